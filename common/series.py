@@ -1,0 +1,51 @@
+"""Values on an even grid of time."""
+
+import math
+from array import array
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from common.days import TradingDay
+
+MISSING = math.nan
+
+
+@dataclass(frozen=True)
+class Series:
+    """One value per slot from `start` (Unix seconds) on. NaN means missing, which is never zero."""
+
+    start: int
+    slot_seconds: int
+    values: Sequence[float]
+
+    @classmethod
+    def from_slots(cls, values_by_start: Mapping[int, float], slot_seconds: int) -> "Series":
+        if not values_by_start:
+            return cls(0, slot_seconds, ())
+        starts = range(min(values_by_start), max(values_by_start) + 1, slot_seconds)
+        return cls(starts[0], slot_seconds, array("d", (values_by_start.get(s, MISSING) for s in starts)))
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.values) * self.slot_seconds
+
+    def known(self) -> Iterator[tuple[int, float]]:
+        """The start and value of every slot that is not missing."""
+        starts = range(self.start, self.end, self.slot_seconds)
+        return (pair for pair in zip(starts, self.values, strict=True) if not math.isnan(pair[1]))
+
+    def total(self) -> float:
+        return math.fsum(value for _, value in self.known())
+
+    def on(self, day: TradingDay) -> list[float]:
+        """The day's slots, missing where the series does not reach."""
+        first = (day.start - self.start) // self.slot_seconds
+        count = day.slot_count
+        lead = min(max(-first, 0), count)
+        inside = list(self.values[max(first, 0) : max(first + count, 0)])
+        return [MISSING] * lead + inside + [MISSING] * (count - lead - len(inside))
+
+    def until(self, instant: float) -> "Series":
+        """The slots that had ended by `instant`."""
+        count = max(int((instant - self.start) // self.slot_seconds), 0)
+        return Series(self.start, self.slot_seconds, self.values[:count])

@@ -1,0 +1,70 @@
+"""Settings: a TOML file, overridden by the environment.
+
+pydantic-settings is not used: it adds 4 MB to a gateway, and passes over a misspelt variable in silence.
+"""
+
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+
+from common.days import zone_named
+from common.documents import Model, read_document, validated
+from common.errors import InputError
+
+MAX_SETTINGS_BYTES = 1_000_000
+
+
+class Section(BaseModel):
+    """A table of settings. Each field's `description` is its entry in the settings reference."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    folder = info.context if isinstance(info.context, Path) else Path()
+    return folder / os.path.expanduser(path)  # noqa: PTH111 - Path.expanduser raises on an unknown user
+
+
+def _known_zone(name: str) -> str:
+    try:
+        return zone_named(name).key
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+SettingsPath = Annotated[Path, AfterValidator(_beside_the_file)]
+ZoneName = Annotated[str, AfterValidator(_known_zone)]
+
+
+def load_settings(
+    model: type[Model], path: Path, prefix: str, environment: Mapping[str, str] = os.environ
+) -> Model:
+    """Reads `path`. A variable such as `<prefix>__BATTERY__CAPACITY_KWH` overrides one setting."""
+    try:
+        data = tomllib.loads(read_document(path, MAX_SETTINGS_BYTES))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} holds a value that is too long or too deeply nested. Remove it.") from None
+    overrides = sorted(name for name in environment if name.startswith(f"{prefix}__"))
+    for name in overrides:
+        _override(data, name, environment[name])
+    source = f"{path} (with {', '.join(overrides)})" if overrides else path
+    return validated(model, data, source, context=path.absolute().parent)
+
+
+def _override(data: dict[str, Any], variable: str, text: str) -> None:
+    *tables, key = variable.lower().split("__")[1:]
+    for table in tables:
+        data = data.setdefault(table, {})
+        if not isinstance(data, dict):
+            raise InputError(f"{variable}: {table} is a single setting, not a table. Rename the variable.")
+    try:
+        data[key] = json.loads(text) if text.startswith(("[", "{")) else text
+    except (ValueError, RecursionError):
+        raise InputError(f'{variable} is not valid JSON. Write a list as ["a", "b"].') from None

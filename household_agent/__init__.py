@@ -1,0 +1,1 @@
+"""The gateway daemon: meter, forecast, trading, its own records, Home Assistant."""

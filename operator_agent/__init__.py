@@ -1,0 +1,1 @@
+"""The community server: optimiser, negotiation, ledger, dispatch, settlement, dashboard."""
