@@ -1,0 +1,71 @@
+"""What a person can say about a file that the file does not say itself.
+
+Each field is also a command-line option of the same name: `date_order` is `--date-order`.
+"""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from common.settings import Section
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
+Names = Annotated[
+    tuple[str, ...], BeforeValidator(lambda names: [names] if isinstance(names, str) else names)
+]
+
+
+class TableOptions(Section):
+    """How any table of times and numbers is written."""
+
+    time_column: str | None = Field(None, description="The column that holds the date, or date and time.")
+    date_order: DateOrder | None = Field(None, description="The order of day, month and year in dates.")
+    label: Literal["start", "end"] | None = Field(
+        None, description="Whether a time marks its interval's start or its end."
+    )
+    interval_minutes: float | None = Field(
+        None, gt=0, le=1440, description="The length of an interval, where the times do not show it."
+    )
+    file_timezone: str | None = Field(
+        None,
+        description="The clock of times without an offset, if not local wall-clock time: "
+        "a zone, an offset such as +10:00, or 'standard' for local time without daylight saving.",
+    )
+    decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark in numbers.")
+    encoding: str | None = Field(None, description="The text encoding, if neither Unicode nor Windows-1252.")
+    part: str | None = Field(None, description="The one file of a zip, or sheet of a workbook, to read.")
+
+
+class ReadOptions(TableOptions):
+    """How to read a meter file. Everything is optional: a message asks for what is needed."""
+
+    home_column: str | None = Field(None, description="The column that says which home a row belongs to.")
+    demand_column: Names = Field(
+        (), description="A column, register or entity that holds the home's own use. Several are added up."
+    )
+    pv_column: Names = Field((), description="Likewise, for solar generation.")
+    import_column: Names = Field((), description="Likewise, for energy taken from the grid.")
+    export_column: Names = Field((), description="Likewise, for energy sent to the grid.")
+    net_column: Names = Field((), description="Likewise, for import and export as one signed number.")
+    unit: Literal["Wh", "kWh", "MWh", "W", "kW", "MW"] | None = Field(
+        None, description="The unit of the values: energy, or mean power."
+    )
+    values: Literal["interval", "counter"] | None = Field(
+        None, description="Whether energy is given per interval, or as a running total."
+    )
+    sign: Literal["import-positive", "export-positive"] | None = Field(
+        None, description="What a positive number means in a signed column."
+    )
+    max_kw: float = Field(
+        100, gt=0, description="The connection's rating. A counter that moves faster than this has a glitch."
+    )
+
+
+class PriceOptions(TableOptions):
+    """How to read day-ahead prices. Everything is optional: a message asks for what is needed."""
+
+    price_column: str | None = Field(None, description="The column that holds the price.")
+    area: str | None = Field(None, description="The region or bidding area, in a file that has several.")
+    unit: Literal["cents/kWh", "currency/kWh", "currency/MWh"] | None = Field(
+        None, description="The unit of the prices, where 'currency' is the major unit, such as $ or €."
+    )
