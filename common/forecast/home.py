@@ -27,7 +27,7 @@ class Forecast:
 
     @property
     def cold_start(self) -> bool:
-        return COLD_START in (self.demand_source, self.pv_source)
+        return COLD_START in self.demand_source or COLD_START in self.pv_source
 
     @property
     def sources(self) -> str:

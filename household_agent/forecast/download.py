@@ -1,0 +1,58 @@
+"""One bounded HTTP request. No error repeats the address or the reply, since either may hold the key."""
+
+import time
+from dataclasses import dataclass
+from http.client import HTTPException
+from urllib import request as urllib_request
+from urllib.error import URLError
+
+from common.errors import SunpoolError
+from household_agent.forecast.providers import Request
+from household_agent.forecast.settings import on_loopback
+
+MAX_REPLY_BYTES = 1_000_000
+
+
+class ProviderError(SunpoolError):
+    """A request gave no forecast."""
+
+
+class NotSentError(ProviderError):
+    """The request never reached the provider, so it spent no quota."""
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    retry_after: str
+    body: bytes
+
+
+def download(request: Request, timeout_seconds: float) -> Reply:
+    # Without a redirect handler the key goes to no other host; without an error handler, any status returns.
+    opener = urllib_request.OpenerDirector()
+    opener.add_handler(urllib_request.HTTPHandler())
+    opener.add_handler(urllib_request.HTTPSHandler())
+    if not on_loopback(request.url):
+        opener.add_handler(urllib_request.ProxyHandler())
+    headers = {"User-Agent": "Sunpool", "Accept": "application/json", **request.headers}
+    deadline = time.monotonic() + timeout_seconds
+    try:
+        with opener.open(
+            urllib_request.Request(request.url, headers=headers), timeout=timeout_seconds
+        ) as reply:
+            body = bytearray()
+            while chunk := reply.read1(65_536):
+                body += chunk
+                if len(body) > MAX_REPLY_BYTES:
+                    raise ProviderError(f"the reply is over the limit of {MAX_REPLY_BYTES:,} bytes.")
+                if time.monotonic() > deadline:
+                    raise TimeoutError
+            return Reply(reply.status, reply.headers.get("Retry-After", ""), bytes(body))
+    except URLError as error:
+        cause = getattr(error.reason, "strerror", None) or "no connection"
+        raise NotSentError(f"it cannot be reached ({cause}). Check the network and the clock.") from None
+    except TimeoutError:
+        raise ProviderError(f"no reply within {timeout_seconds:g} s.") from None
+    except (OSError, HTTPException, ValueError):
+        raise ProviderError("the connection broke off.") from None

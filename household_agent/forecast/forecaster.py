@@ -1,0 +1,86 @@
+"""The home's forecast, from the best source that it has for each slot."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from common.clock import Clock
+from common.days import Calendar, TradingDay
+from common.errors import InputError
+from common.forecast import Forecast, forecast_home
+from common.mqtt.message import Message
+from common.series import Series
+from household_agent.forecast.blend import Source, blend, blend_net_metered
+from household_agent.forecast.own import OwnTopic, read_own_file
+from household_agent.forecast.settings import ForecastSettings
+
+if TYPE_CHECKING:
+    from household_agent.forecast.solar import SolarFeed
+
+log = logging.getLogger(__name__)
+
+
+class HomeForecaster:
+    """`refresh` belongs on a worker thread. The other methods may run beside it, and never wait for it."""
+
+    def __init__(
+        self, settings: ForecastSettings, calendar: Calendar, cache_folder: Path, clock: Clock
+    ) -> None:
+        self._settings = settings
+        self._calendar = calendar
+        self._clock = clock
+        self._topic: OwnTopic | None = None
+        self._solar: SolarFeed | None = None
+        if settings.topic:
+            self._topic = OwnTopic(settings.topic, calendar, cache_folder / "own-forecast.json", clock)
+        if settings.solar:
+            from household_agent.forecast import solar  # a home without a provider loads no HTTP client
+
+            path = cache_folder / "solar-forecast.json"
+            self._solar = solar.SolarFeed(settings.solar, settings.profile, calendar, path, clock)
+
+    def forecast(self, day: TradingDay, demand: Series, pv: Series, net_metered: bool) -> Forecast:
+        """Uses no network. A source that is broken, or silent about `day`, is logged and passed over."""
+        now = self._clock.now()
+        base = forecast_home(demand, pv, day, now, self._settings.profile, net_metered=net_metered)
+        sources = self._sources(day)
+        for source in sources:
+            if not source.covers_part_of(day):
+                log.warning(
+                    "No forecast for %s from %s. Falling back on the next source.", day.date, source.name
+                )
+        if not any(source.covers_part_of(day) for source in sources):
+            return base
+        if net_metered and not base.cold_start:
+            return blend_net_metered(base, sources, day, demand, pv, now)
+        return blend(base, sources, day)
+
+    def refresh(self) -> None:
+        """Saves what the topic has said, and asks the provider if that is due."""
+        if self._topic:
+            self._topic.save()
+        if self._solar:
+            self._solar.refresh()
+
+    def topics(self) -> list[str]:
+        return [self._topic.topic] if self._topic else []
+
+    def on_message(self, message: Message) -> None:
+        if self._topic and message.topic == self._topic.topic:
+            self._topic.hear(message.payload)
+
+    def _sources(self, day: TradingDay) -> list[Source]:
+        sources = []
+        if self._topic:
+            heard = self._topic.heard
+            sources.append(Source("your topic", heard.demand_kwh, heard.pv_kwh))
+        if path := self._settings.file:
+            try:
+                sources.append(Source("your file", *read_own_file(path, self._calendar, day)))
+            except (InputError, OSError) as error:
+                log.warning("Your forecast file was passed over. %s", error)
+            except Exception:  # an offer is waiting, and a fault in a reader must not cost the home its day
+                log.exception("Your forecast file %s was passed over.", path)
+        if self._solar:
+            sources.append(Source(self._solar.title, pv_kwh=self._solar.pv_kwh))
+        return sources

@@ -1,0 +1,186 @@
+"""Each solar provider's request and reply. All three label an interval by its end."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from typing import Annotated
+from urllib.parse import urlencode
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
+
+from common.days import Calendar
+from common.forecast.profile import Roof
+from common.forecast.typical import PERFORMANCE_RATIO
+from household_agent.forecast.settings import ProviderName, SolarSettings
+from household_agent.forecast.slots import Interval
+
+_HOUR = 3600
+
+
+@dataclass(frozen=True)
+class Request:
+    """Either part may hold the key, so neither is ever shown."""
+
+    url: str = field(repr=False)
+    headers: dict[str, str] = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True)
+class Site:
+    settings: SolarSettings
+    roof: Roof
+    pv_kw: float
+    calendar: Calendar
+
+    @property
+    def position(self) -> tuple[float, float]:
+        """To about a kilometre: enough for the weather, and too coarse to name the house."""
+        return round(self.roof.latitude, 2), round(self.roof.longitude, 2)
+
+    @property
+    def degrees_west_of_south(self) -> int:
+        return round(self.roof.azimuth) - 180
+
+
+@dataclass(frozen=True)
+class Provider:
+    title: str
+    # Between requests, successful or not. It leaves room in the free quota for the user's other software.
+    pause_seconds: int
+    request: Callable[[Site, str | None], Request]
+    intervals: Callable[[Site, bytes], list[Interval]]
+    # When a reply with status 429 says to come back, if it does.
+    retry_at: Callable[[bytes, float], float | None] = lambda _body, _now: None
+
+
+class _Reply(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
+
+
+class _ForecastSolarResult(_Reply):
+    watt_hours_period: dict[AwareDatetime, float]
+
+
+class _ForecastSolarReply(_Reply):
+    result: _ForecastSolarResult
+
+
+class _ForecastSolarLimit(_Reply):
+    retry_at: AwareDatetime = Field(alias="retry-at")
+
+
+class _ForecastSolarMessage(_Reply):
+    ratelimit: _ForecastSolarLimit
+
+
+class _ForecastSolarRefusal(_Reply):
+    message: _ForecastSolarMessage
+
+
+def _forecast_solar_request(site: Site, key: str | None) -> Request:
+    base = site.settings.url or "https://api.forecast.solar"
+    plane = (*site.position, round(site.roof.tilt), site.degrees_west_of_south, site.pv_kw)
+    path = "/".join(map(str, [*([key] if key else []), "estimate", *plane]))
+    return Request(f"{base}/{path}?time=iso8601")
+
+
+def _forecast_solar_intervals(site: Site, body: bytes) -> list[Interval]:
+    """Each point is the Wh since the one before. They run from sunrise to sunset; the night is zero."""
+    periods = _ForecastSolarReply.model_validate_json(body).result.watt_hours_period
+    points = sorted({_seconds(end): watt_hours for end, watt_hours in periods.items()}.items())
+    if not points:
+        return []
+    midnight = site.calendar.day_at(points[0][0]).start
+    points.append((site.calendar.day_at(points[-1][0] - 1).end, 0.0))
+    starts = [midnight, *(end for end, _ in points[:-1])]
+    return [
+        Interval(start, end, wh / 1000)
+        for start, (end, wh) in zip(starts, points, strict=True)
+        if start < end
+    ]
+
+
+def _forecast_solar_retry_at(body: bytes, _now: float) -> float | None:
+    try:
+        return _ForecastSolarRefusal.model_validate_json(body).message.ratelimit.retry_at.timestamp()
+    except ValidationError:
+        return None
+
+
+class _SolcastPeriod(_Reply):
+    pv_estimate: float | None
+    period_end: AwareDatetime
+    period: timedelta
+
+
+class _SolcastReply(_Reply):
+    forecasts: list[_SolcastPeriod]
+
+
+def _solcast_request(site: Site, key: str | None) -> Request:
+    base = site.settings.url or "https://api.solcast.com.au"
+    url = f"{base}/rooftop_sites/{site.settings.site}/forecasts?format=json&hours=72"
+    return Request(url, {"Authorization": f"Bearer {key}"})
+
+
+def _solcast_intervals(_site: Site, body: bytes) -> list[Interval]:
+    """`pv_estimate` is the mean kW."""
+    intervals = []
+    for row in _SolcastReply.model_validate_json(body).forecasts:
+        end, seconds = _seconds(row.period_end), round(row.period.total_seconds())
+        if row.pv_estimate is not None:
+            intervals.append(Interval(end - seconds, end, row.pv_estimate * seconds / _HOUR))
+    return intervals
+
+
+def _solcast_retry_at(body: bytes, now: float) -> float | None:
+    """The daily quota starts again at midnight UTC. A 429 without this code only means "busy"."""
+    return (now // 86_400 + 1) * 86_400 if b"TooManyRequests" in body else None
+
+
+class _OpenMeteoHours(_Reply):
+    time: list[Annotated[int, Field(strict=True)]]
+    global_tilted_irradiance: list[float | None]
+
+
+class _OpenMeteoReply(_Reply):
+    hourly: _OpenMeteoHours
+
+
+def _open_meteo_request(site: Site, key: str | None) -> Request:
+    base = site.settings.url or f"https://{'customer-api' if key else 'api'}.open-meteo.com"
+    query = {
+        "latitude": site.position[0],
+        "longitude": site.position[1],
+        "hourly": "global_tilted_irradiance",
+        "tilt": round(site.roof.tilt),
+        "azimuth": site.degrees_west_of_south,
+        "timeformat": "unixtime",
+        # Days in UTC. The past ones let a net-metered home use the forecast from the first request.
+        "forecast_days": 4,
+        "past_days": 7,
+    }
+    return Request(f"{base}/v1/forecast?{urlencode(query | ({'apikey': key} if key else {}))}")
+
+
+def _open_meteo_intervals(site: Site, body: bytes) -> list[Interval]:
+    """The mean W/m² on the panels, which are rated at 1,000. The service has sent negative values at dusk."""
+    hours = _OpenMeteoReply.model_validate_json(body).hourly
+    return [
+        Interval(end - _HOUR, end, max(irradiance, 0) / 1000 * site.pv_kw * PERFORMANCE_RATIO)
+        for end, irradiance in zip(hours.time, hours.global_tilted_irradiance, strict=True)
+        if irradiance is not None
+    ]
+
+
+def _seconds(moment: datetime) -> int:
+    return round(moment.timestamp())
+
+
+PROVIDERS: dict[ProviderName, Provider] = {
+    "forecast.solar": Provider(
+        "Forecast.Solar", _HOUR, _forecast_solar_request, _forecast_solar_intervals, _forecast_solar_retry_at
+    ),
+    "solcast": Provider("Solcast", 4 * _HOUR, _solcast_request, _solcast_intervals, _solcast_retry_at),
+    "open-meteo": Provider("Open-Meteo", _HOUR, _open_meteo_request, _open_meteo_intervals),
+}

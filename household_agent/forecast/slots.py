@@ -1,0 +1,91 @@
+"""Outside forecasts on the market's slots, and the files that keep them across restarts."""
+
+import logging
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import BaseModel, ValidationError
+
+from common.days import Calendar
+from common.documents import Model, read_document
+from common.errors import InputError
+from common.forecast import HISTORY_DAYS
+
+log = logging.getLogger(__name__)
+
+# kWh by the slot's start. A slot that is absent is unknown.
+Slots = dict[int, float]
+
+MAX_POWER_KW = 1000
+MAX_SPAN_DAYS = 16
+
+_DAY_SECONDS = 86_400
+_MAX_CACHE_BYTES = 4_000_000
+
+
+class Interval(NamedTuple):
+    start: int
+    end: int
+    kwh: float
+
+
+def to_slots(intervals: Iterable[Interval], calendar: Calendar) -> Slots:
+    """Spreads each interval's energy evenly. A slot that is only partly covered stays unknown."""
+    ordered = sorted(intervals)
+    if ordered and max(end for _, end, _ in ordered) - ordered[0].start > MAX_SPAN_DAYS * _DAY_SECONDS:
+        raise InputError(f"it spans more than the limit of {MAX_SPAN_DAYS} days.")
+    energy: Slots = defaultdict(float)
+    seconds: dict[int, int] = defaultdict(int)
+    reached = -math.inf
+    for start, end, kwh in ordered:
+        if not reached <= start < end:
+            raise InputError("its intervals overlap or have no length.")
+        if not plausible(kwh, end - start):
+            raise InputError(f"it holds a value outside 0 to {MAX_POWER_KW} kW. Check the unit and sign.")
+        reached = end
+        for slot in range(calendar.slot_start(start), end, calendar.slot_seconds):
+            overlap = min(end, slot + calendar.slot_seconds) - max(start, slot)
+            energy[slot] += kwh * overlap / (end - start)
+            seconds[slot] += overlap
+    return {slot: kwh for slot, kwh in energy.items() if seconds[slot] == calendar.slot_seconds}
+
+
+def plausible(kwh: float, seconds: int) -> bool:
+    return 0 <= kwh <= MAX_POWER_KW * seconds / 3600
+
+
+def updated(kept: Slots, fresh: Slots, now: float, calendar: Calendar) -> Slots:
+    """Past slots are kept as long as history is, because a net-metered home needs them."""
+    oldest = now - (HISTORY_DAYS + 1) * _DAY_SECONDS
+    most = (HISTORY_DAYS + 1 + MAX_SPAN_DAYS) * _DAY_SECONDS // calendar.slot_seconds
+    return dict(sorted(item for item in (kept | fresh).items() if item[0] >= oldest)[:most])
+
+
+def load_cache(model: type[Model], path: Path) -> Model | None:
+    if not os.path.lexists(path):
+        return None
+    try:
+        return model.model_validate_json(read_document(path, _MAX_CACHE_BYTES))
+    except (InputError, ValidationError):
+        log.warning("The forecast cache %s cannot be read, so it starts afresh.", path)
+        return None
+
+
+def save_cache(content: BaseModel, path: Path) -> bool:
+    """A power cut leaves the old file or the new one, never half of either."""
+    draft = path.with_suffix(".part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            file.write(content.model_dump_json().encode())
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        log.warning("%s cannot be written: %s. Check the disk and its permissions.", path, error.strerror)
+        return False
+    return True

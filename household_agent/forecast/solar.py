@@ -1,0 +1,123 @@
+"""Keeps a provider's PV forecast up to date, within its quota however often the home restarts."""
+
+import logging
+import re
+from pathlib import Path
+
+from pydantic import BaseModel, ConfigDict, NonNegativeFloat
+
+from common.clock import Clock
+from common.days import Calendar
+from common.documents import read_document
+from common.errors import InputError
+from common.forecast import HomeProfile
+from household_agent.forecast.download import NotSentError, ProviderError, Reply, download
+from household_agent.forecast.providers import PROVIDERS, Site
+from household_agent.forecast.settings import SolarSettings
+from household_agent.forecast.slots import Slots, load_cache, save_cache, to_slots, updated
+
+log = logging.getLogger(__name__)
+
+_RETRY_UNSENT_SECONDS = 600
+_LONGEST_WAIT_SECONDS = 86_400
+_MENDS = {
+    400: "Check the profile.",
+    401: "Check the key.",
+    402: "Check the account's plan.",
+    403: "Check the key.",
+    404: "Check the site and the url.",
+    422: "Check the profile.",
+    429: "The quota is spent, or the service is busy.",
+}
+
+
+class _Cache(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    # What was asked for. Another roof or another slot length makes the rest worthless.
+    subject: str
+    next_request_at: float = 0.0
+    pv_kwh: dict[int, NonNegativeFloat] = {}
+
+
+class SolarFeed:
+    """One thread may `refresh` while others read `pv_kwh`: the cache is replaced whole, never changed."""
+
+    def __init__(
+        self, settings: SolarSettings, profile: HomeProfile, calendar: Calendar, path: Path, clock: Clock
+    ) -> None:
+        self._site = Site(settings, profile.roof(calendar.zone), profile.pv_kw, calendar)
+        self._provider = PROVIDERS[settings.provider]
+        self._path = path
+        self._clock = clock
+        roof = settings.site or f"{self._site.roof} {profile.pv_kw} kW"
+        subject = f"{settings.provider} {roof} {calendar.zone} {calendar.slot_minutes} min"
+        stored = load_cache(_Cache, path)
+        self._cache = stored if stored and stored.subject == subject else _Cache(subject=subject)
+
+    @property
+    def title(self) -> str:
+        return self._provider.title
+
+    @property
+    def pv_kwh(self) -> Slots:
+        return self._cache.pv_kwh
+
+    def refresh(self) -> None:
+        now = self._clock.now()
+        # A wait longer than any that is ever set means that the clock was wrong, then or now.
+        if 0 < self._cache.next_request_at - now <= 2 * _LONGEST_WAIT_SECONDS:
+            return
+        try:
+            self._fetch(now)
+        except (ProviderError, InputError) as error:
+            if isinstance(error, NotSentError):
+                self._store(next_request_at=now + _RETRY_UNSENT_SECONDS)
+            minutes = (self._cache.next_request_at - now) / 60
+            log.warning("No forecast from %s: %s Next try in %.0f minutes.", self.title, error, minutes)
+
+    def _fetch(self, now: float) -> None:
+        request = self._provider.request(self._site, self._key())
+        # Recorded first, so that a home that keeps crashing cannot spend the quota.
+        if not self._store(next_request_at=now + self._provider.pause_seconds):
+            raise NotSentError("a request that cannot be recorded is not made, to protect the quota.")
+        reply = download(request, self._site.settings.timeout_seconds)
+        if reply.status != 200:
+            self._store(next_request_at=self._retry_at(reply, now))
+            raise ProviderError(
+                f"it answered with status {reply.status}. {_MENDS.get(reply.status, '')}".strip()
+            )
+        self._store(pv_kwh=updated(self.pv_kwh, self._slots(reply.body), now, self._site.calendar))
+
+    def _key(self) -> str | None:
+        path = self._site.settings.key_file
+        if path is None:
+            return None
+        try:
+            key = read_document(path, 1000).strip()
+        except InputError as error:
+            raise NotSentError(str(error)) from None
+        if not re.fullmatch(r"[A-Za-z0-9_-]+", key):
+            raise NotSentError(f"{path} should hold the key alone: letters, digits, - and _.")
+        return key
+
+    def _retry_at(self, reply: Reply, now: float) -> float:
+        times = [now + self._provider.pause_seconds]
+        if re.fullmatch(r"[0-9]{1,9}", reply.retry_after):
+            times.append(now + int(reply.retry_after))
+        if reply.status == 429:
+            times.append(self._provider.retry_at(reply.body, now) or now)
+        return min(max(times), now + _LONGEST_WAIT_SECONDS)
+
+    def _slots(self, body: bytes) -> Slots:
+        try:
+            slots = to_slots(self._provider.intervals(self._site, body), self._site.calendar)
+        except (ValueError, OverflowError, OSError):
+            raise ProviderError("the reply is not in the provider's format. Check the url.") from None
+        if not slots:
+            raise ProviderError("the reply holds no values.")
+        return slots
+
+    def _store(self, **changes: float | Slots) -> bool:
+        self._cache = self._cache.model_copy(update=changes)
+        return save_cache(self._cache, self._path)
