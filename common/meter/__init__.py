@@ -1,0 +1,1 @@
+"""Live meters over MQTT: samples in, one reading per slot out."""

@@ -1,0 +1,90 @@
+"""Judging a meter's sign and unit from a few seconds of live status."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import time
+from statistics import median
+
+from common.meter.meter import MeterStatus
+
+_NIGHT_FROM, _NIGHT_UNTIL = time(22, 30), time(3, 30)
+_NOISE_KW = 0.05
+# A home draws more than this many watts on standby, and seldom this many kilowatts.
+_LEAST_HOME_W = 20
+# The grid and PV samples are not taken at the same moment.
+_SKEW_KW = 0.3
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    """`ok` is None when it cannot be told yet."""
+
+    ok: bool | None
+    sentence: str
+
+
+def judge(statuses: Sequence[MeterStatus], local_time: time) -> list[Finding]:
+    """`statuses` are in order of time, and may be a single one."""
+    findings = [Finding(False, problem) for problem in statuses[-1].problems] if statuses else []
+    grid = [status.grid_kw for status in statuses if status.grid_kw is not None]
+    if not grid:
+        return findings or [_without_power(statuses)]
+    if not findings:
+        findings.append(_unit(max(map(abs, grid))))
+    pv = [status.pv_kw for status in statuses if status.pv_kw is not None]
+    pv_kw = median(pv) if pv else None
+    is_night = not _NIGHT_UNTIL <= local_time < _NIGHT_FROM
+    if pv_kw is not None and (fault := _pv_fault(pv_kw, is_night)):
+        findings.append(Finding(False, fault))
+        pv_kw = None
+    return [*findings, _sign(median(grid), pv_kw, is_night)]
+
+
+def _without_power(statuses: Sequence[MeterStatus]) -> Finding:
+    if statuses and not statuses[-1].stale:
+        return Finding(None, "The meter is heard, but its counters need a minute or two to show a power.")
+    return Finding(
+        None,
+        "No fresh value has come from the grid meter yet; a retained one does not count. "
+        "If it should have sent one by now, check its topic and that it uses this broker.",
+    )
+
+
+def _unit(peak_kw: float) -> Finding:
+    if peak_kw * 1000 >= _LEAST_HOME_W:
+        return Finding(True, f"The unit looks right: the grid meter reads up to {peak_kw:.2f} kW.")
+    if peak_kw == 0:
+        return Finding(None, "The unit cannot be told yet: the grid meter reads zero. Switch on a kettle.")
+    return Finding(
+        False,
+        f"The unit looks wrong: the grid meter reads only {peak_kw * 1000:.3g} W. Unless PV or a home "
+        "battery is balancing the load, set unit to kW (kWh for a counter).",
+    )
+
+
+def _pv_fault(pv_kw: float, is_night: bool) -> str | None:
+    if pv_kw < -_SKEW_KW:
+        return f"The PV sign looks wrong: it reads {pv_kw:.2f} kW. Change pv.invert."
+    if is_night and pv_kw > _SKEW_KW:
+        return f"The PV meter reads {pv_kw:.2f} kW at night. Check its topic, and the time zone."
+    return None
+
+
+def _sign(grid_kw: float, pv_kw: float | None, is_night: bool) -> Finding:
+    if is_night and grid_kw < -_NOISE_KW:
+        evidence = "at night"
+    elif pv_kw is not None and -grid_kw > pv_kw + _SKEW_KW:
+        evidence = f"while PV makes {pv_kw:.2f} kW"
+    elif grid_kw > _NOISE_KW and (is_night or (pv_kw is not None and grid_kw > pv_kw + _SKEW_KW)):
+        return Finding(True, f"The sign looks right: {grid_kw:.2f} kW of import, more than PV could export.")
+    else:
+        return Finding(
+            None,
+            f"The sign cannot be told yet: the grid meter reads {grid_kw:+.2f} kW. "
+            "Switch on a kettle and check again: the figure should rise by about 2 kW.",
+        )
+    return Finding(
+        False,
+        f"The sign looks wrong: {-grid_kw:.2f} kW of export {evidence}. Unless a home battery is exporting, "
+        "change grid.invert (for counters, swap import and export).",
+    )

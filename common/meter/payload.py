@@ -1,0 +1,75 @@
+"""Taking one number out of a meter's message."""
+
+import math
+import re
+
+from pydantic_core import from_json
+
+MAX_PAYLOAD_BYTES = 16_384
+
+_NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_NO_VALUE = frozenset({"", "unavailable", "unknown", "none", "null", "nan"})
+
+
+class PayloadError(Exception):
+    """The message cannot be read. The text completes a sentence that starts with the topic."""
+
+
+class PathError(PayloadError):
+    """The message is about something else, as when a device sends each sensor by itself."""
+
+
+def number_in(payload: bytes, json_path: str, phases: int) -> float | None:
+    """The value, with an array of phases added up. None where the meter says that it has no value."""
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise PayloadError(f"sent over {MAX_PAYLOAD_BYTES:,} bytes. Check that it is the meter's topic.")
+    text = payload.decode("utf-8-sig", "replace").strip()
+    if text.lower() in _NO_VALUE:
+        return None
+    value = _follow(_parsed(text), json_path) if json_path or text[0] in '{["' else text
+    if not isinstance(value, list):
+        return _number(value)
+    if len(value) != phases:
+        raise PayloadError(
+            f"holds {len(value)} values. Set phases to add them up, or end json_path in .0 to take the first."
+        )
+    numbers = [number for number in map(_number, value) if number is not None]
+    return sum(numbers) if len(numbers) == phases else None
+
+
+def _parsed(text: str) -> object:
+    try:
+        return from_json(text)  # refuses more than 200 levels of nesting
+    except ValueError:
+        raise PayloadError(f"sent {_excerpt(text)}, which is not JSON. Check topic and json_path.") from None
+
+
+def _follow(value: object, json_path: str) -> object:
+    key = ""
+    for part in json_path.split(".") if json_path else ():
+        key += part
+        if isinstance(value, dict) and key in value:
+            value, key = value[key], ""
+        elif isinstance(value, list) and key in map(str, range(len(value))):
+            value, key = value[int(key)], ""
+        else:
+            key += "."  # Keys may hold dots themselves, as OBIS codes do.
+    if key:
+        found = f" Found there: {_excerpt(', '.join(value))}." if isinstance(value, dict) else ""
+        raise PathError(f"has no {json_path}. Check json_path.{found}")
+    return value
+
+
+def _number(value: object) -> float | None:
+    if isinstance(value, dict):
+        raise PayloadError(f"holds JSON fields ({_excerpt(', '.join(value))}). Name one in json_path.")
+    text = str(value).strip()
+    if text.lower() in _NO_VALUE:
+        return None
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        raise PayloadError(f"sent {_excerpt(text)}, which is not a plain number. Check topic and json_path.")
+    return float(text)
+
+
+def _excerpt(text: str) -> str:
+    return repr(text if len(text) <= 60 else text[:59] + "…")

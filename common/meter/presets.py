@@ -1,0 +1,54 @@
+"""Where well-known meters publish. `{device}` stands for the `device` setting."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Unit = Literal["W", "kW", "Wh", "kWh"]
+PresetName = Literal[
+    "shelly-gen1-em",
+    "shelly-gen1-3em",
+    "shelly-gen2-em",
+    "shelly-gen2-3em",
+    "tasmota",
+    "home-assistant",
+    "evcc",
+    "victron",
+]
+
+
+@dataclass(frozen=True)
+class Preset:
+    grid_topics: tuple[str, ...] = ()
+    pv_topics: tuple[str, ...] = ()
+    json_path: str = ""
+    unit: Unit | None = None
+    # The device has a grid topic for each of three phases, however many are wired.
+    needs_phases: bool = False
+    sent_on_change: bool = False
+    keep_alive_topic: str | None = None
+
+
+_GEN1_CLAMPS = tuple(f"shellies/{{device}}/emeter/{clamp}/power" for clamp in range(3))
+
+
+def _victron_phases(place: str) -> tuple[str, ...]:
+    return tuple(f"N/{{device}}/system/0/Ac/{place}/L{phase}/Power" for phase in (1, 2, 3))
+
+
+PRESETS: dict[PresetName, Preset] = {
+    "shelly-gen1-em": Preset(_GEN1_CLAMPS[:1], _GEN1_CLAMPS[1:2], unit="W"),
+    "shelly-gen1-3em": Preset(_GEN1_CLAMPS, _GEN1_CLAMPS, unit="W"),
+    "shelly-gen2-em": Preset(("{device}/status/em1:0",), ("{device}/status/em1:1",), "act_power", "W"),
+    "shelly-gen2-3em": Preset(("{device}/status/em:0",), ("{device}/status/em:0",), "total_act_power", "W"),
+    "tasmota": Preset(("tele/{device}/SENSOR",), ("tele/{device}/SENSOR",), "ENERGY.Power", "W"),
+    "home-assistant": Preset(("{device}/state",), ("{device}/state",), sent_on_change=True),
+    "evcc": Preset(("{device}/site/grid/power",), ("{device}/site/pvPower",), unit="W"),
+    "victron": Preset(
+        _victron_phases("Grid"),
+        ("N/{device}/system/0/Dc/Pv/Power", *_victron_phases("PvOnGrid"), *_victron_phases("PvOnOutput")),
+        "value",
+        "W",
+        needs_phases=True,
+        keep_alive_topic="R/{device}/keepalive",
+    ),
+}

@@ -1,0 +1,151 @@
+"""A meter's settings, and the values on the broker that they point to."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from common.meter.presets import PRESETS, Preset, PresetName, Unit
+from common.meter.topic_name import TopicName
+from common.settings import Section
+
+Role = Literal["grid", "pv"]
+
+_ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+_Topics = Annotated[tuple[TopicName, ...], _ONE_OR_MORE]
+_Paths = Annotated[tuple[str, ...], _ONE_OR_MORE]
+
+
+@dataclass(frozen=True)
+class Term:
+    """One of the values that a channel adds up: a phase, or one counter of a pair."""
+
+    topic: str
+    json_path: str
+    is_export: bool = False
+
+
+@dataclass(frozen=True)
+class Source:
+    """A channel's settings with its preset filled in."""
+
+    role: Role
+    terms: tuple[Term, ...]
+    unit: Unit
+    invert: bool
+    phases: int
+    sent_on_change: bool
+    keep_alive_topic: str | None
+
+    @property
+    def is_counter(self) -> bool:
+        return self.unit.endswith("h")
+
+    @property
+    def scale(self) -> float:
+        """Turns a published value into kW or kWh, positive for import or generation."""
+        return (1 if self.unit.startswith("k") else 0.001) * (-1 if self.invert else 1)
+
+
+class ChannelSettings(Section):
+    """One measured flow. Settings given here replace the preset's."""
+
+    preset: PresetName | None = Field(None, description="The kind of meter. Fills in topic, path and unit.")
+    device: TopicName | None = Field(None, description="The device's id or topic prefix, for a preset.")
+    topic: _Topics = Field((), description="The topic of the value, or a list of topics to add up.")
+    json_path: _Paths = Field(
+        (), description="Where the value is in a JSON payload, as `ENERGY.Power`, or a list to add up."
+    )
+    unit: Unit | None = Field(None, description="`W` or `kW` for power; `Wh` or `kWh` for a counter.")
+    invert: bool = Field(False, description="True if import (or PV generation) is published as negative.")
+    phases: int | None = Field(
+        None, ge=1, le=3, description="How many phases a JSON array holds, or a Victron system has."
+    )
+    export_topic: _Topics = Field((), description="The topic of the export counter, if it has its own.")
+    export_json_path: _Paths = Field((), description="The path of the export counter, if it has its own.")
+    sent_on_change: bool = Field(
+        False, description="True if a value that stands still is not sent again while the others are."
+    )
+
+    @property
+    def has_export_counter(self) -> bool:
+        return bool(self.export_topic or self.export_json_path)
+
+    def source(self, role: Role) -> Source:
+        preset = PRESETS[self.preset] if self.preset else Preset()
+        topics = self.topic or self._preset_topics(preset, role)
+        unit = self.unit or preset.unit
+        if unit is None:
+            raise ValueError(f'{role}.unit is missing. Add "W" or "kW" for power, "Wh" or "kWh" for energy.')
+        paths = self.json_path or (preset.json_path,)
+        terms = [Term(topic, path) for topic in topics for path in paths]
+        if self.has_export_counter:
+            terms += [
+                Term(topic, path, is_export=True)
+                for topic in self.export_topic or topics
+                for path in self.export_json_path or paths
+            ]
+        return Source(
+            role,
+            tuple(terms),
+            unit,
+            self.invert,
+            self.phases or 1,
+            self.sent_on_change or preset.sent_on_change,
+            preset.keep_alive_topic and self._with_device(preset.keep_alive_topic, role),
+        )
+
+    def _preset_topics(self, preset: Preset, role: Role) -> tuple[str, ...]:
+        if self.preset is None:
+            raise ValueError(f"{role} names no meter. Add preset and device, or topic and unit.")
+        templates = preset.grid_topics if role == "grid" else preset.pv_topics
+        if role == "grid" and preset.needs_phases:
+            if self.phases is None:
+                raise ValueError(f"grid.phases is missing. Say how many the {self.preset} system has.")
+            templates = templates[: self.phases]
+        return tuple(self._with_device(template, role) for template in templates)
+
+    def _with_device(self, template: str, role: Role) -> str:
+        if self.device is None:
+            raise ValueError(f"{role}.device is missing. Add the id of the {self.preset} device.")
+        return template.format(device=self.device.rstrip("/"))
+
+
+class MeterSettings(Section):
+    """A live meter."""
+
+    grid: ChannelSettings = Field(description="The flow through the grid connection. This is what is billed.")
+    pv: ChannelSettings | None = Field(None, description="PV generation, if it is measured apart.")
+    max_age_seconds: float = Field(
+        360, ge=1, le=7200, description="How long a sample stands. Keep it above the time between samples."
+    )
+
+    def sources(self) -> list[Source]:
+        """The grid's, then the PV's if there is one."""
+        return [self.grid.source("grid"), *([self.pv.source("pv")] if self.pv else [])]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        sources = self.sources()
+        for source in sources:
+            _check_direction(source)
+        places = [(term.topic, term.json_path) for source in sources for term in source.terms]
+        for topic, path in places:
+            if places.count((topic, path)) > 1:
+                raise ValueError(
+                    f"{topic} {path}".rstrip() + " is read twice. Give each value its own place."
+                )
+        if self.pv and sources[0].is_counter and not self.grid.has_export_counter:
+            raise ValueError(
+                "grid counts import alone, yet there is PV. Add export_topic or export_json_path."
+            )
+        return self
+
+
+def _check_direction(source: Source) -> None:
+    if source.is_counter and source.invert:
+        raise ValueError(f"{source.role}.invert is for power. Remove it; swap counters that are mixed up.")
+    if any(term.is_export for term in source.terms) and not (source.is_counter and source.role == "grid"):
+        raise ValueError(
+            f"{source.role}: export_topic and export_json_path need a grid meter in Wh or kWh. Remove them."
+        )
