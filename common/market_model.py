@@ -1,0 +1,10 @@
+"""The ways a battery can be run. docs/market.md sets them side by side."""
+
+from enum import StrEnum
+
+
+class Model(StrEnum):
+    COMPETITIVE = "competitive"
+    BENEVOLENT = "benevolent"
+    CENTRALIZED = "centralized"
+    COOPERATIVE = "cooperative"

@@ -1,0 +1,1 @@
+"""What the operator and the homes say to each other. See docs/protocol.md."""

@@ -1,0 +1,44 @@
+"""Between payloads and MQTT messages."""
+
+from collections.abc import Iterable
+
+from pydantic import ValidationError
+
+from common.mqtt.message import Message
+from common.protocol.messages import Payload
+from common.protocol.topics import Topics
+
+MAX_MESSAGE_BYTES = 131_072
+
+
+class ProtocolError(Exception):
+    """The peer sent something that the protocol does not allow."""
+
+
+def decode(message: Message, expected: Iterable[type[Payload]]) -> Payload:
+    kind = message.topic.rpartition("/")[2]
+    model = next((model for model in expected if model.kind == kind), None)
+    if model is None:
+        raise ProtocolError(f"a message of the unknown kind {kind[:40]!r}")
+    if message.retained:
+        raise ProtocolError(f"a retained {kind}, which may be of any age")
+    if len(message.payload) > MAX_MESSAGE_BYTES:
+        raise ProtocolError(f"an oversized {kind} (the limit is {MAX_MESSAGE_BYTES:,} bytes)")
+    try:
+        return model.model_validate_json(message.payload)
+    except ValidationError as error:
+        fault = error.errors(include_input=False)[0]
+        place = ".".join(map(str, fault["loc"])) or "message"
+        raise ProtocolError(f"a malformed {kind} ({place}: {fault['msg']})") from None
+
+
+def to_all(topics: Topics, payload: Payload) -> Message:
+    return Message(topics.broadcast(payload.kind), payload.model_dump_json().encode())
+
+
+def to_home(topics: Topics, home: str, payload: Payload) -> Message:
+    return Message(topics.down(home, payload.kind), payload.model_dump_json().encode())
+
+
+def from_home(topics: Topics, home: str, payload: Payload) -> Message:
+    return Message(topics.up(home, payload.kind), payload.model_dump_json().encode())

@@ -1,0 +1,173 @@
+"""Every message. The JSON Schemas in docs/schemas are generated from these models."""
+
+from datetime import date
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from common.days import SlotMinutes
+from common.protocol.quantities import MAX_SLOTS, Instant, Kwh, Price, PriceSlope, Whole
+
+MAX_READINGS = 288
+MAX_REQUESTED_DAYS = 16
+
+KwhSeries = Annotated[list[Kwh], Field(min_length=1, max_length=MAX_SLOTS)]
+PriceSeries = Annotated[list[Price], Field(min_length=1, max_length=MAX_SLOTS)]
+Count = Annotated[Whole, Field(ge=0)]
+
+
+class Payload(BaseModel):
+    # Unknown fields are passed over, so that a later version can add some.
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, extra="ignore", defer_build=True)
+
+    kind: ClassVar[str]  # the last level of the topic
+    version: Literal[1] = 1
+
+
+def _require_one_length(*series: list[float] | list[int]) -> None:
+    if len(set(map(len, series))) != 1:
+        raise ValueError("the series differ in length")
+
+
+class Offer(Payload):
+    """The operator's prices for one round, with all that a best response needs."""
+
+    kind = "offer"
+    day: date
+    negotiation: Count = Field(description="Rises with every negotiation that the operator opens.")
+    round: Count = Field(ge=1)
+    expires_at: Instant = Field(description="When the negotiation will have ended. Unix seconds.")
+    start: Instant = Field(description="The start of the first slot. Unix seconds.")
+    slot_minutes: SlotMinutes
+    home_count: Count = Field(description="I, the homes taking part.")
+    price_slope: list[PriceSlope] = Field(description="φ, cents per kWh for each kWh of feeder load.")
+    price_base: PriceSeries = Field(description="δ, cents per kWh.")
+    other_load_kwh: KwhSeries = Field(description="l_P, the load of everyone not taking part.")
+    battery_grid_kwh: KwhSeries = Field(description="l_Q, what the battery buys from the grid.")
+    battery_price: PriceSeries = Field(description="a, cents per kWh.")
+
+    @model_validator(mode="after")
+    def _series_match(self) -> Self:
+        _require_one_length(
+            self.price_slope, self.price_base, self.other_load_kwh, self.battery_grid_kwh, self.battery_price
+        )
+        return self
+
+
+class Answer(Payload):
+    """A home's best response to an offer."""
+
+    kind = "answer"
+    day: date
+    negotiation: Count
+    round: Count
+    trade_kwh: KwhSeries | None = Field(
+        description="x, sold to the battery (negative: bought). Null declines."
+    )
+
+
+class Contract(Payload):
+    """What a home and the battery will trade. Sent only once the operator has recorded it."""
+
+    kind = "contract"
+    day: date
+    negotiation: Count
+    round: Count = Field(description="The round whose offer and answer this confirms.")
+    start: Instant
+    slot_minutes: SlotMinutes
+    trade_kwh: KwhSeries
+    battery_price: PriceSeries
+    grid_price: PriceSeries = Field(description="What the plan expects. Bills use the realised price.")
+    adjustment_millicents: Whole = Field(description="Paid by the home. Zero outside the cooperative model.")
+
+    @model_validator(mode="after")
+    def _series_match(self) -> Self:
+        _require_one_length(self.trade_kwh, self.battery_price, self.grid_price)
+        return self
+
+
+class NoContract(Payload):
+    """The day was traded without this home."""
+
+    kind = "no-contract"
+    day: date
+    negotiation: Count
+    reason: str = Field(max_length=300)
+
+
+class Request(Payload):
+    """A home asks for what it may have missed."""
+
+    kind = "request"
+    contract_days: list[date] = Field(default=[], max_length=MAX_REQUESTED_DAYS)
+    statements_after: Count | None = Field(None, description="The home holds every serial up to this one.")
+
+
+class MeteredSlot(BaseModel):
+    model_config = Payload.model_config
+
+    start: Instant
+    net_wh: Whole = Field(description="Demand less PV: what came in through the meter.")
+
+
+class Readings(Payload):
+    """Metered energy, sent until a receipt names it."""
+
+    kind = "readings"
+    slot_minutes: SlotMinutes
+    slots: list[MeteredSlot] = Field(min_length=1, max_length=MAX_READINGS)
+
+
+class Receipt(Payload):
+    """The starts of readings that need not be sent again."""
+
+    kind = "receipt"
+    stored: list[Instant] = Field(max_length=MAX_READINGS)
+    refused: list[Instant] = Field(
+        max_length=MAX_READINGS, description="Off the slots, or beyond the rating."
+    )
+
+
+class Statement(Payload):
+    """A home's bill for one whole day. Positive amounts are paid by the home."""
+
+    kind = "statement"
+    day: date
+    serial: Count = Field(ge=1, description="Counts this home's statements, with no gaps.")
+    revision: Count = Field(ge=1, description="Above 1, this corrects the day's earlier statement.")
+    start: Instant
+    slot_minutes: SlotMinutes
+    net_wh: list[Whole] = Field(description="The energy billed in each slot.")
+    estimated_slots: list[Count] = Field(description="Indexes, from 0, of slots with no reading yet.")
+    grid_price: PriceSeries
+    baseline_price: PriceSeries = Field(description="The grid price had there been no battery.")
+    price_estimated: bool = Field(description="The prices rest on readings that are still missing.")
+    battery_millicents: Whole
+    grid_millicents: Whole
+    adjustment_millicents: Whole
+    total_millicents: Whole
+    baseline_millicents: Whole = Field(description="The total had there been no battery.")
+    shadow: bool = Field(description="The battery was simulated: the amounts are not owed.")
+
+    @model_validator(mode="after")
+    def _series_match(self) -> Self:
+        _require_one_length(self.net_wh, self.grid_price, self.baseline_price)
+        return self
+
+
+class Presence(Payload):
+    """A home has connected, or (as its will) has gone."""
+
+    kind = "presence"
+    online: bool
+
+
+class Hello(Payload):
+    """The operator has connected. Homes answer with their presence and whatever is outstanding."""
+
+    kind = "hello"
+    now: Instant = Field(description="The operator's clock, for a home to check its own against.")
+
+
+FROM_HOMES: tuple[type[Payload], ...] = (Answer, Request, Readings, Presence)
+FROM_OPERATOR: tuple[type[Payload], ...] = (Offer, Contract, NoContract, Receipt, Statement, Hello)

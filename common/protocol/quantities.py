@@ -1,0 +1,18 @@
+"""The protocol's numbers and names, with their limits."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+# Two days of 5-minute slots: room for any clock change, and for cases that run past a day.
+MAX_SLOTS = 576
+MAX_KWH = 10_000_000
+MAX_PRICE = 1_000_000
+
+Kwh = Annotated[float, Field(ge=-MAX_KWH, le=MAX_KWH)]
+Price = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
+PriceSlope = Annotated[float, Field(ge=1e-9, le=MAX_PRICE)]
+# Whole numbers stay below 2^53, so that every JSON reader keeps them exact.
+Whole = Annotated[int, Field(gt=-(2**53), lt=2**53)]
+# Up to the year 2200.
+Instant = Annotated[int, Field(ge=0, le=7_258_118_400)]

@@ -1,0 +1,144 @@
+"""A home's side of a negotiation, without I/O.
+
+The forecast is frozen at a negotiation's opening offer, and every answer is the best response for it.
+The caller stores what is returned before it sends anything, so that a restart changes no answer.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+from common.game import KWH_DECIMALS, TRADE_TOLERANCE_KWH, best_response_kwh, held_back_kwh, is_within_bounds
+from common.protocol.messages import MAX_REQUESTED_DAYS, Answer, Contract, NoContract, Offer
+
+CLOCK_SLACK_SECONDS = 300
+REMEMBERED_DAYS = MAX_REQUESTED_DAYS
+
+# The surplus in each of the offer's slots, or None to decline.
+SurplusForecast = Callable[[Offer], Sequence[float] | None]
+
+
+@dataclass(frozen=True)
+class Position:
+    """The latest offer that a home answered for a day, and what it answered."""
+
+    offer: Offer
+    surplus_kwh: list[float] | None
+    trade_kwh: list[float] | None
+
+    @property
+    def answer(self) -> Answer:
+        offer = self.offer
+        return Answer(
+            day=offer.day, negotiation=offer.negotiation, round=offer.round, trade_kwh=self.trade_kwh
+        )
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How a day ended for this home, and what is wrong with that, if anything."""
+
+    message: Contract | NoContract
+    mismatch: str | None = None
+
+    @property
+    def contract(self) -> Contract | None:
+        return self.message if isinstance(self.message, Contract) else None
+
+
+@dataclass
+class Trader:
+    forecast: SurplusForecast
+    positions: dict[date, Position] = field(default_factory=dict)
+    verdicts: dict[date, Verdict] = field(default_factory=dict)
+
+    def on_offer(self, offer: Offer, wall_time: float) -> Position | None:
+        """The position to store and answer with, or None for an offer that is stale or not ours."""
+        if offer.day in self.verdicts or wall_time > offer.expires_at + CLOCK_SLACK_SECONDS:
+            return None
+        held = self.positions.get(offer.day)
+        if held and (offer.negotiation, offer.round) <= (held.offer.negotiation, held.offer.round):
+            return held if offer == held.offer else None
+        if held and offer.negotiation == held.offer.negotiation:
+            if _slots(offer) != _slots(held.offer):
+                return None
+            surplus = held.surplus_kwh
+        elif offer.round == 1:
+            forecast = self.forecast(offer)
+            surplus = None if forecast is None else [round(value, KWH_DECIMALS) for value in forecast]
+        else:
+            return None  # the roster closed before this home heard of the negotiation
+        position = Position(offer, surplus, None if surplus is None else _best_response(offer, surplus))
+        self.positions[offer.day] = position
+        _forget_oldest(self.positions, (kept.offer for kept in self.positions.values()))
+        return position
+
+    def on_verdict(self, message: Contract | NoContract) -> Verdict | None:
+        """The verdict to store, or None if it is known already."""
+        if known := self.verdicts.get(message.day):
+            if (
+                known.message == message
+                or known.mismatch
+                or not (known.contract or isinstance(message, Contract))
+            ):
+                return None
+            verdict = Verdict(known.message, "The operator later sent a different contract for this day.")
+        elif isinstance(message, Contract):
+            verdict = Verdict(message, _mismatch(message, self.positions.get(message.day)))
+        else:
+            verdict = Verdict(message)
+        self.verdicts[message.day] = verdict
+        _forget_oldest(self.verdicts, (kept.message for kept in self.verdicts.values()))
+        return verdict
+
+    def days_awaiting_verdict(self) -> list[date]:
+        return sorted(self.positions.keys() - self.verdicts.keys())
+
+
+def _slots(message: Offer | Contract) -> tuple[int, int, int]:
+    return message.start, message.slot_minutes, len(message.battery_price)
+
+
+def _best_response(offer: Offer, surplus_kwh: list[float]) -> list[float]:
+    columns = (
+        offer.price_slope,
+        offer.price_base,
+        offer.battery_price,
+        offer.other_load_kwh,
+        offer.battery_grid_kwh,
+    )
+    return [
+        round(
+            best_response_kwh(surplus, held_back_kwh(slope, base, price, other + own, offer.home_count)),
+            KWH_DECIMALS,
+        )
+        for surplus, slope, base, price, other, own in zip(surplus_kwh, *columns, strict=True)
+    ]
+
+
+def _mismatch(contract: Contract, position: Position | None) -> str | None:
+    if position is None or position.surplus_kwh is None or position.trade_kwh is None:
+        return "This home has no record of offering to trade on this day."
+    offer = position.offer
+    if (contract.negotiation, contract.round, _slots(contract)) != (
+        offer.negotiation,
+        offer.round,
+        _slots(offer),
+    ):
+        return "The contract is not for the offer that this home last answered."
+    if contract.battery_price != offer.battery_price:
+        return "The contract's prices are not those of the offer."
+    if not all(map(is_within_bounds, contract.trade_kwh, position.surplus_kwh)):
+        return "The contract trades more than this home expected to have or to need."
+    if any(
+        abs(a - b) > TRADE_TOLERANCE_KWH for a, b in zip(contract.trade_kwh, position.trade_kwh, strict=True)
+    ):
+        return "The contract's amounts are not those that this home answered."
+    return None
+
+
+def _forget_oldest(
+    days: dict[date, Position] | dict[date, Verdict], messages: Iterable[Offer | Contract | NoContract]
+) -> None:
+    if len(days) > REMEMBERED_DAYS:
+        del days[min(messages, key=lambda message: message.negotiation).day]

@@ -1,0 +1,132 @@
+"""Where the operator's messages wait, and the guard that keeps one home from drowning the rest.
+
+Brokers have no rate limit for a client, and drop what a slow subscriber cannot take. So the operator
+subscribes to each home apart, and unsubscribes for a while from one that floods.
+"""
+
+import logging
+import queue
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from common.clock import Clock
+from common.mqtt.broker import BrokerSettings
+from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
+from common.mqtt.message import Message
+from common.mqtt.network import Network
+from common.protocol.codec import ProtocolError, decode
+from common.protocol.messages import FROM_HOMES, Payload
+from common.protocol.topics import Topics
+
+log = logging.getLogger(__name__)
+
+BURST_MESSAGES = 200
+MESSAGES_PER_SECOND = 2
+BYTES_PER_MESSAGE = 4096  # a longer message counts as several
+MUTE_SECONDS = 60
+
+
+@dataclass(frozen=True, slots=True)
+class FromHome:
+    home: str
+    payload: Payload
+
+
+@dataclass(frozen=True)
+class Wake:
+    """Nothing has arrived, but something may be due."""
+
+
+# A plain Message is from a device on site: the feeder's meter, the battery, or a source of prices.
+Mail = FromHome | Message | LinkUp | LinkDown | Wake
+
+
+@dataclass(slots=True)
+class _Allowance:
+    messages: float
+    counted_at: float
+    warned: bool = False
+
+
+class Inbox:
+    def __init__(
+        self,
+        network: Network,
+        broker: BrokerSettings,
+        topics: Topics,
+        clock: Clock,
+        site_topics: Iterable[str] = (),
+    ) -> None:
+        self.topics, self._clock, self._site_topics = topics, clock, list(site_topics)
+        self._queue: queue.SimpleQueue[Mail] = queue.SimpleQueue()
+        self._lock = threading.Lock()
+        self._allowances: dict[str, _Allowance] = {}
+        self._muted_until: dict[str, float] = {}
+        client_id = broker.username or f"sunpool.{topics.community}"
+        self.link = Link(network, broker, client_id, self._site_topics, self._deliver)
+
+    def admit(self, homes: Iterable[str]) -> None:
+        """Listens to these homes and no others."""
+        with self._lock:
+            now = self._clock.monotonic()
+            self._allowances = {
+                home: self._allowances.get(home) or _Allowance(BURST_MESSAGES, now) for home in homes
+            }
+            self._resubscribe()
+
+    def put(self, mail: Mail) -> None:
+        """Safe from any thread, and from a signal handler."""
+        self._queue.put(mail)
+
+    def take(self, wait_seconds: float, most: int = 2000) -> list[Mail]:
+        """Whatever has arrived, after waiting for the first of it."""
+        self._unmute()
+        mail: list[Mail] = []
+        try:
+            mail.append(self._queue.get(timeout=max(wait_seconds, 0)))
+            while len(mail) < most:
+                mail.append(self._queue.get_nowait())
+        except queue.Empty:
+            pass
+        return mail
+
+    def _deliver(self, event: LinkEvent) -> None:
+        if not isinstance(event, Message) or (home := self.topics.sender(event.topic)) is None:
+            self.put(event)
+        elif allowance := self._spend(home, len(event.payload)):
+            try:
+                self.put(FromHome(home, decode(event, FROM_HOMES)))
+            except ProtocolError as error:
+                log.log(logging.DEBUG if allowance.warned else logging.WARNING, "%s sent %s.", home, error)
+                allowance.warned = True
+
+    def _spend(self, home: str, size: int) -> _Allowance | None:
+        with self._lock:
+            allowance = self._allowances.get(home)
+            if allowance is None or home in self._muted_until:
+                return None
+            now = self._clock.monotonic()
+            earned = (now - allowance.counted_at) * MESSAGES_PER_SECOND
+            allowance.messages = (
+                min(allowance.messages + earned, BURST_MESSAGES) - 1 - size // BYTES_PER_MESSAGE
+            )
+            allowance.counted_at = now
+            if allowance.messages >= 0:
+                return allowance
+            log.warning("%s is flooding its topics, and is not listened to for %d s.", home, MUTE_SECONDS)
+            allowance.messages = 0
+            self._muted_until[home] = now + MUTE_SECONDS
+            self._resubscribe()
+            return None
+
+    def _unmute(self) -> None:
+        with self._lock:
+            now = self._clock.monotonic()
+            if any(until <= now for until in self._muted_until.values()):
+                self._muted_until = {home: until for home, until in self._muted_until.items() if until > now}
+                self._resubscribe()
+
+    def _resubscribe(self) -> None:
+        heard = (self.topics.up(home, "+") for home in self._allowances if home not in self._muted_until)
+        self.link.listen_to([*heard, *self._site_topics])

@@ -1,0 +1,1 @@
+"""One day of the market: from the homes' surpluses to a checked plan."""

@@ -1,0 +1,52 @@
+"""Runs one negotiation over MQTT."""
+
+from collections.abc import Callable, Iterable
+
+from common.clock import Clock
+from common.protocol.messages import Answer
+from operator_agent.inbox import FromHome, Inbox, Mail
+from operator_agent.negotiation.events import Agenda, Event, Outcome, Round
+from operator_agent.negotiation.machine import Negotiation
+from operator_agent.negotiation.wire import messages_for
+
+
+class Floor:
+    """Feeds mail and the time to a negotiation, and sends its offers.
+
+    It sends no contracts: the caller records the outcome first, and then calls `announce`.
+    """
+
+    def __init__(self, agenda: Agenda, inbox: Inbox, clock: Clock, on_round: Callable[[Round], None]) -> None:
+        self._inbox, self._clock, self._on_round = inbox, clock, on_round
+        self._negotiation = Negotiation(agenda, clock.now())
+        self.agenda = agenda
+        self.outcome: Outcome | None = None
+        self._act(self._negotiation.open(clock.monotonic()))
+
+    @property
+    def wait_seconds(self) -> float:
+        return self._negotiation.wake_at - self._clock.monotonic()
+
+    def advance(self, mail: Iterable[Mail]) -> None:
+        for item in mail:
+            if isinstance(item, FromHome) and isinstance(item.payload, Answer):
+                self._act(self._negotiation.receive(item.home, item.payload, self._clock.monotonic()))
+        self._act(self._negotiation.tick(self._clock.monotonic()))
+
+    def run(self) -> Outcome:
+        """For a caller that has nothing else to attend to."""
+        while self.outcome is None:
+            self.advance(self._inbox.take(self.wait_seconds))
+        return self.outcome
+
+    def announce(self, outcome: Outcome) -> None:
+        self._inbox.link.publish(messages_for(self._inbox.topics, outcome))
+
+    def _act(self, events: list[Event]) -> None:
+        for event in events:
+            if isinstance(event, Outcome):
+                self.outcome = event
+            elif isinstance(event, Round):
+                self._on_round(event)
+            else:
+                self._inbox.link.publish(messages_for(self._inbox.topics, event))

@@ -1,0 +1,3 @@
+from sunpool.cli.app import main
+
+main()

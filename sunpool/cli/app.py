@@ -1,0 +1,29 @@
+"""The `sunpool` command."""
+
+import logging
+import sys
+
+import typer
+
+from common.errors import SunpoolError
+from sunpool.cli import market, readings
+
+app = typer.Typer(
+    help="A day-ahead energy market between a neighbourhood's solar homes and one community battery.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+app.command()(market.demo)
+app.command()(market.plan)
+app.command()(readings.readings)
+app.command()(readings.prices)
+
+
+def main() -> None:
+    logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s")
+    try:
+        app(prog_name="sunpool")
+    except SunpoolError as error:
+        print(f"sunpool: {error}", file=sys.stderr)
+        sys.exit(error.exit_code)

@@ -1,0 +1,92 @@
+"""`sunpool plan` and `sunpool demo`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from common.errors import InputError
+from common.market_model import Model
+
+if TYPE_CHECKING:
+    from common.mqtt.broker import BrokerSettings
+    from operator_agent.market.plan import Plan
+    from sunpool.case import Case
+
+
+ModelOption = Annotated[Model, typer.Option(help="How the battery is run.", case_sensitive=False)]
+JsonOption = Annotated[bool, typer.Option("--json", help="Print the plan as JSON, and nothing else.")]
+
+
+def plan(
+    file: Annotated[Path, typer.Argument(help="A case: one day in JSON.")],
+    model: ModelOption = Model.COMPETITIVE,
+    as_json: JsonOption = False,
+) -> None:
+    """Plan one day from a file, without a broker."""
+    from sunpool.in_memory import negotiate_in_memory
+
+    case = _read(file, model)
+    print_plan(negotiate_in_memory(case.market, case.surpluses_kwh, model).plan, as_json)
+
+
+def demo(
+    case: Annotated[Path | None, typer.Option(help="A case to trade, in place of the generated day.")] = None,
+    model: ModelOption = Model.COMPETITIVE,
+    broker: Annotated[str | None, typer.Option(help="mqtt://HOST:PORT of a broker to use.")] = None,
+    allow_plaintext: Annotated[
+        bool, typer.Option("--allow-plaintext", help="Permit mqtt:// beyond this machine.")
+    ] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Start a broker, an operator and the homes, and trade a day over MQTT."""
+    from contextlib import nullcontext
+
+    from sunpool.demo.broker import embedded_broker
+    from sunpool.demo.one_day import require_live, trade_over_mqtt
+    from sunpool.neighbourhood import HOME_COUNT, MEMBER_COUNT, demo_case
+    from sunpool.terminal import describe_round
+
+    require_live(model)
+    day = _read(case, model) if case else demo_case()
+    progress = sys.stderr if as_json else sys.stdout
+    if case is None:
+        print(
+            f"A generated spring day: {HOME_COUNT} homes, {MEMBER_COUNT} of them members with PV.",
+            file=progress,
+        )
+    with nullcontext(_given(broker, allow_plaintext)) if broker else embedded_broker() as settings:
+        print(f"Negotiating through {settings.addresses[0]}", file=progress, flush=True)
+        traded = trade_over_mqtt(
+            day, model, settings, lambda closed: print(describe_round(closed), file=progress, flush=True)
+        )
+    print_plan(traded, as_json)
+
+
+def print_plan(traded: "Plan", as_json: bool) -> None:
+    from sunpool.terminal import show_plan
+
+    if as_json:
+        print(traded.model_dump_json(ensure_ascii=True))
+    else:
+        show_plan(traded)
+
+
+def _read(file: Path, model: Model) -> "Case":
+    from operator_agent.market.clearing import require_supported
+    from sunpool.case import read_case
+
+    case = read_case(file)
+    try:
+        require_supported(case, model)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    return case
+
+
+def _given(url: str, allow_plaintext: bool) -> "BrokerSettings":
+    from common.documents import validated
+    from common.mqtt.broker import BrokerSettings
+
+    return validated(BrokerSettings, {"url": url, "allow_plaintext": allow_plaintext}, "--broker")

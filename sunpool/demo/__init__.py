@@ -1,0 +1,1 @@
+"""A whole community in one process, talking through a real broker."""

@@ -1,0 +1,70 @@
+"""Negotiates one case over MQTT."""
+
+import secrets
+from collections.abc import Callable
+from datetime import date
+
+from common.clock import SystemClock
+from common.errors import BrokerError, InputError
+from common.market_model import Model
+from common.mqtt.broker import BrokerSettings
+from common.mqtt.link import LinkDown, LinkUp
+from common.mqtt.network import Network
+from common.protocol.topics import Topics
+from operator_agent.inbox import Inbox
+from operator_agent.market.plan import Plan
+from operator_agent.negotiation.events import Agenda, Invitee, Round
+from operator_agent.negotiation.shell import Floor
+from sunpool.case import Case
+from sunpool.demo.swarm import Swarm
+
+_PATIENCE_SECONDS = 60
+
+
+def require_live(model: Model) -> None:
+    if model is Model.CENTRALIZED:
+        raise InputError(
+            "--model centralized has no price to negotiate: it is a yardstick. "
+            "Use it with `sunpool plan`, or choose competitive, benevolent or cooperative."
+        )
+
+
+def trade_over_mqtt(
+    case: Case, model: Model, broker: BrokerSettings, on_round: Callable[[Round], None]
+) -> Plan:
+    clock = SystemClock()
+    # A community of its own, so that demos can share a broker. Aliases, as a case's names are any text.
+    topics = Topics(f"demo-{secrets.token_hex(4)}")
+    names = {f"home-{number}": name for number, name in enumerate(case.homes, start=1)}
+    surpluses = {alias: case.homes[name].surplus_kwh for alias, name in names.items()}
+    rating_kw = (
+        max((abs(kwh) for surplus in surpluses.values() for kwh in surplus), default=0) / case.slot_hours
+    )
+    invitees = dict.fromkeys(names, Invitee(rating_kw=rating_kw + 1))
+    agenda = Agenda(1, date(1970, 1, 1), 0, case.market, model, invitees)
+    with Network() as network:
+        inbox = Inbox(network, broker, topics, clock)
+        inbox.admit(names)
+        inbox.link.open()
+        _wait_until_up(inbox)
+        swarm = Swarm(network, broker, topics, surpluses, clock)
+        swarm.wait_until_connected(_PATIENCE_SECONDS)
+        floor = Floor(agenda, inbox, clock, on_round)
+        outcome = floor.run()
+        floor.announce(outcome)
+        if not swarm.wait_for_verdicts(_PATIENCE_SECONDS):
+            raise BrokerError("Some homes never received their contracts. Check the broker's log.")
+    if mismatch := next((verdict.mismatch for verdict in swarm.verdicts.values() if verdict.mismatch), None):
+        raise BrokerError(f"A home disputes its contract. {mismatch} Check who else uses this broker.")
+    return outcome.plan.model_copy(
+        update={"homes": {names[alias]: home for alias, home in outcome.plan.homes.items()}}
+    )
+
+
+def _wait_until_up(inbox: Inbox) -> None:
+    for mail in inbox.take(_PATIENCE_SECONDS, most=1):
+        if isinstance(mail, LinkUp):
+            return
+        if isinstance(mail, LinkDown):
+            raise BrokerError(mail.reason)
+    raise BrokerError(f"{inbox.link.address} did not answer. Check that it is an MQTT broker.")

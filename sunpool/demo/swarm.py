@@ -1,0 +1,91 @@
+"""Many homes in one process, each a real trader on its own connection, with a given forecast."""
+
+import contextlib
+import sys
+import threading
+from collections.abc import Callable, Mapping, Sequence
+
+from common.clock import Clock
+from common.errors import BrokerError
+from common.mqtt.broker import BrokerSettings
+from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
+from common.mqtt.network import Network
+from common.protocol.codec import ProtocolError, decode, from_home
+from common.protocol.messages import FROM_OPERATOR, Contract, NoContract, Offer, Request
+from common.protocol.topics import Topics
+from household_agent.trader import Verdict
+from sunpool.in_memory import trader_with
+
+
+class Swarm:
+    def __init__(
+        self,
+        network: Network,
+        broker: BrokerSettings,
+        topics: Topics,
+        surpluses_kwh: Mapping[str, Sequence[float]],
+        clock: Clock,
+    ) -> None:
+        _allow_open_files(3 * len(surpluses_kwh) + 100)
+        self._topics, self._clock = topics, clock
+        self._traders = {home: trader_with(surplus) for home, surplus in surpluses_kwh.items()}
+        self._changed = threading.Condition()
+        self._connected: set[str] = set()
+        self.verdicts: dict[str, Verdict] = {}
+        self._links = {
+            home: Link(
+                network, broker, f"sunpool.{topics.community}.{home}", topics.heard_by(home), self._for(home)
+            )
+            for home in surpluses_kwh
+        }
+        for link in self._links.values():
+            link.open()
+
+    def wait_until_connected(self, seconds: float) -> None:
+        if not self._wait(lambda: len(self._connected) == len(self._links), seconds):
+            problem = next(
+                (link.problem for link in self._links.values() if link.problem), "The broker is slow."
+            )
+            raise BrokerError(f"Only {len(self._connected)} of {len(self._links)} homes connected. {problem}")
+
+    def wait_for_verdicts(self, seconds: float) -> bool:
+        return self._wait(lambda: len(self.verdicts) == len(self._links), seconds)
+
+    def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
+        with self._changed:
+            return self._changed.wait_for(condition, seconds)
+
+    def _for(self, home: str) -> Callable[[LinkEvent], None]:
+        return lambda event: self._on_event(home, event)
+
+    def _on_event(self, home: str, event: LinkEvent) -> None:
+        trader, link = self._traders[home], self._links[home]
+        if isinstance(event, LinkDown):
+            self._connected.discard(home)
+        elif isinstance(event, LinkUp):
+            if days := trader.days_awaiting_verdict():
+                link.publish([from_home(self._topics, home, Request(contract_days=days))])
+            self._connected.add(home)
+            self._notify_if_all(len(self._connected))
+        else:
+            with contextlib.suppress(ProtocolError):
+                payload = decode(event, FROM_OPERATOR)
+                if isinstance(payload, Offer) and (position := trader.on_offer(payload, self._clock.now())):
+                    link.publish([from_home(self._topics, home, position.answer)])
+                elif isinstance(payload, Contract | NoContract) and (verdict := trader.on_verdict(payload)):
+                    self.verdicts[home] = verdict
+                    self._notify_if_all(len(self.verdicts))
+
+    def _notify_if_all(self, count: int) -> None:
+        if count == len(self._links):
+            with self._changed:
+                self._changed.notify_all()
+
+
+def _allow_open_files(count: int) -> None:
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < count:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))

@@ -1,0 +1,83 @@
+"""A plan and its rounds, for a person at a terminal."""
+
+import math
+from collections.abc import Sequence
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from operator_agent.market.plan import Plan
+from operator_agent.negotiation.events import Round
+
+_BARS = "▁▂▃▄▅▆▇█"
+_WIDEST_CHART = 50
+
+
+def describe_round(closed: Round) -> str:
+    return (
+        f"Round {closed.number}: {closed.answered} of {closed.asked} homes answered in "
+        f"{closed.seconds * 1000:,.0f} ms. Revenue {closed.revenue:,.1f} cents; "
+        f"the offer moves {closed.change:.1%}."
+    )
+
+
+def show_plan(plan: Plan) -> None:
+    console = Console(highlight=False, markup=False)
+    rounds = "1 round" if plan.rounds == 1 else f"{plan.rounds} rounds"
+    console.print(f"\nThe {plan.model} plan: {len(plan.homes)} homes, {rounds}", style="bold")
+    console.print(_comparison(plan))
+    if console.encoding.startswith("utf"):
+        console.print(_charts(plan))
+    console.print(
+        f"\nThe community gains {plan.community_benefit:,.0f} cents from the battery.", style="bold"
+    )
+    if worse := sum(home.cost > home.baseline_cost + 0.5 for home in plan.homes.values()):
+        console.print(f"{worse} of the {len(plan.homes)} members pay more on this day than with no battery.")
+    for sentence in plan.relaxed:
+        console.print(f"A limit gave way. {sentence}", style="yellow")
+
+
+def _comparison(plan: Plan) -> Table:
+    members = (sum(h.baseline_cost for h in plan.homes.values()), sum(h.cost for h in plan.homes.values()))
+    grid_bill = math.fsum(
+        p * load for p, load in zip(plan.baseline_price, plan.baseline_load_kwh, strict=True)
+    )
+    others_after = grid_bill - plan.community_benefit - members[1] + plan.operator_revenue
+    per_hour = 60 / plan.slot_minutes
+    before_kw = [load * per_hour for load in plan.baseline_load_kwh]
+    after_kw = [load * per_hour for load in plan.load_kwh]
+    rows: list[tuple[str, float, float, int]] = [
+        ("Members pay (cents)", *members, 0),
+        ("Other homes pay (cents)", grid_bill - members[0], others_after, 0),
+        ("The operator earns (cents)", 0, plan.operator_revenue, 0),
+        ("Peak import (kW)", max(0, *before_kw), max(0, *after_kw), 1),
+        ("Peak export (kW)", -min(0, *before_kw), -min(0, *after_kw), 1),
+    ]
+    table = Table(box=None, pad_edge=False)
+    table.add_column()
+    for heading in ("No battery", "With battery", "Change"):
+        table.add_column(heading, justify="right")
+    for label, before, after, digits in rows:
+        table.add_row(
+            label, f"{before:z,.{digits}f}", f"{after:z,.{digits}f}", f"{after - before:+z,.{digits}f}"
+        )
+    return table
+
+
+def _charts(plan: Plan) -> Table:
+    loads = plan.baseline_load_kwh + plan.load_kwh
+    table = Table(box=None, pad_edge=False)
+    table.add_row(
+        "Feeder, no battery", Text(_sparkline(plan.baseline_load_kwh, min(loads), max(loads)), "red")
+    )
+    table.add_row("Feeder, with battery", Text(_sparkline(plan.load_kwh, min(loads), max(loads)), "green"))
+    table.add_row("Charge level", Text(_sparkline(plan.charge_kwh, 0, max(plan.charge_kwh)), "cyan"))
+    return table
+
+
+def _sparkline(values: Sequence[float], low: float, high: float) -> str:
+    step = math.ceil(len(values) / _WIDEST_CHART)
+    groups = [values[first : first + step] for first in range(0, len(values), step)]
+    heights = ((sum(group) / len(group) - low) / max(high - low, 1e-9) for group in groups)
+    return "".join(_BARS[min(max(int(height * len(_BARS)), 0), len(_BARS) - 1)] for height in heights)
