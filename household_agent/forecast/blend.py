@@ -1,32 +1,39 @@
 """Lays outside forecasts over the home's own, slot by slot."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from common.days import TradingDay
-from common.forecast import HISTORY_DAYS, Forecast, forecast_from_history
+from common.forecast import Forecast, forecast_from_history
 from common.forecast.home import HISTORY
 from common.series import Series
-from household_agent.forecast.slots import Slots
+from household_agent.forecast.slots import KEPT_SECONDS, Slots
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Source:
-    """An outside forecast. Its values are gross: all that the home uses, and all that the roof makes."""
+    """An outside forecast: all that the home uses and makes or, if `net`, its import and export."""
 
     name: str
     demand_kwh: Slots = field(default_factory=dict)
     pv_kwh: Slots = field(default_factory=dict)
+    net: bool = False
+
+    def only(self, starts: set[int]) -> "Source":
+        demand = {start: kwh for start, kwh in self.demand_kwh.items() if start in starts}
+        pv = {start: kwh for start, kwh in self.pv_kwh.items() if start in starts}
+        return Source(self.name, demand, pv, self.net)
 
     def covers_part_of(self, day: TradingDay) -> bool:
         return any(start in self.demand_kwh or start in self.pv_kwh for start in day.slot_starts)
 
 
 def blend(base: Forecast, sources: Sequence[Source], day: TradingDay) -> Forecast:
-    """The first source that knows a slot decides it. `base` must be gross too."""
+    """The first source that knows a slot decides it. `base` is gross, unless the sources give pairs only."""
+    sources = list(_net_in_pairs(sources))
     demand, demand_source = _overlay(
         base.demand_kwh, base.demand_source, [(s.name, s.demand_kwh) for s in sources], day
     )
@@ -49,13 +56,14 @@ def blend_net_metered(
     The sources' past days stand in for what the meter cannot see: demand was import - export + their PV.
     A source that always runs high therefore cancels itself out.
     """
-    oldest = day.start - (HISTORY_DAYS + 1) * 86_400
+    oldest = day.start - KEPT_SECONDS
     exports = dict(exported.known())
     net = {
         start: kwh - exports[start] for start, kwh in imported.known() if start >= oldest and start in exports
     }
-    told_demand = {start: kwh for source in reversed(sources) for start, kwh in source.demand_kwh.items()}
-    told_pv = {start: kwh for source in reversed(sources) for start, kwh in source.pv_kwh.items()}
+    gross = [source for source in reversed(sources) if not source.net]
+    told_demand = {start: kwh for source in gross for start, kwh in source.demand_kwh.items()}
+    told_pv = {start: kwh for source in gross for start, kwh in source.pv_kwh.items()}
     if any(start in told_pv for start in day.slot_starts):
         past_pv = {start: told_pv[start] for start in net.keys() & told_pv.keys()}
     else:
@@ -70,14 +78,17 @@ def blend_net_metered(
         log.warning(
             "A net meter hides the PV that the home uses itself. Demand or PV alone from %s needs two past "
             "days of that forecast to set against the meter; until then history stands in.",
-            " and ".join(source.name for source in sources),
+            " and ".join(source.name for source in gross),
         )
-    paired = [Source(s.name, _only(s.demand_kwh, both), _only(s.pv_kwh, both)) for s in sources]
-    return blend(base, paired, day)
+    return blend(base, [source if source.net else source.only(both) for source in sources], day)
 
 
-def _only(slots: Slots, starts: set[int]) -> Slots:
-    return {start: kwh for start, kwh in slots.items() if start in starts}
+def _net_in_pairs(sources: Sequence[Source]) -> Iterator[Source]:
+    """Import means nothing beside another source's PV, nor export beside its demand."""
+    taken: set[int] = set()
+    for source in sources:
+        yield source.only((source.demand_kwh.keys() & source.pv_kwh.keys()) - taken) if source.net else source
+        taken.update(source.demand_kwh, source.pv_kwh)
 
 
 def _overlay(

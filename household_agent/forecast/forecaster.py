@@ -76,7 +76,7 @@ class HomeForecaster:
             sources.append(Source("your topic", heard.demand_kwh, heard.pv_kwh))
         if path := self._settings.file:
             try:
-                sources.append(Source("your file", *read_own_file(path, self._calendar, day)))
+                sources.append(read_own_file(path, self._calendar, day))
             except (InputError, OSError) as error:
                 log.warning("Your forecast file was passed over. %s", error)
             except Exception:  # an offer is waiting, and a fault in a reader must not cost the home its day

@@ -12,9 +12,10 @@ from common.clock import Clock
 from common.days import Calendar, TradingDay
 from common.documents import validated
 from common.errors import InputError
-from common.forecast import HISTORY_DAYS
 from common.series import Series
+from household_agent.forecast.blend import Source
 from household_agent.forecast.slots import (
+    KEPT_SECONDS,
     MAX_POWER_KW,
     Interval,
     Slots,
@@ -33,8 +34,7 @@ MAX_MESSAGE_BYTES = 256_000
 _Energies = list[Annotated[float, Field(strict=True, ge=0)] | None]
 
 
-def read_own_file(path: Path, calendar: Calendar, day: TradingDay) -> tuple[Slots, Slots]:
-    """Demand and PV, up to the end of `day`."""
+def read_own_file(path: Path, calendar: Calendar, day: TradingDay) -> Source:
     from common.readings import read_meter_file  # a home without such a file never loads the readers
 
     if not path.is_file():
@@ -50,15 +50,11 @@ def read_own_file(path: Path, calendar: Calendar, day: TradingDay) -> tuple[Slot
     demand, pv = (_recent(series, day) for series in (home.demand_kwh, home.pv_kwh))
     if not all(plausible(kwh, calendar.slot_seconds) for slots in (demand, pv) for kwh in slots.values()):
         raise InputError(f"{path} holds a value outside 0 to {MAX_POWER_KW} kW. Check the unit and sign.")
-    if home.net_metered:
-        # Import means nothing beside another source's PV, nor export beside its demand.
-        both = demand.keys() & pv.keys()
-        return {slot: demand[slot] for slot in both}, {slot: pv[slot] for slot in both}
-    return demand, pv
+    return Source("your file", demand, pv, net=home.net_metered)
 
 
 def _recent(series: Series, day: TradingDay) -> Slots:
-    oldest = day.start - (HISTORY_DAYS + 1) * 86_400
+    oldest = day.start - KEPT_SECONDS
     return {start: kwh for start, kwh in series.until(day.end).known() if start >= oldest}
 
 
@@ -125,7 +121,7 @@ class OwnTopic:
         try:
             demand, pv = self._slots(payload)
         except InputError as error:
-            log.warning("A forecast was ignored. %s", error)
+            log.warning("A forecast was ignored. %.1000s", error)
             return
         now = self._clock.now()
         self.heard = Heard(

@@ -24,6 +24,8 @@ MAX_POWER_KW = 1000
 MAX_SPAN_DAYS = 16
 
 _DAY_SECONDS = 86_400
+# A day more than history, so that a clock change cuts nothing off.
+KEPT_SECONDS = (HISTORY_DAYS + 1) * _DAY_SECONDS
 _MAX_CACHE_BYTES = 4_000_000
 
 
@@ -60,8 +62,8 @@ def plausible(kwh: float, seconds: int) -> bool:
 
 def updated(kept: Slots, fresh: Slots, now: float, calendar: Calendar) -> Slots:
     """Past slots are kept as long as history is, because a net-metered home needs them."""
-    oldest = now - (HISTORY_DAYS + 1) * _DAY_SECONDS
-    most = (HISTORY_DAYS + 1 + MAX_SPAN_DAYS) * _DAY_SECONDS // calendar.slot_seconds
+    oldest = now - KEPT_SECONDS
+    most = (KEPT_SECONDS + MAX_SPAN_DAYS * _DAY_SECONDS) // calendar.slot_seconds
     return dict(sorted(item for item in (kept | fresh).items() if item[0] >= oldest)[:most])
 
 
