@@ -6,7 +6,7 @@ import sys
 import typer
 
 from common.errors import SunpoolError
-from sunpool.cli import market, readings
+from sunpool.cli import market, readings, study
 
 app = typer.Typer(
     help="A day-ahead energy market between a neighbourhood's solar homes and one community battery.",
@@ -18,6 +18,8 @@ app.command()(market.demo)
 app.command()(market.plan)
 app.command()(readings.readings)
 app.command()(readings.prices)
+app.command()(study.study)
+app.command()(study.paper)
 
 
 def main() -> None:
