@@ -1,0 +1,1 @@
+"""Drivers for the community battery. Positive power charges it."""

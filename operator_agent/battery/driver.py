@@ -1,0 +1,35 @@
+"""What the dispatcher needs from a battery. Positive power charges it; `now` is the wall time."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from common.errors import SunpoolError
+
+
+class BatteryError(SunpoolError):
+    """The battery cannot be reached, or does not take its set-point."""
+
+
+@dataclass(frozen=True, slots=True)
+class BatteryState:
+    level_kwh: float
+    power_kw: float | None
+    measured_at: float
+    # A running count of net energy into the terminals, where the driver knows it exactly.
+    net_kwh: float | None = None
+
+    def is_fresh(self, now: float, max_age_seconds: float) -> bool:
+        return abs(now - self.measured_at) <= max_age_seconds
+
+
+class Driver(Protocol):
+    """No call blocks for more than about 2 s. Use a driver from one thread."""
+
+    def read(self, now: float) -> BatteryState | None:
+        """The battery's state, or None if there is no fresh one."""
+
+    def command(self, power_kw: float, now: float) -> None:
+        """Call every few seconds: a set-point that is not repeated expires. Raises BatteryError."""
+
+    def close(self, now: float) -> None:
+        """Leaves a battery that this driver has commanded idle, if it can be reached."""

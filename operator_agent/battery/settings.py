@@ -1,0 +1,56 @@
+"""How the plan reaches the battery."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from common.meter.topic_name import TopicName
+from common.settings import Section
+
+DEFAULT_SETPOINT_SECONDS = 90
+
+
+class DispatchSettings(Section):
+    """The link to the battery."""
+
+    mode: Literal["shadow", "mqtt", "sunspec"] = Field(
+        "shadow", description="`shadow` simulates a battery; `mqtt` and `sunspec` control a real one."
+    )
+    setpoint_seconds: int = Field(
+        DEFAULT_SETPOINT_SECONDS,
+        ge=15,
+        le=7200,
+        description="How long the battery keeps a set-point that is not renewed.",
+    )
+    max_age_seconds: float = Field(
+        60,
+        ge=1,
+        le=7200,
+        description="A charge level older than this is stale, and the battery is left idle.",
+    )
+    setpoint_topic: TopicName | None = Field(
+        None, description="For `mqtt`: where set-points go, in place of the community's own topic."
+    )
+    state_topic: TopicName | None = Field(
+        None, description="For `mqtt`: where the battery reports, in place of the community's own topic."
+    )
+    host: str | None = Field(
+        None, pattern=r"^[A-Za-z0-9_.:%-]+$", description="For `sunspec`: the inverter's address. Required."
+    )
+    port: int = Field(502, ge=1, le=65535, description="For `sunspec`: its Modbus TCP port.")
+    unit_id: int = Field(1, ge=0, le=255, description="For `sunspec`: its Modbus unit id.")
+    require_revert_timer: bool = Field(
+        True,
+        description="For `sunspec`: false allows an inverter without a revert timer, "
+        "which keeps its last set-point if the link fails.",
+    )
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.mode == "sunspec" and self.host is None:
+            raise ValueError('mode "sunspec" needs host. Add the inverter\'s address.')
+        if self.host and self.host.count(":") == 1:
+            raise ValueError(f"host {self.host!r} includes a port. Move that to port.")
+        if self.state_topic and self.state_topic == self.setpoint_topic:
+            raise ValueError("setpoint_topic and state_topic are the same. Give each its own topic.")
+        return self

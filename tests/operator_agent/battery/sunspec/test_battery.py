@@ -1,0 +1,228 @@
+from contextlib import ExitStack
+from types import SimpleNamespace
+
+import pytest
+from pytest import approx
+
+from operator_agent.battery.driver import BatteryError
+from operator_agent.battery.settings import DispatchSettings
+from operator_agent.battery.sunspec import device
+from operator_agent.battery.sunspec.battery import SunSpecBattery
+from tests.support.clock import ManualClock
+from tests.support.sunspec_server import SunSpecServer
+
+MODERN, OLDER = (701, 704, 713), (124,)
+TIMERS = {"WSetRvrtTms", "InOutWRte_RvrtTms"}
+POWERS = {"WSet", "InWRte", "OutWRte"}
+both = pytest.mark.parametrize("models", [MODERN, OLDER], ids=["704", "124"])
+
+
+@pytest.fixture
+def clock():
+    return ManualClock(0)
+
+
+@pytest.fixture
+def connect(clock):
+    with ExitStack() as stack:
+
+        def start(models=MODERN, settings=None, **options):
+            server = stack.enter_context(SunSpecServer(clock, models, **options))
+            settings = DispatchSettings(
+                mode="sunspec", host="127.0.0.1", port=server.port, **(settings or {})
+            )
+            battery = SunSpecBattery(settings, 80)
+            stack.callback(battery.close, 0)
+            return server, battery
+
+        yield start
+
+
+def drive(battery, clock, power_kw, seconds):
+    for _ in range(seconds // 10):
+        battery.command(power_kw, clock.now())
+        clock.advance(10)
+
+
+@both
+def test_positive_charges_and_the_setpoint_never_lapses(connect, clock, models):
+    server, battery = connect(models)
+    drive(battery, clock, 20, 900)
+    assert battery.read(clock.now()).level_kwh == approx(45, abs=0.01)
+    drive(battery, clock, -8, 900)
+    state = battery.read(clock.now())
+    assert server.state() == (approx(43), approx(-8))
+    assert state.power_kw == (-8 if 701 in models else None)
+    assert sum(name in ("WSet", "InWRte") for name, _ in server.writes) == 1800 / 30
+    assert sum(name in ("WSetMod", "ChaGriSet") for name, _ in server.writes) == 1
+
+
+@pytest.mark.parametrize(("models", "afterwards_kw"), [(MODERN, 0), (OLDER, -1)])
+def test_the_setpoint_expires_when_the_operator_dies(connect, clock, models, afterwards_kw):
+    server, battery = connect(models, own_mode_kw=-1)
+    battery.command(20, 0)
+    clock.advance(89)
+    assert server.state()[1] == approx(20)
+    clock.advance(2)
+    assert server.state()[1] == afterwards_kw
+
+
+@both
+def test_it_is_reasserted_after_a_dropped_link(connect, models):
+    server, battery = connect(models)
+    battery.command(20, 0)
+    server.drop_links()
+    server.writes.clear()
+    assert battery.read(1).measured_at == 1
+    battery.command(20, 2)
+    assert POWERS & dict(server.writes).keys()
+
+
+@both
+@pytest.mark.parametrize("loss", [{"WSetEna": 0, "StorCtl_Mod": 0}, dict.fromkeys(TIMERS, 0)])
+def test_it_is_reasserted_when_the_device_loses_it(connect, clock, models, loss):
+    server, battery = connect(models)
+    battery.command(20, 0)
+    server.points.update(loss)
+    battery.command(20, 1)
+    assert server.state()[1] == approx(20)
+    assert sum(server.points[name] for name in TIMERS) == 90
+
+
+@both
+@pytest.mark.parametrize(
+    ("fault", "names", "words"),
+    [
+        ("ignored", POWERS, "did not keep the set-point"),
+        ("refused", POWERS, "Modbus exception 3"),
+        ("ignored", TIMERS, "did not keep its revert timer"),
+        ("lacking", TIMERS, "has no revert timer"),
+        ("lacking", POWERS, "offers neither"),
+    ],
+)
+def test_a_setpoint_that_is_not_taken_is_an_error(connect, models, fault, names, words):
+    server, battery = connect(models)
+    setattr(server, fault, names)
+    with pytest.raises(BatteryError, match=words):
+        battery.command(20, 0)
+    assert server.state()[1] == 0
+    setattr(server, fault, set())
+    battery.command(20, 1)
+    assert server.state()[1] == approx(20)
+
+
+@both
+@pytest.mark.parametrize("fault", ["ignored", "refused"])
+def test_the_old_setpoint_runs_out_while_a_new_one_is_not_taken(connect, clock, models, fault):
+    server, battery = connect(models)
+    battery.command(20, 0)
+    setattr(server, fault, POWERS)
+    clock.advance(60)
+    with pytest.raises(BatteryError):
+        battery.command(-20, 60)
+    clock.advance(31)
+    assert server.state()[1] == 0
+
+
+@both
+def test_optional_points_may_be_absent(connect, models):
+    lacking = {*TIMERS, "WSetRvrt", "WSetEnaRvrt", "ChaGriSet", "W_SF"}
+    server, battery = connect(models, {"require_revert_timer": False}, lacking=lacking)
+    battery.command(20, 0)
+    assert (server.state()[1], battery.read(0).power_kw) == (approx(20), None)
+
+
+def test_it_falls_back_on_124_where_704_has_no_watts(connect):
+    server, battery = connect((*MODERN, 124), lacking={"WSet", "SoC"}, base=50_000)
+    battery.command(-10, 0)
+    assert (server.state()[1], battery.read(0).level_kwh) == (approx(-10), 40)
+
+
+@both
+def test_scale_factors_are_the_devices(connect, models):
+    server, battery = connect(models, max_power_kw=20, level_kwh=20)
+    server.points.update(
+        WSet_SF=-1, W_SF=0, Pct_SF=0, ChaState_SF=-1, InOutWRte_SF=0, WChaMax_SF=3, WChaMax=20
+    )
+    battery.command(-7, 0)
+    assert (server.state()[1], battery.read(0).level_kwh) == (approx(-7), approx(20))
+
+
+def test_more_than_the_device_can_give_is_reported(connect):
+    server, battery = connect(OLDER)
+    with pytest.raises(BatteryError, match="limit of 40 kW"):
+        battery.command(50, 0)
+    assert server.state()[1] == approx(40)
+
+
+@both
+def test_a_missing_level_is_never_zero(connect, models):
+    _, battery = connect(models, lacking={"SoC", "ChaState"})
+    assert battery.read(0) is None
+    with pytest.raises(BatteryError, match="no charge level"):
+        battery.measure(0)
+
+
+def test_an_unreachable_battery_goes_stale_and_raises(connect):
+    server, battery = connect()
+    battery.read(0)
+    server.stop()
+    assert battery.read(60).measured_at == 0
+    assert battery.read(61) is None
+    with pytest.raises(BatteryError, match="does not answer"):
+        battery.command(20, 61)
+
+
+@pytest.mark.parametrize(
+    ("settings", "base", "words"), [({"unit_id": 7}, 40_000, "exception 11"), ({}, 1000, "no SunSpec")]
+)
+def test_the_wrong_device_is_named(connect, settings, base, words):
+    with pytest.raises(BatteryError, match=words):
+        connect(settings=settings, base=base)[1].measure(0)
+
+
+def test_nothing_is_written_to_a_register_map_that_has_moved(connect):
+    server, battery = connect()
+    battery.read(0)
+    server.lay_out((713, 704, 701))
+    with pytest.raises(BatteryError, match="changed its register map"):
+        battery.command(20, 0)
+    assert server.writes == []
+    battery.command(20, 1)
+    assert server.state()[1] == 20
+
+
+def test_a_silent_device_is_given_up_and_taken_up_again(connect, monkeypatch):
+    server, battery = connect()
+    server.silent = True
+    with monkeypatch.context() as patch, pytest.raises(BatteryError, match="does not answer"):
+        patch.setattr(device, "CALL_SECONDS", 0.1)
+        battery.command(20, 0)
+    server.silent = False
+    battery.command(20, 1)
+    assert server.state()[1] == 20
+
+
+def test_a_device_too_slow_to_walk_in_one_call_is_walked_over_several(connect, monkeypatch):
+    _, battery = connect()
+    # Each look at the real clock costs 0.3 s, so a call has time for four or five requests.
+    ticks = iter(range(10_000))
+    monkeypatch.setattr(device, "time", SimpleNamespace(monotonic=lambda: next(ticks) * 0.3))
+    assert battery.read(0) is None
+    assert any(battery.read(0) for _ in range(5))
+
+
+@both
+def test_close_leaves_it_idle_for_good(connect, clock, models):
+    server, battery = connect(models, own_mode_kw=-5)
+    battery.command(20, 0)
+    battery.close(0)
+    clock.advance(3600)
+    assert server.state() == (40, 0)
+
+
+def test_reading_and_closing_write_nothing(connect):
+    server, battery = connect()
+    battery.measure(0)
+    battery.close(0)
+    assert server.writes == []

@@ -1,0 +1,208 @@
+"""A SunSpec battery inverter on loopback, with charge dynamics and a revert timer on a passed-in clock.
+
+It shares no code with the driver: it speaks Modbus TCP itself, and lays points out by order and size.
+"""
+
+import socket
+import socketserver
+import struct
+import threading
+import time
+from contextlib import suppress
+
+# "name:struct code", or a number of registers that are not implemented. Text stays empty.
+LAYOUTS = {
+    1: "Names:128s 2",
+    701: "8 W:h 105 W_SF:h 6 MnAlrmInfo:64s",
+    704: "20 WSetEna:H WSetMod:H WSet:i WSetRvrt:i WSetPct:h WSetPctRvrt:h WSetEnaRvrt:H WSetRvrtTms:I "
+    "WSetRvrtRem:I 20 WSet_SF:h 11",
+    713: "WHRtg:H WHAvail:H SoC:H SoH:H Sta:H WH_SF:h Pct_SF:h",
+    124: "WChaMax:H WChaGra:H WDisChaGra:H StorCtl_Mod:H VAChaMax:H MinRsvPct:H ChaState:H StorAval:H "
+    "InBatV:H ChaSt:H OutWRte:h InWRte:h InOutWRte_WinTms:H InOutWRte_RvrtTms:H InOutWRte_RmpTms:H "
+    "ChaGriSet:H WChaMax_SF:h WChaDisChaGra_SF:h VAChaMax_SF:h MinRsvPct_SF:h ChaState_SF:h "
+    "StorAval_SF:h InBatV_SF:h InOutWRte_SF:h",
+}
+UNIMPLEMENTED = {"H": 0xFFFF, "h": -0x8000, "I": 0xFFFF_FFFF, "i": -0x8000_0000}
+CONTROLS = {
+    "WSetEna": 0,
+    "WSetMod": 0,
+    "WSet": 0,
+    "WSetRvrt": 300,
+    "WSetEnaRvrt": 0,
+    "WSetRvrtTms": 0,
+    "StorCtl_Mod": 0,
+    "OutWRte": 10_000,
+    "InWRte": 10_000,
+    "InOutWRte_RvrtTms": 0,
+    "ChaGriSet": 0,
+}
+SCALES = {"W_SF": 1, "WSet_SF": 1, "Pct_SF": -2, "WChaMax_SF": 1, "ChaState_SF": -2, "InOutWRte_SF": -2}
+ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 11
+
+
+class SunSpecServer:
+    """Use as a context manager. `clock.monotonic()` drives it; `state()` gives (level in kWh, power in kW).
+
+    Faults: `lacking` points, `ignored` and `refused` writes, `delay_seconds`, `silent`, `drop_links()`.
+    `own_mode_kw` is what it does when nobody controls it.
+    """
+
+    def __init__(
+        self,
+        clock,
+        models=(701, 704, 713),
+        *,
+        capacity_kwh=80,
+        level_kwh=40,
+        max_power_kw=40,
+        charge_factor=1.0,
+        discharge_factor=1.0,
+        own_mode_kw=0,
+        base=40_000,
+        lacking=(),
+    ):
+        self.clock = clock
+        self.capacity_kwh, self.max_power_kw, self.own_mode_kw = capacity_kwh, max_power_kw, own_mode_kw
+        self.charge_factor, self.discharge_factor = charge_factor, discharge_factor
+        self.points = {**CONTROLS, **SCALES, "WChaMax": round(max_power_kw * 100)}
+        self.lacking, self.ignored, self.refused = set(lacking), set(), set()
+        self.delay_seconds, self.silent = 0, False
+        self.writes = []
+        self.lay_out(models, base)
+        self._level_kwh = level_kwh
+        self._at = clock.monotonic()
+        self._reverts_at = None
+        self._lock = threading.Lock()
+        self._links = set()
+        self._server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), self._serve)
+        self.port = self._server.server_address[1]
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+
+    def stop(self):
+        self._server.shutdown()
+        self.drop_links()
+        self._server.server_close()
+
+    def drop_links(self):
+        for link in list(self._links):
+            with suppress(OSError):
+                link.shutdown(socket.SHUT_RDWR)
+
+    def state(self):
+        with self._lock:
+            self._advance()
+            return self._level_kwh, self._power_kw()
+
+    def lay_out(self, models, base=40_000):
+        self._base, self._places = base, {}
+        self._image = bytearray(b"SunS")
+        for model in (1, *models):
+            body = bytearray()
+            for field in LAYOUTS[model].split():
+                name, _, code = field.partition(":")
+                if code in UNIMPLEMENTED:
+                    self._places[name] = (len(self._image) + 4 + len(body), code)
+                body += bytes(struct.calcsize(code)) if code else b"\xff\xff" * int(name)
+            self._image += struct.pack(">HH", model, len(body) // 2) + body
+        self._image += struct.pack(">HH", 0xFFFF, 0)
+
+    def _power_kw(self):
+        points, power_kw = self.points, self.own_mode_kw
+        if points["WSetEna"] == 1 and points["WSetMod"] == 1:
+            power_kw = -points["WSet"] * 10 ** points["WSet_SF"] / 1000
+        step_kw = self.max_power_kw * 10 ** points["InOutWRte_SF"] / 100
+        if points["StorCtl_Mod"] & 1:
+            power_kw = min(power_kw, points["InWRte"] * step_kw)
+        if points["StorCtl_Mod"] & 2:
+            power_kw = max(power_kw, -points["OutWRte"] * step_kw)
+        if points["StorCtl_Mod"] and points["ChaGriSet"] == 0 and "ChaGriSet" not in self.lacking:
+            power_kw = min(power_kw, 0)
+        most_kw = self.max_power_kw if self._level_kwh < self.capacity_kwh else 0
+        return max(min(power_kw, most_kw), -self.max_power_kw if self._level_kwh > 0 else 0)
+
+    def _advance(self):
+        now = self.clock.monotonic()
+        if self._reverts_at is not None and self._reverts_at <= now:
+            self._run_until(self._reverts_at)
+            self._reverts_at = None
+            self.points.update(
+                WSet=self.points["WSetRvrt"], WSetEna=self.points["WSetEnaRvrt"], StorCtl_Mod=0
+            )
+        self._run_until(now)
+
+    def _run_until(self, instant):
+        energy_kwh = self._power_kw() * (instant - self._at) / 3600
+        energy_kwh *= self.charge_factor if energy_kwh > 0 else self.discharge_factor
+        self._level_kwh = min(max(self._level_kwh + energy_kwh, 0), self.capacity_kwh)
+        self._at = instant
+
+    def _render(self):
+        percent = 100 * self._level_kwh / self.capacity_kwh
+        values = self.points | {
+            "W": round(-self._power_kw() * 1000 / 10 ** self.points["W_SF"]),
+            "SoC": round(percent / 10 ** self.points["Pct_SF"]),
+            "ChaState": round(percent / 10 ** self.points["ChaState_SF"]),
+        }
+        for name, (place, code) in self._places.items():
+            is_implemented = name in values and name not in self.lacking
+            struct.pack_into(
+                f">{code}", self._image, place, values[name] if is_implemented else UNIMPLEMENTED[code]
+            )
+
+    def _write(self, start, data):
+        """Returns a Modbus exception code, or None."""
+        values = {
+            name: struct.unpack_from(f">{code}", data, place - start)[0]
+            for name, (place, code) in self._places.items()
+            if start <= place <= start + len(data) - struct.calcsize(code)
+            and name in CONTROLS.keys() - self.lacking
+        }
+        if sum(struct.calcsize(self._places[name][1]) for name in values) != len(data):
+            return ILLEGAL_ADDRESS
+        wanted = self.points | {name: value for name, value in values.items() if name not in self.ignored}
+        if self.refused & values.keys() or wanted["InWRte"] < -wanted["OutWRte"]:
+            return ILLEGAL_VALUE
+        if values.keys() <= self.ignored:
+            return None
+        self.points = wanted
+        self.writes += values.items()
+        seconds = wanted["WSetRvrtTms"] or wanted["InOutWRte_RvrtTms"]
+        self._reverts_at = self._at + seconds if seconds else None
+        return None
+
+    def _answer(self, unit, request):
+        function, address, count = struct.unpack_from(">BHH", request)
+        start = 2 * (address - self._base)
+        self._advance()
+        if unit != 1:
+            fault = NO_SUCH_UNIT
+        elif function == 3:
+            if 0 <= start <= len(self._image) - 2 * count and count <= 125:
+                self._render()
+                return bytes([3, 2 * count]) + self._image[start : start + 2 * count]
+            fault = ILLEGAL_ADDRESS
+        elif function in (6, 16):
+            fault = self._write(start, request[3:] if function == 6 else request[6:])
+        else:
+            fault = ILLEGAL_FUNCTION
+        return bytes([function | 0x80, fault]) if fault else request[:5]
+
+    def _serve(self, link, *_):
+        self._links.add(link)
+        with suppress(OSError), link.makefile("rb") as stream:
+            while len(header := stream.read(7)) == 7:
+                transaction, _, length, unit = struct.unpack(">HHHB", header)
+                request = stream.read(length - 1)
+                if self.silent:
+                    continue
+                time.sleep(self.delay_seconds)
+                with self._lock:
+                    reply = self._answer(unit, request)
+                link.sendall(struct.pack(">HHHB", transaction, 0, len(reply) + 1, unit) + reply)
+        self._links.discard(link)
