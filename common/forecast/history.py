@@ -5,10 +5,13 @@ The constants were chosen on homes 17 to 53 of the Ausgrid year; `benchmarks/for
 
 import math
 from bisect import bisect
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
 from functools import lru_cache
 from operator import mul
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 from common.days import ONE_DAY, Calendar, TradingDay
 from common.series import MISSING, Series
@@ -19,6 +22,7 @@ Follows = Literal["clock", "sun"]
 
 _DAY_SECONDS = 86_400
 _LEAST_DAYS = 2
+_AGES = range(1, HISTORY_DAYS + 1)
 
 
 @dataclass(frozen=True)
@@ -50,10 +54,10 @@ def forecast_from_history(
         raise ValueError("The history and the day have slots of different lengths.")
     habit = _HABITS[follows]
     cut = min(known_until, day.start)
-    known = history.until(cut)
-    past = _past_days(day, follows)
-    rows = [(weight, _by_time_of_day(known, past_day)) for weight, past_day in past]
-    usual = _mean_day(rows, habit)
+    # An empty series may claim any slot length.
+    known = replace(history.until(cut), slot_seconds=day.slot_seconds)
+    rows = _sun_days(known, day) if follows == "sun" else _clock_days(known, day)
+    usual = _mean_day(rows, _weights(day.date.weekday(), habit), habit)
     if usual is None:
         return None
     if habit.persistence:
@@ -64,20 +68,44 @@ def forecast_from_history(
     return [usual[place] for place in _places(day)]
 
 
-@lru_cache(maxsize=4)
-def _past_days(day: TradingDay, follows: Follows) -> tuple[tuple[float, TradingDay], ...]:
-    """Each with its weight. The sun's days are 24 hours apart, whatever the clocks did."""
-    habit, calendar = _HABITS[follows], Calendar(day.zone, day.slot_seconds // 60)
-    days = []
-    for age in range(1, HISTORY_DAYS + 1):
-        date, start = day.date - ONE_DAY * age, day.start - age * _DAY_SECONDS
-        alike = (date.weekday() < 5) == (day.date.weekday() < 5)
-        weight = 0.5 ** (age / habit.half_life_days) * (1 if alike else habit.unlike_day_weight)
-        if follows == "sun":
-            days.append((weight, TradingDay(date, day.zone, day.slot_seconds, start, start + _DAY_SECONDS)))
+@lru_cache(maxsize=14)
+def _weights(weekday: int, habit: _Habit) -> tuple[float, ...]:
+    """Of yesterday, the day before it, and so on."""
+    return tuple(
+        0.5 ** (age / habit.half_life_days)
+        * (1 if ((weekday - age) % 7 < 5) == (weekday < 5) else habit.unlike_day_weight)
+        for age in _AGES
+    )
+
+
+def _sun_days(known: Series, day: TradingDay) -> list[Sequence[float]]:
+    """They are 24 hours apart, whatever the clocks did."""
+    return [_24_hours_from(known, day.start - age * _DAY_SECONDS, day) for age in _AGES]
+
+
+def _clock_days(known: Series, day: TradingDay) -> list[Sequence[float]]:
+    rows: list[Sequence[float]] = []
+    today = day.date.toordinal()
+    for age in _AGES:
+        past = _day_numbered(today - age, day.zone, day.slot_seconds)
+        if past.end - past.start == _DAY_SECONDS:
+            rows.append(_24_hours_from(known, past.start, day))
         else:
-            days.append((weight, calendar.day(date)))
-    return tuple(days)
+            by_place = dict(zip(_places(past), known.on(past), strict=True))
+            rows.append([by_place.get(place, MISSING) for place in range(_DAY_SECONDS // day.slot_seconds)])
+    return rows
+
+
+@lru_cache(maxsize=2 * HISTORY_DAYS)
+def _day_numbered(ordinal: int, zone: ZoneInfo, slot_seconds: int) -> TradingDay:
+    return Calendar(zone, slot_seconds // 60).day(date.fromordinal(ordinal))
+
+
+def _24_hours_from(known: Series, start: int, day: TradingDay) -> Sequence[float]:
+    first, count = (start - known.start) // day.slot_seconds, _DAY_SECONDS // day.slot_seconds
+    if 0 <= first <= len(known.values) - count:
+        return known.values[first : first + count]
+    return known.on(replace(day, start=start, end=start + _DAY_SECONDS))
 
 
 def _places(day: TradingDay) -> list[int]:
@@ -85,19 +113,11 @@ def _places(day: TradingDay) -> list[int]:
     return [minute * 60 // day.slot_seconds for minute in day.wall_minutes()]
 
 
-def _by_time_of_day(series: Series, day: TradingDay) -> list[float]:
-    values = series.on(day)
-    if day.end - day.start == _DAY_SECONDS:
-        return values
-    by_place = dict(zip(_places(day), values, strict=True))
-    return [by_place.get(place, MISSING) for place in range(_DAY_SECONDS // day.slot_seconds)]
-
-
-def _mean_day(rows: list[tuple[float, list[float]]], habit: _Habit) -> list[float] | None:
-    slot_count = len(rows[0][1])
+def _mean_day(rows: list[Sequence[float]], row_weights: Sequence[float], habit: _Habit) -> list[float] | None:
+    slot_count = len(rows[0])
     sums, weights, readings = [0.0] * slot_count, [0.0] * slot_count, 0
     whole_rows, whole_weights = [], []
-    for weight, row in rows:
+    for weight, row in zip(row_weights, rows, strict=True):
         if math.isfinite(sum(row)):
             whole_rows.append(row)
             whole_weights.append(weight)
