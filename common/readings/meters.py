@@ -1,41 +1,70 @@
-"""Reads a tidy meter file."""
+"""Reads a meter file: bytes, then channels, then roles, then energy in slots."""
 
-import csv
-import gzip
-from array import array
-from collections import defaultdict
-from datetime import datetime
-from functools import cache
+import math
 from pathlib import Path
 
 from common.days import Calendar
+from common.readings.channel import Channel
+from common.readings.formats import damage_reported, read_channels
+from common.readings.green_button import read_green_button
+from common.readings.homes import HomeBuilder
+from common.readings.meter_table import read_meter_table
+from common.readings.nem12 import Nem12Reader, is_nem12
 from common.readings.options import ReadOptions
+from common.readings.report import Report
+from common.readings.resampling import MAX_SLOTS_IN_FILE
 from common.readings.results import HomeReadings, MeterFile
-from common.series import MISSING, Series
+from common.readings.roles import choose_channels
+from common.readings.sheets import Sheet
+from common.readings.sources import Source
+from common.readings.timeline import Timeline
+
+UNNAMED_HOME = "home"
 
 
-def read_meter_file(path: Path, calendar: Calendar, options: ReadOptions = ReadOptions()) -> MeterFile:  # noqa: B008
-    @cache
-    def instants(text: str) -> list[int]:
-        moment = datetime.fromisoformat(text)
-        if moment.tzinfo:
-            return [int(moment.timestamp())]
-        first, second = (int(moment.replace(tzinfo=calendar.zone, fold=f).timestamp()) for f in (0, 1))
-        return sorted({first, second}) if first <= second else []
+def read_meter_file(path: Path, calendar: Calendar, options: ReadOptions | None = None) -> MeterFile:
+    """Every home in the file, on the calendar's slots. A file that names no home has one, called 'home'.
 
-    starts: dict[str, array[int]] = defaultdict(lambda: array("q"))
-    values: dict[str, array[float]] = defaultdict(lambda: array("d"))
-    with gzip.open(path, "rt") if path.suffix == ".gz" else path.open() as file:
-        next(file)
-        for home, start, *cells in csv.reader(file):
-            for instant in (passes := instants(start)):
-                starts[home].append(instant)
-                values[home].extend(float(cell) / len(passes) if cell else MISSING for cell in cells)
-    homes = {}
-    for home, at in starts.items():
-        demand, pv = (
-            Series.from_slots(dict(zip(at, values[home][i::2], strict=True)), calendar.slot_seconds)
-            for i in (0, 1)
-        )
-        homes[home] = HomeReadings(demand, pv, net_metered=False)
-    return MeterFile(homes, ("A tidy table.",), ())
+    Raises InputError if the file cannot be read, or could be read in two ways.
+    """
+    options = options or ReadOptions()
+    report = Report(str(path), calendar.zone)
+    chosen = choose_channels(_channels(path, calendar, options, report), options, report)
+    timeline = Timeline(calendar, options, report)
+    homes: dict[str, HomeReadings] = {}
+    slots = 0
+    for name in list(chosen):
+        # Each home's raw readings are let go as soon as its series stand.
+        if home := HomeBuilder(name, timeline, options, report).build(chosen.pop(name)):
+            homes[_printable(name) or UNNAMED_HOME] = home
+            slots += len(home.demand_kwh.values)
+        if slots > MAX_SLOTS_IN_FILE:
+            raise report.refusal(f"its homes have over {MAX_SLOTS_IN_FILE:,} slots in all. Split the file.")
+    if not any(_has_a_reading(home) for home in homes.values()):
+        raise report.refusal(" ".join(["it holds no usable readings of electricity.", *report.notes]))
+    if any(home.net_metered for home in homes.values()):
+        report.describe("A net meter's import stands as demand, and its export as PV.")
+    return MeterFile(homes, report.description, report.notes)
+
+
+def _channels(path: Path, calendar: Calendar, options: ReadOptions, report: Report) -> list[Channel]:
+    def read_sheet(sheet: Sheet) -> list[Channel]:
+        if is_nem12(sheet):
+            return Nem12Reader(sheet, calendar.zone, options, report).channels()
+        return read_meter_table(sheet, options, report)
+
+    def read_xml(source: Source, encoding: str) -> list[Channel]:
+        return read_green_button(source, encoding, report)
+
+    with damage_reported(str(path)):
+        channels = read_channels(Source.of_path(path), options, report, read_sheet, read_xml)
+    return channels if any(not math.isnan(value) for c in channels for value in c.values) else []
+
+
+def _printable(name: str) -> str:
+    """A name goes on to terminals and reports, so control characters are spelt out."""
+    return name if name.isprintable() else repr(name)[1:-1]
+
+
+def _has_a_reading(home: HomeReadings) -> bool:
+    return any(home.demand_kwh.known()) or any(home.pv_kwh.known())

@@ -3,10 +3,11 @@
 Each field is also a command-line option of the same name: `date_order` is `--date-order`.
 """
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
+from common.readings.channel import Role
 from common.settings import Section
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -17,6 +18,9 @@ Names = Annotated[
 
 class TableOptions(Section):
     """How any table of times and numbers is written."""
+
+    # The options that tell rows with one time apart, for messages.
+    APART: ClassVar[str] = "--area"
 
     time_column: str | None = Field(None, description="The column that holds the date, or date and time.")
     date_order: DateOrder | None = Field(None, description="The order of day, month and year in dates.")
@@ -39,7 +43,12 @@ class TableOptions(Section):
 class ReadOptions(TableOptions):
     """How to read a meter file. Everything is optional: a message asks for what is needed."""
 
+    APART: ClassVar[str] = "--home-column or --series-column"
+
     home_column: str | None = Field(None, description="The column that says which home a row belongs to.")
+    series_column: str | None = Field(
+        None, description="The column that says which register or sensor a row belongs to."
+    )
     demand_column: Names = Field(
         (), description="A column, register or entity that holds the home's own use. Several are added up."
     )
@@ -59,6 +68,10 @@ class ReadOptions(TableOptions):
     max_kw: float = Field(
         100, gt=0, description="The connection's rating. A counter that moves faster than this has a glitch."
     )
+
+    @property
+    def named_columns(self) -> dict[Role, tuple[str, ...]]:
+        return {role: names for role in Role if (names := getattr(self, f"{role.name.lower()}_column"))}
 
 
 class PriceOptions(TableOptions):

@@ -1,24 +1,151 @@
-"""Reads day-ahead prices: a start and cents per kWh on each row."""
+"""Reads day-ahead prices, by the same road as meter readings."""
 
-import csv
-from datetime import datetime
+import math
+import re
+from array import array
 from pathlib import Path
 
 from common.days import Calendar
+from common.readings import words
+from common.readings.channel import Channel, Intervals
+from common.readings.formats import damage_reported, read_channels
+from common.readings.header import Column, Header, find_header
+from common.readings.numbers import is_number
 from common.readings.options import PriceOptions
+from common.readings.report import NoReadingsError, Report, listed
+from common.readings.resampling import Grid, spread
 from common.readings.results import PriceFile
-from common.series import Series
+from common.readings.sheets import Sheet
+from common.readings.sources import Source
+from common.readings.table import Layout, TableReader
+from common.readings.timeline import Timeline
+from common.readings.timing import find_timing
+from common.readings.wall_clock import Kind
+from common.series import MISSING, Series
+
+MAX_MESSAGE_BYTES = 1_000_000
+
+_CENTS_PER_KWH = {"cents/kWh": 1.0, "currency/kWh": 100.0, "currency/MWh": 0.1}
+_MINOR = words.Words("c ct cts cents? p pence ore snt rp gr")
+_MAJOR = words.Words("eur euros? aud usd nzd cad gbp chf sek nok dkk pln czk kr dollars? currency")
+# Above the highest price that any wholesale market allows.
+_IMPLAUSIBLE_CENTS = 5000
 
 
-def read_price_file(path: Path, calendar: Calendar, options: PriceOptions = PriceOptions()) -> PriceFile:  # noqa: B008
-    return read_price_message(path.read_bytes(), calendar, options)
+def read_price_file(path: Path, calendar: Calendar, options: PriceOptions | None = None) -> PriceFile:
+    """Cents per kWh on the calendar's slots, each the mean over its slot. Raises InputError."""
+    with damage_reported(str(path)):
+        return _read(Source.of_path(path), calendar, options or PriceOptions())
 
 
-def read_price_message(
-    payload: bytes, calendar: Calendar, options: PriceOptions = PriceOptions()
-) -> PriceFile:  # noqa: B008
-    prices = {}
-    for start, price in csv.reader(payload.decode().splitlines()[1:]):
-        moment = datetime.fromisoformat(start)
-        prices[int(moment.replace(tzinfo=moment.tzinfo or calendar.zone).timestamp())] = float(price)
-    return PriceFile(Series.from_slots(prices, calendar.slot_seconds), ("A table of prices.",), ())
+def read_price_message(payload: bytes, calendar: Calendar, options: PriceOptions | None = None) -> PriceFile:
+    """The same formats, as they arrive on an MQTT topic."""
+    source = Source.of_bytes("the price message", payload)
+    source.check_size(MAX_MESSAGE_BYTES)
+    with damage_reported(source.name):
+        return _read(source, calendar, options or PriceOptions())
+
+
+def _read(source: Source, calendar: Calendar, options: PriceOptions) -> PriceFile:
+    report = Report(source.name, calendar.zone)
+    channels = read_channels(
+        source, options, report, lambda sheet: _read_table(sheet, options, report), _no_xml
+    )
+    channel = _choose(channels, options, report)
+    unit = options.unit or channel.unit
+    if unit is None:
+        raise report.refusal(
+            f"nothing gives the unit of {channel}. Say what it is with --unit {', '.join(_CENTS_PER_KWH)}."
+        )
+    report.describe(f"Prices come from {channel}, in {unit}.")
+    prices = Timeline(calendar, options, report).intervals(channel, Kind.RATE)
+    if all(map(math.isnan, prices.values)):
+        raise report.refusal(f"{channel} holds no prices. Fetch them again once they are published.")
+    series = _mean_by_slot(prices, _CENTS_PER_KWH[unit], calendar, report)
+    return PriceFile(series, report.description, report.notes)
+
+
+def _no_xml(source: Source, _encoding: str) -> list[Channel]:
+    raise NoReadingsError(f"{source.name} is XML. Prices are read from CSV, XLSX or JSON.")
+
+
+def _read_table(sheet: Sheet, options: PriceOptions, report: Report) -> list[Channel]:
+    header = find_header(sheet)
+    timing = find_timing(header, options)
+    others = [column for column in header.columns if column not in timing.columns]
+    keys = [c for c in others if words.AREA.make_up(words.IDENTIFIER.removed_from(words.plain(c.name)))][:1]
+    unit = [c for c in others if words.UNIT.make_up(c.name) and c.sample][:1]
+    values = (
+        [] if timing.across else _price_columns(header, [c for c in others if c not in keys + unit], options)
+    )
+    report.describe(f"This is {header.dialect.name}.")
+
+    def channel(cells: dict[Column, str], column: Column | None) -> Channel:
+        name = column.name if column else "prices"
+        hints = (name, *(each.sample[0] for each in unit), header.titles)
+        stated = next(filter(None, map(_unit_of, hints)), header.dialect.unit)
+        return Channel("".join(cells.values()), name, unit=stated)
+
+    return TableReader(Layout(header, timing, keys, values, channel), options, report).channels()
+
+
+def _price_columns(header: Header, columns: list[Column], options: PriceOptions) -> list[Column]:
+    if options.price_column:
+        return [header.required(options.price_column, "--price-column")]
+    if header.dialect.value_columns and header.dialect.holds_prices:
+        return [column for column in columns if header.dialect.value_columns.make_up(column.name)]
+    numeric = [column for column in columns if not column.sample or any(map(is_number, column.sample))]
+    priced = [column for column in numeric if words.is_price(column.name) or _unit_of(column.name)]
+    found = priced or [c for c in numeric if not (words.unit_of(c.name) or words.role_of(c.name))]
+    if not found:
+        raise NoReadingsError(
+            f"{header.sheet.name}: no column looks like a price. Give --price-column one of: {header.names}. "
+            "For a meter file, use `sunpool readings`."
+        )
+    return found
+
+
+def _unit_of(text: str) -> str | None:
+    energy = words.unit_of(text)
+    minor = _MINOR.within(text) or bool(re.search("¢|øre", text.lower()))
+    if energy == "kWh" and minor:
+        return "cents/kWh"
+    major = _MAJOR.within(text) or bool(re.search("[$€£]", text))
+    if energy == "MWh" and not minor and (major or words.is_price(text)):
+        return "currency/MWh"
+    return "currency/kWh" if energy == "kWh" and major else None
+
+
+def _choose(channels: list[Channel], options: PriceOptions, report: Report) -> Channel:
+    found = channels
+    if options.area:
+        area = f" {words.plain(options.area)} "
+        found = [
+            channel for channel in channels if area in f" {words.plain(f'{channel.home} {channel.name}')} "
+        ]
+    if len(found) == 1:
+        return found[0]
+    if not channels:
+        raise report.refusal("it holds no prices. Fetch them again once they are published.")
+    choices = listed(f"{channel.home} {channel.name}".strip() for channel in found or channels)
+    cause = "it holds several series of prices" if found else f"it has no area {options.area!r}"
+    raise report.refusal(f"{cause}. Choose with --area or --price-column among {choices}.")
+
+
+def _mean_by_slot(prices: Intervals, scale: float, calendar: Calendar, report: Report) -> Series:
+    grid = Grid.covering([prices], calendar, report)
+    spans = zip(prices.starts, prices.ends, prices.values, strict=True)
+    weighted = [price * scale * (end - start) for start, end, price in spans]
+    sums = spread(Intervals(prices.starts, prices.ends, weighted), grid)
+    means = array("d", [MISSING]) * grid.count
+    for slot, (amount, seconds) in enumerate(zip(sums.amounts, sums.seconds, strict=True)):
+        if seconds < grid.slot_seconds - 1:
+            report.note(
+                "A slot without prices for its whole length is missing.", report.when(grid.instant(slot))
+            )
+            continue
+        means[slot] = amount / seconds
+        if abs(means[slot]) > _IMPLAUSIBLE_CENTS:
+            sentence = f"A price over {_IMPLAUSIBLE_CENTS:,} cents per kWh is implausible, but is kept. Check --unit."
+            report.note(sentence, report.when(grid.instant(slot)))
+    return Series(grid.start, grid.slot_seconds, means)

@@ -1,0 +1,62 @@
+"""What every format is read into, before any meaning is given to it."""
+
+from array import array
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from enum import Enum
+from typing import Literal
+
+DAY_SECONDS = 86_400
+HOUR_SECONDS = 3600
+
+
+class Role(Enum):
+    DEMAND = "demand"
+    PV = "PV"
+    IMPORT = "import"
+    EXPORT = "export"
+    NET = "net flow"
+
+
+def floats() -> "array[float]":
+    return array("d")
+
+
+@dataclass
+class Channel:
+    """One column, register or sensor of one home, in file order.
+
+    `times` are seconds since 1970 on the wall of `clock`. None there means the community's own clock.
+    If `exact`, they are Unix time, and no option can change that.
+    `lengths` is empty unless the file states each interval's length.
+    """
+
+    home: str
+    name: str
+    # What else an option may call it: its column's position, or its heading if the name came from the rows.
+    aliases: tuple[str, ...] = ()
+    role: Role | None = None
+    unit: str | None = None
+    clock: tzinfo | None = None
+    exact: bool = False
+    label: Literal["start", "end"] | None = None
+    # A register is a part of its role, and is added to the others. A state holds until the next one.
+    origin: Literal["column", "register", "state"] = "column"
+    counter: bool | None = None
+    # Whether a later reading for the same time is a correction, rather than a contradiction.
+    revisable: bool = False
+    times: "array[float]" = field(default_factory=floats)
+    lengths: "array[float]" = field(default_factory=floats)
+    values: "array[float]" = field(default_factory=floats)
+
+    def __str__(self) -> str:
+        return f"{self.name!r} of {self.home!r}" if self.home else repr(self.name)
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Values over spans of Unix time, in order and without overlap."""
+
+    starts: list[float]
+    ends: list[float]
+    values: list[float]

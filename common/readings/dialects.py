@@ -1,0 +1,82 @@
+"""Exports known by their headings, and what each leaves unsaid."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Literal
+
+from common.readings.channel import HOUR_SECONDS
+from common.readings.moments import fixed_clock
+from common.readings.options import DateOrder
+from common.readings.words import Words, squashed
+
+# Australia's National Electricity Market keeps to standard time in Brisbane, all year.
+MARKET_CLOCK = fixed_clock(10 * HOUR_SECONDS)
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """Each word of `signature` begins one of the headings, spaces and punctuation aside."""
+
+    name: str
+    signature: str
+    unit: str | None = None
+    value_columns: Words | None = None
+    # Used only when the dates themselves leave it open.
+    date_order: DateOrder | None = None
+    label: Literal["start", "end"] | None = None
+    clock: tzinfo | None = None
+    blank_is_zero: bool = False
+    # Whether columns of one role are phases, to be added up.
+    phases: bool = False
+    holds_states: bool = False
+    holds_prices: bool = False
+
+
+_ANY_TABLE = Dialect("a table", "")
+_DIALECTS = (
+    Dialect("Ausgrid solar home data", "customer consumptioncategory", unit="kWh", date_order="dmy"),
+    Dialect(
+        "a Home Assistant history", "entityid state last", value_columns=Words("state"), holds_states=True
+    ),
+    Dialect("an Enphase report", "datetime energyproduced"),
+    Dialect(
+        "a Fluvius export",
+        "regist volume ean",
+        value_columns=Words("volume"),
+        date_order="dmy",
+        blank_is_zero=True,
+    ),
+    Dialect("an ESB Networks export", "mprn readvalue readtype", date_order="dmy"),
+    Dialect("a Smart Meter Texas export", "esiid usagedate", date_order="mdy"),
+    Dialect(
+        "an Australian retailer's export",
+        "nmi profilereadvalue",
+        unit="kWh",
+        value_columns=Words("profile_read_value"),
+        date_order="dmy",
+    ),
+    Dialect("an Australian distributor's export", "nmi congen", unit="kWh", date_order="dmy"),
+    Dialect("an Enedis load curve", "horodate valeur", unit="W", value_columns=Words("valeur"), label="end"),
+    Dialect("a Shelly export", "datetimeutc activeenergywh returnedenergywh", phases=True),
+    Dialect(
+        "AEMO prices",
+        "settlementdate rrp",
+        unit="currency/MWh",
+        value_columns=Words("rrp"),
+        date_order="dmy",
+        label="end",
+        clock=MARKET_CLOCK,
+        holds_prices=True,
+    ),
+    Dialect("Nord Pool prices", "deliverystart entryperarea", unit="currency/MWh", holds_prices=True),
+    Dialect("Nord Pool prices", "deliverystartcet deliveryendcet", unit="currency/MWh", date_order="dmy"),
+)
+
+
+def dialect_of(headings: Iterable[str]) -> Dialect:
+    names = [squashed(heading) for heading in headings]
+    for dialect in _DIALECTS:
+        if all(any(name.startswith(word) for name in names) for word in dialect.signature.split()):
+            return dialect
+    return _ANY_TABLE

@@ -1,0 +1,92 @@
+"""Tells formats apart by their content, and gathers the channels of every part of a file."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from common.errors import InputError
+from common.readings.channel import Channel
+from common.readings.options import TableOptions
+from common.readings.report import NoReadingsError, Report, listed
+from common.readings.sheets import Sheet, json_sheet, text_sheet, workbook_sheets
+from common.readings.sources import DAMAGE, Source, Unpacker, text_encoding
+
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+
+SheetReader = Callable[[Sheet], list[Channel]]
+XmlReader = Callable[[Source, str], list[Channel]]
+
+
+@contextmanager
+def damage_reported(name: str) -> Iterator[None]:
+    try:
+        yield
+    except DAMAGE as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{name}: {error.strerror}. Check the path and its permissions.") from None
+        raise InputError(
+            f"{name} cannot be unpacked: it is damaged, cut short or has a password. "
+            "Download it again, or unpack it first."
+        ) from None
+
+
+def read_channels(
+    source: Source, options: TableOptions, report: Report, read_sheet: SheetReader, read_xml: XmlReader
+) -> list[Channel]:
+    """Parts that hold the same series, such as one file a month, are joined."""
+    parts: list[tuple[str, Callable[[], list[Channel]]]] = []
+    for inner in Unpacker(source).sources():
+        if inner.is_zip:
+            whole = inner.part == options.part
+            parts += [
+                (inner.part if whole else s.part, partial(read_sheet, s)) for s in workbook_sheets(inner)
+            ]
+        else:
+            parts.append((inner.part, partial(_read_text, inner, options, report, read_sheet, read_xml)))
+    wanted = [(name, read) for name, read in parts if options.part in (None, name, name.rpartition("/")[2])]
+    if parts and not wanted:
+        raise report.refusal(f"it has no part {options.part!r}. Give --part one of: {listed(dict(parts))}.")
+    joined: dict[tuple[object, ...], Channel] = {}
+    refusals = []
+    for name, read in wanted:
+        try:
+            channels = read()
+        except NoReadingsError as error:
+            refusals.append(error)
+            report.leave_out(name)
+            continue
+        for channel in channels:
+            _join(joined, channel)
+    if len(refusals) == len(wanted):
+        raise refusals[0] if refusals else report.refusal("it holds no files. Download it again.")
+    return list(joined.values())
+
+
+def _read_text(
+    source: Source, options: TableOptions, report: Report, read_sheet: SheetReader, read_xml: XmlReader
+) -> list[Channel]:
+    head = source.head(4096)
+    if head.startswith(_OLD_WORKBOOK):
+        raise NoReadingsError(f"{source.name} is an old or protected workbook. Save it as XLSX or CSV.")
+    if head.startswith(b"%PDF"):
+        raise NoReadingsError(f"{source.name} is a PDF. Export the readings as CSV, XLSX or XML.")
+    encoding = text_encoding(source, options.encoding, report)
+    start = head.decode(encoding, "replace").lstrip()
+    if start.lower().startswith(("<!doctype html", "<html")):
+        raise NoReadingsError(f"{source.name} is a web page. Log in to the portal and download it again.")
+    if start.startswith("<"):
+        return read_xml(source, encoding)
+    is_json = start.startswith("{") or (start.startswith("[") and start[1:].lstrip()[:1] in "{[]")
+    return read_sheet((json_sheet if is_json else text_sheet)(source, encoding))
+
+
+def _join(joined: dict[tuple[object, ...], Channel], new: Channel) -> None:
+    if not new.values:
+        return
+    first = joined.setdefault(
+        (new.home, new.name, new.unit, new.clock, new.exact, new.label, bool(new.lengths)), new
+    )
+    if first is not new:
+        first.times += new.times
+        first.lengths += new.lengths
+        first.values += new.values

@@ -1,0 +1,164 @@
+"""Green Button: an Atom feed whose entries are tied together by their links.
+
+An IntervalBlock lies under a MeterReading's address, which lies under a UsagePoint's.
+The MeterReading links to the ReadingType that gives its unit and direction.
+"""
+
+import io
+import re
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from xml.etree.ElementTree import Element, ParseError
+
+from common.errors import InputError
+from common.readings.channel import Channel, Role, floats
+from common.readings.numbers import parse_number
+from common.readings.report import NoReadingsError, Report, quoted
+from common.readings.sources import Source
+
+MAX_XML_BYTES = 200_000_000
+MAX_XML_DEPTH = 40
+MAX_ELEMENTS_IN_ENTRY = 100_000
+
+_ROLES = {"0": Role.IMPORT, "1": Role.IMPORT, "19": Role.EXPORT, "4": Role.NET}
+_UNITS = {"72": "Wh", "38": "W"}
+_ELECTRICITY = ("0", "1", "2")
+_DELTA_DATA = "4"
+
+
+@dataclass
+class _Entry:
+    kind: str = ""
+    address: str = ""
+    related: list[str] = field(default_factory=list)
+    fields: dict[str, str] = field(default_factory=dict)
+    starts: "array[float]" = field(default_factory=floats)
+    lengths: "array[float]" = field(default_factory=floats)
+    values: "array[float]" = field(default_factory=floats)
+
+
+def read_green_button(source: Source, encoding: str, report: Report) -> list[Channel]:
+    source.check_size(MAX_XML_BYTES)
+    entries = list(_entries(source, encoding))
+    if not any(entry.values for entry in entries):
+        raise NoReadingsError(
+            f"{source.name} is XML without Green Button interval readings. Download the usage data itself."
+        )
+    report.describe("This is a Green Button feed.")
+    types = [entry for entry in entries if entry.kind == "ReadingType"]
+    meters = [entry for entry in entries if entry.kind == "MeterReading"]
+    channels: dict[tuple[str, Role, str | None], Channel] = {}
+    latest_type = types[0] if types else _Entry()
+    for entry in entries:
+        latest_type = entry if entry.kind == "ReadingType" else latest_type
+        if not entry.values:
+            continue
+        links = {link for meter in meters if _holds(meter, entry) for link in meter.related}
+        facts = next((kind for kind in types if kind.address in links), latest_type).fields
+        role = _ROLES.get(facts.get("flowDirection", "1"))
+        unit = _UNITS.get(facts.get("uom", ""))
+        if not role or ("uom" in facts and not unit) or facts.get("commodity", "1") not in _ELECTRICITY:
+            report.leave_out(f"unit code {facts.get('uom')}, flow direction {facts.get('flowDirection')}")
+            continue
+        point = re.search(r"UsagePoint/([^/]+)", entry.address, re.IGNORECASE)
+        new = Channel(
+            point[1] if point else "", f"{role.value} readings", role=role, unit=unit, exact=True,
+            label="start", counter=False if facts.get("accumulationBehaviour") == _DELTA_DATA else None,
+            revisable=True,
+        )  # fmt: skip
+        _extend(channels.setdefault((new.home, role, unit), new), entry, facts, report)
+    return list(channels.values())
+
+
+def _holds(meter: _Entry, block: _Entry) -> bool:
+    folders = (meter.address, *(link for link in meter.related if "IntervalBlock" in link))
+    return any(folder and f"{block.address}/".startswith(f"{folder}/") for folder in folders)
+
+
+def _extend(channel: Channel, block: _Entry, facts: dict[str, str], report: Report) -> None:
+    power, usual_length = facts.get("powerOfTenMultiplier", "0"), facts.get("intervalLength", "")
+    if not re.fullmatch(r"-?(?:\d|1[0-2])", power):
+        raise report.refusal(f"powerOfTenMultiplier {quoted(power)} should be from -12 to 12. Mend it.")
+    scale = 10.0 ** int(power)
+    usual = float(usual_length) if re.fullmatch(r"\d{1,8}", usual_length) else 0
+    channel.times.extend(block.starts)
+    channel.lengths.extend(length or usual for length in block.lengths)
+    channel.values.extend(value * scale for value in block.values)
+
+
+def _entries(source: Source, encoding: str) -> Iterator[_Entry]:
+    entry = _Entry()
+    for tag, element in _closed_elements(source, encoding):
+        if tag == "IntervalReading":
+            _add_reading(entry, _fields(element), source)
+        elif tag == "link":
+            address, relation = element.get("href", "").rstrip("/"), element.get("rel")
+            if relation == "related":
+                entry.related.append(address)
+            elif relation == "self" or not entry.address:
+                entry.address = address
+        elif tag in ("MeterReading", "ReadingType"):
+            entry.kind, entry.fields = tag, _fields(element) if tag == "ReadingType" else {}
+        elif tag == "entry":
+            yield entry
+            entry = _Entry()
+    yield entry
+
+
+def _closed_elements(source: Source, encoding: str) -> Iterator[tuple[str, Element]]:
+    """Each element as it ends. Readings and entries are then dropped, so memory stays flat."""
+    from defusedxml import DefusedXmlException
+    from defusedxml.ElementTree import iterparse
+
+    open_elements: list[Element] = []
+    held = 0
+    with io.TextIOWrapper(source.open(), encoding, errors="replace") as file:
+        start = file.read(4096)
+        file.seek(0)
+        file.read(len(start) - len(start.lstrip()))  # XML allows no blank line before its declaration
+        try:
+            for event, element in iterparse(file, ("start", "end")):
+                if event == "start":
+                    open_elements.append(element)
+                    held += 1
+                    if len(open_elements) > MAX_XML_DEPTH or held > MAX_ELEMENTS_IN_ENTRY:
+                        raise InputError(
+                            f"{source.name} is past the limit of {MAX_XML_DEPTH} levels, or of "
+                            f"{MAX_ELEMENTS_IN_ENTRY:,} elements between readings. Check that it is the right file."
+                        )
+                    continue
+                open_elements.pop()
+                tag = element.tag.rpartition("}")[2]
+                yield tag, element
+                if tag in ("IntervalReading", "entry") and open_elements:
+                    open_elements[-1].remove(element)
+                    held = 0
+        except DefusedXmlException:
+            raise InputError(
+                f"{source.name} defines XML entities, which can expand without limit. Remove its DOCTYPE."
+            ) from None
+        except ParseError as error:
+            raise InputError(f"{source.name} is not valid XML: {error}. Download it again.") from None
+
+
+def _fields(element: Element) -> dict[str, str]:
+    texts = ((child.tag.rpartition("}")[2], (child.text or "").strip()) for child in element.iter())
+    return {name: text for name, text in texts if text}
+
+
+def _add_reading(entry: _Entry, fields: dict[str, str], source: Source) -> None:
+    try:
+        start, length = (parse_number(fields.get(name, "0"), "point") for name in ("start", "duration"))
+        value = parse_number(fields.get("value", ""), "point")
+        if not (6.3e8 < start < 4.1e9 and length >= 0):
+            raise ValueError
+    except ValueError:
+        found = ", ".join(f"{name} {quoted(fields.get(name, ''))}" for name in ("start", "duration", "value"))
+        raise InputError(
+            f"{source.name}: an IntervalReading has {found}. Each should be a number, and the start a Unix "
+            "time in seconds. Mend it, or download the file again."
+        ) from None
+    entry.starts.append(start)
+    entry.lengths.append(length)
+    entry.values.append(value)

@@ -1,0 +1,141 @@
+"""Finds a table's header among title rows, and names its columns."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from statistics import median_high
+
+from common.errors import InputError
+from common.readings import words
+from common.readings.dialects import Dialect, dialect_of
+from common.readings.moments import looks_like_date
+from common.readings.numbers import is_blank, is_number
+from common.readings.report import NoReadingsError, listed
+from common.readings.sheets import Row, Sheet
+
+_MOST_ROWS_UNDER_HEADER = 3
+
+
+@dataclass(frozen=True)
+class Column:
+    """`sample` is its first cells that hold something."""
+
+    index: int
+    name: str
+    sample: tuple[str, ...]
+
+    def mostly(self, test: Callable[[str], object]) -> bool:
+        cells = self.sample[:60]
+        return sum(map(bool, map(test, cells))) * 2 > len(cells)
+
+    @property
+    def varies(self) -> bool:
+        return len(set(self.sample)) > 1
+
+
+@dataclass(frozen=True)
+class Header:
+    """`row` is 0 where the table has no headings, and its columns go by their numbers."""
+
+    sheet: Sheet
+    row: int
+    titles: str
+    columns: tuple[Column, ...]
+    dialect: Dialect
+
+    def named(self, name: str) -> Column | None:
+        """The column with that name, however it is spelt, or at that position."""
+        for spelling in (str.strip, words.squashed):
+            for column in self.columns:
+                if spelling(column.name) == spelling(name):
+                    return column
+        return next((column for column in self.columns if str(column.index + 1) == name), None)
+
+    def required(self, name: str, option: str) -> Column:
+        if column := self.named(name):
+            return column
+        raise self.refusal(f"there is no column {name!r}. Give {option} one of: {self.names}.")
+
+    def refusal(self, sentences: str) -> InputError:
+        return InputError(f"{self.sheet.name}: {sentences}")
+
+    @property
+    def names(self) -> str:
+        return listed(column.name for column in self.columns)
+
+
+def find_header(sheet: Sheet) -> Header:
+    rows = [row for _, row in sheet.head]
+    dated = _dated_rows(rows)
+    if not dated:
+        cause = "no rows with a date and a value were found" if rows else "it is empty"
+        raise NoReadingsError(f"{sheet.name}: {cause}. Check that it is the right file, and holds readings.")
+    width = median_high(len(rows[index]) for index in dated)
+    candidates = [
+        index
+        for index, row in enumerate(rows)
+        if index not in dated
+        and not dated.isdisjoint(range(index + 1, index + 1 + _MOST_ROWS_UNDER_HEADER))
+        and _filled(row) * 2 >= width
+        and len(row) > 1
+        and sum(earlier < index for earlier in dated) <= _MOST_ROWS_UNDER_HEADER
+    ]
+    if not candidates:
+        first = min(dated)
+        names, last = [f"column {index + 1}" for index in range(width)], first - 1
+    else:
+        first = last = max(candidates, key=lambda index: _merit(rows[index], width, index + 1 in dated))
+        names = rows[first]
+        if first + 1 not in dated and _holds_units(under := rows[first + 1]):
+            names = [f"{name} {_cell(under, index)}".strip() for index, name in enumerate(names)]
+            last += 1
+    body = [rows[index] for index in sorted(dated) if index > last]
+    columns = tuple(
+        Column(index, " ".join(name.split()) or f"column {index + 1}", _sample(body, index))
+        for index, name in enumerate(names)
+    )
+    titles = " ".join(cell for row in rows[:first] for cell in row)
+    return Header(sheet, sheet.head[last][0] if last >= 0 else 0, titles, columns, dialect_of(names))
+
+
+def _dated_rows(rows: list[Row]) -> set[int]:
+    """The rows with a date in the column that has most."""
+    best: set[int] = set()
+    for bare_numbers in (False, True):
+        places = [
+            (index, column)
+            for index, row in enumerate(rows)
+            for column, cell in enumerate(row[:60])
+            if looks_like_date(cell, bare_numbers)
+        ]
+        for column, _ in Counter(column for _, column in places).most_common(1):
+            found = {index for index, other in places if other == column}
+            best = found if len(found) > len(best) else best
+        if len(best) * 2 > len(rows):
+            break
+    return best if any(len(rows[index]) > 1 for index in best) else set()
+
+
+def _merit(row: Row, width: int, just_above_data: bool) -> tuple[bool, bool, int, bool]:
+    return (
+        len(row) >= width and not is_number(row[0]),
+        any(words.TIME.within(cell) for cell in row[:60]),
+        _filled(row),
+        just_above_data,
+    )
+
+
+def _holds_units(row: Row) -> bool:
+    return any(words.unit_of(cell) for cell in row) and not any(map(is_number, row))
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def _cell(row: Row, index: int) -> str:
+    return row[index] if index < len(row) else ""
+
+
+def _sample(rows: Iterable[Row], index: int) -> tuple[str, ...]:
+    return tuple(cell for row in rows if not is_blank(cell := _cell(row, index)))

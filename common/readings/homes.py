@@ -1,0 +1,200 @@
+"""Puts one home's channels together as demand and PV on the market's slots."""
+
+import math
+from array import array
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import compress, count, repeat
+from operator import add, gt, lt
+
+from common.readings.channel import HOUR_SECONDS, Channel, Intervals, Role
+from common.readings.energy import energy_kwh
+from common.readings.options import ReadOptions
+from common.readings.report import Report, listed
+from common.readings.resampling import Grid, spread
+from common.readings.results import HomeReadings
+from common.readings.roles import Chosen
+from common.readings.timeline import Timeline
+from common.series import MISSING, Series
+
+# A slot counts as read if values are known for this share of it: loggers miss the odd second.
+_ENOUGH_OF_A_SLOT = 0.95
+_NIGHT_HOURS = range(4)
+_IMPLAUSIBLY_LOW_KW = 0.015
+
+
+@dataclass(frozen=True)
+class HomeBuilder:
+    home: str
+    timeline: Timeline
+    options: ReadOptions
+    report: Report
+
+    def build(self, chosen: Chosen) -> HomeReadings | None:
+        """None if the channels hold no interval at all."""
+        energy = {role: spans for role, group in chosen.items() if (spans := self._read(role, group))}
+        if not energy:
+            return None
+        signed = energy.keys() == {Role.DEMAND} or energy.keys() == {Role.IMPORT}
+        if signed and (self.options.sign or _has_both_signs(*energy.values())):
+            self.report.describe("The values have both signs, so they are read as net flow.")
+            energy = {Role.NET: next(iter(energy.values()))}
+        grid = Grid.covering(
+            [s for spans in energy.values() for s in spans], self.timeline.calendar, self.report
+        )
+        if Role.NET in energy:
+            demand, pv = self._from_net(energy[Role.NET], grid)
+        else:
+            demand = self._side(energy.get(Role.DEMAND) or energy.get(Role.IMPORT), grid, "demand or import")
+            pv = self._side(energy.get(Role.PV) or energy.get(Role.EXPORT), grid, "PV or export")
+            self._move_negatives(demand, pv, grid)
+        if energy.keys() == {Role.IMPORT, Role.PV}:
+            self.report.note(
+                "The file has import and PV, but neither export nor demand, so the PV is taken as what was "
+                "exported. If the panels feed the home first, add the export to the file."
+            )
+        self._check(demand, pv, grid)
+        series = (Series(grid.start, grid.slot_seconds, array("d", values)) for values in (demand, pv))
+        return HomeReadings(*series, net_metered=not energy.keys() <= {Role.DEMAND, Role.PV})
+
+    def _read(self, role: Role, channels: list[Channel]) -> list[Intervals]:
+        results = [energy_kwh(channel, self.timeline, self.options) for channel in channels]
+        held = " and ".join(dict.fromkeys(words for _, words in results))
+        own_column = (
+            self.home and all(self.home in channel.name for channel in channels) and channels[0].aliases
+        )
+        names = "each home's own column" if own_column else listed(channel.name for channel in channels)
+        self.report.describe(f"{role.value[0].upper()}{role.value[1:]} comes from {names}: {held}.")
+        return [intervals for intervals, _ in results if intervals.starts]
+
+    def _side(self, parts: list[Intervals] | None, grid: Grid, name: str) -> list[float]:
+        if not parts:
+            self.report.note(f"The file has no {name}, so it is taken as zero.", self._home_place())
+            return [0.0] * grid.count
+        values = self._sum(parts, grid)
+        known = [value for value in values if not math.isnan(value)]
+        if (
+            known
+            and max(known) <= 0
+            and math.fsum(known) < -0.05 * len(known) * grid.slot_seconds / HOUR_SECONDS
+        ):
+            self.report.note(
+                f"The {name} is negative throughout, so its sign is dropped.", self._home_place()
+            )
+            return list(map(abs, values))
+        return values
+
+    def _sum(self, parts: list[Intervals], grid: Grid) -> list[float]:
+        """Day and night registers take turns; phases and circuits run together, and all must be known."""
+        spreads = [spread(part, grid) for part in parts]
+        amounts, seconds = spreads[0].amounts, spreads[0].seconds
+        for other in spreads[1:]:
+            amounts, seconds = list(map(add, amounts, other.amounts)), list(map(add, seconds, other.seconds))
+        in_turns = len(parts) == 1 or max(seconds) <= grid.slot_seconds + 1
+        spans = [(part.starts[0], part.ends[-1]) for part in parts]
+        if in_turns:
+            first, last = min(start for start, _ in spans), max(end for _, end in spans)
+            short = _short_slots(seconds, first, last, grid)
+        else:
+            short = {slot for slot, known in enumerate(seconds) if not known}
+            for each, span in zip(spreads, spans, strict=True):
+                slots = range(grid.slot_at(span[0]), grid.slot_at(span[1] - 0.001) + 1)
+                short.update(slot for slot in _short_slots(each.seconds, *span, grid) if slot in slots)
+                if len(slots) < grid.count - 1:
+                    sentence = "A register that covers only part of the period adds nothing outside it."
+                    self.report.note(sentence, self._place(span[0]))
+        for slot in sorted(short):
+            if amounts[slot]:
+                sentence = "A slot whose readings are incomplete is missing, and their energy is left out."
+                self.report.note(sentence, f"{self._place(grid.instant(slot))}, {amounts[slot]:.3f} kWh")
+            amounts[slot] = MISSING
+        for slot in {0, grid.count - 1} - short:
+            if seconds[slot] < _ENOUGH_OF_A_SLOT * grid.slot_seconds:
+                self.report.note("The first or last slot holds only the part that the file covers.")
+        return amounts
+
+    def _from_net(self, parts: list[Intervals], grid: Grid) -> tuple[list[float], list[float]]:
+        """Phases cancel before the sum is split: at each reading if they share their times, else by slot."""
+        first = parts[0]
+        if all(part.starts == first.starts and part.ends == first.ends for part in parts):
+            net = Intervals(
+                first.starts, first.ends, [sum(v) for v in zip(*(p.values for p in parts), strict=True)]
+            )
+        else:
+            net = Intervals(grid.edges[:-1], grid.edges[1:], self._sum(parts, grid))
+        sign = self._sign(net)
+        sides = ([0.0 if v * way <= 0 else v * way for v in net.values] for way in (sign, -sign))
+        imported, exported = (self._sum([Intervals(net.starts, net.ends, side)], grid) for side in sides)
+        return imported, exported
+
+    def _sign(self, net: Intervals) -> int:
+        if self.options.sign is None:
+            zone = self.timeline.calendar.zone
+            readings = zip(net.starts, net.ends, net.values, strict=True)
+            night = [
+                value
+                for start, end, value in readings
+                if end - start <= HOUR_SECONDS and datetime.fromtimestamp(start, zone).hour in _NIGHT_HOURS
+            ]
+            if sum(value < 0 for value in night) > sum(value > 0 for value in night):
+                raise self.report.refusal(
+                    "the net flow is mostly negative at night, when a home imports. If negative means import, "
+                    "give --sign export-positive; if the home does export at night, --sign import-positive."
+                )
+        exports = self.options.sign == "export-positive"
+        self.report.describe(f"Positive values are {'export' if exports else 'import'} (--sign).")
+        return -1 if exports else 1
+
+    def _move_negatives(self, demand: list[float], pv: list[float], grid: Grid) -> None:
+        """An inverter draws a little at night. Moving that to demand keeps the home's net flow true."""
+        for name, values, other_name, other in (("PV", pv, "demand", demand), ("demand", demand, "PV", pv)):
+            for slot in list(_slots_where(lt, values, 0)):
+                self.report.note(
+                    f"Negative {name} is counted as {other_name}.", self._place(grid.instant(slot))
+                )
+                other[slot] -= values[slot]
+                values[slot] = 0.0
+
+    def _check(self, demand: list[float], pv: list[float], grid: Grid) -> None:
+        hours = grid.slot_seconds / HOUR_SECONDS
+        both = list(map(add, demand, pv))
+        if gaps := [slot for slot, value in enumerate(both) if value != value]:
+            sentence = "A slot in a gap in the readings is left missing."
+            self.report.note(sentence, self._place(grid.instant(gaps[0])), len(gaps))
+        limit = self.options.max_kw * hours
+        if high := [slot for slot in range(grid.count) if demand[slot] > limit or pv[slot] > limit]:
+            self.report.note(
+                f"A slot with more than {self.options.max_kw:g} kW is implausible for a home, but is kept. "
+                "Check --unit and --values, or give --max-kw.",
+                self._place(grid.instant(high[0])),
+                len(high),
+            )
+        if 0 < max((value for value in both if value == value), default=0) / hours < _IMPLAUSIBLY_LOW_KW:
+            sentence = "Power never reaches 15 W, which is implausible for a home. Check --unit."
+            self.report.note(sentence, self._home_place())
+
+    def _home_place(self) -> str:
+        return f"home {listed([self.home])}" if self.home else ""
+
+    def _place(self, instant: float) -> str:
+        return ", ".join(filter(None, (self._home_place(), self.report.when(instant))))
+
+
+def _slots_where(compare: Callable[[float, float], bool], values: list[float], limit: float) -> Iterator[int]:
+    return compress(count(), map(compare, values, repeat(limit)))
+
+
+def _short_slots(seconds: list[float], first: float, last: float, grid: Grid) -> set[int]:
+    """Slots not read in full. Those where the readings begin and end need be read only so far."""
+    size = grid.slot_seconds
+    short = set(_slots_where(lt, seconds, _ENOUGH_OF_A_SLOT * size))
+    for slot in (grid.slot_at(first), grid.slot_at(last - 0.001)):
+        start = grid.instant(slot)
+        if seconds[slot] >= _ENOUGH_OF_A_SLOT * (min(last, start + size) - max(first, start)):
+            short.discard(slot)
+    return short
+
+
+def _has_both_signs(parts: list[Intervals]) -> bool:
+    return all(any(value * way > 0 for part in parts for value in part.values) for way in (1, -1))

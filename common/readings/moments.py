@@ -1,0 +1,215 @@
+"""Dates and times, however they are spelt."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from functools import lru_cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from common.readings.channel import DAY_SECONDS, HOUR_SECONDS
+from common.readings.options import DateOrder
+from common.readings.words import plain
+
+_EPOCH_DAY = date(1970, 1, 1).toordinal()
+_SPREADSHEET_EPOCH_DAYS = 25_569
+# English, Dutch, French, German, Spanish, Italian and Portuguese, by their first letters.
+_MONTHS = (
+    "jan|ene|gen", "feb|fev", "mar|maa|mrt|mrz", "apr|avr|abr", "may|mei|mai|mag", "jun|juin|giu",
+    "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
+)  # fmt: skip
+_ZONE_HOURS = {
+    "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2,
+    "eet": 2, "eest": 3, "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12,
+    "nzdt": 13, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
+}  # fmt: skip
+
+_DATE = re.compile(
+    r"(?:[^\W\d]{2,10}\.?,?\s+)??(?:"
+    r"(?P<a>\d{4}|\d\d?)(?P<mark>[-/.])\s?(?P<b>\d\d?)(?P=mark)\s?(?P<c>\d{4}|\d\d?)\.?"
+    r"|(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<month>[^\W\d]{3,10})\.?[-/, ]{0,2}(?P<year>\d{4}|\d\d)"
+    r"|(?P<month2>[^\W\d]{3,10})\.?[-/ ](?P<day2>\d\d?)(?:st|nd|rd|th)?[-/, ]{1,2}(?P<year2>\d{4}|\d\d)"
+    r"|(?P<year3>\d{4})[-/ ](?P<month3>[^\W\d]{3,10})[-/ ](?P<day3>\d\d?)"
+    r"|(?P<packed>(?:19|20)\d{6})(?=[T _:]\d)"
+    r")(?:$|(?:T|,?\s+(?:at\s+|-\s+)?|[_:,-])(?=\S))",
+    re.IGNORECASE,
+)
+_CLOCK = re.compile(
+    r"(?P<h>\d\d?)(?:[:h.]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?|uhr|h)?\s*(?P<zone>.*)",
+    re.IGNORECASE,
+)
+_OFFSET = re.compile(r"(?:utc|gmt)?\s*([-+−])(\d\d?)(?::?(\d\d))?(?:\s*[\[(]?[a-z/_ ]+[\])]?)?")
+_BARE_NUMBER = re.compile(r"\d{5,14}(?:[.,]\d+)?")
+_CLOCK_RANGE = re.compile(r"(\d\d?:\d\d(?:\s*[ap]m)?)\s*(?:-|–|to)\s*\d\d?:\d\d(?:\s*[ap]m)?", re.IGNORECASE)
+_RANGE_MARK = re.compile(r"(?<=[\dmM)])\s+(?:-|–|to)\s+(?=\d)")
+
+
+class Moment(NamedTuple):
+    """Seconds since 1970 as written on the wall, and the offset from UTC if one is written."""
+
+    wall: float
+    offset: float | None
+
+
+def looks_like_date(text: str, bare_numbers: bool = False) -> bool:
+    """With `bare_numbers`, Unix time, spreadsheet serial numbers and 20240131 count too."""
+    if _BARE_NUMBER.fullmatch(text):
+        return bare_numbers and _from_number(text) is not None
+    found = _DATE.match(text)
+    return bool(found and (found["a"] or found["packed"] or _month(found)))
+
+
+def time_of_day(text: str) -> float | None:
+    """Seconds past midnight for a cell such as 7:30, 7:30 PM, 7 am, or 07:30-08:00 (its start)."""
+    if not re.match(r"\d\d?(?:[:h]\d\d|\s*[ap]\.?m)", text, re.IGNORECASE):
+        return None
+    try:
+        return _clock(range_start(text)).wall
+    except ValueError:
+        return None
+
+
+def range_start(text: str) -> str:
+    if found := _CLOCK_RANGE.fullmatch(text):
+        return found[1]
+    return text if ":" not in (start := _RANGE_MARK.split(text)[0]) else start
+
+
+def parse_moment(text: str, order: DateOrder | None, clock_text: str = "") -> Moment:
+    """Raises ValueError. `clock_text` is the time of day, where it has a column of its own."""
+    text = " ".join(text.split())
+    if _BARE_NUMBER.fullmatch(text) and (number := _from_number(text)):
+        if not clock_text:
+            return number
+        day, rest = number.wall, ""
+    elif found := _DATE.match(text):
+        day, rest = _midnight(found[0], order), text[found.end() :]
+    else:
+        raise ValueError(text)
+    clock = _clock(range_start(clock_text or rest))
+    return Moment(day + clock.wall, clock.offset)
+
+
+def _from_number(text: str) -> Moment | None:
+    if len(text) in (8, 12, 14) and text.isdigit() and text.startswith(("19", "20")):
+        try:
+            return parse_moment(f"{text[:4]}-{text[4:6]}-{text[6:8]} {text[8:]}", None)
+        except ValueError:
+            return None
+    number = float(text.replace(",", "."))
+    if 32_874 <= number < 73_051:  # 1990 to 2100
+        return Moment(round((number - _SPREADSHEET_EPOCH_DAYS) * DAY_SECONDS), None)
+    seconds = number / 1000 if number > 1e11 else number
+    return Moment(seconds, 0) if 6.3e8 < seconds < 4.1e9 else None
+
+
+def _month(found: re.Match[str]) -> int | None:
+    name = plain(found["month"] or found["month2"] or found["month3"])
+    return next((number for number, starts in enumerate(_MONTHS, 1) if re.match(starts, name)), None)
+
+
+@lru_cache(maxsize=1024)
+def _midnight(text: str, order: DateOrder | None) -> int:
+    found = _DATE.match(text) or _DATE.match(text + "0")
+    assert found
+    if found["packed"]:
+        year, month, day = found["packed"][:4], found["packed"][4:6], found["packed"][6:]
+    elif found["a"]:
+        order = "ymd" if len(found["a"]) == 4 else order
+        if order is None:
+            raise ValueError(text)
+        year, month, day = (found["abc"[order.index(part)]] for part in "ymd")
+    else:
+        year, month = found["year"] or found["year2"] or found["year3"], _month(found) or 0
+        day = found["day"] or found["day2"] or found["day3"]
+    if len(year) == 1:
+        raise ValueError(text)
+    full_year = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 70 else 2000)
+    return (date(full_year, int(month), int(day)).toordinal() - _EPOCH_DAY) * DAY_SECONDS
+
+
+@lru_cache(maxsize=4096)
+def _clock(text: str) -> Moment:
+    if not text:
+        return Moment(0, None)
+    found = _CLOCK.fullmatch(text)
+    if not found:
+        raise ValueError(text)
+    hour, minute = int(found["h"]), int(found["m"] or 0)
+    second = float((found["s"] or "0").replace(",", "."))
+    if found["half"] and hour <= 12:
+        hour = hour % 12 + (12 if found["half"] in "pP" else 0)
+    seconds = hour * HOUR_SECONDS + minute * 60 + second
+    offset = utc_offset(found["zone"]) if found["zone"] else None
+    if minute > 59 or second > 60 or seconds > DAY_SECONDS or (found["zone"] and offset is None):
+        raise ValueError(text)
+    return Moment(seconds, offset)
+
+
+def utc_offset(text: str) -> float | None:
+    """The seconds in +10:00, GMT-5, Z or AEST."""
+    text = text.lower().strip("() ")
+    if found := _OFFSET.fullmatch(text):
+        seconds = int(found[2]) * HOUR_SECONDS + int(found[3] or 0) * 60
+        return None if seconds > 14 * HOUR_SECONDS else seconds if found[1] == "+" else -seconds
+    return _ZONE_HOURS[text] * HOUR_SECONDS if text in _ZONE_HOURS else None
+
+
+def clock_in_heading(heading: str) -> tzinfo | None:
+    """The clock named in a heading such as 'Time (UTC)'. Markets write CET for CET and CEST alike."""
+    if found := re.search(r"(?:utc|gmt)\s*[-+]\d[\d:]*", heading.lower()):
+        return fixed_clock(utc_offset(found[0]) or 0)
+    words = plain(heading).split()
+    for word, zone in (("cet", "Europe/Brussels"), ("eet", "Europe/Helsinki")):
+        if word in words:
+            return ZoneInfo(zone)
+    hours = [_ZONE_HOURS[word] for word in words if word in ("utc", "gmt", "aest", "awst", "acst", "nzst")]
+    return fixed_clock(hours[0] * HOUR_SECONDS) if hours else None
+
+
+def fixed_clock(offset_seconds: float) -> tzinfo:
+    return timezone(timedelta(seconds=offset_seconds)) if offset_seconds else UTC
+
+
+def wall_text(wall: float) -> str:
+    return f"{datetime.fromtimestamp(wall, UTC):%Y-%m-%d %H:%M}"
+
+
+def possible_orders(texts: Iterable[str], within_days: bool) -> list[DateOrder]:
+    """The orders of day, month and year that fit the dates. Reads only as many as it needs.
+
+    Readings taken many times a day come on days that follow one another, not on the 3rd of each month.
+    """
+    days: dict[DateOrder, set[int]] = {"dmy": set(), "mdy": set(), "ymd": set()}
+    dotted = True
+    for text in texts:
+        found = _DATE.match(text.strip())
+        if not found or not found["a"]:
+            continue
+        if len(found["a"]) == 4:
+            continue
+        dotted &= found["mark"] == "."
+        fitting = {order: day for order in days if (day := _fitted(found[0], order)) is not None}
+        # A date that fits no order is left for the reader to name.
+        days = {order: days[order] for order in fitting} or days
+        for order, day in fitting.items():
+            days[order].add(day)
+        if len(days) == 1 or len(next(iter(days.values()))) > 400:
+            break
+    runs = {order: sum(day + DAY_SECONDS in seen for day in seen) for order, seen in days.items()}
+    orders = [order for order in days if runs[order] == max(runs.values())]
+    if not within_days and not 13 < len(days[orders[0]]) < 2 * runs[orders[0]]:
+        orders = list(days)
+    # Two-digit years come last, and dates with dots put the day first, unless the dates say otherwise.
+    orders = [order for order in orders if order != "ymd"] or orders
+    if days[orders[0]] == days[orders[-1]] and len(days[orders[0]]) < 2:
+        return orders[:1]
+    return ["dmy"] if dotted and "dmy" in orders else orders
+
+
+def _fitted(text: str, order: DateOrder) -> int | None:
+    try:
+        return _midnight(text, order)
+    except ValueError:
+        return None

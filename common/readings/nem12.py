@@ -1,0 +1,137 @@
+"""AEMO's NEM12: a 200 record opens a channel, a 300 holds one day of it, and a 400 qualifies part of that day."""
+
+import re
+from array import array
+from collections.abc import Iterator
+from datetime import tzinfo
+
+from common.errors import InputError
+from common.readings import words
+from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Role
+from common.readings.dialects import MARKET_CLOCK
+from common.readings.moments import fixed_clock, parse_moment
+from common.readings.numbers import AmbiguousNumberError, DecimalMark, decimal_mark, parse_number
+from common.readings.options import ReadOptions
+from common.readings.report import Report, quoted
+from common.readings.sheets import Row, Sheet, trimmed
+from common.series import MISSING
+
+# By a suffix's first letter. The letters are named from the market's side, so E, 'export', flows to the home.
+_ROLES = {"E": Role.IMPORT, "B": Role.EXPORT, "D": Role.IMPORT, "A": Role.EXPORT, "N": Role.NET}
+_QUALITY = re.compile(r"[AEFNSV](?:\d\d)?", re.IGNORECASE)
+_WESTERN_CLOCK = fixed_clock(8 * HOUR_SECONDS)
+
+
+def is_nem12(sheet: Sheet) -> bool:
+    rows = [row for _, row in sheet.head[:30]]
+    if any(row[0] == "100" and row[1:2] in (["NEM13"], ["nem13"]) for row in rows):
+        raise InputError(f"{sheet.name} is NEM13, which has no interval readings. Ask for a NEM12 file.")
+    opens_channel = any(row[0] == "200" and len(row) > 8 and row[4][:1].isalpha() for row in rows)
+    has_header = any(row[0] == "100" and "".join(row[1:2]).upper() == "NEM12" for row in rows)
+    return has_header or (opens_channel and any(row[0] == "300" for row in rows))
+
+
+class Nem12Reader:
+    def __init__(self, sheet: Sheet, zone: tzinfo, options: ReadOptions, report: Report) -> None:
+        self._sheet, self._options, self._report = sheet, options, report
+        # Western Australia is outside the national market, and writes the format in its own time.
+        self._clock = _WESTERN_CLOCK if str(zone) == "Australia/Perth" else MARKET_CLOCK
+        self._channels: dict[tuple[str, str, str], Channel] = {}
+        self._channel: Channel | None = None
+        self._per_day = 0
+        self._mark = options.decimal or self._decimal_mark()
+
+    def channels(self) -> list[Channel]:
+        self._report.describe("This is an AEMO NEM12 file.")
+        for number, row in self._records():
+            try:
+                self._read(row, f"row {number}")
+            except ValueError as error:
+                raise InputError(
+                    f"{self._sheet.name}, row {number}: {error}. Mend it, or download the file again."
+                ) from None
+        return list(self._channels.values())
+
+    def _records(self) -> Iterator[tuple[int, Row]]:
+        return ((number, row) for number, raw in enumerate(self._sheet.rows(), 1) if (row := trimmed(raw)))
+
+    def _decimal_mark(self) -> DecimalMark:
+        cells = (cell for _, row in self._records() if row[0] == "300" for cell in _day_values(row)[0])
+        try:
+            return decimal_mark(cells, self._sheet.separator, small_unit=False)
+        except AmbiguousNumberError as error:
+            raise InputError(f"{self._sheet.name}: {error.advice}") from None
+
+    def _read(self, row: Row, place: str) -> None:
+        if row[0] == "100" and any(cell.upper() == "WPNTKS" for cell in row):
+            self._clock = _WESTERN_CLOCK
+        elif row[0] == "200":
+            self._open_channel(row + [""] * 9)
+        elif row[0] == "300" and not self._per_day:
+            raise ValueError("this 300 record has no 200 record before it to name its meter")
+        elif row[0] == "300" and self._channel:
+            self._add_day(self._channel, row, place)
+        elif row[0] == "400" and self._channel and self._channel.values:
+            first, last, quality = [*row, "", "", ""][1:4]
+            if not (first.isdecimal() and last.isdecimal() and 1 <= int(first) <= int(last) <= self._per_day):
+                raise ValueError(f"this 400 record must name intervals from 1 to {self._per_day}")
+            self._qualify(self._channel, int(first), int(last), quality, place)
+        elif row[0] not in ("100", "300", "400", "500", "900"):
+            self._report.note("A row that is no NEM12 record is left out.", f"{place}, {quoted(row[0])}")
+
+    def _open_channel(self, row: Row) -> None:
+        home, suffix, minutes = row[1], (row[4] or row[3]).upper(), row[8]
+        if not minutes.isdecimal() or not int(minutes) or 1440 % int(minutes):
+            raise ValueError(f"{quoted(minutes)} is not an interval length in minutes")
+        self._per_day = 1440 // int(minutes)
+        role, unit = _ROLES.get(suffix[:1]), words.unit_of(row[7])
+        if role is None or (row[7] and not unit):
+            self._channel = None
+            self._report.leave_out(f"{suffix} {row[7]}".strip())
+            return
+        new = Channel(
+            home, suffix, role=role, unit=unit, clock=self._clock, label="start", origin="register",
+            counter=False, revisable=True,
+        )  # fmt: skip
+        self._channel = self._channels.setdefault((home, suffix, unit or ""), new)
+
+    def _add_day(self, channel: Channel, row: Row, place: str) -> None:
+        try:
+            midnight = parse_moment("".join(row[1:2]), self._options.date_order).wall
+        except ValueError:
+            raise ValueError(f"{quoted(''.join(row[1:2]))} is not a date such as 20240131") from None
+        cells, quality = _day_values(row)
+        if len(cells) != self._per_day:
+            self._report.note(
+                f"A day whose row is {'short' if len(cells) < self._per_day else 'too long'} is missing.",
+                f"{place}, with {len(cells)} values instead of {self._per_day}",
+            )
+            cells = [""] * self._per_day
+        length = DAY_SECONDS // self._per_day
+        channel.times.extend(range(int(midnight), int(midnight) + DAY_SECONDS, length))
+        channel.lengths.extend([length] * self._per_day)
+        channel.values.extend(map(self._number, cells))
+        self._qualify(channel, 1, self._per_day, quality, place)
+
+    def _number(self, cell: str) -> float:
+        try:
+            return parse_number(cell, self._mark)
+        except ValueError:
+            raise ValueError(f"{quoted(cell)} is not a number") from None
+
+    def _qualify(self, channel: Channel, first: int, last: int, quality: str, place: str) -> None:
+        count, flag = last - first + 1, quality[:1].upper()
+        if flag == "N":
+            start = len(channel.values) - self._per_day + first - 1
+            channel.values[start : start + count] = array("d", [MISSING] * count)
+            self._report.note("Readings flagged as null are missing.", place, count)
+        elif flag in ("E", "F", "S"):
+            self._report.note("Readings that the provider estimated are used as given.", place, count)
+
+
+def _day_values(row: Row) -> tuple[Row, str]:
+    """A 300 record's values, and the quality flag that ends them."""
+    for index in range(len(row) - 1, 1, -1):
+        if _QUALITY.fullmatch(row[index]):
+            return row[2:index], row[index]
+    return row[2:], ""

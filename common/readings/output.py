@@ -1,0 +1,133 @@
+"""Writes what was read: as tidy CSV that reads back the same, or as a summary for people."""
+
+import csv
+import math
+import shutil
+import textwrap
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from functools import cache
+from typing import TextIO
+
+from common.days import Calendar
+from common.readings.channel import DAY_SECONDS
+from common.readings.results import HomeReadings, MeterFile, PriceFile
+from common.series import Series
+
+_MOST_HOMES_SHOWN = 20
+
+
+def write_meter_csv(meter_file: MeterFile, calendar: Calendar, out: TextIO) -> None:
+    @cache
+    def stamp(instant: int) -> str:
+        return _stamp(instant, calendar)
+
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(("home", "start", "demand_kwh", "pv_kwh"))
+    for name, home in meter_file.homes.items():
+        # A leading apostrophe keeps a spreadsheet from running the name as a formula.
+        cell = f"'{name}" if name.startswith(("=", "+", "-", "@", "'")) else name
+        rows = zip(
+            map(stamp, _starts(home.demand_kwh)), _cells(home.demand_kwh), _cells(home.pv_kwh), strict=True
+        )
+        writer.writerows((cell, *row) for row in rows)
+
+
+def write_price_csv(price_file: PriceFile, calendar: Calendar, out: TextIO) -> None:
+    series = price_file.cents_per_kwh
+    out.write("start,cents_per_kwh\n")
+    for start, cell in zip(_starts(series), _cells(series), strict=True):
+        out.write(f"{_stamp(start, calendar)},{cell}\n")
+
+
+def write_notes(notes: Iterable[str], out: TextIO) -> None:
+    out.writelines(f"note: {note}\n" for note in notes)
+
+
+def write_meter_summary(meter_file: MeterFile, calendar: Calendar, out: TextIO) -> None:
+    homes = meter_file.homes
+    net = all(home.net_metered for home in homes.values())
+    sides = ("Import kWh", "Export kWh") if net else ("Demand kWh", "PV kWh")
+    rows = [("Home", "From", "To", *sides, "Missing")]
+    rows += [_row(name, [home], calendar) for name, home in list(homes.items())[:_MOST_HOMES_SHOWN]]
+    if len(homes) > _MOST_HOMES_SHOWN:
+        rows.append(
+            _row(f"{len(homes) - _MOST_HOMES_SHOWN:,} more", [*homes.values()][_MOST_HOMES_SHOWN:], calendar)
+        )
+    if len(homes) > 1:
+        rows.append(_row(f"All {len(homes):,}", list(homes.values()), calendar))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            c.ljust(w) if i < 3 else c.rjust(w) for i, (c, w) in enumerate(zip(row, widths, strict=True))
+        )
+        out.write("  ".join(cells) + "\n")
+    if len(homes) == 1:
+        (home,) = homes.values()
+        demand, pv = _daily_kwh(home.demand_kwh), _daily_kwh(home.pv_kwh)
+        verbs = ("imported", "exported") if net else ("used", "generated")
+        out.write(f"\nOn an average day, {demand:,.1f} kWh is {verbs[0]} and {pv:,.1f} kWh {verbs[1]}.\n")
+    _write_sentences(meter_file, out)
+
+
+def write_price_summary(price_file: PriceFile, calendar: Calendar, out: TextIO) -> None:
+    series = price_file.cents_per_kwh
+    known = [price for _, price in series.known()]
+    out.write(
+        f"{len(known):,} prices for slots of {calendar.slot_minutes} minutes, "
+        f"from {_minute(series.start, calendar)} to {_minute(series.end, calendar)}.\n"
+    )
+    if known:
+        mean = series.total() / len(known)
+        out.write(f"Cents per kWh: lowest {min(known):,.2f}, mean {mean:,.2f}, highest {max(known):,.2f}.\n")
+    _write_sentences(price_file, out)
+
+
+def _write_sentences(file: MeterFile | PriceFile, out: TextIO) -> None:
+    width = min(max(shutil.get_terminal_size().columns, 40), 110)
+    for title, sentences in (("How the file was read", file.description), ("Notes", file.notes)):
+        out.write(f"\n{title}\n" if sentences else "")
+        for sentence in sentences:
+            lines = textwrap.fill(
+                sentence, width, initial_indent="  - ", subsequent_indent="    ", break_on_hyphens=False
+            )
+            out.write(lines + "\n")
+
+
+def _row(name: str, homes: list[HomeReadings], calendar: Calendar) -> tuple[str, str, str, str, str, str]:
+    demand, pv = [home.demand_kwh for home in homes], [home.pv_kwh for home in homes]
+    missing = sum(
+        math.isnan(used + made)
+        for home in homes
+        for used, made in zip(home.demand_kwh.values, home.pv_kwh.values, strict=True)
+    )
+    return (
+        name,
+        _minute(min(series.start for series in demand), calendar),
+        _minute(max(series.end for series in demand), calendar),
+        f"{math.fsum(series.total() for series in demand):,.3f}",
+        f"{math.fsum(series.total() for series in pv):,.3f}",
+        f"{missing:,} slot{'' if missing == 1 else 's'}" if missing else "none",
+    )
+
+
+def _daily_kwh(series: Series) -> float:
+    return series.total() / max(sum(1 for _ in series.known()), 1) * DAY_SECONDS / series.slot_seconds
+
+
+def _starts(series: Series) -> range:
+    return range(series.start, series.end, series.slot_seconds)
+
+
+def _cells(series: Series) -> Iterator[str]:
+    """Nine decimals hide the noise of binary fractions, and keep a year's total to a millionth of a kWh."""
+    for value in series.values:
+        yield "" if math.isnan(value) else f"{value:z.9f}".rstrip("0").rstrip(".")
+
+
+def _stamp(instant: int, calendar: Calendar) -> str:
+    return datetime.fromtimestamp(instant, calendar.zone).isoformat()
+
+
+def _minute(instant: int, calendar: Calendar) -> str:
+    return f"{datetime.fromtimestamp(instant, calendar.zone):%Y-%m-%d %H:%M}"

@@ -1,0 +1,210 @@
+"""Rows of text cells, from delimited text, a workbook or JSON records."""
+
+import csv
+import io
+import json
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+from functools import cached_property, partial
+from itertools import chain, islice, takewhile
+from typing import Any
+
+from common.errors import InputError
+from common.readings.moments import looks_like_date
+from common.readings.report import NoReadingsError, quoted
+from common.readings.sources import Source
+
+MAX_LINE_CHARACTERS = 1_000_000
+MAX_JSON_BYTES = 20_000_000
+MAX_JSON_DEPTH = 8
+MAX_JSON_FIELDS = 200
+MAX_SHEET_ROWS = 1_048_576
+
+_BLOCK_CHARACTERS = 65_536
+_ROWS_AT_ONCE = 50
+_HEAD_ROWS = 400
+_HEAD_CELLS = 60_000
+_SEPARATORS = "\t;|,"
+
+Row = list[str]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`rows()` starts again from the top each time. Blank rows are kept, so that row numbers are true."""
+
+    name: str
+    part: str
+    rows: Callable[[], Iterator[Row]]
+    separator: str = ""
+
+    @cached_property
+    def head(self) -> list[tuple[int, Row]]:
+        """The first rows that are not blank, trimmed, with their numbers."""
+        head: list[tuple[int, Row]] = []
+        cells = 0
+        for number, row in enumerate(islice(self.rows(), 10 * _HEAD_ROWS), 1):
+            if row := trimmed(row):
+                head.append((number, row))
+                cells += len(row)
+            if len(head) >= _HEAD_ROWS or (cells > _HEAD_CELLS and len(head) >= 30):
+                break
+        return head
+
+
+def trimmed(row: Row) -> Row:
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def text_sheet(source: Source, encoding: str) -> Sheet:
+    """Delimited text. The separator is the one that sets the most dates apart from other cells."""
+    lines = [line[:2000] for line in islice(_lines(source, encoding), 200)]
+    if any("\0" in line for line in lines[:5]):
+        raise NoReadingsError(f"{source.name} is not text. Export the readings as CSV, XLSX or XML.")
+
+    def merit(separator: str) -> tuple[int, ...]:
+        rows = [[cell.strip(' "\r\n') for cell in line.split(separator, 12)] for line in lines]
+        rows = [row for row in rows if len(row) > 1]
+        dated = (sum(any(looks_like_date(c, bare) for c in row) for row in rows) for bare in (True, False))
+        return (*dated, len(rows))
+
+    separator = max(_SEPARATORS, key=merit)
+    return Sheet(source.name, source.part, partial(_delimited, source, encoding, separator), separator)
+
+
+def _lines(source: Source, encoding: str) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, _blocks_of_lines(source, encoding)))
+
+
+def _blocks_of_lines(source: Source, encoding: str) -> Iterator[str]:
+    # A stray byte becomes U+FFFD, which no number or date accepts.
+    with io.TextIOWrapper(source.open(), encoding, errors="replace") as file:
+        while block := file.read(_BLOCK_CHARACTERS):
+            rest_of_line = file.readline(MAX_LINE_CHARACTERS)
+            if len(rest_of_line) == MAX_LINE_CHARACTERS:
+                raise NoReadingsError(
+                    f"{source.name} has a line over the limit of {MAX_LINE_CHARACTERS:,} characters. "
+                    "Check that it is the right file."
+                )
+            # Files that were joined carry byte-order and end-of-file marks in the middle.
+            yield (block + rest_of_line).replace("\ufeff", "").replace("\x1a", "")
+
+
+def _delimited(source: Source, encoding: str, separator: str) -> Iterator[Row]:
+    reader = csv.reader(_lines(source, encoding), delimiter=separator, skipinitialspace=True)
+    while True:
+        rows: list[Row] = []
+        lines_before = reader.line_num
+        try:
+            rows.extend(islice(reader, _ROWS_AT_ONCE))
+            if reader.line_num - lines_before > len(rows):
+                # A short cell may span lines. One that holds dates is an open quote that has swallowed rows.
+                sound = list(takewhile(lambda row: not any(map(_holds_rows, row)), rows))
+                if len(sound) < len(rows):
+                    rows = sound
+                    raise csv.Error
+        except csv.Error:
+            raise InputError(
+                f"{source.name}, row {lines_before + len(rows) + 1}: a quotation mark is never closed, or a "
+                "cell is far too long. Mend that row."
+            ) from None
+        if not rows:
+            return
+        yield from rows
+
+
+def _holds_rows(cell: str) -> bool:
+    later_lines = [re.split(r"[,;\t|]", line)[:8] for line in cell.split("\n")[1:]]
+    return any(looks_like_date(part, True) for parts in later_lines if len(parts) > 1 for part in parts)
+
+
+def workbook_sheets(source: Source) -> list[Sheet]:
+    return [
+        Sheet(f"{source.name}, sheet {quoted(title)}", title, partial(_worksheet_rows, source, title))
+        for title in _from_workbook(source, lambda book: (sheet.title for sheet in book.worksheets))
+    ]
+
+
+def _worksheet_rows(source: Source, title: str) -> Iterator[Row]:
+    def rows(book: Any) -> Iterator[Row]:
+        sheet = book[title]
+        sheet.reset_dimensions()  # Some portals declare a sheet smaller than it is.
+        for row in islice(sheet.iter_rows(values_only=True), MAX_SHEET_ROWS):
+            yield [_cell_text(cell) for cell in row]
+
+    return _from_workbook(source, rows)
+
+
+def _from_workbook(source: Source, extract: Callable[[Any], Iterator[Any]]) -> Iterator[Any]:
+    import openpyxl
+
+    warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not used
+    with source.open() as file:
+        try:
+            yield from extract(openpyxl.load_workbook(file, read_only=True, data_only=True))
+        except Exception:  # openpyxl lets through whatever its parsers raise
+            raise InputError(f"{source.name} is a damaged workbook. Save it again as XLSX or CSV.") from None
+
+
+def _cell_text(cell: object) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, float):
+        text = str(int(cell)) if cell.is_integer() else repr(cell)
+        # A fourth decimal keeps 1.234 from looking like a number with a thousands mark.
+        return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    if isinstance(cell, time):
+        cell = datetime.combine(date(1899, 12, 31), cell) - datetime.fromisoformat("1899-12-31")
+    if isinstance(cell, datetime):
+        # Spreadsheets keep times as fractions of a day, a little off; 24:00 comes back as a date in 1900.
+        if cell.year > 1900:
+            return (cell + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+        cell = cell - datetime.fromisoformat("1899-12-31")
+    if isinstance(cell, timedelta):
+        minutes, seconds = divmod(round(cell.total_seconds()), 60)
+        return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    return str(cell)
+
+
+def json_sheet(source: Source, encoding: str) -> Sheet:
+    """The most common kind of record in a document, wherever its lists are, as a table."""
+    source.check_size(MAX_JSON_BYTES)
+    try:
+        document = json.loads(source.head(MAX_JSON_BYTES).decode(encoding, "replace"))
+    except (ValueError, RecursionError) as error:
+        cause = error if isinstance(error, json.JSONDecodeError) else "it is too deep, or a number too long"
+        raise InputError(f"{source.name} is not valid JSON: {cause}. Fetch it again.") from None
+    lists = [[_fields(record, "", 0) for record in records] for records in _record_lists(document, 0)]
+    if not lists:
+        raise NoReadingsError(f"{source.name} holds no list of records with times and values.")
+    longest = max(lists, key=len)
+    records = [record for other in lists if other[0].keys() == longest[0].keys() for record in other]
+    names = list(dict.fromkeys(name for record in records for name in record))[:MAX_JSON_FIELDS]
+    rows = [names, *([record.get(name, "") for name in names] for record in records)]
+    return Sheet(source.name, source.part, rows.__iter__)
+
+
+def _record_lists(node: object, depth: int) -> Iterator[list[dict[str, object]]]:
+    if depth > MAX_JSON_DEPTH:
+        return
+    if isinstance(node, list) and (records := [item for item in node if isinstance(item, dict)]):
+        yield records
+    children = node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+    for child in children:
+        yield from _record_lists(child, depth + 1)
+
+
+def _fields(record: dict[str, object], prefix: str, depth: int) -> dict[str, str]:
+    fields: dict[str, str] = {}
+    for key, value in record.items():
+        if isinstance(value, dict) and depth < MAX_JSON_DEPTH:
+            fields |= _fields(value, f"{prefix}{key}.", depth + 1)
+        elif not isinstance(value, dict | list):
+            fields[prefix + key] = _cell_text(value)
+    return fields

@@ -1,0 +1,235 @@
+"""Puts a channel's readings in order on the line of time, each once, each with its interval."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from datetime import UTC, datetime, tzinfo
+from itertools import groupby
+from operator import add, lt, sub
+from statistics import median_low
+
+from common.days import Calendar, zone_named
+from common.errors import InputError
+from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals
+from common.readings.moments import fixed_clock, utc_offset
+from common.readings.options import TableOptions
+from common.readings.report import Report, spoken_length
+from common.readings.wall_clock import Kind, Samples, WallClock, offset_at
+
+# This many equal steps in a row are a change of interval, not a run of gaps.
+_STEPS_IN_A_RUN = 12
+_CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+_SUNDAY = 6
+
+
+def usual_step(times: list[float]) -> float | None:
+    """The commonest step, and the shortest of equals. Where steps are irregular, the median."""
+    distinct = sorted(set(times))
+    counts = Counter(map(sub, distinct[1:], distinct))
+    if not counts:
+        return None
+    step, count = max(counts.items(), key=lambda pair: (pair[1], -pair[0]))
+    return step if count * 4 >= len(distinct) - 1 else median_low(counts.elements())
+
+
+@dataclass(frozen=True)
+class Timeline:
+    calendar: Calendar
+    options: TableOptions
+    report: Report
+
+    def points(self, channel: Channel) -> Samples:
+        """Counters and states, which hold at an instant: the end, if the row has an interval."""
+        samples = _in_file_order(channel)
+        times = list(map(add, samples.times, samples.lengths)) if samples.lengths else samples.times
+        clock = WallClock(self._clock(channel), times, self.report)
+        located = clock.instants(Samples(times, [], samples.values), Kind.POINT, 0, str(channel))
+        return self._each_once(channel, located, may_disagree=channel.origin == "state")
+
+    def intervals(self, channel: Channel, kind: Kind) -> Intervals:
+        samples = _in_file_order(channel)
+        step = self._step(samples)
+        ends = not samples.lengths and self._label(channel, samples.times, step) == "end"
+        clock = WallClock(self._clock(channel), samples.times, self.report)
+        samples.lengths = samples.lengths or self._lengths(samples.times, step, ends)
+        if ends:
+            labels = clock.on_old_time(samples.times)
+            samples.times = list(map(sub, labels, samples.lengths or [step] * len(labels)))
+        self.report.describe(
+            f"Each value covers {spoken_length(step)}, {'ending' if ends else 'starting'} at its time"
+            f"{'' if channel.lengths else ' (--label)'}."
+        )
+        samples = clock.instants(samples, kind, step, str(channel))
+        if not samples.times:
+            return Intervals([], [], [])
+        if (
+            kind is Kind.AMOUNT
+            and not (channel.clock or channel.exact)
+            and len(set(samples.times)) < len(samples.times)
+        ):
+            samples = self._add_foreign_clock_changes(channel, samples, step)
+        samples = self._each_once(channel, samples)
+        lengths = [n if n > 0 else step for n in samples.lengths] or [step] * len(samples.times)
+        intervals = Intervals(samples.times, list(map(add, samples.times, lengths)), samples.values)
+        return self._without_overlaps(channel, intervals)
+
+    def _clock(self, channel: Channel) -> tzinfo:
+        stated, zone = self.options.file_timezone, self.calendar.zone
+        if channel.exact:
+            self.report.describe("Times carry their own offset from UTC.")
+            return UTC
+        if stated is None:
+            clock = channel.clock or zone
+        elif stated.lower() == "standard":
+            seasons = (
+                channel.times[0],
+                channel.times[0] + 122 * DAY_SECONDS,
+                channel.times[0] - 122 * DAY_SECONDS,
+            )
+            clock = fixed_clock(min(offset_at(zone, instant) for instant in seasons))
+        elif (offset := utc_offset(stated)) is not None and stated.lower() not in ("cet", "eet", "wet"):
+            clock = fixed_clock(offset)
+        else:
+            try:
+                clock = zone_named(stated)
+            except InputError as error:
+                raise InputError(
+                    f"--file-timezone: {error} An offset, or 'standard', will also do."
+                ) from None
+        manner = f"{clock} all year" if clock.utcoffset(None) is not None else f"wall-clock time in {clock}"
+        self.report.describe(f"Times are {manner} (--file-timezone).")
+        return clock
+
+    def _step(self, samples: Samples) -> float:
+        if stated := Counter(filter(lambda length: length > 0, samples.lengths)):
+            return stated.most_common(1)[0][0]
+        if self.options.interval_minutes:
+            return self.options.interval_minutes * 60
+        if step := usual_step(samples.times):
+            return step
+        self.report.note("A lone reading is taken to cover one slot. If not, give --interval-minutes.")
+        return self.calendar.slot_seconds
+
+    def _label(self, channel: Channel, times: list[float], step: float) -> str:
+        if channel.label:
+            return channel.label
+        shift = offset_at(self.calendar.zone, times[0]) if channel.exact else 0
+        first, last = min(times), max(times)
+        last_shift = offset_at(self.calendar.zone, last) if channel.exact else 0
+        if (
+            step < DAY_SECONDS
+            and (first + shift) % DAY_SECONDS == step
+            and (last + last_shift) % DAY_SECONDS == 0
+        ):
+            self.report.note(
+                "The times run from just after midnight to midnight, so each is taken as its interval's end. "
+                "If they are starts, give --label start."
+            )
+            return "end"
+        return "start"
+
+    def _lengths(self, times: list[float], step: float, ends: bool) -> list[float]:
+        """Each reading's length, judged from its neighbours; empty if all have the usual one."""
+        if self.options.interval_minutes:
+            return []
+        distinct = sorted(set(times), reverse=ends)
+        steps = list(map(abs, map(sub, distinct[1:], distinct)))
+        runs = [(size, len(list(run))) for size, run in groupby(steps)]
+        if step <= HOUR_SECONDS and all(
+            size % step == 0 and (size == step or n < _STEPS_IN_A_RUN) for size, n in runs
+        ):
+            return []
+        lengths: list[float] = []
+        current = step
+        for size, count in runs:
+            if count >= _STEPS_IN_A_RUN and size != current:
+                current = size
+                self.report.note(f"Some of the file has another interval: {spoken_length(size)}.")
+            # Loggers drift by a few seconds; a longer step is a gap.
+            lengths += [size if size < 1.5 * current else current] * count
+        by_time = dict(zip(distinct, [*lengths, current], strict=True))
+        return [by_time[time] for time in times]
+
+    def _add_foreign_clock_changes(self, channel: Channel, samples: Samples, step: float) -> Samples:
+        """One hour given twice, early on a Sunday in spring or autumn, is another zone's clock change."""
+        rows_at: dict[float, list[int]] = defaultdict(list)
+        for row, time in enumerate(samples.times):
+            rows_at[time].append(row)
+        repeats = sorted(time for time, rows in rows_at.items() if len(rows) > 1)
+        dropped = set()
+        for _, group in groupby(repeats, key=lambda time: self.calendar.day_at(time).date):
+            times = list(group)
+            local = datetime.fromtimestamp(times[0], self.calendar.zone)
+            pairs = [rows_at[time] for time in times]
+            if (
+                (local.weekday() == _SUNDAY and local.hour < 4 and local.month in _CLOCK_CHANGE_MONTHS)
+                and len(times) * step == times[-1] + step - times[0] == HOUR_SECONDS
+                and all(len(pair) == 2 for pair in pairs)
+                and any(samples.values[first] != samples.values[second] for first, second in pairs)
+            ):
+                for first, second in pairs:
+                    samples.values[first] += samples.values[second]
+                    dropped.add(second)
+                self.report.note(
+                    f"An hour is given twice on a night when the clock in {self.calendar.zone} does not go back, "
+                    "and both are added. The file seems to be from another place: check --timezone.",
+                    f"{channel}, {self.report.when(times[0])}",
+                )
+        return samples.picked([row for row in range(len(samples.times)) if row not in dropped])
+
+    def _each_once(self, channel: Channel, samples: Samples, may_disagree: bool = False) -> Samples:
+        times, values = samples.times, samples.values
+        order = sorted(range(len(times)), key=times.__getitem__)
+        if len(set(times)) == len(times):
+            return samples.picked(order)
+        kept: dict[tuple[float, float], int] = {}
+        conflicts = []
+        for row in order:
+            key = (times[row], samples.lengths[row] if samples.lengths else 0)
+            if key in kept and math.isnan(values[row]):
+                continue
+            if key in kept and values[kept[key]] == values[row]:
+                self.report.note("A reading that is repeated counts once.", self._place(channel, times[row]))
+            elif key in kept and not math.isnan(values[kept[key]]):
+                conflicts.append(times[row])
+            kept[key] = row
+        if len(conflicts) > max(1, len(kept) // 10) and not (channel.revisable or may_disagree):
+            raise self.report.refusal(
+                f"{len(conflicts):,} readings of {channel} share a time with a different one, the first at "
+                f"{self.report.when(conflicts[0])}. If the file holds several series, name the column that tells "
+                f"them apart with {self.options.APART}, or read one file or sheet with --part. "
+                "If the times of day are in a column that was missed, write them as 13:30."
+            )
+        if conflicts:
+            sentence = "Of two different readings for one time, the later in the file is used."
+            self.report.note(sentence, self._place(channel, conflicts[0]), len(conflicts))
+        return samples.picked([kept[key] for key in sorted(kept)])
+
+    def _without_overlaps(self, channel: Channel, intervals: Intervals) -> Intervals:
+        """Where a summary lies over finer readings, the finer are kept. A slight overlap is trimmed."""
+        starts, ends = intervals.starts, intervals.ends
+        if not any(map(lt, starts[1:], ends)):
+            return intervals
+        kept = [0]
+        for row in range(1, len(starts)):
+            last = kept[-1]
+            if starts[last] < starts[row] and ends[last] < ends[row]:
+                ends[last] = min(ends[last], starts[row])
+                kept.append(row)
+                continue
+            sentence = "A reading that spans finer ones is left out."
+            self.report.note(sentence, self._place(channel, starts[row]))
+            if ends[row] - starts[row] < ends[last] - starts[last]:
+                kept[-1] = row
+        return Intervals(*([part[row] for row in kept] for part in (starts, ends, intervals.values)))
+
+    def _place(self, channel: Channel, instant: float) -> str:
+        return f"{channel}, {self.report.when(instant)}"
+
+
+def _in_file_order(channel: Channel) -> Samples:
+    """Oldest first, if the file runs newest first. The order within a repeated hour tells its passes apart."""
+    samples = Samples(channel.times.tolist(), channel.lengths.tolist(), channel.values.tolist())
+    if sum(map(lt, samples.times[1:], samples.times)) * 2 > len(samples.times):
+        return Samples(samples.times[::-1], samples.lengths[::-1], samples.values[::-1])
+    return samples

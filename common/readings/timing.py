@@ -1,0 +1,170 @@
+"""Which columns of a table tell the time, and how."""
+
+import re
+from dataclasses import dataclass
+from datetime import tzinfo
+from itertools import pairwise
+from typing import Literal
+
+from common.readings import words
+from common.readings.channel import DAY_SECONDS
+from common.readings.header import Column, Header
+from common.readings.moments import (
+    clock_in_heading,
+    looks_like_date,
+    parse_moment,
+    range_start,
+    time_of_day,
+    utc_offset,
+)
+from common.readings.options import TableOptions
+
+_FEWEST_COLUMNS_IN_A_DAY = 12
+
+
+@dataclass(frozen=True)
+class Stamp:
+    """A date, perhaps with its time of day and its zone in further columns."""
+
+    date: Column
+    clock: Column | None = None
+    zone: Column | None = None
+
+    @property
+    def columns(self) -> list[Column]:
+        return [column for column in (self.date, self.clock, self.zone) if column]
+
+
+@dataclass(frozen=True)
+class Timing:
+    """`across` maps columns to seconds past midnight, in a table that gives a whole day to a row."""
+
+    stamp: Stamp
+    end: Stamp | None
+    across: dict[Column, float]
+    label: Literal["start", "end"] | None
+    clock: tzinfo | None
+    within_days: bool
+    columns: frozenset[Column]
+
+
+def find_timing(header: Header, options: TableOptions) -> Timing:
+    dates = [c for c in header.columns if c.mostly(looks_like_date) or _holds_bare_dates(c)]
+    clocks = [c for c in header.columns if c.mostly(lambda cell: time_of_day(cell) is not None)]
+    zones = [c for c in header.columns if words.ZONE.make_up(c.name) and c.mostly(_is_offset)]
+    used = frozenset([*dates, *clocks, *zones])
+    if options.time_column:
+        chosen = header.required(options.time_column, "--time-column")
+        if chosen in clocks:
+            clocks = [chosen]
+        else:
+            dates = [chosen, *(c for c in dates if _is_end(c) and not _is_end(chosen))]
+        used |= {chosen}
+    if not dates:
+        raise header.refusal(f"no column holds dates. Give --time-column one of: {header.names}.")
+    stamp, end = _stamps(dates, clocks, zones[0] if zones else None)
+    timed = bool(stamp.clock) or _has_times(stamp.date)
+    across = {} if timed else _times_across(header, [c for c in header.columns if c not in used], options)
+    heading = " ".join(column.name for column in stamp.columns)
+    label = options.label or header.dialect.label or _label(stamp)
+    if across or (end and not options.label):
+        label = "start"
+    return Timing(
+        stamp=stamp,
+        end=None if across or label == "end" else end,
+        across=across,
+        label=label,
+        clock=clock_in_heading(heading) or header.dialect.clock,
+        within_days=timed or bool(across),
+        columns=used | frozenset(across),
+    )
+
+
+def _holds_bare_dates(column: Column) -> bool:
+    named = words.TIME.within(column.name) or column.name == "column 1"
+    holds_energy = words.unit_of(column.name) or words.VALUE.make_up(column.name)
+    return named and not holds_energy and column.mostly(lambda cell: looks_like_date(cell, True))
+
+
+def _is_offset(cell: str) -> bool:
+    return utc_offset(cell) is not None
+
+
+def _is_end(column: Column) -> bool:
+    return words.END.within(column.name) and not words.START.within(column.name)
+
+
+def _sample_moments(column: Column) -> list[tuple[float, float | None]]:
+    moments: list[tuple[float, float | None]] = []
+    for cell in column.sample:
+        for order in ("dmy", "mdy", "ymd"):
+            try:
+                moments.append(parse_moment(cell, order))
+                break
+            except ValueError:
+                continue
+    return moments
+
+
+def _has_times(column: Column) -> bool:
+    return any(wall % DAY_SECONDS for wall, _ in _sample_moments(column))
+
+
+def _stamps(dates: list[Column], clocks: list[Column], zone: Column | None) -> tuple[Stamp, Stamp | None]:
+    dates = [column for column in dates if not words.BOOKKEEPING.within(column.name)] or dates
+    clocks = [column for column in clocks if not words.LENGTH.make_up(column.name)]
+    if full := [c for c in dates if _has_times(c) and (c.varies or len(c.sample) == 1)]:
+        # Of a local time and an exact one, the exact one is safer.
+        full.sort(key=lambda c: not (clock_in_heading(c.name) or _sample_moments(c)[0][1] is not None))
+        if not clocks:
+            full += [column for column in dates if column not in full and len(column.sample) == 1]
+        first = next((column for column in full if not _is_end(column)), full[0])
+        ends = (c for c in full if _is_end(c) and clock_in_heading(c.name) == clock_in_heading(first.name))
+        last = next(ends, first)
+        return Stamp(first, zone=zone), Stamp(last, zone=zone) if last != first else None
+    if len(clocks) > 1:
+        start_clock, end_clock = sorted(clocks[:2], key=_is_end)
+        start_date, end_date = sorted((dates * 2)[:2], key=_is_end)
+        if _is_end(end_clock) or end_date != start_date:
+            return Stamp(start_date, start_clock, zone), Stamp(end_date, end_clock, zone)
+    return Stamp(min(dates, key=_is_end), clocks[0] if clocks else None, zone), None
+
+
+def _label(stamp: Stamp) -> Literal["start", "end"] | None:
+    column = stamp.clock or stamp.date
+    if words.START.within(column.name) or column.mostly(lambda cell: range_start(cell) != cell):
+        return "start"
+    return "end" if _is_end(column) else None
+
+
+def _times_across(header: Header, columns: list[Column], options: TableOptions) -> dict[Column, float]:
+    """The start of each column's interval, where the headings are times of day or count the intervals."""
+    found = {c: re.search(r"\d\d?[:h.]\d\d.*|\d\d? ?[ap]m.*", c.name.lower()) for c in columns}
+    times = {
+        column: seconds
+        for column, text in found.items()
+        if text and (seconds := time_of_day(words.without_unit(text[0]).replace(".", ":", 1))) is not None
+    }
+    if len(times) < _FEWEST_COLUMNS_IN_A_DAY:
+        return _numbered(columns)
+    labels = list(times.values())
+    step = min((b - a for a, b in pairwise(labels) if b > a), default=0)
+    ranges = len(re.findall(r"\d:\d\d", next(iter(times)).name.replace(":00:00", ":00"))) > 1
+    ranges = ranges and bool(re.search(r"-|–|to", next(iter(times)).name))
+    ends_at_midnight = labels[-1] in (0, DAY_SECONDS)
+    if ends_at_midnight and not ranges:
+        times[list(times)[-1]] = DAY_SECONDS
+    label = "start" if ranges or labels[0] == 0 else "end" if ends_at_midnight else options.label
+    if label is None:
+        raise header.refusal("the times in the header may be starts or ends. Say which with --label.")
+    shift = step if (options.label or label) == "end" else 0
+    return {column: seconds - shift for column, seconds in times.items()}
+
+
+def _numbered(columns: list[Column]) -> dict[Column, float]:
+    pattern = re.compile(r"(?:interval|period|hour|hh|he|[hiptv]|value|kwh)? ?(\d{1,3})(?: kwh)?")
+    found = {c: int(number[1]) for c in columns if (number := pattern.fullmatch(words.plain(c.name)))}
+    numbers = list(found.values())
+    if len(numbers) not in (24, 48, 96, 288) or numbers != list(range(numbers[0], numbers[-1] + 1)):
+        return {}
+    return {column: index * DAY_SECONDS / len(numbers) for index, column in enumerate(found)}

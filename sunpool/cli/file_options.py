@@ -1,0 +1,73 @@
+"""Gives a command one option for each field of a settings table, such as `ReadOptions`.
+
+    @takes_options
+    def study(file: Path, *, options: ReadOptions) -> None: ...
+
+Put it under `@app.command()`. The command receives the options as one checked model.
+"""
+
+import inspect
+from collections.abc import Callable, Iterator
+from functools import wraps
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+import typer
+from pydantic.fields import FieldInfo
+
+from common.documents import validated
+from common.errors import InputError
+from common.settings import Section
+
+_PANEL = "If the file leaves it open"
+
+
+def takes_options(command: Callable[..., None]) -> Callable[..., None]:
+    signature = inspect.signature(command, eval_str=True)
+    own = dict(signature.parameters)
+    model: type[Section] = own.pop("options").annotation
+
+    @wraps(command)
+    def with_options(**arguments: Any) -> None:
+        stated = {name: value for name in model.model_fields if (value := arguments.pop(name)) is not None}
+        command(**arguments, options=_checked(model, stated))
+
+    parameters = [*own.values(), *(_parameter(name, field) for name, field in model.model_fields.items())]
+    with_options.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_options
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _choices(field: FieldInfo) -> Iterator[str]:
+    for member in get_args(field.annotation):
+        if get_origin(member) is Literal:
+            yield from get_args(member)
+
+
+def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
+    numeric = float in (field.annotation, *get_args(field.annotation))
+    kind = list[str] if get_origin(field.annotation) is tuple else float if numeric else str
+    choices = f" One of: {', '.join(found)}." if (found := list(_choices(field))) else ""
+    option = typer.Option(
+        _flag(name),
+        help=f"{field.description}{choices}",
+        metavar="NUMBER" if numeric else "WORD" if choices else "NAME",
+        show_default=f"{field.default:g}" if field.default else False,
+        rich_help_panel=_PANEL,
+    )
+    annotation: Any = Annotated[kind | None, option]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _checked(model: type[Section], stated: dict[str, Any]) -> Section:
+    for name, value in stated.items():
+        spellings = {choice.lower(): choice for choice in _choices(model.model_fields[name])}
+        stated[name] = spellings.get(value.lower(), value) if spellings else value
+        try:
+            validated(model, {name: stated[name]}, "")
+        except InputError as error:
+            raise InputError(str(error).replace(f": {name}", _flag(name), 1)) from None
+    return model.model_validate(stated)

@@ -1,0 +1,66 @@
+"""`sunpool readings` and `sunpool prices`: how a file is understood."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, get_args
+
+import typer
+
+from common.days import Calendar, SlotMinutes, zone_named
+from common.errors import InputError
+from common.readings.options import PriceOptions, ReadOptions
+from sunpool.cli.file_options import takes_options
+
+Timezone = Annotated[
+    str, typer.Option("--timezone", metavar="TZ", help="The community's time zone, such as Australia/Sydney.")
+]
+Slot = Annotated[int, typer.Option("--slot-minutes", metavar="N", help="The slot length: 5, 15, 30 or 60.")]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print every slot as CSV. Notes go to standard error.")]
+
+
+@takes_options
+def readings(
+    file: Annotated[Path, typer.Argument(help="A meter export: CSV, XLSX, NEM12 or XML, packed or not.")],
+    timezone: Timezone,
+    as_csv: AsCsv = False,
+    slot_minutes: Slot = 30,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Say how a meter file is understood, or turn it into tidy CSV."""
+    from common.readings import output, read_meter_file
+
+    calendar = _calendar(timezone, slot_minutes)
+    meter_file = read_meter_file(file, calendar, options)
+    if as_csv:
+        output.write_notes(meter_file.notes, sys.stderr)
+        output.write_meter_csv(meter_file, calendar, sys.stdout)
+    else:
+        output.write_meter_summary(meter_file, calendar, sys.stdout)
+
+
+@takes_options
+def prices(
+    file: Annotated[Path, typer.Argument(help="Day-ahead prices: CSV, XLSX or JSON, packed or not.")],
+    timezone: Timezone,
+    as_csv: AsCsv = False,
+    slot_minutes: Slot = 30,
+    *,
+    options: PriceOptions,
+) -> None:
+    """Say how a file of day-ahead prices is understood, or turn it into tidy CSV."""
+    from common.readings import output, read_price_file
+
+    calendar = _calendar(timezone, slot_minutes)
+    price_file = read_price_file(file, calendar, options)
+    if as_csv:
+        output.write_notes(price_file.notes, sys.stderr)
+        output.write_price_csv(price_file, calendar, sys.stdout)
+    else:
+        output.write_price_summary(price_file, calendar, sys.stdout)
+
+
+def _calendar(timezone: str, slot_minutes: int) -> Calendar:
+    if slot_minutes not in get_args(SlotMinutes):
+        raise InputError(f"--slot-minutes is {slot_minutes}: should be 5, 15, 30 or 60.")
+    return Calendar(zone_named(timezone), slot_minutes)
