@@ -1,6 +1,7 @@
 """Small hand-edited files (settings, cases): decoding them, and saying what is wrong with them."""
 
 import codecs
+import json
 from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -50,6 +51,30 @@ def read_document(path: Path, max_bytes: int) -> str:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not Unicode text. Save the file as UTF-8.") from None
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_json(path: Path, max_bytes: int) -> object:
+    """For documents of names and numbers, where `true` would otherwise be read as 1."""
+    try:
+        return json.loads(read_document(path, max_bytes), object_pairs_hook=_plain_object)
+    except json.JSONDecodeError as error:
+        place = f"{path}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{place}: this is not valid JSON ({error.msg}). Mend it there.") from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply. Check that it is the right file.") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _plain_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in fields:
+            raise ValueError(f"{name!r} appears twice in one object. Rename or remove one.")
+        if bool in map(type, value if isinstance(value, list) else [value]):
+            raise ValueError(f"{name!r} holds true or false. Write a number.")
+        fields[name] = value
+    return fields
 
 
 def validated(model: type[Model], data: object, source: object, context: object = None) -> Model:

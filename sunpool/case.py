@@ -1,13 +1,11 @@
 """A case: one trading day in a JSON file, with every home's demand and PV. See docs/formats.md."""
 
-import json
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from common.documents import read_document, validated
-from common.errors import InputError
+from common.documents import read_json, validated
 from common.protocol.quantities import MAX_KWH, MAX_PRICE
 from operator_agent.market.day import MarketDay, Record
 
@@ -61,29 +59,4 @@ class Case(MarketDay):
 
 
 def read_case(path: Path) -> Case:
-    text = read_document(path, MAX_CASE_BYTES)
-    try:
-        data = json.loads(text, object_pairs_hook=_without_repeats)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"{path}, line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg}). "
-            "Mend it there; docs/formats.md describes a case."
-        ) from None
-    except RecursionError:
-        raise InputError(
-            f"{path} is nested far deeper than a case is. Check that it is the right file."
-        ) from None
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
-    return validated(Case, data, path)
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields: dict[str, Any] = {}
-    for name, value in pairs:
-        if name in fields:
-            raise ValueError(f"{name!r} appears twice in one object. Rename or remove one.")
-        if isinstance(value, bool) or (isinstance(value, list) and any(isinstance(v, bool) for v in value)):
-            raise ValueError(f"{name!r} holds true or false. Write a number.")
-        fields[name] = value
-    return fields
+    return validated(Case, read_json(path, MAX_CASE_BYTES), path)

@@ -1,0 +1,50 @@
+"""The settings on which an operator and its homes must agree."""
+
+from datetime import date, timedelta
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from common.days import Calendar, SlotMinutes, zone_named
+from common.mqtt.broker import BrokerSettings
+from common.protocol.topics import Name, Topics
+from common.settings import Section, ZoneName
+
+# Three phases at 63 A, rounded up.
+DEFAULT_RATING_KW = 45.0
+
+
+def _whole_number(value: object) -> object:
+    """The environment gives text, which a literal number would refuse."""
+    return int(value) if isinstance(value, str) and value.isdecimal() else value
+
+
+class CommunitySettings(Section):
+    community: Name = Field(description="The community's name, as it stands in every topic.")
+    timezone: ZoneName = Field(description="The IANA zone whose calendar days are traded.")
+    slot_minutes: Annotated[SlotMinutes, BeforeValidator(_whole_number)] = Field(
+        30, description="The length of a slot. It cannot change once trading has begun."
+    )
+    currency: str = Field(
+        "AUD",
+        pattern="^[A-Z]{3}$",
+        description="The ISO code shown beside money. A cent is a hundredth of it.",
+    )
+    broker: BrokerSettings = Field(description="The community's MQTT broker.")
+
+    @model_validator(mode="after")
+    def _slots_fit_every_day(self) -> Self:
+        months = (self.calendar.day(date(2026, 1, 1) + timedelta(days=182 * half)) for half in range(2))
+        if len({day.start % self.calendar.slot_seconds for day in months}) > 1:
+            raise ValueError(
+                f"the clocks of {self.timezone} change by part of a slot. Set slot_minutes to 30."
+            )
+        return self
+
+    @property
+    def calendar(self) -> Calendar:
+        return Calendar(zone_named(self.timezone), self.slot_minutes)
+
+    @property
+    def topics(self) -> Topics:
+        return Topics(self.community)

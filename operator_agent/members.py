@@ -1,0 +1,52 @@
+"""The enrolled homes: a JSON file that provisioning writes and the daemon reads whenever it changes."""
+
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from common.community import DEFAULT_RATING_KW
+from common.documents import read_json, validated
+from common.protocol.topics import Name
+from common.settings import Section
+
+MAX_MEMBERS_BYTES = 20_000_000
+
+
+class Member(Section):
+    rating_kw: float = Field(DEFAULT_RATING_KW, gt=0, le=1000)
+    # Of the random key that opens this home's page on the dashboard.
+    page_key_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
+
+
+class Members(Section):
+    format: Literal[1] = 1
+    homes: dict[Name, Member] = Field(default_factory=dict)
+
+
+def read_members(path: Path) -> Members:
+    return validated(Members, read_json(path, MAX_MEMBERS_BYTES), path)
+
+
+class MembersFile:
+    """The current members, for a process that runs while they change."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._stamp = self._current_stamp()
+        self.homes = read_members(path).homes
+
+    def refresh(self) -> bool:
+        """True if the file has changed. A file that has become unreadable raises, and changes nothing."""
+        if (stamp := self._current_stamp()) == self._stamp:
+            return False
+        self.homes = read_members(self._path).homes
+        self._stamp = stamp
+        return True
+
+    def _current_stamp(self) -> tuple[int, int, int] | None:
+        try:
+            status = self._path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns, status.st_size
