@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 MAX_FILE_BYTES = 1_000_000
 MAX_MESSAGE_BYTES = 256_000
 
+_ABSENT = "The file has no "
 _Energies = list[Annotated[float, Field(strict=True, ge=0)] | None]
 
 
@@ -44,10 +45,16 @@ def read_own_file(path: Path, calendar: Calendar, day: TradingDay) -> Source:
     file = read_meter_file(path, calendar)
     if len(file.homes) != 1:
         raise InputError(f"{path} holds {len(file.homes)} homes. Keep this home's rows alone.")
+    # In a meter file an absent column is zero. In a forecast it is left to the next source.
+    absences = [note for note in file.notes if note.startswith(_ABSENT)]
     for note in file.notes:
-        log.info("%s: %s", path, note)
+        if note not in absences:
+            log.warning("%s: %s", path, note)
     [home] = file.homes.values()
-    demand, pv = (_recent(series, day) for series in (home.demand_kwh, home.pv_kwh))
+    demand, pv = (
+        {} if any(note.startswith(_ABSENT + name) for note in absences) else _recent(series, day)
+        for name, series in (("demand", home.demand_kwh), ("PV", home.pv_kwh))
+    )
     if not all(plausible(kwh, calendar.slot_seconds) for slots in (demand, pv) for kwh in slots.values()):
         raise InputError(f"{path} holds a value outside 0 to {MAX_POWER_KW} kW. Check the unit and sign.")
     return Source("your file", demand, pv, net=home.net_metered)
@@ -62,7 +69,7 @@ class _OwnMessage(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
 
     start: datetime
-    slot_minutes: int = Field(strict=True, ge=1, le=60)
+    slot_minutes: int = Field(ge=1, le=60)
     demand_kwh: _Energies = []
     pv_kwh: _Energies = []
 

@@ -15,10 +15,12 @@ def payload(**changes):
     return json.dumps({"start": MIDNIGHT, "slot_minutes": 60, "pv_kwh": [4] * 24} | changes).encode()
 
 
-def write_file(home, demand, pv, slots=slice(None), header="home,start,demand_kwh,pv_kwh"):
+def write_file(home, demand, pv, slots=slice(None)):
     starts = [datetime.fromtimestamp(s, home.day.zone).isoformat() for s in home.day.slot_starts[slots]]
     path = home.folder / "own.csv"
-    path.write_text("\n".join([header, *(f"me,{start},{demand},{pv}" for start in starts)]))
+    path.write_text(
+        "\n".join(["home,start,demand_kwh,pv_kwh", *(f"me,{start},{demand},{pv}" for start in starts)])
+    )
     return path
 
 
@@ -49,18 +51,36 @@ def test_an_edited_file_counts_at_once_and_an_empty_cell_is_not_zero(home):
         lambda path: path.write_bytes(b""),
         lambda path: path.write_bytes(bytes(range(256))),
         lambda path: path.write_text(path.read_text() + "\n" * 1_000_000),
-        lambda path: path.write_text(path.read_text().replace("me,", "you,", 9)),
-        lambda path: path.write_text(path.read_text().replace("0.9", "900")),
+        lambda path: path.write_text(path.read_text().replace("\nme,", "\nyou,", 9)),
+        lambda path: path.write_text(path.read_text().replace("0.9", "900", 1)),
         lambda path: path.write_text(path.read_text().replace("2025-", "2024-")),
     ],
-    ids=["missing", "pipe", "empty", "binary", "huge", "two homes", "Wh as kWh", "another day"],
+    ids=["missing", "pipe", "empty", "binary", "huge", "two homes", "implausible", "another day"],
 )
 def test_a_bad_file_is_logged_and_passed_over(home, caplog, spoil):
     path = write_file(home, 0.7, 0.9)
     spoil(path)
     home.start(file=path)
     assert home.forecast().sources == "demand and PV from history"
-    assert "file" in caplog.text
+    assert "passed over" in caplog.text or "No forecast for 2025-07-17 from your file" in caplog.text
+    assert "Traceback" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "surplus"),
+    [
+        ("pv_kwh", "0.8", 0.3),
+        ("demand_kwh", "0.8", -0.7),
+        ("demand_kwh,pv_kwh", "0.8,0", -0.8),
+        ("import_kwh,export_kwh", "0.8,0", -0.8),
+        ("export_kwh", "0.8", -0.4),
+    ],
+)
+def test_an_absent_column_is_left_to_the_next_source(home, columns, cells, surplus):
+    path = home.folder / "own.csv"
+    path.write_text(f"start,{columns}\n2025-07-17 00:00,{cells}\n2025-07-17 00:30,{cells}\n")
+    home.start(file=path)
+    assert home.forecast().surplus_kwh[:3] == pytest.approx([surplus, surplus, -0.4])
 
 
 def test_only_the_named_topic_is_heard(home):
