@@ -1,1 +1,39 @@
-"""The front door: command line, demo, study, reports, provisioning."""
+"""The front door: command line, demo, study, reports, provisioning, and a Python API (docs/python-api.md).
+
+A running home imports this package and has no numpy, so the API is loaded when it is first used.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__all__ = [
+    "InputError",
+    "Plan",
+    "ReadOptions",
+    "Readings",
+    "Study",
+    "StudyOptions",
+    "load_readings",
+    "plan_case",
+    "plan_day",
+    "run_study",
+    "write_report",
+]
+
+if TYPE_CHECKING:
+    from common.errors import InputError
+    from common.readings import ReadOptions
+    from operator_agent.market.plan import Plan
+    from sunpool.api import load_readings, plan_case, plan_day, run_study, write_report
+    from sunpool.study.options import StudyOptions
+    from sunpool.study.readings import Readings
+    from sunpool.study.results import Study
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module("sunpool.api"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,12 +1,12 @@
 """Debian's Chromium under Playwright, with a record of what each page logs and asks for."""
 
-import shutil
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
-import pytest
 from playwright.sync_api import Page, sync_playwright
+
+from tests.support.processes import program
 
 DESKTOP = {"width": 1200, "height": 900}
 PHONE = {"width": 390, "height": 844}
@@ -62,9 +62,7 @@ class Browser:
 @contextmanager
 def browser():
     """Skips the test where Chromium is not installed."""
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if path is None:
-        pytest.skip("Chromium is not installed")
+    path = program("chromium")
     with sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=path, args=_QUIET)
         try:

@@ -1,0 +1,73 @@
+"""The Python API: load readings, plan a day, run a study. See docs/python-api.md."""
+
+from collections.abc import Mapping
+from datetime import date
+from os import PathLike
+from pathlib import Path
+
+from common.days import Calendar, SlotMinutes, zone_named
+from common.documents import validated
+from common.errors import InputError
+from common.market_model import Model
+from common.readings import ReadOptions
+from operator_agent.market.plan import Plan
+from sunpool.case import Case, read_case
+from sunpool.in_memory import negotiate_in_memory
+from sunpool.report.study import write_study
+from sunpool.study.options import Foresight, StudyOptions
+from sunpool.study.readings import Readings, feeder_at, read_files
+from sunpool.study.results import Study
+from sunpool.study.run import conduct_study, generated_for, one_day
+from sunpool.study.workers import Workers
+
+PathName = str | PathLike[str]
+
+
+def load_readings(
+    *files: PathName,
+    timezone: str,
+    slot_minutes: SlotMinutes = 30,
+    feeder: PathName | None = None,
+    options: ReadOptions | None = None,
+) -> Readings:
+    """Reads meter exports as `sunpool study` does. `feeder` is a meter that sees every home."""
+    if not files:
+        raise InputError("load_readings needs at least one file. For generated homes, call run_study().")
+    if slot_minutes not in (5, 15, 30, 60):
+        raise InputError(f"slot_minutes is {slot_minutes!r}: should be 5, 15, 30 or 60.")
+    options = options or ReadOptions()
+    meter = feeder_at(None if feeder is None else Path(feeder), options)
+    return read_files(list(map(Path, files)), Calendar(zone_named(timezone), slot_minutes), options, meter)
+
+
+def plan_case(case: PathName | Mapping[str, object], model: str = "competitive") -> Plan:
+    """Plans a case, as `sunpool plan` does. Give its file, or the same fields in a dictionary."""
+    day = validated(Case, case, "the case") if isinstance(case, Mapping) else read_case(Path(case))
+    if model not in list(Model):
+        raise InputError(f"model is {model!r}: should be one of {', '.join(Model)}.")
+    return negotiate_in_memory(day.market, day.surpluses_kwh, Model(model)).plan
+
+
+def plan_day(readings: Readings, day: date | str, options: StudyOptions | None = None) -> Plan:
+    """Plans one day of the readings with hindsight, on a tariff calibrated to that day."""
+    stated = dict(options or {}) | {"first_day": day, "last_day": day, "forecast": Foresight.PERFECT}
+    return one_day(readings, validated(StudyOptions, stated, "plan_day"))
+
+
+def run_study(
+    readings: Readings | None = None, options: StudyOptions | None = None, *, processes: int = 1
+) -> Study:
+    """Replays the readings, or else the generated neighbourhood, under every model.
+
+    With more than one process, call this under `if __name__ == "__main__":`.
+    """
+    options = options or StudyOptions()
+    if readings is None:
+        readings, options = generated_for(options)
+    with Workers(processes) as workers:
+        return conduct_study(readings, options, workers)
+
+
+def write_report(study: Study, folder: PathName) -> Path:
+    """Writes the HTML report, the JSON and the CSV files, and returns the report's path."""
+    return write_study(study, Path(folder))

@@ -1,0 +1,32 @@
+"""Homes like the paper's, which has one average day for everyone."""
+
+import numpy as np
+
+from common.days import ONE_DAY
+from common.readings import HomeReadings
+from common.series import Series
+from operator_agent.market.day import Vector
+from sunpool.study.period import Period, choose_period, mean_day
+from sunpool.study.readings import Readings
+
+SPREAD = 0.1
+_SEED = 2016
+
+
+def alike_homes(period: Period) -> Period:
+    """A single day: the mean home's mean day, with each home's demand and PV scaled by up to ±10%."""
+    calendar, names = period.calendar, list(period.homes)
+    day = period.days[0]
+    while day.end - day.start != 86_400:
+        day = calendar.day(day.date + ONE_DAY)
+
+    def scaled(kwh: Vector, factors: Vector) -> list[Series]:
+        usual = mean_day(period.days, [kwh[:, period.columns(each)].mean(axis=0) for each in period.days])
+        return [Series(day.start, day.slot_seconds, (factor * usual).tolist()) for factor in factors]
+
+    demand_factors, pv_factors = np.random.default_rng(_SEED).uniform(1 - SPREAD, 1 + SPREAD, (2, len(names)))
+    rows = zip(
+        names, scaled(period.demand_kwh, demand_factors), scaled(period.pv_kwh, pv_factors), strict=True
+    )
+    homes = {name: HomeReadings(demand, pv, net_metered=False) for name, demand, pv in rows}
+    return choose_period(Readings(calendar, homes), names, len(names), None, None)

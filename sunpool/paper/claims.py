@@ -1,0 +1,162 @@
+"""The paper's claims, each with the test that decides it.
+
+Three figures in a row are for competitive, benevolent and centralized, at 40% participation.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from common.market_model import Model
+from sunpool.paper.results import PAPER_MODELS, PARTICIPATION_PERCENT, Claim, Finding, Row, Setting
+
+# Figures closer than this share of the larger are a tie, and a tie does not bear out "greater".
+TIE = 0.005
+LEAST_CORRELATION = 0.5
+MOST_LOST_TO_NOISE = 0.05
+
+_Figures = Sequence[float | None]
+
+
+def _rising(*runs: _Figures) -> bool | None:
+    known = [[figure for figure in run if figure is not None] for run in runs]
+    if sum(map(len, known)) < sum(map(len, runs)):
+        return None
+    return all(b - a > TIE * max(abs(a), abs(b)) for run in known for a, b in pairwise(run))
+
+
+def _listed(figures: _Figures, digits: int, unit: str) -> str:
+    return " / ".join("n/a" if figure is None else f"{figure:z,.{digits}f}" for figure in figures) + unit
+
+
+def _by_model(setting: Setting, figure: Callable[[Row], float | None]) -> list[_Figures]:
+    """A run for each level of participation. The paper's own example, 40%, is the second."""
+    return [[figure(setting.row(model, share)) for model in PAPER_MODELS] for share in PARTICIPATION_PERCENT]
+
+
+def _converges(setting: Setting) -> Finding:
+    runs = setting.convergence
+    holds = all(
+        abs(run.revenue_by_round[:2][-1] - run.optimal_revenue) <= TIE * abs(run.optimal_revenue)
+        for run in runs
+    )
+    return Finding(holds=holds, figures="ends in " + _listed([run.most_rounds for run in runs], 0, " rounds"))
+
+
+def _lowers_the_peak_price(setting: Setting) -> Finding:
+    day = setting.profiles[Model.COMPETITIVE]
+    before, after = max(day.baseline_price), max(day.grid_price)
+    return Finding(holds=_rising([after, before]), figures=f"{before:.1f} to {after:.1f} c/kWh")
+
+
+def _is_dear_before_nine(setting: Setting) -> Finding:
+    day = setting.profiles[Model.COMPETITIVE]
+    early = slice(len(day.grid_price) * 9 // 24)
+    grid, battery = float(np.mean(day.grid_price[early])), float(np.mean(day.battery_price[early]))
+    return Finding(holds=_rising([grid, battery]), figures=f"{battery - grid:+z.2f} c/kWh")
+
+
+def _others_lower_it_more(setting: Setting) -> Finding:
+    own, *others = peaks = [max(setting.profiles[model].grid_price) for model in PAPER_MODELS]
+    return Finding(holds=_rising(*([other, own] for other in others)), figures=_listed(peaks, 1, " c/kWh"))
+
+
+def _others_store_more(setting: Setting) -> Finding:
+    own, *others = levels = [max(setting.profiles[model].charge_kwh) for model in PAPER_MODELS]
+    return Finding(holds=_rising(*([own, other] for other in others)), figures=_listed(levels, 0, " kWh"))
+
+
+def _trades_less_with_the_grid(setting: Setting) -> Finding:
+    own, other = (setting.profiles[model].battery_grid_kwh for model in PAPER_MODELS[:2])
+    return Finding(holds=_rising([own, other]), figures=_listed([own, other], 0, " kWh"))
+
+
+def _best_capacities_kwh(setting: Setting) -> list[float]:
+    return [setting.capacities_kwh[int(np.argmax(setting.benefit_by_capacity[m]))] for m in PAPER_MODELS]
+
+
+def _has_a_best_size(setting: Setting) -> Finding:
+    own, _, central = best = _best_capacities_kwh(setting)
+    return Finding(
+        holds=own < central and max(best) < setting.capacities_kwh[-1], figures=_listed(best, 0, " kWh")
+    )
+
+
+def _needs_under_seventy(setting: Setting) -> Finding:
+    own = _best_capacities_kwh(setting)[0]
+    return Finding(holds=own < 70, figures=f"{own:g} kWh")
+
+
+def _revenue_falls(setting: Setting) -> Finding:
+    runs = _by_model(setting, lambda row: row.operator_revenue)
+    return Finding(holds=_rising(*(run[::-1] for run in runs)), figures=_listed(runs[1], 0, " c"))
+
+
+def _savings_rise(setting: Setting) -> Finding:
+    runs = _by_model(setting, lambda row: row.members_saving_percent)
+    return Finding(holds=_rising(*runs), figures=_listed(runs[1], 1, "%"))
+
+
+def _load_levels_more(setting: Setting) -> Finding:
+    runs = _by_model(setting, lambda row: row.par_reduction_percent)
+    return Finding(holds=_rising(*runs), figures=_listed(runs[1], 1, "%"))
+
+
+def _benefit_ranks(setting: Setting) -> Finding:
+    runs = _by_model(setting, lambda row: row.community_benefit)
+    holds = _rising(*([benevolent, competitive, central] for competitive, benevolent, central in runs))
+    return Finding(holds=holds, figures=_listed(runs[1], 0, " c"))
+
+
+def _members_save_more(setting: Setting) -> Finding:
+    row = setting.row(Model.COMPETITIVE)
+    shares = [row.members_saving_percent, row.non_members_saving_percent]
+    return Finding(holds=_rising(shares[::-1]), figures=_listed(shares, 1, "%"))
+
+
+def _grows_with_participation(setting: Setting) -> Finding:
+    benefits = [setting.row(Model.COMPETITIVE, share).community_benefit for share in PARTICIPATION_PERCENT]
+    return Finding(holds=_rising(benefits), figures=_listed(benefits, 0, " c"))
+
+
+def _follows_surplus(setting: Setting) -> Finding:
+    pairs = np.array([(member.surplus_kwh, member.saving) for member in setting.members]).T
+    if np.ptp(pairs, axis=1).min() < 1e-6:
+        return Finding(holds=None, figures="n/a")
+    correlation = float(np.corrcoef(pairs)[0, 1])
+    return Finding(holds=correlation >= LEAST_CORRELATION, figures=f"correlation {correlation:z.2f}")
+
+
+def _bears_noise(setting: Setting) -> Finding:
+    exact, noisy = setting.noise[0].users_saving, setting.noise[-1].users_saving
+    if exact < 1:
+        return Finding(holds=None, figures="n/a")
+    return Finding(holds=noisy >= (1 - MOST_LOST_TO_NOISE) * exact, figures=f"{noisy / exact:.0%} kept")
+
+
+_CLAIMS: list[tuple[str, str, Callable[[Setting], Finding]]] = [
+    ("The best revenue is reached within two rounds", "ends in 4 / 11 / 13 rounds", _converges),
+    ("The battery lowers the grid's peak price", "a chart", _lowers_the_peak_price),
+    ("Before 09:00 the battery's price is above the grid's", "a chart", _is_dear_before_nine),
+    ("The other models lower the peak price more than competitive", "a chart", _others_lower_it_more),
+    ("The other models fill the battery higher than competitive", "a chart", _others_store_more),
+    ("Competitive trades less with the grid than benevolent", "58% less", _trades_less_with_the_grid),
+    ("Each model has a best size, and centralized's is above competitive's", "a chart", _has_a_best_size),
+    ("Competitive's best size is under 70 kWh", "under 70 kWh", _needs_under_seventy),
+    ("Revenue falls from competitive to benevolent to centralized", "344 / 191 / -72 c", _revenue_falls),
+    ("Members' savings rise in that order", "29.4 / 32.4 / 62.0%", _savings_rise),
+    ("The peak-to-average cut rises in that order", "31.7 / 35.9 / 38.2%", _load_levels_more),
+    ("Benefit: centralized, then competitive, then benevolent", "1,023 / 852 / 1,267 c", _benefit_ranks),
+    ("Members save a larger share than other homes", "29.4 / 7.9%", _members_save_more),
+    ("Benefit grows from 30 to 40 to 50% participation", "945 / 1,023 / 1,123 c", _grows_with_participation),
+    ("Members with more surplus save more", "a chart", _follows_surplus),
+    ("Homes' savings survive a forecast error of 50%", "99% kept", _bears_noise),
+]
+
+
+def judge(settings: Sequence[Setting]) -> list[Claim]:
+    return [
+        Claim(claim=claim, paper=paper, findings=[test(setting) for setting in settings])
+        for claim, paper, test in _CLAIMS
+    ]

@@ -1,0 +1,162 @@
+"""Runs each of the paper's experiments, with its parameters, on the study's own replay."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import get_args
+
+import numpy as np
+
+from common.days import TradingDay
+from common.errors import InputError
+from common.market_model import Model
+from operator_agent.market.clearing import clear
+from sunpool.neighbourhood import HOME_COUNT, paper_battery
+from sunpool.paper.alike import alike_homes
+from sunpool.paper.claims import judge
+from sunpool.paper.results import (
+    PAPER_MODELS,
+    PARTICIPATION_PERCENT,
+    Convergence,
+    Homes,
+    Losses,
+    Member,
+    Noise,
+    Profile,
+    Repetition,
+    Row,
+    Setting,
+)
+from sunpool.study.options import StudyOptions
+from sunpool.study.period import choose_period, spread
+from sunpool.study.readings import Readings
+from sunpool.study.replay import Replay, Scenario
+from sunpool.study.run import choose_homes
+from sunpool.study.settlement import SettledDay
+from sunpool.study.summary import gains_over, mean_over, result_over
+from sunpool.study.sweeps import ERRORS_PERCENT
+from sunpool.study.terms import Terms, resized
+from sunpool.study.workers import Workers
+
+CAPACITIES_KWH = (20.0, 40.0, 60.0, 80.0, 100.0, 130.0, 160.0, 200.0, 260.0)
+FEWEST_HOMES = 10
+FEWEST_NOISE_DRAWS = 12
+
+
+def repeat_paper(readings: Readings, options: StudyOptions, most_days: int, workers: Workers) -> Repetition:
+    names = choose_homes(readings, options, ())[0][: options.homes or HOME_COUNT]
+    if len(names) < FEWEST_HOMES:
+        raise InputError(
+            f"The experiments need {FEWEST_HOMES} homes or more, and have {len(names)}. "
+            "Give more, or try `sunpool study`."
+        )
+    period = choose_period(readings, names, len(names), options.first_day, options.last_day)
+    alike, sample = alike_homes(period), spread(period.days, most_days)
+    kinds: list[tuple[Homes, Replay, tuple[TradingDay, ...]]] = [
+        ("alike", Replay(alike, Terms(), workers), alike.days),
+        ("varied", Replay(period, Terms(), workers), sample),
+    ]
+    settings = [_Experiments(*kind, losses).run() for kind in kinds for losses in get_args(Losses)]
+    return Repetition(
+        sources=list(readings.sources),
+        first_day=period.days[0].date,
+        last_day=period.days[-1].date,
+        days=len(period.days),
+        sampled_days=len(sample),
+        home_count=len(names),
+        slot_minutes=period.calendar.slot_minutes,
+        settings=settings,
+        claims=judge(settings),
+    )
+
+
+class _Experiments:
+    def __init__(self, homes: Homes, replay: Replay, days: tuple[TradingDay, ...], losses: Losses) -> None:
+        self._homes, self._replay, self._days, self._losses = homes, replay, days, losses
+        self._battery = paper_battery(max_power_kw=None).model_copy(update={"losses": losses})
+
+    def run(self) -> Setting:
+        models = PAPER_MODELS if self._losses == "gross" else tuple(Model)
+        table = {(m, share): self._scenario(m, share) for m in models for share in PARTICIPATION_PERCENT}
+        sizes = {
+            model: [replace(table[model, 40], battery=resized(self._battery, kwh)) for kwh in CAPACITIES_KWH]
+            for model in PAPER_MODELS
+        }
+        draws = self._days * -(-FEWEST_NOISE_DRAWS // len(self._days))
+        noise = [replace(table[Model.COMPETITIVE, 40], days=draws, error_percent=e) for e in ERRORS_PERCENT]
+        scenarios = [*table.values(), *(one for row in sizes.values() for one in row), *noise]
+        label = f"{self._homes.title()} homes, {self._losses} losses"
+        settled = dict(zip(scenarios, self._replay.run(scenarios, label), strict=True))
+        competitive = {share: table[Model.COMPETITIVE, share] for share in PARTICIPATION_PERCENT}
+        return Setting(
+            homes=self._homes,
+            losses=self._losses,
+            convergence=[self._convergence(share, one, settled[one]) for share, one in competitive.items()],
+            profiles={model: _profile(settled[table[model, 40]]) for model in PAPER_MODELS},
+            capacities_kwh=list(CAPACITIES_KWH),
+            benefit_by_capacity={
+                model: [gains_over(settled[one]).community_benefit / len(one.days) for one in row]
+                for model, row in sizes.items()
+            },
+            table=[self._row(share, one, settled[one]) for (_, share), one in table.items()],
+            members=self._members(competitive[30], settled[competitive[30]]),
+            noise=[self._noise(one, settled[one]) for one in noise],
+        )
+
+    def _scenario(self, model: Model, participation_percent: int) -> Scenario:
+        members = round(len(self._replay.period.homes) * participation_percent / 100)
+        return Scenario(model, self._battery, members, self._days)
+
+    def _names(self, scenario: Scenario) -> list[str]:
+        return list(self._replay.period.homes)[: scenario.members]
+
+    def _row(self, share: int, scenario: Scenario, days: Sequence[SettledDay]) -> Row:
+        result = result_over(days, self._names(scenario))
+        return Row(
+            model=scenario.model,
+            participation_percent=share,
+            members_saving_percent=result.members_saving_percent,
+            non_members_saving_percent=result.non_members_saving_percent,
+            operator_revenue=result.operator_revenue / len(days),
+            community_benefit=result.community_benefit / len(days),
+            par_reduction_percent=result.par_reduction_percent,
+        )
+
+    def _convergence(self, share: int, scenario: Scenario, days: Sequence[SettledDay]) -> Convergence:
+        """A day that has ended keeps its last revenue through later rounds."""
+        most = max(len(day.revenue_by_round) for day in days)
+        rounds = [np.pad(day.revenue_by_round, (0, most - len(day.revenue_by_round)), "edge") for day in days]
+        optima = [
+            clear(trial.market, trial.model, trial.metered.surpluses_kwh).revenue
+            for trial in self._replay.trials(scenario)
+        ]
+        return Convergence(
+            participation_percent=share,
+            revenue_by_round=np.mean(rounds, axis=0).tolist(),
+            optimal_revenue=float(np.mean(optima)),
+            most_rounds=most,
+        )
+
+    def _members(self, scenario: Scenario, days: Sequence[SettledDay]) -> list[Member]:
+        metered = (self._replay.period.metered(scenario.members, day) for day in scenario.days)
+        surpluses = np.mean([np.maximum(day.surpluses_kwh, 0).sum(axis=1) for day in metered], axis=0)
+        savings = np.mean([day.member_savings for day in days], axis=0)
+        return [Member(surplus_kwh=kwh, saving=cents) for kwh, cents in zip(surpluses, savings, strict=True)]
+
+    def _noise(self, scenario: Scenario, days: Sequence[SettledDay]) -> Noise:
+        result = result_over(days, self._names(scenario))
+        return Noise(
+            error_percent=scenario.error_percent,
+            members_saving_percent=result.members_saving_percent,
+            users_saving=(result.members_saving + result.non_members_saving) / len(days),
+            community_benefit=result.community_benefit / len(days),
+        )
+
+
+def _profile(days: Sequence[SettledDay]) -> Profile:
+    return Profile(
+        baseline_price=mean_over(days, [day.baseline_price for day in days]),
+        grid_price=mean_over(days, [day.grid_price for day in days]),
+        battery_price=mean_over(days, [day.battery_price for day in days]),
+        charge_kwh=mean_over(days, [day.charge_kwh for day in days]),
+        battery_grid_kwh=float(np.mean([np.abs(day.battery_grid_kwh).sum() for day in days])),
+    )

@@ -1,0 +1,59 @@
+"""The paper's table of results, to set beside ours."""
+
+from common.market_model import Model
+from sunpool.paper.results import PARTICIPATION_PERCENT, Repetition, Row
+from sunpool.study.comparison import Rows
+
+# For each measure, at 30, 40 and 50% participation.
+_PUBLISHED: dict[str, dict[Model, tuple[float, float, float]]] = {
+    "members_saving_percent": {
+        Model.COMPETITIVE: (27.6, 29.4, 31.4),
+        Model.BENEVOLENT: (30.7, 32.4, 34.9),
+        Model.CENTRALIZED: (61.2, 62.0, 64.2),
+    },
+    "operator_revenue": {
+        Model.COMPETITIVE: (323, 344, 373),
+        Model.BENEVOLENT: (229, 191, 160),
+        Model.CENTRALIZED: (-22, -72, -150),
+    },
+    "community_benefit": {
+        Model.COMPETITIVE: (945, 1023, 1123),
+        Model.BENEVOLENT: (856, 852, 889),
+        Model.CENTRALIZED: (1193, 1267, 1369),
+    },
+    "par_reduction_percent": {
+        Model.COMPETITIVE: (30.3, 31.7, 33.1),
+        Model.BENEVOLENT: (33.8, 35.9, 38.3),
+        Model.CENTRALIZED: (37.0, 38.2, 39.5),
+    },
+}
+_TITLES = {
+    "members_saving_percent": "Members' saving, %",
+    "operator_revenue": "Operator's revenue, cents a day",
+    "community_benefit": "Community benefit, cents a day",
+    "par_reduction_percent": "Peak-to-average cut, %",
+}
+
+
+def beside_the_paper(found: Repetition) -> list[Rows]:
+    """One table for each measure. A cell is empty where the model does not apply."""
+    return [_table(found, measure) for measure in _PUBLISHED]
+
+
+def _table(found: Repetition, measure: str) -> Rows:
+    digits = 1 if measure.endswith("percent") else 0
+
+    def shown(figure: float | None) -> str:
+        return "n/a" if figure is None else f"{figure:z,.{digits}f}"
+
+    def ours(rows: list[Row], model: Model, share: int) -> str:
+        match = (row for row in rows if (row.model, row.participation_percent) == (model, share))
+        return "".join(shown(getattr(row, measure)) for row in match)
+
+    table = [[_TITLES[measure], "Paper", *(setting.title for setting in found.settings)]]
+    for model in Model:
+        theirs = _PUBLISHED[measure].get(model)
+        for place, share in enumerate(PARTICIPATION_PERCENT):
+            cells = (ours(setting.table, model, share) for setting in found.settings)
+            table.append([f"{model.title()}, {share}%", shown(theirs[place]) if theirs else "", *cells])
+    return table

@@ -1,0 +1,102 @@
+"""What the experiments find. Money is in cents a day, and series are for the mean day."""
+
+from datetime import date
+from typing import Literal
+
+from common.market_model import Model
+from operator_agent.market.day import Record
+
+Homes = Literal["alike", "varied"]
+Losses = Literal["gross", "net"]
+
+PAPER_MODELS = (Model.COMPETITIVE, Model.BENEVOLENT, Model.CENTRALIZED)
+PARTICIPATION_PERCENT = (30, 40, 50)
+
+
+class Row(Record):
+    """One model at one level of participation, as in the paper's table."""
+
+    model: Model
+    participation_percent: int
+    members_saving_percent: float | None
+    non_members_saving_percent: float | None
+    operator_revenue: float
+    community_benefit: float
+    par_reduction_percent: float | None
+
+
+class Convergence(Record):
+    participation_percent: int
+    revenue_by_round: list[float]
+    # Of one solve that knows every home's surplus.
+    optimal_revenue: float
+    most_rounds: int
+
+
+class Profile(Record):
+    """One model's day at 40% participation."""
+
+    baseline_price: list[float]
+    grid_price: list[float]
+    battery_price: list[float]
+    charge_kwh: list[float]
+    battery_grid_kwh: float  # bought and sold together
+
+
+class Member(Record):
+    surplus_kwh: float
+    saving: float
+
+
+class Noise(Record):
+    error_percent: float
+    members_saving_percent: float | None
+    users_saving: float  # of members and other homes together
+    community_benefit: float
+
+
+class Setting(Record):
+    """Every experiment, on one kind of homes and under one kind of losses."""
+
+    homes: Homes
+    losses: Losses
+    convergence: list[Convergence]
+    profiles: dict[Model, Profile]
+    capacities_kwh: list[float]
+    benefit_by_capacity: dict[Model, list[float]]
+    table: list[Row]
+    members: list[Member]
+    noise: list[Noise]
+
+    @property
+    def title(self) -> str:
+        return f"{self.homes.title()}, {self.losses}"
+
+    def row(self, model: Model, participation_percent: int = 40) -> Row:
+        return next(
+            r for r in self.table if (r.model, r.participation_percent) == (model, participation_percent)
+        )
+
+
+class Finding(Record):
+    holds: bool | None  # None where a figure that the claim needs means nothing
+    figures: str
+
+
+class Claim(Record):
+    claim: str
+    paper: str
+    findings: list[Finding]  # one for each setting, in order
+
+
+class Repetition(Record):
+    format: Literal[1] = 1
+    sources: list[str]
+    first_day: date
+    last_day: date
+    days: int
+    sampled_days: int
+    home_count: int
+    slot_minutes: int
+    settings: list[Setting]
+    claims: list[Claim]

@@ -1,0 +1,41 @@
+"""The report on one planned day."""
+
+from pathlib import Path
+
+from operator_agent.market.plan import Plan
+from sunpool.report import charts
+from sunpool.report.files import write_file
+from sunpool.report.page import render
+from sunpool.study.wording import WORSE_BY_CENTS, Money
+
+
+def write_day_report(plan: Plan, path: Path, *, generated: bool) -> None:
+    money, minutes = Money(), plan.slot_minutes
+    savings = {name: home.baseline_cost - home.cost for name, home in plan.homes.items()}
+    before_kw, after_kw = (
+        [kwh * 60 / minutes for kwh in load] for load in (plan.baseline_load_kwh, plan.load_kwh)
+    )
+    members_saving = sum(savings.values())
+    page = render(
+        "day.html",
+        plan=plan,
+        generated=generated,
+        money=money,
+        members_saving=members_saving,
+        others_saving=plan.community_benefit - plan.operator_revenue - members_saving,
+        worse_off=sum(saving < -WORSE_BY_CENTS for saving in savings.values()),
+        peak_before_kw=max(0, *before_kw),
+        peak_after_kw=max(0, *after_kw),
+        load=charts.load_figure(before_kw, after_kw, minutes),
+        charge=charts.charge_figure(plan.charge_kwh, minutes),
+        prices=charts.price_figure(plan.baseline_price, plan.grid_price, plan.battery_price, minutes),
+        savings=charts.savings_figure(savings, money.symbol),
+        home_rows=[
+            ["Member", "Bill, no battery", "With the battery", "Saving"],
+            *(
+                [name, money(home.baseline_cost), money(home.cost), money(savings[name])]
+                for name, home in plan.homes.items()
+            ),
+        ],
+    )
+    write_file(path, page)

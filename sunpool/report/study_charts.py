@@ -1,0 +1,125 @@
+"""The charts that only a study has. Money is drawn in whole units of the currency."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any
+
+from sunpool.report.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    Figure,
+    Trace,
+    amount_axis,
+    axis,
+    bars,
+    dotted,
+    figure,
+    line,
+)
+from sunpool.study.options import Foresight
+from sunpool.study.results import Gains, Payback, Study, SweepPoint, yearly
+from sunpool.study.wording import Money, counted, kwh
+
+MOST_DAILY_BARS = 62
+_PARTIES = (
+    ("Operator", "operator_revenue", ORANGE),
+    ("Members", "members_saving", BLUE),
+    ("Other homes", "non_members_saving", PURPLE),
+)
+
+
+def _money_axis(study: Study, title: str) -> dict[str, Any]:
+    return amount_axis(title, Money(study.currency).symbol)
+
+
+def _stacked(x: Sequence[object], groups: Sequence[Sequence[Gains]], scale: float = 1) -> list[Trace]:
+    return [
+        bars(
+            name, x, [scale * sum(getattr(gains, field) for gains in group) / 100 for group in groups], colour
+        )
+        for name, field, colour in _PARTIES
+    ]
+
+
+def _a_year(points: Sequence[SweepPoint], field: str) -> list[float]:
+    return [yearly(getattr(point, field), point.days) / 100 for point in points]
+
+
+def by_model(study: Study) -> Figure:
+    traces = _stacked([model.title() for model in study.models], [[r] for r in study.models.values()])
+    return figure(traces, axis(), _money_axis(study, f"Gain in {counted(study.days, 'day')}"))
+
+
+def over_time(study: Study) -> Figure:
+    by_day = study.days <= MOST_DAILY_BARS
+    daily = study.models[study.model].daily
+    groups = {
+        start.isoformat(): list(days)
+        for start, days in groupby(daily, key=lambda gains: gains.day if by_day else gains.day.replace(day=1))
+    }
+    x = axis(
+        type="date",
+        tickformat="%-d %b" if by_day else "%b\n%Y",
+        hoverformat="%-d %b %Y" if by_day else "%B %Y",
+    )
+    if len(groups) <= 7:
+        x["tickvals"] = list(groups)
+    return figure(_stacked(list(groups), list(groups.values())), x, _money_axis(study, "Gain"))
+
+
+def by_size(study: Study) -> Figure:
+    points = study.sweeps.capacity
+    sizes = [point.capacity_kwh for point in points]
+    traces = [
+        dotted("Whole community", sizes, _a_year(points, "community_benefit"), GREEN),
+        dotted("Operator alone", sizes, _a_year(points, "operator_revenue"), ORANGE),
+    ]
+    return figure(traces, _size_axis(), _money_axis(study, "Gain a year"))
+
+
+def net_gain_by_size(study: Study, payback: Payback) -> Figure:
+    sizes = [size.capacity_kwh for size in payback.sizes]
+    traces, labels = [], []
+    for name, party, best, colour in (
+        ("Whole community", "community", payback.best_for_community_kwh, GREEN),
+        ("Operator alone", "operator", payback.best_for_operator_kwh, ORANGE),
+    ):
+        gains = [getattr(size, party).net_gain / 100 for size in payback.sizes]
+        traces.append(dotted(name, sizes, gains, colour))
+        if best is not None:
+            place = {"x": best, "y": gains[sizes.index(best)], "ax": 0, "ay": -26}
+            labels.append({"text": f"<b>Best: {kwh(best)}</b>", "arrowcolor": colour, "arrowhead": 0} | place)
+    y = _money_axis(study, f"Left after {counted(payback.life_years, 'year')} and the price")
+    return figure(traces, _size_axis(), y, annotations=labels)
+
+
+def _size_axis() -> dict[str, Any]:
+    return axis("Battery size", ticksuffix=" kWh", rangemode="tozero", zeroline=False)
+
+
+def by_participation(study: Study) -> Figure:
+    points = study.sweeps.participation
+    counts = [str(point.members) for point in points]
+    traces = _stacked(counts, [[point] for point in points], scale=yearly(1, points[0].days))
+    return figure(traces, axis("Members", type="category"), _money_axis(study, "Gain a year"))
+
+
+def by_error(study: Study) -> Figure:
+    noisy = [point for point in study.sweeps.error if point.forecast is Foresight.PERFECT]
+    own = [point for point in study.sweeps.error if point.forecast is Foresight.HISTORY]
+    errors = [point.error_percent for point in noisy]
+    traces = [
+        dotted("Hindsight, with random errors", errors, _a_year(noisy, "community_benefit"), GREEN),
+        line(
+            "Sunpool's own forecasts",
+            errors,
+            _a_year(own, "community_benefit") * len(errors),
+            GREY,
+            dash="dash",
+        ),
+    ]
+    x = axis("Mean error in each home's demand and solar", ticksuffix="%", zeroline=False)
+    return figure(traces, x, _money_axis(study, "Community's gain a year"))

@@ -1,0 +1,4 @@
+"""Replays meter history through the market. See docs/study.md.
+
+In order: readings -> period -> forecasts -> replay -> settlement -> summary -> sweeps and payback.
+"""

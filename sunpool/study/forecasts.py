@@ -1,0 +1,118 @@
+"""What is expected of a day when it is traded: the product's own forecasts, or the truth with noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import time
+
+import numpy as np
+
+from common.days import ONE_DAY, TradingDay
+from common.forecast import HISTORY_DAYS, HomeProfile, forecast_from_history, forecast_home, typical_demand
+from common.readings import HomeReadings
+from common.series import Series
+from operator_agent.market.day import Vector
+from sunpool.study.period import Loads, Period
+from sunpool.study.workers import Workers
+
+_DAYS_PER_JOB = 16
+_NOISE_SEED = 1608
+
+# Days, each with the instant of its gate closure.
+_Gates = tuple[tuple[TradingDay, int], ...]
+
+
+def with_noise(period: Period, members: int, day: TradingDay, error_percent: float, draw: int) -> Loads:
+    """The paper's proportional white noise, on every home's demand and PV apart.
+
+    It is uniform within twice the error, which makes that the mean absolute percentage error. One draw
+    gives the same pattern at every level, so that levels differ by their size alone.
+    """
+    chance = np.random.default_rng([_NOISE_SEED, day.date.toordinal(), draw])
+
+    def blur(kwh: Vector) -> Vector:
+        today = kwh[..., period.columns(day)]
+        return today * (1 + error_percent / 50 * chance.uniform(-1, 1, today.shape))
+
+    feeder = None if period.feeder_kwh is None else blur(period.feeder_kwh)
+    blurred = replace(
+        period, demand_kwh=blur(period.demand_kwh), pv_kwh=blur(period.pv_kwh), feeder_kwh=feeder
+    )
+    return blurred.loads(members, slice(None))
+
+
+@dataclass(frozen=True)
+class _HomeJob:
+    readings: HomeReadings
+    gates: _Gates
+
+
+def _forecast_member(job: _HomeJob) -> list[tuple[Vector, bool]]:
+    home, profile = job.readings, HomeProfile()
+    forecasts = (
+        forecast_home(home.demand_kwh, home.pv_kwh, day, gate, profile, net_metered=home.net_metered)
+        for day, gate in job.gates
+    )
+    return [(np.array(forecast.surplus_kwh), forecast.cold_start) for forecast in forecasts]
+
+
+class Forecasts:
+    """Each member forecasts its own surplus, and the operator the others' load, as they do live."""
+
+    def __init__(self, period: Period, gate_closure: time, other_homes: int, workers: Workers) -> None:
+        self._period, self._gate_closure, self._workers = period, gate_closure, workers
+        self._unmetered_homes = other_homes
+        self._surpluses: dict[tuple[int, TradingDay], Vector] = {}
+        self._others: dict[tuple[int, TradingDay], Vector] = {}
+        self.cold_start_days: set[TradingDay] = set()
+
+    def expected(self, members: int, days: Sequence[TradingDay]) -> list[Loads]:
+        self._forecast_members(members, days)
+        self._forecast_others(members, days)
+        return [
+            Loads(
+                np.array([self._surpluses[row, day] for row in range(members)]).reshape(-1, day.slot_count),
+                self._others[members, day],
+            )
+            for day in days
+        ]
+
+    def _gate(self, day: TradingDay) -> int:
+        return self._period.calendar.instant(day.date - ONE_DAY, self._gate_closure)
+
+    def _forecast_members(self, members: int, days: Sequence[TradingDay]) -> None:
+        rows, jobs = [], []
+        for row, home in enumerate(list(self._period.homes.values())[:members]):
+            gates = [(day, self._gate(day)) for day in days if (row, day) not in self._surpluses]
+            for first in range(0, len(gates), _DAYS_PER_JOB):
+                batch = tuple(gates[first : first + _DAYS_PER_JOB])
+                demand, pv = (_needed_for(batch, series) for series in (home.demand_kwh, home.pv_kwh))
+                rows.append(row)
+                jobs.append(_HomeJob(HomeReadings(demand, pv, home.net_metered), batch))
+        results = self._workers.map(_forecast_member, jobs, "Forecasting")
+        for row, job, forecasts in zip(rows, jobs, results, strict=True):
+            for (day, _), (surplus, cold_start) in zip(job.gates, forecasts, strict=True):
+                self._surpluses[row, day] = surplus
+                if cold_start:
+                    self.cold_start_days.add(day)
+
+    def _forecast_others(self, members: int, days: Sequence[TradingDay]) -> None:
+        period = self._period
+        if not (wanted := [day for day in days if (members, day) not in self._others]):
+            return
+        load = period.loads(members, slice(None)).other_kwh
+        history = Series(period.start, period.calendar.slot_seconds, load.tolist())
+        homes = len(period.homes) - members + self._unmetered_homes
+        for day in wanted:
+            forecast = forecast_from_history(history, day, self._gate(day))
+            if forecast is None:
+                forecast = [homes * kwh for kwh in typical_demand(day, HomeProfile())]
+                self.cold_start_days.add(day)
+            self._others[members, day] = np.array(forecast)
+
+
+def _needed_for(gates: _Gates, series: Series) -> Series:
+    """A worker is sent only the weeks that its forecasts read."""
+    known = series.until(gates[-1][1])
+    oldest = gates[0][0].start - (HISTORY_DAYS + 1) * 86_400
+    skipped = max((oldest - known.start) // known.slot_seconds, 0)
+    return Series(known.start + skipped * known.slot_seconds, known.slot_seconds, known.values[skipped:])

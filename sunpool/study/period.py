@@ -1,0 +1,168 @@
+"""The homes and days of a study, and what their meters recorded.
+
+A missing reading is never zero. A few are estimated from the weeks before; more cost the study that day.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from common.days import ONE_DAY, Calendar, TradingDay, dates_between
+from common.errors import InputError
+from common.forecast import HISTORY_DAYS, forecast_from_history
+from common.forecast.history import Follows
+from common.readings import HomeReadings
+from common.series import Series
+from operator_agent.market.day import Vector
+from sunpool.study.readings import Readings
+
+MOST_ESTIMATED_SHARE = 0.05
+MAX_DAYS = 3660
+
+
+@dataclass(frozen=True)
+class Loads:
+    """One day: a row of surplus for each member, and the load of everyone else."""
+
+    surpluses_kwh: Vector
+    other_kwh: Vector
+
+    @property
+    def baseline_kwh(self) -> Vector:
+        load: Vector = self.other_kwh - self.surpluses_kwh.sum(axis=0)
+        return load
+
+
+@dataclass(frozen=True)
+class Period:
+    """Members come first. Matrices have a row per home, and a column per slot from `start`."""
+
+    calendar: Calendar
+    homes: dict[str, HomeReadings]
+    start: int
+    demand_kwh: Vector
+    pv_kwh: Vector
+    feeder_kwh: Vector | None
+    days: tuple[TradingDay, ...]
+    estimated: tuple[date, ...] = ()
+    left_out: tuple[date, ...] = ()
+
+    def columns(self, day: TradingDay) -> slice:
+        first = (day.start - self.start) // day.slot_seconds
+        return slice(first, first + day.slot_count)
+
+    def loads(self, members: int, columns: slice) -> Loads:
+        """Without a feeder meter, the others' PV is ignored, as in the paper."""
+        demand = self.demand_kwh[:, columns]
+        surpluses = self.pv_kwh[:members, columns] - demand[:members]
+        if self.feeder_kwh is None:
+            return Loads(surpluses, demand[members:].sum(axis=0))
+        return Loads(surpluses, self.feeder_kwh[columns] + surpluses.sum(axis=0))
+
+    def metered(self, members: int, day: TradingDay) -> Loads:
+        return self.loads(members, self.columns(day))
+
+    def days_known_for(self, members: int) -> list[TradingDay]:
+        return [day for day in self.days if np.isfinite(self.metered(members, day).baseline_kwh).all()]
+
+
+def mean_day(days: Sequence[TradingDay], rows: Sequence[Vector]) -> Vector:
+    """The mean of one row a day, by the wall clock, over an ordinary day of 24 hours."""
+    seconds = days[0].slot_seconds
+    places = np.concatenate([day.wall_minutes() for day in days]) * 60 // seconds
+    seen = np.unique(places)
+    means = np.bincount(places, np.concatenate(rows))[seen] / np.bincount(places)[seen]
+    return np.asarray(np.interp(np.arange(86_400 // seconds), seen, means), dtype=np.float64)
+
+
+def spread(days: Sequence[TradingDay], most: int) -> tuple[TradingDay, ...]:
+    """At most so many days, evenly spaced, and not all on one day of the week."""
+    step = math.ceil(len(days) / most)
+    step += step % 7 == 0
+    return tuple(days[(len(days) - 1) % step // 2 :: step])
+
+
+def choose_period(
+    readings: Readings, names: Sequence[str], members: int, first: date | None, last: date | None
+) -> Period:
+    """Days are judged on the readings that these members need. Those of possible members may keep gaps."""
+    calendar, feeder = readings.calendar, readings.feeder_kwh
+    homes = {name: readings.homes[name] for name in names}
+    needed = len(names) if feeder is None else members
+    meters = {f"home {name!r}": homes[name].demand_kwh for name in names[:needed]}
+    first, last = _dates(meters | ({} if feeder is None else {"the feeder": feeder}), calendar, first, last)
+    days = [calendar.day(day) for day in dates_between(first - ONE_DAY * HISTORY_DAYS, last)]
+    if len({day.start % day.slot_seconds for day in days}) > 1:
+        raise InputError(f"The clocks of {calendar.zone.key} change by part of a slot. Use 30-minute slots.")
+    demands, pvs = [home.demand_kwh for home in homes.values()], [home.pv_kwh for home in homes.values()]
+    demand, spare_demand = (_Filled.of(rows, days, "clock") for rows in (demands[:needed], demands[needed:]))
+    pv, spare_pv = (_Filled.of(rows, days, "sun") for rows in (pvs[:members], pvs[members:]))
+    whole = _Filled.of([] if feeder is None else [feeder], days, "clock")
+    missing = np.maximum.reduce([demand.missing, pv.missing, whole.missing])[HISTORY_DAYS:]
+    shares = dict(zip(days[HISTORY_DAYS:], missing.tolist(), strict=True))
+    kept = tuple(day for day, share in shares.items() if share <= MOST_ESTIMATED_SHARE)
+    if not kept:
+        raise InputError(
+            f"No day from {first} to {last} has enough readings to replay: over {MOST_ESTIMATED_SHARE:.0%} "
+            "are missing on each. `sunpool readings` shows the gaps. Choose other days, or fewer homes."
+        )
+    return Period(
+        calendar=calendar,
+        homes=homes,
+        start=days[0].start,
+        demand_kwh=np.vstack([demand.kwh, spare_demand.kwh]),
+        pv_kwh=np.vstack([pv.kwh, spare_pv.kwh]),
+        feeder_kwh=None if feeder is None else whole.kwh[0],
+        days=kept,
+        estimated=tuple(day.date for day in kept if shares[day]),
+        left_out=tuple(day.date for day, share in shares.items() if share > MOST_ESTIMATED_SHARE),
+    )
+
+
+def _dates(
+    meters: dict[str, Series], calendar: Calendar, first: date | None, last: date | None
+) -> tuple[date, date]:
+    """The days asked for, which must touch the whole days that every meter covers."""
+    if empty := [name for name, series in meters.items() if not len(series.values)]:
+        raise InputError(f"There are no readings for {empty[0]}. Take it out of the file.")
+    latest = max(meters, key=lambda name: meters[name].start)
+    earliest = min(meters, key=lambda name: meters[name].end)
+    begins = calendar.day_at(meters[latest].start - 1).date + ONE_DAY
+    ends = calendar.day_at(meters[earliest].end).date - ONE_DAY
+    if begins > ends:
+        raise InputError(
+            f"The readings cover no whole day together: for {latest} the first would be {begins}, and for "
+            f"{earliest} the last {ends}. Give readings from midnight to midnight, and check --timezone."
+        )
+    first, last = first or begins, last or ends
+    if first > ends or last < begins:
+        raise InputError(f"The readings cover {begins} to {ends}. Choose --from and --to within that.")
+    if (last - first).days >= MAX_DAYS:
+        raise InputError(f"A study is limited to {MAX_DAYS:,} days. Bring --from and --to closer.")
+    return first, last
+
+
+@dataclass(frozen=True)
+class _Filled:
+    kwh: Vector
+    # For each day, the share of its readings that were missing, or 1 if they cannot all be estimated.
+    missing: Vector
+
+    @classmethod
+    def of(cls, rows: Sequence[Series], days: Sequence[TradingDay], follows: Follows) -> "_Filled":
+        """An estimate rests on earlier days alone, so it shows a forecast nothing of the future."""
+        blocks, missing = [], []
+        for day in days:
+            block = np.array([series.on(day) for series in rows]).reshape(len(rows), day.slot_count)
+            gaps = np.isnan(block)
+            share = gaps.sum() / max(gaps.size, 1)
+            if share <= MOST_ESTIMATED_SHARE:
+                for row in np.flatnonzero(gaps.any(axis=1)).tolist():
+                    if usual := forecast_from_history(rows[row], day, day.start, follows=follows):
+                        block[row] = np.where(gaps[row], usual, block[row])
+            blocks.append(block)
+            missing.append(1.0 if np.isnan(block).any() else share)
+        return cls(np.hstack(blocks), np.array(missing))

@@ -1,0 +1,28 @@
+"""A progress bar on standard error, for a person who is watching."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+
+from sunpool.study.workers import Workers, usable_cores
+
+
+@contextmanager
+def busy_workers() -> Iterator[Workers]:
+    """In a pipe or a log there is no bar, but a line as each stage ends."""
+    console = Console(stderr=True, highlight=False, markup=False)
+    columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Reading", total=None)
+
+        def show(label: str, done: int, total: int) -> None:
+            if done == 1:
+                bar.reset(task, description=label, total=total)
+            bar.update(task, completed=done)
+            if done == total and not console.is_terminal:
+                console.print(f"{label}: done")
+
+        with Workers(usable_cores(), show) as workers:
+            yield workers

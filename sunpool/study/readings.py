@@ -1,0 +1,118 @@
+"""A neighbourhood's meter history: from files, or generated."""
+
+import math
+from array import array
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from common.days import ONE_DAY, Calendar, dates_between
+from common.errors import InputError
+from common.forecast import HISTORY_DAYS
+from common.readings import HomeReadings, ReadOptions, read_meter_file
+from common.readings.meters import UNNAMED_HOME
+from common.series import Series
+from operator_agent.settings import FeederSettings
+from sunpool.neighbourhood import HOME_COUNT, generate_day, home_names
+from sunpool.study.options import StudyOptions
+
+GENERATED_YEAR = 2025
+MAX_GENERATED_HOME_DAYS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Readings:
+    """`homes` is in file order. `feeder_kwh` is the net load at a meter that sees every home."""
+
+    calendar: Calendar
+    homes: dict[str, HomeReadings]
+    feeder_kwh: Series | None = None
+    # File names. Generated readings have none.
+    sources: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def feeder_at(path: Path | None, homes: ReadOptions) -> FeederSettings:
+    """A feeder's file is taken to be written like the homes', but with columns of its own."""
+    shared = {name: value for name, value in homes if not name.endswith(("_column", "part"))}
+    return FeederSettings(file=path, read=ReadOptions(**shared))
+
+
+def read_files(
+    paths: Sequence[Path], calendar: Calendar, options: ReadOptions, feeder: FeederSettings
+) -> Readings:
+    """A name that is in several files is one home. A home that has none takes its file's."""
+    homes: dict[str, HomeReadings] = {}
+    notes: list[str] = []
+    for path in paths:
+        file = read_meter_file(path, calendar, options)
+        notes += [f"{path.name}: {note}" for note in file.notes]
+        for given, home in file.homes.items():
+            name = _file_label(path, paths) if given == UNNAMED_HOME and len(paths) > 1 else given
+            homes[name] = _joined(homes[name], home, f"{path}, home {name!r}") if name in homes else home
+    sources = tuple(path.name for path in paths)
+    if feeder.file is None:
+        return Readings(calendar, homes, None, sources, tuple(notes))
+    path = feeder.file
+    file = read_meter_file(path, calendar, feeder.read.model_copy(update={"max_kw": feeder.rating_kw}))
+    if len(file.homes) != 1:
+        raise InputError(f"{path} holds {len(file.homes)} meters. For the feeder, give a file with one.")
+    (meter,) = file.homes.values()
+    net = _like(meter.demand_kwh, np.subtract(meter.demand_kwh.values, meter.pv_kwh.values).tolist())
+    notes += [f"{path.name}: {note}" for note in file.notes]
+    return Readings(calendar, homes, net, (*sources, path.name), tuple(notes))
+
+
+def _file_label(path: Path, paths: Sequence[Path]) -> str:
+    is_unique = sum(other.stem == path.stem for other in set(paths)) == 1
+    return path.stem.removesuffix(".csv") if is_unique else str(path)
+
+
+def _like(series: Series, values: Sequence[float]) -> Series:
+    return Series(series.start, series.slot_seconds, array("d", values))
+
+
+def _joined(earlier: HomeReadings, later: HomeReadings, place: str) -> HomeReadings:
+    def join(first: Series, second: Series) -> Series:
+        slots = dict(first.known())
+        for start, value in second.known():
+            if not math.isclose(slots.setdefault(start, value), value, abs_tol=1e-6):
+                raise InputError(
+                    f"{place}: an earlier file has other readings for this home at the same times. "
+                    "If these are two homes, give them different names; if not, leave one file out."
+                )
+        edges = [edge for one in (first, second) for edge in (one.start, one.end - one.slot_seconds)]
+        return Series.from_slots(dict.fromkeys(edges, math.nan) | slots, first.slot_seconds)
+
+    if earlier.net_metered != later.net_metered:
+        raise InputError(f"{place}: one file has its demand and PV, another its import and export. Use one.")
+    return HomeReadings(
+        join(earlier.demand_kwh, later.demand_kwh), join(earlier.pv_kwh, later.pv_kwh), later.net_metered
+    )
+
+
+def generated_dates(options: StudyOptions) -> tuple[date, date]:
+    first = options.first_day or date(options.last_day.year if options.last_day else GENERATED_YEAR, 1, 1)
+    return first, options.last_day or date(first.year, 12, 31)
+
+
+def generate_readings(calendar: Calendar, options: StudyOptions) -> Readings:
+    """The generated neighbourhood, with enough days before the first to forecast from."""
+    home_count, (first, last) = options.homes or HOME_COUNT, generated_dates(options)
+    start = first - ONE_DAY * HISTORY_DAYS
+    if home_count * (last - start).days > MAX_GENERATED_HOME_DAYS:
+        raise InputError(
+            f"The generated neighbourhood is limited to {MAX_GENERATED_HOME_DAYS:,} home-days. "
+            "Lower --homes, or bring --from and --to closer."
+        )
+    days = [generate_day(calendar.day(day), home_count) for day in dates_between(start, last)]
+    demand, pv = np.hstack([day.demand_kwh for day in days]), np.hstack([day.pv_kwh for day in days])
+    grid = Series(calendar.instant(start), calendar.slot_seconds, ())
+    homes = {
+        name: HomeReadings(_like(grid, demand[row].tolist()), _like(grid, pv[row].tolist()), False)
+        for row, name in enumerate(home_names(home_count))
+    }
+    return Readings(calendar, homes)

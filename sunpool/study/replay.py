@@ -1,0 +1,82 @@
+"""Runs a period's days through the market, under any number of scenarios."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import ValidationError
+
+from common.days import TradingDay
+from common.market_model import Model
+from operator_agent.market.day import Battery, MarketDay
+from operator_agent.pricing import price_day
+from sunpool.study.forecasts import Forecasts, with_noise
+from sunpool.study.options import Foresight
+from sunpool.study.period import Loads, Period, mean_day
+from sunpool.study.settlement import SettledDay, Trial, beyond_range, trade_and_settle
+from sunpool.study.terms import Terms
+from sunpool.study.workers import Workers
+
+
+@dataclass(frozen=True)
+class Scenario:
+    model: Model
+    battery: Battery
+    members: int
+    days: tuple[TradingDay, ...]
+    forecast: Foresight = Foresight.PERFECT
+    # Noise on perfect foresight. A day that is listed twice gets two draws of it.
+    error_percent: float = 0
+
+
+class Replay:
+    """Remembers its forecasts and results, since sweeps come back to the same ones."""
+
+    def __init__(self, period: Period, terms: Terms, workers: Workers) -> None:
+        self.period, self._terms, self._workers = period, terms, workers
+        unmetered = 0 if period.feeder_kwh is None else terms.feeder.other_homes
+        self.forecasts = Forecasts(period, terms.market.gate_closure, unmetered, workers)
+        self._settled: dict[Scenario, list[SettledDay]] = {}
+
+    def run(self, scenarios: Sequence[Scenario], label: str) -> list[list[SettledDay]]:
+        new = [scenario for scenario in dict.fromkeys(scenarios) if scenario not in self._settled]
+        trials = [trial for scenario in new for trial in self.trials(scenario)]
+        results = iter(self._workers.map(trade_and_settle, trials, label))
+        self._settled |= {scenario: [next(results) for _ in scenario.days] for scenario in new}
+        return [self._settled[scenario] for scenario in scenarios]
+
+    def trials(self, scenario: Scenario) -> list[Trial]:
+        """The tariff is calibrated once, on the whole period's mean day with this many members."""
+        period, terms = self.period, self._terms
+        known = period.days_known_for(scenario.members)
+        usual = mean_day(known, [period.metered(scenario.members, day).baseline_kwh for day in known])
+        trials = []
+        for day, expected in zip(scenario.days, self._expected(scenario), strict=True):
+            places = np.array(day.wall_minutes()) // period.calendar.slot_minutes
+            slopes, bases = price_day(terms.tariff, day, usual[places].tolist(), terms.day_ahead)
+            try:
+                market = MarketDay(
+                    slot_minutes=period.calendar.slot_minutes,
+                    price_slope=slopes,
+                    price_base=bases,
+                    other_load_kwh=expected.other_kwh.tolist(),
+                    battery=scenario.battery,
+                    grid=terms.feeder.limits,
+                )
+            except ValidationError:
+                raise beyond_range(day) from None
+            metered = period.metered(scenario.members, day)
+            share = terms.market.operator_share
+            trials.append(Trial(day, market, scenario.model, share, expected.surpluses_kwh, metered))
+        return trials
+
+    def _expected(self, scenario: Scenario) -> list[Loads]:
+        period, members = self.period, scenario.members
+        if scenario.forecast is Foresight.HISTORY:
+            return self.forecasts.expected(members, scenario.days)
+        if not scenario.error_percent:
+            return [period.metered(members, day) for day in scenario.days]
+        return [
+            with_noise(period, members, day, scenario.error_percent, draw)
+            for draw, day in enumerate(scenario.days)
+        ]

@@ -1,0 +1,130 @@
+"""What a study finds. Money is in cents, summed over the days. See docs/study.md for each field."""
+
+from datetime import date
+from typing import Literal
+
+from pydantic import Field
+
+from common.market_model import Model
+from operator_agent.market.day import Battery, Record
+from sunpool.study.options import Foresight
+
+DAYS_PER_YEAR = 365
+
+
+class Gains(Record):
+    """Against no battery. The community's benefit is the sum of the other three."""
+
+    community_benefit: float
+    operator_revenue: float
+    members_saving: float
+    non_members_saving: float
+
+
+class DayGains(Gains):
+    day: date
+
+
+class Baseline(Record):
+    members_cost: float
+    non_members_cost: float
+    peak_kw: float
+    reverse_flow_kwh: float
+    mean_load_kw: list[float]
+
+
+class HomeResult(Record):
+    baseline_cost: float
+    saving: float
+    saving_percent: float | None
+    days_worse: int
+
+
+class ModelResult(Gains):
+    members_saving_percent: float | None
+    non_members_saving_percent: float | None
+    wear_cost: float
+    peak_kw: float
+    peak_reduction_percent: float | None
+    daily_peak_reduction_percent: float | None
+    par_reduction_percent: float | None
+    reverse_flow_kwh: float
+    cycles: float
+    home_days: int
+    home_days_worse: int
+    days_relaxed: int
+    homes: dict[str, HomeResult]
+    mean_load_kw: list[float]
+    mean_charge_kwh: list[float]
+    daily: list[DayGains] = Field(exclude=True, repr=False)
+
+
+class SweepPoint(Gains):
+    days: int
+    capacity_kwh: float
+    power_kw: float | None
+    members: int
+    forecast: Foresight
+    error_percent: float
+
+
+class Sweeps(Record):
+    """One that was not asked for is empty."""
+
+    capacity: list[SweepPoint]
+    participation: list[SweepPoint]
+    error: list[SweepPoint]
+
+
+class Return(Record):
+    """What one size gives one party, were that party to buy it."""
+
+    yearly: float
+    payback_years: float | None
+    net_gain: float
+
+
+class SizePayback(Record):
+    capacity_kwh: float
+    cost: float
+    operator: Return
+    community: Return
+
+
+class Payback(Record):
+    cost_per_kwh: float
+    fixed_cost: float
+    life_years: float
+    sizes: list[SizePayback]
+    # The size that leaves most at the end of its life. None if every size leaves a loss.
+    best_for_operator_kwh: float | None
+    best_for_community_kwh: float | None
+
+
+class Study(Record):
+    format: Literal[1] = 1
+    days: int
+    first_day: date
+    last_day: date
+    days_estimated: list[date]
+    days_left_out: list[date]
+    timezone: str
+    slot_minutes: int
+    currency: str
+    sources: list[str]
+    home_count: int
+    member_count: int
+    feeder_metered: bool
+    forecast: Foresight
+    model: Model
+    battery: Battery
+    tariff: Literal["calibrated", "bands", "day-ahead"]
+    baseline: Baseline
+    models: dict[Model, ModelResult]
+    sweeps: Sweeps
+    payback: Payback | None
+    notes: list[str]
+
+
+def yearly(amount: float, days: int) -> float:
+    return amount * DAYS_PER_YEAR / days

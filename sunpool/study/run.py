@@ -1,0 +1,145 @@
+"""A whole study, from readings to results."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from common.days import Calendar
+from common.errors import InputError
+from common.market_model import Model
+from operator_agent.market.day import Battery
+from operator_agent.market.plan import Plan
+from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT
+from sunpool.study.options import Foresight, StudyOptions
+from sunpool.study.payback import work_out_payback
+from sunpool.study.period import MOST_ESTIMATED_SHARE, Period, choose_period
+from sunpool.study.readings import Readings, generate_readings, generated_dates
+from sunpool.study.replay import Replay, Scenario
+from sunpool.study.results import Study
+from sunpool.study.settlement import trade
+from sunpool.study.summary import baseline_over, result_over
+from sunpool.study.sweeps import run_sweeps
+from sunpool.study.terms import Terms, read_terms, resized
+from sunpool.study.workers import Workers
+
+CENTS_PER_UNIT = 100
+
+
+def generated_for(options: StudyOptions, calendar: Calendar = CALENDAR) -> tuple[Readings, StudyOptions]:
+    """The generated neighbourhood, and the options with its days and its usual share of members filled in."""
+    readings, (first, last) = generate_readings(calendar, options), generated_dates(options)
+    usual = math.ceil(len(readings.homes) * MEMBER_COUNT / HOME_COUNT)
+    members = usual if options.members is None else options.members
+    return readings, options.model_copy(update={"members": members, "first_day": first, "last_day": last})
+
+
+def _set_up(readings: Readings, options: StudyOptions) -> tuple[Terms, Period, Scenario]:
+    terms = read_terms(options.settings, readings.calendar) if options.settings else Terms()
+    names, members = choose_homes(readings, options, terms.enrolled)
+    period = choose_period(readings, names, members, options.first_day, options.last_day)
+    base = Scenario(
+        options.model or terms.market.model, _battery(terms, options), members, period.days, options.forecast
+    )
+    return terms, period, base
+
+
+def one_day(readings: Readings, options: StudyOptions) -> Plan:
+    """The plan for a period of a single day."""
+    terms, period, base = _set_up(readings, options)
+    (trial,) = Replay(period, terms, Workers()).trials(base)
+    return trade(trial, list(period.homes)[: base.members]).plan
+
+
+def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -> Study:
+    terms, period, base = _set_up(readings, options)
+    names, members = list(period.homes), base.members
+    replay = Replay(period, terms, workers)
+    settled = replay.run([replace(base, model=model) for model in Model], "Trading each day")
+    notes = [*_notes(period, terms, base, len(replay.forecasts.cold_start_days)), *readings.notes]
+    sweeps = run_sweeps(replay, base, options)
+    payback = None
+    if options.cost_per_kwh is not None:
+        costs = options.cost_per_kwh * CENTS_PER_UNIT, options.fixed_cost * CENTS_PER_UNIT
+        payback = work_out_payback(sweeps.capacity, *costs, options.life_years)
+    return Study(
+        days=len(period.days),
+        first_day=period.days[0].date,
+        last_day=period.days[-1].date,
+        days_estimated=list(period.estimated),
+        days_left_out=list(period.left_out),
+        timezone=period.calendar.zone.key,
+        slot_minutes=period.calendar.slot_minutes,
+        currency=terms.currency,
+        sources=list(readings.sources),
+        home_count=len(names),
+        member_count=members,
+        feeder_metered=period.feeder_kwh is not None,
+        forecast=options.forecast,
+        model=base.model,
+        battery=base.battery,
+        tariff=terms.tariff.kind,
+        baseline=baseline_over(settled[0]),
+        models={
+            model: result_over(days, names[:members]) for model, days in zip(Model, settled, strict=True)
+        },
+        sweeps=sweeps,
+        payback=payback,
+        notes=notes,
+    )
+
+
+def choose_homes(readings: Readings, options: StudyOptions, enrolled: Sequence[str]) -> tuple[list[str], int]:
+    """The homes, members first, and how many are members."""
+    names = list(readings.homes)
+    if options.homes and options.homes > len(names):
+        raise InputError(f"--homes is {options.homes}, but the readings hold {len(names)}. Lower it.")
+    names = names[: options.homes]
+    if options.members is not None:
+        if options.members > len(names):
+            raise InputError(
+                f"--members is {options.members}, but the study has {len(names)} homes. Lower it."
+            )
+        return names, options.members
+    if not enrolled:
+        return names, len(names)
+    if absent := [name for name in enrolled if name not in names]:
+        raise InputError(
+            f"{options.settings}: there are no readings for the enrolled {', '.join(absent[:5])}"
+            f"{' and others' * (len(absent) > 5)}. Name the homes in the files as they are enrolled, "
+            "or choose the members with --members."
+        )
+    return sorted(names, key=lambda name: name not in enrolled), len(enrolled)
+
+
+def _battery(terms: Terms, options: StudyOptions) -> Battery:
+    battery = resized(terms.battery, options.capacity_kwh or terms.battery.capacity_kwh)
+    return battery.model_copy(update={"max_power_kw": options.power_kw or battery.max_power_kw})
+
+
+def _notes(period: Period, terms: Terms, base: Scenario, cold_start_days: int) -> Iterator[str]:
+    if period.left_out:
+        yield (
+            f"{_days(len(period.left_out))} left out for missing readings (over {MOST_ESTIMATED_SHARE:.0%} "
+            f"of the day's, or with no history to estimate them from). The first is {period.left_out[0]}."
+        )
+    if period.estimated:
+        yield (
+            f"{_days(len(period.estimated))} replayed with a few missing readings estimated from the "
+            f"weeks before. The first is {period.estimated[0]}."
+        )
+    if cold_start_days and base.forecast is Foresight.HISTORY:
+        yield (
+            f"{_days(cold_start_days)} traded on a typical profile, for want of earlier readings to "
+            "forecast from. A later --from avoids that."
+        )
+    if prices := terms.day_ahead:
+        unpriced = sum(any(map(math.isnan, prices.on(day))) for day in period.days)
+        if unpriced:
+            yield f"{_days(unpriced)} priced by the time-of-use bands, for want of day-ahead prices."
+    others = list(period.homes.values())[base.members :]
+    if period.feeder_kwh is None and any(home.pv_kwh.total() for home in others):
+        yield "The solar output and exports of homes that are not members are ignored."
+
+
+def _days(count: int) -> str:
+    return "1 day was" if count == 1 else f"{count:,} days were"

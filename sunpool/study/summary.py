@@ -1,0 +1,102 @@
+"""Settled days, added up."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from operator_agent.market.day import Vector
+from operator_agent.market.plan import par_reduction_percent
+from sunpool.study.period import mean_day
+from sunpool.study.results import Baseline, DayGains, Gains, HomeResult, ModelResult
+from sunpool.study.settlement import SettledDay
+from sunpool.study.wording import WORSE_BY_CENTS
+
+_SMALLEST_SHARE = 0.05
+
+
+def percent_of(amount: float, whole: float, scale: float) -> float | None:
+    """None where the whole is negative, or so small beside `scale` that a share of it would mislead."""
+    return float(100 * amount / whole) if whole > _SMALLEST_SHARE * scale else None
+
+
+def gains_over(days: Sequence[SettledDay]) -> Gains:
+    return Gains(
+        community_benefit=math.fsum(day.community_benefit for day in days),
+        operator_revenue=math.fsum(day.revenue for day in days),
+        members_saving=math.fsum(day.member_savings.sum() for day in days),
+        non_members_saving=math.fsum(day.others_saving for day in days),
+    )
+
+
+def baseline_over(days: Sequence[SettledDay]) -> Baseline:
+    loads = [day.baseline_kwh for day in days]
+    return Baseline(
+        members_cost=math.fsum(day.baseline_costs.members.sum() for day in days),
+        non_members_cost=math.fsum(day.baseline_costs.others for day in days),
+        peak_kw=_peak_kwh(loads) * _slots_per_hour(days),
+        reverse_flow_kwh=_reverse_flow_kwh(loads),
+        mean_load_kw=mean_over(days, loads, _slots_per_hour(days)),
+    )
+
+
+def result_over(days: Sequence[SettledDay], names: Sequence[str]) -> ModelResult:
+    gains, baseline = gains_over(days), baseline_over(days)
+    before, after = [day.baseline_kwh for day in days], [day.load_kwh for day in days]
+    savings = np.array([day.member_savings for day in days])
+    bills = np.sum([day.baseline_costs.members for day in days], axis=0)
+    turnovers = np.sum([day.baseline_turnover.members for day in days], axis=0)
+    worse = (savings < -WORSE_BY_CENTS).sum(axis=0)
+    homes = {
+        name: HomeResult(
+            baseline_cost=bill,
+            saving=saving,
+            saving_percent=percent_of(saving, bill, turnover),
+            days_worse=count,
+        )
+        for name, bill, saving, turnover, count in zip(
+            names, bills, savings.sum(axis=0), turnovers, worse.tolist(), strict=True
+        )
+    }
+    others_turnover = sum(day.baseline_turnover.others for day in days)
+    # A feeder meter that sees only the members leaves a trace of rounding as the others' load.
+    others_turnover = max(others_turnover, turnovers.sum() / 1000)
+    size = float(np.abs(np.concatenate(before)).max())
+    peaks_before, peaks_after = (np.mean([_peak_kwh([load]) for load in loads]) for loads in (before, after))
+    return ModelResult(
+        **gains.model_dump(),
+        members_saving_percent=percent_of(gains.members_saving, baseline.members_cost, turnovers.sum()),
+        non_members_saving_percent=percent_of(
+            gains.non_members_saving, baseline.non_members_cost, others_turnover
+        ),
+        wear_cost=math.fsum(day.wear_cost for day in days),
+        peak_kw=_peak_kwh(after) * _slots_per_hour(days),
+        peak_reduction_percent=percent_of(_peak_kwh(before) - _peak_kwh(after), _peak_kwh(before), size),
+        daily_peak_reduction_percent=percent_of(float(peaks_before - peaks_after), float(peaks_before), size),
+        par_reduction_percent=par_reduction_percent(np.concatenate(before), np.concatenate(after)),
+        reverse_flow_kwh=_reverse_flow_kwh(after),
+        cycles=math.fsum(day.cycles for day in days),
+        home_days=savings.size,
+        home_days_worse=int(worse.sum()),
+        days_relaxed=sum(day.relaxed for day in days),
+        homes=homes,
+        mean_load_kw=mean_over(days, after, _slots_per_hour(days)),
+        mean_charge_kwh=mean_over(days, [day.charge_kwh for day in days]),
+        daily=[DayGains(day=day.day.date, **gains_over([day]).model_dump()) for day in days],
+    )
+
+
+def _slots_per_hour(days: Sequence[SettledDay]) -> float:
+    return 3600 / days[0].day.slot_seconds
+
+
+def _peak_kwh(loads: Sequence[Vector]) -> float:
+    return max(float(np.concatenate(loads).max()), 0.0)
+
+
+def _reverse_flow_kwh(loads: Sequence[Vector]) -> float:
+    return float(np.maximum(-np.concatenate(loads), 0).sum())
+
+
+def mean_over(days: Sequence[SettledDay], rows: Sequence[Vector], scale: float = 1) -> list[float]:
+    return [round(scale * value, 3) for value in mean_day([day.day for day in days], rows).tolist()]

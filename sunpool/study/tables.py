@@ -1,0 +1,66 @@
+"""A study's numbers as CSV, for a spreadsheet. An empty cell stands for null."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping
+
+from pydantic import BaseModel
+
+from sunpool.study.results import DayGains, HomeResult, ModelResult, Return, Study, SweepPoint
+
+_NOT_SCALAR = {"homes", "mean_load_kw", "mean_charge_kwh", "daily"}
+_PARTIES = ("operator", "community")
+
+
+def models_csv(study: Study) -> str:
+    columns = ["model", "days", *(name for name in ModelResult.model_fields if name not in _NOT_SCALAR)]
+    rows = ({"model": model, "days": study.days, **dict(result)} for model, result in study.models.items())
+    return _table(columns, rows)
+
+
+def all_csv(study: Study) -> dict[str, str]:
+    """By file name. A table with nothing to say has its header alone, so no earlier run's rows survive."""
+    results = study.models.items()
+    days = ({"model": model, **dict(day)} for model, result in results for day in result.daily)
+    homes = (
+        {"model": model, "home": name, **dict(home)}
+        for model, result in results
+        for name, home in result.homes.items()
+    )
+    sweeps = (
+        {"model": study.model, "sweep": name, **dict(point)}
+        for name, points in study.sweeps
+        for point in points
+    )
+    sizes = (
+        dict(size) | {f"{party}_{name}": value for party in _PARTIES for name, value in getattr(size, party)}
+        for size in (study.payback.sizes if study.payback else [])
+    )
+    returns = [f"{party}_{name}" for party in _PARTIES for name in Return.model_fields]
+    return {
+        "models.csv": models_csv(study),
+        "days.csv": _table(_columns(DayGains, "model", "day"), days),
+        "homes.csv": _table(_columns(HomeResult, "model", "home"), homes),
+        "sweeps.csv": _table(_columns(SweepPoint, "model", "sweep"), sweeps),
+        "payback.csv": _table(["capacity_kwh", "cost", *returns], sizes),
+    }
+
+
+def _columns(record: type[BaseModel], *first: str) -> list[str]:
+    return list(dict.fromkeys([*first, *record.model_fields]))
+
+
+def _table(columns: list[str], rows: Iterable[Mapping[str, object]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows([_cell(row[column]) for column in columns] for row in rows)
+    return text.getvalue()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:z.3f}"
+    # A leading apostrophe keeps a spreadsheet from running a name as a formula.
+    is_risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "'", "\t", "\r"))
+    return f"'{value}" if is_risky else value

@@ -1,0 +1,126 @@
+"""A study's findings in plain words, for the terminal and the report alike."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from common.market_model import Model
+from sunpool.study.options import DEFAULT_LIFE_YEARS, Foresight
+from sunpool.study.results import Payback, Return, Study, yearly
+
+# With fewer days than this, some season is missing from a yearly figure.
+ALL_SEASONS_DAYS = 300
+# A smaller loss rounds to nothing on a bill.
+WORSE_BY_CENTS = 0.5
+_SYMBOLS = {"AUD": "$", "NZD": "$", "USD": "$", "CAD": "$", "EUR": "€", "GBP": "£"}
+
+
+@dataclass(frozen=True)
+class Money:
+    currency: str = "AUD"
+
+    @property
+    def symbol(self) -> str:
+        return _SYMBOLS.get(self.currency, f"{self.currency} ")
+
+    def __call__(self, cents: float) -> str:
+        """Whole units, once the cents no longer matter."""
+        digits = 2 if 0.5 <= abs(cents) < 9999.5 else 0
+        return f"{'-' * (cents <= -0.5)}{self.symbol}{abs(cents) / 100:,.{digits}f}"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
+
+
+def percent(value: float | None) -> str:
+    return "n/a" if value is None else f"{value:z,.1f}%"
+
+
+def long_date(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"
+
+
+def kwh(value: float) -> str:
+    return f"{value:,.10g} kWh"
+
+
+def years(party: Return) -> str:
+    return "never" if party.payback_years is None else f"{party.payback_years:.1f} years"
+
+
+def headline(study: Study) -> str:
+    benefit, money = study.models[study.model].community_benefit, Money(study.currency)
+    return (
+        f"A battery of {kwh(study.battery.capacity_kwh)} would have {'saved' if benefit >= 0 else 'cost'} "
+        f"the community {money(abs(benefit))} in {counted(study.days, 'day')}."
+    )
+
+
+def verdict(study: Study) -> list[str]:
+    """Does it pay, and at what size?"""
+    if study.payback:
+        return _payback_sentences(study, study.payback)
+    result, money, life = study.models[study.model], Money(study.currency), DEFAULT_LIFE_YEARS
+    community, operator = (yearly(x, study.days) for x in (result.community_benefit, result.operator_revenue))
+    if community <= 0:
+        return ["On these readings it would not pay for itself at any price."]
+    per_kwh = life / study.battery.capacity_kwh
+    alone = (
+        f"From the operator's takings alone, under {money(operator * per_kwh)}."
+        if operator > 0
+        else "The operator's takings alone would never repay it."
+    )
+    return [
+        f"That is about {money(community)} a year. To repay itself in {life:g} years it would have to cost "
+        f"under {money(community * per_kwh)} per kWh, installed. {alone}",
+        "Give a price with --cost-per-kwh to see the payback of each size.",
+    ]
+
+
+def _payback_sentences(study: Study, payback: Payback) -> list[str]:
+    money, life = Money(study.currency), counted(payback.life_years, "year")
+    sizes = {size.capacity_kwh: size for size in payback.sizes}
+    own = sizes[study.battery.capacity_kwh]
+
+    def repays(party: Return) -> str:
+        if party.payback_years is None:
+            return "would never repay that"
+        late = f", which is longer than its life of {life}" * (party.payback_years > payback.life_years)
+        return f"would repay that in {years(party)}{late}"
+
+    def best(who: str, size_kwh: float | None, party: str) -> str:
+        if size_kwh is None:
+            return f"For {who}, no size tried pays for itself in {life}."
+        gain = money(getattr(sizes[size_kwh], party).net_gain)
+        edge = {min(sizes): "smallest", max(sizes): "largest"}.get(size_kwh) if len(sizes) > 1 else None
+        tried = f" (the {edge} tried)" if edge else ""
+        return f"For {who}, the best size is {kwh(size_kwh)}{tried}: {gain} ahead after {life}."
+
+    return [
+        f"It would cost {money(own.cost)}. The whole community's gain {repays(own.community)}. "
+        f"The operator's takings alone {repays(own.operator)}.",
+        f"{best('the community', payback.best_for_community_kwh, 'community')} "
+        f"{best('the operator', payback.best_for_operator_kwh, 'operator')}",
+    ]
+
+
+def cautions(study: Study) -> list[str]:
+    """What a reader must know before acting on the answer."""
+    sentences = []
+    if not study.sources:
+        sentences.append("These homes are generated. No figure here comes from a real meter.")
+    if study.days < ALL_SEASONS_DAYS:
+        sentences.append(
+            f"Yearly figures are scaled up from {counted(study.days, 'day')}, and other seasons will differ."
+        )
+    if study.forecast is Foresight.PERFECT:
+        sentences.append(
+            "Each day was planned with hindsight. A real battery has only forecasts, and earns less."
+        )
+    if study.model is Model.CENTRALIZED:
+        sentences.append("The centralized model is a yardstick. It cannot be run as a market.")
+    sentences.append(
+        "The gains rest on a grid price that rises with the feeder's load, with exports paid at that same "
+        "price. They are not savings on today's retail bills."
+    )
+    return sentences
