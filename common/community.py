@@ -46,5 +46,14 @@ class CommunitySettings(Section):
         return Calendar(zone_named(self.timezone), self.slot_minutes)
 
     @property
+    def identity(self) -> dict[str, str]:
+        """What stored records depend on, and so may never change under them."""
+        return {
+            "community": self.community,
+            "timezone": self.timezone,
+            "slot_minutes": str(self.slot_minutes),
+        }
+
+    @property
     def topics(self) -> Topics:
         return Topics(self.community)

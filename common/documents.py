@@ -37,6 +37,15 @@ def unicode_encoding(head: bytes) -> str:
     return "utf-8"
 
 
+def stamp_of(path: Path) -> tuple[int, int, int] | None:
+    """Differs whenever the file has changed. None if it is not there."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
 def read_document(path: Path, max_bytes: int) -> str:
     try:
         with path.open("rb") as file:

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from pydantic import Field
 
-from common.meter.topic_name import TopicName
 from common.mqtt.message import Message
+from common.mqtt.topic_name import TopicName
 from common.settings import Section
 
 _ONLINE, _OFFLINE = b"online", b"offline"

@@ -1,8 +1,9 @@
 """home.toml"""
 
 from pathlib import Path
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from common.community import DEFAULT_RATING_KW, CommunitySettings
 from common.meter.settings import MeterSettings
@@ -31,6 +32,20 @@ class HomeSettings(CommunitySettings):
     home_assistant: HomeAssistantSettings = Field(
         default_factory=HomeAssistantSettings, description="Sensors in Home Assistant."
     )
+
+    @model_validator(mode="after")
+    def _keeps_sensors_at_home(self) -> Self:
+        if self.home_assistant.enabled and self.local_broker is None:
+            raise ValueError("home_assistant needs the broker that Home Assistant uses. Add [local_broker].")
+        return self
+
+    @property
+    def records_file(self) -> Path:
+        return self.data_folder / "records.sqlite"
+
+    @property
+    def client_id(self) -> str:
+        return f"sunpool.{self.community}.{self.home}"
 
 
 def load_home_settings(path: Path) -> HomeSettings:

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from common.community import DEFAULT_RATING_KW
-from common.documents import read_json, validated
+from common.documents import read_json, stamp_of, validated
 from common.protocol.topics import Name
 from common.settings import Section
 
@@ -33,20 +33,13 @@ class MembersFile:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._stamp = self._current_stamp()
+        self._stamp = stamp_of(path)
         self.homes = read_members(path).homes
 
     def refresh(self) -> bool:
         """True if the file has changed. A file that has become unreadable raises, and changes nothing."""
-        if (stamp := self._current_stamp()) == self._stamp:
+        if (stamp := stamp_of(self._path)) == self._stamp:
             return False
         self.homes = read_members(self._path).homes
         self._stamp = stamp
         return True
-
-    def _current_stamp(self) -> tuple[int, int, int] | None:
-        try:
-            status = self._path.stat()
-        except OSError:
-            return None
-        return status.st_ino, status.st_mtime_ns, status.st_size

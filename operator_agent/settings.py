@@ -9,8 +9,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from common.community import CommunitySettings
 from common.market_model import Model
 from common.meter.settings import MeterSettings
-from common.meter.topic_name import TopicName
 from common.mqtt.broker import BrokerSettings
+from common.mqtt.topic_name import TopicName
 from common.readings import PriceOptions, ReadOptions
 from common.settings import Section, SettingsPath, load_settings
 from operator_agent.battery.settings import DispatchSettings

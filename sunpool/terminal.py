@@ -1,4 +1,4 @@
-"""A plan and its rounds, for a person at a terminal."""
+"""A plan, for a person at a terminal."""
 
 import math
 from collections.abc import Sequence
@@ -8,18 +8,9 @@ from rich.table import Table
 from rich.text import Text
 
 from operator_agent.market.plan import Plan
-from operator_agent.negotiation.events import Round
 
 _BARS = "▁▂▃▄▅▆▇█"
 _WIDEST_CHART = 50
-
-
-def describe_round(closed: Round) -> str:
-    return (
-        f"Round {closed.number}: {closed.answered} of {closed.asked} homes answered in "
-        f"{closed.seconds * 1000:,.0f} ms. Revenue {closed.revenue:,.1f} cents; "
-        f"the offer moves {closed.change:.1%}."
-    )
 
 
 def show_plan(plan: Plan) -> None:

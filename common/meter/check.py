@@ -1,10 +1,10 @@
 """Judging a meter's sign and unit from a few seconds of live status."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import time
 from statistics import median
 
+from common.findings import Finding
 from common.meter.meter import MeterStatus
 
 _NIGHT_FROM, _NIGHT_UNTIL = time(22, 30), time(3, 30)
@@ -13,14 +13,6 @@ _NOISE_KW = 0.05
 _LEAST_HOME_W = 20
 # The grid and PV samples are not taken at the same moment.
 _SKEW_KW = 0.3
-
-
-@dataclass(frozen=True, slots=True)
-class Finding:
-    """`ok` is None when it cannot be told yet."""
-
-    ok: bool | None
-    sentence: str
 
 
 def judge(statuses: Sequence[MeterStatus], local_time: time) -> list[Finding]:

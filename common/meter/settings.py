@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from common.meter.presets import PRESETS, Preset, PresetName, Unit
-from common.meter.topic_name import TopicName
+from common.mqtt.topic_name import TopicName
 from common.settings import Section
 
 Role = Literal["grid", "pv"]

@@ -78,11 +78,14 @@ class Contract(Payload):
     trade_kwh: KwhSeries
     battery_price: PriceSeries
     grid_price: PriceSeries = Field(description="What the plan expects. Bills use the realised price.")
+    baseline_price: PriceSeries = Field(
+        description="What it expects the grid price would be with no battery."
+    )
     adjustment_millicents: Whole = Field(description="Paid by the home. Zero outside the cooperative model.")
 
     @model_validator(mode="after")
     def _series_match(self) -> Self:
-        _require_one_length(self.trade_kwh, self.battery_price, self.grid_price)
+        _require_one_length(self.trade_kwh, self.battery_price, self.grid_price, self.baseline_price)
         return self
 
 
@@ -129,7 +132,7 @@ class Receipt(Payload):
 
 
 class Statement(Payload):
-    """A home's bill for one whole day. Positive amounts are paid by the home."""
+    """A home's bill for one day, from `start` to its end. Positive amounts are paid by the home."""
 
     kind = "statement"
     day: date
@@ -154,6 +157,10 @@ class Statement(Payload):
         _require_one_length(self.net_wh, self.grid_price, self.baseline_price)
         return self
 
+    @property
+    def provisional(self) -> bool:
+        return self.price_estimated or bool(self.estimated_slots)
+
 
 class Presence(Payload):
     """A home has connected, or (as its will) has gone."""
@@ -163,7 +170,7 @@ class Presence(Payload):
 
 
 class Hello(Payload):
-    """The operator has connected. Homes answer with their presence and whatever is outstanding."""
+    """Broadcast when the operator has connected, and sent to a home in reply to its presence."""
 
     kind = "hello"
     now: Instant = Field(description="The operator's clock, for a home to check its own against.")

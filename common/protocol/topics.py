@@ -42,6 +42,9 @@ class Topics:
     def heard_by(self, home: str) -> list[str]:
         return [self.broadcast("+"), self.down(home, "+")]
 
+    def is_heard_by(self, home: str, topic: str) -> bool:
+        return topic.startswith((self.broadcast(""), self.down(home, "")))
+
     def sender(self, topic: str) -> str | None:
         """The home that an `up` topic belongs to."""
         parts = topic.split("/")

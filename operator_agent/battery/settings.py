@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from common.meter.topic_name import TopicName
+from common.mqtt.topic_name import TopicName
 from common.settings import Section
 
 DEFAULT_SETPOINT_SECONDS = 90

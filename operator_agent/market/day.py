@@ -82,6 +82,11 @@ class MarketDay(Record):
     def retention_per_slot(self) -> float:
         return float(self.battery.retention_per_day ** (self.slot_hours / 24))
 
+    def from_slot(self, first: int) -> Self:
+        """The rest of the day."""
+        series = ("price_slope", "price_base", "other_load_kwh")
+        return self.model_copy(update={name: getattr(self, name)[first:] for name in series})
+
     def grid_price(self, load_kwh: Vector) -> Vector:
         """p = φL + δ."""
         price: Vector = np.asarray(self.price_slope) * load_kwh + np.asarray(self.price_base)

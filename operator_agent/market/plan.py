@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from common.days import SlotMinutes
 from common.market_model import Model
 from operator_agent.market.day import Record, Vector
 
@@ -19,7 +20,7 @@ class Plan(Record):
     format: Literal[1] = 1
     model: Model
     rounds: int
-    slot_minutes: int
+    slot_minutes: SlotMinutes
     battery_price: list[float]
     grid_price: list[float]
     baseline_price: list[float]

@@ -8,7 +8,7 @@ from enum import StrEnum
 from common.market_model import Model
 from common.protocol.messages import Contract, NoContract, Offer
 from operator_agent.market.cooperative import DEFAULT_OPERATOR_SHARE
-from operator_agent.market.day import MarketDay, Record
+from operator_agent.market.day import MarketDay, Record, Vector
 from operator_agent.market.plan import Plan
 
 
@@ -85,14 +85,23 @@ class Round(Record):
     change: float  # ‖ρ − ρ'‖/‖ρ‖ between this round's offer and that solve
     seconds: float
 
+    @property
+    def sentence(self) -> str:
+        return (
+            f"Round {self.number}: {self.answered} of {self.asked} homes answered in "
+            f"{self.seconds * 1000:,.0f} ms. Revenue {self.revenue:,.1f} cents; "
+            f"the offer moves {self.change:.1%}."
+        )
+
 
 @dataclass(frozen=True)
 class Outcome:
     agenda: Agenda
     plan: Plan
     rounds: list[Round]
+    absences: dict[str, Absence]
     contracts: dict[str, Contract] = field(default_factory=dict)
-    absences: dict[str, Absence] = field(default_factory=dict)
+    surpluses_kwh: dict[str, Vector] = field(default_factory=dict)  # as the contracted homes declared them
 
     def verdict(self, home: str) -> Contract | NoContract:
         if home in self.contracts:

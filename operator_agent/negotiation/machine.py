@@ -169,9 +169,10 @@ class Negotiation:
         plan = draw_up(clearing, self._roster, len(self._rounds), self.agenda.operator_share)
         if not with_contracts:
             absences = self._absences | dict.fromkeys(self._roster, Absence.NOT_NEEDED)
-            return Outcome(self.agenda, plan, self._rounds, absences=absences)
+            return Outcome(self.agenda, plan, self._rounds, absences)
         contracts = {home: self._contract(home, plan) for home in self._roster}
-        return Outcome(self.agenda, plan, self._rounds, contracts, self._absences)
+        surpluses = dict(zip(self._roster, self._surpluses, strict=True))
+        return Outcome(self.agenda, plan, self._rounds, self._absences, contracts, surpluses)
 
     def _contract(self, home: str, plan: Plan) -> Contract:
         offer = self._offer
@@ -184,6 +185,7 @@ class Negotiation:
             trade_kwh=plan.homes[home].trade_kwh,
             battery_price=offer.battery_price,
             grid_price=plan.grid_price,
+            baseline_price=plan.baseline_price,
             adjustment_millicents=millicents(plan.homes[home].adjustment),
         )
 

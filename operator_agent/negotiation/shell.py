@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterable
 from common.clock import Clock
 from common.protocol.messages import Answer
 from operator_agent.inbox import FromHome, Inbox, Mail
-from operator_agent.negotiation.events import Agenda, Event, Outcome, Round
+from operator_agent.negotiation.events import Agenda, Event, Outcome
 from operator_agent.negotiation.machine import Negotiation
 from operator_agent.negotiation.wire import messages_for
 
 
 class Floor:
-    """Feeds mail and the time to a negotiation, and sends its offers.
+    """Feeds mail and the time to a negotiation, and sends its offers once `witness` has seen them.
 
     It sends no contracts: the caller records the outcome first, and then calls `announce`.
     """
 
-    def __init__(self, agenda: Agenda, inbox: Inbox, clock: Clock, on_round: Callable[[Round], None]) -> None:
-        self._inbox, self._clock, self._on_round = inbox, clock, on_round
+    def __init__(self, agenda: Agenda, inbox: Inbox, clock: Clock, witness: Callable[[Event], None]) -> None:
+        self._inbox, self._clock, self._witness = inbox, clock, witness
         self._negotiation = Negotiation(agenda, clock.now())
         self.agenda = agenda
         self.outcome: Outcome | None = None
@@ -44,9 +44,8 @@ class Floor:
 
     def _act(self, events: list[Event]) -> None:
         for event in events:
+            self._witness(event)
             if isinstance(event, Outcome):
                 self.outcome = event
-            elif isinstance(event, Round):
-                self._on_round(event)
             else:
                 self._inbox.link.publish(messages_for(self._inbox.topics, event))

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from common.errors import SunpoolError
-from sunpool.cli import market, readings, study
+from sunpool.cli import home, market, operator, provisioning, readings, study
 
 app = typer.Typer(
     help="A day-ahead energy market between a neighbourhood's solar homes and one community battery.",
@@ -20,6 +20,12 @@ app.command()(readings.readings)
 app.command()(readings.prices)
 app.command()(study.study)
 app.command()(study.paper)
+app.command()(provisioning.init)
+app.command()(provisioning.enrol)
+app.command()(provisioning.revoke)
+app.command()(provisioning.renew)
+app.add_typer(operator.app, name="operator")
+app.add_typer(home.app, name="home")
 
 
 def main() -> None:

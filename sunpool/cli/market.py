@@ -46,7 +46,6 @@ def demo(
     from sunpool.demo.broker import embedded_broker
     from sunpool.demo.one_day import require_live, trade_over_mqtt
     from sunpool.neighbourhood import HOME_COUNT, MEMBER_COUNT, demo_case
-    from sunpool.terminal import describe_round
 
     require_live(model)
     day = _read(case, model) if case else demo_case()
@@ -59,7 +58,7 @@ def demo(
     with nullcontext(_given(broker, allow_plaintext)) if broker else embedded_broker() as settings:
         print(f"Negotiating through {settings.addresses[0]}", file=progress, flush=True)
         traded = trade_over_mqtt(
-            day, model, settings, lambda closed: print(describe_round(closed), file=progress, flush=True)
+            day, model, settings, lambda closed: print(closed.sentence, file=progress, flush=True)
         )
     print_plan(traded, as_json)
 

@@ -49,7 +49,9 @@ def trade_over_mqtt(
         _wait_until_up(inbox)
         swarm = Swarm(network, broker, topics, surpluses, clock)
         swarm.wait_until_connected(_PATIENCE_SECONDS)
-        floor = Floor(agenda, inbox, clock, on_round)
+        floor = Floor(
+            agenda, inbox, clock, lambda event: on_round(event) if isinstance(event, Round) else None
+        )
         outcome = floor.run()
         floor.announce(outcome)
         if not swarm.wait_for_verdicts(_PATIENCE_SECONDS):

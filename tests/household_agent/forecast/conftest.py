@@ -3,9 +3,9 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from common.clock import ManualClock
 from common.days import Calendar
 from household_agent.forecast import ForecastSettings, HomeForecaster
-from tests.support.clock import ManualClock
 from tests.support.histories import gate_closure, history_before
 from tests.support.solar_providers import SolarProvider
 

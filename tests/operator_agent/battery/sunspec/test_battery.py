@@ -4,11 +4,11 @@ from types import SimpleNamespace
 import pytest
 from pytest import approx
 
+from common.clock import ManualClock
 from operator_agent.battery.driver import BatteryError
 from operator_agent.battery.settings import DispatchSettings
 from operator_agent.battery.sunspec import device
 from operator_agent.battery.sunspec.battery import SunSpecBattery
-from tests.support.clock import ManualClock
 from tests.support.sunspec_server import SunSpecServer
 
 MODERN, OLDER = (701, 704, 713), (124,)

@@ -1,0 +1,188 @@
+"""A SQLite file with numbered migrations, whose failures come out as plain sentences.
+
+Nothing here deletes, truncates or repairs a database. A damaged one is left as it is, for a person.
+"""
+
+import contextlib
+import os
+import sqlite3
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from common.errors import InputError, StorageError
+
+Parameters = Sequence[Any] | Mapping[str, Any]
+
+_BUSY_SECONDS = 30
+_DAMAGED = "is damaged. It has been left as it is: move it aside, and put the latest backup in its place"
+_TROUBLES = {
+    sqlite3.SQLITE_FULL: "cannot be written: the disk is full. Free some space; what it holds is safe",
+    sqlite3.SQLITE_IOERR: "cannot be read or written: the disk may be full or failing. Check the disk",
+    sqlite3.SQLITE_CORRUPT: _DAMAGED,
+    sqlite3.SQLITE_NOTADB: _DAMAGED,
+    sqlite3.SQLITE_BUSY: "is kept busy by another program. Close that program",
+    sqlite3.SQLITE_READONLY: "is read-only. Run this as the user who owns it",
+    sqlite3.SQLITE_CANTOPEN: "cannot be opened. Run this as the user who owns its folder",
+}
+
+
+class Database:
+    """One connection, for one thread at a time. `migrations` is a folder of 001_name.sql and so on."""
+
+    def __init__(self, path: Path, application_id: int, migrations: Path) -> None:
+        self.path, self._application_id = path, application_id
+        self._migrations = sorted(migrations.glob("[0-9][0-9][0-9]_*.sql"))
+        with self._explained():
+            if not path.exists():
+                self._create()
+            self._connection = self._connect(path)
+            try:
+                self._require_ours()
+                self._migrate()
+            except BaseException:
+                self._connection.close()
+                raise
+
+    def close(self) -> None:
+        with contextlib.suppress(sqlite3.Error):
+            self._connection.close()
+
+    def rows(self, sql: str, parameters: Parameters = ()) -> list[Any]:
+        with self._explained():
+            return self._connection.execute(sql, parameters).fetchall()
+
+    def value(self, sql: str, parameters: Parameters = ()) -> Any:
+        """The first column of the first row, or None."""
+        rows = self.rows(sql, parameters)
+        return rows[0][0] if rows else None
+
+    def write(self, sql: str, parameters: Parameters = ()) -> None:
+        self.write_many(sql, [parameters])
+
+    def write_many(self, sql: str, rows: Iterable[Parameters]) -> None:
+        with self.transaction():
+            self._connection.executemany(sql, rows)
+
+    @contextlib.contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All or nothing, and on the disk when it ends. One inside another joins it."""
+        if self._connection.in_transaction:
+            yield
+            return
+        with self._explained():
+            self._connection.execute("BEGIN IMMEDIATE")
+            try:
+                yield
+                self._connection.execute("COMMIT")
+            finally:
+                self._connection.rollback()
+
+    def fact(self, name: str) -> str | None:
+        text: str | None = self.value("SELECT value FROM facts WHERE name = ?", [name])
+        return text
+
+    def set_fact(self, name: str, value: str) -> None:
+        self.write("INSERT OR REPLACE INTO facts VALUES (?, ?)", [name, value])
+
+    def require_facts(self, **facts: str) -> None:
+        """Records these the first time, and from then on refuses settings that differ."""
+        for name, value in facts.items():
+            if (known := self.fact(name)) is None:
+                self.set_fact(name, value)
+            elif known != value:
+                raise InputError(
+                    f"{self.path} was begun with {name} = {known}, but the settings say {value}. "
+                    "Set it back, or choose a new data_folder."
+                )
+
+    def verify(self) -> None:
+        """Reads every page."""
+        if self.value("PRAGMA quick_check(1)") != "ok":
+            raise StorageError(f"{self.path} {_DAMAGED}.")
+
+    def back_up(self, destination: Path) -> None:
+        """A consistent copy, safe while a daemon is writing. It appears whole or not at all."""
+        if destination.exists():
+            raise InputError(
+                f"{destination} exists already, and a backup never overwrites. Choose a new name."
+            )
+        self.verify()
+        with self._explained(destination), _draft_of(destination) as draft:
+            with contextlib.closing(self._connect(draft)) as copy:
+                self._connection.backup(copy)
+            draft.replace(destination)
+
+    def _create(self) -> None:
+        """Appears whole, so that an empty file is known for a damaged one, and two starts cannot collide."""
+        if Path(f"{self.path}-wal").exists():
+            raise StorageError(
+                f"{self.path} is missing, but its -wal file is not. Restore it, or move that aside."
+            )
+        self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with _draft_of(self.path) as draft:
+            with contextlib.closing(self._connect(draft)) as connection:
+                connection.execute(f"PRAGMA application_id = {self._application_id:d}")
+                connection.execute("CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT")
+                connection.execute("PRAGMA journal_mode = WAL")
+            with contextlib.suppress(FileExistsError):
+                os.link(draft, self.path)
+
+    @staticmethod
+    def _connect(path: Path) -> sqlite3.Connection:
+        connection = sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA foreign_keys = ON")
+        return connection
+
+    def _require_ours(self) -> None:
+        if self.value("PRAGMA application_id") != self._application_id:
+            raise StorageError(f"{self.path} is not the database expected here, or {_DAMAGED}.")
+        if self.value("PRAGMA user_version") > len(self._migrations):
+            raise StorageError(f"{self.path} was written by a newer Sunpool. Upgrade this one.")
+
+    def _migrate(self) -> None:
+        while self.value("PRAGMA user_version") < len(self._migrations):
+            with self.transaction():
+                done = self.value("PRAGMA user_version")  # another process may have got here first
+                for script in self._migrations[done : done + 1]:
+                    for statement in _statements(script.read_text(encoding="utf-8")):
+                        self._connection.execute(statement)
+                    self._connection.execute(f"PRAGMA user_version = {done + 1:d}")
+
+    @contextlib.contextmanager
+    def _explained(self, path: Path | None = None) -> Iterator[None]:
+        path = path or self.path
+        try:
+            yield
+        except sqlite3.Error as error:
+            trouble = _TROUBLES.get(
+                getattr(error, "sqlite_errorcode", 0) & 0xFF, f"refused an operation ({error})"
+            )
+            raise StorageError(f"{path} {trouble}.") from error
+        except OSError as error:
+            raise StorageError(
+                f"{path}: {error.strerror}. Check the disk, the folder and its owner."
+            ) from error
+
+
+@contextlib.contextmanager
+def _draft_of(path: Path) -> Iterator[Path]:
+    """A private, empty file beside `path`, gone afterwards."""
+    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
+    os.close(descriptor)
+    try:
+        yield Path(name)
+    finally:
+        Path(name).unlink(missing_ok=True)
+
+
+def _statements(script: str) -> Iterator[str]:
+    """`executescript` would commit first, and a migration must be all or nothing."""
+    statement = ""
+    for line in script.splitlines(keepends=True):
+        statement += line
+        if sqlite3.complete_statement(statement):
+            yield statement
+            statement = ""

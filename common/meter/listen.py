@@ -1,0 +1,25 @@
+"""Listening to a live meter for a moment, to judge its sign and unit."""
+
+from datetime import datetime
+
+from common.clock import Clock
+from common.days import Calendar
+from common.findings import Finding
+from common.meter.check import judge
+from common.meter.meter import Meter
+from common.mqtt.probe import Visit
+
+_ENOUGH_SAMPLES = 3
+
+
+def listen_to_meter(
+    meter: Meter, visit: Visit, calendar: Calendar, clock: Clock, seconds: float
+) -> list[Finding]:
+    visit.link.publish(meter.tick(clock.now()))
+    statuses = []
+    for message in visit.messages(seconds):
+        meter.on_message(message, clock.now())
+        statuses.append(meter.status(clock.now()))
+        if sum(status.grid_kw is not None for status in statuses) >= _ENOUGH_SAMPLES:
+            break
+    return judge(statuses, datetime.fromtimestamp(clock.now(), calendar.zone).time())

@@ -1,0 +1,89 @@
+"""Trying a broker and its certificate once, for a person who wants to know what is wrong."""
+
+import contextlib
+import queue
+import socket
+import ssl
+import time
+from collections.abc import Iterator
+from datetime import UTC, datetime
+
+from common.findings import Finding
+from common.mqtt.broker import BrokerSettings, explain_failure
+from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
+from common.mqtt.message import Message
+from common.mqtt.network import Network
+
+RENEW_WITHIN_DAYS = 30
+_PATIENCE_SECONDS = 25
+
+
+class Visit:
+    """A short stay on a broker."""
+
+    def __init__(self, network: Network, broker: BrokerSettings, client_id: str, topics: list[str]) -> None:
+        self._states: queue.SimpleQueue[LinkUp | LinkDown] = queue.SimpleQueue()
+        self._heard: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self.link = Link(network, broker, client_id, topics, self._deliver)
+        self.link.open()
+        with contextlib.suppress(queue.Empty):
+            for _ in broker.addresses:
+                if isinstance(self._states.get(timeout=_PATIENCE_SECONDS), LinkUp):
+                    break
+
+    def _deliver(self, event: LinkEvent) -> None:
+        if isinstance(event, Message):
+            self._heard.put(event)
+        else:
+            self._states.put(event)
+
+    @property
+    def finding(self) -> Finding:
+        link = self.link
+        if link.is_up:
+            return Finding(True, f"The broker at {link.address} accepts the connection.")
+        return Finding(
+            False, link.problem or f"{link.address} does not answer. Check that it is an MQTT broker."
+        )
+
+    def messages(self, seconds: float) -> Iterator[Message]:
+        deadline = time.monotonic() + seconds
+        with contextlib.suppress(queue.Empty):
+            while self.link.is_up and (left := deadline - time.monotonic()) > 0:
+                yield self._heard.get(timeout=left)
+
+
+@contextlib.contextmanager
+def visiting(broker: BrokerSettings, client_id: str, topics: list[str]) -> Iterator[Visit]:
+    with Network() as network:
+        yield Visit(network, broker, f"{client_id}.check", topics)
+
+
+def certificate_findings(broker: BrokerSettings, now: float) -> Iterator[Finding]:
+    """Of each TLS address, and of the authority in `ca_file`. An address that cannot be reached has none."""
+    context = broker.tls_context()
+    if context is None:
+        return
+    for address in (address for address in broker.addresses if address.tls):
+        try:
+            with (
+                socket.create_connection((address.host, address.port), timeout=2) as plain,
+                context.wrap_socket(plain, server_hostname=address.host) as secure,
+            ):
+                expiry = str((secure.getpeercert() or {})["notAfter"])
+            yield _expiry(f"The certificate of {address}", expiry, now, "Run `sunpool renew` on the server.")
+        except ssl.SSLError as error:
+            yield Finding(False, explain_failure(address, error))
+        except OSError:
+            pass
+    if broker.ca_file and (authorities := context.get_ca_certs()):
+        latest = max((str(authority["notAfter"]) for authority in authorities), key=ssl.cert_time_to_seconds)
+        yield _expiry("The authority's certificate", latest, now, "See docs/deploy.md on renewal.")
+
+
+def _expiry(name: str, not_after: str, now: float, mend: str) -> Finding:
+    expires_at = ssl.cert_time_to_seconds(not_after)
+    day = datetime.fromtimestamp(expires_at, UTC).date()
+    if expires_at - now > RENEW_WITHIN_DAYS * 86_400:
+        return Finding(True, f"{name} is good until {day}.")
+    return Finding(False, f"{name} {'expires' if expires_at > now else 'expired'} on {day}. {mend}")

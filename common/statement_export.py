@@ -1,0 +1,122 @@
+"""Statements for a period, as text, CSV and JSON."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, fields
+from decimal import Decimal
+
+from common.protocol.messages import Statement
+
+
+@dataclass(frozen=True)
+class Line:
+    """A home's day, by its latest statement. Money is in cents, exactly; positive is paid by the home."""
+
+    home: str
+    day: str
+    revision: int
+    estimated: bool
+    shadow: bool
+    imported_kwh: Decimal
+    exported_kwh: Decimal
+    battery: Decimal
+    grid: Decimal
+    adjustment: Decimal
+    total: Decimal
+    baseline: Decimal
+    saving: Decimal
+    correction: Decimal  # how far the total has moved since the day's first statement
+
+
+def _thousandths(count: int) -> Decimal:
+    return Decimal(count).scaleb(-3)
+
+
+def lines_of(statements: Iterable[tuple[str, Statement]]) -> list[Line]:
+    """From every revision of each home's days, oldest first."""
+    first_totals: dict[tuple[str, str], int] = {}
+    lines = {}
+    for home, statement in statements:
+        key = home, str(statement.day)
+        lines[key] = Line(
+            *key,
+            revision=statement.revision,
+            estimated=statement.provisional,
+            shadow=statement.shadow,
+            imported_kwh=_thousandths(sum(wh for wh in statement.net_wh if wh > 0)),
+            exported_kwh=_thousandths(sum(-wh for wh in statement.net_wh if wh < 0)),
+            battery=_thousandths(statement.battery_millicents),
+            grid=_thousandths(statement.grid_millicents),
+            adjustment=_thousandths(statement.adjustment_millicents),
+            total=_thousandths(statement.total_millicents),
+            baseline=_thousandths(statement.baseline_millicents),
+            saving=_thousandths(statement.baseline_millicents - statement.total_millicents),
+            correction=_thousandths(
+                statement.total_millicents - first_totals.setdefault(key, statement.total_millicents)
+            ),
+        )
+    return [lines[key] for key in sorted(lines)]
+
+
+def _by_home(lines: list[Line]) -> dict[str, list[Line]]:
+    homes: dict[str, list[Line]] = {}
+    for line in lines:
+        homes.setdefault(line.home, []).append(line)
+    return homes
+
+
+def _sums(lines: list[Line]) -> dict[str, Decimal]:
+    return {
+        name: sum((getattr(line, name) for line in lines), Decimal())
+        for name in ("total", "baseline", "saving")
+    }
+
+
+def as_csv(lines: list[Line]) -> str:
+    """A home's name begins with a letter or a digit, so no cell can be taken for a formula."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(field.name for field in fields(Line))
+    for line in lines:
+        writer.writerow(
+            str(value).lower() if isinstance(value, bool) else value for value in asdict(line).values()
+        )
+    return text.getvalue()
+
+
+def as_json(lines: list[Line], currency: str) -> str:
+    homes = {
+        home: {**_sums(own), "days": [asdict(line) for line in own]} for home, own in _by_home(lines).items()
+    }
+    return json.dumps({"format": 1, "currency": currency, "homes": homes}, default=float) + "\n"
+
+
+def as_text(lines: list[Line], currency: str) -> str:
+    if not lines:
+        return "There are no statements for this period. A day is settled an hour after it ends.\n"
+    return "\n".join(_home_as_text(home, own, currency) for home, own in _by_home(lines).items())
+
+
+def _home_as_text(home: str, lines: list[Line], currency: str) -> str:
+    def row(label: str, *amounts: Decimal | str, remark: str = "") -> str:
+        cells = "".join(f"{each if isinstance(each, str) else f'{each / 100:z,.2f}':>12}" for each in amounts)
+        return f"{label:<10}{cells}  {remark}".rstrip()
+
+    rows = [
+        f"{home}: {lines[0].day} to {lines[-1].day}, in {currency}. A negative amount is a credit.",
+        row("Day", "Battery", "Grid", "Adjustment", "To pay", "No battery", "Saving"),
+    ]
+    for line in lines:
+        remarks = ["estimated"] * line.estimated + [f"corrected by {line.correction / 100:+z.2f}"] * (
+            line.revision > 1
+        )
+        amounts = line.battery, line.grid, line.adjustment, line.total, line.baseline, line.saving
+        rows.append(row(line.day, *amounts, remark=", ".join(remarks + ["shadow"] * line.shadow)))
+    rows.append(row("Total", "", "", "", *_sums(lines).values()))
+    if any(line.estimated for line in lines):
+        rows.append("Estimated: some readings are missing. The day is corrected when they arrive.")
+    if any(line.shadow for line in lines):
+        rows.append("Shadow: the battery was simulated, and the amounts are not owed.")
+    return "\n".join(rows) + "\n"

@@ -1,0 +1,242 @@
+"""The home's daemon: a thin shell that passes mail and time to its dealings, reporter and sensors."""
+
+import contextlib
+import logging
+import queue
+import threading
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+from common.clock import Clock
+from common.findings import Finding
+from common.lock import locked
+from common.mqtt.link import Link, LinkEvent, LinkUp
+from common.mqtt.message import Message
+from common.mqtt.network import Network
+from common.protocol.codec import ProtocolError, decode, from_home
+from common.protocol.messages import (
+    FROM_OPERATOR,
+    Contract,
+    Hello,
+    NoContract,
+    Offer,
+    Payload,
+    Presence,
+    Receipt,
+    Statement,
+)
+from common.service import Every, Troubles, on_stop_signal, tell_systemd
+from household_agent.dealings import Dealings
+from household_agent.forecast import HomeForecaster
+from household_agent.health import meter_findings
+from household_agent.home_assistant import HomeAssistant
+from household_agent.records import HomeStatus, Records
+from household_agent.reporter import Reporter
+from household_agent.settings import HomeSettings
+from household_agent.view import view_at
+
+log = logging.getLogger(__name__)
+
+_CATCH_UP_SECONDS = 900
+_LOOK_SECONDS = 10
+_FORECAST_REFRESH_SECONDS = 180
+_MOST_WAITING = 2000
+
+
+def run_home(settings: HomeSettings, clock: Clock, idle_seconds: float = 2) -> None:
+    with locked(settings.data_folder, "home run"), open_home(settings, clock) as home:
+        on_stop_signal(home.stop)
+        home.run(idle_seconds)
+
+
+@contextlib.contextmanager
+def open_home(settings: HomeSettings, clock: Clock) -> Iterator["Home"]:
+    with contextlib.ExitStack() as stack:
+        records = stack.enter_context(Records(settings))
+        records.database.verify()
+        # A thread for each broker, so that one that is down cannot hold up the other.
+        networks = [
+            stack.enter_context(Network()) for _ in filter(None, [settings.broker, settings.local_broker])
+        ]
+        home = Home(settings, clock, records, networks[0], networks[-1])
+        stack.callback(home.leave)
+        yield home
+
+
+class Home:
+    def __init__(
+        self, settings: HomeSettings, clock: Clock, records: Records, network: Network, local_network: Network
+    ) -> None:
+        self.settings, self.records, self._clock = settings, records, clock
+        self.troubles = Troubles()
+        self.reporter = Reporter(settings, records, clock)
+        self._forecaster = HomeForecaster(settings.forecast, settings.calendar, settings.data_folder, clock)
+        self._dealings = Dealings(settings, records, self._forecaster, clock)
+        self._assistant = _assistant_for(settings)
+        self._mail: queue.SimpleQueue[tuple[bool, LinkEvent] | None] = queue.SimpleQueue()
+        self._catch_up, self._look = Every(_CATCH_UP_SECONDS, clock), Every(_LOOK_SECONDS, clock)
+        self._status_allowed = Every(60, clock)
+        self._posted: list[bool | None] | None = None
+        self._stopping = threading.Event()
+
+        listeners = self.reporter.meter, self._forecaster, self._assistant
+        local_topics = [topic for listener in listeners if listener for topic in listener.topics()]
+        topics = settings.topics.heard_by(settings.home) + ([] if settings.local_broker else local_topics)
+        goodbye = from_home(settings.topics, settings.home, Presence(online=False))
+        client_id = settings.broker.username or settings.client_id
+        self.link = self.local = Link(
+            network, settings.broker, client_id, topics, partial(self._post, False), goodbye
+        )
+        self.link.open()
+        if broker := settings.local_broker:
+            will = self._assistant.will() if self._assistant else None
+            self.local = Link(
+                local_network,
+                broker,
+                f"{settings.client_id}.local",
+                local_topics,
+                partial(self._post, True),
+                will,
+            )
+            self.local.open()
+
+    def run(self, idle_seconds: float) -> None:
+        """Until `stop`."""
+        threading.Thread(target=self._refresh_forecasts, name="forecast", daemon=True).start()
+        tell_systemd("READY=1")
+        watchdog = Every(5, self._clock)
+        while not self._stopping.is_set():
+            self.step(idle_seconds)
+            if watchdog.is_due():
+                tell_systemd("WATCHDOG=1")
+        tell_systemd("STOPPING=1")
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._mail.put(None)
+
+    def leave(self) -> None:
+        """A broker drops the will at a clean disconnect."""
+        self._send([Presence(online=False)])
+        self.local.publish(self._assistant.goodbye() if self._assistant else [])
+        with self.troubles.during("recording"):
+            self.reporter.save()
+
+    def step(self, wait_seconds: float) -> bool:
+        """Handles one piece of mail, and what is due. False if no mail came."""
+        try:
+            mail = self._mail.get(timeout=wait_seconds)
+        except queue.Empty:
+            mail = None
+        if self.reporter.mind_the_clock():
+            self._catch_up.hasten()
+        if mail:
+            self._open(*mail)
+        if self._look.is_due():
+            self._look_around()
+        return mail is not None
+
+    @property
+    def is_up_to_date(self) -> bool:
+        """Every reading is acknowledged, and every negotiation's end is known."""
+        return not (self._dealings.awaits_verdict or self.reporter.report())
+
+    def _post(self, is_local: bool, event: LinkEvent) -> None:
+        if self._mail.qsize() < _MOST_WAITING or not isinstance(event, Message):
+            self._mail.put((is_local, event))
+
+    def _open(self, is_local: bool, event: LinkEvent) -> None:
+        if not isinstance(event, Message):
+            self._look.hasten()
+            if isinstance(event, LinkUp) and not is_local:
+                self._catch_up.hasten()
+            elif isinstance(event, LinkUp) and self._assistant:
+                self.local.publish(self._assistant.on_connect())
+        elif not is_local and self.settings.topics.is_heard_by(self.settings.home, event.topic):
+            with self.troubles.during("trading"):
+                self._hear_operator(event)
+        else:
+            with self.troubles.during("listening at home"):
+                self._hear_home(event)
+
+    def _hear_operator(self, message: Message) -> None:
+        try:
+            payload = decode(message, FROM_OPERATOR)
+        except ProtocolError as error:
+            log.warning("Passed over %s.", error)
+            return
+        if isinstance(payload, Hello):
+            self.reporter.timekeeper.hear(payload.now)
+            if message.topic == self.settings.topics.broadcast(Hello.kind):
+                self._catch_up.hasten()
+            self._look.hasten()
+        elif isinstance(payload, Receipt):
+            self._send(self.reporter.acknowledge(payload))
+        elif isinstance(payload, Offer | Contract | NoContract | Statement):
+            self._send(self._dealings.receive(payload))
+
+    def _hear_home(self, message: Message) -> None:
+        if self.reporter.meter:
+            self.reporter.meter.on_message(message, self._clock.now())
+        self._forecaster.on_message(message)
+        if self._assistant:
+            self.local.publish(self._assistant.on_message(message))
+
+    def _look_around(self) -> None:
+        now, reporter = self._clock.now(), self.reporter
+        is_catching_up = self._catch_up.is_due()
+        if reporter.meter:
+            self.local.publish(reporter.meter.tick(now))
+        has_readings = reporter.collect()
+        findings = self._findings(now)
+        verdicts = [finding.ok for finding in findings]
+        if has_readings or (verdicts != self._posted and self._status_allowed.is_due()):
+            with self.troubles.during("recording"):
+                reporter.save(
+                    along_with=lambda: self.records.post_status(HomeStatus(updated_at=now, findings=findings))
+                )
+                self._posted = verdicts
+        with self.troubles.during("reporting"):
+            if is_catching_up:
+                self._send([Presence(online=True)])
+            if is_catching_up or self._dealings.may_be_behind:
+                self._send([self._dealings.request()])
+            if reporter.confirm_the_clock() or has_readings or is_catching_up:
+                self._send(reporter.report())
+            if self._assistant:
+                self.local.publish(
+                    self._assistant.update(view_at(self.records, self.settings.calendar.day_at(now), now))
+                )
+
+    def _findings(self, now: float) -> list[Finding]:
+        links = [self.link] if self.local is self.link else [self.link, self.local]
+        findings = [
+            Finding(
+                link.is_up, f"Connected to {link.address}." if link.is_up else link.problem or "Connecting."
+            )
+            for link in links
+        ]
+        findings += [self.reporter.timekeeper.finding, *meter_findings(self.reporter.meter, now)]
+        if sources := self._dealings.forecast_sources:
+            findings.append(Finding(None, f"The last forecast took {sources}."))
+        return findings + [Finding(False, sentence) for sentence in self.troubles.sentences]
+
+    def _send(self, payloads: Iterable[Payload]) -> None:
+        self.link.publish(
+            from_home(self.settings.topics, self.settings.home, payload) for payload in payloads
+        )
+
+    def _refresh_forecasts(self) -> None:
+        while not self._stopping.is_set():
+            with self.troubles.during("fetching the solar forecast"):
+                self._forecaster.refresh()
+            self._stopping.wait(_FORECAST_REFRESH_SECONDS)
+
+
+def _assistant_for(settings: HomeSettings) -> HomeAssistant | None:
+    if not settings.home_assistant.enabled:
+        return None
+    prefix = f"{settings.topics.root}/home/{settings.home}"
+    return HomeAssistant(
+        settings.home_assistant, prefix, settings.client_id, settings.home, settings.currency
+    )

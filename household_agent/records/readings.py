@@ -1,0 +1,93 @@
+"""The home's own meter readings, and how far each has got towards the operator."""
+
+from collections.abc import Iterable
+
+from common.database import Database
+from common.meter.meter import Reading
+from common.protocol.messages import MAX_READINGS, MeteredSlot, Receipt
+from common.series import Series
+
+
+def _row(reading: Reading) -> list[float]:
+    return [
+        reading.start,
+        reading.demand_kwh,
+        reading.pv_kwh,
+        round((reading.demand_kwh - reading.pv_kwh) * 1000),
+    ]
+
+
+class ReadingBook:
+    def __init__(self, database: Database, slot_seconds: int) -> None:
+        self._database, self._slot_seconds = database, slot_seconds
+
+    def add(self, readings: Iterable[Reading], doubted_clock_origin: float | None) -> None:
+        """A slot's first reading stands, unless it was held."""
+        state = "unsent" if doubted_clock_origin is None else "held"
+        self._insert([*_row(reading), state, doubted_clock_origin] for reading in readings)
+
+    def add_imported(self, readings: Iterable[Reading]) -> int:
+        """How many were new. What the home metered itself is never replaced."""
+        with self._database.transaction():
+            before = self._database.value("SELECT total_changes()")
+            self._insert([*_row(reading), "imported", None] for reading in readings)
+            return int(self._database.value("SELECT total_changes()") - before)
+
+    def _insert(self, rows: Iterable[list[object]]) -> None:
+        self._database.write_many(
+            "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
+            "(demand_kwh, pv_kwh, net_wh, state, clock_origin) = (excluded.demand_kwh, excluded.pv_kwh, "
+            "excluded.net_wh, excluded.state, excluded.clock_origin) WHERE state IN ('held', 'imported')",
+            rows,
+        )
+
+    def release(self, clock_origin: float, slack_seconds: float) -> None:
+        """The clock with this origin has turned out to be right."""
+        self._database.write(
+            "UPDATE readings SET state = 'unsent' WHERE state = 'held' AND abs(clock_origin - ?) <= ?",
+            [clock_origin, slack_seconds],
+        )
+
+    def offer_imported(self, starts: Iterable[int]) -> None:
+        sql = "UPDATE readings SET state = 'unsent' WHERE start = ? AND state = 'imported'"
+        self._database.write_many(sql, ([start] for start in starts))
+
+    def unsent(self) -> list[MeteredSlot]:
+        rows = self._database.rows(
+            "SELECT start, net_wh FROM readings WHERE state = 'unsent' ORDER BY start LIMIT ?",
+            [MAX_READINGS],
+        )
+        return [MeteredSlot(start=start, net_wh=net_wh) for start, net_wh in rows]
+
+    def acknowledge(self, receipt: Receipt) -> None:
+        rows = [["delivered", start] for start in receipt.stored] + [
+            ["refused", start] for start in receipt.refused
+        ]
+        self._database.write_many("UPDATE readings SET state = ? WHERE start = ? AND state = 'unsent'", rows)
+
+    def count(self, state: str, since: float = 0) -> int:
+        return int(
+            self._database.value(
+                "SELECT count(*) FROM readings WHERE state = ? AND start >= ?", [state, since]
+            )
+        )
+
+    def metered_wh(self, start: int, end: int) -> dict[int, int]:
+        """What this home reported, or will."""
+        sql = (
+            "SELECT start, net_wh FROM readings "
+            "WHERE start >= ? AND start < ? AND state IN ('unsent', 'delivered')"
+        )
+        return dict(self._database.rows(sql, [start, end]))
+
+    def history(self, start: int, end: int) -> tuple[Series, Series]:
+        """Demand and PV."""
+        rows = self._database.rows(
+            "SELECT start, demand_kwh, pv_kwh FROM readings "
+            "WHERE start >= ? AND start < ? AND state != 'held'",
+            [start, end],
+        )
+        demand, pv = (
+            Series.from_slots({row[0]: row[column] for row in rows}, self._slot_seconds) for column in (1, 2)
+        )
+        return demand, pv

@@ -1,0 +1,109 @@
+"""What the home answered, what it was contracted to, and what it was billed."""
+
+import json
+from datetime import date
+
+from common.database import Database
+from common.protocol.messages import Contract, NoContract, Offer, Statement
+from household_agent.trader import REMEMBERED_DAYS, Position, Verdict
+
+
+class TradeBook:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def add_position(self, position: Position) -> None:
+        offer = position.offer
+        series = json.dumps(position.surplus_kwh), json.dumps(position.trade_kwh)
+        row = [str(offer.day), offer.negotiation, offer.model_dump_json(), *series]
+        self._database.write("INSERT OR REPLACE INTO positions VALUES (?, ?, ?, ?, ?)", row)
+
+    def recent_positions(self) -> dict[date, Position]:
+        rows = self._database.rows(
+            "SELECT day, offer, surplus_kwh, trade_kwh FROM positions ORDER BY negotiation DESC LIMIT ?",
+            [REMEMBERED_DAYS],
+        )
+        return {
+            date.fromisoformat(day): Position(
+                Offer.model_validate_json(offer), json.loads(surplus), json.loads(trade)
+            )
+            for day, offer, surplus, trade in rows
+        }
+
+    def add_verdict(self, verdict: Verdict) -> None:
+        """A day's first verdict stands. A later one can only mark it as disputed."""
+        message = verdict.message
+        self._database.write(
+            "INSERT INTO verdicts VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE "
+            "SET mismatch = excluded.mismatch WHERE message = excluded.message AND mismatch IS NULL",
+            [
+                str(message.day),
+                message.negotiation,
+                message.kind,
+                message.model_dump_json(),
+                verdict.mismatch,
+            ],
+        )
+
+    def verdict(self, day: date) -> Verdict | None:
+        rows = self._database.rows("SELECT kind, message, mismatch FROM verdicts WHERE day = ?", [str(day)])
+        if not rows:
+            return None
+        kind, message, mismatch = rows[0]
+        return Verdict(
+            (Contract if kind == Contract.kind else NoContract).model_validate_json(message), mismatch
+        )
+
+    def add_statement(self, statement: Statement, mismatch: str | None) -> None:
+        saving = statement.baseline_millicents - statement.total_millicents
+        row = [
+            statement.serial,
+            str(statement.day),
+            statement.revision,
+            saving,
+            statement.model_dump_json(),
+            mismatch,
+        ]
+        self._database.write("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?)", row)
+
+    def statement(self, serial: int) -> Statement | None:
+        message = self._database.value("SELECT message FROM statements WHERE serial = ?", [serial])
+        return Statement.model_validate_json(message) if message else None
+
+    def dispute(self, serial: int, mismatch: str) -> None:
+        self._database.write("UPDATE statements SET mismatch = ? WHERE serial = ?", [mismatch, serial])
+
+    def statements(self, first: date, last: date) -> list[Statement]:
+        """Every revision, in order."""
+        sql = "SELECT message FROM statements WHERE day BETWEEN ? AND ? ORDER BY day, revision"
+        return [
+            Statement.model_validate_json(text)
+            for (text,) in self._database.rows(sql, [str(first), str(last)])
+        ]
+
+    def unbroken_serial(self) -> int:
+        """Every statement up to this one is here."""
+        sql = (
+            "SELECT min(serial) FROM (SELECT 0 AS serial UNION SELECT serial FROM statements) "
+            "WHERE serial + 1 NOT IN (SELECT serial FROM statements)"
+        )
+        return int(self._database.value(sql))
+
+    def saving_millicents(self) -> int | None:
+        """Over each day's latest statement."""
+        saving: int | None = self._database.value(
+            "SELECT sum(saving_millicents) "
+            "FROM (SELECT saving_millicents, max(revision) FROM statements GROUP BY day)"
+        )
+        return saving
+
+    def mismatches(self, since: date) -> list[str]:
+        rows = self._database.rows(
+            "SELECT 'The contract for ' || day || ' is disputed. ' || mismatch FROM verdicts "
+            "WHERE day >= :since AND mismatch IS NOT NULL UNION ALL "
+            "SELECT 'The statement for ' || day || ' is disputed. ' || mismatch FROM "
+            "(SELECT day, mismatch, max(revision) FROM statements WHERE day >= :since GROUP BY day) "
+            "WHERE mismatch IS NOT NULL",
+            {"since": str(since)},
+        )
+        return [sentence for (sentence,) in rows]

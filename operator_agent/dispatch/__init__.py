@@ -1,0 +1,1 @@
+"""Making the battery follow the plan."""

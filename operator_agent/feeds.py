@@ -1,0 +1,91 @@
+"""Brings the feeder's meter and day-ahead prices into the ledger, from topics and from files."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+
+from common.clock import Clock
+from common.documents import stamp_of
+from common.errors import InputError
+from common.meter.meter import Meter
+from common.mqtt.message import Message
+from common.readings import read_meter_file, read_price_file, read_price_message
+from common.service import Troubles
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+
+log = logging.getLogger(__name__)
+
+
+def read_feeder_file(settings: OperatorSettings, path: Path) -> dict[int, float]:
+    """The feeder's net load by slot."""
+    options = settings.feeder.read
+    if "max_kw" not in options.model_fields_set:
+        options = options.model_copy(update={"max_kw": settings.feeder.rating_kw})
+    file = read_meter_file(path, settings.calendar, options)
+    if len(file.homes) != 1:
+        raise InputError(f"{path} holds {len(file.homes)} meters. Give feeder.file the feeder's own alone.")
+    for note in file.notes:
+        log.info("%s: %s", path, note)
+    (meter,) = file.homes.values()
+    export = dict(meter.pv_kwh.known())
+    return {start: energy - export[start] for start, energy in meter.demand_kwh.known() if start in export}
+
+
+class Feeds:
+    def __init__(self, settings: OperatorSettings, ledger: Ledger, clock: Clock, troubles: Troubles) -> None:
+        self._settings, self._ledger, self._clock, self._troubles = settings, ledger, clock, troubles
+        feeder = settings.feeder
+        self.meter = Meter(feeder.meter, settings.calendar, feeder.rating_kw) if feeder.meter else None
+        self._unsaved_kwh: dict[int, float] = {}
+        self._stamps: dict[Path, object] = {}
+
+    def topics(self) -> list[str]:
+        return [*(self.meter.topics() if self.meter else []), *filter(None, [self._settings.tariff.topic])]
+
+    def hear(self, message: Message) -> None:
+        tariff = self._settings.tariff
+        if self.meter:
+            self.meter.on_message(message, self._clock.now())
+        # Prices carry their own times, so a retained message is as good as a fresh one.
+        if message.topic == tariff.topic and message.payload:
+            with self._troubles.during("reading the price topic"):
+                prices = read_price_message(message.payload, self._settings.calendar, tariff.read)
+                self._ledger.meters.add_prices(prices.cents_per_kwh)
+
+    def tick(self) -> list[Message]:
+        """Stores the meter's finished slots. Returns what it needs to hear to go on publishing."""
+        if self.meter is None:
+            return []
+        now = self._clock.now()
+        self._unsaved_kwh |= {
+            each.start: each.demand_kwh - each.pv_kwh for each in self.meter.take_readings(now)
+        }
+        with self._troubles.during("recording the feeder"):
+            self._ledger.meters.add_feeder(self._unsaved_kwh, overrule=False)
+            self._unsaved_kwh.clear()
+        status = self.meter.status(now)
+        self._troubles.note("the feeder's meter", " ".join(status.problems) or None)
+        return self.meter.tick(now)
+
+    def read_changed_files(self) -> None:
+        self._read_if_changed(self._settings.feeder.file, self._read_feeder)
+        self._read_if_changed(self._settings.tariff.file, self._read_prices)
+
+    def _read_if_changed(self, path: Path | None, read: Callable[[Path], None]) -> None:
+        if path is None or self._stamps.get(path, "unread") == (stamp := stamp_of(path)):
+            return
+        with self._troubles.during(f"reading {path.name}"):
+            try:
+                read(path)
+            except InputError:
+                self._stamps[path] = stamp  # it will read no better until it changes
+                raise
+            self._stamps[path] = stamp
+
+    def _read_feeder(self, path: Path) -> None:
+        self._ledger.meters.add_feeder(read_feeder_file(self._settings, path), overrule=True)
+
+    def _read_prices(self, path: Path) -> None:
+        prices = read_price_file(path, self._settings.calendar, self._settings.tariff.read)
+        self._ledger.meters.add_prices(prices.cents_per_kwh)

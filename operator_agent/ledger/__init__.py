@@ -1,0 +1,33 @@
+"""The operator's ledger: one SQLite file, in four books."""
+
+from pathlib import Path
+from typing import Self
+
+from common.database import Database
+from operator_agent.ledger.accounts import AccountBook
+from operator_agent.ledger.days import DayBook
+from operator_agent.ledger.meters import MeterBook
+from operator_agent.ledger.noticeboard import Noticeboard
+from operator_agent.settings import OperatorSettings
+
+_APPLICATION_ID = int.from_bytes(b"SunO")
+
+
+class Ledger:
+    """Each thread opens its own."""
+
+    def __init__(self, settings: OperatorSettings) -> None:
+        self.database = Database(
+            settings.ledger_file, _APPLICATION_ID, Path(__file__).with_name("migrations")
+        )
+        self.database.require_facts(**settings.identity)
+        self.days = DayBook(self.database)
+        self.meters = MeterBook(self.database, settings.calendar)
+        self.accounts = AccountBook(self.database)
+        self.noticeboard = Noticeboard(self.database)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.database.close()

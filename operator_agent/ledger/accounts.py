@@ -1,0 +1,77 @@
+"""Settlements and statements. A correction is a new revision; nothing is overwritten."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+from common.database import Database
+from common.protocol.messages import Statement
+from operator_agent.ledger.records import Settlement
+
+_STATEMENTS_AT_ONCE = 31
+
+
+class AccountBook:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def unsettled(self, before: date) -> list[date]:
+        rows = self._database.rows("SELECT day FROM unsettled WHERE day < ? ORDER BY day", [str(before)])
+        return [date.fromisoformat(day) for (day,) in rows]
+
+    def mark_settled(self, day: date) -> None:
+        self._database.write("DELETE FROM unsettled WHERE day = ?", [str(day)])
+
+    def record(self, settlement: Settlement, statements: Mapping[str, Statement]) -> None:
+        day = str(settlement.day)
+        rows = (
+            [
+                home,
+                s.serial,
+                day,
+                s.revision,
+                s.total_millicents,
+                s.baseline_millicents,
+                s.provisional,
+                s.model_dump_json(),
+            ]
+            for home, s in statements.items()
+        )
+        with self._database.transaction():
+            row = [day, settlement.revision, settlement.model_dump_json()]
+            self._database.write("INSERT INTO settlements VALUES (?, ?, ?)", row)
+            self._database.write_many("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def settlements(self, first: date, last: date) -> list[Settlement]:
+        """The latest revision of each day."""
+        rows = self._database.rows(
+            "SELECT record, max(revision) FROM settlements "
+            "WHERE day BETWEEN ? AND ? GROUP BY day ORDER BY day",
+            [str(first), str(last)],
+        )
+        return [Settlement.model_validate_json(record) for record, _ in rows]
+
+    def settlement(self, day: date) -> Settlement | None:
+        return next(iter(self.settlements(day, day)), None)
+
+    def last_serial(self, home: str) -> int:
+        return int(self._database.value("SELECT max(serial) FROM statements WHERE home = ?", [home]) or 0)
+
+    def statements_after(self, home: str, serial: int) -> list[Statement]:
+        rows = self._database.rows(
+            "SELECT message FROM statements WHERE home = ? AND serial > ? ORDER BY serial LIMIT ?",
+            [home, serial, _STATEMENTS_AT_ONCE],
+        )
+        return [Statement.model_validate_json(message) for (message,) in rows]
+
+    def statements(self, first: date, last: date, home: str | None = None) -> Iterator[tuple[str, Statement]]:
+        """Every revision, by day and then by home."""
+        period = [str(first), str(last)]
+        for (day,) in self._database.rows(
+            "SELECT day FROM days WHERE day BETWEEN ? AND ? ORDER BY day", period
+        ):
+            sql = "SELECT home, message FROM statements WHERE day = ?"
+            if home is None:
+                rows = self._database.rows(f"{sql} ORDER BY home, revision", [day])
+            else:
+                rows = self._database.rows(f"{sql} AND home = ? ORDER BY revision", [day, home])
+            yield from ((name, Statement.model_validate_json(message)) for name, message in rows)

@@ -1,0 +1,138 @@
+"""Offers, plans and contracts."""
+
+import json
+from collections.abc import Mapping
+from datetime import date
+
+from common.billing import over_whole_day
+from common.database import Database
+from common.protocol.messages import Contract, NoContract, Offer
+from operator_agent.ledger.records import Course, Place, TradedDay
+from operator_agent.market.plan import HomePlan, Plan
+from operator_agent.negotiation.events import Absence
+
+
+class DayBook:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def open_negotiation(self, day: date, now: float) -> int:
+        """Numbers follow the clock, so that they still rise after a restore from a backup."""
+        with self._database.transaction():
+            number = max(int(now * 1000), (self._database.value("SELECT max(id) FROM negotiations") or 0) + 1)
+            self._database.write("INSERT INTO negotiations VALUES (?, ?)", [number, str(day)])
+        return number
+
+    def record_offer(self, offer: Offer) -> None:
+        row = [offer.negotiation, offer.round, offer.model_dump_json()]
+        self._database.write("INSERT INTO offers VALUES (?, ?, ?)", row)
+
+    def offers(self, negotiation: int) -> list[Offer]:
+        rows = self._database.rows(
+            "SELECT message FROM offers WHERE negotiation = ? ORDER BY round", [negotiation]
+        )
+        return [Offer.model_validate_json(message) for (message,) in rows]
+
+    def commit(self, traded: TradedDay, places: Mapping[str, Place], homes: Mapping[str, HomePlan]) -> None:
+        day = str(traded.day)
+
+        def row(home: str, place: Place) -> list[object]:
+            planned = homes.get(home)
+            money = [planned.cost, planned.baseline_cost, planned.adjustment] if planned else [None] * 3
+            contract = place.contract and place.contract.model_dump_json()
+            return [day, home, place.absence, *money, json.dumps(place.expected_kwh), contract]
+
+        with self._database.transaction():
+            self._database.write("INSERT INTO days VALUES (?, ?)", [day, traded.model_dump_json()])
+            self._database.write_many(
+                "INSERT INTO places VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (row(*item) for item in places.items())
+            )
+            self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [day])
+
+    def has(self, day: date) -> bool:
+        return bool(self._database.value("SELECT 1 FROM days WHERE day = ?", [str(day)]))
+
+    def first(self) -> date | None:
+        day = self._database.value("SELECT min(day) FROM days")
+        return date.fromisoformat(day) if day else None
+
+    def get(self, day: date) -> TradedDay | None:
+        record = self._database.value("SELECT record FROM days WHERE day = ?", [str(day)])
+        return TradedDay.model_validate_json(record) if record else None
+
+    def plan(self, day: date) -> Plan | None:
+        """With its homes."""
+        if (traded := self.get(day)) is None:
+            return None
+        homes = {}
+        for home, contract, cost, baseline_cost, adjustment in self._database.rows(
+            "SELECT home, contract, cost, baseline_cost, adjustment FROM places "
+            "WHERE day = ? AND contract IS NOT NULL ORDER BY rowid",
+            [str(day)],
+        ):
+            trade = over_whole_day(Contract.model_validate_json(contract).trade_kwh, len(traded.price_base))
+            homes[home] = HomePlan(
+                trade_kwh=trade, cost=cost, baseline_cost=baseline_cost, adjustment=adjustment
+            )
+        return traded.plan.model_copy(update={"homes": homes})
+
+    def places(self, day: date) -> dict[str, Place]:
+        rows = self._database.rows(
+            "SELECT home, expected_kwh, contract, absence FROM places WHERE day = ? ORDER BY rowid",
+            [str(day)],
+        )
+        return {home: _place(*rest) for home, *rest in rows}
+
+    def place(self, day: date, home: str) -> Place | None:
+        rows = self._database.rows(
+            "SELECT expected_kwh, contract, absence FROM places WHERE day = ? AND home = ?", [str(day), home]
+        )
+        return _place(*rows[0]) if rows else None
+
+    def absences(self, day: date) -> dict[str, Absence | None]:
+        """For every invited home. None for one with a contract."""
+        rows = self._database.rows(
+            "SELECT home, absence FROM places WHERE day = ? ORDER BY rowid", [str(day)]
+        )
+        return {home: Absence(absence) if absence else None for home, absence in rows}
+
+    def verdict(self, day: date, home: str) -> Contract | NoContract | None:
+        """None while the day is not traded."""
+        place = self.place(day, home)
+        if place and place.contract:
+            return place.contract
+        if (traded := self.get(day)) is None:
+            return None
+        absence = place.absence if place and place.absence else Absence.NOT_INVITED
+        return NoContract(day=day, negotiation=traded.negotiation, reason=absence.sentence)
+
+    def replan(self, day: date, course: Course) -> None:
+        self._database.write(
+            "INSERT INTO replans (day, record) VALUES (?, ?)", [str(day), course.model_dump_json()]
+        )
+
+    def course(self, day: date) -> Course | None:
+        """The latest."""
+        record = self._database.value(
+            "SELECT record FROM replans WHERE day = ? ORDER BY id DESC LIMIT 1", [str(day)]
+        )
+        if record:
+            return Course.model_validate_json(record)
+        if (traded := self.get(day)) is None:
+            return None
+        return Course(
+            shadow=traded.shadow,
+            from_slot=traded.first_slot,
+            initial_kwh=traded.initial_kwh,
+            flow_kwh=traded.plan.battery_flow_kwh,
+            level_kwh=traded.plan.charge_kwh,
+            relaxed=traded.plan.relaxed,
+        )
+
+
+def _place(expected_kwh: str, contract: str | None, absence: str | None) -> Place:
+    return Place(
+        json.loads(expected_kwh),
+        Contract.model_validate_json(contract) if contract else None,
+        Absence(absence) if absence else None,
+    )

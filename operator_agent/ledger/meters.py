@@ -1,0 +1,120 @@
+"""What was measured: the homes, the feeder and the battery. And day-ahead prices, which arrive alike."""
+
+import json
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import date
+
+from common.database import Database
+from common.days import Calendar, TradingDay, dates_between
+from common.series import MISSING, Series
+
+DayReadings = list[int | None]
+
+
+class MeterBook:
+    def __init__(self, database: Database, calendar: Calendar) -> None:
+        self._database, self._calendar = database, calendar
+
+    def add_readings(self, home: str, net_wh_by_start: Mapping[int, int]) -> None:
+        """A slot's first reading stands, so a repeat changes nothing."""
+        by_day: dict[TradingDay, dict[int, int]] = defaultdict(dict)
+        for start, net_wh in net_wh_by_start.items():
+            day = self._calendar.day_at(start)
+            by_day[day][day.slot_at(start)] = net_wh
+        with self._database.transaction():
+            for day, fresh in by_day.items():
+                key = [str(day.date), home]
+                stored = self._database.value("SELECT net_wh FROM readings WHERE day = ? AND home = ?", key)
+                before: DayReadings = json.loads(stored) if stored else [None] * day.slot_count
+                after = [fresh.get(slot) if known is None else known for slot, known in enumerate(before)]
+                if after != before:
+                    self._database.write(
+                        "INSERT OR REPLACE INTO readings VALUES (?, ?, ?)", [*key, json.dumps(after)]
+                    )
+                    self._unsettle([day.date])
+
+    def readings(self, day: date) -> dict[str, DayReadings]:
+        rows = self._database.rows("SELECT home, net_wh FROM readings WHERE day = ?", [str(day)])
+        return {home: json.loads(net_wh) for home, net_wh in rows}
+
+    def home_histories(self, first: date, last: date) -> dict[str, Series]:
+        """Each home's net load in kWh."""
+        start, end = self._calendar.day(first).start, self._calendar.day(last).end
+        step = self._calendar.slot_seconds
+        values: dict[str, array[float]] = defaultdict(lambda: array("d", [MISSING]) * ((end - start) // step))
+        for day in dates_between(first, last):
+            offset = (self._calendar.day(day).start - start) // step
+            for home, net_wh in self.readings(day).items():
+                kwh = array("d", [MISSING if energy is None else energy / 1000 for energy in net_wh])
+                values[home][offset : offset + len(kwh)] = kwh
+        return {home: Series(start, step, series) for home, series in values.items()}
+
+    def add_feeder(self, load_kwh_by_start: Mapping[int, float], *, overrule: bool) -> None:
+        """An exported file overrules the live meter, being the distributor's own word."""
+        if not load_kwh_by_start:
+            return
+        with self._database.transaction():
+            span = [min(load_kwh_by_start), max(load_kwh_by_start)]
+            known = dict(self._database.rows("SELECT * FROM feeder_slots WHERE start BETWEEN ? AND ?", span))
+            changed = [
+                (start, load)
+                for start, load in load_kwh_by_start.items()
+                if start not in known or (overrule and known[start] != load)
+            ]
+            self._database.write_many("INSERT OR REPLACE INTO feeder_slots VALUES (?, ?)", changed)
+            self._unsettle({self._calendar.day_at(start).date for start, _ in changed})
+
+    def feeder_without_battery(self, start: int, end: int) -> Series:
+        """The feeder's meter sees a real battery, and not a simulated one."""
+        return self._series(
+            "SELECT feeder.start, load_kwh - coalesce(flow_kwh, 0) FROM feeder_slots AS feeder "
+            "LEFT JOIN battery_slots AS battery ON battery.start = feeder.start AND NOT simulated "
+            "WHERE feeder.start >= ? AND feeder.start < ?",
+            [start, end],
+        )
+
+    def add_battery_flow(self, start: int, simulated: bool, flow_kwh: float, level_kwh: float | None) -> None:
+        self._database.write(
+            "INSERT INTO battery_slots VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
+            "flow_kwh = flow_kwh + excluded.flow_kwh, level_kwh = coalesce(excluded.level_kwh, level_kwh)",
+            [start, simulated, flow_kwh, level_kwh],
+        )
+
+    def battery_flows(self, day: TradingDay, simulated: bool) -> list[float]:
+        """Zero where the daemon was not running: set-points expire, so the battery stood idle."""
+        sql = "SELECT start, flow_kwh FROM battery_slots WHERE start >= ? AND start < ? AND simulated = ?"
+        return [
+            0.0 if math.isnan(flow) else flow
+            for flow in self._series(sql, [day.start, day.end, simulated]).on(day)
+        ]
+
+    def battery_levels(self, day: TradingDay, simulated: bool) -> list[float]:
+        """The last level measured in each slot. NaN where there was none."""
+        sql = (
+            "SELECT start, level_kwh FROM battery_slots "
+            "WHERE start >= ? AND start < ? AND simulated = ? AND level_kwh IS NOT NULL"
+        )
+        return self._series(sql, [day.start, day.end, simulated]).on(day)
+
+    def latest_level_kwh(self, now: float, simulated: bool) -> float | None:
+        level: float | None = self._database.value(
+            "SELECT level_kwh FROM battery_slots WHERE start <= ? AND simulated = ? "
+            "AND level_kwh IS NOT NULL ORDER BY start DESC LIMIT 1",
+            [now, simulated],
+        )
+        return level
+
+    def add_prices(self, prices: Series) -> None:
+        self._database.write_many("INSERT OR REPLACE INTO price_slots VALUES (?, ?)", prices.known())
+
+    def prices(self, day: TradingDay) -> Series:
+        return self._series("SELECT * FROM price_slots WHERE start >= ? AND start < ?", [day.start, day.end])
+
+    def _series(self, sql: str, parameters: list[int]) -> Series:
+        return Series.from_slots(dict(self._database.rows(sql, parameters)), self._calendar.slot_seconds)
+
+    def _unsettle(self, days: Iterable[date]) -> None:
+        self._database.write_many("INSERT OR IGNORE INTO unsettled VALUES (?)", ([str(day)] for day in days))

@@ -1,0 +1,79 @@
+"""What the ledger holds. Series cover the whole day unless they say otherwise."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from common.protocol.messages import Contract
+from operator_agent.market.day import Record
+from operator_agent.market.plan import Plan
+from operator_agent.negotiation.events import Absence, Round
+
+
+class TradedDay(Record):
+    day: date
+    negotiation: int
+    committed_at: float
+    # Above zero for a day that was traded late, and the slot count for one that was missed.
+    # Until this slot the battery is idle and nobody trades.
+    first_slot: int
+    shadow: bool
+    initial_kwh: float
+    price_slope: list[float]
+    price_base: list[float]
+    plan: Plan  # without its homes, which are the day's places
+    rounds: list[Round]
+    notes: list[str]  # where the inputs fell back on something cruder
+
+
+@dataclass(frozen=True)
+class Place:
+    """A home's part in a day."""
+
+    expected_kwh: list[float]  # its net load: as it declared, or else its usual one
+    contract: Contract | None
+    absence: Absence | None
+
+
+class Course(Record):
+    """What the battery is to do: the plan's schedule, or a new one made when the level had drifted."""
+
+    shadow: bool
+    from_slot: int
+    initial_kwh: float  # at the start of `from_slot`
+    drift_kwh: float = 0
+    flow_kwh: list[float]
+    level_kwh: list[float]
+    relaxed: list[str]
+
+    def level_before(self, slot: int) -> float:
+        return self.initial_kwh if slot <= self.from_slot else self.level_kwh[slot - 1]
+
+
+class Settlement(Record):
+    """A day's books. What the homes pay is what the operator and the grid receive, to the millicent."""
+
+    day: date
+    revision: int
+    settled_at: float
+    provisional: bool
+    load_kwh: list[float]
+    baseline_load_kwh: list[float]
+    grid_price: list[float]
+    baseline_price: list[float]
+    homes_millicents: int
+    homes_baseline_millicents: int
+    operator_millicents: int
+    grid_millicents: int
+    forecast_error_kwh: float | None  # of the members' net load: the mean absolute error of a metered slot
+
+
+class DaemonStatus(Record):
+    """The running daemon's last word on itself."""
+
+    updated_at: float
+    broker_problem: str | None
+    negotiating: date | None
+    level_kwh: float | None
+    setpoint_kw: float
+    idle_reason: str | None
+    troubles: list[str]

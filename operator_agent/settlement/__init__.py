@@ -1,0 +1,1 @@
+"""Billing each day against what the meters recorded."""

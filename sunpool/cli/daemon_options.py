@@ -1,0 +1,83 @@
+"""What the `operator` and `home` commands have in common."""
+
+import logging
+import sys
+from collections.abc import Iterable
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from common.errors import InputError
+from common.findings import Finding
+
+if TYPE_CHECKING:
+    from common.protocol.messages import Statement
+
+Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The settings file.")]
+Destination = Annotated[Path, typer.Argument(metavar="FILE", help="The new file to write.")]
+First = Annotated[str | None, typer.Option("--from", metavar="DAY", help="The first day, as 2026-01-31.")]
+Last = Annotated[str | None, typer.Option("--to", metavar="DAY", help="The last day, included.")]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
+Listen = Annotated[
+    float, typer.Option("--listen", metavar="SECONDS", min=0, max=3600, help="How long to wait for a meter.")
+]
+
+_MARKS = {True: "ok   ", False: "WRONG", None: "note "}
+
+
+def log_what_happens() -> None:
+    logging.getLogger().setLevel(logging.INFO)
+    for library in ("apscheduler", "pymodbus"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+
+
+def parse_day(text: str, option: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{option} is {text!r}. Write a day as YYYY-MM-DD, such as 2026-01-31.") from None
+    if not 1971 <= day.year <= 2199:
+        raise InputError(f"{option} is in the year {day.year}. Check it.")
+    return day
+
+
+def period(first: str | None, last: str | None) -> tuple[date, date]:
+    days = parse_day(first, "--from") if first else date.min, parse_day(last, "--to") if last else date.max
+    if days[0] > days[1]:
+        raise InputError("--from is after --to. Swap them.")
+    return days
+
+
+def require_database(path: Path) -> None:
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Run the daemon first, or check data_folder.")
+
+
+def printable(text: str) -> str:
+    """A sentence may quote a payload, which must not steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def print_findings(findings: Iterable[Finding]) -> None:
+    """Exits 1 if anything is wrong, so that a monitor can use it."""
+    is_wrong = False
+    for finding in findings:
+        is_wrong |= finding.ok is False
+        print(_MARKS[finding.ok], printable(finding.sentence), flush=True)
+    raise typer.Exit(int(is_wrong))
+
+
+def print_statements(
+    statements: Iterable[tuple[str, "Statement"]], currency: str, as_csv: bool, as_json: bool
+) -> None:
+    from common import statement_export as export
+
+    if as_csv and as_json:
+        raise InputError("--csv and --json are both given. Choose one.")
+    lines = export.lines_of(statements)
+    sys.stdout.write(
+        export.as_csv(lines) if as_csv else (export.as_json if as_json else export.as_text)(lines, currency)
+    )

@@ -1,0 +1,194 @@
+"""The real daemons on a real broker, with generated meters and a clock that moves a slot at a time.
+
+Everything is stepped from the caller's thread, and the clock moves only when all have caught up.
+So a run takes as long as its messages do, and gives the same books every time.
+"""
+
+import contextlib
+import json
+import time
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from common.clock import ManualClock
+from common.days import ONE_DAY, Calendar, TradingDay, dates_between
+from common.errors import BrokerError
+from common.meter.meter import Meter, Reading
+from common.mqtt.broker import BrokerSettings
+from common.mqtt.link import Link
+from common.mqtt.message import Message
+from common.mqtt.network import Network
+from household_agent.daemon import Home, open_home
+from household_agent.settings import HomeSettings
+from operator_agent.daemon import Operator, open_operator
+from operator_agent.members import Member, Members
+from operator_agent.settings import OperatorSettings
+from sunpool import neighbourhood
+from sunpool.neighbourhood import MeteredDay, generate_day, home_names
+
+_PATIENCE_SECONDS = 60
+_STANDS_SECONDS = 7200  # a sample or a set-point must outlast a step
+
+
+@dataclass(frozen=True)
+class Scenario:
+    broker: BrokerSettings
+    folder: Path
+    start: float  # the start of a slot
+    calendar: Calendar = neighbourhood.CALENDAR
+    community: str = "sunny-street"
+    home_count: int = neighbourhood.HOME_COUNT
+    member_count: int = neighbourhood.MEMBER_COUNT
+    history_days: int = 14
+    members: Mapping[str, Member] = field(default_factory=dict)  # where one differs from the default
+    operator: Mapping[str, Any] = field(default_factory=dict)  # tables of operator.toml
+
+    def meter_topic(self, name: str) -> str:
+        return f"meters/{self.community}/{name}"
+
+    def _meter(self, name: str, *channels: str) -> dict[str, Any]:
+        topic = self.meter_topic(name)
+        return {"max_age_seconds": _STANDS_SECONDS} | {
+            c: {"topic": topic, "json_path": c, "unit": "kW"} for c in channels
+        }
+
+    def _shared(self) -> dict[str, Any]:
+        zone, minutes = self.calendar.zone.key, self.calendar.slot_minutes
+        return {"community": self.community, "timezone": zone, "slot_minutes": minutes, "broker": self.broker}
+
+    def operator_settings(self) -> OperatorSettings:
+        feeder = {"other_homes": self.home_count - self.member_count, "meter": self._meter("feeder", "grid")}
+        own = {"feeder": feeder, "dispatch": {"setpoint_seconds": _STANDS_SECONDS}}
+        return OperatorSettings.model_validate(
+            self._shared() | own | dict(self.operator), context=self.folder
+        )
+
+    def home_settings(self, name: str) -> HomeSettings:
+        own = {"home": name, "meter": self._meter(name, "grid", "pv")}
+        return HomeSettings.model_validate(self._shared() | own, context=self.folder / name)
+
+
+@contextlib.contextmanager
+def simulate(scenario: Scenario, clock: ManualClock | None = None) -> Iterator["Simulation"]:
+    clock, settings = clock or ManualClock(scenario.start), scenario.operator_settings()
+    members = {name: scenario.members.get(name, Member()) for name in home_names(scenario.member_count)}
+    settings.members_file.write_text(Members(homes=members).model_dump_json())
+    with contextlib.ExitStack() as stack:
+        street = Link(
+            stack.enter_context(Network()),
+            scenario.broker,
+            f"meters.{scenario.community}",
+            [],
+            lambda _: None,
+        )
+        street.open()
+        operator = stack.enter_context(open_operator(settings, clock))
+        homes = {
+            name: stack.enter_context(open_home(scenario.home_settings(name), clock)) for name in members
+        }
+        yield Simulation(scenario, clock, street, operator, homes)
+
+
+class Simulation:
+    def __init__(
+        self, scenario: Scenario, clock: ManualClock, street: Link, operator: Operator, homes: dict[str, Home]
+    ) -> None:
+        self.scenario, self.clock, self.operator, self.homes = scenario, clock, operator, homes
+        self.silent_meters: set[str] = set()
+        self._street = street
+        today = scenario.calendar.day_at(clock.now()).date
+        for day in dates_between(today - ONE_DAY * scenario.history_days, today - ONE_DAY):
+            self._remember(scenario.calendar.day(day))
+        links = [street, operator.inbox.link, *(home.link for home in homes.values())]
+        self._until(lambda: all(link.is_up for link in links), "the connections", with_daemons=False)
+        self._until(lambda: all(home.reporter.timekeeper.is_trusted for home in homes.values()), "the clocks")
+        self._catch_up()
+
+    def metered(self, day: date) -> MeteredDay:
+        """Only members have PV."""
+        generated = generate_day(self.scenario.calendar.day(day), self.scenario.home_count)
+        generated.pv_kwh[self.scenario.member_count :] = 0
+        return generated
+
+    def advance(self) -> None:
+        """One slot."""
+        self.clock.advance(self.scenario.calendar.slot_seconds)
+        self._catch_up()
+
+    def advance_to(self, instant: float) -> None:
+        while self.clock.now() < instant:
+            self.advance()
+
+    def _remember(self, day: TradingDay) -> None:
+        """History from before the start, so that forecasts are warm."""
+        metered, meters = self.metered(day.date), self.operator.ledger.meters
+        net = metered.demand_kwh - metered.pv_kwh
+        with self.operator.ledger.database.transaction():
+            meters.add_feeder(
+                dict(zip(day.slot_starts, net.sum(axis=0).tolist(), strict=True)), overrule=False
+            )
+            for row, (name, home) in enumerate(self.homes.items()):
+                series = day.slot_starts, metered.demand_kwh[row].tolist(), metered.pv_kwh[row].tolist()
+                home.records.readings.add_imported(map(Reading, *series))
+                meters.add_readings(
+                    name, {s: round(kwh * 1000) for s, kwh in zip(day.slot_starts, net[row], strict=True)}
+                )
+            self.operator.ledger.accounts.mark_settled(day.date)
+
+    def _catch_up(self) -> None:
+        operator = self.operator
+        operator.station.step()
+        listening = self._publish_meters()
+        self._until(
+            lambda: all(meter.status(self.clock.now()).age_seconds == 0 for meter in listening), "the meters"
+        )
+        self._until(self._is_at_rest, "the market")
+
+    def _publish_meters(self) -> list[Meter]:
+        scenario, now = self.scenario, self.clock.now()
+        day = scenario.calendar.day_at(now)
+        metered, per_hour = self.metered(day.date), 3600 / day.slot_seconds
+        demand, pv = (kwh[:, day.slot_at(now)] * per_hour for kwh in (metered.demand_kwh, metered.pv_kwh))
+        battery_kw = (
+            0 if self.operator.settings.is_shadow else self.operator.station.dispatcher.decision.power_kw
+        )
+        samples = {
+            name: {"grid": demand[row] - pv[row], "pv": pv[row]} for row, name in enumerate(self.homes)
+        }
+        samples["feeder"] = {"grid": demand.sum() - pv.sum() + battery_kw}
+        meters = {name: home.reporter.meter for name, home in self.homes.items()} | {
+            "feeder": self.operator.feeds.meter
+        }
+        live = {name: meter for name, meter in meters.items() if meter and name not in self.silent_meters}
+        self._street.publish(
+            Message(scenario.meter_topic(name), json.dumps(samples[name]).encode()) for name in live
+        )
+        return list(live.values())
+
+    def _is_at_rest(self) -> bool:
+        accounts = self.operator.ledger.accounts
+        return self.operator.trading.day is None and all(
+            home.is_up_to_date and home.records.trades.unbroken_serial() == accounts.last_serial(name)
+            for name, home in self.homes.items()
+        )
+
+    def _until(self, condition: Callable[[], bool], what: str, with_daemons: bool = True) -> None:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while time.monotonic() < deadline:
+            if with_daemons:
+                self._step_all()
+            else:
+                time.sleep(0.005)
+            if condition():
+                return
+        problem = self.operator.inbox.link.problem or " ".join(self.operator.troubles.sentences)
+        raise BrokerError(f"The simulation gave up waiting for {what}. {problem}")
+
+    def _step_all(self) -> None:
+        self.operator.step(0.002)
+        for home in self.homes.values():
+            while home.step(0):
+                pass
