@@ -1,0 +1,164 @@
+"""`sunpool init`, `enrol`, `revoke` and `renew`."""
+
+import shlex
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from common.errors import InputError
+
+if TYPE_CHECKING:
+    from sunpool.provisioning.layout import CommunityFolder
+
+_TLS_PORT = 8883
+_MOST_NAMES_SHOWN = 8
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The community's folder.")]
+Homes = Annotated[list[str], typer.Argument(metavar="HOME...", help="One name, or many.")]
+
+
+def init(
+    directory: Folder,
+    community: Annotated[str, typer.Option(metavar="NAME", help="Letters, digits, hyphens and underscores.")],
+    timezone: Annotated[str, typer.Option(metavar="TZ", help="An IANA zone, such as Australia/Sydney.")],
+    host: Annotated[
+        str | None, typer.Option(help="The name or IP address by which homes will reach this server.")
+    ] = None,
+    port: Annotated[
+        int | None, typer.Option(min=1, max=65535, help="The broker's port.", show_default=str(_TLS_PORT))
+    ] = None,
+    currency: Annotated[str, typer.Option(metavar="CODE", help="The ISO code shown beside money.")] = "AUD",
+    slot_minutes: Annotated[int, typer.Option(metavar="N", help="The slot length: 5, 15, 30 or 60.")] = 30,
+    share_broker: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Use that community's broker, in place of --host and --port."),
+    ] = None,
+) -> None:
+    """Set up a community: the operator's settings, certificates, and a secure broker."""
+    from common.community import CommunitySettings
+    from common.documents import validated
+    from sunpool.provisioning.files import explaining_file_errors
+    from sunpool.provisioning.founding import found_on_shared_broker, found_with_broker
+    from sunpool.provisioning.layout import CommunityFolder
+
+    folder = CommunityFolder(directory)
+    with explaining_file_errors():
+        shared = CommunityFolder(share_broker) if share_broker else None
+        stated = {
+            "community": community,
+            "timezone": timezone,
+            "currency": currency.upper(),
+            "slot_minutes": slot_minutes,
+            "broker": {"url": _broker_urls(host, port, shared)},
+        }
+        settings = validated(CommunitySettings, stated, "the options of init")
+        if shared:
+            found_on_shared_broker(folder, settings, shared.broker_owner)
+        else:
+            found_with_broker(folder, settings, datetime.now(UTC))
+    address = settings.broker.addresses[0]
+    print(f"Set up {community} in {directory}, on {address}. It starts in shadow mode.")
+    if address.is_loopback:
+        print("Only this machine can reach that address.")
+    if shared:
+        _reload(folder)
+    print(f"\nNext:\n  sunpool enrol {_quoted(directory)} HOME...")
+    if not shared:
+        print(f"  mosquitto -c {_quoted(folder.mosquitto_file)}")
+    print(f"  sunpool operator run {_quoted(folder.settings_file)}")
+    if directory.stat().st_uid == 0:
+        print("\nThe folder is root's, so these would run as root. For a real community, see docs/deploy.md.")
+
+
+def enrol(
+    directory: Folder,
+    homes: Homes,
+    rating_kw: Annotated[
+        float | None,
+        typer.Option(metavar="KW", help="The most that each home's grid connection can carry."),
+    ] = None,
+) -> None:
+    """Give homes an account, and write a bundle for each one's gateway."""
+    from sunpool.provisioning.enrolment import enrol_homes
+    from sunpool.provisioning.files import explaining_file_errors
+    from sunpool.provisioning.layout import CommunityFolder
+
+    folder = CommunityFolder(directory)
+    with explaining_file_errors():
+        done = enrol_homes(folder, homes, rating_kw)
+    if done.new:
+        bundle = folder.bundle(done.new[0] if len(done.new) == 1 else "HOME")
+        print(f"Enrolled {_listed(done.new)}.")
+        print(f"Copy {bundle.path} to the home's gateway, in private: it holds a password.")
+    if done.kept:
+        print(f"Already enrolled, with bundle and password unchanged: {_listed(done.kept)}.")
+        if rating_kw is not None:
+            print(f"The rating is now {rating_kw:g} kW. Set rating_kw in the gateway's home.toml to match.")
+    _reload(folder)
+
+
+def revoke(directory: Folder, homes: Homes) -> None:
+    """Withdraw homes' accounts and bundles. Their contracts and statements stand."""
+    from sunpool.provisioning.enrolment import revoke_homes
+    from sunpool.provisioning.files import explaining_file_errors
+    from sunpool.provisioning.layout import CommunityFolder
+
+    folder = CommunityFolder(directory)
+    with explaining_file_errors():
+        shelves = revoke_homes(folder, homes, datetime.now(UTC))
+    for home, shelf in shelves.items():
+        print(f"Revoked {home}." + (f" Its bundle, less the secrets, is now in {shelf}." if shelf else ""))
+    _reload(folder)
+
+
+def renew(directory: Folder) -> None:
+    """Give the broker a new certificate. No home is enrolled again."""
+    from sunpool.provisioning.files import explaining_file_errors
+    from sunpool.provisioning.layout import CommunityFolder
+    from sunpool.provisioning.renewal import renew_certificates
+
+    folder = CommunityFolder(directory)
+    with explaining_file_errors():
+        done = renew_certificates(folder, datetime.now(UTC))
+    print(f"The broker's new certificate is good until {done.good_until}, for {_listed(done.hosts)}.")
+    if done.old_authority_ends:
+        print(
+            f"The authority's certificate was extended too. Copy {folder.ca_file} to every gateway and "
+            f"device, and restart them and the operator, before {done.old_authority_ends}."
+        )
+    _reload(folder)
+
+
+def _broker_urls(host: str | None, port: int | None, shared: "CommunityFolder | None") -> list[str]:
+    from common.mqtt.broker import Address
+    from sunpool.provisioning.hosts import valid_host
+
+    if shared and (host or port):
+        raise InputError("--share-broker uses that broker's address. Leave out --host and --port.")
+    if shared:
+        return shared.read_settings().broker.url
+    if host is None:
+        raise InputError("--host is missing. Give the name by which homes reach this server, or localhost.")
+    return [str(Address(valid_host(host, "--host"), port or _TLS_PORT, tls=True))]
+
+
+def _reload(folder: "CommunityFolder") -> None:
+    from sunpool.provisioning.mosquitto import reload_broker
+
+    owner = folder.broker_owner
+    if reload_broker(owner.mosquitto_file):
+        print("The running broker was told to reload.")
+    else:
+        unit = shlex.quote(f"sunpool-broker@{owner.path.resolve().name}")
+        print(f"If the broker is running, reload it: send it SIGHUP, or `systemctl reload {unit}`.")
+
+
+def _quoted(path: Path) -> str:
+    return shlex.quote(str(path))
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMES_SHOWN
+    return ", ".join(names[:_MOST_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

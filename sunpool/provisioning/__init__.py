@@ -1,0 +1,1 @@
+"""Setting up a community: its folder, certificates, broker accounts and the homes' bundles."""

@@ -1,0 +1,82 @@
+"""The broker's accounts: Mosquitto's password file, and the ACL that follows from it."""
+
+import base64
+import hashlib
+import secrets
+from collections.abc import Iterator
+
+from common.documents import read_document
+from common.errors import InputError
+from sunpool.provisioning.access import rules
+from sunpool.provisioning.files import write_file
+from sunpool.provisioning.layout import CommunityFolder
+
+_MAX_FILE_BYTES = 100_000_000
+# Mosquitto's own number. More would slow every connection, and add nothing to 192 random bits.
+_ITERATIONS = 101
+_ACL_HEAD = "# Sunpool writes these rules again at every change of accounts.\n"
+_OWN_RULES = "# Rules of your own go below this line, and are kept. Begin them with a `user` line."
+
+
+def new_password() -> str:
+    """32 characters, since some meters take no more."""
+    return secrets.token_urlsafe(24)
+
+
+class Accounts:
+    def __init__(self, folder: CommunityFolder, hashes: dict[str, str]) -> None:
+        self._folder, self._hashes = folder, hashes
+
+    @classmethod
+    def read(cls, folder: CommunityFolder) -> "Accounts":
+        hashes = {}
+        for number, line in enumerate(read_document(folder.accounts_file, _MAX_FILE_BYTES).split("\n"), 1):
+            user, _, digest = (part.strip() for part in line.partition(":"))
+            if not user or user.startswith("#"):
+                continue
+            if not digest.startswith("$") or user in hashes:
+                raise InputError(
+                    f"{folder.accounts_file}, line {number}: this is not a new username, a colon and a hash. "
+                    "Remove the line, or restore the file from a backup."
+                )
+            hashes[user] = digest
+        return cls(folder, hashes)
+
+    def __contains__(self, user: str) -> bool:
+        return user in self._hashes
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._hashes)
+
+    def set_password(self, user: str, password: str) -> None:
+        self._hashes[user] = _hashed(password, secrets.token_bytes(12))
+
+    def accepts(self, user: str, password: str) -> bool:
+        """For a password that `set_password` was given."""
+        try:
+            salt = base64.b64decode(self._hashes[user].split("$")[3])
+        except (LookupError, ValueError):
+            return False
+        return self._hashes[user] == _hashed(password, salt)
+
+    def remove(self, user: str) -> None:
+        self._hashes.pop(user, None)
+
+    def save(self) -> None:
+        folder, users = self._folder, sorted(self._hashes)
+        old_acl = read_document(folder.acl_file, _MAX_FILE_BYTES) if folder.acl_file.exists() else ""
+        own_rules = old_acl.partition(_OWN_RULES)[2] or "\n"
+        write_file(folder.accounts_file, "".join(f"{user}:{self._hashes[user]}\n" for user in users))
+        write_file(
+            folder.acl_file, "".join([_ACL_HEAD, *map(_acl_entry, users), "\n", _OWN_RULES, own_rules])
+        )
+
+
+def _acl_entry(user: str) -> str:
+    lines = "".join(f"topic {right} {topic}\n" for right, topic in rules(user))
+    return lines and f"\nuser {user}\n{lines}"
+
+
+def _hashed(password: str, salt: bytes) -> str:
+    digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, _ITERATIONS)
+    return f"$7${_ITERATIONS}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"

@@ -1,0 +1,81 @@
+"""Writing files that only their owner reads, whole or not at all.
+
+What root makes belongs to the owner of the folder it is made in, so `sudo` never locks a daemon out.
+"""
+
+import contextlib
+import fcntl
+import os
+from collections.abc import Iterator
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from string import Template
+
+from common.errors import InputError, StorageError
+
+PRIVATE, PUBLIC = 0o600, 0o644
+
+
+@cache
+def template(name: str) -> Template:
+    return Template(
+        (resources.files("sunpool.provisioning") / "templates" / name).read_text(encoding="utf-8")
+    )
+
+
+def make_folder(path: Path) -> None:
+    if not path.is_dir():
+        make_folder(path.parent)
+        path.mkdir(mode=0o700, exist_ok=True)
+        _hand_to_folder_owner(path)
+
+
+def write_file(path: Path, text: str, mode: int = PRIVATE, *, sync: bool = True) -> None:
+    """Without `sync`, the file outlives a power cut only once the caller has run `os.sync`."""
+    make_folder(path.parent)
+    draft = path.with_name(f".{path.name}.new")
+    draft.unlink(missing_ok=True)
+    try:
+        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+            file.write(text.encode())
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
+        _hand_to_folder_owner(draft)
+        draft.replace(path)
+    except OSError as error:
+        draft.unlink(missing_ok=True)
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def _hand_to_folder_owner(path: Path) -> None:
+    if os.geteuid() == 0 and (owner := path.parent.stat()).st_uid != 0:
+        os.lchown(path, owner.st_uid, owner.st_gid)
+
+
+@contextlib.contextmanager
+def one_at_a_time(folder: Path) -> Iterator[None]:
+    """Waits for any other command that is changing this folder's broker."""
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+@contextlib.contextmanager
+def explaining_file_errors() -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as error:
+        raise InputError(
+            f"{error.filename}: {error.strerror}. Run this as its owner, or with sudo."
+        ) from None
+    except (FileExistsError, NotADirectoryError) as error:
+        raise InputError(f"{error.filename} is in the way of a folder. Move it, or choose another.") from None
+    except OSError as error:
+        raise StorageError(
+            f"{error.filename}: {error.strerror}. Put that right, and run the same command again."
+        ) from None

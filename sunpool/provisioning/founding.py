@@ -1,0 +1,124 @@
+"""`sunpool init`.
+
+operator.toml is written last, and marks the folder as finished. Until then the command can be run again:
+it keeps the secrets that it finds, and makes the rest.
+"""
+
+import json
+import os
+from datetime import datetime
+
+from common.community import CommunitySettings
+from common.documents import read_document
+from common.errors import InputError
+from common.mqtt.broker import Address
+from operator_agent.members import Members
+from sunpool.provisioning.access import DEVICE_RULES, OPERATOR, device_username, username
+from sunpool.provisioning.accounts import Accounts, new_password
+from sunpool.provisioning.certificates import (
+    Authority,
+    certificate_pem,
+    key_pem,
+    new_key,
+    read_certificate,
+    read_key,
+)
+from sunpool.provisioning.files import PUBLIC, make_folder, one_at_a_time, template, write_file
+from sunpool.provisioning.layout import CommunityFolder
+from sunpool.provisioning.mosquitto import mosquitto_settings
+
+
+def found_with_broker(folder: CommunityFolder, settings: CommunitySettings, now: datetime) -> None:
+    if not str(folder.path.resolve()).isprintable():
+        raise InputError(f"Mosquitto cannot use a path such as {str(folder.path)!r}. Choose a plainer one.")
+    make_folder(folder.path)
+    with one_at_a_time(folder.path):
+        _require_unfinished(folder)
+        _set_up_broker(folder, settings.broker.addresses[0], now)
+        accounts = Accounts.read(folder) if folder.accounts_file.exists() else Accounts(folder, {})
+        _finish(folder, settings, accounts)
+
+
+def found_on_shared_broker(
+    folder: CommunityFolder, settings: CommunitySettings, owner: CommunityFolder
+) -> None:
+    with one_at_a_time(owner.path):
+        _require_unfinished(folder)
+        accounts = Accounts.read(owner)
+        _require_free_name(folder, settings.community, accounts)
+        authority = certificate_pem(read_certificate(owner.ca_file))
+        if folder.broker.resolve() != owner.broker.resolve():
+            if taken := [path for path in (folder.broker, folder.ca_file) if os.path.lexists(path)]:
+                raise InputError(_in_the_way(taken[0]))
+            make_folder(folder.path)
+            # Relative, so that the two folders can be moved or restored together.
+            folder.broker.symlink_to(os.path.relpath(owner.broker.resolve(), folder.path.resolve()))
+        write_file(folder.ca_file, authority, PUBLIC)
+        _finish(folder, settings, accounts)
+
+
+def common_values(settings: CommunitySettings) -> dict[str, object]:
+    """What operator.toml and every home.toml must agree on. JSON's strings and lists are TOML's too."""
+    urls = [str(address) for address in settings.broker.addresses]
+    return {
+        "community": settings.community,
+        "timezone": settings.timezone,
+        "slot_minutes": settings.slot_minutes,
+        "currency": settings.currency,
+        "url": json.dumps(urls[0] if len(urls) == 1 else urls, ensure_ascii=False),
+    }
+
+
+def _in_the_way(path: object) -> str:
+    return f"{path} is there already, and init overwrites nothing. Move it away, or choose another folder."
+
+
+def _require_unfinished(folder: CommunityFolder) -> None:
+    if os.path.lexists(folder.settings_file):
+        raise InputError(
+            f"{folder.settings_file} exists already, and init overwrites nothing. "
+            "Add homes with `sunpool enrol`, or choose another folder."
+        )
+
+
+def _require_free_name(folder: CommunityFolder, community: str, accounts: Accounts) -> None:
+    operator = username(community, OPERATOR)
+    is_ours = folder.password_file.exists() and accounts.accepts(
+        operator, read_document(folder.password_file, 4096).strip()
+    )
+    if not is_ours and operator.lower() in map(str.lower, accounts):
+        raise InputError(f"--community: that broker already serves one called {community}. Choose another.")
+
+
+def _set_up_broker(folder: CommunityFolder, address: Address, now: datetime) -> None:
+    wanted = mosquitto_settings(folder, address)
+    if folder.broker.is_symlink():
+        raise InputError(_in_the_way(folder.broker))
+    if folder.mosquitto_file.exists() and folder.mosquitto_file.read_bytes() != wanted.encode():
+        raise InputError(_in_the_way(folder.mosquitto_file))
+    if not folder.ca_key_file.exists():
+        if taken := [path for path in (folder.ca_file, folder.broker) if path.exists()]:
+            raise InputError(_in_the_way(taken[0]))
+        write_file(folder.ca_key_file, key_pem(new_key()))
+    if not folder.ca_file.exists():
+        authority = Authority.self_signed(read_key(folder.ca_key_file), now)
+        write_file(folder.ca_file, certificate_pem(authority.certificate), PUBLIC)
+    authority = Authority.read(folder.ca_key_file, folder.ca_file)
+    write_file(folder.server_file, authority.issue([address.host], now))
+    write_file(folder.mosquitto_file, wanted, PUBLIC)
+
+
+def _finish(folder: CommunityFolder, settings: CommunitySettings, accounts: Accounts) -> None:
+    community = settings.community
+    operator = username(community, OPERATOR)
+    devices = {device_username(community, name): folder.device_password_file(name) for name in DEVICE_RULES}
+    for user, file in {operator: folder.password_file, **devices}.items():
+        if not file.exists():
+            write_file(file, new_password())
+        accounts.set_password(user, read_document(file, 4096).strip())
+    accounts.save()
+    make_folder(folder.homes)
+    if not folder.members_file.exists():
+        write_file(folder.members_file, Members().model_dump_json(indent=2) + "\n")
+    text = template("operator.toml").substitute(username=operator, **common_values(settings))
+    write_file(folder.settings_file, text, PUBLIC)

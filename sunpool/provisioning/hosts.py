@@ -1,0 +1,34 @@
+"""The name or address by which homes find the broker."""
+
+import ipaddress
+import re
+
+from common.errors import InputError
+
+_LABEL = r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
+# A last label of digits alone is a mistyped address.
+_HOST_NAME = re.compile(rf"({_LABEL}\.)*(?![0-9]+$){_LABEL}")
+
+
+def valid_host(host: str, source: object) -> str:
+    """`host` as it is written in a certificate."""
+    try:
+        address = ipaddress.ip_address(host.strip().removeprefix("[").removesuffix("]"))
+    except ValueError:
+        name = _in_ascii(host.strip().lower().removesuffix("."))
+        if len(name) <= 253 and _HOST_NAME.fullmatch(name):
+            return name
+    else:
+        if not (address.is_unspecified or address.is_multicast or "%" in host):
+            return str(address)
+    raise InputError(
+        f"{source}: homes could not connect to {host[:80]!r}. Give the server's name or IP address alone, "
+        "such as battery.example.org or 192.168.1.10."
+    )
+
+
+def _in_ascii(name: str) -> str:
+    try:
+        return name.encode("idna").decode()
+    except UnicodeError:
+        return ""
