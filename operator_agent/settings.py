@@ -14,6 +14,7 @@ from common.mqtt.topic_name import TopicName
 from common.readings import PriceOptions, ReadOptions
 from common.settings import Section, SettingsPath, load_settings
 from operator_agent.battery.settings import DispatchSettings
+from operator_agent.dashboard.settings import DashboardSettings
 from operator_agent.market.cooperative import DEFAULT_OPERATOR_SHARE
 from operator_agent.market.day import Battery, GridLimits
 from operator_agent.market.tariff import SYDNEY_RETAIL
@@ -182,6 +183,9 @@ class OperatorSettings(CommunitySettings):
     )
     dispatch: DispatchSettings = Field(
         default_factory=DispatchSettings, description="The link to the battery."
+    )
+    dashboard: DashboardSettings = Field(
+        default_factory=DashboardSettings, description="The pages, the API and the metrics."
     )
 
     @property
