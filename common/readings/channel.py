@@ -9,6 +9,8 @@ from typing import Literal
 DAY_SECONDS = 86_400
 HOUR_SECONDS = 3600
 
+Label = Literal["start", "end"]
+
 
 class Role(Enum):
     DEMAND = "demand"
@@ -39,10 +41,11 @@ class Channel:
     unit: str | None = None
     clock: tzinfo | None = None
     exact: bool = False
-    label: Literal["start", "end"] | None = None
+    label: Label | None = None
     # A register is a part of its role, and is added to the others. A state holds until the next one.
     origin: Literal["column", "register", "state"] = "column"
-    counter: bool | None = None
+    # Whether the format rules out a running total.
+    never_counts: bool = False
     # Whether a later reading for the same time is a correction, rather than a contradiction.
     revisable: bool = False
     times: "array[float]" = field(default_factory=floats)

@@ -66,10 +66,10 @@ class CounterReader:
     def _possible(self, first: int, second: int) -> bool:
         values = self.readings.values
         rise = values[second] - values[first]
-        # A rise that the very next reading takes back is a spike, however possible it was.
-        spike = second + 1 < len(values) and values[first] <= values[second + 1] < values[second] - rise / 2
-        near_zero = spike and values[second + 1] < _SLIP_SHARE * values[second] and values[first] < rise
-        return 0 <= rise <= self._most_kwh(first, second) and (not spike or near_zero)
+        # A rise that the very next reading takes back is a spike, unless the counter is starting again.
+        following = values[min(second + 1, len(values) - 1)]
+        spike = rise < values[first] <= following < values[first] + rise / 2
+        return 0 <= rise <= self._most_kwh(first, second) and not spike
 
     def _recovery(self, last: int, strayed: int) -> int | None:
         """The first reading that is back on course, if the counter only strayed."""

@@ -3,9 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import Literal
 
-from common.readings.channel import HOUR_SECONDS
+from common.readings.channel import HOUR_SECONDS, Label
 from common.readings.moments import fixed_clock
 from common.readings.options import DateOrder
 from common.readings.words import Words, squashed
@@ -16,7 +15,7 @@ MARKET_CLOCK = fixed_clock(10 * HOUR_SECONDS)
 
 @dataclass(frozen=True)
 class Dialect:
-    """Each word of `signature` begins one of the headings, spaces and punctuation aside."""
+    """Each word of `signature` is within one of the headings, spaces and punctuation aside."""
 
     name: str
     signature: str
@@ -24,7 +23,7 @@ class Dialect:
     value_columns: Words | None = None
     # Used only when the dates themselves leave it open.
     date_order: DateOrder | None = None
-    label: Literal["start", "end"] | None = None
+    label: Label | None = None
     clock: tzinfo | None = None
     blank_is_zero: bool = False
     # Whether columns of one role are phases, to be added up.
@@ -33,7 +32,7 @@ class Dialect:
     holds_prices: bool = False
 
 
-_ANY_TABLE = Dialect("a table", "")
+_ANY_TABLE = Dialect("a table of times and values", "")
 _DIALECTS = (
     Dialect("Ausgrid solar home data", "customer consumptioncategory", unit="kWh", date_order="dmy"),
     Dialect(
@@ -60,7 +59,14 @@ _DIALECTS = (
     Dialect("an Enedis load curve", "horodate valeur", unit="W", value_columns=Words("valeur"), label="end"),
     Dialect("a Shelly export", "datetimeutc activeenergywh returnedenergywh", phases=True),
     Dialect(
-        "AEMO prices",
+        "a Shelly Pro export",
+        "timestamp atotalactenergy",
+        unit="Wh",
+        value_columns=Words("[abc]_total_act_(?:ret)?_energy"),
+        phases=True,
+    ),
+    Dialect(
+        "an AEMO price file",
         "settlementdate rrp",
         unit="currency/MWh",
         value_columns=Words("rrp"),
@@ -69,14 +75,16 @@ _DIALECTS = (
         clock=MARKET_CLOCK,
         holds_prices=True,
     ),
-    Dialect("Nord Pool prices", "deliverystart entryperarea", unit="currency/MWh", holds_prices=True),
-    Dialect("Nord Pool prices", "deliverystartcet deliveryendcet", unit="currency/MWh", date_order="dmy"),
+    Dialect("a Nord Pool price file", "deliverystart entryperarea", unit="currency/MWh", holds_prices=True),
+    Dialect(
+        "a Nord Pool price file", "deliverystartcet deliveryendcet", unit="currency/MWh", date_order="dmy"
+    ),
 )
 
 
 def dialect_of(headings: Iterable[str]) -> Dialect:
     names = [squashed(heading) for heading in headings]
     for dialect in _DIALECTS:
-        if all(any(name.startswith(word) for name in names) for word in dialect.signature.split()):
+        if all(any(word in name for name in names) for word in dialect.signature.split()):
             return dialect
     return _ANY_TABLE

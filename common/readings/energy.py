@@ -1,6 +1,8 @@
 """Turns a channel of energy, power or running totals into kWh per interval."""
 
 import math
+from dataclasses import dataclass
+from enum import Enum, auto
 from itertools import pairwise
 from operator import gt, itemgetter, lt
 from statistics import median
@@ -14,96 +16,133 @@ from common.readings.wall_clock import Kind, Samples
 
 _KILO = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "W": 0.001, "kW": 1.0, "MW": 1000.0}
 _POWER = words.Words("power* vermogen leistung puissance")
-_READINGS_JUDGED = 3000
+_READINGS_JUDGED = 2000
+# A home's power is seldom above this for long. Figures that would put it there are in W, or are totals.
+_MOST_USUAL_KW = 15
 # Rising this often with hardly a fall is no accident.
 _TELLING_RISES = 20
-# No home's power is usually above this, so a larger figure without a unit is not in kW.
-_MOST_USUAL_KW = 25
+
+
+class _Shape(Enum):
+    COUNTER = auto()
+    DOUBTFUL = auto()
+    STEADY = auto()  # never falls, but is small: a counter only if it stands beside one
+    INTERVALS = auto()
 
 
 def is_power(channel: Channel) -> bool:
     return channel.unit.endswith("W") if channel.unit else _POWER.within(channel.name)
 
 
-def energy_kwh(channel: Channel, timeline: Timeline, options: ReadOptions) -> tuple[Intervals, str]:
-    """The intervals, and a few words on what the channel held."""
-    unit = options.unit or channel.unit or _unit_of_states(channel, timeline)
-    scale = _KILO[unit]
-    if unit.endswith("W"):
-        if options.values == "counter":
-            raise timeline.report.refusal(f"{channel} is in {unit}, so it is no counter. Check --unit.")
+@dataclass(frozen=True)
+class EnergyReader:
+    """Reads the channels of one home."""
+
+    channels: list[Channel]
+    timeline: Timeline
+    options: ReadOptions
+
+    def kwh(self, channel: Channel) -> tuple[Intervals, str]:
+        """The intervals, and a few words on what the channel held."""
+        unit = self._unit(channel)
+        scale = _KILO[unit]
+        if unit.endswith("W"):
+            return self._from_power(channel, unit)
+        if self._is_counter(channel):
+            points = self.timeline.points(channel)
+            points.values = [value * scale for value in points.values]
+            reader = CounterReader(points, self.options.max_kw, str(channel), self.timeline.report)
+            return reader.intervals(), f"a running total in {unit}"
+        intervals = self.timeline.intervals(channel, Kind.AMOUNT)
+        if scale != 1:
+            intervals.values[:] = [value * scale for value in intervals.values]
+        return intervals, f"energy in {unit}"
+
+    def _from_power(self, channel: Channel, unit: str) -> tuple[Intervals, str]:
+        if self.options.values == "counter":
+            raise self.timeline.report.refusal(f"{channel} is in {unit}, so it is no counter. Check --unit.")
         if channel.origin == "state":
-            power, held = _held(timeline.points(channel)), f"power in {unit}, held until it changes"
+            power, held = _held(self.timeline.points(channel)), f"power in {unit}, held until it changes"
         else:
-            power, held = timeline.intervals(channel, Kind.AMOUNT), f"mean power in {unit}"
+            power, held = self.timeline.intervals(channel, Kind.AMOUNT), f"mean power in {unit}"
         spans = zip(power.starts, power.ends, power.values, strict=True)
-        energy = [value * scale * (end - start) / HOUR_SECONDS for start, end, value in spans]
+        energy = [value * _KILO[unit] * (end - start) / HOUR_SECONDS for start, end, value in spans]
         return Intervals(power.starts, power.ends, energy), held
-    if _is_counter(channel, scale, timeline, options):
-        points = timeline.points(channel)
-        points.values = [value * scale for value in points.values]
-        reader = CounterReader(points, options.max_kw, str(channel), timeline.report)
-        return reader.intervals(), f"a running total in {unit}"
-    intervals = timeline.intervals(channel, Kind.AMOUNT)
-    if scale != 1:
-        intervals.values[:] = [value * scale for value in intervals.values]
-    return intervals, f"energy in {unit}"
+
+    def _unit(self, channel: Channel) -> str:
+        if stated := self.options.unit or channel.unit:
+            return stated
+        unit = _unit_by_size(channel) if channel.origin == "state" else None
+        if unit is None:
+            raise self.timeline.report.refusal(
+                f"nothing gives the unit of {channel}. Say what it is with --unit kWh, Wh, kW or W."
+            )
+        self.timeline.report.note(
+            f"The file gives no unit, and the size of the values points to {unit}. If not, give --unit."
+        )
+        return unit
+
+    def _is_counter(self, channel: Channel) -> bool:
+        if self.options.values:
+            return self.options.values == "counter"
+        shape = self._shape(channel)
+        if shape in (_Shape.COUNTER, _Shape.INTERVALS):
+            return shape is _Shape.COUNTER
+        if any(self._shape(other) is _Shape.COUNTER for other in self.channels if not is_power(other)):
+            return True
+        if shape is _Shape.DOUBTFUL:
+            raise self.timeline.report.refusal(
+                f"{channel} may be a running total, or the energy of each interval. "
+                "Say which with --values counter or --values interval."
+            )
+        _, values = _first_readings(channel)
+        if sum(map(gt, values[1:], values)) >= _TELLING_RISES:
+            sentence = "Values that hardly ever fall are read as energy per interval"
+            self.timeline.report.note(f"{sentence}. If they are totals, give --values counter.", str(channel))
+        return False
+
+    def _shape(self, channel: Channel) -> _Shape:
+        if channel.never_counts:
+            return _Shape.INTERVALS
+        times, values = _first_readings(channel)
+        is_state = channel.origin == "state"
+        if not (step := usual_step(times)):
+            return _Shape.COUNTER if is_state else _Shape.INTERVALS
+        rises, falls = sum(map(gt, values[1:], values)), sum(map(lt, values[1:], values))
+        high_kwh = sorted(values)[len(values) * 3 // 4] * _KILO[self._unit(channel)]
+        high_kw = high_kwh / step * HOUR_SECONDS
+        # A glitch is one fall and one rise, and a daily total falls once a day.
+        hardly_falls = falls * 6 <= rises or (falls <= min(rises, 2) and high_kw > 10 * self.options.max_kw)
+        named = words.COUNTER.within(channel.name) and (step < DAY_SECONDS or not falls)
+        if (is_state or named) and falls * 2 <= max(rises, 2):
+            return _Shape.COUNTER
+        if not hardly_falls:
+            return _Shape.DOUBTFUL if is_state else _Shape.INTERVALS
+        total = words.TOTAL.within(channel.name) and rises >= _TELLING_RISES
+        if rises and (total or high_kw > self.options.max_kw):
+            return _Shape.COUNTER
+        return _Shape.DOUBTFUL if rises and high_kw > _MOST_USUAL_KW else _Shape.STEADY
 
 
 def _first_readings(channel: Channel) -> tuple[list[float], list[float]]:
-    """Times and values in order, from the first that are not zero."""
-    pairs = sorted(zip(channel.times, channel.values, strict=True), key=itemgetter(0))
-    first = max(next((index for index, pair in enumerate(pairs) if pair[1] > 0), 0) - 1, 0)
-    known = [pair for pair in pairs[first : first + _READINGS_JUDGED] if not math.isnan(pair[1])]
+    """Times and values in order, from just before the first that is above zero."""
+    first = max(next((index for index, value in enumerate(channel.values) if value > 0), 0) - 1, 0)
+    judged = slice(first, first + _READINGS_JUDGED)
+    pairs = sorted(zip(channel.times[judged], channel.values[judged], strict=True), key=itemgetter(0))
+    known = [pair for pair in pairs if not math.isnan(pair[1])]
     return [time for time, _ in known], [value for _, value in known]
 
 
-def _unit_of_states(channel: Channel, timeline: Timeline) -> str:
-    """Home Assistant exports no unit. Only one of kWh and Wh, or of kW and W, makes sense for a home."""
+def _unit_by_size(channel: Channel) -> str | None:
+    """Home Assistant exports no unit. Its energy is mostly in kWh, and its power in W."""
     times, values = _first_readings(channel)
-    unit = None
-    if channel.origin == "state" and is_power(channel):
-        unit = "W" if median([abs(value) for value in values if value] or [0]) > _MOST_USUAL_KW else None
-    elif channel.origin == "state":
-        steps = zip(pairwise(times), pairwise(values), strict=True)
-        rates = [
-            (b - a) / (end - start) * HOUR_SECONDS for (start, end), (a, b) in steps if b > a and end > start
-        ]
-        unit = "kWh" if median(rates or [0]) < _MOST_USUAL_KW else None
-    if unit is None:
-        raise timeline.report.refusal(
-            f"nothing gives the unit of {channel}. Say what it is with --unit kWh, Wh, kW or W."
-        )
-    timeline.report.note(
-        f"The file gives no unit, and the size of the values points to {unit}. If not, give --unit."
-    )
-    return unit
-
-
-def _is_counter(channel: Channel, scale: float, timeline: Timeline, options: ReadOptions) -> bool:
-    if options.values:
-        return options.values == "counter"
-    if channel.counter is not None:
-        return channel.counter
-    times, values = _first_readings(channel)
-    rises, falls = sum(map(gt, values[1:], values)), sum(map(lt, values[1:], values))
-    step = usual_step(times)
-    if not step:
-        return channel.origin == "state"
-    named = channel.origin == "state" or (words.COUNTER.within(channel.name) and step < DAY_SECONDS)
-    too_large = median(values) * scale / step * HOUR_SECONDS > options.max_kw / 2
-    # A glitch is one fall and one rise, and a daily total falls once a day.
-    hardly_falls = falls * 6 <= rises or falls <= 1
-    if (named and falls * 2 <= max(rises, 2)) or (too_large and hardly_falls):
-        return True
-    if channel.origin == "state" or (hardly_falls and rises >= _TELLING_RISES and not channel.label):
-        if words.TOTAL.within(channel.name) and hardly_falls:
-            return True
-        raise timeline.report.refusal(
-            f"{channel} may be a running total, or the energy of each interval. "
-            "Say which with --values counter or --values interval."
-        )
-    return False
+    if is_power(channel):
+        return "W" if median([abs(value) for value in values if value] or [0]) > _MOST_USUAL_KW else None
+    steps = zip(pairwise(times), pairwise(values), strict=True)
+    rates = [
+        (b - a) / (end - start) * HOUR_SECONDS for (start, end), (a, b) in steps if b > a and end > start
+    ]
+    return "kWh" if median(rates or [0]) < _MOST_USUAL_KW else None
 
 
 def _held(points: Samples) -> Intervals:

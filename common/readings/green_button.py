@@ -13,6 +13,7 @@ from xml.etree.ElementTree import Element, ParseError
 
 from common.errors import InputError
 from common.readings.channel import Channel, Role, floats
+from common.readings.moments import BELIEVABLE_SECONDS
 from common.readings.numbers import parse_number
 from common.readings.report import NoReadingsError, Report, quoted
 from common.readings.sources import Source
@@ -64,8 +65,8 @@ def read_green_button(source: Source, encoding: str, report: Report) -> list[Cha
         point = re.search(r"UsagePoint/([^/]+)", entry.address, re.IGNORECASE)
         new = Channel(
             point[1] if point else "", f"{role.value} readings", role=role, unit=unit, exact=True,
-            label="start", counter=False if facts.get("accumulationBehaviour") == _DELTA_DATA else None,
-            revisable=True,
+            label="start", revisable=True,
+            never_counts=facts.get("accumulationBehaviour") == _DELTA_DATA,
         )  # fmt: skip
         _extend(channels.setdefault((new.home, role, unit), new), entry, facts, report)
     return list(channels.values())
@@ -125,7 +126,8 @@ def _closed_elements(source: Source, encoding: str) -> Iterator[tuple[str, Eleme
                     if len(open_elements) > MAX_XML_DEPTH or held > MAX_ELEMENTS_IN_ENTRY:
                         raise InputError(
                             f"{source.name} is past the limit of {MAX_XML_DEPTH} levels, or of "
-                            f"{MAX_ELEMENTS_IN_ENTRY:,} elements between readings. Check that it is the right file."
+                            f"{MAX_ELEMENTS_IN_ENTRY:,} elements between readings. "
+                            "Check that it is the right file."
                         )
                     continue
                 open_elements.pop()
@@ -151,7 +153,7 @@ def _add_reading(entry: _Entry, fields: dict[str, str], source: Source) -> None:
     try:
         start, length = (parse_number(fields.get(name, "0"), "point") for name in ("start", "duration"))
         value = parse_number(fields.get("value", ""), "point")
-        if not (6.3e8 < start < 4.1e9 and length >= 0):
+        if not (int(start) in BELIEVABLE_SECONDS and 0 <= length < 1e8):
             raise ValueError
     except ValueError:
         found = ", ".join(f"{name} {quoted(fields.get(name, ''))}" for name in ("start", "duration", "value"))

@@ -1,8 +1,9 @@
 """Finds a table's header among title rows, and names its columns."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 from statistics import median_high
 
 from common.errors import InputError
@@ -14,9 +15,10 @@ from common.readings.report import NoReadingsError, listed
 from common.readings.sheets import Row, Sheet
 
 _MOST_ROWS_UNDER_HEADER = 3
+_CHUNK_CELLS = 20_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     """`sample` is its first cells that hold something."""
 
@@ -55,6 +57,14 @@ class Header:
         if column := self.named(name):
             return column
         raise self.refusal(f"there is no column {name!r}. Give {option} one of: {self.names}.")
+
+    def chunks(self) -> Iterator[tuple[int, list[Row]]]:
+        """The rows below the header, a few thousand at a time, each lot with its first row's number."""
+        rows = islice(self.sheet.rows(), self.row, None)
+        number = self.row + 1
+        while chunk := list(islice(rows, _CHUNK_CELLS // len(self.columns) + 1)):
+            yield number, chunk
+            number += len(chunk)
 
     def refusal(self, sentences: str) -> InputError:
         return InputError(f"{self.sheet.name}: {sentences}")

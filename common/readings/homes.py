@@ -5,11 +5,11 @@ from array import array
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import compress, count, repeat
+from itertools import compress, count, filterfalse, repeat
 from operator import add, gt, lt
 
-from common.readings.channel import HOUR_SECONDS, Channel, Intervals, Role
-from common.readings.energy import energy_kwh
+from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals, Role
+from common.readings.energy import EnergyReader
 from common.readings.options import ReadOptions
 from common.readings.report import Report, listed
 from common.readings.resampling import Grid, spread
@@ -20,7 +20,10 @@ from common.series import MISSING, Series
 
 # A slot counts as read if values are known for this share of it: loggers miss the odd second.
 _ENOUGH_OF_A_SLOT = 0.95
+# The most that an idle inverter draws.
+_STANDBY_KW = 0.1
 _NIGHT_HOURS = range(4)
+_HOURS_AROUND_MIDNIGHT = 2
 _IMPLAUSIBLY_LOW_KW = 0.015
 
 
@@ -33,7 +36,8 @@ class HomeBuilder:
 
     def build(self, chosen: Chosen) -> HomeReadings | None:
         """None if the channels hold no interval at all."""
-        energy = {role: spans for role, group in chosen.items() if (spans := self._read(role, group))}
+        reader = EnergyReader([c for group in chosen.values() for c in group], self.timeline, self.options)
+        energy = {role: spans for role, group in chosen.items() if (spans := self._read(reader, role, group))}
         if not energy:
             return None
         signed = energy.keys() == {Role.DEMAND} or energy.keys() == {Role.IMPORT}
@@ -55,30 +59,31 @@ class HomeBuilder:
                 "exported. If the panels feed the home first, add the export to the file."
             )
         self._check(demand, pv, grid)
-        series = (Series(grid.start, grid.slot_seconds, array("d", values)) for values in (demand, pv))
-        return HomeReadings(*series, net_metered=not energy.keys() <= {Role.DEMAND, Role.PV})
+        self._check_daylight(pv, grid)
+        used, made = (Series(grid.start, grid.slot_seconds, array("d", values)) for values in (demand, pv))
+        return HomeReadings(used, made, net_metered=not energy.keys() <= {Role.DEMAND, Role.PV})
 
-    def _read(self, role: Role, channels: list[Channel]) -> list[Intervals]:
-        results = [energy_kwh(channel, self.timeline, self.options) for channel in channels]
+    def _read(self, reader: EnergyReader, role: Role, channels: list[Channel]) -> list[Intervals]:
+        results = [reader.kwh(channel) for channel in channels]
         held = " and ".join(dict.fromkeys(words for _, words in results))
         own_column = (
             self.home and all(self.home in channel.name for channel in channels) and channels[0].aliases
         )
         names = "each home's own column" if own_column else listed(channel.name for channel in channels)
         self.report.describe(f"{role.value[0].upper()}{role.value[1:]} comes from {names}: {held}.")
-        return [intervals for intervals, _ in results if intervals.starts]
+        parts = [intervals for intervals, _ in results if intervals.starts]
+        filled = [part for part in parts if not all(map(math.isnan, part.values))]
+        if filled and len(filled) < len(results):
+            self.report.note("A register without any value adds nothing to the others.", self._home_place())
+        return filled or parts
 
     def _side(self, parts: list[Intervals] | None, grid: Grid, name: str) -> list[float]:
         if not parts:
             self.report.note(f"The file has no {name}, so it is taken as zero.", self._home_place())
             return [0.0] * grid.count
         values = self._sum(parts, grid)
-        known = [value for value in values if not math.isnan(value)]
-        if (
-            known
-            and max(known) <= 0
-            and math.fsum(known) < -0.05 * len(known) * grid.slot_seconds / HOUR_SECONDS
-        ):
+        lowest_kw = min(filterfalse(math.isnan, values), default=0) * HOUR_SECONDS / grid.slot_seconds
+        if lowest_kw < -_STANDBY_KW and max(filterfalse(math.isnan, values)) <= 0:
             self.report.note(
                 f"The {name} is negative throughout, so its sign is dropped.", self._home_place()
             )
@@ -139,8 +144,9 @@ class HomeBuilder:
             ]
             if sum(value < 0 for value in night) > sum(value > 0 for value in night):
                 raise self.report.refusal(
-                    "the net flow is mostly negative at night, when a home imports. If negative means import, "
-                    "give --sign export-positive; if the home does export at night, --sign import-positive."
+                    "the net flow is mostly negative at night, when a home imports. If negative means "
+                    "import, give --sign export-positive; if the home does export at night, "
+                    "--sign import-positive."
                 )
         exports = self.options.sign == "export-positive"
         self.report.describe(f"Positive values are {'export' if exports else 'import'} (--sign).")
@@ -149,29 +155,40 @@ class HomeBuilder:
     def _move_negatives(self, demand: list[float], pv: list[float], grid: Grid) -> None:
         """An inverter draws a little at night. Moving that to demand keeps the home's net flow true."""
         for name, values, other_name, other in (("PV", pv, "demand", demand), ("demand", demand, "PV", pv)):
-            for slot in list(_slots_where(lt, values, 0)):
-                self.report.note(
-                    f"Negative {name} is counted as {other_name}.", self._place(grid.instant(slot))
-                )
+            if slots := list(_slots_where(lt, values, 0)):
+                place = self._place(grid.instant(slots[0]))
+                self.report.note(f"Negative {name} is counted as {other_name}.", place, len(slots))
+            for slot in slots:
                 other[slot] -= values[slot]
                 values[slot] = 0.0
 
     def _check(self, demand: list[float], pv: list[float], grid: Grid) -> None:
         hours = grid.slot_seconds / HOUR_SECONDS
         both = list(map(add, demand, pv))
-        if gaps := [slot for slot, value in enumerate(both) if value != value]:
+        if gaps := list(compress(count(), map(math.isnan, both))):
             sentence = "A slot in a gap in the readings is left missing."
             self.report.note(sentence, self._place(grid.instant(gaps[0])), len(gaps))
         limit = self.options.max_kw * hours
-        if high := [slot for slot in range(grid.count) if demand[slot] > limit or pv[slot] > limit]:
+        if high := sorted({*_slots_where(gt, demand, limit), *_slots_where(gt, pv, limit)}):
             self.report.note(
                 f"A slot with more than {self.options.max_kw:g} kW is implausible for a home, but is kept. "
                 "Check --unit and --values, or give --max-kw.",
                 self._place(grid.instant(high[0])),
                 len(high),
             )
-        if 0 < max((value for value in both if value == value), default=0) / hours < _IMPLAUSIBLY_LOW_KW:
+        if 0 < max(filterfalse(math.isnan, both), default=0) / hours < _IMPLAUSIBLY_LOW_KW:
             sentence = "Power never reaches 15 W, which is implausible for a home. Check --unit."
+            self.report.note(sentence, self._home_place())
+
+    def _check_daylight(self, pv: list[float], grid: Grid) -> None:
+        calendar = self.timeline.calendar
+        per_day = DAY_SECONDS // grid.slot_seconds
+        midnight = grid.slot_at(calendar.day_at(grid.start).end)
+        reach = _HOURS_AROUND_MIDNIGHT * HOUR_SECONDS // grid.slot_seconds
+        slots = {slot % per_day for slot in range(midnight - reach, midnight + reach)}
+        at_night = sum(sum(filterfalse(math.isnan, pv[slot::per_day])) for slot in slots)
+        if grid.count >= per_day and at_night > max(1, sum(filterfalse(math.isnan, pv)) / 5):
+            sentence = "Much of the PV or export falls at night. Check --timezone and --file-timezone."
             self.report.note(sentence, self._home_place())
 
     def _home_place(self) -> str:

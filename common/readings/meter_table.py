@@ -38,7 +38,7 @@ def read_meter_table(sheet: Sheet, options: ReadOptions, report: Report) -> list
     report.describe(f"This is {header.dialect.name}{shape}.")
     naming = _Naming(header, options, report, home, unit, series, values, list(timing.across)[:1])
     units = {options.unit or words.unit_of(text) for text in naming.unit_hints()}
-    layout = Layout(header, timing, keys, values, naming.channel, small_unit=bool(units & {"W", "Wh"}))
+    layout = Layout(header, timing, keys, values, naming.channel, in_watts=bool(units & {"W", "Wh"}))
     return TableReader(layout, options, report).channels()
 
 
@@ -63,7 +63,7 @@ def _home_column(header: Header, columns: list[Column], options: ReadOptions) ->
                 kind.within(name) and not words.IDENTIFIER.removed_from(kind.removed_from(name)).strip()
             )
             # 'Home' may head a column of energy, and 'id' one that numbers the rows.
-            measured = any(re.fullmatch(r"-?\d+[.,]\d+", cell) for cell in column.sample)
+            measured = any(re.fullmatch(r"-?\d+[.,]0*[1-9]\d*", cell) for cell in column.sample)
             numbers_rows = kind is words.HOME[-1] and 1 < len(column.sample) == len(set(column.sample))
             if only_names and column.sample and not (measured or numbers_rows or _holds_roles(column)):
                 return column
@@ -150,7 +150,7 @@ class _Naming:
             role=role,
             unit=self._unit(column, stated_unit, heading, series),
             origin="state" if states else "register" if by_series or self.header.dialect.phases else "column",
-            counter=False if self.across else None,
+            never_counts=bool(self.across),
             aliases=(str(column.index + 1), words.squashed(heading)) if column else (),
         )
 

@@ -11,6 +11,8 @@ from common.readings.channel import DAY_SECONDS, HOUR_SECONDS
 from common.readings.options import DateOrder
 from common.readings.words import plain
 
+BELIEVABLE_SECONDS = range(631_152_000, 4_102_444_800)  # 1990 to 2099
+
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 _SPREADSHEET_EPOCH_DAYS = 25_569
 # English, Dutch, French, German, Spanish, Italian and Portuguese, by their first letters.
@@ -101,7 +103,7 @@ def _from_number(text: str) -> Moment | None:
     if 32_874 <= number < 73_051:  # 1990 to 2100
         return Moment(round((number - _SPREADSHEET_EPOCH_DAYS) * DAY_SECONDS), None)
     seconds = number / 1000 if number > 1e11 else number
-    return Moment(seconds, 0) if 6.3e8 < seconds < 4.1e9 else None
+    return Moment(seconds, 0) if int(seconds) in BELIEVABLE_SECONDS else None
 
 
 def _month(found: re.Match[str]) -> int | None:
@@ -185,9 +187,7 @@ def possible_orders(texts: Iterable[str], within_days: bool) -> list[DateOrder]:
     dotted = True
     for text in texts:
         found = _DATE.match(text.strip())
-        if not found or not found["a"]:
-            continue
-        if len(found["a"]) == 4:
+        if not found or not found["a"] or len(found["a"]) == 4:
             continue
         dotted &= found["mark"] == "."
         fitting = {order: day for order in days if (day := _fitted(found[0], order)) is not None}

@@ -1,4 +1,4 @@
-"""AEMO's NEM12: a 200 record opens a channel, a 300 holds one day of it, and a 400 qualifies part of that day."""
+"""AEMO's NEM12: a 200 record opens a channel, a 300 holds one day of it, and a 400 qualifies that day."""
 
 import re
 from array import array
@@ -7,10 +7,11 @@ from datetime import tzinfo
 
 from common.errors import InputError
 from common.readings import words
+from common.readings.cells import Memo
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Role
 from common.readings.dialects import MARKET_CLOCK
-from common.readings.moments import fixed_clock, parse_moment
-from common.readings.numbers import AmbiguousNumberError, DecimalMark, decimal_mark, parse_number
+from common.readings.moments import BELIEVABLE_SECONDS, fixed_clock, parse_moment
+from common.readings.numbers import is_number, parse_number
 from common.readings.options import ReadOptions
 from common.readings.report import Report, quoted
 from common.readings.sheets import Row, Sheet, trimmed
@@ -19,6 +20,7 @@ from common.series import MISSING
 # By a suffix's first letter. The letters are named from the market's side, so E, 'export', flows to the home.
 _ROLES = {"E": Role.IMPORT, "B": Role.EXPORT, "D": Role.IMPORT, "A": Role.EXPORT, "N": Role.NET}
 _QUALITY = re.compile(r"[AEFNSV](?:\d\d)?", re.IGNORECASE)
+_MOST_NUMBERS_IN_A_TITLE = 20
 _WESTERN_CLOCK = fixed_clock(8 * HOUR_SECONDS)
 
 
@@ -39,7 +41,7 @@ class Nem12Reader:
         self._channels: dict[tuple[str, str, str], Channel] = {}
         self._channel: Channel | None = None
         self._per_day = 0
-        self._mark = options.decimal or self._decimal_mark()
+        self._numbers = Memo(self._number)
 
     def channels(self) -> list[Channel]:
         self._report.describe("This is an AEMO NEM12 file.")
@@ -54,13 +56,6 @@ class Nem12Reader:
 
     def _records(self) -> Iterator[tuple[int, Row]]:
         return ((number, row) for number, raw in enumerate(self._sheet.rows(), 1) if (row := trimmed(raw)))
-
-    def _decimal_mark(self) -> DecimalMark:
-        cells = (cell for _, row in self._records() if row[0] == "300" for cell in _day_values(row)[0])
-        try:
-            return decimal_mark(cells, self._sheet.separator, small_unit=False)
-        except AmbiguousNumberError as error:
-            raise InputError(f"{self._sheet.name}: {error.advice}") from None
 
     def _read(self, row: Row, place: str) -> None:
         if row[0] == "100" and any(cell.upper() == "WPNTKS" for cell in row):
@@ -77,6 +72,8 @@ class Nem12Reader:
                 raise ValueError(f"this 400 record must name intervals from 1 to {self._per_day}")
             self._qualify(self._channel, int(first), int(last), quality, place)
         elif row[0] not in ("100", "300", "400", "500", "900"):
+            if sum(map(is_number, row)) > _MOST_NUMBERS_IN_A_TITLE:
+                raise ValueError(f"it holds readings, but begins with {quoted(row[0])} instead of 300")
             self._report.note("A row that is no NEM12 record is left out.", f"{place}, {quoted(row[0])}")
 
     def _open_channel(self, row: Row) -> None:
@@ -91,13 +88,15 @@ class Nem12Reader:
             return
         new = Channel(
             home, suffix, role=role, unit=unit, clock=self._clock, label="start", origin="register",
-            counter=False, revisable=True,
+            never_counts=True, revisable=True,
         )  # fmt: skip
         self._channel = self._channels.setdefault((home, suffix, unit or ""), new)
 
     def _add_day(self, channel: Channel, row: Row, place: str) -> None:
         try:
             midnight = parse_moment("".join(row[1:2]), self._options.date_order).wall
+            if int(midnight) not in BELIEVABLE_SECONDS:
+                raise ValueError
         except ValueError:
             raise ValueError(f"{quoted(''.join(row[1:2]))} is not a date such as 20240131") from None
         cells, quality = _day_values(row)
@@ -110,12 +109,14 @@ class Nem12Reader:
         length = DAY_SECONDS // self._per_day
         channel.times.extend(range(int(midnight), int(midnight) + DAY_SECONDS, length))
         channel.lengths.extend([length] * self._per_day)
-        channel.values.extend(map(self._number, cells))
+        channel.values.extend(map(self._numbers.__getitem__, cells))
         self._qualify(channel, 1, self._per_day, quality, place)
 
     def _number(self, cell: str) -> float:
+        # The format has no thousands marks, so a comma comes from a spreadsheet that writes decimal commas.
+        has_comma = "," in cell and "." not in cell
         try:
-            return parse_number(cell, self._mark)
+            return parse_number(cell, self._options.decimal or ("comma" if has_comma else "point"))
         except ValueError:
             raise ValueError(f"{quoted(cell)} is not a number") from None
 

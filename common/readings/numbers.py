@@ -1,6 +1,7 @@
 """Numbers, with either decimal mark."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import Literal
 
@@ -9,11 +10,12 @@ from common.series import MISSING
 DecimalMark = Literal["point", "comma"]
 
 MAX_MAGNITUDE = 1e15
+_TELLING_NUMBERS = 20
 
 _NO_VALUE = frozenset((
     "", "-", "--", "---", "–", "—", "?", ".", "nan", "null", "none", "nil", "na", "n/a", "#n/a", "n.a.",
     "n/e", "<na>", "\\n", "unavailable", "unknown", "undefined", "missing", "no data", "inf", "-inf",
-    "infinity", "-infinity",
+    "infinity", "-infinity", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
 ))  # fmt: skip
 _DECORATED = re.compile(r"""=?["']?([-+−–(]?)\s*[$€£]?\s*(-?[\d.,'’\s]+(?:e[-+]?\d+)?)\)?\s*[$€£]?"?""")
 _WELL_FORMED = {
@@ -28,7 +30,7 @@ def is_blank(text: str) -> bool:
 
 def parse_number(text: str, mark: DecimalMark) -> float:
     """NaN for a cell that says it has no value. Raises ValueError for anything else that is no number."""
-    text = text.strip().lower()
+    text = unicodedata.normalize("NFKC", text).strip().lower()
     if text in _NO_VALUE:
         return MISSING
     found = _DECORATED.fullmatch(text) if len(text) < 60 else None
@@ -59,16 +61,9 @@ def is_number(text: str) -> bool:
 class AmbiguousNumberError(ValueError):
     """Every number with a mark looks like 1,234."""
 
-    @property
-    def advice(self) -> str:
-        return (
-            f"in numbers such as {self.args[0]!r}, the mark may set off decimals or thousands. "
-            "Name the decimal mark with --decimal point or --decimal comma."
-        )
 
-
-def decimal_mark(cells: Iterable[str], separator: str, small_unit: bool) -> DecimalMark:
-    """Reads cells until one settles it. `small_unit` says that the numbers are W or Wh, so often large."""
+def decimal_mark(cells: Iterable[str], separator: str, in_watts: bool) -> DecimalMark:
+    """Reads cells until one settles it. Numbers in W or Wh often run into thousands; those in kWh seldom."""
     doubtful: set[str] = set()
     has_hundreds = False
     for cell in cells:
@@ -78,18 +73,18 @@ def decimal_mark(cells: Iterable[str], separator: str, small_unit: bool) -> Deci
             fitting = marks_that_fit(cell)
             if len(fitting) == 1:
                 return fitting[0]
-            if fitting:
-                doubtful.add(cell)
-    if not doubtful:
+            doubtful.update([cell] if fitting else [])
+    marks = {"." in cell for cell in doubtful}
+    if len(marks) > 1:
+        raise AmbiguousNumberError(min(doubtful))
+    if not marks:
         return "point"
-    example = min(doubtful)
-    written: DecimalMark = "point" if "." in example else "comma"
-    if has_hundreds and (small_unit or len(doubtful) >= 20):
+    written: DecimalMark = "point" if marks.pop() else "comma"
+    if has_hundreds and (in_watts or len(doubtful) >= _TELLING_NUMBERS):
         # 987 beside 1,013, and never a 1,5 or a 0,987: the mark sets off thousands.
         return "comma" if written == "point" else "point"
-    usual = (written == "point" and separator != ";") or (written == "comma" and separator == ";")
-    if (usual and not (small_unit and written == "comma")) or not (
-        small_unit or has_hundreds or (written == "comma" and separator == ",")
-    ):
+    if written == "point" and separator != ";":
         return written
-    raise AmbiguousNumberError(example)
+    if not (in_watts or has_hundreds or separator == ","):
+        return written
+    raise AmbiguousNumberError(min(doubtful))

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
-from common.readings.channel import Role
+from common.readings.channel import Label, Role
 from common.settings import Section
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -24,9 +24,7 @@ class TableOptions(Section):
 
     time_column: str | None = Field(None, description="The column that holds the date, or date and time.")
     date_order: DateOrder | None = Field(None, description="The order of day, month and year in dates.")
-    label: Literal["start", "end"] | None = Field(
-        None, description="Whether a time marks its interval's start or its end."
-    )
+    label: Label | None = Field(None, description="Whether a time marks its interval's start or its end.")
     interval_minutes: float | None = Field(
         None, gt=0, le=1440, description="The length of an interval, where the times do not show it."
     )

@@ -146,6 +146,6 @@ def _mean_by_slot(prices: Intervals, scale: float, calendar: Calendar, report: R
             continue
         means[slot] = amount / seconds
         if abs(means[slot]) > _IMPLAUSIBLE_CENTS:
-            sentence = f"A price over {_IMPLAUSIBLE_CENTS:,} cents per kWh is implausible, but is kept. Check --unit."
+            sentence = f"A price over {_IMPLAUSIBLE_CENTS:,} cents is implausible, but is kept. Check --unit."
             report.note(sentence, report.when(grid.instant(slot)))
     return Series(grid.start, grid.slot_seconds, means)

@@ -52,7 +52,11 @@ class Spread:
 def spread(intervals: Intervals, grid: Grid) -> Spread:
     """Each value is shared among slots in proportion to time, so the total is kept."""
     origin, size = grid.start, grid.slot_seconds
-    if intervals.starts == grid.edges[:-1] and intervals.ends == grid.edges[1:] and not isnan(sum(intervals.values)):
+    if (
+        intervals.starts == grid.edges[:-1]
+        and intervals.ends == grid.edges[1:]
+        and not isnan(sum(intervals.values))
+    ):
         return Spread(list(intervals.values), [size] * grid.count)
     amounts, seconds = [0.0] * grid.count, [0.0] * grid.count
     for start, end, value in zip(intervals.starts, intervals.ends, intervals.values, strict=True):

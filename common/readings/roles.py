@@ -151,7 +151,7 @@ def _parts(channels: list[Channel], role: Role, report: Report) -> list[Channel]
         wholes = [channel for channel in wholes if not words.owner_in(channel.name)]
         if len(wholes) != 1:
             raise report.refusal(
-                f"{listed(channel.name for channel in rest)} could each be the {role.value}. Name the right one "
-                f"with --{role.name.lower()}-column, or give that option several times to add them up."
+                f"{listed(channel.name for channel in rest)} could each be the {role.value}. Name the "
+                f"right one with --{role.name.lower()}-column, or repeat that option to add them up."
             )
     return (wholes or rest) + extra

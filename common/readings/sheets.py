@@ -65,7 +65,8 @@ def trimmed(row: Row) -> Row:
 def text_sheet(source: Source, encoding: str) -> Sheet:
     """Delimited text. The separator is the one that sets the most dates apart from other cells."""
     lines = [line[:2000] for line in islice(_lines(source, encoding), 200)]
-    if any("\0" in line for line in lines[:5]):
+    start = "".join(lines[:20])
+    if len(re.findall(r"[\0-\x08\x0e-\x1a]", start)) * 50 > len(start) + 100:
         raise NoReadingsError(f"{source.name} is not text. Export the readings as CSV, XLSX or XML.")
 
     def merit(separator: str) -> tuple[int, ...]:

@@ -24,12 +24,12 @@ _SUNDAY = 6
 
 def usual_step(times: list[float]) -> float | None:
     """The commonest step, and the shortest of equals. Where steps are irregular, the median."""
-    distinct = sorted(set(times))
-    counts = Counter(map(sub, distinct[1:], distinct))
+    ordered = sorted(times)
+    counts: Counter[float] = Counter(filter(None, map(sub, ordered[1:], ordered)))
     if not counts:
         return None
     step, count = max(counts.items(), key=lambda pair: (pair[1], -pair[0]))
-    return step if count * 4 >= len(distinct) - 1 else median_low(counts.elements())
+    return step if count * 4 >= counts.total() else median_low(counts.elements())
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Timeline:
         times = list(map(add, samples.times, samples.lengths)) if samples.lengths else samples.times
         clock = WallClock(self._clock(channel), times, self.report)
         located = clock.instants(Samples(times, [], samples.values), Kind.POINT, 0, str(channel))
-        return self._each_once(channel, located, may_disagree=channel.origin == "state")
+        return self._each_once(channel, located.in_order(), may_disagree=channel.origin == "state")
 
     def intervals(self, channel: Channel, kind: Kind) -> Intervals:
         samples = _in_file_order(channel)
@@ -62,13 +62,11 @@ class Timeline:
         samples = clock.instants(samples, kind, step, str(channel))
         if not samples.times:
             return Intervals([], [], [])
-        if (
-            kind is Kind.AMOUNT
-            and not (channel.clock or channel.exact)
-            and len(set(samples.times)) < len(samples.times)
-        ):
-            samples = self._add_foreign_clock_changes(channel, samples, step)
-        samples = self._each_once(channel, samples)
+        samples = samples.in_order()
+        if not all(map(lt, samples.times, samples.times[1:])):
+            if kind is Kind.AMOUNT and not (channel.clock or channel.exact):
+                samples = self._add_foreign_clock_changes(channel, samples, step)
+            samples = self._each_once(channel, samples)
         lengths = [n if n > 0 else step for n in samples.lengths] or [step] * len(samples.times)
         intervals = Intervals(samples.times, list(map(add, samples.times, lengths)), samples.values)
         return self._without_overlaps(channel, intervals)
@@ -132,8 +130,8 @@ class Timeline:
         """Each reading's length, judged from its neighbours; empty if all have the usual one."""
         if self.options.interval_minutes:
             return []
-        distinct = sorted(set(times), reverse=ends)
-        steps = list(map(abs, map(sub, distinct[1:], distinct)))
+        ordered = sorted(times, reverse=ends)
+        steps = map(abs, filter(None, map(sub, ordered[1:], ordered)))
         runs = [(size, len(list(run))) for size, run in groupby(steps)]
         if step <= HOUR_SECONDS and all(
             size % step == 0 and (size == step or n < _STEPS_IN_A_RUN) for size, n in runs
@@ -147,7 +145,7 @@ class Timeline:
                 self.report.note(f"Some of the file has another interval: {spoken_length(size)}.")
             # Loggers drift by a few seconds; a longer step is a gap.
             lengths += [size if size < 1.5 * current else current] * count
-        by_time = dict(zip(distinct, [*lengths, current], strict=True))
+        by_time = dict(zip(dict.fromkeys(ordered), [*lengths, current], strict=True))
         return [by_time[time] for time in times]
 
     def _add_foreign_clock_changes(self, channel: Channel, samples: Samples, step: float) -> Samples:
@@ -171,20 +169,17 @@ class Timeline:
                     samples.values[first] += samples.values[second]
                     dropped.add(second)
                 self.report.note(
-                    f"An hour is given twice on a night when the clock in {self.calendar.zone} does not go back, "
-                    "and both are added. The file seems to be from another place: check --timezone.",
+                    f"An hour is given twice on a night when the clock in {self.calendar.zone} does not "
+                    "go back, and both are added. The file seems to be from another place: check --timezone.",
                     f"{channel}, {self.report.when(times[0])}",
                 )
         return samples.picked([row for row in range(len(samples.times)) if row not in dropped])
 
     def _each_once(self, channel: Channel, samples: Samples, may_disagree: bool = False) -> Samples:
         times, values = samples.times, samples.values
-        order = sorted(range(len(times)), key=times.__getitem__)
-        if len(set(times)) == len(times):
-            return samples.picked(order)
         kept: dict[tuple[float, float], int] = {}
         conflicts = []
-        for row in order:
+        for row in range(len(times)):
             key = (times[row], samples.lengths[row] if samples.lengths else 0)
             if key in kept and math.isnan(values[row]):
                 continue
@@ -196,8 +191,8 @@ class Timeline:
         if len(conflicts) > max(1, len(kept) // 10) and not (channel.revisable or may_disagree):
             raise self.report.refusal(
                 f"{len(conflicts):,} readings of {channel} share a time with a different one, the first at "
-                f"{self.report.when(conflicts[0])}. If the file holds several series, name the column that tells "
-                f"them apart with {self.options.APART}, or read one file or sheet with --part. "
+                f"{self.report.when(conflicts[0])}. If the file holds several series, name the column "
+                f"that tells them apart with {self.options.APART}, or read one file or sheet with --part. "
                 "If the times of day are in a column that was missed, write them as 13:30."
             )
         if conflicts:
@@ -228,7 +223,7 @@ class Timeline:
 
 
 def _in_file_order(channel: Channel) -> Samples:
-    """Oldest first, if the file runs newest first. The order within a repeated hour tells its passes apart."""
+    """Turned round if the file runs newest first. The order within a repeated hour tells its passes apart."""
     samples = Samples(channel.times.tolist(), channel.lengths.tolist(), channel.values.tolist())
     if sum(map(lt, samples.times[1:], samples.times)) * 2 > len(samples.times):
         return Samples(samples.times[::-1], samples.lengths[::-1], samples.values[::-1])

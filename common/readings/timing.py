@@ -3,11 +3,9 @@
 import re
 from dataclasses import dataclass
 from datetime import tzinfo
-from itertools import pairwise
-from typing import Literal
 
 from common.readings import words
-from common.readings.channel import DAY_SECONDS
+from common.readings.channel import DAY_SECONDS, Label
 from common.readings.header import Column, Header
 from common.readings.moments import (
     clock_in_heading,
@@ -42,7 +40,7 @@ class Timing:
     stamp: Stamp
     end: Stamp | None
     across: dict[Column, float]
-    label: Literal["start", "end"] | None
+    label: Label | None
     clock: tzinfo | None
     within_days: bool
     columns: frozenset[Column]
@@ -64,17 +62,16 @@ def find_timing(header: Header, options: TableOptions) -> Timing:
         raise header.refusal(f"no column holds dates. Give --time-column one of: {header.names}.")
     stamp, end = _stamps(dates, clocks, zones[0] if zones else None)
     timed = bool(stamp.clock) or _has_times(stamp.date)
-    across = {} if timed else _times_across(header, [c for c in header.columns if c not in used], options)
-    heading = " ".join(column.name for column in stamp.columns)
-    label = options.label or header.dialect.label or _label(stamp)
-    if across or (end and not options.label):
-        label = "start"
+    label = "start" if end else options.label or header.dialect.label or _label(stamp)
+    across: dict[Column, float] = {}
+    if not timed:
+        across, label = _times_across(header, [c for c in header.columns if c not in used], options, label)
     return Timing(
         stamp=stamp,
-        end=None if across or label == "end" else end,
+        end=None if across else end,
         across=across,
         label=label,
-        clock=clock_in_heading(heading) or header.dialect.clock,
+        clock=clock_in_heading(" ".join(column.name for column in stamp.columns)) or header.dialect.clock,
         within_days=timed or bool(across),
         columns=used | frozenset(across),
     )
@@ -130,35 +127,33 @@ def _stamps(dates: list[Column], clocks: list[Column], zone: Column | None) -> t
     return Stamp(min(dates, key=_is_end), clocks[0] if clocks else None, zone), None
 
 
-def _label(stamp: Stamp) -> Literal["start", "end"] | None:
+def _label(stamp: Stamp) -> Label | None:
     column = stamp.clock or stamp.date
     if words.START.within(column.name) or column.mostly(lambda cell: range_start(cell) != cell):
         return "start"
     return "end" if _is_end(column) else None
 
 
-def _times_across(header: Header, columns: list[Column], options: TableOptions) -> dict[Column, float]:
-    """The start of each column's interval, where the headings are times of day or count the intervals."""
+def _times_across(
+    header: Header, columns: list[Column], options: TableOptions, otherwise: Label | None
+) -> tuple[dict[Column, float], Label | None]:
+    """The columns whose headings are times of day, or count the day's intervals, and what those label."""
     found = {c: re.search(r"\d\d?[:h.]\d\d.*|\d\d? ?[ap]m.*", c.name.lower()) for c in columns}
-    times = {
-        column: seconds
-        for column, text in found.items()
-        if text and (seconds := time_of_day(words.without_unit(text[0]).replace(".", ":", 1))) is not None
-    }
+    texts = {c: re.sub(r"^(\d+)\.", r"\1:", words.without_unit(text[0])) for c, text in found.items() if text}
+    times = {c: seconds for c, text in texts.items() if (seconds := time_of_day(text)) is not None}
     if len(times) < _FEWEST_COLUMNS_IN_A_DAY:
-        return _numbered(columns)
-    labels = list(times.values())
-    step = min((b - a for a, b in pairwise(labels) if b > a), default=0)
-    ranges = len(re.findall(r"\d:\d\d", next(iter(times)).name.replace(":00:00", ":00"))) > 1
-    ranges = ranges and bool(re.search(r"-|–|to", next(iter(times)).name))
-    ends_at_midnight = labels[-1] in (0, DAY_SECONDS)
-    if ends_at_midnight and not ranges:
-        times[list(times)[-1]] = DAY_SECONDS
-    label = "start" if ranges or labels[0] == 0 else "end" if ends_at_midnight else options.label
-    if label is None:
+        numbered = _numbered(columns)
+        return numbered, "start" if numbered else otherwise
+    first, *_, last = times
+    if range_start(texts[first]) != texts[first]:
+        return times, "start"
+    if times[first] == 0:
+        return times, options.label or "start"
+    if times[last] in (0, DAY_SECONDS):
+        return times | {last: DAY_SECONDS}, options.label or "end"
+    if options.label is None:
         raise header.refusal("the times in the header may be starts or ends. Say which with --label.")
-    shift = step if (options.label or label) == "end" else 0
-    return {column: seconds - shift for column, seconds in times.items()}
+    return times, options.label
 
 
 def _numbered(columns: list[Column]) -> dict[Column, float]:

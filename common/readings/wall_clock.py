@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from enum import Enum, auto
 from functools import lru_cache, partial
-from itertools import pairwise
-from operator import sub
+from itertools import compress, count, pairwise, repeat
+from operator import and_, le, sub
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS
 from common.readings.moments import wall_text
@@ -28,6 +28,12 @@ class Samples:
     times: list[float]
     lengths: list[float]
     values: list[float]
+
+    def in_order(self) -> "Samples":
+        """By time, and by place in the file among equals."""
+        if all(map(le, self.times, self.times[1:])):
+            return self
+        return self.picked(sorted(range(len(self.times)), key=self.times.__getitem__))
 
     def picked(self, indices: list[int]) -> "Samples":
         parts = (self.times, self.lengths, self.values)
@@ -97,7 +103,7 @@ class WallClock:
         times = list(map(sub, walls, map(self._offsets.__getitem__, places)))
         result = Samples(times, self._true_lengths(samples, step), list(samples.values))
         within: dict[Change, list[int]] = defaultdict(list)
-        for index in [index for index, place in enumerate(places) if place & 1]:
+        for index in compress(count(), map(and_, places, repeat(1))):
             within[self._changes[places[index] // 2]].append(index)
         dropped: set[int] = set()
         for change, rows in within.items():
@@ -112,7 +118,10 @@ class WallClock:
                 and max(walls) >= change.high
             ):
                 self._share_between_passes(result, change, rows, kind, place)
-        return result.picked([i for i in range(len(times)) if i not in dropped]) if dropped else result
+        for part in filter(None, (result.times, result.lengths, result.values)):
+            for row in sorted(dropped, reverse=True):
+                del part[row]
+        return result
 
     def _true_lengths(self, samples: Samples, step: float) -> list[float]:
         """A length worked out from two wall times is an hour out if the clock changed between them."""
@@ -160,7 +169,7 @@ def _tell_passes_apart(samples: Samples, change: Change, rows: list[int]) -> boo
     """Moves the second pass of a repeated hour an hour on. False if there is no second pass."""
     written = [samples.times[row] for row in rows]
     counts = Counter(written)
-    if all(count % 2 == 0 for count in counts.values()):
+    if all(passes % 2 == 0 for passes in counts.values()):
         seen: Counter[float] = Counter()
         second = []
         for row, time in zip(rows, written, strict=True):

@@ -69,13 +69,14 @@ VALUE = Words(
     "values? state volume read* amount quantity energy* energie power* puissance leistung vermogen valeur "
     "waarde *wert valor mean"
 )
-NOT_ENERGY = Words(
-    "cost* *kosten charges? price* prijs preis prix rrp rate pence eur aud usd gbp cents? per_kwh volt* v "
-    "current amps? freq* hz temp* humid* k?varh? k?vah? react* blind* capacitie?f inductie?f apparent factor "
-    "pf min max maximum minimum piek* postcode zip capacity soc co2 carbon gas water m3 therms? battery "
-    "batterij powerwall storage discharg* self* eigenver* autocons* forecast* expected irradia* percent* "
-    "year month weekday quarter unnamed fund [qk]\\d"
+_NOT_ENERGY = Words(
+    r"cost* *kosten charges? price* prijs preis prix rrp pence eur aud usd gbp cents? per_kwh volt* v amps? "
+    r"current(?!\s(?:power|net|consum|produc)) freq* hz temp temperatur* humid* k?varh? k?vah? react* blind* "
+    r"capacitie?f inductie?f apparent factor pf (?<!\d\s)min max maximum minimum piekvermogen postcode zip "
+    r"capacity soc co2 carbon gas water m3 therms? battery batterij powerwall storage discharg* self* "
+    r"eigenver* autocons* forecast* expected irradia* percent* year month weekday unnamed [qk]\d"
 )
+_RATE = Words("rate")
 COUNTER = Words(
     "cumul* counter lifetime index meter_reading register_read* *stand odometer today daily accumulated"
 )
@@ -83,42 +84,34 @@ RESTARTS = Words("today daily yesterday monthly weekly yearly")
 TOTAL = Words("total* sum totaal gesamt* lifetime")
 EXTRA_LOAD = Words("controlled* cl")
 PART = Words(
-    "tarif* t\\d l[123] phase* fase* peak off_peak shoulder day night dag nacht jour nuit dal normaal high low "
-    "ht nt hp hc [eb]\\d [12]_8_[1-9]"
+    "tarif* t\\d l[123] phase* fase* peak off_peak shoulder day night dag nacht jour nuit dal normaal "
+    "high low ht nt hp hc [eb]\\d [12]_8_[1-9]"
 )
 _PRICE = Words(
     "*price* rrp *prijs* *preis* prix precio prezzo pris* spot* tariff? rate lmp cents? per_[km]wh"
 )
 AREA = Words("region* area price_area bidding_zone zone node")
 
-_ROLES = (
-    (Role.NET, Words("net_(?:consum*|usage|energy|power|import*|load|demand|grid|flow) import_export")),
-    (
-        Role.EXPORT,
-        Words(
-            "export* *_?feed_in fed_in inject* terug* *einspeis* return* ret received surplus* to_grid sold "
-            "sell* immess* vertid* excedent* b\\d 2_8_\\d grid_out"
-        ),
-    ),
-    (
-        Role.IMPORT,
-        Words(
-            "import* ^active_energy_wh afname offtake prelev* prelie* *bezug levering geleverd delivered from_grid purchase* "
-            "bought buy* grid_(?:consum*|usage|use|in) e\\d 1_8_\\d"
-        ),
-    ),
-    (Role.NET, Words("net netto grid mains")),
+# The first that fits wins: 'grid consumption' is import, and 'surplus generation' is export.
+_ROLE_WORDS = (
+    (Role.NET, "net_(?:consum*|usage|energy|power|import*|load|demand|grid|flow) import_export"),
+    (Role.EXPORT, r"export* *feed_in fed_in inject* terug* *einspeis* return* ret received surplus* to_grid"),
+    (Role.EXPORT, r"sold sell* immess* vertid* excedent* grid_out 2_8_\d"),
+    (Role.IMPORT, r"import* afname offtake prelev* *bezug levering geleverd delivered from_grid purchase*"),
+    (Role.IMPORT, r"bought buy* grid_(?:consum*|usage|use|in) 1_8_\d ^active_energy_wh total_act_energy"),
+    (Role.NET, "net netto grid mains"),
     (
         Role.DEMAND,
-        Words("demand* consum* consom* *usage used? load* *verbruik *verbrauch forbru* gc cl controlled*"),
+        "demand* consum* consom* *usage used? load* *verbruik *verbrauch forbru* gc cl controlled*",
     ),
     (
         Role.PV,
-        Words(
-            "pv* solar* produ* generat* gen gg yield *erzeug* *ertrag opwek* opbrengst photovolt* inverter"
-        ),
+        "pv* solar* produ* generat* gen gg yield *erzeug* *ertrag opwek* opbrengst photovolt* inverter",
     ),
+    (Role.EXPORT, r"b\d"),
+    (Role.IMPORT, r"e\d"),
 )
+_ROLES = [(role, Words(alternatives)) for role, alternatives in _ROLE_WORDS]
 _FILLER = Words("[km]?wh? energy* energie power active electric* interval avg average mean values? sensor")
 _TRAILING_UNIT = re.compile(r"(?<=\d)[ _(\[]{0,2}[km]?wh?[)\] ]?$", re.IGNORECASE)
 _WHOLE_HOME = Words("home house household site general")
@@ -134,7 +127,8 @@ def role_of(name: str) -> Role | None:
 
 
 def is_not_energy(name: str) -> bool:
-    return NOT_ENERGY.within(name) or bool(re.search(r"[$€£%]|/\s*[km]wh", name.lower()))
+    money = _RATE.within(name) and not unit_of(name)
+    return money or _NOT_ENERGY.within(name) or bool(re.search(r"[$€£%]|/\s*[km]wh", name.lower()))
 
 
 def is_price(name: str) -> bool:

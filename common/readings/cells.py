@@ -1,0 +1,143 @@
+"""Reads the times and numbers of one table, having first settled how that table writes them."""
+
+from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
+from typing import Generic, TypeVar
+
+from common.readings import words
+from common.readings.header import Column, Header
+from common.readings.moments import BELIEVABLE_SECONDS, looks_like_date, parse_moment, possible_orders
+from common.readings.numbers import AmbiguousNumberError, DecimalMark, decimal_mark, is_number, parse_number
+from common.readings.options import DateOrder
+from common.readings.report import quoted
+from common.readings.sheets import Row
+from common.readings.timing import Stamp, Timing
+from common.series import MISSING
+
+_MOST_REMEMBERED = 100_000
+_MOST_OFFSETS = 5
+
+Key = TypeVar("Key")
+
+
+class UnsetClockError(ValueError):
+    """A date such as 1970, from a logger that had not yet learnt the time."""
+
+
+class MixedOffsetsError(ValueError):
+    """Some times have an offset and some have none, or what looked like an offset is something else."""
+
+
+class Memo(dict[Key, float], Generic[Key]):
+    """Tables repeat their times and numbers, and looking one up is far quicker than parsing it."""
+
+    def __init__(self, parse: Callable[[Key], float]) -> None:
+        self._parse = parse
+
+    def __missing__(self, key: Key) -> float:
+        if len(self) > _MOST_REMEMBERED:
+            self.clear()
+        value = self[key] = self._parse(key)
+        return value
+
+
+class TimeReader:
+    def __init__(self, header: Header, timing: Timing, order: DateOrder | None) -> None:
+        self._header, self._timing = header, timing
+        self.order = order or self._date_order()
+        self._offsets: set[float | None] = set()
+        self._moments = Memo(self._moment)
+
+    @property
+    def exact(self) -> bool:
+        """Whether the times read so far had offsets, and so are Unix time."""
+        return None not in self._offsets
+
+    def times(self, stamp: Stamp, rows: list[Row]) -> list[float]:
+        """Raises ValueError."""
+        parts = (stamp.date, stamp.clock, stamp.zone)
+        cells = (map(itemgetter(column.index), rows) if column else [""] * len(rows) for column in parts)
+        return list(map(self._moments.__getitem__, zip(*cells, strict=True)))
+
+    def lengths(self, starts: list[float], rows: list[Row]) -> list[float]:
+        if self._timing.end is None:
+            return []
+        ends = self.times(self._timing.end, rows)
+        return [_whole_length(end - start) for start, end in zip(starts, ends, strict=True)]
+
+    def _date_order(self) -> DateOrder | None:
+        column = self._timing.stamp.date
+        if not any(map(_needs_order, column.sample)):
+            return None
+        dates = _distinct_cells(self._header, self._timing, [column])
+        orders = possible_orders(dates, self._timing.within_days)
+        if len(orders) == 1:
+            return orders[0]
+        if self._header.dialect.date_order:
+            return self._header.dialect.date_order
+        raise self._header.refusal(
+            f"dates such as {quoted(column.sample[0])} may have the day or the month first. "
+            "Say which with --date-order dmy or --date-order mdy."
+        )
+
+    def _moment(self, cells: tuple[str, str, str]) -> float:
+        date, clock, zone = (cell.strip().lstrip("'") for cell in cells)
+        if self._timing.stamp.clock and not clock:
+            raise ValueError(date)
+        wall, offset = parse_moment(date, self.order, clock)
+        offset = parse_moment(date, self.order, f"0:00 {zone}").offset if offset is None and zone else offset
+        if int(wall) not in BELIEVABLE_SECONDS:
+            raise UnsetClockError
+        offsets = self._offsets | {offset}
+        if len(offsets) > (1 if None in offsets else _MOST_OFFSETS):
+            raise MixedOffsetsError
+        self._offsets = offsets
+        return wall - (offset or 0)
+
+
+def find_decimal_mark(header: Header, timing: Timing, values: Sequence[Column], watts: bool) -> DecimalMark:
+    cells = map(words.without_unit, _distinct_cells(header, timing, values))
+    try:
+        return decimal_mark(cells, header.sheet.separator, watts)
+    except AmbiguousNumberError as error:
+        raise header.refusal(
+            f"in numbers such as {quoted(str(error))}, the mark may set off decimals or thousands. "
+            "Name the decimal mark with --decimal point or --decimal comma."
+        ) from None
+
+
+def number_reader(mark: DecimalMark, any_text: bool) -> Memo[str]:
+    """With `any_text`, a word is a missing value and not a fault: a sensor's state can be anything."""
+
+    def number(cell: str) -> float:
+        if any_text and not is_number(cell):
+            return MISSING
+        return parse_number(words.without_unit(cell), mark)
+
+    return Memo(number)
+
+
+def has_digit(text: str) -> bool:
+    return any(map(str.isdigit, text))
+
+
+def _distinct_cells(header: Header, timing: Timing, columns: Sequence[Column]) -> Iterator[str]:
+    date = timing.stamp.date.index
+    for _, rows in header.chunks():
+        dated = (row for row in rows if len(row) > date and has_digit(row[date]))
+        yield from dict.fromkeys(row[c.index] for row in dated for c in columns if c.index < len(row))
+
+
+def _needs_order(cell: str) -> bool:
+    try:
+        parse_moment(cell, None)
+    except ValueError:
+        return looks_like_date(cell)
+    return False
+
+
+def _whole_length(seconds: float) -> float:
+    """An end of 00:00 may stand beside its start's date, and 00:59 or 00:59:59 stands for 01:00."""
+    seconds += 86_400 if seconds < -43_200 else 0
+    short_by = -seconds % 300
+    return seconds + short_by if short_by <= 1 or (short_by == 60 and abs(seconds) > 300) else seconds

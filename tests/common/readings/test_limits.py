@@ -1,0 +1,66 @@
+"""Files that are not readings, or would cost too much to read."""
+
+import gzip
+import io
+import zipfile
+from functools import reduce
+
+import pytest
+
+from common.days import Calendar, zone_named
+from common.errors import InputError
+from common.readings import read_meter_file
+from tests.support.meter_files import lines, table
+
+CLEAN = table("start,demand_kwh", [1, 2, 0]).encode()
+
+
+def zipped(name, content):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr(name, content)
+    return packed.getvalue()
+
+
+REFUSALS = {
+    "it is empty": lambda: b"",
+    "no rows with a date": lambda: b"start,demand_kwh\n",
+    "is not text": lambda: bytes(range(256)) * 9,
+    "is a PDF": lambda: b"%PDF-1.7",
+    "is a web page": lambda: b"<!DOCTYPE html><html>Please log in",
+    "old or protected workbook": lambda: b"\xd0\xcf\x11\xe0\xa1\xb1",
+    "damaged workbook": lambda: zipped("xl/workbook.xml", "<"),
+    "OpenDocument": lambda: zipped("content.xml", ""),
+    "damaged, cut short": lambda: gzip.compress(CLEAN)[:-9],
+    "cannot be unpacked": lambda: zipped("a.csv", CLEAN)[:-9],
+    "packed more than 3 deep": lambda: reduce(lambda inner, _: zipped("a.zip", inner), range(5), CLEAN),
+    "expands past the limit of 32 MB": lambda: zipped("a.csv", CLEAN + b"\n" * 33_000_000),
+    "expands past the limit": lambda: gzip.compress(CLEAN) + gzip.compress(b"\n" * 10_000_000) * 20,
+    "line over the limit": lambda: CLEAN + b"1," * 600_000,
+    "too deep": lambda: b"[" * 100_000,
+    "no usable readings": lambda: table("start,demand_kwh", ["", "n/a"]),
+    "no column looks like energy": lambda: table("start,temperature", [20, 21]),
+    "sunpool prices": lambda: table("start,Price (c/kWh)", [20, 21]),
+}
+
+
+@pytest.mark.parametrize("message", REFUSALS)
+def test_the_refusal_names_the_file_and_the_cause(files, message):
+    with pytest.raises(InputError, match=f"export-0.*{message}"):
+        files.read(REFUSALS[message]())
+
+
+def test_a_stray_date_cannot_make_a_vast_series(files):
+    text = lines("start,kwh", "1991-01-01 00:00,1", "2090-01-01 00:00,1", "2090-01-01 00:05,1")
+    with pytest.raises(InputError, match="2,000,000 slots"):
+        files.read(text, slot_minutes=5)
+
+
+@pytest.mark.parametrize(("name", "message"), [("absent.csv", "No such file"), ("", "Is a directory")])
+def test_a_path_that_is_no_file(tmp_path, name, message):
+    with pytest.raises(InputError, match=message):
+        read_meter_file(tmp_path / name, Calendar(zone_named("UTC")))
+
+
+def test_an_unknown_encoding_names_its_option(files):
+    with pytest.raises(InputError, match="--encoding"):
+        files.read(CLEAN, encoding="klingon")
