@@ -5,7 +5,7 @@ Each such slot is then held to one direction, and the directions are improved by
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,11 +13,12 @@ import numpy as np
 from common.market_model import Model
 from operator_agent.market.day import MarketDay, Vector
 from operator_agent.market.qp import Programme, Solution
-from operator_agent.market.relaxation import attainable_bounds
+from operator_agent.market.relaxation import attainable_bounds, tightened, wanted_bounds
 from operator_agent.market.storage import Bounds, Storage
 from operator_agent.market.totals import Totals
 
-MAX_SEARCH_SOLVES = 400
+# In OSQP iterations times slots: a few seconds. Counted, not timed, so that a day always gets the same plan.
+MAX_SEARCH_EFFORT = 15_000_000
 _WORTHWHILE_CENTS = 1e-3
 
 Directions = dict[int, bool]  # by slot: is it held to charging?
@@ -34,12 +35,17 @@ def optimise(day: MarketDay, model: Model, totals: Totals, baseline_kwh: Vector)
     """None only under `gross` losses, when the battery cannot make up what the homes' trades lose."""
     # Centralized trades all run the way of the net flow, so their gross losses are the net ones.
     storage = Storage(day, totals, gross=day.battery.losses == "gross" and model is not Model.CENTRALIZED)
-    bounds = attainable_bounds(day, storage, baseline_kwh)
-    if bounds is None:
+    bounds: Bounds | None = wanted_bounds(day, baseline_kwh)
+    if bounds and (viable := storage.viable_levels(bounds)):
+        programme = Programme(day, model, totals, storage, bounds, baseline_kwh)
+        if (convex := programme.solve({})) and not programme.burning_slots(convex):
+            return Schedule(*storage.follow(bounds, viable, convex.flow_kwh, convex.held_kwh))
+    elif (bounds := attainable_bounds(day, storage, baseline_kwh)) is None:
         return None
-    return _Search(
-        Programme(day, model, totals, storage, bounds, baseline_kwh), storage, bounds, totals
-    ).run()
+    bounds = tightened(storage, bounds)
+    programme = Programme(day, model, totals, storage, bounds, baseline_kwh)
+    programme.limit_burning(bounds)
+    return _Search(programme, storage, bounds, totals).run()
 
 
 @dataclass(frozen=True)
@@ -52,14 +58,16 @@ class _Candidate:
 class _Search:
     def __init__(self, programme: Programme, storage: Storage, bounds: Bounds, totals: Totals) -> None:
         self._programme, self._storage, self._bounds = programme, storage, bounds
-        viable = storage.viable_levels(bounds)
-        assert viable is not None
-        self._viable = viable
+        # Tightened bounds hold only levels from which the day can be finished.
+        self._viable = list(zip(bounds.least_level_kwh, bounds.most_level_kwh, strict=True))
         zeros = np.zeros(len(storage.slots))
         self._idle = Solution(
             zeros, np.clip(zeros, totals.least_held_kwh, totals.most_held_kwh), zeros, zeros
         )
-        self._solves_left = MAX_SEARCH_SOLVES
+        # The net flows below which the battery's own flow must discharge, and above which it must charge.
+        self._turning_kwh = [
+            -programme.own_flow_kwh(zeros, held) for held in (totals.most_held_kwh, totals.least_held_kwh)
+        ]
 
     def run(self) -> Schedule:
         convex = self._programme.solve({}) or self._idle
@@ -69,20 +77,18 @@ class _Search:
             return best.schedule
         for directions in (best.directions, _alternating(convex, burning)):
             best = self._better(best, directions)
-        improved = True
-        while improved and self._solves_left > 0:
+        before = np.inf
+        while best.cost < before:
             before = best.cost
             for group in _neighbourhoods(sorted(best.directions)):
-                if self._solves_left > 0 and (flipped := _flip(best.directions, group)):
+                if flipped := _flip(best.directions, group):
                     best = self._better(best, flipped)
-            improved = best.cost < before
         final = self._candidate(self._programme.solve(self._signs(best.schedule)) or self._idle, [])
         return min(best, final, key=lambda candidate: candidate.cost).schedule
 
     def _better(self, best: _Candidate, directions: Directions) -> _Candidate:
         """Tries the directions, also fixing any further slot that then burns."""
-        for _ in self._storage.slots:
-            self._solves_left -= 1
+        while self._programme.effort < MAX_SEARCH_EFFORT and self._may_be_feasible(directions):
             solution = self._programme.solve(directions, rough=True)
             if solution is None:
                 break
@@ -94,6 +100,18 @@ class _Search:
                 break
             directions = trial.directions
         return best
+
+    def _may_be_feasible(self, directions: Directions) -> bool:
+        """Far quicker than having OSQP prove that it is not."""
+        least, most = list(self._bounds.least_flow_kwh), list(self._bounds.most_flow_kwh)
+        for slot, is_charging in directions.items():
+            if is_charging:
+                least[slot] = max(least[slot], self._turning_kwh[0][slot])
+            else:
+                most[slot] = min(most[slot], self._turning_kwh[1][slot])
+        return bool(
+            self._storage.viable_levels(replace(self._bounds, least_flow_kwh=least, most_flow_kwh=most))
+        )
 
     def _candidate(
         self, solution: Solution, burning: list[int], fixed: Directions | None = None

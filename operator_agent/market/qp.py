@@ -25,6 +25,7 @@ from operator_agent.market.totals import Totals
 # Most solves polish to an exact optimum at the first tolerance.
 _TOLERANCES = (1e-4, 1e-6, 1e-8)
 _EXACT_RESIDUAL = 1e-8
+_OVERHEAD_ITERATIONS = 50
 _FLOW, _HELD, _DISCHARGE, _LEVEL, _CHARGE, _RECURRENCE = range(6)
 
 
@@ -61,6 +62,7 @@ class Programme:
         unit_price = float(slope.mean()) * self._unit_kwh
         unit_price = max(unit_price, float(np.abs(price).mean()) / 100)
         self._lower, self._upper = self._row_bounds(bounds)
+        self.effort = 0  # iterations times slots, so far
         self._solver = osqp.OSQP(algebra="builtin")
         self._solver.setup(
             sparse.diags(2 * self._square * self._unit_kwh / unit_price, format="csc"),
@@ -71,7 +73,6 @@ class Programme:
             verbose=False,
             polishing=True,
             polish_refine_iter=10,
-            max_iter=20_000,
             # A fixed interval, not OSQP's timed one, so that a day always gets the same plan.
             adaptive_rho_interval=25,
         )
@@ -116,6 +117,13 @@ class Programme:
             [*upper, fixed_gain]
         ) / self._unit_kwh
 
+    def limit_burning(self, bounds: Bounds) -> None:
+        """Neither direction may carry more than it could alone. That settles a slot that has but one."""
+        least = self.own_flow_kwh(np.array(bounds.least_flow_kwh), self._totals.least_held_kwh)
+        most = self.own_flow_kwh(np.array(bounds.most_flow_kwh), self._totals.most_held_kwh)
+        self._upper[_DISCHARGE] = np.maximum(-least, 0) / self._unit_kwh
+        self._upper[_CHARGE] = self._lower[_CHARGE] + np.maximum(most, 0) / self._unit_kwh
+
     def own_flow_kwh(self, flow_kwh: Vector, held_kwh: Vector) -> Vector:
         own: Vector = flow_kwh - self._traded + self._storage.gross * held_kwh
         return own
@@ -134,11 +142,17 @@ class Programme:
             upper[closed, slot] = self._lower[closed, slot]
         self._solver.update(u=upper.ravel())
         for tolerance in _TOLERANCES[:1] if rough else _TOLERANCES:
-            self._solver.update_settings(eps_abs=tolerance, eps_rel=tolerance)
+            self._solver.update_settings(
+                eps_abs=tolerance, eps_rel=tolerance, max_iter=1000 if rough else 10_000
+            )
             result = self._solver.solve(raise_error=False)
+            self.effort += (result.info.iter + _OVERHEAD_ITERATIONS) * self._count
             if "infeasible" in result.info.status or not np.isfinite(result.x).all():
                 return None
-            if max(result.info.prim_res, result.info.dual_res) < _EXACT_RESIDUAL:
+            if (
+                max(result.info.prim_res, result.info.dual_res) < _EXACT_RESIDUAL
+                or result.info.status != "solved"
+            ):
                 break
         flow, held, discharge, _ = result.x.reshape(4, -1) * self._unit_kwh
         held = np.clip(held, self._totals.least_held_kwh, self._totals.most_held_kwh)

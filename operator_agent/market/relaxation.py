@@ -6,6 +6,7 @@ import limit, export limit, reserve, end level.
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,29 +14,43 @@ from operator_agent.market.day import MarketDay, Vector
 from operator_agent.market.storage import Bounds, Interval, Storage, boundary
 
 
+def wanted_bounds(day: MarketDay, baseline_kwh: Vector) -> Bounds:
+    battery, count = day.battery, day.slot_count
+    power = _per_slot(day, battery.max_power_kw)
+    return Bounds(
+        np.clip(-_per_slot(day, day.grid.max_export_kw) - baseline_kwh, -power, power).tolist(),
+        np.clip(_per_slot(day, day.grid.max_import_kw) - baseline_kwh, -power, power).tolist(),
+        [battery.reserve_kwh] * (count - 1) + [max(battery.end_level_kwh, battery.reserve_kwh)],
+        [battery.capacity_kwh] * (count - 1) + [battery.end_level_kwh],
+    )
+
+
 def attainable_bounds(day: MarketDay, storage: Storage, baseline_kwh: Vector) -> Bounds | None:
     """None only under `gross` losses, when the homes' trades lose more than the battery can make up."""
     battery, count = day.battery, day.slot_count
-    power = _per_slot(day, battery.max_power_kw)
-    most_flow = np.clip(_per_slot(day, day.grid.max_import_kw) - baseline_kwh, -power, power)
-    least_flow = np.clip(-_per_slot(day, day.grid.max_export_kw) - baseline_kwh, -power, power)
+    power, wanted = _per_slot(day, battery.max_power_kw), wanted_bounds(day, baseline_kwh)
     physical = Bounds([-power] * count, [power] * count, [0.0] * count, [battery.capacity_kwh] * count)
-    wanted = _ending_at(
-        Bounds(
-            least_flow.tolist(), most_flow.tolist(), [battery.reserve_kwh] * count, physical.most_level_kwh
-        ),
-        battery.end_level_kwh,
-    )
-    if battery.end_level_kwh >= battery.reserve_kwh and storage.viable_levels(wanted):
-        return wanted
     if not storage.viable_levels(physical):
         return None
-    bounds = _limit_flow(storage, physical, most_flow, "most_flow_kwh")
-    bounds = _limit_flow(storage, bounds, least_flow, "least_flow_kwh")
+    bounds = _limit_flow(storage, physical, np.array(wanted.most_flow_kwh), "most_flow_kwh")
+    bounds = _limit_flow(storage, bounds, np.array(wanted.least_flow_kwh), "least_flow_kwh")
     highest = [high for _, high in _usable_levels(storage, bounds)]
     bounds = replace(bounds, least_level_kwh=[min(battery.reserve_kwh, high) for high in highest])
     low, high = _usable_levels(storage, bounds)[-1]
     return _ending_at(bounds, min(max(battery.end_level_kwh, low), high))
+
+
+def tightened(storage: Storage, bounds: Bounds) -> Bounds:
+    """The same schedules, with what the bounds only imply spelt out."""
+    levels = [(storage.initial_kwh, storage.initial_kwh), *_usable_levels(storage, bounds)]
+    least, most = [], []
+    for slot, (before, after) in enumerate(pairwise(levels)):
+        gains = after[0] - storage.retention * before[1], after[1] - storage.retention * before[0]
+        low, high = bounds.least_flow_kwh[slot], bounds.most_flow_kwh[slot]
+        lowest, highest = (min(max(flow, low), high) for flow in storage.flows_reaching(slot, gains))
+        least.append(lowest)
+        most.append(max(highest, lowest))
+    return Bounds(least, most, [low for low, _ in levels[1:]], [max(pair) for pair in levels[1:]])
 
 
 def _per_slot(day: MarketDay, limit_kw: float | None) -> float:

@@ -81,7 +81,7 @@ class Storage:
         low, high = -math.inf, math.inf
         for slot in reversed(self.slots):
             low, high = max(low, bounds.least_level_kwh[slot]), min(high, bounds.most_level_kwh[slot])
-            if low > high + EXACT_KWH:
+            if low > high + EXACT_KWH or bounds.least_flow_kwh[slot] > bounds.most_flow_kwh[slot] + EXACT_KWH:
                 return None
             viable.append((low, high))
             least, most = self.gains(slot, bounds.least_flow_kwh[slot], bounds.most_flow_kwh[slot])

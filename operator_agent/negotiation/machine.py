@@ -66,6 +66,10 @@ class Negotiation:
         self._last_heard_at = now
         return [] if self._waiting else self._close_round(now)
 
+    def greet(self, home: str) -> list[Event]:
+        """A home that has just connected may have missed the offer."""
+        return [Remind(self._offer, [home])] if home in self._waiting else []
+
     def tick(self, now: float) -> list[Event]:
         if not self._waiting or now < self.wake_at:
             return []

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from common.clock import Clock
-from common.protocol.messages import Answer
+from common.protocol.messages import Answer, Presence
 from operator_agent.inbox import FromHome, Inbox, Mail
 from operator_agent.negotiation.events import Agenda, Event, Outcome
 from operator_agent.negotiation.machine import Negotiation
@@ -29,8 +29,11 @@ class Floor:
 
     def advance(self, mail: Iterable[Mail]) -> None:
         for item in mail:
-            if isinstance(item, FromHome) and isinstance(item.payload, Answer):
-                self._act(self._negotiation.receive(item.home, item.payload, self._clock.monotonic()))
+            match item:
+                case FromHome(home, Answer() as answer):
+                    self._act(self._negotiation.receive(home, answer, self._clock.monotonic()))
+                case FromHome(home, Presence(online=True)):
+                    self._act(self._negotiation.greet(home))
         self._act(self._negotiation.tick(self._clock.monotonic()))
 
     def run(self) -> Outcome:
