@@ -33,7 +33,7 @@ _FLAGS = {
 
 Files = Annotated[
     list[Path] | None,
-    typer.Argument(metavar="[FILE]...", help="Meter exports. Without any, a generated neighbourhood."),
+    typer.Argument(metavar="FILE", help="Meter exports. Without any, a generated neighbourhood."),
 ]
 Timezone = Annotated[str | None, _option("--timezone", "TZ", "The homes' time zone: Australia/Sydney, say.")]
 Homes = Annotated[int | None, _option("--homes", "N", "Take the first N homes in file order.")]

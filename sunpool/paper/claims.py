@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from common.market_model import Model
-from sunpool.paper.results import PAPER_MODELS, PARTICIPATION_PERCENT, Claim, Finding, Row, Setting
+from sunpool.paper.results import PAPER_MODELS, PARTICIPATION_PERCENT, Claim, Finding, Setting
 
 # Figures closer than this share of the larger are a tie, and a tie does not bear out "greater".
 TIE = 0.005
@@ -17,6 +17,7 @@ LEAST_CORRELATION = 0.5
 MOST_LOST_TO_NOISE = 0.05
 
 _Figures = Sequence[float | None]
+_Test = Callable[[Setting], Finding]
 
 
 def _rising(*runs: _Figures) -> bool | None:
@@ -30,9 +31,29 @@ def _listed(figures: _Figures, digits: int, unit: str) -> str:
     return " / ".join("n/a" if figure is None else f"{figure:z,.{digits}f}" for figure in figures) + unit
 
 
-def _by_model(setting: Setting, figure: Callable[[Row], float | None]) -> list[_Figures]:
-    """A run for each level of participation. The paper's own example, 40%, is the second."""
-    return [[figure(setting.row(model, share)) for model in PAPER_MODELS] for share in PARTICIPATION_PERCENT]
+def _ranked(measure: str, order: Sequence[Model], digits: int, unit: str) -> _Test:
+    """The measure rises through the models in this order, at every level of participation."""
+
+    def test(setting: Setting) -> Finding:
+        for share in (40, 30, 50):
+            figures = {model: getattr(setting.row(model, share), measure) for model in PAPER_MODELS}
+            if not (holds := _rising([figures[model] for model in order])):
+                where = "" if share == 40 else f" at {share}%"
+                return Finding(holds=holds, figures=_listed(list(figures.values()), digits, unit) + where)
+        at_forty = [getattr(setting.row(model), measure) for model in PAPER_MODELS]
+        return Finding(holds=True, figures=_listed(at_forty, digits, unit))
+
+    return test
+
+
+def _grows(measure: str, digits: int, unit: str) -> _Test:
+    """Under the competitive model, the measure rises with participation."""
+
+    def test(setting: Setting) -> Finding:
+        figures = [getattr(setting.row(Model.COMPETITIVE, share), measure) for share in PARTICIPATION_PERCENT]
+        return Finding(holds=_rising(figures), figures=_listed(figures, digits, unit))
+
+    return test
 
 
 def _converges(setting: Setting) -> Finding:
@@ -54,7 +75,7 @@ def _is_dear_before_nine(setting: Setting) -> Finding:
     day = setting.profiles[Model.COMPETITIVE]
     early = slice(len(day.grid_price) * 9 // 24)
     grid, battery = float(np.mean(day.grid_price[early])), float(np.mean(day.battery_price[early]))
-    return Finding(holds=_rising([grid, battery]), figures=f"{battery - grid:+z.2f} c/kWh")
+    return Finding(holds=round(battery - grid, 2) > 0, figures=f"{battery - grid:+z.2f} c/kWh")
 
 
 def _others_lower_it_more(setting: Setting) -> Finding:
@@ -63,7 +84,7 @@ def _others_lower_it_more(setting: Setting) -> Finding:
 
 
 def _others_store_more(setting: Setting) -> Finding:
-    own, *others = levels = [max(setting.profiles[model].charge_kwh) for model in PAPER_MODELS]
+    own, *others = levels = [float(np.ptp(setting.profiles[model].charge_kwh)) for model in PAPER_MODELS]
     return Finding(holds=_rising(*([own, other] for other in others)), figures=_listed(levels, 0, " kWh"))
 
 
@@ -88,36 +109,10 @@ def _needs_under_seventy(setting: Setting) -> Finding:
     return Finding(holds=own < 70, figures=f"{own:g} kWh")
 
 
-def _revenue_falls(setting: Setting) -> Finding:
-    runs = _by_model(setting, lambda row: row.operator_revenue)
-    return Finding(holds=_rising(*(run[::-1] for run in runs)), figures=_listed(runs[1], 0, " c"))
-
-
-def _savings_rise(setting: Setting) -> Finding:
-    runs = _by_model(setting, lambda row: row.members_saving_percent)
-    return Finding(holds=_rising(*runs), figures=_listed(runs[1], 1, "%"))
-
-
-def _load_levels_more(setting: Setting) -> Finding:
-    runs = _by_model(setting, lambda row: row.par_reduction_percent)
-    return Finding(holds=_rising(*runs), figures=_listed(runs[1], 1, "%"))
-
-
-def _benefit_ranks(setting: Setting) -> Finding:
-    runs = _by_model(setting, lambda row: row.community_benefit)
-    holds = _rising(*([benevolent, competitive, central] for competitive, benevolent, central in runs))
-    return Finding(holds=holds, figures=_listed(runs[1], 0, " c"))
-
-
 def _members_save_more(setting: Setting) -> Finding:
     row = setting.row(Model.COMPETITIVE)
     shares = [row.members_saving_percent, row.non_members_saving_percent]
     return Finding(holds=_rising(shares[::-1]), figures=_listed(shares, 1, "%"))
-
-
-def _grows_with_participation(setting: Setting) -> Finding:
-    benefits = [setting.row(Model.COMPETITIVE, share).community_benefit for share in PARTICIPATION_PERCENT]
-    return Finding(holds=_rising(benefits), figures=_listed(benefits, 0, " c"))
 
 
 def _follows_surplus(setting: Setting) -> Finding:
@@ -135,21 +130,48 @@ def _bears_noise(setting: Setting) -> Finding:
     return Finding(holds=noisy >= (1 - MOST_LOST_TO_NOISE) * exact, figures=f"{noisy / exact:.0%} kept")
 
 
-_CLAIMS: list[tuple[str, str, Callable[[Setting], Finding]]] = [
-    ("The best revenue is reached within two rounds", "ends in 4 / 11 / 13 rounds", _converges),
+_CLAIMS: list[tuple[str, str, _Test]] = [
+    (
+        "The best revenue is reached within two rounds",
+        "ends in 4 / 11 / 13 rounds at 30 / 40 / 50%",
+        _converges,
+    ),
     ("The battery lowers the grid's peak price", "a chart", _lowers_the_peak_price),
     ("Before 09:00 the battery's price is above the grid's", "a chart", _is_dear_before_nine),
     ("The other models lower the peak price more than competitive", "a chart", _others_lower_it_more),
-    ("The other models fill the battery higher than competitive", "a chart", _others_store_more),
+    ("The other models use more of the battery than competitive", "a chart", _others_store_more),
     ("Competitive trades less with the grid than benevolent", "58% less", _trades_less_with_the_grid),
     ("Each model has a best size, and centralized's is above competitive's", "a chart", _has_a_best_size),
     ("Competitive's best size is under 70 kWh", "under 70 kWh", _needs_under_seventy),
-    ("Revenue falls from competitive to benevolent to centralized", "344 / 191 / -72 c", _revenue_falls),
-    ("Members' savings rise in that order", "29.4 / 32.4 / 62.0%", _savings_rise),
-    ("The peak-to-average cut rises in that order", "31.7 / 35.9 / 38.2%", _load_levels_more),
-    ("Benefit: centralized, then competitive, then benevolent", "1,023 / 852 / 1,267 c", _benefit_ranks),
+    (
+        "Revenue falls from competitive to benevolent to centralized",
+        "344 / 191 / -72 c",
+        _ranked("operator_revenue", PAPER_MODELS[::-1], 0, " c"),
+    ),
+    (
+        "Members' savings rise in that order",
+        "29.4 / 32.4 / 62.0%",
+        _ranked("members_saving_percent", PAPER_MODELS, 1, "%"),
+    ),
+    (
+        "The peak-to-average cut rises in that order",
+        "31.7 / 35.9 / 38.2%",
+        _ranked("par_reduction_percent", PAPER_MODELS, 1, "%"),
+    ),
+    (
+        "Benefit is highest for centralized, then competitive, then benevolent",
+        "1,023 / 852 / 1,267 c",
+        _ranked("community_benefit", (Model.BENEVOLENT, Model.COMPETITIVE, Model.CENTRALIZED), 0, " c"),
+    ),
     ("Members save a larger share than other homes", "29.4 / 7.9%", _members_save_more),
-    ("Benefit grows from 30 to 40 to 50% participation", "945 / 1,023 / 1,123 c", _grows_with_participation),
+    (
+        "Benefit grows from 30 to 40 to 50% participation",
+        "945 / 1,023 / 1,123 c",
+        _grows("community_benefit", 0, " c"),
+    ),
+    ("So does revenue", "323 / 344 / 373 c", _grows("operator_revenue", 0, " c")),
+    ("So do members' savings", "27.6 / 29.4 / 31.4%", _grows("members_saving_percent", 1, "%")),
+    ("So does the peak-to-average cut", "30.3 / 31.7 / 33.1%", _grows("par_reduction_percent", 1, "%")),
     ("Members with more surplus save more", "a chart", _follows_surplus),
     ("Homes' savings survive a forecast error of 50%", "99% kept", _bears_noise),
 ]

@@ -9,6 +9,8 @@ Figure = dict[str, Any]
 
 # Told apart under the common kinds of colour blindness, on a light page and on a dark one.
 GREEN, ORANGE, BLUE, PURPLE, GREY = "#12917a", "#e08a1e", "#3f83d6", "#b565b0", "#8b949e"
+# For a line that often lies on another.
+OVERLAID = "6px,6px"
 _GRID = "rgba(139,148,158,0.22)"
 
 
@@ -37,7 +39,8 @@ def bars(name: str, x: Sequence[object], y: Sequence[float], colour: str | list[
 
 def axis(title: str = "", **settings: object) -> dict[str, Any]:
     return {
-        "title": {"text": title, "standoff": 8},
+        "title": {"text": title, "standoff": 8, "font": {"size": 13}},
+        "ticklabelstandoff": 5,
         "automargin": True,
         "fixedrange": True,
         "gridcolor": _GRID,
@@ -46,10 +49,14 @@ def axis(title: str = "", **settings: object) -> dict[str, Any]:
     }
 
 
-def amount_axis(title: str, prefix: str = "", **settings: object) -> dict[str, Any]:
+def amount_axis(title: str, **settings: object) -> dict[str, Any]:
     """From zero, so that heights can be compared."""
-    shown = {"tickprefix": prefix, "tickformat": ",~f", "hoverformat": ",.2f", "rangemode": "tozero"}
-    return axis(title, **(shown | settings))
+    return axis(title, **({"tickformat": ",~f", "hoverformat": ",.2f", "rangemode": "tozero"} | settings))
+
+
+def money_axis(title: str, **settings: object) -> dict[str, Any]:
+    """In a format, $ stands for the page's own currency."""
+    return amount_axis(title, **({"tickformat": "$,~f", "hoverformat": "$,.2f"} | settings))
 
 
 def clock(slot_count: int, slot_minutes: int) -> list[str]:
@@ -104,12 +111,12 @@ def price_figure(
     traces = [
         line("Grid, no battery", times, baseline, GREY, dash="dot"),
         line("Grid", times, grid, GREEN),
-        line("Battery", times, battery, ORANGE, width=1.8),
+        line("Battery", times, battery, ORANGE, dash=OVERLAID),
     ]
     return figure(traces, clock_axis(slot_minutes), amount_axis("Cents per kWh"))
 
 
-def savings_figure(cents_by_home: dict[str, float], symbol: str) -> Figure:
+def savings_figure(cents_by_home: dict[str, float]) -> Figure:
     """Largest first. Homes stand at numbered places, so that names which look like dates stay names."""
     ranked = sorted(cents_by_home.items(), key=lambda pair: -pair[1])
     places, names = list(range(len(ranked))), [name for name, _ in ranked]
@@ -117,13 +124,15 @@ def savings_figure(cents_by_home: dict[str, float], symbol: str) -> Figure:
     trace = bars("Saving", places, [cents / 100 for _, cents in ranked], colours)
     trace |= {"hovertext": list(map(as_text, names)), "hoverinfo": "text+y"}
     labels = [as_text(name if len(name) <= 14 else f"{name[:6]}…{name[-7:]}") for name in names]
-    named = axis(tickvals=places, ticktext=labels, zeroline=False)
+    named = axis("Member", tickvals=places, ticktext=labels, zeroline=False)
     x = (
         named
         if len(names) <= 24
         else axis("Members, largest saving first", showticklabels=False, zeroline=False)
     )
-    return figure([trace], x, amount_axis("Saving", symbol), hovermode="closest")
+    is_small = all(abs(cents) < 1000 for _, cents in ranked)
+    y = money_axis("Saving", tickformat="$,.2f") if is_small else money_axis("Saving")
+    return figure([trace], x, y, hovermode="closest")
 
 
 def _short(values: Sequence[float | None]) -> list[float | None]:

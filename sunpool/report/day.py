@@ -29,7 +29,7 @@ def write_day_report(plan: Plan, path: Path, *, generated: bool) -> None:
         load=charts.load_figure(before_kw, after_kw, minutes),
         charge=charts.charge_figure(plan.charge_kwh, minutes),
         prices=charts.price_figure(plan.baseline_price, plan.grid_price, plan.battery_price, minutes),
-        savings=charts.savings_figure(savings, money.symbol),
+        savings=charts.savings_figure(savings),
         home_rows=[
             ["Member", "Bill, no battery", "With the battery", "Saving"],
             *(

@@ -1,5 +1,6 @@
 """The report on the paper's experiments: a verdict on each claim, and each of its figures redrawn."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,8 +13,10 @@ from sunpool.report.charts import (
     GREEN,
     GREY,
     ORANGE,
+    OVERLAID,
     PURPLE,
     Figure,
+    Trace,
     amount_axis,
     axis,
     clock,
@@ -25,6 +28,7 @@ from sunpool.report.charts import (
 )
 from sunpool.report.files import write_file
 from sunpool.report.page import render
+from sunpool.study.wording import Money
 
 _COLOURS = {Model.COMPETITIVE: GREEN, Model.BENEVOLENT: ORANGE, Model.CENTRALIZED: PURPLE}
 
@@ -33,6 +37,7 @@ _COLOURS = {Model.COMPETITIVE: GREEN, Model.BENEVOLENT: ORANGE, Model.CENTRALIZE
 class _Panel:
     title: str
     figure: Figure
+    remark: str = ""
 
 
 def write_paper(found: Repetition, folder: Path) -> Path:
@@ -43,6 +48,7 @@ def write_paper(found: Repetition, folder: Path) -> Path:
     page = render(
         "paper.html",
         found=found,
+        money=Money(),
         held=held,
         verdicts=VERDICTS,
         tables=beside_the_paper(found),
@@ -55,15 +61,20 @@ def write_paper(found: Repetition, folder: Path) -> Path:
 def _panels(setting: Setting, slot_minutes: int) -> list[_Panel]:
     profiles, own = setting.profiles.items(), setting.profiles[Model.COMPETITIVE]
     times, hours = clock(len(own.grid_price), slot_minutes), clock_axis(slot_minutes)
-    prices = [line(model.title(), times, day.grid_price, _COLOURS[model]) for model, day in profiles]
+    prices = [_of_model(model, line, times, day.grid_price) for model, day in profiles]
     prices.append(line("No battery", times, own.baseline_price, GREY, dash="dot"))
-    levels = [line(model.title(), times, day.charge_kwh, _COLOURS[model]) for model, day in profiles]
+    levels = [_of_model(model, line, times, day.charge_kwh) for model, day in profiles]
     benefits = [
-        dotted(model.title(), setting.capacities_kwh, cents, _COLOURS[model])
+        _of_model(model, dotted, setting.capacities_kwh, cents)
         for model, cents in setting.benefit_by_capacity.items()
     ]
     return [
-        _Panel("Convergence, at 30% participation", _convergence(setting)),
+        _Panel(
+            "Convergence, at 30% participation",
+            _convergence(setting),
+            "The opening offer draws out each home's whole surplus, so the first solve is already the "
+            "optimum. The second round confirms it.",
+        ),
         _Panel(
             "Battery and grid prices, competitive",
             price_figure(own.baseline_price, own.grid_price, own.battery_price, slot_minutes),
@@ -77,6 +88,13 @@ def _panels(setting: Setting, slot_minutes: int) -> list[_Panel]:
         _Panel("Each member's saving against its surplus, at 30% participation", _members(setting)),
         _Panel("Forecast noise", _noise(setting)),
     ]
+
+
+def _of_model(model: Model, draw: Callable[..., Trace], x: Sequence[object], y: Sequence[float]) -> Trace:
+    trace = draw(model.title(), x, y, _COLOURS[model])
+    if model is Model.BENEVOLENT:
+        trace["line"]["dash"] = OVERLAID
+    return trace
 
 
 def _convergence(setting: Setting) -> Figure:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from common.market_model import Model
 from sunpool.report import charts, study_charts
 from sunpool.report.files import write_file
 from sunpool.report.page import render
@@ -11,6 +12,8 @@ from sunpool.study.results import Study
 from sunpool.study.summary import percent_of
 from sunpool.study.tables import all_csv
 from sunpool.study.wording import Money
+
+_LIVE_MODELS = [model for model in Model if model is not Model.CENTRALIZED]
 
 
 def write_study(study: Study, folder: Path) -> Path:
@@ -34,10 +37,11 @@ def _page(study: Study) -> str:
         tables=comparison,
         charts=study_charts,
         savings=sorted(savings.values()),
+        best_live=max(_LIVE_MODELS, key=lambda model: round(study.models[model].community_benefit)),
         kept_percent=_kept_by_forecasts(study),
         load=charts.load_figure(study.baseline.mean_load_kw, result.mean_load_kw, study.slot_minutes),
         charge=charts.charge_figure(result.mean_charge_kwh, study.slot_minutes),
-        by_home=charts.savings_figure(savings, money.symbol),
+        by_home=charts.savings_figure(savings),
     )
 
 

@@ -12,12 +12,12 @@ from sunpool.report.charts import (
     PURPLE,
     Figure,
     Trace,
-    amount_axis,
     axis,
     bars,
     dotted,
     figure,
     line,
+    money_axis,
 )
 from sunpool.study.options import Foresight
 from sunpool.study.results import Gains, Payback, Study, SweepPoint, yearly
@@ -29,10 +29,6 @@ _PARTIES = (
     ("Members", "members_saving", BLUE),
     ("Other homes", "non_members_saving", PURPLE),
 )
-
-
-def _money_axis(study: Study, title: str) -> dict[str, Any]:
-    return amount_axis(title, Money(study.currency).symbol)
 
 
 def _stacked(x: Sequence[object], groups: Sequence[Sequence[Gains]], scale: float = 1) -> list[Trace]:
@@ -49,8 +45,13 @@ def _a_year(points: Sequence[SweepPoint], field: str) -> list[float]:
 
 
 def by_model(study: Study) -> Figure:
-    traces = _stacked([model.title() for model in study.models], [[r] for r in study.models.values()])
-    return figure(traces, axis(), _money_axis(study, f"Gain in {counted(study.days, 'day')}"))
+    """On its side, so that the names fit a phone."""
+    money = Money(study.currency)
+    names = [f"{m.title()}<br><b>{money(result.community_benefit)}</b>" for m, result in study.models.items()]
+    upright = _stacked(names, [[result] for result in study.models.values()])
+    traces = [trace | {"x": trace["y"], "y": trace["x"], "orientation": "h"} for trace in upright]
+    x = money_axis(f"Gain in {counted(study.days, 'day')}", showgrid=True, tickangle=0)
+    return figure(traces, x, axis(autorange="reversed", showgrid=False), hovermode="y unified")
 
 
 def over_time(study: Study) -> Figure:
@@ -67,7 +68,7 @@ def over_time(study: Study) -> Figure:
     )
     if len(groups) <= 7:
         x["tickvals"] = list(groups)
-    return figure(_stacked(list(groups), list(groups.values())), x, _money_axis(study, "Gain"))
+    return figure(_stacked(list(groups), list(groups.values())), x, money_axis("Gain"))
 
 
 def by_size(study: Study) -> Figure:
@@ -77,10 +78,10 @@ def by_size(study: Study) -> Figure:
         dotted("Whole community", sizes, _a_year(points, "community_benefit"), GREEN),
         dotted("Operator alone", sizes, _a_year(points, "operator_revenue"), ORANGE),
     ]
-    return figure(traces, _size_axis(), _money_axis(study, "Gain a year"))
+    return figure(traces, _size_axis(), money_axis("Gain a year"))
 
 
-def net_gain_by_size(study: Study, payback: Payback) -> Figure:
+def net_gain_by_size(payback: Payback) -> Figure:
     sizes = [size.capacity_kwh for size in payback.sizes]
     traces, labels = [], []
     for name, party, best, colour in (
@@ -92,19 +93,19 @@ def net_gain_by_size(study: Study, payback: Payback) -> Figure:
         if best is not None:
             place = {"x": best, "y": gains[sizes.index(best)], "ax": 0, "ay": -26}
             labels.append({"text": f"<b>Best: {kwh(best)}</b>", "arrowcolor": colour, "arrowhead": 0} | place)
-    y = _money_axis(study, f"Left after {counted(payback.life_years, 'year')} and the price")
+    y = money_axis(f"Ahead after {counted(payback.life_years, 'year')}")
     return figure(traces, _size_axis(), y, annotations=labels)
 
 
 def _size_axis() -> dict[str, Any]:
-    return axis("Battery size", ticksuffix=" kWh", rangemode="tozero", zeroline=False)
+    return axis("Battery size, kWh", rangemode="tozero", zeroline=False)
 
 
 def by_participation(study: Study) -> Figure:
     points = study.sweeps.participation
     counts = [str(point.members) for point in points]
     traces = _stacked(counts, [[point] for point in points], scale=yearly(1, points[0].days))
-    return figure(traces, axis("Members", type="category"), _money_axis(study, "Gain a year"))
+    return figure(traces, axis("Members", type="category"), money_axis("Gain a year"))
 
 
 def by_error(study: Study) -> Figure:
@@ -121,5 +122,5 @@ def by_error(study: Study) -> Figure:
             dash="dash",
         ),
     ]
-    x = axis("Mean error in each home's demand and solar", ticksuffix="%", zeroline=False)
-    return figure(traces, x, _money_axis(study, "Community's gain a year"))
+    x = axis("Mean error at each home", ticksuffix="%", zeroline=False)
+    return figure(traces, x, money_axis("Community's gain a year"))

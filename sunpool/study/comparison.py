@@ -10,13 +10,16 @@ Rows = list[list[str]]
 
 def model_rows(study: Study) -> Rows:
     money, baseline = Money(study.currency), study.baseline
+    members, others = baseline.members_cost, baseline.non_members_cost
     measures: list[tuple[str, str, Callable[[ModelResult], str]]] = [
         ("The community gains", "", lambda r: money(r.community_benefit)),
         ("The operator earns", "", lambda r: money(r.operator_revenue)),
         ("Members save", "", lambda r: money(r.members_saving)),
-        ("of their bills", money(baseline.members_cost), lambda r: percent(r.members_saving_percent)),
         ("Other homes save", "", lambda r: money(r.non_members_saving)),
-        ("of their bills", money(baseline.non_members_cost), lambda r: percent(r.non_members_saving_percent)),
+        ("Members' bills", money(members), lambda r: money(members - r.members_saving)),
+        ("Other homes' bills", money(others), lambda r: money(others - r.non_members_saving)),
+        ("Members' bills cut", "", lambda r: percent(r.members_saving_percent)),
+        ("Others' bills cut", "", lambda r: percent(r.non_members_saving_percent)),
         ("Highest load, kW", f"{baseline.peak_kw:,.1f}", lambda r: f"{r.peak_kw:,.1f}"),
         ("Daily peak cut", "", lambda r: percent(r.daily_peak_reduction_percent)),
         ("Peak-to-average cut", "", lambda r: percent(r.par_reduction_percent)),

@@ -16,12 +16,14 @@ def busy_workers() -> Iterator[Workers]:
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Reading", total=None)
+        ended: set[str] = set()
 
         def show(label: str, done: int, total: int) -> None:
             if done == 1:
                 bar.reset(task, description=label, total=total)
             bar.update(task, completed=done)
-            if done == total and not console.is_terminal:
+            if done == total and not console.is_terminal and label not in ended:
+                ended.add(label)
                 console.print(f"{label}: done")
 
         with Workers(usable_cores(), show) as workers:

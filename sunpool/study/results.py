@@ -108,6 +108,7 @@ class Study(Record):
     last_day: date
     days_estimated: list[date]
     days_left_out: list[date]
+    days_cold_start: list[date]
     timezone: str
     slot_minutes: int
     currency: str

@@ -10,7 +10,7 @@ from common.market_model import Model
 from operator_agent.market.day import Battery
 from operator_agent.market.plan import Plan
 from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT
-from sunpool.study.options import Foresight, StudyOptions
+from sunpool.study.options import StudyOptions
 from sunpool.study.payback import work_out_payback
 from sunpool.study.period import MOST_ESTIMATED_SHARE, Period, choose_period
 from sunpool.study.readings import Readings, generate_readings, generated_dates
@@ -55,7 +55,8 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
     names, members = list(period.homes), base.members
     replay = Replay(period, terms, workers)
     settled = replay.run([replace(base, model=model) for model in Model], "Trading each day")
-    notes = [*_notes(period, terms, base, len(replay.forecasts.cold_start_days)), *readings.notes]
+    cold_start = sorted(day.date for day in replay.forecasts.cold_start_days)
+    notes = [*_notes(period, terms, members, len(cold_start)), *readings.notes]
     sweeps = run_sweeps(replay, base, options)
     payback = None
     if options.cost_per_kwh is not None:
@@ -67,6 +68,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         last_day=period.days[-1].date,
         days_estimated=list(period.estimated),
         days_left_out=list(period.left_out),
+        days_cold_start=cold_start,
         timezone=period.calendar.zone.key,
         slot_minutes=period.calendar.slot_minutes,
         currency=terms.currency,
@@ -116,7 +118,7 @@ def _battery(terms: Terms, options: StudyOptions) -> Battery:
     return battery.model_copy(update={"max_power_kw": options.power_kw or battery.max_power_kw})
 
 
-def _notes(period: Period, terms: Terms, base: Scenario, cold_start_days: int) -> Iterator[str]:
+def _notes(period: Period, terms: Terms, members: int, cold_start_days: int) -> Iterator[str]:
     if period.left_out:
         yield (
             f"{_days(len(period.left_out))} left out for missing readings (over {MOST_ESTIMATED_SHARE:.0%} "
@@ -127,7 +129,7 @@ def _notes(period: Period, terms: Terms, base: Scenario, cold_start_days: int) -
             f"{_days(len(period.estimated))} replayed with a few missing readings estimated from the "
             f"weeks before. The first is {period.estimated[0]}."
         )
-    if cold_start_days and base.forecast is Foresight.HISTORY:
+    if cold_start_days:
         yield (
             f"{_days(cold_start_days)} traded on a typical profile, for want of earlier readings to "
             "forecast from. A later --from avoids that."
@@ -136,7 +138,7 @@ def _notes(period: Period, terms: Terms, base: Scenario, cold_start_days: int) -
         unpriced = sum(any(map(math.isnan, prices.on(day))) for day in period.days)
         if unpriced:
             yield f"{_days(unpriced)} priced by the time-of-use bands, for want of day-ahead prices."
-    others = list(period.homes.values())[base.members :]
+    others = list(period.homes.values())[members:]
     if period.feeder_kwh is None and any(home.pv_kwh.total() for home in others):
         yield "The solar output and exports of homes that are not members are ignored."
 

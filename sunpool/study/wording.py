@@ -11,6 +11,8 @@ from sunpool.study.results import Payback, Return, Study, yearly
 ALL_SEASONS_DAYS = 300
 # A smaller loss rounds to nothing on a bill.
 WORSE_BY_CENTS = 0.5
+_NOTABLE_SHARE = 0.05
+_FEW_HOMES = 10
 _SYMBOLS = {"AUD": "$", "NZD": "$", "USD": "$", "CAD": "$", "EUR": "€", "GBP": "£"}
 
 
@@ -63,7 +65,7 @@ def verdict(study: Study) -> list[str]:
     result, money, life = study.models[study.model], Money(study.currency), DEFAULT_LIFE_YEARS
     community, operator = (yearly(x, study.days) for x in (result.community_benefit, result.operator_revenue))
     if community <= 0:
-        return ["On these readings it would not pay for itself at any price."]
+        return ["On these readings, that size would not pay for itself at any price."]
     per_kwh = life / study.battery.capacity_kwh
     alone = (
         f"From the operator's takings alone, under {money(operator * per_kwh)}."
@@ -112,6 +114,18 @@ def cautions(study: Study) -> list[str]:
     if study.days < ALL_SEASONS_DAYS:
         sentences.append(
             f"Yearly figures are scaled up from {counted(study.days, 'day')}, and other seasons will differ."
+        )
+    if len(study.days_cold_start) > _NOTABLE_SHARE * study.days:
+        sentences.append(
+            f"{len(study.days_cold_start)} of the {counted(study.days, 'day')} had no history to "
+            "forecast from, which pulls the result down. Start later with --from, or try --forecast perfect."
+        )
+    if len(study.days_left_out) > _NOTABLE_SHARE * study.days:
+        sentences.append(f"{counted(len(study.days_left_out), 'day')} had too few readings to count.")
+    if study.home_count < _FEW_HOMES and study.tariff == "calibrated" and not study.feeder_metered:
+        sentences.append(
+            f"The price is scaled as if the whole street were {counted(study.home_count, 'home')}. "
+            "Add more homes, or the feeder's meter with --feeder."
         )
     if study.forecast is Foresight.PERFECT:
         sentences.append(

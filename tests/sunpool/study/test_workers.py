@@ -1,0 +1,23 @@
+import os
+
+import pytest
+
+from common.errors import SunpoolError
+from sunpool.study.run import conduct_study
+from sunpool.study.workers import Workers
+from tests.support.studies import options, street
+
+
+def test_processes_change_no_result(monkeypatch):
+    monkeypatch.setattr("sunpool.study.workers._FEWEST_JOBS_TO_SHARE", 1)
+    asked, seen = options(forecast="history", sweeps=["error"]), []
+    with Workers(2, lambda *step: seen.append(step)) as workers:
+        shared = conduct_study(street(), asked, workers)
+        assert str(os.getpid()) not in workers.map(os.readlink, ["/proc/self"], "Asking")
+    assert shared == conduct_study(street(), asked, Workers())
+    assert [done for label, done, _ in seen if label == "Trading each day"] == list(range(1, 13))
+
+
+def test_a_worker_that_dies_ends_the_run_with_a_message():
+    with Workers(2) as workers, pytest.raises(SunpoolError, match="ended early"):
+        workers.map(os._exit, [1] * 100, "Dying")

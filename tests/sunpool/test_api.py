@@ -1,0 +1,49 @@
+import subprocess
+import sys
+
+import pytest
+
+import sunpool
+from sunpool.neighbourhood import demo_case
+from tests.support.studies import LAST, options, street, study
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    script = "import sys, sunpool, sunpool.cli.study; print({'numpy', 'osqp', 'jinja2'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+
+
+def test_every_public_name_exists_and_no_other():
+    assert all(getattr(sunpool, name).__name__ == name for name in sunpool.__all__)
+    assert not hasattr(sunpool, "conduct_study")
+
+
+def test_a_planned_day_is_that_day_of_a_study():
+    plan = sunpool.plan_day(street(), "2025-10-06", options(model="cooperative"))
+    assert list(plan.homes) == ["home-01", "home-02", "home-03"]
+    assert plan.community_benefit == pytest.approx(
+        study(first_day=LAST).models["cooperative"].community_benefit
+    )
+
+
+def test_a_case_plans_alike_from_a_file_and_from_a_dictionary(tmp_path):
+    case = demo_case()
+    (tmp_path / "case.json").write_text(case.model_dump_json())
+    plan = sunpool.plan_case(case.model_dump(), "benevolent")
+    assert plan.model == "benevolent"
+    assert plan == sunpool.plan_case(str(tmp_path / "case.json"), "benevolent")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: sunpool.load_readings(timezone="UTC"), "at least one file"),
+        (lambda: sunpool.load_readings("x.csv", timezone="UTC", slot_minutes=7), "slot_minutes is 7"),
+        (lambda: sunpool.plan_case({"format": 1}), "battery is missing"),
+        (lambda: sunpool.plan_case(demo_case().model_dump(), "greedy"), "model is 'greedy'"),
+        (lambda: sunpool.plan_day(street(), "soon"), "is 'soon'"),
+    ],
+)
+def test_bad_input_raises_the_public_error(call, message):
+    with pytest.raises(sunpool.InputError, match=message):
+        call()
