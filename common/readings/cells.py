@@ -5,8 +5,15 @@ from operator import itemgetter
 from typing import Generic, TypeVar
 
 from common.readings import words
+from common.readings.channel import DAY_SECONDS
 from common.readings.header import Column, Header
-from common.readings.moments import BELIEVABLE_SECONDS, looks_like_date, parse_moment, possible_orders
+from common.readings.moments import (
+    BELIEVABLE_SECONDS,
+    looks_like_date,
+    parse_moment,
+    possible_orders,
+    utc_offset,
+)
 from common.readings.numbers import AmbiguousNumberError, DecimalMark, decimal_mark, is_number, parse_number
 from common.readings.options import DateOrder
 from common.readings.report import quoted
@@ -55,15 +62,14 @@ class TimeReader:
 
     def times(self, stamp: Stamp, rows: list[Row]) -> list[float]:
         """Raises ValueError."""
-        parts = (stamp.date, stamp.clock, stamp.zone)
-        cells = (map(itemgetter(column.index), rows) if column else [""] * len(rows) for column in parts)
-        return list(map(self._moments.__getitem__, zip(*cells, strict=True)))
+        cells = map(itemgetter(*(column.index for column in stamp.columns)), rows)
+        return list(map(self._moments.__getitem__, cells))
 
     def lengths(self, starts: list[float], rows: list[Row]) -> list[float]:
         if self._timing.end is None:
             return []
         ends = self.times(self._timing.end, rows)
-        return [_whole_length(end - start) for start, end in zip(starts, ends, strict=True)]
+        return list(map(_length, starts, ends))
 
     def _date_order(self) -> DateOrder | None:
         column = self._timing.stamp.date
@@ -80,12 +86,14 @@ class TimeReader:
             "Say which with --date-order dmy or --date-order mdy."
         )
 
-    def _moment(self, cells: tuple[str, str, str]) -> float:
-        date, clock, zone = (cell.strip().lstrip("'") for cell in cells)
+    def _moment(self, cells: str | tuple[str, ...]) -> float:
+        date, *rest = (cell.strip().lstrip("'") for cell in ([cells] if isinstance(cells, str) else cells))
+        clock = rest[0] if self._timing.stamp.clock else ""
         if self._timing.stamp.clock and not clock:
             raise ValueError(date)
         wall, offset = parse_moment(date, self.order, clock)
-        offset = parse_moment(date, self.order, f"0:00 {zone}").offset if offset is None and zone else offset
+        if offset is None and self._timing.stamp.zone:
+            offset = utc_offset(rest[-1])
         if int(wall) not in BELIEVABLE_SECONDS:
             raise UnsetClockError
         offsets = self._offsets | {offset}
@@ -136,8 +144,8 @@ def _needs_order(cell: str) -> bool:
     return False
 
 
-def _whole_length(seconds: float) -> float:
+def _length(start: float, end: float) -> float:
     """An end of 00:00 may stand beside its start's date, and 00:59 or 00:59:59 stands for 01:00."""
-    seconds += 86_400 if seconds < -43_200 else 0
-    short_by = -seconds % 300
+    seconds = end - start + (DAY_SECONDS if end - start < -DAY_SECONDS / 2 else 0)
+    short_by = 0 if start % 300 else -seconds % 300
     return seconds + short_by if short_by <= 1 or (short_by == 60 and abs(seconds) > 300) else seconds

@@ -21,6 +21,7 @@ _READINGS_JUDGED = 2000
 _MOST_USUAL_KW = 15
 # Rising this often with hardly a fall is no accident.
 _TELLING_RISES = 20
+_SUSPECT_RISES = 5
 
 
 class _Shape(Enum):
@@ -96,7 +97,7 @@ class EnergyReader:
                 "Say which with --values counter or --values interval."
             )
         _, values = _first_readings(channel)
-        if sum(map(gt, values[1:], values)) >= _TELLING_RISES:
+        if sum(map(gt, values[1:], values)) >= _SUSPECT_RISES:
             sentence = "Values that hardly ever fall are read as energy per interval"
             self.timeline.report.note(f"{sentence}. If they are totals, give --values counter.", str(channel))
         return False

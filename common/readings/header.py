@@ -94,7 +94,7 @@ def find_header(sheet: Sheet) -> Header:
         first = min(dated)
         names, last = [f"column {index + 1}" for index in range(width)], first - 1
     else:
-        first = last = max(candidates, key=lambda index: _merit(rows[index], width, index + 1 in dated))
+        first = last = max(candidates, key=lambda index: _merit(rows, index, width, dated))
         names = rows[first]
         if first + 1 not in dated and _holds_units(under := rows[first + 1]):
             names = [f"{name} {_cell(under, index)}".strip() for index, name in enumerate(names)]
@@ -123,15 +123,16 @@ def _dated_rows(rows: list[Row]) -> set[int]:
             best = found if len(found) > len(best) else best
         if len(best) * 2 > len(rows):
             break
-    return best if any(len(rows[index]) > 1 for index in best) else set()
+    return best
 
 
-def _merit(row: Row, width: int, just_above_data: bool) -> tuple[bool, bool, int, bool]:
+def _merit(rows: list[Row], index: int, width: int, dated: set[int]) -> tuple[bool, bool, bool, int]:
+    row = rows[index]
     return (
         len(row) >= width and not is_number(row[0]),
         any(words.TIME.within(cell) for cell in row[:60]),
+        index + 1 in dated or (index + 2 in dated and _holds_units(rows[index + 1])),
         _filled(row),
-        just_above_data,
     )
 
 

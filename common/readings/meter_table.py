@@ -8,13 +8,14 @@ from common.readings.channel import Channel, Role
 from common.readings.header import Column, Header, find_header
 from common.readings.numbers import is_number
 from common.readings.options import ReadOptions
-from common.readings.report import NoReadingsError, Report, listed
+from common.readings.report import NoReadingsError, Report, listed, quoted
 from common.readings.sheets import Sheet
 from common.readings.table import Layout, TableReader
 from common.readings.timing import find_timing
 
 # A meter on the grid connection cannot see behind itself, whatever its registers are called.
 _AT_THE_GRID = {Role.DEMAND: Role.IMPORT, Role.PV: Role.EXPORT}
+_FRACTION = re.compile(r"-?\d+[.,]0*[1-9]\d*")
 
 
 def read_meter_table(sheet: Sheet, options: ReadOptions, report: Report) -> list[Channel]:
@@ -63,7 +64,7 @@ def _home_column(header: Header, columns: list[Column], options: ReadOptions) ->
                 kind.within(name) and not words.IDENTIFIER.removed_from(kind.removed_from(name)).strip()
             )
             # 'Home' may head a column of energy, and 'id' one that numbers the rows.
-            measured = any(re.fullmatch(r"-?\d+[.,]0*[1-9]\d*", cell) for cell in column.sample)
+            measured = all(map(is_number, column.sample)) and any(map(_FRACTION.fullmatch, column.sample))
             numbers_rows = kind is words.HOME[-1] and 1 < len(column.sample) == len(set(column.sample))
             if only_names and column.sample and not (measured or numbers_rows or _holds_roles(column)):
                 return column
@@ -127,6 +128,10 @@ class _Naming:
         return [self.header.titles, *cells, *(column.name for column in self.values)]
 
     def channel(self, cells: dict[Column, str], column: Column | None) -> Channel | None:
+        if self.home and not cells[self.home] and self.home.varies:
+            raise self.header.refusal(
+                f"some rows have nothing under {quoted(self.home.name)}. Fill it in on every row."
+            )
         series = " ".join(cells[key] for key in self.series).strip()
         heading = column.name if column else ""
         by_series = bool(series) and len(self.values) <= 1

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from common.days import Calendar
 from common.readings.channel import Channel
+from common.readings.energy_dashboard import as_long_table, is_energy_dashboard
 from common.readings.formats import damage_reported, read_channels
 from common.readings.green_button import read_green_button
 from common.readings.homes import HomeBuilder
@@ -51,7 +52,9 @@ def _channels(path: Path, calendar: Calendar, options: ReadOptions, report: Repo
     def read_sheet(sheet: Sheet) -> list[Channel]:
         if is_nem12(sheet):
             return Nem12Reader(sheet, calendar.zone, options, report).channels()
-        return read_meter_table(sheet, options, report)
+        return read_meter_table(
+            as_long_table(sheet, report) if is_energy_dashboard(sheet) else sheet, options, report
+        )
 
     def read_xml(source: Source, encoding: str) -> list[Channel]:
         return read_green_button(source, encoding, report)

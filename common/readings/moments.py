@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import NamedTuple
@@ -160,6 +161,9 @@ def utc_offset(text: str) -> float | None:
 
 def clock_in_heading(heading: str) -> tzinfo | None:
     """The clock named in a heading such as 'Time (UTC)'. Markets write CET for CET and CEST alike."""
+    if place := re.search(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", heading):
+        with suppress(KeyError, OSError):
+            return ZoneInfo(place[0])
     if found := re.search(r"(?:utc|gmt)\s*[-+]\d[\d:]*", heading.lower()):
         return fixed_clock(utc_offset(found[0]) or 0)
     words = plain(heading).split()

@@ -80,8 +80,9 @@ def decimal_mark(cells: Iterable[str], separator: str, in_watts: bool) -> Decima
     if not marks:
         return "point"
     written: DecimalMark = "point" if marks.pop() else "comma"
-    if has_hundreds and (in_watts or len(doubtful) >= _TELLING_NUMBERS):
-        # 987 beside 1,013, and never a 1,5 or a 0,987: the mark sets off thousands.
+    english = written == "comma" and separator == ","
+    if (in_watts and (has_hundreds or english)) or (has_hundreds and len(doubtful) >= _TELLING_NUMBERS):
+        # 987 or 12,345 Wh beside 1,013, and never a 1,5 or a 0,987: the mark sets off thousands.
         return "comma" if written == "point" else "point"
     if written == "point" and separator != ";":
         return written

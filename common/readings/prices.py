@@ -10,6 +10,7 @@ from common.readings import words
 from common.readings.channel import Channel, Intervals
 from common.readings.formats import damage_reported, read_channels
 from common.readings.header import Column, Header, find_header
+from common.readings.nem12 import is_nem12
 from common.readings.numbers import is_number
 from common.readings.options import PriceOptions
 from common.readings.report import NoReadingsError, Report, listed
@@ -70,6 +71,8 @@ def _no_xml(source: Source, _encoding: str) -> list[Channel]:
 
 
 def _read_table(sheet: Sheet, options: PriceOptions, report: Report) -> list[Channel]:
+    if is_nem12(sheet):
+        raise NoReadingsError(f"{sheet.name} holds meter readings. Read it with `sunpool readings`.")
     header = find_header(sheet)
     timing = find_timing(header, options)
     others = [column for column in header.columns if column not in timing.columns]

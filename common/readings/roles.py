@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import replace
 
+from common.errors import InputError
 from common.readings import words
 from common.readings.channel import Channel, Role
 from common.readings.energy import is_power
@@ -44,13 +45,15 @@ def _as_named(channels: list[Channel], named: dict[Role, tuple[str, ...]], repor
                 c for c in channels if name in c.aliases or words.squashed(name) in c.aliases
             ]
             if not matching:
-                known = listed([*(channel.name for channel in channels)])
+                known = listed(channel.name for channel in channels)
                 raise report.refusal(
                     f"there is no series {name!r} for --{role.name.lower()}-column. Those found are {known}."
                 )
             chosen += [replace(channel, role=role) for channel in matching]
-    for name in {channel.name: None for channel in channels}.keys() - {channel.name for channel in chosen}:
-        report.leave_out(name)
+    used = {channel.name for channel in chosen}
+    for channel in channels:
+        if channel.name not in used:
+            report.leave_out(channel.name)
     order = {home: place for place, home in enumerate(dict.fromkeys(channel.home for channel in channels))}
     return sorted(chosen, key=lambda channel: order[channel.home])
 
@@ -93,21 +96,28 @@ def _by_role(channels: list[Channel], report: Report) -> Chosen:
     for channel in channels:
         if channel.role:
             roles[channel.role].append(channel)
-    if roles:
-        # A bare 'kWh' beside 'Export kWh' is the other direction.
-        bare = [c for c in channels if not c.role and c.origin == "column" and not words.owner_in(c.name)]
-        if bare and roles.keys() <= {Role.PV, Role.EXPORT}:
-            roles |= _unnamed(bare, report)
-        return roles
-    return _unnamed(channels, report)
+    if not roles:
+        return _unnamed(channels, report)
+    inward = (channel for role in (Role.DEMAND, Role.IMPORT, Role.NET) for channel in roles.get(role, ()))
+    unknown = [c for c in channels if not c.role and (c.unit or words.PART.within(c.name))]
+    if unknown and all(words.EXTRA_LOAD.within(channel.name) for channel in inward):
+        # A bare 'kWh' beside 'Export kWh' is the other direction. Anything else only might be.
+        if any(words.owner_in(channel.name) for channel in unknown):
+            raise _unknown_role(unknown, report)
+        roles[Role.DEMAND] += _unnamed(unknown, report)[Role.DEMAND]
+    return roles
+
+
+def _unknown_role(channels: list[Channel], report: Report) -> InputError:
+    names = listed(channel.name for channel in channels)
+    return report.refusal(f"nothing says what is measured by {names}. Name what to read with {_OPTIONS}.")
 
 
 def _unnamed(channels: list[Channel], report: Report) -> Chosen:
     channels = _energy_before_power(channels)
     tariffs = all(words.PART.within(channel.name) for channel in channels)
     if len({channel.name for channel in channels}) > 1 and not tariffs:
-        names = listed(channel.name for channel in channels)
-        raise report.refusal(f"nothing says what {names} measure. Name those to read with {_OPTIONS}.")
+        raise _unknown_role(channels, report)
     report.note(
         "The file does not say what its values measure, so they are taken as demand. "
         "If not, name them with --pv-column, --import-column, --export-column or --net-column."

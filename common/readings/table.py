@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, groupby
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -83,14 +83,16 @@ class TableReader:
             channel.label = self._timing.label
         if self._clock.order:
             self._report.describe(f"Dates are written {_ORDER_WORDS[self._clock.order]} (--date-order).")
+        if self._mark == "comma":
+            self._report.describe("Numbers have a decimal comma (--decimal).")
         return channels
 
     def _add(self, rows: list[Row]) -> None:
         """Adds all the rows, or raises ValueError and adds none."""
         groups: dict[tuple[str, ...], list[Row]] = defaultdict(list)
-        keys = [map(str.strip, map(itemgetter(key.index), rows)) for key in self._layout.keys]
-        for key, row in zip(zip(*keys, strict=True) if keys else [()] * len(rows), rows, strict=True):
-            groups[key].append(row)
+        for cells, run in groupby(rows, itemgetter(slice(0), *(key.index for key in self._layout.keys))):
+            # The empty slice in front lets itemgetter serve for one key, or none, as it does for several.
+            groups[tuple(map(str.strip, cells[1:]))].extend(run)
         for piece in [piece for group in groups.items() for piece in self._pieces(*group)]:
             piece.channel.times.fromlist(piece.times)
             piece.channel.lengths.fromlist(piece.lengths)

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from itertools import groupby
-from operator import add, lt, sub
+from operator import add, gt, lt, sub
 from statistics import median_low
 
 from common.days import Calendar, zone_named
@@ -20,12 +20,24 @@ from common.readings.wall_clock import Kind, Samples, WallClock, offset_at
 _STEPS_IN_A_RUN = 12
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _SUNDAY = 6
+_READINGS_FOR_DIRECTION = 1000
 
 
 def usual_step(times: list[float]) -> float | None:
     """The commonest step, and the shortest of equals. Where steps are irregular, the median."""
+    return _usual(_runs(times))
+
+
+def _runs(times: list[float]) -> list[tuple[float, int]]:
+    """The steps from each time to the next, as a size and how often it comes in a row."""
     ordered = sorted(times)
-    counts: Counter[float] = Counter(filter(None, map(sub, ordered[1:], ordered)))
+    return [(size, len(list(run))) for size, run in groupby(filter(None, map(sub, ordered[1:], ordered)))]
+
+
+def _usual(runs: list[tuple[float, int]]) -> float | None:
+    counts: Counter[float] = Counter()
+    for size, count in runs:
+        counts[size] += count
     if not counts:
         return None
     step, count = max(counts.items(), key=lambda pair: (pair[1], -pair[0]))
@@ -48,10 +60,11 @@ class Timeline:
 
     def intervals(self, channel: Channel, kind: Kind) -> Intervals:
         samples = _in_file_order(channel)
-        step = self._step(samples)
+        runs = [] if samples.lengths and min(samples.lengths) > 0 else _runs(samples.times)
+        step = self._step(samples, runs)
         ends = not samples.lengths and self._label(channel, samples.times, step) == "end"
         clock = WallClock(self._clock(channel), samples.times, self.report)
-        samples.lengths = samples.lengths or self._lengths(samples.times, step, ends)
+        samples.lengths = samples.lengths or self._lengths(samples.times, runs, step, ends)
         if ends:
             labels = clock.on_old_time(samples.times)
             samples.times = list(map(sub, labels, samples.lengths or [step] * len(labels)))
@@ -98,12 +111,12 @@ class Timeline:
         self.report.describe(f"Times are {manner} (--file-timezone).")
         return clock
 
-    def _step(self, samples: Samples) -> float:
+    def _step(self, samples: Samples, runs: list[tuple[float, int]]) -> float:
         if stated := Counter(filter(lambda length: length > 0, samples.lengths)):
             return stated.most_common(1)[0][0]
         if self.options.interval_minutes:
             return self.options.interval_minutes * 60
-        if step := usual_step(samples.times):
+        if step := _usual(runs):
             return step
         self.report.note("A lone reading is taken to cover one slot. If not, give --interval-minutes.")
         return self.calendar.slot_seconds
@@ -126,26 +139,25 @@ class Timeline:
             return "end"
         return "start"
 
-    def _lengths(self, times: list[float], step: float, ends: bool) -> list[float]:
+    def _lengths(
+        self, times: list[float], runs: list[tuple[float, int]], step: float, ends: bool
+    ) -> list[float]:
         """Each reading's length, judged from its neighbours; empty if all have the usual one."""
         if self.options.interval_minutes:
             return []
-        ordered = sorted(times, reverse=ends)
-        steps = map(abs, filter(None, map(sub, ordered[1:], ordered)))
-        runs = [(size, len(list(run))) for size, run in groupby(steps)]
         if step <= HOUR_SECONDS and all(
             size % step == 0 and (size == step or n < _STEPS_IN_A_RUN) for size, n in runs
         ):
             return []
         lengths: list[float] = []
         current = step
-        for size, count in runs:
+        for size, count in reversed(runs) if ends else runs:
             if count >= _STEPS_IN_A_RUN and size != current:
                 current = size
                 self.report.note(f"Some of the file has another interval: {spoken_length(size)}.")
             # Loggers drift by a few seconds; a longer step is a gap.
             lengths += [size if size < 1.5 * current else current] * count
-        by_time = dict(zip(dict.fromkeys(ordered), [*lengths, current], strict=True))
+        by_time = dict(zip(sorted(set(times), reverse=ends), [*lengths, current], strict=True))
         return [by_time[time] for time in times]
 
     def _add_foreign_clock_changes(self, channel: Channel, samples: Samples, step: float) -> Samples:
@@ -225,6 +237,7 @@ class Timeline:
 def _in_file_order(channel: Channel) -> Samples:
     """Turned round if the file runs newest first. The order within a repeated hour tells its passes apart."""
     samples = Samples(channel.times.tolist(), channel.lengths.tolist(), channel.values.tolist())
-    if sum(map(lt, samples.times[1:], samples.times)) * 2 > len(samples.times):
+    times = samples.times[:_READINGS_FOR_DIRECTION]
+    if sum(map(lt, times[1:], times)) > sum(map(gt, times[1:], times)):
         return Samples(samples.times[::-1], samples.lengths[::-1], samples.values[::-1])
     return samples

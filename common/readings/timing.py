@@ -18,6 +18,7 @@ from common.readings.moments import (
 from common.readings.options import TableOptions
 
 _FEWEST_COLUMNS_IN_A_DAY = 12
+_BARE_CLOCK = re.compile(r"[01]?\d|2[0-5]|[0-2]\d[0-5]\d")
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Timing:
 
 def find_timing(header: Header, options: TableOptions) -> Timing:
     dates = [c for c in header.columns if c.mostly(looks_like_date) or _holds_bare_dates(c)]
-    clocks = [c for c in header.columns if c.mostly(lambda cell: time_of_day(cell) is not None)]
+    clocks = [c for c in header.columns if _holds_clock(c)]
     zones = [c for c in header.columns if words.ZONE.make_up(c.name) and c.mostly(_is_offset)]
     used = frozenset([*dates, *clocks, *zones])
     if options.time_column:
@@ -83,6 +84,13 @@ def _holds_bare_dates(column: Column) -> bool:
     return named and not holds_energy and column.mostly(lambda cell: looks_like_date(cell, True))
 
 
+def _holds_clock(column: Column) -> bool:
+    """Times such as 13:30, or under a heading such as 'Hour' also 13 or 1330."""
+    if words.HOUR.make_up(column.name) and column.mostly(_BARE_CLOCK.fullmatch):
+        return True
+    return column.mostly(lambda cell: time_of_day(cell) is not None)
+
+
 def _is_offset(cell: str) -> bool:
     return utc_offset(cell) is not None
 
@@ -107,14 +115,20 @@ def _has_times(column: Column) -> bool:
     return any(wall % DAY_SECONDS for wall, _ in _sample_moments(column))
 
 
+def _is_exact(column: Column) -> bool:
+    return bool(clock_in_heading(column.name)) or any(o is not None for _, o in _sample_moments(column))
+
+
 def _stamps(dates: list[Column], clocks: list[Column], zone: Column | None) -> tuple[Stamp, Stamp | None]:
     dates = [column for column in dates if not words.BOOKKEEPING.within(column.name)] or dates
     clocks = [column for column in clocks if not words.LENGTH.make_up(column.name)]
-    if full := [c for c in dates if _has_times(c) and (c.varies or len(c.sample) == 1)]:
+    timed = [column for column in dates if _has_times(column)]
+    # A time that is the same on every row gives the period of the export.
+    if full := [column for column in timed if column.varies] or ([] if clocks else timed):
+        if not any(column.varies for column in full):
+            full = dates
         # Of a local time and an exact one, the exact one is safer.
-        full.sort(key=lambda c: not (clock_in_heading(c.name) or _sample_moments(c)[0][1] is not None))
-        if not clocks:
-            full += [column for column in dates if column not in full and len(column.sample) == 1]
+        full.sort(key=lambda column: not _is_exact(column))
         first = next((column for column in full if not _is_end(column)), full[0])
         ends = (c for c in full if _is_end(c) and clock_in_heading(c.name) == clock_in_heading(first.name))
         last = next(ends, first)
@@ -131,7 +145,8 @@ def _label(stamp: Stamp) -> Label | None:
     column = stamp.clock or stamp.date
     if words.START.within(column.name) or column.mostly(lambda cell: range_start(cell) != cell):
         return "start"
-    return "end" if _is_end(column) else None
+    counts_hours_to_24 = "24" in column.sample and "0" not in column.sample
+    return "end" if _is_end(column) or counts_hours_to_24 else None
 
 
 def _times_across(

@@ -48,6 +48,7 @@ TIME = Words(
 END = Words("end ending ends ende end_date* end_time* to until till tot bis fin eind* valid_to *intervalend")
 START = Words("start* begin* from van von debut inicio *start")
 BOOKKEEPING = Words("revis* updat* creat* download* publish* modif* last_reset geldig")
+HOUR = Words("hour hora uur stunde heure ora time ending beginning of day")
 ZONE = Words("time_zone tz zone utc_offset offset")
 UNIT = Words("unit units uom eenheid unite einheit unidad unita unit_of_measure*")
 STATUS = Words("*status* statut quality* flag* notes? comment* estimated* omschrijving description")
@@ -85,7 +86,7 @@ TOTAL = Words("total* sum totaal gesamt* lifetime")
 EXTRA_LOAD = Words("controlled* cl")
 PART = Words(
     "tarif* t\\d l[123] phase* fase* peak off_peak shoulder day night dag nacht jour nuit dal normaal "
-    "high low ht nt hp hc [eb]\\d [12]_8_[1-9]"
+    "mains_[abc] high low ht nt hp hc [eb]\\d [12]_8_[1-9]"
 )
 _PRICE = Words(
     "*price* rrp *prijs* *preis* prix precio prezzo pris* spot* tariff? rate lmp cents? per_[km]wh"
@@ -108,6 +109,8 @@ _ROLE_WORDS = (
         Role.PV,
         "pv* solar* produ* generat* gen gg yield *erzeug* *ertrag opwek* opbrengst photovolt* inverter",
     ),
+    (Role.DEMAND, "general_supply cons"),
+    (Role.PV, "prod"),
     (Role.EXPORT, r"b\d"),
     (Role.IMPORT, r"e\d"),
 )
@@ -121,8 +124,9 @@ def role_of(name: str) -> Role | None:
     if is_not_energy(name):
         return None
     role = next((role for role, words in _ROLES if words.within(name)), None)
-    if role is None and _WHOLE_HOME.make_up(_FILLER.removed_from(plain(name))):
-        return Role.DEMAND
+    if role is None:
+        rest = _FILLER.removed_from(plain(name)).strip()
+        return Role.DEMAND if _WHOLE_HOME.make_up(rest) else {"in": Role.IMPORT, "out": Role.EXPORT}.get(rest)
     return role
 
 

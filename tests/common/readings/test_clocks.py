@@ -96,5 +96,5 @@ def test_a_day_from_half_past_midnight_to_midnight_is_labelled_by_ends(files):
 
 
 def test_an_unknown_clock_names_its_option(files):
-    with pytest.raises(InputError, match="--file-timezone.*Australia/Sydney"):
+    with pytest.raises(InputError, match=r"--file-timezone.*Australia/Sydney"):
         files.read(table("time,kwh", [1, 0]), file_timezone="Sidney")

@@ -17,7 +17,7 @@ def test_the_unit_comes_from_the_heading_or_the_option(files, unit, value):
 
 
 def test_no_unit_is_not_guessed(files):
-    with pytest.raises(InputError, match="unit of 'Load'.*--unit"):
+    with pytest.raises(InputError, match=r"unit of 'Load'.*--unit"):
         files.read("My 5 kW system\n" + table("time,Load", [1, 0]))
 
 

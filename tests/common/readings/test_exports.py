@@ -24,7 +24,7 @@ NET = {
         '15-01-2024;12:00:00;15-01-2024;12:30:00;="541";1S;Digitale meter;Injectie Dag;;kWh;Geen verbruik;',
         '15-01-2024;12:30:00;15-01-2024;13:00:00;="541";1S;Digitale meter;Afname Nacht;0,500;kWh;Geschat;',
         '15-01-2024;12:30:00;15-01-2024;13:00:00;="541";1S;Digitale meter;Injectie Nacht;2,000;kWh;Geschat;',
-        '15-01-2024;12:30:00;15-01-2024;13:00:00;="541";1S;Digitale meter;Afname Reactief;9,000;kVArh;Geschat;',
+        '15-01-2024;12:30:00;15-01-2024;13:00:00;="541";1S;AMR;Afname Reactief;9,000;kVArh;Geschat;',
     ),
     "Fluvius, English": lines(
         "From (date);From (time);Until (date);Until (time);EAN code;Meter;Meter type;Register;Volume;Unit;"
@@ -97,6 +97,18 @@ NET = {
         "2024-01-15 12:00,5000.0,3000.0,900.0,2.5,700",
         "2024-01-15 12:30,5001.0,3000.0,900.0,2.5,900",
         "2024-01-15 13:00,5001.0,3000.5,900.0,4.5,800",
+    ),
+    "Home Assistant's energy dashboard": lines(
+        "entity_id,type,unit,2024-01-15T01:00:00.000Z,2024-01-15T01:30:00.000Z",
+        "sensor.tariff_1,grid_consumption,kWh,1,0",
+        "sensor.tariff_2,grid_consumption,kWh,0,0.5",
+        "sensor.tariff_1_cost,grid_consumption_cost,AUD,0.3,0",
+        "sensor.returned,grid_return,kWh,0,2",
+        "sensor.dryer,device_consumption,kWh,0.7,0",
+    ),
+    "in and out": table("time,kwh_in,kwh_out", ["1,0", "0.5,2"], start="2024-01-15T12:00"),
+    "times without colons": lines(
+        "Date,Time,Import kWh,Export kWh", "20240115,1200,1,0", "20240115,1230,0.5,2"
     ),
     "Home Assistant": lines(
         "entity_id,state,last_changed",
@@ -234,7 +246,7 @@ def test_options_name_the_columns_of_any_table(files):
     options = {"time_column": "wann", "demand_column": ["a", "b"], "pv_column": "5", "unit": "Wh"}
     homes = files.read(text, home_column="Wer", **options).homes
     assert (values_of(homes["y"].demand_kwh), values_of(homes["y"].pv_kwh)) == ([0.3, 0.3], [0.05, 0.05])
-    with pytest.raises(InputError, match="no column 'Who'.*'Wer'"):
+    with pytest.raises(InputError, match=r"no column 'Who'.*'Wer'"):
         files.read(text, home_column="Who", **options)
     with pytest.raises(InputError, match="'d' for --pv-column"):
         files.read(text, home_column="Wer", **options | {"pv_column": "d"})
@@ -248,3 +260,21 @@ def test_rows_of_several_series_are_not_merged(files):
 
 def test_a_table_without_a_header(files):
     assert demand_of(files.read(lines("1705280400,1.5", "1705282200,0.5"), unit="kWh")) == [1.5, 0.5]
+
+
+@pytest.mark.parametrize("first_hour", [0, 1])
+def test_hours_may_be_counted_from_0_or_from_1(files, first_hour):
+    rows = [f"15/01/2024;{first_hour + hour};{hour % 3}" for hour in range(24)]
+    result = files.read(lines("Fecha;Hora;Consumo_kWh", *rows), slot_minutes=60)
+    assert (start_of(result), demand_of(result)) == (instant("2024-01-15T00:00+11:00"), [0, 1, 2] * 8)
+
+
+def test_an_unknown_column_that_may_be_the_demand_is_asked_about(files):
+    with pytest.raises(InputError, match=r"'Kulutus kWh'.*--demand-column"):
+        files.read(table("time,Kulutus kWh,PV kWh", ["1,2", "0,0"]))
+
+
+def test_a_row_without_its_home_is_refused(files):
+    rows = ("a,2024-01-15 00:00,1", ",2024-01-15 00:30,2", "b,2024-01-15 00:00,1")
+    with pytest.raises(InputError, match="nothing under 'home'"):
+        files.read(lines("home,start,demand_kwh", *rows))

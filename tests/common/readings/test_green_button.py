@@ -18,7 +18,8 @@ def stream(number, values, flow=1, uom=72, power=0, seconds=1800, point=1):
     kind = "".join(f"<e:{name}>{value}</e:{name}>" for name, value in facts.items())
     readings = "".join(
         f"<e:IntervalReading><e:timePeriod><e:duration>{seconds}</e:duration>"
-        f"<e:start>{NOON + step * seconds}</e:start></e:timePeriod><e:value>{value}</e:value></e:IntervalReading>"
+        f"<e:start>{NOON + step * seconds}</e:start></e:timePeriod>"
+        f"<e:value>{value}</e:value></e:IntervalReading>"
         for step, value in enumerate(values)
     )
     return (

@@ -71,7 +71,7 @@ def test_a_slot_that_lacks_a_price_is_missing(files):
 
 def test_one_of_several_areas_must_be_chosen(files):
     text = nord_pool(SE3=[10] * 4, SE4=[20] * 4)
-    with pytest.raises(InputError, match="--area.*SE3.*SE4"):
+    with pytest.raises(InputError, match=r"--area.*SE3.*SE4"):
         files.prices(text)
     assert values_of(files.prices(text, area="se4").cents_per_kwh) == [2, 2]
 

@@ -136,7 +136,7 @@ def test_times_may_be_numbers_or_utc(files, spell):
 
 def test_one_day_that_could_be_two_asks_for_the_order(files):
     text = table("time,demand_kwh", [1, 2], start="2024-04-03T00:00", spelling="%d/%m/%Y %H:%M")
-    with pytest.raises(InputError, match="03/04/2024.*--date-order"):
+    with pytest.raises(InputError, match=r"03/04/2024.*--date-order"):
         files.read(text)
     assert start_of(files.read(text, date_order="dmy")) == instant("2024-04-03T00:00+11:00")
     assert start_of(files.read(text, date_order="mdy")) == instant("2024-03-04T00:00+11:00")
