@@ -12,6 +12,7 @@ from common.errors import SunpoolError
 from common.lock import LockedError, is_locked, locked
 from common.service import on_stop_signal
 from operator_agent.daemon import open_operator
+from operator_agent.dashboard.server import Dashboard
 from operator_agent.ledger import Ledger
 from operator_agent.market.plan import Plan
 from operator_agent.negotiation.machine import MAX_ROUNDS
@@ -30,7 +31,8 @@ def run_operator(settings: OperatorSettings, clock: Clock, idle_seconds: float =
     with _locked_after_any_one_off(settings, stopped), open_operator(settings, clock) as operator:
         on_stop_signal(operator.stop)
         if not stopped.is_set():
-            operator.run(idle_seconds)
+            with Dashboard(settings, clock):
+                operator.run(idle_seconds)
 
 
 @contextlib.contextmanager

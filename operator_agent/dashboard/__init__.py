@@ -1,1 +1,1 @@
-"""The operator's dashboard and the householders' pages. `server` runs it; nothing here writes to the ledger."""
+"""The operator's dashboard and the householders' pages. They only read the ledger."""

@@ -39,6 +39,13 @@ def demo(
         bool, typer.Option("--allow-plaintext", help="Permit mqtt:// beyond this machine.")
     ] = False,
     as_json: JsonOption = False,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Run day after day on a fast clock, and serve the dashboard.")
+    ] = False,
+    port: Annotated[
+        int | None,
+        typer.Option(min=1, max=65535, help="For --serve: the port, in place of any that is free."),
+    ] = None,
 ) -> None:
     """Start a broker, an operator and the homes, and trade a day over MQTT."""
     from contextlib import nullcontext
@@ -48,6 +55,20 @@ def demo(
     from sunpool.neighbourhood import HOME_COUNT, MEMBER_COUNT, demo_case
 
     require_live(model)
+    if serve and (case or as_json):
+        raise InputError(
+            "--serve runs generated days until it is stopped, so it takes no --case and prints no --json. "
+            "Leave out one or the other."
+        )
+    if port and not serve:
+        raise InputError("--port is the dashboard's, and goes with --serve. Add that.")
+    opened = nullcontext(_given(broker, allow_plaintext)) if broker else embedded_broker()
+    if serve:
+        from sunpool.demo import serve as serving
+
+        checkpoint = serving.Interruption().checkpoint
+        with opened as settings:
+            serving.serve(model, settings, port or 0, checkpoint, lambda line: print(line, flush=True))
     day = _read(case, model) if case else demo_case()
     progress = sys.stderr if as_json else sys.stdout
     if case is None:
@@ -55,7 +76,7 @@ def demo(
             f"A generated spring day: {HOME_COUNT} homes, {MEMBER_COUNT} of them members with PV.",
             file=progress,
         )
-    with nullcontext(_given(broker, allow_plaintext)) if broker else embedded_broker() as settings:
+    with opened as settings:
         print(f"Negotiating through {settings.addresses[0]}", file=progress, flush=True)
         traded = trade_over_mqtt(
             day, model, settings, lambda closed: print(closed.sentence, file=progress, flush=True)

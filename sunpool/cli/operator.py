@@ -8,6 +8,7 @@ import typer
 from common.clock import SystemClock
 from common.errors import InputError
 from sunpool.cli import daemon_options as shared
+from sunpool.cli import dashboard
 from sunpool.cli.daemon_options import AsCsv, AsJson, Config, Destination, First, Last, Listen
 from sunpool.cli.market import print_plan
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 app = typer.Typer(help="The community server.", no_args_is_help=True)
+app.add_typer(dashboard.app, name="dashboard")
 
 
 def _settings(config: Config) -> "OperatorSettings":

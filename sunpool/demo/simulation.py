@@ -45,6 +45,7 @@ class Scenario:
     history_days: int = 14
     members: Mapping[str, Member] = field(default_factory=dict)  # where one differs from the default
     operator: Mapping[str, Any] = field(default_factory=dict)  # tables of operator.toml
+    checkpoint: Callable[[], None] = lambda: None  # called between steps, and may raise to end the run
 
     def meter_topic(self, name: str) -> str:
         return f"meters/{self.community}/{name}"
@@ -178,6 +179,7 @@ class Simulation:
     def _until(self, condition: Callable[[], bool], what: str, with_daemons: bool = True) -> None:
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while time.monotonic() < deadline:
+            self.scenario.checkpoint()
             if with_daemons:
                 self._step_all()
             else:

@@ -1,0 +1,61 @@
+"""What holds for every request, whatever its route: the host's name, the body's size, and safe headers."""
+
+import ipaddress
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import PlainTextResponse, Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from operator_agent.dashboard.settings import DashboardSettings, is_loopback
+
+MAX_BODY_BYTES = 4096
+# The hash is of an empty style element, which plotly makes and then fills through the CSS object model.
+_POLICY = (
+    "default-src 'none'; script-src 'self'; img-src 'self'; connect-src 'self'; "
+    "style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
+    "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+_HEADERS = {
+    "content-security-policy": _POLICY,
+    "x-content-type-options": "nosniff",
+    "referrer-policy": "same-origin",
+    "cross-origin-resource-policy": "same-origin",
+    "cache-control": "no-store",
+}
+
+
+class Guard:
+    def __init__(self, app: ASGIApp, settings: DashboardSettings) -> None:
+        self._app, self._settings = app, settings
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                for name, value in _HEADERS.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        await (self._refusal(Headers(scope=scope)) or self._app)(scope, receive, send_with_headers)
+
+    def _refusal(self, headers: Headers) -> Response | None:
+        if not self._is_our_name(headers.get("host", "")):
+            return PlainTextResponse("This is not the dashboard's name. Add it to dashboard.names.\n", 421)
+        if "transfer-encoding" in headers:
+            return PlainTextResponse("A request's body needs a Content-Length.\n", 411)
+        length = headers.get("content-length", "0")
+        if not (length.isdecimal() and len(length) < 10 and int(length) <= MAX_BODY_BYTES):
+            return PlainTextResponse(f"A request's body may have {MAX_BODY_BYTES} bytes at most.\n", 413)
+        return None
+
+    def _is_our_name(self, authority: str) -> bool:
+        """Another site can point its own name at this machine (DNS rebinding), but not an address."""
+        try:
+            host = (urlsplit(f"//{authority}").hostname or "").removesuffix(".")
+            if is_loopback(host) or host in (self._settings.host, *self._settings.names):
+                return True
+            ipaddress.ip_address(host)
+        except ValueError:
+            return False
+        return self._settings.is_exposed

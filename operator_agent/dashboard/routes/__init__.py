@@ -1,0 +1,1 @@
+"""The addresses. docs/dashboard.md lists them."""

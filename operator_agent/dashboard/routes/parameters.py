@@ -1,0 +1,93 @@
+"""What routes take from a request."""
+
+from datetime import date
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Path, Query, Request
+
+from common.days import ONE_DAY, TradingDay
+from operator_agent.dashboard.site import Site
+from operator_agent.dashboard.views.homes import Homes, Show, read_homes
+
+_DAY = "YYYY-MM-DD, `today` or `tomorrow`."
+
+
+def _site(request: Request) -> Site:
+    site: Site = request.app.state.site
+    return site
+
+
+OurSite = Annotated[Site, Depends(_site)]
+
+
+def require_operator(request: Request, site: OurSite) -> None:
+    site.door.admit_operator(request)
+
+
+def require_home(request: Request, site: OurSite) -> str:
+    return site.door.admit_home(request)
+
+
+OwnHome = Annotated[str, Depends(require_home)]
+
+
+def _parse_day(site: Site, text: str, parameter: str) -> date:
+    if text in ("today", "tomorrow"):
+        return site.today.date + ONE_DAY * (text == "tomorrow")
+    try:
+        if 1971 <= (day := date.fromisoformat(text)).year <= 2199:
+            return day
+    except ValueError:
+        pass
+    raise HTTPException(400, f"{parameter} is {text[:40]!r}. Write a day as YYYY-MM-DD, such as 2026-01-31.")
+
+
+def _day_in_path(site: OurSite, day: Annotated[str, Path(description=_DAY)]) -> TradingDay:
+    return site.settings.calendar.day(_parse_day(site, day, "day"))
+
+
+def _day_in_query(site: OurSite, day: Annotated[str, Query(description=_DAY)] = "today") -> TradingDay:
+    return _day_in_path(site, day)
+
+
+def _period(
+    site: OurSite,
+    first: Annotated[str, Query(alias="from", description="The first day.")] = "",
+    last: Annotated[str, Query(alias="to", description="The last day, included.")] = "",
+) -> tuple[date, date]:
+    period = (
+        _parse_day(site, first, "from") if first else date.min,
+        _parse_day(site, last, "to") if last else date.max,
+    )
+    if period[0] > period[1]:
+        raise HTTPException(400, "from is after to. Swap them.")
+    return period
+
+
+def known_home(site: OurSite, home: str) -> str:
+    """A revoked home's statements stay open to the operator."""
+    with site.ledger() as ledger:
+        if home in site.door.roll() or ledger.accounts.last_serial(home):
+            return home
+    raise HTTPException(404, f"There is no home named {home[:60]!r}.")
+
+
+def _homes(
+    site: OurSite,
+    search: Annotated[str, Query(max_length=100, description="Part of a name.")] = "",
+    show: Show = Show.ALL,
+    page: Annotated[int, Query(ge=1)] = 1,
+    day: Annotated[str, Query(description=f"{_DAY} Unset, the latest that is traded.")] = "",
+) -> Homes:
+    chosen = _parse_day(site, day, "day") if day else None
+    with site.ledger() as ledger:
+        return read_homes(
+            site.settings, ledger, site.door.roll(), day=chosen, search=search, show=show, page=page
+        )
+
+
+DayInPath = Annotated[TradingDay, Depends(_day_in_path)]
+DayInQuery = Annotated[TradingDay, Depends(_day_in_query)]
+Period = Annotated[tuple[date, date], Depends(_period)]
+KnownHome = Annotated[str, Depends(known_home)]
+HomesPage = Annotated[Homes, Depends(_homes)]

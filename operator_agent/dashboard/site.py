@@ -1,0 +1,89 @@
+"""What every route needs: the settings, the time, the door, and a way to fill a template."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property, partial
+
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from common.clock import Clock
+from common.days import ONE_DAY, TradingDay
+from common.findings import Finding
+from operator_agent.dashboard import wording
+from operator_agent.dashboard.access.door import Door, Role
+from operator_agent.dashboard.assets import assets, plotly_style_ids
+from operator_agent.dashboard.views.status import Status, read_status
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+
+_REFRESH_SECONDS, _DEMO_REFRESH_SECONDS = 30, 1
+
+
+@dataclass(frozen=True)
+class Site:
+    settings: OperatorSettings
+    clock: Clock
+    door: Door
+    certificates: Callable[[], Sequence[Finding]]
+    is_demo: bool
+    exporting: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def today(self) -> TradingDay:
+        return self.settings.calendar.day_at(self.clock.now())
+
+    def ledger(self) -> Ledger:
+        return Ledger(self.settings)
+
+    def status(self, ledger: Ledger) -> Status:
+        return read_status(self.settings, ledger, self.door.roll(), self.certificates(), self.clock.now())
+
+    def page(
+        self, request: Request, template: str, role: Role | None, status_code: int = 200, **values: object
+    ) -> HTMLResponse:
+        """`role` is that of the visitor who has been let in, if any."""
+        token = self.door.form_token(request)
+        html = self._templates.get_template(template).render(
+            values,
+            role=role,
+            can_sign_out=role is not None and self.door.has_session(role, request),
+            form_token=token,
+            today=self.today.date,
+            now=datetime.fromtimestamp(self.clock.now(), self.settings.calendar.zone),
+        )
+        response = HTMLResponse(html, status_code)
+        self.door.keep_form_token(token, response)
+        return response
+
+    @cached_property
+    def _templates(self) -> Environment:
+        templates = Environment(
+            loader=PackageLoader(__package__),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+            auto_reload=False,
+        )
+        templates.filters.update(
+            money=partial(wording.money, currency=self.settings.currency),
+            amount=wording.amount,
+            count_of=wording.count_of,
+            day_name=wording.day_name,
+            short_day=wording.short_day,
+        )
+        templates.globals.update(
+            community=self.settings.community,
+            shadow=self.settings.is_shadow,
+            gate_closure=f"{self.settings.market.gate_closure:%H:%M}",
+            is_demo=self.is_demo,
+            refresh_seconds=_DEMO_REFRESH_SECONDS if self.is_demo else _REFRESH_SECONDS,
+            assets=assets(),
+            plotly_style_ids=plotly_style_ids(),
+            one_day=ONE_DAY,
+        )
+        return templates

@@ -1,0 +1,1 @@
+"""What the pages and the JSON API both show, read from the ledger. Money is in cents."""

@@ -1,0 +1,100 @@
+"""The list of homes, a page at a time."""
+
+import math
+import re
+from collections.abc import Collection
+from datetime import date, datetime
+from enum import StrEnum
+
+from pydantic import BaseModel, Field
+
+from operator_agent.dashboard.views.household import Savings, read_savings
+from operator_agent.ledger import Ledger
+from operator_agent.negotiation.events import Absence
+from operator_agent.settings import OperatorSettings
+
+PAGE_SIZE = 50
+
+
+class Show(StrEnum):
+    ALL = "all"
+    OFFLINE = "offline"
+    ABSENT = "absent"
+
+
+class HomeRow(BaseModel):
+    home: str
+    online: bool
+    seen_at: datetime | None = Field(description="When it was last known to come or go. Null if never.")
+    contract: bool | None = Field(description="On `day`. Null while that is not traded.")
+    absence: Absence | None
+    sentence: str | None = Field(description="Why it has no contract.")
+    savings: Savings
+
+
+class Homes(BaseModel):
+    day: date | None = Field(description="The day that contracts and absences refer to.")
+    enrolled: int
+    online: int
+    matching: int
+    page: int
+    pages: int
+    homes: list[HomeRow]
+
+
+def read_homes(
+    settings: OperatorSettings,
+    ledger: Ledger,
+    members: Collection[str],
+    *,
+    day: date | None,
+    search: str,
+    show: Show,
+    page: int,
+) -> Homes:
+    """Without `day`, for the latest that is traded."""
+    if day is None and (latest := ledger.database.value("SELECT max(day) FROM days")):
+        day = date.fromisoformat(latest)
+    is_traded = day is not None and ledger.days.has(day)
+    absences = ledger.days.absences(day) if day else {}
+    presence = ledger.noticeboard.presence()
+    online = {home for home, sighting in presence.items() if sighting.online and home in members}
+
+    def absence(home: str) -> Absence | None:
+        return absences.get(home, Absence.NOT_INVITED) if is_traded else None
+
+    def is_shown(home: str) -> bool:
+        is_kind = {Show.ALL: True, Show.OFFLINE: home not in online, Show.ABSENT: bool(absence(home))}
+        return is_kind[show] and search.strip().lower() in home.lower()
+
+    def row(home: str) -> HomeRow:
+        why, seen = absence(home), presence.get(home)
+        return HomeRow(
+            home=home,
+            online=home in online,
+            seen_at=datetime.fromtimestamp(int(seen.seen_at), settings.calendar.zone) if seen else None,
+            contract=why is None if is_traded else None,
+            absence=why,
+            sentence=why.sentence if why else None,
+            savings=savings[home],
+        )
+
+    matching = sorted(filter(is_shown, members), key=_street_order)
+    pages = max(math.ceil(len(matching) / PAGE_SIZE), 1)
+    page = min(page, pages)
+    shown = matching[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
+    savings = read_savings(ledger, shown, settings.is_shadow)
+    return Homes(
+        day=day,
+        enrolled=len(members),
+        online=len(online),
+        matching=len(matching),
+        page=page,
+        pages=pages,
+        homes=list(map(row, shown)),
+    )
+
+
+def _street_order(home: str) -> str:
+    """Number 9 comes before number 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(48), home.lower())

@@ -1,0 +1,178 @@
+"""One home's plan, saving and statements. Every query here is bound to that home's name."""
+
+import json
+import math
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from itertools import groupby
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from common.billing import MILLICENTS_PER_CENT
+from common.days import ONE_DAY, TradingDay
+from common.protocol.messages import Contract, NoContract
+from common.statement_export import lines_of
+from operator_agent.dashboard.wording import amount, price
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+
+RECENT_DAYS = 31
+Side = Literal["sell", "buy", "none"]
+
+
+class Savings(BaseModel):
+    """Of real days, or in shadow mode of shadow days."""
+
+    days: int = 0
+    paid: float = 0
+    baseline: float = Field(default=0, description="What it would have paid with no battery.")
+    saving: float = 0
+
+
+class BilledDay(BaseModel):
+    day: date
+    estimated: bool
+    corrected: bool
+    shadow: bool
+    paid: float
+    baseline: float
+    saving: float
+
+
+class HomeSlot(BaseModel):
+    start: datetime
+    trade_kwh: float = Field(description="Sold to the battery. Negative is bought.")
+    battery_price: float
+    baseline_price: float
+    metered_kwh: float | None = Field(description="Demand less PV.")
+
+
+class Deal(BaseModel):
+    first_slot: int
+    end_slot: int
+    side: Side
+    energy_kwh: float
+    sentence: str
+
+
+class HomeDay(BaseModel):
+    saving: float = Field(description="As planned.")
+    adjustment: float = Field(description="Paid by the home. Zero outside the cooperative model.")
+    deals: list[Deal]
+    slots: list[HomeSlot] = Field(description="From the first slot that was traded.")
+
+
+class Household(BaseModel):
+    home: str
+    currency: str
+    shadow: bool
+    savings: Savings
+    recent: list[BilledDay] = Field(description=f"Its last {RECENT_DAYS} days of statements.")
+    day: date
+    plan: HomeDay | None
+    no_contract: str | None = Field(description="Why the day was traded without this home.")
+
+
+def read_savings(ledger: Ledger, homes: Sequence[str], shadow: bool) -> dict[str, Savings]:
+    rows = ledger.database.rows(
+        "SELECT home, count(*), sum(total_millicents), sum(baseline_millicents) FROM ("
+        "  SELECT home, total_millicents, baseline_millicents, max(revision) FROM statements"
+        "  WHERE home IN (SELECT value FROM json_each(?))"
+        "  AND +day IN (SELECT day FROM days WHERE json_extract(record, '$.shadow') = ?) GROUP BY home, day"
+        ") GROUP BY home",
+        [json.dumps(homes), shadow],
+    )
+    return dict.fromkeys(homes, Savings()) | {
+        home: Savings(
+            days=days,
+            paid=paid / MILLICENTS_PER_CENT,
+            baseline=baseline / MILLICENTS_PER_CENT,
+            saving=(baseline - paid) / MILLICENTS_PER_CENT,
+        )
+        for home, days, paid, baseline in rows
+    }
+
+
+def read_household(settings: OperatorSettings, ledger: Ledger, home: str, day: TradingDay) -> Household:
+    verdict = ledger.days.verdict(day.date, home)
+    return Household(
+        home=home,
+        currency=settings.currency,
+        shadow=settings.is_shadow,
+        savings=read_savings(ledger, [home], settings.is_shadow)[home],
+        recent=_recent(ledger, home),
+        day=day.date,
+        plan=_plan(ledger, home, day, verdict) if isinstance(verdict, Contract) else None,
+        no_contract=verdict.reason if isinstance(verdict, NoContract) else None,
+    )
+
+
+def _recent(ledger: Ledger, home: str) -> list[BilledDay]:
+    if (latest := ledger.database.value("SELECT max(+day) FROM statements WHERE home = ?", [home])) is None:
+        return []
+    last = date.fromisoformat(latest)
+    return [
+        BilledDay(
+            day=date.fromisoformat(line.day),
+            estimated=line.estimated,
+            corrected=line.revision > 1,
+            shadow=line.shadow,
+            paid=float(line.total),
+            baseline=float(line.baseline),
+            saving=float(line.saving),
+        )
+        for line in lines_of(ledger.accounts.statements(last - ONE_DAY * (RECENT_DAYS - 1), last, home))
+    ]
+
+
+def _plan(ledger: Ledger, home: str, day: TradingDay, contract: Contract) -> HomeDay:
+    value, key, first = ledger.database.value, [str(day.date), home], day.slot_at(contract.start)
+    stored = value("SELECT net_wh FROM readings WHERE day = ? AND home = ?", key)
+    net_wh = json.loads(stored) if stored else [None] * day.slot_count
+    series = contract.trade_kwh, contract.battery_price, contract.baseline_price, net_wh[first:]
+    slots = [
+        HomeSlot(
+            start=datetime.fromtimestamp(start, day.zone),
+            trade_kwh=trade,
+            battery_price=battery_price,
+            baseline_price=baseline_price,
+            metered_kwh=None if net is None else net / 1000,
+        )
+        for start, trade, battery_price, baseline_price, net in zip(
+            day.slot_starts[first:], *series, strict=True
+        )
+    ]
+    return HomeDay(
+        saving=value("SELECT baseline_cost - cost FROM places WHERE day = ? AND home = ?", key),
+        adjustment=contract.adjustment_millicents / MILLICENTS_PER_CENT,
+        deals=list(_deals(slots, first)),
+        slots=slots,
+    )
+
+
+def _side(slot: HomeSlot) -> Side:
+    return "sell" if slot.trade_kwh > 0 else "buy" if slot.trade_kwh < 0 else "none"
+
+
+def _deals(slots: list[HomeSlot], first: int) -> Iterator[Deal]:
+    """A slot with no trade does not break up the selling or buying around it."""
+    sides, last = [], next((side for side in map(_side, slots) if side != "none"), _side(slots[0]))
+    for side in map(_side, slots):
+        sides.append(last := last if side == "none" else side)
+    for side, group in groupby(zip(sides, slots, strict=True), key=lambda pair: pair[0]):
+        run = [slot for _, slot in group]
+        energy = math.fsum(slot.trade_kwh for slot in run)
+        sentence = "Nothing is traded with the battery."
+        if energy:
+            own = math.fsum(slot.trade_kwh * slot.battery_price for slot in run) / energy
+            otherwise = math.fsum(slot.trade_kwh * slot.baseline_price for slot in run) / energy
+            subject, verb = ("Spare solar goes to", "fetch") if energy > 0 else ("Power comes from", "cost")
+            sentence = (
+                f"{subject} the battery at {price(own)} a kWh. With no battery, "
+                f"those {amount(abs(energy), 'kWh')} would {verb} {price(otherwise)}."
+            )
+        yield Deal(
+            first_slot=first, end_slot=first + len(run), side=side, energy_kwh=abs(energy), sentence=sentence
+        )
+        first += len(run)

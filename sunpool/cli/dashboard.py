@@ -1,0 +1,65 @@
+"""`sunpool operator dashboard …`"""
+
+import sys
+from typing import TYPE_CHECKING
+
+import typer
+
+from common.errors import InputError
+from sunpool.cli.daemon_options import Config
+
+if TYPE_CHECKING:
+    from operator_agent.dashboard.access.credentials import Credentials
+    from operator_agent.settings import OperatorSettings
+
+app = typer.Typer(help="Who may open the dashboard.", no_args_is_help=True)
+
+
+@app.command()
+def password(config: Config) -> None:
+    """Set the operator's password, from a prompt or standard input. It ends every session and the token."""
+    from operator_agent.dashboard.access.credentials import Credentials, hash_password
+    from operator_agent.settings import load_operator_settings
+
+    settings = load_operator_settings(config)
+    _store(settings, Credentials(password_scrypt=hash_password(_read_password())))
+    print("The password is set, and needed from now on. Any earlier token no longer works.")
+
+
+@app.command()
+def token(config: Config) -> None:
+    """Print a new token for Prometheus and scripts. The one before it no longer works."""
+    import secrets
+
+    from operator_agent.dashboard.access.credentials import digest, read_credentials
+    from operator_agent.settings import load_operator_settings
+
+    settings = load_operator_settings(config)
+    if (credentials := read_credentials(settings)) is None:
+        raise InputError(
+            "There is no password, so this machine needs no token. "
+            "Run `sunpool operator dashboard password` first."
+        )
+    fresh = secrets.token_urlsafe(32)
+    _store(settings, credentials.model_copy(update={"token_sha256": digest(fresh)}))
+    print(fresh)
+
+
+def _read_password() -> str:
+    from common.documents import unicode_encoding
+
+    if sys.stdin.isatty():
+        return str(typer.prompt("New password", hide_input=True, confirmation_prompt=True, err=True))
+    raw = sys.stdin.buffer.read(4096)
+    try:
+        return raw.decode(unicode_encoding(raw)).rstrip("\r\n")
+    except UnicodeDecodeError:
+        raise InputError("Standard input is not Unicode text. Save the password as UTF-8.") from None
+
+
+def _store(settings: "OperatorSettings", credentials: "Credentials") -> None:
+    from operator_agent.dashboard.access.credentials import credentials_file
+    from sunpool.provisioning.files import explaining_file_errors, write_file
+
+    with explaining_file_errors():
+        write_file(credentials_file(settings), credentials.model_dump_json() + "\n")
