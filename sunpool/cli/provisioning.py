@@ -148,7 +148,7 @@ def _reload(folder: "CommunityFolder") -> None:
     from sunpool.provisioning.mosquitto import reload_broker
 
     owner = folder.broker_owner
-    if reload_broker(owner.mosquitto_file):
+    if reload_broker(owner):
         print("The running broker was told to reload.")
     else:
         unit = shlex.quote(f"sunpool-broker@{owner.path.resolve().name}")

@@ -2,15 +2,20 @@
 
 import contextlib
 import os
+import re
 import signal
+import socket
+import ssl
 from pathlib import Path
 
 from common.mqtt.broker import Address
 from common.protocol.codec import MAX_MESSAGE_BYTES
-from sunpool.provisioning.files import template
+from sunpool.provisioning.files import one_at_a_time, template
 from sunpool.provisioning.layout import CommunityFolder
 
 _TOPIC_AND_HEADER_BYTES = 1024
+_RELOAD_SECONDS = 60
+_LISTENER = re.compile(r"^listener +(?P<port>\d+) *(?P<interface>\S*)", re.MULTILINE)
 
 
 def mosquitto_settings(folder: CommunityFolder, address: Address) -> str:
@@ -31,18 +36,33 @@ def mosquitto_settings(folder: CommunityFolder, address: Address) -> str:
     )
 
 
-def reload_broker(settings_file: Path) -> bool:
-    """Signals the Mosquitto that was started with this very file. False if none can be seen and signalled.
+def reload_broker(folder: CommunityFolder) -> bool:
+    """Signals the Mosquitto that was started with this folder's settings. False if none can be signalled.
 
     It is known by its command line, since a pid file can outlive its process and name another.
+    Mosquitto forgets a signal that comes while it is reloading, so each is seen through before the next.
     """
-    reloaded = False
-    for process in Path("/proc").glob("[0-9]*"):
-        with contextlib.suppress(OSError, ValueError, IndexError):
-            if _runs_on(process, settings_file) and _handles_hangup(process):
+    with one_at_a_time(folder.path):
+        for process in Path("/proc").glob("[0-9]*"):
+            try:
+                if not (_runs_on(process, folder.mosquitto_file) and _handles_hangup(process)):
+                    continue
                 os.kill(int(process.name), signal.SIGHUP)
-                reloaded = True
-    return reloaded
+            except (OSError, ValueError, IndexError):
+                continue
+            _wait_until_it_answers(folder)
+            return True
+    return False
+
+
+def _wait_until_it_answers(folder: CommunityFolder) -> None:
+    """Mosquitto has one thread, so a TLS handshake ends only after the reload has, however it ends."""
+    with contextlib.suppress(OSError):
+        if listener := _LISTENER.search(folder.mosquitto_file.read_text(errors="replace")):
+            place = listener["interface"] or "127.0.0.1", int(listener["port"])
+            context = ssl.create_default_context(cafile=folder.ca_file)
+            with socket.create_connection(place, _RELOAD_SECONDS) as plain:
+                context.wrap_socket(plain, server_hostname="localhost").close()
 
 
 def _runs_on(process: Path, settings_file: Path) -> bool:

@@ -84,7 +84,7 @@ def test_there_is_no_way_in_without_a_password(running):
 def test_a_home_can_neither_store_messages_nor_send_huge_ones(running, reloaded):
     if reloaded:
         running.enrol("cat")
-        wait_until(lambda: running.connect("cat").was_accepted)
+        assert running.connect("cat").was_accepted
     operator, topic = running.connect("operator").subscribe("#"), running.topics.up("ann", "answer")
     for size, retain, allowed in [
         (1, True, False),
@@ -102,13 +102,23 @@ def test_enrol_and_revoke_take_effect_on_this_broker_and_disturb_nobody(running,
     with Community.founded(tmp_path / "oak") as unrelated:
         ann, bob, login = running.connect("ann"), running.connect("bob"), running.login("ann")
         assert "told to reload" in running.enrol("cat")
-        wait_until(lambda: running.connect("cat").was_accepted)
+        assert running.connect("cat").was_accepted
         running.revoke("ann")
-        wait_until(lambda: not ann.round_trip())
+        assert not ann.round_trip()
         assert not running.connect(login=login).was_accepted
         assert bob.round_trip()
         assert unrelated.connect("operator").round_trip()
         assert "Reloading" not in unrelated.broker.log.read_text()
+
+
+def test_a_revocation_is_not_lost_behind_a_slow_reload(elm):
+    with elm.folder.acl_file.open("a") as acl:
+        acl.writelines(f"user filler-{number}\ntopic read filler\n" for number in range(6000))
+    with elm:
+        login = elm.login("bob")
+        elm.revoke("ann")
+        elm.revoke("bob")
+        assert not elm.connect(login=login).was_accepted
 
 
 def test_with_no_broker_to_signal_the_commands_say_how_to_reload(elm):
