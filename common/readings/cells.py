@@ -17,11 +17,12 @@ from common.readings.moments import (
 from common.readings.numbers import AmbiguousNumberError, DecimalMark, decimal_mark, is_number, parse_number
 from common.readings.options import DateOrder
 from common.readings.report import quoted
-from common.readings.sheets import Row
+from common.readings.sheets import Cells
 from common.readings.timing import Stamp, Timing
 from common.series import MISSING
 
-_MOST_REMEMBERED = 100_000
+# Twenty years of half-hours.
+_MOST_REMEMBERED = 360_000
 _MOST_OFFSETS = 5
 
 Key = TypeVar("Key")
@@ -60,12 +61,12 @@ class TimeReader:
         """Whether the times read so far had offsets, and so are Unix time."""
         return None not in self._offsets
 
-    def times(self, stamp: Stamp, rows: list[Row]) -> list[float]:
+    def times(self, stamp: Stamp, rows: Sequence[Cells]) -> list[float]:
         """Raises ValueError."""
         cells = map(itemgetter(*(column.index for column in stamp.columns)), rows)
         return list(map(self._moments.__getitem__, cells))
 
-    def lengths(self, starts: list[float], rows: list[Row]) -> list[float]:
+    def lengths(self, starts: list[float], rows: Sequence[Cells]) -> list[float]:
         if self._timing.end is None:
             return []
         ends = self.times(self._timing.end, rows)

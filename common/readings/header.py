@@ -1,7 +1,7 @@
 """Finds a table's header among title rows, and names its columns."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from statistics import median_high
@@ -12,7 +12,7 @@ from common.readings.dialects import Dialect, dialect_of
 from common.readings.moments import looks_like_date
 from common.readings.numbers import is_blank, is_number
 from common.readings.report import NoReadingsError, listed
-from common.readings.sheets import Row, Sheet
+from common.readings.sheets import Cells, Row, Sheet
 
 _MOST_ROWS_UNDER_HEADER = 3
 _CHUNK_CELLS = 20_000
@@ -58,11 +58,12 @@ class Header:
             return column
         raise self.refusal(f"there is no column {name!r}. Give {option} one of: {self.names}.")
 
-    def chunks(self) -> Iterator[tuple[int, list[Row]]]:
+    def chunks(self) -> Iterator[tuple[int, Sequence[Cells]]]:
         """The rows below the header, a few thousand at a time, each lot with its first row's number."""
         rows = islice(self.sheet.rows(), self.row, None)
         number = self.row + 1
-        while chunk := list(islice(rows, _CHUNK_CELLS // len(self.columns) + 1)):
+        # The garbage collector stops watching tuples of text. It would go through lists again and again.
+        while chunk := list(map(tuple, islice(rows, _CHUNK_CELLS // len(self.columns) + 1))):
             yield number, chunk
             number += len(chunk)
 

@@ -81,6 +81,14 @@ def range_start(text: str) -> str:
 
 def parse_moment(text: str, order: DateOrder | None, clock_text: str = "") -> Moment:
     """Raises ValueError. `clock_text` is the time of day, where it has a column of its own."""
+    if text[16:17] == ":" and not clock_text:
+        # Most large files are in ISO 8601, which the standard library reads several times faster.
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(text)
+            offset = moment.utcoffset()
+            return Moment(
+                moment.replace(tzinfo=UTC).timestamp(), None if offset is None else offset.total_seconds()
+            )
     text = " ".join(text.split())
     if _BARE_NUMBER.fullmatch(text) and (number := _from_number(text)):
         if not clock_text:

@@ -1,12 +1,14 @@
 """Writes what was read: as tidy CSV that reads back the same, or as a summary for people."""
 
-import csv
 import math
 import shutil
 import textwrap
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from functools import cache
+from functools import cache, lru_cache, partial
+from itertools import chain, filterfalse, repeat
+from operator import add
+from statistics import fmean
 from typing import TextIO
 
 from common.days import Calendar
@@ -18,26 +20,19 @@ _MOST_HOMES_SHOWN = 20
 
 
 def write_meter_csv(meter_file: MeterFile, calendar: Calendar, out: TextIO) -> None:
-    @cache
-    def stamp(instant: int) -> str:
-        return _stamp(instant, calendar)
-
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(("home", "start", "demand_kwh", "pv_kwh"))
+    stamp = cache(partial(_stamp, calendar=calendar))
+    out.write("home,start,demand_kwh,pv_kwh\n")
     for name, home in meter_file.homes.items():
-        # A leading apostrophe keeps a spreadsheet from running the name as a formula.
-        cell = f"'{name}" if name.startswith(("=", "+", "-", "@", "'")) else name
-        rows = zip(
-            map(stamp, _starts(home.demand_kwh)), _cells(home.demand_kwh), _cells(home.pv_kwh), strict=True
-        )
-        writer.writerows((cell, *row) for row in rows)
+        demand, pv = (map(_number_cell, series.values) for series in (home.demand_kwh, home.pv_kwh))
+        rows = zip(repeat(_text_cell(name)), map(stamp, _starts(home.demand_kwh)), demand, pv)
+        out.write("\n".join(map(",".join, rows)) + "\n")
 
 
 def write_price_csv(price_file: PriceFile, calendar: Calendar, out: TextIO) -> None:
     series = price_file.cents_per_kwh
     out.write("start,cents_per_kwh\n")
-    for start, cell in zip(_starts(series), _cells(series), strict=True):
-        out.write(f"{_stamp(start, calendar)},{cell}\n")
+    for start, price in zip(_starts(series), series.values, strict=True):
+        out.write(f"{_stamp(start, calendar)},{_number_cell(price)}\n")
 
 
 def write_notes(notes: Iterable[str], out: TextIO) -> None:
@@ -72,13 +67,13 @@ def write_meter_summary(meter_file: MeterFile, calendar: Calendar, out: TextIO) 
 
 def write_price_summary(price_file: PriceFile, calendar: Calendar, out: TextIO) -> None:
     series = price_file.cents_per_kwh
-    known = [price for _, price in series.known()]
+    known = list(_known(series))
     out.write(
         f"{len(known):,} prices for slots of {calendar.slot_minutes} minutes, "
         f"from {_minute(series.start, calendar)} to {_minute(series.end, calendar)}.\n"
     )
     if known:
-        mean = series.total() / len(known)
+        mean = fmean(known)
         out.write(f"Cents per kWh: lowest {min(known):,.2f}, mean {mean:,.2f}, highest {max(known):,.2f}.\n")
     _write_sentences(price_file, out)
 
@@ -97,32 +92,40 @@ def _write_sentences(file: MeterFile | PriceFile, out: TextIO) -> None:
 def _row(name: str, homes: list[HomeReadings], calendar: Calendar) -> tuple[str, str, str, str, str, str]:
     demand, pv = [home.demand_kwh for home in homes], [home.pv_kwh for home in homes]
     missing = sum(
-        math.isnan(used + made)
-        for home in homes
-        for used, made in zip(home.demand_kwh.values, home.pv_kwh.values, strict=True)
+        sum(map(math.isnan, map(add, home.demand_kwh.values, home.pv_kwh.values))) for home in homes
     )
     return (
         name,
         _minute(min(series.start for series in demand), calendar),
         _minute(max(series.end for series in demand), calendar),
-        f"{math.fsum(series.total() for series in demand):,.3f}",
-        f"{math.fsum(series.total() for series in pv):,.3f}",
+        f"{math.fsum(_known(*demand)):,.3f}",
+        f"{math.fsum(_known(*pv)):,.3f}",
         f"{missing:,} slot{'' if missing == 1 else 's'}" if missing else "none",
     )
 
 
+def _known(*series: Series) -> Iterator[float]:
+    return filterfalse(math.isnan, chain.from_iterable(each.values for each in series))
+
+
 def _daily_kwh(series: Series) -> float:
-    return series.total() / max(sum(1 for _ in series.known()), 1) * DAY_SECONDS / series.slot_seconds
+    return fmean(list(_known(series)) or [0]) * DAY_SECONDS / series.slot_seconds
 
 
 def _starts(series: Series) -> range:
     return range(series.start, series.end, series.slot_seconds)
 
 
-def _cells(series: Series) -> Iterator[str]:
-    """Nine decimals hide the noise of binary fractions, and keep a year's total to a millionth of a kWh."""
-    for value in series.values:
-        yield "" if math.isnan(value) else f"{value:z.9f}".rstrip("0").rstrip(".")
+@lru_cache(maxsize=20_000)
+def _number_cell(value: float) -> str:
+    """Nine decimals hide the noise of binary fractions, and keep a year's total to a hundredth of a Wh."""
+    return "" if math.isnan(value) else f"{value:z.9f}".rstrip("0").rstrip(".")
+
+
+def _text_cell(text: str) -> str:
+    # A leading apostrophe keeps a spreadsheet from running the text as a formula.
+    text = f"'{text}" if text.startswith(("=", "+", "-", "@", "'")) else text
+    return '"' + text.replace('"', '""') + '"' if set(text) & set(',;|"') else text
 
 
 def _stamp(instant: int, calendar: Calendar) -> str:

@@ -5,7 +5,7 @@ import io
 import json
 import re
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from functools import cached_property, partial
@@ -30,6 +30,7 @@ _HEAD_CELLS = 60_000
 _SEPARATORS = "\t;|,"
 
 Row = list[str]
+Cells = Sequence[str]
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Sheet:
         return head
 
 
-def trimmed(row: Row) -> Row:
+def trimmed(row: Cells) -> Row:
     cells = [cell.strip() for cell in row]
     while cells and not cells[-1]:
         cells.pop()

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, groupby
 from operator import itemgetter
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from common.readings.header import Column, Header
 from common.readings.numbers import is_number
 from common.readings.options import TableOptions
 from common.readings.report import Report, quoted
-from common.readings.sheets import Row, trimmed
+from common.readings.sheets import Cells, Row, trimmed
 from common.readings.timing import Timing
 
 MAX_CHANNELS = 100_000
@@ -87,9 +88,9 @@ class TableReader:
             self._report.describe("Numbers have a decimal comma (--decimal).")
         return channels
 
-    def _add(self, rows: list[Row]) -> None:
+    def _add(self, rows: Sequence[Cells]) -> None:
         """Adds all the rows, or raises ValueError and adds none."""
-        groups: dict[tuple[str, ...], list[Row]] = defaultdict(list)
+        groups: dict[tuple[str, ...], list[Cells]] = defaultdict(list)
         for cells, run in groupby(rows, itemgetter(slice(0), *(key.index for key in self._layout.keys))):
             # The empty slice in front lets itemgetter serve for one key, or none, as it does for several.
             groups[tuple(map(str.strip, cells[1:]))].extend(run)
@@ -98,7 +99,7 @@ class TableReader:
             piece.channel.lengths.fromlist(piece.lengths)
             piece.channel.values.fromlist(piece.values)
 
-    def _pieces(self, key: tuple[str, ...], rows: list[Row]) -> Iterator[_Piece]:
+    def _pieces(self, key: tuple[str, ...], rows: Sequence[Cells]) -> Iterator[_Piece]:
         times = self._clock.times(self._timing.stamp, rows)
         if across := self._timing.across:
             if channel := self._channel(key, self._values[0]):
@@ -123,14 +124,14 @@ class TableReader:
             self._channels[identity] = self._layout.channel(cells, identity[1])
         return self._channels[identity]
 
-    def _zero_blanks(self, values: list[float], rows: list[Row], column: Column) -> None:
+    def _zero_blanks(self, values: list[float], rows: Sequence[Cells], column: Column) -> None:
         statuses = [c.index for c in self._header.columns if words.STATUS.within(c.name)]
         for index, row in enumerate(rows):
             if not row[column.index].strip() and not any(_NO_DATA.within(row[status]) for status in statuses):
                 values[index] = 0.0
                 self._report.describe("An empty volume means no use, unless its status says 'no data'.")
 
-    def _checked(self, number: int, raw: Row) -> Row | None:
+    def _checked(self, number: int, raw: Cells) -> Row | None:
         """The row made regular, or None if it holds no readings."""
         row = trimmed(raw)
         if not row:
@@ -191,6 +192,7 @@ class TableReader:
         return InputError(f"{self._header.sheet.name}, row {number}: {sentences}")
 
 
+@lru_cache(maxsize=4096)
 def _key_text(cell: str) -> str:
     """A name without what spreadsheets add to it: the guards ="…" and '…, or a decimal zero."""
     cell = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
