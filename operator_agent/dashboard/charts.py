@@ -92,15 +92,19 @@ def home_charts(view: HomeDay, day: TradingDay, now: float) -> list[Chart]:
     slots, per_hour = view.slots, 3600 / day.slot_seconds
     before: list[float | None] = [None] * (day.slot_count - len(slots))
     trade = [
-        _series("Planned", "blue", "area", [*before, *(-slot.trade_kwh for slot in slots)], per_hour),
-        _series("Metered", "ink", "dots", [*before, *(slot.metered_kwh for slot in slots)], per_hour),
+        _series(
+            "From the battery", "blue", "area", [*before, *(-slot.trade_kwh for slot in slots)], per_hour
+        ),
+        _series(
+            "Through the meter", "ink", "dots", [*before, *(slot.metered_kwh for slot in slots)], per_hour
+        ),
     ]
     prices = [
         _series("Grid, no battery", "grey", "dashed", [*before, *(slot.baseline_price for slot in slots)]),
         _series("Battery", "orange", "line", [*before, *(slot.battery_price for slot in slots)]),
     ]
     return [
-        _over_day("Power bought", "kW; below zero is sold", day, now, trade),
+        _over_day("Power", "kW; below zero goes out", day, now, trade),
         _over_day("Prices", "cents per kWh", day, now, prices),
     ]
 

@@ -5,6 +5,8 @@ Credentials are read afresh for each request, so a new password or a revoked hom
 
 import contextlib
 import hmac
+import os
+import re
 import secrets
 import threading
 from collections.abc import Mapping
@@ -14,7 +16,7 @@ from fastapi import HTTPException, Request, Response
 
 from common.clock import Clock
 from common.errors import InputError
-from operator_agent.dashboard.access.credentials import home_with_key, read_credentials
+from operator_agent.dashboard.access.credentials import credentials_file, home_with_key, read_credentials
 from operator_agent.dashboard.access.sessions import Sessions
 from operator_agent.dashboard.access.throttle import ALL_ADDRESSES, Throttle
 from operator_agent.members import Member, MembersFile
@@ -44,7 +46,7 @@ class Door:
             Throttle(clock),
             Throttle(clock),
         )
-        self._needs_password = settings.dashboard.is_exposed
+        self._needs_password = settings.dashboard.is_exposed or os.path.lexists(credentials_file(settings))
 
     def roll(self) -> Mapping[str, Member]:
         """The members as last read, even if their file has gone wrong since. Not for letting anyone in."""
@@ -111,17 +113,16 @@ class Door:
 
     def form_token(self, request: Request) -> str:
         """Goes into a form and into a cookie. Another site can read neither."""
-        return self._cookie(request, _FORM_COOKIE) or secrets.token_urlsafe(24)
+        token = self._cookie(request, _FORM_COOKIE)
+        return token if re.fullmatch("[0-9a-f]{48}", token) else secrets.token_hex(24)
 
     def keep_form_token(self, token: str, response: Response) -> None:
         self._set_cookie(response, _FORM_COOKIE, token, None)
 
     def require_own_form(self, request: Request, token: str) -> None:
         expected = self._cookie(request, _FORM_COOKIE)
-        # Cookies ignore ports, so the browser's own word is needed too.
-        is_same_origin = request.headers.get("sec-fetch-site", "same-origin") == "same-origin"
         is_match = hmac.compare_digest(token.encode(errors="replace"), expected.encode(errors="replace"))
-        if not (expected and is_match and is_same_origin):
+        if not (expected and is_match and _is_same_origin(request)):
             raise HTTPException(
                 403, "That form did not come from this site. Allow cookies, and load it again."
             )
@@ -149,3 +150,11 @@ class Door:
 def _bearer(request: Request) -> str:
     scheme, _, value = request.headers.get("authorization", "").partition(" ")
     return value.strip() if scheme.lower() == "bearer" else ""
+
+
+def _is_same_origin(request: Request) -> bool:
+    """Cookies ignore ports, so the browser's own word is needed too. A program sends neither header."""
+    headers = request.headers
+    if "sec-fetch-site" in headers:
+        return headers["sec-fetch-site"] == "same-origin"
+    return "origin" not in headers or headers["origin"].partition("://")[2] == headers.get("host")

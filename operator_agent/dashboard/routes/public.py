@@ -24,7 +24,7 @@ _WRONG = {
 }
 
 
-@router.get("/health")
+@router.api_route("/health", methods=["GET", "HEAD"])
 def health(site: OurSite) -> Response:
     """One word, since anyone may ask."""
     try:

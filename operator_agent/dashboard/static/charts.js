@@ -52,19 +52,21 @@ function layout(chart, {clientWidth: width, clientHeight: height}) {
   const x = chart.ticks.length ? slotAxis(chart) : dateAxis(chart, width);
   const y = chart.top === null ? {rangemode: "tozero"} : {range: [0, chart.top * 1.05]};
   const now = {type: "line", x0: chart.now, x1: chart.now, yref: "paper", y0: 0, y1: 1};
+  const nowLabel = {text: "now", x: chart.now, yref: "paper", y: 1, yanchor: "bottom", showarrow: false};
   return {
     width,
     height,
     xaxis: {...x, fixedrange: true, showgrid: false, tickangle: 0, ticks: "outside", tickcolor: colour("rule")},
-    yaxis: {...y, fixedrange: true, gridcolor: colour("rule"), zerolinecolor: colour("grey"), nticks: 6},
+    yaxis: {...y, fixedrange: true, gridcolor: colour("rule"), zerolinecolor: colour("grey"), nticks: 6, automargin: true},
     shapes: chart.now === null ? [] : [{...now, line: {color: colour("ink"), width: 1}}],
+    annotations: chart.now === null ? [] : [nowLabel],
     barmode: "relative",
     bargap: 0.25,
     showlegend: false,
     dragmode: false,
     hovermode: "x unified",
     hoverlabel: {namelength: -1, bgcolor: colour("card"), bordercolor: colour("rule"), font: {color: colour("ink")}},
-    margin: {l: 42, r: 20, t: 8, b: 28},
+    margin: {l: 42, r: 20, t: 18, b: 24},
     font: {family: "system-ui, sans-serif", size: 12, color: colour("muted")},
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",

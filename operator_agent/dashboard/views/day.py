@@ -8,8 +8,9 @@ from pydantic import BaseModel, Field
 
 from common.days import TradingDay
 from common.market_model import Model
+from operator_agent.dashboard.views.explanation import Explanation
 from operator_agent.dashboard.views.history import SettledDay, settled_days
-from operator_agent.dashboard.views.stretches import Action, Reason, Run, Slot, explain
+from operator_agent.dashboard.views.runs import Action, Reason, Run, Slot
 from operator_agent.dashboard.wording import amount, clock_labels, count_of
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import Course, TradedDay
@@ -82,7 +83,7 @@ def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: f
     )
     slots, labels = _slots(day, traded, course, replans), clock_labels(day)
     flows = ledger.meters.battery_flows(day, traded.shadow)
-    runs = explain(slots, labels, settings.battery, settings.feeder.limits)
+    explanation = Explanation(slots, labels, settings.battery, settings.feeder.limits)
     return Day(
         day=day.date,
         model=traded.plan.model,
@@ -93,7 +94,10 @@ def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: f
         members_saving=sum(saving for _, _, saving in places),
         community_benefit=traded.plan.community_benefit,
         settled=next(iter(settled_days(ledger, day.date, day.date)), None),
-        stretches=[_stretch(run, flows if run.end <= day.slot_at(now) else None) for run in runs],
+        stretches=[
+            _stretch(explanation, run, flows if run.end <= day.slot_at(now) else None)
+            for run in explanation.runs
+        ],
         relaxed=course.relaxed,
         notes=[*_notes(settings, day, traded, labels), *_replans(replans, labels), *traded.notes],
         rounds=traded.rounds,
@@ -151,9 +155,9 @@ def _day_slots(
         )
 
 
-def _stretch(run: Run, measured_kwh: list[float] | None) -> Stretch:
+def _stretch(explanation: Explanation, run: Run, measured_kwh: list[float] | None) -> Stretch:
     """A stretch that is over also owns up to a battery that did something else."""
-    sentence = run.sentence
+    reason, sentence = explanation.of(run)
     if measured_kwh is not None:
         measured = math.fsum(measured_kwh[run.first : run.end])
         if abs(measured - run.flow_kwh) > max(0.15 * abs(run.flow_kwh), 0.5):
@@ -163,7 +167,7 @@ def _stretch(run: Run, measured_kwh: list[float] | None) -> Stretch:
         first_slot=run.first,
         end_slot=run.end,
         action=run.action,
-        reason=run.reason,
+        reason=reason,
         flow_kwh=run.flow_kwh,
         sentence=sentence,
     )

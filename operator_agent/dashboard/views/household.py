@@ -18,7 +18,10 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
 RECENT_DAYS = 31
-Side = Literal["sell", "buy", "none"]
+# Selling or buying less than this share of the day's trade does not make a deal of its own.
+_SMALL_SHARE = 0.05
+
+Side = Literal["sell", "buy", "small"]
 
 
 class Savings(BaseModel):
@@ -52,7 +55,7 @@ class Deal(BaseModel):
     first_slot: int
     end_slot: int
     side: Side
-    energy_kwh: float
+    trade_kwh: float
     sentence: str
 
 
@@ -151,28 +154,31 @@ def _plan(ledger: Ledger, home: str, day: TradingDay, contract: Contract) -> Hom
     )
 
 
-def _side(slot: HomeSlot) -> Side:
-    return "sell" if slot.trade_kwh > 0 else "buy" if slot.trade_kwh < 0 else "none"
-
-
 def _deals(slots: list[HomeSlot], first: int) -> Iterator[Deal]:
-    """A slot with no trade does not break up the selling or buying around it."""
-    sides, last = [], next((side for side in map(_side, slots) if side != "none"), _side(slots[0]))
-    for side in map(_side, slots):
-        sides.append(last := last if side == "none" else side)
-    for side, group in groupby(zip(sides, slots, strict=True), key=lambda pair: pair[0]):
-        run = [slot for _, slot in group]
+    least_kwh = _SMALL_SHARE * math.fsum(abs(slot.trade_kwh) for slot in slots)
+    sides: list[Side] = []
+    for is_sale, group in groupby(slots, lambda slot: slot.trade_kwh > 0):
+        trades = [slot.trade_kwh for slot in group]
+        side: Side = "small" if abs(sum(trades)) <= least_kwh else "sell" if is_sale else "buy"
+        sides += [side] * len(trades)
+    for side, pairs in groupby(zip(sides, slots, strict=True), lambda pair: pair[0]):
+        run = [slot for _, slot in pairs]
         energy = math.fsum(slot.trade_kwh for slot in run)
-        sentence = "Nothing is traded with the battery."
-        if energy:
-            own = math.fsum(slot.trade_kwh * slot.battery_price for slot in run) / energy
-            otherwise = math.fsum(slot.trade_kwh * slot.baseline_price for slot in run) / energy
-            subject, verb = ("Spare solar goes to", "fetch") if energy > 0 else ("Power comes from", "cost")
-            sentence = (
-                f"{subject} the battery at {price(own)} a kWh. With no battery, "
-                f"those {amount(abs(energy), 'kWh')} would {verb} {price(otherwise)}."
-            )
+        sentence = _small_trades(run) if side == "small" else _against_no_battery(run, energy)
         yield Deal(
-            first_slot=first, end_slot=first + len(run), side=side, energy_kwh=abs(energy), sentence=sentence
+            first_slot=first, end_slot=first + len(run), side=side, trade_kwh=energy, sentence=sentence
         )
         first += len(run)
+
+
+def _small_trades(run: list[HomeSlot]) -> str:
+    sold, bought = (math.fsum(max(sign * slot.trade_kwh, 0) for slot in run) for sign in (1, -1))
+    parts = [f"{amount(kwh, 'kWh')} {verb}" for kwh, verb in ((sold, "sold"), (bought, "bought")) if kwh]
+    return f"Only {' and '.join(parts)}." if parts else "Nothing is traded with the battery."
+
+
+def _against_no_battery(run: list[HomeSlot], energy_kwh: float) -> str:
+    own = math.fsum(slot.trade_kwh * slot.battery_price for slot in run) / energy_kwh
+    otherwise = math.fsum(slot.trade_kwh * slot.baseline_price for slot in run) / energy_kwh
+    subject, verb = ("Spare solar goes to", "fetch") if energy_kwh > 0 else ("Power comes from", "cost")
+    return f"{subject} the battery at {price(own)} a kWh. With no battery it would {verb} {price(otherwise)}."

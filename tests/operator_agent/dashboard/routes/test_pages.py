@@ -1,0 +1,135 @@
+"""The pages in a real browser."""
+
+import json
+from datetime import date
+
+import pytest
+from playwright.sync_api import expect
+
+from operator_agent.members import Member, Members
+from tests.support.browser import DESKTOP, PHONE, browser
+from tests.support.dashboard import PASSWORD, served, set_password
+from tests.support.ledgers import Street, key_of
+
+MARKUP = "<img src=x onerror=alert(1)>'\"</script><b id=planted>"
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    with browser() as opened:
+        yield opened
+
+
+@pytest.fixture
+def open_tab(chromium):
+    """Closed before the test's server has been gone for long."""
+    tabs = []
+
+    def open_tab(*arguments, **options):
+        tabs.append(chromium.open(*arguments, **options))
+        return tabs[-1]
+
+    yield open_tab
+    for tab in tabs:
+        tab.page.context.close()
+
+
+def test_a_clock_change_day_is_drawn_with_its_own_slots(open_tab, tmp_path):
+    street = Street(tmp_path)
+    street.trade(date(2026, 4, 5))
+    with served(street) as url:
+        tab = open_tab(f"{url}/days/2026-04-05")
+        expect(tab.page.locator(".chart .xtick")).to_have_count(15)
+        chart = tab.page.locator(".chart").first
+        ticks = chart.locator(".xtick text")
+        assert ticks.all_text_contents() == ["00:00", "06:00", "12:00", "18:00", "24:00"]
+        x = [float(tick.get_attribute("transform")[10:].partition(",")[0]) for tick in ticks.all()]
+        assert (x[1] - x[0]) / (x[2] - x[1]) == pytest.approx(7 / 6, abs=0.01)
+        assert tab.page.locator(".slots tr").count() == 50
+        assert tab.errors == []
+
+
+@pytest.mark.parametrize("viewport", [DESKTOP, PHONE], ids=["desktop", "phone"])
+def test_a_new_community_says_what_comes_next(open_tab, tmp_path, viewport):
+    with served(Street(tmp_path, 0, community="W" * 48)) as url:
+        tab = open_tab(url, viewport)
+        for path, words in {
+            "/": "sunpool enrol",
+            "/days/tomorrow": "Trading opens at 12:00",
+            "/homes": "No homes yet",
+            "/history": "billed an hour after",
+        }.items():
+            tab.page.goto(url + path)
+            assert words in tab.page.inner_text("main")
+            assert not tab.scrolls_sideways
+        assert tab.errors == []
+        assert not any("plotly" in address for address in tab.requests)
+
+
+def test_trouble_comes_first_and_markup_stays_text(open_tab, tmp_path):
+    street = Street(tmp_path)
+    street.report(level_kwh=None, idle_reason=MARKUP, troubles=[MARKUP], broker_problem=MARKUP)
+    with served(street, is_demo=True) as url:
+        page = open_tab(url).page
+        first = page.locator("main section").first.inner_text()
+        assert page.inner_text("main").startswith("Needs attention")
+        assert "Today has no plan" in first and "The battery is silent" in first and first.count(MARKUP) == 3
+        street.report(troubles=[f"Later {MARKUP}"])
+        expect(page.locator(".attention")).to_contain_text(f"Later {MARKUP}")
+        assert page.locator("#planted, img").count() == 0
+        page.goto(f"{url}/homes")
+        page.get_by_label("Name").fill(MARKUP)
+        page.get_by_role("button", name="Search").click()
+        expect(page.get_by_text("No home matches")).to_be_visible()
+        assert page.get_by_label("Name").input_value() == MARKUP
+        assert page.locator("#planted, img").count() == 0
+        for path in ("/homes/<b id=planted>", "/days/<b id=planted>"):
+            page.goto(url + path)
+            assert "<b id=planted>" in page.inner_text("main")
+
+
+def test_a_name_with_markup_never_becomes_a_member():
+    with pytest.raises(ValueError, match="cannot be a name"):
+        Members(homes={MARKUP: Member()})
+
+
+def test_a_page_updates_itself_and_keeps_its_place(open_tab, tmp_path):
+    street = Street(tmp_path).live(date(2025, 10, 1), date(2025, 10, 1))
+    with served(street, is_demo=True) as url:
+        page = open_tab(url).page
+        expect(page.locator(".chart .annotation")).to_have_count(3)
+        page.click("summary")
+        page.evaluate("scrollTo(0, 200); window.kept = [...document.querySelectorAll('h1, .main-svg')]")
+        line = page.locator(".chart .shapelayer path").first
+        before = line.get_attribute("d")
+        street.clock.advance(4 * 3600)
+        street.report()
+        expect(page.locator("h1")).to_contain_text("discharging")
+        expect(line).not_to_have_attribute("d", before)
+        assert page.evaluate("kept.every(node => node.isConnected)")
+        assert page.evaluate("[scrollY, document.activeElement.tagName]") == [200, "SUMMARY"]
+        expect(page.locator(".slots")).to_be_visible()
+    expect(page.get_by_role("status")).to_contain_text("out of date")
+    expect(page.get_by_role("status")).to_be_visible()
+
+
+def test_signing_in_downloading_and_being_revoked(open_tab, tmp_path):
+    street = Street(tmp_path).live(date(2025, 10, 1), date(2025, 10, 2))
+    set_password(street.settings)
+    with served(street, is_demo=True) as url:
+        page = open_tab(f"{url}/homes", PHONE).page
+        page.get_by_role("link", name="your home's page").click()
+        page.get_by_label("Page key").fill(key_of("home-02"))
+        page.keyboard.press("Enter")
+        expect(page.locator("h1")).to_contain_text("You would have saved $")
+        with page.expect_download() as download:
+            page.get_by_role("button", name="as JSON").click()
+        assert list(json.loads(download.value.path().read_text())["homes"]) == ["home-02"]
+        street.enrol({})
+        page.wait_for_url(f"{url}/home/login")
+        page.goto(url)
+        page.get_by_label("Password").fill(PASSWORD)
+        page.keyboard.press("Enter")
+        page.get_by_role("button", name="Sign out").click()
+        page.wait_for_url(f"{url}/login")

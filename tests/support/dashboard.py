@@ -1,0 +1,46 @@
+"""The real dashboard on a free loopback port."""
+
+import re
+from contextlib import contextmanager
+from functools import cache
+
+import httpx
+
+from operator_agent.dashboard.access.credentials import Credentials, credentials_file, digest, hash_password
+from operator_agent.dashboard.server import Dashboard
+
+PASSWORD, TOKEN = "four plain words here", "a-token-for-scripts"
+_hashed = cache(hash_password)
+
+
+def set_password(settings, password=PASSWORD):
+    credentials = Credentials(password_scrypt=_hashed(password), token_sha256=digest(TOKEN))
+    credentials_file(settings).write_text(credentials.model_dump_json())
+
+
+@contextmanager
+def served(street, **options):
+    """Its address. The street's clock times the sessions too."""
+    with Dashboard(street.settings, street.clock, **{"real_clock": street.clock} | options) as dashboard:
+        yield dashboard.url()
+
+
+def bearer(secret):
+    return {"authorization": f"Bearer {secret}"}
+
+
+class Visitor(httpx.Client):
+    def __init__(self, url, verify=False, **options):
+        super().__init__(base_url=url, verify=verify, trust_env=False, timeout=60, **options)
+
+    def form_token(self, path="/home/login"):
+        return re.search('name="form_token" value="(.*?)"', self.get(path).text)[1]
+
+    def submit(self, path, secret="", **options):
+        return self.post(path, data={"form_token": self.form_token(), "secret": secret}, **options)
+
+
+@contextmanager
+def visit(street, **options):
+    with served(street) as url, Visitor(url, **options) as visitor:
+        yield visitor
