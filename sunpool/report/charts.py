@@ -54,9 +54,10 @@ def amount_axis(title: str, **settings: object) -> dict[str, Any]:
     return axis(title, **({"tickformat": ",~f", "hoverformat": ",.2f", "rangemode": "tozero"} | settings))
 
 
-def money_axis(title: str, **settings: object) -> dict[str, Any]:
+def money_axis(title: str, traces: Sequence[Trace], **settings: object) -> dict[str, Any]:
     """In a format, $ stands for the page's own currency."""
-    return amount_axis(title, **({"tickformat": "$,~f", "hoverformat": "$,.2f"} | settings))
+    is_small = all(abs(amount) < 10 for trace in traces for amount in trace["y"])
+    return amount_axis(title, tickformat="$,.2f" if is_small else "$,~f", hoverformat="$,.2f", **settings)
 
 
 def clock(slot_count: int, slot_minutes: int) -> list[str]:
@@ -130,9 +131,7 @@ def savings_figure(cents_by_home: dict[str, float]) -> Figure:
         if len(names) <= 24
         else axis("Members, largest saving first", showticklabels=False, zeroline=False)
     )
-    is_small = all(abs(cents) < 1000 for _, cents in ranked)
-    y = money_axis("Saving", tickformat="$,.2f") if is_small else money_axis("Saving")
-    return figure([trace], x, y, hovermode="closest")
+    return figure([trace], x, money_axis("Saving", [trace]), hovermode="closest")
 
 
 def _short(values: Sequence[float | None]) -> list[float | None]:

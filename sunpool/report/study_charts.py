@@ -50,7 +50,7 @@ def by_model(study: Study) -> Figure:
     names = [f"{m.title()}<br><b>{money(result.community_benefit)}</b>" for m, result in study.models.items()]
     upright = _stacked(names, [[result] for result in study.models.values()])
     traces = [trace | {"x": trace["y"], "y": trace["x"], "orientation": "h"} for trace in upright]
-    x = money_axis(f"Gain in {counted(study.days, 'day')}", showgrid=True, tickangle=0)
+    x = money_axis(f"Gain in {counted(study.days, 'day')}", upright, showgrid=True, tickangle=0)
     return figure(traces, x, axis(autorange="reversed", showgrid=False), hovermode="y unified")
 
 
@@ -68,7 +68,8 @@ def over_time(study: Study) -> Figure:
     )
     if len(groups) <= 7:
         x["tickvals"] = list(groups)
-    return figure(_stacked(list(groups), list(groups.values())), x, money_axis("Gain"))
+    traces = _stacked(list(groups), list(groups.values()))
+    return figure(traces, x, money_axis("Gain", traces))
 
 
 def by_size(study: Study) -> Figure:
@@ -78,7 +79,7 @@ def by_size(study: Study) -> Figure:
         dotted("Whole community", sizes, _a_year(points, "community_benefit"), GREEN),
         dotted("Operator alone", sizes, _a_year(points, "operator_revenue"), ORANGE),
     ]
-    return figure(traces, _size_axis(), money_axis("Gain a year"))
+    return figure(traces, _size_axis(), money_axis("Gain a year", traces))
 
 
 def net_gain_by_size(payback: Payback) -> Figure:
@@ -93,7 +94,7 @@ def net_gain_by_size(payback: Payback) -> Figure:
         if best is not None:
             place = {"x": best, "y": gains[sizes.index(best)], "ax": 0, "ay": -26}
             labels.append({"text": f"<b>Best: {kwh(best)}</b>", "arrowcolor": colour, "arrowhead": 0} | place)
-    y = money_axis(f"Ahead after {counted(payback.life_years, 'year')}")
+    y = money_axis(f"Ahead after {counted(payback.life_years, 'year')}", traces)
     return figure(traces, _size_axis(), y, annotations=labels)
 
 
@@ -105,7 +106,7 @@ def by_participation(study: Study) -> Figure:
     points = study.sweeps.participation
     counts = [str(point.members) for point in points]
     traces = _stacked(counts, [[point] for point in points], scale=yearly(1, points[0].days))
-    return figure(traces, axis("Members", type="category"), money_axis("Gain a year"))
+    return figure(traces, axis("Members", type="category"), money_axis("Gain a year", traces))
 
 
 def by_error(study: Study) -> Figure:
@@ -123,4 +124,4 @@ def by_error(study: Study) -> Figure:
         ),
     ]
     x = axis("Mean error at each home", ticksuffix="%", zeroline=False)
-    return figure(traces, x, money_axis("Community's gain a year"))
+    return figure(traces, x, money_axis("Community's gain a year", traces))

@@ -65,7 +65,7 @@ def verdict(study: Study) -> list[str]:
     result, money, life = study.models[study.model], Money(study.currency), DEFAULT_LIFE_YEARS
     community, operator = (yearly(x, study.days) for x in (result.community_benefit, result.operator_revenue))
     if community <= 0:
-        return ["On these readings, that size would not pay for itself at any price."]
+        return ["On these readings, that size would not pay for itself at any price.", *_a_better_size(study)]
     per_kwh = life / study.battery.capacity_kwh
     alone = (
         f"From the operator's takings alone, under {money(operator * per_kwh)}."
@@ -76,6 +76,15 @@ def verdict(study: Study) -> list[str]:
         f"That is about {money(community)} a year. To repay itself in {life:g} years it would have to cost "
         f"under {money(community * per_kwh)} per kWh, installed. {alone}",
         "Give a price with --cost-per-kwh to see the payback of each size.",
+    ]
+
+
+def _a_better_size(study: Study) -> list[str]:
+    best = max(study.sweeps.capacity, key=lambda point: point.community_benefit, default=None)
+    if best is None or best.community_benefit <= 0:
+        return []
+    return [
+        f"One of {kwh(best.capacity_kwh)} would have saved {Money(study.currency)(best.community_benefit)}."
     ]
 
 

@@ -36,6 +36,12 @@ def test_the_verdict_says_whether_it_pays(cost_per_kwh, price, words):
     assert sentences[1].startswith(f"For the community, {words}")
 
 
+def test_a_battery_that_loses_money_is_set_beside_one_that_does_not():
+    never, smaller = verdict(study(capacity_kwh=5000, sizes_kwh=[6], first_day=LAST))
+    assert "would not pay for itself at any price" in never
+    assert smaller.startswith("One of 6 kWh would have saved $")
+
+
 @pytest.mark.parametrize(
     ("cents", "text"),
     [(-0.2, "$0"), (-5, "-$0.05"), (9999, "$99.99"), (9999.9, "$100"), (1234567, "$12,346")],
