@@ -1,0 +1,57 @@
+"""The commands of docs/deploy.md and docs/security.md that need no service manager."""
+
+import re
+import shlex
+import subprocess
+
+from operator_agent.members import read_members
+from sunpool.provisioning.accounts import Accounts
+from tests.support.community import TIMEZONE, Community, provision
+
+
+def commands(deploy, pattern, communities):
+    text = (deploy.parent / "docs/deploy.md").read_text().replace("/var/lib/sunpool", str(communities))
+    return [
+        line
+        for line in re.findall(r"(?m)^\$ (.*)", re.sub(r"sudo (-u \S+ )?", "", text))
+        if re.search(pattern, line)
+    ]
+
+
+def test_the_provisioning_commands_do_what_the_guide_says(deploy, tmp_path):
+    for line in commands(deploy, r"^sunpool (init|enrol|revoke|renew) ", tmp_path):
+        provision(*shlex.split(line)[1:])
+    assert list(read_members(tmp_path / "elm/members.json").homes) == ["ann", "cat", "dan"]
+    assert list(read_members(tmp_path / "oak/members.json").homes) == ["ann"]
+
+
+def test_a_backup_restores_the_accounts_and_the_ledger(deploy, tmp_path):
+    def run(lines):
+        for line in lines:
+            if line.startswith("sunpool"):
+                provision(*shlex.split(line)[1:])
+            else:
+                subprocess.run(line, shell=True, check=True, cwd=tmp_path)
+
+    with Community.founded(tmp_path / "elm") as elm:
+        plan = provision("operator", "negotiate", elm.operator_toml, "--json")
+        elm.enrol("ann")
+    steps, login = commands(deploy, r"ledger-backup|elm\.tar", tmp_path), elm.login("ann")
+    run(steps[:3])
+    elm.path.rename(tmp_path / "lost")
+    run(steps[3:])
+    assert provision("operator", "negotiate", elm.operator_toml, "--json") == plan
+    with elm:
+        assert elm.connect(login=login).was_accepted
+
+
+def test_the_operators_password_can_be_replaced_without_touching_a_home(tmp_path):
+    elm = Community.founded(tmp_path / "elm", "ann")
+    leaked = elm.login("operator")
+    elm.folder.password_file.unlink()
+    elm.operator_toml.rename(tmp_path / "aside")
+    place = ["--host", "127.0.0.1", "--port", elm.broker.port]
+    provision("init", elm.path, "--community", "elm", "--timezone", TIMEZONE, *place)
+    accounts = Accounts.read(elm.folder)
+    assert accounts.accepts(*elm.login("operator")) and accounts.accepts(*elm.login("ann"))
+    assert not accounts.accepts(*leaked)
