@@ -8,9 +8,9 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_validator
 
 from common.days import zone_named
 from common.documents import Model, read_document, validated
@@ -23,6 +23,20 @@ class Section(BaseModel):
     """A table of settings. Each field's `description` is its entry in the settings reference."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_flag_for_a_number(cls, data: object) -> object:
+        """pydantic would read `true` as 1."""
+        for name, value in data.items() if isinstance(data, dict) else ():
+            field = cls.model_fields.get(name)
+            if (
+                isinstance(value, bool)
+                and field
+                and bool not in (field.annotation, *get_args(field.annotation))
+            ):
+                raise ValueError(f"{name} is {str(value).lower()}, but it is not a switch. Give it a value.")
+        return data
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:

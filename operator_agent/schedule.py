@@ -32,7 +32,7 @@ def days_to_trade(
 ) -> list[date]:
     today = calendar.day_at(now)
     days = [today.date] if first_open_slot(today, now) is not None else []
-    if now >= min(calendar.instant(today.date, gate_closure), today.end - _LEAD_SECONDS - 60):
+    if now >= calendar.instant(today.date, gate_closure):
         days.append(today.date + ONE_DAY)
     return [day for day in days if not is_traded(day)]
 

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from common.mqtt.network import Network
 from tests.support.mosquitto import Mosquitto
 
 settings.register_profile(
@@ -30,3 +31,9 @@ def mosquitto(tmp_path_factory):
     """An open Mosquitto on a free loopback port."""
     with Mosquitto.open_to_all(tmp_path_factory.mktemp("mosquitto")) as broker:
         yield broker
+
+
+@pytest.fixture
+def network():
+    with Network() as network:
+        yield network

@@ -29,12 +29,6 @@ class Client:
         return event
 
 
-@pytest.fixture
-def network():
-    with Network() as network:
-        yield network
-
-
 def test_subscriptions_come_back_after_the_broker_does(mosquitto, network):
     client = Client(network, mosquitto.url, "a", ["t/#"])
     client.next(LinkUp)

@@ -1,0 +1,125 @@
+"""Runs a real daemon on a clock that a test can move, with a trap that can spring at any step.
+
+python -m tests.support.trapped_daemon operator|home SETTINGS CONTROL_FOLDER
+"""
+
+import functools
+import json
+import logging
+import os
+import pkgutil
+import signal
+import sys
+import time
+from pathlib import Path
+
+from common.meter.meter import Meter
+
+STEPS = {
+    "operator": {
+        "offer": "operator_agent.ledger.days:DayBook.record_offer",
+        "answer": "operator_agent.negotiation.machine:Negotiation.receive",
+        "commit": "operator_agent.ledger.days:DayBook.commit",
+        "announce": "operator_agent.negotiation.shell:Floor.announce",
+        "reading": "operator_agent.ledger.meters:MeterBook.add_readings",
+        "receipt": "operator_agent.desk:Desk.replies",
+        "books": "operator_agent.ledger.accounts:AccountBook.record",
+        "settle": "operator_agent.settlement.bookkeeper:Bookkeeper.settle",
+    },
+    "home": {
+        "position": "household_agent.records.trades:TradeBook.add_position",
+        "verdict": "household_agent.records.trades:TradeBook.add_verdict",
+        "reading": "household_agent.records.readings:ReadingBook.add",
+        "receipt": "household_agent.reporter:Reporter.acknowledge",
+        "statement": "household_agent.records.trades:TradeBook.add_statement",
+    },
+}
+
+
+class SharedClock:
+    """The real clocks, plus an offset in a file."""
+
+    def __init__(self, folder):
+        self.path = folder / "offset"
+
+    def now(self):
+        return time.time() + float(self.path.read_text())
+
+    def monotonic(self):
+        return time.monotonic() + float(self.path.read_text())
+
+    def move_to(self, instant):
+        self.path.with_name("next").write_text(str(instant - time.time()))
+        self.path.with_name("next").replace(self.path)
+
+
+def set_trap(path, step, moment, calls_to_spare=0, victim=None):
+    """The victim is a process id. Without one, the daemon kills itself."""
+    path.with_name("draft").write_text(json.dumps([step, moment, calls_to_spare, victim]))
+    path.with_name("draft").replace(path)
+
+
+def _pass(trap, step, moment):
+    if not trap.exists():
+        return
+    wanted_step, wanted_moment, spared, victim = json.loads(trap.read_text())
+    if (wanted_step, wanted_moment) != (step, moment):
+        return
+    if spared:
+        set_trap(trap, step, moment, spared - 1, victim)
+        return
+    if victim:
+        os.kill(victim, signal.SIGKILL)
+    trap.unlink()
+    if not victim:
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+def _rig(trap, step, target):
+    owner, _, name = target.rpartition(".")
+    method = getattr(pkgutil.resolve_name(owner), name)
+
+    @functools.wraps(method)
+    def rigged(*arguments):
+        _pass(trap, step, "before")
+        result = method(*arguments)
+        if (
+            step != "receipt"
+            or owner.endswith("Reporter")
+            or any(m.topic.endswith("/receipt") for m in result)
+        ):
+            _pass(trap, step, "after")
+        return result
+
+    setattr(pkgutil.resolve_name(owner), name, rigged)
+
+
+def _report_samples(path):
+    """Lets the test move the clock on as soon as the meter has been heard."""
+    on_message = Meter.on_message
+
+    def reporting(meter, message, now):
+        on_message(meter, message, now)
+        os.utime(path, (now, now))
+
+    path.touch()
+    os.utime(path, (0, 0))
+    Meter.on_message = reporting
+
+
+def main(role, settings, control):
+    logging.basicConfig(level=logging.INFO)
+    for step, target in STEPS[role].items():
+        _rig(settings.with_name("trap"), step, target)
+    _report_samples(settings.with_name("heard"))
+    if role == "operator":
+        from operator_agent.launch import run_operator as run
+        from operator_agent.settings import load_operator_settings as load
+    else:
+        from household_agent.daemon import run_home as run
+        from household_agent.settings import load_home_settings as load
+    run(load(settings), SharedClock(control), idle_seconds=0.03)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3]))
