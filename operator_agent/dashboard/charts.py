@@ -1,18 +1,24 @@
 """What each chart shows. static/charts.js draws these with plotly, in the colours of the page's theme."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
 from common.days import TradingDay
 from operator_agent.dashboard.views.day import Day
 from operator_agent.dashboard.views.history import SettledDay
 from operator_agent.dashboard.views.household import BilledDay, HomeDay
+from operator_agent.dashboard.views.runs import Action
 from operator_agent.dashboard.wording import clock_labels, currency_symbol
 
 Colour = Literal["green", "orange", "blue", "grey", "ink"]
 # Each has its own shape, so that no two series differ by colour alone.
 Style = Literal["area", "line", "dashed", "dots", "bars", "hatched"]
+
+_SHADED: list[tuple[Action, str, Colour]] = [
+    (Action.CHARGE, "Charging", "blue"),
+    (Action.DISCHARGE, "Discharging", "orange"),
+]
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,15 @@ class Series:
     colour: Colour
     style: Style
     values: list[float | None]
+
+
+@dataclass(frozen=True)
+class Band:
+    """Shading behind some stretches, each given as its first slot and the first after it."""
+
+    name: str
+    colour: Colour
+    spans: list[tuple[int, int]]
 
 
 @dataclass(frozen=True)
@@ -33,6 +48,7 @@ class Chart:
     ticks: list[int] = field(default_factory=list)
     now: float | None = None
     top: float | None = None
+    bands: list[Band] = field(default_factory=list)
 
     @property
     def data(self) -> dict[str, object]:
@@ -68,7 +84,7 @@ def day_charts(view: Day, day: TradingDay, now: float, capacity_kwh: float) -> l
     slots, per_hour = view.slots, 3600 / day.slot_seconds
     measured = "Simulated" if view.shadow else "Measured"
     charge = [
-        _series("Planned", "blue", "area", [view.initial_kwh, *(slot.charge_kwh for slot in slots)]),
+        _series("Planned", "green", "line", [view.initial_kwh, *(slot.charge_kwh for slot in slots)]),
         _series(measured, "ink", "dots", [None, *(slot.measured_charge_kwh for slot in slots)]),
     ]
     load = [
@@ -81,8 +97,14 @@ def day_charts(view: Day, day: TradingDay, now: float, capacity_kwh: float) -> l
         _series("Grid", "green", "area", (slot.grid_price for slot in slots)),
         _series("Battery", "orange", "line", (slot.battery_price for slot in slots)),
     ]
+    top = max(capacity_kwh, *(slot.charge_kwh for slot in slots))
+    bands = [
+        Band(name, colour, spans)
+        for action, name, colour in _SHADED
+        if (spans := [(each.first_slot, each.end_slot) for each in view.stretches if each.action is action])
+    ]
     return [
-        _over_day("Charge", "kWh", day, now, charge, top=max(capacity_kwh, *(s.charge_kwh for s in slots))),
+        replace(_over_day("Charge", "kWh", day, now, charge, top), bands=bands),
         _over_day("Feeder load", "kW", day, now, load),
         _over_day("Prices", "cents per kWh", day, now, prices),
     ]
@@ -92,19 +114,15 @@ def home_charts(view: HomeDay, day: TradingDay, now: float) -> list[Chart]:
     slots, per_hour = view.slots, 3600 / day.slot_seconds
     before: list[float | None] = [None] * (day.slot_count - len(slots))
     trade = [
-        _series(
-            "From the battery", "blue", "area", [*before, *(-slot.trade_kwh for slot in slots)], per_hour
-        ),
-        _series(
-            "Through the meter", "ink", "dots", [*before, *(slot.metered_kwh for slot in slots)], per_hour
-        ),
+        _series("Contracted", "blue", "area", [*before, *(-slot.trade_kwh for slot in slots)], per_hour),
+        _series("Metered", "ink", "dots", [*before, *(slot.metered_kwh for slot in slots)], per_hour),
     ]
     prices = [
         _series("Grid, no battery", "grey", "dashed", [*before, *(slot.baseline_price for slot in slots)]),
         _series("Battery", "orange", "line", [*before, *(slot.battery_price for slot in slots)]),
     ]
     return [
-        _over_day("Power", "kW; below zero goes out", day, now, trade),
+        _over_day("Power", "kW; below zero, the home sells", day, now, trade),
         _over_day("Prices", "cents per kWh", day, now, prices),
     ]
 

@@ -1,9 +1,9 @@
 """Running the dashboard on a thread beside the daemon. Nothing that goes wrong here stops trading."""
 
 import logging
-import ssl
 import threading
 from concurrent.futures import Future
+from datetime import datetime
 from typing import TYPE_CHECKING, Self
 
 from common.clock import Clock, SystemClock
@@ -11,6 +11,7 @@ from common.errors import InputError, SunpoolError
 from common.findings import Finding, each_in_turn
 from common.mqtt.probe import certificate_findings
 from operator_agent.dashboard.access.credentials import read_credentials
+from operator_agent.dashboard.certificate import expiry_finding, read_expiry
 from operator_agent.dashboard.listener import listen
 from operator_agent.settings import OperatorSettings
 
@@ -81,34 +82,16 @@ class Dashboard:
                 "Beyond this machine it needs a password. "
                 "Run `sunpool operator dashboard password`, and restart."
             )
-        self._check_own_certificate()
+        expiry = read_expiry(own.certificate_file, own.key_file) if own.certificate_file else None
         with listen(own.host, own.port) as listener:
             self._server = self._build_server()
-            threading.Thread(target=self._watch_certificates, name="certificates", daemon=True).start()
+            threading.Thread(None, self._watch_certificates, "certificates", [expiry], daemon=True).start()
             host = f"[{own.host}]" if ":" in own.host else own.host
             url = f"{'https' if own.certificate_file else 'http'}://{host}:{listener.getsockname()[1]}"
             log.info("The dashboard is at %s", url)
             self._url.set_result(url)
             if not self._stopped.is_set():
                 self._server.run([listener])
-
-    def _check_own_certificate(self) -> None:
-        own = self._settings.dashboard
-        try:
-            if own.certificate_file:
-                # The empty password keeps OpenSSL from asking the terminal for one.
-                ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(
-                    own.certificate_file, own.key_file, ""
-                )
-        except OSError as error:
-            reason = (
-                "not a PEM certificate with its unencrypted key"
-                if isinstance(error, ssl.SSLError)
-                else error.strerror
-            )
-            raise InputError(
-                f"{own.certificate_file}: {reason}. Check certificate_file and key_file."
-            ) from None
 
     def _build_server(self) -> "uvicorn.Server":
         # Imported here, on this thread, so that the daemon connects without waiting for them.
@@ -139,12 +122,13 @@ class Dashboard:
         logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
         return uvicorn.Server(config)
 
-    def _watch_certificates(self) -> None:
+    def _watch_certificates(self, own_expiry: datetime | None) -> None:
         """Asking takes a connection to the broker, so no request waits for it."""
         brokers = [broker for broker in (self._settings.broker, self._settings.site_broker) if broker]
         while not self._stopped.is_set():
             now = self._real_clock.now()
-            self._certificates = list(
-                each_in_turn(*(certificate_findings(broker, now) for broker in brokers))
-            )
+            self._certificates = [
+                *each_in_turn(*(certificate_findings(broker, now) for broker in brokers)),
+                *([expiry_finding(own_expiry, now)] if own_expiry else []),
+            ]
             self._stopped.wait(_CERTIFICATE_SECONDS)

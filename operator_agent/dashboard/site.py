@@ -79,6 +79,8 @@ class Site:
         templates.globals.update(
             community=self.settings.community,
             shadow=self.settings.is_shadow,
+            # The demo's ribbon already says that nothing in it is real.
+            hypothetical=self.settings.is_shadow and not self.is_demo,
             gate_closure=f"{self.settings.market.gate_closure:%H:%M}",
             is_demo=self.is_demo,
             refresh_seconds=_DEMO_REFRESH_SECONDS if self.is_demo else _REFRESH_SECONDS,

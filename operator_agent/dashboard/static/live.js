@@ -66,6 +66,6 @@ async function keepFresh() {
 pause.hidden = false;
 pause.addEventListener("click", () => {
   isPaused = !isPaused;
-  pause.textContent = isPaused ? "Resume updates" : "Pause updates";
+  pause.textContent = isPaused ? "Resume" : "Pause";
 });
 keepFresh();

@@ -59,6 +59,8 @@ class Explanation:
         if run.cause is Reason.BELOW_RESERVE:
             level, reserve = amount(run.slots[0].level_before_kwh, "kWh"), self._battery.reserve_kwh
             yield run.cause, f"It holds {level}, which is below its reserve of {amount(reserve, 'kWh')}."
+        if run.price < -_SAME_CENTS:
+            yield Reason.NEGATIVE_PRICE, f"The price is {now}, so it is paid to take power."
         if run.cause is Reason.SOLAR and best:
             spare = amount(math.fsum(max(slot.members_sell_kwh, 0) for slot in run.slots), "kWh")
             yield (
@@ -67,8 +69,6 @@ class Explanation:
             )
         if best:
             yield Reason.CHEAP, f"Power is cheap: {now}, against {later}."
-        if run.price < -_SAME_CENTS:
-            yield Reason.CHEAP, f"The price is {now}, so it is paid to take power."
         if duty := next((sale for sale in sales if sale.cause is Reason.IMPORT_LIMIT), None):
             yield Reason.LIMIT_AHEAD, f"It needs the charge for the import limit at {self._when(duty)}."
         if not sales:
@@ -78,15 +78,27 @@ class Explanation:
         now, refills = price(run.price), self._later(run, Action.CHARGE)
         if run.cause is Reason.IMPORT_LIMIT:
             yield run.cause, self._holding(run, "draw", 1, self._limits.max_import_kw)
+        if run.price < -_SAME_CENTS:
+            yield from self._paying_to_discharge(run)
         purchases = [other for other in self.runs if other.action is Action.CHARGE]
         cheaper = [purchase for purchase in purchases if purchase.price < run.price - _SAME_CENTS]
-        if best := max(cheaper, key=lambda purchase: purchase.flow_kwh, default=None):
+        if run.price > 0 and (best := max(cheaper, key=lambda purchase: purchase.flow_kwh, default=None)):
             then = f"{price(best.price)} when it charges from {self._when(best)}"
             yield Reason.DEAR, f"Power is dear: {now}, against {then}."
         if duty := next((refill for refill in refills if refill.cause is Reason.EXPORT_LIMIT), None):
             yield Reason.LIMIT_AHEAD, f"It needs the room for the export limit at {self._when(duty)}."
         if not refills:
             yield Reason.END_LEVEL, f"It sells at {now} what it does not need to {self._ending()}."
+
+    def _paying_to_discharge(self, run: Run) -> Candidates:
+        """Losses make a round trip pay at a negative price: more goes in than comes out."""
+        paid = [other for other in self.runs if other.action is Action.CHARGE and other.price < -_SAME_CENTS]
+        cost = f"The price is {price(run.price)}, so discharging costs money."
+        if refill := next((other for other in paid if other.first > run.first), None):
+            then = f"{price(refill.price)} from {self._when(refill)}"
+            yield Reason.NEGATIVE_PRICE, f"{cost} It makes room to be paid for charging, at {then}."
+        if paid and not self._later(run, Action.CHARGE):
+            yield Reason.NEGATIVE_PRICE, f"{cost} It was paid to take more than it needs to {self._ending()}."
 
     def _waiting(self, run: Run) -> Candidates:
         battery, levels = self._battery, [slot.level_kwh for slot in run.slots]
@@ -121,11 +133,11 @@ class Explanation:
         for other in sorted(sales + refills, key=lambda other: other.first):
             then, when = price(other.price), self._when(other)
             if other.action is Action.CHARGE and other.price < run.price - _SAME_CENTS:
-                yield Reason.CHEAPER_AHEAD, f"Charging costs {now} at this time, and only {then} from {when}."
+                yield Reason.CHEAPER_AHEAD, f"Power costs {now}, and will be cheaper from {when}, at {then}."
             if other.action is Action.DISCHARGE and other.price > run.price + _SAME_CENTS:
-                yield Reason.DEARER_AHEAD, f"Selling fetches {now} at this time, and {then} from {when}."
+                yield Reason.DEARER_AHEAD, f"Selling fetches {now}, and will pay more from {when}, at {then}."
         if not sales and self._slots[-1].level_kwh > self._near_kwh:
-            yield Reason.END_LEVEL, f"It has nothing to spare, since it is to {self._ending()}."
+            yield Reason.END_LEVEL, f"It keeps what is left, to {self._ending()}."
 
     def _holding(self, run: Run, verb: str, sign: int, limit_kw: float | None) -> str:
         before = max(sign * slot.baseline_kwh / slot.hours for slot in run.slots)
@@ -141,8 +153,8 @@ class Explanation:
     def _remarks(self, run: Run) -> Iterator[str]:
         battery, level = self._battery, run.slots[-1].level_kwh
         if run.action is Action.WAIT:
-            if (moved := math.fsum(abs(slot.flow_kwh) for slot in run.slots)) >= 0.05:
-                yield f"It moves only {amount(moved, 'kWh')}."
+            if (moved := math.fsum(abs(slot.flow_kwh) for slot in run.slots)) > self._near_kwh:
+                yield f"Only {amount(moved, 'kWh')} trickles in or out."
             return
         if any(abs(abs(slot.flow_kwh) - battery.max_power_kw * slot.hours) <= SAME_KWH for slot in run.slots):
             yield f"It reaches its power limit of {amount(battery.max_power_kw, 'kW')}."

@@ -13,7 +13,7 @@ from common.billing import MILLICENTS_PER_CENT
 from common.days import ONE_DAY, TradingDay
 from common.protocol.messages import Contract, NoContract
 from common.statement_export import lines_of
-from operator_agent.dashboard.wording import amount, price
+from operator_agent.dashboard.wording import amount, money, price
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
@@ -106,7 +106,7 @@ def read_household(settings: OperatorSettings, ledger: Ledger, home: str, day: T
         savings=read_savings(ledger, [home], settings.is_shadow)[home],
         recent=_recent(ledger, home),
         day=day.date,
-        plan=_plan(ledger, home, day, verdict) if isinstance(verdict, Contract) else None,
+        plan=_plan(ledger, home, day, verdict, settings.currency) if isinstance(verdict, Contract) else None,
         no_contract=verdict.reason if isinstance(verdict, NoContract) else None,
     )
 
@@ -129,7 +129,7 @@ def _recent(ledger: Ledger, home: str) -> list[BilledDay]:
     ]
 
 
-def _plan(ledger: Ledger, home: str, day: TradingDay, contract: Contract) -> HomeDay:
+def _plan(ledger: Ledger, home: str, day: TradingDay, contract: Contract, currency: str) -> HomeDay:
     value, key, first = ledger.database.value, [str(day.date), home], day.slot_at(contract.start)
     stored = value("SELECT net_wh FROM readings WHERE day = ? AND home = ?", key)
     net_wh = json.loads(stored) if stored else [None] * day.slot_count
@@ -149,12 +149,12 @@ def _plan(ledger: Ledger, home: str, day: TradingDay, contract: Contract) -> Hom
     return HomeDay(
         saving=value("SELECT baseline_cost - cost FROM places WHERE day = ? AND home = ?", key),
         adjustment=contract.adjustment_millicents / MILLICENTS_PER_CENT,
-        deals=list(_deals(slots, first)),
+        deals=list(_deals(slots, first, currency)),
         slots=slots,
     )
 
 
-def _deals(slots: list[HomeSlot], first: int) -> Iterator[Deal]:
+def _deals(slots: list[HomeSlot], first: int, currency: str) -> Iterator[Deal]:
     least_kwh = _SMALL_SHARE * math.fsum(abs(slot.trade_kwh) for slot in slots)
     sides: list[Side] = []
     for is_sale, group in groupby(slots, lambda slot: slot.trade_kwh > 0):
@@ -164,7 +164,7 @@ def _deals(slots: list[HomeSlot], first: int) -> Iterator[Deal]:
     for side, pairs in groupby(zip(sides, slots, strict=True), lambda pair: pair[0]):
         run = [slot for _, slot in pairs]
         energy = math.fsum(slot.trade_kwh for slot in run)
-        sentence = _small_trades(run) if side == "small" else _against_no_battery(run, energy)
+        sentence = _small_trades(run) if side == "small" else _against_no_battery(run, energy, currency)
         yield Deal(
             first_slot=first, end_slot=first + len(run), side=side, trade_kwh=energy, sentence=sentence
         )
@@ -177,8 +177,13 @@ def _small_trades(run: list[HomeSlot]) -> str:
     return f"Only {' and '.join(parts)}." if parts else "Nothing is traded with the battery."
 
 
-def _against_no_battery(run: list[HomeSlot], energy_kwh: float) -> str:
+def _against_no_battery(run: list[HomeSlot], energy_kwh: float, currency: str) -> str:
     own = math.fsum(slot.trade_kwh * slot.battery_price for slot in run) / energy_kwh
     otherwise = math.fsum(slot.trade_kwh * slot.baseline_price for slot in run) / energy_kwh
     subject, verb = ("Spare solar goes to", "fetch") if energy_kwh > 0 else ("Power comes from", "cost")
-    return f"{subject} the battery at {price(own)} a kWh. With no battery it would {verb} {price(otherwise)}."
+    gain = round((own - otherwise) * energy_kwh)
+    outcome = f"{'gains' if gain > 0 else 'loses'} {money(abs(gain), currency)}" if gain else "breaks even"
+    return (
+        f"{subject} the battery at {price(own)} a kWh. "
+        f"With no battery it would {verb} {price(otherwise)}, so this {outcome}."
+    )

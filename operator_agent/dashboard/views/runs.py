@@ -32,6 +32,7 @@ class Reason(StrEnum):
     SOLAR = "solar"
     CHEAP = "cheap"
     DEAR = "dear"
+    NEGATIVE_PRICE = "negative-price"
     LIMIT_AHEAD = "limit-ahead"
     END_LEVEL = "end-level"
     FULL = "full"

@@ -10,6 +10,7 @@ import httpx
 import pytest
 
 from common.errors import InputError, SunpoolError
+from operator_agent.dashboard.certificate import expiry_finding
 from operator_agent.dashboard.listener import MOST_CONNECTIONS
 from operator_agent.dashboard.server import Dashboard
 from operator_agent.dashboard.settings import DashboardSettings
@@ -69,9 +70,16 @@ def test_https_and_a_certificate_near_its_end(tmp_path):
     with visit(street, verify=ssl.create_default_context(cafile=folder / "ca.crt")) as visitor:
         assert visitor.base_url.scheme == "https"
         assert "Secure" in visitor.submit("/login", PASSWORD).headers["set-cookie"]
-        wait_until(
-            lambda: re.search("(?s)Needs attention.*certificate.* expired .*<h1>", visitor.get("/").text)
-        )
+        for whose in ("authority", "dashboard"):
+            warning = re.compile(f"(?s)Needs attention.*The {whose}&#39;s certificate expired .*<h1>")
+            wait_until(lambda warning=warning: warning.search(visitor.get("/").text))
+
+
+@pytest.mark.parametrize(("days", "ok", "words"), [(15, True, "good until"), (13, False, "expires on")])
+def test_its_own_certificate_is_reported_before_it_ends(days, ok, words):
+    expiry = datetime(2026, 3, 1, tzinfo=UTC)
+    finding = expiry_finding(expiry, expiry.timestamp() - days * 86_400)
+    assert (finding.ok, f"{words} 2026-03-01" in finding.sentence) == (ok, True)
 
 
 def test_idle_connections_neither_pile_up_nor_keep_a_visitor_out(billed):

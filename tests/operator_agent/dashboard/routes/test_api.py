@@ -86,6 +86,9 @@ def test_a_homes_deals_are_its_contract(visitor, billed):
             for prices in (contract.battery_price, contract.baseline_price)
         ]
         assert re.findall(r"([\d.]+)c\b", deal["sentence"]) == [f"{mean:.1f}" for mean in means]
+        gain = (means[0] - means[1]) * deal["trade_kwh"] / 100
+        outcome = f"{'gains' if gain > 0 else 'loses'} ${abs(gain):.2f}" if round(gain, 2) else "breaks even"
+        assert deal["sentence"].endswith(f"so this {outcome}.")
         assert (deal["trade_kwh"] > 0) == (deal["side"] == "sell")
 
 

@@ -40,7 +40,7 @@ def test_a_clock_change_day_is_drawn_with_its_own_slots(open_tab, tmp_path):
     street.trade(date(2026, 4, 5))
     with served(street) as url:
         tab = open_tab(f"{url}/days/2026-04-05")
-        expect(tab.page.locator(".chart .xtick")).to_have_count(15)
+        expect(tab.page.locator(".chart .xtick text")).to_have_count(15)
         chart = tab.page.locator(".chart").first
         ticks = chart.locator(".xtick text")
         assert ticks.all_text_contents() == ["00:00", "06:00", "12:00", "18:00", "24:00"]
@@ -101,7 +101,7 @@ def test_a_page_updates_itself_and_keeps_its_place(open_tab, tmp_path):
         expect(page.locator(".chart .annotation")).to_have_count(3)
         page.click("summary")
         page.evaluate("scrollTo(0, 200); window.kept = [...document.querySelectorAll('h1, .main-svg')]")
-        line = page.locator(".chart .shapelayer path").first
+        line = page.locator(".chart .layer-above .shapelayer path").first
         before = line.get_attribute("d")
         street.clock.advance(4 * 3600)
         street.report()
@@ -122,7 +122,7 @@ def test_signing_in_downloading_and_being_revoked(open_tab, tmp_path):
         page.get_by_role("link", name="your home's page").click()
         page.get_by_label("Page key").fill(key_of("home-02"))
         page.keyboard.press("Enter")
-        expect(page.locator("h1")).to_contain_text("You would have saved $")
+        expect(page.locator("h1")).to_contain_text("You have saved $")
         with page.expect_download() as download:
             page.get_by_role("button", name="as JSON").click()
         assert list(json.loads(download.value.path().read_text())["homes"]) == ["home-02"]

@@ -45,7 +45,7 @@ SCENES = {
         {"import-limit", "limit-ahead"},
     ),
     "export": ({"tariff": FLAT, "feeder": {"other_homes": 0, "max_export_kw": 5}}, {"export-limit"}),
-    "negative": ({"tariff": bands((0, 20), (10, -30), (14, 20), (22, -5))}, {"solar", "cheap", "dear"}),
+    "negative": ({"tariff": bands((0, 20), (10, -30), (14, 20), (22, -5))}, {"negative-price", "dear"}),
 }
 
 
@@ -80,6 +80,7 @@ class Judge:
             if stretch.action != "wait":
                 assert (np.sign(self.flow[own]) == (1 if stretch.action == "charge" else -1)).all()
             self.check_comparison(stretch)
+            self.check_negative_price(stretch)
             self.check_limits(stretch, own)
             self.check_levels(stretch, own)
 
@@ -96,8 +97,22 @@ class Judge:
             [other] = [s for s in self.view.stretches if self.labels[s.first_slot] == named[1]]
             assert prices[1] == pytest.approx(self.mean_price(other), abs=0.051)
             assert other.action == ("discharge" if re.search("discharges|Selling", sentence) else "charge")
-            assert prices[0] < prices[1] if other.action == "discharge" else prices[0] > prices[1]
+            if "makes room" in sentence:
+                # A kWh of room costs less to make than filling it earns.
+                assert prices[1] / self.battery.charge_factor < prices[0] / self.battery.discharge_factor
+            else:
+                assert prices[0] < prices[1] if other.action == "discharge" else prices[0] > prices[1]
             assert other.first_slot > stretch.first_slot or stretch.reason == "dear"
+
+    def check_negative_price(self, stretch):
+        if stretch.reason == "dear":
+            assert self.mean_price(stretch) > 0
+        if stretch.reason == "negative-price":
+            assert self.mean_price(stretch) < 0
+            assert ("costs money" in stretch.sentence) == (stretch.action == "discharge")
+        if "It was paid" in stretch.sentence:
+            before = slice(stretch.first_slot)
+            assert ((self.flow[before] > 0) & (self.price[before] < 0)).any()
 
     def check_limits(self, stretch, own):
         sentence, powers = stretch.sentence, quoted(stretch.sentence, "kW")
@@ -124,7 +139,7 @@ class Judge:
             assert energies[0] == pytest.approx(self.level[-1], abs=0.051)
         if stretch.reason == "solar":
             assert 0 < energies[0] == pytest.approx(self.sold[own].clip(0).sum(), abs=0.051)
-        if stretch.action == "wait" and (moved := np.abs(self.flow[own]).sum()) >= 0.05:
+        if stretch.action == "wait" and (moved := np.abs(self.flow[own]).sum()) > near:
             assert energies[-1] == pytest.approx(moved, abs=0.051)
 
 

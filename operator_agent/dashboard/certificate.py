@@ -1,0 +1,36 @@
+"""The certificate with which the dashboard serves HTTPS."""
+
+import ssl
+from datetime import datetime
+from pathlib import Path
+
+from common.errors import InputError
+from common.findings import Finding
+
+# Shorter than the broker's warning: public authorities renew only in the last 30 days.
+_WARNING_DAYS = 14
+
+
+def read_expiry(certificate_file: Path, key_file: Path | None) -> datetime:
+    """Also proves that the two files can serve."""
+    from cryptography import x509  # 8 MB, which only HTTPS needs
+
+    try:
+        # The empty password keeps OpenSSL from asking the terminal for one.
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate_file, key_file, "")
+        return x509.load_pem_x509_certificate(certificate_file.read_bytes()).not_valid_after_utc
+    except (ssl.SSLError, ValueError):
+        reason: str | None = "not a PEM certificate with its unencrypted key"
+    except OSError as error:
+        reason = error.strerror
+    raise InputError(f"{certificate_file}: {reason}. Check certificate_file and key_file.")
+
+
+def expiry_finding(expiry: datetime, now: float) -> Finding:
+    days_left = (expiry.timestamp() - now) / 86_400
+    if days_left > _WARNING_DAYS:
+        return Finding(True, f"The dashboard's certificate is good until {expiry.date()}.")
+    verb = "expires" if days_left > 0 else "expired"
+    return Finding(
+        False, f"The dashboard's certificate {verb} on {expiry.date()}. Renew it, and restart the operator."
+    )
