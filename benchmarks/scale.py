@@ -1,8 +1,8 @@
 """A whole negotiation beside a bare exchange of the same messages: `python -m benchmarks.scale [HOMES ...]`.
 
-Three processes: Mosquitto, the real operator with its ledger, and the homes, each a real trader on a connection
-of its own. The bare exchange uses those connections too: two broadcasts, an answer from every home to each,
-and one message to every home, of the sizes just seen, with nothing parsed, solved or stored.
+Three processes: Mosquitto, the real operator with its ledger, and the homes, each a real trader on a
+connection of its own. The bare exchange uses those connections too: two broadcasts, an answer from every home
+to each, and one message to every home, of the sizes just seen, with nothing parsed, solved or stored.
 """
 
 import multiprocessing
@@ -12,7 +12,7 @@ import statistics
 import sys
 import tempfile
 import time
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
 from common.clock import SystemClock
@@ -22,7 +22,7 @@ from common.mqtt.link import Link, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
 from common.protocol.codec import from_home
-from common.protocol.messages import Answer
+from common.protocol.messages import Answer, Contract
 from common.protocol.topics import Topics
 from sunpool.demo.swarm import Swarm
 from tests.support.mosquitto import Mosquitto
@@ -48,7 +48,7 @@ class Homes(Swarm):
 
 
 def run_homes(url: str, names: list[str], pipe: Connection) -> None:
-    """For each answer payload it is sent: says when it is ready, then when every home has its last message."""
+    """For each answer payload it is sent: says when it is ready, and when all have their last message."""
     from sunpool.neighbourhood import CALENDAR, DEMO_DATE, generate_day
 
     metered = generate_day(CALENDAR.day(DEMO_DATE), len(names))
@@ -101,7 +101,8 @@ def measure(url: str, folder: Path, names: list[str], homes: Connection, report:
             wholes.append(ended - began)
             fewest = min(fewest, sound)
 
-            contract = operator.ledger.days.verdict(day, names[0])
+            verdicts = (operator.ledger.days.verdict(day, name) for name in names)
+            contract = next(verdict for verdict in verdicts if isinstance(verdict, Contract))
             offers = operator.ledger.days.offers(contract.negotiation)
             answer = Answer(day=day, negotiation=contract.negotiation, round=2, trade_kwh=contract.trade_kwh)
             homes.send(from_home(TOPICS, names[0], answer).payload)
@@ -137,13 +138,15 @@ def main(counts: list[int]) -> None:
             ]
             for worker in workers:
                 worker.start()
-            if not results.poll(5 * PATIENCE_SECONDS):
+            wait([results, workers[1].sentinel], 5 * PATIENCE_SECONDS)
+            if not results.poll():
                 sys.exit(f"The run with {count} homes did not finish.")
             whole, slowest, bare, lost, peak_mb = results.recv()
             for worker in workers:
                 worker.join(10)
         print(
-            f"| {count:,} | {whole:.3f} s | {slowest:.3f} s | {bare:.3f} s | {whole / bare:.1f} | {lost} | {peak_mb:.0f} MB |",
+            f"| {count:,} | {whole:.3f} s | {slowest:.3f} s | {bare:.3f} s | {whole / bare:.1f} "
+            f"| {lost} | {peak_mb:.0f} MB |",
             flush=True,
         )
 

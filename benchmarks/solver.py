@@ -77,14 +77,13 @@ def main() -> None:
         tasks[homes, "cvxpy"] = partial(with_cvxpy, day, totals, baseline)
         differences[homes] = np.abs(tasks[homes, "ours"]().flow_kwh - tasks[homes, "cvxpy"]()).max()
     ms = median_ms(tasks)
-    print(
-        "| Homes | Summing answers | Sunpool | cvxpy with Clarabel | Times faster | Largest difference in flow |"
-    )
+    print("| Homes | Summing answers | Sunpool | cvxpy with Clarabel | Times faster | Flows differ by |")
     print("|---|---|---|---|---|---|")
     for homes, difference in differences.items():
         summing, ours, theirs = (ms[homes, name] for name in ("sum", "ours", "cvxpy"))
         print(
-            f"| {homes:,} | {summing:.2f} ms | {ours:.2f} ms | {theirs:.1f} ms | {theirs / ours:.1f} | {difference:.1g} kWh |"
+            f"| {homes:,} | {summing:.2f} ms | {ours:.2f} ms | {theirs:.1f} ms | {theirs / ours:.1f} "
+            f"| {difference:.1g} kWh |"
         )
 
 

@@ -62,11 +62,15 @@ class Programme:
         unit_price = float(slope.mean()) * self._unit_kwh
         unit_price = max(unit_price, float(np.abs(price).mean()) / 100)
         self._lower, self._upper = self._row_bounds(bounds)
+        # Under net losses h is a problem apart. Weighted like b, it is as quick for any number of homes.
+        weight = np.ones((4, count))
+        weight[_HELD] = 1 if storage.gross else max(totals.home_count, 1)
+        scale = weight.ravel() / unit_price
         self.effort = 0  # iterations times slots, so far
         self._solver = osqp.OSQP(algebra="builtin")
         self._solver.setup(
-            sparse.diags(2 * self._square * self._unit_kwh / unit_price, format="csc"),
-            self._linear / unit_price,
+            sparse.diags(2 * self._square * self._unit_kwh * scale, format="csc"),
+            self._linear * scale,
             self._rows(),
             self._lower.ravel(),
             self._upper.ravel(),
