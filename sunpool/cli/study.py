@@ -1,5 +1,6 @@
 """`sunpool study` and `sunpool paper`."""
 
+import re
 import sys
 from datetime import date
 from pathlib import Path
@@ -189,7 +190,7 @@ def _checked(**stated: object) -> StudyOptions:
         faults = [line.strip() for line in str(error).removeprefix(":").strip().splitlines()]
     for name in stated:
         flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
-        faults = [flag + fault.removeprefix(name) if fault.startswith(name) else fault for fault in faults]
+        faults = [re.sub(rf"^{name}(\[\d+\])?", flag, fault) for fault in faults]
     raise InputError("\n".join(faults))
 
 

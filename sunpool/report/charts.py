@@ -125,7 +125,7 @@ def savings_figure(cents_by_home: dict[str, float]) -> Figure:
     trace = bars("Saving", places, [cents / 100 for _, cents in ranked], colours)
     trace |= {"hovertext": list(map(as_text, names)), "hoverinfo": "text+y"}
     labels = [as_text(name if len(name) <= 14 else f"{name[:6]}…{name[-7:]}") for name in names]
-    named = axis("Member", tickvals=places, ticktext=labels, zeroline=False)
+    named = axis("Member", tickvals=places, ticktext=labels, zeroline=False, autotickangles=[0, 90])
     x = (
         named
         if len(names) <= 24

@@ -49,6 +49,8 @@ class Period:
     days: tuple[TradingDay, ...]
     estimated: tuple[date, ...] = ()
     left_out: tuple[date, ...] = ()
+    # Why the period is shorter than what was asked for, or than some meters' readings.
+    cut_short: tuple[str, ...] = ()
 
     def columns(self, day: TradingDay) -> slice:
         first = (day.start - self.start) // day.slot_seconds
@@ -93,7 +95,8 @@ def choose_period(
     homes = {name: readings.homes[name] for name in names}
     needed = len(names) if feeder is None else members
     meters = {f"home {name!r}": homes[name].demand_kwh for name in names[:needed]}
-    first, last = _dates(meters | ({} if feeder is None else {"the feeder": feeder}), calendar, first, last)
+    meters |= {} if feeder is None else {"the feeder": feeder}
+    first, last, cut_short = _dates(meters, calendar, first, last)
     days = [calendar.day(day) for day in dates_between(first - ONE_DAY * HISTORY_DAYS, last)]
     if len({day.start % day.slot_seconds for day in days}) > 1:
         raise InputError(f"The clocks of {calendar.zone.key} change by part of a slot. Use 30-minute slots.")
@@ -119,30 +122,43 @@ def choose_period(
         days=kept,
         estimated=tuple(day.date for day in kept if shares[day]),
         left_out=tuple(day.date for day, share in shares.items() if share > MOST_ESTIMATED_SHARE),
+        cut_short=cut_short,
     )
 
 
 def _dates(
     meters: dict[str, Series], calendar: Calendar, first: date | None, last: date | None
-) -> tuple[date, date]:
-    """The days asked for, which must touch the whole days that every meter covers."""
+) -> tuple[date, date, tuple[str, ...]]:
+    """The days to replay, and a sentence for each end that the readings cut short.
+
+    Unset, they are the whole days that every meter covers. Set, they must touch those.
+    """
     if empty := [name for name, series in meters.items() if not len(series.values)]:
         raise InputError(f"There are no readings for {empty[0]}. Take it out of the file.")
-    latest = max(meters, key=lambda name: meters[name].start)
-    earliest = min(meters, key=lambda name: meters[name].end)
-    begins = calendar.day_at(meters[latest].start - 1).date + ONE_DAY
-    ends = calendar.day_at(meters[earliest].end).date - ONE_DAY
+    firsts = {name: calendar.day_at(series.start - 1).date + ONE_DAY for name, series in meters.items()}
+    lasts = {name: calendar.day_at(series.end).date - ONE_DAY for name, series in meters.items()}
+    latest, earliest = max(firsts, key=firsts.__getitem__), min(lasts, key=lasts.__getitem__)
+    begins, ends = firsts[latest], lasts[earliest]
     if begins > ends:
         raise InputError(
             f"The readings cover no whole day together: for {latest} the first would be {begins}, and for "
             f"{earliest} the last {ends}. Give readings from midnight to midnight, and check --timezone."
         )
-    first, last = first or begins, last or ends
-    if first > ends or last < begins:
+    if (first or begins) > ends or (last or ends) < begins:
         raise InputError(f"The readings cover {begins} to {ends}. Choose --from and --to within that.")
+    oldest, newest, reasons = min(firsts.values()), max(lasts.values()), []
+    if first is None and oldest < begins:
+        reasons.append(f"The study begins on {begins}, with the readings of {latest}. Others begin {oldest}.")
+    elif first and first < oldest:
+        reasons.append(f"--from is {first}, but the readings begin on {oldest}.")
+    if last is None and newest > ends:
+        reasons.append(f"The study ends on {ends}, with the readings of {earliest}. Others end {newest}.")
+    elif last and last > newest:
+        reasons.append(f"--to is {last}, but the readings end on {newest}.")
+    first, last = max(first or begins, oldest), min(last or ends, newest)
     if (last - first).days >= MAX_DAYS:
         raise InputError(f"A study is limited to {MAX_DAYS:,} days. Bring --from and --to closer.")
-    return first, last
+    return first, last, tuple(reasons)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from common.days import Calendar
 from common.errors import InputError
 from common.market_model import Model
@@ -23,6 +25,8 @@ from sunpool.study.terms import Terms, read_terms, resized
 from sunpool.study.workers import Workers
 
 CENTS_PER_UNIT = 100
+# The other homes cannot cancel this much of the members' load, slot after slot.
+_LEAST_FEEDER_SHARE = 0.1
 
 
 def generated_for(options: StudyOptions, calendar: Calendar = CALENDAR) -> tuple[Readings, StudyOptions]:
@@ -37,6 +41,8 @@ def _set_up(readings: Readings, options: StudyOptions) -> tuple[Terms, Period, S
     terms = read_terms(options.settings, readings.calendar) if options.settings else Terms()
     names, members = choose_homes(readings, options, terms.enrolled)
     period = choose_period(readings, names, members, options.first_day, options.last_day)
+    if period.feeder_kwh is not None:
+        _check_feeder(period, members)
     base = Scenario(
         options.model or terms.market.model, _battery(terms, options), members, period.days, options.forecast
     )
@@ -113,12 +119,24 @@ def choose_homes(readings: Readings, options: StudyOptions, enrolled: Sequence[s
     return sorted(names, key=lambda name: name not in enrolled), len(enrolled)
 
 
+def _check_feeder(period: Period, members: int) -> None:
+    days = [period.metered(members, day) for day in period.days]
+    feeder = sum(np.abs(day.baseline_kwh).sum() for day in days)
+    homes = sum(np.abs(day.surpluses_kwh.sum(axis=0)).sum() for day in days)
+    if feeder < _LEAST_FEEDER_SHARE * homes:
+        raise InputError(
+            f"The feeder's meter shows {feeder:,.1f} kWh passing where the members alone account for "
+            f"{homes:,.1f} kWh. It must see every home. Check that it is the right meter, and the units."
+        )
+
+
 def _battery(terms: Terms, options: StudyOptions) -> Battery:
     battery = resized(terms.battery, options.capacity_kwh or terms.battery.capacity_kwh)
     return battery.model_copy(update={"max_power_kw": options.power_kw or battery.max_power_kw})
 
 
 def _notes(period: Period, terms: Terms, members: int, cold_start_days: int) -> Iterator[str]:
+    yield from period.cut_short
     if period.left_out:
         yield (
             f"{_days(len(period.left_out))} left out for missing readings (over {MOST_ESTIMATED_SHARE:.0%} "
@@ -132,12 +150,14 @@ def _notes(period: Period, terms: Terms, members: int, cold_start_days: int) -> 
     if cold_start_days:
         yield (
             f"{_days(cold_start_days)} traded on a typical profile, for want of earlier readings to "
-            "forecast from. A later --from avoids that."
+            "forecast from. That pulls the result down. Start later with --from, or try --forecast perfect."
         )
     if prices := terms.day_ahead:
         unpriced = sum(any(map(math.isnan, prices.on(day))) for day in period.days)
         if unpriced:
             yield f"{_days(unpriced)} priced by the time-of-use bands, for want of day-ahead prices."
+    if terms.feeder.file and period.feeder_kwh is None:
+        yield f"The feeder's file in the settings, {terms.feeder.file.name}, is not among these readings."
     others = list(period.homes.values())[members:]
     if period.feeder_kwh is None and any(home.pv_kwh.total() for home in others):
         yield "The solar output and exports of homes that are not members are ignored."

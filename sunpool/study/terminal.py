@@ -5,17 +5,14 @@ from rich.table import Table
 
 from sunpool.study.comparison import Rows, model_rows, size_rows
 from sunpool.study.results import Study
-from sunpool.study.wording import cautions, counted, headline, verdict
+from sunpool.study.wording import cautions, headline, scope, verdict
 
 
 def show_study(study: Study) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
     console.print(headline(study), style="bold")
     console.print("\n".join(verdict(study)))
-    console.print(
-        f"\n{counted(study.home_count, 'home')}, {counted(study.member_count, 'member')}, "
-        f"{study.first_day} to {study.last_day}. The answer is for the {study.model} model.\n"
-    )
+    console.print(f"\n{scope(study)} The answer is for the {study.model} model.\n")
     console.print(table_of(model_rows(study)))
     if study.sweeps.capacity:
         console.print()

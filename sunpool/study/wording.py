@@ -58,6 +58,12 @@ def headline(study: Study) -> str:
     )
 
 
+def scope(study: Study) -> str:
+    days = " to ".join(dict.fromkeys(map(long_date, (study.first_day, study.last_day))))
+    rest = ", and the rest of the feeder" * study.feeder_metered
+    return f"{days}. {counted(study.home_count, 'home')}, {counted(study.member_count, 'member')}{rest}."
+
+
 def verdict(study: Study) -> list[str]:
     """Does it pay, and at what size?"""
     if study.payback:
@@ -68,13 +74,13 @@ def verdict(study: Study) -> list[str]:
         return ["On these readings, that size would not pay for itself at any price.", *_a_better_size(study)]
     per_kwh = life / study.battery.capacity_kwh
     alone = (
-        f"From the operator's takings alone, under {money(operator * per_kwh)}."
+        f"To be repaid from the operator's takings alone, under {money(operator * per_kwh)} per kWh."
         if operator > 0
         else "The operator's takings alone would never repay it."
     )
     return [
-        f"That is about {money(community)} a year. To repay itself in {life:g} years it would have to cost "
-        f"under {money(community * per_kwh)} per kWh, installed. {alone}",
+        f"That is about {money(community)} a year, before paying for the battery. To repay itself in "
+        f"{life:g} years it must cost under {money(community * per_kwh)} per kWh, installed. {alone}",
         "Give a price with --cost-per-kwh to see the payback of each size.",
     ]
 
@@ -94,10 +100,11 @@ def _payback_sentences(study: Study, payback: Payback) -> list[str]:
     own = sizes[study.battery.capacity_kwh]
 
     def repays(party: Return) -> str:
+        a_year = f"{money(party.yearly)} a year"
         if party.payback_years is None:
-            return "would never repay that"
-        late = f", which is longer than its life of {life}" * (party.payback_years > payback.life_years)
-        return f"would repay that in {years(party)}{late}"
+            return f"{a_year}, would never repay it"
+        late = f", longer than the {life} it lasts" * (party.payback_years > payback.life_years)
+        return f"{a_year}, would repay it in {years(party)}{late}"
 
     def best(who: str, size_kwh: float | None, party: str) -> str:
         if size_kwh is None:
@@ -108,8 +115,9 @@ def _payback_sentences(study: Study, payback: Payback) -> list[str]:
         return f"For {who}, the best size is {kwh(size_kwh)}{tried}: {gain} ahead after {life}."
 
     return [
-        f"It would cost {money(own.cost)}. The whole community's gain {repays(own.community)}. "
-        f"The operator's takings alone {repays(own.operator)}.",
+        f"That is before paying for the battery, which would cost {money(own.cost)}. "
+        f"The whole community's gain, {repays(own.community)}. "
+        f"The operator's takings alone, {repays(own.operator)}.",
         f"{best('the community', payback.best_for_community_kwh, 'community')} "
         f"{best('the operator', payback.best_for_operator_kwh, 'operator')}",
     ]
@@ -124,13 +132,11 @@ def cautions(study: Study) -> list[str]:
         sentences.append(
             f"Yearly figures are scaled up from {counted(study.days, 'day')}, and other seasons will differ."
         )
-    if len(study.days_cold_start) > _NOTABLE_SHARE * study.days:
+    if study.feeder_metered and sum(study.baseline.mean_load_kw) < 0:
         sentences.append(
-            f"{len(study.days_cold_start)} of the {counted(study.days, 'day')} had no history to "
-            "forecast from, which pulls the result down. Start later with --from, or try --forecast perfect."
+            "The feeder's meter shows more sent back than drawn. If that is not so, it was read with the "
+            "wrong sign: see --sign."
         )
-    if len(study.days_left_out) > _NOTABLE_SHARE * study.days:
-        sentences.append(f"{counted(len(study.days_left_out), 'day')} had too few readings to count.")
     if study.home_count < _FEW_HOMES and study.tariff == "calibrated" and not study.feeder_metered:
         sentences.append(
             f"The price is scaled as if the whole street were {counted(study.home_count, 'home')}. "
@@ -147,3 +153,12 @@ def cautions(study: Study) -> list[str]:
         "price. They are not savings on today's retail bills."
     )
     return sentences
+
+
+def thin_readings(study: Study) -> list[str]:
+    """What the notes say of gaps, in short, where it is enough to change the answer."""
+    counts = {
+        "Days with no history to forecast from, which pulls the result down": len(study.days_cold_start),
+        "Days left out for missing readings": len(study.days_left_out),
+    }
+    return [f"{what}: {count:,}." for what, count in counts.items() if count > _NOTABLE_SHARE * study.days]

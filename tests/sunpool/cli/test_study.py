@@ -73,6 +73,8 @@ def test_csv_prints_a_row_per_model():
         ([*ZONE, "--from", "2025-10-06", "--to", "2025-10-04"], "is after --to"),
         ([*ZONE, "--to", "9999-12-31"], "Check the year"),
         ([*ZONE, "--capacity", "nan"], "--capacity is nan"),
+        ([*ZONE, "--capacity", "0"], "--capacity is 0.0: should be greater"),
+        ([*ZONE, "--size", "5", "--size", "0"], "^--size is 0.0"),
         ([*ZONE, "--fixed-cost", "5"], "Add --cost-per-kwh"),
         ([*ZONE, "--sweep", "colour"], "--sweep is 'colour'"),
         ([*ZONE, "--json", "--csv"], "Choose one"),

@@ -32,7 +32,7 @@ def test_the_best_size_leaves_most_though_another_repays_sooner():
 )
 def test_the_verdict_says_whether_it_pays(cost_per_kwh, price, words):
     sentences = verdict(study(cost_per_kwh=cost_per_kwh, sizes_kwh=[1], first_day=LAST))
-    assert sentences[0].startswith(f"It would cost {price}.")
+    assert f"which would cost {price}." in sentences[0]
     assert sentences[1].startswith(f"For the community, {words}")
 
 

@@ -7,8 +7,10 @@ import pytest
 
 from common.errors import InputError
 from common.readings import HomeReadings
+from common.series import Series
 from sunpool.neighbourhood import CALENDAR
 from sunpool.study.period import choose_period, mean_day, spread
+from sunpool.study.wording import thin_readings
 from tests.support.studies import FIRST, LAST, altered, street, study
 
 NOON = CALENDAR.instant(LAST, time(12))
@@ -39,6 +41,7 @@ def test_a_long_gap_costs_the_day_and_says_so(home):
     found = study(with_gap(10, home))
     assert (found.days, found.days_left_out, found.last_day) == (2, [LAST], LAST - timedelta(days=1))
     assert "1 day was left out" in found.notes[0]
+    assert thin_readings(found) == ["Days left out for missing readings: 1."]
 
 
 def test_a_gap_with_no_history_to_estimate_from_costs_the_day():
@@ -58,6 +61,32 @@ def test_unset_dates_are_the_whole_days_that_every_home_has():
     short = HomeReadings(home.demand_kwh.until(NOON), home.pv_kwh.until(NOON), False)
     period = period_of(replace(street(), homes=street().homes | {"home-04": short}), None, None)
     assert (period.days[0].start, period.days[-1].date) == (home.demand_kwh.start, LAST - timedelta(days=1))
+    assert period.cut_short == (
+        "The study ends on 2025-10-05, with the readings of home 'home-04'. Others end 2025-10-06.",
+    )
+
+
+def test_a_home_whose_readings_begin_late_is_named():
+    late = Series(CALENDAR.instant(LAST), 1800, [0.5] * 48)
+    readings = replace(street(), homes=street().homes | {"home-02": HomeReadings(late, late, False)})
+    found = study(readings, first_day=None)
+    assert found.days == 1
+    assert found.notes[0].startswith("The study begins on 2025-10-06, with the readings of home 'home-02'")
+
+
+def test_dates_beyond_the_readings_are_not_counted_as_gaps():
+    period = period_of(street(), date(1990, 1, 1), date(2026, 1, 1))
+    assert (period.days, period.left_out) == (period_of(street(), None, None).days, ())
+    assert period.cut_short == (
+        "--from is 1990-01-01, but the readings begin on 2025-08-23.",
+        "--to is 2026-01-01, but the readings end on 2025-10-06.",
+    )
+
+
+def test_more_than_ten_years_are_refused():
+    long = Series(CALENDAR.instant(FIRST), 1800, [0.5] * 48 * 3700)
+    with pytest.raises(InputError, match="limited to 3,660 days"):
+        period_of(replace(street(), homes={"old": HomeReadings(long, long, False)}), None, None)
 
 
 @pytest.mark.parametrize(
@@ -65,7 +94,6 @@ def test_unset_dates_are_the_whole_days_that_every_home_has():
     [
         (date(2026, 1, 1), None, "cover 2025-08-23 to 2025-10-06"),
         (None, date(2020, 1, 1), "cover 2025-08-23 to 2025-10-06"),
-        (date(1990, 1, 1), None, "limited to 3,660 days"),
     ],
 )
 def test_dates_out_of_reach_are_refused(first, last, message):

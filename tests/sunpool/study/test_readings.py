@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -7,7 +8,8 @@ from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import Series
 from sunpool import load_readings
-from tests.support.studies import FIRST, LAST, altered, street, study, write_meters
+from sunpool.study.wording import cautions
+from tests.support.studies import FIRST, LAST, altered, street, study, write_meters, write_settings
 
 HOMES = street().homes
 
@@ -42,6 +44,28 @@ def test_net_meters_and_a_feeder_give_what_gross_meters_on_every_home_give(tmp_p
     assert list(found.models["competitive"].homes) == ["no-0", "no-1", "no-2"]
     assert benefits(found) == pytest.approx(benefits(gross), rel=1e-4)
     assert found.baseline.non_members_cost == pytest.approx(gross.baseline.non_members_cost, rel=1e-4)
+
+
+def with_feeder(factor):
+    demand = HOMES["home-01"].demand_kwh
+    load = np.sum([home.demand_kwh.values for home in HOMES.values()], axis=0)
+    return replace(street(), feeder_kwh=Series(demand.start, 1800, (factor * load).tolist()))
+
+
+def test_a_feeder_far_smaller_than_its_members_is_refused():
+    with pytest.raises(InputError, match="the right meter, and the units"):
+        study(with_feeder(0.001))
+
+
+@pytest.mark.parametrize(("sign", "doubted"), [(1, False), (-1, True)])
+def test_a_feeder_that_mostly_exports_has_its_sign_doubted(sign, doubted):
+    assert ("wrong sign" in " ".join(cautions(study(with_feeder(sign), first_day=LAST)))) is doubted
+
+
+def test_a_feeder_file_in_the_settings_that_was_not_loaded_is_named(tmp_path):
+    write_meters(tmp_path / "line.csv", {"line": HOMES["home-01"]})
+    found = study(settings=write_settings(tmp_path, '[feeder]\nfile = "line.csv"\n'), first_day=LAST)
+    assert "The feeder's file in the settings, line.csv, is not among these readings." in found.notes
 
 
 def test_one_home_in_two_files_is_joined(tmp_path):
