@@ -65,15 +65,24 @@ class Workers:
 
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
-    """Processes started in here inherit the mask, so Ctrl-C reaches the parent alone, which stops them."""
-    if not hasattr(signal, "pthread_sigmask"):
+    """Processes started in here inherit the mask, so Ctrl-C reaches the parent alone, which stops them.
+
+    The mask binds one thread, and any other may take the signal. So the handler is put off too, or it
+    would leave a worker half started.
+    """
+    if not hasattr(signal, "pthread_sigmask") or threading.current_thread() is not threading.main_thread():
         yield
         return
+    held: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: held.append(number))
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+        signal.signal(signal.SIGINT, handler)
+        if held:
+            signal.raise_signal(signal.SIGINT)
 
 
 def _follow_the_parent() -> None:

@@ -1,4 +1,6 @@
 import os
+import signal
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -21,3 +23,20 @@ def test_processes_change_no_result(monkeypatch):
 def test_a_worker_that_dies_ends_the_run_with_a_message():
     with Workers(2) as workers, pytest.raises(SunpoolError, match="ended early"):
         workers.map(os._exit, [1] * 100, "Dying")
+
+
+def test_ctrl_c_taken_by_another_thread_waits_until_the_workers_have_started():
+    handed_out = []
+
+    class Jobs(list):
+        def __iter__(self):
+            bystander.submit(signal.raise_signal, signal.SIGINT).result()
+            for job in super().__iter__():
+                handed_out.append(job)
+                yield job
+
+    with ThreadPoolExecutor(1) as bystander, Workers(2) as workers:
+        bystander.submit(int).result()  # Its thread must start before the mask is set.
+        with pytest.raises(KeyboardInterrupt):
+            workers.map(abs, Jobs(range(100)), "Starting")
+    assert len(handed_out) == 100
