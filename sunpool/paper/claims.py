@@ -99,9 +99,9 @@ def _best_capacities_kwh(setting: Setting) -> list[float]:
 
 def _has_a_best_size(setting: Setting) -> Finding:
     own, _, central = best = _best_capacities_kwh(setting)
-    return Finding(
-        holds=own < central and max(best) < setting.capacities_kwh[-1], figures=_listed(best, 0, " kWh")
-    )
+    # A curve that still rises at the largest size tried may peak beyond it, or never.
+    has_peaks = max(best) < setting.capacities_kwh[-1]
+    return Finding(holds=own < central if has_peaks else None, figures=_listed(best, 0, " kWh"))
 
 
 def _needs_under_seventy(setting: Setting) -> Finding:

@@ -37,7 +37,7 @@ from sunpool.study.sweeps import ERRORS_PERCENT
 from sunpool.study.terms import Terms, resized
 from sunpool.study.workers import Workers
 
-CAPACITIES_KWH = (20.0, 40.0, 60.0, 80.0, 100.0, 130.0, 160.0, 200.0, 260.0)
+CAPACITIES_KWH = (20.0, 40.0, 60.0, 70.0, 80.0, 100.0, 130.0, 160.0, 200.0, 260.0, 360.0)
 FEWEST_HOMES = 10
 FEWEST_NOISE_DRAWS = 12
 

@@ -79,7 +79,7 @@ class Setting(Record):
 
 
 class Finding(Record):
-    holds: bool | None  # None where a figure that the claim needs means nothing
+    holds: bool | None  # None where the figures cannot decide it
     figures: str
 
 

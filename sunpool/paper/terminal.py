@@ -13,7 +13,7 @@ def show_paper(found: Repetition) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
     console.print(
         f"{found.home_count} homes from {', '.join(found.sources) or 'the generated neighbourhood'}. "
-        f"Alike homes share the mean of {found.days:,} days; varied homes are as metered, on "
+        f"Alike homes share the mean of {found.days:,} days; varied homes are as they stand, on "
         f"{found.sampled_days:,} of them.\n"
     )
     for table in beside_the_paper(found):

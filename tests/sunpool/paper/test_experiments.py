@@ -56,6 +56,10 @@ def test_one_command_repeats_every_experiment_and_its_verdicts_follow_the_figure
     assert upset.holds is False and upset.figures.endswith("at 50%")
     unknown = with_row(setting, Model.COMPETITIVE, 40, members_saving_percent=None)
     assert verdicts(unknown)["Members save a larger share than other homes"].holds is None
+    rising = setting.benefit_by_capacity | {Model.CENTRALIZED: setting.capacities_kwh}
+    no_peak = setting.model_copy(update={"benefit_by_capacity": rising})
+    sizes = "Each model has a best size, and centralized's is above competitive's"
+    assert (verdicts(setting)[sizes].holds, verdicts(no_peak)[sizes].holds) == (True, None)
 
 
 def test_alike_homes_lie_within_a_tenth_of_the_mean_home():
