@@ -3,6 +3,7 @@
 A file passes through these modules in turn:
 
     sources, formats, sheets            unpack and decode it
+    sections, aemo_report               take a sheet of several tables apart
     header, timing, meter_table, table  find the columns of a table, and read them into channels
     nem12, green_button                 do the same for those formats
     roles                               chooses the channels that make up each home

@@ -1,16 +1,19 @@
 """Exports known by their headings, and what each leaves unsaid."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import tzinfo
+from zoneinfo import ZoneInfo
 
-from common.readings.channel import HOUR_SECONDS, Label
+from common.readings.channel import HOUR_SECONDS, Label, Role
 from common.readings.moments import fixed_clock
 from common.readings.options import DateOrder
 from common.readings.words import Words, squashed
 
 # Australia's National Electricity Market keeps to standard time in Brisbane, all year.
 MARKET_CLOCK = fixed_clock(10 * HOUR_SECONDS)
+# A meter on the grid connection cannot see behind itself, whatever its registers are called.
+AT_THE_GRID = {Role.DEMAND: Role.IMPORT, Role.PV: Role.EXPORT}
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,10 @@ class Dialect:
 
     name: str
     signature: str
+    column_count: int | None = None
     unit: str | None = None
+    # What it means by a heading that usually means something else.
+    roles: Mapping[Role, Role] = field(default_factory=dict)
     value_columns: Words | None = None
     # Used only when the dates themselves leave it open.
     date_order: DateOrder | None = None
@@ -40,6 +46,12 @@ _DIALECTS = (
     ),
     Dialect("an Enphase report", "datetime energyproduced"),
     Dialect(
+        "an Enphase production report",
+        "datetime energydeliveredwh",
+        column_count=2,
+        roles={Role.IMPORT: Role.PV},
+    ),
+    Dialect(
         "a Fluvius export",
         "regist volume ean",
         value_columns=Words("volume"),
@@ -47,6 +59,7 @@ _DIALECTS = (
         blank_is_zero=True,
     ),
     Dialect("an ESB Networks export", "mprn readvalue readtype", date_order="dmy"),
+    Dialect("an SDG&E export", "meternumber starttime duration consum", roles=AT_THE_GRID),
     Dialect("a Smart Meter Texas export", "esiid usagedate", date_order="mdy"),
     Dialect(
         "an Australian retailer's export",
@@ -75,6 +88,16 @@ _DIALECTS = (
         clock=MARKET_CLOCK,
         holds_prices=True,
     ),
+    Dialect(
+        "an AEMO price file",
+        "settlementdate spotprice scheduleddemand",
+        value_columns=Words("spot_price_mwh"),
+        date_order="dmy",
+        label="end",
+        clock=MARKET_CLOCK,
+        holds_prices=True,
+    ),
+    Dialect("a Nord Pool price file", "hours sys se1 dk1", date_order="dmy", clock=ZoneInfo("Europe/Oslo")),
     Dialect("a Nord Pool price file", "deliverystart entryperarea", unit="currency/MWh", holds_prices=True),
     Dialect(
         "a Nord Pool price file", "deliverystartcet deliveryendcet", unit="currency/MWh", date_order="dmy"
@@ -85,6 +108,7 @@ _DIALECTS = (
 def dialect_of(headings: Iterable[str]) -> Dialect:
     names = [squashed(heading) for heading in headings]
     for dialect in _DIALECTS:
-        if all(any(word in name for name in names) for word in dialect.signature.split()):
+        signed = all(any(word in name for name in names) for word in dialect.signature.split())
+        if signed and dialect.column_count in (None, len(names)):
             return dialect
     return _ANY_TABLE

@@ -8,7 +8,8 @@ from common.errors import InputError
 from common.readings.channel import Channel
 from common.readings.options import TableOptions
 from common.readings.report import NoReadingsError, Report, listed
-from common.readings.sheets import Sheet, json_sheet, text_sheet, workbook_sheets
+from common.readings.sections import AnotherTableError, tables_in
+from common.readings.sheets import Sheet, json_sheet, text_sheet, unwrapped, workbook_sheets
 from common.readings.sources import DAMAGE, Source, Unpacker, text_encoding
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -34,6 +35,7 @@ def read_channels(
     source: Source, options: TableOptions, report: Report, read_sheet: SheetReader, read_xml: XmlReader
 ) -> list[Channel]:
     """Parts that hold the same series, such as one file a month, are joined."""
+    read_sheet = partial(_read_tables, read_sheet, report)
     parts: list[tuple[str, Callable[[], list[Channel]]]] = []
     for inner in Unpacker(source).sources():
         if inner.is_zip:
@@ -60,6 +62,23 @@ def read_channels(
     if len(refusals) == len(wanted):
         raise refusals[0] if refusals else report.refusal("it holds no files. Download it again.")
     return list(joined.values())
+
+
+def _read_tables(read_table: SheetReader, report: Report, sheet: Sheet) -> list[Channel]:
+    sheet = unwrapped(sheet)
+    try:
+        return read_table(sheet)
+    except AnotherTableError as error:
+        if not (tables := tables_in(sheet, error.column)):
+            raise
+    report.describe("The file holds several tables, and each is read under its own headings.")
+    channels = []
+    for table in tables:
+        try:
+            channels += read_table(table)
+        except NoReadingsError:
+            report.leave_out(f"the table from row {table.head[0][0]}")
+    return channels
 
 
 def _read_text(

@@ -20,7 +20,7 @@ from common.readings.sources import Source
 
 MAX_XML_BYTES = 200_000_000
 MAX_XML_DEPTH = 40
-MAX_ELEMENTS_IN_ENTRY = 100_000
+MAX_ELEMENTS_BETWEEN_READINGS = 100_000
 
 _ROLES = {"0": Role.IMPORT, "1": Role.IMPORT, "19": Role.EXPORT, "4": Role.NET}
 _UNITS = {"72": "Wh", "38": "W"}
@@ -123,10 +123,10 @@ def _closed_elements(source: Source, encoding: str) -> Iterator[tuple[str, Eleme
                 if event == "start":
                     open_elements.append(element)
                     held += 1
-                    if len(open_elements) > MAX_XML_DEPTH or held > MAX_ELEMENTS_IN_ENTRY:
+                    if len(open_elements) > MAX_XML_DEPTH or held > MAX_ELEMENTS_BETWEEN_READINGS:
                         raise InputError(
                             f"{source.name} is past the limit of {MAX_XML_DEPTH} levels, or of "
-                            f"{MAX_ELEMENTS_IN_ENTRY:,} elements between readings. "
+                            f"{MAX_ELEMENTS_BETWEEN_READINGS:,} elements between readings. "
                             "Check that it is the right file."
                         )
                     continue
@@ -135,6 +135,7 @@ def _closed_elements(source: Source, encoding: str) -> Iterator[tuple[str, Eleme
                 yield tag, element
                 if tag in ("IntervalReading", "entry") and open_elements:
                     open_elements[-1].remove(element)
+                if tag == "IntervalReading":
                     held = 0
         except DefusedXmlException:
             raise InputError(

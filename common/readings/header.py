@@ -37,13 +37,17 @@ class Column:
 
 @dataclass(frozen=True)
 class Header:
-    """`row` is 0 where the table has no headings, and its columns go by their numbers."""
+    """`row` is 0 where the table has no headings, and its columns go by their numbers.
+
+    `headings` are the header's first row, squashed, to tell it from another table's further down.
+    """
 
     sheet: Sheet
     row: int
     titles: str
     columns: tuple[Column, ...]
     dialect: Dialect
+    headings: tuple[str, ...]
 
     def named(self, name: str) -> Column | None:
         """The column with that name, however it is spelt, or at that position."""
@@ -81,6 +85,10 @@ def find_header(sheet: Sheet) -> Header:
     if not dated:
         cause = "no rows with a date and a value were found" if rows else "it is empty"
         raise NoReadingsError(f"{sheet.name}: {cause}. Check that it is the right file, and holds readings.")
+    if all(len(row) == 1 for row in rows):
+        raise NoReadingsError(
+            f"{sheet.name}: it has only one column. Put commas, semicolons or tabs between times and values."
+        )
     width = median_high(len(rows[index]) for index in dated)
     candidates = [
         index
@@ -106,7 +114,9 @@ def find_header(sheet: Sheet) -> Header:
         for index, name in enumerate(names)
     )
     titles = " ".join(cell for row in rows[:first] for cell in row)
-    return Header(sheet, sheet.head[last][0] if last >= 0 else 0, titles, columns, dialect_of(names))
+    number = sheet.head[last][0] if last >= 0 else 0
+    headings = tuple(map(words.squashed, rows[first]))
+    return Header(sheet, number, titles, columns, dialect_of(names), headings)
 
 
 def _dated_rows(rows: list[Row]) -> set[int]:

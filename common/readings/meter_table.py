@@ -4,7 +4,8 @@ import re
 from dataclasses import dataclass
 
 from common.readings import words
-from common.readings.channel import Channel, Role
+from common.readings.channel import Channel
+from common.readings.dialects import AT_THE_GRID
 from common.readings.header import Column, Header, find_header
 from common.readings.numbers import is_number
 from common.readings.options import ReadOptions
@@ -13,8 +14,6 @@ from common.readings.sheets import Sheet
 from common.readings.table import Layout, TableReader
 from common.readings.timing import find_timing
 
-# A meter on the grid connection cannot see behind itself, whatever its registers are called.
-_AT_THE_GRID = {Role.DEMAND: Role.IMPORT, Role.PV: Role.EXPORT}
 _FRACTION = re.compile(r"-?\d+[.,]0*[1-9]\d*")
 
 
@@ -32,8 +31,13 @@ def read_meter_table(sheet: Sheet, options: ReadOptions, report: Report) -> list
     values = [] if timing.across else [c for c in rest if c in named] or _value_columns(header, rest)
     if not (values or timing.across) or (header.dialect.holds_prices and not named):
         raise _no_energy(header, rest)
+    if unit and "m3" in map(words.squashed, unit.sample) and not any(c.varies for c in (home, *series) if c):
+        raise NoReadingsError(f"{sheet.name} holds gas or water, in m³. Export the electricity readings.")
+    _check_names_differ(header, values)
     for column in rest:
-        if column not in values and words.unit_of(column.name):
+        if column not in values and (
+            words.unit_of(column.name) or (column.varies and _may_be_energy(column))
+        ):
             report.leave_out(column.name)
     shape = ", a day to a row" if timing.across else ""
     report.describe(f"This is {header.dialect.name}{shape}.")
@@ -52,6 +56,16 @@ def _no_energy(header: Header, columns: list[Column]) -> NoReadingsError:
         f"{header.sheet.name}: no column looks like energy or power. Name one with --demand-column, "
         f"--pv-column, --import-column, --export-column or --net-column. The columns are {header.names}."
     )
+
+
+def _check_names_differ(header: Header, values: list[Column]) -> None:
+    first_with: dict[str, Column] = {}
+    for column in values:
+        if (first := first_with.setdefault(column.name, column)) is not column:
+            raise header.refusal(
+                f"columns {first.index + 1} and {column.index + 1} are both headed {quoted(column.name)}. "
+                f"Rename one, or choose by number, as in --demand-column {column.index + 1}."
+            )
 
 
 def _home_column(header: Header, columns: list[Column], options: ReadOptions) -> Column | None:
@@ -95,17 +109,24 @@ def _is_value(cell: str) -> bool:
     return is_number(words.without_unit(cell))
 
 
+def _may_be_energy(column: Column) -> bool:
+    if words.is_not_energy(column.name):
+        return False
+    if words.unit_of(column.name):
+        return True
+    if words.STATUS.within(column.name) or (words.IDENTIFIER.within(column.name) and not column.varies):
+        return False
+    return any(map(_is_value, column.sample)) or not column.sample
+
+
 def _value_columns(header: Header, columns: list[Column]) -> list[Column]:
     if header.dialect.value_columns:
         return [column for column in columns if header.dialect.value_columns.make_up(column.name)]
-    possible = [
-        column
-        for column in columns
-        if not words.is_not_energy(column.name)
-        and (words.unit_of(column.name) or not words.STATUS.within(column.name))
-        and (any(map(_is_value, column.sample)) or not column.sample or words.unit_of(column.name))
-    ]
+    possible = list(filter(_may_be_energy, columns))
     telling = [column for column in possible if words.role_of(column.name) or words.unit_of(column.name)]
+    if telling and all(words.PART.within(column.name) for column in telling):
+        # Beside 'Tariff 1 returned', a bare 'Tariff 1' is the other direction.
+        telling = [column for column in possible if words.PART.within(column.name)]
     generic = [column for column in possible if words.VALUE.within(column.name) and column.sample]
     return telling or generic or [c for c in possible if c.sample and not words.LENGTH.make_up(c.name)]
 
@@ -147,8 +168,8 @@ class _Naming:
             return None
         first, second = (series, heading) if by_series else (heading, series)
         role = words.role_of(first) or (None if by_series and self._series_vary else words.role_of(second))
-        if role and self._at_the_grid:
-            role = _AT_THE_GRID.get(role, role)
+        if role:
+            role = (AT_THE_GRID if self._at_the_grid else self.header.dialect.roles).get(role, role)
         return Channel(
             home=cells[self.home] if self.home else "",
             name=name,

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 
 from common.days import Calendar
+from common.readings.aemo_report import is_aemo_report, price_table
 from common.readings.channel import Channel
 from common.readings.energy_dashboard import as_long_table, is_energy_dashboard
 from common.readings.formats import damage_reported, read_channels
@@ -52,6 +53,8 @@ def _channels(path: Path, calendar: Calendar, options: ReadOptions, report: Repo
     def read_sheet(sheet: Sheet) -> list[Channel]:
         if is_nem12(sheet):
             return Nem12Reader(sheet, calendar.zone, options, report).channels()
+        if is_aemo_report(sheet):
+            sheet = price_table(sheet)  # so that the refusal points to `sunpool prices`
         return read_meter_table(
             as_long_table(sheet, report) if is_energy_dashboard(sheet) else sheet, options, report
         )

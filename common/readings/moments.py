@@ -45,6 +45,7 @@ _CLOCK = re.compile(
 _OFFSET = re.compile(r"(?:utc|gmt)?\s*([-+−])(\d\d?)(?::?(\d\d))?(?:\s*[\[(]?[a-z/_ ]+[\])]?)?")
 _BARE_NUMBER = re.compile(r"\d{5,14}(?:[.,]\d+)?")
 _CLOCK_RANGE = re.compile(r"(\d\d?:\d\d(?:\s*[ap]m)?)\s*(?:-|–|to)\s*\d\d?:\d\d(?:\s*[ap]m)?", re.IGNORECASE)
+_HOUR_RANGE = re.compile(r"([0-2]\d)\s+[-–]\s+[0-2]\d")
 _RANGE_MARK = re.compile(r"(?<=[\dmM)])\s+(?:-|–|to)\s+(?=\d)")
 
 
@@ -65,10 +66,11 @@ def looks_like_date(text: str, bare_numbers: bool = False) -> bool:
 
 def time_of_day(text: str) -> float | None:
     """Seconds past midnight for a cell such as 7:30, 7:30 PM, 7 am, or 07:30-08:00 (its start)."""
-    if not re.match(r"\d\d?(?:[:h]\d\d|\s*[ap]\.?m)", text, re.IGNORECASE):
+    start = range_start(text)
+    if not re.match(r"\d\d?(?:[:h]\d\d|\s*[ap]\.?m)", start, re.IGNORECASE):
         return None
     try:
-        return _clock(range_start(text)).wall
+        return _clock(start).wall
     except ValueError:
         return None
 
@@ -76,6 +78,8 @@ def time_of_day(text: str) -> float | None:
 def range_start(text: str) -> str:
     if found := _CLOCK_RANGE.fullmatch(text):
         return found[1]
+    if found := _HOUR_RANGE.fullmatch(text):
+        return f"{found[1]}:00"
     return text if ":" not in (start := _RANGE_MARK.split(text)[0]) else start
 
 

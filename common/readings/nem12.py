@@ -11,7 +11,7 @@ from common.readings.cells import Memo
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Role
 from common.readings.dialects import MARKET_CLOCK
 from common.readings.moments import BELIEVABLE_SECONDS, fixed_clock, parse_moment
-from common.readings.numbers import is_number, parse_number
+from common.readings.numbers import is_number, parse_number, without_decimal_zero
 from common.readings.options import ReadOptions
 from common.readings.report import Report, quoted
 from common.readings.sheets import Row, Sheet, trimmed
@@ -25,7 +25,7 @@ _WESTERN_CLOCK = fixed_clock(8 * HOUR_SECONDS)
 
 
 def is_nem12(sheet: Sheet) -> bool:
-    rows = [row for _, row in sheet.head[:30]]
+    rows = [_with_plain_codes(row) for _, row in sheet.head[:30]]
     if any(row[0] == "100" and row[1:2] in (["NEM13"], ["nem13"]) for row in rows):
         raise InputError(f"{sheet.name} is NEM13, which has no interval readings. Ask for a NEM12 file.")
     opens_channel = any(row[0] == "200" and len(row) > 8 and row[4][:1].isalpha() for row in rows)
@@ -47,7 +47,7 @@ class Nem12Reader:
         self._report.describe("This is an AEMO NEM12 file.")
         for number, row in self._records():
             try:
-                self._read(row, f"row {number}")
+                self._read(_with_plain_codes(row), f"row {number}")
             except ValueError as error:
                 raise InputError(
                     f"{self._sheet.name}, row {number}: {error}. Mend it, or download the file again."
@@ -128,6 +128,11 @@ class Nem12Reader:
             self._report.note("Readings flagged as null are missing.", place, count)
         elif flag in ("E", "F", "S"):
             self._report.note("Readings that the provider estimated are used as given.", place, count)
+
+
+def _with_plain_codes(row: Row) -> Row:
+    codes = 2 if without_decimal_zero(row[0]) == "300" else len(row)
+    return [*map(without_decimal_zero, row[:codes]), *row[codes:]]
 
 
 def _day_values(row: Row) -> tuple[Row, str]:

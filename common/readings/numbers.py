@@ -43,6 +43,11 @@ def parse_number(text: str, mark: DecimalMark) -> float:
     return number if found[1] in "+" else -number
 
 
+def without_decimal_zero(code: str) -> str:
+    """A spreadsheet may take a code for a number, and write 300 as 300.00."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", code)
+
+
 def marks_that_fit(text: str) -> list[DecimalMark]:
     fitting: list[DecimalMark] = []
     for mark in ("point", "comma"):

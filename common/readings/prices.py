@@ -7,6 +7,7 @@ from pathlib import Path
 
 from common.days import Calendar
 from common.readings import words
+from common.readings.aemo_report import is_aemo_report, price_table
 from common.readings.channel import Channel, Intervals
 from common.readings.formats import damage_reported, read_channels
 from common.readings.header import Column, Header, find_header
@@ -73,7 +74,7 @@ def _no_xml(source: Source, _encoding: str) -> list[Channel]:
 def _read_table(sheet: Sheet, options: PriceOptions, report: Report) -> list[Channel]:
     if is_nem12(sheet):
         raise NoReadingsError(f"{sheet.name} holds meter readings. Read it with `sunpool readings`.")
-    header = find_header(sheet)
+    header = find_header(price_table(sheet) if is_aemo_report(sheet) else sheet)
     timing = find_timing(header, options)
     others = [column for column in header.columns if column not in timing.columns]
     keys = [c for c in others if words.AREA.make_up(words.IDENTIFIER.removed_from(words.plain(c.name)))][:1]
@@ -126,6 +127,7 @@ def _choose(channels: list[Channel], options: PriceOptions, report: Report) -> C
         found = [
             channel for channel in channels if area in f" {words.plain(f'{channel.home} {channel.name}')} "
         ]
+    found = [channel for channel in found if not all(map(math.isnan, channel.values))] or found
     if len(found) == 1:
         return found[0]
     if not channels:

@@ -93,6 +93,7 @@ def _split_into_homes(channels: list[Channel], report: Report) -> list[Channel]:
 
 def _by_role(channels: list[Channel], report: Report) -> Chosen:
     roles: Chosen = defaultdict(list)
+    channels = _without_billed_demand(channels)
     for channel in channels:
         if channel.role:
             roles[channel.role].append(channel)
@@ -106,6 +107,14 @@ def _by_role(channels: list[Channel], report: Report) -> Chosen:
             raise _unknown_role(unknown, report)
         roles[Role.DEMAND] += _unnamed(unknown, report)[Role.DEMAND]
     return roles
+
+
+def _without_billed_demand(channels: list[Channel]) -> list[Channel]:
+    """Beside the energy that a utility bills, its 'Demand kW' is each interval's peak."""
+    billed = any(c.unit and not is_power(c) and c.role in (None, Role.IMPORT, Role.NET) for c in channels)
+    if not billed or any(channel.role is Role.PV for channel in channels):
+        return channels
+    return [c for c in channels if not (is_power(c) and words.BILLED_DEMAND.within(c.name))]
 
 
 def _unknown_role(channels: list[Channel], report: Report) -> InputError:

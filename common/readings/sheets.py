@@ -6,10 +6,10 @@ import json
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property, partial
-from itertools import chain, islice, takewhile
+from itertools import chain, dropwhile, islice, takewhile
 from typing import Any
 
 from common.errors import InputError
@@ -22,6 +22,9 @@ MAX_JSON_BYTES = 20_000_000
 MAX_JSON_DEPTH = 8
 MAX_JSON_FIELDS = 200
 MAX_SHEET_ROWS = 1_048_576
+# One cell in a far column stands for thousands of empty ones before it.
+MAX_CELLS_PER_BYTE = 20
+FREE_CELLS = 2_000_000
 
 _BLOCK_CHARACTERS = 65_536
 _ROWS_AT_ONCE = 50
@@ -47,7 +50,8 @@ class Sheet:
         """The first rows that are not blank, trimmed, with their numbers."""
         head: list[tuple[int, Row]] = []
         cells = 0
-        for number, row in enumerate(islice(self.rows(), 10 * _HEAD_ROWS), 1):
+        numbered = dropwhile(lambda pair: not pair[1], enumerate(self.rows(), 1))
+        for number, row in islice(numbered, 10 * _HEAD_ROWS):
             if row := trimmed(row):
                 head.append((number, row))
                 cells += len(row)
@@ -64,20 +68,42 @@ def trimmed(row: Cells) -> Row:
 
 
 def text_sheet(source: Source, encoding: str) -> Sheet:
-    """Delimited text. The separator is the one that sets the most dates apart from other cells."""
     lines = [line[:2000] for line in islice(_lines(source, encoding), 200)]
     start = "".join(lines[:20])
     if len(re.findall(r"[\0-\x08\x0e-\x1a]", start)) * 50 > len(start) + 100:
         raise NoReadingsError(f"{source.name} is not text. Export the readings as CSV, XLSX or XML.")
+    separator = _separator(lines)
+    return Sheet(source.name, source.part, partial(_delimited, source, encoding, separator), separator)
+
+
+def unwrapped(sheet: Sheet) -> Sheet:
+    """A spreadsheet that expected another separator keeps each whole line in one cell."""
+    if not sheet.head or any(len(row) > 1 for _, row in sheet.head):
+        return sheet
+    separator = _separator([row[0] for _, row in sheet.head])
+
+    def rows() -> Iterator[Row]:
+        for number, row in enumerate(sheet.rows(), 1):
+            line = sheet.separator.join(trimmed(row))
+            try:
+                yield next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            except csv.Error:
+                raise _broken_row(sheet.name, number) from None
+
+    return replace(sheet, rows=rows, separator=separator)
+
+
+def _separator(lines: list[str]) -> str:
+    """The one that ends every line, or else that sets the most dates apart from other cells."""
 
     def merit(separator: str) -> tuple[int, ...]:
         rows = [[cell.strip(' "\r\n') for cell in line.split(separator, 12)] for line in lines]
         rows = [row for row in rows if len(row) > 1]
         dated = (sum(any(looks_like_date(c, bare) for c in row) for row in rows) for bare in (True, False))
-        return (*dated, len(rows))
+        ends_all = all(line.rstrip("\r\n").endswith(separator) for line in lines if line.strip())
+        return (ends_all and separator != "\t", *dated, len(rows))
 
-    separator = max(_SEPARATORS, key=merit)
-    return Sheet(source.name, source.part, partial(_delimited, source, encoding, separator), separator)
+    return max(_SEPARATORS, key=merit)
 
 
 def _lines(source: Source, encoding: str) -> Iterator[str]:
@@ -112,13 +138,16 @@ def _delimited(source: Source, encoding: str, separator: str) -> Iterator[Row]:
                     rows = sound
                     raise csv.Error
         except csv.Error:
-            raise InputError(
-                f"{source.name}, row {lines_before + len(rows) + 1}: a quotation mark is never closed, or a "
-                "cell is far too long. Mend that row."
-            ) from None
+            raise _broken_row(source.name, lines_before + len(rows) + 1) from None
         if not rows:
             return
         yield from rows
+
+
+def _broken_row(name: str, number: int) -> InputError:
+    return InputError(
+        f"{name}, row {number}: a quotation mark is never closed, or a cell is far too long. Mend that row."
+    )
 
 
 def _holds_rows(cell: str) -> bool:
@@ -137,7 +166,13 @@ def _worksheet_rows(source: Source, title: str) -> Iterator[Row]:
     def rows(book: Any) -> Iterator[Row]:
         sheet = book[title]
         sheet.reset_dimensions()  # Some portals declare a sheet smaller than it is.
+        cells, limit = 0, max(FREE_CELLS, source.size * MAX_CELLS_PER_BYTE)
         for row in islice(sheet.iter_rows(values_only=True), MAX_SHEET_ROWS):
+            if (cells := cells + len(row)) > limit:
+                raise InputError(
+                    f"{source.name} spans more than the limit of {limit:,} cells for a workbook of its size. "
+                    "Delete the far columns, or save it as CSV."
+                )
             yield [_cell_text(cell) for cell in row]
 
     return _from_workbook(source, rows)
@@ -150,6 +185,8 @@ def _from_workbook(source: Source, extract: Callable[[Any], Iterator[Any]]) -> I
     with source.open() as file:
         try:
             yield from extract(openpyxl.load_workbook(file, read_only=True, data_only=True))
+        except InputError:
+            raise
         except Exception:  # openpyxl lets through whatever its parsers raise
             raise InputError(f"{source.name} is a damaged workbook. Save it again as XLSX or CSV.") from None
 

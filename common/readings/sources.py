@@ -18,7 +18,7 @@ from common.readings.report import Report, quoted
 
 MAX_BYTES = 1_000_000_000
 # Past this size, a packed file may expand only `MAX_EXPANSION` times. Real exports expand 5 to 50 times.
-FREELY_EXPANDED_BYTES = 32_000_000
+FREELY_EXPANDED_BYTES = 8_000_000
 MAX_EXPANSION = 150
 MAX_PACKED_FILES = 2000
 MAX_NESTING = 3

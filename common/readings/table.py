@@ -1,6 +1,5 @@
 """Streams the rows of a table into channels, a few thousand at a time."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -21,9 +20,10 @@ from common.readings.cells import (
 )
 from common.readings.channel import Channel
 from common.readings.header import Column, Header
-from common.readings.numbers import is_number
+from common.readings.numbers import is_number, without_decimal_zero
 from common.readings.options import TableOptions
 from common.readings.report import Report, quoted
+from common.readings.sections import AnotherTableError, headings_in
 from common.readings.sheets import Cells, Row, trimmed
 from common.readings.timing import Timing
 
@@ -136,6 +136,12 @@ class TableReader:
         row = trimmed(raw)
         if not row:
             return None
+        time_column = self._timing.stamp.date.index
+        if headings := headings_in(row, time_column):
+            if headings == self._header.headings:
+                self._report.describe("Headings that are repeated further down are passed over.")
+                return None
+            raise AnotherTableError(self._header.sheet, number, time_column)
         cells, row = len(row), row + [""] * (self._width - len(row))
         if not self._is_timed(number, row):
             return None
@@ -196,4 +202,4 @@ class TableReader:
 def _key_text(cell: str) -> str:
     """A name without what spreadsheets add to it: the guards ="…" and '…, or a decimal zero."""
     cell = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", cell)
+    return without_decimal_zero(cell)

@@ -20,6 +20,7 @@ from common.readings.wall_clock import Kind, Samples, WallClock, offset_at
 _STEPS_IN_A_RUN = 12
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _SUNDAY = 6
+_LONGEST_USEFUL_SECONDS = 2 * HOUR_SECONDS
 _READINGS_FOR_DIRECTION = 1000
 
 
@@ -72,6 +73,11 @@ class Timeline:
             f"Each value covers {spoken_length(step)}, {'ending' if ends else 'starting'} at its time"
             f"{'' if channel.lengths else ' (--label)'}."
         )
+        if kind is Kind.AMOUNT and step > _LONGEST_USEFUL_SECONDS:
+            self.report.note(
+                f"Each value covers {spoken_length(step)} and is spread evenly, which hides the shape of the "
+                "day. Export hourly or finer readings if you can."
+            )
         samples = clock.instants(samples, kind, step, str(channel))
         if not samples.times:
             return Intervals([], [], [])

@@ -159,6 +159,9 @@ def _times_across(
     if len(times) < _FEWEST_COLUMNS_IN_A_DAY:
         numbered = _numbered(columns)
         return numbered, "start" if numbered else otherwise
+    *_, last_but_one, last = times
+    if times[last_but_one] > times[last] > 0:
+        times = dict(reversed(times.items()))
     first, *_, last = times
     if range_start(texts[first]) != texts[first]:
         return times, "start"

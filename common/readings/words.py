@@ -83,10 +83,11 @@ COUNTER = Words(
 )
 RESTARTS = Words("today daily yesterday monthly weekly yearly")
 TOTAL = Words("total* sum totaal gesamt* lifetime")
+BILLED_DEMAND = Words("demand")
 EXTRA_LOAD = Words("controlled* cl")
 PART = Words(
     "tarif* t\\d l[123] phase* fase* peak off_peak shoulder day night dag nacht jour nuit dal normaal "
-    "mains_[abc] high low ht nt hp hc [eb]\\d [12]_8_[1-9]"
+    "mains_[abc] (?:un)?billed high low ht nt hp hc [eb]\\d [12]_8_[1-9]"
 )
 _PRICE = Words(
     "*price* rrp *prijs* *preis* prix precio prezzo pris* spot* tariff? rate lmp cents? per_[km]wh"

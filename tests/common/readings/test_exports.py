@@ -72,6 +72,22 @@ NET = {
         "Electric usage,2024-01-15,12:30,12:44,0.5,kWh,$0.15,",
         "Electric usage,2024-01-15,12:45,12:59,-2,kWh,$0.15,",
     ),
+    "SDG&E": lines(
+        "Meter Number,05",
+        "Reading Start,1/15/2024 00:00",
+        "UOM,kWh",
+        "Meter Number,Date,Start Time,Duration,Consumption,Generation,Net",
+        '"05","1/15/2024","12:00 PM","30","1","0","1"',
+        '"05","1/15/2024","12:30 PM","30","0.5","2","-1.5"',
+    ),
+    "a table for each direction": lines(
+        "Energy Delivered time period,Usage Delivered(Real energy in kilowatt-hours),Reading quality",
+        "2024-01-15 12:00:00 to 2024-01-15 12:30:00,1,",
+        "2024-01-15 12:30:00 to 2024-01-15 13:00:00,0.5,",
+        "Energy Received time period,Usage Received(Real energy in kilowatt-hours),Reading quality",
+        "2024-01-15 12:00:00 to 2024-01-15 12:30:00,0,",
+        "2024-01-15 12:30:00 to 2024-01-15 13:00:00,2,",
+    ),
     "AGL": lines(
         "AccountNumber,NMI,DeviceNumber,DeviceType,RegisterCode,RateTypeDescription,StartDate,EndDate,"
         "ProfileReadValue,RegisterReadValue,QualityFlag",
@@ -153,6 +169,11 @@ GROSS = {
         "Start,Peak usage kWh,Off-peak usage kWh,Total usage kWh,Solar kWh (30 min)",
         ["0.75,0.25,1,0", "0,0.5,0.5,2"],
         start="2024-01-15T12:00",
+    ),
+    "billed and not yet billed": lines(
+        "Date,Time,Usage not yet billed (kWh),Usage already billed (kWh),Generation (kWh)",
+        "15/01/2024,12:00,,1,0",
+        "15/01/2024,12:30,0.5,,2",
     ),
     "JSON records": '{"results": [{"interval_start": "2024-01-15T01:00:00Z", "load_kwh": 1, "pv_kwh": 0},'
     '{"interval_start": "2024-01-15T01:30:00Z", "load_kwh": 0.5, "pv_kwh": 2}]}',
@@ -278,3 +299,49 @@ def test_a_row_without_its_home_is_refused(files):
     rows = ("a,2024-01-15 00:00,1", ",2024-01-15 00:30,2", "b,2024-01-15 00:00,1")
     with pytest.raises(InputError, match="nothing under 'home'"):
         files.read(lines("home,start,demand_kwh", *rows))
+
+
+def test_enphase_calls_production_delivered_and_daily_totals_are_flagged(files):
+    text = lines("Date/Time,Energy Delivered (Wh)", '01/15/2024,"4,800"', "01/16/2024,960", 'Total,"5,760"')
+    result = files.read(text)
+    assert pv_of(result) == [0.1] * 48 + [0.02] * 48
+    assert noted(result, "1 day and is spread evenly")
+    utility = table("Date/Time,Energy Delivered (Wh),Energy Received (Wh)", ["500,0", "0,250"])
+    assert demand_of(files.read(utility)) == [0.5, 0]
+
+
+def test_fluvius_gas_is_not_taken_for_electricity(files):
+    header = NET["Fluvius, Dutch"].splitlines()[0]
+    row = "15-01-2024;12:00:00;15-01-2024;13:00:00;541;7F;Digitale meter;Afname;"
+    with pytest.raises(InputError, match="gas"):
+        files.read(lines(header, f"{row}0,100;m³;Uitgelezen;", f"{row}1,130;kWh;Uitgelezen;"))
+
+
+@pytest.mark.parametrize("heading", ["kWh", "Import kWh", "Usage kWh"])
+def test_a_peak_demand_does_not_replace_the_energy_beside_it(files, heading):
+    result = files.read(table(f"time,{heading},Demand kW", ["1,7", "0.5,3"]))
+    assert demand_of(result) == [1, 0.5]
+    assert noted(result, "Not used: 'Demand kW'")
+
+
+def test_a_column_of_numbers_is_never_dropped_in_silence(files):
+    assert noted(files.read(table("time,Kulutus,PV kWh", ["1,2", "0,0"])), "Not used: 'Kulutus'")
+    with pytest.raises(InputError, match=r"'Tariff 1 low'.*--import-column"):
+        files.read(table("time,Tariff 1 low,Tariff 1 returned", ["1,2", "0,0"]), unit="kWh")
+
+
+def test_an_identifier_is_no_reading(files):
+    assert demand_of(files.read(table("time,Punkt id,Mængde", ["571,1", "571,0"]), unit="kWh")) == [1, 0]
+
+
+def test_two_columns_with_one_heading_are_chosen_by_number(files):
+    text = table("time,Usage kWh,Usage kWh", ["1.5,1", "-,0.5"])
+    with pytest.raises(InputError, match=r"columns 2 and 3.*--demand-column 3"):
+        files.read(text)
+    assert demand_of(files.read(text, demand_column="3")) == [1, 0.5]
+
+
+def test_a_wide_layout_may_run_backwards(files):
+    rows = (["date", *ENDS], ["2024-01-15", *map(str, DAY)])
+    result = files.read(lines(*(",".join(reversed(row)) for row in rows)), unit="kWh")
+    assert (start_of(result), demand_of(result)) == (instant("2024-01-15T00:00+11:00"), DAY)

@@ -5,6 +5,7 @@ import io
 import zipfile
 from functools import reduce
 
+import openpyxl
 import pytest
 
 from common.days import Calendar, zone_named
@@ -21,6 +22,16 @@ def zipped(name, content):
     return packed.getvalue()
 
 
+def far_cells():
+    book = openpyxl.Workbook()
+    book.active.append(["start", "kwh"])
+    for row in range(2, 130):
+        book.active.append(["2024-01-15 00:00", 1])
+        book.active[f"XFD{row}"] = "x"
+    book.save(saved := io.BytesIO())
+    return saved.getvalue()
+
+
 REFUSALS = {
     "it is empty": lambda: b"",
     "no rows with a date": lambda: b"start,demand_kwh\n",
@@ -33,7 +44,10 @@ REFUSALS = {
     "damaged, cut short": lambda: gzip.compress(CLEAN)[:-9],
     "cannot be unpacked": lambda: zipped("a.csv", CLEAN)[:-9],
     "packed more than 3 deep": lambda: reduce(lambda inner, _: zipped("a.zip", inner), range(5), CLEAN),
-    "expands past the limit of 32 MB": lambda: zipped("a.csv", CLEAN + b"\n" * 33_000_000),
+    "expands past the limit of 8 MB": lambda: zipped("a.csv", CLEAN + b"\n" * 9_000_000),
+    "limit of 2,000,000 cells": far_cells,
+    "elements between readings": lambda: b"<feed>" + b"<entry/>" * 100_001,
+    "only one column": lambda: CLEAN.replace(b",", b" "),
     "expands past the limit": lambda: gzip.compress(CLEAN) + gzip.compress(b"\n" * 10_000_000) * 20,
     "line over the limit": lambda: CLEAN + b"1," * 600_000,
     "too deep": lambda: b"[" * 100_000,

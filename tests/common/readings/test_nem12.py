@@ -82,3 +82,9 @@ def test_a_day_sent_again_replaces_the_first(files):
 def test_a_broken_record_is_named(files, rows, message):
     with pytest.raises(InputError, match=message):
         files.read(lines(HEADER, *rows))
+
+
+def test_a_spreadsheet_may_write_the_codes_with_decimals(files):
+    day = ",".join(["300.00", "20240115.00", *["1.000"] * 48, "V"])
+    result = files.read(lines("200.00,41.00,E1,1.00,E1,N1,M,kWh,30.00,", day, "400.00,1.00,2.00,N"))
+    assert (list(result.homes), demand_of(result)) == (["41"], [None] * 2 + [1] * 46)

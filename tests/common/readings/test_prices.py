@@ -53,6 +53,43 @@ def test_aemo_labels_ends_in_market_time(files):
         files.read(text)
 
 
+def test_an_aemo_report_gives_its_price_table_alone(files):
+    times = [f'"2024/01/15 00:{minute:02}:00"' for minute in range(5, 35, 5)]
+    text = lines(
+        "C,NEMP.WORLD,DISPATCHIS,AEMO,PUBLIC,2024/01/15,00:25:04",
+        "I,DISPATCH,CASE_SOLUTION,2,SETTLEMENTDATE,RUNNO,INTERVENTION",
+        *(f"D,DISPATCH,CASE_SOLUTION,2,{time},1,0" for time in times),
+        "I,DISPATCH,PRICE,5,SETTLEMENTDATE,RUNNO,REGIONID,INTERVENTION,RRP",
+        *(f"D,DISPATCH,PRICE,5,{t},1,{rest}" for t in times for rest in ("SA1,0,50", "SA1,1,9", "VIC1,0,70")),
+        "I,DISPATCH,REGIONSUM,9,SETTLEMENTDATE,RUNNO,REGIONID,INTERVENTION,TOTALDEMAND",
+        f"D,DISPATCH,REGIONSUM,9,{times[0]},1,SA1,0,1400",
+        'C,"END OF REPORT",30',
+    )
+    result = files.prices(text, area="SA1")
+    assert (result.cents_per_kwh.start, result.notes) == (instant("2024-01-15T00:00+10:00"), ())
+    assert values_of(result.cents_per_kwh) == [5]
+    with pytest.raises(InputError, match="sunpool prices"):
+        files.read(text)
+
+
+def test_aemos_dashboard_also_labels_ends_in_market_time(files):
+    header = "Settlement Date,Spot Price ($/MWh),Scheduled Demand (MW)"
+    series = files.prices(table(header, ["50,7000"] * 6, "2024-01-15T00:05", 5)).cents_per_kwh
+    assert (series.start, values_of(series)) == (instant("2024-01-15T00:00+10:00"), [5])
+
+
+def test_nord_pools_older_table_gives_hours_as_ranges(files):
+    rows = [f"15-01-2024;0{hour}\xa0-\xa00{hour + 1};1;{hour}2,5;3" for hour in (0, 1)]
+    text = lines("Elspot Prices in EUR/MWh;;;;", ";Hours;SYS;SE1;DK1", *rows)
+    series = files.prices(text, "Europe/Helsinki", 60, area="SE1").cents_per_kwh
+    assert (series.start, values_of(series)) == (instant("2024-01-15T00:00+01:00"), [0.25, 1.25])
+
+
+def test_an_empty_column_of_prices_is_no_rival(files):
+    text = table("start,Day-ahead Price (EUR/MWh),Intraday Price (EUR/MWh)", ["50,", "70,"])
+    assert values_of(files.prices(text).cents_per_kwh) == [5, 7]
+
+
 def test_quarter_hours_are_averaged_and_hours_repeated(files):
     assert values_of(files.prices(nord_pool(FI=[10, 30, -20, 0])).cents_per_kwh) == [2, -1]
     assert values_of(files.prices(table("start,c/kWh", [7, 9], minutes=60)).cents_per_kwh) == [7, 7, 9, 9]

@@ -85,6 +85,17 @@ FORMS = {
     ),
     "newest first": lines(HEADER, *CLEAN.splitlines()[:0:-1]),
     "joined to itself": CLEAN + "\ufeff" + CLEAN,
+    "joined to a table with other headings": lines(
+        *CLEAN.splitlines()[:3],
+        "start,pv_kwh,demand_kwh",
+        *(f"{TIMES[n]},{PV[n]},{DEMAND[n]}" for n in (2, 3)),
+        "Date,Cost per kWh",
+        "2024-01-15,0.31",
+    ),
+    "joined with its titles": ("Time zone,AEDT\nUnit,kWh\n" + spelt(datetime.isoformat, "start,load,pv")) * 2,
+    "each line in one cell": lines(*(f'"{row}"' for row in CLEAN.splitlines())),
+    "each line in the first of three cells": CLEAN.replace("\n", ";;\n"),
+    "each line in column A": workbook(Data=[[row] for row in CLEAN.splitlines()]),
     "row numbers": lines(*(f"{n or 'id'},{row}" for n, row in enumerate(CLEAN.splitlines()))),
     "gzip": gzip.compress(CLEAN.encode()),
     "zip": zipped(**{"a.csv": CLEAN, "README.txt": "Thank you.", "__MACOSX/._a.csv": "\0"}),
@@ -189,6 +200,12 @@ def test_short_undated_and_1970_rows_are_reported(files):
     result = files.read(CLEAN + lines("2024-01-15T13:30,1", ",7,7", "1970-01-01T00:00,7,7"))
     assert (demand_of(result), pv_of(result)) == ([*DEMAND, 1], [*PV, None])
     assert all(noted(result, row) for row in ("row 6", "row 7", "row 8"))
+
+
+def test_too_many_kinds_of_table_are_refused(files):
+    text = "".join(table(f"time,load {number} kWh", [1, 0]) for number in range(11))
+    with pytest.raises(InputError, match="row 4: a table with other headings"):
+        files.read(text)
 
 
 def test_one_part_of_a_zip_can_be_chosen(files):
