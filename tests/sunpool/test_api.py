@@ -47,3 +47,8 @@ def test_a_case_plans_alike_from_a_file_and_from_a_dictionary(tmp_path):
 def test_bad_input_raises_the_public_error(call, message):
     with pytest.raises(sunpool.InputError, match=message):
         call()
+
+
+def test_a_bad_option_raises_a_value_error():
+    with pytest.raises(ValueError, match="capacity_kwh"):
+        sunpool.StudyOptions(capacity_kwh=0)
