@@ -116,7 +116,7 @@ def measure(url: str, folder: Path, names: list[str], homes: Connection, report:
             bare.publish(Message(TOPICS.down(name, "bare"), payload) for name in names)
             bares.append(homes.recv()[0] - began)
     homes.send(None)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
     report.send((statistics.median(wholes), max(wholes), statistics.median(bares), count - fewest, peak_mb))
 
 

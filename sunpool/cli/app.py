@@ -1,11 +1,7 @@
-"""The `sunpool` command."""
-
-import logging
-import sys
+"""Every command."""
 
 import typer
 
-from common.errors import SunpoolError
 from sunpool.cli import home, market, operator, provisioning, readings, study
 
 app = typer.Typer(
@@ -26,12 +22,3 @@ app.command()(provisioning.revoke)
 app.command()(provisioning.renew)
 app.add_typer(operator.app, name="operator")
 app.add_typer(home.app, name="home")
-
-
-def main() -> None:
-    logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s")
-    try:
-        app(prog_name="sunpool")
-    except SunpoolError as error:
-        print(f"sunpool: {error}", file=sys.stderr)
-        sys.exit(error.exit_code)

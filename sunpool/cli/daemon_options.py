@@ -1,6 +1,5 @@
 """What the `operator` and `home` commands have in common."""
 
-import logging
 import sys
 from collections.abc import Iterable
 from datetime import date
@@ -26,12 +25,6 @@ Listen = Annotated[
 ]
 
 _MARKS = {True: "ok   ", False: "WRONG", None: "note "}
-
-
-def log_what_happens() -> None:
-    logging.getLogger().setLevel(logging.INFO)
-    for library in ("apscheduler", "pymodbus"):
-        logging.getLogger(library).setLevel(logging.CRITICAL)
 
 
 def parse_day(text: str, option: str) -> date:

@@ -10,6 +10,7 @@ from common.readings.options import ReadOptions
 from sunpool.cli import daemon_options as shared
 from sunpool.cli.daemon_options import AsCsv, AsJson, Config, Destination, First, Last, Listen
 from sunpool.cli.file_options import takes_options
+from sunpool.cli.gateway import run_gateway
 
 if TYPE_CHECKING:
     from household_agent.records import Records
@@ -35,10 +36,7 @@ def _records(settings: "HomeSettings", *, must_exist: bool) -> "Records":
 @app.command()
 def run(config: Config) -> None:
     """Read the meter, answer offers and check the bills, until stopped."""
-    from household_agent.daemon import run_home
-
-    shared.log_what_happens()
-    run_home(_settings(config), SystemClock())
+    run_gateway(config)
 
 
 @app.command()

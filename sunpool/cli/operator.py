@@ -10,6 +10,7 @@ from common.errors import InputError
 from sunpool.cli import daemon_options as shared
 from sunpool.cli import dashboard
 from sunpool.cli.daemon_options import AsCsv, AsJson, Config, Destination, First, Last, Listen
+from sunpool.cli.logs import log_what_happens
 from sunpool.cli.market import print_plan
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def run(config: Config) -> None:
     """Trade each day, drive the battery and settle the bills, until stopped."""
     from operator_agent.launch import run_operator
 
-    shared.log_what_happens()
+    log_what_happens()
     run_operator(_settings(config), SystemClock())
 
 
@@ -46,7 +47,7 @@ def negotiate(
     from operator_agent.launch import negotiate_now
     from operator_agent.ledger import Ledger
 
-    shared.log_what_happens()
+    log_what_happens()
     settings, clock = _settings(config), SystemClock()
     today = settings.calendar.day_at(clock.now()).date
     date = {"today": today, "tomorrow": today + ONE_DAY}.get(day) or shared.parse_day(day, "--day")
