@@ -13,6 +13,7 @@ from common.protocol.messages import MAX_REQUESTED_DAYS, Answer, Contract, NoCon
 
 CLOCK_SLACK_SECONDS = 300
 REMEMBERED_DAYS = MAX_REQUESTED_DAYS
+_STEPS_PER_KWH = 10.0**KWH_DECIMALS
 
 # The surplus in each of the offer's slots, or None to decline.
 SurplusForecast = Callable[[Offer], Sequence[float] | None]
@@ -65,7 +66,7 @@ class Trader:
             surplus = held.surplus_kwh
         elif offer.round == 1:
             forecast = self.forecast(offer)
-            surplus = None if forecast is None else [round(value, KWH_DECIMALS) for value in forecast]
+            surplus = None if forecast is None else list(map(_rounded, forecast))
         else:
             return None  # the roster closed before this home heard of the negotiation
         position = Position(offer, surplus, None if surplus is None else _best_response(offer, surplus))
@@ -99,7 +100,13 @@ def _slots(message: Offer | Contract) -> tuple[int, int, int]:
     return message.start, message.slot_minutes, len(message.battery_price)
 
 
+def _rounded(kwh: float) -> float:
+    """Several times quicker than round(kwh, digits), which goes by way of text."""
+    return round(kwh * _STEPS_PER_KWH) / _STEPS_PER_KWH
+
+
 def _best_response(offer: Offer, surplus_kwh: list[float]) -> list[float]:
+    homes = offer.home_count
     columns = (
         offer.price_slope,
         offer.price_base,
@@ -108,10 +115,7 @@ def _best_response(offer: Offer, surplus_kwh: list[float]) -> list[float]:
         offer.battery_grid_kwh,
     )
     return [
-        round(
-            best_response_kwh(surplus, held_back_kwh(slope, base, price, other + own, offer.home_count)),
-            KWH_DECIMALS,
-        )
+        _rounded(best_response_kwh(surplus, held_back_kwh(slope, base, price, other + own, homes)))
         for surplus, slope, base, price, other, own in zip(surplus_kwh, *columns, strict=True)
     ]
 

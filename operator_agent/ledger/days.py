@@ -4,6 +4,8 @@ import json
 from collections.abc import Mapping
 from datetime import date
 
+from pydantic_core import to_json
+
 from common.billing import over_whole_day
 from common.database import Database
 from common.protocol.messages import Contract, NoContract, Offer
@@ -40,7 +42,7 @@ class DayBook:
             planned = homes.get(home)
             money = [planned.cost, planned.baseline_cost, planned.adjustment] if planned else [None] * 3
             contract = place.contract and place.contract.model_dump_json()
-            return [day, home, place.absence, *money, json.dumps(place.expected_kwh), contract]
+            return [day, home, place.absence, *money, to_json(place.expected_kwh).decode(), contract]
 
         with self._database.transaction():
             self._database.write("INSERT INTO days VALUES (?, ?)", [day, traded.model_dump_json()])
