@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from common.errors import InputError
+from common.errors import InputError, SunpoolError
 from common.market_model import Model
 
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from operator_agent.market.plan import Plan
     from sunpool.case import Case
 
+_REPORT = Path("sunpool-demo.html")
 
 ModelOption = Annotated[Model, typer.Option(help="How the battery is run.", case_sensitive=False)]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the plan as JSON, and nothing else.")]
@@ -39,6 +40,10 @@ def demo(
         bool, typer.Option("--allow-plaintext", help="Permit mqtt:// beyond this machine.")
     ] = False,
     as_json: JsonOption = False,
+    report: Annotated[
+        Path | None,
+        typer.Option(help=f"Where to write the day's report: {_REPORT} by default, and nowhere with --json."),
+    ] = None,
     serve: Annotated[
         bool, typer.Option("--serve", help="Run day after day on a fast clock, and serve the dashboard.")
     ] = False,
@@ -55,9 +60,9 @@ def demo(
     from sunpool.neighbourhood import HOME_COUNT, MEMBER_COUNT, demo_case
 
     require_live(model)
-    if serve and (case or as_json):
+    if serve and (case or as_json or report):
         raise InputError(
-            "--serve runs generated days until it is stopped, so it takes no --case and prints no --json. "
+            "--serve runs generated days until it is stopped, so it takes no --case, --json or --report. "
             "Leave out one or the other."
         )
     if port and not serve:
@@ -82,6 +87,22 @@ def demo(
             day, model, settings, lambda closed: print(closed.sentence, file=progress, flush=True)
         )
     print_plan(traded, as_json)
+    if report or not as_json:
+        print(_write_report(traded, report, generated=case is None), file=progress)
+
+
+def _write_report(traded: "Plan", chosen: Path | None, generated: bool) -> str:
+    """Says where it is. A report that nobody asked for is no reason to fail."""
+    from sunpool.report import write_day_report
+
+    path = chosen or _REPORT
+    try:
+        write_day_report(traded, path, generated=generated)
+    except SunpoolError as error:
+        if chosen:
+            raise
+        return f"No report was written. {error} Choose a place with --report."
+    return f"The day in charts: {path.resolve()}"
 
 
 def print_plan(traded: "Plan", as_json: bool) -> None:

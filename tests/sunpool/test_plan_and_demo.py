@@ -30,7 +30,7 @@ def test_the_demo_gives_the_same_plan_as_no_broker_does(case_file, mosquitto, tm
         sunpool("plan", case_file, "--model", model, "--json").stdout
     )
     assert json.loads(demo.stdout)["rounds"] == 2
-    assert "Round 2: 3 of 3" in demo.stderr
+    assert "Round 2: 3 of 3" in demo.stderr and not list(tmp_path.glob("*.html"))
     assert ("sunpool.demo-" in mosquitto.log.read_text()) == external
 
 
@@ -46,6 +46,16 @@ def test_the_default_demo_shows_rounds_money_and_peak(tmp_path):
         f"gains {benefit:,.0f} cents",
     ):
         assert words in demo.stdout
+    assert str(tmp_path / "sunpool-demo.html") in demo.stdout
+    assert "generated" in (tmp_path / "sunpool-demo.html").read_text()
+
+
+def test_a_report_that_cannot_be_written_fails_the_demo_only_if_it_was_asked_for(case_file, tmp_path):
+    (tmp_path / "sunpool-demo.html").mkdir()
+    unasked = sunpool("demo", "--case", case_file, cwd=tmp_path)
+    assert unasked.returncode == 0 and "No report was written" in unasked.stdout
+    asked = sunpool("demo", "--case", case_file, "--json", "--report", "sunpool-demo.html", cwd=tmp_path)
+    assert asked.returncode and "sunpool-demo.html" in asked.stderr and "Traceback" not in asked.stderr
 
 
 def test_ctrl_c_leaves_nothing_running(tmp_path):
