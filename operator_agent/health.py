@@ -8,7 +8,7 @@ from common.findings import Finding
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.outlook import missing_prices
-from operator_agent.schedule import SETTLE_AFTER_SECONDS
+from operator_agent.schedule import SETTLE_AFTER_SECONDS, first_open_slot
 from operator_agent.settings import OperatorSettings
 
 STATUS_STALE_SECONDS = 180
@@ -78,6 +78,8 @@ def _days(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Fi
             yield from (Finding(None, f"{name}: {note}") for note in traded.notes)
         elif day > today and now < calendar.instant(today, gate) + _GRACE_SECONDS:
             yield Finding(None, f"Tomorrow is traded at {gate:%H:%M}.")
+        elif first_open_slot(calendar.day(day), now) is None:
+            yield Finding(None, f"{name} was not traded, and no slot of it is left to trade.")
         elif missing := missing_prices(settings, ledger, calendar.day(day)):
             yield Finding(False, f"{name} has no plan: day-ahead prices are missing for {missing} slots.")
         else:

@@ -1,5 +1,6 @@
 """Both daemons on Mosquitto, on a fast clock: meter messages in, statements out."""
 
+import shutil
 from datetime import date
 
 import numpy as np
@@ -10,6 +11,7 @@ from common.days import ONE_DAY, dates_between
 from common.mqtt.broker import BrokerSettings
 from common.readings import ReadOptions
 from household_agent.history_import import import_history
+from operator_agent.health import assess
 from sunpool.demo.simulation import Scenario, simulate
 from tests.support.street import SYDNEY, assert_books_balance, at, disagreements
 from tests.support.sunspec_server import SunSpecServer
@@ -133,3 +135,22 @@ def test_a_paused_home_declines_at_once_and_is_still_billed(mosquitto, tmp_path)
         (statement,) = home.records.trades.statements(day, day)
         assert statement.battery_millicents == 0 != statement.grid_millicents
         assert home.records.trades.verdict(day + ONE_DAY).contract
+
+
+def test_a_gateway_that_has_lost_its_records_fetches_its_statements_again(mosquitto, tmp_path):
+    day = date(2025, 6, 10)
+    with simulate(scenario(mosquitto, tmp_path, at(day, 20))) as run:
+        run.advance_to(at(day + ONE_DAY * 2, 1))
+        held = run.homes["home-01"].records.trades.statements(date.min, date.max)
+    shutil.rmtree(tmp_path / "home-01")
+    with simulate(scenario(mosquitto, tmp_path, at(day + ONE_DAY * 2, 1, 30))) as run:
+        run.advance()
+        trades = run.homes["home-01"].records.trades
+        assert len(held) == 2 and trades.statements(date.min, date.max) == held
+        assert "no record of offering" in trades.mismatches(day)[0]
+
+
+def test_a_start_just_before_midnight_is_no_fault(mosquitto, tmp_path):
+    with simulate(scenario(mosquitto, tmp_path, at(date(2025, 6, 10), 23, 30))) as run:
+        findings = assess(run.operator.settings, run.operator.ledger, run.clock.now(), is_running=True)
+    assert [finding.ok for finding in findings if finding.sentence.startswith("To")][:2] == [None, True]

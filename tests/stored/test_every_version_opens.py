@@ -1,0 +1,69 @@
+"""Each numbered folder holds what one version stored, and what it printed from that. None ever changes."""
+
+import contextlib
+import csv
+import json
+import shutil
+import sqlite3
+from datetime import date
+from pathlib import Path
+
+import pytest
+
+from common.days import ONE_DAY
+from common.mqtt.broker import BrokerSettings
+from household_agent.records import Records
+from household_agent.settings import load_home_settings
+from operator_agent.members import read_members
+from sunpool.demo.simulation import Scenario, simulate
+from tests.support.community import provision
+from tests.support.street import assert_books_balance, at, disagreements, write_home, write_operator
+
+VERSIONS = sorted(Path(__file__).parent.glob("[0-9]*"))
+BILLED_DAY = date(2025, 6, 11)
+
+
+@pytest.fixture(params=VERSIONS, ids=lambda folder: folder.name)
+def stored(request, tmp_path):
+    for name, folder in (("ledger", tmp_path / "data"), ("records", tmp_path / "home-01/data")):
+        folder.mkdir(parents=True)
+        with contextlib.closing(sqlite3.connect(folder / f"{name}.sqlite")) as connection:
+            connection.executescript((request.param / f"{name}.sql").read_text())
+    return request.param
+
+
+def holds(now, then):
+    """A later version may add fields."""
+    if isinstance(then, dict):
+        return all(name in now and holds(now[name], value) for name, value in then.items())
+    return now == then
+
+
+def test_it_prints_what_it_printed(stored, tmp_path):
+    operator = write_operator(tmp_path, "mqtt://127.0.0.1", [])
+    home = write_home(tmp_path / "home-01", "mqtt://127.0.0.1", "home-01")
+    shutil.copy(stored / "members.json", tmp_path)
+    assert read_members(tmp_path / "members.json").homes["home-02"].rating_kw == 14.5
+
+    plan = provision("operator", "negotiate", operator, "--day", BILLED_DAY, "--json")
+    assert holds(json.loads(plan), json.loads((stored / "plan.json").read_text()))
+    lines = list(csv.DictReader((stored / "statements.csv").read_text().splitlines()))
+    own = [line for line in lines if line["home"] == "home-01"]
+    for side, settings, expected in (("operator", operator, lines), ("home", home, own)):
+        printed = csv.DictReader(provision(side, "statements", settings, "--csv").splitlines())
+        assert all(holds(now, then) for now, then in zip(printed, expected, strict=True))
+    with Records(load_home_settings(home)) as records:
+        assert records.status().findings
+
+
+def test_the_daemons_carry_on_from_it(stored, mosquitto, tmp_path):
+    day = BILLED_DAY + ONE_DAY
+    sizes = {"home_count": 4, "member_count": 1, "history_days": 0}
+    scenario = Scenario(BrokerSettings(url=mosquitto.url), tmp_path, at(day, 23), community="street", **sizes)
+    with simulate(scenario) as run:
+        run.advance_to(at(day + ONE_DAY, 1))
+        ledger, home = run.operator.ledger, run.homes["home-01"]
+        assert assert_books_balance(ledger, day).revision == 1
+        assert home.records.trades.statements(day, day)[0].battery_millicents != 0
+        assert home.records.trades.mismatches(date.min) == run.operator.troubles.sentences == []
+        assert "the statements" not in disagreements(ledger, "home-01", home.records)
