@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo install test lint lock clean
+.PHONY: demo install test lint docs lock clean
 
 demo: install
 	@$(BIN)/sunpool demo
@@ -17,6 +17,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: install
+	$(BIN)/python -m common.protocol.schemas docs/schemas
+	$(BIN)/python -m sunpool.settings_reference
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("Sunpool needs Python 3.11 or newer: run make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

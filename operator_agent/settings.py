@@ -122,7 +122,7 @@ class TariffSettings(Section):
         description="For `bands` and `day-ahead`: cents per kWh added for each kWh of a slot's feeder load.",
     )
     file: SettingsPath | None = Field(
-        None, description="For `day-ahead`: a price file, read at each gate closure."
+        None, description="For `day-ahead`: a price file, read again whenever it changes."
     )
     topic: TopicName | None = Field(None, description="For `day-ahead`: a topic that carries such a file.")
     markup: Cents = Field(0, description="For `day-ahead`: cents per kWh added, for network charges and tax.")

@@ -1,4 +1,4 @@
-"""Writes the JSON Schemas: `python -m common.protocol.schemas docs/schemas`."""
+"""Writes the JSON Schemas: `make docs`."""
 
 import json
 import sys

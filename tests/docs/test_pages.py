@@ -1,0 +1,91 @@
+"""What can be checked of every page without running anything."""
+
+import json
+import re
+import tomllib
+
+import jsonschema
+import pytest
+
+from common.documents import validated
+from common.mqtt.message import Message
+from common.protocol.codec import decode
+from common.protocol.messages import FROM_HOMES, FROM_OPERATOR
+from common.protocol.schemas import schema_files
+from household_agent.settings import HomeSettings
+from operator_agent.market.plan import HomePlan, Plan
+from operator_agent.settings import OperatorSettings
+from sunpool.settings_reference import reference
+from tests.support.manual import PAGES, ROOT, blocks, text_of
+
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+COMMUNITY = {"community": "elm", "timezone": "Australia/Sydney", "broker": {"url": "mqtt://127.0.0.1"}}
+SETTINGS = {
+    "# operator.toml": (OperatorSettings, COMMUNITY),
+    "# home.toml": (HomeSettings, COMMUNITY | {"home": "ann", "local_broker": COMMUNITY["broker"]}),
+}
+
+
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", text_of(page))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@every_page
+def test_links_and_named_files_exist(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+    for path in re.findall(r"`((?:common|\w+_agent|sunpool|tests)/[\w/]+\.py)`", text_of(page)):
+        assert (ROOT / path).exists(), path
+
+
+def test_the_readme_leads_to_every_page():
+    assert [page for page in PAGES if f"({page.relative_to(ROOT)})" not in text_of("README.md")] == [
+        ROOT / "README.md"
+    ]
+
+
+def test_every_settings_example_is_valid():
+    examples = [(page, block) for page in PAGES for block in blocks(page, "toml")]
+    assert len(examples) > 10
+    for page, block in examples:
+        model, base = SETTINGS[block.splitlines()[0]]
+        validated(model, base | tomllib.loads(block), page, context=ROOT)
+
+
+def test_the_generated_pages_are_current():
+    assert text_of("docs/settings.md") == reference(), "run make docs"
+    written = {file.name: text_of(file) for file in (ROOT / "docs/schemas").iterdir()}
+    assert written == schema_files(), "run make docs"
+
+
+def test_every_setting_is_explained():
+    assert not re.findall(r"(?m)^(\|.*\|  \||None.*)$", reference())
+
+
+def test_the_protocol_names_every_message_and_its_examples_are_valid():
+    page = text_of("docs/protocol.md")
+    assert set(re.findall(r"\(schemas/(.*?)\)", page)) == set(schema_files())
+    examples = re.findall(r"`(\S+/(\S+))`:\n\n```json\n(.*)", page)
+    assert len(examples) == len(blocks("docs/protocol.md", "json")) > 0
+    for topic, kind, payload in examples:
+        jsonschema.validate(json.loads(payload), json.loads(schema_files()[f"{kind}.json"]))
+        read = decode(Message(topic, payload.encode()), FROM_HOMES + FROM_OPERATOR)
+        assert read.model_dump(mode="json") == json.loads(payload)
+
+
+def test_every_field_of_a_plan_is_described():
+    described = set(re.findall(r"`(\w+)`", text_of("docs/formats.md")))
+    assert Plan.model_fields.keys() | HomePlan.model_fields.keys() <= described
+
+
+def test_every_known_fault_names_tests_that_exist():
+    rows = re.findall(r"(?m)^\| (?!Fault ).*", text_of("docs/faults.md"))
+    assert rows
+    for row in rows:
+        named = re.findall(r"`(\S+\.py)::(\w+)`", row)
+        assert named, row
+        for file, test in named:
+            assert f"def {test}(" in text_of(f"tests/{file}"), test
