@@ -15,7 +15,9 @@ from common.readings.report import NoReadingsError, listed
 from common.readings.sheets import Cells, Row, Sheet
 
 _MOST_ROWS_UNDER_HEADER = 3
-_CHUNK_CELLS = 20_000
+# Small chunks stay in the processor's cache, which keeps a long file as quick by the row as a short one.
+_CHUNK_ROWS = 400
+_MOST_CHUNK_CELLS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +64,13 @@ class Header:
             return column
         raise self.refusal(f"there is no column {name!r}. Give {option} one of: {self.names}.")
 
-    def chunks(self) -> Iterator[tuple[int, Sequence[Cells]]]:
-        """The rows below the header, a few thousand at a time, each lot with its first row's number."""
+    def chunks(self, wanted_rows: Callable[[], int] = int) -> Iterator[tuple[int, Sequence[Cells]]]:
+        """The rows below the header, some hundreds at a time, each lot with its first row's number."""
+        most = _MOST_CHUNK_CELLS // len(self.columns) + 1
         rows = islice(self.sheet.rows(), self.row, None)
         number = self.row + 1
         # The garbage collector stops watching tuples of text. It would go through lists again and again.
-        while chunk := list(map(tuple, islice(rows, _CHUNK_CELLS // len(self.columns) + 1))):
+        while chunk := list(map(tuple, islice(rows, min(max(_CHUNK_ROWS, wanted_rows()), most)))):
             yield number, chunk
             number += len(chunk)
 

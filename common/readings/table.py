@@ -1,4 +1,4 @@
-"""Streams the rows of a table into channels, a few thousand at a time."""
+"""Streams the rows of a table into channels, a chunk at a time."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -29,6 +29,8 @@ from common.readings.timing import Timing
 
 MAX_CHANNELS = 100_000
 
+# Where homes take turns row by row, a chunk grows until each has enough rows to be read by the column.
+_ROWS_PER_GROUP = 50
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _NO_DATA = words.Words("geen_(?:gegevens|data) no_data missing ontbre* (?:pas_de|aucune)_donnee*")
 
@@ -69,9 +71,10 @@ class TableReader:
         )
         self._numbers = number_reader(self._mark, any_text=self._header.dialect.holds_states)
         self._channels: dict[tuple[tuple[str, ...], Column | None], Channel | None] = {}
+        self._groups_in_chunk = 0
 
     def channels(self) -> list[Channel]:
-        for first_row, rows in self._header.chunks():
+        for first_row, rows in self._header.chunks(lambda: self._groups_in_chunk * _ROWS_PER_GROUP):
             try:
                 if set(map(len, rows)) != {self._width}:
                     raise ValueError
@@ -94,6 +97,7 @@ class TableReader:
         for cells, run in groupby(rows, itemgetter(slice(0), *(key.index for key in self._layout.keys))):
             # The empty slice in front lets itemgetter serve for one key, or none, as it does for several.
             groups[tuple(map(str.strip, cells[1:]))].extend(run)
+        self._groups_in_chunk = 0 if self._timing.across else len(groups)
         for piece in [piece for group in groups.items() for piece in self._pieces(*group)]:
             piece.channel.times.fromlist(piece.times)
             piece.channel.lengths.fromlist(piece.lengths)
