@@ -72,7 +72,8 @@ def _row(name: str, field: FieldInfo) -> str:
 
 
 def _allowed(field: FieldInfo) -> str:
-    words, limits = [], list(field.metadata)
+    words: list[str] = []
+    limits = list(field.metadata)
     for each in _types_in(field.annotation):
         if get_origin(each) is Literal:
             words += map(_as_toml, get_args(each))

@@ -16,7 +16,7 @@ from common.readings.options import ReadOptions
 from common.readings.report import Report
 from common.readings.resampling import MAX_SLOTS_IN_FILE
 from common.readings.results import HomeReadings, MeterFile
-from common.readings.roles import choose_channels
+from common.readings.roles import Chosen, choose_channels
 from common.readings.sheets import Sheet
 from common.readings.sources import Source
 from common.readings.timeline import Timeline
@@ -32,6 +32,8 @@ def read_meter_file(path: Path, calendar: Calendar, options: ReadOptions | None 
     options = options or ReadOptions()
     report = Report(str(path), calendar.zone)
     chosen = choose_channels(_channels(path, calendar, options, report), options, report)
+    # A few far-flung dates can stand for millions of slots, so look before building any.
+    _require_room(sum(map(_seconds_spanned, chosen.values())) / calendar.slot_seconds, report)
     timeline = Timeline(calendar, options, report)
     homes: dict[str, HomeReadings] = {}
     slots = 0
@@ -40,8 +42,7 @@ def read_meter_file(path: Path, calendar: Calendar, options: ReadOptions | None 
         if home := HomeBuilder(name, timeline, options, report).build(chosen.pop(name)):
             homes[_printable(name) or UNNAMED_HOME] = home
             slots += len(home.demand_kwh.values)
-        if slots > MAX_SLOTS_IN_FILE:
-            raise report.refusal(f"its homes have over {MAX_SLOTS_IN_FILE:,} slots in all. Split the file.")
+        _require_room(slots, report)
     if not any(_has_a_reading(home) for home in homes.values()):
         raise report.refusal(" ".join(["it holds no usable readings of electricity.", *report.notes]))
     if any(home.net_metered for home in homes.values()):
@@ -65,6 +66,18 @@ def _channels(path: Path, calendar: Calendar, options: ReadOptions, report: Repo
     with damage_reported(str(path)):
         channels = read_channels(Source.of_path(path), options, report, read_sheet, read_xml)
     return channels if any(not math.isnan(value) for c in channels for value in c.values) else []
+
+
+def _seconds_spanned(chosen: Chosen) -> float:
+    times = [channel.times for group in chosen.values() for channel in group if channel.times]
+    return max(map(max, times), default=0) - min(map(min, times), default=0)
+
+
+def _require_room(slots: float, report: Report) -> None:
+    if slots > MAX_SLOTS_IN_FILE:
+        raise report.refusal(
+            f"its homes have over {MAX_SLOTS_IN_FILE:,} slots in all. Check its dates, or split it."
+        )
 
 
 def _printable(name: str) -> str:

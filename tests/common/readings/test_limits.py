@@ -69,6 +69,13 @@ def test_a_stray_date_cannot_make_a_vast_series(files):
         files.read(text, slot_minutes=5)
 
 
+def test_stray_dates_in_many_homes_are_refused_before_any_series_is_built(files, monkeypatch):
+    monkeypatch.delattr("common.readings.homes.HomeBuilder.build")
+    times = "1991-01-01 00:00", "2090-01-01 00:00", "2090-01-01 00:30"
+    with pytest.raises(InputError, match="30,000,000 slots"):
+        files.read(lines("home,start,kwh", *(f"h{home},{time},1" for home in range(20) for time in times)))
+
+
 @pytest.mark.parametrize(("name", "message"), [("absent.csv", "No such file"), ("", "Is a directory")])
 def test_a_path_that_is_no_file(tmp_path, name, message):
     with pytest.raises(InputError, match=message):
