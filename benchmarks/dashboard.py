@@ -18,7 +18,8 @@ from tests.support.dashboard import Visitor, bearer, served
 from tests.support.ledgers import Street, key_of
 
 TODAY = date(2025, 10, 4)
-PAGES = ["/", "/days/tomorrow", "/homes", "/homes?search=1&page=2", "/history", "/home"]
+PAGES = ["/", "/days/tomorrow", "/homes", "/homes/home-01", "/history", "/home"]
+FIRST_VISIT = "first visit"
 DOWNLOAD = "/api/v1/statements?format=csv"
 _REPEATS = 5
 _DRAWN = "[...document.querySelectorAll('[data-chart]')].every(chart => chart.querySelector('.trace'))"
@@ -44,9 +45,9 @@ def server_ms(url: str) -> dict[str, float]:
 
 
 def browser_ms(url: str) -> dict[str, tuple[float, ...]]:
-    """Until the words are shown, and until the charts are too. plotly comes from the browser's cache."""
+    """Until the words are shown, and until the charts are too. Only the first visit fetches plotly."""
     with browser() as chromium:
-        page = chromium.open(url, extra_http_headers=bearer(key_of("home-01"))).page
+        page = chromium.open("about:blank", extra_http_headers=bearer(key_of("home-01"))).page
         page.unroute("**/*")  # routing turns the cache off
 
         def load(path: str) -> tuple[float, float]:
@@ -63,7 +64,7 @@ def browser_ms(url: str) -> dict[str, tuple[float, ...]]:
                 page.wait_for_timeout(10)
             raise TimeoutError(path)
 
-        return {
+        return {FIRST_VISIT: load("/")} | {
             path: tuple(map(statistics.median, zip(*(load(path) for _ in range(_REPEATS)), strict=True)))
             for path in PAGES
         }
@@ -87,6 +88,8 @@ def main() -> None:
         few = server[16][path]
         words, charts = (f"{ms:,.0f} ms" for ms in shown[path]) if path in shown else ("", "")
         print(f"| `{path}` | {few:,.0f} ms | {many:,.0f} ms | {many / few:.1f} | {words} | {charts} |")
+    words_ms, charts_ms = shown[FIRST_VISIT]
+    print(f"\nWith an empty cache, / shows words in {words_ms:,.0f} ms and charts in {charts_ms:,.0f} ms.")
 
 
 if __name__ == "__main__":

@@ -71,7 +71,7 @@ function layout(chart, {clientWidth: width, clientHeight: height}) {
     width,
     height,
     xaxis: {...x, fixedrange: true, showgrid: false, tickangle: 0, ticks: "outside", tickcolor: colour("rule")},
-    yaxis: {...y, fixedrange: true, gridcolor: colour("rule"), zerolinecolor: colour("grey"), nticks: 6, automargin: true},
+    yaxis: {...y, fixedrange: true, gridcolor: colour("rule"), zerolinecolor: colour("grey"), nticks: 6, ticklabelstandoff: 6, automargin: true},
     shapes: [...chart.bands.flatMap(shading), ...(chart.now === null ? [] : [now])],
     annotations: chart.now === null ? [] : [nowLabel],
     barmode: "relative",

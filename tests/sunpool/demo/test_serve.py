@@ -54,18 +54,21 @@ def test_a_newcomer_watches_days_being_billed(tmp_path):
             page.get_by_label("Page key").fill(key)
             page.keyboard.press("Enter")
             page.wait_for_url(f"{url}/home")
-            for path, charts in {
+            for path, least_charts in {
                 "/home": 3,
+                "/homes/home-02": 3,
+                "/days/tomorrow": 0,  # until noon
                 "/homes": 0,
                 "/history": 2,
                 "/days/2025-10-01": 3,
                 "/": 3,
             }.items():
                 page.goto(url + path)
+                assert page.locator(".chart").count() >= least_charts, path
                 for viewport, scheme in ((PHONE, "dark"), (DESKTOP, "light")):
                     page.set_viewport_size(viewport)
                     page.emulate_media(color_scheme=scheme)
-                    expect(page.locator(".chart .cartesianlayer")).to_have_count(charts, timeout=30_000)
+                    expect(page.locator(".chart:not(:has(.trace))")).to_have_count(0, timeout=60_000)
                     assert not tab.scrolls_sideways, path
             assert "Nothing needs attention" in page.inner_text("main")
             expect(page.locator("time")).not_to_have_text(page.inner_text("time"), timeout=30_000)

@@ -2,16 +2,13 @@ import csv
 import io
 import re
 from datetime import date
-from pathlib import Path
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from operator_agent.dashboard.routes import api
-from tests.support.dashboard import bearer, visit
+from tests.support.dashboard import MANUAL, bearer, visit
 from tests.support.ledgers import Street, key_of
-
-MANUAL = (Path(__file__).parents[4] / "docs" / "dashboard.md").read_text()
 
 
 @pytest.fixture(scope="module")
@@ -155,6 +152,7 @@ def test_health_and_metrics_follow_the_daemon(tmp_path):
 
 def test_the_manual_lists_every_route_metric_and_reason(visitor):
     description = visitor.get("/api/v1/openapi.json").json()
-    reasons = description["components"]["schemas"]["Reason"]["enum"]
+    schemas = description["components"]["schemas"]
+    reasons = schemas["Reason"]["enum"] + schemas["Absence"]["enum"]
     assert set(re.findall(r"`(sunpool_\w+)`", MANUAL)) == set(metrics(visitor))
     assert [name for name in [*description["paths"], *reasons] if f"`{name}`" not in MANUAL] == []

@@ -1,14 +1,14 @@
 """The pages in a real browser."""
 
 import json
-from datetime import date
+from datetime import date, time
 
 import pytest
 from playwright.sync_api import expect
 
 from operator_agent.members import Member, Members
 from tests.support.browser import DESKTOP, PHONE, browser
-from tests.support.dashboard import PASSWORD, served, set_password
+from tests.support.dashboard import PASSWORD, served, set_password, visit
 from tests.support.ledgers import Street, key_of
 
 MARKUP = "<img src=x onerror=alert(1)>'\"</script><b id=planted>"
@@ -46,6 +46,8 @@ def test_a_clock_change_day_is_drawn_with_its_own_slots(open_tab, tmp_path):
         assert ticks.all_text_contents() == ["00:00", "06:00", "12:00", "18:00", "24:00"]
         x = [float(tick.get_attribute("transform")[10:].partition(",")[0]) for tick in ticks.all()]
         assert (x[1] - x[0]) / (x[2] - x[1]) == pytest.approx(7 / 6, abs=0.01)
+        moving = tab.page.locator(".stretches .charge, .stretches .discharge").count()
+        assert chart.locator(".layer-below .shapelayer path").count() == moving > 1
         assert tab.page.locator(".slots tr").count() == 50
         assert tab.errors == []
 
@@ -87,6 +89,39 @@ def test_trouble_comes_first_and_markup_stays_text(open_tab, tmp_path):
         for path in ("/homes/<b id=planted>", "/days/<b id=planted>"):
             page.goto(url + path)
             assert "<b id=planted>" in page.inner_text("main")
+
+
+def test_a_relaxed_limit_comes_first_and_stays_text(open_tab, tmp_path):
+    today = date(2025, 10, 1)
+    street = Street(tmp_path).live(today, today)
+    days = street.ledger.days
+    days.replan(today, days.course(today).model_copy(update={"relaxed": [MARKUP]}))
+    with served(street) as url:
+        page = open_tab(url).page
+        assert page.inner_text("main").split("\n")[:2] == [
+            "Needs attention",
+            f"Today a limit gives way. {MARKUP}",
+        ]
+        assert page.inner_text(".caution") == f"A limit gives way. {MARKUP}"
+        assert page.locator("#planted, img").count() == 0
+
+
+def test_an_overdue_plan_is_not_said_to_be_coming(tmp_path):
+    street = Street(tmp_path)
+    with visit(street) as visitor:
+        for hour, words in ((11, "Trading opens at 12:00 today"), (15, "Tomorrow has no plan yet")):
+            street.clock.jump_to(street.calendar.instant(date(2025, 10, 1), time(hour)))
+            assert words in visitor.get("/days/tomorrow").text
+
+
+def test_a_billed_day_sets_the_statement_beside_the_plan(billed):
+    [(_, statement)] = billed.ledger.accounts.statements(date(2025, 10, 2), date(2025, 10, 2), "home-02")
+    dollars = (statement.baseline_millicents - statement.total_millicents) / 100_000
+    with visit(billed) as visitor:
+        text = visitor.get("/homes/home-02?day=2025-10-02").text
+        assert f"By the statement, it saved <b>${dollars:.2f}</b>" in text
+        assert "This home would have saved" in text  # shadow mode
+        assert "By the statement" not in visitor.get("/homes/home-02").text
 
 
 def test_a_name_with_markup_never_becomes_a_member():
