@@ -31,6 +31,11 @@ services:
     <<: *confined
     restart: unless-stopped
     depends_on: [broker]
+    # The dashboard, for this machine alone. It starts once it has a password.
+    ports: ["127.0.0.1:8470:8470"]
+    environment:
+      SUNPOOL_OPERATOR__DASHBOARD__HOST: 0.0.0.0
+      SUNPOOL_OPERATOR__DASHBOARD__ALLOW_PLAINTEXT: "true"
     volumes: ["community:/community:ro", "data:/community/data"]
     tmpfs: [/tmp, /community/authority, /community/homes, /community/site, /community/broker]
 

@@ -39,6 +39,7 @@ def init(
     """Set up a community: the operator's settings, certificates, and a secure broker."""
     from common.community import CommunitySettings
     from common.documents import validated
+    from operator_agent.dashboard.settings import DEFAULT_PORT
     from sunpool.provisioning.files import explaining_file_errors
     from sunpool.provisioning.founding import found_on_shared_broker, found_with_broker
     from sunpool.provisioning.layout import CommunityFolder
@@ -68,6 +69,9 @@ def init(
     if not shared:
         print(f"  mosquitto -c {_quoted(folder.mosquitto_file)}")
     print(f"  sunpool operator run {_quoted(folder.settings_file)}")
+    print(f"The operator then serves its dashboard at http://127.0.0.1:{DEFAULT_PORT}.")
+    if shared:
+        print("If the other community's is there, set another port under [dashboard].")
     if directory.stat().st_uid == 0:
         print("\nThe folder is root's, so these would run as root. For a real community, see docs/deploy.md.")
 

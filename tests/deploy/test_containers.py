@@ -6,6 +6,7 @@ import tomllib
 import pytest
 import yaml
 
+from operator_agent.settings import load_operator_settings
 from tests.support.community import Community
 
 
@@ -44,3 +45,11 @@ def test_every_path_is_one_that_init_writes(dockerfile, services, tmp_path):
         assert (elm.path / name).exists()
     for name in ("broker", "operator"):
         assert f"/community/{elm.folder.ca_key_file.parent.name}" in services[name]["tmpfs"]
+
+
+def test_the_dashboard_is_published_to_the_host_alone(services, tmp_path, monkeypatch):
+    for name, value in services["operator"]["environment"].items():
+        monkeypatch.setenv(name, value)
+    dashboard = load_operator_settings(Community.founded(tmp_path / "elm").operator_toml).dashboard
+    assert dashboard.is_exposed, "so it demands a password"
+    assert services["operator"]["ports"] == [f"127.0.0.1:{dashboard.port}:{dashboard.port}"]
