@@ -16,7 +16,7 @@ from household_agent.settings import HomeSettings
 from operator_agent.market.plan import HomePlan, Plan
 from operator_agent.settings import OperatorSettings
 from sunpool.settings_reference import reference
-from tests.support.manual import PAGES, ROOT, blocks, text_of
+from tests.support.manual import PAGES, ROOT, blocks, commands, text_of
 
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 COMMUNITY = {"community": "elm", "timezone": "Australia/Sydney", "broker": {"url": "mqtt://127.0.0.1"}}
@@ -45,6 +45,11 @@ def test_the_readme_leads_to_every_page():
     assert [page for page in PAGES if f"({page.relative_to(ROOT)})" not in text_of("README.md")] == [
         ROOT / "README.md"
     ]
+
+
+def test_the_readmes_commands_are_among_those_that_other_pages_run():
+    run = commands("docs/study.md") + commands("docs/dashboard.md")
+    assert commands("README.md") and all(command in run for command in commands("README.md"))
 
 
 def test_every_settings_example_is_valid():
