@@ -39,6 +39,7 @@ log = logging.getLogger(__name__)
 
 _CATCH_UP_SECONDS = 900
 _LOOK_SECONDS = 10
+_STATUS_SECONDS = 60
 _FORECAST_REFRESH_SECONDS = 180
 _MOST_WAITING = 2000
 
@@ -75,7 +76,7 @@ class Home:
         self._assistant = _assistant_for(settings)
         self._mail: queue.SimpleQueue[tuple[bool, LinkEvent] | None] = queue.SimpleQueue()
         self._catch_up, self._look = Every(_CATCH_UP_SECONDS, clock), Every(_LOOK_SECONDS, clock)
-        self._status_allowed = Every(60, clock)
+        self._status_allowed, self._started_at = Every(_STATUS_SECONDS, clock), clock.monotonic()
         self._posted: list[bool | None] | None = None
         self._stopping = threading.Event()
 
@@ -190,7 +191,7 @@ class Home:
         has_readings = reporter.collect()
         findings = self._findings(now)
         verdicts = [finding.ok for finding in findings]
-        if has_readings or (verdicts != self._posted and self._status_allowed.is_due()):
+        if has_readings or (verdicts != self._posted and self._may_post_status()):
             with self.troubles.during("recording"):
                 reporter.save(
                     along_with=lambda: self.records.post_status(HomeStatus(updated_at=now, findings=findings))
@@ -207,6 +208,10 @@ class Home:
                 self.local.publish(
                     self._assistant.update(view_at(self.records, self.settings.calendar.day_at(now), now))
                 )
+
+    def _may_post_status(self) -> bool:
+        """A flapping link must not wear the card, but just after a start someone is usually watching."""
+        return self._status_allowed.is_due() or self._clock.monotonic() - self._started_at < _STATUS_SECONDS
 
     def _findings(self, now: float) -> list[Finding]:
         links = [self.link] if self.local is self.link else [self.link, self.local]

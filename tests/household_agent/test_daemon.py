@@ -223,3 +223,11 @@ def test_check_catches_a_meter_with_the_wrong_sign(mosquitto, network, tmp_path)
         each.sentence for each in check_home(settings, NightWithAMeter(at(DAY, 1)), 30) if each.ok is False
     ]
     assert len(wrong) == 1 and "The sign looks wrong" in wrong[0]
+
+
+def test_status_follows_a_start_without_delay(start):
+    peer = start(ManualClock(at(DAY, 10)))
+    confirm_clock(peer)
+    assert "The clock agrees with the operator's." in [
+        f.sentence for f in peer.daemon.records.status().findings
+    ]
