@@ -33,6 +33,7 @@ class HomeBuilder:
     timeline: Timeline
     options: ReadOptions
     report: Report
+    absent_is_zero: bool
 
     def build(self, chosen: Chosen) -> HomeReadings | None:
         """None if the channels hold no interval at all."""
@@ -47,11 +48,13 @@ class HomeBuilder:
         grid = Grid.covering(
             [s for spans in energy.values() for s in spans], self.timeline.calendar, self.report
         )
+        demand_parts = energy.get(Role.NET) or energy.get(Role.DEMAND) or energy.get(Role.IMPORT)
+        pv_parts = energy.get(Role.NET) or energy.get(Role.PV) or energy.get(Role.EXPORT)
         if Role.NET in energy:
             demand, pv = self._from_net(energy[Role.NET], grid)
         else:
-            demand = self._side(energy.get(Role.DEMAND) or energy.get(Role.IMPORT), grid, "demand or import")
-            pv = self._side(energy.get(Role.PV) or energy.get(Role.EXPORT), grid, "PV or export")
+            demand = self._side(demand_parts, grid, "demand or import")
+            pv = self._side(pv_parts, grid, "PV or export")
             self._move_negatives(demand, pv, grid)
         if energy.keys() == {Role.IMPORT, Role.PV}:
             self.report.note(
@@ -60,6 +63,9 @@ class HomeBuilder:
             )
         self._check(demand, pv, grid)
         self._check_daylight(pv, grid)
+        if not self.absent_is_zero:  # after the checks, which would take an absent side for a gap
+            demand = demand if demand_parts else [MISSING] * grid.count
+            pv = pv if pv_parts else [MISSING] * grid.count
         used, made = (Series(grid.start, grid.slot_seconds, array("d", values)) for values in (demand, pv))
         return HomeReadings(used, made, net_metered=not energy.keys() <= {Role.DEMAND, Role.PV})
 
@@ -79,7 +85,8 @@ class HomeBuilder:
 
     def _side(self, parts: list[Intervals] | None, grid: Grid, name: str) -> list[float]:
         if not parts:
-            self.report.note(f"The file has no {name}, so it is taken as zero.", self._home_place())
+            if self.absent_is_zero:
+                self.report.note(f"The file has no {name}, so it is taken as zero.", self._home_place())
             return [0.0] * grid.count
         values = self._sum(parts, grid)
         lowest_kw = min(filterfalse(math.isnan, values), default=0) * HOUR_SECONDS / grid.slot_seconds

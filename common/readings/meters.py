@@ -24,9 +24,12 @@ from common.readings.timeline import Timeline
 UNNAMED_HOME = "home"
 
 
-def read_meter_file(path: Path, calendar: Calendar, options: ReadOptions | None = None) -> MeterFile:
+def read_meter_file(
+    path: Path, calendar: Calendar, options: ReadOptions | None = None, *, absent_is_zero: bool = True
+) -> MeterFile:
     """Every home in the file, on the calendar's slots. A file that names no home has one, called 'home'.
 
+    A side that the file lacks, demand or PV, is zero with a note, or without `absent_is_zero` missing.
     Raises InputError if the file cannot be read, or could be read in two ways.
     """
     options = options or ReadOptions()
@@ -39,7 +42,7 @@ def read_meter_file(path: Path, calendar: Calendar, options: ReadOptions | None 
     slots = 0
     for name in list(chosen):
         # Each home's raw readings are let go as soon as its series stand.
-        if home := HomeBuilder(name, timeline, options, report).build(chosen.pop(name)):
+        if home := HomeBuilder(name, timeline, options, report, absent_is_zero).build(chosen.pop(name)):
             homes[_printable(name) or UNNAMED_HOME] = home
             slots += len(home.demand_kwh.values)
         _require_room(slots, report)

@@ -31,7 +31,6 @@ log = logging.getLogger(__name__)
 MAX_FILE_BYTES = 1_000_000
 MAX_MESSAGE_BYTES = 256_000
 
-_ABSENT = "The file has no "
 _Energies = list[Annotated[float, Field(strict=True, ge=0)] | None]
 
 
@@ -42,19 +41,13 @@ def read_own_file(path: Path, calendar: Calendar, day: TradingDay) -> Source:
         raise InputError(f"{path} is missing, or is not a file. Check the path.")
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES:,} bytes. Remove old days from it.")
-    file = read_meter_file(path, calendar)
+    file = read_meter_file(path, calendar, absent_is_zero=False)  # what is absent is left to the next source
     if len(file.homes) != 1:
         raise InputError(f"{path} holds {len(file.homes)} homes. Keep this home's rows alone.")
-    # In a meter file an absent column is zero. In a forecast it is left to the next source.
-    absences = [note for note in file.notes if note.startswith(_ABSENT)]
     for note in file.notes:
-        if note not in absences:
-            log.warning("%s: %s", path, note)
+        log.warning("%s: %s", path, note)
     [home] = file.homes.values()
-    demand, pv = (
-        {} if any(note.startswith(_ABSENT + name) for note in absences) else _recent(series, day)
-        for name, series in (("demand", home.demand_kwh), ("PV", home.pv_kwh))
-    )
+    demand, pv = _recent(home.demand_kwh, day), _recent(home.pv_kwh, day)
     if not all(plausible(kwh, calendar.slot_seconds) for slots in (demand, pv) for kwh in slots.values()):
         raise InputError(f"{path} holds a value outside 0 to {MAX_POWER_KW} kW. Check the unit and sign.")
     return Source("your file", demand, pv, net=home.net_metered)

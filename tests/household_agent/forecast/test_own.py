@@ -76,11 +76,12 @@ def test_a_bad_file_is_logged_and_passed_over(home, caplog, spoil):
         ("export_kwh", "0.8", -0.4),
     ],
 )
-def test_an_absent_column_is_left_to_the_next_source(home, columns, cells, surplus):
+def test_an_absent_column_is_left_to_the_next_source(home, caplog, columns, cells, surplus):
     path = home.folder / "own.csv"
     path.write_text(f"start,{columns}\n2025-07-17 00:00,{cells}\n2025-07-17 00:30,{cells}\n")
     home.start(file=path)
     assert home.forecast().surplus_kwh[:3] == pytest.approx([surplus, surplus, -0.4])
+    assert str(path) not in caplog.text, "an absent column is no cause for a warning"
 
 
 def test_only_the_named_topic_is_heard(home):
