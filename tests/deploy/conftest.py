@@ -1,13 +1,14 @@
 import socket
 import uuid
-from pathlib import Path
 
 import pytest
+
+from tests.support.manual import ROOT
 
 
 @pytest.fixture
 def deploy():
-    return Path(__file__).resolve().parents[2] / "deploy"
+    return ROOT / "deploy"
 
 
 class Supervisor:

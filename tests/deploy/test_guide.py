@@ -7,25 +7,23 @@ import subprocess
 from operator_agent.members import read_members
 from sunpool.provisioning.accounts import Accounts
 from tests.support.community import TIMEZONE, Community, provision
+from tests.support.manual import shell_lines
 
 
-def commands(deploy, pattern, communities):
-    text = (deploy.parent / "docs/deploy.md").read_text().replace("/var/lib/sunpool", str(communities))
-    return [
-        line
-        for line in re.findall(r"(?m)^\$ (.*)", re.sub(r"sudo (-u \S+ )?", "", text))
-        if re.search(pattern, line)
-    ]
+def steps_matching(pattern, communities):
+    """As typed, but without `sudo`, and with `communities` for the server's folder."""
+    lines = (re.sub(r"^\$ |sudo (-u \S+ )?", "", line) for line in shell_lines("docs/deploy.md", "console"))
+    return [line.replace("/var/lib/sunpool", str(communities)) for line in lines if re.search(pattern, line)]
 
 
-def test_the_provisioning_commands_do_what_the_guide_says(deploy, tmp_path):
-    for line in commands(deploy, r"^sunpool (init|enrol|revoke|renew) ", tmp_path):
+def test_the_provisioning_commands_do_what_the_guide_says(tmp_path):
+    for line in steps_matching(r"^sunpool (init|enrol|revoke|renew) ", tmp_path):
         provision(*shlex.split(line)[1:])
     assert list(read_members(tmp_path / "elm/members.json").homes) == ["ann", "cat", "dan"]
     assert list(read_members(tmp_path / "oak/members.json").homes) == ["ann"]
 
 
-def test_a_backup_restores_the_accounts_and_the_ledger(deploy, tmp_path):
+def test_a_backup_restores_the_accounts_and_the_ledger(tmp_path):
     def run(lines):
         for line in lines:
             if line.startswith("sunpool"):
@@ -36,7 +34,7 @@ def test_a_backup_restores_the_accounts_and_the_ledger(deploy, tmp_path):
     with Community.founded(tmp_path / "elm") as elm:
         plan = provision("operator", "negotiate", elm.operator_toml, "--json")
         elm.enrol("ann")
-    steps, login = commands(deploy, r"ledger-backup|elm\.tar", tmp_path), elm.login("ann")
+    steps, login = steps_matching(r"ledger-backup|elm\.tar", tmp_path), elm.login("ann")
     run(steps[:3])
     elm.path.rename(tmp_path / "lost")
     run(steps[3:])

@@ -3,14 +3,12 @@
 import re
 from contextlib import contextmanager
 from functools import cache
-from pathlib import Path
 
 import httpx
 
 from operator_agent.dashboard.access.credentials import Credentials, credentials_file, digest, hash_password
 from operator_agent.dashboard.server import Dashboard
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "dashboard.md").read_text()
 PASSWORD, TOKEN = "four plain words here", "a-token-for-scripts"
 _hashed = cache(hash_password)
 

@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 from datetime import date
-from pathlib import Path
 
 from common.mqtt.broker import BrokerSettings
 from common.mqtt.link import Link
@@ -14,6 +13,7 @@ from household_agent.records import Records
 from household_agent.settings import load_home_settings
 from operator_agent.ledger import Ledger
 from operator_agent.settings import load_operator_settings
+from tests.support.manual import ROOT
 from tests.support.processes import wait_until
 from tests.support.street import at, disagreements, write_home, write_operator
 from tests.support.trapped_daemon import SharedClock
@@ -48,7 +48,7 @@ class Street:
         role = "operator" if name == "operator" else "home"
         command = [sys.executable, "-m", "tests.support.trapped_daemon", role, self.files[name], self.folder]
         with (self.folder / f"{name}.log").open("ab") as log:
-            self.processes[name] = subprocess.Popen(command, stderr=log, cwd=Path(__file__).parents[2])
+            self.processes[name] = subprocess.Popen(command, stderr=log, cwd=ROOT)
 
     def end(self):
         for process in self.processes.values():

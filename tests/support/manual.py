@@ -16,7 +16,15 @@ def blocks(page, language):
     return re.findall(rf"(?ms)^```{language}\n(.*?)^```", text_of(page))
 
 
+def shell_lines(page, language="sh"):
+    return "".join(blocks(page, language)).replace("\\\n", " ").splitlines()
+
+
 def commands(page):
     """The arguments of each `sunpool` line in the page's shell examples."""
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("sunpool ")]
+    return [shlex.split(line, comments=True)[1:] for line in shell_lines(page) if line.startswith("sunpool ")]
+
+
+def unmentioned(names, page):
+    text = text_of(page)
+    return [name for name in names if f"`{name}`" not in text]

@@ -2,16 +2,15 @@
 
 import re
 import shlex
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 from common.readings import PriceOptions, ReadOptions
+from tests.support.manual import text_of
 from tests.support.meter_files import table
+from tests.support.processes import sunpool
 
-PAGE = (Path(__file__).parents[3] / "docs" / "meter-files.md").read_text(encoding="utf-8")
+PAGE = text_of("docs/meter-files.md")
 EXAMPLES = re.findall(r"```sh\n(.*?)\n```(?:\n\n```text\n(.*?)```)?", PAGE, re.DOTALL)
 DAY_FIRST = "%d/%m/%Y %H:%M"
 FILES = {
@@ -29,8 +28,7 @@ FILES = {
 def test_a_command_prints_what_the_page_shows(tmp_path, command, shown):
     for name, content in FILES.items():
         (tmp_path / name).write_text(content)
-    arguments = [sys.executable, "-m", *shlex.split(command)]
-    result = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True, check=False)
+    result = sunpool(*shlex.split(command)[1:], cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     assert result.stdout.split()[: len(shown.split())] == shown.split()
 

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import subprocess
 import sys
 import tomllib
@@ -10,17 +9,16 @@ from pathlib import Path
 
 from operator_agent.dashboard.settings import DEFAULT_PORT, DashboardSettings
 from tests.support.community import Community, wait_for_log
-from tests.support.dashboard import MANUAL, PASSWORD, Visitor, bearer
+from tests.support.dashboard import PASSWORD, Visitor, bearer
+from tests.support.manual import blocks, shell_lines
 from tests.support.processes import free_port, program, wait_until
 
-
-def blocks(language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", MANUAL)
+PAGE = "docs/dashboard.md"
 
 
 def test_the_commands_work_on_a_real_community(tmp_path):
     program("curl")
-    demo, *commands = "".join(blocks("sh")).splitlines()
+    demo, *commands = shell_lines(PAGE)
     assert demo == "sunpool demo --serve"  # tests/sunpool/demo/test_serve.py runs it
     port = free_port()
     environment = os.environ | {
@@ -67,6 +65,6 @@ def test_the_commands_work_on_a_real_community(tmp_path):
 def test_the_settings_shown_open_it_to_others_over_https(tmp_path):
     shown = [
         DashboardSettings.model_validate(tomllib.loads(block)["dashboard"], context=tmp_path)
-        for block in blocks("toml")
+        for block in blocks(PAGE, "toml")
     ]
     assert [(settings.is_exposed, settings.is_https) for settings in shown] == [(True, True)] * 2

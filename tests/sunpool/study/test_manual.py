@@ -3,7 +3,6 @@
 import gzip
 import inspect
 import json
-import re
 import shlex
 from datetime import date
 from pathlib import Path
@@ -19,26 +18,11 @@ from common.series import Series
 from sunpool.cli.app import app
 from sunpool.neighbourhood import CALENDAR
 from sunpool.study.readings import generate_readings
+from tests.support.manual import blocks, shell_lines, unmentioned
 from tests.support.studies import LAST, street, write_meters
 
-DOCS = Path(__file__).parents[3] / "docs"
+STUDY, PAPER, API = "docs/study.md", "docs/paper.md", "docs/python-api.md"
 AUSGRID_DAY = date(2012, 8, 1)
-
-
-def text(page):
-    return (DOCS / page).read_text(encoding="utf-8")
-
-
-def fenced(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", text(page), re.DOTALL | re.MULTILINE)
-
-
-def commands(page):
-    return [line for block in fenced(page, "sh") for line in block.splitlines()]
-
-
-def unmentioned(names, page):
-    return [name for name in names if f"`{name}`" not in text(page)]
 
 
 @pytest.fixture(autouse=True)
@@ -52,7 +36,7 @@ def files(tmp_path, monkeypatch):
     )
     whole = HomeReadings(*(Series(homes["home-01"].demand_kwh.start, 1800, kwh) for kwh in sums), False)
     write_meters(tmp_path / "feeder.csv", {"feeder": whole}, first=LAST)
-    (tmp_path / "operator.toml").write_text(fenced("study.md", "toml")[0])
+    (tmp_path / "operator.toml").write_text(blocks(STUDY, "toml")[0])
 
 
 def write_stand_in_for_ausgrid():
@@ -63,7 +47,7 @@ def write_stand_in_for_ausgrid():
     Path("ausgrid-2012-13.csv.gz").write_bytes(gzip.compress(plain.read_bytes()))
 
 
-@pytest.mark.parametrize("command", commands("study.md") + commands("paper.md"))
+@pytest.mark.parametrize("command", shell_lines(STUDY) + shell_lines(PAPER))
 def test_the_commands_run(command):
     _, name, *arguments = shlex.split(command)
     if "ausgrid" in command:
@@ -82,9 +66,9 @@ def test_the_commands_run(command):
         assert "<h1>" in Path(f"sunpool-{name}/report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("number", range(len(fenced("python-api.md", "python"))))
+@pytest.mark.parametrize("number", range(len(blocks(API, "python"))))
 def test_the_python_examples_run(number, capsys):
-    exec(fenced("python-api.md", "python")[number], {})
+    exec(blocks(API, "python")[number], {})
     assert capsys.readouterr().out.strip()
 
 
@@ -93,20 +77,20 @@ def test_every_option_is_documented(name):
     options = get_command(app).commands[name].params
     own = [one.opts[0] for one in options if one.name not in {"files", *sunpool.ReadOptions.model_fields}]
     assert "--out" in own
-    assert unmentioned(own, f"{name}.md") == []
+    assert unmentioned(own, f"docs/{name}.md") == []
 
 
 def test_every_field_of_a_study_is_documented():
     schema = sunpool.Study.model_json_schema(mode="serialization")
     parts = [schema, *(part for name, part in schema["$defs"].items() if name != "Battery")]
-    assert unmentioned([field for part in parts for field in part.get("properties", ())], "study.md") == []
+    assert unmentioned([field for part in parts for field in part.get("properties", ())], STUDY) == []
 
 
 def test_the_whole_python_api_is_documented_as_it_is():
     classes = [name for name in sunpool.__all__ if name[0].isupper()]
-    assert unmentioned([*classes, *sunpool.StudyOptions.model_fields], "python-api.md") == []
+    assert unmentioned([*classes, *sunpool.StudyOptions.model_fields], API) == []
     for name in set(sunpool.__all__) - set(classes):
         signature = inspect.signature(getattr(sunpool, name))
         bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
         call = f"{name}{inspect.Signature(bare)}".replace("'", '"')
-        assert unmentioned([call], "python-api.md") == []
+        assert unmentioned([call], API) == []

@@ -7,8 +7,9 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from operator_agent.dashboard.routes import api
-from tests.support.dashboard import MANUAL, bearer, visit
+from tests.support.dashboard import bearer, visit
 from tests.support.ledgers import Street, key_of
+from tests.support.manual import text_of, unmentioned
 
 
 @pytest.fixture(scope="module")
@@ -154,5 +155,5 @@ def test_the_manual_lists_every_route_metric_and_reason(visitor):
     description = visitor.get("/api/v1/openapi.json").json()
     schemas = description["components"]["schemas"]
     reasons = schemas["Reason"]["enum"] + schemas["Absence"]["enum"]
-    assert set(re.findall(r"`(sunpool_\w+)`", MANUAL)) == set(metrics(visitor))
-    assert [name for name in [*description["paths"], *reasons] if f"`{name}`" not in MANUAL] == []
+    assert set(re.findall(r"`(sunpool_\w+)`", text_of("docs/dashboard.md"))) == set(metrics(visitor))
+    assert unmentioned([*description["paths"], *reasons], "docs/dashboard.md") == []
