@@ -87,5 +87,6 @@ class Site:
             assets=assets(),
             plotly_style_ids=plotly_style_ids(),
             one_day=ONE_DAY,
+            shown_saving=wording.shown_saving,
         )
         return templates

@@ -16,6 +16,11 @@ def money(cents: float, currency: str) -> str:
     return f"{'−' if round(cents) < 0 else ''}{currency_symbol(currency)}{abs(round(cents)) / 100:,.2f}"
 
 
+def shown_saving(baseline_cents: float, paid_cents: float) -> int:
+    """Of the bills as `money` rounds them, so that the three add up on the page."""
+    return round(baseline_cents) - round(paid_cents)
+
+
 def amount(value: float, unit: str) -> str:
     digits = 0 if abs(value) >= 100 else 2 if 0 < abs(value) < 0.095 and round(value, 2) else 1
     return f"{value:z,.{digits}f}\N{NO-BREAK SPACE}{unit}".replace("-", "−")

@@ -1,6 +1,7 @@
 """The pages in a real browser."""
 
 import json
+import re
 from datetime import date, time
 
 import pytest
@@ -116,12 +117,33 @@ def test_an_overdue_plan_is_not_said_to_be_coming(tmp_path):
 
 def test_a_billed_day_sets_the_statement_beside_the_plan(billed):
     [(_, statement)] = billed.ledger.accounts.statements(date(2025, 10, 2), date(2025, 10, 2), "home-02")
-    dollars = (statement.baseline_millicents - statement.total_millicents) / 100_000
+    dollars = (round(statement.baseline_millicents / 1000) - round(statement.total_millicents / 1000)) / 100
     with visit(billed) as visitor:
         text = visitor.get("/homes/home-02?day=2025-10-02").text
         assert f"By the statement, it saved <b>${dollars:.2f}</b>" in text
         assert "This home would have saved" in text  # shadow mode
         assert "By the statement" not in visitor.get("/homes/home-02").text
+
+
+def cents_in(text):
+    amounts = re.findall(r"(−|a credit of )?\$([\d,]+)\.(\d\d)", text)
+    return [(-1 if minus else 1) * int(whole.replace(",", "") + part) for minus, whole, part in amounts]
+
+
+def test_a_saving_is_the_difference_of_the_bills_beside_it(billed):
+    rounded_apart = 0
+    with visit(billed) as visitor:
+        listed = cents_in(visitor.get("/homes").text)
+        for home, in_list in zip(billed.homes, listed, strict=True):
+            text, exact = visitor.get(f"/homes/{home}").text, visitor.get(f"/api/v1/homes/{home}").json()
+            saving, paid, baseline = cents_in(text.partition("<h1>")[2])[:3]
+            assert saving == baseline - paid == in_list
+            rows = re.findall(r'<tr><th scope="row"><a href="\?day=.*?</tr>', text, re.DOTALL)
+            for row, day in zip(rows, reversed(exact["recent"]), strict=True):
+                paid, baseline, saving = cents_in(row)
+                assert saving == baseline - paid
+                rounded_apart += saving != round(day["saving"])
+    assert rounded_apart, "these bills should hold a case where rounding matters"
 
 
 def test_a_name_with_markup_never_becomes_a_member():
