@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from common.wording import WORSE_BY_CENTS, count_of
 from operator_agent.market.plan import Plan
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -15,15 +16,15 @@ _WIDEST_CHART = 50
 
 def show_plan(plan: Plan) -> None:
     console = Console(highlight=False, markup=False)
-    rounds = "1 round" if plan.rounds == 1 else f"{plan.rounds} rounds"
-    console.print(f"\nThe {plan.model} plan: {len(plan.homes)} homes, {rounds}", style="bold")
+    homes, rounds = count_of(len(plan.homes), "home"), count_of(plan.rounds, "round")
+    console.print(f"\nThe {plan.model} plan: {homes}, {rounds}", style="bold")
     console.print(_comparison(plan))
     if console.encoding.startswith("utf"):
         console.print(_charts(plan))
     console.print(
         f"\nThe community gains {plan.community_benefit:,.0f} cents from the battery.", style="bold"
     )
-    if worse := sum(home.cost > home.baseline_cost + 0.5 for home in plan.homes.values()):
+    if worse := sum(home.cost > home.baseline_cost + WORSE_BY_CENTS for home in plan.homes.values()):
         console.print(f"{worse} of the {len(plan.homes)} members pay more on this day than with no battery.")
     for sentence in plan.relaxed:
         console.print(f"A limit gave way. {sentence}", style="yellow")

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS
 from common.readings.options import DateOrder
+from common.readings.report import minute_text
 from common.readings.words import plain
 
 BELIEVABLE_SECONDS = range(631_152_000, 4_102_444_800)  # 1990 to 2099
@@ -191,7 +192,7 @@ def fixed_clock(offset_seconds: float) -> tzinfo:
 
 
 def wall_text(wall: float) -> str:
-    return f"{datetime.fromtimestamp(wall, UTC):%Y-%m-%d %H:%M}"
+    return minute_text(wall, UTC)
 
 
 def possible_orders(texts: Iterable[str], within_days: bool) -> list[DateOrder]:

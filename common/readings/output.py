@@ -13,8 +13,11 @@ from typing import TextIO
 
 from common.days import Calendar
 from common.readings.channel import DAY_SECONDS
+from common.readings.report import minute_text
 from common.readings.results import HomeReadings, MeterFile, PriceFile
 from common.series import Series
+from common.spreadsheet import never_a_formula
+from common.wording import count_of
 
 _MOST_HOMES_SHOWN = 20
 
@@ -70,7 +73,7 @@ def write_price_summary(price_file: PriceFile, calendar: Calendar, out: TextIO) 
     known = list(_known(series))
     out.write(
         f"{len(known):,} prices for slots of {calendar.slot_minutes} minutes, "
-        f"from {_minute(series.start, calendar)} to {_minute(series.end, calendar)}.\n"
+        f"from {minute_text(series.start, calendar.zone)} to {minute_text(series.end, calendar.zone)}.\n"
     )
     if known:
         mean = fmean(known)
@@ -96,11 +99,11 @@ def _row(name: str, homes: list[HomeReadings], calendar: Calendar) -> tuple[str,
     )
     return (
         name,
-        _minute(min(series.start for series in demand), calendar),
-        _minute(max(series.end for series in demand), calendar),
+        minute_text(min(series.start for series in demand), calendar.zone),
+        minute_text(max(series.end for series in demand), calendar.zone),
         f"{math.fsum(_known(*demand)):,.3f}",
         f"{math.fsum(_known(*pv)):,.3f}",
-        f"{missing:,} slot{'' if missing == 1 else 's'}" if missing else "none",
+        count_of(missing, "slot") if missing else "none",
     )
 
 
@@ -123,14 +126,9 @@ def _number_cell(value: float) -> str:
 
 
 def _text_cell(text: str) -> str:
-    # A leading apostrophe keeps a spreadsheet from running the text as a formula.
-    text = f"'{text}" if text.startswith(("=", "+", "-", "@", "'")) else text
+    text = never_a_formula(text)
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;|"') else text
 
 
 def _stamp(instant: int, calendar: Calendar) -> str:
     return datetime.fromtimestamp(instant, calendar.zone).isoformat()
-
-
-def _minute(instant: int, calendar: Calendar) -> str:
-    return f"{datetime.fromtimestamp(instant, calendar.zone):%Y-%m-%d %H:%M}"

@@ -33,7 +33,7 @@ class Report:
         self._left_out[name] = None
 
     def when(self, instant: float) -> str:
-        return f"{datetime.fromtimestamp(instant, self._zone):%Y-%m-%d %H:%M}"
+        return minute_text(instant, self._zone)
 
     def refusal(self, sentences: str) -> InputError:
         return InputError(f"{self.source}: {sentences}")
@@ -68,6 +68,10 @@ def listed(names: Iterable[str]) -> str:
     shown = ", ".join(map(quoted, distinct[:_MOST_NAMES_SHOWN]))
     more = len(distinct) - _MOST_NAMES_SHOWN
     return f"{shown} and {more:,} more" if more > 0 else shown
+
+
+def minute_text(instant: float, zone: tzinfo) -> str:
+    return f"{datetime.fromtimestamp(instant, zone):%Y-%m-%d %H:%M}"
 
 
 def spoken_length(seconds: float) -> str:

@@ -5,11 +5,12 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
 from common.days import TradingDay
+from common.wording import currency_symbol
 from operator_agent.dashboard.views.day import Day
 from operator_agent.dashboard.views.history import SettledDay
 from operator_agent.dashboard.views.household import BilledDay, HomeDay
 from operator_agent.dashboard.views.runs import Action
-from operator_agent.dashboard.wording import clock_labels, currency_symbol
+from operator_agent.dashboard.wording import clock_labels
 
 Colour = Literal["green", "orange", "blue", "grey", "ink"]
 # Each has its own shape, so that no two series differ by colour alone.

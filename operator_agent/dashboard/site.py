@@ -13,6 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from common.clock import Clock
 from common.days import ONE_DAY, TradingDay
 from common.findings import Finding
+from common.wording import count_of
 from operator_agent.dashboard import wording
 from operator_agent.dashboard.access.door import Door, Role
 from operator_agent.dashboard.assets import assets, plotly_style_ids
@@ -72,7 +73,7 @@ class Site:
         templates.filters.update(
             money=partial(wording.money, currency=self.settings.currency),
             amount=wording.amount,
-            count_of=wording.count_of,
+            count_of=count_of,
             day_name=wording.day_name,
             short_day=wording.short_day,
         )

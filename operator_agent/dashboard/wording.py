@@ -4,16 +4,12 @@ from collections import Counter
 from datetime import date, datetime
 
 from common.days import TradingDay
-
-_SYMBOLS = {"EUR": "€", "GBP": "£"} | dict.fromkeys(["AUD", "CAD", "NZD", "USD"], "$")
-
-
-def currency_symbol(currency: str) -> str:
-    return _SYMBOLS.get(currency, f"{currency}\N{NO-BREAK SPACE}")
+from common.wording import currency_symbol
 
 
 def money(cents: float, currency: str) -> str:
-    return f"{'−' if round(cents) < 0 else ''}{currency_symbol(currency)}{abs(round(cents)) / 100:,.2f}"
+    symbol = currency_symbol(currency).replace(" ", "\N{NO-BREAK SPACE}")
+    return f"{'−' if round(cents) < 0 else ''}{symbol}{abs(round(cents)) / 100:,.2f}"
 
 
 def shown_saving(baseline_cents: float, paid_cents: float) -> int:
@@ -28,10 +24,6 @@ def amount(value: float, unit: str) -> str:
 
 def price(cents_per_kwh: float) -> str:
     return f"{cents_per_kwh:z,.1f}c".replace("-", "−")
-
-
-def count_of(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def day_name(day: date) -> str:

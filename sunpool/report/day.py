@@ -2,11 +2,12 @@
 
 from pathlib import Path
 
+from common.wording import WORSE_BY_CENTS
 from operator_agent.market.plan import Plan
 from sunpool.report import charts
 from sunpool.report.files import write_file
 from sunpool.report.page import render
-from sunpool.study.wording import WORSE_BY_CENTS, Money
+from sunpool.study.wording import Money
 
 
 def write_day_report(plan: Plan, path: Path, *, generated: bool) -> None:

@@ -6,6 +6,7 @@ from importlib.resources import files
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from common.wording import count_of
 from sunpool.study import wording
 
 
@@ -18,7 +19,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals["words"] = wording
+    templates.globals.update(words=wording, count_of=count_of)
     return templates
 
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Any
 
+from common.wording import count_of
 from sunpool.report.charts import (
     BLUE,
     GREEN,
@@ -21,7 +22,7 @@ from sunpool.report.charts import (
 )
 from sunpool.study.options import Foresight
 from sunpool.study.results import Gains, Payback, Study, SweepPoint, yearly
-from sunpool.study.wording import Money, counted, kwh
+from sunpool.study.wording import Money, kwh
 
 MOST_DAILY_BARS = 62
 _PARTIES = (
@@ -50,7 +51,7 @@ def by_model(study: Study) -> Figure:
     names = [f"{m.title()}<br><b>{money(result.community_benefit)}</b>" for m, result in study.models.items()]
     upright = _stacked(names, [[result] for result in study.models.values()])
     traces = [trace | {"x": trace["y"], "y": trace["x"], "orientation": "h"} for trace in upright]
-    x = money_axis(f"Gain in {counted(study.days, 'day')}", upright, showgrid=True, tickangle=0)
+    x = money_axis(f"Gain in {count_of(study.days, 'day')}", upright, showgrid=True, tickangle=0)
     return figure(traces, x, axis(autorange="reversed", showgrid=False), hovermode="y unified")
 
 
@@ -94,7 +95,7 @@ def net_gain_by_size(payback: Payback) -> Figure:
         if best is not None:
             place = {"x": best, "y": gains[sizes.index(best)], "ax": 0, "ay": -26}
             labels.append({"text": f"<b>Best: {kwh(best)}</b>", "arrowcolor": colour, "arrowhead": 0} | place)
-    y = money_axis(f"Ahead after {counted(payback.life_years, 'year')}", traces)
+    y = money_axis(f"Ahead after {count_of(payback.life_years, 'year')}", traces)
     return figure(traces, _size_axis(), y, annotations=labels)
 
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from common.wording import WORSE_BY_CENTS
 from operator_agent.market.day import Vector
 from operator_agent.market.plan import par_reduction_percent
 from sunpool.study.period import mean_day
 from sunpool.study.results import Baseline, DayGains, Gains, HomeResult, ModelResult
 from sunpool.study.settlement import SettledDay
-from sunpool.study.wording import WORSE_BY_CENTS
 
 _SMALLEST_SHARE = 0.05
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from pydantic import BaseModel
 
+from common.spreadsheet import never_a_formula
 from sunpool.study.results import DayGains, HomeResult, ModelResult, Return, Study, SweepPoint
 
 _NOT_SCALAR = {"homes", "mean_load_kw", "mean_charge_kwh", "daily"}
@@ -61,6 +62,4 @@ def _table(columns: list[str], rows: Iterable[Mapping[str, object]]) -> str:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value:z.3f}"
-    # A leading apostrophe keeps a spreadsheet from running a name as a formula.
-    is_risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "'", "\t", "\r"))
-    return f"'{value}" if is_risky else value
+    return never_a_formula(value) if isinstance(value, str) else value

@@ -4,16 +4,14 @@ from dataclasses import dataclass
 from datetime import date
 
 from common.market_model import Model
+from common.wording import count_of, currency_symbol
 from sunpool.study.options import DEFAULT_LIFE_YEARS, Foresight
 from sunpool.study.results import Payback, Return, Study, yearly
 
 # With fewer days than this, some season is missing from a yearly figure.
 ALL_SEASONS_DAYS = 300
-# A smaller loss rounds to nothing on a bill.
-WORSE_BY_CENTS = 0.5
 _NOTABLE_SHARE = 0.05
 _FEW_HOMES = 10
-_SYMBOLS = {"AUD": "$", "NZD": "$", "USD": "$", "CAD": "$", "EUR": "€", "GBP": "£"}
 
 
 @dataclass(frozen=True)
@@ -22,16 +20,12 @@ class Money:
 
     @property
     def symbol(self) -> str:
-        return _SYMBOLS.get(self.currency, f"{self.currency} ")
+        return currency_symbol(self.currency)
 
     def __call__(self, cents: float) -> str:
         """Whole units, once the cents no longer matter."""
         digits = 2 if 0.5 <= abs(cents) < 9999.5 else 0
         return f"{'-' * (cents <= -0.5)}{self.symbol}{abs(cents) / 100:,.{digits}f}"
-
-
-def counted(count: float, noun: str) -> str:
-    return f"{count:,.10g} {noun}{'s' * (count != 1)}"
 
 
 def percent(value: float | None) -> str:
@@ -54,14 +48,14 @@ def headline(study: Study) -> str:
     benefit, money = study.models[study.model].community_benefit, Money(study.currency)
     return (
         f"A battery of {kwh(study.battery.capacity_kwh)} would have {'saved' if benefit >= 0 else 'cost'} "
-        f"the community {money(abs(benefit))} in {counted(study.days, 'day')}."
+        f"the community {money(abs(benefit))} in {count_of(study.days, 'day')}."
     )
 
 
 def scope(study: Study) -> str:
     days = " to ".join(dict.fromkeys(map(long_date, (study.first_day, study.last_day))))
     rest = ", and the rest of the feeder" * study.feeder_metered
-    return f"{days}. {counted(study.home_count, 'home')}, {counted(study.member_count, 'member')}{rest}."
+    return f"{days}. {count_of(study.home_count, 'home')}, {count_of(study.member_count, 'member')}{rest}."
 
 
 def verdict(study: Study) -> list[str]:
@@ -95,7 +89,7 @@ def _a_better_size(study: Study) -> list[str]:
 
 
 def _payback_sentences(study: Study, payback: Payback) -> list[str]:
-    money, life = Money(study.currency), counted(payback.life_years, "year")
+    money, life = Money(study.currency), count_of(payback.life_years, "year")
     sizes = {size.capacity_kwh: size for size in payback.sizes}
     own = sizes[study.battery.capacity_kwh]
 
@@ -130,7 +124,7 @@ def cautions(study: Study) -> list[str]:
         sentences.append("These homes are generated. No figure here comes from a real meter.")
     if study.days < ALL_SEASONS_DAYS:
         sentences.append(
-            f"Yearly figures are scaled up from {counted(study.days, 'day')}, and other seasons will differ."
+            f"Yearly figures are scaled up from {count_of(study.days, 'day')}, and other seasons will differ."
         )
     if study.feeder_metered and sum(study.baseline.mean_load_kw) < 0:
         sentences.append(
@@ -139,7 +133,7 @@ def cautions(study: Study) -> list[str]:
         )
     if study.home_count < _FEW_HOMES and study.tariff == "calibrated" and not study.feeder_metered:
         sentences.append(
-            f"The price is scaled as if the whole street were {counted(study.home_count, 'home')}. "
+            f"The price is scaled as if the whole street were {count_of(study.home_count, 'home')}. "
             "Add more homes, or the feeder's meter with --feeder."
         )
     if study.forecast is Foresight.PERFECT:

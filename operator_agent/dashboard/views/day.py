@@ -8,10 +8,11 @@ from pydantic import BaseModel, Field
 
 from common.days import TradingDay
 from common.market_model import Model
+from common.wording import count_of
 from operator_agent.dashboard.views.explanation import Explanation
 from operator_agent.dashboard.views.history import SettledDay, settled_days
 from operator_agent.dashboard.views.runs import Action, Reason, Run, Slot
-from operator_agent.dashboard.wording import amount, clock_labels, count_of
+from operator_agent.dashboard.wording import amount, clock_labels
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import Course, TradedDay
 from operator_agent.negotiation.events import Absence, Round

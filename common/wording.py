@@ -1,0 +1,15 @@
+"""What the dashboard, the reports and the terminal say alike."""
+
+# A smaller loss rounds to nothing on a bill.
+WORSE_BY_CENTS = 0.5
+
+_SYMBOLS = {"EUR": "€", "GBP": "£"} | dict.fromkeys(["AUD", "CAD", "NZD", "USD"], "$")
+
+
+def currency_symbol(currency: str) -> str:
+    """What stands before an amount: a symbol, or else the code and a space."""
+    return _SYMBOLS.get(currency, f"{currency} ")
+
+
+def count_of(number: float, noun: str) -> str:
+    return f"{number:,.10g} {noun}{'' if number == 1 else 's'}"
