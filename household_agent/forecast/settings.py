@@ -7,15 +7,14 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator, model_validator
 
 from common.forecast import HomeProfile
+from common.mqtt.broker import Address
 from common.settings import Section, SettingsPath
 
 ProviderName = Literal["forecast.solar", "solcast", "open-meteo"]
 
-_LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "::1")
-
 
 def on_loopback(url: str) -> bool:
-    return urlsplit(url).hostname in _LOOPBACK_HOSTS
+    return Address(urlsplit(url).hostname or "", 0, tls=False).is_loopback
 
 
 class SolarSettings(Section):

@@ -24,6 +24,7 @@ def with_url(url):
         ({"solar": {"provider": "open-meteo", "site": "a"}, "profile": ROOF}, "Solcast only"),
         ({"solar": {"provider": "open-meteo", "key": "s3cret"}, "profile": ROOF}, "solar.key is unknown"),
         (with_url("http://solar.example"), "Use https"),
+        (with_url("http://127.0.0.1.solar.example"), "Use https"),
         (with_url("https://me:s3cret@solar.example"), "no key, login or query"),
         (with_url("https://solar.example/?apikey=s3cret"), "no key, login or query"),
         (with_url("file:///forecast.json"), "https://host"),
@@ -37,6 +38,11 @@ def test_a_wrong_setting_is_named_with_its_mend_and_no_secret(table, mend):
         validated(ForecastSettings, table, "home.toml")
     assert mend in str(caught.value)
     assert "s3cret" not in str(caught.value)
+
+
+@pytest.mark.parametrize("url", ["http://localhost", "http://127.0.0.2:8000", "http://[::1]"])
+def test_plain_http_is_allowed_on_loopback(url):
+    assert validated(ForecastSettings, with_url(url), "home.toml").solar.url == url
 
 
 def test_the_defaults_forecast_at_once_with_no_http_client_or_file_reader(tmp_path):
