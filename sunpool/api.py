@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 from os import PathLike
 from pathlib import Path
+from typing import get_args
 
 from common.days import Calendar, SlotMinutes, zone_named
 from common.documents import validated
@@ -33,7 +34,7 @@ def load_readings(
     """Reads meter exports as `sunpool study` does. `feeder` is a meter that sees every home."""
     if not files:
         raise InputError("load_readings needs at least one file. For generated homes, call run_study().")
-    if slot_minutes not in (5, 15, 30, 60):
+    if slot_minutes not in get_args(SlotMinutes):
         raise InputError(f"slot_minutes is {slot_minutes!r}: should be 5, 15, 30 or 60.")
     options = options or ReadOptions()
     meter = feeder_at(None if feeder is None else Path(feeder), options)

@@ -12,6 +12,7 @@ from common.documents import validated
 from common.errors import InputError
 from common.market_model import Model
 from common.readings.options import ReadOptions
+from sunpool.cli.daemon_options import parse_day
 from sunpool.cli.file_options import takes_options
 from sunpool.study.options import DEFAULT_LIFE_YEARS, Foresight, StudyOptions, Sweep
 
@@ -195,10 +196,7 @@ def _checked(**stated: object) -> StudyOptions:
 
 
 def _day(text: str | None, flag: str) -> date | None:
-    try:
-        return None if text is None else date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{flag} is {text!r}: not a date. Write it as 2025-07-31.") from None
+    return None if text is None else parse_day(text, flag)
 
 
 def _sweeps(words: list[str]) -> set[Sweep]:

@@ -1,7 +1,7 @@
 """Many homes in one process, each a real trader on its own connection, with a given forecast."""
 
 import contextlib
-import sys
+import resource
 import threading
 from collections.abc import Callable, Mapping, Sequence
 
@@ -83,9 +83,6 @@ class Swarm:
 
 
 def _allow_open_files(count: int) -> None:
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        if 0 <= soft < count:
-            resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < count:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))

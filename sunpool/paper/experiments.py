@@ -27,7 +27,7 @@ from sunpool.paper.results import (
     Setting,
 )
 from sunpool.study.options import StudyOptions
-from sunpool.study.period import choose_period, spread
+from sunpool.study.period import choose_period, sample_days
 from sunpool.study.readings import Readings
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.run import choose_homes
@@ -50,7 +50,7 @@ def repeat_paper(readings: Readings, options: StudyOptions, most_days: int, work
             "Give more, or try `sunpool study`."
         )
     period = choose_period(readings, names, len(names), options.first_day, options.last_day)
-    alike, sample = alike_homes(period), spread(period.days, most_days)
+    alike, sample = alike_homes(period), sample_days(period.days, most_days)
     kinds: list[tuple[Homes, Replay, tuple[TradingDay, ...]]] = [
         ("alike", Replay(alike, Terms(), workers), alike.days),
         ("varied", Replay(period, Terms(), workers), sample),

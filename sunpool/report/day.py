@@ -5,7 +5,7 @@ from pathlib import Path
 from common.wording import WORSE_BY_CENTS
 from operator_agent.market.plan import Plan
 from sunpool.report import charts
-from sunpool.report.files import write_file
+from sunpool.report.files import write_result
 from sunpool.report.page import render
 from sunpool.study.wording import Money
 
@@ -39,4 +39,4 @@ def write_day_report(plan: Plan, path: Path, *, generated: bool) -> None:
             ),
         ],
     )
-    write_file(path, page)
+    write_result(path, page)

@@ -30,7 +30,7 @@ def prepare_folder(folder: Path | None) -> Iterator[None]:
         raise
 
 
-def write_file(path: Path, text: str, encoding: str = "utf-8") -> None:
+def write_result(path: Path, text: str, encoding: str = "utf-8") -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -26,7 +26,7 @@ from sunpool.report.charts import (
     line,
     price_figure,
 )
-from sunpool.report.files import write_file
+from sunpool.report.files import write_result
 from sunpool.report.page import render
 from sunpool.study.wording import Money
 
@@ -42,7 +42,7 @@ class _Panel:
 
 def write_paper(found: Repetition, folder: Path) -> Path:
     """Returns the path of the report."""
-    write_file(folder / "paper.json", found.model_dump_json(indent=2) + "\n")
+    write_result(folder / "paper.json", found.model_dump_json(indent=2) + "\n")
     panels = [_panels(setting, found.slot_minutes) for setting in found.settings]
     held = [sum(bool(claim.findings[place].holds) for claim in found.claims) for place in range(len(panels))]
     page = render(
@@ -54,7 +54,7 @@ def write_paper(found: Repetition, folder: Path) -> Path:
         tables=beside_the_paper(found),
         experiments=list(zip(*panels, strict=True)),
     )
-    write_file(folder / "report.html", page)
+    write_result(folder / "report.html", page)
     return folder / "report.html"
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from common.market_model import Model
 from sunpool.report import charts, study_charts
-from sunpool.report.files import write_file
+from sunpool.report.files import write_result
 from sunpool.report.page import render
 from sunpool.study import comparison
 from sunpool.study.options import Foresight
@@ -18,11 +18,11 @@ _LIVE_MODELS = [model for model in Model if model is not Model.CENTRALIZED]
 
 def write_study(study: Study, folder: Path) -> Path:
     """Returns the path of the report."""
-    write_file(folder / "study.json", study.model_dump_json(indent=2) + "\n")
+    write_result(folder / "study.json", study.model_dump_json(indent=2) + "\n")
     for name, table in all_csv(study).items():
         # Without the mark, Excel misreads names beyond ASCII. With it, some scripts misread the header.
-        write_file(folder / name, table, "utf-8" if table.isascii() else "utf-8-sig")
-    write_file(folder / "report.html", _page(study))
+        write_result(folder / name, table, "utf-8" if table.isascii() else "utf-8-sig")
+    write_result(folder / "report.html", _page(study))
     return folder / "report.html"
 
 

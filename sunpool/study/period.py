@@ -80,7 +80,7 @@ def mean_day(days: Sequence[TradingDay], rows: Sequence[Vector]) -> Vector:
     return np.asarray(np.interp(np.arange(86_400 // seconds), seen, means), dtype=np.float64)
 
 
-def spread(days: Sequence[TradingDay], most: int) -> tuple[TradingDay, ...]:
+def sample_days(days: Sequence[TradingDay], most: int) -> tuple[TradingDay, ...]:
     """At most so many days, evenly spaced, and not all on one day of the week."""
     step = math.ceil(len(days) / most)
     step += step % 7 == 0

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sunpool.study.options import Foresight, StudyOptions, Sweep
-from sunpool.study.period import Period, spread
+from sunpool.study.period import Period, sample_days
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import SweepPoint, Sweeps
 from sunpool.study.summary import gains_over
@@ -29,11 +29,11 @@ def run_sweeps(replay: Replay, base: Scenario, options: StudyOptions) -> Sweeps:
     homes = len(replay.period.homes)
     if Sweep.PARTICIPATION in options.sweeps and (known := replay.period.days_known_for(homes)):
         counts = {base.members, *(round(share * homes) for share in _MEMBER_SHARES)}
-        days = spread(known, MOST_SAMPLED_DAYS)
+        days = sample_days(known, MOST_SAMPLED_DAYS)
         scenarios = [replace(base, members=count, days=days) for count in sorted(counts)]
         participation = _points(replay, scenarios, "Trying more and fewer members")
     if Sweep.ERROR in options.sweeps:
-        sample = replace(base, days=spread(base.days, MOST_SAMPLED_DAYS))
+        sample = replace(base, days=sample_days(base.days, MOST_SAMPLED_DAYS))
         scenarios = [replace(sample, forecast=Foresight.PERFECT, error_percent=e) for e in ERRORS_PERCENT]
         scenarios.append(replace(sample, forecast=Foresight.HISTORY))
         error = _points(replay, scenarios, "Trying worse forecasts")

@@ -9,7 +9,7 @@ from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import Series
 from sunpool.neighbourhood import CALENDAR
-from sunpool.study.period import choose_period, mean_day, spread
+from sunpool.study.period import choose_period, mean_day, sample_days
 from sunpool.study.wording import thin_readings
 from tests.support.studies import FIRST, LAST, altered, street, study
 
@@ -115,7 +115,7 @@ def test_the_mean_day_follows_the_wall_clock():
 
 @pytest.mark.parametrize("count", [1, 46, 47, 300, 365])
 def test_a_sample_reaches_across_the_period_and_the_week(count):
-    sample = spread(range(count), 46)
+    sample = sample_days(range(count), 46)
     assert min(count, 23) <= len(sample) <= 46
     assert sample[0] < 8 and sample[-1] >= count - 8
     assert len({day % 7 for day in sample}) == min(count, 7)
