@@ -60,7 +60,8 @@ class Link:
         self._topics = set(topics)
         self._client: mqtt.Client | None = None
         self._accepted = False
-        self._unconfirmed: set[int | None] = set()
+        self._unconfirmed: dict[int | None, list[str]] = {}
+        self._refused: set[str] = set()
         self._last_published: mqtt.MQTTMessageInfo | None = None
         self._refusal: str | None = None
         self._address_index = self._failures = 0
@@ -104,6 +105,9 @@ class Link:
             self.drop(f"{self.address} did not answer in time. Check that it is an MQTT broker.")
         elif self._client is not None and self._client.loop_misc() != mqtt.MQTT_ERR_SUCCESS:
             self.drop()
+        elif self.is_up and not self._unconfirmed:
+            # A cluster that has just lost a node refuses subscriptions for a while.
+            self._subscribe(self._refused & self._topics)
         return self._due_at if self._client is None else now + 2
 
     def _connect(self) -> None:
@@ -145,8 +149,8 @@ class Link:
         assert self._client is not None
         ordered = sorted(topics)
         for first in range(0, len(ordered), _TOPICS_PER_SUBSCRIBE):
-            batch = [(topic, 1) for topic in ordered[first : first + _TOPICS_PER_SUBSCRIBE]]
-            self._unconfirmed.add(self._client.subscribe(batch)[1])
+            batch = ordered[first : first + _TOPICS_PER_SUBSCRIBE]
+            self._unconfirmed[self._client.subscribe([(topic, 1) for topic in batch])[1]] = batch
 
     def _resubscribe(self, wanted: set[str]) -> None:
         if self._client is not None and self._accepted:
@@ -156,9 +160,15 @@ class Link:
         self._topics = wanted
 
     def _on_subscribe(self, _: mqtt.Client, __: Any, packet: int, codes: list[ReasonCode], ___: Any) -> None:
-        if any(code.is_failure for code in codes):
-            log.warning("%s refused a subscription. Check this account's permissions.", self.address)
-        self._unconfirmed.discard(packet)
+        asked = self._unconfirmed.pop(packet, [])
+        refused = {topic for topic, code in zip(asked, codes, strict=False) if code.is_failure}
+        if news := refused - self._refused:
+            log.warning(
+                "%s refused a subscription to %s. If that lasts, check this account's permissions.",
+                self.address,
+                min(news),
+            )
+        self._refused = self._refused - set(asked) | refused
         self._announce_if_ready()
 
     def _announce_if_ready(self) -> None:
@@ -190,6 +200,7 @@ class Link:
         self._client = self._last_published = self._refusal = None
         self._accepted = self.is_up = False
         self._unconfirmed.clear()
+        self._refused.clear()
         self.problem = reason
         self._address_index += 1
         self._failures += 1

@@ -69,7 +69,7 @@ class Street:
                 self.mosquitto.start()
             return condition()
 
-        wait_until(is_done, what, seconds=90)
+        wait_until(is_done, what, seconds=170)
 
     def differences(self):
         return [fault for name in HOMES for fault in disagreements(self.ledger, name, self.records[name])]

@@ -44,6 +44,7 @@ def three_nats_nodes(folders, stack):
     return [f"mqtt://127.0.0.1:{port}" for port in ports], nodes[0]
 
 
+@pytest.mark.timeout(300)
 @pytest.mark.parametrize("cluster", [two_mosquittos, three_nats_nodes])
 def test_every_home_still_gets_its_contract(cluster, tmp_path, tmp_path_factory):
     with contextlib.ExitStack() as stack:
