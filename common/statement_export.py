@@ -67,9 +67,15 @@ def _by_home(lines: list[Line]) -> dict[str, list[Line]]:
     return homes
 
 
+def _all_shadow(lines: list[Line]) -> bool:
+    return all(line.shadow for line in lines)
+
+
 def _sums(lines: list[Line]) -> dict[str, Decimal]:
+    """What is owed is never added to what is not."""
+    counted = lines if _all_shadow(lines) else [line for line in lines if not line.shadow]
     return {
-        name: sum((getattr(line, name) for line in lines), Decimal())
+        name: sum((getattr(line, name) for line in counted), Decimal())
         for name in ("total", "baseline", "saving")
     }
 
@@ -88,7 +94,8 @@ def as_csv(lines: list[Line]) -> str:
 
 def as_json(lines: list[Line], currency: str) -> str:
     homes = {
-        home: {**_sums(own), "days": [asdict(line) for line in own]} for home, own in _by_home(lines).items()
+        home: {**_sums(own), "shadow": _all_shadow(own), "days": [asdict(line) for line in own]}
+        for home, own in _by_home(lines).items()
     }
     return json.dumps({"format": 1, "currency": currency, "homes": homes}, default=float) + "\n"
 
@@ -118,5 +125,6 @@ def _home_as_text(home: str, lines: list[Line], currency: str) -> str:
     if any(line.estimated for line in lines):
         rows.append("Estimated: some readings are missing. The day is corrected when they arrive.")
     if any(line.shadow for line in lines):
-        rows.append("Shadow: the battery was simulated, and the amounts are not owed.")
+        left_out = "" if _all_shadow(lines) else " The total leaves them out."
+        rows.append(f"Shadow: the battery was simulated, and the amounts are not owed.{left_out}")
     return "\n".join(rows) + "\n"

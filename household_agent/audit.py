@@ -1,6 +1,6 @@
 """A home's check of a statement against its own contract and its own meter."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from common.billing import bill
 from common.protocol.messages import Contract, Statement
@@ -32,4 +32,14 @@ def audit(statement: Statement, contract: Contract | None, metered_wh: Mapping[i
             return (
                 f"Its {name} amount is {stated / 1000:.3f} cents; this home makes it {worked_out / 1000:.3f}."
             )
+    return None
+
+
+def rebilling(statement: Statement, held: Iterable[Statement]) -> str | None:
+    """`held` are the same day's. A correction has a new revision, so a repeated one was forgotten."""
+    if any(
+        each.revision == statement.revision and each.total_millicents != statement.total_millicents
+        for each in held
+    ):
+        return "The operator had already billed this day otherwise. Its ledger may have been restored."
     return None

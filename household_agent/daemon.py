@@ -55,6 +55,7 @@ def open_home(settings: HomeSettings, clock: Clock) -> Iterator["Home"]:
     with contextlib.ExitStack() as stack:
         records = stack.enter_context(Records(settings))
         records.database.verify()
+        records.readings.retry_refused()  # a rating may have been corrected since
         # A thread for each broker, so that one that is down cannot hold up the other.
         networks = [
             stack.enter_context(Network()) for _ in filter(None, [settings.broker, settings.local_broker])
@@ -78,6 +79,7 @@ class Home:
         self._catch_up, self._look = Every(_CATCH_UP_SECONDS, clock), Every(_LOOK_SECONDS, clock)
         self._status_allowed, self._started_at = Every(_STATUS_SECONDS, clock), clock.monotonic()
         self._posted: list[bool | None] | None = None
+        self._may_owe_readings = False
         self._stopping = threading.Event()
 
         listeners = self.reporter.meter, self._forecaster, self._assistant
@@ -133,6 +135,10 @@ class Home:
             self._catch_up.hasten()
         if mail:
             self._open(*mail)
+        if self._may_owe_readings and self._mail.empty():
+            self._may_owe_readings = False
+            with self.troubles.during("reporting"):
+                self._send(self.reporter.report())
         if self._look.is_due():
             self._look_around()
         return mail is not None
@@ -175,6 +181,7 @@ class Home:
             self._send(self.reporter.acknowledge(payload))
         elif isinstance(payload, Offer | Contract | NoContract | Statement):
             self._send(self._dealings.receive(payload))
+            self._may_owe_readings |= isinstance(payload, Statement) and bool(payload.estimated_slots)
 
     def _hear_home(self, message: Message) -> None:
         if self.reporter.meter:

@@ -15,7 +15,7 @@ from common.protocol.messages import (
     Request,
     Statement,
 )
-from household_agent.audit import audit, estimated_starts, slot_starts
+from household_agent.audit import audit, estimated_starts, rebilling, slot_starts
 from household_agent.forecast import HomeForecaster
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
@@ -124,8 +124,9 @@ class Dealings:
         mismatch = audit(
             statement, verdict.contract if verdict else None, readings.metered_wh(starts.start, starts.stop)
         )
+        mismatch = mismatch or rebilling(statement, trades.statements(statement.day, statement.day))
         with self._records.database.transaction():
             trades.add_statement(statement, mismatch)
-            readings.offer_imported(estimated_starts(statement))
+            readings.offer(estimated_starts(statement))
         if mismatch:
             log.error("The statement for %s is disputed. %s", statement.day, mismatch)

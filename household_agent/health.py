@@ -19,7 +19,7 @@ def meter_findings(meter: Meter | None, now: float) -> list[Finding]:
     if meter is None:
         return [_NO_METER]
     status = meter.status(now)
-    silent = "The meter is silent, so slots go unrecorded. Check its topic and its power."
+    silent = "The meter is silent, so slots go unrecorded. Check its topic, its power and [local_broker]."
     heard = Finding(not status.stale, silent if status.stale else "The meter is heard.")
     return [heard, *(Finding(False, problem) for problem in status.problems)]
 
@@ -61,14 +61,22 @@ def _days(settings: HomeSettings, records: Records, now: float) -> Iterator[Find
         Finding(False, each) for each in records.trades.mismatches(today.date - ONE_DAY * DISPUTE_DAYS)
     )
     if (saving := view_at(records, today, now).saving_total) is not None:
-        yield Finding(None, f"Saving on all statements so far: {saving / 100:,.2f} {settings.currency}.")
+        yield Finding(None, f"Saving so far: {saving / 100:,.2f} {settings.currency}.")
 
 
 def _readings(records: Records, now: float) -> Iterator[Finding]:
     # The latest receipt is recorded only with the next reading, so one or two always seem to wait.
     if (waiting := records.readings.count("unsent")) > 2:
         yield Finding(None, f"{waiting} readings are waiting to be delivered. None is lost.")
+    if held := records.readings.count("held", since=now - DISPUTE_DAYS * 86_400):
+        yield Finding(
+            None,
+            f"{held} readings are held back, since the clock was not confirmed when they were taken. "
+            "If their slots stay estimated, import your distributor's file.",
+        )
     if refused := records.readings.count("refused", since=now - 7 * 86_400):
         yield Finding(
-            False, f"The operator refused {refused} recent readings. Check the meter's unit and rating_kw."
+            False,
+            f"The operator refused {refused} recent readings. Check the meter's unit and rating_kw, "
+            "then restart the gateway.",
         )

@@ -36,5 +36,5 @@ def import_history(settings: HomeSettings, path: Path, options: ReadOptions, met
         records.database.set_fact("net_metered", str(int(history.net_metered)))
         latest = {statement.day: statement for statement in records.trades.statements(date.min, date.max)}
         for statement in latest.values():
-            records.readings.offer_imported(estimated_starts(statement))
+            records.readings.offer(estimated_starts(statement))
     return Imported(added, len(readings) - added, file.notes)

@@ -11,9 +11,26 @@ from operator_agent.settings import OperatorSettings
 
 
 def commit_day(
-    settings: OperatorSettings, ledger: Ledger, outlook: Outlook, outcome: Outcome | None, now: float
+    settings: OperatorSettings, ledger: Ledger, outlook: Outlook, outcome: Outcome, now: float
 ) -> None:
-    """With no outcome the day was missed: the battery stood idle, and homes pay the grid's price."""
+    _commit(settings, ledger, outlook, outcome, settings.is_shadow, now)
+
+
+def commit_missed_day(
+    settings: OperatorSettings, ledger: Ledger, outlook: Outlook, shadow: bool, now: float
+) -> None:
+    """The battery stood idle, and homes pay the grid's price."""
+    _commit(settings, ledger, outlook, None, shadow, now)
+
+
+def _commit(
+    settings: OperatorSettings,
+    ledger: Ledger,
+    outlook: Outlook,
+    outcome: Outcome | None,
+    shadow: bool,
+    now: float,
+) -> None:
     plan = _idle_plan(settings, outlook)
     first_slot = outlook.day.slot_count
     if outcome:
@@ -24,10 +41,11 @@ def commit_day(
         negotiation=outcome.agenda.negotiation if outcome else 0,
         committed_at=now,
         first_slot=first_slot,
-        shadow=settings.is_shadow,
+        shadow=shadow,
         initial_kwh=outlook.market.battery.initial_kwh,
         price_slope=outlook.market.price_slope,
         price_base=outlook.market.price_base,
+        tariff_guessed=outlook.tariff_guessed,
         plan=plan,
         rounds=outcome.rounds if outcome else [],
         notes=outlook.notes,

@@ -4,11 +4,12 @@ import contextlib
 import logging
 from collections.abc import Iterator
 
-from common.clock import EARLIEST_PLAUSIBLE, Clock
+from common.clock import Clock
 from common.mqtt.link import Link, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
 from common.service import Every, Troubles, tell_systemd
+from operator_agent.clock_guard import ClockGuard
 from operator_agent.desk import Desk, is_for_desk
 from operator_agent.dispatch.station import Station
 from operator_agent.feeds import Feeds
@@ -59,7 +60,8 @@ class Operator:
             self._site.open()
         self.trading = Trading(settings, ledger, members, self.inbox, clock, self.troubles)
         self._desk = Desk(settings, ledger, members, clock)
-        self._bookkeeper = Bookkeeper(settings, ledger, members, clock)
+        self._bookkeeper = Bookkeeper(settings, ledger, clock)
+        self._clock_guard = ClockGuard(clock, ledger.database)
         self._review = Every(_REVIEW_SECONDS, clock)
         self._stopping = False
         self.inbox.admit(members.homes)
@@ -104,7 +106,9 @@ class Operator:
         if is_review:
             self.feeds.read_changed_files()
         with self.troubles.during("the schedule"):
-            scheduled = scheduled and self._is_clock_set()
+            doubt = self._clock_guard.doubt() if scheduled else None
+            self.troubles.note("the clock", doubt)
+            scheduled = scheduled and not doubt
             self.trading.advance(mail, scheduled=scheduled)
         if is_review and scheduled and self.trading.day is None:
             with self.troubles.during("settlement"):
@@ -150,12 +154,3 @@ class Operator:
             self.inbox.link.publish(self._bookkeeper.settle(due[0]))
         if len(due) > 1:
             self.wake()
-
-    def _is_clock_set(self) -> bool:
-        now, database = self._clock.now(), self.ledger.database
-        if now >= EARLIEST_PLAUSIBLE and database.fact("begun_at") is None:
-            database.set_fact("begun_at", str(now))
-        is_set = now >= float(database.fact("begun_at") or EARLIEST_PLAUSIBLE) - 86_400
-        sentence = "This computer's clock is earlier than the ledger. Nothing is traded until it is set."
-        self.troubles.note("the clock", None if is_set else sentence)
-        return is_set

@@ -1,10 +1,11 @@
 """What is right and wrong with a community, from its ledger. `status` and the dashboard both say this."""
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date, datetime
 
-from common.days import ONE_DAY
+from common.days import ONE_DAY, dates_between
 from common.findings import Finding
+from common.wording import count_of
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.outlook import missing_prices
@@ -13,6 +14,7 @@ from operator_agent.settings import OperatorSettings
 
 STATUS_STALE_SECONDS = 180
 _GRACE_SECONDS = 600
+_MANY_REPLANS = 6
 
 
 def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: bool) -> list[Finding]:
@@ -21,6 +23,7 @@ def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: b
         *_daemon(settings, ledger.noticeboard.status(), now, is_running),
         *_days(settings, ledger, now),
         *_books(settings, ledger, now),
+        *_oddities(settings, ledger, now),
     ]
     return sorted(findings, key=lambda finding: finding.ok is not False)
 
@@ -101,3 +104,26 @@ def _books(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[F
         lately = ledger.meters.feeder_without_battery(int(now) - 3 * SETTLE_AFTER_SECONDS, int(now))
         if not lately.values:
             yield Finding(False, "The feeder's meter has given no reading for three hours. Check its topic.")
+
+
+def _oddities(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+    today = settings.calendar.day_at(now).date
+    if (replans := ledger.days.replan_count(today)) >= _MANY_REPLANS:
+        yield Finding(
+            False,
+            f"The battery has strayed from its course {replans} times today. Check that it follows its "
+            "set-points, and its capacity and losses under [battery].",
+        )
+    if early := ledger.accounts.settlements(today, date.max):
+        yield Finding(
+            False,
+            f"{early[-1].day} is billed, but has not ended: the clock is wrong, or has been. "
+            "The bills are corrected when the day's readings come.",
+        )
+    recent = dates_between(max(ledger.days.first() or today, today - ONE_DAY * 31), today - ONE_DAY)
+    if missing := sorted(set(recent) - set(ledger.days.between(today - ONE_DAY * 31, today))):
+        yield Finding(
+            None,
+            f"The ledger lacks {count_of(len(missing), 'day')}, from {missing[0]}. A missed day is billed "
+            "when its readings come. After a restore, take those days from the homes' own statements.",
+        )

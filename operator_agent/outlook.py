@@ -28,6 +28,7 @@ class Outlook:
     usual_kwh: dict[str, list[float]]
     ratings_kw: dict[str, float]
     notes: list[str]
+    tariff_guessed: bool
 
     def agenda(self, settings: OperatorSettings, negotiation: int, first_slot: int) -> Agenda:
         return Agenda(
@@ -66,7 +67,8 @@ def look_ahead(
     members_load = np.array(list(usual.values())).reshape(-1, day.slot_count).sum(axis=0)
 
     history = ledger.meters.feeder_without_battery(day.start - (HISTORY_DAYS + 1) * 86_400, day.start)
-    if feeder_forecast := forecast_from_history(history, day, now):
+    feeder_forecast = forecast_from_history(history, day, now)
+    if feeder_forecast:
         feeder = np.array(feeder_forecast)
     else:
         feeder = members_load + settings.feeder.other_homes * typical_use
@@ -88,7 +90,9 @@ def look_ahead(
         battery=settings.battery.starting_at(_starting_level_kwh(settings, ledger, day, now)),
         grid=settings.feeder.limits,
     )
-    return Outlook(day, market, usual, {home: member.rating_kw for home, member in members.items()}, notes)
+    ratings = {home: member.rating_kw for home, member in members.items()}
+    is_guessed = settings.tariff.kind == "calibrated" and not feeder_forecast
+    return Outlook(day, market, usual, ratings, notes, is_guessed)
 
 
 def _starting_level_kwh(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> float:

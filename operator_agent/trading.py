@@ -18,12 +18,13 @@ from operator_agent.members import MembersFile
 from operator_agent.negotiation.events import Absence, Broadcast, Event, Outcome, Round
 from operator_agent.negotiation.shell import Floor
 from operator_agent.outlook import Outlook, look_ahead, missing_prices
-from operator_agent.schedule import days_to_trade, first_open_slot, is_last_call
+from operator_agent.schedule import LAST_CALL_SECONDS, days_to_trade, first_open_slot, is_last_call
 from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
 
 _AFTER_FAILURE_SECONDS = 60
+_PRICES_SECONDS = 10
 _MOST_RESTARTS = 3
 _SILENCES = {Absence.SILENT, Absence.FELL_SILENT}
 
@@ -106,10 +107,18 @@ class Trading:
             if self._clock.monotonic() < self._retry_at.get(candidate.date, -math.inf):
                 continue
             if is_last_call(candidate, now):
-                return candidate if link.is_up or out_of_patience else None
+                is_ready = link.is_up and not self._may_yet_hear_prices(candidate)
+                return candidate if is_ready or out_of_patience else None
             if link.is_up and not missing_prices(self._settings, self._ledger, candidate):
                 return candidate
         return None
+
+    def _may_yet_hear_prices(self, day: TradingDay) -> bool:
+        """Retained prices come a moment after the connection."""
+        is_new = self._clock.monotonic() - self._down_since < _PRICES_SECONDS
+        return bool(
+            is_new and self._settings.tariff.topic and missing_prices(self._settings, self._ledger, day)
+        )
 
     def _begin(self, day: TradingDay) -> None:
         now = self._clock.now()
@@ -156,7 +165,7 @@ class Trading:
         if silent and not outcome.contracts and not is_wanted_now:
             minutes = self._settings.market.retry_minutes
             log.warning("No home answered for %s. Trying again in %g minutes.", day.date, minutes)
-            self._retry_in(day, min(minutes * 60, day.start - self._clock.now() - 600))
+            self._retry_in(day, min(minutes * 60, day.start - LAST_CALL_SECONDS - self._clock.now()))
             return True
         return False
 

@@ -103,7 +103,9 @@ class Request(Payload):
 
     kind = "request"
     contract_days: list[date] = Field(default=[], max_length=MAX_REQUESTED_DAYS)
-    statements_after: Count | None = Field(None, description="The home holds every serial up to this one.")
+    statements_after: Count | None = Field(
+        None, description="The highest serial in an unbroken chain from 0."
+    )
 
 
 class MeteredSlot(BaseModel):
@@ -136,7 +138,8 @@ class Statement(Payload):
 
     kind = "statement"
     day: date
-    serial: Count = Field(ge=1, description="Counts this home's statements, with no gaps.")
+    serial: Count = Field(ge=1, description="Rises with each statement to this home.")
+    follows: Count = Field(description="The serial of the statement before this one. 0 for the first.")
     revision: Count = Field(ge=1, description="Above 1, this corrects the day's earlier statement.")
     start: Instant
     slot_minutes: SlotMinutes

@@ -7,14 +7,14 @@ from urllib.parse import urlsplit
 from pydantic import Field, field_validator, model_validator
 
 from common.forecast import HomeProfile
-from common.mqtt.broker import Address
+from common.mqtt.broker import is_loopback
 from common.settings import Section, SettingsPath
 
 ProviderName = Literal["forecast.solar", "solcast", "open-meteo"]
 
 
 def on_loopback(url: str) -> bool:
-    return Address(urlsplit(url).hostname or "", 0, tls=False).is_loopback
+    return is_loopback(urlsplit(url).hostname or "")
 
 
 class SolarSettings(Section):

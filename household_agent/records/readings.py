@@ -22,12 +22,12 @@ class ReadingBook:
         self._database, self._slot_seconds = database, slot_seconds
 
     def add(self, readings: Iterable[Reading], doubted_clock_origin: float | None) -> None:
-        """A slot's first reading stands, unless it was held."""
+        """A slot's first reading stands, unless it was held or refused."""
         state = "unsent" if doubted_clock_origin is None else "held"
         self._insert([*_row(reading), state, doubted_clock_origin] for reading in readings)
 
     def add_imported(self, readings: Iterable[Reading]) -> int:
-        """How many were new. What the home metered itself is never replaced."""
+        """How many were new. What the home metered and could report is never replaced."""
         with self._database.transaction():
             before = self._database.value("SELECT total_changes()")
             self._insert([*_row(reading), "imported", None] for reading in readings)
@@ -37,7 +37,8 @@ class ReadingBook:
         self._database.write_many(
             "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
             "(demand_kwh, pv_kwh, net_wh, state, clock_origin) = (excluded.demand_kwh, excluded.pv_kwh, "
-            "excluded.net_wh, excluded.state, excluded.clock_origin) WHERE state IN ('held', 'imported')",
+            "excluded.net_wh, excluded.state, excluded.clock_origin) "
+            "WHERE state IN ('held', 'imported', 'refused')",
             rows,
         )
 
@@ -48,8 +49,12 @@ class ReadingBook:
             [clock_origin, slack_seconds],
         )
 
-    def offer_imported(self, starts: Iterable[int]) -> None:
-        sql = "UPDATE readings SET state = 'unsent' WHERE start = ? AND state = 'imported'"
+    def retry_refused(self) -> None:
+        self._database.write("UPDATE readings SET state = 'unsent' WHERE state = 'refused'")
+
+    def offer(self, starts: Iterable[int]) -> None:
+        """The operator lacks these slots. Even a delivered one can be lost, to a restore from a backup."""
+        sql = "UPDATE readings SET state = 'unsent' WHERE start = ? AND state != 'held'"
         self._database.write_many(sql, ([start] for start in starts))
 
     def unsent(self) -> list[MeteredSlot]:

@@ -58,13 +58,14 @@ class TradeBook:
         saving = statement.baseline_millicents - statement.total_millicents
         row = [
             statement.serial,
+            statement.follows,
             str(statement.day),
-            statement.revision,
+            statement.shadow,
             saving,
             statement.model_dump_json(),
             mismatch,
         ]
-        self._database.write("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?)", row)
+        self._database.write("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
     def statement(self, serial: int) -> Statement | None:
         message = self._database.value("SELECT message FROM statements WHERE serial = ?", [serial])
@@ -75,25 +76,25 @@ class TradeBook:
 
     def statements(self, first: date, last: date) -> list[Statement]:
         """Every revision, in order."""
-        sql = "SELECT message FROM statements WHERE day BETWEEN ? AND ? ORDER BY day, revision"
+        sql = "SELECT message FROM statements WHERE day BETWEEN ? AND ? ORDER BY day, serial"
         return [
             Statement.model_validate_json(text)
             for (text,) in self._database.rows(sql, [str(first), str(last)])
         ]
 
     def unbroken_serial(self) -> int:
-        """Every statement up to this one is here."""
+        """Every statement up to this one is here. The chain forks where the ledger was restored."""
         sql = (
-            "SELECT min(serial) FROM (SELECT 0 AS serial UNION SELECT serial FROM statements) "
-            "WHERE serial + 1 NOT IN (SELECT serial FROM statements)"
+            "WITH RECURSIVE chain (link) AS (SELECT 0 UNION "
+            "SELECT serial FROM statements JOIN chain ON follows = link) SELECT max(link) FROM chain"
         )
         return int(self._database.value(sql))
 
     def saving_millicents(self) -> int | None:
-        """Over each day's latest statement."""
+        """Over each day's latest statement. Shadow days count only until there is a real one."""
         saving: int | None = self._database.value(
-            "SELECT sum(saving_millicents) "
-            "FROM (SELECT saving_millicents, max(revision) FROM statements GROUP BY day)"
+            "SELECT sum(saving_millicents) FROM (SELECT saving_millicents, shadow, max(serial) "
+            "FROM statements GROUP BY day) GROUP BY shadow ORDER BY shadow LIMIT 1"
         )
         return saving
 
@@ -102,7 +103,7 @@ class TradeBook:
             "SELECT 'The contract for ' || day || ' is disputed. ' || mismatch FROM verdicts "
             "WHERE day >= :since AND mismatch IS NOT NULL UNION ALL "
             "SELECT 'The statement for ' || day || ' is disputed. ' || mismatch FROM "
-            "(SELECT day, mismatch, max(revision) FROM statements WHERE day >= :since GROUP BY day) "
+            "(SELECT day, mismatch, max(serial) FROM statements WHERE day >= :since GROUP BY day) "
             "WHERE mismatch IS NOT NULL",
             {"since": str(since)},
         )

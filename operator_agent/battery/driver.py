@@ -10,6 +10,14 @@ class BatteryError(SunpoolError):
     """The battery cannot be reached, or does not take its set-point."""
 
 
+class AtLimitError(BatteryError):
+    """The battery took as much of its set-point as it can carry, which is `power_kw`."""
+
+    def __init__(self, sentence: str, power_kw: float) -> None:
+        super().__init__(sentence)
+        self.power_kw = power_kw
+
+
 @dataclass(frozen=True, slots=True)
 class BatteryState:
     level_kwh: float

@@ -4,14 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from common.mqtt.broker import Address
+from common.mqtt.broker import is_loopback
 from common.settings import Section, SettingsPath
 
 DEFAULT_PORT = 8470
-
-
-def is_loopback(host: str) -> bool:
-    return Address(host, 0, tls=False).is_loopback
 
 
 def _bare(host: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from common.clock import Clock
 from common.days import TradingDay
 from common.service import Troubles
-from operator_agent.battery.driver import BatteryState, Driver
+from operator_agent.battery.driver import AtLimitError, BatteryState, Driver
 from operator_agent.dispatch.flow_log import FlowLog
 from operator_agent.dispatch.replan import replan
 from operator_agent.ledger import Ledger
@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 # Of the capacity. Many batteries report whole percents.
 DRIFT_SHARE = 0.02
+_ASTRAY_SECONDS = 300
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Dispatcher:
         )
         self._compared_slot: int | None = None
         self._accepted_kw = 0.0
+        self._astray_since: float | None = None
         self.decision = Decision(idle_reason="The daemon is starting.")
 
     def step(self) -> None:
@@ -52,10 +54,15 @@ class Dispatcher:
         with self._troubles.during("dispatch"):
             state = self._driver.read(now)
             self._flows.observe(now, state, self._accepted_kw)
+            self._troubles.note("the battery's power", self._disobedience(state))
             decision = self._decide(now, state)
         self.decision, self._accepted_kw = decision, 0.0
         with self._troubles.during("commanding the battery"):
-            self._driver.command(decision.power_kw, now)
+            try:
+                self._driver.command(decision.power_kw, now)
+            except AtLimitError as error:
+                self._accepted_kw = error.power_kw
+                raise
             self._accepted_kw = decision.power_kw
         with self._troubles.during("recording the battery"):
             self._flows.save_if_due(now)
@@ -67,6 +74,21 @@ class Dispatcher:
             self._flows.observe(now, None, self._accepted_kw)
             self._flows.save()
 
+    def _disobedience(self, state: BatteryState | None) -> str | None:
+        """A tripped battery can go on taking set-points, and move nothing."""
+        slack_kw = max(0.25 * abs(self._accepted_kw), 0.05 * self._settings.battery.max_power_kw)
+        if state is None or state.power_kw is None or abs(state.power_kw - self._accepted_kw) <= slack_kw:
+            self._astray_since = None
+            return None
+        if self._astray_since is None:
+            self._astray_since = self._clock.monotonic()
+        if self._clock.monotonic() - self._astray_since < _ASTRAY_SECONDS:
+            return None
+        return (
+            "The battery's measured power has missed its set-point for minutes. "
+            "Check that it has not tripped, and that it reports charging as positive."
+        )
+
     def _decide(self, now: float, state: BatteryState | None) -> Decision:
         if state is None:
             return Decision(idle_reason="The battery's charge level is stale.")
@@ -77,6 +99,8 @@ class Dispatcher:
             return Decision(level, idle_reason="There is no plan for this slot.")
         if course.shadow and not self._settings.is_shadow:
             return Decision(level, idle_reason="Today was traded in shadow mode, for a simulated battery.")
+        if self._ledger.meters.has_battery_slot(day.slot_starts[slot] + day.slot_seconds):
+            return Decision(level, idle_reason="The clock has gone back, and this slot was driven already.")
         if self._compared_slot != day.slot_starts[slot]:
             course = self._corrected(day, course, now, level)
             self._compared_slot = day.slot_starts[slot]

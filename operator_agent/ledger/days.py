@@ -58,6 +58,10 @@ class DayBook:
         day = self._database.value("SELECT min(day) FROM days")
         return date.fromisoformat(day) if day else None
 
+    def between(self, first: date, last: date) -> list[date]:
+        sql = "SELECT day FROM days WHERE day BETWEEN ? AND ? ORDER BY day"
+        return [date.fromisoformat(day) for (day,) in self._database.rows(sql, [str(first), str(last)])]
+
     def get(self, day: date) -> TradedDay | None:
         record = self._database.value("SELECT record FROM days WHERE day = ?", [str(day)])
         return TradedDay.model_validate_json(record) if record else None
@@ -112,6 +116,9 @@ class DayBook:
         self._database.write(
             "INSERT INTO replans (day, record) VALUES (?, ?)", [str(day), course.model_dump_json()]
         )
+
+    def replan_count(self, day: date) -> int:
+        return int(self._database.value("SELECT count(*) FROM replans WHERE day = ?", [str(day)]))
 
     def course(self, day: date) -> Course | None:
         """The latest."""

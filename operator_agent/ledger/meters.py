@@ -83,6 +83,9 @@ class MeterBook:
             [start, simulated, flow_kwh, level_kwh],
         )
 
+    def has_battery_slot(self, start: int) -> bool:
+        return bool(self._database.value("SELECT 1 FROM battery_slots WHERE start = ?", [start]))
+
     def battery_flows(self, day: TradingDay, simulated: bool) -> list[float]:
         """Zero where the daemon was not running: set-points expire, so the battery stood idle."""
         sql = "SELECT start, flow_kwh FROM battery_slots WHERE start >= ? AND start < ? AND simulated = ?"

@@ -20,6 +20,8 @@ class TradedDay(Record):
     initial_kwh: float
     price_slope: list[float]
     price_base: list[float]
+    # Calibrated to a typical load. At the feeder's real load it could give any price at all.
+    tariff_guessed: bool
     plan: Plan  # without its homes, which are the day's places
     rounds: list[Round]
     notes: list[str]  # where the inputs fell back on something cruder

@@ -15,9 +15,11 @@ import math
 import numpy as np
 
 from common.billing import millicents
+from common.errors import InputError
 from common.game import TRADE_TOLERANCE_KWH
 from common.market_model import Model
 from common.protocol.messages import Answer, Contract, Offer
+from common.protocol.quantities import MAX_KWH, MAX_PRICE
 from operator_agent.market.clearing import Agreed, Clearing, clear, draw_up, require_supported
 from operator_agent.market.day import MarketDay, Vector
 from operator_agent.market.plan import Plan
@@ -154,6 +156,11 @@ class Negotiation:
 
     def _make_offer(self, battery_price: Vector, battery_grid_kwh: Vector) -> Offer:
         agenda = self.agenda
+        if np.abs(battery_price).max() > MAX_PRICE or np.abs(battery_grid_kwh).max() > MAX_KWH:
+            raise InputError(
+                f"The plan needs a price beyond {MAX_PRICE:,} cents, or a flow beyond {MAX_KWH:,} kWh. "
+                "Check the units of the battery's levels and of the tariff, and give max_power_kw."
+            )
         return Offer(
             day=agenda.day,
             negotiation=agenda.negotiation,

@@ -7,10 +7,10 @@ from common.clock import Clock
 from common.mqtt.message import Message
 from common.protocol.codec import to_home
 from common.protocol.messages import Statement
-from operator_agent.commitment import commit_day
+from operator_agent.commitment import commit_missed_day
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import Settlement, TradedDay
-from operator_agent.members import MembersFile
+from operator_agent.members import Member
 from operator_agent.outlook import look_ahead
 from operator_agent.schedule import SETTLE_AFTER_SECONDS, first_open_day
 from operator_agent.settings import OperatorSettings
@@ -20,10 +20,8 @@ log = logging.getLogger(__name__)
 
 
 class Bookkeeper:
-    def __init__(
-        self, settings: OperatorSettings, ledger: Ledger, members: MembersFile, clock: Clock
-    ) -> None:
-        self._settings, self._ledger, self._members, self._clock = settings, ledger, members, clock
+    def __init__(self, settings: OperatorSettings, ledger: Ledger, clock: Clock) -> None:
+        self._settings, self._ledger, self._clock = settings, ledger, clock
 
     def days_due(self) -> list[date]:
         now, accounts = self._clock.now(), self._ledger.accounts
@@ -44,24 +42,25 @@ class Bookkeeper:
 
     def _enter_missed(self, day: date) -> TradedDay | None:
         """Only readings bring a missed day here, so a clock that runs ahead cannot write off days to come."""
-        first = self._ledger.days.first()
-        if first is None or day < first:
+        days, trading_day = self._ledger.days, self._settings.calendar.day(day)
+        earlier = days.between(date.min, day)
+        if not earlier or (last := days.get(earlier[-1])) is None:
             return None
         log.warning("%s was never traded. It is billed at the grid's price.", day)
-        trading_day = self._settings.calendar.day(day)
-        outlook = look_ahead(
-            self._settings, self._ledger, self._members.homes, trading_day, trading_day.start
-        )
-        commit_day(self._settings, self._ledger, outlook, None, self._clock.now())
-        return self._ledger.days.get(day)
+        # The members and the mode as they last were before the day, whatever they have become since.
+        members = dict.fromkeys(days.absences(last.day), Member())
+        outlook = look_ahead(self._settings, self._ledger, members, trading_day, trading_day.start)
+        commit_missed_day(self._settings, self._ledger, outlook, last.shadow, self._clock.now())
+        return days.get(day)
 
     def _settle(self, traded: TradedDay) -> dict[str, Statement]:
         ledger, day = self._ledger, self._settings.calendar.day(traded.day)
         feeder = ledger.meters.feeder_without_battery(day.start, day.end)
+        is_metered = (self._settings.feeder.is_metered or feeder.values) and not traded.tariff_guessed
         measured = Measurements(
             ledger.meters.readings(day.date),
             ledger.meters.battery_flows(day, traded.shadow),
-            feeder.on(day) if self._settings.feeder.is_metered or feeder.values else None,
+            feeder.on(day) if is_metered else None,
         )
         # On the community's first day, the hours before trading began are nobody's to bill.
         first_slot = traded.first_slot if traded.day == ledger.days.first() else 0
@@ -91,10 +90,16 @@ class Bookkeeper:
         changed = {}
         for home, draft in drafts.items():
             last = latest.get(home)
-            if last is None or last.model_copy(update={"serial": 1, "revision": 1}) != draft:
-                serial = self._ledger.accounts.last_serial(home) + 1
+            if last is None or last.model_copy(update={"serial": 1, "follows": 0, "revision": 1}) != draft:
+                follows = self._ledger.accounts.last_serial(home)
+                # Serials follow the clock, so that none is used twice after a restore from a backup.
+                serial = max(follows + 1, int(self._clock.now()))
                 changed[home] = draft.model_copy(
-                    update={"serial": serial, "revision": last.revision + 1 if last else 1}
+                    update={
+                        "serial": serial,
+                        "follows": follows,
+                        "revision": last.revision + 1 if last else 1,
+                    }
                 )
         return changed
 

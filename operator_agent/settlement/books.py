@@ -22,7 +22,7 @@ _PRICE_DECIMALS = 6
 class Measurements:
     readings: Mapping[str, DayReadings]
     battery_flow_kwh: list[float]
-    # Without the battery, NaN where missing. None if the feeder has no meter.
+    # Without the battery, NaN where missing. None if the price does not go by the feeder's meter.
     feeder_kwh: list[float] | None
 
 
@@ -34,7 +34,7 @@ def draw_up_books(
     first_slot: int,
     now: float,
 ) -> tuple[Settlement, dict[str, Statement]]:
-    """Bills the slots from `first_slot` on. Revisions and serials are left at 1, for the caller to number."""
+    """Bills the slots from `first_slot` on. The caller numbers the revisions and serials."""
     billed, shape = slice(first_slot, None), (len(places), day.slot_count)
     unread = [None] * day.slot_count
     expected = np.array([place.expected_kwh for place in places.values()]).reshape(shape)
@@ -63,6 +63,7 @@ def draw_up_books(
         statements[home] = Statement(
             day=day.date,
             serial=1,
+            follows=0,
             revision=1,
             start=day.slot_starts[first_slot],
             slot_minutes=traded.plan.slot_minutes,

@@ -75,7 +75,14 @@ def statement(agreed, net_wh, **changes):
     prices = {"grid_price": [20.0, 21.0], "baseline_price": [25.0, 25.0]}
     amounts = bill(agreed, net_wh, **prices)
     fields = {**LAST_HOUR, **prices, **vars(amounts), "total_millicents": amounts.total_millicents}
-    fields |= {"serial": 1, "revision": 1, "slot_minutes": 30, "net_wh": net_wh, "estimated_slots": []}
+    fields |= {
+        "serial": 1,
+        "follows": 0,
+        "revision": 1,
+        "slot_minutes": 30,
+        "net_wh": net_wh,
+        "estimated_slots": [],
+    }
     return Statement(**fields | changes, price_estimated=False, shadow=False)
 
 
@@ -93,6 +100,8 @@ def test_a_pi_that_boots_in_the_past_files_nothing_under_the_wrong_date(start):
         (at(DAY, 10, 30), 1000),
     ]
     assert peer.daemon.records.readings.history(0, 2**40)[0].start == at(DAY, 10)
+    findings = assess_home(peer.settings, peer.daemon.records, peer.clock.now())
+    assert any("readings are held back" in finding.sentence for finding in findings)
 
 
 def test_readings_wait_out_an_outage_and_a_restart_and_stop_once_acknowledged(start):

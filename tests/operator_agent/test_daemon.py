@@ -98,8 +98,40 @@ def test_restarts_and_clock_jumps_repeat_nothing_and_write_nothing_off(start):
     peer = start(at(DAY, 14))
     for instant in (at(DAY, 9), 0, at(DAY + ONE_DAY * 9, 9), at(DAY + ONE_DAY, 12)):
         peer.clock.jump_to(instant)
-        assert ("clock is earlier" in wrongs(peer)) == (instant == 0)
+        assert "This computer's clock" in wrongs(peer)
+        peer.clock.advance(600)
+        assert ("This computer's clock" in wrongs(peer)) == (instant == 0)
     assert negotiated(peer) == [DAY, DAY + ONE_DAY, DAY + ONE_DAY * 9, DAY + ONE_DAY * 2]
+    assert "is billed, but has not ended" in wrongs(peer)
+
+
+def test_a_clock_that_is_wrong_for_a_moment_trades_and_bills_nothing(start):
+    review(peer := start(at(DAY, 13)))
+    peer.clock.jump_to(at(DAY + ONE_DAY * 4, 13))
+    assert "has jumped" in wrongs(peer)
+    peer.clock.jump_to(at(DAY, 13))
+    assert "clock" not in wrongs(peer)
+    assert negotiated(peer) == [DAY, DAY + ONE_DAY] and not peer.ledger.accounts.settlement(DAY)
+
+
+def test_a_clock_behind_the_ledger_trades_nothing(start):
+    review(start(at(DAY, 9)))
+    peer = start(at(DAY - ONE_DAY * 3, 9))
+    assert "earlier than the ledger" in wrongs(peer) and negotiated(peer) == [DAY]
+
+
+def test_a_clock_set_back_does_not_drive_a_slot_twice(start):
+    review(peer := start(at(DAY, 17), "feeder.other_homes = 40\ndispatch.setpoint_seconds = 7200\n"))
+
+    def flows_after_driving():
+        for _ in range(5):
+            peer.daemon.station.step()
+            peer.clock.advance(1800)
+        return peer.ledger.meters.battery_flows(SYDNEY.day(DAY), True)[34:37]
+
+    flows = flows_after_driving()
+    peer.clock.jump_to(at(DAY, 17))
+    assert any(flows) and flows_after_driving() == flows
 
 
 def sit_out_a_round(peer):
@@ -120,6 +152,28 @@ def test_a_day_that_nobody_answers_is_tried_again_until_the_last_call(start):
     sit_out_a_round(peer)
     assert negotiated(peer) == [DAY, *[DAY + ONE_DAY] * 3]
     assert peer.ledger.days.absences(DAY + ONE_DAY) == {"ash": "silent"}
+
+
+def test_a_long_wait_between_tries_does_not_pass_the_last_call(start):
+    peer = start(at(DAY, 22), "market.retry_minutes = 240\n", homes=["ash"])
+    sit_out_a_round(peer)
+    sit_out_a_round(peer)
+    peer.clock.advance(at(DAY, 23) - peer.clock.now())
+    sit_out_a_round(peer)
+    assert peer.ledger.days.has(DAY + ONE_DAY)
+
+
+def test_a_missed_day_has_the_members_and_the_mode_from_before_it(start):
+    sit_out_a_round(start(at(DAY, 9), homes=["ash", "gone"]))
+    peer = start(at(DAY + ONE_DAY * 2, 9), 'dispatch.mode = "mqtt"\n', homes=["ash", "new"])
+    sit_out_a_round(peer)
+    findings = assess(peer.daemon.settings, peer.ledger, peer.clock.now(), True)
+    assert any(f"lacks 1 day, from {DAY + ONE_DAY}" in finding.sentence for finding in findings)
+    report(peer, (at(DAY + ONE_DAY), 500))
+    peer.payload("receipt")
+    review(peer)
+    billed = peer.ledger.accounts.statements(DAY + ONE_DAY, DAY + ONE_DAY)
+    assert [(home, statement.shadow) for home, statement in billed] == [("ash", True), ("gone", True)]
 
 
 def test_a_missed_day_is_billed_at_the_grids_price_when_its_readings_come(start):
@@ -215,6 +269,9 @@ def test_the_ledger_itself_refuses_to_change_a_contract(start):
 def test_day_ahead_prices_are_waited_for_and_resampled(start):
     tariff = 'tariff = { kind = "day-ahead", topic = "prices", slope = 0.5, markup = 10 }\n'
     peer, tomorrow = start(at(DAY, 12, 30), tariff), SYDNEY.day(DAY + ONE_DAY)
+    review(peer)
+    assert not peer.ledger.days.has(DAY), "retained prices may be on their way"
+    peer.clock.advance(10)
     assert "prices are missing for 48 slots" in wrongs(peer)
     assert "took the time-of-use bands" in peer.ledger.days.get(DAY).notes[0]
     peer.send(Message("prices", b"nonsense"))
@@ -271,6 +328,17 @@ def test_an_mqtt_battery_is_idle_without_a_plan_with_a_stale_level_and_at_shutdo
     peer.until(lambda: setpoint_kw(peer) < -1)
     peer.daemon.station.stop()
     peer.until(lambda: setpoint_kw(peer) == 0)
+
+
+def test_a_battery_that_takes_set_points_and_moves_nothing_is_reported(start):
+    review(peer := start(at(DAY, 9), 'dispatch.mode = "mqtt"\nfeeder.other_homes = 200\n'))
+    station = peer.daemon.station
+    while peer.clock.now() < at(DAY, 21):
+        state = {"level_kwh": 40, "power_kw": 0, "setpoint_kw": station.dispatcher.decision.power_kw}
+        station.hear(Message("sunpool/street/site/battery/state", json.dumps(state).encode()))
+        station.step()
+        peer.clock.advance(900)
+    assert "has missed its set-point" in wrongs(peer) and "strayed from its course" in wrongs(peer)
 
 
 def test_a_real_battery_does_not_follow_a_plan_made_in_shadow_mode(start):

@@ -91,8 +91,7 @@ class Street:
                     meters.add_battery_flow(start, course.shadow, flow, level)
 
     def settle(self, date):
-        members = MembersFile(self.settings.members_file)
-        Bookkeeper(self.settings, self.ledger, members, self.clock).settle(date)
+        Bookkeeper(self.settings, self.ledger, self.clock).settle(date)
 
     def report(self, **fields):
         """What a running daemon would post."""

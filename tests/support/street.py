@@ -44,7 +44,8 @@ def disagreements(ledger, name, records):
     billed = [statement for _, statement in ledger.accounts.statements(date.min, date.max, name)]
     if billed != records.trades.statements(date.min, date.max):
         found.append("the statements")
-    if sorted(statement.serial for statement in billed) != list(range(1, len(billed) + 1)):
+    chain = sorted((statement.follows, statement.serial) for statement in billed)
+    if [follows for follows, _ in chain] != [0, *(serial for _, serial in chain)][:-1]:
         found.append("the serials")
     metered = records.readings.metered_wh(0, 2**40)
     for day in {SYDNEY.day_at(start) for start in metered}:

@@ -89,7 +89,7 @@ def test_a_day_that_is_over_cannot_be_traded(tmp_path):
 
 def test_both_sides_print_the_same_statements(mosquitto, tmp_path):
     day = date(2025, 6, 10)
-    sizes = {"home_count": 4, "member_count": 2, "history_days": 0}
+    sizes = {"home_count": 4, "member_count": 2, "history_days": 3}
     with simulate(
         Scenario(BrokerSettings(url=mosquitto.url), tmp_path, at(day, 20), community="street", **sizes)
     ) as run:

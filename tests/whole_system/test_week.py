@@ -1,6 +1,7 @@
 """Both daemons on Mosquitto, on a fast clock: meter messages in, statements out."""
 
 import shutil
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -12,6 +13,7 @@ from common.mqtt.broker import BrokerSettings
 from common.readings import ReadOptions
 from household_agent.history_import import import_history
 from operator_agent.health import assess
+from operator_agent.members import Member
 from sunpool.demo.simulation import Scenario, simulate
 from tests.support.street import SYDNEY, assert_books_balance, at, disagreements
 from tests.support.sunspec_server import SunSpecServer
@@ -50,7 +52,10 @@ def test_a_week_with_a_clock_change(mosquitto, tmp_path, change, slots, model):
             flow_kwh = ledger.meters.battery_flows(SYDNEY.day(day), True)
             assert flow_kwh == pytest.approx(traded.plan.battery_flow_kwh, abs=0.02)
             load = net_kwh.sum(axis=0) + flow_kwh
-            price = traded.price_slope * load + traded.price_base
+            # A tariff that was calibrated to a typical load is never applied to the feeder's real one.
+            assert traded.tariff_guessed == bool(traded.notes)
+            assert (books.load_kwh == pytest.approx(load, abs=1e-5)) != traded.tariff_guessed
+            price = np.multiply(traded.price_slope, books.load_kwh) + traded.price_base
             assert books.grid_price == pytest.approx(price, abs=1e-5)
             assert books.grid_millicents / 1000 == pytest.approx(
                 price @ (load - net_kwh[3:].sum(axis=0)), abs=0.01
@@ -154,3 +159,45 @@ def test_a_start_just_before_midnight_is_no_fault(mosquitto, tmp_path):
     with simulate(scenario(mosquitto, tmp_path, at(date(2025, 6, 10), 23, 30))) as run:
         findings = assess(run.operator.settings, run.operator.ledger, run.clock.now(), is_running=True)
     assert [finding.ok for finding in findings if finding.sentence.startswith("To")][:2] == [None, True]
+
+
+def test_after_the_ledger_is_restored_a_home_gets_new_statements_and_sends_what_was_lost(mosquitto, tmp_path):
+    day, backup = date(2025, 6, 10), tmp_path / "backup.sqlite"
+    with simulate(scenario(mosquitto, tmp_path, at(day, 20))) as run:
+        run.advance_to(at(day, 22))
+        run.operator.ledger.database.back_up(backup)
+        run.advance_to(at(day + ONE_DAY, 2))
+        (original,) = run.homes["home-01"].records.trades.statements(day, day)
+    shutil.rmtree(tmp_path / "data")
+    (tmp_path / "data").mkdir()
+    backup.rename(tmp_path / "data/ledger.sqlite")
+    with simulate(scenario(mosquitto, tmp_path, at(day + ONE_DAY, 2, 30))) as run:
+        trades = run.homes["home-01"].records.trades
+        assert "had already billed this day" in trades.mismatches(day)[0]
+        run.advance_to(at(day + ONE_DAY, 5))
+        billed = [statement for _, statement in run.operator.ledger.accounts.statements(day, day, "home-01")]
+        assert trades.statements(day, day) == [original, *billed] and trades.mismatches(day) == []
+        assert billed[0].estimated_slots and billed[-1].net_wh == original.net_wh
+
+
+def test_readings_refused_for_a_wrong_rating_are_taken_once_it_is_mended(mosquitto, tmp_path):
+    day = date(2025, 6, 10)
+    with simulate(
+        replace(scenario(mosquitto, tmp_path, at(day, 18)), members={"home-01": Member(rating_kw=0.01)})
+    ) as run:
+        run.advance_to(at(day, 20))
+        assert run.homes["home-01"].records.readings.count("refused") > 0
+    with simulate(scenario(mosquitto, tmp_path, at(day, 20))) as run:
+        assert None not in run.operator.ledger.meters.readings(day)["home-01"][36:40]
+
+
+def test_an_inverter_at_its_limit_is_booked_at_that_limit(mosquitto, tmp_path):
+    day = date(2025, 6, 10)
+    clock = ManualClock(at(day, 17))
+    with SunSpecServer(clock, models=(124,), capacity_kwh=20, level_kwh=20, max_power_kw=0.5) as inverter:
+        dispatch = {"mode": "sunspec", "host": "127.0.0.1", "port": inverter.port, "setpoint_seconds": 7200}
+        with simulate(scenario(mosquitto, tmp_path, clock.now(), dispatch=dispatch), clock) as run:
+            run.advance_to(at(day, 21))
+            assert "at its limit" in " ".join(run.operator.troubles.sentences)
+            booked_kwh = sum(run.operator.ledger.meters.battery_flows(SYDNEY.day(day), False))
+            assert booked_kwh == pytest.approx(inverter.state()[0] - 20, abs=0.05) and booked_kwh < -1

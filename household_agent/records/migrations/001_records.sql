@@ -18,10 +18,12 @@ CREATE INDEX readings_by_state ON readings (state, start);
 
 CREATE TABLE statements (
     serial INTEGER PRIMARY KEY,
+    follows INTEGER NOT NULL,
     day TEXT NOT NULL,
-    revision INTEGER NOT NULL,
+    shadow INTEGER NOT NULL,
     saving_millicents INTEGER NOT NULL,
     message TEXT NOT NULL,
     mismatch TEXT
 ) STRICT;
-CREATE INDEX statements_by_day ON statements (day, revision);
+CREATE INDEX statements_by_day ON statements (day, serial);
+CREATE INDEX statements_by_follows ON statements (follows);

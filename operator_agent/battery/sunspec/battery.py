@@ -1,11 +1,12 @@
 """A battery behind a SunSpec inverter: models 704 with 713, or else 124; 701 for measured power."""
 
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
-from operator_agent.battery.driver import BatteryError, BatteryState
+from operator_agent.battery.driver import AtLimitError, BatteryError, BatteryState
 from operator_agent.battery.setpoint import Setpoint, require_finite
 from operator_agent.battery.settings import DispatchSettings
 from operator_agent.battery.sunspec import points
@@ -73,9 +74,10 @@ class SunSpecBattery:
             self._written = Setpoint(power_kw, now, self._settings.setpoint_seconds)
             self._written_on_connection = self._device.connections
         if abs(power_kw) > control.limit_kw * 1.001:
-            raise BatteryError(
+            raise AtLimitError(
                 f"{self._device.name} is running at its limit of {control.limit_kw:g} kW, "
-                f"short of the {abs(power_kw):g} kW wanted. Lower max_power_kw."
+                f"short of the {abs(power_kw):g} kW wanted. Lower max_power_kw.",
+                math.copysign(control.limit_kw, power_kw),
             )
 
     def close(self, now: float) -> None:

@@ -164,3 +164,10 @@ def test_a_calibrated_tariff_has_the_range_and_mean_of_its_reference():
     price = np.multiply(tariff.slopes(minutes), load) + tariff.price_base
     assert (np.ptp(price), price.mean()) == pytest.approx((20, 22.5))
     assert tariff.slopes([960])[0] == pytest.approx(1.5 * tariff.slopes([1380])[0])
+
+
+def test_a_plan_too_vast_for_a_message_is_refused_plainly():
+    case = generated_case(1, homes=2, losses="net")
+    vast = {"capacity_kwh": 1e7, "initial_kwh": 0, "reserve_kwh": 1e7, "final_kwh": 1e7, "max_power_kw": None}
+    with pytest.raises(InputError, match="Check the units"):
+        plan_for(case.model_copy(update={"battery": case.battery.model_copy(update=vast)}))

@@ -1,0 +1,48 @@
+"""Whether the server's clock can be acted on. A day that is traded or billed cannot be taken back."""
+
+from datetime import UTC, datetime
+
+from common.clock import EARLIEST_PLAUSIBLE, Clock, is_kept_by_time_server
+from common.database import Database
+
+_JUMP_SECONDS = 3600
+_PROBATION_SECONDS = 600
+
+
+class ClockGuard:
+    def __init__(self, clock: Clock, database: Database) -> None:
+        self._clock, self._database = clock, database
+        # Wall time less monotonic time holds still until the clock is set.
+        self._trusted_origin = self._origin = clock.now() - clock.monotonic()
+        self._jumped_at = clock.monotonic()
+
+    def doubt(self) -> str | None:
+        """Why nothing should be traded or billed now."""
+        now = self._clock.now()
+        if now < EARLIEST_PLAUSIBLE:
+            return "This computer's clock is years behind. Nothing is traded or billed until it is set."
+        if self._has_just_jumped(now):
+            return (
+                "This computer's clock has jumped. In case it is wrong, nothing is traded or billed "
+                f"for {_PROBATION_SECONDS // 60} minutes."
+            )
+        if (begun_at := self._database.fact("begun_at")) is None:
+            self._database.set_fact("begun_at", str(now))
+        elif now < float(begun_at) - 86_400:
+            return (
+                f"This computer's clock is earlier than the ledger, which began on "
+                f"{datetime.fromtimestamp(float(begun_at), UTC):%Y-%m-%d}, so nothing is traded or billed. "
+                "Set the clock. If it is right now and was wrong then, move the data folder aside."
+            )
+        return None
+
+    def _has_just_jumped(self, now: float) -> bool:
+        elapsed = self._clock.monotonic()
+        if abs(now - elapsed - self._origin) > _JUMP_SECONDS:
+            self._origin, self._jumped_at = now - elapsed, elapsed
+        if abs(self._origin - self._trusted_origin) <= _JUMP_SECONDS:
+            return False
+        if elapsed - self._jumped_at < _PROBATION_SECONDS and not is_kept_by_time_server(now):
+            return True
+        self._trusted_origin = self._origin
+        return False
