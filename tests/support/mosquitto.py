@@ -27,7 +27,11 @@ class Mosquitto:
     def start(self):
         with self.log.open("ab") as log:
             self.process = subprocess.Popen([program("mosquitto"), "-c", self.config], stdout=log, stderr=log)
-        wait_until(lambda: self.process.poll() is not None or is_listening(self.port), "Mosquitto")
+        try:
+            wait_until(lambda: self.process.poll() is not None or is_listening(self.port), "Mosquitto")
+        except BaseException:
+            self.kill()
+            raise
         assert self.process.poll() is None, self.log.read_text()
 
     def reload(self):
