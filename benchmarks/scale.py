@@ -28,7 +28,6 @@ from sunpool.demo.swarm import Swarm
 from tests.support.mosquitto import Mosquitto
 
 TOPICS = Topics("scale")
-REPEATS = 5
 PATIENCE_SECONDS = 120
 
 
@@ -89,7 +88,8 @@ def measure(url: str, folder: Path, names: list[str], homes: Connection, report:
         for _ in range(10 * PATIENCE_SECONDS):
             if not operator.inbox.link.is_up:
                 operator.step(0.1, scheduled=False)
-        for day in (today + ONE_DAY * (2 + repeat) for repeat in range(REPEATS)):
+        # A small community's day is over so soon that five would measure mostly noise.
+        for day in (today + ONE_DAY * (2 + repeat) for repeat in range(max(5, 2000 // count))):
             homes.send(b"")
             homes.recv()
             operator.ledger.noticeboard.request(day)

@@ -26,6 +26,7 @@ from common.protocol.messages import (
     Statement,
 )
 from common.service import Every, Troubles, on_stop_signal, tell_systemd
+from common.waiting import next_within
 from household_agent.dealings import Dealings
 from household_agent.forecast import HomeForecaster
 from household_agent.health import meter_findings
@@ -128,7 +129,7 @@ class Home:
     def step(self, wait_seconds: float) -> bool:
         """Handles one piece of mail, and what is due. False if no mail came."""
         try:
-            mail = self._mail.get(timeout=wait_seconds)
+            mail = next_within(wait_seconds, self._mail)
         except queue.Empty:
             mail = None
         if self.reporter.mind_the_clock():

@@ -18,6 +18,7 @@ from common.mqtt.network import Network
 from common.protocol.codec import ProtocolError, decode
 from common.protocol.messages import FROM_HOMES, Payload
 from common.protocol.topics import Topics
+from common.waiting import next_within
 
 log = logging.getLogger(__name__)
 
@@ -84,7 +85,7 @@ class Inbox:
         self._unmute()
         mail: list[Mail] = []
         try:
-            mail.append(self._queue.get(timeout=max(wait_seconds, 0)))
+            mail.append(next_within(wait_seconds, self._queue))
             while len(mail) < most:
                 mail.append(self._queue.get_nowait())
         except queue.Empty:

@@ -13,6 +13,7 @@ from common.mqtt.broker import BrokerSettings, explain_failure
 from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
+from common.waiting import next_within
 
 RENEW_WITHIN_DAYS = 30
 _PATIENCE_SECONDS = 25
@@ -28,7 +29,7 @@ class Visit:
         self.link.open()
         with contextlib.suppress(queue.Empty):
             for _ in broker.addresses:
-                if isinstance(self._states.get(timeout=_PATIENCE_SECONDS), LinkUp):
+                if isinstance(next_within(_PATIENCE_SECONDS, self._states), LinkUp):
                     break
 
     def _deliver(self, event: LinkEvent) -> None:
@@ -50,7 +51,7 @@ class Visit:
         deadline = time.monotonic() + seconds
         with contextlib.suppress(queue.Empty):
             while self.link.is_up and (left := deadline - time.monotonic()) > 0:
-                yield self._heard.get(timeout=left)
+                yield next_within(left, self._heard)
 
 
 @contextlib.contextmanager
