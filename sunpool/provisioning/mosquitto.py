@@ -15,6 +15,7 @@ from sunpool.provisioning.layout import CommunityFolder
 
 _TOPIC_AND_HEADER_BYTES = 1024
 _RELOAD_SECONDS = 60
+_DISCONNECT_PACKET = b"\xe0\x00"
 _LISTENER = re.compile(r"^listener +(?P<port>\d+) *(?P<interface>\S*)", re.MULTILINE)
 
 
@@ -56,13 +57,19 @@ def reload_broker(folder: CommunityFolder) -> bool:
 
 
 def _wait_until_it_answers(folder: CommunityFolder) -> None:
-    """Mosquitto has one thread, so a TLS handshake ends only after the reload has, however it ends."""
+    """Mosquitto has one thread, and reloads at the end of a turn of its loop.
+
+    It may finish a handshake before that, but it reads a new client's first packet only in a later turn.
+    """
     with contextlib.suppress(OSError):
         if listener := _LISTENER.search(folder.mosquitto_file.read_text(errors="replace")):
             place = listener["interface"] or "127.0.0.1", int(listener["port"])
-            context = ssl.create_default_context(cafile=folder.ca_file)
-            with socket.create_connection(place, _RELOAD_SECONDS) as plain:
-                context.wrap_socket(plain, server_hostname="localhost").close()
+            # Nothing is told or believed here, and an expired certificate must not cut the wait short.
+            context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+            context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+            with context.wrap_socket(socket.create_connection(place, _RELOAD_SECONDS)) as connection:
+                connection.sendall(_DISCONNECT_PACKET)
+                connection.recv(1)
 
 
 def _runs_on(process: Path, settings_file: Path) -> bool:
