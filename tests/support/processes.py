@@ -1,5 +1,7 @@
 """Running programs, and waiting for what they do."""
 
+import contextlib
+import itertools
 import os
 import shutil
 import socket
@@ -10,6 +12,9 @@ import time
 import pytest
 
 SUNPOOL = [sys.executable, "-m", "sunpool"]
+_PORTS_PER_WORKER = 2000
+# Two runs side by side start far apart.
+_TURNS = itertools.count(os.getpid() * 617)
 
 
 def sunpool(*arguments, **options):
@@ -27,9 +32,14 @@ def program(name):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """From this worker's own block, below the ports that the kernel may give to any client meanwhile."""
+    block = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % 10
+    for _ in range(_PORTS_PER_WORKER):
+        port = 10_000 + block * _PORTS_PER_WORKER + next(_TURNS) % _PORTS_PER_WORKER
+        with socket.socket() as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise OSError("no port is free")
 
 
 def is_listening(port):

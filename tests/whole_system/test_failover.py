@@ -41,6 +41,7 @@ def three_nats_nodes(folders, stack):
         )
         stack.callback(nodes[-1].kill)
     wait_until(lambda: any("metadata leader" in log.read_text() for log in folder.glob("*.log")), "a leader")
+    assert [node.poll() for node in nodes] == [None] * 3, f"see the logs in {folder}"
     return [f"mqtt://127.0.0.1:{port}" for port in ports], nodes[0]
 
 
