@@ -83,8 +83,11 @@ def certificate_findings(broker: BrokerSettings, now: float) -> Iterator[Finding
 
 
 def _expiry(name: str, not_after: str, now: float, mend: str) -> Finding:
-    expires_at = ssl.cert_time_to_seconds(not_after)
+    return certificate_finding(name, ssl.cert_time_to_seconds(not_after), now, RENEW_WITHIN_DAYS, mend)
+
+
+def certificate_finding(name: str, expires_at: float, now: float, warning_days: int, mend: str) -> Finding:
     day = datetime.fromtimestamp(expires_at, UTC).date()
-    if expires_at - now > RENEW_WITHIN_DAYS * 86_400:
+    if expires_at - now > warning_days * 86_400:
         return Finding(True, f"{name} is good until {day}.")
     return Finding(False, f"{name} {'expires' if expires_at > now else 'expired'} on {day}. {mend}")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.findings import Finding
+from common.mqtt.probe import certificate_finding
 
 # Shorter than the broker's warning: public authorities renew only in the last 30 days.
 _WARNING_DAYS = 14
@@ -27,10 +28,5 @@ def read_expiry(certificate_file: Path, key_file: Path | None) -> datetime:
 
 
 def expiry_finding(expiry: datetime, now: float) -> Finding:
-    days_left = (expiry.timestamp() - now) / 86_400
-    if days_left > _WARNING_DAYS:
-        return Finding(True, f"The dashboard's certificate is good until {expiry.date()}.")
-    verb = "expires" if days_left > 0 else "expired"
-    return Finding(
-        False, f"The dashboard's certificate {verb} on {expiry.date()}. Renew it, and restart the operator."
-    )
+    mend = "Renew it, and restart the operator."
+    return certificate_finding("The dashboard's certificate", expiry.timestamp(), now, _WARNING_DAYS, mend)
