@@ -11,26 +11,9 @@ from operator_agent.settings import OperatorSettings
 
 
 def commit_day(
-    settings: OperatorSettings, ledger: Ledger, outlook: Outlook, outcome: Outcome, now: float
+    settings: OperatorSettings, ledger: Ledger, outlook: Outlook, outcome: Outcome | None, now: float
 ) -> None:
-    _commit(settings, ledger, outlook, outcome, settings.is_shadow, now)
-
-
-def commit_missed_day(
-    settings: OperatorSettings, ledger: Ledger, outlook: Outlook, shadow: bool, now: float
-) -> None:
-    """The battery stood idle, and homes pay the grid's price."""
-    _commit(settings, ledger, outlook, None, shadow, now)
-
-
-def _commit(
-    settings: OperatorSettings,
-    ledger: Ledger,
-    outlook: Outlook,
-    outcome: Outcome | None,
-    shadow: bool,
-    now: float,
-) -> None:
+    """With no outcome the day was missed: the battery stood idle, and homes pay the grid's price."""
     plan = _idle_plan(settings, outlook)
     first_slot = outlook.day.slot_count
     if outcome:
@@ -41,7 +24,7 @@ def _commit(
         negotiation=outcome.agenda.negotiation if outcome else 0,
         committed_at=now,
         first_slot=first_slot,
-        shadow=shadow,
+        shadow=outlook.shadow,
         initial_kwh=outlook.market.battery.initial_kwh,
         price_slope=outlook.market.price_slope,
         price_base=outlook.market.price_base,

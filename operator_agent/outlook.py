@@ -29,6 +29,7 @@ class Outlook:
     ratings_kw: dict[str, float]
     notes: list[str]
     tariff_guessed: bool
+    shadow: bool
 
     def agenda(self, settings: OperatorSettings, negotiation: int, first_slot: int) -> Agenda:
         return Agenda(
@@ -92,7 +93,7 @@ def look_ahead(
     )
     ratings = {home: member.rating_kw for home, member in members.items()}
     is_guessed = settings.tariff.kind == "calibrated" and not feeder_forecast
-    return Outlook(day, market, usual, ratings, notes, is_guessed)
+    return Outlook(day, market, usual, ratings, notes, is_guessed, settings.is_shadow)
 
 
 def _starting_level_kwh(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> float:

@@ -66,6 +66,10 @@ class DayBook:
         record = self._database.value("SELECT record FROM days WHERE day = ?", [str(day)])
         return TradedDay.model_validate_json(record) if record else None
 
+    def last_before(self, day: date) -> TradedDay | None:
+        last = self._database.value("SELECT max(day) FROM days WHERE day < ?", [str(day)])
+        return self.get(date.fromisoformat(last)) if last else None
+
     def plan(self, day: date) -> Plan | None:
         """With its homes."""
         if (traded := self.get(day)) is None:

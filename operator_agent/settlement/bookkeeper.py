@@ -1,13 +1,14 @@
 """Settles each day that has ended, and corrects it when late readings change it."""
 
 import logging
+from dataclasses import replace
 from datetime import date
 
 from common.clock import Clock
 from common.mqtt.message import Message
 from common.protocol.codec import to_home
 from common.protocol.messages import Statement
-from operator_agent.commitment import commit_missed_day
+from operator_agent.commitment import commit_day
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import Settlement, TradedDay
 from operator_agent.members import Member
@@ -43,14 +44,15 @@ class Bookkeeper:
     def _enter_missed(self, day: date) -> TradedDay | None:
         """Only readings bring a missed day here, so a clock that runs ahead cannot write off days to come."""
         days, trading_day = self._ledger.days, self._settings.calendar.day(day)
-        earlier = days.between(date.min, day)
-        if not earlier or (last := days.get(earlier[-1])) is None:
+        if (last := days.last_before(day)) is None:
             return None
         log.warning("%s was never traded. It is billed at the grid's price.", day)
         # The members and the mode as they last were before the day, whatever they have become since.
         members = dict.fromkeys(days.absences(last.day), Member())
         outlook = look_ahead(self._settings, self._ledger, members, trading_day, trading_day.start)
-        commit_missed_day(self._settings, self._ledger, outlook, last.shadow, self._clock.now())
+        commit_day(
+            self._settings, self._ledger, replace(outlook, shadow=last.shadow), None, self._clock.now()
+        )
         return days.get(day)
 
     def _settle(self, traded: TradedDay) -> dict[str, Statement]:
