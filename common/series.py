@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import filterfalse
 
 from common.days import TradingDay
 
@@ -34,8 +35,11 @@ class Series:
         starts = range(self.start, self.end, self.slot_seconds)
         return (pair for pair in zip(starts, self.values, strict=True) if not math.isnan(pair[1]))
 
+    def known_values(self) -> Iterator[float]:
+        return filterfalse(math.isnan, self.values)
+
     def total(self) -> float:
-        return math.fsum(value for _, value in self.known())
+        return math.fsum(self.known_values())
 
     def on(self, day: TradingDay) -> list[float]:
         """The day's slots, missing where the series does not reach."""

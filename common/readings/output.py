@@ -3,10 +3,10 @@
 import math
 import shutil
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import datetime
 from functools import cache, lru_cache, partial
-from itertools import chain, filterfalse, repeat
+from itertools import repeat
 from operator import add
 from statistics import fmean
 from typing import TextIO
@@ -70,7 +70,7 @@ def write_meter_summary(meter_file: MeterFile, calendar: Calendar, out: TextIO) 
 
 def write_price_summary(price_file: PriceFile, calendar: Calendar, out: TextIO) -> None:
     series = price_file.cents_per_kwh
-    known = list(_known(series))
+    known = list(series.known_values())
     out.write(
         f"{len(known):,} prices for slots of {calendar.slot_minutes} minutes, "
         f"from {minute_text(series.start, calendar.zone)} to {minute_text(series.end, calendar.zone)}.\n"
@@ -101,18 +101,14 @@ def _row(name: str, homes: list[HomeReadings], calendar: Calendar) -> tuple[str,
         name,
         minute_text(min(series.start for series in demand), calendar.zone),
         minute_text(max(series.end for series in demand), calendar.zone),
-        f"{math.fsum(_known(*demand)):,.3f}",
-        f"{math.fsum(_known(*pv)):,.3f}",
+        f"{math.fsum(map(Series.total, demand)):,.3f}",
+        f"{math.fsum(map(Series.total, pv)):,.3f}",
         count_of(missing, "slot") if missing else "none",
     )
 
 
-def _known(*series: Series) -> Iterator[float]:
-    return filterfalse(math.isnan, chain.from_iterable(each.values for each in series))
-
-
 def _daily_kwh(series: Series) -> float:
-    return fmean(list(_known(series)) or [0]) * DAY_SECONDS / series.slot_seconds
+    return fmean(list(series.known_values()) or [0]) * DAY_SECONDS / series.slot_seconds
 
 
 def _starts(series: Series) -> range:
