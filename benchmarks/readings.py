@@ -9,6 +9,7 @@ Each reading runs in a new process, so that its peak memory is its own.
 
 import csv
 import gzip
+import os
 import random
 import sys
 import tempfile
@@ -20,6 +21,7 @@ from datetime import datetime, timedelta
 from multiprocessing import get_context
 from pathlib import Path
 
+from benchmarks.process import resident_mb
 from common.days import Calendar, zone_named
 from common.errors import InputError
 from common.readings import read_meter_file
@@ -56,7 +58,7 @@ def bombs(folder: Path) -> Iterator[Path]:
 
 def peak_mb() -> float:
     """Linux carries the parent's peak into a child's `ru_maxrss`, but not into this."""
-    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1024
+    return resident_mb(os.getpid(), "VmHWM")
 
 
 def measure_refusal(path: Path) -> str:

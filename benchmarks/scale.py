@@ -6,6 +6,7 @@ to each, and one message to every home, of the sizes just seen, with nothing par
 """
 
 import multiprocessing
+import os
 import queue
 import resource
 import statistics
@@ -15,6 +16,7 @@ import time
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
+from benchmarks.process import resident_mb
 from common.clock import SystemClock
 from common.days import ONE_DAY
 from common.mqtt.broker import BrokerSettings
@@ -63,7 +65,7 @@ def run_homes(url: str, names: list[str], pipe: Connection) -> None:
             sound = sum(
                 bool(each and each.contract and not each.mismatch) for each in homes.verdicts.values()
             )
-            pipe.send((time.monotonic(), len(homes.verdicts), sound))
+            pipe.send((time.monotonic(), sound))
 
 
 def measure(url: str, folder: Path, names: list[str], homes: Connection, report: Connection) -> None:
@@ -97,7 +99,7 @@ def measure(url: str, folder: Path, names: list[str], homes: Connection, report:
             operator.step(0, scheduled=False)
             while operator.trading.day:
                 operator.step(1, scheduled=False)
-            ended, _, sound = homes.recv()
+            ended, sound = homes.recv()
             wholes.append(ended - began)
             fewest = min(fewest, sound)
 
@@ -116,7 +118,7 @@ def measure(url: str, folder: Path, names: list[str], homes: Connection, report:
             bare.publish(Message(TOPICS.down(name, "bare"), payload) for name in names)
             bares.append(homes.recv()[0] - began)
     homes.send(None)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    peak_mb = resident_mb(os.getpid(), "VmHWM")
     report.send((statistics.median(wholes), max(wholes), statistics.median(bares), count - fewest, peak_mb))
 
 
