@@ -1,4 +1,4 @@
 """The command line.
 
-Commands import their work when they run: a gateway's commands load these modules too, and has no numpy.
+Commands import their work when they run: a gateway has no numpy, and its commands load these modules too.
 """
