@@ -59,7 +59,7 @@ def run_home(settings: Path, pipe: Connection) -> None:
 
 
 def main(folder: Path, days: int) -> None:
-    from operator_agent.daemon import open_operator
+    from operator_agent.daemon.operator import open_operator
     from operator_agent.settings import load_operator_settings
     from tests.support.mosquitto import Mosquitto
 

@@ -69,9 +69,9 @@ def run_homes(url: str, names: list[str], pipe: Connection) -> None:
 
 
 def measure(url: str, folder: Path, names: list[str], homes: Connection, report: Connection) -> None:
-    from operator_agent.daemon import open_operator
-    from operator_agent.members import Member, Members
+    from operator_agent.daemon.operator import open_operator
     from operator_agent.settings import OperatorSettings
+    from operator_agent.settings.members import Member, Members
 
     count = len(names)
     tables = {
@@ -94,7 +94,7 @@ def measure(url: str, folder: Path, names: list[str], homes: Connection, report:
         for day in (today + ONE_DAY * (2 + repeat) for repeat in range(max(5, 2000 // count))):
             homes.send(b"")
             homes.recv()
-            operator.ledger.noticeboard.request(day)
+            operator.ledger.daemon.request(day)
             began = time.monotonic()
             operator.step(0, scheduled=False)
             while operator.trading.day:

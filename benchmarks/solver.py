@@ -9,9 +9,9 @@ import cvxpy as cp
 import numpy as np
 
 from common.market_model import Model
-from operator_agent.market.day import MarketDay
-from operator_agent.market.optimiser import optimise
-from operator_agent.market.totals import Totals
+from operator_agent.plan.day import MarketDay
+from operator_agent.plan.optimiser import optimise
+from operator_agent.plan.totals import Totals
 from sunpool.neighbourhood import demo_case
 
 REPEATS = 40

@@ -8,3 +8,6 @@ class Model(StrEnum):
     BENEVOLENT = "benevolent"
     CENTRALIZED = "centralized"
     COOPERATIVE = "cooperative"
+
+
+DEFAULT_OPERATOR_SHARE = 0.5

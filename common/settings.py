@@ -7,10 +7,11 @@ import json
 import os
 import tomllib
 from collections.abc import Mapping
+from datetime import time
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
 from common.days import zone_named
 from common.documents import Model, read_document, validated
@@ -51,6 +52,19 @@ def _known_zone(name: str) -> str:
         raise ValueError(str(error)) from None
 
 
+def _written_as_a_time(value: object) -> object:
+    if isinstance(value, int | float):
+        raise ValueError(f'{value} is not a time of day. Write it as "12:00".')
+    return value.zfill(5) if isinstance(value, str) else value
+
+
+def _on_the_wall_clock(value: time) -> time:
+    if value.tzinfo:
+        raise ValueError("times are on the community's own clock. Remove the offset.")
+    return value
+
+
+WallTime = Annotated[time, BeforeValidator(_written_as_a_time), AfterValidator(_on_the_wall_clock)]
 SettingsPath = Annotated[Path, AfterValidator(_beside_the_file)]
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
 

@@ -1,4 +1,4 @@
-"""The home's daemon: a thin shell that passes mail and time to its dealings, reporter and sensors."""
+"""The home's daemon: a thin shell that passes mail and time to its trading, reporter and sensors."""
 
 import contextlib
 import logging
@@ -27,14 +27,14 @@ from common.protocol.messages import (
 )
 from common.service import Every, Troubles, on_stop_signal, tell_systemd
 from common.waiting import next_within
-from household_agent.dealings import Dealings
+from household_agent.contract.trading import Trading
 from household_agent.forecast import HomeForecaster
-from household_agent.health import meter_findings
-from household_agent.home_assistant import HomeAssistant
+from household_agent.reading.reporter import Reporter
 from household_agent.records import HomeStatus, Records
-from household_agent.reporter import Reporter
 from household_agent.settings import HomeSettings
-from household_agent.view import view_at
+from household_agent.status.health import meter_findings
+from household_agent.status.home_assistant import HomeAssistant
+from household_agent.status.view import view_at
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ class Home:
         self.troubles = Troubles()
         self.reporter = Reporter(settings, records, clock)
         self._forecaster = HomeForecaster(settings.forecast, settings.calendar, settings.data_folder, clock)
-        self._dealings = Dealings(settings, records, self._forecaster, clock)
+        self._trading = Trading(settings, records, self._forecaster, clock)
         self._assistant = _assistant_for(settings)
         self._mail: queue.SimpleQueue[tuple[bool, LinkEvent] | None] = queue.SimpleQueue()
         self._catch_up, self._look = Every(_CATCH_UP_SECONDS, clock), Every(_LOOK_SECONDS, clock)
@@ -147,7 +147,7 @@ class Home:
     @property
     def is_up_to_date(self) -> bool:
         """Every reading is acknowledged, and every negotiation's end is known."""
-        return not (self._dealings.awaits_verdict or self.reporter.report())
+        return not (self._trading.awaits_verdict or self.reporter.report())
 
     def _post(self, is_local: bool, event: LinkEvent) -> None:
         if self._mail.qsize() < _MOST_WAITING or not isinstance(event, Message):
@@ -181,7 +181,7 @@ class Home:
         elif isinstance(payload, Receipt):
             self._send(self.reporter.acknowledge(payload))
         elif isinstance(payload, Offer | Contract | NoContract | Statement):
-            self._send(self._dealings.receive(payload))
+            self._send(self._trading.receive(payload))
             self._may_owe_readings |= isinstance(payload, Statement) and bool(payload.estimated_slots)
 
     def _hear_home(self, message: Message) -> None:
@@ -208,8 +208,8 @@ class Home:
         with self.troubles.during("reporting"):
             if is_catching_up:
                 self._send([Presence(online=True)])
-            if is_catching_up or self._dealings.may_be_behind:
-                self._send([self._dealings.request()])
+            if is_catching_up or self._trading.may_be_behind:
+                self._send([self._trading.request()])
             if reporter.confirm_the_clock() or has_readings or is_catching_up:
                 self._send(reporter.report())
             if self._assistant:
@@ -230,7 +230,7 @@ class Home:
             for link in links
         ]
         findings += [self.reporter.timekeeper.finding, *meter_findings(self.reporter.meter, now)]
-        if sources := self._dealings.forecast_sources:
+        if sources := self._trading.forecast_sources:
             findings.append(Finding(None, f"The last forecast took {sources}."))
         return findings + [Finding(False, sentence) for sentence in self.troubles.sentences]
 

@@ -11,7 +11,7 @@ from common.mqtt.broker import BrokerSettings
 from common.protocol.topics import Name
 from common.settings import SettingsPath, load_settings
 from household_agent.forecast import ForecastSettings
-from household_agent.home_assistant import HomeAssistantSettings
+from household_agent.status.home_assistant import HomeAssistantSettings
 
 
 class HomeSettings(CommunitySettings):

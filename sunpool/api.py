@@ -11,7 +11,7 @@ from common.documents import validated
 from common.errors import InputError
 from common.market_model import Model
 from common.readings import ReadOptions
-from operator_agent.market.plan import Plan
+from operator_agent.plan.plan import Plan
 from sunpool.case import Case, read_case
 from sunpool.in_memory import negotiate_in_memory
 from sunpool.report.study import write_study

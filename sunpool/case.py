@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from common.documents import read_json, validated
 from common.protocol.quantities import MAX_KWH, MAX_PRICE
-from operator_agent.market.day import MarketDay, Record
+from operator_agent.plan.day import MarketDay, Record
 
 MAX_CASE_BYTES = 100_000_000
 

@@ -4,12 +4,11 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-from common.market_model import Model
-from household_agent.trader import Trader
-from operator_agent.market.cooperative import DEFAULT_OPERATOR_SHARE
-from operator_agent.market.day import MarketDay
-from operator_agent.negotiation.events import Agenda, Broadcast, Invitee, Outcome
-from operator_agent.negotiation.machine import Negotiation
+from common.market_model import DEFAULT_OPERATOR_SHARE, Model
+from household_agent.answer.trader import Trader
+from operator_agent.offer.events import Agenda, Broadcast, Invitee, Outcome
+from operator_agent.offer.negotiation import Negotiation
+from operator_agent.plan.day import MarketDay
 
 
 def trader_with(surplus_kwh: Sequence[float]) -> Trader:

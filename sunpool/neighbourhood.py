@@ -11,8 +11,8 @@ import numpy as np
 
 from common.days import Calendar, TradingDay
 from common.forecast import HomeProfile, typical_demand, typical_pv
-from operator_agent.market.day import Battery, Vector
-from operator_agent.market.tariff import calibrate
+from operator_agent.markets.paper.calibration import calibrate
+from operator_agent.plan.day import Battery, Vector
 from sunpool.case import Case, CaseHome
 
 CALENDAR = Calendar(ZoneInfo("Australia/Sydney"), 30)

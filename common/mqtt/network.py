@@ -16,16 +16,28 @@ import time
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Protocol, Self
 
-if TYPE_CHECKING:
-    from common.mqtt.link import Link
+import paho.mqtt.client as mqtt
 
 log = logging.getLogger(__name__)
 
 _FLUSH_SECONDS = 1.5
 # Fewer than a broker's listen backlog, and few enough that reading is never held up for long.
 _MAINTAINED_PER_TURN = 50
+
+
+class Connection(Protocol):
+    """What the thread needs of a link."""
+
+    @property
+    def client(self) -> mqtt.Client | None: ...
+    @property
+    def address(self) -> object: ...
+    @property
+    def has_unacknowledged(self) -> bool: ...
+    def maintain(self) -> float: ...
+    def drop(self, reason: str | None = None) -> None: ...
 
 
 class Network:
@@ -36,11 +48,11 @@ class Network:
         self._alarm, self._bell = socket.socketpair()
         self._bell.setblocking(False)
         self._selector.register(self._alarm, selectors.EVENT_READ)
-        self._calls: deque[tuple[Link, Callable[[], None]]] = deque()
-        self._timers: list[tuple[float, int, Link]] = []
+        self._calls: deque[tuple[Connection, Callable[[], None]]] = deque()
+        self._timers: list[tuple[float, int, Connection]] = []
         self._order = itertools.count()
-        self._timer_of: dict[Link, int] = {}
-        self._watched: dict[Link, selectors.SelectorKey] = {}
+        self._timer_of: dict[Connection, int] = {}
+        self._watched: dict[Connection, selectors.SelectorKey] = {}
         self._stop_by: float | None = None
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
 
@@ -53,15 +65,15 @@ class Network:
         self._wake()
         self._thread.join(_FLUSH_SECONDS + 0.3)
 
-    def add(self, link: "Link") -> None:
+    def add(self, link: Connection) -> None:
         self.call(link, lambda: self._set_timer(link, 0.0))
 
-    def call(self, link: "Link", action: Callable[[], None]) -> None:
+    def call(self, link: Connection, action: Callable[[], None]) -> None:
         self._calls.append((link, action))
         if threading.current_thread() is not self._thread:
             self._wake()
 
-    def release(self, link: "Link") -> None:
+    def release(self, link: Connection) -> None:
         """Stops watching a link's socket, and has the link looked at again at once."""
         if key := self._watched.pop(link, None):
             self._selector.unregister(key.fd)
@@ -73,7 +85,7 @@ class Network:
         with contextlib.suppress(OSError):
             self._bell.send(b"!")
 
-    def _set_timer(self, link: "Link", when: float) -> None:
+    def _set_timer(self, link: Connection, when: float) -> None:
         self._timer_of[link] = next(self._order)
         heapq.heappush(self._timers, (when, self._timer_of[link], link))
 
@@ -117,10 +129,10 @@ class Network:
             if order == self._timer_of[link]:
                 self._serve(link, partial(self._look_at, link))
 
-    def _look_at(self, link: "Link") -> None:
+    def _look_at(self, link: Connection) -> None:
         self._set_timer(link, link.maintain())
 
-    def _read(self, link: "Link") -> None:
+    def _read(self, link: Connection) -> None:
         while client := link.client:
             if client.loop_read() or (connection := client.socket()) is None:
                 link.drop()
@@ -128,7 +140,7 @@ class Network:
             elif not (isinstance(connection, ssl.SSLSocket) and connection.pending()):
                 return
 
-    def _serve(self, link: "Link", action: Callable[[], None]) -> None:
+    def _serve(self, link: Connection, action: Callable[[], None]) -> None:
         """Runs an action, then writes what it queued. A fault costs this connection and nothing else."""
         try:
             action()
@@ -142,7 +154,7 @@ class Network:
             log.debug("The connection failed.", exc_info=True)
             link.drop(f"The connection to {link.address} failed ({error}).")
 
-    def _watch(self, link: "Link", connection: Any, writing: bool) -> None:
+    def _watch(self, link: Connection, connection: Any, writing: bool) -> None:
         events = selectors.EVENT_READ | (selectors.EVENT_WRITE if writing else 0)
         key = self._watched.get(link)
         if key is None:

@@ -5,7 +5,7 @@ from datetime import date
 
 from common.database import Database
 from common.protocol.messages import Contract, NoContract, Offer, Statement
-from household_agent.trader import REMEMBERED_DAYS, Position, Verdict
+from household_agent.answer.trader import REMEMBERED_DAYS, Position, Verdict
 
 
 class TradeBook:

@@ -12,7 +12,7 @@ from common.errors import InputError
 from common.mqtt.message import Message
 from operator_agent.battery.driver import BatteryError, BatteryState
 from operator_agent.battery.setpoint import Setpoint, require_finite
-from operator_agent.battery.settings import DispatchSettings
+from operator_agent.settings.dispatch import DispatchSettings
 
 MAX_STATE_BYTES = 4096
 # A report that crosses a new set-point on the way still names the old one.

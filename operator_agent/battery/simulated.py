@@ -2,7 +2,7 @@
 
 from operator_agent.battery.driver import BatteryState
 from operator_agent.battery.setpoint import require_finite
-from operator_agent.battery.settings import DEFAULT_SETPOINT_SECONDS
+from operator_agent.settings.dispatch import DEFAULT_SETPOINT_SECONDS
 
 
 class SimulatedBattery:

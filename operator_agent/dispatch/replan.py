@@ -4,8 +4,8 @@ import numpy as np
 
 from common.market_model import Model
 from operator_agent.ledger.records import Course, TradedDay
-from operator_agent.market.clearing import clear, draw_up
-from operator_agent.market.day import MarketDay
+from operator_agent.markets.paper.clearing import clear, draw_up
+from operator_agent.plan.day import MarketDay
 from operator_agent.settings import OperatorSettings
 
 

@@ -5,9 +5,9 @@ from typing import Self
 
 from common.database import Database
 from operator_agent.ledger.accounts import AccountBook
+from operator_agent.ledger.daemon_state import DaemonState
 from operator_agent.ledger.days import DayBook
 from operator_agent.ledger.meters import MeterBook
-from operator_agent.ledger.noticeboard import Noticeboard
 from operator_agent.settings import OperatorSettings
 
 _APPLICATION_ID = int.from_bytes(b"SunO")
@@ -24,7 +24,7 @@ class Ledger:
         self.days = DayBook(self.database)
         self.meters = MeterBook(self.database, settings.calendar)
         self.accounts = AccountBook(self.database)
-        self.noticeboard = Noticeboard(self.database)
+        self.daemon = DaemonState(self.database)
 
     def __enter__(self) -> Self:
         return self

@@ -10,8 +10,8 @@ from common.billing import over_whole_day
 from common.database import Database
 from common.protocol.messages import Contract, NoContract, Offer
 from operator_agent.ledger.records import Course, Place, TradedDay
-from operator_agent.market.plan import HomePlan, Plan
-from operator_agent.negotiation.events import Absence
+from operator_agent.offer.events import Absence
+from operator_agent.plan.plan import HomePlan, Plan
 
 
 class DayBook:

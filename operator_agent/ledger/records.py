@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from common.protocol.messages import Contract
-from operator_agent.market.day import Record
-from operator_agent.market.plan import Plan
-from operator_agent.negotiation.events import Absence, Round
+from operator_agent.offer.events import Absence, Round
+from operator_agent.plan.day import Record
+from operator_agent.plan.plan import Plan
 
 
 class TradedDay(Record):

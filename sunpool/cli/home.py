@@ -42,7 +42,7 @@ def run(config: Config) -> None:
 @app.command()
 def status(config: Config) -> None:
     """Say how this home is doing. Exits 1 if something is wrong."""
-    from household_agent.health import assess_home
+    from household_agent.status.health import assess_home
 
     settings = _settings(config)
     with _records(settings, must_exist=True) as records:
@@ -52,7 +52,7 @@ def status(config: Config) -> None:
 @app.command()
 def check(config: Config, listen_seconds: Listen = 15) -> None:
     """Try the settings, broker, certificate, meter and clock. Exits 1 if something is wrong."""
-    from household_agent.check import check_home
+    from household_agent.status.check import check_home
 
     shared.print_findings(check_home(_settings(config), SystemClock(), listen_seconds))
 
@@ -83,7 +83,7 @@ def import_(
     options: ReadOptions,
 ) -> None:
     """Add history from a meter export, so that forecasts are good from the first day."""
-    from household_agent.history_import import import_history
+    from household_agent.reading.history_import import import_history
 
     imported = import_history(_settings(config), file, options, meter)
     print(

@@ -11,7 +11,7 @@ from common.market_model import Model
 
 if TYPE_CHECKING:
     from common.mqtt.broker import BrokerSettings
-    from operator_agent.market.plan import Plan
+    from operator_agent.plan.plan import Plan
     from sunpool.case import Case
 
 _REPORT = Path("sunpool-demo.html")
@@ -115,7 +115,7 @@ def print_plan(traded: "Plan", as_json: bool) -> None:
 
 
 def _read(file: Path, model: Model) -> "Case":
-    from operator_agent.market.clearing import require_supported
+    from operator_agent.markets.paper.clearing import require_supported
     from sunpool.case import read_case
 
     case = read_case(file)

@@ -30,7 +30,7 @@ def _settings(config: Config) -> "OperatorSettings":
 @app.command()
 def run(config: Config) -> None:
     """Trade each day, drive the battery and settle the bills, until stopped."""
-    from operator_agent.launch import run_operator
+    from operator_agent.daemon.launch import run_operator
 
     log_what_happens()
     run_operator(_settings(config), SystemClock())
@@ -44,7 +44,7 @@ def negotiate(
 ) -> None:
     """Trade a day now. If it is traded already, print its stored plan."""
     from common.days import ONE_DAY
-    from operator_agent.launch import negotiate_now
+    from operator_agent.daemon.launch import negotiate_now
     from operator_agent.ledger import Ledger
 
     log_what_happens()
@@ -63,8 +63,8 @@ def negotiate(
 def status(config: Config) -> None:
     """Say how the community is doing. Exits 1 if something is wrong."""
     from common.lock import is_locked
-    from operator_agent.health import assess
     from operator_agent.ledger import Ledger
+    from operator_agent.status.health import assess
 
     settings = _settings(config)
     shared.require_database(settings.ledger_file)
@@ -75,7 +75,7 @@ def status(config: Config) -> None:
 @app.command()
 def check(config: Config, listen_seconds: Listen = 15) -> None:
     """Try the settings, broker, certificate, meter, battery and clock. Exits 1 if something is wrong."""
-    from operator_agent.check import check_operator
+    from operator_agent.status.check import check_operator
 
     shared.print_findings(check_operator(_settings(config), SystemClock(), listen_seconds))
 
@@ -91,7 +91,7 @@ def statements(
 ) -> None:
     """Print the homes' statements, each with its saving against no battery."""
     from operator_agent.ledger import Ledger
-    from operator_agent.members import read_members
+    from operator_agent.settings.members import read_members
 
     settings = _settings(config)
     shared.require_database(settings.ledger_file)

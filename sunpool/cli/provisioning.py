@@ -39,7 +39,7 @@ def init(
     """Set up a community: the operator's settings, certificates, and a secure broker."""
     from common.community import CommunitySettings
     from common.documents import validated
-    from operator_agent.dashboard.settings import DEFAULT_PORT
+    from operator_agent.settings.dashboard import DEFAULT_PORT
     from sunpool.provisioning.files import explaining_file_errors
     from sunpool.provisioning.founding import found_on_shared_broker, found_with_broker
     from sunpool.provisioning.layout import CommunityFolder

@@ -12,9 +12,9 @@ from common.mqtt.link import LinkDown, LinkUp
 from common.mqtt.network import Network
 from common.protocol.topics import Topics
 from operator_agent.inbox import Inbox
-from operator_agent.market.plan import Plan
-from operator_agent.negotiation.events import Agenda, Invitee, Round
-from operator_agent.negotiation.shell import Floor
+from operator_agent.offer.events import Agenda, Invitee, Round
+from operator_agent.offer.over_mqtt import MqttNegotiation
+from operator_agent.plan.plan import Plan
 from sunpool.case import Case
 from sunpool.demo.swarm import Swarm
 
@@ -49,11 +49,11 @@ def trade_over_mqtt(
         _wait_until_up(inbox)
         swarm = Swarm(network, broker, topics, surpluses, clock)
         swarm.wait_until_connected(_PATIENCE_SECONDS)
-        floor = Floor(
+        negotiation = MqttNegotiation(
             agenda, inbox, clock, lambda event: on_round(event) if isinstance(event, Round) else None
         )
-        outcome = floor.run()
-        floor.announce(outcome)
+        outcome = negotiation.run()
+        negotiation.announce(outcome)
         if not swarm.wait_for_verdicts(_PATIENCE_SECONDS):
             raise BrokerError("Some homes never received their contracts. Check the broker's log.")
     if mismatch := next((verdict.mismatch for verdict in swarm.verdicts.values() if verdict.mismatch), None):

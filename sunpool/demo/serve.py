@@ -21,7 +21,7 @@ from operator_agent.dashboard.access.credentials import digest
 from operator_agent.dashboard.server import Dashboard
 from operator_agent.dashboard.views.history import settled_days
 from operator_agent.dashboard.wording import short_day
-from operator_agent.members import Member
+from operator_agent.settings.members import Member
 from sunpool.demo.simulation import Scenario, Simulation, simulate
 from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT, home_names
 

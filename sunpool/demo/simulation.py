@@ -23,9 +23,9 @@ from common.mqtt.message import Message
 from common.mqtt.network import Network
 from household_agent.daemon import Home, open_home
 from household_agent.settings import HomeSettings
-from operator_agent.daemon import Operator, open_operator
-from operator_agent.members import Member, Members
+from operator_agent.daemon.operator import Operator, open_operator
 from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member, Members
 from sunpool import neighbourhood
 from sunpool.neighbourhood import MeteredDay, generate_day, home_names
 
@@ -141,7 +141,7 @@ class Simulation:
 
     def _catch_up(self) -> None:
         operator = self.operator
-        operator.station.step()
+        operator.dispatch.step()
         listening = self._publish_meters()
         self._until(
             lambda: all(meter.status(self.clock.now()).age_seconds == 0 for meter in listening), "the meters"
@@ -154,7 +154,7 @@ class Simulation:
         metered, per_hour = self.metered(day.date), 3600 / day.slot_seconds
         demand, pv = (kwh[:, day.slot_at(now)] * per_hour for kwh in (metered.demand_kwh, metered.pv_kwh))
         battery_kw = (
-            0 if self.operator.settings.is_shadow else self.operator.station.dispatcher.decision.power_kw
+            0 if self.operator.settings.is_shadow else self.operator.dispatch.dispatcher.decision.power_kw
         )
         samples = {
             name: {"grid": demand[row] - pv[row], "pv": pv[row]} for row, name in enumerate(self.homes)

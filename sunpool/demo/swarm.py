@@ -13,7 +13,7 @@ from common.mqtt.network import Network
 from common.protocol.codec import ProtocolError, decode, from_home
 from common.protocol.messages import FROM_OPERATOR, Contract, NoContract, Offer, Request
 from common.protocol.topics import Topics
-from household_agent.trader import Verdict
+from household_agent.answer.trader import Verdict
 from sunpool.in_memory import trader_with
 
 

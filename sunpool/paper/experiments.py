@@ -9,7 +9,7 @@ import numpy as np
 from common.days import TradingDay
 from common.errors import InputError
 from common.market_model import Model
-from operator_agent.market.clearing import clear
+from operator_agent.markets.paper.clearing import clear
 from sunpool.neighbourhood import HOME_COUNT, paper_battery
 from sunpool.paper.alike import alike_homes
 from sunpool.paper.claims import judge

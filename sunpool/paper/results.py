@@ -4,7 +4,7 @@ from datetime import date
 from typing import Literal
 
 from common.market_model import Model
-from operator_agent.market.day import Record
+from operator_agent.plan.day import Record
 
 Homes = Literal["alike", "varied"]
 Losses = Literal["gross", "net"]

@@ -17,7 +17,7 @@ from pathlib import Path
 from common.documents import read_document, validated
 from common.errors import InputError
 from common.protocol.topics import valid_name
-from operator_agent.members import Member, Members, read_members
+from operator_agent.settings.members import Member, Members, read_members
 from sunpool.provisioning.access import OPERATOR, username
 from sunpool.provisioning.accounts import Accounts, new_password
 from sunpool.provisioning.certificates import certificate_pem, read_certificate

@@ -12,7 +12,7 @@ from common.community import CommunitySettings
 from common.documents import read_document
 from common.errors import InputError
 from common.mqtt.broker import Address
-from operator_agent.members import Members
+from operator_agent.settings.members import Members
 from sunpool.provisioning.access import DEVICE_RULES, OPERATOR, device_username, username
 from sunpool.provisioning.accounts import Accounts, new_password
 from sunpool.provisioning.certificates import (

@@ -15,7 +15,7 @@ from common.forecast import HISTORY_DAYS
 from common.readings import HomeReadings, ReadOptions, read_meter_file
 from common.readings.meters import UNNAMED_HOME
 from common.series import Series
-from operator_agent.settings import FeederSettings
+from operator_agent.settings.feeder import FeederSettings
 from sunpool.neighbourhood import HOME_COUNT, generate_day, home_names
 from sunpool.study.options import StudyOptions
 

@@ -8,8 +8,8 @@ from pydantic import ValidationError
 
 from common.days import TradingDay
 from common.market_model import Model
-from operator_agent.market.day import Battery, MarketDay
-from operator_agent.pricing import price_day
+from operator_agent.markets.paper.pricing import price_day
+from operator_agent.plan.day import Battery, MarketDay
 from sunpool.study.forecasts import Forecasts, with_noise
 from sunpool.study.options import Foresight
 from sunpool.study.period import Loads, Period, mean_day

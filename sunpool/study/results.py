@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from common.market_model import Model
-from operator_agent.market.day import Battery, Record
+from operator_agent.plan.day import Battery, Record
 from sunpool.study.options import Foresight
 
 DAYS_PER_YEAR = 365

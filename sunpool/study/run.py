@@ -9,8 +9,8 @@ import numpy as np
 from common.days import Calendar
 from common.errors import InputError
 from common.market_model import Model
-from operator_agent.market.day import Battery
-from operator_agent.market.plan import Plan
+from operator_agent.plan.day import Battery
+from operator_agent.plan.plan import Plan
 from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT
 from sunpool.study.options import StudyOptions
 from sunpool.study.payback import work_out_payback

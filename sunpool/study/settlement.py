@@ -13,8 +13,8 @@ from pydantic import ValidationError
 from common.days import TradingDay
 from common.errors import InputError
 from common.market_model import Model
-from operator_agent.market.day import MarketDay, Vector
-from operator_agent.negotiation.events import Outcome
+from operator_agent.offer.events import Outcome
+from operator_agent.plan.day import MarketDay, Vector
 from sunpool.in_memory import negotiate_in_memory
 from sunpool.study.period import Loads
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from common.wording import WORSE_BY_CENTS
-from operator_agent.market.day import Vector
-from operator_agent.market.plan import par_reduction_percent
+from operator_agent.plan.day import Vector
+from operator_agent.plan.plan import par_reduction_percent
 from sunpool.study.period import mean_day
 from sunpool.study.results import Baseline, DayGains, Gains, HomeResult, ModelResult
 from sunpool.study.settlement import SettledDay

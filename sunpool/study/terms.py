@@ -7,9 +7,12 @@ from common.days import Calendar
 from common.errors import InputError
 from common.readings import read_price_file
 from common.series import Series
-from operator_agent.market.day import Battery
-from operator_agent.members import read_members
-from operator_agent.settings import FeederSettings, MarketSettings, TariffSettings, load_operator_settings
+from operator_agent.plan.day import Battery
+from operator_agent.settings import load_operator_settings
+from operator_agent.settings.feeder import FeederSettings
+from operator_agent.settings.market import MarketSettings
+from operator_agent.settings.members import read_members
+from operator_agent.settings.tariff import TariffSettings
 from sunpool.neighbourhood import paper_battery
 
 

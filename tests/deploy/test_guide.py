@@ -4,7 +4,7 @@ import re
 import shlex
 import subprocess
 
-from operator_agent.members import read_members
+from operator_agent.settings.members import read_members
 from sunpool.provisioning.accounts import Accounts
 from tests.support.community import TIMEZONE, Community, provision
 from tests.support.manual import shell_lines

@@ -13,7 +13,7 @@ from common.protocol.codec import decode
 from common.protocol.messages import FROM_HOMES, FROM_OPERATOR
 from common.protocol.schemas import schema_files
 from household_agent.settings import HomeSettings
-from operator_agent.market.plan import HomePlan, Plan
+from operator_agent.plan.plan import HomePlan, Plan
 from operator_agent.settings import OperatorSettings
 from sunpool.settings_reference import reference
 from tests.support.manual import PAGES, ROOT, blocks, commands, text_of

@@ -11,10 +11,10 @@ from common.mqtt.message import Message
 from common.protocol.codec import to_all, to_home
 from common.protocol.messages import Hello, Receipt, Statement
 from common.protocol.topics import Topics
-from household_agent.check import check_home
 from household_agent.daemon import open_home
-from household_agent.health import assess_home
 from household_agent.settings import load_home_settings
+from household_agent.status.check import check_home
+from household_agent.status.health import assess_home
 from tests.support.mosquitto import Mosquitto
 from tests.support.payloads import contract, offer
 from tests.support.rig import Peer

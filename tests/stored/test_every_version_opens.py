@@ -14,7 +14,7 @@ from common.days import ONE_DAY
 from common.mqtt.broker import BrokerSettings
 from household_agent.records import Records
 from household_agent.settings import load_home_settings
-from operator_agent.members import read_members
+from operator_agent.settings.members import read_members
 from sunpool.demo.simulation import Scenario, simulate
 from tests.support.community import provision
 from tests.support.street import assert_books_balance, at, disagreements, write_home, write_operator

@@ -5,16 +5,16 @@ from datetime import time
 
 from common.clock import ManualClock
 from common.days import ONE_DAY, dates_between
-from operator_agent.commitment import commit_day
+from operator_agent.contract.recording import record_day
 from operator_agent.dashboard.access.credentials import digest
+from operator_agent.forecast.day_forecast import forecast_day
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
-from operator_agent.members import Member, Members, MembersFile
-from operator_agent.negotiation.events import Broadcast, Outcome
-from operator_agent.negotiation.machine import Negotiation
-from operator_agent.outlook import look_ahead
+from operator_agent.offer.events import Broadcast, Outcome
+from operator_agent.offer.negotiation import Negotiation
 from operator_agent.settings import OperatorSettings
-from operator_agent.settlement.bookkeeper import Bookkeeper
+from operator_agent.settings.members import Member, Members, MembersFile
+from operator_agent.statement.bookkeeper import Bookkeeper
 from sunpool.in_memory import trader_with
 from sunpool.neighbourhood import generate_day, home_names
 
@@ -54,13 +54,13 @@ class Street:
     def trade(self, date, first_slot=0, absent=()):
         day, settings = self.calendar.day(date), self.settings
         now = self.calendar.instant(date - ONE_DAY, time(12))
-        outlook = look_ahead(settings, self.ledger, MembersFile(settings.members_file).homes, day, now)
+        forecast = forecast_day(settings, self.ledger, MembersFile(settings.members_file).homes, day, now)
         traders = {
             home: trader_with((-0.9 * net[first_slot:]).tolist())
             for home, net in zip(self.homes, self._net_kwh(day), strict=False)
             if home not in absent
         }
-        agenda = outlook.agenda(settings, self.ledger.days.open_negotiation(date, now), first_slot)
+        agenda = forecast.agenda(settings, self.ledger.days.open_negotiation(date, now), first_slot)
         negotiation, elapsed = Negotiation(agenda, wall_time=now), 0
         events = deque(negotiation.open(now=0))
         while not events or not isinstance(events[0], Outcome):
@@ -71,7 +71,7 @@ class Street:
                 for home, trader in traders.items():
                     if position := trader.on_offer(event.offer, wall_time=now):
                         events += negotiation.receive(home, position.answer, now=elapsed)
-        commit_day(settings, self.ledger, outlook, events[0], now)
+        record_day(settings, self.ledger, forecast, events[0], now)
 
     def meter(self, date, slot_count=None, unread=()):
         """The battery follows its course exactly."""
@@ -107,7 +107,7 @@ class Street:
             "idle_reason": None if course else "There is no plan for this slot.",
             "troubles": [],
         }
-        self.ledger.noticeboard.post_status(DaemonStatus(**status | fields))
+        self.ledger.daemon.post_status(DaemonStatus(**status | fields))
 
     def live(self, first, today, absent=()):
         """Trades and bills from `first` on, and stops at 14:10 on `today` with tomorrow traded."""
@@ -119,6 +119,6 @@ class Street:
         self.trade(today, absent=absent)
         self.meter(today, self.calendar.day(today).slot_at(self.clock.now()))
         self.trade(today + ONE_DAY, absent=absent)
-        self.ledger.noticeboard.post_presence({h: h not in absent for h in self.homes}, self.clock.now())
+        self.ledger.daemon.post_presence({h: h not in absent for h in self.homes}, self.clock.now())
         self.report()
         return self

@@ -18,19 +18,19 @@ from common.meter.meter import Meter
 STEPS = {
     "operator": {
         "offer": "operator_agent.ledger.days:DayBook.record_offer",
-        "answer": "operator_agent.negotiation.machine:Negotiation.receive",
+        "answer": "operator_agent.offer.negotiation:Negotiation.receive",
         "commit": "operator_agent.ledger.days:DayBook.commit",
-        "announce": "operator_agent.negotiation.shell:Floor.announce",
+        "announce": "operator_agent.offer.over_mqtt:MqttNegotiation.announce",
         "reading": "operator_agent.ledger.meters:MeterBook.add_readings",
-        "receipt": "operator_agent.desk:Desk.replies",
+        "receipt": "operator_agent.daemon.responder:Responder.replies",
         "books": "operator_agent.ledger.accounts:AccountBook.record",
-        "settle": "operator_agent.settlement.bookkeeper:Bookkeeper.settle",
+        "settle": "operator_agent.statement.bookkeeper:Bookkeeper.settle",
     },
     "home": {
         "position": "household_agent.records.trades:TradeBook.add_position",
         "verdict": "household_agent.records.trades:TradeBook.add_verdict",
         "reading": "household_agent.records.readings:ReadingBook.add",
-        "receipt": "household_agent.reporter:Reporter.acknowledge",
+        "receipt": "household_agent.reading.reporter:Reporter.acknowledge",
         "statement": "household_agent.records.trades:TradeBook.add_statement",
     },
 }
@@ -113,7 +113,7 @@ def main(role, settings, control):
         _rig(settings.with_name("trap"), step, target)
     _report_samples(settings.with_name("heard"))
     if role == "operator":
-        from operator_agent.launch import run_operator as run
+        from operator_agent.daemon.launch import run_operator as run
         from operator_agent.settings import load_operator_settings as load
     else:
         from household_agent.daemon import run_home as run

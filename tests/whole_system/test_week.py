@@ -11,9 +11,9 @@ from common.clock import ManualClock
 from common.days import ONE_DAY, dates_between
 from common.mqtt.broker import BrokerSettings
 from common.readings import ReadOptions
-from household_agent.history_import import import_history
-from operator_agent.health import assess
-from operator_agent.members import Member
+from household_agent.reading.history_import import import_history
+from operator_agent.settings.members import Member
+from operator_agent.status.health import assess
 from sunpool.demo.simulation import Scenario, simulate
 from tests.support.street import SYDNEY, assert_books_balance, at, disagreements
 from tests.support.sunspec_server import SunSpecServer

@@ -8,11 +8,11 @@ from functools import partial
 
 from operator_agent.battery.driver import AtLimitError, BatteryError, BatteryState
 from operator_agent.battery.setpoint import Setpoint, require_finite
-from operator_agent.battery.settings import DispatchSettings
 from operator_agent.battery.sunspec import points
 from operator_agent.battery.sunspec.controls import Control, by_percent, by_watts
 from operator_agent.battery.sunspec.device import Device
 from operator_agent.battery.sunspec.points import Block
+from operator_agent.settings.dispatch import DispatchSettings
 
 # Some devices show a written value only a moment later.
 _READ_BACK_PAUSES = (0, 0.1, 0.2)

@@ -14,8 +14,8 @@ from pydantic import Field
 from common.documents import read_json, validated
 from common.errors import InputError
 from common.settings import Section
-from operator_agent.members import Member
 from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member
 
 PASSWORD_LENGTHS = range(12, 257)
 

@@ -19,8 +19,8 @@ from common.errors import InputError
 from operator_agent.dashboard.access.credentials import credentials_file, home_with_key, read_credentials
 from operator_agent.dashboard.access.sessions import Sessions
 from operator_agent.dashboard.access.throttle import ALL_ADDRESSES, Throttle
-from operator_agent.members import Member, MembersFile
 from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member, MembersFile
 
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip", "via")
 _FORM_COOKIE = "form"

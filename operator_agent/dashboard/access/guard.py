@@ -8,7 +8,7 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from common.mqtt.broker import is_loopback
-from operator_agent.dashboard.settings import DashboardSettings
+from operator_agent.settings.dashboard import DashboardSettings
 
 MAX_BODY_BYTES = 4096
 # The hash is of an empty style element, which plotly makes and then fills through the CSS object model.

@@ -29,7 +29,7 @@ def health(site: OurSite) -> Response:
     """One word, since anyone may ask."""
     try:
         with site.ledger() as ledger:
-            word: str = pulse(ledger.noticeboard.status(), site.clock.now())
+            word: str = pulse(ledger.daemon.status(), site.clock.now())
     except StorageError:
         word = "ledger-unreadable"
     return JSONResponse({"status": word}, 200 if word == "ok" else 503)

@@ -15,7 +15,7 @@ from operator_agent.dashboard.views.runs import Action, Reason, Run, Slot
 from operator_agent.dashboard.wording import amount, clock_labels
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import Course, TradedDay
-from operator_agent.negotiation.events import Absence, Round
+from operator_agent.offer.events import Absence, Round
 from operator_agent.settings import OperatorSettings
 
 _REPLANS_TOLD = 3

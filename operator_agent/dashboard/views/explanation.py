@@ -9,8 +9,8 @@ from collections.abc import Iterator, Sequence
 
 from operator_agent.dashboard.views.runs import NEAR_SHARE, SAME_KWH, Action, Reason, Run, Slot, cut_into_runs
 from operator_agent.dashboard.wording import amount, price
-from operator_agent.market.day import GridLimits
-from operator_agent.settings import BatterySettings
+from operator_agent.plan.day import GridLimits
+from operator_agent.settings.battery import BatterySettings
 
 _SAME_CENTS = 0.1
 

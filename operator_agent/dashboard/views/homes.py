@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from operator_agent.dashboard.views.household import Savings, read_savings
 from operator_agent.ledger import Ledger
-from operator_agent.negotiation.events import Absence
+from operator_agent.offer.events import Absence
 from operator_agent.settings import OperatorSettings
 
 PAGE_SIZE = 50
@@ -57,7 +57,7 @@ def read_homes(
         day = date.fromisoformat(latest)
     is_traded = day is not None and ledger.days.has(day)
     absences = ledger.days.absences(day) if day else {}
-    presence = ledger.noticeboard.presence()
+    presence = ledger.daemon.presence()
     online = {home for home, sighting in presence.items() if sighting.online and home in members}
 
     def absence(home: str) -> Absence | None:

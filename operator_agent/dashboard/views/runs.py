@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from itertools import groupby
 
-from operator_agent.market.day import GridLimits
-from operator_agent.settings import BatterySettings
+from operator_agent.plan.day import GridLimits
+from operator_agent.settings.battery import BatterySettings
 
 SAME_KWH = 1e-3
 # Within this share of the capacity, a level counts as full or at the reserve.

@@ -9,10 +9,10 @@ from pydantic import BaseModel, Field
 from common.days import ONE_DAY
 from common.findings import Finding
 from operator_agent.dashboard.views.history import Totals, read_history
-from operator_agent.health import STATUS_STALE_SECONDS, assess
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.settings import OperatorSettings
+from operator_agent.status.health import STATUS_STALE_SECONDS, assess
 
 Pulse = Literal["ok", "starting", "stalled", "disconnected"]
 
@@ -54,7 +54,7 @@ def read_status(
     certificates: Sequence[Finding],
     now: float,
 ) -> Status:
-    daemon, today = ledger.noticeboard.status(), settings.calendar.day_at(now).date
+    daemon, today = ledger.daemon.status(), settings.calendar.day_at(now).date
     fresh = None if pulse(daemon, now) == "stalled" else daemon
     findings = [*assess(settings, ledger, now, is_running=True), *certificates]
     online = ledger.database.rows("SELECT home FROM presence WHERE online")

@@ -5,7 +5,7 @@ import pytest
 from common.mqtt.message import Message
 from operator_agent.battery.driver import BatteryError, BatteryState
 from operator_agent.battery.mqtt import MqttBattery
-from operator_agent.battery.settings import DispatchSettings
+from operator_agent.settings.dispatch import DispatchSettings
 
 
 @pytest.fixture

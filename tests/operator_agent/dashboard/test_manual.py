@@ -7,7 +7,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-from operator_agent.dashboard.settings import DEFAULT_PORT, DashboardSettings
+from operator_agent.settings.dashboard import DEFAULT_PORT, DashboardSettings
 from tests.support.community import Community, wait_for_log
 from tests.support.dashboard import PASSWORD, Visitor, bearer
 from tests.support.manual import blocks, shell_lines

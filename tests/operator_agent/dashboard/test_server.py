@@ -13,8 +13,8 @@ from common.errors import InputError, SunpoolError
 from operator_agent.dashboard.certificate import expiry_finding
 from operator_agent.dashboard.listener import MOST_CONNECTIONS
 from operator_agent.dashboard.server import Dashboard
-from operator_agent.dashboard.settings import DashboardSettings
 from operator_agent.settings import load_operator_settings
+from operator_agent.settings.dashboard import DashboardSettings
 from tests.support.dashboard import PASSWORD, Visitor, served, set_password, visit
 from tests.support.ledgers import Street
 from tests.support.processes import SUNPOOL, free_port, is_listening, sunpool, wait_until
@@ -100,7 +100,9 @@ def test_leaving_frees_the_port(billed):
 
 
 def test_the_daemon_starts_without_waiting_for_the_web_libraries():
-    check = "import sys, operator_agent.launch; sys.exit(bool({'fastapi', 'uvicorn'} & set(sys.modules)))"
+    check = (
+        "import sys, operator_agent.daemon.launch; sys.exit(bool({'fastapi', 'uvicorn'} & set(sys.modules)))"
+    )
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
 
 

@@ -8,7 +8,7 @@ import pytest
 
 from common.errors import InputError
 from household_agent.settings import load_home_settings
-from operator_agent.members import read_members
+from operator_agent.settings.members import read_members
 from sunpool.provisioning.accounts import Accounts
 from sunpool.provisioning.enrolment import enrol_homes
 from tests.support.community import provision

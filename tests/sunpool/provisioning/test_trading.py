@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from common.clock import SystemClock
-from household_agent.check import check_home
 from household_agent.settings import load_home_settings
+from household_agent.status.check import check_home
 from tests.support.community import TIMEZONE, Community, wait_for_log
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import free_port, sunpool

@@ -7,7 +7,7 @@ import pytest
 
 from common.days import dates_between
 from common.errors import InputError
-from operator_agent.market.tariff import SYDNEY_RETAIL, banded
+from operator_agent.markets.paper.calibration import SYDNEY_RETAIL, banded
 from sunpool import load_readings, run_study
 from sunpool.neighbourhood import CALENDAR
 from sunpool.study.options import StudyOptions

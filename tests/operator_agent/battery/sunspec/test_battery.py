@@ -6,9 +6,9 @@ from pytest import approx
 
 from common.clock import ManualClock
 from operator_agent.battery.driver import BatteryError
-from operator_agent.battery.settings import DispatchSettings
 from operator_agent.battery.sunspec import device
 from operator_agent.battery.sunspec.battery import SunSpecBattery
+from operator_agent.settings.dispatch import DispatchSettings
 from tests.support.sunspec_server import SunSpecServer
 
 MODERN, OLDER = (701, 704, 713), (124,)

@@ -7,7 +7,7 @@ from datetime import date, time
 import pytest
 from playwright.sync_api import expect
 
-from operator_agent.members import Member, Members
+from operator_agent.settings.members import Member, Members
 from tests.support.browser import DESKTOP, PHONE, browser
 from tests.support.dashboard import PASSWORD, served, set_password, visit
 from tests.support.ledgers import Street, key_of

@@ -1,0 +1,1 @@
+"""A home's best response to an offer, without I/O."""

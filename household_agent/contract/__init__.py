@@ -1,0 +1,1 @@
+"""Recording what the home answered, was contracted to and was billed."""

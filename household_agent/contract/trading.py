@@ -1,0 +1,132 @@
+"""Offers, contracts and statements, at the home. Each is recorded before it counts."""
+
+import logging
+from collections.abc import Sequence
+from datetime import date
+
+from common.clock import Clock
+from common.forecast import HISTORY_DAYS
+from common.protocol.messages import (
+    MAX_REQUESTED_DAYS,
+    Contract,
+    NoContract,
+    Offer,
+    Payload,
+    Request,
+    Statement,
+)
+from household_agent.answer.trader import Trader
+from household_agent.forecast import HomeForecaster
+from household_agent.records import Records
+from household_agent.settings import HomeSettings
+from household_agent.statement.audit import audit, estimated_starts, rebilling, slot_starts
+
+log = logging.getLogger(__name__)
+
+
+class Trading:
+    def __init__(
+        self, settings: HomeSettings, records: Records, forecaster: HomeForecaster, clock: Clock
+    ) -> None:
+        self._settings, self._records, self._forecaster, self._clock = settings, records, forecaster, clock
+        self._trader = self._recall()
+        self._days_wanted: set[date] = set()
+        self.may_be_behind = False
+        self.forecast_sources: str | None = None
+
+    def _recall(self) -> Trader:
+        positions = self._records.trades.recent_positions()
+        verdicts = {day: verdict for day in positions if (verdict := self._records.trades.verdict(day))}
+        return Trader(self._surplus_kwh, positions, verdicts)
+
+    @property
+    def awaits_verdict(self) -> bool:
+        return bool(self._trader.days_awaiting_verdict())
+
+    def request(self) -> Request:
+        """For whatever this home may have missed."""
+        days = [*sorted(self._days_wanted), *self._trader.days_awaiting_verdict()][:MAX_REQUESTED_DAYS]
+        self._days_wanted, self.may_be_behind = set(), False
+        return Request(contract_days=days, statements_after=self._records.trades.unbroken_serial())
+
+    def receive(self, payload: Offer | Contract | NoContract | Statement) -> list[Payload]:
+        """What to send in reply."""
+        try:
+            if isinstance(payload, Offer):
+                return self._answer(payload)
+            if isinstance(payload, Statement):
+                self._file(payload)
+            else:
+                self._accept(payload)
+            return []
+        except Exception:
+            self._trader = self._recall()  # it must not remember what the disk does not
+            raise
+
+    def _answer(self, offer: Offer) -> list[Payload]:
+        held = self._trader.positions.get(offer.day)
+        position = self._trader.on_offer(offer, self._clock.now())
+        if position is None:
+            return []
+        if position is not held:
+            self._records.trades.add_position(position)
+        return [position.answer]
+
+    def _surplus_kwh(self, offer: Offer) -> Sequence[float] | None:
+        settings, count = self._settings, len(offer.battery_price)
+        day = settings.calendar.day_at(offer.start)
+        is_ours = (day.date, settings.slot_minutes) == (offer.day, offer.slot_minutes)
+        if not is_ours or offer.start + count * day.slot_seconds != day.end:
+            log.error(
+                "Declined %s: the operator's day is not ours. Check timezone and slot_minutes.", offer.day
+            )
+            return None
+        if self._records.is_paused:
+            log.info("Declined %s: trading is paused.", offer.day)
+            return None
+        demand, pv = self._records.readings.history(day.start - (HISTORY_DAYS + 1) * 86_400, day.start)
+        net_metered = (
+            settings.meter.pv is None if settings.meter else self._records.database.fact("net_metered") == "1"
+        )
+        forecast = self._forecaster.forecast(day, demand, pv, net_metered)
+        self.forecast_sources = forecast.sources
+        log.info("Forecast %s: %s.", offer.day, forecast.sources)
+        most_kwh = settings.rating_kw * day.slot_seconds / 3600
+        return [min(max(surplus, -most_kwh), most_kwh) for surplus in forecast.surplus_kwh[-count:]]
+
+    def _accept(self, message: Contract | NoContract) -> None:
+        if (verdict := self._trader.on_verdict(message)) is None:
+            return
+        self._records.trades.add_verdict(verdict)
+        if verdict.mismatch:
+            log.error("The contract for %s is disputed. %s", message.day, verdict.mismatch)
+        elif isinstance(message, Contract):
+            log.info("Holding a contract for %s.", message.day)
+        else:
+            log.info("No contract for %s. %r", message.day, message.reason)
+
+    def _file(self, statement: Statement) -> None:
+        trades, readings = self._records.trades, self._records.readings
+        if known := trades.statement(statement.serial):
+            if known != statement:
+                trades.dispute(
+                    statement.serial, "The operator later sent a different one under the same number."
+                )
+            return
+        # Statements come a month at a time, so there may be more.
+        self.may_be_behind = True
+        verdict = trades.verdict(statement.day)
+        if verdict is None and (statement.battery_millicents or statement.day in self._trader.positions):
+            # It cannot be checked without the contract. The operator answers with that first.
+            self._days_wanted.add(statement.day)
+            return
+        starts = slot_starts(statement)
+        mismatch = audit(
+            statement, verdict.contract if verdict else None, readings.metered_wh(starts.start, starts.stop)
+        )
+        mismatch = mismatch or rebilling(statement, trades.statements(statement.day, statement.day))
+        with self._records.database.transaction():
+            trades.add_statement(statement, mismatch)
+            readings.offer(estimated_starts(statement))
+        if mismatch:
+            log.error("The statement for %s is disputed. %s", statement.day, mismatch)

@@ -1,0 +1,1 @@
+"""Checking what the home is billed."""

@@ -1,0 +1,1 @@
+"""How the home is doing, for the terminal and Home Assistant."""

@@ -1,0 +1,78 @@
+"""`sunpool home check`: tries each thing that the settings point to."""
+
+import contextlib
+from collections.abc import Iterator
+
+from common.clock import Clock
+from common.findings import Finding, each_in_turn
+from common.lock import is_locked
+from common.meter.listen import listen_to_meter
+from common.meter.meter import Meter
+from common.mqtt.probe import Visit, certificate_findings, visiting
+from common.protocol.codec import ProtocolError, decode, from_home
+from common.protocol.messages import Hello, Presence
+from household_agent.reading.timekeeper import clock_finding
+from household_agent.records import Records
+from household_agent.settings import HomeSettings
+from household_agent.status.health import meter_findings
+
+_HELLO_SECONDS = 3
+
+
+def check_home(settings: HomeSettings, clock: Clock, listen_seconds: float) -> Iterator[Finding]:
+    yield Finding(
+        True, f"The settings are valid: {settings.home} of {settings.community}, in {settings.timezone}."
+    )
+    # One account has one connection, so a visit would throw the daemon off.
+    is_taken = is_locked(settings.data_folder) and settings.broker.username is not None
+    yield from each_in_turn(
+        _records(settings),
+        certificate_findings(settings.broker, clock.now()),
+        _as_the_daemon_has_it(settings) if is_taken else _broker_and_clock(settings, clock),
+        _meter(settings, clock, listen_seconds) if settings.local_broker or not is_taken else [],
+    )
+
+
+def _records(settings: HomeSettings) -> Iterator[Finding]:
+    if settings.records_file.exists():
+        with Records(settings) as records:
+            records.database.verify()
+        yield Finding(True, "The records are sound.")
+
+
+def _as_the_daemon_has_it(settings: HomeSettings) -> Iterator[Finding]:
+    with Records(settings) as records:
+        status = records.status()
+    yield from (
+        status.findings if status else [Finding(None, "The daemon is starting. Check again in a moment.")]
+    )
+
+
+def _broker_and_clock(settings: HomeSettings, clock: Clock) -> Iterator[Finding]:
+    topics, home = settings.topics, settings.home
+    with visiting(settings.broker, settings.client_id, [topics.down(home, Hello.kind)]) as visit:
+        yield visit.finding
+        if visit.link.is_up:
+            visit.link.publish([from_home(topics, home, Presence(online=True))])
+            yield _clock(visit, clock)
+            visit.link.publish([from_home(topics, home, Presence(online=is_locked(settings.data_folder)))])
+
+
+def _clock(visit: Visit, clock: Clock) -> Finding:
+    for message in visit.messages(_HELLO_SECONDS):
+        with contextlib.suppress(ProtocolError):
+            if isinstance(hello := decode(message, [Hello]), Hello):
+                return clock_finding(clock.now() - hello.now)
+    return Finding(None, "The operator does not answer, so the clock cannot be compared with its own.")
+
+
+def _meter(settings: HomeSettings, clock: Clock, seconds: float) -> Iterator[Finding]:
+    if settings.meter is None:
+        yield from meter_findings(None, clock.now())
+        return
+    meter = Meter(settings.meter, settings.calendar, settings.rating_kw)
+    with visiting(settings.local_broker or settings.broker, settings.client_id, meter.topics()) as visit:
+        if settings.local_broker:
+            yield visit.finding
+        if visit.link.is_up:
+            yield from listen_to_meter(meter, visit, settings.calendar, clock, seconds)

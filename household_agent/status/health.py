@@ -1,0 +1,82 @@
+"""What is right and wrong with a home: `status` from its records, and `check` by trying things."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from common.days import ONE_DAY
+from common.findings import Finding
+from common.lock import is_locked
+from common.meter.meter import Meter
+from common.protocol.messages import NoContract
+from household_agent.records import Records
+from household_agent.settings import HomeSettings
+from household_agent.status.view import DISPUTE_DAYS, view_at
+
+_NO_METER = Finding(None, "No meter is set, so statements are estimates. See docs/meters.md.")
+
+
+def meter_findings(meter: Meter | None, now: float) -> list[Finding]:
+    if meter is None:
+        return [_NO_METER]
+    status = meter.status(now)
+    silent = "The meter is silent, so slots go unrecorded. Check its topic, its power and [local_broker]."
+    heard = Finding(not status.stale, silent if status.stale else "The meter is heard.")
+    return [heard, *(Finding(False, problem) for problem in status.problems)]
+
+
+def assess_home(settings: HomeSettings, records: Records, now: float) -> list[Finding]:
+    """What is wrong comes first."""
+    findings = [*_daemon(settings, records), *_days(settings, records, now), *_readings(records, now)]
+    return sorted(findings, key=lambda finding: finding.ok is not False)
+
+
+def _daemon(settings: HomeSettings, records: Records) -> Iterator[Finding]:
+    if not is_locked(settings.data_folder):
+        yield Finding(False, "The daemon is not running. Start it with `sunpool home run`.")
+    elif status := records.status():
+        at = datetime.fromtimestamp(status.updated_at, settings.calendar.zone)
+        yield Finding(True, f"The daemon is running. It last reported at {at:%H:%M}.")
+        yield from status.findings
+    if records.is_paused:
+        yield Finding(
+            None, "Trading is paused. Contracts already made stand. `sunpool home resume` ends the pause."
+        )
+
+
+def _days(settings: HomeSettings, records: Records, now: float) -> Iterator[Finding]:
+    today = settings.calendar.day_at(now)
+    for name, day in (("Today", today.date), ("Tomorrow", today.date + ONE_DAY)):
+        verdict = records.trades.verdict(day)
+        if verdict is None:
+            yield Finding(None, f"{name} has no contract yet.")
+        elif isinstance(verdict.message, NoContract):
+            yield Finding(None, f"{name} was traded without this home. {verdict.message.reason}")
+        else:
+            trade = verdict.message.trade_kwh
+            sold, bought = sum(x for x in trade if x > 0), sum(-x for x in trade if x < 0)
+            yield Finding(
+                True, f"{name} this home sells {sold:.1f} kWh to the battery and buys {bought:.1f} kWh."
+            )
+    yield from (
+        Finding(False, each) for each in records.trades.mismatches(today.date - ONE_DAY * DISPUTE_DAYS)
+    )
+    if (saving := view_at(records, today, now).saving_total) is not None:
+        yield Finding(None, f"Saving so far: {saving / 100:,.2f} {settings.currency}.")
+
+
+def _readings(records: Records, now: float) -> Iterator[Finding]:
+    # The latest receipt is recorded only with the next reading, so one or two always seem to wait.
+    if (waiting := records.readings.count("unsent")) > 2:
+        yield Finding(None, f"{waiting} readings are waiting to be delivered. None is lost.")
+    if held := records.readings.count("held", since=now - DISPUTE_DAYS * 86_400):
+        yield Finding(
+            None,
+            f"{held} readings are held back, since the clock was not confirmed when they were taken. "
+            "If their slots stay estimated, import your distributor's file.",
+        )
+    if refused := records.readings.count("refused", since=now - 7 * 86_400):
+        yield Finding(
+            False,
+            f"The operator refused {refused} recent readings. Check the meter's unit and rating_kw, "
+            "then restart the gateway.",
+        )

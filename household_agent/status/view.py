@@ -1,0 +1,39 @@
+"""The home as the householder sees it now: prices, the planned trade, and savings."""
+
+from common.billing import MILLICENTS_PER_CENT
+from common.days import ONE_DAY, TradingDay
+from common.protocol.messages import Contract
+from household_agent.records import Records
+from household_agent.status.home_assistant import HomeView
+
+DISPUTE_DAYS = 31
+
+
+def view_at(records: Records, day: TradingDay, now: float) -> HomeView:
+    verdict = records.trades.verdict(day.date)
+    # A disputed contract is not this home's plan.
+    contract = verdict.contract if verdict and not verdict.mismatch else None
+    slot = int((now - contract.start) // day.slot_seconds) if contract else -1
+    current = contract if contract and 0 <= slot < len(contract.trade_kwh) else None
+    total = records.trades.saving_millicents()
+    return HomeView(
+        battery_price=current.battery_price[slot] if current else None,
+        grid_price=current.grid_price[slot] if current else None,
+        trade_kwh=current.trade_kwh[slot] if current else None,
+        saving_today=_saving_so_far(contract, records, day) if contract else None,
+        saving_total=None if total is None else total / MILLICENTS_PER_CENT,
+        paused=records.is_paused,
+        problem=bool(records.trades.mismatches(day.date - ONE_DAY * DISPUTE_DAYS)),
+    )
+
+
+def _saving_so_far(contract: Contract, records: Records, day: TradingDay) -> float | None:
+    """In cents, over the slots metered so far, at the prices that the plan expects."""
+    metered = records.readings.metered_wh(contract.start, day.end)
+    saving = -contract.adjustment_millicents / MILLICENTS_PER_CENT * len(metered) / len(contract.trade_kwh)
+    for start, net_wh in metered.items():
+        slot, net = (start - contract.start) // day.slot_seconds, net_wh / 1000
+        trade = contract.trade_kwh[slot]
+        cost = contract.grid_price[slot] * (trade + net) - contract.battery_price[slot] * trade
+        saving += contract.baseline_price[slot] * net - cost
+    return saving if metered else None

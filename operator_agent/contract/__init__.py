@@ -1,0 +1,1 @@
+"""Recording a traded day, before any contract is sent."""

@@ -1,0 +1,1 @@
+"""The running operator: it passes mail and time to each stage of the day."""

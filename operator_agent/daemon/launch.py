@@ -1,0 +1,91 @@
+"""The two ways to start an operator: as the daemon, or to trade one day now."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from datetime import date
+
+from common.clock import Clock
+from common.errors import SunpoolError
+from common.lock import LockedError, is_locked, locked
+from common.service import on_stop_signal
+from operator_agent.daemon.operator import open_operator
+from operator_agent.dashboard.server import Dashboard
+from operator_agent.ledger import Ledger
+from operator_agent.offer.negotiation import MAX_ROUNDS
+from operator_agent.offer.trading import require_open
+from operator_agent.plan.plan import Plan
+from operator_agent.settings import OperatorSettings
+
+log = logging.getLogger(__name__)
+
+_ONE_DAY_ONLY = "operator negotiate"
+_POLL_SECONDS = 0.1
+
+
+def run_operator(settings: OperatorSettings, clock: Clock, idle_seconds: float = 1) -> None:
+    stopped = threading.Event()
+    on_stop_signal(stopped.set)
+    with _locked_after_any_one_off(settings, stopped), open_operator(settings, clock) as operator:
+        on_stop_signal(operator.stop)
+        if not stopped.is_set():
+            with Dashboard(settings, clock):
+                operator.run(idle_seconds)
+
+
+@contextlib.contextmanager
+def _locked_after_any_one_off(settings: OperatorSettings, stopped: threading.Event) -> Iterator[None]:
+    deadline = time.monotonic() + _patience_seconds(settings)
+    with contextlib.ExitStack() as stack:
+        while True:
+            try:
+                stack.enter_context(locked(settings.data_folder, "operator run"))
+                break
+            except LockedError as error:
+                if not error.holder.startswith(_ONE_DAY_ONLY) or time.monotonic() > deadline:
+                    raise
+            if stopped.is_set():
+                raise SystemExit(0)
+        yield
+
+
+def negotiate_now(settings: OperatorSettings, clock: Clock, day: date) -> Plan:
+    """The day's plan. A running daemon is asked to trade it; with none, this process stands in."""
+    with Ledger(settings) as ledger:
+        if plan := ledger.days.plan(day):
+            log.info("%s was traded already. This is its stored plan.", day)
+            return plan
+        require_open(settings.calendar.day(day), clock.now())
+        ledger.daemon.request(day)
+        deadline = time.monotonic() + _patience_seconds(settings)
+
+        def is_pending() -> bool:
+            is_answered = ledger.days.has(day) or ledger.daemon.refusal(day)
+            return not is_answered and time.monotonic() < deadline
+
+        try:
+            while is_pending():
+                if is_locked(settings.data_folder):
+                    time.sleep(_POLL_SECONDS)
+                    continue
+                with (
+                    contextlib.suppress(LockedError),
+                    locked(settings.data_folder, _ONE_DAY_ONLY),
+                    open_operator(settings, clock) as operator,
+                ):
+                    operator.trading.broker_patience_seconds = 5
+                    while is_pending():
+                        operator.step(_POLL_SECONDS, scheduled=False)
+            if plan := ledger.days.plan(day):
+                return plan
+            reason = ledger.daemon.refusal(day) or "The daemon did not answer in time. See its log."
+            raise SunpoolError(f"{day} was not traded. {reason}")
+        finally:
+            ledger.daemon.withdraw(day)
+
+
+def _patience_seconds(settings: OperatorSettings) -> float:
+    """Enough for a negotiation that is under way, and then ours."""
+    return 2 * MAX_ROUNDS * settings.market.round_seconds + 60

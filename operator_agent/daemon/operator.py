@@ -1,0 +1,158 @@
+"""The operator's daemon: a thin shell that passes mail and time to each stage of the day."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+
+from common.clock import Clock
+from common.mqtt.link import Link, LinkEvent, LinkUp
+from common.mqtt.message import Message
+from common.mqtt.network import Network
+from common.service import Every, Troubles, tell_systemd
+from operator_agent.daemon.clock_guard import ClockGuard
+from operator_agent.daemon.responder import Responder, needs_reply
+from operator_agent.dispatch.thread import DispatchThread
+from operator_agent.inbox import Inbox, Mail, Wake
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.records import DaemonStatus
+from operator_agent.offer.trading import Trading
+from operator_agent.reading.feeds import Feeds
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import MembersFile
+from operator_agent.statement.bookkeeper import Bookkeeper
+from operator_agent.timetable import start_timers
+
+log = logging.getLogger(__name__)
+
+_REVIEW_SECONDS = 10
+_DISPATCH_STALLED_SECONDS = 60
+
+
+@contextlib.contextmanager
+def open_operator(settings: OperatorSettings, clock: Clock) -> Iterator["Operator"]:
+    """The caller holds the data folder's lock."""
+    members = MembersFile(settings.members_file)
+    with Ledger(settings) as ledger, Network() as network:
+        ledger.database.verify()
+        operator = Operator(settings, clock, ledger, members, network)
+        try:
+            yield operator
+        finally:
+            operator.dispatch.stop()
+
+
+class Operator:
+    def __init__(
+        self, settings: OperatorSettings, clock: Clock, ledger: Ledger, members: MembersFile, network: Network
+    ) -> None:
+        self.settings, self.ledger, self._clock, self._members = settings, ledger, clock, members
+        self.troubles = Troubles()
+        self.feeds = Feeds(settings, ledger, clock, self.troubles)
+        self.dispatch = DispatchThread(
+            settings, clock, self.troubles, lambda message: self._site.publish([message])
+        )
+        site_topics = self.feeds.topics() + self.dispatch.topics()
+        self.inbox = Inbox(
+            network, settings.broker, settings.topics, clock, [] if settings.site_broker else site_topics
+        )
+        self._site = self.inbox.link
+        if settings.site_broker:
+            client_id = f"sunpool.{settings.community}.site"
+            self._site = Link(network, settings.site_broker, client_id, site_topics, self._from_site)
+            self._site.open()
+        self.trading = Trading(settings, ledger, members, self.inbox, clock, self.troubles)
+        self._responder = Responder(settings, ledger, members, clock)
+        self._bookkeeper = Bookkeeper(settings, ledger, clock)
+        self._clock_guard = ClockGuard(clock, ledger.database)
+        self._review = Every(_REVIEW_SECONDS, clock)
+        self._stopping = False
+        self.inbox.admit(members.homes)
+        self.inbox.link.open()
+
+    def run(self, idle_seconds: float = 1) -> None:
+        """Until `stop`."""
+        if self.settings.is_shadow:
+            log.info("Shadow mode: the battery is simulated, and the statements are not owed.")
+        self.dispatch.start()
+        timers = start_timers(
+            self.settings.calendar, self.settings.market.gate_closure, self.wake, self.dispatch.wake
+        )
+        tell_systemd("READY=1")
+        try:
+            while not self._stopping:
+                self.step(idle_seconds)
+                if self._clock.monotonic() - self.dispatch.stepped_at < _DISPATCH_STALLED_SECONDS:
+                    tell_systemd("WATCHDOG=1")
+        finally:
+            tell_systemd("STOPPING=1")
+            timers.shutdown(wait=False)
+
+    def stop(self) -> None:
+        self._stopping = True
+        self.inbox.put(Wake())
+
+    def wake(self) -> None:
+        self._review.hasten()
+        self.inbox.put(Wake())
+
+    def step(self, wait_seconds: float, *, scheduled: bool = True) -> None:
+        """Handles what has arrived and what is due. Without `scheduled`, only days asked for are traded."""
+        mail = self.inbox.take(self.trading.wait_seconds(wait_seconds))
+        if self._stopping:
+            return
+        self._pass_on(mail)
+        with self.troubles.during("reading the members"):
+            if self._members.refresh():
+                self.inbox.admit(self._members.homes)
+        is_review = self._review.is_due()
+        if is_review:
+            self.feeds.read_changed_files()
+        with self.troubles.during("the schedule"):
+            doubt = self._clock_guard.doubt() if scheduled else None
+            self.troubles.note("the clock", doubt)
+            scheduled = scheduled and not doubt
+            self.trading.advance(mail, scheduled=scheduled)
+        if is_review and scheduled and self.trading.day is None:
+            with self.troubles.during("settlement"):
+                self._settle()
+        if is_review:
+            with self.troubles.during("posting the status"):
+                self.ledger.daemon.post_status(self.status())
+
+    def status(self) -> DaemonStatus:
+        decision = self.dispatch.dispatcher.decision
+        return DaemonStatus(
+            updated_at=self._clock.now(),
+            broker_problem=self.inbox.link.problem or self._site.problem,
+            negotiating=self.trading.day,
+            level_kwh=decision.level_kwh,
+            setpoint_kw=decision.power_kw,
+            idle_reason=decision.idle_reason,
+            troubles=self.troubles.sentences,
+        )
+
+    def _from_site(self, event: LinkEvent) -> None:
+        if isinstance(event, Message):
+            self.inbox.put(event)
+        elif isinstance(event, LinkUp):
+            self.dispatch.reconnected()
+
+    def _pass_on(self, mail: list[Mail]) -> None:
+        with self.troubles.during("listening on site"):
+            for item in mail:
+                if isinstance(item, Message):
+                    self.feeds.hear(item)
+                    self.dispatch.hear(item)
+                elif isinstance(item, LinkUp):
+                    self.dispatch.reconnected()
+            self._site.publish(self.feeds.tick())
+        if asking := [item for item in mail if needs_reply(item)]:
+            with self.troubles.during("answering the homes"):
+                self.inbox.link.publish(self._responder.replies(asking))
+
+    def _settle(self) -> None:
+        """One day at a time, so that a backlog does not keep the mail waiting."""
+        if due := self._bookkeeper.days_due():
+            self.inbox.link.publish(self._bookkeeper.settle(due[0]))
+        if len(due) > 1:
+            self.wake()

@@ -1,0 +1,81 @@
+"""Answers what homes send outside a negotiation. A reading is acknowledged only once it is on the disk."""
+
+from collections.abc import Iterable
+
+from common.clock import Clock
+from common.meter.meter import OVERLOAD_FACTOR
+from common.mqtt.link import LinkUp
+from common.mqtt.message import Message
+from common.protocol.codec import to_all, to_home
+from common.protocol.messages import Answer, Hello, Payload, Presence, Readings, Receipt, Request
+from operator_agent.inbox import FromHome, Mail
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import MembersFile
+
+OLDEST_READING_DAYS = 400
+_CLOCK_SLACK_SECONDS = 120
+
+
+def needs_reply(item: Mail) -> bool:
+    return isinstance(item, LinkUp) or (isinstance(item, FromHome) and not isinstance(item.payload, Answer))
+
+
+class Responder:
+    def __init__(
+        self, settings: OperatorSettings, ledger: Ledger, members: MembersFile, clock: Clock
+    ) -> None:
+        self._topics, self._calendar = settings.topics, settings.calendar
+        self._ledger, self._members, self._clock = ledger, members, clock
+
+    def replies(self, mail: Iterable[Mail]) -> list[Message]:
+        """One transaction serves the whole batch."""
+        replies: list[Message] = []
+        online: dict[str, bool] = {}
+        with self._ledger.database.transaction():
+            for item in mail:
+                if isinstance(item, LinkUp):
+                    self._ledger.daemon.presume_all_offline()
+                    replies.append(to_all(self._topics, self._hello()))
+                elif isinstance(item, FromHome) and item.home in self._members.homes:
+                    online[item.home] = item.payload.online if isinstance(item.payload, Presence) else True
+                    replies += [to_home(self._topics, item.home, reply) for reply in self._reply(item)]
+            self._ledger.daemon.post_presence(online, self._clock.now())
+        return replies
+
+    def _hello(self) -> Hello:
+        return Hello(now=int(self._clock.now()))
+
+    def _reply(self, item: FromHome) -> list[Payload]:
+        match item.payload:
+            case Presence(online=True):
+                return [self._hello()]
+            case Readings() as readings:
+                return [self._take(item.home, readings)]
+            case Request(contract_days=days, statements_after=serial):
+                verdicts = [self._ledger.days.verdict(day, item.home) for day in days]
+                statements = (
+                    [] if serial is None else self._ledger.accounts.statements_after(item.home, serial)
+                )
+                return [*filter(None, verdicts), *statements]
+        return []
+
+    def _take(self, home: str, readings: Readings) -> Receipt:
+        """A slot that has not ended yet, by our clock, is neither stored nor refused: it will come again."""
+        calendar, now = self._calendar, self._clock.now()
+        most_wh = self._members.homes[home].rating_kw * OVERLOAD_FACTOR * calendar.slot_seconds / 3.6
+        stored, refused = {}, []
+        for slot in readings.slots:
+            if slot.start + calendar.slot_seconds > now + _CLOCK_SLACK_SECONDS:
+                continue
+            if (
+                readings.slot_minutes == calendar.slot_minutes
+                and slot.start >= now - OLDEST_READING_DAYS * 86_400
+                and slot.start == calendar.slot_start(slot.start)
+                and abs(slot.net_wh) <= most_wh
+            ):
+                stored[slot.start] = slot.net_wh
+            else:
+                refused.append(slot.start)
+        self._ledger.meters.add_readings(home, stored)
+        return Receipt(stored=list(stored), refused=refused)

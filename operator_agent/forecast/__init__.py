@@ -1,0 +1,1 @@
+"""What the operator expects of a day before it asks anyone."""

@@ -1,0 +1,105 @@
+"""What the operator expects of a day before it asks anyone: load, tariff and the battery's level."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from common.days import ONE_DAY, TradingDay
+from common.forecast import HISTORY_DAYS, HomeProfile, forecast_from_history, typical_demand, typical_pv
+from operator_agent.ledger import Ledger
+from operator_agent.markets.paper.pricing import price_day
+from operator_agent.offer.events import Agenda, Invitee
+from operator_agent.plan.day import MarketDay
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member
+
+# A member's usual load only stands in for it, and there may be ten thousand of them.
+_MEMBER_HISTORY_DAYS = 14
+
+
+@dataclass(frozen=True)
+class DayForecast:
+    """Series cover the whole day."""
+
+    day: TradingDay
+    market: MarketDay
+    usual_kwh: dict[str, list[float]]
+    ratings_kw: dict[str, float]
+    notes: list[str]
+    tariff_guessed: bool
+    shadow: bool
+
+    def agenda(self, settings: OperatorSettings, negotiation: int, first_slot: int) -> Agenda:
+        return Agenda(
+            negotiation,
+            self.day.date,
+            self.day.slot_starts[first_slot],
+            self.market.from_slot(first_slot),
+            settings.market.model,
+            {
+                home: Invitee(usual[first_slot:], self.ratings_kw[home])
+                for home, usual in self.usual_kwh.items()
+            },
+            settings.market.operator_share,
+            settings.market.round_seconds,
+        )
+
+
+def missing_prices(settings: OperatorSettings, ledger: Ledger, day: TradingDay) -> int:
+    """How many of the day's slots still lack a day-ahead price."""
+    return (
+        sum(map(math.isnan, ledger.meters.prices(day).on(day))) if settings.tariff.kind == "day-ahead" else 0
+    )
+
+
+def forecast_day(
+    settings: OperatorSettings, ledger: Ledger, members: Mapping[str, Member], day: TradingDay, now: float
+) -> DayForecast:
+    notes = []
+    typical_use = np.array(typical_demand(day, HomeProfile()))
+    typical_member = (typical_use - typical_pv(day, HomeProfile())).round(4).tolist()
+    histories = ledger.meters.home_histories(day.date - ONE_DAY * _MEMBER_HISTORY_DAYS, day.date - ONE_DAY)
+    usual = {}
+    for home in members:
+        forecast = forecast_from_history(histories[home], day, now) if home in histories else None
+        usual[home] = np.round(forecast, 4).tolist() if forecast else typical_member
+    members_load = np.array(list(usual.values())).reshape(-1, day.slot_count).sum(axis=0)
+
+    history = ledger.meters.feeder_without_battery(day.start - (HISTORY_DAYS + 1) * 86_400, day.start)
+    feeder_forecast = forecast_from_history(history, day, now)
+    if feeder_forecast:
+        feeder = np.array(feeder_forecast)
+    else:
+        feeder = members_load + settings.feeder.other_homes * typical_use
+        if settings.feeder.is_metered:
+            notes.append(
+                "The feeder has under two days of history, so its load is a typical profile (cold start)."
+            )
+    if missing := missing_prices(settings, ledger, day):
+        notes.append(f"Day-ahead prices were missing for {missing} slots, which took the time-of-use bands.")
+
+    # An empty feeder has no shape to calibrate to, so a single home lends it one.
+    mean_load = feeder if feeder.any() else typical_use
+    slopes, bases = price_day(settings.tariff, day, mean_load.tolist(), ledger.meters.prices(day))
+    market = MarketDay(
+        slot_minutes=settings.slot_minutes,
+        price_slope=slopes,
+        price_base=bases,
+        other_load_kwh=(feeder - members_load).tolist(),
+        battery=settings.battery.starting_at(_starting_level_kwh(settings, ledger, day, now)),
+        grid=settings.feeder.limits,
+    )
+    ratings = {home: member.rating_kw for home, member in members.items()}
+    is_guessed = settings.tariff.kind == "calibrated" and not feeder_forecast
+    return DayForecast(day, market, usual, ratings, notes, is_guessed, settings.is_shadow)
+
+
+def _starting_level_kwh(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> float:
+    eve = ledger.days.course(day.date - ONE_DAY)
+    if now < day.start and eve and eve.shadow == settings.is_shadow:
+        return eve.level_kwh[-1]
+    measured = ledger.meters.latest_level_kwh(now, settings.is_shadow)
+    is_imminent = day.date <= settings.calendar.day_at(now).date + ONE_DAY
+    return measured if is_imminent and measured is not None else settings.battery.target_kwh

@@ -1,0 +1,59 @@
+"""What the daemon and other processes leave for each other: status, presence and requests."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from common.database import Database
+from operator_agent.ledger.records import DaemonStatus
+
+
+@dataclass(frozen=True)
+class Sighting:
+    online: bool
+    seen_at: float
+
+
+class DaemonState:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def status(self) -> DaemonStatus | None:
+        record = self._database.fact("status")
+        return DaemonStatus.model_validate_json(record) if record else None
+
+    def post_status(self, status: DaemonStatus) -> None:
+        self._database.set_fact("status", status.model_dump_json())
+
+    def presence(self) -> dict[str, Sighting]:
+        return {
+            home: Sighting(bool(online), at)
+            for home, online, at in self._database.rows("SELECT * FROM presence")
+        }
+
+    def post_presence(self, online_by_home: Mapping[str, bool], now: float) -> None:
+        rows = ([home, online, now] for home, online in online_by_home.items())
+        self._database.write_many("INSERT OR REPLACE INTO presence VALUES (?, ?, ?)", rows)
+
+    def presume_all_offline(self) -> None:
+        self._database.write("UPDATE presence SET online = 0")
+
+    def request(self, day: date) -> None:
+        self._database.write("INSERT OR REPLACE INTO requests VALUES (?, NULL)", [str(day)])
+
+    def requested(self) -> list[date]:
+        rows = self._database.rows(
+            "SELECT day FROM requests WHERE refusal IS NULL "
+            "AND day NOT IN (SELECT day FROM days) ORDER BY day"
+        )
+        return [date.fromisoformat(day) for (day,) in rows]
+
+    def refuse(self, day: date, reason: str) -> None:
+        self._database.write("UPDATE requests SET refusal = ? WHERE day = ?", [reason, str(day)])
+
+    def refusal(self, day: date) -> str | None:
+        reason: str | None = self._database.value("SELECT refusal FROM requests WHERE day = ?", [str(day)])
+        return reason
+
+    def withdraw(self, day: date) -> None:
+        self._database.write("DELETE FROM requests WHERE day = ?", [str(day)])

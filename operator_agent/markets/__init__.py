@@ -1,0 +1,1 @@
+"""What is particular to each market, behind the seam in `market.py`."""

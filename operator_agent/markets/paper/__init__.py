@@ -1,0 +1,1 @@
+"""The paper's market: a grid price that rises with the feeder's load. See docs/market.md."""

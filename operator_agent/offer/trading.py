@@ -1,0 +1,173 @@
+"""Getting each day traded once: when to negotiate, when to try again, and committing before announcing."""
+
+import contextlib
+import logging
+import math
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+from common.clock import Clock
+from common.days import TradingDay
+from common.errors import InputError
+from common.mqtt.link import LinkDown, LinkUp
+from common.service import Troubles
+from operator_agent.contract.recording import record_day
+from operator_agent.forecast.day_forecast import DayForecast, forecast_day, missing_prices
+from operator_agent.inbox import Inbox, Mail
+from operator_agent.ledger import Ledger
+from operator_agent.offer.events import Absence, Broadcast, Event, Outcome, Round
+from operator_agent.offer.over_mqtt import MqttNegotiation
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import MembersFile
+from operator_agent.timetable import LAST_CALL_SECONDS, days_to_trade, first_open_slot, is_last_call
+
+log = logging.getLogger(__name__)
+
+_AFTER_FAILURE_SECONDS = 60
+_PRICES_SECONDS = 10
+_MOST_RESTARTS = 3
+_SILENCES = {Absence.SILENT, Absence.FELL_SILENT}
+
+
+def require_open(day: TradingDay, now: float) -> int:
+    if (slot := first_open_slot(day, now)) is None:
+        raise InputError(f"{day.date} is over, and was never traded. Choose today or a later day.")
+    return slot
+
+
+class Trading:
+    def __init__(
+        self,
+        settings: OperatorSettings,
+        ledger: Ledger,
+        members: MembersFile,
+        inbox: Inbox,
+        clock: Clock,
+        troubles: Troubles,
+    ) -> None:
+        self._settings, self._ledger, self._members = settings, ledger, members
+        self._inbox, self._clock, self._troubles = inbox, clock, troubles
+        self._current: tuple[MqttNegotiation, DayForecast] | None = None
+        self._retry_at: dict[date, float] = {}
+        self._down_since = clock.monotonic()
+        self._was_up = self._interrupted = False
+        self._restarts = 0
+        # How long a day that cannot wait still waits for the broker.
+        self.broker_patience_seconds = 30.0
+
+    @property
+    def day(self) -> date | None:
+        """The day being negotiated."""
+        return self._current[0].agenda.day if self._current else None
+
+    def wait_seconds(self, longest: float) -> float:
+        return min(self._current[0].wait_seconds, longest) if self._current else longest
+
+    def advance(self, mail: Iterable[Mail], *, scheduled: bool) -> None:
+        """Days that were asked for come first. Without `scheduled`, they are the only ones."""
+        mail = list(mail)
+        self._watch_link(mail)
+        if self._current:
+            # Taken out while it runs, so that a failure abandons it and a later one starts afresh.
+            current, self._current = self._current, None
+            with self._attempting(current[1].day):
+                current[0].advance(mail)
+                self._carry_on(*current)
+        if self._current is None and (day := self._next_day(scheduled)):
+            with self._attempting(day):
+                self._begin(day)
+
+    @contextlib.contextmanager
+    def _attempting(self, day: TradingDay) -> Iterator[None]:
+        with self._troubles.during("trading"):
+            try:
+                yield
+            except Exception as error:
+                self._retry_in(day, _AFTER_FAILURE_SECONDS)
+                self._ledger.daemon.refuse(day.date, str(error))
+                raise
+
+    def _watch_link(self, mail: list[Mail]) -> None:
+        for item in mail:
+            if isinstance(item, LinkUp):
+                self._was_up = True
+            elif isinstance(item, LinkDown) and self._was_up:
+                self._was_up, self._interrupted, self._down_since = False, True, self._clock.monotonic()
+
+    def _next_day(self, scheduled: bool) -> TradingDay | None:
+        calendar, now, link = self._settings.calendar, self._clock.now(), self._inbox.link
+        out_of_patience = self._clock.monotonic() - self._down_since > self.broker_patience_seconds
+        for day in self._ledger.daemon.requested():
+            if link.is_up:
+                return calendar.day(day)
+            if out_of_patience:
+                self._ledger.daemon.refuse(day, link.problem or "The broker does not answer.")
+        due = days_to_trade(calendar, self._settings.market.gate_closure, now, self._ledger.days.has)
+        for candidate in map(calendar.day, due if scheduled else []):
+            if self._clock.monotonic() < self._retry_at.get(candidate.date, -math.inf):
+                continue
+            if is_last_call(candidate, now):
+                is_ready = link.is_up and not self._may_yet_hear_prices(candidate)
+                return candidate if is_ready or out_of_patience else None
+            if link.is_up and not missing_prices(self._settings, self._ledger, candidate):
+                return candidate
+        return None
+
+    def _may_yet_hear_prices(self, day: TradingDay) -> bool:
+        """Retained prices come a moment after the connection."""
+        is_new = self._clock.monotonic() - self._down_since < _PRICES_SECONDS
+        return bool(
+            is_new and self._settings.tariff.topic and missing_prices(self._settings, self._ledger, day)
+        )
+
+    def _begin(self, day: TradingDay) -> None:
+        now = self._clock.now()
+        first_slot = require_open(day, now)
+        forecast = forecast_day(self._settings, self._ledger, self._members.homes, day, now)
+        agenda = forecast.agenda(
+            self._settings, self._ledger.days.open_negotiation(day.date, now), first_slot
+        )
+        log.info("Negotiating %s with %d homes.", day.date, len(agenda.invitees))
+        self._interrupted = False
+        self._carry_on(MqttNegotiation(agenda, self._inbox, self._clock, self._note), forecast)
+
+    def _note(self, event: Event) -> None:
+        if isinstance(event, Broadcast):
+            self._ledger.days.record_offer(event.offer)
+        elif isinstance(event, Round):
+            log.info("%s", event.sentence)
+
+    def _carry_on(self, negotiation: MqttNegotiation, forecast: DayForecast) -> None:
+        if (outcome := negotiation.outcome) is None:
+            self._current = negotiation, forecast
+        elif not self._deserves_another_try(outcome, forecast.day):
+            record_day(self._settings, self._ledger, forecast, outcome, self._clock.now())
+            negotiation.announce(outcome)
+            self._restarts = 0
+            self._retry_at.pop(forecast.day.date, None)
+            log.info(
+                "Traded %s: %d of %d homes have contracts.",
+                forecast.day.date,
+                len(outcome.contracts),
+                len(forecast.usual_kwh),
+            )
+            for sentence in forecast.notes + outcome.plan.relaxed:
+                log.warning("%s: %s", forecast.day.date, sentence)
+
+    def _deserves_another_try(self, outcome: Outcome, day: TradingDay) -> bool:
+        silent = sum(absence in _SILENCES for absence in outcome.absences.values())
+        if silent and self._interrupted and self._restarts < _MOST_RESTARTS:
+            log.warning("The broker was lost during the negotiation of %s. Starting it again.", day.date)
+            self._restarts += 1
+            self._retry_in(day, 0)
+            return True
+        is_wanted_now = is_last_call(day, self._clock.now()) or day.date in self._ledger.daemon.requested()
+        if silent and not outcome.contracts and not is_wanted_now:
+            minutes = self._settings.market.retry_minutes
+            log.warning("No home answered for %s. Trying again in %g minutes.", day.date, minutes)
+            self._retry_in(day, min(minutes * 60, day.start - LAST_CALL_SECONDS - self._clock.now()))
+            return True
+        return False
+
+    def _retry_in(self, day: TradingDay, seconds: float) -> None:
+        self._retry_at[day.date] = self._clock.monotonic() + seconds

@@ -1,0 +1,1 @@
+"""Taking in what meters and price sources report."""

@@ -1,0 +1,44 @@
+"""[battery]: the community battery's size and losses."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from common.settings import Section
+from operator_agent.plan.day import Battery
+
+
+class BatterySettings(Section):
+    capacity_kwh: float = Field(80, gt=0, le=1_000_000, description="Usable capacity.")
+    max_power_kw: float = Field(40, gt=0, le=1_000_000, description="The most it charges or discharges.")
+    reserve_kwh: float = Field(0, ge=0, description="The level that plans stay above.")
+    end_level_kwh: float | None = Field(
+        None, ge=0, description="Where each day should end. Unset: a quarter full, or the reserve if higher."
+    )
+    retention_per_day: float = Field(0.9, gt=0, le=1, description="The share of its charge left after a day.")
+    charge_factor: float = Field(0.9, ge=0.1, le=1, description="kWh stored for each kWh put in.")
+    discharge_factor: float = Field(1.1, ge=1, le=10, description="kWh used up for each kWh taken out.")
+    wear_cost_per_kwh: float = Field(0, ge=0, le=10_000, description="Cents of wear for each kWh taken out.")
+
+    @model_validator(mode="after")
+    def _levels_fit(self) -> Self:
+        if max(self.reserve_kwh, self.target_kwh) > self.capacity_kwh:
+            raise ValueError("reserve_kwh or end_level_kwh is above capacity_kwh. Lower it.")
+        if self.target_kwh < self.reserve_kwh:
+            raise ValueError("end_level_kwh is below reserve_kwh. Raise it.")
+        return self
+
+    @property
+    def target_kwh(self) -> float:
+        return (
+            max(self.capacity_kwh / 4, self.reserve_kwh) if self.end_level_kwh is None else self.end_level_kwh
+        )
+
+    def starting_at(self, level_kwh: float) -> Battery:
+        """A real battery sees only the net flow, so live markets use `net` losses."""
+        return Battery(
+            **self.model_dump(exclude={"end_level_kwh"}),
+            initial_kwh=min(max(level_kwh, 0), self.capacity_kwh),
+            final_kwh=self.target_kwh,
+            losses="net",
+        )

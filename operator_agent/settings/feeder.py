@@ -1,0 +1,30 @@
+"""[feeder]: the line that all homes share."""
+
+from pydantic import Field
+
+from common.meter.settings import MeterSettings
+from common.readings import ReadOptions
+from common.settings import Section, SettingsPath
+from operator_agent.plan.day import GridLimits
+
+
+class FeederSettings(Section):
+    other_homes: int = Field(
+        0, ge=0, le=100_000, description="Homes that are not members. Used until the feeder has a history."
+    )
+    max_import_kw: float | None = Field(None, ge=0, le=1_000_000, description="The most the feeder may draw.")
+    max_export_kw: float | None = Field(None, ge=0, le=1_000_000, description="The most it may send back.")
+    rating_kw: float = Field(2000, gt=0, le=1_000_000, description="A feeder reading above this is a glitch.")
+    meter: MeterSettings | None = Field(None, description="The feeder's live meter, which sees every home.")
+    file: SettingsPath | None = Field(
+        None, description="That meter's export, read again whenever it changes."
+    )
+    read: ReadOptions = Field(default_factory=ReadOptions, description="How to read that file.")
+
+    @property
+    def limits(self) -> GridLimits:
+        return GridLimits(max_import_kw=self.max_import_kw, max_export_kw=self.max_export_kw)
+
+    @property
+    def is_metered(self) -> bool:
+        return bool(self.meter or self.file)

@@ -1,0 +1,31 @@
+"""[market]: how and when days are traded."""
+
+from datetime import time
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from common.market_model import DEFAULT_OPERATOR_SHARE, Model
+from common.settings import Section, WallTime
+
+
+class MarketSettings(Section):
+    model: Model = Field(Model.COMPETITIVE, description="`competitive`, `benevolent` or `cooperative`.")
+    operator_share: float = Field(
+        DEFAULT_OPERATOR_SHARE, ge=0, le=1, description="The operator's part of what `cooperative` gains."
+    )
+    gate_closure: WallTime = Field(
+        time(12), description="When tomorrow is traded, on the local clock. 23:00 at the latest."
+    )
+    round_seconds: float = Field(20, ge=0.1, le=600, description="How long a round waits for a silent home.")
+    retry_minutes: float = Field(
+        15, ge=1, le=240, description="The wait after a negotiation that found no prices or no homes."
+    )
+
+    @model_validator(mode="after")
+    def _runs_live(self) -> Self:
+        if self.model is Model.CENTRALIZED:
+            raise ValueError("centralized is a yardstick, with no price to trade at. Choose another model.")
+        if self.gate_closure > time(23):
+            raise ValueError("gate_closure leaves no time to trade before midnight. Set 23:00 or earlier.")
+        return self

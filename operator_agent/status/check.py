@@ -1,0 +1,126 @@
+"""`sunpool operator check`: tries each thing that the settings point to."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+from common.clock import EARLIEST_PLAUSIBLE, Clock, is_kept_by_time_server
+from common.findings import Finding, each_in_turn
+from common.lock import is_locked
+from common.meter.listen import listen_to_meter
+from common.meter.meter import Meter
+from common.mqtt.probe import certificate_findings, visiting
+from common.readings import read_price_file
+from operator_agent.dispatch.thread import mqtt_battery
+from operator_agent.ledger import Ledger
+from operator_agent.reading.feeds import read_feeder_file
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import read_members
+
+
+def check_operator(settings: OperatorSettings, clock: Clock, listen_seconds: float) -> Iterator[Finding]:
+    yield Finding(True, f"The settings are valid: {settings.community}, in {settings.timezone}.")
+    yield from each_in_turn(
+        _clock(settings, clock.now()),
+        _members(settings),
+        _ledger(settings),
+        _feeder_file(settings),
+        _price_file(settings),
+        certificate_findings(settings.broker, clock.now()),
+        _broker(settings),
+        _site(settings, clock, listen_seconds),
+        _inverter(settings, clock.now()),
+    )
+
+
+def _clock(settings: OperatorSettings, now: float) -> Iterator[Finding]:
+    reads = f"The clock reads {datetime.fromtimestamp(now, settings.calendar.zone):%Y-%m-%d %H:%M}"
+    if now < EARLIEST_PLAUSIBLE:
+        yield Finding(False, f"{reads}, which cannot be right. Turn on a time service.")
+    elif is_kept_by_time_server(now):
+        yield Finding(True, f"{reads}, and a time server keeps it.")
+    else:
+        yield Finding(None, f"{reads}. Make sure that a time service keeps it: the homes go by it.")
+
+
+def _members(settings: OperatorSettings) -> Iterator[Finding]:
+    count = len(read_members(settings.members_file).homes)
+    yield Finding(True, f"Homes enrolled: {count}.") if count else Finding(None, "No home is enrolled yet.")
+
+
+def _ledger(settings: OperatorSettings) -> Iterator[Finding]:
+    if settings.ledger_file.exists():
+        with Ledger(settings) as ledger:
+            ledger.database.verify()
+        yield Finding(True, "The ledger is sound.")
+
+
+def _feeder_file(settings: OperatorSettings) -> Iterator[Finding]:
+    if path := settings.feeder.file:
+        yield Finding(
+            True, f"{path.name} gives the feeder's load for {len(read_feeder_file(settings, path)):,} slots."
+        )
+
+
+def _price_file(settings: OperatorSettings) -> Iterator[Finding]:
+    if path := settings.tariff.file:
+        prices = read_price_file(path, settings.calendar, settings.tariff.read).cents_per_kwh
+        end = datetime.fromtimestamp(prices.end, settings.calendar.zone)
+        yield Finding(True, f"{path.name} gives prices until {end:%Y-%m-%d %H:%M}.")
+
+
+def _would_displace_daemon(settings: OperatorSettings) -> bool:
+    """One account has one connection."""
+    return settings.broker.username is not None and is_locked(settings.data_folder)
+
+
+def _broker(settings: OperatorSettings) -> Iterator[Finding]:
+    if not _would_displace_daemon(settings):
+        with visiting(settings.broker, f"sunpool.{settings.community}", []) as visit:
+            yield visit.finding
+        return
+    with Ledger(settings) as ledger:
+        status = ledger.daemon.status()
+    problem = status.broker_problem if status else None
+    yield Finding(problem is None, problem or "The running daemon reports no trouble with the broker.")
+
+
+def _site(settings: OperatorSettings, clock: Clock, seconds: float) -> Iterator[Finding]:
+    feeder = settings.feeder
+    if not (feeder.meter or settings.dispatch.mode == "mqtt"):
+        return
+    if not settings.site_broker and _would_displace_daemon(settings):
+        yield Finding(
+            None, "The devices on site are not tried while the daemon runs. See `sunpool operator status`."
+        )
+        return
+    broker, client_id = settings.site_broker or settings.broker, f"sunpool.{settings.community}"
+    if feeder.meter:
+        meter = Meter(feeder.meter, settings.calendar, feeder.rating_kw)
+        with visiting(broker, client_id, meter.topics()) as visit:
+            yield from (
+                listen_to_meter(meter, visit, settings.calendar, clock, seconds)
+                if visit.link.is_up
+                else [visit.finding]
+            )
+    if settings.dispatch.mode == "mqtt":
+        battery = mqtt_battery(settings, publish=lambda _: None)
+        with visiting(broker, client_id, battery.topics()) as visit:
+            for message in visit.messages(seconds):
+                battery.on_message(message, clock.now())
+                if state := battery.read(clock.now()):
+                    yield Finding(True, f"The battery reports {state.level_kwh:.1f} kWh.")
+                    return
+        yield Finding(
+            False, f"The battery sent no usable state on {battery.topics()[0]}. See docs/battery.md."
+        )
+
+
+def _inverter(settings: OperatorSettings, now: float) -> Iterator[Finding]:
+    if settings.dispatch.mode == "sunspec":
+        from operator_agent.battery.sunspec.battery import SunSpecBattery
+
+        inverter = SunSpecBattery(settings.dispatch, settings.battery.capacity_kwh)
+        try:
+            yield Finding(True, f"The inverter reports {inverter.measure(now).level_kwh:.1f} kWh.")
+        finally:
+            inverter.close(now)
