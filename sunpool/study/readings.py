@@ -13,7 +13,7 @@ from common.days import ONE_DAY, Calendar, dates_between
 from common.errors import InputError
 from common.forecast import HISTORY_DAYS
 from common.readings import HomeReadings, ReadOptions, read_meter_file
-from common.readings.meters import UNNAMED_HOME
+from common.readings.meter_file import UNNAMED_HOME
 from common.series import Series
 from operator_agent.settings.feeder import FeederSettings
 from sunpool.neighbourhood import HOME_COUNT, generate_day, home_names

@@ -74,4 +74,4 @@ def test_loading_the_command_loads_no_reader():
     code = "import sys, sunpool.cli.readings; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "common.readings.options" in loaded.split()
-    assert {"common.readings.table", "openpyxl", "defusedxml", "numpy"}.isdisjoint(loaded.split())
+    assert {"common.readings.tables.rows", "openpyxl", "defusedxml", "numpy"}.isdisjoint(loaded.split())

@@ -13,10 +13,10 @@ from xml.etree.ElementTree import Element, ParseError
 
 from common.errors import InputError
 from common.readings.channel import Channel, Role, floats
-from common.readings.moments import BELIEVABLE_SECONDS
-from common.readings.numbers import parse_number
 from common.readings.report import NoReadingsError, Report, quoted
-from common.readings.sources import Source
+from common.readings.text.dates import BELIEVABLE_SECONDS
+from common.readings.text.numbers import parse_number
+from common.readings.unpacking.sources import Source
 
 MAX_XML_BYTES = 200_000_000
 MAX_XML_DEPTH = 40

@@ -7,12 +7,12 @@ from itertools import islice
 from statistics import median_high
 
 from common.errors import InputError
-from common.readings import words
-from common.readings.dialects import Dialect, dialect_of
-from common.readings.moments import looks_like_date
-from common.readings.numbers import is_blank, is_number
 from common.readings.report import NoReadingsError, listed
-from common.readings.sheets import Cells, Row, Sheet
+from common.readings.tables.dialects import Dialect, dialect_of
+from common.readings.text import words
+from common.readings.text.dates import looks_like_date
+from common.readings.text.numbers import is_blank, is_number
+from common.readings.unpacking.sheets import Cells, Row, Sheet
 
 _MOST_ROWS_UNDER_HEADER = 3
 # Small chunks stay in the processor's cache, which keeps a long file as quick by the row as a short one.

@@ -8,14 +8,14 @@ from common.errors import InputError
 from common.readings.channel import Channel
 from common.readings.options import TableOptions
 from common.readings.report import NoReadingsError, Report, listed
-from common.readings.sections import AnotherTableError, tables_in
-from common.readings.sheets import Sheet, json_sheet, text_sheet, unwrapped, workbook_sheets
-from common.readings.sources import DAMAGE, Source, Unpacker, text_encoding
+from common.readings.tables.sections import AnotherTableError, tables_in
+from common.readings.unpacking.sheets import Sheet, json_sheet, text_sheet, unwrapped, workbook_sheets
+from common.readings.unpacking.sources import DAMAGE, Source, Unpacker, text_encoding
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 
 SheetReader = Callable[[Sheet], list[Channel]]
-XmlReader = Callable[[Source, str], list[Channel]]
+XmlReader = Callable[[Source, str, Report], list[Channel]]
 
 
 @contextmanager
@@ -94,7 +94,7 @@ def _read_text(
     if start.lower().startswith(("<!doctype html", "<html")):
         raise NoReadingsError(f"{source.name} is a web page. Log in to the portal and download it again.")
     if start.startswith("<"):
-        return read_xml(source, encoding)
+        return read_xml(source, encoding, report)
     is_json = start.startswith("{") or (start.startswith("[") and start[1:].lstrip()[:1] in "{[]")
     return read_sheet((json_sheet if is_json else text_sheet)(source, encoding))
 

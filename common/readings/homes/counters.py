@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Intervals
+from common.readings.intervals.wall_clock import Samples
 from common.readings.report import Report
-from common.readings.wall_clock import Samples
 from common.series import MISSING
 
 # How far ahead to look for a counter to come back.

@@ -6,23 +6,23 @@ from array import array
 from pathlib import Path
 
 from common.days import Calendar
-from common.readings import words
-from common.readings.aemo_report import is_aemo_report, price_table
 from common.readings.channel import Channel, Intervals
-from common.readings.formats import damage_reported, read_channels
-from common.readings.header import Column, Header, find_header
-from common.readings.nem12 import is_nem12
-from common.readings.numbers import is_number
+from common.readings.formats.aemo_report import is_aemo_report, price_table
+from common.readings.formats.detection import damage_reported, read_channels
+from common.readings.formats.nem12 import is_nem12
+from common.readings.intervals.resampling import Grid, spread
+from common.readings.intervals.timeline import Timeline
+from common.readings.intervals.wall_clock import Kind
 from common.readings.options import PriceOptions
 from common.readings.report import NoReadingsError, Report, listed
-from common.readings.resampling import Grid, spread
 from common.readings.results import PriceFile
-from common.readings.sheets import Sheet
-from common.readings.sources import Source
-from common.readings.table import Layout, TableReader
-from common.readings.timeline import Timeline
-from common.readings.timing import find_timing
-from common.readings.wall_clock import Kind
+from common.readings.tables.header import Column, Header, find_header
+from common.readings.tables.rows import Layout, TableReader
+from common.readings.tables.time_columns import find_timing
+from common.readings.text import words
+from common.readings.text.numbers import is_number
+from common.readings.unpacking.sheets import Sheet
+from common.readings.unpacking.sources import Source
 from common.series import MISSING, Series
 
 MAX_MESSAGE_BYTES = 1_000_000
@@ -67,7 +67,7 @@ def _read(source: Source, calendar: Calendar, options: PriceOptions) -> PriceFil
     return PriceFile(series, report.description, report.notes)
 
 
-def _no_xml(source: Source, _encoding: str) -> list[Channel]:
+def _no_xml(source: Source, _encoding: str, _report: Report) -> list[Channel]:
     raise NoReadingsError(f"{source.name} is XML. Prices are read from CSV, XLSX or JSON.")
 
 

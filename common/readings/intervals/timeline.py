@@ -11,10 +11,10 @@ from statistics import median_low
 from common.days import Calendar, zone_named
 from common.errors import InputError
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals
-from common.readings.moments import fixed_clock, utc_offset
+from common.readings.intervals.wall_clock import Kind, Samples, WallClock, offset_at
 from common.readings.options import TableOptions
 from common.readings.report import Report, spoken_length
-from common.readings.wall_clock import Kind, Samples, WallClock, offset_at
+from common.readings.text.dates import fixed_clock, utc_offset
 
 # This many equal steps in a row are a change of interval, not a run of gaps.
 _STEPS_IN_A_RUN = 12

@@ -9,13 +9,13 @@ from itertools import compress, count, filterfalse, repeat
 from operator import add, gt, lt
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals, Role
-from common.readings.energy import EnergyReader
+from common.readings.homes.energy import EnergyReader
+from common.readings.homes.roles import Chosen
+from common.readings.intervals.resampling import Grid, spread
+from common.readings.intervals.timeline import Timeline
 from common.readings.options import ReadOptions
 from common.readings.report import Report, listed
-from common.readings.resampling import Grid, spread
 from common.readings.results import HomeReadings
-from common.readings.roles import Chosen
-from common.readings.timeline import Timeline
 from common.series import MISSING, Series
 
 # A slot counts as read if values are known for this share of it: loggers miss the odd second.

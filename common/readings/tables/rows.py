@@ -9,8 +9,10 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from common.errors import InputError
-from common.readings import words
-from common.readings.cells import (
+from common.readings.channel import Channel
+from common.readings.options import TableOptions
+from common.readings.report import Report, quoted
+from common.readings.tables.cells import (
     MixedOffsetsError,
     TimeReader,
     UnsetClockError,
@@ -18,14 +20,12 @@ from common.readings.cells import (
     has_digit,
     number_reader,
 )
-from common.readings.channel import Channel
-from common.readings.header import Column, Header
-from common.readings.numbers import is_number, without_decimal_zero
-from common.readings.options import TableOptions
-from common.readings.report import Report, quoted
-from common.readings.sections import AnotherTableError, headings_in
-from common.readings.sheets import Cells, Row, trimmed
-from common.readings.timing import Timing
+from common.readings.tables.header import Column, Header
+from common.readings.tables.sections import AnotherTableError, headings_in
+from common.readings.tables.time_columns import Timing
+from common.readings.text import words
+from common.readings.text.numbers import is_number, without_decimal_zero
+from common.readings.unpacking.sheets import Cells, Row, trimmed
 
 MAX_CHANNELS = 100_000
 

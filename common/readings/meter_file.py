@@ -4,24 +4,24 @@ import math
 from pathlib import Path
 
 from common.days import Calendar
-from common.readings.aemo_report import is_aemo_report, price_table
 from common.readings.channel import Channel
-from common.readings.energy_dashboard import as_long_table, is_energy_dashboard
-from common.readings.formats import damage_reported, read_channels
-from common.readings.green_button import read_green_button
-from common.readings.homes import HomeBuilder
-from common.readings.meter_table import read_meter_table
-from common.readings.nem12 import Nem12Reader, is_nem12
+from common.readings.formats.aemo_report import is_aemo_report, price_table
+from common.readings.formats.detection import damage_reported, read_channels
+from common.readings.formats.energy_dashboard import as_long_table, is_energy_dashboard
+from common.readings.formats.green_button import read_green_button
+from common.readings.formats.meter_table import read_meter_table
+from common.readings.formats.nem12 import Nem12Reader, is_nem12
+from common.readings.homes.builder import HomeBuilder
+from common.readings.homes.roles import Chosen, choose_channels
+from common.readings.intervals.timeline import Timeline
 from common.readings.options import ReadOptions
 from common.readings.report import Report
-from common.readings.resampling import MAX_SLOTS_IN_FILE
 from common.readings.results import HomeReadings, MeterFile
-from common.readings.roles import Chosen, choose_channels
-from common.readings.sheets import Sheet
-from common.readings.sources import Source
-from common.readings.timeline import Timeline
+from common.readings.unpacking.sheets import Sheet
+from common.readings.unpacking.sources import Source
 
 UNNAMED_HOME = "home"
+MAX_SLOTS_IN_FILE = 30_000_000
 
 
 def read_meter_file(
@@ -46,7 +46,7 @@ def read_meter_file(
             homes[_printable(name) or UNNAMED_HOME] = home
             slots += len(home.demand_kwh.values)
         _require_room(slots, report)
-    if not any(_has_a_reading(home) for home in homes.values()):
+    if not any(any(home.demand_kwh.known()) or any(home.pv_kwh.known()) for home in homes.values()):
         raise report.refusal(" ".join(["it holds no usable readings of electricity.", *report.notes]))
     if any(home.net_metered for home in homes.values()):
         report.describe("A net meter's import stands as demand, and its export as PV.")
@@ -63,11 +63,8 @@ def _channels(path: Path, calendar: Calendar, options: ReadOptions, report: Repo
             as_long_table(sheet, report) if is_energy_dashboard(sheet) else sheet, options, report
         )
 
-    def read_xml(source: Source, encoding: str) -> list[Channel]:
-        return read_green_button(source, encoding, report)
-
     with damage_reported(str(path)):
-        channels = read_channels(Source.of_path(path), options, report, read_sheet, read_xml)
+        channels = read_channels(Source.of_path(path), options, report, read_sheet, read_green_button)
     return channels if any(not math.isnan(value) for c in channels for value in c.values) else []
 
 
@@ -86,7 +83,3 @@ def _require_room(slots: float, report: Report) -> None:
 def _printable(name: str) -> str:
     """A name goes on to terminals and reports, so control characters are spelt out."""
     return name if name.isprintable() else repr(name)[1:-1]
-
-
-def _has_a_reading(home: HomeReadings) -> bool:
-    return any(home.demand_kwh.known()) or any(home.pv_kwh.known())

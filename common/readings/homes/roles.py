@@ -4,11 +4,11 @@ from collections import defaultdict
 from dataclasses import replace
 
 from common.errors import InputError
-from common.readings import words
 from common.readings.channel import Channel, Role
-from common.readings.energy import is_power
+from common.readings.homes.energy import is_power
 from common.readings.options import ReadOptions
 from common.readings.report import Report, listed
+from common.readings.text import words
 
 Chosen = dict[Role, list[Channel]]
 

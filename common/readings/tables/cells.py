@@ -4,21 +4,27 @@ from collections.abc import Callable, Iterator, Sequence
 from operator import itemgetter
 from typing import Generic, TypeVar
 
-from common.readings import words
 from common.readings.channel import DAY_SECONDS
-from common.readings.header import Column, Header
-from common.readings.moments import (
+from common.readings.options import DateOrder
+from common.readings.report import quoted
+from common.readings.tables.header import Column, Header
+from common.readings.tables.time_columns import Stamp, Timing
+from common.readings.text import words
+from common.readings.text.dates import (
     BELIEVABLE_SECONDS,
     looks_like_date,
     parse_moment,
     possible_orders,
     utc_offset,
 )
-from common.readings.numbers import AmbiguousNumberError, DecimalMark, decimal_mark, is_number, parse_number
-from common.readings.options import DateOrder
-from common.readings.report import quoted
-from common.readings.sheets import Cells
-from common.readings.timing import Stamp, Timing
+from common.readings.text.numbers import (
+    AmbiguousNumberError,
+    DecimalMark,
+    decimal_mark,
+    is_number,
+    parse_number,
+)
+from common.readings.unpacking.sheets import Cells
 from common.series import MISSING
 
 # Twenty years of half-hours.

@@ -7,12 +7,12 @@ from itertools import pairwise
 from operator import gt, itemgetter, lt
 from statistics import median
 
-from common.readings import words
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals
-from common.readings.counters import CounterReader
+from common.readings.homes.counters import CounterReader
+from common.readings.intervals.timeline import Timeline, usual_step
+from common.readings.intervals.wall_clock import Kind, Samples
 from common.readings.options import ReadOptions
-from common.readings.timeline import Timeline, usual_step
-from common.readings.wall_clock import Kind, Samples
+from common.readings.text import words
 
 _KILO = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "W": 0.001, "kW": 1.0, "MW": 1000.0}
 _POWER = words.Words("power* vermogen leistung puissance")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from common.readings.sheets import Row, Sheet, trimmed
+from common.readings.unpacking.sheets import Row, Sheet, trimmed
 
 _WANTED = ["SETTLEMENTDATE", "REGIONID", "RRP"]
 # An I or D record names its table and that table's version in these cells.

@@ -6,9 +6,9 @@ from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 from common.readings.channel import HOUR_SECONDS, Label, Role
-from common.readings.moments import fixed_clock
 from common.readings.options import DateOrder
-from common.readings.words import Words, squashed
+from common.readings.text.dates import fixed_clock
+from common.readings.text.words import Words, squashed
 
 # Australia's National Electricity Market keeps to standard time in Brisbane, all year.
 MARKET_CLOCK = fixed_clock(10 * HOUR_SECONDS)

@@ -10,8 +10,7 @@ from zoneinfo import ZoneInfo
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS
 from common.readings.options import DateOrder
-from common.readings.report import minute_text
-from common.readings.words import plain
+from common.readings.text.words import plain
 
 BELIEVABLE_SECONDS = range(631_152_000, 4_102_444_800)  # 1990 to 2099
 
@@ -189,10 +188,6 @@ def clock_in_heading(heading: str) -> tzinfo | None:
 
 def fixed_clock(offset_seconds: float) -> tzinfo:
     return timezone(timedelta(seconds=offset_seconds)) if offset_seconds else UTC
-
-
-def wall_text(wall: float) -> str:
-    return minute_text(wall, UTC)
 
 
 def possible_orders(texts: Iterable[str], within_days: bool) -> list[DateOrder]:

@@ -4,10 +4,11 @@ import re
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from common.readings import words
 from common.readings.channel import DAY_SECONDS, Label
-from common.readings.header import Column, Header
-from common.readings.moments import (
+from common.readings.options import TableOptions
+from common.readings.tables.header import Column, Header
+from common.readings.text import words
+from common.readings.text.dates import (
     clock_in_heading,
     looks_like_date,
     parse_moment,
@@ -15,7 +16,6 @@ from common.readings.moments import (
     time_of_day,
     utc_offset,
 )
-from common.readings.options import TableOptions
 
 _FEWEST_COLUMNS_IN_A_DAY = 12
 _BARE_CLOCK = re.compile(r"[01]?\d|2[0-5]|[0-2]\d[0-5]\d")
@@ -50,7 +50,8 @@ class Timing:
 def find_timing(header: Header, options: TableOptions) -> Timing:
     dates = [c for c in header.columns if c.mostly(looks_like_date) or _holds_bare_dates(c)]
     clocks = [c for c in header.columns if _holds_clock(c)]
-    zones = [c for c in header.columns if words.ZONE.make_up(c.name) and c.mostly(_is_offset)]
+    zones = [c for c in header.columns if words.ZONE.make_up(c.name)]
+    zones = [c for c in zones if c.mostly(lambda cell: utc_offset(cell) is not None)]
     used = frozenset([*dates, *clocks, *zones])
     if options.time_column:
         chosen = header.required(options.time_column, "--time-column")
@@ -89,10 +90,6 @@ def _holds_clock(column: Column) -> bool:
     if words.HOUR.make_up(column.name) and column.mostly(_BARE_CLOCK.fullmatch):
         return True
     return column.mostly(lambda cell: time_of_day(cell) is not None)
-
-
-def _is_offset(cell: str) -> bool:
-    return utc_offset(cell) is not None
 
 
 def _is_end(column: Column) -> bool:

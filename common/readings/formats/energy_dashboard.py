@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from common.readings.moments import looks_like_date
 from common.readings.report import Report
-from common.readings.sheets import Row, Sheet, trimmed
+from common.readings.text.dates import looks_like_date
+from common.readings.unpacking.sheets import Row, Sheet, trimmed
 
 _HEADINGS = ["entity_id", "type", "unit"]
 # The other types are costs, single devices, batteries, gas, and sums of these three.

@@ -70,7 +70,7 @@ def test_a_stray_date_cannot_make_a_vast_series(files):
 
 
 def test_stray_dates_in_many_homes_are_refused_before_any_series_is_built(files, monkeypatch):
-    monkeypatch.delattr("common.readings.homes.HomeBuilder.build")
+    monkeypatch.delattr("common.readings.homes.builder.HomeBuilder.build")
     times = "1991-01-01 00:00", "2090-01-01 00:00", "2090-01-01 00:30"
     with pytest.raises(InputError, match="30,000,000 slots"):
         files.read(lines("home,start,kwh", *(f"h{home},{time},1" for home in range(20) for time in times)))

@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 
 from common.errors import InputError
-from common.readings import words
-from common.readings.moments import looks_like_date
-from common.readings.numbers import is_number
-from common.readings.sheets import Cells, Row, Sheet, trimmed
+from common.readings.text import words
+from common.readings.text.dates import looks_like_date
+from common.readings.text.numbers import is_number
+from common.readings.unpacking.sheets import Cells, Row, Sheet, trimmed
 
 MAX_KINDS_OF_TABLE = 10
 

@@ -9,7 +9,6 @@ from common.readings.channel import Intervals
 from common.readings.report import Report
 
 MAX_SLOTS_IN_SERIES = 2_000_000
-MAX_SLOTS_IN_FILE = 30_000_000
 
 
 @dataclass(frozen=True)

@@ -2,19 +2,19 @@
 
 import re
 from array import array
-from collections.abc import Iterator
 from datetime import tzinfo
+from operator import itemgetter
 
 from common.errors import InputError
-from common.readings import words
-from common.readings.cells import Memo
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Role
-from common.readings.dialects import MARKET_CLOCK
-from common.readings.moments import BELIEVABLE_SECONDS, fixed_clock, parse_moment
-from common.readings.numbers import is_number, parse_number, without_decimal_zero
 from common.readings.options import ReadOptions
 from common.readings.report import Report, quoted
-from common.readings.sheets import Row, Sheet, trimmed
+from common.readings.tables.cells import Memo
+from common.readings.tables.dialects import MARKET_CLOCK
+from common.readings.text import words
+from common.readings.text.dates import BELIEVABLE_SECONDS, fixed_clock, parse_moment
+from common.readings.text.numbers import is_number, parse_number, without_decimal_zero
+from common.readings.unpacking.sheets import Row, Sheet, trimmed
 from common.series import MISSING
 
 # By a suffix's first letter. The letters are named from the market's side, so E, 'export', flows to the home.
@@ -45,7 +45,7 @@ class Nem12Reader:
 
     def channels(self) -> list[Channel]:
         self._report.describe("This is an AEMO NEM12 file.")
-        for number, row in self._records():
+        for number, row in filter(itemgetter(1), enumerate(map(trimmed, self._sheet.rows()), 1)):
             try:
                 self._read(_with_plain_codes(row), f"row {number}")
             except ValueError as error:
@@ -53,9 +53,6 @@ class Nem12Reader:
                     f"{self._sheet.name}, row {number}: {error}. Mend it, or download the file again."
                 ) from None
         return list(self._channels.values())
-
-    def _records(self) -> Iterator[tuple[int, Row]]:
-        return ((number, row) for number, raw in enumerate(self._sheet.rows(), 1) if (row := trimmed(raw)))
 
     def _read(self, row: Row, place: str) -> None:
         if row[0] == "100" and any(cell.upper() == "WPNTKS" for cell in row):

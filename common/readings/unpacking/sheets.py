@@ -13,9 +13,9 @@ from itertools import chain, dropwhile, islice, takewhile
 from typing import Any
 
 from common.errors import InputError
-from common.readings.moments import looks_like_date
 from common.readings.report import NoReadingsError, quoted
-from common.readings.sources import Source
+from common.readings.text.dates import looks_like_date
+from common.readings.unpacking.sources import Source
 
 MAX_LINE_CHARACTERS = 1_000_000
 MAX_JSON_BYTES = 20_000_000

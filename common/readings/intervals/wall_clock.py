@@ -11,8 +11,7 @@ from itertools import compress, count, pairwise, repeat
 from operator import and_, le, sub
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS
-from common.readings.moments import wall_text
-from common.readings.report import Report
+from common.readings.report import Report, minute_text
 
 
 class Kind(Enum):
@@ -107,7 +106,7 @@ class WallClock:
             within[self._changes[places[index] // 2]].append(index)
         dropped: set[int] = set()
         for change, rows in within.items():
-            place = f"{name}, {wall_text(change.low)}"
+            place = f"{name}, {minute_text(change.low, UTC)}"
             if step > change.high - change.low:
                 continue
             if change.skips:

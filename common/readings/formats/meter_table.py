@@ -3,16 +3,16 @@
 import re
 from dataclasses import dataclass
 
-from common.readings import words
 from common.readings.channel import Channel
-from common.readings.dialects import AT_THE_GRID
-from common.readings.header import Column, Header, find_header
-from common.readings.numbers import is_number
 from common.readings.options import ReadOptions
 from common.readings.report import NoReadingsError, Report, listed, quoted
-from common.readings.sheets import Sheet
-from common.readings.table import Layout, TableReader
-from common.readings.timing import find_timing
+from common.readings.tables.dialects import AT_THE_GRID
+from common.readings.tables.header import Column, Header, find_header
+from common.readings.tables.rows import Layout, TableReader
+from common.readings.tables.time_columns import find_timing
+from common.readings.text import words
+from common.readings.text.numbers import is_number
+from common.readings.unpacking.sheets import Sheet
 
 _FRACTION = re.compile(r"-?\d+[.,]0*[1-9]\d*")
 

@@ -1,0 +1,1 @@
+"""Tells formats apart, and reads each into channels."""

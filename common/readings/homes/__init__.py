@@ -1,0 +1,1 @@
+"""From channels to each home's demand and PV in kWh."""

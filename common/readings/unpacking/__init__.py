@@ -1,0 +1,1 @@
+"""From bytes, packed or not, to rows of text."""
