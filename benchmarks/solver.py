@@ -9,15 +9,15 @@ import cvxpy as cp
 import numpy as np
 
 from common.market_model import Model
-from operator_agent.plan.day import MarketDay
 from operator_agent.plan.optimiser import optimise
 from operator_agent.plan.totals import Totals
+from sunpool.case import Case
 from sunpool.neighbourhood import demo_case
 
 REPEATS = 40
 
 
-def with_cvxpy(day: MarketDay, totals: Totals, baseline: np.ndarray) -> np.ndarray:
+def with_cvxpy(day: Case, totals: Totals, baseline: np.ndarray) -> np.ndarray:
     """The same sparse formulation, built and solved as a user of cvxpy would for each new day."""
     battery, slope, count = day.battery, np.array(day.price_slope), day.slot_count
     up, down = cp.Variable(count, nonneg=True), cp.Variable(count, nonneg=True)
@@ -38,7 +38,7 @@ def with_cvxpy(day: MarketDay, totals: Totals, baseline: np.ndarray) -> np.ndarr
     return flow.value
 
 
-def community(home_count: int) -> tuple[MarketDay, np.ndarray]:
+def community(home_count: int) -> tuple[Case, np.ndarray]:
     """The demo's day, with everything scaled to this many members."""
     case = demo_case()
     scale = home_count / len(case.homes)
@@ -51,7 +51,7 @@ def community(home_count: int) -> tuple[MarketDay, np.ndarray]:
         "battery": case.battery.model_copy(update=sizes),
     }
     surpluses = np.resize(list(case.surpluses_kwh.values()), (home_count, case.slot_count))
-    return case.market.model_copy(update=scaled), surpluses
+    return case.model_copy(update=scaled), surpluses
 
 
 def median_ms(tasks: dict[object, Callable[[], object]]) -> dict[object, float]:
@@ -72,8 +72,9 @@ def main() -> None:
         day, surpluses = community(homes)
         totals = Totals.of(surpluses)
         baseline = day.other_load_kwh - totals.net_kwh
+        cost = day.market(Model.COMPETITIVE).flow_cost(None, -totals.net_kwh, baseline)
         tasks[homes, "sum"] = partial(Totals.of, surpluses)
-        tasks[homes, "ours"] = partial(optimise, day, Model.COMPETITIVE, totals, baseline)
+        tasks[homes, "ours"] = partial(optimise, day, cost, baseline, totals, gross=False)
         tasks[homes, "cvxpy"] = partial(with_cvxpy, day, totals, baseline)
         differences[homes] = np.abs(tasks[homes, "ours"]().flow_kwh - tasks[homes, "cvxpy"]()).max()
     ms = median_ms(tasks)

@@ -1,12 +1,12 @@
 """A day's bill, worked out the same way by the operator who sends it and the home that checks it.
 
-Money is whole millicents (thousandths of the currency's minor unit). Positive is paid by the home.
+A statement counts whole millicents (thousandths of the currency's minor unit). Positive is paid by the home.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import mul
+from operator import add, mul
 
 from common.protocol.messages import Contract
 
@@ -17,24 +17,30 @@ def millicents(cents: float) -> int:
     return round(cents * MILLICENTS_PER_CENT)
 
 
-def priced(energy_kwh: Sequence[float], price: Sequence[float]) -> int:
-    return millicents(math.fsum(map(mul, energy_kwh, price)))
+def priced(energy_kwh: Sequence[float], price: Sequence[float]) -> float:
+    """Exact whatever the order, so that both sides round the same sum."""
+    return math.fsum(map(mul, energy_kwh, price))
 
 
 @dataclass(frozen=True)
 class Bill:
-    battery_millicents: int
-    grid_millicents: int
-    adjustment_millicents: int
-    baseline_millicents: int
+    """In cents."""
+
+    battery: float
+    grid: float
+    adjustment: float
+    baseline: float
 
     @property
-    def total_millicents(self) -> int:
-        return self.battery_millicents + self.grid_millicents + self.adjustment_millicents
+    def total(self) -> float:
+        return self.battery + self.grid + self.adjustment
 
     @property
-    def saving_millicents(self) -> int:
-        return self.baseline_millicents - self.total_millicents
+    def amounts(self) -> dict[str, int]:
+        """As a statement has them: each part is rounded, and the total is their sum."""
+        parts = {name: millicents(getattr(self, name)) for name in ("battery", "grid", "adjustment")}
+        whole = parts | {"total": sum(parts.values()), "baseline": millicents(self.baseline)}
+        return {f"{name}_millicents": amount for name, amount in whole.items()}
 
 
 def over_whole_day(series: Sequence[float], slot_count: int) -> list[float]:
@@ -43,19 +49,25 @@ def over_whole_day(series: Sequence[float], slot_count: int) -> list[float]:
 
 
 def bill(
+    net_kwh: Sequence[float],
+    trade_kwh: Sequence[float],
+    battery_price: Sequence[float],
+    grid_price: Sequence[float],
+    baseline_price: Sequence[float],
+    adjustment: float,
+) -> Bill:
+    """The contracted trade is paid at the battery's price; the rest, trade + demand − PV, at the grid's."""
+    rest_kwh = list(map(add, over_whole_day(trade_kwh, len(net_kwh)), net_kwh))
+    battery = -priced(trade_kwh, battery_price)
+    return Bill(battery, priced(rest_kwh, grid_price), adjustment, priced(net_kwh, baseline_price))
+
+
+def bill_under(
     contract: Contract | None,
     net_wh: Sequence[int],
     grid_price: Sequence[float],
     baseline_price: Sequence[float],
 ) -> Bill:
-    """The contracted trade is paid at the battery's price; the rest, trade + demand − PV, at the grid's."""
-    net_kwh = [energy / 1000 for energy in net_wh]
-    trade_kwh = over_whole_day(contract.trade_kwh if contract else [], len(net_kwh))
-    return Bill(
-        battery_millicents=-priced(contract.trade_kwh, contract.battery_price) if contract else 0,
-        grid_millicents=priced(
-            [trade + net for trade, net in zip(trade_kwh, net_kwh, strict=False)], grid_price
-        ),
-        adjustment_millicents=contract.adjustment_millicents if contract else 0,
-        baseline_millicents=priced(net_kwh, baseline_price),
-    )
+    trade, price = (contract.trade_kwh, contract.battery_price) if contract else ([], [])
+    adjustment = contract.adjustment_millicents / MILLICENTS_PER_CENT if contract else 0
+    return bill([wh / 1000 for wh in net_wh], trade, price, grid_price, baseline_price, adjustment)

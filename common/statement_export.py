@@ -43,7 +43,7 @@ def lines_of(statements: Iterable[tuple[str, Statement]]) -> list[Line]:
         lines[key] = Line(
             *key,
             revision=statement.revision,
-            estimated=statement.provisional,
+            estimated=statement.estimated,
             shadow=statement.shadow,
             imported_kwh=_thousandths(sum(wh for wh in statement.net_wh if wh > 0)),
             exported_kwh=_thousandths(sum(-wh for wh in statement.net_wh if wh < 0)),

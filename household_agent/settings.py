@@ -8,10 +8,17 @@ from pydantic import Field, model_validator
 from common.community import DEFAULT_RATING_KW, CommunitySettings
 from common.meter.settings import MeterSettings
 from common.mqtt.broker import BrokerSettings
+from common.mqtt.topic_name import TopicName
 from common.protocol.topics import Name
-from common.settings import SettingsPath, load_settings
+from common.settings import Section, SettingsPath, load_settings
 from household_agent.forecast import ForecastSettings
-from household_agent.status.home_assistant import HomeAssistantSettings
+
+
+class HomeAssistantSettings(Section):
+    """Sensors in Home Assistant."""
+
+    enabled: bool = Field(False, description="Announce this home's prices, trades and savings.")
+    discovery_prefix: TopicName = Field("homeassistant", description="Home Assistant's discovery prefix.")
 
 
 class HomeSettings(CommunitySettings):

@@ -11,7 +11,7 @@ from common.documents import validated
 from common.errors import InputError
 from common.market_model import Model
 from common.readings import ReadOptions
-from operator_agent.plan.plan import Plan
+from operator_agent.markets.paper.tariff import PaperPlan as Plan
 from sunpool.case import Case, read_case
 from sunpool.in_memory import negotiate_in_memory
 from sunpool.report.study import write_study
@@ -46,7 +46,7 @@ def plan_case(case: PathName | Mapping[str, object], model: str = "competitive")
     day = validated(Case, case, "the case") if isinstance(case, Mapping) else read_case(Path(case))
     if model not in list(Model):
         raise InputError(f"model is {model!r}: should be one of {', '.join(Model)}.")
-    return negotiate_in_memory(day.market, day.surpluses_kwh, Model(model)).plan
+    return negotiate_in_memory(day.feeder, day.market(Model(model)), day.surpluses_kwh).plan
 
 
 def plan_day(readings: Readings, day: date | str, options: StudyOptions | None = None) -> Plan:

@@ -6,8 +6,10 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from common.documents import read_json, validated
-from common.protocol.quantities import MAX_KWH, MAX_PRICE
-from operator_agent.plan.day import MarketDay, Record
+from common.market_model import Model
+from common.protocol.quantities import MAX_KWH, MAX_PRICE, MAX_SLOTS, Price, PriceSlope
+from operator_agent.markets.paper.market import PaperMarket
+from operator_agent.plan.day import FeederDay, Record
 
 MAX_CASE_BYTES = 100_000_000
 
@@ -23,15 +25,22 @@ class CaseHome(Record):
         return [pv - demand for pv, demand in zip(self.pv_kwh, self.demand_kwh, strict=True)]
 
 
-class Case(MarketDay):
+class Case(FeederDay):
     format: Literal[1]
+    price_slope: list[PriceSlope] = Field(min_length=1, max_length=MAX_SLOTS)
+    price_base: list[Price]
     homes: dict[str, CaseHome]
 
     @model_validator(mode="after")
     def _homes_match(self) -> Self:
-        for name, home in self.homes.items():
-            self._require_length(f"homes.{name}.demand_kwh", home.demand_kwh)
-            self._require_length(f"homes.{name}.pv_kwh", home.pv_kwh)
+        series = {"price_base": self.price_base, "other_load_kwh": self.other_load_kwh}
+        series |= {f"homes.{name}.{part}": kwh for name, home in self.homes.items() for part, kwh in home}
+        for name, values in series.items():
+            if len(values) != len(self.price_slope):
+                raise ValueError(
+                    f"{name} has {len(values)} values but price_slope has {len(self.price_slope)}. "
+                    "Give every series one value per slot."
+                )
         self._require_sane_scale()
         return self
 
@@ -48,10 +57,13 @@ class Case(MarketDay):
                     f"{MAX_PRICE // 4:,} cents. Check that energy is in kWh and prices are in cents per kWh."
                 )
 
+    def market(self, model: Model) -> PaperMarket:
+        return PaperMarket(model=model, price_slope=self.price_slope, price_base=self.price_base)
+
     @property
-    def market(self) -> MarketDay:
+    def feeder(self) -> FeederDay:
         """The part that the operator may know."""
-        return MarketDay.model_construct(**{name: getattr(self, name) for name in MarketDay.model_fields})
+        return FeederDay.model_construct(**{name: getattr(self, name) for name in FeederDay.model_fields})
 
     @property
     def surpluses_kwh(self) -> dict[str, list[float]]:

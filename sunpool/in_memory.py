@@ -4,11 +4,12 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from datetime import date
 
-from common.market_model import DEFAULT_OPERATOR_SHARE, Model
 from household_agent.answer.trader import Trader
-from operator_agent.offer.events import Agenda, Broadcast, Invitee, Outcome
+from operator_agent.answer.roster import Invitee
+from operator_agent.markets.market import Market
+from operator_agent.offer.events import Agenda, Broadcast, Outcome
 from operator_agent.offer.negotiation import Negotiation
-from operator_agent.plan.day import MarketDay
+from operator_agent.plan.day import FeederDay
 
 
 def trader_with(surplus_kwh: Sequence[float]) -> Trader:
@@ -17,16 +18,11 @@ def trader_with(surplus_kwh: Sequence[float]) -> Trader:
 
 
 def negotiate_in_memory(
-    market: MarketDay,
-    surpluses_kwh: Mapping[str, Sequence[float]],
-    model: Model,
-    operator_share: float = DEFAULT_OPERATOR_SHARE,
+    feeder: FeederDay, market: Market, surpluses_kwh: Mapping[str, Sequence[float]]
 ) -> Outcome:
     traders = {home: trader_with(surplus) for home, surplus in surpluses_kwh.items()}
     invitees = dict.fromkeys(traders, Invitee())
-    negotiation = Negotiation(
-        Agenda(1, date(1970, 1, 1), 0, market, model, invitees, operator_share), wall_time=0
-    )
+    negotiation = Negotiation(Agenda(1, date(1970, 1, 1), 0, feeder, market, invitees), wall_time=0)
     events = deque(negotiation.open(now=0))
     while not isinstance(event := events.popleft(), Outcome):
         if isinstance(event, Broadcast):

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from common.wording import WORSE_BY_CENTS, count_of
-from operator_agent.plan.plan import Plan
+from operator_agent.markets.paper.tariff import PaperPlan as Plan
 
 _BARS = "▁▂▃▄▅▆▇█"
 _WIDEST_CHART = 50

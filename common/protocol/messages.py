@@ -161,7 +161,7 @@ class Statement(Payload):
         return self
 
     @property
-    def provisional(self) -> bool:
+    def estimated(self) -> bool:
         return self.price_estimated or bool(self.estimated_slots)
 
 

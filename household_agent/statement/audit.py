@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from common.billing import bill
+from common.billing import bill_under
 from common.protocol.messages import Contract, Statement
 
 
@@ -25,10 +25,10 @@ def audit(statement: Statement, contract: Contract | None, metered_wh: Mapping[i
     )
     if differing:
         return f"In {differing} of its slots it bills other energy than this home metered."
-    own = bill(contract, statement.net_wh, statement.grid_price, statement.baseline_price)
-    for name in ("battery", "grid", "adjustment", "total", "baseline"):
-        stated, worked_out = (getattr(amounts, f"{name}_millicents") for amounts in (statement, own))
-        if stated != worked_out:
+    own = bill_under(contract, statement.net_wh, statement.grid_price, statement.baseline_price)
+    for field, worked_out in own.amounts.items():
+        if (stated := getattr(statement, field)) != worked_out:
+            name = field.removesuffix("_millicents")
             return (
                 f"Its {name} amount is {stated / 1000:.3f} cents; this home makes it {worked_out / 1000:.3f}."
             )

@@ -6,22 +6,12 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pydantic import Field
-
 from common.mqtt.message import Message
-from common.mqtt.topic_name import TopicName
-from common.settings import Section
+from household_agent.settings import HomeAssistantSettings
 
 _ONLINE, _OFFLINE = b"online", b"offline"
 # Home Assistant shows this as "unknown". It ignores an empty payload, and a 0 would enter its statistics.
 _UNKNOWN = b"None"
-
-
-class HomeAssistantSettings(Section):
-    """Sensors in Home Assistant."""
-
-    enabled: bool = Field(False, description="Announce this home's prices, trades and savings.")
-    discovery_prefix: TopicName = Field("homeassistant", description="Home Assistant's discovery prefix.")
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """The home as the householder sees it now: prices, the planned trade, and savings."""
 
-from common.billing import MILLICENTS_PER_CENT
+from common.billing import MILLICENTS_PER_CENT, bill
 from common.days import ONE_DAY, TradingDay
 from common.protocol.messages import Contract
 from household_agent.records import Records
@@ -30,10 +30,11 @@ def view_at(records: Records, day: TradingDay, now: float) -> HomeView:
 def _saving_so_far(contract: Contract, records: Records, day: TradingDay) -> float | None:
     """In cents, over the slots metered so far, at the prices that the plan expects."""
     metered = records.readings.metered_wh(contract.start, day.end)
-    saving = -contract.adjustment_millicents / MILLICENTS_PER_CENT * len(metered) / len(contract.trade_kwh)
-    for start, net_wh in metered.items():
-        slot, net = (start - contract.start) // day.slot_seconds, net_wh / 1000
-        trade = contract.trade_kwh[slot]
-        cost = contract.grid_price[slot] * (trade + net) - contract.battery_price[slot] * trade
-        saving += contract.baseline_price[slot] * net - cost
-    return saving if metered else None
+    if not metered:
+        return None
+    slots = [(start - contract.start) // day.slot_seconds for start in metered]
+    series = contract.trade_kwh, contract.battery_price, contract.grid_price, contract.baseline_price
+    trade, battery, grid, baseline = ([each[slot] for slot in slots] for each in series)
+    adjustment = contract.adjustment_millicents / MILLICENTS_PER_CENT * len(slots) / len(contract.trade_kwh)
+    so_far = bill([wh / 1000 for wh in metered.values()], trade, battery, grid, baseline, adjustment)
+    return so_far.baseline - so_far.total

@@ -2,6 +2,7 @@
 
 from operator_agent.battery.driver import BatteryState
 from operator_agent.battery.setpoint import require_finite
+from operator_agent.plan.day import Battery
 from operator_agent.settings.dispatch import DEFAULT_SETPOINT_SECONDS
 
 
@@ -9,22 +10,10 @@ class SimulatedBattery:
     """level' = retention^(dt / 24 h) · level + charge_factor · E_in − discharge_factor · E_out"""
 
     def __init__(
-        self,
-        capacity_kwh: float,
-        level_kwh: float,
-        max_power_kw: float | None,
-        retention_per_day: float,
-        charge_factor: float,
-        discharge_factor: float,
-        now: float,
-        setpoint_seconds: int = DEFAULT_SETPOINT_SECONDS,
+        self, battery: Battery, now: float, setpoint_seconds: int = DEFAULT_SETPOINT_SECONDS
     ) -> None:
-        self._capacity_kwh = capacity_kwh
-        self._level_kwh = min(max(level_kwh, 0.0), capacity_kwh)
-        self._max_power_kw = float("inf") if max_power_kw is None else max_power_kw
-        self._retention_per_day = retention_per_day
-        self._charge_factor = charge_factor
-        self._discharge_factor = discharge_factor
+        self._battery, self._level_kwh = battery, battery.initial_kwh
+        self._max_power_kw = float("inf") if battery.max_power_kw is None else battery.max_power_kw
         self._now = now
         self._setpoint_seconds = setpoint_seconds
         self._setpoint_kw = 0.0
@@ -33,7 +22,9 @@ class SimulatedBattery:
 
     def read(self, now: float) -> BatteryState:
         self._advance(now)
-        has_room = self._level_kwh < self._capacity_kwh if self._setpoint_kw > 0 else self._level_kwh > 0
+        has_room = (
+            self._level_kwh < self._battery.capacity_kwh if self._setpoint_kw > 0 else self._level_kwh > 0
+        )
         power_kw = self._setpoint_kw if has_room and self._seconds_left else 0.0
         return BatteryState(self._level_kwh, power_kw, now, self._net_kwh)
 
@@ -55,7 +46,9 @@ class SimulatedBattery:
         self._now = now
 
     def _run(self, power_kw: float, seconds: float) -> None:
-        kept_kwh = self._level_kwh * self._retention_per_day ** (seconds / 86_400)
-        factor = self._charge_factor if power_kw > 0 else self._discharge_factor
-        self._level_kwh = min(max(kept_kwh + factor * power_kw * seconds / 3600, 0.0), self._capacity_kwh)
+        kept_kwh = self._level_kwh * self._battery.retention_per_day ** (seconds / 86_400)
+        factor = self._battery.charge_factor if power_kw > 0 else self._battery.discharge_factor
+        self._level_kwh = min(
+            max(kept_kwh + factor * power_kw * seconds / 3600, 0.0), self._battery.capacity_kwh
+        )
         self._net_kwh += (self._level_kwh - kept_kwh) / factor

@@ -2,22 +2,21 @@
 
 import numpy as np
 
+from operator_agent.answer.roster import Absence
 from operator_agent.forecast.day_forecast import DayForecast
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import Place, TradedDay
-from operator_agent.offer.events import Absence, Outcome
-from operator_agent.plan.plan import Plan
-from operator_agent.settings import OperatorSettings
+from operator_agent.markets.market import Flows
+from operator_agent.markets.paper.tariff import PaperPlan
+from operator_agent.offer.events import Outcome
 
 
-def record_day(
-    settings: OperatorSettings, ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, now: float
-) -> None:
+def record_day(ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, now: float) -> None:
     """With no outcome the day was missed: the battery stood idle, and homes pay the grid's price."""
-    plan = _idle_plan(settings, forecast)
+    plan = _idle_plan(forecast)
     first_slot = forecast.day.slot_count
     if outcome:
-        first_slot -= outcome.agenda.market.slot_count
+        first_slot -= outcome.agenda.feeder.slot_count
         plan = _spliced(plan, outcome.plan, first_slot)
     traded = TradedDay(
         day=forecast.day.date,
@@ -25,10 +24,8 @@ def record_day(
         committed_at=now,
         first_slot=first_slot,
         shadow=forecast.shadow,
-        initial_kwh=forecast.market.battery.initial_kwh,
-        price_slope=forecast.market.price_slope,
-        price_base=forecast.market.price_base,
-        tariff_guessed=forecast.tariff_guessed,
+        initial_kwh=forecast.feeder.battery.initial_kwh,
+        market=forecast.market,
         plan=plan,
         rounds=outcome.rounds if outcome else [],
         notes=forecast.notes,
@@ -47,32 +44,15 @@ def _place(home: str, usual_kwh: list[float], outcome: Outcome | None, first_slo
     )
 
 
-def _idle_plan(settings: OperatorSettings, forecast: DayForecast) -> Plan:
-    market = forecast.market
-    load = np.sum([market.other_load_kwh, *forecast.usual_kwh.values()], axis=0)
-    price, zeros = market.grid_price(load).tolist(), [0.0] * market.slot_count
-    return Plan(
-        model=settings.market.model,
-        rounds=0,
-        slot_minutes=market.slot_minutes,
-        battery_price=price,
-        grid_price=price,
-        baseline_price=price,
-        battery_grid_kwh=zeros,
-        battery_flow_kwh=zeros,
-        load_kwh=load.tolist(),
-        baseline_load_kwh=load.tolist(),
-        charge_kwh=[market.battery.initial_kwh] * market.slot_count,
-        homes={},
-        operator_revenue=0,
-        wear_cost=0,
-        community_benefit=0,
-        par_reduction_percent=None,
-        relaxed=[],
-    )
+def _idle_plan(forecast: DayForecast) -> PaperPlan:
+    feeder, usual = forecast.feeder, forecast.usual_kwh
+    net = np.array(list(usual.values())).reshape(len(usual), feeder.slot_count)
+    load = net.sum(axis=0) + feeder.other_load_kwh
+    plan = forecast.market.idle_plan(feeder, Flows(list(usual), net, load, 0 * load))
+    return plan.model_copy(update={"homes": {}, "relaxed": []})
 
 
-def _spliced(idle: Plan, traded: Plan, first_slot: int) -> Plan:
-    series = (name for name, field in Plan.model_fields.items() if field.annotation == list[float])
+def _spliced(idle: PaperPlan, traded: PaperPlan, first_slot: int) -> PaperPlan:
+    series = (name for name, field in type(idle).model_fields.items() if field.annotation == list[float])
     whole = {name: getattr(idle, name)[:first_slot] + getattr(traded, name) for name in series}
     return traded.model_copy(update={**whole, "homes": {}})

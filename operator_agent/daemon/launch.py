@@ -12,11 +12,11 @@ from common.errors import SunpoolError
 from common.lock import LockedError, is_locked, locked
 from common.service import on_stop_signal
 from operator_agent.daemon.operator import open_operator
+from operator_agent.daemon.trading import require_open
 from operator_agent.dashboard.server import Dashboard
 from operator_agent.ledger import Ledger
-from operator_agent.offer.negotiation import MAX_ROUNDS
-from operator_agent.offer.trading import require_open
-from operator_agent.plan.plan import Plan
+from operator_agent.markets.paper.bargain import MAX_ROUNDS
+from operator_agent.markets.paper.tariff import PaperPlan
 from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ def _locked_after_any_one_off(settings: OperatorSettings, stopped: threading.Eve
         yield
 
 
-def negotiate_now(settings: OperatorSettings, clock: Clock, day: date) -> Plan:
+def negotiate_now(settings: OperatorSettings, clock: Clock, day: date) -> PaperPlan:
     """The day's plan. A running daemon is asked to trade it; with none, this process stands in."""
     with Ledger(settings) as ledger:
         if plan := ledger.days.plan(day):

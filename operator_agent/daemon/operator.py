@@ -11,11 +11,11 @@ from common.mqtt.network import Network
 from common.service import Every, Troubles, tell_systemd
 from operator_agent.daemon.clock_guard import ClockGuard
 from operator_agent.daemon.responder import Responder, needs_reply
+from operator_agent.daemon.trading import Trading
 from operator_agent.dispatch.thread import DispatchThread
 from operator_agent.inbox import Inbox, Mail, Wake
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
-from operator_agent.offer.trading import Trading
 from operator_agent.reading.feeds import Feeds
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile

@@ -1,30 +1,19 @@
 """Every few seconds: read the battery, and tell it the power that today's course asks for. In doubt, zero."""
 
 import logging
-from dataclasses import dataclass
+from datetime import date
 
 from common.clock import Clock
-from common.days import TradingDay
 from common.service import Troubles
 from operator_agent.battery.driver import AtLimitError, BatteryState, Driver
+from operator_agent.dispatch.control import Controller, Decision
 from operator_agent.dispatch.flow_log import FlowLog
-from operator_agent.dispatch.replan import replan
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.records import Course
 from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
 
-# Of the capacity. Many batteries report whole percents.
-DRIFT_SHARE = 0.02
 _ASTRAY_SECONDS = 300
-
-
-@dataclass(frozen=True)
-class Decision:
-    level_kwh: float | None = None
-    power_kw: float = 0.0
-    idle_reason: str | None = None
 
 
 class Dispatcher:
@@ -33,17 +22,12 @@ class Dispatcher:
     def __init__(
         self, settings: OperatorSettings, ledger: Ledger, driver: Driver, clock: Clock, troubles: Troubles
     ) -> None:
-        self._settings, self._ledger, self._driver, self._clock, self._troubles = (
-            settings,
-            ledger,
-            driver,
-            clock,
-            troubles,
-        )
+        self._settings, self._ledger, self._driver = settings, ledger, driver
+        self._clock, self._troubles = clock, troubles
         self._flows = FlowLog(
             ledger, settings.calendar, settings.is_shadow, settings.dispatch.setpoint_seconds
         )
-        self._compared_slot: int | None = None
+        self._controllers: dict[date, Controller] = {}
         self._accepted_kw = 0.0
         self._astray_since: float | None = None
         self.decision = Decision(idle_reason="The daemon is starting.")
@@ -94,36 +78,28 @@ class Dispatcher:
             return Decision(idle_reason="The battery's charge level is stale.")
         day, level = self._settings.calendar.day_at(now), state.level_kwh
         slot = day.slot_at(now)
-        course = self._ledger.days.course(day.date)
-        if course is None or slot < course.from_slot:
+        if (controller := self._controller_for(day.date)) is None or slot < controller.course.from_slot:
             return Decision(level, idle_reason="There is no plan for this slot.")
-        if course.shadow and not self._settings.is_shadow:
+        if (course := controller.course).shadow and not self._settings.is_shadow:
             return Decision(level, idle_reason="Today was traded in shadow mode, for a simulated battery.")
         if self._ledger.meters.has_battery_slot(day.slot_starts[slot] + day.slot_seconds):
             return Decision(level, idle_reason="The clock has gone back, and this slot was driven already.")
-        if self._compared_slot != day.slot_starts[slot]:
-            course = self._corrected(day, course, now, level)
-            self._compared_slot = day.slot_starts[slot]
-        battery = self._settings.battery
-        power = min(
-            max(course.flow_kwh[slot] * 3600 / day.slot_seconds, -battery.max_power_kw), battery.max_power_kw
-        )
-        if power > 0 and level >= battery.capacity_kwh:
-            return Decision(level, idle_reason="The battery is full.")
-        if power < 0 and level <= min(battery.reserve_kwh, course.level_kwh[slot]):
-            return Decision(level, idle_reason="The battery is at its reserve.")
-        return Decision(level, power)
+        # Let go while it runs, so that a course that could not be recorded is not kept.
+        self._controllers = {}
+        decision = controller.step(slot, (now - day.slot_starts[slot]) / day.slot_seconds, level)
+        if controller.course is not course:
+            log.info(
+                "The battery is %.1f kWh off its course, and has a new one.", controller.course.drift_kwh
+            )
+            self._ledger.days.replan(day.date, controller.course)
+        self._controllers = {day.date: controller}
+        return decision
 
-    def _corrected(self, day: TradingDay, course: Course, now: float, level_kwh: float) -> Course:
-        """Once a slot, the measured level is set against the course's."""
-        slot = day.slot_at(now)
-        elapsed = (now - day.slot_starts[slot]) / day.slot_seconds
-        before = course.level_before(slot)
-        drift = level_kwh - before - elapsed * (course.level_kwh[slot] - before)
-        traded = self._ledger.days.get(day.date)
-        if traded is None or abs(drift) <= DRIFT_SHARE * self._settings.battery.capacity_kwh:
-            return course
-        log.info("The battery is %.1f kWh off its course. Planning the rest of the day again.", drift)
-        course = replan(self._settings, traded, course, slot, before + drift)
-        self._ledger.days.replan(day.date, course)
-        return course
+    def _controller_for(self, day: date) -> Controller | None:
+        if day in self._controllers:
+            return self._controllers[day]
+        traded, course = self._ledger.days.get(day), self._ledger.days.course(day)
+        if traded is None or course is None:
+            return None
+        feeder = self._settings.feeder_day(traded.plan.baseline_load_kwh, traded.initial_kwh)
+        return Controller(feeder, traded.market, traded.plan, course)

@@ -35,16 +35,8 @@ def _open_driver(
 
         return SunSpecBattery(settings.dispatch, battery.capacity_kwh)
     level = ledger.meters.latest_level_kwh(now, simulated=True)
-    return SimulatedBattery(
-        battery.capacity_kwh,
-        battery.target_kwh if level is None else level,
-        battery.max_power_kw,
-        battery.retention_per_day,
-        battery.charge_factor,
-        battery.discharge_factor,
-        now,
-        settings.dispatch.setpoint_seconds,
-    )
+    simulated = battery.starting_at(battery.target_kwh if level is None else level)
+    return SimulatedBattery(simulated, now, settings.dispatch.setpoint_seconds)
 
 
 class DispatchThread:

@@ -8,10 +8,11 @@ import numpy as np
 
 from common.days import ONE_DAY, TradingDay
 from common.forecast import HISTORY_DAYS, HomeProfile, forecast_from_history, typical_demand, typical_pv
+from operator_agent.answer.roster import Invitee
 from operator_agent.ledger import Ledger
-from operator_agent.markets.paper.pricing import price_day
-from operator_agent.offer.events import Agenda, Invitee
-from operator_agent.plan.day import MarketDay
+from operator_agent.markets.paper.market import PaperMarket, paper_market
+from operator_agent.offer.events import Agenda
+from operator_agent.plan.day import FeederDay
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
@@ -24,26 +25,25 @@ class DayForecast:
     """Series cover the whole day."""
 
     day: TradingDay
-    market: MarketDay
+    feeder: FeederDay
+    market: PaperMarket
     usual_kwh: dict[str, list[float]]
     ratings_kw: dict[str, float]
     notes: list[str]
-    tariff_guessed: bool
     shadow: bool
 
-    def agenda(self, settings: OperatorSettings, negotiation: int, first_slot: int) -> Agenda:
+    def agenda(self, negotiation: int, first_slot: int, round_seconds: float) -> Agenda:
         return Agenda(
             negotiation,
             self.day.date,
             self.day.slot_starts[first_slot],
+            self.feeder.from_slot(first_slot),
             self.market.from_slot(first_slot),
-            settings.market.model,
             {
                 home: Invitee(usual[first_slot:], self.ratings_kw[home])
                 for home, usual in self.usual_kwh.items()
             },
-            settings.market.operator_share,
-            settings.market.round_seconds,
+            round_seconds,
         )
 
 
@@ -82,18 +82,16 @@ def forecast_day(
 
     # An empty feeder has no shape to calibrate to, so a single home lends it one.
     mean_load = feeder if feeder.any() else typical_use
-    slopes, bases = price_day(settings.tariff, day, mean_load.tolist(), ledger.meters.prices(day))
-    market = MarketDay(
-        slot_minutes=settings.slot_minutes,
-        price_slope=slopes,
-        price_base=bases,
-        other_load_kwh=(feeder - members_load).tolist(),
-        battery=settings.battery.starting_at(_starting_level_kwh(settings, ledger, day, now)),
-        grid=settings.feeder.limits,
+    market = paper_market(
+        settings.market, settings.tariff, day, mean_load.tolist(), ledger.meters.prices(day)
+    )
+    if settings.tariff.kind == "calibrated" and not feeder_forecast:
+        market = market.model_copy(update={"guessed": True})
+    feeder_day = settings.feeder_day(
+        (feeder - members_load).tolist(), _starting_level_kwh(settings, ledger, day, now)
     )
     ratings = {home: member.rating_kw for home, member in members.items()}
-    is_guessed = settings.tariff.kind == "calibrated" and not feeder_forecast
-    return DayForecast(day, market, usual, ratings, notes, is_guessed, settings.is_shadow)
+    return DayForecast(day, feeder_day, market, usual, ratings, notes, settings.is_shadow)
 
 
 def _starting_level_kwh(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> float:

@@ -31,7 +31,7 @@ class AccountBook:
                 s.revision,
                 s.total_millicents,
                 s.baseline_millicents,
-                s.provisional,
+                s.estimated,
                 s.model_dump_json(),
             ]
             for home, s in statements.items()

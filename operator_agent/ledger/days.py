@@ -9,9 +9,10 @@ from pydantic_core import to_json
 from common.billing import over_whole_day
 from common.database import Database
 from common.protocol.messages import Contract, NoContract, Offer
-from operator_agent.ledger.records import Course, Place, TradedDay
-from operator_agent.offer.events import Absence
-from operator_agent.plan.plan import HomePlan, Plan
+from operator_agent.answer.roster import Absence
+from operator_agent.ledger.records import Place, TradedDay
+from operator_agent.markets.paper.tariff import PaperPlan
+from operator_agent.plan.plan import Course, HomePlan
 
 
 class DayBook:
@@ -70,7 +71,7 @@ class DayBook:
         last = self._database.value("SELECT max(day) FROM days WHERE day < ?", [str(day)])
         return self.get(date.fromisoformat(last)) if last else None
 
-    def plan(self, day: date) -> Plan | None:
+    def plan(self, day: date) -> PaperPlan | None:
         """With its homes."""
         if (traded := self.get(day)) is None:
             return None
@@ -80,7 +81,9 @@ class DayBook:
             "WHERE day = ? AND contract IS NOT NULL ORDER BY rowid",
             [str(day)],
         ):
-            trade = over_whole_day(Contract.model_validate_json(contract).trade_kwh, len(traded.price_base))
+            trade = over_whole_day(
+                Contract.model_validate_json(contract).trade_kwh, len(traded.plan.load_kwh)
+            )
             homes[home] = HomePlan(
                 trade_kwh=trade, cost=cost, baseline_cost=baseline_cost, adjustment=adjustment
             )
@@ -131,15 +134,9 @@ class DayBook:
         )
         if record:
             return Course.model_validate_json(record)
-        if (traded := self.get(day)) is None:
-            return None
-        return Course(
-            shadow=traded.shadow,
-            from_slot=traded.first_slot,
-            initial_kwh=traded.initial_kwh,
-            flow_kwh=traded.plan.battery_flow_kwh,
-            level_kwh=traded.plan.charge_kwh,
-            relaxed=traded.plan.relaxed,
+        traded = self.get(day)
+        return (
+            Course.of(traded.plan, traded.initial_kwh, traded.first_slot, traded.shadow) if traded else None
         )
 
 

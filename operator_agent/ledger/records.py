@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from datetime import date
 
 from common.protocol.messages import Contract
-from operator_agent.offer.events import Absence, Round
+from operator_agent.answer.roster import Absence, Round
+from operator_agent.markets.paper.books import PaperDetails
+from operator_agent.markets.paper.market import PaperMarket
+from operator_agent.markets.paper.tariff import PaperPlan
 from operator_agent.plan.day import Record
-from operator_agent.plan.plan import Plan
 
 
 class TradedDay(Record):
@@ -18,11 +20,8 @@ class TradedDay(Record):
     first_slot: int
     shadow: bool
     initial_kwh: float
-    price_slope: list[float]
-    price_base: list[float]
-    # Calibrated to a typical load. At the feeder's real load it could give any price at all.
-    tariff_guessed: bool
-    plan: Plan  # without its homes, which are the day's places
+    market: PaperMarket
+    plan: PaperPlan  # without its homes, which are the day's places
     rounds: list[Round]
     notes: list[str]  # where the inputs fell back on something cruder
 
@@ -36,32 +35,16 @@ class Place:
     absence: Absence | None
 
 
-class Course(Record):
-    """What the battery is to do: the plan's schedule, or a new one made when the level had drifted."""
-
-    shadow: bool
-    from_slot: int
-    initial_kwh: float  # at the start of `from_slot`
-    drift_kwh: float = 0
-    flow_kwh: list[float]
-    level_kwh: list[float]
-    relaxed: list[str]
-
-    def level_before(self, slot: int) -> float:
-        return self.initial_kwh if slot <= self.from_slot else self.level_kwh[slot - 1]
-
-
 class Settlement(Record):
     """A day's books. What the homes pay is what the operator and the grid receive, to the millicent."""
 
     day: date
     revision: int
     settled_at: float
-    provisional: bool
+    estimated: bool
     load_kwh: list[float]
     baseline_load_kwh: list[float]
-    grid_price: list[float]
-    baseline_price: list[float]
+    details: PaperDetails
     homes_millicents: int
     homes_baseline_millicents: int
     operator_millicents: int

@@ -1,1 +1,1 @@
-"""Algorithm 1, on the operator's side."""
+"""Negotiating a day, round by round."""

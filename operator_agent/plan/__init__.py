@@ -1,1 +1,1 @@
-"""One day of the market: from the homes' surpluses to a checked plan."""
+"""The battery's best schedule for a day, under any market, and the check of it."""

@@ -1,4 +1,4 @@
-"""What the operator knows of a day before any home has answered."""
+"""A day on the feeder, apart from any price: the load of others, the battery and the limits."""
 
 from typing import Annotated, Literal, Self
 
@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from common.days import SlotMinutes
-from common.protocol.quantities import MAX_KWH, MAX_SLOTS, Kwh, Price, PriceSlope
+from common.protocol.quantities import MAX_KWH, MAX_SLOTS, Kwh
 
 Vector = NDArray[np.float64]
 Amount = Annotated[float, Field(ge=0, le=MAX_KWH)]
@@ -49,30 +49,15 @@ class GridLimits(Record):
     max_export_kw: Amount | None = None
 
 
-class MarketDay(Record):
+class FeederDay(Record):
     slot_minutes: SlotMinutes
-    price_slope: list[PriceSlope] = Field(min_length=1, max_length=MAX_SLOTS)
-    price_base: list[Price]
-    other_load_kwh: list[Kwh]
+    other_load_kwh: list[Kwh] = Field(min_length=1, max_length=MAX_SLOTS)
     battery: Battery
     grid: GridLimits = GridLimits()
 
-    @model_validator(mode="after")
-    def _series_match(self) -> Self:
-        self._require_length("price_base", self.price_base)
-        self._require_length("other_load_kwh", self.other_load_kwh)
-        return self
-
-    def _require_length(self, name: str, series: list[float]) -> None:
-        if len(series) != self.slot_count:
-            raise ValueError(
-                f"{name} has {len(series)} values but price_slope has {self.slot_count}. "
-                "Give every series one value per slot."
-            )
-
     @property
     def slot_count(self) -> int:
-        return len(self.price_slope)
+        return len(self.other_load_kwh)
 
     @property
     def slot_hours(self) -> float:
@@ -84,10 +69,4 @@ class MarketDay(Record):
 
     def from_slot(self, first: int) -> Self:
         """The rest of the day."""
-        series = ("price_slope", "price_base", "other_load_kwh")
-        return self.model_copy(update={name: getattr(self, name)[first:] for name in series})
-
-    def grid_price(self, load_kwh: Vector) -> Vector:
-        """p = φL + δ."""
-        price: Vector = np.asarray(self.price_slope) * load_kwh + np.asarray(self.price_base)
-        return price
+        return self.model_copy(update={"other_load_kwh": self.other_load_kwh[first:]})

@@ -10,8 +10,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from common.market_model import Model
-from operator_agent.plan.day import MarketDay, Vector
+from operator_agent.plan.cost import FlowCost
+from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.qp import Programme, Solution
 from operator_agent.plan.relaxation import attainable_bounds, tightened, wanted_bounds
 from operator_agent.plan.storage import Bounds, Storage
@@ -31,19 +31,27 @@ class Schedule:
     level_kwh: Vector
 
 
-def optimise(day: MarketDay, model: Model, totals: Totals, baseline_kwh: Vector) -> Schedule | None:
+def optimise_alone(day: FeederDay, cost: FlowCost, baseline_kwh: Vector) -> Schedule:
+    """For a battery whose flow is all that is left to choose."""
+    schedule = optimise(day, cost, baseline_kwh, Totals.of(np.zeros((0, day.slot_count))), gross=False)
+    assert schedule is not None  # standing idle is always within capacity and power
+    return schedule
+
+
+def optimise(
+    day: FeederDay, cost: FlowCost, baseline_kwh: Vector, totals: Totals, gross: bool
+) -> Schedule | None:
     """None only under `gross` losses, when the battery cannot make up what the homes' trades lose."""
-    # Centralized trades all run the way of the net flow, so their gross losses are the net ones.
-    storage = Storage(day, totals, gross=day.battery.losses == "gross" and model is not Model.CENTRALIZED)
+    storage = Storage(day, totals, gross)
     bounds: Bounds | None = wanted_bounds(day, baseline_kwh)
     if bounds and (viable := storage.viable_levels(bounds)):
-        programme = Programme(day, model, totals, storage, bounds, baseline_kwh)
+        programme = Programme(day, cost, totals, storage, bounds)
         if (convex := programme.solve({})) and not programme.burning_slots(convex):
             return Schedule(*storage.follow(bounds, viable, convex.flow_kwh, convex.held_kwh))
     elif (bounds := attainable_bounds(day, storage, baseline_kwh)) is None:
         return None
     bounds = tightened(storage, bounds)
-    programme = Programme(day, model, totals, storage, bounds, baseline_kwh)
+    programme = Programme(day, cost, totals, storage, bounds)
     programme.limit_burning(bounds)
     return _Search(programme, storage, bounds, totals).run()
 

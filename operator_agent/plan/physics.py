@@ -1,10 +1,11 @@
-"""A check of a finished plan that shares no arithmetic with the optimiser."""
+"""A check of a finished schedule that shares no arithmetic with the optimiser."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
 from common.errors import SunpoolError
-from operator_agent.plan.day import MarketDay, Vector
-from operator_agent.plan.plan import Plan
+from operator_agent.plan.day import FeederDay, Vector
 
 _TOLERANCE_KWH = 1e-4
 
@@ -13,15 +14,19 @@ class UnsoundPlanError(SunpoolError):
     """A plan that no battery could follow. It is never acted on."""
 
 
-def check(day: MarketDay, surpluses_kwh: Vector, plan: Plan) -> None:
-    battery = day.battery
-    trades = np.array([home.trade_kwh for home in plan.homes.values()]).reshape(surpluses_kwh.shape)
-    own, levels, load = np.array(plan.battery_grid_kwh), np.array(plan.charge_kwh), np.array(plan.load_kwh)
-    flow = trades.sum(axis=0) + own
-    converted = np.vstack([trades, own]) if battery.losses == "gross" else flow[np.newaxis]
+def check(
+    day: FeederDay,
+    parts_kwh: Vector,
+    levels: Vector,
+    load: Vector,
+    relaxed: list[str],
+    others: Mapping[str, Vector],
+) -> None:
+    """Each row of `parts_kwh` is a flow into the battery. `others` are a market's own excesses, by fault."""
+    battery, flow = day.battery, parts_kwh.sum(axis=0)
+    converted = parts_kwh if battery.losses == "gross" else flow[np.newaxis]
     gain = np.where(converted > 0, battery.charge_factor, battery.discharge_factor) * converted
     before = np.concatenate([[battery.initial_kwh], levels[:-1]])
-    beyond_surplus = np.maximum(trades - np.maximum(surpluses_kwh, 0), np.minimum(surpluses_kwh, 0) - trades)
     most_flow = np.inf if battery.max_power_kw is None else battery.max_power_kw * day.slot_hours
     excesses = {
         "the level does not follow from the flows": abs(
@@ -29,9 +34,7 @@ def check(day: MarketDay, surpluses_kwh: Vector, plan: Plan) -> None:
         ),
         "the level is outside the capacity": np.maximum(-levels, levels - battery.capacity_kwh),
         "the flow is above the battery's power": abs(flow) - most_flow,
-        "the net flow is not the sum of its parts": abs(flow - plan.battery_flow_kwh),
-        "a home trades more than it has or needs": beyond_surplus.max(axis=0, initial=0),
-        "the feeder does not balance": abs(load - day.other_load_kwh - flow + surpluses_kwh.sum(axis=0)),
+        **others,
     }
     faults = [
         f"in slot {np.argmin(excess <= _TOLERANCE_KWH) + 1} {fault}"
@@ -39,7 +42,7 @@ def check(day: MarketDay, surpluses_kwh: Vector, plan: Plan) -> None:
         if not (excess <= _TOLERANCE_KWH).all()
     ]
     faults += [
-        f"it does not say: {gave}" for gave in limits_exceeded(day, load, levels) if gave not in plan.relaxed
+        f"it does not say: {gave}" for gave in limits_exceeded(day, load, levels) if gave not in relaxed
     ]
     if faults:
         raise UnsoundPlanError(
@@ -48,7 +51,7 @@ def check(day: MarketDay, surpluses_kwh: Vector, plan: Plan) -> None:
         )
 
 
-def limits_exceeded(day: MarketDay, load_kwh: Vector, levels_kwh: Vector) -> list[str]:
+def limits_exceeded(day: FeederDay, load_kwh: Vector, levels_kwh: Vector) -> list[str]:
     """One sentence for each soft limit that a schedule does not keep."""
     battery, sentences = day.battery, []
     for name, limit_kw, sign in (

@@ -1,5 +1,6 @@
 """A plan: a day's prices, flows and trades, with what each party gains. See docs/formats.md."""
 
+from abc import abstractmethod
 from typing import Literal
 
 import numpy as np
@@ -16,15 +17,11 @@ class HomePlan(Record):
     adjustment: float
 
 
-class Plan(Record):
+class BasePlan(Record):
     format: Literal[1] = 1
     model: Model
     rounds: int
     slot_minutes: SlotMinutes
-    battery_price: list[float]
-    grid_price: list[float]
-    baseline_price: list[float]
-    battery_grid_kwh: list[float]
     battery_flow_kwh: list[float]
     load_kwh: list[float]
     baseline_load_kwh: list[float]
@@ -35,6 +32,33 @@ class Plan(Record):
     community_benefit: float
     par_reduction_percent: float | None
     relaxed: list[str]
+
+    @property
+    @abstractmethod
+    def members_kwh(self) -> Vector:
+        """The members' net load, as far as the plan rests on it."""
+
+
+class Course(Record):
+    """What the battery is to do: the plan's schedule, or a new one made when the level had drifted."""
+
+    shadow: bool
+    from_slot: int
+    initial_kwh: float  # at the start of `from_slot`
+    drift_kwh: float = 0
+    flow_kwh: list[float]
+    level_kwh: list[float]
+    relaxed: list[str]
+
+    @classmethod
+    def of(cls, plan: BasePlan, initial_kwh: float, from_slot: int = 0, shadow: bool = False) -> "Course":
+        series = {"flow_kwh": plan.battery_flow_kwh, "level_kwh": plan.charge_kwh}
+        return cls(
+            shadow=shadow, from_slot=from_slot, initial_kwh=initial_kwh, relaxed=plan.relaxed, **series
+        )
+
+    def level_before(self, slot: int) -> float:
+        return self.initial_kwh if slot <= self.from_slot else self.level_kwh[slot - 1]
 
 
 def par_reduction_percent(baseline_kwh: Vector, load_kwh: Vector) -> float | None:

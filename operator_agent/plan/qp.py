@@ -17,8 +17,8 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from common.market_model import Model
-from operator_agent.plan.day import MarketDay, Vector
+from operator_agent.plan.cost import FlowCost
+from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.storage import Bounds, Storage
 from operator_agent.plan.totals import Totals
 
@@ -39,18 +39,13 @@ class Solution:
 
 class Programme:
     def __init__(
-        self, day: MarketDay, model: Model, totals: Totals, storage: Storage, bounds: Bounds, baseline: Vector
+        self, day: FeederDay, cost: FlowCost, totals: Totals, storage: Storage, bounds: Bounds
     ) -> None:
-        slope, count = np.asarray(day.price_slope), day.slot_count
+        slope, price, count = cost.square, cost.linear, day.slot_count
         self._storage, self._totals, self._count = storage, totals, count
         self._traded = np.subtract(storage.sold_kwh, storage.bought_kwh)
         self._wear = day.battery.wear_cost_per_kwh
         self._buying: Vector = np.where(totals.least_held_kwh < 0, float(storage.gross), 0.0)
-        price = day.grid_price(baseline)
-        if model is Model.CENTRALIZED:
-            price = price + slope * baseline
-        elif model is Model.COOPERATIVE:
-            price = price - slope * totals.net_kwh
         per_home = slope / max(totals.home_count, 1)
         zeros = np.zeros(count)
         self._square = np.concatenate([slope, per_home, zeros, zeros])
@@ -58,7 +53,7 @@ class Programme:
             [price, self._wear * self._buying - per_home * totals.net_kwh, zeros + self._wear, zeros]
         )
         # Working in units of a typical flow and price keeps the tolerances meaningful at any size.
-        self._unit_kwh = self._typical_flow_kwh(day, price)
+        self._unit_kwh = self._typical_flow_kwh(day, cost)
         unit_price = float(slope.mean()) * self._unit_kwh
         unit_price = max(unit_price, float(np.abs(price).mean()) / 100)
         self._lower, self._upper = self._row_bounds(bounds)
@@ -81,8 +76,8 @@ class Programme:
             adaptive_rho_interval=25,
         )
 
-    def _typical_flow_kwh(self, day: MarketDay, price: Vector) -> float:
-        wanted = float(np.mean(np.abs(price - price.mean()) / day.price_slope)) / 2
+    def _typical_flow_kwh(self, day: FeederDay, cost: FlowCost) -> float:
+        wanted = float(np.mean(np.abs(cost.linear - cost.linear.mean()) / cost.square)) / 2
         possible = day.battery.capacity_kwh * day.slot_hours / 8
         return max(min(wanted, possible), float(np.abs(self._traded).mean()) / 4, 1e-3)
 

@@ -10,11 +10,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from operator_agent.plan.day import MarketDay, Vector
+from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.storage import Bounds, Interval, Storage, boundary
 
 
-def wanted_bounds(day: MarketDay, baseline_kwh: Vector) -> Bounds:
+def wanted_bounds(day: FeederDay, baseline_kwh: Vector) -> Bounds:
     battery, count = day.battery, day.slot_count
     power = _per_slot(day, battery.max_power_kw)
     return Bounds(
@@ -25,7 +25,7 @@ def wanted_bounds(day: MarketDay, baseline_kwh: Vector) -> Bounds:
     )
 
 
-def attainable_bounds(day: MarketDay, storage: Storage, baseline_kwh: Vector) -> Bounds | None:
+def attainable_bounds(day: FeederDay, storage: Storage, baseline_kwh: Vector) -> Bounds | None:
     """None only under `gross` losses, when the homes' trades lose more than the battery can make up."""
     battery, count = day.battery, day.slot_count
     power, wanted = _per_slot(day, battery.max_power_kw), wanted_bounds(day, baseline_kwh)
@@ -53,7 +53,7 @@ def tightened(storage: Storage, bounds: Bounds) -> Bounds:
     return Bounds(least, most, [low for low, _ in levels[1:]], [max(pair) for pair in levels[1:]])
 
 
-def _per_slot(day: MarketDay, limit_kw: float | None) -> float:
+def _per_slot(day: FeederDay, limit_kw: float | None) -> float:
     return math.inf if limit_kw is None else limit_kw * day.slot_hours
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operator_agent.plan.day import MarketDay, Vector
+from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.totals import Totals
 
 Interval = tuple[float, float]
@@ -30,7 +30,7 @@ class Bounds:
 class Storage:
     """Under `gross` losses every trade passes the inverter; under `net`, only the net flow does."""
 
-    def __init__(self, day: MarketDay, totals: Totals, gross: bool) -> None:
+    def __init__(self, day: FeederDay, totals: Totals, gross: bool) -> None:
         self.initial_kwh = day.battery.initial_kwh
         self.retention = day.retention_per_slot
         self.charge_factor = day.battery.charge_factor

@@ -7,6 +7,7 @@ from pydantic import Field
 from common.community import CommunitySettings
 from common.mqtt.broker import BrokerSettings
 from common.settings import SettingsPath, load_settings
+from operator_agent.plan.day import FeederDay
 from operator_agent.settings.battery import BatterySettings
 from operator_agent.settings.dashboard import DashboardSettings
 from operator_agent.settings.dispatch import DispatchSettings
@@ -49,6 +50,12 @@ class OperatorSettings(CommunitySettings):
     @property
     def is_shadow(self) -> bool:
         return self.dispatch.mode == "shadow"
+
+    def feeder_day(self, other_load_kwh: list[float], level_kwh: float) -> FeederDay:
+        battery, grid = self.battery.starting_at(level_kwh), self.feeder.limits
+        return FeederDay(
+            slot_minutes=self.slot_minutes, other_load_kwh=other_load_kwh, battery=battery, grid=grid
+        )
 
 
 def load_operator_settings(path: Path) -> OperatorSettings:

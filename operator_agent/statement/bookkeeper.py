@@ -14,7 +14,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import Settlement, TradedDay
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
-from operator_agent.statement.books import Measurements, draw_up_books
+from operator_agent.statement.settlement import Measurements, settle_day
 from operator_agent.timetable import SETTLE_AFTER_SECONDS, first_open_day
 
 log = logging.getLogger(__name__)
@@ -50,15 +50,13 @@ class Bookkeeper:
         # The members and the mode as they last were before the day, whatever they have become since.
         members = dict.fromkeys(days.absences(last.day), Member())
         forecast = forecast_day(self._settings, self._ledger, members, trading_day, trading_day.start)
-        record_day(
-            self._settings, self._ledger, replace(forecast, shadow=last.shadow), None, self._clock.now()
-        )
+        record_day(self._ledger, replace(forecast, shadow=last.shadow), None, self._clock.now())
         return days.get(day)
 
     def _settle(self, traded: TradedDay) -> dict[str, Statement]:
         ledger, day = self._ledger, self._settings.calendar.day(traded.day)
         feeder = ledger.meters.feeder_without_battery(day.start, day.end)
-        is_metered = (self._settings.feeder.is_metered or feeder.values) and not traded.tariff_guessed
+        is_metered = (self._settings.feeder.is_metered or feeder.values) and not traded.market.guessed
         measured = Measurements(
             ledger.meters.readings(day.date),
             ledger.meters.battery_flows(day, traded.shadow),
@@ -66,8 +64,14 @@ class Bookkeeper:
         )
         # On the community's first day, the hours before trading began are nobody's to bill.
         first_slot = traded.first_slot if traded.day == ledger.days.first() else 0
-        settlement, drafts = draw_up_books(
-            day, traded, ledger.days.places(day.date), measured, first_slot, self._clock.now()
+        settlement, drafts = settle_day(
+            day,
+            traded,
+            ledger.days.plan(day.date) or traded.plan,
+            ledger.days.places(day.date),
+            measured,
+            first_slot,
+            self._clock.now(),
         )
         statements = self._changed(day.date, drafts)
         last = ledger.accounts.settlement(day.date)
@@ -81,7 +85,7 @@ class Bookkeeper:
             "%s %s%s: %d statements.",
             action,
             day.date,
-            ", provisionally" * settlement.provisional,
+            ", on estimates" * settlement.estimated,
             len(statements),
         )
         return statements

@@ -96,9 +96,9 @@ def _books(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[F
     recent = ledger.accounts.settlements(today.date - ONE_DAY * 31, today.date)
     if recent:
         yield Finding(True, f"The books are settled up to {recent[-1].day}.")
-    if provisional := sum(settlement.provisional for settlement in recent):
+    if estimated := sum(settlement.estimated for settlement in recent):
         yield Finding(
-            None, f"Readings are still missing for {provisional} of the last {len(recent)} settled days."
+            None, f"Readings are still missing for {estimated} of the last {len(recent)} settled days."
         )
     if settings.feeder.meter:
         lately = ledger.meters.feeder_without_battery(int(now) - 3 * SETTLE_AFTER_SECONDS, int(now))

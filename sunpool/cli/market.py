@@ -11,7 +11,7 @@ from common.market_model import Model
 
 if TYPE_CHECKING:
     from common.mqtt.broker import BrokerSettings
-    from operator_agent.plan.plan import Plan
+    from operator_agent.markets.paper.tariff import PaperPlan as Plan
     from sunpool.case import Case
 
 _REPORT = Path("sunpool-demo.html")
@@ -29,7 +29,7 @@ def plan(
     from sunpool.in_memory import negotiate_in_memory
 
     case = _read(file, model)
-    print_plan(negotiate_in_memory(case.market, case.surpluses_kwh, model).plan, as_json)
+    print_plan(negotiate_in_memory(case.feeder, case.market(model), case.surpluses_kwh).plan, as_json)
 
 
 def demo(

@@ -11,10 +11,11 @@ from common.mqtt.broker import BrokerSettings
 from common.mqtt.link import LinkDown, LinkUp
 from common.mqtt.network import Network
 from common.protocol.topics import Topics
+from operator_agent.answer.roster import Invitee, Round
 from operator_agent.inbox import Inbox
-from operator_agent.offer.events import Agenda, Invitee, Round
+from operator_agent.markets.paper.tariff import PaperPlan as Plan
+from operator_agent.offer.events import Agenda
 from operator_agent.offer.over_mqtt import MqttNegotiation
-from operator_agent.plan.plan import Plan
 from sunpool.case import Case
 from sunpool.demo.swarm import Swarm
 
@@ -41,7 +42,7 @@ def trade_over_mqtt(
         max((abs(kwh) for surplus in surpluses.values() for kwh in surplus), default=0) / case.slot_hours
     )
     invitees = dict.fromkeys(names, Invitee(rating_kw=rating_kw + 1))
-    agenda = Agenda(1, date(1970, 1, 1), 0, case.market, model, invitees)
+    agenda = Agenda(1, date(1970, 1, 1), 0, case.feeder, case.market(model), invitees)
     with Network() as network:
         inbox = Inbox(network, broker, topics, clock)
         inbox.admit(names)

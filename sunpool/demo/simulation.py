@@ -128,9 +128,8 @@ class Simulation:
         metered, meters = self.metered(day.date), self.operator.ledger.meters
         net = metered.demand_kwh - metered.pv_kwh
         with self.operator.ledger.database.transaction():
-            meters.add_feeder(
-                dict(zip(day.slot_starts, net.sum(axis=0).tolist(), strict=True)), overrule=False
-            )
+            feeder = dict(zip(day.slot_starts, net.sum(axis=0).tolist(), strict=True))
+            meters.add_feeder(feeder if self.operator.settings.feeder.is_metered else {}, overrule=False)
             for row, (name, home) in enumerate(self.homes.items()):
                 series = day.slot_starts, metered.demand_kwh[row].tolist(), metered.pv_kwh[row].tolist()
                 home.records.readings.add_imported(map(Reading, *series))

@@ -31,10 +31,10 @@ from sunpool.study.period import choose_period, sample_days
 from sunpool.study.readings import Readings
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.run import choose_homes
-from sunpool.study.settlement import SettledDay
 from sunpool.study.summary import gains_over, mean_over, result_over
 from sunpool.study.sweeps import ERRORS_PERCENT
 from sunpool.study.terms import Terms, resized
+from sunpool.study.trial import SettledDay
 from sunpool.study.workers import Workers
 
 CAPACITIES_KWH = (20.0, 40.0, 60.0, 70.0, 80.0, 100.0, 130.0, 160.0, 200.0, 260.0, 360.0)
@@ -126,7 +126,7 @@ class _Experiments:
         most = max(len(day.revenue_by_round) for day in days)
         rounds = [np.pad(day.revenue_by_round, (0, most - len(day.revenue_by_round)), "edge") for day in days]
         optima = [
-            clear(trial.market, trial.model, trial.metered.surpluses_kwh).revenue
+            clear(trial.feeder, trial.market, trial.members, trial.metered.surpluses_kwh).books.revenue
             for trial in self._replay.trials(scenario)
         ]
         return Convergence(
@@ -154,9 +154,9 @@ class _Experiments:
 
 def _profile(days: Sequence[SettledDay]) -> Profile:
     return Profile(
-        baseline_price=mean_over(days, [day.baseline_price for day in days]),
-        grid_price=mean_over(days, [day.grid_price for day in days]),
-        battery_price=mean_over(days, [day.battery_price for day in days]),
+        baseline_price=mean_over(days, [np.array(day.books.details.baseline_price) for day in days]),
+        grid_price=mean_over(days, [np.array(day.books.details.grid_price) for day in days]),
+        battery_price=mean_over(days, [np.array(day.books.battery_price) for day in days]),
         charge_kwh=mean_over(days, [day.charge_kwh for day in days]),
-        battery_grid_kwh=float(np.mean([np.abs(day.battery_grid_kwh).sum() for day in days])),
+        battery_grid_kwh=float(np.mean([np.abs(day.books.battery_grid_kwh).sum() for day in days])),
     )

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from common.wording import WORSE_BY_CENTS
-from operator_agent.plan.plan import Plan
+from operator_agent.markets.paper.tariff import PaperPlan as Plan
 from sunpool.report import charts
 from sunpool.report.files import write_result
 from sunpool.report.page import render

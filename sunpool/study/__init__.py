@@ -1,4 +1,4 @@
 """Replays meter history through the market. See docs/study.md.
 
-In order: readings -> period -> forecasts -> replay -> settlement -> summary -> sweeps and payback.
+In order: readings -> period -> forecasts -> replay -> trial -> summary -> sweeps and payback.
 """

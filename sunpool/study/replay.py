@@ -8,13 +8,13 @@ from pydantic import ValidationError
 
 from common.days import TradingDay
 from common.market_model import Model
-from operator_agent.markets.paper.pricing import price_day
-from operator_agent.plan.day import Battery, MarketDay
+from operator_agent.markets.paper.market import paper_market
+from operator_agent.plan.day import Battery, FeederDay
 from sunpool.study.forecasts import Forecasts, with_noise
 from sunpool.study.options import Foresight
 from sunpool.study.period import Loads, Period, mean_day
-from sunpool.study.settlement import SettledDay, Trial, beyond_range, trade_and_settle
 from sunpool.study.terms import Terms
+from sunpool.study.trial import SettledDay, Trial, beyond_range, trade_and_settle
 from sunpool.study.workers import Workers
 
 
@@ -50,15 +50,14 @@ class Replay:
         period, terms = self.period, self._terms
         known = period.days_known_for(scenario.members)
         usual = mean_day(known, [period.metered(scenario.members, day).baseline_kwh for day in known])
-        trials = []
+        rules = terms.market.model_copy(update={"model": scenario.model})
+        members, trials = list(period.homes)[: scenario.members], []
         for day, expected in zip(scenario.days, self._expected(scenario), strict=True):
             places = np.array(day.wall_minutes()) // period.calendar.slot_minutes
-            slopes, bases = price_day(terms.tariff, day, usual[places].tolist(), terms.day_ahead)
             try:
-                market = MarketDay(
+                market = paper_market(rules, terms.tariff, day, usual[places].tolist(), terms.day_ahead)
+                feeder = FeederDay(
                     slot_minutes=period.calendar.slot_minutes,
-                    price_slope=slopes,
-                    price_base=bases,
                     other_load_kwh=expected.other_kwh.tolist(),
                     battery=scenario.battery,
                     grid=terms.feeder.limits,
@@ -66,8 +65,7 @@ class Replay:
             except ValidationError:
                 raise beyond_range(day) from None
             metered = period.metered(scenario.members, day)
-            share = terms.market.operator_share
-            trials.append(Trial(day, market, scenario.model, share, expected.surpluses_kwh, metered))
+            trials.append(Trial(day, feeder, market, members, expected.surpluses_kwh, metered))
         return trials
 
     def _expected(self, scenario: Scenario) -> list[Loads]:

@@ -9,8 +9,8 @@ import numpy as np
 from common.days import Calendar
 from common.errors import InputError
 from common.market_model import Model
+from operator_agent.markets.paper.tariff import PaperPlan as Plan
 from operator_agent.plan.day import Battery
-from operator_agent.plan.plan import Plan
 from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT
 from sunpool.study.options import StudyOptions
 from sunpool.study.payback import work_out_payback
@@ -18,10 +18,10 @@ from sunpool.study.period import MOST_ESTIMATED_SHARE, Period, choose_period
 from sunpool.study.readings import Readings, generate_readings, generated_dates
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import Study
-from sunpool.study.settlement import trade
 from sunpool.study.summary import baseline_over, result_over
 from sunpool.study.sweeps import run_sweeps
 from sunpool.study.terms import Terms, read_terms, resized
+from sunpool.study.trial import trade
 from sunpool.study.workers import Workers
 
 CENTS_PER_UNIT = 100
@@ -53,7 +53,7 @@ def one_day(readings: Readings, options: StudyOptions) -> Plan:
     """The plan for a period of a single day."""
     terms, period, base = _set_up(readings, options)
     (trial,) = Replay(period, terms, Workers()).trials(base)
-    return trade(trial, list(period.homes)[: base.members]).plan
+    return trade(trial).plan
 
 
 def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -> Study:

@@ -10,7 +10,7 @@ from operator_agent.plan.day import Vector
 from operator_agent.plan.plan import par_reduction_percent
 from sunpool.study.period import mean_day
 from sunpool.study.results import Baseline, DayGains, Gains, HomeResult, ModelResult
-from sunpool.study.settlement import SettledDay
+from sunpool.study.trial import SettledDay
 
 _SMALLEST_SHARE = 0.05
 
@@ -22,18 +22,18 @@ def percent_of(amount: float, whole: float, scale: float) -> float | None:
 
 def gains_over(days: Sequence[SettledDay]) -> Gains:
     return Gains(
-        community_benefit=math.fsum(day.community_benefit for day in days),
-        operator_revenue=math.fsum(day.revenue for day in days),
+        community_benefit=math.fsum(day.books.community_benefit for day in days),
+        operator_revenue=math.fsum(day.books.revenue for day in days),
         members_saving=math.fsum(day.member_savings.sum() for day in days),
-        non_members_saving=math.fsum(day.others_saving for day in days),
+        non_members_saving=math.fsum(np.subtract(*day.books.others_costs) for day in days),
     )
 
 
 def baseline_over(days: Sequence[SettledDay]) -> Baseline:
-    loads = [day.baseline_kwh for day in days]
+    loads = [day.books.flows.baseline_kwh for day in days]
     return Baseline(
-        members_cost=math.fsum(day.baseline_costs.members.sum() for day in days),
-        non_members_cost=math.fsum(day.baseline_costs.others for day in days),
+        members_cost=math.fsum(day.books.baseline_costs.sum() for day in days),
+        non_members_cost=math.fsum(day.books.others_costs[0] for day in days),
         peak_kw=_peak_kwh(loads) * _slots_per_hour(days),
         reverse_flow_kwh=_reverse_flow_kwh(loads),
         mean_load_kw=mean_over(days, loads, _slots_per_hour(days)),
@@ -42,10 +42,10 @@ def baseline_over(days: Sequence[SettledDay]) -> Baseline:
 
 def result_over(days: Sequence[SettledDay], names: Sequence[str]) -> ModelResult:
     gains, baseline = gains_over(days), baseline_over(days)
-    before, after = [day.baseline_kwh for day in days], [day.load_kwh for day in days]
+    before, after = [day.books.flows.baseline_kwh for day in days], [day.books.flows.load_kwh for day in days]
     savings = np.array([day.member_savings for day in days])
-    bills = np.sum([day.baseline_costs.members for day in days], axis=0)
-    turnovers = np.sum([day.baseline_turnover.members for day in days], axis=0)
+    bills = np.sum([day.books.baseline_costs for day in days], axis=0)
+    *turnovers, others_turnover = np.sum([day.books.turnovers for day in days], axis=0)
     worse = (savings < -WORSE_BY_CENTS).sum(axis=0)
     homes = {
         name: HomeResult(
@@ -58,14 +58,13 @@ def result_over(days: Sequence[SettledDay], names: Sequence[str]) -> ModelResult
             names, bills, savings.sum(axis=0), turnovers, worse.tolist(), strict=True
         )
     }
-    others_turnover = sum(day.baseline_turnover.others for day in days)
     # A feeder meter that sees only the members leaves a trace of rounding as the others' load.
-    others_turnover = max(others_turnover, turnovers.sum() / 1000)
+    others_turnover = max(others_turnover, sum(turnovers) / 1000)
     size = float(np.abs(np.concatenate(before)).max())
     peaks_before, peaks_after = (np.mean([_peak_kwh([load]) for load in loads]) for loads in (before, after))
     return ModelResult(
         **gains.model_dump(),
-        members_saving_percent=percent_of(gains.members_saving, baseline.members_cost, turnovers.sum()),
+        members_saving_percent=percent_of(gains.members_saving, baseline.members_cost, sum(turnovers)),
         non_members_saving_percent=percent_of(
             gains.non_members_saving, baseline.non_members_cost, others_turnover
         ),

@@ -13,7 +13,8 @@ from common.protocol.codec import decode
 from common.protocol.messages import FROM_HOMES, FROM_OPERATOR
 from common.protocol.schemas import schema_files
 from household_agent.settings import HomeSettings
-from operator_agent.plan.plan import HomePlan, Plan
+from operator_agent.markets.paper.tariff import PaperPlan
+from operator_agent.plan.plan import HomePlan
 from operator_agent.settings import OperatorSettings
 from sunpool.settings_reference import reference
 from tests.support.manual import PAGES, ROOT, blocks, commands, text_of
@@ -83,7 +84,7 @@ def test_the_protocol_names_every_message_and_its_examples_are_valid():
 
 def test_every_field_of_a_plan_is_described():
     described = set(re.findall(r"`(\w+)`", text_of("docs/formats.md")))
-    assert Plan.model_fields.keys() | HomePlan.model_fields.keys() <= described
+    assert PaperPlan.model_fields.keys() | HomePlan.model_fields.keys() <= described
 
 
 def test_every_known_fault_names_tests_that_exist():

@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from common.billing import bill
+from common.billing import bill_under
 from common.clock import ManualClock
 from common.days import ONE_DAY
 from common.mqtt.message import Message
@@ -73,8 +73,8 @@ def trade(peer):
 
 def statement(agreed, net_wh, **changes):
     prices = {"grid_price": [20.0, 21.0], "baseline_price": [25.0, 25.0]}
-    amounts = bill(agreed, net_wh, **prices)
-    fields = {**LAST_HOUR, **prices, **vars(amounts), "total_millicents": amounts.total_millicents}
+    amounts = bill_under(agreed, net_wh, **prices)
+    fields = {**LAST_HOUR, **prices, **amounts.amounts}
     fields |= {
         "serial": 1,
         "follows": 0,

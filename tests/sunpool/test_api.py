@@ -14,7 +14,7 @@ def test_importing_the_package_loads_nothing_heavy():
 
 
 def test_every_public_name_exists_and_no_other():
-    assert all(getattr(sunpool, name).__name__ == name for name in sunpool.__all__)
+    assert all(callable(getattr(sunpool, name)) for name in sunpool.__all__)
     assert not hasattr(sunpool, "conduct_study")
 
 

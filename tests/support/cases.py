@@ -77,7 +77,7 @@ def harsh_case(seed, **options):
 
 
 def plan_for(case, model="competitive"):
-    return negotiate_in_memory(case.market, case.surpluses_kwh, Model(model)).plan
+    return negotiate_in_memory(case.feeder, case.market(Model(model)), case.surpluses_kwh).plan
 
 
 def surpluses(case):

@@ -60,7 +60,9 @@ class Street:
             for home, net in zip(self.homes, self._net_kwh(day), strict=False)
             if home not in absent
         }
-        agenda = forecast.agenda(settings, self.ledger.days.open_negotiation(date, now), first_slot)
+        agenda = forecast.agenda(
+            self.ledger.days.open_negotiation(date, now), first_slot, settings.market.round_seconds
+        )
         negotiation, elapsed = Negotiation(agenda, wall_time=now), 0
         events = deque(negotiation.open(now=0))
         while not events or not isinstance(events[0], Outcome):
@@ -71,7 +73,7 @@ class Street:
                 for home, trader in traders.items():
                     if position := trader.on_offer(event.offer, wall_time=now):
                         events += negotiation.receive(home, position.answer, now=elapsed)
-        record_day(settings, self.ledger, forecast, events[0], now)
+        record_day(self.ledger, forecast, events[0], now)
 
     def meter(self, date, slot_count=None, unread=()):
         """The battery follows its course exactly."""

@@ -44,7 +44,7 @@ def test_a_week_with_a_clock_change(mosquitto, tmp_path, change, slots, model):
             net_kwh = truth.demand_kwh - truth.pv_kwh
             assert traded.committed_at == at(day - ONE_DAY, 12)
             assert traded.initial_kwh == pytest.approx(ledger.days.plan(day - ONE_DAY).charge_kwh[-1])
-            assert (books.revision, books.provisional) == (1, False)
+            assert (books.revision, books.estimated) == (1, False)
             assert ledger.meters.battery_levels(SYDNEY.day(day), True) == pytest.approx(
                 traded.plan.charge_kwh, abs=0.02
             )
@@ -53,10 +53,10 @@ def test_a_week_with_a_clock_change(mosquitto, tmp_path, change, slots, model):
             assert flow_kwh == pytest.approx(traded.plan.battery_flow_kwh, abs=0.02)
             load = net_kwh.sum(axis=0) + flow_kwh
             # A tariff that was calibrated to a typical load is never applied to the feeder's real one.
-            assert traded.tariff_guessed == bool(traded.notes)
-            assert (books.load_kwh == pytest.approx(load, abs=1e-5)) != traded.tariff_guessed
-            price = np.multiply(traded.price_slope, books.load_kwh) + traded.price_base
-            assert books.grid_price == pytest.approx(price, abs=1e-5)
+            assert traded.market.guessed == bool(traded.notes)
+            assert (books.load_kwh == pytest.approx(load, abs=1e-5)) != traded.market.guessed
+            price = np.multiply(traded.market.price_slope, books.load_kwh) + traded.market.price_base
+            assert books.details.grid_price == pytest.approx(price, abs=1e-5)
             assert books.grid_millicents / 1000 == pytest.approx(
                 price @ (load - net_kwh[3:].sum(axis=0)), abs=0.01
             )
@@ -107,7 +107,7 @@ def test_missing_readings_give_an_estimate_and_late_ones_a_correction(mosquitto,
         run.silent_meters.clear()
         run.advance_to(at(day + ONE_DAY, 1))
         (first,) = home.records.trades.statements(day, day)
-        assert first.provisional and first.estimated_slots and ledger.accounts.settlement(day).provisional
+        assert first.estimated and first.estimated_slots and ledger.accounts.settlement(day).estimated
 
         truth, export = run.metered(day), tmp_path / "export.csv"
         rows = zip(SYDNEY.day(day).wall_minutes(), truth.demand_kwh[0], truth.pv_kwh[0], strict=True)
@@ -117,7 +117,7 @@ def test_missing_readings_give_an_estimate_and_late_ones_a_correction(mosquitto,
         run.advance_to(at(day + ONE_DAY, 3))
 
         kept, correction = home.records.trades.statements(day, day)
-        assert (kept, correction.revision, correction.provisional) == (first, 2, False)
+        assert (kept, correction.revision, correction.estimated) == (first, 2, False)
         assert correction.total_millicents != first.total_millicents
         assert assert_books_balance(ledger, day).revision == 2
         assert len(list(ledger.accounts.statements(day, day, "home-02"))) == 1

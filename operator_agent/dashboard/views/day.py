@@ -4,18 +4,20 @@ import math
 from collections.abc import Iterator
 from datetime import date, datetime
 
+import numpy as np
 from pydantic import BaseModel, Field
 
 from common.days import TradingDay
 from common.market_model import Model
 from common.wording import count_of
+from operator_agent.answer.roster import Absence, Round
 from operator_agent.dashboard.views.explanation import Explanation
 from operator_agent.dashboard.views.history import SettledDay, settled_days
 from operator_agent.dashboard.views.runs import Action, Reason, Run, Slot
 from operator_agent.dashboard.wording import amount, clock_labels
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.records import Course, TradedDay
-from operator_agent.offer.events import Absence, Round
+from operator_agent.ledger.records import TradedDay
+from operator_agent.plan.plan import Course
 from operator_agent.settings import OperatorSettings
 
 _REPLANS_TOLD = 3
@@ -114,6 +116,7 @@ def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: f
 
 def _slots(day: TradingDay, traded: TradedDay, course: Course, replans: list[Course]) -> list[Slot]:
     plan, before = traded.plan, [traded.initial_kwh, *course.level_kwh]
+    prices = traded.market.grid_price(np.add(plan.baseline_load_kwh, course.flow_kwh)).tolist()
     for replan in replans:
         before[replan.from_slot] = replan.initial_kwh
     return [
@@ -125,7 +128,7 @@ def _slots(day: TradingDay, traded: TradedDay, course: Course, replans: list[Cou
             level_kwh=course.level_kwh[slot],
             baseline_kwh=plan.baseline_load_kwh[slot],
             members_sell_kwh=round(plan.battery_flow_kwh[slot] - plan.battery_grid_kwh[slot], 6),
-            price=traded.price_slope[slot] * (plan.baseline_load_kwh[slot] + flow) + traded.price_base[slot],
+            price=prices[slot],
         )
         for slot, flow in enumerate(course.flow_kwh)
     ]

@@ -38,7 +38,7 @@ class History(BaseModel):
 def settled_days(ledger: Ledger, first: date, last: date) -> list[SettledDay]:
     rows = ledger.database.rows(
         "SELECT day, max(revision), json_extract(days.record, '$.shadow'), json_extract(books.record, "
-        "'$.provisional'), json_extract(books.record, '$.homes_millicents'), json_extract(books.record, "
+        "'$.estimated'), json_extract(books.record, '$.homes_millicents'), json_extract(books.record, "
         "'$.homes_baseline_millicents'), json_extract(books.record, '$.operator_millicents'), "
         "json_extract(books.record, '$.forecast_error_kwh') FROM settlements AS books JOIN days USING (day) "
         "WHERE day BETWEEN ? AND ? GROUP BY day ORDER BY day",

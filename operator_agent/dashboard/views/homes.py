@@ -8,9 +8,9 @@ from enum import StrEnum
 
 from pydantic import BaseModel, Field
 
+from operator_agent.answer.roster import Absence
 from operator_agent.dashboard.views.household import Savings, read_savings
 from operator_agent.ledger import Ledger
-from operator_agent.offer.events import Absence
 from operator_agent.settings import OperatorSettings
 
 PAGE_SIZE = 50

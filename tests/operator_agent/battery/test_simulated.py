@@ -5,10 +5,12 @@ from pytest import approx
 
 from operator_agent.battery.driver import BatteryError
 from operator_agent.battery.simulated import SimulatedBattery
+from sunpool.neighbourhood import paper_battery
 
 
 def battery(level_kwh=40, max_power_kw=20, retention=1.0, setpoint_seconds=3600):
-    return SimulatedBattery(80, level_kwh, max_power_kw, retention, 0.9, 1.1, 0, setpoint_seconds)
+    own = {"initial_kwh": level_kwh, "retention_per_day": retention}
+    return SimulatedBattery(paper_battery(80, max_power_kw).model_copy(update=own), 0, setpoint_seconds)
 
 
 @pytest.mark.parametrize(("power_kw", "change_kwh"), [(10, 4.5), (-10, -5.5), (0, 0)])

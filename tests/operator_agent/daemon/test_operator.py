@@ -184,7 +184,7 @@ def test_a_missed_day_is_billed_at_the_grids_price_when_its_readings_come(start)
     peer.payload("receipt")
     review(peer)
     ((_, statement),) = peer.ledger.accounts.statements(missed.date, missed.date)
-    assert not statement.provisional
+    assert not statement.estimated
     assert (
         statement.total_millicents == statement.baseline_millicents == round(500 * sum(statement.grid_price))
     )
@@ -277,8 +277,8 @@ def test_day_ahead_prices_are_waited_for_and_resampled(start):
     rows = [f"{stamp(tomorrow.start + 900 * n)},{n}" for n in range(96)]
     peer.send(Message("prices", "\n".join(["start,price (cents/kWh)", *rows]).encode()))
     traded = peer.until(lambda: peer.ledger.days.get(tomorrow.date))
-    assert traded.price_base == pytest.approx([10.5 + 2 * slot for slot in range(48)])
-    assert (traded.price_slope, traded.notes, peer.daemon.troubles.sentences) == ([0.5] * 48, [], [])
+    assert traded.market.price_base == pytest.approx([10.5 + 2 * slot for slot in range(48)])
+    assert (traded.market.price_slope, traded.notes, peer.daemon.troubles.sentences) == ([0.5] * 48, [], [])
 
 
 def test_bands_and_the_feeders_exported_history_shape_the_day(start, tmp_path):
@@ -289,7 +289,7 @@ def test_bands_and_the_feeders_exported_history_shape_the_day(start, tmp_path):
     peer = start(at(DAY, 13), f'feeder.file = "feeder.csv"\n[tariff]\nkind = "bands"\nslope = 1\n{bands}\n')
     traded = peer.until(lambda: peer.ledger.days.get(DAY + ONE_DAY))
     assert traded.plan.baseline_load_kwh == pytest.approx(load)
-    assert (traded.price_base[13:15], traded.price_slope[43:45]) == ([10, 30], [2, 1])
+    assert (traded.market.price_base[13:15], traded.market.price_slope[43:45]) == ([10, 30], [2, 1])
 
 
 def test_an_mqtt_battery_is_idle_without_a_plan_with_a_stale_level_and_at_shutdown(start):

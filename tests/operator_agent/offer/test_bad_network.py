@@ -12,8 +12,10 @@ from common.mqtt.message import Message
 from common.protocol.codec import ProtocolError, decode, from_home, to_home
 from common.protocol.messages import FROM_HOMES, FROM_OPERATOR, Offer
 from common.protocol.topics import Topics
-from operator_agent.offer.events import Agenda, Invitee, Outcome
-from operator_agent.offer.negotiation import MAX_ROUNDS, Negotiation
+from operator_agent.answer.roster import Invitee
+from operator_agent.markets.paper.bargain import MAX_ROUNDS
+from operator_agent.offer.events import Agenda, Outcome
+from operator_agent.offer.negotiation import Negotiation
 from operator_agent.offer.wire import messages_for
 from sunpool.in_memory import trader_with
 from tests.support.cases import generated_case
@@ -49,7 +51,9 @@ class BadNetwork:
     def negotiate(self, number, crash_at=1e9):
         model = self.chance.choice([Model.COMPETITIVE, Model.BENEVOLENT, Model.COOPERATIVE])
         invitees = dict.fromkeys(self.traders, Invitee())
-        negotiation = Negotiation(Agenda(number, DAY, 0, self.case.market, model, invitees), self.now)
+        negotiation = Negotiation(
+            Agenda(number, DAY, 0, self.case.feeder, self.case.market(model), invitees), self.now
+        )
         deadline = self.now + MAX_ROUNDS * 20
         events = negotiation.open(self.now)
         while self.now < crash_at:

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from common.market_model import Model
-from operator_agent.offer.events import Absence, Agenda, Broadcast, Invitee, Outcome, Remind
-from operator_agent.offer.negotiation import MAX_ROUNDS, Negotiation
+from operator_agent.answer.roster import Absence, Invitee
+from operator_agent.markets.paper.bargain import MAX_ROUNDS
+from operator_agent.offer.events import Agenda, Broadcast, Outcome, Remind
+from operator_agent.offer.negotiation import Negotiation
 from sunpool.in_memory import trader_with
 from tests.support.cases import generated_case, plan_for
 
@@ -19,7 +21,9 @@ class Table:
         self.case = generated_case(11, homes=homes, slots=24, losses="net")
         self.traders = {home: trader_with(surplus) for home, surplus in self.case.surpluses_kwh.items()}
         invitees = dict.fromkeys(self.traders, Invitee(USUAL, rating_kw=10))
-        self.negotiation = Negotiation(Agenda(5, date(2025, 1, 1), 0, self.case.market, model, invitees), 0)
+        self.negotiation = Negotiation(
+            Agenda(5, date(2025, 1, 1), 0, self.case.feeder, self.case.market(model), invitees), 0
+        )
         self.now, self.offers, self.reminded = 0.0, [], []
         events = self.negotiation.open(0)
         for _ in range(200):
@@ -53,7 +57,9 @@ def test_the_opening_offer_draws_out_each_surplus_and_two_rounds_suffice():
     table = Table()
     opening = table.offers[0]
     assert not any(opening.battery_grid_kwh)
-    assert opening.battery_price == pytest.approx(table.case.grid_price(np.array(table.case.other_load_kwh)))
+    assert opening.battery_price == pytest.approx(
+        table.case.market(Model.COMPETITIVE).grid_price(np.array(table.case.other_load_kwh))
+    )
     for home, surplus in table.case.surpluses_kwh.items():
         assert table.outcome.surpluses_kwh[home] == pytest.approx(surplus)
     assert (table.outcome.plan.rounds, table.now, table.reminded) == (2, 0, [])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from common.errors import InputError
+from operator_agent.markets.paper import clearing
 from operator_agent.markets.paper.calibration import banded, calibrate
 from operator_agent.markets.paper.cooperative import share_gain
 from operator_agent.plan import physics
@@ -140,7 +141,7 @@ def test_the_physics_check_catches_a_wrong_plan(series, fault, error):
     wrong = list(getattr(plan, series))
     wrong[3] += error
     with pytest.raises(physics.UnsoundPlanError, match=f"slot 4 [^;]*{fault}"):
-        physics.check(case, surpluses(case), plan.model_copy(update={series: wrong}))
+        clearing.check(case, surpluses(case), plan.model_copy(update={series: wrong}))
 
 
 @pytest.mark.parametrize(
@@ -153,7 +154,7 @@ def test_the_physics_check_catches_a_wrong_plan(series, fault, error):
 )
 def test_the_physics_check_catches_a_plan_for_another_battery(limit, fault):
     with pytest.raises(physics.UnsoundPlanError, match=fault):
-        physics.check(day(**limit), surpluses(day()), plan_for(day()))
+        clearing.check(day(**limit), surpluses(day()), plan_for(day()))
 
 
 def test_a_calibrated_tariff_has_the_range_and_mean_of_its_reference():

@@ -9,7 +9,7 @@ import pytest
 from operator_agent.dashboard.views.day import read_day
 from operator_agent.dashboard.views.runs import Reason
 from operator_agent.dashboard.wording import clock_labels
-from operator_agent.dispatch.replan import replan
+from operator_agent.dispatch.control import Controller
 from tests.support.ledgers import Street
 
 DAY = date(2025, 11, 12)
@@ -178,8 +178,11 @@ def test_a_replan_is_told_and_the_stretches_follow_the_new_course(tmp_path):
     street = Street(tmp_path)
     street.trade(DAY)
     days = street.ledger.days
-    course = replan(street.settings, days.get(DAY), days.course(DAY), 34, days.course(DAY).level_kwh[33] - 4)
-    days.replan(DAY, course)
+    traded = days.get(DAY)
+    feeder = street.settings.feeder_day(traded.plan.baseline_load_kwh, traded.initial_kwh)
+    controller = Controller(feeder, traded.market, traded.plan, days.course(DAY))
+    controller.step(34, 0, controller.course.level_kwh[33] - 4)
+    days.replan(DAY, course := controller.course)
     view = view_of(street)
     assert view.notes[0].startswith("At 17:00 the battery held 4.0\xa0kWh less than planned")
     assert sum(stretch.flow_kwh for stretch in view.stretches) == pytest.approx(sum(course.flow_kwh))

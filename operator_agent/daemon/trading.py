@@ -11,11 +11,12 @@ from common.days import TradingDay
 from common.errors import InputError
 from common.mqtt.link import LinkDown, LinkUp
 from common.service import Troubles
+from operator_agent.answer.roster import Absence, Round
 from operator_agent.contract.recording import record_day
 from operator_agent.forecast.day_forecast import DayForecast, forecast_day, missing_prices
 from operator_agent.inbox import Inbox, Mail
 from operator_agent.ledger import Ledger
-from operator_agent.offer.events import Absence, Broadcast, Event, Outcome, Round
+from operator_agent.offer.events import Broadcast, Event, Outcome
 from operator_agent.offer.over_mqtt import MqttNegotiation
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
@@ -124,9 +125,8 @@ class Trading:
         now = self._clock.now()
         first_slot = require_open(day, now)
         forecast = forecast_day(self._settings, self._ledger, self._members.homes, day, now)
-        agenda = forecast.agenda(
-            self._settings, self._ledger.days.open_negotiation(day.date, now), first_slot
-        )
+        number = self._ledger.days.open_negotiation(day.date, now)
+        agenda = forecast.agenda(number, first_slot, self._settings.market.round_seconds)
         log.info("Negotiating %s with %d homes.", day.date, len(agenda.invitees))
         self._interrupted = False
         self._carry_on(MqttNegotiation(agenda, self._inbox, self._clock, self._note), forecast)
@@ -141,7 +141,7 @@ class Trading:
         if (outcome := negotiation.outcome) is None:
             self._current = negotiation, forecast
         elif not self._deserves_another_try(outcome, forecast.day):
-            record_day(self._settings, self._ledger, forecast, outcome, self._clock.now())
+            record_day(self._ledger, forecast, outcome, self._clock.now())
             negotiation.announce(outcome)
             self._restarts = 0
             self._retry_at.pop(forecast.day.date, None)

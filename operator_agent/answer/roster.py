@@ -1,0 +1,111 @@
+"""Who is still in a negotiation, what they have declared, and why the others are out."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from common.game import TRADE_TOLERANCE_KWH
+from operator_agent.plan.day import FeederDay, Record, Vector
+
+
+@dataclass(frozen=True)
+class Invitee:
+    """All that the operator knows of a home beforehand."""
+
+    # Stands in for the home on the feeder if it does not take part. Unset, its first answer does.
+    usual_load_kwh: Sequence[float] | None = None
+    rating_kw: float | None = None
+
+
+class Absence(StrEnum):
+    """Why a home has no contract."""
+
+    SILENT = "silent"
+    DECLINED = "declined"
+    FELL_SILENT = "fell-silent"
+    MALFORMED = "malformed"
+    BEYOND_RATING = "beyond-rating"
+    INCONSISTENT = "inconsistent"
+    NOT_NEEDED = "not-needed"
+    NOT_INVITED = "not-invited"
+
+    @property
+    def sentence(self) -> str:
+        return _SENTENCES[self]
+
+
+_SENTENCES = {
+    Absence.SILENT: "It did not answer the opening offer in time.",
+    Absence.DECLINED: "It declined: its trading is paused, or its settings do not match the community's.",
+    Absence.FELL_SILENT: "It stopped answering after the first round.",
+    Absence.MALFORMED: "Its answer had the wrong number of slots.",
+    Absence.BEYOND_RATING: "It offered more than its connection can carry.",
+    Absence.INCONSISTENT: "Its answer was not the best response for the surplus that it had declared.",
+    Absence.NOT_NEEDED: "The battery trades with no home on this day.",
+    Absence.NOT_INVITED: "It was not invited to this day's negotiation.",
+}
+
+
+class Round(Record):
+    """A round that has closed."""
+
+    number: int
+    asked: int
+    answered: int  # soundly: these homes stay on the roster
+    revenue: float  # of the solve that followed, before any cooperative adjustment
+    change: float  # ‖ρ − ρ'‖/‖ρ‖ between this round's offer and that solve
+    seconds: float
+
+    @property
+    def sentence(self) -> str:
+        return (
+            f"Round {self.number}: {self.answered} of {self.asked} homes answered in "
+            f"{self.seconds * 1000:,.0f} ms. Revenue {self.revenue:,.1f} cents; "
+            f"the offer moves {self.change:.1%}."
+        )
+
+
+class Roster:
+    def __init__(self, invitees: Mapping[str, Invitee], day: FeederDay) -> None:
+        self._invitees, self._day = invitees, day
+        self.homes = list(invitees)
+        self.surpluses_kwh = np.zeros((len(invitees), day.slot_count))  # a row for each of those homes
+        self.absences: dict[str, Absence] = {}
+        self.absent_kwh: dict[str, Vector] = {}  # a home that leaves the roster still uses the feeder
+
+    def judge(self, answers: Mapping[str, list[float] | None], expected_kwh: Vector | None) -> None:
+        """Where nothing is expected of it, an answer declares a surplus."""
+        silence = Absence.SILENT if expected_kwh is None else Absence.FELL_SILENT
+        faults = {
+            row: fault
+            for row, home in enumerate(self.homes)
+            if (fault := self._fault_in_form(answers[home]) if home in answers else silence)
+        }
+        rows = [row for row in range(len(self.homes)) if row not in faults]
+        given = np.array([answers[self.homes[row]] for row in rows]).reshape(len(rows), self._day.slot_count)
+        if expected_kwh is None:
+            ratings = [self._invitees[self.homes[row]].rating_kw or math.inf for row in rows]
+            most = np.array(ratings) * self._day.slot_hours + TRADE_TOLERANCE_KWH
+            wrong, reason = np.abs(given).max(axis=1) > most, Absence.BEYOND_RATING
+            self.surpluses_kwh[rows] = np.where(wrong[:, np.newaxis], 0, given)
+        else:
+            wrong = np.abs(given - expected_kwh[rows]).max(axis=1) > TRADE_TOLERANCE_KWH
+            reason = Absence.INCONSISTENT
+        self._drop(faults | {rows[index]: reason for index in np.flatnonzero(wrong)})
+
+    def _fault_in_form(self, trade_kwh: list[float] | None) -> Absence | None:
+        if trade_kwh is None:
+            return Absence.DECLINED
+        return None if len(trade_kwh) == self._day.slot_count else Absence.MALFORMED
+
+    def _drop(self, faults: dict[int, Absence]) -> None:
+        for row, fault in sorted(faults.items()):
+            home = self.homes[row]
+            usual = self._invitees[home].usual_load_kwh
+            self.absences[home] = fault
+            self.absent_kwh[home] = -self.surpluses_kwh[row] if usual is None else np.asarray(usual)
+        self.surpluses_kwh = np.delete(self.surpluses_kwh, list(faults), axis=0)
+        self.homes = [home for home in self.homes if home not in self.absences]

@@ -1,0 +1,108 @@
+"""The seam between a market and the rest: its offer and plan, a slot's cost of a flow, and its bill."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+from common.market_model import Model
+from common.protocol.messages import Contract, Offer, Statement
+from operator_agent.answer.roster import Roster
+from operator_agent.plan.cost import FlowCost
+from operator_agent.plan.day import FeederDay, Record, Vector
+from operator_agent.plan.plan import BasePlan
+
+Heading = dict[str, Any]  # the fields that a message has under any market
+OwnPlan = Any  # the market's own kind of BasePlan
+
+
+class Bargain(Protocol):
+    """A market's part in one negotiation. It reads the roster, which the negotiation keeps."""
+
+    most_rounds: int
+    expected_kwh: Vector | None  # the only sound answers to the current offer, if they can be known
+
+    def offer(self, heading: Heading) -> Offer: ...
+
+    def solve(self, round_number: int, roster_held: bool) -> tuple[float, float, bool]:
+        """After a round: the revenue, how far the offer moves, and whether the rounds are over."""
+
+    def conclude(self, rounds: int, heading: Heading) -> tuple[OwnPlan, dict[str, Contract]]: ...
+
+
+@dataclass(frozen=True)
+class Flows:
+    """A day's energy, as metered or as expected."""
+
+    homes: Sequence[str]
+    net_kwh: Vector  # a row for each of those members
+    baseline_kwh: Vector  # the whole feeder, without the battery
+    battery_kwh: Vector
+    unread: Collection[str] = ()  # members with a reading missing
+    feeder_is_read: bool | None = None  # None where the baseline does not go by the feeder's meter
+
+    @property
+    def load_kwh(self) -> Vector:
+        return self.baseline_kwh + self.battery_kwh
+
+    @property
+    def other_kwh(self) -> Vector:
+        other: Vector = self.baseline_kwh - self.net_kwh.sum(axis=0)
+        return other
+
+
+class Books(Protocol):
+    """A day's money, in cents. Costs have one value for each member."""
+
+    @property
+    def flows(self) -> Flows: ...
+    @property
+    def costs(self) -> Vector: ...
+    @property
+    def baseline_costs(self) -> Vector: ...
+    @property
+    def revenue(self) -> float: ...
+    @property
+    def community_benefit(self) -> float: ...
+    @property
+    def others_costs(self) -> tuple[float, float]:
+        """Of the homes that are not members: without the battery, and with it."""
+
+    @property
+    def turnovers(self) -> Vector:
+        """Gross dealings, beside which a bill is large or small: each member's, and then the others'."""
+
+    @property
+    def details(self) -> Record:
+        """What the ledger keeps of the day that is this market's own."""
+
+    def statement(self, row: int, first_slot: int, heading: Heading) -> Statement: ...
+
+    def operator_millicents(self, statements: Collection[Any]) -> int:
+        """What the operator keeps of these. The rest goes to the grid."""
+
+
+class Market(Record):
+    """One day's prices and rules. They are fixed before round 1, and never depend on an answer."""
+
+    model: Model
+    # Calibrated to a typical load. At the feeder's real load it could give any price at all.
+    guessed: bool = False
+
+    @abstractmethod
+    def from_slot(self, first: int) -> Self: ...
+
+    @abstractmethod
+    def bargain(self, day: FeederDay, roster: Roster) -> Bargain: ...
+
+    @abstractmethod
+    def idle_plan(self, day: FeederDay, flows: Flows) -> BasePlan:
+        """For slots that were never traded."""
+
+    @abstractmethod
+    def flow_cost(self, plan: OwnPlan, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
+        """At these loads, with the plan's contracts standing."""
+
+    @abstractmethod
+    def settle(self, plan: OwnPlan, flows: Flows) -> Books:
+        """The one road for money: plans, studies and statements all come this way."""

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+from common.market_model import Model
+from sunpool.neighbourhood import paper_battery
+from sunpool.study.options import Foresight
+from sunpool.study.period import choose_period
+from sunpool.study.replay import Replay, Scenario
+from sunpool.study.terms import Terms
+from sunpool.study.trial import trade, trade_and_settle
+from sunpool.study.workers import Workers
+from tests.support.studies import FIRST, LAST, street
+
+
+def trials(model, forecast):
+    period = choose_period(street(), list(street().homes), 3, FIRST, LAST)
+    scenario = Scenario(model, paper_battery(12, 6), 3, period.days, forecast)
+    return Replay(period, Terms(), Workers()).trials(scenario)
+
+
+@pytest.mark.parametrize("model", Model)
+def test_with_hindsight_a_day_settles_as_it_was_planned(model):
+    for trial in trials(model, Foresight.PERFECT):
+        plan, settled = trade(trial).plan, trade_and_settle(trial)
+        assert settled.books.community_benefit == pytest.approx(plan.community_benefit)
+        assert settled.books.revenue == pytest.approx(plan.operator_revenue)
+        assert settled.books.costs == pytest.approx([home.cost for home in plan.homes.values()])
+
+
+@pytest.mark.parametrize("model", Model)
+def test_the_parties_gains_add_up_to_what_the_grid_is_spared(model):
+    for settled in map(trade_and_settle, trials(model, Foresight.HISTORY)):
+        parties = (
+            settled.books.revenue + settled.member_savings.sum() + np.subtract(*settled.books.others_costs)
+        )
+        assert parties == pytest.approx(settled.books.community_benefit)
