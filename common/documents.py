@@ -2,12 +2,14 @@
 
 import codecs
 import json
+import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from common.errors import InputError
@@ -15,6 +17,8 @@ from common.errors import InputError
 Model = TypeVar("Model", bound=BaseModel)
 
 _MOST_FAULTS_SHOWN = 8
+# Steps in pydantic's path to a fault that the file does not have. We tag a union's branches in parentheses.
+_NO_PLACE = re.compile(r"\(\w+\)|\[key\]")
 # The UTF-32 marks come first, because one begins with a UTF-16 mark.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -99,11 +103,12 @@ def validated(model: type[Model], data: object, source: object, context: object 
 
 
 def _describe(model: type[BaseModel], fault: ErrorDetails) -> str:
-    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    parts = [part for part in fault["loc"] if not _NO_PLACE.fullmatch(str(part))]
+    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
     if fault["type"] == "missing":
         return f"{place} is missing. Add it."
     if fault["type"] == "extra_forbidden":
-        known = _field_names(model, fault["loc"][:-1])
+        known = _field_names(model, parts[:-1])
         near = get_close_matches(str(fault["loc"][-1]).lower(), known, n=1)
         mend = f"Did you mean {near[0]}?" if near else f"Remove it. Known here: {', '.join(known)}."
         return f"{place} is unknown. {mend}"
@@ -113,16 +118,26 @@ def _describe(model: type[BaseModel], fault: ErrorDetails) -> str:
     wanted = fault["msg"].removeprefix("Input ")
     if fault["type"] in ("model_type", "dict_type"):
         wanted = "should be a table of named fields"
+    if fault["type"] in ("tuple_type", "list_type"):
+        wanted = "should be a list, in square brackets"
     found = repr(fault["input"])
     found = found if len(found) <= 40 else found[:39] + "…"
     return f"{place or 'the content'} is {found}: {wanted[0].lower()}{wanted[1:]}."
 
 
 def _field_names(model: type[BaseModel], place: Sequence[int | str]) -> list[str]:
+    is_own_name = False  # as in [plans.NAME], where NAME may happen to be a setting's too
     for part in place:
-        if isinstance(part, str) and part in model.model_fields:
-            model = model_within(model.model_fields[part].annotation) or model
-    return list(model.model_fields)
+        field = None if is_own_name else fields_as_written(model).get(str(part))
+        is_own_name = field is not None and get_origin(field.annotation) is dict
+        if field:
+            model = model_within(field.annotation) or model
+    return list(fields_as_written(model))
+
+
+def fields_as_written(model: type[BaseModel]) -> dict[str, FieldInfo]:
+    """A model's fields, by the names that they have in a file."""
+    return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
 def model_within(annotation: Any) -> type[BaseModel] | None:

@@ -5,16 +5,17 @@ pydantic-settings is not used: it adds 4 MB to a gateway, and passes over a miss
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
-from datetime import time
+from datetime import date, time
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
 from common.days import zone_named
-from common.documents import Model, read_document, validated
+from common.documents import Model, fields_as_written, read_document, validated
 from common.errors import InputError
 
 MAX_SETTINGS_BYTES = 1_000_000
@@ -30,7 +31,7 @@ class Section(BaseModel):
     def _no_flag_for_a_number(cls, data: object) -> object:
         """pydantic would read `true` as 1."""
         for name, value in data.items() if isinstance(data, dict) else ():
-            field = cls.model_fields.get(name)
+            field = cls.model_fields.get(name) or fields_as_written(cls).get(name)
             if (
                 isinstance(value, bool)
                 and field
@@ -55,7 +56,21 @@ def _known_zone(name: str) -> str:
 def _written_as_a_time(value: object) -> object:
     if isinstance(value, int | float):
         raise ValueError(f'{value} is not a time of day. Write it as "12:00".')
-    return value.zfill(5) if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    if twelve_hour := re.fullmatch(r"(0?[1-9]|1[0-2])(?::([0-5]\d))? ?([ap])\.?m\.?", value.strip().lower()):
+        hour, minute, half = twelve_hour.groups()
+        return time(int(hour) % 12 + 12 * (half == "p"), int(minute or 0))
+    if not re.match(r"([01]?\d|2[0-3]):[0-5]\d", value):
+        raise ValueError(f'{value!r:.40} is not a time of day. Write it as "12:00", and midnight as "00:00".')
+    return "0" + value if value[1] == ":" else value
+
+
+def _written_as_a_day(value: object) -> object:
+    """pydantic would read 20260701 as seconds since 1970."""
+    if isinstance(value, date) or (isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value)):
+        return value
+    raise ValueError(f"{value!r:.40} is not a day. Write it as 2026-01-31.")
 
 
 def _on_the_wall_clock(value: time) -> time:
@@ -64,6 +79,7 @@ def _on_the_wall_clock(value: time) -> time:
     return value
 
 
+Day = Annotated[date, BeforeValidator(_written_as_a_day)]
 WallTime = Annotated[time, BeforeValidator(_written_as_a_time), AfterValidator(_on_the_wall_clock)]
 SettingsPath = Annotated[Path, AfterValidator(_beside_the_file)]
 ZoneName = Annotated[str, AfterValidator(_known_zone)]

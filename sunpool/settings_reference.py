@@ -10,7 +10,8 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from common.documents import model_within
+from common.documents import fields_as_written, model_within
+from common.tariffs.price import LimitedBand
 from household_agent.settings import HomeSettings
 from operator_agent.settings import OperatorSettings
 
@@ -40,15 +41,17 @@ def _tables(
     model: type[BaseModel], file: str, prefix: str, seen: dict[type[BaseModel], str]
 ) -> Iterator[str]:
     """A table that occurs in several places is spelt out in the first."""
-    inner = {name: model_within(field.annotation) for name, field in model.model_fields.items()}
-    rows = [_row(name, field) for name, field in model.model_fields.items() if not inner[name]]
+    fields = fields_as_written(model)
+    inner = {name: _table_in(field) for name, field in fields.items()}
+    rows = [_row(name, field) for name, field in fields.items() if not inner[name]]
     if rows:
         yield "\n".join(["| Setting | Default | Allowed | Meaning |", "|---|---|---|---|", *rows, ""])
     for name, table in inner.items():
         if table is None:
             continue
-        field = model.model_fields[name]
-        heading = f"[[{prefix}{name}]]" if get_origin(field.annotation) is list else f"[{prefix}{name}]"
+        field = fields[name]
+        path = prefix + name + ".NAME" * (get_origin(field.annotation) is dict)
+        heading = f"[[{path}]]" if get_origin(field.annotation) is list else f"[{path}]"
         meaning = f"{field.description}{' Required.' * field.is_required()}"
         yield f"### `{heading}`\n"
         if table in seen:
@@ -56,7 +59,15 @@ def _tables(
         else:
             seen[table] = f"`{heading}` in {file}"
             yield f"{meaning}\n"
-            yield from _tables(table, file, f"{prefix}{name}.", seen)
+            yield from _tables(table, file, f"{path}.", seen)
+
+
+def _is_price(field: FieldInfo) -> bool:
+    return model_within(field.annotation) is LimitedBand
+
+
+def _table_in(field: FieldInfo) -> type[BaseModel] | None:
+    return None if _is_price(field) else model_within(field.annotation)
 
 
 def _types_in(annotation: Any) -> Iterator[Any]:
@@ -67,11 +78,13 @@ def _types_in(annotation: Any) -> Iterator[Any]:
 
 def _row(name: str, field: FieldInfo) -> str:
     default = "required" if field.is_required() else _as_toml(field.get_default(call_default_factory=True))
-    cells = f"`{name}`", default, _allowed(field), field.description or ""
+    cells = f"`{name}`", default, _allowed(field), field.description or "As above."
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 
 
 def _allowed(field: FieldInfo) -> str:
+    if _is_price(field):
+        return "a [price](tariffs.md#prices)"
     words: list[str] = []
     limits = list(field.metadata)
     for each in _types_in(field.annotation):

@@ -1,0 +1,153 @@
+"""[plans.NAME]: what a retailer charges and pays, and its prices on a given day."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import ConfigDict, Field, model_validator
+
+from common.days import TradingDay
+from common.series import MISSING, Series
+from common.settings import Day, Section
+from common.tariffs.price import MAX_CENTS, Price, names_holidays, price_per_slot
+from common.tariffs.public_holidays import PublicHolidays
+
+MAX_CHANGES = 200
+_DECIMALS = 6
+# `import` and `from` are words of Python's own.
+_ALIASED = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+Charge = Annotated[float, Field(ge=0, le=10 * MAX_CENTS)]
+Factor = Annotated[float, Field(ge=0, le=10)]
+Percent = Annotated[float, Field(ge=0, le=100)]
+
+
+@dataclass(frozen=True)
+class DayPrices:
+    """Tax is included throughout. The two percentages say how much of it there is."""
+
+    import_price: list[float]  # cents per kWh, for each slot
+    export_price: list[float]
+    daily_charge: float  # cents
+    demand_charge: float  # cents per kW and day
+    tax_percent: float
+    export_tax_percent: float
+
+
+class PlanChange(Section):
+    model_config = _ALIASED
+
+    first_day: Day = Field(alias="from", description="The first day of the change.")
+    import_price: Price | None = Field(None, alias="import")
+    export_price: Price | None = Field(None, alias="export")
+    import_spot_factor: Factor | None = None
+    export_spot_factor: Factor | None = None
+    spot_fallback: Price | None = None
+    daily_charge: Charge | None = None
+    demand_charge: Charge | None = None
+    tax_percent: Percent | None = None
+    export_tax_percent: Percent | None = None
+
+
+class RetailPlan(Section):
+    model_config = _ALIASED
+
+    import_price: Price = Field(alias="import", description="Cents per kWh bought, on top of any spot price.")
+    export_price: Price = Field(
+        0.0, alias="export", description="Cents per kWh sold, on top of any spot price."
+    )
+    import_spot_factor: Factor = Field(0, description="The spot price times this is added to `import`.")
+    export_spot_factor: Factor = Field(0, description="The spot price times this is added to `export`.")
+    spot_fallback: Price | None = Field(
+        None, description="The spot price of a slot that has none. Required with a spot factor."
+    )
+    daily_charge: Charge = Field(0, description="Cents per day.")
+    demand_charge: Charge = Field(
+        0, description="For the site: cents per kW and day, on each calendar month's highest slot of import."
+    )
+    tax_percent: Percent = Field(0, description="Added to imports, and to the daily and demand charges.")
+    export_tax_percent: Percent = Field(0, description="Added to exports.")
+    tax_included: bool = Field(
+        False, description="The plan's own figures include the tax, so it is added to spot prices alone."
+    )
+    holidays: PublicHolidays | None = Field(None, description="Whose public holidays the bands observe.")
+    changes: list[PlanChange] = Field(
+        default_factory=list,
+        max_length=MAX_CHANGES,
+        description="From a day on, each replaces the settings that it names, and keeps the rest.",
+    )
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        days = [change.first_day for change in self.changes]
+        if twice := [day for day in days if days.count(day) > 1]:
+            raise ValueError(f"two changes are from {twice[0]}. Join them.")
+        for day in (date.min, *days):
+            terms = self.as_of(day)
+            if terms.uses_spot(day) and terms.spot_fallback is None:
+                raise ValueError("a spot factor needs spot_fallback, for slots with no spot price. Add it.")
+            for price in (terms.import_price, terms.export_price, terms.spot_fallback or 0):
+                self.check_holidays(price)
+        if self.spot_fallback is not None and not any(map(self.uses_spot, (date.min, *days))):
+            raise ValueError("spot_fallback has no effect. Set import_spot_factor or export_spot_factor.")
+        return self
+
+    def check_holidays(self, price: Price) -> None:
+        """For validators: raises ValueError if `price` has bands for holidays, and this plan knows none."""
+        if self.holidays is None and names_holidays(price):
+            raise ValueError(
+                'a band is for holidays, but whose? Give the plan holidays = { country = "AU" }, or the like.'
+            )
+
+    def as_of(self, day: date) -> Self:
+        """The plan with the changes up to `day` made, and no others to come."""
+        if not self.changes:
+            return self
+        settings: dict[str, object] = {"changes": []}
+        for change in sorted(self.changes, key=lambda change: change.first_day):
+            if change.first_day <= day:
+                settings |= {name: new for name, new in change if new is not None and name != "first_day"}
+        return self.model_copy(update=settings)
+
+    def uses_spot(self, day: date) -> bool:
+        terms = self.as_of(day)
+        return bool(terms.import_spot_factor or terms.export_spot_factor)
+
+    def per_slot(self, price: Price, day: TradingDay) -> list[float]:
+        """Any price in each slot, under this plan's holidays. No tax is added."""
+        return [round(each, _DECIMALS) for each in self._unrounded(price, day)]
+
+    def on(self, day: TradingDay, spot: Series | None = None) -> DayPrices:
+        """`spot` is in cents per kWh before tax, on slots as long as the day's."""
+        terms = self.as_of(day.date)
+        spot_price = terms._spot_or_fallback(day, spot)
+
+        def taxed(price: Price, spot_factor: float, percent: float) -> list[float]:
+            own, market = terms._tax_factor(percent), spot_factor * (1 + percent / 100)
+            pairs = zip(terms._unrounded(price, day), spot_price, strict=True)
+            return [round(own * charge + market * each, _DECIMALS) for charge, each in pairs]
+
+        return DayPrices(
+            import_price=taxed(terms.import_price, terms.import_spot_factor, terms.tax_percent),
+            export_price=taxed(terms.export_price, terms.export_spot_factor, terms.export_tax_percent),
+            daily_charge=round(terms.daily_charge * terms._tax_factor(terms.tax_percent), _DECIMALS),
+            demand_charge=round(terms.demand_charge * terms._tax_factor(terms.tax_percent), _DECIMALS),
+            tax_percent=terms.tax_percent,
+            export_tax_percent=terms.export_tax_percent,
+        )
+
+    def _tax_factor(self, percent: float) -> float:
+        return 1.0 if self.tax_included else 1 + percent / 100
+
+    def _unrounded(self, price: Price, day: TradingDay) -> list[float]:
+        return price_per_slot(price, day, self.holidays is not None and self.holidays.include(day.date))
+
+    def _spot_or_fallback(self, day: TradingDay, spot: Series | None) -> list[float]:
+        if not self.uses_spot(day.date):
+            return [0.0] * day.slot_count
+        if spot is not None and spot.slot_seconds != day.slot_seconds:
+            raise ValueError("the spot prices are on slots of another length than the day's")
+        known = [MISSING] * day.slot_count if spot is None else spot.on(day)
+        pairs = zip(known, self._unrounded(self.spot_fallback or 0.0, day), strict=True)
+        return [fallback if math.isnan(price) else price for price, fallback in pairs]

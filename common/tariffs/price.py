@@ -1,0 +1,145 @@
+"""A price: one number, or bands by time, day and month.
+
+1. Each day is priced by the bands whose `days` and `months` include it, and by no other day's.
+2. A band lasts until the next of those begins. The last also covers the hours from midnight to the first.
+3. Of bands that begin together, the one whose limits lie within all the others' wins. There must be one.
+4. A public holiday is none of the days of the week. Where no band names `holidays`, it is priced as a Sunday.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import Annotated
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+
+from common.days import TradingDay
+from common.settings import Section, WallTime
+from common.tariffs.steps import slot_means
+
+# Wide enough for the dong and the rupiah. What is likely in a given currency is judged elsewhere.
+MAX_CENTS = 10_000_000
+MAX_BANDS = 500
+WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+HOLIDAYS = "holidays"
+DAY_GROUPS = {"weekdays": WEEK[:5], "weekends": WEEK[5:], HOLIDAYS: (HOLIDAYS,)}
+MONTHS = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+
+Cents = Annotated[float, Field(ge=-MAX_CENTS, le=MAX_CENTS)]
+
+
+def _named(word: object, names: Sequence[str]) -> str | None:
+    """The one name that begins with `word`, which has at least three letters."""
+    text = word.strip().lower() if isinstance(word, str) else ""
+    found = [name for name in names if len(text) >= 3 and name.startswith(text)]
+    return found[0] if len(found) == 1 else None
+
+
+def _day(word: object) -> str:
+    if name := _named(word, (*WEEK, *DAY_GROUPS)):
+        return name
+    raise ValueError(
+        f'{word!r:.40} is not a day. Write "mon" to "sun", "weekdays", "weekends" or "holidays".'
+    )
+
+
+def _month(word: object) -> int:
+    if name := _named(word, MONTHS):
+        return MONTHS.index(name) + 1
+    if str(word) in map(str, range(1, 13)):
+        return int(str(word))
+    raise ValueError(f'{word!r:.40} is not a month. Write 1 to 12, or "jan" to "dec".')
+
+
+def _listed(value: object) -> object:
+    if value in ([], ()):
+        raise ValueError("an empty list would never apply. Fill it, or leave it out.")
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Days = Annotated[tuple[Annotated[str, BeforeValidator(_day)], ...], BeforeValidator(_listed)]
+Months = Annotated[tuple[Annotated[int, BeforeValidator(_month)], ...], BeforeValidator(_listed)]
+
+
+class Band(Section):
+    begins: WallTime = Field(description="When the band begins. It lasts until the next one does.")
+    price: Cents = Field(description="Cents per kWh.")
+
+    @property
+    def minute(self) -> int:
+        return self.begins.hour * 60 + self.begins.minute
+
+
+class LimitedBand(Band):
+    days: Days | None = Field(
+        None, description="Only on these: `mon` to `sun`, `weekdays`, `weekends`, `holidays`."
+    )
+    months: Months | None = Field(None, description="Only in these: 1 to 12, or `jan` to `dec`.")
+
+    @property
+    def day_kinds(self) -> frozenset[str]:
+        names = self.days or DAY_GROUPS
+        return frozenset(kind for name in names for kind in DAY_GROUPS.get(name, (name,)))
+
+    @property
+    def month_numbers(self) -> frozenset[int]:
+        return frozenset(self.months or range(1, 13))
+
+    def is_narrower_than(self, other: "LimitedBand") -> bool:
+        mine, theirs = (self.day_kinds, self.month_numbers), (other.day_kinds, other.month_numbers)
+        return mine != theirs and mine[0] <= theirs[0] and mine[1] <= theirs[1]
+
+
+def steps_on(bands: Sequence[LimitedBand], month: int, day_kind: str) -> list[tuple[int, float]]:
+    """The minute at which each price begins on such a day."""
+    in_month = [band for band in bands if not band.months or month in band.months]
+    if day_kind == HOLIDAYS and not names_holidays(in_month):
+        day_kind = "sunday"
+    rivals: dict[int, list[LimitedBand]] = {}
+    for band in in_month:
+        if not band.days or day_kind in band.day_kinds:
+            rivals.setdefault(band.minute, []).append(band)
+    when = f"{day_kind.title().removesuffix('s')}s in {MONTHS[month - 1].title()}"
+    if not rivals:
+        raise ValueError(f"no band covers {when}. Add one, or take the limits off one.")
+    return [(minute, _narrowest(together, when).price) for minute, together in rivals.items()]
+
+
+def _narrowest(bands: Sequence[LimitedBand], when: str) -> LimitedBand:
+    if len(bands) == 1:
+        return bands[0]
+    best = min(bands, key=lambda band: len(band.day_kinds) * len(band.month_numbers))
+    if any(band.price != best.price and not best.is_narrower_than(band) for band in bands):
+        raise ValueError(
+            f"two bands begin at {best.begins:%H:%M} on {when}. Remove one, or limit its days or months."
+        )
+    return best
+
+
+def _whole_and_clear(bands: tuple[LimitedBand, ...]) -> tuple[LimitedBand, ...]:
+    for month, day_kind in product(range(1, 13), (*WEEK, HOLIDAYS)):
+        steps_on(bands, month, day_kind)
+    return bands
+
+
+def _shape(value: object) -> str:
+    return "(bands)" if isinstance(value, list | tuple | dict) else "(number)"
+
+
+_Bands = Annotated[tuple[LimitedBand, ...], Field(max_length=MAX_BANDS), AfterValidator(_whole_and_clear)]
+Price = Annotated[
+    Annotated[Cents, Tag("(number)")] | Annotated[_Bands, Tag("(bands)")], Discriminator(_shape)
+]
+
+
+def names_holidays(price: float | Sequence[LimitedBand]) -> bool:
+    return isinstance(price, Sequence) and any(HOLIDAYS in (band.days or ()) for band in price)
+
+
+def price_per_slot(price: Price, day: TradingDay, is_holiday: bool) -> list[float]:
+    if isinstance(price, int | float):
+        return [float(price)] * day.slot_count
+    steps = steps_on(price, day.date.month, HOLIDAYS if is_holiday else WEEK[day.date.weekday()])
+    return slot_means(steps, day.wall_minutes(), day.slot_seconds // 60)
