@@ -5,6 +5,7 @@ import json
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, get_args, get_origin
 
@@ -66,10 +67,11 @@ def read_document(path: Path, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_json(path: Path, max_bytes: int) -> object:
-    """For documents of names and numbers, where `true` would otherwise be read as 1."""
+def read_json(path: Path, max_bytes: int, *, allow_flags: bool = False) -> object:
+    """In a document of names and numbers `true` is refused, since it would be read as 1."""
+    hook = partial(_plain_object, allow_flags=allow_flags)
     try:
-        return json.loads(read_document(path, max_bytes), object_pairs_hook=_plain_object)
+        return json.loads(read_document(path, max_bytes), object_pairs_hook=hook)
     except json.JSONDecodeError as error:
         place = f"{path}, line {error.lineno}, column {error.colno}"
         raise InputError(f"{place}: this is not valid JSON ({error.msg}). Mend it there.") from None
@@ -79,12 +81,12 @@ def read_json(path: Path, max_bytes: int) -> object:
         raise InputError(f"{path}: {error}") from None
 
 
-def _plain_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _plain_object(pairs: list[tuple[str, Any]], allow_flags: bool) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for name, value in pairs:
         if name in fields:
             raise ValueError(f"{name!r} appears twice in one object. Rename or remove one.")
-        if bool in map(type, value if isinstance(value, list) else [value]):
+        if not allow_flags and bool in map(type, value if isinstance(value, list) else [value]):
             raise ValueError(f"{name!r} holds true or false. Write a number.")
         fields[name] = value
     return fields

@@ -13,3 +13,8 @@ def currency_symbol(currency: str) -> str:
 
 def count_of(number: float, noun: str) -> str:
     return f"{number:,.10g} {noun}{'' if number == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """A sentence may quote a payload, which must not steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -2,7 +2,7 @@
 
 import typer
 
-from sunpool.cli import home, market, operator, provisioning, readings, study
+from sunpool.cli import home, market, operator, provisioning, readings, study, tariff
 
 app = typer.Typer(
     help="A day-ahead energy market between a neighbourhood's solar homes and one community battery.",
@@ -14,6 +14,7 @@ app.command()(market.demo)
 app.command()(market.plan)
 app.command()(readings.readings)
 app.command()(readings.prices)
+app.command()(tariff.tariff)
 app.command()(study.study)
 app.command()(study.paper)
 app.command()(provisioning.init)

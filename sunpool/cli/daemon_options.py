@@ -10,6 +10,7 @@ import typer
 
 from common.errors import InputError
 from common.findings import Finding
+from common.wording import printable
 
 if TYPE_CHECKING:
     from common.protocol.messages import Statement
@@ -47,11 +48,6 @@ def period(first: str | None, last: str | None) -> tuple[date, date]:
 def require_database(path: Path) -> None:
     if not path.exists():
         raise InputError(f"{path} does not exist. Run the daemon first, or check data_folder.")
-
-
-def printable(text: str) -> str:
-    """A sentence may quote a payload, which must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def print_findings(findings: Iterable[Finding]) -> None:

@@ -7,6 +7,7 @@ import typer
 
 from common.clock import SystemClock
 from common.readings.options import ReadOptions
+from common.wording import printable
 from sunpool.cli import daemon_options as shared
 from sunpool.cli.daemon_options import AsCsv, AsJson, Config, Destination, First, Last, Listen
 from sunpool.cli.file_options import takes_options
@@ -90,7 +91,7 @@ def import_(
         f"Imported {imported.slots:,} slots. Kept {imported.already_metered:,} that this home metered itself."
     )
     for note in imported.notes:
-        print(shared.printable(note))
+        print(printable(note))
 
 
 @app.command()

@@ -1,0 +1,34 @@
+"""`sunpool tariff`: a published tariff, as settings."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from common.errors import InputError
+
+
+def tariff(
+    file: Annotated[Path, typer.Argument(help="An Australian CDR plan or an OpenEI URDB rate, as JSON.")],
+    name: Annotated[
+        str, typer.Option("--name", metavar="NAME", help="The plan's name in the settings.")
+    ] = "home",
+    block: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help="Where prices go by the amount used, price all as in block N."),
+    ] = None,
+) -> None:
+    """Print a published tariff as a plan for operator.toml, and name what a plan cannot express."""
+    from sunpool.tariff_import import import_tariff
+    from sunpool.tariff_import.writing import as_toml, remarks_on
+
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", name):
+        raise InputError(f"--name is {name!r}. Use up to 64 letters, digits, - and _.")
+    draft = import_tariff(file, block)
+    # TOML is UTF-8, whatever the terminal's own encoding.
+    sys.stdout.buffer.write(as_toml(draft, name).encode())
+    if not sys.stdout.isatty():
+        for remark in remarks_on(draft):
+            print(remark, file=sys.stderr)

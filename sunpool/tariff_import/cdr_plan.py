@@ -1,0 +1,148 @@
+"""What we read of a plan under Australia's Consumer Data Right: Get Generic Plan Detail, versions 1 to 3."""
+
+import re
+from typing import Annotated, Literal
+
+from pydantic import AliasChoices, BeforeValidator, ConfigDict, Field
+from pydantic.alias_generators import to_camel
+
+from common.tariffs.price import DAY_GROUPS, HOLIDAYS, WEEK
+from common.tariffs.steps import MINUTES_PER_DAY
+from sunpool.tariff_import.draft import Amount, Published
+
+_DAYS = {day[:3].upper(): (day,) for day in WEEK} | {
+    "PUBLIC_HOLIDAYS": (HOLIDAYS,),
+    "BUSINESS_DAYS": DAY_GROUPS["weekdays"],
+}
+_TIME = re.compile(r"T?([01]\d|2[0-4]):?([0-5]\d)(?::?[0-5]\d(?:\.\d+)?)?(Z|[+-]\d\d(?::?\d\d)?)?")
+MonthDay = Annotated[str, Field(pattern=r"^(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])$")]
+
+
+def _days(names: object) -> object:
+    if not isinstance(names, list) or any(str(name) not in _DAYS for name in names):
+        raise ValueError(f"it should list days out of {', '.join(_DAYS)}.")
+    return [day for name in names for day in _DAYS[name]]
+
+
+def _minute(text: str) -> int:
+    """Retailers end a window at 19:59 or at 20:00, and begin the next at 20:00 or at 20:01."""
+    hours, minutes, _ = _TIME.findall(text)[0]
+    minute = int(hours) * 60 + int(minutes)
+    return (minute + {4: 1, 1: -1}.get(minute % 5, 0)) % MINUTES_PER_DAY
+
+
+class _Part(Published):
+    model_config = ConfigDict(alias_generator=to_camel)
+
+
+class Window(_Part):
+    days: Annotated[tuple[str, ...], BeforeValidator(_days)] = WEEK
+    start_time: str = Field("00:00", pattern=f"^{_TIME.pattern}$")
+    end_time: str = Field("00:00", pattern=f"^{_TIME.pattern}$")
+
+    @property
+    def minutes(self) -> list[int]:
+        """One that runs past midnight covers the early and the late hours of each of its days."""
+        start, end = _minute(self.start_time), _minute(self.end_time)
+        return [*range(start, end)] if start < end else [*range(end), *range(start, MINUTES_PER_DAY)]
+
+    @property
+    def has_offset(self) -> bool:
+        return any(_TIME.findall(text)[0][2] for text in (self.start_time, self.end_time))
+
+
+class UnitRate(_Part):
+    unit_price: Amount
+    measure_unit: str = "KWH"
+    volume: Amount | None = None
+
+
+class Rates(_Part):
+    rates: list[UnitRate] = Field([], max_length=20)
+    amount: Amount | None = None  # version 1's feed-in price
+    period: str = "P1Y"
+    windows: list[Window] = Field(
+        [Window()], max_length=50, validation_alias=AliasChoices("timeOfUse", "timeVariations")
+    )
+
+
+ManyRates = Annotated[
+    list[Rates], BeforeValidator(lambda one: [one] if isinstance(one, dict) else one), Field(max_length=20)
+]
+
+
+class DemandCharge(_Part):
+    amount: Amount
+    measure_unit: str = "KW"
+    measurement_period: str = ""
+    charge_period: str = ""
+    min_demand: Amount = 0
+    max_demand: Amount = 0
+    start_time: str = "00:00"
+    end_time: str = "00:00"
+    days: list[str] | dict[str, bool] = Field(list(_DAYS))
+
+    @property
+    def is_on_the_monthly_peak(self) -> bool:
+        is_always = self.start_time.startswith("00:00") and self.end_time.startswith(("00:00", "23:59"))
+        is_always &= {day[:3].upper() for day in WEEK} <= set(self.days)
+        terms = (self.measure_unit, self.measurement_period, self.charge_period)
+        return is_always and terms == ("KW", "MONTH", "DAY") and not (self.min_demand or self.max_demand)
+
+
+class Season(_Part):
+    start_date: MonthDay
+    end_date: MonthDay
+    time_zone: Literal["LOCAL", "AEST"] | None = None
+    daily_supply_charge: Amount = Field(
+        0, validation_alias=AliasChoices("dailySupplyCharge", "dailySupplyCharges")
+    )
+    banded_daily_supply_charges: list[object] = Field([])
+    single_rate: ManyRates = Field([])
+    time_of_use_rates: ManyRates = Field([])
+    demand_charges: list[DemandCharge] = Field([])
+
+    @property
+    def months(self) -> list[int]:
+        """Those whose middle it holds."""
+        first, last = self.start_date, self.end_date
+        middles = {month: f"{month:02}-15" for month in range(1, 13)}
+        if first <= last:
+            return [month for month, middle in middles.items() if first <= middle <= last]
+        return [month for month, middle in middles.items() if not last < middle < first]
+
+
+class FeedIn(_Part):
+    display_name: str = ""
+    scheme: str = "OTHER"
+    payer_type: str = "RETAILER"
+    start_date: str = ""
+    end_date: str = "9999"
+    single_tariff: ManyRates = Field([])
+    time_varying_tariffs: ManyRates = Field([])
+
+
+class Named(_Part):
+    display_name: str = ""
+    type: str = ""
+    term: str = ""
+
+
+class Contract(_Part):
+    pricing_model: str = ""
+    time_zone: Literal["LOCAL", "AEST"] = "AEST"
+    tariff_period: list[Season] = Field(min_length=1, max_length=24)
+    solar_feed_in_tariff: list[FeedIn] = Field([], max_length=24)
+    controlled_load: object = None
+    discounts: list[Named] = Field([])
+    incentives: list[Named] = Field([])
+    fees: list[Named] = Field([])
+    green_power_charges: list[Named] = Field([])
+
+
+class Plan(_Part):
+    brand_name: str = ""
+    display_name: str = ""
+    effective_from: str = ""
+    electricity_contract: Contract
+    metering_charges: list[Named] = Field([])

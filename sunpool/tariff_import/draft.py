@@ -1,0 +1,97 @@
+"""A plan on its way from a publisher's file to our settings."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from common.errors import InputError
+from common.wording import printable
+
+DAYS_PER_MONTH = 365 / 12
+
+# The minute at which each price begins, in order from midnight.
+Steps = tuple[tuple[int, float], ...]
+# By month, and by day of the week or "holidays".
+Timetable = dict[int, dict[str, Steps]]
+
+
+def _no_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it is true or false. Write a number.")
+    return value
+
+
+Amount = Annotated[float, BeforeValidator(_no_flag), Field(ge=-1e9, le=1e9)]
+
+
+class Published(BaseModel):
+    """Part of a publisher's file. A null stands for a field that is left out."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_nulls(cls, data: object) -> object:
+        return {k: v for k, v in data.items() if v is not None} if isinstance(data, dict) else data
+
+
+@dataclass(frozen=True)
+class Block:
+    cents: float
+    limit: str | None = None  # such as "10 kWh a day"
+
+
+def cents(dollars: float) -> float:
+    return round(dollars * 100, 6)
+
+
+def worded(blocks: Sequence[Block]) -> str:
+    return ", then ".join(f"{b.cents:.10g} cents" + (f" up to {b.limit}" if b.limit else "") for b in blocks)
+
+
+def steps_of(prices: Iterable[tuple[int, float]]) -> Steps:
+    """Keeps the minutes at which the price changes."""
+    steps: list[tuple[int, float]] = []
+    for minute, price in prices:
+        if not steps or steps[-1][1] != price:
+            steps.append((minute, price))
+    return tuple(steps)
+
+
+@dataclass
+class Draft:
+    path: Path
+    block: int | None
+    title: str = ""
+    import_price: Timetable = field(default_factory=dict)
+    export_price: Timetable = field(default_factory=dict)
+    daily_charge: float = 0
+    demand_charge: float = 0
+    tax_percent: float = 0
+    holiday_country: str | None = None
+    notes: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    _has_blocks: bool = False
+
+    def one_price(self, blocks: Sequence[Block]) -> float:
+        if len({block.cents for block in blocks}) == 1:
+            return blocks[0].cents
+        self._has_blocks = True
+        chosen = blocks[min(self.block or 1, len(blocks)) - 1].cents
+        instead = f" Every kWh is priced at {chosen:.10g}." if self.block else ""
+        self.left_out.append(f"Blocks (tiers) by the amount used: {worded(blocks)}.{instead}")
+        return chosen
+
+    def require_a_choice_of_block(self) -> None:
+        if self._has_blocks and self.block is None:
+            parts = "".join(f"\n  {printable(sentence)}" for sentence in dict.fromkeys(self.left_out))
+            raise self.refusal(
+                f"blocks are not supported. A plan cannot express these parts:{parts}\n"
+                "To price every kWh as in one block, and leave out the rest, give --block 1, --block 2, …"
+            )
+
+    def refusal(self, reason: str) -> InputError:
+        return InputError(f"{self.path}: {reason}")

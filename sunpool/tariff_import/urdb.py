@@ -1,0 +1,156 @@
+"""A rate of OpenEI's Utility Rate Database. Amounts are dollars, and a price is `rate` + `adj`."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import cache
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field, NonNegativeInt
+
+from common.tariffs.price import DAY_GROUPS
+from sunpool.tariff_import.draft import (
+    DAYS_PER_MONTH,
+    Amount,
+    Block,
+    Draft,
+    Published,
+    Timetable,
+    cents,
+    steps_of,
+)
+
+_DAYS_IN = {"$/day": 1, "$/month": DAYS_PER_MONTH, "$/year": 365}
+_NOT_EXPRESSED = {
+    "coincidentratestructure": "A demand charge at the utility's own peak",
+    "demandratchetpercentage": "A demand ratchet",
+    "lookbackpercent": "A demand ratchet",
+    "demandreactivepowercharge": "A charge for reactive power",
+    "mincharge": "A minimum charge",
+    "minmonthlycharge": "A minimum charge",
+    "annualmincharge": "A minimum charge",
+    "fixedchargeeaaddl": "A charge for further meters",
+    "energyattrs": "Further terms on energy",
+    "demandattrs": "Further terms on demand",
+    "fixedattrs": "Further fixed charges",
+}
+
+
+class Tier(Published):
+    rate: Amount = 0
+    adj: Amount = 0
+    sell: Amount = 0
+    max: Amount | None = None
+    unit: str = "kWh"
+
+
+Periods = list[Annotated[list[Tier], Field(min_length=1, max_length=100)]]
+_Hours = Annotated[list[NonNegativeInt], Field(min_length=24, max_length=24)]
+Schedule = Annotated[list[_Hours], Field(min_length=12, max_length=12)]
+
+
+class Rate(Published):
+    model_config = ConfigDict(extra="allow")
+
+    utility: str = ""
+    name: str = ""
+    enddate: int | None = Field(None, ge=0, lt=2**35)
+    energyratestructure: Periods
+    energyweekdayschedule: Schedule
+    energyweekendschedule: Schedule
+    fueladjustmentsmonthly: list[Amount] = Field([0] * 12, min_length=12, max_length=12)
+    fixedchargefirstmeter: Amount = 0
+    fixedchargeunits: Literal["$/day", "$/month", "$/year"] = "$/month"
+    fixedmonthlycharge: Amount = 0  # before version 7
+    flatdemandstructure: Periods = Field([])
+    flatdemandmonths: list[NonNegativeInt] = Field([])
+    flatdemandunit: str = "kW"
+    demandratestructure: Periods = Field([])
+    dgrules: str = ""
+    usenetmetering: bool = False
+
+
+def draft_from_urdb(rate: Rate, draft: Draft) -> None:
+    draft.title = ": ".join(filter(None, [rate.utility, rate.name]))
+    draft.notes.append("A URDB rate states no tax or holidays. Add tax_percent and holidays if they apply.")
+    if rate.enddate:
+        draft.notes.append(f"The rate's end date is {datetime.fromtimestamp(rate.enddate, UTC):%Y-%m-%d}.")
+    _energy(rate, draft)
+    _fixed_charge(rate, draft)
+    _demand(rate, draft)
+    for name, what in _NOT_EXPRESSED.items():
+        if _is_set((rate.model_extra or {}).get(name)):
+            draft.left_out.append(f"{what} ({name}).")
+    if rate.dgrules == "Net Metering" or rate.usenetmetering:
+        draft.left_out.append("Net metering over a month or a year. Set export to what a kWh sold is worth.")
+    elif rate.dgrules == "Buy All Sell All":
+        draft.left_out.append("Buy All Sell All. A plan prices only a home's net over each slot.")
+    elif not draft.export_price:
+        draft.notes.append("The file gives no price for exports. Add export.")
+
+
+def _is_set(value: Any) -> bool:
+    return any(map(_is_set, value)) if isinstance(value, list) else bool(value)
+
+
+def _energy(rate: Rate, draft: Draft) -> None:
+    periods = rate.energyratestructure
+    used = {period for month in rate.energyweekdayschedule + rate.energyweekendschedule for period in month}
+    if max(used) >= len(periods):
+        raise draft.refusal(f"the schedule names period {max(used)}, which has no rate. Download it again.")
+
+    @cache
+    def bought(month: int, period: int) -> float:
+        fuel = rate.fueladjustmentsmonthly[month]
+        return draft.one_price([_block(tier, tier.rate + tier.adj + fuel) for tier in periods[period]])
+
+    @cache
+    def sold(_month: int, period: int) -> float:
+        return draft.one_price([_block(tier, tier.sell) for tier in periods[period]])
+
+    draft.import_price = _timetable(rate, bought)
+    if any(tier.sell for period in used for tier in periods[period]):
+        draft.export_price = _timetable(rate, sold)
+    if any(rate.fueladjustmentsmonthly):
+        draft.notes.append("The import prices include each month's fuel adjustment.")
+
+
+def _block(tier: Tier, dollars: float) -> Block:
+    return Block(cents(dollars), None if tier.max is None else f"{tier.max:,.10g} {tier.unit}")
+
+
+def _timetable(rate: Rate, price: Callable[[int, int], float]) -> Timetable:
+    schedules = {"weekdays": rate.energyweekdayschedule, "weekends": rate.energyweekendschedule}
+    return {
+        month + 1: {
+            day: steps_of((60 * hour, price(month, period)) for hour, period in enumerate(schedule[month]))
+            for group, schedule in schedules.items()
+            for day in DAY_GROUPS[group]
+        }
+        for month in range(12)
+    }
+
+
+def _fixed_charge(rate: Rate, draft: Draft) -> None:
+    amount, unit = rate.fixedchargefirstmeter, rate.fixedchargeunits
+    if not amount:
+        amount, unit = rate.fixedmonthlycharge, "$/month"
+    draft.daily_charge = cents(amount) / _DAYS_IN[unit]
+    if amount and unit != "$/day":
+        draft.notes.append(f"The fixed charge of {amount:.10g} {unit} is spread evenly over a year's days.")
+
+
+def _demand(rate: Rate, draft: Draft) -> None:
+    if any(tier.rate + tier.adj for period in rate.demandratestructure for tier in period):
+        draft.left_out.append("A demand charge by time of use (demandratestructure).")
+    months = set(rate.flatdemandmonths)
+    used = [tiers for period, tiers in enumerate(rate.flatdemandstructure) if period in months or not months]
+    amounts = {cents(tier.rate + tier.adj) for tiers in used for tier in tiers}
+    if not any(amounts):
+        return
+    if len(amounts) > 1 or rate.flatdemandunit != "kW":
+        draft.left_out.append(
+            "A demand charge in blocks, by season or not on monthly kW (flatdemandstructure)."
+        )
+    else:
+        draft.demand_charge = amounts.pop() / DAYS_PER_MONTH
+        draft.notes.append("The monthly demand charge is spread evenly over a year's days.")

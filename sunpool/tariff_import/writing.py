@@ -1,0 +1,75 @@
+"""A draft as TOML."""
+
+import json
+import textwrap
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from typing import TypeVar
+
+from common.tariffs.price import DAY_GROUPS, HOLIDAYS
+from common.wording import printable
+from sunpool.tariff_import.draft import Draft, Steps, Timetable
+
+Key = TypeVar("Key")
+Value = TypeVar("Value", bound=Hashable)
+
+
+def remarks_on(draft: Draft) -> list[str]:
+    left_out = (f"Not supported, and left out: {sentence}" for sentence in draft.left_out)
+    return [printable(sentence) for sentence in dict.fromkeys([*draft.notes, *left_out])]
+
+
+def as_toml(draft: Draft, name: str) -> str:
+    comments = [
+        line
+        for sentence in [printable(draft.title), *remarks_on(draft)]
+        for line in textwrap.wrap(sentence, 110, initial_indent="# ", subsequent_indent="#   ")
+    ]
+    return "\n".join([*comments, f"[plans.{name}]", *settings_of(draft), ""])
+
+
+def settings_of(draft: Draft) -> Iterator[str]:
+    yield f"import = {_price(draft.import_price)}"
+    if draft.export_price:
+        yield f"export = {_price(draft.export_price)}"
+    for name in ("daily_charge", "demand_charge", "tax_percent"):
+        if amount := getattr(draft, name):
+            yield f"{name} = {round(amount, 6):.12g}"
+    if draft.holiday_country:
+        yield f'holidays = {{ country = "{draft.holiday_country}" }}'
+
+
+def _price(timetable: Timetable) -> str:
+    prices = {price for week in timetable.values() for steps in week.values() for _, price in steps}
+    if len(prices) == 1:
+        return f"{prices.pop():.12g}"
+    lines = []
+    seasons = _grouped((month, tuple(week.items())) for month, week in sorted(timetable.items()))
+    for week, months in seasons.items():
+        kinds_of_day = _grouped(week)
+        for steps, days in kinds_of_day.items():
+            limits = f", days = {_days(days)}" if len(kinds_of_day) > 1 else ""
+            limits += f", months = {months}" if len(seasons) > 1 else ""
+            lines += [
+                f'    {{ begins = "{minute // 60:02}:{minute % 60:02}", price = {price:.12g}{limits} }},'
+                for minute, price in _around_midnight(steps)
+            ]
+    return "\n".join(["[", *lines, "]"])
+
+
+def _grouped(pairs: Iterable[tuple[Key, Value]]) -> dict[Value, list[Key]]:
+    groups: dict[Value, list[Key]] = {}
+    for key, value in pairs:
+        groups.setdefault(value, []).append(key)
+    return groups
+
+
+def _around_midnight(steps: Steps) -> Steps:
+    """A day's last band covers its first hours too."""
+    return steps[1:] if len(steps) > 1 and steps[0][1] == steps[-1][1] else steps
+
+
+def _days(days: Sequence[str]) -> str:
+    groups = [name for name, members in DAY_GROUPS.items() if set(members) <= set(days)]
+    covered = {HOLIDAYS}.union(*(DAY_GROUPS[name] for name in groups))
+    names = [day[:3] for day in days if day not in covered] + groups
+    return json.dumps(names if len(names) > 1 else names[0])
