@@ -16,6 +16,10 @@ from common.settings import Section, SettingsPath
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
+def on_loopback(url: str) -> bool:
+    return is_loopback(urlsplit(url).hostname or "")
+
+
 def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback

@@ -1,7 +1,7 @@
 """Each solar provider's request and reply. All three label an interval by its end."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Annotated
 from urllib.parse import urlencode
@@ -9,20 +9,13 @@ from urllib.parse import urlencode
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
 from common.days import Calendar
+from common.download import Request
 from common.forecast.profile import Roof
 from common.forecast.typical import PERFORMANCE_RATIO
 from household_agent.forecast.settings import ProviderName, SolarSettings
 from household_agent.forecast.slots import Interval
 
 _HOUR = 3600
-
-
-@dataclass(frozen=True)
-class Request:
-    """Either part may hold the key, so neither is ever shown."""
-
-    url: str = field(repr=False)
-    headers: dict[str, str] = field(default_factory=dict, repr=False)
 
 
 @dataclass(frozen=True)

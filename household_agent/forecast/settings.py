@@ -2,19 +2,14 @@
 
 import re
 from typing import Literal, Self
-from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
 from common.forecast import HomeProfile
-from common.mqtt.broker import is_loopback
+from common.mqtt.broker import on_loopback
 from common.settings import Section, SettingsPath
 
 ProviderName = Literal["forecast.solar", "solcast", "open-meteo"]
-
-
-def on_loopback(url: str) -> bool:
-    return is_loopback(urlsplit(url).hostname or "")
 
 
 class SolarSettings(Section):

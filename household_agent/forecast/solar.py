@@ -8,10 +8,9 @@ from pydantic import BaseModel, ConfigDict, NonNegativeFloat
 
 from common.clock import Clock
 from common.days import Calendar
-from common.documents import read_document
+from common.download import NotSentError, ProviderError, Reply, download, read_key
 from common.errors import InputError
 from common.forecast import HomeProfile
-from household_agent.forecast.download import NotSentError, ProviderError, Reply, download
 from household_agent.forecast.providers import PROVIDERS, Site
 from household_agent.forecast.settings import SolarSettings
 from household_agent.forecast.slots import Slots, load_cache, save_cache, to_slots, updated
@@ -77,7 +76,8 @@ class SolarFeed:
             log.warning("No forecast from %s: %s Next try in %.0f minutes.", self.title, error, minutes)
 
     def _fetch(self, now: float) -> None:
-        request = self._provider.request(self._site, self._key())
+        key_file = self._site.settings.key_file
+        request = self._provider.request(self._site, read_key(key_file) if key_file else None)
         # Recorded first, so that a home that keeps crashing cannot spend the quota.
         if not self._store(next_request_at=now + self._provider.pause_seconds):
             raise NotSentError("a request that cannot be recorded is not made, to protect the quota.")
@@ -88,18 +88,6 @@ class SolarFeed:
                 f"it answered with status {reply.status}. {_MENDS.get(reply.status, '')}".strip()
             )
         self._store(pv_kwh=updated(self.pv_kwh, self._slots(reply.body), now, self._site.calendar))
-
-    def _key(self) -> str | None:
-        path = self._site.settings.key_file
-        if path is None:
-            return None
-        try:
-            key = read_document(path, 1000).strip()
-        except InputError as error:
-            raise NotSentError(str(error)) from None
-        if not re.fullmatch(r"[A-Za-z0-9_-]+", key):
-            raise NotSentError(f"{path} should hold the key alone: letters, digits, - and _.")
-        return key
 
     def _retry_at(self, reply: Reply, now: float) -> float:
         times = [now + self._provider.pause_seconds]

@@ -1,20 +1,22 @@
 """One bounded HTTP request. No error repeats the address or the reply, since either may hold the key."""
 
+import re
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from http.client import HTTPException
+from pathlib import Path
 from urllib import request as urllib_request
 from urllib.error import URLError
 
-from common.errors import SunpoolError
-from household_agent.forecast.providers import Request
-from household_agent.forecast.settings import on_loopback
+from common.documents import read_document
+from common.errors import InputError, SunpoolError
+from common.mqtt.broker import on_loopback
 
 MAX_REPLY_BYTES = 1_000_000
 
 
 class ProviderError(SunpoolError):
-    """A request gave no forecast."""
+    """A request gave nothing of use."""
 
 
 class NotSentError(ProviderError):
@@ -22,10 +24,28 @@ class NotSentError(ProviderError):
 
 
 @dataclass(frozen=True)
+class Request:
+    """Either part may hold the key, so neither is ever shown."""
+
+    url: str = field(repr=False)
+    headers: dict[str, str] = field(default_factory=dict, repr=False)
+
+
+@dataclass(frozen=True)
 class Reply:
     status: int
     retry_after: str
     body: bytes
+
+
+def read_key(path: Path) -> str:
+    try:
+        key = read_document(path, 1000).strip()
+    except InputError as error:
+        raise NotSentError(str(error)) from None
+    if not re.fullmatch(r"[A-Za-z0-9_-]+", key):
+        raise NotSentError(f"{path} should hold the key alone: letters, digits, - and _.")
+    return key
 
 
 def download(request: Request, timeout_seconds: float) -> Reply:
