@@ -11,7 +11,7 @@ from common.readings.options import PriceOptions, ReadOptions
 from common.readings.results import HomeReadings, MeterFile, PriceFile
 
 if TYPE_CHECKING:
-    from common.readings.meter_file import read_meter_file
+    from common.readings.meter_file import read_meter_file, read_meter_files
     from common.readings.price_file import read_price_file, read_price_message
 else:
 
@@ -28,6 +28,7 @@ __all__ = [
     "PriceOptions",
     "ReadOptions",
     "read_meter_file",
+    "read_meter_files",
     "read_price_file",
     "read_price_message",
 ]

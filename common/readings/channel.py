@@ -20,6 +20,10 @@ class Role(Enum):
     NET = "net flow"
 
 
+INWARD = (Role.DEMAND, Role.IMPORT, Role.NET)
+OUTWARD = (Role.PV, Role.EXPORT)
+
+
 def floats() -> "array[float]":
     return array("d")
 
@@ -39,6 +43,7 @@ class Channel:
     aliases: tuple[str, ...] = ()
     role: Role | None = None
     unit: str | None = None
+    currency: str | None = None
     clock: tzinfo | None = None
     exact: bool = False
     label: Label | None = None

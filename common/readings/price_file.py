@@ -1,7 +1,6 @@
 """Reads day-ahead prices, by the same road as meter readings."""
 
 import math
-import re
 from array import array
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from common.days import Calendar
 from common.readings.channel import Channel, Intervals
 from common.readings.formats.aemo_report import is_aemo_report, price_table
 from common.readings.formats.detection import damage_reported, read_channels
+from common.readings.formats.entsoe import read_entsoe_prices
 from common.readings.formats.nem12 import is_nem12
 from common.readings.intervals.resampling import Grid, spread
 from common.readings.intervals.timeline import Timeline
@@ -20,6 +20,7 @@ from common.readings.tables.header import Column, Header, find_header
 from common.readings.tables.rows import Layout, TableReader
 from common.readings.tables.time_columns import find_timing
 from common.readings.text import words
+from common.readings.text.money import currency_in, price_unit_of
 from common.readings.text.numbers import is_number
 from common.readings.unpacking.sheets import Sheet
 from common.readings.unpacking.sources import Source
@@ -28,10 +29,10 @@ from common.series import MISSING, Series
 MAX_MESSAGE_BYTES = 1_000_000
 
 _CENTS_PER_KWH = {"cents/kWh": 1.0, "currency/kWh": 100.0, "currency/MWh": 0.1}
-_MINOR = words.Words("c ct cts cents? p pence ore snt rp gr")
-_MAJOR = words.Words("eur euros? aud usd nzd cad gbp chf sek nok dkk pln czk kr dollars? currency")
-# Above the highest price that any wholesale market allows.
+# Above the highest price that any wholesale market allows, in the currencies that are worth about a dollar.
 _IMPLAUSIBLE_CENTS = 5000
+_LIKE_A_DOLLAR = (None, "USD", "EUR", "GBP", "CHF", "AUD", "NZD", "CAD")
+_CURRENCY = words.Words("currency valuta wahrung devise")
 
 
 def read_price_file(path: Path, calendar: Calendar, options: PriceOptions | None = None) -> PriceFile:
@@ -51,7 +52,7 @@ def read_price_message(payload: bytes, calendar: Calendar, options: PriceOptions
 def _read(source: Source, calendar: Calendar, options: PriceOptions) -> PriceFile:
     report = Report(source.name, calendar.zone)
     channels = read_channels(
-        source, options, report, lambda sheet: _read_table(sheet, options, report), _no_xml
+        source, options, report, lambda sheet: _read_table(sheet, options, report), read_entsoe_prices
     )
     channel = _choose(channels, options, report)
     unit = options.unit or channel.unit
@@ -59,16 +60,19 @@ def _read(source: Source, calendar: Calendar, options: PriceOptions) -> PriceFil
         raise report.refusal(
             f"nothing gives the unit of {channel}. Say what it is with --unit {', '.join(_CENTS_PER_KWH)}."
         )
-    report.describe(f"Prices come from {channel}, in {unit}.")
+    report.describe(
+        f"Prices come from {channel}, in {unit.replace('currency', channel.currency or 'currency')}."
+    )
     prices = Timeline(calendar, options, report).intervals(channel, Kind.RATE)
     if all(map(math.isnan, prices.values)):
         raise report.refusal(f"{channel} holds no prices. Fetch them again once they are published.")
     series = _mean_by_slot(prices, _CENTS_PER_KWH[unit], calendar, report)
-    return PriceFile(series, report.description, report.notes)
-
-
-def _no_xml(source: Source, _encoding: str, _report: Report) -> list[Channel]:
-    raise NoReadingsError(f"{source.name} is XML. Prices are read from CSV, XLSX or JSON.")
+    if channel.currency in _LIKE_A_DOLLAR:
+        sentence = f"A price over {_IMPLAUSIBLE_CENTS:,} cents is implausible, but is kept. Check --unit."
+        for start, price in series.known():
+            if abs(price) > _IMPLAUSIBLE_CENTS:
+                report.note(sentence, report.when(start))
+    return PriceFile(series, report.description, report.notes, channel.currency)
 
 
 def _read_table(sheet: Sheet, options: PriceOptions, report: Report) -> list[Channel]:
@@ -87,8 +91,11 @@ def _read_table(sheet: Sheet, options: PriceOptions, report: Report) -> list[Cha
     def channel(cells: dict[Column, str], column: Column | None) -> Channel:
         name = column.name if column else "prices"
         hints = (name, *(each.sample[0] for each in unit), header.titles)
-        stated = next(filter(None, map(_unit_of, hints)), header.dialect.unit)
-        return Channel("".join(cells.values()), name, unit=stated)
+        stated = next(filter(None, map(price_unit_of, hints)), header.dialect.unit)
+        named = [each.sample[0] for each in others if _CURRENCY.make_up(each.name) and each.sample]
+        signs = column.sample[:1] if column else ()
+        currency = next(filter(None, map(currency_in, (*hints, *named, *signs))), header.dialect.currency)
+        return Channel("".join(cells.values()), name, unit=stated, currency=currency)
 
     return TableReader(Layout(header, timing, keys, values, channel), options, report).channels()
 
@@ -99,7 +106,7 @@ def _price_columns(header: Header, columns: list[Column], options: PriceOptions)
     if header.dialect.value_columns and header.dialect.holds_prices:
         return [column for column in columns if header.dialect.value_columns.make_up(column.name)]
     numeric = [column for column in columns if not column.sample or any(map(is_number, column.sample))]
-    priced = [column for column in numeric if words.is_price(column.name) or _unit_of(column.name)]
+    priced = [column for column in numeric if words.is_price(column.name) or price_unit_of(column.name)]
     found = priced or [c for c in numeric if not (words.unit_of(c.name) or words.role_of(c.name))]
     if not found:
         raise NoReadingsError(
@@ -107,17 +114,6 @@ def _price_columns(header: Header, columns: list[Column], options: PriceOptions)
             "For a meter file, use `sunpool readings`."
         )
     return found
-
-
-def _unit_of(text: str) -> str | None:
-    energy = words.unit_of(text)
-    minor = _MINOR.within(text) or bool(re.search("¢|øre", text.lower()))
-    if energy == "kWh" and minor:
-        return "cents/kWh"
-    major = _MAJOR.within(text) or bool(re.search("[$€£]", text))
-    if energy == "MWh" and not minor and (major or words.is_price(text)):
-        return "currency/MWh"
-    return "currency/kWh" if energy == "kWh" and major else None
 
 
 def _choose(channels: list[Channel], options: PriceOptions, report: Report) -> Channel:
@@ -150,7 +146,4 @@ def _mean_by_slot(prices: Intervals, scale: float, calendar: Calendar, report: R
             )
             continue
         means[slot] = amount / seconds
-        if abs(means[slot]) > _IMPLAUSIBLE_CENTS:
-            sentence = f"A price over {_IMPLAUSIBLE_CENTS:,} cents is implausible, but is kept. Check --unit."
-            report.note(sentence, report.when(grid.instant(slot)))
     return Series(grid.start, grid.slot_seconds, means)

@@ -41,7 +41,7 @@ def readings(
 
 @takes_options
 def prices(
-    file: Annotated[Path, typer.Argument(help="Day-ahead prices: CSV, XLSX or JSON, packed or not.")],
+    file: Annotated[Path, typer.Argument(help="Day-ahead prices: CSV, XLSX, JSON or XML, packed or not.")],
     timezone: Timezone,
     as_csv: AsCsv = False,
     slot_minutes: Slot = 30,

@@ -1,6 +1,5 @@
 """A neighbourhood's meter history: from files, or generated."""
 
-import math
 from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,8 +11,7 @@ import numpy as np
 from common.days import ONE_DAY, Calendar, dates_between
 from common.errors import InputError
 from common.forecast import HISTORY_DAYS
-from common.readings import HomeReadings, ReadOptions, read_meter_file
-from common.readings.meter_file import UNNAMED_HOME
+from common.readings import HomeReadings, ReadOptions, read_meter_file, read_meter_files
 from common.series import Series
 from operator_agent.settings.feeder import FeederSettings
 from sunpool.neighbourhood import HOME_COUNT, generate_day, home_names
@@ -44,15 +42,8 @@ def feeder_at(path: Path | None, homes: ReadOptions) -> FeederSettings:
 def read_files(
     paths: Sequence[Path], calendar: Calendar, options: ReadOptions, feeder: FeederSettings
 ) -> Readings:
-    """A name that is in several files is one home. A home that has none takes its file's."""
-    homes: dict[str, HomeReadings] = {}
-    notes: list[str] = []
-    for path in paths:
-        file = read_meter_file(path, calendar, options)
-        notes += [f"{path.name}: {note}" for note in file.notes]
-        for given, home in file.homes.items():
-            name = _file_label(path, paths) if given == UNNAMED_HOME and len(paths) > 1 else given
-            homes[name] = _joined(homes[name], home, f"{path}, home {name!r}") if name in homes else home
+    members = read_meter_files(paths, calendar, options)
+    homes, notes = members.homes, list(members.notes)
     sources = tuple(path.name for path in paths)
     if feeder.file is None:
         return Readings(calendar, homes, None, sources, tuple(notes))
@@ -66,32 +57,8 @@ def read_files(
     return Readings(calendar, homes, net, (*sources, path.name), tuple(notes))
 
 
-def _file_label(path: Path, paths: Sequence[Path]) -> str:
-    is_unique = sum(other.stem == path.stem for other in set(paths)) == 1
-    return path.stem.removesuffix(".csv") if is_unique else str(path)
-
-
 def _like(series: Series, values: Sequence[float]) -> Series:
     return Series(series.start, series.slot_seconds, array("d", values))
-
-
-def _joined(earlier: HomeReadings, later: HomeReadings, place: str) -> HomeReadings:
-    def join(first: Series, second: Series) -> Series:
-        slots = dict(first.known())
-        for start, value in second.known():
-            if not math.isclose(slots.setdefault(start, value), value, abs_tol=1e-6):
-                raise InputError(
-                    f"{place}: an earlier file has other readings for this home at the same times. "
-                    "If these are two homes, give them different names; if not, leave one file out."
-                )
-        edges = [edge for one in (first, second) for edge in (one.start, one.end - one.slot_seconds)]
-        return Series.from_slots(dict.fromkeys(edges, math.nan) | slots, first.slot_seconds)
-
-    if earlier.net_metered != later.net_metered:
-        raise InputError(f"{place}: one file has its demand and PV, another its import and export. Use one.")
-    return HomeReadings(
-        join(earlier.demand_kwh, later.demand_kwh), join(earlier.pv_kwh, later.pv_kwh), later.net_metered
-    )
 
 
 def generated_dates(options: StudyOptions) -> tuple[date, date]:

@@ -9,7 +9,8 @@ from common.readings.channel import Channel
 from common.readings.options import TableOptions
 from common.readings.report import NoReadingsError, Report, listed
 from common.readings.tables.sections import AnotherTableError, tables_in
-from common.readings.unpacking.sheets import Sheet, json_sheet, text_sheet, unwrapped, workbook_sheets
+from common.readings.unpacking.json_records import json_sheet
+from common.readings.unpacking.sheets import Sheet, text_sheet, unwrapped, workbook_sheets
 from common.readings.unpacking.sources import DAMAGE, Source, Unpacker, text_encoding
 
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -103,7 +104,7 @@ def _join(joined: dict[tuple[object, ...], Channel], new: Channel) -> None:
     if not new.values:
         return
     first = joined.setdefault(
-        (new.home, new.name, new.unit, new.clock, new.exact, new.label, bool(new.lengths)), new
+        (new.home, new.name, new.unit, new.currency, new.clock, new.exact, new.label, bool(new.lengths)), new
     )
     if first is not new:
         first.times += new.times

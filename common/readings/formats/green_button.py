@@ -4,12 +4,10 @@ An IntervalBlock lies under a MeterReading's address, which lies under a UsagePo
 The MeterReading links to the ReadingType that gives its unit and direction.
 """
 
-import io
 import re
 from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from xml.etree.ElementTree import Element, ParseError
 
 from common.errors import InputError
 from common.readings.channel import Channel, Role, floats
@@ -17,10 +15,7 @@ from common.readings.report import NoReadingsError, Report, quoted
 from common.readings.text.dates import BELIEVABLE_SECONDS
 from common.readings.text.numbers import parse_number
 from common.readings.unpacking.sources import Source
-
-MAX_XML_BYTES = 200_000_000
-MAX_XML_DEPTH = 40
-MAX_ELEMENTS_BETWEEN_READINGS = 100_000
+from common.readings.unpacking.xml_elements import closed_elements, fields_in
 
 _ROLES = {"0": Role.IMPORT, "1": Role.IMPORT, "19": Role.EXPORT, "4": Role.NET}
 _UNITS = {"72": "Wh", "38": "W"}
@@ -40,7 +35,6 @@ class _Entry:
 
 
 def read_green_button(source: Source, encoding: str, report: Report) -> list[Channel]:
-    source.check_size(MAX_XML_BYTES)
     entries = list(_entries(source, encoding))
     if not any(entry.values for entry in entries):
         raise NoReadingsError(
@@ -90,9 +84,9 @@ def _extend(channel: Channel, block: _Entry, facts: dict[str, str], report: Repo
 
 def _entries(source: Source, encoding: str) -> Iterator[_Entry]:
     entry = _Entry()
-    for tag, element in _closed_elements(source, encoding):
+    for tag, element in closed_elements(source, encoding, "IntervalReading", "entry"):
         if tag == "IntervalReading":
-            _add_reading(entry, _fields(element), source)
+            _add_reading(entry, fields_in(element), source)
         elif tag == "link":
             address, relation = element.get("href", "").rstrip("/"), element.get("rel")
             if relation == "related":
@@ -100,54 +94,11 @@ def _entries(source: Source, encoding: str) -> Iterator[_Entry]:
             elif relation == "self" or not entry.address:
                 entry.address = address
         elif tag in ("MeterReading", "ReadingType"):
-            entry.kind, entry.fields = tag, _fields(element) if tag == "ReadingType" else {}
+            entry.kind, entry.fields = tag, fields_in(element) if tag == "ReadingType" else {}
         elif tag == "entry":
             yield entry
             entry = _Entry()
     yield entry
-
-
-def _closed_elements(source: Source, encoding: str) -> Iterator[tuple[str, Element]]:
-    """Each element as it ends. Readings and entries are then dropped, so memory stays flat."""
-    from defusedxml import DefusedXmlException
-    from defusedxml.ElementTree import iterparse
-
-    open_elements: list[Element] = []
-    held = 0
-    with io.TextIOWrapper(source.open(), encoding, errors="replace") as file:
-        start = file.read(4096)
-        file.seek(0)
-        file.read(len(start) - len(start.lstrip()))  # XML allows no blank line before its declaration
-        try:
-            for event, element in iterparse(file, ("start", "end")):
-                if event == "start":
-                    open_elements.append(element)
-                    held += 1
-                    if len(open_elements) > MAX_XML_DEPTH or held > MAX_ELEMENTS_BETWEEN_READINGS:
-                        raise InputError(
-                            f"{source.name} is past the limit of {MAX_XML_DEPTH} levels, or of "
-                            f"{MAX_ELEMENTS_BETWEEN_READINGS:,} elements between readings. "
-                            "Check that it is the right file."
-                        )
-                    continue
-                open_elements.pop()
-                tag = element.tag.rpartition("}")[2]
-                yield tag, element
-                if tag in ("IntervalReading", "entry") and open_elements:
-                    open_elements[-1].remove(element)
-                if tag == "IntervalReading":
-                    held = 0
-        except DefusedXmlException:
-            raise InputError(
-                f"{source.name} defines XML entities, which can expand without limit. Remove its DOCTYPE."
-            ) from None
-        except ParseError as error:
-            raise InputError(f"{source.name} is not valid XML: {error}. Download it again.") from None
-
-
-def _fields(element: Element) -> dict[str, str]:
-    texts = ((child.tag.rpartition("}")[2], (child.text or "").strip()) for child in element.iter())
-    return {name: text for name, text in texts if text}
 
 
 def _add_reading(entry: _Entry, fields: dict[str, str], source: Source) -> None:

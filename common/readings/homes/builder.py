@@ -15,7 +15,7 @@ from common.readings.intervals.resampling import Grid, spread
 from common.readings.intervals.timeline import Timeline
 from common.readings.options import ReadOptions
 from common.readings.report import Report, listed
-from common.readings.results import HomeReadings
+from common.readings.results import HomeReadings, Side
 from common.series import MISSING, Series
 
 # A slot counts as read if values are known for this share of it: loggers miss the odd second.
@@ -33,7 +33,6 @@ class HomeBuilder:
     timeline: Timeline
     options: ReadOptions
     report: Report
-    absent_is_zero: bool
 
     def build(self, chosen: Chosen) -> HomeReadings | None:
         """None if the channels hold no interval at all."""
@@ -63,11 +62,9 @@ class HomeBuilder:
             )
         self._check(demand, pv, grid)
         self._check_daylight(pv, grid)
-        if not self.absent_is_zero:  # after the checks, which would take an absent side for a gap
-            demand = demand if demand_parts else [MISSING] * grid.count
-            pv = pv if pv_parts else [MISSING] * grid.count
         used, made = (Series(grid.start, grid.slot_seconds, array("d", values)) for values in (demand, pv))
-        return HomeReadings(used, made, net_metered=not energy.keys() <= {Role.DEMAND, Role.PV})
+        lacks: Side | None = "demand" if not demand_parts else None if pv_parts else "pv"
+        return HomeReadings(used, made, not energy.keys() <= {Role.DEMAND, Role.PV}, lacks)
 
     def _read(self, reader: EnergyReader, role: Role, channels: list[Channel]) -> list[Intervals]:
         results = [reader.kwh(channel) for channel in channels]
@@ -85,8 +82,6 @@ class HomeBuilder:
 
     def _side(self, parts: list[Intervals] | None, grid: Grid, name: str) -> list[float]:
         if not parts:
-            if self.absent_is_zero:
-                self.report.note(f"The file has no {name}, so it is taken as zero.", self._home_place())
             return [0.0] * grid.count
         values = self._sum(parts, grid)
         lowest_kw = min(filterfalse(math.isnan, values), default=0) * HOUR_SECONDS / grid.slot_seconds

@@ -24,6 +24,7 @@ class Dialect:
     signature: str
     column_count: int | None = None
     unit: str | None = None
+    currency: str | None = None
     # What it means by a heading that usually means something else.
     roles: Mapping[Role, Role] = field(default_factory=dict)
     value_columns: Words | None = None
@@ -86,6 +87,7 @@ _DIALECTS = (
         date_order="dmy",
         label="end",
         clock=MARKET_CLOCK,
+        currency="AUD",
         holds_prices=True,
     ),
     Dialect(
@@ -95,6 +97,15 @@ _DIALECTS = (
         date_order="dmy",
         label="end",
         clock=MARKET_CLOCK,
+        currency="AUD",
+        holds_prices=True,
+    ),
+    Dialect(
+        "Octopus Energy's unit rates, with VAT",
+        "valueexcvat valueincvat validfrom",
+        unit="cents/kWh",
+        currency="GBP",
+        value_columns=Words("value_inc_vat"),
         holds_prices=True,
     ),
     Dialect("a Nord Pool price file", "hours sys se1 dk1", date_order="dmy", clock=ZoneInfo("Europe/Oslo")),

@@ -1,8 +1,7 @@
-"""Rows of text cells, from delimited text, a workbook or JSON records."""
+"""Rows of text cells, from delimited text or a workbook."""
 
 import csv
 import io
-import json
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -18,9 +17,6 @@ from common.readings.text.dates import looks_like_date
 from common.readings.unpacking.sources import Source
 
 MAX_LINE_CHARACTERS = 1_000_000
-MAX_JSON_BYTES = 20_000_000
-MAX_JSON_DEPTH = 8
-MAX_JSON_FIELDS = 200
 MAX_SHEET_ROWS = 1_048_576
 # One cell in a far column stands for thousands of empty ones before it.
 MAX_CELLS_PER_BYTE = 20
@@ -173,7 +169,7 @@ def _worksheet_rows(source: Source, title: str) -> Iterator[Row]:
                     f"{source.name} spans more than the limit of {limit:,} cells for a workbook of its size. "
                     "Delete the far columns, or save it as CSV."
                 )
-            yield [_cell_text(cell) for cell in row]
+            yield [cell_text(cell) for cell in row]
 
     return _from_workbook(source, rows)
 
@@ -191,7 +187,7 @@ def _from_workbook(source: Source, extract: Callable[[Any], Iterator[Any]]) -> I
             raise InputError(f"{source.name} is a damaged workbook. Save it again as XLSX or CSV.") from None
 
 
-def _cell_text(cell: object) -> str:
+def cell_text(cell: object) -> str:
     if cell is None:
         return ""
     if isinstance(cell, float):
@@ -209,41 +205,3 @@ def _cell_text(cell: object) -> str:
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return str(cell)
-
-
-def json_sheet(source: Source, encoding: str) -> Sheet:
-    """The most common kind of record in a document, wherever its lists are, as a table."""
-    source.check_size(MAX_JSON_BYTES)
-    try:
-        document = json.loads(source.head(MAX_JSON_BYTES).decode(encoding, "replace"))
-    except (ValueError, RecursionError) as error:
-        cause = error if isinstance(error, json.JSONDecodeError) else "it is too deep, or a number too long"
-        raise InputError(f"{source.name} is not valid JSON: {cause}. Fetch it again.") from None
-    lists = [[_fields(record, "", 0) for record in records] for records in _record_lists(document, 0)]
-    if not lists:
-        raise NoReadingsError(f"{source.name} holds no list of records with times and values.")
-    longest = max(lists, key=len)
-    records = [record for other in lists if other[0].keys() == longest[0].keys() for record in other]
-    names = list(dict.fromkeys(name for record in records for name in record))[:MAX_JSON_FIELDS]
-    rows = [names, *([record.get(name, "") for name in names] for record in records)]
-    return Sheet(source.name, source.part, rows.__iter__)
-
-
-def _record_lists(node: object, depth: int) -> Iterator[list[dict[str, object]]]:
-    if depth > MAX_JSON_DEPTH:
-        return
-    if isinstance(node, list) and (records := [item for item in node if isinstance(item, dict)]):
-        yield records
-    children = node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
-    for child in children:
-        yield from _record_lists(child, depth + 1)
-
-
-def _fields(record: dict[str, object], prefix: str, depth: int) -> dict[str, str]:
-    fields: dict[str, str] = {}
-    for key, value in record.items():
-        if isinstance(value, dict) and depth < MAX_JSON_DEPTH:
-            fields |= _fields(value, f"{prefix}{key}.", depth + 1)
-        elif not isinstance(value, dict | list):
-            fields[prefix + key] = _cell_text(value)
-    return fields

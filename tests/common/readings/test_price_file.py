@@ -142,3 +142,38 @@ def test_a_message_holds_the_same_formats_within_a_limit():
 def test_a_meter_file_is_pointed_elsewhere(files):
     with pytest.raises(InputError, match="sunpool readings"):
         files.prices(table("start,demand_kwh,pv_kwh", ["1,0", "2,0"]))
+
+
+@pytest.mark.parametrize(
+    ("heading", "currency"),
+    [("Price [EUR/MWh]", "EUR"), ("p/kWh", "GBP"), ("Rp/kWh", "CHF"), ("$/kWh", None), ("öre/kWh", None)],
+)
+def test_the_currency_is_the_one_that_the_file_names(files, heading, currency):
+    assert files.prices(table(f"start,{heading}", [12, 0])).currency == currency
+
+
+def test_a_reply_may_name_its_currency_apart_from_its_prices(files):
+    assert (
+        files.prices(json.dumps(json.loads(nord_pool(SE3=[10] * 4)) | {"currency": "SEK"})).currency == "SEK"
+    )
+
+
+def test_a_price_is_high_only_for_its_currency(files):
+    result = files.prices(table("start,KRW/kWh", [214, 180]))
+    assert (values_of(result.cents_per_kwh), result.currency, result.notes) == ([21_400, 18_000], "KRW", ())
+    assert noted(files.prices(table("start,EUR/kWh", [214, 180])), "implausible")
+
+
+def test_octopus_rates_are_pence_with_tax(files):
+    times = ["2024-01-15T01:00:00Z", "2024-01-15T00:30:00Z", "2024-01-15T00:00:00Z"]
+    rates = [
+        {
+            "value_exc_vat": price,
+            "value_inc_vat": price * 1.05,
+            "valid_from": times[n + 1],
+            "valid_to": times[n],
+        }
+        for n, price in enumerate((20, 10))
+    ]
+    result = files.prices(json.dumps({"results": rates}))
+    assert (values_of(result.cents_per_kwh), result.currency) == ([10.5, 21], "GBP")

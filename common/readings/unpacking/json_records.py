@@ -1,0 +1,61 @@
+"""Rows of text cells from the records in a JSON document."""
+
+import json
+from collections.abc import Iterator
+from itertools import chain
+
+from common.errors import InputError
+from common.readings.report import NoReadingsError
+from common.readings.text import words
+from common.readings.unpacking.sheets import Sheet, cell_text
+from common.readings.unpacking.sources import Source
+
+MAX_JSON_BYTES = 20_000_000
+MAX_JSON_DEPTH = 8
+MAX_JSON_FIELDS = 200
+
+# What a list's parents may say of all its records.
+_INHERITED = words.Words("units? uom currency type direction")
+
+Fields = dict[str, str]
+
+
+def json_sheet(source: Source, encoding: str) -> Sheet:
+    """The most common kind of record in a document, wherever its lists are, as a table."""
+    source.check_size(MAX_JSON_BYTES)
+    try:
+        document = json.loads(source.head(MAX_JSON_BYTES).decode(encoding, "replace"))
+    except (ValueError, RecursionError) as error:
+        cause = error if isinstance(error, json.JSONDecodeError) else "it is too deep, or a number too long"
+        raise InputError(f"{source.name} is not valid JSON: {cause}. Fetch it again.") from None
+    lists = [(dict.fromkeys(chain(*found)), found) for found in _record_lists(document, {}, 0)]
+    if not lists:
+        raise NoReadingsError(f"{source.name} holds no list of records with times and values.")
+    fields, _ = max(lists, key=lambda pair: len(pair[1]))
+    names = list(fields)[:MAX_JSON_FIELDS]
+    records = (record for others, found in lists if others.keys() == fields.keys() for record in found)
+    rows = [names, *([record.get(name, "") for name in names] for record in records)]
+    return Sheet(source.name, source.part, rows.__iter__)
+
+
+def _record_lists(node: object, inherited: Fields, depth: int) -> Iterator[list[Fields]]:
+    if depth > MAX_JSON_DEPTH:
+        return
+    if isinstance(node, list):
+        if records := [inherited | _fields(item, "", 0) for item in node if isinstance(item, dict)]:
+            yield records
+    elif isinstance(node, dict):
+        own = {key: text for key, text in node.items() if isinstance(text, str) and _INHERITED.make_up(key)}
+        inherited, node = dict(list((inherited | own).items())[-10:]), list(node.values())
+    for child in node if isinstance(node, list) else ():
+        yield from _record_lists(child, inherited, depth + 1)
+
+
+def _fields(record: dict[str, object], prefix: str, depth: int) -> Fields:
+    fields: Fields = {}
+    for key, value in record.items():
+        if isinstance(value, dict) and depth < MAX_JSON_DEPTH:
+            fields |= _fields(value, f"{prefix}{key}.", depth + 1)
+        elif not isinstance(value, dict | list):
+            fields[prefix + key] = cell_text(value)
+    return fields
