@@ -25,13 +25,15 @@ class BatteryState:
     measured_at: float
     # A running count of net energy into the terminals, where the driver knows it exactly.
     net_kwh: float | None = None
+    # The battery has recalibrated: the change in its level is no flow.
+    has_jumped: bool = False
 
     def is_fresh(self, now: float, max_age_seconds: float) -> bool:
         return abs(now - self.measured_at) <= max_age_seconds
 
 
 class Driver(Protocol):
-    """No call blocks for more than about 2 s. Use a driver from one thread."""
+    """A silent battery holds a call up for 3 s at most, and a slow one for 20 s. Use it from one thread."""
 
     def read(self, now: float) -> BatteryState | None:
         """The battery's state, or None if there is no fresh one."""

@@ -24,9 +24,7 @@ class Dispatcher:
     ) -> None:
         self._settings, self._ledger, self._driver = settings, ledger, driver
         self._clock, self._troubles = clock, troubles
-        self._flows = FlowLog(
-            ledger, settings.calendar, settings.is_shadow, settings.dispatch.setpoint_seconds
-        )
+        self._flows = FlowLog(ledger, settings)
         self._controllers: dict[date, Controller] = {}
         self._accepted_kw = 0.0
         self._astray_since: float | None = None

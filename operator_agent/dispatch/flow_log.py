@@ -2,17 +2,22 @@
 
 from collections import defaultdict
 
-from common.days import Calendar
 from operator_agent.battery.driver import BatteryState
+from operator_agent.battery.level_gauge import LevelGauge
 from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
 
 _SAVE_SECONDS = 60
 
 
 class FlowLog:
-    def __init__(self, ledger: Ledger, calendar: Calendar, simulated: bool, setpoint_seconds: float) -> None:
-        self._ledger, self._calendar = ledger, calendar
-        self._simulated, self._setpoint_seconds = simulated, setpoint_seconds
+    """It goes by the driver's own count, else by the measured power, else by the set-point and the level."""
+
+    def __init__(self, ledger: Ledger, settings: OperatorSettings) -> None:
+        self._ledger, self._calendar, self._simulated = ledger, settings.calendar, settings.is_shadow
+        self._setpoint_seconds = settings.dispatch.setpoint_seconds
+        self._outage_seconds = max(self._setpoint_seconds, settings.dispatch.max_age_seconds)
+        self._gauge = LevelGauge(settings.battery)
         self._flows_kwh: dict[int, float] = defaultdict(float)
         self._levels_kwh: dict[int, float] = {}
         self._last: tuple[float, BatteryState | None] | None = None
@@ -29,10 +34,27 @@ class FlowLog:
                 self._spread(state.net_kwh - earlier.net_kwh, then, until)
             else:
                 power_kw = commanded_kw if state is None or state.power_kw is None else state.power_kw
-                self._spread(power_kw * (until - then) / 3600, then, until)
+                flow_kwh = power_kw * (until - then) / 3600
+                self._spread(flow_kwh, then, until)
+                self._gauge.assume(flow_kwh)
+        if not then <= now <= until:
+            self._gauge.restart(None)
+        if state and state.net_kwh is None:
+            self._correct(state)
         if state:
             # A level read on the stroke of a slot belongs to the one that has just ended.
             self._levels_kwh[self._calendar.slot_start(now - 1)] = state.level_kwh
+
+    def _correct(self, state: BatteryState) -> None:
+        """The level has the last word where no power was measured, as through an outage of the link."""
+        last = self._gauge.last
+        if last and state.measured_at == last.measured_at:
+            return
+        seconds = state.measured_at - last.measured_at if last else 0
+        if seconds <= 0 or (state.power_kw is not None and seconds <= self._outage_seconds):
+            self._gauge.restart(state)
+        elif correction_kwh := self._gauge.correction_kwh(state):
+            self._spread(correction_kwh, state.measured_at - seconds, state.measured_at)
 
     def _spread(self, energy_kwh: float, start: float, end: float) -> None:
         step = self._calendar.slot_seconds

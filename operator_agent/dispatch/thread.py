@@ -9,13 +9,15 @@ from common.mqtt.message import Message
 from common.service import Troubles
 from operator_agent.battery.driver import Driver
 from operator_agent.battery.mqtt import MqttBattery
+from operator_agent.battery.plausible import PlausibleBattery
 from operator_agent.battery.simulated import SimulatedBattery
 from operator_agent.dispatch.dispatcher import Dispatcher
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
 _STEP_SECONDS = 5
-_STOP_SECONDS = 2.5
+# Enough for a slow inverter to finish a step and take its zero.
+_STOP_SECONDS = 9
 
 
 def mqtt_battery(settings: OperatorSettings, publish: Callable[[Message], None]) -> MqttBattery:
@@ -46,6 +48,8 @@ class DispatchThread:
         self._clock, self._ledger = clock, Ledger(settings)
         driver = _open_driver(settings, self._ledger, clock.now(), publish)
         self._listener = driver if isinstance(driver, MqttBattery) else None
+        if not settings.is_shadow:
+            driver = PlausibleBattery(driver, settings, troubles)
         self.dispatcher = Dispatcher(settings, self._ledger, driver, clock, troubles)
         # None stands for a reconnect. Only the latest reports matter.
         self._heard: deque[tuple[Message | None, float]] = deque(maxlen=100)

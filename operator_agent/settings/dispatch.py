@@ -28,6 +28,9 @@ class DispatchSettings(Section):
         le=7200,
         description="A charge level older than this is stale, and the battery is left idle.",
     )
+    use_measured_power: bool = Field(
+        True, description="False ignores the power that the battery reports, and goes by its level."
+    )
     setpoint_topic: TopicName | None = Field(
         None, description="For `mqtt`: where set-points go, in place of the community's own topic."
     )

@@ -1,4 +1,4 @@
-"""A battery behind a SunSpec inverter: models 704 with 713, or else 124; 701 for measured power."""
+"""A battery behind a SunSpec inverter, controlled through model 704, or else 124."""
 
 import math
 import time
@@ -8,15 +8,16 @@ from functools import partial
 
 from operator_agent.battery.driver import AtLimitError, BatteryError, BatteryState
 from operator_agent.battery.setpoint import Setpoint, require_finite
-from operator_agent.battery.sunspec import points
+from operator_agent.battery.sunspec import measurements, points
 from operator_agent.battery.sunspec.controls import Control, by_percent, by_watts
-from operator_agent.battery.sunspec.device import Device
+from operator_agent.battery.sunspec.device import CALL_SECONDS, Device
 from operator_agent.battery.sunspec.points import Block
 from operator_agent.settings.dispatch import DispatchSettings
 
 # Some devices show a written value only a moment later.
 _READ_BACK_PAUSES = (0, 0.1, 0.2)
 _NO_REVERT = 0
+_FAILURES_BEFORE_SILENCE = 2
 
 
 class SunSpecBattery:
@@ -30,39 +31,54 @@ class SunSpecBattery:
         self._written: Setpoint | None = None
         self._written_on_connection = 0
         self._has_commanded = False
+        self._failures = 0
+        self._silent_since: float | None = None
 
     def measure(self, now: float) -> BatteryState:
         """Asks the device, and writes nothing. Unlike `read`, raises a BatteryError that says what failed."""
         self._device.start_call()
-        for point in (points.SOC, points.CHA_STATE):
-            percent = self._device.block(point.model).value(point)
-            if percent is not None and percent <= 100.5:
-                break
-        else:
+        share = measurements.level_share(self._device)
+        if share is None:
             raise BatteryError(
-                f"{self._device.name} gives no charge level in SunSpec model 713 or 124. "
+                f"{self._device.name} gives no charge level in SunSpec model 713, 124 or 802. "
                 "Check that its battery is connected and awake."
             )
-        watts = self._device.block(points.W.model).value(points.W)
-        power_kw = None if watts is None else (0 - watts) / 1000
-        return BatteryState(self._capacity_kwh * min(percent / 100, 1), power_kw, now)
+        watts = measurements.charging_watts(self._device)
+        return BatteryState(self._capacity_kwh * share, None if watts is None else watts / 1000, now)
+
+    def nameplate(self) -> str:
+        self._device.start_call()
+        return measurements.nameplate(self._device)
+
+    def usable_control(self) -> Control:
+        """Writes nothing. Raises the BatteryError that any power would meet."""
+        self._device.start_call()
+        control, _ = self._control(0.0)
+        self._require_timer(control)
+        return control
 
     def read(self, now: float) -> BatteryState | None:
-        with suppress(BatteryError):
-            self._state = self.measure(now)
+        if not self._keeps_silent(now):
+            with suppress(BatteryError):
+                self._state = self.measure(now)
+                # On some devices that read has restarted the timer, so an expired power is ended here.
+                if self._written and self._written.power_kw and now >= self._written.expires_at:
+                    self.command(0.0, now)
         is_fresh = self._state and self._state.is_fresh(now, self._settings.max_age_seconds)
         return self._state if is_fresh else None
 
     def command(self, power_kw: float, now: float) -> None:
         require_finite(power_kw)
+        if self._keeps_silent(now):
+            raise BatteryError(
+                f"{self._device.name} takes no new set-point, so it is left alone until its revert timer "
+                "has ended the old one. Allow control over Modbus in its settings."
+            )
         self._has_commanded = True
         self._device.start_call()
         control, block = self._control(power_kw)
-        if power_kw and control.timer is None and self._settings.require_revert_timer:
-            raise BatteryError(
-                f"{self._device.name} has no revert timer, so a set-point would outlive a lost link. "
-                "If something else guards against that, set require_revert_timer = false."
-            )
+        if power_kw:
+            self._require_timer(control)
         if not (
             self._written
             and self._written.serves(power_kw, now)
@@ -70,7 +86,13 @@ class SunSpecBattery:
             and self._holds(control, block)
         ):
             self._written = None
-            self._write(control, block)
+            try:
+                self._write(control, block)
+            except BatteryError:
+                if control.awaits_timer(block):
+                    self._end_old_power(now)
+                raise
+            self._failures = 0
             self._written = Setpoint(power_kw, now, self._settings.setpoint_seconds)
             self._written_on_connection = self._device.connections
         if abs(power_kw) > control.limit_kw * 1.001:
@@ -91,6 +113,27 @@ class SunSpecBattery:
                     self._device.write({control.timer: _NO_REVERT})
         self._written = None
         self._device.close()
+
+    def _end_old_power(self, now: float) -> None:
+        """With zero if the device takes that. Otherwise with silence: any message may restart its timer."""
+        self._failures += 1
+        if self._failures >= _FAILURES_BEFORE_SILENCE:
+            try:
+                self._write(*self._control(0.0))
+            except BatteryError:
+                self._silent_since = now
+
+    def _keeps_silent(self, now: float) -> bool:
+        # `now` was read before the calls that led to the silence, and a slow device draws those out.
+        seconds = self._settings.setpoint_seconds + CALL_SECONDS
+        return self._silent_since is not None and 0 <= now - self._silent_since < seconds
+
+    def _require_timer(self, control: Control) -> None:
+        if control.timer is None and self._settings.require_revert_timer:
+            raise BatteryError(
+                f"{self._device.name} has no revert timer, so a set-point would outlive a lost link, and "
+                "it is given none. If something else guards against that, set require_revert_timer = false."
+            )
 
     def _control(self, power_kw: float) -> tuple[Control, Block]:
         for model, translate in ((points.W_SET.model, by_watts), (points.IN_W_RTE.model, by_percent)):

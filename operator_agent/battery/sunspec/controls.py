@@ -33,6 +33,11 @@ class Control:
     def is_in_force(self, block: Block) -> bool:
         return block.holds(self.setup | self.power | self.enable)
 
+    def awaits_timer(self, block: Block) -> bool:
+        """Whether the device holds some power, this or another, that its timer is to end."""
+        is_timed = self.timer is not None and bool(block.raw(self.timer))
+        return is_timed and block.holds(self.enable) and any(map(block.raw, self.power))
+
 
 def by_watts(block: Block, power_kw: float) -> Control | None:
     """Model 704. Its sign is a generator's: negative charges."""

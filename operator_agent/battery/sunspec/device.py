@@ -9,9 +9,11 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from operator_agent.battery.driver import BatteryError
-from operator_agent.battery.sunspec.points import Block, Point
+from operator_agent.battery.sunspec.points import DC_INPUTS_MODEL, Block, Point
 
-CALL_SECONDS = 1.8
+REPLY_SECONDS = 1.5
+# The first set-point takes about twenty requests, and some inverters need half a second for each.
+CALL_SECONDS = 20
 _BASE_ADDRESSES = (40_000, 0, 50_000)
 _MARKER = [0x5375, 0x6E53]  # "SunS"
 _END_MODELS = (0xFFFF, 0)
@@ -26,7 +28,7 @@ class Device:
     def __init__(self, host: str, port: int, unit_id: int) -> None:
         self.name = f"The battery at {host}, port {port},"
         self.connections = 0
-        self._client = ModbusTcpClient(host, port=port, timeout=CALL_SECONDS / 2, retries=0)
+        self._client = ModbusTcpClient(host, port=port, timeout=REPLY_SECONDS, retries=0)
         self._unit_id = unit_id
         self._deadline = 0.0
         self._forget_models()
@@ -41,7 +43,11 @@ class Device:
         if model not in self._models:
             return Block([])
         address, length = self._models[model]
-        registers = self._read(address, min(length + 2, _MOST_REGISTERS_A_READ))
+        registers: list[int] = []
+        for start in range(0, length + 2, _MOST_REGISTERS_A_READ):
+            registers += self._read(address + start, min(length + 2 - start, _MOST_REGISTERS_A_READ))
+            if model != DC_INPUTS_MODEL:  # Only its points lie beyond the first read.
+                break
         if registers[:2] != [model, length]:
             self._forget_models()
             raise BatteryError(f"{self.name} has changed its register map. It will be read again.")
@@ -102,7 +108,7 @@ class Device:
 
     def _ask(self, request: Callable[[], ModbusPDU]) -> ModbusPDU:
         # A link that dropped since the last call shows only when it is used, hence the second try.
-        for _ in range(2):
+        for _ in range(2 if self._client.connected else 1):
             try:
                 if not self._client.connected:
                     self._limit_wait()
@@ -119,4 +125,4 @@ class Device:
         seconds_left = self._deadline - time.monotonic()
         if seconds_left <= 0:
             raise TimeoutError
-        self._client.comm_params.timeout_connect = min(seconds_left, CALL_SECONDS / 2)
+        self._client.comm_params.timeout_connect = min(seconds_left, REPLY_SECONDS)

@@ -1,5 +1,6 @@
 """The points in use, from the SunSpec Alliance's model definitions. Offsets count from a model's ID."""
 
+import math
 import struct
 from dataclasses import dataclass
 from enum import Enum
@@ -12,6 +13,8 @@ class Kind(Enum):
     INT16 = (">h", -0x8000)
     UINT32 = (">I", 0xFFFF_FFFF)
     INT32 = (">i", -0x8000_0000)
+    # Read as its bits. Any NaN means "not implemented".
+    FLOAT32 = (">I", 0x7FC0_0000)
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,13 @@ class Point:
         except struct.error:
             return None
         return None if raw == unimplemented else list(struct.unpack(f">{self.size}H", packed))
+
+
+@dataclass(frozen=True)
+class Text:
+    model: int
+    offset: int
+    size: int
 
 
 @dataclass(frozen=True)
@@ -61,10 +71,47 @@ class Block:
 
     def value(self, point: Point) -> float | None:
         raw, scale = self.raw(point), self.scale(point)
-        return None if raw is None or scale is None else raw * scale
+        if raw is None or scale is None:
+            return None
+        if point.kind is Kind.FLOAT32:
+            number: float = struct.unpack(">f", raw.to_bytes(4))[0]
+            return number if math.isfinite(number) else None
+        return raw * scale
+
+    def text(self, text: Text) -> str:
+        words = self.registers[text.offset : text.offset + text.size]
+        packed = struct.pack(f">{len(words)}H", *words)
+        return packed.partition(b"\0")[0].decode(errors="ignore").strip()
 
 
-W = Point("W", 701, 10, Kind.INT16, scale_offset=116)
+# Mn, Md, Vr and SN
+NAMEPLATE = (Text(1, 2, 16), Text(1, 18, 16), Text(1, 42, 8), Text(1, 50, 16))
+
+# The whole inverter's, with a generator's sign.
+AC_POWERS = (
+    Point("W", 701, 10, Kind.INT16, scale_offset=116),
+    *(Point("W", model, 14, Kind.INT16, scale_offset=15) for model in (101, 102, 103)),
+    *(Point("W", model, 22, Kind.FLOAT32) for model in (111, 112, 113)),
+)
+LEVELS = (
+    Point("SoC", 713, 4, scale_offset=8),
+    Point("ChaState", 124, 8, scale_offset=22),
+    Point("SoC", 802, 11, scale_offset=56),
+)
+
+BANK_CHA_ST = Point("ChaSt", 802, 16)
+BANK_W = Point("W", 802, 47, Kind.INT16, scale_offset=63)
+
+DC_INPUTS_MODEL = 160
+
+
+def dc_inputs(model_size: int) -> list[tuple[Text, Point]]:
+    """IDStr and DCW of each module. They have 20 registers each, after the model's own 10."""
+    return [
+        (Text(DC_INPUTS_MODEL, start + 1, 8), Point("DCW", DC_INPUTS_MODEL, start + 11, scale_offset=4))
+        for start in range(10, model_size - 19, 20)
+    ]
+
 
 W_SET_ENA = Point("WSetEna", 704, 22)
 W_SET_MOD = Point("WSetMod", 704, 23)
@@ -73,11 +120,8 @@ W_SET_RVRT = Point("WSetRvrt", 704, 26, Kind.INT32, scale_offset=55)
 W_SET_ENA_RVRT = Point("WSetEnaRvrt", 704, 30)
 W_SET_RVRT_TMS = Point("WSetRvrtTms", 704, 31, Kind.UINT32)
 
-SOC = Point("SoC", 713, 4, scale_offset=8)
-
 W_CHA_MAX = Point("WChaMax", 124, 2, scale_offset=18)
 STOR_CTL_MOD = Point("StorCtl_Mod", 124, 5)
-CHA_STATE = Point("ChaState", 124, 8, scale_offset=22)
 OUT_W_RTE = Point("OutWRte", 124, 12, Kind.INT16, scale_offset=25)
 IN_W_RTE = Point("InWRte", 124, 13, Kind.INT16, scale_offset=25)
 IN_OUT_W_RTE_RVRT_TMS = Point("InOutWRte_RvrtTms", 124, 15)

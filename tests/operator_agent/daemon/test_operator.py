@@ -308,6 +308,14 @@ def test_an_mqtt_battery_is_idle_without_a_plan_with_a_stale_level_and_at_shutdo
         )
         return peer.daemon.dispatch.dispatcher.decision
 
+    def jump_to(peer, level_kwh):
+        """Such a level is believed only once it has lasted."""
+        peer.clock.advance(1)
+        state = json.dumps({"level_kwh": level_kwh, "setpoint_kw": 0}).encode()
+        peer.daemon.dispatch.hear(Message("sunpool/street/site/battery/state", state))
+        peer.daemon.dispatch.step()
+        peer.clock.advance(600)
+
     def setpoint_kw(peer):
         return json.loads(peer.message("battery/setpoint").payload)["power_kw"]
 
@@ -321,7 +329,9 @@ def test_an_mqtt_battery_is_idle_without_a_plan_with_a_stale_level_and_at_shutdo
     assert command(peer).idle_reason == "The battery's charge level is stale."
     peer.until(lambda: setpoint_kw(peer) == 0)
     assert "The battery is silent" in wrongs(peer)
+    jump_to(peer, 0)
     assert command(peer, 0).idle_reason == "The battery is at its reserve."
+    jump_to(peer, 59)
     assert command(peer, 59).power_kw < -1
     peer.until(lambda: setpoint_kw(peer) < -1)
     peer.daemon.dispatch.stop()

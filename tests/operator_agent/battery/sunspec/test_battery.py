@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from common.clock import ManualClock
-from operator_agent.battery.driver import BatteryError
+from operator_agent.battery.driver import BatteryError, BatteryState
 from operator_agent.battery.sunspec import device
 from operator_agent.battery.sunspec.battery import SunSpecBattery
 from operator_agent.settings.dispatch import DispatchSettings
@@ -205,9 +205,9 @@ def test_a_silent_device_is_given_up_and_taken_up_again(connect, monkeypatch):
 
 def test_a_device_too_slow_to_walk_in_one_call_is_walked_over_several(connect, monkeypatch):
     _, battery = connect()
-    # Each look at the real clock costs 0.3 s, so a call has time for four or five requests.
+    # Each look at the real clock costs 4 s, so a call has time for four or five requests.
     ticks = iter(range(10_000))
-    monkeypatch.setattr(device, "time", SimpleNamespace(monotonic=lambda: next(ticks) * 0.3))
+    monkeypatch.setattr(device, "time", SimpleNamespace(monotonic=lambda: next(ticks) * 4))
     assert battery.read(0) is None
     assert any(battery.read(0) for _ in range(5))
 
@@ -219,6 +219,86 @@ def test_close_leaves_it_idle_for_good(connect, clock, models):
     battery.close(0)
     clock.advance(3600)
     assert server.state() == (40, 0)
+
+
+@pytest.mark.parametrize(
+    "models",
+    [(101, 124), (102, 124), (103, 124), (111, 124), (112, 124), (113, 124), (124, 160), (704, 802)],
+    ids=str,
+)
+def test_level_and_power_are_read_from_whichever_models_there_are(connect, models):
+    _, battery = connect(models, level_kwh=20)
+    for power_kw in (12, -7, 0):
+        battery.command(power_kw, 0)
+        assert battery.measure(0) == BatteryState(approx(20), approx(power_kw), 0)
+
+
+@pytest.mark.parametrize(
+    ("models", "lacking", "power_kw"),
+    [
+        ((113, 124, 160), (), 12),
+        ((103, 124, 160, 802), ("IDStr7", "IDStr8"), 12),
+        ((103, 124, 160), ("IDStr7", "IDStr8"), None),
+    ],
+)
+def test_an_inverters_own_panels_are_not_taken_for_the_battery(connect, models, lacking, power_kw):
+    server, battery = connect(models, lacking=lacking)
+    server.pv_kw = 5
+    battery.command(12, 0)
+    assert battery.measure(0).power_kw == power_kw
+
+
+@pytest.mark.parametrize(("sign", "lacking"), [(-1, ()), (1, ("BankChaSt",))])
+def test_a_banks_direction_is_its_status_or_else_a_generators(connect, sign, lacking):
+    server, battery = connect((704, 802), lacking=lacking)
+    server.power_sign = sign
+    battery.command(12, 0)
+    assert battery.measure(0).power_kw == 12
+
+
+def test_a_float_that_is_not_implemented_is_no_power(connect):
+    assert connect((113, 124), lacking={"W"})[1].measure(0).power_kw is None
+
+
+@both
+@pytest.mark.parametrize("fault", ["ignored", "refused"])
+def test_our_polling_does_not_keep_an_old_power_alive(connect, clock, models, fault, monkeypatch):
+    monkeypatch.setattr("operator_agent.battery.sunspec.battery._READ_BACK_PAUSES", [0])
+    server, battery = connect(models)
+    server.reads_restart_timer = True
+    battery.command(20, 0)
+    setattr(server, fault, POWERS)
+    while clock.now() < 100:
+        clock.advance(5)
+        battery.read(clock.now())
+        with pytest.raises(BatteryError):
+            battery.command(-20, clock.now())
+    assert server.state()[1] == 0
+    setattr(server, fault, set())
+    clock.advance(20)
+    battery.command(-20, clock.now())
+    assert server.state()[1] == approx(-20)
+
+
+def test_a_power_that_cannot_be_written_gives_way_to_zero(connect):
+    server, battery = connect()
+    battery.command(20, 0)
+    for now in (5, 10):
+        with pytest.raises(BatteryError, match="cannot hold"):
+            battery.command(1e9, now)
+    assert server.state()[1] == 0
+    assert battery.read(15).measured_at == 15
+
+
+@both
+def test_reading_alone_does_not_keep_a_power_alive(connect, clock, models):
+    server, battery = connect(models)
+    server.reads_restart_timer = True
+    battery.command(20, 0)
+    while clock.now() < 90:
+        clock.advance(5)
+        battery.read(clock.now())
+    assert server.state()[1] == 0
 
 
 def test_reading_and_closing_write_nothing(connect):
