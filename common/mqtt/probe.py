@@ -47,6 +47,10 @@ class Visit:
             False, link.problem or f"{link.address} does not answer. Check that it is an MQTT broker."
         )
 
+    def arrived(self) -> list[Message]:
+        """Without waiting."""
+        return [self._heard.get() for _ in range(self._heard.qsize())]
+
     def messages(self, seconds: float) -> Iterator[Message]:
         deadline = time.monotonic() + seconds
         with contextlib.suppress(queue.Empty):

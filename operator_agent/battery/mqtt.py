@@ -76,6 +76,9 @@ class MqttBattery:
         is_fresh = self._state and self._state.is_fresh(now, self._settings.max_age_seconds)
         return self._state if is_fresh else None
 
+    def why_no_state(self) -> str:
+        return f"The battery sent no usable state on {self._state_topic}. {self._fault or 'See docs/battery.md.'}"
+
     def command(self, power_kw: float, now: float) -> None:
         require_finite(power_kw)
         if self._must_resend or not self._sent or not self._sent[-1].serves(power_kw, now):

@@ -10,11 +10,11 @@ from common.meter.listen import listen_to_meter
 from common.meter.meter import Meter
 from common.mqtt.probe import certificate_findings, visiting
 from common.readings import read_price_file
-from operator_agent.dispatch.thread import mqtt_battery
 from operator_agent.ledger import Ledger
 from operator_agent.reading.feeds import read_feeder_file
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import read_members
+from operator_agent.status.battery_check import battery_findings, listen_to_battery
 
 
 def check_operator(settings: OperatorSettings, clock: Clock, listen_seconds: float) -> Iterator[Finding]:
@@ -28,7 +28,7 @@ def check_operator(settings: OperatorSettings, clock: Clock, listen_seconds: flo
         certificate_findings(settings.broker, clock.now()),
         _broker(settings),
         _site(settings, clock, listen_seconds),
-        _inverter(settings, clock.now()),
+        battery_findings(settings, clock.now()),
     )
 
 
@@ -103,24 +103,4 @@ def _site(settings: OperatorSettings, clock: Clock, seconds: float) -> Iterator[
                 else [visit.finding]
             )
     if settings.dispatch.mode == "mqtt":
-        battery = mqtt_battery(settings, publish=lambda _: None)
-        with visiting(broker, client_id, battery.topics()) as visit:
-            for message in visit.messages(seconds):
-                battery.on_message(message, clock.now())
-                if state := battery.read(clock.now()):
-                    yield Finding(True, f"The battery reports {state.level_kwh:.1f} kWh.")
-                    return
-        yield Finding(
-            False, f"The battery sent no usable state on {battery.topics()[0]}. See docs/battery.md."
-        )
-
-
-def _inverter(settings: OperatorSettings, now: float) -> Iterator[Finding]:
-    if settings.dispatch.mode == "sunspec":
-        from operator_agent.battery.sunspec.battery import SunSpecBattery
-
-        inverter = SunSpecBattery(settings.dispatch, settings.battery.capacity_kwh)
-        try:
-            yield Finding(True, f"The inverter reports {inverter.measure(now).level_kwh:.1f} kWh.")
-        finally:
-            inverter.close(now)
+        yield listen_to_battery(settings, broker, client_id, clock, seconds)

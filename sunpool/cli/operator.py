@@ -9,6 +9,7 @@ from common.clock import SystemClock
 from common.errors import InputError
 from sunpool.cli import daemon_options as shared
 from sunpool.cli import dashboard
+from sunpool.cli.commission import commission
 from sunpool.cli.daemon_options import AsCsv, AsJson, Config, Destination, First, Last, Listen
 from sunpool.cli.logs import log_what_happens
 from sunpool.cli.market import print_plan
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 app = typer.Typer(help="The community server.", no_args_is_help=True)
 app.add_typer(dashboard.app, name="dashboard")
+app.command()(commission)
 
 
 def _settings(config: Config) -> "OperatorSettings":

@@ -1,0 +1,1 @@
+"""Trying a real battery before it is trusted: `sunpool operator commission`."""

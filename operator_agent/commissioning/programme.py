@@ -1,0 +1,67 @@
+"""How hard and for how long the battery is tried."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from common.errors import InputError
+from operator_agent.settings import OperatorSettings
+
+# A battery and a meter have this long to show a new power. Only what follows is judged.
+SETTLE_SECONDS = 60
+REST_SECONDS = 2 * SETTLE_SECONDS
+_TIMER_MARGIN_SECONDS = 30
+_LONGEST_SECONDS = 1800
+# Of the capacity: enough to show in whole percents. More goes in than comes out, so an empty battery will do.
+_CHARGED_SHARE, _DISCHARGED_SHARE = 0.04, 0.03
+# Above this, charging tapers.
+_FULLEST_SHARE = 0.95
+
+
+@dataclass(frozen=True)
+class Programme:
+    """Rest, charge, rest, discharge, rest. Then charge, fall silent, watch, and rest."""
+
+    power_kw: float
+    charge_seconds: float
+    discharge_seconds: float
+    silence_seconds: float
+    fullest_start_kwh: float
+
+    @classmethod
+    def of(cls, settings: OperatorSettings, power_kw: float | None) -> Self:
+        battery = settings.battery
+        if power_kw is None:
+            power_kw = min(battery.max_power_kw, battery.capacity_kwh) / 2
+        if not 0 < power_kw <= battery.max_power_kw:
+            raise InputError(
+                f"--power is {power_kw:g}. Give more than 0, and at most {battery.max_power_kw:g} kW."
+            )
+        charge_seconds, discharge_seconds = (
+            min(max(share * battery.capacity_kwh / power_kw * 3600, REST_SECONDS), _LONGEST_SECONDS)
+            for share in (_CHARGED_SHARE, _DISCHARGED_SHARE)
+        )
+        silence_seconds = settings.dispatch.setpoint_seconds + _TIMER_MARGIN_SECONDS
+        room_kwh = power_kw * (charge_seconds + REST_SECONDS + silence_seconds) / 3600
+        fullest_kwh = _FULLEST_SHARE * battery.capacity_kwh - room_kwh
+        if fullest_kwh <= 0:
+            raise InputError(
+                f"At {power_kw:g} kW the trial would fill the battery. Lower --power, or setpoint_seconds."
+            )
+        return cls(power_kw, charge_seconds, discharge_seconds, silence_seconds, fullest_kwh)
+
+    @property
+    def watch_seconds(self) -> float:
+        """As long as a discharge needs to show in the level."""
+        return self.discharge_seconds
+
+    @property
+    def description(self) -> str:
+        driven_seconds = self.charge_seconds + self.discharge_seconds + 5 * REST_SECONDS
+        minutes = math.ceil((driven_seconds + self.silence_seconds + self.watch_seconds) / 60)
+        return (
+            f"This charges the battery at {self.power_kw:g} kW for {self.charge_seconds / 60:.0f} minutes, "
+            f"and discharges it for {self.discharge_seconds / 60:.0f}. It then charges again and stops "
+            f"talking, to see whether the battery stops by itself. It takes about {minutes} minutes. "
+            "Stay within reach of the battery's switch. Ctrl-C ends the trial and sets the battery to zero."
+        )

@@ -1,0 +1,62 @@
+"""The last trial's result, kept among the ledger's facts, and whether it holds for what is there today."""
+
+from datetime import datetime
+
+from pydantic import BaseModel
+
+from common.findings import Finding
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+
+_FACT = "commissioning"
+_MEND = "Stop the daemon and run `sunpool operator commission`."
+
+
+class _Record(BaseModel):
+    tried_at: float
+    nameplate: str
+    settings: dict[str, str]
+    faults: list[str]
+
+
+def keep_result(
+    ledger: Ledger, settings: OperatorSettings, nameplate: str, faults: list[str], now: float
+) -> None:
+    record = _Record(tried_at=now, nameplate=nameplate, settings=_on_trial(settings), faults=faults)
+    ledger.database.set_fact(_FACT, record.model_dump_json())
+
+
+def standing(settings: OperatorSettings, nameplate: str | None) -> Finding:
+    """Only a failure is wrong. `nameplate` is None where the battery cannot be asked for it."""
+    text = None
+    if settings.ledger_file.exists():
+        with Ledger(settings) as ledger:
+            text = ledger.database.fact(_FACT)
+    if text is None:
+        return Finding(None, f"The battery has not been commissioned. {_MEND}")
+    record = _Record.model_validate_json(text)
+    day = datetime.fromtimestamp(record.tried_at, settings.calendar.zone).date()
+    result = f"The battery {'failed' if record.faults else 'passed'} commissioning on {day}"
+    changed = [name for name, value in _on_trial(settings).items() if record.settings.get(name) != value]
+    if nameplate not in (None, record.nameplate):
+        changed.insert(0, "the inverter or its firmware")
+    if changed:
+        return Finding(None, f"{result}, but this has changed since: {', '.join(changed)}. {_MEND}")
+    if record.faults:
+        return Finding(False, f"{result}. {' '.join(record.faults)}")
+    return Finding(True, f"{result}, with these settings.")
+
+
+def _on_trial(settings: OperatorSettings) -> dict[str, str]:
+    """The settings that a trial's result depends on."""
+    link = ["setpoint_topic", "state_topic"]
+    if settings.dispatch.mode == "sunspec":
+        link = ["host", "port", "unit_id", "require_revert_timer"]
+    dispatch = ("mode", *link, "setpoint_seconds", "use_measured_power")
+    meter = settings.feeder.meter
+    return {
+        **{f"dispatch.{name}": str(getattr(settings.dispatch, name)) for name in dispatch},
+        "battery.capacity_kwh": f"{settings.battery.capacity_kwh:g}",
+        "battery.max_power_kw": f"{settings.battery.max_power_kw:g}",
+        "feeder.meter": meter.model_dump_json(exclude_defaults=True) if meter else "",
+    }
