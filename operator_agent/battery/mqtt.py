@@ -77,7 +77,8 @@ class MqttBattery:
         return self._state if is_fresh else None
 
     def why_no_state(self) -> str:
-        return f"The battery sent no usable state on {self._state_topic}. {self._fault or 'See docs/battery.md.'}"
+        mend = self._fault or "See docs/battery.md."
+        return f"The battery sent no usable state on {self._state_topic}. {mend}"
 
     def command(self, power_kw: float, now: float) -> None:
         require_finite(power_kw)

@@ -69,11 +69,14 @@ class Bench:
 
     def keep_silent(self, seconds: float) -> None:
         """Not even a read, which restarts some inverters' timers."""
-        for _ in self._steps(Phase(), seconds):
-            pass
+        phase = Phase()
+        for _ in self._steps(phase, seconds):
+            if phase.seconds > self._settings.dispatch.setpoint_seconds:
+                self._commanded_kw = 0.0
+            self._flows.observe(self._clock.now(), None, self._commanded_kw)
 
     def watch(self, seconds: float) -> Phase:
-        phase, self._commanded_kw = Phase(), 0.0
+        phase = Phase()
         for _ in self._steps(phase, seconds):
             self._look(phase)
         return phase

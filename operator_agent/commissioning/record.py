@@ -26,12 +26,9 @@ def keep_result(
     ledger.database.set_fact(_FACT, record.model_dump_json())
 
 
-def standing(settings: OperatorSettings, nameplate: str | None) -> Finding:
-    """Only a failure is wrong. `nameplate` is None where the battery cannot be asked for it."""
-    text = None
-    if settings.ledger_file.exists():
-        with Ledger(settings) as ledger:
-            text = ledger.database.fact(_FACT)
+def standing(settings: OperatorSettings, ledger: Ledger | None, nameplate: str | None = None) -> Finding:
+    """Only a failure is wrong. Give `nameplate` where the battery can be asked for it."""
+    text = ledger.database.fact(_FACT) if ledger else None
     if text is None:
         return Finding(None, f"The battery has not been commissioned. {_MEND}")
     record = _Record.model_validate_json(text)

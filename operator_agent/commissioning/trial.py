@@ -9,12 +9,12 @@ from operator_agent.commissioning.evidence import Estimate, Witness
 from operator_agent.commissioning.programme import REST_SECONDS, SETTLE_SECONDS, Programme
 from operator_agent.settings import OperatorSettings
 
-# Of the trial's power: how far a witness may be off, beyond its margin, and the widest margin that still tells.
+# Of the trial's power: how far a witness may be off beyond its margin, and the widest margin that tells.
 _TOLERANCE_SHARE, _WIDEST_MARGIN_SHARE = 0.2, 0.4
 _IDLE_REPORT_SHARE = 0.05
 
 _MENDS = {
-    Witness.LEVEL: "The level disagrees. Check capacity_kwh and the losses, and that the battery really runs.",
+    Witness.LEVEL: "The level disagrees. Check capacity_kwh and the losses, and that the battery runs.",
     Witness.METER: "The meter disagrees. Check its sign and unit, and that the battery is behind it. "
     "If a large load switched meanwhile, try again.",
     Witness.REPORT: "Its own report is wrong. Mend its sign or unit, or set use_measured_power = false.",
@@ -66,7 +66,7 @@ class Trial:
         if all(each.witness is Witness.REPORT for each in telling):
             raise UnprovenError(
                 f"{self._power_kw:g} kW shows clearly neither in the level nor on the feeder's meter. "
-                "Raise --power, or try at night, when the load is steady."
+                "Raise --power, try when the load is steady, or have them report more often."
             )
         return telling
 

@@ -9,6 +9,7 @@ from common.mqtt.probe import visiting
 from operator_agent.battery.driver import BatteryError
 from operator_agent.commissioning.record import standing
 from operator_agent.dispatch.thread import mqtt_battery
+from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
 
@@ -29,7 +30,7 @@ def battery_findings(settings: OperatorSettings, now: float) -> Iterator[Finding
     if settings.dispatch.mode == "sunspec":
         yield from _inverter(settings, now)
     elif not settings.is_shadow:
-        yield standing(settings, None)
+        yield _commissioned(settings, None)
 
 
 def _inverter(settings: OperatorSettings, now: float) -> Iterator[Finding]:
@@ -50,4 +51,11 @@ def _inverter(settings: OperatorSettings, now: float) -> Iterator[Finding]:
         yield Finding(False, str(error))
     finally:
         inverter.close(now)
-    yield standing(settings, nameplate)
+    yield _commissioned(settings, nameplate)
+
+
+def _commissioned(settings: OperatorSettings, nameplate: str | None) -> Finding:
+    if not settings.ledger_file.exists():
+        return standing(settings, None)
+    with Ledger(settings) as ledger:
+        return standing(settings, ledger, nameplate)

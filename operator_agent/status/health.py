@@ -6,6 +6,7 @@ from datetime import date, datetime
 from common.days import ONE_DAY, dates_between
 from common.findings import Finding
 from common.wording import count_of
+from operator_agent.commissioning.record import standing
 from operator_agent.forecast.day_forecast import missing_prices
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
@@ -108,6 +109,8 @@ def _books(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[F
 
 def _oddities(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
     today = settings.calendar.day_at(now).date
+    if (commissioning := standing(settings, ledger)).ok is False:
+        yield commissioning
     if (replans := ledger.days.replan_count(today)) >= _MANY_REPLANS:
         yield Finding(
             False,

@@ -18,6 +18,7 @@ from operator_agent.commissioning.commission import commission
 from operator_agent.ledger import Ledger
 from operator_agent.settings import load_operator_settings
 from operator_agent.status.battery_check import battery_findings
+from operator_agent.status.health import assess
 from tests.support.processes import wait_until
 from tests.support.street import SYDNEY, at, write_operator
 from tests.support.sunspec_server import SunSpecServer
@@ -158,6 +159,8 @@ def test_a_timer_that_runs_backwards_is_found_and_check_remembers(yard, install)
     assert_idle_for_good(inverter)
     finding = yard.check()[-1]
     assert finding.ok is False and "failed commissioning" in finding.sentence
+    with Ledger(yard.settings) as ledger:
+        assert finding in assess(yard.settings, ledger, yard.clock.now(), is_running=False)
 
 
 @pytest.mark.parametrize(
