@@ -26,6 +26,10 @@ class Bounds:
     least_level_kwh: Sequence[float]
     most_level_kwh: Sequence[float]
 
+    @property
+    def levels_kwh(self) -> list[Interval]:
+        return list(zip(self.least_level_kwh, self.most_level_kwh, strict=True))
+
 
 class Storage:
     """Under `gross` losses every trade passes the inverter; under `net`, only the net flow does."""
@@ -54,6 +58,10 @@ class Storage:
         traded, traded_gain = self._trades(slot, held_kwh)
         rest = gain_kwh - traded_gain
         return traded + rest / (self.charge_factor if rest > 0 else self.discharge_factor)
+
+    def turning_kwh(self, slot: int, held_kwh: float) -> float:
+        """The net flow below which the battery's own flow discharges."""
+        return self._trades(slot, held_kwh)[0]
 
     def _trades(self, slot: int, held_kwh: float) -> tuple[float, float]:
         if not self.gross:
@@ -88,11 +96,9 @@ class Storage:
             low, high = (low - most) / self.retention, (high - least) / self.retention
         return viable[::-1] if low - EXACT_KWH <= self.initial_kwh <= high + EXACT_KWH else None
 
-    def follow(
-        self, bounds: Bounds, viable: list[Interval], flow_kwh: Vector, held_kwh: Vector
-    ) -> tuple[Vector, Vector, Vector]:
-        """Flows, holdings and levels that obey the bounds exactly, as near the wanted ones as may be."""
-        level = self.initial_kwh
+    def follow(self, bounds: Bounds, flow_kwh: Vector, held_kwh: Vector) -> tuple[Vector, Vector, Vector]:
+        """Flows, holdings and levels that obey tightened bounds exactly, as near those wanted as may be."""
+        level, viable = self.initial_kwh, bounds.levels_kwh
         rows = []
         for slot, flow, held in zip(self.slots, flow_kwh.tolist(), held_kwh.tolist(), strict=True):
             least, most = bounds.least_flow_kwh[slot], bounds.most_flow_kwh[slot]
