@@ -1,4 +1,4 @@
-"""The operator's ledger: one SQLite file, in four books."""
+"""The operator's ledger: one SQLite file, in several books."""
 
 from pathlib import Path
 from typing import Self
@@ -7,6 +7,7 @@ from common.database import Database
 from operator_agent.ledger.accounts import AccountBook
 from operator_agent.ledger.daemon_state import DaemonState
 from operator_agent.ledger.days import DayBook
+from operator_agent.ledger.following import FollowingBook
 from operator_agent.ledger.meters import MeterBook
 from operator_agent.settings import OperatorSettings
 
@@ -23,6 +24,7 @@ class Ledger:
         self.database.require_facts(**settings.identity)
         self.days = DayBook(self.database)
         self.meters = MeterBook(self.database, settings.calendar)
+        self.following = FollowingBook(self.database)
         self.accounts = AccountBook(self.database)
         self.daemon = DaemonState(self.database)
 

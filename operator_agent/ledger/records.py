@@ -62,3 +62,8 @@ class DaemonStatus(Record):
     setpoint_kw: float
     idle_reason: str | None
     troubles: list[str]
+    following: bool = False
+    # The live load, smoothed, while the battery follows it. The feeder's is without the battery.
+    members_kw: float | None = None
+    baseline_kw: float | None = None
+    reason: str | None = None  # for the present power, where the plan does not explain it

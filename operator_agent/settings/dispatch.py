@@ -16,6 +16,9 @@ class DispatchSettings(Section):
     mode: Literal["shadow", "mqtt", "sunspec"] = Field(
         "shadow", description="`shadow` simulates a battery; `mqtt` and `sunspec` control a real one."
     )
+    follow: bool = Field(
+        False, description="Set the power from the live load. Otherwise the battery keeps to the day's plan."
+    )
     setpoint_seconds: int = Field(
         DEFAULT_SETPOINT_SECONDS,
         ge=15,
