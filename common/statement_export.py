@@ -6,8 +6,14 @@ import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields
 from decimal import Decimal
+from typing import Any
 
-from common.protocol.messages import Statement
+from common.protocol.messages import AnyStatement, SharingStatement
+
+_HEADINGS = {
+    "paper": ("Battery", "Grid", "Adjustment", "To pay", "No battery", "Saving"),
+    "sharing": ("Shared", "Own plan", "Adjustment", "In all", "Plan alone", "Saving"),
+}
 
 
 @dataclass(frozen=True)
@@ -28,13 +34,32 @@ class Line:
     baseline: Decimal
     saving: Decimal
     correction: Decimal  # how far the total has moved since the day's first statement
+    market: str  # "paper" or "sharing"
+    taken_kwh: Decimal
+    given_kwh: Decimal
+    shared: Decimal  # for what was taken, less what was given
+    owed: Decimal  # to the operator
 
 
 def _thousandths(count: int) -> Decimal:
     return Decimal(count).scaleb(-3)
 
 
-def lines_of(statements: Iterable[tuple[str, Statement]]) -> list[Line]:
+def _by_market(statement: AnyStatement) -> dict[str, Any]:
+    """Each market's own figures. Those of the other are zero."""
+    counts = dict.fromkeys(["battery", "grid", "taken_kwh", "given_kwh", "shared"], 0)
+    if isinstance(statement, SharingStatement):
+        counts["grid"] = statement.own_plan_millicents
+        counts["shared"] = statement.taken_millicents + statement.given_millicents
+        counts["taken_kwh"] = round(1000 * sum(kwh for kwh in statement.shared_kwh if kwh > 0))
+        counts["given_kwh"] = round(1000 * sum(-kwh for kwh in statement.shared_kwh if kwh < 0))
+    else:
+        counts["battery"], counts["grid"] = statement.battery_millicents, statement.grid_millicents
+    market = "sharing" if isinstance(statement, SharingStatement) else "paper"
+    return {name: _thousandths(count) for name, count in counts.items()} | {"market": market}
+
+
+def lines_of(statements: Iterable[tuple[str, AnyStatement]]) -> list[Line]:
     """From every revision of each home's days, oldest first."""
     first_totals: dict[tuple[str, str], int] = {}
     lines = {}
@@ -47,8 +72,8 @@ def lines_of(statements: Iterable[tuple[str, Statement]]) -> list[Line]:
             shadow=statement.shadow,
             imported_kwh=_thousandths(sum(wh for wh in statement.net_wh if wh > 0)),
             exported_kwh=_thousandths(sum(-wh for wh in statement.net_wh if wh < 0)),
-            battery=_thousandths(statement.battery_millicents),
-            grid=_thousandths(statement.grid_millicents),
+            **_by_market(statement),
+            owed=_thousandths(statement.owed_millicents),
             adjustment=_thousandths(statement.adjustment_millicents),
             total=_thousandths(statement.total_millicents),
             baseline=_thousandths(statement.baseline_millicents),
@@ -76,7 +101,7 @@ def _sums(lines: list[Line]) -> dict[str, Decimal]:
     counted = lines if _all_shadow(lines) else [line for line in lines if not line.shadow]
     return {
         name: sum((getattr(line, name) for line in counted), Decimal())
-        for name in ("total", "baseline", "saving")
+        for name in ("total", "baseline", "saving", "owed")
     }
 
 
@@ -113,15 +138,31 @@ def _home_as_text(home: str, lines: list[Line], currency: str) -> str:
 
     rows = [
         f"{home}: {lines[0].day} to {lines[-1].day}, in {currency}. A negative amount is a credit.",
-        row("Day", "Battery", "Grid", "Adjustment", "To pay", "No battery", "Saving"),
     ]
-    for line in lines:
+    for index, line in enumerate(lines):
+        if index == 0 or line.market != lines[index - 1].market:
+            rows.append(row("Day", *_HEADINGS[line.market]))
         remarks = ["estimated"] * line.estimated + [f"corrected by {line.correction / 100:+z.2f}"] * (
             line.revision > 1
         )
-        amounts = line.battery, line.grid, line.adjustment, line.total, line.baseline, line.saving
+        amounts = (
+            line.battery + line.shared,
+            line.grid,
+            line.adjustment,
+            line.total,
+            line.baseline,
+            line.saving,
+        )
         rows.append(row(line.day, *amounts, remark=", ".join(remarks + ["shadow"] * line.shadow)))
-    rows.append(row("Total", "", "", "", *_sums(lines).values()))
+    rows.append(row("Total", "", "", "", *list(_sums(lines).values())[:3]))
+    if shared := [line for line in lines if line.market == "sharing" and line.shadow == _all_shadow(lines)]:
+        taken, given, owed = (
+            sum(getattr(line, n) for line in shared) for n in ("taken_kwh", "given_kwh", "owed")
+        )
+        rows.append(
+            f"Shared: {taken:,.1f} kWh taken and {given:,.1f} kWh given. "
+            f"The community's own bill for those days is {owed / 100:z,.2f}."
+        )
     if any(line.estimated for line in lines):
         rows.append("Estimated: some readings are missing. The day is corrected when they arrive.")
     if any(line.shadow for line in lines):

@@ -16,14 +16,14 @@ from common.mqtt.network import Network
 from common.protocol.codec import ProtocolError, decode, from_home
 from common.protocol.messages import (
     FROM_OPERATOR,
-    Contract,
+    AnyContract,
+    AnyOffer,
+    AnyStatement,
     Hello,
     NoContract,
-    Offer,
     Payload,
     Presence,
     Receipt,
-    Statement,
 )
 from common.service import Every, Troubles, on_stop_signal, tell_systemd
 from common.waiting import next_within
@@ -180,9 +180,9 @@ class Home:
             self._look.hasten()
         elif isinstance(payload, Receipt):
             self._send(self.reporter.acknowledge(payload))
-        elif isinstance(payload, Offer | Contract | NoContract | Statement):
+        elif isinstance(payload, AnyOffer | AnyContract | NoContract | AnyStatement):
             self._send(self._trading.receive(payload))
-            self._may_owe_readings |= isinstance(payload, Statement) and bool(payload.estimated_slots)
+            self._may_owe_readings |= isinstance(payload, AnyStatement) and bool(payload.estimated_slots)
 
     def _hear_home(self, message: Message) -> None:
         if self.reporter.meter:
@@ -207,7 +207,7 @@ class Home:
                 self._posted = verdicts
         with self.troubles.during("reporting"):
             if is_catching_up:
-                self._send([Presence(online=True)])
+                self._send([Presence(online=True, sharing=True)])
             if is_catching_up or self._trading.may_be_behind:
                 self._send([self._trading.request()])
             if reporter.confirm_the_clock() or has_readings or is_catching_up:

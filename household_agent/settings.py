@@ -11,6 +11,7 @@ from common.mqtt.broker import BrokerSettings
 from common.mqtt.topic_name import TopicName
 from common.protocol.topics import Name
 from common.settings import Section, SettingsPath, load_settings
+from common.tariffs import RetailPlan
 from household_agent.forecast import ForecastSettings
 
 
@@ -33,6 +34,9 @@ class HomeSettings(CommunitySettings):
         None, description="The home's own broker, for its meter, its own forecast and Home Assistant."
     )
     meter: MeterSettings | None = Field(None, description="The live meter. Without one, bills are estimates.")
+    plan: RetailPlan | None = Field(
+        None, description="Under `sharing`: this home's retail plan, against which statements are checked."
+    )
     forecast: ForecastSettings = Field(
         default_factory=ForecastSettings, description="How tomorrow is forecast."
     )
@@ -44,6 +48,14 @@ class HomeSettings(CommunitySettings):
     def _keeps_sensors_at_home(self) -> Self:
         if self.home_assistant.enabled and self.local_broker is None:
             raise ValueError("home_assistant needs the broker that Home Assistant uses. Add [local_broker].")
+        return self
+
+    @model_validator(mode="after")
+    def _plan_needs_no_feed(self) -> Self:
+        if self.plan and self.plan.spot_fallback is not None:
+            raise ValueError(
+                "a gateway has no spot prices. Remove [plan]: the contract's prices are checked."
+            )
         return self
 
     @property

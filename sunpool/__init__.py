@@ -11,6 +11,7 @@ __all__ = [
     "Plan",
     "ReadOptions",
     "Readings",
+    "SharingPlan",
     "Study",
     "StudyOptions",
     "load_readings",
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from common.errors import InputError
     from common.readings import ReadOptions
     from operator_agent.markets.paper.tariff import PaperPlan as Plan
+    from operator_agent.markets.sharing.terms import SharingPlan
     from sunpool.api import load_readings, plan_case, plan_day, run_study, write_report
     from sunpool.study.options import StudyOptions
     from sunpool.study.readings import Readings

@@ -12,8 +12,9 @@ from common.errors import InputError
 from common.market_model import Model
 from common.readings import ReadOptions
 from operator_agent.markets.paper.tariff import PaperPlan as Plan
-from sunpool.case import Case, read_case
-from sunpool.in_memory import negotiate_in_memory
+from operator_agent.markets.sharing.terms import SharingPlan
+from sunpool.case import checked_case, read_case
+from sunpool.in_memory import plan_in_memory
 from sunpool.report.study import write_study
 from sunpool.study.options import Foresight, StudyOptions
 from sunpool.study.readings import Readings, feeder_at, read_files
@@ -41,15 +42,18 @@ def load_readings(
     return read_files(list(map(Path, files)), Calendar(zone_named(timezone), slot_minutes), options, meter)
 
 
-def plan_case(case: PathName | Mapping[str, object], model: str = "competitive") -> Plan:
+def plan_case(case: PathName | Mapping[str, object], model: str | None = None) -> Plan | SharingPlan:
     """Plans a case, as `sunpool plan` does. Give its file, or the same fields in a dictionary."""
-    day = validated(Case, case, "the case") if isinstance(case, Mapping) else read_case(Path(case))
-    if model not in list(Model):
+    if model not in [None, *Model]:
         raise InputError(f"model is {model!r}: should be one of {', '.join(Model)}.")
-    return negotiate_in_memory(day.feeder, day.market(Model(model)), day.surpluses_kwh).plan
+    chosen = Model(model) if model else None
+    day = (
+        checked_case(case, "the case", chosen) if isinstance(case, Mapping) else read_case(Path(case), chosen)
+    )
+    return plan_in_memory(day, chosen)
 
 
-def plan_day(readings: Readings, day: date | str, options: StudyOptions | None = None) -> Plan:
+def plan_day(readings: Readings, day: date | str, options: StudyOptions | None = None) -> Plan | SharingPlan:
     """Plans one day of the readings with hindsight, on a tariff calibrated to that day."""
     stated = dict(options or {}) | {"first_day": day, "last_day": day, "forecast": Foresight.PERFECT}
     return one_day(readings, validated(StudyOptions, stated, "plan_day"))
@@ -58,7 +62,7 @@ def plan_day(readings: Readings, day: date | str, options: StudyOptions | None =
 def run_study(
     readings: Readings | None = None, options: StudyOptions | None = None, *, processes: int = 1
 ) -> Study:
-    """Replays the readings, or else the generated neighbourhood, under every model.
+    """Replays the readings, or else the generated neighbourhood, under the paper's models or `sharing`.
 
     With more than one process, call this under `if __name__ == "__main__":`.
     """

@@ -1,15 +1,24 @@
 """A case: one trading day in a JSON file, with every home's demand and PV. See docs/formats.md."""
 
+import contextlib
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from common.documents import read_json, validated
-from common.market_model import Model
+from common.errors import InputError
+from common.market_model import DEFAULT_OPERATOR_SHARE, Connection, Key, Model
 from common.protocol.quantities import MAX_KWH, MAX_PRICE, MAX_SLOTS, Price, PriceSlope
+from common.tariffs import DayPrices
+from operator_agent.markets.choice import AnyPlan
+from operator_agent.markets.market import require_supported
 from operator_agent.markets.paper.market import PaperMarket
+from operator_agent.markets.sharing.market import SharingMarket
+from operator_agent.markets.sharing.terms import local_prices
 from operator_agent.plan.day import FeederDay, Record
+from operator_agent.settings.sharing import NO_FEES_BEHIND_ONE_CONNECTION
 
 MAX_CASE_BYTES = 100_000_000
 
@@ -25,40 +34,56 @@ class CaseHome(Record):
         return [pv - demand for pv, demand in zip(self.pv_kwh, self.demand_kwh, strict=True)]
 
 
-class Case(FeederDay):
-    format: Literal[1]
-    price_slope: list[PriceSlope] = Field(min_length=1, max_length=MAX_SLOTS)
-    price_base: list[Price]
-    homes: dict[str, CaseHome]
+class SharingHome(CaseHome):
+    import_price: list[Price] | None = None
+    export_price: list[Price] | None = None
+    share: float = Field(1, ge=0, le=1_000_000)
+
+
+class CaseSharing(Record):
+    connection: Connection = "separate"
+    key: Key = "proportional"
+    operator_share: float = Field(DEFAULT_OPERATOR_SHARE, ge=0, le=1)
+    import_price: list[Price] = Field(min_length=1, max_length=MAX_SLOTS)
+    export_price: list[Price]
+    fee: list[Price] | None = None
+    charging_fee: list[Price] | None = None
+    site_import_price: list[Price] | None = None
+    site_export_price: list[Price] | None = None
+    local_import_price: list[Price] | None = None
+    local_export_price: list[Price] | None = None
 
     @model_validator(mode="after")
-    def _homes_match(self) -> Self:
-        series = {"price_base": self.price_base, "other_load_kwh": self.other_load_kwh}
-        series |= {f"homes.{name}.{part}": kwh for name, home in self.homes.items() for part, kwh in home}
-        for name, values in series.items():
-            if len(values) != len(self.price_slope):
-                raise ValueError(
-                    f"{name} has {len(values)} values but price_slope has {len(self.price_slope)}. "
-                    "Give every series one value per slot."
-                )
-        self._require_sane_scale()
+    def _fees_apply(self) -> Self:
+        if self.connection == "single" and any([*(self.fee or []), *(self.charging_fee or [])]):
+            raise ValueError(NO_FEES_BEHIND_ONE_CONNECTION)
         return self
 
-    def _require_sane_scale(self) -> None:
+
+class _BaseCase(FeederDay):
+    format: Literal[1]
+    homes: Mapping[str, CaseHome]
+
+    def _require_one_length(self, leader: str, count: int) -> None:
+        tables = {"": self} | {f"{name}.": table for name, table in self if isinstance(table, Record)}
+        for prefix, table in (tables | {f"homes.{name}.": home for name, home in self.homes.items()}).items():
+            for name, values in table:
+                if isinstance(values, list) and len(values) != count:
+                    raise ValueError(
+                        f"{prefix}{name} has {len(values)} values but {leader} has {count}. "
+                        "Give every series one value per slot."
+                    )
+
+    def _require_sane_scale(self, price_at: Callable[[int, float], float]) -> None:
         """Whatever the plan turns out to be, its loads and prices must fit in a message."""
         surpluses = [home.surplus_kwh for home in self.homes.values()]
-        for slot, (slope, base, other) in enumerate(
-            zip(self.price_slope, self.price_base, self.other_load_kwh, strict=True)
-        ):
+        for slot, other in enumerate(self.other_load_kwh):
             load = abs(other) + sum(abs(surplus[slot]) for surplus in surpluses)
-            if load > MAX_KWH / 4 or abs(base) + slope * load > MAX_PRICE / 4:
+            if load > MAX_KWH / 4 or price_at(slot, load) > MAX_PRICE / 4:
                 raise ValueError(
                     f"in slot {slot + 1} the load passes {MAX_KWH // 4:,} kWh or the price "
                     f"{MAX_PRICE // 4:,} cents. Check that energy is in kWh and prices are in cents per kWh."
                 )
-
-    def market(self, model: Model) -> PaperMarket:
-        return PaperMarket(model=model, price_slope=self.price_slope, price_base=self.price_base)
 
     @property
     def feeder(self) -> FeederDay:
@@ -70,5 +95,93 @@ class Case(FeederDay):
         return {name: home.surplus_kwh for name, home in self.homes.items()}
 
 
-def read_case(path: Path) -> Case:
-    return validated(Case, read_json(path, MAX_CASE_BYTES), path)
+class Case(_BaseCase):
+    price_slope: list[PriceSlope] = Field(min_length=1, max_length=MAX_SLOTS)
+    price_base: list[Price]
+
+    @model_validator(mode="after")
+    def _series_fit(self) -> Self:
+        self._require_one_length("price_slope", len(self.price_slope))
+        self._require_sane_scale(
+            lambda slot, load: abs(self.price_base[slot]) + self.price_slope[slot] * load
+        )
+        return self
+
+    def market(self, model: Model | None = None) -> PaperMarket:
+        if model is Model.SHARING:
+            raise InputError(
+                "the sharing model needs a `sharing` table, in place of price_slope and price_base."
+            )
+        model = model or Model.COMPETITIVE
+        return PaperMarket(model=model, price_slope=self.price_slope, price_base=self.price_base)
+
+    def completed(self, plan: AnyPlan) -> AnyPlan:
+        return plan
+
+
+class SharingCase(_BaseCase):
+    homes: Mapping[str, SharingHome]
+    sharing: CaseSharing
+
+    @model_validator(mode="before")
+    @classmethod
+    def _others_are_optional(cls, data: Any) -> Any:
+        with contextlib.suppress(TypeError, KeyError):
+            return {"other_load_kwh": [0.0] * len(dict(data["sharing"])["import_price"])} | dict(data)
+        return data
+
+    @model_validator(mode="after")
+    def _series_fit(self) -> Self:
+        self._require_one_length("sharing.import_price", len(self.sharing.import_price))
+        self._require_sane_scale(lambda slot, _: abs(self.sharing.import_price[slot]))
+        return self
+
+    def market(self, model: Model | None = None) -> SharingMarket:
+        if model not in (None, Model.SHARING):
+            raise InputError(
+                f"the {model} model needs price_slope and price_base. This case is for `sharing`."
+            )
+        given, zeros = self.sharing, [0.0] * self.slot_count
+
+        def plan(buy: list[float] | None = None, sell: list[float] | None = None) -> DayPrices:
+            return DayPrices(buy or given.import_price, sell or given.export_price, 0, 0, 0, 0)
+
+        own = {n: h for n, h in self.homes.items() if h.import_price or h.export_price}
+        fixed = given.model_dump(include={"local_import_price", "local_export_price"}, exclude_none=True)
+        return SharingMarket(
+            connection=given.connection,
+            key=given.key,
+            community=plan(),
+            site=plan(given.site_import_price, given.site_export_price),
+            fee=given.fee or zeros,
+            charging_fee=given.charging_fee or zeros,
+            **local_prices(plan(), given.fee or zeros, given.operator_share) | fixed,
+            plans={name: plan(home.import_price, home.export_price) for name, home in own.items()},
+            plan_names={name: name for name in own},
+            shares={name: home.share for name, home in self.homes.items()},
+        )
+
+    def completed(self, plan: AnyPlan) -> AnyPlan:
+        """With what only the homes know."""
+        none = {"flexible_kwh": [0.0] * self.slot_count}
+        return plan.model_copy(
+            update={"homes": {n: h.model_copy(update=none) for n, h in plan.homes.items()}}
+        )
+
+
+AnyCase = Case | SharingCase
+
+
+def checked_case(data: object, source: object, model: Model | None) -> AnyCase:
+    """A case that can be traded under `model`, or under its own if that is None."""
+    is_sharing = isinstance(data, Mapping) and "sharing" in data
+    case = validated(SharingCase, data, source) if is_sharing else validated(Case, data, source)
+    try:
+        require_supported(case, case.market(model).model)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    return case
+
+
+def read_case(path: Path, model: Model | None = None) -> AnyCase:
+    return checked_case(read_json(path, MAX_CASE_BYTES), path, model)

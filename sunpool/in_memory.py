@@ -4,17 +4,20 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from datetime import date
 
+from common.market_model import Model
 from household_agent.answer.trader import Trader
 from operator_agent.answer.roster import Invitee
+from operator_agent.markets.choice import AnyPlan
 from operator_agent.markets.market import Market
 from operator_agent.offer.events import Agenda, Broadcast, Outcome
 from operator_agent.offer.negotiation import Negotiation
 from operator_agent.plan.day import FeederDay
+from sunpool.case import AnyCase
 
 
 def trader_with(surplus_kwh: Sequence[float]) -> Trader:
     """A home whose forecast is given."""
-    return Trader(lambda offer: surplus_kwh if len(offer.battery_price) == len(surplus_kwh) else None)
+    return Trader(lambda offer: surplus_kwh if offer.slot_count == len(surplus_kwh) else None)
 
 
 def negotiate_in_memory(
@@ -30,3 +33,7 @@ def negotiate_in_memory(
                 if position := trader.on_offer(event.offer, wall_time=0):
                     events += negotiation.receive(home, position.answer, now=0)
     return event
+
+
+def plan_in_memory(case: AnyCase, model: Model | None) -> AnyPlan:
+    return case.completed(negotiate_in_memory(case.feeder, case.market(model), case.surpluses_kwh).plan)

@@ -7,48 +7,50 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from common.billing.paper import priced
 from common.wording import WORSE_BY_CENTS, count_of
-from operator_agent.markets.paper.tariff import PaperPlan as Plan
+from operator_agent.markets.choice import AnyPlan
+from operator_agent.markets.sharing.terms import SharingPlan
 
 _BARS = "▁▂▃▄▅▆▇█"
 _WIDEST_CHART = 50
+_BEFORE_AND_AFTER = {False: ("No battery", "With battery"), True: ("Own plans", "Sharing")}
 
 
-def show_plan(plan: Plan) -> None:
+def show_plan(plan: AnyPlan) -> None:
     console = Console(highlight=False, markup=False)
     homes, rounds = count_of(len(plan.homes), "home"), count_of(plan.rounds, "round")
     console.print(f"\nThe {plan.model} plan: {homes}, {rounds}", style="bold")
     console.print(_comparison(plan))
     if console.encoding.startswith("utf"):
         console.print(_charts(plan))
-    console.print(
-        f"\nThe community gains {plan.community_benefit:,.0f} cents from the battery.", style="bold"
-    )
+    source = " from the battery"
+    if isinstance(plan, SharingPlan):
+        source = (
+            f": {plan.sharing_benefit:z,.0f} from sharing, and {plan.battery_benefit:z,.0f} from the battery"
+        )
+    console.print(f"\nThe community gains {plan.community_benefit:,.0f} cents{source}.", style="bold")
     if worse := sum(home.cost > home.baseline_cost + WORSE_BY_CENTS for home in plan.homes.values()):
         console.print(f"{worse} of the {len(plan.homes)} members pay more on this day than with no battery.")
     for sentence in plan.relaxed:
         console.print(f"A limit gave way. {sentence}", style="yellow")
 
 
-def _comparison(plan: Plan) -> Table:
+def _comparison(plan: AnyPlan) -> Table:
     members = (sum(h.baseline_cost for h in plan.homes.values()), sum(h.cost for h in plan.homes.values()))
-    grid_bill = math.fsum(
-        p * load for p, load in zip(plan.baseline_price, plan.baseline_load_kwh, strict=True)
-    )
-    others_after = grid_bill - plan.community_benefit - members[1] + plan.operator_revenue
     per_hour = 60 / plan.slot_minutes
     before_kw = [load * per_hour for load in plan.baseline_load_kwh]
     after_kw = [load * per_hour for load in plan.load_kwh]
     rows: list[tuple[str, float, float, int]] = [
         ("Members pay (cents)", *members, 0),
-        ("Other homes pay (cents)", grid_bill - members[0], others_after, 0),
+        *_other_homes(plan, *members),
         ("The operator earns (cents)", 0, plan.operator_revenue, 0),
         ("Peak import (kW)", max(0, *before_kw), max(0, *after_kw), 1),
         ("Peak export (kW)", -min(0, *before_kw), -min(0, *after_kw), 1),
     ]
     table = Table(box=None, pad_edge=False)
     table.add_column()
-    for heading in ("No battery", "With battery", "Change"):
+    for heading in (*_BEFORE_AND_AFTER[isinstance(plan, SharingPlan)], "Change"):
         table.add_column(heading, justify="right")
     for label, before, after, digits in rows:
         table.add_row(
@@ -57,7 +59,18 @@ def _comparison(plan: Plan) -> Table:
     return table
 
 
-def _charts(plan: Plan) -> Table:
+def _other_homes(
+    plan: AnyPlan, members_before: float, members_after: float
+) -> list[tuple[str, float, float, int]]:
+    """Only the paper's tariff changes their bills."""
+    if isinstance(plan, SharingPlan):
+        return []
+    grid_bill = priced(plan.baseline_load_kwh, plan.baseline_price)
+    after = grid_bill - plan.community_benefit - members_after + plan.operator_revenue
+    return [("Other homes pay (cents)", grid_bill - members_before, after, 0)]
+
+
+def _charts(plan: AnyPlan) -> Table:
     loads = plan.baseline_load_kwh + plan.load_kwh
     table = Table(box=None, pad_edge=False)
     table.add_row(

@@ -5,7 +5,18 @@ from collections.abc import Iterable
 from pydantic import ValidationError
 
 from common.mqtt.message import Message
-from common.protocol.messages import Payload
+from common.protocol.messages import (
+    AnyContract,
+    AnyOffer,
+    AnyStatement,
+    Contract,
+    Offer,
+    Payload,
+    SharingContract,
+    SharingOffer,
+    SharingStatement,
+    Statement,
+)
 from common.protocol.topics import Topics
 
 MAX_MESSAGE_BYTES = 131_072
@@ -42,3 +53,20 @@ def to_home(topics: Topics, home: str, payload: Payload) -> Message:
 
 def from_home(topics: Topics, home: str, payload: Payload) -> Message:
     return Message(topics.up(home, payload.kind), payload.model_dump_json().encode())
+
+
+def stored_offer(text: str) -> AnyOffer:
+    return (SharingOffer if _is_sharing(text) else Offer).model_validate_json(text)
+
+
+def stored_contract(text: str) -> AnyContract:
+    return (SharingContract if _is_sharing(text) else Contract).model_validate_json(text)
+
+
+def stored_statement(text: str) -> AnyStatement:
+    return (SharingStatement if _is_sharing(text) else Statement).model_validate_json(text)
+
+
+def _is_sharing(text: str) -> bool:
+    """A stored message has no topic to give its kind. These hold no free text, so a field's name tells."""
+    return '"local_import_price"' in text

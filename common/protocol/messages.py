@@ -1,11 +1,13 @@
 """Every message. The JSON Schemas in docs/schemas are generated from these models."""
 
+from collections.abc import Iterator
 from datetime import date
 from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from common.days import SlotMinutes
+from common.market_model import Connection
 from common.protocol.quantities import MAX_SLOTS, Instant, Kwh, Price, PriceSlope, Whole
 
 MAX_READINGS = 288
@@ -24,21 +26,44 @@ class Payload(BaseModel):
     version: Literal[1] = 1
 
 
-def _require_one_length(*series: list[float] | list[int]) -> None:
-    if len(set(map(len, series))) != 1:
-        raise ValueError("the series differ in length")
+class _Priced(Payload):
+    """Every series of a price or an energy has one value for each slot."""
+
+    @model_validator(mode="after")
+    def _series_match(self) -> Self:
+        if len({len(series) for series in self._series()}) != 1:
+            raise ValueError("the series differ in length")
+        return self
+
+    def _series(self) -> Iterator[list[float]]:
+        fields = vars(self).items()
+        return (value for name, value in fields if isinstance(value, list) and not name.endswith("_slots"))
+
+    @property
+    def slot_count(self) -> int:
+        return len(next(self._series()))
 
 
-class Offer(Payload):
-    """The operator's prices for one round, with all that a best response needs."""
+class _SharingPrices(_Priced):
+    import_price: PriceSeries = Field(description="In an offer, the community's plan; otherwise the home's.")
+    export_price: PriceSeries
+    local_import_price: PriceSeries = Field(description="For energy taken from neighbours or the battery.")
+    local_export_price: PriceSeries = Field(description="For energy given to them.")
 
-    kind = "offer"
+
+class BaseOffer(_Priced):
     day: date
     negotiation: Count = Field(description="Rises with every negotiation that the operator opens.")
     round: Count = Field(ge=1)
     expires_at: Instant = Field(description="When the negotiation will have ended. Unix seconds.")
     start: Instant = Field(description="The start of the first slot. Unix seconds.")
     slot_minutes: SlotMinutes
+
+
+class Offer(BaseOffer):
+    """The operator's prices for one round, with all that a best response needs."""
+
+    kind = "offer"
     home_count: Count = Field(description="I, the homes taking part.")
     price_slope: list[PriceSlope] = Field(description="φ, cents per kWh for each kWh of feeder load.")
     price_base: PriceSeries = Field(description="δ, cents per kWh.")
@@ -46,12 +71,11 @@ class Offer(Payload):
     battery_grid_kwh: KwhSeries = Field(description="l_Q, what the battery buys from the grid.")
     battery_price: PriceSeries = Field(description="a, cents per kWh.")
 
-    @model_validator(mode="after")
-    def _series_match(self) -> Self:
-        _require_one_length(
-            self.price_slope, self.price_base, self.other_load_kwh, self.battery_grid_kwh, self.battery_price
-        )
-        return self
+
+class SharingOffer(_SharingPrices, BaseOffer):
+    """Under `sharing`: the day's local prices. A home answers with its expected surplus."""
+
+    kind = "sharing-offer"
 
 
 class Answer(Payload):
@@ -66,16 +90,19 @@ class Answer(Payload):
     )
 
 
-class Contract(Payload):
-    """What a home and the battery will trade. Sent only once the operator has recorded it."""
-
-    kind = "contract"
+class BaseContract(_Priced):
     day: date
     negotiation: Count
     round: Count = Field(description="The round whose offer and answer this confirms.")
     start: Instant
     slot_minutes: SlotMinutes
     trade_kwh: KwhSeries
+
+
+class Contract(BaseContract):
+    """What a home and the battery will trade. Sent only once the operator has recorded it."""
+
+    kind = "contract"
     battery_price: PriceSeries
     grid_price: PriceSeries = Field(description="What the plan expects. Bills use the realised price.")
     baseline_price: PriceSeries = Field(
@@ -83,10 +110,12 @@ class Contract(Payload):
     )
     adjustment_millicents: Whole = Field(description="Paid by the home. Zero outside the cooperative model.")
 
-    @model_validator(mode="after")
-    def _series_match(self) -> Self:
-        _require_one_length(self.trade_kwh, self.battery_price, self.grid_price, self.baseline_price)
-        return self
+
+class SharingContract(_SharingPrices, BaseContract):
+    """Under `sharing`: it fixes the prices, and the meter fixes the quantities. Its trade is the answer."""
+
+    kind = "sharing-contract"
+    adjustment_millicents: Whole = Field(le=0, description="A credit, or zero.")
 
 
 class NoContract(Payload):
@@ -133,10 +162,7 @@ class Receipt(Payload):
     )
 
 
-class Statement(Payload):
-    """A home's bill for one day, from `start` to its end. Positive amounts are paid by the home."""
-
-    kind = "statement"
+class BaseStatement(_Priced):
     day: date
     serial: Count = Field(ge=1, description="Rises with each statement to this home.")
     follows: Count = Field(description="The serial of the statement before this one. 0 for the first.")
@@ -145,24 +171,49 @@ class Statement(Payload):
     slot_minutes: SlotMinutes
     net_wh: list[Whole] = Field(description="The energy billed in each slot.")
     estimated_slots: list[Count] = Field(description="Indexes, from 0, of slots with no reading yet.")
-    grid_price: PriceSeries
-    baseline_price: PriceSeries = Field(description="The grid price had there been no battery.")
-    price_estimated: bool = Field(description="The prices rest on readings that are still missing.")
-    battery_millicents: Whole
-    grid_millicents: Whole
+    price_estimated: bool = Field(description="The prices or shares rest on readings that are still missing.")
     adjustment_millicents: Whole
     total_millicents: Whole
-    baseline_millicents: Whole = Field(description="The total had there been no battery.")
+    baseline_millicents: Whole = Field(description="The total had there been no battery, and no sharing.")
     shadow: bool = Field(description="The battery was simulated: the amounts are not owed.")
-
-    @model_validator(mode="after")
-    def _series_match(self) -> Self:
-        _require_one_length(self.net_wh, self.grid_price, self.baseline_price)
-        return self
 
     @property
     def estimated(self) -> bool:
         return self.price_estimated or bool(self.estimated_slots)
+
+
+class Statement(BaseStatement):
+    """A home's bill for one day, from `start` to its end. Positive amounts are paid by the home."""
+
+    kind = "statement"
+    grid_price: PriceSeries
+    baseline_price: PriceSeries = Field(description="The grid price had there been no battery.")
+    battery_millicents: Whole
+    grid_millicents: Whole
+
+    @property
+    def owed_millicents(self) -> int:
+        """To the operator, who collects the grid's part too."""
+        return self.total_millicents
+
+
+class SharingStatement(_SharingPrices, BaseStatement):
+    """Under `sharing`: a home's bill for one day. Positive amounts are paid by the home."""
+
+    kind = "sharing-statement"
+    connection: Connection
+    shared_kwh: KwhSeries = Field(description="Taken from neighbours or the battery. Negative: given.")
+    taken_millicents: Whole
+    given_millicents: Whole
+    own_plan_millicents: Whole = Field(description="The energy that was not shared, at the home's own plan.")
+    daily_charge_millicents: Whole = Field(description="The plan's. It is in neither total nor baseline.")
+
+    @property
+    def owed_millicents(self) -> int:
+        """To the community. With separate connections, a home's retailer bills the rest."""
+        if self.connection == "single":
+            return self.total_millicents + self.daily_charge_millicents
+        return self.total_millicents - self.own_plan_millicents
 
 
 class Presence(Payload):
@@ -170,6 +221,7 @@ class Presence(Payload):
 
     kind = "presence"
     online: bool
+    sharing: bool = Field(False, description="It understands the messages of `sharing`.")
 
 
 class Hello(Payload):
@@ -179,5 +231,19 @@ class Hello(Payload):
     now: Instant = Field(description="The operator's clock, for a home to check its own against.")
 
 
+AnyOffer = Offer | SharingOffer
+AnyContract = Contract | SharingContract
+AnyStatement = Statement | SharingStatement
+
 FROM_HOMES: tuple[type[Payload], ...] = (Answer, Request, Readings, Presence)
-FROM_OPERATOR: tuple[type[Payload], ...] = (Offer, Contract, NoContract, Receipt, Statement, Hello)
+FROM_OPERATOR: tuple[type[Payload], ...] = (
+    Offer,
+    Contract,
+    NoContract,
+    Receipt,
+    Statement,
+    Hello,
+    SharingOffer,
+    SharingContract,
+    SharingStatement,
+)

@@ -9,21 +9,29 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from common.game import KWH_DECIMALS, TRADE_TOLERANCE_KWH, best_response_kwh, held_back_kwh, is_within_bounds
-from common.protocol.messages import MAX_REQUESTED_DAYS, Answer, Contract, NoContract, Offer
+from common.protocol.messages import (
+    MAX_REQUESTED_DAYS,
+    Answer,
+    AnyContract,
+    AnyOffer,
+    NoContract,
+    SharingContract,
+    SharingOffer,
+)
 
 CLOCK_SLACK_SECONDS = 300
 REMEMBERED_DAYS = MAX_REQUESTED_DAYS
 _STEPS_PER_KWH = 10.0**KWH_DECIMALS
 
 # The surplus in each of the offer's slots, or None to decline.
-SurplusForecast = Callable[[Offer], Sequence[float] | None]
+SurplusForecast = Callable[[AnyOffer], Sequence[float] | None]
 
 
 @dataclass(frozen=True)
 class Position:
     """The latest offer that a home answered for a day, and what it answered."""
 
-    offer: Offer
+    offer: AnyOffer
     surplus_kwh: list[float] | None
     trade_kwh: list[float] | None
 
@@ -39,12 +47,12 @@ class Position:
 class Verdict:
     """How a day ended for this home, and what is wrong with that, if anything."""
 
-    message: Contract | NoContract
+    message: AnyContract | NoContract
     mismatch: str | None = None
 
     @property
-    def contract(self) -> Contract | None:
-        return self.message if isinstance(self.message, Contract) else None
+    def contract(self) -> AnyContract | None:
+        return self.message if isinstance(self.message, AnyContract) else None
 
 
 @dataclass
@@ -53,7 +61,7 @@ class Trader:
     positions: dict[date, Position] = field(default_factory=dict)
     verdicts: dict[date, Verdict] = field(default_factory=dict)
 
-    def on_offer(self, offer: Offer, wall_time: float) -> Position | None:
+    def on_offer(self, offer: AnyOffer, wall_time: float) -> Position | None:
         """The position to store and answer with, or None for an offer that is stale or not ours."""
         if offer.day in self.verdicts or wall_time > offer.expires_at + CLOCK_SLACK_SECONDS:
             return None
@@ -74,17 +82,17 @@ class Trader:
         _forget_oldest(self.positions, (kept.offer for kept in self.positions.values()))
         return position
 
-    def on_verdict(self, message: Contract | NoContract) -> Verdict | None:
+    def on_verdict(self, message: AnyContract | NoContract) -> Verdict | None:
         """The verdict to store, or None if it is known already."""
         if known := self.verdicts.get(message.day):
             if (
                 known.message == message
                 or known.mismatch
-                or not (known.contract or isinstance(message, Contract))
+                or not (known.contract or isinstance(message, AnyContract))
             ):
                 return None
             verdict = Verdict(known.message, "The operator later sent a different contract for this day.")
-        elif isinstance(message, Contract):
+        elif isinstance(message, AnyContract):
             verdict = Verdict(message, _mismatch(message, self.positions.get(message.day)))
         else:
             verdict = Verdict(message)
@@ -96,8 +104,8 @@ class Trader:
         return sorted(self.positions.keys() - self.verdicts.keys())
 
 
-def _slots(message: Offer | Contract) -> tuple[int, int, int]:
-    return message.start, message.slot_minutes, len(message.battery_price)
+def _slots(message: AnyOffer | AnyContract) -> tuple[int, int, int]:
+    return message.start, message.slot_minutes, message.slot_count
 
 
 def _rounded(kwh: float) -> float:
@@ -105,7 +113,9 @@ def _rounded(kwh: float) -> float:
     return round(kwh * _STEPS_PER_KWH) / _STEPS_PER_KWH
 
 
-def _best_response(offer: Offer, surplus_kwh: list[float]) -> list[float]:
+def _best_response(offer: AnyOffer, surplus_kwh: list[float]) -> list[float]:
+    if isinstance(offer, SharingOffer):
+        return surplus_kwh
     homes = offer.home_count
     columns = (
         offer.price_slope,
@@ -120,7 +130,13 @@ def _best_response(offer: Offer, surplus_kwh: list[float]) -> list[float]:
     ]
 
 
-def _mismatch(contract: Contract, position: Position | None) -> str | None:
+def _fixed_prices(message: AnyOffer | AnyContract) -> list[list[float]]:
+    if isinstance(message, SharingOffer | SharingContract):
+        return [message.local_import_price, message.local_export_price]
+    return [message.battery_price]
+
+
+def _mismatch(contract: AnyContract, position: Position | None) -> str | None:
     if position is None or position.surplus_kwh is None or position.trade_kwh is None:
         return "This home has no record of offering to trade on this day."
     offer = position.offer
@@ -130,7 +146,7 @@ def _mismatch(contract: Contract, position: Position | None) -> str | None:
         _slots(offer),
     ):
         return "The contract is not for the offer that this home last answered."
-    if contract.battery_price != offer.battery_price:
+    if _fixed_prices(contract) != _fixed_prices(offer):
         return "The contract's prices are not those of the offer."
     if not all(map(is_within_bounds, contract.trade_kwh, position.surplus_kwh)):
         return "The contract trades more than this home expected to have or to need."
@@ -142,7 +158,7 @@ def _mismatch(contract: Contract, position: Position | None) -> str | None:
 
 
 def _forget_oldest(
-    days: dict[date, Position] | dict[date, Verdict], messages: Iterable[Offer | Contract | NoContract]
+    days: dict[date, Position] | dict[date, Verdict], messages: Iterable[AnyOffer | AnyContract | NoContract]
 ) -> None:
     if len(days) > REMEMBERED_DAYS:
         del days[min(messages, key=lambda message: message.negotiation).day]

@@ -8,18 +8,25 @@ from common.clock import Clock
 from common.forecast import HISTORY_DAYS
 from common.protocol.messages import (
     MAX_REQUESTED_DAYS,
-    Contract,
+    AnyContract,
+    AnyOffer,
+    AnyStatement,
     NoContract,
-    Offer,
     Payload,
     Request,
-    Statement,
 )
 from household_agent.answer.trader import Trader
 from household_agent.forecast import HomeForecaster
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
-from household_agent.statement.audit import audit, estimated_starts, rebilling, slot_starts
+from household_agent.statement.audit import (
+    audit,
+    estimated_starts,
+    other_plan,
+    rebilling,
+    rests_on_a_contract,
+    slot_starts,
+)
 
 log = logging.getLogger(__name__)
 
@@ -49,12 +56,12 @@ class Trading:
         self._days_wanted, self.may_be_behind = set(), False
         return Request(contract_days=days, statements_after=self._records.trades.unbroken_serial())
 
-    def receive(self, payload: Offer | Contract | NoContract | Statement) -> list[Payload]:
+    def receive(self, payload: AnyOffer | AnyContract | NoContract | AnyStatement) -> list[Payload]:
         """What to send in reply."""
         try:
-            if isinstance(payload, Offer):
+            if isinstance(payload, AnyOffer):
                 return self._answer(payload)
-            if isinstance(payload, Statement):
+            if isinstance(payload, AnyStatement):
                 self._file(payload)
             else:
                 self._accept(payload)
@@ -63,7 +70,7 @@ class Trading:
             self._trader = self._recall()  # it must not remember what the disk does not
             raise
 
-    def _answer(self, offer: Offer) -> list[Payload]:
+    def _answer(self, offer: AnyOffer) -> list[Payload]:
         held = self._trader.positions.get(offer.day)
         position = self._trader.on_offer(offer, self._clock.now())
         if position is None:
@@ -72,8 +79,8 @@ class Trading:
             self._records.trades.add_position(position)
         return [position.answer]
 
-    def _surplus_kwh(self, offer: Offer) -> Sequence[float] | None:
-        settings, count = self._settings, len(offer.battery_price)
+    def _surplus_kwh(self, offer: AnyOffer) -> Sequence[float] | None:
+        settings, count = self._settings, offer.slot_count
         day = settings.calendar.day_at(offer.start)
         is_ours = (day.date, settings.slot_minutes) == (offer.day, offer.slot_minutes)
         if not is_ours or offer.start + count * day.slot_seconds != day.end:
@@ -94,18 +101,18 @@ class Trading:
         most_kwh = settings.rating_kw * day.slot_seconds / 3600
         return [min(max(surplus, -most_kwh), most_kwh) for surplus in forecast.surplus_kwh[-count:]]
 
-    def _accept(self, message: Contract | NoContract) -> None:
+    def _accept(self, message: AnyContract | NoContract) -> None:
         if (verdict := self._trader.on_verdict(message)) is None:
             return
         self._records.trades.add_verdict(verdict)
         if verdict.mismatch:
             log.error("The contract for %s is disputed. %s", message.day, verdict.mismatch)
-        elif isinstance(message, Contract):
+        elif isinstance(message, AnyContract):
             log.info("Holding a contract for %s.", message.day)
         else:
             log.info("No contract for %s. %r", message.day, message.reason)
 
-    def _file(self, statement: Statement) -> None:
+    def _file(self, statement: AnyStatement) -> None:
         trades, readings = self._records.trades, self._records.readings
         if known := trades.statement(statement.serial):
             if known != statement:
@@ -116,7 +123,7 @@ class Trading:
         # Statements come a month at a time, so there may be more.
         self.may_be_behind = True
         verdict = trades.verdict(statement.day)
-        if verdict is None and (statement.battery_millicents or statement.day in self._trader.positions):
+        if verdict is None and (rests_on_a_contract(statement) or statement.day in self._trader.positions):
             # It cannot be checked without the contract. The operator answers with that first.
             self._days_wanted.add(statement.day)
             return
@@ -124,6 +131,7 @@ class Trading:
         mismatch = audit(
             statement, verdict.contract if verdict else None, readings.metered_wh(starts.start, starts.stop)
         )
+        mismatch = mismatch or other_plan(statement, self._settings.plan, self._settings.calendar)
         mismatch = mismatch or rebilling(statement, trades.statements(statement.day, statement.day))
         with self._records.database.transaction():
             trades.add_statement(statement, mismatch)

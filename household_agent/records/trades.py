@@ -4,7 +4,8 @@ import json
 from datetime import date
 
 from common.database import Database
-from common.protocol.messages import Contract, NoContract, Offer, Statement
+from common.protocol.codec import stored_contract, stored_offer, stored_statement
+from common.protocol.messages import AnyStatement, NoContract
 from household_agent.answer.trader import REMEMBERED_DAYS, Position, Verdict
 
 
@@ -24,9 +25,7 @@ class TradeBook:
             [REMEMBERED_DAYS],
         )
         return {
-            date.fromisoformat(day): Position(
-                Offer.model_validate_json(offer), json.loads(surplus), json.loads(trade)
-            )
+            date.fromisoformat(day): Position(stored_offer(offer), json.loads(surplus), json.loads(trade))
             for day, offer, surplus, trade in rows
         }
 
@@ -50,11 +49,10 @@ class TradeBook:
         if not rows:
             return None
         kind, message, mismatch = rows[0]
-        return Verdict(
-            (Contract if kind == Contract.kind else NoContract).model_validate_json(message), mismatch
-        )
+        parse = NoContract.model_validate_json if kind == NoContract.kind else stored_contract
+        return Verdict(parse(message), mismatch)
 
-    def add_statement(self, statement: Statement, mismatch: str | None) -> None:
+    def add_statement(self, statement: AnyStatement, mismatch: str | None) -> None:
         saving = statement.baseline_millicents - statement.total_millicents
         row = [
             statement.serial,
@@ -67,20 +65,17 @@ class TradeBook:
         ]
         self._database.write("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?, ?)", row)
 
-    def statement(self, serial: int) -> Statement | None:
+    def statement(self, serial: int) -> AnyStatement | None:
         message = self._database.value("SELECT message FROM statements WHERE serial = ?", [serial])
-        return Statement.model_validate_json(message) if message else None
+        return stored_statement(message) if message else None
 
     def dispute(self, serial: int, mismatch: str) -> None:
         self._database.write("UPDATE statements SET mismatch = ? WHERE serial = ?", [mismatch, serial])
 
-    def statements(self, first: date, last: date) -> list[Statement]:
+    def statements(self, first: date, last: date) -> list[AnyStatement]:
         """Every revision, in order."""
         sql = "SELECT message FROM statements WHERE day BETWEEN ? AND ? ORDER BY day, serial"
-        return [
-            Statement.model_validate_json(text)
-            for (text,) in self._database.rows(sql, [str(first), str(last)])
-        ]
+        return [stored_statement(text) for (text,) in self._database.rows(sql, [str(first), str(last)])]
 
     def unbroken_serial(self) -> int:
         """Every statement up to this one is here. The chain forks where the ledger was restored."""

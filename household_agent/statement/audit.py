@@ -2,22 +2,37 @@
 
 from collections.abc import Iterable, Mapping
 
-from common.billing import bill_under
-from common.protocol.messages import Contract, Statement
+from common.billing import MILLICENTS_PER_CENT
+from common.billing.paper import bill_under
+from common.billing.sharing import SlotPrices, sharing_bill
+from common.days import Calendar
+from common.game import is_within_bounds
+from common.protocol.messages import (
+    AnyContract,
+    AnyStatement,
+    Contract,
+    SharingContract,
+    SharingStatement,
+    Statement,
+)
+from common.tariffs import RetailPlan
+
+# The same plan, typed twice, may be rounded differently.
+_SAME_PRICE_CENTS = 0.01
 
 
-def slot_starts(statement: Statement) -> range:
+def slot_starts(statement: AnyStatement) -> range:
     step = statement.slot_minutes * 60
     return range(statement.start, statement.start + step * len(statement.net_wh), step)
 
 
-def estimated_starts(statement: Statement) -> list[int]:
+def estimated_starts(statement: AnyStatement) -> list[int]:
     starts = slot_starts(statement)
     return [starts[slot] for slot in statement.estimated_slots if slot < len(starts)]
 
 
-def audit(statement: Statement, contract: Contract | None, metered_wh: Mapping[int, int]) -> str | None:
-    """What does not match, if anything. The realised grid price is the one thing a home cannot check."""
+def audit(statement: AnyStatement, contract: AnyContract | None, metered_wh: Mapping[int, int]) -> str | None:
+    """What does not match, if anything. A home cannot check the realised grid price, or its share."""
     estimated = set(statement.estimated_slots)
     differing = sum(
         slot not in estimated and metered_wh.get(start, billed) != billed
@@ -25,17 +40,61 @@ def audit(statement: Statement, contract: Contract | None, metered_wh: Mapping[i
     )
     if differing:
         return f"In {differing} of its slots it bills other energy than this home metered."
-    own = bill_under(contract, statement.net_wh, statement.grid_price, statement.baseline_price)
-    for field, worked_out in own.amounts.items():
+    if isinstance(statement, Statement):
+        agreed = contract if isinstance(contract, Contract) else None
+        own = bill_under(agreed, statement.net_wh, statement.grid_price, statement.baseline_price)
+        return _other_amounts(statement, own.amounts)
+    return _audit_sharing(statement, contract if isinstance(contract, SharingContract) else None)
+
+
+def _audit_sharing(statement: SharingStatement, contract: SharingContract | None) -> str | None:
+    prices = SlotPrices(*(getattr(statement, name) for name in SlotPrices._fields))
+    if contract and any(
+        price[-contract.slot_count :] != getattr(contract, name) for name, price in prices._asdict().items()
+    ):
+        return "Its prices are not those of the contract."
+    net_kwh = [wh / 1000 for wh in statement.net_wh]
+    if not all(map(is_within_bounds, statement.shared_kwh, net_kwh)):
+        return "It shares more energy than this home imported or exported."
+    adjustment = contract.adjustment_millicents / MILLICENTS_PER_CENT if contract else 0
+    return _other_amounts(statement, sharing_bill(net_kwh, statement.shared_kwh, prices, adjustment).amounts)
+
+
+def _other_amounts(statement: AnyStatement, own_amounts: Mapping[str, int]) -> str | None:
+    for field, worked_out in own_amounts.items():
         if (stated := getattr(statement, field)) != worked_out:
-            name = field.removesuffix("_millicents")
+            name = field.removesuffix("_millicents").replace("_", " ")
             return (
                 f"Its {name} amount is {stated / 1000:.3f} cents; this home makes it {worked_out / 1000:.3f}."
             )
     return None
 
 
-def rebilling(statement: Statement, held: Iterable[Statement]) -> str | None:
+def rests_on_a_contract(statement: AnyStatement) -> bool:
+    return bool(
+        statement.battery_millicents if isinstance(statement, Statement) else statement.adjustment_millicents
+    )
+
+
+def other_plan(statement: AnyStatement, plan: RetailPlan | None, calendar: Calendar) -> str | None:
+    """Whether the operator has this home on the plan that the householder says it is on."""
+    if plan is None or isinstance(statement, Statement):
+        return None
+    own = plan.on(calendar.day(statement.day))
+    for side, billed, due in (
+        ("import", statement.import_price, own.import_price),
+        ("export", statement.export_price, own.export_price),
+    ):
+        for stated, expected in zip(reversed(billed), reversed(due), strict=False):
+            if abs(stated - expected) > _SAME_PRICE_CENTS:
+                return (
+                    f"It has this home's {side} price as {stated:g} cents, and [plan] as {expected:g}. "
+                    "Tell the operator your plan, or mend home.toml."
+                )
+    return None
+
+
+def rebilling(statement: AnyStatement, held: Iterable[AnyStatement]) -> str | None:
     """`held` are the same day's. A correction has a new revision, so a repeated one was forgotten."""
     if any(
         each.revision == statement.revision and each.total_millicents != statement.total_millicents

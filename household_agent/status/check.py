@@ -53,9 +53,11 @@ def _broker_and_clock(settings: HomeSettings, clock: Clock) -> Iterator[Finding]
     with visiting(settings.broker, settings.client_id, [topics.down(home, Hello.kind)]) as visit:
         yield visit.finding
         if visit.link.is_up:
-            visit.link.publish([from_home(topics, home, Presence(online=True))])
+            visit.link.publish([from_home(topics, home, Presence(online=True, sharing=True))])
             yield _clock(visit, clock)
-            visit.link.publish([from_home(topics, home, Presence(online=is_locked(settings.data_folder)))])
+            visit.link.publish(
+                [from_home(topics, home, Presence(online=is_locked(settings.data_folder), sharing=True))]
+            )
 
 
 def _clock(visit: Visit, clock: Clock) -> Finding:

@@ -7,7 +7,7 @@ from common.days import ONE_DAY
 from common.findings import Finding
 from common.lock import is_locked
 from common.meter.meter import Meter
-from common.protocol.messages import NoContract
+from common.protocol.messages import NoContract, SharingContract
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 from household_agent.status.view import DISPUTE_DAYS, view_at
@@ -54,9 +54,12 @@ def _days(settings: HomeSettings, records: Records, now: float) -> Iterator[Find
         else:
             trade = verdict.message.trade_kwh
             sold, bought = sum(x for x in trade if x > 0), sum(-x for x in trade if x < 0)
-            yield Finding(
-                True, f"{name} this home sells {sold:.1f} kWh to the battery and buys {bought:.1f} kWh."
+            deal = (
+                f"has its local prices, and expects to export {sold:.1f} kWh and import"
+                if isinstance(verdict.message, SharingContract)
+                else f"sells {sold:.1f} kWh to the battery and buys"
             )
+            yield Finding(True, f"{name} this home {deal} {bought:.1f} kWh.")
     yield from (
         Finding(False, each) for each in records.trades.mismatches(today.date - ONE_DAY * DISPUTE_DAYS)
     )

@@ -25,6 +25,9 @@ class HomeView:
     saving_total: float | None = None
     paused: bool = False
     problem: bool = False
+    export_price: float | None = None
+    local_import_price: float | None = None
+    local_export_price: float | None = None
 
 
 @dataclass(frozen=True)
@@ -53,25 +56,22 @@ def _flag(is_on: bool) -> bytes:
     return b"ON" if is_on else b"OFF"
 
 
+def _price(key: str, name: str) -> _Sensor:
+    return _Sensor(
+        key,
+        name,
+        lambda view: _money(getattr(view, key)),
+        unit="{currency}/kWh",
+        state_class="measurement",
+        decimals=3,
+    )
+
+
 # `monetary` takes only a bare currency and the state class `total`, so prices go without it.
 # Today's saving has no state class: as a `total`, its return to zero would count as a loss.
 _SENSORS = (
-    _Sensor(
-        "battery_price",
-        "Battery price",
-        lambda view: _money(view.battery_price),
-        unit="{currency}/kWh",
-        state_class="measurement",
-        decimals=3,
-    ),
-    _Sensor(
-        "grid_price",
-        "Grid price",
-        lambda view: _money(view.grid_price),
-        unit="{currency}/kWh",
-        state_class="measurement",
-        decimals=3,
-    ),
+    _price("battery_price", "Battery price"),
+    _price("grid_price", "Grid price"),
     _Sensor("planned_trade", "Planned trade", lambda view: _number(view.trade_kwh), unit="kWh", decimals=2),
     _Sensor(
         "saving_today",
@@ -93,6 +93,12 @@ _SENSORS = (
     _Sensor("paused", "Trading paused", lambda view: _flag(view.paused), "binary_sensor"),
     _Sensor("problem", "Mismatch", lambda view: _flag(view.problem), "binary_sensor", device_class="problem"),
 )
+# Announced from the first contract that has them.
+_SHARING_SENSORS = (
+    _price("export_price", "Export price"),
+    _price("local_import_price", "Local import price"),
+    _price("local_export_price", "Local export price"),
+)
 
 
 class HomeAssistant:
@@ -112,6 +118,7 @@ class HomeAssistant:
         self._device_id = re.sub(r"[^A-Za-z0-9_-]", lambda match: f"_{ord(match[0]):x}_", device_id)
         self._home_name = home_name
         self._currency = currency
+        self._sensors: tuple[_Sensor, ...] = _SENSORS
         self._states = [Message(self._state_topic(sensor), _UNKNOWN, retained=True) for sensor in _SENSORS]
 
     def topics(self) -> list[str]:
@@ -130,11 +137,14 @@ class HomeAssistant:
 
     def update(self, view: HomeView) -> list[Message]:
         """The states that have changed."""
-        before = self._states
+        before, announcements = self._states, []
+        if view.local_import_price is not None and self._sensors == _SENSORS:
+            self._sensors += _SHARING_SENSORS
+            announcements = [self._discovery()]
         self._states = [
-            Message(self._state_topic(each), each.state(view), retained=True) for each in _SENSORS
+            Message(self._state_topic(each), each.state(view), retained=True) for each in self._sensors
         ]
-        return [state for state in self._states if state not in before]
+        return announcements + [state for state in self._states if state not in before]
 
     def goodbye(self) -> list[Message]:
         """A broker drops the will at a clean disconnect."""
@@ -155,7 +165,7 @@ class HomeAssistant:
             },
             "origin": {"name": "Sunpool"},
             "availability_topic": self.will().topic,
-            "components": {sensor.key: self._component(sensor) for sensor in _SENSORS},
+            "components": {sensor.key: self._component(sensor) for sensor in self._sensors},
         }
         topic = f"{self._discovery_prefix}/device/{self._device_id}/config"
         return Message(topic, json.dumps(config).encode(), retained=True)

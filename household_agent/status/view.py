@@ -1,12 +1,19 @@
 """The home as the householder sees it now: prices, the planned trade, and savings."""
 
-from common.billing import MILLICENTS_PER_CENT, bill
+from common.billing import MILLICENTS_PER_CENT
+from common.billing.paper import bill
 from common.days import ONE_DAY, TradingDay
-from common.protocol.messages import Contract
+from common.protocol.messages import Contract, SharingContract
 from household_agent.records import Records
 from household_agent.status.home_assistant import HomeView
 
 DISPUTE_DAYS = 31
+# Which of a contract's series each sensor shows.
+_SHOWN = {
+    Contract.kind: {name: name for name in ("trade_kwh", "battery_price", "grid_price")},
+    SharingContract.kind: {"grid_price": "import_price"}
+    | {name: name for name in ("trade_kwh", "export_price", "local_import_price", "local_export_price")},
+}
 
 
 def view_at(records: Records, day: TradingDay, now: float) -> HomeView:
@@ -17,10 +24,13 @@ def view_at(records: Records, day: TradingDay, now: float) -> HomeView:
     current = contract if contract and 0 <= slot < len(contract.trade_kwh) else None
     total = records.trades.saving_millicents()
     return HomeView(
-        battery_price=current.battery_price[slot] if current else None,
-        grid_price=current.grid_price[slot] if current else None,
-        trade_kwh=current.trade_kwh[slot] if current else None,
-        saving_today=_saving_so_far(contract, records, day) if contract else None,
+        **(
+            {name: getattr(current, field)[slot] for name, field in _SHOWN[current.kind].items()}
+            if current
+            else {}
+        ),
+        # Under `sharing` it depends on the neighbours' meters.
+        saving_today=_saving_so_far(contract, records, day) if isinstance(contract, Contract) else None,
         saving_total=None if total is None else total / MILLICENTS_PER_CENT,
         paused=records.is_paused,
         problem=bool(records.trades.mismatches(day.date - ONE_DAY * DISPUTE_DAYS)),

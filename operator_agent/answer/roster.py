@@ -11,15 +11,6 @@ from common.game import TRADE_TOLERANCE_KWH
 from operator_agent.plan.day import FeederDay, Record, Vector
 
 
-@dataclass(frozen=True)
-class Invitee:
-    """All that the operator knows of a home beforehand."""
-
-    # Stands in for the home on the feeder if it does not take part. Unset, its first answer does.
-    usual_load_kwh: Sequence[float] | None = None
-    rating_kw: float | None = None
-
-
 class Absence(StrEnum):
     """Why a home has no contract."""
 
@@ -31,6 +22,7 @@ class Absence(StrEnum):
     INCONSISTENT = "inconsistent"
     NOT_NEEDED = "not-needed"
     NOT_INVITED = "not-invited"
+    OUTDATED = "outdated"
 
     @property
     def sentence(self) -> str:
@@ -46,7 +38,19 @@ _SENTENCES = {
     Absence.INCONSISTENT: "Its answer was not the best response for the surplus that it had declared.",
     Absence.NOT_NEEDED: "The battery trades with no home on this day.",
     Absence.NOT_INVITED: "It was not invited to this day's negotiation.",
+    Absence.OUTDATED: "Its gateway needs Sunpool 1.1 to answer, and to show statements, under `sharing`. "
+    "It still shares by its meter, at the same prices as every other member.",
 }
+
+
+@dataclass(frozen=True)
+class Invitee:
+    """All that the operator knows of a home beforehand."""
+
+    # Stands in for the home on the feeder if it does not take part. Unset, its first answer does.
+    usual_load_kwh: Sequence[float] | None = None
+    rating_kw: float | None = None
+    absence: Absence | None = None  # why it is known that it will not answer
 
 
 class Round(Record):
@@ -75,6 +79,7 @@ class Roster:
         self.surpluses_kwh = np.zeros((len(invitees), day.slot_count))  # a row for each of those homes
         self.absences: dict[str, Absence] = {}
         self.absent_kwh: dict[str, Vector] = {}  # a home that leaves the roster still uses the feeder
+        self._drop({row: home.absence for row, home in enumerate(invitees.values()) if home.absence})
 
     def judge(self, answers: Mapping[str, list[float] | None], expected_kwh: Vector | None) -> None:
         """Where nothing is expected of it, an answer declares a surplus."""

@@ -6,13 +6,13 @@ from operator_agent.answer.roster import Absence
 from operator_agent.forecast.day_forecast import DayForecast
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import Place, TradedDay
+from operator_agent.markets.choice import AnyPlan
 from operator_agent.markets.market import Flows
-from operator_agent.markets.paper.tariff import PaperPlan
 from operator_agent.offer.events import Outcome
 
 
 def record_day(ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, now: float) -> None:
-    """With no outcome the day was missed: the battery stood idle, and homes pay the grid's price."""
+    """With no outcome the day was missed: the battery stood idle, and no home has a contract."""
     plan = _idle_plan(forecast)
     first_slot = forecast.day.slot_count
     if outcome:
@@ -44,7 +44,7 @@ def _place(home: str, usual_kwh: list[float], outcome: Outcome | None, first_slo
     )
 
 
-def _idle_plan(forecast: DayForecast) -> PaperPlan:
+def _idle_plan(forecast: DayForecast) -> AnyPlan:
     feeder, usual = forecast.feeder, forecast.usual_kwh
     net = np.array(list(usual.values())).reshape(len(usual), feeder.slot_count)
     load = net.sum(axis=0) + feeder.other_load_kwh
@@ -52,7 +52,7 @@ def _idle_plan(forecast: DayForecast) -> PaperPlan:
     return plan.model_copy(update={"homes": {}, "relaxed": []})
 
 
-def _spliced(idle: PaperPlan, traded: PaperPlan, first_slot: int) -> PaperPlan:
+def _spliced(idle: AnyPlan, traded: AnyPlan, first_slot: int) -> AnyPlan:
     series = (name for name, field in type(idle).model_fields.items() if field.annotation == list[float])
     whole = {name: getattr(idle, name)[:first_slot] + getattr(traded, name) for name in series}
     return traded.model_copy(update={**whole, "homes": {}})

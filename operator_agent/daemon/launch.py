@@ -15,8 +15,7 @@ from operator_agent.daemon.operator import open_operator
 from operator_agent.daemon.trading import require_open
 from operator_agent.dashboard.server import Dashboard
 from operator_agent.ledger import Ledger
-from operator_agent.markets.paper.bargain import MAX_ROUNDS
-from operator_agent.markets.paper.tariff import PaperPlan
+from operator_agent.markets.choice import MOST_ROUNDS, AnyPlan
 from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
@@ -51,7 +50,7 @@ def _locked_after_any_one_off(settings: OperatorSettings, stopped: threading.Eve
         yield
 
 
-def negotiate_now(settings: OperatorSettings, clock: Clock, day: date) -> PaperPlan:
+def negotiate_now(settings: OperatorSettings, clock: Clock, day: date) -> AnyPlan:
     """The day's plan. A running daemon is asked to trade it; with none, this process stands in."""
     with Ledger(settings) as ledger:
         if plan := ledger.days.plan(day):
@@ -88,4 +87,4 @@ def negotiate_now(settings: OperatorSettings, clock: Clock, day: date) -> PaperP
 
 def _patience_seconds(settings: OperatorSettings) -> float:
     """Enough for a negotiation that is under way, and then ours."""
-    return 2 * MAX_ROUNDS * settings.market.round_seconds + 60
+    return 2 * MOST_ROUNDS * settings.market.round_seconds + 60

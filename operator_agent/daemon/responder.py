@@ -48,7 +48,8 @@ class Responder:
 
     def _reply(self, item: FromHome) -> list[Payload]:
         match item.payload:
-            case Presence(online=True):
+            case Presence(online=True, sharing=sharing):
+                self._ledger.daemon.post_outdated(item.home, not sharing)
                 return [self._hello()]
             case Readings() as readings:
                 return [self._take(item.home, readings)]
@@ -57,7 +58,10 @@ class Responder:
                 statements = (
                     [] if serial is None else self._ledger.accounts.statements_after(item.home, serial)
                 )
-                return [*filter(None, verdicts), *statements]
+                return [
+                    *filter(None, verdicts),
+                    *(s for s in statements if self._ledger.daemon.can_read(item.home, s)),
+                ]
         return []
 
     def _take(self, home: str, readings: Readings) -> Receipt:

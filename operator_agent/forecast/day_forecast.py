@@ -8,9 +8,10 @@ import numpy as np
 
 from common.days import ONE_DAY, TradingDay
 from common.forecast import HISTORY_DAYS, HomeProfile, forecast_from_history, typical_demand, typical_pv
-from operator_agent.answer.roster import Invitee
+from common.market_model import Model
+from operator_agent.answer.roster import Absence, Invitee
 from operator_agent.ledger import Ledger
-from operator_agent.markets.paper.market import PaperMarket, paper_market
+from operator_agent.markets.choice import AnyMarket, market_on
 from operator_agent.offer.events import Agenda
 from operator_agent.plan.day import FeederDay
 from operator_agent.settings import OperatorSettings
@@ -26,11 +27,12 @@ class DayForecast:
 
     day: TradingDay
     feeder: FeederDay
-    market: PaperMarket
+    market: AnyMarket
     usual_kwh: dict[str, list[float]]
     ratings_kw: dict[str, float]
     notes: list[str]
     shadow: bool
+    absences: Mapping[str, Absence]  # known before anyone is asked
 
     def agenda(self, negotiation: int, first_slot: int, round_seconds: float) -> Agenda:
         return Agenda(
@@ -40,7 +42,7 @@ class DayForecast:
             self.feeder.from_slot(first_slot),
             self.market.from_slot(first_slot),
             {
-                home: Invitee(usual[first_slot:], self.ratings_kw[home])
+                home: Invitee(usual[first_slot:], self.ratings_kw[home], self.absences.get(home))
                 for home, usual in self.usual_kwh.items()
             },
             round_seconds,
@@ -49,9 +51,7 @@ class DayForecast:
 
 def missing_prices(settings: OperatorSettings, ledger: Ledger, day: TradingDay) -> int:
     """How many of the day's slots still lack a day-ahead price."""
-    return (
-        sum(map(math.isnan, ledger.meters.prices(day).on(day))) if settings.tariff.kind == "day-ahead" else 0
-    )
+    return sum(map(math.isnan, ledger.meters.prices(day).on(day))) if settings.uses_spot(day.date) else 0
 
 
 def forecast_day(
@@ -78,20 +78,21 @@ def forecast_day(
                 "The feeder has under two days of history, so its load is a typical profile (cold start)."
             )
     if missing := missing_prices(settings, ledger, day):
-        notes.append(f"Day-ahead prices were missing for {missing} slots, which took the time-of-use bands.")
+        notes.append(f"Day-ahead prices were missing for {missing} slots, which took the fall-back prices.")
 
     # An empty feeder has no shape to calibrate to, so a single home lends it one.
     mean_load = feeder if feeder.any() else typical_use
-    market = paper_market(
-        settings.market, settings.tariff, day, mean_load.tolist(), ledger.meters.prices(day)
-    )
-    if settings.tariff.kind == "calibrated" and not feeder_forecast:
+    model = settings.market.model_on(day.date)
+    market = market_on(day, model, settings, members, mean_load.tolist(), ledger.meters.prices(day))
+    if model is not Model.SHARING and settings.tariff.kind == "calibrated" and not feeder_forecast:
         market = market.model_copy(update={"guessed": True})
     feeder_day = settings.feeder_day(
         (feeder - members_load).tolist(), _starting_level_kwh(settings, ledger, day, now)
     )
+    outdated = ledger.daemon.outdated_gateways() if model is Model.SHARING else ()
+    absences = dict.fromkeys(outdated, Absence.OUTDATED)
     ratings = {home: member.rating_kw for home, member in members.items()}
-    return DayForecast(day, feeder_day, market, usual, ratings, notes, settings.is_shadow)
+    return DayForecast(day, feeder_day, market, usual, ratings, notes, settings.is_shadow, absences)
 
 
 def _starting_level_kwh(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> float:

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 
 from common.database import Database
-from common.protocol.messages import Statement
+from common.protocol.codec import stored_statement
+from common.protocol.messages import AnyStatement
 from operator_agent.ledger.records import Settlement
+from operator_agent.markets.market import SiteMonth
 
 _STATEMENTS_AT_ONCE = 31
 
@@ -21,7 +23,7 @@ class AccountBook:
     def mark_settled(self, day: date) -> None:
         self._database.write("DELETE FROM unsettled WHERE day = ?", [str(day)])
 
-    def record(self, settlement: Settlement, statements: Mapping[str, Statement]) -> None:
+    def record(self, settlement: Settlement, statements: Mapping[str, AnyStatement]) -> None:
         day = str(settlement.day)
         rows = (
             [
@@ -53,17 +55,35 @@ class AccountBook:
     def settlement(self, day: date) -> Settlement | None:
         return next(iter(self.settlements(day, day)), None)
 
+    def month_before(self, day: date) -> SiteMonth:
+        """As the last settled day before this one, in the same calendar month, left it."""
+        sql = (
+            "SELECT record FROM settlements WHERE day >= ? AND day < ? "
+            "ORDER BY day DESC, revision DESC LIMIT 1"
+        )
+        record = self._database.value(sql, [str(day.replace(day=1)), str(day)])
+        return Settlement.model_validate_json(record).month if record else SiteMonth()
+
+    def unsettle_next_in_month(self, day: date) -> None:
+        self._database.write(
+            "INSERT OR IGNORE INTO unsettled SELECT day FROM settlements "
+            "WHERE day > ? AND day < date(?, 'start of month', '+1 month') ORDER BY day LIMIT 1",
+            [str(day)] * 2,
+        )
+
     def last_serial(self, home: str) -> int:
         return int(self._database.value("SELECT max(serial) FROM statements WHERE home = ?", [home]) or 0)
 
-    def statements_after(self, home: str, serial: int) -> list[Statement]:
+    def statements_after(self, home: str, serial: int) -> list[AnyStatement]:
         rows = self._database.rows(
             "SELECT message FROM statements WHERE home = ? AND serial > ? ORDER BY serial LIMIT ?",
             [home, serial, _STATEMENTS_AT_ONCE],
         )
-        return [Statement.model_validate_json(message) for (message,) in rows]
+        return [stored_statement(message) for (message,) in rows]
 
-    def statements(self, first: date, last: date, home: str | None = None) -> Iterator[tuple[str, Statement]]:
+    def statements(
+        self, first: date, last: date, home: str | None = None
+    ) -> Iterator[tuple[str, AnyStatement]]:
         """Every revision, by day and then by home."""
         period = [str(first), str(last)]
         for (day,) in self._database.rows(
@@ -74,4 +94,4 @@ class AccountBook:
                 rows = self._database.rows(f"{sql} ORDER BY home, revision", [day])
             else:
                 rows = self._database.rows(f"{sql} AND home = ? ORDER BY revision", [day, home])
-            yield from ((name, Statement.model_validate_json(message)) for name, message in rows)
+            yield from ((name, stored_statement(message)) for name, message in rows)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from common.database import Database
+from common.protocol.messages import AnyStatement, SharingStatement
 from operator_agent.ledger.records import DaemonStatus
 
 
@@ -34,6 +35,22 @@ class DaemonState:
     def post_presence(self, online_by_home: Mapping[str, bool], now: float) -> None:
         rows = ([home, online, now] for home, online in online_by_home.items())
         self._database.write_many("INSERT OR REPLACE INTO presence VALUES (?, ?, ?)", rows)
+
+    def outdated_gateways(self) -> set[str]:
+        return {home for (home,) in self._database.rows("SELECT home FROM outdated_gateways")}
+
+    def is_outdated(self, home: str) -> bool:
+        return bool(self._database.value("SELECT 1 FROM outdated_gateways WHERE home = ?", [home]))
+
+    def post_outdated(self, home: str, is_outdated: bool) -> None:
+        add, remove = (
+            "INSERT OR IGNORE INTO outdated_gateways VALUES (?)",
+            "DELETE FROM outdated_gateways WHERE home = ?",
+        )
+        self._database.write(add if is_outdated else remove, [home])
+
+    def can_read(self, home: str, statement: AnyStatement) -> bool:
+        return not (isinstance(statement, SharingStatement) and self.is_outdated(home))
 
     def presume_all_offline(self) -> None:
         self._database.write("UPDATE presence SET online = 0")

@@ -8,10 +8,11 @@ from pydantic_core import to_json
 
 from common.billing import over_whole_day
 from common.database import Database
-from common.protocol.messages import Contract, NoContract, Offer
+from common.protocol.codec import stored_contract, stored_offer
+from common.protocol.messages import AnyContract, AnyOffer, NoContract
 from operator_agent.answer.roster import Absence
 from operator_agent.ledger.records import Place, TradedDay
-from operator_agent.markets.paper.tariff import PaperPlan
+from operator_agent.markets.choice import AnyPlan
 from operator_agent.plan.plan import Course, HomePlan
 
 
@@ -26,15 +27,15 @@ class DayBook:
             self._database.write("INSERT INTO negotiations VALUES (?, ?)", [number, str(day)])
         return number
 
-    def record_offer(self, offer: Offer) -> None:
+    def record_offer(self, offer: AnyOffer) -> None:
         row = [offer.negotiation, offer.round, offer.model_dump_json()]
         self._database.write("INSERT INTO offers VALUES (?, ?, ?)", row)
 
-    def offers(self, negotiation: int) -> list[Offer]:
+    def offers(self, negotiation: int) -> list[AnyOffer]:
         rows = self._database.rows(
             "SELECT message FROM offers WHERE negotiation = ? ORDER BY round", [negotiation]
         )
-        return [Offer.model_validate_json(message) for (message,) in rows]
+        return [stored_offer(message) for (message,) in rows]
 
     def commit(self, traded: TradedDay, places: Mapping[str, Place], homes: Mapping[str, HomePlan]) -> None:
         day = str(traded.day)
@@ -71,23 +72,22 @@ class DayBook:
         last = self._database.value("SELECT max(day) FROM days WHERE day < ?", [str(day)])
         return self.get(date.fromisoformat(last)) if last else None
 
-    def plan(self, day: date) -> PaperPlan | None:
+    def plan(self, day: date) -> AnyPlan | None:
         """With its homes."""
         if (traded := self.get(day)) is None:
             return None
         homes = {}
-        for home, contract, cost, baseline_cost, adjustment in self._database.rows(
+        for home, contract, *money in self._database.rows(
             "SELECT home, contract, cost, baseline_cost, adjustment FROM places "
             "WHERE day = ? AND contract IS NOT NULL ORDER BY rowid",
             [str(day)],
         ):
-            trade = over_whole_day(
-                Contract.model_validate_json(contract).trade_kwh, len(traded.plan.load_kwh)
-            )
-            homes[home] = HomePlan(
-                trade_kwh=trade, cost=cost, baseline_cost=baseline_cost, adjustment=adjustment
-            )
-        return traded.plan.model_copy(update={"homes": homes})
+            trade = over_whole_day(stored_contract(contract).trade_kwh, len(traded.plan.load_kwh))
+            homes[home] = {
+                "trade_kwh": trade,
+                **dict(zip(("cost", "baseline_cost", "adjustment"), money, strict=True)),
+            }
+        return traded.plan.model_validate(dict(traded.plan) | {"homes": homes})
 
     def places(self, day: date) -> dict[str, Place]:
         rows = self._database.rows(
@@ -109,7 +109,7 @@ class DayBook:
         )
         return {home: Absence(absence) if absence else None for home, absence in rows}
 
-    def verdict(self, day: date, home: str) -> Contract | NoContract | None:
+    def verdict(self, day: date, home: str) -> AnyContract | NoContract | None:
         """None while the day is not traded."""
         place = self.place(day, home)
         if place and place.contract:
@@ -143,6 +143,6 @@ class DayBook:
 def _place(expected_kwh: str, contract: str | None, absence: str | None) -> Place:
     return Place(
         json.loads(expected_kwh),
-        Contract.model_validate_json(contract) if contract else None,
+        stored_contract(contract) if contract else None,
         Absence(absence) if absence else None,
     )

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from datetime import date
 
-from common.protocol.messages import Contract
+from common.protocol.messages import AnyContract
 from operator_agent.answer.roster import Absence, Round
-from operator_agent.markets.paper.books import PaperDetails
-from operator_agent.markets.paper.market import PaperMarket
-from operator_agent.markets.paper.tariff import PaperPlan
+from operator_agent.markets.choice import AnyDetails, AnyMarket, AnyPlan
+from operator_agent.markets.market import SiteMonth
 from operator_agent.plan.day import Record
 
 
@@ -20,8 +19,8 @@ class TradedDay(Record):
     first_slot: int
     shadow: bool
     initial_kwh: float
-    market: PaperMarket
-    plan: PaperPlan  # without its homes, which are the day's places
+    market: AnyMarket
+    plan: AnyPlan  # without its homes, which are the day's places
     rounds: list[Round]
     notes: list[str]  # where the inputs fell back on something cruder
 
@@ -31,7 +30,7 @@ class Place:
     """A home's part in a day."""
 
     expected_kwh: list[float]  # its net load: as it declared, or else its usual one
-    contract: Contract | None
+    contract: AnyContract | None
     absence: Absence | None
 
 
@@ -44,11 +43,12 @@ class Settlement(Record):
     estimated: bool
     load_kwh: list[float]
     baseline_load_kwh: list[float]
-    details: PaperDetails
+    details: AnyDetails
     homes_millicents: int
     homes_baseline_millicents: int
     operator_millicents: int
     grid_millicents: int
+    month: SiteMonth = SiteMonth()
     forecast_error_kwh: float | None  # of the members' net load: the mean absolute error of a metered slot
 
 

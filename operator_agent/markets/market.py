@@ -1,12 +1,13 @@
 """The seam between a market and the rest: its offer and plan, a slot's cost of a flow, and its bill."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Protocol, Self
 
+from common.errors import InputError
 from common.market_model import Model
-from common.protocol.messages import Contract, Offer, Statement
+from common.protocol.messages import AnyContract, AnyOffer, AnyStatement
 from operator_agent.answer.roster import Roster
 from operator_agent.plan.cost import FlowCost
 from operator_agent.plan.day import FeederDay, Record, Vector
@@ -22,12 +23,20 @@ class Bargain(Protocol):
     most_rounds: int
     expected_kwh: Vector | None  # the only sound answers to the current offer, if they can be known
 
-    def offer(self, heading: Heading) -> Offer: ...
+    def offer(self, heading: Heading) -> AnyOffer: ...
 
     def solve(self, round_number: int, roster_held: bool) -> tuple[float, float, bool]:
         """After a round: the revenue, how far the offer moves, and whether the rounds are over."""
 
-    def conclude(self, rounds: int, heading: Heading) -> tuple[OwnPlan, dict[str, Contract]]: ...
+    def conclude(self, rounds: int, heading: Heading) -> tuple[OwnPlan, Mapping[str, AnyContract]]: ...
+
+
+class SiteMonth(Record):
+    """What the site's demand charge rests on, from the first of the calendar month to the end of a day."""
+
+    peak_kw: float = 0
+    idle_peak_kw: float = 0  # had the battery stood idle
+    cents_per_kw: float = 0  # the days' rates, added up
 
 
 @dataclass(frozen=True)
@@ -40,6 +49,7 @@ class Flows:
     battery_kwh: Vector
     unread: Collection[str] = ()  # members with a reading missing
     feeder_is_read: bool | None = None  # None where the baseline does not go by the feeder's meter
+    month: SiteMonth = field(default_factory=SiteMonth)  # up to the day before
 
     @property
     def load_kwh(self) -> Vector:
@@ -65,6 +75,14 @@ class Books(Protocol):
     @property
     def community_benefit(self) -> float: ...
     @property
+    def without_battery(self) -> tuple[float, float]:
+        """The community's benefit and the operator's revenue, had the battery stood idle."""
+
+    @property
+    def month(self) -> SiteMonth:
+        """With this day."""
+
+    @property
     def others_costs(self) -> tuple[float, float]:
         """Of the homes that are not members: without the battery, and with it."""
 
@@ -73,10 +91,10 @@ class Books(Protocol):
         """Gross dealings, beside which a bill is large or small: each member's, and then the others'."""
 
     @property
-    def details(self) -> Record:
+    def details(self) -> Any:
         """What the ledger keeps of the day that is this market's own."""
 
-    def statement(self, row: int, first_slot: int, heading: Heading) -> Statement: ...
+    def statement(self, row: int, first_slot: int, heading: Heading) -> AnyStatement: ...
 
     def operator_millicents(self, statements: Collection[Any]) -> int:
         """What the operator keeps of these. The rest goes to the grid."""
@@ -88,6 +106,19 @@ class Market(Record):
     model: Model
     # Calibrated to a typical load. At the feeder's real load it could give any price at all.
     guessed: bool = False
+
+    @property
+    def demand_charge(self) -> float:
+        """Cents per kW and day, on the month's highest `site_import_kwh`."""
+        return 0.0
+
+    def site_import_kwh(self, members_kwh: Vector, flow_kwh: Vector) -> Vector:
+        """Through the connection that the battery is behind. Negative is export."""
+        return flow_kwh
+
+    @abstractmethod
+    def grid_price(self, load_kwh: Vector) -> Vector:
+        """What a member pays for a kWh from the grid, at this load on the feeder."""
 
     @abstractmethod
     def from_slot(self, first: int) -> Self: ...
@@ -101,8 +132,13 @@ class Market(Record):
 
     @abstractmethod
     def flow_cost(self, plan: OwnPlan, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
-        """At these loads, with the plan's contracts standing."""
+        """At these loads, which are [..., slot], with the contracts standing. No demand charge is in it."""
 
     @abstractmethod
     def settle(self, plan: OwnPlan, flows: Flows) -> Books:
         """The one road for money: plans, studies and statements all come this way."""
+
+
+def require_supported(day: FeederDay, model: Model) -> None:
+    if model in (Model.COOPERATIVE, Model.SHARING) and day.battery.losses == "gross":
+        raise InputError(f'battery.losses: the {model} model needs "net". Set that, or choose another model.')

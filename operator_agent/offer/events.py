@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
-from common.protocol.messages import Contract, NoContract, Offer
+from common.protocol.messages import AnyContract, AnyOffer, NoContract
 from operator_agent.answer.roster import Absence, Invitee, Round
+from operator_agent.markets.choice import AnyPlan
 from operator_agent.markets.market import Market
-from operator_agent.markets.paper.tariff import PaperPlan
 from operator_agent.plan.day import FeederDay, Vector
 
 
@@ -24,27 +24,27 @@ class Agenda:
 
 @dataclass(frozen=True)
 class Broadcast:
-    offer: Offer
+    offer: AnyOffer
 
 
 @dataclass(frozen=True)
 class Remind:
     """The same offer again, to the homes that have not answered it."""
 
-    offer: Offer
+    offer: AnyOffer
     homes: list[str]
 
 
 @dataclass(frozen=True)
 class Outcome:
     agenda: Agenda
-    plan: PaperPlan
+    plan: AnyPlan
     rounds: list[Round]
     absences: dict[str, Absence]
-    contracts: dict[str, Contract]
+    contracts: dict[str, AnyContract]
     surpluses_kwh: dict[str, Vector]  # as the homes declared them
 
-    def verdict(self, home: str) -> Contract | NoContract:
+    def verdict(self, home: str) -> AnyContract | NoContract:
         if home in self.contracts:
             return self.contracts[home]
         reason = self.absences.get(home, Absence.NOT_INVITED).sentence

@@ -8,7 +8,7 @@ import math
 
 from common.protocol.messages import Answer
 from operator_agent.answer.roster import Absence, Roster, Round
-from operator_agent.markets.market import Heading
+from operator_agent.markets.market import Heading, require_supported
 from operator_agent.offer.events import Agenda, Broadcast, Event, Outcome, Remind
 
 _REMINDERS_PER_ROUND = 6
@@ -18,6 +18,7 @@ class Negotiation:
     """`now` is monotonic throughout."""
 
     def __init__(self, agenda: Agenda, wall_time: float) -> None:
+        require_supported(agenda.feeder, agenda.market.model)
         self.agenda = agenda
         self._roster = Roster(agenda.invitees, agenda.feeder)
         self._bargain = agenda.market.bargain(agenda.feeder, self._roster)
@@ -97,4 +98,4 @@ class Negotiation:
             home: Absence.NOT_NEEDED for home in roster.homes if home not in contracts
         }
         surpluses = dict(zip(roster.homes, roster.surpluses_kwh, strict=True))
-        return Outcome(self.agenda, plan, self._rounds, absences, contracts, surpluses)
+        return Outcome(self.agenda, plan, self._rounds, absences, dict(contracts), surpluses)

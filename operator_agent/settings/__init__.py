@@ -1,18 +1,24 @@
 """operator.toml"""
 
+from datetime import date
 from pathlib import Path
+from typing import Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from common.community import CommunitySettings
+from common.market_model import Model
 from common.mqtt.broker import BrokerSettings
+from common.protocol.topics import Name
 from common.settings import SettingsPath, load_settings
+from common.tariffs import RetailPlan
 from operator_agent.plan.day import FeederDay
 from operator_agent.settings.battery import BatterySettings
 from operator_agent.settings.dashboard import DashboardSettings
 from operator_agent.settings.dispatch import DispatchSettings
 from operator_agent.settings.feeder import FeederSettings
 from operator_agent.settings.market import MarketSettings
+from operator_agent.settings.sharing import SharingSettings
 from operator_agent.settings.tariff import TariffSettings
 
 
@@ -32,7 +38,13 @@ class OperatorSettings(CommunitySettings):
         default_factory=MarketSettings, description="How and when days are traded."
     )
     battery: BatterySettings = Field(default_factory=BatterySettings, description="The community battery.")
-    tariff: TariffSettings = Field(default_factory=TariffSettings, description="The grid's price.")
+    tariff: TariffSettings = Field(
+        default_factory=TariffSettings, description="The grid's price, for the paper's models."
+    )
+    sharing: SharingSettings = Field(default_factory=SharingSettings, description="For the `sharing` model.")
+    plans: dict[Name, RetailPlan] = Field(
+        default_factory=dict, description="Retail plans, by name. See docs/tariffs.md."
+    )
     feeder: FeederSettings = Field(
         default_factory=FeederSettings, description="The line that all homes share."
     )
@@ -43,13 +55,36 @@ class OperatorSettings(CommunitySettings):
         default_factory=DashboardSettings, description="The pages, the API and the metrics."
     )
 
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.dispatch.mode != "shadow" and not self.battery.capacity_kwh:
+            raise ValueError(
+                "dispatch.mode drives a battery, but battery.capacity_kwh is 0. Set one or the other."
+            )
+        sharing = self.sharing
+        for setting, name in (("plan", sharing.plan), ("site_plan", sharing.site_plan)):
+            if name and name not in self.plans:
+                raise ValueError(f"sharing.{setting} is {name!r}, but there is no [plans.{name}]. Add it.")
+        if sharing.plan:
+            for price in sharing.prices.values():
+                self.plans[sharing.plan].check_holidays(price)
+        elif self.market.eventual_model is Model.SHARING:
+            raise ValueError('sharing needs sharing.plan. Add plan = "home" there, and a [plans.home].')
+        return self
+
     @property
     def ledger_file(self) -> Path:
         return self.data_folder / "ledger.sqlite"
 
     @property
     def is_shadow(self) -> bool:
-        return self.dispatch.mode == "shadow"
+        """With no battery, nothing is simulated."""
+        return self.dispatch.mode == "shadow" and self.battery.capacity_kwh > 0
+
+    def uses_spot(self, day: date) -> bool:
+        if self.market.model_on(day) is Model.SHARING:
+            return any(plan.uses_spot(day) for plan in self.plans.values())
+        return self.tariff.kind == "day-ahead"
 
     def feeder_day(self, other_load_kwh: list[float], level_kwh: float) -> FeederDay:
         battery, grid = self.battery.starting_at(level_kwh), self.feeder.limits

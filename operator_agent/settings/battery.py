@@ -7,9 +7,12 @@ from pydantic import Field, model_validator
 from common.settings import Section
 from operator_agent.plan.day import Battery
 
+# Of a lithium battery with its inverter. The defaults are the paper's.
+MODERN_LOSSES = {"retention_per_day": 0.995, "charge_factor": 0.95, "discharge_factor": 1.05}
+
 
 class BatterySettings(Section):
-    capacity_kwh: float = Field(80, gt=0, le=1_000_000, description="Usable capacity.")
+    capacity_kwh: float = Field(80, ge=0, le=1_000_000, description="Usable capacity. 0 for no battery.")
     max_power_kw: float = Field(40, gt=0, le=1_000_000, description="The most it charges or discharges.")
     reserve_kwh: float = Field(0, ge=0, description="The level that plans stay above.")
     end_level_kwh: float | None = Field(

@@ -1,18 +1,27 @@
 """[market]: how and when days are traded."""
 
-from datetime import time
+from datetime import date, time
 from typing import Self
 
 from pydantic import Field, model_validator
 
 from common.market_model import DEFAULT_OPERATOR_SHARE, Model
-from common.settings import Section, WallTime
+from common.settings import Day, Section, WallTime
 
 
 class MarketSettings(Section):
-    model: Model = Field(Model.COMPETITIVE, description="`competitive`, `benevolent` or `cooperative`.")
+    model: Model = Field(
+        Model.COMPETITIVE,
+        description="`competitive`, `benevolent` or `cooperative`, on the paper's tariff; or `sharing`.",
+    )
     operator_share: float = Field(
-        DEFAULT_OPERATOR_SHARE, ge=0, le=1, description="The operator's part of what `cooperative` gains."
+        DEFAULT_OPERATOR_SHARE,
+        ge=0,
+        le=1,
+        description="The operator's part of what `cooperative` gains, or of the spread under `sharing`.",
+    )
+    sharing_from: Day | None = Field(
+        None, description="From this day on, `sharing` takes the place of `model`."
     )
     gate_closure: WallTime = Field(
         time(12), description="When tomorrow is traded, on the local clock. 23:00 at the latest."
@@ -26,6 +35,15 @@ class MarketSettings(Section):
     def _runs_live(self) -> Self:
         if self.model is Model.CENTRALIZED:
             raise ValueError("centralized is a yardstick, with no price to trade at. Choose another model.")
+        if self.sharing_from and self.model is Model.SHARING:
+            raise ValueError("with sharing_from, model is the one used until then. Name that one.")
         if self.gate_closure > time(23):
             raise ValueError("gate_closure leaves no time to trade before midnight. Set 23:00 or earlier.")
         return self
+
+    @property
+    def eventual_model(self) -> Model:
+        return self.model_on(date.max)
+
+    def model_on(self, day: date) -> Model:
+        return Model.SHARING if self.sharing_from and day >= self.sharing_from else self.model

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from common.days import TradingDay
-from common.protocol.messages import Statement
+from common.protocol.messages import AnyStatement
 from operator_agent.ledger.meters import DayReadings
 from operator_agent.ledger.records import Place, Settlement, TradedDay
-from operator_agent.markets.market import Flows
-from operator_agent.markets.paper.tariff import PaperPlan
+from operator_agent.markets.choice import AnyPlan
+from operator_agent.markets.market import Flows, Market, SiteMonth
 
 
 @dataclass(frozen=True)
@@ -23,17 +23,18 @@ class Measurements:
     battery_flow_kwh: list[float]
     # Without the battery, NaN where missing. None if the price does not go by the feeder's meter.
     feeder_kwh: list[float] | None
+    month: SiteMonth
 
 
 def settle_day(
     day: TradingDay,
     traded: TradedDay,
-    plan: PaperPlan,
+    plan: AnyPlan,
     places: Mapping[str, Place],
     measured: Measurements,
     first_slot: int,
     now: float,
-) -> tuple[Settlement, dict[str, Statement]]:
+) -> tuple[Settlement, dict[str, AnyStatement]]:
     """Bills the slots from `first_slot` on. The caller numbers the revisions and serials."""
     billed, shape = slice(first_slot, None), (len(places), day.slot_count)
     blank = [None] * day.slot_count
@@ -50,9 +51,10 @@ def settle_day(
         feeder_is_read = not np.isnan(feeder[billed]).any()
     is_billed = np.arange(day.slot_count) >= first_slot
     unread = {home for home, gaps in zip(places, missing[:, billed], strict=True) if gaps.any()}
-    net, battery = net_wh / 1000 * is_billed, is_billed * measured.battery_flow_kwh
-    flows = Flows(list(places), net, baseline, battery, unread, feeder_is_read)
-    books = traded.market.settle(plan, flows)
+    net, battery = net_wh / 1000 * is_billed, np.where(is_billed, measured.battery_flow_kwh, 0.0)
+    flows = Flows(list(places), net, baseline, battery, unread, feeder_is_read, measured.month)
+    market: Market = traded.market
+    books = market.settle(plan, flows)
 
     heading = {"day": day.date, "serial": 1, "follows": 0, "revision": 1, "shadow": traded.shadow}
     heading |= {"start": day.slot_starts[first_slot], "slot_minutes": plan.slot_minutes}
@@ -68,10 +70,11 @@ def settle_day(
         day=day.date,
         revision=1,
         settled_at=now,
-        estimated=feeder_is_read is False or any(statement.estimated for statement in bills),
+        estimated=any(statement.estimated for statement in bills),
         load_kwh=flows.load_kwh.tolist(),
         baseline_load_kwh=baseline.tolist(),
         details=books.details,
+        month=books.month,
         homes_millicents=paid,
         homes_baseline_millicents=sum(s.baseline_millicents for s in bills),
         operator_millicents=kept,

@@ -13,7 +13,7 @@ from common.readings import read_price_file
 from operator_agent.ledger import Ledger
 from operator_agent.reading.feeds import read_feeder_file
 from operator_agent.settings import OperatorSettings
-from operator_agent.settings.members import read_members
+from operator_agent.settings.members import read_members, require_known_plans
 from operator_agent.status.battery_check import battery_findings, listen_to_battery
 
 
@@ -43,7 +43,9 @@ def _clock(settings: OperatorSettings, now: float) -> Iterator[Finding]:
 
 
 def _members(settings: OperatorSettings) -> Iterator[Finding]:
-    count = len(read_members(settings.members_file).homes)
+    members = read_members(settings.members_file).homes
+    require_known_plans(members, settings.plans)
+    count = len(members)
     yield Finding(True, f"Homes enrolled: {count}.") if count else Finding(None, "No home is enrolled yet.")
 
 

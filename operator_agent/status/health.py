@@ -5,6 +5,7 @@ from datetime import date, datetime
 
 from common.days import ONE_DAY, dates_between
 from common.findings import Finding
+from common.market_model import Model
 from common.wording import count_of
 from operator_agent.commissioning.record import standing
 from operator_agent.forecast.day_forecast import missing_prices
@@ -23,6 +24,7 @@ def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: b
     findings = [
         *_daemon(settings, ledger.daemon.status(), now, is_running),
         *_days(settings, ledger, now),
+        *_gateways(settings, ledger),
         *_books(settings, ledger, now),
         *_oddities(settings, ledger, now),
     ]
@@ -48,7 +50,8 @@ def _daemon(
             status.broker_problem is None, status.broker_problem or "The daemon is running and connected."
         )
         yield from (Finding(False, trouble) for trouble in status.troubles)
-        yield _battery(status)
+        if settings.battery.capacity_kwh:
+            yield _battery(status)
 
 
 def _battery(status: DaemonStatus) -> Finding:
@@ -90,6 +93,17 @@ def _days(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Fi
             yield Finding(
                 False, f"{name} has no plan. Check the broker and the homes; the daemon keeps trying."
             )
+
+
+def _gateways(settings: OperatorSettings, ledger: Ledger) -> Iterator[Finding]:
+    outdated = sorted(ledger.daemon.outdated_gateways())
+    if outdated and settings.market.eventual_model is Model.SHARING:
+        names = ", ".join(outdated[:10]) + " and others" * (len(outdated) > 10)
+        yield Finding(
+            None,
+            f"Upgrade the gateways of {names}. Until then they share by their meters and are billed rightly, "
+            "but send no forecast and show no statement.",
+        )
 
 
 def _books(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:

@@ -13,7 +13,7 @@ from common.findings import Finding
 from common.wording import printable
 
 if TYPE_CHECKING:
-    from common.protocol.messages import Statement
+    from common.protocol.messages import AnyStatement
 
 Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The settings file.")]
 Destination = Annotated[Path, typer.Argument(metavar="FILE", help="The new file to write.")]
@@ -60,7 +60,7 @@ def print_findings(findings: Iterable[Finding]) -> None:
 
 
 def print_statements(
-    statements: Iterable[tuple[str, "Statement"]], currency: str, as_csv: bool, as_json: bool
+    statements: Iterable[tuple[str, "AnyStatement"]], currency: str, as_csv: bool, as_json: bool
 ) -> None:
     from common import statement_export as export
 

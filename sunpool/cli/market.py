@@ -11,30 +11,34 @@ from common.market_model import Model
 
 if TYPE_CHECKING:
     from common.mqtt.broker import BrokerSettings
-    from operator_agent.markets.paper.tariff import PaperPlan as Plan
-    from sunpool.case import Case
+    from operator_agent.markets.choice import AnyPlan
 
 _REPORT = Path("sunpool-demo.html")
 
-ModelOption = Annotated[Model, typer.Option(help="How the battery is run.", case_sensitive=False)]
+ModelOption = Annotated[
+    Model | None,
+    typer.Option(
+        help="The market. Unset: competitive, or sharing for a case with that table.", case_sensitive=False
+    ),
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the plan as JSON, and nothing else.")]
 
 
 def plan(
     file: Annotated[Path, typer.Argument(help="A case: one day in JSON.")],
-    model: ModelOption = Model.COMPETITIVE,
+    model: ModelOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Plan one day from a file, without a broker."""
-    from sunpool.in_memory import negotiate_in_memory
+    from sunpool.case import read_case
+    from sunpool.in_memory import plan_in_memory
 
-    case = _read(file, model)
-    print_plan(negotiate_in_memory(case.feeder, case.market(model), case.surpluses_kwh).plan, as_json)
+    print_plan(plan_in_memory(read_case(file, model), model), as_json)
 
 
 def demo(
     case: Annotated[Path | None, typer.Option(help="A case to trade, in place of the generated day.")] = None,
-    model: ModelOption = Model.COMPETITIVE,
+    model: ModelOption = None,
     broker: Annotated[str | None, typer.Option(help="mqtt://HOST:PORT of a broker to use.")] = None,
     allow_plaintext: Annotated[
         bool, typer.Option("--allow-plaintext", help="Permit mqtt:// beyond this machine.")
@@ -55,9 +59,10 @@ def demo(
     """Start a broker, an operator and the homes, and trade a day over MQTT."""
     from contextlib import nullcontext
 
+    from sunpool.case import read_case
     from sunpool.demo.broker import embedded_broker
     from sunpool.demo.one_day import require_live, trade_over_mqtt
-    from sunpool.neighbourhood import HOME_COUNT, MEMBER_COUNT, demo_case
+    from sunpool.neighbourhood import demo_case, described
 
     require_live(model)
     if serve and (case or as_json or report):
@@ -73,12 +78,18 @@ def demo(
 
         checkpoint = serving.Interruption().checkpoint
         with opened as settings:
-            serving.serve(model, settings, port or 0, checkpoint, lambda line: print(line, flush=True))
-    day = _read(case, model) if case else demo_case()
+            serving.serve(
+                model or Model.COMPETITIVE,
+                settings,
+                port or 0,
+                checkpoint,
+                lambda line: print(line, flush=True),
+            )
+    day = read_case(case, model) if case else demo_case(model)
     progress = sys.stderr if as_json else sys.stdout
     if case is None:
         print(
-            f"A generated spring day: {HOME_COUNT} homes, {MEMBER_COUNT} of them members with PV.",
+            f"A generated spring day: {described(model)}",
             file=progress,
         )
     with opened as settings:
@@ -91,7 +102,7 @@ def demo(
         print(_write_report(traded, report, generated=case is None), file=progress)
 
 
-def _write_report(traded: "Plan", chosen: Path | None, generated: bool) -> str:
+def _write_report(traded: "AnyPlan", chosen: Path | None, generated: bool) -> str:
     """Says where it is. A report that nobody asked for is no reason to fail."""
     from sunpool.report import write_day_report
 
@@ -105,25 +116,13 @@ def _write_report(traded: "Plan", chosen: Path | None, generated: bool) -> str:
     return f"The day in charts: {path.resolve()}"
 
 
-def print_plan(traded: "Plan", as_json: bool) -> None:
+def print_plan(traded: "AnyPlan", as_json: bool) -> None:
     from sunpool.terminal import show_plan
 
     if as_json:
         print(traded.model_dump_json(ensure_ascii=True))
     else:
         show_plan(traded)
-
-
-def _read(file: Path, model: Model) -> "Case":
-    from operator_agent.markets.paper.clearing import require_supported
-    from sunpool.case import read_case
-
-    case = read_case(file)
-    try:
-        require_supported(case, model)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-    return case
 
 
 def _given(url: str, allow_plaintext: bool) -> "BrokerSettings":

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from common.errors import InputError
+from common.market_model import Model
 
 if TYPE_CHECKING:
     from sunpool.provisioning.layout import CommunityFolder
@@ -31,6 +32,9 @@ def init(
     ] = None,
     currency: Annotated[str, typer.Option(metavar="CODE", help="The ISO code shown beside money.")] = "AUD",
     slot_minutes: Annotated[int, typer.Option(metavar="N", help="The slot length: 5, 15, 30 or 60.")] = 30,
+    model: Annotated[
+        Model, typer.Option(help="`sharing` is for the tariffs that people pay.", case_sensitive=False)
+    ] = Model.COMPETITIVE,
     share_broker: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Use that community's broker, in place of --host and --port."),
@@ -40,10 +44,12 @@ def init(
     from common.community import CommunitySettings
     from common.documents import validated
     from operator_agent.settings.dashboard import DEFAULT_PORT
+    from operator_agent.settings.market import MarketSettings
     from sunpool.provisioning.files import explaining_file_errors
     from sunpool.provisioning.founding import found_on_shared_broker, found_with_broker
     from sunpool.provisioning.layout import CommunityFolder
 
+    validated(MarketSettings, {"model": model}, "--model")
     folder = CommunityFolder(directory)
     with explaining_file_errors():
         shared = CommunityFolder(share_broker) if share_broker else None
@@ -56,11 +62,13 @@ def init(
         }
         settings = validated(CommunitySettings, stated, "the options of init")
         if shared:
-            found_on_shared_broker(folder, settings, shared.broker_owner)
+            found_on_shared_broker(folder, settings, model, shared.broker_owner)
         else:
-            found_with_broker(folder, settings, datetime.now(UTC))
+            found_with_broker(folder, settings, model, datetime.now(UTC))
     address = settings.broker.addresses[0]
     print(f"Set up {community} in {directory}, on {address}. It starts in shadow mode.")
+    if model is Model.SHARING:
+        print(f"Its plans are examples: put your own prices in {folder.settings_file}.")
     if address.is_loopback:
         print("Only this machine can reach that address.")
     if shared:
@@ -83,6 +91,12 @@ def enrol(
         float | None,
         typer.Option(metavar="KW", help="The most that each home's grid connection can carry."),
     ] = None,
+    plan: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Under sharing: their plan, if not the community's.")
+    ] = None,
+    share: Annotated[
+        float | None, typer.Option(metavar="N", help="Their weight under the `fixed` key.")
+    ] = None,
 ) -> None:
     """Give homes an account, and write a bundle for each one's gateway."""
     from sunpool.provisioning.enrolment import enrol_homes
@@ -91,7 +105,7 @@ def enrol(
 
     folder = CommunityFolder(directory)
     with explaining_file_errors():
-        done = enrol_homes(folder, homes, rating_kw)
+        done = enrol_homes(folder, homes, rating_kw=rating_kw, plan=plan, share=share)
     if done.new:
         bundle = folder.bundle(done.new[0] if len(done.new) == 1 else "HOME")
         print(f"Enrolled {_listed(done.new)}.")

@@ -24,7 +24,7 @@ def _option(flag: str, metavar: str, text: str, panel: str | None = None) -> Any
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
-_BATTERY, _OUTPUT = "The battery", "Output"
+_PRICES, _BATTERY, _OUTPUT = "Your own prices", "The battery", "Output"
 _FLAGS = {
     "first_day": "--from",
     "last_day": "--to",
@@ -64,6 +64,14 @@ def study(
     settings: Annotated[
         Path | None, _option("--settings", "FILE", "An operator.toml, for battery, tariff and members.")
     ] = None,
+    import_price: Annotated[
+        float | None,
+        _option("--import-price", "CENTS", "Study sharing at this price per kWh bought.", _PRICES),
+    ] = None,
+    export_price: Annotated[
+        float | None, _option("--export-price", "CENTS", "Per kWh sold.", _PRICES)
+    ] = None,
+    fee: Annotated[float | None, _option("--fee", "CENTS", "The network's, per kWh shared.", _PRICES)] = None,
     sweep: Annotated[
         list[str] | None,
         _option("--sweep", "WORD", "capacity, participation, error, all or none. May be repeated."),
@@ -90,7 +98,7 @@ def study(
     *,
     options: ReadOptions,
 ) -> None:
-    """Replay meter history under every model, and say whether a battery pays."""
+    """Replay meter history, and say what sharing gains and whether a battery pays."""
     from sunpool.report.files import prepare_folder
     from sunpool.report.study import write_study
     from sunpool.study.progress import busy_workers
@@ -112,6 +120,9 @@ def study(
         forecast=forecast,
         model=model,
         settings=settings,
+        import_price=import_price,
+        export_price=export_price,
+        fee=fee,
         sweeps=_sweeps(sweep or ["all" if for_people else "none"]),
         sizes_kwh=size or (),
         cost_per_kwh=cost_per_kwh,

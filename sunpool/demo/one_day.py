@@ -13,36 +13,37 @@ from common.mqtt.network import Network
 from common.protocol.topics import Topics
 from operator_agent.answer.roster import Invitee, Round
 from operator_agent.inbox import Inbox
-from operator_agent.markets.paper.tariff import PaperPlan as Plan
+from operator_agent.markets.choice import AnyPlan
 from operator_agent.offer.events import Agenda
 from operator_agent.offer.over_mqtt import MqttNegotiation
-from sunpool.case import Case
+from sunpool.case import AnyCase
 from sunpool.demo.swarm import Swarm
 
 _PATIENCE_SECONDS = 60
 
 
-def require_live(model: Model) -> None:
+def require_live(model: Model | None) -> None:
     if model is Model.CENTRALIZED:
         raise InputError(
             "--model centralized has no price to negotiate: it is a yardstick. "
-            "Use it with `sunpool plan`, or choose competitive, benevolent or cooperative."
+            "Use it with `sunpool plan`, or choose competitive, benevolent, cooperative or sharing."
         )
 
 
 def trade_over_mqtt(
-    case: Case, model: Model, broker: BrokerSettings, on_round: Callable[[Round], None]
-) -> Plan:
+    case: AnyCase, model: Model | None, broker: BrokerSettings, on_round: Callable[[Round], None]
+) -> AnyPlan:
     clock = SystemClock()
     # A community of its own, so that demos can share a broker. Aliases, as a case's names are any text.
     topics = Topics(f"demo-{secrets.token_hex(4)}")
     names = {f"home-{number}": name for number, name in enumerate(case.homes, start=1)}
-    surpluses = {alias: case.homes[name].surplus_kwh for alias, name in names.items()}
+    aliased = case.model_copy(update={"homes": {alias: case.homes[name] for alias, name in names.items()}})
+    surpluses = aliased.surpluses_kwh
     rating_kw = (
         max((abs(kwh) for surplus in surpluses.values() for kwh in surplus), default=0) / case.slot_hours
     )
     invitees = dict.fromkeys(names, Invitee(rating_kw=rating_kw + 1))
-    agenda = Agenda(1, date(1970, 1, 1), 0, case.feeder, case.market(model), invitees)
+    agenda = Agenda(1, date(1970, 1, 1), 0, case.feeder, aliased.market(model), invitees)
     with Network() as network:
         inbox = Inbox(network, broker, topics, clock)
         inbox.admit(names)
@@ -59,9 +60,8 @@ def trade_over_mqtt(
             raise BrokerError("Some homes never received their contracts. Check the broker's log.")
     if mismatch := next((verdict.mismatch for verdict in swarm.verdicts.values() if verdict.mismatch), None):
         raise BrokerError(f"A home disputes its contract. {mismatch} Check who else uses this broker.")
-    return outcome.plan.model_copy(
-        update={"homes": {names[alias]: home for alias, home in outcome.plan.homes.items()}}
-    )
+    homes = {names[alias]: home for alias, home in outcome.plan.homes.items()}
+    return case.completed(outcome.plan.model_copy(update={"homes": homes}))
 
 
 def _wait_until_up(inbox: Inbox) -> None:

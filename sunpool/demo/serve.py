@@ -23,7 +23,7 @@ from operator_agent.dashboard.views.history import settled_days
 from operator_agent.dashboard.wording import short_day
 from operator_agent.settings.members import Member
 from sunpool.demo.simulation import Scenario, Simulation, simulate
-from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT, home_names
+from sunpool.neighbourhood import CALENDAR, SHARING_TABLES, described, home_names, solar_count
 
 # A few days before Sydney's clocks go forward.
 FIRST_DAY = date(2025, 10, 1)
@@ -60,7 +60,7 @@ def serve(
     with visiting(broker, community, []) as visit:
         if not visit.finding.ok:
             raise BrokerError(visit.finding.sentence)
-    say(f"{HOME_COUNT} homes, {MEMBER_COUNT} of them members with PV. Their data are generated.")
+    say(f"{described(model)} Their data are generated.")
     with contextlib.ExitStack() as stack:
         scenario = Scenario(
             broker,
@@ -68,7 +68,9 @@ def serve(
             start=CALENDAR.instant(FIRST_DAY) - CALENDAR.slot_seconds,
             community=community,
             members={home_names(1)[0]: Member(page_key_sha256=digest(key))},
-            operator={"market": {"model": model}, "dashboard": {"port": port}},
+            operator={"market": {"model": model}, "dashboard": {"port": port}}
+            | (SHARING_TABLES if model is Model.SHARING else {}),
+            solar_count=solar_count(model),
             checkpoint=checkpoint,
         )
         simulation = stack.enter_context(simulate(scenario))

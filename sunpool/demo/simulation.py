@@ -42,6 +42,7 @@ class Scenario:
     community: str = "sunny-street"
     home_count: int = neighbourhood.HOME_COUNT
     member_count: int = neighbourhood.MEMBER_COUNT
+    solar_count: int = neighbourhood.MEMBER_COUNT
     history_days: int = 14
     members: Mapping[str, Member] = field(default_factory=dict)  # where one differs from the default
     operator: Mapping[str, Any] = field(default_factory=dict)  # tables of operator.toml
@@ -111,7 +112,7 @@ class Simulation:
     def metered(self, day: date) -> MeteredDay:
         """Only members have PV."""
         generated = generate_day(self.scenario.calendar.day(day), self.scenario.home_count)
-        generated.pv_kwh[self.scenario.member_count :] = 0
+        generated.pv_kwh[min(self.scenario.member_count, self.scenario.solar_count) :] = 0
         return generated
 
     def advance(self) -> None:

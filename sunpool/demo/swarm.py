@@ -11,7 +11,7 @@ from common.mqtt.broker import BrokerSettings
 from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
 from common.mqtt.network import Network
 from common.protocol.codec import ProtocolError, decode, from_home
-from common.protocol.messages import FROM_OPERATOR, Contract, NoContract, Offer, Request
+from common.protocol.messages import FROM_OPERATOR, AnyContract, AnyOffer, NoContract, Request
 from common.protocol.topics import Topics
 from household_agent.answer.trader import Verdict
 from sunpool.in_memory import trader_with
@@ -70,9 +70,13 @@ class Swarm:
         else:
             with contextlib.suppress(ProtocolError):
                 payload = decode(event, FROM_OPERATOR)
-                if isinstance(payload, Offer) and (position := trader.on_offer(payload, self._clock.now())):
+                if isinstance(payload, AnyOffer) and (
+                    position := trader.on_offer(payload, self._clock.now())
+                ):
                     link.publish([from_home(self._topics, home, position.answer)])
-                elif isinstance(payload, Contract | NoContract) and (verdict := trader.on_verdict(payload)):
+                elif isinstance(payload, AnyContract | NoContract) and (
+                    verdict := trader.on_verdict(payload)
+                ):
                     self.verdicts[home] = verdict
                     self._notify_if_all(len(self.verdicts))
 

@@ -8,8 +8,10 @@ import numpy as np
 
 from common.days import TradingDay
 from common.errors import InputError
-from common.market_model import Model
+from common.market_model import PAPER_TARIFF_MODELS, Model
+from operator_agent.markets.paper.books import PaperBooks
 from operator_agent.markets.paper.clearing import clear
+from operator_agent.markets.paper.tariff import PaperTariff
 from sunpool.neighbourhood import HOME_COUNT, paper_battery
 from sunpool.paper.alike import alike_homes
 from sunpool.paper.claims import judge
@@ -75,7 +77,7 @@ class _Experiments:
         self._battery = paper_battery(max_power_kw=None).model_copy(update={"losses": losses})
 
     def run(self) -> Setting:
-        models = PAPER_MODELS if self._losses == "gross" else tuple(Model)
+        models = PAPER_MODELS if self._losses == "gross" else PAPER_TARIFF_MODELS
         table = {(m, share): self._scenario(m, share) for m in models for share in PARTICIPATION_PERCENT}
         sizes = {
             model: [replace(table[model, 40], battery=resized(self._battery, kwh)) for kwh in CAPACITIES_KWH]
@@ -128,6 +130,7 @@ class _Experiments:
         optima = [
             clear(trial.feeder, trial.market, trial.members, trial.metered.surpluses_kwh).books.revenue
             for trial in self._replay.trials(scenario)
+            if isinstance(trial.market, PaperTariff)
         ]
         return Convergence(
             participation_percent=share,
@@ -153,10 +156,11 @@ class _Experiments:
 
 
 def _profile(days: Sequence[SettledDay]) -> Profile:
+    books = [day.books for day in days if isinstance(day.books, PaperBooks)]
     return Profile(
-        baseline_price=mean_over(days, [np.array(day.books.details.baseline_price) for day in days]),
-        grid_price=mean_over(days, [np.array(day.books.details.grid_price) for day in days]),
-        battery_price=mean_over(days, [np.array(day.books.battery_price) for day in days]),
+        baseline_price=mean_over(days, [np.array(each.details.baseline_price) for each in books]),
+        grid_price=mean_over(days, [np.array(each.details.grid_price) for each in books]),
+        battery_price=mean_over(days, [np.array(each.battery_price) for each in books]),
         charge_kwh=mean_over(days, [day.charge_kwh for day in days]),
-        battery_grid_kwh=float(np.mean([np.abs(day.books.battery_grid_kwh).sum() for day in days])),
+        battery_grid_kwh=float(np.mean([np.abs(each.battery_grid_kwh).sum() for each in books])),
     )

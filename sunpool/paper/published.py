@@ -1,6 +1,6 @@
 """The paper's table of results, to set beside ours."""
 
-from common.market_model import Model
+from common.market_model import PAPER_TARIFF_MODELS, Model
 from sunpool.paper.results import PARTICIPATION_PERCENT, Repetition, Row
 from sunpool.study.comparison import Rows
 
@@ -51,7 +51,7 @@ def _table(found: Repetition, measure: str) -> Rows:
         return "".join(shown(getattr(row, measure)) for row in match)
 
     table = [[_TITLES[measure], "Paper", *(setting.title for setting in found.settings)]]
-    for model in Model:
+    for model in PAPER_TARIFF_MODELS:
         theirs = _PUBLISHED[measure].get(model)
         for place, share in enumerate(PARTICIPATION_PERCENT):
             cells = (ours(setting.table, model, share) for setting in found.settings)

@@ -17,7 +17,7 @@ from pathlib import Path
 from common.documents import read_document, validated
 from common.errors import InputError
 from common.protocol.topics import valid_name
-from operator_agent.settings.members import Member, Members, read_members
+from operator_agent.settings.members import Member, Members, read_members, require_known_plans
 from sunpool.provisioning.access import OPERATOR, username
 from sunpool.provisioning.accounts import Accounts, new_password
 from sunpool.provisioning.certificates import certificate_pem, read_certificate
@@ -57,24 +57,25 @@ class _Register:
         write_file(self.settings.members_file, members.model_dump_json(indent=2) + "\n")
 
 
-def enrol_homes(folder: CommunityFolder, homes: Iterable[str], rating_kw: float | None = None) -> Enrolment:
-    """An enrolled home keeps its secrets. Nothing is written unless every name is good."""
+def enrol_homes(folder: CommunityFolder, homes: Iterable[str], **stated: object) -> Enrolment:
+    """An enrolled home keeps its secrets, and takes what is stated. Nothing is written unless all is good."""
     names = _valid_homes(homes)
-    rating = {} if rating_kw is None else {"rating_kw": rating_kw}
-    validated(Member, rating, "--rating-kw")
-    folder.read_settings()
+    changes = {name: value for name, value in stated.items() if value is not None}
+    for name, value in changes.items():
+        validated(Member, {name: value}, f"--{name.replace('_', '-')}")
+    require_known_plans(dict.fromkeys(names, Member.model_validate(changes)), folder.read_settings().plans)
     with one_at_a_time(folder.broker_owner.path):
         register = _Register(folder)
         _require_distinct([*register.members, *names])
         kept = [home for home in names if register.has_account(home)]
         for home in kept:
-            if not (rating and home in register.members):
+            if not (changes and home in register.members):
                 _require_bundle(register, home)
         new = [home for home in names if not register.has_account(home)]
         authority = certificate_pem(read_certificate(folder.ca_file))
         sync_each = len(new) <= _MOST_BUNDLES_SYNCED_SINGLY
         for home in names:
-            member = register.members.get(home, Member()).model_copy(update=rating)
+            member = register.members.get(home, Member()).model_copy(update=changes)
             if not register.has_account(home):
                 _write_bundle(register, home, member.rating_kw, authority, sync_each)
             if (key_file := folder.bundle(home).page_key_file).exists():

@@ -11,7 +11,9 @@ from datetime import datetime
 from common.community import CommunitySettings
 from common.documents import read_document
 from common.errors import InputError
+from common.market_model import Model
 from common.mqtt.broker import Address
+from operator_agent.settings.battery import MODERN_LOSSES
 from operator_agent.settings.members import Members
 from sunpool.provisioning.access import DEVICE_RULES, OPERATOR, device_username, username
 from sunpool.provisioning.accounts import Accounts, new_password
@@ -28,7 +30,9 @@ from sunpool.provisioning.layout import CommunityFolder
 from sunpool.provisioning.mosquitto import mosquitto_settings
 
 
-def found_with_broker(folder: CommunityFolder, settings: CommunitySettings, now: datetime) -> None:
+def found_with_broker(
+    folder: CommunityFolder, settings: CommunitySettings, model: Model, now: datetime
+) -> None:
     if not str(folder.path.resolve()).isprintable():
         raise InputError(f"Mosquitto cannot use a path such as {str(folder.path)!r}. Choose a plainer one.")
     make_folder(folder.path)
@@ -36,11 +40,11 @@ def found_with_broker(folder: CommunityFolder, settings: CommunitySettings, now:
         _require_unfinished(folder)
         _set_up_broker(folder, settings.broker.addresses[0], now)
         accounts = Accounts.read(folder) if folder.accounts_file.exists() else Accounts(folder, {})
-        _finish(folder, settings, accounts)
+        _finish(folder, settings, model, accounts)
 
 
 def found_on_shared_broker(
-    folder: CommunityFolder, settings: CommunitySettings, owner: CommunityFolder
+    folder: CommunityFolder, settings: CommunitySettings, model: Model, owner: CommunityFolder
 ) -> None:
     with one_at_a_time(owner.path):
         _require_unfinished(folder)
@@ -54,7 +58,7 @@ def found_on_shared_broker(
             # Relative, so that the two folders can be moved or restored together.
             folder.broker.symlink_to(os.path.relpath(owner.broker.resolve(), folder.path.resolve()))
         write_file(folder.ca_file, authority, PUBLIC)
-        _finish(folder, settings, accounts)
+        _finish(folder, settings, model, accounts)
 
 
 def common_values(settings: CommunitySettings) -> dict[str, object]:
@@ -108,7 +112,7 @@ def _set_up_broker(folder: CommunityFolder, address: Address, now: datetime) -> 
     write_file(folder.mosquitto_file, wanted, PUBLIC)
 
 
-def _finish(folder: CommunityFolder, settings: CommunitySettings, accounts: Accounts) -> None:
+def _finish(folder: CommunityFolder, settings: CommunitySettings, model: Model, accounts: Accounts) -> None:
     community = settings.community
     operator = username(community, OPERATOR)
     devices = {device_username(community, name): folder.device_password_file(name) for name in DEVICE_RULES}
@@ -120,5 +124,15 @@ def _finish(folder: CommunityFolder, settings: CommunitySettings, accounts: Acco
     make_folder(folder.homes)
     if not folder.members_file.exists():
         write_file(folder.members_file, Members().model_dump_json(indent=2) + "\n")
-    text = template("operator.toml").substitute(username=operator, **common_values(settings))
+    text = template("operator.toml").substitute(
+        username=operator, **common_values(settings), **_market_values(model)
+    )
     write_file(folder.settings_file, text, PUBLIC)
+
+
+def _market_values(model: Model) -> dict[str, str]:
+    """The paper's models start from the paper's battery, and `sharing` from one of today."""
+    is_sharing = model is Model.SHARING
+    losses = "".join(f"{name} = {value}\n" for name, value in MODERN_LOSSES.items())
+    prices = template("sharing.toml" if is_sharing else "paper.toml").template
+    return {"model": model, "prices": prices, "losses": losses * is_sharing}

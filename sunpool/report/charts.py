@@ -117,6 +117,20 @@ def price_figure(
     return figure(traces, clock_axis(slot_minutes), amount_axis("Cents per kWh"))
 
 
+def local_price_figure(
+    own: Sequence[Sequence[float]], local: Sequence[Sequence[float]], slot_minutes: int
+) -> Figure:
+    """Each pair is an import price and an export price."""
+    times = clock(len(own[0]), slot_minutes)
+    traces = [
+        line("Buy, own plan", times, own[0], GREY, dash="dot", shape="hv"),
+        line("Buy locally", times, local[0], GREEN, shape="hv"),
+        line("Sell locally", times, local[1], ORANGE, shape="hv"),
+        line("Sell, own plan", times, own[1], GREY, dash="dash", shape="hv"),
+    ]
+    return figure(traces, clock_axis(slot_minutes), amount_axis("Cents per kWh"))
+
+
 def savings_figure(cents_by_home: dict[str, float]) -> Figure:
     """Largest first. Homes stand at numbered places, so that names which look like dates stay names."""
     ranked = sorted(cents_by_home.items(), key=lambda pair: -pair[1])

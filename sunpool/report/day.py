@@ -3,14 +3,15 @@
 from pathlib import Path
 
 from common.wording import WORSE_BY_CENTS
-from operator_agent.markets.paper.tariff import PaperPlan as Plan
+from operator_agent.markets.choice import AnyPlan
+from operator_agent.markets.sharing.terms import SharingPlan
 from sunpool.report import charts
 from sunpool.report.files import write_result
 from sunpool.report.page import render
 from sunpool.study.wording import Money
 
 
-def write_day_report(plan: Plan, path: Path, *, generated: bool) -> None:
+def write_day_report(plan: AnyPlan, path: Path, *, generated: bool) -> None:
     money, minutes = Money(), plan.slot_minutes
     savings = {name: home.baseline_cost - home.cost for name, home in plan.homes.items()}
     before_kw, after_kw = (
@@ -21,6 +22,7 @@ def write_day_report(plan: Plan, path: Path, *, generated: bool) -> None:
         "day.html",
         plan=plan,
         generated=generated,
+        sharing=isinstance(plan, SharingPlan),
         money=money,
         members_saving=members_saving,
         others_saving=plan.community_benefit - plan.operator_revenue - members_saving,
@@ -29,10 +31,10 @@ def write_day_report(plan: Plan, path: Path, *, generated: bool) -> None:
         peak_after_kw=max(0, *after_kw),
         load=charts.load_figure(before_kw, after_kw, minutes),
         charge=charts.charge_figure(plan.charge_kwh, minutes),
-        prices=charts.price_figure(plan.baseline_price, plan.grid_price, plan.battery_price, minutes),
+        prices=_price_figure(plan),
         savings=charts.savings_figure(savings),
         home_rows=[
-            ["Member", "Bill, no battery", "With the battery", "Saving"],
+            ["Member", "Bill before", "Bill after", "Saving"],
             *(
                 [name, money(home.baseline_cost), money(home.cost), money(savings[name])]
                 for name, home in plan.homes.items()
@@ -40,3 +42,13 @@ def write_day_report(plan: Plan, path: Path, *, generated: bool) -> None:
         ],
     )
     write_result(path, page)
+
+
+def _price_figure(plan: AnyPlan) -> charts.Figure:
+    if isinstance(plan, SharingPlan):
+        own, local = (
+            (plan.import_price, plan.export_price),
+            (plan.local_import_price, plan.local_export_price),
+        )
+        return charts.local_price_figure(own, local, plan.slot_minutes)
+    return charts.price_figure(plan.baseline_price, plan.grid_price, plan.battery_price, plan.slot_minutes)

@@ -37,7 +37,10 @@ def _page(study: Study) -> str:
         tables=comparison,
         charts=study_charts,
         savings=sorted(savings.values()),
-        best_live=max(_LIVE_MODELS, key=lambda model: round(study.models[model].community_benefit)),
+        best_live=max(
+            (model for model in _LIVE_MODELS if model in study.models),
+            key=lambda model: round(study.models[model].community_benefit),
+        ),
         kept_percent=_kept_by_forecasts(study),
         load=charts.load_figure(study.baseline.mean_load_kw, result.mean_load_kw, study.slot_minutes),
         charge=charts.charge_figure(result.mean_charge_kwh, study.slot_minutes),

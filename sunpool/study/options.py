@@ -14,6 +14,7 @@ MAX_SIZES = 20
 DEFAULT_LIFE_YEARS = 10.0
 
 Size = Annotated[float, Field(ge=0.1, le=1_000_000)]
+Cents = Annotated[float, Field(ge=-1_000_000, le=1_000_000)]
 Price = Annotated[float, Field(ge=0, le=1e12)]
 
 
@@ -38,6 +39,11 @@ class StudyOptions(Section):
     forecast: Foresight = Field(Foresight.HISTORY, description="What is known of a day when it is traded.")
     model: Model | None = Field(None, description="The model for the answer, the sweeps and the payback.")
     settings: Path | None = Field(None, description="An operator.toml, for battery, tariff and members.")
+    import_price: Cents | None = Field(
+        None, description="For `sharing` with no settings: cents per kWh bought."
+    )
+    export_price: Cents | None = Field(None, description="Cents per kWh sold.")
+    fee: Cents | None = Field(None, description="Cents per kWh shared.")
     sweeps: frozenset[Sweep] = Field(frozenset(), description="What to vary.")
     sizes_kwh: tuple[Size, ...] = Field((), max_length=MAX_SIZES, description="The capacities to compare.")
     cost_per_kwh: Price | None = Field(
@@ -52,6 +58,15 @@ class StudyOptions(Section):
             raise ValueError(f"--from {self.first_day} is after --to {self.last_day}. Swap them.")
         if any(day and not 1971 <= day.year < 2200 for day in (self.first_day, self.last_day)):
             raise ValueError("--from and --to must lie between 1971 and 2199. Check the year.")
+        if {self.import_price, self.export_price, self.fee} != {None}:
+            if self.import_price is None or self.export_price is None:
+                raise ValueError(
+                    "--import-price and --export-price go together. Give both, in cents per kWh."
+                )
+            if self.settings or self.model not in (None, Model.SHARING):
+                raise ValueError(
+                    "--import-price studies `sharing` with no settings. Remove --settings and --model."
+                )
         if self.cost_per_kwh is None and (self.fixed_cost or self.life_years != DEFAULT_LIFE_YEARS):
             raise ValueError("--fixed-cost and --life-years are for the payback. Add --cost-per-kwh.")
         return self

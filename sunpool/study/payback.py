@@ -26,7 +26,7 @@ def work_out_payback(
     for point in points:
         cost = fixed_cost + cost_per_kwh * point.capacity_kwh
         operator, community = (
-            on(cost, gain, point.days) for gain in (point.operator_revenue, point.community_benefit)
+            on(cost, gain, point.days) for gain in (point.battery_revenue, point.battery_benefit)
         )
         sizes.append(
             SizePayback(capacity_kwh=point.capacity_kwh, cost=cost, operator=operator, community=community)

@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 from pydantic import ValidationError
 
 from common.days import TradingDay
 from common.market_model import Model
-from operator_agent.markets.paper.market import paper_market
+from operator_agent.markets.choice import market_on
 from operator_agent.plan.day import Battery, FeederDay
 from sunpool.study.forecasts import Forecasts, with_noise
 from sunpool.study.options import Foresight
 from sunpool.study.period import Loads, Period, mean_day
 from sunpool.study.terms import Terms
-from sunpool.study.trial import SettledDay, Trial, beyond_range, trade_and_settle
+from sunpool.study.trial import SettledDay, Trial, beyond_range, settle, trade_and_dispatch
 from sunpool.study.workers import Workers
 
 
@@ -41,8 +42,8 @@ class Replay:
     def run(self, scenarios: Sequence[Scenario], label: str) -> list[list[SettledDay]]:
         new = [scenario for scenario in dict.fromkeys(scenarios) if scenario not in self._settled]
         trials = [trial for scenario in new for trial in self.trials(scenario)]
-        results = iter(self._workers.map(trade_and_settle, trials, label))
-        self._settled |= {scenario: [next(results) for _ in scenario.days] for scenario in new}
+        results = iter(zip(trials, self._workers.map(trade_and_dispatch, trials, label), strict=True))
+        self._settled |= {scenario: settle(islice(results, len(scenario.days))) for scenario in new}
         return [self._settled[scenario] for scenario in scenarios]
 
     def trials(self, scenario: Scenario) -> list[Trial]:
@@ -50,12 +51,14 @@ class Replay:
         period, terms = self.period, self._terms
         known = period.days_known_for(scenario.members)
         usual = mean_day(known, [period.metered(scenario.members, day).baseline_kwh for day in known])
-        rules = terms.market.model_copy(update={"model": scenario.model})
         members, trials = list(period.homes)[: scenario.members], []
+        enrolled = {home: terms.enrolled[home] for home in members if home in terms.enrolled}
         for day, expected in zip(scenario.days, self._expected(scenario), strict=True):
             places = np.array(day.wall_minutes()) // period.calendar.slot_minutes
             try:
-                market = paper_market(rules, terms.tariff, day, usual[places].tolist(), terms.day_ahead)
+                market = market_on(
+                    day, scenario.model, terms, enrolled, usual[places].tolist(), terms.day_ahead
+                )
                 feeder = FeederDay(
                     slot_minutes=period.calendar.slot_minutes,
                     other_load_kwh=expected.other_kwh.tolist(),

@@ -13,12 +13,16 @@ DAYS_PER_YEAR = 365
 
 
 class Gains(Record):
-    """Against no battery. The community's benefit is the sum of the other three."""
+    """Against no battery and no sharing. The community's benefit is the sum of the next three."""
 
     community_benefit: float
     operator_revenue: float
     members_saving: float
     non_members_saving: float
+    # The same benefit in two parts. Only the battery's counts towards its payback.
+    sharing_benefit: float = 0
+    battery_benefit: float = 0
+    battery_revenue: float = 0  # the part of the operator's revenue that the battery brings
 
 
 class DayGains(Gains):
@@ -119,7 +123,7 @@ class Study(Record):
     forecast: Foresight
     model: Model
     battery: Battery
-    tariff: Literal["calibrated", "bands", "day-ahead"]
+    tariff: Literal["calibrated", "bands", "day-ahead", "plans"]
     baseline: Baseline
     models: dict[Model, ModelResult]
     sweeps: Sweeps

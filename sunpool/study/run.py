@@ -8,8 +8,8 @@ import numpy as np
 
 from common.days import Calendar
 from common.errors import InputError
-from common.market_model import Model
-from operator_agent.markets.paper.tariff import PaperPlan as Plan
+from common.market_model import PAPER_TARIFF_MODELS, Model
+from operator_agent.markets.choice import AnyPlan
 from operator_agent.plan.day import Battery
 from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT
 from sunpool.study.options import StudyOptions
@@ -20,7 +20,7 @@ from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import Study
 from sunpool.study.summary import baseline_over, result_over
 from sunpool.study.sweeps import run_sweeps
-from sunpool.study.terms import Terms, read_terms, resized
+from sunpool.study.terms import Terms, resized, terms_for
 from sunpool.study.trial import trade
 from sunpool.study.workers import Workers
 
@@ -38,18 +38,22 @@ def generated_for(options: StudyOptions, calendar: Calendar = CALENDAR) -> tuple
 
 
 def _set_up(readings: Readings, options: StudyOptions) -> tuple[Terms, Period, Scenario]:
-    terms = read_terms(options.settings, readings.calendar) if options.settings else Terms()
-    names, members = choose_homes(readings, options, terms.enrolled)
+    terms = terms_for(options, readings.calendar)
+    names, members = choose_homes(readings, options, list(terms.enrolled))
     period = choose_period(readings, names, members, options.first_day, options.last_day)
     if period.feeder_kwh is not None:
         _check_feeder(period, members)
     base = Scenario(
-        options.model or terms.market.model, _battery(terms, options), members, period.days, options.forecast
+        options.model or terms.market.eventual_model,
+        _battery(terms, options),
+        members,
+        period.days,
+        options.forecast,
     )
     return terms, period, base
 
 
-def one_day(readings: Readings, options: StudyOptions) -> Plan:
+def one_day(readings: Readings, options: StudyOptions) -> AnyPlan:
     """The plan for a period of a single day."""
     terms, period, base = _set_up(readings, options)
     (trial,) = Replay(period, terms, Workers()).trials(base)
@@ -60,7 +64,8 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
     terms, period, base = _set_up(readings, options)
     names, members = list(period.homes), base.members
     replay = Replay(period, terms, workers)
-    settled = replay.run([replace(base, model=model) for model in Model], "Trading each day")
+    models = (Model.SHARING,) if base.model is Model.SHARING else PAPER_TARIFF_MODELS
+    settled = replay.run([replace(base, model=model) for model in models], "Trading each day")
     cold_start = sorted(day.date for day in replay.forecasts.cold_start_days)
     notes = [*_notes(period, terms, members, len(cold_start)), *readings.notes]
     sweeps = run_sweeps(replay, base, options)
@@ -85,10 +90,10 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         forecast=options.forecast,
         model=base.model,
         battery=base.battery,
-        tariff=terms.tariff.kind,
+        tariff="plans" if base.model is Model.SHARING else terms.tariff.kind,
         baseline=baseline_over(settled[0]),
         models={
-            model: result_over(days, names[:members]) for model, days in zip(Model, settled, strict=True)
+            model: result_over(days, names[:members]) for model, days in zip(models, settled, strict=True)
         },
         sweeps=sweeps,
         payback=payback,
@@ -131,7 +136,7 @@ def _check_feeder(period: Period, members: int) -> None:
 
 
 def _battery(terms: Terms, options: StudyOptions) -> Battery:
-    battery = resized(terms.battery, options.capacity_kwh or terms.battery.capacity_kwh)
+    battery = terms.battery if options.capacity_kwh is None else resized(terms.battery, options.capacity_kwh)
     return battery.model_copy(update={"max_power_kw": options.power_kw or battery.max_power_kw})
 
 
@@ -155,7 +160,7 @@ def _notes(period: Period, terms: Terms, members: int, cold_start_days: int) -> 
     if prices := terms.day_ahead:
         unpriced = sum(any(map(math.isnan, prices.on(day))) for day in period.days)
         if unpriced:
-            yield f"{_days(unpriced)} priced by the time-of-use bands, for want of day-ahead prices."
+            yield f"{_days(unpriced)} at fall-back prices, for want of day-ahead prices."
     if terms.feeder.file and period.feeder_kwh is None:
         yield f"The feeder's file in the settings, {terms.feeder.file.name}, is not among these readings."
     others = list(period.homes.values())[members:]

@@ -21,9 +21,17 @@ def percent_of(amount: float, whole: float, scale: float) -> float | None:
 
 
 def gains_over(days: Sequence[SettledDay]) -> Gains:
+    benefit = math.fsum(day.books.community_benefit for day in days)
+    revenue = math.fsum(day.books.revenue for day in days)
+    idle_benefit, idle_revenue = (
+        math.fsum(day.books.without_battery[part] for day in days) for part in (0, 1)
+    )
     return Gains(
-        community_benefit=math.fsum(day.books.community_benefit for day in days),
-        operator_revenue=math.fsum(day.books.revenue for day in days),
+        community_benefit=benefit,
+        operator_revenue=revenue,
+        sharing_benefit=idle_benefit,
+        battery_benefit=benefit - idle_benefit,
+        battery_revenue=revenue - idle_revenue,
         members_saving=math.fsum(day.member_savings.sum() for day in days),
         non_members_saving=math.fsum(np.subtract(*day.books.others_costs) for day in days),
     )

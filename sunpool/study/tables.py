@@ -10,6 +10,8 @@ from common.spreadsheet import never_a_formula
 from sunpool.study.results import DayGains, HomeResult, ModelResult, Return, Study, SweepPoint
 
 _NOT_SCALAR = {"homes", "mean_load_kw", "mean_charge_kwh", "daily"}
+# A script may count on the places of the other columns.
+_LAST = ("sharing_benefit", "battery_benefit", "battery_revenue")
 _PARTIES = ("operator", "community")
 
 
@@ -52,6 +54,7 @@ def _columns(record: type[BaseModel], *first: str) -> list[str]:
 
 
 def _table(columns: list[str], rows: Iterable[Mapping[str, object]]) -> str:
+    columns = sorted(columns, key=_LAST.__contains__)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)

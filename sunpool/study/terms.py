@@ -1,19 +1,28 @@
 """The battery, the tariff and the members that a study assumes: the paper's, or an operator's own."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from common.days import Calendar
+from common.documents import validated
 from common.errors import InputError
+from common.market_model import Model
 from common.readings import read_price_file
 from common.series import Series
+from common.tariffs import RetailPlan
 from operator_agent.plan.day import Battery
 from operator_agent.settings import load_operator_settings
+from operator_agent.settings.battery import MODERN_LOSSES
 from operator_agent.settings.feeder import FeederSettings
 from operator_agent.settings.market import MarketSettings
-from operator_agent.settings.members import read_members
+from operator_agent.settings.members import Member, read_members
+from operator_agent.settings.sharing import SharingSettings
 from operator_agent.settings.tariff import TariffSettings
 from sunpool.neighbourhood import paper_battery
+from sunpool.study.options import StudyOptions
+
+_KIND = {*MODERN_LOSSES, "wear_cost_per_kwh"}
 
 
 @dataclass(frozen=True)
@@ -22,9 +31,25 @@ class Terms:
     market: MarketSettings = field(default_factory=MarketSettings)
     tariff: TariffSettings = field(default_factory=TariffSettings)
     feeder: FeederSettings = field(default_factory=FeederSettings)
+    sharing: SharingSettings = field(default_factory=SharingSettings)
+    plans: Mapping[str, RetailPlan] = field(default_factory=dict)
     day_ahead: Series | None = None
-    enrolled: tuple[str, ...] = ()
+    enrolled: Mapping[str, Member] = field(default_factory=dict)
     currency: str = "AUD"
+
+
+def terms_for(options: StudyOptions, calendar: Calendar) -> Terms:
+    if options.settings:
+        return read_terms(options.settings, calendar)
+    if options.import_price is None:
+        return Terms()
+    prices = {"import": options.import_price, "export": options.export_price}
+    return Terms(
+        battery=paper_battery().model_copy(update=MODERN_LOSSES),
+        market=MarketSettings(model=Model.SHARING),
+        sharing=validated(SharingSettings, {"plan": "home", "fee": options.fee or 0}, "--fee"),
+        plans={"home": validated(RetailPlan, prices, "the prices")},
+    )
 
 
 def read_terms(path: Path, calendar: Calendar) -> Terms:
@@ -38,8 +63,10 @@ def read_terms(path: Path, calendar: Calendar) -> Terms:
         market=settings.market,
         tariff=tariff,
         feeder=settings.feeder,
+        sharing=settings.sharing,
+        plans=settings.plans,
         day_ahead=read_price_file(tariff.file, calendar, tariff.read).cents_per_kwh if tariff.file else None,
-        enrolled=tuple(read_members(members).homes) if members.exists() else (),
+        enrolled=read_members(members).homes if members.exists() else {},
         currency=settings.currency,
     )
 
@@ -48,6 +75,10 @@ def resized(battery: Battery, capacity_kwh: float) -> Battery:
     """The same kind of battery: its power, reserve and daily level keep their proportion."""
     if capacity_kwh == battery.capacity_kwh:
         return battery
+    if not battery.capacity_kwh:
+        return paper_battery(capacity_kwh, capacity_kwh / 2).model_copy(
+            update=battery.model_dump(include=_KIND)
+        )
     amounts = battery.model_dump(include={"initial_kwh", "max_power_kw", "reserve_kwh", "final_kwh"})
     scaled = {
         name: amount / battery.capacity_kwh * capacity_kwh

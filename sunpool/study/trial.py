@@ -1,6 +1,6 @@
 """One day of a study: traded on what was expected, dispatched, and settled on what the meters recorded."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +10,7 @@ from common.days import TradingDay
 from common.errors import InputError
 from operator_agent.battery.simulated import SimulatedBattery
 from operator_agent.dispatch.control import Controller
-from operator_agent.markets.market import Flows
-from operator_agent.markets.paper.books import PaperBooks
-from operator_agent.markets.paper.market import PaperMarket
+from operator_agent.markets.market import Books, Flows, Market, SiteMonth
 from operator_agent.offer.events import Outcome
 from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.plan import BasePlan, Course
@@ -26,16 +24,24 @@ class Trial:
 
     day: TradingDay
     feeder: FeederDay
-    market: PaperMarket
+    market: Market
     members: Sequence[str]
     expected_surpluses_kwh: Vector
     metered: Loads
 
 
 @dataclass(frozen=True)
+class DispatchedDay:
+    plan: BasePlan
+    flow_kwh: Vector
+    charge_kwh: Vector
+    revenue_by_round: tuple[float, ...]
+
+
+@dataclass(frozen=True)
 class SettledDay:
     day: TradingDay
-    books: PaperBooks
+    books: Books
     charge_kwh: Vector
     wear_cost: float
     cycles: float
@@ -55,19 +61,33 @@ def trade(trial: Trial) -> Outcome:
         raise beyond_range(trial.day) from None
 
 
-def trade_and_settle(trial: Trial) -> SettledDay:
-    outcome, battery = trade(trial), trial.feeder.battery
-    plan, (flow, levels) = outcome.plan, _dispatch(trial, outcome.plan)
-    flows = Flows(trial.members, -trial.metered.surpluses_kwh, trial.metered.baseline_kwh, flow)
-    return SettledDay(
-        day=trial.day,
-        books=trial.market.settle(plan, flows),
-        charge_kwh=levels,
-        wear_cost=plan.wear_cost,
-        cycles=float(np.maximum(-flow, 0).sum()) * battery.discharge_factor / battery.capacity_kwh,
-        relaxed=bool(plan.relaxed),
-        revenue_by_round=tuple(closed.revenue for closed in outcome.rounds),
-    )
+def trade_and_dispatch(trial: Trial) -> DispatchedDay:
+    outcome = trade(trial)
+    flow, levels = _dispatch(trial, outcome.plan)
+    return DispatchedDay(outcome.plan, flow, levels, tuple(closed.revenue for closed in outcome.rounds))
+
+
+def settle(days: Iterable[tuple[Trial, DispatchedDay]]) -> list[SettledDay]:
+    """In order, since a demand charge carries a month's peak from day to day."""
+    settled: list[SettledDay] = []
+    for trial, dispatched in days:
+        is_same_month = settled and settled[-1].day.date.replace(day=1) == trial.day.date.replace(day=1)
+        month = settled[-1].books.month if is_same_month else SiteMonth()
+        metered, battery, flow = trial.metered, trial.feeder.battery, dispatched.flow_kwh
+        flows = Flows(trial.members, -metered.surpluses_kwh, metered.baseline_kwh, flow, month=month)
+        drawn_kwh = float(np.maximum(-flow, 0).sum()) * battery.discharge_factor
+        settled.append(
+            SettledDay(
+                day=trial.day,
+                books=trial.market.settle(dispatched.plan, flows),
+                charge_kwh=dispatched.charge_kwh,
+                wear_cost=dispatched.plan.wear_cost,
+                cycles=drawn_kwh / (battery.capacity_kwh or 1),
+                relaxed=bool(dispatched.plan.relaxed),
+                revenue_by_round=dispatched.revenue_by_round,
+            )
+        )
+    return settled
 
 
 def _dispatch(trial: Trial, plan: BasePlan) -> Vector:

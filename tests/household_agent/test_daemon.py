@@ -4,7 +4,7 @@ from datetime import date
 
 import pytest
 
-from common.billing import bill_under
+from common.billing.paper import bill_under
 from common.clock import ManualClock
 from common.days import ONE_DAY
 from common.mqtt.message import Message

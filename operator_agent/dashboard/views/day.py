@@ -17,6 +17,7 @@ from operator_agent.dashboard.views.runs import Action, Reason, Run, Slot
 from operator_agent.dashboard.wording import amount, clock_labels
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import TradedDay
+from operator_agent.markets.paper.tariff import PaperPlan
 from operator_agent.plan.plan import Course
 from operator_agent.settings import OperatorSettings
 
@@ -117,6 +118,7 @@ def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: f
 def _slots(day: TradingDay, traded: TradedDay, course: Course, replans: list[Course]) -> list[Slot]:
     plan, before = traded.plan, [traded.initial_kwh, *course.level_kwh]
     prices = traded.market.grid_price(np.add(plan.baseline_load_kwh, course.flow_kwh)).tolist()
+    members = plan.members_kwh.tolist()
     for replan in replans:
         before[replan.from_slot] = replan.initial_kwh
     return [
@@ -127,7 +129,7 @@ def _slots(day: TradingDay, traded: TradedDay, course: Course, replans: list[Cou
             level_before_kwh=before[slot],
             level_kwh=course.level_kwh[slot],
             baseline_kwh=plan.baseline_load_kwh[slot],
-            members_sell_kwh=round(plan.battery_flow_kwh[slot] - plan.battery_grid_kwh[slot], 6),
+            members_sell_kwh=round(-members[slot], 6),
             price=prices[slot],
         )
         for slot, flow in enumerate(course.flow_kwh)
@@ -137,6 +139,7 @@ def _slots(day: TradingDay, traded: TradedDay, course: Course, replans: list[Cou
 def _day_slots(
     ledger: Ledger, day: TradingDay, traded: TradedDay, slots: list[Slot], flows: list[float], now: float
 ) -> Iterator[DaySlot]:
+    plan = traded.plan
     levels = ledger.meters.battery_levels(day, traded.shadow)
     feeder = ledger.meters.feeder_without_battery(day.start, day.end).on(day)
     for index, (start, slot) in enumerate(zip(day.slot_starts, slots, strict=True)):
@@ -148,8 +151,8 @@ def _day_slots(
         yield DaySlot(
             start=datetime.fromtimestamp(start, day.zone),
             grid_price=slot.price,
-            baseline_price=traded.plan.baseline_price[index],
-            battery_price=traded.plan.battery_price[index],
+            baseline_price=plan.baseline_price[index] if isinstance(plan, PaperPlan) else slot.price,
+            battery_price=plan.battery_price[index] if isinstance(plan, PaperPlan) else slot.price,
             load_kwh=slot.baseline_kwh + slot.flow_kwh,
             baseline_load_kwh=slot.baseline_kwh,
             flow_kwh=slot.flow_kwh,

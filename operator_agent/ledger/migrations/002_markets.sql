@@ -27,3 +27,6 @@ UPDATE settlements SET record = json_remove(
 CREATE TRIGGER settlements_stand BEFORE UPDATE ON settlements BEGIN SELECT RAISE(ABORT, 'a settlement never changes'); END;
 
 ALTER TABLE statements RENAME COLUMN provisional TO estimated;
+
+-- Gateways that do not understand the messages of `sharing`.
+CREATE TABLE outdated_gateways (home TEXT PRIMARY KEY) STRICT;

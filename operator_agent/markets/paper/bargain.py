@@ -16,7 +16,7 @@ from common.protocol.messages import Contract, Offer
 from common.protocol.quantities import MAX_KWH, MAX_PRICE
 from operator_agent.answer.roster import Roster
 from operator_agent.markets.market import Heading
-from operator_agent.markets.paper.clearing import Agreed, Clearing, check, clear, draw_up, require_supported
+from operator_agent.markets.paper.clearing import Agreed, Clearing, check, clear, draw_up
 from operator_agent.markets.paper.tariff import PaperPlan, PaperTariff
 from operator_agent.plan.day import FeederDay, Vector
 
@@ -28,7 +28,6 @@ class PaperBargain:
     most_rounds = MAX_ROUNDS
 
     def __init__(self, tariff: PaperTariff, day: FeederDay, roster: Roster) -> None:
-        require_supported(day, tariff.model)
         self._tariff, self._day, self._roster = tariff, day, roster
         self._clearing: Clearing | None = None
         other = np.array(day.other_load_kwh)

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from common.billing import Bill, bill, millicents, priced
+from common.billing import millicents
+from common.billing.paper import Bill, bill, priced
 from common.protocol.messages import Statement
-from operator_agent.markets.market import Flows, Heading
+from operator_agent.markets.market import Flows, Heading, SiteMonth
 from operator_agent.plan.day import Record, Vector
 
 
@@ -53,6 +54,14 @@ class PaperBooks:
     def community_benefit(self) -> float:
         flows, prices = self.flows, self.details
         return float(flows.baseline_kwh @ prices.baseline_price - flows.load_kwh @ prices.grid_price)
+
+    @property
+    def without_battery(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
+    @property
+    def month(self) -> SiteMonth:
+        return self.flows.month
 
     @property
     def others_costs(self) -> tuple[float, float]:

@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from common.errors import InputError
 from common.game import KWH_DECIMALS
 from common.market_model import Model
 from operator_agent.markets.market import Flows
@@ -99,13 +98,6 @@ class Clearing:
     @property
     def joint_gain(self) -> float:
         return self.books.revenue - self.wear_cost - float(self.books.costs.sum())
-
-
-def require_supported(day: FeederDay, model: Model) -> None:
-    if model is Model.COOPERATIVE and day.battery.losses == "gross":
-        raise InputError(
-            'battery.losses: the cooperative model needs "net". Set that, or choose another model.'
-        )
 
 
 def clear(

@@ -5,6 +5,7 @@ from typing import Self
 import numpy as np
 
 from common.days import TradingDay
+from common.market_model import Model
 from common.series import Series
 from operator_agent.answer.roster import Roster
 from operator_agent.markets.market import Flows
@@ -16,7 +17,6 @@ from operator_agent.markets.paper.tariff import PaperPlan, PaperTariff
 from operator_agent.plan.day import FeederDay
 from operator_agent.plan.optimiser import Schedule
 from operator_agent.plan.totals import Totals
-from operator_agent.settings.market import MarketSettings
 from operator_agent.settings.tariff import TariffSettings
 
 _PRICE_DECIMALS = 6
@@ -55,13 +55,12 @@ class PaperMarket(PaperTariff):
 
 
 def paper_market(
-    rules: MarketSettings,
+    model: Model,
+    operator_share: float,
     tariff: TariffSettings,
     day: TradingDay,
     mean_load_kwh: list[float],
     spot: Series | None,
 ) -> PaperMarket:
     slopes, bases = price_day(tariff, day, mean_load_kwh, spot)
-    return PaperMarket(
-        model=rules.model, operator_share=rules.operator_share, price_slope=slopes, price_base=bases
-    )
+    return PaperMarket(model=model, operator_share=operator_share, price_slope=slopes, price_base=bases)

@@ -108,7 +108,7 @@ def test_day_ahead_prices_are_used_where_there_are_any(tmp_path):
     settings = write_settings(tmp_path, '[tariff]\nkind = "day-ahead"\nslope = 1\nfile = "prices.csv"\n')
     whole, early = study(settings=settings), study(settings=settings, last_day=LAST - timedelta(days=1))
     assert whole.baseline.non_members_cost > 5 * early.baseline.non_members_cost
-    assert any(note.startswith("2 days were priced by the time-of-use bands") for note in whole.notes)
+    assert any(note.startswith("2 days were at fall-back prices") for note in whole.notes)
 
 
 def test_an_enrolled_home_without_readings_is_named(tmp_path):

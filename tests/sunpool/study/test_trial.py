@@ -1,15 +1,19 @@
 import numpy as np
 import pytest
 
-from common.market_model import Model
+from common.market_model import PAPER_TARIFF_MODELS
 from sunpool.neighbourhood import paper_battery
 from sunpool.study.options import Foresight
 from sunpool.study.period import choose_period
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.terms import Terms
-from sunpool.study.trial import trade, trade_and_settle
+from sunpool.study.trial import settle, trade, trade_and_dispatch
 from sunpool.study.workers import Workers
 from tests.support.studies import FIRST, LAST, street
+
+
+def trade_and_settle(trial):
+    return settle([(trial, trade_and_dispatch(trial))])[0]
 
 
 def trials(model, forecast):
@@ -18,7 +22,7 @@ def trials(model, forecast):
     return Replay(period, Terms(), Workers()).trials(scenario)
 
 
-@pytest.mark.parametrize("model", Model)
+@pytest.mark.parametrize("model", PAPER_TARIFF_MODELS)
 def test_with_hindsight_a_day_settles_as_it_was_planned(model):
     for trial in trials(model, Foresight.PERFECT):
         plan, settled = trade(trial).plan, trade_and_settle(trial)
@@ -27,7 +31,7 @@ def test_with_hindsight_a_day_settles_as_it_was_planned(model):
         assert settled.books.costs == pytest.approx([home.cost for home in plan.homes.values()])
 
 
-@pytest.mark.parametrize("model", Model)
+@pytest.mark.parametrize("model", PAPER_TARIFF_MODELS)
 def test_the_parties_gains_add_up_to_what_the_grid_is_spared(model):
     for settled in map(trade_and_settle, trials(model, Foresight.HISTORY)):
         parties = (

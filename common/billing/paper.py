@@ -1,20 +1,12 @@
-"""A day's bill, worked out the same way by the operator who sends it and the home that checks it.
-
-A statement counts whole millicents (thousandths of the currency's minor unit). Positive is paid by the home.
-"""
+"""A home's bill at the paper's tariff."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import add, mul
 
+from common.billing import MILLICENTS_PER_CENT, millicents, over_whole_day
 from common.protocol.messages import Contract
-
-MILLICENTS_PER_CENT = 1000
-
-
-def millicents(cents: float) -> int:
-    return round(cents * MILLICENTS_PER_CENT)
 
 
 def priced(energy_kwh: Sequence[float], price: Sequence[float]) -> float:
@@ -41,11 +33,6 @@ class Bill:
         parts = {name: millicents(getattr(self, name)) for name in ("battery", "grid", "adjustment")}
         whole = parts | {"total": sum(parts.values()), "baseline": millicents(self.baseline)}
         return {f"{name}_millicents": amount for name, amount in whole.items()}
-
-
-def over_whole_day(series: Sequence[float], slot_count: int) -> list[float]:
-    """A day that was traded late has series for its last slots only. The earlier ones hold zero."""
-    return [0.0] * (slot_count - len(series)) + list(series)
 
 
 def bill(

@@ -1,0 +1,1 @@
+"""The market on the tariffs that people pay. See docs/sharing.md."""

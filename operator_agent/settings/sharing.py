@@ -1,0 +1,47 @@
+"""[sharing]: how members share energy on their own tariffs."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from common.market_model import Connection, Key
+from common.protocol.topics import Name
+from common.settings import Section
+from common.tariffs import Price
+
+NO_FEES_BEHIND_ONE_CONNECTION = (
+    'behind a "single" connection, shared energy pays no fee. Remove it, or set connection = "separate".'
+)
+
+
+class SharingSettings(Section):
+    connection: Connection = Field(
+        "separate",
+        description="`separate`: each home keeps its retailer. `single`: all are behind one meter.",
+    )
+    key: Key = Field("proportional", description="How local energy is divided among the homes that import.")
+    plan: Name | None = Field(
+        None, description="The community's plan, which a member has unless it names another. Required."
+    )
+    site_plan: Name | None = Field(
+        None, description="The plan of the connection that the battery is behind. Unset: the community's."
+    )
+    fee: Price = Field(0.0, description="Cents per kWh that homes take. Negative for a premium.")
+    charging_fee: Price = Field(0.0, description="Cents per kWh that the battery stores from homes.")
+    local_import_price: Price | None = Field(
+        None, description="A fixed price for energy taken. Unset: by rule."
+    )
+    local_export_price: Price | None = Field(
+        None, description="A fixed price for energy given. Unset: by rule."
+    )
+
+    @model_validator(mode="after")
+    def _fees_apply(self) -> Self:
+        if self.connection == "single" and (self.fee or self.charging_fee):
+            raise ValueError(NO_FEES_BEHIND_ONE_CONNECTION)
+        return self
+
+    @property
+    def prices(self) -> dict[str, Price]:
+        names = ("fee", "charging_fee", "local_import_price", "local_export_price")
+        return {name: price for name in names if (price := getattr(self, name)) is not None}
