@@ -14,6 +14,7 @@ from common.protocol.messages import FROM_HOMES, FROM_OPERATOR
 from common.protocol.schemas import schema_files
 from household_agent.settings import HomeSettings
 from operator_agent.markets.paper.tariff import PaperPlan
+from operator_agent.markets.sharing.terms import SharingPlan
 from operator_agent.plan.plan import HomePlan
 from operator_agent.settings import OperatorSettings
 from sunpool.settings_reference import reference
@@ -84,7 +85,7 @@ def test_the_protocol_names_every_message_and_its_examples_are_valid():
 
 def test_every_field_of_a_plan_is_described():
     described = set(re.findall(r"`(\w+)`", text_of("docs/formats.md")))
-    assert PaperPlan.model_fields.keys() | HomePlan.model_fields.keys() <= described
+    assert {*PaperPlan.model_fields, *SharingPlan.model_fields, *HomePlan.model_fields} <= described
 
 
 def test_every_known_fault_names_tests_that_exist():

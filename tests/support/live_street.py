@@ -23,12 +23,12 @@ HOMES = ["ash", "birch"]
 
 
 class Street:
-    def __init__(self, folder, url, stack, mosquitto=None):
+    def __init__(self, folder, url, stack, mosquitto=None, settings=""):
         self.folder, self.mosquitto, self.clock = folder, mosquitto, SharedClock(folder)
         self.clock.move_to(at(FIRST_DAY, 9))
         self.files = {name: write_home(folder / name, url, name) for name in HOMES}
         self.files["operator"] = write_operator(
-            folder / "operator", url, HOMES, "market.round_seconds = 60\n"
+            folder / "operator", url, HOMES, "market.round_seconds = 60\n" + settings
         )
         self.ledger = stack.enter_context(Ledger(load_operator_settings(self.files["operator"])))
         self.records = {

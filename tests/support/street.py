@@ -5,7 +5,7 @@ from datetime import date, time
 from zoneinfo import ZoneInfo
 
 from common.days import Calendar
-from common.protocol.messages import Contract
+from common.protocol.messages import BaseContract
 
 SYDNEY = Calendar(ZoneInfo("Australia/Sydney"), 30)
 SHARED = 'community = "street"\ntimezone = "Australia/Sydney"\nbroker.url = {url}\n'
@@ -39,7 +39,7 @@ def disagreements(ledger, name, records):
     for (text,) in ledger.database.rows("SELECT day FROM days UNION SELECT day FROM negotiations"):
         day = date.fromisoformat(text)
         sent, held = ledger.days.verdict(day, name), records.trades.verdict(day)
-        if (sent if isinstance(sent, Contract) else None) != (held.contract if held else None):
+        if (sent if isinstance(sent, BaseContract) else None) != (held.contract if held else None):
             found.append(f"the contract for {day}")
     billed = [statement for _, statement in ledger.accounts.statements(date.min, date.max, name)]
     if billed != records.trades.statements(date.min, date.max):

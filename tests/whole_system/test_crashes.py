@@ -7,6 +7,7 @@ import pytest
 
 from common.days import ONE_DAY
 from tests.support.live_street import FIRST_DAY, HOMES, Street
+from tests.support.sharing import TOML as SHARING
 from tests.support.street import assert_books_balance, at
 from tests.support.trapped_daemon import set_trap
 
@@ -26,6 +27,11 @@ AT_A_HOME = [
     [("position", "after", 1), ("statement", "before", 0)],
     [("verdict", "before", 0), ("statement", "after", 0)],
 ]
+
+
+def in_one_round(days):
+    """`sharing` has no second offer to be killed at."""
+    return [[(step, moment, 0), in_settlement] for (step, moment, _), in_settlement in days]
 
 
 def kill_twice_in_a_day(street, today, trapped, kills_broker, in_negotiation, in_settlement):
@@ -53,14 +59,20 @@ def kill_twice_in_a_day(street, today, trapped, kills_broker, in_negotiation, in
 
 
 @pytest.mark.parametrize(
-    ("trapped", "kills_broker", "days"),
-    [("operator", False, AT_THE_OPERATOR), ("ash", False, AT_A_HOME), ("operator", True, AT_THE_OPERATOR)],
-    ids=["operator", "home", "broker"],
+    ("trapped", "kills_broker", "days", "settings"),
+    [
+        ("operator", False, AT_THE_OPERATOR, ""),
+        ("ash", False, AT_A_HOME, ""),
+        ("operator", True, AT_THE_OPERATOR, ""),
+        ("operator", False, in_one_round(AT_THE_OPERATOR), SHARING),
+        ("ash", False, in_one_round(AT_A_HOME), SHARING),
+    ],
+    ids=["operator", "home", "broker", "sharing-operator", "sharing-home"],
 )
 @pytest.mark.timeout(400)
-def test_nothing_is_lost_or_doubled(mosquitto, tmp_path, trapped, kills_broker, days):
+def test_nothing_is_lost_or_doubled(mosquitto, tmp_path, trapped, kills_broker, days, settings):
     with contextlib.ExitStack() as stack:
-        street = Street(tmp_path, mosquitto.url, stack, mosquitto)
+        street = Street(tmp_path, mosquitto.url, stack, mosquitto, settings)
         street.agree()
         for number, steps in enumerate(days):
             kill_twice_in_a_day(street, FIRST_DAY + ONE_DAY * number, trapped, kills_broker, *steps)

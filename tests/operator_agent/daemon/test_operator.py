@@ -271,7 +271,7 @@ def test_day_ahead_prices_are_waited_for_and_resampled(start):
     assert not peer.ledger.days.has(DAY), "retained prices may be on their way"
     peer.clock.advance(10)
     assert "prices are missing for 48 slots" in wrongs(peer)
-    assert "took the time-of-use bands" in peer.ledger.days.get(DAY).notes[0]
+    assert "took the fall-back prices" in peer.ledger.days.get(DAY).notes[0]
     peer.send(Message("prices", b"nonsense"))
     peer.until(lambda: peer.daemon.troubles.sentences)
     rows = [f"{stamp(tomorrow.start + 900 * n)},{n}" for n in range(96)]

@@ -8,7 +8,8 @@ from tests.support.studies import LAST, study
 
 def point(capacity_kwh, community, operator):
     """Gains over a fifth of a year."""
-    gains = {"community_benefit": community, "operator_revenue": operator}
+    gains = {"battery_benefit": community, "battery_revenue": operator, "sharing_benefit": 900}
+    gains |= {"community_benefit": community + 900, "operator_revenue": operator + 400}
     rest = {"members_saving": 0, "non_members_saving": 0, "members": 3, "error_percent": 0, "power_kw": 1}
     return SweepPoint(days=73, capacity_kwh=capacity_kwh, forecast="history", **gains, **rest)
 
