@@ -59,7 +59,7 @@ class Site:
 
 @contextlib.contextmanager
 def open_site(settings: OperatorSettings) -> Iterator[Site]:
-    if settings.is_shadow:
+    if not settings.dispatch.is_real:
         raise InputError('There is no real battery to try. Set dispatch.mode to "sunspec" or "mqtt".')
     with contextlib.ExitStack() as stack:
         visit = None

@@ -48,7 +48,7 @@ class DispatchThread:
         self._clock, self._ledger = clock, Ledger(settings)
         driver = _open_driver(settings, self._ledger, clock.now(), publish)
         self._listener = driver if isinstance(driver, MqttBattery) else None
-        if not settings.dispatch.mode == "shadow":
+        if settings.dispatch.is_real:
             driver = PlausibleBattery(driver, settings, troubles)
         self.dispatcher = Dispatcher(settings, self._ledger, driver, clock, troubles)
         # None stands for a reconnect. Only the latest reports matter.

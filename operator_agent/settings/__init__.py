@@ -57,7 +57,7 @@ class OperatorSettings(CommunitySettings):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.dispatch.mode != "shadow" and not self.battery.capacity_kwh:
+        if self.dispatch.is_real and not self.battery.capacity_kwh:
             raise ValueError(
                 "dispatch.mode drives a battery, but battery.capacity_kwh is 0. Set one or the other."
             )
@@ -79,7 +79,7 @@ class OperatorSettings(CommunitySettings):
     @property
     def is_shadow(self) -> bool:
         """With no battery, nothing is simulated."""
-        return self.dispatch.mode == "shadow" and self.battery.capacity_kwh > 0
+        return not self.dispatch.is_real and self.battery.capacity_kwh > 0
 
     def uses_spot(self, day: date) -> bool:
         if self.market.model_on(day) is Model.SHARING:

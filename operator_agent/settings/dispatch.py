@@ -60,3 +60,7 @@ class DispatchSettings(Section):
         if self.state_topic and self.state_topic == self.setpoint_topic:
             raise ValueError("setpoint_topic and state_topic are the same. Give each its own topic.")
         return self
+
+    @property
+    def is_real(self) -> bool:
+        return self.mode != "shadow"

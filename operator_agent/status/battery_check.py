@@ -29,7 +29,7 @@ def battery_findings(settings: OperatorSettings, now: float) -> Iterator[Finding
     """What can be told without a broker."""
     if settings.dispatch.mode == "sunspec":
         yield from _inverter(settings, now)
-    elif not settings.is_shadow:
+    elif settings.dispatch.is_real:
         yield _commissioned(settings, None)
 
 

@@ -80,7 +80,7 @@ def test_a_community_switches_on_a_date_and_keeps_its_old_statements(mosquitto, 
         statements = list(run.operator.ledger.accounts.statements(date.min, date.max, "home-01"))
         assert [type(statement) for _, statement in statements] == [Statement, SharingStatement]
         text = as_text(lines_of(statements), "AUD")
-        assert text.index("No battery") < text.index("2025-10-04") < text.index("Plan alone")
+        assert text.index("No battery") < text.index("\n2025-10-04") < text.index("Plan alone")
 
 
 def test_with_no_battery_the_bills_are_owed_and_a_late_reading_moves_the_months_peak(mosquitto, tmp_path):
