@@ -1,36 +1,128 @@
 """The enrolled homes: a JSON file that provisioning writes and the daemon reads whenever it changes."""
 
+import json
+import unicodedata
 from collections.abc import Mapping
+from datetime import date
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, model_validator
 
 from common.community import DEFAULT_RATING_KW
 from common.documents import read_json, stamp_of, validated
 from common.errors import InputError
 from common.protocol.topics import Name
-from common.settings import Section
+from common.settings import Day, Section
 from common.tariffs import RetailPlan
 
 MAX_MEMBERS_BYTES = 20_000_000
 
 
-class Member(Section):
-    rating_kw: float = Field(DEFAULT_RATING_KW, gt=0, le=1000)
+def _lines(text: str) -> str:
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in text.replace("\n", "")):
+        raise ValueError("it holds a control character. Type it again as plain text.")
+    return text
+
+
+def _one_line(text: str) -> str:
+    if "\n" in text:
+        raise ValueError("it runs over several lines. Write it on one.")
+    return _lines(text)
+
+
+Line = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_one_line)]
+Address = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(_lines)]
+
+
+class Terms(Section):
+    """What may change on a date."""
+
     plan: Name | None = None  # under `sharing`, where it is not the community's
     share: float = Field(1, ge=0, le=1_000_000)  # its weight under the `fixed` key
+    meters: tuple[Line, ...] = Field((), max_length=20)  # its names in the distributor's files
+
+
+class Change(Terms):
+    """All of a member's terms, from a day on."""
+
+    first_day: Day
+
+
+class Break(Section):
+    """The days between leaving and joining again."""
+
+    first_day: Day
+    last_day: Day
+
+
+class Member(Terms):
+    """Its own terms hold until its first change."""
+
+    name: Line | None = None
+    address: Address | None = None
+    gateway: bool = True
+    rating_kw: float = Field(DEFAULT_RATING_KW, gt=0, le=1000)
+    first_day: Day | None = None
+    last_day: Day | None = None
+    breaks: tuple[Break, ...] = ()
+    changes: tuple[Change, ...] = ()
     # Of the random key that opens this home's page on the dashboard.
     page_key_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
 
+    @model_validator(mode="after")
+    def _dates_in_order(self) -> Self:
+        if self.first_day and self.last_day and self.last_day < self.first_day:
+            raise ValueError(f"it would leave on {self.last_day}, before it joins on {self.first_day}.")
+        days = [change.first_day for change in self.changes]
+        if days != sorted(set(days)):
+            raise ValueError("its changes are not in order of their days. Sort them, with one for each day.")
+        return self
+
+    def is_member_on(self, day: date) -> bool:
+        is_away = any(each.first_day <= day <= each.last_day for each in self.breaks)
+        return (self.first_day or day) <= day <= (self.last_day or day) and not is_away
+
+    def on(self, day: date) -> Self:
+        """With that day's terms as its own."""
+        change = next((each for each in reversed(self.changes) if each.first_day <= day), None)
+        if change is None:
+            return self
+        return self.model_copy(update={name: getattr(change, name) for name in Terms.model_fields})
+
+    @property
+    def all_terms(self) -> tuple[Terms, ...]:
+        return self, *self.changes
+
 
 class Members(Section):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 2
     homes: dict[Name, Member] = Field(default_factory=dict)
+    # Revoked, and known until they are erased: their last readings and bills are still to come.
+    former: dict[Name, Member] = Field(default_factory=dict)
+
+    @property
+    def everyone(self) -> dict[str, Member]:
+        return self.former | self.homes
+
+    def as_text(self) -> str:
+        """As the file has it, with only what is not a default."""
+        groups = {
+            group: {
+                home: members[home].model_dump(mode="json", exclude_defaults=True) for home in sorted(members)
+            }
+            for group, members in (("homes", self.homes), ("former", self.former))
+        }
+        return json.dumps({"format": 2} | groups, indent=2, ensure_ascii=False) + "\n"
+
+
+def members_on(members: Mapping[str, Member], day: date) -> dict[str, Member]:
+    """Those who are members on the day, with that day's terms."""
+    return {home: member.on(day) for home, member in members.items() if member.is_member_on(day)}
 
 
 def read_members(path: Path) -> Members:
-    return validated(Members, read_json(path, MAX_MEMBERS_BYTES), path)
+    return validated(Members, read_json(path, MAX_MEMBERS_BYTES, allow_flags=True), path)
 
 
 class MembersFile:
@@ -38,22 +130,26 @@ class MembersFile:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._stamp = stamp_of(path)
-        self.homes = read_members(path).homes
+        self._read()
 
     def refresh(self) -> bool:
         """True if the file has changed. A file that has become unreadable raises, and changes nothing."""
-        if (stamp := stamp_of(self._path)) == self._stamp:
+        if stamp_of(self._path) == self._stamp:
             return False
-        self.homes = read_members(self._path).homes
-        self._stamp = stamp
+        self._read()
         return True
+
+    def _read(self) -> None:
+        stamp, members = stamp_of(self._path), read_members(self._path)
+        self.homes, self.everyone = members.homes, members.everyone
+        self._stamp: object = stamp
 
 
 def require_known_plans(members: Mapping[str, Member], plans: Mapping[str, RetailPlan]) -> None:
     for home, member in members.items():
-        if member.plan and member.plan not in plans:
-            raise InputError(
-                f"{home} has the plan {member.plan!r}, but the settings have no [plans.{member.plan}]. "
-                f"Add it, or choose from: {', '.join(plans) or 'none yet'}."
-            )
+        for plan in (terms.plan for terms in member.all_terms):
+            if plan and plan not in plans:
+                raise InputError(
+                    f"{home} has the plan {plan!r}, but the settings have no [plans.{plan}]. "
+                    f"Add it, or choose from: {', '.join(plans) or 'none yet'}."
+                )
