@@ -1,4 +1,4 @@
-"""One solve beside the same problem in cvxpy with Clarabel: `python -m benchmarks.solver`."""
+"""One solve beside the same problem in general solvers: `python -m benchmarks.solver`."""
 
 import statistics
 import time
@@ -9,21 +9,23 @@ import cvxpy as cp
 import numpy as np
 
 from common.market_model import Model
-from operator_agent.plan.optimiser import optimise
+from operator_agent.plan.optimiser import optimise, optimise_alone
 from operator_agent.plan.totals import Totals
 from sunpool.case import Case
 from sunpool.neighbourhood import demo_case
+from tests.support.mixed_integer import cents, cornered_day, least_cents
 
-REPEATS = 40
+REPEATS = 20
+HIGHS_SECONDS = 10
 
 
 def with_cvxpy(day: Case, totals: Totals, baseline: np.ndarray) -> np.ndarray:
-    """The same sparse formulation, built and solved as a user of cvxpy would for each new day."""
+    """A sparse quadratic programme, built and solved as a user of cvxpy would for each new day."""
     battery, slope, count = day.battery, np.array(day.price_slope), day.slot_count
     up, down = cp.Variable(count, nonneg=True), cp.Variable(count, nonneg=True)
     held, level = cp.Variable(count), cp.Variable(count + 1, nonneg=True)
     flow, per_home = up - down, slope / totals.home_count
-    cost = slope @ cp.square(flow) + day.grid_price(baseline) @ flow
+    cost = slope @ cp.square(flow) + (slope * baseline + day.price_base) @ flow
     cost += per_home @ cp.square(held) - (per_home * totals.net_kwh) @ held
     gain = battery.charge_factor * up - battery.discharge_factor * down
     rules = [
@@ -38,7 +40,7 @@ def with_cvxpy(day: Case, totals: Totals, baseline: np.ndarray) -> np.ndarray:
     return flow.value
 
 
-def community(home_count: int) -> tuple[Case, np.ndarray]:
+def community(home_count: int, flatness: float) -> tuple[Case, np.ndarray]:
     """The demo's day, with everything scaled to this many members."""
     case = demo_case()
     scale = home_count / len(case.homes)
@@ -46,7 +48,7 @@ def community(home_count: int) -> tuple[Case, np.ndarray]:
         name: getattr(case.battery, name) * scale for name in ("capacity_kwh", "initial_kwh", "max_power_kw")
     }
     scaled = {
-        "price_slope": [slope / scale for slope in case.price_slope],
+        "price_slope": [flatness * slope / scale for slope in case.price_slope],
         "other_load_kwh": [load * scale for load in case.other_load_kwh],
         "battery": case.battery.model_copy(update=sizes),
     }
@@ -54,39 +56,53 @@ def community(home_count: int) -> tuple[Case, np.ndarray]:
     return case.model_copy(update=scaled), surpluses
 
 
-def median_ms(tasks: dict[object, Callable[[], object]]) -> dict[object, float]:
+def median_ms(*tasks: Callable[[], object]) -> list[float]:
     """Interleaved, so that a busy moment costs every task alike."""
-    spans: dict[object, list[float]] = {name: [] for name in tasks}
+    spans: list[list[float]] = [[] for _ in tasks]
     for _ in range(REPEATS):
-        for name, task in tasks.items():
+        for task, seconds in zip(tasks, spans, strict=True):
             task()  # so that none pays for the cache that the one before it left
-            began = time.perf_counter()
+            began = time.process_time()
             task()
-            spans[name].append(time.perf_counter() - began)
-    return {name: 1000 * statistics.median(seconds) for name, seconds in spans.items()}
+            seconds.append(time.process_time() - began)
+    return [1000 * statistics.median(seconds) for seconds in spans]
 
 
-def main() -> None:
-    tasks, differences = {}, {}
-    for homes in (16, 10_000):
-        day, surpluses = community(homes)
+def smooth_days() -> None:
+    print("| Homes | Slope | Summing answers | Sunpool | cvxpy with Clarabel | Times faster | Cents dearer |")
+    print("|---|---|---|---|---|---|---|")
+    for homes, flatness in (16, 1), (16, 1e-3), (16, 1e-6), (10_000, 1):
+        day, surpluses = community(homes, flatness)
         totals = Totals.of(surpluses)
         baseline = day.other_load_kwh - totals.net_kwh
         cost = day.market(Model.COMPETITIVE).flow_cost(None, -totals.net_kwh, baseline)
-        tasks[homes, "sum"] = partial(Totals.of, surpluses)
-        tasks[homes, "ours"] = partial(optimise, day, cost, baseline, totals, gross=False)
-        tasks[homes, "cvxpy"] = partial(with_cvxpy, day, totals, baseline)
-        differences[homes] = np.abs(tasks[homes, "ours"]().flow_kwh - tasks[homes, "cvxpy"]()).max()
-    ms = median_ms(tasks)
-    print("| Homes | Summing answers | Sunpool | cvxpy with Clarabel | Times faster | Flows differ by |")
-    print("|---|---|---|---|---|---|")
-    for homes, difference in differences.items():
-        summing, ours, theirs = (ms[homes, name] for name in ("sum", "ours", "cvxpy"))
+        ours = partial(optimise, day, cost, baseline, totals, gross=False)
+        theirs = partial(with_cvxpy, day, totals, baseline)
+        dearer = cost.at(ours().flow_kwh).sum() - cost.at(theirs()).sum()
+        summing_ms, our_ms, their_ms = median_ms(partial(Totals.of, surpluses), ours, theirs)
         print(
-            f"| {homes:,} | {summing:.2f} ms | {ours:.2f} ms | {theirs:.1f} ms | {theirs / ours:.1f} "
-            f"| {difference:.1g} kWh |"
+            f"| {homes:,} | × {flatness:g} | {summing_ms:.2f} ms | {our_ms:.1f} ms | {their_ms:.1f} ms "
+            f"| {their_ms / our_ms:.1f} | {dearer:.1g} |"
+        )
+
+
+def cornered_days() -> None:
+    print("| Cost | Slots | Sunpool | HiGHS | Sunpool's gain | HiGHS's gain |")
+    print("|---|---|---|---|---|---|")
+    for kind, slots in ("convex", 48), ("spot", 48), ("spot", 96), ("spot", 288):
+        day, cost, baseline = cornered_day(1, kind, slots=slots, capacity_kwh=80, max_power_kw=40)
+        began = time.process_time()
+        flow = optimise_alone(day, cost, baseline).flow_kwh
+        between = time.process_time()
+        least = least_cents(day, cost, baseline, HIGHS_SECONDS)
+        our_ms, their_ms = 1000 * (between - began), 1000 * (time.process_time() - between)
+        print(
+            f"| {kind} | {slots} | {our_ms:,.0f} ms | {their_ms:,.0f} ms "
+            f"| {-cents(day, cost, flow):,.2f} | {-least:,.2f} |"
         )
 
 
 if __name__ == "__main__":
-    main()
+    smooth_days()
+    print()
+    cornered_days()

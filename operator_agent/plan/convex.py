@@ -12,11 +12,13 @@ import numpy as np
 
 from operator_agent.plan.day import Vector
 from operator_agent.plan.pieces import Piece
-from operator_agent.plan.storage import Interval, Storage
+from operator_agent.plan.storage import EXACT_KWH, Interval, Storage
 
 
-def best_gains(pieces: Sequence[Piece], storage: Storage, levels_kwh: Sequence[Interval]) -> list[float]:
-    """`levels_kwh` bounds each slot's end, and fixes the last."""
+def best_gains(
+    pieces: Sequence[Piece], storage: Storage, levels_kwh: Sequence[Interval]
+) -> tuple[list[float], Vector]:
+    """With each slot's price of stored energy. `levels_kwh` bounds each slot's end, and fixes the last."""
     prices, levels = np.zeros(1), np.array([storage.initial_kwh])
     curves = []
     for piece, within in zip(pieces, levels_kwh, strict=True):
@@ -25,13 +27,17 @@ def best_gains(pieces: Sequence[Piece], storage: Storage, levels_kwh: Sequence[I
         prices.sort()
         gains = np.interp(prices, piece.price, piece.gain_kwh)
         levels = storage.retention * np.interp(prices, carried, levels) + gains
-        curves.append((levels, gains))
+        curves.append((prices, levels, gains))
         prices, levels = _clipped(prices, levels, *within)
-    level, best = levels_kwh[-1][0], []
-    for levels, gains in reversed(curves):
+    level, price, best, stored_prices = levels_kwh[-1][0], 0.0, [], []
+    for prices, levels, gains in reversed(curves):
+        # The price carries over from the slot after, unless a bound on the level came between.
+        cheapest, dearest = np.interp((level - EXACT_KWH, level + EXACT_KWH), levels, prices, -np.inf, np.inf)
+        price = min(max(price, min(cheapest, prices[-1])), max(dearest, prices[0]))
         best.append(float(np.interp(level, levels, gains)))
-        level = (level - best[-1]) / storage.retention
-    return best[::-1]
+        stored_prices.append(price)
+        level, price = (level - best[-1]) / storage.retention, price * storage.retention
+    return best[::-1], np.array(stored_prices[::-1])
 
 
 def _clipped(prices: Vector, levels: Vector, low: float, high: float) -> tuple[Vector, Vector]:

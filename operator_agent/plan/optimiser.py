@@ -2,10 +2,9 @@
 
 For the net flow b and the homes' total holding h = I·ε, it minimises Σ cost(b) + (φ/I)(h² − Sh) + wear,
 where φ is the cost's square. The slots are tied together by the level alone. So each slot's cost is cut
-into convex pieces, a recursion chooses among them where there are several, and the rest is solved exactly.
+into convex pieces, a recursion chooses among them where there are several, and a second finds the flows.
+That settles a piecewise linear cost. For a quadratic one, it gives OSQP the directions and its start.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,21 +13,17 @@ from operator_agent.plan.cost import FlowCost
 from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.holding import HoldingSlot
 from operator_agent.plan.pieces import Piece, Slot, cut
+from operator_agent.plan.qp import Programme
 from operator_agent.plan.recursion import choose_pieces
 from operator_agent.plan.relaxation import attainable_bounds, tightened, wanted_bounds
-from operator_agent.plan.storage import Bounds, Storage
+from operator_agent.plan.storage import EXACT_KWH, Bounds, Schedule, Storage
 from operator_agent.plan.totals import Totals
+
+__all__ = ["Schedule", "optimise", "optimise_alone"]
 
 # Every cost curves at least enough to move its price by this share of the day's dearest. Of plans that
 # cost the same, that picks the one with the gentlest flows.
 _LEAST_CURVE = 1e-8
-
-
-@dataclass(frozen=True)
-class Schedule:
-    flow_kwh: Vector
-    held_kwh: Vector  # by all homes together
-    level_kwh: Vector
 
 
 def optimise_alone(day: FeederDay, cost: FlowCost, baseline_kwh: Vector) -> Schedule:
@@ -47,14 +42,23 @@ def optimise(
     if bounds is None:
         return None
     bounds = tightened(storage, bounds)
-    slots = _pieces(_slots(day, cost, bounds), storage, totals)
-    if all(len(pieces) == 1 for pieces in slots):
-        chosen = [pieces[0] for pieces in slots]
-    else:
-        chosen = choose_pieces(slots, storage, bounds.levels_kwh)
-    gains = best_gains(chosen, storage, bounds.levels_kwh)
+    slots = _slots(day, cost, bounds)
+    chosen = choose_pieces(_pieces(slots, storage, totals), storage, bounds.levels_kwh)
+    gains, stored_prices = best_gains(chosen, storage, bounds.levels_kwh)
     flows, holdings = np.array([piece.at(gain) for piece, gain in zip(chosen, gains, strict=True)]).T
-    return Schedule(*storage.follow(bounds, flows, holdings))
+    schedule = storage.follow(bounds, flows, holdings)
+    if cost.bends.size or not cost.square.all():
+        return schedule
+    is_charging = np.array([_is_charging(storage, at, chosen[at], schedule) for at in storage.slots])
+    return Programme(slots, totals, storage, bounds, is_charging).solve(schedule, stored_prices)
+
+
+def _is_charging(storage: Storage, slot: int, piece: Piece, schedule: Schedule) -> bool:
+    """An idle slot takes a direction that its piece has."""
+    own_kwh = schedule.flow_kwh[slot] - storage.turning_kwh(slot, schedule.held_kwh[slot])
+    if abs(own_kwh) > EXACT_KWH:
+        return bool(own_kwh > 0)
+    return piece.flow_kwh[-1] > storage.turning_kwh(slot, piece.held_kwh[-1]) + EXACT_KWH
 
 
 def _slots(day: FeederDay, cost: FlowCost, bounds: Bounds) -> list[Slot]:

@@ -33,6 +33,8 @@ def choose_pieces(
     slots: Sequence[Sequence[Piece]], storage: Storage, levels_kwh: Sequence[Interval]
 ) -> list[Piece]:
     """`levels_kwh` holds, for each slot's end, only levels from which the day can be finished."""
+    if all(len(pieces) == 1 for pieces in slots):
+        return [pieces[0] for pieces in slots]
     step = _step_kwh(slots, levels_kwh)
     moves = [_Moves(pieces, step) for pieces in slots]
     rests = [_Rest(np.array(levels_kwh[-1]), np.zeros(2))]
@@ -72,7 +74,9 @@ class _Moves:
         return np.arange(steps.start, steps.stop, dtype=np.float64) * self._step
 
     def _tabulate(self, piece: Piece) -> Vector:
-        inside = (self._gains >= piece.gain_kwh[0]) & (self._gains <= piece.gain_kwh[-1])
+        # Pieces that end together may differ by rounding, which must not leave the dearer one alone there.
+        least, most = piece.gain_kwh[0] - EXACT_KWH, piece.gain_kwh[-1] + EXACT_KWH
+        inside = (self._gains >= least) & (self._gains <= most)
         gains = self._gains[inside]
         prices = np.interp((gains[1:] + gains[:-1]) / 2, piece.gain_kwh, piece.price)
         cents = np.full(len(inside), np.inf)
@@ -110,5 +114,5 @@ class _Moves:
     def piece_for(self, gain_kwh: float) -> Piece:
         """The cheapest of those that reach it."""
         gain = min(max(gain_kwh, self._gains[0]), self._gains[-1])
-        beside = [self._gains.searchsorted(gain, "right") - 1, self._gains.searchsorted(gain)]
+        beside = [self._gains.searchsorted(gain + EXACT_KWH) - 1, self._gains.searchsorted(gain - EXACT_KWH)]
         return self._pieces[int(self._cents_by_piece[:, beside].sum(axis=1).argmin())]

@@ -31,6 +31,13 @@ class Bounds:
         return list(zip(self.least_level_kwh, self.most_level_kwh, strict=True))
 
 
+@dataclass(frozen=True)
+class Schedule:
+    flow_kwh: Vector
+    held_kwh: Vector  # by all homes together
+    level_kwh: Vector
+
+
 class Storage:
     """Under `gross` losses every trade passes the inverter; under `net`, only the net flow does."""
 
@@ -96,7 +103,7 @@ class Storage:
             low, high = (low - most) / self.retention, (high - least) / self.retention
         return viable[::-1] if low - EXACT_KWH <= self.initial_kwh <= high + EXACT_KWH else None
 
-    def follow(self, bounds: Bounds, flow_kwh: Vector, held_kwh: Vector) -> tuple[Vector, Vector, Vector]:
+    def follow(self, bounds: Bounds, flow_kwh: Vector, held_kwh: Vector) -> Schedule:
         """Flows, holdings and levels that obey tightened bounds exactly, as near those wanted as may be."""
         level, viable = self.initial_kwh, bounds.levels_kwh
         rows = []
@@ -112,8 +119,7 @@ class Storage:
                 if self.gross and abs(flow - needed) > EXACT_KWH:
                     held = self._held_for(slot, flow, level - kept)
             rows.append((flow, held, level))
-        flows, holdings, levels = np.array(rows).T
-        return flows, holdings, levels
+        return Schedule(*np.array(rows).T)
 
     def _held_for(self, slot: int, flow_kwh: float, gain_kwh: float) -> float:
         return boundary(

@@ -172,7 +172,7 @@ def _cooperate(joint: Clearing) -> tuple[Clearing, Vector]:
     tariff = joint.tariff.model_copy(update={"model": Model.COMPETITIVE})
     competitive = clear(joint.day, tariff, joint.homes, joint.surpluses_kwh)
     if joint.joint_gain < competitive.joint_gain:
-        # The search for directions can stop short. The competitive schedule is always open to us.
+        # The recursion's grid can mistake two choices that nearly tie, and nobody may lose by that.
         schedule = replace(competitive.schedule, held_kwh=joint.schedule.held_kwh)
         joint = replace(joint, schedule=schedule, agreed_price=joint.battery_price)
     costs = share_gain(

@@ -76,7 +76,7 @@ def test_the_optimum_agrees_with_a_second_solver(seed, model, scale):
 
 
 @pytest.mark.parametrize(("seed", "losses"), [(1, "net"), (2, "gross"), (3, "net")])
-def test_the_search_finds_the_best_of_all_directions(seed, losses):
+def test_the_plan_has_the_best_of_all_directions(seed, losses):
     case = generated_case(
         seed,
         homes=2,

@@ -22,7 +22,15 @@ def test_every_reference_day_reaches_the_optimum_of_independent_solvers(shared):
                 assert objective(plan) == pytest.approx(best, abs=0.05, rel=1e-4), (name, model)
                 assert np.abs(np.subtract(plan.load_kwh, optimum["load_kwh"])).max() < 0.01, (name, model)
             else:
-                assert objective(plan) == pytest.approx(best, rel=0.005), (name, model)
+                assert objective(plan) == pytest.approx(best, rel=1e-4), (name, model)
+
+
+def test_flat_slopes_and_long_negative_prices_reach_their_known_revenues(shared):
+    expected = json.loads((shared / "awkward/days/expected.json").read_text())
+    assert len(expected) >= 3
+    for name, known in expected.items():
+        plan = plan_for(read_case(shared / f"awkward/days/{name}.json"), "benevolent")
+        assert plan.operator_revenue >= known["benevolent_revenue_at_least"] - 0.05, name
 
 
 def test_the_calibration_gives_the_reference_tariff(shared):
