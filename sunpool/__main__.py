@@ -1,5 +1,6 @@
 """The `sunpool` command."""
 
+import io
 import sys
 from pathlib import Path
 
@@ -9,6 +10,10 @@ from sunpool.cli.logs import log_errors
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # ASCII is what a locale gives when none was set, and names are not all ASCII.
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() in ("ascii", "ansi_x3.4-1968"):
+            stream.reconfigure(encoding="utf-8", errors="surrogateescape")
     log_errors()
     try:
         match sys.argv[1:]:

@@ -8,6 +8,7 @@ from typing import Literal
 
 DAY_SECONDS = 86_400
 HOUR_SECONDS = 3600
+KILO = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "W": 0.001, "kW": 1.0, "MW": 1000.0}
 
 Label = Literal["start", "end"]
 
@@ -28,7 +29,7 @@ def floats() -> "array[float]":
     return array("d")
 
 
-@dataclass
+@dataclass(eq=False)
 class Channel:
     """One column, register or sensor of one home, in file order.
 
@@ -46,9 +47,14 @@ class Channel:
     currency: str | None = None
     clock: tzinfo | None = None
     exact: bool = False
+    # Whether exact times were written in UTC, whose days a portal may have cut them at.
+    in_utc: bool = False
     label: Label | None = None
+    # What a counter beside it points to, should nothing else settle the label.
+    likely_label: Label | None = None
     # A register is a part of its role, and is added to the others. A state holds until the next one.
-    origin: Literal["column", "register", "state"] = "column"
+    # A namesake shares its heading with another series, so that the heading says nothing of it.
+    origin: Literal["column", "register", "state", "namesake"] = "column"
     # Whether the format rules out a running total.
     never_counts: bool = False
     # Whether a later reading for the same time is a correction, rather than a contradiction.

@@ -9,13 +9,15 @@ from common.days import Calendar
 from common.readings.channel import Channel
 from common.readings.formats.aemo_report import is_aemo_report, price_table
 from common.readings.formats.detection import damage_reported, read_channels
+from common.readings.formats.eiep13a import is_eiep13a, with_headings
 from common.readings.formats.energy_dashboard import as_long_table, is_energy_dashboard
 from common.readings.formats.green_button import read_green_button
 from common.readings.formats.meter_table import read_meter_table
 from common.readings.formats.nem12 import Nem12Reader, is_nem12
 from common.readings.homes.builder import HomeBuilder
-from common.readings.homes.roles import Chosen, choose_channels
+from common.readings.homes.roles import choose_channels
 from common.readings.homes.several_files import in_halves, joined, named_by_file, without_absent_side
+from common.readings.intervals.labels import Extent
 from common.readings.intervals.timeline import Timeline
 from common.readings.options import ReadOptions
 from common.readings.report import Report, quoted
@@ -76,9 +78,11 @@ def read_meter_files(
 
 def _homes(path: Path, calendar: Calendar, options: ReadOptions, report: Report) -> dict[str, HomeReadings]:
     chosen = choose_channels(_channels(path, calendar, options, report), options, report)
+    extents = [Extent.of(c for group in roles.values() for c in group) for roles in chosen.values()]
     # A few far-flung dates can stand for millions of slots, so look before building any.
-    _require_room(sum(map(_seconds_spanned, chosen.values())) / calendar.slot_seconds, report)
-    timeline = Timeline(calendar, options, report)
+    _require_room(sum(last - first for first, last in extents) / calendar.slot_seconds, report)
+    whole = Extent(min((e.first for e in extents), default=0), max((e.last for e in extents), default=0))
+    timeline = Timeline(calendar, options, report, whole)
     homes: dict[str, HomeReadings] = {}
     slots = 0
     for name in list(chosen):
@@ -108,18 +112,15 @@ def _channels(path: Path, calendar: Calendar, options: ReadOptions, report: Repo
             return Nem12Reader(sheet, calendar.zone, options, report).channels()
         if is_aemo_report(sheet):
             sheet = price_table(sheet)  # so that the refusal points to `sunpool prices`
-        return read_meter_table(
-            as_long_table(sheet, report) if is_energy_dashboard(sheet) else sheet, options, report
-        )
+        elif is_energy_dashboard(sheet):
+            sheet = as_long_table(sheet, report)
+        elif is_eiep13a(sheet):
+            sheet = with_headings(sheet)
+        return read_meter_table(sheet, options, report)
 
     with damage_reported(str(path)):
         channels = read_channels(Source.of_path(path), options, report, read_sheet, read_green_button)
     return channels if any(not math.isnan(value) for c in channels for value in c.values) else []
-
-
-def _seconds_spanned(chosen: Chosen) -> float:
-    times = [channel.times for group in chosen.values() for channel in group if channel.times]
-    return max(map(max, times), default=0) - min(map(min, times), default=0)
 
 
 def _require_room(slots: float, report: Report) -> None:

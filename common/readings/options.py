@@ -54,6 +54,9 @@ class ReadOptions(TableOptions):
     import_column: Names = Field((), description="Likewise, for energy taken from the grid.")
     export_column: Names = Field((), description="Likewise, for energy sent to the grid.")
     net_column: Names = Field((), description="Likewise, for import and export as one signed number.")
+    columns: Literal["homes", "parts"] | None = Field(
+        None, description="Whether columns of one kind are each a home, or parts of one to be added up."
+    )
     unit: Literal["Wh", "kWh", "MWh", "W", "kW", "MW"] | None = Field(
         None, description="The unit of the values: energy, or mean power."
     )

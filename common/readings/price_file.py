@@ -10,6 +10,7 @@ from common.readings.formats.aemo_report import is_aemo_report, price_table
 from common.readings.formats.detection import damage_reported, read_channels
 from common.readings.formats.entsoe import read_entsoe_prices
 from common.readings.formats.nem12 import is_nem12
+from common.readings.intervals.labels import Extent
 from common.readings.intervals.resampling import Grid, spread
 from common.readings.intervals.timeline import Timeline
 from common.readings.intervals.wall_clock import Kind
@@ -22,6 +23,7 @@ from common.readings.tables.time_columns import find_timing
 from common.readings.text import words
 from common.readings.text.money import currency_in, price_unit_of
 from common.readings.text.numbers import is_number
+from common.readings.text.role_words import role_of
 from common.readings.unpacking.sheets import Sheet
 from common.readings.unpacking.sources import Source
 from common.series import MISSING, Series
@@ -63,7 +65,7 @@ def _read(source: Source, calendar: Calendar, options: PriceOptions) -> PriceFil
     report.describe(
         f"Prices come from {channel}, in {unit.replace('currency', channel.currency or 'currency')}."
     )
-    prices = Timeline(calendar, options, report).intervals(channel, Kind.RATE)
+    prices = Timeline(calendar, options, report, Extent.of([channel])).intervals(channel, Kind.RATE)
     if all(map(math.isnan, prices.values)):
         raise report.refusal(f"{channel} holds no prices. Fetch them again once they are published.")
     series = _mean_by_slot(prices, _CENTS_PER_KWH[unit], calendar, report)
@@ -107,7 +109,7 @@ def _price_columns(header: Header, columns: list[Column], options: PriceOptions)
         return [column for column in columns if header.dialect.value_columns.make_up(column.name)]
     numeric = [column for column in columns if not column.sample or any(map(is_number, column.sample))]
     priced = [column for column in numeric if words.is_price(column.name) or price_unit_of(column.name)]
-    found = priced or [c for c in numeric if not (words.unit_of(c.name) or words.role_of(c.name))]
+    found = priced or [c for c in numeric if not (words.unit_of(c.name) or role_of(c.name))]
     if not found:
         raise NoReadingsError(
             f"{header.sheet.name}: no column looks like a price. Give --price-column one of: {header.names}. "

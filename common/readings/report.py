@@ -17,7 +17,7 @@ class Report:
 
     def __init__(self, source: str, zone: tzinfo) -> None:
         self.source = source
-        self._zone = zone
+        self.zone = zone
         self._description: dict[str, None] = {}
         self._notes: dict[str, tuple[int, str]] = {}
         self._left_out: dict[str, None] = {}
@@ -33,7 +33,7 @@ class Report:
         self._left_out[name] = None
 
     def when(self, instant: float) -> str:
-        return minute_text(instant, self._zone)
+        return minute_text(instant, self.zone)
 
     def refusal(self, sentences: str) -> InputError:
         return InputError(f"{self.source}: {sentences}")

@@ -28,13 +28,26 @@ def takes_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_options(**arguments: Any) -> None:
-        stated = {name: value for name in model.model_fields if (value := arguments.pop(name)) is not None}
+        stated = {
+            name: _as_typed(value)
+            for name in model.model_fields
+            if (value := arguments.pop(name)) is not None
+        }
         command(**arguments, options=_checked(model, stated))
 
     parameters = [*own.values(), *(_parameter(name, field) for name, field in model.model_fields.items())]
     with_options.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_options
+
+
+def _as_typed(value: object) -> object:
+    """In an ASCII locale, the accents of a heading arrive as escaped bytes."""
+    if isinstance(value, list):
+        return list(map(_as_typed, value))
+    return (
+        value.encode(errors="surrogateescape").decode(errors="replace") if isinstance(value, str) else value
+    )
 
 
 def _flag(name: str) -> str:

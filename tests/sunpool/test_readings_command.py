@@ -75,3 +75,12 @@ def test_loading_the_command_loads_no_reader():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "common.readings.options" in loaded.split()
     assert {"common.readings.tables.rows", "openpyxl", "defusedxml", "numpy"}.isdisjoint(loaded.split())
+
+
+def test_accents_pass_through_an_ascii_locale(sunpool, monkeypatch):
+    for name, value in {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}.items():
+        monkeypatch.setenv(name, value)
+    text = table("start,home,Dépense kWh", ["Zoë,1", "Zoë,0"])
+    for more in ((), ("--csv",)):
+        result = sunpool("readings", text, "--demand-column", "Dépense kWh", *more)
+        assert (result.returncode, "Zoë" in result.stdout) == (0, True), result.stderr

@@ -6,9 +6,11 @@ from functools import partial
 
 from common.errors import InputError
 from common.readings.channel import Channel
+from common.readings.formats.joining import joined
 from common.readings.options import TableOptions
 from common.readings.report import NoReadingsError, Report, listed
 from common.readings.tables.sections import AnotherTableError, tables_in
+from common.readings.tables.split_dates import with_whole_dates
 from common.readings.unpacking.json_records import json_sheet
 from common.readings.unpacking.sheets import Sheet, text_sheet, unwrapped, workbook_sheets
 from common.readings.unpacking.sources import DAMAGE, Source, Unpacker, text_encoding
@@ -49,28 +51,27 @@ def read_channels(
     wanted = [(name, read) for name, read in parts if options.part in (None, name, name.rpartition("/")[2])]
     if parts and not wanted:
         raise report.refusal(f"it has no part {options.part!r}. Give --part one of: {listed(dict(parts))}.")
-    joined: dict[tuple[object, ...], Channel] = {}
+    pieces: list[Channel] = []
     refusals = []
     for name, read in wanted:
         try:
-            channels = read()
+            pieces += read()
         except NoReadingsError as error:
             refusals.append(error)
             report.leave_out(name)
-            continue
-        for channel in channels:
-            _join(joined, channel)
     if len(refusals) == len(wanted):
         raise refusals[0] if refusals else report.refusal("it holds no files. Download it again.")
-    return list(joined.values())
+    return joined(pieces)
 
 
 def _read_tables(read_table: SheetReader, report: Report, sheet: Sheet) -> list[Channel]:
-    sheet = unwrapped(sheet)
+    sheet = with_whole_dates(unwrapped(sheet))
     try:
         return read_table(sheet)
-    except AnotherTableError as error:
-        if not (tables := tables_in(sheet, error.column)):
+    except (AnotherTableError, NoReadingsError) as error:
+        # The first table may be of gas, and the next of electricity.
+        tables = tables_in(sheet, error.column if isinstance(error, AnotherTableError) else 0)
+        if len(tables) < (1 if isinstance(error, AnotherTableError) else 2):
             raise
     report.describe("The file holds several tables, and each is read under its own headings.")
     channels = []
@@ -98,15 +99,3 @@ def _read_text(
         return read_xml(source, encoding, report)
     is_json = start.startswith("{") or (start.startswith("[") and start[1:].lstrip()[:1] in "{[]")
     return read_sheet((json_sheet if is_json else text_sheet)(source, encoding))
-
-
-def _join(joined: dict[tuple[object, ...], Channel], new: Channel) -> None:
-    if not new.values:
-        return
-    first = joined.setdefault(
-        (new.home, new.name, new.unit, new.currency, new.clock, new.exact, new.label, bool(new.lengths)), new
-    )
-    if first is not new:
-        first.times += new.times
-        first.lengths += new.lengths
-        first.values += new.values

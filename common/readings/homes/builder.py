@@ -16,6 +16,7 @@ from common.readings.intervals.timeline import Timeline
 from common.readings.options import ReadOptions
 from common.readings.report import Report, listed
 from common.readings.results import HomeReadings, Side
+from common.readings.text.role_words import owner_in
 from common.series import MISSING, Series
 
 # A slot counts as read if values are known for this share of it: loggers miss the odd second.
@@ -69,9 +70,7 @@ class HomeBuilder:
     def _read(self, reader: EnergyReader, role: Role, channels: list[Channel]) -> list[Intervals]:
         results = [reader.kwh(channel) for channel in channels]
         held = " and ".join(dict.fromkeys(words for _, words in results))
-        own_column = (
-            self.home and all(self.home in channel.name for channel in channels) and channels[0].aliases
-        )
+        own_column = self.home and all(owner_in(channel.name) == self.home for channel in channels)
         names = "each home's own column" if own_column else listed(channel.name for channel in channels)
         self.report.describe(f"{role.value[0].upper()}{role.value[1:]} comes from {names}: {held}.")
         parts = [intervals for intervals, _ in results if intervals.starts]

@@ -7,32 +7,33 @@ from itertools import pairwise
 from operator import gt, itemgetter, lt
 from statistics import median
 
-from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals
+from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, KILO, Channel, Intervals
 from common.readings.homes.counters import CounterReader
-from common.readings.intervals.timeline import Timeline, usual_step
+from common.readings.intervals.steps import usual_step
+from common.readings.intervals.timeline import Timeline
 from common.readings.intervals.wall_clock import Kind, Samples
 from common.readings.options import ReadOptions
 from common.readings.text import words
 
-_KILO = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "W": 0.001, "kW": 1.0, "MW": 1000.0}
-_POWER = words.Words("power* vermogen leistung puissance")
 _READINGS_JUDGED = 2000
 # A home's power is seldom above this for long. Figures that would put it there are in W, or are totals.
 _MOST_USUAL_KW = 15
 # Rising this often with hardly a fall is no accident.
 _TELLING_RISES = 20
 _SUSPECT_RISES = 5
+_DOUBTFUL_RISES = 8
 
 
 class _Shape(Enum):
     COUNTER = auto()
     DOUBTFUL = auto()
+    STILL = auto()  # never moves, and is too large for an interval
     STEADY = auto()  # never falls, but is small: a counter only if it stands beside one
     INTERVALS = auto()
 
 
 def is_power(channel: Channel) -> bool:
-    return channel.unit.endswith("W") if channel.unit else _POWER.within(channel.name)
+    return channel.unit.endswith("W") if channel.unit else words.POWER.within(channel.name)
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class EnergyReader:
     def kwh(self, channel: Channel) -> tuple[Intervals, str]:
         """The intervals, and a few words on what the channel held."""
         unit = self._unit(channel)
-        scale = _KILO[unit]
+        scale = KILO[unit]
         if unit.endswith("W"):
             return self._from_power(channel, unit)
         if self._is_counter(channel):
@@ -60,18 +61,20 @@ class EnergyReader:
         return intervals, f"energy in {unit}"
 
     def _from_power(self, channel: Channel, unit: str) -> tuple[Intervals, str]:
-        if self.options.values == "counter":
+        if self.options.values == "counter" and all(self._unit(c).endswith("W") for c in self.channels):
             raise self.timeline.report.refusal(f"{channel} is in {unit}, so it is no counter. Check --unit.")
         if channel.origin == "state":
             power, held = _held(self.timeline.points(channel)), f"power in {unit}, held until it changes"
         else:
             power, held = self.timeline.intervals(channel, Kind.AMOUNT), f"mean power in {unit}"
         spans = zip(power.starts, power.ends, power.values, strict=True)
-        energy = [value * _KILO[unit] * (end - start) / HOUR_SECONDS for start, end, value in spans]
+        energy = [value * KILO[unit] * (end - start) / HOUR_SECONDS for start, end, value in spans]
         return Intervals(power.starts, power.ends, energy), held
 
     def _unit(self, channel: Channel) -> str:
-        if stated := self.options.unit or channel.unit:
+        # --unit answers for the series that lack one. Only if none does is it a correction.
+        corrected = self.options.unit if all(other.unit for other in self.channels) else None
+        if stated := corrected or channel.unit or self.options.unit:
             return stated
         unit = _unit_by_size(channel) if channel.origin == "state" else None
         if unit is None:
@@ -89,15 +92,19 @@ class EnergyReader:
         shape = self._shape(channel)
         if shape in (_Shape.COUNTER, _Shape.INTERVALS):
             return shape is _Shape.COUNTER
-        if any(self._shape(other) is _Shape.COUNTER for other in self.channels if not is_power(other)):
+        others = [other for other in self.channels if not is_power(other)]
+        shapes = set(map(self._shape, others))
+        still_beside_rising = (
+            _Shape.STILL in shapes and _Shape.INTERVALS not in shapes and any(map(_rises, others))
+        )
+        if _Shape.COUNTER in shapes or still_beside_rising:
             return True
-        if shape is _Shape.DOUBTFUL:
+        if shape is not _Shape.STEADY or (_rises(channel) >= _DOUBTFUL_RISES and not channel.label):
             raise self.timeline.report.refusal(
                 f"{channel} may be a running total, or the energy of each interval. "
                 "Say which with --values counter or --values interval."
             )
-        _, values = _first_readings(channel)
-        if sum(map(gt, values[1:], values)) >= _SUSPECT_RISES:
+        if _rises(channel) >= _SUSPECT_RISES:
             sentence = "Values that hardly ever fall are read as energy per interval"
             self.timeline.report.note(f"{sentence}. If they are totals, give --values counter.", str(channel))
         return False
@@ -110,7 +117,7 @@ class EnergyReader:
         if not (step := usual_step(times)):
             return _Shape.COUNTER if is_state else _Shape.INTERVALS
         rises, falls = sum(map(gt, values[1:], values)), sum(map(lt, values[1:], values))
-        high_kwh = sorted(values)[len(values) * 3 // 4] * _KILO[self._unit(channel)]
+        high_kwh = sorted(values)[len(values) * 3 // 4] * KILO[self._unit(channel)]
         high_kw = high_kwh / step * HOUR_SECONDS
         # A glitch is one fall and one rise, and a daily total falls once a day.
         hardly_falls = falls * 6 <= rises or (falls <= min(rises, 2) and high_kw > 10 * self.options.max_kw)
@@ -122,7 +129,14 @@ class EnergyReader:
         total = words.TOTAL.within(channel.name) and rises >= _TELLING_RISES
         if rises and (total or high_kw > self.options.max_kw):
             return _Shape.COUNTER
+        if not rises and high_kw > self.options.max_kw and len(values) > 2:
+            return _Shape.STILL
         return _Shape.DOUBTFUL if rises and high_kw > _MOST_USUAL_KW else _Shape.STEADY
+
+
+def _rises(channel: Channel) -> int:
+    _, values = _first_readings(channel)
+    return sum(map(gt, values[1:], values))
 
 
 def _first_readings(channel: Channel) -> tuple[list[float], list[float]]:

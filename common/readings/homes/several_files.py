@@ -12,7 +12,7 @@ from common.errors import InputError
 from common.readings.channel import OUTWARD
 from common.readings.report import Report, listed
 from common.readings.results import HomeReadings
-from common.readings.text.words import role_of
+from common.readings.text.role_words import role_of
 from common.series import MISSING, Series
 
 _WORD = re.compile(r"(?i:feed[-_ ]?in)|[A-Z]?[a-zà-ÿ]+|[A-Z]+")

@@ -6,43 +6,23 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from itertools import groupby
 from operator import add, gt, lt, sub
-from statistics import median_low
 
 from common.days import Calendar, zone_named
 from common.errors import InputError
-from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals
+from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals, Label
+from common.readings.intervals.labels import Extent, label_by_days
+from common.readings.intervals.steps import Runs, lengths_of, runs_of, usual_in
 from common.readings.intervals.wall_clock import Kind, Samples, WallClock, offset_at
 from common.readings.options import TableOptions
 from common.readings.report import Report, spoken_length
+from common.readings.text import words
 from common.readings.text.dates import fixed_clock, utc_offset
+from common.readings.text.role_words import unexplained
 
-# This many equal steps in a row are a change of interval, not a run of gaps.
-_STEPS_IN_A_RUN = 12
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _SUNDAY = 6
 _LONGEST_USEFUL_SECONDS = 2 * HOUR_SECONDS
 _READINGS_FOR_DIRECTION = 1000
-
-
-def usual_step(times: list[float]) -> float | None:
-    """The commonest step, and the shortest of equals. Where steps are irregular, the median."""
-    return _usual(_runs(times))
-
-
-def _runs(times: list[float]) -> list[tuple[float, int]]:
-    """The steps from each time to the next, as a size and how often it comes in a row."""
-    ordered = sorted(times)
-    return [(size, len(list(run))) for size, run in groupby(filter(None, map(sub, ordered[1:], ordered)))]
-
-
-def _usual(runs: list[tuple[float, int]]) -> float | None:
-    counts: Counter[float] = Counter()
-    for size, count in runs:
-        counts[size] += count
-    if not counts:
-        return None
-    step, count = max(counts.items(), key=lambda pair: (pair[1], -pair[0]))
-    return step if count * 4 >= counts.total() else median_low(counts.elements())
 
 
 @dataclass(frozen=True)
@@ -50,22 +30,26 @@ class Timeline:
     calendar: Calendar
     options: TableOptions
     report: Report
+    extent: Extent
 
     def points(self, channel: Channel) -> Samples:
-        """Counters and states, which hold at an instant: the end, if the row has an interval."""
+        """Counters and states, which hold at an instant: its row's end, unless named for the start."""
         samples = _in_file_order(channel)
-        times = list(map(add, samples.times, samples.lengths)) if samples.lengths else samples.times
+        at_end = samples.lengths and not words.START.make_up(unexplained(channel.name).rpartition(" ")[2])
+        times = list(map(add, samples.times, samples.lengths)) if at_end else samples.times
         clock = WallClock(self._clock(channel), times, self.report)
         located = clock.instants(Samples(times, [], samples.values), Kind.POINT, 0, str(channel))
         return self._each_once(channel, located.in_order(), may_disagree=channel.origin == "state")
 
     def intervals(self, channel: Channel, kind: Kind) -> Intervals:
         samples = _in_file_order(channel)
-        runs = [] if samples.lengths and min(samples.lengths) > 0 else _runs(samples.times)
+        runs = [] if samples.lengths and min(samples.lengths) > 0 else runs_of(samples.times)
         step = self._step(samples, runs)
-        ends = not samples.lengths and self._label(channel, samples.times, step) == "end"
-        clock = WallClock(self._clock(channel), samples.times, self.report)
-        samples.lengths = samples.lengths or self._lengths(samples.times, runs, step, ends)
+        zone = self._clock(channel)
+        ends = not samples.lengths and self._label(channel, zone, samples.times, step, kind) == "end"
+        clock = WallClock(zone, samples.times, self.report)
+        if not (samples.lengths or self.options.interval_minutes):
+            samples.lengths = lengths_of(samples.times, runs, step, ends, self.report)
         if ends:
             labels = clock.on_old_time(samples.times)
             samples.times = list(map(sub, labels, samples.lengths or [step] * len(labels)))
@@ -117,54 +101,30 @@ class Timeline:
         self.report.describe(f"Times are {manner} (--file-timezone).")
         return clock
 
-    def _step(self, samples: Samples, runs: list[tuple[float, int]]) -> float:
+    def _step(self, samples: Samples, runs: Runs) -> float:
         if stated := Counter(filter(lambda length: length > 0, samples.lengths)):
             return stated.most_common(1)[0][0]
         if self.options.interval_minutes:
             return self.options.interval_minutes * 60
-        if step := _usual(runs):
+        if step := usual_in(runs):
             return step
         self.report.note("A lone reading is taken to cover one slot. If not, give --interval-minutes.")
         return self.calendar.slot_seconds
 
-    def _label(self, channel: Channel, times: list[float], step: float) -> str:
+    def _label(self, channel: Channel, clock: tzinfo, walls: list[float], step: float, kind: Kind) -> Label:
         if channel.label:
             return channel.label
-        shift = offset_at(self.calendar.zone, times[0]) if channel.exact else 0
-        first, last = min(times), max(times)
-        last_shift = offset_at(self.calendar.zone, last) if channel.exact else 0
-        if (
-            step < DAY_SECONDS
-            and (first + shift) % DAY_SECONDS == step
-            and (last + last_shift) % DAY_SECONDS == 0
-        ):
-            self.report.note(
-                "The times run from just after midnight to midnight, so each is taken as its interval's end. "
-                "If they are starts, give --label start."
-            )
+        if WallClock(clock, walls, self.report).shows_ends(walls, step):
+            self.report.describe("Only the ends of intervals explain the times at the clock change.")
             return "end"
-        return "start"
-
-    def _lengths(
-        self, times: list[float], runs: list[tuple[float, int]], step: float, ends: bool
-    ) -> list[float]:
-        """Each reading's length, judged from its neighbours; empty if all have the usual one."""
-        if self.options.interval_minutes:
-            return []
-        if step <= HOUR_SECONDS and all(
-            size % step == 0 and (size == step or n < _STEPS_IN_A_RUN) for size, n in runs
-        ):
-            return []
-        lengths: list[float] = []
-        current = step
-        for size, count in reversed(runs) if ends else runs:
-            if count >= _STEPS_IN_A_RUN and size != current:
-                current = size
-                self.report.note(f"Some of the file has another interval: {spoken_length(size)}.")
-            # Loggers drift by a few seconds; a longer step is a gap.
-            lengths += [size if size < 1.5 * current else current] * count
-        by_time = dict(zip(sorted(set(times), reverse=ends), [*lengths, current], strict=True))
-        return [by_time[time] for time in times]
+        label = label_by_days(channel, self.extent, clock, step, self.report)
+        # Prices come as a window that moves on with the day, and may begin at any hour.
+        if label is None and kind is Kind.AMOUNT:
+            raise self.report.refusal(
+                f"the first time is {spoken_length(step)} past midnight, so the times may be the ends of "
+                "their intervals. Say which with --label end or --label start."
+            )
+        return label or "start"
 
     def _add_foreign_clock_changes(self, channel: Channel, samples: Samples, step: float) -> Samples:
         """One hour given twice, early on a Sunday in spring or autumn, is another zone's clock change."""

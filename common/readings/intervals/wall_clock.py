@@ -83,6 +83,16 @@ class WallClock:
         self._offsets = [self._changes[0].offset_before if self._changes else offset_at(clock, first)]
         self._offsets += [offset for c in self._changes for offset in (c.offset_before, c.offset_after)]
 
+    def shows_ends(self, walls: list[float], step: float) -> bool:
+        """Starts skip or repeat the times from `low` on. Ends may do so from one step later, up to `high`."""
+        for change in self._changes:
+            times = (change.low - step, change.low, change.low + step, change.high, change.high + step)
+            before, low, after_low, high, after = map(walls.count, times)
+            pattern = (before, 0, 0) if change.skips else (before, 2 * before, 2 * before)
+            if before and before == after and (low, after_low, high) == pattern:
+                return True
+        return False
+
     def on_old_time(self, ends: list[float]) -> list[float]:
         """The interval that ends as the clock changes may be labelled by the old time or the new."""
         ends = list(ends)

@@ -1,6 +1,7 @@
 """Reads the times and numbers of one table, having first settled how that table writes them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import UTC, datetime, tzinfo
 from operator import itemgetter
 from typing import Generic, TypeVar
 
@@ -56,8 +57,9 @@ class Memo(dict[Key, float], Generic[Key]):
 
 
 class TimeReader:
-    def __init__(self, header: Header, timing: Timing, order: DateOrder | None) -> None:
-        self._header, self._timing = header, timing
+    def __init__(self, header: Header, timing: Timing, order: DateOrder | None, zone: tzinfo) -> None:
+        self._header, self._timing, self._zone = header, timing, zone
+        self._last_numbers = Memo(self._last_number)
         self.order = order or self._date_order()
         self._offsets: set[float | None] = set()
         self._moments = Memo(self._moment)
@@ -66,6 +68,10 @@ class TimeReader:
     def exact(self) -> bool:
         """Whether the times read so far had offsets, and so are Unix time."""
         return None not in self._offsets
+
+    @property
+    def in_utc(self) -> bool:
+        return self._offsets == {0}
 
     def times(self, stamp: Stamp, rows: Sequence[Cells]) -> list[float]:
         """Raises ValueError."""
@@ -98,7 +104,12 @@ class TimeReader:
         clock = rest[0] if self._timing.stamp.clock else ""
         if self._timing.stamp.clock and not clock:
             raise ValueError(date)
-        wall, offset = parse_moment(date, self.order, clock)
+        if self._timing.stamp.numbered_seconds:
+            wall, offset = self._numbered_end(date, int(clock)), None
+        else:
+            wall, offset = parse_moment(date, self.order, clock)
+        if self._timing.end and wall % 300 == 1:
+            wall -= 1  # 06:00:01 to 06:30:00 is the half-hour from six
         if offset is None and self._timing.stamp.zone:
             offset = utc_offset(rest[-1])
         if int(wall) not in BELIEVABLE_SECONDS:
@@ -108,6 +119,28 @@ class TimeReader:
             raise MixedOffsetsError
         self._offsets = offsets
         return wall - (offset or 0)
+
+    def _numbered_end(self, date: str, number: int) -> float:
+        """When the clock changes, some files count the intervals that pass, and some those on the wall."""
+        midnight, step = parse_moment(date, self.order).wall, self._timing.stamp.numbered_seconds
+        if int(midnight) not in BELIEVABLE_SECONDS:
+            raise UnsetClockError
+        start, end = (
+            datetime.fromtimestamp(wall, UTC).replace(tzinfo=self._zone).timestamp()
+            for wall in (midnight, midnight + DAY_SECONDS)
+        )
+        if end - start != DAY_SECONDS and self._last_numbers[date] * step == end - start:
+            began = datetime.fromtimestamp(start + (number - 1) * step, self._zone)
+            return began.replace(tzinfo=UTC).timestamp() + step
+        if not 0 < number * step <= DAY_SECONDS:
+            raise ValueError(number)
+        return midnight + number * step
+
+    def _last_number(self, date: str) -> float:
+        dates, numbers = (column.index for column in self._timing.stamp.columns[:2])
+        rows = (row for _, chunk in self._header.chunks() for row in chunk if len(row) > max(dates, numbers))
+        cells = (row[numbers].strip() for row in rows if row[dates].strip() == date)
+        return max(map(int, filter(str.isdecimal, cells)), default=0)
 
 
 def find_decimal_mark(header: Header, timing: Timing, values: Sequence[Column], watts: bool) -> DecimalMark:

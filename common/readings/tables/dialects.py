@@ -13,7 +13,7 @@ from common.readings.text.words import Words, squashed
 # Australia's National Electricity Market keeps to standard time in Brisbane, all year.
 MARKET_CLOCK = fixed_clock(10 * HOUR_SECONDS)
 # A meter on the grid connection cannot see behind itself, whatever its registers are called.
-AT_THE_GRID = {Role.DEMAND: Role.IMPORT, Role.PV: Role.EXPORT}
+AT_THE_GRID: Mapping[Role | None, Role] = {Role.DEMAND: Role.IMPORT, Role.PV: Role.EXPORT}
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,8 @@ class Dialect:
     column_count: int | None = None
     unit: str | None = None
     currency: str | None = None
-    # What it means by a heading that usually means something else.
-    roles: Mapping[Role, Role] = field(default_factory=dict)
+    # What it means by a heading that usually means something else, or nothing.
+    roles: Mapping[Role | None, Role] = field(default_factory=dict)
     value_columns: Words | None = None
     # Used only when the dates themselves leave it open.
     date_order: DateOrder | None = None
@@ -71,6 +71,10 @@ _DIALECTS = (
     ),
     Dialect("an Australian distributor's export", "nmi congen", unit="kWh", date_order="dmy"),
     Dialect("an Enedis load curve", "horodate valeur", unit="W", value_columns=Words("valeur"), label="end"),
+    Dialect("a Netz NÖ export", "messzeitpunkt kwh", label="end"),
+    Dialect("a Moj Elektro export", "casovnaznacka energijaaplus", unit="kWh", label="end"),
+    Dialect("a SolarEdge reply", "timeunit date value", roles={None: Role.PV}),
+    Dialect("a New Zealand EIEP13A file", "icp readperiodstart activeenergy", date_order="dmy"),
     Dialect("a Shelly export", "datetimeutc activeenergywh returnedenergywh", phases=True),
     Dialect(
         "a Shelly Pro export",

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from statistics import median_high
 
 from common.errors import InputError
@@ -12,7 +12,7 @@ from common.readings.tables.dialects import Dialect, dialect_of
 from common.readings.text import words
 from common.readings.text.dates import looks_like_date
 from common.readings.text.numbers import is_blank, is_number
-from common.readings.unpacking.sheets import Cells, Row, Sheet
+from common.readings.unpacking.sheets import Cells, Row, Sheet, trimmed
 
 _MOST_ROWS_UNDER_HEADER = 3
 # Small chunks stay in the processor's cache, which keeps a long file as quick by the row as a short one.
@@ -42,22 +42,34 @@ class Header:
     """`row` is 0 where the table has no headings, and its columns go by their numbers.
 
     `headings` are the header's first row, squashed, to tell it from another table's further down.
+    `above` are the cells of the title rows, each with its column's index.
     """
 
     sheet: Sheet
     row: int
-    titles: str
+    above: tuple[tuple[int, str], ...]
+    width: int
     columns: tuple[Column, ...]
     dialect: Dialect
     headings: tuple[str, ...]
 
+    @property
+    def titles(self) -> str:
+        return " ".join(cell for _, cell in self.above)
+
     def named(self, name: str) -> Column | None:
-        """The column with that name, however it is spelt, or at that position."""
+        """The one column with that name, however it is spelt, or at that position."""
         for spelling in (str.strip, words.squashed):
-            for column in self.columns:
-                if spelling(column.name) == spelling(name):
-                    return column
+            if found := [column for column in self.columns if spelling(column.name) == spelling(name)]:
+                if len(found) > 1:
+                    numbers = " and ".join(str(column.index + 1) for column in found[:2])
+                    raise self.refusal(f"{name!r} fits columns {numbers}. Give the number of the right one.")
+                return found[0]
         return next((column for column in self.columns if str(column.index + 1) == name), None)
+
+    def is_repeated_by(self, row: Cells) -> bool:
+        pairs = zip_longest(map(words.squashed, trimmed(row)), self.headings)
+        return bool(self.row) and all(cell == heading for cell, heading in pairs)
 
     def required(self, name: str, option: str) -> Column:
         if column := self.named(name):
@@ -66,7 +78,7 @@ class Header:
 
     def chunks(self, wanted_rows: Callable[[], int] = int) -> Iterator[tuple[int, Sequence[Cells]]]:
         """The rows below the header, some hundreds at a time, each lot with its first row's number."""
-        most = _MOST_CHUNK_CELLS // len(self.columns) + 1
+        most = _MOST_CHUNK_CELLS // self.width + 1
         rows = islice(self.sheet.rows(), self.row, None)
         number = self.row + 1
         # The garbage collector stops watching tuples of text. It would go through lists again and again.
@@ -116,10 +128,10 @@ def find_header(sheet: Sheet) -> Header:
         Column(index, " ".join(name.split()) or f"column {index + 1}", _sample(body, index))
         for index, name in enumerate(names)
     )
-    titles = " ".join(cell for row in rows[:first] for cell in row)
+    above = tuple((index, cell) for row in rows[:first] for index, cell in enumerate(row) if cell)
     number = sheet.head[last][0] if last >= 0 else 0
     headings = tuple(map(words.squashed, rows[first]))
-    return Header(sheet, number, titles, columns, dialect_of(names), headings)
+    return Header(sheet, number, above, len(columns), columns, dialect_of(names), headings)
 
 
 def _dated_rows(rows: list[Row]) -> set[int]:

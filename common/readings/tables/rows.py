@@ -23,6 +23,7 @@ from common.readings.tables.cells import (
 from common.readings.tables.header import Column, Header
 from common.readings.tables.sections import AnotherTableError, headings_in
 from common.readings.tables.time_columns import Timing
+from common.readings.tables.totals import StatedTotals
 from common.readings.text import words
 from common.readings.text.numbers import is_number, without_decimal_zero
 from common.readings.unpacking.sheets import Cells, Row, trimmed
@@ -40,6 +41,7 @@ class Layout:
     """The cells under `keys` tell rows of different series apart.
 
     `channel` makes the channel for such cells and one of `values`, or gives None if it is not wanted.
+    `key_text` gives what counts of a key's cell.
     """
 
     header: Header
@@ -48,6 +50,7 @@ class Layout:
     values: Sequence[Column]
     channel: Callable[[dict[Column, str], Column | None], Channel | None]
     in_watts: bool = False
+    key_text: Callable[[Column, str], str] = lambda _, cell: cell
 
 
 class _Piece(NamedTuple):
@@ -63,14 +66,17 @@ class TableReader:
     def __init__(self, layout: Layout, options: TableOptions, report: Report) -> None:
         self._layout, self._header, self._timing = layout, layout.header, layout.timing
         self._report = report
-        self._width = len(self._header.columns)
+        self._width = self._header.width
         self._values = list(self._timing.across or layout.values)
-        self._clock = TimeReader(self._header, self._timing, options.date_order)
+        self._clock = TimeReader(self._header, self._timing, options.date_order, report.zone)
         self._mark = options.decimal or find_decimal_mark(
             self._header, self._timing, self._values, layout.in_watts
         )
         self._numbers = number_reader(self._mark, any_text=self._header.dialect.holds_states)
         self._channels: dict[tuple[tuple[str, ...], Column | None], Channel | None] = {}
+        self._made: list[tuple[Column | None, Channel]] = []
+        self._totals = StatedTotals()
+        self._key = lru_cache(MAX_CHANNELS)(self._key_of)
         self._groups_in_chunk = 0
 
     def channels(self) -> list[Channel]:
@@ -80,23 +86,38 @@ class TableReader:
                     raise ValueError
                 self._add(rows)
             except ValueError:
-                self._add([row for n, raw in enumerate(rows, first_row) if (row := self._checked(n, raw))])
-        channels = [channel for channel in self._channels.values() if channel]
+                self._add_one_by_one(first_row, rows)
+        channels = [channel for _, channel in self._made]
         for channel in channels:
-            channel.clock, channel.exact = self._timing.clock, self._clock.exact
-            channel.label = self._timing.label
+            channel.clock, channel.label = self._timing.clock, self._timing.label
+            channel.exact, channel.in_utc = self._clock.exact, self._clock.in_utc
+        self._totals.check(self._made, self._report)
         if self._clock.order:
             self._report.describe(f"Dates are written {_ORDER_WORDS[self._clock.order]} (--date-order).")
         if self._mark == "comma":
             self._report.describe("Numbers have a decimal comma (--decimal).")
         return channels
 
+    def _add_one_by_one(self, first_row: int, rows: Sequence[Cells]) -> None:
+        regular: list[Cells] = []
+        for number, raw in enumerate(rows, first_row):
+            if self._header.is_repeated_by(raw):
+                # What follows may go on from here, or be another series. Joining the pieces finds out.
+                self._add(regular)
+                regular, self._channels = [], {}
+            elif row := self._checked(number, raw):
+                regular.append(tuple(row))
+        self._add(regular)
+
+    def _key_of(self, cells: Cells) -> tuple[str, ...]:
+        return tuple(map(self._layout.key_text, self._layout.keys, map(_unguarded, cells)))
+
     def _add(self, rows: Sequence[Cells]) -> None:
         """Adds all the rows, or raises ValueError and adds none."""
         groups: dict[tuple[str, ...], list[Cells]] = defaultdict(list)
         for cells, run in groupby(rows, itemgetter(slice(0), *(key.index for key in self._layout.keys))):
             # The empty slice in front lets itemgetter serve for one key, or none, as it does for several.
-            groups[tuple(map(str.strip, cells[1:]))].extend(run)
+            groups[self._key(cells[1:])].extend(run)
         self._groups_in_chunk = 0 if self._timing.across else len(groups)
         for piece in [piece for group in groups.items() for piece in self._pieces(*group)]:
             piece.channel.times.fromlist(piece.times)
@@ -120,12 +141,14 @@ class TableReader:
                 yield _Piece(channel, times, lengths, values)
 
     def _channel(self, key: tuple[str, ...], column: Column) -> Channel | None:
-        identity = (tuple(map(_key_text, key)), None if self._timing.across else column)
+        identity = (key, None if self._timing.across else column)
         if identity not in self._channels:
             if len(self._channels) >= MAX_CHANNELS:
                 raise self._header.refusal(f"it has over {MAX_CHANNELS:,} series. Check --home-column.")
             cells = dict(zip(self._layout.keys, identity[0], strict=True))
-            self._channels[identity] = self._layout.channel(cells, identity[1])
+            if channel := self._layout.channel(cells, identity[1]):
+                self._made.append((identity[1], channel))
+            self._channels[identity] = channel
         return self._channels[identity]
 
     def _zero_blanks(self, values: list[float], rows: Sequence[Cells], column: Column) -> None:
@@ -138,13 +161,10 @@ class TableReader:
     def _checked(self, number: int, raw: Cells) -> Row | None:
         """The row made regular, or None if it holds no readings."""
         row = trimmed(raw)
-        if not row:
+        if not any(row[self._header.columns[0].index : self._header.columns[-1].index + 1]):
             return None
         time_column = self._timing.stamp.date.index
-        if headings := headings_in(row, time_column):
-            if headings == self._header.headings:
-                self._report.describe("Headings that are repeated further down are passed over.")
-                return None
+        if headings_in(row, time_column):
             raise AnotherTableError(self._header.sheet, number, time_column)
         cells, row = len(row), row + [""] * (self._width - len(row))
         if not self._is_timed(number, row):
@@ -157,7 +177,8 @@ class TableReader:
             )
         if self._header.sheet.separator and len(raw) <= self._values[-1].index:
             self._report.note("A short row's last values are missing.", self._place(number))
-            row[len(raw) :] = ["n/a" if c in self._values else "" for c in self._header.columns[len(raw) :]]
+            for column in self._values:
+                row[column.index] = row[column.index] if column.index < len(raw) else "n/a"
         self._check_values(number, row)
         return row[: self._width]
 
@@ -174,7 +195,10 @@ class TableReader:
                 raise self._fault(number, f"{quoted(text)} {cause}") from None
             except ValueError:
                 has_values = any(is_number(row[column.index]) for column in self._values)
-                if has_values and has_digit(text) and not words.TOTAL.within(text):
+                if has_values and words.TOTAL.within(text or " ".join(row)):
+                    self._totals.add(row, self._values, self._mark)
+                    return False
+                if has_values and has_digit(text):
                     cause = "is not a date and time. Mend it, or give --date-order or --time-column."
                     raise self._fault(number, f"{quoted(text)} {cause}") from None
                 place = f"{self._place(number)}, {quoted(' '.join(row).strip())}"
@@ -187,7 +211,7 @@ class TableReader:
             try:
                 self._numbers[row[column.index]]
             except ValueError:
-                if self._channel(tuple(row[key.index] for key in self._layout.keys), column):
+                if self._channel(self._key(tuple(row[key.index] for key in self._layout.keys)), column):
                     raise self._fault(
                         number,
                         f"{quoted(row[column.index])} in column {quoted(column.name)} is not a number with a "
@@ -202,8 +226,8 @@ class TableReader:
         return InputError(f"{self._header.sheet.name}, row {number}: {sentences}")
 
 
-@lru_cache(maxsize=4096)
-def _key_text(cell: str) -> str:
+def _unguarded(cell: str) -> str:
     """A name without what spreadsheets add to it: the guards ="…" and '…, or a decimal zero."""
+    cell = cell.strip()
     cell = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
     return without_decimal_zero(cell)

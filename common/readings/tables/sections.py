@@ -8,6 +8,7 @@ from common.errors import InputError
 from common.readings.text import words
 from common.readings.text.dates import looks_like_date
 from common.readings.text.numbers import is_number
+from common.readings.text.role_words import role_of
 from common.readings.unpacking.sheets import Cells, Row, Sheet, trimmed
 
 MAX_KINDS_OF_TABLE = 10
@@ -36,7 +37,7 @@ def headings_in(row: Cells, time_column: int) -> Headings | None:
 
 
 def _names_values(cell: str) -> bool:
-    return bool(words.role_of(cell) or words.unit_of(cell)) or words.is_price(cell)
+    return bool(role_of(cell) or words.unit_of(cell)) or words.is_price(cell) or words.is_not_energy(cell)
 
 
 def tables_in(sheet: Sheet, time_column: int) -> list[Sheet]:

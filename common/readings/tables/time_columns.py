@@ -1,10 +1,10 @@
 """Which columns of a table tell the time, and how."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
-from common.readings.channel import DAY_SECONDS, Label
+from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Label
 from common.readings.options import TableOptions
 from common.readings.tables.header import Column, Header
 from common.readings.text import words
@@ -23,11 +23,15 @@ _BARE_CLOCK = re.compile(r"[01]?\d|2[0-5]|[0-2]\d[0-5]\d")
 
 @dataclass(frozen=True)
 class Stamp:
-    """A date, perhaps with its time of day and its zone in further columns."""
+    """A date, perhaps with its time of day and its zone in further columns.
+
+    With `numbered_seconds`, the `clock` column counts the day's intervals of that length from 1.
+    """
 
     date: Column
     clock: Column | None = None
     zone: Column | None = None
+    numbered_seconds: int = 0
 
     @property
     def columns(self) -> list[Column]:
@@ -63,6 +67,10 @@ def find_timing(header: Header, options: TableOptions) -> Timing:
     if not dates:
         raise header.refusal(f"no column holds dates. Give --time-column one of: {header.names}.")
     stamp, end = _stamps(dates, clocks, zones[0] if zones else None)
+    if not end and not _has_times(stamp.date):
+        for column in [stamp.clock] if stamp.clock else header.columns:
+            if seconds := _numbered_seconds(column):
+                stamp, used = replace(stamp, clock=column, numbered_seconds=seconds), used | {column}
     timed = bool(stamp.clock) or _has_times(stamp.date)
     label = "start" if end else options.label or header.dialect.label or _label(stamp)
     across: dict[Column, float] = {}
@@ -90,6 +98,17 @@ def _holds_clock(column: Column) -> bool:
     if words.HOUR.make_up(column.name) and column.mostly(_BARE_CLOCK.fullmatch):
         return True
     return column.mostly(lambda cell: time_of_day(cell) is not None)
+
+
+def _numbered_seconds(column: Column) -> int:
+    """The length of the intervals, if the column counts a day's from 1."""
+    named = words.NUMBERED.make_up(column.name) or words.HOUR.make_up(column.name)
+    if not named or not all(cell.isdecimal() and len(cell) < 4 for cell in column.sample):
+        return 0
+    numbers = set(map(int, column.sample))
+    fits = (n for n in (1, 2, 4, 12) if 23 * n <= len(numbers) <= max(numbers) <= 25 * n and 0 not in numbers)
+    per_hour = next(fits, 0) if numbers else 0
+    return HOUR_SECONDS // per_hour if per_hour and numbers != set(range(1, 24)) else 0
 
 
 def _is_end(column: Column) -> bool:
@@ -126,7 +145,10 @@ def _stamps(dates: list[Column], clocks: list[Column], zone: Column | None) -> t
             full = dates
         # Of a local time and an exact one, the exact one is safer.
         full.sort(key=lambda column: not _is_exact(column))
-        first = next((column for column in full if not _is_end(column)), full[0])
+        starts = [column for column in full if not _is_end(column)] or full
+        # Of several, the one that says it is a start goes with the end.
+        named = (c for c in starts if words.START.within(c.name) and _is_exact(c) == _is_exact(starts[0]))
+        first = next(named, starts[0])
         ends = (c for c in full if _is_end(c) and clock_in_heading(c.name) == clock_in_heading(first.name))
         last = next(ends, first)
         return Stamp(first, zone=zone), Stamp(last, zone=zone) if last != first else None
@@ -140,6 +162,8 @@ def _stamps(dates: list[Column], clocks: list[Column], zone: Column | None) -> t
 
 def _label(stamp: Stamp) -> Label | None:
     column = stamp.clock or stamp.date
+    if stamp.numbered_seconds:
+        return "end"
     if words.START.within(column.name) or column.mostly(lambda cell: range_start(cell) != cell):
         return "start"
     counts_hours_to_24 = "24" in column.sample and "0" not in column.sample

@@ -42,11 +42,11 @@ _CLOCK = re.compile(
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?|uhr|h)?\s*(?P<zone>.*)",
     re.IGNORECASE,
 )
-_OFFSET = re.compile(r"(?:utc|gmt)?\s*([-+−])(\d\d?)(?::?(\d\d))?(?:\s*[\[(]?[a-z/_ ]+[\])]?)?")
+_OFFSET = re.compile(r"[a-z]{0,5}\s*([-+−])(\d\d?)(?::?(\d\d))?(?:\s*[\[(]?[a-z/_ ]+[\])]?)?")
 _BARE_NUMBER = re.compile(r"\d{5,14}(?:[.,]\d+)?")
 _CLOCK_RANGE = re.compile(r"(\d\d?:\d\d(?:\s*[ap]m)?)\s*(?:-|–|to)\s*\d\d?:\d\d(?:\s*[ap]m)?", re.IGNORECASE)
 _HOUR_RANGE = re.compile(r"([0-2]\d)\s+[-–]\s+[0-2]\d")
-_RANGE_MARK = re.compile(r"(?<=[\dmM)])\s+(?:-|–|to)\s+(?=\d)")
+_RANGE_MARK = re.compile(r"(?<=[\dmM)])\s+(?:-|–|to|bis)\s+(?=\d)|(?<=:\d\d)[-–](?=\d\d?[./]\d)")
 
 
 class Moment(NamedTuple):
@@ -61,6 +61,8 @@ def looks_like_date(text: str, bare_numbers: bool = False) -> bool:
     if _BARE_NUMBER.fullmatch(text):
         return bare_numbers and _from_number(text) is not None
     found = _DATE.match(text)
+    if found and found["mark"] == "." and len(found["a"]) < 4 and len(found["c"]) == 1:
+        return False  # a register's code, such as 1.8.0
     return bool(found and (found["a"] or found["packed"] or _month(found)))
 
 

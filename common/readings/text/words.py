@@ -7,13 +7,15 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from common.readings.channel import Role
-
 UNITS = {unit.lower(): unit for unit in ("Wh", "kWh", "MWh", "W", "kW", "MW")}
+_TRAILING_UNIT = re.compile(r"(?<=\d)[ _(\[]{0,2}[km]?wh?[)\] ]?$", re.IGNORECASE)
+# Meters call what they take A+, and what they give A-.
+_SIGNED = re.compile(r"(?<![^\W_])([apqr]) ?([-+−])(?![^\W_])|(?<![^\s_(])([-+−])([apqr])\b", re.IGNORECASE)
 
 
 @lru_cache(maxsize=4096)
 def plain(text: str) -> str:
+    text = _SIGNED.sub(lambda m: f"{m[1] or m[4]} {'plus' if '+' in m[0] else 'minus'} ", text)
     text = re.sub(r"(?i)[km]wh", lambda unit: f" {unit[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
@@ -28,7 +30,8 @@ class Words:
     """Alternatives separated by spaces. `_` is an optional space, and `*` the rest of a word."""
 
     def __init__(self, alternatives: str) -> None:
-        choices = (word.replace("_", " ?").replace("*", r"[^\W\d]*") for word in alternatives.split())
+        longest_first = sorted(alternatives.split(), key=len, reverse=True)
+        choices = (word.replace("_", " ?").replace("*", r"[^\W\d]*") for word in longest_first)
         self._pattern = re.compile(rf"\b(?:{'|'.join(choices)})(?![^\W\d])")
 
     def within(self, text: str) -> bool:
@@ -43,92 +46,100 @@ class Words:
 
 TIME = Words(
     "time* date* day hour* start* end* from period* interval* ts when last_changed last_updated epoch unix* "
-    "utc *datum *tijd* *zeit* heure horodat* fecha hora ora data giorno *date *time tid* mtu"
+    "utc *datum *tijd* *zeit* heure horodat* fecha hora ora data giorno *date *time tid* mtu "
+    "*zeitpunkt casovna"
 )
-END = Words("end ending ends ende end_date* end_time* to until till tot bis fin eind* valid_to *intervalend")
-START = Words("start* begin* from van von debut inicio *start")
+END = Words(
+    "end ending ends ende end_date* end_time* enddatum end(?:uhr)?zeit to until till tot bis fin fine eind* "
+    "valid_to *intervalend cas_do slut* til"
+)
+START = Words("start* begin* from van von debut inicio inizio *start cas_od fra")
 BOOKKEEPING = Words("revis* updat* creat* download* publish* modif* last_reset geldig")
 HOUR = Words("hour hora uur stunde heure ora time ending beginning of day")
+NUMBERED = Words("interval period trading settlement quarter* quarto kwartier slot half_hour hh number no nr")
+YEAR = Words("year jahr jaar annee anno ano leto yyyy")
+MONTH = Words("month monat maand mois mese mes mesec")
+DAY = Words("day tag dag jour giorno dia dan")
+MINUTE = Words("minutes? min minuut minuto")
 ZONE = Words("time_zone tz zone utc_offset offset")
-UNIT = Words("unit units uom eenheid unite einheit unidad unita unit_of_measure*")
-STATUS = Words("*status* statut quality* flag* notes? comment* estimated* omschrijving description")
+UNIT = Words("unit units uom eenheid unite *einheit unidad* unita di misura unit_of_measure*")
+STATUS = Words(
+    "*status* statut qualit* ersatzwert estado flag* notes? comment* estimated* omschrijving description"
+)
 LENGTH = Words("duration interval_length interval_minutes resolution pas")
 # Best first: a connection outlasts its meter.
-GRID_CONNECTION = Words("nmi mprn mpan ean esi_id icp cups prm pod zahlpunkt* metering_point")
+GRID_CONNECTION = Words(
+    "nmi mprn mpan ean esi_id icp cups prm pod za?e?hlpunkt* metering_point merilno_mesto"
+)
 HOME = (
     Words("home household house dwelling customer member site premises? building lcl_id data_id"),
     GRID_CONNECTION,
     Words("meter user client account"),
     Words("id name"),
 )
-IDENTIFIER = Words("id name number no nr code serial identifi* ref")
+IDENTIFIER = Words("id name number no nr code serial identifi* ref bezeichnung")
 SERIES = Words(
     "entity_id statistic_id register* registre channel suffix direction flow_direction con_gen series sensor "
-    "variable metric consumption_category read_type"
+    "variable metric consumption_category obis*"
 )
+# Such a column may tell import from export or gas, or only an estimate from a true reading.
+KIND = Words("*type typ kind category commodity fuel utility product soort *richtung richting sens tipo flow")
 VALUE = Words(
     "values? state volume read* amount quantity energy* energie power* puissance leistung vermogen valeur "
     "waarde *wert valor mean"
 )
+_GAS_OR_WATER = (
+    r"(?:erd|aard|natural)?gas(?:ver*|meter*|usage|stand|za?e?hler*)? gaz m3 dm3 ft3 smc therms? [cm]cf hcf "
+    r"gal gallons? liters? litres? cubic (?<!hot\s)water(?:ver*|meter*|stand)?(?!\s(?:heat|kwh)) "
+    r"(?:kalt)?wasser(?:ver*|za?e?hler*)? eau(?!\schaude) acqua agua"
+)
+GAS_OR_WATER = Words(_GAS_OR_WATER)
+ELECTRICITY = Words("ele[ck]* elettric* strom* stroom*")
 _NOT_ENERGY = Words(
-    r"cost* *kosten charges? price* prijs preis prix rrp pence eur aud usd gbp cents? per_kwh volt* v amps? "
-    r"current(?!\s(?:power|net|consum|produc)) freq* hz temp temperatur* humid* k?varh? k?vah? react* blind* "
-    r"capacitie?f inductie?f apparent factor pf (?<!\d\s)min max maximum minimum piekvermogen postcode zip "
-    r"capacity soc co2 carbon gas water m3 therms? battery batterij powerwall storage discharg* self* "
-    r"eigenver* autocons* forecast* expected irradia* percent* year month weekday unnamed [qk]\d"
+    r"cost* *kosten charges? price* *prijs *preis prix prezzo cout montant importo bedrag betrag rrp pence "
+    r"eur aud usd gbp chf cents? per_kwh volt* spannung tension* v amps? "
+    r"current(?!\s(?:power|net|consum|produc)) freq* hz temp *temperat* humid* k?varh? k?vah? rea[ct]?ti* "
+    r"blind* jalov* capacitie?f inductie?f [ck]apa[cz]itiv* indu[ckt]?tiv* apparent factor pf "
+    r"(?<!\d\s)min max maximum minimum piekvermogen postcode zip capacity soc co2 carbon batter* "
+    r"powerwall storage discharg* self* eigenver* autocons* zelfver* forecast* expected irradia* percent* "
+    rf"year month weekday unnamed [qk]\d [qr]\s(?:plus|minus) {_GAS_OR_WATER}"
 )
 _RATE = Words("rate")
+POWER = Words("power* vermogen *leistung puissance potenza potencia moc")
 COUNTER = Words(
-    "cumul* counter lifetime index meter_reading register_read* *stand odometer today daily accumulated"
+    "cumul* counter lifetime index meter_reading register_read* *stand odometer today daily accumulated "
+    "lettura stanje"
 )
 RESTARTS = Words("today daily yesterday monthly weekly yearly")
-TOTAL = Words("total* sum totaal gesamt* lifetime")
+TOTAL = Words(r"total* sum summe somme totaal gesamt* overall lifetime einheitstarif [12]\s8\s0")
 BILLED_DEMAND = Words("demand")
 EXTRA_LOAD = Words("controlled* cl")
+# Tariff registers, phases and strings, which add up to a whole.
 PART = Words(
-    "tarif* t\\d l[123] phase* fase* peak off_peak shoulder day night dag nacht jour nuit dal normaal "
-    "mains_[abc] (?:un)?billed high low ht nt hp hc [eb]\\d [12]_8_[1-9]"
+    r"(?!einheit)*tarie?f* [tf]\d rate_\d l[123] phase* fase* (?:(?:super_)?off_|on_|mid_)?peak shoulder day "
+    r"night dag nacht tag jour nuit dal piek normaal normal laag hoog hoch nieder "
+    r"(?:heures?_)?(?:pleines?|creuses?) fascia punta llano valle ponta cheias vazio mains_[abc] "
+    r"(?:un)?billed high low [hnvm]t h[pc][hb]? [eb]\d(?!\d) (?:pv|mppt|string)_\d "
+    r"[12]\s8\s[1-9] (?<=kwh\s)[12]8[1-9]"
+)
+# What a community's members share is a part of what their meters count.
+ALLOTMENT = Words(r"eigendeckung *anteil g\s0[23]")
+SHARE = Words(
+    "restnetz* restverbrauch restu?e?berschuss *gemeinschaft* shared community "
+    "condivis* gedeeld* partag* direct(?:ly)? direkt*"
+)
+# Behind the meter, and so already counted once both directions are known.
+APPLIANCE = Words(
+    "ev car vehicle charg* wallbox divert* boost* heat_pump warmepumpe backup eps ups ac dc l[123] phase*"
 )
 _PRICE = Words(
     "*price* rrp *prijs* *preis* prix precio prezzo pris* spot* tariff? rate lmp cents? per_[km]wh"
 )
 AREA = Words("region* area price_area bidding_zone zone node")
 
-# The first that fits wins: 'grid consumption' is import, and 'surplus generation' is export.
-_ROLE_WORDS = (
-    (Role.NET, "net_(?:consum*|usage|energy|power|import*|load|demand|grid|flow) import_export"),
-    (Role.EXPORT, r"export* *feed_in fed_in inject* terug* *einspeis* return* ret received surplus* to_grid"),
-    (Role.EXPORT, r"sold sell* immess* vertid* excedent* grid_out 2_8_\d"),
-    (Role.IMPORT, r"import* afname offtake prelev* *bezug levering geleverd delivered from_grid purchase*"),
-    (Role.IMPORT, r"bought buy* grid_(?:consum*|usage|use|in) 1_8_\d ^active_energy_wh total_act_energy"),
-    (Role.NET, "net netto grid mains"),
-    (
-        Role.DEMAND,
-        "demand* consum* consom* *usage used? load* *verbruik *verbrauch forbru* gc cl controlled*",
-    ),
-    (
-        Role.PV,
-        "pv* solar* produ* generat* gen gg yield *erzeug* *ertrag opwek* opbrengst photovolt* inverter",
-    ),
-    (Role.DEMAND, "general_supply cons"),
-    (Role.PV, "prod"),
-    (Role.EXPORT, r"b\d"),
-    (Role.IMPORT, r"e\d"),
-)
-_ROLES = [(role, Words(alternatives)) for role, alternatives in _ROLE_WORDS]
-_FILLER = Words("[km]?wh? energy* energie power active electric* interval avg average mean values? sensor")
-_TRAILING_UNIT = re.compile(r"(?<=\d)[ _(\[]{0,2}[km]?wh?[)\] ]?$", re.IGNORECASE)
-_WHOLE_HOME = Words("home house household site general")
 
-
-def role_of(name: str) -> Role | None:
-    if is_not_energy(name):
-        return None
-    role = next((role for role, words in _ROLES if words.within(name)), None)
-    if role is None:
-        rest = _FILLER.removed_from(plain(name)).strip()
-        return Role.DEMAND if _WHOLE_HOME.make_up(rest) else {"in": Role.IMPORT, "out": Role.EXPORT}.get(rest)
-    return role
+def names_series(heading: str) -> bool:
+    return SERIES.make_up(heading) or SERIES.make_up(IDENTIFIER.removed_from(plain(heading)))
 
 
 def is_not_energy(name: str) -> bool:
@@ -150,15 +161,3 @@ def unit_of(name: str) -> str | None:
 
 def without_unit(text: str) -> str:
     return _TRAILING_UNIT.sub("", text) if "w" in text or "W" in text else text
-
-
-def owner_in(name: str) -> str:
-    """What is left of a column's name without its role and unit: 'No7_pv_kwh' gives 'No7'."""
-    vocabulary = (_FILLER, TOTAL, *(words for _, words in _ROLES))
-
-    def unless_known(word: re.Match[str]) -> str:
-        return "" if any(words.make_up(word[0]) for words in vocabulary) else word[0]
-
-    rest = re.sub(r"\(\W*\)|\[\W*\]", "", re.sub(r"[^\W\d_]+", unless_known, name))
-    owner = rest.strip(" _-.:/()[]")
-    return "" if _WHOLE_HOME.make_up(owner) else owner

@@ -15,7 +15,7 @@ MAX_JSON_DEPTH = 8
 MAX_JSON_FIELDS = 200
 
 # What a list's parents may say of all its records.
-_INHERITED = words.Words("units? uom currency type direction")
+_INHERITED = words.Words("(?:time_)?units? uom currency type direction")
 
 Fields = dict[str, str]
 

@@ -1,10 +1,12 @@
 """Public exports, against totals that were worked out apart from this code."""
 
+import json
+
 import pytest
 
 from common.days import Calendar, zone_named
-from common.readings import read_meter_file, read_price_file
-from tests.support.meter_files import SYDNEY, instant, noted, only_home
+from common.readings import ReadOptions, read_meter_file, read_price_file
+from tests.support.meter_files import SYDNEY, instant, noted, only_home, values_of
 
 
 def read(shared, name, zone=SYDNEY):
@@ -58,3 +60,18 @@ def test_prices(shared, name, start, slots, first):
     series = read_price_file(shared / "prices" / name, Calendar(zone_named(SYDNEY))).cents_per_kwh
     assert (series.start, len(list(series.known()))) == (instant(start), slots)
     assert series.values[0] == pytest.approx(first)
+
+
+def test_every_awkward_meter_file_reads_as_expected(shared):
+    folder = shared / "awkward/files"
+    for name, expected in json.loads((folder / "expected.json").read_text()).items():
+        if "homes" not in expected:
+            continue
+        options = ReadOptions(unit="kWh" if name == "counter-beside-interval.csv" else None)
+        home = only_home(
+            read_meter_file(folder / name, Calendar(zone_named(expected["timezone"]), 15), options)
+        )
+        totals = [home.demand_kwh.total(), home.pv_kwh.total()]
+        assert totals == pytest.approx([expected["import_kwh"], expected["export_kwh"]]), name
+        assert home.demand_kwh.start == instant(expected["first_start"]), name
+        assert None not in values_of(home.demand_kwh) + values_of(home.pv_kwh), name

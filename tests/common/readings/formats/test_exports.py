@@ -291,8 +291,8 @@ def test_hours_may_be_counted_from_0_or_from_1(files, first_hour):
 
 
 def test_an_unknown_column_that_may_be_the_demand_is_asked_about(files):
-    with pytest.raises(InputError, match=r"'Kulutus kWh'.*--demand-column"):
-        files.read(table("time,Kulutus kWh,PV kWh", ["1,2", "0,0"]))
+    with pytest.raises(InputError, match=r"'Tarbimine kWh'.*--demand-column"):
+        files.read(table("time,Tarbimine kWh,PV kWh", ["1,2", "0,0"]))
 
 
 def test_a_row_without_its_home_is_refused(files):
@@ -325,9 +325,10 @@ def test_a_peak_demand_does_not_replace_the_energy_beside_it(files, heading):
 
 
 def test_a_column_of_numbers_is_never_dropped_in_silence(files):
-    assert noted(files.read(table("time,Kulutus,PV kWh", ["1,2", "0,0"])), "Not used: 'Kulutus'")
-    with pytest.raises(InputError, match=r"'Tariff 1 low'.*--import-column"):
-        files.read(table("time,Tariff 1 low,Tariff 1 returned", ["1,2", "0,0"]), unit="kWh")
+    with pytest.raises(InputError, match=r"'Tarbimine'.*--demand-column"):
+        files.read(table("time,Tarbimine,PV kWh", ["1,2", "0,0"]))
+    result = files.read(table("time,Tariff 1 low,Tariff 1 returned", ["1,2", "0,0"]), unit="kWh")
+    assert (demand_of(result), pv_of(result)) == ([1, 0], [2, 0])
 
 
 def test_an_identifier_is_no_reading(files):
@@ -336,7 +337,7 @@ def test_an_identifier_is_no_reading(files):
 
 def test_two_columns_with_one_heading_are_chosen_by_number(files):
     text = table("time,Usage kWh,Usage kWh", ["1.5,1", "-,0.5"])
-    with pytest.raises(InputError, match=r"columns 2 and 3.*--demand-column 3"):
+    with pytest.raises(InputError, match=r"\(column 2\).*\(column 3\).*--demand-column"):
         files.read(text)
     assert demand_of(files.read(text, demand_column="3")) == [1, 0.5]
 

@@ -1,0 +1,44 @@
+"""New Zealand's EIEP13A: an HDR record, and then a DET record for each reading, without headings."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from common.errors import InputError
+from common.readings.unpacking.sheets import Row, Sheet, trimmed
+
+_ICP, _ADJUSTMENT, _METER, _FLOW, _REGISTER, _HOURS, _START, _END, _KWH = 2, 4, 5, 6, 7, 8, 9, 10, 12
+# The letters stand for what the network supplies, and what is injected into it.
+_FLOWS = {"X": "import", "I": "export"}
+
+
+def is_eiep13a(sheet: Sheet) -> bool:
+    return any([cell.upper() for cell in row[:2]] == ["HDR", "ICPCONS"] for _, row in sheet.head[:10])
+
+
+def with_headings(sheet: Sheet) -> Sheet:
+    """The headings take the place of the HDR record. Other rows are left blank, so row numbers stay true."""
+    in_standard_time = any(row[_ADJUSTMENT : _ADJUSTMENT + 1] == ["NZST"] for _, row in sheet.head)
+    clock = "NZST" if in_standard_time else "Pacific/Auckland"
+
+    def rows() -> Iterator[Row]:
+        begun = False
+        for number, raw in enumerate(sheet.rows(), 1):
+            row = [cell.upper() for cell in trimmed(raw)] + [""] * (_KWH + 1)
+            if row[0] == "HDR" and not begun:
+                begun = True
+                yield [
+                    "ICP",
+                    "Register",
+                    f"Read period start ({clock})",
+                    f"End ({clock})",
+                    "Active energy kWh",
+                ]
+            elif row[0] != "DET" or not (begun and row[_START]):
+                yield []
+            elif row[_FLOW] in _FLOWS:
+                register = f"{_FLOWS[row[_FLOW]]} {row[_REGISTER]}{row[_HOURS]} on {row[_METER]}"
+                yield [row[_ICP], register, row[_START], row[_END], row[_KWH]]
+            else:
+                raise InputError(f"{sheet.name}, row {number}: the flow direction should be X or I. Mend it.")
+
+    return replace(sheet, rows=rows)
