@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from common.days import Calendar, SlotMinutes, zone_named
 from common.mqtt.broker import BrokerSettings
 from common.protocol.topics import Name, Topics
-from common.settings import Section, ZoneName
+from common.settings import SettingsFile, ZoneName
 
 # Three phases at 63 A, rounded up.
 DEFAULT_RATING_KW = 45.0
@@ -19,7 +19,7 @@ def _whole_number(value: object) -> object:
     return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
-class CommunitySettings(Section):
+class CommunitySettings(SettingsFile):
     community: Name = Field(description="The community's name, as it stands in every topic.")
     timezone: ZoneName = Field(description="The IANA zone whose calendar days are traded.")
     slot_minutes: Annotated[SlotMinutes, BeforeValidator(_whole_number)] = Field(
@@ -28,7 +28,8 @@ class CommunitySettings(Section):
     currency: str = Field(
         "AUD",
         pattern="^[A-Z]{3}$",
-        description="The ISO code shown beside money. A cent is a hundredth of it.",
+        description="The ISO code of all money. A cent is a hundredth of it, even of a yen or a won. "
+        "It cannot change once a daemon has run.",
     )
     broker: BrokerSettings = Field(description="The community's MQTT broker.")
 
@@ -52,6 +53,7 @@ class CommunitySettings(Section):
             "community": self.community,
             "timezone": self.timezone,
             "slot_minutes": str(self.slot_minutes),
+            "currency": self.currency,
         }
 
     @property

@@ -8,14 +8,23 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from copy import deepcopy
 from datetime import date, time
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PrivateAttr,
+    ValidationInfo,
+    model_validator,
+)
 
 from common.days import zone_named
-from common.documents import Model, fields_as_written, read_document, validated
+from common.documents import fields_as_written, read_document, validated
 from common.errors import InputError
 
 MAX_SETTINGS_BYTES = 1_000_000
@@ -85,21 +94,58 @@ SettingsPath = Annotated[Path, AfterValidator(_beside_the_file)]
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
 
 
+class SettingsFile(Section):
+    """A whole file's settings. They remember the file, so that a daemon can tell when it has been edited."""
+
+    FILE_NAME: ClassVar[str]
+
+    _origin: tuple[Path, dict[str, Any]] | None = PrivateAttr(None)
+
+    def unheeded_edit(self) -> str | None:
+        """A sentence, if the file says something else by now. Comments and layout do not count."""
+        if self._origin is None:
+            return None
+        path, loaded = self._origin
+        try:
+            tables = _read_tables(path)
+        except InputError as error:
+            return f"The daemon runs on the settings that it started with, and could not start again. {error}"
+        edited = sorted(
+            name for name in tables.keys() | loaded.keys() if tables.get(name) != loaded.get(name)
+        )
+        if not edited:
+            return None
+        names = ", ".join(edited)
+        return f"{path.name} has been edited ({names}). Restart the daemon: it runs on the old settings."
+
+
+Settings = TypeVar("Settings", bound=SettingsFile)
+
+
 def load_settings(
-    model: type[Model], path: Path, prefix: str, environment: Mapping[str, str] = os.environ
-) -> Model:
-    """Reads `path`. A variable such as `<prefix>__BATTERY__CAPACITY_KWH` overrides one setting."""
-    try:
-        data = tomllib.loads(read_document(path, MAX_SETTINGS_BYTES))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{path} holds a value that is too long or too deeply nested. Remove it.") from None
+    model: type[Settings], path: Path, prefix: str, environment: Mapping[str, str] = os.environ
+) -> Settings:
+    """Reads a file, or the usual one in a folder. `<prefix>__BATTERY__CAPACITY_KWH` overrides one setting."""
+    if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises where a folder may not be entered
+        path /= model.FILE_NAME
+    as_written = _read_tables(path)
+    data = deepcopy(as_written)
     overrides = sorted(name for name in environment if name.startswith(f"{prefix}__"))
     for name in overrides:
         _override(data, name, environment[name])
     source = f"{path} (with {', '.join(overrides)})" if overrides else path
-    return validated(model, data, source, context=path.absolute().parent)
+    settings = validated(model, data, source, context=path.absolute().parent)
+    settings._origin = path.absolute(), as_written
+    return settings
+
+
+def _read_tables(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_document(path, MAX_SETTINGS_BYTES))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} holds a value that is too long or too deeply nested. Remove it.") from None
 
 
 def _override(data: dict[str, Any], variable: str, text: str) -> None:

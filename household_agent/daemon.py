@@ -196,6 +196,7 @@ class Home:
         is_catching_up = self._catch_up.is_due()
         if reporter.meter:
             self.local.publish(reporter.meter.tick(now))
+        self.troubles.note("the settings", self.settings.unheeded_edit())
         has_readings = reporter.collect()
         findings = self._findings(now)
         verdicts = [finding.ok for finding in findings]

@@ -23,6 +23,8 @@ class HomeAssistantSettings(Section):
 
 
 class HomeSettings(CommunitySettings):
+    FILE_NAME = "home.toml"
+
     home: Name = Field(description="This home's name, as it was enrolled.")
     rating_kw: float = Field(
         DEFAULT_RATING_KW, gt=0, le=1000, description="The most that the grid connection can carry."
@@ -43,6 +45,13 @@ class HomeSettings(CommunitySettings):
     home_assistant: HomeAssistantSettings = Field(
         default_factory=HomeAssistantSettings, description="Sensors in Home Assistant."
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_an_operators(cls, data: object) -> object:
+        if isinstance(data, dict) and "home" not in data and data.keys() & {"market", "battery", "dashboard"}:
+            raise ValueError("these are an operator's settings. Give home.toml, or use `sunpool operator`.")
+        return data
 
     @model_validator(mode="after")
     def _keeps_sensors_at_home(self) -> Self:

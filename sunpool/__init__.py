@@ -4,7 +4,18 @@ A running home imports this package and has no numpy, so the API is loaded when 
 """
 
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+# `common` is an everyday name, and Python looks in the working folder first.
+if (_common := find_spec("common")) and not any(
+    (Path(folder) / "market_model.py").exists() for folder in _common.submodule_search_locations or []
+):
+    raise ImportError(
+        f"{_common.origin or 'A folder named common'} hides Sunpool's own package `common`. "
+        "Rename it, or work in another folder."
+    )
 
 __all__ = [
     "InputError",

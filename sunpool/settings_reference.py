@@ -19,6 +19,7 @@ _INTRODUCTION = """\
 # Settings
 
 `make docs` generates this page from the code. Each daemon reads one TOML file, once, at its start.
+If the file is edited afterwards, `status` says so until the daemon is restarted.
 
 - A path is relative to that file. Money is in cents, and prices are in cents per kWh.
 - An environment variable overrides the file. Join the names with two underscores:

@@ -8,9 +8,10 @@ from typing import Annotated, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from common.days import TradingDay
+from common.protocol.quantities import MAX_PRICE
 from common.series import MISSING, Series
 from common.settings import Day, Section
-from common.tariffs.price import MAX_CENTS, Price, names_holidays, price_per_slot
+from common.tariffs.price import Price, names_holidays, price_per_slot
 from common.tariffs.public_holidays import PublicHolidays
 
 MAX_CHANGES = 200
@@ -18,7 +19,7 @@ _DECIMALS = 6
 # `import` and `from` are words of Python's own.
 _ALIASED = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
-Charge = Annotated[float, Field(ge=0, le=10 * MAX_CENTS)]
+Charge = Annotated[float, Field(ge=0, le=100 * MAX_PRICE)]
 Factor = Annotated[float, Field(ge=0, le=10)]
 Percent = Annotated[float, Field(ge=0, le=100)]
 
@@ -80,18 +81,23 @@ class RetailPlan(Section):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        days = [change.first_day for change in self.changes]
+        days = self.first_days
         if twice := [day for day in days if days.count(day) > 1]:
             raise ValueError(f"two changes are from {twice[0]}. Join them.")
-        for day in (date.min, *days):
+        for day in days:
             terms = self.as_of(day)
             if terms.uses_spot(day) and terms.spot_fallback is None:
                 raise ValueError("a spot factor needs spot_fallback, for slots with no spot price. Add it.")
             for price in (terms.import_price, terms.export_price, terms.spot_fallback or 0):
                 self.check_holidays(price)
-        if self.spot_fallback is not None and not any(map(self.uses_spot, (date.min, *days))):
+        if self.spot_fallback is not None and not any(map(self.uses_spot, days)):
             raise ValueError("spot_fallback has no effect. Set import_spot_factor or export_spot_factor.")
         return self
+
+    @property
+    def first_days(self) -> list[date]:
+        """Of each stretch of days through which the plan stays the same."""
+        return [date.min, *(change.first_day for change in self.changes)]
 
     def check_holidays(self, price: Price) -> None:
         """For validators: raises ValueError if `price` has bands for holidays, and this plan knows none."""

@@ -13,11 +13,10 @@ from typing import Annotated
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from common.days import TradingDay
+from common.protocol.quantities import MAX_PRICE
 from common.settings import Section, WallTime
 from common.tariffs.steps import slot_means
 
-# Wide enough for the dong and the rupiah. What is likely in a given currency is judged elsewhere.
-MAX_CENTS = 10_000_000
 MAX_BANDS = 500
 WEEK = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 HOLIDAYS = "holidays"
@@ -27,7 +26,8 @@ MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 
-Cents = Annotated[float, Field(ge=-MAX_CENTS, le=MAX_CENTS)]
+# Wide enough for the dong and the rupiah. `levels.py` judges what is likely in a given currency.
+Cents = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
 
 
 def _named(word: object, names: Sequence[str]) -> str | None:
@@ -136,6 +136,10 @@ Price = Annotated[
 
 def names_holidays(price: float | Sequence[LimitedBand]) -> bool:
     return isinstance(price, Sequence) and any(HOLIDAYS in (band.days or ()) for band in price)
+
+
+def highest(price: float | Sequence[Band]) -> float:
+    return max(band.price for band in price) if isinstance(price, Sequence) else price
 
 
 def price_per_slot(price: Price, day: TradingDay, is_holiday: bool) -> list[float]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from common.clock import Clock
-from common.errors import SunpoolError
+from common.errors import InputError, SunpoolError
 from common.lock import LockedError, is_locked, locked
 from common.service import on_stop_signal
 from operator_agent.daemon.operator import open_operator
@@ -20,6 +20,7 @@ from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
 
+_MOST_DAYS_AHEAD = 14
 _ONE_DAY_ONLY = "operator negotiate"
 _POLL_SECONDS = 0.1
 
@@ -50,13 +51,18 @@ def _locked_after_any_one_off(settings: OperatorSettings, stopped: threading.Eve
         yield
 
 
-def negotiate_now(settings: OperatorSettings, clock: Clock, day: date) -> AnyPlan:
+def negotiate_now(settings: OperatorSettings, clock: Clock, day: date, *, force: bool = False) -> AnyPlan:
     """The day's plan. A running daemon is asked to trade it; with none, this process stands in."""
     with Ledger(settings) as ledger:
         if plan := ledger.days.plan(day):
             log.info("%s was traded already. This is its stored plan.", day)
             return plan
         require_open(settings.calendar.day(day), clock.now())
+        ahead = (day - settings.calendar.day_at(clock.now()).date).days
+        if ahead > _MOST_DAYS_AHEAD and not force:
+            raise InputError(
+                f"{day} is {ahead} days ahead, and trading is for good. Check the date, or add --force."
+            )
         ledger.daemon.request(day)
         deadline = time.monotonic() + _patience_seconds(settings)
 

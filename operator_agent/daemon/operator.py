@@ -17,6 +17,7 @@ from operator_agent.inbox import Inbox, Mail, Wake
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.reading.feeds import Feeds
+from operator_agent.reading.price_feed import PriceFeed
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
 from operator_agent.statement.bookkeeper import Bookkeeper
@@ -48,10 +49,11 @@ class Operator:
         self.settings, self.ledger, self._clock, self._members = settings, ledger, clock, members
         self.troubles = Troubles()
         self.feeds = Feeds(settings, ledger, clock, self.troubles)
+        self._prices = PriceFeed(settings, ledger, clock, self.troubles, self.wake)
         self.dispatch = DispatchThread(
             settings, clock, self.troubles, lambda message: self._site.publish([message])
         )
-        site_topics = self.feeds.topics() + self.dispatch.topics()
+        site_topics = self.feeds.topics() + self._prices.topics() + self.dispatch.topics()
         self.inbox = Inbox(
             network, settings.broker, settings.topics, clock, [] if settings.site_broker else site_topics
         )
@@ -65,7 +67,7 @@ class Operator:
         self._bookkeeper = Bookkeeper(settings, ledger, clock)
         self._clock_guard = ClockGuard(clock, ledger.database)
         self._review = Every(_REVIEW_SECONDS, clock)
-        self._stopping = False
+        self._started_at, self._stopping = clock.now(), False
         self.inbox.admit(members.homes)
         self.inbox.link.open()
 
@@ -106,12 +108,16 @@ class Operator:
                 self.inbox.admit(self._members.homes)
         is_review = self._review.is_due()
         if is_review:
-            self.feeds.read_changed_files()
+            self.troubles.note("the settings", self.settings.unheeded_edit())
+            self.feeds.review()
+            self._prices.review()
+        if self.trading.day is None:
+            self._prices.store()
         with self.troubles.during("the schedule"):
             doubt = self._clock_guard.doubt() if scheduled else None
             self.troubles.note("the clock", doubt)
             scheduled = scheduled and not doubt
-            self.trading.advance(mail, scheduled=scheduled)
+            self.trading.advance(mail, scheduled=scheduled, may_begin=not self._prices.is_starting)
         if is_review and scheduled and self.trading.day is None:
             with self.troubles.during("settlement"):
                 self._settle()
@@ -123,6 +129,7 @@ class Operator:
         decision = self.dispatch.dispatcher.decision
         return DaemonStatus(
             updated_at=self._clock.now(),
+            started_at=self._started_at,
             broker_problem=self.inbox.link.problem or self._site.problem,
             negotiating=self.trading.day,
             level_kwh=decision.level_kwh,
@@ -142,6 +149,7 @@ class Operator:
             for item in mail:
                 if isinstance(item, Message):
                     self.feeds.hear(item)
+                    self._prices.hear(item)
                     self.dispatch.hear(item)
                 elif isinstance(item, LinkUp):
                     self.dispatch.reconnected()

@@ -13,11 +13,12 @@ from common.mqtt.link import LinkDown, LinkUp
 from common.service import Troubles
 from operator_agent.answer.roster import Absence, Round
 from operator_agent.contract.recording import record_day
-from operator_agent.forecast.day_forecast import DayForecast, forecast_day, missing_prices
+from operator_agent.forecast.day_forecast import DayForecast, forecast_day
 from operator_agent.inbox import Inbox, Mail
 from operator_agent.ledger import Ledger
 from operator_agent.offer.events import Broadcast, Event, Outcome
 from operator_agent.offer.over_mqtt import MqttNegotiation
+from operator_agent.reading.price_feed import awaited_prices
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
 from operator_agent.timetable import LAST_CALL_SECONDS, days_to_trade, first_open_slot, is_last_call
@@ -64,7 +65,7 @@ class Trading:
     def wait_seconds(self, longest: float) -> float:
         return min(self._current[0].wait_seconds, longest) if self._current else longest
 
-    def advance(self, mail: Iterable[Mail], *, scheduled: bool) -> None:
+    def advance(self, mail: Iterable[Mail], *, scheduled: bool, may_begin: bool = True) -> None:
         """Days that were asked for come first. Without `scheduled`, they are the only ones."""
         mail = list(mail)
         self._watch_link(mail)
@@ -74,7 +75,7 @@ class Trading:
             with self._attempting(current[1].day):
                 current[0].advance(mail)
                 self._carry_on(*current)
-        if self._current is None and (day := self._next_day(scheduled)):
+        if may_begin and self._current is None and (day := self._next_day(scheduled)):
             with self._attempting(day):
                 self._begin(day)
 
@@ -110,16 +111,15 @@ class Trading:
             if is_last_call(candidate, now):
                 is_ready = link.is_up and not self._may_yet_hear_prices(candidate)
                 return candidate if is_ready or out_of_patience else None
-            if link.is_up and not missing_prices(self._settings, self._ledger, candidate):
+            if link.is_up and not awaited_prices(self._settings, self._ledger, candidate):
                 return candidate
         return None
 
     def _may_yet_hear_prices(self, day: TradingDay) -> bool:
         """Retained prices come a moment after the connection."""
         is_new = self._clock.monotonic() - self._down_since < _PRICES_SECONDS
-        return bool(
-            is_new and self._settings.tariff.topic and missing_prices(self._settings, self._ledger, day)
-        )
+        source = self._settings.price_source
+        return bool(is_new and source and source.topic and awaited_prices(self._settings, self._ledger, day))
 
     def _begin(self, day: TradingDay) -> None:
         now = self._clock.now()

@@ -1,6 +1,5 @@
 """What the operator expects of a day before it asks anyone: load, tariff and the battery's level."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -49,11 +48,6 @@ class DayForecast:
         )
 
 
-def missing_prices(settings: OperatorSettings, ledger: Ledger, day: TradingDay) -> int:
-    """How many of the day's slots still lack a day-ahead price."""
-    return sum(map(math.isnan, ledger.meters.prices(day).on(day))) if settings.uses_spot(day.date) else 0
-
-
 def forecast_day(
     settings: OperatorSettings, ledger: Ledger, members: Mapping[str, Member], day: TradingDay, now: float
 ) -> DayForecast:
@@ -77,13 +71,13 @@ def forecast_day(
             notes.append(
                 "The feeder has under two days of history, so its load is a typical profile (cold start)."
             )
-    if missing := missing_prices(settings, ledger, day):
+    if settings.uses_spot(day.date) and (missing := len(ledger.prices.missing(day))):
         notes.append(f"Day-ahead prices were missing for {missing} slots, which took the fall-back prices.")
 
     # An empty feeder has no shape to calibrate to, so a single home lends it one.
     mean_load = feeder if feeder.any() else typical_use
     model = settings.market.model_on(day.date)
-    market = market_on(day, model, settings, members, mean_load.tolist(), ledger.meters.prices(day))
+    market = market_on(day, model, settings, members, mean_load.tolist(), ledger.prices.on(day))
     if model is not Model.SHARING and settings.tariff.kind == "calibrated" and not feeder_forecast:
         market = market.model_copy(update={"guessed": True})
     feeder_day = settings.feeder_day(

@@ -9,6 +9,7 @@ from operator_agent.ledger.daemon_state import DaemonState
 from operator_agent.ledger.days import DayBook
 from operator_agent.ledger.following import FollowingBook
 from operator_agent.ledger.meters import MeterBook
+from operator_agent.ledger.prices import PriceBook
 from operator_agent.settings import OperatorSettings
 
 _APPLICATION_ID = int.from_bytes(b"SunO")
@@ -25,6 +26,7 @@ class Ledger:
         self.days = DayBook(self.database)
         self.meters = MeterBook(self.database, settings.calendar)
         self.following = FollowingBook(self.database)
+        self.prices = PriceBook(self.database, settings.calendar)
         self.accounts = AccountBook(self.database)
         self.daemon = DaemonState(self.database)
 

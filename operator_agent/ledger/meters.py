@@ -1,4 +1,4 @@
-"""What was measured: the homes, the feeder and the battery. And day-ahead prices, which arrive alike."""
+"""What was measured: the homes, the feeder and the battery."""
 
 import json
 import math
@@ -109,12 +109,6 @@ class MeterBook:
             [now, simulated],
         )
         return level
-
-    def add_prices(self, prices: Series) -> None:
-        self._database.write_many("INSERT OR REPLACE INTO price_slots VALUES (?, ?)", prices.known())
-
-    def prices(self, day: TradingDay) -> Series:
-        return self._series("SELECT * FROM price_slots WHERE start >= ? AND start < ?", [day.start, day.end])
 
     def _series(self, sql: str, parameters: list[int]) -> Series:
         return Series.from_slots(dict(self._database.rows(sql, parameters)), self._calendar.slot_seconds)

@@ -56,6 +56,7 @@ class DaemonStatus(Record):
     """The running daemon's last word on itself."""
 
     updated_at: float
+    started_at: float = 0
     broker_problem: str | None
     negotiating: date | None
     level_kwh: float | None

@@ -1,17 +1,16 @@
-"""Brings the feeder's meter and day-ahead prices into the ledger, from topics and from files."""
+"""Brings the feeder's meter into the ledger, from topics and from a file."""
 
 import logging
-from collections.abc import Callable
 from pathlib import Path
 
 from common.clock import Clock
-from common.documents import stamp_of
 from common.errors import InputError
 from common.meter.meter import Meter
 from common.mqtt.message import Message
-from common.readings import read_meter_file, read_price_file, read_price_message
+from common.readings import read_meter_file
 from common.service import Troubles
 from operator_agent.ledger import Ledger
+from operator_agent.reading.watched_file import WatchedFile
 from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
@@ -38,20 +37,14 @@ class Feeds:
         feeder = settings.feeder
         self.meter = Meter(feeder.meter, settings.calendar, feeder.rating_kw) if feeder.meter else None
         self._unsaved_kwh: dict[int, float] = {}
-        self._stamps: dict[Path, object] = {}
+        self._file = WatchedFile(feeder.file, troubles)
 
     def topics(self) -> list[str]:
-        return [*(self.meter.topics() if self.meter else []), *filter(None, [self._settings.tariff.topic])]
+        return self.meter.topics() if self.meter else []
 
     def hear(self, message: Message) -> None:
-        tariff = self._settings.tariff
         if self.meter:
             self.meter.on_message(message, self._clock.now())
-        # Prices carry their own times, so a retained message is as good as a fresh one.
-        if message.topic == tariff.topic and message.payload:
-            with self._troubles.during("reading the price topic"):
-                prices = read_price_message(message.payload, self._settings.calendar, tariff.read)
-                self._ledger.meters.add_prices(prices.cents_per_kwh)
 
     def tick(self) -> list[Message]:
         """Stores the meter's finished slots. Returns what it needs to hear to go on publishing."""
@@ -68,24 +61,8 @@ class Feeds:
         self._troubles.note("the feeder's meter", " ".join(status.problems) or None)
         return self.meter.tick(now)
 
-    def read_changed_files(self) -> None:
-        self._read_if_changed(self._settings.feeder.file, self._read_feeder)
-        self._read_if_changed(self._settings.tariff.file, self._read_prices)
-
-    def _read_if_changed(self, path: Path | None, read: Callable[[Path], None]) -> None:
-        if path is None or self._stamps.get(path, "unread") == (stamp := stamp_of(path)):
-            return
-        with self._troubles.during(f"reading {path.name}"):
-            try:
-                read(path)
-            except InputError:
-                self._stamps[path] = stamp  # it will read no better until it changes
-                raise
-            self._stamps[path] = stamp
+    def review(self) -> None:
+        self._file.read_if_changed(self._read_feeder)
 
     def _read_feeder(self, path: Path) -> None:
         self._ledger.meters.add_feeder(read_feeder_file(self._settings, path), overrule=True)
-
-    def _read_prices(self, path: Path) -> None:
-        prices = read_price_file(path, self._settings.calendar, self._settings.tariff.read)
-        self._ledger.meters.add_prices(prices.cents_per_kwh)

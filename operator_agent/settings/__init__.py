@@ -1,6 +1,7 @@
 """operator.toml"""
 
 from datetime import date
+from itertools import filterfalse
 from pathlib import Path
 from typing import Self
 
@@ -12,17 +13,22 @@ from common.mqtt.broker import BrokerSettings
 from common.protocol.topics import Name
 from common.settings import SettingsPath, load_settings
 from common.tariffs import RetailPlan
+from common.tariffs.levels import is_too_high
+from common.tariffs.price import highest
 from operator_agent.plan.day import FeederDay
 from operator_agent.settings.battery import BatterySettings
 from operator_agent.settings.dashboard import DashboardSettings
 from operator_agent.settings.dispatch import DispatchSettings
 from operator_agent.settings.feeder import FeederSettings
 from operator_agent.settings.market import MarketSettings
+from operator_agent.settings.prices import PriceSettings
 from operator_agent.settings.sharing import SharingSettings
 from operator_agent.settings.tariff import TariffSettings
 
 
 class OperatorSettings(CommunitySettings):
+    FILE_NAME = "operator.toml"
+
     data_folder: SettingsPath = Field(
         Path("data"), validate_default=True, description="Where the ledger is kept."
     )
@@ -45,6 +51,7 @@ class OperatorSettings(CommunitySettings):
     plans: dict[Name, RetailPlan] = Field(
         default_factory=dict, description="Retail plans, by name. See docs/tariffs.md."
     )
+    prices: PriceSettings | None = Field(None, description="Where day-ahead prices come from.")
     feeder: FeederSettings = Field(
         default_factory=FeederSettings, description="The line that all homes share."
     )
@@ -71,6 +78,51 @@ class OperatorSettings(CommunitySettings):
         elif self.market.eventual_model is Model.SHARING:
             raise ValueError('sharing needs sharing.plan. Add plan = "home" there, and a [plans.home].')
         return self
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_a_homes(cls, data: object) -> object:
+        if isinstance(data, dict) and isinstance(data.get("home"), str):
+            raise ValueError("these are a home's settings. Give operator.toml, or use `sunpool home`.")
+        return data
+
+    @model_validator(mode="after")
+    def _prices_fit(self) -> Self:
+        if self.prices and (self.tariff.price_source or "read" in self.tariff.model_fields_set):
+            raise ValueError("[prices] and [tariff] both say where prices come from. Keep it in [prices].")
+        has_spot_plan = any(plan.uses_spot(day) for plan in self.plans.values() for day in plan.first_days)
+        is_wanted = has_spot_plan or self.tariff.kind == "day-ahead"
+        if is_wanted and self.price_source is None:
+            raise ValueError(
+                "day-ahead prices need a source. Add [prices], with a file, topic, url or provider."
+            )
+        if self.prices and not is_wanted:
+            raise ValueError(
+                'nothing uses [prices]. Give a plan a spot factor, or set tariff.kind = "day-ahead".'
+            )
+        for name, cents in self.dearest_prices().items():
+            if is_too_high(cents, self.currency):
+                raise ValueError(
+                    f"{name}: {cents:,g} cents per kWh is too high in {self.currency}. Check it."
+                )
+        return self
+
+    @property
+    def price_source(self) -> PriceSettings | None:
+        return self.prices or self.tariff.price_source
+
+    def dearest_prices(self) -> dict[str, float]:
+        """By setting, the most that a kWh costs, where the settings alone say so."""
+        dearest = {}
+        if self.market.model is not Model.SHARING:
+            dearest["tariff.bands"] = highest(self.tariff.bands)
+        if self.sharing.local_import_price is not None:
+            dearest["sharing.local_import_price"] = highest(self.sharing.local_import_price)
+        for name, plan in self.plans.items():
+            for day in filterfalse(plan.uses_spot, plan.first_days):
+                since = "" if day == date.min else f", from {day}"
+                dearest[f"plans.{name}.import{since}"] = highest(plan.as_of(day).import_price)
+        return dearest
 
     @property
     def ledger_file(self) -> Path:

@@ -6,33 +6,29 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from common.mqtt.topic_name import TopicName
+from common.protocol.quantities import MAX_PRICE
 from common.readings import PriceOptions
-from common.settings import Section, SettingsPath, WallTime
+from common.settings import Section, SettingsPath
+from common.tariffs.price import Band, Cents
+from operator_agent.settings.prices import PriceSettings
 
 # A Sydney retail time-of-use price: the minute each band begins, and cents per kWh.
 SYDNEY_RETAIL = ((7 * 60, 27.456), (14 * 60, 60.39), (20 * 60, 27.456), (22 * 60, 16.764))
 
-Cents = Annotated[float, Field(ge=-10_000, le=10_000)]
-Slope = Annotated[float, Field(ge=1e-6, le=100)]
+Slope = Annotated[float, Field(ge=1e-6, le=MAX_PRICE)]
 
 
-class Band(Section):
-    begins: WallTime = Field(description="When the band begins. It lasts until the next one does.")
-    price: Cents = Field(description="Cents per kWh.")
+class SlopedBand(Band):
     slope: Slope | None = Field(None, description="This band's own slope, in place of the tariff's.")
-
-    @property
-    def minute(self) -> int:
-        return self.begins.hour * 60 + self.begins.minute
 
 
 class TariffSettings(Section):
     kind: Literal["calibrated", "bands", "day-ahead"] = Field(
         "calibrated", description="Where the grid price comes from. See docs/operator.md."
     )
-    bands: list[Band] = Field(
+    bands: list[SlopedBand] = Field(
         default_factory=lambda: [
-            Band(begins=time(*divmod(minute, 60)), price=p) for minute, p in SYDNEY_RETAIL
+            SlopedBand(begins=time(*divmod(minute, 60)), price=p) for minute, p in SYDNEY_RETAIL
         ],
         min_length=1,
         description="Time-of-use prices: the base price for `bands`, the reference for `calibrated`, "
@@ -42,12 +38,10 @@ class TariffSettings(Section):
         None,
         description="For `bands` and `day-ahead`: cents per kWh added for each kWh of a slot's feeder load.",
     )
-    file: SettingsPath | None = Field(
-        None, description="For `day-ahead`: a price file, read again whenever it changes."
-    )
-    topic: TopicName | None = Field(None, description="For `day-ahead`: a topic that carries such a file.")
+    file: SettingsPath | None = Field(None, description="Another place for `prices.file`.")
+    topic: TopicName | None = Field(None, description="Another place for `prices.topic`.")
     markup: Cents = Field(0, description="For `day-ahead`: cents per kWh added, for network charges and tax.")
-    read: PriceOptions = Field(default_factory=PriceOptions, description="How to read the prices.")
+    read: PriceOptions = Field(default_factory=PriceOptions, description="Another place for `[prices.read]`.")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -59,6 +53,13 @@ class TariffSettings(Section):
             raise ValueError(
                 f'kind "{self.kind}" needs a slope. Add one: about 60 divided by the feeder\'s homes.'
             )
-        if (self.kind == "day-ahead") != bool(self.file or self.topic):
-            raise ValueError('file or topic goes with kind = "day-ahead". Set both, or neither.')
+        if self.kind != "day-ahead" and (self.file or self.topic):
+            raise ValueError('file or topic goes with kind = "day-ahead". For a plan, put it under [prices].')
         return self
+
+    @property
+    def price_source(self) -> PriceSettings | None:
+        if not (self.file or self.topic):
+            return None
+        # The path is resolved already, and must not be again.
+        return PriceSettings.model_construct(file=self.file, topic=self.topic, read=self.read)

@@ -9,12 +9,12 @@ from common.lock import is_locked
 from common.meter.listen import listen_to_meter
 from common.meter.meter import Meter
 from common.mqtt.probe import certificate_findings, visiting
-from common.readings import read_price_file
 from operator_agent.ledger import Ledger
 from operator_agent.reading.feeds import read_feeder_file
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import read_members, require_known_plans
 from operator_agent.status.battery_check import battery_findings, listen_to_battery
+from operator_agent.status.prices import try_price_file, try_price_service, written_prices
 
 
 def check_operator(settings: OperatorSettings, clock: Clock, listen_seconds: float) -> Iterator[Finding]:
@@ -24,7 +24,9 @@ def check_operator(settings: OperatorSettings, clock: Clock, listen_seconds: flo
         _members(settings),
         _ledger(settings),
         _feeder_file(settings),
-        _price_file(settings),
+        written_prices(settings),
+        try_price_file(settings),
+        try_price_service(settings, clock.now()),
         certificate_findings(settings.broker, clock.now()),
         _broker(settings),
         _site(settings, clock, listen_seconds),
@@ -61,13 +63,6 @@ def _feeder_file(settings: OperatorSettings) -> Iterator[Finding]:
         yield Finding(
             True, f"{path.name} gives the feeder's load for {len(read_feeder_file(settings, path)):,} slots."
         )
-
-
-def _price_file(settings: OperatorSettings) -> Iterator[Finding]:
-    if path := settings.tariff.file:
-        prices = read_price_file(path, settings.calendar, settings.tariff.read).cents_per_kwh
-        end = datetime.fromtimestamp(prices.end, settings.calendar.zone)
-        yield Finding(True, f"{path.name} gives prices until {end:%Y-%m-%d %H:%M}.")
 
 
 def _would_displace_daemon(settings: OperatorSettings) -> bool:

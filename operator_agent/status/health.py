@@ -8,10 +8,11 @@ from common.findings import Finding
 from common.market_model import Model
 from common.wording import count_of
 from operator_agent.commissioning.record import standing
-from operator_agent.forecast.day_forecast import missing_prices
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
+from operator_agent.reading.price_feed import awaited_prices
 from operator_agent.settings import OperatorSettings
+from operator_agent.status.prices import price_news, written_prices
 from operator_agent.timetable import SETTLE_AFTER_SECONDS, first_open_slot
 
 STATUS_STALE_SECONDS = 180
@@ -26,6 +27,9 @@ def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: b
         *_days(settings, ledger, now),
         *_gateways(settings, ledger),
         *_books(settings, ledger, now),
+        *_feeder(settings, ledger, now),
+        *written_prices(settings),
+        *price_news(settings, ledger, now),
         *_oddities(settings, ledger, now),
     ]
     return sorted(findings, key=lambda finding: finding.ok is not False)
@@ -87,7 +91,7 @@ def _days(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Fi
             yield Finding(None, f"Tomorrow is traded at {gate:%H:%M}.")
         elif first_open_slot(calendar.day(day), now) is None:
             yield Finding(None, f"{name} was not traded, and no slot of it is left to trade.")
-        elif missing := missing_prices(settings, ledger, calendar.day(day)):
+        elif missing := awaited_prices(settings, ledger, calendar.day(day)):
             yield Finding(False, f"{name} has no plan: day-ahead prices are missing for {missing} slots.")
         else:
             yield Finding(
@@ -115,10 +119,22 @@ def _books(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[F
         yield Finding(
             None, f"Readings are still missing for {estimated} of the last {len(recent)} settled days."
         )
-    if settings.feeder.meter:
-        lately = ledger.meters.feeder_without_battery(int(now) - 3 * SETTLE_AFTER_SECONDS, int(now))
-        if not lately.values:
-            yield Finding(False, "The feeder's meter has given no reading for three hours. Check its topic.")
+
+
+def _feeder(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+    since = int(now) - 3 * SETTLE_AFTER_SECONDS
+    if not settings.feeder.meter or ledger.meters.feeder_without_battery(since, int(now)).values:
+        return
+    status = ledger.daemon.status()
+    started_at = status.started_at if status else now
+    if started_at <= since:
+        yield Finding(False, "The feeder's meter has given no reading for three hours. Check its topic.")
+    elif now - started_at > 2 * settings.calendar.slot_seconds + _GRACE_SECONDS:
+        yield Finding(
+            False, "The feeder's meter has given no reading since the daemon started. Check its topic."
+        )
+    else:
+        yield Finding(None, "The feeder's first reading is due when the daemon has run for a whole slot.")
 
 
 def _oddities(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:

@@ -43,6 +43,7 @@ def negotiate(
     config: Config,
     day: Annotated[str, typer.Option(metavar="DAY", help="YYYY-MM-DD, `today` or `tomorrow`.")] = "tomorrow",
     as_json: AsJson = False,
+    force: Annotated[bool, typer.Option("--force", help="Trade even a day that is far ahead.")] = False,
 ) -> None:
     """Trade a day now. If it is traded already, print its stored plan."""
     from common.days import ONE_DAY
@@ -53,7 +54,7 @@ def negotiate(
     settings, clock = _settings(config), SystemClock()
     today = settings.calendar.day_at(clock.now()).date
     date = {"today": today, "tomorrow": today + ONE_DAY}.get(day) or shared.parse_day(day, "--day")
-    plan = negotiate_now(settings, clock, date)
+    plan = negotiate_now(settings, clock, date, force=force)
     with Ledger(settings) as ledger:
         absent = [(home, absence) for home, absence in ledger.days.absences(date).items() if absence]
     for home, absence in absent[:20]:

@@ -8,10 +8,10 @@ from common.days import Calendar
 from common.documents import validated
 from common.errors import InputError
 from common.market_model import Model
-from common.readings import read_price_file
 from common.series import Series
 from common.tariffs import RetailPlan
 from operator_agent.plan.day import Battery
+from operator_agent.reading.prices import read_spot_file
 from operator_agent.settings import load_operator_settings
 from operator_agent.settings.battery import MODERN_LOSSES
 from operator_agent.settings.feeder import FeederSettings
@@ -55,8 +55,9 @@ def terms_for(options: StudyOptions, calendar: Calendar) -> Terms:
 def read_terms(path: Path, calendar: Calendar) -> Terms:
     settings = load_operator_settings(path)
     tariff = settings.tariff
-    if tariff.kind == "day-ahead" and tariff.file is None:
-        raise InputError(f"{path}: a study needs past prices, which a topic cannot give. Set tariff.file.")
+    spot = read_spot_file(settings, calendar)
+    if settings.price_source and spot is None:
+        raise InputError(f"{path}: a study needs past prices, which only a file can give. Set prices.file.")
     members = settings.members_file
     return Terms(
         battery=settings.battery.starting_at(settings.battery.target_kwh),
@@ -65,7 +66,7 @@ def read_terms(path: Path, calendar: Calendar) -> Terms:
         feeder=settings.feeder,
         sharing=settings.sharing,
         plans=settings.plans,
-        day_ahead=read_price_file(tariff.file, calendar, tariff.read).cents_per_kwh if tariff.file else None,
+        day_ahead=spot.cents_per_kwh if spot else None,
         enrolled=read_members(members).homes if members.exists() else {},
         currency=settings.currency,
     )

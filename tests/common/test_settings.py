@@ -1,8 +1,12 @@
+from datetime import time
+
 import pytest
 
 from common.errors import InputError
 from common.settings import load_settings
-from operator_agent.settings import OperatorSettings
+from household_agent.settings import load_home_settings
+from operator_agent.settings import OperatorSettings, load_operator_settings
+from operator_agent.status.prices import written_prices
 
 LEAST = 'community = "c"\ntimezone = "europe/oslo"\nbroker.url = "mqtt://localhost"\n'
 
@@ -39,6 +43,16 @@ def test_settings_saved_by_notepad_read_the_same(tmp_path, encoding):
         ('market.model = "centralized"', "yardstick"),
         ('tariff.kind = "bands"', "needs a slope"),
         ('tariff.topic = "prices"', 'goes with kind = "day-ahead"'),
+        ('market.gate_closure = "noon"', "'noon' is not a time of day"),
+        ('tariff = { kind = "day-ahead", slope = 1 }', "need a source. Add [prices]"),
+        ("plans.a = { import = 9, import_spot_factor = 1, spot_fallback = 8 }", "need a source"),
+        ("plans.a.import = 13500", "plans.a.import: 13,500 cents per kWh is too high"),
+        ('prices.topic = "p"', "nothing uses [prices]"),
+        ('tariff = { kind = "day-ahead", slope = 1, file = "a" }\nprices.topic = "p"', "both say where"),
+        (
+            'tariff.bands = [{ begins = "1am", price = 21400 }, { begins = "2am", price = 1 }]',
+            "too high in AUD",
+        ),
         ('broker.password = "hunter2"', "Did you mean password_file?"),
         ("battery = 5", "should be a table"),
         ("capacity 5", "line 4"),
@@ -60,3 +74,46 @@ def test_a_misspelt_variable_or_zone_is_named(tmp_path):
         load(tmp_path, APP__TIMEZONE="Melborne")
     with pytest.raises(InputError, match="Set slot_minutes to 30"):
         load(tmp_path, APP__TIMEZONE="Australia/Lord_Howe", APP__SLOT_MINUTES="60")
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [("12pm", time(12)), ("12 am", time(0)), ("1:30 P.M.", time(13, 30)), ("9:05", time(9, 5))],
+)
+def test_a_time_is_what_was_meant(tmp_path, written, meant):
+    assert load(tmp_path, f'{LEAST}market.gate_closure = "{written}"').market.gate_closure == meant
+
+
+def test_a_folder_stands_for_its_settings_and_the_other_daemons_are_told_apart(tmp_path):
+    (tmp_path / "operator.toml").write_text(LEAST + "battery.capacity_kwh = 7")
+    (tmp_path / "home.toml").write_text(LEAST + 'home = "ann"\nrating_kw = 9')
+    assert load_operator_settings(tmp_path).data_folder == tmp_path / "data"
+    assert load_home_settings(tmp_path).home == "ann"
+    with pytest.raises(InputError, match=r"home\.toml: these are a home's settings. Give operator.toml"):
+        load_operator_settings(tmp_path / "home.toml")
+    with pytest.raises(InputError, match="these are an operator's settings"):
+        load_home_settings(tmp_path / "operator.toml")
+
+
+@pytest.mark.parametrize(
+    ("currency", "price", "advice"), [("AUD", 0.27, "write 27."), ("KRW", 214, "write 21400.")]
+)
+def test_a_price_in_whole_units_is_questioned(tmp_path, currency, price, advice):
+    def findings(price):
+        tariff = f'tariff = {{ kind = "bands", slope = 1, bands = [{{ begins = "0:00", price = {price} }}] }}'
+        return list(written_prices(load(tmp_path, f'{LEAST}currency = "{currency}"\n{tariff}')))
+
+    (finding,) = findings(price)
+    assert finding.ok is False and finding.sentence.endswith(advice) and findings(100 * price) == []
+
+
+def test_a_plan_is_questioned_from_the_day_of_its_slip_but_not_for_a_small_margin_on_spot(tmp_path):
+    tables = """
+        market.model = "sharing"
+        sharing.plan = "home"
+        prices.topic = "p"
+        plans.home = { import = 27, changes = [{ from = 2026-07-01, import = 0.29 }] }
+        plans.site = { import = 0.5, import_spot_factor = 1, spot_fallback = 8 }
+    """
+    (finding,) = written_prices(load(tmp_path, LEAST + tables))
+    assert finding.sentence.startswith("plans.home.import, from 2026-07-01: the highest price is 0.29 cents")

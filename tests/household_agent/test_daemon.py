@@ -240,3 +240,11 @@ def test_status_follows_a_start_without_delay(start):
     assert "The clock agrees with the operator's." in [
         f.sentence for f in peer.daemon.records.status().findings
     ]
+
+
+def test_edited_settings_are_said(start, tmp_path):
+    peer = start(ManualClock(at(DAY, 9)))
+    with (tmp_path / "home.toml").open("a") as file:
+        file.write("rating_kw = 9\n")
+    peer.clock.advance(10)
+    assert "home.toml has been edited (rating_kw)" in peer.until(lambda: peer.daemon.troubles.sentences)[0]

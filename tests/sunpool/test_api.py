@@ -52,3 +52,13 @@ def test_bad_input_raises_the_public_error(call, message):
 def test_a_bad_option_raises_a_value_error():
     with pytest.raises(ValueError, match="capacity_kwh"):
         sunpool.StudyOptions(capacity_kwh=0)
+
+
+@pytest.mark.parametrize("name", ["common.py", "common/__init__.py"])
+def test_an_analysts_own_common_is_named_as_the_cause(tmp_path, name):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("RATE = 35\n")
+    done = subprocess.run(
+        [sys.executable, "-c", "import sunpool.api"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert f"{name} hides Sunpool's own package `common`. Rename it" in done.stderr

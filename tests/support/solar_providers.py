@@ -23,10 +23,11 @@ class Asked:
 
 
 class SolarProvider:
-    """Gives `answer` to every request, and lists the requests in `asked`."""
+    """Gives each of `first_answers` once and then `answer`, and lists the requests in `asked`."""
 
     def __init__(self):
         self.answer = Answer(status=503)
+        self.first_answers = []
         self.asked = []
         self.request_arrived = threading.Event()
         self.released = threading.Event()
@@ -49,7 +50,7 @@ class SolarProvider:
 class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         provider = self.server.provider
-        answer = provider.answer
+        answer = provider.first_answers.pop(0) if provider.first_answers else provider.answer
         provider.asked.append(Asked(self.path, dict(self.headers)))
         provider.request_arrived.set()
         if answer.fault == "silent":

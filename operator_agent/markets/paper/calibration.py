@@ -1,11 +1,13 @@
 """The grid's price, p = φL + δ, and the paper's way of choosing φ and δ."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from common.errors import InputError
+from common.tariffs.steps import slot_means
 from operator_agent.settings.tariff import SYDNEY_RETAIL
 
 PEAK_MINUTES = range(16 * 60, 23 * 60)
@@ -13,10 +15,8 @@ PEAK_SLOPE_RATIO = 1.5
 
 
 def banded(bands: Sequence[tuple[int, float]], wall_minutes: Sequence[int]) -> list[float]:
-    """The value in force at each minute. A band lasts until the next begins, through midnight if need be."""
-    ordered = sorted(bands)
-    begins = [minute for minute, _ in ordered]
-    return [ordered[index - 1][1] for index in np.searchsorted(begins, wall_minutes, side="right")]
+    """The mean in each of a whole day's slots, whose starts show their length."""
+    return slot_means(bands, wall_minutes, math.gcd(60, *wall_minutes))
 
 
 @dataclass(frozen=True)

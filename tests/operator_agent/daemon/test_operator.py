@@ -6,39 +6,17 @@ from datetime import UTC, date, datetime
 import numpy as np
 import pytest
 
-from common.clock import ManualClock
 from common.days import ONE_DAY, dates_between
 from common.mqtt.message import Message
 from common.protocol.codec import from_home
 from common.protocol.messages import MeteredSlot, Readings, Request
 from common.protocol.topics import Topics
-from operator_agent.daemon.operator import open_operator
 from operator_agent.inbox import BURST_MESSAGES, MUTE_SECONDS
-from operator_agent.settings import load_operator_settings
 from operator_agent.status.health import assess
 from sunpool.in_memory import trader_with
-from tests.support.rig import Peer
-from tests.support.street import SYDNEY, at, write_operator
+from tests.support.street import SYDNEY, at
 
 DAY, TOPICS = date(2025, 6, 10), Topics("street")
-
-
-@pytest.fixture
-def start(mosquitto, network, tmp_path):
-    """Starts an operator, stopping the one before. Its clock is `peer.clock`."""
-    peer = Peer(network, mosquitto.url)
-    with contextlib.ExitStack() as stack:
-
-        def start(now, extra="", homes=()):
-            stack.close()
-            settings = load_operator_settings(write_operator(tmp_path, mosquitto.url, homes, extra))
-            peer.clock = ManualClock(now)
-            peer.daemon = stack.enter_context(open_operator(settings, peer.clock))
-            peer.ledger = peer.daemon.ledger
-            peer.message("broadcast/hello")
-            return peer
-
-        yield start
 
 
 def review(peer):

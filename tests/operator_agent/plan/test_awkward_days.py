@@ -160,7 +160,7 @@ def test_the_physics_check_catches_a_plan_for_another_battery(limit, fault):
 def test_a_calibrated_tariff_has_the_range_and_mean_of_its_reference():
     minutes, load = range(0, 1440, 60), plan_for(day()).baseline_load_kwh
     reference = [(420, 30.0), (1320, 10.0)]
-    assert banded(reference, [0, 420, 1319, 1320]) == [10, 30, 30, 10]
+    assert banded(reference, minutes) == [10] * 7 + [30] * 15 + [10] * 2
     tariff = calibrate(load, minutes, reference)
     price = np.multiply(tariff.slopes(minutes), load) + tariff.price_base
     assert (np.ptp(price), price.mean()) == pytest.approx((20, 22.5))

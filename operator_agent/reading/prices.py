@@ -1,0 +1,97 @@
+"""Day-ahead prices on their way in: their currency, their size, and zeros that only hold a place."""
+
+import math
+from array import array
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import groupby
+from statistics import median
+
+from common.days import Calendar
+from common.errors import InputError
+from common.readings import PriceFile, read_price_file
+from common.series import MISSING, Series
+from common.tariffs.levels import in_dollar_cents
+from operator_agent.settings import OperatorSettings
+
+# Sunny markets do clear at zero for hours on end, but not through the night.
+_PLACEHOLDER_SECONDS = 18 * 3600
+# For the median price, in dollar cents per kWh. Texas in February 2021 stood at 900.
+_IMPOSSIBLE_CENTS = 1000
+_USUAL_CENTS = (0.05, 80)
+
+
+@dataclass(frozen=True)
+class SpotPrices:
+    """In the community's currency. `origin` names the file, topic or service."""
+
+    origin: str
+    cents_per_kwh: Series
+    notes: tuple[str, ...]
+
+
+def read_spot_file(settings: OperatorSettings, calendar: Calendar | None = None) -> SpotPrices | None:
+    """The prices in the settings' price file, if they name one. A study has its own `calendar`."""
+    source = settings.price_source
+    if source is None or source.file is None:
+        return None
+    file = read_price_file(source.file, calendar or settings.calendar, source.read)
+    return vetted(file, source.file.name, settings)
+
+
+def vetted(file: PriceFile, origin: str, settings: OperatorSettings) -> SpotPrices:
+    """Raises InputError for prices that must not be traded on."""
+    notes, prices = list(file.notes), file.cents_per_kwh
+    rate = _exchange_rate(file.currency, origin, settings)
+    if rate != 1:
+        notes.append(f"The prices are converted to {settings.currency} at a rate of {rate:g}.")
+    values = array("d", (rate * price for price in prices.values))
+    for run in _placeholders(prices):
+        values[run.start : run.stop] = array("d", [MISSING]) * len(run)
+        first = datetime.fromtimestamp(prices.start + run.start * prices.slot_seconds, settings.calendar.zone)
+        notes.append(
+            f"{len(run)} slots from {first:%Y-%m-%d %H:%M} are all zero, and taken as not yet published."
+        )
+    series = Series(prices.start, prices.slot_seconds, values)
+    notes += _judged(series, origin, settings.currency)
+    return SpotPrices(origin, series, tuple(notes))
+
+
+def _exchange_rate(named: str | None, origin: str, settings: OperatorSettings) -> float:
+    rates = settings.price_source.exchange_rates if settings.price_source else {}
+    if named is None and len(rates) > 1:
+        raise InputError(
+            f"{origin} does not name its currency. Keep its rate alone in prices.exchange_rates."
+        )
+    currency = named or next(iter(rates), settings.currency)
+    if currency == settings.currency:
+        return 1
+    if currency not in rates:
+        raise InputError(
+            f"{origin} gives prices in {currency}, but the community's currency is {settings.currency}. Get "
+            f"them in that, or state a rate under [prices]: exchange_rates = {{ {currency} = … }}."
+        )
+    return rates[currency]
+
+
+def _placeholders(prices: Series) -> list[range]:
+    is_all_zero = not any(prices.known_values())
+    runs, start = [], 0
+    for is_zero, group in groupby(prices.values, key=lambda price: price == 0):
+        count = len(list(group))
+        if is_zero and (is_all_zero or count * prices.slot_seconds >= _PLACEHOLDER_SECONDS):
+            runs.append(range(start, start + count))
+        start += count
+    return runs
+
+
+def _judged(prices: Series, origin: str, currency: str) -> list[str]:
+    """The median is judged, since a real spike can be as high as a slip of unit."""
+    sizes = [abs(price) for price in prices.values if price and not math.isnan(price)]
+    size = in_dollar_cents(median(sizes), currency) if sizes else None
+    if size is None or _USUAL_CENTS[0] <= size <= _USUAL_CENTS[1]:
+        return []
+    typical = f"typical price is {median(sizes):,.6g} cents per kWh"
+    if size > _IMPOSSIBLE_CENTS:
+        raise InputError(f"{origin}: its {typical}, which cannot be right in {currency}. Check read.unit.")
+    return [f"The {typical}, which is unusual in {currency}. Check read.unit."]

@@ -1,0 +1,87 @@
+"""[prices]: where day-ahead prices come from, under either market."""
+
+import re
+from typing import Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator, model_validator
+
+from common.mqtt.broker import on_loopback
+from common.mqtt.topic_name import TopicName
+from common.readings import PriceOptions
+from common.settings import Section, SettingsPath
+
+# What a url may hold in braces: the key, or a date with an optional strftime format.
+PLACEHOLDER = re.compile(r"\{(?:key|date(?::((?:%[Ymd]|[-./_])+))?)\}")
+_CODES = {
+    "entsoe": (r"\d\d[A-Z][A-Z0-9-]{13}", "the bidding zone's EIC code, such as 10YNL----------L"),
+    "octopus": (r"E-1R-[A-Z0-9-]{1,60}-[A-P]", "the tariff's code, such as E-1R-AGILE-24-10-01-C"),
+}
+
+
+class PriceSettings(Section):
+    file: SettingsPath | None = Field(None, description="A price file, read again whenever it changes.")
+    topic: TopicName | None = Field(None, description="A topic that carries such a file.")
+    url: str | None = Field(
+        None,
+        max_length=2000,
+        repr=False,
+        description="An address that serves such a file. It may hold `{date}` and `{key}`. "
+        "With `provider`, a mirror's base address.",
+    )
+    provider: Literal["entsoe", "octopus"] | None = Field(None, description="A service to fetch prices from.")
+    code: str | None = Field(
+        None, description="For `entsoe`, the bidding zone's EIC code. For `octopus`, the tariff's code."
+    )
+    key_file: SettingsPath | None = Field(
+        None, description="A file that holds the key and nothing else. ENTSO-E needs one."
+    )
+    timeout_seconds: float = Field(20, gt=0, le=120, description="How long to wait for a reply.")
+    exchange_rates: dict[str, float] = Field(
+        default_factory=dict,
+        description="For prices in another currency: what one of it is worth in yours, as `{ EUR = 11.2 }`.",
+    )
+    read: PriceOptions = Field(default_factory=PriceOptions, description="How to read the prices.")
+
+    @field_validator("url")
+    @classmethod
+    def _plain_address(cls, url: str | None) -> str | None:
+        host = r"([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?"
+        if url is not None and not re.fullmatch(rf"https?://{host}([/?][!-~]*)?", url, re.ASCII):
+            raise ValueError("write it as https://host/path, with no login or space in it.")
+        if url and re.search("[{}]", PLACEHOLDER.sub("", url)):
+            raise ValueError("braces may hold only {key}, {date}, or a format such as {date:%Y/%m-%d}.")
+        return url
+
+    @field_validator("exchange_rates")
+    @classmethod
+    def _rates_by_code(cls, rates: dict[str, float]) -> dict[str, float]:
+        if not all(re.fullmatch("[A-Z]{3}", code) and rate > 0 for code, rate in rates.items()):
+            raise ValueError("give each ISO code a rate above 0, as in { EUR = 11.2 }.")
+        return rates
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not (self.file or self.topic or self.is_fetched):
+            raise ValueError("it names no source. Set file, topic, url or provider.")
+        if self.provider and not re.fullmatch(_CODES[self.provider][0], self.code or ""):
+            raise ValueError(f"{self.provider} needs code: {_CODES[self.provider][1]}.")
+        if self.code and not self.provider:
+            raise ValueError("code goes with provider. Set both, or neither.")
+        if self.provider and re.search("[?{]", self.url or ""):
+            raise ValueError("with a provider, url is a mirror's base address. Remove its query and braces.")
+        if (self.provider == "entsoe" or "{key}" in (self.url or "")) != bool(self.key_file):
+            raise ValueError('key_file goes with provider = "entsoe", or {key} in url. Set both, or neither.')
+        if self.key_file and self.url and self.url.startswith("http:") and not on_loopback(self.url):
+            raise ValueError("http would show the key to others. Use https.")
+        return self
+
+    @property
+    def is_fetched(self) -> bool:
+        return bool(self.url or self.provider)
+
+    @property
+    def service(self) -> str:
+        """A name for messages. The rest of a url may be secret."""
+        titles = {"entsoe": "ENTSO-E", "octopus": "Octopus"}
+        return titles[self.provider] if self.provider else urlsplit(self.url or "").netloc
