@@ -97,6 +97,8 @@ def _energy(rate: Rate, draft: Draft) -> None:
     used = {period for month in rate.energyweekdayschedule + rate.energyweekendschedule for period in month}
     if max(used) >= len(periods):
         raise draft.refusal(f"the schedule names period {max(used)}, which has no rate. Download it again.")
+    if bare := [p for p in sorted(used) if any("rate" not in tier.model_fields_set for tier in periods[p])]:
+        raise draft.refusal(f'energyratestructure[{bare[0]}] has no rate. If it is free, add "rate": 0.')
 
     @cache
     def bought(month: int, period: int) -> float:

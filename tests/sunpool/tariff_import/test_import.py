@@ -127,6 +127,7 @@ def test_what_a_plan_cannot_express_is_named(saved, content, words):
         ({"items": [urdb_rate()] * 2}, "holds 2 rates"),
         (urdb_rate(energyweekendschedule=[[7] * 24] * 12), "period 7, which has no rate"),
         (urdb_rate(energyweekendschedule=[[0] * 23] * 12), "at least 24 items"),
+        (urdb_rate(energyratestructure=[[{"rate": None, "adj": 0.01}]] * 3), "has no rate. If it is free"),
         (urdb_rate(fixedchargefirstmeter=True), "Write a number"),
         (cdr_plan(pricingModel="QUOTA"), "quota plan"),
         (cdr_plan(cdr_season("01-01", "06-30")), "no rates for July"),
