@@ -1,5 +1,7 @@
 """How large prices run in each currency, so that a slip of unit can be told from an ordinary price."""
 
+from collections.abc import Mapping
+
 # Units to the US dollar, to the nearest power of ten.
 _CODES_BY_SCALE = {
     1: "AUD AZN BAM BGN CAD CHF EUR FJD GBP GEL ILS JOD NZD SGD TND USD",
@@ -21,11 +23,11 @@ def is_too_high(cents: float, currency: str) -> bool:
     return abs(in_dollar_cents(cents, currency) or 0) > _MOST_DOLLAR_CENTS
 
 
-def doubt_about(dearest_cents: float, currency: str) -> str | None:
+def doubts_about(dearest: Mapping[str, float], currency: str) -> list[str]:
     """No retailer's dearest kWh costs under a cent, so such a price was written in whole units."""
-    if not 0 < dearest_cents < _SCALES.get(currency, 1):
-        return None
-    return (
-        f"the highest price is {dearest_cents:g} cents per kWh, and a cent is a hundredth of one {currency}. "
-        f"If you mean {dearest_cents:g} {currency}, write {dearest_cents * 100:g}."
-    )
+    return [
+        f"{name}: the highest price is {cents:g} cents per kWh, and a cent is a hundredth of one {currency}. "
+        f"If you mean {cents:g} {currency}, write {cents * 100:g}."
+        for name, cents in dearest.items()
+        if 0 < cents < _SCALES.get(currency, 1)
+    ]

@@ -90,7 +90,7 @@ class PriceFeed:
                 self._arrived += fetch.result()
         if self._arrived:
             del self._arrived[:-_MOST_WAITING]
-            notes = dict.fromkeys(f"{each.origin}: {note}" for each in self._arrived for note in each.notes)
+            notes = dict.fromkeys(note for each in self._arrived for note in each.sentences)
             with self._troubles.during("recording prices"):
                 for prices in self._arrived:
                     self._ledger.prices.add(prices.cents_per_kwh, list(notes))

@@ -29,6 +29,10 @@ class SpotPrices:
     cents_per_kwh: Series
     notes: tuple[str, ...]
 
+    @property
+    def sentences(self) -> list[str]:
+        return [f"{self.origin}: {note}" for note in self.notes]
+
 
 def read_spot_file(settings: OperatorSettings, calendar: Calendar | None = None) -> SpotPrices | None:
     """The prices in the settings' price file, if they name one. A study has its own `calendar`."""

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from common.days import ONE_DAY
 from common.findings import Finding
-from common.tariffs.levels import doubt_about
+from common.tariffs.levels import doubts_about
 from common.wording import count_of
 from operator_agent.ledger import Ledger
 from operator_agent.reading.price_services import fetch_prices
@@ -14,9 +14,8 @@ from operator_agent.settings import OperatorSettings
 
 
 def written_prices(settings: OperatorSettings) -> Iterator[Finding]:
-    for name, cents in settings.dearest_prices().items():
-        if doubt := doubt_about(cents, settings.currency):
-            yield Finding(False, f"{name}: {doubt}")
+    for doubt in doubts_about(settings.dearest_prices(), settings.currency):
+        yield Finding(False, doubt)
 
 
 def price_news(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
@@ -53,4 +52,4 @@ def _findings(settings: OperatorSettings, prices: SpotPrices) -> Iterator[Findin
         end = datetime.fromtimestamp(max(known) + settings.calendar.slot_seconds, settings.calendar.zone)
         span = f"from {min(known.values()):,.2f} to {max(known.values()):,.2f} cents per kWh"
         yield Finding(True, f"{prices.origin} gives prices until {end:%Y-%m-%d %H:%M}, {span}.")
-    yield from (Finding(None, f"{prices.origin}: {note}") for note in prices.notes)
+    yield from (Finding(None, sentence) for sentence in prices.sentences)

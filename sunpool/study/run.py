@@ -141,6 +141,7 @@ def _battery(terms: Terms, options: StudyOptions) -> Battery:
 
 
 def _notes(period: Period, terms: Terms, members: int, cold_start_days: int) -> Iterator[str]:
+    yield from terms.price_notes
     yield from period.cut_short
     if period.left_out:
         yield (

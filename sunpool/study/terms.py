@@ -1,6 +1,6 @@
 """The battery, the tariff and the members that a study assumes: the paper's, or an operator's own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from common.errors import InputError
 from common.market_model import Model
 from common.series import Series
 from common.tariffs import RetailPlan
+from common.tariffs.levels import doubts_about
 from operator_agent.plan.day import Battery
 from operator_agent.reading.prices import read_spot_file
 from operator_agent.settings import load_operator_settings
@@ -36,6 +37,7 @@ class Terms:
     day_ahead: Series | None = None
     enrolled: Mapping[str, Member] = field(default_factory=dict)
     currency: str = "AUD"
+    price_notes: Sequence[str] = ()
 
 
 def terms_for(options: StudyOptions, calendar: Calendar) -> Terms:
@@ -49,6 +51,7 @@ def terms_for(options: StudyOptions, calendar: Calendar) -> Terms:
         market=MarketSettings(model=Model.SHARING),
         sharing=validated(SharingSettings, {"plan": "home", "fee": options.fee or 0}, "--fee"),
         plans={"home": validated(RetailPlan, prices, "the prices")},
+        price_notes=doubts_about({"--import-price": options.import_price}, Terms.currency),
     )
 
 
@@ -69,6 +72,10 @@ def read_terms(path: Path, calendar: Calendar) -> Terms:
         day_ahead=spot.cents_per_kwh if spot else None,
         enrolled=read_members(members).homes if members.exists() else {},
         currency=settings.currency,
+        price_notes=[
+            *doubts_about(settings.dearest_prices(), settings.currency),
+            *(spot.sentences if spot else []),
+        ],
     )
 
 

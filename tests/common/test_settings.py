@@ -35,7 +35,7 @@ def test_settings_saved_by_notepad_read_the_same(tmp_path, encoding):
     [
         ("battery.capacity = 5", "battery.capacity is unknown. Did you mean capacity_kwh?"),
         ("[batery]", "batery is unknown. Did you mean battery?"),
-        ("battery.capacity_kwh = -5", "battery.capacity_kwh is -5: should be greater than 0"),
+        ("battery.capacity_kwh = -5", "battery.capacity_kwh is -5: should be greater than or equal to 0"),
         ("battery.capacity_kwh = nan", "finite"),
         ("battery.capacity_kwh = true", "battery: capacity_kwh is true"),
         ("battery.reserve_kwh = 500", "above capacity_kwh. Lower it"),

@@ -136,6 +136,6 @@ def test_a_spot_plan_under_sharing_is_fed_the_same_way(start):
     peer.until(lambda: peer.ledger.days.has(DAY))
     assert "prices are missing for 48 slots" in said(peer) and "not yet published" in said(peer, None)
     peer.send(Message("p", price_csv(TOMORROW.start, [100] * 48, "USD/MWh")))
-    assert peer.until(lambda: peer.ledger.days.get(TOMORROW.date)).market.import_price == [33] * 48
+    assert peer.until(lambda: peer.ledger.days.get(TOMORROW.date)).market.community.import_price == [33] * 48
     peer.send(Message("p", price_csv(TOMORROW.start, [110] * 48, "USD/MWh")))
     peer.until(lambda: "48 slots, by up to 2.00 cents" in said(peer))

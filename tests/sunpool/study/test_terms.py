@@ -1,0 +1,32 @@
+import pytest
+
+from common.errors import InputError
+from sunpool.study.terms import read_terms
+from tests.support.prices import price_csv
+from tests.support.studies import CALENDAR, FIRST, study, write_settings
+
+SPOT = """
+[market]
+model = "sharing"
+[sharing]
+plan = "spot"
+[plans.spot]
+import = 10
+import_spot_factor = 1
+spot_fallback = 8
+[prices]
+"""
+
+
+def test_a_study_takes_spot_prices_from_the_same_source_and_only_from_a_file(tmp_path):
+    day = CALENDAR.day(FIRST)
+    (tmp_path / "p.csv").write_bytes(price_csv(day.start, [1100] * 48, "SEK/MWh"))
+    terms = read_terms(write_settings(tmp_path, SPOT + 'file = "p.csv"\nexchange_rates.SEK = 0.1'), CALENDAR)
+    assert terms.plans["spot"].on(day, terms.day_ahead).import_price == [21] * 48
+    assert terms.price_notes == ["p.csv: The prices are converted to EUR at a rate of 0.1."]
+    with pytest.raises(InputError, match="only a file can give"):
+        read_terms(write_settings(tmp_path, SPOT + 'topic = "p"'), CALENDAR)
+
+
+def test_a_price_in_dollars_is_questioned():
+    assert "If you mean 0.35 AUD, write 35." in study(import_price=0.35, export_price=0.05).notes[0]
