@@ -13,6 +13,8 @@ from common.protocol.topics import Name
 from common.settings import Section, SettingsPath, load_settings
 from common.tariffs import RetailPlan
 from household_agent.forecast import ForecastSettings
+from household_agent.loads.settings import MAX_LOADS, Load
+from household_agent.loads.windows import require_possible
 
 
 class HomeAssistantSettings(Section):
@@ -42,6 +44,9 @@ class HomeSettings(CommunitySettings):
     forecast: ForecastSettings = Field(
         default_factory=ForecastSettings, description="How tomorrow is forecast."
     )
+    loads: list[Load] = Field(
+        default_factory=list, max_length=MAX_LOADS, description="[Loads whose hours can move](loads.md)."
+    )
     home_assistant: HomeAssistantSettings = Field(
         default_factory=HomeAssistantSettings, description="Sensors in Home Assistant."
     )
@@ -66,6 +71,19 @@ class HomeSettings(CommunitySettings):
                 "a gateway has no spot prices. Remove [plan]: the contract's prices are checked."
             )
         return self
+
+    @model_validator(mode="after")
+    def _loads_are_possible(self) -> Self:
+        names = [load.name for load in self.loads]
+        for load in self.loads:
+            if names.count(load.name) > 1:
+                raise ValueError(f"two loads are called {load.name}. Rename one.")
+            require_possible(load, self.calendar, self.rating_kw)
+        return self
+
+    @property
+    def enabled_loads(self) -> list[Load]:
+        return [load for load in self.loads if load.enabled]
 
     @property
     def records_file(self) -> Path:

@@ -76,6 +76,16 @@ class SharingOffer(_SharingPrices, BaseOffer):
     """Under `sharing`: the day's local prices. A home answers with its expected surplus."""
 
     kind = "sharing-offer"
+    best_round: Count = Field(1, ge=1, description="The best so far. With no signal, repeat that answer.")
+    signal: PriceSeries | None = Field(None, description="After round 1: cents for a kWh of load.")
+    import_fee: PriceSeries | None = Field(None, description="With a signal: on top of it, for an import.")
+    stiffness: PriceSlope | None = Field(None, description="With a signal: ρ, cents per kWh² of change.")
+
+    @model_validator(mode="after")
+    def _signal_is_whole(self) -> Self:
+        if len({part is None for part in (self.signal, self.import_fee, self.stiffness)}) > 1:
+            raise ValueError("signal, import_fee and stiffness come together")
+        return self
 
 
 class Answer(Payload):
@@ -88,6 +98,12 @@ class Answer(Payload):
     trade_kwh: KwhSeries | None = Field(
         description="x, sold to the battery (negative: bought). Null declines."
     )
+
+
+class FlexibleAnswer(Answer):
+    """Under `sharing`: the answer of a home that can move loads, and so will answer later rounds."""
+
+    kind = "flexible-answer"
 
 
 class BaseContract(_Priced):
@@ -115,7 +131,8 @@ class SharingContract(_SharingPrices, BaseContract):
     """Under `sharing`: it fixes the prices, and the meter fixes the quantities. Its trade is the answer."""
 
     kind = "sharing-contract"
-    adjustment_millicents: Whole = Field(le=0, description="A credit, or zero.")
+    adjustment_millicents: Whole = Field(le=0, description="A credit for the whole move, or zero.")
+    moved_kwh: KwhSeries | None = Field(None, description="The home's load, less that in its first answer.")
 
 
 class NoContract(Payload):
@@ -235,7 +252,7 @@ AnyOffer = Offer | SharingOffer
 AnyContract = Contract | SharingContract
 AnyStatement = Statement | SharingStatement
 
-FROM_HOMES: tuple[type[Payload], ...] = (Answer, Request, Readings, Presence)
+FROM_HOMES: tuple[type[Payload], ...] = (Answer, Request, Readings, Presence, FlexibleAnswer)
 FROM_OPERATOR: tuple[type[Payload], ...] = (
     Offer,
     Contract,

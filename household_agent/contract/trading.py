@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from datetime import date
 
 from common.clock import Clock
-from common.forecast import HISTORY_DAYS
 from common.protocol.messages import (
     MAX_REQUESTED_DAYS,
     AnyContract,
@@ -18,6 +17,8 @@ from common.protocol.messages import (
 from household_agent.answer.trader import Trader
 from household_agent.forecast import HomeForecaster
 from household_agent.records import Records
+from household_agent.schedule.outlook import Outlook
+from household_agent.schedule.scheduler import Scheduler
 from household_agent.settings import HomeSettings
 from household_agent.statement.audit import (
     audit,
@@ -35,7 +36,9 @@ class Trading:
     def __init__(
         self, settings: HomeSettings, records: Records, forecaster: HomeForecaster, clock: Clock
     ) -> None:
-        self._settings, self._records, self._forecaster, self._clock = settings, records, forecaster, clock
+        self._settings, self._records, self._clock = settings, records, clock
+        self._outlook = Outlook(settings, records, forecaster)
+        self.scheduler = Scheduler(settings, records, self._outlook)
         self._trader = self._recall()
         self._days_wanted: set[date] = set()
         self.may_be_behind = False
@@ -44,7 +47,7 @@ class Trading:
     def _recall(self) -> Trader:
         positions = self._records.trades.recent_positions()
         verdicts = {day: verdict for day in positions if (verdict := self._records.trades.verdict(day))}
-        return Trader(self._surplus_kwh, positions, verdicts)
+        return Trader(self._surplus_kwh, positions, verdicts, self.scheduler.flexibility)
 
     @property
     def awaits_verdict(self) -> bool:
@@ -75,7 +78,7 @@ class Trading:
         position = self._trader.on_offer(offer, self._clock.now())
         if position is None:
             return []
-        if position is not held:
+        if position is not held and position.is_binding:
             self._records.trades.add_position(position)
         return [position.answer]
 
@@ -91,11 +94,7 @@ class Trading:
         if self._records.is_paused:
             log.info("Declined %s: trading is paused.", offer.day)
             return None
-        demand, pv = self._records.readings.history(day.start - (HISTORY_DAYS + 1) * 86_400, day.start)
-        net_metered = (
-            settings.meter.pv is None if settings.meter else self._records.database.fact("net_metered") == "1"
-        )
-        forecast = self._forecaster.forecast(day, demand, pv, net_metered)
+        forecast = self._outlook.forecast(day)
         self.forecast_sources = forecast.sources
         log.info("Forecast %s: %s.", offer.day, forecast.sources)
         most_kwh = settings.rating_kw * day.slot_seconds / 3600

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from common.database import Database
 from common.findings import Finding
+from household_agent.records.loads import LoadBook
 from household_agent.records.readings import ReadingBook
 from household_agent.records.trades import TradeBook
 from household_agent.settings import HomeSettings
@@ -30,6 +31,7 @@ class Records:
         self.database.require_facts(home=settings.home, **settings.identity)
         self.readings = ReadingBook(self.database, settings.calendar.slot_seconds)
         self.trades = TradeBook(self.database)
+        self.loads = LoadBook(self.database)
 
     def __enter__(self) -> Self:
         return self

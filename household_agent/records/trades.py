@@ -1,12 +1,24 @@
 """What the home answered, what it was contracted to, and what it was billed."""
 
 import json
+from dataclasses import asdict
 from datetime import date
+from itertools import starmap
 
 from common.database import Database
 from common.protocol.codec import stored_contract, stored_offer, stored_statement
-from common.protocol.messages import AnyStatement, NoContract
+from common.protocol.messages import AnyContract, AnyOffer, AnyStatement, NoContract
 from household_agent.answer.trader import REMEMBERED_DAYS, Position, Verdict
+from household_agent.loads.flexibility import Flexibility
+from household_agent.loads.placing import Need
+
+_POSITIONS = "SELECT offer, surplus_kwh, trade_kwh, loads FROM positions"
+
+
+def _position(offer: str, surplus_kwh: str, trade_kwh: str, loads: str | None) -> Position:
+    fields, placed = json.loads(loads) if loads else (None, [])
+    flexibility = fields and Flexibility(**fields | {"needs": [Need(**need) for need in fields["needs"]]})
+    return Position(stored_offer(offer), json.loads(surplus_kwh), json.loads(trade_kwh), flexibility, placed)
 
 
 class TradeBook:
@@ -16,18 +28,28 @@ class TradeBook:
     def add_position(self, position: Position) -> None:
         offer = position.offer
         series = json.dumps(position.surplus_kwh), json.dumps(position.trade_kwh)
-        row = [str(offer.day), offer.negotiation, offer.model_dump_json(), *series]
-        self._database.write("INSERT OR REPLACE INTO positions VALUES (?, ?, ?, ?, ?)", row)
+        loads = position.loads and json.dumps([asdict(position.loads), position.placed])
+        row = [str(offer.day), offer.negotiation, offer.model_dump_json(), *series, loads]
+        self._database.write("INSERT OR REPLACE INTO positions VALUES (?, ?, ?, ?, ?, ?)", row)
+
+    def position(self, day: date) -> Position | None:
+        rows = self._database.rows(f"{_POSITIONS} WHERE day = ?", [str(day)])
+        return _position(*rows[0]) if rows else None
 
     def recent_positions(self) -> dict[date, Position]:
+        rows = self._database.rows(f"{_POSITIONS} ORDER BY negotiation DESC LIMIT ?", [REMEMBERED_DAYS])
+        return {position.offer.day: position for position in starmap(_position, rows)}
+
+    def last_prices(self, day: date) -> list[AnyOffer | AnyContract]:
+        """The last two days' offers and contracts up to that day, oldest first. One may have begun late."""
         rows = self._database.rows(
-            "SELECT day, offer, surplus_kwh, trade_kwh FROM positions ORDER BY negotiation DESC LIMIT ?",
-            [REMEMBERED_DAYS],
+            "SELECT offer, message FROM positions LEFT JOIN verdicts ON verdicts.day = positions.day "
+            "AND kind != ? WHERE positions.day <= ? ORDER BY positions.day DESC LIMIT 2",
+            [NoContract.kind, str(day)],
         )
-        return {
-            date.fromisoformat(day): Position(stored_offer(offer), json.loads(surplus), json.loads(trade))
-            for day, offer, surplus, trade in rows
-        }
+        return [
+            stored_contract(contract) if contract else stored_offer(offer) for offer, contract in rows[::-1]
+        ]
 
     def add_verdict(self, verdict: Verdict) -> None:
         """A day's first verdict stands. A later one can only mark it as disputed."""

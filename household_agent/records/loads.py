@@ -1,0 +1,49 @@
+"""What each load is to get, when the home would run it by itself, and what it really used."""
+
+import json
+from collections.abc import Mapping
+
+from common.database import Database
+from household_agent.loads.windows import Window
+
+
+def _key(window: Window) -> list[object]:
+    return [window.load.name, str(window.day)]
+
+
+class LoadBook:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def wanted_kwh(self, window: Window) -> float:
+        """No more than fits."""
+        sql = "SELECT energy_kwh FROM load_wishes WHERE load = ? AND day = ?"
+        wish: float | None = self._database.value(sql, _key(window))
+        return min(window.load.energy_kwh if wish is None else wish, window.most_kwh)
+
+    def set_wanted(self, window: Window, energy_kwh: float) -> None:
+        """In place of the load's usual energy. Zero skips the window."""
+        sql = "INSERT OR REPLACE INTO load_wishes VALUES (?, ?, ?)"
+        self._database.write(sql, [*_key(window), energy_kwh])
+
+    def own_hours(self, window: Window, label: str) -> list[float] | None:
+        sql = "SELECT slot_kwh FROM load_hours WHERE load = ? AND day = ? AND label = ?"
+        text = self._database.value(sql, [*_key(window), label])
+        return json.loads(text) if text else None
+
+    def set_own_hours(self, window: Window, label: str, slot_kwh: list[float]) -> None:
+        sql = "INSERT OR REPLACE INTO load_hours VALUES (?, ?, ?, ?)"
+        self._database.write(sql, [*_key(window), label, json.dumps(slot_kwh)])
+
+    def set_use(self, load: str, kwh_by_start: Mapping[int, float]) -> None:
+        """Each slot's total so far. From a load's first record on, a slot with none used nothing."""
+        rows = ([load, start, kwh] for start, kwh in kwh_by_start.items())
+        self._database.write_many("INSERT OR REPLACE INTO load_use VALUES (?, ?, ?)", rows)
+
+    def use(self, load: str, start: float, end: float) -> dict[int, float]:
+        sql = "SELECT start, kwh FROM load_use WHERE load = ? AND start >= ? AND start < ?"
+        return dict(self._database.rows(sql, [load, start, end]))
+
+    def first_use(self, load: str) -> int | None:
+        start: int | None = self._database.value("SELECT min(start) FROM load_use WHERE load = ?", [load])
+        return start

@@ -1,0 +1,1 @@
+"""When the running gateway's loads are to run, from its settings, forecast and contracts."""

@@ -1,0 +1,45 @@
+"""What the home expects of a day, apart from its loads: its surplus, and its prices."""
+
+from common.days import TradingDay
+from common.forecast import HISTORY_DAYS, Forecast
+from common.protocol.messages import AnyOffer, SharingContract, SharingOffer
+from household_agent.forecast import HomeForecaster
+from household_agent.loads.flexibility import Prices
+from household_agent.loads.history import likely_use, without_loads
+from household_agent.records import Records
+from household_agent.settings import HomeSettings
+
+
+class Outlook:
+    def __init__(self, settings: HomeSettings, records: Records, forecaster: HomeForecaster) -> None:
+        self._settings, self._records, self._forecaster = settings, records, forecaster
+
+    def forecast(self, day: TradingDay) -> Forecast:
+        settings, records = self._settings, self._records
+        since = day.start - (HISTORY_DAYS + 1) * 86_400
+        demand, pv = records.readings.history(since, day.start)
+        net_metered = (
+            settings.meter.pv is None if settings.meter else records.database.fact("net_metered") == "1"
+        )
+        for load in settings.enabled_loads:
+            before = likely_use(
+                load, demand, records.loads.first_use(load.name) or day.start, settings.calendar
+            )
+            used = before, records.loads.use(load.name, since, day.start)
+            demand, pv = without_loads(demand, pv, used, net_metered)
+        return self._forecaster.forecast(day, demand, pv, net_metered)
+
+    def prices(self, day: TradingDay, offer: AnyOffer | None = None) -> Prices:
+        """[plan], or else the latest that were heard, by the clock. With neither, only the sun is cheaper."""
+        if plan := self._settings.plan:
+            own = plan.on(day)
+            return Prices(own.import_price, own.export_price)
+        by_minute: dict[int, tuple[float, float]] = {}
+        for heard in (*self._records.trades.last_prices(day.date), offer):
+            if isinstance(heard, SharingOffer | SharingContract):
+                minutes = self._settings.calendar.day(heard.day).wall_minutes()[-heard.slot_count :]
+                by_minute |= zip(
+                    minutes, zip(heard.import_price, heard.export_price, strict=True), strict=False
+                )
+        unknown = max(by_minute.values(), default=(1.0, 0.0))
+        return Prices(*zip(*(by_minute.get(minute, unknown) for minute in day.wall_minutes()), strict=True))
