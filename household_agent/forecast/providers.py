@@ -44,6 +44,8 @@ class Provider:
     intervals: Callable[[Site, bytes], list[Interval]]
     # When a reply with status 429 says to come back, if it does.
     retry_at: Callable[[bytes, float], float | None] = lambda _body, _now: None
+    # A 429 that names no such time means that the service is busy, and has spent none of the quota.
+    refuses_when_busy: bool = False
 
 
 class _Reply(BaseModel):
@@ -174,6 +176,8 @@ PROVIDERS: dict[ProviderName, Provider] = {
     "forecast.solar": Provider(
         "Forecast.Solar", _HOUR, _forecast_solar_request, _forecast_solar_intervals, _forecast_solar_retry_at
     ),
-    "solcast": Provider("Solcast", 4 * _HOUR, _solcast_request, _solcast_intervals, _solcast_retry_at),
+    "solcast": Provider(
+        "Solcast", 4 * _HOUR, _solcast_request, _solcast_intervals, _solcast_retry_at, refuses_when_busy=True
+    ),
     "open-meteo": Provider("Open-Meteo", _HOUR, _open_meteo_request, _open_meteo_intervals),
 }

@@ -18,6 +18,7 @@ from household_agent.forecast.slots import Slots, load_cache, save_cache, to_slo
 log = logging.getLogger(__name__)
 
 _RETRY_UNSENT_SECONDS = 600
+_RETRY_BUSY_SECONDS = 300
 _LONGEST_WAIT_SECONDS = 86_400
 _MENDS = {
     400: "Check the profile.",
@@ -36,6 +37,8 @@ class _Cache(BaseModel):
     # What was asked for. Another roof or another slot length makes the rest worthless.
     subject: str
     next_request_at: float = 0.0
+    # The wait after the last reply, if that said that the service was busy. It doubles while it is.
+    busy_seconds: NonNegativeFloat = 0.0
     pv_kwh: dict[int, NonNegativeFloat] = {}
 
 
@@ -83,14 +86,22 @@ class SolarFeed:
             raise NotSentError("a request that cannot be recorded is not made, to protect the quota.")
         reply = download(request, self._site.settings.timeout_seconds)
         if reply.status != 200:
-            self._store(next_request_at=self._retry_at(reply, now))
+            busy_seconds = self._busy_seconds(reply, now)
+            self._store(next_request_at=self._retry_at(reply, now, busy_seconds), busy_seconds=busy_seconds)
             raise ProviderError(
                 f"it answered with status {reply.status}. {_MENDS.get(reply.status, '')}".strip()
             )
-        self._store(pv_kwh=updated(self.pv_kwh, self._slots(reply.body), now, self._site.calendar))
+        pv_kwh = updated(self.pv_kwh, self._slots(reply.body), now, self._site.calendar)
+        self._store(pv_kwh=pv_kwh, busy_seconds=0.0)
 
-    def _retry_at(self, reply: Reply, now: float) -> float:
-        times = [now + self._provider.pause_seconds]
+    def _busy_seconds(self, reply: Reply, now: float) -> float:
+        provider = self._provider
+        if reply.status != 429 or not provider.refuses_when_busy or provider.retry_at(reply.body, now):
+            return 0.0
+        return min(max(2 * self._cache.busy_seconds, _RETRY_BUSY_SECONDS), provider.pause_seconds)
+
+    def _retry_at(self, reply: Reply, now: float, busy_seconds: float) -> float:
+        times = [now + (busy_seconds or self._provider.pause_seconds)]
         if re.fullmatch(r"[0-9]{1,9}", reply.retry_after):
             times.append(now + int(reply.retry_after))
         if reply.status == 429:

@@ -64,9 +64,9 @@ def test_a_request_in_flight_is_on_record_and_holds_up_no_forecast(home, provide
     ("name", "refusal", "wait_hours"),
     [
         ("solcast", lambda now: solcast_refusal(), 22),
-        ("solcast", lambda now: Answer(status=429), 4),
+        ("solcast", lambda now: Answer(status=429, headers={"Retry-After": "3600"}), 1),
         ("forecast.solar", lambda now: forecast_solar_refusal(now + 3 * 3600), 3),
-        ("forecast.solar", lambda now: forecast_solar_refusal(now + 1e9), 24),
+        ("forecast.solar", lambda now: forecast_solar_refusal(now + 1e7), 24),
         ("open-meteo", lambda now: Answer(status=429, headers={"Retry-After": "7200"}), 2),
     ],
 )
@@ -76,6 +76,18 @@ def test_a_refusal_is_waited_out(home, provider, name, refusal, wait_hours):
         home.clock.advance(seconds)
         home.start(name).refresh()
         assert len(provider.asked) == requests
+
+
+def test_a_busy_solcast_is_asked_again_in_minutes_and_then_ever_less_often(home, provider):
+    provider.answer = Answer(status=429)
+    home.start("solcast").refresh()
+    for number, minutes in enumerate([5, 10, 20, 40, 80, 160, 240, 240, 240, 5], 1):
+        if number in (8, 9):
+            provider.answer = sunny(home) if number == 8 else Answer(status=429)
+        for seconds, requests in [(minutes * 60 - 1, number), (1, number + 1)]:
+            home.clock.advance(seconds)
+            home.start("solcast").refresh()
+            assert len(provider.asked) == requests
 
 
 def test_a_clock_that_was_far_ahead_does_not_silence_the_provider(home, provider):
