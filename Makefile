@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo install test lint docs lock clean
+.PHONY: demo install test test-arm test-lowest lint docs lock clean
 
 demo: install
 	@$(BIN)/sunpool demo
@@ -11,6 +11,12 @@ install: $(VENV)/installed
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n 3 --dist worksteal
+
+test-arm: $(VENV)/installed-dev
+	.ci/arm
+
+test-lowest: $(VENV)/installed-dev
+	.ci/lowest
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -34,8 +40,8 @@ $(VENV)/installed-dev: requirements-dev.txt $(VENV)/installed
 	$(BIN)/pip install --quiet --requirement requirements-dev.txt
 	@touch $@
 
-# Needs uv. Run it after changing the dependencies in pyproject.toml.
-COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-annotate --no-header
+# Run it after changing the dependencies in pyproject.toml.
+COMPILE := PATH=$(BIN):$$PATH uv pip compile --quiet --system-certs --universal --python-version 3.11 --no-annotate --no-header
 lock:
 	$(COMPILE) pyproject.toml --output-file requirements.txt
 	$(COMPILE) pyproject.toml --extra dev --constraint requirements.txt --output-file requirements-dev.txt

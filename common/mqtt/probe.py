@@ -6,7 +6,7 @@ import socket
 import ssl
 import time
 from collections.abc import Iterator
-from datetime import UTC, datetime
+from datetime import date, timedelta
 
 from common.findings import Finding
 from common.mqtt.broker import BrokerSettings, explain_failure
@@ -91,7 +91,8 @@ def _expiry(name: str, not_after: str, now: float, mend: str) -> Finding:
 
 
 def certificate_finding(name: str, expires_at: float, now: float, warning_days: int, mend: str) -> Finding:
-    day = datetime.fromtimestamp(expires_at, UTC).date()
+    # `fromtimestamp` ends in 2038 on a 32-bit gateway, and an authority outlasts that.
+    day = date(1970, 1, 1) + timedelta(seconds=expires_at)
     if expires_at - now > warning_days * 86_400:
         return Finding(True, f"{name} is good until {day}.")
     return Finding(False, f"{name} {'expires' if expires_at > now else 'expired'} on {day}. {mend}")

@@ -16,6 +16,8 @@ import subprocess
 from collections import Counter
 from datetime import date
 
+import pytest
+
 from common.days import ONE_DAY
 from common.mqtt.broker import BrokerSettings
 from common.mqtt.link import Link
@@ -72,14 +74,15 @@ class MixedCommunity(contextlib.ExitStack):
         self._start("operator", operator, {"dashboard": {"enabled": False}} | dict(operator_settings))
         self.wait_for_log("operator", "Connected to mqtts://")
 
-    def stop(self):
-        for who, daemon in self._daemons.items():
+    def stop(self, *some):
+        """These daemons, or all."""
+        for who in some or list(self._daemons):
+            daemon = self._daemons.pop(who)
             daemon.terminate()
             assert daemon.wait(60) == 0 and "Traceback" not in self.log(who), self.log(who)
-        self._daemons = {}
 
-    def live_through(self, day, watts=USUAL_WATTS):
-        """From wherever the clock is, until the day is settled and every home has its statement."""
+    def live_through(self, day, watts=USUAL_WATTS, is_reported=True):
+        """From wherever the clock is, until the day is settled. A meter in doubt is not reported."""
         self._wait_for_verdicts(day)
         for step, power in enumerate([*watts, watts[0]]):
             self.clock.move_to(max(at(day) + step * _STEP_SECONDS - 1, self.clock.now()))
@@ -88,7 +91,7 @@ class MixedCommunity(contextlib.ExitStack):
                 self._wait_for_verdicts(day + ONE_DAY)
         # The last reading is on its way before the day is settled.
         self.clock.move_to(at(day + ONE_DAY, 0, 1))
-        self._wait(lambda: self._has_every_reading(day), "the readings")
+        self._wait(lambda: not is_reported or self._has_every_reading(day), "the readings")
         self.clock.move_to(at(day + ONE_DAY, 1, 1))
         self.wait_for_log("operator", f"Settled {day}")
 
@@ -181,6 +184,14 @@ class MixedCommunity(contextlib.ExitStack):
         done = self.run(who, "statements", "--json")
         assert done.returncode == 0, done.stderr
         return json.loads(done.stdout)["homes"].get(home, {"days": []})["days"]
+
+
+def assert_traded_and_metered(line, day):
+    assert (line["day"], line["revision"], line["estimated"]) == (str(day), 1, False)
+    assert line["battery"] != 0
+    assert [line["imported_kwh"], line["exported_kwh"]] == pytest.approx(
+        [IMPORTED_KWH, EXPORTED_KWH], abs=0.1
+    )
 
 
 def _alike(days, others):

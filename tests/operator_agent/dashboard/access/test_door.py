@@ -2,7 +2,7 @@ import logging
 from datetime import date
 
 import pytest
-from fastapi.routing import iter_route_contexts
+from fastapi import routing
 
 from operator_agent.dashboard.access.credentials import credentials_file
 from operator_agent.dashboard.access.door import Door
@@ -20,7 +20,8 @@ FOR_HOMES = {"/home", "/api/v1/home", "/api/v1/home/statements"}
 def routes(street):
     """From the application's own table, so that a new route is tested without being listed here."""
     app = create_app(Site(street.settings, street.clock, Door(street.settings, street.clock), list, False))
-    return [(method, route.path) for route in iter_route_contexts(app.routes) for method in route.methods]
+    flattened = getattr(routing, "iter_route_contexts", list)  # an older FastAPI keeps its routes flat
+    return [(method, route.path) for route in flattened(app.routes) for method in route.methods]
 
 
 @pytest.fixture
