@@ -5,12 +5,13 @@ import logging
 import queue
 import threading
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 
 from common.clock import Clock
 from common.findings import Finding
 from common.lock import locked
-from common.mqtt.link import Link, LinkEvent, LinkUp
+from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
 from common.protocol.codec import ProtocolError, decode, from_home
@@ -57,6 +58,7 @@ def open_home(settings: HomeSettings, clock: Clock) -> Iterator["Home"]:
         records = stack.enter_context(Records(settings))
         records.database.verify()
         records.readings.retry_refused()  # a rating may have been corrected since
+        records.readings.overrule(settings.overruled_doubts)
         # A thread for each broker, so that one that is down cannot hold up the other.
         networks = [
             stack.enter_context(Network()) for _ in filter(None, [settings.broker, settings.local_broker])
@@ -79,7 +81,8 @@ class Home:
         self._mail: queue.SimpleQueue[tuple[bool, LinkEvent] | None] = queue.SimpleQueue()
         self._catch_up, self._look = Every(_CATCH_UP_SECONDS, clock), Every(_LOOK_SECONDS, clock)
         self._status_allowed, self._started_at = Every(_STATUS_SECONDS, clock), clock.monotonic()
-        self._posted: list[bool | None] | None = None
+        self._posted: tuple[list[bool | None], list[str]] | None = None
+        self._told_faults: list[str] | None = None
         self._may_owe_readings = False
         self._stopping = threading.Event()
 
@@ -156,6 +159,12 @@ class Home:
     def _open(self, is_local: bool, event: LinkEvent) -> None:
         if not isinstance(event, Message):
             self._look.hasten()
+            if (
+                isinstance(event, LinkDown)
+                and self.reporter.meter
+                and is_local == (self.local is not self.link)
+            ):
+                self.reporter.meter.lose_contact(self._clock.now())
             if isinstance(event, LinkUp) and not is_local:
                 self._catch_up.hasten()
             elif isinstance(event, LinkUp) and self._assistant:
@@ -198,8 +207,8 @@ class Home:
             self.local.publish(reporter.meter.tick(now))
         self.troubles.note("the settings", self.settings.unheeded_edit())
         has_readings = reporter.collect()
-        findings = self._findings(now)
-        verdicts = [finding.ok for finding in findings]
+        findings, faults = self._findings(now), reporter.meter_faults()
+        verdicts = [finding.ok for finding in findings], faults
         if has_readings or (verdicts != self._posted and self._may_post_status()):
             with self.troubles.during("recording"):
                 reporter.save(
@@ -207,16 +216,16 @@ class Home:
                 )
                 self._posted = verdicts
         with self.troubles.during("reporting"):
-            if is_catching_up:
-                self._send([Presence(online=True, sharing=True)])
+            if is_catching_up or faults != self._told_faults:
+                self._send([Presence(online=True, sharing=True, meter_faults=faults)])
+                self._told_faults = faults
             if is_catching_up or self._trading.may_be_behind:
                 self._send([self._trading.request()])
             if reporter.confirm_the_clock() or has_readings or is_catching_up:
                 self._send(reporter.report())
             if self._assistant:
-                self.local.publish(
-                    self._assistant.update(view_at(self.records, self.settings.calendar.day_at(now), now))
-                )
+                view = view_at(self.records, self.settings.calendar.day_at(now), now)
+                self.local.publish(self._assistant.update(replace(view, meter_problem=bool(faults))))
 
     def _may_post_status(self) -> bool:
         """A flapping link must not wear the card, but just after a start someone is usually watching."""
@@ -230,7 +239,10 @@ class Home:
             )
             for link in links
         ]
-        findings += [self.reporter.timekeeper.finding, *meter_findings(self.reporter.meter, now)]
+        findings += [
+            self.reporter.timekeeper.finding,
+            *meter_findings(self.reporter.meter, now, self.reporter.doubts()),
+        ]
         if sources := self._trading.forecast_sources:
             findings.append(Finding(None, f"The last forecast took {sources}."))
         return findings + [Finding(False, sentence) for sentence in self.troubles.sentences]

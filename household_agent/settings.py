@@ -6,6 +6,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from common.community import DEFAULT_RATING_KW, CommunitySettings
+from common.meter.doubts import Doubt
 from common.meter.settings import MeterSettings
 from common.mqtt.broker import BrokerSettings
 from common.mqtt.topic_name import TopicName
@@ -84,6 +85,14 @@ class HomeSettings(CommunitySettings):
     @property
     def enabled_loads(self) -> list[Load]:
         return [load for load in self.loads if load.enabled]
+
+    @property
+    def overruled_doubts(self) -> frozenset[Doubt]:
+        """A home with nothing to export needs no sign."""
+        if self.meter is None:
+            return frozenset()
+        has_no_pv = self.meter.pv is None and self.forecast.profile.pv_kw == 0
+        return frozenset([*self.meter.overrule, "unsigned"] if has_no_pv else self.meter.overrule)
 
     @property
     def records_file(self) -> Path:

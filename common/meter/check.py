@@ -1,21 +1,29 @@
 """Judging a meter's sign and unit from a few seconds of live status."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import time
 from statistics import median
 
 from common.findings import Finding
+from common.meter.doubts import NOISE_KW, Doubt
 from common.meter.meter import MeterStatus
 
+UNSIGNED = (
+    "The grid meter seems to have no sign, like a PZEM: it would count export as import. Fit one that tells "
+    "them apart. If there is no PV, set pv_kw = 0 under [forecast.profile]; if it does show export as "
+    'negative, add overrule = ["unsigned"] under [meter].'
+)
+
 _NIGHT_FROM, _NIGHT_UNTIL = time(22, 30), time(3, 30)
-_NOISE_KW = 0.05
 # A home draws more than this many watts on standby, and seldom this many kilowatts.
 _LEAST_HOME_W = 20
 # The grid and PV samples are not taken at the same moment.
 _SKEW_KW = 0.3
 
 
-def judge(statuses: Sequence[MeterStatus], local_time: time) -> list[Finding]:
+def judge(
+    statuses: Sequence[MeterStatus], local_time: time, overruled: Collection[Doubt] = ()
+) -> list[Finding]:
     """`statuses` are in order of time, and may be a single one."""
     findings = [Finding(False, problem) for problem in statuses[-1].problems] if statuses else []
     grid = [status.grid_kw for status in statuses if status.grid_kw is not None]
@@ -29,7 +37,14 @@ def judge(statuses: Sequence[MeterStatus], local_time: time) -> list[Finding]:
     if pv_kw is not None and (fault := _pv_fault(pv_kw, is_night)):
         findings.append(Finding(False, fault))
         pv_kw = None
-    return [*findings, _sign(median(grid), pv_kw, is_night)]
+    if statuses[-1].has_sign is False and "unsigned" not in overruled:
+        return [*findings, Finding(False, UNSIGNED)]
+    sign = _sign(median(grid), pv_kw, is_night)
+    if sign.ok is False and "reversed" in overruled:
+        sign = Finding(
+            None, "The sign cannot be told: the grid meter shows export, which a home battery explains."
+        )
+    return [*findings, sign]
 
 
 def _without_power(statuses: Sequence[MeterStatus]) -> Finding:
@@ -63,11 +78,11 @@ def _pv_fault(pv_kw: float, is_night: bool) -> str | None:
 
 
 def _sign(grid_kw: float, pv_kw: float | None, is_night: bool) -> Finding:
-    if is_night and grid_kw < -_NOISE_KW:
+    if is_night and grid_kw < -NOISE_KW:
         evidence = "at night"
     elif pv_kw is not None and -grid_kw > pv_kw + _SKEW_KW:
         evidence = f"while PV makes {pv_kw:.2f} kW"
-    elif grid_kw > _NOISE_KW and (is_night or (pv_kw is not None and grid_kw > pv_kw + _SKEW_KW)):
+    elif grid_kw > NOISE_KW and (is_night or (pv_kw is not None and grid_kw > pv_kw + _SKEW_KW)):
         return Finding(True, f"The sign looks right: {grid_kw:.2f} kW of import, more than PV could export.")
     else:
         return Finding(

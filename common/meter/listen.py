@@ -1,11 +1,13 @@
 """Listening to a live meter for a moment, to judge its sign and unit."""
 
+from collections.abc import Collection
 from datetime import datetime
 
 from common.clock import Clock
 from common.days import Calendar
 from common.findings import Finding
 from common.meter.check import judge
+from common.meter.doubts import Doubt
 from common.meter.meter import Meter
 from common.mqtt.probe import Visit
 
@@ -13,7 +15,12 @@ _ENOUGH_SAMPLES = 3
 
 
 def listen_to_meter(
-    meter: Meter, visit: Visit, calendar: Calendar, clock: Clock, seconds: float
+    meter: Meter,
+    visit: Visit,
+    calendar: Calendar,
+    clock: Clock,
+    seconds: float,
+    overruled: Collection[Doubt] = (),
 ) -> list[Finding]:
     visit.link.publish(meter.tick(clock.now()))
     statuses = []
@@ -22,4 +29,4 @@ def listen_to_meter(
         statuses.append(meter.status(clock.now()))
         if sum(status.grid_kw is not None for status in statuses) >= _ENOUGH_SAMPLES:
             break
-    return judge(statuses, datetime.fromtimestamp(clock.now(), calendar.zone).time())
+    return judge(statuses, datetime.fromtimestamp(clock.now(), calendar.zone).time(), overruled)

@@ -37,6 +37,14 @@ def number_in(payload: bytes, json_path: str, phases: int) -> float | None:
     return sum(numbers) if len(numbers) == phases else None
 
 
+def has_path(payload: bytes, json_path: str) -> bool:
+    try:
+        _follow(_parsed(payload[:MAX_PAYLOAD_BYTES].decode("utf-8-sig", "replace")), json_path)
+    except PayloadError:
+        return False
+    return True
+
+
 def _parsed(text: str) -> object:
     try:
         return from_json(text)  # refuses more than 200 levels of nesting

@@ -26,6 +26,10 @@ class Preset:
     needs_phases: bool = False
     sent_on_change: bool = False
     keep_alive_topic: str | None = None
+    # Where the sender's will says `offline`. Until then, its silence means that nothing has changed.
+    will_topic: str | None = None
+    # The paths of the device's import and export counters. One with only the first knows no direction.
+    counter_paths: tuple[str, str] | None = None
 
 
 _GEN1_CLAMPS = tuple(f"shellies/{{device}}/emeter/{clamp}/power" for clamp in range(3))
@@ -40,8 +44,16 @@ PRESETS: dict[PresetName, Preset] = {
     "shelly-gen1-3em": Preset(_GEN1_CLAMPS, _GEN1_CLAMPS, unit="W"),
     "shelly-gen2-em": Preset(("{device}/status/em1:0",), ("{device}/status/em1:1",), "act_power", "W"),
     "shelly-gen2-3em": Preset(("{device}/status/em:0",), ("{device}/status/em:0",), "total_act_power", "W"),
-    "tasmota": Preset(("tele/{device}/SENSOR",), ("tele/{device}/SENSOR",), "ENERGY.Power", "W"),
-    "home-assistant": Preset(("{device}/state",), ("{device}/state",), sent_on_change=True),
+    "tasmota": Preset(
+        ("tele/{device}/SENSOR",),
+        ("tele/{device}/SENSOR",),
+        "ENERGY.Power",
+        "W",
+        counter_paths=("ENERGY.Total", "ENERGY.ExportActive"),
+    ),
+    "home-assistant": Preset(
+        ("{device}/state",), ("{device}/state",), sent_on_change=True, will_topic="homeassistant/status"
+    ),
     "evcc": Preset(("{device}/site/grid/power",), ("{device}/site/pvPower",), unit="W"),
     "victron": Preset(
         _victron_phases("Grid"),

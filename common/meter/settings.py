@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from common.meter.doubts import Doubt
 from common.meter.presets import PRESETS, Preset, PresetName, Unit
 from common.mqtt.topic_name import TopicName
 from common.settings import Section
@@ -36,6 +37,8 @@ class Source:
     phases: int
     sent_on_change: bool
     keep_alive_topic: str | None
+    will_topic: str | None
+    counter_paths: tuple[str, str] | None
 
     @property
     def is_counter(self) -> bool:
@@ -93,6 +96,8 @@ class ChannelSettings(Section):
             self.phases or 1,
             self.sent_on_change or preset.sent_on_change,
             preset.keep_alive_topic and self._with_device(preset.keep_alive_topic, role),
+            preset.will_topic,
+            preset.counter_paths,
         )
 
     def _preset_topics(self, preset: Preset, role: Role) -> tuple[str, ...]:
@@ -118,6 +123,9 @@ class MeterSettings(Section):
     pv: ChannelSettings | None = Field(None, description="PV generation, if it is measured apart.")
     max_age_seconds: float = Field(
         360, ge=1, le=7200, description="How long a sample stands. Keep it above the time between samples."
+    )
+    overrule: tuple[Doubt, ...] = Field(
+        (), description="Doubts that do not hold for this meter, such as `reversed` with a home battery."
     )
 
     def sources(self) -> list[Source]:

@@ -27,8 +27,8 @@ class Tally:
         self._flows: dict[int, Flow] = {}
         self._taken_until = 0.0
 
-    def add(self, start: float, end: float, energy_kwh: float) -> None:
-        """Spreads the energy evenly from `start` to `end`."""
+    def add(self, start: float, end: float, energy_kwh: float, *, covers: bool = True) -> None:
+        """Spreads the energy evenly from `start` to `end`. Without `covers`, that time is counted already."""
         if end < self._taken_until or (end == start and not energy_kwh):
             return
         slot_seconds = self._calendar.slot_seconds
@@ -40,7 +40,7 @@ class Tally:
             flow = self._flows.setdefault(slot, Flow())
             flow.forward_kwh += max(0.0, share_kwh)
             flow.reverse_kwh += max(0.0, -share_kwh)
-            flow.coverage += seconds / slot_seconds
+            flow.coverage += covers * seconds / slot_seconds
             cursor = slot + slot_seconds
             if cursor >= end:
                 break

@@ -239,6 +239,11 @@ class Presence(Payload):
     kind = "presence"
     online: bool
     sharing: bool = Field(False, description="It understands the messages of `sharing`.")
+    meter_faults: list[Annotated[str, Field(max_length=32)]] | None = Field(
+        None,
+        max_length=16,
+        description="Any of absent, silent, frozen, reversed and unsigned. Null changes nothing.",
+    )
 
 
 class Hello(Payload):

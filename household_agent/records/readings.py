@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from common.database import Database
+from common.meter.doubts import Doubt
 from common.meter.meter import Reading
 from common.protocol.messages import MAX_READINGS, MeteredSlot, Receipt
 from common.series import Series
@@ -24,20 +25,23 @@ class ReadingBook:
     def add(self, readings: Iterable[Reading], doubted_clock_origin: float | None) -> None:
         """A slot's first reading stands, unless it was held or refused."""
         state = "unsent" if doubted_clock_origin is None else "held"
-        self._insert([*_row(reading), state, doubted_clock_origin] for reading in readings)
+        self._insert(
+            [*_row(each), "held" if each.doubt else state, doubted_clock_origin, each.doubt]
+            for each in readings
+        )
 
     def add_imported(self, readings: Iterable[Reading]) -> int:
         """How many were new. What the home metered and could report is never replaced."""
         with self._database.transaction():
             before = self._database.value("SELECT total_changes()")
-            self._insert([*_row(reading), "imported", None] for reading in readings)
+            self._insert([*_row(reading), "imported", None, None] for reading in readings)
             return int(self._database.value("SELECT total_changes()") - before)
 
     def _insert(self, rows: Iterable[list[object]]) -> None:
         self._database.write_many(
-            "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
-            "(demand_kwh, pv_kwh, net_wh, state, clock_origin) = (excluded.demand_kwh, excluded.pv_kwh, "
-            "excluded.net_wh, excluded.state, excluded.clock_origin) "
+            "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
+            "(demand_kwh, pv_kwh, net_wh, state, clock_origin, doubt) = (excluded.demand_kwh, "
+            "excluded.pv_kwh, excluded.net_wh, excluded.state, excluded.clock_origin, excluded.doubt) "
             "WHERE state IN ('held', 'imported', 'refused')",
             rows,
         )
@@ -45,8 +49,17 @@ class ReadingBook:
     def release(self, clock_origin: float, slack_seconds: float) -> None:
         """The clock with this origin has turned out to be right."""
         self._database.write(
-            "UPDATE readings SET state = 'unsent' WHERE state = 'held' AND abs(clock_origin - ?) <= ?",
+            "UPDATE readings SET state = iif(doubt IS NULL, 'unsent', 'held'), clock_origin = NULL "
+            "WHERE state = 'held' AND abs(clock_origin - ?) <= ?",
             [clock_origin, slack_seconds],
+        )
+
+    def overrule(self, doubts: Iterable[Doubt]) -> None:
+        """The meter was right after all."""
+        self._database.write_many(
+            "UPDATE readings SET state = iif(clock_origin IS NULL, 'unsent', 'held'), doubt = NULL "
+            "WHERE state = 'held' AND doubt = ?",
+            ([doubt] for doubt in doubts),
         )
 
     def retry_refused(self) -> None:
@@ -76,6 +89,10 @@ class ReadingBook:
                 "SELECT count(*) FROM readings WHERE state = ? AND start >= ?", [state, since]
             )
         )
+
+    def count_doubtful(self, since: float) -> int:
+        sql = "SELECT count(doubt) FROM readings WHERE state = 'held' AND start >= ?"
+        return int(self._database.value(sql, [since]))
 
     def metered_wh(self, start: int, end: int) -> dict[int, int]:
         """What this home reported, or will."""

@@ -72,9 +72,11 @@ def _meter(settings: HomeSettings, clock: Clock, seconds: float) -> Iterator[Fin
     if settings.meter is None:
         yield from meter_findings(None, clock.now())
         return
-    meter = Meter(settings.meter, settings.calendar, settings.rating_kw)
+    meter = Meter(settings.meter, settings.calendar, settings.rating_kw, is_home=True)
     with visiting(settings.local_broker or settings.broker, settings.client_id, meter.topics()) as visit:
         if settings.local_broker:
             yield visit.finding
         if visit.link.is_up:
-            yield from listen_to_meter(meter, visit, settings.calendar, clock, seconds)
+            yield from listen_to_meter(
+                meter, visit, settings.calendar, clock, seconds, settings.overruled_doubts
+            )

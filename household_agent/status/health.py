@@ -1,11 +1,13 @@
 """What is right and wrong with a home: `status` from its records, and `check` by trying things."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 from common.days import ONE_DAY
 from common.findings import Finding
 from common.lock import is_locked
+from common.meter.check import UNSIGNED
+from common.meter.doubts import Doubt
 from common.meter.meter import Meter
 from common.protocol.messages import NoContract, SharingContract
 from household_agent.records import Records
@@ -13,15 +15,24 @@ from household_agent.settings import HomeSettings
 from household_agent.status.view import DISPUTE_DAYS, view_at
 
 _NO_METER = Finding(None, "No meter is set, so statements are estimates. See docs/meters.md.")
+_DOUBTS: dict[Doubt, str] = {
+    "frozen": "The grid meter is frozen, or was in the last day: it repeated one value for hours. "
+    'Restart it. If no energy did flow, add overrule = ["frozen"] under [meter].',
+    "reversed": "The grid meter looks reversed: it shows export at night. Change grid.invert (for counters, "
+    "swap import and export) and restart the gateway. If a home battery exports, add "
+    'overrule = ["reversed"] under [meter].',
+    "unsigned": UNSIGNED,
+}
 
 
-def meter_findings(meter: Meter | None, now: float) -> list[Finding]:
+def meter_findings(meter: Meter | None, now: float, doubts: Iterable[Doubt] = ()) -> list[Finding]:
     if meter is None:
         return [_NO_METER]
     status = meter.status(now)
     silent = "The meter is silent, so slots go unrecorded. Check its topic, its power and [local_broker]."
     heard = Finding(not status.stale, silent if status.stale else "The meter is heard.")
-    return [heard, *(Finding(False, problem) for problem in status.problems)]
+    problems = [*status.problems, *(_DOUBTS[doubt] for doubt in doubts)]
+    return [heard, *(Finding(False, problem) for problem in problems)]
 
 
 def assess_home(settings: HomeSettings, records: Records, now: float) -> list[Finding]:
@@ -71,7 +82,14 @@ def _readings(records: Records, now: float) -> Iterator[Finding]:
     # The latest receipt is recorded only with the next reading, so one or two always seem to wait.
     if (waiting := records.readings.count("unsent")) > 2:
         yield Finding(None, f"{waiting} readings are waiting to be delivered. None is lost.")
-    if held := records.readings.count("held", since=now - DISPUTE_DAYS * 86_400):
+    lately = now - DISPUTE_DAYS * 86_400
+    if doubtful := records.readings.count_doubtful(lately):
+        yield Finding(
+            None,
+            f"{doubtful} readings are held back, since the meter was in doubt, and their slots are billed as "
+            "estimates. Import your distributor's file to correct them.",
+        )
+    if held := records.readings.count("held", lately) - doubtful:
         yield Finding(
             None,
             f"{held} readings are held back, since the clock was not confirmed when they were taken. "

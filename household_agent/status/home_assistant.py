@@ -28,6 +28,7 @@ class HomeView:
     export_price: float | None = None
     local_import_price: float | None = None
     local_export_price: float | None = None
+    meter_problem: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,13 @@ _SENSORS = (
     ),
     _Sensor("paused", "Trading paused", lambda view: _flag(view.paused), "binary_sensor"),
     _Sensor("problem", "Mismatch", lambda view: _flag(view.problem), "binary_sensor", device_class="problem"),
+    _Sensor(
+        "meter_problem",
+        "Meter",
+        lambda view: _flag(view.meter_problem),
+        "binary_sensor",
+        device_class="problem",
+    ),
 )
 # Announced from the first contract that has them.
 _SHARING_SENSORS = (

@@ -48,8 +48,10 @@ class Responder:
 
     def _reply(self, item: FromHome) -> list[Payload]:
         match item.payload:
-            case Presence(online=True, sharing=sharing):
+            case Presence(online=True, sharing=sharing, meter_faults=faults):
                 self._ledger.daemon.post_outdated(item.home, not sharing)
+                if faults is not None:
+                    self._ledger.daemon.post_meter_faults(item.home, faults)
                 return [self._hello()]
             case Readings() as readings:
                 return [self._take(item.home, readings)]

@@ -1,5 +1,6 @@
 """What the daemon and other processes leave for each other: status, presence and requests."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
@@ -51,6 +52,14 @@ class DaemonState:
 
     def can_read(self, home: str, statement: AnyStatement) -> bool:
         return not (isinstance(statement, SharingStatement) and self.is_outdated(home))
+
+    def meter_faults(self) -> dict[str, list[str]]:
+        return {
+            home: json.loads(faults) for home, faults in self._database.rows("SELECT * FROM meter_faults")
+        }
+
+    def post_meter_faults(self, home: str, faults: list[str]) -> None:
+        self._database.write("INSERT OR REPLACE INTO meter_faults VALUES (?, ?)", [home, json.dumps(faults)])
 
     def presume_all_offline(self) -> None:
         self._database.write("UPDATE presence SET online = 0")

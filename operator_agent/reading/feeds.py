@@ -52,13 +52,16 @@ class Feeds:
             return []
         now = self._clock.now()
         self._unsaved_kwh |= {
-            each.start: each.demand_kwh - each.pv_kwh for each in self.meter.take_readings(now)
+            each.start: each.demand_kwh - each.pv_kwh
+            for each in self.meter.take_readings(now)
+            if not each.doubt
         }
         with self._troubles.during("recording the feeder"):
             self._ledger.meters.add_feeder(self._unsaved_kwh, overrule=False)
             self._unsaved_kwh.clear()
         status = self.meter.status(now)
-        self._troubles.note("the feeder's meter", " ".join(status.problems) or None)
+        frozen = ["The feeder's meter is frozen, or was in the last day. Restart it."] * status.is_frozen
+        self._troubles.note("the feeder's meter", " ".join([*status.problems, *frozen]) or None)
         return self.meter.tick(now)
 
     def review(self) -> None:

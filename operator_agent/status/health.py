@@ -12,6 +12,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.reading.price_feed import awaited_prices
 from operator_agent.settings import OperatorSettings
+from operator_agent.status.home_meters import home_meter_findings
 from operator_agent.status.prices import price_news, written_prices
 from operator_agent.timetable import SETTLE_AFTER_SECONDS, first_open_slot
 
@@ -30,6 +31,7 @@ def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: b
         *_feeder(settings, ledger, now),
         *written_prices(settings),
         *price_news(settings, ledger, now),
+        *home_meter_findings(settings.calendar, ledger, now),
         *_oddities(settings, ledger, now),
     ]
     return sorted(findings, key=lambda finding: finding.ok is not False)

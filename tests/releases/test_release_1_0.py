@@ -3,18 +3,10 @@
 import pytest
 
 from common.days import ONE_DAY
-from tests.releases.mixed_community import EXPORTED_KWH, FIRST_DAY, IMPORTED_KWH
+from tests.releases.mixed_community import FIRST_DAY, USUAL_WATTS, assert_traded_and_metered
 from tests.releases.release import CURRENT
 
 pytestmark = pytest.mark.timeout(400)
-
-
-def assert_traded_and_metered(line, day):
-    assert (line["day"], line["revision"], line["estimated"]) == (str(day), 1, False)
-    assert line["battery"] != 0
-    assert [line["imported_kwh"], line["exported_kwh"]] == pytest.approx(
-        [IMPORTED_KWH, EXPORTED_KWH], abs=0.1
-    )
 
 
 @pytest.mark.parametrize("old_side", ["gateway", "operator"])
@@ -72,3 +64,16 @@ def test_a_ledger_of_1_0_switches_to_sharing_and_a_gateway_of_1_0_is_billed_righ
     assert shared["baseline"] == pytest.approx(35 * shared["imported_kwh"] - 5 * shared["exported_kwh"])
     assert shared["total"] <= shared["baseline"]
     community.stop()
+
+
+@pytest.mark.parametrize("old_side", ["gateway", "operator"])
+def test_a_reversed_clamp_is_found_by_whichever_side_is_new(community, release_1_0, old_side):
+    operator, gateway = (CURRENT, release_1_0) if old_side == "gateway" else (release_1_0, CURRENT)
+    community.found(operator, "ann")
+    community.start(operator, {"ann": gateway})
+    community.live_through(FIRST_DAY, [-watts for watts in USUAL_WATTS], is_reported=old_side == "gateway")
+    (line,) = community.agreed_statements("ann")
+    if old_side == "gateway":
+        assert "The meter may be reversed at ann" in community.run("operator", "status").stdout
+    else:
+        assert line["estimated"] and "looks reversed" in community.run("ann", "status").stdout

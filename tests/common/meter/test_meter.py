@@ -1,52 +1,17 @@
-import json
 import tracemalloc
 from datetime import date
 from itertools import pairwise
 from typing import get_args
-from zoneinfo import ZoneInfo
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from common.days import Calendar
-from common.meter.meter import Meter
 from common.meter.presets import PRESETS, PresetName
-from common.meter.settings import MeterSettings
 from common.meter.tally import MAX_WAITING_SLOTS
 from common.mqtt.message import Message
-
-CALENDAR = Calendar(ZoneInfo("Australia/Sydney"))
-T0 = CALENDAR.instant(date(2025, 6, 2))
-WATTS = {"topic": "grid", "unit": "W"}
-COUNTER = {"topic": "grid", "unit": "kWh"}
-
-
-def meter_for(grid, **more):
-    return Meter(MeterSettings(grid=grid, **more), CALENDAR, rating_kw=15)
-
-
-def send(meter, second, payloads, retained=False):
-    for topic, payload in payloads.items():
-        text = payload if isinstance(payload, str) else json.dumps(payload)
-        meter.on_message(Message(topic, text.encode(), retained), T0 + second)
-
-
-def play(meter, payloads_at, start=0, end=1800, every=60):
-    for second in range(start, end + 1, every):
-        send(meter, second, payloads_at(second) if callable(payloads_at) else payloads_at)
-
-
-def taken(meter, second=1800):
-    """Each reading as (seconds after T0, demand, PV)."""
-    readings = meter.take_readings(T0 + second)
-    return [(each.start - T0, round(each.demand_kwh, 6), round(each.pv_kwh, 6)) for each in readings]
-
-
-def problems(meter, second=1800):
-    return " ".join(meter.status(T0 + second).problems)
-
+from tests.support.meters import CALENDAR, COUNTER, T0, WATTS, meter_for, play, problems, send, taken
 
 # Each device exports 246 W; the three-phase ones as -113, -164 and +31 W.
 DEVICES = {
@@ -247,7 +212,7 @@ def test_samples_from_before_the_clock_was_set_are_never_filed(grid):
     meter = meter_for(grid)
     play(meter, {"grid": 500}, start=-86_400 * 400, end=-86_400 * 400 + 3600)
     meter.reset()
-    play(meter, {"grid": 500}, start=900, end=3600)
+    play(meter, lambda second: {"grid": 500 + second / 3600}, start=900, end=3600)
     assert [start for start, *_ in taken(meter, 3600)] == [1800]
 
 

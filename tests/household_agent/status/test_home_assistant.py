@@ -29,7 +29,7 @@ def test_one_discovery_message_describes_every_state_that_is_sent():
     assert (discovery.topic, discovery.retained) == ("homeassistant/device/elm_7/config", True)
     assert (config["device"]["identifiers"], config["origin"]) == (["elm_7"], {"name": "Sunpool"})
     assert [component["state_topic"] for component in components] == [message.topic for message in sent]
-    assert len({component["unique_id"] for component in components}) == 7
+    assert len({component["unique_id"] for component in components}) == 8
     assert {component["platform"] for component in components} == {"sensor", "binary_sensor"}
 
 
@@ -56,6 +56,7 @@ def test_states_are_in_whole_currency_and_only_changes_are_sent():
         "saving_total": "123.4560",
         "paused": "ON",
         "problem": "OFF",
+        "meter_problem": "OFF",
     }
     assert home.update(VIEW) == []
     assert states(home.update(replace(VIEW, problem=True, trade_kwh=-0.0))) == {
