@@ -4,8 +4,30 @@ python -P on_moved_clock.py ROOT OFFSET_FILE ARGUMENT...
 """
 
 import sys
+import threading
 import time
 from pathlib import Path
+
+
+class MovedClock(threading.local):
+    """A daemon reads `now` and then `monotonic` to see whether its clock was set.
+
+    So those two share one offset: a move that fell between them would look like a jump.
+    """
+
+    def __init__(self, offset_file):
+        self._offset_file, self._shared = offset_file, None
+
+    def now(self):
+        self._shared = self._offset()
+        return time.time() + self._shared
+
+    def monotonic(self):
+        offset, self._shared = self._shared, None
+        return time.monotonic() + (self._offset() if offset is None else offset)
+
+    def _offset(self):
+        return float(self._offset_file.read_text())
 
 
 def main(root, offset_file, *arguments):
@@ -14,9 +36,8 @@ def main(root, offset_file, *arguments):
     from common.clock import SystemClock
 
     assert Path(sunpool.__main__.__file__).is_relative_to(root), "another release was imported"
-    offset = Path(offset_file)
-    SystemClock.now = lambda _: time.time() + float(offset.read_text())
-    SystemClock.monotonic = lambda _: time.monotonic() + float(offset.read_text())
+    clock = MovedClock(Path(offset_file))
+    SystemClock.now, SystemClock.monotonic = clock.now, clock.monotonic
     sys.argv = ["sunpool", *arguments]
     sunpool.__main__.main()
 
