@@ -31,7 +31,7 @@ def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: b
         *_feeder(settings, ledger, now),
         *written_prices(settings),
         *price_news(settings, ledger, now),
-        *home_meter_findings(settings.calendar, ledger, now),
+        *home_meter_findings(settings, ledger, now),
         *_oddities(settings, ledger, now),
     ]
     return sorted(findings, key=lambda finding: finding.ok is not False)

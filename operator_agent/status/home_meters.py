@@ -8,6 +8,7 @@ from common.days import ONE_DAY, Calendar
 from common.findings import Finding
 from common.meter.doubts import NOISE_KW, is_night
 from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
 
 _MOST_NAMED = 10
 _ESTIMATED = "Those slots are billed as estimates."
@@ -22,8 +23,9 @@ _FAULTS = {
 }
 
 
-def home_meter_findings(calendar: Calendar, ledger: Ledger, now: float) -> Iterator[Finding]:
+def home_meter_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
     """Of the homes that are online, or were invited to today."""
+    calendar = settings.calendar
     online = {home for home, sighting in ledger.daemon.presence().items() if sighting.online}
     members = online | ledger.days.absences(calendar.day_at(now).date).keys()
     reported = ledger.daemon.meter_faults()
@@ -33,7 +35,9 @@ def home_meter_findings(calendar: Calendar, ledger: Ledger, now: float) -> Itera
             homes_by_fault[fault].append(home)
     for fault, sentence in _FAULTS.items():
         if homes := homes_by_fault[fault]:
-            yield Finding(False, sentence.format(homes=_named(homes), estimated=_ESTIMATED, mend=_MEND))
+            # A community may try itself out before its homes have meters.
+            ok = None if fault == "absent" and settings.is_shadow else False
+            yield Finding(ok, sentence.format(homes=_named(homes), estimated=_ESTIMATED, mend=_MEND))
     if untold := members - reported.keys():
         yield from _by_readings(calendar, ledger, untold, now)
 

@@ -165,7 +165,7 @@ def test_check_refuses_a_pzem_unless_there_is_no_pv(pair, more, is_refused):
 
 def test_a_gateway_with_no_meter_is_named_and_so_is_one_whose_meter_falls_silent(pair):
     pair.start("")
-    pair.assert_all_are_told("No meter is set", "WRONG No meter is set at ash")
+    pair.assert_all_are_told("No meter is set", "No meter is set at ash")
     pair.start(WATTS)
     pair.live(lambda hour: 400, range(2))
     pair.peer.until(lambda: "at ash" not in pair.operator_status())
