@@ -16,6 +16,7 @@ from operator_agent.plan.pieces import Piece, Slot, cut
 from operator_agent.plan.qp import Programme
 from operator_agent.plan.recursion import choose_pieces
 from operator_agent.plan.relaxation import attainable_bounds, tightened, wanted_bounds
+from operator_agent.plan.shortcut import proven_pieces
 from operator_agent.plan.storage import EXACT_KWH, Bounds, Schedule, Storage
 from operator_agent.plan.totals import Totals
 
@@ -43,8 +44,9 @@ def optimise(
         return None
     bounds = tightened(storage, bounds)
     slots = _slots(day, cost, bounds)
-    chosen = choose_pieces(_pieces(slots, storage, totals), storage, bounds.levels_kwh)
-    gains, stored_prices = best_gains(chosen, storage, bounds.levels_kwh)
+    pieces, levels = _pieces(slots, storage, totals), bounds.levels_kwh
+    chosen = proven_pieces(pieces, storage, levels) or choose_pieces(pieces, storage, levels)
+    gains, stored_prices = best_gains(chosen, storage, levels)
     flows, holdings = np.array([piece.at(gain) for piece, gain in zip(chosen, gains, strict=True)]).T
     schedule = storage.follow(bounds, flows, holdings)
     if cost.bends.size or not cost.square.all():

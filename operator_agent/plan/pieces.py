@@ -29,6 +29,12 @@ class Piece:
         flow, held = (np.interp(gain_kwh, self.gain_kwh, knots) for knots in (self.flow_kwh, self.held_kwh))
         return float(flow), float(held)
 
+    def least_cents(self, price: float) -> float:
+        """The least cost on this piece, when each kWh gained is credited at a price."""
+        gains = np.minimum(self.gain_kwh, np.interp(price, self.price, self.gain_kwh))
+        on_the_way = np.trapezoid(np.minimum(self.price, price), gains)
+        return float(self.first_cents + on_the_way - price * gains[-1])
+
 
 @dataclass(frozen=True)
 class Slot:

@@ -33,8 +33,6 @@ def choose_pieces(
     slots: Sequence[Sequence[Piece]], storage: Storage, levels_kwh: Sequence[Interval]
 ) -> list[Piece]:
     """`levels_kwh` holds, for each slot's end, only levels from which the day can be finished."""
-    if all(len(pieces) == 1 for pieces in slots):
-        return [pieces[0] for pieces in slots]
     step = _step_kwh(slots, levels_kwh)
     moves = [_Moves(pieces, step) for pieces in slots]
     rests = [_Rest(np.array(levels_kwh[-1]), np.zeros(2))]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from operator_agent.plan import physics
+from operator_agent.plan import optimiser, physics
 from operator_agent.plan.cost import FlowCost
 from operator_agent.plan.optimiser import optimise_alone
 from tests.support.cases import generated_case, harsh_case, objective, plan_for
@@ -67,6 +67,12 @@ def test_a_nearly_flat_slope_earns_what_a_flat_price_would(slope, losses):
     least = least_cents(case, FlowCost(zeros, np.array(case.price_base)), zeros)
     plan = plan_for(case.model_copy(update={"price_slope": [slope] * 48}))
     assert objective(plan) == pytest.approx(-least, abs=0.01)
+
+
+def test_a_few_negative_prices_need_no_grid(monkeypatch):
+    monkeypatch.delattr(optimiser, "choose_pieces")
+    flows = flows_at([-5, 40, -2, -9], charge_factor=0.8, discharge_factor=1.2, max_power_kw=5, final_kwh=6)
+    assert flows == pytest.approx([5, -10 / 3, 2.5, 5], abs=1e-5)
 
 
 def test_corners_may_be_unsorted_coincide_or_not_bend():
