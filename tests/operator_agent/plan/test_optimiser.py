@@ -71,8 +71,8 @@ def test_a_nearly_flat_slope_earns_what_a_flat_price_would(slope, losses):
 
 def test_a_few_negative_prices_need_no_grid(monkeypatch):
     monkeypatch.delattr(optimiser, "choose_pieces")
-    flows = flows_at([-5, 40, -2, -9], charge_factor=0.8, discharge_factor=1.2, max_power_kw=5, final_kwh=6)
-    assert flows == pytest.approx([5, -10 / 3, 2.5, 5], abs=1e-5)
+    flows = flows_at([-5, 40, -2, 30], charge_factor=0.8, discharge_factor=1.25, max_power_kw=5)
+    assert flows == pytest.approx([5, -3.2, 5, -3.2], abs=1e-5)
 
 
 def test_corners_may_be_unsorted_coincide_or_not_bend():
