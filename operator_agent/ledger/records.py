@@ -6,6 +6,7 @@ from datetime import date
 from common.protocol.messages import AnyContract
 from operator_agent.answer.roster import Absence, Round
 from operator_agent.markets.choice import AnyDetails, AnyMarket, AnyPlan
+from operator_agent.markets.exchange import Exchange
 from operator_agent.markets.market import SiteMonth
 from operator_agent.plan.day import Record
 
@@ -34,6 +35,18 @@ class Place:
     absence: Absence | None
 
 
+class MembersEnergy(Record):
+    import_kwh: float
+    export_kwh: float
+    taken_kwh: float  # of the import: from other members, or the battery
+    given_kwh: float  # of the export: to them
+
+    @classmethod
+    def of(cls, exchange: Exchange) -> "MembersEnergy":
+        series = exchange.imports, exchange.exports, exchange.taken, exchange.given
+        return cls(**{name: round(kwh.sum(), 3) for name, kwh in zip(cls.model_fields, series, strict=True)})
+
+
 class Settlement(Record):
     """A day's books. What the homes pay is what the operator and the grid receive, to the millicent."""
 
@@ -44,6 +57,7 @@ class Settlement(Record):
     load_kwh: list[float]
     baseline_load_kwh: list[float]
     details: AnyDetails
+    energy: MembersEnergy | None = None  # 1.0 did not record it
     homes_millicents: int
     homes_baseline_millicents: int
     operator_millicents: int

@@ -119,5 +119,5 @@ class Bookkeeper:
 
 
 def _same_books(one: Settlement, other: Settlement) -> bool:
-    incidental = {"revision", "settled_at"}
+    incidental = {"revision", "settled_at", "energy"}
     return one.model_dump(exclude=incidental) == other.model_dump(exclude=incidental)

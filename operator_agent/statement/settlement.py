@@ -12,8 +12,9 @@ import numpy as np
 from common.days import TradingDay
 from common.protocol.messages import AnyStatement
 from operator_agent.ledger.meters import DayReadings
-from operator_agent.ledger.records import Place, Settlement, TradedDay
+from operator_agent.ledger.records import MembersEnergy, Place, Settlement, TradedDay
 from operator_agent.markets.choice import AnyPlan
+from operator_agent.markets.exchange import Exchange
 from operator_agent.markets.market import Flows, Market, SiteMonth
 
 
@@ -74,6 +75,7 @@ def settle_day(
         load_kwh=flows.load_kwh.tolist(),
         baseline_load_kwh=baseline.tolist(),
         details=books.details,
+        energy=MembersEnergy.of(Exchange.of(market, net, battery)),
         month=books.month,
         homes_millicents=paid,
         homes_baseline_millicents=sum(s.baseline_millicents for s in bills),
