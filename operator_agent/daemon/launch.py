@@ -11,6 +11,7 @@ from common.clock import Clock
 from common.errors import InputError, SunpoolError
 from common.lock import LockedError, is_locked, locked
 from common.service import on_stop_signal
+from operator_agent.alerts.watch import watching
 from operator_agent.daemon.operator import open_operator
 from operator_agent.daemon.trading import require_open
 from operator_agent.dashboard.server import Dashboard
@@ -31,7 +32,7 @@ def run_operator(settings: OperatorSettings, clock: Clock, idle_seconds: float =
     with _locked_after_any_one_off(settings, stopped), open_operator(settings, clock) as operator:
         on_stop_signal(operator.stop)
         if not stopped.is_set():
-            with Dashboard(settings, clock):
+            with Dashboard(settings, clock), watching(settings, clock, operator.troubles):
                 operator.run(idle_seconds)
 
 

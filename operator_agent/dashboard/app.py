@@ -12,7 +12,7 @@ from common.errors import SunpoolError
 from operator_agent.dashboard.access.door import NotSignedInError
 from operator_agent.dashboard.access.guard import Guard
 from operator_agent.dashboard.access.throttle import TooManyAttemptsError
-from operator_agent.dashboard.routes import api, metrics, pages, public
+from operator_agent.dashboard.routes import api, invoices, metrics, pages, public
 from operator_agent.dashboard.site import Site
 
 log = logging.getLogger(__name__)
@@ -26,6 +26,8 @@ def create_app(site: Site) -> FastAPI:
         public.router,
         pages.for_operator,
         pages.for_home,
+        invoices.for_operator,
+        invoices.for_home,
         api.for_operator,
         api.for_home,
         metrics.for_operator,

@@ -8,6 +8,7 @@ from operator_agent.ledger.accounts import AccountBook
 from operator_agent.ledger.daemon_state import DaemonState
 from operator_agent.ledger.days import DayBook
 from operator_agent.ledger.following import FollowingBook
+from operator_agent.ledger.invoices import InvoiceBook
 from operator_agent.ledger.meters import MeterBook
 from operator_agent.ledger.prices import PriceBook
 from operator_agent.settings import OperatorSettings
@@ -28,6 +29,7 @@ class Ledger:
         self.following = FollowingBook(self.database)
         self.prices = PriceBook(self.database, settings.calendar)
         self.accounts = AccountBook(self.database)
+        self.invoices = InvoiceBook(self.database)
         self.daemon = DaemonState(self.database)
 
     def __enter__(self) -> Self:

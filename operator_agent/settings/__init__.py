@@ -16,10 +16,12 @@ from common.tariffs import RetailPlan
 from common.tariffs.levels import is_too_high
 from common.tariffs.price import highest
 from operator_agent.plan.day import FeederDay
+from operator_agent.settings.alerts import AlertSettings
 from operator_agent.settings.battery import BatterySettings
 from operator_agent.settings.dashboard import DashboardSettings
 from operator_agent.settings.dispatch import DispatchSettings
 from operator_agent.settings.feeder import FeederSettings
+from operator_agent.settings.invoice import InvoiceSettings
 from operator_agent.settings.market import MarketSettings
 from operator_agent.settings.prices import PriceSettings
 from operator_agent.settings.sharing import SharingSettings
@@ -61,6 +63,10 @@ class OperatorSettings(CommunitySettings):
     dashboard: DashboardSettings = Field(
         default_factory=DashboardSettings, description="The pages, the API and the metrics."
     )
+    invoice: InvoiceSettings = Field(
+        default_factory=InvoiceSettings, description="What invoices say and charge. See docs/invoices.md."
+    )
+    alerts: AlertSettings = Field(default_factory=AlertSettings, description="Messages about what is wrong.")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -8,7 +8,8 @@ import typer
 from common.clock import SystemClock
 from common.errors import InputError
 from sunpool.cli import daemon_options as shared
-from sunpool.cli import dashboard
+from sunpool.cli import dashboard, invoice
+from sunpool.cli.alerts import alerts
 from sunpool.cli.commission import commission
 from sunpool.cli.daemon_options import AsCsv, AsJson, Config, Destination, First, Last, Listen
 from sunpool.cli.logs import log_what_happens
@@ -21,6 +22,11 @@ log = logging.getLogger(__name__)
 app = typer.Typer(help="The community server.", no_args_is_help=True)
 app.add_typer(dashboard.app, name="dashboard")
 app.command()(commission)
+app.command()(invoice.invoice)
+app.command()(invoice.charge)
+app.command()(invoice.credit)
+app.command()(invoice.withdraw)
+app.command()(alerts)
 
 
 def _settings(config: Config) -> "OperatorSettings":

@@ -31,14 +31,14 @@ def make_folder(path: Path) -> None:
         _hand_to_folder_owner(path)
 
 
-def write_file(path: Path, text: str, mode: int = PRIVATE, *, sync: bool = True) -> None:
+def write_file(path: Path, content: str | bytes, mode: int = PRIVATE, *, sync: bool = True) -> None:
     """Without `sync`, the file outlives a power cut only once the caller has run `os.sync`."""
     make_folder(path.parent)
     draft = path.with_name(f".{path.name}.new")
     draft.unlink(missing_ok=True)
     try:
         with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-            file.write(text.encode())
+            file.write(content.encode() if isinstance(content, str) else content)
             if sync:
                 file.flush()
                 os.fsync(file.fileno())

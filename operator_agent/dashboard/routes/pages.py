@@ -82,12 +82,14 @@ def _household(request: Request, site: Site, role: Role, home: str, day: Trading
     now = site.clock.now()
     with site.ledger() as ledger:
         view = read_household(site.settings, ledger, home, day)
+        invoices = ledger.invoices.of_home(home)[::-1]
     return site.page(
         request,
         "household.html",
         role,
         200,
         household=view,
+        invoices=invoices,
         charts=charts.home_charts(view.plan, day, now) if view.plan else [],
         saving_chart=charts.saving_chart(view.recent, site.settings.currency),
         **_about(day, now),

@@ -9,12 +9,14 @@ from operator_agent.dashboard.access.door import Door
 from operator_agent.dashboard.access.sessions import MOST_SESSIONS_EACH
 from operator_agent.dashboard.app import create_app
 from operator_agent.dashboard.site import Site
+from operator_agent.invoice.closing import invoice_period
 from tests.support.dashboard import PASSWORD, TOKEN, Visitor, bearer, served, set_password, visit
+from tests.support.invoices import MARCH
 from tests.support.ledgers import Street, key_of
 
 KEY = key_of("home-01")
 PUBLIC = {"/health", "/static/{name}", "/login", "/logout", "/home/login", "/home/logout"}
-FOR_HOMES = {"/home", "/api/v1/home", "/api/v1/home/statements"}
+FOR_HOMES = {"/home", "/home/invoices/{number}", "/api/v1/home", "/api/v1/home/statements"}
 
 
 def routes(street):
@@ -39,6 +41,8 @@ def visitor(street):
 
 def test_each_private_route_opens_to_its_own_credential_and_no_other(street):
     street.live(date(2025, 10, 1), date(2025, 10, 2))
+    street.ledger.invoices.add_entry("home-01", 100, 0, "Joining")
+    invoice_period(street.settings, street.ledger, street.clock, MARCH, final=True)
     private = {(method, path) for method, path in routes(street) if path not in PUBLIC}
     assert {path for _, path in private} > FOR_HOMES | {"/", "/metrics"}
 
@@ -46,7 +50,7 @@ def test_each_private_route_opens_to_its_own_credential_and_no_other(street):
         opened = set()
         for method, path in private:
             street.clock.advance(60)  # wrong tokens are forgiven, so that none is refused for being too many
-            reply = visitor.request(method, path.format(day="today", home="home-01"))
+            reply = visitor.request(method, path.format(day="today", home="home-01", number=1))
             if reply.status_code == 200:
                 opened.add(path)
             else:
@@ -94,7 +98,7 @@ def test_a_home_sees_itself_alone_whatever_it_asks_for(billed):
     with visit(billed) as visitor:
         assert visitor.get("/home").headers["location"] == "/home/login"  # even on loopback, with no password
         visitor.submit("/home/login", KEY)
-        for path in FOR_HOMES:
+        for path in FOR_HOMES - {"/home/invoices/{number}"}:
             text = visitor.get(path, params={"home": "home-02", "format": "csv"}).text
             assert "home-01" in text
             assert not any(other in text for other in billed.homes[1:])

@@ -1,0 +1,1 @@
+"""Telling somebody what `status` finds wrong: once when it starts, and once when it clears."""

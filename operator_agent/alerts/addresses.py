@@ -1,0 +1,49 @@
+"""Sending through apprise. An address holds a password or a token, so only its line is ever named."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
+
+from common.documents import read_document
+from common.errors import InputError
+
+MAX_FILE_BYTES = 100_000
+MOST_ADDRESSES = 20
+
+
+@dataclass(frozen=True, repr=False)
+class Address:
+    line: int
+    service: Apprise
+
+    def send(self, title: str, text: str, *, is_bad_news: bool) -> bool:
+        kind = NotifyType.WARNING if is_bad_news else NotifyType.SUCCESS
+        return bool(self.service.notify(text, title, kind, body_format=NotifyFormat.TEXT))
+
+
+def read_addresses(path: Path) -> list[Address]:
+    # These would log addresses, and the services' replies.
+    for library in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):
+        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+    lines = enumerate(map(str.strip, read_document(path, MAX_FILE_BYTES).split("\n")), 1)
+    written = {number: line for number, line in lines if line and not line.startswith("#")}
+    if not 0 < len(written) <= MOST_ADDRESSES:
+        raise InputError(f"{path} has {len(written)} addresses. Give it 1 to {MOST_ADDRESSES}, one a line.")
+    addresses = []
+    for number, line in written.items():
+        service = Apprise(asset=AppriseAsset(app_id="Sunpool", app_desc="Sunpool", async_mode=False))
+        if not service.add(line):
+            raise InputError(
+                f"{path}, line {number}: apprise cannot use this address. docs/operator.md has examples."
+            )
+        addresses.append(Address(number, service))
+    return addresses
+
+
+def refusal(path: Path, lines: list[int]) -> str:
+    return (
+        f"An alert could not be sent to line {' or '.join(map(str, lines))} of {path}. "
+        "Check that address, and the network."
+    )

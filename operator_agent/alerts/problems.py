@@ -1,0 +1,79 @@
+"""Which problems are worth a message, and what each address has still to be told. No I/O."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from pydantic import BaseModel
+
+CLEAR_AFTER_SECONDS = 900
+# A problem that comes back within this time must stay away four times as long before it is called clear.
+REMEMBERED_SECONDS = 86_400
+_MOST_RELAPSES = 3
+_MOST_LINES = 20
+
+
+def _identity(sentence: str) -> str:
+    """A problem stays the same one while its figures and times move. Digits in a name do count."""
+    return re.sub(r"(?<![\w-])-?\d[\d.,:-]*(?![\w-])(?:( [^\W\d]+?)s?\b)?", r"#\1", sentence)
+
+
+class Problem(BaseModel):
+    sentence: str
+    since: float  # when it last came or went
+    is_present: bool = True
+    is_raised: bool = False
+    relapses: int = -1
+    told: set[int] = set()  # the addresses that take it to be raised
+
+
+@dataclass(frozen=True)
+class News:
+    started: list[str]
+    cleared: list[str]
+
+    def __bool__(self) -> bool:
+        return bool(self.started or self.cleared)
+
+    @property
+    def text(self) -> str:
+        lines = [f"Wrong: {each}" for each in self.started] + [f"Cleared: {each}" for each in self.cleared]
+        if len(lines) > _MOST_LINES:
+            lines[_MOST_LINES:] = [f"And {len(lines) - _MOST_LINES} more. See `sunpool operator status`."]
+        return "\n".join(lines)
+
+
+class Problems(BaseModel):
+    known: dict[str, Problem] = {}
+
+    @property
+    def present(self) -> list[str]:
+        return [problem.sentence for problem in self.known.values() if problem.is_present]
+
+    def observe(self, sentences: Iterable[str], now: float, raise_after_seconds: float) -> None:
+        """`sentences` are all that is wrong at `now`."""
+        present = {_identity(sentence): sentence for sentence in sentences}
+        for key, sentence in present.items():
+            self.known.setdefault(key, Problem(sentence=sentence, since=now)).sentence = sentence
+        for key, problem in list(self.known.items()):
+            if problem.is_present != (key in present) or now < problem.since:
+                problem.is_present, problem.since = key in present, now
+            lasted = now - problem.since
+            if problem.is_present:
+                if not problem.is_raised and lasted >= raise_after_seconds:
+                    problem.is_raised, problem.relapses = True, min(problem.relapses + 1, _MOST_RELAPSES)
+            elif lasted >= CLEAR_AFTER_SECONDS * 4**problem.relapses:
+                problem.is_raised = False
+                if lasted >= REMEMBERED_SECONDS and not problem.told:
+                    del self.known[key]
+
+    def news_for(self, address: int) -> News:
+        problems = self.known.values()
+        return News(
+            [each.sentence for each in problems if each.is_raised and address not in each.told],
+            [each.sentence for each in problems if not each.is_raised and address in each.told],
+        )
+
+    def mark_told(self, address: int) -> None:
+        for problem in self.known.values():
+            (problem.told.add if problem.is_raised else problem.told.discard)(address)

@@ -1,0 +1,1 @@
+"""Turning a period's statements into invoices."""

@@ -1,0 +1,12 @@
+"""[alerts]: telling somebody when something is wrong."""
+
+from pydantic import Field
+
+from common.settings import Section, SettingsPath
+
+
+class AlertSettings(Section):
+    addresses_file: SettingsPath | None = Field(
+        None, description="A file of apprise addresses, one a line. Unset: no alerts are sent."
+    )
+    after_minutes: float = Field(5, ge=0, le=1440, description="How long a problem lasts before it is sent.")

@@ -1,0 +1,37 @@
+"""`sunpool operator alerts`"""
+
+from typing import Annotated
+
+import typer
+
+from common.clock import SystemClock
+from common.errors import InputError
+from common.findings import Finding
+from sunpool.cli import daemon_options as shared
+from sunpool.cli.daemon_options import Config
+
+
+def alerts(
+    config: Config,
+    test: Annotated[bool, typer.Option("--test", help="Send a test to each address.")] = False,
+) -> None:
+    """Send the alerts that a stopped daemon cannot. While it runs, only --test sends anything."""
+    from common.lock import is_locked
+    from operator_agent.alerts.addresses import read_addresses, refusal
+    from operator_agent.alerts.watch import Watch
+    from operator_agent.settings import load_operator_settings
+
+    settings = load_operator_settings(config)
+    if (path := settings.alerts.addresses_file) is None:
+        raise InputError(f"{config} has no alerts.addresses_file. See Alerts in docs/operator.md.")
+    if test:
+        title, text = f"Sunpool {settings.community}: test", "Alerts reach this address."
+        shared.print_findings(
+            Finding(True, f"A test went to line {address.line} of {path}.")
+            if address.send(title, text, is_bad_news=False)
+            else Finding(False, refusal(path, [address.line]))
+            for address in read_addresses(path)
+        )
+    elif not is_locked(settings.data_folder):
+        shared.require_database(settings.ledger_file)
+        Watch(settings, path, SystemClock()).review(is_running=False)

@@ -1,0 +1,152 @@
+"""`sunpool operator invoice`, and the entries by hand that the next invoices take in."""
+
+import re
+import sys
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from common.clock import SystemClock
+from common.errors import InputError
+from common.wording import count_of, printable
+from sunpool.cli import daemon_options as shared
+from sunpool.cli.daemon_options import AsJson, Config, First, Last
+
+if TYPE_CHECKING:
+    from operator_agent.invoice.closing import Run
+    from operator_agent.ledger.invoice_records import Period
+
+MAX_ENTRY_CENTS = 10**11
+MAX_REASON_LENGTH = 200
+
+Home = Annotated[str, typer.Argument(metavar="HOME", help="The member.")]
+Cents = Annotated[
+    int, typer.Option(min=1, max=MAX_ENTRY_CENTS, help="The amount with tax: 1250 is 12.50 of the currency.")
+]
+Reason = Annotated[str, typer.Option(metavar="TEXT", help="The line's text on the invoice.")]
+TaxPercent = Annotated[
+    float | None, typer.Option(help="The tax within the amount. Unset: invoice.tax_percent.")
+]
+
+
+def invoice(
+    config: Config,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month, as 2026-03.")] = None,
+    first: First = None,
+    last: Last = None,
+    final: Annotated[bool, typer.Option("--final", help="Number the invoices, for good.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For the files. Unset: invoices/PERIOD, beside CONFIG.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a PDF for each member and a CSV for the bookkeeper: a draft, or with --final for good."""
+    from operator_agent.invoice import export
+    from operator_agent.invoice.closing import invoice_period
+    from operator_agent.ledger import Ledger
+    from operator_agent.settings import load_operator_settings
+    from sunpool.invoice_files import write_run
+    from sunpool.provisioning.files import explaining_file_errors, make_folder
+
+    period, settings = _period(month, first, last), load_operator_settings(config)
+    if not settings.ledger_file.exists():
+        raise InputError(
+            f"{settings.ledger_file} does not exist, so there is nothing to invoice. "
+            "Run `sunpool operator import` or the daemon first."
+        )
+    folder = out or config.parent / "invoices" / period.label
+    with explaining_file_errors():
+        if out:
+            make_folder(out)  # a wrong one is refused before anything is final
+        with Ledger(settings) as ledger:
+            run = invoice_period(settings, ledger, SystemClock(), period, final=final)
+        for warning in run.warnings:
+            print(f"Note: {printable(warning)}", file=sys.stderr)
+        if run.invoices or folder.exists():
+            make_folder(folder)
+            write_run(run, folder)
+    if as_json:
+        print(export.as_json(run.closing, run.invoices, run.is_final))
+    elif run.invoices:
+        _summarise(run, folder)
+
+
+def _period(month: str | None, first: str | None, last: str | None) -> "Period":
+    from operator_agent.ledger.invoice_records import Period
+
+    if month is None and first and last:
+        return Period(*shared.period(first, last))
+    if month is None or first or last:
+        raise InputError("Name the period: either --month 2026-03, or both --from and --to.")
+    if not (parts := re.fullmatch(r"(20\d\d)-(0?[1-9]|1[0-2])", month.strip())):
+        raise InputError(f"--month is {month[:40]!r}. Write a month as YYYY-MM, such as 2026-03.")
+    return Period.month_of(date(int(parts[1]), int(parts[2]), 1))
+
+
+def _summarise(run: "Run", folder: Path) -> None:
+    closing, totals = run.closing, [each.total for each in run.invoices]
+
+    def money(cents: int) -> str:
+        return f"{cents / 100:,.{closing.decimals}f} {closing.currency}"
+
+    width = max(len(each.home) for each in run.invoices)
+    for each in run.invoices:
+        print(f"{closing.reference(each) or 'draft'}  {each.home:<{width}}  {money(each.total):>16}")
+    charged, credited = sum(max(total, 0) for total in totals), sum(max(-total, 0) for total in totals)
+    print(f"{closing.period}: members owe {money(charged)}, and are owed {money(credited)}.")
+    print(f"Wrote {count_of(len(totals), 'PDF')} and a CSV file to {folder}.")
+    if not run.is_final:
+        print("These are drafts. When they are right, run this again with --final.")
+
+
+def charge(config: Config, home: Home, cents: Cents, reason: Reason, tax_percent: TaxPercent = None) -> None:
+    """Add a charge to a member's next invoice."""
+    _enter(config, home, cents, reason, tax_percent)
+
+
+def credit(config: Config, home: Home, cents: Cents, reason: Reason, tax_percent: TaxPercent = None) -> None:
+    """Add a credit to a member's next invoice."""
+    _enter(config, home, -cents, reason, tax_percent)
+
+
+def _enter(config: Path, home: str, cents: int, reason: str, tax_percent: float | None) -> None:
+    from common.currencies import decimals_of
+    from operator_agent.ledger import Ledger
+    from operator_agent.settings import load_operator_settings
+    from operator_agent.settings.members import read_members
+
+    settings, reason = load_operator_settings(config), " ".join(printable(reason).split())
+    tax_percent = settings.invoice.tax_percent if tax_percent is None else tax_percent
+    decimals = decimals_of(settings.currency)
+    if not 0 < len(reason) <= MAX_REASON_LENGTH:
+        raise InputError(f"--reason needs 1 to {MAX_REASON_LENGTH} characters, which the member will read.")
+    if not 0 <= tax_percent <= 100:
+        raise InputError(f"--tax-percent is {tax_percent}. Give one from 0 to 100.")
+    if not decimals and cents % 100:
+        raise InputError(f"{settings.currency} has no smaller coin than 100 cents. Give a multiple of 100.")
+    with Ledger(settings) as ledger:
+        if home not in read_members(settings.members_file).everyone and not ledger.accounts.last_serial(home):
+            raise InputError(f"There is no home named {home[:60]!r}. See {settings.members_file}.")
+        number = ledger.invoices.add_entry(home, cents, tax_percent, reason)
+    amount = f"{'charge' if cents > 0 else 'credit'} of {abs(cents) / 100:,.{decimals}f} {settings.currency}"
+    print(f"Entry {number}: a {amount} on the next invoice of {home}.")
+    print(f"Until then, `sunpool operator withdraw {config} {number}` takes it back.")
+
+
+def withdraw(
+    config: Config, entry: Annotated[int, typer.Argument(min=1, max=10**12, help="The entry's number.")]
+) -> None:
+    """Take back a charge or a credit that is not yet on a final invoice."""
+    from operator_agent.ledger import Ledger
+    from operator_agent.settings import load_operator_settings
+
+    with Ledger(load_operator_settings(config)) as ledger:
+        if not ledger.invoices.withdraw_entry(entry):
+            waiting = [f"{each.number} ({each.home})" for each in ledger.invoices.waiting_entries()]
+            raise InputError(
+                f"Entry {entry} is not waiting for an invoice. If it is on one, enter its opposite. "
+                f"Waiting: {', '.join(waiting) or 'none'}."
+            )
+    print(f"Entry {entry} is withdrawn.")

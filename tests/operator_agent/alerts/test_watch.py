@@ -1,0 +1,118 @@
+import logging
+import subprocess
+import sys
+from datetime import date
+
+import pytest
+
+from common.errors import InputError, StorageError, SunpoolError
+from common.service import Troubles
+from operator_agent.alerts.addresses import read_addresses
+from operator_agent.alerts.watch import Watch, watching
+from tests.support.ledgers import Street
+from tests.support.processes import wait_until
+from tests.support.web_hook import SECRET, web_hook
+
+FAULT = "The inverter does not answer."
+
+
+@pytest.fixture
+def hook(monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    with web_hook() as hook:
+        yield hook
+
+
+@pytest.fixture
+def street(tmp_path, hook):
+    (tmp_path / "alerts.txt").write_text(f"# The treasurer\n{hook.address}\n")
+    street = Street(tmp_path, 2, alerts={"addresses_file": "alerts.txt"})
+    return street.live(date(2025, 10, 1), date(2025, 10, 1))
+
+
+def started(street):
+    return Watch(street.settings, street.settings.alerts.addresses_file, street.clock)
+
+
+def minutes_pass(street, watch, count, troubles):
+    """Without a watch, the daemon is restarted before each review."""
+    for _ in range(count):
+        street.clock.advance(60)
+        street.report(troubles=troubles)
+        (watch or started(street)).review(is_running=True)
+
+
+def test_once_when_it_starts_and_once_when_it_clears_through_any_restart(street, hook):
+    minutes_pass(street, None, 7, [])
+    assert hook.take() == []
+    minutes_pass(street, None, 12, [FAULT])
+    assert hook.take() == [f"Wrong: {FAULT}"]
+    minutes_pass(street, None, 20, [])
+    assert hook.take() == [f"Cleared: {FAULT}"]
+
+
+def test_an_address_that_fails_is_tried_again_alone_and_is_never_shown(street, hook, caplog):
+    caplog.set_level(logging.DEBUG)
+    watch = started(street)
+    with web_hook() as other:
+        street.settings.alerts.addresses_file.write_text(f"{hook.address}\n{other.address}\n")
+        hook.status = 500
+        with pytest.raises(SunpoolError, match="line 1 of") as refusal:
+            minutes_pass(street, watch, 6, [FAULT])
+        hook.status = 200
+        with pytest.raises(SunpoolError):
+            minutes_pass(street, watch, 1, [FAULT])
+        street.clock.advance(300)
+        minutes_pass(street, watch, 3, [FAULT])
+        assert hook.take() == other.take() == [f"Wrong: {FAULT}"]
+    stored = b"".join(file.read_bytes() for file in street.settings.data_folder.iterdir())
+    assert SECRET not in caplog.text + str(refusal.value) and SECRET.encode() not in stored
+
+
+def test_a_full_disk_neither_silences_nor_repeats_an_alert(street, hook, monkeypatch):
+    def full(*_):
+        raise StorageError("The disk is full.")
+
+    watch = started(street)
+    monkeypatch.setattr("common.database.Database.write", full)
+    for _ in range(15):
+        street.clock.advance(60)
+        watch.review(is_running=True)
+    (message,) = hook.take()
+    assert "has recorded nothing since" in message
+
+
+def test_a_service_that_hangs_holds_up_neither_the_ledger_nor_the_stop(street, hook):
+    street.report(troubles=[FAULT])
+    started(street).review(is_running=True)
+    street.clock.advance(300)
+    street.report(troubles=[FAULT])
+    hook.answering.clear()
+    with watching(street.settings, street.clock, Troubles(), review_seconds=0.01):
+        assert hook.called.wait(60)
+        street.report(troubles=[FAULT])
+    assert hook.messages == []
+    hook.answering.set()
+    assert wait_until(hook.take) == [f"Wrong: {FAULT}"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_the_file_reads_however_it_was_saved(tmp_path, hook, encoding):
+    (tmp_path / "a.txt").write_bytes(f"\r\n  {hook.address} \r\n# old\r\n".encode(encoding))
+    assert [address.line for address in read_addresses(tmp_path / "a.txt")] == [2]
+
+
+@pytest.mark.parametrize(("text", "words"), [(f"\nnosuch://{SECRET}", "line 2"), ("# none", "0 addresses")])
+def test_a_wrong_file_is_refused_without_being_quoted(tmp_path, caplog, text, words):
+    (tmp_path / "a.txt").write_text(text)
+    with pytest.raises(InputError, match=words) as refusal:
+        read_addresses(tmp_path / "a.txt")
+    assert SECRET not in caplog.text + str(refusal.value)
+
+
+def test_the_daemon_loads_neither_apprise_nor_fpdf2_until_it_needs_them():
+    program = (
+        "import sys, operator_agent.daemon.launch, operator_agent.dashboard.app, sunpool.cli.app;"
+        "print({'apprise', 'fpdf', 'fontTools'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"

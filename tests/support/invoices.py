@@ -1,0 +1,56 @@
+"""A street whose bills are owed, and its invoices."""
+
+from datetime import date, time
+from io import BytesIO
+
+from pypdf import PdfReader
+
+from common.days import ONE_DAY, dates_between
+from operator_agent.invoice.closing import invoice_period
+from operator_agent.ledger.invoice_records import Period
+from tests.support.ledgers import Street
+from tests.support.sharing import TABLES
+
+MARCH, APRIL, MAY = (Period.month_of(date(2025, month, 1)) for month in (3, 4, 5))
+NO_BATTERY = {"battery": {"capacity_kwh": 0}}
+ISSUER = {"name": "Elm Street Energy", "address": "1 Elm Street\nElmton 2000", "payment": "Account 12-345"}
+
+
+class Books(Street):
+    """Under `sharing`, with no battery, unless the tables say otherwise."""
+
+    def __init__(self, folder, home_count=4, **tables):
+        super().__init__(folder, home_count, **TABLES | NO_BATTERY | {"invoice": ISSUER} | tables)
+        self.clock.jump_to(self.calendar.instant(date(2025, 6, 3), time(9)))
+
+    def bill(self, first, days=1, unread=()):
+        for day in dates_between(first, first + ONE_DAY * (days - 1)):
+            self.trade(day)
+            self.meter(day, unread=unread)
+            self.settle(day)
+        return self
+
+    def change(self, **tables):
+        self.settings = type(self.settings).model_validate(dict(self.settings) | tables)
+
+    def draft(self, period):
+        return invoice_period(self.settings, self.ledger, self.clock, period, final=False)
+
+    def close(self, period):
+        return invoice_period(self.settings, self.ledger, self.clock, period, final=True)
+
+    def owed_cents(self, period):
+        """By the latest statements, unrounded."""
+        latest = {(h, s.day): s for h, s in self.ledger.accounts.statements(period.first, period.last)}
+        owed = {}
+        for (home, _), statement in latest.items():
+            owed[home] = owed.get(home, 0) + statement.owed_millicents * (not statement.shadow) / 1000
+        return owed
+
+
+def totals(run):
+    return {invoice.home: invoice.total for invoice in run.invoices}
+
+
+def text_in(pdf):
+    return "\n".join(page.extract_text() for page in PdfReader(BytesIO(pdf), strict=True).pages)
