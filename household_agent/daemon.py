@@ -31,6 +31,7 @@ from common.waiting import next_within
 from household_agent.contract.trading import Trading
 from household_agent.forecast import HomeForecaster
 from household_agent.reading.reporter import Reporter
+from household_agent.reading.running_slot import RunningSlotReporter
 from household_agent.records import HomeStatus, Records
 from household_agent.settings import HomeSettings
 from household_agent.status.health import meter_findings
@@ -75,6 +76,7 @@ class Home:
         self.settings, self.records, self._clock = settings, records, clock
         self.troubles = Troubles()
         self.reporter = Reporter(settings, records, clock)
+        self._running_slot = RunningSlotReporter(settings.calendar)
         self._forecaster = HomeForecaster(settings.forecast, settings.calendar, settings.data_folder, clock)
         self._trading = Trading(settings, records, self._forecaster, clock)
         self._assistant = _assistant_for(settings)
@@ -184,6 +186,7 @@ class Home:
             return
         if isinstance(payload, Hello):
             self.reporter.timekeeper.hear(payload.now)
+            self._running_slot.is_wanted = payload.wants_running_slots and self.settings.report_running_slot
             if message.topic == self.settings.topics.broadcast(Hello.kind):
                 self._catch_up.hasten()
             self._look.hasten()
@@ -223,6 +226,8 @@ class Home:
                 self._send([self._trading.request()])
             if reporter.confirm_the_clock() or has_readings or is_catching_up:
                 self._send(reporter.report())
+            if reporter.meter and reporter.timekeeper.is_trusted:
+                self._send(self._running_slot.sample(now, reporter.meter.status(now).grid_kw))
             if self._assistant:
                 view = view_at(self.records, self.settings.calendar.day_at(now), now)
                 self.local.publish(self._assistant.update(replace(view, meter_problem=bool(faults))))

@@ -42,6 +42,10 @@ class HomeSettings(CommunitySettings):
     plan: RetailPlan | None = Field(
         None, description="Under `sharing`: this home's retail plan, against which statements are checked."
     )
+    report_running_slot: bool = Field(
+        False,
+        description="Tell the operator your net use every minute, if its battery needs that.",
+    )
     forecast: ForecastSettings = Field(
         default_factory=ForecastSettings, description="How tomorrow is forecast."
     )

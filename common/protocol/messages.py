@@ -12,6 +12,7 @@ from common.protocol.quantities import MAX_SLOTS, Instant, Kwh, Price, PriceSlop
 
 MAX_READINGS = 288
 MAX_REQUESTED_DAYS = 16
+RUNNING_SLOT_SECONDS = 60
 
 KwhSeries = Annotated[list[Kwh], Field(min_length=1, max_length=MAX_SLOTS)]
 PriceSeries = Annotated[list[Price], Field(min_length=1, max_length=MAX_SLOTS)]
@@ -169,6 +170,15 @@ class Readings(Payload):
     slots: list[MeteredSlot] = Field(min_length=1, max_length=MAX_READINGS)
 
 
+class RunningSlot(Payload):
+    """The slot so far, once a minute, for the battery to follow. It is never billed, nor sent again."""
+
+    kind = "running-slot"
+    start: Instant
+    seconds: int = Field(ge=1, le=3600, description="How much of the slot has passed.")
+    net_wh: Whole
+
+
 class Receipt(Payload):
     """The starts of readings that need not be sent again."""
 
@@ -251,13 +261,14 @@ class Hello(Payload):
 
     kind = "hello"
     now: Instant = Field(description="The operator's clock, for a home to check its own against.")
+    wants_running_slots: bool = Field(False, description="Homes that agree to may send `running-slot`.")
 
 
 AnyOffer = Offer | SharingOffer
 AnyContract = Contract | SharingContract
 AnyStatement = Statement | SharingStatement
 
-FROM_HOMES: tuple[type[Payload], ...] = (Answer, Request, Readings, Presence, FlexibleAnswer)
+FROM_HOMES: tuple[type[Payload], ...] = (Answer, Request, Readings, Presence, FlexibleAnswer, RunningSlot)
 FROM_OPERATOR: tuple[type[Payload], ...] = (
     Offer,
     Contract,

@@ -8,12 +8,13 @@ from common.clock import Clock
 from common.mqtt.link import Link, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
+from common.protocol.messages import RunningSlot
 from common.service import Every, Troubles, tell_systemd
 from operator_agent.daemon.clock_guard import ClockGuard
 from operator_agent.daemon.responder import Responder, needs_reply
 from operator_agent.daemon.trading import Trading
 from operator_agent.dispatch.thread import DispatchThread
-from operator_agent.inbox import Inbox, Mail, Wake
+from operator_agent.inbox import FromHome, Inbox, Mail, Wake
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.reading.feeds import Feeds
@@ -136,6 +137,10 @@ class Operator:
             setpoint_kw=decision.power_kw,
             idle_reason=decision.idle_reason,
             troubles=self.troubles.sentences,
+            following=decision.followed is not None,
+            members_kw=decision.followed and decision.followed.members_kw,
+            baseline_kw=decision.followed and decision.followed.baseline_kw,
+            reason=decision.reason,
         )
 
     def _from_site(self, event: LinkEvent) -> None:
@@ -153,10 +158,16 @@ class Operator:
                     self.dispatch.hear(item)
                 elif isinstance(item, LinkUp):
                     self.dispatch.reconnected()
+                elif isinstance(item, FromHome) and isinstance(item.payload, RunningSlot):
+                    self._hear_running_slot(item.home, item.payload)
             self._site.publish(self.feeds.tick())
         if asking := [item for item in mail if needs_reply(item)]:
             with self.troubles.during("answering the homes"):
                 self.inbox.link.publish(self._responder.replies(asking))
+
+    def _hear_running_slot(self, home: str, report: RunningSlot) -> None:
+        if self.settings.wants_running_slots and (member := self._members.homes.get(home)):
+            self.dispatch.dispatcher.lookout.hear_home(home, report, member.rating_kw)
 
     def _settle(self) -> None:
         """One day at a time, so that a backlog does not keep the mail waiting."""

@@ -7,7 +7,7 @@ from common.meter.meter import OVERLOAD_FACTOR
 from common.mqtt.link import LinkUp
 from common.mqtt.message import Message
 from common.protocol.codec import to_all, to_home
-from common.protocol.messages import Answer, Hello, Payload, Presence, Readings, Receipt, Request
+from common.protocol.messages import Answer, Hello, Payload, Presence, Readings, Receipt, Request, RunningSlot
 from operator_agent.inbox import FromHome, Mail
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
@@ -18,7 +18,9 @@ _CLOCK_SLACK_SECONDS = 120
 
 
 def needs_reply(item: Mail) -> bool:
-    return isinstance(item, LinkUp) or (isinstance(item, FromHome) and not isinstance(item.payload, Answer))
+    return isinstance(item, LinkUp) or (
+        isinstance(item, FromHome) and not isinstance(item.payload, Answer | RunningSlot)
+    )
 
 
 class Responder:
@@ -26,6 +28,7 @@ class Responder:
         self, settings: OperatorSettings, ledger: Ledger, members: MembersFile, clock: Clock
     ) -> None:
         self._topics, self._calendar = settings.topics, settings.calendar
+        self._wants_running_slots = settings.wants_running_slots
         self._ledger, self._members, self._clock = ledger, members, clock
 
     def replies(self, mail: Iterable[Mail]) -> list[Message]:
@@ -44,7 +47,7 @@ class Responder:
         return replies
 
     def _hello(self) -> Hello:
-        return Hello(now=int(self._clock.now()))
+        return Hello(now=int(self._clock.now()), wants_running_slots=self._wants_running_slots)
 
     def _reply(self, item: FromHome) -> list[Payload]:
         match item.payload:

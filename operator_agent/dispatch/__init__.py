@@ -1,1 +1,1 @@
-"""Making the battery follow the plan."""
+"""Making the battery keep to the plan, or follow the meter."""

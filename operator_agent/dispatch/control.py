@@ -1,9 +1,9 @@
-"""The control step, without I/O: the time and the level go in, a power comes out. Studies run it too."""
-
-from dataclasses import dataclass
+"""The control step, without I/O: time, level and load go in, and a power comes out. Studies run it too."""
 
 import numpy as np
 
+from operator_agent.dispatch.decision import Decision, Sight
+from operator_agent.dispatch.follower import Follower
 from operator_agent.markets.market import Market
 from operator_agent.plan import physics
 from operator_agent.plan.day import FeederDay
@@ -14,23 +14,23 @@ from operator_agent.plan.plan import BasePlan, Course
 DRIFT_SHARE = 0.02
 
 
-@dataclass(frozen=True)
-class Decision:
-    level_kwh: float | None = None
-    power_kw: float = 0.0
-    idle_reason: str | None = None
-
-
 class Controller:
-    """For one day. `feeder` gives the battery and the limits."""
+    """For one day. `feeder` gives the battery and the limits.
+
+    It follows the meter when it has a `follower` and sees the load. Otherwise it keeps to its course.
+    """
 
     def __init__(self, feeder: FeederDay, market: Market, plan: BasePlan, course: Course) -> None:
-        self._feeder, self._market, self._plan, self.course = feeder, market, plan, course
+        self.feeder, self.market, self.plan, self.course = feeder, market, plan, course
+        self.follower: Follower | None = None
         self._compared_slot: int | None = None
 
-    def step(self, slot: int, elapsed: float, level_kwh: float) -> Decision:
+    def step(self, slot: int, elapsed: float, level_kwh: float, sight: Sight | None = None) -> Decision:
         """`elapsed` is the share of the slot that has passed. Once a slot, it may set a new course."""
-        feeder, battery, before = self._feeder, self._feeder.battery, self.course.level_before(slot)
+        if self.follower and sight:
+            self._compared_slot = None
+            return self.follower.step(slot, elapsed, level_kwh, sight)
+        feeder, battery, before = self.feeder, self.feeder.battery, self.course.level_before(slot)
         drift = level_kwh - before - elapsed * (self.course.level_kwh[slot] - before)
         if self._compared_slot != slot and abs(drift) > DRIFT_SHARE * battery.capacity_kwh:
             self.course = self._replan(slot, before + drift)
@@ -44,16 +44,27 @@ class Controller:
             return Decision(level_kwh, idle_reason="The battery is at its reserve.")
         return Decision(level_kwh, min(max(flow / feeder.slot_hours, -most_kw), most_kw))
 
+    def conform(self, slot: int, level_kwh: float) -> None:
+        """Sets a new course from this slot on, if changed settings forbid the present one."""
+        course, battery = self.course, self.feeder.battery
+        flows, levels = np.array([course.flow_kwh, course.level_kwh])[:, course.from_slot :]
+        load = flows + self.plan.baseline_load_kwh[course.from_slot :]
+        broken = set(physics.limits_exceeded(self.feeder, load, levels)) - set(course.relaxed)
+        most_kwh = (battery.max_power_kw or np.inf) * self.feeder.slot_hours
+        if broken or max(abs(flows).max() - most_kwh, levels.max() - battery.capacity_kwh) > 1e-3:
+            self.course = self._replan(slot, level_kwh).model_copy(update={"settings_changed": True})
+
     def _replan(self, slot: int, level_kwh: float) -> Course:
         """Contracts stand: only the battery's flow changes."""
-        plan, course, battery = self._plan, self.course, self._feeder.battery
+        plan, course, battery = self.plan, self.course, self.feeder.battery
         start = {
             "initial_kwh": min(max(level_kwh, 0), battery.capacity_kwh),
             "final_kwh": battery.end_level_kwh,
         }
-        day = self._feeder.from_slot(slot).model_copy(update={"battery": battery.model_copy(update=start)})
+        day = self.feeder.from_slot(slot).model_copy(update={"battery": battery.model_copy(update=start)})
         baseline = np.array(plan.baseline_load_kwh)
-        cost = self._market.flow_cost(plan, plan.members_kwh, baseline).from_slot(slot)
+        cost = self.market.flow_cost(plan, plan.members_kwh, baseline)
+        cost = self.market.minding_the_peak(cost, plan.members_kwh, day.slot_hours).from_slot(slot)
         rest = optimise_alone(day, cost, baseline[slot:])
         load = baseline[slot:] + rest.flow_kwh
         relaxed = physics.limits_exceeded(day, load, rest.level_kwh)

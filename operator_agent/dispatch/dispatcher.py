@@ -1,14 +1,21 @@
-"""Every few seconds: read the battery, and tell it the power that today's course asks for. In doubt, zero."""
+"""Every few seconds: read the battery, and tell it the power that the controller asks for. In doubt, zero."""
 
 import logging
+from dataclasses import replace
 from datetime import date
 
 from common.clock import Clock
+from common.days import ONE_DAY
 from common.service import Troubles
 from operator_agent.battery.driver import AtLimitError, BatteryState, Driver
-from operator_agent.dispatch.control import Controller, Decision
+from operator_agent.dispatch.control import Controller
+from operator_agent.dispatch.decision import Decision, Sight
 from operator_agent.dispatch.flow_log import FlowLog
+from operator_agent.dispatch.follower import can_follow
+from operator_agent.dispatch.lookout import Lookout
+from operator_agent.dispatch.past import recall_follower
 from operator_agent.ledger import Ledger
+from operator_agent.plan.plan import Course
 from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
@@ -25,6 +32,8 @@ class Dispatcher:
         self._settings, self._ledger, self._driver = settings, ledger, driver
         self._clock, self._troubles = clock, troubles
         self._flows = FlowLog(ledger, settings)
+        self.lookout = Lookout(settings, ledger, clock)
+        self._follows = settings.dispatch.follow and can_follow(settings.battery.starting_at(0))
         self._controllers: dict[date, Controller] = {}
         self._accepted_kw = 0.0
         self._astray_since: float | None = None
@@ -37,7 +46,7 @@ class Dispatcher:
             state = self._driver.read(now)
             self._flows.observe(now, state, self._accepted_kw)
             self._troubles.note("the battery's power", self._disobedience(state))
-            decision = self._decide(now, state)
+            decision = self._decide(now, state, self._look(now, state))
         self.decision, self._accepted_kw = decision, 0.0
         with self._troubles.during("commanding the battery"):
             try:
@@ -48,6 +57,7 @@ class Dispatcher:
             self._accepted_kw = decision.power_kw
         with self._troubles.during("recording the battery"):
             self._flows.save_if_due(now)
+            self.lookout.save(only_if_due=True)
 
     def close(self) -> None:
         now = self._clock.now()
@@ -55,6 +65,7 @@ class Dispatcher:
         with self._troubles.during("recording the battery"):
             self._flows.observe(now, None, self._accepted_kw)
             self._flows.save()
+            self.lookout.save()
 
     def _disobedience(self, state: BatteryState | None) -> str | None:
         """A tripped battery can go on taking set-points, and move nothing."""
@@ -71,12 +82,26 @@ class Dispatcher:
             "Check that it has not tripped, and that it reports charging as positive."
         )
 
-    def _decide(self, now: float, state: BatteryState | None) -> Decision:
+    def _look(self, now: float, state: BatteryState | None) -> Sight | None:
+        sight, lookout = None, self.lookout
+        if self._follows:
+            with self._troubles.during("watching the load"):
+                sight = lookout.look(
+                    now, state.power_kw if state and state.power_kw is not None else self._accepted_kw
+                )
+            self._troubles.note(
+                "the live load", lookout.blindness if not sight and lookout.expects_to_see else None
+            )
+        return sight
+
+    def _decide(self, now: float, state: BatteryState | None, sight: Sight | None) -> Decision:
         if state is None:
             return Decision(idle_reason="The battery's charge level is stale.")
         day, level = self._settings.calendar.day_at(now), state.level_kwh
         slot = day.slot_at(now)
-        if (controller := self._controller_for(day.date)) is None or slot < controller.course.from_slot:
+        is_known = day.date in self._controllers
+        controller = self._controllers.get(day.date) or self._controller_for(day.date)
+        if controller is None or slot < controller.course.from_slot:
             return Decision(level, idle_reason="There is no plan for this slot.")
         if (course := controller.course).shadow and not self._settings.is_shadow:
             return Decision(level, idle_reason="Today was traded in shadow mode, for a simulated battery.")
@@ -84,18 +109,40 @@ class Dispatcher:
             return Decision(level, idle_reason="The clock has gone back, and this slot was driven already.")
         # Let go while it runs, so that a course that could not be recorded is not kept.
         self._controllers = {}
-        decision = controller.step(slot, (now - day.slot_starts[slot]) / day.slot_seconds, level)
-        if controller.course is not course:
-            log.info(
-                "The battery is %.1f kWh off its course, and has a new one.", controller.course.drift_kwh
-            )
-            self._ledger.days.replan(day.date, controller.course)
+        if not is_known:
+            controller.conform(slot, level)
+            self._conform_next(day.date + ONE_DAY, controller.course.level_kwh[-1])
+        self._equip(controller, now, sight)
+        decision = controller.step(slot, (now - day.slot_starts[slot]) / day.slot_seconds, level, sight)
+        self._record(day.date, course, controller.course)
         self._controllers = {day.date: controller}
-        return decision
+        if decision.followed:
+            self.lookout.note_followed()
+        return replace(decision, reason=self.lookout.blindness) if self._follows and not sight else decision
+
+    def _equip(self, controller: Controller, now: float, sight: Sight | None) -> None:
+        """A follower that has been blind may have missed a peak, so it is made anew."""
+        if sight is None:
+            controller.follower = None
+        elif controller.follower is None:
+            with self._troubles.during("following the meter"):
+                terms = controller.feeder, controller.market, controller.plan
+                controller.follower = recall_follower(self._settings, self._ledger, now, *terms)
+
+    def _conform_next(self, day: date, level_kwh: float) -> None:
+        if (controller := self._controller_for(day)) and not (course := controller.course).from_slot:
+            controller.conform(0, level_kwh)
+            self._record(day, course, controller.course)
+
+    def _record(self, day: date, old: Course, new: Course) -> None:
+        if new is not old:
+            cause = (
+                "the settings have changed" if new.settings_changed else f"it is {new.drift_kwh:.1f} kWh off"
+            )
+            log.info("The battery has a new course for %s: %s.", day, cause)
+            self._ledger.days.replan(day, new)
 
     def _controller_for(self, day: date) -> Controller | None:
-        if day in self._controllers:
-            return self._controllers[day]
         traded, course = self._ledger.days.get(day), self._ledger.days.course(day)
         if traded is None or course is None:
             return None

@@ -62,6 +62,7 @@ class DispatchThread:
         return self._listener.topics() if self._listener else []
 
     def hear(self, message: Message) -> None:
+        self.dispatcher.lookout.hear(message)
         if message.topic in self.topics():
             self._heard.append((message, self._clock.now()))
 

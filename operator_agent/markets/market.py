@@ -2,8 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
+
+import numpy as np
 
 from common.errors import InputError
 from common.market_model import Model
@@ -115,6 +117,21 @@ class Market(Record):
     def site_import_kwh(self, members_kwh: Vector, flow_kwh: Vector) -> Vector:
         """Through the connection that the battery is behind. Negative is export."""
         return flow_kwh
+
+    def flow_at_peak_kwh(self, members_kwh: Vector, peak_kwh: Vector | float) -> Vector:
+        """The flow that brings the site's import to a peak of zero or more."""
+        # Once the site imports at all, it imports every further kWh that the battery takes.
+        plenty = np.abs(members_kwh)
+        return peak_kwh + plenty - self.site_import_kwh(members_kwh, plenty)
+
+    def minding_the_peak(self, cost: FlowCost, members_kwh: Vector, slot_hours: float) -> FlowCost:
+        """For a day's plan: a slot that takes the site past the day's own peak pays a day's demand charge."""
+        if not self.demand_charge:
+            return cost
+        peak = max(self.site_import_kwh(members_kwh, 0 * members_kwh).max(), 0)
+        corner = self.flow_at_peak_kwh(members_kwh, peak)[:, np.newaxis]
+        bends = np.hstack([cost.bends, 0 * corner + self.demand_charge / slot_hours])
+        return replace(cost, corners_kwh=np.hstack([cost.corners_kwh, corner]), bends=bends)
 
     @abstractmethod
     def grid_price(self, load_kwh: Vector) -> Vector:

@@ -38,14 +38,20 @@ class BasePlan(Record):
     def members_kwh(self) -> Vector:
         """The members' net load, as far as the plan rests on it."""
 
+    @property
+    def moved_kwh(self) -> Vector:
+        """The part of that load that the contracts moved from its usual hours, and history cannot know of."""
+        return np.zeros(len(self.load_kwh))
+
 
 class Course(Record):
-    """What the battery is to do: the plan's schedule, or a new one made when the level had drifted."""
+    """What the battery is to do: the plan's schedule, or a new one for a level that had drifted."""
 
     shadow: bool
     from_slot: int
     initial_kwh: float  # at the start of `from_slot`
     drift_kwh: float = 0
+    settings_changed: bool = False  # it was made because the last one broke the battery's or the feeder's
     flow_kwh: list[float]
     level_kwh: list[float]
     relaxed: list[str]

@@ -139,6 +139,12 @@ class OperatorSettings(CommunitySettings):
         """With no battery, nothing is simulated."""
         return not self.dispatch.is_real and self.battery.capacity_kwh > 0
 
+    @property
+    def wants_running_slots(self) -> bool:
+        """The battery is to follow, and no meter sees the members alone."""
+        is_seen = self.feeder.meter is not None and not self.feeder.other_homes
+        return self.dispatch.follow and self.battery.capacity_kwh > 0 and not is_seen
+
     def uses_spot(self, day: date) -> bool:
         if self.market.model_on(day) is Model.SHARING:
             return any(plan.uses_spot(day) for plan in self.plans.values())

@@ -10,7 +10,10 @@ from operator_agent.plan.day import GridLimits
 
 class FeederSettings(Section):
     other_homes: int = Field(
-        0, ge=0, le=100_000, description="Homes that are not members. Used until the feeder has a history."
+        0,
+        ge=0,
+        le=100_000,
+        description="Homes that are not members. With 0, the feeder's meter sees the members alone.",
     )
     max_import_kw: float | None = Field(None, ge=0, le=1_000_000, description="The most the feeder may draw.")
     max_export_kw: float | None = Field(None, ge=0, le=1_000_000, description="The most it may send back.")

@@ -14,6 +14,7 @@ from operator_agent.reading.price_feed import awaited_prices
 from operator_agent.settings import OperatorSettings
 from operator_agent.status.home_meters import home_meter_findings
 from operator_agent.status.prices import price_news, written_prices
+from operator_agent.status.limits import limits_exceeded
 from operator_agent.timetable import SETTLE_AFTER_SECONDS, first_open_slot
 
 STATUS_STALE_SECONDS = 180
@@ -27,6 +28,7 @@ def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: b
         *_daemon(settings, ledger.daemon.status(), now, is_running),
         *_days(settings, ledger, now),
         *_gateways(settings, ledger),
+        *limits_exceeded(settings, ledger, now),
         *_books(settings, ledger, now),
         *_feeder(settings, ledger, now),
         *written_prices(settings),
@@ -69,9 +71,10 @@ def _battery(status: DaemonStatus) -> Finding:
         if abs(power) < 0.05
         else f"{'charging' if power > 0 else 'discharging'} at {abs(power):.1f} kW"
     )
+    why = " ".join(dict.fromkeys(filter(None, [status.idle_reason, status.reason])))
     return Finding(
         True,
-        f"The battery holds {status.level_kwh:.1f} kWh and is {doing}. {status.idle_reason or ''}".strip(),
+        f"The battery holds {status.level_kwh:.1f} kWh and is {doing}. {why}".strip(),
     )
 
 

@@ -14,7 +14,7 @@ from common.market_model import Model
 from common.readings.options import ReadOptions
 from sunpool.cli.daemon_options import parse_day
 from sunpool.cli.file_options import takes_options
-from sunpool.study.options import DEFAULT_LIFE_YEARS, Foresight, StudyOptions, Sweep
+from sunpool.study.options import DEFAULT_LIFE_YEARS, Dispatch, Foresight, StudyOptions, Sweep
 
 if TYPE_CHECKING:
     from sunpool.study.readings import Readings
@@ -57,6 +57,10 @@ def study(
         Foresight,
         typer.Option(help="Trade on the product's forecasts, or on hindsight.", case_sensitive=False),
     ] = Foresight.HISTORY,
+    dispatch: Annotated[
+        Dispatch | None,
+        typer.Option(help="Keep the battery to the day's plan, or follow the meter.", case_sensitive=False),
+    ] = None,
     model: Annotated[
         Model | None, typer.Option(help="The model for the answer and the sweeps.", case_sensitive=False)
     ] = None,
@@ -118,6 +122,7 @@ def study(
         capacity_kwh=capacity,
         power_kw=power,
         forecast=forecast,
+        dispatch=dispatch,
         model=model,
         settings=settings,
         import_price=import_price,

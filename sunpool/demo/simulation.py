@@ -140,13 +140,21 @@ class Simulation:
             self.operator.ledger.accounts.mark_settled(day.date)
 
     def _catch_up(self) -> None:
-        operator = self.operator
-        operator.dispatch.step()
+        operator, dispatch = self.operator, self.operator.settings.dispatch
+        # The meter must show a real battery's new power, but a simulated one can follow the new load.
+        if dispatch.follow and not dispatch.is_real:
+            self._meter_the_slot()
+            operator.dispatch.step()
+        else:
+            operator.dispatch.step()
+            self._meter_the_slot()
+        self._until(self._is_at_rest, "the market")
+
+    def _meter_the_slot(self) -> None:
         listening = self._publish_meters()
         self._until(
             lambda: all(meter.status(self.clock.now()).age_seconds == 0 for meter in listening), "the meters"
         )
-        self._until(self._is_at_rest, "the market")
 
     def _publish_meters(self) -> list[Meter]:
         scenario, now = self.scenario, self.clock.now()

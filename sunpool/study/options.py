@@ -23,6 +23,11 @@ class Foresight(StrEnum):
     HISTORY = "history"
 
 
+class Dispatch(StrEnum):
+    PLAN = "plan"
+    FOLLOW = "follow"
+
+
 class Sweep(StrEnum):
     CAPACITY = "capacity"
     PARTICIPATION = "participation"
@@ -37,6 +42,10 @@ class StudyOptions(Section):
     capacity_kwh: Size | None = Field(None, description="The battery's usable capacity.")
     power_kw: Size | None = Field(None, description="Its power. Unset: in proportion to its capacity.")
     forecast: Foresight = Field(Foresight.HISTORY, description="What is known of a day when it is traded.")
+    dispatch: Dispatch | None = Field(
+        None,
+        description="Keep to the plan, or follow the meter. Unset: by the settings, or else the model.",
+    )
     model: Model | None = Field(None, description="The model for the answer, the sweeps and the payback.")
     settings: Path | None = Field(None, description="An operator.toml, for battery, tariff and members.")
     import_price: Cents | None = Field(

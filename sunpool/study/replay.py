@@ -7,15 +7,18 @@ from itertools import islice
 import numpy as np
 from pydantic import ValidationError
 
-from common.days import TradingDay
+from common.days import ONE_DAY, TradingDay, dates_between
 from common.market_model import Model
+from operator_agent.dispatch.outlook import PAST_DAYS, LoadDay
 from operator_agent.markets.choice import market_on
 from operator_agent.plan.day import Battery, FeederDay
+from operator_agent.plan.plan import BasePlan
+from sunpool.study.dispatch import PlannedDay, Run, dispatch
 from sunpool.study.forecasts import Forecasts, with_noise
-from sunpool.study.options import Foresight
+from sunpool.study.options import Dispatch, Foresight
 from sunpool.study.period import Loads, Period, mean_day
 from sunpool.study.terms import Terms
-from sunpool.study.trial import SettledDay, Trial, beyond_range, settle, trade_and_dispatch
+from sunpool.study.trial import Concluded, SettledDay, Trial, beyond_range, conclude, settle
 from sunpool.study.workers import Workers
 
 
@@ -28,6 +31,7 @@ class Scenario:
     forecast: Foresight = Foresight.PERFECT
     # Noise on perfect foresight. A day that is listed twice gets two draws of it.
     error_percent: float = 0
+    dispatch: Dispatch = Dispatch.PLAN
 
 
 class Replay:
@@ -41,9 +45,12 @@ class Replay:
 
     def run(self, scenarios: Sequence[Scenario], label: str) -> list[list[SettledDay]]:
         new = [scenario for scenario in dict.fromkeys(scenarios) if scenario not in self._settled]
-        trials = [trial for scenario in new for trial in self.trials(scenario)]
-        results = iter(zip(trials, self._workers.map(trade_and_dispatch, trials, label), strict=True))
-        self._settled |= {scenario: settle(islice(results, len(scenario.days))) for scenario in new}
+        trials = [self.trials(scenario) for scenario in new]
+        results = iter(self._workers.map(conclude, [trial for days in trials for trial in days], label))
+        concluded = [list(islice(results, len(days))) for days in trials]
+        runs = list(map(self.run_of, new, trials, concluded))
+        dispatched = self._workers.map(dispatch, runs, "Running the battery")
+        self._settled |= dict(zip(new, map(settle, trials, concluded, dispatched), strict=True))
         return [self._settled[scenario] for scenario in scenarios]
 
     def trials(self, scenario: Scenario) -> list[Trial]:
@@ -70,6 +77,24 @@ class Replay:
             metered = period.metered(scenario.members, day)
             trials.append(Trial(day, feeder, market, members, expected.surpluses_kwh, metered))
         return trials
+
+    def run_of(self, scenario: Scenario, trials: Sequence[Trial], concluded: Sequence[Concluded]) -> Run:
+        def metered(day: TradingDay, plan: BasePlan | None = None) -> LoadDay:
+            loads = self.period.metered(scenario.members, day)
+            return LoadDay(day, np.array([-loads.surpluses_kwh.sum(axis=0), loads.baseline_kwh]), plan)
+
+        plans = [each.plan.model_copy(update={"homes": {}}) for each in concluded]
+        days = [
+            PlannedDay(metered(trial.day, plan), trial.feeder, trial.market, plan)
+            for trial, plan in zip(trials, plans, strict=True)
+        ]
+        if scenario.dispatch is Dispatch.PLAN:
+            return Run(days, None)
+        traded, calendar = {each.metered.day: each.metered for each in days}, self.period.calendar
+        span = map(
+            calendar.day, dates_between(scenario.days[0].date - ONE_DAY * PAST_DAYS, scenario.days[-1].date)
+        )
+        return Run(days, [traded.get(day) or metered(day) for day in span])
 
     def _expected(self, scenario: Scenario) -> list[Loads]:
         period, members = self.period, scenario.members

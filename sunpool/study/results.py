@@ -7,7 +7,7 @@ from pydantic import Field
 
 from common.market_model import Model
 from operator_agent.plan.day import Battery, Record
-from sunpool.study.options import Foresight
+from sunpool.study.options import Dispatch, Foresight
 
 DAYS_PER_YEAR = 365
 
@@ -121,6 +121,7 @@ class Study(Record):
     member_count: int
     feeder_metered: bool
     forecast: Foresight
+    dispatch: Dispatch = Dispatch.PLAN
     model: Model
     battery: Battery
     tariff: Literal["calibrated", "bands", "day-ahead", "plans"]

@@ -12,7 +12,7 @@ from common.market_model import PAPER_TARIFF_MODELS, Model
 from operator_agent.markets.choice import AnyPlan
 from operator_agent.plan.day import Battery
 from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT
-from sunpool.study.options import StudyOptions
+from sunpool.study.options import Dispatch, StudyOptions
 from sunpool.study.payback import work_out_payback
 from sunpool.study.period import MOST_ESTIMATED_SHARE, Period, choose_period
 from sunpool.study.readings import Readings, generate_readings, generated_dates
@@ -43,12 +43,15 @@ def _set_up(readings: Readings, options: StudyOptions) -> tuple[Terms, Period, S
     period = choose_period(readings, names, members, options.first_day, options.last_day)
     if period.feeder_kwh is not None:
         _check_feeder(period, members)
+    model = options.model or terms.market.eventual_model
+    follows = model is Model.SHARING if terms.follow is None else terms.follow
     base = Scenario(
-        options.model or terms.market.eventual_model,
+        model,
         _battery(terms, options),
         members,
         period.days,
         options.forecast,
+        dispatch=options.dispatch or (Dispatch.FOLLOW if follows else Dispatch.PLAN),
     )
     return terms, period, base
 
@@ -88,6 +91,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         member_count=members,
         feeder_metered=period.feeder_kwh is not None,
         forecast=options.forecast,
+        dispatch=base.dispatch,
         model=base.model,
         battery=base.battery,
         tariff="plans" if base.model is Model.SHARING else terms.tariff.kind,

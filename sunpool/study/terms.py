@@ -38,6 +38,7 @@ class Terms:
     enrolled: Mapping[str, Member] = field(default_factory=dict)
     currency: str = "AUD"
     price_notes: Sequence[str] = ()
+    follow: bool | None = None
 
 
 def terms_for(options: StudyOptions, calendar: Calendar) -> Terms:
@@ -76,6 +77,7 @@ def read_terms(path: Path, calendar: Calendar) -> Terms:
             *doubts_about(settings.dearest_prices(), settings.currency),
             *(spot.sentences if spot else []),
         ],
+        follow=settings.dispatch.follow if "follow" in settings.dispatch.model_fields_set else None,
     )
 
 

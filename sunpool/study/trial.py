@@ -1,6 +1,6 @@
-"""One day of a study: traded on what was expected, dispatched, and settled on what the meters recorded."""
+"""One day of a study: traded on what was expected, and settled on what the meters recorded."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +8,13 @@ from pydantic import ValidationError
 
 from common.days import TradingDay
 from common.errors import InputError
-from operator_agent.battery.simulated import SimulatedBattery
-from operator_agent.dispatch.control import Controller
+from operator_agent.dispatch.excess import feeder_excesses
 from operator_agent.markets.market import Books, Flows, Market, SiteMonth
 from operator_agent.offer.events import Outcome
 from operator_agent.plan.day import FeederDay, Vector
-from operator_agent.plan.plan import BasePlan, Course
+from operator_agent.plan.plan import BasePlan
 from sunpool.in_memory import negotiate_in_memory
+from sunpool.study.dispatch import DispatchedDay
 from sunpool.study.period import Loads
 
 
@@ -31,10 +31,8 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class DispatchedDay:
+class Concluded:
     plan: BasePlan
-    flow_kwh: Vector
-    charge_kwh: Vector
     revenue_by_round: tuple[float, ...]
 
 
@@ -61,49 +59,37 @@ def trade(trial: Trial) -> Outcome:
         raise beyond_range(trial.day) from None
 
 
-def trade_and_dispatch(trial: Trial) -> DispatchedDay:
+def conclude(trial: Trial) -> Concluded:
     outcome = trade(trial)
-    flow, levels = _dispatch(trial, outcome.plan)
-    return DispatchedDay(outcome.plan, flow, levels, tuple(closed.revenue for closed in outcome.rounds))
+    return Concluded(outcome.plan, tuple(closed.revenue for closed in outcome.rounds))
 
 
-def settle(days: Iterable[tuple[Trial, DispatchedDay]]) -> list[SettledDay]:
+def settle(
+    trials: Sequence[Trial], plans: Sequence[Concluded], runs: Sequence[DispatchedDay]
+) -> list[SettledDay]:
     """In order, since a demand charge carries a month's peak from day to day."""
     settled: list[SettledDay] = []
-    for trial, dispatched in days:
+    for trial, concluded, dispatched in zip(trials, plans, runs, strict=True):
         is_same_month = settled and settled[-1].day.date.replace(day=1) == trial.day.date.replace(day=1)
         month = settled[-1].books.month if is_same_month else SiteMonth()
         metered, battery, flow = trial.metered, trial.feeder.battery, dispatched.flow_kwh
         flows = Flows(trial.members, -metered.surpluses_kwh, metered.baseline_kwh, flow, month=month)
-        drawn_kwh = float(np.maximum(-flow, 0).sum()) * battery.discharge_factor
+        drawn_kwh = float(np.maximum(-flow, 0).sum())
+        gave_way = concluded.plan.relaxed and not dispatched.followed
         settled.append(
             SettledDay(
                 day=trial.day,
-                books=trial.market.settle(dispatched.plan, flows),
+                books=trial.market.settle(concluded.plan, flows),
                 charge_kwh=dispatched.charge_kwh,
-                wear_cost=dispatched.plan.wear_cost,
-                cycles=drawn_kwh / (battery.capacity_kwh or 1),
-                relaxed=bool(dispatched.plan.relaxed),
-                revenue_by_round=dispatched.revenue_by_round,
+                wear_cost=drawn_kwh * battery.wear_cost_per_kwh,
+                cycles=drawn_kwh * battery.discharge_factor / (battery.capacity_kwh or 1),
+                relaxed=bool(
+                    gave_way or feeder_excesses(trial.feeder.grid, flows.load_kwh / trial.feeder.slot_hours)
+                ),
+                revenue_by_round=concluded.revenue_by_round,
             )
         )
     return settled
-
-
-def _dispatch(trial: Trial, plan: BasePlan) -> Vector:
-    """The flows and levels of the simulated battery, under the daemon's own controller."""
-    day, battery = trial.day, trial.feeder.battery
-    if battery.losses == "gross":  # no battery has the paper's gross losses, so only the plan knows its level
-        return np.array([plan.battery_flow_kwh, plan.charge_kwh])
-    controller = Controller(trial.feeder, trial.market, plan, Course.of(plan, battery.initial_kwh))
-    simulated = SimulatedBattery(battery, day.start, day.slot_seconds)
-    states = [simulated.read(day.start)]
-    for slot, start in enumerate(day.slot_starts):
-        simulated.command(controller.step(slot, 0, states[-1].level_kwh).power_kw, start)
-        states.append(simulated.read(start + day.slot_seconds))
-    return np.array(
-        [np.diff([each.net_kwh or 0 for each in states]), [each.level_kwh for each in states[1:]]]
-    )
 
 
 def beyond_range(day: TradingDay) -> InputError:

@@ -46,7 +46,7 @@ class Street:
         draft.write_text(Members(homes=members).model_dump_json())
         draft.replace(self.settings.members_file)
 
-    def _net_kwh(self, day):
+    def net_kwh(self, day):
         metered = generate_day(day, len(self.homes) + self.settings.feeder.other_homes)
         metered.pv_kwh[len(self.homes) :] = 0
         return metered.demand_kwh - metered.pv_kwh
@@ -57,7 +57,7 @@ class Street:
         forecast = forecast_day(settings, self.ledger, MembersFile(settings.members_file).homes, day, now)
         traders = {
             home: trader_with((-0.9 * net[first_slot:]).tolist())
-            for home, net in zip(self.homes, self._net_kwh(day), strict=False)
+            for home, net in zip(self.homes, self.net_kwh(day), strict=False)
             if home not in absent
         }
         agenda = forecast.agenda(
@@ -78,7 +78,7 @@ class Street:
     def meter(self, date, slot_count=None, unread=()):
         """The battery follows its course exactly."""
         day, meters, course = self.calendar.day(date), self.ledger.meters, self.ledger.days.course(date)
-        starts, net = day.slot_starts[:slot_count], self._net_kwh(day)
+        starts, net = day.slot_starts[:slot_count], self.net_kwh(day)
         with self.ledger.database.transaction():
             for home, kwh in zip(self.homes, net.tolist(), strict=False):
                 if home not in unread:

@@ -1,5 +1,6 @@
 """The same generated days, through the study and through the daemons."""
 
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -9,13 +10,16 @@ from common.days import ONE_DAY, dates_between
 from common.forecast import HISTORY_DAYS
 from common.mqtt.broker import BrokerSettings
 from sunpool.demo.simulation import Scenario, simulate
-from sunpool.study.options import Foresight, StudyOptions
+from sunpool.study.dispatch import Run, dispatch
+from sunpool.study.options import Dispatch, Foresight, StudyOptions
 from sunpool.study.period import choose_period
 from sunpool.study.readings import generate_readings
 from sunpool.study.replay import Replay
 from sunpool.study.replay import Scenario as Replayed
 from sunpool.study.terms import Terms
+from sunpool.study.trial import conclude
 from sunpool.study.workers import Workers
+from tests.support.sharing import PLANS, TABLES
 from tests.support.street import SYDNEY, at
 
 FIRST, LAST = date(2025, 10, 4), date(2025, 10, 5)  # the second has 46 slots
@@ -58,3 +62,43 @@ def test_they_agree_to_the_millicent(model, mosquitto, tmp_path):
             kept = accounts.settlement(day).operator_millicents
             assert kept == settled.books.operator_millicents(statements)
             assert kept == pytest.approx(millicents(settled.books.revenue), abs=HOMES + 1)
+
+
+def test_they_follow_the_meter_alike(mosquitto, tmp_path):
+    tables = TABLES | {
+        "sharing": {"plan": "home", "connection": "single", "site_plan": "gate"},
+        "plans": PLANS | {"gate": PLANS["home"] | {"demand_charge": 30}},
+        "battery": {"capacity_kwh": 12, "max_power_kw": 6},
+        "dispatch": {"follow": True, "setpoint_seconds": 7200},
+    }
+    sizes = {"home_count": HOMES, "member_count": HOMES, "history_days": HISTORY_DAYS + 1}
+    first = date(2025, 10, 1)  # so that the month has no peak from before the study
+    scenario = Scenario(
+        BrokerSettings(url=mosquitto.url), tmp_path, at(first - ONE_DAY), operator=tables, **sizes
+    )
+    with simulate(scenario) as run:
+        run.advance_to(at(first + 2 * ONE_DAY, 1))
+        ledger, settings = run.operator.ledger, run.operator.settings
+        eve, *days = (SYDNEY.day(first + ONE_DAY * offset) for offset in (-1, 0, 1))
+        assert all(all(ledger.following.followed(day)) for day in days)
+        eve_plan = ledger.days.get(eve.date).plan
+        flows = [ledger.meters.battery_flows(day, simulated=True) for day in days]
+        battery = settings.battery.starting_at(ledger.meters.battery_levels(eve, simulated=True)[-1])
+
+    readings = generate_readings(
+        SYDNEY, StudyOptions(homes=HOMES, first_day=eve.date, last_day=days[-1].date)
+    )
+    period = choose_period(readings, list(readings.homes), HOMES, first, days[-1].date)
+    replay = Replay(
+        period, Terms(battery, settings.market, sharing=settings.sharing, plans=settings.plans), Workers()
+    )
+    replayed = Replayed(
+        settings.market.model, battery, HOMES, period.days, Foresight.HISTORY, dispatch=Dispatch.FOLLOW
+    )
+    trials = replay.trials(replayed)
+    studied = replay.run_of(replayed, trials, list(map(conclude, trials)))
+    # The daemon has one more plan to learn from: that of the day on which it started.
+    history = [replace(each, plan=eve_plan) if each.day == eve else each for each in studied.history]
+    for live, dispatched in zip(flows, dispatch(Run(studied.days, history)), strict=True):
+        assert sum(map(abs, live)) > 5
+        assert live == pytest.approx(dispatched.flow_kwh.tolist(), abs=0.001)

@@ -9,7 +9,6 @@ from operator_agent.markets.market import Flows
 from operator_agent.markets.sharing.books import SharingBooks
 from operator_agent.markets.sharing.terms import SharingHomePlan, SharingPlan, SharingTerms
 from operator_agent.plan import physics
-from operator_agent.plan.cost import FlowCost
 from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.optimiser import optimise_alone
 from operator_agent.plan.plan import par_reduction_percent
@@ -20,22 +19,12 @@ def best_plan(
 ) -> SharingPlan:
     members = net_kwh.sum(axis=0)
     baseline = members + day.other_load_kwh
-    cost = _minding_the_peak(terms, day, terms.cost_at(*terms.mean_prices(homes, net_kwh), members), members)
-    best = optimise_alone(day, cost, baseline)
+    cost = terms.cost_at(*terms.mean_prices(homes, net_kwh), members)
+    best = optimise_alone(day, terms.minding_the_peak(cost, members, day.slot_hours), baseline)
     flows = Flows(homes, net_kwh, baseline, best.flow_kwh)
     plan = draw_up(terms, day, flows, best.level_kwh, rounds)
     physics.check(day, best.flow_kwh[np.newaxis], best.level_kwh, flows.load_kwh, plan.relaxed, {})
     return plan
-
-
-def _minding_the_peak(terms: SharingTerms, day: FeederDay, cost: FlowCost, members_kwh: Vector) -> FlowCost:
-    """A slot that takes the site past the day's own peak pays a day's demand charge."""
-    if not terms.demand_charge:
-        return cost
-    # The flow at which the site starts to import is the last corner.
-    peak = cost.corners_kwh[:, -1:] + max(terms.site_import_kwh(members_kwh, 0 * members_kwh).max(), 0)
-    bend = 0 * peak + terms.demand_charge / day.slot_hours
-    return replace(cost, corners_kwh=np.hstack([cost.corners_kwh, peak]), bends=np.hstack([cost.bends, bend]))
 
 
 def draw_up(

@@ -2,18 +2,23 @@ import numpy as np
 import pytest
 
 from common.market_model import PAPER_TARIFF_MODELS
+from operator_agent.dispatch.outlook import LoadDay
 from sunpool.neighbourhood import paper_battery
+from sunpool.study.dispatch import PlannedDay, Run, dispatch
 from sunpool.study.options import Foresight
 from sunpool.study.period import choose_period
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.terms import Terms
-from sunpool.study.trial import settle, trade, trade_and_dispatch
+from sunpool.study.trial import conclude, settle, trade
 from sunpool.study.workers import Workers
 from tests.support.studies import FIRST, LAST, street
 
 
 def trade_and_settle(trial):
-    return settle([(trial, trade_and_dispatch(trial))])[0]
+    concluded = conclude(trial)
+    loads = np.array([-trial.metered.surpluses_kwh.sum(axis=0), trial.metered.baseline_kwh])
+    planned = PlannedDay(LoadDay(trial.day, loads), trial.feeder, trial.market, concluded.plan)
+    return settle([trial], [concluded], dispatch(Run([planned], None)))[0]
 
 
 def trials(model, forecast):

@@ -1,0 +1,84 @@
+"""The simulated battery through a study's days, in order, under the daemon's own controller."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from operator_agent.battery.simulated import SimulatedBattery
+from operator_agent.dispatch.control import Controller
+from operator_agent.dispatch.decision import Sight
+from operator_agent.dispatch.follower import Follower, can_follow
+from operator_agent.dispatch.outlook import MEMBERS, PAST_DAYS, LoadDay
+from operator_agent.markets.market import Market
+from operator_agent.plan.day import FeederDay, Vector
+from operator_agent.plan.plan import BasePlan, Course
+
+
+@dataclass(frozen=True)
+class PlannedDay:
+    metered: LoadDay
+    feeder: FeederDay
+    market: Market
+    plan: BasePlan
+
+
+@dataclass(frozen=True)
+class Run:
+    """`history` holds every day that was metered, in order. The battery keeps to its plans if it is None."""
+
+    days: Sequence[PlannedDay]
+    history: Sequence[LoadDay] | None
+
+
+@dataclass(frozen=True)
+class DispatchedDay:
+    flow_kwh: Vector
+    charge_kwh: Vector
+    followed: bool = False
+
+
+def dispatch(run: Run) -> list[DispatchedDay]:
+    if run.history is None or not can_follow(run.days[0].feeder.battery):
+        return [_keep_to_plan(planned) for planned in run.days]
+    places = {each.day: place for place, each in enumerate(run.history)}
+    dispatched: list[DispatchedDay] = []
+    level_kwh, peaks_kwh = run.days[0].feeder.battery.initial_kwh, dict[tuple[int, int], float]()
+    for planned in run.days:
+        day, market = planned.metered.day, planned.market
+        month, past = (day.date.year, day.date.month), run.history[: places[day]][-PAST_DAYS:]
+        follower = Follower(day, planned.feeder, market, planned.plan, past, peaks_kwh.get(month, 0))
+        dispatched.append(today := _drive(planned, level_kwh, follower))
+        imports = market.site_import_kwh(planned.metered.metered_kwh[MEMBERS], today.flow_kwh)
+        level_kwh, peaks_kwh[month] = (
+            float(today.charge_kwh[-1]),
+            max(peaks_kwh.get(month, 0), float(imports.max())),
+        )
+    return dispatched
+
+
+def _keep_to_plan(planned: PlannedDay) -> DispatchedDay:
+    battery, plan = planned.feeder.battery, planned.plan
+    if battery.losses == "gross":  # no battery has the paper's gross losses, so only the plan knows its level
+        return DispatchedDay(np.array(plan.battery_flow_kwh), np.array(plan.charge_kwh))
+    return _drive(planned, battery.initial_kwh, None)
+
+
+def _drive(planned: PlannedDay, level_kwh: float, follower: Follower | None) -> DispatchedDay:
+    """A meter file cannot tell what happened within a slot, so the load is taken to be steady through it."""
+    day, feeder = planned.metered.day, planned.feeder
+    controller = Controller(
+        feeder, planned.market, planned.plan, Course.of(planned.plan, feeder.battery.initial_kwh)
+    )
+    controller.follower = follower
+    battery = SimulatedBattery(
+        feeder.battery.model_copy(update={"initial_kwh": level_kwh}), day.start, day.slot_seconds
+    )
+    states, loads_kw = [battery.read(day.start)], (planned.metered.metered_kwh.T / feeder.slot_hours).tolist()
+    for slot, start in enumerate(day.slot_starts):
+        battery.command(
+            controller.step(slot, 0, states[-1].level_kwh, Sight(*loads_kw[slot])).power_kw, start
+        )
+        states.append(battery.read(start + day.slot_seconds))
+    flows, levels = np.diff([each.net_kwh or 0 for each in states]), [each.level_kwh for each in states[1:]]
+    return DispatchedDay(flows, np.array(levels), follower is not None)
