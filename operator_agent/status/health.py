@@ -13,8 +13,8 @@ from operator_agent.ledger.records import DaemonStatus
 from operator_agent.reading.price_feed import awaited_prices
 from operator_agent.settings import OperatorSettings
 from operator_agent.status.home_meters import home_meter_findings
-from operator_agent.status.prices import price_news, written_prices
 from operator_agent.status.limits import limits_exceeded
+from operator_agent.status.prices import price_news, written_prices
 from operator_agent.timetable import SETTLE_AFTER_SECONDS, first_open_slot
 
 STATUS_STALE_SECONDS = 180

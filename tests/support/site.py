@@ -1,4 +1,4 @@
-"""The real dispatcher in a closed loop with an imperfect inverter and meter, on a clock that the test moves."""
+"""The real dispatcher in a closed loop with an imperfect inverter and meter."""
 
 import math
 from collections import deque
@@ -91,7 +91,7 @@ class Site:
         self.dispatcher = Dispatcher(self.settings, self.ledger, self.inverter, self.clock, self.troubles)
 
     def run(self, minutes, load_kw):
-        """The battery's power at each step. `load_kw` is a number, or a function of the minute. None silences the meter."""
+        """The power at each step. `load_kw` is a number, a function of the minute, or None for silence."""
         powers = []
         for step in range(round(minutes * 60 / STEP_SECONDS)):
             if (kw := load_kw(step * STEP_SECONDS / 60) if callable(load_kw) else load_kw) is not None:
