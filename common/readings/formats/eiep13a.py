@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from common.errors import InputError
+from common.readings.text.numbers import is_number
 from common.readings.unpacking.sheets import Row, Sheet, trimmed
 
 _ICP, _ADJUSTMENT, _METER, _FLOW, _REGISTER, _HOURS, _START, _END, _KWH = 2, 4, 5, 6, 7, 8, 9, 10, 12
@@ -33,6 +34,8 @@ def with_headings(sheet: Sheet) -> Sheet:
                     f"End ({clock})",
                     "Active energy kWh",
                 ]
+            elif row[0] not in ("DET", "HDR") and is_number(row[_KWH]):
+                raise InputError(f"{sheet.name}, row {number}: a reading should begin with DET. Mend it.")
             elif row[0] != "DET" or not (begun and row[_START]):
                 yield []
             elif row[_FLOW] in _FLOWS:

@@ -118,16 +118,23 @@ class Naming:
     @cached_property
     def _role_in_titles(self) -> Role | None:
         """From a cell that says nothing else, such as 'Production'. 'Export' is also what a download is."""
-        cells = [cell.rpartition(":")[2] for _, cell in self.header.above]
+        pairs = pairwise([*self.header.above, (0, "")])
+        # In 'Solar,No' the first cell only asks.
+        cells = [cell.rpartition(":")[2] for (index, cell), (after, _) in pairs if (index, after) != (0, 1)]
         plain = [
             cell for cell in cells if not unexplained(cell) and not re.search("export|home|site", cell, re.I)
         ]
         roles = {role_of(cell) for cell in plain} & {*INWARD, *OUTWARD} - {Role.NET}
         return roles.pop() if len(roles) == 1 else None
 
+    @cached_property
+    def _units_in_cells(self) -> dict[Column, set[str]]:
+        letters = {c: {re.sub(r"[^a-z]", "", cell.lower()) for cell in c.sample} for c in self.values}
+        return {column: found & words.UNITS.keys() for column, found in letters.items()}
+
     def _unit(self, column: Column | None, *names: str) -> str | None:
-        in_cells = {re.sub(r"[^a-z]", "", cell.lower()) for cell in column.sample} if column else set()
-        if len(in_cells := in_cells & words.UNITS.keys()) > 1:
+        in_cells = self._units_in_cells[column] if column else set()
+        if len(in_cells) > 1:
             raise self.header.refusal(f"a column mixes the units {listed(sorted(in_cells))}. Keep to one.")
         hints = (*in_cells, *names, *(c.name for c in self.across))
         if stated := next(filter(None, map(words.unit_of, hints)), None):

@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 from itertools import pairwise
-from operator import gt, itemgetter, lt
+from operator import gt, lt
 from statistics import median
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, KILO, Channel, Intervals
@@ -89,11 +90,10 @@ class EnergyReader:
     def _is_counter(self, channel: Channel) -> bool:
         if self.options.values:
             return self.options.values == "counter"
-        shape = self._shape(channel)
+        shape = self._shapes[channel]
         if shape in (_Shape.COUNTER, _Shape.INTERVALS):
             return shape is _Shape.COUNTER
-        others = [other for other in self.channels if not is_power(other)]
-        shapes = set(map(self._shape, others))
+        others, shapes = self._shapes.keys(), self._shapes.values()
         still_beside_rising = (
             _Shape.STILL in shapes and _Shape.INTERVALS not in shapes and any(map(_rises, others))
         )
@@ -108,6 +108,14 @@ class EnergyReader:
             sentence = "Values that hardly ever fall are read as energy per interval"
             self.timeline.report.note(f"{sentence}. If they are totals, give --values counter.", str(channel))
         return False
+
+    @cached_property
+    def _shapes(self) -> dict[Channel, _Shape]:
+        return {
+            channel: self._shape(channel)
+            for channel in self.channels
+            if not self._unit(channel).endswith("W")
+        }
 
     def _shape(self, channel: Channel) -> _Shape:
         if channel.never_counts:
@@ -143,9 +151,12 @@ def _first_readings(channel: Channel) -> tuple[list[float], list[float]]:
     """Times and values in order, from just before the first that is above zero."""
     first = max(next((index for index, value in enumerate(channel.values) if value > 0), 0) - 1, 0)
     judged = slice(first, first + _READINGS_JUDGED)
-    pairs = sorted(zip(channel.times[judged], channel.values[judged], strict=True), key=itemgetter(0))
-    known = [pair for pair in pairs if not math.isnan(pair[1])]
-    return [time for time, _ in known], [value for _, value in known]
+    readings = Samples(channel.times[judged].tolist(), [], channel.values[judged].tolist()).in_order()
+    if math.isnan(sum(readings.values)):
+        readings = readings.picked(
+            [row for row, value in enumerate(readings.values) if not math.isnan(value)]
+        )
+    return readings.times, readings.values
 
 
 def _unit_by_size(channel: Channel) -> str | None:

@@ -22,6 +22,11 @@ def total(channel: Channel) -> float:
     return sum(filterfalse(math.isnan, channel.values)) * _scale(channel)
 
 
+def rise(counter: Channel) -> float:
+    known = list(filterfalse(math.isnan, counter.values))
+    return abs(known[-1] - known[0]) * _scale(counter) if known else 0
+
+
 def is_idle(channel: Channel) -> bool:
     return not any(abs(value) > 0 for value in channel.values)
 

@@ -27,7 +27,7 @@ def parts_of_one_whole(channels: list[Channel], all_are_parts: bool) -> list[Cha
         return rest + extra
     totals = [c for c in rest if words.TOTAL.within(c.name) and not words.PART.within(c.name)]
     if len(totals) == 1 and (totals[0].origin != "state" or not unexplained(totals[0].name)):
-        return totals
+        return totals if all(_may_hold(totals[0], channel) for channel in rest) else None
     candidates = _without(rest, lambda channel: words.PART.within(channel.name))
     for whole in candidates if len(rest) <= _MOST_COMPARED and not _are_registers(rest) else ():
         others = [channel for channel in rest if channel is not whole]
@@ -60,3 +60,10 @@ def _is_part(channel: Channel) -> bool:
 def _are_registers(channels: list[Channel]) -> bool:
     """Whether the format itself makes them parts, as NEM12 does."""
     return all(channel.origin == "register" and channel.revisable for channel in channels)
+
+
+def _may_hold(total: Channel, part: Channel) -> bool:
+    if total.origin == "state" or evidence.is_rising(total):
+        return True
+    fits = evidence.fits_within(part, total)
+    return evidence.step_of(total) <= evidence.step_of(part) if fits is None else fits

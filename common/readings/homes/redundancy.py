@@ -34,6 +34,10 @@ def is_counted_already(unknown: Channel, chosen: dict[Role, list[Channel]], zone
         return True
     if any(evidence.is_sum(unknown, parts) for parts in (used, *chosen.values())):
         return True
+    if evidence.is_rising(unknown):
+        rise = evidence.rise(unknown)
+        if any(math.isclose(rise, sum(map(evidence.total, g)), rel_tol=0.05) for g in chosen.values()):
+            return True
     if both_ways and words.APPLIANCE.within(unknown.name):
         return True
     if words.PART.within(unknown.name):

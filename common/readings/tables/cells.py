@@ -1,7 +1,9 @@
 """Reads the times and numbers of one table, having first settled how that table writes them."""
 
+from array import array
 from collections.abc import Callable, Iterator, Sequence
 from datetime import UTC, datetime, tzinfo
+from itertools import pairwise, starmap
 from operator import itemgetter
 from typing import Generic, TypeVar
 
@@ -31,6 +33,8 @@ from common.series import MISSING
 # Twenty years of half-hours.
 _MOST_REMEMBERED = 360_000
 _MOST_OFFSETS = 5
+_USUAL_STEPS = (300, 600, 900, 1800, 3600)
+_MOST_ROWS_IN_A_DAY = 300
 
 Key = TypeVar("Key")
 
@@ -163,6 +167,22 @@ def number_reader(mark: DecimalMark, any_text: bool) -> Memo[str]:
         return parse_number(words.without_unit(cell), mark)
 
     return Memo(number)
+
+
+def close_days(times: "array[float]") -> None:
+    """A day's last interval may end at 23:59, or at a 00:00 that still has that day's date."""
+    rows = range(len(times))[:: -1 if times[1:2] > times[2:3] else 1]
+
+    def lateness(before: int, row: int) -> float:
+        step, time = times[row] - times[before], times[row] % DAY_SECONDS
+        if time == 0 and step + DAY_SECONDS in _USUAL_STEPS:
+            return DAY_SECONDS
+        return 60 if time == DAY_SECONDS - 60 and step + 60 in _USUAL_STEPS else 0
+
+    # It is so on every day or on none. Times that begin at midnight are starts.
+    if any(starmap(lateness, pairwise(rows[:_MOST_ROWS_IN_A_DAY]))) and times[rows[0]] % DAY_SECONDS:
+        for before, row in pairwise(rows):
+            times[row] += lateness(before, row)
 
 
 def has_digit(text: str) -> bool:

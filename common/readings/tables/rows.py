@@ -16,6 +16,7 @@ from common.readings.tables.cells import (
     MixedOffsetsError,
     TimeReader,
     UnsetClockError,
+    close_days,
     find_decimal_mark,
     has_digit,
     number_reader,
@@ -89,6 +90,8 @@ class TableReader:
                 self._add_one_by_one(first_row, rows)
         channels = [channel for _, channel in self._made]
         for channel in channels:
+            if not (channel.lengths or self._timing.across):
+                close_days(channel.times)
             channel.clock, channel.label = self._timing.clock, self._timing.label
             channel.exact, channel.in_utc = self._clock.exact, self._clock.in_utc
         self._totals.check(self._made, self._report)

@@ -63,6 +63,7 @@ LAYOUTS = {
     "a net that proves blanks": (
         "time,Import kWh,Export kWh,Net kWh", "{t},{taken:blank},{given:blank},{net}", GRID,
     ),
+    "a total that is a net": ("time,Use kWh,Export kWh,Total use kWh", "{t},{taken},{given},{net}", GRID),
     "an empty column of export": ("time,Import kWh,Export kWh", "{t},{taken},", TAKEN),
     "a community's shares": (
         "Zeit;Verbrauch (kWh);Restnetzbezug (kWh);Eigendeckung (kWh);Ideeller Anteil (kWh)",
@@ -72,6 +73,7 @@ LAYOUTS = {
     "power beside energy": ("Datum;Einspeisung kWh;kW", "{t};{given};{given:kw}", GIVEN),
     "gas among the rows": ("time,Type,kWh", "{t},Elektriciteit,{taken}\n{t},Gas,{other}", TAKEN),
     "a role among the titles": ("Richtung;Einspeisung\nZeit;kWh", "{t};{taken}", ("none", "taken")),
+    "a title that only asks": ("Solar;No\nZeit;kWh", "{t};{taken}", TAKEN),
     "unnamed values that follow the sun": ("time,kWh", "{t},{given}", GIVEN),
     "an empty column of homes": ("home,start,demand_kwh,pv_kwh", ",{t},{use},{pv}", GROSS),
     "a meter for each way": ("Meter,start,Type,kWh", "7,{t},Import,{taken}\n8,{t},Export,{given}", GRID),
@@ -107,6 +109,7 @@ def test_a_layout_reads_as_one_home_without_options(read, layout):
         ("time,Import kWh,Hot water kWh,Export kWh", "{t},{taken1},{taken2},{given}",
          {"import_column": ["2", "3"], "export_column": "4"}, GRID),
         ("time,Xa kWh,Xb kWh", "{t},{taken},{given}", {"import_column": "2", "export_column": "3"}, GRID),
+        ("time,Total use kWh,Use kWh", "{t},{other},{use}", {"demand_column": "3"}, ("use", "none")),
         ("time,Use A kWh,Use B kWh", "{t},{use},{other}", {"demand_column": "Use A kWh"}, ("use", "none")),
         ("time,Peak (El 2) kWh,Peak (El 4) kWh", "{t},{taken},{given}", {"import_column": "2"}, TAKEN),
     ],
@@ -115,6 +118,13 @@ def test_a_doubtful_column_is_asked_about_and_the_answer_is_right(read, header, 
     with pytest.raises(InputError, match="--import-column"):
         read(header, template)
     assert holds(read(header, template, **options), DAY, *sides)
+
+
+@pytest.mark.parametrize(("old", "new", "message"), [("DET", "DTE", "with DET"), (",X,", ",Y,", "X or I")])
+def test_a_damaged_eiep13a_record_is_named(read, old, new, message):
+    header, template, _ = LAYOUTS["EIEP13A"]
+    with pytest.raises(InputError, match=f"row 2: .*{message}"):
+        read(header, template.replace(old, new))
 
 
 def test_columns_are_homes_only_on_good_evidence(read):

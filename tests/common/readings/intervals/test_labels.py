@@ -34,6 +34,14 @@ def test_a_counter_beside_its_intervals_shows_their_label(files, template):
     assert holds(read(files, "Zeit;Zählerstand kWh;Bezug kWh", template, rows), rows, "use", "none")
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("midnight", ["00:00", "23:59", "24:00"])
+def test_a_days_last_end_may_keep_that_days_date(files, midnight, order):
+    rows = [row | {"to": f"{row['end']:%H:%M}".replace("00:00", midnight)} for row in quarters(count=192)]
+    result = read(files, "Date,Time,Use kWh", "{start:%Y-%m-%d},{to},{use}", rows[::order])
+    assert holds(result, rows, "use", "none")
+
+
 def test_a_day_cut_in_utc_is_not_taken_for_ends(files):
     text = table("time,Use kWh", [1, 0] * 12, "2024-05-14T00:00", 60, "%Y-%m-%dT%H:%MZ")
     assert start_of(files.read(text, "Europe/London")) == instant("2024-05-14T00:00Z")
