@@ -114,6 +114,8 @@ def find_header(sheet: Sheet) -> Header:
         and len(row) > 1
         and sum(earlier < index for earlier in dated) <= _MOST_ROWS_UNDER_HEADER
     ]
+    if sheet.begins_with_headings:
+        candidates = [0]
     if not candidates:
         first = min(dated)
         names, last = [f"column {index + 1}" for index in range(width)], first - 1

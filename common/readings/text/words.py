@@ -155,6 +155,7 @@ def unit_of(name: str) -> str | None:
     """The one unit in a name. A size, as in '5 kW system', is not the unit of the readings."""
     text = plain(re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?wh?\b", "", name))
     text = re.sub(r"\b(?:(k)ilo|(m)ega)? ?watts?(?: ?(h)ours?)?\b", r" \1\2w\3", text)
+    text = re.sub(r"\bk (?=wh?\b)", "k", text)
     units = {UNITS[word] for word in re.sub(r"\b([km]?w) h\b", r"\1h", text).split() if word in UNITS}
     return units.pop() if len(units) == 1 else None
 

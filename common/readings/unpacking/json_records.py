@@ -35,7 +35,7 @@ def json_sheet(source: Source, encoding: str) -> Sheet:
     names = list(fields)[:MAX_JSON_FIELDS]
     records = (record for others, found in lists if others.keys() == fields.keys() for record in found)
     rows = [names, *([record.get(name, "") for name in names] for record in records)]
-    return Sheet(source.name, source.part, rows.__iter__)
+    return Sheet(source.name, source.part, rows.__iter__, begins_with_headings=True)
 
 
 def _record_lists(node: object, inherited: Fields, depth: int) -> Iterator[list[Fields]]:

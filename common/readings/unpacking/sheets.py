@@ -40,6 +40,7 @@ class Sheet:
     part: str
     rows: Callable[[], Iterator[Row]]
     separator: str = ""
+    begins_with_headings: bool = False
 
     @cached_property
     def head(self) -> list[tuple[int, Row]]:

@@ -16,6 +16,10 @@ def test_the_unit_comes_from_the_heading_or_the_option(files, unit, value):
     assert demand_of(files.read(table("time,Load", [value, 0]), unit=unit)) == [0.5, 0]
 
 
+def test_a_space_does_not_turn_kilowatt_hours_into_watt_hours(files):
+    assert demand_of(files.read(table("time,Load (K Wh)", [0.5, 0]))) == [0.5, 0]
+
+
 def test_no_unit_is_not_guessed(files):
     with pytest.raises(InputError, match=r"unit of 'Load'.*--unit"):
         files.read("My 5 kW system\n" + table("time,Load", [1, 0]))

@@ -208,6 +208,12 @@ def test_a_reply_gives_its_unit_and_its_series_around_the_records(files):
     assert holds(files.read(json.dumps({"unit": "Wh", "meters": meters}), VIENNA, 15), DAY, *GRID)
 
 
+def test_a_record_without_its_time_is_not_taken_for_the_headings(files):
+    values = [{"date": None, "value": 0}, *({"date": row["t"], "value": row["use"]} for row in DAY)]
+    reply = json.dumps({"energy": {"timeUnit": "HOUR", "unit": "kWh", "values": values}})
+    assert holds(files.read(reply, VIENNA, 15), DAY, "none", "use")
+
+
 @pytest.mark.parametrize(
     "text",
     [
