@@ -39,6 +39,7 @@ class Line:
     given_kwh: Decimal
     shared: Decimal  # for what was taken, less what was given
     owed: Decimal  # to the operator
+    source: str  # of the readings: "gateway", "distributor", "both", or "none"
 
 
 def _thousandths(count: int) -> Decimal:
@@ -59,6 +60,12 @@ def _by_market(statement: AnyStatement) -> dict[str, Any]:
     return {name: _thousandths(count) for name, count in counts.items()} | {"market": market}
 
 
+def _source(statement: AnyStatement) -> str:
+    imported = len(statement.distributor_slots)
+    reported = 0 if statement.void else statement.slot_count - len(statement.estimated_slots) - imported
+    return ("both" if reported > 0 else "distributor") if imported else "gateway" if reported > 0 else "none"
+
+
 def lines_of(statements: Iterable[tuple[str, AnyStatement]]) -> list[Line]:
     """From every revision of each home's days, oldest first."""
     first_totals: dict[tuple[str, str], int] = {}
@@ -73,6 +80,7 @@ def lines_of(statements: Iterable[tuple[str, AnyStatement]]) -> list[Line]:
             imported_kwh=_thousandths(sum(wh for wh in statement.net_wh if wh > 0)),
             exported_kwh=_thousandths(sum(-wh for wh in statement.net_wh if wh < 0)),
             **_by_market(statement),
+            source=_source(statement),
             owed=_thousandths(statement.owed_millicents),
             adjustment=_thousandths(statement.adjustment_millicents),
             total=_thousandths(statement.total_millicents),
@@ -145,6 +153,7 @@ def _home_as_text(home: str, lines: list[Line], currency: str) -> str:
         remarks = ["estimated"] * line.estimated + [f"corrected by {line.correction / 100:+z.2f}"] * (
             line.revision > 1
         )
+        remarks += ["distributor's readings"] * (line.source in ("distributor", "both"))
         amounts = (
             line.battery + line.shared,
             line.grid,

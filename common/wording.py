@@ -1,5 +1,7 @@
 """What the dashboard, the reports and the terminal say alike."""
 
+from collections.abc import Iterable
+
 # A smaller loss rounds to nothing on a bill.
 WORSE_BY_CENTS = 0.5
 
@@ -18,3 +20,8 @@ def count_of(number: float, noun: str) -> str:
 def printable(text: str) -> str:
     """A sentence may quote a payload, which must not steer the terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    every = list(names)
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")

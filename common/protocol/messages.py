@@ -185,7 +185,13 @@ class Receipt(Payload):
     kind = "receipt"
     stored: list[Instant] = Field(max_length=MAX_READINGS)
     refused: list[Instant] = Field(
-        max_length=MAX_READINGS, description="Off the slots, or beyond the rating."
+        max_length=MAX_READINGS,
+        description="Off the slots, beyond the rating, or not the slot's first reading.",
+    )
+    outranked: list[Instant] = Field(
+        default=[],
+        max_length=MAX_READINGS,
+        description="Those of either list that are not billed, since another reading of the slot stands.",
     )
 
 
@@ -203,6 +209,17 @@ class BaseStatement(_Priced):
     total_millicents: Whole
     baseline_millicents: Whole = Field(description="The total had there been no battery, and no sharing.")
     shadow: bool = Field(description="The battery was simulated: the amounts are not owed.")
+    distributor_slots: list[Count] = Field(
+        default=[], description="Indexes of slots billed by the distributor's readings, not the gateway's."
+    )
+    void: bool = Field(False, description="The home was no member on this day after all. Every amount is 0.")
+    totals_only: bool = Field(
+        False, description="Its slots were erased. Each energy is two sums, in and out, and each price 0."
+    )
+
+    @classmethod
+    def price_fields(cls) -> list[str]:
+        return [name for name in cls.model_fields if name.endswith("_price")]
 
     @property
     def estimated(self) -> bool:

@@ -104,10 +104,15 @@ class Reporter:
 
     def acknowledge(self, receipt: Receipt) -> list[Readings]:
         """The next batch, while a backlog is being delivered."""
-        if receipt.refused:
+        if receipt.outranked:
+            log.warning(
+                "%d readings are not billed: the distributor's, or earlier ones, stand.",
+                len(receipt.outranked),
+            )
+        if refused := set(receipt.refused) - set(receipt.outranked):
             log.warning(
                 "The operator refused %d readings. Check the meter's unit and rating_kw.",
-                len(receipt.refused),
+                len(refused),
             )
         self._receipts = [*self._receipts[-MAX_READINGS:], receipt]
         if len(receipt.stored) + len(receipt.refused) <= 2:

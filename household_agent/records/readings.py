@@ -78,9 +78,9 @@ class ReadingBook:
         return [MeteredSlot(start=start, net_wh=net_wh) for start, net_wh in rows]
 
     def acknowledge(self, receipt: Receipt) -> None:
-        rows = [["delivered", start] for start in receipt.stored] + [
-            ["refused", start] for start in receipt.refused
-        ]
+        # One that is outranked is sound, and sending it again would change nothing.
+        rows = [["delivered", start] for start in receipt.stored + receipt.outranked]
+        rows += [["refused", start] for start in receipt.refused]
         self._database.write_many("UPDATE readings SET state = ? WHERE start = ? AND state = 'unsent'", rows)
 
     def count(self, state: str, since: float = 0) -> int:

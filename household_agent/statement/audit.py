@@ -1,6 +1,6 @@
 """A home's check of a statement against its own contract and its own meter."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from common.billing import MILLICENTS_PER_CENT
 from common.billing.paper import bill_under
@@ -16,6 +16,7 @@ from common.protocol.messages import (
     Statement,
 )
 from common.tariffs import RetailPlan
+from common.wording import count_of
 
 # The same plan, typed twice, may be rounded differently.
 _SAME_PRICE_CENTS = 0.01
@@ -28,23 +29,55 @@ def slot_starts(statement: AnyStatement) -> range:
 
 def estimated_starts(statement: AnyStatement) -> list[int]:
     starts = slot_starts(statement)
-    return [starts[slot] for slot in statement.estimated_slots if slot < len(starts)]
+    return [
+        starts[slot] for slot in statement.estimated_slots if slot < len(starts) and not statement.totals_only
+    ]
 
 
 def audit(statement: AnyStatement, contract: AnyContract | None, metered_wh: Mapping[int, int]) -> str | None:
     """What does not match, if anything. A home cannot check the realised grid price, or its share."""
-    estimated = set(statement.estimated_slots)
-    differing = sum(
-        slot not in estimated and metered_wh.get(start, billed) != billed
-        for slot, (start, billed) in enumerate(zip(slot_starts(statement), statement.net_wh, strict=True))
-    )
-    if differing:
+    if statement.void or statement.totals_only:
+        is_nothing = not (statement.total_millicents or statement.owed_millicents)
+        return None if is_nothing else "It has no slots to check: the operator has erased or voided them."
+    excused = {*statement.estimated_slots, *statement.distributor_slots}
+    if differing := len(_differences(statement, metered_wh).keys() - excused):
         return f"In {differing} of its slots it bills other energy than this home metered."
     if isinstance(statement, Statement):
         agreed = contract if isinstance(contract, Contract) else None
         own = bill_under(agreed, statement.net_wh, statement.grid_price, statement.baseline_price)
         return _other_amounts(statement, own.amounts)
     return _audit_sharing(statement, contract if isinstance(contract, SharingContract) else None)
+
+
+def overruling(
+    statements: Iterable[AnyStatement], metered_wh: Callable[[int, int], Mapping[int, int]]
+) -> str | None:
+    """Where the distributor's readings were billed in place of this home's own."""
+    days, pairs = set(), []
+    for statement in {each.day: each for each in statements}.values():
+        if statement.distributor_slots and not statement.totals_only:
+            starts = slot_starts(statement)
+            differences = _differences(statement, metered_wh(starts.start, starts.stop))
+            for slot in differences.keys() & statement.distributor_slots:
+                days.add(statement.day)
+                pairs.append(differences[slot])
+    if not pairs:
+        return None
+    billed, own = (sum(side) / 1000 for side in zip(*pairs, strict=True))
+    return (
+        f"The distributor's meter outranks this gateway in {count_of(len(pairs), 'slot')} of "
+        f"{count_of(len(days), 'day')}, up to {max(days)}. They are billed as a net import of "
+        f"{billed:z,.1f} kWh, where the gateway metered {own:z,.1f}."
+    )
+
+
+def _differences(statement: AnyStatement, metered_wh: Mapping[int, int]) -> dict[int, tuple[int, int]]:
+    """By slot: what is billed, and what was metered."""
+    return {
+        slot: (billed, metered_wh[start])
+        for slot, (start, billed) in enumerate(zip(slot_starts(statement), statement.net_wh, strict=True))
+        if metered_wh.get(start, billed) != billed
+    }
 
 
 def _audit_sharing(statement: SharingStatement, contract: SharingContract | None) -> str | None:
@@ -78,7 +111,7 @@ def rests_on_a_contract(statement: AnyStatement) -> bool:
 
 def other_plan(statement: AnyStatement, plan: RetailPlan | None, calendar: Calendar) -> str | None:
     """Whether the operator has this home on the plan that the householder says it is on."""
-    if plan is None or isinstance(statement, Statement):
+    if plan is None or isinstance(statement, Statement) or statement.void or statement.totals_only:
         return None
     own = plan.on(calendar.day(statement.day))
     for side, billed, due in (

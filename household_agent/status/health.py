@@ -12,6 +12,7 @@ from common.meter.meter import Meter
 from common.protocol.messages import NoContract, SharingContract
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
+from household_agent.statement.audit import overruling
 from household_agent.status.view import DISPUTE_DAYS, view_at
 
 _NO_METER = Finding(None, "No meter is set, so statements are estimates. See docs/meters.md.")
@@ -74,6 +75,10 @@ def _days(settings: HomeSettings, records: Records, now: float) -> Iterator[Find
     yield from (
         Finding(False, each) for each in records.trades.mismatches(today.date - ONE_DAY * DISPUTE_DAYS)
     )
+    # The distributor's files come weeks late.
+    recent = records.trades.statements(today.date - ONE_DAY * 3 * DISPUTE_DAYS, today.date)
+    if overruled := overruling(recent, records.readings.metered_wh):
+        yield Finding(None, overruled)
     if (saving := view_at(records, today, now).saving_total) is not None:
         yield Finding(None, f"Saving so far: {saving / 100:,.2f} {settings.currency}.")
 

@@ -23,6 +23,8 @@ class Absence(StrEnum):
     NOT_NEEDED = "not-needed"
     NOT_INVITED = "not-invited"
     OUTDATED = "outdated"
+    NO_GATEWAY = "no-gateway"
+    ERASED = "erased"
 
     @property
     def sentence(self) -> str:
@@ -40,6 +42,8 @@ _SENTENCES = {
     Absence.NOT_INVITED: "It was not invited to this day's negotiation.",
     Absence.OUTDATED: "Its gateway needs Sunpool 1.1 to answer, and to show statements, under `sharing`. "
     "It still shares by its meter, at the same prices as every other member.",
+    Absence.NO_GATEWAY: "It has no gateway, and is billed by the distributor's readings.",
+    Absence.ERASED: "Its contract was erased, with the day's readings.",
 }
 
 

@@ -13,7 +13,7 @@ from operator_agent.offer.events import Outcome
 
 def record_day(ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, now: float) -> None:
     """With no outcome the day was missed: the battery stood idle, and no home has a contract."""
-    plan = _idle_plan(forecast)
+    plan = idle_plan(forecast)
     first_slot = forecast.day.slot_count
     if outcome:
         first_slot -= outcome.agenda.feeder.slot_count
@@ -30,21 +30,21 @@ def record_day(ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, n
         rounds=outcome.rounds if outcome else [],
         notes=forecast.notes,
     )
-    places = {home: _place(home, usual, outcome, first_slot) for home, usual in forecast.usual_kwh.items()}
+    places = {home: _place(home, forecast, outcome, first_slot) for home in forecast.usual_kwh}
     ledger.days.commit(traded, places, outcome.plan.homes if outcome else {})
 
 
-def _place(home: str, usual_kwh: list[float], outcome: Outcome | None, first_slot: int) -> Place:
+def _place(home: str, forecast: DayForecast, outcome: Outcome | None, first_slot: int) -> Place:
+    usual_kwh, guessed = forecast.usual_kwh[home], home in forecast.guessed
     if outcome is None:
-        return Place(usual_kwh, None, Absence.NOT_NEEDED)
+        return Place(usual_kwh, None, Absence.NOT_NEEDED, guessed)
     if home not in outcome.contracts:
-        return Place(usual_kwh, None, outcome.absences[home])
-    return Place(
-        usual_kwh[:first_slot] + (0 - outcome.surpluses_kwh[home]).tolist(), outcome.contracts[home], None
-    )
+        return Place(usual_kwh, None, outcome.absences[home], guessed)
+    expected_kwh = usual_kwh[:first_slot] + (0 - outcome.surpluses_kwh[home]).tolist()
+    return Place(expected_kwh, outcome.contracts[home], None, guessed)
 
 
-def _idle_plan(forecast: DayForecast) -> AnyPlan:
+def idle_plan(forecast: DayForecast) -> AnyPlan:
     feeder, usual = forecast.feeder, forecast.usual_kwh
     net = np.array(list(usual.values())).reshape(len(usual), feeder.slot_count)
     load = net.sum(axis=0) + feeder.other_load_kwh

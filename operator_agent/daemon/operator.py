@@ -65,7 +65,7 @@ class Operator:
             self._site.open()
         self.trading = Trading(settings, ledger, members, self.inbox, clock, self.troubles)
         self._responder = Responder(settings, ledger, members, clock)
-        self._bookkeeper = Bookkeeper(settings, ledger, clock)
+        self._bookkeeper = Bookkeeper(settings, ledger, clock, sends=True)
         self._clock_guard = ClockGuard(clock, ledger.database)
         self._review = Every(_REVIEW_SECONDS, clock)
         self._started_at, self._stopping = clock.now(), False
@@ -173,5 +173,8 @@ class Operator:
         """One day at a time, so that a backlog does not keep the mail waiting."""
         if due := self._bookkeeper.days_due():
             self.inbox.link.publish(self._bookkeeper.settle(due[0]))
-        if len(due) > 1:
+        elif self.ledger.daemon.has_unsent_statements() and self.inbox.link.is_up:
+            self.ledger.daemon.post_unsent_statements(False)
+            self.inbox.link.publish([self._responder.call_to_catch_up()])
+        if len(due) > 1 or self._bookkeeper.close_an_old_day():
             self.wake()

@@ -1,6 +1,7 @@
 """Answers what homes send outside a negotiation. A reading is acknowledged only once it is on the disk."""
 
 from collections.abc import Iterable
+from itertools import groupby
 
 from common.clock import Clock
 from common.meter.meter import OVERLOAD_FACTOR
@@ -10,6 +11,7 @@ from common.protocol.codec import to_all, to_home
 from common.protocol.messages import Answer, Hello, Payload, Presence, Readings, Receipt, Request, RunningSlot
 from operator_agent.inbox import FromHome, Mail
 from operator_agent.ledger import Ledger
+from operator_agent.ledger.imports import best_readings
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
 
@@ -39,12 +41,16 @@ class Responder:
             for item in mail:
                 if isinstance(item, LinkUp):
                     self._ledger.daemon.presume_all_offline()
-                    replies.append(to_all(self._topics, self._hello()))
+                    replies.append(self.call_to_catch_up())
                 elif isinstance(item, FromHome) and item.home in self._members.homes:
                     online[item.home] = item.payload.online if isinstance(item.payload, Presence) else True
                     replies += [to_home(self._topics, item.home, reply) for reply in self._reply(item)]
             self._ledger.daemon.post_presence(online, self._clock.now())
         return replies
+
+    def call_to_catch_up(self) -> Message:
+        """Every gateway that hears it asks for what it lacks."""
+        return to_all(self._topics, self._hello())
 
     def _hello(self) -> Hello:
         return Hello(now=int(self._clock.now()), wants_running_slots=self._wants_running_slots)
@@ -73,13 +79,14 @@ class Responder:
         """A slot that has not ended yet, by our clock, is neither stored nor refused: it will come again."""
         calendar, now = self._calendar, self._clock.now()
         most_wh = self._members.homes[home].rating_kw * OVERLOAD_FACTOR * calendar.slot_seconds / 3.6
-        stored, refused = {}, []
+        stored, refused, closed_before = {}, [], self._ledger.privacy.closed_before()
         for slot in readings.slots:
             if slot.start + calendar.slot_seconds > now + _CLOCK_SLACK_SECONDS:
                 continue
             if (
                 readings.slot_minutes == calendar.slot_minutes
                 and slot.start >= now - OLDEST_READING_DAYS * 86_400
+                and calendar.day_at(slot.start).date >= closed_before
                 and slot.start == calendar.slot_start(slot.start)
                 and abs(slot.net_wh) <= most_wh
             ):
@@ -87,4 +94,18 @@ class Responder:
             else:
                 refused.append(slot.start)
         self._ledger.meters.add_readings(home, stored)
-        return Receipt(stored=list(stored), refused=refused)
+        return self._receipt(home, stored, refused)
+
+    def _receipt(self, home: str, offered_wh: dict[int, int], refused: list[int]) -> Receipt:
+        """By what the ledger holds, now that it has been offered these."""
+        stored: list[int] = []
+        outranked, ledger = [], self._ledger
+        for day, starts in groupby(offered_wh, self._calendar.day_at):
+            held = ledger.meters.readings_of(home, day)
+            billed = best_readings({home: held}, ledger.imports.readings(day.date, [home]))[home]
+            for start in starts:
+                slot, net_wh = day.slot_at(start), offered_wh[start]
+                (stored if held[slot] == net_wh else refused).append(start)
+                if billed[slot] != net_wh:
+                    outranked.append(start)
+        return Receipt(stored=stored, refused=refused, outranked=outranked)

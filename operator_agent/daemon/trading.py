@@ -124,7 +124,7 @@ class Trading:
     def _begin(self, day: TradingDay) -> None:
         now = self._clock.now()
         first_slot = require_open(day, now)
-        forecast = forecast_day(self._settings, self._ledger, self._members.homes, day, now)
+        forecast = forecast_day(self._settings, self._ledger, self._members.everyone, day, now)
         number = self._ledger.days.open_negotiation(day.date, now)
         agenda = forecast.agenda(number, first_slot, self._settings.market.round_seconds)
         log.info("Negotiating %s with %d homes.", day.date, len(agenda.invitees))

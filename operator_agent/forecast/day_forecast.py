@@ -9,15 +9,13 @@ from common.days import ONE_DAY, TradingDay
 from common.forecast import HISTORY_DAYS, HomeProfile, forecast_from_history, typical_demand, typical_pv
 from common.market_model import Model
 from operator_agent.answer.roster import Absence, Invitee
+from operator_agent.forecast.members import usual_loads
 from operator_agent.ledger import Ledger
 from operator_agent.markets.choice import AnyMarket, market_on
 from operator_agent.offer.events import Agenda
 from operator_agent.plan.day import FeederDay
 from operator_agent.settings import OperatorSettings
-from operator_agent.settings.members import Member
-
-# A member's usual load only stands in for it, and there may be ten thousand of them.
-_MEMBER_HISTORY_DAYS = 14
+from operator_agent.settings.members import Member, members_on
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,7 @@ class DayForecast:
     notes: list[str]
     shadow: bool
     absences: Mapping[str, Absence]  # known before anyone is asked
+    guessed: frozenset[str] = frozenset()  # members with no usual load, for which a typical one stands in
 
     def agenda(self, negotiation: int, first_slot: int, round_seconds: float) -> Agenda:
         return Agenda(
@@ -49,16 +48,23 @@ class DayForecast:
 
 
 def forecast_day(
-    settings: OperatorSettings, ledger: Ledger, members: Mapping[str, Member], day: TradingDay, now: float
+    settings: OperatorSettings,
+    ledger: Ledger,
+    enrolled: Mapping[str, Member],
+    day: TradingDay,
+    now: float,
+    known_kwh: Mapping[str, list[float]] | None = None,
 ) -> DayForecast:
-    notes = []
+    """For those who are members on the day. `known_kwh` has the loads that need no forecast."""
+    notes, members, own = [], members_on(enrolled, day.date), dict(known_kwh or {})
     typical_use = np.array(typical_demand(day, HomeProfile()))
     typical_member = (typical_use - typical_pv(day, HomeProfile())).round(4).tolist()
-    histories = ledger.meters.home_histories(day.date - ONE_DAY * _MEMBER_HISTORY_DAYS, day.date - ONE_DAY)
-    usual = {}
-    for home in members:
-        forecast = forecast_from_history(histories[home], day, now) if home in histories else None
-        usual[home] = np.round(forecast, 4).tolist() if forecast else typical_member
+    typical = {
+        True: typical_member,
+        False: typical_use.round(4).tolist(),
+    }  # with no gateway, no PV is assumed
+    own |= usual_loads(ledger, members.keys() - own.keys(), day, now)
+    usual = {home: own.get(home) or typical[member.gateway] for home, member in members.items()}
     members_load = np.array(list(usual.values())).reshape(-1, day.slot_count).sum(axis=0)
 
     history = ledger.meters.feeder_without_battery(day.start - (HISTORY_DAYS + 1) * 86_400, day.start)
@@ -85,8 +91,10 @@ def forecast_day(
     )
     outdated = ledger.daemon.outdated_gateways() if model is Model.SHARING else ()
     absences = dict.fromkeys(outdated, Absence.OUTDATED)
+    absences |= {home: Absence.NO_GATEWAY for home, member in members.items() if not member.gateway}
     ratings = {home: member.rating_kw for home, member in members.items()}
-    return DayForecast(day, feeder_day, market, usual, ratings, notes, settings.is_shadow, absences)
+    guessed = frozenset(members.keys() - own.keys())
+    return DayForecast(day, feeder_day, market, usual, ratings, notes, settings.is_shadow, absences, guessed)
 
 
 def _starting_level_kwh(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> float:

@@ -8,9 +8,11 @@ from operator_agent.ledger.accounts import AccountBook
 from operator_agent.ledger.daemon_state import DaemonState
 from operator_agent.ledger.days import DayBook
 from operator_agent.ledger.following import FollowingBook
+from operator_agent.ledger.imports import ImportBook
 from operator_agent.ledger.invoices import InvoiceBook
 from operator_agent.ledger.meters import MeterBook
 from operator_agent.ledger.prices import PriceBook
+from operator_agent.ledger.privacy import PrivacyBook
 from operator_agent.settings import OperatorSettings
 
 _APPLICATION_ID = int.from_bytes(b"SunO")
@@ -30,6 +32,8 @@ class Ledger:
         self.prices = PriceBook(self.database, settings.calendar)
         self.accounts = AccountBook(self.database)
         self.invoices = InvoiceBook(self.database)
+        self.imports = ImportBook(self.database)
+        self.privacy = PrivacyBook(self.database, self.accounts)
         self.daemon = DaemonState(self.database)
 
     def __enter__(self) -> Self:

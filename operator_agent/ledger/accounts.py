@@ -1,7 +1,9 @@
 """Settlements and statements. A correction is a new revision; nothing is overwritten."""
 
+import hashlib
 from collections.abc import Iterator, Mapping
 from datetime import date
+from typing import NamedTuple
 
 from common.database import Database
 from common.protocol.codec import stored_statement
@@ -10,6 +12,20 @@ from operator_agent.ledger.records import Settlement
 from operator_agent.markets.market import SiteMonth
 
 _STATEMENTS_AT_ONCE = 31
+# A message and its prices are two JSON objects, joined into one.
+_WHOLE_MESSAGE = (
+    "coalesce(substr(message, 1, length(message) - 1) || ',' || substr(series, 2), message) "
+    "FROM statements LEFT JOIN statement_prices ON prices = id"
+)
+
+
+class Change(NamedTuple):
+    """What has lately been done to a home's statements."""
+
+    home: str
+    new_days: int
+    corrected_days: int
+    correction_millicents: int
 
 
 class AccountBook:
@@ -20,28 +36,41 @@ class AccountBook:
         rows = self._database.rows("SELECT day FROM unsettled WHERE day < ? ORDER BY day", [str(before)])
         return [date.fromisoformat(day) for (day,) in rows]
 
+    def unsettle(self, day: date) -> None:
+        self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [str(day)])
+
     def mark_settled(self, day: date) -> None:
         self._database.write("DELETE FROM unsettled WHERE day = ?", [str(day)])
 
     def record(self, settlement: Settlement, statements: Mapping[str, AnyStatement]) -> None:
         day = str(settlement.day)
-        rows = (
-            [
+        price_ids: dict[str, int] = {}
+
+        def row(home: str, s: AnyStatement) -> list[object]:
+            fields = set(s.price_fields())
+            if (prices := s.model_dump_json(include=fields)) not in price_ids:
+                price_ids[prices] = self._price_id(prices)
+            figures = [s.total_millicents, s.baseline_millicents, s.estimated]
+            return [
                 home,
                 s.serial,
                 day,
                 s.revision,
-                s.total_millicents,
-                s.baseline_millicents,
-                s.estimated,
-                s.model_dump_json(),
+                *figures,
+                s.model_dump_json(exclude=fields),
+                price_ids[prices],
             ]
-            for home, s in statements.items()
-        )
+
         with self._database.transaction():
-            row = [day, settlement.revision, settlement.model_dump_json()]
-            self._database.write("INSERT INTO settlements VALUES (?, ?, ?)", row)
-            self._database.write_many("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            books = [day, settlement.revision, settlement.model_dump_json()]
+            self._database.write("INSERT INTO settlements VALUES (?, ?, ?)", books)
+            rows = [row(*item) for item in statements.items()]
+            self._database.write_many("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def _price_id(self, series: str) -> int:
+        digest = hashlib.sha256(series.encode()).digest()
+        self._database.write("INSERT OR IGNORE INTO statement_prices VALUES (NULL, ?, ?)", [digest, series])
+        return int(self._database.value("SELECT id FROM statement_prices WHERE digest = ?", [digest]))
 
     def settlements(self, first: date, last: date) -> list[Settlement]:
         """The latest revision of each day."""
@@ -76,10 +105,44 @@ class AccountBook:
 
     def statements_after(self, home: str, serial: int) -> list[AnyStatement]:
         rows = self._database.rows(
-            "SELECT message FROM statements WHERE home = ? AND serial > ? ORDER BY serial LIMIT ?",
+            f"SELECT {_WHOLE_MESSAGE} WHERE home = ? AND serial > ? ORDER BY serial LIMIT ?",
             [home, serial, _STATEMENTS_AT_ONCE],
         )
         return [stored_statement(message) for (message,) in rows]
+
+    def latest(self, day: date) -> dict[str, AnyStatement]:
+        """Each home's."""
+        sql = f"SELECT home, max(revision), {_WHOLE_MESSAGE} WHERE day = ? GROUP BY home"
+        return {home: stored_statement(message) for home, _, message in self._database.rows(sql, [str(day)])}
+
+    def estimated_days(self, first: date, last: date) -> dict[str, int]:
+        """For each home that lacks readings of its own, on how many days."""
+        rows = self._database.rows(
+            "SELECT home, count(*) FROM (SELECT home, estimated, message, max(revision) FROM statements "
+            "WHERE day BETWEEN ? AND ? GROUP BY day, home) "
+            "WHERE estimated AND json_array_length(message, '$.estimated_slots') "
+            "GROUP BY home ORDER BY 2 DESC",
+            [str(first), str(last)],
+        )
+        return dict(rows)
+
+    def mark(self) -> int:
+        """For `changes_since`."""
+        return int(self._database.value("SELECT max(rowid) FROM statements") or 0)
+
+    def changes_since(self, mark: int) -> list[Change]:
+        rows = self._database.rows(
+            "SELECT span.home, count(*) - count(old.day), count(old.day), "
+            "coalesce(sum(new.total_millicents - old.total_millicents), 0) "
+            "FROM (SELECT home, day, min(revision) AS first, max(revision) AS last "
+            "  FROM statements WHERE rowid > ? GROUP BY home, day) AS span "
+            "JOIN statements AS new USING (home, day) "
+            "LEFT JOIN statements AS old "
+            "ON (old.home, old.day, old.revision) = (span.home, span.day, first - 1) "
+            "WHERE new.revision = last GROUP BY span.home",
+            [mark],
+        )
+        return [Change(*row) for row in rows]
 
     def statements(
         self, first: date, last: date, home: str | None = None
@@ -89,7 +152,7 @@ class AccountBook:
         for (day,) in self._database.rows(
             "SELECT day FROM days WHERE day BETWEEN ? AND ? ORDER BY day", period
         ):
-            sql = "SELECT home, message FROM statements WHERE day = ?"
+            sql = f"SELECT home, {_WHOLE_MESSAGE} WHERE day = ?"
             if home is None:
                 rows = self._database.rows(f"{sql} ORDER BY home, revision", [day])
             else:

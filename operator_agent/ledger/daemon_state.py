@@ -61,6 +61,13 @@ class DaemonState:
     def post_meter_faults(self, home: str, faults: list[str]) -> None:
         self._database.write("INSERT OR REPLACE INTO meter_faults VALUES (?, ?)", [home, json.dumps(faults)])
 
+    def has_unsent_statements(self) -> bool:
+        """Whether a command has written some, beside the daemon or without one."""
+        return bool(self._database.fact("unsent statements"))
+
+    def post_unsent_statements(self, are_unsent: bool) -> None:
+        self._database.set_fact("unsent statements", "1" * are_unsent)
+
     def presume_all_offline(self) -> None:
         self._database.write("UPDATE presence SET online = 0")
 

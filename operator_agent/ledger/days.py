@@ -11,6 +11,7 @@ from common.database import Database
 from common.protocol.codec import stored_contract, stored_offer
 from common.protocol.messages import AnyContract, AnyOffer, NoContract
 from operator_agent.answer.roster import Absence
+from operator_agent.ledger.amending import amending
 from operator_agent.ledger.records import Place, TradedDay
 from operator_agent.markets.choice import AnyPlan
 from operator_agent.plan.plan import Course, HomePlan
@@ -38,19 +39,33 @@ class DayBook:
         return [stored_offer(message) for (message,) in rows]
 
     def commit(self, traded: TradedDay, places: Mapping[str, Place], homes: Mapping[str, HomePlan]) -> None:
-        day = str(traded.day)
+        with self._database.transaction():
+            self._database.write(
+                "INSERT INTO days VALUES (?, ?)", [str(traded.day), traded.model_dump_json()]
+            )
+            self.add_places(traded.day, places, homes)
+
+    def add_places(self, when: date, places: Mapping[str, Place], homes: Mapping[str, HomePlan]) -> None:
+        day = str(when)
 
         def row(home: str, place: Place) -> list[object]:
             planned = homes.get(home)
             money = [planned.cost, planned.baseline_cost, planned.adjustment] if planned else [None] * 3
             contract = place.contract and place.contract.model_dump_json()
-            return [day, home, place.absence, *money, to_json(place.expected_kwh).decode(), contract]
+            expected = to_json(place.expected_kwh).decode()
+            return [day, home, place.absence, *money, expected, contract, place.guessed]
 
         with self._database.transaction():
-            self._database.write("INSERT INTO days VALUES (?, ?)", [day, traded.model_dump_json()])
             self._database.write_many(
-                "INSERT INTO places VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (row(*item) for item in places.items())
+                "INSERT INTO places VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                (row(*item) for item in places.items()),
             )
+            self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [day])
+
+    def amend(self, traded: TradedDay) -> None:
+        day = str(traded.day)
+        with amending(self._database):
+            self._database.write("UPDATE days SET record = ? WHERE day = ?", [traded.model_dump_json(), day])
             self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [day])
 
     def has(self, day: date) -> bool:
@@ -72,6 +87,18 @@ class DayBook:
         last = self._database.value("SELECT max(day) FROM days WHERE day < ?", [str(day)])
         return self.get(date.fromisoformat(last)) if last else None
 
+    def negotiated_around(self, day: date) -> tuple[TradedDay | None, TradedDay | None]:
+        """The nearest days before and after this one that the daemon traded."""
+        sql = (
+            "SELECT record FROM days WHERE day {} ? AND day IN (SELECT day FROM negotiations) "
+            "AND json_extract(record, '$.negotiation') ORDER BY day {} LIMIT 1"
+        )
+        records = (
+            self._database.value(sql.format(*side), [str(day)]) for side in (("<", "DESC"), (">", "ASC"))
+        )
+        before, after = (TradedDay.model_validate_json(record) if record else None for record in records)
+        return before, after
+
     def plan(self, day: date) -> AnyPlan | None:
         """With its homes."""
         if (traded := self.get(day)) is None:
@@ -91,14 +118,15 @@ class DayBook:
 
     def places(self, day: date) -> dict[str, Place]:
         rows = self._database.rows(
-            "SELECT home, expected_kwh, contract, absence FROM places WHERE day = ? ORDER BY rowid",
+            "SELECT home, expected_kwh, contract, absence, guessed FROM places WHERE day = ? ORDER BY rowid",
             [str(day)],
         )
         return {home: _place(*rest) for home, *rest in rows}
 
     def place(self, day: date, home: str) -> Place | None:
         rows = self._database.rows(
-            "SELECT expected_kwh, contract, absence FROM places WHERE day = ? AND home = ?", [str(day), home]
+            "SELECT expected_kwh, contract, absence, guessed FROM places WHERE day = ? AND home = ?",
+            [str(day), home],
         )
         return _place(*rows[0]) if rows else None
 
@@ -140,9 +168,10 @@ class DayBook:
         )
 
 
-def _place(expected_kwh: str, contract: str | None, absence: str | None) -> Place:
+def _place(expected_kwh: str, contract: str | None, absence: str | None, guessed: int) -> Place:
     return Place(
         json.loads(expected_kwh),
         stored_contract(contract) if contract else None,
         Absence(absence) if absence else None,
+        bool(guessed),
     )

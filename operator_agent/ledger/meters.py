@@ -4,14 +4,13 @@ import json
 import math
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 
 from common.database import Database
 from common.days import Calendar, TradingDay, dates_between
 from common.series import MISSING, Series
-
-DayReadings = list[int | None]
+from operator_agent.ledger.imports import DayReadings, ImportBook, best_readings
 
 
 class MeterBook:
@@ -27,8 +26,7 @@ class MeterBook:
         with self._database.transaction():
             for day, fresh in by_day.items():
                 key = [str(day.date), home]
-                stored = self._database.value("SELECT net_wh FROM readings WHERE day = ? AND home = ?", key)
-                before: DayReadings = json.loads(stored) if stored else [None] * day.slot_count
+                before = self.readings_of(home, day)
                 after = [fresh.get(slot) if known is None else known for slot, known in enumerate(before)]
                 if after != before:
                     self._database.write(
@@ -40,15 +38,22 @@ class MeterBook:
         rows = self._database.rows("SELECT home, net_wh FROM readings WHERE day = ?", [str(day)])
         return {home: json.loads(net_wh) for home, net_wh in rows}
 
-    def home_histories(self, first: date, last: date) -> dict[str, Series]:
-        """Each home's net load in kWh."""
+    def readings_of(self, home: str, day: TradingDay) -> DayReadings:
+        sql = "SELECT net_wh FROM readings WHERE day = ? AND home = ?"
+        stored = self._database.value(sql, [str(day.date), home])
+        return json.loads(stored) if stored else [None] * day.slot_count
+
+    def home_histories(self, first: date, last: date, homes: Collection[str]) -> dict[str, Series]:
+        """Their net load in kWh, by the distributor's readings where there are any."""
+        imports, wanted = ImportBook(self._database), set(homes)
         start, end = self._calendar.day(first).start, self._calendar.day(last).end
         step = self._calendar.slot_seconds
         values: dict[str, array[float]] = defaultdict(lambda: array("d", [MISSING]) * ((end - start) // step))
         for day in dates_between(first, last):
             offset = (self._calendar.day(day).start - start) // step
-            for home, net_wh in self.readings(day).items():
-                kwh = array("d", [MISSING if energy is None else energy / 1000 for energy in net_wh])
+            readings = best_readings(self.readings(day), imports.readings(day, wanted))
+            for home in wanted & readings.keys():
+                kwh = array("d", [MISSING if wh is None else wh / 1000 for wh in readings[home]])
                 values[home][offset : offset + len(kwh)] = kwh
         return {home: Series(start, step, series) for home, series in values.items()}
 

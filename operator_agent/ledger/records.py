@@ -33,6 +33,7 @@ class Place:
     expected_kwh: list[float]  # its net load: as it declared, or else its usual one
     contract: AnyContract | None
     absence: Absence | None
+    guessed: bool = False  # it has no usual load, so a typical home's stands in
 
 
 class MembersEnergy(Record):

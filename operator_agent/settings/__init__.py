@@ -24,6 +24,7 @@ from operator_agent.settings.feeder import FeederSettings
 from operator_agent.settings.invoice import InvoiceSettings
 from operator_agent.settings.market import MarketSettings
 from operator_agent.settings.prices import PriceSettings
+from operator_agent.settings.readings import ReadingsSettings
 from operator_agent.settings.sharing import SharingSettings
 from operator_agent.settings.tariff import TariffSettings
 
@@ -56,6 +57,9 @@ class OperatorSettings(CommunitySettings):
     prices: PriceSettings | None = Field(None, description="Where day-ahead prices come from.")
     feeder: FeederSettings = Field(
         default_factory=FeederSettings, description="The line that all homes share."
+    )
+    readings: ReadingsSettings = Field(
+        default_factory=ReadingsSettings, description="The distributor's files. See docs/members.md."
     )
     dispatch: DispatchSettings = Field(
         default_factory=DispatchSettings, description="The link to the battery."

@@ -4,6 +4,7 @@ import json
 import unicodedata
 from collections.abc import Mapping
 from datetime import date
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -143,6 +144,13 @@ class MembersFile:
         stamp, members = stamp_of(self._path), read_members(self._path)
         self.homes, self.everyone = members.homes, members.everyone
         self._stamp: object = stamp
+
+
+def unknown_home(home: str, members: Mapping[str, Member], path: Path) -> InputError:
+    spellings = {name.lower(): name for name in members}
+    near = get_close_matches(home.lower(), spellings, n=1)
+    mend = f"Did you mean {spellings[near[0]]}?" if near else "That file lists the homes."
+    return InputError(f"{path}: {home} is not enrolled. {mend}")
 
 
 def require_known_plans(members: Mapping[str, Member], plans: Mapping[str, RetailPlan]) -> None:

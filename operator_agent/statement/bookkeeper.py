@@ -1,121 +1,218 @@
-"""Settles each day that has ended, and corrects it when late readings change it."""
+"""Settles each day that has ended, and corrects it when late readings or a member's dates change it."""
 
 import logging
-from dataclasses import replace
+import time
 from datetime import date
 
 from common.clock import Clock
+from common.days import ONE_DAY, TradingDay
+from common.documents import stamp_of
+from common.lock import is_locked
 from common.mqtt.message import Message
 from common.protocol.codec import to_home
-from common.protocol.messages import AnyStatement
-from operator_agent.contract.recording import record_day
-from operator_agent.forecast.day_forecast import forecast_day
+from common.protocol.messages import AnyStatement, Contract, SharingStatement
+from operator_agent.contract.amendments import admit
+from operator_agent.contract.untraded import enter_untraded
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.records import Settlement, TradedDay
+from operator_agent.ledger.imports import BATTERY, DayReadings, best_readings
+from operator_agent.ledger.memberships import unsettle_changed_days
+from operator_agent.ledger.privacy import is_erased, totals_of
+from operator_agent.ledger.records import Place, Settlement, TradedDay
 from operator_agent.settings import OperatorSettings
-from operator_agent.settings.members import Member, read_members
-from operator_agent.statement.settlement import Measurements, settle_day
+from operator_agent.settings.members import Member, members_on, read_members
+from operator_agent.statement.settlement import Erased, Measurements, settle_day
 from operator_agent.timetable import SETTLE_AFTER_SECONDS, first_open_day
 
 log = logging.getLogger(__name__)
 
+# SQLite's waiting writers look every tenth of a second, and would never catch a shorter gap.
+_TURN_SECONDS = 0.12
+
 
 class Bookkeeper:
-    def __init__(self, settings: OperatorSettings, ledger: Ledger, clock: Clock) -> None:
-        self._settings, self._ledger, self._clock = settings, ledger, clock
+    """Any number may work on one ledger. Only the daemon's `sends`: the others leave word for it."""
+
+    def __init__(
+        self, settings: OperatorSettings, ledger: Ledger, clock: Clock, *, sends: bool = False
+    ) -> None:
+        self._settings, self._ledger, self._clock, self._sends = settings, ledger, clock, sends
+        self._members: dict[str, Member] = {}
+        self._stamp: object = "unread"
+
+    def members(self) -> dict[str, Member]:
+        """Present and former. Days that a change of their dates bears on become due."""
+        if (stamp := stamp_of(self._settings.members_file)) != self._stamp:
+            self._members = read_members(self._settings.members_file).everyone
+            unsettle_changed_days(self._ledger.database, self._members)
+            self._stamp = stamp
+        return self._members
 
     def days_due(self) -> list[date]:
         now, accounts = self._clock.now(), self._ledger.accounts
         return [
             day
-            for day in accounts.unsettled(before=first_open_day(self._settings.calendar, now))
+            for day in self._unsettled()
             if (last := accounts.settlement(day)) is None
             or abs(now - last.settled_at) >= SETTLE_AFTER_SECONDS
         ]
 
+    def catch_up(self) -> None:
+        """Settles all that has ended, however lately it was last corrected."""
+        while days := self._unsettled():
+            self.settle(days[0])
+            self.let_others_write()
+        while self.close_an_old_day():
+            self.let_others_write()
+
+    def let_others_write(self) -> None:
+        if is_locked(self._settings.data_folder):
+            time.sleep(_TURN_SECONDS)
+
+    def close_an_old_day(self) -> bool:
+        """The oldest that is past `readings.keep_days`. False if there is none."""
+        if (keep_days := self._settings.readings.keep_days) is None:
+            return False
+        ledger, today = self._ledger, self._settings.calendar.day_at(self._clock.now()).date
+        last = min([today - ONE_DAY * keep_days, *self._unsettled()]) - ONE_DAY
+        if (first := ledger.privacy.closed_before()) > last:
+            return False
+        ledger.privacy.close_up_to(min([last, *ledger.days.between(first, last)]))
+        return True
+
     def settle(self, day: date) -> list[Message]:
         """The statements to send, which are on the disk by now."""
-        with self._ledger.database.transaction():
-            traded = self._ledger.days.get(day) or self._enter_missed(day)
-            statements = self._settle(traded) if traded else {}
-            self._ledger.accounts.mark_settled(day)
+        ledger, statements = self._ledger, {}
+        self.members()
+        with ledger.database.transaction():
+            if day >= ledger.privacy.closed_before() and (traded := ledger.days.get(day) or self._enter(day)):
+                statements = self._settle(traded)
+            ledger.accounts.mark_settled(day)
+            if statements and not self._sends:
+                ledger.daemon.post_unsent_statements(True)
         return [
             to_home(self._settings.topics, home, statement)
             for home, statement in statements.items()
-            if self._ledger.daemon.can_read(home, statement)
+            if self._sends and ledger.daemon.can_read(home, statement)
         ]
 
-    def _enter_missed(self, day: date) -> TradedDay | None:
-        """Only readings bring a missed day here, so a clock that runs ahead cannot write off days to come."""
-        days, trading_day = self._ledger.days, self._settings.calendar.day(day)
-        if (last := days.last_before(day)) is None:
-            return None
-        log.warning("%s was never traded. It is billed by the meters, with the battery idle.", day)
-        # The members and the mode as they last were before the day, whatever they have become since.
-        enrolled = read_members(self._settings.members_file).homes
-        members = {home: enrolled.get(home, Member()) for home in days.absences(last.day)}
-        forecast = forecast_day(self._settings, self._ledger, members, trading_day, trading_day.start)
-        record_day(self._ledger, replace(forecast, shadow=last.shadow), None, self._clock.now())
-        return days.get(day)
+    def _unsettled(self) -> list[date]:
+        self.members()
+        return self._ledger.accounts.unsettled(first_open_day(self._settings.calendar, self._clock.now()))
+
+    def _enter(self, day: date) -> TradedDay | None:
+        traded = enter_untraded(self._settings, self._ledger, self._members, day, self._clock.now())
+        if traded and (morrow := self._ledger.days.get(day + ONE_DAY)) and morrow.negotiation:
+            self._ledger.accounts.unsettle(morrow.day)  # it may have been the opening day
+        return traded
 
     def _settle(self, traded: TradedDay) -> dict[str, AnyStatement]:
         ledger, day = self._ledger, self._settings.calendar.day(traded.day)
-        feeder = ledger.meters.feeder_without_battery(day.start, day.end)
-        is_metered = (self._settings.feeder.is_metered or feeder.values) and not traded.market.guessed
-        measured = Measurements(
-            ledger.meters.readings(day.date),
-            ledger.meters.battery_flows(day, traded.shadow),
-            feeder.on(day) if is_metered else None,
-            ledger.accounts.month_before(day.date),
-        )
-        # On the community's first day, the hours before trading began are nobody's to bill.
-        first_slot = traded.first_slot if traded.day == ledger.days.first() else 0
+        imported, placed = ledger.imports.readings(day.date), ledger.days.absences(day.date)
+        if newcomers := {
+            home: member
+            for home, member in members_on(self._members, day.date).items()
+            if home not in placed and (member.first_day or home in imported)
+        }:
+            traded = admit(self._settings, ledger, traded, newcomers)
+        places = {h: p for h, p in ledger.days.places(day.date).items() if self._is_billed(h, p, day.date)}
+        latest = ledger.accounts.latest(day.date)
+        erased = self._erased(day, latest)
         settlement, drafts = settle_day(
             day,
             traded,
             ledger.days.plan(day.date) or traded.plan,
-            ledger.days.places(day.date),
-            measured,
-            first_slot,
+            places,
+            self._measurements(traded, day, imported, erased),
+            traded.first_slot if self._is_opening(traded) else 0,
             self._clock.now(),
         )
-        statements = self._changed(day.date, drafts)
+        if erased:
+            ledger.privacy.set_totals(day.date, erased.energy_wh + totals_of(drafts.values(), day.slot_count))
+        drafts |= {h: _voided(last) for h, last in latest.items() if h not in drafts and not is_erased(h)}
+        statements = self._changed(latest, drafts)
         last = ledger.accounts.settlement(day.date)
         if last and not statements and _same_books(last, settlement):
             return {}
         ledger.accounts.record(
             settlement.model_copy(update={"revision": last.revision + 1 if last else 1}), statements
         )
-        if traded.market.demand_charge and (last is None or last.month != settlement.month):
+        if settlement.month.cents_per_kw + (last.month.cents_per_kw if last else 0) and (
+            last is None or last.month != settlement.month
+        ):
             ledger.accounts.unsettle_next_in_month(day.date)
-        action = "Corrected" if last else "Settled"
-        log.info(
-            "%s %s%s: %d statements.",
-            action,
-            day.date,
-            ", on estimates" * settlement.estimated,
-            len(statements),
-        )
+        action, remark = "Corrected" if last else "Settled", ", on estimates" * settlement.estimated
+        log.info("%s %s%s: %d statements.", action, day.date, remark, len(statements))
         return statements
 
-    def _changed(self, day: date, drafts: dict[str, AnyStatement]) -> dict[str, AnyStatement]:
-        """The drafts that say something new, numbered."""
-        latest = dict(self._ledger.accounts.statements(day, day))
+    def _is_billed(self, home: str, place: Place, day: date) -> bool:
+        """A trade with the battery stands though the home has left. So does a day of one that 1.0 revoked."""
+        if home not in self._members:
+            return not is_erased(home)
+        return self._members[home].is_member_on(day) or isinstance(place.contract, Contract)
+
+    def _is_opening(self, traded: TradedDay) -> bool:
+        """The hours before trading first began are nobody's to bill, unless files bill the day before."""
+        if not (traded.negotiation and traded.first_slot) or self._ledger.days.has(traded.day - ONE_DAY):
+            return False
+        return self._ledger.days.negotiated_around(traded.day)[0] is None
+
+    def _erased(self, day: TradingDay, latest: dict[str, AnyStatement]) -> Erased | None:
+        gone = {home: statement for home, statement in latest.items() if is_erased(home)}
+        if not gone or (totals := self._ledger.privacy.totals(day.date)) is None:
+            return None
+        rest = totals_of((each for home, each in latest.items() if home not in gone), day.slot_count)
+        (last,) = self._ledger.accounts.settlements(day.date, day.date)
+        return Erased(gone, totals - rest, last.baseline_load_kwh - (rest[0] - rest[1]) / 1000)
+
+    def _measurements(
+        self, traded: TradedDay, day: TradingDay, imported: dict[str, DayReadings], erased: Erased | None
+    ) -> Measurements:
+        meters = self._ledger.meters
+        feeder = meters.feeder_without_battery(day.start, day.end)
+        is_metered = (self._settings.feeder.is_metered or feeder.values) and not traded.market.guessed
+        feeder_kwh, battery_kwh = feeder.on(day), meters.battery_flows(day, traded.shadow)
+        if traded.shadow and not traded.negotiation:
+            battery_kwh = [0.0] * day.slot_count
+        for slot, wh in enumerate([] if traded.shadow else imported.get(BATTERY, [])):
+            if wh is not None:
+                feeder_kwh[slot] += battery_kwh[slot] - wh / 1000
+                battery_kwh[slot] = wh / 1000
+        return Measurements(
+            best_readings(meters.readings(day.date), imported),
+            battery_kwh,
+            feeder_kwh if is_metered else None,
+            self._ledger.accounts.month_before(day.date),
+            imported,
+            erased,
+        )
+
+    def _changed(
+        self, latest: dict[str, AnyStatement], drafts: dict[str, AnyStatement]
+    ) -> dict[str, AnyStatement]:
+        """The drafts that say something new, numbered. A file that only bears a gateway out says nothing."""
         changed = {}
         for home, draft in drafts.items():
             last = latest.get(home)
-            if last is None or last.model_copy(update={"serial": 1, "follows": 0, "revision": 1}) != draft:
+            incidental = {
+                n: getattr(draft, n) for n in ("serial", "follows", "revision", "distributor_slots")
+            }
+            if last is None or last.model_copy(update=incidental) != draft:
                 follows = self._ledger.accounts.last_serial(home)
                 # Serials follow the clock, so that none is used twice after a restore from a backup.
                 serial = max(follows + 1, int(self._clock.now()))
+                revision = last.revision + 1 if last else 1
                 changed[home] = draft.model_copy(
-                    update={
-                        "serial": serial,
-                        "follows": follows,
-                        "revision": last.revision + 1 if last else 1,
-                    }
+                    update={"serial": serial, "follows": follows, "revision": revision}
                 )
         return changed
+
+
+def _voided(last: AnyStatement) -> AnyStatement:
+    nothing: dict[str, object] = {name: 0 for name, _ in last if name.endswith("_millicents")}
+    if isinstance(last, SharingStatement):
+        nothing["shared_kwh"] = [0.0] * last.slot_count
+    slots = {"net_wh": [0] * last.slot_count, "estimated_slots": [], "distributor_slots": []}
+    return last.model_copy(update=nothing | slots | {"price_estimated": False, "void": True})
 
 
 def _same_books(one: Settlement, other: Settlement) -> bool:

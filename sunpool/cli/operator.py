@@ -7,8 +7,8 @@ import typer
 
 from common.clock import SystemClock
 from common.errors import InputError
+from sunpool.cli import books, dashboard, invoice
 from sunpool.cli import daemon_options as shared
-from sunpool.cli import dashboard, invoice
 from sunpool.cli.alerts import alerts
 from sunpool.cli.commission import commission
 from sunpool.cli.daemon_options import AsCsv, AsJson, Config, Destination, First, Last, Listen
@@ -27,6 +27,10 @@ app.command()(invoice.charge)
 app.command()(invoice.credit)
 app.command()(invoice.withdraw)
 app.command()(alerts)
+app.command("import")(books.import_readings)
+app.command()(books.settle)
+app.command()(books.export)
+app.command()(books.erase)
 
 
 def _settings(config: Config) -> "OperatorSettings":
@@ -108,7 +112,7 @@ def statements(
         if (
             home
             and not ledger.accounts.last_serial(home)
-            and home not in read_members(settings.members_file).homes
+            and home not in read_members(settings.members_file).everyone
         ):
             raise InputError(f"--home: there is no home named {home!r}. See {settings.members_file}.")
         found = ledger.accounts.statements(*shared.period(first, last), home)

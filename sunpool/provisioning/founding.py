@@ -31,7 +31,11 @@ from sunpool.provisioning.mosquitto import mosquitto_settings
 
 
 def found_with_broker(
-    folder: CommunityFolder, settings: CommunitySettings, model: Model, now: datetime
+    folder: CommunityFolder,
+    settings: CommunitySettings,
+    model: Model,
+    now: datetime,
+    has_battery: bool = True,
 ) -> None:
     if not str(folder.path.resolve()).isprintable():
         raise InputError(f"Mosquitto cannot use a path such as {str(folder.path)!r}. Choose a plainer one.")
@@ -40,7 +44,7 @@ def found_with_broker(
         _require_unfinished(folder)
         _set_up_broker(folder, settings.broker.addresses[0], now)
         accounts = Accounts.read(folder) if folder.accounts_file.exists() else Accounts(folder, {})
-        _finish(folder, settings, model, accounts)
+        _finish(folder, settings, model, accounts, has_battery)
 
 
 def found_on_shared_broker(
@@ -112,7 +116,13 @@ def _set_up_broker(folder: CommunityFolder, address: Address, now: datetime) -> 
     write_file(folder.mosquitto_file, wanted, PUBLIC)
 
 
-def _finish(folder: CommunityFolder, settings: CommunitySettings, model: Model, accounts: Accounts) -> None:
+def _finish(
+    folder: CommunityFolder,
+    settings: CommunitySettings,
+    model: Model,
+    accounts: Accounts,
+    has_battery: bool = True,
+) -> None:
     community = settings.community
     operator = username(community, OPERATOR)
     devices = {device_username(community, name): folder.device_password_file(name) for name in DEVICE_RULES}
@@ -123,9 +133,9 @@ def _finish(folder: CommunityFolder, settings: CommunitySettings, model: Model, 
     accounts.save()
     make_folder(folder.homes)
     if not folder.members_file.exists():
-        write_file(folder.members_file, Members().model_dump_json(indent=2) + "\n")
+        write_file(folder.members_file, Members().as_text())
     text = template("operator.toml").substitute(
-        username=operator, **common_values(settings), **_market_values(model)
+        username=operator, **common_values(settings), **_market_values(model), capacity_kwh=80 * has_battery
     )
     write_file(folder.settings_file, text, PUBLIC)
 

@@ -174,6 +174,9 @@ def test_readings_are_stored_once_and_the_implausible_refused(start):
     receipt = peer.payload("receipt")
     assert (receipt.stored, receipt.refused) == ([slot], [slot + 1800, slot + 60, 0])
     report(peer, (slot, 999))
+    receipt = peer.payload("receipt")
+    assert (receipt.stored, receipt.refused, receipt.outranked) == ([], [slot], [slot])
+    report(peer, (slot, 100))
     assert peer.payload("receipt").stored == [slot]
     report(peer, (slot - 1800, 1), minutes=15)
     assert peer.payload("receipt").stored == []

@@ -1,0 +1,48 @@
+"""`sunpool operator erase`: a leaver goes from the members file and the ledger together."""
+
+from common.clock import Clock
+from common.errors import InputError
+from common.findings import Finding
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.privacy import is_erased
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Members, read_members, unknown_home
+from operator_agent.statement.bookkeeper import Bookkeeper
+from sunpool.provisioning.files import one_at_a_time, write_file
+from sunpool.provisioning.layout import CommunityFolder
+
+
+def require_erasable(settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock) -> None:
+    members = read_members(settings.members_file)
+    if home in members.homes:
+        raise InputError(f"{home} is still enrolled. Run `sunpool revoke` first.")
+    if is_erased(home):
+        raise InputError(f"{home} is a home that has been erased. What is left of it is the books' own.")
+    if home not in members.former and not ledger.privacy.knows(home):
+        raise unknown_home(home, members.everyone, settings.members_file)
+    Bookkeeper(settings, ledger, clock).catch_up()
+    last_day = members.former[home].last_day if home in members.former else None
+    days = [*ledger.privacy.days_of(home)[-1:], *filter(None, [last_day])]
+    if days and max(days) >= settings.calendar.day_at(clock.now()).date:
+        raise InputError(f"{home} is still to be billed for {max(days)}. Erase it once that day is settled.")
+
+
+def erase_home(
+    folder: CommunityFolder, settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock
+) -> list[Finding]:
+    """The file goes first. If the ledger's turn never comes, running this again finds the home there."""
+    with one_at_a_time(folder.broker_owner.path):
+        require_erasable(settings, ledger, home, clock)
+        members = read_members(settings.members_file)
+        former = {name: member for name, member in members.former.items() if name != home}
+        with ledger.database.transaction():
+            alias = ledger.privacy.erase(home, map(settings.calendar.day, ledger.privacy.days_of(home)))
+            write_file(settings.members_file, Members(homes=members.homes, former=former).as_text())
+    findings = [Finding(True, f"Erased {home}. Each day's totals and money stay in the books, as {alias}.")]
+    if not ledger.privacy.scrub():
+        findings.append(Finding(None, "Traces stay in the ledger's -wal file until the daemon is restarted."))
+    shelves = sorted(folder.revoked.glob(f"{home}.*"))
+    left = ", ".join(
+        [*map(str, shelves), "backups, logs, invoices already written out, and the distributor's files"]
+    )
+    return [*findings, Finding(None, f"Not touched, and yours to delete or keep as the law asks: {left}.")]
