@@ -121,7 +121,7 @@ class AccountBook:
             "SELECT home, count(*) FROM (SELECT home, estimated, message, max(revision) FROM statements "
             "WHERE day BETWEEN ? AND ? GROUP BY day, home) "
             "WHERE estimated AND json_array_length(message, '$.estimated_slots') "
-            "GROUP BY home ORDER BY 2 DESC",
+            "GROUP BY home ORDER BY 2 DESC, home",
             [str(first), str(last)],
         )
         return dict(rows)

@@ -1,0 +1,98 @@
+"""The distributor's files beside running daemons, and from the command line alone."""
+
+import json
+from datetime import date
+
+import pytest
+from typer.testing import CliRunner
+
+from common.days import ONE_DAY
+from common.meter.meter import Reading
+from common.mqtt.broker import BrokerSettings
+from common.readings import read_meter_files
+from common.statement_export import as_text, lines_of
+from household_agent.statement.audit import audit
+from household_agent.status.health import assess_home
+from operator_agent.ledger import Ledger
+from operator_agent.statement.import_report import report_import
+from operator_agent.statement.importing import Importer
+from sunpool.cli.app import app
+from sunpool.demo.simulation import Scenario, simulate
+from tests.support.distributor import generated_wh, owed_by_the_rule, write_file
+from tests.support.street import SYDNEY, at
+
+DAY = date(2025, 6, 10)
+
+
+@pytest.mark.parametrize("market", ["sharing", "competitive"])
+def test_a_reversed_clamp_is_corrected_and_its_gateway_agrees(mosquitto, tmp_path, market):
+    tables = {
+        "market": {"model": market},
+        "sharing": {"plan": "home"},
+        "plans": {"home": {"import": 30, "export": 30}},
+        "battery": {"capacity_kwh": 0},
+    }
+    sizes = {"home_count": 3, "member_count": 2, "solar_count": 1, "history_days": 3}
+    scenario = Scenario(
+        BrokerSettings(url=mosquitto.url), tmp_path, at(DAY - ONE_DAY, 22), operator=tables, **sizes
+    )
+    with simulate(scenario) as run:
+        home, starts = run.homes["home-02"], SYDNEY.day(DAY).slot_starts
+        run.silent_meters.add("home-02")
+        run.advance_to(at(DAY + ONE_DAY, 0, 30))
+        home.records.readings.add([Reading(start, 0, 0.5) for start in starts], None)
+        run.advance_to(at(DAY + ONE_DAY, 3))
+        wrong = home.records.trades.statements(DAY, DAY)[-1]
+        assert wrong.net_wh == [-500] * 48
+
+        file = write_file(tmp_path / "file.csv", {"home-02": dict.fromkeys(starts, 500)}, sides=["import"])
+        settings = run.operator.settings
+        with Ledger(settings) as beside:
+            done = Importer(settings, beside, run.clock).run(read_meter_files([file], SYDNEY).homes)
+            said = " ".join(finding.sentence for finding in report_import(settings, beside, done))
+        assert "home-02's gateway disagrees with its meter by 48.0 kWh" in said and "looks reversed" in said
+        assert run.operator.ledger.meters.readings(DAY)["home-02"] == [-500] * 48
+        run.advance_to(at(DAY + ONE_DAY, 3, 30))
+
+        statements = home.records.trades.statements(DAY, DAY)
+        right = statements[-1]
+        assert right.net_wh == [500] * 48 and wrong.total_millicents < 0 < right.total_millicents
+        if market == "sharing":
+            assert (wrong.total_millicents, right.total_millicents) == (-720_000, 720_000)
+        assert home.records.trades.mismatches(DAY) == [] == run.operator.troubles.sentences
+        status = " ".join(each.sentence for each in assess_home(home.settings, home.records, run.clock.now()))
+        assert "billed as a net import of 24.0 kWh, where the gateway metered -24.0" in status
+        assert "distributor's readings" in as_text(lines_of(("home-02", each) for each in statements), "AUD")
+        unexplained = right.model_copy(update={"distributor_slots": [0]})
+        assert "In 47 of its slots" in audit(unexplained, None, dict.fromkeys(starts, -500))
+        assert "no slots to check" in audit(right.model_copy(update={"void": True}), None, {})
+
+
+FIRST, LAST = date(2025, 1, 30), date(2025, 2, 2)
+NET = generated_wh(["ann", "bob", "cat", "dan", "eve"], FIRST, LAST)
+
+
+def succeeds(*arguments):
+    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
+def test_from_an_empty_folder_to_an_erased_leaver(tmp_path):
+    folder, config = tmp_path / "elm", tmp_path / "elm/operator.toml"
+    succeeds("init", folder, "--community", "elm", "--timezone", "Australia/Sydney", "--model", "sharing")
+    succeeds("enrol", folder, "ann", "bob", "cat", "dan", "--no-gateway")
+    succeeds("enrol", folder, "eve", "--no-gateway", "--meter", "6001234567", "--name", "Eve Ørsted")
+    files = [
+        write_file(tmp_path / "most.csv", {home: NET[home] for home in ("ann", "bob", "cat", "dan")}),
+        write_file(tmp_path / "late.csv", {"6001234567": NET["eve"]}),
+    ]
+    assert "Wrote 20 new statements" in succeeds("operator", "import", config, *files)
+    succeeds("revoke", folder, "eve", "--to", LAST)
+    held = json.loads(succeeds("operator", "export", config, "eve"))
+    assert held["member"]["name"] == "Eve Ørsted" and len(held["statements"]) == 4
+    assert "as erased-1" in succeeds("operator", "erase", config, "eve", "--yes")
+    homes = json.loads(succeeds("operator", "statements", config, "--json"))["homes"]
+    owed = {home.replace("erased-1", "eve"): each["owed"] for home, each in homes.items()}
+    assert owed == pytest.approx(owed_by_the_rule(NET), abs=0.02)
+    assert not any(each["shadow"] for each in homes.values())
