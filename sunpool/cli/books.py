@@ -113,6 +113,9 @@ def erase(
     yes: Annotated[
         bool, typer.Option("--yes", help="Erase it. Without this, only say what would go.")
     ] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Though it has bills that are not invoiced.")
+    ] = False,
 ) -> None:
     """Erase a leaver's name, address, meters and slot readings. The money stays in the books."""
     from sunpool.provisioning.erasure import erase_home, require_erasable
@@ -128,9 +131,10 @@ def erase(
                     ledger,
                     home,
                     SystemClock(),
+                    force,
                 )
             )
-        require_erasable(settings, ledger, home, SystemClock())
+        require_erasable(settings, ledger, home, SystemClock(), force)
         print(
             f"This would erase {home}'s name, address, meters, contracts and slot readings, for good.\n"
             "Its bills could no longer be corrected. "

@@ -12,7 +12,9 @@ from sunpool.provisioning.files import one_at_a_time, write_file
 from sunpool.provisioning.layout import CommunityFolder
 
 
-def require_erasable(settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock) -> None:
+def require_erasable(
+    settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock, force: bool
+) -> None:
     members = read_members(settings.members_file)
     if home in members.homes:
         raise InputError(f"{home} is still enrolled. Run `sunpool revoke` first.")
@@ -25,17 +27,23 @@ def require_erasable(settings: OperatorSettings, ledger: Ledger, home: str, cloc
     days = [*ledger.privacy.days_of(home)[-1:], *filter(None, [last_day])]
     if days and max(days) >= settings.calendar.day_at(clock.now()).date:
         raise InputError(f"{home} is still to be billed for {max(days)}. Erase it once that day is settled.")
+    if not force and ledger.invoices.awaits_invoice(home):
+        raise InputError(
+            f"{home} has bills that no invoice has taken in. Run `sunpool operator invoice --final` first, "
+            "or add --force."
+        )
 
 
 def erase_home(
-    folder: CommunityFolder, settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock
+    folder: CommunityFolder, settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock, force: bool
 ) -> list[Finding]:
     """The file goes first. If the ledger's turn never comes, running this again finds the home there."""
     with one_at_a_time(folder.broker_owner.path):
-        require_erasable(settings, ledger, home, clock)
+        require_erasable(settings, ledger, home, clock, force)
         members = read_members(settings.members_file)
         former = {name: member for name, member in members.former.items() if name != home}
         with ledger.database.transaction():
+            ledger.invoices.erase_addressee(home)
             alias = ledger.privacy.erase(home, map(settings.calendar.day, ledger.privacy.days_of(home)))
             write_file(settings.members_file, Members(homes=members.homes, former=former).as_text())
     findings = [Finding(True, f"Erased {home}. Each day's totals and money stay in the books, as {alias}.")]

@@ -7,6 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from common.days import ONE_DAY
+from common.errors import InputError
 from common.meter.meter import Reading
 from common.mqtt.broker import BrokerSettings
 from common.readings import read_meter_files
@@ -18,7 +19,7 @@ from operator_agent.statement.import_report import report_import
 from operator_agent.statement.importing import Importer
 from sunpool.cli.app import app
 from sunpool.demo.simulation import Scenario, simulate
-from tests.support.distributor import generated_wh, owed_by_the_rule, write_file
+from tests.support.distributor import generated_wh, only, owed_by_the_rule, write_file
 from tests.support.street import SYDNEY, at
 
 DAY = date(2025, 6, 10)
@@ -88,11 +89,32 @@ def test_from_an_empty_folder_to_an_erased_leaver(tmp_path):
         write_file(tmp_path / "late.csv", {"6001234567": NET["eve"]}),
     ]
     assert "Wrote 20 new statements" in succeeds("operator", "import", config, *files)
+
+    def invoiced(month):
+        text = succeeds(
+            "operator", "invoice", config, "--month", month, "--final", "--json", "--out", tmp_path
+        )
+        return json.loads(text)["invoices"]
+
+    def totals(invoices):
+        return {home: invoice["total"] for home, invoice in invoices.items()}
+
+    january = invoiced("2025-01")
+    assert totals(january) == pytest.approx(owed_by_the_rule(only(NET, last=date(2025, 1, 31))), abs=1.5)
+    corrected = NET | {"ann": NET["ann"] | dict.fromkeys(SYDNEY.day(FIRST).slot_starts, 2000)}
+    assert "ann's energy costs" in succeeds(
+        "operator", "import", config, write_file(files[0], only(corrected, "ann"))
+    )
+    assert invoiced("2025-01") == january
+
     succeeds("revoke", folder, "eve", "--to", LAST)
+    with pytest.raises(InputError, match="no invoice has taken in"):
+        succeeds("operator", "erase", config, "eve", "--yes")
+    both = {home: total + totals(january)[home] for home, total in totals(invoiced("2025-02")).items()}
+    assert both == pytest.approx(owed_by_the_rule(corrected), abs=3)
     held = json.loads(succeeds("operator", "export", config, "eve"))
-    assert held["member"]["name"] == "Eve Ørsted" and len(held["statements"]) == 4
+    assert held["member"]["name"] == "Eve Ørsted" and len(held["invoices"]) == 2
     assert "as erased-1" in succeeds("operator", "erase", config, "eve", "--yes")
-    homes = json.loads(succeeds("operator", "statements", config, "--json"))["homes"]
-    owed = {home.replace("erased-1", "eve"): each["owed"] for home, each in homes.items()}
-    assert owed == pytest.approx(owed_by_the_rule(NET), abs=0.02)
-    assert not any(each["shadow"] for each in homes.values())
+    assert totals(invoiced("2025-01"))["erased-1"] == totals(january)["eve"]
+    stored = (folder / "data/ledger.sqlite").read_bytes() + (folder / "members.json").read_bytes()
+    assert not [trace for trace in (b"rsted", b"6001234567", b'"eve"') if trace in stored]

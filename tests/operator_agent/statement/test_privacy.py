@@ -38,7 +38,7 @@ def community(folder, **tables):
 
 
 def erase(books, home="zebedee"):
-    erase_home(CommunityFolder(books.folder), books.settings, books.ledger, home, books.clock)
+    erase_home(CommunityFolder(books.folder), books.settings, books.ledger, home, books.clock, force=True)
 
 
 def lines(books, home):
@@ -88,9 +88,9 @@ def test_a_traded_day_keeps_its_books_when_a_contract_is_erased(tmp_path):
         street.ledger.accounts.settlement(FIRST),
     )
     with pytest.raises(InputError, match="still to be billed for 2025-03-07"):
-        erase_home(folder, street.settings, ledger, "home-01", street.clock)
+        erase_home(folder, street.settings, ledger, "home-01", street.clock, force=True)
     street.clock.jump_to(at(LAST + ONE_DAY * 2, 2))
-    erase_home(folder, street.settings, ledger, "home-01", street.clock)
+    erase_home(folder, street.settings, ledger, "home-01", street.clock, force=True)
     assert ledger.days.place(FIRST, "erased-1").contract is None
     ledger.accounts.unsettle(FIRST)
     street.settle(FIRST)
