@@ -9,15 +9,18 @@ from pydantic import Field, model_validator
 
 from common.documents import read_json, validated
 from common.errors import InputError
+from common.game import KWH_DECIMALS, TRADE_TOLERANCE_KWH
 from common.market_model import DEFAULT_OPERATOR_SHARE, Connection, Key, Model
 from common.protocol.quantities import MAX_KWH, MAX_PRICE, MAX_SLOTS, Price, PriceSlope
 from common.tariffs import DayPrices
+from household_agent.loads.placing import Need
+from household_agent.loads.settings import MAX_LOADS
 from operator_agent.markets.choice import AnyPlan
 from operator_agent.markets.market import require_supported
 from operator_agent.markets.paper.market import PaperMarket
 from operator_agent.markets.sharing.market import SharingMarket
 from operator_agent.markets.sharing.terms import local_prices
-from operator_agent.plan.day import FeederDay, Record
+from operator_agent.plan.day import Amount, FeederDay, Record
 from operator_agent.settings.sharing import NO_FEES_BEHIND_ONE_CONNECTION
 
 MAX_CASE_BYTES = 100_000_000
@@ -34,10 +37,26 @@ class CaseHome(Record):
         return [pv - demand for pv, demand in zip(self.pv_kwh, self.demand_kwh, strict=True)]
 
 
+class CaseLoad(Record):
+    name: str
+    energy_kwh: Amount
+    max_kwh: list[Amount]
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.energy_kwh > sum(self.max_kwh) + TRADE_TOLERANCE_KWH:
+            raise ValueError(
+                f"the load {self.name!r:.60} cannot get {self.energy_kwh:g} kWh: its max_kwh add up to "
+                f"{sum(self.max_kwh):g}. Widen its window, or ask for less."
+            )
+        return self
+
+
 class SharingHome(CaseHome):
     import_price: list[Price] | None = None
     export_price: list[Price] | None = None
     share: float = Field(1, ge=0, le=1_000_000)
+    loads: tuple[CaseLoad, ...] = Field((), max_length=MAX_LOADS)
 
 
 class CaseSharing(Record):
@@ -64,9 +83,17 @@ class _BaseCase(FeederDay):
     format: Literal[1]
     homes: Mapping[str, CaseHome]
 
+    def _tables(self) -> dict[str, Record]:
+        tables: dict[str, Record] = {f"{name}.": table for name, table in self if isinstance(table, Record)}
+        for name, home in self.homes.items():
+            tables[f"homes.{name}."] = home
+            tables |= {
+                f"homes.{name}.loads.{at}.": load for at, load in enumerate(getattr(home, "loads", ()))
+            }
+        return {"": self} | tables
+
     def _require_one_length(self, leader: str, count: int) -> None:
-        tables = {"": self} | {f"{name}.": table for name, table in self if isinstance(table, Record)}
-        for prefix, table in (tables | {f"homes.{name}.": home for name, home in self.homes.items()}).items():
+        for prefix, table in self._tables().items():
             for name, values in table:
                 if isinstance(values, list) and len(values) != count:
                     raise ValueError(
@@ -77,8 +104,9 @@ class _BaseCase(FeederDay):
     def _require_sane_scale(self, price_at: Callable[[int, float], float]) -> None:
         """Whatever the plan turns out to be, its loads and prices must fit in a message."""
         surpluses = [home.surplus_kwh for home in self.homes.values()]
+        flexible = sum(need.energy_kwh for needs in self.needs.values() for need in needs)
         for slot, other in enumerate(self.other_load_kwh):
-            load = abs(other) + sum(abs(surplus[slot]) for surplus in surpluses)
+            load = abs(other) + flexible + sum(abs(surplus[slot]) for surplus in surpluses)
             if load > MAX_KWH / 4 or price_at(slot, load) > MAX_PRICE / 4:
                 raise ValueError(
                     f"in slot {slot + 1} the load passes {MAX_KWH // 4:,} kWh or the price "
@@ -89,6 +117,11 @@ class _BaseCase(FeederDay):
     def feeder(self) -> FeederDay:
         """The part that the operator may know."""
         return FeederDay.model_construct(**{name: getattr(self, name) for name in FeederDay.model_fields})
+
+    @property
+    def needs(self) -> dict[str, list[Need]]:
+        """Of the homes that have loads."""
+        return {}
 
     @property
     def surpluses_kwh(self) -> dict[str, list[float]]:
@@ -136,6 +169,14 @@ class SharingCase(_BaseCase):
         self._require_sane_scale(lambda slot, _: abs(self.sharing.import_price[slot]))
         return self
 
+    @property
+    def needs(self) -> dict[str, list[Need]]:
+        return {
+            name: [Need(load.energy_kwh, load.max_kwh) for load in home.loads]
+            for name, home in self.homes.items()
+            if home.loads
+        }
+
     def market(self, model: Model | None = None) -> SharingMarket:
         if model not in (None, Model.SHARING):
             raise InputError(
@@ -151,6 +192,7 @@ class SharingCase(_BaseCase):
         return SharingMarket(
             connection=given.connection,
             key=given.key,
+            operator_share=given.operator_share,
             community=plan(),
             site=plan(given.site_import_price, given.site_export_price),
             fee=given.fee or zeros,
@@ -163,10 +205,12 @@ class SharingCase(_BaseCase):
 
     def completed(self, plan: AnyPlan) -> AnyPlan:
         """With what only the homes know."""
-        none = {"flexible_kwh": [0.0] * self.slot_count}
-        return plan.model_copy(
-            update={"homes": {n: h.model_copy(update=none) for n, h in plan.homes.items()}}
-        )
+        homes = {}
+        for name, home in plan.homes.items():
+            pairs = zip(self.homes[name].surplus_kwh, home.trade_kwh, strict=True)
+            flexible = [max(round(surplus - trade, KWH_DECIMALS - 1), 0) + 0.0 for surplus, trade in pairs]
+            homes[name] = home.model_copy(update={"flexible_kwh": flexible})
+        return plan.model_copy(update={"homes": homes})
 
 
 AnyCase = Case | SharingCase

@@ -6,34 +6,56 @@ from datetime import date
 
 from common.market_model import Model
 from household_agent.answer.trader import Trader
+from household_agent.loads.flexibility import Flexibility, Prices
+from household_agent.loads.placing import Need
 from operator_agent.answer.roster import Invitee
 from operator_agent.markets.choice import AnyPlan
 from operator_agent.markets.market import Market
+from operator_agent.markets.sharing.terms import SharingTerms
 from operator_agent.offer.events import Agenda, Broadcast, Outcome
 from operator_agent.offer.negotiation import Negotiation
 from operator_agent.plan.day import FeederDay
 from sunpool.case import AnyCase
 
 
-def trader_with(surplus_kwh: Sequence[float]) -> Trader:
+def trader_with(surplus_kwh: Sequence[float], loads: Flexibility | None = None) -> Trader:
     """A home whose forecast is given."""
-    return Trader(lambda offer: surplus_kwh if offer.slot_count == len(surplus_kwh) else None)
+    return Trader(
+        lambda offer: surplus_kwh if offer.slot_count == len(surplus_kwh) else None, loads=lambda *_: loads
+    )
+
+
+def flexibilities(
+    market: Market, surpluses_kwh: Mapping[str, Sequence[float]], needs: Mapping[str, list[Need]]
+) -> dict[str, Flexibility]:
+    """Each home's loads, in the hours that are cheapest on its own plan."""
+    loads = {}
+    for home, own in needs.items():
+        assert isinstance(market, SharingTerms)
+        plan, unplaced = market.plan_of(home), Flexibility(list(surpluses_kwh[home]), own, seed=home)
+        loads[home] = unplaced.at_own_prices(Prices(plan.import_price, plan.export_price))
+    return loads
 
 
 def negotiate_in_memory(
-    feeder: FeederDay, market: Market, surpluses_kwh: Mapping[str, Sequence[float]]
+    feeder: FeederDay,
+    market: Market,
+    surpluses_kwh: Mapping[str, Sequence[float]],
+    loads: Mapping[str, Flexibility] | None = None,
 ) -> Outcome:
-    traders = {home: trader_with(surplus) for home, surplus in surpluses_kwh.items()}
+    traders = {home: trader_with(surplus, (loads or {}).get(home)) for home, surplus in surpluses_kwh.items()}
     invitees = dict.fromkeys(traders, Invitee())
     negotiation = Negotiation(Agenda(1, date(1970, 1, 1), 0, feeder, market, invitees), wall_time=0)
     events = deque(negotiation.open(now=0))
     while not isinstance(event := events.popleft(), Outcome):
         if isinstance(event, Broadcast):
-            for home, trader in traders.items():
-                if position := trader.on_offer(event.offer, wall_time=0):
+            for home in event.homes or traders:
+                if position := traders[home].on_offer(event.offer, wall_time=0):
                     events += negotiation.receive(home, position.answer, now=0)
     return event
 
 
 def plan_in_memory(case: AnyCase, model: Model | None) -> AnyPlan:
-    return case.completed(negotiate_in_memory(case.feeder, case.market(model), case.surpluses_kwh).plan)
+    market, surpluses = case.market(model), case.surpluses_kwh
+    loads = flexibilities(market, surpluses, case.needs)
+    return case.completed(negotiate_in_memory(case.feeder, market, surpluses, loads).plan)

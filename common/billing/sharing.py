@@ -1,10 +1,11 @@
 """A home's bill under `sharing`. docs/sharing.md has the rule."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from common.billing import millicents
+from common.billing import MILLICENTS_PER_CENT, millicents, over_whole_day
 
 
 class SlotPrices(NamedTuple):
@@ -14,6 +15,27 @@ class SlotPrices(NamedTuple):
     export_price: Sequence[float]
     local_import_price: Sequence[float]
     local_export_price: Sequence[float]
+
+
+class Move(NamedTuple):
+    """What a contract has a home do with its loads, and the credit for doing all of it."""
+
+    trade_kwh: Sequence[float]
+    moved_kwh: Sequence[float]
+    adjustment_millicents: int
+
+    def earned(self, net_kwh: Sequence[float], estimated_slots: Collection[int]) -> float:
+        """The adjustment in cents, as far as the meter went from the first answer towards the contracted one.
+
+        A slot with no reading shows nothing, and no more can have moved than passed through the meter.
+        """
+        trades, moves = (over_whole_day(series, len(net_kwh)) for series in (self.trade_kwh, self.moved_kwh))
+        if not (whole := math.fsum(moved * moved for moved in moves)):
+            return 0.0
+        read = [slot for slot in range(len(net_kwh)) if slot not in estimated_slots]
+        shown = math.fsum((net_kwh[slot] + trades[slot] + moves[slot]) * moves[slot] for slot in read) / whole
+        possible = 2 * math.fsum(abs(net_kwh[slot]) for slot in read) / math.fsum(map(abs, moves))
+        return round(self.adjustment_millicents * max(min(shown, possible, 1), 0)) / MILLICENTS_PER_CENT
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping
 
-from common.billing import MILLICENTS_PER_CENT
 from common.billing.paper import bill_under
-from common.billing.sharing import SlotPrices, sharing_bill
+from common.billing.sharing import Move, SlotPrices, sharing_bill
 from common.days import Calendar
 from common.game import is_within_bounds
 from common.protocol.messages import (
@@ -89,7 +88,10 @@ def _audit_sharing(statement: SharingStatement, contract: SharingContract | None
     net_kwh = [wh / 1000 for wh in statement.net_wh]
     if not all(map(is_within_bounds, statement.shared_kwh, net_kwh)):
         return "It shares more energy than this home imported or exported."
-    adjustment = contract.adjustment_millicents / MILLICENTS_PER_CENT if contract else 0
+    adjustment = 0.0
+    if contract and contract.moved_kwh:
+        move = Move(contract.trade_kwh, contract.moved_kwh, contract.adjustment_millicents)
+        adjustment = move.earned(net_kwh, statement.estimated_slots)
     return _other_amounts(statement, sharing_bill(net_kwh, statement.shared_kwh, prices, adjustment).amounts)
 
 

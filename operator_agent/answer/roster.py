@@ -1,13 +1,14 @@
 """Who is still in a negotiation, what they have declared, and why the others are out."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 import numpy as np
 
 from common.game import TRADE_TOLERANCE_KWH
+from common.protocol.messages import Answer, FlexibleAnswer
 from operator_agent.plan.day import FeederDay, Record, Vector
 
 
@@ -81,29 +82,54 @@ class Roster:
         self._invitees, self._day = invitees, day
         self.homes = list(invitees)
         self.surpluses_kwh = np.zeros((len(invitees), day.slot_count))  # a row for each of those homes
+        self.moved_kwh = 0 * self.surpluses_kwh  # its load in its latest answer, less that in its first
+        self._flexible: set[str] = set()
         self.absences: dict[str, Absence] = {}
         self.absent_kwh: dict[str, Vector] = {}  # a home that leaves the roster still uses the feeder
         self._drop({row: home.absence for row, home in enumerate(invitees.values()) if home.absence})
 
-    def judge(self, answers: Mapping[str, list[float] | None], expected_kwh: Vector | None) -> None:
-        """Where nothing is expected of it, an answer declares a surplus."""
-        silence = Absence.SILENT if expected_kwh is None else Absence.FELL_SILENT
-        faults = {
-            row: fault
+    @property
+    def flexible(self) -> list[str]:
+        """The homes that can move loads."""
+        return [home for home in self.homes if home in self._flexible]
+
+    def judge(
+        self, answers: Mapping[str, Answer], asked: Collection[str] | None, expected_kwh: Vector | None
+    ) -> None:
+        """First answers declare a surplus. Later ones are as expected, or else move it within the day."""
+        is_first, called = asked is None and expected_kwh is None, set(asked or self.homes)
+        silence = Absence.SILENT if is_first else Absence.FELL_SILENT
+        verdicts = {
+            row: self._fault_in_form(answers[home].trade_kwh) if home in answers else silence
             for row, home in enumerate(self.homes)
-            if (fault := self._fault_in_form(answers[home]) if home in answers else silence)
+            if home in called
         }
-        rows = [row for row in range(len(self.homes)) if row not in faults]
-        given = np.array([answers[self.homes[row]] for row in rows]).reshape(len(rows), self._day.slot_count)
-        if expected_kwh is None:
-            ratings = [self._invitees[self.homes[row]].rating_kw or math.inf for row in rows]
-            most = np.array(ratings) * self._day.slot_hours + TRADE_TOLERANCE_KWH
-            wrong, reason = np.abs(given).max(axis=1) > most, Absence.BEYOND_RATING
-            self.surpluses_kwh[rows] = np.where(wrong[:, np.newaxis], 0, given)
+        rows = [row for row, fault in verdicts.items() if not fault]
+        given = np.array([answers[self.homes[row]].trade_kwh for row in rows]).reshape(
+            len(rows), self._day.slot_count
+        )
+        beyond = inconsistent = np.zeros(len(rows), dtype=bool)
+        if expected_kwh is not None:
+            inconsistent = np.abs(given - expected_kwh[rows]).max(axis=1) > TRADE_TOLERANCE_KWH
         else:
-            wrong = np.abs(given - expected_kwh[rows]).max(axis=1) > TRADE_TOLERANCE_KWH
-            reason = Absence.INCONSISTENT
-        self._drop(faults | {rows[index]: reason for index in np.flatnonzero(wrong)})
+            ratings = [self._invitees[self.homes[row]].rating_kw or math.inf for row in rows]
+            beyond = (
+                np.abs(given).max(axis=1) > np.array(ratings) * self._day.slot_hours + TRADE_TOLERANCE_KWH
+            )
+            if is_first:
+                self.surpluses_kwh[rows] = np.where(beyond[:, np.newaxis], 0, given)
+                self._flexible = {
+                    home for home, answer in answers.items() if isinstance(answer, FlexibleAnswer)
+                }
+            else:
+                self.moved_kwh[rows] = self.surpluses_kwh[rows] - given
+                slack_kwh = TRADE_TOLERANCE_KWH * self._day.slot_count
+                inconsistent = np.abs(self.moved_kwh[rows].sum(axis=1)) > slack_kwh
+        self._drop(
+            {row: fault for row, fault in verdicts.items() if fault}
+            | {rows[index]: Absence.INCONSISTENT for index in np.flatnonzero(inconsistent)}
+            | {rows[index]: Absence.BEYOND_RATING for index in np.flatnonzero(beyond)}
+        )
 
     def _fault_in_form(self, trade_kwh: list[float] | None) -> Absence | None:
         if trade_kwh is None:
@@ -117,4 +143,5 @@ class Roster:
             self.absences[home] = fault
             self.absent_kwh[home] = -self.surpluses_kwh[row] if usual is None else np.asarray(usual)
         self.surpluses_kwh = np.delete(self.surpluses_kwh, list(faults), axis=0)
+        self.moved_kwh = np.delete(self.moved_kwh, list(faults), axis=0)
         self.homes = [home for home in self.homes if home not in self.absences]

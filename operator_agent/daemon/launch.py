@@ -16,7 +16,8 @@ from operator_agent.daemon.operator import open_operator
 from operator_agent.daemon.trading import require_open
 from operator_agent.dashboard.server import Dashboard
 from operator_agent.ledger import Ledger
-from operator_agent.markets.choice import MOST_ROUNDS, AnyPlan
+from operator_agent.markets.choice import AnyPlan
+from operator_agent.markets.market import DEADLINE_ROUNDS
 from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
@@ -94,4 +95,4 @@ def negotiate_now(settings: OperatorSettings, clock: Clock, day: date, *, force:
 
 def _patience_seconds(settings: OperatorSettings) -> float:
     """Enough for a negotiation that is under way, and then ours."""
-    return 2 * MOST_ROUNDS * settings.market.round_seconds + 60
+    return 2 * DEADLINE_ROUNDS * settings.market.round_seconds + 60

@@ -109,9 +109,11 @@ class DayBook:
             "WHERE day = ? AND contract IS NOT NULL ORDER BY rowid",
             [str(day)],
         ):
-            trade = over_whole_day(stored_contract(contract).trade_kwh, len(traded.plan.load_kwh))
+            series = stored_contract(contract).model_dump(
+                include={"trade_kwh", "moved_kwh"}, exclude_none=True
+            )
             homes[home] = {
-                "trade_kwh": trade,
+                **{name: over_whole_day(kwh, len(traded.plan.load_kwh)) for name, kwh in series.items()},
                 **dict(zip(("cost", "baseline_cost", "adjustment"), money, strict=True)),
             }
         return traded.plan.model_validate(dict(traded.plan) | {"homes": homes})

@@ -7,11 +7,9 @@ from common.days import TradingDay
 from common.market_model import Model
 from common.series import Series
 from common.tariffs import RetailPlan
-from operator_agent.markets.paper.bargain import PaperBargain
 from operator_agent.markets.paper.books import PaperDetails
 from operator_agent.markets.paper.market import PaperMarket, paper_market
 from operator_agent.markets.paper.tariff import PaperPlan
-from operator_agent.markets.sharing.bargain import SharingBargain
 from operator_agent.markets.sharing.books import SharingDetails
 from operator_agent.markets.sharing.market import SharingMarket, sharing_market
 from operator_agent.markets.sharing.terms import SharingPlan
@@ -23,8 +21,6 @@ from operator_agent.settings.tariff import TariffSettings
 AnyMarket = PaperMarket | SharingMarket
 AnyPlan = PaperPlan | SharingPlan
 AnyDetails = PaperDetails | SharingDetails
-
-MOST_ROUNDS = max(PaperBargain.most_rounds, SharingBargain.most_rounds)
 
 
 class MarketRules(Protocol):

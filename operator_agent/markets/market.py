@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from common.errors import InputError
 from common.market_model import Model
@@ -15,6 +16,9 @@ from operator_agent.plan.cost import FlowCost
 from operator_agent.plan.day import FeederDay, Record, Vector
 from operator_agent.plan.plan import BasePlan
 
+# A negotiation ends within the time of this many rounds that each wait for a silent home.
+DEADLINE_ROUNDS = 6
+
 Heading = dict[str, Any]  # the fields that a message has under any market
 OwnPlan = Any  # the market's own kind of BasePlan
 
@@ -22,13 +26,16 @@ OwnPlan = Any  # the market's own kind of BasePlan
 class Bargain(Protocol):
     """A market's part in one negotiation. It reads the roster, which the negotiation keeps."""
 
-    most_rounds: int
+    asked: Sequence[str] | None  # the homes that the current offer is for, unless that is all of them
     expected_kwh: Vector | None  # the only sound answers to the current offer, if they can be known
 
     def offer(self, heading: Heading) -> AnyOffer: ...
 
-    def solve(self, round_number: int, roster_held: bool) -> tuple[float, float, bool]:
-        """After a round: the revenue, how far the offer moves, and whether the rounds are over."""
+    def solve(self, round_number: int, roster_held: bool, is_last_call: bool) -> tuple[float, float, bool]:
+        """After a round: the revenue, how far the offer moves, and whether the rounds are over.
+
+        At the last call there is time for only one round more.
+        """
 
     def conclude(self, rounds: int, heading: Heading) -> tuple[OwnPlan, Mapping[str, AnyContract]]: ...
 
@@ -52,6 +59,7 @@ class Flows:
     unread: Collection[str] = ()  # members with a reading missing
     feeder_is_read: bool | None = None  # None where the baseline does not go by the feeder's meter
     month: SiteMonth = field(default_factory=SiteMonth)  # up to the day before
+    is_estimated: NDArray[np.bool_] | None = None  # for each value of `net_kwh`
 
     @property
     def load_kwh(self) -> Vector:

@@ -1,6 +1,6 @@
 """What goes into a negotiation, and what comes out of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -24,7 +24,10 @@ class Agenda:
 
 @dataclass(frozen=True)
 class Broadcast:
+    """A round opens."""
+
     offer: AnyOffer
+    homes: Sequence[str] | None = None  # where it is not for all
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Outcome:
     rounds: list[Round]
     absences: dict[str, Absence]
     contracts: dict[str, AnyContract]
-    surpluses_kwh: dict[str, Vector]  # as the homes declared them
+    surpluses_kwh: dict[str, Vector]  # as the homes declared them, with their loads as contracted
 
     def verdict(self, home: str) -> AnyContract | NoContract:
         if home in self.contracts:

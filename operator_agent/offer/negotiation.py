@@ -1,14 +1,17 @@
 """The operator's side of a negotiation, without I/O: answers and the time go in, events come out.
 
 Those who answer the opening offer in time are the roster, and a home that fails a round leaves it. The market
-says what is offered next, and when it is over. A contract holds only an offer and that home's answer to it.
+says what is offered next and to whom, and when it is over. A contract holds only an offer and that home's
+answer to it.
 """
 
 import math
 
-from common.protocol.messages import Answer
+import numpy as np
+
+from common.protocol.messages import Answer, SharingContract
 from operator_agent.answer.roster import Absence, Roster, Round
-from operator_agent.markets.market import Heading, require_supported
+from operator_agent.markets.market import DEADLINE_ROUNDS, Heading, require_supported
 from operator_agent.offer.events import Agenda, Broadcast, Event, Outcome, Remind
 
 _REMINDERS_PER_ROUND = 6
@@ -23,16 +26,20 @@ class Negotiation:
         self._roster = Roster(agenda.invitees, agenda.feeder)
         self._bargain = agenda.market.bargain(agenda.feeder, self._roster)
         self._rounds: list[Round] = []
-        self._expiry = {"expires_at": math.ceil(wall_time + self._bargain.most_rounds * agenda.round_seconds)}
+        self._expiry = {"expires_at": math.ceil(wall_time + DEADLINE_ROUNDS * agenda.round_seconds)}
         self._offer = self._bargain.offer(self._heading(1) | self._expiry)
         self._waiting: set[str] = set()
-        self._answers: dict[str, list[float] | None] = {}
-        self._opened_at = self._last_heard_at = 0.0
+        self._answers: dict[str, Answer] = {}
+        self._opened_at = self._last_heard_at = self._deadline = 0.0
 
     def open(self, now: float) -> list[Event]:
-        self._waiting, self._answers = set(self._roster.homes), {}
+        self._deadline = now + DEADLINE_ROUNDS * self.agenda.round_seconds
+        return self._open_round(now)
+
+    def _open_round(self, now: float) -> list[Event]:
+        self._waiting, self._answers = set(self._bargain.asked or self._roster.homes), {}
         self._opened_at = self._last_heard_at = now
-        return [Broadcast(self._offer)] if self._waiting else self._close_round(now)
+        return [Broadcast(self._offer, self._bargain.asked)] if self._waiting else self._close_round(now)
 
     def receive(self, home: str, answer: Answer, now: float) -> list[Event]:
         """A home's first answer to the current offer counts. Anything else is passed over."""
@@ -45,7 +52,7 @@ class Negotiation:
         if not is_current or home not in self._waiting:
             return []
         self._waiting.remove(home)
-        self._answers[home] = answer.trade_kwh
+        self._answers[home] = answer
         self._last_heard_at = now
         return [] if self._waiting else self._close_round(now)
 
@@ -68,14 +75,18 @@ class Negotiation:
         return min(self._opened_at + seconds, self._last_heard_at + seconds / _REMINDERS_PER_ROUND)
 
     def _close_round(self, now: float) -> list[Event]:
-        roster, asked, number = self._roster, len(self._roster.homes), self._offer.round
-        self._waiting = set()
-        roster.judge(self._answers, self._bargain.expected_kwh)
-        revenue, change, is_over = self._bargain.solve(number, roster_held=len(roster.homes) == asked)
+        roster, number, absent = self._roster, self._offer.round, len(self._roster.absences)
+        asked, self._waiting = len(self._answers) + len(self._waiting), set()
+        roster.judge(self._answers, self._bargain.asked, self._bargain.expected_kwh)
+        lost, is_last_call = (
+            len(roster.absences) - absent,
+            now + 2 * self.agenda.round_seconds > self._deadline,
+        )
+        revenue, change, is_over = self._bargain.solve(number, not lost, is_last_call)
         closed = Round(
             number=number,
             asked=asked,
-            answered=len(roster.homes),
+            answered=asked - lost,
             revenue=revenue,
             change=change,
             seconds=now - self._opened_at,
@@ -84,7 +95,7 @@ class Negotiation:
         if is_over:
             return [closed, self._conclude(number)]
         self._offer = self._bargain.offer(self._heading(number + 1) | self._expiry)
-        return [closed, *self.open(now)]
+        return [closed, *self._open_round(now)]
 
     def _heading(self, round_number: int) -> Heading:
         agenda = self.agenda
@@ -98,4 +109,7 @@ class Negotiation:
             home: Absence.NOT_NEEDED for home in roster.homes if home not in contracts
         }
         surpluses = dict(zip(roster.homes, roster.surpluses_kwh, strict=True))
+        surpluses |= {
+            home: np.array(c.trade_kwh) for home, c in contracts.items() if isinstance(c, SharingContract)
+        }
         return Outcome(self.agenda, plan, self._rounds, absences, dict(contracts), surpluses)

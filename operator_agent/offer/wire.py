@@ -8,9 +8,9 @@ from operator_agent.offer.events import Broadcast, Event, Outcome, Remind
 
 def messages_for(topics: Topics, event: Event) -> list[Message]:
     match event:
-        case Broadcast(offer):
+        case Broadcast(offer, None):
             return [to_all(topics, offer)]
-        case Remind(offer, homes):
+        case Broadcast(offer, [*homes]) | Remind(offer, homes):
             payload = to_all(topics, offer).payload
             return [Message(topics.down(home, offer.kind), payload) for home in homes]
         case Outcome():

@@ -84,7 +84,7 @@ def settle_day(
     homes = list(places)
     if erased:
         homes, net = homes + erased.homes, np.vstack([net, erased.net_wh / 1000])
-    flows = Flows(homes, net, baseline, battery, unread, feeder_is_read, measured.month)
+    flows = Flows(homes, net, baseline, battery, unread, feeder_is_read, measured.month, missing)
     market: Market = traded.market
     books = market.settle(plan, flows)
 

@@ -18,6 +18,7 @@ from operator_agent.offer.events import Agenda
 from operator_agent.offer.over_mqtt import MqttNegotiation
 from sunpool.case import AnyCase
 from sunpool.demo.swarm import Swarm
+from sunpool.in_memory import flexibilities
 
 _PATIENCE_SECONDS = 60
 
@@ -38,18 +39,17 @@ def trade_over_mqtt(
     topics = Topics(f"demo-{secrets.token_hex(4)}")
     names = {f"home-{number}": name for number, name in enumerate(case.homes, start=1)}
     aliased = case.model_copy(update={"homes": {alias: case.homes[name] for alias, name in names.items()}})
-    surpluses = aliased.surpluses_kwh
-    rating_kw = (
-        max((abs(kwh) for surplus in surpluses.values() for kwh in surplus), default=0) / case.slot_hours
-    )
-    invitees = dict.fromkeys(names, Invitee(rating_kw=rating_kw + 1))
-    agenda = Agenda(1, date(1970, 1, 1), 0, case.feeder, aliased.market(model), invitees)
+    market, surpluses = aliased.market(model), aliased.surpluses_kwh
+    invitees = dict.fromkeys(names, Invitee())
+    agenda = Agenda(1, date(1970, 1, 1), 0, case.feeder, market, invitees)
     with Network() as network:
         inbox = Inbox(network, broker, topics, clock)
         inbox.admit(names)
         inbox.link.open()
         _wait_until_up(inbox)
-        swarm = Swarm(network, broker, topics, surpluses, clock)
+        swarm = Swarm(
+            network, broker, topics, surpluses, clock, flexibilities(market, surpluses, aliased.needs)
+        )
         swarm.wait_until_connected(_PATIENCE_SECONDS)
         negotiation = MqttNegotiation(
             agenda, inbox, clock, lambda event: on_round(event) if isinstance(event, Round) else None

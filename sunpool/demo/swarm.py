@@ -14,6 +14,7 @@ from common.protocol.codec import ProtocolError, decode, from_home
 from common.protocol.messages import FROM_OPERATOR, AnyContract, AnyOffer, NoContract, Request
 from common.protocol.topics import Topics
 from household_agent.answer.trader import Verdict
+from household_agent.loads.flexibility import Flexibility
 from sunpool.in_memory import trader_with
 
 
@@ -25,10 +26,13 @@ class Swarm:
         topics: Topics,
         surpluses_kwh: Mapping[str, Sequence[float]],
         clock: Clock,
+        loads: Mapping[str, Flexibility] | None = None,
     ) -> None:
         _allow_open_files(3 * len(surpluses_kwh) + 100)
         self._topics, self._clock = topics, clock
-        self._traders = {home: trader_with(surplus) for home, surplus in surpluses_kwh.items()}
+        self._traders = {
+            home: trader_with(surplus, (loads or {}).get(home)) for home, surplus in surpluses_kwh.items()
+        }
         self._changed = threading.Condition()
         self._connected: set[str] = set()
         self.verdicts: dict[str, Verdict] = {}

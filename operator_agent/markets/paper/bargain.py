@@ -7,6 +7,8 @@
    last offer stands for the homes that answered it, and only the battery's grid trade is solved again.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from common.billing import millicents
@@ -15,23 +17,22 @@ from common.market_model import Model
 from common.protocol.messages import Contract, Offer
 from common.protocol.quantities import MAX_KWH, MAX_PRICE
 from operator_agent.answer.roster import Roster
-from operator_agent.markets.market import Heading
+from operator_agent.markets.market import DEADLINE_ROUNDS, Heading
 from operator_agent.markets.paper.clearing import Agreed, Clearing, check, clear, draw_up
 from operator_agent.markets.paper.tariff import PaperPlan, PaperTariff
 from operator_agent.plan.day import FeederDay, Vector
 
-MAX_ROUNDS = 6
+MAX_ROUNDS = DEADLINE_ROUNDS  # so it never runs out of time
 SETTLED_CHANGE = 0.002  # the paper's τ
 
 
 class PaperBargain:
-    most_rounds = MAX_ROUNDS
-
     def __init__(self, tariff: PaperTariff, day: FeederDay, roster: Roster) -> None:
         self._tariff, self._day, self._roster = tariff, day, roster
         self._clearing: Clearing | None = None
         other = np.array(day.other_load_kwh)
         self._offered = np.array([tariff.grid_price(other), 0 * other])  # ρ: a above l_Q
+        self.asked: Sequence[str] | None = None
         self.expected_kwh: Vector | None = None
 
     def offer(self, heading: Heading) -> Offer:
@@ -50,7 +51,7 @@ class PaperBargain:
             battery_grid_kwh=self._offered[1].tolist(),
         )
 
-    def solve(self, round_number: int, roster_held: bool) -> tuple[float, float, bool]:
+    def solve(self, round_number: int, roster_held: bool, is_last_call: bool) -> tuple[float, float, bool]:
         roster, last, is_final = self._roster, self._clearing, round_number >= MAX_ROUNDS
         other = sum(roster.absent_kwh.values(), np.array(self._day.other_load_kwh))
         day = self._day.model_copy(update={"other_load_kwh": other.tolist()})

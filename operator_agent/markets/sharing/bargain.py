@@ -1,7 +1,13 @@
-"""The negotiation under `sharing`: the offer carries the local prices, and homes answer with their forecasts.
+"""The negotiation under `sharing`.
 
-A member that does not answer shares all the same, by its meter. So it stays in the plan, at its usual load.
+1. The opening offer carries the local prices, and homes answer with their forecasts. A member that does not
+   answer shares all the same, by its meter. So it stays in the plan, at its usual load.
+2. Homes that can move loads are then sent signals, until they agree with the battery or time runs out.
+3. A closing offer has them repeat the best round's answers. Those are contracted if they beat round 1.
 """
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,37 +15,98 @@ from common.billing import millicents
 from common.protocol.messages import SharingContract, SharingOffer
 from operator_agent.answer.roster import Roster
 from operator_agent.markets.market import Heading
-from operator_agent.markets.sharing.planning import best_plan
+from operator_agent.markets.sharing.credits import adjustments
+from operator_agent.markets.sharing.planning import Draft, best_draft, plan_from
+from operator_agent.markets.sharing.steering import Steering
 from operator_agent.markets.sharing.terms import SharingPlan, SharingTerms
 from operator_agent.plan.day import FeederDay, Vector
 
+MAX_ROUNDS = 30
+_AGREED_KWH = 0.002  # for each flexible home
+_SETTLED_CHANGE = 0.002
+_WORTH_CENTS = 0.01
+
 
 class SharingBargain:
-    most_rounds = 1
+    _first: Draft
+    _best: Draft
 
     def __init__(self, terms: SharingTerms, day: FeederDay, roster: Roster) -> None:
         self._terms, self._day, self._roster = terms, day, roster
-        self._plan: SharingPlan | None = None
+        self._steering: Steering | None = None
+        self._best_round, self._is_closing = 1, False
+        self.asked: Sequence[str] | None = None
         self.expected_kwh: Vector | None = None
 
     def offer(self, heading: Heading) -> SharingOffer:
-        return SharingOffer(**heading, **self._terms.prices_for(self._terms.community))
+        terms, steering = self._terms, self._steering
+        fields: dict[str, Any] = terms.prices_for(terms.community) | {"best_round": self._best_round}
+        if steering and not self._is_closing:
+            # A premium would make a home's cost concave, so it is left to the judging of the rounds.
+            fields |= {"import_fee": [max(fee, 0.0) for fee in terms.fee]}
+            fields |= {"signal": steering.signal.tolist(), "stiffness": steering.stiffness}
+        return SharingOffer(**heading, **fields)
 
-    def solve(self, round_number: int, roster_held: bool) -> tuple[float, float, bool]:
+    def solve(self, round_number: int, roster_held: bool, is_last_call: bool) -> tuple[float, float, bool]:
         roster = self._roster
-        net = np.vstack([-roster.surpluses_kwh, *roster.absent_kwh.values()])
-        self._plan = best_plan(self._terms, self._day, [*roster.homes, *roster.absent_kwh], net, round_number)
-        return self._plan.operator_revenue, 0.0, True
+        answered = self._draft(roster.moved_kwh)
+        if round_number == 1:
+            self._first = self._best = answered
+        elif not roster_held:
+            self._judge_again()
+        if self._is_closing:
+            self._best, self._best_round = self._first, 1
+        if answered.score < self._best.score - _WORTH_CENTS:
+            self._best, self._best_round = answered, round_number
+        self.asked, change, goes_on = roster.flexible, 0.0, False
+        if self.asked and self._terms.rewards_moving and not self._is_closing:
+            if round_number < MAX_ROUNDS - 1 and not is_last_call:
+                change, goes_on = self._steer(answered)
+            self._is_closing = not goes_on
+            goes_on |= self._best_round > 1
+        return answered.books.revenue, change, not goes_on
+
+    def _draft(self, moved_kwh: Vector) -> Draft:
+        roster = self._roster
+        net = np.vstack([moved_kwh - roster.surpluses_kwh, *roster.absent_kwh.values()])
+        return best_draft(self._terms, self._day, [*roster.homes, *roster.absent_kwh], net)
+
+    def _judge_again(self) -> None:
+        """Without the moves of the homes that have left."""
+        roster, moves = self._roster, self._moves()
+        self._first = self._draft(0 * roster.moved_kwh)
+        self._best = self._draft(
+            np.array([moves[home] for home in roster.homes]).reshape(roster.moved_kwh.shape)
+        )
+        if self._best.score >= self._first.score - _WORTH_CENTS:
+            self._best, self._best_round = self._first, 1
+
+    def _moves(self) -> dict[str, Vector]:
+        moved = self._best.flows.net_kwh - self._first.flows.net_kwh
+        return dict(zip(self._best.flows.homes, moved, strict=True))
+
+    def _steer(self, answered: Draft) -> tuple[float, bool]:
+        """How far the signal moves, and whether it is worth sending."""
+        if self._steering is None:
+            self._steering = Steering(self._terms, self._day, answered, len(self._roster.flexible))
+        steering, before = self._steering, self._steering.signal
+        if not steering.steer(answered):
+            return 0.0, False
+        change = float(
+            np.linalg.norm(steering.signal - before) / max(float(np.linalg.norm(steering.signal)), 1e-9)
+        )
+        return change, change > _SETTLED_CHANGE or steering.disagreement_kwh > _AGREED_KWH
 
     def conclude(self, rounds: int, heading: Heading) -> tuple[SharingPlan, dict[str, SharingContract]]:
-        terms, plan = self._terms, self._plan
-        assert plan is not None
+        terms, first, best = self._terms, self._first, self._best
+        plan = plan_from(best, first, adjustments(terms, first, best), rounds)
         return plan, {
-            home: SharingContract(
-                **heading,
-                **terms.prices_for(terms.plan_of(home)),
-                trade_kwh=plan.homes[home].trade_kwh,
-                adjustment_millicents=millicents(plan.homes[home].adjustment),
+            name: SharingContract(
+                **heading | {"round": rounds if home.moved_kwh else 1},
+                **terms.prices_for(terms.plan_of(name)),
+                trade_kwh=home.trade_kwh,
+                moved_kwh=home.moved_kwh,
+                adjustment_millicents=millicents(home.adjustment),
             )
-            for home in self._roster.homes
+            for name, home in ((name, plan.homes[name]) for name in self._roster.homes)
         }

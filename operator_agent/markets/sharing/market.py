@@ -4,6 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Self
 
+import numpy as np
+
+from common.billing import millicents
+from common.billing.sharing import Move
 from common.days import TradingDay
 from common.errors import InputError
 from common.series import Series
@@ -12,7 +16,7 @@ from operator_agent.answer.roster import Roster
 from operator_agent.markets.market import Flows
 from operator_agent.markets.sharing.bargain import SharingBargain
 from operator_agent.markets.sharing.books import SharingBooks
-from operator_agent.markets.sharing.planning import draw_up
+from operator_agent.markets.sharing.planning import Draft, plan_from
 from operator_agent.markets.sharing.terms import SharingPlan, SharingTerms, local_prices
 from operator_agent.plan.day import FeederDay
 from operator_agent.settings.members import Member, require_known_plans
@@ -36,10 +40,18 @@ class SharingMarket(SharingTerms):
         return SharingBargain(self, day, roster)
 
     def idle_plan(self, day: FeederDay, flows: Flows) -> SharingPlan:
-        return draw_up(self, day, flows, flows.battery_kwh + day.battery.initial_kwh, rounds=0)
+        idle = Draft(self, day, flows, flows.battery_kwh + day.battery.initial_kwh)
+        return plan_from(idle, idle, {}, rounds=0)
 
     def settle(self, plan: SharingPlan, flows: Flows) -> SharingBooks:
-        adjustments = {name: home.adjustment for name, home in plan.homes.items()}
+        adjustments = {}
+        for row, name in enumerate(flows.homes):
+            if (home := plan.homes.get(name)) and home.moved_kwh:
+                unread = (
+                    [] if flows.is_estimated is None else np.flatnonzero(flows.is_estimated[row]).tolist()
+                )
+                move = Move(home.trade_kwh, home.moved_kwh, millicents(home.adjustment))
+                adjustments[name] = move.earned(flows.net_kwh[row].tolist(), unread)
         return SharingBooks(self, flows, plan.slot_minutes / 60, adjustments)
 
 
@@ -62,6 +74,7 @@ def sharing_market(
     return SharingMarket(
         connection=sharing.connection,
         key=sharing.key,
+        operator_share=operator_share,
         community=community,
         site=plans[sharing.site_plan].on(day, spot) if sharing.site_plan else community,
         **local_prices(community, stated["fee"], operator_share) | stated,

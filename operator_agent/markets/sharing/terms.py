@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from common.market_model import Connection, Key, Model
+from common.market_model import DEFAULT_OPERATOR_SHARE, Connection, Key, Model
 from common.protocol.quantities import Price
 from common.tariffs import DayPrices
 from operator_agent.markets.market import Market
@@ -20,6 +20,7 @@ _PRICE_DECIMALS = 6
 
 class SharingHomePlan(HomePlan):
     flexible_kwh: list[float] | None = None  # a case knows it; an operator never does
+    moved_kwh: list[float] | None = None  # its load, less that in its first answer
 
 
 class SharingPlan(BasePlan):
@@ -30,6 +31,8 @@ class SharingPlan(BasePlan):
     local_import_price: list[float]
     local_export_price: list[float]
     members_load_kwh: list[float]
+    moved_load_kwh: list[float]  # that load, less what the members first answered
+    moving_gain: float  # how much less the day costs the community for it
     shared_kwh: list[float]
     sharing_benefit: float
     battery_benefit: float
@@ -37,6 +40,10 @@ class SharingPlan(BasePlan):
     @property
     def members_kwh(self) -> Vector:
         return np.array(self.members_load_kwh)
+
+    @property
+    def moved_kwh(self) -> Vector:
+        return np.array(self.moved_load_kwh)
 
 
 def local_prices(plan: DayPrices, fee: Sequence[float], operator_share: float) -> dict[str, list[float]]:
@@ -51,6 +58,7 @@ class SharingTerms(Market):
     model: Model = Model.SHARING
     connection: Connection
     key: Key
+    operator_share: float = DEFAULT_OPERATOR_SHARE
     community: DayPrices
     site: DayPrices
     fee: list[Price]
@@ -72,6 +80,16 @@ class SharingTerms(Market):
             "local_import_price": self.local_import_price,
             "local_export_price": self.local_export_price,
         }
+
+    def spread(self, plan: DayPrices) -> float:
+        """From the day's lowest price to its highest, on that plan and the site's."""
+        prices = plan.import_price + plan.export_price + self.site.import_price + self.site.export_price
+        return max(prices) - min(prices)
+
+    @property
+    def rewards_moving(self) -> bool:
+        """Otherwise the hours that are cheapest for each home are cheapest for all."""
+        return self.connection == "single" or self.key != "none"
 
     def allocate(self, homes: Sequence[str], net_kwh: Vector, battery_kwh: Vector) -> Allocation:
         return allocate(

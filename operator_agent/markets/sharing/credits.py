@@ -1,0 +1,22 @@
+"""What each home is credited for moving its loads. docs/loads.md has the rule."""
+
+import numpy as np
+
+from common.billing import MILLICENTS_PER_CENT
+from operator_agent.markets.sharing.planning import Draft
+from operator_agent.markets.sharing.terms import SharingTerms
+
+
+def adjustments(terms: SharingTerms, first: Draft, agreed: Draft) -> dict[str, float]:
+    """In cents, and negative: for the homes that moved."""
+    homes, moved_kwh = agreed.flows.homes, np.abs(agreed.flows.net_kwh - first.flows.net_kwh).sum(axis=1) / 2
+    if not moved_kwh.any():
+        return {}
+    most = moved_kwh * [terms.spread(terms.plan_of(home)) for home in homes]
+    made_whole = np.clip(agreed.books.costs - first.books.costs, 0, most)
+    # Much of the gain reaches members by the local prices. The operator hands on only what reaches it.
+    kept = (agreed.books.revenue - agreed.wear_cost) - (first.books.revenue - first.wear_cost)
+    pool = max(min((1 - terms.operator_share) * (first.cost - agreed.cost), kept - made_whole.sum()), 0)
+    cents = np.minimum(made_whole + pool * moved_kwh / moved_kwh.sum(), most)
+    whole_millicents = np.ceil(cents * MILLICENTS_PER_CENT) / MILLICENTS_PER_CENT
+    return {home: -credit for home, credit in zip(homes, whole_millicents.tolist(), strict=True) if credit}
