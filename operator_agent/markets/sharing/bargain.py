@@ -22,8 +22,7 @@ from operator_agent.markets.sharing.terms import SharingPlan, SharingTerms
 from operator_agent.plan.day import FeederDay, Vector
 
 MAX_ROUNDS = 30
-_AGREED_KWH = 0.002  # for each flexible home
-_SETTLED_CHANGE = 0.002
+_AGREED_KWH = 0.001  # for each flexible home
 _WORTH_CENTS = 0.01
 
 
@@ -95,7 +94,7 @@ class SharingBargain:
         change = float(
             np.linalg.norm(steering.signal - before) / max(float(np.linalg.norm(steering.signal)), 1e-9)
         )
-        return change, change > _SETTLED_CHANGE or steering.disagreement_kwh > _AGREED_KWH
+        return change, steering.disagreement_kwh > _AGREED_KWH
 
     def conclude(self, rounds: int, heading: Heading) -> tuple[SharingPlan, dict[str, SharingContract]]:
         terms, first, best = self._terms, self._first, self._best

@@ -19,8 +19,10 @@ from operator_agent.plan.day import FeederDay, Vector
 
 log = logging.getLogger(__name__)
 
-# ρ is the day's spread of prices over this power, held for a slot. Softer herds, and stiffer crawls.
-_STEP_KW = 2.0
+# ρ starts at the day's spread of prices over this power, held for a slot, and then grows. Soft rounds let
+# loads follow small differences of price, and stiff ones stop them from herding.
+_STEP_KW = 60.0
+_STIFFENING = 1.12
 _TOLERANCE = 1e-4
 _MAX_ITERATIONS = 20_000
 _IDLE_KWH = 1e-6
@@ -30,14 +32,15 @@ _DECIMALS = 6
 class Steering:
     def __init__(self, terms: SharingTerms, day: FeederDay, first: Draft, flexible_count: int) -> None:
         self._terms, self._day, self._count = terms, day, flexible_count
-        self._scale = terms.spread(terms.community) + terms.demand_charge / day.slot_hours / 4 or 1.0
-        self.stiffness = min(max(self._scale / (_STEP_KW * day.slot_hours), 1e-6), MAX_PRICE)
+        spread = terms.spread(terms.community) + terms.demand_charge / day.slot_hours / 4 or 1.0
+        self.stiffness = min(max(spread / (_STEP_KW * day.slot_hours), 1e-6), MAX_PRICE)
         self._price = np.zeros(day.slot_count)  # y
         self.signal = np.zeros(day.slot_count)
-        self.disagreement_kwh = np.inf  # the most, in any slot, between what is wanted and what was answered
+        self._wanted_kwh = first.flows.net_kwh.sum(axis=0) / flexible_count
+        self.disagreement_kwh = np.inf  # the most that the wanted load differs from the answers, or has changed
         rows, self._lower, self._upper = self._constraints(first)
         squares = np.zeros(rows.shape[1])
-        squares[: day.slot_count] = self.stiffness / self._scale
+        squares[: day.slot_count] = 1
         self._solver = osqp.OSQP(algebra="builtin")
         self._solver.setup(
             sparse.diags(squares, format="csc"),
@@ -59,15 +62,17 @@ class Steering:
         self._lower[-1] = self._upper[-1] = members.sum()
         costs = self._costs(answered)
         costs[: len(members)] -= self.stiffness * members + self._price
-        self._solver.update(q=costs / self._scale, l=self._lower, u=self._upper)
+        self._solver.update(q=costs / self.stiffness, l=self._lower, u=self._upper)
         result = self._solver.solve(raise_error=False)
         if not result.info.status.startswith("solved"):
             log.warning("OSQP did not converge (%s). The best round so far stands.", result.info.status)
             return False
-        gap = members - result.x[: len(members)]
+        wanted, before = np.array(result.x[: len(members)]), self._wanted_kwh
+        gap, self._wanted_kwh = members - wanted, wanted
         self._price += self.stiffness * gap
+        self.stiffness = min(self.stiffness * _STIFFENING, MAX_PRICE)
         self.signal = np.clip(self._price + self.stiffness * gap, -MAX_PRICE, MAX_PRICE).round(_DECIMALS)
-        self.disagreement_kwh = float(np.abs(gap).max())
+        self.disagreement_kwh = float(max(np.abs(gap).max(), np.abs(wanted - before).max()))
         return True
 
     def _costs(self, answered: Draft) -> Vector:
