@@ -54,7 +54,11 @@ def least_cost(case, *, early=False):
         return len(costs) - 1
 
     power, last = battery.max_power_kw * case.slot_hours, np.arange(count) == count - 1
-    charge, from_site, discharge = variable(sell, 0, power), variable(fee, 0, power), variable(-sell, 0, power)
+    charge, from_site, discharge = (
+        variable(sell, 0, power),
+        variable(fee, 0, power),
+        variable(-sell, 0, power),
+    )
     level = variable(0, battery.initial_kwh * last, np.where(last, battery.initial_kwh, battery.capacity_kwh))
     bought, is_importing = variable(buy - fee - sell, 0, np.inf), variable(0, 0, 1)
     start = case.retention_per_slot * battery.initial_kwh * (np.arange(count) == 0)
@@ -76,9 +80,14 @@ def least_cost(case, *, early=False):
     rows.append(({from_site: one, bought: -one, is_importing: 100 * len(case.homes) * one}, 0, np.inf))
     blocks = sparse.bmat([[row.get(column) for column in range(len(costs))] for row, _, _ in rows])
     heights = [next(iter(row.values())).shape[0] for row, _, _ in rows]
-    sides = [np.hstack([np.zeros(h) + r[side] for h, r in zip(heights, rows, strict=True)]) for side in (1, 2)]
+    sides = [
+        np.hstack([np.zeros(h) + r[side] for h, r in zip(heights, rows, strict=True)]) for side in (1, 2)
+    ]
     whole = np.repeat(np.arange(len(costs)) == is_importing, count) * bool(fee.any())
     best = milp(
-        np.hstack(costs), constraints=LinearConstraint(blocks, *sides), bounds=Bounds(*np.hstack(bounds)), integrality=whole
+        np.hstack(costs),
+        constraints=LinearConstraint(blocks, *sides),
+        bounds=Bounds(*np.hstack(bounds)),
+        integrality=whole,
     )
     return best.fun + base @ sell

@@ -37,7 +37,9 @@ class Steering:
         self._price = np.zeros(day.slot_count)  # y
         self.signal = np.zeros(day.slot_count)
         self._wanted_kwh = first.flows.net_kwh.sum(axis=0) / flexible_count
-        self.disagreement_kwh = np.inf  # the most that the wanted load differs from the answers, or has changed
+        self.disagreement_kwh = (
+            np.inf
+        )  # the most that the wanted load differs from the answers, or has changed
         rows, self._lower, self._upper = self._constraints(first)
         squares = np.zeros(rows.shape[1])
         squares[: day.slot_count] = 1
