@@ -22,7 +22,7 @@ PAGES = ["/", "/days/tomorrow", "/homes", "/homes/home-01", "/history", "/home"]
 FIRST_VISIT = "first visit"
 DOWNLOAD = "/api/v1/statements?format=csv"
 _REPEATS = 5
-_DRAWN = "[...document.querySelectorAll('[data-chart]')].every(chart => chart.querySelector('.trace'))"
+_DRAWN = "[...document.querySelectorAll('.chart')].every(chart => chart.querySelector('.trace'))"
 
 
 def median_ms(work: Callable[[], object], repeats: int = _REPEATS) -> float:

@@ -2,13 +2,11 @@
 
 import gzip
 import hashlib
-import re
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.resources import files
 
 _MEDIA_TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
-_PLOTLY = "plotly.min.js"
 
 
 @dataclass(frozen=True)
@@ -31,14 +29,5 @@ class Asset:
 
 @cache
 def assets() -> dict[str, Asset]:
-    sources = [*files(__package__).joinpath("static").iterdir(), files("plotly") / "package_data" / _PLOTLY]
+    sources = files(__package__).joinpath("static").iterdir()
     return {source.name: Asset(source.name, source.read_bytes()) for source in sources}
-
-
-@cache
-def plotly_style_ids() -> list[str]:
-    """plotly inlines a style sheet for maps, against our policy, unless an element has that sheet's id."""
-    return [
-        found.decode()
-        for found in re.findall(rb'getElementById\("([0-9a-f]{64})"\)', assets()[_PLOTLY].content)
-    ]

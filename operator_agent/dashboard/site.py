@@ -16,7 +16,9 @@ from common.findings import Finding
 from common.wording import count_of
 from operator_agent.dashboard import wording
 from operator_agent.dashboard.access.door import Door, Role
-from operator_agent.dashboard.assets import assets, plotly_style_ids
+from operator_agent.dashboard.assets import assets
+from operator_agent.dashboard.charts.chart import SIDE
+from operator_agent.dashboard.views.household import HouseholdPage, read_household
 from operator_agent.dashboard.views.status import Status, read_status
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
@@ -42,6 +44,9 @@ class Site:
 
     def status(self, ledger: Ledger) -> Status:
         return read_status(self.settings, ledger, self.door.roll(), self.certificates(), self.clock.now())
+
+    def household(self, ledger: Ledger, home: str, day: TradingDay) -> HouseholdPage:
+        return read_household(self.settings, ledger, self.door.everyone(), home, day, self.today.date)
 
     def page(
         self, request: Request, template: str, role: Role | None, status_code: int = 200, **values: object
@@ -73,6 +78,7 @@ class Site:
         templates.filters.update(
             money=partial(wording.money, currency=self.settings.currency),
             amount=wording.amount,
+            price=wording.price,
             count_of=count_of,
             day_name=wording.day_name,
             short_day=wording.short_day,
@@ -86,7 +92,9 @@ class Site:
             is_demo=self.is_demo,
             refresh_seconds=_DEMO_REFRESH_SECONDS if self.is_demo else _REFRESH_SECONDS,
             assets=assets(),
-            plotly_style_ids=plotly_style_ids(),
+            chart_side=SIDE,
+            has_battery=self.settings.battery.capacity_kwh > 0,
+            follows=self.settings.dispatch.follow,
             one_day=ONE_DAY,
             shown_saving=wording.shown_saving,
         )

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from datetime import date
 
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from common.billing import over_whole_day
 from common.database import Database
@@ -131,6 +131,11 @@ class DayBook:
             [str(day), home],
         )
         return _place(*rows[0]) if rows else None
+
+    def expected_kwh(self, day: date) -> dict[str, list[float]]:
+        """For every invited home whose slots have not been erased."""
+        rows = self._database.rows("SELECT home, expected_kwh FROM places WHERE day = ?", [str(day)])
+        return {home: series for home, text in rows if (series := from_json(text))}
 
     def absences(self, day: date) -> dict[str, Absence | None]:
         """For every invited home. None for one with a contract."""

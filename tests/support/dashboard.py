@@ -29,6 +29,11 @@ def bearer(secret):
     return {"authorization": f"Bearer {secret}"}
 
 
+def cents_in(text):
+    amounts = re.findall(r"(−|a credit of )?\$([\d,]+)\.(\d\d)", text)
+    return [(-1 if minus else 1) * int(whole.replace(",", "") + part) for minus, whole, part in amounts]
+
+
 class Visitor(httpx.Client):
     def __init__(self, url, verify=False, **options):
         super().__init__(base_url=url, verify=verify, trust_env=False, timeout=60, **options)

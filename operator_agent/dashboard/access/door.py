@@ -54,6 +54,11 @@ class Door:
             self.members()
         return self._members.homes
 
+    def everyone(self) -> Mapping[str, Member]:
+        """The roll, and those who have been revoked."""
+        self.roll()
+        return self._members.everyone
+
     def members(self) -> Mapping[str, Member]:
         with self._members_lock:
             self._members.refresh()

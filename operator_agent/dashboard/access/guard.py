@@ -11,10 +11,8 @@ from common.mqtt.broker import is_loopback
 from operator_agent.settings.dashboard import DashboardSettings
 
 MAX_BODY_BYTES = 4096
-# The hash is of an empty style element, which plotly makes and then fills through the CSS object model.
 _POLICY = (
-    "default-src 'none'; script-src 'self'; img-src 'self'; connect-src 'self'; "
-    "style-src 'self' 'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='; "
+    "default-src 'none'; script-src 'self'; img-src 'self'; connect-src 'self'; style-src 'self'; "
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
 _HEADERS = {

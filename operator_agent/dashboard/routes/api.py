@@ -23,7 +23,7 @@ from operator_agent.dashboard.site import Site
 from operator_agent.dashboard.views.day import Day, read_day
 from operator_agent.dashboard.views.history import History, read_history
 from operator_agent.dashboard.views.homes import Homes
-from operator_agent.dashboard.views.household import Household, read_household
+from operator_agent.dashboard.views.household import Household
 from operator_agent.dashboard.views.status import Status
 
 for_operator = APIRouter(prefix="/api/v1", dependencies=[Depends(require_operator)])
@@ -55,7 +55,7 @@ def day(site: OurSite, day: DayInPath) -> Day:
 
 @for_operator.get("/history")
 def history(site: OurSite, period: Period) -> History:
-    """Each settled day's revenue, saving and forecast error."""
+    """Each settled day's and month's revenue, saving and energy."""
     with site.ledger() as ledger:
         return read_history(ledger, *period, site.settings.is_shadow)
 
@@ -70,7 +70,7 @@ def homes(homes: HomesPage) -> Homes:
 def any_home(site: OurSite, home: KnownHome, day: DayInQuery) -> Household:
     """One home's plan and saving."""
     with site.ledger() as ledger:
-        return read_household(site.settings, ledger, home, day)
+        return site.household(ledger, home, day).view
 
 
 @for_home.get("/home")

@@ -9,7 +9,7 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 from common.days import ONE_DAY
 from operator_agent.dashboard.routes.parameters import OurSite, require_operator
 from operator_agent.dashboard.site import Site
-from operator_agent.dashboard.views.history import settled_days
+from operator_agent.dashboard.views.history import Totals, settled_days
 from operator_agent.ledger import Ledger
 
 for_operator = APIRouter(dependencies=[Depends(require_operator)], include_in_schema=False)
@@ -43,6 +43,19 @@ def _now(site: Site, ledger: Ledger) -> Iterator[Sample]:
     yield "battery_setpoint_kw", "The power asked of the battery. Positive charges.", status.setpoint_kw
     yield "members_saving_cents", "What members have saved so far.", status.totals.members_saving
     yield "operator_revenue_cents", "What the operator has earned so far.", status.totals.operator_revenue
+    yield from _totals(status.totals)
+    yield "battery_following", "1 while the battery follows the meter.", status.following
+    if flow := status.power_flow:
+        yield "members_load_kw", "The members' net load.", flow.drawn_kw - flow.spare_kw
+
+
+def _totals(totals: Totals) -> Iterator[Sample]:
+    yield "revenue_against_plan_cents", "Revenue before demand charges, less its plan.", totals.against_plan
+    yield "sharing_benefit_cents", "Saving plus revenue, had the battery stood idle.", totals.sharing_benefit
+    yield "battery_benefit_cents", "What the battery has added to that.", totals.battery_benefit
+    if energy := totals.energy:
+        yield "members_import_kwh", "What members have drawn so far.", energy.import_kwh
+        yield "members_taken_kwh", "The part of it from other members or the battery.", energy.taken_kwh
 
 
 def _latest_days(site: Site, ledger: Ledger) -> Iterator[Sample]:

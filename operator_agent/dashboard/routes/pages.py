@@ -1,17 +1,22 @@
 """The pages."""
 
+from collections.abc import Sequence
 from datetime import date
+from typing import TypeVar
 
 from fastapi import APIRouter, Depends, Request, Response
 
-from common.days import ONE_DAY, TradingDay
-from operator_agent.dashboard import charts
+from common.days import TradingDay
 from operator_agent.dashboard.access.door import Role
+from operator_agent.dashboard.charts.day import day_charts, home_charts
+from operator_agent.dashboard.charts.flow import flow_picture
+from operator_agent.dashboard.charts.span import history_charts, saving_charts
 from operator_agent.dashboard.routes.parameters import (
     DayInPath,
     DayInQuery,
     HomesPage,
     KnownHome,
+    NamedSpan,
     OurSite,
     OwnHome,
     Period,
@@ -20,15 +25,21 @@ from operator_agent.dashboard.routes.parameters import (
 )
 from operator_agent.dashboard.site import Site
 from operator_agent.dashboard.views.day import read_day
-from operator_agent.dashboard.views.history import read_history
-from operator_agent.dashboard.views.household import read_household
+from operator_agent.dashboard.views.history import SettledMonth, billed_between, read_history
+from operator_agent.dashboard.views.savings import (
+    BilledMonth,
+    billed_days,
+    billed_months,
+    home_billed_between,
+)
+from operator_agent.dashboard.views.span import Span
 from operator_agent.dashboard.wording import clock_labels
 from operator_agent.ledger import Ledger
 
 for_operator = APIRouter(dependencies=[Depends(require_operator)], include_in_schema=False)
 for_home = APIRouter(dependencies=[Depends(require_home)], include_in_schema=False)
 
-_HISTORY_DAYS = 92
+Month = TypeVar("Month", SettledMonth, BilledMonth)
 
 
 def _about(day: TradingDay, now: float) -> dict[str, object]:
@@ -43,15 +54,20 @@ def _about(day: TradingDay, now: float) -> dict[str, object]:
 def _day(site: Site, ledger: Ledger, day: TradingDay) -> dict[str, object]:
     now = site.clock.now()
     view = read_day(site.settings, ledger, day, now)
-    drawn = charts.day_charts(view, day, now, site.settings.battery.capacity_kwh) if view else []
-    return _about(day, now) | {"day": view, "charts": drawn}
+    charts = list(day_charts(view, day, now, site.settings.battery.capacity_kwh)) if view else []
+    return _about(day, now) | {"day": view, "charts": charts}
+
+
+def _by_first_day(months: Sequence[Month]) -> dict[date, Month]:
+    return {Span.named(each.month).first: each for each in months}
 
 
 @for_operator.get("/")
 def today(request: Request, site: OurSite) -> Response:
     with site.ledger() as ledger:
-        values = _day(site, ledger, site.today) | {"status": site.status(ledger)}
-    return site.page(request, "today.html", Role.OPERATOR, 200, **values)
+        values, status = _day(site, ledger, site.today), site.status(ledger)
+    picture = status.power_flow and flow_picture(status.power_flow, status.capacity_kwh > 0)
+    return site.page(request, "today.html", Role.OPERATOR, 200, status=status, picture=picture, **values)
 
 
 @for_operator.get("/days/{day}")
@@ -67,40 +83,60 @@ def homes(request: Request, site: OurSite, homes: HomesPage) -> Response:
 
 
 @for_operator.get("/history")
-def history(request: Request, site: OurSite, period: Period) -> Response:
-    first, last = period
-    if first == date.min:
-        first = min(last, site.today.date) - ONE_DAY * _HISTORY_DAYS
+def history(request: Request, site: OurSite, period: Period, named: NamedSpan) -> Response:
     with site.ledger() as ledger:
-        view = read_history(ledger, first, last, site.settings.is_shadow)
-    drawn = charts.history_charts(view.days, site.settings.currency)
-    chosen = {name: request.query_params.get(name, "") for name in ("from", "to")}
-    return site.page(request, "history.html", Role.OPERATOR, history=view, charts=drawn, chosen=chosen)
+        billed = billed_between(ledger) or (site.today.date, site.today.date)
+        span = named or Span.chosen(*period, billed)
+        view = read_history(ledger, span.first, span.last, site.settings.is_shadow)
+    rows = _by_first_day(view.months) if span.is_by_month else {each.day: each for each in view.days}
+    charts = list(history_charts(span, rows, site.settings.currency))
+    return site.page(
+        request,
+        "history.html",
+        Role.OPERATOR,
+        history=view,
+        span=span,
+        billed=billed,
+        rows=rows,
+        charts=charts,
+    )
 
 
-def _household(request: Request, site: Site, role: Role, home: str, day: TradingDay) -> Response:
-    now = site.clock.now()
+def _household(
+    request: Request, site: Site, role: Role, home: str, day: TradingDay, named: Span | None
+) -> Response:
+    now, settings = site.clock.now(), site.settings
     with site.ledger() as ledger:
-        view = read_household(site.settings, ledger, home, day)
+        page = site.household(ledger, home, day)
         invoices = ledger.invoices.of_home(home)[::-1]
+        billed = home_billed_between(ledger, home)
+        span = named or Span.recent(*billed or (day.date, day.date))
+        rows = (
+            _by_first_day(billed_months(ledger, home, span.first, span.last, settings.is_shadow))
+            if span.is_by_month
+            else {each.day: each for each in billed_days(ledger, home, span.first, span.last)}
+        )
     return site.page(
         request,
         "household.html",
         role,
         200,
-        household=view,
+        household=page.view,
         invoices=invoices,
-        charts=charts.home_charts(view.plan, day, now) if view.plan else [],
-        saving_chart=charts.saving_chart(view.recent, site.settings.currency),
+        charts=list(home_charts(page, day, now)),
+        span=span,
+        billed=billed,
+        rows=rows,
+        span_charts=list(saving_charts(span, rows, settings.currency)),
         **_about(day, now),
     )
 
 
 @for_operator.get("/homes/{home}")
-def any_home(request: Request, site: OurSite, home: KnownHome, day: DayInQuery) -> Response:
-    return _household(request, site, Role.OPERATOR, home, day)
+def any_home(request: Request, site: OurSite, home: KnownHome, day: DayInQuery, named: NamedSpan) -> Response:
+    return _household(request, site, Role.OPERATOR, home, day, named)
 
 
 @for_home.get("/home")
-def own_home(request: Request, site: OurSite, home: OwnHome, day: DayInQuery) -> Response:
-    return _household(request, site, Role.HOME, home, day)
+def own_home(request: Request, site: OurSite, home: OwnHome, day: DayInQuery, named: NamedSpan) -> Response:
+    return _household(request, site, Role.HOME, home, day, named)

@@ -1,5 +1,6 @@
 """What routes take from a request."""
 
+import re
 from datetime import date
 from typing import Annotated
 
@@ -8,6 +9,7 @@ from fastapi import Depends, HTTPException, Path, Query, Request
 from common.days import ONE_DAY, TradingDay
 from operator_agent.dashboard.site import Site
 from operator_agent.dashboard.views.homes import Homes, Show, read_homes
+from operator_agent.dashboard.views.span import Span
 
 _DAY = "YYYY-MM-DD, `today` or `tomorrow`."
 
@@ -64,6 +66,12 @@ def _period(
     return period
 
 
+def _named_span(period: str = "") -> Span | None:
+    if period and not re.fullmatch(r"(19[89][0-9]|2[01][0-9]{2})(-(0[1-9]|1[0-2]))?", period):
+        raise HTTPException(400, f"period is {period[:40]!r}. Write a year as YYYY, or a month as YYYY-MM.")
+    return Span.named(period) if period else None
+
+
 def known_home(site: OurSite, home: str) -> str:
     """A revoked home's statements stay open to the operator."""
     with site.ledger() as ledger:
@@ -82,12 +90,20 @@ def _homes(
     chosen = _parse_day(site, day, "day") if day else None
     with site.ledger() as ledger:
         return read_homes(
-            site.settings, ledger, site.door.roll(), day=chosen, search=search, show=show, page=page
+            site.settings,
+            ledger,
+            site.door.roll(),
+            site.today.date,
+            day=chosen,
+            search=search,
+            show=show,
+            page=page,
         )
 
 
 DayInPath = Annotated[TradingDay, Depends(_day_in_path)]
 DayInQuery = Annotated[TradingDay, Depends(_day_in_query)]
 Period = Annotated[tuple[date, date], Depends(_period)]
+NamedSpan = Annotated[Span | None, Depends(_named_span)]
 KnownHome = Annotated[str, Depends(known_home)]
 HomesPage = Annotated[Homes, Depends(_homes)]

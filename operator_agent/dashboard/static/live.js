@@ -6,16 +6,11 @@ const pause = document.getElementById("pause");
 const stale = document.getElementById("stale");
 let isPaused = false;
 
-const isChart = (node) => node.dataset?.chart !== undefined;
-const isAlike = (old, fresh) =>
-  old.nodeName === fresh.nodeName && old.id === fresh.id && isChart(old) === isChart(fresh);
+const isAlike = (old, fresh) => old.nodeName === fresh.nodeName && old.id === fresh.id;
 
 function patch(old, fresh) {
   if (old.nodeType !== Node.ELEMENT_NODE) {
     if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
-  } else if (isChart(old)) {
-    old.dataset.chart = fresh.dataset.chart;
-    old.setAttribute("aria-label", fresh.getAttribute("aria-label"));
   } else if (!old.hasAttribute("data-own")) {
     patchAttributes(old, fresh);
     patchChildren(old, fresh);
@@ -48,11 +43,8 @@ async function refresh() {
   if (!reply.ok) throw new Error(reply.statusText);
   const page = new DOMParser().parseFromString(await reply.text(), "text/html");
   if (isPaused) return;
-  const charts = [...document.querySelectorAll(".js-plotly-plot")];
   document.title = page.title;
   for (const part of ["header", "main"]) patch(document.querySelector(part), page.querySelector(part));
-  for (const chart of charts) if (!chart.isConnected) Plotly.purge(chart);
-  drawCharts();
 }
 
 async function keepFresh() {

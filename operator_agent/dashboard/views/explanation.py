@@ -1,7 +1,8 @@
 """Why the battery charges, waits or discharges: a sentence for each run of slots.
 
 A reason is given only if the day's numbers bear it out, and its sentence quotes those numbers.
-Prices are the grid's with the battery at work, weighted by the energy moved.
+Prices are weighted by the energy moved. They are the grid's with the battery at work or, under `sharing`,
+what a kWh is worth to the community.
 """
 
 import math
@@ -21,8 +22,14 @@ class Explanation:
     """`labels` are the slots' times on the wall clock."""
 
     def __init__(
-        self, slots: Sequence[Slot], labels: Sequence[str], battery: BatterySettings, limits: GridLimits
+        self,
+        slots: Sequence[Slot],
+        labels: Sequence[str],
+        battery: BatterySettings,
+        limits: GridLimits,
+        shares: bool,
     ) -> None:
+        self._shares = shares
         self._slots, self._labels, self._battery, self._limits = slots, labels, battery, limits
         self._near_kwh = NEAR_SHARE * battery.capacity_kwh
         self.runs = cut_into_runs(slots, battery, limits)
@@ -36,12 +43,15 @@ class Explanation:
             Action.DISCHARGE: self._discharging,
             Action.WAIT: self._waiting,
         }
-        fallback = (
-            Reason.WHOLE_DAY,
-            f"Power costs {price(run.price)}, and this serves the day as a whole best.",
-        )
+        fallback = Reason.WHOLE_DAY, f"{self._prices(run)}, and this serves the day as a whole best."
         reason, sentence = next(reasons[run.action](run), fallback)
         return reason, " ".join([sentence, *self._remarks(run)])
+
+    def _prices(self, run: Run) -> str:
+        if run.action is not Action.WAIT:
+            return f"Power {'costs' if run.action is Action.CHARGE else 'fetches'} {price(run.price)}"
+        buying, selling = price(run.charging_price), price(run.discharging_price)
+        return f"Power costs {buying}" + f" but fetches {selling}" * (selling != buying)
 
     def _later(self, run: Run, action: Action) -> list[Run]:
         return [other for other in self.runs if other.first > run.first and other.action is action]
@@ -63,10 +73,8 @@ class Explanation:
             yield Reason.NEGATIVE_PRICE, f"The price is {now}, so it is paid to take power."
         if run.cause is Reason.SOLAR and best:
             spare = amount(math.fsum(max(slot.members_sell_kwh, 0) for slot in run.slots), "kWh")
-            yield (
-                run.cause,
-                f"Members have {spare} of spare solar to sell. Power costs {now}, against {later}.",
-            )
+            deal = ". A kWh stored costs" if self._shares else " to sell. Power costs"
+            yield run.cause, f"Members have {spare} of spare solar{deal} {now}, against {later}."
         if best:
             yield Reason.CHEAP, f"Power is cheap: {now}, against {later}."
         if duty := next((sale for sale in sales if sale.cause is Reason.IMPORT_LIMIT), None):
@@ -84,11 +92,21 @@ class Explanation:
         cheaper = [purchase for purchase in purchases if purchase.price < run.price - _SAME_CENTS]
         if run.price > 0 and (best := max(cheaper, key=lambda purchase: purchase.flow_kwh, default=None)):
             then = f"{price(best.price)} when it charges from {self._when(best)}"
+            if need := self._members_need(run):
+                yield Reason.MEMBERS, f"{need} A kWh supplied saves {now}, against {then}."
             yield Reason.DEAR, f"Power is dear: {now}, against {then}."
         if duty := next((refill for refill in refills if refill.cause is Reason.EXPORT_LIMIT), None):
             yield Reason.LIMIT_AHEAD, f"It needs the room for the export limit at {self._when(duty)}."
         if not refills:
             yield Reason.END_LEVEL, f"It sells at {now} what it does not need to {self._ending()}."
+
+    def _members_need(self, run: Run) -> str | None:
+        """If all that it discharges is shared among them."""
+        giving = [slot for slot in run.slots if slot.flow_kwh < -SAME_KWH]
+        if self._shares and all(slot.members_sell_kwh <= slot.flow_kwh + SAME_KWH for slot in giving):
+            need = math.fsum(max(-slot.members_sell_kwh, 0) for slot in run.slots)
+            return f"Members need {amount(need, 'kWh')} more than they make."
+        return None
 
     def _paying_to_discharge(self, run: Run) -> Candidates:
         """Losses make a round trip pay at a negative price: more goes in than comes out."""
@@ -102,13 +120,17 @@ class Explanation:
 
     def _waiting(self, run: Run) -> Candidates:
         battery, levels = self._battery, [slot.level_kwh for slot in run.slots]
-        prices = [slot.price for slot in self._slots if slot.is_traded]
-        needed = min(prices) * battery.discharge_factor / battery.charge_factor + battery.wear_cost_per_kwh
-        if min(prices) > 0 and max(prices) < needed:
+        traded = [slot for slot in self._slots if slot.is_traded]
+        lowest = min(
+            min(slot.charging_price, slot.price if slot.flow_kwh > 0 else math.inf) for slot in traded
+        )
+        highest = max(max(slot.discharging_price, slot.price if slot.flow_kwh < 0 else 0) for slot in traded)
+        needed = lowest * battery.discharge_factor / battery.charge_factor + battery.wear_cost_per_kwh
+        if lowest > 0 and highest < needed:
             yield (
                 Reason.SMALL_SPREAD,
-                f"Prices are too even to pay. Bought at the day's lowest, {price(min(prices))}, a kWh must "
-                f"fetch {price(needed)} to cover losses and wear, and the highest is {price(max(prices))}.",
+                f"Prices are too even to pay. Bought at the day's lowest, {price(lowest)}, a kWh must "
+                f"fetch {price(needed)} to cover losses and wear, and the highest is {price(highest)}.",
             )
         ahead = list(self._worth_waiting_for(run))
 
@@ -126,16 +148,16 @@ class Explanation:
         yield from ahead
 
     def _worth_waiting_for(self, run: Run) -> Candidates:
-        now, sales, refills = (
-            price(run.price),
-            *(self._later(run, a) for a in (Action.DISCHARGE, Action.CHARGE)),
-        )
+        sales, refills = self._later(run, Action.DISCHARGE), self._later(run, Action.CHARGE)
+        buying, selling = run.charging_price, run.discharging_price
         for other in sorted(sales + refills, key=lambda other: other.first):
             then, when = price(other.price), self._when(other)
-            if other.action is Action.CHARGE and other.price < run.price - _SAME_CENTS:
-                yield Reason.CHEAPER_AHEAD, f"Power costs {now}, and will be cheaper from {when}, at {then}."
-            if other.action is Action.DISCHARGE and other.price > run.price + _SAME_CENTS:
-                yield Reason.DEARER_AHEAD, f"Selling fetches {now}, and will pay more from {when}, at {then}."
+            if other.action is Action.CHARGE and other.price < buying - _SAME_CENTS:
+                now = f"{'Charging would cost' if self._shares else 'Power costs'} {price(buying)}"
+                yield Reason.CHEAPER_AHEAD, f"{now}, and will be cheaper from {when}, at {then}."
+            if other.action is Action.DISCHARGE and other.price > selling + _SAME_CENTS:
+                now = f"{'Discharging would fetch' if self._shares else 'Selling fetches'} {price(selling)}"
+                yield Reason.DEARER_AHEAD, f"{now}, and will pay more from {when}, at {then}."
         if not sales and self._slots[-1].level_kwh > self._near_kwh:
             yield Reason.END_LEVEL, f"It keeps what is left, to {self._ending()}."
 

@@ -2,16 +2,18 @@
 
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Mapping
 from datetime import date, datetime
 from enum import StrEnum
 
 from pydantic import BaseModel, Field
 
 from operator_agent.answer.roster import Absence
-from operator_agent.dashboard.views.household import Savings, read_savings
+from operator_agent.dashboard.views.membership import Membership, read_memberships
+from operator_agent.dashboard.views.savings import Savings, read_savings
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member
 
 PAGE_SIZE = 50
 
@@ -24,6 +26,7 @@ class Show(StrEnum):
 
 class HomeRow(BaseModel):
     home: str
+    membership: Membership
     online: bool
     seen_at: datetime | None = Field(description="When it was last known to come or go. Null if never.")
     contract: bool | None = Field(description="On `day`. Null while that is not traded.")
@@ -35,6 +38,7 @@ class HomeRow(BaseModel):
 class Homes(BaseModel):
     day: date | None = Field(description="The day that contracts and absences refer to.")
     enrolled: int
+    gateways: int = Field(description="The enrolled homes that have one.")
     online: int
     matching: int
     page: int
@@ -45,7 +49,8 @@ class Homes(BaseModel):
 def read_homes(
     settings: OperatorSettings,
     ledger: Ledger,
-    members: Collection[str],
+    members: Mapping[str, Member],
+    today: date,
     *,
     day: date | None,
     search: str,
@@ -57,6 +62,7 @@ def read_homes(
         day = date.fromisoformat(latest)
     is_traded = day is not None and ledger.days.has(day)
     absences = ledger.days.absences(day) if day else {}
+    sought = search.strip().casefold()
     presence = ledger.daemon.presence()
     online = {home for home, sighting in presence.items() if sighting.online and home in members}
 
@@ -64,13 +70,16 @@ def read_homes(
         return absences.get(home, Absence.NOT_INVITED) if is_traded else None
 
     def is_shown(home: str) -> bool:
-        is_kind = {Show.ALL: True, Show.OFFLINE: home not in online, Show.ABSENT: bool(absence(home))}
-        return is_kind[show] and search.strip().lower() in home.lower()
+        member = members[home]
+        is_missed = show is Show.OFFLINE and member.gateway and home not in online
+        is_kind = show is Show.ALL or is_missed or (show is Show.ABSENT and bool(absence(home)))
+        return is_kind and sought in f"{home}\n{member.name or ''}".casefold()
 
     def row(home: str) -> HomeRow:
         why, seen = absence(home), presence.get(home)
         return HomeRow(
             home=home,
+            membership=memberships[home],
             online=home in online,
             seen_at=datetime.fromtimestamp(int(seen.seen_at), settings.calendar.zone) if seen else None,
             contract=why is None if is_traded else None,
@@ -84,9 +93,11 @@ def read_homes(
     page = min(page, pages)
     shown = matching[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
     savings = read_savings(ledger, shown, settings.is_shadow)
+    memberships = read_memberships(settings, ledger, members, shown, today)
     return Homes(
         day=day,
         enrolled=len(members),
+        gateways=sum(member.gateway for member in members.values()),
         online=len(online),
         matching=len(matching),
         page=page,

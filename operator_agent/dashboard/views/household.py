@@ -1,189 +1,143 @@
-"""One home's plan, saving and statements. Every query here is bound to that home's name."""
+"""One home's plan, saving and statements. Nothing here tells one neighbour from another."""
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date, datetime
-from itertools import groupby
-from typing import Literal
 
+import numpy as np
 from pydantic import BaseModel, Field
 
-from common.billing import MILLICENTS_PER_CENT
-from common.days import ONE_DAY, TradingDay
-from common.protocol.messages import Contract, NoContract
-from common.statement_export import lines_of
-from operator_agent.dashboard.wording import amount, money, price
+from common.billing import MILLICENTS_PER_CENT, over_whole_day
+from common.days import TradingDay
+from common.market_model import Model
+from common.protocol.messages import NoContract, SharingContract
+from operator_agent.dashboard.views.bill import Bill, planned_bill, stated_bill
+from operator_agent.dashboard.views.deals import Deal, deals_of
+from operator_agent.dashboard.views.home_day import PricedDay, as_billed, as_planned
+from operator_agent.dashboard.views.membership import Membership, read_memberships
+from operator_agent.dashboard.views.moves import Move, read_move
+from operator_agent.dashboard.views.savings import (
+    BilledDay,
+    BilledMonth,
+    Savings,
+    billed_days,
+    billed_months,
+    home_billed_between,
+    read_savings,
+)
+from operator_agent.dashboard.views.span import RECENT_DAYS, Span
+from operator_agent.dashboard.wording import clock_labels
 from operator_agent.ledger import Ledger
+from operator_agent.ledger.records import TradedDay
 from operator_agent.settings import OperatorSettings
-
-RECENT_DAYS = 31
-# Selling or buying less than this share of the day's trade does not make a deal of its own.
-_SMALL_SHARE = 0.05
-
-Side = Literal["sell", "buy", "small"]
-
-
-class Savings(BaseModel):
-    """Of real days, or in shadow mode of shadow days."""
-
-    days: int = 0
-    paid: float = 0
-    baseline: float = Field(default=0, description="What it would have paid with no battery.")
-    saving: float = 0
-
-
-class BilledDay(BaseModel):
-    day: date
-    estimated: bool
-    corrected: bool
-    shadow: bool
-    paid: float
-    baseline: float
-    saving: float
+from operator_agent.settings.members import Member
 
 
 class HomeSlot(BaseModel):
     start: datetime
-    trade_kwh: float = Field(description="Sold to the battery. Negative is bought.")
-    battery_price: float
+    trade_kwh: float = Field(
+        description="Sold to the battery or, under `sharing`, given. Negative is bought."
+    )
+    battery_price: float = Field(description="For that trade.")
     baseline_price: float
     metered_kwh: float | None = Field(description="Demand less PV.")
 
 
-class Deal(BaseModel):
-    first_slot: int
-    end_slot: int
-    side: Side
-    trade_kwh: float
-    sentence: str
-
-
 class HomeDay(BaseModel):
     saving: float = Field(description="As planned.")
-    adjustment: float = Field(description="Paid by the home. Zero outside the cooperative model.")
+    adjustment: float = Field(description="Paid by the home: its part in `cooperative`, or minus its credit.")
     deals: list[Deal]
     slots: list[HomeSlot] = Field(description="From the first slot that was traded.")
 
 
 class Household(BaseModel):
     home: str
+    membership: Membership
     currency: str
     shadow: bool
     savings: Savings
+    months: list[BilledMonth]
     recent: list[BilledDay] = Field(description=f"Its last {RECENT_DAYS} days of statements.")
     day: date
-    plan: HomeDay | None
+    model: Model
+    plan: HomeDay | None = Field(description="Under `sharing`, a home with no contract has one too.")
+    bill: Bill | None
+    move: Move | None = Field(description="Of its flexible loads.")
     no_contract: str | None = Field(description="Why the day was traded without this home.")
 
 
-def read_savings(ledger: Ledger, homes: Sequence[str], shadow: bool) -> dict[str, Savings]:
-    rows = ledger.database.rows(
-        "SELECT home, count(*), sum(total_millicents), sum(baseline_millicents) FROM ("
-        "  SELECT home, total_millicents, baseline_millicents, max(revision) FROM statements"
-        "  WHERE home IN (SELECT value FROM json_each(?))"
-        "  AND +day IN (SELECT day FROM days WHERE json_extract(record, '$.shadow') = ?) GROUP BY home, day"
-        ") GROUP BY home",
-        [json.dumps(homes), shadow],
-    )
-    return dict.fromkeys(homes, Savings()) | {
-        home: Savings(
-            days=days,
-            paid=paid / MILLICENTS_PER_CENT,
-            baseline=baseline / MILLICENTS_PER_CENT,
-            saving=(baseline - paid) / MILLICENTS_PER_CENT,
-        )
-        for home, days, paid, baseline in rows
-    }
+@dataclass(frozen=True)
+class HouseholdPage:
+    view: Household
+    priced: PricedDay | None  # what the bill was worked out from
+    metered_kwh: list[float | None]
 
 
-def read_household(settings: OperatorSettings, ledger: Ledger, home: str, day: TradingDay) -> Household:
-    verdict = ledger.days.verdict(day.date, home)
-    return Household(
+def read_household(
+    settings: OperatorSettings,
+    ledger: Ledger,
+    members: Mapping[str, Member],
+    home: str,
+    day: TradingDay,
+    today: date,
+) -> HouseholdPage:
+    traded, place = ledger.days.get(day.date), ledger.days.place(day.date, home)
+    planned = priced = as_planned(ledger, traded, home, place) if traded and place else None
+    bill = planned_bill(planned) if planned else None
+    if statement := dict(ledger.accounts.statements(day.date, day.date, home)).get(home):
+        has_slots = statement.slot_count == day.slot_count - day.slot_at(statement.start)
+        priced = as_billed(statement, place) if has_slots else None
+        bill = stated_bill(statement, priced)
+    verdict, metered = ledger.days.verdict(day.date, home), _metered_kwh(ledger, home, day)
+    span = Span.recent(*home_billed_between(ledger, home) or (today, today))
+    view = Household(
         home=home,
+        membership=read_memberships(settings, ledger, members, [home], today)[home],
         currency=settings.currency,
         shadow=settings.is_shadow,
         savings=read_savings(ledger, [home], settings.is_shadow)[home],
-        recent=_recent(ledger, home),
+        months=billed_months(ledger, home, date.min, date.max, settings.is_shadow),
+        recent=billed_days(ledger, home, span.first, span.last),
         day=day.date,
-        plan=_plan(ledger, home, day, verdict, settings.currency) if isinstance(verdict, Contract) else None,
+        model=traded.plan.model if traded else settings.market.model_on(day.date),
+        plan=_plan(planned, day, metered, settings.currency) if planned else None,
+        bill=bill,
+        move=_move(traded, verdict, day) if traded and isinstance(verdict, SharingContract) else None,
         no_contract=verdict.reason if isinstance(verdict, NoContract) else None,
     )
+    return HouseholdPage(view, priced, metered)
 
 
-def _recent(ledger: Ledger, home: str) -> list[BilledDay]:
-    if (latest := ledger.database.value("SELECT max(+day) FROM statements WHERE home = ?", [home])) is None:
-        return []
-    last = date.fromisoformat(latest)
-    return [
-        BilledDay(
-            day=date.fromisoformat(line.day),
-            estimated=line.estimated,
-            corrected=line.revision > 1,
-            shadow=line.shadow,
-            paid=float(line.total),
-            baseline=float(line.baseline),
-            saving=float(line.saving),
-        )
-        for line in lines_of(ledger.accounts.statements(last - ONE_DAY * (RECENT_DAYS - 1), last, home))
-    ]
+def _metered_kwh(ledger: Ledger, home: str, day: TradingDay) -> list[float | None]:
+    sql = "SELECT net_wh FROM readings WHERE day = ? AND home = ?"
+    stored = ledger.database.value(sql, [str(day.date), home])
+    return [wh and wh / 1000 for wh in (json.loads(stored) if stored else [None] * day.slot_count)]
 
 
-def _plan(ledger: Ledger, home: str, day: TradingDay, contract: Contract, currency: str) -> HomeDay:
-    value, key, first = ledger.database.value, [str(day.date), home], day.slot_at(contract.start)
-    stored = value("SELECT net_wh FROM readings WHERE day = ? AND home = ?", key)
-    net_wh = json.loads(stored) if stored else [None] * day.slot_count
-    series = contract.trade_kwh, contract.battery_price, contract.baseline_price, net_wh[first:]
-    slots = [
-        HomeSlot(
-            start=datetime.fromtimestamp(start, day.zone),
-            trade_kwh=trade,
-            battery_price=battery_price,
-            baseline_price=baseline_price,
-            metered_kwh=None if net is None else net / 1000,
-        )
-        for start, trade, battery_price, baseline_price, net in zip(
-            day.slot_starts[first:], *series, strict=True
-        )
-    ]
+def _plan(planned: PricedDay, day: TradingDay, metered_kwh: list[float | None], currency: str) -> HomeDay:
+    first = day.slot_count - len(planned.slots)
     return HomeDay(
-        saving=value("SELECT baseline_cost - cost FROM places WHERE day = ? AND home = ?", key),
-        adjustment=contract.adjustment_millicents / MILLICENTS_PER_CENT,
-        deals=list(_deals(slots, first, currency)),
-        slots=slots,
+        saving=math.fsum(item.saving for item in planned_bill(planned).items),
+        adjustment=planned.adjustment,
+        deals=list(deals_of(planned, first, currency)),
+        slots=[
+            HomeSlot(
+                start=datetime.fromtimestamp(start, day.zone),
+                trade_kwh=0 - slot.local_kwh,
+                battery_price=slot.local_price,
+                baseline_price=slot.baseline_price,
+                metered_kwh=metered,
+            )
+            for start, slot, metered in zip(
+                day.slot_starts[first:], planned.slots, metered_kwh[first:], strict=True
+            )
+        ],
     )
 
 
-def _deals(slots: list[HomeSlot], first: int, currency: str) -> Iterator[Deal]:
-    least_kwh = _SMALL_SHARE * math.fsum(abs(slot.trade_kwh) for slot in slots)
-    sides: list[Side] = []
-    for is_sale, group in groupby(slots, lambda slot: slot.trade_kwh > 0):
-        trades = [slot.trade_kwh for slot in group]
-        side: Side = "small" if abs(sum(trades)) <= least_kwh else "sell" if is_sale else "buy"
-        sides += [side] * len(trades)
-    for side, pairs in groupby(zip(sides, slots, strict=True), lambda pair: pair[0]):
-        run = [slot for _, slot in pairs]
-        energy = math.fsum(slot.trade_kwh for slot in run)
-        sentence = _small_trades(run) if side == "small" else _against_no_battery(run, energy, currency)
-        yield Deal(
-            first_slot=first, end_slot=first + len(run), side=side, trade_kwh=energy, sentence=sentence
-        )
-        first += len(run)
-
-
-def _small_trades(run: list[HomeSlot]) -> str:
-    sold, bought = (math.fsum(max(sign * slot.trade_kwh, 0) for slot in run) for sign in (1, -1))
-    parts = [f"{amount(kwh, 'kWh')} {verb}" for kwh, verb in ((sold, "sold"), (bought, "bought")) if kwh]
-    return f"Only {' and '.join(parts)}." if parts else "Nothing is traded with the battery."
-
-
-def _against_no_battery(run: list[HomeSlot], energy_kwh: float, currency: str) -> str:
-    own = math.fsum(slot.trade_kwh * slot.battery_price for slot in run) / energy_kwh
-    otherwise = math.fsum(slot.trade_kwh * slot.baseline_price for slot in run) / energy_kwh
-    subject, verb = ("Spare solar goes to", "fetch") if energy_kwh > 0 else ("Power comes from", "cost")
-    gain = round((own - otherwise) * energy_kwh)
-    outcome = f"{'gains' if gain > 0 else 'loses'} {money(abs(gain), currency)}" if gain else "breaks even"
-    return (
-        f"{subject} the battery at {price(own)} a kWh. "
-        f"With no battery it would {verb} {price(otherwise)}, so this {outcome}."
-    )
+def _move(traded: TradedDay, contract: SharingContract, day: TradingDay) -> Move | None:
+    moved = np.array(over_whole_day(contract.moved_kwh or [], day.slot_count))
+    credit = -contract.adjustment_millicents / MILLICENTS_PER_CENT
+    return read_move(traded, moved, traded.plan.moved_kwh, credit, clock_labels(day))

@@ -1,10 +1,11 @@
 """Cutting a day into runs of slots in which the battery does one thing."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from itertools import groupby
+from statistics import fmean
 
 from operator_agent.plan.day import GridLimits
 from operator_agent.settings.battery import BatterySettings
@@ -16,6 +17,8 @@ NEAR_SHARE = 0.01
 _TRICKLE_SHARE = 0.04
 # A run that moves less than this share of the day's energy joins its neighbours, unless a limit caused it.
 _MINOR_SHARE = 0.02
+# Nor does a wait this short, as under a passing cloud, end a run.
+_PAUSE_HOURS = 1
 
 
 class Action(StrEnum):
@@ -32,6 +35,7 @@ class Reason(StrEnum):
     SOLAR = "solar"
     CHEAP = "cheap"
     DEAR = "dear"
+    MEMBERS = "members"
     NEGATIVE_PRICE = "negative-price"
     LIMIT_AHEAD = "limit-ahead"
     END_LEVEL = "end-level"
@@ -41,6 +45,10 @@ class Reason(StrEnum):
     CHEAPER_AHEAD = "cheaper-ahead"
     DEARER_AHEAD = "dearer-ahead"
     WHOLE_DAY = "whole-day"
+    FOLLOWED = "followed"
+
+
+Kind = tuple[Action, Reason | None]
 
 
 @dataclass(frozen=True)
@@ -52,7 +60,11 @@ class Slot:
     level_kwh: float
     baseline_kwh: float
     members_sell_kwh: float  # together, less what they buy
+    # Of a kWh of its flow, and of the first kWh either way. At the paper's tariff they are all one.
     price: float
+    charging_price: float
+    discharging_price: float
+    is_followed: bool = False  # its flow is measured, and only the flow says what the battery did
 
     def is_at_limit(self, sign: int, limit_kw: float | None) -> bool:
         """Or beyond it. `sign` is 1 for the feeder's import, and -1 for its export."""
@@ -68,6 +80,10 @@ class Run:
     cause: Reason | None  # where each slot shows it by itself
 
     @property
+    def kind(self) -> Kind:
+        return self.action, self.cause
+
+    @property
     def end(self) -> int:
         return self.first + len(self.slots)
 
@@ -77,12 +93,18 @@ class Run:
 
     @property
     def price(self) -> float:
-        if self.action is Action.WAIT:
-            return math.fsum(slot.price for slot in self.slots) / len(self.slots)
+        """Of what it moves."""
         return math.fsum(slot.price * slot.flow_kwh for slot in self.slots) / self.flow_kwh
 
+    @property
+    def charging_price(self) -> float:
+        return fmean(slot.charging_price for slot in self.slots)
 
-Kind = tuple[Action, Reason | None]
+    @property
+    def discharging_price(self) -> float:
+        return fmean(slot.discharging_price for slot in self.slots)
+
+
 _BY_CHOICE = None, Reason.SOLAR
 
 
@@ -101,8 +123,25 @@ def cut_into_runs(slots: Sequence[Slot], battery: BatterySettings, limits: GridL
             n for n in neighbours if n.action is run.action and n.cause in _BY_CHOICE and not is_minor(n)
         ]
         host = next(iter(hosts), None) if is_minor(run) else run
-        kinds += [(host.action, host.cause) if host else (Action.WAIT, None)] * len(run.slots)
-    return _grouped(slots, kinds)
+        kinds += [host.kind if host else (Action.WAIT, None)] * len(run.slots)
+    return _grouped(slots, list(_without_pauses(_grouped(slots, kinds))))
+
+
+def _without_pauses(runs: list[Run]) -> Iterator[Kind]:
+    for before, run, after in zip([None, *runs], runs, [*runs[1:], None], strict=False):
+        host = before if before and after and _is_pause(before, run, after) else run
+        yield from [host.kind] * len(run.slots)
+
+
+def _is_pause(before: Run, run: Run, after: Run) -> bool:
+    sign = 1 if before.action is Action.CHARGE else -1
+    return (
+        run.kind == (Action.WAIT, None)
+        and before.kind == after.kind
+        and before.cause in _BY_CHOICE
+        and sum(slot.hours for slot in run.slots) <= _PAUSE_HOURS
+        and all(slot.is_followed or sign * slot.flow_kwh > -SAME_KWH for slot in run.slots)
+    )
 
 
 def _grouped(slots: Sequence[Slot], kinds: list[Kind]) -> list[Run]:
@@ -115,6 +154,10 @@ def _grouped(slots: Sequence[Slot], kinds: list[Kind]) -> list[Run]:
 
 def _kind(slot: Slot, trickle_kwh: float, battery: BatterySettings, limits: GridLimits) -> Kind:
     flow = slot.flow_kwh
+    if slot.is_followed:
+        return Action.WAIT if abs(
+            flow
+        ) <= trickle_kwh else Action.CHARGE if flow > 0 else Action.DISCHARGE, None
     if not slot.is_traded:
         return Action.WAIT, Reason.NOT_TRADED
     if flow < -SAME_KWH and slot.is_at_limit(1, limits.max_import_kw):

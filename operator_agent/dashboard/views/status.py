@@ -1,6 +1,6 @@
 """The community at this moment."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from typing import Literal
 
@@ -8,10 +8,13 @@ from pydantic import BaseModel, Field
 
 from common.days import ONE_DAY
 from common.findings import Finding
-from operator_agent.dashboard.views.history import Totals, read_history
+from common.market_model import Model
+from operator_agent.dashboard.views.history import Totals, read_totals
+from operator_agent.dashboard.views.power_flow import PowerFlow, read_power_flow
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member
 from operator_agent.status.health import STATUS_STALE_SECONDS, assess
 
 Pulse = Literal["ok", "starting", "stalled", "disconnected"]
@@ -21,16 +24,21 @@ class Status(BaseModel):
     community: str
     now: datetime
     currency: str
+    model: Model = Field(description="As the settings have it for today.")
     shadow: bool
     daemon: Pulse
     findings: list[Finding] = Field(description="What is wrong (`ok` is false) comes first.")
     today_traded: bool
     tomorrow_traded: bool
-    capacity_kwh: float
+    capacity_kwh: float = Field(description="Zero with no battery.")
     charge_kwh: float | None = Field(description="Null while the battery is silent.")
     setpoint_kw: float | None = Field(description="Positive charges.")
     idle_reason: str | None
+    following: bool = Field(description="The battery is following the meter, and not its plan.")
+    reason: str | None = Field(description="For its power, or why it cannot follow. Null if it is not to.")
+    power_flow: PowerFlow | None = Field(description="Null with no plan for today, or a silent daemon.")
     homes: int
+    gateways: int = Field(description="The homes that have one.")
     homes_online: int
     totals: Totals
 
@@ -50,7 +58,7 @@ def pulse(daemon: DaemonStatus | None, now: float) -> Pulse:
 def read_status(
     settings: OperatorSettings,
     ledger: Ledger,
-    members: Collection[str],
+    members: Mapping[str, Member],
     certificates: Sequence[Finding],
     now: float,
 ) -> Status:
@@ -58,20 +66,29 @@ def read_status(
     fresh = None if pulse(daemon, now) == "stalled" else daemon
     findings = [*assess(settings, ledger, now, is_running=True), *certificates]
     online = ledger.database.rows("SELECT home FROM presence WHERE online")
+    flow = fresh and read_power_flow(
+        ledger, settings.calendar.day(today), now, fresh.setpoint_kw, fresh.members_kw
+    )
+    with_battery = fresh if settings.battery.capacity_kwh else None
     return Status(
         community=settings.community,
         now=datetime.fromtimestamp(int(now), settings.calendar.zone),
         currency=settings.currency,
+        model=settings.market.model_on(today),
         shadow=settings.is_shadow,
         daemon=pulse(daemon, now),
         findings=sorted(findings, key=lambda finding: finding.ok is not False),
         today_traded=ledger.days.has(today),
         tomorrow_traded=ledger.days.has(today + ONE_DAY),
         capacity_kwh=settings.battery.capacity_kwh,
-        charge_kwh=fresh.level_kwh if fresh else None,
-        setpoint_kw=fresh.setpoint_kw if fresh else None,
-        idle_reason=fresh.idle_reason if fresh else None,
+        charge_kwh=with_battery.level_kwh if with_battery else None,
+        setpoint_kw=with_battery.setpoint_kw if with_battery else None,
+        idle_reason=with_battery.idle_reason if with_battery else None,
+        following=bool(with_battery and with_battery.following),
+        reason=with_battery.reason if with_battery else None,
+        power_flow=flow,
         homes=len(members),
+        gateways=sum(member.gateway for member in members.values()),
         homes_online=sum(home in members for (home,) in online),
-        totals=read_history(ledger, date.min, date.max, settings.is_shadow).totals,
+        totals=read_totals(ledger, date.min, date.max, settings.is_shadow),
     )

@@ -26,7 +26,7 @@ def test_a_large_or_endless_body_is_refused(visitor):
     assert visitor.post("/login", content=iter([b"a"])).status_code == 411
 
 
-@pytest.mark.parametrize("path", ["/", "/home", "/nowhere", "/api/v1/status", "/static/charts.js"])
+@pytest.mark.parametrize("path", ["/", "/home", "/nowhere", "/api/v1/status", "/static/live.js"])
 def test_every_reply_forbids_inline_script_and_framing(visitor, path):
     headers = visitor.get(path).headers
     policy = headers["content-security-policy"]

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from operator_agent.settings.members import Member, Members
 from tests.support.browser import DESKTOP, PHONE, browser
-from tests.support.dashboard import PASSWORD, served, set_password, visit
+from tests.support.dashboard import PASSWORD, cents_in, served, set_password, visit
 from tests.support.ledgers import Street, key_of
 
 MARKUP = "<img src=x onerror=alert(1)>'\"</script><b id=planted>"
@@ -41,14 +41,13 @@ def test_a_clock_change_day_is_drawn_with_its_own_slots(open_tab, tmp_path):
     street.trade(date(2026, 4, 5))
     with served(street) as url:
         tab = open_tab(f"{url}/days/2026-04-05")
-        expect(tab.page.locator(".chart .xtick text")).to_have_count(15)
         chart = tab.page.locator(".chart").first
-        ticks = chart.locator(".xtick text")
+        ticks = chart.locator(".tick")
         assert ticks.all_text_contents() == ["00:00", "06:00", "12:00", "18:00", "24:00"]
-        x = [float(tick.get_attribute("transform")[10:].partition(",")[0]) for tick in ticks.all()]
+        x = [tick.bounding_box()["x"] for tick in ticks.all()]
         assert (x[1] - x[0]) / (x[2] - x[1]) == pytest.approx(7 / 6, abs=0.01)
         moving = tab.page.locator(".stretches .charge, .stretches .discharge").count()
-        assert chart.locator(".layer-below .shapelayer path").count() == moving > 1
+        assert chart.locator(".band").count() == moving > 1
         assert tab.page.locator(".slots tr").count() == 50
         assert tab.errors == []
 
@@ -67,7 +66,6 @@ def test_a_new_community_says_what_comes_next(open_tab, tmp_path, viewport):
             assert words in tab.page.inner_text("main")
             assert not tab.scrolls_sideways
         assert tab.errors == []
-        assert not any("plotly" in address for address in tab.requests)
 
 
 def test_trouble_comes_first_and_markup_stays_text(open_tab, tmp_path):
@@ -120,14 +118,9 @@ def test_a_billed_day_sets_the_statement_beside_the_plan(billed):
     dollars = (round(statement.baseline_millicents / 1000) - round(statement.total_millicents / 1000)) / 100
     with visit(billed) as visitor:
         text = visitor.get("/homes/home-02?day=2025-10-02").text
-        assert f"By the statement, it saved <b>${dollars:.2f}</b>" in text
+        assert f"Thu 2 Oct: saved ${dollars:.2f}" in text and "The forecast was a saving of $" in text
         assert "This home would have saved" in text  # shadow mode
-        assert "By the statement" not in visitor.get("/homes/home-02").text
-
-
-def cents_in(text):
-    amounts = re.findall(r"(−|a credit of )?\$([\d,]+)\.(\d\d)", text)
-    return [(-1 if minus else 1) * int(whole.replace(",", "") + part) for minus, whole, part in amounts]
+        assert "Sat 4 Oct: expected to save $" in visitor.get("/homes/home-02").text
 
 
 def test_a_saving_is_the_difference_of_the_bills_beside_it(billed):
@@ -155,10 +148,10 @@ def test_a_page_updates_itself_and_keeps_its_place(open_tab, tmp_path):
     street = Street(tmp_path).live(date(2025, 10, 1), date(2025, 10, 1))
     with served(street, is_demo=True) as url:
         page = open_tab(url).page
-        expect(page.locator(".chart .annotation")).to_have_count(3)
+        expect(page.locator(".chart .now")).to_have_count(3)
         page.click("summary")
-        page.evaluate("scrollTo(0, 200); window.kept = [...document.querySelectorAll('h1, .main-svg')]")
-        line = page.locator(".chart .layer-above .shapelayer path").first
+        page.evaluate("scrollTo(0, 200); window.kept = [...document.querySelectorAll('h1, .chart svg')]")
+        line = page.locator(".chart .now").first
         before = line.get_attribute("d")
         street.clock.advance(4 * 3600)
         street.report()
@@ -190,3 +183,34 @@ def test_signing_in_downloading_and_being_revoked(open_tab, tmp_path):
         page.keyboard.press("Enter")
         page.get_by_role("button", name="Sign out").click()
         page.wait_for_url(f"{url}/login")
+
+
+@pytest.mark.parametrize("path", ["/", "/days/2025-11-01", "/history?period=2025", "/homes/home-02"])
+def test_on_a_phone_the_first_screen_has_a_chart_with_no_script(open_tab, switched, path):
+    with served(switched) as url:
+        tab = open_tab(url + path, PHONE, java_script_enabled=False)
+        box = tab.page.locator(".chart").first.bounding_box()
+        assert box["y"] + box["height"] < PHONE["height"]
+        assert tab.page.locator(".chart .trace").first.bounding_box()["height"] > 10
+        assert not tab.scrolls_sideways
+
+
+def test_bars_stand_to_their_scale_and_give_their_numbers_when_pointed_at(open_tab, switched):
+    with served(switched) as url:
+        tab = open_tab(f"{url}/history?period=2025-11")
+        days = tab.page.request.get(f"{url}/api/v1/history?from=2025-11-01").json()["days"]
+        chart = tab.page.locator(".chart").first
+        (low, at_low), *_, (high, at_high) = (
+            (float(label.text_content()), label.bounding_box()["y"])
+            for label in chart.locator(".value").all()
+        )
+        dollar = (at_low - at_high) / (high - low)
+        saved, earned = (bars.bounding_box() for bars in chart.locator(".fill").all())
+        tallest = max(day["members_saving"] + day["operator_revenue"] for day in days) / 100
+        assert saved["y"] + saved["height"] - earned["y"] == pytest.approx(tallest * dollar, abs=2)
+
+        tab.page.mouse.move(saved["x"] + saved["width"] - 2, saved["y"])
+        assert tab.page.inner_text("#readout").split()[:6] == (
+            f"Sun 2 Nov Members saved {days[1]['members_saving'] / 100:.2f}".split()
+        )
+        assert tab.errors == []

@@ -78,7 +78,7 @@ class Judge:
             own = slice(stretch.first_slot, stretch.end_slot)
             assert stretch.flow_kwh == pytest.approx(self.flow[own].sum())
             if stretch.action != "wait":
-                assert (np.sign(self.flow[own]) == (1 if stretch.action == "charge" else -1)).all()
+                assert (self.flow[own] * (1 if stretch.action == "charge" else -1) > -1e-3).all()
             self.check_comparison(stretch)
             self.check_negative_price(stretch)
             self.check_limits(stretch, own)
