@@ -86,6 +86,20 @@ class HomeSettings(CommunitySettings):
             require_possible(load, self.calendar, self.rating_kw)
         return self
 
+    @model_validator(mode="after")
+    def _loads_can_be_switched(self) -> Self:
+        owners: dict[object, str] = {}
+        for load in self.enabled_loads:
+            if load.switch is None:
+                raise ValueError(f"the load {load.name} is enabled, but has no device. Add [loads.switch].")
+            if self.local_broker is None:
+                raise ValueError("loads are switched over the home's own broker. Add [local_broker].")
+            if load.switch.preset == "home-assistant" and not self.home_assistant.enabled:
+                raise ValueError(f"Home Assistant switches {load.name}. Set home_assistant.enabled = true.")
+            if (owner := owners.setdefault(load.switch.target or load.name, load.name)) != load.name:
+                raise ValueError(f"the loads {owner} and {load.name} have the same switch. Mend one.")
+        return self
+
     @property
     def enabled_loads(self) -> list[Load]:
         return [load for load in self.loads if load.enabled]

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 from common.protocol.topics import Name
 from common.settings import Section, WallTime
 from common.tariffs.price import DAY_GROUPS, HOLIDAYS, WEEK, Days
+from household_agent.loads.switch_settings import SwitchSettings
 
 MAX_LOADS = 8
 
@@ -31,6 +32,7 @@ class Load(Section):
     kind: Literal["on-off", "variable"] = Field("on-off", description="Whether its power can be turned down.")
     min_power_kw: float = Field(0, ge=0, description="The least at which a variable load can run.")
     min_run_minutes: float = Field(0, ge=0, le=1440, description="Once on, it stays on for this long.")
+    switch: SwitchSettings | None = Field(None, description="[Its device](loads.md#switching).")
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
@@ -47,6 +49,8 @@ class Load(Section):
                 f"one run of {self.min_run_minutes:g} minutes takes {least_kwh:g} kWh, which is more than "
                 f"energy_kwh ({self.energy_kwh:g}). Shorten min_run_minutes."
             )
+        if self.switch and self.kind == "variable":
+            self.switch.require_setpoint()
         return self
 
     @property

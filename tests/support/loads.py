@@ -45,8 +45,14 @@ def require_sound(schedule, energy_kwh, *, whole_runs=True):
     assert not whole_runs or all(end - start >= load.min_run_minutes * 60 - 1 for start, end in spells)
 
 
+def plain_switch(name):
+    return {"topic": f"{name}/set", "setpoint_topic": f"{name}/watts"}
+
+
 def home_with(folder, loads, name="ash", **more):
-    """Settings whose loads need no switch, since nothing here switches them."""
+    """A load that names no switch gets a plain topic."""
+    loads = [{"switch": plain_switch(load["name"])} | load for load in loads]
+    more = {"local_broker": {"url": "mqtt://127.0.0.1"}} | more
     shared = {"community": "street", "timezone": "Australia/Sydney", "broker": {"url": "mqtt://127.0.0.1"}}
     return validated(
         HomeSettings, shared | {"home": name, "data_folder": folder, "loads": loads} | more, "home"
