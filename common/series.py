@@ -43,8 +43,10 @@ class Series:
 
     def on(self, day: TradingDay) -> list[float]:
         """The day's slots, missing where the series does not reach."""
-        first = (day.start - self.start) // self.slot_seconds
-        count = day.slot_count
+        return self.between(day.start, day.end)
+
+    def between(self, start: int, end: int) -> list[float]:
+        first, count = (start - self.start) // self.slot_seconds, (end - start) // self.slot_seconds
         lead = min(max(-first, 0), count)
         inside = list(self.values[max(first, 0) : max(first + count, 0)])
         return [MISSING] * lead + inside + [MISSING] * (count - lead - len(inside))

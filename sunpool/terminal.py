@@ -26,9 +26,10 @@ def show_plan(plan: AnyPlan) -> None:
         console.print(_charts(plan))
     source = " from the battery"
     if isinstance(plan, SharingPlan):
-        source = (
+        parts = (
             f": {plan.sharing_benefit:z,.0f} from sharing, and {plan.battery_benefit:z,.0f} from the battery"
         )
+        source = parts if plan.has_battery else " from sharing"
     console.print(f"\nThe community gains {plan.community_benefit:,.0f} cents{source}.", style="bold")
     if worse := sum(home.cost > home.baseline_cost + WORSE_BY_CENTS for home in plan.homes.values()):
         console.print(f"{worse} of the {len(plan.homes)} members pay more on this day than with no battery.")
@@ -71,13 +72,19 @@ def _other_homes(
 
 
 def _charts(plan: AnyPlan) -> Table:
-    loads = plan.baseline_load_kwh + plan.load_kwh
     table = Table(box=None, pad_edge=False)
-    table.add_row(
-        "Feeder, no battery", Text(_sparkline(plan.baseline_load_kwh, min(loads), max(loads)), "red")
-    )
-    table.add_row("Feeder, with battery", Text(_sparkline(plan.load_kwh, min(loads), max(loads)), "green"))
-    table.add_row("Charge level", Text(_sparkline(plan.charge_kwh, 0, max(plan.charge_kwh)), "cyan"))
+    whose, before = "Feeder", plan.baseline_load_kwh
+    if isinstance(plan, SharingPlan):
+        whose, before = "Members", plan.members_load_kwh
+        table.add_row(
+            "Shared between homes", Text(_sparkline(plan.shared_kwh, 0, max(plan.shared_kwh)), "yellow")
+        )
+    after = [load + flow for load, flow in zip(before, plan.battery_flow_kwh, strict=True)]
+    low, high = min(before + after), max(before + after)
+    table.add_row(f"{whose}, no battery", Text(_sparkline(before, low, high), "red"))
+    if plan.has_battery:
+        table.add_row(f"{whose}, with battery", Text(_sparkline(after, low, high), "green"))
+        table.add_row("Charge level", Text(_sparkline(plan.charge_kwh, 0, max(plan.charge_kwh)), "cyan"))
     return table
 
 

@@ -34,6 +34,11 @@ class BasePlan(Record):
     relaxed: list[str]
 
     @property
+    def has_battery(self) -> bool:
+        """One that stands empty all day is as good as none."""
+        return any(self.charge_kwh) or any(self.battery_flow_kwh)
+
+    @property
     @abstractmethod
     def members_kwh(self) -> Vector:
         """The members' net load, as far as the plan rests on it."""

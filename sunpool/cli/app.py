@@ -2,7 +2,7 @@
 
 import typer
 
-from sunpool.cli import home, market, operator, provisioning, readings, study, tariff
+from sunpool.cli import home, market, operator, paper, provisioning, readings, study, tariff
 
 app = typer.Typer(
     help="A day-ahead energy market between a neighbourhood's solar homes and one community battery.",
@@ -16,7 +16,7 @@ app.command()(readings.readings)
 app.command()(readings.prices)
 app.command()(tariff.tariff)
 app.command()(study.study)
-app.command()(study.paper)
+app.command()(paper.paper)
 app.command()(provisioning.init)
 app.command()(provisioning.enrol)
 app.command()(provisioning.revoke)

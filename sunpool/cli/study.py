@@ -1,48 +1,40 @@
-"""`sunpool study` and `sunpool paper`."""
+"""`sunpool study`."""
 
-import re
 import sys
-from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from common.documents import validated
 from common.errors import InputError
 from common.market_model import Model
 from common.readings.options import ReadOptions
-from sunpool.cli.daemon_options import parse_day
 from sunpool.cli.file_options import takes_options
-from sunpool.study.options import DEFAULT_LIFE_YEARS, Dispatch, Foresight, StudyOptions, Sweep
+from sunpool.cli.study_options import (
+    OUTPUT,
+    AsJson,
+    Files,
+    FirstDay,
+    Homes,
+    LastDay,
+    Out,
+    Timezone,
+    checked,
+    day_of,
+    flag_of,
+    option,
+    readings_for,
+)
+from sunpool.study.options import Dispatch, Foresight, StudyOptions, Sweep
 
-if TYPE_CHECKING:
-    from sunpool.study.readings import Readings
+_PRICES, _WHAT_IF, _BATTERY, _MONEY = "Your own prices", "What if", "The battery", "Paying for the battery"
 
 
-def _option(flag: str, metavar: str, text: str, panel: str | None = None) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
-
-
-_PRICES, _BATTERY, _OUTPUT = "Your own prices", "The battery", "Output"
-_FLAGS = {
-    "first_day": "--from",
-    "last_day": "--to",
-    "capacity_kwh": "--capacity",
-    "power_kw": "--power",
-    "sizes_kwh": "--size",
-}
-
-Files = Annotated[
-    list[Path] | None,
-    typer.Argument(metavar="FILE", help="Meter exports. Without any, a generated neighbourhood."),
-]
-Timezone = Annotated[str | None, _option("--timezone", "TZ", "The homes' time zone: Australia/Sydney, say.")]
-Homes = Annotated[int | None, _option("--homes", "N", "Take the first N homes in file order.")]
-FirstDay = Annotated[str | None, _option("--from", "DAY", "The first day, as YYYY-MM-DD.")]
-LastDay = Annotated[str | None, _option("--to", "DAY", "The last day, included.")]
-Out = Annotated[Path | None, _option("--out", "DIR", "Write the report and the numbers here.", _OUTPUT)]
-AsJson = Annotated[bool, _option("--json", "", "Print the results as JSON, and nothing else.", _OUTPUT)]
+def _number(name: str, metavar: str, panel: str) -> Any:
+    """An option with the name, the description and the default of a field of StudyOptions."""
+    field = StudyOptions.model_fields[name]
+    default = f" {field.default:g} unless set." if field.default else ""
+    return option(flag_of(name), metavar, f"{field.description}{default}", panel)
 
 
 @takes_options
@@ -50,7 +42,7 @@ def study(
     files: Files = None,
     timezone: Timezone = None,
     homes: Homes = None,
-    members: Annotated[int | None, _option("--members", "N", "The first N of those trade.")] = None,
+    members: Annotated[int | None, option("--members", "N", "The first N of those trade.")] = None,
     first_day: FirstDay = None,
     last_day: LastDay = None,
     forecast: Annotated[
@@ -64,41 +56,51 @@ def study(
     model: Annotated[
         Model | None, typer.Option(help="The model for the answer and the sweeps.", case_sensitive=False)
     ] = None,
-    feeder: Annotated[Path | None, _option("--feeder", "FILE", "A meter that sees every home.")] = None,
+    feeder: Annotated[Path | None, option("--feeder", "FILE", "A meter that sees every home.")] = None,
     settings: Annotated[
-        Path | None, _option("--settings", "FILE", "An operator.toml, for battery, tariff and members.")
+        Path | None, option("--settings", "FILE", "An operator.toml, for battery, tariff and members.")
     ] = None,
     import_price: Annotated[
         float | None,
-        _option("--import-price", "CENTS", "Study sharing at this price per kWh bought.", _PRICES),
+        option("--import-price", "CENTS", "Study sharing at this price per kWh bought.", _PRICES),
     ] = None,
-    export_price: Annotated[
-        float | None, _option("--export-price", "CENTS", "Per kWh sold.", _PRICES)
+    export_price: Annotated[float | None, option("--export-price", "CENTS", "Per kWh sold.", _PRICES)] = None,
+    fee: Annotated[float | None, option("--fee", "CENTS", "The network's, per kWh shared.", _PRICES)] = None,
+    connection: Annotated[
+        str | None,
+        option("--connection", "WORD", "separate, or single if all are behind one meter.", _PRICES),
     ] = None,
-    fee: Annotated[float | None, _option("--fee", "CENTS", "The network's, per kWh shared.", _PRICES)] = None,
+    currency: Annotated[str | None, option("--currency", "CODE", "AUD unless set.", _PRICES)] = None,
+    pv_scale: Annotated[float | None, _number("pv_scale", "TIMES", _WHAT_IF)] = None,
+    spot_year: Annotated[int | None, _number("spot_year", "YEAR", _WHAT_IF)] = None,
     sweep: Annotated[
         list[str] | None,
-        _option("--sweep", "WORD", "capacity, participation, error, all or none. May be repeated."),
+        option(
+            "--sweep",
+            "WORD",
+            "capacity, price, participation, error, usual, all or none. May be repeated.",
+            _WHAT_IF,
+        ),
     ] = None,
-    capacity: Annotated[float | None, _option("--capacity", "KWH", "80 unless set.", _BATTERY)] = None,
-    power: Annotated[
-        float | None, _option("--power", "KW", "Half the capacity unless set.", _BATTERY)
+    capacity: Annotated[
+        float | None, option("--capacity", "KWH", "80 unless set. 0 for sharing alone.", _BATTERY)
     ] = None,
+    power: Annotated[float | None, option("--power", "KW", "Half the capacity unless set.", _BATTERY)] = None,
     size: Annotated[
-        list[float] | None, _option("--size", "KWH", "A capacity to compare. May be repeated.", _BATTERY)
+        list[float] | None, option("--size", "KWH", "A capacity to compare. May be repeated.", _BATTERY)
     ] = None,
-    cost_per_kwh: Annotated[
-        float | None, _option("--cost-per-kwh", "PRICE", "Installed, in dollars or the like.", _BATTERY)
-    ] = None,
-    fixed_cost: Annotated[float, _option("--fixed-cost", "PRICE", "Paid whatever the size.", _BATTERY)] = 0,
-    life_years: Annotated[
-        float, _option("--life-years", "N", f"{DEFAULT_LIFE_YEARS:g} unless set.", _BATTERY)
-    ] = DEFAULT_LIFE_YEARS,
+    wear: Annotated[float | None, _number("wear_cost_per_kwh", "CENTS", _BATTERY)] = None,
+    cost_per_kwh: Annotated[float | None, _number("cost_per_kwh", "PRICE", _MONEY)] = None,
+    fixed_cost: Annotated[float | None, _number("fixed_cost", "PRICE", _MONEY)] = None,
+    grant: Annotated[float | None, _number("grant", "PRICE", _MONEY)] = None,
+    life_years: Annotated[float | None, _number("life_years", "N", _MONEY)] = None,
+    discount_percent: Annotated[float | None, _number("discount_percent", "N", _MONEY)] = None,
+    upkeep_percent: Annotated[float | None, _number("upkeep_percent", "N", _MONEY)] = None,
+    fading_percent: Annotated[float | None, _number("fading_percent", "N", _MONEY)] = None,
+    price_growth_percent: Annotated[float | None, _number("price_growth_percent", "N", _MONEY)] = None,
     out: Out = None,
     as_json: AsJson = False,
-    as_csv: Annotated[
-        bool, _option("--csv", "", "Print a row per model, and nothing else.", _OUTPUT)
-    ] = False,
+    as_csv: Annotated[bool, option("--csv", "", "Print a row per model, and nothing else.", OUTPUT)] = False,
     *,
     options: ReadOptions,
 ) -> None:
@@ -114,11 +116,11 @@ def study(
         raise InputError("--json and --csv both want standard output. Choose one, or get both with --out.")
     for_people = not (as_json or as_csv)
     folder = out or (Path("sunpool-study") if for_people else None)
-    asked = _checked(
+    asked = checked(
         homes=homes,
         members=members,
-        first_day=_day(first_day, "--from"),
-        last_day=_day(last_day, "--to"),
+        first_day=day_of(first_day, "--from"),
+        last_day=day_of(last_day, "--to"),
         capacity_kwh=capacity,
         power_kw=power,
         forecast=forecast,
@@ -128,14 +130,24 @@ def study(
         import_price=import_price,
         export_price=export_price,
         fee=fee,
-        sweeps=_sweeps(sweep or ["all" if for_people else "none"]),
-        sizes_kwh=size or (),
+        connection=connection and connection.lower(),
+        currency=currency,
+        pv_scale=pv_scale,
+        spot_year=spot_year,
+        sweeps=_sweeps(sweep) if sweep else {Sweep.USUAL} if for_people else None,
+        sizes_kwh=size,
         cost_per_kwh=cost_per_kwh,
         fixed_cost=fixed_cost,
+        grant=grant,
         life_years=life_years,
+        discount_percent=discount_percent,
+        upkeep_percent=upkeep_percent,
+        fading_percent=fading_percent,
+        price_growth_percent=price_growth_percent,
+        wear_cost_per_kwh=wear,
     )
     with prepare_folder(folder), busy_workers() as workers:
-        found = conduct_study(*_readings(files, timezone, feeder, options, asked), workers)
+        found = conduct_study(*readings_for(files, timezone, feeder, options, asked), workers)
     if for_people:
         show_study(found)
     else:
@@ -145,79 +157,9 @@ def study(
         print(f"\nThe report: {write_study(found, folder)}", file=sys.stdout if for_people else sys.stderr)
 
 
-@takes_options
-def paper(
-    files: Files = None,
-    timezone: Timezone = None,
-    homes: Homes = None,
-    first_day: FirstDay = None,
-    last_day: LastDay = None,
-    days: Annotated[int, typer.Option(min=1, metavar="N", help="The most days to sample, evenly.")] = 12,
-    out: Out = None,
-    as_json: AsJson = False,
-    *,
-    options: ReadOptions,
-) -> None:
-    """Repeat the experiments of the paper behind the market, and test its claims."""
-    from sunpool.paper.experiments import repeat_paper
-    from sunpool.paper.terminal import show_paper
-    from sunpool.report.files import prepare_folder
-    from sunpool.report.paper import write_paper
-    from sunpool.study.progress import busy_workers
-
-    folder = out or (None if as_json else Path("sunpool-paper"))
-    asked = _checked(homes=homes, first_day=_day(first_day, "--from"), last_day=_day(last_day, "--to"))
-    with prepare_folder(folder), busy_workers() as workers:
-        found = repeat_paper(*_readings(files, timezone, None, options, asked), days, workers)
-    if as_json:
-        print(found.model_dump_json(ensure_ascii=True))
-    else:
-        show_paper(found)
-    if folder:
-        print(f"\nThe report: {write_paper(found, folder)}", file=sys.stderr if as_json else sys.stdout)
-
-
-def _readings(
-    files: list[Path] | None, timezone: str | None, feeder: Path | None, how: ReadOptions, asked: StudyOptions
-) -> tuple["Readings", StudyOptions]:
-    from common.days import Calendar, zone_named
-    from operator_agent.settings import load_operator_settings
-    from sunpool.neighbourhood import CALENDAR
-    from sunpool.study.readings import feeder_at, read_files
-    from sunpool.study.run import generated_for
-
-    settings = load_operator_settings(asked.settings) if asked.settings else None
-    calendar = settings.calendar if settings else CALENDAR
-    if timezone is not None:
-        calendar = Calendar(zone_named(timezone), calendar.slot_minutes)
-    if not files:
-        if feeder:
-            raise InputError("--feeder goes with the members' own meter files. Give those too.")
-        return generated_for(asked, calendar)
-    if timezone is None and settings is None:
-        raise InputError("The homes' time zone is needed. Add --timezone Australia/Sydney, or your own.")
-    meter = settings.feeder if settings and not feeder else feeder_at(feeder, how)
-    return read_files(files, calendar, how, meter), asked
-
-
-def _checked(**stated: object) -> StudyOptions:
-    try:
-        return validated(StudyOptions, stated, "")
-    except InputError as error:
-        faults = [line.strip() for line in str(error).removeprefix(":").strip().splitlines()]
-    for name in stated:
-        flag = _FLAGS.get(name, f"--{name.replace('_', '-')}")
-        faults = [re.sub(rf"^{name}(\[\d+\])?", flag, fault) for fault in faults]
-    raise InputError("\n".join(faults))
-
-
-def _day(text: str | None, flag: str) -> date | None:
-    return None if text is None else parse_day(text, flag)
-
-
 def _sweeps(words: list[str]) -> set[Sweep]:
-    known = {sweep.value: {sweep} for sweep in Sweep} | {"all": set(Sweep), "none": set()}
+    known = {sweep.value: sweep for sweep in Sweep}
     try:
-        return {sweep for word in ",".join(words).lower().split(",") for sweep in known[word.strip()]}
+        return {known[word.strip()] for word in ",".join(words).lower().split(",")}
     except KeyError as error:
         raise InputError(f"--sweep is {error}: should be one of {', '.join(known)}.") from None

@@ -28,11 +28,11 @@ from sunpool.paper.results import (
     Row,
     Setting,
 )
+from sunpool.study.members import choose_homes
 from sunpool.study.options import StudyOptions
 from sunpool.study.period import choose_period, sample_days
 from sunpool.study.readings import Readings
 from sunpool.study.replay import Replay, Scenario
-from sunpool.study.run import choose_homes
 from sunpool.study.summary import gains_over, mean_over, result_over
 from sunpool.study.sweeps import ERRORS_PERCENT
 from sunpool.study.terms import Terms, resized

@@ -91,13 +91,20 @@ def figure(traces: Sequence[Trace], x: dict[str, Any], y: dict[str, Any], **layo
     }
 
 
-def load_figure(before_kw: Sequence[float], after_kw: Sequence[float], slot_minutes: int) -> Figure:
+def load_figure(
+    before_kw: Sequence[float], after_kw: Sequence[float], slot_minutes: int, whose: str = "Feeder's"
+) -> Figure:
     times = clock(len(before_kw), slot_minutes)
     traces = [
         line("No battery", times, before_kw, GREY, dash="dot"),
         area("With the battery", times, after_kw, GREEN),
     ]
-    return figure(traces, clock_axis(slot_minutes), amount_axis("Load on the feeder, kW"))
+    return figure(traces, clock_axis(slot_minutes), amount_axis(f"{whose} load, kW"))
+
+
+def shared_figure(shared_kw: Sequence[float], slot_minutes: int) -> Figure:
+    trace = area("Shared", clock(len(shared_kw), slot_minutes), shared_kw, GREEN)
+    return figure([trace], clock_axis(slot_minutes), amount_axis("Shared, kW"))
 
 
 def charge_figure(charge_kwh: Sequence[float], slot_minutes: int) -> Figure:

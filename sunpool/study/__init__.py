@@ -1,4 +1,5 @@
 """Replays meter history through the market. See docs/study.md.
 
-In order: readings -> period -> forecasts -> replay -> trial -> summary -> sweeps and payback.
+In order: readings -> members -> period -> forecasts -> replay -> trial -> summary -> sweeps -> payback.
+The words for people are in verdict, assumptions, cautions and comparison.
 """

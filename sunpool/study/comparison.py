@@ -1,21 +1,24 @@
-"""A study's tables as people read them: rows of text, the first of which is the heading."""
+"""Who gains what, in tables as people read them: rows of text, the first of which is the heading."""
 
 from collections.abc import Callable
 
-from sunpool.study.results import ModelResult, Study, yearly
-from sunpool.study.wording import Money, kwh, percent, years
+from common.wording import count_of
+from sunpool.study.results import ModelResult, Study
+from sunpool.study.wording import Money, percent
 
 Rows = list[list[str]]
 
 
 def model_rows(study: Study) -> Rows:
-    money, baseline = Money(study.currency), study.baseline
+    baseline = study.baseline
+    money = Money(study.currency).suiting(result.community_benefit for result in study.models.values())
     members, others = baseline.members_cost, baseline.non_members_cost
     measures: list[tuple[str, str, Callable[[ModelResult], str]]] = [
-        ("The community gains", "", lambda r: money(r.community_benefit)),
+        ("The co-operative gains", "", lambda r: money(r.coop_battery_benefit)),
         ("The operator earns", "", lambda r: money(r.operator_revenue)),
         ("Members save", "", lambda r: money(r.members_saving)),
         ("Other homes save", "", lambda r: money(r.non_members_saving)),
+        ("All together", "", lambda r: money(r.community_benefit)),
         ("Members' bills", money(members), lambda r: money(members - r.members_saving)),
         ("Other homes' bills", money(others), lambda r: money(others - r.non_members_saving)),
         ("Members' bills cut", "", lambda r: percent(r.members_saving_percent)),
@@ -28,33 +31,42 @@ def model_rows(study: Study) -> Rows:
         ("Home-days worse off", "", lambda r: f"{r.home_days_worse:,}"),
     ]
     if any(result.days_relaxed for result in study.models.values()):
-        measures.append(("Days a limit gave way", "", lambda r: f"{r.days_relaxed:,}"))
+        measures.append(("Days over a limit", "", lambda r: f"{r.days_relaxed:,}"))
     return [
         ["", "No battery", *(model.title() for model in study.models)],
         *([label, before, *map(show, study.models.values())] for label, before, show in measures),
     ]
 
 
-def size_rows(study: Study) -> Rows:
-    money = Money(study.currency)
-    rows = [["Size", "Community, a year", "Operator, a year"]]
-    for point in study.sweeps.capacity:
-        gains = (point.community_benefit, point.operator_revenue)
-        rows.append([kwh(point.capacity_kwh), *(money(yearly(gain, point.days)) for gain in gains)])
-    if study.payback is None:
-        return rows
-    rows[0] = [rows[0][0], "Price", rows[0][1], "Repaid in", rows[0][2], "Repaid in"]
-    for row, size in zip(rows[1:], study.payback.sizes, strict=True):
-        row[1:] = [money(size.cost), row[1], years(size.community), row[2], years(size.operator)]
-    return rows
+def sharing_rows(study: Study) -> Rows:
+    """What sharing alone gains each party, and what the battery adds."""
+    answer = study.answer
+    money = Money(study.currency).suiting([answer.community_benefit])
+    parties = {
+        "Members save": (answer.members_saving, answer.battery_benefit - answer.battery_revenue),
+        "The operator earns": (answer.operator_revenue, answer.battery_revenue),
+        "The co-operative gains": (answer.community_benefit, answer.battery_benefit),
+    }
+    rows = [
+        [f"In {count_of(study.days, 'day')}", "Sharing alone", "The battery adds", "Together"],
+        *([party, *map(money, (whole - added, added, whole))] for party, (whole, added) in parties.items()),
+    ]
+    return rows if answer.capacity_kwh else [row[:2] for row in rows]
 
 
 def home_rows(study: Study) -> Rows:
-    money = Money(study.currency)
-    return [
-        ["Member", "Bill, no battery", "Saving", "Of the bill", "Days worse off"],
+    homes = study.models[study.model].homes
+    money = Money(study.currency).suiting(home.baseline_cost for home in homes.values())
+    rows = [
+        ["Member", "Bill before", "Bill after", "Saving", "Of the bill", "Days worse off"],
         *(
-            [name, money(h.baseline_cost), money(h.saving), percent(h.saving_percent), f"{h.days_worse:,}"]
-            for name, h in study.models[study.model].homes.items()
+            [
+                name,
+                *map(money, (h.baseline_cost, h.cost, h.saving)),
+                percent(h.saving_percent),
+                f"{h.days_worse:,}",
+            ]
+            for name, h in homes.items()
         ),
     ]
+    return rows if any(home.days_worse for home in homes.values()) else [row[:-1] for row in rows]

@@ -7,13 +7,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from common.market_model import Model
+from common.market_model import Connection, Model
 from common.settings import Section
 
 MAX_SIZES = 20
-DEFAULT_LIFE_YEARS = 10.0
+SMALLEST_KWH = 0.1
 
-Size = Annotated[float, Field(ge=0.1, le=1_000_000)]
+Size = Annotated[float, Field(ge=SMALLEST_KWH, le=1_000_000)]
 Cents = Annotated[float, Field(ge=-1_000_000, le=1_000_000)]
 Price = Annotated[float, Field(ge=0, le=1e12)]
 
@@ -32,6 +32,14 @@ class Sweep(StrEnum):
     CAPACITY = "capacity"
     PARTICIPATION = "participation"
     ERROR = "error"
+    PRICE = "price"
+    ALL = "all"
+    USUAL = "usual"  # those that the market's treasurer needs
+    NONE = "none"  # not even the sizes that a battery's price would bring
+
+
+# Bills do not rest on forecasts there, and every home of the files is a member unless it is said otherwise.
+_USUAL_UNDER_SHARING = {Sweep.CAPACITY, Sweep.PRICE}
 
 
 class StudyOptions(Section):
@@ -39,7 +47,7 @@ class StudyOptions(Section):
     members: int | None = Field(None, ge=0, description="The first so many of those trade. Unset: all.")
     first_day: date | None = Field(None, description="Unset: the first day that every home's readings reach.")
     last_day: date | None = Field(None, description="Included. Unset: the last such day.")
-    capacity_kwh: Size | None = Field(None, description="The battery's usable capacity.")
+    capacity_kwh: float | None = Field(None, ge=0, le=1_000_000, description="The battery's usable capacity.")
     power_kw: Size | None = Field(None, description="Its power. Unset: in proportion to its capacity.")
     forecast: Foresight = Field(Foresight.HISTORY, description="What is known of a day when it is traded.")
     dispatch: Dispatch | None = Field(
@@ -53,13 +61,25 @@ class StudyOptions(Section):
     )
     export_price: Cents | None = Field(None, description="Cents per kWh sold.")
     fee: Cents | None = Field(None, description="Cents per kWh shared.")
+    connection: Connection | None = Field(None, description="Unset: each home keeps its retailer.")
+    currency: str | None = Field(None, pattern="^[A-Za-z]{3}$", description="The ISO code of those prices.")
+    pv_scale: float = Field(1, ge=0, le=100, description="Multiplies the solar output that is known.")
+    spot_year: int | None = Field(None, ge=1971, le=2199, description="Take spot prices from this year.")
     sweeps: frozenset[Sweep] = Field(frozenset(), description="What to vary.")
     sizes_kwh: tuple[Size, ...] = Field((), max_length=MAX_SIZES, description="The capacities to compare.")
     cost_per_kwh: Price | None = Field(
         None, description="The installed price of a kWh, in dollars or the like."
     )
     fixed_cost: Price = Field(0, description="The part of the price that does not depend on the size.")
-    life_years: float = Field(DEFAULT_LIFE_YEARS, gt=0, le=100, description="How long the battery lasts.")
+    grant: Price = Field(0, description="The part of the price that someone else pays.")
+    life_years: float = Field(10, gt=0, le=100, description="How long the battery lasts.")
+    discount_percent: float = Field(5, ge=0, le=100, description="What money could earn elsewhere, a year.")
+    upkeep_percent: float = Field(1, ge=0, le=100, description="Of the battery's price, a year.")
+    fading_percent: float = Field(2, ge=0, le=50, description="The fall in the battery's gain, a year.")
+    price_growth_percent: float = Field(0, ge=-50, le=50, description="The rise in energy prices, a year.")
+    wear_cost_per_kwh: float | None = Field(
+        None, ge=0, le=10_000, description="Cents of wear for each kWh taken out."
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -67,19 +87,36 @@ class StudyOptions(Section):
             raise ValueError(f"--from {self.first_day} is after --to {self.last_day}. Swap them.")
         if any(day and not 1971 <= day.year < 2200 for day in (self.first_day, self.last_day)):
             raise ValueError("--from and --to must lie between 1971 and 2199. Check the year.")
-        if {self.import_price, self.export_price, self.fee} != {None}:
-            if self.import_price is None or self.export_price is None:
-                raise ValueError(
-                    "--import-price and --export-price go together. Give both, in cents per kWh."
-                )
-            if self.settings or self.model not in (None, Model.SHARING):
-                raise ValueError(
-                    "--import-price studies `sharing` with no settings. Remove --settings and --model."
-                )
-        if self.cost_per_kwh is None and (self.fixed_cost or self.life_years != DEFAULT_LIFE_YEARS):
-            raise ValueError("--fixed-cost and --life-years are for the payback. Add --cost-per-kwh.")
+        if self.cost_per_kwh is None and (self.fixed_cost or self.grant):
+            raise ValueError("--fixed-cost and --grant go with the battery's price. Add --cost-per-kwh.")
+        may_be_none = self.capacity_kwh == 0 and (self.settings or self.import_price is not None)
+        if self.capacity_kwh is not None and self.capacity_kwh < SMALLEST_KWH and not may_be_none:
+            raise ValueError(
+                f"--capacity is {self.capacity_kwh}: should be greater than or equal to {SMALLEST_KWH}, "
+                "or 0 for sharing with no battery."
+            )
         return self
 
-    @property
-    def sweeps_capacity(self) -> bool:
-        return Sweep.CAPACITY in self.sweeps or bool(self.sizes_kwh) or self.cost_per_kwh is not None
+    @model_validator(mode="after")
+    def _own_prices_are_whole(self) -> Self:
+        if {self.import_price, self.export_price, self.fee, self.connection, self.currency} == {None}:
+            return self
+        if self.settings:
+            raise ValueError(
+                "--settings gives the prices, fee, connection and currency. Set them there, or remove it."
+            )
+        if self.import_price is None or self.export_price is None:
+            raise ValueError("sharing needs --import-price and --export-price. Give both, in cents per kWh.")
+        if self.model not in (None, Model.SHARING):
+            raise ValueError("--import-price studies `sharing`. Remove --model.")
+        if self.fee and self.connection == "single":
+            raise ValueError("behind a single connection, shared energy pays no fee. Remove --fee.")
+        return self
+
+    def sweeps_under(self, model: Model) -> set[Sweep]:
+        every = {Sweep.CAPACITY, Sweep.PARTICIPATION, Sweep.ERROR, Sweep.PRICE}
+        groups = {Sweep.ALL: every, Sweep.USUAL: _USUAL_UNDER_SHARING if model is Model.SHARING else every}
+        chosen = {sweep for word in self.sweeps for sweep in groups.get(word, {word})}
+        if self.sizes_kwh or (self.cost_per_kwh is not None and Sweep.NONE not in chosen):
+            chosen.add(Sweep.CAPACITY)
+        return chosen & every

@@ -150,11 +150,11 @@ def _dates(
     if first is None and oldest < begins:
         reasons.append(f"The study begins on {begins}, with the readings of {latest}. Others begin {oldest}.")
     elif first and first < oldest:
-        reasons.append(f"--from is {first}, but the readings begin on {oldest}.")
+        reasons.append(f"The study was asked to begin on {first}, but the readings begin on {oldest}.")
     if last is None and newest > ends:
         reasons.append(f"The study ends on {ends}, with the readings of {earliest}. Others end {newest}.")
     elif last and last > newest:
-        reasons.append(f"--to is {last}, but the readings end on {newest}.")
+        reasons.append(f"The study was asked to end on {last}, but the readings end on {newest}.")
     first, last = max(first or begins, oldest), min(last or ends, newest)
     if (last - first).days >= MAX_DAYS:
         raise InputError(f"A study is limited to {MAX_DAYS:,} days. Bring --from and --to closer.")

@@ -1,7 +1,7 @@
 """Runs a period's days through the market, under any number of scenarios."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -19,6 +19,7 @@ from sunpool.study.options import Dispatch, Foresight
 from sunpool.study.period import Loads, Period, mean_day
 from sunpool.study.terms import Terms
 from sunpool.study.trial import Concluded, SettledDay, Trial, beyond_range, conclude, settle
+from sunpool.study.what_if import dearer_grid, dearer_plans
 from sunpool.study.workers import Workers
 
 
@@ -29,6 +30,7 @@ class Scenario:
     members: int
     days: tuple[TradingDay, ...]
     forecast: Foresight = Foresight.PERFECT
+    price_change_percent: float = 0
     # Noise on perfect foresight. A day that is listed twice gets two draws of it.
     error_percent: float = 0
     dispatch: Dispatch = Dispatch.PLAN
@@ -55,13 +57,14 @@ class Replay:
 
     def trials(self, scenario: Scenario) -> list[Trial]:
         """The tariff is calibrated once, on the whole period's mean day with this many members."""
-        period, terms = self.period, self._terms
+        period, change = self.period, scenario.price_change_percent
+        terms = replace(self._terms, plans=dearer_plans(self._terms.plans, change))
         known = period.days_known_for(scenario.members)
         usual = mean_day(known, [period.metered(scenario.members, day).baseline_kwh for day in known])
         members, trials = list(period.homes)[: scenario.members], []
-        enrolled = {home: terms.enrolled[home] for home in members if home in terms.enrolled}
         for day, expected in zip(scenario.days, self._expected(scenario), strict=True):
             places = np.array(day.wall_minutes()) // period.calendar.slot_minutes
+            enrolled = {home: terms.enrolled[home].on(day.date) for home in members if home in terms.enrolled}
             try:
                 market = market_on(
                     day, scenario.model, terms, enrolled, usual[places].tolist(), terms.day_ahead
@@ -75,7 +78,9 @@ class Replay:
             except ValidationError:
                 raise beyond_range(day) from None
             metered = period.metered(scenario.members, day)
-            trials.append(Trial(day, feeder, market, members, expected.surpluses_kwh, metered))
+            trials.append(
+                Trial(day, feeder, dearer_grid(market, change), members, expected.surpluses_kwh, metered)
+            )
         return trials
 
     def run_of(self, scenario: Scenario, trials: Sequence[Trial], concluded: Sequence[Concluded]) -> Run:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from common.market_model import Model
+from common.market_model import Connection, Key, Model
 from operator_agent.plan.day import Battery, Record
 from sunpool.study.options import Dispatch, Foresight
 
@@ -23,6 +23,11 @@ class Gains(Record):
     sharing_benefit: float = 0
     battery_benefit: float = 0
     battery_revenue: float = 0  # the part of the operator's revenue that the battery brings
+
+    @property
+    def coop_battery_benefit(self) -> float:
+        """The co-operative is the operator and the members. What other homes save can repay nothing."""
+        return self.battery_benefit - self.non_members_saving
 
 
 class DayGains(Gains):
@@ -42,6 +47,7 @@ class HomeResult(Record):
     saving: float
     saving_percent: float | None
     days_worse: int
+    cost: float
 
 
 class ModelResult(Gains):
@@ -70,6 +76,8 @@ class SweepPoint(Gains):
     members: int
     forecast: Foresight
     error_percent: float
+    price_change_percent: float
+    wear_cost: float
 
 
 class Sweeps(Record):
@@ -78,14 +86,32 @@ class Sweeps(Record):
     capacity: list[SweepPoint]
     participation: list[SweepPoint]
     error: list[SweepPoint]
+    price: list[SweepPoint]
+
+
+class Finance(Record):
+    """The percentages are yearly."""
+
+    life_years: float
+    discount_percent: float
+    upkeep_percent: float
+    fading_percent: float
+    price_growth_percent: float
+    grant: float
 
 
 class Return(Record):
     """What one size gives one party, were that party to buy it."""
 
     yearly: float
+    # Simple payback: the first year's gain, against the whole price.
     payback_years: float | None
     net_gain: float
+    # Under the study's Finance, and after wear.
+    net_present_value: float
+    rate_of_return_percent: float | None
+    repaid_years: float | None
+    break_even_cost: float | None
 
 
 class SizePayback(Record):
@@ -93,6 +119,7 @@ class SizePayback(Record):
     cost: float
     operator: Return
     community: Return
+    coop: Return
 
 
 class Payback(Record):
@@ -103,6 +130,37 @@ class Payback(Record):
     # The size that leaves most at the end of its life. None if every size leaves a loss.
     best_for_operator_kwh: float | None
     best_for_community_kwh: float | None
+    best_for_coop_kwh: float | None  # by net present value
+
+    def cost_of(self, capacity_kwh: float) -> float:
+        return self.fixed_cost + self.cost_per_kwh * capacity_kwh
+
+
+class PriceRange(Record):
+    lowest: float
+    mean: float
+    highest: float
+
+
+class SharingPrices(Record):
+    connection: Connection
+    key: Key
+    local_import_price: PriceRange
+    local_export_price: PriceRange
+    fee: PriceRange
+    charging_fee: PriceRange
+    site_import_price: PriceRange
+    site_export_price: PriceRange
+    demand_charge: PriceRange
+    own_plans: int
+
+
+class Prices(Record):
+    """Over all slots, with no battery."""
+
+    import_price: PriceRange
+    export_price: PriceRange
+    sharing: SharingPrices | None
 
 
 class Study(Record):
@@ -130,6 +188,16 @@ class Study(Record):
     sweeps: Sweeps
     payback: Payback | None
     notes: list[str]
+    doubts: list[str]
+    prices: Prices
+    finance: Finance
+    pv_scale: float
+    spot_year: int | None
+    answer: SweepPoint  # the study as it was asked for, with nothing varied
+
+    @property
+    def is_sharing(self) -> bool:
+        return self.model is Model.SHARING
 
 
 def yearly(amount: float, days: int) -> float:

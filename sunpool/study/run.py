@@ -1,7 +1,7 @@
 """A whole study, from readings to results."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,19 +12,21 @@ from common.market_model import PAPER_TARIFF_MODELS, Model
 from operator_agent.markets.choice import AnyPlan
 from operator_agent.plan.day import Battery
 from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT
+from sunpool.study.members import choose_homes, under_enrolled_names
 from sunpool.study.options import Dispatch, StudyOptions
-from sunpool.study.payback import work_out_payback
+from sunpool.study.payback import CENTS_PER_UNIT, finance_of, work_out_payback
 from sunpool.study.period import MOST_ESTIMATED_SHARE, Period, choose_period
+from sunpool.study.prices import prices_over
 from sunpool.study.readings import Readings, generate_readings, generated_dates
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import Study
 from sunpool.study.summary import baseline_over, result_over
-from sunpool.study.sweeps import run_sweeps
+from sunpool.study.sweeps import point_of, run_sweeps
 from sunpool.study.terms import Terms, resized, terms_for
 from sunpool.study.trial import trade
+from sunpool.study.what_if import spot_prices_from, with_pv_scaled
 from sunpool.study.workers import Workers
 
-CENTS_PER_UNIT = 100
 # The other homes cannot cancel this much of the members' load, slot after slot.
 _LEAST_FEEDER_SHARE = 0.1
 
@@ -37,10 +39,15 @@ def generated_for(options: StudyOptions, calendar: Calendar = CALENDAR) -> tuple
     return readings, options.model_copy(update={"members": members, "first_day": first, "last_day": last})
 
 
-def _set_up(readings: Readings, options: StudyOptions) -> tuple[Terms, Period, Scenario]:
+def _set_up(readings: Readings, options: StudyOptions) -> tuple[Readings, Terms, Period, Scenario]:
     terms = terms_for(options, readings.calendar)
+    readings = under_enrolled_names(readings, terms.enrolled)
     names, members = choose_homes(readings, options, list(terms.enrolled))
+    readings = with_pv_scaled(readings, names, members, options.pv_scale)
     period = choose_period(readings, names, members, options.first_day, options.last_day)
+    if options.spot_year:
+        spot = spot_prices_from(options.spot_year, terms.day_ahead, period.calendar, period.days)
+        terms = replace(terms, day_ahead=spot)
     if period.feeder_kwh is not None:
         _check_feeder(period, members)
     model = options.model or terms.market.eventual_model
@@ -53,29 +60,29 @@ def _set_up(readings: Readings, options: StudyOptions) -> tuple[Terms, Period, S
         options.forecast,
         dispatch=options.dispatch or (Dispatch.FOLLOW if follows else Dispatch.PLAN),
     )
-    return terms, period, base
+    return readings, terms, period, base
 
 
 def one_day(readings: Readings, options: StudyOptions) -> AnyPlan:
     """The plan for a period of a single day."""
-    terms, period, base = _set_up(readings, options)
+    _, terms, period, base = _set_up(readings, options)
     (trial,) = Replay(period, terms, Workers()).trials(base)
     return trade(trial).plan
 
 
 def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -> Study:
-    terms, period, base = _set_up(readings, options)
+    readings, terms, period, base = _set_up(readings, options)
     names, members = list(period.homes), base.members
     replay = Replay(period, terms, workers)
     models = (Model.SHARING,) if base.model is Model.SHARING else PAPER_TARIFF_MODELS
     settled = replay.run([replace(base, model=model) for model in models], "Trading each day")
     cold_start = sorted(day.date for day in replay.forecasts.cold_start_days)
-    notes = [*_notes(period, terms, members, len(cold_start)), *readings.notes]
+    notes = [*_notes(period, terms, base, len(cold_start)), *readings.notes]
     sweeps = run_sweeps(replay, base, options)
-    payback = None
+    answer, finance, payback = point_of(base, settled[models.index(base.model)]), finance_of(options), None
     if options.cost_per_kwh is not None:
         costs = options.cost_per_kwh * CENTS_PER_UNIT, options.fixed_cost * CENTS_PER_UNIT
-        payback = work_out_payback(sweeps.capacity, *costs, options.life_years)
+        payback = work_out_payback(sweeps.capacity or [answer], *costs, finance)
     return Study(
         days=len(period.days),
         first_day=period.days[0].date,
@@ -102,30 +109,13 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         sweeps=sweeps,
         payback=payback,
         notes=notes,
+        doubts=list(terms.doubts),
+        prices=prices_over(replay.trials(base)),
+        finance=finance,
+        pv_scale=options.pv_scale,
+        spot_year=options.spot_year,
+        answer=answer,
     )
-
-
-def choose_homes(readings: Readings, options: StudyOptions, enrolled: Sequence[str]) -> tuple[list[str], int]:
-    """The homes, members first, and how many are members."""
-    names = list(readings.homes)
-    if options.homes and options.homes > len(names):
-        raise InputError(f"--homes is {options.homes}, but the readings hold {len(names)}. Lower it.")
-    names = names[: options.homes]
-    if options.members is not None:
-        if options.members > len(names):
-            raise InputError(
-                f"--members is {options.members}, but the study has {len(names)} homes. Lower it."
-            )
-        return names, options.members
-    if not enrolled:
-        return names, len(names)
-    if absent := [name for name in enrolled if name not in names]:
-        raise InputError(
-            f"{options.settings}: there are no readings for the enrolled {', '.join(absent[:5])}"
-            f"{' and others' * (len(absent) > 5)}. Name the homes in the files as they are enrolled, "
-            "or choose the members with --members."
-        )
-    return sorted(names, key=lambda name: name not in enrolled), len(enrolled)
 
 
 def _check_feeder(period: Period, members: int) -> None:
@@ -141,10 +131,12 @@ def _check_feeder(period: Period, members: int) -> None:
 
 def _battery(terms: Terms, options: StudyOptions) -> Battery:
     battery = terms.battery if options.capacity_kwh is None else resized(terms.battery, options.capacity_kwh)
-    return battery.model_copy(update={"max_power_kw": options.power_kw or battery.max_power_kw})
+    stated = {"max_power_kw": options.power_kw, "wear_cost_per_kwh": options.wear_cost_per_kwh}
+    return battery.model_copy(update={name: value for name, value in stated.items() if value is not None})
 
 
-def _notes(period: Period, terms: Terms, members: int, cold_start_days: int) -> Iterator[str]:
+def _notes(period: Period, terms: Terms, base: Scenario, cold_start_days: int) -> Iterator[str]:
+    yield from terms.doubts
     yield from terms.price_notes
     yield from period.cut_short
     if period.left_out:
@@ -165,10 +157,13 @@ def _notes(period: Period, terms: Terms, members: int, cold_start_days: int) -> 
     if prices := terms.day_ahead:
         unpriced = sum(any(map(math.isnan, prices.on(day))) for day in period.days)
         if unpriced:
-            yield f"{_days(unpriced)} at fall-back prices, for want of day-ahead prices."
+            yield (
+                f"{_days(unpriced)} at fall-back prices, for want of day-ahead prices. "
+                "To use another year's, give --spot-year."
+            )
     if terms.feeder.file and period.feeder_kwh is None:
         yield f"The feeder's file in the settings, {terms.feeder.file.name}, is not among these readings."
-    others = list(period.homes.values())[members:]
+    others = list(period.homes.values())[base.members :]
     if period.feeder_kwh is None and any(home.pv_kwh.total() for home in others):
         yield "The solar output and exports of homes that are not members are ignored."
 

@@ -61,6 +61,7 @@ def result_over(days: Sequence[SettledDay], names: Sequence[str]) -> ModelResult
             saving=saving,
             saving_percent=percent_of(saving, bill, turnover),
             days_worse=count,
+            cost=bill - saving,
         )
         for name, bill, saving, turnover, count in zip(
             names, bills, savings.sum(axis=0), turnovers, worse.tolist(), strict=True

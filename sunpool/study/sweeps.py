@@ -6,58 +6,69 @@ from dataclasses import replace
 
 import numpy as np
 
+from common.market_model import Model
 from sunpool.study.options import Foresight, StudyOptions, Sweep
 from sunpool.study.period import Period, sample_days
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import SweepPoint, Sweeps
 from sunpool.study.summary import gains_over
 from sunpool.study.terms import resized
+from sunpool.study.trial import SettledDay
 
-# Money is spent on the capacity sweep, so it replays every day. The others show a trend, and take a sample.
+# Money is spent on sizes and prices, so those replay every day. The others show a trend, and take a sample.
 MOST_SAMPLED_DAYS = 46
 ERRORS_PERCENT = (0, 10, 20, 30, 40, 50)
+PRICE_CHANGES_PERCENT = (-20, 0, 20)
 _SIZE_MULTIPLES = (0.25, 0.5, 0.75, 1, 1.5, 2)
 _MEMBER_SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
 
 
 def run_sweeps(replay: Replay, base: Scenario, options: StudyOptions) -> Sweeps:
-    capacity = participation = error = []
-    if options.sweeps_capacity:
+    capacity = participation = error = price = []
+    wanted = options.sweeps_under(base.model)
+    if Sweep.CAPACITY in wanted:
         sizes = {base.battery.capacity_kwh, *(options.sizes_kwh or _likely_sizes_kwh(replay.period, base))}
         scenarios = [replace(base, battery=resized(base.battery, size)) for size in sorted(sizes)]
         capacity = _points(replay, scenarios, "Trying other sizes")
     homes = len(replay.period.homes)
-    if Sweep.PARTICIPATION in options.sweeps and (known := replay.period.days_known_for(homes)):
+    if Sweep.PARTICIPATION in wanted and (known := replay.period.days_known_for(homes)):
         counts = {base.members, *(round(share * homes) for share in _MEMBER_SHARES)}
         days = sample_days(known, MOST_SAMPLED_DAYS)
         scenarios = [replace(base, members=count, days=days) for count in sorted(counts)]
         participation = _points(replay, scenarios, "Trying more and fewer members")
-    if Sweep.ERROR in options.sweeps:
+    if Sweep.ERROR in wanted:
         sample = replace(base, days=sample_days(base.days, MOST_SAMPLED_DAYS))
         scenarios = [replace(sample, forecast=Foresight.PERFECT, error_percent=e) for e in ERRORS_PERCENT]
         scenarios.append(replace(sample, forecast=Foresight.HISTORY))
         error = _points(replay, scenarios, "Trying worse forecasts")
-    return Sweeps(capacity=capacity, participation=participation, error=error)
+    if Sweep.PRICE in wanted:
+        scenarios = [replace(base, price_change_percent=change) for change in PRICE_CHANGES_PERCENT]
+        price = _points(replay, scenarios, "Trying other prices")
+    return Sweeps(capacity=capacity, participation=participation, error=error, price=price)
 
 
 def _likely_sizes_kwh(period: Period, base: Scenario) -> list[float]:
-    """Round sizes about an eighth of the energy that the homes move in a day."""
+    """Round sizes about an eighth of the energy that the homes move in a day. Only members share."""
+    others = base.model is not Model.SHARING
     days = (period.metered(base.members, day) for day in base.days)
-    moved = np.mean([np.abs(day.other_kwh).sum() + np.abs(day.surpluses_kwh).sum() for day in days])
+    moved = np.mean([others * np.abs(day.other_kwh).sum() + np.abs(day.surpluses_kwh).sum() for day in days])
     middle = 10 * 2.0 ** round(math.log2(max(float(moved) / 8, 5) / 10))
     return [middle * multiple for multiple in _SIZE_MULTIPLES]
 
 
 def _points(replay: Replay, scenarios: Sequence[Scenario], label: str) -> list[SweepPoint]:
-    return [
-        SweepPoint(
-            **gains_over(days).model_dump(),
-            days=len(days),
-            capacity_kwh=scenario.battery.capacity_kwh,
-            power_kw=scenario.battery.max_power_kw,
-            members=scenario.members,
-            forecast=scenario.forecast,
-            error_percent=scenario.error_percent,
-        )
-        for scenario, days in zip(scenarios, replay.run(scenarios, label), strict=True)
-    ]
+    return list(map(point_of, scenarios, replay.run(scenarios, label)))
+
+
+def point_of(scenario: Scenario, days: Sequence[SettledDay]) -> SweepPoint:
+    return SweepPoint(
+        **gains_over(days).model_dump(),
+        days=len(days),
+        capacity_kwh=scenario.battery.capacity_kwh,
+        power_kw=scenario.battery.max_power_kw,
+        members=scenario.members,
+        forecast=scenario.forecast,
+        error_percent=scenario.error_percent,
+        price_change_percent=scenario.price_change_percent,
+        wear_cost=math.fsum(day.wear_cost for day in days),
+    )

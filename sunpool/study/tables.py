@@ -12,7 +12,12 @@ from sunpool.study.results import DayGains, HomeResult, ModelResult, Return, Stu
 _NOT_SCALAR = {"homes", "mean_load_kw", "mean_charge_kwh", "daily"}
 # A script may count on the places of the other columns.
 _LAST = ("sharing_benefit", "battery_benefit", "battery_revenue")
-_PARTIES = ("operator", "community")
+_SIMPLE_RETURNS = [
+    f"{party}_{name}"
+    for party in ("operator", "community")
+    for name in ("yearly", "payback_years", "net_gain")
+]
+_PARTIES = ("operator", "community", "coop")
 
 
 def models_csv(study: Study) -> str:
@@ -45,7 +50,9 @@ def all_csv(study: Study) -> dict[str, str]:
         "days.csv": _table(_columns(DayGains, "model", "day"), days),
         "homes.csv": _table(_columns(HomeResult, "model", "home"), homes),
         "sweeps.csv": _table(_columns(SweepPoint, "model", "sweep"), sweeps),
-        "payback.csv": _table(["capacity_kwh", "cost", *returns], sizes),
+        "payback.csv": _table(
+            list(dict.fromkeys(["capacity_kwh", "cost", *_SIMPLE_RETURNS, *returns])), sizes
+        ),
     }
 
 

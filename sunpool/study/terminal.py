@@ -3,23 +3,41 @@
 from rich.console import Console
 from rich.table import Table
 
-from sunpool.study.comparison import Rows, model_rows, size_rows
+from sunpool.study.appraisal import import_price_rows, size_rows
+from sunpool.study.assumptions import assumptions
+from sunpool.study.cautions import cautions, caveats, other_notes
+from sunpool.study.comparison import Rows, model_rows, sharing_rows
 from sunpool.study.results import Study
-from sunpool.study.wording import cautions, headline, scope, verdict
+from sunpool.study.verdict import headline, verdict
 
 
 def show_study(study: Study) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
+    for caveat in caveats(study):
+        console.print(f"{caveat}\n", style="yellow")
     console.print(headline(study), style="bold")
     console.print("\n".join(verdict(study)))
-    console.print(f"\n{scope(study)} The answer is for the {study.model} model.\n")
-    console.print(table_of(model_rows(study)))
-    if study.sweeps.capacity:
+    assumed = Table.grid(padding=(0, 2))
+    for subject, text in assumptions(study).items():
+        assumed.add_row(subject, text)
+    tables = [assumed, table_of(sharing_rows(study) if study.is_sharing else model_rows(study))]
+    for points, rows_of in ((study.sweeps.capacity, size_rows), (study.sweeps.price, import_price_rows)):
+        if points:
+            tables.append(table_of(rows_of(study)))
+    for table in tables:
         console.print()
-        console.print(table_of(size_rows(study)))
+        console.print(table)
     console.print()
-    for sentence in (*cautions(study), *study.notes):
+    for sentence in (*cautions(study), *other_notes(study), *_next_steps(study)):
         console.print(f"- {sentence}", style="dim")
+
+
+def _next_steps(study: Study) -> list[str]:
+    steps = {
+        "For the homes' real prices, give --import-price and --export-price.": not study.is_sharing,
+        "Give a battery's price with --cost-per-kwh to see its net present value.": study.payback is None,
+    }
+    return [step for step, applies in steps.items() if applies]
 
 
 def table_of(rows: Rows) -> Table:

@@ -10,7 +10,7 @@ from common.errors import InputError
 from common.market_model import Model
 from common.series import Series
 from common.tariffs import RetailPlan
-from common.tariffs.levels import doubts_about
+from common.tariffs.levels import doubts_about, is_too_high
 from operator_agent.plan.day import Battery
 from operator_agent.reading.prices import read_spot_file
 from operator_agent.settings import load_operator_settings
@@ -38,21 +38,32 @@ class Terms:
     enrolled: Mapping[str, Member] = field(default_factory=dict)
     currency: str = "AUD"
     price_notes: Sequence[str] = ()
+    doubts: Sequence[str] = ()  # about prices that look like a slip
     follow: bool | None = None
 
 
 def terms_for(options: StudyOptions, calendar: Calendar) -> Terms:
     if options.settings:
         return read_terms(options.settings, calendar)
-    if options.import_price is None:
+    buy, sell = options.import_price, options.export_price
+    if buy is None or sell is None:
         return Terms()
-    prices = {"import": options.import_price, "export": options.export_price}
+    currency = (options.currency or Terms.currency).upper()
+    if is_too_high(buy, currency):
+        raise InputError(
+            f"--import-price: {buy:,g} cents per kWh is too high in {currency}. Check --currency."
+        )
+    doubts = doubts_about({"Imports": buy, "Exports": sell}, currency)
+    if sell > buy:
+        doubts.append("Exports earn more than imports cost. Check that the two prices are not swapped.")
+    sharing = {"plan": "home", "fee": options.fee or 0, "connection": options.connection or "separate"}
     return Terms(
         battery=paper_battery().model_copy(update=MODERN_LOSSES),
         market=MarketSettings(model=Model.SHARING),
-        sharing=validated(SharingSettings, {"plan": "home", "fee": options.fee or 0}, "--fee"),
-        plans={"home": validated(RetailPlan, prices, "the prices")},
-        price_notes=doubts_about({"--import-price": options.import_price}, Terms.currency),
+        sharing=validated(SharingSettings, sharing, "--fee"),
+        plans={"home": validated(RetailPlan, {"import": buy, "export": sell}, "the prices")},
+        currency=currency,
+        doubts=doubts,
     )
 
 
@@ -73,10 +84,8 @@ def read_terms(path: Path, calendar: Calendar) -> Terms:
         day_ahead=spot.cents_per_kwh if spot else None,
         enrolled=read_members(members).homes if members.exists() else {},
         currency=settings.currency,
-        price_notes=[
-            *doubts_about(settings.dearest_prices(), settings.currency),
-            *(spot.sentences if spot else []),
-        ],
+        price_notes=spot.sentences if spot else [],
+        doubts=doubts_about(settings.dearest_prices(), settings.currency),
         follow=settings.dispatch.follow if "follow" in settings.dispatch.model_fields_set else None,
     )
 

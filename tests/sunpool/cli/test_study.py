@@ -15,6 +15,7 @@ from tests.support.processes import SUNPOOL, sunpool, wait_until
 from tests.support.studies import street, write_meters
 
 ZONE = ["--timezone", "Australia/Sydney"]
+PRICED = [*ZONE, "--import-price", "35", "--export-price", "5"]
 
 
 @pytest.fixture(autouse=True)
@@ -34,7 +35,7 @@ def test_json_is_alone_on_standard_output_and_nothing_else_is_done(tmp_path):
     assert (found["format"], found["days"], found["home_count"]) == (1, 2, 5)
     assert list(found["models"]) == ["competitive", "benevolent", "centralized", "cooperative"]
     assert list(found["models"]["competitive"]["homes"]) == ["=1+1", "[/bold]"]
-    assert found["sweeps"] == {"capacity": [], "participation": [], "error": []}
+    assert found["sweeps"] == {"capacity": [], "participation": [], "error": [], "price": []}
     assert [path.name for path in tmp_path.iterdir()] == ["meters.csv"]
 
 
@@ -42,7 +43,8 @@ def test_a_plain_run_answers_and_writes_the_report_and_the_numbers():
     output = run(
         "meters.csv", *ZONE, "--from", "2025-10-06", "--forecast", "perfect", "--cost-per-kwh", "500"
     ).stdout
-    assert output.startswith("A battery of 80 kWh would have")
+    assert output.startswith("These are not savings on today's bills.")
+    assert "\nA battery of 80 kWh would have" in output
     assert output.endswith(f"The report: {Path('sunpool-study/report.html')}\n")
 
     def table(name):
@@ -54,8 +56,34 @@ def test_a_plain_run_answers_and_writes_the_report_and_the_numbers():
         days = [float(day["community_benefit"]) for day in table("days.csv") if day["model"] == row["model"]]
         assert float(row["community_benefit"]) == sum(days) == pytest.approx(total, abs=0.001)
     assert [row["home"] for row in table("homes.csv")[:3]] == ["'=1+1", "[/bold]", "Zoë"]
-    assert {row["sweep"] for row in table("sweeps.csv")} == {"capacity", "participation", "error"}
+    assert {row["sweep"] for row in table("sweeps.csv")} == {"capacity", "participation", "error", "price"}
     assert table("payback.csv")[-1]["cost"] == "4000000.000"
+    # Scripts may count on the places of 1.0's columns.
+    assert list(table("payback.csv")[0])[4:6] == ["operator_net_gain", "community_yearly"]
+    assert list(table("sweeps.csv")[0])[11] == "error_percent"
+    assert list(table("homes.csv")[0])[5] == "days_worse"
+
+
+def test_two_prices_answer_a_treasurers_question_in_one_command():
+    prices = ["--import-price", "35", "--export-price", "5", "--currency", "eur", "--connection", "Single"]
+    output = " ".join(run("meters.csv", *ZONE, "--from", "2025-10-06", *prices).stdout.split())
+    found = json.loads(Path("sunpool-study/study.json").read_text())
+    sharing, battery = (
+        found["models"]["sharing"][f"{part}_benefit"] / 100 for part in ("sharing", "battery")
+    )
+    assert output.startswith(f"Sharing would have gained the co-operative €{sharing:.2f} in 1 day.")
+    assert f" €{abs(battery):.2f}. That is about €{365 * sharing:,.0f} a year from sharing" in output
+    assert "Homes buy a kWh at €0.35 and sell at €0.05" in output
+    assert "All homes are behind one connection." in output
+    assert [name for name, points in found["sweeps"].items() if points] == ["capacity", "price"]
+
+
+@pytest.mark.parametrize(("sweep", "is_swept"), [([], True), (["--sweep", "none"], False)])
+def test_a_price_compares_sizes_unless_no_sweep_is_wanted(sweep, is_swept):
+    arguments = ["--from", "2025-10-06", "--forecast", "perfect", "--cost-per-kwh", "500", "--json", *sweep]
+    found = json.loads(run("meters.csv", *ZONE, *arguments).stdout)
+    assert any(found["sweeps"].values()) is is_swept
+    assert ([size["capacity_kwh"] for size in found["payback"]["sizes"]] != [80]) is is_swept
 
 
 def test_csv_prints_a_row_per_model():
@@ -76,6 +104,15 @@ def test_csv_prints_a_row_per_model():
         ([*ZONE, "--capacity", "0"], "--capacity is 0.0: should be greater"),
         ([*ZONE, "--size", "5", "--size", "0"], "^--size is 0.0"),
         ([*ZONE, "--fixed-cost", "5"], "Add --cost-per-kwh"),
+        ([*ZONE, "--grant", "5"], "Add --cost-per-kwh"),
+        ([*ZONE, "--wear", "-1"], "^--wear is -1"),
+        ([*ZONE, "--discount-percent", "500"], "^--discount-percent is 500"),
+        ([*ZONE, "--currency", "EUR"], "needs --import-price and --export-price"),
+        ([*PRICED, "--currency", "€"], "^--currency"),
+        ([*PRICED, "--connection", "both"], "^--connection is 'both'"),
+        ([*PRICED, "--connection", "single", "--fee", "3"], "Remove --fee"),
+        ([*PRICED, "--import-price", "21400"], "too high in AUD. Check --currency"),
+        ([*PRICED, "--spot-year", "2024"], "needs spot prices"),
         ([*ZONE, "--sweep", "colour"], "--sweep is 'colour'"),
         ([*ZONE, "--json", "--csv"], "Choose one"),
         ([*ZONE, "--out", "meters.csv"], "meters.csv cannot be written"),

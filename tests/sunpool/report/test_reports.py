@@ -1,3 +1,5 @@
+import html
+import re
 from dataclasses import replace
 
 import pytest
@@ -5,7 +7,9 @@ import pytest
 from common.errors import InputError
 from sunpool import plan_day, write_report
 from sunpool.report import write_day_report
-from sunpool.study.wording import headline
+from sunpool.study.verdict import headline
+from sunpool.study.wording import Money
+from sunpool.terminal import show_plan
 from tests.support.browser import PHONE, browser
 from tests.support.studies import LAST, options, street, study, write_settings
 
@@ -25,7 +29,7 @@ def test_the_reports_draw_offline_on_a_phone_and_names_stay_text(readings, tmp_p
     )
     write_day_report(plan_day(readings, LAST, options()), tmp_path / "day.html", generated=True)
     with browser() as chromium:
-        for path, chart_count in ((tmp_path / "day.html", 4), (write_report(found, tmp_path), 8)):
+        for path, chart_count in ((tmp_path / "day.html", 4), (write_report(found, tmp_path), 9)):
             tab = chromium.open(path.as_uri(), PHONE)
             page = tab.page
             page.wait_for_function(
@@ -33,11 +37,49 @@ def test_the_reports_draw_offline_on_a_phone_and_names_stay_text(readings, tmp_p
             )
             assert all(chart.locator(".trace path").count() for chart in page.locator(".chart").all())
             assert (tab.errors, tab.requests, tab.scrolls_sideways) == ([], [path.as_uri()], False)
-            assert set(NAMES[:3]) == set(page.locator("details tbody th").all_text_contents())
+            assert set(NAMES[:3]) == set(page.locator("details").last.locator("tbody th").all_text_contents())
             assert {"<b>Ann…b> & Bo", "2025-01-01"} <= set(page.locator(".xtick text").all_text_contents())
             assert page.locator("main img, main i").count() == 0
         assert page.locator("h1").text_content() == headline(found)
         assert "€0" in page.locator("#size .ytick text").all_text_contents()
+
+
+def prose_of(path):
+    page = re.sub(r"(?s)<(script|style).*?</\1>", "", path.read_text(encoding="utf-8"))
+    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
+
+
+def test_under_the_papers_tariff_the_caveat_comes_first_and_no_flag_is_named(tmp_path):
+    noted = replace(street(), notes=("a.csv: The unit is guessed. If not, give --unit.",))
+    found = study(noted, last_day=LAST.replace(year=2026), first_day=LAST)
+    prose = prose_of(write_report(found, tmp_path))
+    assert prose.index("which homes that are not members get too") < prose.index("A battery of 12 kWh")
+    assert "a.csv: The unit is guessed." in prose and "as if the whole street were 6 homes" in prose
+    assert "--" not in prose
+
+
+@pytest.mark.parametrize("capacity_kwh", [0, 12])
+@pytest.mark.parametrize("price", [{}, {"cost_per_kwh": 100}])
+def test_a_sharing_report_gives_each_bill_and_none_of_the_papers_words(capacity_kwh, price, tmp_path):
+    asked = {"import_price": 35, "export_price": 5, "sweeps": ["price"], "sizes_kwh": [6], "first_day": LAST}
+    found = study(members=6, capacity_kwh=capacity_kwh, **asked, **price)
+    prose, money = prose_of(write_report(found, tmp_path)), Money(decimals=2)
+    for name, home in found.models["sharing"].homes.items():
+        assert f"{name} {money(home.baseline_cost)} {money(home.baseline_cost - home.saving)}" in prose
+    assert not re.search("--|street's load|Other homes|Competitive| 0 kWh", prose)
+    assert ("What does the battery do" in prose) == ("by the battery's price" in prose) == bool(capacity_kwh)
+
+
+@pytest.mark.parametrize("capacity_kwh", [0, 12])
+def test_a_shared_day_speaks_of_a_battery_only_if_there_is_one(capacity_kwh, tmp_path, capsys):
+    plan = plan_day(street(), LAST, options(import_price=35, export_price=5, capacity_kwh=capacity_kwh))
+    write_day_report(plan, tmp_path / "day.html", generated=True)
+    show_plan(plan)
+    prose = prose_of(tmp_path / "day.html")
+    assert f"Sharing gains the community ${plan.sharing_benefit / 100:.2f}" in prose
+    assert (
+        ("The battery adds" in prose) == ("from the battery" in capsys.readouterr().out) == bool(capacity_kwh)
+    )
 
 
 def test_a_study_with_no_members_and_no_sweeps_has_a_report(tmp_path):

@@ -1,22 +1,27 @@
 import pytest
 
-from sunpool.study.payback import work_out_payback
+from sunpool.study.appraisal import battery_price_rows
+from sunpool.study.payback import finance_of, work_out_payback
 from sunpool.study.results import SweepPoint
-from sunpool.study.wording import Money, verdict
-from tests.support.studies import LAST, study
+from sunpool.study.verdict import headline, verdict
+from sunpool.study.wording import Money
+from tests.support.studies import LAST, options, study
+
+SIMPLE = {"discount_percent": 0, "upkeep_percent": 0, "fading_percent": 0}
 
 
-def point(capacity_kwh, community, operator):
+def point(capacity_kwh, community, operator, others=0):
     """Gains over a fifth of a year."""
     gains = {"battery_benefit": community, "battery_revenue": operator, "sharing_benefit": 900}
     gains |= {"community_benefit": community + 900, "operator_revenue": operator + 400}
-    rest = {"members_saving": 0, "non_members_saving": 0, "members": 3, "error_percent": 0, "power_kw": 1}
+    gains |= {"members_saving": 0, "non_members_saving": others, "wear_cost": 0}
+    rest = {"members": 3, "error_percent": 0, "price_change_percent": 0, "power_kw": 1}
     return SweepPoint(days=73, capacity_kwh=capacity_kwh, forecast="history", **gains, **rest)
 
 
 def test_the_best_size_leaves_most_though_another_repays_sooner():
-    points = [point(10, 100, 10), point(20, 160, 1e-9), point(40, 170, -5)]
-    payback = work_out_payback(points, cost_per_kwh=100, fixed_cost=200, life_years=10)
+    points = [point(0, 0, 0), point(10, 100, 10), point(20, 160, 1e-9), point(40, 170, -5)]
+    payback = work_out_payback(points, cost_per_kwh=100, fixed_cost=200, finance=finance_of(options()))
     assert [size.cost for size in payback.sizes] == [1200, 2200, 4200]
     assert [size.community.payback_years for size in payback.sizes] == pytest.approx([2.4, 2.75, 4200 / 850])
     assert [size.community.net_gain for size in payback.sizes] == [3800, 5800, 4300]
@@ -24,23 +29,60 @@ def test_the_best_size_leaves_most_though_another_repays_sooner():
     assert (payback.best_for_community_kwh, payback.best_for_operator_kwh) == (20, None)
 
 
+def test_what_other_homes_save_repays_nothing():
+    points = [point(10, 100, 10, others=20), point(20, 160, 10, others=70)]
+    payback = work_out_payback(points, 100, 200, finance_of(options(**SIMPLE)))
+    assert [size.coop.net_present_value for size in payback.sizes] == [2800, 2300]
+    assert (payback.best_for_coop_kwh, payback.best_for_community_kwh) == (10, 20)
+    found = study(first_day=LAST)
+    result = found.models["competitive"]
+    assert result.non_members_saving > 1
+    assert Money()(result.operator_revenue + result.members_saving) in headline(found)
+
+
+def test_what_sharing_gains_repays_nothing_and_wear_is_taken_off():
+    asked = {"import_price": 35, "export_price": 5, "members": 6, "first_day": LAST, "sweeps": ["none"]}
+    found = study(**asked, **SIMPLE, cost_per_kwh=100, grant=200, wear_cost_per_kwh=2)
+    result, (size,) = found.models["sharing"], found.payback.sizes
+    assert min(result.sharing_benefit, result.wear_cost) > 1
+    assert size.coop.yearly == size.community.yearly == pytest.approx(365 * result.battery_benefit)
+    worth = 3650 * (result.battery_benefit - result.wear_cost) - 100_000
+    assert size.coop.net_present_value == pytest.approx(worth)
+    assert [row[2] for row in battery_price_rows(found)[1::2]] == [
+        Money(decimals=0)(worth + less) for less in (60_000, 0, -60_000)
+    ]
+
+
 @pytest.mark.parametrize(
-    ("cost_per_kwh", "price", "words"),
+    ("asked", "answer", "best"),
     [
-        (1, "$12.00", "the best size is 12 kWh (the largest tried)"),
-        (90_000, "$1,080,000", "no size tried pays"),
+        (
+            {"cost_per_kwh": 1},
+            "At $12.00, the battery pays: it is repaid",
+            "The best size is 12 kWh (the largest",
+        ),
+        (
+            {"cost_per_kwh": 90_000},
+            "At $1,080,000, the battery does not pay: it is not repaid",
+            "No size tried",
+        ),
+        ({"cost_per_kwh": 200, "discount_percent": 100}, "but earns less than the 100% asked of it", ""),
+        ({"cost_per_kwh": 1, "grant": 50}, "At $12.00, less a grant of $12.00, the battery pays. Its", ""),
+        ({"capacity_kwh": 5000}, "would not pay for itself at any price", "A battery of 1 kWh would pay at"),
+        ({"life_years": 15}, "To pay for itself in 15 years, and earn 5% a year", ""),
     ],
 )
-def test_the_verdict_says_whether_it_pays(cost_per_kwh, price, words):
-    sentences = verdict(study(cost_per_kwh=cost_per_kwh, sizes_kwh=[1], first_day=LAST))
-    assert f"which would cost {price}." in sentences[0]
-    assert sentences[1].startswith(f"For the community, {words}")
+def test_the_verdict_says_whether_it_pays(asked, answer, best):
+    paragraphs = verdict(study(sizes_kwh=[1], first_day=LAST, **asked))
+    assert answer in paragraphs[1]
+    assert paragraphs[-1].startswith(best)
 
 
-def test_a_battery_that_loses_money_is_set_beside_one_that_does_not():
-    never, smaller = verdict(study(capacity_kwh=5000, sizes_kwh=[6], first_day=LAST))
-    assert "would not pay for itself at any price" in never
-    assert smaller.startswith("One of 6 kWh would have saved $")
+@pytest.mark.parametrize(
+    ("cents", "text"), [(35, "$0.35"), (27.5, "$0.275"), (0.35, "$0.0035"), (0, "$0.00"), (-400, "-$4.00")]
+)
+def test_a_price_keeps_its_parts_of_a_cent(cents, text):
+    assert Money().rate(cents) == text
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import Series
 from sunpool.neighbourhood import CALENDAR
+from sunpool.study.cautions import thin_readings
 from sunpool.study.period import choose_period, mean_day, sample_days
-from sunpool.study.wording import thin_readings
 from tests.support.studies import FIRST, LAST, altered, street, study
 
 NOON = CALENDAR.instant(LAST, time(12))
@@ -78,8 +78,8 @@ def test_dates_beyond_the_readings_are_not_counted_as_gaps():
     period = period_of(street(), date(1990, 1, 1), date(2026, 1, 1))
     assert (period.days, period.left_out) == (period_of(street(), None, None).days, ())
     assert period.cut_short == (
-        "--from is 1990-01-01, but the readings begin on 2025-08-23.",
-        "--to is 2026-01-01, but the readings end on 2025-10-06.",
+        "The study was asked to begin on 1990-01-01, but the readings begin on 2025-08-23.",
+        "The study was asked to end on 2026-01-01, but the readings end on 2025-10-06.",
     )
 
 

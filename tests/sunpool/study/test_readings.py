@@ -8,7 +8,7 @@ from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import Series
 from sunpool import load_readings
-from sunpool.study.wording import cautions
+from sunpool.study.cautions import cautions
 from tests.support.studies import FIRST, LAST, altered, street, study, write_meters, write_settings
 
 HOMES = street().homes

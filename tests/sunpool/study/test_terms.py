@@ -1,9 +1,10 @@
 import pytest
 
 from common.errors import InputError
-from sunpool.study.terms import read_terms
+from sunpool.study.cautions import caveats
+from sunpool.study.terms import read_terms, terms_for
 from tests.support.prices import price_csv
-from tests.support.studies import CALENDAR, FIRST, study, write_settings
+from tests.support.studies import CALENDAR, FIRST, options, study, write_settings
 
 SPOT = """
 [market]
@@ -29,4 +30,19 @@ def test_a_study_takes_spot_prices_from_the_same_source_and_only_from_a_file(tmp
 
 
 def test_a_price_in_dollars_is_questioned():
-    assert "If you mean 0.35 AUD, write 35." in study(import_price=0.35, export_price=0.05).notes[0]
+    found = study(import_price=0.35, export_price=0.05, first_day=FIRST, last_day=FIRST)
+    assert "If you mean 0.35 AUD, write 35." in found.notes[0] == caveats(found)[0]
+
+
+@pytest.mark.parametrize(
+    ("buy", "sell", "currency", "words"),
+    [
+        (35, 0.05, "AUD", "write 5."),
+        (5, 35, "AUD", "swapped"),
+        (30, 0, "JPY", "write 3000."),
+        (35, 0, "EUR", None),
+    ],
+)
+def test_other_slips_of_price_are_questioned(buy, sell, currency, words):
+    doubts = terms_for(options(import_price=buy, export_price=sell, currency=currency), CALENDAR).doubts
+    assert [words in doubt for doubt in doubts] == [True] * bool(words)

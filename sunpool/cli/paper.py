@@ -1,0 +1,54 @@
+"""`sunpool paper`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from common.readings.options import ReadOptions
+from sunpool.cli.file_options import takes_options
+from sunpool.cli.study_options import (
+    AsJson,
+    Files,
+    FirstDay,
+    Homes,
+    LastDay,
+    Out,
+    Timezone,
+    checked,
+    day_of,
+    readings_for,
+)
+
+
+@takes_options
+def paper(
+    files: Files = None,
+    timezone: Timezone = None,
+    homes: Homes = None,
+    first_day: FirstDay = None,
+    last_day: LastDay = None,
+    days: Annotated[int, typer.Option(min=1, metavar="N", help="The most days to sample, evenly.")] = 12,
+    out: Out = None,
+    as_json: AsJson = False,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Repeat the experiments of the paper behind the market, and test its claims."""
+    from sunpool.paper.experiments import repeat_paper
+    from sunpool.paper.terminal import show_paper
+    from sunpool.report.files import prepare_folder
+    from sunpool.report.paper import write_paper
+    from sunpool.study.progress import busy_workers
+
+    folder = out or (None if as_json else Path("sunpool-paper"))
+    asked = checked(homes=homes, first_day=day_of(first_day, "--from"), last_day=day_of(last_day, "--to"))
+    with prepare_folder(folder), busy_workers() as workers:
+        found = repeat_paper(*readings_for(files, timezone, None, options, asked), days, workers)
+    if as_json:
+        print(found.model_dump_json(ensure_ascii=True))
+    else:
+        show_paper(found)
+    if folder:
+        print(f"\nThe report: {write_paper(found, folder)}", file=sys.stderr if as_json else sys.stdout)

@@ -1,0 +1,87 @@
+"""What `sunpool study` and `sunpool paper` both take."""
+
+import re
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from common.documents import validated
+from common.errors import InputError
+from common.readings.options import ReadOptions
+from sunpool.cli.daemon_options import parse_day
+from sunpool.study.options import StudyOptions
+
+if TYPE_CHECKING:
+    from sunpool.study.readings import Readings
+
+
+def option(flag: str, metavar: str, text: str, panel: str | None = None) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+OUTPUT = "Output"
+_FLAGS = {
+    "first_day": "--from",
+    "last_day": "--to",
+    "capacity_kwh": "--capacity",
+    "power_kw": "--power",
+    "sizes_kwh": "--size",
+    "wear_cost_per_kwh": "--wear",
+}
+
+Files = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="FILE", help="Meter exports. Without any, a generated neighbourhood."),
+]
+Timezone = Annotated[str | None, option("--timezone", "TZ", "The homes' time zone: Australia/Sydney, say.")]
+Homes = Annotated[int | None, option("--homes", "N", "Take the first N homes in file order.")]
+FirstDay = Annotated[str | None, option("--from", "DAY", "The first day, as YYYY-MM-DD.")]
+LastDay = Annotated[str | None, option("--to", "DAY", "The last day, included.")]
+Out = Annotated[Path | None, option("--out", "DIR", "Write the report and the numbers here.", OUTPUT)]
+AsJson = Annotated[bool, option("--json", "", "Print the results as JSON, and nothing else.", OUTPUT)]
+
+
+def readings_for(
+    files: list[Path] | None, timezone: str | None, feeder: Path | None, how: ReadOptions, asked: StudyOptions
+) -> tuple["Readings", StudyOptions]:
+    from common.days import Calendar, zone_named
+    from operator_agent.settings import load_operator_settings
+    from sunpool.neighbourhood import CALENDAR
+    from sunpool.study.readings import feeder_at, read_files
+    from sunpool.study.run import generated_for
+
+    settings = load_operator_settings(asked.settings) if asked.settings else None
+    calendar = settings.calendar if settings else CALENDAR
+    if timezone is not None:
+        calendar = Calendar(zone_named(timezone), calendar.slot_minutes)
+    if not files:
+        if feeder:
+            raise InputError("--feeder goes with the members' own meter files. Give those too.")
+        return generated_for(asked, calendar)
+    if timezone is None and settings is None:
+        raise InputError("The homes' time zone is needed. Add --timezone Australia/Sydney, or your own.")
+    meter = settings.feeder if settings and not feeder else feeder_at(feeder, how)
+    return read_files(files, calendar, how, meter), asked
+
+
+def flag_of(field: str) -> str:
+    return _FLAGS.get(field, f"--{field.replace('_', '-')}")
+
+
+def checked(**stated: object) -> StudyOptions:
+    """What is None keeps its default."""
+    try:
+        return validated(
+            StudyOptions, {name: value for name, value in stated.items() if value is not None}, ""
+        )
+    except InputError as error:
+        faults = [line.strip() for line in str(error).removeprefix(":").strip().splitlines()]
+    for name in stated:
+        faults = [re.sub(rf"^{name}(\[\d+\])?", flag_of(name), fault) for fault in faults]
+    raise InputError("\n".join(faults))
+
+
+def day_of(text: str | None, flag: str) -> date | None:
+    return None if text is None else parse_day(text, flag)

@@ -1,0 +1,98 @@
+"""The tables on which a battery is judged: its years, its sizes, and other prices."""
+
+import math
+
+from sunpool.study.comparison import Rows
+from sunpool.study.investment import Investment
+from sunpool.study.payback import investment_in
+from sunpool.study.results import Study, SweepPoint, yearly
+from sunpool.study.wording import Money, kwh, percent, years
+
+_COST_MULTIPLES = (0.5, 0.75, 1, 1.25, 1.5)
+
+
+def year_rows(investment: Investment, currency: str) -> Rows:
+    money = Money(currency).suiting([investment.cost, investment.yearly_gain])
+    return [
+        ["Year", "The battery adds", "Upkeep and wear", "Left", "Ahead so far"],
+        ["Purchase", "", "", money(-investment.outlay), money(-investment.outlay)],
+        *(
+            [f"{year.end:g}", *map(money, (year.gain, year.upkeep_and_wear, year.net, year.ahead))]
+            for year in investment.years
+        ),
+    ]
+
+
+def size_rows(study: Study) -> Rows:
+    money = Money(study.currency, decimals=0)
+    if study.payback:
+        return [
+            ["Size", "Price", "Adds a year", "Repaid in", "Net present value", "Return"],
+            *(
+                [
+                    kwh(size.capacity_kwh),
+                    money(size.cost),
+                    money(size.coop.yearly),
+                    years(size.coop.repaid_years),
+                    money(size.coop.net_present_value),
+                    percent(size.coop.rate_of_return_percent),
+                ]
+                for size in study.payback.sizes
+            ),
+        ]
+    rows = [["Size", "Adds a year", "Operator's part", "Pays if under", "Per kWh"]]
+    for point in (point for point in study.sweeps.capacity if point.capacity_kwh):
+        gains = (yearly(cents, point.days) for cents in (point.coop_battery_benefit, point.battery_revenue))
+        most = investment_in(point, study.finance).break_even_cost
+        limits = [money(most), money(most / point.capacity_kwh)] if most else ["never", ""]
+        rows.append([kwh(point.capacity_kwh), *map(money, gains), *limits])
+    return rows
+
+
+def import_price_rows(study: Study) -> Rows:
+    money, points = Money(study.currency, decimals=0), study.sweeps.price
+    rows = [["", *(_price_heading(study, point) for point in points)]]
+    if study.is_sharing:
+        rows.append(["Sharing gains, a year", *(money(yearly(p.sharing_benefit, p.days)) for p in points)])
+    if study.answer.capacity_kwh:
+        investments = [investment_in(point, study.finance) for point in points]
+        limits = (investment.break_even_cost for investment in investments)
+        rows.append(["The battery adds, a year", *(money(each.yearly_gain) for each in investments)])
+        rows.append(["It pays if it costs under", *(money(most) if most else "never" for most in limits)])
+    return rows
+
+
+def battery_price_rows(study: Study) -> Rows:
+    """The net present value, about the price that was given or else the one that breaks even. Maybe none."""
+    money, size_kwh, payback = Money(study.currency, decimals=0), study.answer.capacity_kwh, study.payback
+    if not size_kwh:
+        return []
+    if payback:
+        costs = [multiple * payback.cost_of(size_kwh) for multiple in _COST_MULTIPLES]
+    else:
+        per_kwh = (investment_in(study.answer, study.finance).break_even_cost or 0) / size_kwh
+        costs = [_rounded(multiple * per_kwh) * size_kwh for multiple in _COST_MULTIPLES]
+    if not any(costs):
+        return []
+    points = study.sweeps.price or [study.answer]
+    return [
+        ["Battery, installed", "Per kWh", *(_price_heading(study, point) for point in points)],
+        *(
+            [
+                money(cost),
+                money(cost / size_kwh),
+                *(money(investment_in(point, study.finance, cost).net_present_value) for point in points),
+            ]
+            for cost in costs
+        ),
+    ]
+
+
+def _rounded(cents: float) -> float:
+    """To two figures."""
+    return round(cents, 1 - math.floor(math.log10(cents))) if cents else 0
+
+
+def _price_heading(study: Study, point: SweepPoint) -> str:
+    change, what = point.price_change_percent, "Imports" if study.is_sharing else "Energy"
+    return f"{what} {abs(change):g}% {'dearer' if change > 0 else 'cheaper'}" if change else "As assumed"

@@ -1,0 +1,114 @@
+"""What a study takes as given, in plain words."""
+
+from common.wording import count_of
+from sunpool.study.options import Dispatch
+from sunpool.study.results import PriceRange, SharingPrices, Study
+from sunpool.study.wording import Money, kwh, long_date
+
+_PAPER_TARIFFS = {
+    "calibrated": "scaled to a time-of-use retail price (Sydney's, unless the settings give another)",
+    "bands": "on top of the operator's time-of-use bands",
+    "day-ahead": "on top of day-ahead prices",
+}
+_DISPATCHES = {
+    Dispatch.PLAN: "It keeps to a plan made the day before.",
+    Dispatch.FOLLOW: "It follows the homes' meters through the day.",
+}
+
+
+def assumptions(study: Study) -> dict[str, str]:
+    """By subject."""
+    money, sharing = Money(study.currency), study.prices.sharing
+    subjects = {
+        "Homes": _homes(study),
+        "Prices": _plans(study, sharing, money) if sharing else _grid_price(study, money),
+        "Sharing": _sharing(sharing, money) if sharing else "",
+        "Battery": _battery(study, money),
+        "Money": _finance(study, money) if study.battery.capacity_kwh or study.sweeps.capacity else "",
+    }
+    if study.spot_year:
+        subjects["Prices"] += f" Spot prices are those of {study.spot_year}, matched by season and weekday."
+    return {subject: text for subject, text in subjects.items() if text}
+
+
+def _homes(study: Study) -> str:
+    days = " to ".join(dict.fromkeys(map(long_date, (study.first_day, study.last_day))))
+    rest = ", and the rest of the feeder" * study.feeder_metered
+    solar = f" Solar output is {study.pv_scale:g} times what was metered, and no panels are paid for."
+    among = f" among {count_of(study.home_count, 'home')}" * (study.home_count > study.member_count)
+    return f"{count_of(study.member_count, 'member')}{among}{rest}, {days}.{solar * (study.pv_scale != 1)}"
+
+
+def _grid_price(study: Study, money: Money) -> str:
+    return (
+        f"A kWh bought or sold is worth {money.rates(study.prices.import_price)}, in {study.currency}. The "
+        f"price rises with the street's load, {_PAPER_TARIFFS[study.tariff]}. The model is {study.model}."
+    )
+
+
+def _plans(study: Study, sharing: SharingPrices, money: Money) -> str:
+    buy, sell = study.prices.import_price, study.prices.export_price
+    text = f"Homes buy a kWh at {money.rates(buy)} and sell at {money.rates(sell)}, in {study.currency}."
+    if sharing.own_plans:
+        text += f" Members on another plan, at its own prices: {sharing.own_plans:,}."
+    if (sharing.site_import_price, sharing.site_export_price) != (buy, sell):
+        text += (
+            f" The operator buys from the grid at {money.rates(sharing.site_import_price)} and sells at "
+            f"{money.rates(sharing.site_export_price)}."
+        )
+    if _is_charged(sharing.demand_charge):
+        text += f" Each month's peak costs {money.rates(sharing.demand_charge)} per kW and day."
+    return text
+
+
+def _sharing(sharing: SharingPrices, money: Money) -> str:
+    text = (
+        "All homes are behind one connection."
+        if sharing.connection == "single"
+        else "Homes keep their retailers."
+    )
+    if sharing.key == "none":
+        return f"{text} No energy is shared."
+    text += (
+        f" A shared kWh costs its buyer {money.rates(sharing.local_import_price)} and earns its seller "
+        f"{money.rates(sharing.local_export_price)}. The operator keeps the difference"
+    )
+    fees = {"for each kWh shared": sharing.fee, "for each kWh stored": sharing.charging_fee}
+    paid = " and ".join(f"{money.rates(fee)} {what}" for what, fee in fees.items() if _is_charged(fee))
+    return f"{text}, and pays the network {paid}." if paid else f"{text}."
+
+
+def _is_charged(price: PriceRange) -> bool:
+    return bool(price.lowest or price.highest)
+
+
+def _battery(study: Study, money: Money) -> str:
+    battery = study.battery
+    if not (battery.capacity_kwh or study.sweeps.capacity):
+        return "None."
+    size = (
+        f"{kwh(battery.capacity_kwh)} and {battery.max_power_kw:,g} kW. It"
+        if battery.capacity_kwh
+        else "None yet. Each size tried"
+    )
+    wear = f" Wear costs {money.rate(battery.wear_cost_per_kwh)} for each kWh taken out."
+    return (
+        f"{size} gives back {battery.charge_factor / battery.discharge_factor:.0%} of what it takes in, and "
+        f"leaks {100 * (1 - battery.retention_per_day):.3g}% of its charge a day. "
+        f"{_DISPATCHES[study.dispatch]}" + wear * (battery.wear_cost_per_kwh > 0)
+    )
+
+
+def _finance(study: Study, money: Money) -> str:
+    finance, payback, price = study.finance, study.payback, ""
+    if payback:
+        fixed = f" plus {money(payback.fixed_cost)}" * (payback.fixed_cost > 0)
+        grant = f", less a grant of up to {money(finance.grant)}" * (finance.grant > 0)
+        price = f"costs {money(payback.cost_per_kwh)} per kWh{fixed}{grant}, and "
+    growth = finance.price_growth_percent
+    trend = f"{'rise' if growth > 0 else 'fall'} by {abs(growth):g}%" if growth else "stay the same"
+    return (
+        f"A battery {price}lasts {count_of(finance.life_years, 'year')}. Each year its upkeep is "
+        f"{finance.upkeep_percent:g}% of its price, its gain fades by {finance.fading_percent:g}%, and "
+        f"energy prices {trend}. The discount rate is {finance.discount_percent:g}%."
+    )

@@ -1,0 +1,37 @@
+"""The prices that a study met, in short."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from operator_agent.markets.sharing.terms import SharingTerms
+from operator_agent.plan.day import Vector
+from sunpool.study.results import PriceRange, Prices, SharingPrices
+from sunpool.study.trial import Trial
+
+
+def prices_over(trials: Sequence[Trial]) -> Prices:
+    imports = _range(trial.market.grid_price(trial.metered.baseline_kwh) for trial in trials)
+    days = [trial.market for trial in trials if isinstance(trial.market, SharingTerms)]
+    if not days:
+        return Prices(import_price=imports, export_price=imports, sharing=None)
+    sharing = SharingPrices(
+        connection=days[-1].connection,
+        key=days[-1].key,
+        local_import_price=_range(day.local_import_price for day in days),
+        local_export_price=_range(day.local_export_price for day in days),
+        fee=_range(day.fee for day in days),
+        charging_fee=_range(day.charging_fee for day in days),
+        site_import_price=_range(day.site.import_price for day in days),
+        site_export_price=_range(day.site.export_price for day in days),
+        demand_charge=_range([day.demand_charge] for day in days),
+        own_plans=len({home for day in days for home in day.plan_names}),
+    )
+    exports = _range(day.community.export_price for day in days)
+    return Prices(import_price=imports, export_price=exports, sharing=sharing)
+
+
+def _range(days: Iterable[Vector | Sequence[float]]) -> PriceRange:
+    prices = np.concatenate(list(days))
+    lowest, mean, highest = np.round([prices.min(), prices.mean(), prices.max()], 3).tolist()
+    return PriceRange(lowest=lowest, mean=mean, highest=highest)

@@ -1,0 +1,112 @@
+"""A study's answer in plain words: what the co-operative gets, and whether a battery pays."""
+
+from common.wording import count_of
+from sunpool.study.payback import investment_in
+from sunpool.study.results import Payback, SizePayback, Study, yearly
+from sunpool.study.wording import Money, kwh, percent, years
+
+_NOTABLY_MORE = 1.15
+
+
+def headline(study: Study) -> str:
+    money, answer, days = Money(study.currency), study.answer, count_of(study.days, "day")
+    battery, added = f"battery of {kwh(answer.capacity_kwh)}", answer.coop_battery_benefit
+
+    def would_have(cents: float) -> str:
+        verb = "gained" if cents > -0.5 else "cost"
+        return f"would have {verb} the co-operative {money(abs(cents))} in {days}"
+
+    if not study.is_sharing:
+        return f"A {battery} {would_have(added)}." if answer.capacity_kwh else "There is no battery to study."
+    sharing = f"Sharing {would_have(answer.sharing_benefit)}."
+    if not answer.capacity_kwh:
+        return sharing
+    return f"{sharing} A {battery} would have {'added' if added > -0.5 else 'lost'} {money(abs(added))}."
+
+
+def verdict(study: Study) -> list[str]:
+    """Paragraphs: what that is in a year, whether the battery pays, and at what size."""
+    paragraphs = [_in_a_year(study), _does_it_pay(study), _best_size(study)]
+    return [paragraph for paragraph in paragraphs if paragraph]
+
+
+def own_size(study: Study) -> SizePayback | None:
+    sizes = study.payback.sizes if study.payback else []
+    return next((size for size in sizes if size.capacity_kwh == study.answer.capacity_kwh), None)
+
+
+def _in_a_year(study: Study) -> str:
+    money, answer = Money(study.currency), study.answer
+    sharing, added, others = (
+        money(yearly(cents, study.days))
+        for cents in (answer.sharing_benefit, answer.coop_battery_benefit, answer.non_members_saving)
+    )
+    who = "The co-operative is the operator and the members together."
+    if not answer.capacity_kwh:
+        return f"That is about {sharing} a year, with no battery. {who}" if study.is_sharing else ""
+    if study.is_sharing:
+        return (
+            f"That is about {sharing} a year from sharing, which needs no battery, and {added} from the "
+            f"battery. Only the second can repay it. {who}"
+        )
+    outsiders = f" Other homes would save {others} a year, which repays nothing."
+    return f"That is about {added} a year. {who}{outsiders * (answer.non_members_saving >= 0.5)}"
+
+
+def _does_it_pay(study: Study) -> str:
+    money, finance, size = Money(study.currency), study.finance, own_size(study)
+    life, capacity_kwh = count_of(finance.life_years, "year"), study.answer.capacity_kwh
+    if not capacity_kwh:
+        return ""
+    most = investment_in(study.answer, finance).break_even_cost
+    if most is None:
+        return "On these readings, a battery of that size would not pay for itself at any price."
+    limit = f"{money(most)} installed, or {money(most / capacity_kwh)} per kWh"
+    if size is None:
+        return (
+            f"To pay for itself in {life}, and earn {finance.discount_percent:g}% a year on the money, "
+            f"the battery must cost under {limit}."
+        )
+    own, grant = size.coop, min(finance.grant, size.cost)
+    price = money(size.cost) + f", less a grant of {money(grant)}" * (grant > 0)
+    repaid = f"in {years(own.repaid_years)}" if own.repaid_years is not None else None
+    rate = own.rate_of_return_percent
+    worth = f"Its net present value is {money(own.net_present_value)}" + (
+        "." if rate is None else f", and its rate of return {percent(rate)}."
+    )
+    if own.net_present_value > 0:
+        when = f": it is repaid {repaid}" if own.repaid_years else ""
+        return f"At {price}, the battery pays{when}. {worth}"
+    why = (
+        f"it is repaid {repaid}, but earns less than the {finance.discount_percent:g}% asked of it"
+        if repaid
+        else f"it is not repaid in the {life} that it lasts"
+    )
+    return f"At {price}, the battery does not pay: {why}. {worth} It would break even at {limit}."
+
+
+def _best_size(study: Study) -> str:
+    money, points = Money(study.currency), [point for point in study.sweeps.capacity if point.capacity_kwh]
+    if all(point.capacity_kwh == study.answer.capacity_kwh for point in points):
+        return ""
+    if study.payback:
+        return _best_at_its_price(study.payback, money)
+    limits = {point.capacity_kwh: investment_in(point, study.finance).break_even_cost for point in points}
+    per_kwh = {size: most / size for size, most in limits.items() if most}
+    if not per_kwh:
+        return "No size tried would pay at any price."
+    best = max(per_kwh, key=per_kwh.__getitem__)
+    if per_kwh[best] < _NOTABLY_MORE * per_kwh.get(study.answer.capacity_kwh, 0):
+        return ""
+    return f"A battery of {kwh(best)} would pay at up to {money(per_kwh[best])} per kWh."
+
+
+def _best_at_its_price(payback: Payback, money: Money) -> str:
+    best, sizes = payback.best_for_coop_kwh, {size.capacity_kwh: size for size in payback.sizes}
+    if best is None:
+        return "No size tried pays at that price."
+    edge = {min(sizes): "smallest", max(sizes): "largest"}.get(best) if len(sizes) > 1 else None
+    return (
+        f"The best size is {kwh(best)}{f' (the {edge} tried)' if edge else ''}, with a net present value of "
+        f"{money(sizes[best].coop.net_present_value)}."
+    )
