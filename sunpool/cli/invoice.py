@@ -56,7 +56,7 @@ def invoice(
             f"{settings.ledger_file} does not exist, so there is nothing to invoice. "
             "Run `sunpool operator import` or the daemon first."
         )
-    folder = out or config.parent / "invoices" / period.label
+    folder = out or (config if config.is_dir() else config.parent) / "invoices" / period.label
     with explaining_file_errors():
         if out:
             make_folder(out)  # a wrong one is refused before anything is final

@@ -1,13 +1,16 @@
 """A street whose bills are owed, and its invoices."""
 
+from contextlib import chdir
 from datetime import date, time
 from io import BytesIO
 
 from pypdf import PdfReader
+from typer.testing import CliRunner
 
 from common.days import ONE_DAY, dates_between
 from operator_agent.invoice.closing import invoice_period
 from operator_agent.ledger.invoice_records import Period
+from sunpool.cli.app import app
 from tests.support.ledgers import Street
 from tests.support.sharing import TABLES
 
@@ -54,3 +57,14 @@ def totals(run):
 
 def text_in(pdf):
     return "\n".join(page.extract_text() for page in PdfReader(BytesIO(pdf), strict=True).pages)
+
+
+def run(folder, *arguments):
+    with chdir(folder):
+        done = CliRunner().invoke(app, list(arguments), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done
+
+
+def files_in(folder):
+    return {file.name: file.read_bytes() for file in folder.iterdir()}

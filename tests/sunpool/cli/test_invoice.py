@@ -3,31 +3,17 @@ import json
 import shutil
 import subprocess
 import sys
-from contextlib import chdir
 
 import pytest
-from typer.testing import CliRunner
 
 from common.errors import InputError
-from sunpool.cli.app import app
-from tests.support.invoices import APRIL, MARCH, Books, text_in
+from tests.support.invoices import APRIL, MARCH, Books, files_in, run, text_in
 from tests.support.manual import ROOT, blocks, commands, unmentioned
 from tests.support.processes import SUNPOOL, sunpool, wait_until
 from tests.support.sharing import TOML
 
 PAGE = "docs/invoices.md"
 FINAL = ["operator", "invoice", "operator.toml", "--month", "2025-04", "--final", "--json"]
-
-
-def run(folder, *arguments):
-    with chdir(folder):
-        done = CliRunner().invoke(app, list(arguments), catch_exceptions=False)
-    assert done.exit_code == 0, done.output
-    return done
-
-
-def files_in(folder):
-    return {file.name: file.read_bytes() for file in folder.iterdir()}
 
 
 def write_settings(folder, url="mqtt://127.0.0.1:1", extra=""):
