@@ -18,10 +18,9 @@ def write_run(run: Run, folder: Path) -> None:
         if not run.invoices:
             return
         for invoice in run.invoices:
-            path = folder / file_name(closing, invoice)
             # After an erasure, the file is the only copy with the name that the law may want kept.
-            if invoice.addressee or not path.exists():
-                write_file(path, render(closing, invoice), sync=False)
+            if invoice.addressee or not any(folder.glob(f"{closing.reference(invoice)}_*.pdf")):
+                write_file(folder / file_name(closing, invoice), render(closing, invoice), sync=False)
         # The mark tells Excel that the names are in UTF-8.
         table = "\N{BYTE ORDER MARK}" + as_csv(closing, run.invoices)
         write_file(folder / f"{'invoices' if run.is_final else 'draft'}_{label}.csv", table)

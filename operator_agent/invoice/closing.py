@@ -8,7 +8,7 @@ from common.clock import Clock
 from common.currencies import decimals_of
 from common.days import ONE_DAY, dates_between
 from common.errors import InputError, SunpoolError
-from common.wording import count_of
+from common.wording import count_of, listed
 from operator_agent.invoice.drafting import Draft, draft_invoices
 from operator_agent.invoice.typeface import unprintable
 from operator_agent.ledger import Ledger
@@ -20,7 +20,6 @@ from operator_agent.timetable import first_open_day
 
 MOST_DAYS = 366
 _ATTEMPTS = 3
-_MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ def invoice_period(
                 f"{period} has not ended. It can be closed from 01:00 on {period.last + ONE_DAY}. "
                 "For a draft, leave out --final."
             )
-        _settle(settings, ledger, clock, before=min(open_day, period.last + ONE_DAY))
+        Bookkeeper(settings, ledger, clock).catch_up()
         closing = Closing(
             period=period,
             issued_on=settings.calendar.day_at(clock.now()).date,
@@ -85,14 +84,6 @@ def _closing_of(period: Period, closings: Sequence[Closing]) -> Closing | None:
     return None
 
 
-def _settle(settings: OperatorSettings, ledger: Ledger, clock: Clock, before: date) -> None:
-    """As the daemon would. Gateways ask for the statements that they lack."""
-    bookkeeper, done = Bookkeeper(settings, ledger, clock), date.min
-    # Settling a day can unsettle the next.
-    while due := [day for day in ledger.accounts.unsettled(before) if day > done]:
-        bookkeeper.settle(done := due[0])
-
-
 def _close(ledger: Ledger, closing: Closing, draft: Draft) -> list[Invoice]:
     last = ledger.invoices.last_number()
     first = closing.terms.first_number if last is None else last + 1
@@ -117,6 +108,11 @@ def _about_days(ledger: Ledger, period: Period, draft: Draft, open_day: date) ->
             f"Readings are missing, so estimates are in the amounts of {_homes(estimated)}. "
             "Readings that come after the closing correct them on the next invoices."
         )
+    if draft.slotless_days:
+        yield (
+            f"Slots were erased for {_days(draft.slotless_days)} before they were invoiced. The totals "
+            "are exact, but energy sold to the grid or the battery is set against energy bought."
+        )
     if skipped := ledger.invoices.days_never_closed(before=period.first):
         yield f"No invoice covers {_days(skipped)}, before this period. Those need a run of their own."
 
@@ -133,7 +129,7 @@ def _about_details(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[st
     } | {"[invoice]": "".join(value for _, value in terms if isinstance(value, str))}
     if marred := [owner for owner, text in texts.items() if unprintable(text)]:
         yield (
-            f"The PDFs cannot show some letters of {_some(marred)}, and have \N{REPLACEMENT CHARACTER} for "
+            f"The PDFs cannot show some letters of {listed(marred)}, and have \N{REPLACEMENT CHARACTER} for "
             "them. Write those in a European script."
         )
 
@@ -143,8 +139,4 @@ def _days(days: Sequence[date]) -> str:
 
 
 def _homes(homes: Sequence[str]) -> str:
-    return f"{count_of(len(homes), 'home')} ({_some(homes)})"
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + " and others" * (len(names) > _MOST_NAMED)
+    return f"{count_of(len(homes), 'home')} ({listed(homes)})"

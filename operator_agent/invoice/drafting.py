@@ -35,6 +35,7 @@ class Draft:
     days: list[InvoicedDay]
     entries: list[ManualEntry]
     shadow_days: list[date]
+    slotless_days: list[date]
 
 
 def draft_invoices(ledger: Ledger, closing: Closing, members: Mapping[str, Member]) -> Draft:
@@ -53,7 +54,7 @@ def draft_invoices(ledger: Ledger, closing: Closing, members: Mapping[str, Membe
         if lines or usage.days:
             addressee = Addressee(name=member.name or "", address=member.address or "")
             invoices.append(Invoice(home=home, addressee=addressee, lines=lines, usage=usage))
-    return Draft(invoices, drafter.days, entries, sorted(drafter.shadow_days))
+    return Draft(invoices, drafter.days, entries, sorted(drafter.shadow_days), sorted(drafter.slotless_days))
 
 
 class _Drafter:
@@ -66,19 +67,21 @@ class _Drafter:
         self.lines: dict[str, list[Line]] = defaultdict(list)
         self.days: list[InvoicedDay] = []
         self.shadow_days: set[date] = set()
+        self.slotless_days: set[date] = set()
 
     def bill(self, closing: Closing) -> None:
         tallies: dict[str, Tally] = defaultdict(Tally)
         for day in self._ledger.days.between(closing.period.first, closing.period.last):
             itemiser = Itemiser(self._ledger, day, closing.terms)
-            for home, statement in self._latest(day).items():
+            for home, statement in self._ledger.accounts.latest(day).items():
                 if statement.shadow:
                     self.shadow_days.add(day)
                     self._sums[home]["shadow_days"] += 1
                     continue
                 itemised = self._take(itemiser, home, statement)
                 tallies[home].add(itemised.items)
-                self._count(home, statement, itemised)
+                if not statement.void:
+                    self._count(home, statement, itemised)
         for home, tally in tallies.items():
             self.lines[home] += tally.lines(closing.coin_cents, None)
 
@@ -91,7 +94,7 @@ class _Drafter:
         tallies = defaultdict(Tally, {home: Tally(millicents) for home, millicents in before.items()})
         for day in days:
             itemiser, invoiced = Itemiser(self._ledger, day, closed.terms), book.invoiced_on(day)
-            for home, statement in self._latest(day).items():
+            for home, statement in self._ledger.accounts.latest(day).items():
                 if old := invoiced.get(home):
                     if old.revision == statement.revision:
                         continue
@@ -104,11 +107,10 @@ class _Drafter:
         sums = {name: round(value, 3) for name, value in self._sums[home].items()}
         return Usage.model_validate(sums | {"keeps_retailer": home in self._keep_retailers})
 
-    def _latest(self, day: date) -> dict[str, AnyStatement]:
-        return dict(self._ledger.accounts.statements(day, day))
-
     def _take(self, itemiser: Itemiser, home: str, statement: AnyStatement) -> ItemisedDay:
         itemised = itemiser.itemise(home, statement)
+        if statement.totals_only:
+            self.slotless_days.add(statement.day)
         millicents, items = sum(item.millicents for item in itemised.items), _ITEMS.dump_json(itemised.items)
         self.days.append(InvoicedDay(statement.day, home, statement.revision, millicents, items.decode()))
         return itemised

@@ -38,6 +38,8 @@ class Itemiser:
         self._membership = [Item(Kind.MEMBERSHIP, terms.tax_percent, 1, charge)] if charge else []
 
     def itemise(self, home: str, statement: AnyStatement) -> ItemisedDay:
+        if statement.void or statement.shadow:
+            return ItemisedDay([], 0, 0, 0, 0, 0)
         net_kwh = np.array(statement.net_wh) / 1000
         if isinstance(statement, SharingStatement):
             items, local_kwh, fee = self._under_sharing(home, statement, net_kwh)

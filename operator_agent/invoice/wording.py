@@ -85,4 +85,4 @@ def notes(closing: Closing, invoice: Invoice) -> Iterator[str]:
     if usage.shadow_days:
         yield f"Nothing is charged for {count_of(usage.shadow_days, 'day')} with a simulated battery."
     if any(line.corrects for line in invoice.lines):
-        yield "A correction is the difference that later readings make to a period that was invoiced before."
+        yield "A correction is what has changed in an earlier period since it was invoiced."

@@ -12,7 +12,10 @@ _NOT_INVOICED = (
     "NOT EXISTS (SELECT 1 FROM invoiced_days i "
     "WHERE i.day = s.day AND i.home = s.home AND i.revision >= s.revision)"
 )
-_IS_OWED = "NOT json_extract(record, '$.shadow')"
+# Repricing can turn a day that was invoiced into a shadow day, whose amounts must then be given back.
+_IS_OWED = (
+    "(NOT json_extract(d.record, '$.shadow') OR EXISTS (SELECT 1 FROM invoiced_days WHERE day = d.day))"
+)
 
 
 class InvoiceBook:
@@ -113,7 +116,7 @@ class InvoiceBook:
 
     def awaits_invoice(self, home: str) -> bool:
         """It has a day, a correction or a manual entry that no invoice has taken in."""
-        sql = f"SELECT 1 FROM statements s JOIN days USING (day) WHERE home = ? AND {_NOT_INVOICED}"
+        sql = f"SELECT 1 FROM statements s JOIN days d USING (day) WHERE home = ? AND {_NOT_INVOICED}"
         has_day = self._database.value(f"{sql} AND {_IS_OWED} LIMIT 1", [home])
         return bool(has_day) or any(entry.home == home for entry in self.waiting_entries())
 

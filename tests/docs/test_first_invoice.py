@@ -1,13 +1,13 @@
-"""docs/first-invoice.md as it is typed, against the rule of docs/sharing.md worked out with no shared code."""
+"""docs/first-invoice.md as it is typed, against docs/sharing.md's rule, worked out with no shared code."""
 
 import json
 from datetime import date
 from zoneinfo import ZoneInfo
 
 import pytest
-from tests.support.distributor import generated_wh, owed_by_the_rule, write_file
 
 from common.days import Calendar
+from tests.support.distributor import generated_wh, owed_by_the_rule, write_file
 from tests.support.invoices import files_in, run, text_in
 from tests.support.manual import blocks, commands
 

@@ -19,6 +19,14 @@ NO_BATTERY = {"battery": {"capacity_kwh": 0}}
 ISSUER = {"name": "Elm Street Energy", "address": "1 Elm Street\nElmton 2000", "payment": "Account 12-345"}
 
 
+def draft(books, period):
+    return invoice_period(books.settings, books.ledger, books.clock, period, final=False)
+
+
+def close(books, period):
+    return invoice_period(books.settings, books.ledger, books.clock, period, final=True)
+
+
 class Books(Street):
     """Under `sharing`, with no battery, unless the tables say otherwise."""
 
@@ -36,11 +44,7 @@ class Books(Street):
     def change(self, **tables):
         self.settings = type(self.settings).model_validate(dict(self.settings) | tables)
 
-    def draft(self, period):
-        return invoice_period(self.settings, self.ledger, self.clock, period, final=False)
-
-    def close(self, period):
-        return invoice_period(self.settings, self.ledger, self.clock, period, final=True)
+    draft, close = draft, close
 
     def owed_cents(self, period):
         """By the latest statements, unrounded."""

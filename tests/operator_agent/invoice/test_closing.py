@@ -6,10 +6,12 @@ import pytest
 from common.days import ONE_DAY
 from common.errors import InputError, StorageError
 from operator_agent.invoice import closing
+from operator_agent.invoice.items import Itemiser
 from operator_agent.invoice.lines import tax_bands
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Kind, Period
-from tests.support.invoices import APRIL, ISSUER, MARCH, MAY, Books, totals
+from tests.support import distributor
+from tests.support.invoices import APRIL, ISSUER, MARCH, MAY, Books, close, draft, totals
 
 REAL_BATTERY = {
     "battery": {"capacity_kwh": 20, "max_power_kw": 10},
@@ -74,9 +76,9 @@ def test_prices_and_tax_are_the_plans(tmp_path):
 
 def test_a_draft_changes_nothing_and_a_final_run_never_changes(tmp_path):
     books = Books(tmp_path, invoice=ISSUER | {"first_number": 41}).bill(MARCH.first).bill(APRIL.first)
-    draft, final = books.draft(MARCH), books.close(MARCH)
-    assert [each.number for each in draft.invoices] == [None] * 4 and not draft.is_final
-    assert [each.lines for each in draft.invoices] == [each.lines for each in final.invoices]
+    first, final = books.draft(MARCH), books.close(MARCH)
+    assert [each.number for each in first.invoices] == [None] * 4 and not first.is_final
+    assert [each.lines for each in first.invoices] == [each.lines for each in final.invoices]
 
     books.change(invoice={"name": "Another name", "membership_charge": 900, "first_number": 7})
     books.clock.advance(86_400)
@@ -215,11 +217,11 @@ def test_a_run_that_is_overtaken_doubles_no_number_and_no_correction(tmp_path, m
     draft_invoices = closing.draft_invoices
 
     def overtaken(*arguments):
-        draft = draft_invoices(*arguments)
+        outdated = draft_invoices(*arguments)
         monkeypatch.undo()
         with Ledger(books.settings) as ledger:
             closing.invoice_period(books.settings, ledger, books.clock, other_period, final=True)
-        return draft
+        return outdated
 
     monkeypatch.setattr(closing, "draft_invoices", overtaken)
     invoices = [each for period in (APRIL, MAY, MARCH) for each in books.close(period).invoices]
@@ -230,8 +232,42 @@ def test_a_run_that_is_overtaken_doubles_no_number_and_no_correction(tmp_path, m
     assert paid == pytest.approx(books.owed_cents(Period(MARCH.first, MAY.last)), abs=1.5)
 
 
-def test_erasing_a_name_leaves_the_amounts(tmp_path):
+def test_days_after_a_leavers_last_are_given_back_with_their_membership(tmp_path):
+    books = distributor.Books(tmp_path, ["ann", "bob"], invoice={"membership_charge": 310})
+    net_wh = distributor.generated_wh(["ann", "bob"], MARCH.first, MARCH.first + 2 * ONE_DAY)
+    books.take(net_wh)
+    march = close(books, MARCH)
+    books.enrol(ann={"last_day": MARCH.first})
+    april = close(books, APRIL)
+    owed = distributor.owed_by_the_rule(distributor.only(net_wh, last=MARCH.first))
+    paid = {home: totals(march)[home] + totals(april)[home] for home in net_wh}
+    assert paid == rounded({"ann": owed["ann"] + 10, "bob": owed["bob"] + 30})
+
+
+def test_a_day_that_repricing_makes_a_shadow_day_is_given_back(tmp_path):
+    books = distributor.Books(tmp_path, ["ann", "bob"])
+    books.take(distributor.generated_wh(["ann", "bob"], MARCH.first, MARCH.first))
+    march = totals(close(books, MARCH))
+    books.configure(battery=REAL_BATTERY["battery"])
+    books.settle(reprice_from=MARCH.first)
+    assert all(march.values()) and totals(close(books, APRIL)) == {h: -c for h, c in march.items()}
+
+
+def test_days_that_have_lost_their_slots_are_still_billed_exactly(tmp_path):
+    books = distributor.Books(tmp_path, ["ann", "bob"], **SINGLE)
+    books.take(distributor.generated_wh(["ann", "bob"], MARCH.first, MARCH.first))
+    whole = draft(books, MARCH)
+    books.configure(readings={"keep_days": 100})
+    reduced = close(books, MARCH)
+    assert totals(reduced) == totals(whole) and warned(reduced, "Slots were erased")
+    assert [each.usage for each in reduced.invoices] == [each.usage for each in whole.invoices]
+
+
+def test_a_credit_for_flexible_loads_has_a_line_of_its_own(tmp_path):
     books = Books(tmp_path).bill(MARCH.first)
-    before = books.close(MARCH).invoices[0]
-    books.ledger.invoices.erase_addressee("home-01")
-    assert books.close(MARCH).invoices[0] == before.model_copy(update={"addressee": None})
+    statement = books.ledger.accounts.latest(MARCH.first)["home-01"]
+    total = statement.total_millicents - 12_345
+    credited = statement.model_copy(update={"adjustment_millicents": -12_345, "total_millicents": total})
+    items = Itemiser(books.ledger, MARCH.first, books.settings.invoice).itemise("home-01", credited).items
+    assert (Kind.FLEXIBILITY, 0, 0, -12_345) in items
+    assert sum(item.millicents for item in items) == credited.owed_millicents

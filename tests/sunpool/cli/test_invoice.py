@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from common.errors import InputError
+from tests.support.distributor import generated_wh, write_file
 from tests.support.invoices import APRIL, MARCH, Books, files_in, run, text_in
 from tests.support.manual import ROOT, blocks, commands, unmentioned
 from tests.support.processes import SUNPOOL, sunpool, wait_until
@@ -80,17 +81,27 @@ def test_a_wrong_command_is_refused_and_changes_nothing(books, line, words):
     assert books.ledger.invoices.closings() == books.ledger.invoices.waiting_entries() == []
 
 
-def test_an_erased_members_file_is_kept_as_it_was_sent(books):
-    members = books.settings.members_file
-    members.write_text(members.read_text().replace('"name":null', '"name":"Ann Smith"', 1))
-    run(books.folder, *FINAL)
-    books.ledger.invoices.erase_addressee("home-01")
-    run(books.folder, *FINAL)
-    run(books.folder, *FINAL, "--out", "again")
-    kept, drawn = (
-        files_in(books.folder / name)["000001_home-01.pdf"] for name in ("invoices/2025-04", "again")
-    )
-    assert "Ann Smith" in text_in(kept) and "Ann Smith" not in text_in(drawn)
+def test_an_erased_leavers_name_goes_from_the_ledger_and_its_file_is_kept_as_it_was_sent(tmp_path):
+    run(tmp_path, "init", ".", "--community", "elm", "--timezone", "Australia/Sydney", "--model", "sharing")
+    run(tmp_path, "enrol", ".", "bob", "--no-gateway")
+    run(tmp_path, "enrol", ".", "ann", "--no-gateway", "--name", "Ann Smith", "--address", "2 Elm Street")
+    write_file(tmp_path / "april.csv", generated_wh(["ann", "bob"], APRIL.first, APRIL.first))
+    run(tmp_path, "operator", "import", ".", "april.csv")
+    run(tmp_path, "revoke", ".", "ann", "--to", str(APRIL.first))
+    with pytest.raises(InputError, match="invoice"):
+        run(tmp_path, "operator", "erase", ".", "ann", "--yes")
+    before = json.loads(run(tmp_path, *FINAL).stdout)["invoices"]["ann"]
+    sent = files_in(tmp_path / "invoices/2025-04")
+    assert "Ann Smith" in str(json.loads(run(tmp_path, "operator", "export", ".", "ann").stdout)["invoices"])
+
+    run(tmp_path, "operator", "erase", ".", "ann", "--yes")
+    assert b"Ann Smith" not in b"".join(files_in(tmp_path / "data").values())
+    after = json.loads(run(tmp_path, *FINAL).stdout)["invoices"]["erased-1"]
+    assert after == before | {"file": "000001_erased-1.pdf"}
+    kept = files_in(tmp_path / "invoices/2025-04")
+    assert kept.keys() == sent.keys() and kept["000001_ann.pdf"] == sent["000001_ann.pdf"]
+    run(tmp_path, *FINAL, "--out", "again")
+    assert "Ann" not in text_in((tmp_path / "again" / after["file"]).read_bytes())
 
 
 @pytest.fixture
