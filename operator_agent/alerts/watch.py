@@ -13,9 +13,9 @@ from common.service import Every, Troubles
 from operator_agent.alerts.problems import Problems
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
-from operator_agent.status.health import assess
+from operator_agent.status.health import STATUS_STALE_SECONDS, assess
 
-_REVIEW_SECONDS = 60
+_REVIEW_SECONDS = 30
 _RETRY_SECONDS = 300
 _CERTIFICATE_SECONDS = 600
 _FACT = "alerts"
@@ -47,9 +47,13 @@ class Watch:
         try:
             with Ledger(self._settings) as ledger:
                 findings = assess(self._settings, ledger, now, is_running) + self._certificates
+                status = ledger.daemon.status()
         except SunpoolError as error:
-            return [*self._problems.present, str(error)]  # nothing can be called clear
-        return [finding.sentence for finding in findings if finding.ok is False]
+            findings, status = [Finding(False, str(error))], None
+        wrong = [finding.sentence for finding in findings if finding.ok is False]
+        if is_running and status and now - status.updated_at <= STATUS_STALE_SECONDS:
+            return wrong
+        return self._problems.present + wrong  # without the daemon's word, nothing can be called clear
 
     def _send(self) -> None:
         # Imported here, so that a daemon without alerts never loads apprise.

@@ -1,16 +1,22 @@
 import logging
 import subprocess
 import sys
+import threading
 from datetime import date
+from functools import partial
 
 import pytest
 
+from common.clock import SystemClock
 from common.errors import InputError, StorageError, SunpoolError
 from common.service import Troubles
 from operator_agent.alerts.addresses import read_addresses
 from operator_agent.alerts.watch import Watch, watching
+from operator_agent.daemon import launch
+from operator_agent.settings import load_operator_settings
 from tests.support.ledgers import Street
-from tests.support.processes import wait_until
+from tests.support.processes import free_port, wait_until
+from tests.support.street import write_operator
 from tests.support.web_hook import SECRET, web_hook
 
 FAULT = "The inverter does not answer."
@@ -49,6 +55,33 @@ def test_once_when_it_starts_and_once_when_it_clears_through_any_restart(street,
     assert hook.take() == [f"Wrong: {FAULT}"]
     minutes_pass(street, None, 20, [])
     assert hook.take() == [f"Cleared: {FAULT}"]
+
+
+def test_nothing_is_called_clear_while_the_daemon_is_down(street, hook):
+    watch = started(street)
+    minutes_pass(street, watch, 6, [FAULT])
+    for _ in range(30):
+        street.clock.advance(60)
+        watch.review(is_running=False)
+    assert [message[:25] for message in hook.take()] == [f"Wrong: {FAULT}"[:25], "Wrong: The daemon is not "]
+
+
+def test_the_daemon_says_that_its_broker_is_out_of_reach(tmp_path, hook, monkeypatch):
+    (tmp_path / "alerts.txt").write_text(hook.address)
+    table = 'alerts = { addresses_file = "alerts.txt", after_minutes = 0 }\n'
+    settings = load_operator_settings(
+        write_operator(tmp_path, f"mqtt://127.0.0.1:{free_port()}", ["ann"], table)
+    )
+    stops = []
+    monkeypatch.setattr(launch, "on_stop_signal", stops.append)
+    monkeypatch.setattr(launch, "watching", partial(watching, review_seconds=0.05))
+    daemon = threading.Thread(target=launch.run_operator, args=[settings, SystemClock(), 0.05])
+    daemon.start()
+    try:
+        wait_until(lambda: any("127.0.0.1" in message for message in hook.messages), "the alert")
+    finally:
+        stops[-1]()
+        daemon.join()
 
 
 def test_an_address_that_fails_is_tried_again_alone_and_is_never_shown(street, hook, caplog):
