@@ -8,14 +8,12 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-from common.days import zone_named
-from common.documents import validated
+from common.documents import unicode_encoding, validated
 from common.errors import InputError
 from common.protocol.topics import valid_name
 from common.readings.formats.detection import damage_reported
-from common.readings.report import Report
 from common.readings.unpacking.sheets import Sheet, trimmed, unwrapped, workbook_sheets
-from common.readings.unpacking.sources import Source, Unpacker, text_encoding
+from common.readings.unpacking.sources import Source, Unpacker
 from operator_agent.settings.members import Member
 from sunpool.provisioning.membership import Stated
 
@@ -36,6 +34,8 @@ _HEADINGS = {
     "last_day": ("to", "lastday", "left"),
 }
 _FIELDS = {heading: field for field, headings in _HEADINGS.items() for heading in headings}
+# What UTF-8, and the code pages of other scripts and of Central Europe, look like in Windows-1252.
+_NOT_WESTERN = re.compile(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]|[\ufffd£¥³¹¿][a-z]|[a-z][\ufffd³¹¿]")
 _FLAGS = dict.fromkeys(["yes", "y", "true", "1"], True) | dict.fromkeys(["no", "n", "false", "0"], False)
 
 
@@ -53,7 +53,7 @@ def read_member_list(path: Path) -> tuple[dict[str, Stated], list[str]]:
         homes: dict[str, Stated] = {}
         for number, cells in rows:
             place = f"{path}, row {number}"
-            if cells == headings:
+            if cells == headings or cells[0].lower() in ("total", "sum"):
                 continue
             if len(cells) > len(headings):
                 raise InputError(
@@ -78,8 +78,7 @@ def _sheet(path: Path) -> Sheet:
         if source.is_zip:
             sheets += workbook_sheets(source)
         else:
-            encoding = text_encoding(source, None, Report(str(path), zone_named("UTC")))
-            sheets += _delimited(source, encoding)
+            sheets.append(_delimited(source))
     lists = [sheet for sheet in sheets if _headings_known(sheet)]
     if len(lists) != 1:
         mend = "Keep one list in it." if lists else "Add one, with a short name for each, such as elm-12."
@@ -87,10 +86,25 @@ def _sheet(path: Path) -> Sheet:
     return lists[0]
 
 
-def _delimited(source: Source, encoding: str) -> list[Sheet]:
-    """The headings tell the separator, which addresses and lists of meters would not."""
+def _text(source: Source) -> str:
+    """Names go on invoices, so Windows-1252 is taken only where it reads as Western text."""
     with source.open() as file:
-        text = file.read().decode(encoding, "replace").replace("\ufeff", "").replace("\x1a", "")
+        raw = file.read()
+    try:
+        return raw.decode(unicode_encoding(raw))
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", "replace")
+    if odd := _NOT_WESTERN.search(text):
+        line = text.count("\n", 0, odd.start()) + 1
+        raise InputError(
+            f"{source.name}, line {line}: its letters cannot be told. Save it as CSV UTF-8, or XLSX."
+        )
+    return text
+
+
+def _delimited(source: Source) -> Sheet:
+    """The headings tell the separator, which addresses and lists of meters would not."""
+    text = _text(source).replace("\ufeff", "").replace("\x1a", "")
 
     if text.count('"') % 2:
         raise InputError(f"{source.name}: a quotation mark is never closed. Mend that row.")
@@ -106,7 +120,7 @@ def _delimited(source: Source, encoding: str) -> list[Sheet]:
 
     sheets = [Sheet(source.name, source.part, partial(rows, each), each) for each in ",;\t|"]
     best = max(sheets, key=_headings_known)
-    return [best if _headings_known(best) else unwrapped(best)]
+    return best if _headings_known(best) else unwrapped(best)
 
 
 def _headings_known(sheet: Sheet) -> int:
@@ -127,7 +141,9 @@ def _row(cells: list[tuple[str | None, str]], place: str) -> tuple[str, Stated]:
                 meters += _meters(cell)
             elif field and cell:
                 stated[field] = _value(field, cell)
-        home = valid_name(str(stated.pop("home", "")))
+        if "home" not in stated:
+            raise ValueError("it names no home. Fill that in, or remove the row.")
+        home = valid_name(str(stated.pop("home")))
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None
     stated |= {"meters": tuple(meters)} if meters else {}
@@ -137,9 +153,9 @@ def _row(cells: list[tuple[str | None, str]], place: str) -> tuple[str, Stated]:
 
 def _meters(cell: str) -> list[str]:
     meters = [each for part in re.split(r"[;,\n]", cell) if (each := part.strip().removeprefix("'"))]
-    if re.fullmatch(r"\d([.,]\d+)?e\+\d+", cell, re.IGNORECASE):
+    if re.fullmatch(r"\d([.,]\d+)?e\+\d+|\d{1,3}(,\d{3})+|\d+[.,]00?", cell, re.IGNORECASE):
         raise ValueError(
-            f"the meter {cell} has lost its digits to a spreadsheet. Format that column as text."
+            f"the meter {cell} was taken for a number by a spreadsheet. Format that column as text."
         )
     return meters
 

@@ -111,7 +111,9 @@ def test_a_workbook_gives_its_own_dates_and_numbers(tmp_path):
     ("text", "fault"),
     [
         ("home,from\nann,01/02/2025", "row 2: '01/02/2025' is either of two days"),
-        ("home,meter\nann,5.41449E+17", "lost its digits"),
+        ("home,meter\nann,5.41449E+17", "taken for a number"),
+        ('home,meter\nann,"6,001,234"', "taken for a number"),
+        ("home,name\nann,Иван", "line 2: its letters cannot be told"),
         ("home,address\nann,1 Elm St, Newtown", "more cells than there are headings"),
         ('home,name\nann,"Ann\nbob,Bob', "never closed"),
         ("home,name\nann,Ann\nann,Anna", "row 3: ann has another row"),
@@ -121,6 +123,6 @@ def test_a_workbook_gives_its_own_dates_and_numbers(tmp_path):
     ],
 )
 def test_a_doubtful_list_is_refused(tmp_path, text, fault):
-    (tmp_path / "list.csv").write_text(text)
+    (tmp_path / "list.csv").write_text(text, "cp1251")
     with pytest.raises(InputError, match=fault):
         read_member_list(tmp_path / "list.csv")
