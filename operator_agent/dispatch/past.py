@@ -9,6 +9,7 @@ from common.days import ONE_DAY, TradingDay, dates_between
 from operator_agent.dispatch.follower import Follower
 from operator_agent.dispatch.outlook import MEMBERS, PAST_DAYS, LoadDay
 from operator_agent.ledger import Ledger
+from operator_agent.ledger.imports import best_readings
 from operator_agent.markets.market import Market
 from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.plan import BasePlan
@@ -37,7 +38,8 @@ def metered_kwh(
     settings: OperatorSettings, ledger: Ledger, day: TradingDay, homes: Collection[str], now: float
 ) -> Vector:
     """The members' load and the feeder's, each from the best source that has it. NaN where none has."""
-    unknown, readings = np.full(day.slot_count, np.nan), ledger.meters.readings(day.date)
+    unknown = np.full(day.slot_count, np.nan)
+    readings = best_readings(ledger.meters.readings(day.date), ledger.imports.readings(day.date))
     rows = np.array([readings[home] for home in homes if home in readings], dtype=float).reshape(
         -1, day.slot_count
     )

@@ -67,6 +67,10 @@ class ImportBook:
                 net[name] = self._one_sided(day, name, imports or exports, 1 if imports else -1)
         return net
 
+    def meters(self, day: date) -> set[str]:
+        rows = self._database.rows("SELECT meter FROM distributor_readings WHERE day = ?", [str(day)])
+        return {meter for (meter,) in rows}
+
     def sides_of(self, home: str) -> tuple[bool, bool]:
         """Whether any file has given this home's import, and its export."""
         sql = "SELECT count(import_wh), count(export_wh) FROM distributor_readings WHERE home = ?"

@@ -5,7 +5,7 @@ import time
 from datetime import date
 
 from common.clock import Clock
-from common.days import ONE_DAY, TradingDay
+from common.days import ONE_DAY
 from common.documents import stamp_of
 from common.lock import is_locked
 from common.mqtt.message import Message
@@ -14,13 +14,14 @@ from common.protocol.messages import AnyStatement, Contract, SharingStatement
 from operator_agent.contract.amendments import admit
 from operator_agent.contract.untraded import enter_untraded
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.imports import BATTERY, DayReadings, best_readings
+from operator_agent.ledger.invoice_records import Period
 from operator_agent.ledger.memberships import unsettle_changed_days
 from operator_agent.ledger.privacy import is_erased, totals_of
 from operator_agent.ledger.records import Place, Settlement, TradedDay
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, members_on, read_members
-from operator_agent.statement.settlement import Erased, Measurements, settle_day
+from operator_agent.statement.measuring import measure_day
+from operator_agent.statement.settlement import settle_day
 from operator_agent.timetable import SETTLE_AFTER_SECONDS, first_open_day
 
 log = logging.getLogger(__name__)
@@ -76,7 +77,10 @@ class Bookkeeper:
         last = min([today - ONE_DAY * keep_days, *self._unsettled()]) - ONE_DAY
         if (first := ledger.privacy.closed_before()) > last:
             return False
-        ledger.privacy.close_up_to(min([last, *ledger.days.between(first, last)]))
+        day, closings = min([last, *ledger.days.between(first, last)]), ledger.invoices.closings()
+        if closings and closings[0].period.first <= day and ledger.invoices.days_to_correct(Period(day, day)):
+            return False  # an invoice is still to be made from its slots
+        ledger.privacy.close_up_to(day)
         return True
 
     def settle(self, day: date) -> list[Message]:
@@ -116,17 +120,17 @@ class Bookkeeper:
             traded = admit(self._settings, ledger, traded, newcomers)
         places = {h: p for h, p in ledger.days.places(day.date).items() if self._is_billed(h, p, day.date)}
         latest = ledger.accounts.latest(day.date)
-        erased = self._erased(day, latest)
+        measured = measure_day(self._settings, ledger, traded, imported, latest)
         settlement, drafts = settle_day(
             day,
             traded,
             ledger.days.plan(day.date) or traded.plan,
             places,
-            self._measurements(traded, day, imported, erased),
+            measured,
             traded.first_slot if self._is_opening(traded) else 0,
             self._clock.now(),
         )
-        if erased:
+        if erased := measured.erased:
             ledger.privacy.set_totals(day.date, erased.energy_wh + totals_of(drafts.values(), day.slot_count))
         drafts |= {h: _voided(last) for h, last in latest.items() if h not in drafts and not is_erased(h)}
         statements = self._changed(latest, drafts)
@@ -155,36 +159,6 @@ class Bookkeeper:
         if not (traded.negotiation and traded.first_slot) or self._ledger.days.has(traded.day - ONE_DAY):
             return False
         return self._ledger.days.negotiated_around(traded.day)[0] is None
-
-    def _erased(self, day: TradingDay, latest: dict[str, AnyStatement]) -> Erased | None:
-        gone = {home: statement for home, statement in latest.items() if is_erased(home)}
-        if not gone or (totals := self._ledger.privacy.totals(day.date)) is None:
-            return None
-        rest = totals_of((each for home, each in latest.items() if home not in gone), day.slot_count)
-        (last,) = self._ledger.accounts.settlements(day.date, day.date)
-        return Erased(gone, totals - rest, last.baseline_load_kwh - (rest[0] - rest[1]) / 1000)
-
-    def _measurements(
-        self, traded: TradedDay, day: TradingDay, imported: dict[str, DayReadings], erased: Erased | None
-    ) -> Measurements:
-        meters = self._ledger.meters
-        feeder = meters.feeder_without_battery(day.start, day.end)
-        is_metered = (self._settings.feeder.is_metered or feeder.values) and not traded.market.guessed
-        feeder_kwh, battery_kwh = feeder.on(day), meters.battery_flows(day, traded.shadow)
-        if traded.shadow and not traded.negotiation:
-            battery_kwh = [0.0] * day.slot_count
-        for slot, wh in enumerate([] if traded.shadow else imported.get(BATTERY, [])):
-            if wh is not None:
-                feeder_kwh[slot] += battery_kwh[slot] - wh / 1000
-                battery_kwh[slot] = wh / 1000
-        return Measurements(
-            best_readings(meters.readings(day.date), imported),
-            battery_kwh,
-            feeder_kwh if is_metered else None,
-            self._ledger.accounts.month_before(day.date),
-            imported,
-            erased,
-        )
 
     def _changed(
         self, latest: dict[str, AnyStatement], drafts: dict[str, AnyStatement]

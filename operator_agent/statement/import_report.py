@@ -94,6 +94,9 @@ def _left_out(done: Imported) -> Iterator[Finding]:
     if done.outside:
         meters = listed(f"{name!r} ({count_of(days, 'day')})" for name, days in done.outside.items())
         yield Finding(None, f"Left out, since they were no member's on those days: {meters}.")
+    if done.lacking:
+        meters = listed(f"{name} ({count_of(days, 'day')})" for name, days in done.lacking.items())
+        yield Finding(None, f"These meters have no readings yet, and count as zero: {meters}.")
     if done.closed_days:
         yield Finding(None, f"Left out {count_of(done.closed_days, 'day')} older than readings.keep_days.")
     if done.has_future:

@@ -4,7 +4,7 @@ The files are checked whole before anything is stored. Each day is then stored a
 so an import that is cut short has done whole days, and running it again does the rest.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -23,7 +23,7 @@ from operator_agent.plan.day import Vector
 from operator_agent.settings import OperatorSettings
 from operator_agent.statement.bookkeeper import Bookkeeper
 from operator_agent.statement.comparison import Comparison
-from operator_agent.statement.matching import Matcher
+from operator_agent.statement.matching import Matcher, meter_key
 from operator_agent.timetable import first_open_day
 
 
@@ -36,6 +36,7 @@ class Imported:
     homes: set[str] = field(default_factory=set)
     unknown: list[str] = field(default_factory=list)
     outside: dict[str, int] = field(default_factory=dict)  # days on which a meter was no member's
+    lacking: Counter[str] = field(default_factory=Counter)  # days without one of a member's several meters
     closed_days: int = 0
     has_future: bool = False
     comparisons: dict[str, Comparison] = field(default_factory=lambda: defaultdict(Comparison))
@@ -164,7 +165,10 @@ class Importer:
         return MeterDay(home, *stored)
 
     def _compare(self, day: date, homes: set[str], done: Imported) -> None:
-        reported = self._ledger.meters.readings(day)
+        reported, held = self._ledger.meters.readings(day), self._ledger.imports.meters(day)
+        for home in sorted(homes - {BATTERY}):
+            meters = self._members[home].on(day).meters
+            done.lacking.update(f"{home}'s {meter!r}" for meter in meters if meter_key(meter) not in held)
         if both := homes & reported.keys():
             for home, imported in self._ledger.imports.readings(day, both).items():
                 done.comparisons[home].add(reported[home], imported)

@@ -2,7 +2,7 @@
 
 import typer
 
-from sunpool.cli import home, market, operator, paper, provisioning, readings, study, tariff
+from sunpool.cli import home, market, membership, operator, paper, provisioning, readings, study, tariff
 
 app = typer.Typer(
     help="A day-ahead energy market between a neighbourhood's solar homes and one community battery.",
@@ -18,8 +18,8 @@ app.command()(tariff.tariff)
 app.command()(study.study)
 app.command()(paper.paper)
 app.command()(provisioning.init)
-app.command()(provisioning.enrol)
-app.command()(provisioning.revoke)
+app.command()(membership.enrol)
+app.command()(membership.revoke)
 app.command()(provisioning.renew)
 app.add_typer(operator.app, name="operator")
 app.add_typer(home.app, name="home")

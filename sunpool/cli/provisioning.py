@@ -1,4 +1,4 @@
-"""`sunpool init`, `enrol`, `revoke` and `renew`."""
+"""`sunpool init` and `renew`."""
 
 import shlex
 from datetime import UTC, datetime
@@ -9,19 +9,14 @@ import typer
 
 from common.errors import InputError
 from common.market_model import Model
-from common.wording import listed, printable
-from sunpool.cli.daemon_options import parse_day
+from common.wording import listed
 
 if TYPE_CHECKING:
-    from sunpool.provisioning.enrolment import Enrolment
-    from sunpool.provisioning.layout import Bundle, CommunityFolder
+    from sunpool.provisioning.layout import CommunityFolder
 
 _TLS_PORT = 8883
-_MOST_CHANGES_SHOWN = 20
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The community's folder.")]
-Homes = Annotated[list[str], typer.Argument(metavar="HOME...", help="One name, or many.")]
-LastDay = Annotated[str | None, typer.Option("--to", metavar="DAY", help="Its last day as a member.")]
 
 
 def init(
@@ -90,7 +85,7 @@ def init(
     if address.is_loopback:
         print("Only this machine can reach that address.")
     if shared:
-        _reload(folder)
+        reload(folder)
     print(f"\nNext:\n  sunpool enrol {_quoted(directory)} HOME...")
     if not shared:
         print(f"  mosquitto -c {_quoted(folder.mosquitto_file)}")
@@ -100,116 +95,6 @@ def init(
         print("If the other community's is there, set another port under [dashboard].")
     if directory.stat().st_uid == 0:
         print("\nThe folder is root's, so these would run as root. For a real community, see docs/deploy.md.")
-
-
-def enrol(
-    directory: Folder,
-    homes: Annotated[list[str] | None, typer.Argument(metavar="HOME...", help="One name, or many.")] = None,
-    rating_kw: Annotated[
-        float | None,
-        typer.Option(metavar="KW", help="The most that each home's grid connection can carry."),
-    ] = None,
-    plan: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Under sharing: their plan, if not the community's.")
-    ] = None,
-    share: Annotated[
-        float | None, typer.Option(metavar="N", help="Their weight under the `fixed` key.")
-    ] = None,
-    gateway: Annotated[
-        bool | None,
-        typer.Option("--gateway/--no-gateway", help="With none, it is billed from the distributor's files."),
-    ] = None,
-    meter: Annotated[
-        list[str] | None, typer.Option(metavar="ID", help="Its name in those files. Several are added up.")
-    ] = None,
-    first: Annotated[
-        str | None,
-        typer.Option(
-            "--from", metavar="DAY", help="Its first day; or that of a member's new plan, share or meter."
-        ),
-    ] = None,
-    last: LastDay = None,
-    name: Annotated[str | None, typer.Option(metavar="TEXT", help="The member's name, for invoices.")] = None,
-    address: Annotated[str | None, typer.Option(metavar="TEXT", help="The member's postal address.")] = None,
-    member_list: Annotated[
-        Path | None, typer.Option("--list", metavar="FILE", help="A spreadsheet with a row for each home.")
-    ] = None,
-) -> None:
-    """Make homes members, or change their details. Each gateway gets an account and a bundle."""
-    from sunpool.provisioning.enrolment import enrol_each, enrol_homes
-    from sunpool.provisioning.files import explaining_file_errors
-    from sunpool.provisioning.layout import CommunityFolder
-
-    if bool(homes) == bool(member_list):
-        raise typer.BadParameter("Name the homes, or give --list, but not both.", param_hint="HOME...")
-    folder = CommunityFolder(directory)
-    options = {"rating_kw": rating_kw, "plan": plan, "share": share, "gateway": gateway}
-    stated: dict[str, object] = {**options, "name": name, "address": address}
-    stated["meters"] = tuple(each.strip() for each in meter) if meter else None
-    stated["first_day"] = parse_day(first, "--from") if first else None
-    stated["last_day"] = parse_day(last, "--to") if last else None
-    with explaining_file_errors():
-        if member_list:
-            from sunpool.provisioning.member_list import read_member_list
-
-            rows, unused = read_member_list(member_list)
-            given = {field: value for field, value in stated.items() if value is not None}
-            done = enrol_each(folder, {home: {**given, **row} for home, row in rows.items()}, is_list=True)
-            if unused:
-                print(printable(f"These columns mean nothing here, and were left out: {listed(unused)}."))
-        else:
-            done = enrol_homes(folder, homes or [], **stated)
-    _say_enrolled(folder, done, rating_kw)
-
-
-def _say_enrolled(folder: "CommunityFolder", done: "Enrolment", rating_kw: float | None) -> None:
-    from sunpool.provisioning.membership import described
-
-    def bundle(homes: list[str]) -> "Bundle":
-        return folder.bundle(homes[0] if len(homes) == 1 else "HOME")
-
-    if done.new:
-        print(f"Enrolled {listed(done.new)}.")
-        print(f"Copy {bundle(done.new).path} to the home's gateway, in private: it holds a password.")
-    if plain := [home for home, each in done.members.items() if not each.gateway and home not in done.known]:
-        print(f"Enrolled {listed(plain)}, with no gateway. `sunpool operator import` takes the readings.")
-        print(f"The key to the member's own page is in {bundle(plain).page_key_file}.")
-    if done.kept:
-        print(f"Already enrolled, with bundle and password unchanged: {listed(done.kept)}.")
-        if rating_kw is not None:
-            print(f"The rating is now {rating_kw:g} kW. Set rating_kw in the gateway's home.toml to match.")
-    for home in done.changed[:_MOST_CHANGES_SHOWN]:
-        print(printable(f"{home} is {described(done.members[home])}."))
-    if len(done.changed) > _MOST_CHANGES_SHOWN:
-        print(f"{len(done.changed) - _MOST_CHANGES_SHOWN:,} more were changed.")
-    if done.changed:
-        print("Days already billed keep their plans until `sunpool operator settle --reprice`.")
-    elif done.known and not done.kept:
-        print(f"Already enrolled, with the same dates and terms: {listed(sorted(done.known))}.")
-    if done.concerns_broker:
-        _reload(folder)
-
-
-def revoke(directory: Folder, homes: Homes, last: LastDay = None) -> None:
-    """End homes' membership. `operator export` gives what is held on one, and `operator erase` erases it.
-
-    Their accounts and bundles are withdrawn. Their contracts and statements stand. The last day is today,
-    unless one is given.
-    """
-    from sunpool.provisioning.enrolment import revoke_homes
-    from sunpool.provisioning.files import explaining_file_errors
-    from sunpool.provisioning.layout import CommunityFolder
-
-    folder, last_day = CommunityFolder(directory), parse_day(last, "--to") if last else None
-    with explaining_file_errors():
-        shelves = revoke_homes(folder, homes, datetime.now(UTC), last_day)
-    config = _quoted(folder.settings_file)
-    print("A leaver's details and readings are still held, for its last bills.")
-    print(f"  sunpool operator export {config} HOME    gives all of them")
-    print(f"  sunpool operator erase {config} HOME     erases them, after its last invoice")
-    for home, shelf in shelves.items():
-        print(f"Revoked {home}." + (f" Its bundle, less the secrets, is now in {shelf}." if shelf else ""))
-    _reload(folder)
 
 
 def renew(directory: Folder) -> None:
@@ -227,7 +112,7 @@ def renew(directory: Folder) -> None:
             f"The authority's certificate was extended too. Copy {folder.ca_file} to every gateway and "
             f"device, and restart them and the operator, before {done.old_authority_ends}."
         )
-    _reload(folder)
+    reload(folder)
 
 
 def _broker_urls(host: str | None, port: int | None, shared: "CommunityFolder | None") -> list[str]:
@@ -243,7 +128,7 @@ def _broker_urls(host: str | None, port: int | None, shared: "CommunityFolder | 
     return [str(Address(valid_host(host, "--host"), port or _TLS_PORT, tls=True))]
 
 
-def _reload(folder: "CommunityFolder") -> None:
+def reload(folder: "CommunityFolder") -> None:
     from sunpool.provisioning.mosquitto import reload_broker
 
     owner = folder.broker_owner

@@ -1,6 +1,5 @@
 """One home's plan, saving and statements. Nothing here tells one neighbour from another."""
 
-import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -30,6 +29,7 @@ from operator_agent.dashboard.views.savings import (
 from operator_agent.dashboard.views.span import RECENT_DAYS, Span
 from operator_agent.dashboard.wording import clock_labels
 from operator_agent.ledger import Ledger
+from operator_agent.ledger.imports import best_readings
 from operator_agent.ledger.records import TradedDay
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
@@ -111,9 +111,11 @@ def read_household(
 
 
 def _metered_kwh(ledger: Ledger, home: str, day: TradingDay) -> list[float | None]:
-    sql = "SELECT net_wh FROM readings WHERE day = ? AND home = ?"
-    stored = ledger.database.value(sql, [str(day.date), home])
-    return [wh and wh / 1000 for wh in (json.loads(stored) if stored else [None] * day.slot_count)]
+    reported, imported = (
+        {home: ledger.meters.readings_of(home, day)},
+        ledger.imports.readings(day.date, [home]),
+    )
+    return [wh and wh / 1000 for wh in best_readings(reported, imported)[home]]
 
 
 def _plan(planned: PricedDay, day: TradingDay, metered_kwh: list[float | None], currency: str) -> HomeDay:

@@ -12,6 +12,7 @@ from common.protocol.codec import from_home
 from common.protocol.messages import MeteredSlot, Readings, Request
 from common.protocol.topics import Topics
 from operator_agent.inbox import BURST_MESSAGES, MUTE_SECONDS
+from operator_agent.ledger.imports import MeterDay
 from operator_agent.status.health import assess
 from sunpool.in_memory import trader_with
 from tests.support.street import SYDNEY, at
@@ -176,8 +177,10 @@ def test_readings_are_stored_once_and_the_implausible_refused(start):
     report(peer, (slot, 999))
     receipt = peer.payload("receipt")
     assert (receipt.stored, receipt.refused, receipt.outranked) == ([], [slot], [slot])
+    peer.ledger.imports.add(DAY, {"m": MeterDay("ash", [7] * 48, None)}, {})
     report(peer, (slot, 100))
-    assert peer.payload("receipt").stored == [slot]
+    receipt = peer.payload("receipt")
+    assert (receipt.stored, receipt.refused, receipt.outranked) == ([slot], [], [slot])
     report(peer, (slot - 1800, 1), minutes=15)
     assert peer.payload("receipt").stored == []
     assert [wh for wh in peer.ledger.meters.readings(DAY)["ash"] if wh is not None] == [100]

@@ -120,6 +120,22 @@ def test_meters_that_were_mixed_up_are_put_right_by_importing_again(books):
     assert books.owed() == by_the_rule(NET)
 
 
+def test_a_members_meters_are_added_up_and_one_that_has_not_come_is_named(books):
+    books.enrol(ann={"meters": ["house", "tank"]}, cat={"last_day": FIRST - ONE_DAY})
+    assert "count as zero: ann's 'tank' (5 days)" in books.take({"house": NET["ann"], "bob": NET["bob"]})
+    assert "count as zero" not in books.take({"tank": NET["cat"]})
+    both = {start: wh + NET["cat"][start] for start, wh in NET["ann"].items()}
+    assert books.owed() == by_the_rule({"ann": both, "bob": NET["bob"]})
+
+
+def test_a_gateway_that_will_dispute_the_correction_is_named(books):
+    for home in ("ann", "bob"):
+        books.ledger.meters.add_readings(home, NET["ann"])
+        books.ledger.daemon.post_outdated(home, True)
+    said = books.take(NET)
+    assert "The gateways of bob run Sunpool 1.0" in said and "ann's gateway" not in said
+
+
 def test_imports_and_exports_may_come_apart_and_a_missing_side_erases_nothing(books):
     books.take(NET, sides=["import"])
     assert not any(books.owed().values())

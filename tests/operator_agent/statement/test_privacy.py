@@ -7,8 +7,10 @@ from common.errors import InputError, StorageError
 from common.statement_export import lines_of
 from sunpool.provisioning.erasure import erase_home
 from sunpool.provisioning.layout import CommunityFolder
+from tests.support.dashboard import visit
 from tests.support.distributor import PLANS, Books, generated_wh, only
 from tests.support.ledgers import Street
+from tests.support.sharing import TABLES
 from tests.support.street import at
 
 FIRST, LAST = date(2025, 3, 3), date(2025, 3, 6)
@@ -115,3 +117,17 @@ def test_old_days_keep_only_their_totals(tmp_path):
     assert "Left out 1 day older than readings.keep_days" in books.take(CORRECTED)
     books.settle(reprice_from=FIRST)
     assert lines(books, "ann") == bills
+
+
+@pytest.mark.parametrize("market", ["sharing", "competitive"])
+def test_the_pages_open_on_days_that_lost_their_slots(tmp_path, market):
+    tables = TABLES | {"market": {"model": market}, "readings": {"keep_days": 100}}
+    street = Street(tmp_path, 3, **tables).live(FIRST, FIRST + ONE_DAY)
+    street.enrol(dict.fromkeys(street.homes[1:]))
+    street.clock.jump_to(at(FIRST + ONE_DAY * 101, 12))
+    erase_home(CommunityFolder(tmp_path), street.settings, street.ledger, "home-01", street.clock, force=True)
+    assert street.ledger.privacy.closed_before() == FIRST + ONE_DAY
+    with visit(street) as visitor:
+        for day in DAYS[:2]:
+            for path in (f"/days/{day}", *(f"/homes/{home}?day={day}" for home in ("home-02", "erased-1"))):
+                assert visitor.get(path).status_code == 200, path

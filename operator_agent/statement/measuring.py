@@ -1,0 +1,48 @@
+"""What the ledger has measured of a day, each from the best source."""
+
+from collections.abc import Mapping
+
+from common.days import TradingDay
+from common.protocol.messages import AnyStatement
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.imports import BATTERY, DayReadings, best_readings
+from operator_agent.ledger.privacy import is_erased, totals_of
+from operator_agent.ledger.records import TradedDay
+from operator_agent.settings import OperatorSettings
+from operator_agent.statement.settlement import Erased, Measurements
+
+
+def measure_day(
+    settings: OperatorSettings,
+    ledger: Ledger,
+    traded: TradedDay,
+    imported: Mapping[str, DayReadings],
+    latest: Mapping[str, AnyStatement],
+) -> Measurements:
+    day, meters = settings.calendar.day(traded.day), ledger.meters
+    feeder = meters.feeder_without_battery(day.start, day.end)
+    is_metered = (settings.feeder.is_metered or feeder.values) and not traded.market.guessed
+    feeder_kwh, battery_kwh = feeder.on(day), meters.battery_flows(day, traded.shadow)
+    if traded.shadow and not traded.negotiation:
+        battery_kwh = [0.0] * day.slot_count
+    for slot, wh in enumerate([] if traded.shadow else imported.get(BATTERY, [])):
+        if wh is not None:
+            feeder_kwh[slot] += battery_kwh[slot] - wh / 1000
+            battery_kwh[slot] = wh / 1000
+    return Measurements(
+        best_readings(meters.readings(day.date), imported),
+        battery_kwh,
+        feeder_kwh if is_metered else None,
+        ledger.accounts.month_before(day.date),
+        imported,
+        _erased(ledger, day, latest),
+    )
+
+
+def _erased(ledger: Ledger, day: TradingDay, latest: Mapping[str, AnyStatement]) -> Erased | None:
+    gone = {home: statement for home, statement in latest.items() if is_erased(home)}
+    if not gone or (totals := ledger.privacy.totals(day.date)) is None:
+        return None
+    rest = totals_of((each for home, each in latest.items() if home not in gone), day.slot_count)
+    (last,) = ledger.accounts.settlements(day.date, day.date)
+    return Erased(gone, totals - rest, last.baseline_load_kwh - (rest[0] - rest[1]) / 1000)
