@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, groupby
 from operator import itemgetter
 from typing import NamedTuple
@@ -77,7 +77,7 @@ class TableReader:
         self._channels: dict[tuple[tuple[str, ...], Column | None], Channel | None] = {}
         self._made: list[tuple[Column | None, Channel]] = []
         self._totals = StatedTotals()
-        self._key = lru_cache(MAX_CHANNELS)(self._key_of)
+        self._key = lru_cache(MAX_CHANNELS)(partial(_key_of, layout))
         self._groups_in_chunk = 0
 
     def channels(self) -> list[Channel]:
@@ -111,9 +111,6 @@ class TableReader:
             elif row := self._checked(number, raw):
                 regular.append(tuple(row))
         self._add(regular)
-
-    def _key_of(self, cells: Cells) -> tuple[str, ...]:
-        return tuple(map(self._layout.key_text, self._layout.keys, map(_unguarded, cells)))
 
     def _add(self, rows: Sequence[Cells]) -> None:
         """Adds all the rows, or raises ValueError and adds none."""
@@ -227,6 +224,10 @@ class TableReader:
 
     def _fault(self, number: int, sentences: str) -> InputError:
         return InputError(f"{self._header.sheet.name}, row {number}: {sentences}")
+
+
+def _key_of(layout: Layout, cells: Cells) -> tuple[str, ...]:
+    return tuple(map(layout.key_text, layout.keys, map(_unguarded, cells)))
 
 
 def _unguarded(cell: str) -> str:
