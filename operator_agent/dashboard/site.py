@@ -77,6 +77,7 @@ class Site:
         )
         templates.filters.update(
             money=partial(wording.money, currency=self.settings.currency),
+            shown=partial(wording.shown, currency=self.settings.currency),
             amount=wording.amount,
             price=wording.price,
             count_of=count_of,
@@ -96,6 +97,7 @@ class Site:
             has_battery=self.settings.battery.capacity_kwh > 0,
             follows=self.settings.dispatch.follow,
             one_day=ONE_DAY,
-            shown_saving=wording.shown_saving,
+            currency=self.settings.currency,
+            shown_saving=partial(wording.shown_saving, currency=self.settings.currency),
         )
         return templates

@@ -3,18 +3,29 @@
 from collections import Counter
 from datetime import date, datetime
 
+from common.currencies import decimals_of
 from common.days import TradingDay
 from common.wording import currency_symbol
 
 
+def least_coin(currency: str) -> int:
+    """In cents."""
+    return int(10 ** (2 - decimals_of(currency)))
+
+
+def shown(cents: float, currency: str) -> int:
+    """As `money` rounds it."""
+    return round(cents / least_coin(currency)) * least_coin(currency)
+
+
 def money(cents: float, currency: str) -> str:
-    symbol = currency_symbol(currency).replace(" ", "\N{NO-BREAK SPACE}")
-    return f"{'−' if round(cents) < 0 else ''}{symbol}{abs(round(cents)) / 100:,.2f}"
+    symbol, whole = currency_symbol(currency).replace(" ", "\N{NO-BREAK SPACE}"), shown(cents, currency)
+    return f"{'−' if whole < 0 else ''}{symbol}{abs(whole) / 100:,.{decimals_of(currency)}f}"
 
 
-def shown_saving(baseline_cents: float, paid_cents: float) -> int:
-    """Of the bills as `money` rounds them, so that the three add up on the page."""
-    return round(baseline_cents) - round(paid_cents)
+def shown_saving(baseline_cents: float, paid_cents: float, currency: str) -> int:
+    """Of the rounded bills, so that the three add up on the page."""
+    return shown(baseline_cents, currency) - shown(paid_cents, currency)
 
 
 def amount(value: float, unit: str) -> str:

@@ -15,7 +15,7 @@ from operator_agent.offer.negotiation import Negotiation
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, Members, MembersFile
 from operator_agent.statement.bookkeeper import Bookkeeper
-from sunpool.in_memory import trader_with
+from sunpool.in_memory import flexibilities, trader_with
 from sunpool.neighbourhood import generate_day, home_names
 
 
@@ -51,15 +51,18 @@ class Street:
         metered.pv_kwh[len(self.homes) :] = 0
         return metered.demand_kwh - metered.pv_kwh
 
-    def trade(self, date, first_slot=0, absent=()):
+    def trade(self, date, first_slot=0, absent=(), needs=None):
+        """`needs` has the flexible loads of some homes."""
         day, settings = self.calendar.day(date), self.settings
         now = self.calendar.instant(date - ONE_DAY, time(12))
         forecast = forecast_day(settings, self.ledger, MembersFile(settings.members_file).homes, day, now)
-        traders = {
-            home: trader_with((-0.9 * net[first_slot:]).tolist())
+        surpluses = {
+            home: (-0.9 * net[first_slot:]).tolist()
             for home, net in zip(self.homes, self.net_kwh(day), strict=False)
             if home not in absent
         }
+        loads = flexibilities(forecast.market, surpluses, needs or {})
+        traders = {home: trader_with(surplus, loads.get(home)) for home, surplus in surpluses.items()}
         agenda = forecast.agenda(
             self.ledger.days.open_negotiation(date, now), first_slot, settings.market.round_seconds
         )

@@ -76,7 +76,7 @@ def day_charts(view: Day, day: TradingDay, now: float, capacity_kwh: float) -> I
     if view.stretches:
         yield _charge(frame, view, capacity_kwh)
     if shared:
-        yield _members_power(frame, shared)
+        yield _members_power(frame, shared, "as planned" if view.negotiated else "as first known")
     if view.move:
         yield frame.moved(view.move)
     if view.stretches:
@@ -113,12 +113,12 @@ def _charge(frame: _Frame, view: Day, capacity_kwh: float) -> Chart:
     return replace(frame.chart("Charge", "kWh", planned, measured, top=capacity_kwh), bands=bands)
 
 
-def _members_power(frame: _Frame, shared: SharedDay) -> Chart:
+def _members_power(frame: _Frame, shared: SharedDay, basis: str) -> Chart:
     slots = shared.slots
     bought = (s.import_kwh - s.between_homes_kwh - s.supplied_kwh for s in slots)
     sold = (s.between_homes_kwh + s.stored_kwh - s.export_kwh for s in slots)
     return frame.chart(
-        "Members' power, as planned",
+        f"Members' power, {basis}",
         "kW",
         frame.power("From neighbours", "sun", "bars", (slot.between_homes_kwh for slot in slots)),
         frame.power("From the battery", "green", "bars", (slot.supplied_kwh for slot in slots)),

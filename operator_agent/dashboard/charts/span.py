@@ -65,29 +65,31 @@ def history_charts(span: Span, rows: Mapping[date, Outcome], currency: str) -> I
         frame.series("Operator earned", "orange", "pale", lambda row: row.operator_revenue, 0.01),
     )
     yield from frame.energy("Members' energy")
-    yield frame.chart(
-        "The operator's revenue against its plan",
-        unit,
-        frame.series("Earned", "orange", "pale", lambda row: row.operator_revenue + row.demand_charge, 0.01),
-        frame.series("Planned", "ink", "dots", lambda row: row.planned_revenue, 0.01),
-    )
-    if any(row.sharing_benefit for row in rows.values()) and any(
-        abs(row.battery_benefit) >= 1 for row in rows.values()
-    ):
+    if any(row.planned_revenue is not None for row in rows.values()):
+        yield frame.chart(
+            "The operator's revenue against its plan",
+            unit + ", before demand charges" * any(row.demand_charge for row in rows.values()),
+            frame.series("Earned", "orange", "pale", _earned_on_planned_days, 0.01),
+            frame.series("Planned", "ink", "dots", lambda row: row.planned_revenue, 0.01),
+        )
+    if any(row.sharing_benefit and abs(row.battery_benefit) >= 1 for row in rows.values()):
         yield frame.chart(
             "Where the gain came from",
             unit,
             frame.series("Sharing alone", "sun", "pale", lambda row: row.sharing_benefit, 0.01),
             frame.series("The battery", "green", "bars", lambda row: row.battery_benefit, 0.01),
         )
-    elif not span.is_by_month:
-        error = frame.series(
-            "Forecast error",
-            "purple",
-            "bars",
-            lambda r: r.forecast_error_kwh if isinstance(r, SettledDay) else None,
-        )
+    elif any(map(_forecast_error_kwh, rows.values())):
+        error = frame.series("Forecast error", "purple", "bars", _forecast_error_kwh)
         yield frame.chart("Forecast error", "kWh per home and slot", error)
+
+
+def _earned_on_planned_days(row: Outcome) -> float | None:
+    return None if row.planned_revenue is None else row.planned_revenue + (row.against_plan or 0)
+
+
+def _forecast_error_kwh(row: Outcome) -> float | None:
+    return row.forecast_error_kwh if isinstance(row, SettledDay) else None
 
 
 def saving_charts(span: Span, rows: Mapping[date, Bills], currency: str) -> Iterator[Chart]:

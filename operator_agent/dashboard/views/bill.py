@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from common.billing import MILLICENTS_PER_CENT
 from common.protocol.messages import AnyStatement, SharingStatement
 from operator_agent.dashboard.views.home_day import PricedDay, PricedSlot
-from operator_agent.dashboard.wording import shown_saving
+from operator_agent.dashboard.wording import least_coin, shown, shown_saving
 
 Kind = Literal["local-import", "local-export", "grid-import", "grid-export", "adjustment"]
 _LEAST_KWH = 0.0005
@@ -33,24 +33,25 @@ class Bill(BaseModel):
     daily_charge: float = Field(description="In `owed`, and in neither `total` nor `baseline`.")
     items: list[Item]
 
-    def in_whole_cents(self) -> list[tuple[Item, int, int]]:
+    def as_shown(self, currency: str) -> list[tuple[Item, int, int]]:
         """Each item with its cost and its saving, rounded so that they add up on the page."""
-        costs = _apportioned([item.cost for item in self.items], round(self.total))
-        savings = _apportioned([item.saving for item in self.items], shown_saving(self.baseline, self.total))
+        saving = shown_saving(self.baseline, self.total, currency)
+        costs = _apportioned([item.cost for item in self.items], shown(self.total, currency), currency)
+        savings = _apportioned([item.saving for item in self.items], saving, currency)
         return list(zip(self.items, costs, savings, strict=True))
 
 
-def _apportioned(amounts: Sequence[float], total: int) -> list[int]:
-    """A cent that is left over goes to the amount that rounding moved most, and never to one of nothing."""
-    whole = [round(amount) for amount in amounts]
+def _apportioned(amounts: Sequence[float], total: int, currency: str) -> list[int]:
+    """A coin that is left over goes to the amount that rounding moved most, and never to one of nothing."""
+    whole, coin = [shown(amount, currency) for amount in amounts], least_coin(currency)
     able = [index for index, amount in enumerate(amounts) if amount]
-    for _ in range(abs(total - sum(whole)) if able else 0):
-        step = 1 if total > sum(whole) else -1
+    for _ in range(abs(total - sum(whole)) // coin if able else 0):
+        step = coin if total > sum(whole) else -coin
         whole[max(able, key=lambda index: step * (amounts[index] - whole[index]))] += step
     return whole
 
 
-def item_of(kind: Kind, slots: Sequence[PricedSlot]) -> Item | None:
+def _item(kind: Kind, slots: Sequence[PricedSlot]) -> Item | None:
     sign = 1 if kind.endswith("import") else -1
     priced = [
         (slot.local_kwh, slot.local_price, slot.baseline_price)
@@ -75,7 +76,7 @@ def item_of(kind: Kind, slots: Sequence[PricedSlot]) -> Item | None:
 
 def _items(day: PricedDay) -> Iterator[Item]:
     kinds: list[Kind] = ["local-import", "local-export", "grid-import", "grid-export"]
-    yield from filter(None, (item_of(kind, day.slots) for kind in kinds))
+    yield from filter(None, (_item(kind, day.slots) for kind in kinds))
     if cents := day.adjustment:
         yield Item(
             kind="adjustment", energy_kwh=None, price=None, baseline_price=None, cost=cents, saving=-cents

@@ -33,6 +33,7 @@ class Day(BaseModel):
     day: date
     model: Model
     shadow: bool
+    negotiated: bool = Field(description="False for a day that was missed, or is known only from files.")
     traded_at: datetime
     initial_kwh: float
     operator_revenue: float = Field(description="As planned, before wear and any demand charge.")
@@ -68,11 +69,13 @@ def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: f
     )
     slots, labels = planned_slots(day, traded, course, replans), clock_labels(day)
     shared = read_shared_day(traded, course)
+    credits = sum(credit for *_, credit in places)
     has_battery = settings.battery.capacity_kwh or any(course.flow_kwh)
     return Day(
         day=day.date,
         model=plan.model,
         shadow=traded.shadow,
+        negotiated=bool(traded.negotiation),
         traded_at=datetime.fromtimestamp(round(traded.committed_at), day.zone),
         initial_kwh=traded.initial_kwh,
         operator_revenue=plan.operator_revenue,
@@ -81,7 +84,7 @@ def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: f
         else sum(saving for _, _, saving, _ in places),
         community_benefit=plan.community_benefit,
         sharing=shared,
-        move=read_move(traded, plan.moved_kwh, plan.moved_kwh, sum(credit for *_, credit in places), labels),
+        move=read_move(traded, plan.moved_kwh, credits, labels),
         settled=next(iter(settled_days(ledger, day.date, day.date)), None),
         stretches=read_stretches(settings, ledger, day, traded, slots, now) if has_battery else [],
         relaxed=course.relaxed,
@@ -103,7 +106,7 @@ def _notes(
     if traded.shadow and not settings.is_shadow:
         yield "This day was traded in shadow mode. The real battery stays idle, and nothing is owed."
     if traded.first_slot >= day.slot_count:
-        yield "This day was never traded. It is billed by the meters, with the battery idle."
+        yield "This day was never traded. It is billed by the meters alone."
     elif traded.first_slot:
         yield f"This day was traded late, so its plan begins at {labels[traded.first_slot]}."
     if (hours := (day.end - day.start) / 3600) != 24:

@@ -12,7 +12,8 @@ from operator_agent.ledger import Ledger
 
 _SUMS = (
     "total(homes_millicents), total(homes_baseline_millicents), total(operator_millicents), "
-    "total(demand_millicents), total(sharing_benefit_millicents), total(planned_revenue), "
+    "total(demand_millicents), total(sharing_benefit_millicents), sum(planned_revenue), "
+    f"sum(1.0 * (operator_millicents + demand_millicents) / {MILLICENTS_PER_CENT} - planned_revenue), "
     "sum(import_kwh), sum(export_kwh), sum(taken_kwh), sum(given_kwh) "
     "FROM day_summaries WHERE day BETWEEN ? AND ?"
 )
@@ -23,8 +24,8 @@ class Outcome(BaseModel):
     members_saving: float = Field(description="Against no battery and, under `sharing`, their own plans.")
     operator_revenue: float = Field(description="Before wear.")
     demand_charge: float = Field(description="Paid by the operator. It is in the revenue, and in no plan.")
-    planned_revenue: float
-    against_plan: float = Field(description="The revenue before any demand charge, less what was planned.")
+    planned_revenue: float | None = Field(description="Of the days that were traded beforehand.")
+    against_plan: float | None = Field(description="Their revenue before any demand charge, less that plan.")
     sharing_benefit: float = Field(description="Of saving plus revenue, what an idle battery would leave.")
     battery_benefit: float = Field(description="The rest of saving plus revenue.")
     energy: Energy | None = Field(description="The members'. Days that 1.0 billed have none.")
@@ -67,18 +68,18 @@ class History(BaseModel):
 
 def _outcome(sums: list[Any]) -> dict[str, Any]:
     paid, baseline, revenue, demand, sharing = (amount / MILLICENTS_PER_CENT for amount in sums[:5])
-    planned, *kwh = sums[5:]
+    planned, against_plan, *kwh = sums[5:]
     cents = {
         "members_paid": paid,
         "members_saving": baseline - paid,
         "operator_revenue": revenue,
         "demand_charge": demand,
         "planned_revenue": planned,
-        "against_plan": revenue + demand - planned,
+        "against_plan": against_plan,
         "sharing_benefit": sharing,
         "battery_benefit": baseline - paid + revenue - sharing,
     }
-    return {name: round(amount, 3) for name, amount in cents.items()} | {"energy": energy_of(*kwh)}
+    return {name: amount and round(amount, 3) for name, amount in cents.items()} | {"energy": energy_of(*kwh)}
 
 
 def settled_days(ledger: Ledger, first: date, last: date) -> list[SettledDay]:

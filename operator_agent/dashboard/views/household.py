@@ -12,6 +12,7 @@ from common.billing import MILLICENTS_PER_CENT, over_whole_day
 from common.days import TradingDay
 from common.market_model import Model
 from common.protocol.messages import NoContract, SharingContract
+from operator_agent.answer.roster import Absence
 from operator_agent.dashboard.views.bill import Bill, planned_bill, stated_bill
 from operator_agent.dashboard.views.deals import Deal, deals_of
 from operator_agent.dashboard.views.home_day import PricedDay, as_billed, as_planned
@@ -65,6 +66,7 @@ class Household(BaseModel):
     plan: HomeDay | None = Field(description="Under `sharing`, a home with no contract has one too.")
     bill: Bill | None
     move: Move | None = Field(description="Of its flexible loads.")
+    absence: Absence | None
     no_contract: str | None = Field(description="Why the day was traded without this home.")
 
 
@@ -86,11 +88,14 @@ def read_household(
     traded, place = ledger.days.get(day.date), ledger.days.place(day.date, home)
     planned = priced = as_planned(ledger, traded, home, place) if traded and place else None
     bill = planned_bill(planned) if planned else None
-    if statement := dict(ledger.accounts.statements(day.date, day.date, home)).get(home):
-        has_slots = statement.slot_count == day.slot_count - day.slot_at(statement.start)
-        priced = as_billed(statement, place) if has_slots else None
+    statement = dict(ledger.accounts.statements(day.date, day.date, home)).get(home)
+    if statement and statement.void:
+        planned = priced = bill = None
+    elif statement:
+        priced = None if statement.totals_only else as_billed(statement, place)
         bill = stated_bill(statement, priced)
-    verdict, metered = ledger.days.verdict(day.date, home), _metered_kwh(ledger, home, day)
+    verdict = ledger.days.verdict(day.date, home)
+    metered = _metered_kwh(ledger, home, day)
     span = Span.recent(*home_billed_between(ledger, home) or (today, today))
     view = Household(
         home=home,
@@ -105,6 +110,7 @@ def read_household(
         plan=_plan(planned, day, metered, settings.currency) if planned else None,
         bill=bill,
         move=_move(traded, verdict, day) if traded and isinstance(verdict, SharingContract) else None,
+        absence=place.absence if place else Absence.NOT_INVITED if traded else None,
         no_contract=verdict.reason if isinstance(verdict, NoContract) else None,
     )
     return HouseholdPage(view, priced, metered)
@@ -142,4 +148,4 @@ def _plan(planned: PricedDay, day: TradingDay, metered_kwh: list[float | None], 
 def _move(traded: TradedDay, contract: SharingContract, day: TradingDay) -> Move | None:
     moved = np.array(over_whole_day(contract.moved_kwh or [], day.slot_count))
     credit = -contract.adjustment_millicents / MILLICENTS_PER_CENT
-    return read_move(traded, moved, traded.plan.moved_kwh, credit, clock_labels(day))
+    return read_move(traded, moved, credit, clock_labels(day))

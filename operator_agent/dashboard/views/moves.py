@@ -27,24 +27,18 @@ class Move(BaseModel):
     moved_kwh: list[float] = Field(description="For each slot of the day. Positive is more load.")
 
 
-def read_move(
-    traded: TradedDay, moved_kwh: Vector, everyones_kwh: Vector, credit: float, labels: Sequence[str]
-) -> Move | None:
-    """`moved_kwh` is one home's part of `everyones_kwh`, or all of it."""
+def read_move(traded: TradedDay, moved_kwh: Vector, credit: float, labels: Sequence[str]) -> Move | None:
+    """`moved_kwh` is one home's part of what the plan moves, or all of it."""
     into, out_of = np.maximum(moved_kwh, 0), np.maximum(-moved_kwh, 0)
-    if not isinstance(traded.market, SharingTerms) or max(into.sum(), out_of.sum()) < _LEAST_KWH:
+    if not isinstance(traded.market, SharingTerms) or min(into.sum(), out_of.sum()) < _LEAST_KWH:
         return None
+    everyones_kwh = traded.plan.moved_kwh
     unmoved = traded.plan.members_kwh - everyones_kwh
     met = np.clip(np.maximum(-unmoved, 0) / np.maximum(everyones_kwh, 1e-9), 0, 1)
-    solar_kwh, energy_kwh = float(into @ met), float(max(into.sum(), out_of.sum()))
-    # A window that crosses midnight may leave one end of the move in another day.
-    ends = [
-        f"{way} {_hours(kwh, labels)}"
-        for way, kwh in (("from", out_of), ("to", into))
-        if kwh.sum() >= _LEAST_KWH
-    ]
+    solar_kwh, energy_kwh = float(into @ met), float(into.sum())
+    hours = f"from {_hours(out_of, labels)} to {_hours(into, labels)}"
     reasons = list(_reasons(traded.market, unmoved, everyones_kwh, into, out_of, solar_kwh))
-    sentences = [f"{amount(energy_kwh, 'kWh')} of load moves, mostly {' '.join(ends)}."]
+    sentences = [f"{amount(energy_kwh, 'kWh')} of load moves, mostly {hours}."]
     sentences += reasons or ["With the battery's schedule, that costs the community least."]
     return Move(
         energy_kwh=energy_kwh,
@@ -71,12 +65,11 @@ def _reasons(
     solar_kwh: float,
 ) -> Iterator[str]:
     if solar_kwh > _WORTH_TELLING * into.sum():
-        yield f"There {amount(solar_kwh, 'kWh')} of it meets solar that no member would have used."
-    if into.any() and out_of.any():
-        grid = market.site if market.connection == "single" else market.community
-        new, old = (float(np.average(grid.import_price, weights=kwh)) for kwh in (into, out_of))
-        if new < old - _SAME_CENTS:
-            yield f"Power from the grid costs {price(new)} then, against {price(old)}."
+        yield f"In its new hours, {amount(solar_kwh, 'kWh')} meets solar that no member would have used."
+    grid = market.site if market.connection == "single" else market.community
+    new, old = (float(np.average(grid.import_price, weights=kwh)) for kwh in (into, out_of))
+    if new < old - _SAME_CENTS:
+        yield f"Power from the grid costs {price(new)} then, against {price(old)}."
     before, after = unmoved_kwh.max(), (unmoved_kwh + everyones_kwh).max()
     if after < (1 - _WORTH_TELLING) * before and out_of[unmoved_kwh.argmax()]:
         yield f"The moves cut the members' peak by {1 - max(after, 0) / before:.0%}."

@@ -32,6 +32,7 @@ class SharedDay(BaseModel):
     key: Key
     sharing_benefit: float = Field(description="The community's, had the battery stood idle.")
     battery_benefit: float
+    moving_gain: float = Field(description="What the community gains by the flexible loads that move.")
     energy: Energy
     slots: list[SharedSlot]
 
@@ -58,6 +59,7 @@ def read_shared_day(traded: TradedDay, course: Course) -> SharedDay | None:
         key=terms.key,
         sharing_benefit=plan.sharing_benefit,
         battery_benefit=plan.battery_benefit,
+        moving_gain=plan.moving_gain,
         energy=Energy(**dict(MembersEnergy.of(exchange))),
         slots=[
             SharedSlot(**{name: values[slot] for name, values in series.items()}) for slot in range(len(net))

@@ -10,7 +10,7 @@ CREATE TABLE day_summaries (
     homes_millicents INTEGER NOT NULL,
     homes_baseline_millicents INTEGER NOT NULL,
     operator_millicents INTEGER NOT NULL,
-    planned_revenue REAL NOT NULL,
+    planned_revenue REAL, -- null for a day that was never negotiated
     sharing_benefit_millicents INTEGER NOT NULL,
     demand_millicents INTEGER NOT NULL,
     forecast_error_kwh REAL,
@@ -29,7 +29,7 @@ CREATE VIEW summarised_settlements AS SELECT
     json_extract(books.record, '$.homes_millicents'),
     json_extract(books.record, '$.homes_baseline_millicents'),
     json_extract(books.record, '$.operator_millicents'),
-    json_extract(days.record, '$.plan.operator_revenue'),
+    iif(json_extract(days.record, '$.negotiation'), json_extract(days.record, '$.plan.operator_revenue'), NULL),
     coalesce(json_extract(books.record, '$.details.sharing_benefit_millicents'), 0),
     coalesce(json_extract(books.record, '$.details.demand_millicents'), 0),
     json_extract(books.record, '$.forecast_error_kwh'),

@@ -10,6 +10,7 @@ from common.statement_export import lines_of
 from operator_agent.dashboard.views.history import read_history
 from operator_agent.dashboard.views.savings import billed_months
 from tests.support.dashboard import cents_in, visit
+from tests.support.distributor import Books, generated_wh
 from tests.support.ledgers import Street
 from tests.support.sharing import TABLES
 
@@ -99,3 +100,22 @@ def test_history_is_shown_by_month_and_by_year_and_names_a_change_of_market(swit
         assert rows("/history?from=2030-01-01") == rows("/history?to=1999-01-01") == []
         assert "changed to sharing on Friday 31 October" in visitor.get("/history").text
         assert "changed to" not in visitor.get("/history?period=2025-11").text
+
+
+def test_days_from_files_claim_no_plan_and_void_or_erased_ones_no_items(tmp_path):
+    first, last = date(2025, 6, 1), date(2025, 6, 3)
+    books = Books(tmp_path, ["ann", "bob"], currency="JPY", dashboard={"port": 0})
+    books.take(generated_wh(["ann", "bob"], first, last))
+    books.enrol(ann={"last_day": date(2025, 6, 2)})
+    books.settle()
+    books.ledger.privacy.close_up_to(first)
+    with visit(books) as visitor:
+        totals = visitor.get("/api/v1/history").json()["totals"]
+        assert (totals["days"], totals["planned_revenue"], totals["against_plan"]) == (3, None, None)
+        for path in ("/history", "/days/2025-06-01", "/days/2025-06-02"):
+            assert not re.search("planned|forecast risk|negotiation", visitor.get(path).text, re.IGNORECASE)
+        assert visitor.get("/api/v1/homes/ann").json()["savings"]["days"] == 2
+        erased, whole, void = (visitor.get(f"/homes/ann?day=2025-06-0{day}").text for day in (1, 2, 3))
+    assert "only its totals are left" in erased and "a kWh" not in erased
+    assert "at 27.5c a kWh, against 35.0c" in whole and re.search(r"saved JPY\s\d+ in 2 days", whole)
+    assert "no statement for this day" in void
