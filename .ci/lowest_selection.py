@@ -22,7 +22,6 @@ CHOSEN = {
     "tests/operator_agent/dashboard/test_server.py": ["uvicorn"],
     "tests/operator_agent/plan/test_awkward_days.py": ["numpy", "osqp", "scipy"],
     "tests/sunpool/provisioning/test_renewal.py": ["cryptography"],
-    "tests/sunpool/report": ["plotly"],
     "tests/sunpool/test_plan_and_demo.py::test_the_demo_gives_the_same_plan_as_no_broker_does": ["amqtt"],
     "tests/sunpool/test_plan_and_demo.py::test_the_default_demo_shows_rounds_money_and_peak": ["rich"],
     "tests/whole_system/test_commands.py": ["apscheduler", "pydantic", "typer"],

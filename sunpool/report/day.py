@@ -8,6 +8,7 @@ from operator_agent.markets.choice import AnyPlan
 from operator_agent.markets.paper.tariff import PaperPlan
 from operator_agent.markets.sharing.terms import SharingPlan
 from sunpool.report import charts
+from sunpool.report.figures import Figure
 from sunpool.report.files import write_result
 from sunpool.report.page import render
 from sunpool.study.cautions import PAPER_CAVEAT
@@ -32,7 +33,7 @@ def write_day_report(plan: AnyPlan, path: Path, *, generated: bool) -> None:
         peak_after_kw=max(0, *_kw(plan.load_kwh, plan)),
         **(_sharing_figures(plan) if isinstance(plan, SharingPlan) else _paper_figures(plan)),
         charge=charts.charge_figure(plan.charge_kwh, minutes),
-        savings=charts.savings_figure(savings),
+        savings=charts.savings_figure(savings, money.unit),
         home_rows=[
             ["Member", "Bill before", "Bill after", "Saving"],
             *(
@@ -48,7 +49,7 @@ def _kw(kwh: Iterable[float], plan: AnyPlan) -> list[float]:
     return [each * 60 / plan.slot_minutes for each in kwh]
 
 
-def _paper_figures(plan: PaperPlan) -> dict[str, charts.Figure]:
+def _paper_figures(plan: PaperPlan) -> dict[str, Figure]:
     minutes = plan.slot_minutes
     return {
         "load": charts.load_figure(_kw(plan.baseline_load_kwh, plan), _kw(plan.load_kwh, plan), minutes),
@@ -56,13 +57,15 @@ def _paper_figures(plan: PaperPlan) -> dict[str, charts.Figure]:
     }
 
 
-def _sharing_figures(plan: SharingPlan) -> dict[str, charts.Figure]:
+def _sharing_figures(plan: SharingPlan) -> dict[str, Figure]:
     """The battery serves the members, so it is their load that explains it."""
     minutes, before = plan.slot_minutes, plan.members_kwh
     after = (before + plan.battery_flow_kwh).tolist()
     own, local = (plan.import_price, plan.export_price), (plan.local_import_price, plan.local_export_price)
     return {
         "shared": charts.shared_figure(_kw(plan.shared_kwh, plan), minutes),
-        "load": charts.load_figure(_kw(plan.members_load_kwh, plan), _kw(after, plan), minutes, "Members'"),
+        "load": charts.load_figure(
+            _kw(plan.members_load_kwh, plan), _kw(after, plan), minutes, "The members' load"
+        ),
         "prices": charts.local_price_figure(own, local, minutes),
     }

@@ -1,28 +1,27 @@
-"""Fills a template, and puts the chart library inside the page."""
+"""Fills a template. The charts are drawn by the dashboard's own macro, and read out by its script."""
 
 from functools import cache
-from importlib.resources import files
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from jinja2 import ChoiceLoader, Environment, PackageLoader, PrefixLoader, StrictUndefined
 
 from common.wording import count_of
+from operator_agent.dashboard.charts.chart import SIDE
 from sunpool.study import wording
 
 
 @cache
 def _templates() -> Environment:
+    dashboard = PrefixLoader({"dashboard": PackageLoader("operator_agent.dashboard", "")})
     templates = Environment(
-        loader=PackageLoader("sunpool.report"),
+        loader=ChoiceLoader([PackageLoader("sunpool.report"), dashboard]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(words=wording, count_of=count_of)
+    templates.globals.update(words=wording, count_of=count_of, chart_side=SIDE)
     return templates
 
 
 def render(template: str, **values: object) -> str:
-    plotly = files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8")
-    return _templates().get_template(template).render(values, plotly=Markup(plotly))
+    return _templates().get_template(template).render(values)

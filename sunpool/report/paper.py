@@ -1,36 +1,25 @@
 """The report on the paper's experiments: a verdict on each claim, and each of its figures redrawn."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from common.market_model import Model
+from operator_agent.dashboard.charts.chart import Colour, Series, series
 from sunpool.paper.published import beside_the_paper
 from sunpool.paper.results import Repetition, Setting
 from sunpool.paper.terminal import VERDICTS
-from sunpool.report.charts import (
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    OVERLAID,
-    PURPLE,
-    Figure,
-    Trace,
-    amount_axis,
-    axis,
-    clock,
-    clock_axis,
-    dotted,
-    figure,
-    line,
-    price_figure,
-)
+from sunpool.report.charts import CENTS_PER_KWH, price_figure
+from sunpool.report.figures import Figure, bars, curve, through_the_day
 from sunpool.report.files import write_result
 from sunpool.report.page import render
-from sunpool.study.wording import Money
 
-_COLOURS = {Model.COMPETITIVE: GREEN, Model.BENEVOLENT: ORANGE, Model.CENTRALIZED: PURPLE}
+_COLOURS: dict[Model, Colour] = {
+    Model.COMPETITIVE: "green",
+    Model.BENEVOLENT: "orange",
+    Model.CENTRALIZED: "purple",
+}
+_CENTS_A_DAY = "cents a day"
 
 
 @dataclass(frozen=True)
@@ -48,7 +37,6 @@ def write_paper(found: Repetition, folder: Path) -> Path:
     page = render(
         "paper.html",
         found=found,
-        money=Money(),
         held=held,
         verdicts=VERDICTS,
         tables=beside_the_paper(found),
@@ -60,14 +48,11 @@ def write_paper(found: Repetition, folder: Path) -> Path:
 
 def _panels(setting: Setting, slot_minutes: int) -> list[_Panel]:
     profiles, own = setting.profiles.items(), setting.profiles[Model.COMPETITIVE]
-    times, hours = clock(len(own.grid_price), slot_minutes), clock_axis(slot_minutes)
-    prices = [_of_model(model, line, times, day.grid_price) for model, day in profiles]
-    prices.append(line("No battery", times, own.baseline_price, GREY, dash="dot"))
-    levels = [_of_model(model, line, times, day.charge_kwh) for model, day in profiles]
-    benefits = [
-        _of_model(model, dotted, setting.capacities_kwh, cents)
-        for model, cents in setting.benefit_by_capacity.items()
-    ]
+    prices = [_of_model(model, day.grid_price) for model, day in profiles]
+    prices.append(series("No battery", "grey", "line", own.baseline_price))
+    levels = [_of_model(model, day.charge_kwh) for model, day in profiles]
+    benefits = [_of_model(model, cents) for model, cents in setting.benefit_by_capacity.items()]
+    name = setting.title
     return [
         _Panel(
             "Convergence, at 30% participation",
@@ -77,48 +62,48 @@ def _panels(setting: Setting, slot_minutes: int) -> list[_Panel]:
         ),
         _Panel(
             "Battery and grid prices, competitive",
-            price_figure(own.baseline_price, own.grid_price, own.battery_price, slot_minutes),
+            replace(
+                price_figure(own.baseline_price, own.grid_price, own.battery_price, slot_minutes), title=name
+            ),
         ),
-        _Panel("Grid prices by model", figure(prices, hours, amount_axis("Cents per kWh"))),
-        _Panel("Charge levels by model", figure(levels, hours, amount_axis("Charge, kWh"))),
+        _Panel("Grid prices by model", through_the_day(name, CENTS_PER_KWH, slot_minutes, *prices)),
+        _Panel("Charge levels by model", through_the_day(name, "kWh", slot_minutes, *levels)),
         _Panel(
             "Community benefit against capacity",
-            figure(benefits, axis("Capacity, kWh"), amount_axis("Cents a day")),
+            curve(name, _CENTS_A_DAY, "Capacity, kWh", setting.capacities_kwh, *benefits),
         ),
         _Panel("Each member's saving against its surplus, at 30% participation", _members(setting)),
         _Panel("Forecast noise", _noise(setting)),
     ]
 
 
-def _of_model(model: Model, draw: Callable[..., Trace], x: Sequence[object], y: Sequence[float]) -> Trace:
-    trace = draw(model.title(), x, y, _COLOURS[model])
-    if model is Model.BENEVOLENT:
-        trace["line"]["dash"] = OVERLAID
-    return trace
+def _of_model(model: Model, values: Sequence[float]) -> Series:
+    """The benevolent line often lies on the competitive one."""
+    return series(model.title(), _COLOURS[model], "dashed" if model is Model.BENEVOLENT else "line", values)
 
 
 def _convergence(setting: Setting) -> Figure:
     run = setting.convergence[0]
-    rounds = range(1, run.most_rounds + 1)
-    traces = [
-        dotted("After each round", rounds, run.revenue_by_round, GREEN),
-        line("Optimum", [0.5, run.most_rounds + 0.5], [run.optimal_revenue] * 2, GREY, dash="dot"),
-    ]
-    return figure(traces, axis("Round", dtick=1), amount_axis("Revenue, cents a day"))
+    rounds = [str(number) for number, _ in enumerate(run.revenue_by_round, 1)]
+    revenue = series("Revenue", "green", "bars", run.revenue_by_round)
+    optimum = series("Optimum", "ink", "dashed", [run.optimal_revenue] * len(rounds))
+    return bars(setting.title, _CENTS_A_DAY, rounds, revenue, optimum, across="Round")
 
 
 def _members(setting: Setting) -> Figure:
-    surpluses, savings = zip(*((round(m.surplus_kwh, 2), m.saving) for m in setting.members), strict=True)
-    trace = dotted("Saving", surpluses, savings, BLUE) | {"mode": "markers"}
-    return figure([trace], axis("Surplus, kWh a day"), amount_axis("Cents a day"), hovermode="closest")
+    surpluses, savings = zip(
+        *sorted((member.surplus_kwh, member.saving) for member in setting.members), strict=True
+    )
+    dots = series("Saving", "blue", "dots", savings)
+    return curve(setting.title, _CENTS_A_DAY, "Surplus, kWh a day", surpluses, dots)
 
 
 def _noise(setting: Setting) -> Figure:
-    errors = [level.error_percent for level in setting.noise]
-    traces = [
-        dotted("Community benefit", errors, [level.community_benefit for level in setting.noise], GREEN),
-        dotted("Homes' savings", errors, [level.users_saving for level in setting.noise], BLUE),
-    ]
-    return figure(
-        traces, axis("Mean forecast error", ticksuffix="%", zeroline=False), amount_axis("Cents a day")
+    return curve(
+        setting.title,
+        _CENTS_A_DAY,
+        "Mean forecast error, %",
+        [level.error_percent for level in setting.noise],
+        series("Community benefit", "green", "line", (level.community_benefit for level in setting.noise)),
+        series("Homes' savings", "blue", "line", (level.users_saving for level in setting.noise)),
     )

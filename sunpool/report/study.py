@@ -53,7 +53,7 @@ def _page(study: Study) -> str:
         kept_percent=_kept_by_forecasts(study),
         load=charts.load_figure(study.baseline.mean_load_kw, result.mean_load_kw, study.slot_minutes),
         charge=charts.charge_figure(result.mean_charge_kwh, study.slot_minutes),
-        by_home=charts.savings_figure(savings),
+        by_home=charts.savings_figure(savings, money.unit),
     )
 
 

@@ -11,12 +11,9 @@ from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import MISSING, Series
 from operator_agent.settings.members import Member
+from operator_agent.statement.matching import meter_key
 from sunpool.study.options import StudyOptions
 from sunpool.study.readings import Readings
-
-
-def meter_key(name: str) -> str:
-    return "".join(name.split()).casefold()
 
 
 def under_enrolled_names(readings: Readings, enrolled: Mapping[str, Member]) -> Readings:

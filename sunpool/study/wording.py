@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
 
+from common.currencies import decimals_of
 from common.wording import currency_symbol
 from sunpool.study.results import PriceRange
 
@@ -15,12 +16,12 @@ class Money:
     decimals: int | None = None  # unset: whole units, once the cents no longer matter
 
     @property
-    def symbol(self) -> str:
-        return currency_symbol(self.currency)
+    def unit(self) -> str:
+        return currency_symbol(self.currency).strip()
 
     def __call__(self, cents: float) -> str:
         decimals = (2 if 0.5 <= abs(cents) < 9999.5 else 0) if self.decimals is None else self.decimals
-        return self._signed(cents, f"{abs(cents) / 100:,.{decimals}f}")
+        return self._signed(cents, f"{abs(cents) / 100:,.{min(decimals, decimals_of(self.currency))}f}")
 
     def suiting(self, amounts: Iterable[float]) -> Self:
         """For a table, whose amounts should all have the same decimals."""
@@ -38,7 +39,7 @@ class Money:
 
     def _signed(self, cents: float, digits: str) -> str:
         is_negative = cents < 0 and digits.strip("0.")
-        return f"{'-' if is_negative else ''}{self.symbol}{digits}"
+        return f"{'-' if is_negative else ''}{currency_symbol(self.currency)}{digits}"
 
 
 def percent(value: float | None) -> str:

@@ -14,6 +14,16 @@ from tests.support.browser import PHONE, browser
 from tests.support.studies import LAST, options, street, study, write_settings
 
 NAMES = ["<b>Ann</b> & Bo", "</script><img src=x onerror=alert(1)>", "2025-01-01", "d", "e", "f"]
+# Something is drawn, in a colour, and no two of the words on the axes touch.
+DRAWN = """chart => {
+  const isSeen = path => path.getTotalLength() && [getComputedStyle(path).fill, getComputedStyle(path).stroke]
+    .some(colour => !["none", "rgb(0, 0, 0)"].includes(colour));
+  const boxes = [...chart.querySelectorAll("text")].map(text => text.getBoundingClientRect());
+  const touch = (a, b) => a !== b
+    && a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+  return [...chart.querySelectorAll(".trace path")].some(isSeen)
+    && !boxes.some(a => boxes.some(b => touch(a, b)));
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -32,16 +42,16 @@ def test_the_reports_draw_offline_on_a_phone_and_names_stay_text(readings, tmp_p
         for path, chart_count in ((tmp_path / "day.html", 4), (write_report(found, tmp_path), 9)):
             tab = chromium.open(path.as_uri(), PHONE)
             page = tab.page
-            page.wait_for_function(
-                f"() => document.querySelectorAll('.chart .cartesianlayer').length == {chart_count}"
-            )
-            assert all(chart.locator(".trace path").count() for chart in page.locator(".chart").all())
+            charts = page.locator(".chart").all()
+            assert len(charts) == chart_count
+            assert all(chart.evaluate(DRAWN) for chart in charts)
+            page.locator("section:has(details) .chart").last.hover()
+            assert page.locator("#readout p").first.text_content() in NAMES[:3]
             assert (tab.errors, tab.requests, tab.scrolls_sideways) == ([], [path.as_uri()], False)
             assert set(NAMES[:3]) == set(page.locator("details").last.locator("tbody th").all_text_contents())
-            assert {"<b>Ann…b> & Bo", "2025-01-01"} <= set(page.locator(".xtick text").all_text_contents())
-            assert page.locator("main img, main i").count() == 0
+            assert page.locator("img, main i:not(.legend i)").count() == 0
         assert page.locator("h1").text_content() == headline(found)
-        assert "€0" in page.locator("#size .ytick text").all_text_contents()
+        assert page.locator("#size h3").text_content() == "Net present value €"
 
 
 def prose_of(path):
