@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from common.market_model import Model
-from sunpool.study.options import Foresight, StudyOptions, Sweep
+from sunpool.study.options import Dispatch, Foresight, StudyOptions, Sweep
 from sunpool.study.period import Period, sample_days
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import SweepPoint, Sweeps
@@ -20,6 +20,8 @@ MOST_SAMPLED_DAYS = 46
 ERRORS_PERCENT = (0, 10, 20, 30, 40, 50)
 PRICE_CHANGES_PERCENT = (-20, 0, 20)
 _SIZE_MULTIPLES = (0.25, 0.5, 0.75, 1, 1.5, 2)
+# A battery that follows the meter is slow to replay. Until there is a price, the trend is enough.
+_FEWER_SIZE_MULTIPLES = (0.25, 0.5, 1, 2)
 _MEMBER_SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
 
 
@@ -27,7 +29,10 @@ def run_sweeps(replay: Replay, base: Scenario, options: StudyOptions) -> Sweeps:
     capacity = participation = error = price = []
     wanted = options.sweeps_under(base.model)
     if Sweep.CAPACITY in wanted:
-        sizes = {base.battery.capacity_kwh, *(options.sizes_kwh or _likely_sizes_kwh(replay.period, base))}
+        sizes = {
+            base.battery.capacity_kwh,
+            *(options.sizes_kwh or _likely_sizes_kwh(replay.period, base, options)),
+        }
         scenarios = [replace(base, battery=resized(base.battery, size)) for size in sorted(sizes)]
         capacity = _points(replay, scenarios, "Trying other sizes")
     homes = len(replay.period.homes)
@@ -47,13 +52,14 @@ def run_sweeps(replay: Replay, base: Scenario, options: StudyOptions) -> Sweeps:
     return Sweeps(capacity=capacity, participation=participation, error=error, price=price)
 
 
-def _likely_sizes_kwh(period: Period, base: Scenario) -> list[float]:
+def _likely_sizes_kwh(period: Period, base: Scenario, options: StudyOptions) -> list[float]:
     """Round sizes about an eighth of the energy that the homes move in a day. Only members share."""
     others = base.model is not Model.SHARING
     days = (period.metered(base.members, day) for day in base.days)
     moved = np.mean([others * np.abs(day.other_kwh).sum() + np.abs(day.surpluses_kwh).sum() for day in days])
     middle = 10 * 2.0 ** round(math.log2(max(float(moved) / 8, 5) / 10))
-    return [middle * multiple for multiple in _SIZE_MULTIPLES]
+    is_rough = base.dispatch is Dispatch.FOLLOW and options.cost_per_kwh is None
+    return [middle * multiple for multiple in (_FEWER_SIZE_MULTIPLES if is_rough else _SIZE_MULTIPLES)]
 
 
 def _points(replay: Replay, scenarios: Sequence[Scenario], label: str) -> list[SweepPoint]:
