@@ -1,6 +1,5 @@
 """Following the meter through one day, without I/O. See docs/following.md."""
 
-import math
 from calendar import monthrange
 from collections.abc import Sequence
 
@@ -9,8 +8,9 @@ import numpy as np
 from common.days import TradingDay
 from operator_agent.dispatch.choice import cheapest_flow, level_bends, slot_bends
 from operator_agent.dispatch.decision import Decision, Sight
-from operator_agent.dispatch.outlook import MEMBERS, LoadDay, Outlook
+from operator_agent.dispatch.outlook import BASELINE, MEMBERS, LoadDay, Outlook
 from operator_agent.dispatch.peak import peak_to_defend_kwh
+from operator_agent.dispatch.reasons import reason_for
 from operator_agent.dispatch.stakes import Pricing, Stakes
 from operator_agent.dispatch.value import costs_to_come
 from operator_agent.markets.market import Market
@@ -24,6 +24,7 @@ _LEAST_SECONDS_LEFT = 120
 _INERTIA = 0.5
 _LEVEL_SLACK = 0.01  # of the capacity: many batteries report whole percents
 _NEGLIGIBLE = 0.005  # of the battery's power
+_NO_POWER_KW = 1e-6
 
 
 def can_follow(battery: Battery) -> bool:
@@ -82,19 +83,11 @@ class Follower:
         )
         inertia = _INERTIA * stakes.usual_price / (left * stakes.most_flow_kwh) if elapsed else 0
         price -= inertia * self._power_kw * hours_left
-        rest = cheapest_flow(
-            bends, price, rise + inertia, *self._reach_kwh(stakes, slot, left, level, flowed)
-        )
-        self._flow_kwh = flowed + rest
-        self._power_kw = self._within_limits(rest / hours_left, stakes, slot, sight)
-        if (
-            not elapsed
-            or not self._power_kw
-            or abs(self._power_kw - self._sent_kw) * hours > self._negligible_kwh
-        ):
-            self._sent_kw = self._power_kw
-        reason = self._reason(stakes, slot, level_kwh, sight)
-        return Decision(level_kwh, self._sent_kw, None if self._sent_kw else reason, reason, sight)
+        least, most = self._reach_kwh(stakes, slot, left, level, flowed)
+        self._flow_kwh = flowed + cheapest_flow(bends, price, rise + inertia, least, most)
+        power_kw, reason = self._minding_the_line(stakes, slot, (self._flow_kwh - flowed) / hours_left, sight)
+        power_kw = min(max(power_kw, least / hours_left), most / hours_left)
+        return self._decision(slot, elapsed, level_kwh, power_kw, sight, reason)
 
     def _begin(self, slot: int, level_kwh: float) -> None:
         if self._slot is not None and self._market.demand_charge:
@@ -113,7 +106,9 @@ class Follower:
     def _steady_level_kwh(self, reported_kwh: float, sight: Sight) -> float:
         """Counted from the flow, it moves smoothly where the reported level moves in steps."""
         battery = self._feeder.battery
-        slack, gain = _LEVEL_SLACK * battery.capacity_kwh, _gain_kwh(battery, sight.battery_kwh)
+        is_at_an_end = not battery.reserve_kwh < reported_kwh < battery.capacity_kwh
+        slack = 0 if is_at_an_end else _LEVEL_SLACK * battery.capacity_kwh
+        gain = _gain_kwh(battery, sight.battery_kwh)
         level = min(max(self._start_kwh + gain, reported_kwh - slack), reported_kwh + slack)
         self._start_kwh = level - gain
         return level
@@ -129,44 +124,54 @@ class Follower:
     ) -> tuple[float, float]:
         """The least and the most that may flow in the share of the slot that is `left`."""
         battery, reach = self._feeder.battery, left * stakes.most_flow_kwh
-        least = min(battery.reserve_kwh - level_kwh, 0) / battery.discharge_factor
-        # As in a plan, the reserve gives way to the import limit.
-        for limit in (each for each in stakes.ceilings if each.is_limit and each.sign > 0):
-            least = min(least, float(limit.flow_kwh[slot]) - flowed_kwh)
-        least = max(least, -reach, min(-level_kwh, 0) / battery.discharge_factor)
-        most = min(reach, max(battery.capacity_kwh - level_kwh, 0) / battery.charge_factor)
+        empty, reserve = (
+            max(min(kwh - level_kwh, 0) / battery.discharge_factor, -reach)
+            for kwh in (0, battery.reserve_kwh)
+        )
+        least, most = reserve, min(reach, max(battery.capacity_kwh - level_kwh, 0) / battery.charge_factor)
+        # A limit that can be held is held, whatever may come later. As in a plan, the reserve gives way to it.
+        for limit in (each for each in stakes.ceilings if each.kind == "limit"):
+            room = float(limit.flow_kwh[slot]) - flowed_kwh
+            if limit.sign > 0:
+                most = min(most, max(room, empty))
+                least = min(least, most)
+            else:
+                least = max(least, min(room, most))
         return least, most
 
-    def _within_limits(self, power_kw: float, stakes: Stakes, slot: int, sight: Sight) -> float:
-        """Limits are on a slot's mean, but making up for it must not itself overload the line."""
-        hours = self._feeder.slot_hours
-        for limit in (each for each in stakes.ceilings if each.is_limit):
-            room_kwh = limit.flow_kwh[slot] + self._loads_kwh[-1, slot] - sight.baseline_kw * hours
-            if limit.sign * power_kw > 0:
-                power_kw = limit.sign * min(abs(power_kw), max(limit.sign * float(room_kwh) / hours, 0))
-        return power_kw if abs(power_kw) > 1e-6 else 0.0
+    def _minding_the_line(
+        self, stakes: Stakes, slot: int, power_kw: float, sight: Sight
+    ) -> tuple[float, str | None]:
+        """Limits are on a slot's mean, but the present load is kept within them too, if energy can be spared.
 
-    def _reason(self, stakes: Stakes, slot: int, level_kwh: float, sight: Sight) -> str:
-        battery, power_kw, flow = self._feeder.battery, self._sent_kw, self._flow_kwh
+        Returns the power, and the reason for it if that is a ceiling.
+        """
+        hours, reason = self._feeder.slot_hours, None
         for ceiling in stakes.ceilings:
-            if power_kw and ceiling.sign * (flow - ceiling.flow_kwh[slot]) > -self._negligible_kwh:
-                return ceiling.reason
-        slack = _LEVEL_SLACK * battery.capacity_kwh
-        if power_kw and math.isclose(flow, -self._loads_kwh[MEMBERS, slot], abs_tol=self._negligible_kwh):
-            if power_kw * sight.members_kw > 0:
-                return "Making up for earlier in this slot."
-            return "Storing the members' surplus." if power_kw > 0 else "Covering the members' use."
-        if power_kw > 0 and level_kwh <= battery.reserve_kwh > 0:
-            return "Charging to keep its reserve."
-        if power_kw > 0:
-            return "Charging: the energy is expected to be worth more later."
-        if power_kw < 0:
-            return "Discharging: the energy is not expected to be worth more later."
-        if level_kwh >= battery.capacity_kwh - slack:
-            return "The battery is full."
-        if level_kwh <= battery.reserve_kwh + slack:
-            return "The battery is at its reserve."
-        return "Waiting: neither charging nor discharging pays at present."
+            sign, past_kwh = ceiling.sign, ceiling.sign * float(self._flow_kwh - ceiling.flow_kwh[slot])
+            if past_kwh > -self._negligible_kwh:
+                reason = reason or ceiling.reason
+            if ceiling.kind != "peak":
+                limit_kw = (
+                    float(ceiling.flow_kwh[slot] + self._loads_kwh[BASELINE, slot] + sign * max(past_kwh, 0))
+                    / hours
+                )
+                if sign * (sight.baseline_kw + power_kw - limit_kw) > 0:
+                    power_kw, reason = limit_kw - sight.baseline_kw, ceiling.reason
+        return power_kw, reason
+
+    def _decision(
+        self, slot: int, elapsed: float, level_kwh: float, power_kw: float, sight: Sight, reason: str | None
+    ) -> Decision:
+        """A set-point is not rewritten for a trifle."""
+        self._power_kw = power_kw = power_kw if abs(power_kw) > _NO_POWER_KW else 0.0
+        is_trifle = abs(power_kw - self._sent_kw) * self._feeder.slot_hours < self._negligible_kwh
+        if not (elapsed and power_kw and is_trifle):
+            self._sent_kw = power_kw
+        if not (self._sent_kw and reason):
+            evens_out = abs(self._flow_kwh + self._loads_kwh[MEMBERS, slot]) < self._negligible_kwh
+            reason = reason_for(self._feeder.battery, level_kwh, self._sent_kw, sight.members_kw, evens_out)
+        return Decision(level_kwh, self._sent_kw, None if self._sent_kw else reason, reason, sight)
 
 
 def _gain_kwh(battery: Battery, flow_kwh: float) -> float:

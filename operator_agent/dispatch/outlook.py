@@ -21,11 +21,11 @@ _HALF_LIFE_DAYS = 8
 _UNLIKE_DAY_WEIGHT = 0.5  # of a weekday for a weekend, and the other way round
 _LEAST_SHARE_SEEN = 0.75
 # A heat wave or a cold snap lies beyond the last weeks. These stand in for one, in standard deviations.
-_EXTREMES = np.array([-2, 2, 3.5, 5.5, 8, 12])
-_EXTREME_WEIGHTS = 0.16 / _EXTREMES**2
+_EXTREMES = np.array([-2, 2, 3.5, 5.5, 8, 11, 15, 20])
+_EXTREME_WEIGHTS = 0.1 * (2 / _EXTREMES) ** 4
 _EXTREME_HOURS, _EXTREME_SHAPE = (0, 7, 17, 21, 24), (0.3, 0.3, 1.3, 1.3, 0.6)
 _FIRST_SPREAD = 0.25  # of the mean load, until there are days to measure it on
-_MEMORY_HOURS = 1
+_MEMORY_HOURS = 0.67
 _LIKENESS = 0.44  # the width of the kernel
 _CROWDING = 1.5  # beyond so many standard deviations, days count as nearer to each other than they are
 
@@ -64,7 +64,7 @@ class Outlook:
         self.ordinary_weights = weights
         self.weights: Vector = np.append(weights, _EXTREME_WEIGHTS) / (1 + _EXTREME_WEIGHTS.sum())
 
-        # A day's state is how far its last hour or two lay from the mean day, in standard deviations.
+        # A day's state is how far its last hour lay from the mean day, in standard deviations.
         self._scales: Vector = 0.5 / spread
         memory = _memory(day.slot_count, day.slot_seconds)
         states = memory @ np.tensordot(self._scales, departures, 1).T
@@ -111,8 +111,10 @@ def _ordinary_days(day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]) -> 
         return _planned_kwh(plan)[:, np.newaxis], np.ones(1)
     weights = np.array([_weight(day, each.day) for each in past])[is_usable]
     weights /= weights.sum()
-    metered, expected = metered[:, is_usable], expected[:, is_usable]
-    metered = np.where(np.isnan(metered), planned[:, np.newaxis], metered)
+    gaps = np.isnan(metered)
+    metered, expected = (
+        np.where(gaps, planned[:, np.newaxis], kwh)[:, is_usable] for kwh in (metered, expected)
+    )
 
     mean = (weights @ metered)[:, np.newaxis]
     claimed, today = np.nan_to_num(expected - mean), planned[:, np.newaxis] - mean

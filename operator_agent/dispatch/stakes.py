@@ -1,6 +1,7 @@
 """All that a flow costs while the battery follows the meter: money, wear, and going past a ceiling."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -10,14 +11,18 @@ from operator_agent.plan.cost import FlowCost
 from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.plan import BasePlan
 
+Kind = Literal["margin", "limit", "peak"]
+
 # Of the usual price, at full power. Between equal prices it picks the gentlest flow, so nothing flaps.
 _GENTLENESS = 0.002
-_LIMIT_PRICES = 100  # what the first kWh past a feeder's limit counts for, in usual prices
+# Shares of a feeder's limit, and what the first kWh past each counts for, in usual prices. The margin is for a
+# late meter, while energy can be spared. The limit itself is so dear that even a remote chance of it counts.
+_LIMIT_TIERS: tuple[tuple[Kind, float, float], ...] = (("margin", 0.99, 10), ("limit", 1, 30_000))
 _LIMIT_STEEPNESS = 3
-_LIMIT_MARGIN = 0.01  # for a late meter
+_HOLDING = "Holding the feeder to its {} limit of {:g} kW."
 # A peak lasts for several slots, so each bears a part of the month's charge.
-_PEAK_SHARE = 0.05
-_PEAK_STEEPNESS = 5
+_PEAK_SHARE = 0.1
+_PEAK_STEEPNESS = 1
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Ceiling:
     slope: float
     square: float
     reason: str
-    is_limit: bool = True
+    kind: Kind
 
 
 @dataclass(frozen=True)
@@ -75,31 +80,25 @@ class Pricing:
         self.peak_cents_per_kwh = market.demand_charge * month_days / hours
         # Slopes were chosen on half-hours. A shorter slot is a smaller part of a peak.
         self._peak_slope = _PEAK_SHARE * self.peak_cents_per_kwh * hours / 0.5
+        limits = (("import", 1, feeder.grid.max_import_kw), ("export", -1, feeder.grid.max_export_kw))
         self._limits = [
-            (
-                sign,
-                sign * kw * hours * (1 - _LIMIT_MARGIN),
-                f"Holding the feeder to its {name} limit of {kw:g} kW.",
-            )
-            for name, sign, kw in (
-                ("import", 1, feeder.grid.max_import_kw),
-                ("export", -1, feeder.grid.max_export_kw),
-            )
+            (sign, sign * share * kw * hours, prices * self.usual_price, _HOLDING.format(name, kw), kind)
+            for name, sign, kw in limits
             if kw is not None
+            for kind, share, prices in _LIMIT_TIERS
         ]
 
     def stakes(self, loads_kwh: Vector, peak_kwh: Vector | float) -> Stakes:
         """The site may import `peak_kwh` in a slot before its demand charge rises."""
         members, baseline, most = loads_kwh[MEMBERS], loads_kwh[BASELINE], self.most_flow_kwh
-        slope = _LIMIT_PRICES * self.usual_price
         ceilings = [
-            Ceiling(kwh - baseline, sign, slope, slope * _LIMIT_STEEPNESS / most, reason)
-            for sign, kwh, reason in self._limits
+            Ceiling(kwh - baseline, sign, slope, slope * _LIMIT_STEEPNESS / most, reason, kind)
+            for sign, kwh, slope, reason, kind in self._limits
         ]
         if slope := self._peak_slope:
             flow = self._market.flow_at_peak_kwh(members, peak_kwh)
             reason = "Holding down the site's peak, on which the month's demand charge rests."
-            ceilings.append(Ceiling(flow, 1, slope, slope * _PEAK_STEEPNESS / most, reason, is_limit=False))
+            ceilings.append(Ceiling(flow, 1, slope, slope * _PEAK_STEEPNESS / most, reason, "peak"))
         cost, wear = (
             self._market.flow_cost(self._plan, members, baseline),
             self._feeder.battery.wear_cost_per_kwh,

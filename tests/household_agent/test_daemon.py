@@ -248,3 +248,22 @@ def test_edited_settings_are_said(start, tmp_path):
         file.write("rating_kw = 9\n")
     peer.clock.advance(10)
     assert "home.toml has been edited (rating_kw)" in peer.until(lambda: peer.daemon.troubles.sentences)[0]
+
+
+@pytest.mark.parametrize(("agrees", "is_wanted"), [(True, True), (True, False), (False, True)])
+def test_the_running_slot_is_sent_only_if_the_householder_agrees_and_the_operator_asks(
+    start, agrees, is_wanted
+):
+    peer = start(ManualClock(at(DAY, 12)), "report_running_slot = true\n" * agrees)
+    tell(peer, Hello(now=int(peer.clock.now()), wants_running_slots=is_wanted))
+    peer.until(lambda: peer.daemon.reporter.timekeeper.is_trusted)
+    peer.send(Message("meters/ash", b"1800"))
+    peer.until(lambda: peer.daemon.reporter.meter.status(peer.clock.now()).grid_kw)
+    for _ in range(18):
+        peer.clock.advance(10)
+        peer.daemon.step(0)
+    peer.daemon.link.publish([Message("the/end", b"")])
+    peer.message("the/end")
+    sent = [json.loads(each.payload) for each in peer.heard if each.topic.endswith("/running-slot")]
+    expected = [(30, 15), (90, 45), (150, 75)] if agrees and is_wanted else []
+    assert [(each["seconds"], each["net_wh"]) for each in sent] == expected

@@ -99,7 +99,8 @@ class Site:
             self.dispatcher.step()
             self.inverter.run(STEP_SECONDS)
             self.clock.advance(STEP_SECONDS)
-            powers.append(self.inverter.power_kw)
+            is_real = self.settings.dispatch.is_real
+            powers.append(self.inverter.power_kw if is_real else self.dispatcher.decision.power_kw)
         return np.array(powers)
 
     def _meter(self, kw):
