@@ -129,7 +129,7 @@ class Follower:
             for kwh in (0, battery.reserve_kwh)
         )
         least, most = reserve, min(reach, max(battery.capacity_kwh - level_kwh, 0) / battery.charge_factor)
-        # A limit that can be held is held, whatever may come later. As in a plan, the reserve gives way to it.
+        # A limit that can be held is held, whatever may come later. The reserve gives way to it.
         for limit in (each for each in stakes.ceilings if each.kind == "limit"):
             room = float(limit.flow_kwh[slot]) - flowed_kwh
             if limit.sign > 0:

@@ -15,8 +15,8 @@ Kind = Literal["margin", "limit", "peak"]
 
 # Of the usual price, at full power. Between equal prices it picks the gentlest flow, so nothing flaps.
 _GENTLENESS = 0.002
-# Shares of a feeder's limit, and what the first kWh past each counts for, in usual prices. The margin is for a
-# late meter, while energy can be spared. The limit itself is so dear that even a remote chance of it counts.
+# Shares of a feeder's limit, and what the first kWh past each counts for, in usual prices. The margin is for
+# a late meter, while energy can be spared. The limit itself is so dear that a remote chance of it counts.
 _LIMIT_TIERS: tuple[tuple[Kind, float, float], ...] = (("margin", 0.99, 10), ("limit", 1, 30_000))
 _LIMIT_STEEPNESS = 3
 _HOLDING = "Holding the feeder to its {} limit of {:g} kW."
