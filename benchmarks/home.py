@@ -1,7 +1,8 @@
 """What `sunpool home run` costs its gateway, and how soon the daemons stop: `python -m benchmarks.home`.
 
 The home is a real process with everything on: TLS, a meter on a second broker that reports every 10 s,
-Home Assistant, and a traded day behind it. Beside it stands Python with paho and pydantic. Linux only.
+Home Assistant, three flexible loads, and a day traded under `sharing` behind it. Beside it stands Python with
+paho and pydantic. Linux only.
 """
 
 import os
@@ -29,6 +30,17 @@ topic = "meter"
 unit = "W"
 [home_assistant]
 enabled = true
+"""
+LOAD = """
+[[loads]]
+name = "{name}"
+enabled = true
+energy_kwh = 7
+power_kw = 3.6
+from = "{opens}"
+until = "{opens}"
+min_run_minutes = 60
+switch.topic = "loads/{name}"
 """
 FLOOR = """
 import paho.mqtt.client, pydantic
@@ -73,12 +85,14 @@ def main(folder: Path) -> None:
     # As installed: compiling every module at each start would cost memory that a gateway never spends.
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     with (
-        Community.founded(folder / "elm", "ann") as elm,
+        Community.founded(folder / "elm", "ann", options=["--model", "sharing"]) as elm,
         Mosquitto.open_to_all(folder) as local,
         Network() as network,
     ):
         with elm.home_toml("ann").open("a") as settings:
             settings.write(AT_HOME.format(url=local.url))
+            for name, opens in (("car", "18:00"), ("tank", "00:00"), ("pool", "06:00")):
+                settings.write(LOAD.format(name=name, opens=opens))
         meter = Link(network, BrokerSettings(url=local.url), "meter", [], lambda _: None)
         meter.open()
         seconds_to_stop(*elm.start_homes("ann"))

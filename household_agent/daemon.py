@@ -79,6 +79,7 @@ class Home:
         self._running_slot = RunningSlotReporter(settings.calendar)
         self._forecaster = HomeForecaster(settings.forecast, settings.calendar, settings.data_folder, clock)
         self._trading = Trading(settings, records, self._forecaster, clock)
+        self.scheduler = self._trading.scheduler
         self._assistant = _assistant_for(settings)
         self._mail: queue.SimpleQueue[tuple[bool, LinkEvent] | None] = queue.SimpleQueue()
         self._catch_up, self._look = Every(_CATCH_UP_SECONDS, clock), Every(_LOOK_SECONDS, clock)

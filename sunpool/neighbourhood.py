@@ -14,16 +14,19 @@ from common.days import Calendar, TradingDay
 from common.forecast import HomeProfile, typical_demand, typical_pv
 from common.market_model import Model
 from common.tariffs import RetailPlan
+from household_agent.loads.settings import Load
 from operator_agent.markets.paper.calibration import calibrate
 from operator_agent.plan.day import Battery, Vector
 from operator_agent.settings.battery import MODERN_LOSSES, BatterySettings
 from sunpool.case import AnyCase, Case, SharingCase
+from sunpool.generated_loads import generated_loads, need_on
 
 CALENDAR = Calendar(ZoneInfo("Australia/Sydney"), 30)
 HOME_COUNT = 40
 MEMBER_COUNT = 16
 # Sharing needs members who buy at noon.
 SHARING_SOLAR_COUNT = 9
+SHARING_CARS, SHARING_TANKS = 3, 5
 # The tables of operator.toml for the `sharing` demo. The prices are examples.
 SHARING_TABLES: dict[str, Any] = {
     "battery": {"capacity_kwh": 40, "max_power_kw": 20, **MODERN_LOSSES},
@@ -104,9 +107,15 @@ def solar_count(model: Model | None) -> int:
     return SHARING_SOLAR_COUNT if model is Model.SHARING else MEMBER_COUNT
 
 
+def demo_loads(model: Model | None) -> dict[str, list[Load]]:
+    is_sharing = model is Model.SHARING
+    return generated_loads(home_names(MEMBER_COUNT), SHARING_CARS, SHARING_TANKS) if is_sharing else {}
+
+
 def described(model: Model | None) -> str:
     solar = f", {SHARING_SOLAR_COUNT} of those" if model is Model.SHARING else ""
-    return f"{HOME_COUNT} homes, {MEMBER_COUNT} of them members{solar} with PV."
+    loads = f" {SHARING_CARS} cars and {SHARING_TANKS} hot-water tanks can move their hours." if solar else ""
+    return f"{HOME_COUNT} homes, {MEMBER_COUNT} of them members{solar} with PV.{loads}"
 
 
 def demo_case(model: Model | None = None) -> AnyCase:
@@ -118,6 +127,11 @@ def demo_case(model: Model | None = None) -> AnyCase:
         name: {"demand_kwh": demand[row].tolist(), "pv_kwh": pv[row].tolist()}
         for row, name in enumerate(home_names(MEMBER_COUNT))
     }
+    for name, loads in demo_loads(model).items():
+        homes[name]["loads"] = [
+            {"name": load.name, "energy_kwh": load.energy_kwh, "max_kwh": need_on(day, load).max_kwh}
+            for load in loads
+        ]
     case = {"format": 1, "slot_minutes": 30, "homes": homes}
     case["other_load_kwh"] = demand[MEMBER_COUNT:].sum(axis=0).tolist()
     if model is Model.SHARING:

@@ -73,6 +73,8 @@ def study(
     currency: Annotated[str | None, option("--currency", "CODE", "AUD unless set.", _PRICES)] = None,
     pv_scale: Annotated[float | None, _number("pv_scale", "TIMES", _WHAT_IF)] = None,
     spot_year: Annotated[int | None, _number("spot_year", "YEAR", _WHAT_IF)] = None,
+    cars: Annotated[int | None, _number("cars", "N", _WHAT_IF)] = None,
+    tanks: Annotated[int | None, _number("tanks", "N", _WHAT_IF)] = None,
     sweep: Annotated[
         list[str] | None,
         option(
@@ -136,6 +138,8 @@ def study(
         spot_year=spot_year,
         sweeps=_sweeps(sweep) if sweep else {Sweep.USUAL} if for_people else None,
         sizes_kwh=size,
+        cars=cars,
+        tanks=tanks,
         cost_per_kwh=cost_per_kwh,
         fixed_cost=fixed_cost,
         grant=grant,

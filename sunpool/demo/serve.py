@@ -23,7 +23,7 @@ from operator_agent.dashboard.views.history import settled_days
 from operator_agent.dashboard.wording import short_day
 from operator_agent.settings.members import Member
 from sunpool.demo.simulation import Scenario, Simulation, simulate
-from sunpool.neighbourhood import CALENDAR, SHARING_TABLES, described, home_names, solar_count
+from sunpool.neighbourhood import CALENDAR, SHARING_TABLES, demo_loads, described, home_names, solar_count
 
 # A few days before Sydney's clocks go forward.
 FIRST_DAY = date(2025, 10, 1)
@@ -71,6 +71,7 @@ def serve(
             operator={"market": {"model": model}, "dashboard": {"port": port}}
             | (SHARING_TABLES if model is Model.SHARING else {}),
             solar_count=solar_count(model),
+            loads=demo_loads(model),
             checkpoint=checkpoint,
         )
         simulation = stack.enter_context(simulate(scenario))

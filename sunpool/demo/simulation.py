@@ -22,6 +22,7 @@ from common.mqtt.link import Link
 from common.mqtt.message import Message
 from common.mqtt.network import Network
 from household_agent.daemon import Home, open_home
+from household_agent.loads.settings import Load
 from household_agent.settings import HomeSettings
 from operator_agent.daemon.operator import Operator, open_operator
 from operator_agent.settings import OperatorSettings
@@ -45,6 +46,7 @@ class Scenario:
     solar_count: int = neighbourhood.MEMBER_COUNT
     history_days: int = 14
     members: Mapping[str, Member] = field(default_factory=dict)  # where one differs from the default
+    loads: Mapping[str, list[Load]] = field(default_factory=dict)  # they run as their gateways schedule them
     operator: Mapping[str, Any] = field(default_factory=dict)  # tables of operator.toml
     checkpoint: Callable[[], None] = lambda: None  # called between steps, and may raise to end the run
 
@@ -69,7 +71,12 @@ class Scenario:
         )
 
     def home_settings(self, name: str) -> HomeSettings:
-        own = {"home": name, "meter": self._meter(name, "grid", "pv")}
+        own: dict[str, Any] = {"home": name, "meter": self._meter(name, "grid", "pv")}
+        for load in self.loads.get(name, []):
+            topic = f"loads/{self.community}/{name}/{load.name}"
+            switch = {"topic": topic, "setpoint_topic": f"{topic}/watts"}
+            own.setdefault("loads", []).append(load.model_dump() | {"enabled": True, "switch": switch})
+            own["local_broker"] = self.broker
         return HomeSettings.model_validate(self._shared() | own, context=self.folder / name)
 
 
@@ -104,7 +111,11 @@ class Simulation:
         today = scenario.calendar.day_at(clock.now()).date
         for day in dates_between(today - ONE_DAY * scenario.history_days, today - ONE_DAY):
             self._remember(scenario.calendar.day(day))
-        links = [street, operator.inbox.link, *(home.link for home in homes.values())]
+        links = [
+            street,
+            operator.inbox.link,
+            *(link for home in homes.values() for link in (home.link, home.local)),
+        ]
         self._until(lambda: all(link.is_up for link in links), "the connections", with_daemons=False)
         self._until(lambda: all(home.reporter.timekeeper.is_trusted for home in homes.values()), "the clocks")
         self._catch_up()
@@ -134,6 +145,8 @@ class Simulation:
             for row, (name, home) in enumerate(self.homes.items()):
                 series = day.slot_starts, metered.demand_kwh[row].tolist(), metered.pv_kwh[row].tolist()
                 home.records.readings.add_imported(map(Reading, *series))
+                for load in home.settings.loads:
+                    home.records.loads.set_use(load.name, {day.start: 0})
                 meters.add_readings(
                     name, {s: round(kwh * 1000) for s, kwh in zip(day.slot_starts, net[row], strict=True)}
                 )
@@ -161,6 +174,7 @@ class Simulation:
         day = scenario.calendar.day_at(now)
         metered, per_hour = self.metered(day.date), 3600 / day.slot_seconds
         demand, pv = (kwh[:, day.slot_at(now)] * per_hour for kwh in (metered.demand_kwh, metered.pv_kwh))
+        demand[: len(self.homes)] += [_run_loads(home, now) * per_hour for home in self.homes.values()]
         battery_kw = (
             0 if self.operator.settings.is_shadow else self.operator.dispatch.dispatcher.decision.power_kw
         )
@@ -202,3 +216,13 @@ class Simulation:
         for home in self.homes.values():
             while home.step(0):
                 pass
+
+
+def _run_loads(home: Home, slot_start: float) -> float:
+    """The kWh that its loads use in this slot."""
+    total_kwh = 0.0
+    for window in home.scheduler.windows(slot_start, slot_start + 1):
+        kwh = home.scheduler.schedule(window).slot_kwh[window.slot_starts.index(int(slot_start))]
+        home.records.loads.set_use(window.load.name, {int(slot_start): kwh} if kwh else {})
+        total_kwh += kwh
+    return total_kwh

@@ -65,6 +65,8 @@ class StudyOptions(Section):
     currency: str | None = Field(None, pattern="^[A-Za-z]{3}$", description="The ISO code of those prices.")
     pv_scale: float = Field(1, ge=0, le=100, description="Multiplies the solar output that is known.")
     spot_year: int | None = Field(None, ge=1971, le=2199, description="Take spot prices from this year.")
+    cars: int = Field(0, ge=0, description="Generated cars to try among the members, under `sharing`.")
+    tanks: int = Field(0, ge=0, description="Generated hot-water tanks, likewise.")
     sweeps: frozenset[Sweep] = Field(frozenset(), description="What to vary.")
     sizes_kwh: tuple[Size, ...] = Field((), max_length=MAX_SIZES, description="The capacities to compare.")
     cost_per_kwh: Price | None = Field(

@@ -163,6 +163,19 @@ class Prices(Record):
     sharing: SharingPrices | None
 
 
+class GeneratedLoads(Record):
+    """What agreeing their hours adds, over each home's own cheapest hours. No other figure includes them."""
+
+    cars: int
+    tanks: int
+    community_gain: float
+    members_gain: float
+    operator_gain: float  # after wear
+    moved_kwh: float
+    credits_offered: float
+    credits_paid: float
+
+
 class Study(Record):
     format: Literal[1] = 1
     days: int
@@ -188,6 +201,7 @@ class Study(Record):
     sweeps: Sweeps
     payback: Payback | None
     notes: list[str]
+    generated_loads: GeneratedLoads | None = None
     doubts: list[str]
     prices: Prices
     finance: Finance

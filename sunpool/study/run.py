@@ -12,6 +12,7 @@ from common.market_model import PAPER_TARIFF_MODELS, Model
 from operator_agent.markets.choice import AnyPlan
 from operator_agent.plan.day import Battery
 from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT
+from sunpool.study.loads import require_room_for_loads, try_loads
 from sunpool.study.members import choose_homes, under_enrolled_names
 from sunpool.study.options import Dispatch, StudyOptions
 from sunpool.study.payback import CENTS_PER_UNIT, finance_of, work_out_payback
@@ -73,6 +74,7 @@ def one_day(readings: Readings, options: StudyOptions) -> AnyPlan:
 def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -> Study:
     readings, terms, period, base = _set_up(readings, options)
     names, members = list(period.homes), base.members
+    require_room_for_loads(base, options)
     replay = Replay(period, terms, workers)
     models = (Model.SHARING,) if base.model is Model.SHARING else PAPER_TARIFF_MODELS
     settled = replay.run([replace(base, model=model) for model in models], "Trading each day")
@@ -115,6 +117,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         pv_scale=options.pv_scale,
         spot_year=options.spot_year,
         answer=answer,
+        generated_loads=try_loads(replay, base, options, workers),
     )
 
 

@@ -1,13 +1,14 @@
 """One day of a study: traded on what was expected, and settled on what the meters recorded."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from pydantic import ValidationError
 
 from common.days import TradingDay
 from common.errors import InputError
+from household_agent.loads.flexibility import Flexibility
 from operator_agent.dispatch.excess import feeder_excesses
 from operator_agent.markets.market import Books, Flows, Market, SiteMonth
 from operator_agent.offer.events import Outcome
@@ -28,6 +29,7 @@ class Trial:
     members: Sequence[str]
     expected_surpluses_kwh: Vector
     metered: Loads
+    loads: Mapping[str, Flexibility] = field(default_factory=dict)  # on top of what is expected
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ class SettledDay:
 def trade(trial: Trial) -> Outcome:
     surpluses = dict(zip(trial.members, trial.expected_surpluses_kwh.tolist(), strict=True))
     try:
-        return negotiate_in_memory(trial.feeder, trial.market, surpluses)
+        return negotiate_in_memory(trial.feeder, trial.market, surpluses, trial.loads)
     except ValidationError:
         raise beyond_range(trial.day) from None
 

@@ -14,9 +14,8 @@ def adjustments(terms: SharingTerms, first: Draft, agreed: Draft) -> dict[str, f
         return {}
     most = moved_kwh * [terms.spread(terms.plan_of(home)) for home in homes]
     made_whole = np.clip(agreed.books.costs - first.books.costs, 0, most)
-    # Much of the gain reaches members by the local prices. The operator hands on only what reaches it.
-    kept = (agreed.books.revenue - agreed.wear_cost) - (first.books.revenue - first.wear_cost)
-    pool = max(min((1 - terms.operator_share) * (first.cost - agreed.cost), kept - made_whole.sum()), 0)
+    # The homes' part is halved, as in the local prices: those who supply the energy gain by selling it.
+    pool = (1 - terms.operator_share) * max(first.cost - agreed.cost, 0) / 2
     cents = np.minimum(made_whole + pool * moved_kwh / moved_kwh.sum(), most)
     whole_millicents = np.ceil(cents * MILLICENTS_PER_CENT) / MILLICENTS_PER_CENT
     return {home: -credit for home, credit in zip(homes, whole_millicents.tolist(), strict=True) if credit}

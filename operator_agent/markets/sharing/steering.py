@@ -19,21 +19,29 @@ from operator_agent.plan.day import FeederDay, Vector
 
 log = logging.getLogger(__name__)
 
-# ρ starts at the day's spread of prices over this power, held for a slot, and then grows. Soft rounds let
-# loads follow small differences of price, and stiff ones stop them from herding.
+# ρ starts at the day's spread of prices over this power, held for a slot. A soft ρ lets loads follow small
+# differences of price, and a stiff one stops them from herding.
 _STEP_KW = 60.0
-_STIFFENING = 1.12
+_STIFFNESS_RANGE = 0.1, 500  # times that
 _TOLERANCE = 1e-4
 _MAX_ITERATIONS = 20_000
 _IDLE_KWH = 1e-6
 _DECIMALS = 6
 
 
+def _stiffening(gap_kwh: float, drift_kwh: float) -> float:
+    """Residual balancing: stiffer while the two sides stay apart, and softer while they drift together."""
+    if gap_kwh > 3 * drift_kwh:
+        return 1.8
+    return 0.7 if drift_kwh > 3 * gap_kwh else 1.08
+
+
 class Steering:
     def __init__(self, terms: SharingTerms, day: FeederDay, first: Draft, flexible_count: int) -> None:
         self._terms, self._day, self._count = terms, day, flexible_count
         spread = terms.spread(terms.community) + terms.demand_charge / day.slot_hours / 4 or 1.0
-        self.stiffness = min(max(spread / (_STEP_KW * day.slot_hours), 1e-6), MAX_PRICE)
+        self.stiffness = min(max(spread / (_STEP_KW * day.slot_hours), 1e-6), MAX_PRICE / _STIFFNESS_RANGE[1])
+        self._softest, self._stiffest = (self.stiffness * factor for factor in _STIFFNESS_RANGE)
         self._price = np.zeros(day.slot_count)  # y
         self.signal = np.zeros(day.slot_count)
         self._wanted_kwh = first.flows.net_kwh.sum(axis=0) / flexible_count
@@ -72,7 +80,8 @@ class Steering:
         wanted, before = np.array(result.x[: len(members)]), self._wanted_kwh
         gap, self._wanted_kwh = members - wanted, wanted
         self._price += self.stiffness * gap
-        self.stiffness = min(self.stiffness * _STIFFENING, MAX_PRICE)
+        factor = _stiffening(float(np.linalg.norm(gap)), float(np.linalg.norm(wanted - before)))
+        self.stiffness = min(max(self.stiffness * factor, self._softest), self._stiffest)
         self.signal = np.clip(self._price + self.stiffness * gap, -MAX_PRICE, MAX_PRICE).round(_DECIMALS)
         self.disagreement_kwh = float(max(np.abs(gap).max(), np.abs(wanted - before).max()))
         return True
