@@ -21,11 +21,12 @@ class Outlook:
         net_metered = (
             settings.meter.pv is None if settings.meter else records.database.fact("net_metered") == "1"
         )
+        used = []
         for load in settings.enabled_loads:
-            before = likely_use(
-                load, demand, records.loads.first_use(load.name) or day.start, settings.calendar
-            )
-            used = before, records.loads.use(load.name, since, day.start)
+            recorded_from = records.loads.first_use(load.name) or day.start
+            used.append(records.loads.use(load.name, since, day.start))
+            used.append(likely_use(load, demand, recorded_from, settings.calendar))
+        if used:
             demand, pv = without_loads(demand, pv, used, net_metered)
         return self._forecaster.forecast(day, demand, pv, net_metered)
 

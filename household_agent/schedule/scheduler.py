@@ -4,7 +4,9 @@ A window's own hours are worked out once, and kept. They divide its energy betwe
 and a day's negotiation then moves that day's part.
 """
 
-from common.days import dates_between
+from collections.abc import Callable, Sequence
+
+from common.days import TradingDay, dates_between
 from common.protocol.messages import AnyOffer
 from household_agent.loads.flexibility import Flexibility, Prices
 from household_agent.loads.schedule import Schedule
@@ -12,6 +14,8 @@ from household_agent.loads.windows import Window, windows_between
 from household_agent.records import Records
 from household_agent.schedule.outlook import Outlook
 from household_agent.settings import HomeSettings
+
+_Expected = tuple[Prices, Sequence[float]]  # and the surplus, in each slot
 
 
 class Scheduler:
@@ -27,7 +31,7 @@ class Scheduler:
 
     def schedule(self, window: Window) -> Schedule:
         """For all the energy that is wanted. It changes when a day is traded, or the wish changes."""
-        by_start = dict(zip(window.slot_starts, self._own(window).slot_kwh, strict=True))
+        by_start = dict(zip(window.slot_starts, self._own(window, self._forecast).slot_kwh, strict=True))
         label, trades, is_contracted = self._label(window), self._records.trades, False
         for day in dates_between(window.day, self._settings.calendar.day_at(window.end - 1).date):
             position = trades.position(day)
@@ -40,16 +44,23 @@ class Scheduler:
 
     def reschedule(self, window: Window, remaining_kwh: float, now: float) -> Schedule:
         """The rest of the window, for that energy. It stores nothing."""
-        return self.schedule(window).rest(remaining_kwh, now, *self._expected(window))
+        return self.schedule(window).rest(remaining_kwh, now, *self._expected(window, self._forecast))
 
     def flexibility(self, offer: AnyOffer, surplus_kwh: list[float]) -> Flexibility | None:
         """The loads' parts in the offer's slots, with their first schedule."""
         starts = _starts(offer)
         if not (windows := self.windows(starts.start, starts.stop)):
             return None
+        day = self._settings.calendar.day(offer.day)
+        by_minute = dict(zip(day.wall_minutes()[-len(starts) :], surplus_kwh, strict=True))
+
+        def like_this_day(other: TradingDay) -> _Expected:
+            """An offer is waiting, so the days on either side get no forecast of their own."""
+            return self._outlook.prices(other, offer), [by_minute.get(at, 0) for at in other.wall_minutes()]
+
         with self._records.database.transaction():
-            needs = [self._own(window, offer).part(starts) for window in windows]
-        prices = self._outlook.prices(self._settings.calendar.day(offer.day), offer)
+            needs = [self._own(window, like_this_day).part(starts) for window in windows]
+        prices = self._outlook.prices(day, offer)
         labels = list(map(self._label, windows))
         loads = Flexibility(surplus_kwh, needs, self._most_kwh, f"{self._settings.home} {offer.day}", labels)
         return loads.at_own_prices(Prices(*(series[-len(starts) :] for series in prices)))
@@ -62,22 +73,25 @@ class Scheduler:
             [load.name, *(repr(float(n)) for n in (*terms, self._records.loads.wanted_kwh(window)))]
         )
 
-    def _own(self, window: Window, offer: AnyOffer | None = None) -> Schedule:
+    def _forecast(self, day: TradingDay) -> _Expected:
+        return self._outlook.prices(day), self._outlook.forecast(day).surplus_kwh
+
+    def _own(self, window: Window, expect: Callable[[TradingDay], _Expected]) -> Schedule:
         book, label = self._records.loads, self._label(window)
         if (slot_kwh := book.own_hours(window, label)) is None:
-            prices, spare = self._expected(window, offer)
+            prices, spare = self._expected(window, expect)
             need = window.need(book.wanted_kwh(window), window.slot_starts)
-            slot_kwh = Flexibility(spare, [need], self._most_kwh).at_own_prices(prices).first[0]
+            slot_kwh = Flexibility(list(spare), [need], self._most_kwh).at_own_prices(prices).first[0]
             book.set_own_hours(window, label, slot_kwh)
         return Schedule(window, slot_kwh)
 
-    def _expected(self, window: Window, offer: AnyOffer | None = None) -> tuple[Prices, list[float]]:
+    def _expected(self, window: Window, expect: Callable[[TradingDay], _Expected]) -> _Expected:
         """In the window's slots: the prices, and the surplus that the other loads' own hours leave."""
         calendar = self._settings.calendar
         slots: dict[int, tuple[float, ...]] = {}
         for day in map(calendar.day, dates_between(window.day, calendar.day_at(window.end - 1).date)):
-            columns = *self._outlook.prices(day, offer), self._outlook.forecast(day).surplus_kwh
-            slots |= dict(zip(day.slot_starts, zip(*columns, strict=True), strict=True))
+            prices, surplus_kwh = expect(day)
+            slots |= dict(zip(day.slot_starts, zip(*prices, surplus_kwh, strict=True), strict=True))
         taken = dict.fromkeys(window.slot_starts, 0.0)
         for other in self.windows(window.start, window.end):
             hours = self._records.loads.own_hours(other, self._label(other)) if other != window else None

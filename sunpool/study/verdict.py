@@ -26,7 +26,7 @@ def headline(study: Study) -> str:
 
 def verdict(study: Study) -> list[str]:
     """Paragraphs: what that is in a year, whether the battery pays, and at what size."""
-    paragraphs = [_in_a_year(study), _does_it_pay(study), _best_size(study)]
+    paragraphs = [_in_a_year(study), _does_it_pay(study), _best_size(study), _with_loads(study)]
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
@@ -51,6 +51,18 @@ def _in_a_year(study: Study) -> str:
         )
     outsiders = f" Other homes would save {others} a year, which repays nothing."
     return f"That is about {added} a year. {who}{outsiders * (answer.non_members_saving >= 0.5)}"
+
+
+def _with_loads(study: Study) -> str:
+    if (loads := study.generated_loads) is None:
+        return ""
+    money, gains = Money(study.currency), (loads.community_gain, loads.members_gain, loads.operator_gain)
+    whole, members, operator = (money(yearly(cents, study.days)) for cents in gains)
+    return (
+        f"With {count_of(loads.cars, 'generated car')} and {count_of(loads.tanks, 'generated tank')}, "
+        f"agreeing their hours would add about {whole} a year over each home's own cheapest hours: {members} "
+        f"for the members, and {operator} for the operator. No other figure here includes those loads."
+    )
 
 
 def _does_it_pay(study: Study) -> str:
