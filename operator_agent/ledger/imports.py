@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
+from operator import sub
 from typing import NamedTuple
 
 from common.database import Database
@@ -62,7 +63,8 @@ class ImportBook:
             imports = _summed([each.import_wh for each in own if each.import_wh])
             exports = _summed([each.export_wh for each in own if each.export_wh])
             if imports and exports:
-                net[name] = [_net(*pair) for pair in zip(imports, exports, strict=True)]
+                has_gaps = None in imports or None in exports
+                net[name] = list(map(_net if has_gaps else sub, imports, exports))
             else:
                 net[name] = self._one_sided(day, name, imports or exports, 1 if imports else -1)
         return net

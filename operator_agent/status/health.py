@@ -24,6 +24,9 @@ _MANY_REPLANS = 6
 
 def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: bool) -> list[Finding]:
     """What is wrong comes first."""
+    if not (is_running or settings.battery.capacity_kwh or ledger.daemon.status()) and ledger.days.first():
+        last = ledger.days.between(date.min, date.max)[-1]
+        return [Finding(True, f"The books are kept from files alone, up to {last}. No daemon is needed.")]
     findings = [
         *_daemon(settings, ledger.daemon.status(), now, is_running),
         *_days(settings, ledger, now),

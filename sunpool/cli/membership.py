@@ -115,6 +115,7 @@ def revoke(directory: Folder, homes: Homes, last: LastDay = None) -> None:
     Their accounts and bundles are withdrawn. Their contracts and statements stand. The last day is today,
     unless one is given.
     """
+    from operator_agent.settings.members import read_members
     from sunpool.provisioning.enrolment import revoke_homes
     from sunpool.provisioning.files import explaining_file_errors
     from sunpool.provisioning.layout import CommunityFolder
@@ -128,4 +129,6 @@ def revoke(directory: Folder, homes: Homes, last: LastDay = None) -> None:
     print(f"  sunpool operator erase {config} HOME     erases them, after its last invoice")
     for home, shelf in shelves.items():
         print(f"Revoked {home}." + (f" Its bundle, less the secrets, is now in {shelf}." if shelf else ""))
-    reload(folder)
+    former = read_members(folder.read_settings().members_file).former
+    if any(home not in former or former[home].gateway for home in shelves):
+        reload(folder)

@@ -218,6 +218,9 @@ def _shelve(folder: CommunityFolder, bundle: Bundle, now: datetime) -> Path | No
         return None
     bundle.password_file.unlink(missing_ok=True)
     bundle.page_key_file.unlink(missing_ok=True)
+    if not any(bundle.path.iterdir()):
+        bundle.path.rmdir()
+        return None
     make_folder(folder.revoked)
     shelves = (folder.revoked / f"{bundle.path.name}.{now:%Y-%m-%d}.{count}" for count in itertools.count(1))
     return bundle.path.rename(next(shelf for shelf in shelves if not shelf.exists()))

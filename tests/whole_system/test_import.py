@@ -89,6 +89,7 @@ def test_from_an_empty_folder_to_an_erased_leaver(tmp_path):
         write_file(tmp_path / "late.csv", {"6001234567": NET["eve"]}),
     ]
     assert "Wrote 20 new statements" in succeeds("operator", "import", config, *files)
+    assert "from files alone, up to 2025-02-02" in succeeds("operator", "status", config)
 
     def invoiced(month):
         text = succeeds(
