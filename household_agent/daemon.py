@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from common.clock import Clock
 from common.findings import Finding
@@ -37,6 +38,9 @@ from household_agent.settings import HomeSettings
 from household_agent.status.health import meter_findings
 from household_agent.status.home_assistant import HomeAssistant
 from household_agent.status.view import view_at
+
+if TYPE_CHECKING:
+    from household_agent.switching.switchboard import Switchboard
 
 log = logging.getLogger(__name__)
 
@@ -81,15 +85,22 @@ class Home:
         self._trading = Trading(settings, records, self._forecaster, clock)
         self.scheduler = self._trading.scheduler
         self._assistant = _assistant_for(settings)
+        self.switchboard: Switchboard | None = None
+        if settings.enabled_loads:
+            from household_agent.switching import switchboard  # a home with no loads is spared its memory
+
+            self.switchboard = switchboard.Switchboard(
+                settings, records, self._trading.scheduler, self.reporter.timekeeper, clock, self.troubles
+            )
         self._mail: queue.SimpleQueue[tuple[bool, LinkEvent] | None] = queue.SimpleQueue()
         self._catch_up, self._look = Every(_CATCH_UP_SECONDS, clock), Every(_LOOK_SECONDS, clock)
         self._status_allowed, self._started_at = Every(_STATUS_SECONDS, clock), clock.monotonic()
-        self._posted: tuple[list[bool | None], list[str]] | None = None
+        self._posted: tuple[list[bool | None], list[str], list[Finding]] | None = None
         self._told_faults: list[str] | None = None
         self._may_owe_readings = False
         self._stopping = threading.Event()
 
-        listeners = self.reporter.meter, self._forecaster, self._assistant
+        listeners = self.reporter.meter, self._forecaster, self._assistant, self.switchboard
         local_topics = [topic for listener in listeners if listener for topic in listener.topics()]
         topics = settings.topics.heard_by(settings.home) + ([] if settings.local_broker else local_topics)
         goodbye = from_home(settings.topics, settings.home, Presence(online=False))
@@ -109,6 +120,10 @@ class Home:
                 will,
             )
             self.local.open()
+            for name, will in (self.switchboard.wills() if self.switchboard else {}).items():
+                Link(
+                    local_network, broker, f"{settings.client_id}.load.{name}", [], lambda _: None, will
+                ).open()
 
     def run(self, idle_seconds: float) -> None:
         """Until `stop`."""
@@ -128,6 +143,7 @@ class Home:
     def leave(self) -> None:
         """A broker drops the will at a clean disconnect."""
         self._send([Presence(online=False)])
+        self.local.publish(self.switchboard.leave() if self.switchboard else [])
         self.local.publish(self._assistant.goodbye() if self._assistant else [])
         with self.troubles.during("recording"):
             self.reporter.save()
@@ -203,16 +219,22 @@ class Home:
         self._forecaster.on_message(message)
         if self._assistant:
             self.local.publish(self._assistant.on_message(message))
+        if self.switchboard and self.switchboard.hear(message):
+            self._look.hasten()
 
     def _look_around(self) -> None:
         now, reporter = self._clock.now(), self.reporter
         is_catching_up = self._catch_up.is_due()
         if reporter.meter:
             self.local.publish(reporter.meter.tick(now))
+        if self.switchboard:
+            self.local.publish(self.switchboard.step(self.local.is_up))
         self.troubles.note("the settings", self.settings.unheeded_edit())
         has_readings = reporter.collect()
         findings, faults = self._findings(now), reporter.meter_faults()
-        verdicts = [finding.ok for finding in findings], faults
+        of_loads = self.switchboard.findings() if self.switchboard else []
+        verdicts = [finding.ok for finding in findings], faults, of_loads
+        findings += of_loads
         if has_readings or (verdicts != self._posted and self._may_post_status()):
             with self.troubles.during("recording"):
                 reporter.save(
@@ -229,9 +251,11 @@ class Home:
                 self._send(reporter.report())
             if reporter.meter and reporter.timekeeper.is_trusted:
                 self._send(self._running_slot.sample(now, reporter.meter.status(now).grid_kw))
-            if self._assistant:
+        if self._assistant:
+            with self.troubles.during("telling Home Assistant"):
                 view = view_at(self.records, self.settings.calendar.day_at(now), now)
-                self.local.publish(self._assistant.update(replace(view, meter_problem=bool(faults))))
+                loads = self.switchboard.entities() if self.switchboard else []
+                self.local.publish(self._assistant.update(replace(view, meter_problem=bool(faults)), loads))
 
     def _may_post_status(self) -> bool:
         """A flapping link must not wear the card, but just after a start someone is usually watching."""
@@ -268,7 +292,6 @@ class Home:
 def _assistant_for(settings: HomeSettings) -> HomeAssistant | None:
     if not settings.home_assistant.enabled:
         return None
-    prefix = f"{settings.topics.root}/home/{settings.home}"
     return HomeAssistant(
-        settings.home_assistant, prefix, settings.client_id, settings.home, settings.currency
+        settings.home_assistant, settings.sensors_topic, settings.client_id, settings.home, settings.currency
     )

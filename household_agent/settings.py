@@ -117,6 +117,10 @@ class HomeSettings(CommunitySettings):
         return self.data_folder / "records.sqlite"
 
     @property
+    def sensors_topic(self) -> str:
+        return f"{self.topics.root}/home/{self.home}"
+
+    @property
     def client_id(self) -> str:
         return f"sunpool.{self.community}.{self.home}"
 

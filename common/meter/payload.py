@@ -21,9 +21,7 @@ class PathError(PayloadError):
 
 def number_in(payload: bytes, json_path: str, phases: int) -> float | None:
     """The value, with an array of phases added up. None where the meter says that it has no value."""
-    if len(payload) > MAX_PAYLOAD_BYTES:
-        raise PayloadError(f"sent over {MAX_PAYLOAD_BYTES:,} bytes. Check that it is the meter's topic.")
-    text = payload.decode("utf-8-sig", "replace").strip()
+    text = _text(payload)
     if text.lower() in _NO_VALUE:
         return None
     value = _follow(_parsed(text), json_path) if json_path or text[0] in '{["' else text
@@ -37,12 +35,23 @@ def number_in(payload: bytes, json_path: str, phases: int) -> float | None:
     return sum(numbers) if len(numbers) == phases else None
 
 
+def text_in(payload: bytes, json_path: str) -> str:
+    text = _text(payload)
+    return str(_follow(_parsed(text), json_path)) if json_path and text else text
+
+
 def has_path(payload: bytes, json_path: str) -> bool:
     try:
         _follow(_parsed(payload[:MAX_PAYLOAD_BYTES].decode("utf-8-sig", "replace")), json_path)
     except PayloadError:
         return False
     return True
+
+
+def _text(payload: bytes) -> str:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise PayloadError(f"sent over {MAX_PAYLOAD_BYTES:,} bytes. Check that it is the meter's topic.")
+    return payload.decode("utf-8-sig", "replace").strip()
 
 
 def _parsed(text: str) -> object:

@@ -40,6 +40,14 @@ class Timekeeper:
     def hear(self, operator_now: float) -> None:
         self._ahead_seconds = self._clock.now() - operator_now
 
+    @property
+    def knows_the_time(self) -> bool:
+        return self.is_trusted or self._ahead_seconds is not None or self.is_vouched_for()
+
+    def best_now(self) -> float:
+        """By the operator's clock, if that has been heard and this one is not trusted."""
+        return self._clock.now() - (0 if self.is_trusted else self._ahead_seconds or 0)
+
     def is_vouched_for(self) -> bool:
         agrees = self._ahead_seconds is not None and abs(self._ahead_seconds) <= SLACK_SECONDS
         return agrees or is_kept_by_time_server(self._clock.now())

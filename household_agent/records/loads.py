@@ -1,7 +1,7 @@
 """What each load is to get, when the home would run it by itself, and what it really used."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from common.database import Database
 from household_agent.loads.windows import Window
@@ -25,6 +25,22 @@ class LoadBook:
         """In place of the load's usual energy. Zero skips the window."""
         sql = "INSERT OR REPLACE INTO load_wishes VALUES (?, ?, ?)"
         self._database.write(sql, [*_key(window), energy_kwh])
+
+    def set_wishes(self, windows: Iterable[Window], energy_kwh: float | None) -> None:
+        """All or none. With no energy they need the usual again."""
+        with self._database.transaction():
+            for window in windows:
+                if energy_kwh is None:
+                    self._database.write("DELETE FROM load_wishes WHERE load = ? AND day = ?", _key(window))
+                else:
+                    self.set_wanted(window, energy_kwh)
+
+    def boost_ends(self, load: str) -> float | None:
+        ends: float | None = self._database.value("SELECT ends FROM load_boosts WHERE load = ?", [load])
+        return ends
+
+    def set_boost(self, load: str, ends: float | None) -> None:
+        self._database.write("INSERT OR REPLACE INTO load_boosts VALUES (?, ?)", [load, ends])
 
     def own_hours(self, window: Window, label: str) -> list[float] | None:
         sql = "SELECT slot_kwh FROM load_hours WHERE load = ? AND day = ? AND label = ?"

@@ -15,6 +15,7 @@ from household_agent.reading.timekeeper import clock_finding
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 from household_agent.status.health import meter_findings
+from household_agent.status.loads import check_loads
 
 _HELLO_SECONDS = 3
 
@@ -30,6 +31,7 @@ def check_home(settings: HomeSettings, clock: Clock, listen_seconds: float) -> I
         certificate_findings(settings.broker, clock.now()),
         _as_the_daemon_has_it(settings) if is_taken else _broker_and_clock(settings, clock),
         _meter(settings, clock, listen_seconds) if settings.local_broker or not is_taken else [],
+        check_loads(settings, clock, listen_seconds),
     )
 
 

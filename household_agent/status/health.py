@@ -39,6 +39,10 @@ def meter_findings(meter: Meter | None, now: float, doubts: Iterable[Doubt] = ()
 def assess_home(settings: HomeSettings, records: Records, now: float) -> list[Finding]:
     """What is wrong comes first."""
     findings = [*_daemon(settings, records), *_days(settings, records, now), *_readings(records, now)]
+    if settings.loads:
+        from household_agent.status.loads import assess_loads  # the daemon imports this file too
+
+        findings += assess_loads(settings, records, now)
     return sorted(findings, key=lambda finding: finding.ok is not False)
 
 

@@ -5,7 +5,7 @@ from common.billing.paper import bill
 from common.days import ONE_DAY, TradingDay
 from common.protocol.messages import Contract, SharingContract
 from household_agent.records import Records
-from household_agent.status.home_assistant import HomeView
+from household_agent.status.sensors import HomeView
 
 DISPUTE_DAYS = 31
 # Which of a contract's series each sensor shows.

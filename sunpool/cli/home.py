@@ -9,6 +9,7 @@ from common.clock import SystemClock
 from common.readings.options import ReadOptions
 from common.wording import printable
 from sunpool.cli import daemon_options as shared
+from sunpool.cli import home_load
 from sunpool.cli.daemon_options import AsCsv, AsJson, Config, Destination, First, Last, Listen
 from sunpool.cli.file_options import takes_options
 from sunpool.cli.gateway import run_gateway
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from household_agent.settings import HomeSettings
 
 app = typer.Typer(help="A home's gateway.", no_args_is_help=True)
+app.add_typer(home_load.app, name="load")
 
 
 def _settings(config: Config) -> "HomeSettings":
@@ -52,7 +54,7 @@ def status(config: Config) -> None:
 
 @app.command()
 def check(config: Config, listen_seconds: Listen = 15) -> None:
-    """Try the settings, broker, certificate, meter and clock. Exits 1 if something is wrong."""
+    """Try the settings, broker, certificate, meter, loads and clock. Exits 1 if something is wrong."""
     from household_agent.status.check import check_home
 
     shared.print_findings(check_home(_settings(config), SystemClock(), listen_seconds))

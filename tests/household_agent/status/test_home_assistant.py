@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from common.mqtt.message import Message
-from household_agent.status.home_assistant import HomeAssistant, HomeAssistantSettings, HomeView
+from household_agent.status.home_assistant import HomeAssistant, HomeAssistantSettings
+from household_agent.status.sensors import HomeView
 
 VIEW = HomeView(21.5, -3.25, -0.4, 87, 12_345.6, paused=True)
 

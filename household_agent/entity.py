@@ -1,0 +1,28 @@
+"""An entity in Home Assistant, and how its state is written."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+# Home Assistant shows this as "unknown". It ignores an empty payload, and a 0 would enter its statistics.
+UNKNOWN = b"None"
+
+
+@dataclass(frozen=True)
+class Entity:
+    key: str
+    name: str
+    platform: str
+    state: bytes
+    options: Mapping[str, str | float | None]
+    takes_commands: bool = False
+
+
+def number(value: float | None, divisor: int = 1) -> bytes:
+    if value is None or not math.isfinite(value):
+        return UNKNOWN
+    return f"{value / divisor:z.4f}".encode()
+
+
+def flag(is_on: bool) -> bytes:
+    return b"ON" if is_on else b"OFF"

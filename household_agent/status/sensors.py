@@ -1,0 +1,100 @@
+"""The home's own sensors in Home Assistant."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from household_agent.entity import UNKNOWN, Entity, flag, number
+
+
+@dataclass(frozen=True, slots=True)
+class HomeView:
+    """Prices are cents per kWh, savings cents. The trade is this slot's; positive sells to the battery."""
+
+    battery_price: float | None = None
+    grid_price: float | None = None
+    trade_kwh: float | None = None
+    saving_today: float | None = None
+    saving_total: float | None = None
+    paused: bool = False
+    problem: bool = False
+    export_price: float | None = None
+    local_import_price: float | None = None
+    local_export_price: float | None = None
+    meter_problem: bool = False
+
+
+@dataclass(frozen=True)
+class Sensor:
+    key: str
+    name: str
+    state: Callable[[HomeView], bytes]
+    platform: str = "sensor"
+    unit: str | None = None
+    device_class: str | None = None
+    state_class: str | None = None
+    decimals: int | None = None
+
+    def entity(self, view: HomeView | None, currency: str) -> Entity:
+        options = {
+            "unit_of_measurement": self.unit and self.unit.format(currency=currency),
+            "device_class": self.device_class,
+            "state_class": self.state_class,
+            "suggested_display_precision": self.decimals,
+        }
+        return Entity(self.key, self.name, self.platform, self.state(view) if view else UNKNOWN, options)
+
+
+def _money(cents: float | None) -> bytes:
+    return number(cents, 100)
+
+
+def _price(key: str, name: str) -> Sensor:
+    return Sensor(
+        key,
+        name,
+        lambda view: _money(getattr(view, key)),
+        unit="{currency}/kWh",
+        state_class="measurement",
+        decimals=3,
+    )
+
+
+# `monetary` takes only a bare currency and the state class `total`, so prices go without it.
+# Today's saving has no state class: as a `total`, its return to zero would count as a loss.
+SENSORS = (
+    _price("battery_price", "Battery price"),
+    _price("grid_price", "Grid price"),
+    Sensor("planned_trade", "Planned trade", lambda view: number(view.trade_kwh), unit="kWh", decimals=2),
+    Sensor(
+        "saving_today",
+        "Saving today",
+        lambda view: _money(view.saving_today),
+        unit="{currency}",
+        device_class="monetary",
+        decimals=2,
+    ),
+    Sensor(
+        "saving_total",
+        "Saving in total",
+        lambda view: _money(view.saving_total),
+        unit="{currency}",
+        device_class="monetary",
+        state_class="total",
+        decimals=2,
+    ),
+    Sensor("paused", "Trading paused", lambda view: flag(view.paused), "binary_sensor"),
+    Sensor("problem", "Mismatch", lambda view: flag(view.problem), "binary_sensor", device_class="problem"),
+    Sensor(
+        "meter_problem",
+        "Meter",
+        lambda view: flag(view.meter_problem),
+        "binary_sensor",
+        device_class="problem",
+    ),
+)
+# Announced from the first contract that has them.
+SHARING_SENSORS = (
+    _price("export_price", "Export price"),
+    _price("local_import_price", "Local import price"),
+    _price("local_export_price", "Local export price"),
+)
