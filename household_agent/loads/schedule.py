@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import takewhile
 
 from household_agent.loads.flexibility import Prices
@@ -26,7 +27,7 @@ class Schedule:
     is_contracted: bool = False  # in whole or in part
     since: float = 0  # nothing runs before this, and the slot that it falls in counts as a whole one
 
-    @property
+    @cached_property
     def runs(self) -> list[Run]:
         """One for each slot that is used. Less than the least power is that power for part of the slot."""
         window, runs = self.window, []

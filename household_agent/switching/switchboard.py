@@ -98,7 +98,7 @@ class Switchboard:
         """A slot or a run has ended."""
         slots, device = pilot.tally.unsaved_kwh, pilot.device
         has_stopped = not (device.commanded_kw or device.drawn_kw)
-        return bool(slots) and (has_stopped or min(slots) < self._settings.calendar.slot_start(now))
+        return bool(slots) and (has_stopped or min(slots) + self._settings.slot_minutes * 60 <= now)
 
     def _save(self) -> None:
         with self._troubles.during("recording the loads"):

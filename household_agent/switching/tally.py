@@ -14,8 +14,11 @@ class Tally:
 
     def add(self, power_kw: float, start: float, end: float) -> None:
         while power_kw and start < end:
-            slot = self._calendar.slot_start(start)
-            until = min(slot + self._calendar.slot_seconds, end)
+            step = self._calendar.slot_seconds
+            slot = max(self.unsaved_kwh, default=0)
+            if not slot <= start < slot + step:
+                slot = self._calendar.slot_start(start)
+            until = min(slot + step, end)
             self.unsaved_kwh[slot] = self.unsaved_kwh.get(slot, 0) + power_kw * (until - start) / 3600
             start = until
 

@@ -1,7 +1,6 @@
 """What the householder asks for: a boost, a skip, or another need. It goes through the records."""
 
 import math
-from dataclasses import dataclass
 from datetime import date, datetime
 
 from common.days import ONE_DAY, dates_between
@@ -26,17 +25,18 @@ def enabled_load(settings: HomeSettings, name: str) -> Load:
     return load
 
 
-@dataclass(frozen=True)
 class Wishes:
-    load: Load
-    settings: HomeSettings
-    book: LoadBook
+    def __init__(self, load: Load, settings: HomeSettings, book: LoadBook) -> None:
+        self.load, self.settings, self.book = load, settings, book
+        self._window: Window | None = None
+        self._found_at = 0.0
 
     def window(self, now: float) -> Window:
         """The one that is open, or else the next."""
-        calendar = self.settings.calendar
-        soon = windows_between(now, now + 1, [self.load], calendar)
-        return (soon or windows_between(now, now + _WEEK_SECONDS, [self.load], calendar))[0]
+        if self._window is None or not self._found_at <= now < self._window.end:
+            ahead = windows_between(now, now + _WEEK_SECONDS, [self.load], self.settings.calendar)
+            self._window, self._found_at = ahead[0], now
+        return self._window
 
     def windows(self, now: float, first: date | None, last: date | None) -> list[Window]:
         """Those that open on these days, and have not closed. With no days, the open or the next one."""

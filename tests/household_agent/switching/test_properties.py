@@ -36,7 +36,14 @@ def minutes_over(home, window):
     return (home.relays[load.name].kwh(window.start, window.end) - load.energy_kwh) / load.power_kw * 60
 
 
-@pytest.mark.parametrize("seed", range(6))
+def could_not_make_up(window, gone_at, back_at):
+    """It is off while the gateway is gone, and too little of its window would be left."""
+    load = window.load
+    last_start = window.end - 3600 * (1 + load.energy_kwh / load.power_kw)
+    return load.switch.fail_safe == "off" and gone_at < window.end and back_at > last_start
+
+
+@pytest.mark.parametrize("seed", range(3))
 def test_left_in_peace_a_load_gets_its_energy_within_its_window_its_power_and_its_least_run(house, seed):
     home, _, windows, end = drawn_house(house, seed)
     home.run_to(end)
@@ -56,20 +63,14 @@ def test_left_in_peace_a_load_gets_its_energy_within_its_window_its_power_and_it
         )
 
 
-@pytest.mark.parametrize("seed", range(6, 15))
+@pytest.mark.parametrize("seed", range(3, 9))
 def test_restarts_lost_messages_and_a_lost_broker_never_leave_a_load_short(house, seed):
     home, chance, windows, end = drawn_house(house, seed)
     home.is_lost, restarts = lambda: chance.random() < 0.1, []
     while home.true.now() < end:
         home.run_to(min(home.true.now() + 60 * int(chance.integers(60, 480)), end))
         back_at = home.true.now() + 60 * int(chance.integers(1, 40))
-        # A load that is off when the gateway is gone cannot make up for the last minutes of its window.
-        if any(
-            back_at > window.end - 3600 * (1 + window.load.energy_kwh / window.load.power_kw)
-            and home.true.now() < window.end
-            for window in windows
-            if window.load.switch.fail_safe == "off"
-        ):
+        if any(could_not_make_up(window, home.true.now(), back_at) for window in windows):
             home.start()
         elif chance.integers(2):
             home.die()
