@@ -45,7 +45,7 @@ class Relay:
     def hear(self, message):
         """Its replies."""
         self.run()
-        replies = self._obey(message.topic, message.payload.decode()) or {}
+        replies = self._obey(message.topic, message.payload.decode(errors="replace")) or {}
         return [Message(topic, str(payload).encode()) for topic, payload in replies.items()]
 
     def _turn(self, is_on, for_seconds=math.inf):

@@ -37,7 +37,10 @@ def test_a_relay_is_switched_through_a_week_with_the_operator_away_for_a_day(mos
     server = load_operator_settings(write_operator(tmp_path / "op", mosquitto.url, ["ash", "birch"], MARKET))
     with contextlib.ExitStack() as stack:
         local = stack.enter_context(Mosquitto.open_to_all(tmp_path))
-        devices, serving = Devices(network, local.url, [tank, car]), stack.enter_context(contextlib.ExitStack())
+        devices, serving = (
+            Devices(network, local.url, [tank, car]),
+            stack.enter_context(contextlib.ExitStack()),
+        )
         operator = serving.enter_context(open_operator(server, clock))
         own = {
             "ash": "forecast.profile.pv_kw = 0\n" + loads_toml(local.url, (tank, TANK), (car, CAR)),
@@ -55,7 +58,9 @@ def test_a_relay_is_switched_through_a_week_with_the_operator_away_for_a_day(mos
             for home in (ash, birch):
                 while home.step(0):
                     pass
-            is_heard = all(home.reporter.timekeeper.is_trusted and home.is_up_to_date for home in (ash, birch))
+            is_heard = all(
+                home.reporter.timekeeper.is_trusted and home.is_up_to_date for home in (ash, birch)
+            )
             return is_heard and operator.trading.day is None
 
         def live_until(instant):
@@ -65,7 +70,9 @@ def test_a_relay_is_switched_through_a_week_with_the_operator_away_for_a_day(mos
                     wait_until(is_at_rest, "the market")
                 clock.advance(STEP_SECONDS)
 
-        wait_until(lambda: ash.local.is_up and ash.link.is_up and birch.link.is_up and operator.inbox.link.is_up)
+        wait_until(
+            lambda: ash.local.is_up and ash.link.is_up and birch.link.is_up and operator.inbox.link.is_up
+        )
         live_until(at(UNTRADED - ONE_DAY, 11))
         serving.close()
         operator = None
@@ -88,7 +95,9 @@ def test_a_relay_is_switched_through_a_week_with_the_operator_away_for_a_day(mos
                 assert starts == [at(day, 1)], "its own cheapest hours"
             else:
                 (window, *_) = ash.switchboard.pilots[0].wishes.windows(at(day), day, day)
-                agreed = ash.scheduler.schedule(window)
+                agreed = ash._trading.scheduler.schedule(window)
                 assert agreed.is_contracted and len(starts) == 1
-                assert [tank.kwh(start, start + 1800) for start in window.slot_starts] == approx(agreed.slot_kwh)
+                assert [tank.kwh(start, start + 1800) for start in window.slot_starts] == approx(
+                    agreed.slot_kwh
+                )
                 assert tank.kwh(at(day, 8), at(day, 17)) == approx(6), "the neighbour's sun"

@@ -34,7 +34,9 @@ def load(config, line):
 def told(config, day, hour=15):
     settings = load_home_settings(config)
     with Records(settings) as records:
-        return " ".join(each.sentence for each in assess_loads(settings, records, at(date(2026, 1, day), hour)))
+        return " ".join(
+            each.sentence for each in assess_loads(settings, records, at(date(2026, 1, day), hour))
+        )
 
 
 def test_a_wish_is_recorded_with_no_daemon_and_says_which_window_it_is_for(config):
@@ -42,7 +44,9 @@ def test_a_wish_is_recorded_with_no_daemon_and_says_which_window_it_is_for(confi
         "car is to get 25.0 kWh from Fri 9 Jan 18:00 to Sat 10 Jan 07:00.",
         "The daemon is not running, so nothing is switched until it starts.",
     ]
-    assert "car is to get 25.0" in told(config, 9) and "car is to get 10.0 kWh from Mon 12" in told(config, 10)
+    assert "car is to get 25.0" in told(config, 9) and "car is to get 10.0 kWh from Mon 12" in told(
+        config, 10
+    )
     assert "car is to get 10.0" in load(config, "usual car")
 
 
