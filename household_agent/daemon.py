@@ -90,7 +90,7 @@ class Home:
             from household_agent.switching import switchboard  # a home with no loads is spared its memory
 
             self.switchboard = switchboard.Switchboard(
-                settings, records, self._trading.scheduler, self.reporter.timekeeper, clock, self.troubles
+                settings, records, self.scheduler, self.reporter.timekeeper, clock, self.troubles
             )
         self._mail: queue.SimpleQueue[tuple[bool, LinkEvent] | None] = queue.SimpleQueue()
         self._catch_up, self._look = Every(_CATCH_UP_SECONDS, clock), Every(_LOOK_SECONDS, clock)

@@ -13,6 +13,7 @@ from household_agent.switching.device import Device
 from household_agent.switching.wishes import Wishes
 
 _SHORT_SHARE = 0.95
+_UNASKED_SECONDS = 35  # evcc cannot be asked, and reports every half-minute
 
 
 def assess_loads(settings: HomeSettings, records: Records, now: float) -> Iterator[Finding]:
@@ -44,6 +45,8 @@ def check_loads(settings: HomeSettings, clock: Clock, seconds: float) -> Iterato
         yield Finding(False, "Loads are switched over the home's own broker. Add [local_broker].")
         return
     topics = [topic for device in devices.values() for topic in device.wiring.topics]
+    if any(each.wiring.answers_regularly and not each.wiring.questions for each in devices.values()):
+        seconds = max(seconds, _UNASKED_SECONDS)
     with visiting(settings.local_broker, settings.client_id, topics) as visit:
         if not visit.link.is_up:
             yield visit.finding

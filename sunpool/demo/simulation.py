@@ -108,6 +108,8 @@ class Simulation:
         self.scenario, self.clock, self.operator, self.homes = scenario, clock, operator, homes
         self.silent_meters: set[str] = set()
         self._street = street
+        for home in homes.values():
+            home.switchboard = None  # a slot is too long a step for it, so `_run_loads` stands in
         today = scenario.calendar.day_at(clock.now()).date
         for day in dates_between(today - ONE_DAY * scenario.history_days, today - ONE_DAY):
             self._remember(scenario.calendar.day(day))

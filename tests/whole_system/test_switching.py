@@ -86,7 +86,7 @@ def test_a_relay_is_switched_through_a_week_with_the_operator_away_for_a_day(mos
         assert disagreements(operator.ledger, "ash", ash.records) == []
         for day in WEEK:
             assert tank.kwh(at(day), at(day + ONE_DAY)) == approx(6)
-            assert car.kwh(at(day, 18), at(day + ONE_DAY, 7)) == approx(10, abs=0.25)
+            assert 9.99 < car.kwh(at(day, 18), at(day + ONE_DAY, 7)) < 10 + 7 * STEP_SECONDS / 3600
             assert car.kwh(at(day, 7), at(day, 18)) == 0
             assert sum(ash.records.loads.use("tank", at(day), at(day + ONE_DAY)).values()) == approx(6)
             assert_books_balance(operator.ledger, day)
@@ -95,7 +95,7 @@ def test_a_relay_is_switched_through_a_week_with_the_operator_away_for_a_day(mos
                 assert starts == [at(day, 1)], "its own cheapest hours"
             else:
                 (window, *_) = ash.switchboard.pilots[0].wishes.windows(at(day), day, day)
-                agreed = ash._trading.scheduler.schedule(window)
+                agreed = ash.scheduler.schedule(window)
                 assert agreed.is_contracted and len(starts) == 1
                 assert [tank.kwh(start, start + 1800) for start in window.slot_starts] == approx(
                     agreed.slot_kwh

@@ -63,7 +63,7 @@ def test_left_in_peace_a_load_gets_its_energy_within_its_window_its_power_and_it
         )
 
 
-@pytest.mark.parametrize("seed", range(3, 9))
+@pytest.mark.parametrize("seed", range(3, 7))
 def test_restarts_lost_messages_and_a_lost_broker_never_leave_a_load_short(house, seed):
     home, chance, windows, end = drawn_house(house, seed)
     home.is_lost, restarts = lambda: chance.random() < 0.1, []

@@ -192,7 +192,7 @@ def test_a_full_disk_still_heats_the_water(house, monkeypatch):
     def refuse(*_):
         raise StorageError("The disk is full.")
 
-    home = house(at(DAY, 21), (Relay, HEATER))
+    home = house(at(NEXT, 4, 45), (Relay, HEATER))
     monkeypatch.setattr(home.records.database, "write_many", refuse)
     home.run_to(at(NEXT, 8))
     assert only(home).kwh(end=at(NEXT, 7)) == approx(6, abs=0.07) == only(home).kwh()
