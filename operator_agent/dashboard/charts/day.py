@@ -133,10 +133,14 @@ def _sharing_prices(frame: _Frame, shared: SharedDay) -> Chart:
         (s.import_price, s.export_price, s.local_import_price, s.local_export_price) for s in shared.slots
     ]
     chart = frame.sharing_prices("retail", *zip(*prices, strict=True))
-    if all(slot.site_import_price == slot.import_price for slot in shared.slots):
+    buy, sell = [s.site_import_price for s in shared.slots], [s.site_export_price for s in shared.slots]
+    if list(zip(buy, sell, strict=True)) == [own[:2] for own in prices]:
         return chart
-    site = frame.price("Buy, the site", "green", "line", (slot.site_import_price for slot in shared.slots))
-    return replace(chart, series=[*chart.series, site])
+    site = (
+        frame.price("Buy, the site", "green", "line", buy),
+        frame.price("Sell, the site", "green", "dashed", sell),
+    )
+    return replace(chart, series=[*chart.series, *site])
 
 
 def home_charts(page: HouseholdPage, day: TradingDay, now: float) -> Iterator[Chart]:

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from common.days import TradingDay
 from operator_agent.dashboard.views.explanation import Explanation
-from operator_agent.dashboard.views.runs import Action, Reason, Run, Slot, cut_into_runs
+from operator_agent.dashboard.views.runs import SAME_KWH, Action, Reason, Run, Slot, cut_into_runs
 from operator_agent.dashboard.wording import amount, clock_labels
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import TradedDay
@@ -108,7 +108,9 @@ def _within(runs: Sequence[Run], slots: set[int]) -> Iterator[Run]:
         for is_within, group in groupby(range(run.first, run.end), slots.__contains__):
             if is_within:
                 own = list(group)
-                yield replace(run, first=own[0], slots=[run.slots[slot - run.first] for slot in own])
+                part = replace(run, first=own[0], slots=[run.slots[slot - run.first] for slot in own])
+                is_pause = run.action is not Action.WAIT and abs(part.flow_kwh) <= SAME_KWH
+                yield replace(part, action=Action.WAIT, cause=None) if is_pause else part
 
 
 def _stretch(run: Run, reason: Reason, sentence: str) -> Stretch:
@@ -152,7 +154,7 @@ def _followed(run: Run, planned: Sequence[Slot]) -> Stretch:
         parts = ((local, members), (rest, f"{grid} the grid"))
         told = [(kwh, words) for kwh, words in parts if kwh >= 0.05] or [max(parts)]
         sentence = " and ".join(
-            f"{amount(kwh, 'kWh') if told[1:] else 'It all'} {words}" for kwh, words in told
+            f"{amount(kwh, 'kWh') if told[1:] else 'All of it'} {words}" for kwh, words in told
         )
         sentence += "."
     if _differs(run.flow_kwh, planned_kwh := math.fsum(slot.flow_kwh for slot in planned)):

@@ -71,5 +71,21 @@ def test_what_a_following_battery_did_is_told_from_the_meter_and_not_the_plan(tm
     assert stored.sentence.startswith(
         "12.0\xa0kWh was members' spare solar and 4.0\xa0kWh came from the grid."
     )
-    assert gave.sentence.startswith("It all went to members. The plan was to ")
+    assert gave.sentence.startswith("All of it went to members. The plan was to ")
     assert stretches[-1] == planned[-1]
+
+
+def test_a_pause_between_followed_slots_is_a_wait(tmp_path):
+    street = Street(tmp_path, 8, **TABLES)
+    street.trade(DAY)
+    days, day = street.ledger.days, street.calendar.day(DAY)
+    flow = [0.0] * 4 + [3.0, 0.0, 3.0] + [0.0] * 41
+    days.replan(DAY, days.course(DAY).model_copy(update={"flow_kwh": flow}))
+    assert [(s.first_slot, s.action) for s in view_of(street).stretches] == [
+        (0, "wait"),
+        (4, "charge"),
+        (7, "wait"),
+    ]
+    for slot in (4, 6):
+        street.ledger.following.record(FollowedSlot(day.slot_starts[slot], 1800))
+    assert {s.first_slot: s.action for s in view_of(street, day.end).stretches}[5] == "wait"
