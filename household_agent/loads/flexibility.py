@@ -72,7 +72,7 @@ class Flexibility:
         lots = random.Random(f"{self.seed} {round_number}")
         stiffnesses = [stiffness * (lots.uniform(0.01, 2) if need.least_kwh else 1) for need in self.needs]
         movable = [index for index, need in enumerate(self.needs) if need.can_move]
-        for index in movable * min(len(movable), _PASSES):
+        for index in movable:
             own, others = stiffnesses[index], _without(index, placed)
             pulled = [
                 p + own * (other - total) for p, other, total in zip(signal, others, totals, strict=True)

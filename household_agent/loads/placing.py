@@ -43,8 +43,13 @@ class Costs:
         return pieces
 
     def of(self, slot: int, kwh: float) -> float:
-        stepped = sum(price * (end - start) for price, start, end in self.pieces(slot, 0, kwh))
-        return stepped + self.stiffness * kwh * kwh / 2
+        cents, low = self.stiffness * kwh * kwh / 2, 0.0
+        for price, up_to in self.steps[slot]:
+            if up_to >= kwh:
+                return cents + price * (kwh - low)
+            if up_to > low:
+                cents, low = cents + price * (up_to - low), up_to
+        return cents
 
 
 def place(need: Need, costs: Costs) -> list[float]:

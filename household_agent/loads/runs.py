@@ -16,6 +16,8 @@ def cheapest_slots(
     With `closing_costs` there is one slot more, at that cost, straight after the last run.
     """
     slots, run = len(costs), max(min(least_run, count), 1)
+    if run == 1 and closing_costs is None:
+        return sorted(sorted(range(slots), key=lambda slot: costs[slot] + _DELAY_CENTS * slot)[:count])
     before = [0.0, *accumulate(cost + _DELAY_CENTS * slot for slot, cost in enumerate(costs))]
     # By slots passed and slots chosen: the least cost with a run just completed, and the least of all.
     running = [[0.0] + [math.inf] * count]
