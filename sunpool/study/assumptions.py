@@ -56,6 +56,8 @@ def _plans(study: Study, sharing: SharingPrices, money: Money) -> str:
             f" The operator buys from the grid at {money.rates(sharing.site_import_price)} and sells at "
             f"{money.rates(sharing.site_export_price)}."
         )
+        if sharing.connection == "single":
+            text += " What it gains or loses on those prices counts as sharing."
     if _is_charged(sharing.demand_charge):
         text += f" Each month's peak costs {money.rates(sharing.demand_charge)} per kW and day."
     return text
