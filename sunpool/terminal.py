@@ -34,8 +34,9 @@ def show_plan(plan: AnyPlan) -> None:
     if isinstance(plan, SharingPlan) and plan.moved_kwh.any():
         console.print(
             f"Loads move {plan.moved_kwh.clip(0).sum():,.0f} kWh from their homes' own cheapest hours. "
-            f"That saves {plan.moving_gain:z,.0f} cents, and those homes are credited "
-            f"{-sum(home.adjustment for home in plan.homes.values()):z,.0f}."
+            f"That saves the community {plan.moving_gain:z,.0f} cents. Those homes are credited "
+            f"{-sum(home.adjustment for home in plan.homes.values()):z,.0f}, which also makes good "
+            "their dearer hours."
         )
     if worse := sum(home.cost > home.baseline_cost + WORSE_BY_CENTS for home in plan.homes.values()):
         console.print(f"{worse} of the {len(plan.homes)} members pay more on this day than with no battery.")

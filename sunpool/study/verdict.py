@@ -58,10 +58,12 @@ def _with_loads(study: Study) -> str:
         return ""
     money, gains = Money(study.currency), (loads.community_gain, loads.members_gain, loads.operator_gain)
     whole, members, operator = (money(yearly(cents, study.days)) for cents in gains)
+    counts = {"electric car": loads.cars, "hot-water tank": loads.tanks}
+    added = " and ".join(count_of(count, noun) for noun, count in counts.items() if count)
     return (
-        f"With {count_of(loads.cars, 'generated car')} and {count_of(loads.tanks, 'generated tank')}, "
-        f"agreeing their hours would add about {whole} a year over each home's own cheapest hours: {members} "
-        f"for the members, and {operator} for the operator. No other figure here includes those loads."
+        f"If members also had {added}, letting Sunpool choose the hours would add about {whole} a year over "
+        f"each home's own cheapest hours: {members} for the members, and {operator} for the operator. Those "
+        "loads are generated, and are in no other figure."
     )
 
 
@@ -106,7 +108,7 @@ def _best_size(study: Study) -> str:
     limits = {point.capacity_kwh: investment_in(point, study.finance).break_even_cost for point in points}
     per_kwh = {size: most / size for size, most in limits.items() if most}
     if not per_kwh:
-        return "No size tried would pay at any price."
+        return "No size of battery tried would pay at any price."
     best = max(per_kwh, key=per_kwh.__getitem__)
     if per_kwh[best] < _NOTABLY_MORE * per_kwh.get(study.answer.capacity_kwh, 0):
         return ""
@@ -116,9 +118,9 @@ def _best_size(study: Study) -> str:
 def _best_at_its_price(payback: Payback, money: Money) -> str:
     best, sizes = payback.best_for_coop_kwh, {size.capacity_kwh: size for size in payback.sizes}
     if best is None:
-        return "No size tried pays at that price."
+        return "No size of battery tried pays at the price given."
     edge = {min(sizes): "smallest", max(sizes): "largest"}.get(best) if len(sizes) > 1 else None
     return (
-        f"The best size is {kwh(best)}{f' (the {edge} tried)' if edge else ''}, with a net present value of "
-        f"{money(sizes[best].coop.net_present_value)}."
+        f"The best size of battery is {kwh(best)}{f' (the {edge} tried)' if edge else ''}, "
+        f"with a net present value of {money(sizes[best].coop.net_present_value)}."
     )

@@ -59,12 +59,12 @@ def test_what_sharing_gains_repays_nothing_and_wear_is_taken_off():
         (
             {"cost_per_kwh": 1},
             "At $12.00, the battery pays: it is repaid",
-            "The best size is 12 kWh (the largest",
+            "The best size of battery is 12 kWh (the largest",
         ),
         (
             {"cost_per_kwh": 90_000},
             "At $1,080,000, the battery does not pay: it is not repaid",
-            "No size tried",
+            "No size of battery",
         ),
         ({"cost_per_kwh": 200, "discount_percent": 100}, "but earns less than the 100% asked of it", ""),
         ({"cost_per_kwh": 1, "grant": 50}, "At $12.00, less a grant of $12.00, the battery pays. Its", ""),
@@ -76,6 +76,12 @@ def test_the_verdict_says_whether_it_pays(asked, answer, best):
     paragraphs = verdict(study(sizes_kwh=[1], first_day=LAST, **asked))
     assert answer in paragraphs[1]
     assert paragraphs[-1].startswith(best)
+
+
+def test_generated_loads_are_said_to_be_so():
+    found = study(import_price=35, export_price=5, first_day=LAST, capacity_kwh=0, tanks=2)
+    assert verdict(found)[-1].startswith("If members also had 2 hot-water tanks, letting")
+    assert f"about {Money()(365 * found.generated_loads.community_gain)} a year" in verdict(found)[-1]
 
 
 @pytest.mark.parametrize(
