@@ -1,8 +1,9 @@
 """A whole negotiation beside a bare exchange of the same messages: `python -m benchmarks.scale [HOMES ...]`.
 
-Three processes: Mosquitto, the real operator with its ledger, and the homes, each a real trader on a
-connection of its own. The bare exchange uses those connections too: the offers, an answer from each home
-that was asked, and one message to every home, of the sizes just seen, with nothing parsed, solved or stored.
+Three processes: Mosquitto with TLS and the access rules, the real operator with a fortnight of readings in its
+ledger, and the homes, each a real trader with its own account and connection. The bare exchange uses those
+connections too: the offers, an answer from each home that was asked, and one message to every home, of the
+sizes just seen, with nothing parsed, solved or stored.
 A count that ends in + trades under `sharing`, with a car and a tank at every third home.
 """
 
@@ -14,32 +15,34 @@ import statistics
 import sys
 import tempfile
 import time
+from datetime import date
+from datetime import time as wall_time
 from multiprocessing.connection import Connection, wait
 from pathlib import Path
 
+from benchmarks.deployment import BARE_USER, TOPICS, Deployment, SetClock
 from benchmarks.process import resident_mb
 from common.clock import SystemClock
-from common.days import ONE_DAY
-from common.mqtt.broker import BrokerSettings
+from common.days import ONE_DAY, dates_between
+from common.market_model import Model
 from common.mqtt.link import Link, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
 from common.protocol.codec import from_home
 from common.protocol.messages import Answer, AnyContract
-from common.protocol.topics import Topics
-from common.tariffs import RetailPlan
 from household_agent.loads.flexibility import Flexibility, Prices
+from operator_agent.daemon.operator import Operator, open_operator
 from sunpool.demo.swarm import Swarm
 from sunpool.generated_loads import generated_loads, need_on
-from sunpool.neighbourhood import CALENDAR, DEMO_DATE, SHARING_TABLES, generate_day
-from tests.support.mosquitto import Mosquitto
+from sunpool.neighbourhood import CALENDAR, DEMO_DATE
+from sunpool.provisioning.layout import CommunityFolder
 
-TOPICS = Topics("scale")
-PATIENCE_SECONDS = 120
+PATIENCE_SECONDS = 300
+_HISTORY_DAYS = 14
 
 
 class Homes(Swarm):
-    """Also plays the bare exchange, in which a broadcast is answered with `answer` and nothing is read."""
+    """Also plays the bare exchange, in which an offer is answered with `answer` and nothing is read."""
 
     answer = b""
 
@@ -47,131 +50,143 @@ class Homes(Swarm):
         if not (isinstance(event, Message) and event.topic.endswith(("/bare", "/bare-offer"))):
             super()._on_event(home, event)
         elif event.topic.endswith("/bare-offer"):
-            self._links[home].publish([Message(f"bare/scale/up/{home}/answer", self.answer)])
+            self._links[home].publish([Message(TOPICS.up(home, "bare/answer"), self.answer)])
         else:
             self.verdicts[home] = None
             self._notify_if_all(len(self.verdicts))
 
 
-def run_homes(url: str, names: list[str], with_loads: bool, pipe: Connection) -> None:
+def run_homes(deployment: Deployment, pipe: Connection) -> None:
     """For each answer payload it is sent: says when it is ready, and when all have their last message."""
-    metered = generate_day(CALENDAR.day(DEMO_DATE), len(names))
-    surpluses = dict(zip(names, (metered.pv_kwh - metered.demand_kwh).tolist(), strict=True))
+    surpluses = dict(zip(deployment.homes, deployment.surpluses_kwh.tolist(), strict=True))
     day, loads = CALENDAR.day(DEMO_DATE), {}
-    prices = RetailPlan.model_validate(SHARING_TABLES["plans"]["home"]).on(day)
-    for name, own in generated_loads(names, *[len(names) // 3 * with_loads] * 2).items():
-        unplaced = Flexibility(surpluses[name], [need_on(day, load) for load in own], seed=name)
-        loads[name] = unplaced.at_own_prices(Prices(prices.import_price, prices.export_price))
+    if deployment.model is Model.SHARING:
+        prices = deployment.settings.plans["home"].on(day)
+        for home, own in generated_loads(deployment.homes, *[deployment.count // 3] * 2).items():
+            unplaced = Flexibility(surpluses[home], [need_on(day, load) for load in own], seed=home)
+            loads[home] = unplaced.at_own_prices(Prices(prices.import_price, prices.export_price))
     with Network() as network:
-        homes = Homes(network, BrokerSettings(url=url), TOPICS, surpluses, SystemClock(), loads)
+        homes = Homes(network, deployment.broker_of, TOPICS, surpluses, SystemClock(), loads)
         homes.wait_until_connected(PATIENCE_SECONDS)
         while (answer := pipe.recv()) is not None:
             homes.answer = answer
             homes.verdicts.clear()
             pipe.send("ready")
             homes.wait_for_verdicts(PATIENCE_SECONDS)
-            sound = sum(
-                bool(each and each.contract and not each.mismatch) for each in homes.verdicts.values()
+            ended, verdicts = time.monotonic(), homes.verdicts.values()
+            pipe.send((ended, sum(bool(each and each.contract and not each.mismatch) for each in verdicts)))
+
+
+def negotiate(operator: Operator, day: date, homes: Connection) -> tuple[float, float, int]:
+    """Seconds until the opening offer and until the last contract is checked, and how many were sound."""
+    homes.send(b"")
+    homes.recv()
+    operator.ledger.daemon.request(day)
+    began = time.monotonic()
+    operator.step(0, scheduled=False)
+    offered = time.monotonic()
+    while operator.trading.day:
+        operator.step(1, scheduled=False)
+    ended, sound = homes.recv()
+    return offered - began, ended - began, sound
+
+
+class BareExchange:
+    """It subscribes to each home apart, as the operator does."""
+
+    def __init__(self, network: Network, deployment: Deployment) -> None:
+        self._deployment, self._heard = deployment, queue.SimpleQueue()
+        broker = deployment.settings.broker.model_copy(update={"username": BARE_USER})
+        topics = [TOPICS.up(home, "bare/+") for home in deployment.homes]
+        self._link = Link(network, broker, BARE_USER, topics, self._heard.put)
+        self._link.open()
+        while not isinstance(self._heard.get(timeout=PATIENCE_SECONDS), LinkUp):
+            pass
+
+    def seconds_to_repeat(self, operator: Operator, day: date, homes: Connection) -> float:
+        days, names = operator.ledger.days, self._deployment.homes
+        contract = next(v for v in (days.verdict(day, name) for name in names) if isinstance(v, AnyContract))
+        rounds = list(zip(days.offers(contract.negotiation), days.get(day).rounds, strict=True))
+        answer = Answer(day=day, negotiation=contract.negotiation, round=2, trade_kwh=contract.trade_kwh)
+        homes.send(from_home(TOPICS, names[0], answer).payload)
+        homes.recv()
+        began = time.monotonic()
+        for offer, closed in rounds:
+            is_for_all = offer.round == 1 or self._deployment.model is not Model.SHARING
+            asked = names if is_for_all else names[: closed.asked]
+            topics = (
+                [TOPICS.broadcast("bare-offer")]
+                if is_for_all
+                else [TOPICS.down(name, "bare-offer") for name in asked]
             )
-            pipe.send((time.monotonic(), sound))
+            payload = offer.model_dump_json().encode()
+            self._link.publish(Message(topic, payload) for topic in topics)
+            for _ in asked:
+                self._heard.get(timeout=PATIENCE_SECONDS)
+        payload = contract.model_dump_json().encode()
+        self._link.publish(Message(TOPICS.down(name, "bare"), payload) for name in names)
+        return homes.recv()[0] - began
 
 
-def measure(
-    url: str, folder: Path, names: list[str], with_loads: bool, homes: Connection, report: Connection
-) -> None:
-    from operator_agent.daemon.operator import open_operator
-    from operator_agent.settings import OperatorSettings
-    from operator_agent.settings.members import Member, Members
-
-    count = len(names)
-    tables = {
-        "battery": {"capacity_kwh": 5 * count, "max_power_kw": 2.5 * count},
-        "feeder": {"other_homes": count},
-    }
-    if with_loads:
-        tables = SHARING_TABLES | tables | {"market": {"model": "sharing"}}
-    community = {"community": TOPICS.community, "timezone": "Australia/Brisbane", "broker": {"url": url}}
-    settings = OperatorSettings.model_validate(community | tables, context=folder)
-    settings.members_file.write_text(Members(homes=dict.fromkeys(names, Member())).model_dump_json())
-    today, heard = settings.calendar.day_at(time.time()).date, queue.SimpleQueue()
-    wholes, bares, fewest = [], [], count
-    with Network() as network, open_operator(settings, SystemClock()) as operator:
-        bare = Link(network, settings.broker, "bare", ["bare/#"], heard.put)
-        bare.open()
-        assert isinstance(heard.get(timeout=PATIENCE_SECONDS), LinkUp)
+def run_operator(deployment: Deployment, homes: Connection, report: Connection) -> None:
+    calendar, clock, count = deployment.settings.calendar, SetClock(), deployment.count
+    # A small community's day is over so soon that five would measure mostly noise.
+    repeats = 3 if deployment.model is Model.SHARING else max(5, 2000 // count)
+    first_eve, trades, bares = calendar.day_at(clock.now()).date + ONE_DAY, [], []
+    with Network() as network, open_operator(deployment.settings, clock) as operator:
+        bare = BareExchange(network, deployment)
+        for day in dates_between(first_eve - ONE_DAY * _HISTORY_DAYS, first_eve - ONE_DAY):
+            deployment.meter(operator.ledger, day)
         for _ in range(10 * PATIENCE_SECONDS):
             if not operator.inbox.link.is_up:
                 operator.step(0.1, scheduled=False)
-        # A small community's day is over so soon that five would measure mostly noise.
-        for day in (
-            today + ONE_DAY * (2 + repeat) for repeat in range(3 if with_loads else max(5, 2000 // count))
-        ):
-            homes.send(b"")
-            homes.recv()
-            operator.ledger.daemon.request(day)
-            began = time.monotonic()
-            operator.step(0, scheduled=False)
-            while operator.trading.day:
-                operator.step(1, scheduled=False)
-            ended, sound = homes.recv()
-            wholes.append(ended - began)
-            fewest = min(fewest, sound)
-
-            verdicts = (operator.ledger.days.verdict(day, name) for name in names)
-            contract = next(verdict for verdict in verdicts if isinstance(verdict, AnyContract))
-            offers = operator.ledger.days.offers(contract.negotiation)
-            answer = Answer(day=day, negotiation=contract.negotiation, round=2, trade_kwh=contract.trade_kwh)
-            homes.send(from_home(TOPICS, names[0], answer).payload)
-            homes.recv()
-            began = time.monotonic()
-            for offer, closed in zip(offers, operator.ledger.days.get(day).rounds, strict=True):
-                asked = [TOPICS.down(name, "bare-offer") for name in names[: closed.asked]]
-                topics = asked if with_loads and offer.round > 1 else [TOPICS.broadcast("bare-offer")]
-                payload = offer.model_dump_json().encode()
-                bare.publish(Message(topic, payload) for topic in topics)
-                for _ in asked:
-                    heard.get(timeout=PATIENCE_SECONDS)
-            payload = contract.model_dump_json().encode()
-            bare.publish(Message(TOPICS.down(name, "bare"), payload) for name in names)
-            bares.append(homes.recv()[0] - began)
+        operator.step(0, scheduled=False)
+        for eve in (first_eve + ONE_DAY * repeat for repeat in range(repeats)):
+            deployment.meter(operator.ledger, eve)
+            clock.offset_seconds = calendar.instant(eve, wall_time(12)) - time.time()
+            trades.append(negotiate(operator, eve + ONE_DAY, homes))
+            bares.append(bare.seconds_to_repeat(operator, eve + ONE_DAY, homes))
     homes.send(None)
-    peak_mb = resident_mb(os.getpid(), "VmHWM")
-    report.send((statistics.median(wholes), max(wholes), statistics.median(bares), count - fewest, peak_mb))
+    openings, wholes, sound = zip(*trades, strict=True)
+    opening, whole, bare_seconds = map(statistics.median, (openings, wholes, bares))
+    report.send(
+        f"{whole:.2f} s | {max(wholes):.2f} s | {opening:.2f} s | {bare_seconds:.2f} s "
+        f"| {whole / bare_seconds:.1f} | {count - min(sound)} | {resident_mb(os.getpid(), 'VmHWM'):.0f} MB"
+    )
+
+
+def measure(count: int, model: Model) -> str:
+    context = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as folder:
+        deployment = Deployment(CommunityFolder(Path(folder)), count, model)
+        with deployment.found():
+            (ours, theirs), (results, report) = context.Pipe(), context.Pipe()
+            workers = [
+                context.Process(target=run_homes, args=(deployment, theirs), daemon=True),
+                context.Process(target=run_operator, args=(deployment, ours, report), daemon=True),
+            ]
+            for worker in workers:
+                worker.start()
+            wait([results, *(worker.sentinel for worker in workers)], 3 * PATIENCE_SECONDS)
+            if not results.poll(10):
+                sys.exit(f"The run with {count} homes did not finish.")
+            for worker in workers:
+                worker.join(10)
+            return results.recv()
 
 
 def main(rows: list[str]) -> None:
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
-    context = multiprocessing.get_context("spawn")
-    print("| Homes | Negotiation | Slowest | Bare exchange | Ratio | Homes lost | Operator's peak memory |")
-    print("|---|---|---|---|---|---|---|")
+    print(
+        "| Homes | Negotiation | Slowest | Before round 1 | Bare exchange | Ratio | Homes lost "
+        "| Operator's peak memory |\n" + "|---" * 8 + "|"
+    )
     for row in rows:
         count, with_loads = int(row.removesuffix("+")), row.endswith("+")
-        names = [f"home-{number}" for number in range(count)]
-        with tempfile.TemporaryDirectory() as folder, Mosquitto.open_to_all(Path(folder)) as broker:
-            (ours, theirs), (results, report) = context.Pipe(), context.Pipe()
-            workers = [
-                context.Process(target=run_homes, args=(broker.url, names, with_loads, theirs), daemon=True),
-                context.Process(
-                    target=measure,
-                    args=(broker.url, Path(folder), names, with_loads, ours, report),
-                    daemon=True,
-                ),
-            ]
-            for worker in workers:
-                worker.start()
-            wait([results, workers[1].sentinel], 5 * PATIENCE_SECONDS)
-            if not results.poll():
-                sys.exit(f"The run with {count} homes did not finish.")
-            whole, slowest, bare, lost, peak_mb = results.recv()
-            for worker in workers:
-                worker.join(10)
-        print(
-            f"| {count:,}{', a third with loads' * with_loads} | {whole:.3f} s | {slowest:.3f} s "
-            f"| {bare:.3f} s | {whole / bare:.1f} | {lost} | {peak_mb:.0f} MB |",
-            flush=True,
-        )
+        figures = measure(count, Model.SHARING if with_loads else Model.COMPETITIVE)
+        print(f"| {count:,}{', a third with loads' * with_loads} | {figures} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["40", "400", "2000", "10000", "2000+"])
+    main(sys.argv[1:] or ["40", "400", "2000", "2000+", "10000"])

@@ -47,9 +47,8 @@ def trade_over_mqtt(
         inbox.admit(names)
         inbox.link.open()
         _wait_until_up(inbox)
-        swarm = Swarm(
-            network, broker, topics, surpluses, clock, flexibilities(market, surpluses, aliased.needs)
-        )
+        loads = flexibilities(market, surpluses, aliased.needs)
+        swarm = Swarm(network, lambda _: broker, topics, surpluses, clock, loads)
         swarm.wait_until_connected(_PATIENCE_SECONDS)
         negotiation = MqttNegotiation(
             agenda, inbox, clock, lambda event: on_round(event) if isinstance(event, Round) else None

@@ -22,7 +22,7 @@ class Swarm:
     def __init__(
         self,
         network: Network,
-        broker: BrokerSettings,
+        broker_of: Callable[[str], BrokerSettings],
         topics: Topics,
         surpluses_kwh: Mapping[str, Sequence[float]],
         clock: Clock,
@@ -38,7 +38,7 @@ class Swarm:
         self.verdicts: dict[str, Verdict] = {}
         self._links = {
             home: Link(
-                network, broker, f"sunpool.{topics.community}.{home}", topics.heard_by(home), self._for(home)
+                network, broker_of(home), f"sunpool.{topics.community}.{home}", topics.heard_by(home), self._for(home)
             )
             for home in surpluses_kwh
         }
