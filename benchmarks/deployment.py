@@ -86,7 +86,7 @@ class Deployment:
         return self.settings.broker.model_copy(update=own | {"username": username(TOPICS.community, home)})
 
     def meter(self, ledger: Ledger, day: date) -> None:
-        """Each home has another's generated day. Straight into the table, which is a hundred times quicker."""
+        """Each home has another's generated day. Straight into the table, to save minutes."""
         net_wh = np.roll(-1000 * self.surpluses_kwh, day.toordinal(), axis=0).round().astype(int).tolist()
         rows = ([str(day), home, json.dumps(own)] for home, own in zip(self.homes, net_wh, strict=True))
         ledger.database.write_many("INSERT INTO readings VALUES (?, ?, ?)", rows)

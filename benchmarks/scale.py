@@ -1,6 +1,6 @@
 """A whole negotiation beside a bare exchange of the same messages: `python -m benchmarks.scale [HOMES ...]`.
 
-Three processes: Mosquitto with TLS and the access rules, the real operator with a fortnight of readings in its
+Three processes: Mosquitto with TLS and the access rules, the real operator with 14 days of readings in its
 ledger, and the homes, each a real trader with its own account and connection. The bare exchange uses those
 connections too: the offers, an answer from each home that was asked, and one message to every home, of the
 sizes just seen, with nothing parsed, solved or stored.

@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 _FLUSH_SECONDS = 1.5
 # Fewer than a broker's listen backlog, and few enough that reading is never held up for long.
-_MAINTAINED_PER_TURN = 50
+_CONNECTED_PER_TURN = 50
 
 
 class Connection(Protocol):
@@ -50,6 +50,7 @@ class Network:
         self._selector.register(self._alarm, selectors.EVENT_READ)
         self._calls: deque[tuple[Connection, Callable[[], None]]] = deque()
         self._timers: list[tuple[float, int, Connection]] = []
+        self._unconnected: deque[Connection] = deque()
         self._order = itertools.count()
         self._timer_of: dict[Connection, int] = {}
         self._watched: dict[Connection, selectors.SelectorKey] = {}
@@ -96,8 +97,9 @@ class Network:
                     self._alarm.recv(4096)
                 else:
                     self._serve(key.data, partial(self._read, key.data))
-            for _ in range(len(self._calls)):
-                self._serve(*self._calls.popleft())
+                    # Or many homes in one process would all be silent until the last had its answer.
+                    self._serve_calls()
+            self._serve_calls()
             if self._stop_by is None:
                 self._maintain()
         for link in list(self._watched):
@@ -107,6 +109,10 @@ class Network:
             self.release(link)
         for resource in (self._selector, self._alarm, self._bell):
             resource.close()
+
+    def _serve_calls(self) -> None:
+        for _ in range(len(self._calls)):
+            self._serve(*self._calls.popleft())
 
     def _is_finished(self) -> bool:
         if self._stop_by is None:
@@ -119,15 +125,24 @@ class Network:
             return 0.0
         if self._stop_by is not None:
             return 0.05
+        if self._unconnected:
+            return 0.0
         return max(self._timers[0][0] - time.monotonic(), 0.0) if self._timers else 60.0
 
     def _maintain(self) -> None:
-        for _ in range(_MAINTAINED_PER_TURN):
-            if not self._timers or self._timers[0][0] > time.monotonic():
-                return
+        """Keeping alive comes before connecting: thousands of handshakes outlast a broker's patience."""
+        now = time.monotonic()
+        while self._timers and self._timers[0][0] <= now:
             _, order, link = heapq.heappop(self._timers)
-            if order == self._timer_of[link]:
+            if order != self._timer_of[link]:
+                continue
+            if link.client is None:
+                self._unconnected.append(link)
+            else:
                 self._serve(link, partial(self._look_at, link))
+        for _ in range(min(len(self._unconnected), _CONNECTED_PER_TURN)):
+            link = self._unconnected.popleft()
+            self._serve(link, partial(self._look_at, link))
 
     def _look_at(self, link: Connection) -> None:
         self._set_timer(link, link.maintain())
