@@ -3,9 +3,13 @@
 Those who answer the opening offer in time are the roster, and a home that fails a round leaves it. The market
 says what is offered next and to whom, and when it is over. A contract holds only an offer and that home's
 answer to it.
+
+A round waits `round_seconds`, and longer while answers are still arriving. It may take half of the time that
+is left before the deadline, and the last round all of it.
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -15,6 +19,8 @@ from operator_agent.markets.market import DEADLINE_ROUNDS, Heading, require_supp
 from operator_agent.offer.events import Agenda, Broadcast, Event, Outcome, Remind
 
 _REMINDERS_PER_ROUND = 6
+# Answers are still arriving if this many came in the last half of `round_seconds`. One home's is too few.
+_ARRIVING_ANSWERS = 2
 
 
 class Negotiation:
@@ -30,7 +36,9 @@ class Negotiation:
         self._offer = self._bargain.offer(self._heading(1) | self._expiry)
         self._waiting: set[str] = set()
         self._answers: dict[str, Answer] = {}
+        self._answered_at = deque([-math.inf] * _ARRIVING_ANSWERS, _ARRIVING_ANSWERS)
         self._opened_at = self._last_heard_at = self._deadline = 0.0
+        self._is_last_call = False
 
     def open(self, now: float) -> list[Event]:
         self._deadline = now + DEADLINE_ROUNDS * self.agenda.round_seconds
@@ -53,6 +61,7 @@ class Negotiation:
             return []
         self._waiting.remove(home)
         self._answers[home] = answer
+        self._answered_at.append(now)
         self._last_heard_at = now
         return [] if self._waiting else self._close_round(now)
 
@@ -63,7 +72,7 @@ class Negotiation:
     def tick(self, now: float) -> list[Event]:
         if not self._waiting or now < self.wake_at:
             return []
-        if now >= self._opened_at + self.agenda.round_seconds:
+        if now >= self._closes_at:
             return self._close_round(now)
         self._last_heard_at = now
         return [Remind(self._offer, sorted(self._waiting))]
@@ -71,25 +80,28 @@ class Negotiation:
     @property
     def wake_at(self) -> float:
         """Reminders wait for a lull, so that they never add to a rush of answers."""
+        return min(self._closes_at, self._last_heard_at + self.agenda.round_seconds / _REMINDERS_PER_ROUND)
+
+    @property
+    def _closes_at(self) -> float:
         seconds = self.agenda.round_seconds
-        return min(self._opened_at + seconds, self._last_heard_at + seconds / _REMINDERS_PER_ROUND)
+        latest = self._deadline if self._is_last_call else (self._opened_at + self._deadline) / 2
+        return max(self._opened_at + seconds, min(self._answered_at[0] + seconds / 2, latest))
 
     def _close_round(self, now: float) -> list[Event]:
         roster, number, absent = self._roster, self._offer.round, len(self._roster.absences)
         asked, self._waiting = len(self._answers) + len(self._waiting), set()
         roster.judge(self._answers, self._bargain.asked, self._bargain.expected_kwh)
-        lost, is_last_call = (
-            len(roster.absences) - absent,
-            now + 2 * self.agenda.round_seconds > self._deadline,
-        )
-        revenue, change, is_over = self._bargain.solve(number, not lost, is_last_call)
+        lost, seconds = len(roster.absences) - absent, now - self._opened_at
+        self._is_last_call |= now + 2 * max(seconds, self.agenda.round_seconds) > self._deadline
+        revenue, change, is_over = self._bargain.solve(number, not lost, self._is_last_call)
         closed = Round(
             number=number,
             asked=asked,
             answered=asked - lost,
             revenue=revenue,
             change=change,
-            seconds=now - self._opened_at,
+            seconds=seconds,
         )
         self._rounds.append(closed)
         if is_over:

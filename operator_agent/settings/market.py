@@ -26,7 +26,12 @@ class MarketSettings(Section):
     gate_closure: WallTime = Field(
         time(12), description="When tomorrow is traded, on the local clock. 23:00 at the latest."
     )
-    round_seconds: float = Field(20, ge=0.1, le=600, description="How long a round waits for a silent home.")
+    round_seconds: float = Field(
+        20,
+        ge=0.1,
+        le=600,
+        description="How long a round waits for a silent home. A negotiation ends within six times this.",
+    )
     retry_minutes: float = Field(
         15, ge=1, le=240, description="The wait after a negotiation that found no prices or no homes."
     )

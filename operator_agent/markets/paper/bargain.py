@@ -3,8 +3,9 @@
 1. The opening offer has ε = 0, so a home's best response to it is its whole surplus.
 2. After each round the QP is solved for the roster, and its prices are offered. Later answers must be the
    equilibrium answer. The load of a home that leaves the roster joins the other load.
-3. It ends when the roster has held and the prices have settled. After MAX_ROUNDS it ends regardless: the
-   last offer stands for the homes that answered it, and only the battery's grid trade is solved again.
+3. It ends when the roster has held and the prices have settled. After MAX_ROUNDS, or when time is up, it
+   ends regardless: the last offer stands for the homes that answered it, and only the battery's grid trade is
+   solved again.
 """
 
 from collections.abc import Sequence
@@ -17,12 +18,12 @@ from common.market_model import Model
 from common.protocol.messages import Contract, Offer
 from common.protocol.quantities import MAX_KWH, MAX_PRICE
 from operator_agent.answer.roster import Roster
-from operator_agent.markets.market import DEADLINE_ROUNDS, Heading
+from operator_agent.markets.market import Heading
 from operator_agent.markets.paper.clearing import Agreed, Clearing, check, clear, draw_up
 from operator_agent.markets.paper.tariff import PaperPlan, PaperTariff
 from operator_agent.plan.day import FeederDay, Vector
 
-MAX_ROUNDS = DEADLINE_ROUNDS  # so it never runs out of time
+MAX_ROUNDS = 6
 SETTLED_CHANGE = 0.002  # the paper's τ
 
 
@@ -30,6 +31,7 @@ class PaperBargain:
     def __init__(self, tariff: PaperTariff, day: FeederDay, roster: Roster) -> None:
         self._tariff, self._day, self._roster = tariff, day, roster
         self._clearing: Clearing | None = None
+        self._last_round = MAX_ROUNDS
         other = np.array(day.other_load_kwh)
         self._offered = np.array([tariff.grid_price(other), 0 * other])  # ρ: a above l_Q
         self.asked: Sequence[str] | None = None
@@ -52,7 +54,9 @@ class PaperBargain:
         )
 
     def solve(self, round_number: int, roster_held: bool, is_last_call: bool) -> tuple[float, float, bool]:
-        roster, last, is_final = self._roster, self._clearing, round_number >= MAX_ROUNDS
+        roster, last, is_final = self._roster, self._clearing, round_number >= self._last_round
+        if is_last_call:
+            self._last_round = round_number + 1
         other = sum(roster.absent_kwh.values(), np.array(self._day.other_load_kwh))
         day = self._day.model_copy(update={"other_load_kwh": other.tolist()})
         agreed = (

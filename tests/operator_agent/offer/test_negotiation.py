@@ -129,3 +129,56 @@ def test_under_endless_churn_the_last_offer_stands(model):
     assert outcome.plan.battery_price == table.offers[-1].battery_price
     for home, contract in outcome.contracts.items():
         assert table.traders[home].on_verdict(contract).mismatch is None
+
+
+def paced(seconds_of, homes=12):
+    """The outcome and when it came, if each answer takes `seconds_of(number of the home, round)`."""
+    case = generated_case(11, homes=homes, slots=24, losses="net")
+    traders = {home: trader_with(surplus) for home, surplus in case.surpluses_kwh.items()}
+    invitees = dict.fromkeys(traders, Invitee(USUAL))
+    market = case.market(Model.COMPETITIVE)
+    negotiation = Negotiation(Agenda(5, date(2025, 1, 1), 0, case.feeder, market, invitees), 0)
+    now, flying, events = 0.0, [], negotiation.open(0)
+    for _ in range(1000):
+        for event in events:
+            if isinstance(event, Outcome):
+                return event, now
+            if isinstance(event, Broadcast):
+                offer = event.offer
+                flying = sorted(
+                    (now + seconds_of(number, offer.round), home, trader.on_offer(offer, 0).answer)
+                    for number, (home, trader) in enumerate(traders.items())
+                )
+        if flying and flying[0][0] < negotiation.wake_at:
+            now, home, answer = flying.pop(0)
+            events = negotiation.receive(home, answer, now)
+        else:
+            now = negotiation.wake_at
+            events = negotiation.tick(now)
+    pytest.fail("the negotiation did not end")
+
+
+def test_a_round_waits_while_answers_are_still_arriving():
+    outcome, _ = paced(lambda number, _: 4.5 * number)
+    assert not outcome.absences
+    assert [closed.seconds for closed in outcome.rounds] == [49.5, 49.5]
+
+
+def test_one_late_home_does_not_hold_a_round_open_for_another():
+    outcome, _ = paced(lambda number, _: {0: 19.9, 1: 21}.get(number, 1))
+    assert outcome.absences == {"home-1": Absence.SILENT}
+    assert outcome.rounds[0].seconds == 20
+
+
+def test_answers_that_never_stop_arriving_leave_time_for_the_contracts():
+    outcome, ended = paced(lambda number, round_number: (2.9 + round_number / 2) * number, homes=40)
+    assert (ended, [closed.answered for closed in outcome.rounds]) == (120, [18, 16])
+    assert len(outcome.contracts) == 16
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_at_any_pace_it_ends_before_its_offers_expire(seed):
+    chance = np.random.default_rng(seed)
+    longest = chance.uniform(15, 70, MAX_ROUNDS + 1)
+    _, ended = paced(lambda _, round_number: chance.uniform(0, longest[round_number]), homes=30)
+    assert ended <= Table().offers[0].expires_at
