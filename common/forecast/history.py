@@ -21,6 +21,7 @@ HISTORY_DAYS = 42
 Follows = Literal["clock", "sun"]
 
 _DAY_SECONDS = 86_400
+_CLOCK_CHANGE_SECONDS = 7200  # at most
 _LEAST_DAYS = 2
 _AGES = range(1, HISTORY_DAYS + 1)
 
@@ -56,8 +57,10 @@ def forecast_from_history(
     cut = min(known_until, day.start)
     # An empty series may claim any slot length.
     known = replace(history.until(cut), slot_seconds=day.slot_seconds)
-    rows = _sun_days(known, day) if follows == "sun" else _clock_days(known, day)
-    usual = _mean_day(rows, _weights(day.date.weekday(), habit), habit)
+    # Only as far back as the series reaches.
+    ages = _AGES[: max((day.start - known.start + _CLOCK_CHANGE_SECONDS) // _DAY_SECONDS + 1, 1)]
+    rows = _sun_days(known, day, ages) if follows == "sun" else _clock_days(known, day, ages)
+    usual = _mean_day(rows, _weights(day.date.weekday(), habit)[: len(ages)], habit)
     if usual is None:
         return None
     if habit.persistence:
@@ -78,15 +81,15 @@ def _weights(weekday: int, habit: _Habit) -> tuple[float, ...]:
     )
 
 
-def _sun_days(known: Series, day: TradingDay) -> list[Sequence[float]]:
+def _sun_days(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
     """They are 24 hours apart, whatever the clocks did."""
-    return [_24_hours_from(known, day.start - age * _DAY_SECONDS, day) for age in _AGES]
+    return [_24_hours_from(known, day.start - age * _DAY_SECONDS, day) for age in ages]
 
 
-def _clock_days(known: Series, day: TradingDay) -> list[Sequence[float]]:
+def _clock_days(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
     rows: list[Sequence[float]] = []
     today = day.date.toordinal()
-    for age in _AGES:
+    for age in ages:
         past = _day_numbered(today - age, day.zone, day.slot_seconds)
         if past.end - past.start == _DAY_SECONDS:
             rows.append(_24_hours_from(known, past.start, day))
@@ -108,7 +111,8 @@ def _24_hours_from(known: Series, start: int, day: TradingDay) -> Sequence[float
     return known.on(replace(day, start=start, end=start + _DAY_SECONDS))
 
 
-def _places(day: TradingDay) -> list[int]:
+@lru_cache(maxsize=4)
+def _places(day: TradingDay) -> Sequence[int]:
     """For each slot, its place in an ordinary day of 24 hours."""
     return [minute * 60 // day.slot_seconds for minute in day.wall_minutes()]
 
@@ -140,6 +144,8 @@ def _mean_day(rows: list[Sequence[float]], row_weights: Sequence[float], habit: 
 
 def _bridged(seen: dict[int, float], slot_count: int) -> list[float]:
     """A time of day that was never seen lies on the line between its neighbours, across midnight too."""
+    if len(seen) == slot_count:
+        return list(seen.values())
     places, day = list(seen), []
     for place in range(slot_count):
         if place in seen:
@@ -154,11 +160,23 @@ def _bridged(seen: dict[int, float], slot_count: int) -> list[float]:
 
 def _departure(known: Series, usual: list[float], calendar: Calendar, cut: float) -> float:
     """How far the 24 hours before `cut` lay above the mean day, from -1 to 1. A gap counts as usual."""
-    last_day = calendar.day_at(cut)
-    excess = 0.0
-    for day in (calendar.day(last_day.date - ONE_DAY), last_day):
-        for start, place, value in zip(day.slot_starts, _places(day), known.on(day), strict=True):
-            if start + day.slot_seconds > cut - _DAY_SECONDS and math.isfinite(value):
-                excess += value - usual[place]
+    start, places = _places_in_24_hours_before(cut, calendar)
+    values = known.between(start, start + len(places) * calendar.slot_seconds)
+    excess = sum(
+        value - usual[place] for place, value in zip(places, values, strict=True) if math.isfinite(value)
+    )
     size = sum(map(abs, usual))
     return max(-1.0, min(excess / size, 1.0)) if size else 0.0
+
+
+@lru_cache(maxsize=1)
+def _places_in_24_hours_before(cut: float, calendar: Calendar) -> tuple[int, list[int]]:
+    """The start of the first such slot, and the place of each. They are the same for every home."""
+    last_day = calendar.day_at(cut)
+    slots = {
+        start: place
+        for day in (calendar.day(last_day.date - ONE_DAY), last_day)
+        for start, place in zip(day.slot_starts, _places(day), strict=True)
+        if cut - _DAY_SECONDS < start + day.slot_seconds <= cut
+    }
+    return min(slots), list(slots.values())

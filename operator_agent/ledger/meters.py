@@ -7,6 +7,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from datetime import date
 
+import numpy as np
+from pydantic_core import from_json
+
 from common.database import Database
 from common.days import Calendar, TradingDay, dates_between
 from common.series import MISSING, Series
@@ -36,7 +39,7 @@ class MeterBook:
 
     def readings(self, day: date) -> dict[str, DayReadings]:
         rows = self._database.rows("SELECT home, net_wh FROM readings WHERE day = ?", [str(day)])
-        return {home: json.loads(net_wh) for home, net_wh in rows}
+        return {home: from_json(net_wh) for home, net_wh in rows}
 
     def readings_of(self, home: str, day: TradingDay) -> DayReadings:
         sql = "SELECT net_wh FROM readings WHERE day = ? AND home = ?"
@@ -48,14 +51,15 @@ class MeterBook:
         imports, wanted = ImportBook(self._database), set(homes)
         start, end = self._calendar.day(first).start, self._calendar.day(last).end
         step = self._calendar.slot_seconds
-        values: dict[str, array[float]] = defaultdict(lambda: array("d", [MISSING]) * ((end - start) // step))
-        for day in dates_between(first, last):
-            offset = (self._calendar.day(day).start - start) // step
-            readings = best_readings(self.readings(day), imports.readings(day, wanted))
-            for home in wanted & readings.keys():
-                kwh = array("d", [MISSING if wh is None else wh / 1000 for wh in readings[home]])
-                values[home][offset : offset + len(kwh)] = kwh
-        return {home: Series(start, step, series) for home, series in values.items()}
+        rows = {home: row for row, home in enumerate(wanted)}
+        net_wh, read = np.full((len(rows), (end - start) // step), MISSING), set[str]()
+        for day in map(self._calendar.day, dates_between(first, last)):
+            readings = best_readings(self.readings(day.date), imports.readings(day.date, wanted))
+            if present := list(wanted & readings.keys()):
+                slots = slice((day.start - start) // step, (day.end - start) // step)
+                net_wh[[rows[home] for home in present], slots] = [readings[home] for home in present]
+                read.update(present)
+        return {home: Series(start, step, array("d", (net_wh[rows[home]] / 1000).tobytes())) for home in read}
 
     def add_feeder(self, load_kwh_by_start: Mapping[int, float], *, overrule: bool) -> None:
         """An exported file overrules the live meter, being the distributor's own word."""

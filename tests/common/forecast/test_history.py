@@ -21,7 +21,7 @@ any_day = st.builds(
     st.sampled_from(["Australia/Sydney", "America/Santiago", "Asia/Kathmandu", "Australia/Lord_Howe"]),
     st.sampled_from([15, 30, 60]),
     st.dates(date(2025, 4, 4), date(2025, 4, 9)) | st.dates(date(2025, 9, 5), date(2025, 10, 8)),
-)
+).filter(lambda day: (day.zone.key, day.slot_seconds) != ("Australia/Lord_Howe", 3600))  # settings refuse it
 either_habit = st.sampled_from(["clock", "sun"])
 
 
