@@ -68,7 +68,8 @@ def tasks(street: Street, stack: ExitStack) -> Iterator[tuple[str, Callable[[], 
         street.settle(today)
         ledger.database.rows("ROLLBACK")
 
-    yield "Start-up, with the first step", start
+    yield "Start-up, to the end of the first step", start
+    yield "Checking every page, as start-up does after a crash", ledger.database.verify
     coming = street.calendar.day(today + 2 * ONE_DAY)
     yield "Forecasting a day", partial(forecast_day, settings, ledger, members, coming, now)
     yield "Settling a day", settle

@@ -16,6 +16,7 @@ from operator_agent.daemon.trading import Trading
 from operator_agent.dispatch.thread import DispatchThread
 from operator_agent.inbox import FromHome, Inbox, Mail, Wake
 from operator_agent.ledger import Ledger
+from operator_agent.ledger.checked import checked_ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.reading.feeds import Feeds
 from operator_agent.reading.price_feed import PriceFeed
@@ -34,8 +35,7 @@ _DISPATCH_STALLED_SECONDS = 60
 def open_operator(settings: OperatorSettings, clock: Clock) -> Iterator["Operator"]:
     """The caller holds the data folder's lock."""
     members = MembersFile(settings.members_file)
-    with Ledger(settings) as ledger, Network() as network:
-        ledger.database.verify()
+    with checked_ledger(settings) as ledger, Network() as network:
         operator = Operator(settings, clock, ledger, members, network)
         try:
             yield operator
