@@ -40,6 +40,10 @@ class _Priced(Payload):
         fields = vars(self).items()
         return (value for name, value in fields if isinstance(value, list) and not name.endswith("_slots"))
 
+    @classmethod
+    def price_fields(cls) -> list[str]:
+        return [name for name in cls.model_fields if name.endswith("_price")]
+
     @property
     def slot_count(self) -> int:
         return len(next(self._series()))
@@ -216,10 +220,6 @@ class BaseStatement(_Priced):
     totals_only: bool = Field(
         False, description="Its slots were erased. Each energy is two sums, in and out, and each price 0."
     )
-
-    @classmethod
-    def price_fields(cls) -> list[str]:
-        return [name for name in cls.model_fields if name.endswith("_price")]
 
     @property
     def estimated(self) -> bool:

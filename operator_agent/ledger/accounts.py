@@ -1,6 +1,5 @@
 """Settlements and statements. A correction is a new revision; nothing is overwritten."""
 
-import hashlib
 from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
@@ -8,15 +7,12 @@ from typing import NamedTuple
 from common.database import Database
 from common.protocol.codec import stored_statement
 from common.protocol.messages import AnyStatement
+from operator_agent.ledger.common_prices import CommonPrices, with_prices
 from operator_agent.ledger.records import Settlement
 from operator_agent.markets.market import SiteMonth
 
 _STATEMENTS_AT_ONCE = 31
-# A message and its prices are two JSON objects, joined into one.
-_WHOLE_MESSAGE = (
-    "coalesce(substr(message, 1, length(message) - 1) || ',' || substr(series, 2), message) "
-    "FROM statements LEFT JOIN statement_prices ON prices = id"
-)
+_WHOLE_MESSAGE = f"{with_prices('message')} FROM statements"
 
 
 class Change(NamedTuple):
@@ -43,34 +39,17 @@ class AccountBook:
         self._database.write("DELETE FROM unsettled WHERE day = ?", [str(day)])
 
     def record(self, settlement: Settlement, statements: Mapping[str, AnyStatement]) -> None:
-        day = str(settlement.day)
-        price_ids: dict[str, int] = {}
+        day, prices = str(settlement.day), CommonPrices(self._database)
 
         def row(home: str, s: AnyStatement) -> list[object]:
-            fields = set(s.price_fields())
-            if (prices := s.model_dump_json(include=fields)) not in price_ids:
-                price_ids[prices] = self._price_id(prices)
             figures = [s.total_millicents, s.baseline_millicents, s.estimated]
-            return [
-                home,
-                s.serial,
-                day,
-                s.revision,
-                *figures,
-                s.model_dump_json(exclude=fields),
-                price_ids[prices],
-            ]
+            return [home, s.serial, day, s.revision, *figures, *prices.split(s)]
 
         with self._database.transaction():
             books = [day, settlement.revision, settlement.model_dump_json()]
             self._database.write("INSERT INTO settlements VALUES (?, ?, ?)", books)
             rows = [row(*item) for item in statements.items()]
             self._database.write_many("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
-
-    def _price_id(self, series: str) -> int:
-        digest = hashlib.sha256(series.encode()).digest()
-        self._database.write("INSERT OR IGNORE INTO statement_prices VALUES (NULL, ?, ?)", [digest, series])
-        return int(self._database.value("SELECT id FROM statement_prices WHERE digest = ?", [digest]))
 
     def settlements(self, first: date, last: date) -> list[Settlement]:
         """The latest revision of each day."""

@@ -12,9 +12,12 @@ from common.protocol.codec import stored_contract, stored_offer
 from common.protocol.messages import AnyContract, AnyOffer, NoContract
 from operator_agent.answer.roster import Absence
 from operator_agent.ledger.amending import amending
+from operator_agent.ledger.common_prices import CommonPrices, with_prices
 from operator_agent.ledger.records import Place, TradedDay
 from operator_agent.markets.choice import AnyPlan
 from operator_agent.plan.plan import Course, HomePlan
+
+_CONTRACT = with_prices("contract")
 
 
 class DayBook:
@@ -46,20 +49,18 @@ class DayBook:
             self.add_places(traded.day, places, homes)
 
     def add_places(self, when: date, places: Mapping[str, Place], homes: Mapping[str, HomePlan]) -> None:
-        day = str(when)
+        day, prices = str(when), CommonPrices(self._database)
 
         def row(home: str, place: Place) -> list[object]:
             planned = homes.get(home)
             money = [planned.cost, planned.baseline_cost, planned.adjustment] if planned else [None] * 3
-            contract = place.contract and place.contract.model_dump_json()
+            contract, price_id = prices.split(place.contract) if place.contract else (None, None)
             expected = to_json(place.expected_kwh).decode()
-            return [day, home, place.absence, *money, expected, contract, place.guessed]
+            return [day, home, place.absence, *money, expected, contract, place.guessed, price_id]
 
         with self._database.transaction():
-            self._database.write_many(
-                "INSERT INTO places VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                (row(*item) for item in places.items()),
-            )
+            rows = (row(*item) for item in places.items())
+            self._database.write_many("INSERT INTO places VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [day])
 
     def amend(self, traded: TradedDay) -> None:
@@ -105,7 +106,7 @@ class DayBook:
             return None
         homes = {}
         for home, contract, *money in self._database.rows(
-            "SELECT home, contract, cost, baseline_cost, adjustment FROM places "
+            f"SELECT home, {_CONTRACT}, cost, baseline_cost, adjustment FROM places "
             "WHERE day = ? AND contract IS NOT NULL ORDER BY rowid",
             [str(day)],
         ):
@@ -120,14 +121,15 @@ class DayBook:
 
     def places(self, day: date) -> dict[str, Place]:
         rows = self._database.rows(
-            "SELECT home, expected_kwh, contract, absence, guessed FROM places WHERE day = ? ORDER BY rowid",
+            f"SELECT home, expected_kwh, {_CONTRACT}, absence, guessed FROM places "
+            "WHERE day = ? ORDER BY rowid",
             [str(day)],
         )
         return {home: _place(*rest) for home, *rest in rows}
 
     def place(self, day: date, home: str) -> Place | None:
         rows = self._database.rows(
-            "SELECT expected_kwh, contract, absence, guessed FROM places WHERE day = ? AND home = ?",
+            f"SELECT expected_kwh, {_CONTRACT}, absence, guessed FROM places WHERE day = ? AND home = ?",
             [str(day), home],
         )
         return _place(*rows[0]) if rows else None

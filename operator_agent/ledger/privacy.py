@@ -17,12 +17,13 @@ from common.protocol.messages import AnyStatement, SharingStatement
 from operator_agent.answer.roster import Absence
 from operator_agent.ledger.accounts import AccountBook
 from operator_agent.ledger.amending import amending
+from operator_agent.ledger.common_prices import with_prices
 
 _ALIAS = re.compile(r"erased-\d+", re.IGNORECASE)
 _READINGS = ("readings", "distributor_readings")
 _OF_NO_USE_ONCE_ERASED = (*_READINGS, "presence", "outdated_gateways", "meter_faults", "memberships")
 _EMPTY_PLACES = (
-    "UPDATE places SET expected_kwh = '[]', contract = NULL, "
+    "UPDATE places SET expected_kwh = '[]', contract = NULL, prices = NULL, "
     f"absence = coalesce(absence, '{Absence.ERASED}') WHERE "
 )
 
@@ -56,7 +57,8 @@ class PrivacyBook:
         """Every row, by table."""
         held = {}
         for table, columns in self._tables().items():
-            rows = self._database.rows(f"SELECT * FROM {table} WHERE home = ?", [home])
+            whole = ", ".join(with_prices(name) if name == "contract" else name for name in columns)
+            rows = self._database.rows(f"SELECT {whole} FROM {table} WHERE home = ?", [home])
             held[table] = [dict(zip(columns, map(_unpacked, row), strict=True)) for row in rows]
         statements = self._accounts.statements(date.min, date.max, home)
         return held | {"statements": [each.model_dump(mode="json") for _, each in statements]}

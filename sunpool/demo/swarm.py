@@ -38,7 +38,11 @@ class Swarm:
         self.verdicts: dict[str, Verdict] = {}
         self._links = {
             home: Link(
-                network, broker_of(home), f"sunpool.{topics.community}.{home}", topics.heard_by(home), self._for(home)
+                network,
+                broker_of(home),
+                f"sunpool.{topics.community}.{home}",
+                topics.heard_by(home),
+                self._for(home),
             )
             for home in surpluses_kwh
         }
