@@ -1,0 +1,97 @@
+"""Whether the operator and its gateways tell one story, read from their files and from the wire."""
+
+import json
+from collections import defaultdict
+from datetime import date
+
+from common.days import ONE_DAY, dates_between
+
+
+def disagreements(world):
+    ledger = world.server.daemon.ledger
+    sent = defaultdict(set)
+    for message in world.broker.published:
+        *_, direction, home, kind = message.topic.split("/")
+        if direction == "down" and kind.endswith(("contract", "statement")):
+            sent[home, kind.rpartition("-")[2]].add(message.payload)
+    yield from _of_the_days(world, ledger)
+    for home, gateway in world.gateways.items():
+        records = gateway.daemon.records.database
+        verdicts, statements = ([json.loads(p) for p in sent[home, k]] for k in ("contract", "statement"))
+        yield from _of_contracts(home, ledger.database, records, verdicts)
+        yield from _of_statements(home, ledger, records, statements)
+        yield from _of_readings(world, home, ledger.database, records)
+
+
+def _of_the_days(world, ledger):
+    """A day's contracts come from one negotiation, and no day that has ended is left open."""
+    sql = "SELECT day FROM places GROUP BY day HAVING count(DISTINCT contract ->> 'negotiation') > 1"
+    for (day,) in ledger.database.rows(sql):
+        yield f"{day} has two sets of contracts."
+    today = world.calendar.day_at(world.timeline.now).date
+    for (day,) in ledger.database.rows("SELECT day FROM unsettled WHERE day < ?", [str(today)]):
+        yield f"{day} is still unsettled."
+    days = {day for (day,) in ledger.database.rows("SELECT day FROM days")}
+    read = {day for (day,) in ledger.database.rows("SELECT day FROM readings")}
+    for day in map(str, dates_between(world.community.first_day, today - ONE_DAY)):
+        if day in read - days and min(days, default=day) < day:
+            yield f"{day} has readings, and is not in the books."
+    if str(today) not in days:
+        yield f"{today} was never traded."
+
+
+def _of_contracts(home, ledger, records, sent):
+    sql = "SELECT day, contract FROM places WHERE home = ? AND contract IS NOT NULL"
+    booked = {day: json.loads(text) for day, text in ledger.rows(sql, [home])}
+    for verdict in sent:
+        if booked.get(verdict["day"]) != (verdict if "trade_kwh" in verdict else None):
+            yield f"{home} was sent a verdict on {verdict['day']} that is not the ledger's."
+    held = {}
+    for day, kind, text, mismatch in records.rows("SELECT day, kind, message, mismatch FROM verdicts"):
+        if kind != "no-contract":
+            held[day] = json.loads(text)
+        if mismatch:
+            yield f"{home} disputes the contract for {day}. {mismatch}"
+    for day in sorted(booked.keys() | held.keys()):
+        if booked.get(day) != held.get(day):
+            yield f"{home} and the operator hold different contracts for {day}."
+
+
+def _of_statements(home, ledger, records, sent):
+    booked = {
+        each.serial: each.model_dump(mode="json")
+        for _, each in ledger.accounts.statements(date.min, date.max, home)
+    }
+    for statement in sent:
+        if booked.get(statement["serial"]) != statement:
+            yield f"{home} was sent a statement for {statement['day']} that is not the ledger's."
+    held = {}
+    for serial, day, text, mismatch in records.rows("SELECT serial, day, message, mismatch FROM statements"):
+        held[serial] = json.loads(text)
+        if mismatch:
+            yield f"{home} disputes the statement for {day}. {mismatch}"
+    for serial in sorted(booked.keys() | held.keys()):
+        if booked.get(serial) != held.get(serial):
+            day = (booked.get(serial) or held[serial])["day"]
+            yield f"{home} and the operator hold different statements for {day}."
+
+
+def _of_readings(world, home, ledger, records):
+    booked = {
+        start: wh
+        for day, text in ledger.rows("SELECT day, net_wh FROM readings WHERE home = ?", [home])
+        for start, wh in zip(
+            world.calendar.day(date.fromisoformat(day)).slot_starts, json.loads(text), strict=True
+        )
+        if wh is not None
+    }
+    if booked != reported_wh(records):
+        yield f"{home} and the operator hold different readings."
+    if not booked.items() <= world.metered_wh[home].items():
+        yield f"The operator holds a reading that never passed through {home}'s meter."
+    if not world.gateways[home].trusted_starts <= booked.keys():
+        yield f"A reading of {home}'s was lost."
+
+
+def reported_wh(records):
+    return dict(records.rows("SELECT start, net_wh FROM readings WHERE state != 'held'"))

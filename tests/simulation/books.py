@@ -1,0 +1,211 @@
+"""Each day's money, worked out again from the meters and the drawn prices, by the rules in the manual."""
+
+from collections import defaultdict
+from datetime import date
+from types import SimpleNamespace
+
+from common.days import ONE_DAY
+from tests.simulation.agreement import reported_wh
+from tests.simulation.community import by_slot
+from tests.support.sharing import by_the_rule
+
+# Shares and the paper's prices are billed to six decimals, and each part of a bill is rounded.
+_SLACK_MILLICENTS = 3
+
+
+def _dot(one, other):
+    return sum(a * b for a, b in zip(one, other, strict=True))
+
+
+def _padded(series, day):
+    return [0] * (day.slot_count - len(series)) + list(series)
+
+
+class Audit:
+    def __init__(self, world):
+        self._world, self._community, self._ledger = world, world.community, world.server.daemon.ledger
+        self._read_wh = {
+            home: (
+                reported_wh(world.gateways[home].daemon.records.database) if home in world.gateways else {}
+            )
+            | imported
+            for home, imported in world.treasurer.imported_wh.items()
+        }
+        self._battery_kwh = dict(self._ledger.database.rows("SELECT start, flow_kwh FROM battery_slots"))
+        self._peaks_kw = defaultdict(list)  # by month, of each day under `sharing`
+        self._last = self._community.last_day
+        self._days = self._ledger.days.between(date.min, self._last)
+
+    def errors(self):
+        for day in self._days:
+            for error in self._of_day(self._world.calendar.day(day)):
+                yield f"{day}: {error}"
+        yield from self._of_invoices()
+
+    def _of_invoices(self):
+        """With their corrections they come to what is owed, rounded once for each period."""
+        for home in self._community.members:
+            latest = {
+                each.day: each for _, each in self._ledger.accounts.statements(date.min, self._last, home)
+            }
+            owed = sum(each.owed_millicents for each in latest.values() if not each.shadow) / 1000
+            invoiced = sum(invoice.total for _, invoice in self._ledger.invoices.of_home(home))
+            if abs(invoiced - owed) > len(self._ledger.invoices.closings()) / 2:
+                yield f"{home} is invoiced for {invoiced} cents, and owes {owed}."
+
+    def _of_day(self, day):
+        ledger = self._ledger
+        traded, places = ledger.days.get(day.date), ledger.days.places(day.date)
+        books, latest = ledger.accounts.settlement(day.date), ledger.accounts.latest(day.date)
+        bills = {home: each for home, each in latest.items() if not each.void}
+        is_sharing = day.date >= self._community.sharing_from
+        if books is None or is_sharing != (traded.market.model == "sharing"):
+            yield "It is not settled, or not under its market."
+            return
+        if bills.keys() != (due := self._billed_homes(day, places, is_sharing)):
+            yield f"It bills {sorted(bills)}, and should bill {sorted(due)}."
+            return
+        if any(each.total_millicents or each.owed_millicents for each in latest.values() if each.void):
+            yield "A void statement charges something."
+        paid = sum(each.total_millicents for each in bills.values())
+        if not paid == books.homes_millicents == books.operator_millicents + books.grid_millicents:
+            yield "What the homes pay is not what the operator and the grid receive."
+        # Only the day on which trading began is billed in part.
+        is_opening = traded.negotiation and not ledger.days.negotiated_around(day.date)[0]
+        first = day.slot_at(min((each.start for each in bills.values()), default=day.start))
+        if is_opening and not bills and day.date - ONE_DAY not in self._days:
+            first = traded.first_slot
+        if first not in (0, traded.first_slot if is_opening else 0):
+            yield "Some of its slots are not billed."
+        for home, bill in bills.items():
+            yield from self._of_energy(home, bill, day.slot_starts[first:])
+        is_idle = traded.shadow and not traded.negotiation
+        flow = _padded([0 if is_idle else self._battery_kwh.get(s, 0) for s in day.slot_starts[first:]], day)
+        net = {home: _padded([wh / 1000 for wh in bill.net_wh], day) for home, bill in bills.items()}
+        tally = self._world.tally
+        tally["days under sharing" if is_sharing else "days under the paper's models"] += 1
+        tally["corrections"] += books.revision - 1
+        tally["contracts"] += sum(bool(place.contract) for place in places.values())
+        tally["days with a battery at work"] += any(flow)
+        tally["days on which it followed the load"] += any(ledger.following.followed(day))
+        if is_sharing:
+            amounts = self._under_sharing(day, books, bills, places, net, flow)
+            yield from self._worse_off(bills)
+        else:
+            amounts = self._under_the_paper(day, books, bills, places, net, flow, traded)
+        for what, millicents, cents in amounts:
+            if abs(millicents - 1000 * cents) > _SLACK_MILLICENTS * (1 + len(bills) * (what[0] == "T")):
+                yield f"{what} is {millicents / 1000:.3f} cents, and should be {cents:.3f}."
+
+    def _billed_homes(self, day, places, is_sharing):
+        """The members. A trade with the battery stands, though the home turns out to have been none."""
+        return {
+            home
+            for home, member in self._community.members.items()
+            if (member.first_day or date.min) <= day.date <= (member.last_day or date.max)
+            or (not is_sharing and home in places and places[home].contract)
+        }
+
+    def _of_energy(self, home, bill, starts):
+        known = [self._read_wh[home].get(start) for start in starts]
+        if bill.estimated_slots != [slot for slot, wh in enumerate(known) if wh is None]:
+            yield f"{home}'s estimates are not in the slots that have no reading."
+        if any(wh not in (None, billed) for wh, billed in zip(known, bill.net_wh, strict=True)):
+            yield f"{home} is billed for other energy than was read."
+
+    def _worse_off(self, bills):
+        for home, bill in bills.items():
+            if bill.total_millicents > bill.baseline_millicents:
+                yield f"{home} is worse off than on its own plan."
+
+    def _under_sharing(self, day, books, bills, places, net, flow):
+        community = self._community
+
+        def prices(plan, prefix=""):
+            return {f"{prefix}{side}_price": by_slot(plan[side], day) for side in ("import", "export")}
+
+        rules = {name: getattr(community, name) for name in ("connection", "key", "operator_share")}
+        rules |= {name: [getattr(community, name)] * day.slot_count for name in ("fee", "charging_fee")}
+        rules |= prices(community.plans["home"]) | prices(community.plans["site"], "site_")
+        terms = {home: self._terms(home, day, places[home].contract) for home in bills}
+        homes = {home: SimpleNamespace(share=share, **prices(plan)) for home, (plan, share) in terms.items()}
+        case = SimpleNamespace(sharing=SimpleNamespace(**rules), homes=homes)
+        costs, baselines, revenue = by_the_rule(case, net, flow)
+        for home, bill in bills.items():
+            credit = _credit(day, places[home].contract, net[home], bill)
+            self._world.tally["credits for moved loads"] += bool(credit)
+            revenue += credit
+            yield f"{home}'s total", bill.total_millicents, sum(costs[home]) + credit
+            yield f"{home}'s baseline", bill.baseline_millicents, sum(baselines[home])
+            yield f"{home}'s daily charge", bill.daily_charge_millicents, terms[home][0]["daily_charge"]
+        demand = self._demand_charge(day, net, flow)
+        self._world.tally["days with a demand charge"] += bool(demand)
+        yield "The operator's revenue", books.operator_millicents, revenue - demand
+
+    def _terms(self, home, day, contract):
+        """Repricing leaves a home on the plan that its contract has."""
+        plan, share = self._community.terms_of(home, day.date)
+        if contract and home in self._community.repriced:
+            plans = self._community.plans.values()
+            plan = next(
+                each
+                for each in plans
+                if each["import"][-1] == contract.import_price[-1]
+                and each["export"][-1] == contract.export_price[-1]
+            )
+        return plan, share
+
+    def _demand_charge(self, day, net, flow):
+        """What the day adds to the month's peak times the month's days."""
+        community, site_kwh = self._community, [0]
+        for slot, battery in enumerate(flow):
+            members = sum(kwh[slot] for kwh in net.values())
+            if community.connection == "single":
+                site_kwh.append(battery + members)
+            else:
+                site_kwh.append(battery - max(-members, 0) * (community.key != "none"))
+        peaks = self._peaks_kw[day.date.replace(day=1)]
+        before = max(peaks, default=0) * len(peaks)
+        peaks.append(max(site_kwh) * 3600 / day.slot_seconds)
+        return (max(peaks) * len(peaks) - before) * community.plans["site"]["demand_charge"]
+
+    def _under_the_paper(self, day, books, bills, places, net, flow, traded):
+        """The feeder has no meter: its load is the plan's, moved by as much as the members' meters are."""
+        baseline = list(traded.plan.baseline_load_kwh)
+        for home, bill in bills.items():
+            place, first = places[home], day.slot_at(bill.start)
+            for slot in {*range(len(bill.net_wh))} - {*bill.estimated_slots}:
+                baseline[first + slot] += net[home][first + slot] - place.expected_kwh[first + slot]
+            for slot in bill.estimated_slots:
+                expected = place.expected_kwh[first + slot]
+                baseline[first + slot] += round(expected * 1000) / 1000 - expected
+        tariff = list(zip(traded.market.price_slope, traded.market.price_base, baseline, flow, strict=True))
+        price = [slope * (load + battery) + base for slope, base, load, battery in tariff]
+        idle_price = [slope * load + base for slope, base, load, _ in tariff]
+        revenue = -_dot(flow, price)
+        for home, bill in bills.items():
+            total = _dot(net[home], price)
+            if contract := places[home].contract:
+                trade, battery_price = _padded(contract.trade_kwh, day), _padded(contract.battery_price, day)
+                to_operator = _dot(trade, price) - _dot(trade, battery_price)
+                to_operator += contract.adjustment_millicents / 1000
+                total, revenue = total + to_operator, revenue + to_operator
+            yield f"{home}'s total", bill.total_millicents, total
+            yield f"{home}'s baseline", bill.baseline_millicents, _dot(net[home], idle_price)
+        yield "The operator's revenue", books.operator_millicents, revenue
+
+
+def _credit(day, contract, net, bill):
+    """docs/loads.md's share of the contract's adjustment, in cents."""
+    if not (contract and contract.moved_kwh and any(contract.moved_kwh)):
+        return 0
+    moved, trade = _padded(contract.moved_kwh, day), _padded(contract.trade_kwh, day)
+    unread = {day.slot_at(bill.start) + slot for slot in bill.estimated_slots}
+    read = [
+        (n, -t - m, m)
+        for slot, (n, t, m) in enumerate(zip(net, trade, moved, strict=True))
+        if slot not in unread
+    ]
+    shown = sum((n - first) * m for n, first, m in read) / _dot(moved, moved)
+    possible = 2 * sum(abs(n) for n, _, _ in read) / sum(map(abs, moved))
+    return contract.adjustment_millicents / 1000 * max(min(shown, possible, 1), 0)
