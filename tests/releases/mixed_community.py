@@ -24,8 +24,8 @@ from common.mqtt.link import Link
 from common.mqtt.message import Message
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import free_port, wait_until
+from tests.support.shared_clock import SharedClock
 from tests.support.street import at
-from tests.support.trapped_daemon import SharedClock
 
 FIRST_DAY = date(2025, 6, 2)
 # What every home's meter reads, from midnight on in steps of 90 minutes.

@@ -1,42 +1,23 @@
 """The command line of whichever release is in ROOT, on a clock that a test can move.
 
-python -P on_moved_clock.py ROOT OFFSET_FILE ARGUMENT...
+python -P on_moved_clock.py ROOT CLOCK_FOLDER ARGUMENT...
 """
 
+import runpy
 import sys
-import threading
-import time
 from pathlib import Path
 
-
-class MovedClock(threading.local):
-    """A daemon reads `now` and then `monotonic` to see whether its clock was set.
-
-    So those two share one offset: a move that fell between them would look like a jump.
-    """
-
-    def __init__(self, offset_file):
-        self._offset_file, self._shared = offset_file, None
-
-    def now(self):
-        self._shared = self._offset()
-        return time.time() + self._shared
-
-    def monotonic(self):
-        offset, self._shared = self._shared, None
-        return time.monotonic() + (self._offset() if offset is None else offset)
-
-    def _offset(self):
-        return float(self._offset_file.read_text())
+# By its path, since `tests` is about to mean the release's own.
+SharedClock = runpy.run_path(str(Path(__file__).parents[1] / "support/shared_clock.py"))["SharedClock"]
 
 
-def main(root, offset_file, *arguments):
+def main(root, clock_folder, *arguments):
     sys.path.insert(0, root)
     import sunpool.__main__
     from common.clock import SystemClock
 
     assert Path(sunpool.__main__.__file__).is_relative_to(root), "another release was imported"
-    clock = MovedClock(Path(offset_file))
+    clock = SharedClock(Path(clock_folder))
     SystemClock.now, SystemClock.monotonic = clock.now, clock.monotonic
     sys.argv = ["sunpool", *arguments]
     sunpool.__main__.main()

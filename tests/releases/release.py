@@ -30,7 +30,7 @@ class Release:
 
     def command(self, clock, *arguments):
         launcher = Path(__file__).with_name("on_moved_clock.py")
-        return [*self.python, "-P", *map(str, [launcher, self.root, clock.path, *arguments])]
+        return [*self.python, "-P", *map(str, [launcher, self.root, clock.path.parent, *arguments])]
 
 
 CURRENT = Release(ROOT)

@@ -15,8 +15,8 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import load_operator_settings
 from tests.support.manual import ROOT
 from tests.support.processes import wait_until
+from tests.support.shared_clock import SharedClock
 from tests.support.street import at, disagreements, write_home, write_operator
-from tests.support.trapped_daemon import SharedClock
 
 FIRST_DAY = date(2025, 6, 2)
 HOMES = ["ash", "birch"]

@@ -10,10 +10,10 @@ import os
 import pkgutil
 import signal
 import sys
-import time
 from pathlib import Path
 
 from common.meter.meter import Meter
+from tests.support.shared_clock import SharedClock
 
 STEPS = {
     "operator": {
@@ -34,23 +34,6 @@ STEPS = {
         "statement": "household_agent.records.trades:TradeBook.add_statement",
     },
 }
-
-
-class SharedClock:
-    """The real clocks, plus an offset in a file."""
-
-    def __init__(self, folder):
-        self.path = folder / "offset"
-
-    def now(self):
-        return time.time() + float(self.path.read_text())
-
-    def monotonic(self):
-        return time.monotonic() + float(self.path.read_text())
-
-    def move_to(self, instant):
-        self.path.with_name("next").write_text(str(instant - time.time()))
-        self.path.with_name("next").replace(self.path)
 
 
 def set_trap(path, step, moment, calls_to_spare=0, victim=None):
