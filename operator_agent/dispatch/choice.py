@@ -17,11 +17,13 @@ def cheapest_flow(bends: list[Bend], price: float, rise: float, least: float, mo
     best = at = least
     lowest = cost = 0.0
     for corner, step, steeper in [*sorted(bends), (most, 0, 0)]:
-        if (end := min(corner, most)) > at:
-            flattest = min(max(-price / rise, at), end)
-            there = cost + (flattest - at) * (price + rise * (flattest + at) / 2)
-            if there < lowest:
-                lowest, best = there, flattest
+        end = corner if corner < most else most
+        if end > at:
+            if price + rise * at < 0:
+                flattest = end if price + rise * end < 0 else -price / rise
+                there = cost + (flattest - at) * (price + rise * (flattest + at) / 2)
+                if there < lowest:
+                    lowest, best = there, flattest
             cost += (end - at) * (price + rise * (end + at) / 2)
             at = end
         price += step - steeper * corner
@@ -50,15 +52,18 @@ def level_bends(
 ) -> Iterator[Bend]:
     """What is to pay afterwards, from its `costs` on even levels between the reserve and the capacity."""
     step = (battery.capacity_kwh - battery.reserve_kwh) / (len(costs) - 1)
-    slopes = [(higher - lower) / step for lower, higher in pairwise(costs)]
-    slope = min(slopes[0], -_BELOW_RESERVE_PRICES * usual_price)
     factor, gain = battery.discharge_factor, battery.reserve_kwh - level_kwh
+    slope = min((costs[1] - costs[0]) / step, -_BELOW_RESERVE_PRICES * usual_price)
+    # The levels below this one are out of reach.
+    first = min(max(int((-gain - reach_kwh * factor) / step), 0), len(costs) - 2)
+    gain += first * step
     yield -reach_kwh, slope * factor, 0
-    for following in [*slopes, slopes[-1]]:
+    for lower, higher in pairwise([*costs[first:], 2 * costs[-1] - costs[-2]]):
         if gain > 0 and factor != battery.charge_factor:
             yield 0, slope * (battery.charge_factor - factor), 0
             factor = battery.charge_factor
         if gain > reach_kwh * factor:
             return
+        following = (higher - lower) / step
         yield gain / factor, (following - slope) * factor, 0
         slope, gain = following, gain + step

@@ -96,6 +96,8 @@ class Dispatcher:
 
     def _decide(self, now: float, state: BatteryState | None, sight: Sight | None) -> Decision:
         if state is None:
+            for each in self._controllers.values():
+                self._equip(each, now, None)
             return Decision(idle_reason="The battery's charge level is stale.")
         day, level = self._settings.calendar.day_at(now), state.level_kwh
         slot = day.slot_at(now)

@@ -29,7 +29,8 @@ def costs_to_come(
 
     Tomorrow is taken to have today's prices and possible loads.
     """
-    tomorrow = _roughly(feeder, stakes, transitions, -stakes.usual_price / 2 * levels_kwh(feeder))
+    price_after = max(stakes.usual_price / 2 - stakes.wear_per_kwh, 0)
+    tomorrow = _roughly(feeder, stakes, transitions, -price_after * levels_kwh(feeder))
     today = _backwards(feeder, stakes, transitions, slice(first + 1, None, 1), weights @ tomorrow)
     return np.concatenate([np.zeros((first, *today.shape[1:])), today])
 

@@ -131,8 +131,11 @@ class SharingTerms(Market):
         else:
             corners = [-np.maximum(members_kwh, 0), zeros, np.maximum(-members_kwh, 0)]
             slopes = [site_sell, import_price - self.fee, export_price + self.charging_fee, site_buy]
-        bends = np.diff(np.stack(slopes, axis=-1)) + zeros[..., np.newaxis]
-        return FlowCost(zeros, zeros + site_sell, np.stack(corners, axis=-1), bends)
+        # Filled in place: the control step comes here for every slot, and stacking is slow.
+        corners_kwh, bends = np.empty((2, *zeros.shape, len(corners)))
+        for index, corner in enumerate(corners):
+            corners_kwh[..., index], bends[..., index] = corner, slopes[index + 1] - slopes[index]
+        return FlowCost(zeros, zeros + site_sell, corners_kwh, bends)
 
     def flow_cost(self, plan: SharingPlan, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
         return self.cost_at(np.array(plan.import_price), np.array(plan.export_price), members_kwh)
