@@ -18,7 +18,7 @@ def disagreements(world):
     for home, gateway in world.gateways.items():
         records = gateway.daemon.records.database
         verdicts, statements = ([json.loads(p) for p in sent[home, k]] for k in ("contract", "statement"))
-        yield from _of_contracts(home, ledger.database, records, verdicts)
+        yield from _of_contracts(home, ledger, records, verdicts)
         yield from _of_statements(home, ledger, records, statements)
         yield from _of_readings(world, home, ledger.database, records)
 
@@ -41,8 +41,12 @@ def _of_the_days(world, ledger):
 
 
 def _of_contracts(home, ledger, records, sent):
-    sql = "SELECT day, contract FROM places WHERE home = ? AND contract IS NOT NULL"
-    booked = {day: json.loads(text) for day, text in ledger.rows(sql, [home])}
+    places = {day: ledger.days.place(day, home) for day in ledger.days.between(date.min, date.max)}
+    booked = {
+        str(day): place.contract.model_dump(mode="json")
+        for day, place in places.items()
+        if place and place.contract
+    }
     for verdict in sent:
         if booked.get(verdict["day"]) != (verdict if "trade_kwh" in verdict else None):
             yield f"{home} was sent a verdict on {verdict['day']} that is not the ledger's."
