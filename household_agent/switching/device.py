@@ -33,11 +33,13 @@ class Device:
         self._repeat, self._is_connected = Every(_REPEAT_SECONDS, clock), False
         # Monotonic. Infinity stands for "not at present".
         self._sampled_at = self._unanswered_since = self._astray_since = self._idle_since = math.inf
+        self._unmetered_since = math.inf
 
     def command(self, power_kw: float, is_connected: bool) -> list[Message]:
         """What to send: a change at once, and the same again every minute."""
         if bool(power_kw) != bool(self.commanded_kw):
             self._astray_since = self._idle_since = math.inf
+            self._unmetered_since = self._clock.monotonic() if power_kw else math.inf
             if not power_kw and self.sample_kw:
                 self.sample_kw = 0.0
         if (power_kw, is_connected) != (self.commanded_kw, self._is_connected):
@@ -95,6 +97,7 @@ class Device:
                 f"shows over {_PLAUSIBLE_TIMES} times its power_kw. Check that, and meter_unit."
             )
         self.sample_kw, self._sampled_at = kw * (kw >= power_kw * _STANDBY_SHARE), self._clock.monotonic()
+        self._unmetered_since = math.inf
         if self.commanded_kw and self.is_on is not False and not self.sample_kw:
             self._idle_since = min(idle_since, self._sampled_at)
 
@@ -137,6 +140,8 @@ class Device:
         findings = [Finding(False, sentence) for sentence in sentences]
         if self.idle_seconds >= _COMPLAIN_SECONDS:
             findings.append(Finding(None, f"{name} is on, but draws nothing: it is full, or unplugged."))
+        elif self.wiring.meter_topic and self._since(self._unmetered_since) > _SAMPLE_STANDS_SECONDS:
+            findings.append(Finding(None, f"The meter of {name} has said nothing since it was switched on."))
         return findings
 
     def _since(self, instant: float) -> float:

@@ -32,7 +32,7 @@ class Pilot:
         self._doing = "is starting"
         self._course: Course | None = None
         self._counted_at, self._counting_kw = clock.monotonic(), 0.0
-        self._switched_at = self._run_began_at = -math.inf
+        self._started_at, self._switched_at, self._run_began_at = clock.monotonic(), -math.inf, -math.inf
 
     def count(self, now: float) -> None:
         """Call it before and after anything that may change what the device draws."""
@@ -50,6 +50,10 @@ class Pilot:
         self._doing, self.next_start = "is left in its fail-safe state", None
         with self._troubles.during(f"switching {self.load.name}"):
             power_kw = self._decide(now, is_sure_of_time)
+        # It has just failed safe, so a gateway that keeps restarting would switch it to and fro.
+        is_starting = monotonic - self._started_at < _DWELL_SECONDS and not present_kw
+        if is_starting and bool(power_kw) != bool(self.device.safe_kw):
+            return []
         if bool(power_kw) != bool(present_kw):
             if monotonic - self._switched_at < _DWELL_SECONDS:
                 power_kw = present_kw

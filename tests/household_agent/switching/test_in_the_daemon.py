@@ -17,9 +17,11 @@ from household_agent.settings import load_home_settings
 from household_agent.status.health import assess_home
 from household_agent.status.loads import check_loads
 from tests.support.loads import CAR, TANK
-from tests.support.processes import SUNPOOL, wait_until
+from tests.support.manual import ROOT
+from tests.support.processes import wait_until
 from tests.support.relays import Evcc, ShellyGen1, Tasmota
 from tests.support.street import at, write_home
+from tests.support.trapped_daemon import SharedClock
 from tests.support.wired_home import Devices, loads_toml
 
 DAY = date(2025, 6, 10)
@@ -98,20 +100,20 @@ def test_a_retained_wish_is_not_obeyed_at_each_start_and_a_stop_leaves_devices_o
 
 
 def test_the_broker_switches_on_a_device_with_no_timer_when_the_gateway_is_killed(wired):
-    with (wired.config.parent / "log").open("w+") as log:
-        process = subprocess.Popen([*SUNPOOL, "home", "run", wired.config], stderr=log)
+    folder, mode = wired.config.parent, "car/loadpoints/1/mode/set"
+    clock = SharedClock(folder)
+    clock.move_to(at(DAY, 12))
+    command = [sys.executable, "-m", "tests.support.trapped_daemon", "home", wired.config, folder]
+    with (folder / "log").open("w") as log, subprocess.Popen(command, stderr=log, cwd=ROOT) as process:
         try:
-            wired.devices.obey_until("car/loadpoints/1/mode/set")
-            wait_until(lambda: (wired.config.parent / "log").read_text().count("Connected to") == 3)
-            wired.devices.link.publish([Message(f"{wired.states}/load_car_skip/set", b"ON")])
-            while wired.devices.heard["car/loadpoints/1/mode/set"] != b"off":
-                wired.devices.obey_until("car/loadpoints/1/mode/set")
+            wait_until(lambda: (folder / "log").read_text().count("Connected to") == 3, "the car's own link")
+            clock.move_to(at(DAY, 13))
+            wired.devices.obey_until(mode)
+            assert not wired.car.is_on
         finally:
             process.kill()
-            process.wait()
     while not wired.car.is_on:
-        wired.devices.obey_until("car/loadpoints/1/mode/set")
-    assert wired.devices.heard["car/loadpoints/1/mode/set"] == b"now"
+        wired.devices.obey_until(mode)
 
 
 def test_status_says_what_each_load_has_had_and_is_doing(wired):

@@ -156,6 +156,22 @@ def test_a_householder_who_keeps_changing_their_mind_cannot_make_a_relay_chatter
     assert min(b - a for a, b in pairwise(only(home).switched_at)) >= 60
 
 
+def test_a_gateway_that_keeps_crashing_leaves_the_relay_in_peace(house):
+    home = house(at(DAY, 12), (Relay, HEATER))
+    for _ in range(20):
+        home.run_to(home.true.now() + 30, 10)
+        home.die()
+        home.start()
+    assert only(home).is_on and len(only(home).switched_at) == 1
+
+
+def test_a_meter_that_died_at_zero_is_told_of_and_the_load_stays_on(house):
+    home = house(at(DAY, 21), (Relay, HEATER | {"switch": {"meter_topic": "clamp", "full_after_minutes": 5}}))
+    home.board.hear(Message("clamp", b"0"))
+    home.run_to(at(NEXT, 1))
+    assert only(home).kwh() == approx(10.8) and "The meter of tank has said nothing" in home.sentences
+
+
 def test_a_clock_that_may_be_slow_finishes_early_enough(house):
     late_is_cheap = {
         "import": [{"begins": "05:00", "price": 9}, {"begins": "07:00", "price": 30}],
