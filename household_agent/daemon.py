@@ -1,4 +1,4 @@
-"""The home's daemon: a thin shell that passes mail and time to its trading, reporter and sensors."""
+"""The home's daemon: a thin shell that passes mail and time to its trading, reporter, loads and sensors."""
 
 import contextlib
 import logging
@@ -10,7 +10,6 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from common.clock import Clock
-from common.findings import Finding
 from common.lock import locked
 from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
 from common.mqtt.message import Message
@@ -33,10 +32,10 @@ from household_agent.contract.trading import Trading
 from household_agent.forecast import HomeForecaster
 from household_agent.reading.reporter import Reporter
 from household_agent.reading.running_slot import RunningSlotReporter
-from household_agent.records import HomeStatus, Records
+from household_agent.records import Records
 from household_agent.settings import HomeSettings
-from household_agent.status.health import meter_findings
 from household_agent.status.home_assistant import HomeAssistant
+from household_agent.status.poster import StatusPoster
 from household_agent.status.view import view_at
 
 if TYPE_CHECKING:
@@ -46,7 +45,6 @@ log = logging.getLogger(__name__)
 
 _CATCH_UP_SECONDS = 900
 _LOOK_SECONDS = 10
-_STATUS_SECONDS = 60
 _FORECAST_REFRESH_SECONDS = 180
 _MOST_WAITING = 2000
 
@@ -94,8 +92,6 @@ class Home:
             )
         self._mail: queue.SimpleQueue[tuple[bool, LinkEvent] | None] = queue.SimpleQueue()
         self._catch_up, self._look = Every(_CATCH_UP_SECONDS, clock), Every(_LOOK_SECONDS, clock)
-        self._status_allowed, self._started_at = Every(_STATUS_SECONDS, clock), clock.monotonic()
-        self._posted: tuple[list[bool | None], list[str], list[Finding]] | None = None
         self._told_faults: list[str] | None = None
         self._may_owe_readings = False
         self._stopping = threading.Event()
@@ -121,9 +117,10 @@ class Home:
             )
             self.local.open()
             for name, will in (self.switchboard.wills() if self.switchboard else {}).items():
-                Link(
-                    local_network, broker, f"{settings.client_id}.load.{name}", [], lambda _: None, will
-                ).open()
+                client_id = f"{settings.client_id}.load.{name}"
+                Link(local_network, broker, client_id, [], lambda _: None, will).open()
+        links = [self.link] if self.local is self.link else [self.link, self.local]
+        self._poster = StatusPoster(records, self.reporter, links, clock, self.troubles)
 
     def run(self, idle_seconds: float) -> None:
         """Until `stop`."""
@@ -230,17 +227,9 @@ class Home:
         if self.switchboard:
             self.local.publish(self.switchboard.step(self.local.is_up))
         self.troubles.note("the settings", self.settings.unheeded_edit())
-        has_readings = reporter.collect()
-        findings, faults = self._findings(now), reporter.meter_faults()
+        has_readings, faults = reporter.collect(), reporter.meter_faults()
         of_loads = self.switchboard.findings() if self.switchboard else []
-        verdicts = [finding.ok for finding in findings], faults, of_loads
-        findings += of_loads
-        if has_readings or (verdicts != self._posted and self._may_post_status()):
-            with self.troubles.during("recording"):
-                reporter.save(
-                    along_with=lambda: self.records.post_status(HomeStatus(updated_at=now, findings=findings))
-                )
-                self._posted = verdicts
+        self._poster.post(has_readings, self._trading.forecast_sources, of_loads)
         with self.troubles.during("reporting"):
             if is_catching_up or faults != self._told_faults:
                 self._send([Presence(online=True, sharing=True, meter_faults=faults)])
@@ -256,26 +245,6 @@ class Home:
                 view = view_at(self.records, self.settings.calendar.day_at(now), now)
                 loads = self.switchboard.entities() if self.switchboard else []
                 self.local.publish(self._assistant.update(replace(view, meter_problem=bool(faults)), loads))
-
-    def _may_post_status(self) -> bool:
-        """A flapping link must not wear the card, but just after a start someone is usually watching."""
-        return self._status_allowed.is_due() or self._clock.monotonic() - self._started_at < _STATUS_SECONDS
-
-    def _findings(self, now: float) -> list[Finding]:
-        links = [self.link] if self.local is self.link else [self.link, self.local]
-        findings = [
-            Finding(
-                link.is_up, f"Connected to {link.address}." if link.is_up else link.problem or "Connecting."
-            )
-            for link in links
-        ]
-        findings += [
-            self.reporter.timekeeper.finding,
-            *meter_findings(self.reporter.meter, now, self.reporter.doubts()),
-        ]
-        if sources := self._trading.forecast_sources:
-            findings.append(Finding(None, f"The last forecast took {sources}."))
-        return findings + [Finding(False, sentence) for sentence in self.troubles.sentences]
 
     def _send(self, payloads: Iterable[Payload]) -> None:
         self.link.publish(

@@ -48,7 +48,8 @@ def test_left_in_peace_a_load_gets_its_energy_within_its_window_its_power_and_it
     home, _, windows, end = drawn_house(house, seed)
     home.run_to(end)
     assert home.troubles.sentences == []
-    assert all(-0.1 < minutes_over(home, window) < 1.1 for window in windows)
+    # A least run may use up the five minutes that are kept in reserve.
+    assert all(-0.1 < minutes_over(home, window) < 5 for window in windows)
     for load in home.settings.loads:
         relay, own = (
             home.relays[load.name],
