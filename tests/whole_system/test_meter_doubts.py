@@ -17,6 +17,7 @@ from household_agent.status.health import assess_home
 from operator_agent.daemon.operator import open_operator
 from operator_agent.dashboard.views.status import read_status
 from operator_agent.settings import load_operator_settings
+from operator_agent.settings.members import Member
 from tests.support.rig import Peer
 from tests.support.street import SHARED, at, write_operator
 
@@ -96,7 +97,7 @@ class Pair(contextlib.ExitStack):
     def operator_status(self):
         operator = self.operator
         return _printed(
-            read_status(operator.settings, operator.ledger, ["ash"], [], self.clock.now()).findings
+            read_status(operator.settings, operator.ledger, {"ash": Member()}, [], self.clock.now()).findings
         )
 
 

@@ -10,7 +10,8 @@ from common.service import Troubles
 from household_agent.reading.timekeeper import Timekeeper
 from household_agent.switching.switchboard import Switchboard
 from tests.support.loads import gateway, home_with
-from tests.support.sharing import PLANS
+
+PLAN = {"import": [{"begins": "07:00", "price": 35}, {"begins": "22:00", "price": 17}], "export": 5}
 
 
 class House:
@@ -22,7 +23,7 @@ class House:
         loads = [
             load | {"switch": self.relays[load["name"]].switch | load.get("switch", {})} for _, load in loads
         ]
-        more = {"plan": PLANS["home"], "forecast": {"profile": {"pv_kw": 0}}} | more
+        more = {"plan": PLAN, "forecast": {"profile": {"pv_kw": 0}}} | more
         self.settings, self._running = home_with(folder, loads, **more), stack
         self.is_connected, self.is_lost, self.board = True, lambda: False, None
         self.start(is_trusted=wrong_seconds is None)
