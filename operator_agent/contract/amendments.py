@@ -14,7 +14,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import Place, TradedDay
 from operator_agent.markets.sharing.market import SharingMarket, sharing_market
 from operator_agent.settings import OperatorSettings
-from operator_agent.settings.members import Member, members_on
+from operator_agent.settings.members import Member
 
 
 def admit(
@@ -33,9 +33,9 @@ def reprice(
     """Puts the day on today's settings. False if contracts allow that only for other homes' own plans."""
     day, places = settings.calendar.day(traded.day), ledger.days.places(traded.day)
     enrolled = {home: everyone[home] for home in places if home in everyone}
-    members = members_on(enrolled, traded.day)
     if any(place.contract for place in places.values()):
-        free = {home: member for home, member in members.items() if not places[home].contract}
+        # Members or not: a home's dates may yet be put right too.
+        free = {home: each.on(traded.day) for home, each in enrolled.items() if not places[home].contract}
         ledger.days.amend(_with_terms_of(free, settings, ledger, traded))
         return False
     expected = {home: place.expected_kwh for home, place in places.items() if place.expected_kwh}

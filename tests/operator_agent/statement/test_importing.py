@@ -203,6 +203,16 @@ def test_on_a_traded_day_only_a_home_with_no_contract_is_repriced(tmp_path):
     assert after["home-01"] == before["home-01"] and set(after["home-02"].import_price) == {26}
 
 
+def test_a_home_is_repriced_on_the_days_outside_its_membership_too(tmp_path):
+    street = Street(tmp_path, 2, **TABLES).live(FIRST, FIRST + ONE_DAY, absent=["home-02"])
+    books = Books(tmp_path, street.homes, **TABLES, community="sunny-street")
+    books.enrol(**{"home-02": {"plan": "flat", "first_day": LAST}})
+    books.settle(reprice_from=FIRST)
+    books.enrol(**{"home-02": {"plan": "flat", "first_day": FIRST}})
+    books.settle()
+    assert set(books.ledger.accounts.latest(FIRST)["home-02"].import_price) == {26}
+
+
 def test_a_paper_day_from_files_has_no_battery_and_the_opening_day_then_is_whole(tmp_path):
     street = Street(tmp_path, 3)
     street.clock.jump_to(at(LAST + ONE_DAY * 2))
