@@ -85,7 +85,7 @@ def answer_row(folder: Path, slot_minutes: int) -> str:
 
 
 if __name__ == "__main__":
-    print("| Slots | Round 1, with its forecasts | A later round | The slowest of those |\n|---|---|---|---|")
+    print("| Slots | Round 1, with its forecast | A later round | The slowest of those |\n|---|---|---|---|")
     for minutes in (30, 15, 5):
         with tempfile.TemporaryDirectory() as scratch:
             print(answer_row(Path(scratch), minutes), flush=True)
