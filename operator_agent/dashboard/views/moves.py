@@ -10,6 +10,7 @@ from operator_agent.dashboard.wording import amount, price
 from operator_agent.ledger.records import TradedDay
 from operator_agent.markets.sharing.terms import SharingTerms
 from operator_agent.plan.day import Vector
+from operator_agent.plan.plan import BasePlan
 
 _LEAST_KWH = 0.05
 _SAME_CENTS = 0.1
@@ -32,19 +33,14 @@ def read_move(traded: TradedDay, moved_kwh: Vector, credit: float, labels: Seque
     into, out_of = np.maximum(moved_kwh, 0), np.maximum(-moved_kwh, 0)
     if not isinstance(traded.market, SharingTerms) or min(into.sum(), out_of.sum()) < _LEAST_KWH:
         return None
-    everyones_kwh = traded.plan.moved_kwh
-    unmoved = traded.plan.members_kwh - everyones_kwh
-    met = np.clip(np.maximum(-unmoved, 0) / np.maximum(everyones_kwh, 1e-9), 0, 1)
-    solar_kwh, energy_kwh = float(into @ met), float(into.sum())
-    hours = f"from {_hours(out_of, labels)} to {_hours(into, labels)}"
-    reasons = list(_reasons(traded.market, unmoved, everyones_kwh, into, out_of, solar_kwh))
-    sentences = [f"{amount(energy_kwh, 'kWh')} of load moves, mostly {hours}."]
-    sentences += reasons or ["With the battery's schedule, that costs the community least."]
+    what = f"{amount(into.sum(), 'kWh')} of load moves"
+    when = f"mostly from {_hours(out_of, labels)} to {_hours(into, labels)}"
+    why = " ".join(_reasons(traded.market, traded.plan, into, out_of))
     return Move(
-        energy_kwh=energy_kwh,
-        solar_kwh=solar_kwh,
+        energy_kwh=into.sum(),
+        solar_kwh=_solar_met_kwh(traded.plan, into),
         credit=credit,
-        sentence=" ".join(sentences),
+        sentence=f"{what}, {when}. {why or 'With the rest of the plan, that costs the community least.'}",
         moved_kwh=moved_kwh.tolist(),
     )
 
@@ -56,20 +52,27 @@ def _hours(kwh: Vector, labels: Sequence[str]) -> str:
     return f"{labels[most[0]]}–{labels[most[-1] + 1]}"
 
 
-def _reasons(
-    market: SharingTerms,
-    unmoved_kwh: Vector,
-    everyones_kwh: Vector,
-    into: Vector,
-    out_of: Vector,
-    solar_kwh: float,
-) -> Iterator[str]:
-    if solar_kwh > _WORTH_TELLING * into.sum():
-        yield f"In its new hours, {amount(solar_kwh, 'kWh')} meets solar that no member would have used."
+def _part_of(own_kwh: Vector, everyones_kwh: Vector, solar_kwh: Vector) -> float:
+    """The homes that move in a slot have its solar in proportion."""
+    return float(own_kwh @ np.clip(solar_kwh / np.maximum(everyones_kwh, 1e-9), 0, 1))
+
+
+def _solar_met_kwh(plan: BasePlan, into: Vector) -> float:
+    return _part_of(into, plan.moved_kwh, plan.moved_kwh - plan.members_kwh)
+
+
+def _reasons(market: SharingTerms, plan: BasePlan, into: Vector, out_of: Vector) -> Iterator[str]:
+    least_kwh = _WORTH_TELLING * into.sum()
+    if (met := _solar_met_kwh(plan, into)) > least_kwh:
+        yield f"In its new hours, {amount(met, 'kWh')} meets solar that no member would have used."
     grid = market.site if market.connection == "single" else market.community
     new, old = (float(np.average(grid.import_price, weights=kwh)) for kwh in (into, out_of))
     if new < old - _SAME_CENTS:
         yield f"Power from the grid costs {price(new)} then, against {price(old)}."
-    before, after = unmoved_kwh.max(), (unmoved_kwh + everyones_kwh).max()
-    if after < (1 - _WORTH_TELLING) * before and out_of[unmoved_kwh.argmax()]:
-        yield f"The moves cut the members' peak by {1 - max(after, 0) / before:.0%}."
+    stored = np.minimum(-plan.members_kwh, plan.battery_flow_kwh)
+    if (freed := _part_of(out_of, -plan.moved_kwh, stored)) > least_kwh:
+        yield f"That leaves {amount(freed, 'kWh')} of solar for the battery."
+    unmoved = plan.members_kwh - plan.moved_kwh
+    before, after = unmoved.max(), plan.members_kwh.max()
+    if 0 <= after < (1 - _WORTH_TELLING) * before and out_of[unmoved.argmax()]:
+        yield f"The moves cut the members' peak by {1 - after / before:.0%}."
