@@ -22,22 +22,22 @@ from common.market_model import Model
 from operator_agent.battery.simulated import SimulatedBattery
 from operator_agent.settings.feeder import FeederSettings
 from sunpool.api import load_readings
-from sunpool.study.dispatch import DispatchedDay, Run, dispatch
+from sunpool.study.dispatch import DispatchedDay, DispatchRun, dispatch
 from sunpool.study.options import Dispatch, Foresight
-from sunpool.study.period import Period, choose_period
+from sunpool.study.period import StudyPeriod, choose_period
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import ModelResult
+from sunpool.study.rules import StudyRules, read_rules
 from sunpool.study.summary import result_over
-from sunpool.study.terms import Terms, read_terms
 from sunpool.study.trial import conclude, settle
 from sunpool.study.workers import Workers
 
 HOMES, PAPER_MEMBERS, LIMIT_KW = 40, 16, 110
 FIRST, LAST = date(2012, 8, 1), date(2013, 6, 30)
-Method = Callable[[Run], list[DispatchedDay]]
+Method = Callable[[DispatchRun], list[DispatchedDay]]
 
 
-def plain_rule(run: Run) -> list[DispatchedDay]:
+def plain_rule(run: DispatchRun) -> list[DispatchedDay]:
     """Store any surplus, and cover any deficit."""
     first = run.days[0].metered.day
     battery, days = SimulatedBattery(run.days[0].feeder.battery, first.start, first.slot_seconds), []
@@ -50,11 +50,14 @@ def plain_rule(run: Run) -> list[DispatchedDay]:
     return days
 
 
-def sam(dispatcher: str, grid_charging: bool, run: Run) -> list[DispatchedDay]:
+def sam(dispatcher: str, grid_charging: bool, run: DispatchRun) -> list[DispatchedDay]:
     return [DispatchedDay(flow, 0 * flow) for flow in sam_flows_kwh(run, dispatcher, grid_charging)]
 
 
-OURS: dict[str, Method] = {"The plan": lambda run: dispatch(Run(run.days, None)), "Following": dispatch}
+OURS: dict[str, Method] = {
+    "The plan": lambda run: dispatch(DispatchRun(run.days, None)),
+    "Following": dispatch,
+}
 RIVALS: dict[str, Method] = {
     "Store any surplus, cover any deficit": plain_rule,
     "SAM, self-consumption": partial(sam, "self-consumption", False),
@@ -65,12 +68,12 @@ RIVALS: dict[str, Method] = {
 
 
 def compare(
-    period: Period, terms: Terms, members: int, methods: dict[str, Method]
+    period: StudyPeriod, rules: StudyRules, members: int, methods: dict[str, Method]
 ) -> dict[str, tuple[ModelResult, float]]:
     """Every method's flows are settled by the same books. Only finding the flows is timed."""
-    replay = Replay(period, terms, Workers())
+    replay = Replay(period, rules, Workers())
     scenario = Scenario(
-        terms.market.model, terms.battery, members, period.days, Foresight.HISTORY, dispatch=Dispatch.FOLLOW
+        rules.market.model, rules.battery, members, period.days, Foresight.HISTORY, dispatch=Dispatch.FOLLOW
     )
     trials = replay.trials(scenario)
     plans = list(map(conclude, trials))
@@ -93,8 +96,8 @@ def main() -> None:
     years = json.loads((arguments.years / "expected.json").read_text(encoding="utf-8"))
     cells: dict[str, list[str]] = {name: [] for name in OURS | RIVALS}
     for year, expected in years.items():
-        terms = read_terms(arguments.years / f"{year}.toml", readings.calendar)
-        for name, (result, seconds) in compare(period, terms, HOMES, OURS | RIVALS).items():
+        rules = read_rules(arguments.years / f"{year}.toml", readings.calendar)
+        for name, (result, seconds) in compare(period, rules, HOMES, OURS | RIVALS).items():
             cells[name].append(
                 f"{result.battery_benefit / expected['hindsight_battery_benefit']:.1%}, {seconds:.1f} s"
             )
@@ -104,8 +107,8 @@ def main() -> None:
 
     print("\n| Import limit | Dispatch | Kept | Peak | Days over the limit |\n|---|---|--:|--:|--:|")
     for limit in (None, LIMIT_KW):
-        terms = replace(Terms(), feeder=FeederSettings(max_import_kw=limit))
-        for name, (result, _) in compare(period, terms, PAPER_MEMBERS, OURS).items():
+        rules = replace(StudyRules(), feeder=FeederSettings(max_import_kw=limit))
+        for name, (result, _) in compare(period, rules, PAPER_MEMBERS, OURS).items():
             kept = result.community_benefit / INDEPENDENT[Model.COMPETITIVE]
             label = f"{limit} kW" if limit else "None"
             print(f"| {label} | {name} | {kept:.1%} | {result.peak_kw:.1f} kW | {result.days_relaxed} |")

@@ -7,7 +7,7 @@ import numpy as np
 from PySAM import Battery, BatteryTools
 
 from common.days import TradingDay
-from sunpool.study.dispatch import Run
+from sunpool.study.dispatch import DispatchRun
 
 DISPATCHERS = {"peak shaving": 0, "retail rates": 4, "self-consumption": 5}
 _LOOK_BEHIND = 1
@@ -15,7 +15,7 @@ _NET_BILLING = 2
 _NO_TIER = 1e38
 
 
-def sam_flows_kwh(run: Run, dispatcher: str, grid_charging: bool) -> list[np.ndarray]:
+def sam_flows_kwh(run: DispatchRun, dispatcher: str, grid_charging: bool) -> list[np.ndarray]:
     """For half-hours, and prices that are the same each day. SAM forecasts each day by the one before."""
     net_kw = np.zeros(365 * 48)
     for each in run.history:
@@ -47,7 +47,7 @@ def _steps(day: TradingDay) -> Sequence[int]:
     return [48 * place + minute // 30 for minute in day.wall_minutes()]
 
 
-def _model(run: Run) -> Battery.Battery:
+def _model(run: DispatchRun) -> Battery.Battery:
     battery, site = run.days[0].feeder.battery, run.days[0].market.site
     model = Battery.default("CustomGenerationBatteryResidential")
     model.Lifetime.assign({"analysis_period": 1, "system_use_lifetime_output": 0})

@@ -17,7 +17,7 @@ _HEADINGS = {
 
 
 @dataclass(frozen=True)
-class Line:
+class StatementRow:
     """A home's day, by its latest statement. Money is in cents, exactly; positive is paid by the home."""
 
     home: str
@@ -66,13 +66,13 @@ def _source(statement: AnyStatement) -> str:
     return ("both" if reported > 0 else "distributor") if imported else "gateway" if reported > 0 else "none"
 
 
-def lines_of(statements: Iterable[tuple[str, AnyStatement]]) -> list[Line]:
+def lines_of(statements: Iterable[tuple[str, AnyStatement]]) -> list[StatementRow]:
     """From every revision of each home's days, oldest first."""
     first_totals: dict[tuple[str, str], int] = {}
     lines = {}
     for home, statement in statements:
         key = home, str(statement.day)
-        lines[key] = Line(
+        lines[key] = StatementRow(
             *key,
             revision=statement.revision,
             estimated=statement.estimated,
@@ -93,18 +93,18 @@ def lines_of(statements: Iterable[tuple[str, AnyStatement]]) -> list[Line]:
     return [lines[key] for key in sorted(lines)]
 
 
-def _by_home(lines: list[Line]) -> dict[str, list[Line]]:
-    homes: dict[str, list[Line]] = {}
+def _by_home(lines: list[StatementRow]) -> dict[str, list[StatementRow]]:
+    homes: dict[str, list[StatementRow]] = {}
     for line in lines:
         homes.setdefault(line.home, []).append(line)
     return homes
 
 
-def _all_shadow(lines: list[Line]) -> bool:
+def _all_shadow(lines: list[StatementRow]) -> bool:
     return all(line.shadow for line in lines)
 
 
-def _sums(lines: list[Line]) -> dict[str, Decimal]:
+def _sums(lines: list[StatementRow]) -> dict[str, Decimal]:
     """What is owed is never added to what is not."""
     counted = lines if _all_shadow(lines) else [line for line in lines if not line.shadow]
     return {
@@ -113,11 +113,11 @@ def _sums(lines: list[Line]) -> dict[str, Decimal]:
     }
 
 
-def as_csv(lines: list[Line]) -> str:
+def as_csv(lines: list[StatementRow]) -> str:
     """A home's name begins with a letter or a digit, so no cell can be taken for a formula."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(field.name for field in fields(Line))
+    writer.writerow(field.name for field in fields(StatementRow))
     for line in lines:
         writer.writerow(
             str(value).lower() if isinstance(value, bool) else value for value in asdict(line).values()
@@ -125,7 +125,7 @@ def as_csv(lines: list[Line]) -> str:
     return text.getvalue()
 
 
-def as_json(lines: list[Line], currency: str) -> str:
+def as_json(lines: list[StatementRow], currency: str) -> str:
     homes = {
         home: {**_sums(own), "shadow": _all_shadow(own), "days": [asdict(line) for line in own]}
         for home, own in _by_home(lines).items()
@@ -133,13 +133,13 @@ def as_json(lines: list[Line], currency: str) -> str:
     return json.dumps({"format": 1, "currency": currency, "homes": homes}, default=float) + "\n"
 
 
-def as_text(lines: list[Line], currency: str) -> str:
+def as_text(lines: list[StatementRow], currency: str) -> str:
     if not lines:
         return "There are no statements for this period. A day is settled an hour after it ends.\n"
     return "\n".join(_home_as_text(home, own, currency) for home, own in _by_home(lines).items())
 
 
-def _home_as_text(home: str, lines: list[Line], currency: str) -> str:
+def _home_as_text(home: str, lines: list[StatementRow], currency: str) -> str:
     def row(label: str, *amounts: Decimal | str, remark: str = "") -> str:
         cells = "".join(f"{each if isinstance(each, str) else f'{each / 100:z,.2f}':>12}" for each in amounts)
         return f"{label:<10}{cells}  {remark}".rstrip()

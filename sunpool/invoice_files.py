@@ -2,14 +2,14 @@
 
 from pathlib import Path
 
-from operator_agent.invoice.closing import Run
+from operator_agent.invoice.closing import InvoiceRun
 from operator_agent.invoice.export import as_csv
 from operator_agent.invoice.pdf import render
 from operator_agent.invoice.wording import file_name
 from sunpool.provisioning.files import one_at_a_time, write_file
 
 
-def write_run(run: Run, folder: Path) -> None:
+def write_run(run: InvoiceRun, folder: Path) -> None:
     closing, label = run.closing, run.closing.period.label
     with one_at_a_time(folder):
         # So that nobody sends an outdated draft.

@@ -17,7 +17,7 @@ from common.protocol.messages import (
 from household_agent.answer.trader import Trader
 from household_agent.forecast import HomeForecaster
 from household_agent.records import Records
-from household_agent.schedule.outlook import Outlook
+from household_agent.schedule.expectations import Expectations
 from household_agent.schedule.scheduler import Scheduler
 from household_agent.settings import HomeSettings
 from household_agent.statement.audit import (
@@ -37,8 +37,8 @@ class Trading:
         self, settings: HomeSettings, records: Records, forecaster: HomeForecaster, clock: Clock
     ) -> None:
         self._settings, self._records, self._clock = settings, records, clock
-        self._outlook = Outlook(settings, records, forecaster)
-        self.scheduler = Scheduler(settings, records, self._outlook)
+        self._expectations = Expectations(settings, records, forecaster)
+        self.scheduler = Scheduler(settings, records, self._expectations)
         self._trader = self._recall()
         self._days_wanted: set[date] = set()
         self.may_be_behind = False
@@ -94,7 +94,7 @@ class Trading:
         if self._records.is_paused:
             log.info("Declined %s: trading is paused.", offer.day)
             return None
-        forecast = self._outlook.forecast(day)
+        forecast = self._expectations.forecast(day)
         self.forecast_sources = forecast.sources
         log.info("Forecast %s: %s.", offer.day, forecast.sources)
         most_kwh = settings.rating_kw * day.slot_seconds / 3600

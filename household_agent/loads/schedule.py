@@ -21,7 +21,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Schedule:
+class LoadSchedule:
     window: Window
     slot_kwh: list[float]  # for each of the window's slots
     is_contracted: bool = False  # in whole or in part
@@ -60,7 +60,7 @@ class Schedule:
 
     def rest(
         self, remaining_kwh: float, now: float, prices: Prices, spare_kwh: Sequence[float]
-    ) -> "Schedule":
+    ) -> "LoadSchedule":
         """For that energy from `now` on: in this schedule's hours first, and then in the cheapest.
 
         What no longer fits is left out. The series are for the window's slots.
@@ -71,7 +71,7 @@ class Schedule:
             for slot, (kwh, spare) in enumerate(zip(self.slot_kwh, spare_kwh, strict=True))
         }
 
-        def placed(energy_kwh: float, first: int) -> Schedule:
+        def placed(energy_kwh: float, first: int) -> LoadSchedule:
             need = window.need(energy_kwh, window.slot_starts[first:])
             costs = Costs({slot - first: each for slot, each in steps.items()})
             return replace(self, slot_kwh=[0.0] * first + place(need, costs), since=now)
@@ -89,7 +89,7 @@ class Schedule:
             return later
         return self._without_a_break(remaining_kwh, now)
 
-    def _without_a_break(self, energy_kwh: float, now: float) -> "Schedule":
+    def _without_a_break(self, energy_kwh: float, now: float) -> "LoadSchedule":
         window, step = self.window, self.window.slot_seconds
         even_kw = energy_kwh * 3600 / (window.end - now)
         power_kw = min(max(even_kw, window.load.least_power_kw), window.load.power_kw)

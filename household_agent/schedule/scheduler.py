@@ -9,10 +9,10 @@ from collections.abc import Callable, Sequence
 from common.days import TradingDay, dates_between
 from common.protocol.messages import AnyOffer
 from household_agent.loads.flexibility import Flexibility, Prices
-from household_agent.loads.schedule import Schedule
+from household_agent.loads.schedule import LoadSchedule
 from household_agent.loads.windows import Window, windows_between
 from household_agent.records import Records
-from household_agent.schedule.outlook import Outlook
+from household_agent.schedule.expectations import Expectations
 from household_agent.settings import HomeSettings
 
 _Expected = tuple[Prices, Sequence[float]]  # and the surplus, in each slot
@@ -21,15 +21,15 @@ _Expected = tuple[Prices, Sequence[float]]  # and the surplus, in each slot
 class Scheduler:
     """For the main thread. It knows only the loads that are enabled."""
 
-    def __init__(self, settings: HomeSettings, records: Records, outlook: Outlook) -> None:
-        self._settings, self._records, self._outlook = settings, records, outlook
+    def __init__(self, settings: HomeSettings, records: Records, expectations: Expectations) -> None:
+        self._settings, self._records, self._expectations = settings, records, expectations
         self._most_kwh = settings.rating_kw * settings.slot_minutes / 60
 
     def windows(self, start: float, end: float) -> list[Window]:
         """Those that are open at some time from `start` to `end`."""
         return windows_between(start, end, self._settings.enabled_loads, self._settings.calendar)
 
-    def schedule(self, window: Window) -> Schedule:
+    def schedule(self, window: Window) -> LoadSchedule:
         """For all the energy that is wanted. It changes when a day is traded, or the wish changes."""
         by_start = dict(zip(window.slot_starts, self._own(window, self._forecast).slot_kwh, strict=True))
         label, trades, is_contracted = self._label(window), self._records.trades, False
@@ -40,9 +40,9 @@ class Scheduler:
                 slot_kwh = (agreed or position.loads.first)[position.loads.labels.index(label)]
                 by_start |= zip(_starts(position.offer), slot_kwh, strict=True)
                 is_contracted |= agreed is not None
-        return Schedule(window, [by_start[start] for start in window.slot_starts], is_contracted)
+        return LoadSchedule(window, [by_start[start] for start in window.slot_starts], is_contracted)
 
-    def reschedule(self, window: Window, remaining_kwh: float, now: float) -> Schedule:
+    def reschedule(self, window: Window, remaining_kwh: float, now: float) -> LoadSchedule:
         """The rest of the window, for that energy. It stores nothing."""
         return self.schedule(window).rest(remaining_kwh, now, *self._expected(window, self._forecast))
 
@@ -56,11 +56,13 @@ class Scheduler:
 
         def like_this_day(other: TradingDay) -> _Expected:
             """An offer is waiting, so the days on either side get no forecast of their own."""
-            return self._outlook.prices(other, offer), [by_minute.get(at, 0) for at in other.wall_minutes()]
+            return self._expectations.prices(other, offer), [
+                by_minute.get(at, 0) for at in other.wall_minutes()
+            ]
 
         with self._records.database.transaction():
             needs = [self._own(window, like_this_day).part(starts) for window in windows]
-        prices = self._outlook.prices(day, offer)
+        prices = self._expectations.prices(day, offer)
         labels = list(map(self._label, windows))
         loads = Flexibility(surplus_kwh, needs, self._most_kwh, f"{self._settings.home} {offer.day}", labels)
         return loads.at_own_prices(Prices(*(series[-len(starts) :] for series in prices)))
@@ -74,16 +76,16 @@ class Scheduler:
         )
 
     def _forecast(self, day: TradingDay) -> _Expected:
-        return self._outlook.prices(day), self._outlook.forecast(day).surplus_kwh
+        return self._expectations.prices(day), self._expectations.forecast(day).surplus_kwh
 
-    def _own(self, window: Window, expect: Callable[[TradingDay], _Expected]) -> Schedule:
+    def _own(self, window: Window, expect: Callable[[TradingDay], _Expected]) -> LoadSchedule:
         book, label = self._records.loads, self._label(window)
         if (slot_kwh := book.own_hours(window, label)) is None:
             prices, spare = self._expected(window, expect)
             need = window.need(book.wanted_kwh(window), window.slot_starts)
             slot_kwh = Flexibility(list(spare), [need], self._most_kwh).at_own_prices(prices).first[0]
             book.set_own_hours(window, label, slot_kwh)
-        return Schedule(window, slot_kwh)
+        return LoadSchedule(window, slot_kwh)
 
     def _expected(self, window: Window, expect: Callable[[TradingDay], _Expected]) -> _Expected:
         """In the window's slots: the prices, and the surplus that the other loads' own hours leave."""

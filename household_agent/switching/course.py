@@ -2,7 +2,7 @@
 
 from common.clock import Clock
 from common.service import Every, Troubles
-from household_agent.loads.schedule import Schedule
+from household_agent.loads.schedule import LoadSchedule
 from household_agent.loads.windows import Window
 from household_agent.schedule.scheduler import Scheduler
 
@@ -13,7 +13,7 @@ _DRIFT_SECONDS = 60  # at full power
 _FINISH_SECONDS = 300
 
 
-class Course:
+class LoadCourse:
     """It holds for one wish and one reserve: how long before the window closes all must be done."""
 
     def __init__(
@@ -22,8 +22,8 @@ class Course:
         self.terms = window, wanted_kwh, reserve_seconds
         self._window, self._deadline, self._scheduler = window, window.end - reserve_seconds, scheduler
         self._consult, self._reschedule = Every(_CONSULT_SECONDS, clock), Every(_RESCHEDULE_SECONDS, clock)
-        self._agreed: Schedule | None = None
-        self.schedule: Schedule | None = None  # the agreed one, or what has replaced it
+        self._agreed: LoadSchedule | None = None
+        self.schedule: LoadSchedule | None = None  # the agreed one, or what has replaced it
         self._is_last_call = False
 
     def power_kw(self, remaining_kwh: float, now: float, present_kw: float, troubles: Troubles) -> float:

@@ -9,9 +9,9 @@ from common.mqtt.message import Message
 from common.service import Troubles
 from household_agent.loads.windows import Window
 from household_agent.schedule.scheduler import Scheduler
-from household_agent.switching.course import MET_KWH, Course
+from household_agent.switching.course import MET_KWH, LoadCourse
 from household_agent.switching.device import Device
-from household_agent.switching.tally import Tally
+from household_agent.switching.tally import UseTally
 from household_agent.switching.wishes import Wishes
 
 log = logging.getLogger(__name__)
@@ -27,10 +27,10 @@ class Pilot:
         self.load, self.wishes = wishes.load, wishes
         self._scheduler, self._clock, self._troubles = scheduler, clock, troubles
         self.device = Device(self.load, clock)
-        self.tally = Tally(self.load.name, wishes.book, wishes.settings.calendar)
+        self.tally = UseTally(self.load.name, wishes.book, wishes.settings.calendar)
         self.next_start: float | None = None
         self._doing = "is starting"
-        self._course: Course | None = None
+        self._course: LoadCourse | None = None
         self._counted_at, self._counting_kw = clock.monotonic(), 0.0
         self._started_at, self._switched_at, self._run_began_at = clock.monotonic(), -math.inf, -math.inf
 
@@ -89,7 +89,7 @@ class Pilot:
             book.set_wanted(window, wanted_kwh := had_kwh)
         terms, remaining_kwh = (window, wanted_kwh, reserve_seconds), wanted_kwh - had_kwh
         if self._course is None or self._course.terms != terms:
-            self._course = Course(*terms, self._scheduler, self._clock)
+            self._course = LoadCourse(*terms, self._scheduler, self._clock)
         power_kw = self._course.power_kw(remaining_kwh, now, present_kw, self._troubles)
         run_seconds = self._clock.monotonic() - self._run_began_at
         if present_kw and not power_kw and wanted_kwh and run_seconds < load.min_run_minutes * 60:

@@ -7,7 +7,7 @@ from household_agent.loads.windows import Window
 from household_agent.records.loads import LoadBook
 
 
-class Tally:
+class UseTally:
     def __init__(self, name: str, book: LoadBook, calendar: Calendar) -> None:
         self._name, self._book, self._calendar = name, book, calendar
         self.unsaved_kwh: dict[int, float] = {}  # by the slot's start

@@ -8,8 +8,8 @@ import numpy as np
 from common.days import TradingDay
 from operator_agent.dispatch.choice import cheapest_flow, level_bends, slot_bends
 from operator_agent.dispatch.decision import Decision, Sight
-from operator_agent.dispatch.outlook import BASELINE, MEMBERS, LoadDay, Outlook
 from operator_agent.dispatch.peak import peak_to_defend_kwh
+from operator_agent.dispatch.possible_days import BASELINE, MEMBERS, LoadDay, PossibleDays
 from operator_agent.dispatch.reasons import reason_for
 from operator_agent.dispatch.stakes import Pricing, Stakes
 from operator_agent.dispatch.value import costs_to_come
@@ -47,17 +47,17 @@ class Follower:
         peak_kwh: float,
     ) -> None:
         self._feeder, self._market, month_days = feeder, market, monthrange(day.date.year, day.date.month)[1]
-        self._outlook = outlook = Outlook(day, plan, past)
+        self._possible = possible = PossibleDays(day, plan, past)
         self._pricing = Pricing(feeder, market, plan, month_days)
         self._negligible_kwh = _NEGLIGIBLE * self._pricing.most_flow_kwh
         self._peak_kwh = self._valued_peak_kwh = peak_kwh
         if market.demand_charge:
             days_left = month_days - day.date.day + 1
-            self._peak_kwh = peak_to_defend_kwh(feeder, market, self._pricing, outlook, days_left, peak_kwh)
-        self._loads_kwh, self._departures = outlook.mean_kwh.copy(), np.zeros(day.slot_count)
+            self._peak_kwh = peak_to_defend_kwh(feeder, market, self._pricing, possible, days_left, peak_kwh)
+        self._loads_kwh, self._departures = possible.mean_kwh.copy(), np.zeros(day.slot_count)
         if past and past[-1].day == day:
             for slot, load in enumerate(past[-1].metered_kwh.T):
-                self._departures[slot] = np.nan_to_num(outlook.departure(slot, load))
+                self._departures[slot] = np.nan_to_num(possible.departure(slot, load))
         self._costs: Vector | None = None
         self._slot: int | None = None
         self._start_kwh = self._flow_kwh = self._power_kw = self._sent_kw = 0.0
@@ -98,9 +98,9 @@ class Follower:
             or slot < self._slot
             or self._peak_kwh > self._valued_peak_kwh + self._negligible_kwh
         ):
-            outlook, self._valued_peak_kwh = self._outlook, self._peak_kwh
-            stakes = self._pricing.stakes(outlook.loads_kwh, self._peak_kwh)
-            self._costs = costs_to_come(self._feeder, stakes, outlook.transitions(), outlook.weights, slot)
+            possible, self._valued_peak_kwh = self._possible, self._peak_kwh
+            stakes = self._pricing.stakes(possible.loads_kwh, self._peak_kwh)
+            self._costs = costs_to_come(self._feeder, stakes, possible.transitions(), possible.weights, slot)
         self._slot, self._start_kwh = slot, level_kwh
 
     def _steady_level_kwh(self, reported_kwh: float, sight: Sight) -> float:
@@ -115,8 +115,8 @@ class Follower:
 
     def _costs_after(self, slot: int) -> Sequence[float]:
         assert self._costs is not None
-        self._departures[slot] = self._outlook.departure(slot, self._loads_kwh[:, slot])
-        costs: list[float] = (self._outlook.chances(slot, self._departures) @ self._costs[slot]).tolist()
+        self._departures[slot] = self._possible.departure(slot, self._loads_kwh[:, slot])
+        costs: list[float] = (self._possible.chances(slot, self._departures) @ self._costs[slot]).tolist()
         return costs
 
     def _reach_kwh(

@@ -7,7 +7,7 @@ import numpy as np
 
 from common.days import ONE_DAY, TradingDay, dates_between
 from operator_agent.dispatch.follower import Follower
-from operator_agent.dispatch.outlook import MEMBERS, PAST_DAYS, LoadDay
+from operator_agent.dispatch.possible_days import MEMBERS, PAST_DAYS, LoadDay
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.imports import best_readings
 from operator_agent.markets.market import Market

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from operator_agent.dispatch.outlook import MEMBERS, Outlook
+from operator_agent.dispatch.possible_days import MEMBERS, PossibleDays
 from operator_agent.dispatch.stakes import Pricing
 from operator_agent.dispatch.value import cost_of_each_day
 from operator_agent.markets.market import Market
@@ -15,23 +15,28 @@ _RISES = np.linspace(0, 1, 17)  # of the battery's power
 
 
 def peak_to_defend_kwh(
-    feeder: FeederDay, market: Market, pricing: Pricing, outlook: Outlook, days_left: int, reached_kwh: float
+    feeder: FeederDay,
+    market: Market,
+    pricing: Pricing,
+    possible: PossibleDays,
+    days_left: int,
+    reached_kwh: float,
 ) -> float:
     """Shaving below what the month will reach in any case only keeps the battery from other work."""
-    least = max(reached_kwh, _unavoidable_kwh(feeder, market, pricing, outlook, days_left))
+    least = max(reached_kwh, _unavoidable_kwh(feeder, market, pricing, possible, days_left))
     # Cheap hours may pay for a higher peak still, as they do for a battery on a connection of its own.
     peaks = least + _RISES * pricing.most_flow_kwh
-    mean_days = np.repeat(outlook.mean_kwh[:, np.newaxis], len(peaks), axis=1)
+    mean_days = np.repeat(possible.mean_kwh[:, np.newaxis], len(peaks), axis=1)
     daily_cents = cost_of_each_day(feeder, pricing.stakes(mean_days, peaks[:, np.newaxis]))
     return float(peaks[np.argmin(days_left * daily_cents + pricing.peak_cents_per_kwh * peaks)])
 
 
 def _unavoidable_kwh(
-    feeder: FeederDay, market: Market, pricing: Pricing, outlook: Outlook, days_left: int
+    feeder: FeederDay, market: Market, pricing: Pricing, possible: PossibleDays, days_left: int
 ) -> float:
     """From the peak that a full battery could have held on each recent day."""
-    battery, weights = feeder.battery, outlook.ordinary_weights
-    members = outlook.loads_kwh[MEMBERS, : len(weights)]
+    battery, weights = feeder.battery, possible.ordinary_weights
+    members = possible.loads_kwh[MEMBERS, : len(weights)]
     imports = market.site_import_kwh(members, 0 * members)
     stored_kwh = (battery.capacity_kwh - battery.reserve_kwh) / battery.discharge_factor
     held, step = imports.max(axis=1), pricing.most_flow_kwh

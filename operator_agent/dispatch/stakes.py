@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from operator_agent.dispatch.outlook import BASELINE, MEMBERS
+from operator_agent.dispatch.possible_days import BASELINE, MEMBERS
 from operator_agent.markets.market import Market
 from operator_agent.plan.cost import FlowCost
 from operator_agent.plan.day import FeederDay, Vector

@@ -9,7 +9,7 @@ from common.currencies import decimals_of
 from common.days import ONE_DAY, dates_between
 from common.errors import InputError, SunpoolError
 from common.wording import count_of, listed
-from operator_agent.invoice.drafting import Draft, draft_invoices
+from operator_agent.invoice.drafting import DraftInvoices, draft_invoices
 from operator_agent.invoice.typeface import unprintable
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Closing, Invoice, Period
@@ -23,7 +23,7 @@ _ATTEMPTS = 3
 
 
 @dataclass(frozen=True)
-class Run:
+class InvoiceRun:
     closing: Closing
     invoices: list[Invoice]
     is_final: bool
@@ -32,7 +32,7 @@ class Run:
 
 def invoice_period(
     settings: OperatorSettings, ledger: Ledger, clock: Clock, period: Period, *, final: bool
-) -> Run:
+) -> InvoiceRun:
     """A period that is closed gives its stored invoices, whatever has changed since."""
     if (period.last - period.first).days >= MOST_DAYS:
         raise InputError(f"{period} is over the limit of {MOST_DAYS} days. Choose a shorter period.")
@@ -41,7 +41,7 @@ def invoice_period(
         closings = book.closings()
         if stored := _closing_of(period, closings):
             note = f"{period} was closed on {stored.issued_on}. These are its invoices, as they were."
-            return Run(stored, book.of_period(period), True, [note])
+            return InvoiceRun(stored, book.of_period(period), True, [note])
         if final and period.last >= open_day:
             raise InputError(
                 f"{period} has not ended. It can be closed from 01:00 on {period.last + ONE_DAY}. "
@@ -65,10 +65,10 @@ def invoice_period(
                 )
             warnings.append(f"There is nothing to invoice, so {period} stays open.")
         if not (final and draft.invoices):
-            return Run(closing, draft.invoices, False, warnings)
+            return InvoiceRun(closing, draft.invoices, False, warnings)
         with ledger.database.transaction():
             if book.closings() == closings and book.waiting_entries() == draft.entries:
-                return Run(closing, _close(ledger, closing, draft), True, warnings)
+                return InvoiceRun(closing, _close(ledger, closing, draft), True, warnings)
     raise SunpoolError("Other commands keep changing the invoices. Let them finish, and run this again.")
 
 
@@ -84,7 +84,7 @@ def _closing_of(period: Period, closings: Sequence[Closing]) -> Closing | None:
     return None
 
 
-def _close(ledger: Ledger, closing: Closing, draft: Draft) -> list[Invoice]:
+def _close(ledger: Ledger, closing: Closing, draft: DraftInvoices) -> list[Invoice]:
     last = ledger.invoices.last_number()
     first = closing.terms.first_number if last is None else last + 1
     invoices = [each.model_copy(update={"number": n}) for n, each in enumerate(draft.invoices, first)]
@@ -92,7 +92,7 @@ def _close(ledger: Ledger, closing: Closing, draft: Draft) -> list[Invoice]:
     return invoices
 
 
-def _about_days(ledger: Ledger, period: Period, draft: Draft, open_day: date) -> Iterator[str]:
+def _about_days(ledger: Ledger, period: Period, draft: DraftInvoices, open_day: date) -> Iterator[str]:
     if period.last >= open_day:
         yield f"{period} has not ended, so this draft is not complete."
     settled = {each.day for each in ledger.accounts.settlements(period.first, period.last)}

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from common.protocol.messages import AnyStatement, SharingStatement
 from operator_agent.invoice.items import ItemisedDay, Itemiser
-from operator_agent.invoice.lines import Tally
+from operator_agent.invoice.lines import Unbilled
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import (
     Addressee,
@@ -28,7 +28,7 @@ _ITEMS = TypeAdapter(list[Item])
 
 
 @dataclass(frozen=True)
-class Draft:
+class DraftInvoices:
     """It names the revisions that it rests on, so whatever is settled meanwhile is a later correction."""
 
     invoices: list[Invoice]
@@ -38,7 +38,7 @@ class Draft:
     slotless_days: list[date]
 
 
-def draft_invoices(ledger: Ledger, closing: Closing, members: Mapping[str, Member]) -> Draft:
+def draft_invoices(ledger: Ledger, closing: Closing, members: Mapping[str, Member]) -> DraftInvoices:
     drafter = _Drafter(ledger)
     drafter.bill(closing)
     for earlier in ledger.invoices.closings():
@@ -54,7 +54,9 @@ def draft_invoices(ledger: Ledger, closing: Closing, members: Mapping[str, Membe
         if lines or usage.days:
             addressee = Addressee(name=member.name or "", address=member.address or "")
             invoices.append(Invoice(home=home, addressee=addressee, lines=lines, usage=usage))
-    return Draft(invoices, drafter.days, entries, sorted(drafter.shadow_days), sorted(drafter.slotless_days))
+    return DraftInvoices(
+        invoices, drafter.days, entries, sorted(drafter.shadow_days), sorted(drafter.slotless_days)
+    )
 
 
 class _Drafter:
@@ -70,7 +72,7 @@ class _Drafter:
         self.slotless_days: set[date] = set()
 
     def bill(self, closing: Closing) -> None:
-        tallies: dict[str, Tally] = defaultdict(Tally)
+        tallies: dict[str, Unbilled] = defaultdict(Unbilled)
         for day in self._ledger.days.between(closing.period.first, closing.period.last):
             itemiser = Itemiser(self._ledger, day, closing.terms)
             for home, statement in self._ledger.accounts.latest(day).items():
@@ -91,7 +93,7 @@ class _Drafter:
         if not (days := book.days_to_correct(closed.period)):
             return
         before = book.invoiced_millicents(closed.period)
-        tallies = defaultdict(Tally, {home: Tally(millicents) for home, millicents in before.items()})
+        tallies = defaultdict(Unbilled, {home: Unbilled(millicents) for home, millicents in before.items()})
         for day in days:
             itemiser, invoiced = Itemiser(self._ledger, day, closed.terms), book.invoiced_on(day)
             for home, statement in self._ledger.accounts.latest(day).items():

@@ -22,7 +22,7 @@ _TEXTS = {
 _SALES = (Kind.GIVEN, Kind.BATTERY_SOLD, Kind.GRID_SOLD)
 
 
-class Tally:
+class Unbilled:
     """What one home has still to be billed for one period."""
 
     def __init__(self, invoiced_millicents: int = 0) -> None:

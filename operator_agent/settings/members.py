@@ -36,7 +36,7 @@ Line = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_one_l
 Address = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(_lines)]
 
 
-class Terms(Section):
+class MemberTerms(Section):
     """What may change on a date."""
 
     plan: Name | None = None  # under `sharing`, where it is not the community's
@@ -44,7 +44,7 @@ class Terms(Section):
     meters: tuple[Line, ...] = Field((), max_length=20)  # its names in the distributor's files
 
 
-class Change(Terms):
+class TermsChange(MemberTerms):
     """All of a member's terms, from a day on."""
 
     first_day: Day
@@ -57,7 +57,7 @@ class Break(Section):
     last_day: Day
 
 
-class Member(Terms):
+class Member(MemberTerms):
     """Its own terms hold until its first change."""
 
     name: Line | None = None
@@ -67,7 +67,7 @@ class Member(Terms):
     first_day: Day | None = None
     last_day: Day | None = None
     breaks: tuple[Break, ...] = ()
-    changes: tuple[Change, ...] = ()
+    changes: tuple[TermsChange, ...] = ()
     # Of the random key that opens this home's page on the dashboard.
     page_key_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
 
@@ -89,10 +89,10 @@ class Member(Terms):
         change = next((each for each in reversed(self.changes) if each.first_day <= day), None)
         if change is None:
             return self
-        return self.model_copy(update={name: getattr(change, name) for name in Terms.model_fields})
+        return self.model_copy(update={name: getattr(change, name) for name in MemberTerms.model_fields})
 
     @property
-    def all_terms(self) -> tuple[Terms, ...]:
+    def all_terms(self) -> tuple[MemberTerms, ...]:
         return self, *self.changes
 
 

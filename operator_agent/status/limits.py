@@ -9,8 +9,8 @@ from common.days import ONE_DAY
 from common.findings import Finding
 from common.wording import count_of
 from operator_agent.dispatch.excess import feeder_excesses
-from operator_agent.dispatch.outlook import BASELINE
 from operator_agent.dispatch.past import metered_kwh
+from operator_agent.dispatch.possible_days import BASELINE
 from operator_agent.ledger import Ledger
 from operator_agent.plan.day import GridLimits
 from operator_agent.settings import OperatorSettings

@@ -15,7 +15,7 @@ from sunpool.cli import daemon_options as shared
 from sunpool.cli.daemon_options import AsJson, Config, First, Last
 
 if TYPE_CHECKING:
-    from operator_agent.invoice.closing import Run
+    from operator_agent.invoice.closing import InvoiceRun
     from operator_agent.ledger.invoice_records import Period
 
 MAX_ENTRY_CENTS = 10**11
@@ -85,7 +85,7 @@ def _period(month: str | None, first: str | None, last: str | None) -> "Period":
     return Period.month_of(date(int(parts[1]), int(parts[2]), 1))
 
 
-def _summarise(run: "Run", folder: Path) -> None:
+def _summarise(run: "InvoiceRun", folder: Path) -> None:
     closing, totals = run.closing, [each.total for each in run.invoices]
 
     def money(cents: int) -> str:

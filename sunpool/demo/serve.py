@@ -22,7 +22,7 @@ from operator_agent.dashboard.server import Dashboard
 from operator_agent.dashboard.views.history import settled_days
 from operator_agent.dashboard.wording import short_day
 from operator_agent.settings.members import Member
-from sunpool.demo.simulation import Scenario, Simulation, simulate
+from sunpool.demo.simulation import DemoSetup, Simulation, simulate
 from sunpool.neighbourhood import CALENDAR, SHARING_TABLES, demo_loads, described, home_names, solar_count
 
 # A few days before Sydney's clocks go forward.
@@ -62,7 +62,7 @@ def serve(
             raise BrokerError(visit.finding.sentence)
     say(f"{described(model)} Their data are generated.")
     with contextlib.ExitStack() as stack:
-        scenario = Scenario(
+        scenario = DemoSetup(
             broker,
             Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sunpool-demo-"))),
             start=CALENDAR.instant(FIRST_DAY) - CALENDAR.slot_seconds,

@@ -35,7 +35,7 @@ _STANDS_SECONDS = 7200  # a sample or a set-point must outlast a step
 
 
 @dataclass(frozen=True)
-class Scenario:
+class DemoSetup:
     broker: BrokerSettings
     folder: Path
     start: float  # the start of a slot
@@ -81,7 +81,7 @@ class Scenario:
 
 
 @contextlib.contextmanager
-def simulate(scenario: Scenario, clock: ManualClock | None = None) -> Iterator["Simulation"]:
+def simulate(scenario: DemoSetup, clock: ManualClock | None = None) -> Iterator["Simulation"]:
     clock, settings = clock or ManualClock(scenario.start), scenario.operator_settings()
     members = {name: scenario.members.get(name, Member()) for name in home_names(scenario.member_count)}
     settings.members_file.write_text(Members(homes=members).model_dump_json())
@@ -103,7 +103,12 @@ def simulate(scenario: Scenario, clock: ManualClock | None = None) -> Iterator["
 
 class Simulation:
     def __init__(
-        self, scenario: Scenario, clock: ManualClock, street: Link, operator: Operator, homes: dict[str, Home]
+        self,
+        scenario: DemoSetup,
+        clock: ManualClock,
+        street: Link,
+        operator: Operator,
+        homes: dict[str, Home],
     ) -> None:
         self.scenario, self.clock, self.operator, self.homes = scenario, clock, operator, homes
         self.silent_meters: set[str] = set()

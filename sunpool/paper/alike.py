@@ -6,14 +6,14 @@ from common.days import ONE_DAY
 from common.readings import HomeReadings
 from common.series import Series
 from operator_agent.plan.day import Vector
-from sunpool.study.period import Period, choose_period, mean_day
+from sunpool.study.period import StudyPeriod, choose_period, mean_day
 from sunpool.study.readings import Readings
 
 SPREAD = 0.1
 _SEED = 2016
 
 
-def alike_homes(period: Period) -> Period:
+def alike_homes(period: StudyPeriod) -> StudyPeriod:
     """A single day: the mean home's mean day, with each home's demand and PV scaled by up to ±10%."""
     calendar, names = period.calendar, list(period.homes)
     day = period.days[0]

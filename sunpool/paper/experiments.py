@@ -33,9 +33,9 @@ from sunpool.study.options import StudyOptions
 from sunpool.study.period import choose_period, sample_days
 from sunpool.study.readings import Readings
 from sunpool.study.replay import Replay, Scenario
+from sunpool.study.rules import StudyRules, resized
 from sunpool.study.summary import gains_over, mean_over, result_over
 from sunpool.study.sweeps import ERRORS_PERCENT
-from sunpool.study.terms import Terms, resized
 from sunpool.study.trial import SettledDay
 from sunpool.study.workers import Workers
 
@@ -54,8 +54,8 @@ def repeat_paper(readings: Readings, options: StudyOptions, most_days: int, work
     period = choose_period(readings, names, len(names), options.first_day, options.last_day)
     alike, sample = alike_homes(period), sample_days(period.days, most_days)
     kinds: list[tuple[Homes, Replay, tuple[TradingDay, ...]]] = [
-        ("alike", Replay(alike, Terms(), workers), alike.days),
-        ("varied", Replay(period, Terms(), workers), sample),
+        ("alike", Replay(alike, StudyRules(), workers), alike.days),
+        ("varied", Replay(period, StudyRules(), workers), sample),
     ]
     settings = [_Experiments(*kind, losses).run() for kind in kinds for losses in get_args(Losses)]
     return Repetition(

@@ -9,7 +9,7 @@ from typing import Any
 from common.days import ONE_DAY
 from common.documents import validated
 from common.errors import InputError
-from operator_agent.settings.members import Member, Terms
+from operator_agent.settings.members import Member, MemberTerms
 from operator_agent.statement.matching import meter_key
 
 Stated = Mapping[str, Any]  # some of a Member's fields
@@ -19,14 +19,16 @@ def amended(home: str, member: Member | None, stated: Stated) -> Member:
     """For an enrolled home, a first day that comes with terms is the day from which they hold."""
     if member is None:
         return validated(Member, stated, home)
-    terms = {name: value for name, value in stated.items() if name in Terms.model_fields}
+    terms = {name: value for name, value in stated.items() if name in MemberTerms.model_fields}
     rest = {name: value for name, value in stated.items() if name not in terms}
     fields, day = member.model_dump(), stated.get("first_day")
     changes = list(fields["changes"])
     if terms and day and day > (member.first_day or date.min):
         del rest["first_day"]
         if day not in [change["first_day"] for change in changes]:
-            changes.append(member.on(day).model_dump(include=set(Terms.model_fields)) | {"first_day": day})
+            changes.append(
+                member.on(day).model_dump(include=set(MemberTerms.model_fields)) | {"first_day": day}
+            )
             changes.sort(key=lambda change: change["first_day"])
     periods = [fields, *changes]
     # The periods in which the term that is being replaced goes on unchanged.
@@ -51,7 +53,7 @@ def rejoined(home: str, former: Member, stated: Stated, today: date) -> Member:
         is_earlier = "first_day" in stated and former.first_day and day < former.first_day
         return amended(home, validated(Member, fields, home), stated if is_earlier else rest)
     fields["breaks"] += ({"first_day": left + ONE_DAY, "last_day": day - ONE_DAY},)
-    has_terms = bool(rest.keys() & Terms.model_fields.keys())
+    has_terms = bool(rest.keys() & MemberTerms.model_fields.keys())
     return amended(home, validated(Member, fields, home), rest | ({"first_day": day} if has_terms else {}))
 
 
@@ -90,7 +92,7 @@ def _turning_days(member: Member) -> list[date]:
 def described(member: Member) -> str:
     """Its dates and terms, in a line."""
 
-    def terms(each: Terms) -> str:
+    def terms(each: MemberTerms) -> str:
         parts = [f"plan {each.plan}" if each.plan else "the community's plan"]
         parts += [f"share {each.share:g}"] * (each.share != 1)
         return ", ".join(parts + [f"meter {meter}" for meter in each.meters])

@@ -9,7 +9,7 @@ from operator_agent.battery.simulated import SimulatedBattery
 from operator_agent.dispatch.control import Controller
 from operator_agent.dispatch.decision import Sight
 from operator_agent.dispatch.follower import Follower, can_follow
-from operator_agent.dispatch.outlook import MEMBERS, PAST_DAYS, LoadDay
+from operator_agent.dispatch.possible_days import MEMBERS, PAST_DAYS, LoadDay
 from operator_agent.markets.market import Market
 from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.plan import BasePlan, Course
@@ -24,7 +24,7 @@ class PlannedDay:
 
 
 @dataclass(frozen=True)
-class Run:
+class DispatchRun:
     """`history` holds every day that was metered, in order. The battery keeps to its plans if it is None."""
 
     days: Sequence[PlannedDay]
@@ -38,7 +38,7 @@ class DispatchedDay:
     followed: bool = False
 
 
-def dispatch(run: Run) -> list[DispatchedDay]:
+def dispatch(run: DispatchRun) -> list[DispatchedDay]:
     if run.history is None or not can_follow(run.days[0].feeder.battery):
         return [_keep_to_plan(planned) for planned in run.days]
     places = {each.day: place for place, each in enumerate(run.history)}

@@ -11,7 +11,7 @@ from common.forecast import HISTORY_DAYS, HomeProfile, forecast_from_history, fo
 from common.readings import HomeReadings
 from common.series import Series
 from operator_agent.plan.day import Vector
-from sunpool.study.period import Loads, Period
+from sunpool.study.period import Loads, StudyPeriod
 from sunpool.study.workers import Workers
 
 _DAYS_PER_JOB = 16
@@ -21,7 +21,7 @@ _NOISE_SEED = 1608
 _Gates = tuple[tuple[TradingDay, int], ...]
 
 
-def with_noise(period: Period, members: int, day: TradingDay, error_percent: float, draw: int) -> Loads:
+def with_noise(period: StudyPeriod, members: int, day: TradingDay, error_percent: float, draw: int) -> Loads:
     """The paper's proportional white noise, on every home's demand and PV apart.
 
     It is uniform within twice the error, which makes that the mean absolute percentage error. One draw
@@ -58,7 +58,7 @@ def _forecast_member(job: _HomeJob) -> list[tuple[Vector, bool]]:
 class Forecasts:
     """Each member forecasts its own surplus, and the operator the others' load, as they do live."""
 
-    def __init__(self, period: Period, gate_closure: time, other_homes: int, workers: Workers) -> None:
+    def __init__(self, period: StudyPeriod, gate_closure: time, other_homes: int, workers: Workers) -> None:
         self._period, self._gate_closure, self._workers = period, gate_closure, workers
         self._unmetered_homes = other_homes
         self._surpluses: dict[tuple[int, TradingDay], Vector] = {}

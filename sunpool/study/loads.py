@@ -11,7 +11,7 @@ import numpy as np
 from common.errors import InputError
 from common.market_model import Model
 from household_agent.loads.settings import Load
-from operator_agent.dispatch.outlook import LoadDay
+from operator_agent.dispatch.possible_days import LoadDay
 from operator_agent.markets.sharing.books import SharingBooks
 from operator_agent.plan.day import Vector
 from sunpool.generated_loads import generated_loads, need_on

@@ -37,7 +37,7 @@ class Loads:
 
 
 @dataclass(frozen=True)
-class Period:
+class StudyPeriod:
     """Members come first. Matrices have a row per home, and a column per slot from `start`."""
 
     calendar: Calendar
@@ -89,7 +89,7 @@ def sample_days(days: Sequence[TradingDay], most: int) -> tuple[TradingDay, ...]
 
 def choose_period(
     readings: Readings, names: Sequence[str], members: int, first: date | None, last: date | None
-) -> Period:
+) -> StudyPeriod:
     """Days are judged on the readings that these members need. Those of possible members may keep gaps."""
     calendar, feeder = readings.calendar, readings.feeder_kwh
     homes = {name: readings.homes[name] for name in names}
@@ -112,7 +112,7 @@ def choose_period(
             f"No day from {first} to {last} has enough readings to replay: over {MOST_ESTIMATED_SHARE:.0%} "
             "are missing on each. `sunpool readings` shows the gaps. Choose other days, or fewer homes."
         )
-    return Period(
+    return StudyPeriod(
         calendar=calendar,
         homes=homes,
         start=days[0].start,

@@ -9,15 +9,15 @@ from pydantic import ValidationError
 
 from common.days import ONE_DAY, TradingDay, dates_between
 from common.market_model import Model
-from operator_agent.dispatch.outlook import PAST_DAYS, LoadDay
+from operator_agent.dispatch.possible_days import PAST_DAYS, LoadDay
 from operator_agent.markets.choice import market_on
 from operator_agent.plan.day import Battery, FeederDay
 from operator_agent.plan.plan import BasePlan
-from sunpool.study.dispatch import PlannedDay, Run, dispatch
+from sunpool.study.dispatch import DispatchRun, PlannedDay, dispatch
 from sunpool.study.forecasts import Forecasts, with_noise
 from sunpool.study.options import Dispatch, Foresight
-from sunpool.study.period import Loads, Period, mean_day
-from sunpool.study.terms import Terms
+from sunpool.study.period import Loads, StudyPeriod, mean_day
+from sunpool.study.rules import StudyRules
 from sunpool.study.trial import Concluded, SettledDay, Trial, beyond_range, conclude, settle
 from sunpool.study.what_if import dearer_grid, dearer_plans
 from sunpool.study.workers import Workers
@@ -39,10 +39,10 @@ class Scenario:
 class Replay:
     """Remembers its forecasts and results, since sweeps come back to the same ones."""
 
-    def __init__(self, period: Period, terms: Terms, workers: Workers) -> None:
-        self.period, self._terms, self._workers = period, terms, workers
-        unmetered = 0 if period.feeder_kwh is None else terms.feeder.other_homes
-        self.forecasts = Forecasts(period, terms.market.gate_closure, unmetered, workers)
+    def __init__(self, period: StudyPeriod, rules: StudyRules, workers: Workers) -> None:
+        self.period, self._rules, self._workers = period, rules, workers
+        unmetered = 0 if period.feeder_kwh is None else rules.feeder.other_homes
+        self.forecasts = Forecasts(period, rules.market.gate_closure, unmetered, workers)
         self._settled: dict[Scenario, list[SettledDay]] = {}
 
     def run(self, scenarios: Sequence[Scenario], label: str) -> list[list[SettledDay]]:
@@ -58,22 +58,22 @@ class Replay:
     def trials(self, scenario: Scenario) -> list[Trial]:
         """The tariff is calibrated once, on the whole period's mean day with this many members."""
         period, change = self.period, scenario.price_change_percent
-        terms = replace(self._terms, plans=dearer_plans(self._terms.plans, change))
+        rules = replace(self._rules, plans=dearer_plans(self._rules.plans, change))
         known = period.days_known_for(scenario.members)
         usual = mean_day(known, [period.metered(scenario.members, day).baseline_kwh for day in known])
         members, trials = list(period.homes)[: scenario.members], []
         for day, expected in zip(scenario.days, self._expected(scenario), strict=True):
             places = np.array(day.wall_minutes()) // period.calendar.slot_minutes
-            enrolled = {home: terms.enrolled[home].on(day.date) for home in members if home in terms.enrolled}
+            enrolled = {home: rules.enrolled[home].on(day.date) for home in members if home in rules.enrolled}
             try:
                 market = market_on(
-                    day, scenario.model, terms, enrolled, usual[places].tolist(), terms.day_ahead
+                    day, scenario.model, rules, enrolled, usual[places].tolist(), rules.day_ahead
                 )
                 feeder = FeederDay(
                     slot_minutes=period.calendar.slot_minutes,
                     other_load_kwh=expected.other_kwh.tolist(),
                     battery=scenario.battery,
-                    grid=terms.feeder.limits,
+                    grid=rules.feeder.limits,
                 )
             except ValidationError:
                 raise beyond_range(day) from None
@@ -83,7 +83,9 @@ class Replay:
             )
         return trials
 
-    def run_of(self, scenario: Scenario, trials: Sequence[Trial], concluded: Sequence[Concluded]) -> Run:
+    def run_of(
+        self, scenario: Scenario, trials: Sequence[Trial], concluded: Sequence[Concluded]
+    ) -> DispatchRun:
         def metered(day: TradingDay, plan: BasePlan | None = None) -> LoadDay:
             loads = self.period.metered(scenario.members, day)
             return LoadDay(day, np.array([-loads.surpluses_kwh.sum(axis=0), loads.baseline_kwh]), plan)
@@ -94,12 +96,12 @@ class Replay:
             for trial, plan in zip(trials, plans, strict=True)
         ]
         if scenario.dispatch is Dispatch.PLAN:
-            return Run(days, None)
+            return DispatchRun(days, None)
         traded, calendar = {each.metered.day: each.metered for each in days}, self.period.calendar
         span = map(
             calendar.day, dates_between(scenario.days[0].date - ONE_DAY * PAST_DAYS, scenario.days[-1].date)
         )
-        return Run(days, [traded.get(day) or metered(day) for day in span])
+        return DispatchRun(days, [traded.get(day) or metered(day) for day in span])
 
     def _expected(self, scenario: Scenario) -> list[Loads]:
         period, members = self.period, scenario.members

@@ -16,14 +16,14 @@ from sunpool.study.loads import require_room_for_loads, try_loads
 from sunpool.study.members import choose_homes, under_enrolled_names
 from sunpool.study.options import Dispatch, StudyOptions
 from sunpool.study.payback import CENTS_PER_UNIT, finance_of, work_out_payback
-from sunpool.study.period import MOST_ESTIMATED_SHARE, Period, choose_period
+from sunpool.study.period import MOST_ESTIMATED_SHARE, StudyPeriod, choose_period
 from sunpool.study.prices import prices_over
 from sunpool.study.readings import Readings, generate_readings, generated_dates
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import Study
+from sunpool.study.rules import StudyRules, resized, rules_for
 from sunpool.study.summary import baseline_over, result_over
 from sunpool.study.sweeps import point_of, run_sweeps
-from sunpool.study.terms import Terms, resized, terms_for
 from sunpool.study.trial import trade
 from sunpool.study.what_if import spot_prices_from, with_pv_scaled
 from sunpool.study.workers import Workers
@@ -40,46 +40,46 @@ def generated_for(options: StudyOptions, calendar: Calendar = CALENDAR) -> tuple
     return readings, options.model_copy(update={"members": members, "first_day": first, "last_day": last})
 
 
-def _set_up(readings: Readings, options: StudyOptions) -> tuple[Readings, Terms, Period, Scenario]:
-    terms = terms_for(options, readings.calendar)
-    readings = under_enrolled_names(readings, terms.enrolled)
-    names, members = choose_homes(readings, options, list(terms.enrolled))
+def _set_up(readings: Readings, options: StudyOptions) -> tuple[Readings, StudyRules, StudyPeriod, Scenario]:
+    rules = rules_for(options, readings.calendar)
+    readings = under_enrolled_names(readings, rules.enrolled)
+    names, members = choose_homes(readings, options, list(rules.enrolled))
     readings = with_pv_scaled(readings, names, members, options.pv_scale)
     period = choose_period(readings, names, members, options.first_day, options.last_day)
     if options.spot_year:
-        spot = spot_prices_from(options.spot_year, terms.day_ahead, period.calendar, period.days)
-        terms = replace(terms, day_ahead=spot)
+        spot = spot_prices_from(options.spot_year, rules.day_ahead, period.calendar, period.days)
+        rules = replace(rules, day_ahead=spot)
     if period.feeder_kwh is not None:
         _check_feeder(period, members)
-    model = options.model or terms.market.eventual_model
-    follows = model is Model.SHARING if terms.follow is None else terms.follow
+    model = options.model or rules.market.eventual_model
+    follows = model is Model.SHARING if rules.follow is None else rules.follow
     base = Scenario(
         model,
-        _battery(terms, options),
+        _battery(rules, options),
         members,
         period.days,
         options.forecast,
         dispatch=options.dispatch or (Dispatch.FOLLOW if follows else Dispatch.PLAN),
     )
-    return readings, terms, period, base
+    return readings, rules, period, base
 
 
 def one_day(readings: Readings, options: StudyOptions) -> AnyPlan:
     """The plan for a period of a single day."""
-    _, terms, period, base = _set_up(readings, options)
-    (trial,) = Replay(period, terms, Workers()).trials(base)
+    _, rules, period, base = _set_up(readings, options)
+    (trial,) = Replay(period, rules, Workers()).trials(base)
     return trade(trial).plan
 
 
 def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -> Study:
-    readings, terms, period, base = _set_up(readings, options)
+    readings, rules, period, base = _set_up(readings, options)
     names, members = list(period.homes), base.members
     require_room_for_loads(base, options)
-    replay = Replay(period, terms, workers)
+    replay = Replay(period, rules, workers)
     models = (Model.SHARING,) if base.model is Model.SHARING else PAPER_TARIFF_MODELS
     settled = replay.run([replace(base, model=model) for model in models], "Trading each day")
     cold_start = sorted(day.date for day in replay.forecasts.cold_start_days)
-    notes = [*_notes(period, terms, base, len(cold_start)), *readings.notes]
+    notes = [*_notes(period, rules, base, len(cold_start)), *readings.notes]
     sweeps = run_sweeps(replay, base, options)
     answer, finance, payback = point_of(base, settled[models.index(base.model)]), finance_of(options), None
     if options.cost_per_kwh is not None:
@@ -94,7 +94,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         days_cold_start=cold_start,
         timezone=period.calendar.zone.key,
         slot_minutes=period.calendar.slot_minutes,
-        currency=terms.currency,
+        currency=rules.currency,
         sources=list(readings.sources),
         home_count=len(names),
         member_count=members,
@@ -103,7 +103,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         dispatch=base.dispatch,
         model=base.model,
         battery=base.battery,
-        tariff="plans" if base.model is Model.SHARING else terms.tariff.kind,
+        tariff="plans" if base.model is Model.SHARING else rules.tariff.kind,
         baseline=baseline_over(settled[0]),
         models={
             model: result_over(days, names[:members]) for model, days in zip(models, settled, strict=True)
@@ -111,7 +111,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         sweeps=sweeps,
         payback=payback,
         notes=notes,
-        doubts=list(terms.doubts),
+        doubts=list(rules.doubts),
         prices=prices_over(replay.trials(base)),
         finance=finance,
         pv_scale=options.pv_scale,
@@ -121,7 +121,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
     )
 
 
-def _check_feeder(period: Period, members: int) -> None:
+def _check_feeder(period: StudyPeriod, members: int) -> None:
     days = [period.metered(members, day) for day in period.days]
     feeder = sum(np.abs(day.baseline_kwh).sum() for day in days)
     homes = sum(np.abs(day.surpluses_kwh.sum(axis=0)).sum() for day in days)
@@ -132,15 +132,15 @@ def _check_feeder(period: Period, members: int) -> None:
         )
 
 
-def _battery(terms: Terms, options: StudyOptions) -> Battery:
-    battery = terms.battery if options.capacity_kwh is None else resized(terms.battery, options.capacity_kwh)
+def _battery(rules: StudyRules, options: StudyOptions) -> Battery:
+    battery = rules.battery if options.capacity_kwh is None else resized(rules.battery, options.capacity_kwh)
     stated = {"max_power_kw": options.power_kw, "wear_cost_per_kwh": options.wear_cost_per_kwh}
     return battery.model_copy(update={name: value for name, value in stated.items() if value is not None})
 
 
-def _notes(period: Period, terms: Terms, base: Scenario, cold_start_days: int) -> Iterator[str]:
-    yield from terms.doubts
-    yield from terms.price_notes
+def _notes(period: StudyPeriod, rules: StudyRules, base: Scenario, cold_start_days: int) -> Iterator[str]:
+    yield from rules.doubts
+    yield from rules.price_notes
     yield from period.cut_short
     if period.left_out:
         yield (
@@ -157,15 +157,15 @@ def _notes(period: Period, terms: Terms, base: Scenario, cold_start_days: int) -
             f"{_days(cold_start_days)} traded on a typical profile, for want of earlier readings to "
             "forecast from. That pulls the result down. Start later with --from, or try --forecast perfect."
         )
-    if prices := terms.day_ahead:
+    if prices := rules.day_ahead:
         unpriced = sum(any(map(math.isnan, prices.on(day))) for day in period.days)
         if unpriced:
             yield (
                 f"{_days(unpriced)} at fall-back prices, for want of day-ahead prices. "
                 "To use another year's, give --spot-year."
             )
-    if terms.feeder.file and period.feeder_kwh is None:
-        yield f"The feeder's file in the settings, {terms.feeder.file.name}, is not among these readings."
+    if rules.feeder.file and period.feeder_kwh is None:
+        yield f"The feeder's file in the settings, {rules.feeder.file.name}, is not among these readings."
     others = list(period.homes.values())[base.members :]
     if period.feeder_kwh is None and any(home.pv_kwh.total() for home in others):
         yield "The solar output and exports of homes that are not members are ignored."

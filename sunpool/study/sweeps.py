@@ -8,11 +8,11 @@ import numpy as np
 
 from common.market_model import Model
 from sunpool.study.options import Dispatch, Foresight, StudyOptions, Sweep
-from sunpool.study.period import Period, sample_days
+from sunpool.study.period import StudyPeriod, sample_days
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import SweepPoint, Sweeps
+from sunpool.study.rules import resized
 from sunpool.study.summary import gains_over
-from sunpool.study.terms import resized
 from sunpool.study.trial import SettledDay
 
 # Money is spent on sizes and prices, so those replay every day. The others show a trend, and take a sample.
@@ -52,7 +52,7 @@ def run_sweeps(replay: Replay, base: Scenario, options: StudyOptions) -> Sweeps:
     return Sweeps(capacity=capacity, participation=participation, error=error, price=price)
 
 
-def _likely_sizes_kwh(period: Period, base: Scenario, options: StudyOptions) -> list[float]:
+def _likely_sizes_kwh(period: StudyPeriod, base: Scenario, options: StudyOptions) -> list[float]:
     """Round sizes about an eighth of the energy that the homes move in a day. Only members share."""
     others = base.model is not Model.SHARING
     days = (period.metered(base.members, day) for day in base.days)

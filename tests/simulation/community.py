@@ -7,7 +7,7 @@ from datetime import date
 from common.days import ONE_DAY, Calendar, zone_named
 from household_agent.settings import HomeSettings
 from operator_agent.settings import OperatorSettings
-from operator_agent.settings.members import Change, Member, Members
+from operator_agent.settings.members import Member, Members, TermsChange
 from tests.support.loads import CAR, TANK, plain_switch
 
 BROKER, HOME_BROKER = {"url": "mqtt://127.0.0.1:1"}, {"url": "mqtt://127.0.0.1:2"}  # never connected to
@@ -95,7 +95,7 @@ class Community:
         def terms():
             return {"plan": chance.choice([None, None, "own"]), "share": chance.choice([0, 1, 2.5])}
 
-        changes = (Change(first_day=self.some_day(), **terms()),) if chance.random() < 0.2 else ()
+        changes = (TermsChange(first_day=self.some_day(), **terms()),) if chance.random() < 0.2 else ()
         first_day = self.some_day() if chance.random() < 0.1 else None
         has_gateway = home == _HOMES[0] or chance.random() < 0.7
         return Member(gateway=has_gateway, changes=changes, first_day=first_day, **terms())

@@ -15,7 +15,7 @@ from common.mqtt.broker import BrokerSettings
 from household_agent.records import Records
 from household_agent.settings import load_home_settings
 from operator_agent.settings.members import read_members
-from sunpool.demo.simulation import Scenario, simulate
+from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.community import provision
 from tests.support.street import assert_books_balance, at, disagreements, write_home, write_operator
 
@@ -59,7 +59,9 @@ def test_it_prints_what_it_printed(stored, tmp_path):
 def test_the_daemons_carry_on_from_it(stored, mosquitto, tmp_path):
     day = BILLED_DAY + ONE_DAY
     sizes = {"home_count": 4, "member_count": 1, "history_days": 0}
-    scenario = Scenario(BrokerSettings(url=mosquitto.url), tmp_path, at(day, 23), community="street", **sizes)
+    scenario = DemoSetup(
+        BrokerSettings(url=mosquitto.url), tmp_path, at(day, 23), community="street", **sizes
+    )
     with simulate(scenario) as run:
         run.advance_to(at(day + ONE_DAY, 1))
         ledger, home = run.operator.ledger, run.homes["home-01"]

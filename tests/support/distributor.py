@@ -63,7 +63,7 @@ def owed_by_the_rule(net_wh, prices=None):
     return owed
 
 
-class Books:
+class ImportingCommunity:
     """`tables` are those of operator.toml. The clock stands at noon on 1 July 2025."""
 
     def __init__(self, folder, members, **tables):

@@ -27,7 +27,7 @@ def close(books, period):
     return invoice_period(books.settings, books.ledger, books.clock, period, final=True)
 
 
-class Books(Street):
+class InvoicedStreet(Street):
     """Under `sharing`, with no battery, unless the tables say otherwise."""
 
     def __init__(self, folder, home_count=4, **tables):

@@ -14,7 +14,7 @@ import pytest
 from common.days import ONE_DAY
 from common.lock import is_locked
 from common.mqtt.broker import BrokerSettings
-from sunpool.demo.simulation import Scenario, simulate
+from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.processes import SUNPOOL, free_port, sunpool, wait_until
 from tests.support.street import SYDNEY, at, write_home, write_operator
 
@@ -91,7 +91,7 @@ def test_both_sides_print_the_same_statements(mosquitto, tmp_path):
     day = date(2025, 6, 10)
     sizes = {"home_count": 4, "member_count": 2, "history_days": 3}
     with simulate(
-        Scenario(BrokerSettings(url=mosquitto.url), tmp_path, at(day, 20), community="street", **sizes)
+        DemoSetup(BrokerSettings(url=mosquitto.url), tmp_path, at(day, 20), community="street", **sizes)
     ) as run:
         run.silent_meters.add("home-02")
         run.advance_to(at(day + ONE_DAY * 2, 1))

@@ -18,7 +18,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.statement.import_report import report_import
 from operator_agent.statement.importing import Importer
 from sunpool.cli.app import app
-from sunpool.demo.simulation import Scenario, simulate
+from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.distributor import generated_wh, only, owed_by_the_rule, write_file
 from tests.support.street import SYDNEY, at
 
@@ -34,7 +34,7 @@ def test_a_reversed_clamp_is_corrected_and_its_gateway_agrees(mosquitto, tmp_pat
         "battery": {"capacity_kwh": 0},
     }
     sizes = {"home_count": 3, "member_count": 2, "solar_count": 1, "history_days": 3}
-    scenario = Scenario(
+    scenario = DemoSetup(
         BrokerSettings(url=mosquitto.url), tmp_path, at(DAY - ONE_DAY, 22), operator=tables, **sizes
     )
     with simulate(scenario) as run:

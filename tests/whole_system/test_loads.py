@@ -8,7 +8,7 @@ from pytest import approx
 from common.days import ONE_DAY, dates_between
 from common.mqtt.broker import BrokerSettings
 from household_agent.statement.audit import audit
-from sunpool.demo.simulation import Scenario, simulate
+from sunpool.demo.simulation import DemoSetup, simulate
 from sunpool.generated_loads import generated_loads
 from sunpool.neighbourhood import home_names
 from tests.support.sharing import TABLES
@@ -19,7 +19,7 @@ DAYS = dates_between(date(2025, 10, 4), date(2025, 10, 6))  # the second has 46 
 
 def test_credits_follow_the_meters_and_the_books_balance(mosquitto, tmp_path):
     sizes = {"home_count": 6, "member_count": 6, "solar_count": 5, "history_days": 3}
-    scenario = Scenario(
+    scenario = DemoSetup(
         BrokerSettings(url=mosquitto.url),
         tmp_path,
         at(DAYS[0] - ONE_DAY, 23, 30),

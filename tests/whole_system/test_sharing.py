@@ -14,7 +14,7 @@ from household_agent.statement.audit import audit, other_plan
 from household_agent.status.view import view_at
 from operator_agent.settings.members import Member
 from operator_agent.status.health import assess
-from sunpool.demo.simulation import Scenario, simulate
+from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.sharing import PLANS, TABLES
 from tests.support.street import SYDNEY, assert_books_balance, at, disagreements
 
@@ -25,7 +25,7 @@ def scenario(mosquitto, folder, start, **operator):
     tables = TABLES | {"battery": {"capacity_kwh": 12, "max_power_kw": 6}} | operator
     sizes = {"home_count": 5, "member_count": 3, "solar_count": 2, "history_days": 3}
     members = {"home-02": Member(plan="flat")}
-    return Scenario(
+    return DemoSetup(
         BrokerSettings(url=mosquitto.url), folder, start, operator=tables, members=members, **sizes
     )
 

@@ -9,14 +9,13 @@ from common.billing import millicents
 from common.days import ONE_DAY, dates_between
 from common.forecast import HISTORY_DAYS
 from common.mqtt.broker import BrokerSettings
-from sunpool.demo.simulation import Scenario, simulate
-from sunpool.study.dispatch import Run, dispatch
+from sunpool.demo.simulation import DemoSetup, simulate
+from sunpool.study.dispatch import DispatchRun, dispatch
 from sunpool.study.options import Dispatch, Foresight, StudyOptions
 from sunpool.study.period import choose_period
 from sunpool.study.readings import generate_readings
-from sunpool.study.replay import Replay
-from sunpool.study.replay import Scenario as Replayed
-from sunpool.study.terms import Terms
+from sunpool.study.replay import Replay, Scenario
+from sunpool.study.rules import StudyRules
 from sunpool.study.trial import conclude
 from sunpool.study.workers import Workers
 from tests.support.sharing import PLANS, TABLES
@@ -36,7 +35,7 @@ def test_they_agree_to_the_millicent(model, mosquitto, tmp_path):
         "battery": {"capacity_kwh": 12, "max_power_kw": 6},
     }
     sizes = {"home_count": HOMES, "member_count": HOMES, "history_days": HISTORY_DAYS + 1}
-    scenario = Scenario(
+    scenario = DemoSetup(
         BrokerSettings(url=mosquitto.url), tmp_path, at(FIRST - ONE_DAY), operator=tables, **sizes
     )
     settings = scenario.operator_settings()
@@ -45,9 +44,9 @@ def test_they_agree_to_the_millicent(model, mosquitto, tmp_path):
     )
     period = choose_period(readings, list(readings.homes), HOMES, FIRST, LAST)
     battery = settings.battery.starting_at(settings.battery.target_kwh)
-    replay = Replay(period, Terms(battery, settings.market, settings.tariff), Workers())
+    replay = Replay(period, StudyRules(battery, settings.market, settings.tariff), Workers())
     (studied,) = replay.run(
-        [Replayed(settings.market.model, battery, HOMES, period.days, Foresight.HISTORY)], ""
+        [Scenario(settings.market.model, battery, HOMES, period.days, Foresight.HISTORY)], ""
     )
 
     with simulate(scenario) as run:
@@ -73,7 +72,7 @@ def test_they_follow_the_meter_alike(mosquitto, tmp_path):
     }
     sizes = {"home_count": HOMES, "member_count": HOMES, "history_days": HISTORY_DAYS + 1}
     first = date(2025, 10, 1)  # so that the month has no peak from before the study
-    scenario = Scenario(
+    scenario = DemoSetup(
         BrokerSettings(url=mosquitto.url), tmp_path, at(first - ONE_DAY), operator=tables, **sizes
     )
     with simulate(scenario) as run:
@@ -90,15 +89,17 @@ def test_they_follow_the_meter_alike(mosquitto, tmp_path):
     )
     period = choose_period(readings, list(readings.homes), HOMES, first, days[-1].date)
     replay = Replay(
-        period, Terms(battery, settings.market, sharing=settings.sharing, plans=settings.plans), Workers()
+        period,
+        StudyRules(battery, settings.market, sharing=settings.sharing, plans=settings.plans),
+        Workers(),
     )
-    replayed = Replayed(
+    replayed = Scenario(
         settings.market.model, battery, HOMES, period.days, Foresight.HISTORY, dispatch=Dispatch.FOLLOW
     )
     trials = replay.trials(replayed)
     studied = replay.run_of(replayed, trials, list(map(conclude, trials)))
     # The daemon has one more plan to learn from: that of the day on which it started.
     history = [replace(each, plan=eve_plan) if each.day == eve else each for each in studied.history]
-    for live, dispatched in zip(flows, dispatch(Run(studied.days, history)), strict=True):
+    for live, dispatched in zip(flows, dispatch(DispatchRun(studied.days, history)), strict=True):
         assert sum(map(abs, live)) > 5
         assert live == pytest.approx(dispatched.flow_kwh.tolist(), abs=0.001)

@@ -14,7 +14,7 @@ from common.readings import ReadOptions
 from household_agent.reading.history_import import import_history
 from operator_agent.settings.members import Member
 from operator_agent.status.health import assess
-from sunpool.demo.simulation import Scenario, simulate
+from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.street import SYDNEY, assert_books_balance, at, disagreements
 from tests.support.sunspec_server import SunSpecServer
 
@@ -24,7 +24,7 @@ BATTERY = {"capacity_kwh": 20, "max_power_kw": 10}
 def scenario(mosquitto, folder, start, history_days=0, **operator):
     broker = BrokerSettings(url=mosquitto.url)
     sizes = {"home_count": 8, "member_count": 3, "history_days": history_days}
-    return Scenario(broker, folder, start, operator={"battery": BATTERY} | operator, **sizes)
+    return DemoSetup(broker, folder, start, operator={"battery": BATTERY} | operator, **sizes)
 
 
 @pytest.mark.parametrize(

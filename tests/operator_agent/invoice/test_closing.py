@@ -11,7 +11,7 @@ from operator_agent.invoice.lines import tax_bands
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Kind, Period
 from tests.support import distributor
-from tests.support.invoices import APRIL, ISSUER, MARCH, MAY, Books, close, draft, totals
+from tests.support.invoices import APRIL, ISSUER, MARCH, MAY, InvoicedStreet, close, draft, totals
 
 REAL_BATTERY = {
     "battery": {"capacity_kwh": 20, "max_power_kw": 10},
@@ -47,7 +47,7 @@ def warned(run, words):
     ids=["separate", "single", "competitive", "cooperative", "both markets"],
 )
 def test_an_invoice_comes_to_what_the_statements_say_is_owed(tmp_path, tables, expected):
-    books = Books(tmp_path, **tables).bill(MARCH.first, days=2)
+    books = InvoicedStreet(tmp_path, **tables).bill(MARCH.first, days=2)
     run = books.close(MARCH)
     assert totals(run) == rounded(books.owed_cents(MARCH))
     assert kinds(run) >= expected
@@ -61,7 +61,7 @@ def test_an_invoice_comes_to_what_the_statements_say_is_owed(tmp_path, tables, e
 
 
 def test_prices_and_tax_are_the_plans(tmp_path):
-    books = Books(tmp_path, **SINGLE).bill(MARCH.first, days=2)
+    books = InvoicedStreet(tmp_path, **SINGLE).bill(MARCH.first, days=2)
     lines = [line for invoice in books.draft(MARCH).invoices for line in invoice.lines]
     assert {(line.kind, round(line.price, 1), line.tax_percent) for line in lines} == {
         (Kind.TAKEN, 26, 10),
@@ -75,7 +75,9 @@ def test_prices_and_tax_are_the_plans(tmp_path):
 
 
 def test_a_draft_changes_nothing_and_a_final_run_never_changes(tmp_path):
-    books = Books(tmp_path, invoice=ISSUER | {"first_number": 41}).bill(MARCH.first).bill(APRIL.first)
+    books = (
+        InvoicedStreet(tmp_path, invoice=ISSUER | {"first_number": 41}).bill(MARCH.first).bill(APRIL.first)
+    )
     first, final = books.draft(MARCH), books.close(MARCH)
     assert [each.number for each in first.invoices] == [None] * 4 and not first.is_final
     assert [each.lines for each in first.invoices] == [each.lines for each in final.invoices]
@@ -95,7 +97,12 @@ def test_a_draft_changes_nothing_and_a_final_run_never_changes(tmp_path):
 
 
 def test_late_readings_are_corrections_on_the_next_invoice_and_on_no_other(tmp_path):
-    books = Books(tmp_path).bill(MARCH.first, days=2, unread=["home-02"]).bill(APRIL.first).bill(MAY.first)
+    books = (
+        InvoicedStreet(tmp_path)
+        .bill(MARCH.first, days=2, unread=["home-02"])
+        .bill(APRIL.first)
+        .bill(MAY.first)
+    )
     march = books.close(MARCH)
     assert warned(march, "estimates") and march.invoices[0].usage.estimated_days == 2
     books.meter(MARCH.first)  # not yet settled: closing sees to that
@@ -113,7 +120,7 @@ def test_late_readings_are_corrections_on_the_next_invoice_and_on_no_other(tmp_p
 
 
 def test_days_that_come_after_the_closing_are_billed_next_on_that_periods_terms(tmp_path):
-    books = Books(tmp_path, invoice=ISSUER | {"membership_charge": 310}).bill(MARCH.first)
+    books = InvoicedStreet(tmp_path, invoice=ISSUER | {"membership_charge": 310}).bill(MARCH.first)
     march = books.close(MARCH)
     assert warned(march, "nothing for 30 days between 2025-03-02 and 2025-03-31")
     books.change(invoice=ISSUER | {"membership_charge": 6000})
@@ -126,7 +133,7 @@ def test_days_that_come_after_the_closing_are_billed_next_on_that_periods_terms(
 
 
 def test_a_leaver_gets_its_last_correction_and_then_nothing(tmp_path):
-    books = Books(tmp_path).bill(MARCH.first, unread=["home-04"])
+    books = InvoicedStreet(tmp_path).bill(MARCH.first, unread=["home-04"])
     march = books.close(MARCH)
     books.meter(MARCH.first)
     leaver = books.homes.pop()
@@ -142,7 +149,9 @@ def test_a_leaver_gets_its_last_correction_and_then_nothing(tmp_path):
 
 def test_a_whole_months_membership_is_its_charge(tmp_path):
     february = Period.month_of(date(2025, 2, 1))
-    books = Books(tmp_path, 1, slot_minutes=60, invoice={"membership_charge": 1000, "tax_percent": 25})
+    books = InvoicedStreet(
+        tmp_path, 1, slot_minutes=60, invoice={"membership_charge": 1000, "tax_percent": 25}
+    )
     (invoice,) = books.bill(february.first, days=28).close(february).invoices
     assert [(line.kind, line.quantity, line.amount) for line in invoice.lines] == [
         (Kind.MEMBERSHIP, 28, 1000)
@@ -151,7 +160,9 @@ def test_a_whole_months_membership_is_its_charge(tmp_path):
 
 
 def test_shadow_days_are_never_charged(tmp_path):
-    books = Books(tmp_path, battery=REAL_BATTERY["battery"], invoice=ISSUER | {"membership_charge": 310})
+    books = InvoicedStreet(
+        tmp_path, battery=REAL_BATTERY["battery"], invoice=ISSUER | {"membership_charge": 310}
+    )
     books.bill(MARCH.first, unread=["home-01"])
     trial = books.close(MARCH)
     assert (trial.invoices, trial.is_final) == ([], False) and warned(trial, "shadow")
@@ -168,14 +179,14 @@ def test_shadow_days_are_never_charged(tmp_path):
 
 def test_a_currency_with_no_minor_unit_is_billed_in_whole_units(tmp_path):
     plans = {"home": {"import": 21_400, "export": 9_050}}
-    books = Books(tmp_path, currency="KRW", plans=plans).bill(MARCH.first)
+    books = InvoicedStreet(tmp_path, currency="KRW", plans=plans).bill(MARCH.first)
     run = books.close(MARCH)
     assert {line.amount % 100 for each in run.invoices for line in each.lines} == {0}
     assert totals(run) == pytest.approx(books.owed_cents(MARCH), abs=50)
 
 
 def test_a_manual_entry_is_on_one_invoice_unless_it_is_withdrawn(tmp_path):
-    books = Books(tmp_path).bill(MARCH.first).bill(APRIL.first)
+    books = InvoicedStreet(tmp_path).bill(MARCH.first).bill(APRIL.first)
     book = books.ledger.invoices
     kept, mistaken = book.add_entry("home-01", -500, 0, "Goodwill"), book.add_entry("home-02", 7, 0, "Oops")
     assert book.withdraw_entry(mistaken)
@@ -187,7 +198,7 @@ def test_a_manual_entry_is_on_one_invoice_unless_it_is_withdrawn(tmp_path):
 
 
 def test_periods_that_cannot_be_closed(tmp_path):
-    books = Books(tmp_path).bill(MARCH.first).bill(APRIL.first).bill(MAY.last)
+    books = InvoicedStreet(tmp_path).bill(MARCH.first).bill(APRIL.first).bill(MAY.last)
     assert warned(books.close(APRIL), "No invoice covers 2025-03-01")
     books.clock.jump_to(books.calendar.instant(MAY.last + ONE_DAY, time(0, 30)))
     assert warned(books.draft(MAY), "has not ended")
@@ -203,7 +214,7 @@ def test_periods_that_cannot_be_closed(tmp_path):
 
 
 def test_what_is_missing_is_named(tmp_path):
-    books = Books(tmp_path, invoice={"note": "山田"}).bill(MARCH.first)
+    books = InvoicedStreet(tmp_path, invoice={"note": "山田"}).bill(MARCH.first)
     run = books.draft(MARCH)
     assert warned(run, "lack the community's name, address, payment")
     assert warned(run, "missing for 4 homes") and warned(run, "some letters of [invoice]")
@@ -211,7 +222,7 @@ def test_what_is_missing_is_named(tmp_path):
 
 @pytest.mark.parametrize("other_period", [APRIL, MAY])
 def test_a_run_that_is_overtaken_doubles_no_number_and_no_correction(tmp_path, monkeypatch, other_period):
-    books = Books(tmp_path).bill(MARCH.first, unread=["home-02"]).bill(APRIL.first).bill(MAY.first)
+    books = InvoicedStreet(tmp_path).bill(MARCH.first, unread=["home-02"]).bill(APRIL.first).bill(MAY.first)
     books.close(MARCH)
     books.meter(MARCH.first)
     draft_invoices = closing.draft_invoices
@@ -233,7 +244,7 @@ def test_a_run_that_is_overtaken_doubles_no_number_and_no_correction(tmp_path, m
 
 
 def test_days_after_a_leavers_last_are_given_back_with_their_membership(tmp_path):
-    books = distributor.Books(tmp_path, ["ann", "bob"], invoice={"membership_charge": 310})
+    books = distributor.InvoicedStreet(tmp_path, ["ann", "bob"], invoice={"membership_charge": 310})
     net_wh = distributor.generated_wh(["ann", "bob"], MARCH.first, MARCH.first + 2 * ONE_DAY)
     books.take(net_wh)
     march = close(books, MARCH)
@@ -245,7 +256,7 @@ def test_days_after_a_leavers_last_are_given_back_with_their_membership(tmp_path
 
 
 def test_a_day_that_repricing_makes_a_shadow_day_is_given_back(tmp_path):
-    books = distributor.Books(tmp_path, ["ann", "bob"])
+    books = distributor.InvoicedStreet(tmp_path, ["ann", "bob"])
     books.take(distributor.generated_wh(["ann", "bob"], MARCH.first, MARCH.first))
     march = totals(close(books, MARCH))
     books.configure(battery=REAL_BATTERY["battery"])
@@ -254,7 +265,7 @@ def test_a_day_that_repricing_makes_a_shadow_day_is_given_back(tmp_path):
 
 
 def test_days_that_have_lost_their_slots_are_still_billed_exactly(tmp_path):
-    books = distributor.Books(tmp_path, ["ann", "bob"], **SINGLE)
+    books = distributor.InvoicedStreet(tmp_path, ["ann", "bob"], **SINGLE)
     books.take(distributor.generated_wh(["ann", "bob"], MARCH.first, MARCH.first))
     whole = draft(books, MARCH)
     books.configure(readings={"keep_days": 100})
@@ -264,7 +275,7 @@ def test_days_that_have_lost_their_slots_are_still_billed_exactly(tmp_path):
 
 
 def test_a_credit_for_flexible_loads_has_a_line_of_its_own(tmp_path):
-    books = Books(tmp_path).bill(MARCH.first)
+    books = InvoicedStreet(tmp_path).bill(MARCH.first)
     statement = books.ledger.accounts.latest(MARCH.first)["home-01"]
     total = statement.total_millicents - 12_345
     credited = statement.model_copy(update={"adjustment_millicents": -12_345, "total_millicents": total})

@@ -8,7 +8,15 @@ from common.readings import read_meter_files
 from operator_agent.forecast.day_forecast import forecast_day
 from operator_agent.ledger.imports import BATTERY
 from operator_agent.statement.importing import Importer
-from tests.support.distributor import PLANS, Books, dump, generated_wh, only, owed_by_the_rule, write_file
+from tests.support.distributor import (
+    PLANS,
+    ImportingCommunity,
+    dump,
+    generated_wh,
+    only,
+    owed_by_the_rule,
+    write_file,
+)
 from tests.support.ledgers import Street
 from tests.support.sharing import TABLES
 from tests.support.street import SYDNEY, assert_books_balance, at
@@ -28,7 +36,7 @@ def by_the_rule(net_wh, prices=None):
 
 @pytest.fixture
 def books(tmp_path):
-    return Books(tmp_path, HOMES)
+    return ImportingCommunity(tmp_path, HOMES)
 
 
 def test_files_alone_give_bills_by_the_rule_and_a_repeat_changes_nothing(books):
@@ -45,7 +53,7 @@ def test_files_alone_give_bills_by_the_rule_and_a_repeat_changes_nothing(books):
 def test_the_order_of_days_and_of_members_makes_no_difference(tmp_path):
     def result(name, *files):
         (tmp_path / name).mkdir()
-        books = Books(tmp_path / name, HOMES, **GATE)
+        books = ImportingCommunity(tmp_path / name, HOMES, **GATE)
         for file in files:
             books.take(file)
         days = [assert_books_balance(books.ledger, day) for day in dates_between(FIRST, LAST)]
@@ -180,7 +188,9 @@ def test_a_file_that_cannot_be_right_changes_nothing(books, file, home, fault):
 
 
 def test_a_wrong_price_stands_until_it_is_repriced(tmp_path):
-    books = Books(tmp_path, HOMES, plans=PLANS | {"home": {"import": 3.5, "export": 0.5}}, battery={})
+    books = ImportingCommunity(
+        tmp_path, HOMES, plans=PLANS | {"home": {"import": 3.5, "export": 0.5}}, battery={}
+    )
     assert "Shadow mode: 5 days" in books.take(NET)
     wrong = books.owed()
     books.configure(plans=PLANS, battery={"capacity_kwh": 0})
@@ -195,7 +205,7 @@ def test_a_wrong_price_stands_until_it_is_repriced(tmp_path):
 
 def test_on_a_traded_day_only_a_home_with_no_contract_is_repriced(tmp_path):
     street = Street(tmp_path, 2, **TABLES).live(FIRST, FIRST + ONE_DAY, absent=["home-02"])
-    books = Books(tmp_path, street.homes, **TABLES, community="sunny-street")
+    books = ImportingCommunity(tmp_path, street.homes, **TABLES, community="sunny-street")
     before = books.ledger.accounts.latest(FIRST)
     books.enrol(**{home: {"plan": "flat"} for home in street.homes})
     books.settle(reprice_from=FIRST)
@@ -205,7 +215,7 @@ def test_on_a_traded_day_only_a_home_with_no_contract_is_repriced(tmp_path):
 
 def test_a_home_is_repriced_on_the_days_outside_its_membership_too(tmp_path):
     street = Street(tmp_path, 2, **TABLES).live(FIRST, FIRST + ONE_DAY, absent=["home-02"])
-    books = Books(tmp_path, street.homes, **TABLES, community="sunny-street")
+    books = ImportingCommunity(tmp_path, street.homes, **TABLES, community="sunny-street")
     books.enrol(**{"home-02": {"plan": "flat", "first_day": LAST}})
     books.settle(reprice_from=FIRST)
     books.enrol(**{"home-02": {"plan": "flat", "first_day": FIRST}})
@@ -236,7 +246,7 @@ def test_a_paper_day_from_files_has_no_battery_and_the_opening_day_then_is_whole
 
 
 def test_the_batterys_own_meter_outranks_what_was_logged(tmp_path):
-    books = Books(tmp_path, HOMES, readings={"battery_meter": "B-1"})
+    books = ImportingCommunity(tmp_path, HOMES, readings={"battery_meter": "B-1"})
     day = only(NET, last=FIRST)
     books.ledger.meters.add_battery_flow(at(FIRST, 21), False, -0.3, None)
     books.take(day)

@@ -8,7 +8,7 @@ from common.statement_export import lines_of
 from sunpool.provisioning.erasure import erase_home
 from sunpool.provisioning.layout import CommunityFolder
 from tests.support.dashboard import visit
-from tests.support.distributor import PLANS, Books, generated_wh, only
+from tests.support.distributor import PLANS, ImportingCommunity, generated_wh, only
 from tests.support.ledgers import Street
 from tests.support.sharing import TABLES
 from tests.support.street import at
@@ -32,7 +32,7 @@ MARKETS = {
 
 def community(folder, **tables):
     folder.mkdir(exist_ok=True)
-    books = Books(folder, NET, **tables)
+    books = ImportingCommunity(folder, NET, **tables)
     books.enrol(zebedee=LEAVER)
     books.save(former=["zebedee"])
     books.take(FILE)

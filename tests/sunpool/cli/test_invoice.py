@@ -8,7 +8,7 @@ import pytest
 
 from common.errors import InputError
 from tests.support.distributor import generated_wh, write_file
-from tests.support.invoices import APRIL, MARCH, Books, files_in, run, text_in
+from tests.support.invoices import APRIL, MARCH, InvoicedStreet, files_in, run, text_in
 from tests.support.manual import ROOT, blocks, commands, unmentioned
 from tests.support.processes import SUNPOOL, sunpool, wait_until
 from tests.support.sharing import TOML
@@ -28,7 +28,7 @@ def books(tmp_path):
     """A day in March, with a reading missing, and a day in April."""
     (tmp_path / "elm").mkdir()
     write_settings(tmp_path / "elm")
-    books = Books(tmp_path / "elm", 3).bill(MARCH.first, unread=["home-02"]).bill(APRIL.first)
+    books = InvoicedStreet(tmp_path / "elm", 3).bill(MARCH.first, unread=["home-02"]).bill(APRIL.first)
     books.folder = tmp_path / "elm"
     return books
 

@@ -15,7 +15,7 @@ from common.errors import InputError
 from common.mqtt.broker import BrokerSettings
 from sunpool.cli.app import app
 from sunpool.demo.serve import run_days
-from sunpool.demo.simulation import Scenario, simulate
+from sunpool.demo.simulation import DemoSetup, simulate
 from sunpool.neighbourhood import CALENDAR
 from tests.support.browser import DESKTOP, PHONE, browser
 from tests.support.dashboard import Visitor
@@ -85,7 +85,7 @@ def test_it_takes_a_model_and_a_broker_and_ends_on_sigterm(tmp_path, mosquitto):
 def test_the_clock_stops_when_the_days_are_billed(tmp_path, mosquitto):
     calendar, shown = Calendar(CALENDAR.zone, 60), ManualClock()
     start = calendar.instant(date(2025, 10, 1)) - 3600
-    scenario = Scenario(
+    scenario = DemoSetup(
         BrokerSettings(url=mosquitto.url), tmp_path, start, calendar, home_count=3, member_count=1
     )
     with simulate(scenario) as simulation:

@@ -12,7 +12,7 @@ from sunpool.study.options import Dispatch, Foresight, StudyOptions
 from sunpool.study.period import choose_period
 from sunpool.study.readings import generate_readings
 from sunpool.study.replay import Replay, Scenario
-from sunpool.study.terms import read_terms
+from sunpool.study.rules import read_rules
 from sunpool.study.workers import Workers
 from tests.support.sharing import TOML
 from tests.support.studies import FIRST, LAST, altered, street, study, write_settings
@@ -35,10 +35,10 @@ def replayed(
     folder, tables, readings=None, first=FIRST, dispatch=Dispatch.FOLLOW, forecast=Foresight.HISTORY
 ):
     readings = readings or street()
-    terms = read_terms(write_settings(folder, tables), readings.calendar)
+    rules = read_rules(write_settings(folder, tables), readings.calendar)
     period = choose_period(readings, list(readings.homes), 6, first, LAST)
-    scenario = Scenario(terms.market.model, terms.battery, 6, period.days, forecast, dispatch=dispatch)
-    return Replay(period, terms, Workers()).run([scenario], "")[0]
+    scenario = Scenario(rules.market.model, rules.battery, 6, period.days, forecast, dispatch=dispatch)
+    return Replay(period, rules, Workers()).run([scenario], "")[0]
 
 
 def flows_kwh(days):

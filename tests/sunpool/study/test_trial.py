@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from common.market_model import PAPER_TARIFF_MODELS
-from operator_agent.dispatch.outlook import LoadDay
+from operator_agent.dispatch.possible_days import LoadDay
 from sunpool.neighbourhood import paper_battery
-from sunpool.study.dispatch import PlannedDay, Run, dispatch
+from sunpool.study.dispatch import DispatchRun, PlannedDay, dispatch
 from sunpool.study.options import Foresight
 from sunpool.study.period import choose_period
 from sunpool.study.replay import Replay, Scenario
-from sunpool.study.terms import Terms
+from sunpool.study.rules import StudyRules
 from sunpool.study.trial import conclude, settle, trade
 from sunpool.study.workers import Workers
 from tests.support.studies import FIRST, LAST, street
@@ -18,13 +18,13 @@ def trade_and_settle(trial):
     concluded = conclude(trial)
     loads = np.array([-trial.metered.surpluses_kwh.sum(axis=0), trial.metered.baseline_kwh])
     planned = PlannedDay(LoadDay(trial.day, loads), trial.feeder, trial.market, concluded.plan)
-    return settle([trial], [concluded], dispatch(Run([planned], None)))[0]
+    return settle([trial], [concluded], dispatch(DispatchRun([planned], None)))[0]
 
 
 def trials(model, forecast):
     period = choose_period(street(), list(street().homes), 3, FIRST, LAST)
     scenario = Scenario(model, paper_battery(12, 6), 3, period.days, forecast)
-    return Replay(period, Terms(), Workers()).trials(scenario)
+    return Replay(period, StudyRules(), Workers()).trials(scenario)
 
 
 @pytest.mark.parametrize("model", PAPER_TARIFF_MODELS)

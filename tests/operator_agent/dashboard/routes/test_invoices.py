@@ -2,13 +2,13 @@ import pytest
 
 from operator_agent.invoice.pdf import render
 from tests.support.dashboard import TOKEN, Visitor, bearer, served, set_password
-from tests.support.invoices import APRIL, MARCH, Books
+from tests.support.invoices import APRIL, MARCH, InvoicedStreet
 from tests.support.ledgers import key_of
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    books = Books(tmp_path_factory.mktemp("books")).bill(MARCH.first).bill(APRIL.first)
+    books = InvoicedStreet(tmp_path_factory.mktemp("books")).bill(MARCH.first).bill(APRIL.first)
     members = books.settings.members_file
     members.write_text(members.read_text().replace('"name":null', '"name":"<script>Ann"', 1))
     set_password(books.settings)

@@ -10,7 +10,7 @@ from common.statement_export import lines_of
 from operator_agent.dashboard.views.history import read_history
 from operator_agent.dashboard.views.savings import billed_months
 from tests.support.dashboard import cents_in, visit
-from tests.support.distributor import Books, generated_wh
+from tests.support.distributor import ImportingCommunity, generated_wh
 from tests.support.ledgers import Street
 from tests.support.sharing import TABLES
 
@@ -104,7 +104,7 @@ def test_history_is_shown_by_month_and_by_year_and_names_a_change_of_market(swit
 
 def test_days_from_files_claim_no_plan_and_void_or_erased_ones_no_items(tmp_path):
     first, last = date(2025, 6, 1), date(2025, 6, 3)
-    books = Books(tmp_path, ["ann", "bob"], currency="JPY", dashboard={"port": 0})
+    books = ImportingCommunity(tmp_path, ["ann", "bob"], currency="JPY", dashboard={"port": 0})
     books.take(generated_wh(["ann", "bob"], first, last))
     books.enrol(ann={"last_day": date(2025, 6, 2)})
     books.settle()

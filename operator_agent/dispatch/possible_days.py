@@ -48,7 +48,7 @@ class LoadDay:
         return ordinary
 
 
-class Outlook:
+class PossibleDays:
     """`loads_kwh` is [2, possible day, slot]. Of `past`, only the days before `day` are read."""
 
     def __init__(self, day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]) -> None:

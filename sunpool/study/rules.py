@@ -27,7 +27,7 @@ _KIND = {*MODERN_LOSSES, "wear_cost_per_kwh"}
 
 
 @dataclass(frozen=True)
-class Terms:
+class StudyRules:
     battery: Battery = field(default_factory=paper_battery)
     market: MarketSettings = field(default_factory=MarketSettings)
     tariff: TariffSettings = field(default_factory=TariffSettings)
@@ -42,13 +42,13 @@ class Terms:
     follow: bool | None = None
 
 
-def terms_for(options: StudyOptions, calendar: Calendar) -> Terms:
+def rules_for(options: StudyOptions, calendar: Calendar) -> StudyRules:
     if options.settings:
-        return read_terms(options.settings, calendar)
+        return read_rules(options.settings, calendar)
     buy, sell = options.import_price, options.export_price
     if buy is None or sell is None:
-        return Terms()
-    currency = (options.currency or Terms.currency).upper()
+        return StudyRules()
+    currency = (options.currency or StudyRules.currency).upper()
     if is_too_high(buy, currency):
         raise InputError(
             f"--import-price: {buy:,g} cents per kWh is too high in {currency}. Check --currency."
@@ -57,7 +57,7 @@ def terms_for(options: StudyOptions, calendar: Calendar) -> Terms:
     if sell > buy:
         doubts.append("Exports earn more than imports cost. Check that the two prices are not swapped.")
     sharing = {"plan": "home", "fee": options.fee or 0, "connection": options.connection or "separate"}
-    return Terms(
+    return StudyRules(
         battery=paper_battery().model_copy(update=MODERN_LOSSES),
         market=MarketSettings(model=Model.SHARING),
         sharing=validated(SharingSettings, sharing, "--fee"),
@@ -67,14 +67,14 @@ def terms_for(options: StudyOptions, calendar: Calendar) -> Terms:
     )
 
 
-def read_terms(path: Path, calendar: Calendar) -> Terms:
+def read_rules(path: Path, calendar: Calendar) -> StudyRules:
     settings = load_operator_settings(path)
     tariff = settings.tariff
     spot = read_spot_file(settings, calendar)
     if settings.price_source and spot is None:
         raise InputError(f"{path}: a study needs past prices, which only a file can give. Set prices.file.")
     members = settings.members_file
-    return Terms(
+    return StudyRules(
         battery=settings.battery.starting_at(settings.battery.target_kwh),
         market=settings.market,
         tariff=tariff,

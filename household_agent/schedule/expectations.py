@@ -10,7 +10,7 @@ from household_agent.records import Records
 from household_agent.settings import HomeSettings
 
 
-class Outlook:
+class Expectations:
     def __init__(self, settings: HomeSettings, records: Records, forecaster: HomeForecaster) -> None:
         self._settings, self._records, self._forecaster = settings, records, forecaster
 

@@ -5,7 +5,7 @@ import numpy as np
 from pytest import approx
 
 from common.days import ONE_DAY
-from operator_agent.dispatch.outlook import LoadDay, Outlook
+from operator_agent.dispatch.possible_days import LoadDay, PossibleDays
 from tests.support.street import SYDNEY
 
 TODAY = date(2025, 10, 12)  # a week after the clocks changed
@@ -29,7 +29,7 @@ def past(answer):
 
 
 def expected_kwh(history, answers):
-    return Outlook(SYDNEY.day(TODAY), answers, history).mean_kwh[0]
+    return PossibleDays(SYDNEY.day(TODAY), answers, history).mean_kwh[0]
 
 
 def test_answers_count_as_far_as_they_have_proved_right():
@@ -54,5 +54,5 @@ def test_moved_loads_are_expected_in_full_and_taken_out_of_history():
 def test_with_no_history_it_goes_by_the_answers_and_stays_finite():
     unread = [LoadDay(each.day, np.nan * each.metered_kwh) for each in past(Answers)]
     for kwh in (0.0, 7.0):
-        outlook = Outlook(SYDNEY.day(TODAY), Answers(np.full(48, kwh)), unread)
-        assert outlook.mean_kwh == approx(kwh) and outlook.transitions().sum(axis=-1) == approx(1)
+        possible = PossibleDays(SYDNEY.day(TODAY), Answers(np.full(48, kwh)), unread)
+        assert possible.mean_kwh == approx(kwh) and possible.transitions().sum(axis=-1) == approx(1)

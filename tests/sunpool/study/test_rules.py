@@ -2,7 +2,7 @@ import pytest
 
 from common.errors import InputError
 from sunpool.study.cautions import caveats
-from sunpool.study.terms import read_terms, terms_for
+from sunpool.study.rules import read_rules, rules_for
 from tests.support.prices import price_csv
 from tests.support.studies import CALENDAR, FIRST, options, study, write_settings
 
@@ -22,11 +22,11 @@ spot_fallback = 8
 def test_a_study_takes_spot_prices_from_the_same_source_and_only_from_a_file(tmp_path):
     day = CALENDAR.day(FIRST)
     (tmp_path / "p.csv").write_bytes(price_csv(day.start, [1100] * 48, "SEK/MWh"))
-    terms = read_terms(write_settings(tmp_path, SPOT + 'file = "p.csv"\nexchange_rates.SEK = 0.1'), CALENDAR)
-    assert terms.plans["spot"].on(day, terms.day_ahead).import_price == [21] * 48
-    assert terms.price_notes == ["p.csv: The prices are converted to EUR at a rate of 0.1."]
+    rules = read_rules(write_settings(tmp_path, SPOT + 'file = "p.csv"\nexchange_rates.SEK = 0.1'), CALENDAR)
+    assert rules.plans["spot"].on(day, rules.day_ahead).import_price == [21] * 48
+    assert rules.price_notes == ["p.csv: The prices are converted to EUR at a rate of 0.1."]
     with pytest.raises(InputError, match="only a file can give"):
-        read_terms(write_settings(tmp_path, SPOT + 'topic = "p"'), CALENDAR)
+        read_rules(write_settings(tmp_path, SPOT + 'topic = "p"'), CALENDAR)
 
 
 def test_a_price_in_dollars_is_questioned():
@@ -44,5 +44,5 @@ def test_a_price_in_dollars_is_questioned():
     ],
 )
 def test_other_slips_of_price_are_questioned(buy, sell, currency, words):
-    doubts = terms_for(options(import_price=buy, export_price=sell, currency=currency), CALENDAR).doubts
+    doubts = rules_for(options(import_price=buy, export_price=sell, currency=currency), CALENDAR).doubts
     assert [words in doubt for doubt in doubts] == [True] * bool(words)
