@@ -16,7 +16,8 @@ from common.clock import ManualClock
 from common.days import ONE_DAY, Calendar, dates_between
 from common.meter.meter import Reading
 from common.protocol.codec import decode, from_home, to_all
-from common.protocol.messages import FROM_OPERATOR, SharingOffer
+from common.protocol.messages import FROM_OPERATOR
+from common.protocol.sharing import SharingOffer
 from sunpool.in_memory import flexibilities, negotiate_in_memory
 from sunpool.neighbourhood import CALENDAR, DEMO_DATE, generate_day
 from tests.support.flexible_days import case_with_loads, community_cost, least_cost

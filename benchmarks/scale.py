@@ -28,8 +28,9 @@ from common.market_model import Model
 from common.mqtt.link import Link, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
+from common.protocol.base import Answer
 from common.protocol.codec import from_home
-from common.protocol.messages import Answer, AnyContract
+from common.protocol.messages import AnyContract
 from household_agent.loads.flexibility import Flexibility, Prices
 from operator_agent.daemon.operator import Operator, open_operator
 from sunpool.demo.swarm import Swarm

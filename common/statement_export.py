@@ -8,7 +8,8 @@ from dataclasses import asdict, dataclass, fields
 from decimal import Decimal
 from typing import Any
 
-from common.protocol.messages import AnyStatement, SharingStatement
+from common.protocol.messages import AnyStatement
+from common.protocol.sharing import SharingStatement
 
 _HEADINGS = {
     "paper": ("Battery", "Grid", "Adjustment", "To pay", "No battery", "Saving"),

@@ -14,6 +14,7 @@ from common.lock import locked
 from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
+from common.protocol.base import Payload
 from common.protocol.codec import ProtocolError, decode, from_home
 from common.protocol.messages import (
     FROM_OPERATOR,
@@ -22,7 +23,6 @@ from common.protocol.messages import (
     AnyStatement,
     Hello,
     NoContract,
-    Payload,
     Presence,
     Receipt,
 )

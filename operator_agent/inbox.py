@@ -15,8 +15,9 @@ from common.mqtt.broker import BrokerSettings
 from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
+from common.protocol.base import Payload
 from common.protocol.codec import ProtocolError, decode
-from common.protocol.messages import FROM_HOMES, Payload
+from common.protocol.messages import FROM_HOMES
 from common.protocol.topics import Topics
 from common.waiting import next_within
 

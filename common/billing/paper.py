@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from operator import add, mul
 
 from common.billing import MILLICENTS_PER_CENT, millicents, over_whole_day
-from common.protocol.messages import Contract
+from common.protocol.paper import Contract
 
 
 def priced(energy_kwh: Sequence[float], price: Sequence[float]) -> float:

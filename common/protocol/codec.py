@@ -5,18 +5,10 @@ from collections.abc import Iterable
 from pydantic import ValidationError
 
 from common.mqtt.message import Message
-from common.protocol.messages import (
-    AnyContract,
-    AnyOffer,
-    AnyStatement,
-    Contract,
-    Offer,
-    Payload,
-    SharingContract,
-    SharingOffer,
-    SharingStatement,
-    Statement,
-)
+from common.protocol.base import Payload
+from common.protocol.messages import AnyContract, AnyOffer, AnyStatement
+from common.protocol.paper import Contract, Offer, Statement
+from common.protocol.sharing import SharingContract, SharingOffer, SharingStatement
 from common.protocol.topics import Topics
 
 MAX_MESSAGE_BYTES = 131_072

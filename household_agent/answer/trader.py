@@ -10,16 +10,9 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 
 from common.game import KWH_DECIMALS, TRADE_TOLERANCE_KWH, best_response_kwh, held_back_kwh, is_within_bounds
-from common.protocol.messages import (
-    MAX_REQUESTED_DAYS,
-    Answer,
-    AnyContract,
-    AnyOffer,
-    FlexibleAnswer,
-    NoContract,
-    SharingContract,
-    SharingOffer,
-)
+from common.protocol.base import Answer
+from common.protocol.messages import MAX_REQUESTED_DAYS, AnyContract, AnyOffer, NoContract
+from common.protocol.sharing import FlexibleAnswer, SharingContract, SharingOffer
 from household_agent.loads.flexibility import Flexibility, Placed
 
 CLOCK_SLACK_SECONDS = 300

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from datetime import date
 
 from common.clock import Clock
+from common.protocol.base import Payload
 from common.protocol.messages import (
     MAX_REQUESTED_DAYS,
     AnyContract,
     AnyOffer,
     AnyStatement,
     NoContract,
-    Payload,
     Request,
 )
 from household_agent.answer.trader import Trader

@@ -2,7 +2,8 @@
 
 from common.days import TradingDay
 from common.forecast import HISTORY_DAYS, Forecast
-from common.protocol.messages import AnyOffer, SharingContract, SharingOffer
+from common.protocol.messages import AnyOffer
+from common.protocol.sharing import SharingContract, SharingOffer
 from household_agent.forecast import HomeForecaster
 from household_agent.loads.flexibility import Prices
 from household_agent.loads.history import likely_use, without_loads

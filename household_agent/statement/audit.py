@@ -6,14 +6,9 @@ from common.billing.paper import bill_under
 from common.billing.sharing import Move, SlotPrices, sharing_bill
 from common.days import Calendar
 from common.game import is_within_bounds
-from common.protocol.messages import (
-    AnyContract,
-    AnyStatement,
-    Contract,
-    SharingContract,
-    SharingStatement,
-    Statement,
-)
+from common.protocol.messages import AnyContract, AnyStatement
+from common.protocol.paper import Contract, Statement
+from common.protocol.sharing import SharingContract, SharingStatement
 from common.tariffs import RetailPlan
 from common.wording import count_of
 

@@ -9,7 +9,8 @@ from common.lock import is_locked
 from common.meter.check import UNSIGNED
 from common.meter.doubts import Doubt
 from common.meter.meter import Meter
-from common.protocol.messages import NoContract, SharingContract
+from common.protocol.messages import NoContract
+from common.protocol.sharing import SharingContract
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 from household_agent.statement.audit import overruling

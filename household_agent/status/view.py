@@ -3,7 +3,8 @@
 from common.billing import MILLICENTS_PER_CENT
 from common.billing.paper import bill
 from common.days import ONE_DAY, TradingDay
-from common.protocol.messages import Contract, SharingContract
+from common.protocol.paper import Contract
+from common.protocol.sharing import SharingContract
 from household_agent.records import Records
 from household_agent.status.sensors import HomeView
 

@@ -8,7 +8,8 @@ from enum import StrEnum
 import numpy as np
 
 from common.game import TRADE_TOLERANCE_KWH
-from common.protocol.messages import Answer, FlexibleAnswer
+from common.protocol.base import Answer
+from common.protocol.sharing import FlexibleAnswer
 from operator_agent.plan.day import FeederDay, Record, Vector
 
 

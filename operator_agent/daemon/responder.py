@@ -7,8 +7,9 @@ from common.clock import Clock
 from common.meter.meter import OVERLOAD_FACTOR
 from common.mqtt.link import LinkUp
 from common.mqtt.message import Message
+from common.protocol.base import Answer, Payload
 from common.protocol.codec import to_all, to_home
-from common.protocol.messages import Answer, Hello, Payload, Presence, Readings, Receipt, Request, RunningSlot
+from common.protocol.messages import Hello, Presence, Readings, Receipt, Request, RunningSlot
 from operator_agent.inbox import FromHome, Mail
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.imports import best_readings

@@ -7,7 +7,8 @@ from datetime import date
 
 from pydantic import TypeAdapter
 
-from common.protocol.messages import AnyStatement, SharingStatement
+from common.protocol.messages import AnyStatement
+from common.protocol.sharing import SharingStatement
 from operator_agent.invoice.items import ItemisedDay, Itemiser
 from operator_agent.invoice.lines import Unbilled
 from operator_agent.ledger import Ledger

@@ -8,7 +8,9 @@ from datetime import date
 import numpy as np
 
 from common.billing import millicents, over_whole_day
-from common.protocol.messages import AnyStatement, Contract, SharingStatement, Statement
+from common.protocol.messages import AnyStatement
+from common.protocol.paper import Contract, Statement
+from common.protocol.sharing import SharingStatement
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Item, Kind
 from operator_agent.markets.sharing.market import SharingMarket

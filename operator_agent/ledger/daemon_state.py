@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from common.database import Database
-from common.protocol.messages import AnyStatement, SharingStatement
+from common.protocol.messages import AnyStatement
+from common.protocol.sharing import SharingStatement
 from operator_agent.ledger.records import DaemonStatus
 
 

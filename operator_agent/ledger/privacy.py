@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from common.database import Database
 from common.days import ONE_DAY, TradingDay
-from common.protocol.messages import AnyStatement, SharingStatement
+from common.protocol.messages import AnyStatement
+from common.protocol.sharing import SharingStatement
 from operator_agent.answer.roster import Absence
 from operator_agent.ledger.accounts import AccountBook
 from operator_agent.ledger.amending import amending

@@ -13,7 +13,8 @@ from collections import deque
 
 import numpy as np
 
-from common.protocol.messages import Answer, SharingContract
+from common.protocol.base import Answer
+from common.protocol.sharing import SharingContract
 from operator_agent.answer.roster import Absence, Roster, Round
 from operator_agent.markets.market import DEADLINE_ROUNDS, Heading, require_supported
 from operator_agent.offer.events import Agenda, Broadcast, Event, Outcome, Remind

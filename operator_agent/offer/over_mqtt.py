@@ -3,7 +3,8 @@
 from collections.abc import Callable, Iterable
 
 from common.clock import Clock
-from common.protocol.messages import Answer, Presence
+from common.protocol.base import Answer
+from common.protocol.messages import Presence
 from operator_agent.inbox import FromHome, Inbox, Mail
 from operator_agent.offer.events import Agenda, Event, Outcome
 from operator_agent.offer.negotiation import Negotiation

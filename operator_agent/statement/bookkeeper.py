@@ -10,7 +10,9 @@ from common.documents import stamp_of
 from common.lock import is_locked
 from common.mqtt.message import Message
 from common.protocol.codec import to_home
-from common.protocol.messages import AnyStatement, Contract, SharingStatement
+from common.protocol.messages import AnyStatement
+from common.protocol.paper import Contract
+from common.protocol.sharing import SharingStatement
 from operator_agent.contract.amendments import admit
 from operator_agent.contract.untraded import enter_untraded
 from operator_agent.ledger import Ledger

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from common.days import TradingDay
-from common.protocol.messages import AnyStatement, SharingStatement
+from common.protocol.messages import AnyStatement
+from common.protocol.sharing import SharingStatement
 from operator_agent.ledger.imports import DayReadings
 from operator_agent.ledger.privacy import Totals
 from operator_agent.ledger.records import MembersEnergy, Place, Settlement, TradedDay

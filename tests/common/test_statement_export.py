@@ -3,7 +3,7 @@ from datetime import date
 
 import pytest
 
-from common.protocol.messages import Statement
+from common.protocol.paper import Statement
 from common.statement_export import as_json, as_text, lines_of
 
 

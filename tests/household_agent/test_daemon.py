@@ -9,7 +9,8 @@ from common.clock import ManualClock
 from common.days import ONE_DAY
 from common.mqtt.message import Message
 from common.protocol.codec import to_all, to_home
-from common.protocol.messages import Hello, Receipt, Statement
+from common.protocol.messages import Hello, Receipt
+from common.protocol.paper import Statement
 from common.protocol.topics import Topics
 from household_agent.daemon import open_home
 from household_agent.settings import load_home_settings

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from common.protocol.messages import Contract, Offer
+from common.protocol.paper import Contract, Offer
 
 DAY = date(2025, 1, 1)
 

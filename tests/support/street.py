@@ -5,7 +5,7 @@ from datetime import date, time
 from zoneinfo import ZoneInfo
 
 from common.days import Calendar
-from common.protocol.messages import BaseContract
+from common.protocol.base import BaseContract
 
 SYDNEY = Calendar(ZoneInfo("Australia/Sydney"), 30)
 SHARED = 'community = "street"\ntimezone = "Australia/Sydney"\nbroker.url = {url}\n'

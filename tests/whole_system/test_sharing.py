@@ -7,7 +7,8 @@ import pytest
 
 from common.days import ONE_DAY, dates_between
 from common.mqtt.broker import BrokerSettings
-from common.protocol.messages import SharingStatement, Statement
+from common.protocol.paper import Statement
+from common.protocol.sharing import SharingStatement
 from common.statement_export import as_text, lines_of
 from common.tariffs import RetailPlan
 from household_agent.statement.audit import audit, other_plan

@@ -7,7 +7,8 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from common.billing import MILLICENTS_PER_CENT
-from common.protocol.messages import AnyStatement, SharingStatement
+from common.protocol.messages import AnyStatement
+from common.protocol.sharing import SharingStatement
 from operator_agent.dashboard.views.home_day import PricedDay, PricedSlot
 from operator_agent.dashboard.wording import least_coin, shown, shown_saving
 

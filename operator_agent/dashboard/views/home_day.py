@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from common.billing import MILLICENTS_PER_CENT, over_whole_day
-from common.protocol.messages import AnyStatement, Contract, SharingStatement
+from common.protocol.messages import AnyStatement
+from common.protocol.paper import Contract
+from common.protocol.sharing import SharingStatement
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import Place, TradedDay
 from operator_agent.markets.sharing.terms import SharingTerms

@@ -11,7 +11,8 @@ from pydantic import BaseModel, Field
 from common.billing import MILLICENTS_PER_CENT, over_whole_day
 from common.days import TradingDay
 from common.market_model import Model
-from common.protocol.messages import NoContract, SharingContract
+from common.protocol.messages import NoContract
+from common.protocol.sharing import SharingContract
 from operator_agent.answer.roster import Absence
 from operator_agent.dashboard.views.bill import Bill, planned_bill, stated_bill
 from operator_agent.dashboard.views.deals import Deal, deals_of

@@ -15,7 +15,7 @@ import numpy as np
 from common.billing import millicents
 from common.errors import InputError
 from common.market_model import Model
-from common.protocol.messages import Contract, Offer
+from common.protocol.paper import Contract, Offer
 from common.protocol.quantities import MAX_KWH, MAX_PRICE
 from operator_agent.answer.roster import Roster
 from operator_agent.markets.market import Heading

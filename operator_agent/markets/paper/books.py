@@ -8,7 +8,7 @@ import numpy as np
 
 from common.billing import millicents
 from common.billing.paper import Bill, bill, priced
-from common.protocol.messages import Statement
+from common.protocol.paper import Statement
 from operator_agent.markets.market import Flows, Heading, SiteMonth
 from operator_agent.plan.day import Record, Vector
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from common.billing import millicents
-from common.protocol.messages import SharingContract, SharingOffer
+from common.protocol.sharing import SharingContract, SharingOffer
 from operator_agent.answer.roster import Roster
 from operator_agent.markets.market import Heading
 from operator_agent.markets.sharing.credits import adjustments

@@ -8,7 +8,7 @@ import numpy as np
 
 from common.billing import millicents
 from common.billing.sharing import SharingBill, SlotPrices, sharing_bill
-from common.protocol.messages import SharingStatement
+from common.protocol.sharing import SharingStatement
 from operator_agent.markets.market import Flows, Heading, SiteMonth
 from operator_agent.markets.sharing.allocation import Allocation
 from operator_agent.markets.sharing.terms import SharingTerms

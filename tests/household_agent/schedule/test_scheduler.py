@@ -7,7 +7,8 @@ from pytest import approx
 from common.clock import ManualClock
 from common.days import ONE_DAY, dates_between
 from common.meter.meter import Reading
-from common.protocol.messages import Answer, FlexibleAnswer, SharingOffer
+from common.protocol.base import Answer
+from common.protocol.sharing import FlexibleAnswer, SharingOffer
 from household_agent.loads.schedule import Run
 from tests.support.loads import CAR, TANK, drawn_load, gateway, home_with, require_sound
 from tests.support.payloads import offer as paper_offer

@@ -10,7 +10,8 @@ import pytest
 from common.market_model import Model
 from common.mqtt.message import Message
 from common.protocol.codec import ProtocolError, decode, from_home, to_home
-from common.protocol.messages import FROM_HOMES, FROM_OPERATOR, Offer
+from common.protocol.messages import FROM_HOMES, FROM_OPERATOR
+from common.protocol.paper import Offer
 from common.protocol.topics import Topics
 from operator_agent.answer.roster import Invitee
 from operator_agent.markets.paper.bargain import MAX_ROUNDS

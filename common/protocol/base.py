@@ -1,0 +1,97 @@
+"""What every message has, and what an offer, an answer, a contract and a statement have in any market."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from common.days import SlotMinutes
+from common.protocol.quantities import Count, Instant, KwhSeries, Whole
+
+
+class Payload(BaseModel):
+    # Unknown fields are passed over, so that a later version can add some.
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, extra="ignore", defer_build=True)
+
+    kind: ClassVar[str]  # the last level of the topic
+    version: Literal[1] = 1
+
+
+class Priced(Payload):
+    """Every series of a price or an energy has one value for each slot."""
+
+    @model_validator(mode="after")
+    def _series_match(self) -> Self:
+        if len({len(series) for series in self._series()}) != 1:
+            raise ValueError("the series differ in length")
+        return self
+
+    def _series(self) -> Iterator[list[float]]:
+        fields = vars(self).items()
+        return (value for name, value in fields if isinstance(value, list) and not name.endswith("_slots"))
+
+    @classmethod
+    def price_fields(cls) -> list[str]:
+        return [name for name in cls.model_fields if name.endswith("_price")]
+
+    @property
+    def slot_count(self) -> int:
+        return len(next(self._series()))
+
+
+class BaseOffer(Priced):
+    day: date
+    negotiation: Count = Field(description="Rises with every negotiation that the operator opens.")
+    round: Count = Field(ge=1)
+    expires_at: Instant = Field(description="When the negotiation will have ended. Unix seconds.")
+    start: Instant = Field(description="The start of the first slot. Unix seconds.")
+    slot_minutes: SlotMinutes
+
+
+class Answer(Payload):
+    """A home's best response to an offer."""
+
+    kind = "answer"
+    day: date
+    negotiation: Count
+    round: Count
+    trade_kwh: KwhSeries | None = Field(
+        description="x, sold to the battery (negative: bought). Null declines."
+    )
+
+
+class BaseContract(Priced):
+    day: date
+    negotiation: Count
+    round: Count = Field(description="The round whose offer and answer this confirms.")
+    start: Instant
+    slot_minutes: SlotMinutes
+    trade_kwh: KwhSeries
+
+
+class BaseStatement(Priced):
+    day: date
+    serial: Count = Field(ge=1, description="Rises with each statement to this home.")
+    follows: Count = Field(description="The serial of the statement before this one. 0 for the first.")
+    revision: Count = Field(ge=1, description="Above 1, this corrects the day's earlier statement.")
+    start: Instant
+    slot_minutes: SlotMinutes
+    net_wh: list[Whole] = Field(description="The energy billed in each slot.")
+    estimated_slots: list[Count] = Field(description="Indexes, from 0, of slots with no reading yet.")
+    price_estimated: bool = Field(description="The prices or shares rest on readings that are still missing.")
+    adjustment_millicents: Whole
+    total_millicents: Whole
+    baseline_millicents: Whole = Field(description="The total had there been no battery, and no sharing.")
+    shadow: bool = Field(description="The battery was simulated: the amounts are not owed.")
+    distributor_slots: list[Count] = Field(
+        default=[], description="Indexes of slots billed by the distributor's readings, not the gateway's."
+    )
+    void: bool = Field(False, description="The home was no member on this day after all. Every amount is 0.")
+    totals_only: bool = Field(
+        False, description="Its slots were erased. Each energy is two sums, in and out, and each price 0."
+    )
+
+    @property
+    def estimated(self) -> bool:
+        return self.price_estimated or bool(self.estimated_slots)

@@ -1,0 +1,45 @@
+"""The messages of the paper's market."""
+
+from pydantic import Field
+
+from common.protocol.base import BaseContract, BaseOffer, BaseStatement
+from common.protocol.quantities import Count, KwhSeries, PriceSeries, PriceSlope, Whole
+
+
+class Offer(BaseOffer):
+    """The operator's prices for one round, with all that a best response needs."""
+
+    kind = "offer"
+    home_count: Count = Field(description="I, the homes taking part.")
+    price_slope: list[PriceSlope] = Field(description="φ, cents per kWh for each kWh of feeder load.")
+    price_base: PriceSeries = Field(description="δ, cents per kWh.")
+    other_load_kwh: KwhSeries = Field(description="l_P, the load of everyone not taking part.")
+    battery_grid_kwh: KwhSeries = Field(description="l_Q, what the battery buys from the grid.")
+    battery_price: PriceSeries = Field(description="a, cents per kWh.")
+
+
+class Contract(BaseContract):
+    """What a home and the battery will trade. Sent only once the operator has recorded it."""
+
+    kind = "contract"
+    battery_price: PriceSeries
+    grid_price: PriceSeries = Field(description="What the plan expects. Bills use the realised price.")
+    baseline_price: PriceSeries = Field(
+        description="What it expects the grid price would be with no battery."
+    )
+    adjustment_millicents: Whole = Field(description="Paid by the home. Zero outside the cooperative model.")
+
+
+class Statement(BaseStatement):
+    """A home's bill for one day, from `start` to its end. Positive amounts are paid by the home."""
+
+    kind = "statement"
+    grid_price: PriceSeries
+    baseline_price: PriceSeries = Field(description="The grid price had there been no battery.")
+    battery_millicents: Whole
+    grid_millicents: Whole
+
+    @property
+    def owed_millicents(self) -> int:
+        """To the operator, who collects the grid's part too."""
+        return self.total_millicents

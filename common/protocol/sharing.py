@@ -1,0 +1,65 @@
+"""The messages of the `sharing` market."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from common.market_model import Connection
+from common.protocol.base import Answer, BaseContract, BaseOffer, BaseStatement, Priced
+from common.protocol.quantities import Count, KwhSeries, PriceSeries, PriceSlope, Whole
+
+
+class _SharingPrices(Priced):
+    import_price: PriceSeries = Field(description="In an offer, the community's plan; otherwise the home's.")
+    export_price: PriceSeries
+    local_import_price: PriceSeries = Field(description="For energy taken from neighbours or the battery.")
+    local_export_price: PriceSeries = Field(description="For energy given to them.")
+
+
+class SharingOffer(_SharingPrices, BaseOffer):
+    """Under `sharing`: the day's local prices. A home answers with its expected surplus."""
+
+    kind = "sharing-offer"
+    best_round: Count = Field(1, ge=1, description="The best so far. With no signal, repeat that answer.")
+    signal: PriceSeries | None = Field(None, description="After round 1: cents for a kWh of load.")
+    import_fee: PriceSeries | None = Field(None, description="With a signal: on top of it, for an import.")
+    stiffness: PriceSlope | None = Field(None, description="With a signal: ρ, cents per kWh² of change.")
+
+    @model_validator(mode="after")
+    def _signal_is_whole(self) -> Self:
+        if len({part is None for part in (self.signal, self.import_fee, self.stiffness)}) > 1:
+            raise ValueError("signal, import_fee and stiffness come together")
+        return self
+
+
+class FlexibleAnswer(Answer):
+    """Under `sharing`: the answer of a home that can move loads, and so will answer later rounds."""
+
+    kind = "flexible-answer"
+
+
+class SharingContract(_SharingPrices, BaseContract):
+    """Under `sharing`: it fixes the prices, and the meter fixes the quantities. Its trade is the answer."""
+
+    kind = "sharing-contract"
+    adjustment_millicents: Whole = Field(le=0, description="A credit for the whole move, or zero.")
+    moved_kwh: KwhSeries | None = Field(None, description="The home's load, less that in its first answer.")
+
+
+class SharingStatement(_SharingPrices, BaseStatement):
+    """Under `sharing`: a home's bill for one day. Positive amounts are paid by the home."""
+
+    kind = "sharing-statement"
+    connection: Connection
+    shared_kwh: KwhSeries = Field(description="Taken from neighbours or the battery. Negative: given.")
+    taken_millicents: Whole
+    given_millicents: Whole
+    own_plan_millicents: Whole = Field(description="The energy that was not shared, at the home's own plan.")
+    daily_charge_millicents: Whole = Field(description="The plan's. It is in neither total nor baseline.")
+
+    @property
+    def owed_millicents(self) -> int:
+        """To the community. With separate connections, a home's retailer bills the rest."""
+        if self.connection == "single":
+            return self.total_millicents + self.daily_charge_millicents
+        return self.total_millicents - self.own_plan_millicents
