@@ -1,3 +1,6 @@
+-- Why the meter was not believed. Such a reading is held, whatever the clock.
+ALTER TABLE readings ADD COLUMN doubt TEXT;
+
 -- What a day's answers rest on, and each load's hours in the latest. Null for a home with no loads.
 ALTER TABLE positions ADD COLUMN loads TEXT;
 
@@ -8,3 +11,6 @@ CREATE TABLE load_hours (load TEXT NOT NULL, day TEXT NOT NULL, label TEXT NOT N
 CREATE TABLE load_wishes (load TEXT NOT NULL, day TEXT NOT NULL, energy_kwh REAL NOT NULL, PRIMARY KEY (load, day)) STRICT, WITHOUT ROWID;
 
 CREATE TABLE load_use (load TEXT NOT NULL, start INTEGER NOT NULL, kwh REAL NOT NULL, PRIMARY KEY (load, start)) STRICT, WITHOUT ROWID;
+
+-- When the householder's boost ends, in Unix seconds. Null once it is called off.
+CREATE TABLE load_boosts (load TEXT PRIMARY KEY, ends REAL) STRICT, WITHOUT ROWID;

@@ -1,2 +1,0 @@
--- Why the meter was not believed. Such a reading is held, whatever the clock.
-ALTER TABLE readings ADD COLUMN doubt TEXT;
