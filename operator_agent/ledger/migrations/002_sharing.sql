@@ -10,7 +10,6 @@ UPDATE days SET record = json_remove(
     )),
     '$.tariff_guessed', '$.price_slope', '$.price_base'
 );
-CREATE TRIGGER days_stand BEFORE UPDATE ON days BEGIN SELECT RAISE(ABORT, 'a traded day never changes'); END;
 
 DROP TRIGGER settlements_stand;
 UPDATE settlements SET record = json_remove(
@@ -63,12 +62,12 @@ CREATE TABLE day_totals (day TEXT PRIMARY KEY, import_wh TEXT NOT NULL, export_w
 -- Nothing was known of the home, so its expected load is only a typical one.
 ALTER TABLE places ADD COLUMN guessed INTEGER NOT NULL DEFAULT 0;
 
--- The series of prices that many statements have in common, and which their messages then leave out.
-CREATE TABLE statement_prices (id INTEGER PRIMARY KEY, digest BLOB NOT NULL UNIQUE, series TEXT NOT NULL) STRICT;
-ALTER TABLE statements ADD COLUMN prices INTEGER REFERENCES statement_prices;
+-- The series of prices that many statements and contracts have in common, and which their messages then leave out.
+CREATE TABLE common_prices (id INTEGER PRIMARY KEY, digest BLOB NOT NULL UNIQUE, series TEXT NOT NULL) STRICT;
+ALTER TABLE statements ADD COLUMN prices INTEGER REFERENCES common_prices;
+ALTER TABLE places ADD COLUMN prices INTEGER REFERENCES common_prices;
 
 -- Erasing and repricing set the fact `amending`, for the length of their own transaction.
-DROP TRIGGER days_stand;
 CREATE TRIGGER days_stand BEFORE UPDATE ON days WHEN NOT EXISTS (SELECT 1 FROM facts WHERE name = 'amending')
 BEGIN SELECT RAISE(ABORT, 'a traded day never changes'); END;
 DROP TRIGGER contracts_stand;
@@ -202,7 +201,3 @@ CREATE TRIGGER summarise_statement AFTER INSERT ON statements BEGIN
     INSERT OR REPLACE INTO statement_summaries
     SELECT * FROM summarised_statements WHERE day = NEW.day AND home = NEW.home AND revision = NEW.revision;
 END;
-
--- Contracts leave out their prices as statements do.
-ALTER TABLE statement_prices RENAME TO common_prices;
-ALTER TABLE places ADD COLUMN prices INTEGER REFERENCES common_prices;
