@@ -1,6 +1,7 @@
 """Writes docs/settings.md from the settings' models: `make docs`."""
 
 import json
+import re
 from collections.abc import Iterator
 from datetime import time
 from enum import Enum
@@ -11,6 +12,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from common.documents import fields_as_written, model_within
+from common.readings import PriceOptions, ReadOptions
 from common.tariffs.price import LimitedBand
 from household_agent.settings import HomeSettings
 from operator_agent.settings import OperatorSettings
@@ -27,26 +29,29 @@ If the file is edited afterwards, `status` says so until the daemon is restarted
 - An unknown or wrong setting stops the daemon, with its name and the mend.
 - A setting with no default may be left out, unless it is marked as required.
 """
+_EXPLAINED_IN: dict[type[BaseModel], str] = {
+    ReadOptions: "[the options of `sunpool readings`](meter-files.md#options)",
+    PriceOptions: "[the options of `sunpool prices`](meter-files.md#prices)",
+}
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+# Where each table was spelt out, and each setting, by its name and description.
+_Seen = dict[type[BaseModel] | tuple[str, str | None], str]
 
 
 def reference() -> str:
-    seen: dict[type[BaseModel], str] = {}
+    seen: _Seen = {}
     parts = [_INTRODUCTION]
     for file, model in (("operator.toml", OperatorSettings), ("home.toml", HomeSettings)):
         parts += [f"## {file}\n", *_tables(model, file, "", seen)]
     return "\n".join(parts)
 
 
-def _tables(
-    model: type[BaseModel], file: str, prefix: str, seen: dict[type[BaseModel], str]
-) -> Iterator[str]:
-    """A table that occurs in several places is spelt out in the first."""
+def _tables(model: type[BaseModel], file: str, prefix: str, seen: _Seen) -> Iterator[str]:
+    """A table or a setting that occurs in several places is spelt out in the first."""
     fields = fields_as_written(model)
     inner = {name: _table_in(field) for name, field in fields.items()}
-    rows = [_row(name, field) for name, field in fields.items() if not inner[name]]
-    if rows:
-        yield "\n".join(["| Setting | Default | Allowed | Meaning |", "|---|---|---|---|", *rows, ""])
+    plain = {name: field for name, field in fields.items() if not inner[name]}
+    yield from _settings(plain, seen.get(model, file), seen)
     for name, table in inner.items():
         if table is None:
             continue
@@ -56,11 +61,31 @@ def _tables(
         meaning = f"{field.description}{' Required.' * field.is_required()}"
         yield f"### `{heading}`\n"
         if table in seen:
-            yield f"{meaning} Its settings are those of {seen[table]}.\n"
+            yield f"{meaning} It has the settings of {seen[table]} above.\n"
+        elif table in _EXPLAINED_IN:
+            seen[table] = f"`{heading}`"
+            names = ", ".join(f"`{name}`" for name in table.model_fields)
+            yield f"{meaning} It takes {_EXPLAINED_IN[table]}: {names}.\n"
         else:
-            seen[table] = f"`{heading}` in {file}"
+            seen[table] = f"`{heading}`"
             yield f"{meaning}\n"
             yield from _tables(table, file, f"{path}.", seen)
+
+
+def _settings(fields: dict[str, FieldInfo], place: str, seen: _Seen) -> Iterator[str]:
+    """One with no description is the latest of its name. A lone repeat is spelt out again."""
+    earlier: dict[str | None, list[str]] = {}
+    for name, field in fields.items():
+        earlier.setdefault(seen.get((name, field.description)), []).append(name)
+    repeats = {where: names for where, names in earlier.items() if where and len(names) > 1}
+    own = {name: field for name, field in fields.items() if not any(name in n for n in repeats.values())}
+    for name, field in own.items():
+        seen[name, field.description] = seen[name, None] = place
+    if own:
+        rows = [_row(name, field) for name, field in own.items()]
+        yield "\n".join(["| Setting | Default | Allowed | Meaning |", "|---|---|---|---|", *rows, ""])
+    for where, names in repeats.items():
+        yield f"Also {', '.join(f'`{name}`' for name in names)}, as for {where}.\n"
 
 
 def _is_price(field: FieldInfo) -> bool:
@@ -79,7 +104,7 @@ def _types_in(annotation: Any) -> Iterator[Any]:
 
 def _row(name: str, field: FieldInfo) -> str:
     default = "required" if field.is_required() else _as_toml(field.get_default(call_default_factory=True))
-    cells = f"`{name}`", default, _allowed(field), field.description or "As above."
+    cells = f"`{name}`", default, _allowed(field), field.description or ""
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 
 
@@ -95,7 +120,7 @@ def _allowed(field: FieldInfo) -> str:
             limits += each.metadata
     for key, sign in _BOUNDS.items():
         words += [f"{sign} {getattr(each, key):,}" for each in limits if getattr(each, key, None) is not None]
-    return ", ".join(words)
+    return re.sub(r"≥ (\S+), ≤ ", r"\1 to ", ", ".join(words))
 
 
 def _as_toml(value: object) -> str:

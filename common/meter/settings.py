@@ -119,7 +119,7 @@ class ChannelSettings(Section):
 class MeterSettings(Section):
     """A live meter."""
 
-    grid: ChannelSettings = Field(description="The flow through the grid connection. This is what is billed.")
+    grid: ChannelSettings = Field(description="The flow to and from the grid.")
     pv: ChannelSettings | None = Field(None, description="PV generation, if it is measured apart.")
     max_age_seconds: float = Field(
         360, ge=1, le=7200, description="How long a sample stands. Keep it above the time between samples."

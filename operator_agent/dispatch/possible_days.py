@@ -1,7 +1,7 @@
 """What the load may do today: recent days, and a few extreme ones, each weighted by how like today it is.
 
 A load is an array whose first axis holds the members' net load, and the whole feeder's without the battery.
-The constants were chosen on other homes and prices than those scored: see docs/following.md.
+The constants were chosen on other homes and prices than those scored: see docs/performance.md.
 """
 
 from collections.abc import Sequence

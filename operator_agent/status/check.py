@@ -70,7 +70,16 @@ def _would_displace_daemon(settings: OperatorSettings) -> bool:
     return settings.broker.username is not None and is_locked(settings.data_folder)
 
 
+def _needs_no_broker(settings: OperatorSettings) -> bool:
+    members = read_members(settings.members_file).homes.values()
+    is_live = settings.battery.capacity_kwh or is_locked(settings.data_folder)
+    return bool(members) and not (is_live or any(member.gateway for member in members))
+
+
 def _broker(settings: OperatorSettings) -> Iterator[Finding]:
+    if _needs_no_broker(settings):
+        yield Finding(True, "With no battery and no gateway, no broker is needed.")
+        return
     if not _would_displace_daemon(settings):
         with visiting(settings.broker, f"sunpool.{settings.community}", []) as visit:
             yield visit.finding

@@ -46,6 +46,7 @@ def test_from_an_empty_folder_to_two_months_of_invoices_and_a_correction(tmp_pat
     assert invoices["ann"]["imported_kwh"] == sum(january["AT001"].values()) / 1000
     assert "Eve Ørsted" in text_in(sent["000005_eve.pdf"]) and "invoices_2025-01.csv" in sent
 
+    assert "no broker is needed" in run(tmp_path, "operator", "check", "elm/operator.toml").stdout
     run(tmp_path, *back_up)
     run(tmp_path, *correct)
     later = json.loads(run(tmp_path, *close_next, "--json").stdout)["invoices"]

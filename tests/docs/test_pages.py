@@ -8,11 +8,13 @@ import jsonschema
 import pytest
 
 from common.documents import validated
+from common.game import best_response_kwh, held_back_kwh
 from common.mqtt.message import Message
 from common.protocol.codec import decode
 from common.protocol.messages import FROM_HOMES, FROM_OPERATOR
 from common.protocol.schemas import schema_files
 from household_agent.settings import HomeSettings
+from household_agent.statement.audit import audit
 from operator_agent.markets.paper.tariff import PaperPlan
 from operator_agent.markets.sharing.terms import SharingPlan
 from operator_agent.plan.plan import HomePlan
@@ -72,15 +74,38 @@ def test_every_setting_is_explained():
     assert not re.findall(r"(?m)^(\|.*\|  \||None.*)$", reference())
 
 
+def protocol_examples():
+    """Each one's topic, kind and payload."""
+    return re.findall(r"`(\S+/(\S+))`:\n\n```json\n(.*)", text_of("docs/protocol.md"))
+
+
 def test_the_protocol_names_every_message_and_its_examples_are_valid():
     page = text_of("docs/protocol.md")
     assert set(re.findall(r"\(schemas/(.*?)\)", page)) == set(schema_files())
-    examples = re.findall(r"`(\S+/(\S+))`:\n\n```json\n(.*)", page)
-    assert len(examples) == len(blocks("docs/protocol.md", "json")) > 0
+    examples = protocol_examples()
+    assert len(examples) == len(blocks("docs/protocol.md", "json"))
+    assert {f"{kind}.json" for _, kind, _ in examples} == set(schema_files())
     for topic, kind, payload in examples:
         jsonschema.validate(json.loads(payload), json.loads(schema_files()[f"{kind}.json"]))
         read = decode(Message(topic, payload.encode()), FROM_HOMES + FROM_OPERATOR)
-        assert read.model_dump(mode="json") == json.loads(payload)
+        assert read.model_dump(mode="json", exclude_unset=True) == json.loads(payload)
+
+
+def test_the_protocols_examples_follow_from_each_other():
+    sent = {
+        kind: decode(Message(topic, payload.encode()), FROM_HOMES + FROM_OPERATOR)
+        for topic, kind, payload in protocol_examples()
+    }
+    offer, trade_kwh = sent["offer"], sent["answer"].trade_kwh
+    for i, surplus_kwh in enumerate([1.5, -1]):
+        prices = offer.price_slope[i], offer.price_base[i], offer.battery_price[i]
+        held = held_back_kwh(*prices, offer.other_load_kwh[i] + offer.battery_grid_kwh[i], offer.home_count)
+        assert trade_kwh[i] == pytest.approx(best_response_kwh(surplus_kwh, held))
+    assert (sent["contract"].trade_kwh, sent["contract"].battery_price) == (trade_kwh, offer.battery_price)
+    metered_wh = {slot.start: slot.net_wh for slot in sent["readings"].slots}
+    assert sent["receipt"].stored == list(metered_wh)
+    for market in ("", "sharing-"):
+        assert audit(sent[f"{market}statement"], sent[f"{market}contract"], metered_wh) is None
 
 
 def test_every_field_of_a_plan_is_described():
@@ -89,7 +114,7 @@ def test_every_field_of_a_plan_is_described():
 
 
 def test_every_known_fault_names_tests_that_exist():
-    rows = re.findall(r"(?m)^\| (?!Fault ).*", text_of("docs/faults.md"))
+    rows = re.findall(r"(?m)^\| (?!Fault ).*", text_of("tests/README.md").partition("## Known faults")[2])
     assert rows
     for row in rows:
         named = re.findall(r"`(\S+\.py)::(\w+)`", row)

@@ -19,7 +19,7 @@ PAGE = "docs/dashboard.md"
 def test_the_commands_work_on_a_real_community(tmp_path):
     program("curl")
     demo, *commands = shell_lines(PAGE)
-    assert demo == "sunpool demo --serve"  # tests/sunpool/demo/test_serve.py runs it
+    assert demo == "sunpool demo --serve --model sharing"  # tests/sunpool/demo/test_serve.py runs it
     port = free_port()
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",

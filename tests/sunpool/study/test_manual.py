@@ -47,7 +47,9 @@ def write_stand_in_for_ausgrid():
     Path("ausgrid-2012-13.csv.gz").write_bytes(gzip.compress(plain.read_bytes()))
 
 
-@pytest.mark.parametrize("command", shell_lines(STUDY) + shell_lines(PAPER))
+@pytest.mark.parametrize(
+    "command", shell_lines(STUDY) + shell_lines(PAPER) + shell_lines("docs/performance.md")
+)
 def test_the_commands_run(command):
     _, name, *arguments = shlex.split(command)
     if "ausgrid" in command:
