@@ -12,7 +12,7 @@ from common.market_model import Model
 from operator_agent.plan.optimiser import optimise, optimise_alone
 from operator_agent.plan.totals import Totals
 from sunpool.case import Case
-from sunpool.neighbourhood import demo_case
+from sunpool.demo.community import demo_case
 from tests.support.mixed_integer import cents, cornered_day, least_cents
 
 REPEATS = 20

@@ -61,8 +61,8 @@ def demo(
 
     from sunpool.case import read_case
     from sunpool.demo.broker import embedded_broker
+    from sunpool.demo.community import demo_case, described
     from sunpool.demo.one_day import require_live, trade_over_mqtt
-    from sunpool.neighbourhood import demo_case, described
 
     require_live(model)
     if serve and (case or as_json or report):

@@ -22,8 +22,9 @@ from operator_agent.dashboard.server import Dashboard
 from operator_agent.dashboard.views.history import settled_days
 from operator_agent.dashboard.wording import short_day
 from operator_agent.settings.members import Member
+from sunpool.demo.community import SHARING_TABLES, demo_loads, described, solar_count
 from sunpool.demo.simulation import DemoSetup, Simulation, simulate
-from sunpool.neighbourhood import CALENDAR, SHARING_TABLES, demo_loads, described, home_names, solar_count
+from sunpool.neighbourhood import CALENDAR, home_names
 
 # A few days before Sydney's clocks go forward.
 FIRST_DAY = date(2025, 10, 1)

@@ -12,7 +12,7 @@ from common.market_model import PAPER_TARIFF_MODELS, Model
 from operator_agent.markets.paper.books import PaperBooks
 from operator_agent.markets.paper.clearing import clear
 from operator_agent.markets.paper.tariff import PaperTariff
-from sunpool.neighbourhood import HOME_COUNT, paper_battery
+from sunpool.neighbourhood import HOME_COUNT
 from sunpool.paper.alike import alike_homes
 from sunpool.paper.claims import judge
 from sunpool.paper.results import (
@@ -28,6 +28,7 @@ from sunpool.paper.results import (
     Row,
     Setting,
 )
+from sunpool.paper_battery import paper_battery
 from sunpool.study.members import choose_homes
 from sunpool.study.options import StudyOptions
 from sunpool.study.period import choose_period, sample_days

@@ -20,7 +20,7 @@ from operator_agent.settings.market import MarketSettings
 from operator_agent.settings.members import Member, read_members
 from operator_agent.settings.sharing import SharingSettings
 from operator_agent.settings.tariff import TariffSettings
-from sunpool.neighbourhood import paper_battery
+from sunpool.paper_battery import paper_battery
 from sunpool.study.options import StudyOptions
 
 _KIND = {*MODERN_LOSSES, "wear_cost_per_kwh"}

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import sunpool
-from sunpool.neighbourhood import demo_case
+from sunpool.demo.community import demo_case
 from tests.support.studies import LAST, options, street, study
 
 

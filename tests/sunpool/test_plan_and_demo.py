@@ -6,7 +6,7 @@ import pytest
 
 from common.errors import InputError
 from sunpool.case import read_case
-from sunpool.neighbourhood import demo_case
+from sunpool.demo.community import demo_case
 from tests.support.cases import generated_case, plan_for
 from tests.support.processes import SUNPOOL, free_port, is_listening, sunpool
 

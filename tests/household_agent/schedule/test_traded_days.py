@@ -16,7 +16,7 @@ from operator_agent.offer.events import Agenda, Broadcast, Outcome, Remind
 from operator_agent.offer.negotiation import Negotiation
 from operator_agent.plan.day import FeederDay
 from operator_agent.settings.sharing import SharingSettings
-from sunpool.neighbourhood import paper_battery
+from sunpool.paper_battery import paper_battery
 from tests.support.loads import CAR, TANK, drawn_load, gateway, home_with, require_sound
 from tests.support.sharing import PLANS
 from tests.support.street import SYDNEY, at

@@ -5,7 +5,7 @@ from pytest import approx
 
 from operator_agent.battery.driver import BatteryError
 from operator_agent.battery.simulated import SimulatedBattery
-from sunpool.neighbourhood import paper_battery
+from sunpool.paper_battery import paper_battery
 
 
 def battery(level_kwh=40, max_power_kw=20, retention=1.0, setpoint_seconds=3600):

@@ -6,7 +6,7 @@ import pytest
 from operator_agent.dispatch.choice import cheapest_flow, level_bends, slot_bends
 from operator_agent.dispatch.stakes import Ceiling, Stakes
 from operator_agent.plan.cost import FlowCost
-from sunpool.neighbourhood import paper_battery
+from sunpool.paper_battery import paper_battery
 
 
 @pytest.mark.parametrize("seed", range(40))
