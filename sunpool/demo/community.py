@@ -8,7 +8,9 @@ from common.tariffs import RetailPlan
 from household_agent.loads.settings import Load
 from operator_agent.markets.paper.calibration import calibrate
 from operator_agent.settings.battery import MODERN_LOSSES, BatterySettings
-from sunpool.case import AnyCase, Case, SharingCase
+from sunpool.case import AnyCase
+from sunpool.case.paper import Case
+from sunpool.case.sharing import SharingCase
 from sunpool.generated_loads import generated_loads, need_on
 from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT, generate_day, home_names
 from sunpool.paper_battery import paper_battery

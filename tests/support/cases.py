@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from common.market_model import Model
-from sunpool.case import Case
+from sunpool.case.paper import Case
 from sunpool.in_memory import negotiate_in_memory
 
 seeds = st.integers(0, 2**32 - 1)

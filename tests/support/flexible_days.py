@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from common.days import Calendar
-from sunpool.case import SharingCase
+from sunpool.case.sharing import SharingCase
 from sunpool.neighbourhood import CALENDAR, generate_day
 
 

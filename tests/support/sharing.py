@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunpool.case import SharingCase
+from sunpool.case.sharing import SharingCase
 from tests.support.cases import generated_case
 
 PLANS = {

@@ -19,7 +19,8 @@ from operator_agent.markets.sharing.bargain import MAX_ROUNDS
 from operator_agent.offer.events import Agenda, Broadcast, Outcome
 from operator_agent.offer.negotiation import Negotiation
 from operator_agent.plan.day import GridLimits
-from sunpool.case import SharingCase, checked_case
+from sunpool.case import checked_case
+from sunpool.case.sharing import SharingCase
 from sunpool.in_memory import flexibilities, negotiate_in_memory, plan_in_memory, trader_with
 from tests.support.flexible_days import case_with_loads, community_cost, least_cost
 from tests.support.sharing import sharing_case

@@ -1,40 +1,24 @@
-"""A case: one trading day in a JSON file, with every home's demand and PV. See docs/formats.md."""
+"""A case for `sharing`: retail plans, fees, and the homes' flexible loads."""
 
 import contextlib
-from collections.abc import Callable, Mapping
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-from common.documents import read_json, validated
 from common.errors import InputError
 from common.game import KWH_DECIMALS, TRADE_TOLERANCE_KWH
 from common.market_model import DEFAULT_OPERATOR_SHARE, Connection, Key, Model
-from common.protocol.quantities import MAX_KWH, MAX_PRICE, MAX_SLOTS, Price, PriceSlope
+from common.protocol.quantities import MAX_SLOTS, Price
 from common.tariffs import DayPrices
 from household_agent.loads.placing import Need
 from household_agent.loads.settings import MAX_LOADS
 from operator_agent.markets.choice import AnyPlan
-from operator_agent.markets.market import require_supported
-from operator_agent.markets.paper.market import PaperMarket
 from operator_agent.markets.sharing.market import SharingMarket
 from operator_agent.markets.sharing.terms import local_prices
-from operator_agent.plan.day import Amount, FeederDay, Record
+from operator_agent.plan.day import Amount, Record
 from operator_agent.settings.sharing import NO_FEES_BEHIND_ONE_CONNECTION
-
-MAX_CASE_BYTES = 100_000_000
-
-Energies = list[Annotated[float, Field(ge=-MAX_KWH, le=MAX_KWH)]]
-
-
-class CaseHome(Record):
-    demand_kwh: Energies
-    pv_kwh: Energies
-
-    @property
-    def surplus_kwh(self) -> list[float]:
-        return [pv - demand for pv, demand in zip(self.pv_kwh, self.demand_kwh, strict=True)]
+from sunpool.case.base import BaseCase, CaseHome
 
 
 class CaseLoad(Record):
@@ -79,80 +63,7 @@ class CaseSharing(Record):
         return self
 
 
-class _BaseCase(FeederDay):
-    format: Literal[1]
-    homes: Mapping[str, CaseHome]
-
-    def _tables(self) -> dict[str, Record]:
-        tables: dict[str, Record] = {f"{name}.": table for name, table in self if isinstance(table, Record)}
-        for name, home in self.homes.items():
-            tables[f"homes.{name}."] = home
-            tables |= {
-                f"homes.{name}.loads.{at}.": load for at, load in enumerate(getattr(home, "loads", ()))
-            }
-        return {"": self} | tables
-
-    def _require_one_length(self, leader: str, count: int) -> None:
-        for prefix, table in self._tables().items():
-            for name, values in table:
-                if isinstance(values, list) and len(values) != count:
-                    raise ValueError(
-                        f"{prefix}{name} has {len(values)} values but {leader} has {count}. "
-                        "Give every series one value per slot."
-                    )
-
-    def _require_sane_scale(self, price_at: Callable[[int, float], float]) -> None:
-        """Whatever the plan turns out to be, its loads and prices must fit in a message."""
-        surpluses = [home.surplus_kwh for home in self.homes.values()]
-        flexible = sum(need.energy_kwh for needs in self.needs.values() for need in needs)
-        for slot, other in enumerate(self.other_load_kwh):
-            load = abs(other) + flexible + sum(abs(surplus[slot]) for surplus in surpluses)
-            if load > MAX_KWH / 4 or price_at(slot, load) > MAX_PRICE / 4:
-                raise ValueError(
-                    f"in slot {slot + 1} the load passes {MAX_KWH // 4:,} kWh or the price "
-                    f"{MAX_PRICE // 4:,} cents. Check that energy is in kWh and prices are in cents per kWh."
-                )
-
-    @property
-    def feeder(self) -> FeederDay:
-        """The part that the operator may know."""
-        return FeederDay.model_construct(**{name: getattr(self, name) for name in FeederDay.model_fields})
-
-    @property
-    def needs(self) -> dict[str, list[Need]]:
-        """Of the homes that have loads."""
-        return {}
-
-    @property
-    def surpluses_kwh(self) -> dict[str, list[float]]:
-        return {name: home.surplus_kwh for name, home in self.homes.items()}
-
-
-class Case(_BaseCase):
-    price_slope: list[PriceSlope] = Field(min_length=1, max_length=MAX_SLOTS)
-    price_base: list[Price]
-
-    @model_validator(mode="after")
-    def _series_fit(self) -> Self:
-        self._require_one_length("price_slope", len(self.price_slope))
-        self._require_sane_scale(
-            lambda slot, load: abs(self.price_base[slot]) + self.price_slope[slot] * load
-        )
-        return self
-
-    def market(self, model: Model | None = None) -> PaperMarket:
-        if model is Model.SHARING:
-            raise InputError(
-                "the sharing model needs a `sharing` table, in place of price_slope and price_base."
-            )
-        model = model or Model.COMPETITIVE
-        return PaperMarket(model=model, price_slope=self.price_slope, price_base=self.price_base)
-
-    def completed(self, plan: AnyPlan) -> AnyPlan:
-        return plan
-
-
-class SharingCase(_BaseCase):
+class SharingCase(BaseCase):
     homes: Mapping[str, SharingHome]
     sharing: CaseSharing
 
@@ -211,21 +122,3 @@ class SharingCase(_BaseCase):
             flexible = [max(round(surplus - trade, KWH_DECIMALS - 1), 0) + 0.0 for surplus, trade in pairs]
             homes[name] = home.model_copy(update={"flexible_kwh": flexible})
         return plan.model_copy(update={"homes": homes})
-
-
-AnyCase = Case | SharingCase
-
-
-def checked_case(data: object, source: object, model: Model | None) -> AnyCase:
-    """A case that can be traded under `model`, or under its own if that is None."""
-    is_sharing = isinstance(data, Mapping) and "sharing" in data
-    case = validated(SharingCase, data, source) if is_sharing else validated(Case, data, source)
-    try:
-        require_supported(case, case.market(model).model)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
-    return case
-
-
-def read_case(path: Path, model: Model | None = None) -> AnyCase:
-    return checked_case(read_json(path, MAX_CASE_BYTES), path, model)

@@ -1,0 +1,70 @@
+"""What a case has under any market, and the checks of its series."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from common.protocol.quantities import MAX_KWH, MAX_PRICE
+from household_agent.loads.placing import Need
+from operator_agent.plan.day import FeederDay, Record
+
+Energies = list[Annotated[float, Field(ge=-MAX_KWH, le=MAX_KWH)]]
+
+
+class CaseHome(Record):
+    demand_kwh: Energies
+    pv_kwh: Energies
+
+    @property
+    def surplus_kwh(self) -> list[float]:
+        return [pv - demand for pv, demand in zip(self.pv_kwh, self.demand_kwh, strict=True)]
+
+
+class BaseCase(FeederDay):
+    format: Literal[1]
+    homes: Mapping[str, CaseHome]
+
+    def _tables(self) -> dict[str, Record]:
+        tables: dict[str, Record] = {f"{name}.": table for name, table in self if isinstance(table, Record)}
+        for name, home in self.homes.items():
+            tables[f"homes.{name}."] = home
+            tables |= {
+                f"homes.{name}.loads.{at}.": load for at, load in enumerate(getattr(home, "loads", ()))
+            }
+        return {"": self} | tables
+
+    def _require_one_length(self, leader: str, count: int) -> None:
+        for prefix, table in self._tables().items():
+            for name, values in table:
+                if isinstance(values, list) and len(values) != count:
+                    raise ValueError(
+                        f"{prefix}{name} has {len(values)} values but {leader} has {count}. "
+                        "Give every series one value per slot."
+                    )
+
+    def _require_sane_scale(self, price_at: Callable[[int, float], float]) -> None:
+        """Whatever the plan turns out to be, its loads and prices must fit in a message."""
+        surpluses = [home.surplus_kwh for home in self.homes.values()]
+        flexible = sum(need.energy_kwh for needs in self.needs.values() for need in needs)
+        for slot, other in enumerate(self.other_load_kwh):
+            load = abs(other) + flexible + sum(abs(surplus[slot]) for surplus in surpluses)
+            if load > MAX_KWH / 4 or price_at(slot, load) > MAX_PRICE / 4:
+                raise ValueError(
+                    f"in slot {slot + 1} the load passes {MAX_KWH // 4:,} kWh or the price "
+                    f"{MAX_PRICE // 4:,} cents. Check that energy is in kWh and prices are in cents per kWh."
+                )
+
+    @property
+    def feeder(self) -> FeederDay:
+        """The part that the operator may know."""
+        return FeederDay.model_construct(**{name: getattr(self, name) for name in FeederDay.model_fields})
+
+    @property
+    def needs(self) -> dict[str, list[Need]]:
+        """Of the homes that have loads."""
+        return {}
+
+    @property
+    def surpluses_kwh(self) -> dict[str, list[float]]:
+        return {name: home.surplus_kwh for name, home in self.homes.items()}

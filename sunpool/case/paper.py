@@ -1,0 +1,36 @@
+"""A case for the paper's models: a grid price that rises with the feeder's load."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from common.errors import InputError
+from common.market_model import Model
+from common.protocol.quantities import MAX_SLOTS, Price, PriceSlope
+from operator_agent.markets.choice import AnyPlan
+from operator_agent.markets.paper.market import PaperMarket
+from sunpool.case.base import BaseCase
+
+
+class Case(BaseCase):
+    price_slope: list[PriceSlope] = Field(min_length=1, max_length=MAX_SLOTS)
+    price_base: list[Price]
+
+    @model_validator(mode="after")
+    def _series_fit(self) -> Self:
+        self._require_one_length("price_slope", len(self.price_slope))
+        self._require_sane_scale(
+            lambda slot, load: abs(self.price_base[slot]) + self.price_slope[slot] * load
+        )
+        return self
+
+    def market(self, model: Model | None = None) -> PaperMarket:
+        if model is Model.SHARING:
+            raise InputError(
+                "the sharing model needs a `sharing` table, in place of price_slope and price_base."
+            )
+        model = model or Model.COMPETITIVE
+        return PaperMarket(model=model, price_slope=self.price_slope, price_base=self.price_base)
+
+    def completed(self, plan: AnyPlan) -> AnyPlan:
+        return plan
