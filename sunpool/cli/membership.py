@@ -116,9 +116,9 @@ def revoke(directory: Folder, homes: Homes, last: LastDay = None) -> None:
     unless one is given.
     """
     from operator_agent.settings.members import read_members
-    from sunpool.provisioning.enrolment import revoke_homes
     from sunpool.provisioning.files import explaining_file_errors
     from sunpool.provisioning.layout import CommunityFolder
+    from sunpool.provisioning.revocation import revoke_homes
 
     folder, last_day = CommunityFolder(directory), parse_day(last, "--to") if last else None
     with explaining_file_errors():

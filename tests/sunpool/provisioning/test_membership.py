@@ -8,10 +8,11 @@ from common.market_model import Model
 from operator_agent.settings.members import Member, read_members
 from sunpool.cli.provisioning import init
 from sunpool.provisioning.accounts import Accounts
-from sunpool.provisioning.enrolment import enrol_each, enrol_homes, revoke_homes
+from sunpool.provisioning.enrolment import enrol_each, enrol_homes
 from sunpool.provisioning.layout import CommunityFolder
 from sunpool.provisioning.member_list import read_member_list
 from sunpool.provisioning.membership import amended
+from sunpool.provisioning.revocation import revoke_homes
 
 MARCH, MAY, JULY = date(2025, 3, 1), date(2025, 5, 1), date(2025, 7, 1)
 LIST = (
