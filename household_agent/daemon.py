@@ -2,20 +2,17 @@
 
 import contextlib
 import logging
-import queue
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 from common.clock import Clock
 from common.lock import locked
-from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
+from common.mqtt.link import LinkDown, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
-from common.protocol.base import Payload
-from common.protocol.codec import ProtocolError, decode, from_home
+from common.protocol.codec import ProtocolError, decode
 from common.protocol.messages import (
     FROM_OPERATOR,
     AnyContract,
@@ -27,9 +24,9 @@ from common.protocol.messages import (
     Receipt,
 )
 from common.service import Every, Troubles, on_stop_signal, tell_systemd
-from common.waiting import next_within
 from household_agent.contract.trading import Trading
 from household_agent.forecast import HomeForecaster
+from household_agent.inbox import Inbox
 from household_agent.reading.reporter import Reporter
 from household_agent.reading.running_slot import RunningSlotReporter
 from household_agent.records import Records
@@ -46,7 +43,6 @@ log = logging.getLogger(__name__)
 _CATCH_UP_SECONDS = 900
 _LOOK_SECONDS = 10
 _FORECAST_REFRESH_SECONDS = 180
-_MOST_WAITING = 2000
 
 
 def run_home(settings: HomeSettings, clock: Clock, idle_seconds: float = 2) -> None:
@@ -90,7 +86,6 @@ class Home:
             self.switchboard = switchboard.Switchboard(
                 settings, records, self.scheduler, self.reporter.timekeeper, clock, self.troubles
             )
-        self._mail: queue.SimpleQueue[tuple[bool, LinkEvent] | None] = queue.SimpleQueue()
         self._catch_up, self._look = Every(_CATCH_UP_SECONDS, clock), Every(_LOOK_SECONDS, clock)
         self._told_faults: list[str] | None = None
         self._may_owe_readings = False
@@ -98,27 +93,10 @@ class Home:
 
         listeners = self.reporter.meter, self._forecaster, self._assistant, self.switchboard
         local_topics = [topic for listener in listeners if listener for topic in listener.topics()]
-        topics = settings.topics.heard_by(settings.home) + ([] if settings.local_broker else local_topics)
-        goodbye = from_home(settings.topics, settings.home, Presence(online=False))
-        client_id = settings.broker.username or settings.client_id
-        self.link = self.local = Link(
-            network, settings.broker, client_id, topics, partial(self._post, False), goodbye
-        )
-        self.link.open()
-        if broker := settings.local_broker:
-            will = self._assistant.will() if self._assistant else None
-            self.local = Link(
-                local_network,
-                broker,
-                f"{settings.client_id}.local",
-                local_topics,
-                partial(self._post, True),
-                will,
-            )
-            self.local.open()
-            for name, will in (self.switchboard.wills() if self.switchboard else {}).items():
-                client_id = f"{settings.client_id}.load.{name}"
-                Link(local_network, broker, client_id, [], lambda _: None, will).open()
+        will = self._assistant.will() if self._assistant else None
+        load_wills = self.switchboard.wills() if self.switchboard else {}
+        self._inbox = Inbox(settings, network, local_network, local_topics, will, load_wills)
+        self.link, self.local = self._inbox.link, self._inbox.local
         links = [self.link] if self.local is self.link else [self.link, self.local]
         self._poster = StatusPoster(records, self.reporter, links, clock, self.troubles)
 
@@ -135,11 +113,11 @@ class Home:
 
     def stop(self) -> None:
         self._stopping.set()
-        self._mail.put(None)
+        self._inbox.wake()
 
     def leave(self) -> None:
         """A broker drops the will at a clean disconnect."""
-        self._send([Presence(online=False)])
+        self._inbox.send([Presence(online=False)])
         self.local.publish(self.switchboard.leave() if self.switchboard else [])
         self.local.publish(self._assistant.goodbye() if self._assistant else [])
         with self.troubles.during("recording"):
@@ -147,18 +125,15 @@ class Home:
 
     def step(self, wait_seconds: float) -> bool:
         """Handles one piece of mail, and what is due. False if no mail came."""
-        try:
-            mail = next_within(wait_seconds, self._mail)
-        except queue.Empty:
-            mail = None
+        mail = self._inbox.take(wait_seconds)
         if self.reporter.mind_the_clock():
             self._catch_up.hasten()
         if mail:
             self._open(*mail)
-        if self._may_owe_readings and self._mail.empty():
+        if self._may_owe_readings and self._inbox.is_empty:
             self._may_owe_readings = False
             with self.troubles.during("reporting"):
-                self._send(self.reporter.report())
+                self._inbox.send(self.reporter.report())
         if self._look.is_due():
             self._look_around()
         return mail is not None
@@ -167,10 +142,6 @@ class Home:
     def is_up_to_date(self) -> bool:
         """Every reading is acknowledged, and every negotiation's end is known."""
         return not (self._trading.awaits_verdict or self.reporter.report())
-
-    def _post(self, is_local: bool, event: LinkEvent) -> None:
-        if self._mail.qsize() < _MOST_WAITING or not isinstance(event, Message):
-            self._mail.put((is_local, event))
 
     def _open(self, is_local: bool, event: LinkEvent) -> None:
         if not isinstance(event, Message):
@@ -205,9 +176,9 @@ class Home:
                 self._catch_up.hasten()
             self._look.hasten()
         elif isinstance(payload, Receipt):
-            self._send(self.reporter.acknowledge(payload))
+            self._inbox.send(self.reporter.acknowledge(payload))
         elif isinstance(payload, AnyOffer | AnyContract | NoContract | AnyStatement):
-            self._send(self._trading.receive(payload))
+            self._inbox.send(self._trading.receive(payload))
             self._may_owe_readings |= isinstance(payload, AnyStatement) and bool(payload.estimated_slots)
 
     def _hear_home(self, message: Message) -> None:
@@ -232,24 +203,19 @@ class Home:
         self._poster.post(has_readings, self._trading.forecast_sources, of_loads)
         with self.troubles.during("reporting"):
             if is_catching_up or faults != self._told_faults:
-                self._send([Presence(online=True, sharing=True, meter_faults=faults)])
+                self._inbox.send([Presence(online=True, sharing=True, meter_faults=faults)])
                 self._told_faults = faults
             if is_catching_up or self._trading.may_be_behind:
-                self._send([self._trading.request()])
+                self._inbox.send([self._trading.request()])
             if reporter.confirm_the_clock() or has_readings or is_catching_up:
-                self._send(reporter.report())
+                self._inbox.send(reporter.report())
             if reporter.meter and reporter.timekeeper.is_trusted:
-                self._send(self._running_slot.sample(now, reporter.meter.status(now).grid_kw))
+                self._inbox.send(self._running_slot.sample(now, reporter.meter.status(now).grid_kw))
         if self._assistant:
             with self.troubles.during("telling Home Assistant"):
                 view = view_at(self.records, self.settings.calendar.day_at(now), now)
                 loads = self.switchboard.entities() if self.switchboard else []
                 self.local.publish(self._assistant.update(replace(view, meter_problem=bool(faults)), loads))
-
-    def _send(self, payloads: Iterable[Payload]) -> None:
-        self.link.publish(
-            from_home(self.settings.topics, self.settings.home, payload) for payload in payloads
-        )
 
     def _refresh_forecasts(self) -> None:
         while not self._stopping.is_set():

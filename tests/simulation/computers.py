@@ -65,7 +65,7 @@ def seams():
         mock.patch.object(Database, "write_many", mortal_write),
         mock.patch("operator_agent.inbox.Link", link),
         mock.patch("operator_agent.daemon.operator.Network", contextlib.nullcontext),
-        mock.patch("household_agent.daemon.Link", link),
+        mock.patch("household_agent.inbox.Link", link),
         mock.patch("household_agent.daemon.Network", contextlib.nullcontext),
         mock.patch("common.forecast.home.typical_pv", _typical_pv),
         mock.patch("operator_agent.forecast.day_forecast.typical_pv", _typical_pv),
