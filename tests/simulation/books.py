@@ -10,7 +10,7 @@ from tests.simulation.community import by_slot
 from tests.support.sharing import by_the_rule
 
 # Shares and the paper's prices are billed to six decimals, and each part of a bill is rounded.
-_SLACK_MILLICENTS = 3
+SLACK_MILLICENTS = 3
 
 
 def _dot(one, other):
@@ -94,7 +94,7 @@ class Audit:
         else:
             amounts = self._under_the_paper(day, books, bills, places, net, flow, traded)
         for what, millicents, cents in amounts:
-            if abs(millicents - 1000 * cents) > _SLACK_MILLICENTS * (1 + len(bills) * (what[0] == "T")):
+            if abs(millicents - 1000 * cents) > SLACK_MILLICENTS * (1 + len(bills) * (what[0] == "T")):
                 yield f"{what} is {millicents / 1000:.3f} cents, and should be {cents:.3f}."
 
     def _billed_homes(self, day, places, is_sharing):

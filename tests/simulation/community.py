@@ -61,6 +61,10 @@ class Community:
             self.repriced.add(home)
         self._write_members()
 
+    def remove(self, home):
+        del self.members[home]
+        self._write_members()
+
     def _write_members(self):
         draft = self.settings.members_file.with_suffix(".new")
         draft.write_text(Members(homes=self.members).as_text())

@@ -12,6 +12,7 @@ from pathlib import Path
 from tests.simulation.agreement import disagreements
 from tests.simulation.books import Audit
 from tests.simulation.computers import seams
+from tests.simulation.erasure import moved_by_erasure
 from tests.simulation.world import World
 
 # The databases sync as they always do, which costs nothing on a RAM disk.
@@ -60,6 +61,8 @@ def run(seed, watch=lambda world: None):
                 world.live()
                 findings += disagreements(world)
                 findings += Audit(world).errors()
+                if seed % 5 == 0:
+                    findings += moved_by_erasure(world)
             except Exception:
                 findings.append(traceback.format_exc())
     world.tally["days"] = world.community.day_count
