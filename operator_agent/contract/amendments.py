@@ -11,7 +11,9 @@ from operator_agent.contract.recording import idle_plan
 from operator_agent.contract.untraded import is_shadow_on
 from operator_agent.forecast.day_forecast import forecast_day
 from operator_agent.ledger import Ledger
+from operator_agent.ledger.privacy import is_erased
 from operator_agent.ledger.records import Place, TradedDay
+from operator_agent.markets.choice import AnyMarket
 from operator_agent.markets.sharing.market import SharingMarket, sharing_market
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
@@ -33,7 +35,7 @@ def reprice(
     """Puts the day on today's settings. False if contracts allow that only for other homes' own plans."""
     day, places = settings.calendar.day(traded.day), ledger.days.places(traded.day)
     enrolled = {home: everyone[home] for home in places if home in everyone}
-    if any(place.contract for place in places.values()):
+    if any(place.contract or place.absence is Absence.ERASED for place in places.values()):
         # Members or not: a home's dates may yet be put right too.
         free = {home: each.on(traded.day) for home, each in enrolled.items() if not places[home].contract}
         ledger.days.amend(_with_terms_of(free, settings, ledger, traded))
@@ -50,8 +52,17 @@ def reprice(
         changes = {}
     else:
         return False
-    ledger.days.amend(traded.model_copy(update=changes | {"market": forecast.market}))
+    market = _with_erased_shares(forecast.market, traded.market)
+    ledger.days.amend(traded.model_copy(update=changes | {"market": market}))
     return True
+
+
+def _with_erased_shares(new: AnyMarket, old: AnyMarket) -> AnyMarket:
+    """The others' shares rest on them, and only the day still knows them."""
+    if not (isinstance(new, SharingMarket) and isinstance(old, SharingMarket)):
+        return new
+    erased = {home: share for home, share in old.shares.items() if is_erased(home)}
+    return new.model_copy(update={"shares": new.shares | erased})
 
 
 def _with_terms_of(

@@ -27,7 +27,7 @@ class Erased:
 
     statements: Mapping[str, AnyStatement]
     energy_wh: Totals
-    rest_of_feeder_kwh: Vector  # its load as last settled, less that of the homes that remain
+    baseline_kwh: Vector  # the feeder's load with them as last settled, and the other homes as expected
 
     @property
     def homes(self) -> list[str]:
@@ -68,10 +68,9 @@ def settle_day(
     missing = np.isnan(metered)
     net_wh = np.rint(np.where(missing, expected * 1000, metered)).astype(int)
 
-    if erased := measured.erased:
-        baseline = erased.rest_of_feeder_kwh + net_wh.sum(axis=0) / 1000
-    else:
-        baseline = np.array(plan.baseline_load_kwh) + (net_wh / 1000 - expected).sum(axis=0)
+    erased = measured.erased
+    baseline = erased.baseline_kwh if erased else np.array(plan.baseline_load_kwh)
+    baseline = baseline + (net_wh / 1000 - expected).sum(axis=0)
     # A typical home's load will do for the feeder's. No home is billed for it, and none shares with it.
     net_wh[missing & np.array([_guessed(place) for place in places.values()], dtype=bool).reshape(shape)] = 0
     feeder_is_read = None

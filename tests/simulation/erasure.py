@@ -23,7 +23,12 @@ def moved_by_erasure(world):
 def _billed_again(world, ledger, leaver):
     settings, last = world.community.settings, world.community.last_day
     bookkeeper = Bookkeeper(settings, ledger, world.server.clock)
-    reprice_days(settings, ledger, bookkeeper, date.min, last)
+    if settings.tariff.kind == "calibrated" and settings.market.model != "sharing":
+        # Repricing would calibrate it anew, to the homes that remain.
+        for day in ledger.days.between(date.min, last):
+            ledger.accounts.unsettle(day)
+    else:
+        reprice_days(settings, ledger, bookkeeper, date.min, last)
     bookkeeper.catch_up()
     money = {
         (each.day, "the leaver" if home == leaver else home): each.total_millicents

@@ -101,6 +101,35 @@ def test_a_traded_day_keeps_its_books_when_a_contract_is_erased(tmp_path):
     assert after.operator_millicents == pytest.approx(before.operator_millicents, abs=3)
 
 
+def test_a_home_with_no_readings_counts_once_in_the_price_after_an_erasure(tmp_path):
+    street = Street(tmp_path, 3)
+    street.trade(FIRST, absent=["home-02"])
+    street.meter(FIRST, unread=["home-02"])
+    street.settle(FIRST)
+    before = street.ledger.accounts.latest(FIRST)["home-03"]
+    street.enrol(dict.fromkeys(street.homes[1:]))
+    street.ledger.privacy.erase("home-01", [street.calendar.day(FIRST)])
+    street.settle(FIRST)
+    assert street.ledger.accounts.latest(FIRST)["home-03"] == before
+
+
+def test_repricing_keeps_an_erased_homes_share(tmp_path):
+    books = community(tmp_path, **MARKETS["fixed shares"])
+    bills = lines(books, "ann")
+    erase(books)
+    books.settle(reprice_from=FIRST)
+    assert lines(books, "ann") == bills
+
+
+def test_a_traded_days_prices_stand_though_its_only_contract_is_erased(tmp_path):
+    street = Street(tmp_path, 2, **TABLES).live(FIRST, FIRST + ONE_DAY, absent=["home-02"])
+    before = street.ledger.days.get(FIRST).market
+    street.ledger.privacy.erase("home-01", [street.calendar.day(FIRST)])
+    books = ImportingCommunity(tmp_path, ["home-02"], community="sunny-street")
+    books.settle(reprice_from=FIRST)
+    assert street.ledger.days.get(FIRST).market == before
+
+
 @pytest.mark.parametrize(("home", "fault"), [("ann", "revoke"), ("zebede", "Did you mean zebedee")])
 def test_only_a_leaver_is_erased(tmp_path, home, fault):
     with pytest.raises(InputError, match=fault):
