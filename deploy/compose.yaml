@@ -39,13 +39,13 @@ services:
     volumes: ["community:/community:ro", "data:/community/data"]
     tmpfs: [/tmp, /community/authority, /community/homes, /community/site, /community/broker]
 
-  # For init, enrol, revoke and renew: docker compose run --rm admin enrol /community HOME
+  # For the commands that write to the folder, invoices too: docker compose run --rm admin enrol /community HOME
   admin:
     <<: *confined
     profiles: [admin]
     network_mode: none
     command: [--help]
-    volumes: ["community:/community"]
+    volumes: ["community:/community", "data:/community/data"]
 
 volumes:
   community:

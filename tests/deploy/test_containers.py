@@ -47,6 +47,11 @@ def test_every_path_is_one_that_init_writes(dockerfile, services, tmp_path):
         assert f"/community/{elm.folder.ca_key_file.parent.name}" in services[name]["tmpfs"]
 
 
+def test_invoices_can_be_written_from_the_operators_own_ledger(services):
+    assert {"community:/community", "data:/community/data"} <= set(services["admin"]["volumes"])
+    assert "data:/community/data" in services["operator"]["volumes"]
+
+
 def test_the_dashboard_is_published_to_the_host_alone(services, tmp_path, monkeypatch):
     for name, value in services["operator"]["environment"].items():
         monkeypatch.setenv(name, value)
