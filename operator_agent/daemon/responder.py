@@ -12,7 +12,6 @@ from common.protocol.codec import to_all, to_home
 from common.protocol.messages import Hello, Presence, Readings, Receipt, Request, RunningSlot
 from operator_agent.inbox import FromHome, Mail
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.imports import best_readings
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
 
@@ -100,10 +99,9 @@ class Responder:
     def _receipt(self, home: str, offered_wh: dict[int, int], refused: list[int]) -> Receipt:
         """By what the ledger holds, now that it has been offered these."""
         stored: list[int] = []
-        outranked, ledger = [], self._ledger
+        outranked, meters = [], self._ledger.meters
         for day, starts in groupby(offered_wh, self._calendar.day_at):
-            held = ledger.meters.readings_of(home, day)
-            billed = best_readings({home: held}, ledger.imports.readings(day.date, [home]))[home]
+            held, billed = meters.readings_of(home, day), meters.best_readings_of(home, day)
             for start in starts:
                 slot, net_wh = day.slot_at(start), offered_wh[start]
                 (stored if held[slot] == net_wh else refused).append(start)

@@ -9,7 +9,6 @@ from common.days import ONE_DAY, TradingDay, dates_between
 from operator_agent.dispatch.follower import Follower
 from operator_agent.dispatch.possible_days import MEMBERS, PAST_DAYS, LoadDay
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.imports import best_readings
 from operator_agent.markets.market import Market
 from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.plan import BasePlan
@@ -39,7 +38,7 @@ def metered_kwh(
 ) -> Vector:
     """The members' load and the feeder's, each from the best source that has it. NaN where none has."""
     unknown = np.full(day.slot_count, np.nan)
-    readings = best_readings(ledger.meters.readings(day.date), ledger.imports.readings(day.date))
+    readings = ledger.meters.best_readings(day.date)
     rows = np.array([readings[home] for home in homes if home in readings], dtype=float).reshape(
         -1, day.slot_count
     )

@@ -17,8 +17,8 @@ from operator_agent.ledger.imports import DayReadings, ImportBook, best_readings
 
 
 class MeterBook:
-    def __init__(self, database: Database, calendar: Calendar) -> None:
-        self._database, self._calendar = database, calendar
+    def __init__(self, database: Database, calendar: Calendar, imports: ImportBook) -> None:
+        self._database, self._calendar, self._imports = database, calendar, imports
 
     def add_readings(self, home: str, net_wh_by_start: Mapping[int, int]) -> None:
         """A slot's first reading stands, so a repeat changes nothing."""
@@ -46,15 +46,24 @@ class MeterBook:
         stored = self._database.value(sql, [str(day.date), home])
         return json.loads(stored) if stored else [None] * day.slot_count
 
+    def best_readings(self, day: date, homes: Collection[str] | None = None) -> dict[str, DayReadings]:
+        """The distributor's where there are any. Of the files, only those of `homes` are read."""
+        return best_readings(self.readings(day), self._imports.readings(day, homes))
+
+    def best_readings_of(self, home: str, day: TradingDay) -> DayReadings:
+        return best_readings({home: self.readings_of(home, day)}, self._imports.readings(day.date, [home]))[
+            home
+        ]
+
     def home_histories(self, first: date, last: date, homes: Collection[str]) -> dict[str, Series]:
         """Their net load in kWh, by the distributor's readings where there are any."""
-        imports, wanted = ImportBook(self._database), set(homes)
+        wanted = set(homes)
         start, end = self._calendar.day(first).start, self._calendar.day(last).end
         step = self._calendar.slot_seconds
         rows = {home: row for row, home in enumerate(wanted)}
         net_wh, read = np.full((len(rows), (end - start) // step), MISSING), set[str]()
         for day in map(self._calendar.day, dates_between(first, last)):
-            readings = best_readings(self.readings(day.date), imports.readings(day.date, wanted))
+            readings = self.best_readings(day.date, wanted)
             if present := list(wanted & readings.keys()):
                 slots = slice((day.start - start) // step, (day.end - start) // step)
                 net_wh[[rows[home] for home in present], slots] = [readings[home] for home in present]
