@@ -14,6 +14,7 @@ from common.days import Calendar
 from common.documents import Model, read_document
 from common.errors import InputError
 from common.forecast import HISTORY_DAYS
+from common.whole_file import write_whole
 
 log = logging.getLogger(__name__)
 
@@ -78,15 +79,9 @@ def load_cache(model: type[Model], path: Path) -> Model | None:
 
 
 def save_cache(content: BaseModel, path: Path) -> bool:
-    """A power cut leaves the old file or the new one, never half of either."""
-    draft = path.with_suffix(".part")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with open(draft, "wb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-            file.write(content.model_dump_json().encode())
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+        write_whole(path, content.model_dump_json().encode())
     except OSError as error:
         log.warning("%s cannot be written: %s. Check the disk and its permissions.", path, error.strerror)
         return False

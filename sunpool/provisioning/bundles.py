@@ -7,8 +7,9 @@ from pathlib import Path
 
 from common.documents import read_document
 from common.errors import InputError
+from common.whole_file import PUBLIC
 from sunpool.provisioning.accounts import new_password
-from sunpool.provisioning.files import PUBLIC, make_folder, template, write_file
+from sunpool.provisioning.files import make_folder, template, write_file
 from sunpool.provisioning.founding import common_values
 from sunpool.provisioning.layout import Bundle, CommunityFolder
 from sunpool.provisioning.register import Register

@@ -13,8 +13,7 @@ from pathlib import Path
 from string import Template
 
 from common.errors import InputError, StorageError
-
-PRIVATE, PUBLIC = 0o600, 0o644
+from common.whole_file import PRIVATE, write_whole
 
 
 @cache
@@ -32,21 +31,9 @@ def make_folder(path: Path) -> None:
 
 
 def write_file(path: Path, content: str | bytes, mode: int = PRIVATE, *, sync: bool = True) -> None:
-    """Without `sync`, the file outlives a power cut only once the caller has run `os.sync`."""
     make_folder(path.parent)
-    draft = path.with_name(f".{path.name}.new")
-    draft.unlink(missing_ok=True)
-    try:
-        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            if sync:
-                file.flush()
-                os.fsync(file.fileno())
-        _hand_to_folder_owner(draft)
-        draft.replace(path)
-    except OSError as error:
-        draft.unlink(missing_ok=True)
-        raise OSError(error.errno, error.strerror, str(path)) from None
+    data = content.encode() if isinstance(content, str) else content
+    write_whole(path, data, mode, sync=sync, finish=_hand_to_folder_owner)
 
 
 def _hand_to_folder_owner(path: Path) -> None:

@@ -13,6 +13,7 @@ from common.documents import read_document
 from common.errors import InputError
 from common.market_model import Model
 from common.mqtt.broker import Address
+from common.whole_file import PUBLIC
 from operator_agent.settings.battery import MODERN_LOSSES
 from operator_agent.settings.members import Members
 from sunpool.provisioning.access import DEVICE_RULES, OPERATOR, device_username, username
@@ -25,7 +26,7 @@ from sunpool.provisioning.certificates import (
     read_certificate,
     read_key,
 )
-from sunpool.provisioning.files import PUBLIC, make_folder, one_at_a_time, template, write_file
+from sunpool.provisioning.files import make_folder, one_at_a_time, template, write_file
 from sunpool.provisioning.layout import CommunityFolder
 from sunpool.provisioning.mosquitto import mosquitto_settings
 

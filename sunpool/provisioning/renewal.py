@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from common.errors import InputError
+from common.whole_file import PUBLIC
 from sunpool.provisioning.certificates import (
     SERVER_LIFE,
     Authority,
@@ -12,7 +13,7 @@ from sunpool.provisioning.certificates import (
     hosts_named_in,
     read_certificate,
 )
-from sunpool.provisioning.files import PUBLIC, one_at_a_time, write_file
+from sunpool.provisioning.files import one_at_a_time, write_file
 from sunpool.provisioning.hosts import valid_host
 from sunpool.provisioning.layout import CommunityFolder
 

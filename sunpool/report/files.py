@@ -6,6 +6,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from common.errors import InputError
+from common.whole_file import write_whole
+
+_BY_UMASK = 0o666
 
 
 @contextmanager
@@ -31,14 +34,10 @@ def prepare_folder(folder: Path | None) -> Iterator[None]:
 
 
 def write_result(path: Path, text: str, encoding: str = "utf-8") -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(text, encoding=encoding, errors="replace")
-        draft.replace(path)
+        write_whole(path, text.encode(encoding, "replace"), _BY_UMASK, sync=False, writer=str(os.getpid()))
     except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
         raise _unwritable(path, error) from None
 
 
