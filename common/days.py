@@ -1,5 +1,6 @@
 """Trading days and their slots. Instants are Unix seconds; a day is a local calendar day."""
 
+from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from difflib import get_close_matches
@@ -83,3 +84,18 @@ class Calendar:
 def dates_between(first: date, last: date) -> list[date]:
     """Both ends included."""
     return [first + ONE_DAY * offset for offset in range((last - first).days + 1)]
+
+
+def days_in_month(day: date) -> int:
+    return monthrange(day.year, day.month)[1]
+
+
+def parse_day(text: str, name: str) -> date:
+    """`name` is that of the option or parameter, for the error."""
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{name} is {text[:40]!r}. Write a day as YYYY-MM-DD, such as 2026-01-31.") from None
+    if not 1971 <= day.year <= 2199:
+        raise InputError(f"{name} is in the year {day.year}. Check it.")
+    return day

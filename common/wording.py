@@ -1,6 +1,7 @@
 """What the dashboard, the reports and the terminal say alike."""
 
 from collections.abc import Iterable
+from datetime import date
 
 # A smaller loss rounds to nothing on a bill.
 WORSE_BY_CENTS = 0.5
@@ -25,3 +26,7 @@ def printable(text: str) -> str:
 def listed(names: Iterable[str], most: int = 8) -> str:
     every = list(names)
     return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+
+
+def long_date(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"

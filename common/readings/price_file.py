@@ -15,7 +15,7 @@ from common.readings.intervals.resampling import Grid, spread
 from common.readings.intervals.timeline import Timeline
 from common.readings.intervals.wall_clock import Kind
 from common.readings.options import PriceOptions
-from common.readings.report import NoReadingsError, Report, listed
+from common.readings.report import NoReadingsError, Report, quoted_list
 from common.readings.results import PriceFile
 from common.readings.tables.header import Column, Header, find_header
 from common.readings.tables.rows import Layout, TableReader
@@ -130,7 +130,7 @@ def _choose(channels: list[Channel], options: PriceOptions, report: Report) -> C
         return found[0]
     if not channels:
         raise report.refusal("it holds no prices. Fetch them again once they are published.")
-    choices = listed(f"{channel.home} {channel.name}".strip() for channel in found or channels)
+    choices = quoted_list(f"{channel.home} {channel.name}".strip() for channel in found or channels)
     cause = "it holds several series of prices" if found else f"it has no area {options.area!r}"
     raise report.refusal(f"{cause}. Choose with --area or --price-column among {choices}.")
 

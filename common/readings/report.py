@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime, tzinfo
 
 from common.errors import InputError
-
-_MOST_NAMES_SHOWN = 8
+from common.wording import listed
 
 
 class NoReadingsError(InputError):
@@ -46,7 +45,7 @@ class Report:
     def notes(self) -> tuple[str, ...]:
         notes = [_counted(sentence, *found) for sentence, found in self._notes.items()]
         if self._left_out:
-            notes.append(f"Not used: {listed(self._left_out)}.")
+            notes.append(f"Not used: {quoted_list(self._left_out)}.")
         return tuple(notes)
 
 
@@ -63,11 +62,8 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 70 else text[:69] + "…")
 
 
-def listed(names: Iterable[str]) -> str:
-    distinct = list(dict.fromkeys(names))
-    shown = ", ".join(map(quoted, distinct[:_MOST_NAMES_SHOWN]))
-    more = len(distinct) - _MOST_NAMES_SHOWN
-    return f"{shown} and {more:,} more" if more > 0 else shown
+def quoted_list(names: Iterable[str]) -> str:
+    return listed(map(quoted, dict.fromkeys(names)))
 
 
 def minute_text(instant: float, zone: tzinfo) -> str:

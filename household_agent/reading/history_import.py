@@ -7,6 +7,7 @@ from pathlib import Path
 from common.errors import InputError
 from common.meter.meter import Reading
 from common.readings import ReadOptions, read_meter_file
+from common.wording import listed
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 from household_agent.statement.audit import estimated_starts
@@ -24,7 +25,7 @@ def import_history(settings: HomeSettings, path: Path, options: ReadOptions, met
     if meter is None and len(file.homes) == 1:
         (meter,) = file.homes
     if meter not in file.homes:
-        names = ", ".join(list(file.homes)[:10])
+        names = listed(file.homes, most=10)
         raise InputError(f"{path} holds these meters: {names}. Say which is this home's with --meter.")
     history = file.homes[meter]
     pv = dict(history.pv_kwh.known())

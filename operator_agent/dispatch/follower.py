@@ -1,11 +1,10 @@
 """Following the meter through one day, without I/O. See docs/following.md."""
 
-from calendar import monthrange
 from collections.abc import Sequence
 
 import numpy as np
 
-from common.days import TradingDay
+from common.days import TradingDay, days_in_month
 from operator_agent.dispatch.choice import cheapest_flow, level_bends, slot_bends
 from operator_agent.dispatch.decision import Decision, Sight
 from operator_agent.dispatch.peak import peak_to_defend_kwh
@@ -46,7 +45,7 @@ class Follower:
         past: Sequence[LoadDay],
         peak_kwh: float,
     ) -> None:
-        self._feeder, self._market, month_days = feeder, market, monthrange(day.date.year, day.date.month)[1]
+        self._feeder, self._market, month_days = feeder, market, days_in_month(day.date)
         self._possible = possible = PossibleDays(day, plan, past)
         self._pricing = Pricing(feeder, market, plan, month_days)
         self._negligible_kwh = _NEGLIGIBLE * self._pricing.most_flow_kwh

@@ -1,6 +1,5 @@
 """A statement as the items of an invoice. Under either market, they add up to what it says is owed."""
 
-from calendar import monthrange
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -8,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from common.billing import millicents, over_whole_day
+from common.days import days_in_month
 from common.protocol.messages import AnyStatement
 from common.protocol.paper import Contract, Statement
 from common.protocol.sharing import SharingStatement
@@ -117,5 +117,5 @@ def _earned(kwh: Vector, price: Sequence[float]) -> int:
 
 def _days_part(monthly_cents: float, day: date) -> int:
     """In millicents. A whole month's parts add up to its charge."""
-    daily = monthly_cents / monthrange(day.year, day.month)[1]
+    daily = monthly_cents / days_in_month(day)
     return millicents(daily * day.day) - millicents(daily * (day.day - 1))

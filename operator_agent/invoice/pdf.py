@@ -8,6 +8,7 @@ from itertools import accumulate
 from fpdf import FPDF
 from fpdf.enums import TextMode
 
+from common.wording import long_date
 from operator_agent.invoice import wording
 from operator_agent.invoice.lines import tax_bands
 from operator_agent.invoice.typeface import FAMILY, add_font, as_printed
@@ -77,9 +78,9 @@ class _Page(FPDF):
         self.y = max(self.y + 8, _ADDRESSEE_TOP)
         facts = {
             "Number": closing.reference(invoice) or "none yet",
-            "Date": wording.long_day(closing.issued_on),
-            "From": wording.long_day(closing.period.first),
-            "To": wording.long_day(closing.period.last),
+            "Date": long_date(closing.issued_on),
+            "From": long_date(closing.period.first),
+            "To": long_date(closing.period.last),
         }
         left = self._right - 60
         for row, (name, value) in enumerate(facts.items()):

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 
 from common.billing import MILLICENTS_PER_CENT
-from common.wording import count_of, currency_symbol
+from common.wording import count_of, currency_symbol, long_date
 from operator_agent.ledger.invoice_records import Closing, Invoice, Line
 
 
@@ -12,10 +12,6 @@ def money(cents: float, closing: Closing, extra_decimals: int = 0) -> str:
     symbol = currency_symbol(closing.currency).replace(" ", "\N{NO-BREAK SPACE}")
     digits = f"{cents / 100:z,.{closing.decimals + extra_decimals}f}"
     return f"−{symbol}{digits[1:]}" if digits.startswith("-") else symbol + digits
-
-
-def long_day(day: date) -> str:
-    return f"{day.day} {day:%B %Y}"
 
 
 def due_on(closing: Closing) -> date:
@@ -50,7 +46,7 @@ def how_to_pay(closing: Closing, invoice: Invoice) -> str:
         opening = "This is a draft. Do not pay it."
     elif invoice.total > 0:
         reference = closing.reference(invoice)
-        opening = f"Please pay {amount} by {long_day(due_on(closing))}, with the reference {reference}."
+        opening = f"Please pay {amount} by {long_date(due_on(closing))}, with the reference {reference}."
     else:
         opening = f"You are owed {amount}." if invoice.total else "There is nothing to pay."
     means = terms.payment if invoice.total > 0 else terms.payout if invoice.total else ""

@@ -1,11 +1,11 @@
 """What the ledger holds of invoices. Amounts include tax, and a positive one is owed by the home."""
 
-from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date
 from enum import StrEnum
 from typing import NamedTuple, Self
 
+from common.days import days_in_month
 from operator_agent.plan.day import Record
 from operator_agent.settings.invoice import InvoiceSettings
 
@@ -19,7 +19,7 @@ class Period:
 
     @classmethod
     def month_of(cls, day: date) -> Self:
-        return cls(day.replace(day=1), day.replace(day=monthrange(day.year, day.month)[1]))
+        return cls(day.replace(day=1), day.replace(day=days_in_month(day)))
 
     @property
     def month(self) -> str | None:

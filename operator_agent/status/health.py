@@ -6,7 +6,7 @@ from datetime import date, datetime
 from common.days import ONE_DAY, dates_between
 from common.findings import Finding
 from common.market_model import Model
-from common.wording import count_of
+from common.wording import count_of, listed
 from operator_agent.commissioning.record import standing
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
@@ -110,7 +110,7 @@ def _days(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Fi
 def _gateways(settings: OperatorSettings, ledger: Ledger) -> Iterator[Finding]:
     outdated = sorted(ledger.daemon.outdated_gateways())
     if outdated and settings.market.eventual_model is Model.SHARING:
-        names = ", ".join(outdated[:10]) + " and others" * (len(outdated) > 10)
+        names = listed(outdated, most=10)
         yield Finding(
             None,
             f"Upgrade the gateways of {names}. Until then they share by their meters and are billed rightly, "

@@ -7,6 +7,7 @@ from datetime import datetime
 from common.days import ONE_DAY, Calendar
 from common.findings import Finding
 from common.meter.doubts import NOISE_KW, is_night
+from common.wording import listed
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
@@ -71,5 +72,4 @@ def _by_readings(calendar: Calendar, ledger: Ledger, homes: set[str], now: float
 
 
 def _named(homes: Collection[str]) -> str:
-    more = len(homes) - _MOST_NAMED
-    return ", ".join(sorted(homes)[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+    return listed(sorted(homes), _MOST_NAMED)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from common.days import parse_day
 from common.errors import InputError
 from common.findings import Finding
 from common.wording import printable
@@ -26,16 +27,6 @@ Listen = Annotated[
 ]
 
 _MARKS = {True: "ok   ", False: "WRONG", None: "note "}
-
-
-def parse_day(text: str, option: str) -> date:
-    try:
-        day = date.fromisoformat(text)
-    except ValueError:
-        raise InputError(f"{option} is {text!r}. Write a day as YYYY-MM-DD, such as 2026-01-31.") from None
-    if not 1971 <= day.year <= 2199:
-        raise InputError(f"{option} is in the year {day.year}. Check it.")
-    return day
 
 
 def period(first: str | None, last: str | None) -> tuple[date, date]:

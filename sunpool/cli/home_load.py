@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from common.clock import SystemClock
+from common.days import parse_day
 from common.errors import InputError
-from sunpool.cli.daemon_options import Config, parse_day
+from sunpool.cli.daemon_options import Config
 
 if TYPE_CHECKING:
     from household_agent.switching.wishes import Wishes

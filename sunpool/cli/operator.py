@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from common.clock import SystemClock
+from common.days import parse_day
 from common.errors import InputError
 from sunpool.cli import books, dashboard, invoice
 from sunpool.cli import daemon_options as shared
@@ -63,7 +64,7 @@ def negotiate(
     log_what_happens()
     settings, clock = _settings(config), SystemClock()
     today = settings.calendar.day_at(clock.now()).date
-    date = {"today": today, "tomorrow": today + ONE_DAY}.get(day) or shared.parse_day(day, "--day")
+    date = {"today": today, "tomorrow": today + ONE_DAY}.get(day) or parse_day(day, "--day")
     plan = negotiate_now(settings, clock, date, force=force)
     with Ledger(settings) as ledger:
         absent = [(home, absence) for home, absence in ledger.days.absences(date).items() if absence]

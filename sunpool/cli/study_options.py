@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from common.days import parse_day
 from common.documents import validated
 from common.errors import InputError
 from common.readings.options import ReadOptions
-from sunpool.cli.daemon_options import parse_day
 from sunpool.study.options import StudyOptions
 
 if TYPE_CHECKING:

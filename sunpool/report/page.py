@@ -4,7 +4,7 @@ from functools import cache
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, PrefixLoader, StrictUndefined
 
-from common.wording import count_of
+from common.wording import count_of, long_date
 from operator_agent.dashboard.charts.chart import SIDE
 from sunpool.study import wording
 
@@ -19,7 +19,7 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(words=wording, count_of=count_of, chart_side=SIDE)
+    templates.globals.update(words=wording, count_of=count_of, long_date=long_date, chart_side=SIDE)
     return templates
 
 

@@ -1,9 +1,9 @@
 """What a study takes as given, in plain words."""
 
-from common.wording import count_of
+from common.wording import count_of, long_date
 from sunpool.study.options import Dispatch
 from sunpool.study.results import PriceRange, SharingPrices, Study
-from sunpool.study.wording import Money, kwh, long_date
+from sunpool.study.wording import Money, kwh
 
 _PAPER_TARIFFS = {
     "calibrated": "scaled to a time-of-use retail price (Sydney's, unless the settings give another)",

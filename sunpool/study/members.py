@@ -10,6 +10,7 @@ from common.days import Calendar
 from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import MISSING, Series
+from common.wording import listed
 from operator_agent.settings.members import Member
 from operator_agent.statement.matching import meter_key
 from sunpool.study.options import StudyOptions
@@ -74,8 +75,8 @@ def choose_homes(readings: Readings, options: StudyOptions, enrolled: Sequence[s
         return names, len(names)
     if absent := [name for name in enrolled if name not in names]:
         raise InputError(
-            f"{options.settings}: there are no readings for the enrolled {', '.join(absent[:5])}"
-            f"{' and others' * (len(absent) > 5)}. Give each its name in the files with "
+            f"{options.settings}: there are no readings for the enrolled {listed(absent, most=5)}. "
+            "Give each its name in the files with "
             "`sunpool enrol --meter`, or choose the members with --members."
         )
     return sorted(names, key=lambda name: name not in enrolled), len(enrolled)

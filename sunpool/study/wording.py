@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from datetime import date
 from typing import Self
 
 from common.currencies import decimals_of
@@ -44,10 +43,6 @@ class Money:
 
 def percent(value: float | None) -> str:
     return "n/a" if value is None else f"{value:z,.1f}%"
-
-
-def long_date(day: date) -> str:
-    return f"{day.day} {day:%B %Y}"
 
 
 def kwh(value: float) -> str:

@@ -8,7 +8,7 @@ from common.errors import InputError
 from common.readings.channel import Channel
 from common.readings.formats.joining import joined
 from common.readings.options import TableOptions
-from common.readings.report import NoReadingsError, Report, listed
+from common.readings.report import NoReadingsError, Report, quoted_list
 from common.readings.tables.sections import AnotherTableError, tables_in
 from common.readings.tables.split_dates import with_whole_dates
 from common.readings.unpacking.json_records import json_sheet
@@ -50,7 +50,9 @@ def read_channels(
             parts.append((inner.part, partial(_read_text, inner, options, report, read_sheet, read_xml)))
     wanted = [(name, read) for name, read in parts if options.part in (None, name, name.rpartition("/")[2])]
     if parts and not wanted:
-        raise report.refusal(f"it has no part {options.part!r}. Give --part one of: {listed(dict(parts))}.")
+        raise report.refusal(
+            f"it has no part {options.part!r}. Give --part one of: {quoted_list(dict(parts))}."
+        )
     pieces: list[Channel] = []
     refusals = []
     for name, read in wanted:

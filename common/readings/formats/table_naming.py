@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from common.readings.channel import DAY_SECONDS, INWARD, OUTWARD, Channel, Role
 from common.readings.options import ReadOptions
-from common.readings.report import Report, listed, quoted
+from common.readings.report import Report, quoted, quoted_list
 from common.readings.tables.dialects import AT_THE_GRID
 from common.readings.tables.header import Column, Header
 from common.readings.text import words
@@ -93,7 +93,7 @@ class Naming:
         sides = sorted(tuple({c.role in OUTWARD for c in own}) for own in homes.values())
         if (in_turn and "meter" in words.plain(self.home.name)) or sides == [(False,), (True,)]:
             self.report.note(
-                f"The meters {listed(homes)} are read as one home's. If not, give --home-column."
+                f"The meters {quoted_list(homes)} are read as one home's. If not, give --home-column."
             )
             for channel in channels:
                 channel.home = next(iter(homes))
@@ -135,7 +135,9 @@ class Naming:
     def _unit(self, column: Column | None, *names: str) -> str | None:
         in_cells = self._units_in_cells[column] if column else set()
         if len(in_cells) > 1:
-            raise self.header.refusal(f"a column mixes the units {listed(sorted(in_cells))}. Keep to one.")
+            raise self.header.refusal(
+                f"a column mixes the units {quoted_list(sorted(in_cells))}. Keep to one."
+            )
         hints = (*in_cells, *names, *(c.name for c in self.across))
         if stated := next(filter(None, map(words.unit_of, hints)), None):
             return stated

@@ -14,7 +14,7 @@ from common.readings.homes.roles import Chosen
 from common.readings.intervals.resampling import Grid, spread
 from common.readings.intervals.timeline import Timeline
 from common.readings.options import ReadOptions
-from common.readings.report import Report, listed
+from common.readings.report import Report, quoted_list
 from common.readings.results import HomeReadings, Side
 from common.readings.text.role_words import owner_in
 from common.series import MISSING, Series
@@ -71,7 +71,7 @@ class HomeBuilder:
         results = [reader.kwh(channel) for channel in channels]
         held = " and ".join(dict.fromkeys(words for _, words in results))
         own_column = self.home and all(owner_in(channel.name) == self.home for channel in channels)
-        names = "each home's own column" if own_column else listed(channel.name for channel in channels)
+        names = "each home's own column" if own_column else quoted_list(channel.name for channel in channels)
         self.report.describe(f"{role.value[0].upper()}{role.value[1:]} comes from {names}: {held}.")
         parts = [intervals for intervals, _ in results if intervals.starts]
         filled = [part for part in parts if not all(map(math.isnan, part.values))]
@@ -193,7 +193,7 @@ class HomeBuilder:
             self.report.note(sentence, self._home_place())
 
     def _home_place(self) -> str:
-        return f"home {listed([self.home])}" if self.home else ""
+        return f"home {quoted_list([self.home])}" if self.home else ""
 
     def _place(self, instant: float) -> str:
         return ", ".join(filter(None, (self._home_place(), self.report.when(instant))))

@@ -8,7 +8,7 @@ from common.readings.channel import INWARD, OUTWARD, Channel, Role
 from common.readings.homes import evidence
 from common.readings.homes.energy import is_power
 from common.readings.options import ReadOptions
-from common.readings.report import Report, listed, quoted
+from common.readings.report import Report, quoted, quoted_list
 from common.readings.text import words
 from common.readings.text.role_words import unexplained
 
@@ -108,7 +108,9 @@ def _tell_import_apart(channels: list[Channel]) -> None:
 
 
 def ask_what_is_measured(channels: list[Channel], report: Report) -> InputError:
-    return question(f"nothing says what is measured by {listed(c.name for c in channels)}", channels, report)
+    return question(
+        f"nothing says what is measured by {quoted_list(c.name for c in channels)}", channels, report
+    )
 
 
 def question(cause: str, channels: list[Channel], report: Report) -> InputError:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from common.readings.channel import OUTWARD, Channel, Role
-from common.readings.report import Report, listed, quoted
+from common.readings.report import Report, quoted, quoted_list
 from common.readings.text import words
 
 
@@ -32,8 +32,8 @@ def _matching(channels: list[Channel], name: str, option: str, report: Report) -
         # A column's registers are added up, if they go one way.
         registers = not own and not any(channel.origin == "namesake" for channel in found)
         if len({c.role in OUTWARD if registers else c.name for c in found}) > 1:
-            fitting = listed(channel.name for channel in found)
+            fitting = quoted_list(channel.name for channel in found)
             raise report.refusal(f"{option} {name!r} fits several series. Name the right one of {fitting}.")
         return found
-    known = listed(channel.name for channel in channels)
+    known = quoted_list(channel.name for channel in channels)
     raise report.refusal(f"there is no series {name!r} for {option}. Those found are {known}.")

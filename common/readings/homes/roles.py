@@ -13,7 +13,7 @@ from common.readings.homes.owners import give_columns_their_homes
 from common.readings.homes.parts import parts_of_one_whole
 from common.readings.homes.redundancy import is_counted_already, without_redundant
 from common.readings.options import ReadOptions
-from common.readings.report import Report, listed, quoted
+from common.readings.report import Report, quoted, quoted_list
 from common.readings.text import words
 
 Chosen = dict[Role, list[Channel]]
@@ -58,7 +58,9 @@ def _chosen(own: list[Channel], options: ReadOptions, report: Report) -> Chosen:
     chosen = _paired(channels)
     for role, group in chosen.items():
         if not (parts := parts_of_one_whole(group, options.columns == "parts")):
-            raise question(f"{listed(c.name for c in group)} could each be the {role.value}", group, report)
+            raise question(
+                f"{quoted_list(c.name for c in group)} could each be the {role.value}", group, report
+            )
         chosen[role] = parts
     if unknown := [c for c in channels if not c.role and not is_counted_already(c, chosen, report.zone)]:
         raise ask_what_is_measured(unknown, report)

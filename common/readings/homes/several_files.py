@@ -10,7 +10,7 @@ from pathlib import Path
 
 from common.errors import InputError
 from common.readings.channel import OUTWARD
-from common.readings.report import Report, listed
+from common.readings.report import Report, quoted_list
 from common.readings.results import HomeReadings
 from common.readings.text.role_words import role_of
 from common.series import MISSING, Series
@@ -54,7 +54,7 @@ def named_by_file(
     if not in_halves(halves.values()):
         return named
     if len(homes) > 2:
-        outward = listed(path.name for path, home in halves.items() if home.lacks == "demand")
+        outward = quoted_list(path.name for path, home in halves.items() if home.lacks == "demand")
         raise InputError(
             f"Nothing says whose PV or export is in {outward}. Give each home's files names that differ in "
             "one word, such as anna-import.csv and anna-export.csv, or zip them together. If it is a "

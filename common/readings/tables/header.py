@@ -7,7 +7,7 @@ from itertools import islice, zip_longest
 from statistics import median_high
 
 from common.errors import InputError
-from common.readings.report import NoReadingsError, listed
+from common.readings.report import NoReadingsError, quoted_list
 from common.readings.tables.dialects import Dialect, dialect_of
 from common.readings.text import words
 from common.readings.text.dates import looks_like_date
@@ -91,7 +91,7 @@ class Header:
 
     @property
     def names(self) -> str:
-        return listed(column.name for column in self.columns)
+        return quoted_list(column.name for column in self.columns)
 
 
 def find_header(sheet: Sheet) -> Header:
