@@ -43,3 +43,7 @@ class Statement(BaseStatement):
     def owed_millicents(self) -> int:
         """To the operator, who collects the grid's part too."""
         return self.total_millicents
+
+    @property
+    def keeps_retailer(self) -> bool:
+        return False

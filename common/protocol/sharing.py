@@ -59,7 +59,12 @@ class SharingStatement(_SharingPrices, BaseStatement):
 
     @property
     def owed_millicents(self) -> int:
-        """To the community. With separate connections, a home's retailer bills the rest."""
-        if self.connection == "single":
-            return self.total_millicents + self.daily_charge_millicents
-        return self.total_millicents - self.own_plan_millicents
+        """To the community."""
+        if self.keeps_retailer:
+            return self.total_millicents - self.own_plan_millicents
+        return self.total_millicents + self.daily_charge_millicents
+
+    @property
+    def keeps_retailer(self) -> bool:
+        """Who then bills the energy that was not shared, and the daily charge."""
+        return self.connection == "separate"

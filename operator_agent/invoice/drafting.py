@@ -8,7 +8,6 @@ from datetime import date
 from pydantic import TypeAdapter
 
 from common.protocol.messages import AnyStatement
-from common.protocol.sharing import SharingStatement
 from operator_agent.invoice.items import ItemisedDay, Itemiser
 from operator_agent.invoice.lines import Unbilled
 from operator_agent.ledger import Ledger
@@ -125,5 +124,5 @@ class _Drafter:
             estimated_days=int(statement.estimated),
             saving_millicents=statement.baseline_millicents - statement.total_millicents,
         )
-        if isinstance(statement, SharingStatement) and statement.connection == "separate":
+        if statement.keeps_retailer:
             self._keep_retailers.add(home)

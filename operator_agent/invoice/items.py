@@ -9,7 +9,7 @@ import numpy as np
 from common.billing import millicents, over_whole_day
 from common.days import days_in_month
 from common.protocol.messages import AnyStatement
-from common.protocol.paper import Contract, Statement
+from common.protocol.paper import Statement
 from common.protocol.sharing import SharingStatement
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Item, Kind
@@ -62,7 +62,7 @@ class Itemiser:
             Item(Kind.GIVEN, export_tax, given_kwh, statement.given_millicents),
             Item(Kind.FLEXIBILITY, export_tax, 0, statement.adjustment_millicents),
         ]
-        if statement.connection == "single":
+        if not statement.keeps_retailer:
             bought_kwh, sold_kwh = _in_and_out(net_kwh - shared_kwh)
             sold = _earned(net_kwh - shared_kwh, statement.export_price)
             daily = statement.daily_charge_millicents
@@ -78,8 +78,7 @@ class Itemiser:
         self, home: str, statement: Statement, net_kwh: Vector
     ) -> tuple[list[Item], Vector, int]:
         place = self._places.get(home)
-        contract = place.contract if place else None
-        trade = (contract.trade_kwh, contract.battery_price) if isinstance(contract, Contract) else ([], [])
+        trade = place.battery_trade if place else ([], [])
         trade_kwh, battery_price = (over_whole_day(series, len(net_kwh)) for series in trade)
         from_battery_kwh = -np.array(trade_kwh)
         items = [Item(Kind.GAINS, 0, 0, statement.adjustment_millicents)]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from common.protocol.messages import AnyContract
+from common.protocol.paper import Contract
 from operator_agent.answer.roster import Absence, Round
 from operator_agent.markets.choice import AnyDetails, AnyMarket, AnyPlan
 from operator_agent.markets.exchange import Exchange
@@ -34,6 +35,12 @@ class Place:
     contract: AnyContract | None
     absence: Absence | None
     guessed: bool = False  # it has no usual load, so a typical home's stands in
+
+    @property
+    def battery_trade(self) -> tuple[list[float], list[float]]:
+        """What it contracted to sell to the battery, in kWh, and the prices. Both are empty if nothing."""
+        contract = self.contract
+        return (contract.trade_kwh, contract.battery_price) if isinstance(contract, Contract) else ([], [])
 
 
 class MembersEnergy(Record):

@@ -11,7 +11,6 @@ import numpy as np
 
 from common.days import TradingDay
 from common.protocol.messages import AnyStatement
-from common.protocol.sharing import SharingStatement
 from operator_agent.ledger.imports import DayReadings
 from operator_agent.ledger.privacy import Totals
 from operator_agent.ledger.records import MembersEnergy, Place, Settlement, TradedDay
@@ -137,5 +136,4 @@ def _guessed(place: Place) -> list[bool]:
 
 
 def _to_retailer(statement: AnyStatement) -> int:
-    is_separate = isinstance(statement, SharingStatement) and statement.connection == "separate"
-    return statement.total_millicents - statement.owed_millicents if is_separate else 0
+    return statement.total_millicents - statement.owed_millicents if statement.keeps_retailer else 0

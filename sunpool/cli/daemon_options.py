@@ -54,10 +54,11 @@ def print_statements(
     statements: Iterable[tuple[str, "AnyStatement"]], currency: str, as_csv: bool, as_json: bool
 ) -> None:
     from common import statement_export as export
+    from common.statement_rows import rows_of
 
     if as_csv and as_json:
         raise InputError("--csv and --json are both given. Choose one.")
-    lines = export.lines_of(statements)
+    rows = rows_of(statements)
     sys.stdout.write(
-        export.as_csv(lines) if as_csv else (export.as_json if as_json else export.as_text)(lines, currency)
+        export.as_csv(rows) if as_csv else (export.as_json if as_json else export.as_text)(rows, currency)
     )

@@ -9,7 +9,8 @@ from common.days import ONE_DAY, dates_between
 from common.mqtt.broker import BrokerSettings
 from common.protocol.paper import Statement
 from common.protocol.sharing import SharingStatement
-from common.statement_export import as_text, lines_of
+from common.statement_export import as_text
+from common.statement_rows import rows_of
 from common.tariffs import RetailPlan
 from household_agent.statement.audit import audit, other_plan
 from household_agent.status.view import view_at
@@ -80,7 +81,7 @@ def test_a_community_switches_on_a_date_and_keeps_its_old_statements(mosquitto, 
         assert_all_agree(run)
         statements = list(run.operator.ledger.accounts.statements(date.min, date.max, "home-01"))
         assert [type(statement) for _, statement in statements] == [Statement, SharingStatement]
-        text = as_text(lines_of(statements), "AUD")
+        text = as_text(rows_of(statements), "AUD")
         assert text.index("No battery") < text.index("\n2025-10-04") < text.index("Plan alone")
 
 

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
 from common import statement_export as export
+from common.statement_rows import rows_of
 from operator_agent.dashboard.routes.parameters import (
     DayInPath,
     DayInQuery,
@@ -110,7 +111,7 @@ def description(request: Request) -> Response:
 
 def _download(site: Site, period: tuple[date, date], kind: str, home: str | None) -> Response:
     with site.ledger() as ledger:
-        lines = export.lines_of(ledger.accounts.statements(*period, home))
+        lines = rows_of(ledger.accounts.statements(*period, home))
     if kind == "csv":
         text = export.as_csv(lines)
     else:

@@ -4,7 +4,7 @@ import pytest
 
 from common.days import ONE_DAY, dates_between
 from common.errors import InputError, StorageError
-from common.statement_export import lines_of
+from common.statement_rows import rows_of
 from sunpool.provisioning.erasure import erase_home
 from sunpool.provisioning.layout import CommunityFolder
 from tests.support.dashboard import visit
@@ -46,7 +46,7 @@ def erase(books, home="zebedee"):
 def lines(books, home):
     return [
         (line.day, line.total, line.owed, line.imported_kwh, line.exported_kwh, line.taken_kwh)
-        for line in lines_of(books.ledger.accounts.statements(date.min, date.max, home))
+        for line in rows_of(books.ledger.accounts.statements(date.min, date.max, home))
     ]
 
 

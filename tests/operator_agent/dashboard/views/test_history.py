@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from common.statement_export import lines_of
+from common.statement_rows import rows_of
 from operator_agent.dashboard.views.history import read_history
 from operator_agent.dashboard.views.savings import billed_months
 from tests.support.dashboard import cents_in, visit
@@ -28,7 +28,7 @@ def total(lines, name):
 
 
 def test_a_month_is_the_sum_of_its_statements(switched):
-    lines = [line for line in lines_of(switched.ledger.accounts.statements(*ALWAYS)) if line.day >= "2025-11"]
+    lines = [line for line in rows_of(switched.ledger.accounts.statements(*ALWAYS)) if line.day >= "2025-11"]
     october, november = read_history(switched.ledger, *ALWAYS, shadow=True).months
     assert [(month.month, month.days) for month in (october, november)] == [("2025-10", 2), ("2025-11", 2)]
     assert november.members_saving == total(lines, "saving")
