@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from datetime import date
 
+from common.currencies import decimals_of
+
 # A smaller loss rounds to nothing on a bill.
 WORSE_BY_CENTS = 0.5
 
@@ -30,3 +32,8 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 
 def long_date(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
+
+
+def with_code(cents: float, currency: str) -> str:
+    """For a terminal or a log, where a symbol may not print."""
+    return f"{cents / 100:,.{decimals_of(currency)}f} {currency}"

@@ -11,6 +11,7 @@ from common.meter.doubts import Doubt
 from common.meter.meter import Meter
 from common.protocol.messages import NoContract
 from common.protocol.sharing import SharingContract
+from common.wording import with_code
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 from household_agent.statement.audit import overruling
@@ -85,7 +86,7 @@ def _days(settings: HomeSettings, records: Records, now: float) -> Iterator[Find
     if overruled := overruling(recent, records.readings.metered_wh):
         yield Finding(None, overruled)
     if (saving := view_at(records, today, now).saving_total) is not None:
-        yield Finding(None, f"Saving so far: {saving / 100:,.2f} {settings.currency}.")
+        yield Finding(None, f"Saving so far: {with_code(saving, settings.currency)}.")
 
 
 def _readings(records: Records, now: float) -> Iterator[Finding]:

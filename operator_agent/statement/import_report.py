@@ -6,7 +6,7 @@ from datetime import date
 from common.billing import MILLICENTS_PER_CENT
 from common.days import dates_between
 from common.findings import Finding
-from common.wording import count_of, listed
+from common.wording import count_of, listed, with_code
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.accounts import Change
 from operator_agent.ledger.imports import BATTERY
@@ -40,11 +40,11 @@ def report_changes(settings: OperatorSettings, changes: Sequence[Change]) -> Ite
         (each for each in changes if each.correction_millicents), key=lambda c: -abs(c.correction_millicents)
     )
     for each in moved[:_MOST_HOMES_SHOWN]:
-        amount = each.correction_millicents / MILLICENTS_PER_CENT / 100
+        cents = each.correction_millicents / MILLICENTS_PER_CENT
         yield Finding(
             None,
-            f"{each.home}'s energy costs {abs(amount):,.2f} {settings.currency} "
-            f"{'more' if amount > 0 else 'less'}, over {count_of(each.corrected_days, 'day')}.",
+            f"{each.home}'s energy costs {with_code(abs(cents), settings.currency)} "
+            f"{'more' if cents > 0 else 'less'}, over {count_of(each.corrected_days, 'day')}.",
         )
     if more := len(moved[_MOST_HOMES_SHOWN:]):
         yield Finding(None, f"The costs of {count_of(more, 'other home')} moved by less.")

@@ -10,7 +10,7 @@ import typer
 
 from common.clock import SystemClock
 from common.errors import InputError
-from common.wording import count_of, printable
+from common.wording import count_of, printable, with_code
 from sunpool.cli import daemon_options as shared
 from sunpool.cli.daemon_options import AsJson, Config, First, Last
 
@@ -89,7 +89,7 @@ def _summarise(run: "InvoiceRun", folder: Path) -> None:
     closing, totals = run.closing, [each.total for each in run.invoices]
 
     def money(cents: int) -> str:
-        return f"{cents / 100:,.{closing.decimals}f} {closing.currency}"
+        return with_code(cents, closing.currency)
 
     width = max(len(each.home) for each in run.invoices)
     for each in run.invoices:
@@ -119,18 +119,17 @@ def _enter(config: Path, home: str, cents: int, reason: str, tax_percent: float 
 
     settings, reason = load_operator_settings(config), " ".join(printable(reason).split())
     tax_percent = settings.invoice.tax_percent if tax_percent is None else tax_percent
-    decimals = decimals_of(settings.currency)
     if not 0 < len(reason) <= MAX_REASON_LENGTH:
         raise InputError(f"--reason needs 1 to {MAX_REASON_LENGTH} characters, which the member will read.")
     if not 0 <= tax_percent <= 100:
         raise InputError(f"--tax-percent is {tax_percent}. Give one from 0 to 100.")
-    if not decimals and cents % 100:
+    if not decimals_of(settings.currency) and cents % 100:
         raise InputError(f"{settings.currency} has no smaller coin than 100 cents. Give a multiple of 100.")
     with Ledger(settings) as ledger:
         if home not in read_members(settings.members_file).everyone and not ledger.accounts.last_serial(home):
             raise InputError(f"There is no home named {home[:60]!r}. See {settings.members_file}.")
         number = ledger.invoices.add_entry(home, cents, tax_percent, reason)
-    amount = f"{'charge' if cents > 0 else 'credit'} of {abs(cents) / 100:,.{decimals}f} {settings.currency}"
+    amount = f"{'charge' if cents > 0 else 'credit'} of {with_code(abs(cents), settings.currency)}"
     print(f"Entry {number}: a {amount} on the next invoice of {home}.")
     print(f"Until then, `sunpool operator withdraw {config} {number}` takes it back.")
 
