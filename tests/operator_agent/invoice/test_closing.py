@@ -244,7 +244,7 @@ def test_a_run_that_is_overtaken_doubles_no_number_and_no_correction(tmp_path, m
 
 
 def test_days_after_a_leavers_last_are_given_back_with_their_membership(tmp_path):
-    books = distributor.InvoicedStreet(tmp_path, ["ann", "bob"], invoice={"membership_charge": 310})
+    books = distributor.ImportingCommunity(tmp_path, ["ann", "bob"], invoice={"membership_charge": 310})
     net_wh = distributor.generated_wh(["ann", "bob"], MARCH.first, MARCH.first + 2 * ONE_DAY)
     books.take(net_wh)
     march = close(books, MARCH)
@@ -256,7 +256,7 @@ def test_days_after_a_leavers_last_are_given_back_with_their_membership(tmp_path
 
 
 def test_a_day_that_repricing_makes_a_shadow_day_is_given_back(tmp_path):
-    books = distributor.InvoicedStreet(tmp_path, ["ann", "bob"])
+    books = distributor.ImportingCommunity(tmp_path, ["ann", "bob"])
     books.take(distributor.generated_wh(["ann", "bob"], MARCH.first, MARCH.first))
     march = totals(close(books, MARCH))
     books.configure(battery=REAL_BATTERY["battery"])
@@ -265,7 +265,7 @@ def test_a_day_that_repricing_makes_a_shadow_day_is_given_back(tmp_path):
 
 
 def test_days_that_have_lost_their_slots_are_still_billed_exactly(tmp_path):
-    books = distributor.InvoicedStreet(tmp_path, ["ann", "bob"], **SINGLE)
+    books = distributor.ImportingCommunity(tmp_path, ["ann", "bob"], **SINGLE)
     books.take(distributor.generated_wh(["ann", "bob"], MARCH.first, MARCH.first))
     whole = draft(books, MARCH)
     books.configure(readings={"keep_days": 100})
