@@ -123,6 +123,10 @@ class AccountBook:
         )
         return [Change(*row) for row in rows]
 
+    def has_more_statements_than(self, most: int, first: date, last: date) -> bool:
+        sql = "SELECT count(*) FROM (SELECT 1 FROM statements WHERE day BETWEEN ? AND ? LIMIT ?)"
+        return bool(self._database.value(sql, [str(first), str(last), most + 1]) > most)
+
     def statements(
         self, first: date, last: date, home: str | None = None
     ) -> Iterator[tuple[str, AnyStatement]]:

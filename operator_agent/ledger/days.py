@@ -76,6 +76,10 @@ class DayBook:
         day = self._database.value("SELECT min(day) FROM days")
         return date.fromisoformat(day) if day else None
 
+    def last(self) -> date | None:
+        day = self._database.value("SELECT max(day) FROM days")
+        return date.fromisoformat(day) if day else None
+
     def between(self, first: date, last: date) -> list[date]:
         sql = "SELECT day FROM days WHERE day BETWEEN ? AND ? ORDER BY day"
         return [date.fromisoformat(day) for (day,) in self._database.rows(sql, [str(first), str(last)])]
@@ -160,6 +164,10 @@ class DayBook:
         self._database.write(
             "INSERT INTO replans (day, record) VALUES (?, ?)", [str(day), course.model_dump_json()]
         )
+
+    def replans(self, day: date) -> list[Course]:
+        rows = self._database.rows("SELECT record FROM replans WHERE day = ? ORDER BY id", [str(day)])
+        return [Course.model_validate_json(record) for (record,) in rows]
 
     def replan_count(self, day: date) -> int:
         return int(self._database.value("SELECT count(*) FROM replans WHERE day = ?", [str(day)]))

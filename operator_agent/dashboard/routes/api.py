@@ -86,8 +86,7 @@ def statements(site: OurSite, period: Period, kind: Format = "json", home: str =
     if home:
         return _download(site, period, kind, known_home(site, home))
     with site.ledger() as ledger:
-        sql = "SELECT count(*) FROM (SELECT 1 FROM statements WHERE day BETWEEN ? AND ? LIMIT ?)"
-        if ledger.database.value(sql, [*map(str, period), MAX_STATEMENTS + 1]) > MAX_STATEMENTS:
+        if ledger.accounts.has_more_statements_than(MAX_STATEMENTS, *period):
             mend = "Choose fewer days, or use `sunpool operator statements`."
             raise HTTPException(400, f"That is over {MAX_STATEMENTS:,} statements. {mend}")
     if not site.exporting.acquire(timeout=_TURN_SECONDS):

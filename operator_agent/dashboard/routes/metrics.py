@@ -1,7 +1,6 @@
 """Prometheus metrics, read from the ledger at each scrape. Their number does not grow with the homes."""
 
 from collections.abc import Iterator
-from datetime import date
 
 from fastapi import APIRouter, Depends, Response
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
@@ -59,8 +58,8 @@ def _totals(totals: Totals) -> Iterator[Sample]:
 
 
 def _latest_days(site: Site, ledger: Ledger) -> Iterator[Sample]:
-    latest = ledger.database.value("SELECT max(day) FROM days")
-    if latest and (traded := ledger.days.get(date.fromisoformat(latest))):
+    latest = ledger.days.last()
+    if latest and (traded := ledger.days.get(latest)):
         contracts = list(ledger.days.absences(traded.day).values()).count(None)
         yield "homes_contracted", "Homes with contracts on the latest day traded.", contracts
         yield "negotiation_rounds", "Rounds in that day's negotiation.", len(traded.rounds)

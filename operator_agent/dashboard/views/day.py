@@ -57,15 +57,11 @@ def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: f
     traded, course = ledger.days.get(day.date), ledger.days.course(day.date)
     if traded is None or course is None:
         return None
-    plan, rows, key = traded.plan, ledger.database.rows, [str(day.date)]
-    replans = [
-        Course.model_validate_json(record)
-        for (record,) in rows("SELECT record FROM replans WHERE day = ? ORDER BY id", key)
-    ]
-    places = rows(
+    plan, replans = traded.plan, ledger.days.replans(day.date)
+    places = ledger.database.rows(
         "SELECT absence, count(*), total(baseline_cost - cost), total(-adjustment) FROM places WHERE day = ? "
         "GROUP BY absence ORDER BY 2 DESC",
-        key,
+        [str(day.date)],
     )
     slots, labels = planned_slots(day, traded, course, replans), clock_labels(day)
     shared = read_shared_day(traded, course)

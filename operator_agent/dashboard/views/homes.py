@@ -58,8 +58,7 @@ def read_homes(
     page: int,
 ) -> Homes:
     """Without `day`, for the latest that is traded."""
-    if day is None and (latest := ledger.database.value("SELECT max(day) FROM days")):
-        day = date.fromisoformat(latest)
+    day = day or ledger.days.last()
     is_traded = day is not None and ledger.days.has(day)
     absences = ledger.days.absences(day) if day else {}
     sought = search.strip().casefold()

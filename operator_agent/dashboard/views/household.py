@@ -31,7 +31,6 @@ from operator_agent.dashboard.views.savings import (
 from operator_agent.dashboard.views.span import RECENT_DAYS, Span
 from operator_agent.dashboard.wording import clock_labels
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.imports import best_readings
 from operator_agent.ledger.records import TradedDay
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
@@ -118,11 +117,7 @@ def read_household(
 
 
 def _metered_kwh(ledger: Ledger, home: str, day: TradingDay) -> list[float | None]:
-    reported, imported = (
-        {home: ledger.meters.readings_of(home, day)},
-        ledger.imports.readings(day.date, [home]),
-    )
-    return [wh and wh / 1000 for wh in best_readings(reported, imported)[home]]
+    return [wh and wh / 1000 for wh in ledger.meters.best_readings_of(home, day)]
 
 
 def _plan(planned: PricedDay, day: TradingDay, metered_kwh: list[float | None], currency: str) -> HomeDay:

@@ -65,7 +65,7 @@ def read_status(
     daemon, today = ledger.daemon.status(), settings.calendar.day_at(now).date
     fresh = None if pulse(daemon, now) == "stalled" else daemon
     findings = [*assess(settings, ledger, now, is_running=True), *certificates]
-    online = ledger.database.rows("SELECT home FROM presence WHERE online")
+    online = [home for home, seen in ledger.daemon.presence().items() if seen.online]
     flow = fresh and read_power_flow(
         ledger, settings.calendar.day(today), now, fresh.setpoint_kw, fresh.members_kw
     )
@@ -89,6 +89,6 @@ def read_status(
         power_flow=flow,
         homes=len(members),
         gateways=sum(member.gateway for member in members.values()),
-        homes_online=sum(home in members for (home,) in online),
+        homes_online=sum(home in members for home in online),
         totals=read_totals(ledger, date.min, date.max, settings.is_shadow),
     )
