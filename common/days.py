@@ -92,10 +92,11 @@ def days_in_month(day: date) -> int:
 
 def parse_day(text: str, name: str) -> date:
     """`name` is that of the option or parameter, for the error."""
+    mend = "Write a day as YYYY-MM-DD, such as 2026-01-31."
     try:
         day = date.fromisoformat(text)
     except ValueError:
-        raise InputError(f"{name} is {text[:40]!r}. Write a day as YYYY-MM-DD, such as 2026-01-31.") from None
+        raise InputError(f"{name} is {text[:40]!r}. {mend}") from None
     if not 1971 <= day.year <= 2199:
-        raise InputError(f"{name} is in the year {day.year}. Check it.")
+        raise InputError(f"{name} is in the year {day.year}. {mend}")
     return day

@@ -34,6 +34,13 @@ def long_date(day: date) -> str:
     return f"{day.day} {day:%B %Y}"
 
 
+def with_symbol(cents: float, currency: str, decimals: int) -> str:
+    """For a page, where an amount must not break over two lines."""
+    symbol = currency_symbol(currency).replace(" ", "\N{NO-BREAK SPACE}")
+    digits = f"{cents / 100:z,.{decimals}f}"
+    return f"−{symbol}{digits[1:]}" if digits.startswith("-") else symbol + digits
+
+
 def with_code(cents: float, currency: str) -> str:
     """For a terminal or a log, where a symbol may not print."""
     return f"{cents / 100:,.{decimals_of(currency)}f} {currency}"

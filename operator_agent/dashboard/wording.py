@@ -5,7 +5,7 @@ from datetime import date, datetime
 
 from common.currencies import decimals_of
 from common.days import TradingDay
-from common.wording import currency_symbol
+from common.wording import long_date, with_symbol
 
 
 def least_coin(currency: str) -> int:
@@ -19,8 +19,7 @@ def shown(cents: float, currency: str) -> int:
 
 
 def money(cents: float, currency: str) -> str:
-    symbol, whole = currency_symbol(currency).replace(" ", "\N{NO-BREAK SPACE}"), shown(cents, currency)
-    return f"{'−' if whole < 0 else ''}{symbol}{abs(whole) / 100:,.{decimals_of(currency)}f}"
+    return with_symbol(shown(cents, currency), currency, decimals_of(currency))
 
 
 def shown_saving(baseline_cents: float, paid_cents: float, currency: str) -> int:
@@ -38,7 +37,7 @@ def price(cents_per_kwh: float) -> str:
 
 
 def day_name(day: date) -> str:
-    return f"{day:%A} {day.day} {day:%B %Y}"
+    return f"{day:%A} {long_date(day)}"
 
 
 def short_day(day: date) -> str:

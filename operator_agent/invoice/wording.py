@@ -4,14 +4,12 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 
 from common.billing import MILLICENTS_PER_CENT
-from common.wording import count_of, currency_symbol, long_date
+from common.wording import count_of, long_date, with_symbol
 from operator_agent.ledger.invoice_records import Closing, Invoice, Line
 
 
 def money(cents: float, closing: Closing, extra_decimals: int = 0) -> str:
-    symbol = currency_symbol(closing.currency).replace(" ", "\N{NO-BREAK SPACE}")
-    digits = f"{cents / 100:z,.{closing.decimals + extra_decimals}f}"
-    return f"−{symbol}{digits[1:]}" if digits.startswith("-") else symbol + digits
+    return with_symbol(cents, closing.currency, closing.decimals + extra_decimals)
 
 
 def due_on(closing: Closing) -> date:

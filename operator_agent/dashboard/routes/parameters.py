@@ -6,7 +6,8 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Path, Query, Request
 
-from common.days import ONE_DAY, TradingDay
+from common.days import ONE_DAY, TradingDay, parse_day
+from common.errors import InputError
 from operator_agent.dashboard.site import Site
 from operator_agent.dashboard.views.homes import Homes, Show, read_homes
 from operator_agent.dashboard.views.span import Span
@@ -37,11 +38,9 @@ def _parse_day(site: Site, text: str, parameter: str) -> date:
     if text in ("today", "tomorrow"):
         return site.today.date + ONE_DAY * (text == "tomorrow")
     try:
-        if 1971 <= (day := date.fromisoformat(text)).year <= 2199:
-            return day
-    except ValueError:
-        pass
-    raise HTTPException(400, f"{parameter} is {text[:40]!r}. Write a day as YYYY-MM-DD, such as 2026-01-31.")
+        return parse_day(text, parameter)
+    except InputError as error:
+        raise HTTPException(400, str(error)) from None
 
 
 def _day_in_path(site: OurSite, day: Annotated[str, Path(description=_DAY)]) -> TradingDay:

@@ -1,11 +1,10 @@
 """The days that a page of history covers: a month, a year, the latest days, or those that were asked for."""
 
-from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal, Self
 
-from common.days import ONE_DAY, dates_between
+from common.days import ONE_DAY, dates_between, days_in_month
 
 RECENT_DAYS = 31
 _MOST_DAYS_APART = 93
@@ -38,7 +37,8 @@ class Span:
         """A year as YYYY, or a month as YYYY-MM."""
         year, *month = map(int, period.split("-"))
         if month:
-            return cls("month", date(year, month[0], 1), date(year, month[0], monthrange(year, month[0])[1]))
+            first = date(year, month[0], 1)
+            return cls("month", first, first.replace(day=days_in_month(first)))
         return cls("year", date(year, 1, 1), date(year, 12, 31))
 
     @property
