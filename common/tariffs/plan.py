@@ -8,14 +8,13 @@ from typing import Annotated, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from common.days import TradingDay
-from common.protocol.quantities import MAX_PRICE
+from common.protocol.quantities import MAX_PRICE, PRICE_DECIMALS
 from common.series import MISSING, Series
 from common.settings import Day, Section
 from common.tariffs.price import Price, names_holidays, price_per_slot
 from common.tariffs.public_holidays import PublicHolidays
 
 MAX_CHANGES = 200
-_DECIMALS = 6
 # `import` and `from` are words of Python's own.
 _ALIASED = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
@@ -122,7 +121,7 @@ class RetailPlan(Section):
 
     def per_slot(self, price: Price, day: TradingDay) -> list[float]:
         """Any price in each slot, under this plan's holidays. No tax is added."""
-        return [round(each, _DECIMALS) for each in self._unrounded(price, day)]
+        return [round(each, PRICE_DECIMALS) for each in self._unrounded(price, day)]
 
     def on(self, day: TradingDay, spot: Series | None = None) -> DayPrices:
         """`spot` is in cents per kWh before tax, on slots as long as the day's."""
@@ -132,13 +131,13 @@ class RetailPlan(Section):
         def taxed(price: Price, spot_factor: float, percent: float) -> list[float]:
             own, market = terms._tax_factor(percent), spot_factor * (1 + percent / 100)
             pairs = zip(terms._unrounded(price, day), spot_price, strict=True)
-            return [round(own * charge + market * each, _DECIMALS) for charge, each in pairs]
+            return [round(own * charge + market * each, PRICE_DECIMALS) for charge, each in pairs]
 
         return DayPrices(
             import_price=taxed(terms.import_price, terms.import_spot_factor, terms.tax_percent),
             export_price=taxed(terms.export_price, terms.export_spot_factor, terms.export_tax_percent),
-            daily_charge=round(terms.daily_charge * terms._tax_factor(terms.tax_percent), _DECIMALS),
-            demand_charge=round(terms.demand_charge * terms._tax_factor(terms.tax_percent), _DECIMALS),
+            daily_charge=round(terms.daily_charge * terms._tax_factor(terms.tax_percent), PRICE_DECIMALS),
+            demand_charge=round(terms.demand_charge * terms._tax_factor(terms.tax_percent), PRICE_DECIMALS),
             tax_percent=terms.tax_percent,
             export_tax_percent=terms.export_tax_percent,
         )

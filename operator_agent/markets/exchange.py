@@ -7,7 +7,6 @@ import numpy as np
 
 from operator_agent.markets.market import Market
 from operator_agent.markets.sharing.allocation import allocate
-from operator_agent.markets.sharing.terms import SharingTerms
 from operator_agent.plan.day import Vector
 
 
@@ -26,8 +25,7 @@ class Exchange:
     def of(cls, market: Market, net: Vector, battery: Vector) -> Self:
         """`net` has a row for each member. Under the key `none`, all goes by way of the grid."""
         imports, exports = np.maximum(net, 0).sum(axis=0), np.maximum(-net, 0).sum(axis=0)
-        key = market.key if isinstance(market, SharingTerms) else "proportional"
-        local = allocate(np.array([imports, -exports]), battery, key, np.ones(2))
+        local = allocate(np.array([imports, -exports]), battery, market.local_key, np.ones(2))
         return cls(imports, exports, battery, local.between_homes_kwh, local.stored_kwh, local.supplied_kwh)
 
     @property

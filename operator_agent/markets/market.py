@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from common.errors import InputError
-from common.market_model import Model
+from common.market_model import Key, Model
 from common.protocol.messages import AnyContract, AnyOffer, AnyStatement
 from operator_agent.answer.roster import Roster
 from operator_agent.plan.cost import FlowCost
@@ -121,6 +121,16 @@ class Market(Record):
     def demand_charge(self) -> float:
         """Cents per kW and day, on the month's highest `site_import_kwh`."""
         return 0.0
+
+    @property
+    def local_key(self) -> Key:
+        """How the energy that stays among the members and the battery is divided."""
+        return "proportional"
+
+    @property
+    def members_deal_locally(self) -> bool:
+        """If not, each of them and the battery deals with the grid alone."""
+        return True
 
     def site_import_kwh(self, members_kwh: Vector, flow_kwh: Vector) -> Vector:
         """Through the connection that the battery is behind. Negative is export."""

@@ -8,7 +8,6 @@ from pydantic import BaseModel, Field
 
 from common.billing import MILLICENTS_PER_CENT
 from common.protocol.messages import AnyStatement
-from common.protocol.sharing import SharingStatement
 from operator_agent.dashboard.views.home_day import PricedDay, PricedSlot
 from operator_agent.dashboard.wording import least_coin, shown, shown_saving
 
@@ -95,15 +94,13 @@ def planned_bill(day: PricedDay) -> Bill:
 
 def stated_bill(statement: AnyStatement, day: PricedDay | None) -> Bill:
     """With no `day`, its slots have been erased, and only its totals are left."""
-    is_single = isinstance(statement, SharingStatement) and statement.connection == "single"
+    daily_charge = 0 if statement.keeps_retailer else statement.owed_millicents - statement.total_millicents
     return Bill(
         billed=True,
         estimated=statement.estimated,
         total=statement.total_millicents / MILLICENTS_PER_CENT,
         baseline=statement.baseline_millicents / MILLICENTS_PER_CENT,
         owed=statement.owed_millicents / MILLICENTS_PER_CENT,
-        daily_charge=is_single
-        * (statement.owed_millicents - statement.total_millicents)
-        / MILLICENTS_PER_CENT,
+        daily_charge=daily_charge / MILLICENTS_PER_CENT,
         items=list(_items(day)) if day else [],
     )

@@ -61,10 +61,7 @@ def _traded(
     baseline: Sequence[float],
     adjustment: float,
 ) -> PricedDay:
-    contract = place.contract if place else None
-    trade, price = (
-        (contract.trade_kwh, contract.battery_price) if isinstance(contract, Contract) else ([], [])
-    )
+    trade, price = place.battery_trade if place else ([], [])
     local = over_whole_day([0 - kwh for kwh in trade], len(net_kwh)), over_whole_day(price, len(net_kwh))
     return PricedDay(list(map(PricedSlot, net_kwh, *local, grid, baseline)), adjustment)
 

@@ -56,9 +56,7 @@ def planned_slots(day: TradingDay, traded: TradedDay, course: Course, replans: l
 
 def _members_kwh(traded: TradedDay, net_kwh: Vector) -> Vector:
     """As far as the battery deals with them."""
-    market = traded.market
-    is_apart = isinstance(market, SharingTerms) and (market.key, market.connection) == ("none", "separate")
-    return net_kwh * (not is_apart)
+    return net_kwh * traded.market.members_deal_locally
 
 
 def _prices(traded: TradedDay, flow_kwh: Vector) -> tuple[Vector, Vector, Vector]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from common.days import TradingDay
 from common.market_model import Model
+from common.protocol.quantities import PRICE_DECIMALS
 from common.series import Series
 from operator_agent.answer.roster import Roster
 from operator_agent.markets.market import Flows
@@ -18,8 +19,6 @@ from operator_agent.plan.day import FeederDay
 from operator_agent.plan.optimiser import Schedule
 from operator_agent.plan.totals import Totals
 from operator_agent.settings.tariff import TariffSettings
-
-_PRICE_DECIMALS = 6
 
 
 class PaperMarket(PaperTariff):
@@ -40,7 +39,7 @@ class PaperMarket(PaperTariff):
     def settle(self, plan: PaperPlan, flows: Flows) -> PaperBooks:
         """The realised price is φL + δ at the feeder's load."""
         price, baseline_price = (
-            self.grid_price(kwh).round(_PRICE_DECIMALS).tolist()
+            self.grid_price(kwh).round(PRICE_DECIMALS).tolist()
             for kwh in (flows.load_kwh, flows.baseline_kwh)
         )
         no_trade = [0.0] * len(price)

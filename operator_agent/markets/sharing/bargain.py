@@ -58,7 +58,8 @@ class SharingBargain:
         if answered.score < self._best.score - _WORTH_CENTS:
             self._best, self._best_round = answered, round_number
         self.asked, change, goes_on = roster.flexible, 0.0, False
-        if self.asked and self._terms.rewards_moving and not self._is_closing:
+        # Without local dealing, the hours that are cheapest for each home are cheapest for all.
+        if self.asked and self._terms.members_deal_locally and not self._is_closing:
             if round_number < MAX_ROUNDS - 1 and not is_last_call:
                 change, goes_on = self._steer(answered)
             self._is_closing = not goes_on

@@ -12,7 +12,7 @@ import numpy as np
 import osqp
 from scipy import sparse
 
-from common.protocol.quantities import MAX_PRICE
+from common.protocol.quantities import MAX_PRICE, PRICE_DECIMALS
 from operator_agent.markets.sharing.planning import Draft, excess_price
 from operator_agent.markets.sharing.terms import SharingTerms
 from operator_agent.plan.day import FeederDay, Vector
@@ -26,7 +26,6 @@ _STIFFNESS_RANGE = 0.1, 500  # times that
 _TOLERANCE = 1e-4
 _MAX_ITERATIONS = 20_000
 _IDLE_KWH = 1e-6
-_DECIMALS = 6
 
 
 def _stiffening(gap_kwh: float, drift_kwh: float) -> float:
@@ -82,7 +81,7 @@ class Steering:
         self._price += self.stiffness * gap
         factor = _stiffening(float(np.linalg.norm(gap)), float(np.linalg.norm(wanted - before)))
         self.stiffness = min(max(self.stiffness * factor, self._softest), self._stiffest)
-        self.signal = np.clip(self._price + self.stiffness * gap, -MAX_PRICE, MAX_PRICE).round(_DECIMALS)
+        self.signal = np.clip(self._price + self.stiffness * gap, -MAX_PRICE, MAX_PRICE).round(PRICE_DECIMALS)
         self.disagreement_kwh = float(max(np.abs(gap).max(), np.abs(wanted - before).max()))
         return True
 

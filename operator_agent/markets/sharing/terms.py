@@ -7,15 +7,13 @@ import numpy as np
 from pydantic import Field
 
 from common.market_model import DEFAULT_OPERATOR_SHARE, Connection, Key, Model
-from common.protocol.quantities import Price
+from common.protocol.quantities import PRICE_DECIMALS, Price
 from common.tariffs import DayPrices
 from operator_agent.markets.market import Market
 from operator_agent.markets.sharing.allocation import Allocation, allocate
 from operator_agent.plan.cost import FlowCost
 from operator_agent.plan.day import Vector
 from operator_agent.plan.plan import BasePlan, HomePlan
-
-_PRICE_DECIMALS = 6
 
 
 class SharingHomePlan(HomePlan):
@@ -51,7 +49,7 @@ def local_prices(plan: DayPrices, fee: Sequence[float], operator_share: float) -
     buy, sell = np.array(plan.import_price), np.array(plan.export_price)
     margin = (1 - operator_share) * np.maximum(buy - sell - fee, 0) / 2
     prices = {"local_import_price": buy - margin, "local_export_price": sell + margin}
-    return {name: price.round(_PRICE_DECIMALS).tolist() for name, price in prices.items()}
+    return {name: price.round(PRICE_DECIMALS).tolist() for name, price in prices.items()}
 
 
 class SharingTerms(Market):
@@ -87,8 +85,11 @@ class SharingTerms(Market):
         return max(prices) - min(prices)
 
     @property
-    def rewards_moving(self) -> bool:
-        """Otherwise the hours that are cheapest for each home are cheapest for all."""
+    def local_key(self) -> Key:
+        return self.key
+
+    @property
+    def members_deal_locally(self) -> bool:
         return self.connection == "single" or self.key != "none"
 
     def allocate(self, homes: Sequence[str], net_kwh: Vector, battery_kwh: Vector) -> Allocation:
