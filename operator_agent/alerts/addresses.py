@@ -14,7 +14,7 @@ MOST_ADDRESSES = 20
 
 
 @dataclass(frozen=True, repr=False)
-class Address:
+class AlertAddress:
     line: int
     service: Apprise
 
@@ -23,7 +23,7 @@ class Address:
         return bool(self.service.notify(text, title, kind, body_format=NotifyFormat.TEXT))
 
 
-def read_addresses(path: Path) -> list[Address]:
+def read_addresses(path: Path) -> list[AlertAddress]:
     # These would log addresses, and the services' replies.
     for library in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
@@ -38,7 +38,7 @@ def read_addresses(path: Path) -> list[Address]:
             raise InputError(
                 f"{path}, line {number}: apprise cannot use this address. docs/operator.md has examples."
             )
-        addresses.append(Address(number, service))
+        addresses.append(AlertAddress(number, service))
     return addresses
 
 

@@ -7,7 +7,7 @@ from common.clock import Clock
 from common.errors import SunpoolError
 from common.findings import Finding
 from operator_agent.battery.driver import BatteryError, BatteryState
-from operator_agent.commissioning.site import Site
+from operator_agent.commissioning.installation import Installation
 from operator_agent.dispatch.flow_log import FlowLog
 from operator_agent.settings import OperatorSettings
 
@@ -38,9 +38,10 @@ class Phase:
 
 class Bench:
     def __init__(
-        self, settings: OperatorSettings, site: Site, flows: FlowLog, clock: Clock, wait: Wait
+        self, settings: OperatorSettings, installation: Installation, flows: FlowLog, clock: Clock, wait: Wait
     ) -> None:
-        self._settings, self._site, self._flows, self._clock, self._wait = settings, site, flows, clock, wait
+        self._settings, self._installation, self._flows = settings, installation, flows
+        self._clock, self._wait = clock, wait
         self._commanded_kw = 0.0
         self._measured_at: float | None = None
 
@@ -48,7 +49,7 @@ class Bench:
         """Commands nothing."""
         for _ in self._steps(Phase(), self._settings.dispatch.max_age_seconds):
             try:
-                return self._site.look(self._clock.now())
+                return self._installation.look(self._clock.now())
             except BatteryError as error:
                 last_error = error
         raise last_error
@@ -60,7 +61,7 @@ class Bench:
             if power_kw:
                 self._require_no_runaway(phase, power_kw)
             try:
-                self._site.battery.command(power_kw, self._clock.now())
+                self._installation.battery.command(power_kw, self._clock.now())
                 self._commanded_kw, refusals = power_kw, 0
             except BatteryError:
                 if (refusals := refusals + 1) == IN_A_ROW:
@@ -84,11 +85,11 @@ class Bench:
     def leave_idle(self) -> Finding:
         now = self._clock.now()
         try:
-            self._site.battery.command(0.0, now)
+            self._installation.battery.command(0.0, now)
         except BatteryError as error:
             return Finding(False, f"The battery may still be running: look at it, and switch it off. {error}")
         finally:
-            self._site.battery.close(now)
+            self._installation.battery.close(now)
             self._flows.observe(now, None, self._commanded_kw)
             self._flows.save()
         return Finding(True, "The battery is set to zero.")
@@ -96,8 +97,8 @@ class Bench:
     def _steps(self, phase: Phase, seconds: float) -> Iterator[None]:
         began, count = self._clock.monotonic(), 0
         while phase.seconds < seconds:
-            self._site.listen(self._clock.now())
-            if (feeder_kw := self._site.feeder_kw(self._clock.now())) is not None:
+            self._installation.listen(self._clock.now())
+            if (feeder_kw := self._installation.feeder_kw(self._clock.now())) is not None:
                 phase.feeder_kw[phase.seconds] = feeder_kw
             yield
             count += 1
@@ -108,7 +109,7 @@ class Bench:
     def _look(self, phase: Phase) -> None:
         now, dispatch = self._clock.now(), self._settings.dispatch
         try:
-            state = self._site.look(now)
+            state = self._installation.look(now)
         except BatteryError:
             if phase.seconds - max(phase.level_kwh, default=0) > min(dispatch.max_age_seconds, 60):
                 raise

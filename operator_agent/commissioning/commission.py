@@ -7,9 +7,9 @@ from common.findings import Finding
 from common.lock import locked
 from operator_agent.battery.driver import BatteryError
 from operator_agent.commissioning.bench import Bench, UnprovenError, Wait
+from operator_agent.commissioning.installation import open_installation
 from operator_agent.commissioning.programme import Programme
 from operator_agent.commissioning.record import keep_result
-from operator_agent.commissioning.site import open_site
 from operator_agent.commissioning.trial import Trial
 from operator_agent.dispatch.flow_log import FlowLog
 from operator_agent.ledger import Ledger
@@ -26,11 +26,11 @@ def commission(
     """Nothing is sent to the battery until `consents` has agreed to a description of the trial."""
     with (
         locked(settings.data_folder, "operator commission"),
-        open_site(settings) as site,
+        open_installation(settings) as installation,
         Ledger(settings) as ledger,
     ):
         programme = Programme.of(settings, power_kw)
-        bench = Bench(settings, site, FlowLog(ledger, settings), clock, wait)
+        bench = Bench(settings, installation, FlowLog(ledger, settings), clock, wait)
         if (level_kwh := bench.first_state().level_kwh) > programme.fullest_start_kwh:
             raise UnprovenError(
                 f"The battery holds {level_kwh:.1f} kWh, which leaves no room to charge. "
@@ -54,7 +54,7 @@ def commission(
         if not idling.ok:
             faults.append(idling.sentence)
         if faults or not ending:
-            keep_result(ledger, settings, site.nameplate, faults, clock.now())
+            keep_result(ledger, settings, installation.nameplate, faults, clock.now())
         if ending:
             yield Finding(False, str(ending))
         yield idling

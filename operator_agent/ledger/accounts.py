@@ -15,7 +15,7 @@ _STATEMENTS_AT_ONCE = 31
 _WHOLE_MESSAGE = f"{with_prices('message')} FROM statements"
 
 
-class Change(NamedTuple):
+class StatementChanges(NamedTuple):
     """What has lately been done to a home's statements."""
 
     home: str
@@ -109,7 +109,7 @@ class AccountBook:
         """For `changes_since`."""
         return int(self._database.value("SELECT max(rowid) FROM statements") or 0)
 
-    def changes_since(self, mark: int) -> list[Change]:
+    def changes_since(self, mark: int) -> list[StatementChanges]:
         rows = self._database.rows(
             "SELECT span.home, count(*) - count(old.day), count(old.day), "
             "coalesce(sum(new.total_millicents - old.total_millicents), 0) "
@@ -121,7 +121,7 @@ class AccountBook:
             "WHERE new.revision = last GROUP BY span.home",
             [mark],
         )
-        return [Change(*row) for row in rows]
+        return [StatementChanges(*row) for row in rows]
 
     def has_more_statements_than(self, most: int, first: date, last: date) -> bool:
         sql = "SELECT count(*) FROM (SELECT 1 FROM statements WHERE day BETWEEN ? AND ? LIMIT ?)"

@@ -28,7 +28,7 @@ _EMPTY_PLACES = (
     f"absence = coalesce(absence, '{Absence.ERASED}') WHERE "
 )
 
-Totals = NDArray[np.int64]  # Wh in each slot: a row of imports, and one of exports
+SlotTotals = NDArray[np.int64]  # Wh in each slot: a row of imports, and one of exports
 
 
 def is_erased(home: str) -> bool:
@@ -36,7 +36,7 @@ def is_erased(home: str) -> bool:
     return bool(_ALIAS.fullmatch(home))
 
 
-def totals_of(statements: Iterable[AnyStatement], slot_count: int) -> Totals:
+def totals_of(statements: Iterable[AnyStatement], slot_count: int) -> SlotTotals:
     totals = np.zeros((2, slot_count), dtype=np.int64)
     for statement in statements:
         net = np.array(statement.net_wh)
@@ -101,11 +101,11 @@ class PrivacyBook:
         self._database.rows("VACUUM")
         return not self._database.value("PRAGMA wal_checkpoint(TRUNCATE)")
 
-    def totals(self, day: date) -> Totals | None:
+    def totals(self, day: date) -> SlotTotals | None:
         rows = self._database.rows("SELECT import_wh, export_wh FROM day_totals WHERE day = ?", [str(day)])
         return np.array([json.loads(side) for side in rows[0]]) if rows else None
 
-    def set_totals(self, day: date, totals: Totals) -> None:
+    def set_totals(self, day: date, totals: SlotTotals) -> None:
         row = [str(day), *map(json.dumps, totals.tolist())]
         self._database.write("INSERT OR REPLACE INTO day_totals VALUES (?, ?, ?)", row)
 

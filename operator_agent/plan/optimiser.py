@@ -13,7 +13,7 @@ from operator_agent.plan.cost import FlowCost
 from operator_agent.plan.day import FeederDay, Vector
 from operator_agent.plan.holding import HoldingSlot
 from operator_agent.plan.pieces import Piece, Slot, cut
-from operator_agent.plan.qp import Programme
+from operator_agent.plan.qp import QuadraticProgramme
 from operator_agent.plan.recursion import choose_pieces
 from operator_agent.plan.relaxation import attainable_bounds, tightened, wanted_bounds
 from operator_agent.plan.shortcut import proven_pieces
@@ -52,7 +52,7 @@ def optimise(
     if cost.bends.size or not cost.square.all():
         return schedule
     is_charging = np.array([_is_charging(storage, at, chosen[at], schedule) for at in storage.slots])
-    return Programme(slots, totals, storage, bounds, is_charging).solve(schedule, stored_prices)
+    return QuadraticProgramme(slots, totals, storage, bounds, is_charging).solve(schedule, stored_prices)
 
 
 def _is_charging(storage: Storage, slot: int, piece: Piece, schedule: Schedule) -> bool:

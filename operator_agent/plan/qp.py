@@ -29,7 +29,7 @@ _TOLERANCE = 1e-7
 _FLOW, _HELD, _LEVEL, _DIRECTION, _RECURRENCE = range(5)
 
 
-class Programme:
+class QuadraticProgramme:
     def __init__(
         self,
         slots: Sequence[Slot],

@@ -8,7 +8,7 @@ from common.days import dates_between
 from common.findings import Finding
 from common.wording import count_of, listed, with_code
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.accounts import Change
+from operator_agent.ledger.accounts import StatementChanges
 from operator_agent.ledger.imports import BATTERY
 from operator_agent.settings import OperatorSettings
 from operator_agent.statement.importing import Imported
@@ -30,7 +30,7 @@ def report_import(settings: OperatorSettings, ledger: Ledger, done: Imported) ->
         yield from report_days(settings, ledger, done.days[0], done.days[-1])
 
 
-def report_changes(settings: OperatorSettings, changes: Sequence[Change]) -> Iterator[Finding]:
+def report_changes(settings: OperatorSettings, changes: Sequence[StatementChanges]) -> Iterator[Finding]:
     new, corrected = sum(each.new_days for each in changes), sum(each.corrected_days for each in changes)
     if not changes:
         yield Finding(True, "No statement changed.")

@@ -17,7 +17,7 @@ from common.errors import InputError
 from common.meter.meter import OVERLOAD_FACTOR
 from common.readings import HomeReadings
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.accounts import Change
+from operator_agent.ledger.accounts import StatementChanges
 from operator_agent.ledger.imports import BATTERY, DayReadings, MeterDay
 from operator_agent.plan.day import Vector
 from operator_agent.settings import OperatorSettings
@@ -40,7 +40,7 @@ class Imported:
     closed_days: int = 0
     has_future: bool = False
     comparisons: dict[str, Comparison] = field(default_factory=lambda: defaultdict(Comparison))
-    changes: list[Change] = field(default_factory=list)
+    changes: list[StatementChanges] = field(default_factory=list)
 
 
 class Importer:

@@ -12,7 +12,7 @@ import numpy as np
 from common.days import TradingDay
 from common.protocol.messages import AnyStatement
 from operator_agent.ledger.imports import DayReadings
-from operator_agent.ledger.privacy import Totals
+from operator_agent.ledger.privacy import SlotTotals
 from operator_agent.ledger.records import MembersEnergy, Place, Settlement, TradedDay
 from operator_agent.markets.choice import AnyPlan
 from operator_agent.markets.exchange import Exchange
@@ -25,7 +25,7 @@ class Erased:
     """Homes that were erased. Their energy still counts towards the others' bills, and their own stand."""
 
     statements: Mapping[str, AnyStatement]
-    energy_wh: Totals
+    energy_wh: SlotTotals
     baseline_kwh: Vector  # the feeder's load with them as last settled, and the other homes as expected
 
     @property

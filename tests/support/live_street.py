@@ -22,7 +22,7 @@ FIRST_DAY = date(2025, 6, 2)
 HOMES = ["ash", "birch"]
 
 
-class Street:
+class LiveStreet:
     def __init__(self, folder, url, stack, mosquitto=None, settings=""):
         self.folder, self.mosquitto, self.clock = folder, mosquitto, SharedClock(folder)
         self.clock.move_to(at(FIRST_DAY, 9))

@@ -6,7 +6,7 @@ from datetime import date
 import pytest
 
 from common.days import ONE_DAY
-from tests.support.live_street import FIRST_DAY, HOMES, Street
+from tests.support.live_street import FIRST_DAY, HOMES, LiveStreet
 from tests.support.sharing import TOML as SHARING
 from tests.support.street import assert_books_balance, at
 from tests.support.trapped_daemon import set_trap
@@ -72,7 +72,7 @@ def kill_twice_in_a_day(street, today, trapped, kills_broker, in_negotiation, in
 @pytest.mark.timeout(400)
 def test_nothing_is_lost_or_doubled(mosquitto, tmp_path, trapped, kills_broker, days, settings):
     with contextlib.ExitStack() as stack:
-        street = Street(tmp_path, mosquitto.url, stack, mosquitto, settings)
+        street = LiveStreet(tmp_path, mosquitto.url, stack, mosquitto, settings)
         street.agree()
         for number, steps in enumerate(days):
             kill_twice_in_a_day(street, FIRST_DAY + ONE_DAY * number, trapped, kills_broker, *steps)

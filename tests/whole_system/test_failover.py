@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from common.days import ONE_DAY
-from tests.support.live_street import FIRST_DAY, HOMES, Street
+from tests.support.live_street import FIRST_DAY, HOMES, LiveStreet
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import free_port, program, wait_until
 from tests.support.street import at
@@ -50,7 +50,7 @@ def three_nats_nodes(folders, stack):
 def test_every_home_still_gets_its_contract(cluster, tmp_path, tmp_path_factory):
     with contextlib.ExitStack() as stack:
         urls, first = cluster(tmp_path_factory, stack)
-        street = Street(tmp_path, urls, stack)
+        street = LiveStreet(tmp_path, urls, stack)
         street.agree()
         set_trap(tmp_path / "operator/trap", "offer", "after", calls_to_spare=1, victim=first.pid)
         street.clock.move_to(at(FIRST_DAY, 12))

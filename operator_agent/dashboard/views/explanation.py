@@ -8,7 +8,15 @@ what a kWh is worth to the community.
 import math
 from collections.abc import Iterator, Sequence
 
-from operator_agent.dashboard.views.runs import NEAR_SHARE, SAME_KWH, Action, Reason, Run, Slot, cut_into_runs
+from operator_agent.dashboard.views.runs import (
+    NEAR_SHARE,
+    SAME_KWH,
+    Action,
+    Reason,
+    Slot,
+    SlotRun,
+    cut_into_runs,
+)
 from operator_agent.dashboard.wording import amount, price
 from operator_agent.plan.day import GridLimits
 from operator_agent.settings.battery import BatterySettings
@@ -34,7 +42,7 @@ class Explanation:
         self._near_kwh = NEAR_SHARE * battery.capacity_kwh
         self.runs = cut_into_runs(slots, battery, limits)
 
-    def of(self, run: Run) -> tuple[Reason, str]:
+    def of(self, run: SlotRun) -> tuple[Reason, str]:
         """The first reason that holds."""
         if run.cause is Reason.NOT_TRADED:
             return run.cause, "These hours were not traded, so it stands idle."
@@ -47,19 +55,19 @@ class Explanation:
         reason, sentence = next(reasons[run.action](run), fallback)
         return reason, " ".join([sentence, *self._remarks(run)])
 
-    def _prices(self, run: Run) -> str:
+    def _prices(self, run: SlotRun) -> str:
         if run.action is not Action.WAIT:
             return f"Power {'costs' if run.action is Action.CHARGE else 'fetches'} {price(run.price)}"
         buying, selling = price(run.charging_price), price(run.discharging_price)
         return f"Power costs {buying}" + f" but fetches {selling}" * (selling != buying)
 
-    def _later(self, run: Run, action: Action) -> list[Run]:
+    def _later(self, run: SlotRun, action: Action) -> list[SlotRun]:
         return [other for other in self.runs if other.first > run.first and other.action is action]
 
-    def _when(self, run: Run) -> str:
+    def _when(self, run: SlotRun) -> str:
         return self._labels[run.first]
 
-    def _charging(self, run: Run) -> Candidates:
+    def _charging(self, run: SlotRun) -> Candidates:
         now, sales = price(run.price), self._later(run, Action.DISCHARGE)
         dearer = [sale for sale in sales if sale.price > run.price + _SAME_CENTS]
         best = min(dearer, key=lambda sale: sale.flow_kwh, default=None)
@@ -82,7 +90,7 @@ class Explanation:
         if not sales:
             yield Reason.END_LEVEL, f"It buys at {now} to {self._ending()}."
 
-    def _discharging(self, run: Run) -> Candidates:
+    def _discharging(self, run: SlotRun) -> Candidates:
         now, refills = price(run.price), self._later(run, Action.CHARGE)
         if run.cause is Reason.IMPORT_LIMIT:
             yield run.cause, self._holding(run, "draw", 1, self._limits.max_import_kw)
@@ -100,7 +108,7 @@ class Explanation:
         if not refills:
             yield Reason.END_LEVEL, f"It sells at {now} what it does not need to {self._ending()}."
 
-    def _members_need(self, run: Run) -> str | None:
+    def _members_need(self, run: SlotRun) -> str | None:
         """If all that it discharges is shared among them."""
         giving = [slot for slot in run.slots if slot.flow_kwh < -SAME_KWH]
         if self._shares and all(slot.members_sell_kwh <= slot.flow_kwh + SAME_KWH for slot in giving):
@@ -108,7 +116,7 @@ class Explanation:
             return f"Members need {amount(need, 'kWh')} more than they make."
         return None
 
-    def _paying_to_discharge(self, run: Run) -> Candidates:
+    def _paying_to_discharge(self, run: SlotRun) -> Candidates:
         """Losses make a round trip pay at a negative price: more goes in than comes out."""
         paid = [other for other in self.runs if other.action is Action.CHARGE and other.price < -_SAME_CENTS]
         cost = f"The price is {price(run.price)}, so discharging costs money."
@@ -118,7 +126,7 @@ class Explanation:
         if paid and not self._later(run, Action.CHARGE):
             yield Reason.NEGATIVE_PRICE, f"{cost} It was paid to take more than it needs to {self._ending()}."
 
-    def _waiting(self, run: Run) -> Candidates:
+    def _waiting(self, run: SlotRun) -> Candidates:
         battery, levels = self._battery, [slot.level_kwh for slot in run.slots]
         traded = [slot for slot in self._slots if slot.is_traded]
         lowest = min(
@@ -147,7 +155,7 @@ class Explanation:
             )
         yield from ahead
 
-    def _worth_waiting_for(self, run: Run) -> Candidates:
+    def _worth_waiting_for(self, run: SlotRun) -> Candidates:
         sales, refills = self._later(run, Action.DISCHARGE), self._later(run, Action.CHARGE)
         buying, selling = run.charging_price, run.discharging_price
         for other in sorted(sales + refills, key=lambda other: other.first):
@@ -161,7 +169,7 @@ class Explanation:
         if not sales and self._slots[-1].level_kwh > self._near_kwh:
             yield Reason.END_LEVEL, f"It keeps what is left, to {self._ending()}."
 
-    def _holding(self, run: Run, verb: str, sign: int, limit_kw: float | None) -> str:
+    def _holding(self, run: SlotRun, verb: str, sign: int, limit_kw: float | None) -> str:
         before = max(sign * slot.baseline_kwh / slot.hours for slot in run.slots)
         after = max(sign * (slot.baseline_kwh + slot.flow_kwh) / slot.hours for slot in run.slots)
         return (
@@ -172,7 +180,7 @@ class Explanation:
     def _ending(self) -> str:
         return f"end the day with {amount(self._slots[-1].level_kwh, 'kWh')} for tomorrow"
 
-    def _remarks(self, run: Run) -> Iterator[str]:
+    def _remarks(self, run: SlotRun) -> Iterator[str]:
         battery, level = self._battery, run.slots[-1].level_kwh
         if run.action is Action.WAIT:
             if (moved := math.fsum(abs(slot.flow_kwh) for slot in run.slots)) > self._near_kwh:

@@ -73,7 +73,7 @@ class Slot:
 
 
 @dataclass(frozen=True)
-class Run:
+class SlotRun:
     first: int
     slots: Sequence[Slot]
     action: Action
@@ -108,12 +108,12 @@ class Run:
 _BY_CHOICE = None, Reason.SOLAR
 
 
-def cut_into_runs(slots: Sequence[Slot], battery: BatterySettings, limits: GridLimits) -> list[Run]:
+def cut_into_runs(slots: Sequence[Slot], battery: BatterySettings, limits: GridLimits) -> list[SlotRun]:
     flows = [abs(slot.flow_kwh) for slot in slots]
     trickle_kwh, minor_kwh = max(_TRICKLE_SHARE * max(flows), SAME_KWH), _MINOR_SHARE * sum(flows)
     runs = _grouped(slots, [_kind(slot, trickle_kwh, battery, limits) for slot in slots])
 
-    def is_minor(run: Run) -> bool:
+    def is_minor(run: SlotRun) -> bool:
         return run.cause in _BY_CHOICE and abs(run.flow_kwh) < minor_kwh
 
     kinds: list[Kind] = []
@@ -127,13 +127,13 @@ def cut_into_runs(slots: Sequence[Slot], battery: BatterySettings, limits: GridL
     return _grouped(slots, list(_without_pauses(_grouped(slots, kinds))))
 
 
-def _without_pauses(runs: list[Run]) -> Iterator[Kind]:
+def _without_pauses(runs: list[SlotRun]) -> Iterator[Kind]:
     for before, run, after in zip([None, *runs], runs, [*runs[1:], None], strict=False):
         host = before if before and after and _is_pause(before, run, after) else run
         yield from [host.kind] * len(run.slots)
 
 
-def _is_pause(before: Run, run: Run, after: Run) -> bool:
+def _is_pause(before: SlotRun, run: SlotRun, after: SlotRun) -> bool:
     sign = 1 if before.action is Action.CHARGE else -1
     return (
         run.kind == (Action.WAIT, None)
@@ -144,11 +144,11 @@ def _is_pause(before: Run, run: Run, after: Run) -> bool:
     )
 
 
-def _grouped(slots: Sequence[Slot], kinds: list[Kind]) -> list[Run]:
-    runs: list[Run] = []
+def _grouped(slots: Sequence[Slot], kinds: list[Kind]) -> list[SlotRun]:
+    runs: list[SlotRun] = []
     for kind, group in groupby(kinds):
         first = runs[-1].end if runs else 0
-        runs.append(Run(first, slots[first : first + len(list(group))], *kind))
+        runs.append(SlotRun(first, slots[first : first + len(list(group))], *kind))
     return runs
 
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from common.days import TradingDay
 from operator_agent.dashboard.views.explanation import Explanation
-from operator_agent.dashboard.views.runs import SAME_KWH, Action, Reason, Run, Slot, cut_into_runs
+from operator_agent.dashboard.views.runs import SAME_KWH, Action, Reason, Slot, SlotRun, cut_into_runs
 from operator_agent.dashboard.wording import amount, clock_labels
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import TradedDay
@@ -101,7 +101,7 @@ def read_stretches(
     return sorted(stretches, key=lambda stretch: stretch.first_slot)
 
 
-def _within(runs: Sequence[Run], slots: set[int]) -> Iterator[Run]:
+def _within(runs: Sequence[SlotRun], slots: set[int]) -> Iterator[SlotRun]:
     for run in runs:
         for is_within, group in groupby(range(run.first, run.end), slots.__contains__):
             if is_within:
@@ -111,7 +111,7 @@ def _within(runs: Sequence[Run], slots: set[int]) -> Iterator[Run]:
                 yield replace(part, action=Action.WAIT, cause=None) if is_pause else part
 
 
-def _stretch(run: Run, reason: Reason, sentence: str) -> Stretch:
+def _stretch(run: SlotRun, reason: Reason, sentence: str) -> Stretch:
     return Stretch(
         first_slot=run.first,
         end_slot=run.end,
@@ -126,7 +126,7 @@ def _differs(measured_kwh: float, planned_kwh: float) -> bool:
     return abs(measured_kwh - planned_kwh) > max(0.15 * abs(planned_kwh), 0.5)
 
 
-def _planned(explanation: Explanation, run: Run, measured_kwh: list[float] | None) -> Stretch:
+def _planned(explanation: Explanation, run: SlotRun, measured_kwh: list[float] | None) -> Stretch:
     """A stretch that is over also owns up to a battery that did something else."""
     reason, sentence = explanation.of(run)
     if measured_kwh is not None:
@@ -137,7 +137,7 @@ def _planned(explanation: Explanation, run: Run, measured_kwh: list[float] | Non
     return _stretch(run, reason, sentence)
 
 
-def _followed(run: Run, planned: Sequence[Slot]) -> Stretch:
+def _followed(run: SlotRun, planned: Sequence[Slot]) -> Stretch:
     """Only what was measured: the controller's reasons are not the plan's, and are not kept."""
     sign = 1 if run.action is Action.CHARGE else -1
     local = math.fsum(max(min(sign * s.flow_kwh, sign * s.members_sell_kwh), 0) for s in run.slots)

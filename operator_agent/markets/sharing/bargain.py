@@ -16,7 +16,7 @@ from common.protocol.sharing import SharingContract, SharingOffer
 from operator_agent.answer.roster import Roster
 from operator_agent.markets.market import Heading
 from operator_agent.markets.sharing.credits import adjustments
-from operator_agent.markets.sharing.planning import Draft, best_draft, plan_from
+from operator_agent.markets.sharing.planning import DraftPlan, best_draft, plan_from
 from operator_agent.markets.sharing.steering import Steering
 from operator_agent.markets.sharing.terms import SharingPlan, SharingTerms
 from operator_agent.plan.day import FeederDay, Vector
@@ -27,8 +27,8 @@ _WORTH_CENTS = 0.01
 
 
 class SharingBargain:
-    _first: Draft
-    _best: Draft
+    _first: DraftPlan
+    _best: DraftPlan
 
     def __init__(self, terms: SharingTerms, day: FeederDay, roster: Roster) -> None:
         self._terms, self._day, self._roster = terms, day, roster
@@ -66,7 +66,7 @@ class SharingBargain:
             goes_on |= self._best_round > 1
         return answered.books.revenue, change, not goes_on
 
-    def _draft(self, moved_kwh: Vector) -> Draft:
+    def _draft(self, moved_kwh: Vector) -> DraftPlan:
         roster = self._roster
         net = np.vstack([moved_kwh - roster.surpluses_kwh, *roster.absent_kwh.values()])
         return best_draft(self._terms, self._day, [*roster.homes, *roster.absent_kwh], net)
@@ -85,7 +85,7 @@ class SharingBargain:
         moved = self._best.flows.net_kwh - self._first.flows.net_kwh
         return dict(zip(self._best.flows.homes, moved, strict=True))
 
-    def _steer(self, answered: Draft) -> tuple[float, bool]:
+    def _steer(self, answered: DraftPlan) -> tuple[float, bool]:
         """How far the signal moves, and whether it is worth sending."""
         if self._steering is None:
             self._steering = Steering(self._terms, self._day, answered, len(self._roster.flexible))

@@ -3,11 +3,11 @@
 import numpy as np
 
 from common.billing import MILLICENTS_PER_CENT
-from operator_agent.markets.sharing.planning import Draft
+from operator_agent.markets.sharing.planning import DraftPlan
 from operator_agent.markets.sharing.terms import SharingTerms
 
 
-def adjustments(terms: SharingTerms, first: Draft, agreed: Draft) -> dict[str, float]:
+def adjustments(terms: SharingTerms, first: DraftPlan, agreed: DraftPlan) -> dict[str, float]:
     """In cents, and negative: for the homes that moved."""
     homes, moved_kwh = agreed.flows.homes, np.abs(agreed.flows.net_kwh - first.flows.net_kwh).sum(axis=1) / 2
     if not moved_kwh.any():

@@ -16,7 +16,7 @@ from operator_agent.answer.roster import Roster
 from operator_agent.markets.market import Flows
 from operator_agent.markets.sharing.bargain import SharingBargain
 from operator_agent.markets.sharing.books import SharingBooks
-from operator_agent.markets.sharing.planning import Draft, plan_from
+from operator_agent.markets.sharing.planning import DraftPlan, plan_from
 from operator_agent.markets.sharing.terms import SharingPlan, SharingTerms, local_prices
 from operator_agent.plan.day import FeederDay
 from operator_agent.settings.members import Member, require_known_plans
@@ -40,7 +40,7 @@ class SharingMarket(SharingTerms):
         return SharingBargain(self, day, roster)
 
     def idle_plan(self, day: FeederDay, flows: Flows) -> SharingPlan:
-        idle = Draft(self, day, flows, flows.battery_kwh + day.battery.initial_kwh)
+        idle = DraftPlan(self, day, flows, flows.battery_kwh + day.battery.initial_kwh)
         return plan_from(idle, idle, {}, rounds=0)
 
     def settle(self, plan: SharingPlan, flows: Flows) -> SharingBooks:

@@ -24,7 +24,7 @@ def excess_price(terms: SharingTerms) -> float:
 
 
 @dataclass(frozen=True)
-class Draft:
+class DraftPlan:
     """A day's loads and flows. Its money leaves out the demand charge, which the whole month decides."""
 
     terms: SharingTerms
@@ -57,7 +57,7 @@ class Draft:
         return float(self.cost + demand + excess_price(self.terms) * excess)
 
 
-def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kwh: Vector) -> Draft:
+def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kwh: Vector) -> DraftPlan:
     members = net_kwh.sum(axis=0)
     baseline = members + day.other_load_kwh
     cost = terms.cost_at(*terms.mean_prices(homes, net_kwh), members)
@@ -65,10 +65,12 @@ def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kw
     flows = Flows(homes, net_kwh, baseline, best.flow_kwh)
     relaxed = physics.limits_exceeded(day, flows.load_kwh, best.level_kwh)
     physics.check(day, best.flow_kwh[np.newaxis], best.level_kwh, flows.load_kwh, relaxed, {})
-    return Draft(terms, day, flows, best.level_kwh)
+    return DraftPlan(terms, day, flows, best.level_kwh)
 
 
-def plan_from(draft: Draft, first: Draft, adjustments: Mapping[str, float], rounds: int) -> SharingPlan:
+def plan_from(
+    draft: DraftPlan, first: DraftPlan, adjustments: Mapping[str, float], rounds: int
+) -> SharingPlan:
     """`first` has the same homes, at their first answers."""
     terms, day, flows, levels_kwh = draft.terms, draft.day, draft.flows, draft.level_kwh
     books = replace(draft.books, adjustments=adjustments) if adjustments else draft.books

@@ -13,7 +13,7 @@ import osqp
 from scipy import sparse
 
 from common.protocol.quantities import MAX_PRICE, PRICE_DECIMALS
-from operator_agent.markets.sharing.planning import Draft, excess_price
+from operator_agent.markets.sharing.planning import DraftPlan, excess_price
 from operator_agent.markets.sharing.terms import SharingTerms
 from operator_agent.plan.day import FeederDay, Vector
 
@@ -36,7 +36,7 @@ def _stiffening(gap_kwh: float, drift_kwh: float) -> float:
 
 
 class Steering:
-    def __init__(self, terms: SharingTerms, day: FeederDay, first: Draft, flexible_count: int) -> None:
+    def __init__(self, terms: SharingTerms, day: FeederDay, first: DraftPlan, flexible_count: int) -> None:
         self._terms, self._day, self._count = terms, day, flexible_count
         spread = terms.spread(terms.community) + terms.demand_charge / day.slot_hours / 4 or 1.0
         self.stiffness = min(max(spread / (_STEP_KW * day.slot_hours), 1e-6), MAX_PRICE / _STIFFNESS_RANGE[1])
@@ -65,7 +65,7 @@ class Steering:
             adaptive_rho_interval=25,
         )
 
-    def steer(self, answered: Draft) -> bool:
+    def steer(self, answered: DraftPlan) -> bool:
         """Moves the signal on. False if there is none to be had."""
         members = answered.flows.net_kwh.sum(axis=0) / self._count
         self._lower[-1] = self._upper[-1] = members.sum()
@@ -85,7 +85,7 @@ class Steering:
         self.disagreement_kwh = float(max(np.abs(gap).max(), np.abs(wanted - before).max()))
         return True
 
-    def _costs(self, answered: Draft) -> Vector:
+    def _costs(self, answered: DraftPlan) -> Vector:
         """With separate connections the cost is not convex. This agrees with it around what was answered."""
         terms, flows, day = self._terms, answered.flows, self._day
         buy, sell = np.array(terms.site.import_price), np.array(terms.site.export_price)
@@ -107,7 +107,7 @@ class Steering:
             [sell, sell + charging, drawing, zeros, buy - sell, zeros + excess_price(terms), peak]
         )
 
-    def _constraints(self, first: Draft) -> tuple[sparse.csc_matrix, Vector, Vector]:
+    def _constraints(self, first: DraftPlan) -> tuple[sparse.csc_matrix, Vector, Vector]:
         """The last row keeps the day's energy. The level gives way as far as it did in round 1."""
         day, battery, count = self._day, self._day.battery, self._day.slot_count
         one, column, zeros = sparse.identity(count), np.ones((count, 1)), np.zeros(count)

@@ -2,12 +2,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from operator_agent.ledger.accounts import Change
+from operator_agent.ledger.accounts import StatementChanges
 from operator_agent.statement.import_report import report_changes
 
 
 @pytest.mark.parametrize(("currency", "amount"), [("EUR", "1,234.56 EUR"), ("KRW", "1,235 KRW")])
 def test_a_correction_is_written_as_finely_as_its_currency_is_paid(currency, amount):
-    change = Change("ann", new_days=0, corrected_days=2, correction_millicents=-123_456_000)
+    change = StatementChanges("ann", new_days=0, corrected_days=2, correction_millicents=-123_456_000)
     *_, found = report_changes(SimpleNamespace(currency=currency), [change])
     assert found.sentence == f"ann's energy costs {amount} less, over 2 days."

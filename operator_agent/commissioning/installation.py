@@ -16,7 +16,7 @@ from operator_agent.settings import OperatorSettings
 _METER_AGE_SECONDS = 30
 
 
-class Site:
+class Installation:
     def __init__(self, settings: OperatorSettings, visit: Visit | None) -> None:
         feeder, self._visit = settings.feeder, visit
         self._meter = Meter(feeder.meter, settings.calendar, feeder.rating_kw) if feeder.meter else None
@@ -58,7 +58,7 @@ class Site:
 
 
 @contextlib.contextmanager
-def open_site(settings: OperatorSettings) -> Iterator[Site]:
+def open_installation(settings: OperatorSettings) -> Iterator[Installation]:
     if not settings.dispatch.is_real:
         raise InputError('There is no real battery to try. Set dispatch.mode to "sunspec" or "mqtt".')
     with contextlib.ExitStack() as stack:
@@ -68,9 +68,9 @@ def open_site(settings: OperatorSettings) -> Iterator[Site]:
             visit = stack.enter_context(visiting(broker, f"sunpool.{settings.community}.commission", []))
             if not visit.link.is_up:
                 raise BrokerError(visit.finding.sentence)
-        site = Site(settings, visit)
-        if isinstance(site.battery, SunSpecBattery):
-            stack.callback(site.battery.close, 0.0)
-            site.battery.usable_control()
-            site.nameplate = site.battery.nameplate()
-        yield site
+        installation = Installation(settings, visit)
+        if isinstance(installation.battery, SunSpecBattery):
+            stack.callback(installation.battery.close, 0.0)
+            installation.battery.usable_control()
+            installation.nameplate = installation.battery.nameplate()
+        yield installation
