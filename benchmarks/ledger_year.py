@@ -19,7 +19,9 @@ from datetime import time as wall_time
 from functools import partial
 from pathlib import Path
 
-from common.days import ONE_DAY, dates_between
+import numpy as np
+
+from common.days import ONE_DAY, TradingDay, dates_between
 from operator_agent.daemon.operator import open_operator
 from operator_agent.forecast.day_forecast import forecast_day
 from operator_agent.ledger.invoice_records import Period
@@ -37,6 +39,19 @@ PAGES = [
     *("/invoices", "/home", "/home?period=2025", "/metrics"),
 ]
 _REPEATS = 9
+
+
+class RepeatingStreet(Street):
+    """Its meters repeat each month, since generating them would take longer than all the rest."""
+
+    def __init__(self, *arguments: object, **tables: object) -> None:
+        super().__init__(*arguments, **tables)
+        self._generated: dict[tuple[int, int], np.ndarray] = {}
+
+    def net_kwh(self, day: TradingDay) -> np.ndarray:
+        if (key := (day.date.day, day.slot_count)) not in self._generated:
+            self._generated[key] = super().net_kwh(day)
+        return self._generated[key]
 
 
 def live(street: Street, first: date, today: date) -> None:
@@ -110,7 +125,7 @@ def main() -> None:
         tables = {"broker": {"url": broker.url}, "dispatch": {"mode": "mqtt"}}
         tables |= {} if options.paper else TABLES
         (folder := Path(name, "late")).mkdir()
-        late, day_30 = Street(folder, options.homes, **tables), FIRST + 29 * ONE_DAY
+        late, day_30 = RepeatingStreet(folder, options.homes, **tables), FIRST + 29 * ONE_DAY
         late.trade(FIRST)
         late.trade(FIRST + ONE_DAY)
         live(late, FIRST, day_30)

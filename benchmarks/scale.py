@@ -7,6 +7,7 @@ sizes just seen, with nothing parsed, solved or stored.
 A count that ends in + trades under `sharing`, with a car and a tank at every third home.
 """
 
+import gc
 import multiprocessing
 import os
 import queue
@@ -73,6 +74,7 @@ def run_homes(deployment: Deployment, pipe: Connection) -> None:
         while (answer := pipe.recv()) is not None:
             homes.answer = answer
             homes.verdicts.clear()
+            gc.freeze()  # no gateway's collector has ten thousand homes to look through
             pipe.send("ready")
             homes.wait_for_verdicts(PATIENCE_SECONDS)
             ended, verdicts = time.monotonic(), homes.verdicts.values()
