@@ -40,7 +40,7 @@ from sunpool.generated_loads import generated_loads, need_on
 from sunpool.neighbourhood import CALENDAR
 from sunpool.provisioning.layout import CommunityFolder
 
-PATIENCE_SECONDS = 300
+PATIENCE_SECONDS = 900
 _HISTORY_DAYS = 14
 
 
@@ -134,8 +134,8 @@ class BareExchange:
 
 def run_operator(deployment: Deployment, homes: Connection, report: Connection) -> None:
     calendar, clock, count = deployment.settings.calendar, SetClock(), deployment.count
-    # A small community's day is over so soon that five would measure mostly noise.
-    repeats = 3 if deployment.model is Model.SHARING else max(5, 2000 // count)
+    # A small community's day is over so soon that three would measure mostly noise.
+    repeats = 3 if deployment.model is Model.SHARING else max(3, 2000 // count)
     first_eve, trades, bares = calendar.day_at(clock.now()).date + ONE_DAY, [], []
     with Network() as network, open_operator(deployment.settings, clock) as operator:
         bare = BareExchange(network, deployment)

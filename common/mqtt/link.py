@@ -23,6 +23,9 @@ from common.mqtt.network import Network
 log = logging.getLogger(__name__)
 
 _KEEPALIVE_SECONDS = 30
+_LOOK_SECONDS = 2
+# A ping may be this late. A broker allows half of the keep-alive.
+_QUIET_LOOK_SECONDS = 6
 _CONNECT_SECONDS = 4
 _HANDSHAKE_SECONDS = 20
 _LONGEST_PAUSE_SECONDS = 10
@@ -108,7 +111,9 @@ class Link:
         elif self.is_up and not self._unconfirmed:
             # A cluster that has just lost a node refuses subscriptions for a while.
             self._subscribe(self._refused & self._topics)
-        return self._due_at if self._client is None else now + 2
+        if self._client is None:
+            return self._due_at
+        return now + (_QUIET_LOOK_SECONDS if self.is_up and not self._refused else _LOOK_SECONDS)
 
     def _connect(self) -> None:
         # A new client each time, so that paho resends nothing from the last connection.
