@@ -37,14 +37,15 @@ def report_changes(settings: OperatorSettings, changes: Sequence[StatementChange
         return
     yield Finding(True, f"Wrote {count_of(new, 'new statement')}, and corrected {corrected:,}.")
     moved = sorted(
-        (each for each in changes if each.correction_millicents), key=lambda c: -abs(c.correction_millicents)
+        (each for each in changes if abs(each.correction_millicents) >= MILLICENTS_PER_CENT),
+        key=lambda c: -abs(c.correction_millicents),
     )
     for each in moved[:_MOST_HOMES_SHOWN]:
         cents = each.correction_millicents / MILLICENTS_PER_CENT
         yield Finding(
             None,
             f"{each.home}'s energy costs {with_code(abs(cents), settings.currency)} "
-            f"{'more' if cents > 0 else 'less'}, over {count_of(each.corrected_days, 'day')}.",
+            f"{'more' if cents > 0 else 'less'}, in {count_of(each.corrected_days, 'corrected day')}.",
         )
     if more := len(moved[_MOST_HOMES_SHOWN:]):
         yield Finding(None, f"The costs of {count_of(more, 'other home')} moved by less.")

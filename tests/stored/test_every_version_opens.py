@@ -5,6 +5,7 @@ import csv
 import json
 import shutil
 import sqlite3
+import tomllib
 from datetime import date
 from pathlib import Path
 
@@ -32,15 +33,22 @@ def stored(request, tmp_path):
     return request.param
 
 
+def own_settings(stored):
+    """Where a version's community did not run on the defaults."""
+    return "".join(file.read_text() for file in stored.glob("operator.toml"))
+
+
 def holds(now, then):
     """A later version may add fields."""
     if isinstance(then, dict):
         return all(name in now and holds(now[name], value) for name, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
     return now == then
 
 
 def test_it_prints_what_it_printed(stored, tmp_path):
-    operator = write_operator(tmp_path, "mqtt://127.0.0.1", [])
+    operator = write_operator(tmp_path, "mqtt://127.0.0.1", [], own_settings(stored))
     home = write_home(tmp_path / "home-01", "mqtt://127.0.0.1", "home-01")
     shutil.copy(stored / "members.json", tmp_path)
     assert read_members(tmp_path / "members.json").homes["home-02"].rating_kw == 14.5
@@ -52,20 +60,29 @@ def test_it_prints_what_it_printed(stored, tmp_path):
     for side, settings, expected in (("operator", operator, lines), ("home", home, own)):
         printed = csv.DictReader(provision(side, "statements", settings, "--csv").splitlines())
         assert all(holds(now, then) for now, then in zip(printed, expected, strict=True))
+    for file in stored.glob("invoices.json"):
+        then = json.loads(file.read_text())
+        period = "--from", then["first_day"], "--to", then["last_day"]
+        assert holds(
+            json.loads(provision("operator", "invoice", operator, *period, "--final", "--json")), then
+        )
     with Records(load_home_settings(home)) as records:
         assert records.status().findings
 
 
 def test_the_daemons_carry_on_from_it(stored, mosquitto, tmp_path):
     day = BILLED_DAY + ONE_DAY
-    sizes = {"home_count": 4, "member_count": 1, "history_days": 0}
+    setup = {"home_count": 4, "member_count": 1, "history_days": 0}
+    setup["operator"] = tomllib.loads(own_settings(stored))
     scenario = DemoSetup(
-        BrokerSettings(url=mosquitto.url), tmp_path, at(day, 23), community="street", **sizes
+        BrokerSettings(url=mosquitto.url), tmp_path, at(day, 23), community="street", **setup
     )
     with simulate(scenario) as run:
         run.advance_to(at(day + ONE_DAY, 1))
         ledger, home = run.operator.ledger, run.homes["home-01"]
         assert assert_books_balance(ledger, day).revision == 1
-        assert home.records.trades.statements(day, day)[0].battery_millicents != 0
+        (statement,) = home.records.trades.statements(day, day)
+        assert home.records.trades.verdict(day).contract
+        assert statement.total_millicents != statement.baseline_millicents
         assert home.records.trades.mismatches(date.min) == run.operator.troubles.sentences == []
         assert "the statements" not in disagreements(ledger, "home-01", home.records)
