@@ -51,7 +51,7 @@ def import_readings(
     if home and battery:
         raise InputError("--home and --battery are both given. Choose one.")
     period = shared.period(first, last)
-    with _books(config) as (settings, ledger):
+    with open_books(config) as (settings, ledger):
         members = read_members(settings.members_file).everyone
         require_known_plans(members, settings.plans)
         if home and home not in members:
@@ -84,7 +84,7 @@ def settle(
     if not reprice and (first or last):
         raise InputError("--from and --to choose the days for --reprice. Add that, or leave them out.")
     period = shared.period(first, last)
-    with _books(config) as (settings, ledger):
+    with open_books(config) as (settings, ledger):
         bookkeeper, mark = Bookkeeper(settings, ledger, SystemClock()), ledger.accounts.mark()
         findings = reprice_days(settings, ledger, bookkeeper, *period) if reprice else []
         bookkeeper.catch_up()
@@ -122,7 +122,7 @@ def erase(
     from sunpool.provisioning.files import explaining_file_errors
     from sunpool.provisioning.layout import CommunityFolder
 
-    with _books(config) as (settings, ledger), explaining_file_errors():
+    with open_books(config) as (settings, ledger), explaining_file_errors():
         if yes:
             shared.print_findings(
                 erase_home(
@@ -144,7 +144,7 @@ def erase(
 
 
 @contextlib.contextmanager
-def _books(config: Path) -> Iterator[tuple["OperatorSettings", "Ledger"]]:
+def open_books(config: Path) -> Iterator[tuple["OperatorSettings", "Ledger"]]:
     """Ready to bill, with or without a daemon."""
     from operator_agent.daemon.clock_guard import ClockGuard
     from operator_agent.ledger import Ledger

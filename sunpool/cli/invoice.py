@@ -12,6 +12,7 @@ from common.clock import SystemClock
 from common.errors import InputError
 from common.wording import count_of, printable, with_code
 from sunpool.cli import daemon_options as shared
+from sunpool.cli.books import open_books
 from sunpool.cli.daemon_options import AsJson, Config, First, Last
 
 if TYPE_CHECKING:
@@ -45,7 +46,6 @@ def invoice(
     """Write a PDF for each member and a CSV for the bookkeeper: a draft, or with --final for good."""
     from operator_agent.invoice import export
     from operator_agent.invoice.closing import invoice_period
-    from operator_agent.ledger import Ledger
     from operator_agent.settings import load_operator_settings
     from sunpool.invoice_files import write_run
     from sunpool.provisioning.files import explaining_file_errors, make_folder
@@ -60,7 +60,7 @@ def invoice(
     with explaining_file_errors():
         if out:
             make_folder(out)  # a wrong one is refused before anything is final
-        with Ledger(settings) as ledger:
+        with open_books(config) as (_, ledger):
             run = invoice_period(settings, ledger, SystemClock(), period, final=final)
         for warning in run.warnings:
             print(f"Note: {printable(warning)}", file=sys.stderr)

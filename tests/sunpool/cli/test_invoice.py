@@ -153,3 +153,10 @@ def test_the_same_beside_a_running_daemon(books, expected, mosquitto):
             assert daemon.poll() is None
         finally:
             daemon.kill()
+
+
+def test_nothing_is_invoiced_by_a_clock_that_is_behind_the_ledger(books):
+    books.ledger.database.set_fact("begun_at", str(7e9))
+    done = sunpool(*FINAL, cwd=books.folder)
+    assert done.returncode == 1 and "earlier than the ledger" in done.stderr
+    assert books.ledger.invoices.closings() == []
