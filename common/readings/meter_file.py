@@ -14,6 +14,7 @@ from common.readings.formats.energy_dashboard import as_long_table, is_energy_da
 from common.readings.formats.green_button import read_green_button
 from common.readings.formats.meter_table import read_meter_table
 from common.readings.formats.nem12 import Nem12Reader, is_nem12
+from common.readings.formats.sdat import is_sdat, read_sdat
 from common.readings.homes.builder import HomeBuilder
 from common.readings.homes.roles import choose_channels
 from common.readings.homes.several_files import in_halves, joined, named_by_file, without_absent_side
@@ -118,8 +119,11 @@ def _channels(path: Path, calendar: Calendar, options: ReadOptions, report: Repo
             sheet = with_headings(sheet)
         return read_meter_table(sheet, options, report)
 
+    def read_xml(source: Source, encoding: str, report: Report) -> list[Channel]:
+        return (read_sdat if is_sdat(source, encoding) else read_green_button)(source, encoding, report)
+
     with damage_reported(str(path)):
-        channels = read_channels(Source.of_path(path), options, report, read_sheet, read_green_button)
+        channels = read_channels(Source.of_path(path), options, report, read_sheet, read_xml)
     return channels if any(not math.isnan(value) for c in channels for value in c.values) else []
 
 

@@ -10,6 +10,7 @@ from common.readings.formats.aemo_report import is_aemo_report, price_table
 from common.readings.formats.detection import damage_reported, read_channels
 from common.readings.formats.entsoe import read_entsoe_prices
 from common.readings.formats.nem12 import is_nem12
+from common.readings.formats.omie import is_omie, omie_table
 from common.readings.intervals.labels import Extent
 from common.readings.intervals.resampling import Grid, spread
 from common.readings.intervals.timeline import Timeline
@@ -35,6 +36,7 @@ _CENTS_PER_KWH = {"cents/kWh": 1.0, "currency/kWh": 100.0, "currency/MWh": 0.1}
 _IMPLAUSIBLE_CENTS = 5000
 _LIKE_A_DOLLAR = (None, "USD", "EUR", "GBP", "CHF", "AUD", "NZD", "CAD")
 _CURRENCY = words.Words("currency valuta wahrung devise")
+_AUCTION = words.Words("sequence auction")
 
 
 def read_price_file(path: Path, calendar: Calendar, options: PriceOptions | None = None) -> PriceFile:
@@ -80,10 +82,13 @@ def _read(source: Source, calendar: Calendar, options: PriceOptions) -> PriceFil
 def _read_table(sheet: Sheet, options: PriceOptions, report: Report) -> list[Channel]:
     if is_nem12(sheet):
         raise NoReadingsError(f"{sheet.name} holds meter readings. Read it with `sunpool readings`.")
+    if is_omie(sheet):
+        sheet = omie_table(sheet)
     header = find_header(price_table(sheet) if is_aemo_report(sheet) else sheet)
     timing = find_timing(header, options)
     others = [column for column in header.columns if column not in timing.columns]
     keys = [c for c in others if words.AREA.make_up(words.IDENTIFIER.removed_from(words.plain(c.name)))][:1]
+    keys += [c for c in others if _AUCTION.make_up(c.name) and c.varies][:1]
     unit = [c for c in others if words.UNIT.make_up(c.name) and c.sample][:1]
     values = (
         [] if timing.across else _price_columns(header, [c for c in others if c not in keys + unit], options)
@@ -97,7 +102,7 @@ def _read_table(sheet: Sheet, options: PriceOptions, report: Report) -> list[Cha
         named = [each.sample[0] for each in others if _CURRENCY.make_up(each.name) and each.sample]
         signs = column.sample[:1] if column else ()
         currency = next(filter(None, map(currency_in, (*hints, *named, *signs))), header.dialect.currency)
-        return Channel("".join(cells.values()), name, unit=stated, currency=currency)
+        return Channel(" ".join(cells.values()), name, unit=stated, currency=currency)
 
     return TableReader(Layout(header, timing, keys, values, channel), options, report).channels()
 

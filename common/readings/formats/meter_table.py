@@ -14,7 +14,7 @@ from common.readings.tables.side_by_side import tables_across
 from common.readings.tables.time_columns import find_timing
 from common.readings.text import words
 from common.readings.text.numbers import is_number
-from common.readings.text.role_words import role_of
+from common.readings.text.role_words import role_of, unexplained
 from common.readings.unpacking.sheets import Sheet
 
 _FRACTION = re.compile(r"-?\d*[.,]0*[1-9]\d*")
@@ -48,10 +48,12 @@ def _read_table(
     others = [column for column in header.columns if column not in timing.columns]
     unnamed = [column for column in others if column not in named]
     home = _home_column(header, unnamed, options)
-    unit = next(filter(_holds_units, unnamed), None)
-    series = _series_columns(header, [c for c in unnamed if c not in (home, unit)], options)
+    # Of several columns of units, each speaks for the column before it, and none for the whole row.
+    unit_columns = list(filter(_holds_units, unnamed))
+    unit = unit_columns[0] if len(unit_columns) == 1 else None
+    series = _series_columns(header, [c for c in unnamed if c not in (home, *unit_columns)], options)
     keys = [column for column in (home, unit, *series) if column]
-    rest = [column for column in others if column not in keys]
+    rest = [column for column in others if column not in (*keys, *unit_columns)]
     values = [] if timing.across else [c for c in rest if c in named] or _value_columns(header, rest)
     if not (values or timing.across) or (header.dialect.holds_prices and not named):
         raise _no_energy(header, rest)
@@ -68,7 +70,9 @@ def _read_table(
             report.leave_out(column.name)
     shape = ", a day to a row" if timing.across else ""
     report.describe(f"This is {header.dialect.name}{shape}.")
-    naming = Naming(header, options, report, home, unit, series, values, list(timing.across)[:1], repeated)
+    across = list(timing.across)[:1]
+    units_after = {} if unit else {column.index - 1: column for column in unit_columns}
+    naming = Naming(header, options, report, home, unit, series, values, across, repeated, units_after)
     units = {options.unit or words.unit_of(text) for text in naming.unit_hints()}
     layout = Layout(header, timing, keys, values, naming.channel, bool(units & {"W", "Wh"}), naming.key_text)
     channels = naming.with_homes_settled(TableReader(layout, options, report).channels())
@@ -115,7 +119,14 @@ def _home_column(header: Header, columns: list[Column], options: ReadOptions) ->
 
 
 def _holds_roles(column: Column) -> bool:
-    return words.HOME[-1].make_up(column.name) and column.mostly(role_of)
+    """Names such as 'Total Usage' are a monitor's circuits, and no homes."""
+    return words.HOME[-1].make_up(column.name) and (
+        column.mostly(role_of) or any(map(_is_plain_role, column.sample))
+    )
+
+
+def _is_plain_role(cell: str) -> bool:
+    return bool(role_of(cell)) and not unexplained(cell) and not re.search(r"(?i)\d|home|house|site", cell)
 
 
 def _holds_units(column: Column) -> bool:
@@ -134,6 +145,7 @@ def _series_columns(header: Header, columns: list[Column], options: ReadOptions)
         and not words.STATUS.within(column.name)
         and (
             words.names_series(column.name)
+            or _holds_roles(column)
             or (
                 (
                     words.KIND.within(column.name)

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import dropwhile, islice, pairwise, takewhile
 
 from common.readings.channel import DAY_SECONDS, INWARD, OUTWARD, Channel, Role
 from common.readings.options import ReadOptions
@@ -20,7 +20,7 @@ _MOST_TELLING = (Role.EXPORT, Role.PV, Role.IMPORT, Role.NET, Role.DEMAND)
 
 @dataclass
 class Naming:
-    """`repeated` are the headings that several columns have."""
+    """`repeated` are the headings that several columns have. `units_after` goes by the values' index."""
 
     header: Header
     options: ReadOptions
@@ -31,6 +31,7 @@ class Naming:
     values: list[Column]
     across: list[Column]
     repeated: set[str]
+    units_after: dict[int, Column]
     _some_rows_nameless: bool = False
 
     def unit_hints(self) -> list[str]:
@@ -41,7 +42,8 @@ class Naming:
         if column is self.home and not cell and column.sample:
             self._some_rows_nameless = True
             return column.sample[0]
-        if column in self.series and not (self.options.series_column or words.names_series(column.name)):
+        names = words.names_series(column.name) or words.HOME[-1].make_up(column.name)
+        if column in self.series and not (self.options.series_column or names):
             tells = role_of(cell) or words.is_not_energy(cell) or words.unit_of(cell)
             return cell if tells or column.mostly(role_of) else ""
         return cell
@@ -53,6 +55,8 @@ class Naming:
         name = series if by_series else f"{series} {heading}".strip() or "readings"
         stated_unit = cells[self.unit] if self.unit else ""
         states = self.header.dialect.holds_states
+        if column and column.index in self.units_after:
+            stated_unit = "".join(self.units_after[column.index].sample[:1])
         foreign = words.is_not_energy(series) or (stated_unit and not words.unit_of(stated_unit))
         chosen = [words.squashed(name) for names in self.options.named_columns.values() for name in names]
         if words.squashed(name) not in chosen and (
@@ -61,7 +65,7 @@ class Naming:
             self.report.leave_out(name)
             return None
         channel = Channel(
-            home=cells[self.home] if self.home else "",
+            home=cells[self.home] if self.home else self._homes_above.get(column, ""),
             name=name,
             role=self._role(parts, heading, by_series),
             unit=self._unit(column, stated_unit, heading, series),
@@ -69,7 +73,7 @@ class Naming:
             never_counts=bool(self.across),
             aliases=(*((str(column.index + 1), heading) if column else ()), *parts),
         )
-        if column and heading in self.repeated:
+        if column and heading in self.repeated and not self._homes_above:
             channel.name, channel.origin = f"{name} (column {column.index + 1})", "namesake"
         return channel
 
@@ -110,6 +114,16 @@ class Naming:
             role = self._role_in_titles
         at_the_grid = self.home is not None and words.GRID_CONNECTION.within(self.home.name)
         return (AT_THE_GRID if at_the_grid else self.header.dialect.roles).get(role, role)
+
+    @cached_property
+    def _homes_above(self) -> dict[Column | None, str]:
+        """A community's report names each column's metering point in a row above the headings."""
+        cells = dropwhile(lambda c: c[0] or not words.GRID_CONNECTION.within(c[1]), self.header.above)
+        row = dict(takewhile(lambda cell: cell[0], islice(cells, 1, None)))
+        homes: dict[Column | None, str] = {column: row.get(column.index, "") for column in self.values}
+        apart = len({(home, column.name) for column, home in zip(self.values, homes.values(), strict=True)})
+        several = len(set(homes.values())) > 1 and apart == len(homes) and all(homes.values())
+        return homes if several else {}
 
     @cached_property
     def _series_vary(self) -> bool:

@@ -21,8 +21,9 @@ from common.series import MISSING, Series
 
 # A slot counts as read if values are known for this share of it: loggers miss the odd second.
 _ENOUGH_OF_A_SLOT = 0.95
-# The most that an idle inverter draws.
+# The most that an idle inverter draws, and that as a share of its peak.
 _STANDBY_KW = 0.1
+_STANDBY_SHARE = 0.02
 _NIGHT_HOURS = range(4)
 _HOURS_AROUND_MIDNIGHT = 2
 _IMPLAUSIBLY_LOW_KW = 0.015
@@ -83,12 +84,13 @@ class HomeBuilder:
         if not parts:
             return [0.0] * grid.count
         values = self._sum(parts, grid)
-        lowest_kw = min(filterfalse(math.isnan, values), default=0) * HOUR_SECONDS / grid.slot_seconds
-        if lowest_kw < -_STANDBY_KW and max(filterfalse(math.isnan, values)) <= 0:
+        standby_kwh = _STANDBY_KW * grid.slot_seconds / HOUR_SECONDS
+        lowest = min(filterfalse(math.isnan, values), default=0)
+        if lowest < -standby_kwh and max(filterfalse(math.isnan, values)) <= -lowest * _STANDBY_SHARE:
             self.report.note(
                 f"The {name} is negative throughout, so its sign is dropped.", self._home_place()
             )
-            return list(map(abs, values))
+            return [0 - value for value in values]
         return values
 
     def _sum(self, parts: list[Intervals], grid: Grid) -> list[float]:

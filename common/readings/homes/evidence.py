@@ -1,10 +1,12 @@
 """What the numbers of a file prove about its series, whatever these are called."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import tzinfo
 from itertools import filterfalse, islice
 from operator import gt, lt, sub
+from statistics import fmean
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, KILO, Channel, Label
 from common.readings.intervals.steps import usual_step
@@ -13,6 +15,7 @@ from common.readings.text import words
 
 # Files round their values, and a real one has the odd bad row.
 _ROUNDING_KWH = 0.0021
+_ROUNDING_TO_HUNDREDTHS_KWH = 0.011
 _SHARE_OF_BAD_ROWS = 0.05
 _FEWEST_ROWS = 3
 _NIGHT_HOURS, _MIDDAY_HOURS = (23, 0, 1, 2), (10, 11, 12, 13)
@@ -37,6 +40,13 @@ def has_both_signs(channel: Channel) -> bool:
 
 def step_of(channel: Channel) -> float:
     return usual_step(channel.times[:200].tolist()) or 0
+
+
+def step_between_values(channel: Channel) -> float:
+    """Hourly sums may stand on every fourth row."""
+    rows = zip(channel.times, channel.values, strict=True)
+    times = list(islice((time for time, value in rows if not math.isnan(value)), 200))
+    return usual_step(times) or step_of(channel)
 
 
 def is_rising(channel: Channel) -> bool:
@@ -92,18 +102,28 @@ def stops_for(inward: Channel, outward: Channel) -> bool:
 
 def follows_the_sun(channel: Channel, zone: tzinfo, days: int = 1) -> bool:
     """Nothing by night and something on most middays, over at least so many days."""
+    night, midday = _night_and_midday(channel, zone, days)
+    return not any(night) and sum(map(bool, midday)) * 2 > len(midday)
+
+
+def is_mostly_by_day(channel: Channel, zone: tzinfo, times: float, days: int = 0) -> bool:
+    """So many times higher at midday than by night, when a battery may still export a trickle."""
+    night, midday = _night_and_midday(channel, zone, days)
+    return bool(night and midday) and fmean(night) * times < fmean(midday)
+
+
+def _night_and_midday(channel: Channel, zone: tzinfo, days: int) -> tuple[list[float], list[float]]:
+    """The sizes of what flowed then. Empty if the readings are too coarse, or cover too few days."""
     step, first = step_of(channel), min(channel.times)
     if not 0 < step <= HOUR_SECONDS or max(channel.times) - first + step < days * DAY_SECONDS:
-        return False
+        return [], []
     shift = offset_at(zone, first) if channel.exact or channel.clock else 0
     shift -= offset_at(channel.clock, first) if channel.clock and not channel.exact else 0
-    midday = []
+    by_hour: dict[float, list[float]] = defaultdict(list)
     for time, value in zip(channel.times, _flow(channel, [channel]), strict=True):
-        hour = (time + shift) % DAY_SECONDS // HOUR_SECONDS
-        if hour in _NIGHT_HOURS and abs(value) > 0:
-            return False
-        midday += [abs(value) > 0] if hour in _MIDDAY_HOURS else []
-    return sum(midday) * 2 > len(midday)
+        by_hour[(time + shift) % DAY_SECONDS // HOUR_SECONDS].append(0 if math.isnan(value) else abs(value))
+    night, midday = ([v for hour in hours for v in by_hour[hour]] for hours in (_NIGHT_HOURS, _MIDDAY_HOURS))
+    return night, midday
 
 
 def _scale(channel: Channel) -> float:
@@ -138,5 +158,7 @@ def _rows(channels: Sequence[Channel]) -> list[tuple[float, ...]]:
 def _agree(pairs: Iterable[tuple[float, float]], fewest_rows: int = _FEWEST_ROWS) -> bool:
     """Rows where both are zero prove nothing."""
     telling = [(a, b) for a, b in pairs if (a or b) and not math.isnan(a + b)]
-    bad = sum(abs(a - b) > min(_ROUNDING_KWH, abs(a) / 4) + abs(a) / 100 for a, b in telling)
+    coarse = all(round(a, 2) == a for a, _ in telling)
+    rounding = _ROUNDING_TO_HUNDREDTHS_KWH if coarse else _ROUNDING_KWH
+    bad = sum(abs(a - b) > min(rounding, abs(a) / 4) + abs(a) / 100 for a, b in telling)
     return len(telling) >= fewest_rows and bad <= len(telling) * _SHARE_OF_BAD_ROWS

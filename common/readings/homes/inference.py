@@ -4,7 +4,7 @@ import math
 from itertools import permutations
 
 from common.errors import InputError
-from common.readings.channel import INWARD, OUTWARD, Channel, Role
+from common.readings.channel import DAY_SECONDS, INWARD, OUTWARD, Channel, Role
 from common.readings.homes import evidence
 from common.readings.homes.energy import is_power
 from common.readings.options import ReadOptions
@@ -13,6 +13,8 @@ from common.readings.text import words
 from common.readings.text.role_words import unexplained
 
 _OPTIONS = "--demand-column, --pv-column, --import-column, --export-column or --net-column"
+# Few homes use this many times more at midday than by night.
+_SUNNY_TIMES = 8
 
 
 def infer_roles(channels: list[Channel], options: ReadOptions, report: Report) -> None:
@@ -34,7 +36,11 @@ def _use_net_flow(channels: list[Channel], report: Report) -> None:
         if nameless and (
             evidence.has_both_signs(inward)
             or evidence.has_both_signs(outward)
-            or not (evidence.has_both_signs(net) and evidence.follows_the_sun(outward, report.zone, days=0))
+            or not evidence.has_both_signs(net)
+            or not (
+                evidence.follows_the_sun(outward, report.zone, days=0)
+                or evidence.is_mostly_by_day(outward, report.zone, _SUNNY_TIMES)
+            )
         ):
             continue
         if evidence.is_difference(net, inward, outward):
@@ -73,6 +79,8 @@ def _name_the_unnamed(channels: list[Channel], options: ReadOptions, report: Rep
             raise ask_what_is_measured(unknown, report)
     alone = not known and len(unknown) == 1 and not words.PART.within(unknown[0].name)
     role = Role.PV if alone and evidence.follows_the_sun(unknown[0], report.zone) else Role.DEMAND
+    if alone and role is Role.DEMAND and _may_be_sunshine(unknown[0], report):
+        raise ask_what_is_measured(unknown, report)
     why = ", and they are zero by night" if role is Role.PV else ""
     report.note(
         f"The file does not say what its values measure{why}, so they are taken as {role.value}. "
@@ -80,6 +88,14 @@ def _name_the_unnamed(channels: list[Channel], options: ReadOptions, report: Rep
     )
     for channel in unknown:
         channel.role = role
+
+
+def _may_be_sunshine(channel: Channel, report: Report) -> bool:
+    """Daily values have no shape to tell by. Those with both signs are net flow."""
+    if evidence.has_both_signs(channel):
+        return False
+    daily = evidence.step_of(channel) >= DAY_SECONDS
+    return daily or evidence.is_mostly_by_day(channel, report.zone, _SUNNY_TIMES)
 
 
 def _tell_net_apart(channels: list[Channel]) -> None:

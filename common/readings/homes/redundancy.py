@@ -93,9 +93,9 @@ def _without_counters(channels: list[Channel], report: Report) -> list[Channel]:
 
 def _without_summaries(channels: list[Channel], report: Report) -> list[Channel]:
     """Daily totals may stand beside the hours that they add up."""
-    if len({len(channel.times) for channel in channels}) == 1 or any(c.origin == "state" for c in channels):
+    steps = {channel: evidence.step_between_values(channel) or math.inf for channel in channels}
+    if len(set(steps.values())) == 1 or any(channel.origin == "state" for channel in channels):
         return channels
-    steps = {channel: evidence.step_of(channel) or math.inf for channel in channels}
     kept = list(channels)
     for coarse, fine in permutations(channels, 2):
         summary = coarse in kept and steps[fine] * 3 < steps[coarse] and _alike(coarse, fine)

@@ -18,6 +18,8 @@ from common.readings.text import words
 
 Chosen = dict[Role, list[Channel]]
 
+# Of the flow at midday to that by night.
+_TIMES_NO_HOME_REACHES = 30
 # The roles to read: demand and PV if the file has both, or else what the grid meter saw.
 _PAIRS = (
     [Role.DEMAND, Role.PV],
@@ -43,6 +45,8 @@ def choose_channels(channels: list[Channel], options: ReadOptions, report: Repor
         for channel in own:
             if not any(channel in group for group in homes[home].values()):
                 report.leave_out(channel.name)
+    if len(channels) == 1 and not (named or channels[0].revisable):
+        _question_sunny_use(channels[0], report)
     return homes
 
 
@@ -64,7 +68,15 @@ def _chosen(own: list[Channel], options: ReadOptions, report: Report) -> Chosen:
         chosen[role] = parts
     if unknown := [c for c in channels if not c.role and not is_counted_already(c, chosen, report.zone)]:
         raise ask_what_is_measured(unknown, report)
-    lone_use = len(own) == 1 and own[0].role in INWARD and not (own[0].home or words.PART.within(own[0].name))
-    if lone_use and evidence.follows_the_sun(own[0], report.zone, days=2):
-        raise question(f"{quoted(own[0].name)} is zero every night, as PV and export are", own, report)
     return chosen
+
+
+def _question_sunny_use(channel: Channel, report: Report) -> None:
+    """Some portals put 'Consumption' over an export meter's readings too. Standard formats do not."""
+    if channel.role not in INWARD or words.PART.within(channel.name) or evidence.has_both_signs(channel):
+        return
+    if evidence.follows_the_sun(channel, report.zone, days=2) or evidence.is_mostly_by_day(
+        channel, report.zone, _TIMES_NO_HOME_REACHES, days=2
+    ):
+        cause = f"{quoted(channel.name)} is all but zero every night, as PV and export are"
+        raise question(cause, [channel], report)

@@ -28,7 +28,7 @@ def label_by_days(
 ) -> Label | None:
     """Exports are mostly of whole days: the community's, or those of the clock that they are written in.
 
-    None if the times begin just after midnight, but nothing bears that out.
+    None if the times only begin just after midnight, or only end at midnight.
     """
     days = {tuple((t - offset_at(clock, t) + offset_at(report.zone, t)) % DAY_SECONDS for t in extent)}
     if channel.in_utc or not channel.exact:
@@ -43,4 +43,6 @@ def label_by_days(
         return "end"
     if channel.likely_label or extent.last - extent.first < _FEWEST_STEPS_IN_AN_EXPORT * step:
         return channel.likely_label or "start"
-    return None if any(first == step and last + step != DAY_SECONDS for first, last in days) else "start"
+    if any(last + step == DAY_SECONDS for _, last in days):
+        return "start"
+    return None if any(first == step or last == 0 for first, last in days) else "start"

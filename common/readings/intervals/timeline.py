@@ -121,8 +121,8 @@ class Timeline:
         # Prices come as a window that moves on with the day, and may begin at any hour.
         if label is None and kind is Kind.AMOUNT:
             raise self.report.refusal(
-                f"the first time is {spoken_length(step)} past midnight, so the times may be the ends of "
-                "their intervals. Say which with --label end or --label start."
+                f"the times begin {spoken_length(step)} past midnight, or stop at midnight, so they may be "
+                "the ends of their intervals. Say which with --label end or --label start."
             )
         return label or "start"
 

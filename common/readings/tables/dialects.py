@@ -72,6 +72,9 @@ _DIALECTS = (
     Dialect("an Australian distributor's export", "nmi congen", unit="kWh", date_order="dmy"),
     Dialect("an Enedis load curve", "horodate valeur", unit="W", value_columns=Words("valeur"), label="end"),
     Dialect("a Netz NÖ export", "messzeitpunkt kwh", label="end"),
+    Dialect("an EDF load curve", "heuredereleve puissanceatteinte", date_order="dmy", label="end"),
+    Dialect("an i-DE export", "cups fechahora invver", label="end"),
+    Dialect("an E-REDES export", "data hora registad", label="end"),
     Dialect("a Moj Elektro export", "casovnaznacka energijaaplus", unit="kWh", label="end"),
     Dialect("a SolarEdge reply", "timeunit date value", roles={None: Role.PV}),
     Dialect("a New Zealand EIEP13A file", "icp readperiodstart activeenergy", date_order="dmy"),
@@ -81,6 +84,13 @@ _DIALECTS = (
         "timestamp atotalactenergy",
         unit="Wh",
         value_columns=Words("[abc]_total_act_(?:ret)?_energy"),
+        phases=True,
+    ),
+    Dialect(
+        "a Victron report",
+        "gridtobattery gridtoconsumers",
+        value_columns=Words("grid_to_(?:battery|consumers) (?:pv|solar|battery)_to_grid kwh"),
+        blank_is_zero=True,
         phases=True,
     ),
     Dialect(
@@ -112,6 +122,7 @@ _DIALECTS = (
         value_columns=Words("value_inc_vat"),
         holds_prices=True,
     ),
+    Dialect("an OMIE price file", "omieportugal omiespain", clock=ZoneInfo("Europe/Madrid")),
     Dialect("a Nord Pool price file", "hours sys se1 dk1", date_order="dmy", clock=ZoneInfo("Europe/Oslo")),
     Dialect("a Nord Pool price file", "deliverystart entryperarea", unit="currency/MWh", holds_prices=True),
     Dialect(

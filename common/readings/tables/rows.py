@@ -69,7 +69,8 @@ class TableReader:
         self._report = report
         self._width = self._header.width
         self._values = list(self._timing.across or layout.values)
-        self._clock = TimeReader(self._header, self._timing, options.date_order, report.zone)
+        zone = self._timing.clock or report.zone
+        self._clock = TimeReader(self._header, self._timing, options.date_order, zone)
         self._mark = options.decimal or find_decimal_mark(
             self._header, self._timing, self._values, layout.in_watts
         )

@@ -1,13 +1,14 @@
-"""A table that gives the year, the month and the day a column each."""
+"""A table that gives the year, the month and the day a column each, or each date a row above its times."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 
 from common.readings.text import words
-from common.readings.text.dates import looks_like_date
+from common.readings.text.dates import looks_like_date, time_of_day
 from common.readings.text.numbers import without_decimal_zero
-from common.readings.unpacking.sheets import Row, Sheet
+from common.readings.unpacking.sheets import Row, Sheet, trimmed
 
 _PARTS = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE)
 _MOST_TITLE_ROWS = 30
@@ -24,7 +25,26 @@ def with_whole_dates(sheet: Sheet) -> Sheet:
         if None not in found[:3] and not any(map(looks_like_date, below)):
             places = [place for place in found[: 3 if None in found else 5] if place is not None]
             return replace(sheet, rows=partial(_rows, sheet, number, places))
+    rows = (row for _, row in sheet.head[:_MOST_TITLE_ROWS])
+    if any(_is_lone_date(row) and time_of_day(below[0]) is not None for row, below in pairwise(rows)):
+        return replace(sheet, rows=partial(_rows_under_dates, sheet))
     return sheet
+
+
+def _is_lone_date(row: Row) -> bool:
+    return len(row) == 1 and looks_like_date(row[0]) and ":" not in row[0]
+
+
+def _rows_under_dates(sheet: Sheet) -> Iterator[Row]:
+    date = ""
+    for row in sheet.rows():
+        if _is_lone_date(trimmed(row)):
+            date = row[0].strip()
+            yield []
+        elif date and row and time_of_day(row[0].strip()) is not None:
+            yield [f"{date} {row[0].strip()}", *row[1:]]
+        else:
+            yield row
 
 
 def _rows(sheet: Sheet, header_row: int, places: list[int]) -> Iterator[Row]:

@@ -150,7 +150,7 @@ def _midnight(text: str, order: DateOrder | None) -> int:
 def _clock(text: str) -> Moment:
     if not text:
         return Moment(0, None)
-    found = _CLOCK.fullmatch(text)
+    found = _CLOCK.fullmatch(text.removesuffix(" DST"))  # which says no more than the wall clock does
     if not found:
         raise ValueError(text)
     hour, minute = int(found["h"]), int(found["m"] or 0)

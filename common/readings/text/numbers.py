@@ -14,8 +14,8 @@ _TELLING_NUMBERS = 20
 
 _NO_VALUE = frozenset((
     "", "-", "--", "---", "–", "—", "?", ".", "nan", "null", "none", "nil", "na", "n/a", "#n/a", "n.a.",
-    "n/e", "<na>", "\\n", "unavailable", "unknown", "undefined", "missing", "no data", "inf", "-inf",
-    "infinity", "-infinity", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
+    "n/e", "<na>", "\\n", "unavailable", "unknown", "undefined", "missing", "no data", "no ct", "inf",
+    "-inf", "infinity", "-infinity", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
 ))  # fmt: skip
 _DECORATED = re.compile(r"""=?["']?([-+−–(]?)\s*[$€£]?\s*(-?[\d.,'’\s]+(?:e[-+]?\d+)?)\)?\s*[$€£]?"?""")
 _WELL_FORMED = {

@@ -24,7 +24,7 @@ _ROLE_WORDS = (
     (Role.IMPORT, "from_grid grid_(?:consum*|usage|use|in|supply|draw) purchase* bought buy* soutir* achat*"),
     (
         Role.IMPORT,
-        r"acquist* prejet* odjem odber pobran* ^ae_kwh [ap]\splus ^active_energy_wh total_act_energy",
+        r"acquist* prejet* odjem odber pobran* pobor ^ae_kwh [ap]\splus ^active_energy_wh total_act_energy",
     ),
     (Role.IMPORT, r"1\s(?:[789]|29)\s\d (?<=kwh\s)18\d"),
     (Role.NET, "net netto grid mains saldo"),
@@ -35,7 +35,7 @@ _ROLE_WORDS = (
     ),
     (Role.DEMAND, "kulutus spotreba poraba zuzycie"),
     (Role.PV, "pv* solar* solaire produ* generat* gen gg yield *erzeug* *ertrag opwek* opgewekt* opbrengst"),
-    (Role.PV, "(?:ph|f)otovolt* inverter tuotanto vyroba proizvod*"),
+    (Role.PV, "(?:ph|f)otovolt* inverter generac* tuotanto vyroba proizvod*"),
     (Role.DEMAND, "general_supply cons conso"),
     (Role.PV, "prod"),
     (Role.EXPORT, r"b\d(?!\d)"),
@@ -46,12 +46,16 @@ _FILLER = Words(
     "[km]?wh? energ* *energie* power *leistung a[ck]t?tiv[ea]? ele[ck]tri* strom stroom interval avg average "
     "mean values? *wert *menge volume quantity amount read(?:ing)?s? sensor meter(?:ed)? gemessene* in"
 )
+# What a battery takes from the grid or gives to it passes the meter too.
+_GRID_FLOW = re.compile(r"(?P<inward>grid to (?:battery|consumers))|battery to grid")
 _WHOLE_HOME = Words("home house household site general")
 _PLAIN_WORDS = (*(names for _, names in _ROLES), _FILLER, words.TOTAL, words.COUNTER)
 
 
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> Role | None:
+    if flow := _GRID_FLOW.match(plain(name)):
+        return Role.IMPORT if flow["inward"] else Role.EXPORT
     if words.is_not_energy(name):
         return None
     if role := next((role for role, names in _ROLES if names.within(name)), None):

@@ -98,10 +98,12 @@ ELECTRICITY = Words("ele[ck]* elettric* strom* stroom*")
 _NOT_ENERGY = Words(
     r"cost* *kosten charges? price* *prijs *preis prix prezzo cout montant importo bedrag betrag rrp pence "
     r"eur aud usd gbp chf cents? per_kwh volt* spannung tension* v amps? "
-    r"current(?!\s(?:power|net|consum|produc)) freq* hz temp *temperat* humid* k?varh? k?vah? rea[ct]?ti* "
-    r"blind* jalov* capacitie?f inductie?f [ck]apa[cz]itiv* indu[ckt]?tiv* apparent factor pf "
+    r"current(?!\s(?:power|net|consum|produc)) freq* hz temp *temperat* humid* "
+    r"(?<!kwh\s)k?varh? k?vah? rea[ct]?ti* "
+    r"blind* biern* jalov* capacitie?f inductie?f [ck]apa[cz]itiv* indu[ckt]?tiv* apparent factor pf "
     r"(?<!\d\s)min max maximum minimum piekvermogen postcode zip capacity soc co2 carbon batter* "
-    r"powerwall storage discharg* self* eigenver* autocons* zelfver* forecast* expected irradia* percent* "
+    r"powerwall storage akku(?!mul)* discharg* self* eigenver* autocons* zelfver* "
+    r"forecast* expected irradia* percent* "
     rf"year month weekday unnamed [qk]\d [qr]\s(?:plus|minus) {_GAS_OR_WATER}"
 )
 _RATE = Words("rate")
@@ -154,7 +156,7 @@ def is_price(name: str) -> bool:
 def unit_of(name: str) -> str | None:
     """The one unit in a name. A size, as in '5 kW system', is not the unit of the readings."""
     text = plain(re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?wh?\b", "", name))
-    text = re.sub(r"\b(?:(k)ilo|(m)ega)? ?watts?(?: ?(h)ours?)?\b", r" \1\2w\3", text)
+    text = re.sub(r"\b(?:(k)(?:ilo)?|(m)ega)? ?watts?(?: ?(h)ours?)?\b", r" \1\2w\3", text)
     text = re.sub(r"\bk (?=wh?\b)", "k", text)
     units = {UNITS[word] for word in re.sub(r"\b([km]?w) h\b", r"\1h", text).split() if word in UNITS}
     return units.pop() if len(units) == 1 else None

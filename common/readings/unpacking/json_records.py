@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from itertools import chain
+from typing import Any
 
 from common.errors import InputError
 from common.readings.report import NoReadingsError
@@ -42,13 +43,33 @@ def _record_lists(node: object, inherited: Fields, depth: int) -> Iterator[list[
     if depth > MAX_JSON_DEPTH:
         return
     if isinstance(node, list):
-        if records := [inherited | _fields(item, "", 0) for item in node if isinstance(item, dict)]:
+        items = (_as_record(item) if isinstance(item, list) else item for item in node)
+        if records := [inherited | _fields(item, "", 0) for item in items if isinstance(item, dict)]:
             yield records
     elif isinstance(node, dict):
         own = {key: text for key, text in node.items() if isinstance(text, str) and _INHERITED.make_up(key)}
-        inherited, node = dict(list((inherited | own).items())[-10:]), list(node.values())
+        inherited, node = dict(list((inherited | own).items())[-10:]), [*node.values(), _transposed(node)]
     for child in node if isinstance(node, list) else ():
         yield from _record_lists(child, inherited, depth + 1)
+
+
+def _holds_cells(node: object) -> bool:
+    return isinstance(node, list) and len(node) > 1 and not any(isinstance(n, dict | list) for n in node)
+
+
+def _as_record(row: list[object]) -> dict[str, object] | None:
+    """A pair such as [time, value] is a row without headings."""
+    if len(row) != 2 or not _holds_cells(row):
+        return None
+    return {f"column {number}": cell for number, cell in enumerate(row, 1)}
+
+
+def _transposed(node: dict[str, Any]) -> list[dict[str, object]]:
+    """Lists of one length, such as one of times and one of prices, are the columns of a table."""
+    columns = {key: cells for key, cells in node.items() if _holds_cells(cells)}
+    if len(columns) < 2 or len(set(map(len, columns.values()))) > 1:
+        return []
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def _fields(record: dict[str, object], prefix: str, depth: int) -> Fields:
