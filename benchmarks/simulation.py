@@ -31,8 +31,11 @@ def narrate(world) -> None:
         logging.info("%s %.160s", message.topic, message.payload.decode())
         route(message)
 
-    logging.basicConfig(level=logging.INFO, stream=sys.stdout, format="%(moment)s: %(message)s")
-    logging.getLogger().handlers[-1].addFilter(stamp)
+    printer = logging.StreamHandler(sys.stdout)
+    printer.addFilter(stamp)
+    printer.setFormatter(logging.Formatter("%(moment)s: %(message)s"))
+    logging.getLogger().addHandler(printer)
+    logging.getLogger().setLevel(logging.INFO)
     world.broker.route = logged_route
 
 

@@ -144,9 +144,10 @@ class World:
 
     def _is_anyone_behind(self):
         operator = self.server.daemon
-        accounts = operator.ledger.accounts
+        accounts, today = operator.ledger.accounts, self.calendar.day_at(self.timeline.now).date
         return (
             operator.trading.day
+            or not operator.ledger.days.has(today)
             or accounts.unsettled(first_open_day(self.calendar, self.timeline.now))
             or not all(
                 gateway.daemon.is_up_to_date
