@@ -116,7 +116,8 @@ class Trader:
         else:
             verdict = Verdict(message)
         self.verdicts[message.day] = verdict
-        _forget_oldest(self.verdicts, (kept.message for kept in self.verdicts.values()))
+        if forgotten := _forget_oldest(self.verdicts, (kept.message for kept in self.verdicts.values())):
+            self.positions.pop(forgotten, None)  # or its verdict would be awaited again
         return verdict
 
     def days_awaiting_verdict(self) -> list[date]:
@@ -200,6 +201,8 @@ def _differ(one_kwh: Sequence[float], other_kwh: Sequence[float]) -> bool:
 
 def _forget_oldest(
     days: dict[date, Position] | dict[date, Verdict], messages: Iterable[AnyOffer | AnyContract | NoContract]
-) -> None:
-    if len(days) > REMEMBERED_DAYS:
-        del days[min(messages, key=lambda message: message.negotiation).day]
+) -> date | None:
+    if len(days) <= REMEMBERED_DAYS:
+        return None
+    del days[oldest := min(messages, key=lambda message: message.negotiation).day]
+    return oldest

@@ -101,7 +101,8 @@ class Trading:
         return [min(max(surplus, -most_kwh), most_kwh) for surplus in forecast.surplus_kwh[-count:]]
 
     def _accept(self, message: AnyContract | NoContract) -> None:
-        if (verdict := self._trader.on_verdict(message)) is None:
+        stored = self._records.trades.verdict(message.day)  # the trader remembers only the last days
+        if (stored and stored.message == message) or (verdict := self._trader.on_verdict(message)) is None:
             return
         self._records.trades.add_verdict(verdict)
         if verdict.mismatch:

@@ -90,3 +90,10 @@ def test_memory_is_bounded():
         trader.on_verdict(contract(**day))
     assert len(trader.positions) == len(trader.verdicts) == REMEMBERED_DAYS
     assert trader.days_awaiting_verdict() == []
+
+
+def test_a_day_whose_verdict_is_forgotten_is_not_awaited_again(trader):
+    trader.on_verdict(contract())
+    for later in range(1, REMEMBERED_DAYS + 1):
+        trader.on_verdict(NoContract(day=DAY + timedelta(days=later), negotiation=10 + later, reason=""))
+    assert trader.days_awaiting_verdict() == []
