@@ -9,7 +9,7 @@ is left before the deadline, and the last round all of it.
 """
 
 import math
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from operator_agent.markets.market import DEADLINE_ROUNDS, Heading, require_supp
 from operator_agent.offer.events import Agenda, Broadcast, Event, Outcome, Remind
 
 _REMINDERS_PER_ROUND = 6
+# The broker sends no more answers until the last are acknowledged, and that queues behind the reminders.
+_MOST_REMINDED = 200
 # Answers are still arriving if this many came in the last half of `round_seconds`. One home's is too few.
 _ARRIVING_ANSWERS = 2
 
@@ -37,6 +39,7 @@ class Negotiation:
         self._offer = self._bargain.offer(self._heading(1) | self._expiry)
         self._waiting: set[str] = set()
         self._answers: dict[str, Answer] = {}
+        self._reminders: Counter[str] = Counter()
         self._answered_at = deque([-math.inf] * _ARRIVING_ANSWERS, _ARRIVING_ANSWERS)
         self._opened_at = self._last_heard_at = self._deadline = 0.0
         self._is_last_call = False
@@ -76,7 +79,9 @@ class Negotiation:
         if now >= self._closes_at:
             return self._close_round(now)
         self._last_heard_at = now
-        return [Remind(self._offer, sorted(self._waiting))]
+        homes = sorted(self._waiting, key=lambda home: (self._reminders[home], home))[:_MOST_REMINDED]
+        self._reminders.update(homes)
+        return [Remind(self._offer, homes)]
 
     @property
     def wake_at(self) -> float:

@@ -113,6 +113,12 @@ def test_only_the_silent_are_reminded():
     assert table.reminded and all(homes == ["home-0"] for homes in table.reminded)
 
 
+def test_a_silent_crowd_is_reminded_a_few_at_a_time_and_in_turn():
+    table = Table(lambda *_: [], homes=500)
+    assert max(map(len, table.reminded)) == 200
+    assert {home for homes in table.reminded[:3] for home in homes} == table.traders.keys()
+
+
 def test_with_nobody_answering_the_battery_trades_with_the_grid_alone():
     outcome = Table(lambda *_: []).outcome
     assert (outcome.contracts, outcome.plan.rounds) == ({}, 1)
