@@ -95,11 +95,16 @@ class MeterBook:
         )
 
     def add_battery_flow(self, start: int, simulated: bool, flow_kwh: float, level_kwh: float | None) -> None:
-        self._database.write(
-            "INSERT INTO battery_slots VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
-            "flow_kwh = flow_kwh + excluded.flow_kwh, level_kwh = coalesce(excluded.level_kwh, level_kwh)",
-            [start, simulated, flow_kwh, level_kwh],
-        )
+        """A flow that is saved after its day was settled calls for a correction."""
+        with self._database.transaction():
+            self._database.write(
+                "INSERT INTO battery_slots VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET flow_kwh = "
+                "flow_kwh + excluded.flow_kwh, level_kwh = coalesce(excluded.level_kwh, level_kwh)",
+                [start, simulated, flow_kwh, level_kwh],
+            )
+            if flow_kwh:
+                sql = "INSERT OR IGNORE INTO unsettled SELECT day FROM settlements WHERE day = ?"
+                self._database.write(sql, [str(self._calendar.day_at(start).date)])
 
     def has_battery_slot(self, start: int) -> bool:
         return bool(self._database.value("SELECT 1 FROM battery_slots WHERE start = ?", [start]))

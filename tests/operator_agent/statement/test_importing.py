@@ -223,6 +223,13 @@ def test_a_home_is_repriced_on_the_days_outside_its_membership_too(tmp_path):
     assert set(books.ledger.accounts.latest(FIRST)["home-02"].import_price) == {26}
 
 
+def test_a_battery_flow_that_is_saved_late_makes_its_day_due_again(tmp_path):
+    ledger = Street(tmp_path, 2, **TABLES).live(FIRST, FIRST + ONE_DAY).ledger
+    assert not ledger.accounts.unsettled(FIRST + ONE_DAY)
+    ledger.meters.add_battery_flow(at(FIRST, 23), True, 1.5, None)
+    assert ledger.accounts.unsettled(FIRST + ONE_DAY) == [FIRST]
+
+
 def test_a_paper_day_from_files_has_no_battery_and_the_opening_day_then_is_whole(tmp_path):
     street = Street(tmp_path, 3)
     street.clock.jump_to(at(LAST + ONE_DAY * 2))
