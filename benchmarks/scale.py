@@ -193,4 +193,4 @@ def main(rows: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["40", "400", "2000", "2000+", "10000"])
+    main(sys.argv[1:] or ["40", "400", "2000", "10000", "2000+"])
