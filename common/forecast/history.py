@@ -23,6 +23,7 @@ Follows = Literal["clock", "sun"]
 _DAY_SECONDS = 86_400
 _CLOCK_CHANGE_SECONDS = 7200  # at most
 _LEAST_DAYS = 2
+_DAYS_IN_HAND = 20  # a study forecasts a few weeks for one home, and then for the next
 _AGES = range(1, HISTORY_DAYS + 1)
 
 
@@ -111,7 +112,7 @@ def _24_hours_from(known: Series, start: int, day: TradingDay) -> Sequence[float
     return known.on(replace(day, start=start, end=start + _DAY_SECONDS))
 
 
-@lru_cache(maxsize=4)
+@lru_cache(maxsize=_DAYS_IN_HAND)
 def _places(day: TradingDay) -> Sequence[int]:
     """For each slot, its place in an ordinary day of 24 hours."""
     return [minute * 60 // day.slot_seconds for minute in day.wall_minutes()]
@@ -169,7 +170,7 @@ def _departure(known: Series, usual: list[float], calendar: Calendar, cut: float
     return max(-1.0, min(excess / size, 1.0)) if size else 0.0
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=_DAYS_IN_HAND)
 def _places_in_24_hours_before(cut: float, calendar: Calendar) -> tuple[int, list[int]]:
     """The start of the first such slot, and the place of each. They are the same for every home."""
     last_day = calendar.day_at(cut)

@@ -37,6 +37,9 @@ def _number(name: str, metavar: str, panel: str) -> Any:
     return option(flag_of(name), metavar, f"{field.description}{default}", panel)
 
 
+_SLOW_TO_READ_BYTES = 2_000_000
+
+
 @takes_options
 def study(
     files: Files = None,
@@ -151,6 +154,8 @@ def study(
         wear_cost_per_kwh=wear,
     )
     with prepare_folder(folder), busy_workers() as workers:
+        if sum(file.stat().st_size for file in files or [] if file.is_file()) > _SLOW_TO_READ_BYTES:
+            workers.start_early(conduct_study.__module__)
         found = conduct_study(*readings_for(files, timezone, feeder, options, asked), workers)
     if for_people:
         show_study(found)

@@ -48,9 +48,10 @@ class _HomeJob:
 
 def _forecast_member(job: _HomeJob) -> list[tuple[Vector, bool]]:
     home, profile = job.readings, HomeProfile()
+    # Each value is read for weeks on end, which is quicker from a list.
+    demand, pv = (replace(each, values=list(each.values)) for each in (home.demand_kwh, home.pv_kwh))
     forecasts = (
-        forecast_home(home.demand_kwh, home.pv_kwh, day, gate, profile, net_metered=home.net_metered)
-        for day, gate in job.gates
+        forecast_home(demand, pv, day, gate, profile, net_metered=home.net_metered) for day, gate in job.gates
     )
     return [(np.array(forecast.surplus_kwh), forecast.cold_start) for forecast in forecasts]
 
@@ -81,10 +82,11 @@ class Forecasts:
 
     def _forecast_members(self, members: int, days: Sequence[TradingDay]) -> None:
         rows, jobs = [], []
-        for row, home in enumerate(list(self._period.homes.values())[:members]):
-            gates = [(day, self._gate(day)) for day in days if (row, day) not in self._surpluses]
-            for first in range(0, len(gates), _DAYS_PER_JOB):
-                batch = tuple(gates[first : first + _DAYS_PER_JOB])
+        for first in range(0, len(days), _DAYS_PER_JOB):
+            gates = [(day, self._gate(day)) for day in days[first : first + _DAYS_PER_JOB]]
+            for row, home in enumerate(list(self._period.homes.values())[:members]):
+                if not (batch := tuple(gate for gate in gates if (row, gate[0]) not in self._surpluses)):
+                    continue
                 demand, pv = (_needed_for(batch, series) for series in (home.demand_kwh, home.pv_kwh))
                 rows.append(row)
                 jobs.append(_HomeJob(HomeReadings(demand, pv, home.net_metered), batch))

@@ -1,10 +1,9 @@
 """A battery as an investment: its money year by year, and what that is worth today. Money is in cents."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-
-from scipy.optimize import brentq
 
 from sunpool.study.results import Finance
 
@@ -64,7 +63,7 @@ class Investment:
         low, high = (0, _HIGHEST_RATE) if self._worth_at(0) > 0 else (_LOWEST_RATE, 0)
         if not self.outlay or not self._worth_at(low) > 0 >= self._worth_at(high):
             return None
-        return 100 * float(brentq(self._worth_at, low, high))
+        return 100 * _root(self._worth_at, low, high)
 
     @property
     def repaid_years(self) -> float | None:
@@ -89,4 +88,10 @@ class Investment:
 
         if (free := worth(0)) <= 0:
             return None
-        return float(brentq(worth, 0, 2 * (free + self.finance.grant)))
+        return _root(worth, 0, 2 * (free + self.finance.grant))
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    from scipy.optimize import brentq  # slow to load, and most studies have no price
+
+    return float(brentq(function, low, high))

@@ -1,5 +1,6 @@
 """Spreads independent jobs over processes. The results do not depend on how many there are."""
 
+import importlib
 import multiprocessing
 import os
 import signal
@@ -54,13 +55,26 @@ class Workers:
         return results
 
     def _begin(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+        if self._pool is None and (self._processes < 2 or len(jobs) < _FEWEST_JOBS_TO_SHARE):
+            return map(work, jobs)
+        with _interrupts_held():
+            return self._open_pool().map(work, jobs, chunksize=_JOBS_PER_MESSAGE)
+
+    def start_early(self, module: str) -> None:
+        """For much work to come: the processes load its module while this one is busy reading."""
+        with _interrupts_held():
+            for _ in range(self._processes if self._processes > 1 else 0):
+                self._open_pool().submit(_load, module)
+
+    def _open_pool(self) -> ProcessPoolExecutor:
         if self._pool is None:
-            if self._processes < 2 or len(jobs) < _FEWEST_JOBS_TO_SHARE:
-                return map(work, jobs)
             context = multiprocessing.get_context("spawn")
             self._pool = ProcessPoolExecutor(self._processes, context, initializer=_follow_the_parent)
-        with _interrupts_held():
-            return self._pool.map(work, jobs, chunksize=_JOBS_PER_MESSAGE)
+        return self._pool
+
+
+def _load(module: str) -> None:
+    importlib.import_module(module)
 
 
 @contextmanager
