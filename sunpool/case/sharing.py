@@ -70,7 +70,7 @@ class SharingCase(BaseCase):
     @model_validator(mode="before")
     @classmethod
     def _others_are_optional(cls, data: Any) -> Any:
-        with contextlib.suppress(TypeError, KeyError):
+        with contextlib.suppress(TypeError, KeyError, ValueError):
             return {"other_load_kwh": [0.0] * len(dict(data["sharing"])["import_price"])} | dict(data)
         return data
 
