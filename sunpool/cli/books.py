@@ -51,7 +51,7 @@ def import_readings(
     if home and battery:
         raise InputError("--home and --battery are both given. Choose one.")
     period = shared.period(first, last)
-    with open_books(config) as (settings, ledger):
+    with _books(config) as (settings, ledger):
         members = read_members(settings.members_file).everyone
         require_known_plans(members, settings.plans)
         if home and home not in members:
@@ -84,7 +84,7 @@ def settle(
     if not reprice and (first or last):
         raise InputError("--from and --to choose the days for --reprice. Add that, or leave them out.")
     period = shared.period(first, last)
-    with open_books(config) as (settings, ledger):
+    with _books(config) as (settings, ledger):
         bookkeeper, mark = Bookkeeper(settings, ledger, SystemClock()), ledger.accounts.mark()
         findings = reprice_days(settings, ledger, bookkeeper, *period) if reprice else []
         bookkeeper.catch_up()
@@ -122,7 +122,7 @@ def erase(
     from sunpool.provisioning.files import explaining_file_errors
     from sunpool.provisioning.layout import CommunityFolder
 
-    with open_books(config) as (settings, ledger), explaining_file_errors():
+    with _books(config) as (settings, ledger), explaining_file_errors():
         if yes:
             shared.print_findings(
                 erase_home(
@@ -144,17 +144,24 @@ def erase(
 
 
 @contextlib.contextmanager
-def open_books(config: Path) -> Iterator[tuple["OperatorSettings", "Ledger"]]:
+def _books(config: Path) -> Iterator[tuple["OperatorSettings", "Ledger"]]:
+    from operator_agent.settings import load_operator_settings
+
+    settings = load_operator_settings(config)
+    with open_books(settings) as ledger:
+        yield settings, ledger
+
+
+@contextlib.contextmanager
+def open_books(settings: "OperatorSettings") -> Iterator["Ledger"]:
     """Ready to bill, with or without a daemon."""
     from operator_agent.daemon.clock_guard import ClockGuard
     from operator_agent.ledger import Ledger
     from operator_agent.reading.prices import read_spot_file
-    from operator_agent.settings import load_operator_settings
 
-    settings = load_operator_settings(config)
     with Ledger(settings) as ledger:
         if doubt := ClockGuard(SystemClock(), ledger.database).doubt():
             raise SunpoolError(doubt)
         if spot := read_spot_file(settings):
             ledger.prices.add(spot.cents_per_kwh, spot.sentences)
-        yield settings, ledger
+        yield ledger

@@ -60,7 +60,7 @@ def invoice(
     with explaining_file_errors():
         if out:
             make_folder(out)  # a wrong one is refused before anything is final
-        with open_books(config) as (_, ledger):
+        with open_books(settings) as ledger:
             run = invoice_period(settings, ledger, SystemClock(), period, final=final)
         for warning in run.warnings:
             print(f"Note: {printable(warning)}", file=sys.stderr)
