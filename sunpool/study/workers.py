@@ -57,16 +57,21 @@ class Workers:
     def _begin(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
         if self._pool is None and (self._processes < 2 or len(jobs) < _FEWEST_JOBS_TO_SHARE):
             return map(work, jobs)
+        pool = self._open_pool()
         with _interrupts_held():
-            return self._open_pool().map(work, jobs, chunksize=_JOBS_PER_MESSAGE)
+            return pool.map(work, jobs, chunksize=_JOBS_PER_MESSAGE)
 
     def start_early(self, module: str) -> None:
         """For much work to come: the processes load its module while this one is busy reading."""
+        if self._processes < 2:
+            return
+        pool = self._open_pool()
         with _interrupts_held():
-            for _ in range(self._processes if self._processes > 1 else 0):
-                self._open_pool().submit(_load, module)
+            for _ in range(self._processes):
+                pool.submit(_load, module)
 
     def _open_pool(self) -> ProcessPoolExecutor:
+        """Call it before holding interrupts: making a process's first pool unblocks them."""
         if self._pool is None:
             context = multiprocessing.get_context("spawn")
             self._pool = ProcessPoolExecutor(self._processes, context, initializer=_follow_the_parent)

@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -7,6 +9,7 @@ import pytest
 from common.errors import SunpoolError
 from sunpool.study.run import conduct_study
 from sunpool.study.workers import Workers
+from tests.support.manual import ROOT
 from tests.support.studies import options, street
 
 
@@ -40,3 +43,18 @@ def test_ctrl_c_taken_by_another_thread_waits_until_the_workers_have_started():
         with pytest.raises(KeyboardInterrupt):
             workers.map(abs, Jobs(range(100)), "Starting")
     assert len(handed_out) == 100
+
+
+@pytest.mark.parametrize("first", ["pass", "workers.start_early('json')"])
+def test_workers_begin_with_ctrl_c_blocked(first):
+    """In a new process, since it is the first pool that unblocks the signal."""
+    script = (
+        "import functools, signal\n"
+        "from sunpool.study.workers import Workers\n"
+        "with Workers(2) as workers:\n"
+        f"    {first}\n"
+        "    mask_of = functools.partial(signal.pthread_sigmask, signal.SIG_BLOCK)\n"
+        "    masks = workers.map(mask_of, [()] * 100, '')\n"
+        "print(all(signal.SIGINT in mask for mask in masks))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, cwd=ROOT) == "True\n"
