@@ -15,7 +15,7 @@ from common.protocol.topics import Topics
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from sunpool.demo.community import DEMO_DATE, SHARING_TABLES
-from sunpool.neighbourhood import CALENDAR, generate_day
+from sunpool.generated.neighbourhood import CALENDAR, generate_day
 from sunpool.provisioning.access import username
 from sunpool.provisioning.accounts import Accounts
 from sunpool.provisioning.enrolment import enrol_homes

@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks.sam import sam_flows_kwh
 from benchmarks.study import INDEPENDENT
 from common.market_model import Model
-from operator_agent.battery.simulated import SimulatedBattery
+from operator_agent.control.drivers.simulated import SimulatedBattery
 from operator_agent.settings.feeder import FeederSettings
 from sunpool.api import load_readings
 from sunpool.study.dispatch import DispatchedDay, DispatchRun, dispatch

@@ -17,7 +17,7 @@ from pathlib import Path
 from benchmarks.process import resident_mb
 from common.clock import ManualClock
 from common.mqtt.message import Message
-from household_agent.daemon import open_home
+from household_agent.daemon.home import open_home
 from household_agent.records import Records
 from household_agent.settings import load_home_settings
 from tests.support.street import SYDNEY, at, write_home, write_operator
@@ -43,7 +43,7 @@ def run_home(settings: Path, pipe: Connection) -> None:
         def until(condition: Callable[[], object]) -> None:
             step_until(lambda: home.step(0.001), condition)
 
-        until(lambda: home.reporter.timekeeper.is_trusted or clock.advance(0.01))
+        until(lambda: home.reporter.clock_monitor.is_trusted or clock.advance(0.01))
         clock.advance(START + 60 - clock.now())
         while True:
             watts = (

@@ -23,10 +23,10 @@ import numpy as np
 
 from common.days import ONE_DAY, TradingDay, dates_between
 from operator_agent.daemon.operator import open_operator
-from operator_agent.forecast.day_forecast import forecast_day
 from operator_agent.ledger.invoice_records import Period
+from operator_agent.monitoring.status.health import assess
 from operator_agent.settings.members import read_members
-from operator_agent.status.health import assess
+from operator_agent.trading.forecast.day_forecast import forecast_day
 from tests.support.dashboard import Visitor, bearer, served
 from tests.support.invoices import close
 from tests.support.ledgers import Street, key_of

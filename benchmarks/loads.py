@@ -19,8 +19,8 @@ from common.protocol.codec import decode, from_home, to_all
 from common.protocol.messages import FROM_OPERATOR
 from common.protocol.sharing import SharingOffer
 from sunpool.demo.community import DEMO_DATE
+from sunpool.generated.neighbourhood import CALENDAR, generate_day
 from sunpool.in_memory import flexibilities, negotiate_in_memory
-from sunpool.neighbourhood import CALENDAR, generate_day
 from tests.support.flexible_days import case_with_loads, community_cost, least_cost
 from tests.support.loads import CAR, TANK, gateway, home_with
 

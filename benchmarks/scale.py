@@ -36,8 +36,8 @@ from household_agent.loads.flexibility import Flexibility, Prices
 from operator_agent.daemon.operator import Operator, open_operator
 from sunpool.demo.community import DEMO_DATE
 from sunpool.demo.swarm import Swarm
-from sunpool.generated_loads import generated_loads, need_on
-from sunpool.neighbourhood import CALENDAR
+from sunpool.generated.loads import generated_loads, need_on
+from sunpool.generated.neighbourhood import CALENDAR
 from sunpool.provisioning.layout import CommunityFolder
 
 PATIENCE_SECONDS = 900

@@ -9,8 +9,8 @@ import cvxpy as cp
 import numpy as np
 
 from common.market_model import Model
-from operator_agent.plan.optimiser import optimise, optimise_alone
-from operator_agent.plan.totals import Totals
+from operator_agent.market.optimiser.optimiser import optimise, optimise_alone
+from operator_agent.market.optimiser.totals import Totals
 from sunpool.case.paper import Case
 from sunpool.demo.community import demo_case
 from tests.support.mixed_integer import cents, cornered_day, least_cents

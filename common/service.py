@@ -28,7 +28,7 @@ def tell_systemd(state: str) -> None:
             channel.sendto(state.encode(), "\0" + address[1:] if address.startswith("@") else address)
 
 
-class Every:
+class IntervalTimer:
     """True at once, and then whenever the interval has passed on the monotonic clock."""
 
     def __init__(self, seconds: float, clock: Clock) -> None:
@@ -48,7 +48,7 @@ class Every:
         self._due_at = -float("inf")
 
 
-class Troubles:
+class Faults:
     """What is wrong at present, by task. A task that fails is logged once, and the daemon carries on."""
 
     def __init__(self) -> None:

@@ -35,8 +35,8 @@ __all__ = [
 if TYPE_CHECKING:
     from common.errors import InputError
     from common.readings import ReadOptions
-    from operator_agent.markets.paper.tariff import PaperPlan as Plan
-    from operator_agent.markets.sharing.terms import SharingPlan
+    from operator_agent.market.rules.paper.tariff import PaperPlan as Plan
+    from operator_agent.market.rules.sharing.terms import SharingPlan
     from sunpool.api import load_readings, plan_case, plan_day, run_study, write_report
     from sunpool.study.options import StudyOptions
     from sunpool.study.readings import Readings

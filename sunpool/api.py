@@ -11,8 +11,8 @@ from common.documents import validated
 from common.errors import InputError
 from common.market_model import Model
 from common.readings import ReadOptions
-from operator_agent.markets.paper.tariff import PaperPlan as Plan
-from operator_agent.markets.sharing.terms import SharingPlan
+from operator_agent.market.rules.paper.tariff import PaperPlan as Plan
+from operator_agent.market.rules.sharing.terms import SharingPlan
 from sunpool.case import checked_case, read_case
 from sunpool.in_memory import plan_in_memory
 from sunpool.report.study import write_study

@@ -5,16 +5,16 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 
 from common.market_model import Model
-from household_agent.answer.trader import Trader
 from household_agent.loads.flexibility import Flexibility, Prices
 from household_agent.loads.placing import Need
-from operator_agent.answer.roster import Invitee
-from operator_agent.markets.choice import AnyPlan
-from operator_agent.markets.market import Market
-from operator_agent.markets.sharing.terms import SharingTerms
-from operator_agent.offer.events import Agenda, Broadcast, Outcome
-from operator_agent.offer.negotiation import Negotiation
-from operator_agent.plan.day import FeederDay
+from household_agent.market.trader import Trader
+from operator_agent.market.negotiation.events import Broadcast, NegotiationInput, Outcome
+from operator_agent.market.negotiation.negotiation import Negotiation
+from operator_agent.market.optimiser.day import FeederDay
+from operator_agent.market.roster import Invitee
+from operator_agent.market.rules.choice import AnyPlan
+from operator_agent.market.rules.market import Market
+from operator_agent.market.rules.sharing.terms import SharingTerms
 from sunpool.case import AnyCase
 
 
@@ -45,7 +45,7 @@ def negotiate_in_memory(
 ) -> Outcome:
     traders = {home: trader_with(surplus, (loads or {}).get(home)) for home, surplus in surpluses_kwh.items()}
     invitees = dict.fromkeys(traders, Invitee())
-    negotiation = Negotiation(Agenda(1, date(1970, 1, 1), 0, feeder, market, invitees), wall_time=0)
+    negotiation = Negotiation(NegotiationInput(1, date(1970, 1, 1), 0, feeder, market, invitees), wall_time=0)
     events = deque(negotiation.open(now=0))
     while not isinstance(event := events.popleft(), Outcome):
         if isinstance(event, Broadcast):

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from operator_agent.invoice.closing import InvoiceRun
-from operator_agent.invoice.export import as_csv
-from operator_agent.invoice.pdf import render
-from operator_agent.invoice.wording import file_name
+from operator_agent.accounts.invoices.closing import InvoiceRun
+from operator_agent.accounts.invoices.export import as_csv
+from operator_agent.accounts.invoices.pdf import render
+from operator_agent.accounts.invoices.wording import file_name
 from sunpool.provisioning.files import one_at_a_time, write_file
 
 

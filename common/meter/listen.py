@@ -9,14 +9,14 @@ from common.findings import Finding
 from common.meter.check import judge
 from common.meter.doubts import Doubt
 from common.meter.meter import Meter
-from common.mqtt.probe import Visit
+from common.mqtt.probe import BrokerProbe
 
 _ENOUGH_SAMPLES = 3
 
 
 def listen_to_meter(
     meter: Meter,
-    visit: Visit,
+    visit: BrokerProbe,
     calendar: Calendar,
     clock: Clock,
     seconds: float,

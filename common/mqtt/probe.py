@@ -19,7 +19,7 @@ RENEW_WITHIN_DAYS = 30
 _PATIENCE_SECONDS = 25
 
 
-class Visit:
+class BrokerProbe:
     """A short stay on a broker."""
 
     def __init__(self, network: Network, broker: BrokerSettings, client_id: str, topics: list[str]) -> None:
@@ -59,9 +59,9 @@ class Visit:
 
 
 @contextlib.contextmanager
-def visiting(broker: BrokerSettings, client_id: str, topics: list[str]) -> Iterator[Visit]:
+def probe_broker(broker: BrokerSettings, client_id: str, topics: list[str]) -> Iterator[BrokerProbe]:
     with Network() as network:
-        yield Visit(network, broker, f"{client_id}.check", topics)
+        yield BrokerProbe(network, broker, f"{client_id}.check", topics)
 
 
 def certificate_findings(broker: BrokerSettings, now: float) -> Iterator[Finding]:

@@ -16,8 +16,8 @@ from common.readings.channel import DAY_SECONDS
 from common.readings.report import minute_text
 from common.readings.results import HomeReadings, MeterFile, PriceFile
 from common.series import Series
-from common.spreadsheet import never_a_formula
-from common.wording import count_of
+from common.text.formatting import count_of
+from common.text.spreadsheet import never_a_formula
 
 _MOST_HOMES_SHOWN = 20
 

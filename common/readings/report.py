@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime, tzinfo
 
 from common.errors import InputError
-from common.wording import listed
+from common.text.formatting import listed
 
 
 class NoReadingsError(InputError):

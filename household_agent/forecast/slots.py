@@ -14,7 +14,7 @@ from common.days import Calendar
 from common.documents import Model, read_document
 from common.errors import InputError
 from common.forecast import HISTORY_DAYS
-from common.whole_file import write_whole
+from common.storage.whole_file import write_whole
 
 log = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ from typing import Self
 
 from pydantic import BaseModel
 
-from common.database import Database
 from common.findings import Finding
-from household_agent.records.loads import LoadBook
-from household_agent.records.readings import ReadingBook
-from household_agent.records.trades import TradeBook
+from common.storage.database import Database
+from household_agent.records.loads import LoadRepository
+from household_agent.records.readings import ReadingRepository
+from household_agent.records.trades import TradeRepository
 from household_agent.settings import HomeSettings
 
 _APPLICATION_ID = int.from_bytes(b"SunH")
@@ -29,9 +29,9 @@ class Records:
         )
         self.database.rows("PRAGMA cache_size = -256")  # KiB; the default would grow to 2 MB
         self.database.require_facts(home=settings.home, **settings.identity)
-        self.readings = ReadingBook(self.database, settings.calendar.slot_seconds)
-        self.trades = TradeBook(self.database)
-        self.loads = LoadBook(self.database)
+        self.readings = ReadingRepository(self.database, settings.calendar.slot_seconds)
+        self.trades = TradeRepository(self.database)
+        self.loads = LoadRepository(self.database)
 
     def __enter__(self) -> Self:
         return self

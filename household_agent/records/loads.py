@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Mapping
 
-from common.database import Database
+from common.storage.database import Database
 from household_agent.loads.windows import Window
 
 
@@ -11,7 +11,7 @@ def _key(window: Window) -> list[object]:
     return [window.load.name, str(window.day)]
 
 
-class LoadBook:
+class LoadRepository:
     def __init__(self, database: Database) -> None:
         self._database = database
 

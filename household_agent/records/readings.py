@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from common.database import Database
 from common.meter.doubts import Doubt
 from common.meter.meter import Reading
 from common.protocol.messages import MAX_READINGS, MeteredSlot, Receipt
 from common.series import Series
+from common.storage.database import Database
 
 
 def _row(reading: Reading) -> list[float]:
@@ -18,7 +18,7 @@ def _row(reading: Reading) -> list[float]:
     ]
 
 
-class ReadingBook:
+class ReadingRepository:
     def __init__(self, database: Database, slot_seconds: int) -> None:
         self._database, self._slot_seconds = database, slot_seconds
 

@@ -5,12 +5,12 @@ from dataclasses import asdict
 from datetime import date
 from itertools import starmap
 
-from common.database import Database
 from common.protocol.codec import stored_contract, stored_offer, stored_statement
 from common.protocol.messages import AnyContract, AnyOffer, AnyStatement, NoContract
-from household_agent.answer.trader import REMEMBERED_DAYS, Position, Verdict
+from common.storage.database import Database
 from household_agent.loads.flexibility import Flexibility
 from household_agent.loads.placing import Need
+from household_agent.market.trader import REMEMBERED_DAYS, Position, Verdict
 
 _POSITIONS = "SELECT offer, surplus_kwh, trade_kwh, loads FROM positions"
 
@@ -21,7 +21,7 @@ def _position(offer: str, surplus_kwh: str, trade_kwh: str, loads: str | None) -
     return Position(stored_offer(offer), json.loads(surplus_kwh), json.loads(trade_kwh), flexibility, placed)
 
 
-class TradeBook:
+class TradeRepository:
     def __init__(self, database: Database) -> None:
         self._database = database
 

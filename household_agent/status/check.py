@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 from common.clock import Clock
 from common.findings import Finding, each_in_turn
-from common.lock import is_locked
 from common.meter.listen import listen_to_meter
 from common.meter.meter import Meter
-from common.mqtt.probe import Visit, certificate_findings, visiting
+from common.mqtt.probe import BrokerProbe, certificate_findings, probe_broker
 from common.protocol.codec import ProtocolError, decode, from_home
 from common.protocol.messages import Hello, Presence
-from household_agent.reading.timekeeper import clock_finding
+from common.storage.lock import is_locked
+from household_agent.metering.clock_monitor import clock_finding
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 from household_agent.status.health import meter_findings
@@ -52,7 +52,7 @@ def _as_the_daemon_has_it(settings: HomeSettings) -> Iterator[Finding]:
 
 def _broker_and_clock(settings: HomeSettings, clock: Clock) -> Iterator[Finding]:
     topics, home = settings.topics, settings.home
-    with visiting(settings.broker, settings.client_id, [topics.down(home, Hello.kind)]) as visit:
+    with probe_broker(settings.broker, settings.client_id, [topics.down(home, Hello.kind)]) as visit:
         yield visit.finding
         if visit.link.is_up:
             visit.link.publish([from_home(topics, home, Presence(online=True, sharing=True))])
@@ -62,7 +62,7 @@ def _broker_and_clock(settings: HomeSettings, clock: Clock) -> Iterator[Finding]
             )
 
 
-def _clock(visit: Visit, clock: Clock) -> Finding:
+def _clock(visit: BrokerProbe, clock: Clock) -> Finding:
     for message in visit.messages(_HELLO_SECONDS):
         with contextlib.suppress(ProtocolError):
             if isinstance(hello := decode(message, [Hello]), Hello):
@@ -75,7 +75,7 @@ def _meter(settings: HomeSettings, clock: Clock, seconds: float) -> Iterator[Fin
         yield from meter_findings(None, clock.now())
         return
     meter = Meter(settings.meter, settings.calendar, settings.rating_kw, is_home=True)
-    with visiting(settings.local_broker or settings.broker, settings.client_id, meter.topics()) as visit:
+    with probe_broker(settings.local_broker or settings.broker, settings.client_id, meter.topics()) as visit:
         if settings.local_broker:
             yield visit.finding
         if visit.link.is_up:

@@ -5,16 +5,16 @@ from datetime import datetime
 
 from common.days import ONE_DAY
 from common.findings import Finding
-from common.lock import is_locked
 from common.meter.check import UNSIGNED
 from common.meter.doubts import Doubt
 from common.meter.meter import Meter
 from common.protocol.messages import NoContract
 from common.protocol.sharing import SharingContract
-from common.wording import with_code
+from common.storage.lock import is_locked
+from common.text.formatting import with_code
+from household_agent.market.audit import overruling
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
-from household_agent.statement.audit import overruling
 from household_agent.status.view import DISPUTE_DAYS, view_at
 
 _NO_METER = Finding(None, "No meter is set, so statements are estimates. See docs/meters.md.")

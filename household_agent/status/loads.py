@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from common.clock import Clock
 from common.findings import Finding
-from common.mqtt.probe import visiting
+from common.mqtt.probe import probe_broker
+from household_agent.load_control.switching.device import Device
+from household_agent.load_control.switching.overrides import Overrides
 from household_agent.loads.settings import Load
 from household_agent.loads.windows import windows_between
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
-from household_agent.switching.device import Device
-from household_agent.switching.wishes import Wishes
 
 _SHORT_SHARE = 0.95
 _UNASKED_SECONDS = 35  # evcc cannot be asked, and reports every half-minute
@@ -23,7 +23,7 @@ def assess_loads(settings: HomeSettings, records: Records, now: float) -> Iterat
         if not load.enabled:
             yield _left_alone(load)
             continue
-        wishes = Wishes(load, settings, book)
+        wishes = Overrides(load, settings, book)
         since = book.first_use(load.name) or now
         for window in windows_between(max(now - 86_400, since), now, [load], settings.calendar):
             had_kwh = sum(book.use(load.name, window.start, window.end).values())
@@ -47,7 +47,7 @@ def check_loads(settings: HomeSettings, clock: Clock, seconds: float) -> Iterato
     topics = [topic for device in devices.values() for topic in device.wiring.topics]
     if any(each.wiring.answers_regularly and not each.wiring.questions for each in devices.values()):
         seconds = max(seconds, _UNASKED_SECONDS)
-    with visiting(settings.local_broker, settings.client_id, topics) as visit:
+    with probe_broker(settings.local_broker, settings.client_id, topics) as visit:
         if not visit.link.is_up:
             yield visit.finding
             return

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from common.clock import EARLIEST_PLAUSIBLE, Clock, is_kept_by_time_server
-from common.database import Database
+from common.storage.database import Database
 
 _JUMP_SECONDS = 3600
 _PROBATION_SECONDS = 600

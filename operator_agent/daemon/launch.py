@@ -9,16 +9,16 @@ from datetime import date
 
 from common.clock import Clock
 from common.errors import InputError, SunpoolError
-from common.lock import LockedError, is_locked, locked
 from common.service import on_stop_signal
-from operator_agent.alerts.watch import watching
+from common.storage.lock import LockedError, is_locked, locked
 from operator_agent.daemon.operator import open_operator
 from operator_agent.daemon.trading import require_open
-from operator_agent.dashboard.server import Dashboard
 from operator_agent.ledger import Ledger
-from operator_agent.markets.choice import AnyPlan
-from operator_agent.markets.market import DEADLINE_ROUNDS
+from operator_agent.market.rules.choice import AnyPlan
+from operator_agent.market.rules.market import DEADLINE_ROUNDS
+from operator_agent.monitoring.alerts.watch import watching
 from operator_agent.settings import OperatorSettings
+from operator_agent.web.server import Dashboard
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ def run_operator(settings: OperatorSettings, clock: Clock, idle_seconds: float =
     with _locked_after_any_one_off(settings, stopped), open_operator(settings, clock) as operator:
         on_stop_signal(operator.stop)
         if not stopped.is_set():
-            with Dashboard(settings, clock), watching(settings, clock, operator.troubles):
+            with Dashboard(settings, clock), watching(settings, clock, operator.faults):
                 operator.run(idle_seconds)
 
 

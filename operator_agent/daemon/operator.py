@@ -9,21 +9,21 @@ from common.mqtt.link import Link, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
 from common.protocol.messages import RunningSlot
-from common.service import Every, Troubles, tell_systemd
+from common.service import Faults, IntervalTimer, tell_systemd
+from operator_agent.accounts.settlement.settler import Settler
+from operator_agent.control.dispatch.thread import DispatchThread
 from operator_agent.daemon.clock_guard import ClockGuard
+from operator_agent.daemon.inbox import FromHome, Inbox, Mail, Wake
 from operator_agent.daemon.responder import Responder, needs_reply
 from operator_agent.daemon.trading import Trading
-from operator_agent.dispatch.thread import DispatchThread
-from operator_agent.inbox import FromHome, Inbox, Mail, Wake
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.checked import checked_ledger
 from operator_agent.ledger.records import DaemonStatus
-from operator_agent.reading.feeds import Feeds
-from operator_agent.reading.price_feed import PriceFeed
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
-from operator_agent.statement.bookkeeper import Bookkeeper
-from operator_agent.timetable import start_timers
+from operator_agent.trading.feeds.feeder import FeederFeed
+from operator_agent.trading.feeds.price_feed import PriceFeed
+from operator_agent.trading.timetable import start_timers
 
 log = logging.getLogger(__name__)
 
@@ -48,11 +48,11 @@ class Operator:
         self, settings: OperatorSettings, clock: Clock, ledger: Ledger, members: MembersFile, network: Network
     ) -> None:
         self.settings, self.ledger, self._clock, self._members = settings, ledger, clock, members
-        self.troubles = Troubles()
-        self.feeds = Feeds(settings, ledger, clock, self.troubles)
-        self._prices = PriceFeed(settings, ledger, clock, self.troubles, self.wake)
+        self.faults = Faults()
+        self.feeds = FeederFeed(settings, ledger, clock, self.faults)
+        self._prices = PriceFeed(settings, ledger, clock, self.faults, self.wake)
         self.dispatch = DispatchThread(
-            settings, clock, self.troubles, lambda message: self._site.publish([message])
+            settings, clock, self.faults, lambda message: self._site.publish([message])
         )
         site_topics = self.feeds.topics() + self._prices.topics() + self.dispatch.topics()
         self.inbox = Inbox(
@@ -63,11 +63,11 @@ class Operator:
             client_id = f"sunpool.{settings.community}.site"
             self._site = Link(network, settings.site_broker, client_id, site_topics, self._from_site)
             self._site.open()
-        self.trading = Trading(settings, ledger, members, self.inbox, clock, self.troubles)
+        self.trading = Trading(settings, ledger, members, self.inbox, clock, self.faults)
         self._responder = Responder(settings, ledger, members, clock)
-        self._bookkeeper = Bookkeeper(settings, ledger, clock, sends=True)
+        self._settler = Settler(settings, ledger, clock, sends=True)
         self._clock_guard = ClockGuard(clock, ledger.database)
-        self._review = Every(_REVIEW_SECONDS, clock)
+        self._review = IntervalTimer(_REVIEW_SECONDS, clock)
         self._started_at, self._stopping = clock.now(), False
         self.inbox.admit(members.homes)
         self.inbox.link.open()
@@ -104,26 +104,26 @@ class Operator:
         if self._stopping:
             return
         self._pass_on(mail)
-        with self.troubles.during("reading the members"):
+        with self.faults.during("reading the members"):
             if self._members.refresh():
                 self.inbox.admit(self._members.homes)
         is_review = self._review.is_due()
         if is_review:
-            self.troubles.note("the settings", self.settings.unheeded_edit())
+            self.faults.note("the settings", self.settings.unheeded_edit())
             self.feeds.review()
             self._prices.review()
         if self.trading.day is None:
             self._prices.store()
-        with self.troubles.during("the schedule"):
+        with self.faults.during("the schedule"):
             doubt = self._clock_guard.doubt() if scheduled else None
-            self.troubles.note("the clock", doubt)
+            self.faults.note("the clock", doubt)
             scheduled = scheduled and not doubt
             self.trading.advance(mail, scheduled=scheduled, may_begin=not self._prices.is_starting)
         if is_review and scheduled and self.trading.day is None:
-            with self.troubles.during("settlement"):
+            with self.faults.during("settlement"):
                 self._settle()
         if is_review:
-            with self.troubles.during("posting the status"):
+            with self.faults.during("posting the status"):
                 self.ledger.daemon.post_status(self.status())
 
     def status(self) -> DaemonStatus:
@@ -136,7 +136,7 @@ class Operator:
             level_kwh=decision.level_kwh,
             setpoint_kw=decision.power_kw,
             idle_reason=decision.idle_reason,
-            troubles=self.troubles.sentences,
+            faults=self.faults.sentences,
             following=decision.followed is not None,
             members_kw=decision.followed and decision.followed.members_kw,
             baseline_kw=decision.followed and decision.followed.baseline_kw,
@@ -150,7 +150,7 @@ class Operator:
             self.dispatch.reconnected()
 
     def _pass_on(self, mail: list[Mail]) -> None:
-        with self.troubles.during("listening on site"):
+        with self.faults.during("listening on site"):
             for item in mail:
                 if isinstance(item, Message):
                     self.feeds.hear(item)
@@ -162,19 +162,19 @@ class Operator:
                     self._hear_running_slot(item.home, item.payload)
             self._site.publish(self.feeds.tick())
         if asking := [item for item in mail if needs_reply(item)]:
-            with self.troubles.during("answering the homes"):
+            with self.faults.during("answering the homes"):
                 self.inbox.link.publish(self._responder.replies(asking))
 
     def _hear_running_slot(self, home: str, report: RunningSlot) -> None:
         if self.settings.wants_running_slots and (member := self._members.homes.get(home)):
-            self.dispatch.dispatcher.lookout.hear_home(home, report, member.rating_kw)
+            self.dispatch.dispatcher.load_estimator.hear_home(home, report, member.rating_kw)
 
     def _settle(self) -> None:
         """One day at a time, so that a backlog does not keep the mail waiting."""
-        if due := self._bookkeeper.days_due():
-            self.inbox.link.publish(self._bookkeeper.settle(due[0]))
+        if due := self._settler.days_due():
+            self.inbox.link.publish(self._settler.settle(due[0]))
         elif self.ledger.daemon.has_unsent_statements() and self.inbox.link.is_up:
             self.ledger.daemon.post_unsent_statements(False)
             self.inbox.link.publish([self._responder.call_to_catch_up()])
-        if len(due) > 1 or self._bookkeeper.close_an_old_day():
+        if len(due) > 1 or self._settler.close_an_old_day():
             self.wake()

@@ -10,7 +10,7 @@ from common.mqtt.message import Message
 from common.protocol.base import Answer, Payload
 from common.protocol.codec import to_all, to_home
 from common.protocol.messages import Hello, Presence, Readings, Receipt, Request, RunningSlot
-from operator_agent.inbox import FromHome, Mail
+from operator_agent.daemon.inbox import FromHome, Mail
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile

@@ -10,18 +10,18 @@ from common.clock import Clock
 from common.days import TradingDay
 from common.errors import InputError
 from common.mqtt.link import LinkDown, LinkUp
-from common.service import Troubles
-from operator_agent.answer.roster import Absence, Round
-from operator_agent.contract.recording import record_day
-from operator_agent.forecast.day_forecast import DayForecast, forecast_day
-from operator_agent.inbox import Inbox, Mail
+from common.service import Faults
+from operator_agent.daemon.inbox import Inbox, Mail
+from operator_agent.daemon.mqtt_negotiation import MqttNegotiation
 from operator_agent.ledger import Ledger
-from operator_agent.offer.events import Broadcast, Event, Outcome
-from operator_agent.offer.over_mqtt import MqttNegotiation
-from operator_agent.reading.price_feed import awaited_prices
+from operator_agent.market.negotiation.events import Broadcast, Event, Outcome
+from operator_agent.market.roster import Absence, Round
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
-from operator_agent.timetable import LAST_CALL_SECONDS, days_to_trade, first_open_slot, is_last_call
+from operator_agent.trading.contracts.recording import record_day
+from operator_agent.trading.feeds.price_feed import awaited_prices
+from operator_agent.trading.forecast.day_forecast import DayForecast, forecast_day
+from operator_agent.trading.timetable import LAST_CALL_SECONDS, days_to_trade, first_open_slot, is_last_call
 
 log = logging.getLogger(__name__)
 
@@ -45,10 +45,10 @@ class Trading:
         members: MembersFile,
         inbox: Inbox,
         clock: Clock,
-        troubles: Troubles,
+        faults: Faults,
     ) -> None:
         self._settings, self._ledger, self._members = settings, ledger, members
-        self._inbox, self._clock, self._troubles = inbox, clock, troubles
+        self._inbox, self._clock, self._faults = inbox, clock, faults
         self._current: tuple[MqttNegotiation, DayForecast] | None = None
         self._retry_at: dict[date, float] = {}
         self._down_since = clock.monotonic()
@@ -81,7 +81,7 @@ class Trading:
 
     @contextlib.contextmanager
     def _attempting(self, day: TradingDay) -> Iterator[None]:
-        with self._troubles.during("trading"):
+        with self._faults.during("trading"):
             try:
                 yield
             except Exception as error:

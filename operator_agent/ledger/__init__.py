@@ -3,16 +3,16 @@
 from pathlib import Path
 from typing import Self
 
-from common.database import Database
-from operator_agent.ledger.accounts import AccountBook
+from common.storage.database import Database
 from operator_agent.ledger.daemon_state import DaemonState
-from operator_agent.ledger.days import DayBook
-from operator_agent.ledger.following import FollowingBook
-from operator_agent.ledger.imports import ImportBook
-from operator_agent.ledger.invoices import InvoiceBook
-from operator_agent.ledger.meters import MeterBook
-from operator_agent.ledger.prices import PriceBook
-from operator_agent.ledger.privacy import PrivacyBook
+from operator_agent.ledger.days import DayRepository
+from operator_agent.ledger.following import FollowingRepository
+from operator_agent.ledger.imports import ImportRepository
+from operator_agent.ledger.invoices import InvoiceRepository
+from operator_agent.ledger.meters import MeterRepository
+from operator_agent.ledger.prices import PriceRepository
+from operator_agent.ledger.privacy import PrivacyRepository
+from operator_agent.ledger.settlements import SettlementRepository
 from operator_agent.settings import OperatorSettings
 
 _APPLICATION_ID = int.from_bytes(b"SunO")
@@ -26,14 +26,14 @@ class Ledger:
             settings.ledger_file, _APPLICATION_ID, Path(__file__).with_name("migrations")
         )
         self.database.require_facts(**settings.identity)
-        self.days = DayBook(self.database)
-        self.imports = ImportBook(self.database)
-        self.meters = MeterBook(self.database, settings.calendar, self.imports)
-        self.following = FollowingBook(self.database)
-        self.prices = PriceBook(self.database, settings.calendar)
-        self.accounts = AccountBook(self.database)
-        self.invoices = InvoiceBook(self.database)
-        self.privacy = PrivacyBook(self.database, self.accounts)
+        self.days = DayRepository(self.database)
+        self.imports = ImportRepository(self.database)
+        self.meters = MeterRepository(self.database, settings.calendar, self.imports)
+        self.following = FollowingRepository(self.database)
+        self.prices = PriceRepository(self.database, settings.calendar)
+        self.accounts = SettlementRepository(self.database)
+        self.invoices = InvoiceRepository(self.database)
+        self.privacy = PrivacyRepository(self.database, self.accounts)
         self.daemon = DaemonState(self.database)
 
     def __enter__(self) -> Self:

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from common.database import Database
+from common.storage.database import Database
 
 
 @contextlib.contextmanager

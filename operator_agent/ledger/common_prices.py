@@ -2,8 +2,8 @@
 
 import hashlib
 
-from common.database import Database
 from common.protocol.messages import AnyContract, AnyStatement
+from common.storage.database import Database
 
 
 def with_prices(column: str) -> str:

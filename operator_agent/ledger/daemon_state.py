@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 
-from common.database import Database
 from common.protocol.messages import AnyStatement
 from common.protocol.sharing import SharingStatement
+from common.storage.database import Database
 from operator_agent.ledger.records import DaemonStatus
 
 
 @dataclass(frozen=True)
-class Sighting:
+class LastSeen:
     online: bool
     seen_at: float
 
@@ -28,9 +28,9 @@ class DaemonState:
     def post_status(self, status: DaemonStatus) -> None:
         self._database.set_fact("status", status.model_dump_json())
 
-    def presence(self) -> dict[str, Sighting]:
+    def presence(self) -> dict[str, LastSeen]:
         return {
-            home: Sighting(bool(online), at)
+            home: LastSeen(bool(online), at)
             for home, online, at in self._database.rows("SELECT * FROM presence")
         }
 

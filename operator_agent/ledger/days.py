@@ -7,20 +7,20 @@ from datetime import date
 from pydantic_core import from_json, to_json
 
 from common.billing import over_whole_day
-from common.database import Database
 from common.protocol.codec import stored_contract, stored_offer
 from common.protocol.messages import AnyContract, AnyOffer, NoContract
-from operator_agent.answer.roster import Absence
+from common.storage.database import Database
 from operator_agent.ledger.amending import amending
 from operator_agent.ledger.common_prices import CommonPrices, with_prices
-from operator_agent.ledger.records import Place, TradedDay
-from operator_agent.markets.choice import AnyPlan
-from operator_agent.plan.plan import Course, HomePlan
+from operator_agent.ledger.records import Participation, TradedDay
+from operator_agent.market.optimiser.plan import BatterySchedule, HomePlan
+from operator_agent.market.roster import Absence
+from operator_agent.market.rules.choice import AnyPlan
 
 _CONTRACT = with_prices("contract")
 
 
-class DayBook:
+class DayRepository:
     def __init__(self, database: Database) -> None:
         self._database = database
 
@@ -41,17 +41,21 @@ class DayBook:
         )
         return [stored_offer(message) for (message,) in rows]
 
-    def commit(self, traded: TradedDay, places: Mapping[str, Place], homes: Mapping[str, HomePlan]) -> None:
+    def commit(
+        self, traded: TradedDay, places: Mapping[str, Participation], homes: Mapping[str, HomePlan]
+    ) -> None:
         with self._database.transaction():
             self._database.write(
                 "INSERT INTO days VALUES (?, ?)", [str(traded.day), traded.model_dump_json()]
             )
             self.add_places(traded.day, places, homes)
 
-    def add_places(self, when: date, places: Mapping[str, Place], homes: Mapping[str, HomePlan]) -> None:
+    def add_places(
+        self, when: date, places: Mapping[str, Participation], homes: Mapping[str, HomePlan]
+    ) -> None:
         day, prices = str(when), CommonPrices(self._database)
 
-        def row(home: str, place: Place) -> list[object]:
+        def row(home: str, place: Participation) -> list[object]:
             planned = homes.get(home)
             money = [planned.cost, planned.baseline_cost, planned.adjustment] if planned else [None] * 3
             contract, price_id = prices.split(place.contract) if place.contract else (None, None)
@@ -123,7 +127,7 @@ class DayBook:
             }
         return traded.plan.model_validate(dict(traded.plan) | {"homes": homes})
 
-    def places(self, day: date) -> dict[str, Place]:
+    def places(self, day: date) -> dict[str, Participation]:
         rows = self._database.rows(
             f"SELECT home, expected_kwh, {_CONTRACT}, absence, guessed FROM places "
             "WHERE day = ? ORDER BY rowid",
@@ -131,7 +135,7 @@ class DayBook:
         )
         return {home: _place(*rest) for home, *rest in rows}
 
-    def place(self, day: date, home: str) -> Place | None:
+    def place(self, day: date, home: str) -> Participation | None:
         rows = self._database.rows(
             f"SELECT expected_kwh, {_CONTRACT}, absence, guessed FROM places WHERE day = ? AND home = ?",
             [str(day), home],
@@ -160,33 +164,35 @@ class DayBook:
         absence = place.absence if place and place.absence else Absence.NOT_INVITED
         return NoContract(day=day, negotiation=traded.negotiation, reason=absence.sentence)
 
-    def replan(self, day: date, course: Course) -> None:
+    def replan(self, day: date, course: BatterySchedule) -> None:
         self._database.write(
             "INSERT INTO replans (day, record) VALUES (?, ?)", [str(day), course.model_dump_json()]
         )
 
-    def replans(self, day: date) -> list[Course]:
+    def replans(self, day: date) -> list[BatterySchedule]:
         rows = self._database.rows("SELECT record FROM replans WHERE day = ? ORDER BY id", [str(day)])
-        return [Course.model_validate_json(record) for (record,) in rows]
+        return [BatterySchedule.model_validate_json(record) for (record,) in rows]
 
     def replan_count(self, day: date) -> int:
         return int(self._database.value("SELECT count(*) FROM replans WHERE day = ?", [str(day)]))
 
-    def course(self, day: date) -> Course | None:
+    def course(self, day: date) -> BatterySchedule | None:
         """The latest."""
         record = self._database.value(
             "SELECT record FROM replans WHERE day = ? ORDER BY id DESC LIMIT 1", [str(day)]
         )
         if record:
-            return Course.model_validate_json(record)
+            return BatterySchedule.model_validate_json(record)
         traded = self.get(day)
         return (
-            Course.of(traded.plan, traded.initial_kwh, traded.first_slot, traded.shadow) if traded else None
+            BatterySchedule.of(traded.plan, traded.initial_kwh, traded.first_slot, traded.shadow)
+            if traded
+            else None
         )
 
 
-def _place(expected_kwh: str, contract: str | None, absence: str | None, guessed: int) -> Place:
-    return Place(
+def _place(expected_kwh: str, contract: str | None, absence: str | None, guessed: int) -> Participation:
+    return Participation(
         json.loads(expected_kwh),
         stored_contract(contract) if contract else None,
         Absence(absence) if absence else None,

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from common.database import Database
 from common.days import TradingDay
+from common.storage.database import Database
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class FollowedSlot:
     baseline_kwh: float = 0
 
 
-class FollowingBook:
+class FollowingRepository:
     def __init__(self, database: Database) -> None:
         self._database = database
 

@@ -7,7 +7,7 @@ from datetime import date
 from operator import sub
 from typing import NamedTuple
 
-from common.database import Database
+from common.storage.database import Database
 
 # No home can have this name.
 BATTERY = "(battery)"
@@ -23,7 +23,7 @@ class MeterDay(NamedTuple):
     export_wh: DayReadings | None
 
 
-class ImportBook:
+class ImportRepository:
     def __init__(self, database: Database) -> None:
         self._database = database
 

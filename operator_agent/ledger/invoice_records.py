@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import NamedTuple, Self
 
 from common.days import days_in_month
-from operator_agent.plan.day import Record
+from common.frozen_model import FrozenModel
 from operator_agent.settings.invoice import InvoiceSettings
 
 
@@ -71,7 +71,7 @@ class InvoicedDay(NamedTuple):
     items: str  # as JSON, which takes a fraction of the memory
 
 
-class ManualEntry(Record):
+class ManualEntry(FrozenModel):
     number: int
     home: str
     cents: int
@@ -79,7 +79,7 @@ class ManualEntry(Record):
     reason: str
 
 
-class Line(Record):
+class Line(FrozenModel):
     kind: Kind
     text: str
     quantity: float = 0  # kWh, or days
@@ -89,12 +89,12 @@ class Line(Record):
     corrects: Period | None = None
 
 
-class Addressee(Record):
+class Addressee(FrozenModel):
     name: str = ""
     address: str = ""
 
 
-class Usage(Record):
+class Usage(FrozenModel):
     """A home's own period, without corrections to others."""
 
     days: int = 0
@@ -109,7 +109,7 @@ class Usage(Record):
     keeps_retailer: bool = False
 
 
-class Invoice(Record):
+class Invoice(FrozenModel):
     number: int | None = None  # None in a draft
     home: str
     addressee: Addressee | None  # None once it is erased
@@ -121,7 +121,7 @@ class Invoice(Record):
         return sum(line.amount for line in self.lines)
 
 
-class Closing(Record):
+class Closing(FrozenModel):
     """What a period's invoices have in common, as it stood when they were made."""
 
     period: Period

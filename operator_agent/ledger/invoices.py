@@ -5,7 +5,7 @@ from datetime import date
 
 from pydantic_core import from_json
 
-from common.database import Database
+from common.storage.database import Database
 from operator_agent.ledger.invoice_records import Closing, Invoice, InvoicedDay, ManualEntry, Period
 
 _NOT_INVOICED = (
@@ -18,7 +18,7 @@ _IS_OWED = (
 )
 
 
-class InvoiceBook:
+class InvoiceRepository:
     def __init__(self, database: Database) -> None:
         self._database = database
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from datetime import date
 
-from common.database import Database
+from common.storage.database import Database
 from operator_agent.settings.members import Member
 
 _DATES = {"first_day", "last_day", "breaks"}

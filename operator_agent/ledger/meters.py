@@ -10,14 +10,14 @@ from datetime import date
 import numpy as np
 from pydantic_core import from_json
 
-from common.database import Database
 from common.days import Calendar, TradingDay, dates_between
 from common.series import MISSING, Series
-from operator_agent.ledger.imports import DayReadings, ImportBook, best_readings
+from common.storage.database import Database
+from operator_agent.ledger.imports import DayReadings, ImportRepository, best_readings
 
 
-class MeterBook:
-    def __init__(self, database: Database, calendar: Calendar, imports: ImportBook) -> None:
+class MeterRepository:
+    def __init__(self, database: Database, calendar: Calendar, imports: ImportRepository) -> None:
         self._database, self._calendar, self._imports = database, calendar, imports
 
     def add_readings(self, home: str, net_wh_by_start: Mapping[int, int]) -> None:

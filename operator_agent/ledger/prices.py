@@ -5,29 +5,29 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 
-from common.database import Database
 from common.days import Calendar, TradingDay
+from common.frozen_model import FrozenModel
 from common.series import Series
-from operator_agent.plan.day import Record
+from common.storage.database import Database
 
 # Less than this is the rounding of another source.
 _SAME_WITHIN_CENTS = 0.001
 _MOST_CHANGES_KEPT = 31
 
 
-class PriceChange(Record):
+class PriceChange(FrozenModel):
     """How the latest prices for a day differ from those that it was traded on."""
 
     slots: int
     largest_cents: float
 
 
-class PriceNews(Record):
+class PriceNews(FrozenModel):
     notes: tuple[str, ...] = ()
     changes: dict[date, PriceChange] = {}  # noqa: RUF012 - pydantic copies it
 
 
-class PriceBook:
+class PriceRepository:
     def __init__(self, database: Database, calendar: Calendar) -> None:
         self._database, self._calendar = database, calendar
 

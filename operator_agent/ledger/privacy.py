@@ -11,14 +11,14 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
-from common.database import Database
 from common.days import ONE_DAY, TradingDay
 from common.protocol.messages import AnyStatement
 from common.protocol.sharing import SharingStatement
-from operator_agent.answer.roster import Absence
-from operator_agent.ledger.accounts import AccountBook
+from common.storage.database import Database
 from operator_agent.ledger.amending import amending
 from operator_agent.ledger.common_prices import with_prices
+from operator_agent.ledger.settlements import SettlementRepository
+from operator_agent.market.roster import Absence
 
 _ALIAS = re.compile(r"erased-\d+", re.IGNORECASE)
 _READINGS = ("readings", "distributor_readings")
@@ -44,8 +44,8 @@ def totals_of(statements: Iterable[AnyStatement], slot_count: int) -> SlotTotals
     return totals
 
 
-class PrivacyBook:
-    def __init__(self, database: Database, accounts: AccountBook) -> None:
+class PrivacyRepository:
+    def __init__(self, database: Database, accounts: SettlementRepository) -> None:
         self._database, self._accounts = database, accounts
 
     def knows(self, home: str) -> bool:

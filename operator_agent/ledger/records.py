@@ -3,16 +3,18 @@
 from dataclasses import dataclass
 from datetime import date
 
+from pydantic import AliasChoices, Field
+
+from common.frozen_model import FrozenModel
 from common.protocol.messages import AnyContract
 from common.protocol.paper import Contract
-from operator_agent.answer.roster import Absence, Round
-from operator_agent.markets.choice import AnyDetails, AnyMarket, AnyPlan
-from operator_agent.markets.exchange import Exchange
-from operator_agent.markets.market import SiteMonth
-from operator_agent.plan.day import Record
+from operator_agent.market.roster import Absence, Round
+from operator_agent.market.rules.choice import AnyDetails, AnyMarket, AnyPlan
+from operator_agent.market.rules.exchange import Exchange
+from operator_agent.market.rules.market import SiteMonth
 
 
-class TradedDay(Record):
+class TradedDay(FrozenModel):
     day: date
     negotiation: int
     committed_at: float
@@ -28,7 +30,7 @@ class TradedDay(Record):
 
 
 @dataclass(frozen=True)
-class Place:
+class Participation:
     """A home's part in a day."""
 
     expected_kwh: list[float]  # its net load: as it declared, or else its usual one
@@ -43,7 +45,7 @@ class Place:
         return (contract.trade_kwh, contract.battery_price) if isinstance(contract, Contract) else ([], [])
 
 
-class MembersEnergy(Record):
+class MembersEnergy(FrozenModel):
     import_kwh: float
     export_kwh: float
     taken_kwh: float  # of the import: from other members, or the battery
@@ -55,7 +57,7 @@ class MembersEnergy(Record):
         return cls(**{name: round(kwh.sum(), 3) for name, kwh in zip(cls.model_fields, series, strict=True)})
 
 
-class Settlement(Record):
+class Settlement(FrozenModel):
     """A day's books. What the homes pay is what the operator and the grid receive, to the millicent."""
 
     day: date
@@ -74,7 +76,7 @@ class Settlement(Record):
     forecast_error_kwh: float | None  # of the members' net load: the mean absolute error of a metered slot
 
 
-class DaemonStatus(Record):
+class DaemonStatus(FrozenModel):
     """The running daemon's last word on itself."""
 
     updated_at: float
@@ -84,7 +86,8 @@ class DaemonStatus(Record):
     level_kwh: float | None
     setpoint_kw: float
     idle_reason: str | None
-    troubles: list[str]
+    # Releases 1.0 and 1.1 stored this field as "troubles".
+    faults: list[str] = Field(validation_alias=AliasChoices("faults", "troubles"))
     following: bool = False
     # The live load, smoothed, while the battery follows it. The feeder's is without the battery.
     members_kw: float | None = None

@@ -15,7 +15,6 @@ from common.settings import SettingsPath, load_settings
 from common.tariffs import RetailPlan
 from common.tariffs.levels import is_too_high
 from common.tariffs.price import highest
-from operator_agent.plan.day import FeederDay
 from operator_agent.settings.alerts import AlertSettings
 from operator_agent.settings.battery import BatterySettings
 from operator_agent.settings.dashboard import DashboardSettings
@@ -153,12 +152,6 @@ class OperatorSettings(CommunitySettings):
         if self.market.model_on(day) is Model.SHARING:
             return any(plan.uses_spot(day) for plan in self.plans.values())
         return self.tariff.kind == "day-ahead"
-
-    def feeder_day(self, other_load_kwh: list[float], level_kwh: float) -> FeederDay:
-        battery, grid = self.battery.starting_at(level_kwh), self.feeder.limits
-        return FeederDay(
-            slot_minutes=self.slot_minutes, other_load_kwh=other_load_kwh, battery=battery, grid=grid
-        )
 
 
 def load_operator_settings(path: Path) -> OperatorSettings:

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from common.settings import Section
-from operator_agent.plan.day import Battery
+from operator_agent.settings.equipment import Battery
 
 # Of a lithium battery with its inverter. The defaults are the paper's.
 MODERN_LOSSES = {"retention_per_day": 0.995, "charge_factor": 0.95, "discharge_factor": 1.05}

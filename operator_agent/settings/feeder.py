@@ -5,7 +5,7 @@ from pydantic import Field
 from common.meter.settings import MeterSettings
 from common.readings import ReadOptions
 from common.settings import Section, SettingsPath
-from operator_agent.plan.day import GridLimits
+from operator_agent.settings.equipment import GridLimits
 
 
 class FeederSettings(Section):

@@ -6,7 +6,7 @@ from pathlib import Path
 from common.documents import read_json, validated
 from common.errors import InputError
 from common.market_model import Model
-from operator_agent.markets.market import require_supported
+from operator_agent.market.rules.market import require_supported
 from sunpool.case.paper import Case
 from sunpool.case.sharing import SharingCase
 

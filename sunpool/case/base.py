@@ -5,14 +5,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from common.frozen_model import FrozenModel
 from common.protocol.quantities import MAX_KWH, MAX_PRICE
 from household_agent.loads.placing import Need
-from operator_agent.plan.day import FeederDay, Record
+from operator_agent.market.optimiser.day import FeederDay
 
 Energies = list[Annotated[float, Field(ge=-MAX_KWH, le=MAX_KWH)]]
 
 
-class CaseHome(Record):
+class CaseHome(FrozenModel):
     demand_kwh: Energies
     pv_kwh: Energies
 
@@ -25,8 +26,10 @@ class BaseCase(FeederDay):
     format: Literal[1]
     homes: Mapping[str, CaseHome]
 
-    def _tables(self) -> dict[str, Record]:
-        tables: dict[str, Record] = {f"{name}.": table for name, table in self if isinstance(table, Record)}
+    def _tables(self) -> dict[str, FrozenModel]:
+        tables: dict[str, FrozenModel] = {
+            f"{name}.": table for name, table in self if isinstance(table, FrozenModel)
+        }
         for name, home in self.homes.items():
             tables[f"homes.{name}."] = home
             tables |= {

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 from common.errors import InputError
 from common.market_model import Model
 from common.protocol.quantities import MAX_SLOTS, Price, PriceSlope
-from operator_agent.markets.choice import AnyPlan
-from operator_agent.markets.paper.market import PaperMarket
+from operator_agent.market.rules.choice import AnyPlan
+from operator_agent.market.rules.paper.market import PaperMarket
 from sunpool.case.base import BaseCase
 
 

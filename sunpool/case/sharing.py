@@ -7,21 +7,22 @@ from typing import Any, Self
 from pydantic import Field, model_validator
 
 from common.errors import InputError
+from common.frozen_model import FrozenModel
 from common.game import KWH_DECIMALS, TRADE_TOLERANCE_KWH
 from common.market_model import DEFAULT_OPERATOR_SHARE, Connection, Key, Model
 from common.protocol.quantities import MAX_SLOTS, Price
 from common.tariffs import DayPrices
 from household_agent.loads.placing import Need
 from household_agent.loads.settings import MAX_LOADS
-from operator_agent.markets.choice import AnyPlan
-from operator_agent.markets.sharing.market import SharingMarket
-from operator_agent.markets.sharing.terms import local_prices
-from operator_agent.plan.day import Amount, Record
+from operator_agent.market.rules.choice import AnyPlan
+from operator_agent.market.rules.sharing.market import SharingMarket
+from operator_agent.market.rules.sharing.terms import local_prices
+from operator_agent.settings.equipment import Amount
 from operator_agent.settings.sharing import NO_FEES_BEHIND_ONE_CONNECTION
 from sunpool.case.base import BaseCase, CaseHome
 
 
-class CaseLoad(Record):
+class CaseLoad(FrozenModel):
     name: str
     energy_kwh: Amount
     max_kwh: list[Amount]
@@ -43,7 +44,7 @@ class SharingHome(CaseHome):
     loads: tuple[CaseLoad, ...] = Field((), max_length=MAX_LOADS)
 
 
-class CaseSharing(Record):
+class CaseSharing(FrozenModel):
     connection: Connection = "separate"
     key: Key = "proportional"
     operator_share: float = Field(DEFAULT_OPERATOR_SHARE, ge=0, le=1)

@@ -16,9 +16,9 @@ def alerts(
     test: Annotated[bool, typer.Option("--test", help="Send a test to each address.")] = False,
 ) -> None:
     """Send the alerts that a stopped daemon cannot. While it runs, only --test sends anything."""
-    from common.lock import is_locked
-    from operator_agent.alerts.addresses import read_addresses, refusal
-    from operator_agent.alerts.watch import Watch
+    from common.storage.lock import is_locked
+    from operator_agent.monitoring.alerts.addresses import read_addresses, refusal
+    from operator_agent.monitoring.alerts.watch import Watch
     from operator_agent.settings import load_operator_settings
 
     settings = load_operator_settings(config)

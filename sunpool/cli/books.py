@@ -43,10 +43,10 @@ def import_readings(
     """Take the distributor's readings, which outrank the gateways', and settle the days that they touch."""
     from common.readings import read_meter_files
     from common.readings.meter_file import UNNAMED_HOME
+    from operator_agent.accounts.readings.import_report import report_import
+    from operator_agent.accounts.readings.importing import Importer
     from operator_agent.ledger.imports import BATTERY
     from operator_agent.settings.members import read_members, require_known_plans, unknown_home
-    from operator_agent.statement.import_report import report_import
-    from operator_agent.statement.importing import Importer
 
     if home and battery:
         raise InputError("--home and --battery are both given. Choose one.")
@@ -75,9 +75,9 @@ def settle(
     last: Last = None,
 ) -> None:
     """Settle all that is due, as after a change of a member's dates. Corrections are new statements."""
-    from operator_agent.statement.bookkeeper import Bookkeeper
-    from operator_agent.statement.import_report import report_changes
-    from operator_agent.statement.repricing import reprice_days
+    from operator_agent.accounts.readings.import_report import report_changes
+    from operator_agent.accounts.settlement.repricing import reprice_days
+    from operator_agent.accounts.settlement.settler import Settler
 
     if reprice and first is None:
         raise InputError("--reprice corrects bills that may have been sent. Say from which day, with --from.")
@@ -85,9 +85,9 @@ def settle(
         raise InputError("--from and --to choose the days for --reprice. Add that, or leave them out.")
     period = shared.period(first, last)
     with _books(config) as (settings, ledger):
-        bookkeeper, mark = Bookkeeper(settings, ledger, SystemClock()), ledger.accounts.mark()
-        findings = reprice_days(settings, ledger, bookkeeper, *period) if reprice else []
-        bookkeeper.catch_up()
+        settler, mark = Settler(settings, ledger, SystemClock()), ledger.accounts.mark()
+        findings = reprice_days(settings, ledger, settler, *period) if reprice else []
+        settler.catch_up()
         shared.print_findings([*findings, *report_changes(settings, ledger.accounts.changes_since(mark))])
 
 
@@ -157,7 +157,7 @@ def open_books(settings: "OperatorSettings") -> Iterator["Ledger"]:
     """Ready to bill, with or without a daemon."""
     from operator_agent.daemon.clock_guard import ClockGuard
     from operator_agent.ledger import Ledger
-    from operator_agent.reading.prices import read_spot_file
+    from operator_agent.trading.feeds.prices import read_spot_file
 
     with Ledger(settings) as ledger:
         if doubt := ClockGuard(SystemClock(), ledger.database).doubt():

@@ -21,7 +21,7 @@ def commission(
     yes: Annotated[bool, typer.Option("--yes", help="Consent without being asked.")] = False,
 ) -> None:
     """Charge and discharge the real battery a little, to prove that it obeys. Exits 1 unless it passes."""
-    from operator_agent.commissioning.commission import commission
+    from operator_agent.control.commissioning.commission import commission
     from operator_agent.settings import load_operator_settings
 
     stopped = threading.Event()

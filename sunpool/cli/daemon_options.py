@@ -11,7 +11,7 @@ import typer
 from common.days import parse_day
 from common.errors import InputError
 from common.findings import Finding
-from common.wording import printable
+from common.text.formatting import printable
 
 if TYPE_CHECKING:
     from common.protocol.messages import AnyStatement
@@ -53,8 +53,8 @@ def print_findings(findings: Iterable[Finding]) -> None:
 def print_statements(
     statements: Iterable[tuple[str, "AnyStatement"]], currency: str, as_csv: bool, as_json: bool
 ) -> None:
-    from common import statement_export as export
-    from common.statement_rows import rows_of
+    from common.billing import statement_export as export
+    from common.billing.statement_rows import rows_of
 
     if as_csv and as_json:
         raise InputError("--csv and --json are both given. Choose one.")

@@ -9,8 +9,8 @@ from common.errors import InputError
 from sunpool.cli.daemon_options import Config
 
 if TYPE_CHECKING:
-    from operator_agent.dashboard.access.credentials import Credentials
     from operator_agent.settings import OperatorSettings
+    from operator_agent.web.access.credentials import Credentials
 
 app = typer.Typer(help="Who may open the dashboard.", no_args_is_help=True)
 
@@ -18,8 +18,8 @@ app = typer.Typer(help="Who may open the dashboard.", no_args_is_help=True)
 @app.command()
 def password(config: Config) -> None:
     """Set the operator's password, from a prompt or standard input. It ends every session and the token."""
-    from operator_agent.dashboard.access.credentials import Credentials, hash_password
     from operator_agent.settings import load_operator_settings
+    from operator_agent.web.access.credentials import Credentials, hash_password
 
     settings = load_operator_settings(config)
     _store(settings, Credentials(password_scrypt=hash_password(_read_password())))
@@ -31,8 +31,8 @@ def token(config: Config) -> None:
     """Print a new token for Prometheus and scripts. The one before it no longer works."""
     import secrets
 
-    from operator_agent.dashboard.access.credentials import digest, read_credentials
     from operator_agent.settings import load_operator_settings
+    from operator_agent.web.access.credentials import digest, read_credentials
 
     settings = load_operator_settings(config)
     if (credentials := read_credentials(settings)) is None:
@@ -58,7 +58,7 @@ def _read_password() -> str:
 
 
 def _store(settings: "OperatorSettings", credentials: "Credentials") -> None:
-    from operator_agent.dashboard.access.credentials import credentials_file
+    from operator_agent.web.access.credentials import credentials_file
     from sunpool.provisioning.files import explaining_file_errors, write_file
 
     with explaining_file_errors():

@@ -7,7 +7,7 @@ from sunpool.cli.logs import log_what_happens
 
 
 def run_gateway(config: Path) -> None:
-    from household_agent.daemon import run_home
+    from household_agent.daemon.home import run_home
     from household_agent.settings import load_home_settings
 
     log_what_happens()

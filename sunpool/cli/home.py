@@ -7,7 +7,7 @@ import typer
 
 from common.clock import SystemClock
 from common.readings.options import ReadOptions
-from common.wording import printable
+from common.text.formatting import printable
 from sunpool.cli import daemon_options as shared
 from sunpool.cli import home_load
 from sunpool.cli.daemon_options import AsCsv, AsJson, Config, Destination, First, Last, Listen
@@ -86,7 +86,7 @@ def import_(
     options: ReadOptions,
 ) -> None:
     """Add history from a meter export, so that forecasts are good from the first day."""
-    from household_agent.reading.history_import import import_history
+    from household_agent.metering.history_import import import_history
 
     imported = import_history(_settings(config), file, options, meter)
     print(

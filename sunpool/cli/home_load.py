@@ -12,7 +12,7 @@ from common.errors import InputError
 from sunpool.cli.daemon_options import Config
 
 if TYPE_CHECKING:
-    from household_agent.switching.wishes import Wishes
+    from household_agent.load_control.switching.overrides import Overrides
 
 app = typer.Typer(help="Boost a load, skip a day, or change what it needs.", no_args_is_help=True)
 
@@ -29,16 +29,16 @@ LastDay = Annotated[str | None, typer.Option("--to", metavar="DAY", help="And ea
 
 
 @contextlib.contextmanager
-def _wishes(config: Config, name: str) -> Iterator["Wishes"]:
-    from common.lock import is_locked
+def _wishes(config: Config, name: str) -> Iterator["Overrides"]:
+    from common.storage.lock import is_locked
+    from household_agent.load_control.switching.overrides import Overrides, enabled_load
     from household_agent.records import Records
     from household_agent.settings import load_home_settings
-    from household_agent.switching.wishes import Wishes, enabled_load
 
     settings = load_home_settings(config)
     load = enabled_load(settings, name)
     with Records(settings) as records:
-        yield Wishes(load, settings, records.loads)
+        yield Overrides(load, settings, records.loads)
     if not is_locked(settings.data_folder):
         print("The daemon is not running, so nothing is switched until it starts.")
 

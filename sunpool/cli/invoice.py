@@ -10,13 +10,13 @@ import typer
 
 from common.clock import SystemClock
 from common.errors import InputError
-from common.wording import count_of, printable, with_code
+from common.text.formatting import count_of, printable, with_code
 from sunpool.cli import daemon_options as shared
 from sunpool.cli.books import open_books
 from sunpool.cli.daemon_options import AsJson, Config, First, Last
 
 if TYPE_CHECKING:
-    from operator_agent.invoice.closing import InvoiceRun
+    from operator_agent.accounts.invoices.closing import InvoiceRun
     from operator_agent.ledger.invoice_records import Period
 
 MAX_ENTRY_CENTS = 10**11
@@ -44,8 +44,8 @@ def invoice(
     as_json: AsJson = False,
 ) -> None:
     """Write a PDF for each member and a CSV for the bookkeeper: a draft, or with --final for good."""
-    from operator_agent.invoice import export
-    from operator_agent.invoice.closing import invoice_period
+    from operator_agent.accounts.invoices import export
+    from operator_agent.accounts.invoices.closing import invoice_period
     from operator_agent.settings import load_operator_settings
     from sunpool.invoice_files import write_run
     from sunpool.provisioning.files import explaining_file_errors, make_folder
@@ -112,7 +112,7 @@ def credit(config: Config, home: Home, cents: Cents, reason: Reason, tax_percent
 
 
 def _enter(config: Path, home: str, cents: int, reason: str, tax_percent: float | None) -> None:
-    from common.currencies import decimals_of
+    from common.text.currencies import decimals_of
     from operator_agent.ledger import Ledger
     from operator_agent.settings import load_operator_settings
     from operator_agent.settings.members import read_members

@@ -11,7 +11,7 @@ from common.market_model import Model
 
 if TYPE_CHECKING:
     from common.mqtt.broker import BrokerSettings
-    from operator_agent.markets.choice import AnyPlan
+    from operator_agent.market.rules.choice import AnyPlan
 
 _REPORT = Path("sunpool-demo.html")
 
@@ -117,7 +117,7 @@ def _write_report(traded: "AnyPlan", chosen: Path | None, generated: bool) -> st
 
 
 def print_plan(traded: "AnyPlan", as_json: bool) -> None:
-    from sunpool.terminal import show_plan
+    from sunpool.cli.plan_summary import show_plan
 
     if as_json:
         print(traded.model_dump_json(ensure_ascii=True))

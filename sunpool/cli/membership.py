@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from common.days import parse_day
-from common.wording import listed, printable
+from common.text.formatting import listed, printable
 from sunpool.cli.provisioning import Folder, reload
 
 if TYPE_CHECKING:

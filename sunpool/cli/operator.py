@@ -76,9 +76,9 @@ def negotiate(
 @app.command()
 def status(config: Config) -> None:
     """Say how the community is doing. Exits 1 if something is wrong."""
-    from common.lock import is_locked
+    from common.storage.lock import is_locked
     from operator_agent.ledger import Ledger
-    from operator_agent.status.health import assess
+    from operator_agent.monitoring.status.health import assess
 
     settings = _settings(config)
     shared.require_database(settings.ledger_file)
@@ -89,7 +89,7 @@ def status(config: Config) -> None:
 @app.command()
 def check(config: Config, listen_seconds: Listen = 15) -> None:
     """Try the settings, broker, certificate, meter, battery and clock. Exits 1 if something is wrong."""
-    from operator_agent.status.check import check_operator
+    from operator_agent.monitoring.status.check import check_operator
 
     shared.print_findings(check_operator(_settings(config), SystemClock(), listen_seconds))
 

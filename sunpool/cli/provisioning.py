@@ -9,7 +9,7 @@ import typer
 
 from common.errors import InputError
 from common.market_model import Model
-from common.wording import listed
+from common.text.formatting import listed
 
 if TYPE_CHECKING:
     from sunpool.provisioning.layout import CommunityFolder

@@ -48,7 +48,7 @@ def readings_for(
 ) -> tuple["Readings", StudyOptions]:
     from common.days import Calendar, zone_named
     from operator_agent.settings import load_operator_settings
-    from sunpool.neighbourhood import CALENDAR
+    from sunpool.generated.neighbourhood import CALENDAR
     from sunpool.study.readings import feeder_at, read_files
     from sunpool.study.run import generated_for
 

@@ -6,14 +6,14 @@ from typing import Any
 from common.market_model import Model
 from common.tariffs import RetailPlan
 from household_agent.loads.settings import Load
-from operator_agent.markets.paper.calibration import calibrate
+from operator_agent.market.rules.paper.calibration import calibrate
 from operator_agent.settings.battery import MODERN_LOSSES, BatterySettings
 from sunpool.case import AnyCase
 from sunpool.case.paper import Case
 from sunpool.case.sharing import SharingCase
-from sunpool.generated_loads import generated_loads, need_on
-from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT, generate_day, home_names
-from sunpool.paper_battery import paper_battery
+from sunpool.generated.battery import paper_battery
+from sunpool.generated.loads import generated_loads, need_on
+from sunpool.generated.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT, generate_day, home_names
 
 # Sharing needs members who buy at noon.
 SHARING_SOLAR_COUNT = 9

@@ -11,11 +11,11 @@ from common.mqtt.broker import BrokerSettings
 from common.mqtt.link import LinkDown, LinkUp
 from common.mqtt.network import Network
 from common.protocol.topics import Topics
-from operator_agent.answer.roster import Invitee, Round
-from operator_agent.inbox import Inbox
-from operator_agent.markets.choice import AnyPlan
-from operator_agent.offer.events import Agenda
-from operator_agent.offer.over_mqtt import MqttNegotiation
+from operator_agent.daemon.inbox import Inbox
+from operator_agent.daemon.mqtt_negotiation import MqttNegotiation
+from operator_agent.market.negotiation.events import NegotiationInput
+from operator_agent.market.roster import Invitee, Round
+from operator_agent.market.rules.choice import AnyPlan
 from sunpool.case import AnyCase
 from sunpool.demo.swarm import Swarm
 from sunpool.in_memory import flexibilities
@@ -41,7 +41,7 @@ def trade_over_mqtt(
     aliased = case.model_copy(update={"homes": {alias: case.homes[name] for alias, name in names.items()}})
     market, surpluses = aliased.market(model), aliased.surpluses_kwh
     invitees = dict.fromkeys(names, Invitee())
-    agenda = Agenda(1, date(1970, 1, 1), 0, case.feeder, market, invitees)
+    agenda = NegotiationInput(1, date(1970, 1, 1), 0, case.feeder, market, invitees)
     with Network() as network:
         inbox = Inbox(network, broker, topics, clock)
         inbox.admit(names)

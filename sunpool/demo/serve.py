@@ -15,16 +15,16 @@ from common.days import ONE_DAY
 from common.errors import BrokerError
 from common.market_model import Model
 from common.mqtt.broker import BrokerSettings
-from common.mqtt.probe import visiting
+from common.mqtt.probe import probe_broker
 from common.service import on_stop_signal
-from operator_agent.dashboard.access.credentials import digest
-from operator_agent.dashboard.server import Dashboard
-from operator_agent.dashboard.views.history import settled_days
-from operator_agent.dashboard.wording import short_day
 from operator_agent.settings.members import Member
+from operator_agent.web.access.credentials import digest
+from operator_agent.web.server import Dashboard
+from operator_agent.web.views.history import settled_days
+from operator_agent.web.wording import short_day
 from sunpool.demo.community import SHARING_TABLES, demo_loads, described, solar_count
 from sunpool.demo.simulation import DemoSetup, Simulation, simulate
-from sunpool.neighbourhood import CALENDAR, home_names
+from sunpool.generated.neighbourhood import CALENDAR, home_names
 
 # A few days before Sydney's clocks go forward.
 FIRST_DAY = date(2025, 10, 1)
@@ -58,7 +58,7 @@ def serve(
     """Until `checkpoint` raises."""
     # Others may be running the demo on a broker that was given.
     community, key = f"demo-{secrets.token_hex(2)}", "-".join(secrets.token_hex(2) for _ in range(5))
-    with visiting(broker, community, []) as visit:
+    with probe_broker(broker, community, []) as visit:
         if not visit.finding.ok:
             raise BrokerError(visit.finding.sentence)
     say(f"{described(model)} Their data are generated.")

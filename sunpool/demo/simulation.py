@@ -21,14 +21,14 @@ from common.mqtt.broker import BrokerSettings
 from common.mqtt.link import Link
 from common.mqtt.message import Message
 from common.mqtt.network import Network
-from household_agent.daemon import Home, open_home
+from household_agent.daemon.home import Home, open_home
 from household_agent.loads.settings import Load
 from household_agent.settings import HomeSettings
 from operator_agent.daemon.operator import Operator, open_operator
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, Members
-from sunpool import neighbourhood
-from sunpool.neighbourhood import MeteredDay, generate_day, home_names
+from sunpool.generated import neighbourhood
+from sunpool.generated.neighbourhood import MeteredDay, generate_day, home_names
 
 _PATIENCE_SECONDS = 60
 _STANDS_SECONDS = 7200  # a sample or a set-point must outlast a step
@@ -124,7 +124,9 @@ class Simulation:
             *(link for home in homes.values() for link in (home.link, home.local)),
         ]
         self._until(lambda: all(link.is_up for link in links), "the connections", with_daemons=False)
-        self._until(lambda: all(home.reporter.timekeeper.is_trusted for home in homes.values()), "the clocks")
+        self._until(
+            lambda: all(home.reporter.clock_monitor.is_trusted for home in homes.values()), "the clocks"
+        )
         self._catch_up()
 
     def metered(self, day: date) -> MeteredDay:
@@ -215,7 +217,7 @@ class Simulation:
                 time.sleep(0.005)
             if condition():
                 return
-        problem = self.operator.inbox.link.problem or " ".join(self.operator.troubles.sentences)
+        problem = self.operator.inbox.link.problem or " ".join(self.operator.faults.sentences)
         raise BrokerError(f"The simulation gave up waiting for {what}. {problem}")
 
     def _step_all(self) -> None:

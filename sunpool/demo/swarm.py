@@ -13,8 +13,8 @@ from common.mqtt.network import Network
 from common.protocol.codec import ProtocolError, decode, from_home
 from common.protocol.messages import FROM_OPERATOR, AnyContract, AnyOffer, NoContract, Request
 from common.protocol.topics import Topics
-from household_agent.answer.trader import Verdict
 from household_agent.loads.flexibility import Flexibility
+from household_agent.market.trader import Verdict
 from sunpool.in_memory import trader_with
 
 

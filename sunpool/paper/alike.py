@@ -5,7 +5,7 @@ import numpy as np
 from common.days import ONE_DAY
 from common.readings import HomeReadings
 from common.series import Series
-from operator_agent.plan.day import Vector
+from operator_agent.market.optimiser.day import Vector
 from sunpool.study.period import StudyPeriod, choose_period, mean_day
 from sunpool.study.readings import Readings
 

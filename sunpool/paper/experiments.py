@@ -9,10 +9,11 @@ import numpy as np
 from common.days import TradingDay
 from common.errors import InputError
 from common.market_model import PAPER_TARIFF_MODELS, Model
-from operator_agent.markets.paper.books import PaperBooks
-from operator_agent.markets.paper.clearing import clear
-from operator_agent.markets.paper.tariff import PaperTariff
-from sunpool.neighbourhood import HOME_COUNT
+from operator_agent.market.rules.paper.clearing import clear
+from operator_agent.market.rules.paper.settlement import PaperSettlement
+from operator_agent.market.rules.paper.tariff import PaperTariff
+from sunpool.generated.battery import paper_battery
+from sunpool.generated.neighbourhood import HOME_COUNT
 from sunpool.paper.alike import alike_homes
 from sunpool.paper.claims import judge
 from sunpool.paper.results import (
@@ -28,7 +29,6 @@ from sunpool.paper.results import (
     Row,
     Setting,
 )
-from sunpool.paper_battery import paper_battery
 from sunpool.study.members import choose_homes
 from sunpool.study.options import StudyOptions
 from sunpool.study.period import choose_period, sample_days
@@ -157,7 +157,7 @@ class _Experiments:
 
 
 def _profile(days: Sequence[SettledDay]) -> Profile:
-    books = [day.books for day in days if isinstance(day.books, PaperBooks)]
+    books = [day.books for day in days if isinstance(day.books, PaperSettlement)]
     return Profile(
         baseline_price=mean_over(days, [np.array(each.details.baseline_price) for each in books]),
         grid_price=mean_over(days, [np.array(each.details.grid_price) for each in books]),

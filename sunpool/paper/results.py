@@ -3,8 +3,8 @@
 from datetime import date
 from typing import Literal
 
+from common.frozen_model import FrozenModel
 from common.market_model import Model
-from operator_agent.plan.day import Record
 
 Homes = Literal["alike", "varied"]
 Losses = Literal["gross", "net"]
@@ -13,7 +13,7 @@ PAPER_MODELS = (Model.COMPETITIVE, Model.BENEVOLENT, Model.CENTRALIZED)
 PARTICIPATION_PERCENT = (30, 40, 50)
 
 
-class Row(Record):
+class Row(FrozenModel):
     """One model at one level of participation, as in the paper's table."""
 
     model: Model
@@ -25,7 +25,7 @@ class Row(Record):
     par_reduction_percent: float | None
 
 
-class Convergence(Record):
+class Convergence(FrozenModel):
     participation_percent: int
     revenue_by_round: list[float]
     # Of one solve that knows every home's surplus.
@@ -33,7 +33,7 @@ class Convergence(Record):
     most_rounds: int
 
 
-class Profile(Record):
+class Profile(FrozenModel):
     """One model's day at 40% participation."""
 
     baseline_price: list[float]
@@ -43,19 +43,19 @@ class Profile(Record):
     battery_grid_kwh: float  # bought and sold together
 
 
-class Member(Record):
+class Member(FrozenModel):
     surplus_kwh: float
     saving: float
 
 
-class Noise(Record):
+class Noise(FrozenModel):
     error_percent: float
     members_saving_percent: float | None
     users_saving: float  # of members and other homes together
     community_benefit: float
 
 
-class Setting(Record):
+class Setting(FrozenModel):
     """Every experiment, on one kind of homes and under one kind of losses."""
 
     homes: Homes
@@ -78,18 +78,18 @@ class Setting(Record):
         )
 
 
-class Finding(Record):
+class Finding(FrozenModel):
     holds: bool | None  # None where the figures cannot decide it
     figures: str
 
 
-class Claim(Record):
+class Claim(FrozenModel):
     claim: str
     paper: str
     findings: list[Finding]  # one for each setting, in order
 
 
-class Repetition(Record):
+class Repetition(FrozenModel):
     format: Literal[1] = 1
     sources: list[str]
     first_day: date

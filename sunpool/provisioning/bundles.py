@@ -7,7 +7,7 @@ from pathlib import Path
 
 from common.documents import read_document
 from common.errors import InputError
-from common.whole_file import PUBLIC
+from common.storage.whole_file import PUBLIC
 from sunpool.provisioning.accounts import new_password
 from sunpool.provisioning.files import make_folder, template, write_file
 from sunpool.provisioning.founding import common_values

@@ -3,11 +3,11 @@
 from common.clock import Clock
 from common.errors import InputError
 from common.findings import Finding
+from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.privacy import is_erased
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Members, read_members, unknown_home
-from operator_agent.statement.bookkeeper import Bookkeeper
 from sunpool.provisioning.files import one_at_a_time, write_file
 from sunpool.provisioning.layout import CommunityFolder
 
@@ -22,7 +22,7 @@ def require_erasable(
         raise InputError(f"{home} is a home that has been erased. What is left of it is the books' own.")
     if home not in members.former and not ledger.privacy.knows(home):
         raise unknown_home(home, members.everyone, settings.members_file)
-    Bookkeeper(settings, ledger, clock).catch_up()
+    Settler(settings, ledger, clock).catch_up()
     last_day = members.former[home].last_day if home in members.former else None
     days = [*ledger.privacy.days_of(home)[-1:], *filter(None, [last_day])]
     if days and max(days) >= settings.calendar.day_at(clock.now()).date:

@@ -13,7 +13,7 @@ from pathlib import Path
 from string import Template
 
 from common.errors import InputError, StorageError
-from common.whole_file import PRIVATE, write_whole
+from common.storage.whole_file import PRIVATE, write_whole
 
 
 @cache

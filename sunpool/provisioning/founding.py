@@ -13,7 +13,7 @@ from common.documents import read_document
 from common.errors import InputError
 from common.market_model import Model
 from common.mqtt.broker import Address
-from common.whole_file import PUBLIC
+from common.storage.whole_file import PUBLIC
 from operator_agent.settings.battery import MODERN_LOSSES
 from operator_agent.settings.members import Members
 from sunpool.provisioning.access import DEVICE_RULES, OPERATOR, device_username, username

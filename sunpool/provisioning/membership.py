@@ -9,8 +9,8 @@ from typing import Any
 from common.days import ONE_DAY
 from common.documents import validated
 from common.errors import InputError
+from operator_agent.accounts.readings.matching import meter_key
 from operator_agent.settings.members import Member, MemberTerms
-from operator_agent.statement.matching import meter_key
 
 Stated = Mapping[str, Any]  # some of a Member's fields
 

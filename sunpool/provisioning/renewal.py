@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from common.errors import InputError
-from common.whole_file import PUBLIC
+from common.storage.whole_file import PUBLIC
 from sunpool.provisioning.certificates import (
     SERVER_LIFE,
     Authority,

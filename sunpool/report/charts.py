@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from operator_agent.dashboard.charts.chart import series
+from operator_agent.web.charts.chart import series
 from sunpool.report.figures import Figure, bars, through_the_day
 
 CENTS_PER_KWH = "cents per kWh"

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from common.wording import WORSE_BY_CENTS
-from operator_agent.markets.choice import AnyPlan
-from operator_agent.markets.paper.tariff import PaperPlan
-from operator_agent.markets.sharing.terms import SharingPlan
+from common.text.formatting import WORSE_BY_CENTS
+from operator_agent.market.rules.choice import AnyPlan
+from operator_agent.market.rules.paper.tariff import PaperPlan
+from operator_agent.market.rules.sharing.terms import SharingPlan
 from sunpool.report import charts
 from sunpool.report.figures import Figure
 from sunpool.report.files import write_result

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operator_agent.dashboard.charts.chart import SIDE, Chart, Series
+from operator_agent.web.charts.chart import SIDE, Chart, Series
 
 # So many fit side by side on a phone.
 _MOST_TICKS = 7

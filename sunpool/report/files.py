@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from common.errors import InputError
-from common.whole_file import write_whole
+from common.storage.whole_file import write_whole
 
 _BY_UMASK = 0o666
 

@@ -4,14 +4,14 @@ from functools import cache
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, PrefixLoader, StrictUndefined
 
-from common.wording import count_of, long_date
-from operator_agent.dashboard.charts.chart import SIDE
+from common.text.formatting import count_of, long_date
+from operator_agent.web.charts.chart import SIDE
 from sunpool.study import wording
 
 
 @cache
 def _templates() -> Environment:
-    dashboard = PrefixLoader({"dashboard": PackageLoader("operator_agent.dashboard", "")})
+    dashboard = PrefixLoader({"dashboard": PackageLoader("operator_agent.web", "")})
     templates = Environment(
         loader=ChoiceLoader([PackageLoader("sunpool.report"), dashboard]),
         autoescape=True,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from common.market_model import Model
-from operator_agent.dashboard.charts.chart import Colour, Series, series
+from operator_agent.web.charts.chart import Colour, Series, series
 from sunpool.paper.published import beside_the_paper
 from sunpool.paper.results import Repetition, Setting
 from sunpool.paper.terminal import VERDICTS

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from common.wording import count_of
-from operator_agent.dashboard.charts.chart import Colour, Series, Style, series, shown
+from common.text.formatting import count_of
+from operator_agent.web.charts.chart import Colour, Series, Style, series, shown
 from sunpool.report.figures import Figure, bars, curve
 from sunpool.study.investment import Investment
 from sunpool.study.options import Foresight

@@ -1,6 +1,6 @@
 """What a study takes as given, in plain words."""
 
-from common.wording import count_of, long_date
+from common.text.formatting import count_of, long_date
 from sunpool.study.options import Dispatch
 from sunpool.study.results import PriceRange, SharingPrices, Study
 from sunpool.study.wording import Money, kwh

@@ -3,7 +3,7 @@
 import re
 
 from common.market_model import Model
-from common.wording import count_of
+from common.text.formatting import count_of
 from sunpool.study.options import Dispatch, Foresight
 from sunpool.study.results import Study
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from common.wording import count_of
+from common.text.formatting import count_of
 from sunpool.study.results import ModelResult, Study
 from sunpool.study.wording import Money, percent
 

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operator_agent.battery.simulated import SimulatedBattery
-from operator_agent.dispatch.control import Controller
-from operator_agent.dispatch.decision import Sight
-from operator_agent.dispatch.follower import Follower, can_follow
-from operator_agent.dispatch.possible_days import MEMBERS, PAST_DAYS, LoadDay
-from operator_agent.markets.market import Market
-from operator_agent.plan.day import FeederDay, Vector
-from operator_agent.plan.plan import BasePlan, Course
+from operator_agent.control.dispatch.control import Controller
+from operator_agent.control.dispatch.decision import LiveLoad
+from operator_agent.control.dispatch.follower import Follower, can_follow
+from operator_agent.control.dispatch.load_scenarios import MEMBERS, PAST_DAYS, LoadDay
+from operator_agent.control.drivers.simulated import SimulatedBattery
+from operator_agent.market.optimiser.day import FeederDay, Vector
+from operator_agent.market.optimiser.plan import BasePlan, BatterySchedule
+from operator_agent.market.rules.market import Market
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _drive(planned: PlannedDay, level_kwh: float, follower: Follower | None) -> 
     """A meter file cannot tell what happened within a slot, so the load is taken to be steady through it."""
     day, feeder = planned.metered.day, planned.feeder
     controller = Controller(
-        feeder, planned.market, planned.plan, Course.of(planned.plan, feeder.battery.initial_kwh)
+        feeder, planned.market, planned.plan, BatterySchedule.of(planned.plan, feeder.battery.initial_kwh)
     )
     controller.follower = follower
     battery = SimulatedBattery(
@@ -77,7 +77,7 @@ def _drive(planned: PlannedDay, level_kwh: float, follower: Follower | None) -> 
     states, loads_kw = [battery.read(day.start)], (planned.metered.metered_kwh.T / feeder.slot_hours).tolist()
     for slot, start in enumerate(day.slot_starts):
         battery.command(
-            controller.step(slot, 0, states[-1].level_kwh, Sight(*loads_kw[slot])).power_kw, start
+            controller.step(slot, 0, states[-1].level_kwh, LiveLoad(*loads_kw[slot])).power_kw, start
         )
         states.append(battery.read(start + day.slot_seconds))
     flows, levels = np.diff([each.net_kwh or 0 for each in states]), [each.level_kwh for each in states[1:]]

@@ -10,7 +10,7 @@ from common.days import ONE_DAY, TradingDay
 from common.forecast import HISTORY_DAYS, HomeProfile, forecast_from_history, forecast_home, typical_demand
 from common.readings import HomeReadings
 from common.series import Series
-from operator_agent.plan.day import Vector
+from operator_agent.market.optimiser.day import Vector
 from sunpool.study.period import Loads, StudyPeriod
 from sunpool.study.workers import Workers
 

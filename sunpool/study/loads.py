@@ -11,10 +11,10 @@ import numpy as np
 from common.errors import InputError
 from common.market_model import Model
 from household_agent.loads.settings import Load
-from operator_agent.dispatch.possible_days import LoadDay
-from operator_agent.markets.sharing.books import SharingBooks
-from operator_agent.plan.day import Vector
-from sunpool.generated_loads import generated_loads, need_on
+from operator_agent.control.dispatch.load_scenarios import LoadDay
+from operator_agent.market.optimiser.day import Vector
+from operator_agent.market.rules.sharing.settlement import SharingSettlement
+from sunpool.generated.loads import generated_loads, need_on
 from sunpool.in_memory import flexibilities
 from sunpool.study.dispatch import dispatch
 from sunpool.study.options import StudyOptions
@@ -62,7 +62,7 @@ def try_loads(
         moved_kwh=sum(float(np.maximum(each.plan.moved_kwh, 0).sum()) for each in plans),
         credits_offered=-sum(home.adjustment for home in homes),
         credits_paid=-sum(
-            sum(d.books.adjustments.values()) for d in agreed if isinstance(d.books, SharingBooks)
+            sum(d.books.adjustments.values()) for d in agreed if isinstance(d.books, SharingSettlement)
         ),
     )
 

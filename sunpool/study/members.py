@@ -10,9 +10,9 @@ from common.days import Calendar
 from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import MISSING, Series
-from common.wording import listed
+from common.text.formatting import listed
+from operator_agent.accounts.readings.matching import meter_key
 from operator_agent.settings.members import Member
-from operator_agent.statement.matching import meter_key
 from sunpool.study.options import StudyOptions
 from sunpool.study.readings import Readings
 

@@ -16,7 +16,7 @@ from common.forecast import HISTORY_DAYS, forecast_from_history
 from common.forecast.history import Follows
 from common.readings import HomeReadings
 from common.series import Series
-from operator_agent.plan.day import Vector
+from operator_agent.market.optimiser.day import Vector
 from sunpool.study.readings import Readings
 
 MOST_ESTIMATED_SHARE = 0.05

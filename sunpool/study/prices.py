@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from operator_agent.markets.sharing.terms import SharingTerms
-from operator_agent.plan.day import Vector
+from operator_agent.market.optimiser.day import Vector
+from operator_agent.market.rules.sharing.terms import SharingTerms
 from sunpool.study.results import PriceRange, Prices, SharingPrices
 from sunpool.study.trial import Trial
 

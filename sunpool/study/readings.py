@@ -14,7 +14,7 @@ from common.forecast import HISTORY_DAYS
 from common.readings import HomeReadings, ReadOptions, read_meter_file, read_meter_files
 from common.series import Series
 from operator_agent.settings.feeder import FeederSettings
-from sunpool.neighbourhood import HOME_COUNT, generate_day, home_names
+from sunpool.generated.neighbourhood import HOME_COUNT, generate_day, home_names
 from sunpool.study.options import StudyOptions
 
 GENERATED_YEAR = 2025

@@ -9,10 +9,11 @@ from pydantic import ValidationError
 
 from common.days import ONE_DAY, TradingDay, dates_between
 from common.market_model import Model
-from operator_agent.dispatch.possible_days import PAST_DAYS, LoadDay
-from operator_agent.markets.choice import market_on
-from operator_agent.plan.day import Battery, FeederDay
-from operator_agent.plan.plan import BasePlan
+from operator_agent.control.dispatch.load_scenarios import PAST_DAYS, LoadDay
+from operator_agent.market.optimiser.day import FeederDay
+from operator_agent.market.optimiser.plan import BasePlan
+from operator_agent.market.rules.choice import market_on
+from operator_agent.settings.equipment import Battery
 from sunpool.study.dispatch import DispatchRun, PlannedDay, dispatch
 from sunpool.study.forecasts import Forecasts, with_noise
 from sunpool.study.options import Dispatch, Foresight

@@ -5,14 +5,15 @@ from typing import Literal
 
 from pydantic import Field
 
+from common.frozen_model import FrozenModel
 from common.market_model import Connection, Key, Model
-from operator_agent.plan.day import Battery, Record
+from operator_agent.settings.equipment import Battery
 from sunpool.study.options import Dispatch, Foresight
 
 DAYS_PER_YEAR = 365
 
 
-class Gains(Record):
+class Gains(FrozenModel):
     """Against no battery and no sharing. The community's benefit is the sum of the next three."""
 
     community_benefit: float
@@ -34,7 +35,7 @@ class DayGains(Gains):
     day: date
 
 
-class Baseline(Record):
+class Baseline(FrozenModel):
     members_cost: float
     non_members_cost: float
     peak_kw: float
@@ -42,7 +43,7 @@ class Baseline(Record):
     mean_load_kw: list[float]
 
 
-class HomeResult(Record):
+class HomeResult(FrozenModel):
     baseline_cost: float
     saving: float
     saving_percent: float | None
@@ -80,7 +81,7 @@ class SweepPoint(Gains):
     wear_cost: float
 
 
-class Sweeps(Record):
+class Sweeps(FrozenModel):
     """One that was not asked for is empty."""
 
     capacity: list[SweepPoint]
@@ -89,7 +90,7 @@ class Sweeps(Record):
     price: list[SweepPoint]
 
 
-class Finance(Record):
+class Finance(FrozenModel):
     """The percentages are yearly."""
 
     life_years: float
@@ -100,7 +101,7 @@ class Finance(Record):
     grant: float
 
 
-class Return(Record):
+class Return(FrozenModel):
     """What one size gives one party, were that party to buy it."""
 
     yearly: float
@@ -114,7 +115,7 @@ class Return(Record):
     break_even_cost: float | None
 
 
-class SizePayback(Record):
+class SizePayback(FrozenModel):
     capacity_kwh: float
     cost: float
     operator: Return
@@ -122,7 +123,7 @@ class SizePayback(Record):
     coop: Return
 
 
-class Payback(Record):
+class Payback(FrozenModel):
     cost_per_kwh: float
     fixed_cost: float
     life_years: float
@@ -136,13 +137,13 @@ class Payback(Record):
         return self.fixed_cost + self.cost_per_kwh * capacity_kwh
 
 
-class PriceRange(Record):
+class PriceRange(FrozenModel):
     lowest: float
     mean: float
     highest: float
 
 
-class SharingPrices(Record):
+class SharingPrices(FrozenModel):
     connection: Connection
     key: Key
     local_import_price: PriceRange
@@ -155,7 +156,7 @@ class SharingPrices(Record):
     own_plans: int
 
 
-class Prices(Record):
+class Prices(FrozenModel):
     """Over all slots, with no battery."""
 
     import_price: PriceRange
@@ -163,7 +164,7 @@ class Prices(Record):
     sharing: SharingPrices | None
 
 
-class GeneratedLoads(Record):
+class GeneratedLoads(FrozenModel):
     """What agreeing their hours adds, over each home's own cheapest hours. No other figure includes them."""
 
     cars: int
@@ -176,7 +177,7 @@ class GeneratedLoads(Record):
     credits_paid: float
 
 
-class Study(Record):
+class Study(FrozenModel):
     format: Literal[1] = 1
     days: int
     first_day: date

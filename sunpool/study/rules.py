@@ -11,16 +11,16 @@ from common.market_model import Model
 from common.series import Series
 from common.tariffs import RetailPlan
 from common.tariffs.levels import doubts_about, is_too_high
-from operator_agent.plan.day import Battery
-from operator_agent.reading.prices import read_spot_file
 from operator_agent.settings import load_operator_settings
 from operator_agent.settings.battery import MODERN_LOSSES
+from operator_agent.settings.equipment import Battery
 from operator_agent.settings.feeder import FeederSettings
 from operator_agent.settings.market import MarketSettings
 from operator_agent.settings.members import Member, read_members
 from operator_agent.settings.sharing import SharingSettings
 from operator_agent.settings.tariff import TariffSettings
-from sunpool.paper_battery import paper_battery
+from operator_agent.trading.feeds.prices import read_spot_file
+from sunpool.generated.battery import paper_battery
 from sunpool.study.options import StudyOptions
 
 _KIND = {*MODERN_LOSSES, "wear_cost_per_kwh"}

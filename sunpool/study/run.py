@@ -9,9 +9,9 @@ import numpy as np
 from common.days import Calendar
 from common.errors import InputError
 from common.market_model import PAPER_TARIFF_MODELS, Model
-from operator_agent.markets.choice import AnyPlan
-from operator_agent.plan.day import Battery
-from sunpool.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT
+from operator_agent.market.rules.choice import AnyPlan
+from operator_agent.settings.equipment import Battery
+from sunpool.generated.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT
 from sunpool.study.loads import require_room_for_loads, try_loads
 from sunpool.study.members import choose_homes, under_enrolled_names
 from sunpool.study.options import Dispatch, StudyOptions

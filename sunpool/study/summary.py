@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from common.wording import WORSE_BY_CENTS
-from operator_agent.plan.day import Vector
-from operator_agent.plan.plan import par_reduction_percent
+from common.text.formatting import WORSE_BY_CENTS
+from operator_agent.market.optimiser.day import Vector
+from operator_agent.market.optimiser.plan import par_reduction_percent
 from sunpool.study.period import mean_day
 from sunpool.study.results import Baseline, DayGains, Gains, HomeResult, ModelResult
 from sunpool.study.trial import SettledDay

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from pydantic import BaseModel
 
-from common.spreadsheet import never_a_formula
+from common.text.spreadsheet import never_a_formula
 from sunpool.study.results import DayGains, HomeResult, ModelResult, Return, Study, SweepPoint
 
 _NOT_SCALAR = {"homes", "mean_load_kw", "mean_charge_kwh", "daily"}

@@ -9,11 +9,11 @@ from pydantic import ValidationError
 from common.days import TradingDay
 from common.errors import InputError
 from household_agent.loads.flexibility import Flexibility
-from operator_agent.dispatch.excess import feeder_excesses
-from operator_agent.markets.market import Books, Flows, Market, SiteMonth
-from operator_agent.offer.events import Outcome
-from operator_agent.plan.day import FeederDay, Vector
-from operator_agent.plan.plan import BasePlan
+from operator_agent.control.dispatch.excess import feeder_excesses
+from operator_agent.market.negotiation.events import Outcome
+from operator_agent.market.optimiser.day import FeederDay, Vector
+from operator_agent.market.optimiser.plan import BasePlan
+from operator_agent.market.rules.market import Flows, Market, MarketSettlement, SiteMonth
 from sunpool.in_memory import negotiate_in_memory
 from sunpool.study.dispatch import DispatchedDay
 from sunpool.study.period import Loads
@@ -41,7 +41,7 @@ class Concluded:
 @dataclass(frozen=True)
 class SettledDay:
     day: TradingDay
-    books: Books
+    books: MarketSettlement
     charge_kwh: Vector
     wear_cost: float
     cycles: float

@@ -1,6 +1,6 @@
 """A study's answer in plain words: what the co-operative gets, and whether a battery pays."""
 
-from common.wording import count_of
+from common.text.formatting import count_of
 from sunpool.study.payback import investment_in
 from sunpool.study.results import Payback, SizePayback, Study, yearly
 from sunpool.study.wording import Money, kwh, percent, years

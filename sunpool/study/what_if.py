@@ -12,9 +12,9 @@ from common.days import ONE_DAY, Calendar, TradingDay
 from common.errors import InputError
 from common.series import MISSING, Series
 from common.tariffs import DayPrices, RetailPlan
-from common.wording import count_of
-from operator_agent.markets.choice import AnyMarket
-from operator_agent.markets.paper.market import PaperMarket
+from common.text.formatting import count_of
+from operator_agent.market.rules.choice import AnyMarket
+from operator_agent.market.rules.paper.market import PaperMarket
 from sunpool.study.readings import Readings
 
 

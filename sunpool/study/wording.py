@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
-from common.currencies import decimals_of
-from common.wording import currency_symbol
+from common.text.currencies import decimals_of
+from common.text.formatting import currency_symbol
 from sunpool.study.results import PriceRange
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from common.errors import InputError
-from common.wording import printable
+from common.text.formatting import printable
 
 DAYS_PER_MONTH = 365 / 12
 

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from common.tariffs.price import DAY_GROUPS, HOLIDAYS
-from common.wording import printable
+from common.text.formatting import printable
 from sunpool.tariff_import.draft import Draft, Steps, Timetable
 
 Key = TypeVar("Key")

@@ -5,8 +5,8 @@ import pytest
 from common.errors import InputError
 from common.settings import load_settings
 from household_agent.settings import load_home_settings
+from operator_agent.monitoring.status.prices import written_prices
 from operator_agent.settings import OperatorSettings, load_operator_settings
-from operator_agent.status.prices import written_prices
 
 LEAST = 'community = "c"\ntimezone = "europe/oslo"\nbroker.url = "mqtt://localhost"\n'
 

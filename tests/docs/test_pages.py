@@ -13,11 +13,11 @@ from common.mqtt.message import Message
 from common.protocol.codec import decode
 from common.protocol.messages import FROM_HOMES, FROM_OPERATOR
 from common.protocol.schemas import schema_files
+from household_agent.market.audit import audit
 from household_agent.settings import HomeSettings
-from household_agent.statement.audit import audit
-from operator_agent.markets.paper.tariff import PaperPlan
-from operator_agent.markets.sharing.terms import SharingPlan
-from operator_agent.plan.plan import HomePlan
+from operator_agent.market.optimiser.plan import HomePlan
+from operator_agent.market.rules.paper.tariff import PaperPlan
+from operator_agent.market.rules.sharing.terms import SharingPlan
 from operator_agent.settings import OperatorSettings
 from sunpool.settings_reference import reference
 from tests.support.manual import PAGES, ROOT, blocks, commands, text_of

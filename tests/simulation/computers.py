@@ -5,12 +5,12 @@ import functools
 import math
 from unittest import mock
 
-from common.database import Database
 from common.forecast import typical_pv
 from common.meter.meter import Reading
 from common.protocol.codec import from_home
 from common.protocol.messages import RunningSlot
-from household_agent.daemon import open_home
+from common.storage.database import Database
+from household_agent.daemon.home import open_home
 from operator_agent.daemon.operator import open_operator
 from tests.simulation.network import MemoryLink
 from tests.simulation.timeline import ComputerClock
@@ -63,12 +63,12 @@ def seams():
 
     with (
         mock.patch.object(Database, "write_many", mortal_write),
-        mock.patch("operator_agent.inbox.Link", link),
+        mock.patch("operator_agent.daemon.inbox.Link", link),
         mock.patch("operator_agent.daemon.operator.Network", contextlib.nullcontext),
-        mock.patch("household_agent.inbox.Link", link),
-        mock.patch("household_agent.daemon.Network", contextlib.nullcontext),
+        mock.patch("household_agent.daemon.inbox.Link", link),
+        mock.patch("household_agent.daemon.home.Network", contextlib.nullcontext),
         mock.patch("common.forecast.home.typical_pv", _typical_pv),
-        mock.patch("operator_agent.forecast.day_forecast.typical_pv", _typical_pv),
+        mock.patch("operator_agent.trading.forecast.day_forecast.typical_pv", _typical_pv),
     ):
         yield
 
@@ -183,7 +183,7 @@ class Gateway(Computer):
         if not (starts := range(self._next_start, int(self._timeline.now) - step + 1, step)):
             return
         self._next_start = starts[-1] + step
-        keeper, readings = reporter.timekeeper, []
+        keeper, readings = reporter.clock_monitor, []
         if abs(self.clock.now() - self.clock.monotonic() - keeper.origin) > 60:
             return  # a jump resets the meter
         for start in starts:

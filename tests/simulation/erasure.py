@@ -2,8 +2,8 @@
 
 from datetime import date
 
-from operator_agent.statement.bookkeeper import Bookkeeper
-from operator_agent.statement.repricing import reprice_days
+from operator_agent.accounts.settlement.repricing import reprice_days
+from operator_agent.accounts.settlement.settler import Settler
 from tests.simulation.books import SLACK_MILLICENTS
 
 
@@ -22,14 +22,14 @@ def moved_by_erasure(world):
 
 def _billed_again(world, ledger, leaver):
     settings, last = world.community.settings, world.community.last_day
-    bookkeeper = Bookkeeper(settings, ledger, world.server.clock)
+    settler = Settler(settings, ledger, world.server.clock)
     if settings.tariff.kind == "calibrated" and settings.market.model != "sharing":
         # Repricing would calibrate it anew, to the homes that remain.
         for day in ledger.days.between(date.min, last):
             ledger.accounts.unsettle(day)
     else:
-        reprice_days(settings, ledger, bookkeeper, date.min, last)
-    bookkeeper.catch_up()
+        reprice_days(settings, ledger, settler, date.min, last)
+    settler.catch_up()
     money = {
         (each.day, "the leaver" if home == leaver else home): each.total_millicents
         for home, each in ledger.accounts.statements(date.min, last)

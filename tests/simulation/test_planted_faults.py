@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from operator_agent.markets.market import SiteMonth
+from operator_agent.market.rules.market import SiteMonth
 from tests.simulation.run import run
 
 
@@ -31,7 +31,7 @@ def forgets_its_answers(real, trades):
     return {}
 
 
-def trusts_any_clock(real, timekeeper):
+def trusts_any_clock(real, clock_monitor):
     return True
 
 
@@ -59,16 +59,36 @@ def ignores_the_distributor(real, reported, imported):
 # Each has its place, words of the finding, and a seed to search from, which only saves time.
 FAULTS = {
     announces_before_recording: ("operator_agent.daemon.trading:Trading._carry_on", "not the ledger's", 24),
-    never_corrects: ("operator_agent.ledger.meters:MeterBook._unsettle", "estimates are not in", 0),
-    ignores_the_distributor: ("operator_agent.statement.measuring:best_readings", "than was read", 0),
-    forgets_the_peak: ("operator_agent.ledger.accounts:AccountBook.month_before", "operator's revenue", 3),
-    never_resends: ("operator_agent.ledger.accounts:AccountBook.statements_after", "different statem", 0),
-    shares_by_one_key: ("operator_agent.markets.sharing.terms:allocate", "'s total is", 33),
-    charges_for_sharing: ("operator_agent.markets.sharing.books:sharing_bill", "worse off", 6),
-    prices_no_battery: ("operator_agent.markets.paper.market:PaperMarket.settle", "'s total is", 9),
-    invoices_no_corrections: ("operator_agent.invoice.drafting:_Drafter.correct", "is invoiced for", 11),
-    forgets_its_answers: ("household_agent.records.trades:TradeBook.recent_positions", "contract", 41),
-    trusts_any_clock: ("household_agent.reading.timekeeper:Timekeeper.is_vouched_for", "never passed", 15),
+    never_corrects: ("operator_agent.ledger.meters:MeterRepository._unsettle", "estimates are not in", 0),
+    ignores_the_distributor: (
+        "operator_agent.accounts.settlement.measuring:best_readings",
+        "than was read",
+        0,
+    ),
+    forgets_the_peak: (
+        "operator_agent.ledger.settlements:SettlementRepository.month_before",
+        "operator's revenue",
+        3,
+    ),
+    never_resends: (
+        "operator_agent.ledger.settlements:SettlementRepository.statements_after",
+        "different statem",
+        0,
+    ),
+    shares_by_one_key: ("operator_agent.market.rules.sharing.terms:allocate", "'s total is", 33),
+    charges_for_sharing: ("operator_agent.market.rules.sharing.settlement:sharing_bill", "worse off", 6),
+    prices_no_battery: ("operator_agent.market.rules.paper.market:PaperMarket.settle", "'s total is", 9),
+    invoices_no_corrections: (
+        "operator_agent.accounts.invoices.drafting:_Drafter.correct",
+        "is invoiced for",
+        11,
+    ),
+    forgets_its_answers: ("household_agent.records.trades:TradeRepository.recent_positions", "contract", 41),
+    trusts_any_clock: (
+        "household_agent.metering.clock_monitor:ClockMonitor.is_vouched_for",
+        "never passed",
+        15,
+    ),
 }
 
 

@@ -7,12 +7,12 @@ from common.days import ONE_DAY
 from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import MISSING, Series
-from operator_agent.invoice.closing import invoice_period
+from operator_agent.accounts.invoices.closing import invoice_period
+from operator_agent.accounts.readings.importing import Importer
+from operator_agent.accounts.settlement.repricing import reprice_days
+from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Period
-from operator_agent.statement.bookkeeper import Bookkeeper
-from operator_agent.statement.importing import Importer
-from operator_agent.statement.repricing import reprice_days
 from tests.simulation.computers import Process
 
 
@@ -66,9 +66,9 @@ class Treasurer:
         community.change(home, plan=None if community.members[home].plan else "own")
 
         def command(ledger):
-            bookkeeper = Bookkeeper(self._settings, ledger, self._clock)
-            reprice_days(self._settings, ledger, bookkeeper, date.min, date.max)
-            bookkeeper.catch_up()
+            settler = Settler(self._settings, ledger, self._clock)
+            reprice_days(self._settings, ledger, settler, date.min, date.max)
+            settler.catch_up()
 
         self._run("repricings", command)
 

@@ -5,7 +5,7 @@ from collections import Counter
 from datetime import time
 
 from common.days import ONE_DAY, dates_between
-from operator_agent.timetable import first_open_day
+from operator_agent.trading.timetable import first_open_day
 from tests.simulation.community import Community
 from tests.simulation.computers import Gateway, Server
 from tests.simulation.network import MemoryBroker
@@ -151,7 +151,7 @@ class World:
             or accounts.unsettled(first_open_day(self.calendar, self.timeline.now))
             or not all(
                 gateway.daemon.is_up_to_date
-                and gateway.daemon.reporter.timekeeper.is_trusted
+                and gateway.daemon.reporter.clock_monitor.is_trusted
                 and gateway.daemon.records.trades.unbroken_serial() == accounts.last_serial(home)
                 for home, gateway in self.gateways.items()
             )

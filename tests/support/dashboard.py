@@ -6,8 +6,8 @@ from functools import cache
 
 import httpx
 
-from operator_agent.dashboard.access.credentials import Credentials, credentials_file, digest, hash_password
-from operator_agent.dashboard.server import Dashboard
+from operator_agent.web.access.credentials import Credentials, credentials_file, digest, hash_password
+from operator_agent.web.server import Dashboard
 
 PASSWORD, TOKEN = "four plain words here", "a-token-for-scripts"
 _hashed = cache(hash_password)

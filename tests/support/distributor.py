@@ -7,13 +7,13 @@ import numpy as np
 from common.clock import ManualClock
 from common.days import dates_between
 from common.readings import read_meter_files
+from operator_agent.accounts.readings.import_report import report_import
+from operator_agent.accounts.readings.importing import Importer
+from operator_agent.accounts.settlement.repricing import reprice_days
+from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, Members
-from operator_agent.statement.bookkeeper import Bookkeeper
-from operator_agent.statement.import_report import report_import
-from operator_agent.statement.importing import Importer
-from operator_agent.statement.repricing import reprice_days
 from tests.support.street import SYDNEY, at
 
 PLANS = {"home": {"import": 35, "export": 5, "daily_charge": 80}, "cheap": {"import": 24, "export": 15}}
@@ -103,10 +103,10 @@ class ImportingCommunity:
         return " ".join(finding.sentence for finding in report_import(self.settings, self.ledger, done))
 
     def settle(self, reprice_from=None):
-        bookkeeper = Bookkeeper(self.settings, self.ledger, self.clock)
+        settler = Settler(self.settings, self.ledger, self.clock)
         if reprice_from:
-            reprice_days(self.settings, self.ledger, bookkeeper, reprice_from, date.max)
-        bookkeeper.catch_up()
+            reprice_days(self.settings, self.ledger, settler, reprice_from, date.max)
+        settler.catch_up()
 
     def latest(self, home=None):
         return {

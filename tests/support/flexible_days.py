@@ -8,7 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from common.days import Calendar
 from sunpool.case.sharing import SharingCase
-from sunpool.neighbourhood import CALENDAR, generate_day
+from sunpool.generated.neighbourhood import CALENDAR, generate_day
 
 
 def case_with_loads(seed, *, homes=None, slot_minutes=30, **sharing):

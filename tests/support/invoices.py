@@ -8,7 +8,7 @@ from pypdf import PdfReader
 from typer.testing import CliRunner
 
 from common.days import ONE_DAY, dates_between
-from operator_agent.invoice.closing import invoice_period
+from operator_agent.accounts.invoices.closing import invoice_period
 from operator_agent.ledger.invoice_records import Period
 from sunpool.cli.app import app
 from tests.support.ledgers import Street

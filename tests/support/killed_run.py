@@ -15,7 +15,7 @@ import sys
 
 import sunpool.cli.app
 import sunpool.invoice_files  # noqa: F401 - loaded once, before the forks
-from operator_agent.invoice import typeface
+from operator_agent.accounts.invoices import typeface
 from sunpool.__main__ import main
 
 MOST_STEPS = 200

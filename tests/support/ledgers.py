@@ -5,18 +5,18 @@ from datetime import time
 
 from common.clock import ManualClock
 from common.days import ONE_DAY, dates_between
-from operator_agent.contract.recording import record_day
-from operator_agent.dashboard.access.credentials import digest
-from operator_agent.forecast.day_forecast import forecast_day
+from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
-from operator_agent.offer.events import Broadcast, Outcome
-from operator_agent.offer.negotiation import Negotiation
+from operator_agent.market.negotiation.events import Broadcast, Outcome
+from operator_agent.market.negotiation.negotiation import Negotiation
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, Members, MembersFile
-from operator_agent.statement.bookkeeper import Bookkeeper
+from operator_agent.trading.contracts.recording import record_day
+from operator_agent.trading.forecast.day_forecast import forecast_day
+from operator_agent.web.access.credentials import digest
+from sunpool.generated.neighbourhood import generate_day, home_names
 from sunpool.in_memory import flexibilities, trader_with
-from sunpool.neighbourhood import generate_day, home_names
 
 
 def key_of(home):
@@ -96,7 +96,7 @@ class Street:
                     meters.add_battery_flow(start, course.shadow, flow, level)
 
     def settle(self, date):
-        Bookkeeper(self.settings, self.ledger, self.clock).settle(date)
+        Settler(self.settings, self.ledger, self.clock).settle(date)
 
     def report(self, **fields):
         """What a running daemon would post."""
@@ -110,7 +110,7 @@ class Street:
             "level_kwh": course.level_before(slot) if course else self.settings.battery.target_kwh,
             "setpoint_kw": course.flow_kwh[slot] * 3600 / day.slot_seconds if course else 0,
             "idle_reason": None if course else "There is no plan for this slot.",
-            "troubles": [],
+            "faults": [],
         }
         self.ledger.daemon.post_status(DaemonStatus(**status | fields))
 

@@ -5,7 +5,7 @@ import contextlib
 from pytest import approx
 
 from common.documents import validated
-from household_agent.contract.trading import Trading
+from household_agent.daemon.trading import Trading
 from household_agent.forecast import HomeForecaster
 from household_agent.records import Records
 from household_agent.settings import HomeSettings

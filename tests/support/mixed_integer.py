@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from operator_agent.plan.cost import FlowCost
+from operator_agent.market.optimiser.cost import FlowCost
 from tests.support.cases import generated_case
 
 KINDS = ("convex", "spot", "any")

@@ -8,9 +8,9 @@ import numpy as np
 
 from common.days import ONE_DAY, dates_between
 from common.mqtt.message import Message
-from common.service import Troubles
-from operator_agent.battery.driver import BatteryState
-from operator_agent.dispatch.dispatcher import Dispatcher
+from common.service import Faults
+from operator_agent.control.dispatch.dispatcher import Dispatcher
+from operator_agent.control.drivers.driver import BatteryState
 from operator_agent.settings import OperatorSettings
 from tests.support.ledgers import Street
 from tests.support.street import at
@@ -73,7 +73,7 @@ class Site:
                 dict(zip(street.calendar.day(day).slot_starts, loads, strict=True)), overrule=False
             )
         street.trade(DAY)
-        self.clock, self.ledger, self.troubles = street.clock, street.ledger, Troubles()
+        self.clock, self.ledger, self.faults = street.clock, street.ledger, Faults()
         self.clock.jump_to(at(DAY, hour))
         self.inverter = Inverter(level_kwh, lag_seconds, measures_power)
         self.delay_seconds, self.noise_kw, self.every_seconds, self.is_counter = 0, 0, STEP_SECONDS, False
@@ -88,7 +88,7 @@ class Site:
         self._tables |= tables
         settings = dict(self.street.settings) | self._tables
         self.settings = OperatorSettings.model_validate(settings, context=self._folder)
-        self.dispatcher = Dispatcher(self.settings, self.ledger, self.inverter, self.clock, self.troubles)
+        self.dispatcher = Dispatcher(self.settings, self.ledger, self.inverter, self.clock, self.faults)
 
     def run(self, minutes, load_kw):
         """The power at each step. `load_kw` is a number, a function of the minute, or None for silence."""
@@ -111,4 +111,4 @@ class Site:
         if now % self.every_seconds == 0:
             self._on_the_way.append((now + self.delay_seconds, payload))
         while self._on_the_way and self._on_the_way[0][0] <= now:
-            self.dispatcher.lookout.hear(Message("meter", self._on_the_way.popleft()[1].encode()))
+            self.dispatcher.load_estimator.hear(Message("meter", self._on_the_way.popleft()[1].encode()))

@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 from functools import cache
 
 from common.series import Series
-from sunpool.neighbourhood import CALENDAR
+from sunpool.generated.neighbourhood import CALENDAR
 from sunpool.study.options import StudyOptions
 from sunpool.study.readings import generate_readings
 from sunpool.study.run import conduct_study

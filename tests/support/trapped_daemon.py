@@ -17,21 +17,21 @@ from tests.support.shared_clock import SharedClock
 
 STEPS = {
     "operator": {
-        "offer": "operator_agent.ledger.days:DayBook.record_offer",
-        "answer": "operator_agent.offer.negotiation:Negotiation.receive",
-        "commit": "operator_agent.ledger.days:DayBook.commit",
-        "announce": "operator_agent.offer.over_mqtt:MqttNegotiation.announce",
-        "reading": "operator_agent.ledger.meters:MeterBook.add_readings",
+        "offer": "operator_agent.ledger.days:DayRepository.record_offer",
+        "answer": "operator_agent.market.negotiation.negotiation:Negotiation.receive",
+        "commit": "operator_agent.ledger.days:DayRepository.commit",
+        "announce": "operator_agent.daemon.mqtt_negotiation:MqttNegotiation.announce",
+        "reading": "operator_agent.ledger.meters:MeterRepository.add_readings",
         "receipt": "operator_agent.daemon.responder:Responder.replies",
-        "books": "operator_agent.ledger.accounts:AccountBook.record",
-        "settle": "operator_agent.statement.bookkeeper:Bookkeeper.settle",
+        "books": "operator_agent.ledger.settlements:SettlementRepository.record",
+        "settle": "operator_agent.accounts.settlement.settler:Settler.settle",
     },
     "home": {
-        "position": "household_agent.records.trades:TradeBook.add_position",
-        "verdict": "household_agent.records.trades:TradeBook.add_verdict",
-        "reading": "household_agent.records.readings:ReadingBook.add",
-        "receipt": "household_agent.reading.reporter:Reporter.acknowledge",
-        "statement": "household_agent.records.trades:TradeBook.add_statement",
+        "position": "household_agent.records.trades:TradeRepository.add_position",
+        "verdict": "household_agent.records.trades:TradeRepository.add_verdict",
+        "reading": "household_agent.records.readings:ReadingRepository.add",
+        "receipt": "household_agent.metering.reporter:Reporter.acknowledge",
+        "statement": "household_agent.records.trades:TradeRepository.add_statement",
     },
 }
 
@@ -99,7 +99,7 @@ def main(role, settings, control):
         from operator_agent.daemon.launch import run_operator as run
         from operator_agent.settings import load_operator_settings as load
     else:
-        from household_agent.daemon import run_home as run
+        from household_agent.daemon.home import run_home as run
         from household_agent.settings import load_home_settings as load
     run(load(settings), SharedClock(control), idle_seconds=0.03)
 

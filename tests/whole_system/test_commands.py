@@ -12,8 +12,8 @@ from datetime import date
 import pytest
 
 from common.days import ONE_DAY
-from common.lock import is_locked
 from common.mqtt.broker import BrokerSettings
+from common.storage.lock import is_locked
 from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.processes import SUNPOOL, free_port, sunpool, wait_until
 from tests.support.street import SYDNEY, at, write_home, write_operator

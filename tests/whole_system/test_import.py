@@ -6,18 +6,18 @@ from datetime import date
 import pytest
 from typer.testing import CliRunner
 
+from common.billing.statement_export import as_text
+from common.billing.statement_rows import rows_of
 from common.days import ONE_DAY
 from common.errors import InputError
 from common.meter.meter import Reading
 from common.mqtt.broker import BrokerSettings
 from common.readings import read_meter_files
-from common.statement_export import as_text
-from common.statement_rows import rows_of
-from household_agent.statement.audit import audit
+from household_agent.market.audit import audit
 from household_agent.status.health import assess_home
+from operator_agent.accounts.readings.import_report import report_import
+from operator_agent.accounts.readings.importing import Importer
 from operator_agent.ledger import Ledger
-from operator_agent.statement.import_report import report_import
-from operator_agent.statement.importing import Importer
 from sunpool.cli.app import app
 from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.distributor import generated_wh, only, owed_by_the_rule, write_file
@@ -61,7 +61,7 @@ def test_a_reversed_clamp_is_corrected_and_its_gateway_agrees(mosquitto, tmp_pat
         assert right.net_wh == [500] * 48 and wrong.total_millicents < 0 < right.total_millicents
         if market == "sharing":
             assert (wrong.total_millicents, right.total_millicents) == (-720_000, 720_000)
-        assert home.records.trades.mismatches(DAY) == [] == run.operator.troubles.sentences
+        assert home.records.trades.mismatches(DAY) == [] == run.operator.faults.sentences
         status = " ".join(each.sentence for each in assess_home(home.settings, home.records, run.clock.now()))
         assert "billed as a net import of 24.0 kWh, where the gateway metered -24.0" in status
         assert "distributor's readings" in as_text(rows_of(("home-02", each) for each in statements), "AUD")

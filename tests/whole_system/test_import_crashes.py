@@ -20,9 +20,9 @@ from tests.support.street import SYDNEY, assert_books_balance, write_operator
 # Each try is a fork of one process that has loaded the code, and dies before its nth write or commit.
 KILLER = """
 import contextlib, itertools, os, shutil, signal, sqlite3, sys
-from common.database import Database
+from common.storage.database import Database
 from sunpool.cli.app import app
-import common.readings.meter_file, operator_agent.statement.import_report
+import common.readings.meter_file, operator_agent.accounts.readings.import_report
 
 def run(arguments, step):
     if child := os.fork():

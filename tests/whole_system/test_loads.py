@@ -7,10 +7,10 @@ from pytest import approx
 
 from common.days import ONE_DAY, dates_between
 from common.mqtt.broker import BrokerSettings
-from household_agent.statement.audit import audit
+from household_agent.market.audit import audit
 from sunpool.demo.simulation import DemoSetup, simulate
-from sunpool.generated_loads import generated_loads
-from sunpool.neighbourhood import home_names
+from sunpool.generated.loads import generated_loads
+from sunpool.generated.neighbourhood import home_names
 from tests.support.sharing import TABLES
 from tests.support.street import assert_books_balance, at, disagreements
 
@@ -32,9 +32,9 @@ def test_credits_follow_the_meters_and_the_books_balance(mosquitto, tmp_path):
         run.silent_meters.add("home-06")
         run.advance_to(at(DAYS[-1] + ONE_DAY, 2))
         ledger, paid = run.operator.ledger, []
-        assert run.operator.troubles.sentences == []
+        assert run.operator.faults.sentences == []
         for name, home in run.homes.items():
-            assert disagreements(ledger, name, home.records) == home.troubles.sentences == []
+            assert disagreements(ledger, name, home.records) == home.faults.sentences == []
         for day in DAYS:
             books, plan = assert_books_balance(ledger, day), ledger.days.plan(day)
             statements = dict(ledger.accounts.statements(day, day))

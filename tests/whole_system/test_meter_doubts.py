@@ -10,14 +10,14 @@ from common.clock import ManualClock
 from common.days import ONE_DAY
 from common.meter.meter import Reading
 from common.mqtt.message import Message
-from household_agent.daemon import open_home
+from household_agent.daemon.home import open_home
 from household_agent.settings import load_home_settings
 from household_agent.status.check import check_home
 from household_agent.status.health import assess_home
 from operator_agent.daemon.operator import open_operator
-from operator_agent.dashboard.views.status import read_status
 from operator_agent.settings import load_operator_settings
 from operator_agent.settings.members import Member
+from operator_agent.web.views.status import read_status
 from tests.support.rig import Peer
 from tests.support.street import SHARED, at, write_operator
 
@@ -50,7 +50,7 @@ class Pair(contextlib.ExitStack):
             settings = load_operator_settings(write_operator(self.folder / "operator", self.url, ["ash"]))
             self.operator = self.enter_context(open_operator(settings, self.clock))
         self.peer.until(
-            lambda: self.home.reporter.timekeeper.is_trusted and self.operator.ledger.days.has(DAY)
+            lambda: self.home.reporter.clock_monitor.is_trusted and self.operator.ledger.days.has(DAY)
         )
 
     def step(self, _seconds):

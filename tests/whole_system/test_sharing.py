@@ -5,17 +5,17 @@ from datetime import date
 import numpy as np
 import pytest
 
+from common.billing.statement_export import as_text
+from common.billing.statement_rows import rows_of
 from common.days import ONE_DAY, dates_between
 from common.mqtt.broker import BrokerSettings
 from common.protocol.paper import Statement
 from common.protocol.sharing import SharingStatement
-from common.statement_export import as_text
-from common.statement_rows import rows_of
 from common.tariffs import RetailPlan
-from household_agent.statement.audit import audit, other_plan
+from household_agent.market.audit import audit, other_plan
 from household_agent.status.view import view_at
+from operator_agent.monitoring.status.health import assess
 from operator_agent.settings.members import Member
-from operator_agent.status.health import assess
 from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.sharing import PLANS, TABLES
 from tests.support.street import SYDNEY, assert_books_balance, at, disagreements
@@ -33,9 +33,9 @@ def scenario(mosquitto, folder, start, **operator):
 
 
 def assert_all_agree(run):
-    assert run.operator.troubles.sentences == []
+    assert run.operator.faults.sentences == []
     for name, home in run.homes.items():
-        assert disagreements(run.operator.ledger, name, home.records) == home.troubles.sentences == []
+        assert disagreements(run.operator.ledger, name, home.records) == home.faults.sentences == []
 
 
 def test_a_week_with_a_clock_change(mosquitto, tmp_path):

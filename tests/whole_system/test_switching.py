@@ -7,7 +7,7 @@ from pytest import approx
 
 from common.clock import ManualClock
 from common.days import ONE_DAY, dates_between
-from household_agent.daemon import open_home
+from household_agent.daemon.home import open_home
 from household_agent.settings import load_home_settings
 from operator_agent.daemon.operator import open_operator
 from operator_agent.settings import load_operator_settings
@@ -59,7 +59,7 @@ def test_a_relay_is_switched_through_a_week_with_the_operator_away_for_a_day(mos
                 while home.step(0):
                     pass
             is_heard = all(
-                home.reporter.timekeeper.is_trusted and home.is_up_to_date for home in (ash, birch)
+                home.reporter.clock_monitor.is_trusted and home.is_up_to_date for home in (ash, birch)
             )
             return is_heard and operator.trading.day is None
 
@@ -82,7 +82,7 @@ def test_a_relay_is_switched_through_a_week_with_the_operator_away_for_a_day(mos
         wait_until(lambda: operator.inbox.link.is_up)
         live_until(at(WEEK[-1] + ONE_DAY, 8))
 
-        assert ash.troubles.sentences == operator.troubles.sentences == []
+        assert ash.faults.sentences == operator.faults.sentences == []
         assert disagreements(operator.ledger, "ash", ash.records) == []
         for day in WEEK:
             assert tank.kwh(at(day), at(day + ONE_DAY)) == approx(6)

@@ -12,7 +12,7 @@ from pytest import approx
 
 from common.clock import ManualClock
 from common.mqtt.message import Message
-from household_agent.daemon import open_home
+from household_agent.daemon.home import open_home
 from household_agent.settings import load_home_settings
 from household_agent.status.health import assess_home
 from household_agent.status.loads import check_loads
@@ -86,7 +86,7 @@ def test_home_assistant_boosts_skips_and_sets_the_need(wired):
         for nonsense in (b"-1", b"nan", b"1e9", b"\xff", b"", b"[1, 2]"):
             wired.ask("car_need", nonsense)
             wired.ask("car_skip", nonsense)
-        assert float(wired.state("car_need")) == 22.5 and wired.home.troubles.sentences == []
+        assert float(wired.state("car_need")) == 22.5 and wired.home.faults.sentences == []
 
 
 def test_a_retained_wish_is_not_obeyed_at_each_start_and_a_stop_leaves_devices_on(wired):
@@ -118,7 +118,7 @@ def test_the_broker_switches_on_a_device_with_no_timer_when_the_gateway_is_kille
 
 def test_status_says_what_each_load_has_had_and_is_doing(wired):
     with wired.running() as home:
-        home.reporter.timekeeper.is_trusted, wired.tank.is_stuck = True, True
+        home.reporter.clock_monitor.is_trusted, wired.tank.is_stuck = True, True
         wired.clock.advance(at(DAY, 17, 59) - wired.clock.now())
         wired.pass_minutes(40)
         wrong = [each.sentence for each in home.records.status().findings if each.ok is False]
@@ -154,11 +154,11 @@ def test_a_home_with_no_loads_imports_none_of_this(tmp_path, mosquitto):
     program = """
 import pathlib, sys
 from common.clock import SystemClock
-from household_agent.daemon import open_home
+from household_agent.daemon.home import open_home
 from household_agent.settings import load_home_settings
 with open_home(load_home_settings(pathlib.Path(sys.argv[1])), SystemClock()) as home:
     home.step(0)
-print("household_agent.switching" in sys.modules)
+print("household_agent.load_control.switching" in sys.modules)
 """
     config = write_home(tmp_path, mosquitto.url, "ash")
     assert subprocess.check_output([sys.executable, "-c", program, config], timeout=100).strip() == b"False"

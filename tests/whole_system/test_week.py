@@ -11,9 +11,9 @@ from common.clock import ManualClock
 from common.days import ONE_DAY, dates_between
 from common.mqtt.broker import BrokerSettings
 from common.readings import ReadOptions
-from household_agent.reading.history_import import import_history
+from household_agent.metering.history_import import import_history
+from operator_agent.monitoring.status.health import assess
 from operator_agent.settings.members import Member
-from operator_agent.status.health import assess
 from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.street import SYDNEY, assert_books_balance, at, disagreements
 from tests.support.sunspec_server import SunSpecServer
@@ -36,7 +36,7 @@ def test_a_week_with_a_clock_change(mosquitto, tmp_path, change, slots, model):
     with simulate(scenario(mosquitto, tmp_path, at(week[0] - ONE_DAY, 11), market={"model": model})) as run:
         run.advance_to(at(week[-1] + ONE_DAY, 2))
         ledger = run.operator.ledger
-        assert run.operator.troubles.sentences == []
+        assert run.operator.faults.sentences == []
         assert len(ledger.days.plan(change).load_kwh) == slots
         assert "cold start" in ledger.days.get(week[0]).notes[0] and not ledger.days.get(week[-1]).notes
         for day in week:
@@ -70,7 +70,7 @@ def test_a_week_with_a_clock_change(mosquitto, tmp_path, change, slots, model):
                 assert (contract.adjustment_millicents != 0) == (model == "cooperative")
         for name, home in run.homes.items():
             assert disagreements(ledger, name, home.records) == []
-            assert home.troubles.sentences == []
+            assert home.faults.sentences == []
 
 
 def test_a_real_battery_that_drifts_gets_a_new_course_and_contracts_stand(mosquitto, tmp_path):
@@ -198,6 +198,6 @@ def test_an_inverter_at_its_limit_is_booked_at_that_limit(mosquitto, tmp_path):
         dispatch = {"mode": "sunspec", "host": "127.0.0.1", "port": inverter.port, "setpoint_seconds": 7200}
         with simulate(scenario(mosquitto, tmp_path, clock.now(), dispatch=dispatch), clock) as run:
             run.advance_to(at(day, 21))
-            assert "at its limit" in " ".join(run.operator.troubles.sentences)
+            assert "at its limit" in " ".join(run.operator.faults.sentences)
             booked_kwh = sum(run.operator.ledger.meters.battery_flows(SYDNEY.day(day), False))
             assert booked_kwh == pytest.approx(inverter.state()[0] - 20, abs=0.05) and booked_kwh < -1

@@ -51,7 +51,7 @@ def test_a_passing_cloud_is_followed_without_oscillation(start):
     assert powers_kw[[110, 160, 300]] == approx([15, -10, 15], abs=2)
     assert turns(powers_kw[24:], 2) == 1
     assert (loads_kw + powers_kw).mean() == approx(0, abs=0.2)
-    assert status.following and status.members_kw == approx(-15, abs=0.1) and status.troubles == []
+    assert status.following and status.members_kw == approx(-15, abs=0.1) and status.faults == []
     assert status.reason == "Storing the members' surplus."
 
 

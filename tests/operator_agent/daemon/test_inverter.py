@@ -48,7 +48,7 @@ def test_one_report_of_empty_at_the_start_of_the_peak_does_not_make_it_charge(ev
         inverter.reported_percent = percent
         powers_kw.append(step(operator, inverter))
     assert max(powers_kw) < -5
-    assert "level jumped from 60.0 to 0.0 kWh" in " ".join(operator.status().troubles)
+    assert "level jumped from 60.0 to 0.0 kWh" in " ".join(operator.status().faults)
 
 
 def test_an_inverter_that_takes_half_a_second_a_reply_is_driven_and_booked(evening):
@@ -57,7 +57,7 @@ def test_an_inverter_that_takes_half_a_second_a_reply_is_driven_and_booked(eveni
     inverter.delay_seconds = 0.5
     power_kw = step(operator, inverter, 60)
     assert power_kw < -5
-    assert operator.troubles.sentences == []
+    assert operator.faults.sentences == []
     inverter.delay_seconds = 0
     step(operator, inverter)
     booked_kwh = sum(operator.ledger.meters.battery_flows(SYDNEY.day(DAY), False))

@@ -11,9 +11,9 @@ from common.mqtt.message import Message
 from common.protocol.codec import from_home
 from common.protocol.messages import MeteredSlot, Readings, Request
 from common.protocol.topics import Topics
-from operator_agent.inbox import BURST_MESSAGES, MUTE_SECONDS
+from operator_agent.daemon.inbox import BURST_MESSAGES, MUTE_SECONDS
 from operator_agent.ledger.imports import MeterDay
-from operator_agent.status.health import assess
+from operator_agent.monitoring.status.health import assess
 from sunpool.in_memory import trader_with
 from tests.support.street import SYDNEY, at
 
@@ -217,7 +217,7 @@ def test_on_a_full_disk_nothing_is_acknowledged_or_promised_and_work_resumes_aft
     database.rows(f"PRAGMA max_page_count = {database.value('PRAGMA page_count')}")
     backlog = [(at(DAY) - 86_400 * days, 1) for days in range(1, 200)]
     report(peer, *backlog)
-    peer.until(lambda: "the disk is full" in " ".join(peer.daemon.troubles.sentences))
+    peer.until(lambda: "the disk is full" in " ".join(peer.daemon.faults.sentences))
     peer.clock.advance(at(DAY, 23) - peer.clock.now())
     peer.heard.clear()
     for _ in range(2):
@@ -257,12 +257,12 @@ def test_day_ahead_prices_are_waited_for_and_resampled(start):
     assert "prices are missing for 48 slots" in wrongs(peer)
     assert "took the fall-back prices" in peer.ledger.days.get(DAY).notes[0]
     peer.send(Message("prices", b"nonsense"))
-    peer.until(lambda: peer.daemon.troubles.sentences)
+    peer.until(lambda: peer.daemon.faults.sentences)
     rows = [f"{stamp(tomorrow.start + 900 * n)},{n}" for n in range(96)]
     peer.send(Message("prices", "\n".join(["start,price (cents/kWh)", *rows]).encode()))
     traded = peer.until(lambda: peer.ledger.days.get(tomorrow.date))
     assert traded.market.price_base == pytest.approx([10.5 + 2 * slot for slot in range(48)])
-    assert (traded.market.price_slope, traded.notes, peer.daemon.troubles.sentences) == ([0.5] * 48, [], [])
+    assert (traded.market.price_slope, traded.notes, peer.daemon.faults.sentences) == ([0.5] * 48, [], [])
 
 
 def test_bands_and_the_feeders_exported_history_shape_the_day(start, tmp_path):

@@ -7,8 +7,8 @@ import pytest
 from common.days import ONE_DAY
 from common.errors import InputError
 from common.mqtt.message import Message
-from operator_agent.reading.price_feed import REFRESH_SECONDS, RETRY_SECONDS
-from operator_agent.status.health import assess
+from operator_agent.monitoring.status.health import assess
+from operator_agent.trading.feeds.price_feed import REFRESH_SECONDS, RETRY_SECONDS
 from tests.support.prices import price_csv
 from tests.support.solar_providers import Answer, SolarProvider
 from tests.support.street import SYDNEY, at
@@ -51,7 +51,7 @@ def test_prices_that_change_during_the_negotiation_are_shown(start):
     peer.send(Message("p", price_csv(TODAY.start, [9] * 48)))
     peer.message("/offer")
     peer.send(Message("p", price_csv(TODAY.start, [10] * 48)), Message("p", b"nonsense"))
-    peer.until(lambda: peer.daemon.troubles.sentences)
+    peer.until(lambda: peer.daemon.faults.sentences)
     peer.until(lambda: peer.clock.advance(20) or peer.ledger.days.has(DAY))
     assert "changed after it was traded: 48 slots" in said(peer)
 

@@ -1,7 +1,7 @@
 import pytest
 
-from common.database import Database
 from common.errors import StorageError
+from common.storage.database import Database
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.checked import checked_ledger
 from tests.support.ledgers import Street

@@ -29,7 +29,7 @@ def test_a_wrong_setting_is_named(fields, words):
 
 
 def test_only_sunspec_loads_pymodbus():
-    script = "import sys, operator_agent.battery.mqtt, operator_agent.battery.simulated; print(*sys.modules)"
+    script = "import sys; from operator_agent.control.drivers import mqtt, simulated; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "operator_agent.settings.dispatch" in modules
     assert "pymodbus" not in modules

@@ -5,9 +5,9 @@ import threading
 import pytest
 from typer.testing import CliRunner
 
-from common.lock import locked
-from operator_agent.alerts.addresses import read_addresses
+from common.storage.lock import locked
 from operator_agent.ledger import Ledger
+from operator_agent.monitoring.alerts.addresses import read_addresses
 from operator_agent.settings import load_operator_settings
 from sunpool.cli.app import app
 from tests.support.manual import blocks

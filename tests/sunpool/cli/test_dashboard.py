@@ -2,8 +2,8 @@ import pytest
 from typer.testing import CliRunner
 
 from common.errors import InputError
-from operator_agent.dashboard.access.credentials import credentials_file, read_credentials
 from operator_agent.settings import load_operator_settings
+from operator_agent.web.access.credentials import credentials_file, read_credentials
 from sunpool.cli.app import app
 
 PASSWORD = "crème brûlée at noon"

@@ -16,7 +16,7 @@ from common.mqtt.broker import BrokerSettings
 from sunpool.cli.app import app
 from sunpool.demo.serve import run_days
 from sunpool.demo.simulation import DemoSetup, simulate
-from sunpool.neighbourhood import CALENDAR
+from sunpool.generated.neighbourhood import CALENDAR
 from tests.support.browser import DESKTOP, PHONE, browser
 from tests.support.dashboard import Visitor
 from tests.support.processes import SUNPOOL, free_port, is_listening

@@ -6,10 +6,10 @@ import pytest
 
 from common.errors import InputError
 from sunpool import plan_day, write_report
+from sunpool.cli.plan_summary import show_plan
 from sunpool.report import write_day_report
 from sunpool.study.verdict import headline
 from sunpool.study.wording import Money
-from sunpool.terminal import show_plan
 from tests.support.browser import PHONE, browser
 from tests.support.studies import LAST, options, street, study, write_settings
 

@@ -7,7 +7,7 @@ from pytest import approx
 
 from common.days import Calendar
 from common.market_model import Model
-from sunpool.neighbourhood import CALENDAR
+from sunpool.generated.neighbourhood import CALENDAR
 from sunpool.study.options import Dispatch, Foresight, StudyOptions
 from sunpool.study.period import choose_period
 from sunpool.study.readings import generate_readings

@@ -7,7 +7,7 @@ import pytest
 
 from common.forecast import HomeProfile, forecast_home
 from common.series import Series
-from sunpool.neighbourhood import CALENDAR
+from sunpool.generated.neighbourhood import CALENDAR
 from sunpool.study.forecasts import Forecasts, with_noise
 from sunpool.study.period import choose_period
 from sunpool.study.workers import Workers

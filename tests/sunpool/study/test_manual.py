@@ -16,7 +16,7 @@ import sunpool
 from common.readings import HomeReadings
 from common.series import Series
 from sunpool.cli.app import app
-from sunpool.neighbourhood import CALENDAR
+from sunpool.generated.neighbourhood import CALENDAR
 from sunpool.study.readings import generate_readings
 from tests.support.manual import blocks, shell_lines, unmentioned
 from tests.support.studies import LAST, street, write_meters

@@ -8,7 +8,7 @@ import pytest
 from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import Series
-from sunpool.neighbourhood import CALENDAR
+from sunpool.generated.neighbourhood import CALENDAR
 from sunpool.study.cautions import thin_readings
 from sunpool.study.period import choose_period, mean_day, sample_days
 from tests.support.studies import FIRST, LAST, altered, street, study

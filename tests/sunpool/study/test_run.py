@@ -7,9 +7,9 @@ import pytest
 
 from common.days import dates_between
 from common.errors import InputError
-from operator_agent.markets.paper.calibration import SYDNEY_RETAIL, banded
+from operator_agent.market.rules.paper.calibration import SYDNEY_RETAIL, banded
 from sunpool import load_readings, run_study
-from sunpool.neighbourhood import CALENDAR
+from sunpool.generated.neighbourhood import CALENDAR
 from sunpool.study.options import StudyOptions
 from tests.support.studies import FIRST, LAST, altered, street, study, write_meters, write_settings
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from common.market_model import PAPER_TARIFF_MODELS
-from operator_agent.dispatch.possible_days import LoadDay
-from sunpool.paper_battery import paper_battery
+from operator_agent.control.dispatch.load_scenarios import LoadDay
+from sunpool.generated.battery import paper_battery
 from sunpool.study.dispatch import DispatchRun, PlannedDay, dispatch
 from sunpool.study.options import Foresight
 from sunpool.study.period import choose_period

@@ -1,0 +1,102 @@
+"""Statements for a period, as text, CSV and JSON."""
+
+import csv
+import io
+import json
+from dataclasses import asdict, fields
+from decimal import Decimal
+
+from common.billing.statement_rows import StatementRow
+
+_HEADINGS = {
+    "paper": ("Battery", "Grid", "Adjustment", "To pay", "No battery", "Saving"),
+    "sharing": ("Shared", "Own plan", "Adjustment", "In all", "Plan alone", "Saving"),
+}
+
+
+def _by_home(rows: list[StatementRow]) -> dict[str, list[StatementRow]]:
+    homes: dict[str, list[StatementRow]] = {}
+    for row in rows:
+        homes.setdefault(row.home, []).append(row)
+    return homes
+
+
+def _all_shadow(rows: list[StatementRow]) -> bool:
+    return all(row.shadow for row in rows)
+
+
+def _sums(rows: list[StatementRow]) -> dict[str, Decimal]:
+    """What is owed is never added to what is not."""
+    counted = rows if _all_shadow(rows) else [row for row in rows if not row.shadow]
+    return {
+        name: sum((getattr(row, name) for row in counted), Decimal())
+        for name in ("total", "baseline", "saving", "owed")
+    }
+
+
+def as_csv(rows: list[StatementRow]) -> str:
+    """A home's name begins with a letter or a digit, so no cell can be taken for a formula."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(field.name for field in fields(StatementRow))
+    for row in rows:
+        writer.writerow(
+            str(value).lower() if isinstance(value, bool) else value for value in asdict(row).values()
+        )
+    return text.getvalue()
+
+
+def as_json(rows: list[StatementRow], currency: str) -> str:
+    homes = {
+        home: {**_sums(own), "shadow": _all_shadow(own), "days": [asdict(row) for row in own]}
+        for home, own in _by_home(rows).items()
+    }
+    return json.dumps({"format": 1, "currency": currency, "homes": homes}, default=float) + "\n"
+
+
+def as_text(rows: list[StatementRow], currency: str) -> str:
+    if not rows:
+        return "There are no statements for this period. A day is settled an hour after it ends.\n"
+    return "\n".join(_home_as_text(home, own, currency) for home, own in _by_home(rows).items())
+
+
+def _home_as_text(home: str, rows: list[StatementRow], currency: str) -> str:
+    def line(label: str, *amounts: Decimal | str, remark: str = "") -> str:
+        cells = "".join(f"{each if isinstance(each, str) else f'{each / 100:z,.2f}':>12}" for each in amounts)
+        return f"{label:<10}{cells}  {remark}".rstrip()
+
+    lines = [
+        f"{home}: {rows[0].day} to {rows[-1].day}, in {currency}. A negative amount is a credit.",
+    ]
+    for index, row in enumerate(rows):
+        if index == 0 or row.market != rows[index - 1].market:
+            lines.append(line("Day", *_HEADINGS[row.market]))
+        remarks = ["estimated"] * row.estimated + [f"corrected by {row.correction / 100:+z.2f}"] * (
+            row.revision > 1
+        )
+        remarks += ["distributor's readings"] * (row.source in ("distributor", "both"))
+        amounts = (
+            row.battery + row.shared,
+            row.grid,
+            row.adjustment,
+            row.total,
+            row.baseline,
+            row.saving,
+        )
+        lines.append(line(row.day, *amounts, remark=", ".join(remarks + ["shadow"] * row.shadow)))
+    sums = _sums(rows)
+    lines.append(line("Total", "", "", "", sums["total"], sums["baseline"], sums["saving"]))
+    if shared := [row for row in rows if row.market == "sharing" and row.shadow == _all_shadow(rows)]:
+        taken, given, owed = (
+            sum(getattr(row, n) for row in shared) for n in ("taken_kwh", "given_kwh", "owed")
+        )
+        lines.append(
+            f"Shared: {taken:,.1f} kWh taken and {given:,.1f} kWh given. "
+            f"The community's own bill for those days is {owed / 100:z,.2f}."
+        )
+    if any(row.estimated for row in rows):
+        lines.append("Estimated: some readings are missing. The day is corrected when they arrive.")
+    if any(row.shadow for row in rows):
+        left_out = "" if _all_shadow(rows) else " The total leaves them out."
+        lines.append(f"Shadow: the battery was simulated, and the amounts are not owed.{left_out}")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,1 @@
+"""Keeping data on disk safely: SQLite, locks and atomic writes."""

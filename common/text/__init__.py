@@ -1,0 +1,1 @@
+"""Formatting money, dates and users' text for people and spreadsheets."""

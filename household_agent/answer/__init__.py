@@ -1,1 +1,0 @@
-"""A home's best response to an offer, without I/O."""

@@ -1,1 +1,0 @@
-"""Recording what the home answered, was contracted to and was billed."""

@@ -1,0 +1,1 @@
+"""The running gateway: its MQTT connections and its main loop."""

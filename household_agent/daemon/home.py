@@ -1,0 +1,237 @@
+"""The home's daemon: a thin shell that passes mail and time to its trading, reporter, loads and sensors."""
+
+import contextlib
+import logging
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from common.clock import Clock
+from common.mqtt.link import LinkDown, LinkEvent, LinkUp
+from common.mqtt.message import Message
+from common.mqtt.network import Network
+from common.protocol.codec import ProtocolError, decode
+from common.protocol.messages import (
+    FROM_OPERATOR,
+    AnyContract,
+    AnyOffer,
+    AnyStatement,
+    Hello,
+    NoContract,
+    Presence,
+    Receipt,
+)
+from common.service import Faults, IntervalTimer, on_stop_signal, tell_systemd
+from common.storage.lock import locked
+from household_agent.daemon.inbox import Inbox
+from household_agent.daemon.trading import Trading
+from household_agent.forecast import HomeForecaster
+from household_agent.metering.reporter import Reporter
+from household_agent.metering.running_slot import RunningSlotReporter
+from household_agent.records import Records
+from household_agent.settings import HomeSettings
+from household_agent.status.home_assistant import HomeAssistant
+from household_agent.status.view import view_at
+from household_agent.status.writer import StatusWriter
+
+if TYPE_CHECKING:
+    from household_agent.load_control.switching.switchboard import Switchboard
+
+log = logging.getLogger(__name__)
+
+_CATCH_UP_SECONDS = 900
+_LOOK_SECONDS = 10
+_FORECAST_REFRESH_SECONDS = 180
+
+
+def run_home(settings: HomeSettings, clock: Clock, idle_seconds: float = 2) -> None:
+    with locked(settings.data_folder, "home run"), open_home(settings, clock) as home:
+        on_stop_signal(home.stop)
+        home.run(idle_seconds)
+
+
+@contextlib.contextmanager
+def open_home(settings: HomeSettings, clock: Clock) -> Iterator["Home"]:
+    with contextlib.ExitStack() as stack:
+        records = stack.enter_context(Records(settings))
+        records.database.verify()
+        records.readings.retry_refused()  # a rating may have been corrected since
+        records.readings.overrule(settings.overruled_doubts)
+        # A thread for each broker, so that one that is down cannot hold up the other.
+        networks = [
+            stack.enter_context(Network()) for _ in filter(None, [settings.broker, settings.local_broker])
+        ]
+        home = Home(settings, clock, records, networks[0], networks[-1])
+        stack.callback(home.leave)
+        yield home
+
+
+class Home:
+    def __init__(
+        self, settings: HomeSettings, clock: Clock, records: Records, network: Network, local_network: Network
+    ) -> None:
+        self.settings, self.records, self._clock = settings, records, clock
+        self.faults = Faults()
+        self.reporter = Reporter(settings, records, clock)
+        self._running_slot = RunningSlotReporter(settings.calendar)
+        self._forecaster = HomeForecaster(settings.forecast, settings.calendar, settings.data_folder, clock)
+        self._trading = Trading(settings, records, self._forecaster, clock)
+        self.scheduler = self._trading.scheduler
+        self._assistant = _assistant_for(settings)
+        self.switchboard: Switchboard | None = None
+        if settings.enabled_loads:
+            from household_agent.load_control.switching import (
+                switchboard,  # a home with no loads is spared its memory
+            )
+
+            self.switchboard = switchboard.Switchboard(
+                settings, records, self.scheduler, self.reporter.clock_monitor, clock, self.faults
+            )
+        self._catch_up, self._look = (
+            IntervalTimer(_CATCH_UP_SECONDS, clock),
+            IntervalTimer(_LOOK_SECONDS, clock),
+        )
+        self._told_faults: list[str] | None = None
+        self._may_owe_readings = False
+        self._stopping = threading.Event()
+
+        listeners = self.reporter.meter, self._forecaster, self._assistant, self.switchboard
+        local_topics = [topic for listener in listeners if listener for topic in listener.topics()]
+        will = self._assistant.will() if self._assistant else None
+        load_wills = self.switchboard.wills() if self.switchboard else {}
+        self._inbox = Inbox(settings, network, local_network, local_topics, will, load_wills)
+        self.link, self.local = self._inbox.link, self._inbox.local
+        links = [self.link] if self.local is self.link else [self.link, self.local]
+        self._poster = StatusWriter(records, self.reporter, links, clock, self.faults)
+
+    def run(self, idle_seconds: float) -> None:
+        """Until `stop`."""
+        threading.Thread(target=self._refresh_forecasts, name="forecast", daemon=True).start()
+        tell_systemd("READY=1")
+        watchdog = IntervalTimer(5, self._clock)
+        while not self._stopping.is_set():
+            self.step(idle_seconds)
+            if watchdog.is_due():
+                tell_systemd("WATCHDOG=1")
+        tell_systemd("STOPPING=1")
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._inbox.wake()
+
+    def leave(self) -> None:
+        """A broker drops the will at a clean disconnect."""
+        self._inbox.send([Presence(online=False)])
+        self.local.publish(self.switchboard.leave() if self.switchboard else [])
+        self.local.publish(self._assistant.goodbye() if self._assistant else [])
+        with self.faults.during("recording"):
+            self.reporter.save()
+
+    def step(self, wait_seconds: float) -> bool:
+        """Handles one piece of mail, and what is due. False if no mail came."""
+        mail = self._inbox.take(wait_seconds)
+        if self.reporter.mind_the_clock():
+            self._catch_up.hasten()
+        if mail:
+            self._open(*mail)
+        if self._may_owe_readings and self._inbox.is_empty:
+            self._may_owe_readings = False
+            with self.faults.during("reporting"):
+                self._inbox.send(self.reporter.report())
+        if self._look.is_due():
+            self._look_around()
+        return mail is not None
+
+    @property
+    def is_up_to_date(self) -> bool:
+        """Every reading is acknowledged, and every negotiation's end is known."""
+        return not (self._trading.awaits_verdict or self.reporter.report())
+
+    def _open(self, is_local: bool, event: LinkEvent) -> None:
+        if not isinstance(event, Message):
+            self._look.hasten()
+            if (
+                isinstance(event, LinkDown)
+                and self.reporter.meter
+                and is_local == (self.local is not self.link)
+            ):
+                self.reporter.meter.lose_contact(self._clock.now())
+            if isinstance(event, LinkUp) and not is_local:
+                self._catch_up.hasten()
+            elif isinstance(event, LinkUp) and self._assistant:
+                self.local.publish(self._assistant.on_connect())
+        elif not is_local and self.settings.topics.is_heard_by(self.settings.home, event.topic):
+            with self.faults.during("trading"):
+                self._hear_operator(event)
+        else:
+            with self.faults.during("listening at home"):
+                self._hear_home(event)
+
+    def _hear_operator(self, message: Message) -> None:
+        try:
+            payload = decode(message, FROM_OPERATOR)
+        except ProtocolError as error:
+            log.warning("Passed over %s.", error)
+            return
+        if isinstance(payload, Hello):
+            self.reporter.clock_monitor.hear(payload.now)
+            self._running_slot.is_wanted = payload.wants_running_slots and self.settings.report_running_slot
+            if message.topic == self.settings.topics.broadcast(Hello.kind):
+                self._catch_up.hasten()
+            self._look.hasten()
+        elif isinstance(payload, Receipt):
+            self._inbox.send(self.reporter.acknowledge(payload))
+        elif isinstance(payload, AnyOffer | AnyContract | NoContract | AnyStatement):
+            self._inbox.send(self._trading.receive(payload))
+            self._may_owe_readings |= isinstance(payload, AnyStatement) and bool(payload.estimated_slots)
+
+    def _hear_home(self, message: Message) -> None:
+        if self.reporter.meter:
+            self.reporter.meter.on_message(message, self._clock.now())
+        self._forecaster.on_message(message)
+        if self._assistant:
+            self.local.publish(self._assistant.on_message(message))
+        if self.switchboard and self.switchboard.hear(message):
+            self._look.hasten()
+
+    def _look_around(self) -> None:
+        now, reporter = self._clock.now(), self.reporter
+        is_catching_up = self._catch_up.is_due()
+        if reporter.meter:
+            self.local.publish(reporter.meter.tick(now))
+        if self.switchboard:
+            self.local.publish(self.switchboard.step(self.local.is_up))
+        self.faults.note("the settings", self.settings.unheeded_edit())
+        has_readings, faults = reporter.collect(), reporter.meter_faults()
+        of_loads = self.switchboard.findings() if self.switchboard else []
+        self._poster.post(has_readings, self._trading.forecast_sources, of_loads)
+        with self.faults.during("reporting"):
+            if is_catching_up or faults != self._told_faults:
+                self._inbox.send([Presence(online=True, sharing=True, meter_faults=faults)])
+                self._told_faults = faults
+            if is_catching_up or self._trading.may_be_behind:
+                self._inbox.send([self._trading.request()])
+            if reporter.confirm_the_clock() or has_readings or is_catching_up:
+                self._inbox.send(reporter.report())
+            if reporter.meter and reporter.clock_monitor.is_trusted:
+                self._inbox.send(self._running_slot.sample(now, reporter.meter.status(now).grid_kw))
+        if self._assistant:
+            with self.faults.during("telling Home Assistant"):
+                view = view_at(self.records, self.settings.calendar.day_at(now), now)
+                loads = self.switchboard.entities() if self.switchboard else []
+                self.local.publish(self._assistant.update(replace(view, meter_problem=bool(faults)), loads))
+
+    def _refresh_forecasts(self) -> None:
+        while not self._stopping.is_set():
+            with self.faults.during("fetching the solar forecast"):
+                self._forecaster.refresh()
+            self._stopping.wait(_FORECAST_REFRESH_SECONDS)
+
+
+def _assistant_for(settings: HomeSettings) -> HomeAssistant | None:
+    if not settings.home_assistant.enabled:
+        return None
+    return HomeAssistant(
+        settings.home_assistant, settings.sensors_topic, settings.client_id, settings.home, settings.currency
+    )

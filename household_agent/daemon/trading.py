@@ -1,0 +1,140 @@
+"""Offers, contracts and statements, at the home. Each is recorded before it counts."""
+
+import logging
+from collections.abc import Sequence
+from datetime import date
+
+from common.clock import Clock
+from common.protocol.base import Payload
+from common.protocol.messages import (
+    MAX_REQUESTED_DAYS,
+    AnyContract,
+    AnyOffer,
+    AnyStatement,
+    NoContract,
+    Request,
+)
+from household_agent.forecast import HomeForecaster
+from household_agent.load_control.schedule.expectations import Expectations
+from household_agent.load_control.schedule.scheduler import Scheduler
+from household_agent.market.audit import (
+    audit,
+    estimated_starts,
+    other_plan,
+    rebilling,
+    rests_on_a_contract,
+    slot_starts,
+)
+from household_agent.market.trader import Trader
+from household_agent.records import Records
+from household_agent.settings import HomeSettings
+
+log = logging.getLogger(__name__)
+
+
+class Trading:
+    def __init__(
+        self, settings: HomeSettings, records: Records, forecaster: HomeForecaster, clock: Clock
+    ) -> None:
+        self._settings, self._records, self._clock = settings, records, clock
+        self._expectations = Expectations(settings, records, forecaster)
+        self.scheduler = Scheduler(settings, records, self._expectations)
+        self._trader = self._recall()
+        self._days_wanted: set[date] = set()
+        self.may_be_behind = False
+        self.forecast_sources: str | None = None
+
+    def _recall(self) -> Trader:
+        positions = self._records.trades.recent_positions()
+        verdicts = {day: verdict for day in positions if (verdict := self._records.trades.verdict(day))}
+        return Trader(self._surplus_kwh, positions, verdicts, self.scheduler.flexibility)
+
+    @property
+    def awaits_verdict(self) -> bool:
+        return bool(self._trader.days_awaiting_verdict())
+
+    def request(self) -> Request:
+        """For whatever this home may have missed."""
+        days = [*sorted(self._days_wanted), *self._trader.days_awaiting_verdict()][:MAX_REQUESTED_DAYS]
+        self._days_wanted, self.may_be_behind = set(), False
+        return Request(contract_days=days, statements_after=self._records.trades.unbroken_serial())
+
+    def receive(self, payload: AnyOffer | AnyContract | NoContract | AnyStatement) -> list[Payload]:
+        """What to send in reply."""
+        try:
+            if isinstance(payload, AnyOffer):
+                return self._answer(payload)
+            if isinstance(payload, AnyStatement):
+                self._file(payload)
+            else:
+                self._accept(payload)
+            return []
+        except Exception:
+            self._trader = self._recall()  # it must not remember what the disk does not
+            raise
+
+    def _answer(self, offer: AnyOffer) -> list[Payload]:
+        held = self._trader.positions.get(offer.day)
+        position = self._trader.on_offer(offer, self._clock.now())
+        if position is None:
+            return []
+        if position is not held and position.is_binding:
+            self._records.trades.add_position(position)
+        return [position.answer]
+
+    def _surplus_kwh(self, offer: AnyOffer) -> Sequence[float] | None:
+        settings, count = self._settings, offer.slot_count
+        day = settings.calendar.day_at(offer.start)
+        is_ours = (day.date, settings.slot_minutes) == (offer.day, offer.slot_minutes)
+        if not is_ours or offer.start + count * day.slot_seconds != day.end:
+            log.error(
+                "Declined %s: the operator's day is not ours. Check timezone and slot_minutes.", offer.day
+            )
+            return None
+        if self._records.is_paused:
+            log.info("Declined %s: trading is paused.", offer.day)
+            return None
+        forecast = self._expectations.forecast(day)
+        self.forecast_sources = forecast.sources
+        log.info("Forecast %s: %s.", offer.day, forecast.sources)
+        most_kwh = settings.rating_kw * day.slot_seconds / 3600
+        return [min(max(surplus, -most_kwh), most_kwh) for surplus in forecast.surplus_kwh[-count:]]
+
+    def _accept(self, message: AnyContract | NoContract) -> None:
+        stored = self._records.trades.verdict(message.day)  # the trader remembers only the last days
+        if (stored and stored.message == message) or (verdict := self._trader.on_verdict(message)) is None:
+            return
+        self._records.trades.add_verdict(verdict)
+        if verdict.mismatch:
+            log.error("The contract for %s is disputed. %s", message.day, verdict.mismatch)
+        elif isinstance(message, AnyContract):
+            log.info("Holding a contract for %s.", message.day)
+        else:
+            log.info("No contract for %s. %r", message.day, message.reason)
+
+    def _file(self, statement: AnyStatement) -> None:
+        trades, readings = self._records.trades, self._records.readings
+        if known := trades.statement(statement.serial):
+            if known != statement:
+                trades.dispute(
+                    statement.serial, "The operator later sent a different one under the same number."
+                )
+            return
+        # Statements come a month at a time, so there may be more.
+        self.may_be_behind = True
+        verdict = trades.verdict(statement.day)
+        if verdict is None and (rests_on_a_contract(statement) or statement.day in self._trader.positions):
+            # It cannot be checked without the contract. The operator answers with that first.
+            self._days_wanted.add(statement.day)
+            return
+        starts = slot_starts(statement)
+        mismatch = audit(
+            statement, verdict.contract if verdict else None, readings.metered_wh(starts.start, starts.stop)
+        )
+        mismatch = mismatch or other_plan(statement, self._settings.plan, self._settings.calendar)
+        mismatch = mismatch or rebilling(statement, trades.statements(statement.day, statement.day))
+        with self._records.database.transaction():
+            trades.add_statement(statement, mismatch)
+            readings.offer(estimated_starts(statement))
+        if mismatch:
+            log.error("The statement for %s is disputed. %s", statement.day, mismatch)

@@ -1,0 +1,1 @@
+"""Running the flexible loads: choosing their schedule, and switching their devices to follow it."""

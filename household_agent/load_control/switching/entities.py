@@ -1,0 +1,73 @@
+"""A load in Home Assistant: what it is doing, and the householder's controls."""
+
+from datetime import UTC, datetime
+
+from common.errors import InputError
+from common.meter.payload import PayloadError, number_in
+from household_agent.entity import UNKNOWN, Entity, flag, number
+from household_agent.load_control.switching.load_controller import LoadController
+from household_agent.load_control.switching.overrides import Overrides
+from household_agent.loads.settings import Load
+
+CONTROLS = "boost", "skip", "need"
+
+
+def key(load: Load, role: str) -> str:
+    """No role has an underscore, so two loads never share a key."""
+    return f"load_{load.name}_{role}"
+
+
+def of_load(pilot: LoadController, now: float, own_now: float) -> list[Entity]:
+    """A boost goes by `own_now`, the clock that the command line has too."""
+    load, wishes, device = pilot.load, pilot.wishes, pilot.device
+    window = wishes.window(now)
+    wanted_kwh = wishes.book.wanted_kwh(window)
+    start = pilot.next_start and datetime.fromtimestamp(pilot.next_start // 60 * 60, UTC).isoformat().encode()
+    has_problem = any(finding.ok is False for finding in device.findings())
+
+    def entity(role: str, platform: str, state: bytes, **options: str | float) -> Entity:
+        return Entity(key(load, role), f"{load.name} {role}", platform, state, options, role in CONTROLS)
+
+    kwh = {"unit_of_measurement": "kWh"}
+    most_kwh = round(window.most_kwh, 3)
+    return [
+        entity("run", "binary_sensor", flag(device.commanded_kw > 0), device_class="running"),
+        entity(
+            "power", "sensor", number(device.commanded_kw), device_class="power", unit_of_measurement="kW"
+        ),
+        entity("received", "sensor", number(round(pilot.tally.kwh_in(window), 1)), **kwh),
+        entity("start", "sensor", start or UNKNOWN, device_class="timestamp"),
+        entity("problem", "binary_sensor", flag(has_problem), device_class="problem"),
+        entity("boost", "switch", flag(wishes.boost_ends(own_now) is not None)),
+        entity("skip", "switch", flag(not wanted_kwh)),
+        entity(
+            "need",
+            "number",
+            number(min(wanted_kwh, most_kwh)),
+            min=0,
+            max=most_kwh,
+            step=0.1,
+            mode="box",
+            **kwh,
+        ),
+    ]
+
+
+def obey(wishes: Overrides, control: str, payload: bytes, now: float, own_now: float) -> None:
+    name, windows = wishes.load.name, [wishes.window(now)]
+    if control == "need":
+        try:
+            energy_kwh = number_in(payload, "", 1)
+        except PayloadError:
+            energy_kwh = None
+        if energy_kwh is None:
+            raise InputError(f"The need of {name} is a number of kWh.")
+        wishes.need(windows, energy_kwh, now)
+    elif payload not in (flag(True), flag(False)):
+        raise InputError(f"The {control} of {name} is ON or OFF.")
+    elif control == "boost":
+        wishes.boost(own_now, None if payload == flag(True) else 0)
+    elif payload == flag(True):
+        wishes.need(windows, 0, now)
+    elif not wishes.book.wanted_kwh(windows[0]):
+        wishes.need(windows, None, now)

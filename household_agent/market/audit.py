@@ -1,0 +1,134 @@
+"""A home's check of a statement against its own contract and its own meter."""
+
+from collections.abc import Callable, Iterable, Mapping
+
+from common.billing.paper import bill_under
+from common.billing.sharing import Move, SlotPrices, sharing_bill
+from common.days import Calendar
+from common.game import is_within_bounds
+from common.protocol.messages import AnyContract, AnyStatement
+from common.protocol.paper import Contract, Statement
+from common.protocol.sharing import SharingContract, SharingStatement
+from common.tariffs import RetailPlan
+from common.text.formatting import count_of
+
+# The same plan, typed twice, may be rounded differently.
+_SAME_PRICE_CENTS = 0.01
+
+
+def slot_starts(statement: AnyStatement) -> range:
+    step = statement.slot_minutes * 60
+    return range(statement.start, statement.start + step * len(statement.net_wh), step)
+
+
+def estimated_starts(statement: AnyStatement) -> list[int]:
+    starts = slot_starts(statement)
+    return [
+        starts[slot] for slot in statement.estimated_slots if slot < len(starts) and not statement.totals_only
+    ]
+
+
+def audit(statement: AnyStatement, contract: AnyContract | None, metered_wh: Mapping[int, int]) -> str | None:
+    """What does not match, if anything. A home cannot check the realised grid price, or its share."""
+    if statement.void or statement.totals_only:
+        is_nothing = not (statement.total_millicents or statement.owed_millicents)
+        return None if is_nothing else "It has no slots to check: the operator has erased or voided them."
+    excused = {*statement.estimated_slots, *statement.distributor_slots}
+    if differing := len(_differences(statement, metered_wh).keys() - excused):
+        return f"In {differing} of its slots it bills other energy than this home metered."
+    if isinstance(statement, Statement):
+        agreed = contract if isinstance(contract, Contract) else None
+        own = bill_under(agreed, statement.net_wh, statement.grid_price, statement.baseline_price)
+        return _other_amounts(statement, own.amounts)
+    return _audit_sharing(statement, contract if isinstance(contract, SharingContract) else None)
+
+
+def overruling(
+    statements: Iterable[AnyStatement], metered_wh: Callable[[int, int], Mapping[int, int]]
+) -> str | None:
+    """Where the distributor's readings were billed in place of this home's own."""
+    days, pairs = set(), []
+    for statement in {each.day: each for each in statements}.values():
+        if statement.distributor_slots and not statement.totals_only:
+            starts = slot_starts(statement)
+            differences = _differences(statement, metered_wh(starts.start, starts.stop))
+            for slot in differences.keys() & statement.distributor_slots:
+                days.add(statement.day)
+                pairs.append(differences[slot])
+    if not pairs:
+        return None
+    billed, own = (sum(side) / 1000 for side in zip(*pairs, strict=True))
+    return (
+        f"The distributor's meter outranks this gateway in {count_of(len(pairs), 'slot')} of "
+        f"{count_of(len(days), 'day')}, up to {max(days)}. They are billed as a net import of "
+        f"{billed:z,.1f} kWh, where the gateway metered {own:z,.1f}."
+    )
+
+
+def _differences(statement: AnyStatement, metered_wh: Mapping[int, int]) -> dict[int, tuple[int, int]]:
+    """By slot: what is billed, and what was metered."""
+    return {
+        slot: (billed, metered_wh[start])
+        for slot, (start, billed) in enumerate(zip(slot_starts(statement), statement.net_wh, strict=True))
+        if metered_wh.get(start, billed) != billed
+    }
+
+
+def _audit_sharing(statement: SharingStatement, contract: SharingContract | None) -> str | None:
+    prices = SlotPrices(*(getattr(statement, name) for name in SlotPrices._fields))
+    if contract and any(
+        price[-contract.slot_count :] != getattr(contract, name) for name, price in prices._asdict().items()
+    ):
+        return "Its prices are not those of the contract."
+    net_kwh = [wh / 1000 for wh in statement.net_wh]
+    if not all(map(is_within_bounds, statement.shared_kwh, net_kwh)):
+        return "It shares more energy than this home imported or exported."
+    adjustment = 0.0
+    if contract and contract.moved_kwh:
+        move = Move(contract.trade_kwh, contract.moved_kwh, contract.adjustment_millicents)
+        adjustment = move.earned(net_kwh, statement.estimated_slots)
+    return _other_amounts(statement, sharing_bill(net_kwh, statement.shared_kwh, prices, adjustment).amounts)
+
+
+def _other_amounts(statement: AnyStatement, own_amounts: Mapping[str, int]) -> str | None:
+    for field, worked_out in own_amounts.items():
+        if (stated := getattr(statement, field)) != worked_out:
+            name = field.removesuffix("_millicents").replace("_", " ")
+            return (
+                f"Its {name} amount is {stated / 1000:.3f} cents; this home makes it {worked_out / 1000:.3f}."
+            )
+    return None
+
+
+def rests_on_a_contract(statement: AnyStatement) -> bool:
+    return bool(
+        statement.battery_millicents if isinstance(statement, Statement) else statement.adjustment_millicents
+    )
+
+
+def other_plan(statement: AnyStatement, plan: RetailPlan | None, calendar: Calendar) -> str | None:
+    """Whether the operator has this home on the plan that the householder says it is on."""
+    if plan is None or isinstance(statement, Statement) or statement.void or statement.totals_only:
+        return None
+    own = plan.on(calendar.day(statement.day))
+    for side, billed, due in (
+        ("import", statement.import_price, own.import_price),
+        ("export", statement.export_price, own.export_price),
+    ):
+        for stated, expected in zip(reversed(billed), reversed(due), strict=False):
+            if abs(stated - expected) > _SAME_PRICE_CENTS:
+                return (
+                    f"It has this home's {side} price as {stated:g} cents, and [plan] as {expected:g}. "
+                    "Tell the operator your plan, or mend home.toml."
+                )
+    return None
+
+
+def rebilling(statement: AnyStatement, held: Iterable[AnyStatement]) -> str | None:
+    """`held` are the same day's. A correction has a new revision, so a repeated one was forgotten."""
+    if any(
+        each.revision == statement.revision and each.total_millicents != statement.total_millicents
+        for each in held
+    ):
+        return "The operator had already billed this day otherwise. Its ledger may have been restored."
+    return None

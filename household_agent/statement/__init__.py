@@ -1,1 +1,0 @@
-"""Checking what the home is billed."""

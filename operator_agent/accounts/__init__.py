@@ -1,0 +1,1 @@
+"""The community's accounts: members, meter readings, daily settlement and invoices."""

@@ -1,0 +1,82 @@
+"""What an invoice says, apart from where on the page."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+from common.billing import MILLICENTS_PER_CENT
+from common.text.formatting import count_of, long_date, with_symbol
+from operator_agent.ledger.invoice_records import Closing, Invoice, Line
+
+
+def money(cents: float, closing: Closing, extra_decimals: int = 0) -> str:
+    return with_symbol(cents, closing.currency, closing.decimals + extra_decimals)
+
+
+def due_on(closing: Closing) -> date:
+    return closing.issued_on + timedelta(days=closing.terms.payment_days)
+
+
+def title(invoice: Invoice) -> str:
+    name = "Credit note" if invoice.total < 0 else "Invoice"
+    return name if invoice.number else f"Draft {name.lower()}"
+
+
+def file_name(closing: Closing, invoice: Invoice) -> str:
+    return f"{closing.reference(invoice) or f'draft_{closing.period.label}'}_{invoice.home}.pdf"
+
+
+def kwh(energy: float, sign: str = "") -> str:
+    return f"{energy:{sign}z,.2f} kWh".replace("-", "−")
+
+
+def quantity(line: Line) -> str:
+    if not line.quantity:
+        return ""
+    if line.kind.is_daily:
+        sign = ("+" if line.quantity > 0 else "−") if line.corrects else ""
+        return sign + count_of(abs(line.quantity), "day")
+    return kwh(line.quantity, "+" if line.corrects else "")
+
+
+def how_to_pay(closing: Closing, invoice: Invoice) -> str:
+    terms, amount = closing.terms, money(abs(invoice.total), closing)
+    if invoice.number is None:
+        opening = "This is a draft. Do not pay it."
+    elif invoice.total > 0:
+        reference = closing.reference(invoice)
+        opening = f"Please pay {amount} by {long_date(due_on(closing))}, with the reference {reference}."
+    else:
+        opening = f"You are owed {amount}." if invoice.total else "There is nothing to pay."
+    means = terms.payment if invoice.total > 0 else terms.payout if invoice.total else ""
+    return f"{opening}\n{means.strip()}".strip()
+
+
+def saving(closing: Closing, invoice: Invoice) -> str:
+    cents = invoice.usage.saving_millicents / MILLICENTS_PER_CENT
+    amount, is_loss = money(abs(cents), closing), round(cents / closing.coin_cents) < 0
+    return f"Your energy cost {amount} more than it would have alone." if is_loss else f"You saved {amount}."
+
+
+def notes(closing: Closing, invoice: Invoice) -> Iterator[str]:
+    usage = invoice.usage
+    if usage.days:
+        yield "The saving is on energy alone, against having no sharing and no community battery."
+        yield "Where prices vary, a line shows their mean."
+    if usage.keeps_retailer:
+        yield "Your retailer bills the energy that you did not share."
+    if fee := round(usage.network_fee_millicents / MILLICENTS_PER_CENT / closing.coin_cents):
+        amount = money(abs(fee) * closing.coin_cents, closing)
+        yield (
+            f"The community pays {amount} in network fees for the energy that you took, out of its price."
+            if fee > 0
+            else f"The community receives a premium of {amount} for the energy that you took."
+        )
+    if usage.estimated_days:
+        yield (
+            f"Estimates stand in for missing readings on {count_of(usage.estimated_days, 'day')}. "
+            "A later invoice will correct any difference."
+        )
+    if usage.shadow_days:
+        yield f"Nothing is charged for {count_of(usage.shadow_days, 'day')} with a simulated battery."
+    if any(line.corrects for line in invoice.lines):
+        yield "A correction is what has changed in an earlier period since it was invoiced."

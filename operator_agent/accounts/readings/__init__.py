@@ -1,0 +1,1 @@
+"""Importing the distributor's meter files into the ledger."""

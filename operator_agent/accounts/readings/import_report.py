@@ -1,0 +1,125 @@
+"""What an import, or a settling by hand, says that it did."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+from common.billing import MILLICENTS_PER_CENT
+from common.days import dates_between
+from common.findings import Finding
+from common.text.formatting import count_of, listed, with_code
+from operator_agent.accounts.readings.importing import Imported
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.imports import BATTERY
+from operator_agent.ledger.settlements import StatementChanges
+from operator_agent.settings import OperatorSettings
+
+_MOST_HOMES_SHOWN = 20
+
+
+def report_import(settings: OperatorSettings, ledger: Ledger, done: Imported) -> Iterator[Finding]:
+    if done.days:
+        whose = count_of(len(done.homes - {BATTERY}), "member") + " and the battery" * (BATTERY in done.homes)
+        news = f"{len(done.changed_days)} of {count_of(len(done.days), 'day')} had something new"
+        yield Finding(True, f"Read {whose}, from {done.days[0]} to {done.days[-1]}: {news}.")
+    else:
+        yield Finding(False, "Nothing was imported: the files have no readings for a member's days.")
+    yield from report_changes(settings, done.changes)
+    yield from _left_out(done)
+    yield from _gateways(ledger, done)
+    if done.days:
+        yield from report_days(settings, ledger, done.days[0], done.days[-1])
+
+
+def report_changes(settings: OperatorSettings, changes: Sequence[StatementChanges]) -> Iterator[Finding]:
+    new, corrected = sum(each.new_days for each in changes), sum(each.corrected_days for each in changes)
+    if not changes:
+        yield Finding(True, "No statement changed.")
+        return
+    yield Finding(True, f"Wrote {count_of(new, 'new statement')}, and corrected {corrected:,}.")
+    moved = sorted(
+        (each for each in changes if abs(each.correction_millicents) >= MILLICENTS_PER_CENT),
+        key=lambda c: -abs(c.correction_millicents),
+    )
+    for each in moved[:_MOST_HOMES_SHOWN]:
+        cents = each.correction_millicents / MILLICENTS_PER_CENT
+        yield Finding(
+            None,
+            f"{each.home}'s energy costs {with_code(abs(cents), settings.currency)} "
+            f"{'more' if cents > 0 else 'less'}, in {count_of(each.corrected_days, 'corrected day')}.",
+        )
+    if more := len(moved[_MOST_HOMES_SHOWN:]):
+        yield Finding(None, f"The costs of {count_of(more, 'other home')} moved by less.")
+
+
+def report_days(settings: OperatorSettings, ledger: Ledger, first: date, last: date) -> Iterator[Finding]:
+    """What stands between these days and a final bill."""
+    traded = [day for each in ledger.days.between(first, last) if (day := ledger.days.get(each))]
+    if absent := sorted(set(dates_between(first, last)) - {each.day for each in traded}):
+        yield Finding(
+            None,
+            f"Not billed: {listed(map(str, absent))}. "
+            "A day must have ended, and have half of a member's readings.",
+        )
+    if unread := ledger.accounts.estimated_days(first, last):
+        homes = listed(f"{home} ({count_of(days, 'day')})" for home, days in unread.items())
+        yield Finding(
+            None,
+            f"Readings are missing, and so estimated, for {homes}. Import them when they come. "
+            "For a member who joined later, run `sunpool enrol --from`.",
+        )
+    if shadow := sum(each.shadow for each in traded):
+        mend = (
+            " If there is no battery, set battery.capacity_kwh = 0, "
+            "and run `sunpool operator settle --reprice`."
+        )
+        yield Finding(
+            None, f"Shadow mode: {count_of(shadow, 'day')} of these are not owed.{mend * settings.is_shadow}"
+        )
+    if unpriced := [
+        each.day for each in traded if settings.uses_spot(each.day) and any("prices" in n for n in each.notes)
+    ]:
+        yield Finding(
+            None,
+            f"Day-ahead prices were missing for {listed(map(str, unpriced))}, which took the "
+            "fall-back prices. Add them to the price file, and run `sunpool operator settle --reprice`.",
+        )
+
+
+def _left_out(done: Imported) -> Iterator[Finding]:
+    if done.unknown:
+        yield Finding(
+            None,
+            f"No member has these meters, so they were left out: {listed(map(repr, done.unknown), 20)}. "
+            "Give --home, or `sunpool enrol DIR HOME --meter ID`, and import again.",
+        )
+    if done.outside:
+        meters = listed(f"{name!r} ({count_of(days, 'day')})" for name, days in done.outside.items())
+        yield Finding(None, f"Left out, since they were no member's on those days: {meters}.")
+    if done.lacking:
+        meters = listed(f"{name} ({count_of(days, 'day')})" for name, days in done.lacking.items())
+        yield Finding(None, f"These meters have no readings yet, and count as zero: {meters}.")
+    if done.closed_days:
+        yield Finding(None, f"Left out {count_of(done.closed_days, 'day')} older than readings.keep_days.")
+    if done.has_future:
+        yield Finding(None, "Slots that have not ended were left out. Check the file's dates, and the clock.")
+
+
+def _gateways(ledger: Ledger, done: Imported) -> Iterator[Finding]:
+    apart = sorted(done.comparisons.items(), key=lambda pair: -pair[1].apart_wh)
+    for home, each in apart:
+        if each.disagrees:
+            yield Finding(
+                None,
+                f"{home}'s gateway disagrees with its meter by {each.apart_wh / 1000:,.1f} kWh, slot by "
+                f"slot. It has a net import of {each.gateway_wh / 1000:z,.1f} kWh, "
+                f"and the meter {each.meter_wh / 1000:z,.1f}."
+                + " Its clamp looks reversed."
+                * each.is_reversed,
+            )
+    outdated = ledger.daemon.outdated_gateways()
+    if disputing := [home for home, each in apart if each.apart_wh and home in outdated]:
+        yield Finding(
+            None,
+            f"The gateways of {listed(disputing)} run Sunpool 1.0, which knows only its own readings, and "
+            "calls a statement on the distributor's disputed. The bills stand. Upgrade those gateways.",
+        )

@@ -1,0 +1,33 @@
+"""`sunpool operator settle --reprice`: billing days again after a wrong plan or price is put right."""
+
+from datetime import date
+
+from common.findings import Finding
+from common.text.formatting import count_of
+from operator_agent.accounts.settlement.settler import Settler
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+from operator_agent.trading.contracts.amendments import reprice
+
+
+def reprice_days(
+    settings: OperatorSettings, ledger: Ledger, settler: Settler, first: date, last: date
+) -> list[Finding]:
+    """The days become due. The bookkeeper has still to settle them."""
+    members, closed_before = settler.members(), ledger.privacy.closed_before()
+    days, whole = ledger.days.between(max(first, closed_before), last), 0
+    for day in days:
+        with ledger.database.transaction():
+            traded = ledger.days.get(day)
+            whole += bool(traded and reprice(settings, ledger, traded, members))
+        settler.let_others_write()
+    findings = [Finding(True, f"Put {count_of(whole, 'day')} on the settings as they now stand.")]
+    if traded_days := len(days) - whole:
+        sentence = (
+            f"The prices of {count_of(traded_days, 'traded day')} stand, since gateways hold them. "
+            "Only the own plans and shares of members with no contract were put right."
+        )
+        findings.append(Finding(None, sentence))
+    if first < closed_before:
+        findings.append(Finding(None, f"Days before {closed_before} are past readings.keep_days, and stand."))
+    return findings

@@ -1,1 +1,0 @@
-"""Judging the homes' answers."""

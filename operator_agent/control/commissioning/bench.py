@@ -1,0 +1,139 @@
+"""Holds the battery at one power, or leaves it alone, and notes what is seen meanwhile."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from common.clock import Clock
+from common.errors import SunpoolError
+from common.findings import Finding
+from operator_agent.control.commissioning.installation import Installation
+from operator_agent.control.dispatch.flow_log import FlowLog
+from operator_agent.control.drivers.driver import BatteryError, BatteryState
+from operator_agent.settings import OperatorSettings
+
+# Lets that many seconds pass. True if the operator has asked to stop.
+Wait = Callable[[float], bool]
+# Each value by its seconds into the phase.
+Samples = dict[float, float]
+
+# Quick steps time the response; after them it is the daemon's pace.
+_QUICK_STEPS, _QUICK_SECONDS, _STEP_SECONDS = 15, 1, 5
+# One stray report or refusal does not end a trial.
+IN_A_ROW = 3
+_RUNAWAY_FACTOR = 2
+_RUNAWAY_SHARE = 0.02
+
+
+class UnprovenError(SunpoolError):
+    """The trial ended without showing the battery to be right or wrong."""
+
+
+@dataclass
+class Phase:
+    seconds: float = 0.0
+    level_kwh: Samples = field(default_factory=dict)
+    reported_kw: Samples = field(default_factory=dict)
+    feeder_kw: Samples = field(default_factory=dict)
+
+
+class Bench:
+    def __init__(
+        self, settings: OperatorSettings, installation: Installation, flows: FlowLog, clock: Clock, wait: Wait
+    ) -> None:
+        self._settings, self._installation, self._flows = settings, installation, flows
+        self._clock, self._wait = clock, wait
+        self._commanded_kw = 0.0
+        self._measured_at: float | None = None
+
+    def first_state(self) -> BatteryState:
+        """Commands nothing."""
+        for _ in self._steps(Phase(), self._settings.dispatch.max_age_seconds):
+            try:
+                return self._installation.look(self._clock.now())
+            except BatteryError as error:
+                last_error = error
+        raise last_error
+
+    def hold(self, power_kw: float, seconds: float) -> Phase:
+        phase, refusals = Phase(), 0
+        for _ in self._steps(phase, seconds):
+            self._look(phase)
+            if power_kw:
+                self._require_no_runaway(phase, power_kw)
+            try:
+                self._installation.battery.command(power_kw, self._clock.now())
+                self._commanded_kw, refusals = power_kw, 0
+            except BatteryError:
+                if (refusals := refusals + 1) == IN_A_ROW:
+                    raise
+        return phase
+
+    def keep_silent(self, seconds: float) -> None:
+        """Not even a read, which restarts some inverters' timers."""
+        phase = Phase()
+        for _ in self._steps(phase, seconds):
+            if phase.seconds > self._settings.dispatch.setpoint_seconds:
+                self._commanded_kw = 0.0
+            self._flows.observe(self._clock.now(), None, self._commanded_kw)
+
+    def watch(self, seconds: float) -> Phase:
+        phase = Phase()
+        for _ in self._steps(phase, seconds):
+            self._look(phase)
+        return phase
+
+    def leave_idle(self) -> Finding:
+        now = self._clock.now()
+        try:
+            self._installation.battery.command(0.0, now)
+        except BatteryError as error:
+            return Finding(False, f"The battery may still be running: look at it, and switch it off. {error}")
+        finally:
+            self._installation.battery.close(now)
+            self._flows.observe(now, None, self._commanded_kw)
+            self._flows.save()
+        return Finding(True, "The battery is set to zero.")
+
+    def _steps(self, phase: Phase, seconds: float) -> Iterator[None]:
+        began, count = self._clock.monotonic(), 0
+        while phase.seconds < seconds:
+            self._installation.listen(self._clock.now())
+            if (feeder_kw := self._installation.feeder_kw(self._clock.now())) is not None:
+                phase.feeder_kw[phase.seconds] = feeder_kw
+            yield
+            count += 1
+            if self._wait(_QUICK_SECONDS if count <= _QUICK_STEPS else _STEP_SECONDS):
+                raise UnprovenError("The trial was stopped before its end.")
+            phase.seconds = self._clock.monotonic() - began
+
+    def _look(self, phase: Phase) -> None:
+        now, dispatch = self._clock.now(), self._settings.dispatch
+        try:
+            state = self._installation.look(now)
+        except BatteryError:
+            if phase.seconds - max(phase.level_kwh, default=0) > min(dispatch.max_age_seconds, 60):
+                raise
+            return
+        # It is the reported power that is on trial, so the books go by the level.
+        self._flows.observe(now, BatteryState(state.level_kwh, None, state.measured_at), self._commanded_kw)
+        if state.measured_at != self._measured_at:
+            self._measured_at = state.measured_at
+            phase.level_kwh[phase.seconds] = state.level_kwh
+            if state.power_kw is not None and dispatch.use_measured_power:
+                phase.reported_kw[phase.seconds] = state.power_kw
+
+    def _require_no_runaway(self, phase: Phase, power_kw: float) -> None:
+        most_kw = _RUNAWAY_FACTOR * abs(power_kw)
+        most_kwh = most_kw * phase.seconds / 3600 + _RUNAWAY_SHARE * self._settings.battery.capacity_kwh
+        levels, powers = list(phase.level_kwh.values()), list(phase.reported_kw.values())
+        moves = [abs(last - first) for first in levels[:IN_A_ROW] for last in levels[-IN_A_ROW:]]
+        if len(powers) >= IN_A_ROW and min(map(abs, powers[-IN_A_ROW:])) > most_kw:
+            seen = f"reports {abs(powers[-1]):g} kW"
+        elif min(moves, default=0) > most_kwh:
+            seen = f"has moved {min(moves):.1f} kWh in {phase.seconds:.0f} s"
+        else:
+            return
+        raise BatteryError(
+            f"Asked for {abs(power_kw):g} kW, the battery {seen}, so the trial is cut short. "
+            "Check its controller's units, and capacity_kwh."
+        )

@@ -1,0 +1,66 @@
+"""A trial from start to end: alone with the battery, with consent, and leaving it idle whatever happens."""
+
+from collections.abc import Callable, Generator
+
+from common.clock import Clock
+from common.findings import Finding
+from common.storage.lock import locked
+from operator_agent.control.commissioning.bench import Bench, UnprovenError, Wait
+from operator_agent.control.commissioning.installation import open_installation
+from operator_agent.control.commissioning.programme import Programme
+from operator_agent.control.commissioning.record import keep_result
+from operator_agent.control.commissioning.trial import Trial
+from operator_agent.control.dispatch.flow_log import FlowLog
+from operator_agent.control.drivers.driver import BatteryError
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+
+
+def commission(
+    settings: OperatorSettings,
+    clock: Clock,
+    wait: Wait,
+    consents: Callable[[str], bool],
+    power_kw: float | None = None,
+) -> Generator[Finding, None, None]:
+    """Nothing is sent to the battery until `consents` has agreed to a description of the trial."""
+    with (
+        locked(settings.data_folder, "operator commission"),
+        open_installation(settings) as installation,
+        Ledger(settings) as ledger,
+    ):
+        programme = Programme.of(settings, power_kw)
+        bench = Bench(settings, installation, FlowLog(ledger, settings), clock, wait)
+        if (level_kwh := bench.first_state().level_kwh) > programme.fullest_start_kwh:
+            raise UnprovenError(
+                f"The battery holds {level_kwh:.1f} kWh, which leaves no room to charge. "
+                f"Try when it holds under {programme.fullest_start_kwh:.1f} kWh."
+            )
+        if not consents(programme.description):
+            raise UnprovenError("Nothing was sent to the battery. Answer y, or give --yes, to try it.")
+        faults: list[str] = []
+        ending: BatteryError | UnprovenError | None = None
+        try:
+            for finding in Trial(settings, programme, bench).findings():
+                if finding.ok is False:
+                    faults.append(finding.sentence)
+                yield finding
+        except (BatteryError, UnprovenError) as error:
+            ending = error
+        finally:
+            idling = bench.leave_idle()
+        if isinstance(ending, BatteryError):
+            faults.append(str(ending))
+        if not idling.ok:
+            faults.append(idling.sentence)
+        if faults or not ending:
+            keep_result(ledger, settings, installation.nameplate, faults, clock.now())
+        if ending:
+            yield Finding(False, str(ending))
+        yield idling
+        if faults:
+            yield Finding(False, "Failed. Do not let the daemon drive this battery until it passes.")
+        elif ending:
+            yield Finding(False, "Not proven either way. Any earlier result stands.")
+        else:
+            yield Finding(True, "Passed.")

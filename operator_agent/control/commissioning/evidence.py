@@ -1,0 +1,89 @@
+"""What power the battery ran at, according to each of three witnesses."""
+
+from dataclasses import dataclass
+from enum import Enum
+from itertools import pairwise
+from statistics import fmean, median, pstdev
+
+from operator_agent.control.commissioning.bench import IN_A_ROW, Phase, Samples
+from operator_agent.control.commissioning.programme import SETTLE_SECONDS
+from operator_agent.settings.battery import BatterySettings
+
+# Of the capacity: the least and the most that a level is taken to be rounded by.
+_FINEST_SHARE, _COARSEST_SHARE = 0.001, 0.01
+_RESPONDED_SHARE = 0.8
+
+
+class Witness(Enum):
+    LEVEL = "its level"
+    METER = "the feeder's meter"
+    REPORT = "its own report"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    witness: Witness
+    power_kw: float
+    margin_kw: float = 0.0
+
+
+def while_driven(before: Phase, during: Phase, after: Phase, battery: BatterySettings) -> list[Estimate]:
+    """Levels are taken from the rests on either side, so that a delay costs nothing."""
+    levels = _settled(before.level_kwh), _settled(after.level_kwh)
+    reported = _settled(during.reported_kw)
+    return [
+        *_by_level(*levels, during, battery),
+        *_by_meter(before, during, after),
+        *([Estimate(Witness.REPORT, median(reported))] if reported else []),
+    ]
+
+
+def while_left_alone(before: Phase, during: Phase, after: Phase, battery: BatterySettings) -> list[Estimate]:
+    """Its own report counts at its worst, since it has to stay idle throughout."""
+    levels, reported = list(during.level_kwh.values()), list(during.reported_kw.values())
+    lasting = [median(reported[at : at + IN_A_ROW]) for at in range(len(reported) - IN_A_ROW + 1)]
+    return [
+        *_by_level(levels[:IN_A_ROW], levels[-IN_A_ROW:], during, battery),
+        *_by_meter(before, during, after),
+        *([Estimate(Witness.REPORT, max(lasting, key=abs))] if lasting else []),
+    ]
+
+
+def resting_feeder_kw(rest: Phase) -> float | None:
+    settled = _settled(rest.feeder_kw)
+    return fmean(settled) if settled else None
+
+
+def response_seconds(samples: Samples, resting_kw: float, power_kw: float) -> float | None:
+    """When the samples had first moved by most of `power_kw`, twice running."""
+    moved = {at: abs(kw - resting_kw) >= _RESPONDED_SHARE * power_kw for at, kw in samples.items()}
+    return next((at for at, following in pairwise(moved) if moved[at] and moved[following]), None)
+
+
+def _by_level(
+    first: list[float], last: list[float], during: Phase, battery: BatterySettings
+) -> list[Estimate]:
+    if not (first and last):
+        return []
+    steps = [
+        abs(later - earlier) for earlier, later in pairwise(during.level_kwh.values()) if later != earlier
+    ]
+    rounding_kwh = max(
+        min([*steps, _COARSEST_SHARE * battery.capacity_kwh]), _FINEST_SHARE * battery.capacity_kwh
+    )
+    moved_kwh, hours = median(last) - median(first), during.seconds / 3600
+    factor = battery.charge_factor if moved_kwh > 0 else battery.discharge_factor
+    return [Estimate(Witness.LEVEL, moved_kwh / factor / hours, rounding_kwh / factor / hours)]
+
+
+def _by_meter(*phases: Phase) -> list[Estimate]:
+    """The homes' load wanders meanwhile. How far it does is the margin."""
+    before, during, after = samples = [_settled(phase.feeder_kw) for phase in phases]
+    if not all(samples):
+        return []
+    margin_kw = abs(fmean(after) - fmean(before)) / 2 + max(map(pstdev, samples))
+    return [Estimate(Witness.METER, fmean(during) - (fmean(before) + fmean(after)) / 2, margin_kw)]
+
+
+def _settled(samples: Samples) -> list[float]:
+    return [value for seconds, value in samples.items() if seconds >= SETTLE_SECONDS]

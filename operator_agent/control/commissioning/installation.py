@@ -1,0 +1,76 @@
+"""The battery and the feeder's meter, reached without the daemon."""
+
+import contextlib
+from collections.abc import Iterator
+
+from common.errors import BrokerError, InputError
+from common.meter.meter import Meter
+from common.mqtt.probe import BrokerProbe, probe_broker
+from operator_agent.control.dispatch.thread import mqtt_battery
+from operator_agent.control.drivers.driver import BatteryError, BatteryState
+from operator_agent.control.drivers.mqtt import MqttBattery
+from operator_agent.control.drivers.sunspec.battery import SunSpecBattery
+from operator_agent.settings import OperatorSettings
+
+# An older sample may be from before the last change of power.
+_METER_AGE_SECONDS = 30
+
+
+class Installation:
+    def __init__(self, settings: OperatorSettings, visit: BrokerProbe | None) -> None:
+        feeder, self._visit = settings.feeder, visit
+        self._meter = Meter(feeder.meter, settings.calendar, feeder.rating_kw) if feeder.meter else None
+        self.battery: MqttBattery | SunSpecBattery
+        self.nameplate = ""
+        if visit and settings.dispatch.mode == "mqtt":
+            self.battery = mqtt_battery(settings, lambda message: visit.link.publish([message]))
+        else:
+            self.battery = SunSpecBattery(settings.dispatch, settings.battery.capacity_kwh)
+        if visit:
+            topics = self.battery.topics() if isinstance(self.battery, MqttBattery) else []
+            visit.link.listen_to(topics + (self._meter.topics() if self._meter else []))
+
+    def listen(self, now: float) -> None:
+        """Takes in what has arrived. It sends the battery nothing."""
+        if self._visit is None:
+            return
+        for message in self._visit.arrived():
+            if isinstance(self.battery, MqttBattery):
+                self.battery.on_message(message, now)
+            if self._meter:
+                self._meter.on_message(message, now)
+        if self._meter:
+            self._visit.link.publish(self._meter.tick(now))
+
+    def feeder_kw(self, now: float) -> float | None:
+        status = self._meter.status(now) if self._meter else None
+        if status is None or status.age_seconds is None or status.age_seconds > _METER_AGE_SECONDS:
+            return None
+        return status.grid_kw
+
+    def look(self, now: float) -> BatteryState:
+        """The battery's own word, unfiltered. It writes nothing, and raises BatteryError."""
+        if isinstance(self.battery, SunSpecBattery):
+            return self.battery.measure(now)
+        if state := self.battery.read(now):
+            return state
+        raise BatteryError(self.battery.why_no_state())
+
+
+@contextlib.contextmanager
+def open_installation(settings: OperatorSettings) -> Iterator[Installation]:
+    if not settings.dispatch.is_real:
+        raise InputError('There is no real battery to try. Set dispatch.mode to "sunspec" or "mqtt".')
+    with contextlib.ExitStack() as stack:
+        visit = None
+        if settings.feeder.meter or settings.dispatch.mode == "mqtt":
+            broker = settings.site_broker or settings.broker
+            visit = stack.enter_context(probe_broker(broker, f"sunpool.{settings.community}.commission", []))
+            if not visit.link.is_up:
+                raise BrokerError(visit.finding.sentence)
+        installation = Installation(settings, visit)
+        if isinstance(installation.battery, SunSpecBattery):
+            stack.callback(installation.battery.close, 0.0)
+            installation.battery.usable_control()
+            installation.nameplate = installation.battery.nameplate()
+        yield installation

@@ -1,0 +1,158 @@
+"""Every few seconds: read the battery, and tell it the power that the controller asks for. In doubt, zero."""
+
+import logging
+from dataclasses import replace
+from datetime import date
+
+from common.clock import Clock
+from common.days import ONE_DAY
+from common.service import Faults
+from operator_agent.control.dispatch.control import Controller
+from operator_agent.control.dispatch.decision import Decision, LiveLoad
+from operator_agent.control.dispatch.flow_log import FlowLog
+from operator_agent.control.dispatch.follower import can_follow
+from operator_agent.control.dispatch.load_estimator import LoadEstimator
+from operator_agent.control.dispatch.past import recall_follower
+from operator_agent.control.drivers.driver import AtLimitError, BatteryState, Driver
+from operator_agent.ledger import Ledger
+from operator_agent.market.optimiser.day import feeder_day
+from operator_agent.market.optimiser.plan import BatterySchedule
+from operator_agent.settings import OperatorSettings
+
+log = logging.getLogger(__name__)
+
+_ASTRAY_SECONDS = 300
+
+
+class Dispatcher:
+    """Has a ledger connection of its own, since it runs on its own thread."""
+
+    def __init__(
+        self, settings: OperatorSettings, ledger: Ledger, driver: Driver, clock: Clock, faults: Faults
+    ) -> None:
+        self._settings, self._ledger, self._driver = settings, ledger, driver
+        self._clock, self._faults = clock, faults
+        self._flows = FlowLog(ledger, settings)
+        self.load_estimator = LoadEstimator(settings, ledger, clock)
+        self._follows = settings.dispatch.follow and can_follow(settings.battery.starting_at(0))
+        self._controllers: dict[date, Controller] = {}
+        self._accepted_kw = 0.0
+        self._astray_since: float | None = None
+        self.decision = Decision(idle_reason="The daemon is starting.")
+
+    def step(self) -> None:
+        now = self._clock.now()
+        decision = Decision(idle_reason="The plan cannot be read.")
+        with self._faults.during("dispatch"):
+            state = self._driver.read(now)
+            self._flows.observe(now, state, self._accepted_kw)
+            self._faults.note("the battery's power", self._disobedience(state))
+            decision = self._decide(now, state, self._look(now, state))
+        self.decision, self._accepted_kw = decision, 0.0
+        with self._faults.during("commanding the battery"):
+            try:
+                self._driver.command(decision.power_kw, now)
+            except AtLimitError as error:
+                self._accepted_kw = error.power_kw
+                raise
+            self._accepted_kw = decision.power_kw
+        with self._faults.during("recording the battery"):
+            self._flows.save_if_due(now)
+            self.load_estimator.save(only_if_due=True)
+
+    def close(self) -> None:
+        now = self._clock.now()
+        self._driver.close(now)
+        with self._faults.during("recording the battery"):
+            self._flows.observe(now, None, self._accepted_kw)
+            self._flows.save()
+            self.load_estimator.save()
+
+    def _disobedience(self, state: BatteryState | None) -> str | None:
+        """A tripped battery can go on taking set-points, and move nothing."""
+        slack_kw = max(0.25 * abs(self._accepted_kw), 0.05 * self._settings.battery.max_power_kw)
+        if state is None or state.power_kw is None or abs(state.power_kw - self._accepted_kw) <= slack_kw:
+            self._astray_since = None
+            return None
+        if self._astray_since is None:
+            self._astray_since = self._clock.monotonic()
+        if self._clock.monotonic() - self._astray_since < _ASTRAY_SECONDS:
+            return None
+        return (
+            "The battery's measured power has missed its set-point for minutes. "
+            "Check that it has not tripped, and that it reports charging as positive."
+        )
+
+    def _look(self, now: float, state: BatteryState | None) -> LiveLoad | None:
+        sight, load_estimator = None, self.load_estimator
+        if self._follows:
+            with self._faults.during("watching the load"):
+                sight = load_estimator.look(
+                    now, state.power_kw if state and state.power_kw is not None else self._accepted_kw
+                )
+            self._faults.note(
+                "the live load",
+                load_estimator.blindness if not sight and load_estimator.expects_to_see else None,
+            )
+        return sight
+
+    def _decide(self, now: float, state: BatteryState | None, sight: LiveLoad | None) -> Decision:
+        if state is None:
+            for each in self._controllers.values():
+                self._equip(each, now, None)
+            return Decision(idle_reason="The battery's charge level is stale.")
+        day, level = self._settings.calendar.day_at(now), state.level_kwh
+        slot = day.slot_at(now)
+        is_known = day.date in self._controllers
+        controller = self._controllers.get(day.date) or self._controller_for(day.date)
+        if controller is None or slot < controller.course.from_slot:
+            return Decision(level, idle_reason="There is no plan for this slot.")
+        if (course := controller.course).shadow and not self._settings.is_shadow:
+            return Decision(level, idle_reason="Today was traded in shadow mode, for a simulated battery.")
+        if self._ledger.meters.has_battery_slot(day.slot_starts[slot] + day.slot_seconds):
+            return Decision(level, idle_reason="The clock has gone back, and this slot was driven already.")
+        # Let go while it runs, so that a course that could not be recorded is not kept.
+        self._controllers = {}
+        if not is_known:
+            controller.conform(slot, level)
+            self._conform_next(day.date + ONE_DAY, controller.course.level_kwh[-1])
+        self._equip(controller, now, sight)
+        decision = controller.step(slot, (now - day.slot_starts[slot]) / day.slot_seconds, level, sight)
+        self._record(day.date, course, controller.course)
+        self._controllers = {day.date: controller}
+        if decision.followed:
+            self.load_estimator.note_followed()
+        return (
+            replace(decision, reason=self.load_estimator.blindness)
+            if self._follows and not sight
+            else decision
+        )
+
+    def _equip(self, controller: Controller, now: float, sight: LiveLoad | None) -> None:
+        """A follower that has been blind may have missed a peak, so it is made anew."""
+        if sight is None:
+            controller.follower = None
+        elif controller.follower is None:
+            with self._faults.during("following the meter"):
+                terms = controller.feeder, controller.market, controller.plan
+                controller.follower = recall_follower(self._settings, self._ledger, now, *terms)
+
+    def _conform_next(self, day: date, level_kwh: float) -> None:
+        if (controller := self._controller_for(day)) and not (course := controller.course).from_slot:
+            controller.conform(0, level_kwh)
+            self._record(day, course, controller.course)
+
+    def _record(self, day: date, old: BatterySchedule, new: BatterySchedule) -> None:
+        if new is not old:
+            cause = (
+                "the settings have changed" if new.settings_changed else f"it is {new.drift_kwh:.1f} kWh off"
+            )
+            log.info("The battery has a new course for %s: %s.", day, cause)
+            self._ledger.days.replan(day, new)
+
+    def _controller_for(self, day: date) -> Controller | None:
+        traded, course = self._ledger.days.get(day), self._ledger.days.course(day)
+        if traded is None or course is None:
+            return None
+        feeder = feeder_day(self._settings, traded.plan.baseline_load_kwh, traded.initial_kwh)
+        return Controller(feeder, traded.market, traded.plan, course)

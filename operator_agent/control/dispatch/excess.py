@@ -1,0 +1,31 @@
+"""A feeder's limit that was really exceeded, whatever the plan had expected."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from operator_agent.market.optimiser.day import Vector
+from operator_agent.settings.equipment import GridLimits
+
+_UNMEASURABLE_KW = 0.05
+
+
+@dataclass(frozen=True)
+class Excess:
+    name: str
+    limit_kw: float
+    slots: int
+    worst_slot: int
+    worst_kw: float
+
+
+def feeder_excesses(grid: GridLimits, load_kw: Vector) -> list[Excess]:
+    """`load_kw` is each slot's mean, with the battery. NaN is a slot that was not measured."""
+    excesses = []
+    for name, limit_kw, kw in (
+        ("import", grid.max_import_kw, load_kw),
+        ("export", grid.max_export_kw, -load_kw),
+    ):
+        if limit_kw is not None and (slots := int((kw > limit_kw + _UNMEASURABLE_KW).sum())):
+            excesses.append(Excess(name, limit_kw, slots, int(np.nanargmax(kw)), float(np.nanmax(kw))))
+    return excesses

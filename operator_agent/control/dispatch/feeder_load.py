@@ -1,0 +1,75 @@
+"""The feeder's live load without the battery.
+
+A meter that lags would show each change of the battery's power as a change of load, and the battery would
+chase itself. So each sample is set against what the battery did a lag earlier. The lag is learnt: it is the
+one that leaves the smoothest load. Too long a lag only slows the response; too short a one soon shows.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from common.days import Calendar
+from common.meter.meter import Meter
+from common.meter.settings import MeterSettings
+from common.mqtt.message import Message
+from operator_agent.market.optimiser.day import Vector
+
+_LAGS_SECONDS = np.arange(0, 185, 5)
+_FIRST_LAG = 3
+_EVIDENCE_SECONDS = 1800
+_CLEARLY_SMOOTHER = 0.85
+_KEPT_SECONDS = 1800
+# A counter's power is its slope over a minute or more, and stands until the next.
+_COUNTER_SECONDS = 60
+
+
+class FeederLoad:
+    def __init__(self, settings: MeterSettings, calendar: Calendar, rating_kw: float) -> None:
+        self._meter, self._is_counter = Meter(settings, calendar, rating_kw), settings.sources()[0].is_counter
+        self.topics = self._meter.topics()
+        self._samples: list[tuple[float, float, float]] = []  # from, until, kW
+        self._last: tuple[float, float] | None = None
+        self._battery: deque[tuple[float, float]] = deque()  # an instant, and the kW·s that had flowed by it
+        self._loads_kw: Vector | None = None  # at each lag
+        self._lag, self._roughness, self._judged_at = _FIRST_LAG, np.zeros(len(_LAGS_SECONDS)), 0.0
+
+    def hear(self, message: Message, now: float) -> None:
+        self._meter.on_message(message, now)
+        status = self._meter.status(now)
+        if status.grid_kw is None or status.age_seconds is None:
+            return
+        at = now - status.age_seconds
+        last_at, last_kw = self._last or (at - _COUNTER_SECONDS, None)
+        is_same_slope = status.grid_kw == last_kw and abs(at - last_at) < 2 * _COUNTER_SECONDS
+        if is_same_slope if self._is_counter else at == last_at:
+            return
+        self._last = at, status.grid_kw
+        since = min(last_at, at - _COUNTER_SECONDS) if self._is_counter else at - 1
+        self._samples.append((since, at, status.grid_kw))
+
+    def load_kw(self, now: float, battery_kw: float) -> float | None:
+        """`battery_kw` is what the meter can see of the battery since the last call. None if it is stale."""
+        record = self._battery
+        if not record or now < record[-1][0]:
+            record = self._battery = deque([(now - _KEPT_SECONDS, 0)])
+        record.append((now, record[-1][1] + battery_kw * (now - record[-1][0])))
+        while record[1][0] < now - _KEPT_SECONDS:
+            record.popleft()
+        if self._samples:
+            since, until, kw = np.array(self._samples).T[..., np.newaxis]
+            instants, flowed = np.array(record).T
+            before, after = (np.interp(at - _LAGS_SECONDS, instants, flowed) for at in (since, until))
+            self._judge(now, (kw - (after - before) / (until - since)).mean(axis=0))
+            self._samples.clear()
+        if self._loads_kw is None or self._meter.status(now).grid_kw is None:
+            return None
+        return float(self._loads_kw[self._lag])
+
+    def _judge(self, now: float, loads_kw: Vector) -> None:
+        if self._loads_kw is not None:
+            self._roughness *= np.exp(-abs(now - self._judged_at) / _EVIDENCE_SECONDS)
+            self._roughness += (loads_kw - self._loads_kw) ** 2
+        self._loads_kw, self._judged_at = loads_kw, now
+        if self._roughness.min() < _CLEARLY_SMOOTHER * self._roughness[self._lag]:
+            self._lag = int(self._roughness.argmin())

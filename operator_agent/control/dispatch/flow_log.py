@@ -1,0 +1,77 @@
+"""Adds up what really went into the battery, slot by slot."""
+
+from collections import defaultdict
+
+from operator_agent.control.drivers.driver import BatteryState
+from operator_agent.control.drivers.level_gauge import LevelGauge
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+
+_SAVE_SECONDS = 60
+
+
+class FlowLog:
+    """It goes by the driver's own count, else by the measured power, else by the set-point and the level."""
+
+    def __init__(self, ledger: Ledger, settings: OperatorSettings) -> None:
+        self._ledger, self._calendar, self._simulated = ledger, settings.calendar, settings.is_shadow
+        self._setpoint_seconds = settings.dispatch.setpoint_seconds
+        self._outage_seconds = max(self._setpoint_seconds, settings.dispatch.max_age_seconds)
+        self._gauge = LevelGauge(settings.battery)
+        self._flows_kwh: dict[int, float] = defaultdict(float)
+        self._levels_kwh: dict[int, float] = {}
+        self._last: tuple[float, BatteryState | None] | None = None
+        self._saved_at = -float("inf")
+
+    def observe(self, now: float, state: BatteryState | None, commanded_kw: float) -> None:
+        """`commanded_kw` is the set-point since the last observation, for a battery that reports no power."""
+        then, earlier = self._last or (now, None)
+        self._last = now, state
+        # A set-point does not outlive its timer, whatever the gap or the jump of the clock.
+        until = min(now, then + self._setpoint_seconds)
+        if until > then:
+            if state and earlier and state.net_kwh is not None and earlier.net_kwh is not None:
+                self._spread(state.net_kwh - earlier.net_kwh, then, until)
+            else:
+                power_kw = commanded_kw if state is None or state.power_kw is None else state.power_kw
+                flow_kwh = power_kw * (until - then) / 3600
+                self._spread(flow_kwh, then, until)
+                self._gauge.assume(flow_kwh)
+        if not then <= now <= until:
+            self._gauge.restart(None)
+        if state and state.net_kwh is None:
+            self._correct(state)
+        if state:
+            # A level read on the stroke of a slot belongs to the one that has just ended.
+            self._levels_kwh[self._calendar.slot_start(now - 1)] = state.level_kwh
+
+    def _correct(self, state: BatteryState) -> None:
+        """The level has the last word where no power was measured, as through an outage of the link."""
+        last = self._gauge.last
+        if last and state.measured_at == last.measured_at:
+            return
+        seconds = state.measured_at - last.measured_at if last else 0
+        if seconds <= 0 or (state.power_kw is not None and seconds <= self._outage_seconds):
+            self._gauge.restart(state)
+        elif correction_kwh := self._gauge.correction_kwh(state):
+            self._spread(correction_kwh, state.measured_at - seconds, state.measured_at)
+
+    def _spread(self, energy_kwh: float, start: float, end: float) -> None:
+        step = self._calendar.slot_seconds
+        for slot in range(self._calendar.slot_start(start), self._calendar.slot_start(end) + 1, step):
+            if (overlap := min(end, slot + step) - max(start, slot)) > 0:
+                self._flows_kwh[slot] += energy_kwh * overlap / (end - start)
+
+    def save_if_due(self, now: float) -> None:
+        if abs(now - self._saved_at) >= _SAVE_SECONDS:
+            self.save()
+            self._saved_at = now
+
+    def save(self) -> None:
+        """If the disk refuses, the figures are kept for the next time."""
+        with self._ledger.database.transaction():
+            for start in self._flows_kwh.keys() | self._levels_kwh.keys():
+                flow, level = self._flows_kwh.get(start, 0.0), self._levels_kwh.get(start)
+                self._ledger.meters.add_battery_flow(start, self._simulated, flow, level)
+        self._flows_kwh.clear()
+        self._levels_kwh.clear()

@@ -1,0 +1,101 @@
+"""Watches the live load for the dispatcher, and keeps what it saw in the ledger."""
+
+from collections import deque
+from datetime import date
+
+from common.clock import Clock
+from common.days import TradingDay
+from common.mqtt.message import Message
+from common.protocol.messages import RunningSlot
+from common.service import IntervalTimer
+from operator_agent.control.dispatch.decision import LiveLoad
+from operator_agent.control.dispatch.feeder_load import FeederLoad
+from operator_agent.control.dispatch.members_load import MembersLoad
+from operator_agent.control.dispatch.slot_tally import SlotTally
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.following import FollowedSlot
+from operator_agent.settings import OperatorSettings
+
+_SAVE_SECONDS = 60
+_MOST_WAITING = 20_000
+
+
+class LoadEstimator:
+    """`hear` and `hear_home` may be called from another thread."""
+
+    def __init__(self, settings: OperatorSettings, ledger: Ledger, clock: Clock) -> None:
+        self._settings, self._ledger, self._clock, feeder = settings, ledger, clock, settings.feeder
+        self._feeder = feeder.meter and FeederLoad(feeder.meter, settings.calendar, feeder.rating_kw)
+        self._members = MembersLoad(feeder.other_homes)
+        self._messages: deque[tuple[Message, float]] = deque(maxlen=_MOST_WAITING)
+        self._reports: deque[tuple[str, RunningSlot, float]] = deque(maxlen=_MOST_WAITING)
+        self._expected: dict[date, tuple[dict[str, list[float]], list[float]]] = {}
+        self._tally: SlotTally | None = None
+        self._followed_start: int | None = None
+        self._unsaved: dict[int, FollowedSlot] = {}
+        self._saving, self._started_at = IntervalTimer(_SAVE_SECONDS, clock), clock.monotonic()
+
+    def hear(self, message: Message) -> None:
+        if self._settings.dispatch.follow and self._feeder and message.topic in self._feeder.topics:
+            self._messages.append((message, self._clock.now()))
+
+    def hear_home(self, home: str, report: RunningSlot, rating_kw: float) -> None:
+        self._reports.append((home, report, rating_kw))
+
+    def look(self, now: float, battery_kw: float) -> LiveLoad | None:
+        """`battery_kw` is since the last look. None if no live load is known."""
+        while self._feeder and self._messages:
+            self._feeder.hear(*self._messages.popleft())
+        while self._reports:
+            self._members.hear(*self._reports.popleft())
+        # The meter does not see a simulated battery.
+        metered_battery_kw = battery_kw if self._settings.dispatch.is_real else 0
+        feeder_kw = self._feeder.load_kw(now, metered_battery_kw) if self._feeder else None
+        day, loads_kw = self._settings.calendar.day_at(now), None
+        if expected := self._expected_on(day.date):
+            (homes, baseline), slot, per_hour = expected, day.slot_at(now), 3600 / day.slot_seconds
+            usual_kw = {home: kwh[slot] * per_hour for home, kwh in homes.items()}
+            loads_kw = self._members.loads_kw(now, feeder_kw, usual_kw, baseline[slot] * per_hour)
+        if self._tally is None or not self._tally.reaches(now):
+            self._tally = self._resume(day, now)
+        if (ended := self._tally.advance(now, battery_kw, loads_kw)) and ended.start == self._followed_start:
+            self._unsaved[ended.start] = ended
+            self._saving.hasten()
+        return self._tally.sight()
+
+    @property
+    def blindness(self) -> str:
+        """Why there is nothing to see."""
+        if self._feeder:
+            return "The feeder's meter has no fresh reading, so the battery keeps to the plan."
+        return "No meter or gateway reports the live load, so the battery keeps to the plan."
+
+    @property
+    def expects_to_see(self) -> bool:
+        meter = self._settings.feeder.meter
+        return meter is not None and self._clock.monotonic() - self._started_at >= meter.max_age_seconds
+
+    def note_followed(self) -> None:
+        assert self._tally
+        self._followed_start = self._tally.seen.start
+        self._unsaved[self._followed_start] = self._tally.seen
+
+    def save(self, *, only_if_due: bool = False) -> None:
+        if self._unsaved and (not only_if_due or self._saving.is_due()):
+            with self._ledger.database.transaction():
+                for slot in self._unsaved.values():
+                    self._ledger.following.record(slot)
+            self._unsaved.clear()
+
+    def _resume(self, day: TradingDay, now: float) -> SlotTally:
+        start, slot = self._settings.calendar.slot_start(now), day.slot_at(now)
+        (seen,) = self._ledger.following.between(start, start + 1) or [FollowedSlot(start)]
+        battery_kwh = self._ledger.meters.battery_flows(day, self._settings.is_shadow)[slot]
+        return SlotTally(now, seen, battery_kwh, day.slot_seconds)
+
+    def _expected_on(self, day: date) -> tuple[dict[str, list[float]], list[float]] | None:
+        """Of each home, and of the feeder."""
+        if day not in self._expected and (traded := self._ledger.days.get(day)):
+            homes = {home: place.expected_kwh for home, place in self._ledger.days.places(day).items()}
+            self._expected = {day: (homes, traded.plan.baseline_load_kwh)}
+        return self._expected.get(day)

@@ -1,0 +1,59 @@
+"""What the ledger knows of the loads so far: the last weeks, and the month's peak."""
+
+from collections.abc import Collection
+from functools import reduce
+
+import numpy as np
+
+from common.days import ONE_DAY, TradingDay, dates_between
+from operator_agent.control.dispatch.follower import Follower
+from operator_agent.control.dispatch.load_scenarios import MEMBERS, PAST_DAYS, LoadDay
+from operator_agent.ledger import Ledger
+from operator_agent.market.optimiser.day import FeederDay, Vector
+from operator_agent.market.optimiser.plan import BasePlan
+from operator_agent.market.rules.market import Market
+from operator_agent.settings import OperatorSettings
+
+
+def recall_follower(
+    settings: OperatorSettings, ledger: Ledger, now: float, feeder: FeederDay, market: Market, plan: BasePlan
+) -> Follower:
+    """It rests on the ledger alone, so a restart loses nothing."""
+    today = settings.calendar.day_at(now)
+    month_start, homes = today.date.replace(day=1), ledger.days.absences(today.date)
+    past, peak_kwh = [], 0.0
+    for day in map(
+        settings.calendar.day, dates_between(min(today.date - ONE_DAY * PAST_DAYS, month_start), today.date)
+    ):
+        traded, loads = ledger.days.get(day.date), metered_kwh(settings, ledger, day, homes, now)
+        past.append(LoadDay(day, loads, traded.plan if traded else None))
+        if day.date >= month_start:
+            flows = np.array(ledger.meters.battery_flows(day, settings.is_shadow))
+            peak_kwh = float(np.nanmax([peak_kwh, *market.site_import_kwh(loads[MEMBERS], flows)]))
+    return Follower(today, feeder, market, plan, past, peak_kwh)
+
+
+def metered_kwh(
+    settings: OperatorSettings, ledger: Ledger, day: TradingDay, homes: Collection[str], now: float
+) -> Vector:
+    """The members' load and the feeder's, each from the best source that has it. NaN where none has."""
+    unknown = np.full(day.slot_count, np.nan)
+    readings = ledger.meters.best_readings(day.date)
+    rows = np.array([readings[home] for home in homes if home in readings], dtype=float).reshape(
+        -1, day.slot_count
+    )
+    read = np.isfinite(rows).sum(axis=0)
+    scaled = np.nansum(rows, axis=0) / 1000 * len(homes) / np.maximum(read, 1)
+    whole, most = (np.where(read >= max(share * len(homes), 1), scaled, np.nan) for share in (1, 0.5))
+    followed = np.array([unknown, unknown])
+    for slot in ledger.following.between(day.start, min(day.end, settings.calendar.slot_start(now))):
+        if slot.seconds >= day.slot_seconds / 2:
+            loads = np.array([slot.members_kwh, slot.baseline_kwh])
+            followed[:, day.slot_at(slot.start)] = loads * day.slot_seconds / slot.seconds
+    feeder = np.array(ledger.meters.feeder_without_battery(day.start, day.end).on(day))
+    own_feeder, own_whole = (unknown, unknown) if settings.feeder.other_homes else (feeder, whole)
+    return np.array([_first(whole, own_feeder, followed[0], most), _first(feeder, own_whole, followed[1])])
+
+
+def _first(*sources: Vector) -> Vector:
+    return reduce(lambda better, worse: np.where(np.isnan(better), worse, better), sources)

@@ -1,0 +1,63 @@
+"""Adds up the running slot, and smooths the live load."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from operator_agent.control.dispatch.decision import LiveLoad
+from operator_agent.ledger.following import FollowedSlot
+
+# It evens out noise, and what is left of the meter's lag. Making up within the slot recovers the energy.
+_SMOOTHING_SECONDS = 40
+
+
+class SlotTally:
+    """`seen` and `battery_kwh` may start from what the ledger holds of the slot."""
+
+    def __init__(self, now: float, seen: FollowedSlot, battery_kwh: float, slot_seconds: int) -> None:
+        self.seen, self._battery_kwh, self._slot_seconds, self._at = seen, battery_kwh, slot_seconds, now
+        self._loads_kw: Sequence[float] | None = None
+        self._smoothed_kw: Sequence[float] | None = None
+
+    def reaches(self, now: float) -> bool:
+        """False after the clock has gone back, or a whole slot has been missed."""
+        return self._at <= now < self.seen.start + 2 * self._slot_seconds
+
+    def advance(self, now: float, battery_kw: float, loads_kw: Sequence[float] | None) -> FollowedSlot | None:
+        """The power is since the last call, and the loads from now on. Returns a slot that has ended."""
+        ended, weight = None, 1 - math.exp((self._at - now) / _SMOOTHING_SECONDS)
+        if now >= (end := self.seen.start + self._slot_seconds):
+            self._add(end, battery_kw)
+            ended, self.seen, self._battery_kwh = self.seen, FollowedSlot(end), 0
+        self._add(now, battery_kw)
+        self._loads_kw, before = loads_kw, self._smoothed_kw or loads_kw
+        self._smoothed_kw = (
+            [old + weight * (new - old) for old, new in zip(before, loads_kw, strict=True)]
+            if before and loads_kw
+            else None
+        )
+        return ended
+
+    def sight(self) -> LiveLoad | None:
+        """What was not seen of the slot is taken to be like the rest of it."""
+        if self._smoothed_kw is None:
+            return None
+        seen, (members_kw, baseline_kw) = self.seen, self._smoothed_kw
+        unseen = max(self._at - seen.start - seen.seconds, 0) / (seen.seconds + _SMOOTHING_SECONDS)
+        members_kwh, baseline_kwh = (
+            kwh + unseen * (kwh + kw * _SMOOTHING_SECONDS / 3600)
+            for kwh, kw in ((seen.members_kwh, members_kw), (seen.baseline_kwh, baseline_kw))
+        )
+        return LiveLoad(members_kw, baseline_kw, members_kwh, baseline_kwh, self._battery_kwh)
+
+    def _add(self, until: float, battery_kw: float) -> None:
+        seconds, seen, self._at = until - self._at, self.seen, until
+        self._battery_kwh += battery_kw * seconds / 3600
+        if self._loads_kw:
+            members_kwh, baseline_kwh = (kw * seconds / 3600 for kw in self._loads_kw)
+            self.seen = replace(
+                seen,
+                seconds=seen.seconds + seconds,
+                members_kwh=seen.members_kwh + members_kwh,
+                baseline_kwh=seen.baseline_kwh + baseline_kwh,
+            )

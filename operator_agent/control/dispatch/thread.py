@@ -1,0 +1,109 @@
+"""The dispatcher with its driver, on a thread of its own: a slow inverter never holds up the market."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+
+from common.clock import Clock
+from common.mqtt.message import Message
+from common.service import Faults
+from operator_agent.control.dispatch.dispatcher import Dispatcher
+from operator_agent.control.drivers.driver import Driver
+from operator_agent.control.drivers.mqtt import MqttBattery
+from operator_agent.control.drivers.plausible import PlausibleBattery
+from operator_agent.control.drivers.simulated import SimulatedBattery
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+
+_STEP_SECONDS = 5
+# Enough for a slow inverter to finish a step and take its zero.
+_STOP_SECONDS = 9
+
+
+def mqtt_battery(settings: OperatorSettings, publish: Callable[[Message], None]) -> MqttBattery:
+    return MqttBattery(
+        settings.dispatch, settings.battery.capacity_kwh, publish, f"{settings.topics.root}/site/battery"
+    )
+
+
+def _open_driver(
+    settings: OperatorSettings, ledger: Ledger, now: float, publish: Callable[[Message], None]
+) -> Driver:
+    battery = settings.battery
+    if settings.dispatch.mode == "mqtt":
+        return mqtt_battery(settings, publish)
+    if settings.dispatch.mode == "sunspec":
+        from operator_agent.control.drivers.sunspec.battery import SunSpecBattery
+
+        return SunSpecBattery(settings.dispatch, battery.capacity_kwh)
+    level = ledger.meters.latest_level_kwh(now, simulated=True)
+    simulated = battery.starting_at(battery.target_kwh if level is None else level)
+    return SimulatedBattery(simulated, now, settings.dispatch.setpoint_seconds)
+
+
+class DispatchThread:
+    def __init__(
+        self, settings: OperatorSettings, clock: Clock, faults: Faults, publish: Callable[[Message], None]
+    ) -> None:
+        self._clock, self._ledger = clock, Ledger(settings)
+        driver = _open_driver(settings, self._ledger, clock.now(), publish)
+        self._listener = driver if isinstance(driver, MqttBattery) else None
+        if settings.dispatch.is_real:
+            driver = PlausibleBattery(driver, settings, faults)
+        self.dispatcher = Dispatcher(settings, self._ledger, driver, clock, faults)
+        # None stands for a reconnect. Only the latest reports matter.
+        self._heard: deque[tuple[Message | None, float]] = deque(maxlen=100)
+        self._due = threading.Event()
+        self._stopping = False
+        self._thread = threading.Thread(target=self._run, name="dispatch", daemon=True)
+        self.stepped_at = clock.monotonic()
+
+    def topics(self) -> list[str]:
+        return self._listener.topics() if self._listener else []
+
+    def hear(self, message: Message) -> None:
+        self.dispatcher.load_estimator.hear(message)
+        if message.topic in self.topics():
+            self._heard.append((message, self._clock.now()))
+
+    def reconnected(self) -> None:
+        self._heard.append((None, 0.0))
+        self.wake()
+
+    def wake(self) -> None:
+        self._due.set()
+
+    def step(self) -> None:
+        """Call it yourself, or `start` the thread that does."""
+        while self._listener and self._heard:
+            message, at = self._heard.popleft()
+            if message:
+                self._listener.on_message(message, at)
+            else:
+                self._listener.on_connect()
+        self.dispatcher.step()
+        self.stepped_at = self._clock.monotonic()
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Leaves the battery idle. If the inverter does not answer in time, its revert timer does that."""
+        self._stopping = True
+        if self._thread.is_alive():
+            self.wake()
+            self._thread.join(_STOP_SECONDS)
+        else:
+            self._close()
+
+    def _run(self) -> None:
+        while not self._stopping:
+            self._due.clear()
+            self.step()
+            if not self._stopping:
+                self._due.wait(_STEP_SECONDS)
+        self._close()
+
+    def _close(self) -> None:
+        with self._ledger:
+            self.dispatcher.close()

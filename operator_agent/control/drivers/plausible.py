@@ -1,0 +1,143 @@
+"""Stands between a real battery and whoever acts on its word, and passes on only what can be true."""
+
+from dataclasses import replace
+
+from common.service import Faults
+from operator_agent.control.drivers.driver import BatteryState, Driver
+from operator_agent.settings import OperatorSettings
+
+# Of the capacity. Many batteries report whole percents, and some skip one.
+_STEP_SHARE = 0.025
+# Left to itself, a battery may run at more than the settings allow us.
+_OVERLOAD_FACTOR = 2
+# A battery does recalibrate, so a jump that lasts is believed. Zero is also what one says while it restarts.
+_JUMP_SECONDS, _JUMP_TO_ZERO_SECONDS = 120, 600
+_SHOWN_SECONDS = 900
+# Power and level are compared once either has moved this share of the capacity.
+_COMPARED_SHARE = 0.08
+_MOST_MISMATCH = 4
+_LONGEST_COMPARISON_SECONDS, _LONGEST_GAP_SECONDS = 4 * 3600, 120
+
+
+class PlausibleBattery:
+    """A driver. While a level is in doubt, the last good state stands until it is stale."""
+
+    def __init__(self, driver: Driver, settings: OperatorSettings, faults: Faults) -> None:
+        self._driver, self._faults = driver, faults
+        self._battery, self._dispatch = settings.battery, settings.dispatch
+        self._comparison = _Comparison(settings.battery.capacity_kwh)
+        self._heard: BatteryState | None = None
+        self._believed: BatteryState | None = None
+        self._doubted_since: float | None = None
+        self._complaint: str | None = None
+        self._complained_at = 0.0
+
+    def read(self, now: float) -> BatteryState | None:
+        state = self._driver.read(now)
+        if state and state != self._heard:
+            if self._has_credible_level(state):
+                has_jumped, self._doubted_since = self._doubted_since is not None, None
+                if has_jumped:
+                    self._comparison.restart()
+                self._believed = replace(
+                    state, power_kw=self._credible_power_kw(state), has_jumped=has_jumped
+                )
+            self._heard = state
+        if abs(now - self._complained_at) > _SHOWN_SECONDS:
+            self._complaint = None
+        self._faults.note("the battery's reports", self._comparison.complaint or self._complaint)
+        is_fresh = self._believed and self._believed.is_fresh(now, self._dispatch.max_age_seconds)
+        return self._believed if is_fresh else None
+
+    def command(self, power_kw: float, now: float) -> None:
+        self._driver.command(power_kw, now)
+
+    def close(self, now: float) -> None:
+        self._driver.close(now)
+
+    def _has_credible_level(self, state: BatteryState) -> bool:
+        if self._believed is None or self._heard is None:
+            # With nothing to go by, zero has to be said twice.
+            return state.level_kwh > 0 or self._heard is not None
+        # A level that stays where it jumped to must not pass just because time has gone by.
+        is_staying = abs(state.level_kwh - self._heard.level_kwh) < abs(
+            state.level_kwh - self._believed.level_kwh
+        )
+        if self._doubted_since is None or not (is_staying and self._could_follow(self._heard, state)):
+            if self._could_follow(self._believed, state):
+                self._doubted_since = None
+                return True
+            self._doubted_since = state.measured_at
+        self._complain(
+            f"The battery's level jumped from {self._believed.level_kwh:.1f} to {state.level_kwh:.1f} kWh, "
+            "faster than it can move. A jump is believed only if it lasts. If this recurs, check the "
+            "battery's controller, capacity_kwh and max_power_kw.",
+            state.measured_at,
+        )
+        needed_seconds = _JUMP_SECONDS if state.level_kwh else _JUMP_TO_ZERO_SECONDS
+        return abs(state.measured_at - self._doubted_since) >= needed_seconds
+
+    def _could_follow(self, earlier: BatteryState, later: BatteryState) -> bool:
+        battery, hours = self._battery, abs(later.measured_at - earlier.measured_at) / 3600
+        reach_kwh = _OVERLOAD_FACTOR * battery.max_power_kw * battery.discharge_factor * hours
+        return abs(later.level_kwh - earlier.level_kwh) <= reach_kwh + _STEP_SHARE * battery.capacity_kwh
+
+    def _credible_power_kw(self, state: BatteryState) -> float | None:
+        if state.power_kw is None or not self._dispatch.use_measured_power:
+            return None
+        if abs(state.power_kw) > _OVERLOAD_FACTOR * self._battery.max_power_kw:
+            self._complain(
+                f"The battery reported {state.power_kw:g} kW, more than it can carry, so its flow was "
+                "booked from its level. If this recurs, check the unit, and max_power_kw.",
+                state.measured_at,
+            )
+            return None
+        self._comparison.add(state.level_kwh, state.power_kw, state.measured_at)
+        return None if self._comparison.is_power_wrong else state.power_kw
+
+    def _complain(self, sentence: str, now: float) -> None:
+        """The first of a run stands, so that the log has it once."""
+        self._complaint, self._complained_at = self._complaint or sentence, now
+
+
+class _Comparison:
+    """Sets the energy that the reported power adds up to against the change in the level."""
+
+    def __init__(self, capacity_kwh: float) -> None:
+        self._enough_kwh = _COMPARED_SHARE * capacity_kwh
+        self.complaint: str | None = None
+        self.is_power_wrong = False
+        self._first_kwh = self._first_at = self._energy_kwh = 0.0
+        self._last_at: float | None = None
+
+    def restart(self) -> None:
+        self._last_at = None
+
+    def add(self, level_kwh: float, power_kw: float, now: float) -> None:
+        if (
+            self._last_at is None
+            or not 0 <= now - self._last_at <= _LONGEST_GAP_SECONDS
+            or now - self._first_at > _LONGEST_COMPARISON_SECONDS
+        ):
+            self._first_kwh, self._first_at, self._energy_kwh = level_kwh, now, 0.0
+        else:
+            self._energy_kwh += power_kw * (now - self._last_at) / 3600
+        self._last_at = now
+        moved_kwh = level_kwh - self._first_kwh
+        if max(abs(moved_kwh), abs(self._energy_kwh)) >= self._enough_kwh:
+            self._judge(moved_kwh)
+            self.restart()
+
+    def _judge(self, moved_kwh: float) -> None:
+        self.complaint, self.is_power_wrong = None, False
+        if abs(moved_kwh) < abs(self._energy_kwh) / _MOST_MISMATCH:
+            self.complaint = (
+                "The battery's level has hardly moved while it reported power. "
+                "Check that its controller is not repeating an old level, and capacity_kwh."
+            )
+        elif self._energy_kwh / moved_kwh < 1 / _MOST_MISMATCH:
+            self.is_power_wrong = True
+            self.complaint = (
+                "The battery's level contradicts the power that it reports, so its flow is booked from "
+                "its level. Stop the daemon and run `sunpool operator commission`."
+            )

@@ -1,0 +1,181 @@
+"""A battery behind a SunSpec inverter, controlled through model 704, or else 124."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+from operator_agent.control.drivers.driver import AtLimitError, BatteryError, BatteryState
+from operator_agent.control.drivers.setpoint import Setpoint, require_finite
+from operator_agent.control.drivers.sunspec import measurements, points
+from operator_agent.control.drivers.sunspec.controls import Control, by_percent, by_watts
+from operator_agent.control.drivers.sunspec.device import CALL_SECONDS, Device
+from operator_agent.control.drivers.sunspec.points import Block
+from operator_agent.settings.dispatch import DispatchSettings
+
+# Some devices show a written value only a moment later.
+_READ_BACK_PAUSES = (0, 0.1, 0.2)
+_NO_REVERT = 0
+_FAILURES_BEFORE_SILENCE = 2
+
+
+class SunSpecBattery:
+    def __init__(self, settings: DispatchSettings, capacity_kwh: float) -> None:
+        if settings.host is None:
+            raise BatteryError("SunSpec needs host. Add the inverter's address to the dispatch settings.")
+        self._settings = settings
+        self._capacity_kwh = capacity_kwh
+        self._device = Device(settings.host, settings.port, settings.unit_id)
+        self._state: BatteryState | None = None
+        self._written: Setpoint | None = None
+        self._written_on_connection = 0
+        self._has_commanded = False
+        self._failures = 0
+        self._silent_since: float | None = None
+
+    def measure(self, now: float) -> BatteryState:
+        """Asks the device, and writes nothing. Unlike `read`, raises a BatteryError that says what failed."""
+        self._device.start_call()
+        share = measurements.level_share(self._device)
+        if share is None:
+            raise BatteryError(
+                f"{self._device.name} gives no charge level in SunSpec model 713, 124 or 802. "
+                "Check that its battery is connected and awake."
+            )
+        watts = measurements.charging_watts(self._device)
+        return BatteryState(self._capacity_kwh * share, None if watts is None else watts / 1000, now)
+
+    def nameplate(self) -> str:
+        self._device.start_call()
+        return measurements.nameplate(self._device)
+
+    def usable_control(self) -> Control:
+        """Writes nothing. Raises the BatteryError that any power would meet."""
+        self._device.start_call()
+        control, _ = self._control(0.0)
+        self._require_timer(control)
+        return control
+
+    def read(self, now: float) -> BatteryState | None:
+        if not self._keeps_silent(now):
+            with suppress(BatteryError):
+                self._state = self.measure(now)
+                # On some devices that read has restarted the timer, so an expired power is ended here.
+                if self._written and self._written.power_kw and now >= self._written.expires_at:
+                    self.command(0.0, now)
+        is_fresh = self._state and self._state.is_fresh(now, self._settings.max_age_seconds)
+        return self._state if is_fresh else None
+
+    def command(self, power_kw: float, now: float) -> None:
+        require_finite(power_kw)
+        if self._keeps_silent(now):
+            raise BatteryError(
+                f"{self._device.name} takes no new set-point, so it is left alone until its revert timer "
+                "has ended the old one. Allow control over Modbus in its settings."
+            )
+        self._has_commanded = True
+        self._device.start_call()
+        control, block = self._control(power_kw)
+        if power_kw:
+            self._require_timer(control)
+        if not (
+            self._written
+            and self._written.serves(power_kw, now)
+            and self._written_on_connection == self._device.connections
+            and self._holds(control, block)
+        ):
+            self._written = None
+            try:
+                self._write(control, block)
+            except BatteryError:
+                if control.awaits_timer(block):
+                    self._end_old_power(now)
+                raise
+            self._failures = 0
+            self._written = Setpoint(power_kw, now, self._settings.setpoint_seconds)
+            self._written_on_connection = self._device.connections
+        if abs(power_kw) > control.limit_kw * 1.001:
+            raise AtLimitError(
+                f"{self._device.name} is running at its limit of {control.limit_kw:g} kW, "
+                f"short of the {abs(power_kw):g} kW wanted. Lower max_power_kw.",
+                math.copysign(control.limit_kw, power_kw),
+            )
+
+    def close(self, now: float) -> None:
+        if self._has_commanded:
+            self._device.start_call()
+            with suppress(BatteryError):
+                control, block = self._control(0.0)
+                self._write(control, block)
+                # A timer would hand control back to the device. It may go once the power is zero.
+                if control.timer:
+                    self._device.write({control.timer: _NO_REVERT})
+        self._written = None
+        self._device.close()
+
+    def _end_old_power(self, now: float) -> None:
+        """With zero if the device takes that. Otherwise with silence: any message may restart its timer."""
+        self._failures += 1
+        if self._failures >= _FAILURES_BEFORE_SILENCE:
+            try:
+                self._write(*self._control(0.0))
+            except BatteryError:
+                self._silent_since = now
+
+    def _keeps_silent(self, now: float) -> bool:
+        # `now` was read before the calls that led to the silence, and a slow device draws those out.
+        seconds = self._settings.setpoint_seconds + CALL_SECONDS
+        return self._silent_since is not None and 0 <= now - self._silent_since < seconds
+
+    def _require_timer(self, control: Control) -> None:
+        if control.timer is None and self._settings.require_revert_timer:
+            raise BatteryError(
+                f"{self._device.name} has no revert timer, so a set-point would outlive a lost link, and "
+                "it is given none. If something else guards against that, set require_revert_timer = false."
+            )
+
+    def _control(self, power_kw: float) -> tuple[Control, Block]:
+        for model, translate in ((points.W_SET.model, by_watts), (points.IN_W_RTE.model, by_percent)):
+            block = self._device.block(model)
+            if control := translate(block, power_kw):
+                return control, block
+        raise BatteryError(
+            f"{self._device.name} offers neither WSet (SunSpec model 704) nor InWRte and OutWRte (124). "
+            'Check unit_id, or drive it through mode "mqtt".'
+        )
+
+    def _write(self, control: Control, block: Block) -> None:
+        for point, raw in control.setup.items():
+            if block.raw(point) != raw:
+                self._device.write({point: raw})
+        timer = {control.timer: self._settings.setpoint_seconds} if control.timer else {}
+        if not control.is_idle and not self._is_timed(control, block):
+            self._device.write(timer)
+            self._read_back(control, partial(self._is_timed, control), "its revert timer")
+        self._device.write(control.power)
+        self._read_back(control, control.has_power, "the set-point")
+        # The timer is renewed only now: if the new power was refused, the old one must run out.
+        if timer:
+            self._device.write(timer)
+        self._device.write(control.enable)
+        self._read_back(control, control.is_in_force, "its control mode")
+
+    def _read_back(self, control: Control, is_right: Callable[[Block], bool], what: str) -> None:
+        for pause in _READ_BACK_PAUSES:
+            time.sleep(pause)
+            if is_right(self._device.block(control.model)):
+                return
+        raise BatteryError(
+            f"{self._device.name} did not keep {what}. "
+            "Allow control over Modbus in its settings, and check that nothing else controls it."
+        )
+
+    def _holds(self, control: Control, block: Block) -> bool:
+        return control.is_in_force(block) and (control.is_idle or self._is_timed(control, block))
+
+    def _is_timed(self, control: Control, block: Block) -> bool:
+        """Some devices count the timer down in place."""
+        if control.timer is None or not self._settings.require_revert_timer:
+            return True
+        return 0 < (block.raw(control.timer) or 0) <= self._settings.setpoint_seconds

@@ -1,0 +1,128 @@
+"""The Modbus link to a SunSpec device: finding its models, and reading and writing them in bounded time."""
+
+import logging
+import time
+from collections.abc import Callable, Mapping
+
+from pymodbus.client import ModbusTcpClient
+from pymodbus.exceptions import ModbusException
+from pymodbus.pdu import ModbusPDU
+
+from operator_agent.control.drivers.driver import BatteryError
+from operator_agent.control.drivers.sunspec.points import DC_INPUTS_MODEL, Block, Point
+
+REPLY_SECONDS = 1.5
+# The first set-point takes about twenty requests, and some inverters need half a second for each.
+CALL_SECONDS = 20
+_BASE_ADDRESSES = (40_000, 0, 50_000)
+_MARKER = [0x5375, 0x6E53]  # "SunS"
+_END_MODELS = (0xFFFF, 0)
+_MOST_REGISTERS_A_READ = 125
+_ILLEGAL_ADDRESS = 2
+
+# Each failure is raised as a BatteryError; pymodbus would also log it, every few seconds.
+logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+
+class Device:
+    def __init__(self, host: str, port: int, unit_id: int) -> None:
+        self.name = f"The battery at {host}, port {port},"
+        self.connections = 0
+        self._client = ModbusTcpClient(host, port=port, timeout=REPLY_SECONDS, retries=0)
+        self._unit_id = unit_id
+        self._deadline = 0.0
+        self._forget_models()
+
+    def start_call(self) -> None:
+        """Requests from here on share CALL_SECONDS of real time."""
+        self._deadline = time.monotonic() + CALL_SECONDS
+
+    def block(self, model: int) -> Block:
+        """The model's registers; none if the device lacks it."""
+        self._walk_models()
+        if model not in self._models:
+            return Block([])
+        address, length = self._models[model]
+        registers: list[int] = []
+        for start in range(0, length + 2, _MOST_REGISTERS_A_READ):
+            registers += self._read(address + start, min(length + 2 - start, _MOST_REGISTERS_A_READ))
+            if model != DC_INPUTS_MODEL:  # Only its points lie beyond the first read.
+                break
+        if registers[:2] != [model, length]:
+            self._forget_models()
+            raise BatteryError(f"{self.name} has changed its register map. It will be read again.")
+        return Block(registers)
+
+    def write(self, values: Mapping[Point, int]) -> None:
+        """Writes neighbouring points, in order, as one request."""
+        first = next(iter(values))
+        registers = []
+        for point, raw in values.items():
+            if (words := point.registers(raw)) is None:
+                raise BatteryError(f"{self.name} cannot hold {raw} in {point.name}. Check max_power_kw.")
+            registers += words
+        address = self._models[first.model][0] + first.offset
+        reply = self._ask(lambda: self._client.write_registers(address, registers, device_id=self._unit_id))
+        if reply.isError():
+            raise BatteryError(
+                f"{self.name} refused {first.name} (Modbus exception {reply.exception_code}). "
+                "Allow control over Modbus in its settings, and check max_power_kw."
+            )
+
+    def close(self) -> None:
+        self._client.close()  # type: ignore[no-untyped-call]
+
+    def _forget_models(self) -> None:
+        self._models: dict[int, tuple[int, int]] = {}
+        self._next_address: int | None = None
+        self._is_walked = False
+
+    def _walk_models(self) -> None:
+        """Goes on from where the last call stopped, since a slow device may need several."""
+        if self._next_address is None:
+            self._next_address = self._base_address() + len(_MARKER)
+        while not self._is_walked:
+            header = self._read(self._next_address, 2) if self._next_address < 0xFFFF else []
+            if not header or header[0] in _END_MODELS:  # Some devices leave out the end marker.
+                self._is_walked = True
+            else:
+                self._models.setdefault(header[0], (self._next_address, header[1]))
+                self._next_address += header[1] + 2
+
+    def _base_address(self) -> int:
+        for address in _BASE_ADDRESSES:
+            if self._read(address, len(_MARKER)) == _MARKER:
+                return address
+        raise BatteryError(f"{self.name} has no SunSpec registers. Switch SunSpec on, and check unit_id.")
+
+    def _read(self, address: int, count: int) -> list[int]:
+        """Empty if the device has nothing at that address."""
+        reply = self._ask(
+            lambda: self._client.read_holding_registers(address, count=count, device_id=self._unit_id)
+        )
+        if reply.isError() and reply.exception_code != _ILLEGAL_ADDRESS:
+            raise BatteryError(
+                f"{self.name} refused a read (Modbus exception {reply.exception_code}). Check unit_id."
+            )
+        return list(reply.registers) if len(reply.registers) == count else []
+
+    def _ask(self, request: Callable[[], ModbusPDU]) -> ModbusPDU:
+        # A link that dropped since the last call shows only when it is used, hence the second try.
+        for _ in range(2 if self._client.connected else 1):
+            try:
+                if not self._client.connected:
+                    self._limit_wait()
+                    if not self._client.connect():  # type: ignore[no-untyped-call]
+                        break
+                    self.connections += 1
+                self._limit_wait()
+                return request()
+            except (ModbusException, OSError, ValueError):
+                self.close()
+        raise BatteryError(f"{self.name} does not answer. Check the network, host, port and unit_id.")
+
+    def _limit_wait(self) -> None:
+        seconds_left = self._deadline - time.monotonic()
+        if seconds_left <= 0:
+            raise TimeoutError
+        self._client.comm_params.timeout_connect = min(seconds_left, REPLY_SECONDS)

@@ -1,0 +1,56 @@
+"""A battery's level and power, from whichever of the SunSpec models an inverter has."""
+
+from operator_agent.control.drivers.sunspec import points
+from operator_agent.control.drivers.sunspec.device import Device
+from operator_agent.control.drivers.sunspec.points import Block
+
+# Fronius lists its battery among the DC inputs, as two: "StCha 3" and "StDisCha 4".
+_CHARGING_INPUT, _DISCHARGING_INPUT = "stcha", "stdischa"
+_DISCHARGING, _CHARGING = 3, 4
+
+
+def level_share(device: Device) -> float | None:
+    for point in points.LEVELS:
+        percent = device.block(point.model).value(point)
+        if percent is not None and percent <= 100.5:
+            return min(percent / 100, 1)
+    return None
+
+
+def charging_watts(device: Device) -> float | None:
+    """None if the battery's power cannot be told apart from that of the inverter's own panels."""
+    inputs = _dc_inputs(device.block(points.DC_INPUTS_MODEL))
+    charging, discharging = (
+        [watts for name, watts in inputs if name.startswith(prefix) and watts is not None]
+        for prefix in (_CHARGING_INPUT, _DISCHARGING_INPUT)
+    )
+    if charging or discharging:
+        return sum(charging) - sum(discharging)
+    if not any(watts for _, watts in inputs):
+        for point in points.AC_POWERS:
+            if (watts := device.block(point.model).value(point)) is not None:
+                return 0 - watts
+    return _bank_watts(device.block(points.BANK_W.model))
+
+
+def nameplate(device: Device) -> str:
+    """The maker, model, firmware and serial number."""
+    block = device.block(points.NAMEPLATE[0].model)
+    return " ".join(filter(None, map(block.text, points.NAMEPLATE)))
+
+
+def _dc_inputs(block: Block) -> list[tuple[str, float | None]]:
+    return [
+        (block.text(name).lower(), block.value(power))
+        for name, power in points.dc_inputs(len(block.registers))
+    ]
+
+
+def _bank_watts(block: Block) -> float | None:
+    """Model 802 does not define a sign. Its status gives the direction, or else it is a generator's."""
+    watts, status = block.value(points.BANK_W), block.raw(points.BANK_CHA_ST)
+    if watts is None:
+        return None
+    if status in (_CHARGING, _DISCHARGING):
+        return abs(watts) if status == _CHARGING else 0 - abs(watts)
+    return 0 - watts

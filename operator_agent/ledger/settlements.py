@@ -1,0 +1,143 @@
+"""Settlements and statements. A correction is a new revision; nothing is overwritten."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from typing import NamedTuple
+
+from common.protocol.codec import stored_statement
+from common.protocol.messages import AnyStatement
+from common.storage.database import Database
+from operator_agent.ledger.common_prices import CommonPrices, with_prices
+from operator_agent.ledger.records import Settlement
+from operator_agent.market.rules.market import SiteMonth
+
+_STATEMENTS_AT_ONCE = 31
+_WHOLE_MESSAGE = f"{with_prices('message')} FROM statements"
+
+
+class StatementChanges(NamedTuple):
+    """What has lately been done to a home's statements."""
+
+    home: str
+    new_days: int
+    corrected_days: int
+    correction_millicents: int
+
+
+class SettlementRepository:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def unsettled(self, before: date) -> list[date]:
+        rows = self._database.rows("SELECT day FROM unsettled WHERE day < ? ORDER BY day", [str(before)])
+        return [date.fromisoformat(day) for (day,) in rows]
+
+    def unsettle(self, day: date) -> None:
+        self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [str(day)])
+
+    def mark_settled(self, day: date) -> None:
+        self._database.write("DELETE FROM unsettled WHERE day = ?", [str(day)])
+
+    def record(self, settlement: Settlement, statements: Mapping[str, AnyStatement]) -> None:
+        day, prices = str(settlement.day), CommonPrices(self._database)
+
+        def row(home: str, s: AnyStatement) -> list[object]:
+            figures = [s.total_millicents, s.baseline_millicents, s.estimated]
+            return [home, s.serial, day, s.revision, *figures, *prices.split(s)]
+
+        with self._database.transaction():
+            books = [day, settlement.revision, settlement.model_dump_json()]
+            self._database.write("INSERT INTO settlements VALUES (?, ?, ?)", books)
+            rows = [row(*item) for item in statements.items()]
+            self._database.write_many("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+
+    def settlements(self, first: date, last: date) -> list[Settlement]:
+        """The latest revision of each day."""
+        rows = self._database.rows(
+            "SELECT record, max(revision) FROM settlements "
+            "WHERE day BETWEEN ? AND ? GROUP BY day ORDER BY day",
+            [str(first), str(last)],
+        )
+        return [Settlement.model_validate_json(record) for record, _ in rows]
+
+    def settlement(self, day: date) -> Settlement | None:
+        return next(iter(self.settlements(day, day)), None)
+
+    def month_before(self, day: date) -> SiteMonth:
+        """As the last settled day before this one, in the same calendar month, left it."""
+        sql = (
+            "SELECT record FROM settlements WHERE day >= ? AND day < ? "
+            "ORDER BY day DESC, revision DESC LIMIT 1"
+        )
+        record = self._database.value(sql, [str(day.replace(day=1)), str(day)])
+        return Settlement.model_validate_json(record).month if record else SiteMonth()
+
+    def unsettle_next_in_month(self, day: date) -> None:
+        self._database.write(
+            "INSERT OR IGNORE INTO unsettled SELECT day FROM settlements "
+            "WHERE day > ? AND day < date(?, 'start of month', '+1 month') ORDER BY day LIMIT 1",
+            [str(day)] * 2,
+        )
+
+    def last_serial(self, home: str) -> int:
+        return int(self._database.value("SELECT max(serial) FROM statements WHERE home = ?", [home]) or 0)
+
+    def statements_after(self, home: str, serial: int) -> list[AnyStatement]:
+        rows = self._database.rows(
+            f"SELECT {_WHOLE_MESSAGE} WHERE home = ? AND serial > ? ORDER BY serial LIMIT ?",
+            [home, serial, _STATEMENTS_AT_ONCE],
+        )
+        return [stored_statement(message) for (message,) in rows]
+
+    def latest(self, day: date) -> dict[str, AnyStatement]:
+        """Each home's."""
+        sql = f"SELECT home, max(revision), {_WHOLE_MESSAGE} WHERE day = ? GROUP BY home"
+        return {home: stored_statement(message) for home, _, message in self._database.rows(sql, [str(day)])}
+
+    def estimated_days(self, first: date, last: date) -> dict[str, int]:
+        """For each home that lacks readings of its own, on how many days."""
+        rows = self._database.rows(
+            "SELECT home, count(*) FROM (SELECT home, estimated, message, max(revision) FROM statements "
+            "WHERE day BETWEEN ? AND ? GROUP BY day, home) "
+            "WHERE estimated AND json_array_length(message, '$.estimated_slots') "
+            "GROUP BY home ORDER BY 2 DESC, home",
+            [str(first), str(last)],
+        )
+        return dict(rows)
+
+    def mark(self) -> int:
+        """For `changes_since`."""
+        return int(self._database.value("SELECT max(rowid) FROM statements") or 0)
+
+    def changes_since(self, mark: int) -> list[StatementChanges]:
+        rows = self._database.rows(
+            "SELECT span.home, count(*) - count(old.day), count(old.day), "
+            "coalesce(sum(new.total_millicents - old.total_millicents), 0) "
+            "FROM (SELECT home, day, min(revision) AS first, max(revision) AS last "
+            "  FROM statements WHERE rowid > ? GROUP BY home, day) AS span "
+            "JOIN statements AS new USING (home, day) "
+            "LEFT JOIN statements AS old "
+            "ON (old.home, old.day, old.revision) = (span.home, span.day, first - 1) "
+            "WHERE new.revision = last GROUP BY span.home",
+            [mark],
+        )
+        return [StatementChanges(*row) for row in rows]
+
+    def has_more_statements_than(self, most: int, first: date, last: date) -> bool:
+        sql = "SELECT count(*) FROM (SELECT 1 FROM statements WHERE day BETWEEN ? AND ? LIMIT ?)"
+        return bool(self._database.value(sql, [str(first), str(last), most + 1]) > most)
+
+    def statements(
+        self, first: date, last: date, home: str | None = None
+    ) -> Iterator[tuple[str, AnyStatement]]:
+        """Every revision, by day and then by home."""
+        period = [str(first), str(last)]
+        for (day,) in self._database.rows(
+            "SELECT day FROM days WHERE day BETWEEN ? AND ? ORDER BY day", period
+        ):
+            sql = f"SELECT home, {_WHOLE_MESSAGE} WHERE day = ?"
+            if home is None:
+                rows = self._database.rows(f"{sql} ORDER BY home, revision", [day])
+            else:
+                rows = self._database.rows(f"{sql} AND home = ? ORDER BY revision", [day, home])
+            yield from ((name, stored_statement(message)) for name, message in rows)

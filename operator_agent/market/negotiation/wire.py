@@ -1,0 +1,18 @@
+"""A negotiation's events as MQTT messages."""
+
+from common.mqtt.message import Message
+from common.protocol.codec import to_all, to_home
+from common.protocol.topics import Topics
+from operator_agent.market.negotiation.events import Broadcast, Event, Outcome, Remind
+
+
+def messages_for(topics: Topics, event: Event) -> list[Message]:
+    match event:
+        case Broadcast(offer, None):
+            return [to_all(topics, offer)]
+        case Broadcast(offer, [*homes]) | Remind(offer, homes):
+            payload = to_all(topics, offer).payload
+            return [Message(topics.down(home, offer.kind), payload) for home in homes]
+        case Outcome():
+            return [to_home(topics, home, event.verdict(home)) for home in event.agenda.invitees]
+    return []

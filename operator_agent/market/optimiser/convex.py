@@ -1,0 +1,53 @@
+"""The exact optimum of a day that has one convex piece in each slot.
+
+At any price of stored energy, each slot has one best gain. So the best level at a slot's end, by price,
+is what the slot before leaves plus that gain, kept within the level's bounds. Those curves are straight
+between knots, and are carried forwards whole. The end level is then traced back through them.
+Nothing iterates, so the time and the accuracy do not depend on how flat the costs are.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from operator_agent.market.optimiser.day import Vector
+from operator_agent.market.optimiser.pieces import Piece
+from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, Storage
+
+
+def best_gains(
+    pieces: Sequence[Piece], storage: Storage, levels_kwh: Sequence[Interval]
+) -> tuple[list[float], Vector]:
+    """With each slot's price of stored energy. `levels_kwh` bounds each slot's end, and fixes the last."""
+    prices, levels = np.zeros(1), np.array([storage.initial_kwh])
+    curves = []
+    for piece, within in zip(pieces, levels_kwh, strict=True):
+        carried = prices / storage.retention
+        prices = np.concatenate((carried, piece.price))
+        prices.sort()
+        gains = np.interp(prices, piece.price, piece.gain_kwh)
+        levels = storage.retention * np.interp(prices, carried, levels) + gains
+        curves.append((prices, levels, gains))
+        prices, levels = _clipped(prices, levels, *within)
+    level, price, best, stored_prices = levels_kwh[-1][0], 0.0, [], []
+    for prices, levels, gains in reversed(curves):
+        # The price carries over from the slot after, unless a bound on the level came between.
+        cheapest, dearest = np.interp((level - EXACT_KWH, level + EXACT_KWH), levels, prices, -np.inf, np.inf)
+        price = min(max(price, min(cheapest, prices[-1])), max(dearest, prices[0]))
+        best.append(float(np.interp(level, levels, gains)))
+        stored_prices.append(price)
+        level, price = (level - best[-1]) / storage.retention, price * storage.retention
+    return best[::-1], np.array(stored_prices[::-1])
+
+
+def _clipped(prices: Vector, levels: Vector, low: float, high: float) -> tuple[Vector, Vector]:
+    """The part of a rising curve that lies between two levels."""
+    if high <= max(low, levels[0]) or levels[-1] <= low:
+        return prices[:1], np.array([min(max(levels[0], low), high)])
+    part = slice(max(int(levels.searchsorted(low, "right")) - 1, 0), int(levels.searchsorted(high)) + 1)
+    prices, levels = prices[part].copy(), levels[part].copy()
+    for end, inner, bound, is_beyond in ((0, 1, low, levels[0] < low), (-1, -2, high, levels[-1] > high)):
+        if is_beyond:
+            share = (bound - levels[inner]) / (levels[end] - levels[inner])
+            prices[end], levels[end] = prices[inner] + share * (prices[end] - prices[inner]), bound
+    return prices, levels

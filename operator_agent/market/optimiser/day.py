@@ -1,0 +1,48 @@
+"""A day on the feeder, apart from any price: the load of others, the battery and the limits."""
+
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from common.days import SlotMinutes
+from common.frozen_model import FrozenModel
+from common.protocol.quantities import MAX_SLOTS, Kwh
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.equipment import Battery, GridLimits
+
+Vector = NDArray[np.float64]
+
+
+class FeederDay(FrozenModel):
+    slot_minutes: SlotMinutes
+    other_load_kwh: list[Kwh] = Field(min_length=1, max_length=MAX_SLOTS)
+    battery: Battery
+    grid: GridLimits = GridLimits()
+
+    @property
+    def slot_count(self) -> int:
+        return len(self.other_load_kwh)
+
+    @property
+    def slot_hours(self) -> float:
+        return self.slot_minutes / 60
+
+    @property
+    def retention_per_slot(self) -> float:
+        return float(self.battery.retention_per_day ** (self.slot_hours / 24))
+
+    def from_slot(self, first: int) -> Self:
+        """The rest of the day."""
+        return self.model_copy(update={"other_load_kwh": self.other_load_kwh[first:]})
+
+
+def feeder_day(settings: OperatorSettings, other_load_kwh: list[float], level_kwh: float) -> FeederDay:
+    """A day with the operator's own battery and limits, in which the battery starts at `level_kwh`."""
+    return FeederDay(
+        slot_minutes=settings.slot_minutes,
+        other_load_kwh=other_load_kwh,
+        battery=settings.battery.starting_at(level_kwh),
+        grid=settings.feeder.limits,
+    )

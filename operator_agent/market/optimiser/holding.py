@@ -1,0 +1,93 @@
+"""The pieces of a slot in which the homes' holding moves the level too: `competitive` under `gross` losses.
+
+The battery's own flow is then g = b + h − S. At each price of stored energy, the best net flow b and
+holding h lie where g charges, where it discharges, or on the line g = 0. In each of the three they follow
+the price in a straight line from one bound to the other, so a few knots give them exactly.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from operator_agent.market.optimiser.day import Vector
+from operator_agent.market.optimiser.pieces import Piece, Slot
+from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, Storage
+from operator_agent.market.optimiser.totals import Totals
+
+
+@dataclass(frozen=True)
+class _Ramp:
+    prices: list[float]
+    values_kwh: list[float]
+
+    @classmethod
+    def minimising(cls, square: float, linear: float, gain: float, within: Interval) -> "_Ramp":
+        """The x that minimises square · x² + (linear − gain · price) · x, by price."""
+        if gain == 0:
+            return cls([0.0], [min(max(-linear / (2 * square), within[0]), within[1])])
+        values = list(within if gain > 0 else reversed(within))
+        return cls([(linear + 2 * square * value) / gain for value in values], values)
+
+    def at(self, prices: Vector) -> Vector:
+        return np.interp(prices, self.prices, self.values_kwh)
+
+
+class HoldingSlot:
+    """The paper's costs have no corners, and this takes none."""
+
+    def __init__(self, slot: Slot, storage: Storage, totals: Totals) -> None:
+        assert not slot.bends
+        self._slot, self._storage = slot, storage
+        self._net_kwh = net = float(totals.net_kwh[slot.index])
+        holdings = float(totals.least_held_kwh[slot.index]), float(totals.most_held_kwh[slot.index])
+        is_buying, wear = holdings[0] < 0, slot.wear_cost_per_kwh
+        trade_factor = storage.discharge_factor if is_buying else storage.charge_factor
+        self._held_square = square = slot.square / totals.home_count
+        self._held_linear = linear = wear * is_buying - square * net
+        self._directions = [
+            (
+                _Ramp.minimising(slot.square, slot.linear - worn, factor, slot.flows_kwh),
+                _Ramp.minimising(square, linear - worn, factor - trade_factor, holdings),
+            )
+            for factor, worn in ((storage.charge_factor, 0.0), (storage.discharge_factor, wear))
+        ]
+        ends = np.clip(net - np.array(slot.flows_kwh), *holdings)
+        self._held_on_line = _Ramp.minimising(
+            slot.square + square,
+            linear - slot.linear - 2 * slot.square * net,
+            -trade_factor,
+            (ends[1], ends[0]),
+        )
+
+    def cut(self) -> list[Piece]:
+        prices = self._knots()
+        held = self._held_on_line.at(prices)
+        idle = np.array([self._net_kwh - held, held])
+        up, down = (np.array([flow.at(prices), held.at(prices)]) for flow, held in self._directions)
+        charges = up.sum(axis=0) > self._net_kwh + EXACT_KWH
+        discharges = down.sum(axis=0) < self._net_kwh - EXACT_KWH
+        falling = np.where(discharges, down, idle)
+        # Where some price makes either direction better than neither, the slot is not convex.
+        if ((charges[1:] | charges[:-1]) & (discharges[1:] | discharges[:-1])).any():
+            return [self._piece(prices, *path) for path in (falling, np.where(charges, up, idle))]
+        return [self._piece(prices, *np.where(charges, up, falling))]
+
+    def _knots(self) -> Vector:
+        """The prices at which a ramp starts or ends, or a direction meets the line."""
+        ramps = [self._held_on_line, *self._directions[0], *self._directions[1]]
+        prices = np.unique([price for ramp in ramps for price in ramp.prices])
+        knots = [prices]
+        for flow, held in self._directions:
+            own = flow.at(prices) + held.at(prices) - self._net_kwh
+            at = np.flatnonzero(own[:-1] * own[1:] < 0)
+            knots.append(prices[at] + (prices[at + 1] - prices[at]) * own[at] / (own[at] - own[at + 1]))
+        return np.unique(np.concatenate(knots))
+
+    def _piece(self, prices: Vector, flows_kwh: Vector, holdings_kwh: Vector) -> Piece:
+        slot, flows, holdings = self._slot, flows_kwh.tolist(), holdings_kwh.tolist()
+        gains = [self._storage.gain_kwh(slot.index, *pair) for pair in zip(flows, holdings, strict=True)]
+        flow, held = flows[0], holdings[0]
+        cents = (slot.square * flow + slot.linear) * flow
+        cents += (self._held_square * held + self._held_linear) * held
+        cents += slot.wear_cost_per_kwh * max(self._net_kwh - flow - held, 0)
+        return Piece(cents, prices.tolist(), np.maximum.accumulate(gains).tolist(), flows, holdings)

@@ -1,0 +1,83 @@
+"""A plan: a day's prices, flows and trades, with what each party gains. See docs/formats.md."""
+
+from abc import abstractmethod
+from typing import Literal
+
+import numpy as np
+
+from common.days import SlotMinutes
+from common.frozen_model import FrozenModel
+from common.market_model import Model
+from operator_agent.market.optimiser.day import Vector
+
+
+class HomePlan(FrozenModel):
+    trade_kwh: list[float]
+    cost: float
+    baseline_cost: float
+    adjustment: float
+
+
+class BasePlan(FrozenModel):
+    format: Literal[1] = 1
+    model: Model
+    rounds: int
+    slot_minutes: SlotMinutes
+    battery_flow_kwh: list[float]
+    load_kwh: list[float]
+    baseline_load_kwh: list[float]
+    charge_kwh: list[float]
+    homes: dict[str, HomePlan]
+    operator_revenue: float
+    wear_cost: float
+    community_benefit: float
+    par_reduction_percent: float | None
+    relaxed: list[str]
+
+    @property
+    def has_battery(self) -> bool:
+        """One that stands empty all day is as good as none."""
+        return any(self.charge_kwh) or any(self.battery_flow_kwh)
+
+    @property
+    @abstractmethod
+    def members_kwh(self) -> Vector:
+        """The members' net load, as far as the plan rests on it."""
+
+    @property
+    def moved_kwh(self) -> Vector:
+        """The part of that load that the contracts moved from its usual hours, and history cannot know of."""
+        return np.zeros(len(self.load_kwh))
+
+
+class BatterySchedule(FrozenModel):
+    """What the battery is to do: the plan's schedule, or a new one for a level that had drifted."""
+
+    shadow: bool
+    from_slot: int
+    initial_kwh: float  # at the start of `from_slot`
+    drift_kwh: float = 0
+    settings_changed: bool = False  # it was made because the last one broke the battery's or the feeder's
+    flow_kwh: list[float]
+    level_kwh: list[float]
+    relaxed: list[str]
+
+    @classmethod
+    def of(
+        cls, plan: BasePlan, initial_kwh: float, from_slot: int = 0, shadow: bool = False
+    ) -> "BatterySchedule":
+        series = {"flow_kwh": plan.battery_flow_kwh, "level_kwh": plan.charge_kwh}
+        return cls(
+            shadow=shadow, from_slot=from_slot, initial_kwh=initial_kwh, relaxed=plan.relaxed, **series
+        )
+
+    def level_before(self, slot: int) -> float:
+        return self.initial_kwh if slot <= self.from_slot else self.level_kwh[slot - 1]
+
+
+def par_reduction_percent(baseline_kwh: Vector, load_kwh: Vector) -> float | None:
+    """How far the peak-to-average ratio falls. None where a mean load is too near zero to divide by."""
+    if any(load.mean() <= 0.05 * np.abs(load).max() for load in (baseline_kwh, load_kwh)):
+        return None
+    before, after = (load.max() / load.mean() for load in (baseline_kwh, load_kwh))
+    return float(100 * (1 - after / before))

@@ -1,0 +1,51 @@
+"""The two markets side by side, and which of them a day is traded under."""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+from common.days import TradingDay
+from common.market_model import Model
+from common.series import Series
+from common.tariffs import RetailPlan
+from operator_agent.market.rules.paper.market import PaperMarket, paper_market
+from operator_agent.market.rules.paper.settlement import PaperDetails
+from operator_agent.market.rules.paper.tariff import PaperPlan
+from operator_agent.market.rules.sharing.market import SharingMarket, sharing_market
+from operator_agent.market.rules.sharing.settlement import SharingDetails
+from operator_agent.market.rules.sharing.terms import SharingPlan
+from operator_agent.settings.market import MarketSettings
+from operator_agent.settings.members import Member
+from operator_agent.settings.sharing import SharingSettings
+from operator_agent.settings.tariff import TariffSettings
+
+AnyMarket = PaperMarket | SharingMarket
+AnyPlan = PaperPlan | SharingPlan
+AnyDetails = PaperDetails | SharingDetails
+
+
+class MarketRules(Protocol):
+    """The tables of operator.toml that a market is made from."""
+
+    @property
+    def market(self) -> MarketSettings: ...
+    @property
+    def tariff(self) -> TariffSettings: ...
+    @property
+    def sharing(self) -> SharingSettings: ...
+    @property
+    def plans(self) -> Mapping[str, RetailPlan]: ...
+
+
+def market_on(
+    day: TradingDay,
+    model: Model,
+    rules: MarketRules,
+    members: Mapping[str, Member],
+    mean_load_kwh: list[float],
+    spot: Series | None,
+) -> AnyMarket:
+    """`mean_load_kwh` is the feeder's mean day with no battery, to which the paper's tariff is calibrated."""
+    share = rules.market.operator_share
+    if model is Model.SHARING:
+        return sharing_market(rules.sharing, rules.plans, share, day, members, spot)
+    return paper_market(model, share, rules.tariff, day, mean_load_kwh, spot)

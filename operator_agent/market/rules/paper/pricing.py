@@ -1,0 +1,29 @@
+"""A day's tariff from the settings. It is fixed before round 1, and never depends on an answer."""
+
+import math
+from collections.abc import Sequence
+
+from common.days import TradingDay
+from common.series import Series
+from operator_agent.market.rules.paper.calibration import banded, calibrate
+from operator_agent.settings.tariff import TariffSettings
+
+
+def price_day(
+    tariff: TariffSettings, day: TradingDay, mean_load_kwh: Sequence[float], day_ahead: Series | None
+) -> tuple[list[float], list[float]]:
+    """φ and δ per slot. `mean_load_kwh` is the feeder's mean day with no battery, on this day's slots.
+
+    A slot that `day_ahead` has no price for takes its band's.
+    """
+    minutes = day.wall_minutes()
+    prices = [(band.minute, band.price) for band in tariff.bands]
+    if tariff.kind == "calibrated":
+        calibrated = calibrate(mean_load_kwh, minutes, prices)
+        return calibrated.slopes(minutes), calibrated.bases(minutes)
+    slopes = banded([(band.minute, band.slope or tariff.slope or 0) for band in tariff.bands], minutes)
+    bases = banded(prices, minutes)
+    if tariff.kind == "day-ahead" and day_ahead:
+        pairs = zip(day_ahead.on(day), bases, strict=True)
+        bases = [band if math.isnan(price) else price + tariff.markup for price, band in pairs]
+    return slopes, bases

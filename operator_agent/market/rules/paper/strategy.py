@@ -1,0 +1,90 @@
+"""Algorithm 1.
+
+1. The opening offer has ε = 0, so a home's best response to it is its whole surplus.
+2. After each round the QP is solved for the roster, and its prices are offered. Later answers must be the
+   equilibrium answer. The load of a home that leaves the roster joins the other load.
+3. It ends when the roster has held and the prices have settled. After MAX_ROUNDS, or when time is up, it
+   ends regardless: the last offer stands for the homes that answered it, and only the battery's grid trade is
+   solved again.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from common.billing import millicents
+from common.errors import InputError
+from common.market_model import Model
+from common.protocol.paper import Contract, Offer
+from common.protocol.quantities import MAX_KWH, MAX_PRICE
+from operator_agent.market.optimiser.day import FeederDay, Vector
+from operator_agent.market.roster import Roster
+from operator_agent.market.rules.market import MessageHeader
+from operator_agent.market.rules.paper.clearing import Agreed, Clearing, check, clear, draw_up
+from operator_agent.market.rules.paper.tariff import PaperPlan, PaperTariff
+
+MAX_ROUNDS = 6
+SETTLED_CHANGE = 0.002  # the paper's τ
+
+
+class PaperStrategy:
+    def __init__(self, tariff: PaperTariff, day: FeederDay, roster: Roster) -> None:
+        self._tariff, self._day, self._roster = tariff, day, roster
+        self._clearing: Clearing | None = None
+        self._last_round = MAX_ROUNDS
+        other = np.array(day.other_load_kwh)
+        self._offered = np.array([tariff.grid_price(other), 0 * other])  # ρ: a above l_Q
+        self.asked: Sequence[str] | None = None
+        self.expected_kwh: Vector | None = None
+
+    def offer(self, header: MessageHeader) -> Offer:
+        if (np.abs(self._offered).max(axis=1) > [MAX_PRICE, MAX_KWH]).any():
+            raise InputError(
+                f"The plan needs a price beyond {MAX_PRICE:,} cents, or a flow beyond {MAX_KWH:,} kWh. "
+                "Check the units of the battery's levels and of the tariff, and give max_power_kw."
+            )
+        return Offer(
+            **header,
+            home_count=len(self._roster.homes),
+            price_slope=self._tariff.price_slope,
+            price_base=self._tariff.price_base,
+            other_load_kwh=(self._clearing.day if self._clearing else self._day).other_load_kwh,
+            battery_price=self._offered[0].tolist(),
+            battery_grid_kwh=self._offered[1].tolist(),
+        )
+
+    def solve(self, round_number: int, roster_held: bool, is_last_call: bool) -> tuple[float, float, bool]:
+        roster, last, is_final = self._roster, self._clearing, round_number >= self._last_round
+        if is_last_call:
+            self._last_round = round_number + 1
+        other = sum(roster.absent_kwh.values(), np.array(self._day.other_load_kwh))
+        day = self._day.model_copy(update={"other_load_kwh": other.tolist()})
+        agreed = (
+            Agreed(last.battery_price, last.held_each_kwh) if last and roster.homes and is_final else None
+        )
+        clearing = clear(day, self._tariff, roster.homes, roster.surpluses_kwh, agreed)
+        solved = np.array([clearing.battery_price, clearing.books.battery_grid_kwh])
+        change = float(np.linalg.norm(solved - self._offered) / max(float(np.linalg.norm(solved)), 1e-9))
+        if last and roster_held and change <= SETTLED_CHANGE:
+            return clearing.books.revenue, change, True
+        self._clearing, self._offered, self.expected_kwh = clearing, solved, clearing.trades_kwh
+        return clearing.books.revenue, change, is_final or not _has_contracts(clearing)
+
+    def conclude(self, rounds: int, header: MessageHeader) -> tuple[PaperPlan, dict[str, Contract]]:
+        assert self._clearing is not None
+        plan = draw_up(self._clearing, rounds)
+        check(self._clearing.day, self._clearing.surpluses_kwh, plan)
+        prices = plan.model_dump(include={"battery_price", "grid_price", "baseline_price"})
+        return plan, {
+            name: Contract(
+                **header,
+                **prices,
+                trade_kwh=home.trade_kwh,
+                adjustment_millicents=millicents(home.adjustment),
+            )
+            for name, home in (plan.homes.items() if _has_contracts(self._clearing) else ())
+        }
+
+
+def _has_contracts(clearing: Clearing) -> bool:
+    return bool(clearing.homes) and clearing.homes_trade and clearing.tariff.model is not Model.CENTRALIZED

@@ -1,0 +1,84 @@
+"""The `sharing` side of the seam."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from common.billing import millicents
+from common.billing.sharing import Move
+from common.days import TradingDay
+from common.errors import InputError
+from common.series import Series
+from common.tariffs import DayPrices, RetailPlan
+from operator_agent.market.optimiser.day import FeederDay
+from operator_agent.market.roster import Roster
+from operator_agent.market.rules.market import Flows
+from operator_agent.market.rules.sharing.planning import DraftPlan, plan_from
+from operator_agent.market.rules.sharing.settlement import SharingSettlement
+from operator_agent.market.rules.sharing.strategy import SharingStrategy
+from operator_agent.market.rules.sharing.terms import SharingPlan, SharingTerms, local_prices
+from operator_agent.settings.members import Member, require_known_plans
+from operator_agent.settings.sharing import SharingSettings
+
+
+class SharingMarket(SharingTerms):
+    def from_slot(self, first: int) -> Self:
+        def rest_of(plan: DayPrices) -> DayPrices:
+            return replace(
+                plan, import_price=plan.import_price[first:], export_price=plan.export_price[first:]
+            )
+
+        series = {name: value[first:] for name, value in self if isinstance(value, list)}
+        plans = {"community": rest_of(self.community), "site": rest_of(self.site)}
+        return self.model_copy(
+            update=series | plans | {"plans": {n: rest_of(p) for n, p in self.plans.items()}}
+        )
+
+    def strategy(self, day: FeederDay, roster: Roster) -> SharingStrategy:
+        return SharingStrategy(self, day, roster)
+
+    def idle_plan(self, day: FeederDay, flows: Flows) -> SharingPlan:
+        idle = DraftPlan(self, day, flows, flows.battery_kwh + day.battery.initial_kwh)
+        return plan_from(idle, idle, {}, rounds=0)
+
+    def settle(self, plan: SharingPlan, flows: Flows) -> SharingSettlement:
+        adjustments = {}
+        for row, name in enumerate(flows.homes):
+            if (home := plan.homes.get(name)) and home.moved_kwh:
+                unread = (
+                    [] if flows.is_estimated is None else np.flatnonzero(flows.is_estimated[row]).tolist()
+                )
+                move = Move(home.trade_kwh, home.moved_kwh, millicents(home.adjustment))
+                adjustments[name] = move.earned(flows.net_kwh[row].tolist(), unread)
+        return SharingSettlement(self, flows, plan.slot_minutes / 60, adjustments)
+
+
+def sharing_market(
+    sharing: SharingSettings,
+    plans: Mapping[str, RetailPlan],
+    operator_share: float,
+    day: TradingDay,
+    members: Mapping[str, Member],
+    spot: Series | None,
+) -> SharingMarket:
+    if sharing.plan is None:
+        raise InputError(
+            "The sharing model needs prices. Give --import-price, or settings with sharing.plan."
+        )
+    require_known_plans(members, plans)
+    community = plans[sharing.plan].on(day, spot)
+    stated = {name: plans[sharing.plan].per_slot(price, day) for name, price in sharing.prices.items()}
+    names = {home: m.plan for home, m in members.items() if m.plan and m.plan != sharing.plan}
+    return SharingMarket(
+        connection=sharing.connection,
+        key=sharing.key,
+        operator_share=operator_share,
+        community=community,
+        site=plans[sharing.site_plan].on(day, spot) if sharing.site_plan else community,
+        **local_prices(community, stated["fee"], operator_share) | stated,
+        plans={name: plans[name].on(day, spot) for name in sorted(set(names.values()))},
+        plan_names=names,
+        shares={home: member.share for home, member in members.items() if member.share != 1},
+    )

@@ -1,0 +1,142 @@
+"""A day's plans, fees and local prices, and the plan that is made at them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from common.market_model import DEFAULT_OPERATOR_SHARE, Connection, Key, Model
+from common.protocol.quantities import PRICE_DECIMALS, Price
+from common.tariffs import DayPrices
+from operator_agent.market.optimiser.cost import FlowCost
+from operator_agent.market.optimiser.day import Vector
+from operator_agent.market.optimiser.plan import BasePlan, HomePlan
+from operator_agent.market.rules.market import Market
+from operator_agent.market.rules.sharing.allocation import Allocation, allocate
+
+
+class SharingHomePlan(HomePlan):
+    flexible_kwh: list[float] | None = None  # a case knows it; an operator never does
+    moved_kwh: list[float] | None = None  # its load, less that in its first answer
+
+
+class SharingPlan(BasePlan):
+    homes: dict[str, SharingHomePlan]  # type: ignore[assignment]
+    # The members' own plans, each weighted by the energy that its homes cannot share with one another.
+    import_price: list[float]
+    export_price: list[float]
+    local_import_price: list[float]
+    local_export_price: list[float]
+    members_load_kwh: list[float]
+    moved_load_kwh: list[float]  # that load, less what the members first answered
+    moving_gain: float  # how much less the day costs the community for it
+    shared_kwh: list[float]
+    sharing_benefit: float
+    battery_benefit: float
+
+    @property
+    def members_kwh(self) -> Vector:
+        return np.array(self.members_load_kwh)
+
+    @property
+    def moved_kwh(self) -> Vector:
+        return np.array(self.moved_load_kwh)
+
+
+def local_prices(plan: DayPrices, fee: Sequence[float], operator_share: float) -> dict[str, list[float]]:
+    """The homes' part of the spread is split evenly between those who take and those who give."""
+    buy, sell = np.array(plan.import_price), np.array(plan.export_price)
+    margin = (1 - operator_share) * np.maximum(buy - sell - fee, 0) / 2
+    prices = {"local_import_price": buy - margin, "local_export_price": sell + margin}
+    return {name: price.round(PRICE_DECIMALS).tolist() for name, price in prices.items()}
+
+
+class SharingTerms(Market):
+    model: Model = Model.SHARING
+    connection: Connection
+    key: Key
+    operator_share: float = DEFAULT_OPERATOR_SHARE
+    community: DayPrices
+    site: DayPrices
+    fee: list[Price]
+    charging_fee: list[Price]
+    local_import_price: list[Price]
+    local_export_price: list[Price]
+    # Only for the members that differ from the community's plan, or from a share of 1.
+    plans: dict[str, DayPrices] = Field(default_factory=dict)
+    plan_names: dict[str, str] = Field(default_factory=dict)
+    shares: dict[str, float] = Field(default_factory=dict)
+
+    def plan_of(self, home: str) -> DayPrices:
+        return self.plans[self.plan_names[home]] if home in self.plan_names else self.community
+
+    def prices_for(self, plan: DayPrices) -> dict[str, Any]:
+        """The four series of an offer, a contract or a statement."""
+        own = {"import_price": plan.import_price, "export_price": plan.export_price}
+        return own | {
+            "local_import_price": self.local_import_price,
+            "local_export_price": self.local_export_price,
+        }
+
+    def spread(self, plan: DayPrices) -> float:
+        """From the day's lowest price to its highest, on that plan and the site's."""
+        prices = plan.import_price + plan.export_price + self.site.import_price + self.site.export_price
+        return max(prices) - min(prices)
+
+    @property
+    def local_key(self) -> Key:
+        return self.key
+
+    @property
+    def members_deal_locally(self) -> bool:
+        return self.connection == "single" or self.key != "none"
+
+    def allocate(self, homes: Sequence[str], net_kwh: Vector, battery_kwh: Vector) -> Allocation:
+        return allocate(
+            net_kwh, battery_kwh, self.key, np.array([self.shares.get(home, 1) for home in homes])
+        )
+
+    def mean_prices(self, homes: Sequence[str], net_kwh: Vector) -> tuple[Vector, Vector]:
+        """What a kWh from the battery spares the members, and what one into it costs them."""
+        if not self.plan_names or not homes:
+            return np.array(self.community.import_price), np.array(self.community.export_price)
+        left = net_kwh - self.allocate(homes, net_kwh, 0 * net_kwh[0]).shared_kwh
+        plans = [self.plan_of(home) for home in homes]
+        # Where nothing is left over, the trace gives every home the same weight.
+        imports, exports = (np.maximum(sign * left, 0) + 1e-9 for sign in (1, -1))
+        return (
+            np.average([plan.import_price for plan in plans], axis=0, weights=imports),
+            np.average([plan.export_price for plan in plans], axis=0, weights=exports),
+        )
+
+    @property
+    def demand_charge(self) -> float:
+        return self.site.demand_charge
+
+    def grid_price(self, load_kwh: Vector) -> Vector:
+        return np.array(self.community.import_price)
+
+    def site_import_kwh(self, members_kwh: Vector, flow_kwh: Vector) -> Vector:
+        if self.connection == "single":
+            return members_kwh + flow_kwh
+        local = members_kwh * (self.key != "none")
+        return flow_kwh - np.clip(flow_kwh, -np.maximum(local, 0), np.maximum(-local, 0))
+
+    def cost_at(self, import_price: Vector, export_price: Vector, members_kwh: Vector) -> FlowCost:
+        """To the community. Past what members can take or give, the battery trades at the site's plan."""
+        site_buy, site_sell = np.array(self.site.import_price), np.array(self.site.export_price)
+        zeros = 0 * members_kwh
+        if self.connection == "single" or self.key == "none":
+            corners, slopes = [-members_kwh * (self.connection == "single")], [site_sell, site_buy]
+        else:
+            corners = [-np.maximum(members_kwh, 0), zeros, np.maximum(-members_kwh, 0)]
+            slopes = [site_sell, import_price - self.fee, export_price + self.charging_fee, site_buy]
+        # Filled in place: the control step comes here for every slot, and stacking is slow.
+        corners_kwh, bends = np.empty((2, *zeros.shape, len(corners)))
+        for index, corner in enumerate(corners):
+            corners_kwh[..., index], bends[..., index] = corner, slopes[index + 1] - slopes[index]
+        return FlowCost(zeros, zeros + site_sell, corners_kwh, bends)
+
+    def flow_cost(self, plan: SharingPlan, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
+        return self.cost_at(np.array(plan.import_price), np.array(plan.export_price), members_kwh)

@@ -1,0 +1,103 @@
+"""Looking at the community's health on a thread of its own, so that a slow service holds up nothing."""
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from common.clock import Clock
+from common.errors import StorageError, SunpoolError
+from common.findings import Finding, each_in_turn
+from common.mqtt.probe import certificate_findings
+from common.service import Faults, IntervalTimer
+from operator_agent.ledger import Ledger
+from operator_agent.monitoring.alerts.problems import Problems
+from operator_agent.monitoring.status.health import STATUS_STALE_SECONDS, assess
+from operator_agent.settings import OperatorSettings
+
+_REVIEW_SECONDS = 30
+_RETRY_SECONDS = 300
+_CERTIFICATE_SECONDS = 600
+_FACT = "alerts"
+
+
+class Watch:
+    """What it has sent is kept in the ledger, and in memory for when the disk is full."""
+
+    def __init__(self, settings: OperatorSettings, addresses_file: Path, clock: Clock) -> None:
+        self._settings, self._file, self._clock = settings, addresses_file, clock
+        with Ledger(settings) as ledger:
+            self._stored = ledger.database.fact(_FACT) or "{}"
+        self._problems = Problems.model_validate_json(self._stored)
+        self._certificate_check = IntervalTimer(_CERTIFICATE_SECONDS, clock)
+        self._certificates: list[Finding] = []
+        self._refused_at: dict[int, float] = {}
+
+    def review(self, *, is_running: bool) -> None:
+        """Raises if something could not be sent. A later review sends it."""
+        now = self._clock.now()
+        self._problems.observe(self._wrong(now, is_running), now, self._settings.alerts.after_minutes * 60)
+        self._store()
+        self._send()
+
+    def _wrong(self, now: float, is_running: bool) -> list[str]:
+        if self._certificate_check.is_due():
+            brokers = filter(None, (self._settings.broker, self._settings.site_broker))
+            self._certificates = list(each_in_turn(*(certificate_findings(each, now) for each in brokers)))
+        try:
+            with Ledger(self._settings) as ledger:
+                findings = assess(self._settings, ledger, now, is_running) + self._certificates
+                status = ledger.daemon.status()
+        except SunpoolError as error:
+            findings, status = [Finding(False, str(error))], None
+        wrong = [finding.sentence for finding in findings if finding.ok is False]
+        if is_running and status and now - status.updated_at <= STATUS_STALE_SECONDS:
+            return wrong
+        return self._problems.present + wrong  # without the daemon's word, nothing can be called clear
+
+    def _send(self) -> None:
+        # Imported here, so that a daemon without alerts never loads apprise.
+        from operator_agent.monitoring.alerts.addresses import read_addresses, refusal
+
+        refused = []
+        for address in read_addresses(self._file):
+            line, now = address.line, self._clock.monotonic()
+            if not (news := self._problems.news_for(line)):
+                continue
+            if now >= self._refused_at.get(line, -_RETRY_SECONDS) + _RETRY_SECONDS:
+                subject = "attention needed" if news.started else "cleared"
+                title = f"Sunpool {self._settings.community}: {subject}"
+                if address.send(title, news.text, is_bad_news=bool(news.started)):
+                    self._problems.mark_told(line)
+                    self._store()
+                    continue
+                self._refused_at[line] = now
+            refused.append(line)
+        if refused:
+            raise SunpoolError(refusal(self._file, refused))
+
+    def _store(self) -> None:
+        if (record := self._problems.model_dump_json()) != self._stored:
+            with contextlib.suppress(StorageError), Ledger(self._settings) as ledger:
+                ledger.database.set_fact(_FACT, record)
+                self._stored = record
+
+
+@contextlib.contextmanager
+def watching(
+    settings: OperatorSettings, clock: Clock, faults: Faults, review_seconds: float = _REVIEW_SECONDS
+) -> Iterator[None]:
+    """Entering and leaving both return at once."""
+    stopped = threading.Event()
+
+    def keep(watch: Watch) -> None:
+        while not stopped.wait(review_seconds):
+            with faults.during("sending alerts"):
+                watch.review(is_running=True)
+
+    if path := settings.alerts.addresses_file:
+        threading.Thread(None, keep, "alerts", [Watch(settings, path, clock)], daemon=True).start()
+    try:
+        yield
+    finally:
+        stopped.set()

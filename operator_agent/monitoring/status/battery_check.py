@@ -1,0 +1,61 @@
+"""The battery's part of `sunpool operator check`. It writes nothing to the battery."""
+
+from collections.abc import Iterator
+
+from common.clock import Clock
+from common.findings import Finding
+from common.mqtt.broker import BrokerSettings
+from common.mqtt.probe import probe_broker
+from operator_agent.control.commissioning.record import standing
+from operator_agent.control.dispatch.thread import mqtt_battery
+from operator_agent.control.drivers.driver import BatteryError
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+
+
+def listen_to_battery(
+    settings: OperatorSettings, broker: BrokerSettings, client_id: str, clock: Clock, seconds: float
+) -> Finding:
+    battery = mqtt_battery(settings, publish=lambda _: None)
+    with probe_broker(broker, client_id, battery.topics()) as visit:
+        for message in visit.messages(seconds):
+            battery.on_message(message, clock.now())
+            if state := battery.read(clock.now()):
+                return Finding(True, f"The battery reports {state.level_kwh:.1f} kWh.")
+    return Finding(False, battery.why_no_state())
+
+
+def battery_findings(settings: OperatorSettings, now: float) -> Iterator[Finding]:
+    """What can be told without a broker."""
+    if settings.dispatch.mode == "sunspec":
+        yield from _inverter(settings, now)
+    elif settings.dispatch.is_real:
+        yield _commissioned(settings, None)
+
+
+def _inverter(settings: OperatorSettings, now: float) -> Iterator[Finding]:
+    from operator_agent.control.drivers.sunspec.battery import SunSpecBattery
+
+    inverter, nameplate = SunSpecBattery(settings.dispatch, settings.battery.capacity_kwh), None
+    try:
+        state, nameplate = inverter.measure(now), inverter.nameplate()
+        yield Finding(True, f"The inverter reports {state.level_kwh:.1f} kWh.")
+        if state.power_kw is None:
+            yield Finding(None, "It gives no power for the battery, so flows are booked from the level.")
+        control = inverter.usable_control()
+        if control.timer is None:
+            yield Finding(None, "It has no revert timer, and keeps its last set-point if the link is lost.")
+        if control.limit_kw < settings.battery.max_power_kw:
+            yield Finding(None, f"It carries {control.limit_kw:g} kW at most. Lower max_power_kw to that.")
+    except BatteryError as error:
+        yield Finding(False, str(error))
+    finally:
+        inverter.close(now)
+    yield _commissioned(settings, nameplate)
+
+
+def _commissioned(settings: OperatorSettings, nameplate: str | None) -> Finding:
+    if not settings.ledger_file.exists():
+        return standing(settings, None)
+    with Ledger(settings) as ledger:
+        return standing(settings, ledger, nameplate)

@@ -1,0 +1,170 @@
+"""What is right and wrong with a community, from its ledger. `status` and the dashboard both say this."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+
+from common.days import ONE_DAY, dates_between
+from common.findings import Finding
+from common.market_model import Model
+from common.text.formatting import count_of, listed
+from operator_agent.control.commissioning.record import standing
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.records import DaemonStatus
+from operator_agent.monitoring.status.home_meters import home_meter_findings
+from operator_agent.monitoring.status.limits import limits_exceeded
+from operator_agent.monitoring.status.prices import price_news, written_prices
+from operator_agent.settings import OperatorSettings
+from operator_agent.trading.feeds.price_feed import awaited_prices
+from operator_agent.trading.timetable import SETTLE_AFTER_SECONDS, first_open_slot
+
+STATUS_STALE_SECONDS = 180
+_GRACE_SECONDS = 600
+_MANY_REPLANS = 6
+
+
+def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: bool) -> list[Finding]:
+    """What is wrong comes first."""
+    if not (is_running or settings.battery.capacity_kwh or ledger.daemon.status()) and ledger.days.first():
+        last = ledger.days.between(date.min, date.max)[-1]
+        return [Finding(True, f"The books are kept from files alone, up to {last}. No daemon is needed.")]
+    findings = [
+        *_daemon(settings, ledger.daemon.status(), now, is_running),
+        *_days(settings, ledger, now),
+        *_gateways(settings, ledger),
+        *limits_exceeded(settings, ledger, now),
+        *_books(settings, ledger, now),
+        *_feeder(settings, ledger, now),
+        *written_prices(settings),
+        *price_news(settings, ledger, now),
+        *home_meter_findings(settings, ledger, now),
+        *_oddities(settings, ledger, now),
+    ]
+    return sorted(findings, key=lambda finding: finding.ok is not False)
+
+
+def _daemon(
+    settings: OperatorSettings, status: DaemonStatus | None, now: float, is_running: bool
+) -> Iterator[Finding]:
+    if settings.is_shadow:
+        yield Finding(None, "Shadow mode: the battery is simulated, and the statements are not owed.")
+    if not is_running:
+        yield Finding(False, "The daemon is not running. Start it with `sunpool operator run`.")
+    elif status is None:
+        yield Finding(None, "The daemon is starting.")
+    elif now - status.updated_at > STATUS_STALE_SECONDS:
+        at = datetime.fromtimestamp(status.updated_at, settings.calendar.zone)
+        yield Finding(
+            False, f"The daemon has recorded nothing since {at:%Y-%m-%d %H:%M}. Check its log and the disk."
+        )
+    else:
+        yield Finding(
+            status.broker_problem is None, status.broker_problem or "The daemon is running and connected."
+        )
+        yield from (Finding(False, fault) for fault in status.faults)
+        if settings.battery.capacity_kwh:
+            yield _battery(status)
+
+
+def _battery(status: DaemonStatus) -> Finding:
+    if status.level_kwh is None:
+        return Finding(False, f"The battery is silent, and is left idle. {status.idle_reason}")
+    power = status.setpoint_kw
+    doing = (
+        "idle"
+        if abs(power) < 0.05
+        else f"{'charging' if power > 0 else 'discharging'} at {abs(power):.1f} kW"
+    )
+    why = " ".join(dict.fromkeys(filter(None, [status.idle_reason, status.reason])))
+    return Finding(
+        True,
+        f"The battery holds {status.level_kwh:.1f} kWh and is {doing}. {why}".strip(),
+    )
+
+
+def _days(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+    calendar, gate = settings.calendar, settings.market.gate_closure
+    today = calendar.day_at(now).date
+    for name, day in (("Today", today), ("Tomorrow", today + ONE_DAY)):
+        traded, course = ledger.days.get(day), ledger.days.course(day)
+        if traded and course:
+            absences = list(ledger.days.absences(day).values())
+            yield Finding(
+                True, f"{name} is traded: {absences.count(None)} of {len(absences)} homes have contracts."
+            )
+            yield from (
+                Finding(False, f"{name} a limit gives way. {sentence}") for sentence in course.relaxed
+            )
+            yield from (Finding(None, f"{name}: {note}") for note in traded.notes)
+        elif day > today and now < calendar.instant(today, gate) + _GRACE_SECONDS:
+            yield Finding(None, f"Tomorrow is traded at {gate:%H:%M}.")
+        elif first_open_slot(calendar.day(day), now) is None:
+            yield Finding(None, f"{name} was not traded, and no slot of it is left to trade.")
+        elif missing := awaited_prices(settings, ledger, calendar.day(day)):
+            yield Finding(False, f"{name} has no plan: day-ahead prices are missing for {missing} slots.")
+        else:
+            yield Finding(
+                False, f"{name} has no plan. Check the broker and the homes; the daemon keeps trying."
+            )
+
+
+def _gateways(settings: OperatorSettings, ledger: Ledger) -> Iterator[Finding]:
+    outdated = sorted(ledger.daemon.outdated_gateways())
+    if outdated and settings.market.eventual_model is Model.SHARING:
+        names = listed(outdated, most=10)
+        yield Finding(
+            None,
+            f"Upgrade the gateways of {names}. Until then they share by their meters and are billed rightly, "
+            "but send no forecast and show no statement.",
+        )
+
+
+def _books(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+    today = settings.calendar.day_at(now)
+    recent = ledger.accounts.settlements(today.date - ONE_DAY * 31, today.date)
+    if recent:
+        yield Finding(True, f"The books are settled up to {recent[-1].day}.")
+    if estimated := sum(settlement.estimated for settlement in recent):
+        yield Finding(
+            None, f"Readings are still missing for {estimated} of the last {len(recent)} settled days."
+        )
+
+
+def _feeder(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+    since = int(now) - 3 * SETTLE_AFTER_SECONDS
+    if not settings.feeder.meter or ledger.meters.feeder_without_battery(since, int(now)).values:
+        return
+    status = ledger.daemon.status()
+    started_at = status.started_at if status else now
+    if started_at <= since:
+        yield Finding(False, "The feeder's meter has given no reading for three hours. Check its topic.")
+    elif now - started_at > 2 * settings.calendar.slot_seconds + _GRACE_SECONDS:
+        yield Finding(
+            False, "The feeder's meter has given no reading since the daemon started. Check its topic."
+        )
+    else:
+        yield Finding(None, "The feeder's first reading is due when the daemon has run for a whole slot.")
+
+
+def _oddities(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+    today = settings.calendar.day_at(now).date
+    if (commissioning := standing(settings, ledger)).ok is False:
+        yield commissioning
+    if (replans := ledger.days.replan_count(today)) >= _MANY_REPLANS:
+        yield Finding(
+            False,
+            f"The battery has strayed from its course {replans} times today. Check that it follows its "
+            "set-points, and its capacity and losses under [battery].",
+        )
+    if early := ledger.accounts.settlements(today, date.max):
+        yield Finding(
+            False,
+            f"{early[-1].day} is billed, but has not ended: the clock is wrong, or has been. "
+            "The bills are corrected when the day's readings come.",
+        )
+    recent = dates_between(max(ledger.days.first() or today, today - ONE_DAY * 31), today - ONE_DAY)
+    if missing := sorted(set(recent) - set(ledger.days.between(today - ONE_DAY * 31, today))):
+        yield Finding(
+            None,
+            f"The ledger lacks {count_of(len(missing), 'day')}, from {missing[0]}. A missed day is billed "
+            "when its readings come. After a restore, take those days from the homes' own statements.",
+        )

@@ -1,0 +1,75 @@
+"""Which homes' meters are in doubt: by their gateways' own word, or else by their readings."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from datetime import datetime
+
+from common.days import ONE_DAY, Calendar
+from common.findings import Finding
+from common.meter.doubts import NOISE_KW, is_night
+from common.text.formatting import listed
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+
+_MOST_NAMED = 10
+_ESTIMATED = "Those slots are billed as estimates."
+_MEND = "`sunpool home status` there gives the mend."
+# A later gateway may name other faults, which are passed over.
+_FAULTS = {
+    "absent": "No meter is set at {homes}, so the bills and savings there are estimates. See docs/meters.md.",
+    "silent": "The meter is silent at {homes}. {estimated}",
+    "frozen": "The meter is frozen, or was in the last day, at {homes}. {estimated} {mend}",
+    "reversed": "The meter looks reversed at {homes}: it shows export at night. {estimated} {mend}",
+    "unsigned": "The meter seems to have no sign at {homes}, so export would count as import. {mend}",
+}
+
+
+def home_meter_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+    """Of the homes that are online, or were invited to today."""
+    calendar = settings.calendar
+    online = {home for home, sighting in ledger.daemon.presence().items() if sighting.online}
+    members = online | ledger.days.absences(calendar.day_at(now).date).keys()
+    reported = ledger.daemon.meter_faults()
+    homes_by_fault = defaultdict(list)
+    for home in members:
+        for fault in reported.get(home, ()):
+            homes_by_fault[fault].append(home)
+    for fault, sentence in _FAULTS.items():
+        if homes := homes_by_fault[fault]:
+            # A community may try itself out before its homes have meters.
+            ok = None if fault == "absent" and settings.is_shadow else False
+            yield Finding(ok, sentence.format(homes=_named(homes), estimated=_ESTIMATED, mend=_MEND))
+    if untold := members - reported.keys():
+        yield from _by_readings(calendar, ledger, untold, now)
+
+
+def _by_readings(calendar: Calendar, ledger: Ledger, homes: set[str], now: float) -> Iterator[Finding]:
+    """For gateways that do not judge their own meters. A home battery can explain export, so it is a note."""
+    today = calendar.day_at(now)
+    yesterday = calendar.day(today.date - ONE_DAY)
+    noise_wh = NOISE_KW * calendar.slot_seconds / 3.6
+    nights_wh: dict[str, list[int]] = defaultdict(list)
+    heard: set[str] = set()
+    for day in (yesterday, today):
+        walls = (datetime.fromtimestamp(start, calendar.zone).time() for start in day.slot_starts)
+        night = [slot for slot, wall in enumerate(walls) if is_night(wall)]
+        for home, net_wh in ledger.meters.readings(day.date).items():
+            heard.add(home)
+            nights_wh[home] += [wh for slot in night if (wh := net_wh[slot]) is not None]
+    exporting = [h for h in homes if 2 * sum(wh < -noise_wh for wh in nights_wh[h]) > len(nights_wh[h])]
+    if exporting:
+        yield Finding(
+            None,
+            f"The meter may be reversed at {_named(exporting)}: it shows export at night, which is billed as "
+            "it is read. Unless a home battery is exporting, run `sunpool home check` there.",
+        )
+    if unread := (homes & ledger.days.absences(yesterday.date).keys()) - heard:
+        yield Finding(
+            None,
+            f"No meter reading has come from {_named(unread)} yesterday or today, so the bills and savings "
+            "there are estimates. Check that the gateway runs, and has a meter.",
+        )
+
+
+def _named(homes: Collection[str]) -> str:
+    return listed(sorted(homes), _MOST_NAMED)

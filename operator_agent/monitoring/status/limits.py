@@ -1,0 +1,38 @@
+"""Whether the feeder really kept to its limits."""
+
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from common.days import ONE_DAY
+from common.findings import Finding
+from common.text.formatting import count_of
+from operator_agent.control.dispatch.excess import feeder_excesses
+from operator_agent.control.dispatch.load_scenarios import BASELINE
+from operator_agent.control.dispatch.past import metered_kwh
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.equipment import GridLimits
+
+
+def limits_exceeded(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+    """Today's are wrong, and yesterday's are worth knowing."""
+    if settings.feeder.limits == GridLimits():
+        return
+    today = settings.calendar.day_at(now)
+    for name, day in (("Today", today), ("Yesterday", settings.calendar.day(today.date - ONE_DAY))):
+        baseline = metered_kwh(settings, ledger, day, ledger.days.absences(day.date), now)[BASELINE]
+        load_kw = (
+            (baseline + np.array(ledger.meters.battery_flows(day, settings.is_shadow)))
+            * 3600
+            / day.slot_seconds
+        )
+        for excess in feeder_excesses(settings.feeder.limits, load_kw):
+            at = datetime.fromtimestamp(day.slot_starts[excess.worst_slot], day.zone)
+            yield Finding(
+                False if day is today else None,
+                f"{name} the {excess.name} limit of {excess.limit_kw:g} kW was exceeded in "
+                f"{count_of(excess.slots, 'slot')}{', with the simulated battery' * settings.is_shadow}: "
+                f"the feeder carried {excess.worst_kw:.1f} kW from {at:%H:%M}.",
+            )

@@ -1,0 +1,85 @@
+"""Changing a day that is in the ledger: a member that joins it late, and prices that were wrong.
+
+The prices of a home that holds a contract never change.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.privacy import is_erased
+from operator_agent.ledger.records import Participation, TradedDay
+from operator_agent.market.roster import Absence
+from operator_agent.market.rules.choice import AnyMarket
+from operator_agent.market.rules.sharing.market import SharingMarket, sharing_market
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member
+from operator_agent.trading.contracts.recording import idle_plan
+from operator_agent.trading.contracts.untraded import is_shadow_on
+from operator_agent.trading.forecast.day_forecast import forecast_day
+
+
+def admit(
+    settings: OperatorSettings, ledger: Ledger, traded: TradedDay, members: Mapping[str, Member]
+) -> TradedDay:
+    """Gives a place to members that had none when the day was entered."""
+    place = Participation([0.0] * len(traded.plan.load_kwh), None, Absence.NOT_INVITED, guessed=True)
+    ledger.days.add_places(traded.day, dict.fromkeys(members, place), {})
+    ledger.days.amend(amended := _with_terms_of(members, settings, ledger, traded))
+    return amended
+
+
+def reprice(
+    settings: OperatorSettings, ledger: Ledger, traded: TradedDay, everyone: Mapping[str, Member]
+) -> bool:
+    """Puts the day on today's settings. False if contracts allow that only for other homes' own plans."""
+    day, places = settings.calendar.day(traded.day), ledger.days.places(traded.day)
+    enrolled = {home: everyone[home] for home in places if home in everyone}
+    if any(place.contract or place.absence is Absence.ERASED for place in places.values()):
+        # Members or not: a home's dates may yet be put right too.
+        free = {home: each.on(traded.day) for home, each in enrolled.items() if not places[home].contract}
+        ledger.days.amend(_with_terms_of(free, settings, ledger, traded))
+        return False
+    expected = {home: place.expected_kwh for home, place in places.items() if place.expected_kwh}
+    members = {home: enrolled.get(home, Member()).on(traded.day) for home in expected}
+    # Undated, so that the plan holds the same homes as the places do.
+    undated = {home: Member(plan=each.plan, share=each.share) for home, each in members.items()}
+    forecast = forecast_day(settings, ledger, undated, day, day.start, expected)
+    if not traded.negotiation:
+        forecast = replace(forecast, shadow=is_shadow_on(settings, ledger, day.date))
+        changes = {"plan": idle_plan(forecast), "shadow": forecast.shadow, "notes": forecast.notes}
+    elif type(forecast.market) is type(traded.market):
+        changes = {}
+    else:
+        return False
+    market = _with_erased_shares(forecast.market, traded.market)
+    ledger.days.amend(traded.model_copy(update=changes | {"market": market}))
+    return True
+
+
+def _with_erased_shares(new: AnyMarket, old: AnyMarket) -> AnyMarket:
+    """The others' shares rest on them, and only the day still knows them."""
+    if not (isinstance(new, SharingMarket) and isinstance(old, SharingMarket)):
+        return new
+    erased = {home: share for home, share in old.shares.items() if is_erased(home)}
+    return new.model_copy(update={"shares": new.shares | erased})
+
+
+def _with_terms_of(
+    members: Mapping[str, Member], settings: OperatorSettings, ledger: Ledger, traded: TradedDay
+) -> TradedDay:
+    """Their plans and shares as they are now. The community's prices stay the day's own."""
+    if not isinstance(market := traded.market, SharingMarket):
+        return traded
+    day = settings.calendar.day(traded.day)
+    own = sharing_market(settings.sharing, settings.plans, 0, day, members, ledger.prices.on(day))
+    plans = dict(market.plans)
+    names = {home: name for home, name in market.plan_names.items() if home not in members}
+    for home, name in own.plan_names.items():
+        label = name
+        while plans.setdefault(label, own.plans[name]) != own.plans[name]:
+            label += "'"  # other homes stay on the plan as it was
+        names[home] = label
+    shares = {home: share for home, share in market.shares.items() if home not in members} | own.shares
+    terms = {"plans": plans, "plan_names": names, "shares": shares}
+    return traded.model_copy(update={"market": market.model_copy(update=terms)})

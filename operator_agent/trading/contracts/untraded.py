@@ -1,0 +1,46 @@
+"""Entering a day that was never traded: one that the daemon missed, or one known only from files."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.privacy import is_erased
+from operator_agent.ledger.records import TradedDay
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member, members_on
+from operator_agent.trading.contracts.recording import record_day
+from operator_agent.trading.forecast.day_forecast import forecast_day
+
+log = logging.getLogger(__name__)
+
+
+def enter_untraded(
+    settings: OperatorSettings, ledger: Ledger, everyone: Mapping[str, Member], when: date, now: float
+) -> TradedDay | None:
+    """Only readings bring a day here, so a clock that runs ahead cannot write off days to come."""
+    day, members = settings.calendar.day(when), members_on(everyone, when)
+    imported = ledger.imports.readings(when)
+    read = [wh for home, wh in imported.items() if home in members]
+    known = {}
+    # A file on another clock spills an hour or two into a day of which it knows nothing else.
+    if any(2 * wh.count(None) <= day.slot_count for wh in read):
+        shadow = is_shadow_on(settings, ledger, when)
+        known = {home: [(x or 0) / 1000 for x in wh] for home, wh in imported.items() if None not in wh}
+    elif (last := ledger.days.last_before(when)) and (not imported or ledger.meters.readings(when)):
+        log.warning("%s was never traded. It is billed by the meters, with the battery idle.", when)
+        # The members and the mode as they last were before the day, whatever they have become since.
+        homes = (home for home in ledger.days.absences(last.day) if not is_erased(home))
+        members, shadow = {home: everyone.get(home, Member()) for home in homes}, last.shadow
+    else:
+        return None
+    forecast = forecast_day(settings, ledger, members, day, day.start, known)
+    record_day(ledger, replace(forecast, shadow=shadow), None, now)
+    return ledger.days.get(when)
+
+
+def is_shadow_on(settings: OperatorSettings, ledger: Ledger, day: date) -> bool:
+    """A day before the latest traded one is as its traded neighbour was: a trial stays a trial."""
+    before, after = ledger.days.negotiated_around(day)
+    return (before or after).shadow if after else settings.is_shadow

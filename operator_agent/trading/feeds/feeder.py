@@ -1,0 +1,71 @@
+"""Brings the feeder's meter into the ledger, from topics and from a file."""
+
+import logging
+from pathlib import Path
+
+from common.clock import Clock
+from common.errors import InputError
+from common.meter.meter import Meter
+from common.mqtt.message import Message
+from common.readings import read_meter_file
+from common.service import Faults
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+from operator_agent.trading.feeds.watched_file import WatchedFile
+
+log = logging.getLogger(__name__)
+
+
+def read_feeder_file(settings: OperatorSettings, path: Path) -> dict[int, float]:
+    """The feeder's net load by slot."""
+    options = settings.feeder.read
+    if "max_kw" not in options.model_fields_set:
+        options = options.model_copy(update={"max_kw": settings.feeder.rating_kw})
+    file = read_meter_file(path, settings.calendar, options)
+    if len(file.homes) != 1:
+        raise InputError(f"{path} holds {len(file.homes)} meters. Give feeder.file the feeder's own alone.")
+    for note in file.notes:
+        log.info("%s: %s", path, note)
+    (meter,) = file.homes.values()
+    export = dict(meter.pv_kwh.known())
+    return {start: energy - export[start] for start, energy in meter.demand_kwh.known() if start in export}
+
+
+class FeederFeed:
+    def __init__(self, settings: OperatorSettings, ledger: Ledger, clock: Clock, faults: Faults) -> None:
+        self._settings, self._ledger, self._clock, self._faults = settings, ledger, clock, faults
+        feeder = settings.feeder
+        self.meter = Meter(feeder.meter, settings.calendar, feeder.rating_kw) if feeder.meter else None
+        self._unsaved_kwh: dict[int, float] = {}
+        self._file = WatchedFile(feeder.file, faults)
+
+    def topics(self) -> list[str]:
+        return self.meter.topics() if self.meter else []
+
+    def hear(self, message: Message) -> None:
+        if self.meter:
+            self.meter.on_message(message, self._clock.now())
+
+    def tick(self) -> list[Message]:
+        """Stores the meter's finished slots. Returns what it needs to hear to go on publishing."""
+        if self.meter is None:
+            return []
+        now = self._clock.now()
+        self._unsaved_kwh |= {
+            each.start: each.demand_kwh - each.pv_kwh
+            for each in self.meter.take_readings(now)
+            if not each.doubt
+        }
+        with self._faults.during("recording the feeder"):
+            self._ledger.meters.add_feeder(self._unsaved_kwh, overrule=False)
+            self._unsaved_kwh.clear()
+        status = self.meter.status(now)
+        frozen = ["The feeder's meter is frozen, or was in the last day. Restart it."] * status.is_frozen
+        self._faults.note("the feeder's meter", " ".join([*status.problems, *frozen]) or None)
+        return self.meter.tick(now)
+
+    def review(self) -> None:
+        self._file.read_if_changed(self._read_feeder)
+
+    def _read_feeder(self, path: Path) -> None:
+        self._ledger.meters.add_feeder(read_feeder_file(self._settings, path), overrule=True)

@@ -1,0 +1,121 @@
+"""Brings day-ahead prices into the ledger, from a file, a topic or a service."""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from zoneinfo import ZoneInfo
+
+from common.clock import Clock
+from common.days import ONE_DAY, Calendar, TradingDay
+from common.mqtt.message import Message
+from common.readings import read_price_message
+from common.service import Faults
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.prices import PriceSettings
+from operator_agent.trading.feeds.price_services import FetchError, fetch_prices
+from operator_agent.trading.feeds.prices import SpotPrices, read_spot_file, vetted
+from operator_agent.trading.feeds.watched_file import WatchedFile
+
+RETRY_SECONDS = 300
+# With nothing awaited, a service is still asked now and then, to see its corrections.
+REFRESH_SECONDS = 3600
+_AHEAD_OF_GATE_SECONDS = 3600
+_MOST_WAITING = 100  # for a ledger that cannot be written
+# Both providers publish Central European days.
+_PROVIDERS_CALENDAR = Calendar(ZoneInfo("Europe/Brussels"))
+
+
+def awaited_prices(settings: OperatorSettings, ledger: Ledger, day: TradingDay) -> int:
+    """How many of the day's slots lack a day-ahead price that could come before the day is traded."""
+    source = settings.price_source
+    if source is None or not settings.uses_spot(day.date):
+        return 0
+    end = _PROVIDERS_CALENDAR.instant(day.date + ONE_DAY) if source.provider else day.end
+    return sum(start < end for start in ledger.prices.missing(day))
+
+
+class PriceFeed:
+    """All is done on the caller's thread, but for the fetching itself."""
+
+    def __init__(
+        self,
+        settings: OperatorSettings,
+        ledger: Ledger,
+        clock: Clock,
+        faults: Faults,
+        wake: Callable[[], None],
+    ) -> None:
+        self._settings, self._ledger, self._clock = settings, ledger, clock
+        self._faults, self._wake, self._source = faults, wake, settings.price_source
+        self._file = WatchedFile(self._source.file if self._source else None, faults)
+        self._arrived: list[SpotPrices] = []
+        self._fetch: Future[list[SpotPrices]] | None = None
+        self._has_failed = False
+        self._asked_at = self._quiet_until = -math.inf
+        patience = 2 * self._source.timeout_seconds if self._source and self._source.is_fetched else 0
+        self._starting_until = clock.monotonic() + patience
+
+    @property
+    def is_starting(self) -> bool:
+        """The service is being asked for the first time, so no day should take its fall-back yet."""
+        return self._clock.monotonic() < self._starting_until
+
+    def topics(self) -> list[str]:
+        return [self._source.topic] if self._source and self._source.topic else []
+
+    def hear(self, message: Message) -> None:
+        # Prices carry their own times, so a retained message is as good as a fresh one.
+        if self._source and message.topic == self._source.topic and message.payload:
+            with self._faults.during("reading the price topic"):
+                file = read_price_message(message.payload, self._settings.calendar, self._source.read)
+                self._arrived.append(vetted(file, "The price topic", self._settings))
+
+    def review(self) -> None:
+        self._file.read_if_changed(
+            lambda _: self._arrived.extend(filter(None, [read_spot_file(self._settings)]))
+        )
+        if self._source and self._source.is_fetched and self._fetch is None:
+            self._ask_if_due(self._source)
+
+    def store(self) -> None:
+        """Not to be called during a negotiation, or a change would pass for the price that was traded on."""
+        if self._fetch and self._fetch.done():
+            fetch, self._fetch, self._starting_until = self._fetch, None, -math.inf
+            self._has_failed = fetch.exception() is not None
+            if isinstance(error := fetch.exception(), FetchError):
+                self._quiet_until = self._clock.monotonic() + min(error.wait_seconds, REFRESH_SECONDS)
+            with self._faults.during("fetching prices"):
+                self._arrived += fetch.result()
+        if self._arrived:
+            del self._arrived[:-_MOST_WAITING]
+            notes = dict.fromkeys(note for each in self._arrived for note in each.sentences)
+            with self._faults.during("recording prices"):
+                for prices in self._arrived:
+                    self._ledger.prices.add(prices.cents_per_kwh, list(notes))
+                self._arrived.clear()
+
+    def _ask_if_due(self, source: PriceSettings) -> None:
+        calendar, now = self._settings.calendar, self._clock.now()
+        days = [today := calendar.day_at(now), calendar.day(today.date + ONE_DAY)]
+        gate = calendar.instant(today.date, self._settings.market.gate_closure)
+        is_awaited = any(
+            awaited_prices(self._settings, self._ledger, day) and not self._ledger.days.has(day.date)
+            for day in (days if now >= gate - _AHEAD_OF_GATE_SECONDS else [today])
+        )
+        pause = RETRY_SECONDS if is_awaited or self._has_failed else REFRESH_SECONDS
+        if self._clock.monotonic() < max(self._asked_at + pause, self._quiet_until):
+            return
+        fetch: Future[list[SpotPrices]] = Future()
+        self._fetch, self._asked_at = fetch, self._clock.monotonic()
+
+        def run() -> None:
+            try:
+                fetch.set_result(fetch_prices(self._settings, source, days))
+            except Exception as error:
+                fetch.set_exception(error)
+            self._wake()
+
+        # An executor's thread would hold up the daemon's exit for as long as a service is silent.
+        threading.Thread(target=run, name="prices", daemon=True).start()

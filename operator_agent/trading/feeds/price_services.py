@@ -1,0 +1,107 @@
+"""Asks ENTSO-E, Octopus or any address for day-ahead prices. It blocks, and no error shows the key."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, date, datetime
+from urllib.parse import quote, urlencode
+
+from common.days import TradingDay
+from common.download import ProviderError, Reply, Request, download, read_key
+from common.errors import InputError
+from common.readings import read_price_message
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.prices import PLACEHOLDER, PriceSettings
+from operator_agent.trading.feeds.prices import SpotPrices, vetted
+
+_ANY_FORMAT = {"Accept": "*/*"}
+_OCTOPUS_READING = {"price_column": "value_exc_vat", "unit": "cents/kWh"}
+_MENDS = {
+    **dict.fromkeys([301, 302, 303, 307, 308], "Give url the address that it leads to."),
+    **dict.fromkeys([400, 404], "Check the code or the url."),
+    **dict.fromkeys([401, 403], "Check the key."),
+    429: "It has been asked too often.",
+}
+
+
+class FetchError(ProviderError):
+    """`wait_seconds` is how long the service has asked to be left alone."""
+
+    def __init__(self, sentence: str, wait_seconds: int) -> None:
+        super().__init__(sentence)
+        self.wait_seconds = wait_seconds
+
+
+def fetch_prices(
+    settings: OperatorSettings, source: PriceSettings, days: Sequence[TradingDay]
+) -> list[SpotPrices]:
+    """`days` begin with today. Those that are not published yet are no error."""
+    found: list[SpotPrices] = []
+    try:
+        key = read_key(source.key_file) if source.key_file else ""
+        for number, url in enumerate(_addresses(source, days, key)):
+            reply = download(Request(url, _ANY_FORMAT), source.timeout_seconds)
+            # An address for tomorrow alone does not exist until its prices do.
+            if not (_is_empty(reply) or (number and reply.status == 404)):
+                found.append(_read(settings, source, _body(reply, url, key)))
+    except (ProviderError, InputError) as error:
+        if not found:
+            wait_seconds = error.wait_seconds if isinstance(error, FetchError) else 0
+            raise FetchError(f"No prices from {source.service}: {error}", wait_seconds) from None
+        found[0] = replace(found[0], notes=(*found[0].notes, f"No prices for tomorrow: {error}"))
+    return found
+
+
+def _addresses(source: PriceSettings, days: Sequence[TradingDay], key: str) -> list[str]:
+    start, end = (datetime.fromtimestamp(instant, UTC) for instant in (days[0].start, days[-1].end))
+    base, code = (source.url or "").rstrip("/"), source.code or ""
+    if source.provider == "entsoe":
+        query = {
+            "documentType": "A44",
+            "contract_MarketAgreement.type": "A01",  # day-ahead, and not the intraday auctions
+            "in_Domain": code,
+            "out_Domain": code,
+            "periodStart": f"{start:%Y%m%d%H}00",
+            "periodEnd": f"{end:%Y%m%d%H}00",
+            "securityToken": key,
+        }
+        return [f"{base or 'https://web-api.tp.entsoe.eu'}/api?{urlencode(query)}"]
+    if source.provider == "octopus":
+        # A tariff's code is its product's, between the kind of meter and the region's letter.
+        path = f"v1/products/{code[5:-2]}/electricity-tariffs/{code}/standard-unit-rates/"
+        query = {"period_from": f"{start:%Y-%m-%dT%H:%MZ}", "period_to": f"{end:%Y-%m-%dT%H:%MZ}"}
+        return [f"{base or 'https://api.octopus.energy'}/{path}?{urlencode(query)}&page_size=200"]
+    return list(dict.fromkeys(_filled(source.url or "", day.date, key) for day in days))
+
+
+def _filled(url: str, day: date, key: str) -> str:
+    return PLACEHOLDER.sub(
+        lambda found: quote(key) if found[0] == "{key}" else day.strftime(found[1] or "%Y-%m-%d"), url
+    )
+
+
+def _is_empty(reply: Reply) -> bool:
+    """ENTSO-E says so in a document of its own, with status 200 or 400. Octopus gives an empty page."""
+    says_so = re.search(rb'No matching data found|"results"\s*:\s*\[\s*\]', reply.body)
+    return reply.status == 204 or (reply.status in (200, 400) and bool(says_so))
+
+
+def _body(reply: Reply, url: str, key: str) -> bytes:
+    if reply.status != 200:
+        sentence = f"it answered with status {reply.status}. {_MENDS.get(reply.status, '')}".strip()
+        raise FetchError(
+            sentence, int(reply.retry_after) if re.fullmatch(r"[0-9]{1,9}", reply.retry_after) else 0
+        )
+    # A reply may repeat what it was asked, and the reader quotes what it cannot read.
+    body = reply.body
+    for secret in filter(None, [key, *re.findall(r"(?i)(?:key|token|secret)=([^&]{8,})", url)]):
+        body = body.replace(secret.encode(), b"...")
+    return body
+
+
+def _read(settings: OperatorSettings, source: PriceSettings, body: bytes) -> SpotPrices:
+    if source.provider != "octopus":
+        return vetted(read_price_message(body, settings.calendar, source.read), source.service, settings)
+    options = source.read.model_copy(update=_OCTOPUS_READING | source.read.model_dump(exclude_none=True))
+    file = replace(read_price_message(body, settings.calendar, options), currency="GBP")
+    return vetted(file, source.service, settings)

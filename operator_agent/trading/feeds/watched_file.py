@@ -1,0 +1,25 @@
+"""A file that is read again whenever it changes."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from common.documents import stamp_of
+from common.errors import InputError
+from common.service import Faults
+
+
+class WatchedFile:
+    def __init__(self, path: Path | None, faults: Faults) -> None:
+        self._path, self._faults = path, faults
+        self._stamp: object = "unread"
+
+    def read_if_changed(self, read: Callable[[Path], None]) -> None:
+        if self._path is None or self._stamp == (stamp := stamp_of(self._path)):
+            return
+        with self._faults.during(f"reading {self._path.name}"):
+            try:
+                read(self._path)
+            except InputError:
+                self._stamp = stamp  # it will read no better until it changes
+                raise
+            self._stamp = stamp

@@ -1,0 +1,43 @@
+"""Who is signed in. Kept in memory, so a restart signs everyone out."""
+
+import secrets
+import threading
+from dataclasses import dataclass
+
+from common.clock import Clock
+from operator_agent.web.access.credentials import digest
+
+MOST_SESSIONS_EACH = 10
+
+
+@dataclass(frozen=True)
+class Session:
+    owner: str
+    credential: str  # the hash that opened it: the session ends when that changes
+    ends_at: float
+
+
+class Sessions:
+    def __init__(self, clock: Clock, lifetime_seconds: int) -> None:
+        self._clock, self.lifetime_seconds = clock, lifetime_seconds
+        self._by_digest: dict[str, Session] = {}
+        self._lock = threading.Lock()
+
+    def open(self, owner: str, credential: str) -> str:
+        """The cookie's value. Past the limit, an owner loses their own oldest session and nobody else's."""
+        token, now = secrets.token_urlsafe(32), self._clock.monotonic()
+        with self._lock:
+            live = {key: session for key, session in self._by_digest.items() if session.ends_at > now}
+            live[digest(token)] = Session(owner, credential, now + self.lifetime_seconds)
+            for key in [key for key, session in live.items() if session.owner == owner][:-MOST_SESSIONS_EACH]:
+                del live[key]
+            self._by_digest = live
+        return token
+
+    def find(self, token: str) -> Session | None:
+        session = self._by_digest.get(digest(token))
+        return session if session and session.ends_at > self._clock.monotonic() else None
+
+    def close(self, token: str) -> None:
+        with self._lock:
+            self._by_digest.pop(digest(token), None)

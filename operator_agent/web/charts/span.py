@@ -1,0 +1,99 @@
+"""Charts of many days, with a bar for each day or for each month."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from datetime import date
+from typing import Generic, TypeVar
+
+from common.text.formatting import currency_symbol
+from operator_agent.web.charts.chart import Chart, Colour, Series, Style, series, shown
+from operator_agent.web.views.energy import Energy
+from operator_agent.web.views.history import Outcome, SettledDay
+from operator_agent.web.views.savings import Bills
+from operator_agent.web.views.span import Span
+from operator_agent.web.wording import short_day
+
+Row = TypeVar("Row", bound=Outcome | Bills)
+_MOST_TICKS = 6
+_GAP = 0.25
+
+
+class _Frame(Generic[Row]):
+    """`rows` are by the span's steps. A step that has none is left empty."""
+
+    def __init__(self, span: Span, rows: Mapping[date, Row]) -> None:
+        self._span, self._steps, self._rows = span, span.steps, rows
+
+    def series(
+        self, name: str, colour: Colour, style: Style, value: Callable[[Row], float | None], scale: float = 1
+    ) -> Series:
+        rows = map(self._rows.get, self._steps)
+        return series(name, colour, style, (value(row) if row else None for row in rows), scale)
+
+    def chart(self, title: str, unit: str, *all_series: Series) -> Chart:
+        steps, is_by_month = self._steps, self._span.is_by_month
+        labels = [f"{step:%B %Y}" if is_by_month else short_day(step) for step in steps]
+        month = "%b" if steps[0].year == steps[-1].year else "%b %y"
+        ticks = [
+            (place + 0.5, f"{step:{month}}" if is_by_month else f"{step.day} {step:%b}")
+            for place, step in enumerate(steps)
+            if place % math.ceil(len(steps) / _MOST_TICKS) == 0
+        ]
+        return Chart(title, unit, labels, shown(*all_series), ticks, gap=_GAP)
+
+    def energy(self, title: str) -> Iterator[Chart]:
+        def part(name: str, colour: Colour, style: Style, kwh: Callable[[Energy], float]) -> Series:
+            return self.series(name, colour, style, lambda row: kwh(row.energy) if row.energy else None)
+
+        if any(row.energy for row in self._rows.values()):
+            yield self.chart(
+                title,
+                "kWh; below zero is export",
+                part("Taken locally", "green", "bars", lambda energy: energy.taken_kwh),
+                part("From the grid", "grey", "bars", lambda energy: energy.from_grid_kwh),
+                part("Given locally", "green", "pale", lambda energy: -energy.given_kwh),
+                part("To the grid", "grey", "pale", lambda energy: -energy.to_grid_kwh),
+            )
+
+
+def history_charts(span: Span, rows: Mapping[date, Outcome], currency: str) -> Iterator[Chart]:
+    frame, unit = _Frame(span, rows), currency_symbol(currency).strip()
+    yield frame.chart(
+        "Who gained",
+        unit,
+        frame.series("Members saved", "blue", "bars", lambda row: row.members_saving, 0.01),
+        frame.series("Operator earned", "orange", "pale", lambda row: row.operator_revenue, 0.01),
+    )
+    yield from frame.energy("Members' energy")
+    if any(row.planned_revenue is not None for row in rows.values()):
+        yield frame.chart(
+            "The operator's revenue against its plan",
+            unit + ", before demand charges" * any(row.demand_charge for row in rows.values()),
+            frame.series("Earned", "orange", "pale", _earned_on_planned_days, 0.01),
+            frame.series("Planned", "ink", "dots", lambda row: row.planned_revenue, 0.01),
+        )
+    if any(row.sharing_benefit and abs(row.battery_benefit) >= 1 for row in rows.values()):
+        yield frame.chart(
+            "Where the gain came from",
+            unit,
+            frame.series("Sharing alone", "sun", "pale", lambda row: row.sharing_benefit, 0.01),
+            frame.series("The battery", "green", "bars", lambda row: row.battery_benefit, 0.01),
+        )
+    elif any(map(_forecast_error_kwh, rows.values())):
+        error = frame.series("Forecast error", "purple", "bars", _forecast_error_kwh)
+        yield frame.chart("Forecast error", "kWh per home and slot", error)
+
+
+def _earned_on_planned_days(row: Outcome) -> float | None:
+    return None if row.planned_revenue is None else row.planned_revenue + (row.against_plan or 0)
+
+
+def _forecast_error_kwh(row: Outcome) -> float | None:
+    return row.forecast_error_kwh if isinstance(row, SettledDay) else None
+
+
+def saving_charts(span: Span, rows: Mapping[date, Bills], currency: str) -> Iterator[Chart]:
+    frame = _Frame(span, rows)
+    saving = frame.series("Saving", "blue", "bars", lambda row: row.saving, 0.01)
+    yield frame.chart("Saving", currency_symbol(currency).strip(), saving)
+    yield from frame.energy("Energy")

@@ -1,0 +1,121 @@
+"""The JSON API. The pages show these same views."""
+
+from datetime import date
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi.responses import JSONResponse
+
+from common.billing import statement_export as export
+from common.billing.statement_rows import rows_of
+from operator_agent.web.routes.parameters import (
+    DayInPath,
+    DayInQuery,
+    HomesPage,
+    KnownHome,
+    OurSite,
+    OwnHome,
+    Period,
+    known_home,
+    require_home,
+    require_operator,
+)
+from operator_agent.web.site import Site
+from operator_agent.web.views.day import Day, read_day
+from operator_agent.web.views.history import History, read_history
+from operator_agent.web.views.homes import Homes
+from operator_agent.web.views.household import Household
+from operator_agent.web.views.status import Status
+
+for_operator = APIRouter(prefix="/api/v1", dependencies=[Depends(require_operator)])
+for_home = APIRouter(prefix="/api/v1", dependencies=[Depends(require_home)])
+
+# A month of 2,000 homes. The daemon shares its memory and its processor with this work.
+MAX_STATEMENTS = 70_000
+_TURN_SECONDS = 5
+_MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "txt": "text/plain"}
+
+Format = Annotated[Literal["json", "csv", "txt"], Query(alias="format")]
+
+
+@for_operator.get("/status")
+def status(site: OurSite) -> Status:
+    """What is right and wrong, the battery now, and the totals so far."""
+    with site.ledger() as ledger:
+        return site.status(ledger)
+
+
+@for_operator.get("/days/{day}")
+def day(site: OurSite, day: DayInPath) -> Day:
+    """A day's plan, its reasons and its negotiation."""
+    with site.ledger() as ledger:
+        if view := read_day(site.settings, ledger, day, site.clock.now()):
+            return view
+    raise HTTPException(404, f"{day.date} is not traded.")
+
+
+@for_operator.get("/history")
+def history(site: OurSite, period: Period) -> History:
+    """Each settled day's and month's revenue, saving and energy."""
+    with site.ledger() as ledger:
+        return read_history(ledger, *period, site.settings.is_shadow)
+
+
+@for_operator.get("/homes")
+def homes(homes: HomesPage) -> Homes:
+    """The enrolled homes, a page at a time."""
+    return homes
+
+
+@for_operator.get("/homes/{home}")
+def any_home(site: OurSite, home: KnownHome, day: DayInQuery) -> Household:
+    """One home's plan and saving."""
+    with site.ledger() as ledger:
+        return site.household(ledger, home, day).view
+
+
+@for_home.get("/home")
+def own_home(site: OurSite, home: OwnHome, day: DayInQuery) -> Household:
+    """The plan and saving of the home whose key is given."""
+    return any_home(site, home, day)
+
+
+@for_operator.get("/statements")
+def statements(site: OurSite, period: Period, kind: Format = "json", home: str = "") -> Response:
+    """Statements, as `sunpool operator statements` prints them."""
+    if home:
+        return _download(site, period, kind, known_home(site, home))
+    with site.ledger() as ledger:
+        if ledger.accounts.has_more_statements_than(MAX_STATEMENTS, *period):
+            mend = "Choose fewer days, or use `sunpool operator statements`."
+            raise HTTPException(400, f"That is over {MAX_STATEMENTS:,} statements. {mend}")
+    if not site.exporting.acquire(timeout=_TURN_SECONDS):
+        raise HTTPException(429, "Another download is being prepared. Try again when it has finished.")
+    try:
+        return _download(site, period, kind, None)
+    finally:
+        site.exporting.release()
+
+
+@for_home.get("/home/statements")
+def own_statements(site: OurSite, home: OwnHome, period: Period, kind: Format = "json") -> Response:
+    """The statements of the home whose key is given."""
+    return _download(site, period, kind, home)
+
+
+@for_operator.get("/openapi.json", include_in_schema=False)
+def description(request: Request) -> Response:
+    return JSONResponse(request.app.openapi())
+
+
+def _download(site: Site, period: tuple[date, date], kind: str, home: str | None) -> Response:
+    with site.ledger() as ledger:
+        lines = rows_of(ledger.accounts.statements(*period, home))
+    if kind == "csv":
+        text = export.as_csv(lines)
+    else:
+        text = (export.as_json if kind == "json" else export.as_text)(lines, site.settings.currency)
+    headers = {
+        "content-disposition": f'attachment; filename="{home or site.settings.community}-statements.{kind}"'
+    }
+    return Response(text, 200, headers, _MEDIA_TYPES[kind])

@@ -1,0 +1,85 @@
+"""All that a stranger can reach: signing in and out, the health route, and the pages' own files."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Form, HTTPException, Request, Response
+from fastapi.responses import JSONResponse, RedirectResponse
+
+from common.errors import StorageError
+from operator_agent.web.access.authenticator import Role
+from operator_agent.web.access.credentials import read_credentials
+from operator_agent.web.access.throttle import TooManyAttemptsError
+from operator_agent.web.assets import assets
+from operator_agent.web.routes.parameters import OurSite
+from operator_agent.web.site import Site
+from operator_agent.web.views.status import pulse
+
+router = APIRouter(include_in_schema=False)
+
+FRONT_PAGES = {Role.OPERATOR: "/", Role.HOME: "/home"}
+LOGIN_PAGES = {Role.OPERATOR: "/login", Role.HOME: "/home/login"}
+_WRONG = {
+    Role.OPERATOR: "That is not the password.",
+    Role.HOME: "That key opens no home. Check it, or ask your operator.",
+}
+
+
+@router.api_route("/health", methods=["GET", "HEAD"])
+def health(site: OurSite) -> Response:
+    """One word, since anyone may ask."""
+    try:
+        with site.ledger() as ledger:
+            word: str = pulse(ledger.daemon.status(), site.clock.now())
+    except StorageError:
+        word = "ledger-unreadable"
+    return JSONResponse({"status": word}, 200 if word == "ok" else 503)
+
+
+@router.get("/static/{name}")
+def static(name: str, request: Request) -> Response:
+    if (asset := assets().get(name)) is None:
+        raise HTTPException(404)
+    headers = {"cache-control": "max-age=31536000, immutable", "vary": "accept-encoding"}
+    if "gzip" in request.headers.get("accept-encoding", ""):
+        return Response(asset.compressed, 200, headers | {"content-encoding": "gzip"}, asset.media_type)
+    return Response(asset.content, 200, headers, asset.media_type)
+
+
+def _from_own_form(request: Request, site: OurSite, form_token: Annotated[str, Form()] = "") -> None:
+    site.authenticator.require_own_form(request, form_token)
+
+
+def _login_page(site: Site, request: Request, role: Role, problem: str = "", status: int = 200) -> Response:
+    return site.page(request, "login.html", None, status, wanted=role, problem=problem)
+
+
+def _add_routes_for(role: Role) -> None:
+    login, own_form = LOGIN_PAGES[role], [Depends(_from_own_form)]
+
+    @router.get(login)
+    def form(request: Request, site: OurSite) -> Response:
+        if role is Role.OPERATOR and read_credentials(site.settings) is None:
+            return RedirectResponse(FRONT_PAGES[role], 303)
+        return _login_page(site, request, role)
+
+    @router.post(login, dependencies=own_form)
+    def sign_in(request: Request, site: OurSite, secret: Annotated[str, Form()] = "") -> Response:
+        welcome = RedirectResponse(FRONT_PAGES[role], 303)
+        try:
+            if site.authenticator.sign_in(role, secret, request, welcome):
+                return welcome
+        except TooManyAttemptsError as error:
+            refusal = _login_page(site, request, role, str(error), 429)
+            refusal.headers["retry-after"] = str(error.wait_seconds)
+            return refusal
+        return _login_page(site, request, role, _WRONG[role], 403)
+
+    @router.post(login.replace("login", "logout"), dependencies=own_form)
+    def sign_out(request: Request, site: OurSite) -> Response:
+        farewell = RedirectResponse(login, 303)
+        site.authenticator.sign_out(role, request, farewell)
+        return farewell
+
+
+_add_routes_for(Role.OPERATOR)
+_add_routes_for(Role.HOME)

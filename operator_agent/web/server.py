@@ -1,0 +1,134 @@
+"""Running the dashboard on a thread beside the daemon. Nothing that goes wrong here stops trading."""
+
+import logging
+import threading
+from concurrent.futures import Future
+from datetime import datetime
+from typing import TYPE_CHECKING, Self
+
+from common.clock import Clock, SystemClock
+from common.errors import InputError, SunpoolError
+from common.findings import Finding, each_in_turn
+from common.mqtt.probe import certificate_findings
+from operator_agent.settings import OperatorSettings
+from operator_agent.web.access.credentials import read_credentials
+from operator_agent.web.certificate import expiry_finding, read_expiry
+from operator_agent.web.listener import listen
+
+if TYPE_CHECKING:
+    import uvicorn
+
+log = logging.getLogger(__name__)
+
+_CERTIFICATE_SECONDS = 600
+_BACKLOG = 64
+
+
+class Dashboard:
+    """Entering and leaving both return at once. The ledger must exist by then.
+
+    `clock` tells the market's time. Sessions, limits and certificates go by `real_clock`, even in the demo.
+    """
+
+    def __init__(
+        self,
+        settings: OperatorSettings,
+        clock: Clock,
+        *,
+        real_clock: Clock | None = None,
+        is_demo: bool = False,
+    ) -> None:
+        self._settings, self._clock, self._is_demo = settings, clock, is_demo
+        self._real_clock = real_clock or SystemClock()
+        self._url: Future[str] = Future()
+        self._server: uvicorn.Server | None = None
+        self._certificates: list[Finding] = []
+        self._stopped = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="dashboard", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stopped.set()
+        if self._server:
+            self._server.should_exit = self._server.force_exit = True
+
+    def url(self) -> str:
+        """Waits until it is listening, and raises what kept it from that."""
+        return self._url.result()
+
+    def join(self, seconds: float) -> None:
+        self._thread.join(seconds)
+
+    def _run(self) -> None:
+        try:
+            self._serve()
+        except SunpoolError as error:
+            if not self._is_demo:
+                log.error("The dashboard is not served, and trading goes on without it. %s", error)
+            self._url.set_exception(error)
+        finally:
+            if not self._url.done():
+                self._url.set_exception(SunpoolError("The dashboard did not start."))
+
+    def _serve(self) -> None:
+        own = self._settings.dashboard
+        if not own.enabled:
+            return
+        if own.is_exposed and read_credentials(self._settings) is None:
+            raise InputError(
+                "Beyond this machine it needs a password. "
+                "Run `sunpool operator dashboard password`, and restart."
+            )
+        expiry = read_expiry(own.certificate_file, own.key_file) if own.certificate_file else None
+        with listen(own.host, own.port) as listener:
+            self._server = self._build_server()
+            threading.Thread(None, self._watch_certificates, "certificates", [expiry], daemon=True).start()
+            host = f"[{own.host}]" if ":" in own.host else own.host
+            url = f"{'https' if own.certificate_file else 'http'}://{host}:{listener.getsockname()[1]}"
+            log.info("The dashboard is at %s", url)
+            self._url.set_result(url)
+            if not self._stopped.is_set():
+                self._server.run([listener])
+
+    def _build_server(self) -> "uvicorn.Server":
+        # Imported here, on this thread, so that the daemon connects without waiting for them.
+        import uvicorn
+
+        from operator_agent.web.access.authenticator import Authenticator
+        from operator_agent.web.app import create_app
+        from operator_agent.web.site import Site
+
+        settings = self._settings
+        authenticator = Authenticator(settings, self._real_clock)
+        config = uvicorn.Config(
+            create_app(Site(settings, self._clock, authenticator, lambda: self._certificates, self._is_demo)),
+            loop="asyncio",
+            http="h11",
+            ws="none",
+            lifespan="off",
+            log_config=None,
+            log_level="error",
+            access_log=False,
+            proxy_headers=False,
+            server_header=False,
+            backlog=_BACKLOG,
+            ssl_certfile=settings.dashboard.certificate_file,
+            ssl_keyfile=settings.dashboard.key_file,
+        )
+        # It logs whatever a stranger posts that it cannot parse.
+        logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
+        return uvicorn.Server(config)
+
+    def _watch_certificates(self, own_expiry: datetime | None) -> None:
+        """Asking takes a connection to the broker, so no request waits for it."""
+        brokers = [broker for broker in (self._settings.broker, self._settings.site_broker) if broker]
+        while not self._stopped.is_set():
+            now = self._real_clock.now()
+            self._certificates = [
+                *each_in_turn(*(certificate_findings(broker, now) for broker in brokers)),
+                *([expiry_finding(own_expiry, now)] if own_expiry else []),
+            ]
+            self._stopped.wait(_CERTIFICATE_SECONDS)

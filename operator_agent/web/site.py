@@ -1,0 +1,107 @@
+"""What every route needs: the settings, the time, the door, and a way to fill a template."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from functools import cached_property, partial
+
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from common.clock import Clock
+from common.days import ONE_DAY, TradingDay
+from common.findings import Finding
+from common.text.formatting import count_of
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+from operator_agent.web import wording
+from operator_agent.web.access.authenticator import Authenticator, Role
+from operator_agent.web.assets import assets
+from operator_agent.web.charts.chart import SIDE
+from operator_agent.web.views.household import HouseholdPage, read_household
+from operator_agent.web.views.status import Status, read_status
+
+_REFRESH_SECONDS, _DEMO_REFRESH_SECONDS = 30, 1
+
+
+@dataclass(frozen=True)
+class Site:
+    settings: OperatorSettings
+    clock: Clock
+    authenticator: Authenticator
+    certificates: Callable[[], Sequence[Finding]]
+    is_demo: bool
+    exporting: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def today(self) -> TradingDay:
+        return self.settings.calendar.day_at(self.clock.now())
+
+    def ledger(self) -> Ledger:
+        return Ledger(self.settings)
+
+    def status(self, ledger: Ledger) -> Status:
+        return read_status(
+            self.settings, ledger, self.authenticator.roll(), self.certificates(), self.clock.now()
+        )
+
+    def household(self, ledger: Ledger, home: str, day: TradingDay) -> HouseholdPage:
+        return read_household(
+            self.settings, ledger, self.authenticator.everyone(), home, day, self.today.date
+        )
+
+    def page(
+        self, request: Request, template: str, role: Role | None, status_code: int = 200, **values: object
+    ) -> HTMLResponse:
+        """`role` is that of the visitor who has been let in, if any."""
+        token = self.authenticator.form_token(request)
+        html = self._templates.get_template(template).render(
+            values,
+            role=role,
+            can_sign_out=role is not None and self.authenticator.has_session(role, request),
+            form_token=token,
+            today=self.today.date,
+            now=datetime.fromtimestamp(self.clock.now(), self.settings.calendar.zone),
+        )
+        response = HTMLResponse(html, status_code)
+        self.authenticator.keep_form_token(token, response)
+        return response
+
+    @cached_property
+    def _templates(self) -> Environment:
+        templates = Environment(
+            loader=PackageLoader(__package__),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+            auto_reload=False,
+        )
+        templates.filters.update(
+            money=partial(wording.money, currency=self.settings.currency),
+            shown=partial(wording.shown, currency=self.settings.currency),
+            amount=wording.amount,
+            price=wording.price,
+            count_of=count_of,
+            day_name=wording.day_name,
+            short_day=wording.short_day,
+        )
+        templates.globals.update(
+            community=self.settings.community,
+            shadow=self.settings.is_shadow,
+            # The demo's ribbon already says that nothing in it is real.
+            hypothetical=self.settings.is_shadow and not self.is_demo,
+            gate_closure=f"{self.settings.market.gate_closure:%H:%M}",
+            is_demo=self.is_demo,
+            refresh_seconds=_DEMO_REFRESH_SECONDS if self.is_demo else _REFRESH_SECONDS,
+            assets=assets(),
+            chart_side=SIDE,
+            has_battery=self.settings.battery.capacity_kwh > 0,
+            follows=self.settings.dispatch.follow,
+            one_day=ONE_DAY,
+            currency=self.settings.currency,
+            shown_saving=partial(wording.shown_saving, currency=self.settings.currency),
+        )
+        return templates

@@ -1,0 +1,122 @@
+"""One trading day: its plan, what was measured, and why the battery does what it does."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+
+from pydantic import BaseModel, Field
+
+from common.days import TradingDay
+from common.market_model import Model
+from common.text.formatting import count_of
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.records import TradedDay
+from operator_agent.market.optimiser.plan import BatterySchedule
+from operator_agent.market.roster import Absence, Round
+from operator_agent.settings import OperatorSettings
+from operator_agent.web.views.day_slots import DaySlot, day_slots
+from operator_agent.web.views.history import SettledDay, settled_days
+from operator_agent.web.views.moves import Move, read_move
+from operator_agent.web.views.shared_day import SharedDay, read_shared_day
+from operator_agent.web.views.stretches import Stretch, planned_slots, read_stretches
+from operator_agent.web.wording import amount, clock_labels
+
+_REPLANS_TOLD = 3
+
+
+class Absentees(BaseModel):
+    absence: Absence
+    homes: int
+    sentence: str
+
+
+class Day(BaseModel):
+    day: date
+    model: Model
+    shadow: bool
+    negotiated: bool = Field(description="False for a day that was missed, or is known only from files.")
+    traded_at: datetime
+    initial_kwh: float
+    operator_revenue: float = Field(description="As planned, before wear and any demand charge.")
+    members_saving: float = Field(
+        description="As planned: of homes with contracts or, under `sharing`, of all."
+    )
+    community_benefit: float = Field(description="As planned.")
+    sharing: SharedDay | None = Field(description="Null under the paper's models.")
+    move: Move | None = Field(description="Of all the flexible loads.")
+    settled: SettledDay | None
+    stretches: list[Stretch] = Field(description="Empty with no battery.")
+    relaxed: list[str]
+    notes: list[str]
+    rounds: list[Round]
+    contracts: int
+    absentees: list[Absentees]
+    slots: list[DaySlot]
+
+
+def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> Day | None:
+    traded, course = ledger.days.get(day.date), ledger.days.course(day.date)
+    if traded is None or course is None:
+        return None
+    plan, replans = traded.plan, ledger.days.replans(day.date)
+    places = ledger.database.rows(
+        "SELECT absence, count(*), total(baseline_cost - cost), total(-adjustment) FROM places WHERE day = ? "
+        "GROUP BY absence ORDER BY 2 DESC",
+        [str(day.date)],
+    )
+    slots, labels = planned_slots(day, traded, course, replans), clock_labels(day)
+    shared = read_shared_day(traded, course)
+    credits = sum(credit for *_, credit in places)
+    has_battery = settings.battery.capacity_kwh or any(course.flow_kwh)
+    return Day(
+        day=day.date,
+        model=plan.model,
+        shadow=traded.shadow,
+        negotiated=bool(traded.negotiation),
+        traded_at=datetime.fromtimestamp(round(traded.committed_at), day.zone),
+        initial_kwh=traded.initial_kwh,
+        operator_revenue=plan.operator_revenue,
+        members_saving=plan.community_benefit - plan.operator_revenue
+        if shared
+        else sum(saving for _, _, saving, _ in places),
+        community_benefit=plan.community_benefit,
+        sharing=shared,
+        move=read_move(traded, plan.moved_kwh, credits, labels),
+        settled=next(iter(settled_days(ledger, day.date, day.date)), None),
+        stretches=read_stretches(settings, ledger, day, traded, slots, now) if has_battery else [],
+        relaxed=course.relaxed,
+        notes=[*_notes(settings, day, traded, labels), *_replans(replans, labels), *traded.notes],
+        rounds=traded.rounds,
+        contracts=sum(homes for absence, homes, *_ in places if absence is None),
+        absentees=[
+            Absentees(absence=absence, homes=homes, sentence=Absence(absence).sentence)
+            for absence, homes, *_ in places
+            if absence
+        ],
+        slots=list(day_slots(ledger, day, traded, course, now)),
+    )
+
+
+def _notes(
+    settings: OperatorSettings, day: TradingDay, traded: TradedDay, labels: list[str]
+) -> Iterator[str]:
+    if traded.shadow and not settings.is_shadow:
+        yield "This day was traded in shadow mode. The real battery stays idle, and nothing is owed."
+    if traded.first_slot >= day.slot_count:
+        yield "This day was never traded. It is billed by the meters alone."
+    elif traded.first_slot:
+        yield f"This day was traded late, so its plan begins at {labels[traded.first_slot]}."
+    if (hours := (day.end - day.start) / 3600) != 24:
+        way = "forward" if hours < 24 else "back"
+        yield f"The clocks go {way}, so this day has {hours:g} hours and {day.slot_count} slots."
+
+
+def _replans(replans: list[BatterySchedule], labels: list[str]) -> Iterator[str]:
+    for replan in replans[-_REPLANS_TOLD:]:
+        gap = f"{amount(abs(replan.drift_kwh), 'kWh')} {'more' if replan.drift_kwh > 0 else 'less'}"
+        cause = (
+            "the settings had changed" if replan.settings_changed else f"the battery held {gap} than planned"
+        )
+        when = labels[replan.from_slot]
+        yield f"At {when} {cause}, so the rest of the day was planned again. Contracts stand."
+    if len(replans) > _REPLANS_TOLD:
+        yield f"It was also planned again {count_of(len(replans) - _REPLANS_TOLD, 'time')} before that."

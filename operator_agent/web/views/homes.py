@@ -1,0 +1,110 @@
+"""The list of homes, a page at a time."""
+
+import math
+import re
+from collections.abc import Mapping
+from datetime import date, datetime
+from enum import StrEnum
+
+from pydantic import BaseModel, Field
+
+from operator_agent.ledger import Ledger
+from operator_agent.market.roster import Absence
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member
+from operator_agent.web.views.membership import Membership, read_memberships
+from operator_agent.web.views.savings import Savings, read_savings
+
+PAGE_SIZE = 50
+
+
+class Show(StrEnum):
+    ALL = "all"
+    OFFLINE = "offline"
+    ABSENT = "absent"
+
+
+class HomeRow(BaseModel):
+    home: str
+    membership: Membership
+    online: bool
+    seen_at: datetime | None = Field(description="When it was last known to come or go. Null if never.")
+    contract: bool | None = Field(description="On `day`. Null while that is not traded.")
+    absence: Absence | None
+    sentence: str | None = Field(description="Why it has no contract.")
+    savings: Savings
+
+
+class Homes(BaseModel):
+    day: date | None = Field(description="The day that contracts and absences refer to.")
+    enrolled: int
+    gateways: int = Field(description="The enrolled homes that have one.")
+    online: int
+    matching: int
+    page: int
+    pages: int
+    homes: list[HomeRow]
+
+
+def read_homes(
+    settings: OperatorSettings,
+    ledger: Ledger,
+    members: Mapping[str, Member],
+    today: date,
+    *,
+    day: date | None,
+    search: str,
+    show: Show,
+    page: int,
+) -> Homes:
+    """Without `day`, for the latest that is traded."""
+    day = day or ledger.days.last()
+    is_traded = day is not None and ledger.days.has(day)
+    absences = ledger.days.absences(day) if day else {}
+    sought = search.strip().casefold()
+    presence = ledger.daemon.presence()
+    online = {home for home, sighting in presence.items() if sighting.online and home in members}
+
+    def absence(home: str) -> Absence | None:
+        return absences.get(home, Absence.NOT_INVITED) if is_traded else None
+
+    def is_shown(home: str) -> bool:
+        member = members[home]
+        is_missed = show is Show.OFFLINE and member.gateway and home not in online
+        is_kind = show is Show.ALL or is_missed or (show is Show.ABSENT and bool(absence(home)))
+        return is_kind and sought in f"{home}\n{member.name or ''}".casefold()
+
+    def row(home: str) -> HomeRow:
+        why, seen = absence(home), presence.get(home)
+        return HomeRow(
+            home=home,
+            membership=memberships[home],
+            online=home in online,
+            seen_at=datetime.fromtimestamp(int(seen.seen_at), settings.calendar.zone) if seen else None,
+            contract=why is None if is_traded else None,
+            absence=why,
+            sentence=why.sentence if why else None,
+            savings=savings[home],
+        )
+
+    matching = sorted(filter(is_shown, members), key=_street_order)
+    pages = max(math.ceil(len(matching) / PAGE_SIZE), 1)
+    page = min(page, pages)
+    shown = matching[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
+    savings = read_savings(ledger, shown, settings.is_shadow)
+    memberships = read_memberships(settings, ledger, members, shown, today)
+    return Homes(
+        day=day,
+        enrolled=len(members),
+        gateways=sum(member.gateway for member in members.values()),
+        online=len(online),
+        matching=len(matching),
+        page=page,
+        pages=pages,
+        homes=list(map(row, shown)),
+    )
+
+
+def _street_order(home: str) -> str:
+    """Number 9 comes before number 10."""
+    return re.sub(r"\d+", lambda digits: digits[0].zfill(48), home.lower())

@@ -1,0 +1,147 @@
+"""One home's plan, saving and statements. Nothing here tells one neighbour from another."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from common.billing import MILLICENTS_PER_CENT, over_whole_day
+from common.days import TradingDay
+from common.market_model import Model
+from common.protocol.messages import NoContract
+from common.protocol.sharing import SharingContract
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.records import TradedDay
+from operator_agent.market.roster import Absence
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member
+from operator_agent.web.views.bill import Bill, planned_bill, stated_bill
+from operator_agent.web.views.deals import Deal, deals_of
+from operator_agent.web.views.home_day import PricedDay, as_billed, as_planned
+from operator_agent.web.views.membership import Membership, read_memberships
+from operator_agent.web.views.moves import Move, read_move
+from operator_agent.web.views.savings import (
+    BilledDay,
+    BilledMonth,
+    Savings,
+    billed_days,
+    billed_months,
+    home_billed_between,
+    read_savings,
+)
+from operator_agent.web.views.span import RECENT_DAYS, Span
+from operator_agent.web.wording import clock_labels
+
+
+class HomeSlot(BaseModel):
+    start: datetime
+    trade_kwh: float = Field(
+        description="Sold to the battery or, under `sharing`, given. Negative is bought."
+    )
+    battery_price: float = Field(description="For that trade.")
+    baseline_price: float
+    metered_kwh: float | None = Field(description="Demand less PV.")
+
+
+class HomeDay(BaseModel):
+    saving: float = Field(description="As planned.")
+    adjustment: float = Field(description="Paid by the home: its part in `cooperative`, or minus its credit.")
+    deals: list[Deal]
+    slots: list[HomeSlot] = Field(description="From the first slot that was traded.")
+
+
+class Household(BaseModel):
+    home: str
+    membership: Membership
+    currency: str
+    shadow: bool
+    savings: Savings
+    months: list[BilledMonth]
+    recent: list[BilledDay] = Field(description=f"Its last {RECENT_DAYS} days of statements.")
+    day: date
+    model: Model
+    plan: HomeDay | None = Field(description="Under `sharing`, a home with no contract has one too.")
+    bill: Bill | None
+    move: Move | None = Field(description="Of its flexible loads.")
+    absence: Absence | None
+    no_contract: str | None = Field(description="Why the day was traded without this home.")
+
+
+@dataclass(frozen=True)
+class HouseholdPage:
+    view: Household
+    priced: PricedDay | None  # what the bill was worked out from
+    metered_kwh: list[float | None]
+
+
+def read_household(
+    settings: OperatorSettings,
+    ledger: Ledger,
+    members: Mapping[str, Member],
+    home: str,
+    day: TradingDay,
+    today: date,
+) -> HouseholdPage:
+    traded, place = ledger.days.get(day.date), ledger.days.place(day.date, home)
+    planned = priced = as_planned(ledger, traded, home, place) if traded and place else None
+    bill = planned_bill(planned) if planned else None
+    statement = dict(ledger.accounts.statements(day.date, day.date, home)).get(home)
+    if statement and statement.void:
+        planned = priced = bill = None
+    elif statement:
+        priced = None if statement.totals_only else as_billed(statement, place)
+        bill = stated_bill(statement, priced)
+    verdict = ledger.days.verdict(day.date, home)
+    metered = _metered_kwh(ledger, home, day)
+    span = Span.recent(*home_billed_between(ledger, home) or (today, today))
+    view = Household(
+        home=home,
+        membership=read_memberships(settings, ledger, members, [home], today)[home],
+        currency=settings.currency,
+        shadow=settings.is_shadow,
+        savings=read_savings(ledger, [home], settings.is_shadow)[home],
+        months=billed_months(ledger, home, date.min, date.max, settings.is_shadow),
+        recent=billed_days(ledger, home, span.first, span.last),
+        day=day.date,
+        model=traded.plan.model if traded else settings.market.model_on(day.date),
+        plan=_plan(planned, day, metered, settings.currency) if planned else None,
+        bill=bill,
+        move=_move(traded, verdict, day) if traded and isinstance(verdict, SharingContract) else None,
+        absence=place.absence if place else Absence.NOT_INVITED if traded else None,
+        no_contract=verdict.reason if isinstance(verdict, NoContract) else None,
+    )
+    return HouseholdPage(view, priced, metered)
+
+
+def _metered_kwh(ledger: Ledger, home: str, day: TradingDay) -> list[float | None]:
+    return [wh and wh / 1000 for wh in ledger.meters.best_readings_of(home, day)]
+
+
+def _plan(planned: PricedDay, day: TradingDay, metered_kwh: list[float | None], currency: str) -> HomeDay:
+    first = day.slot_count - len(planned.slots)
+    return HomeDay(
+        saving=math.fsum(item.saving for item in planned_bill(planned).items),
+        adjustment=planned.adjustment,
+        deals=list(deals_of(planned, first, currency)),
+        slots=[
+            HomeSlot(
+                start=datetime.fromtimestamp(start, day.zone),
+                trade_kwh=0 - slot.local_kwh,
+                battery_price=slot.local_price,
+                baseline_price=slot.baseline_price,
+                metered_kwh=metered,
+            )
+            for start, slot, metered in zip(
+                day.slot_starts[first:], planned.slots, metered_kwh[first:], strict=True
+            )
+        ],
+    )
+
+
+def _move(traded: TradedDay, contract: SharingContract, day: TradingDay) -> Move | None:
+    moved = np.array(over_whole_day(contract.moved_kwh or [], day.slot_count))
+    credit = -contract.adjustment_millicents / MILLICENTS_PER_CENT
+    return read_move(traded, moved, credit, clock_labels(day))

@@ -1,0 +1,16 @@
+"""The battery that the demo and a study assume, unless they are given another."""
+
+from operator_agent.settings.equipment import Battery
+
+
+def paper_battery(capacity_kwh: float = 80, max_power_kw: float | None = 40) -> Battery:
+    """The paper's battery, with `net` losses and an inverter."""
+    return Battery(
+        capacity_kwh=capacity_kwh,
+        initial_kwh=capacity_kwh / 4,
+        retention_per_day=0.9,
+        charge_factor=0.9,
+        discharge_factor=1.1,
+        losses="net",
+        max_power_kw=max_power_kw,
+    )

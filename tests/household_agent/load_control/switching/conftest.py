@@ -1,0 +1,72 @@
+"""A gateway's switchboard wired in memory to simulated devices, with real records and a real scheduler."""
+
+import contextlib
+import itertools
+
+import pytest
+
+from common.clock import ManualClock
+from common.service import Faults
+from household_agent.load_control.switching.switchboard import Switchboard
+from household_agent.metering.clock_monitor import ClockMonitor
+from tests.support.loads import gateway, home_with
+
+PLAN = {"import": [{"begins": "07:00", "price": 35}, {"begins": "22:00", "price": 17}], "export": 5}
+
+
+class House:
+    """Its plan is cheapest from 22:00 to 07:00, and it has no sun. The devices go by the true time."""
+
+    def __init__(self, folder, stack, start, loads, wrong_seconds=None, **more):
+        self.true, self.clock = ManualClock(start), ManualClock(start + (wrong_seconds or 0))
+        self.relays = {load["name"]: kind(load["name"], load["power_kw"], self.true) for kind, load in loads}
+        loads = [
+            load | {"switch": self.relays[load["name"]].switch | load.get("switch", {})} for _, load in loads
+        ]
+        more = {"plan": PLAN, "forecast": {"profile": {"pv_kw": 0}}} | more
+        self.settings, self._running = home_with(folder, loads, **more), stack
+        self.is_connected, self.is_lost, self.board = True, lambda: False, None
+        self.start(is_trusted=wrong_seconds is None)
+
+    def start(self, is_trusted=True):
+        """Whatever was running is killed."""
+        self._running.close()
+        trading, self.records = self._running.enter_context(gateway(self.settings, self.clock))
+        self.clock_monitor, self.faults = ClockMonitor(self.clock, None), Faults()
+        self.clock_monitor.is_trusted, self.scheduler = is_trusted, trading.scheduler
+        self.board = Switchboard(
+            self.settings, self.records, self.scheduler, self.clock_monitor, self.clock, self.faults
+        )
+        self.wishes = self.board.pilots[0].wishes
+
+    def die(self):
+        self.send(self.board.wills().values())
+        self.board = None
+
+    def send(self, messages):
+        for message in messages:
+            assert not message.retained
+            for relay in self.relays.values() if self.is_connected and not self.is_lost() else ():
+                for reply in relay.hear(message):
+                    if self.board and not self.is_lost():
+                        self.board.hear(reply)
+
+    def run_to(self, instant, step_seconds=60):
+        while self.true.now() < instant:
+            if self.board:
+                self.send(self.board.step(self.is_connected))
+            self.true.advance(step_seconds)
+            self.clock.advance(step_seconds)
+            for relay in self.relays.values():
+                relay.run()
+
+    @property
+    def sentences(self):
+        return " ".join(finding.sentence for finding in self.board.findings())
+
+
+@pytest.fixture
+def house(tmp_path):
+    numbers = itertools.count()
+    with contextlib.ExitStack() as stack:
+        yield lambda start, *loads, **more: House(tmp_path / str(next(numbers)), stack, start, loads, **more)
