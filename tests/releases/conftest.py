@@ -9,6 +9,17 @@ def release_1_0(tmp_path_factory):
     return Release.from_history("1.0", tmp_path_factory.mktemp("release-1.0"))
 
 
+@pytest.fixture(scope="session")
+def release_1_1(tmp_path_factory):
+    return Release.from_history("1.1", tmp_path_factory.mktemp("release-1.1"))
+
+
+@pytest.fixture(params=["release_1_0", "release_1_1"])
+def earlier(request):
+    """Each earlier release in turn."""
+    return request.getfixturevalue(request.param)
+
+
 @pytest.fixture
 def community(tmp_path, mosquitto, network):
     """Not yet founded."""

@@ -10,7 +10,7 @@ import pytest
 from tests.support.manual import ROOT
 from tests.support.processes import program
 
-COMMITS = {"1.0": "c898c26"}
+COMMITS = {"1.0": "c898c26", "1.1": "b0dea4f"}
 
 
 @dataclass(frozen=True)
