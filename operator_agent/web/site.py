@@ -13,10 +13,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from common.clock import Clock
 from common.days import ONE_DAY, TradingDay
 from common.findings import Finding
+from common.text import formatting
 from common.text.formatting import count_of
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
-from operator_agent.web import wording
 from operator_agent.web.access.authenticator import Authenticator, Role
 from operator_agent.web.assets import assets
 from operator_agent.web.charts.chart import SIDE
@@ -80,13 +80,13 @@ class Site:
             auto_reload=False,
         )
         templates.filters.update(
-            money=partial(wording.money, currency=self.settings.currency),
-            shown=partial(wording.shown, currency=self.settings.currency),
-            amount=wording.amount,
-            price=wording.price,
+            money=partial(formatting.format_money, currency=self.settings.currency),
+            shown=partial(formatting.round_money, currency=self.settings.currency),
+            amount=formatting.format_quantity,
+            price=formatting.format_price,
             count_of=count_of,
-            day_name=wording.day_name,
-            short_day=wording.short_day,
+            day_name=formatting.long_date_with_weekday,
+            short_day=formatting.short_date,
         )
         templates.globals.update(
             community=self.settings.community,
@@ -102,6 +102,6 @@ class Site:
             follows=self.settings.dispatch.follow,
             one_day=ONE_DAY,
             currency=self.settings.currency,
-            shown_saving=partial(wording.shown_saving, currency=self.settings.currency),
+            shown_saving=partial(formatting.rounded_saving, currency=self.settings.currency),
         )
         return templates

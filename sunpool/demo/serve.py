@@ -17,11 +17,11 @@ from common.market_model import Model
 from common.mqtt.broker import BrokerSettings
 from common.mqtt.probe import probe_broker
 from common.service import on_stop_signal
+from common.text.formatting import short_date
 from operator_agent.settings.members import Member
 from operator_agent.web.access.credentials import digest
 from operator_agent.web.server import Dashboard
 from operator_agent.web.views.history import settled_days
-from operator_agent.web.wording import short_day
 from sunpool.demo.community import SHARING_TABLES, demo_loads, described, solar_count
 from sunpool.demo.simulation import DemoSetup, Simulation, simulate
 from sunpool.generated.neighbourhood import CALENDAR, home_names
@@ -103,7 +103,7 @@ def run_days(simulation: Simulation, shown: ManualClock, days: int, pace_seconds
         for day in settled_days(simulation.operator.ledger, first + ONE_DAY * billed, date.max):
             billed += 1
             yield (
-                f"Billed {short_day(day.day)}: members saved {day.members_saving:z,.0f} cents, "
+                f"Billed {short_date(day.day)}: members saved {day.members_saving:z,.0f} cents, "
                 f"and the operator earned {day.operator_revenue:z,.0f}."
             )
         if billed:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from common.text.formatting import WORSE_BY_CENTS
+from common.text.formatting import WORSE_BY_CENTS, MoneyFormat
 from operator_agent.market.rules.choice import AnyPlan
 from operator_agent.market.rules.paper.tariff import PaperPlan
 from operator_agent.market.rules.sharing.terms import SharingPlan
@@ -12,13 +12,12 @@ from sunpool.report.figures import Figure
 from sunpool.report.files import write_result
 from sunpool.report.page import render
 from sunpool.study.cautions import PAPER_CAVEAT
-from sunpool.study.wording import Money
 
 
 def write_day_report(plan: AnyPlan, path: Path, *, generated: bool) -> None:
     minutes = plan.slot_minutes
     savings = {name: home.baseline_cost - home.cost for name, home in plan.homes.items()}
-    members_saving, money = sum(savings.values()), Money(decimals=2)
+    members_saving, money = sum(savings.values()), MoneyFormat(decimals=2)
     page = render(
         "day.html",
         plan=plan,
@@ -33,7 +32,7 @@ def write_day_report(plan: AnyPlan, path: Path, *, generated: bool) -> None:
         peak_after_kw=max(0, *_kw(plan.load_kwh, plan)),
         **(_sharing_figures(plan) if isinstance(plan, SharingPlan) else _paper_figures(plan)),
         charge=charts.charge_figure(plan.charge_kwh, minutes),
-        savings=charts.savings_figure(savings, money.unit),
+        savings=charts.savings_figure(savings, money.symbol),
         home_rows=[
             ["Member", "Bill before", "Bill after", "Saving"],
             *(

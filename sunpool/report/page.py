@@ -4,9 +4,9 @@ from functools import cache
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, PrefixLoader, StrictUndefined
 
+from common.text import formatting
 from common.text.formatting import count_of, long_date
 from operator_agent.web.charts.chart import SIDE
-from sunpool.study import wording
 
 
 @cache
@@ -19,7 +19,14 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(words=wording, count_of=count_of, long_date=long_date, chart_side=SIDE)
+    templates.globals.update(
+        format_capacity=formatting.format_capacity,
+        format_percent=formatting.format_percent,
+        format_payback=formatting.format_payback,
+        count_of=count_of,
+        long_date=long_date,
+        chart_side=SIDE,
+    )
     return templates
 
 

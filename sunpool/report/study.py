@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from common.market_model import Model
+from common.text.formatting import MoneyFormat
 from sunpool.report import charts, study_charts
 from sunpool.report.files import write_result
 from sunpool.report.page import render
@@ -13,7 +14,6 @@ from sunpool.study.payback import investment_in
 from sunpool.study.results import Study
 from sunpool.study.summary import percent_of
 from sunpool.study.tables import all_csv
-from sunpool.study.wording import Money
 
 _LIVE_MODELS = [model for model in Model if model is not Model.CENTRALIZED]
 
@@ -29,7 +29,7 @@ def write_study(study: Study, folder: Path) -> Path:
 
 
 def _page(study: Study) -> str:
-    result, money = study.models[study.model], Money(study.currency)
+    result, money = study.models[study.model], MoneyFormat(study.currency)
     savings = {name: home.saving for name, home in result.homes.items()}
     own = verdict.own_size(study)
     return render(
@@ -53,7 +53,7 @@ def _page(study: Study) -> str:
         kept_percent=_kept_by_forecasts(study),
         load=charts.load_figure(study.baseline.mean_load_kw, result.mean_load_kw, study.slot_minutes),
         charge=charts.charge_figure(result.mean_charge_kwh, study.slot_minutes),
-        by_home=charts.savings_figure(savings, money.unit),
+        by_home=charts.savings_figure(savings, money.symbol),
     )
 
 

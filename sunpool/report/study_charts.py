@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from common.text.formatting import count_of
+from common.text.formatting import MoneyFormat, count_of
 from operator_agent.web.charts.chart import Colour, Series, Style, series, shown
 from sunpool.report.figures import Figure, bars, curve
 from sunpool.study.investment import Investment
 from sunpool.study.options import Foresight
 from sunpool.study.results import Gains, Payback, Study, yearly
-from sunpool.study.wording import Money
 
 MOST_DAILY_BARS = 62
 
@@ -31,7 +30,7 @@ def _money(name: str, colour: Colour, style: Style, cents: Iterable[float | None
 
 
 def _unit(study: Study) -> str:
-    return Money(study.currency).unit
+    return MoneyFormat(study.currency).symbol
 
 
 def _stacked(study: Study, groups: Sequence[Sequence[Gains]], scale: float = 1) -> list[Series]:

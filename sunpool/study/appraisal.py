@@ -2,17 +2,17 @@
 
 import math
 
+from common.text.formatting import MoneyFormat, format_capacity, format_payback, format_percent
 from sunpool.study.comparison import Rows
 from sunpool.study.investment import Investment
 from sunpool.study.payback import investment_in
 from sunpool.study.results import Study, SweepPoint, yearly
-from sunpool.study.wording import Money, kwh, percent, years
 
 _COST_MULTIPLES = (0.5, 0.75, 1, 1.25, 1.5)
 
 
 def year_rows(investment: Investment, currency: str) -> Rows:
-    money = Money(currency).suiting([investment.cost, investment.yearly_gain])
+    money = MoneyFormat(currency).for_table([investment.cost, investment.yearly_gain])
     return [
         ["Year", "The battery adds", "Upkeep and wear", "Left", "Ahead so far"],
         ["Purchase", "", "", money(-investment.outlay), money(-investment.outlay)],
@@ -24,18 +24,18 @@ def year_rows(investment: Investment, currency: str) -> Rows:
 
 
 def size_rows(study: Study) -> Rows:
-    money = Money(study.currency, decimals=0)
+    money = MoneyFormat(study.currency, decimals=0)
     if study.payback:
         return [
             ["Size", "Price", "Adds a year", "Repaid in", "Net present value", "Return"],
             *(
                 [
-                    kwh(size.capacity_kwh),
+                    format_capacity(size.capacity_kwh),
                     money(size.cost),
                     money(size.coop.yearly),
-                    years(size.coop.repaid_years),
+                    format_payback(size.coop.repaid_years),
                     money(size.coop.net_present_value),
-                    percent(size.coop.rate_of_return_percent),
+                    format_percent(size.coop.rate_of_return_percent),
                 ]
                 for size in study.payback.sizes
             ),
@@ -45,12 +45,12 @@ def size_rows(study: Study) -> Rows:
         gains = (yearly(cents, point.days) for cents in (point.coop_battery_benefit, point.battery_revenue))
         most = investment_in(point, study.finance).break_even_cost
         limits = [money(most), money(most / point.capacity_kwh)] if most else ["never", ""]
-        rows.append([kwh(point.capacity_kwh), *map(money, gains), *limits])
+        rows.append([format_capacity(point.capacity_kwh), *map(money, gains), *limits])
     return rows
 
 
 def import_price_rows(study: Study) -> Rows:
-    money, points = Money(study.currency, decimals=0), study.sweeps.price
+    money, points = MoneyFormat(study.currency, decimals=0), study.sweeps.price
     rows = [["", *(_price_heading(study, point) for point in points)]]
     if study.is_sharing:
         rows.append(["Sharing gains, a year", *(money(yearly(p.sharing_benefit, p.days)) for p in points)])
@@ -64,7 +64,11 @@ def import_price_rows(study: Study) -> Rows:
 
 def battery_price_rows(study: Study) -> Rows:
     """The net present value, about the price that was given or else the one that breaks even. Maybe none."""
-    money, size_kwh, payback = Money(study.currency, decimals=0), study.answer.capacity_kwh, study.payback
+    money, size_kwh, payback = (
+        MoneyFormat(study.currency, decimals=0),
+        study.answer.capacity_kwh,
+        study.payback,
+    )
     if not size_kwh:
         return []
     if payback:

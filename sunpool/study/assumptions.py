@@ -1,9 +1,8 @@
 """What a study takes as given, in plain words."""
 
-from common.text.formatting import count_of, long_date
+from common.text.formatting import MoneyFormat, count_of, format_capacity, long_date
 from sunpool.study.options import Dispatch
 from sunpool.study.results import PriceRange, SharingPrices, Study
-from sunpool.study.wording import Money, kwh
 
 _PAPER_TARIFFS = {
     "calibrated": "scaled to a time-of-use retail price (Sydney's, unless the settings give another)",
@@ -18,13 +17,13 @@ _DISPATCHES = {
 
 def assumptions(study: Study) -> dict[str, str]:
     """By subject."""
-    money, sharing = Money(study.currency), study.prices.sharing
+    money, sharing = MoneyFormat(study.currency), study.prices.sharing
     subjects = {
         "Homes": _homes(study),
         "Prices": _plans(study, sharing, money) if sharing else _grid_price(study, money),
         "Sharing": _sharing(sharing, money) if sharing else "",
         "Battery": _battery(study, money),
-        "Money": _finance(study, money) if study.battery.capacity_kwh or study.sweeps.capacity else "",
+        "MoneyFormat": _finance(study, money) if study.battery.capacity_kwh or study.sweeps.capacity else "",
     }
     if study.spot_year:
         subjects["Prices"] += f" Spot prices are those of {study.spot_year}, matched by season and weekday."
@@ -39,31 +38,35 @@ def _homes(study: Study) -> str:
     return f"{count_of(study.member_count, 'member')}{among}{rest}, {days}.{solar * (study.pv_scale != 1)}"
 
 
-def _grid_price(study: Study, money: Money) -> str:
+def _grid_price(study: Study, money: MoneyFormat) -> str:
     return (
-        f"A kWh bought or sold is worth {money.rates(study.prices.import_price)}, in {study.currency}. The "
+        f"A kWh bought or sold is worth {money.rate_range(study.prices.import_price)}, "
+        f"in {study.currency}. The "
         f"price rises with the street's load, {_PAPER_TARIFFS[study.tariff]}. The model is {study.model}."
     )
 
 
-def _plans(study: Study, sharing: SharingPrices, money: Money) -> str:
+def _plans(study: Study, sharing: SharingPrices, money: MoneyFormat) -> str:
     buy, sell = study.prices.import_price, study.prices.export_price
-    text = f"Homes buy a kWh at {money.rates(buy)} and sell at {money.rates(sell)}, in {study.currency}."
+    text = (
+        f"Homes buy a kWh at {money.rate_range(buy)} "
+        f"and sell at {money.rate_range(sell)}, in {study.currency}."
+    )
     if sharing.own_plans:
         text += f" Members on another plan, at its own prices: {sharing.own_plans:,}."
     if (sharing.site_import_price, sharing.site_export_price) != (buy, sell):
         text += (
-            f" The operator buys from the grid at {money.rates(sharing.site_import_price)} and sells at "
-            f"{money.rates(sharing.site_export_price)}."
+            f" The operator buys from the grid at {money.rate_range(sharing.site_import_price)} and sells at "
+            f"{money.rate_range(sharing.site_export_price)}."
         )
         if sharing.connection == "single":
             text += " What it gains or loses on those prices counts as sharing."
     if _is_charged(sharing.demand_charge):
-        text += f" Each month's peak costs {money.rates(sharing.demand_charge)} per kW and day."
+        text += f" Each month's peak costs {money.rate_range(sharing.demand_charge)} per kW and day."
     return text
 
 
-def _sharing(sharing: SharingPrices, money: Money) -> str:
+def _sharing(sharing: SharingPrices, money: MoneyFormat) -> str:
     text = (
         "All homes are behind one connection."
         if sharing.connection == "single"
@@ -72,11 +75,11 @@ def _sharing(sharing: SharingPrices, money: Money) -> str:
     if sharing.key == "none":
         return f"{text} No energy is shared."
     text += (
-        f" A shared kWh costs its buyer {money.rates(sharing.local_import_price)} and earns its seller "
-        f"{money.rates(sharing.local_export_price)}. The operator keeps the difference"
+        f" A shared kWh costs its buyer {money.rate_range(sharing.local_import_price)} and earns its seller "
+        f"{money.rate_range(sharing.local_export_price)}. The operator keeps the difference"
     )
     fees = {"for each kWh shared": sharing.fee, "for each kWh stored": sharing.charging_fee}
-    paid = " and ".join(f"{money.rates(fee)} {what}" for what, fee in fees.items() if _is_charged(fee))
+    paid = " and ".join(f"{money.rate_range(fee)} {what}" for what, fee in fees.items() if _is_charged(fee))
     return f"{text}, and pays the network {paid}." if paid else f"{text}."
 
 
@@ -84,12 +87,12 @@ def _is_charged(price: PriceRange) -> bool:
     return bool(price.lowest or price.highest)
 
 
-def _battery(study: Study, money: Money) -> str:
+def _battery(study: Study, money: MoneyFormat) -> str:
     battery = study.battery
     if not (battery.capacity_kwh or study.sweeps.capacity):
         return "None."
     size = (
-        f"{kwh(battery.capacity_kwh)} and {battery.max_power_kw:,g} kW. It"
+        f"{format_capacity(battery.capacity_kwh)} and {battery.max_power_kw:,g} kW. It"
         if battery.capacity_kwh
         else "None yet. Each size tried"
     )
@@ -101,7 +104,7 @@ def _battery(study: Study, money: Money) -> str:
     )
 
 
-def _finance(study: Study, money: Money) -> str:
+def _finance(study: Study, money: MoneyFormat) -> str:
     finance, payback, price = study.finance, study.payback, ""
     if payback:
         fixed = f" plus {money(payback.fixed_cost)}" * (payback.fixed_cost > 0)

@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 
-from common.text.formatting import count_of
+from common.text.formatting import MoneyFormat, count_of, format_percent
 from sunpool.study.results import ModelResult, Study
-from sunpool.study.wording import Money, percent
 
 Rows = list[list[str]]
 
 
 def model_rows(study: Study) -> Rows:
     baseline = study.baseline
-    money = Money(study.currency).suiting(result.community_benefit for result in study.models.values())
+    money = MoneyFormat(study.currency).for_table(
+        result.community_benefit for result in study.models.values()
+    )
     members, others = baseline.members_cost, baseline.non_members_cost
     measures: list[tuple[str, str, Callable[[ModelResult], str]]] = [
         ("The co-operative gains", "", lambda r: money(r.coop_battery_benefit)),
@@ -21,11 +22,11 @@ def model_rows(study: Study) -> Rows:
         ("All together", "", lambda r: money(r.community_benefit)),
         ("Members' bills", money(members), lambda r: money(members - r.members_saving)),
         ("Other homes' bills", money(others), lambda r: money(others - r.non_members_saving)),
-        ("Members' bills cut", "", lambda r: percent(r.members_saving_percent)),
-        ("Others' bills cut", "", lambda r: percent(r.non_members_saving_percent)),
+        ("Members' bills cut", "", lambda r: format_percent(r.members_saving_percent)),
+        ("Others' bills cut", "", lambda r: format_percent(r.non_members_saving_percent)),
         ("Highest load, kW", f"{baseline.peak_kw:,.1f}", lambda r: f"{r.peak_kw:,.1f}"),
-        ("Daily peak cut", "", lambda r: percent(r.daily_peak_reduction_percent)),
-        ("Peak-to-average cut", "", lambda r: percent(r.par_reduction_percent)),
+        ("Daily peak cut", "", lambda r: format_percent(r.daily_peak_reduction_percent)),
+        ("Peak-to-average cut", "", lambda r: format_percent(r.par_reduction_percent)),
         ("Sent back, kWh", f"{baseline.reverse_flow_kwh:,.0f}", lambda r: f"{r.reverse_flow_kwh:,.0f}"),
         ("Full cycles", "", lambda r: f"{r.cycles:,.1f}"),
         ("Home-days worse off", "", lambda r: f"{r.home_days_worse:,}"),
@@ -41,7 +42,7 @@ def model_rows(study: Study) -> Rows:
 def sharing_rows(study: Study) -> Rows:
     """What sharing alone gains each party, and what the battery adds."""
     answer = study.answer
-    money = Money(study.currency).suiting([answer.community_benefit])
+    money = MoneyFormat(study.currency).for_table([answer.community_benefit])
     parties = {
         "Members save": (answer.members_saving, answer.battery_benefit - answer.battery_revenue),
         "The operator earns": (answer.operator_revenue, answer.battery_revenue),
@@ -56,14 +57,14 @@ def sharing_rows(study: Study) -> Rows:
 
 def home_rows(study: Study) -> Rows:
     homes = study.models[study.model].homes
-    money = Money(study.currency).suiting(home.baseline_cost for home in homes.values())
+    money = MoneyFormat(study.currency).for_table(home.baseline_cost for home in homes.values())
     rows = [
         ["Member", "Bill before", "Bill after", "Saving", "Of the bill", "Days worse off"],
         *(
             [
                 name,
                 *map(money, (h.baseline_cost, h.cost, h.saving)),
-                percent(h.saving_percent),
+                format_percent(h.saving_percent),
                 f"{h.days_worse:,}",
             ]
             for name, h in homes.items()

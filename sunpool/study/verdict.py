@@ -1,16 +1,15 @@
 """A study's answer in plain words: what the co-operative gets, and whether a battery pays."""
 
-from common.text.formatting import count_of
+from common.text.formatting import MoneyFormat, count_of, format_capacity, format_payback, format_percent
 from sunpool.study.payback import investment_in
 from sunpool.study.results import Payback, SizePayback, Study, yearly
-from sunpool.study.wording import Money, kwh, percent, years
 
 _NOTABLY_MORE = 1.15
 
 
 def headline(study: Study) -> str:
-    money, answer, days = Money(study.currency), study.answer, count_of(study.days, "day")
-    battery, added = f"battery of {kwh(answer.capacity_kwh)}", answer.coop_battery_benefit
+    money, answer, days = MoneyFormat(study.currency), study.answer, count_of(study.days, "day")
+    battery, added = f"battery of {format_capacity(answer.capacity_kwh)}", answer.coop_battery_benefit
 
     def would_have(cents: float) -> str:
         verb = "gained" if cents > -0.5 else "cost"
@@ -36,7 +35,7 @@ def own_size(study: Study) -> SizePayback | None:
 
 
 def _in_a_year(study: Study) -> str:
-    money, answer = Money(study.currency), study.answer
+    money, answer = MoneyFormat(study.currency), study.answer
     sharing, added, others = (
         money(yearly(cents, study.days))
         for cents in (answer.sharing_benefit, answer.coop_battery_benefit, answer.non_members_saving)
@@ -56,7 +55,10 @@ def _in_a_year(study: Study) -> str:
 def _with_loads(study: Study) -> str:
     if (loads := study.generated_loads) is None:
         return ""
-    money, gains = Money(study.currency), (loads.community_gain, loads.members_gain, loads.operator_gain)
+    money, gains = (
+        MoneyFormat(study.currency),
+        (loads.community_gain, loads.members_gain, loads.operator_gain),
+    )
     whole, members, operator = (money(yearly(cents, study.days)) for cents in gains)
     counts = {"electric car": loads.cars, "hot-water tank": loads.tanks}
     added = " and ".join(count_of(count, noun) for noun, count in counts.items() if count)
@@ -68,7 +70,7 @@ def _with_loads(study: Study) -> str:
 
 
 def _does_it_pay(study: Study) -> str:
-    money, finance, size = Money(study.currency), study.finance, own_size(study)
+    money, finance, size = MoneyFormat(study.currency), study.finance, own_size(study)
     life, capacity_kwh = count_of(finance.life_years, "year"), study.answer.capacity_kwh
     if not capacity_kwh:
         return ""
@@ -83,10 +85,10 @@ def _does_it_pay(study: Study) -> str:
         )
     own, grant = size.coop, min(finance.grant, size.cost)
     price = money(size.cost) + f", less a grant of {money(grant)}" * (grant > 0)
-    repaid = f"in {years(own.repaid_years)}" if own.repaid_years is not None else None
+    repaid = f"in {format_payback(own.repaid_years)}" if own.repaid_years is not None else None
     rate = own.rate_of_return_percent
     worth = f"Its net present value is {money(own.net_present_value)}" + (
-        "." if rate is None else f", and its rate of return {percent(rate)}."
+        "." if rate is None else f", and its rate of return {format_percent(rate)}."
     )
     if own.net_present_value > 0:
         when = f": it is repaid {repaid}" if own.repaid_years else ""
@@ -100,7 +102,10 @@ def _does_it_pay(study: Study) -> str:
 
 
 def _best_size(study: Study) -> str:
-    money, points = Money(study.currency), [point for point in study.sweeps.capacity if point.capacity_kwh]
+    money, points = (
+        MoneyFormat(study.currency),
+        [point for point in study.sweeps.capacity if point.capacity_kwh],
+    )
     if all(point.capacity_kwh == study.answer.capacity_kwh for point in points):
         return ""
     if study.payback:
@@ -112,15 +117,15 @@ def _best_size(study: Study) -> str:
     best = max(per_kwh, key=per_kwh.__getitem__)
     if per_kwh[best] < _NOTABLY_MORE * per_kwh.get(study.answer.capacity_kwh, 0):
         return ""
-    return f"A battery of {kwh(best)} would pay at up to {money(per_kwh[best])} per kWh."
+    return f"A battery of {format_capacity(best)} would pay at up to {money(per_kwh[best])} per kWh."
 
 
-def _best_at_its_price(payback: Payback, money: Money) -> str:
+def _best_at_its_price(payback: Payback, money: MoneyFormat) -> str:
     best, sizes = payback.best_for_coop_kwh, {size.capacity_kwh: size for size in payback.sizes}
     if best is None:
         return "No size of battery tried pays at the price given."
     edge = {min(sizes): "smallest", max(sizes): "largest"}.get(best) if len(sizes) > 1 else None
     return (
-        f"The best size of battery is {kwh(best)}{f' (the {edge} tried)' if edge else ''}, "
+        f"The best size of battery is {format_capacity(best)}{f' (the {edge} tried)' if edge else ''}, "
         f"with a net present value of {money(sizes[best].coop.net_present_value)}."
     )

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from common.days import TradingDay
+from common.text.formatting import clock_labels
 from operator_agent.web.charts.chart import Band, Chart, Colour, Series, Style, series, shown
 from operator_agent.web.views.day import Day
 from operator_agent.web.views.household import HouseholdPage
 from operator_agent.web.views.moves import Move
 from operator_agent.web.views.runs import Action
 from operator_agent.web.views.shared_day import SharedDay
-from operator_agent.web.wording import clock_labels
 
 _SHADED: list[tuple[Action, str, Colour]] = [
     (Action.CHARGE, "Charging", "blue"),

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from common.text.formatting import format_quantity
 from operator_agent.web.charts.chart import Colour
 from operator_agent.web.views.power_flow import PowerFlow
-from operator_agent.web.wording import amount
 
 _LEAST_KW = 0.05
 _CENTRES = {"spare": (46, 118), "homes": (354, 118), "grid": (200, 36), "battery": (200, 200)}
@@ -47,7 +47,7 @@ def flow_picture(flow: PowerFlow, has_battery: bool) -> Picture:
         ("battery", "green", flow.battery_kw),
     ]
     nodes = {
-        name: Node(name, colour, amount(abs(kw), "kW"), *_CENTRES[name])
+        name: Node(name, colour, format_quantity(abs(kw), "kW"), *_CENTRES[name])
         for name, colour, kw in places[: 3 + has_battery]
     }
     ends = ("grid", "battery") if flow.grid_to_battery_kw >= 0 else ("battery", "grid")
@@ -67,7 +67,11 @@ def flow_picture(flow: PowerFlow, has_battery: bool) -> Picture:
         "grid": "the grid",
         "battery": "the battery",
     }
-    told = [f"{amount(kw, 'kW')} from {words[a]} to {words[b]}" for a, b, kw, _ in flows if kw >= _LEAST_KW]
+    told = [
+        f"{format_quantity(kw, 'kW')} from {words[a]} to {words[b]}"
+        for a, b, kw, _ in flows
+        if kw >= _LEAST_KW
+    ]
     return Picture(
         list(nodes.values()),
         [_arrow(nodes[a], nodes[b], kw, most, at) for a, b, kw, at in flows if a in nodes and b in nodes],
@@ -82,6 +86,6 @@ def _arrow(source: Node, target: Node, power_kw: float, most_kw: float, label_at
         round(math.degrees(math.atan2(down, across)), 1),
         round(math.hypot(across, down), 1),
         round(2 + 4 * power_kw / most_kw, 1) if power_kw >= _LEAST_KW else 0,
-        amount(power_kw, "kW"),
+        format_quantity(power_kw, "kW"),
         (round(source.x + label_at * across, 1), round(source.y + label_at * down, 1)),
     )

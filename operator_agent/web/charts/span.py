@@ -5,13 +5,12 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from typing import Generic, TypeVar
 
-from common.text.formatting import currency_symbol
+from common.text.formatting import currency_symbol, short_date
 from operator_agent.web.charts.chart import Chart, Colour, Series, Style, series, shown
 from operator_agent.web.views.energy import Energy
 from operator_agent.web.views.history import Outcome, SettledDay
 from operator_agent.web.views.savings import Bills
 from operator_agent.web.views.span import Span
-from operator_agent.web.wording import short_day
 
 Row = TypeVar("Row", bound=Outcome | Bills)
 _MOST_TICKS = 6
@@ -32,7 +31,7 @@ class _Frame(Generic[Row]):
 
     def chart(self, title: str, unit: str, *all_series: Series) -> Chart:
         steps, is_by_month = self._steps, self._span.is_by_month
-        labels = [f"{step:%B %Y}" if is_by_month else short_day(step) for step in steps]
+        labels = [f"{step:%B %Y}" if is_by_month else short_date(step) for step in steps]
         month = "%b" if steps[0].year == steps[-1].year else "%b %y"
         ticks = [
             (place + 0.5, f"{step:{month}}" if is_by_month else f"{step.day} {step:%b}")

@@ -7,6 +7,7 @@ from typing import TypeVar
 from fastapi import APIRouter, Depends, Request, Response
 
 from common.days import TradingDay
+from common.text.formatting import clock_labels
 from operator_agent.ledger import Ledger
 from operator_agent.web.access.authenticator import Role
 from operator_agent.web.charts.day import day_charts, home_charts
@@ -34,7 +35,6 @@ from operator_agent.web.views.savings import (
     home_billed_between,
 )
 from operator_agent.web.views.span import Span
-from operator_agent.web.wording import clock_labels
 
 for_operator = APIRouter(dependencies=[Depends(require_operator)], include_in_schema=False)
 for_home = APIRouter(dependencies=[Depends(require_home)], include_in_schema=False)

@@ -8,8 +8,8 @@ from pydantic import BaseModel, Field
 
 from common.billing import MILLICENTS_PER_CENT
 from common.protocol.messages import AnyStatement
+from common.text.formatting import round_money, rounded_saving, rounding_unit_cents
 from operator_agent.web.views.home_day import PricedDay, PricedSlot
-from operator_agent.web.wording import least_coin, shown, shown_saving
 
 Kind = Literal["local-import", "local-export", "grid-import", "grid-export", "adjustment"]
 _LEAST_KWH = 0.0005
@@ -35,15 +35,15 @@ class Bill(BaseModel):
 
     def as_shown(self, currency: str) -> list[tuple[Item, int, int]]:
         """Each item with its cost and its saving, rounded so that they add up on the page."""
-        saving = shown_saving(self.baseline, self.total, currency)
-        costs = _apportioned([item.cost for item in self.items], shown(self.total, currency), currency)
+        saving = rounded_saving(self.baseline, self.total, currency)
+        costs = _apportioned([item.cost for item in self.items], round_money(self.total, currency), currency)
         savings = _apportioned([item.saving for item in self.items], saving, currency)
         return list(zip(self.items, costs, savings, strict=True))
 
 
 def _apportioned(amounts: Sequence[float], total: int, currency: str) -> list[int]:
     """A coin that is left over goes to the amount that rounding moved most, and never to one of nothing."""
-    whole, coin = [shown(amount, currency) for amount in amounts], least_coin(currency)
+    whole, coin = [round_money(amount, currency) for amount in amounts], rounding_unit_cents(currency)
     able = [index for index, amount in enumerate(amounts) if amount]
     for _ in range(abs(total - sum(whole)) // coin if able else 0):
         step = coin if total > sum(whole) else -coin

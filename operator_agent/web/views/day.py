@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from common.days import TradingDay
 from common.market_model import Model
-from common.text.formatting import count_of
+from common.text.formatting import clock_labels, count_of, format_quantity
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import TradedDay
 from operator_agent.market.optimiser.plan import BatterySchedule
@@ -18,7 +18,6 @@ from operator_agent.web.views.history import SettledDay, settled_days
 from operator_agent.web.views.moves import Move, read_move
 from operator_agent.web.views.shared_day import SharedDay, read_shared_day
 from operator_agent.web.views.stretches import Stretch, planned_slots, read_stretches
-from operator_agent.web.wording import amount, clock_labels
 
 _REPLANS_TOLD = 3
 
@@ -112,7 +111,7 @@ def _notes(
 
 def _replans(replans: list[BatterySchedule], labels: list[str]) -> Iterator[str]:
     for replan in replans[-_REPLANS_TOLD:]:
-        gap = f"{amount(abs(replan.drift_kwh), 'kWh')} {'more' if replan.drift_kwh > 0 else 'less'}"
+        gap = f"{format_quantity(abs(replan.drift_kwh), 'kWh')} {'more' if replan.drift_kwh > 0 else 'less'}"
         cause = (
             "the settings had changed" if replan.settings_changed else f"the battery held {gap} than planned"
         )

@@ -7,8 +7,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from common.text.formatting import format_money, format_price, format_quantity
 from operator_agent.web.views.home_day import PricedDay, PricedSlot
-from operator_agent.web.wording import amount, money, price
 
 # Selling or buying less than this share of the day's trade does not make a deal of its own.
 _SMALL_SHARE = 0.05
@@ -43,7 +43,9 @@ def deals_of(day: PricedDay, first: int, currency: str) -> Iterator[Deal]:
 
 def _small(run: Sequence[PricedSlot]) -> str:
     sold, bought = (math.fsum(max(sign * slot.local_kwh, 0) for slot in run) for sign in (-1, 1))
-    parts = [f"{amount(kwh, 'kWh')} {verb}" for kwh, verb in ((sold, "sold"), (bought, "bought")) if kwh]
+    parts = [
+        f"{format_quantity(kwh, 'kWh')} {verb}" for kwh, verb in ((sold, "sold"), (bought, "bought")) if kwh
+    ]
     return f"Only {' and '.join(parts)}." if parts else "Nothing is traded locally."
 
 
@@ -55,8 +57,10 @@ def _compared(run: Sequence[PricedSlot], sold_kwh: float, is_shared: bool, curre
     )
     deal, verb = ("sells spare solar to", "fetch") if sold_kwh > 0 else ("buys from", "cost")
     gain = round((local - otherwise) * sold_kwh)
-    outcome = f"{'gains' if gain > 0 else 'loses'} {money(abs(gain), currency)}" if gain else "breaks even"
+    outcome = (
+        f"{'gains' if gain > 0 else 'loses'} {format_money(abs(gain), currency)}" if gain else "breaks even"
+    )
     return (
-        f"The home {deal} {partner} at {price(local)} a kWh. "
-        f"{without} it would {verb} {price(otherwise)}, so this {outcome}."
+        f"The home {deal} {partner} at {format_price(local)} a kWh. "
+        f"{without} it would {verb} {format_price(otherwise)}, so this {outcome}."
     )

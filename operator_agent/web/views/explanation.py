@@ -8,6 +8,7 @@ what a kWh is worth to the community.
 import math
 from collections.abc import Iterator, Sequence
 
+from common.text.formatting import format_price, format_quantity
 from operator_agent.settings.battery import BatterySettings
 from operator_agent.settings.equipment import GridLimits
 from operator_agent.web.views.runs import (
@@ -19,7 +20,6 @@ from operator_agent.web.views.runs import (
     SlotRun,
     cut_into_runs,
 )
-from operator_agent.web.wording import amount, price
 
 _SAME_CENTS = 0.1
 
@@ -57,8 +57,8 @@ class Explanation:
 
     def _prices(self, run: SlotRun) -> str:
         if run.action is not Action.WAIT:
-            return f"Power {'costs' if run.action is Action.CHARGE else 'fetches'} {price(run.price)}"
-        buying, selling = price(run.charging_price), price(run.discharging_price)
+            return f"Power {'costs' if run.action is Action.CHARGE else 'fetches'} {format_price(run.price)}"
+        buying, selling = format_price(run.charging_price), format_price(run.discharging_price)
         return f"Power costs {buying}" + f" but fetches {selling}" * (selling != buying)
 
     def _later(self, run: SlotRun, action: Action) -> list[SlotRun]:
@@ -68,19 +68,22 @@ class Explanation:
         return self._labels[run.first]
 
     def _charging(self, run: SlotRun) -> Candidates:
-        now, sales = price(run.price), self._later(run, Action.DISCHARGE)
+        now, sales = format_price(run.price), self._later(run, Action.DISCHARGE)
         dearer = [sale for sale in sales if sale.price > run.price + _SAME_CENTS]
         best = min(dearer, key=lambda sale: sale.flow_kwh, default=None)
-        later = f"{price(best.price)} when it discharges from {self._when(best)}" if best else ""
+        later = f"{format_price(best.price)} when it discharges from {self._when(best)}" if best else ""
         if run.cause is Reason.EXPORT_LIMIT:
             yield run.cause, self._holding(run, "send back", -1, self._limits.max_export_kw)
         if run.cause is Reason.BELOW_RESERVE:
-            level, reserve = amount(run.slots[0].level_before_kwh, "kWh"), self._battery.reserve_kwh
-            yield run.cause, f"It holds {level}, which is below its reserve of {amount(reserve, 'kWh')}."
+            level, reserve = format_quantity(run.slots[0].level_before_kwh, "kWh"), self._battery.reserve_kwh
+            yield (
+                run.cause,
+                f"It holds {level}, which is below its reserve of {format_quantity(reserve, 'kWh')}.",
+            )
         if run.price < -_SAME_CENTS:
             yield Reason.NEGATIVE_PRICE, f"The price is {now}, so it is paid to take power."
         if run.cause is Reason.SOLAR and best:
-            spare = amount(math.fsum(max(slot.members_sell_kwh, 0) for slot in run.slots), "kWh")
+            spare = format_quantity(math.fsum(max(slot.members_sell_kwh, 0) for slot in run.slots), "kWh")
             deal = ". A kWh stored costs" if self._shares else " to sell. Power costs"
             yield run.cause, f"Members have {spare} of spare solar{deal} {now}, against {later}."
         if best:
@@ -91,7 +94,7 @@ class Explanation:
             yield Reason.END_LEVEL, f"It buys at {now} to {self._ending()}."
 
     def _discharging(self, run: SlotRun) -> Candidates:
-        now, refills = price(run.price), self._later(run, Action.CHARGE)
+        now, refills = format_price(run.price), self._later(run, Action.CHARGE)
         if run.cause is Reason.IMPORT_LIMIT:
             yield run.cause, self._holding(run, "draw", 1, self._limits.max_import_kw)
         if run.price < -_SAME_CENTS:
@@ -99,7 +102,7 @@ class Explanation:
         purchases = [other for other in self.runs if other.action is Action.CHARGE]
         cheaper = [purchase for purchase in purchases if purchase.price < run.price - _SAME_CENTS]
         if run.price > 0 and (best := max(cheaper, key=lambda purchase: purchase.flow_kwh, default=None)):
-            then = f"{price(best.price)} when it charges from {self._when(best)}"
+            then = f"{format_price(best.price)} when it charges from {self._when(best)}"
             if need := self._members_need(run):
                 yield Reason.MEMBERS, f"{need} A kWh supplied saves {now}, against {then}."
             yield Reason.DEAR, f"Power is dear: {now}, against {then}."
@@ -113,15 +116,15 @@ class Explanation:
         giving = [slot for slot in run.slots if slot.flow_kwh < -SAME_KWH]
         if self._shares and all(slot.members_sell_kwh <= slot.flow_kwh + SAME_KWH for slot in giving):
             need = math.fsum(max(-slot.members_sell_kwh, 0) for slot in run.slots)
-            return f"Members need {amount(need, 'kWh')} more than they make."
+            return f"Members need {format_quantity(need, 'kWh')} more than they make."
         return None
 
     def _paying_to_discharge(self, run: SlotRun) -> Candidates:
         """Losses make a round trip pay at a negative price: more goes in than comes out."""
         paid = [other for other in self.runs if other.action is Action.CHARGE and other.price < -_SAME_CENTS]
-        cost = f"The price is {price(run.price)}, so discharging costs money."
+        cost = f"The price is {format_price(run.price)}, so discharging costs money."
         if refill := next((other for other in paid if other.first > run.first), None):
-            then = f"{price(refill.price)} from {self._when(refill)}"
+            then = f"{format_price(refill.price)} from {self._when(refill)}"
             yield Reason.NEGATIVE_PRICE, f"{cost} It makes room to be paid for charging, at {then}."
         if paid and not self._later(run, Action.CHARGE):
             yield Reason.NEGATIVE_PRICE, f"{cost} It was paid to take more than it needs to {self._ending()}."
@@ -137,8 +140,9 @@ class Explanation:
         if lowest > 0 and highest < needed:
             yield (
                 Reason.SMALL_SPREAD,
-                f"Prices are too even to pay. Bought at the day's lowest, {price(lowest)}, a kWh must "
-                f"fetch {price(needed)} to cover losses and wear, and the highest is {price(highest)}.",
+                f"Prices are too even to pay. Bought at the day's lowest, {format_price(lowest)}, a kWh must "
+                f"fetch {format_price(needed)} to cover losses and wear, "
+                f"and the highest is {format_price(highest)}.",
             )
         ahead = list(self._worth_waiting_for(run))
 
@@ -148,7 +152,7 @@ class Explanation:
         if all(abs(level - battery.capacity_kwh) <= self._near_kwh for level in levels):
             yield Reason.FULL, f"It is full.{why(Reason.DEARER_AHEAD, Reason.END_LEVEL)}"
         if max(levels) <= battery.reserve_kwh + self._near_kwh:
-            state = f"down to its reserve of {amount(battery.reserve_kwh, 'kWh')}"
+            state = f"down to its reserve of {format_quantity(battery.reserve_kwh, 'kWh')}"
             yield (
                 Reason.AT_RESERVE,
                 f"It is {state if battery.reserve_kwh else 'empty'}.{why(Reason.CHEAPER_AHEAD)}",
@@ -159,12 +163,13 @@ class Explanation:
         sales, refills = self._later(run, Action.DISCHARGE), self._later(run, Action.CHARGE)
         buying, selling = run.charging_price, run.discharging_price
         for other in sorted(sales + refills, key=lambda other: other.first):
-            then, when = price(other.price), self._when(other)
+            then, when = format_price(other.price), self._when(other)
             if other.action is Action.CHARGE and other.price < buying - _SAME_CENTS:
-                now = f"{'Charging would cost' if self._shares else 'Power costs'} {price(buying)}"
+                now = f"{'Charging would cost' if self._shares else 'Power costs'} {format_price(buying)}"
                 yield Reason.CHEAPER_AHEAD, f"{now}, and will be cheaper from {when}, at {then}."
             if other.action is Action.DISCHARGE and other.price > selling + _SAME_CENTS:
-                now = f"{'Discharging would fetch' if self._shares else 'Selling fetches'} {price(selling)}"
+                verb = "Discharging would fetch" if self._shares else "Selling fetches"
+                now = f"{verb} {format_price(selling)}"
                 yield Reason.DEARER_AHEAD, f"{now}, and will pay more from {when}, at {then}."
         if not sales and self._slots[-1].level_kwh > self._near_kwh:
             yield Reason.END_LEVEL, f"It keeps what is left, to {self._ending()}."
@@ -173,21 +178,22 @@ class Explanation:
         before = max(sign * slot.baseline_kwh / slot.hours for slot in run.slots)
         after = max(sign * (slot.baseline_kwh + slot.flow_kwh) / slot.hours for slot in run.slots)
         return (
-            f"The feeder would {verb} up to {amount(before, 'kW')}, "
-            f"and its limit is {amount(limit_kw or 0, 'kW')}. The battery holds it to {amount(after, 'kW')}."
+            f"The feeder would {verb} up to {format_quantity(before, 'kW')}, "
+            f"and its limit is {format_quantity(limit_kw or 0, 'kW')}. "
+            f"The battery holds it to {format_quantity(after, 'kW')}."
         )
 
     def _ending(self) -> str:
-        return f"end the day with {amount(self._slots[-1].level_kwh, 'kWh')} for tomorrow"
+        return f"end the day with {format_quantity(self._slots[-1].level_kwh, 'kWh')} for tomorrow"
 
     def _remarks(self, run: SlotRun) -> Iterator[str]:
         battery, level = self._battery, run.slots[-1].level_kwh
         if run.action is Action.WAIT:
             if (moved := math.fsum(abs(slot.flow_kwh) for slot in run.slots)) > self._near_kwh:
-                yield f"Only {amount(moved, 'kWh')} trickles in or out."
+                yield f"Only {format_quantity(moved, 'kWh')} trickles in or out."
             return
         if any(abs(abs(slot.flow_kwh) - battery.max_power_kw * slot.hours) <= SAME_KWH for slot in run.slots):
-            yield f"It reaches its power limit of {amount(battery.max_power_kw, 'kW')}."
+            yield f"It reaches its power limit of {format_quantity(battery.max_power_kw, 'kW')}."
         if run.action is Action.CHARGE:
             if any(slot.is_at_limit(1, self._limits.max_import_kw) for slot in run.slots):
                 yield "The feeder's import limit holds it back."

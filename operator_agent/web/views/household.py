@@ -13,6 +13,7 @@ from common.days import TradingDay
 from common.market_model import Model
 from common.protocol.messages import NoContract
 from common.protocol.sharing import SharingContract
+from common.text.formatting import clock_labels
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import TradedDay
 from operator_agent.market.roster import Absence
@@ -33,7 +34,6 @@ from operator_agent.web.views.savings import (
     read_savings,
 )
 from operator_agent.web.views.span import RECENT_DAYS, Span
-from operator_agent.web.wording import clock_labels
 
 
 class HomeSlot(BaseModel):

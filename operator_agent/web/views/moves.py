@@ -6,11 +6,11 @@ from itertools import groupby
 import numpy as np
 from pydantic import BaseModel, Field
 
+from common.text.formatting import format_price, format_quantity
 from operator_agent.ledger.records import TradedDay
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.optimiser.plan import BasePlan
 from operator_agent.market.rules.sharing.terms import SharingTerms
-from operator_agent.web.wording import amount, price
 
 _LEAST_KWH = 0.05
 _SAME_CENTS = 0.1
@@ -33,7 +33,7 @@ def read_move(traded: TradedDay, moved_kwh: Vector, credit: float, labels: Seque
     into, out_of = np.maximum(moved_kwh, 0), np.maximum(-moved_kwh, 0)
     if not isinstance(traded.market, SharingTerms) or min(into.sum(), out_of.sum()) < _LEAST_KWH:
         return None
-    what = f"{amount(into.sum(), 'kWh')} of load moves"
+    what = f"{format_quantity(into.sum(), 'kWh')} of load moves"
     when = f"mostly from {_hours(out_of, labels)} to {_hours(into, labels)}"
     why = " ".join(_reasons(traded.market, traded.plan, into, out_of))
     return Move(
@@ -64,14 +64,14 @@ def _solar_met_kwh(plan: BasePlan, into: Vector) -> float:
 def _reasons(market: SharingTerms, plan: BasePlan, into: Vector, out_of: Vector) -> Iterator[str]:
     least_kwh = _WORTH_TELLING * into.sum()
     if (met := _solar_met_kwh(plan, into)) > least_kwh:
-        yield f"In its new hours, {amount(met, 'kWh')} meets solar that no member would have used."
+        yield f"In its new hours, {format_quantity(met, 'kWh')} meets solar that no member would have used."
     grid = market.site if market.connection == "single" else market.community
     new, old = (float(np.average(grid.import_price, weights=kwh)) for kwh in (into, out_of))
     if new < old - _SAME_CENTS:
-        yield f"Power from the grid costs {price(new)} then, against {price(old)}."
+        yield f"Power from the grid costs {format_price(new)} then, against {format_price(old)}."
     stored = np.minimum(-plan.members_kwh, plan.battery_flow_kwh)
     if (freed := _part_of(out_of, -plan.moved_kwh, stored)) > least_kwh:
-        yield f"That leaves {amount(freed, 'kWh')} of solar for the battery."
+        yield f"That leaves {format_quantity(freed, 'kWh')} of solar for the battery."
     unmoved = plan.members_kwh - plan.moved_kwh
     before, after = unmoved.max(), plan.members_kwh.max()
     if 0 <= after < (1 - _WORTH_TELLING) * before and out_of[unmoved.argmax()]:

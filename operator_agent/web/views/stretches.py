@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from common.days import TradingDay
+from common.text.formatting import clock_labels, format_quantity
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import TradedDay
 from operator_agent.market.optimiser.day import Vector
@@ -17,7 +18,6 @@ from operator_agent.market.rules.sharing.terms import SharingPlan, SharingTerms
 from operator_agent.settings import OperatorSettings
 from operator_agent.web.views.explanation import Explanation
 from operator_agent.web.views.runs import SAME_KWH, Action, Reason, Slot, SlotRun, cut_into_runs
-from operator_agent.web.wording import amount, clock_labels
 
 _SMALL_KWH = 1e-4
 
@@ -134,7 +134,7 @@ def _planned(explanation: Explanation, run: SlotRun, measured_kwh: list[float] |
     if measured_kwh is not None:
         measured = math.fsum(measured_kwh[run.first : run.end])
         if _differs(measured, run.flow_kwh):
-            moved = f"{'took in' if measured > 0 else 'gave out'} {amount(abs(measured), 'kWh')}"
+            moved = f"{'took in' if measured > 0 else 'gave out'} {format_quantity(abs(measured), 'kWh')}"
             sentence += f" In the event it {moved if abs(measured) >= 0.05 else 'stood idle'}."
     return _stretch(run, reason, sentence)
 
@@ -146,7 +146,9 @@ def _followed(run: SlotRun, planned: Sequence[Slot]) -> Stretch:
     rest = abs(run.flow_kwh) - local
     if run.action is Action.WAIT:
         moved = math.fsum(abs(slot.flow_kwh) for slot in run.slots)
-        sentence = f"Only {amount(moved, 'kWh')} went in or out." if moved >= 0.05 else "It stood idle."
+        sentence = (
+            f"Only {format_quantity(moved, 'kWh')} went in or out." if moved >= 0.05 else "It stood idle."
+        )
     else:
         members, grid = (
             ("was members' spare solar", "came from") if sign > 0 else ("went to members", "went to")
@@ -154,10 +156,10 @@ def _followed(run: SlotRun, planned: Sequence[Slot]) -> Stretch:
         parts = ((local, members), (rest, f"{grid} the grid"))
         told = [(kwh, words) for kwh, words in parts if kwh >= 0.05] or [max(parts)]
         sentence = " and ".join(
-            f"{amount(kwh, 'kWh') if told[1:] else 'All of it'} {words}" for kwh, words in told
+            f"{format_quantity(kwh, 'kWh') if told[1:] else 'All of it'} {words}" for kwh, words in told
         )
         sentence += "."
     if _differs(run.flow_kwh, planned_kwh := math.fsum(slot.flow_kwh for slot in planned)):
-        way = f"{'charge' if planned_kwh > 0 else 'discharge'} {amount(abs(planned_kwh), 'kWh')}"
+        way = f"{'charge' if planned_kwh > 0 else 'discharge'} {format_quantity(abs(planned_kwh), 'kWh')}"
         sentence += f" The plan was to {way if abs(planned_kwh) >= 0.05 else 'wait'}."
     return _stretch(run, Reason.FOLLOWED, sentence)

@@ -5,11 +5,11 @@ from dataclasses import replace
 import pytest
 
 from common.errors import InputError
+from common.text.formatting import MoneyFormat
 from sunpool import plan_day, write_report
 from sunpool.cli.plan_summary import show_plan
 from sunpool.report import write_day_report
 from sunpool.study.verdict import headline
-from sunpool.study.wording import Money
 from tests.support.browser import PHONE, browser
 from tests.support.studies import LAST, options, street, study, write_settings
 
@@ -73,7 +73,7 @@ def test_under_the_papers_tariff_the_caveat_comes_first_and_no_flag_is_named(tmp
 def test_a_sharing_report_gives_each_bill_and_none_of_the_papers_words(capacity_kwh, price, tmp_path):
     asked = {"import_price": 35, "export_price": 5, "sweeps": ["price"], "sizes_kwh": [6], "first_day": LAST}
     found = study(members=6, capacity_kwh=capacity_kwh, **asked, **price)
-    prose, money = prose_of(write_report(found, tmp_path)), Money(decimals=2)
+    prose, money = prose_of(write_report(found, tmp_path)), MoneyFormat(decimals=2)
     for name, home in found.models["sharing"].homes.items():
         assert f"{name} {money(home.baseline_cost)} {money(home.baseline_cost - home.saving)}" in prose
     assert not re.search("--|street's load|Other homes|Competitive| 0 kWh", prose)

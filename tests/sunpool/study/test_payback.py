@@ -1,10 +1,10 @@
 import pytest
 
+from common.text.formatting import MoneyFormat
 from sunpool.study.appraisal import battery_price_rows
 from sunpool.study.payback import finance_of, work_out_payback
 from sunpool.study.results import SweepPoint
 from sunpool.study.verdict import headline, verdict
-from sunpool.study.wording import Money
 from tests.support.studies import LAST, options, study
 
 SIMPLE = {"discount_percent": 0, "upkeep_percent": 0, "fading_percent": 0}
@@ -37,7 +37,7 @@ def test_what_other_homes_save_repays_nothing():
     found = study(first_day=LAST)
     result = found.models["competitive"]
     assert result.non_members_saving > 1
-    assert Money()(result.operator_revenue + result.members_saving) in headline(found)
+    assert MoneyFormat()(result.operator_revenue + result.members_saving) in headline(found)
 
 
 def test_what_sharing_gains_repays_nothing_and_wear_is_taken_off():
@@ -49,7 +49,7 @@ def test_what_sharing_gains_repays_nothing_and_wear_is_taken_off():
     worth = 3650 * (result.battery_benefit - result.wear_cost) - 100_000
     assert size.coop.net_present_value == pytest.approx(worth)
     assert [row[2] for row in battery_price_rows(found)[1::2]] == [
-        Money(decimals=0)(worth + less) for less in (60_000, 0, -60_000)
+        MoneyFormat(decimals=0)(worth + less) for less in (60_000, 0, -60_000)
     ]
 
 
@@ -81,14 +81,14 @@ def test_the_verdict_says_whether_it_pays(asked, answer, best):
 def test_generated_loads_are_said_to_be_so():
     found = study(import_price=35, export_price=5, first_day=LAST, capacity_kwh=0, tanks=2)
     assert verdict(found)[-1].startswith("If members also had 2 hot-water tanks, letting")
-    assert f"about {Money()(365 * found.generated_loads.community_gain)} a year" in verdict(found)[-1]
+    assert f"about {MoneyFormat()(365 * found.generated_loads.community_gain)} a year" in verdict(found)[-1]
 
 
 @pytest.mark.parametrize(
     ("cents", "text"), [(35, "$0.35"), (27.5, "$0.275"), (0.35, "$0.0035"), (0, "$0.00"), (-400, "-$4.00")]
 )
 def test_a_price_keeps_its_parts_of_a_cent(cents, text):
-    assert Money().rate(cents) == text
+    assert MoneyFormat().rate(cents) == text
 
 
 @pytest.mark.parametrize(
@@ -96,4 +96,4 @@ def test_a_price_keeps_its_parts_of_a_cent(cents, text):
     [(-0.2, "$0"), (-5, "-$0.05"), (9999, "$99.99"), (9999.9, "$100"), (1234567, "$12,346")],
 )
 def test_money_reads_as_people_write_it(cents, text):
-    assert Money()(cents) == text
+    assert MoneyFormat()(cents) == text
