@@ -13,6 +13,7 @@ pytestmark = pytest.mark.timeout(400)
 SHARING = {
     "market": {"model": "sharing"},
     "sharing": {"plan": "home"},
+    "battery": {"capacity_kwh": 0},  # an unconnected battery would mean shadow mode, in which nothing is owed
     "plans": {"home": {"import": 35, "export": 5}},
     "invoice": {"name": "Elm Street Energy", "membership_charge": 600},
 }
@@ -43,7 +44,7 @@ def test_a_sharing_community_of_1_1_keeps_its_final_invoice_and_carries_on(commu
             "operator", "invoice", "--from", FIRST_DAY, "--to", FIRST_DAY, "--final", "--json"
         )
         assert done.returncode == 0, done.stderr
-        (invoice,) = json.loads(done.stdout)["invoices"]
+        invoice = json.loads(done.stdout)["invoices"]["ann"]
         return invoice["number"], invoice["total"]
 
     community.found(release_1_1, "ann")
