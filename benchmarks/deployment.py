@@ -12,15 +12,15 @@ from common.community import CommunitySettings
 from common.market_model import Model
 from common.mqtt.broker import BrokerSettings
 from common.protocol.topics import Topics
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts
+from operator_agent.accounts.members.credentials.topic_access import username
+from operator_agent.accounts.members.enrolment import enrol_homes
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from sunpool.demo.community import DEMO_DATE, SHARING_TABLES
 from sunpool.generated.neighbourhood import CALENDAR, generate_day
-from sunpool.provisioning.access import username
-from sunpool.provisioning.accounts import Accounts
-from sunpool.provisioning.enrolment import enrol_homes
 from sunpool.provisioning.founding import found_with_broker
-from sunpool.provisioning.layout import CommunityFolder
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import free_port
 
@@ -74,7 +74,7 @@ class Deployment:
         community = CommunitySettings(**stated, broker=BrokerSettings(url=f"mqtts://127.0.0.1:{port}"))
         found_with_broker(self.folder, community, self.model, datetime.now(UTC))
         enrol_homes(self.folder, self.homes)
-        accounts = Accounts.read(self.folder)
+        accounts = BrokerAccounts.read(self.folder)
         accounts.set_password(BARE_USER, self.settings.broker.password())
         accounts.save()
         with self.folder.acl_file.open("a") as rules:

@@ -33,12 +33,12 @@ from common.protocol.base import Answer
 from common.protocol.codec import from_home
 from common.protocol.messages import AnyContract
 from household_agent.loads.flexibility import Flexibility, Prices
+from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.daemon.operator import Operator, open_operator
 from sunpool.demo.community import DEMO_DATE
 from sunpool.demo.swarm import Swarm
 from sunpool.generated.loads import generated_loads, need_on
 from sunpool.generated.neighbourhood import CALENDAR
-from sunpool.provisioning.layout import CommunityFolder
 
 PATIENCE_SECONDS = 900
 _HISTORY_DAYS = 14

@@ -12,7 +12,6 @@ from common.protocol.messages import RunningSlot
 from common.service import Faults, IntervalTimer, tell_systemd
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.control.dispatch.thread import DispatchThread
-from operator_agent.daemon.clock_guard import ClockGuard
 from operator_agent.daemon.inbox import FromHome, Inbox, Mail, Wake
 from operator_agent.daemon.responder import Responder, needs_reply
 from operator_agent.daemon.trading import Trading
@@ -21,6 +20,7 @@ from operator_agent.ledger.checked import checked_ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
+from operator_agent.trading.clock_guard import ClockGuard
 from operator_agent.trading.feeds.feeder import FeederFeed
 from operator_agent.trading.feeds.price_feed import PriceFeed
 from operator_agent.trading.timetable import start_timers

@@ -58,8 +58,8 @@ def _read_password() -> str:
 
 
 def _store(settings: "OperatorSettings", credentials: "Credentials") -> None:
+    from common.storage.private_files import explain_file_errors, write_file
     from operator_agent.web.access.credentials import credentials_file
-    from sunpool.provisioning.files import explaining_file_errors, write_file
 
-    with explaining_file_errors():
+    with explain_file_errors():
         write_file(credentials_file(settings), credentials.model_dump_json() + "\n")

@@ -12,7 +12,6 @@ from common.clock import SystemClock
 from common.errors import InputError
 from common.text.formatting import count_of, printable, with_code
 from sunpool.cli import daemon_options as shared
-from sunpool.cli.books import open_books
 from sunpool.cli.daemon_options import AsJson, Config, First, Last
 
 if TYPE_CHECKING:
@@ -20,7 +19,6 @@ if TYPE_CHECKING:
     from operator_agent.ledger.invoice_records import Period
 
 MAX_ENTRY_CENTS = 10**11
-MAX_REASON_LENGTH = 200
 
 Home = Annotated[str, typer.Argument(metavar="HOME", help="The member.")]
 Cents = Annotated[
@@ -44,29 +42,17 @@ def invoice(
     as_json: AsJson = False,
 ) -> None:
     """Write a PDF for each member and a CSV for the bookkeeper: a draft, or with --final for good."""
+    from operator_agent.accounts.community_folder import CommunityFolder
     from operator_agent.accounts.invoices import export
-    from operator_agent.accounts.invoices.closing import invoice_period
+    from operator_agent.accounts.invoices.run_files import make_invoice_run, write_run_files
     from operator_agent.settings import load_operator_settings
-    from sunpool.invoice_files import write_run
-    from sunpool.provisioning.files import explaining_file_errors, make_folder
 
     period, settings = _period(month, first, last), load_operator_settings(config)
-    if not settings.ledger_file.exists():
-        raise InputError(
-            f"{settings.ledger_file} does not exist, so there is nothing to invoice. "
-            "Run `sunpool operator import` or the daemon first."
-        )
-    folder = out or (config if config.is_dir() else config.parent) / "invoices" / period.label
-    with explaining_file_errors():
-        if out:
-            make_folder(out)  # a wrong one is refused before anything is final
-        with open_books(settings) as ledger:
-            run = invoice_period(settings, ledger, SystemClock(), period, final=final)
-        for warning in run.warnings:
-            print(f"Note: {printable(warning)}", file=sys.stderr)
-        if run.invoices or folder.exists():
-            make_folder(folder)
-            write_run(run, folder)
+    run = make_invoice_run(settings, SystemClock(), period, final=final, chosen_folder=out)
+    for warning in run.warnings:
+        print(f"Note: {printable(warning)}", file=sys.stderr)
+    folder = out or CommunityFolder.containing(config).invoice_folder(period.label)
+    write_run_files(run, folder)
     if as_json:
         print(export.as_json(run.closing, run.invoices, run.is_final))
     elif run.invoices:
@@ -112,23 +98,13 @@ def credit(config: Config, home: Home, cents: Cents, reason: Reason, tax_percent
 
 
 def _enter(config: Path, home: str, cents: int, reason: str, tax_percent: float | None) -> None:
-    from common.text.currencies import decimals_of
+    from operator_agent.accounts.invoices.manual_entries import add_manual_entry
     from operator_agent.ledger import Ledger
     from operator_agent.settings import load_operator_settings
-    from operator_agent.settings.members import read_members
 
-    settings, reason = load_operator_settings(config), " ".join(printable(reason).split())
-    tax_percent = settings.invoice.tax_percent if tax_percent is None else tax_percent
-    if not 0 < len(reason) <= MAX_REASON_LENGTH:
-        raise InputError(f"--reason needs 1 to {MAX_REASON_LENGTH} characters, which the member will read.")
-    if not 0 <= tax_percent <= 100:
-        raise InputError(f"--tax-percent is {tax_percent}. Give one from 0 to 100.")
-    if not decimals_of(settings.currency) and cents % 100:
-        raise InputError(f"{settings.currency} has no smaller coin than 100 cents. Give a multiple of 100.")
+    settings = load_operator_settings(config)
     with Ledger(settings) as ledger:
-        if home not in read_members(settings.members_file).everyone and not ledger.accounts.last_serial(home):
-            raise InputError(f"There is no home named {home[:60]!r}. See {settings.members_file}.")
-        number = ledger.invoices.add_entry(home, cents, tax_percent, reason)
+        number = add_manual_entry(settings, ledger, home, cents, reason, tax_percent)
     amount = f"{'charge' if cents > 0 else 'credit'} of {with_code(abs(cents), settings.currency)}"
     print(f"Entry {number}: a {amount} on the next invoice of {home}.")
     print(f"Until then, `sunpool operator withdraw {config} {number}` takes it back.")
@@ -138,14 +114,10 @@ def withdraw(
     config: Config, entry: Annotated[int, typer.Argument(min=1, max=10**12, help="The entry's number.")]
 ) -> None:
     """Take back a charge or a credit that is not yet on a final invoice."""
+    from operator_agent.accounts.invoices.manual_entries import withdraw_manual_entry
     from operator_agent.ledger import Ledger
     from operator_agent.settings import load_operator_settings
 
     with Ledger(load_operator_settings(config)) as ledger:
-        if not ledger.invoices.withdraw_entry(entry):
-            waiting = [f"{each.number} ({each.home})" for each in ledger.invoices.waiting_entries()]
-            raise InputError(
-                f"Entry {entry} is not waiting for an invoice. If it is on one, enter its opposite. "
-                f"Waiting: {', '.join(waiting) or 'none'}."
-            )
+        withdraw_manual_entry(ledger, entry)
     print(f"Entry {entry} is withdrawn.")

@@ -12,8 +12,8 @@ from common.text.formatting import listed, printable
 from sunpool.cli.provisioning import Folder, reload
 
 if TYPE_CHECKING:
-    from sunpool.provisioning.enrolment import Enrolment
-    from sunpool.provisioning.layout import Bundle, CommunityFolder
+    from operator_agent.accounts.community_folder import Bundle, CommunityFolder
+    from operator_agent.accounts.members.enrolment import Enrolment
 
 _MOST_CHANGES_SHOWN = 20
 
@@ -55,9 +55,8 @@ def enrol(
     ] = None,
 ) -> None:
     """Make homes members, or change their details. Each gateway gets an account and a bundle."""
-    from sunpool.provisioning.enrolment import enrol_each, enrol_homes
-    from sunpool.provisioning.files import explaining_file_errors
-    from sunpool.provisioning.layout import CommunityFolder
+    from operator_agent.accounts.community_folder import CommunityFolder
+    from operator_agent.accounts.members.enrolment import enrol_from_list, enrol_homes
 
     if bool(homes) == bool(member_list):
         raise typer.BadParameter("Name the homes, or give --list, but not both.", param_hint="HOME...")
@@ -67,22 +66,19 @@ def enrol(
     stated["meters"] = tuple(each.strip() for each in meter) if meter else None
     stated["first_day"] = parse_day(first, "--from") if first else None
     stated["last_day"] = parse_day(last, "--to") if last else None
-    with explaining_file_errors():
-        if member_list:
-            from sunpool.provisioning.member_list import read_member_list
-
-            rows, unused = read_member_list(member_list)
-            given = {field: value for field, value in stated.items() if value is not None}
-            done = enrol_each(folder, {home: {**given, **row} for home, row in rows.items()}, is_list=True)
-            if unused:
-                print(printable(f"These columns mean nothing here, and were left out: {listed(unused)}."))
-        else:
-            done = enrol_homes(folder, homes or [], **stated)
+    if member_list:
+        done, ignored_headings = enrol_from_list(folder, member_list, **stated)
+        if ignored_headings:
+            print(
+                printable(f"These columns mean nothing here, and were left out: {listed(ignored_headings)}.")
+            )
+    else:
+        done = enrol_homes(folder, homes or [], **stated)
     _say_enrolled(folder, done, rating_kw)
 
 
 def _say_enrolled(folder: "CommunityFolder", done: "Enrolment", rating_kw: float | None) -> None:
-    from sunpool.provisioning.membership import described
+    from operator_agent.accounts.members.membership import described
 
     def bundle(homes: list[str]) -> "Bundle":
         return folder.bundle(homes[0] if len(homes) == 1 else "HOME")
@@ -115,20 +111,16 @@ def revoke(directory: Folder, homes: Homes, last: LastDay = None) -> None:
     Their accounts and bundles are withdrawn. Their contracts and statements stand. The last day is today,
     unless one is given.
     """
-    from operator_agent.settings.members import read_members
-    from sunpool.provisioning.files import explaining_file_errors
-    from sunpool.provisioning.layout import CommunityFolder
-    from sunpool.provisioning.revocation import revoke_homes
+    from operator_agent.accounts.community_folder import CommunityFolder
+    from operator_agent.accounts.members.revocation import revoke_homes
 
     folder, last_day = CommunityFolder(directory), parse_day(last, "--to") if last else None
-    with explaining_file_errors():
-        shelves = revoke_homes(folder, homes, datetime.now(UTC), last_day)
+    result = revoke_homes(folder, homes, datetime.now(UTC), last_day)
     config = shlex.quote(str(folder.settings_file))
     print("A leaver's details and readings are still held, for its last bills.")
     print(f"  sunpool operator export {config} HOME    gives all of them")
     print(f"  sunpool operator erase {config} HOME     erases them, after its last invoice")
-    for home, shelf in shelves.items():
+    for home, shelf in result.archived_bundles.items():
         print(f"Revoked {home}." + (f" Its bundle, less the secrets, is now in {shelf}." if shelf else ""))
-    former = read_members(folder.read_settings().members_file).former
-    if any(home not in former or former[home].gateway for home in shelves):
+    if result.needs_broker_reload:
         reload(folder)

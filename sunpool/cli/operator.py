@@ -104,17 +104,13 @@ def statements(
     as_json: AsJson = False,
 ) -> None:
     """Print the homes' statements, each with its saving against no battery."""
+    from operator_agent.accounts.members.lookup import is_known_home
     from operator_agent.ledger import Ledger
-    from operator_agent.settings.members import read_members
 
     settings = _settings(config)
     shared.require_database(settings.ledger_file)
     with Ledger(settings) as ledger:
-        if (
-            home
-            and not ledger.accounts.last_serial(home)
-            and home not in read_members(settings.members_file).everyone
-        ):
+        if home and not is_known_home(settings, ledger, home):
             raise InputError(f"--home: there is no home named {home!r}. See {settings.members_file}.")
         found = ledger.accounts.statements(*shared.period(first, last), home)
         shared.print_statements(found, settings.currency, as_csv, as_json)

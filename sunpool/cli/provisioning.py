@@ -12,7 +12,7 @@ from common.market_model import Model
 from common.text.formatting import listed
 
 if TYPE_CHECKING:
-    from sunpool.provisioning.layout import CommunityFolder
+    from operator_agent.accounts.community_folder import CommunityFolder
 
 _TLS_PORT = 8883
 
@@ -46,16 +46,16 @@ def init(
     """Set up a community: the operator's settings, certificates, and a secure broker."""
     from common.community import CommunitySettings
     from common.documents import validated
+    from common.storage.private_files import explain_file_errors
+    from operator_agent.accounts.community_folder import CommunityFolder
     from operator_agent.settings.dashboard import DEFAULT_PORT
     from operator_agent.settings.market import MarketSettings
-    from sunpool.provisioning.files import explaining_file_errors
     from sunpool.provisioning.founding import found_on_shared_broker, found_with_broker
-    from sunpool.provisioning.layout import CommunityFolder
 
     validated(MarketSettings, {"model": model}, "--model")
     folder = CommunityFolder(directory)
     is_files_only = model is Model.SHARING and not (host or share_broker)
-    with explaining_file_errors():
+    with explain_file_errors():
         shared = CommunityFolder(share_broker) if share_broker else None
         stated = {
             "community": community,
@@ -99,12 +99,12 @@ def init(
 
 def renew(directory: Folder) -> None:
     """Give the broker a new certificate. No home is enrolled again."""
-    from sunpool.provisioning.files import explaining_file_errors
-    from sunpool.provisioning.layout import CommunityFolder
+    from common.storage.private_files import explain_file_errors
+    from operator_agent.accounts.community_folder import CommunityFolder
     from sunpool.provisioning.renewal import renew_certificates
 
     folder = CommunityFolder(directory)
-    with explaining_file_errors():
+    with explain_file_errors():
         done = renew_certificates(folder, datetime.now(UTC))
     print(f"The broker's new certificate is good until {done.good_until}, for {listed(done.hosts)}.")
     if done.old_authority_ends:
@@ -129,7 +129,7 @@ def _broker_urls(host: str | None, port: int | None, shared: "CommunityFolder | 
 
 
 def reload(folder: "CommunityFolder") -> None:
-    from sunpool.provisioning.mosquitto import reload_broker
+    from operator_agent.accounts.members.credentials.broker_reload import reload_broker
 
     owner = folder.broker_owner
     if reload_broker(owner):

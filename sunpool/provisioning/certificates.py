@@ -10,50 +10,26 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from common.documents import read_document
 from common.errors import InputError
+from operator_agent.accounts.members.credentials.pem import (
+    certificate_pem,
+    key_pem,
+    read_certificate,
+    read_key,
+)
 
 AUTHORITY_LIFE = timedelta(days=20 * 365)
 SERVER_LIFE = timedelta(days=2 * 365)
 # A gateway without a clock of its own may start some days behind.
 _BACKDATED = timedelta(days=30)
-_MAX_PEM_BYTES = 100_000
-_RESTORE = "Restore it from a backup."
 
 
 def new_key() -> ec.EllipticCurvePrivateKey:
     return ec.generate_private_key(ec.SECP256R1())
-
-
-def key_pem(key: ec.EllipticCurvePrivateKey) -> str:
-    return key.private_bytes(
-        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-    ).decode()
-
-
-def certificate_pem(certificate: x509.Certificate) -> str:
-    return certificate.public_bytes(serialization.Encoding.PEM).decode()
-
-
-def read_key(path: Path) -> ec.EllipticCurvePrivateKey:
-    try:
-        key = serialization.load_pem_private_key(read_document(path, _MAX_PEM_BYTES).encode(), None)
-    except (ValueError, TypeError):
-        key = None
-    if not isinstance(key, ec.EllipticCurvePrivateKey):
-        raise InputError(f"{path} is not a key that `sunpool init` wrote. {_RESTORE}")
-    return key
-
-
-def read_certificate(path: Path) -> x509.Certificate:
-    try:
-        return x509.load_pem_x509_certificate(read_document(path, _MAX_PEM_BYTES).encode())
-    except ValueError:
-        raise InputError(f"{path} holds no certificate. {_RESTORE}") from None
 
 
 def hosts_named_in(certificate: x509.Certificate) -> list[str]:

@@ -4,7 +4,6 @@ operator.toml is written last, and marks the folder as finished. Until then the 
 it keeps the secrets that it finds, and makes the rest.
 """
 
-import json
 import os
 from datetime import datetime
 
@@ -13,21 +12,26 @@ from common.documents import read_document
 from common.errors import InputError
 from common.market_model import Model
 from common.mqtt.broker import Address
+from common.storage.private_files import lock_folder, make_folder, write_file
 from common.storage.whole_file import PUBLIC
-from operator_agent.settings.battery import MODERN_LOSSES
-from operator_agent.settings.members import Members
-from sunpool.provisioning.access import DEVICE_RULES, OPERATOR, device_username, username
-from sunpool.provisioning.accounts import Accounts, new_password
-from sunpool.provisioning.certificates import (
-    Authority,
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts, new_password
+from operator_agent.accounts.members.credentials.pem import (
     certificate_pem,
     key_pem,
-    new_key,
     read_certificate,
     read_key,
 )
-from sunpool.provisioning.files import make_folder, one_at_a_time, template, write_file
-from sunpool.provisioning.layout import CommunityFolder
+from operator_agent.accounts.members.credentials.topic_access import (
+    DEVICE_RULES,
+    OPERATOR,
+    device_username,
+    username,
+)
+from operator_agent.settings.battery import MODERN_LOSSES
+from operator_agent.settings.members import Members
+from operator_agent.settings.templates import community_template_values, load_template
+from sunpool.provisioning.certificates import Authority, new_key
 from sunpool.provisioning.mosquitto import mosquitto_settings
 
 
@@ -41,19 +45,21 @@ def found_with_broker(
     if not str(folder.path.resolve()).isprintable():
         raise InputError(f"Mosquitto cannot use a path such as {str(folder.path)!r}. Choose a plainer one.")
     make_folder(folder.path)
-    with one_at_a_time(folder.path):
+    with lock_folder(folder.path):
         _require_unfinished(folder)
         _set_up_broker(folder, settings.broker.addresses[0], now)
-        accounts = Accounts.read(folder) if folder.accounts_file.exists() else Accounts(folder, {})
+        accounts = (
+            BrokerAccounts.read(folder) if folder.accounts_file.exists() else BrokerAccounts(folder, {})
+        )
         _finish(folder, settings, model, accounts, has_battery)
 
 
 def found_on_shared_broker(
     folder: CommunityFolder, settings: CommunitySettings, model: Model, owner: CommunityFolder
 ) -> None:
-    with one_at_a_time(owner.path):
+    with lock_folder(owner.path):
         _require_unfinished(folder)
-        accounts = Accounts.read(owner)
+        accounts = BrokerAccounts.read(owner)
         _require_free_name(folder, settings.community, accounts)
         authority = certificate_pem(read_certificate(owner.ca_file))
         if folder.broker.resolve() != owner.broker.resolve():
@@ -64,18 +70,6 @@ def found_on_shared_broker(
             folder.broker.symlink_to(os.path.relpath(owner.broker.resolve(), folder.path.resolve()))
         write_file(folder.ca_file, authority, PUBLIC)
         _finish(folder, settings, model, accounts)
-
-
-def common_values(settings: CommunitySettings) -> dict[str, object]:
-    """What operator.toml and every home.toml must agree on. JSON's strings and lists are TOML's too."""
-    urls = [str(address) for address in settings.broker.addresses]
-    return {
-        "community": settings.community,
-        "timezone": settings.timezone,
-        "slot_minutes": settings.slot_minutes,
-        "currency": settings.currency,
-        "url": json.dumps(urls[0] if len(urls) == 1 else urls, ensure_ascii=False),
-    }
 
 
 def _in_the_way(path: object) -> str:
@@ -90,7 +84,7 @@ def _require_unfinished(folder: CommunityFolder) -> None:
         )
 
 
-def _require_free_name(folder: CommunityFolder, community: str, accounts: Accounts) -> None:
+def _require_free_name(folder: CommunityFolder, community: str, accounts: BrokerAccounts) -> None:
     operator = username(community, OPERATOR)
     is_ours = folder.password_file.exists() and accounts.accepts(
         operator, read_document(folder.password_file, 4096).strip()
@@ -121,7 +115,7 @@ def _finish(
     folder: CommunityFolder,
     settings: CommunitySettings,
     model: Model,
-    accounts: Accounts,
+    accounts: BrokerAccounts,
     has_battery: bool = True,
 ) -> None:
     community = settings.community
@@ -135,8 +129,11 @@ def _finish(
     make_folder(folder.homes)
     if not folder.members_file.exists():
         write_file(folder.members_file, Members().as_text())
-    text = template("operator.toml").substitute(
-        username=operator, **common_values(settings), **_market_values(model), capacity_kwh=80 * has_battery
+    text = load_template("operator.toml").substitute(
+        username=operator,
+        **community_template_values(settings),
+        **_market_values(model),
+        capacity_kwh=80 * has_battery,
     )
     write_file(folder.settings_file, text, PUBLIC)
 
@@ -145,5 +142,5 @@ def _market_values(model: Model) -> dict[str, str]:
     """The paper's models start from the paper's battery, and `sharing` from one of today."""
     is_sharing = model is Model.SHARING
     losses = "".join(f"{name} = {value}\n" for name, value in MODERN_LOSSES.items())
-    prices = template("sharing.toml" if is_sharing else "paper.toml").template
+    prices = load_template("sharing.toml" if is_sharing else "paper.toml").template
     return {"model": model, "prices": prices, "losses": losses * is_sharing}

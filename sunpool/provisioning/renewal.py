@@ -5,17 +5,15 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from common.errors import InputError
+from common.storage.private_files import lock_folder, write_file
 from common.storage.whole_file import PUBLIC
-from sunpool.provisioning.certificates import (
-    SERVER_LIFE,
-    Authority,
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.members.credentials.pem import (
     certificate_pem,
-    hosts_named_in,
     read_certificate,
 )
-from sunpool.provisioning.files import one_at_a_time, write_file
+from sunpool.provisioning.certificates import SERVER_LIFE, Authority, hosts_named_in
 from sunpool.provisioning.hosts import valid_host
-from sunpool.provisioning.layout import CommunityFolder
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,7 @@ def renew_certificates(folder: CommunityFolder, now: datetime) -> Renewal:
     addresses = folder.read_settings().broker.addresses
     hosts = [valid_host(address.host, folder.settings_file) for address in addresses]
     owner = folder.broker_owner
-    with one_at_a_time(owner.path):
+    with lock_folder(owner.path):
         authority = Authority.read(owner.ca_key_file, owner.ca_file)
         held = read_certificate(folder.ca_file)
         if authority.certificate.not_valid_after_utc < now + SERVER_LIFE:

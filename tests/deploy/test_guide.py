@@ -4,8 +4,8 @@ import re
 import shlex
 import subprocess
 
+from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts
 from operator_agent.settings.members import read_members
-from sunpool.provisioning.accounts import Accounts
 from tests.support.community import TIMEZONE, Community, provision
 from tests.support.manual import shell_lines
 
@@ -50,6 +50,6 @@ def test_the_operators_password_can_be_replaced_without_touching_a_home(tmp_path
     elm.operator_toml.rename(tmp_path / "aside")
     place = ["--host", "127.0.0.1", "--port", elm.broker.port]
     provision("init", elm.path, "--community", "elm", "--timezone", TIMEZONE, *place)
-    accounts = Accounts.read(elm.folder)
+    accounts = BrokerAccounts.read(elm.folder)
     assert accounts.accepts(*elm.login("operator")) and accounts.accepts(*elm.login("ann"))
     assert not accounts.accepts(*leaked)

@@ -15,9 +15,9 @@ import tomllib
 import paho.mqtt.client as mqtt
 
 from common.protocol.topics import Topics
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.members.credentials.topic_access import device_username
 from sunpool.cli.app import app
-from sunpool.provisioning.access import device_username
-from sunpool.provisioning.layout import CommunityFolder
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import SUNPOOL, free_port, sunpool, wait_until
 

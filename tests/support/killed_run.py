@@ -13,8 +13,7 @@ import signal
 import sqlite3
 import sys
 
-import sunpool.cli.app
-import sunpool.invoice_files  # noqa: F401 - loaded once, before the forks
+import operator_agent.accounts.invoices.run_files  # noqa: F401 - loaded once, before the forks
 from operator_agent.accounts.invoices import typeface
 from sunpool.__main__ import main
 

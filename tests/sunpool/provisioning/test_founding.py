@@ -9,10 +9,13 @@ import pytest
 
 from common.errors import InputError
 from household_agent.settings import load_home_settings
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts
+from operator_agent.accounts.members.credentials.pem import (
+    read_certificate,
+)
 from operator_agent.settings import load_operator_settings
-from sunpool.provisioning.accounts import Accounts
-from sunpool.provisioning.certificates import Authority, read_certificate
-from sunpool.provisioning.layout import CommunityFolder
+from sunpool.provisioning.certificates import Authority
 from tests.support.community import Community, provision
 from tests.support.processes import sunpool
 
@@ -132,7 +135,7 @@ def test_lost_settings_come_back_with_every_secret_kept(elm, contents):
     init(elm.path, host="127.0.0.1", port=elm.broker.port)
     changed = {name for name, content in contents(elm.path).items() if content != before[name]}
     assert changed == {"broker/server.pem", "broker/passwords"}
-    assert Accounts.read(elm.folder).accepts(*elm.login("ann"))
+    assert BrokerAccounts.read(elm.folder).accepts(*elm.login("ann"))
 
 
 @pytest.mark.parametrize("shares", [False, True])
@@ -146,7 +149,9 @@ def test_an_init_cut_short_at_any_step_is_finished_by_another(elm, tmp_path, cra
         attempt()
         authority = Authority.read(folder.broker_owner.ca_key_file, folder.ca_file)
         read_certificate(folder.server_file).verify_directly_issued_by(authority.certificate)
-        assert Accounts.read(folder).accepts(f"{name}.operator", folder.read_settings().broker.password())
+        assert BrokerAccounts.read(folder).accepts(
+            f"{name}.operator", folder.read_settings().broker.password()
+        )
     assert step > 8
 
 

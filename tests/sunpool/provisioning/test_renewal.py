@@ -8,14 +8,12 @@ import pytest
 
 from common.errors import InputError
 from common.mqtt.probe import certificate_findings
-from sunpool.provisioning.certificates import (
-    AUTHORITY_LIFE,
-    SERVER_LIFE,
-    Authority,
+from operator_agent.accounts.members.credentials.pem import (
     certificate_pem,
     read_certificate,
     read_key,
 )
+from sunpool.provisioning.certificates import AUTHORITY_LIFE, SERVER_LIFE, Authority
 from sunpool.provisioning.renewal import renew_certificates
 from tests.support.community import Community, provision
 from tests.support.processes import wait_until

@@ -5,8 +5,8 @@ import pytest
 from common.billing.statement_rows import rows_of
 from common.days import ONE_DAY, dates_between
 from common.errors import InputError, StorageError
-from sunpool.provisioning.erasure import erase_home
-from sunpool.provisioning.layout import CommunityFolder
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.members.erasure import erase_home
 from tests.support.dashboard import visit
 from tests.support.distributor import PLANS, ImportingCommunity, generated_wh, only
 from tests.support.ledgers import Street

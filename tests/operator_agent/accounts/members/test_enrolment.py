@@ -8,9 +8,9 @@ import pytest
 
 from common.errors import InputError
 from household_agent.settings import load_home_settings
+from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts
+from operator_agent.accounts.members.enrolment import enrol_homes
 from operator_agent.settings.members import read_members
-from sunpool.provisioning.accounts import Accounts
-from sunpool.provisioning.enrolment import enrol_homes
 from tests.support.community import provision
 
 
@@ -19,7 +19,7 @@ def members(community):
 
 
 def assert_enrolled(community, *homes):
-    accounts, acl = Accounts.read(community.folder), community.folder.acl_file.read_text()
+    accounts, acl = BrokerAccounts.read(community.folder), community.folder.acl_file.read_text()
     enrolled = members(community)
     for home in homes:
         page_key = community.folder.bundle(home).page_key_file.read_bytes()
@@ -80,7 +80,7 @@ def test_a_lost_bundle_is_not_silently_replaced_but_its_rating_can_change(elm):
         elm.enrol("ann")
     elm.enrol("ann", "--rating-kw", 9)
     assert (members(elm)["ann"].rating_kw, members(elm)["ann"].page_key_sha256) == (9, page_key)
-    assert Accounts.read(elm.folder).accepts(*login)
+    assert BrokerAccounts.read(elm.folder).accepts(*login)
 
 
 def test_revoking_destroys_the_secrets_and_keeps_the_records(elm):
@@ -103,7 +103,7 @@ def test_a_revoked_secret_never_comes_back(elm, tmp_path):
     shutil.copytree(tmp_path / "copy", elm.folder.bundle("ann").path)
     elm.enrol("ann")
     assert_enrolled(elm, "ann")
-    assert not Accounts.read(elm.folder).accepts(*old_login)
+    assert not BrokerAccounts.read(elm.folder).accepts(*old_login)
     assert members(elm)["ann"].page_key_sha256 != old_key
 
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 from common.documents import read_document
 from common.errors import InputError
-from sunpool.provisioning.access import rules
-from sunpool.provisioning.files import write_file
-from sunpool.provisioning.layout import CommunityFolder
+from common.storage.private_files import write_file
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.members.credentials.topic_access import rules
 
 _MAX_FILE_BYTES = 100_000_000
 # Mosquitto's own number. More would slow every connection, and add nothing to 192 random bits.
@@ -23,12 +23,12 @@ def new_password() -> str:
     return secrets.token_urlsafe(24)
 
 
-class Accounts:
+class BrokerAccounts:
     def __init__(self, folder: CommunityFolder, hashes: dict[str, str]) -> None:
         self._folder, self._hashes = folder, hashes
 
     @classmethod
-    def read(cls, folder: CommunityFolder) -> "Accounts":
+    def read(cls, folder: CommunityFolder) -> "BrokerAccounts":
         hashes = {}
         for number, line in enumerate(read_document(folder.accounts_file, _MAX_FILE_BYTES).split("\n"), 1):
             user, _, digest = (part.strip() for part in line.partition(":"))

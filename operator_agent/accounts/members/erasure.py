@@ -3,15 +3,16 @@
 from common.clock import Clock
 from common.errors import InputError
 from common.findings import Finding
+from common.storage.private_files import explain_file_errors, lock_folder, write_file
+from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.privacy import is_erased
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Members, read_members, unknown_home
-from sunpool.provisioning.files import one_at_a_time, write_file
-from sunpool.provisioning.layout import CommunityFolder
 
 
+@explain_file_errors()
 def require_erasable(
     settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock, force: bool
 ) -> None:
@@ -34,11 +35,12 @@ def require_erasable(
         )
 
 
+@explain_file_errors()
 def erase_home(
     folder: CommunityFolder, settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock, force: bool
 ) -> list[Finding]:
     """The file goes first. If the ledger's turn never comes, running this again finds the home there."""
-    with one_at_a_time(folder.broker_owner.path):
+    with lock_folder(folder.broker_owner.path):
         require_erasable(settings, ledger, home, clock, force)
         members = read_members(settings.members_file)
         former = {name: member for name, member in members.former.items() if name != home}

@@ -5,12 +5,12 @@ from datetime import UTC, datetime
 
 from common.errors import InputError
 from common.protocol.topics import valid_name
+from common.storage.private_files import write_file
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts
+from operator_agent.accounts.members.credentials.topic_access import OPERATOR, username
+from operator_agent.accounts.members.membership import Stated, amended, rejoined
 from operator_agent.settings.members import Member, Members, read_members
-from sunpool.provisioning.access import OPERATOR, username
-from sunpool.provisioning.accounts import Accounts
-from sunpool.provisioning.files import write_file
-from sunpool.provisioning.layout import CommunityFolder
-from sunpool.provisioning.membership import Stated, amended, rejoined
 
 
 class Register:
@@ -19,7 +19,7 @@ class Register:
     def __init__(self, folder: CommunityFolder) -> None:
         self.folder = folder
         self.settings = folder.read_settings()
-        self.accounts = Accounts.read(folder)
+        self.accounts = BrokerAccounts.read(folder)
         members = read_members(self.settings.members_file)
         self.members, self.former = dict(members.homes), dict(members.former)
 

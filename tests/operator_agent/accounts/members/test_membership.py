@@ -5,14 +5,14 @@ import pytest
 
 from common.errors import InputError
 from common.market_model import Model
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts
+from operator_agent.accounts.members.enrolment import enrol_each, enrol_homes
+from operator_agent.accounts.members.member_list import read_member_list
+from operator_agent.accounts.members.membership import amended
+from operator_agent.accounts.members.revocation import revoke_homes
 from operator_agent.settings.members import Member, read_members
 from sunpool.cli.provisioning import init
-from sunpool.provisioning.accounts import Accounts
-from sunpool.provisioning.enrolment import enrol_each, enrol_homes
-from sunpool.provisioning.layout import CommunityFolder
-from sunpool.provisioning.member_list import read_member_list
-from sunpool.provisioning.membership import amended
-from sunpool.provisioning.revocation import revoke_homes
 
 MARCH, MAY, JULY = date(2025, 3, 1), date(2025, 5, 1), date(2025, 7, 1)
 LIST = (
@@ -46,8 +46,10 @@ def everyone(folder):
 def test_a_member_with_no_gateway_has_a_page_key_and_no_account_until_it_gets_one(folder):
     enrol_homes(folder, ["ann"], gateway=False)
     assert [file.name for file in folder.bundle("ann").path.iterdir()] == ["page-key"]
-    assert everyone(folder)["ann"].page_key_sha256 and "elm.ann" not in Accounts.read(folder)
-    assert enrol_homes(folder, ["ann"], gateway=True).new == ["ann"] and "elm.ann" in Accounts.read(folder)
+    assert everyone(folder)["ann"].page_key_sha256 and "elm.ann" not in BrokerAccounts.read(folder)
+    assert enrol_homes(folder, ["ann"], gateway=True).new == ["ann"] and "elm.ann" in BrokerAccounts.read(
+        folder
+    )
 
 
 def test_terms_change_on_their_days_in_whatever_order_they_are_given():

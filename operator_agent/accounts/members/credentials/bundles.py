@@ -5,41 +5,47 @@ import secrets
 from datetime import datetime
 from pathlib import Path
 
+from common.community import CommunitySettings
 from common.documents import read_document
 from common.errors import InputError
+from common.storage.private_files import make_folder, write_file
 from common.storage.whole_file import PUBLIC
-from sunpool.provisioning.accounts import new_password
-from sunpool.provisioning.files import make_folder, template, write_file
-from sunpool.provisioning.founding import common_values
-from sunpool.provisioning.layout import Bundle, CommunityFolder
-from sunpool.provisioning.register import Register
+from operator_agent.accounts.community_folder import Bundle, CommunityFolder
+from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts, new_password
+from operator_agent.accounts.members.credentials.topic_access import username
+from operator_agent.settings.templates import community_template_values, load_template
 
 # A page key is typed on a phone, so it has no capitals and none of 0, o, 1, i and l.
 _KEY_ALPHABET = "abcdefghjkmnpqrstuvwxyz23456789"
 
 
-def require_bundle(register: Register, home: str) -> None:
-    file = register.folder.bundle(home).password_file
-    if not (
-        file.exists()
-        and register.accounts.accepts(register.username(home), read_document(file, 4096).strip())
-    ):
+def require_bundle(folder: CommunityFolder, accounts: BrokerAccounts, community: str, home: str) -> None:
+    file = folder.bundle(home).password_file
+    if not (file.exists() and accounts.accepts(username(community, home), read_document(file, 4096).strip())):
         raise InputError(
             f"{home} is enrolled, but {file} no longer holds its password. "
             "For a new bundle, revoke the home and enrol it again: its gateway will then need that bundle."
         )
 
 
-def write_bundle(register: Register, home: str, rating_kw: float, authority: str, sync: bool) -> None:
-    bundle, user, password = register.folder.bundle(home), register.username(home), new_password()
+def write_bundle(
+    bundle: Bundle,
+    accounts: BrokerAccounts,
+    settings: CommunitySettings,
+    home: str,
+    rating_kw: float,
+    ca_pem: str,
+    sync: bool,
+) -> None:
+    user, password = username(settings.community, home), new_password()
     write_file(bundle.password_file, password, sync=sync)
     write_page_key(bundle, sync)
-    write_file(bundle.ca_file, authority, PUBLIC, sync=sync)
+    write_file(bundle.ca_file, ca_pem, PUBLIC, sync=sync)
     if not bundle.settings_file.exists():
-        values = common_values(register.settings)
-        text = template("home.toml").substitute(home=home, username=user, rating_kw=rating_kw, **values)
+        values = community_template_values(settings)
+        text = load_template("home.toml").substitute(home=home, username=user, rating_kw=rating_kw, **values)
         write_file(bundle.settings_file, text, PUBLIC, sync=sync)
-    register.accounts.set_password(user, password)
+    accounts.set_password(user, password)
 
 
 def write_page_key(bundle: Bundle, sync: bool) -> None:

@@ -37,6 +37,11 @@ class CommunityFolder:
 
     path: Path
 
+    @classmethod
+    def containing(cls, config: Path) -> "CommunityFolder":
+        """Return the folder for a path that names either the settings file or the folder itself."""
+        return cls(config if config.is_dir() else config.parent)
+
     @property
     def settings_file(self) -> Path:
         return self.path / "operator.toml"
@@ -95,6 +100,9 @@ class CommunityFolder:
 
     def bundle(self, home: str) -> Bundle:
         return Bundle(self.homes / home)
+
+    def invoice_folder(self, period_label: str) -> Path:
+        return self.path / "invoices" / period_label
 
     def device_password_file(self, device: str) -> Path:
         return self.path / "site" / f"{device}.password"

@@ -7,20 +7,10 @@ import contextlib
 import fcntl
 import os
 from collections.abc import Iterator
-from functools import cache
-from importlib import resources
 from pathlib import Path
-from string import Template
 
 from common.errors import InputError, StorageError
 from common.storage.whole_file import PRIVATE, write_whole
-
-
-@cache
-def template(name: str) -> Template:
-    return Template(
-        (resources.files("sunpool.provisioning") / "templates" / name).read_text(encoding="utf-8")
-    )
 
 
 def make_folder(path: Path) -> None:
@@ -42,7 +32,7 @@ def _hand_to_folder_owner(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def one_at_a_time(folder: Path) -> Iterator[None]:
+def lock_folder(folder: Path) -> Iterator[None]:
     """Waits for any other command that is changing this folder's broker."""
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
@@ -53,7 +43,7 @@ def one_at_a_time(folder: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def explaining_file_errors() -> Iterator[None]:
+def explain_file_errors() -> Iterator[None]:
     try:
         yield
     except PermissionError as error:

@@ -14,8 +14,8 @@ from common.protocol.topics import valid_name
 from common.readings.formats.detection import damage_reported
 from common.readings.unpacking.sheets import Sheet, trimmed, unwrapped, workbook_sheets
 from common.readings.unpacking.sources import Source, Unpacker
+from operator_agent.accounts.members.membership import Stated
 from operator_agent.settings.members import Member
-from sunpool.provisioning.membership import Stated
 
 MAX_LIST_BYTES = 20_000_000
 MAX_LIST_ROWS = 50_000

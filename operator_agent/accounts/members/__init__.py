@@ -1,0 +1,1 @@
+"""The community's members: enrolling, changing, revoking, exporting and erasing them."""

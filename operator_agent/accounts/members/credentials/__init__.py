@@ -1,0 +1,1 @@
+"""What a gateway needs to connect: a broker account, topic permissions and a bundle of files."""
