@@ -5,6 +5,7 @@ import numpy as np
 from operator_agent.control.dispatch.decision import Decision, LiveLoad
 from operator_agent.control.dispatch.follower import Follower
 from operator_agent.market.optimiser import physics
+from operator_agent.market.optimiser.breaches import find_breaches, settings_by_limit, undeclared
 from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.optimiser.optimiser import optimise_alone
 from operator_agent.market.optimiser.plan import BasePlan, BatterySchedule
@@ -49,7 +50,7 @@ class Controller:
         course, battery = self.course, self.feeder.battery
         flows, levels = np.array([course.flow_kwh, course.level_kwh])[:, course.from_slot :]
         load = flows + self.plan.baseline_load_kwh[course.from_slot :]
-        broken = set(physics.limits_exceeded(self.feeder, load, levels)) - set(course.relaxed)
+        broken = undeclared(find_breaches(self.feeder, load, levels), course.relaxed_limits)
         most_kwh = (battery.max_power_kw or np.inf) * self.feeder.slot_hours
         if broken or max(abs(flows).max() - most_kwh, levels.max() - battery.capacity_kwh) > 1e-3:
             self.course = self._replan(slot, level_kwh).model_copy(update={"settings_changed": True})
@@ -66,9 +67,8 @@ class Controller:
         cost = self.market.flow_cost(plan, plan.members_kwh, baseline)
         cost = self.market.minding_the_peak(cost, plan.members_kwh, day.slot_hours).from_slot(slot)
         rest = optimise_alone(day, cost, baseline[slot:])
-        load = baseline[slot:] + rest.flow_kwh
-        relaxed = physics.limits_exceeded(day, load, rest.level_kwh)
-        physics.check(day, rest.flow_kwh[np.newaxis], rest.level_kwh, load, relaxed, {})
+        physics.check(day, rest.flow_kwh, rest.level_kwh)
+        breaches = find_breaches(day, baseline[slot:] + rest.flow_kwh, rest.level_kwh)
         return BatterySchedule(
             shadow=course.shadow,
             from_slot=slot,
@@ -76,5 +76,6 @@ class Controller:
             drift_kwh=level_kwh - course.level_before(slot),
             flow_kwh=course.flow_kwh[:slot] + rest.flow_kwh.tolist(),
             level_kwh=course.level_kwh[:slot] + rest.level_kwh.tolist(),
-            relaxed=relaxed,
+            relaxed=[breach.sentence for breach in breaches],
+            relaxed_limits=settings_by_limit(breaches),
         )

@@ -4,10 +4,12 @@ from abc import abstractmethod
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from common.days import SlotMinutes
 from common.frozen_model import FrozenModel
 from common.market_model import Model
+from operator_agent.market.optimiser.breaches import SoftLimit
 from operator_agent.market.optimiser.day import Vector
 
 
@@ -32,7 +34,9 @@ class BasePlan(FrozenModel):
     wear_cost: float
     community_benefit: float
     par_reduction_percent: float | None
-    relaxed: list[str]
+    relaxed: list[str]  # a sentence for each soft limit that is broken
+    # The same limits as codes, each with its setting. Releases 1.0 and 1.1 stored only the sentences.
+    relaxed_limits: dict[SoftLimit, float] = Field(default_factory=dict)
 
     @property
     def has_battery(self) -> bool:
@@ -60,15 +64,22 @@ class BatterySchedule(FrozenModel):
     settings_changed: bool = False  # it was made because the last one broke the battery's or the feeder's
     flow_kwh: list[float]
     level_kwh: list[float]
-    relaxed: list[str]
+    relaxed: list[str]  # a sentence for each soft limit that is broken
+    # The same limits as codes, each with its setting. Releases 1.0 and 1.1 stored only the sentences.
+    relaxed_limits: dict[SoftLimit, float] = Field(default_factory=dict)
 
     @classmethod
     def of(
         cls, plan: BasePlan, initial_kwh: float, from_slot: int = 0, shadow: bool = False
     ) -> "BatterySchedule":
-        series = {"flow_kwh": plan.battery_flow_kwh, "level_kwh": plan.charge_kwh}
         return cls(
-            shadow=shadow, from_slot=from_slot, initial_kwh=initial_kwh, relaxed=plan.relaxed, **series
+            shadow=shadow,
+            from_slot=from_slot,
+            initial_kwh=initial_kwh,
+            flow_kwh=plan.battery_flow_kwh,
+            level_kwh=plan.charge_kwh,
+            relaxed=plan.relaxed,
+            relaxed_limits=plan.relaxed_limits,
         )
 
     def level_before(self, slot: int) -> float:

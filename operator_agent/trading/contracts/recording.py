@@ -49,7 +49,7 @@ def idle_plan(forecast: DayForecast) -> AnyPlan:
     net = np.array(list(usual.values())).reshape(len(usual), feeder.slot_count)
     load = net.sum(axis=0) + feeder.other_load_kwh
     plan = forecast.market.idle_plan(feeder, Flows(list(usual), net, load, 0 * load))
-    return plan.model_copy(update={"homes": {}, "relaxed": []})
+    return plan.model_copy(update={"homes": {}, "relaxed": [], "relaxed_limits": {}})
 
 
 def _spliced(idle: AnyPlan, traded: AnyPlan, first_slot: int) -> AnyPlan:

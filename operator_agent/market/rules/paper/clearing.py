@@ -9,6 +9,7 @@ import numpy as np
 from common.game import KWH_DECIMALS
 from common.market_model import Model
 from operator_agent.market.optimiser import physics
+from operator_agent.market.optimiser.breaches import find_breaches, settings_by_limit, undeclared
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.optimiser import Schedule, optimise, optimise_alone
 from operator_agent.market.optimiser.plan import HomePlan, par_reduction_percent
@@ -128,7 +129,9 @@ def draw_up(clearing: Clearing, rounds: int) -> PaperPlan:
             clearing.books, adjustments=dict(zip(clearing.homes, adjustments.tolist(), strict=True))
         )
         levels = clearing.schedule.level_kwh
-    flows, relaxed = books.flows, physics.limits_exceeded(clearing.day, books.flows.load_kwh, levels)
+    flows = books.flows
+    breaches = find_breaches(clearing.day, flows.load_kwh, levels)
+    relaxed = [breach.sentence for breach in breaches]
     homes = {
         name: HomePlan(
             trade_kwh=trade, cost=bill.total, baseline_cost=bill.baseline, adjustment=bill.adjustment
@@ -152,6 +155,7 @@ def draw_up(clearing: Clearing, rounds: int) -> PaperPlan:
         community_benefit=books.community_benefit,
         par_reduction_percent=par_reduction_percent(flows.baseline_kwh, flows.load_kwh),
         relaxed=relaxed if clearing.homes_trade else [_NO_HOME_TRADES, *relaxed],
+        relaxed_limits=settings_by_limit(breaches),
     )
 
 
@@ -165,7 +169,10 @@ def check(day: FeederDay, surpluses_kwh: Vector, plan: PaperPlan) -> None:
         "a home trades more than it has or needs": beyond.max(axis=0, initial=0),
         "the feeder does not balance": abs(load - plan.load_kwh),
     }
-    physics.check(day, parts, np.array(plan.charge_kwh), load, plan.relaxed, excesses)
+    levels = np.array(plan.charge_kwh)
+    physics.check(
+        day, parts, levels, excesses, undeclared(find_breaches(day, load, levels), plan.relaxed_limits)
+    )
 
 
 def _cooperate(joint: Clearing) -> tuple[Clearing, Vector]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from common.game import KWH_DECIMALS
 from operator_agent.market.optimiser import physics
+from operator_agent.market.optimiser.breaches import find_breaches, settings_by_limit
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.optimiser import optimise_alone
 from operator_agent.market.optimiser.plan import par_reduction_percent
@@ -63,8 +64,7 @@ def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kw
     cost = terms.cost_at(*terms.mean_prices(homes, net_kwh), members)
     best = optimise_alone(day, terms.minding_the_peak(cost, members, day.slot_hours), baseline)
     flows = Flows(homes, net_kwh, baseline, best.flow_kwh)
-    relaxed = physics.limits_exceeded(day, flows.load_kwh, best.level_kwh)
-    physics.check(day, best.flow_kwh[np.newaxis], best.level_kwh, flows.load_kwh, relaxed, {})
+    physics.check(day, best.flow_kwh, best.level_kwh)
     return DraftPlan(terms, day, flows, best.level_kwh)
 
 
@@ -77,6 +77,7 @@ def plan_from(
     moved = (flows.net_kwh - first.flows.net_kwh).round(KWH_DECIMALS) + 0.0
     import_price, export_price = terms.mean_prices(flows.homes, flows.net_kwh)
     sharing_benefit, _ = books.without_battery
+    breaches = find_breaches(day, flows.load_kwh, levels_kwh)
     return SharingPlan(
         model=terms.model,
         rounds=rounds,
@@ -111,5 +112,6 @@ def plan_from(
         sharing_benefit=sharing_benefit,
         battery_benefit=books.community_benefit - sharing_benefit,
         par_reduction_percent=par_reduction_percent(flows.baseline_kwh, flows.load_kwh),
-        relaxed=physics.limits_exceeded(day, flows.load_kwh, levels_kwh),
+        relaxed=[breach.sentence for breach in breaches],
+        relaxed_limits=settings_by_limit(breaches),
     )

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from operator_agent.market.optimiser import optimiser, physics
+from operator_agent.market.optimiser.breaches import find_breaches
 from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.optimiser import optimise_alone
 from tests.support.cases import generated_case, harsh_case, objective, plan_for
@@ -23,8 +24,8 @@ def checked(day, cost, baseline):
     """The flows, and the limits that gave."""
     schedule = optimise_alone(day, cost, baseline)
     load = baseline + schedule.flow_kwh
-    relaxed = physics.limits_exceeded(day, load, schedule.level_kwh)
-    physics.check(day, schedule.flow_kwh[np.newaxis], schedule.level_kwh, load, relaxed, {})
+    relaxed = find_breaches(day, load, schedule.level_kwh)
+    physics.check(day, schedule.flow_kwh, schedule.level_kwh)
     return schedule.flow_kwh, relaxed
 
 
