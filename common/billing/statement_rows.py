@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple
 
+from common.billing.items import itemise_statement
 from common.protocol.messages import AnyStatement
 from common.protocol.sharing import SharingStatement
 
@@ -39,29 +39,6 @@ def _thousandths(count: int) -> Decimal:
     return Decimal(count).scaleb(-3)
 
 
-class _MarketParts(NamedTuple):
-    """Each market's own figures, in thousandths. Those of the other are zero."""
-
-    market: str
-    grid: int
-    battery: int = 0
-    shared: int = 0
-    taken_wh: int = 0
-    given_wh: int = 0
-
-
-def _market_parts(statement: AnyStatement) -> _MarketParts:
-    if not isinstance(statement, SharingStatement):
-        return _MarketParts("paper", grid=statement.grid_millicents, battery=statement.battery_millicents)
-    return _MarketParts(
-        "sharing",
-        grid=statement.own_plan_millicents,
-        shared=statement.taken_millicents + statement.given_millicents,
-        taken_wh=round(1000 * sum(kwh for kwh in statement.shared_kwh if kwh > 0)),
-        given_wh=round(1000 * sum(-kwh for kwh in statement.shared_kwh if kwh < 0)),
-    )
-
-
 def _source(statement: AnyStatement) -> str:
     imported = len(statement.distributor_slots)
     reported = 0 if statement.void else statement.slot_count - len(statement.estimated_slots) - imported
@@ -69,32 +46,37 @@ def _source(statement: AnyStatement) -> str:
 
 
 def rows_of(statements: Iterable[tuple[str, AnyStatement]]) -> list[StatementRow]:
-    """From every revision of each home's days, oldest first."""
+    """Return a row for each home and day. `statements` has every revision, oldest first, with its home."""
     first_totals: dict[tuple[str, str], int] = {}
     rows = {}
     for home, statement in statements:
-        key, parts = (home, str(statement.day)), _market_parts(statement)
-        rows[key] = StatementRow(
-            *key,
-            revision=statement.revision,
-            estimated=statement.estimated,
-            shadow=statement.shadow,
-            imported_kwh=_thousandths(sum(wh for wh in statement.net_wh if wh > 0)),
-            exported_kwh=_thousandths(sum(-wh for wh in statement.net_wh if wh < 0)),
-            market=parts.market,
-            battery=_thousandths(parts.battery),
-            grid=_thousandths(parts.grid),
-            shared=_thousandths(parts.shared),
-            taken_kwh=_thousandths(parts.taken_wh),
-            given_kwh=_thousandths(parts.given_wh),
-            source=_source(statement),
-            owed=_thousandths(statement.owed_millicents),
-            adjustment=_thousandths(statement.adjustment_millicents),
-            total=_thousandths(statement.total_millicents),
-            baseline=_thousandths(statement.baseline_millicents),
-            saving=_thousandths(statement.baseline_millicents - statement.total_millicents),
-            correction=_thousandths(
-                statement.total_millicents - first_totals.setdefault(key, statement.total_millicents)
-            ),
-        )
+        key = home, str(statement.day)
+        rows[key] = _make_row(home, statement, first_totals.setdefault(key, statement.total_millicents))
     return [rows[key] for key in sorted(rows)]
+
+
+def _make_row(home: str, statement: AnyStatement, first_total_millicents: int) -> StatementRow:
+    items, is_sharing = itemise_statement(statement), isinstance(statement, SharingStatement)
+    local_millicents = items.local_import.billed_millicents + items.local_export.billed_millicents
+    return StatementRow(
+        home=home,
+        day=str(statement.day),
+        revision=statement.revision,
+        estimated=statement.estimated,
+        shadow=statement.shadow,
+        imported_kwh=_thousandths(sum(wh for wh in statement.net_wh if wh > 0)),
+        exported_kwh=_thousandths(sum(-wh for wh in statement.net_wh if wh < 0)),
+        market="sharing" if is_sharing else "paper",
+        battery=_thousandths(0 if is_sharing else local_millicents),
+        grid=_thousandths(items.grid_import.billed_millicents + items.grid_export.billed_millicents),
+        shared=_thousandths(local_millicents if is_sharing else 0),
+        taken_kwh=_thousandths(round(1000 * items.local_import.energy_kwh)),
+        given_kwh=_thousandths(round(-1000 * items.local_export.energy_kwh)),
+        source=_source(statement),
+        owed=_thousandths(statement.owed_millicents),
+        adjustment=_thousandths(statement.adjustment_millicents),
+        total=_thousandths(statement.total_millicents),
+        baseline=_thousandths(statement.baseline_millicents),
+        saving=_thousandths(statement.baseline_millicents - statement.total_millicents),
+        correction=_thousandths(statement.total_millicents - first_total_millicents),
+    )

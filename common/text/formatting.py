@@ -115,6 +115,11 @@ def format_capacity(kwh: float) -> str:
     return f"{kwh:,.10g} kWh"
 
 
+def format_billed_energy(kwh: float, *, with_sign: bool = False) -> str:
+    """Format energy for an invoice, with two decimals. `with_sign` puts "+" before a positive value."""
+    return f"{kwh:{'+' if with_sign else ''}z,.2f} kWh".replace("-", "−")
+
+
 def format_percent(percent: float | None) -> str:
     return "n/a" if percent is None else f"{percent:z,.1f}%"
 

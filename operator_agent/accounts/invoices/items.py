@@ -1,25 +1,30 @@
-"""A statement as the items of an invoice. Under either market, they add up to what it says is owed."""
+"""Turns a statement into invoice items: adds each item's kind and tax rate, and the fixed charges.
 
-from collections.abc import Sequence
+Apart from the membership charge, a day's items add up to the statement's `owed_millicents`.
+"""
+
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from common.billing import millicents, over_whole_day
+from common.billing import millicents
+from common.billing.items import EnergyItem, EnergyItems, itemise_statement
+from common.billing.priced_day import NO_TRADE
 from common.days import days_in_month
 from common.protocol.messages import AnyStatement
 from common.protocol.paper import Statement
 from common.protocol.sharing import SharingStatement
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Item, Kind
-from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.rules.sharing.market import SharingMarket
 from operator_agent.settings.invoice import InvoiceSettings
 
 
 @dataclass(frozen=True)
 class ItemisedDay:
+    """One home's invoice items for a day, and the day's contribution to the invoice's `Usage`."""
+
     items: list[Item]
     imported_kwh: float
     exported_kwh: float
@@ -29,92 +34,77 @@ class ItemisedDay:
 
 
 class Itemiser:
-    """For the statements of one traded day."""
+    """Itemises the statements of one traded day."""
 
     def __init__(self, ledger: Ledger, day: date, terms: InvoiceSettings) -> None:
         traded = ledger.days.get(day)
         assert traded
         self._market, self._tax_percent = traded.market, terms.tax_percent
-        self._places = {} if isinstance(traded.market, SharingMarket) else ledger.days.places(day)
-        charge = _days_part(terms.membership_charge, day)
-        self._membership = [Item(Kind.MEMBERSHIP, terms.tax_percent, 1, charge)] if charge else []
+        self._participations = {} if isinstance(traded.market, SharingMarket) else ledger.days.places(day)
+        charge = _daily_share_millicents(terms.membership_charge, day)
+        self._membership_items = [Item(Kind.MEMBERSHIP, terms.tax_percent, 1, charge)] if charge else []
 
     def itemise(self, home: str, statement: AnyStatement) -> ItemisedDay:
         if statement.void or statement.shadow:
             return ItemisedDay([], 0, 0, 0, 0, 0)
-        net_kwh = np.array(statement.net_wh) / 1000
+        participation = self._participations.get(home)
+        energy = itemise_statement(statement, participation.battery_trade if participation else NO_TRADE)
         if isinstance(statement, SharingStatement):
-            items, local_kwh, fee = self._under_sharing(home, statement, net_kwh)
+            items, fee = self._sharing_items(home, statement, energy), self._network_fee_millicents(statement)
         else:
-            items, local_kwh, fee = self._under_paper(home, statement, net_kwh)
-        items = [item for item in items if item.quantity or item.millicents] + self._membership
-        return ItemisedDay(items, *_in_and_out(net_kwh), *_in_and_out(local_kwh), fee)
+            items, fee = self._paper_items(statement, energy), 0
+        return ItemisedDay(
+            [item for item in items if item.quantity or item.millicents] + self._membership_items,
+            imported_kwh=sum(wh for wh in statement.net_wh if wh > 0) / 1000,
+            exported_kwh=sum(-wh for wh in statement.net_wh if wh < 0) / 1000,
+            taken_kwh=_quantity_kwh(energy.local_import),
+            given_kwh=_quantity_kwh(energy.local_export),
+            network_fee_millicents=fee,
+        )
 
-    def _under_sharing(
-        self, home: str, statement: SharingStatement, net_kwh: Vector
-    ) -> tuple[list[Item], Vector, int]:
+    def _sharing_items(self, home: str, statement: SharingStatement, energy: EnergyItems) -> list[Item]:
         assert isinstance(self._market, SharingMarket)
-        plan, shared_kwh = self._market.plan_of(home), np.array(statement.shared_kwh)
+        plan = self._market.plan_of(home)
         tax, export_tax = plan.tax_percent, plan.export_tax_percent
-        taken_kwh, given_kwh = _in_and_out(shared_kwh)
         items = [
-            Item(Kind.TAKEN, tax, taken_kwh, statement.taken_millicents),
-            Item(Kind.GIVEN, export_tax, given_kwh, statement.given_millicents),
+            _invoice_item(Kind.TAKEN, tax, energy.local_import),
+            _invoice_item(Kind.GIVEN, export_tax, energy.local_export),
             Item(Kind.FLEXIBILITY, export_tax, 0, statement.adjustment_millicents),
         ]
         if not statement.keeps_retailer:
-            bought_kwh, sold_kwh = _in_and_out(net_kwh - shared_kwh)
-            sold = _earned(net_kwh - shared_kwh, statement.export_price)
-            daily = statement.daily_charge_millicents
+            daily_charge = statement.daily_charge_millicents
             items += [
-                Item(Kind.GRID_BOUGHT, tax, bought_kwh, statement.own_plan_millicents - sold),
-                Item(Kind.GRID_SOLD, export_tax, sold_kwh, sold),
-                Item(Kind.DAILY, tax, int(daily != 0), daily),
+                _invoice_item(Kind.GRID_BOUGHT, tax, energy.grid_import),
+                _invoice_item(Kind.GRID_SOLD, export_tax, energy.grid_export),
+                Item(Kind.DAILY, tax, int(daily_charge != 0), daily_charge),
             ]
-        fee = self._market.fee[len(self._market.fee) - len(shared_kwh) :]
-        return items, shared_kwh, millicents(float(np.maximum(shared_kwh, 0) @ fee))
+        return items
 
-    def _under_paper(
-        self, home: str, statement: Statement, net_kwh: Vector
-    ) -> tuple[list[Item], Vector, int]:
-        place = self._places.get(home)
-        trade = place.battery_trade if place else ([], [])
-        trade_kwh, battery_price = (over_whole_day(series, len(net_kwh)) for series in trade)
-        from_battery_kwh = -np.array(trade_kwh)
-        items = [Item(Kind.GAINS, 0, 0, statement.adjustment_millicents)]
-        for buying, selling, kwh, price, total in (
-            (
-                Kind.BATTERY_BOUGHT,
-                Kind.BATTERY_SOLD,
-                from_battery_kwh,
-                battery_price,
-                statement.battery_millicents,
-            ),
-            (
-                Kind.GRID_BOUGHT,
-                Kind.GRID_SOLD,
-                net_kwh - from_battery_kwh,
-                statement.grid_price,
-                statement.grid_millicents,
-            ),
-        ):
-            (bought_kwh, sold_kwh), sold = _in_and_out(kwh), _earned(kwh, price)
-            items += [
-                Item(buying, self._tax_percent, bought_kwh, total - sold),
-                Item(selling, 0, sold_kwh, sold),
-            ]
-        return items, from_battery_kwh, 0
+    def _paper_items(self, statement: Statement, energy: EnergyItems) -> list[Item]:
+        return [
+            Item(Kind.GAINS, 0, 0, statement.adjustment_millicents),
+            _invoice_item(Kind.BATTERY_BOUGHT, self._tax_percent, energy.local_import),
+            _invoice_item(Kind.BATTERY_SOLD, 0, energy.local_export),
+            _invoice_item(Kind.GRID_BOUGHT, self._tax_percent, energy.grid_import),
+            _invoice_item(Kind.GRID_SOLD, 0, energy.grid_export),
+        ]
+
+    def _network_fee_millicents(self, statement: SharingStatement) -> int:
+        """Return the network fee that the community pays on the shared energy that the home took."""
+        assert isinstance(self._market, SharingMarket)
+        fee = self._market.fee[len(self._market.fee) - len(statement.shared_kwh) :]
+        return millicents(float(np.maximum(statement.shared_kwh, 0) @ fee))
 
 
-def _in_and_out(kwh: Vector) -> tuple[float, float]:
-    return round(float(kwh[kwh > 0].sum()), 6), round(abs(float(kwh[kwh < 0].sum())), 6)
+def _invoice_item(kind: Kind, tax_percent: float, energy: EnergyItem) -> Item:
+    return Item(kind, tax_percent, _quantity_kwh(energy), energy.billed_millicents)
 
 
-def _earned(kwh: Vector, price: Sequence[float]) -> int:
-    return millicents(float(np.minimum(kwh, 0) @ price))
+def _quantity_kwh(energy: EnergyItem) -> float:
+    return round(abs(energy.energy_kwh), 6)
 
 
-def _days_part(monthly_cents: float, day: date) -> int:
-    """In millicents. A whole month's parts add up to its charge."""
-    daily = monthly_cents / days_in_month(day)
-    return millicents(daily * day.day) - millicents(daily * (day.day - 1))
+def _daily_share_millicents(monthly_cents: float, day: date) -> int:
+    """Return one day's share of a monthly charge, rounded so that a month's shares add up to the charge."""
+    daily_cents = monthly_cents / days_in_month(day)
+    return millicents(daily_cents * day.day) - millicents(daily_cents * (day.day - 1))

@@ -1,10 +1,11 @@
 """From exact items to lines of whole cents, and from lines to their tax."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from common.billing import MILLICENTS_PER_CENT
+from common.billing.rounding import apportion, round_to_units
 from operator_agent.ledger.invoice_records import Item, Kind, Line, Period
 
 _TEXTS = {
@@ -40,7 +41,9 @@ class Unbilled:
         keys = sorted(self._millicents, key=lambda key: (list(Kind).index(key[0]), key[1]))
         exact = [self._millicents[key] for key in keys]
         coin, before = coin_cents * MILLICENTS_PER_CENT, self._invoiced_millicents
-        coins = _apportion(_rounded(before + sum(exact), coin) - _rounded(before, coin), exact, coin)
+        coins = apportion(
+            round_to_units(before + sum(exact), coin) - round_to_units(before, coin), exact, coin
+        )
         lines = []
         for (kind, tax_percent), millicents, count in zip(keys, exact, coins, strict=True):
             quantity, text = round(self._quantities[kind, tax_percent], 3) + 0.0, _TEXTS[kind]
@@ -65,22 +68,6 @@ class Unbilled:
         return lines
 
 
-def _rounded(amount: float, coin: int) -> int:
-    """In coins. A half goes away from zero, so that a credit mirrors its charge."""
-    coins = int((2 * abs(amount) + coin) // (2 * coin))
-    return coins if amount >= 0 else -coins
-
-
-def _apportion(total: int, exact: Sequence[int], coin: int) -> list[int]:
-    """Each is rounded. Those that were nearest to going the other way then make up the total."""
-    coins = [_rounded(amount, coin) for amount in exact]
-    while short := total - sum(coins):
-        step = 1 if short > 0 else -1
-        _, nearest = max((step * (amount - coins[n] * coin), n) for n, amount in enumerate(exact) if amount)
-        coins[nearest] += step
-    return coins
-
-
 class TaxBand(NamedTuple):
     """In cents."""
 
@@ -96,6 +83,6 @@ def tax_bands(lines: Iterable[Line], coin_cents: int) -> list[TaxBand]:
         gross[line.tax_percent] += line.amount
     bands = []
     for percent, cents in sorted(gross.items(), reverse=True):
-        tax = _rounded(cents * percent / (100 + percent), coin_cents) * coin_cents
+        tax = round_to_units(cents * percent / (100 + percent), coin_cents) * coin_cents
         bands.append(TaxBand(percent, cents - tax, tax))
     return bands

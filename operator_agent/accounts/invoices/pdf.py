@@ -8,7 +8,7 @@ from itertools import accumulate
 from fpdf import FPDF
 from fpdf.enums import TextMode
 
-from common.text.formatting import long_date
+from common.text.formatting import format_billed_energy, long_date
 from operator_agent.accounts.invoices import wording
 from operator_agent.accounts.invoices.lines import tax_bands
 from operator_agent.accounts.invoices.typeface import FAMILY, add_font, as_printed
@@ -148,7 +148,7 @@ class _Page(FPDF):
             self._style(_SMALL_SIZE, _GREY)
             self.text(left, self.y + 3.5, name)
             self._style(11)
-            self.text(left, self.y + 9, wording.kwh(energy))
+            self.text(left, self.y + 9, format_billed_energy(energy))
         self.y += 13
         self._paragraph(wording.saving(self._closing, self._invoice))
 

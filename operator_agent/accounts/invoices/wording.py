@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 
 from common.billing import MILLICENTS_PER_CENT
-from common.text.formatting import count_of, long_date, with_symbol
+from common.text.formatting import count_of, format_billed_energy, long_date, with_symbol
 from operator_agent.ledger.invoice_records import Closing, Invoice, Line
 
 
@@ -25,17 +25,13 @@ def file_name(closing: Closing, invoice: Invoice) -> str:
     return f"{closing.reference(invoice) or f'draft_{closing.period.label}'}_{invoice.home}.pdf"
 
 
-def kwh(energy: float, sign: str = "") -> str:
-    return f"{energy:{sign}z,.2f} kWh".replace("-", "−")
-
-
 def quantity(line: Line) -> str:
     if not line.quantity:
         return ""
     if line.kind.is_daily:
         sign = ("+" if line.quantity > 0 else "−") if line.corrects else ""
         return sign + count_of(abs(line.quantity), "day")
-    return kwh(line.quantity, "+" if line.corrects else "")
+    return format_billed_energy(line.quantity, with_sign=bool(line.corrects))
 
 
 def how_to_pay(closing: Closing, invoice: Invoice) -> str:

@@ -7,8 +7,8 @@ from typing import Literal
 
 from pydantic import BaseModel
 
+from common.billing.priced_day import PricedDay, PricedSlot
 from common.text.formatting import format_money, format_price, format_quantity
-from operator_agent.web.views.home_day import PricedDay, PricedSlot
 
 # Selling or buying less than this share of the day's trade does not make a deal of its own.
 _SMALL_SHARE = 0.05

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from common.billing import MILLICENTS_PER_CENT, over_whole_day
+from common.billing.priced_day import PricedDay
 from common.days import TradingDay
 from common.market_model import Model
 from common.protocol.messages import NoContract
@@ -21,7 +22,7 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 from operator_agent.web.views.bill import Bill, planned_bill, stated_bill
 from operator_agent.web.views.deals import Deal, deals_of
-from operator_agent.web.views.home_day import PricedDay, as_billed, as_planned
+from operator_agent.web.views.home_day import as_billed, as_planned
 from operator_agent.web.views.membership import Membership, read_memberships
 from operator_agent.web.views.moves import Move, read_move
 from operator_agent.web.views.savings import (

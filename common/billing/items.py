@@ -1,0 +1,73 @@
+"""Splits a home's day into energy bought and sold, locally and from the grid.
+
+Invoices, the householder's page and the statement exports all use this split, so they agree with each other.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from common.billing import millicents
+from common.billing.priced_day import NO_TRADE, BatteryTrade, PricedDay, price_statement
+from common.protocol.messages import AnyStatement
+from common.protocol.sharing import SharingStatement
+
+
+class EnergyItem(NamedTuple):
+    """The day's energy in one direction with one counterparty. Positive money is paid by the home."""
+
+    energy_kwh: float  # negative for an export
+    cost_cents: float  # not rounded
+    baseline_cents: float  # the cost of the same energy with no battery and no sharing
+    billed_millicents: int
+
+
+class EnergyItems(NamedTuple):
+    local_import: EnergyItem
+    local_export: EnergyItem
+    grid_import: EnergyItem
+    grid_export: EnergyItem
+
+
+def itemise_day(day: PricedDay) -> EnergyItems:
+    """Sum the day's slots into the four items, and round each item's cost separately."""
+    local = [(slot.local_kwh, slot.local_price, slot.baseline_price) for slot in day.slots]
+    grid = [(slot.grid_kwh, slot.grid_price, slot.baseline_price) for slot in day.slots]
+    return EnergyItems(
+        local_import=_sum_slots([slot for slot in local if slot[0] > 0]),
+        local_export=_sum_slots([slot for slot in local if slot[0] < 0]),
+        grid_import=_sum_slots([slot for slot in grid if slot[0] > 0]),
+        grid_export=_sum_slots([slot for slot in grid if slot[0] < 0]),
+    )
+
+
+def itemise_statement(statement: AnyStatement, trade: BatteryTrade = NO_TRADE) -> EnergyItems:
+    """Return items whose billed amounts, with the statement's adjustment, add up exactly to its total.
+
+    Where the statement has one net amount for imports and exports, the exports are priced from the slots and
+    the imports get the remainder. So if the slots' prices have been erased, the imports get the whole amount.
+    Without `trade`, the paper's local and grid amounts are still exact, but all energy counts as the grid's.
+    """
+    items = itemise_day(price_statement(statement, trade))
+    grid_export = items.grid_export.billed_millicents
+    if isinstance(statement, SharingStatement):
+        local_import, local_export = statement.taken_millicents, statement.given_millicents
+        grid_import = statement.own_plan_millicents - grid_export
+    else:
+        local_export = items.local_export.billed_millicents
+        local_import = statement.battery_millicents - local_export
+        grid_import = statement.grid_millicents - grid_export
+    return EnergyItems(
+        items.local_import._replace(billed_millicents=local_import),
+        items.local_export._replace(billed_millicents=local_export),
+        items.grid_import._replace(billed_millicents=grid_import),
+        items.grid_export,
+    )
+
+
+def _sum_slots(slots: Sequence[tuple[float, float, float]]) -> EnergyItem:
+    """Sum slots that are given as (kWh, price, baseline price)."""
+    cost_cents = math.fsum([kwh * price for kwh, price, _ in slots])
+    baseline_cents = math.fsum([kwh * price for kwh, _, price in slots])
+    energy_kwh = math.fsum([kwh for kwh, _, _ in slots])
+    return EnergyItem(energy_kwh, cost_cents, baseline_cents, millicents(cost_cents))

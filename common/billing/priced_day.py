@@ -1,0 +1,81 @@
+"""One home's energy and prices for each slot of a day, in a form that is the same under both markets.
+
+"Local" energy is shared with the community under `sharing`, and traded with the battery's operator under the
+paper's models. The rest is "grid" energy. Energy is positive into the home, and prices are in cents per kWh.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from common.billing import MILLICENTS_PER_CENT, over_whole_day
+from common.protocol.messages import AnyStatement
+from common.protocol.sharing import SharingStatement
+
+# The kWh that a home contracted to sell to the battery in each slot, and the prices. Both may be empty.
+BatteryTrade = tuple[Sequence[float], Sequence[float]]
+NO_TRADE: BatteryTrade = ((), ())
+
+
+class PricedSlot(NamedTuple):
+    net_kwh: float
+    local_kwh: float
+    local_price: float
+    grid_price: float
+    baseline_price: float  # what the home would pay with no battery and no sharing
+
+    @property
+    def grid_kwh(self) -> float:
+        return self.net_kwh - self.local_kwh
+
+
+@dataclass(frozen=True)
+class PricedDay:
+    slots: list[PricedSlot]  # only the day's last slots, if trading began late
+    adjustment: float  # in cents, paid by the home
+    # Empty unless under `sharing`: the home's own import and export prices, then its two local prices.
+    sharing_prices: Sequence[Sequence[float]] = ()
+
+
+def price_sharing_day(
+    net_kwh: Sequence[float],
+    shared_kwh: Sequence[float],
+    prices: Sequence[Sequence[float]],
+    adjustment_cents: float,
+) -> PricedDay:
+    """Price shared energy at the local price, or at the home's own price where that is better for it."""
+    buy, sell, local_buy, local_sell = prices
+    local_buy, local_sell = list(map(min, buy, local_buy)), list(map(max, sell, local_sell))
+    slots = [
+        PricedSlot(net, shared, local_buy[slot], buy[slot], buy[slot])
+        if net > 0
+        else PricedSlot(net, shared, local_sell[slot], sell[slot], sell[slot])
+        for slot, (net, shared) in enumerate(zip(net_kwh, shared_kwh, strict=True))
+    ]
+    return PricedDay(slots, adjustment_cents, (buy, sell, local_buy, local_sell))
+
+
+def price_paper_day(
+    net_kwh: Sequence[float],
+    trade: BatteryTrade,
+    grid_price: Sequence[float],
+    baseline_price: Sequence[float],
+    adjustment_cents: float,
+) -> PricedDay:
+    """Price the contracted trade at the battery's price, and the rest at the grid's."""
+    sold_kwh, battery_price = (over_whole_day(series, len(net_kwh)) for series in trade)
+    bought_kwh = [0 - kwh for kwh in sold_kwh]  # `-kwh` would turn 0.0 into -0.0
+    slots = map(PricedSlot, net_kwh, bought_kwh, battery_price, grid_price, baseline_price)
+    return PricedDay(list(slots), adjustment_cents)
+
+
+def price_statement(statement: AnyStatement, trade: BatteryTrade) -> PricedDay:
+    """Return the day as it was billed. A statement does not repeat the contract's `trade`, so pass that."""
+    net_kwh = [wh / 1000 for wh in statement.net_wh]
+    adjustment_cents = statement.adjustment_millicents / MILLICENTS_PER_CENT
+    if not isinstance(statement, SharingStatement):
+        grid, baseline = statement.grid_price, statement.baseline_price
+        return price_paper_day(net_kwh, trade, grid, baseline, adjustment_cents)
+    own = statement.import_price, statement.export_price
+    local = statement.local_import_price, statement.local_export_price
+    return price_sharing_day(net_kwh, statement.shared_kwh, own + local, adjustment_cents)
