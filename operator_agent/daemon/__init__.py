@@ -1,1 +1,1 @@
-"""The running operator: it passes mail and time to each stage of the day."""
+"""The operator's daemon: its main loop, its MQTT messages, and the scheduling of negotiations."""

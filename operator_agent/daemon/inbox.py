@@ -1,7 +1,7 @@
-"""Where the operator's messages wait, and the guard that keeps one home from drowning the rest.
+"""The operator's queue of incoming messages, with a token-bucket rate limit for each home.
 
-Brokers have no rate limit for a client, and drop what a slow subscriber cannot take. So the operator
-subscribes to each home apart, and unsubscribes for a while from one that floods.
+Brokers do not limit a client's rate, and they drop messages when a subscriber falls behind. So the operator
+subscribes to each home separately, and temporarily unsubscribes from a home that sends too much.
 """
 
 import logging
@@ -23,9 +23,10 @@ from common.waiting import next_within
 
 log = logging.getLogger(__name__)
 
+# Set by judgement, to leave room for a negotiation or for a gateway that is catching up after an outage.
 BURST_MESSAGES = 200
 MESSAGES_PER_SECOND = 2
-BYTES_PER_MESSAGE = 4096  # a longer message counts as several
+BYTES_PER_MESSAGE = 4096  # A longer message counts as several.
 MUTE_SECONDS = 60
 
 
@@ -37,7 +38,7 @@ class FromHome:
 
 @dataclass(frozen=True)
 class Wake:
-    """Nothing has arrived, but something may be due."""
+    """Wakes the main loop to check for due work when no message has arrived."""
 
 
 # A plain Message is from a device on site: the feeder's meter, the battery, or a source of prices.
@@ -69,7 +70,7 @@ class Inbox:
         self.link = Link(network, broker, client_id, self._site_topics, self._deliver)
 
     def admit(self, homes: Iterable[str]) -> None:
-        """Listens to these homes and no others."""
+        """Subscribe to exactly these homes."""
         with self._lock:
             now = self._clock.monotonic()
             self._allowances = {
@@ -78,11 +79,11 @@ class Inbox:
             self._resubscribe()
 
     def put(self, mail: Mail) -> None:
-        """Safe from any thread, and from a signal handler."""
+        """Add an item to the queue. Safe to call from any thread, and from a signal handler."""
         self._queue.put(mail)
 
     def take(self, wait_seconds: float, most: int = 2000) -> list[Mail]:
-        """Whatever has arrived, after waiting for the first of it."""
+        """Wait up to `wait_seconds` for a first item, then return the queued items, up to `most`."""
         self._unmute()
         mail: list[Mail] = []
         try:
@@ -104,6 +105,7 @@ class Inbox:
                 allowance.warned = True
 
     def _spend(self, home: str, size: int) -> _Allowance | None:
+        """Charge a message to the home's bucket. Return None if the message must be dropped."""
         with self._lock:
             allowance = self._allowances.get(home)
             if allowance is None or home in self._muted_until:

@@ -54,7 +54,10 @@ def _locked_after_any_one_off(settings: OperatorSettings, stopped: threading.Eve
 
 
 def negotiate_now(settings: OperatorSettings, clock: Clock, day: date, *, force: bool = False) -> AnyPlan:
-    """The day's plan. A running daemon is asked to trade it; with none, this process stands in."""
+    """Trade the day if necessary, and return its plan.
+
+    A running daemon is asked to do the trading. If none is running, this process does it.
+    """
     with Ledger(settings) as ledger:
         if plan := ledger.days.plan(day):
             log.info("%s was traded already. This is its stored plan.", day)
@@ -94,5 +97,5 @@ def negotiate_now(settings: OperatorSettings, clock: Clock, day: date, *, force:
 
 
 def _patience_seconds(settings: OperatorSettings) -> float:
-    """Enough for a negotiation that is under way, and then ours."""
+    """Return a timeout long enough for a negotiation in progress to finish, followed by a new one."""
     return 2 * DEADLINE_ROUNDS * settings.market.round_seconds + 60

@@ -12,9 +12,10 @@ from operator_agent.market.negotiation.wire import messages_for
 
 
 class MqttNegotiation:
-    """Feeds mail and the time to a negotiation, and sends its offers once `witness` has seen them.
+    """Passes incoming messages and the time to a negotiation, and publishes its offers.
 
-    It sends no contracts: the caller records the outcome first, and then calls `announce`.
+    `on_event` is called with each event before it is published. Contracts are not sent automatically: the
+    caller records the outcome first, and then calls `announce`.
     """
 
     def __init__(
@@ -40,7 +41,7 @@ class MqttNegotiation:
         self._act(self._negotiation.tick(self._clock.monotonic()))
 
     def run(self) -> Outcome:
-        """For a caller that has nothing else to attend to."""
+        """Block until the negotiation ends, and return its outcome."""
         while self.outcome is None:
             self.advance(self._inbox.take(self.wait_seconds))
         return self.outcome

@@ -1,4 +1,4 @@
-"""The operator's daemon: a thin shell that passes mail and time to each stage of the day."""
+"""The daemon's main loop, which routes incoming messages and runs trading and settlement when due."""
 
 import contextlib
 import logging
@@ -28,12 +28,14 @@ from operator_agent.trading.timetable import start_timers
 log = logging.getLogger(__name__)
 
 _REVIEW_SECONDS = 10
+# If dispatch makes no step for this long, systemd's watchdog is no longer notified. Set by judgement, to
+# exceed the time that a slow inverter can block one step.
 _DISPATCH_STALLED_SECONDS = 60
 
 
 @contextlib.contextmanager
 def open_operator(settings: OperatorSettings, clock: Clock) -> Iterator["Operator"]:
-    """The caller holds the data folder's lock."""
+    """Open an operator, and stop its dispatch on exit. The caller must hold the data folder's lock."""
     members = MembersFile(settings.members_file)
     with checked_ledger(settings) as ledger, Network() as network:
         operator = Operator(settings, clock, ledger, members, network)
@@ -73,7 +75,7 @@ class Operator:
         self.inbox.link.open()
 
     def run(self, idle_seconds: float = 1) -> None:
-        """Until `stop`."""
+        """Run the main loop until `stop` is called."""
         if self.settings.is_shadow:
             log.info("Shadow mode: the battery is simulated, and the statements are not owed.")
         self.dispatch.start()
@@ -99,7 +101,7 @@ class Operator:
         self.inbox.put(Wake())
 
     def step(self, wait_seconds: float, *, scheduled: bool = True) -> None:
-        """Handles what has arrived and what is due. Without `scheduled`, only days asked for are traded."""
+        """Handle new messages and due work. If `scheduled` is false, trade only requested days."""
         mail = self.inbox.take(self.trading.wait_seconds(wait_seconds))
         if self._stopping:
             return
@@ -170,7 +172,7 @@ class Operator:
             self.dispatch.dispatcher.load_estimator.hear_home(home, report, member.rating_kw)
 
     def _settle(self) -> None:
-        """One day at a time, so that a backlog does not keep the mail waiting."""
+        """Settle at most one day per call, so that a backlog does not delay incoming messages."""
         if due := self._settler.days_due():
             self.inbox.link.publish(self._settler.settle(due[0]))
         elif self.ledger.daemon.has_unsent_statements() and self.inbox.link.is_up:

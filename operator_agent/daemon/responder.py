@@ -1,4 +1,4 @@
-"""Answers what homes send outside a negotiation. A reading is acknowledged only once it is on the disk."""
+"""Replies to homes' messages outside a negotiation. Readings are acknowledged only after being stored."""
 
 from collections.abc import Iterable
 from itertools import groupby
@@ -16,6 +16,7 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
 
 OLDEST_READING_DAYS = 400
+# How far a gateway's clock may run ahead of the server's. Set by judgement.
 _CLOCK_SLACK_SECONDS = 120
 
 
@@ -34,7 +35,7 @@ class Responder:
         self._ledger, self._members, self._clock = ledger, members, clock
 
     def replies(self, mail: Iterable[Mail]) -> list[Message]:
-        """One transaction serves the whole batch."""
+        """Process a batch of messages in one transaction, and return the replies to publish."""
         replies: list[Message] = []
         online: dict[str, bool] = {}
         with self._ledger.database.transaction():
@@ -49,7 +50,7 @@ class Responder:
         return replies
 
     def call_to_catch_up(self) -> Message:
-        """Every gateway that hears it asks for what it lacks."""
+        """Return a broadcast that prompts every gateway to request the contracts and statements it lacks."""
         return to_all(self._topics, self._hello())
 
     def _hello(self) -> Hello:
@@ -76,7 +77,11 @@ class Responder:
         return []
 
     def _take(self, home: str, readings: Readings) -> Receipt:
-        """A slot that has not ended yet, by our clock, is neither stored nor refused: it will come again."""
+        """Store the valid readings and return a receipt.
+
+        A slot that has not ended by the server's clock is neither stored nor refused, so the gateway sends it
+        again later.
+        """
         calendar, now = self._calendar, self._clock.now()
         most_wh = self._members.homes[home].rating_kw * OVERLOAD_FACTOR * calendar.slot_seconds / 3.6
         stored, refused, closed_before = {}, [], self._ledger.privacy.closed_before()
@@ -97,7 +102,7 @@ class Responder:
         return self._receipt(home, stored, refused)
 
     def _receipt(self, home: str, offered_wh: dict[int, int], refused: list[int]) -> Receipt:
-        """By what the ledger holds, now that it has been offered these."""
+        """Build the receipt by comparing the submitted readings with what the ledger now holds."""
         stored: list[int] = []
         outranked, meters = [], self._ledger.meters
         for day, starts in groupby(offered_wh, self._calendar.day_at):

@@ -1,4 +1,4 @@
-"""Getting each day traded once: when to negotiate, when to try again, and committing before announcing."""
+"""Trades each day exactly once: starts and retries negotiations, and records results before sending them."""
 
 import contextlib
 import logging
@@ -25,6 +25,7 @@ from operator_agent.trading.timetable import LAST_CALL_SECONDS, days_to_trade, f
 
 log = logging.getLogger(__name__)
 
+# These waits and the restart limit were set by judgement, to retry soon without looping on a lasting fault.
 _AFTER_FAILURE_SECONDS = 60
 _PRICES_SECONDS = 10
 _MOST_RESTARTS = 3
@@ -54,7 +55,8 @@ class Trading:
         self._down_since = clock.monotonic()
         self._was_up = self._interrupted = False
         self._restarts = 0
-        # How long a day that cannot wait still waits for the broker.
+        # How long to wait for the broker before refusing a requested day, or trading an urgent day without
+        # it.
         self.broker_patience_seconds = 30.0
 
     @property
@@ -66,11 +68,15 @@ class Trading:
         return min(self._current[0].wait_seconds, longest) if self._current else longest
 
     def advance(self, mail: Iterable[Mail], *, scheduled: bool, may_begin: bool = True) -> None:
-        """Days that were asked for come first. Without `scheduled`, they are the only ones."""
+        """Advance the current negotiation, or start the next one.
+
+        Days that a user requested come first. If `scheduled` is false, no other day is traded.
+        """
         mail = list(mail)
         self._watch_link(mail)
         if self._current:
-            # Taken out while it runs, so that a failure abandons it and a later one starts afresh.
+            # Clear the current negotiation during the step, so that an exception abandons it and the next
+            # attempt starts from the beginning.
             current, self._current = self._current, None
             with self._attempting(current[1].day):
                 current[0].advance(mail)
@@ -116,7 +122,7 @@ class Trading:
         return None
 
     def _may_yet_hear_prices(self, day: TradingDay) -> bool:
-        """Retained prices come a moment after the connection."""
+        """Return whether to wait briefly for retained price messages, which arrive just after connecting."""
         is_new = self._clock.monotonic() - self._down_since < _PRICES_SECONDS
         source = self._settings.price_source
         return bool(is_new and source and source.topic and awaited_prices(self._settings, self._ledger, day))

@@ -1,1 +1,1 @@
-"""Finding what is wrong with a community, and telling somebody."""
+"""Health checks for a community, and alerts about the problems that they find."""

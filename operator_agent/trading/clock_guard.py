@@ -1,10 +1,12 @@
-"""Whether the server's clock can be acted on. A day that is traded or billed cannot be taken back."""
+"""Suspends trading and billing while the server's clock looks wrong, because neither can be undone."""
 
 from datetime import UTC, datetime
 
 from common.clock import EARLIEST_PLAUSIBLE, Clock, is_kept_by_time_server
 from common.storage.database import Database
 
+# After a jump larger than this, wait before trusting the clock, unless a time server sets it. Both times were
+# set by judgement: small corrections are harmless, and a wrong clock needs time to be corrected.
 _JUMP_SECONDS = 3600
 _PROBATION_SECONDS = 600
 
@@ -12,12 +14,12 @@ _PROBATION_SECONDS = 600
 class ClockGuard:
     def __init__(self, clock: Clock, database: Database) -> None:
         self._clock, self._database = clock, database
-        # Wall time less monotonic time holds still until the clock is set.
+        # Wall time minus monotonic time is constant unless the wall clock is changed.
         self._trusted_origin = self._origin = clock.now() - clock.monotonic()
         self._jumped_at = clock.monotonic()
 
     def doubt(self) -> str | None:
-        """Why nothing should be traded or billed now."""
+        """Return the reason why the clock cannot be trusted now, or None if it can."""
         now = self._clock.now()
         if now < EARLIEST_PLAUSIBLE:
             return "This computer's clock is years behind. Nothing is traded or billed until it is set."

@@ -1,6 +1,7 @@
-"""What is due. Every answer comes from the clock and the ledger, never from a timer having fired.
+"""Works out which days are due for trading and settlement.
 
-So a late start, a restart, a clock jump or a clock change can neither skip a day nor repeat one.
+Every answer is computed from the clock and the ledger, and none depends on a timer having fired. A late
+start, a restart or a clock change therefore cannot skip or repeat a day. The constants were set by judgement.
 """
 
 import math
@@ -13,16 +14,16 @@ from apscheduler.triggers.cron import CronTrigger
 
 from common.days import ONE_DAY, Calendar, TradingDay
 
-# From this long before a day begins, it is traded with whatever prices and homes there are.
+# Within this time of its start, a day is traded with whatever prices and homes are available.
 LAST_CALL_SECONDS = 3600
-# Time for a day's last readings to arrive. It is also the least time between a day's corrections.
+# The wait for a day's last readings before settling it, and the shortest interval between its corrections.
 SETTLE_AFTER_SECONDS = 3600
-# A late negotiation covers only slots that begin at least this much later.
+# A late negotiation covers only the slots that start at least this far in the future.
 _LEAD_SECONDS = 120
 
 
 def first_open_slot(day: TradingDay, now: float) -> int | None:
-    """The first slot that can still be traded."""
+    """Return the first slot that can still be traded, or None if there is none."""
     slot = max(math.ceil((now + _LEAD_SECONDS - day.start) / day.slot_seconds), 0)
     return slot if slot < day.slot_count else None
 
@@ -42,16 +43,16 @@ def is_last_call(day: TradingDay, now: float) -> bool:
 
 
 def first_open_day(calendar: Calendar, now: float) -> date:
-    """Days before this one are ready to be settled."""
+    """Return the earliest day that is not yet ready to be settled."""
     return calendar.day_at(now - SETTLE_AFTER_SECONDS).date
 
 
 def start_timers(
     calendar: Calendar, gate_closure: time, review: Callable[[], None], dispatch: Callable[[], None]
 ) -> BackgroundScheduler:
-    """Asks what is due at the moments when something becomes so. Neither callback may block.
+    """Start timers that wake the main loop and the dispatcher when work is due. Callbacks must not block.
 
-    APScheduler sleeps on the wall clock, and stalls if that is set back, so both loops also wake unasked.
+    APScheduler stalls if the wall clock is set back, so both loops also wake periodically by themselves.
     """
     zone = calendar.zone
     scheduler = BackgroundScheduler(

@@ -1,1 +1,1 @@
-"""Trying a real battery before it is trusted: `sunpool operator commission`."""
+"""The commissioning test of a real battery, run by `sunpool operator commission`."""

@@ -1,4 +1,7 @@
-"""Holds the battery at one power, or leaves it alone, and notes what is seen meanwhile."""
+"""Runs one phase of the commissioning test at a time, and records the measurements.
+
+The constants were set by judgement, and have not been tried on a real battery.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -11,21 +14,23 @@ from operator_agent.control.dispatch.flow_log import FlowLog
 from operator_agent.control.drivers.driver import BatteryError, BatteryState
 from operator_agent.settings import OperatorSettings
 
-# Lets that many seconds pass. True if the operator has asked to stop.
+# Waits for the given number of seconds. Returns True if the user has asked to stop.
 Wait = Callable[[float], bool]
-# Each value by its seconds into the phase.
+# Measurements, keyed by seconds since the start of the phase.
 Samples = dict[float, float]
 
-# Quick steps time the response; after them it is the daemon's pace.
+# Each phase starts with short steps, to time the battery's response, and continues at the daemon's interval.
 _QUICK_STEPS, _QUICK_SECONDS, _STEP_SECONDS = 15, 1, 5
-# One stray report or refusal does not end a trial.
+# This many consecutive bad reports or refused commands end the test, so that a single glitch does not.
 IN_A_ROW = 3
+# Abort if the battery runs at over this multiple of the set-point. Its level may move by a further share of
+# the capacity, to allow for rounding.
 _RUNAWAY_FACTOR = 2
 _RUNAWAY_SHARE = 0.02
 
 
 class UnprovenError(SunpoolError):
-    """The trial ended without showing the battery to be right or wrong."""
+    """The test ended without showing whether the battery works correctly."""
 
 
 @dataclass
@@ -46,7 +51,7 @@ class Bench:
         self._measured_at: float | None = None
 
     def first_state(self) -> BatteryState:
-        """Commands nothing."""
+        """Wait for the battery's first state and return it, without sending any command."""
         for _ in self._steps(Phase(), self._settings.dispatch.max_age_seconds):
             try:
                 return self._installation.look(self._clock.now())
@@ -69,7 +74,7 @@ class Bench:
         return phase
 
     def keep_silent(self, seconds: float) -> None:
-        """Not even a read, which restarts some inverters' timers."""
+        """Send the battery nothing for this long. Even a read restarts some inverters' revert timers."""
         phase = Phase()
         for _ in self._steps(phase, seconds):
             if phase.seconds > self._settings.dispatch.setpoint_seconds:
@@ -114,7 +119,7 @@ class Bench:
             if phase.seconds - max(phase.level_kwh, default=0) > min(dispatch.max_age_seconds, 60):
                 raise
             return
-        # It is the reported power that is on trial, so the books go by the level.
+        # The reported power is still being tested, so record the flow from the charge level instead.
         self._flows.observe(now, BatteryState(state.level_kwh, None, state.measured_at), self._commanded_kw)
         if state.measured_at != self._measured_at:
             self._measured_at = state.measured_at

@@ -1,4 +1,4 @@
-"""A trial from start to end: alone with the battery, with consent, and leaving it idle whatever happens."""
+"""Runs the whole commissioning test: locks out the daemon, asks for consent, and ends at zero power."""
 
 from collections.abc import Callable, Generator
 
@@ -23,7 +23,7 @@ def commission(
     consents: Callable[[str], bool],
     power_kw: float | None = None,
 ) -> Generator[Finding, None, None]:
-    """Nothing is sent to the battery until `consents` has agreed to a description of the trial."""
+    """Run the test and yield its findings. No set-point is sent until `consents` returns True."""
     with (
         locked(settings.data_folder, "operator commission"),
         open_installation(settings) as installation,

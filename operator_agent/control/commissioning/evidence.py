@@ -1,4 +1,4 @@
-"""What power the battery ran at, according to each of three witnesses."""
+"""Estimates the battery's actual power from three sources: its level, the feeder's meter and its report."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -9,8 +9,9 @@ from operator_agent.control.commissioning.bench import IN_A_ROW, Phase, Samples
 from operator_agent.control.commissioning.programme import SETTLE_SECONDS
 from operator_agent.settings.battery import BatterySettings
 
-# Of the capacity: the least and the most that a level is taken to be rounded by.
+# Bounds on the assumed resolution of the reported level, as shares of the capacity.
 _FINEST_SHARE, _COARSEST_SHARE = 0.001, 0.01
+# The battery has responded once it reaches this share of the set-point. Set by judgement.
 _RESPONDED_SHARE = 0.8
 
 
@@ -28,7 +29,10 @@ class Estimate:
 
 
 def while_driven(before: Phase, during: Phase, after: Phase, battery: BatterySettings) -> list[Estimate]:
-    """Levels are taken from the rests on either side, so that a delay costs nothing."""
+    """Estimate the power while a set-point was held.
+
+    The levels come from the rests before and after, so a delay in reporting does not affect the estimate.
+    """
     levels = _settled(before.level_kwh), _settled(after.level_kwh)
     reported = _settled(during.reported_kw)
     return [
@@ -39,7 +43,10 @@ def while_driven(before: Phase, during: Phase, after: Phase, battery: BatterySet
 
 
 def while_left_alone(before: Phase, during: Phase, after: Phase, battery: BatterySettings) -> list[Estimate]:
-    """Its own report counts at its worst, since it has to stay idle throughout."""
+    """Estimate the power while no set-point was sent.
+
+    The largest sustained reported power is used, because the battery must stay idle throughout.
+    """
     levels, reported = list(during.level_kwh.values()), list(during.reported_kw.values())
     lasting = [median(reported[at : at + IN_A_ROW]) for at in range(len(reported) - IN_A_ROW + 1)]
     return [
@@ -55,7 +62,7 @@ def resting_feeder_kw(rest: Phase) -> float | None:
 
 
 def response_seconds(samples: Samples, resting_kw: float, power_kw: float) -> float | None:
-    """When the samples had first moved by most of `power_kw`, twice running."""
+    """Return when two consecutive samples first showed most of `power_kw`, or None if they never did."""
     moved = {at: abs(kw - resting_kw) >= _RESPONDED_SHARE * power_kw for at, kw in samples.items()}
     return next((at for at, following in pairwise(moved) if moved[at] and moved[following]), None)
 
@@ -77,7 +84,7 @@ def _by_level(
 
 
 def _by_meter(*phases: Phase) -> list[Estimate]:
-    """The homes' load wanders meanwhile. How far it does is the margin."""
+    """Estimate the power from the change on the feeder's meter. The margin is the homes' own variation."""
     before, during, after = samples = [_settled(phase.feeder_kw) for phase in phases]
     if not all(samples):
         return []

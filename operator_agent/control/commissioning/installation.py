@@ -1,4 +1,4 @@
-"""The battery and the feeder's meter, reached without the daemon."""
+"""Connects directly to the battery and the feeder's meter, without the daemon."""
 
 import contextlib
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from operator_agent.control.drivers.mqtt import MqttBattery
 from operator_agent.control.drivers.sunspec.battery import SunSpecBattery
 from operator_agent.settings import OperatorSettings
 
-# An older sample may be from before the last change of power.
+# Older meter samples are ignored, because they may predate the last change of power.
 _METER_AGE_SECONDS = 30
 
 
@@ -31,7 +31,7 @@ class Installation:
             visit.link.listen_to(topics + (self._meter.topics() if self._meter else []))
 
     def listen(self, now: float) -> None:
-        """Takes in what has arrived. It sends the battery nothing."""
+        """Process the MQTT messages that have arrived, without sending anything to the battery."""
         if self._visit is None:
             return
         for message in self._visit.arrived():
@@ -49,7 +49,7 @@ class Installation:
         return status.grid_kw
 
     def look(self, now: float) -> BatteryState:
-        """The battery's own word, unfiltered. It writes nothing, and raises BatteryError."""
+        """Return the battery's state without plausibility checks, or raise BatteryError."""
         if isinstance(self.battery, SunSpecBattery):
             return self.battery.measure(now)
         if state := self.battery.read(now):

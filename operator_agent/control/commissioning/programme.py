@@ -1,4 +1,4 @@
-"""How hard and for how long the battery is tried."""
+"""The power and durations of the commissioning test. The constants were set by judgement."""
 
 import math
 from dataclasses import dataclass
@@ -7,20 +7,21 @@ from typing import Self
 from common.errors import InputError
 from operator_agent.settings import OperatorSettings
 
-# A battery and a meter have this long to show a new power. Only what follows is judged.
+# The time allowed for the battery and meter to show a new power. Earlier samples are not evaluated.
 SETTLE_SECONDS = 60
 REST_SECONDS = 2 * SETTLE_SECONDS
 _TIMER_MARGIN_SECONDS = 30
 _LONGEST_SECONDS = 1800
-# Of the capacity: enough to show in whole percents. More goes in than comes out, so an empty battery will do.
+# The energy to move, as shares of the capacity: enough to show in a level reported in whole percents. More is
+# charged than discharged, so that the test can start with an empty battery.
 _CHARGED_SHARE, _DISCHARGED_SHARE = 0.04, 0.03
-# Above this, charging tapers.
+# The test stays below this share of the capacity, because batteries charge more slowly when nearly full.
 _FULLEST_SHARE = 0.95
 
 
 @dataclass(frozen=True)
 class Programme:
-    """Rest, charge, rest, discharge, rest. Then charge, fall silent, watch, and rest."""
+    """The test's sequence: rest, charge, rest, discharge, rest, charge, send nothing, observe, rest."""
 
     power_kw: float
     charge_seconds: float
@@ -52,7 +53,7 @@ class Programme:
 
     @property
     def watch_seconds(self) -> float:
-        """As long as a discharge needs to show in the level."""
+        """How long to observe the battery after the silence: long enough for a flow to show in its level."""
         return self.discharge_seconds
 
     @property

@@ -1,4 +1,4 @@
-"""The last trial's result, kept among the ledger's facts, and whether it holds for what is there today."""
+"""Stores the last commissioning result in the ledger, and checks that it applies to the present setup."""
 
 from datetime import datetime
 
@@ -27,7 +27,10 @@ def keep_result(
 
 
 def standing(settings: OperatorSettings, ledger: Ledger | None, nameplate: str | None = None) -> Finding:
-    """Only a failure is wrong. Give `nameplate` where the battery can be asked for it."""
+    """Report the last commissioning result. A missing or outdated result is a note, not a fault.
+
+    Pass `nameplate` if it is known, to detect a change of inverter or firmware.
+    """
     text = ledger.database.fact(_FACT) if ledger else None
     if text is None:
         return Finding(None, f"The battery has not been commissioned. {_MEND}")
@@ -45,7 +48,7 @@ def standing(settings: OperatorSettings, ledger: Ledger | None, nameplate: str |
 
 
 def _on_trial(settings: OperatorSettings) -> dict[str, str]:
-    """The settings that a trial's result depends on."""
+    """Return the settings that the commissioning result depends on."""
     link = ["setpoint_topic", "state_topic"]
     if settings.dispatch.mode == "sunspec":
         link = ["host", "port", "unit_id", "require_revert_timer"]

@@ -1,4 +1,4 @@
-"""The trial, step by step, and what each step showed in plain words."""
+"""The steps of the commissioning test, and the finding that each step reports to the user."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,8 @@ from operator_agent.control.commissioning.evidence import Estimate, Witness
 from operator_agent.control.commissioning.programme import REST_SECONDS, SETTLE_SECONDS, Programme
 from operator_agent.settings import OperatorSettings
 
-# Of the trial's power: how far a witness may be off beyond its margin, and the widest margin that tells.
+# As shares of the test power: the error allowed beyond an estimate's own margin, and the widest margin at
+# which an estimate is still used. Set by judgement, and not tried on a real battery.
 _TOLERANCE_SHARE, _WIDEST_MARGIN_SHARE = 0.2, 0.4
 _IDLE_REPORT_SHARE = 0.05
 
@@ -27,7 +28,10 @@ class Trial:
         self._power_kw = programme.power_kw
 
     def findings(self) -> Iterator[Finding]:
-        """Each comes while the battery rests. Raises BatteryError or UnprovenError."""
+        """Run the steps, yielding findings only while the battery is at rest.
+
+        Raises BatteryError or InconclusiveError.
+        """
         programme, bench, battery = self._programme, self._bench, self._settings.battery
         rest = bench.hold(0, REST_SECONDS)
         yield from self._feeder(evidence.resting_feeder_kw(rest))
@@ -62,6 +66,7 @@ class Trial:
         yield Finding(True, f"With the battery at rest, the feeder's meter reads {load_kw:.1f} kW.")
 
     def _telling(self, estimates: list[Estimate]) -> list[Estimate]:
+        """Return the estimates that are precise enough. Raise unless the level or meter gives one."""
         telling = [each for each in estimates if each.margin_kw <= _WIDEST_MARGIN_SHARE * self._power_kw]
         if all(each.witness is Witness.REPORT for each in telling):
             raise UnprovenError(
@@ -71,6 +76,7 @@ class Trial:
         return telling
 
     def _dissent(self, power_kw: float, estimates: list[Estimate]) -> list[Estimate]:
+        """Return the estimates that differ from `power_kw` by more than the tolerance."""
         def is_off(each: Estimate) -> bool:
             share = (
                 _IDLE_REPORT_SHARE if each.witness is Witness.REPORT and not power_kw else _TOLERANCE_SHARE
@@ -80,7 +86,7 @@ class Trial:
         return list(filter(is_off, estimates))
 
     def _is_unsafe(self, power_kw: float, estimates: list[Estimate]) -> bool:
-        """A battery that really runs backwards, or too hard, is not driven again."""
+        """Return whether the level shows the battery running in the wrong direction, or far too hard."""
         return any(
             each.witness is Witness.LEVEL and not -_WIDEST_MARGIN_SHARE < each.power_kw / power_kw < 1.5
             for each in self._dissent(power_kw, estimates)

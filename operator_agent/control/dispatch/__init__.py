@@ -1,1 +1,1 @@
-"""Making the battery keep to the plan, or follow the meter."""
+"""Dispatch: setting the battery's power, either from the day-ahead schedule or from the live load."""

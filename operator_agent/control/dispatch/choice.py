@@ -1,4 +1,10 @@
-"""The best flow for the rest of a slot. It is plain Python, which is quicker than numpy on so few numbers."""
+"""Finds the cheapest battery flow for the rest of a slot.
+
+The cost is a piecewise quadratic function of one number, the energy that flows into the battery. It is the
+slot's own cost plus the cost-to-go of the resulting charge level, and need not be convex. The exact minimum
+is found by visiting the pieces from left to right and keeping the best. With so few numbers, plain Python is
+faster than numpy.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -6,14 +12,20 @@ from itertools import pairwise
 from operator_agent.control.dispatch.dispatch_cost import DispatchCost
 from operator_agent.settings.equipment import Battery
 
-_BELOW_RESERVE_PRICES = 3  # what a kWh missing from the reserve counts for, in usual prices
+# The least penalty for each kWh below the reserve, as a multiple of the typical price. Set by judgement: high
+# enough that refilling the reserve is worthwhile at ordinary prices.
+_BELOW_RESERVE_PRICES = 3
 
-# From this flow on, the price of a further kWh is so much higher, and rises so much faster.
+# A breakpoint of the cost: the flow in kWh at which it lies, the jump in the marginal price there, and the
+# change in the marginal price's slope.
 Bend = tuple[float, float, float]
 
 
 def cheapest_flow(bends: list[Bend], price: float, rise: float, least: float, most: float) -> float:
-    """Left of every bend, a further kWh at the flow x costs price + rise · x. The cost need not be convex."""
+    """Return the flow between `min_kwh` and `max_kwh` that has the lowest cost.
+
+    To the left of all the bends, the marginal price at a flow of x kWh is price + price_slope · x.
+    """
     best = at = least
     lowest = cost = 0.0
     for corner, step, steeper in [*sorted(bends), (most, 0, 0)]:
@@ -32,7 +44,10 @@ def cheapest_flow(bends: list[Bend], price: float, rise: float, least: float, mo
 
 
 def slot_bends(dispatch_cost: DispatchCost, slot: int, flowed_kwh: float) -> tuple[list[Bend], float, float]:
-    """The stakes of a flow on top of what has flowed: the bends, and the price and rise left of them."""
+    """Describe the slot's cost as a function of the flow that is added to `flowed_kwh`.
+
+    Returns the bends, and the marginal price and its slope to the left of all of them.
+    """
     cost = dispatch_cost.cost
     rise = 2 * (float(cost.square[slot]) + dispatch_cost.gentleness)
     price = float(cost.linear[slot]) + rise * flowed_kwh - dispatch_cost.wear_per_kwh
@@ -53,11 +68,14 @@ def slot_bends(dispatch_cost: DispatchCost, slot: int, flowed_kwh: float) -> tup
 def level_bends(
     battery: Battery, costs: Sequence[float], level_kwh: float, usual_price: float, reach_kwh: float
 ) -> Iterator[Bend]:
-    """What is to pay afterwards, from its `costs` on even levels between the reserve and the capacity."""
+    """Yield the bends of the cost-to-go as a function of the flow, for flows within ±`max_flow_kwh`.
+
+    `costs` holds the cost-to-go at evenly spaced charge levels from the reserve to the capacity.
+    """
     step = (battery.capacity_kwh - battery.reserve_kwh) / (len(costs) - 1)
     factor, gain = battery.discharge_factor, battery.reserve_kwh - level_kwh
     slope = min((costs[1] - costs[0]) / step, -_BELOW_RESERVE_PRICES * usual_price)
-    # The levels below this one are out of reach.
+    # Skip the levels that are too low to reach in this slot.
     first = min(max(int((-gain - reach_kwh * factor) / step), 0), len(costs) - 2)
     gain += first * step
     yield -reach_kwh, slope * factor, 0

@@ -1,7 +1,10 @@
-"""What a charge level is worth: a recursion backwards over the slots, for every possible day at once.
+"""Computes the cost-to-go: the expected future cost of holding each charge level after each slot.
 
-After each slot a day may go on as any other that is like it. That is sampling stochastic dynamic
-programming: it knows that a heavy afternoon lasts, and does not pretend to know the evening.
+The method is sampling stochastic dynamic programming. The charge level is discretised, and Bellman's
+recursion runs backwards over the slots for all load scenarios at once. Within a slot, the scenario's load is
+taken as known and the cheapest move between levels is chosen. Between slots, the day may switch to another
+scenario, with a higher probability the more alike their recent loads are. The result therefore expects a high
+afternoon load to persist, without assuming that the evening's load is known.
 """
 
 import math
@@ -12,9 +15,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from operator_agent.control.dispatch.dispatch_cost import DispatchCost
 from operator_agent.market.optimiser.day import FeederDay, Vector
 
+# The number of charge levels in the grid, a trade between accuracy and time. docs/performance.md measures the
+# result.
 LEVELS = 21
 _OUT_OF_REACH = 1e18
-# Tomorrow only has to put a price on what is left at midnight.
+# Tomorrow is solved in coarse steps to save time, because it serves only to value the energy left at
+# midnight.
 _ROUGH_STEP_MINUTES = 120
 
 
@@ -25,9 +31,10 @@ def levels_kwh(feeder: FeederDay) -> Vector:
 def cost_to_go(
     feeder: FeederDay, dispatch_cost: DispatchCost, transitions: Vector, weights: Vector, first: int
 ) -> Vector:
-    """[slot, possible day, level]: the cents to pay after each slot from `first` on, if that day follows.
+    """Return the cost in cents after each slot from `first` on, indexed [slot, scenario, level].
 
-    Tomorrow is taken to have today's prices and possible loads.
+    Tomorrow is assumed to have today's prices and scenarios. Energy left at the end of tomorrow is valued at
+    half the typical price, less wear.
     """
     price_after = max(dispatch_cost.usual_price / 2 - dispatch_cost.wear_per_kwh, 0)
     tomorrow = _roughly(feeder, dispatch_cost, transitions, -price_after * levels_kwh(feeder))
@@ -36,7 +43,7 @@ def cost_to_go(
 
 
 def cost_of_each_day(feeder: FeederDay, dispatch_cost: DispatchCost) -> Vector:
-    """Roughly, for possible days that are each known in advance, from an empty battery."""
+    """Estimate each scenario's cost for the day in cents, with perfect foresight, starting at the reserve."""
     days, count = dispatch_cost.cost.linear.shape
     return _roughly(
         feeder, dispatch_cost, np.broadcast_to(np.eye(days), (count, days, days)), np.zeros(LEVELS)
@@ -52,15 +59,19 @@ def _roughly(feeder: FeederDay, dispatch_cost: DispatchCost, transitions: Vector
 def _backwards(
     feeder: FeederDay, dispatch_cost: DispatchCost, transitions: Vector, slots: slice, last: Vector
 ) -> Vector:
-    """The costs before each of the slots, and after the last. Each slot stands for `slots.step` of them."""
+    """Run the backward recursion, and return the cost-to-go before each of `slots` and after the last.
+
+    When `slots` has a step above 1, each selected slot represents that many slots.
+    """
     battery, levels, transitions = feeder.battery, levels_kwh(feeder), transitions[slots]
     count, days = transitions.shape[:2]
-    # Moves are counted in steps of the grid of levels.
+    # A move is a change of charge level, measured in steps of the level grid.
     step_kwh = (levels[1] - levels[0]) / slots.step
     up_kwh, down_kwh = step_kwh / battery.charge_factor, step_kwh / battery.discharge_factor
     most_in, most_out = (min(dispatch_cost.most_flow_kwh / kwh, LEVELS - 1) for kwh in (up_kwh, down_kwh))
     whole = np.arange(-math.floor(most_out), math.floor(most_in) + 1)
-    # The best flow often lies between levels: at full power, or where a price changes.
+    # Also try moves that end between grid levels, because the best flow is often at full power or at a flow
+    # where the price changes. Their cost-to-go is interpolated linearly.
     corners = dispatch_cost.corners_kwh(slots)
     ends = np.broadcast_to(np.array([-most_out, most_in]).reshape(2, 1, 1), (2, days, count))
     between = np.concatenate(
@@ -98,7 +109,7 @@ def _backwards(
 
 
 def _leak(levels: Vector, retention: float) -> Vector:
-    """The matrix that reads a function of the level at what is left of each level."""
+    """Return the matrix that interpolates a function of the level at each level after self-discharge."""
     places = (retention * levels - levels[0]) / (levels[1] - levels[0])
     below, columns = np.floor(places).clip(0, LEVELS - 2).astype(int), np.arange(LEVELS)
     matrix = np.zeros((LEVELS, LEVELS))

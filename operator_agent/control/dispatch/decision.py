@@ -1,11 +1,14 @@
-"""What the control step sees of the running slot, and what it decides."""
+"""The control step's input (the live load) and its output (the decision)."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class LiveLoad:
-    """The load of the members, and of the feeder without the battery: now, and in the slot so far."""
+    """The members' net load and the baseline (the feeder's load without the battery).
+
+    The kW fields are the present power. The kWh fields are the energy so far in the current slot.
+    """
 
     members_kw: float
     baseline_kw: float
@@ -19,5 +22,5 @@ class Decision:
     level_kwh: float | None = None
     power_kw: float = 0.0
     idle_reason: str | None = None
-    reason: str | None = None  # where the plan does not explain the power
+    reason: str | None = None  # Shown to users when the schedule does not explain the power.
     followed: LiveLoad | None = None

@@ -1,4 +1,9 @@
-"""All that a flow costs while the battery follows the meter: money, wear, and going past a ceiling."""
+"""The cost that the meter-following controller minimises: energy, battery wear and penalties.
+
+Feeder limits and the demand charge's peak are soft limits: exceeding one is allowed, at a penalty. The
+constants were chosen in studies of Ausgrid homes, and the penalties for feeder limits were revised after a
+look at the scored year's hottest day. See "Following the meter" in docs/performance.md.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -13,24 +18,31 @@ from operator_agent.market.rules.market import Market
 
 Kind = Literal["margin", "limit", "peak"]
 
-# Of the usual price, at full power. Between equal prices it picks the gentlest flow, so nothing flaps.
+# A small quadratic cost, as a share of the typical price at full power. Where prices are equal it favours the
+# smallest flow, which keeps the power from oscillating.
 _GENTLENESS = 0.002
-# Shares of a feeder's limit, and what the first kWh past each counts for, in usual prices. The margin is for
-# a late meter, while energy can be spared. The limit itself is so dear that a remote chance of it counts.
+# Each tier is a kind, a share of the feeder's limit, and the penalty for the first kWh beyond that share as a
+# multiple of the typical price. The margin allows for meter delay, and is given up when energy is short. The
+# limit's own penalty is so high that even an unlikely overload affects the decision.
 _LIMIT_TIERS: tuple[tuple[Kind, float, float], ...] = (("margin", 0.99, 10), ("limit", 1, 30_000))
+# The quadratic penalty relative to the linear one, for an excess equal to the battery's full power.
 _LIMIT_STEEPNESS = 3
 _HOLDING = "Holding the feeder to its {} limit of {:g} kW."
-# A peak lasts for several slots, so each bears a part of the month's charge.
+# The share of the month's demand charge that one half-hour bears, since a peak lasts for several slots.
 _PEAK_SHARE = 0.1
 _PEAK_STEEPNESS = 1
 
 
 @dataclass(frozen=True)
 class Ceiling:
-    """Going x kWh past it costs x · (slope + square · x), so an excess that must be is spread evenly."""
+    """A limit on the battery's flow that may be exceeded at a penalty.
 
-    flow_kwh: Vector  # that just reaches it
-    sign: int  # 1 if charging goes past it, and −1 if discharging does
+    An excess of x kWh costs x · (slope + square · x) cents. The quadratic term spreads an unavoidable excess
+    evenly over the slots.
+    """
+
+    flow_kwh: Vector  # The battery flow at which the limit is just reached.
+    sign: int  # 1 if charging can exceed the limit, and −1 if discharging can.
     slope: float
     square: float
     reason: str
@@ -39,7 +51,7 @@ class Ceiling:
 
 @dataclass(frozen=True)
 class DispatchCost:
-    """At one load for each slot, or at several possible ones."""
+    """The cost of the battery's flow in each slot, for one load profile or for several scenarios."""
 
     cost: FlowCost
     ceilings: list[Ceiling]
@@ -49,12 +61,13 @@ class DispatchCost:
     usual_price: float
 
     def corners_kwh(self, slots: slice) -> Vector:
-        """[corner, possible day, slot]: the flows, other than zero, at which the price changes."""
+        """Return the non-zero flows at which the marginal price changes, indexed [corner, scenario, slot]."""
         corners = [*np.moveaxis(self.cost.corners_kwh, -1, 0), *(each.flow_kwh for each in self.ceilings)]
         wanted = [corner[:, slots] for corner in corners if corner.any()]
         return np.array(wanted) if wanted else self.cost.linear[np.newaxis, :, slots][:0]
 
     def at(self, flow_kwh: Vector, slots: slice) -> Vector:
+        """Return the cost in cents of these flows in these slots."""
         cost = self.cost
         square, linear = cost.square[..., slots] + self.gentleness, cost.linear[..., slots]
         cents = FlowCost(square, linear, cost.corners_kwh[..., slots, :], cost.bends[..., slots, :]).at(
@@ -68,7 +81,7 @@ class DispatchCost:
 
 
 class Pricing:
-    """One day's stakes, at any load."""
+    """Builds one day's `DispatchCost` for any given load."""
 
     def __init__(self, feeder: FeederDay, market: Market, plan: BasePlan, month_days: int) -> None:
         self._feeder, self._market, self._plan = feeder, market, plan
@@ -78,7 +91,7 @@ class Pricing:
         cost = market.flow_cost(plan, plan.members_kwh, np.array(plan.baseline_load_kwh))
         self.usual_price = float(np.abs(cost.at(most)).mean() / most) or 1.0
         self.peak_cents_per_kwh = market.demand_charge * month_days / hours
-        # Slopes were chosen on half-hours. A shorter slot is a smaller part of a peak.
+        # The share was chosen for half-hour slots, so it is scaled to the slot's length.
         self._peak_slope = _PEAK_SHARE * self.peak_cents_per_kwh * hours / 0.5
         limits = (("import", 1, feeder.grid.max_import_kw), ("export", -1, feeder.grid.max_export_kw))
         self._limits = [
@@ -89,7 +102,7 @@ class Pricing:
         ]
 
     def dispatch_cost(self, loads_kwh: Vector, peak_kwh: Vector | float) -> DispatchCost:
-        """The site may import `peak_kwh` in a slot before its demand charge rises."""
+        """Return the cost at these loads. Importing over `peak_kwh` in a slot raises the demand charge."""
         members, baseline, most = loads_kwh[MEMBERS], loads_kwh[BASELINE], self.most_flow_kwh
         ceilings = [
             Ceiling(kwh - baseline, sign, slope, slope * _LIMIT_STEEPNESS / most, reason, kind)

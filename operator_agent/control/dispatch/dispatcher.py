@@ -1,4 +1,7 @@
-"""Every few seconds: read the battery, and tell it the power that the controller asks for. In doubt, zero."""
+"""The dispatch loop's step: read the battery, ask the controller for a power, and send the set-point.
+
+If the charge level or the plan is unavailable, or the decision fails, the set-point is zero.
+"""
 
 import logging
 from dataclasses import replace
@@ -21,11 +24,13 @@ from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
 
+# How long the measured power may miss the set-point before that is a fault. Set by judgement, to outlast any
+# ramp.
 _ASTRAY_SECONDS = 300
 
 
 class Dispatcher:
-    """Has a ledger connection of its own, since it runs on its own thread."""
+    """Drives the battery. It runs on its own thread, so it needs its own ledger connection."""
 
     def __init__(
         self, settings: OperatorSettings, ledger: Ledger, driver: Driver, clock: Clock, faults: Faults
@@ -69,7 +74,10 @@ class Dispatcher:
             self.load_estimator.save()
 
     def _disobedience(self, state: BatteryState | None) -> str | None:
-        """A tripped battery can go on taking set-points, and move nothing."""
+        """Return a fault message if the measured power has differed from the set-point for minutes.
+
+        A battery that has tripped may still accept set-points without delivering any power.
+        """
         slack_kw = max(0.25 * abs(self._accepted_kw), 0.05 * self._settings.battery.max_power_kw)
         if state is None or state.power_kw is None or abs(state.power_kw - self._accepted_kw) <= slack_kw:
             self._astray_since = None
@@ -111,7 +119,8 @@ class Dispatcher:
             return Decision(level, idle_reason="Today was traded in shadow mode, for a simulated battery.")
         if self._ledger.meters.has_battery_slot(day.slot_starts[slot] + day.slot_seconds):
             return Decision(level, idle_reason="The clock has gone back, and this slot was driven already.")
-        # Let go while it runs, so that a course that could not be recorded is not kept.
+        # Remove the controller from the cache during the step. If a new schedule cannot be saved, the next
+        # step then reloads the stored one.
         self._controllers = {}
         if not is_known:
             controller.conform(slot, level)
@@ -129,7 +138,10 @@ class Dispatcher:
         )
 
     def _equip(self, controller: Controller, now: float, sight: LiveLoad | None) -> None:
-        """A follower that has been blind may have missed a peak, so it is made anew."""
+        """Drop the follower when the live load is unknown, and build a new one when the load is known again.
+
+        The old follower is not reused because it may have missed a new monthly peak in between.
+        """
         if sight is None:
             controller.follower = None
         elif controller.follower is None:

@@ -1,4 +1,4 @@
-"""A feeder's limit that was really exceeded, whatever the plan had expected."""
+"""Finds the slots in which the feeder's actual load exceeded its import or export limit."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import numpy as np
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.settings.equipment import GridLimits
 
+# Smaller excesses are treated as measurement error. Set by judgement.
 _UNMEASURABLE_KW = 0.05
 
 
@@ -20,7 +21,7 @@ class Excess:
 
 
 def feeder_excesses(grid: GridLimits, load_kw: Vector) -> list[Excess]:
-    """`load_kw` is each slot's mean, with the battery. NaN is a slot that was not measured."""
+    """Summarise each exceeded limit. `load_kw` is each slot's mean with the battery, or NaN if unmeasured."""
     excesses = []
     for name, limit_kw, kw in (
         ("import", grid.max_import_kw, load_kw),

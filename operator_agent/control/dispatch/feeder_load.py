@@ -1,8 +1,11 @@
-"""The feeder's live load without the battery.
+"""Estimates the feeder's live load without the battery, compensating for the meter's delay.
 
-A meter that lags would show each change of the battery's power as a change of load, and the battery would
-chase itself. So each sample is set against what the battery did a lag earlier. The lag is learnt: it is the
-one that leaves the smoothest load. Too long a lag only slows the response; too short a one soon shows.
+Subtracting the battery's present power from a delayed reading would make each change of set-point look like a
+change of load, and the control loop would oscillate. So the battery's power from one delay earlier is
+subtracted instead. The delay is estimated by grid search: the load is computed for each candidate delay, and
+the candidate with the smallest exponentially weighted sum of squared changes is used.
+
+The constants were set by judgement, and have not been tried with a real meter.
 """
 
 from collections import deque
@@ -16,11 +19,14 @@ from common.mqtt.message import Message
 from operator_agent.market.optimiser.day import Vector
 
 _LAGS_SECONDS = np.arange(0, 185, 5)
+# The index of the delay that is assumed at the start (15 s).
 _FIRST_LAG = 3
+# The time constant with which old samples lose their influence on the choice of delay.
 _EVIDENCE_SECONDS = 1800
+# Switch to another delay only if its roughness is below this share of the current delay's.
 _CLEARLY_SMOOTHER = 0.85
 _KEPT_SECONDS = 1800
-# A counter's power is its slope over a minute or more, and stands until the next.
+# For a meter that reports cumulative energy, the power is an average over at least this long.
 _COUNTER_SECONDS = 60
 
 
@@ -28,10 +34,11 @@ class FeederLoad:
     def __init__(self, settings: MeterSettings, calendar: Calendar, rating_kw: float) -> None:
         self._meter, self._is_counter = Meter(settings, calendar, rating_kw), settings.sources()[0].is_counter
         self.topics = self._meter.topics()
-        self._samples: list[tuple[float, float, float]] = []  # from, until, kW
+        self._samples: list[tuple[float, float, float]] = []  # (start time, end time, mean kW)
         self._last: tuple[float, float] | None = None
-        self._battery: deque[tuple[float, float]] = deque()  # an instant, and the kW·s that had flowed by it
-        self._loads_kw: Vector | None = None  # at each lag
+        # Pairs of a time and the battery's cumulative energy at that time, in kW·s.
+        self._battery: deque[tuple[float, float]] = deque()
+        self._loads_kw: Vector | None = None  # One value for each candidate delay.
         self._lag, self._roughness, self._judged_at = _FIRST_LAG, np.zeros(len(_LAGS_SECONDS)), 0.0
 
     def hear(self, message: Message, now: float) -> None:
@@ -49,7 +56,10 @@ class FeederLoad:
         self._samples.append((since, at, status.grid_kw))
 
     def load_kw(self, now: float, battery_kw: float) -> float | None:
-        """`battery_kw` is what the meter can see of the battery since the last call. None if it is stale."""
+        """Return the load without the battery, or None if the meter has no fresh reading.
+
+        `battery_kw` is the battery's power since the last call, or zero if the battery is simulated.
+        """
         record = self._battery
         if not record or now < record[-1][0]:
             record = self._battery = deque([(now - _KEPT_SECONDS, 0)])
@@ -67,6 +77,7 @@ class FeederLoad:
         return float(self._loads_kw[self._lag])
 
     def _judge(self, now: float, loads_kw: Vector) -> None:
+        """Update each candidate delay's roughness, and switch if one is clearly smoother."""
         if self._loads_kw is not None:
             self._roughness *= np.exp(-abs(now - self._judged_at) / _EVIDENCE_SECONDS)
             self._roughness += (loads_kw - self._loads_kw) ** 2

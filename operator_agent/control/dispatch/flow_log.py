@@ -1,4 +1,4 @@
-"""Adds up what really went into the battery, slot by slot."""
+"""Records the energy that actually flowed into the battery in each slot."""
 
 from collections import defaultdict
 
@@ -11,7 +11,11 @@ _SAVE_SECONDS = 60
 
 
 class FlowLog:
-    """It goes by the driver's own count, else by the measured power, else by the set-point and the level."""
+    """Accumulates the battery's flows and levels, and saves them to the ledger.
+
+    The flow comes from the driver's energy counter if there is one, otherwise from the measured power, and
+    otherwise from the set-point, corrected by the change in charge level.
+    """
 
     def __init__(self, ledger: Ledger, settings: OperatorSettings) -> None:
         self._ledger, self._calendar, self._simulated = ledger, settings.calendar, settings.is_shadow
@@ -24,10 +28,10 @@ class FlowLog:
         self._saved_at = -float("inf")
 
     def observe(self, now: float, state: BatteryState | None, commanded_kw: float) -> None:
-        """`commanded_kw` is the set-point since the last observation, for a battery that reports no power."""
+        """Add the flow since the last call. `commanded_kw` is the set-point that was in force meanwhile."""
         then, earlier = self._last or (now, None)
         self._last = now, state
-        # A set-point does not outlive its timer, whatever the gap or the jump of the clock.
+        # A set-point expires, so count no longer than its lifetime, even after a gap or a clock jump.
         until = min(now, then + self._setpoint_seconds)
         if until > then:
             if state and earlier and state.net_kwh is not None and earlier.net_kwh is not None:
@@ -42,11 +46,11 @@ class FlowLog:
         if state and state.net_kwh is None:
             self._correct(state)
         if state:
-            # A level read on the stroke of a slot belongs to the one that has just ended.
+            # A level read exactly on a slot boundary belongs to the slot that has just ended.
             self._levels_kwh[self._calendar.slot_start(now - 1)] = state.level_kwh
 
     def _correct(self, state: BatteryState) -> None:
-        """The level has the last word where no power was measured, as through an outage of the link."""
+        """Correct the flow from the charge level if power was not measured, as during a link outage."""
         last = self._gauge.last
         if last and state.measured_at == last.measured_at:
             return
@@ -68,7 +72,7 @@ class FlowLog:
             self._saved_at = now
 
     def save(self) -> None:
-        """If the disk refuses, the figures are kept for the next time."""
+        """Write the pending figures to the ledger. If that fails, they are kept for the next attempt."""
         with self._ledger.database.transaction():
             for start in self._flows_kwh.keys() | self._levels_kwh.keys():
                 flow, level = self._flows_kwh.get(start, 0.0), self._levels_kwh.get(start)

@@ -1,4 +1,16 @@
-"""Following the meter through one day, without I/O. See docs/following.md."""
+"""Follows the meter: sets the battery's power from the live load, by stochastic dynamic programming.
+
+The day's load is uncertain, so it is represented by weighted scenarios made from recent days
+(`load_scenarios`). A backward recursion over those scenarios gives the cost-to-go: the expected future cost
+of ending each slot at each charge level (`cost_to_go`). The recursion runs at the first step, and again if
+the month's peak rises or the clock goes back. Each control step then weights the scenarios by their
+similarity to today's load so far, and picks the flow that minimises the current slot's cost (`dispatch_cost`)
+plus the weighted cost-to-go (`choice`). Bills depend on each slot's total, so the step allows for the energy
+that has already flowed in the slot.
+
+This module does no I/O, so the daemon and the studies run the same code. See docs/following.md. Its constants
+were set by judgement for the reasons beside them, and have not been tried on a real battery.
+"""
 
 from collections.abc import Sequence
 
@@ -17,25 +29,33 @@ from operator_agent.market.optimiser.plan import BasePlan
 from operator_agent.market.rules.market import Market
 from operator_agent.settings.equipment import Battery
 
-# Making up in less time than this would amplify every ripple at the end of a slot.
+# Treat at least this much of the slot as remaining. Otherwise a small error would demand a huge power.
 _LEAST_SECONDS_LEFT = 120
-# Within a slot, a gain of this share of the usual price moves the battery by its whole power in one step.
-# So it follows the load at once, but drifts slowly between flows that are nearly as good as each other.
+# The weight of a penalty on changing the power within a slot. A price advantage of this share of the typical
+# price moves the battery by its full power in one step. The battery thus follows the load at once, but moves
+# slowly between flows of nearly equal cost.
 _INERTIA = 0.5
-_LEVEL_SLACK = 0.01  # of the capacity: many batteries report whole percents
-_NEGLIGIBLE = 0.005  # of the battery's power
+_LEVEL_SLACK = 0.01  # As a share of the capacity. Many batteries report their level in whole percents.
+_NEGLIGIBLE = 0.005  # Differences below this share of the battery's rated power are ignored.
 _NO_POWER_KW = 1e-6
 
 
 def can_follow(battery: Battery) -> bool:
-    """No battery has the paper's gross losses, so only a plan knows its level."""
+    """Return whether the battery has usable capacity and power, and can follow the meter.
+
+    The paper's "gross" loss model describes no physical battery, so it can be used only with a schedule.
+    """
     return (
         battery.capacity_kwh > battery.reserve_kwh and battery.max_power_kw != 0 and battery.losses == "net"
     )
 
 
 class Follower:
-    """`past` may end with today so far. `peak_kwh` is the site's highest import in a slot of this month."""
+    """The meter-following controller for one day.
+
+    `past` holds recent days' loads, and may end with today's so far. `peak_kwh` is the site's highest import
+    in any slot of this month.
+    """
 
     def __init__(
         self,
@@ -63,11 +83,12 @@ class Follower:
         self._start_kwh = self._flow_kwh = self._power_kw = self._sent_kw = 0.0
 
     def step(self, slot: int, elapsed: float, level_kwh: float, sight: LiveLoad) -> Decision:
-        """`elapsed` is the share of the slot that has passed."""
+        """Decide the battery's power. `elapsed` is the share of the slot that has passed."""
         battery, hours = self._feeder.battery, self._feeder.slot_hours
         if slot != self._slot:
             self._begin(slot, level_kwh - _gain_kwh(battery, sight.battery_kwh))
-        # Near its end the slot is wound back, at its own mean, so that there is always time left.
+        # Near the slot's end, pretend that the minimum time still remains, and scale down the energy so far
+        # to match, keeping its mean power.
         left = max(1 - elapsed, _LEAST_SECONDS_LEFT / 3600 / hours)
         kept = (1 - left) / elapsed if elapsed else 0
         flowed, hours_left = kept * sight.battery_kwh, left * hours
@@ -94,6 +115,7 @@ class Follower:
         return self._decision(slot, elapsed, level_kwh, power_kw, sight, reason)
 
     def _begin(self, slot: int, level_kwh: float) -> None:
+        """Start a slot: update the month's peak, and recompute the cost-to-go if it is out of date."""
         if self._slot is not None and self._market.demand_charge:
             imported = self._market.site_import_kwh(self._loads_kwh[MEMBERS], np.array(self._flow_kwh))
             self._peak_kwh = max(self._peak_kwh, float(imported[self._slot]))
@@ -110,7 +132,10 @@ class Follower:
         self._slot, self._start_kwh = slot, level_kwh
 
     def _steady_level_kwh(self, reported_kwh: float, sight: LiveLoad) -> float:
-        """Counted from the flow, it moves smoothly where the reported level moves in steps."""
+        """Estimate the charge level by integrating the flow, staying close to the reported level.
+
+        The reported level changes in steps, which would make the power jump.
+        """
         battery = self._feeder.battery
         is_at_an_end = not battery.reserve_kwh < reported_kwh < battery.capacity_kwh
         slack = 0 if is_at_an_end else _LEVEL_SLACK * battery.capacity_kwh
@@ -120,6 +145,7 @@ class Follower:
         return level
 
     def _costs_after(self, slot: int) -> Sequence[float]:
+        """Return the expected cost-to-go at each level after the slot, given today's load so far."""
         assert self._costs is not None
         self._departures[slot] = self._possible.departure(slot, self._loads_kwh[:, slot])
         costs: list[float] = (self._possible.chances(slot, self._departures) @ self._costs[slot]).tolist()
@@ -128,14 +154,15 @@ class Follower:
     def _reach_kwh(
         self, dispatch_cost: DispatchCost, slot: int, left: float, level_kwh: float, flowed_kwh: float
     ) -> tuple[float, float]:
-        """The least and the most that may flow in the share of the slot that is `left`."""
+        """Return the lowest and highest flow allowed in the remaining share (`left`) of the slot."""
         battery, reach = self._feeder.battery, left * dispatch_cost.most_flow_kwh
         empty, reserve = (
             max(min(kwh - level_kwh, 0) / battery.discharge_factor, -reach)
             for kwh in (0, battery.reserve_kwh)
         )
         least, most = reserve, min(reach, max(battery.capacity_kwh - level_kwh, 0) / battery.charge_factor)
-        # A limit that can be held is held, whatever may come later. The reserve gives way to it.
+        # Keep to a feeder limit now whenever that is possible, even if energy runs short later. The reserve
+        # may be used for this.
         for limit in (each for each in dispatch_cost.ceilings if each.kind == "limit"):
             room = float(limit.flow_kwh[slot]) - flowed_kwh
             if limit.sign > 0:
@@ -148,9 +175,10 @@ class Follower:
     def _minding_the_line(
         self, dispatch_cost: DispatchCost, slot: int, power_kw: float, sight: LiveLoad
     ) -> tuple[float, str | None]:
-        """Limits are on a slot's mean, but the present load is kept within them too, if energy can be spared.
+        """Clamp the power so that the feeder's instantaneous load also stays within its limits.
 
-        Returns the power, and the reason for it if that is a ceiling.
+        The limits apply to a slot's mean. If the chosen flow already exceeds one, that much excess is
+        allowed. Returns the power, and the explanation for users if a limit determined it.
         """
         hours, reason = self._feeder.slot_hours, None
         for ceiling in dispatch_cost.ceilings:
@@ -175,7 +203,7 @@ class Follower:
         sight: LiveLoad,
         reason: str | None,
     ) -> Decision:
-        """A set-point is not rewritten for a trifle."""
+        """Build the decision. Within a slot, keep the previous set-point if the change is negligible."""
         self._power_kw = power_kw = power_kw if abs(power_kw) > _NO_POWER_KW else 0.0
         is_trifle = abs(power_kw - self._sent_kw) * self._feeder.slot_hours < self._negligible_kwh
         if not (elapsed and power_kw and is_trifle):
@@ -187,4 +215,5 @@ class Follower:
 
 
 def _gain_kwh(battery: Battery, flow_kwh: float) -> float:
+    """Return the change in charge level that a flow at the terminals causes, after losses."""
     return flow_kwh * (battery.charge_factor if flow_kwh > 0 else battery.discharge_factor)

@@ -1,4 +1,4 @@
-"""Watches the live load for the dispatcher, and keeps what it saw in the ledger."""
+"""Estimates the live load for the dispatcher, and saves the load of each followed slot in the ledger."""
 
 from collections import deque
 from datetime import date
@@ -21,7 +21,10 @@ _MOST_WAITING = 20_000
 
 
 class LoadEstimator:
-    """`hear` and `hear_home` may be called from another thread."""
+    """Combines the feeder meter's readings and the gateways' reports into the live load.
+
+    `on_message` and `on_home_report` may be called from another thread.
+    """
 
     def __init__(self, settings: OperatorSettings, ledger: Ledger, clock: Clock) -> None:
         self._settings, self._ledger, self._clock, feeder = settings, ledger, clock, settings.feeder
@@ -43,12 +46,12 @@ class LoadEstimator:
         self._reports.append((home, report, rating_kw))
 
     def look(self, now: float, battery_kw: float) -> LiveLoad | None:
-        """`battery_kw` is since the last look. None if no live load is known."""
+        """Return the live load, or None if unknown. `battery_kw` is the power since the last call."""
         while self._feeder and self._messages:
             self._feeder.hear(*self._messages.popleft())
         while self._reports:
             self._members.hear(*self._reports.popleft())
-        # The meter does not see a simulated battery.
+        # A simulated battery does not affect the meter, so nothing is subtracted for it.
         metered_battery_kw = battery_kw if self._settings.dispatch.is_real else 0
         feeder_kw = self._feeder.load_kw(now, metered_battery_kw) if self._feeder else None
         day, loads_kw = self._settings.calendar.day_at(now), None
@@ -65,13 +68,14 @@ class LoadEstimator:
 
     @property
     def blindness(self) -> str:
-        """Why there is nothing to see."""
+        """The explanation to show users when the live load is unknown."""
         if self._feeder:
             return "The feeder's meter has no fresh reading, so the battery keeps to the plan."
         return "No meter or gateway reports the live load, so the battery keeps to the plan."
 
     @property
     def expects_to_see(self) -> bool:
+        """Whether there is a feeder meter, and it has had time since start-up to send a reading."""
         meter = self._settings.feeder.meter
         return meter is not None and self._clock.monotonic() - self._started_at >= meter.max_age_seconds
 
@@ -94,7 +98,7 @@ class LoadEstimator:
         return SlotTally(now, seen, battery_kwh, day.slot_seconds)
 
     def _expected_on(self, day: date) -> tuple[dict[str, list[float]], list[float]] | None:
-        """Of each home, and of the feeder."""
+        """Return the day's expected load per slot for each home and for the feeder, or None if untraded."""
         if day not in self._expected and (traded := self._ledger.days.get(day)):
             homes = {home: place.expected_kwh for home, place in self._ledger.days.places(day).items()}
             self._expected = {day: (homes, traded.plan.baseline_load_kwh)}

@@ -1,7 +1,13 @@
-"""What the load may do today: recent days, and a few extreme ones, each weighted by how like today it is.
+"""Builds weighted scenarios of today's load, and the probabilities of switching between them.
 
-A load is an array whose first axis holds the members' net load, and the whole feeder's without the battery.
-The constants were chosen on other homes and prices than those scored: see docs/performance.md.
+Each recent day is one scenario, shifted towards today's plan. Synthetic extreme days are added with small
+weights. In each slot, a scenario's state is a moving average of its deviation from the mean day. A kernel on
+the distance between states gives both the transition probabilities and the probability of each scenario given
+today's measured load (the method of analogues).
+
+The first axis of a load array has two entries: the members' net load, and the feeder's load without the
+battery. The constants were chosen on Ausgrid homes 41 to 53, with other prices than those scored, and the
+extreme days were later extended to cover a heat wave. See docs/performance.md.
 """
 
 from collections.abc import Sequence
@@ -17,22 +23,30 @@ from operator_agent.market.optimiser.plan import BasePlan
 PAST_DAYS = 28
 MEMBERS, BASELINE = 0, 1
 
+# A past day's weight halves with each such period of age.
 _HALF_LIFE_DAYS = 8
-_UNLIKE_DAY_WEIGHT = 0.5  # of a weekday for a weekend, and the other way round
+_UNLIKE_DAY_WEIGHT = 0.5  # The weight of a weekday when today is at the weekend, and the reverse.
+# A past day is used only if at least this share of its slots was metered.
 _LEAST_SHARE_SEEN = 0.75
-# A heat wave or a cold snap lies beyond the last weeks. These stand in for one, in standard deviations.
+# Synthetic days, in standard deviations from the mean. They represent a heat wave or cold snap that the last
+# few weeks do not contain.
 _EXTREMES = np.array([-2, 2, 3.5, 5.5, 8, 11, 15, 20])
 _EXTREME_WEIGHTS = 0.1 * (2 / _EXTREMES) ** 4
+# The extreme days' relative size by hour of the day, which is greatest in the evening.
 _EXTREME_HOURS, _EXTREME_SHAPE = (0, 7, 17, 21, 24), (0.3, 0.3, 1.3, 1.3, 0.6)
-_FIRST_SPREAD = 0.25  # of the mean load, until there are days to measure it on
+# The standard deviation assumed while there is little history, as a share of the mean load.
+_FIRST_SPREAD = 0.25
+# The time constant of the moving average that gives a scenario's state.
 _MEMORY_HOURS = 0.67
-_LIKENESS = 0.44  # the width of the kernel
-_CROWDING = 1.5  # beyond so many standard deviations, days count as nearer to each other than they are
+_LIKENESS = 0.44
+# States beyond this many standard deviations are compressed (by arcsinh), so that extreme days count as
+# similar to each other.
+_CROWDING = 1.5
 
 
 @dataclass(frozen=True)
 class LoadDay:
-    """A day as it was metered, NaN where it was not, and the plan that was made for it, if any."""
+    """One day's metered load (NaN where it is missing), and its plan if it had one."""
 
     day: TradingDay
     metered_kwh: Vector
@@ -40,7 +54,7 @@ class LoadDay:
 
     @cached_property
     def by_clock(self) -> Vector:
-        """What was metered and what was expected, less the moved loads, over an ordinary day of 24 hours."""
+        """The metered and the planned load, without shifted appliance loads, on a 24-hour wall clock."""
         planned = _planned_kwh(self.plan) if self.plan else np.nan * self.metered_kwh
         ordinary = np.full((2, 2, 86_400 // self.day.slot_seconds), np.nan)
         moved = self.plan.moved_kwh if self.plan else 0
@@ -49,7 +63,10 @@ class LoadDay:
 
 
 class LoadScenarios:
-    """`loads_kwh` is [2, possible day, slot]. Of `past`, only the days before `day` are read."""
+    """The scenarios for `day`, made from the earlier days in `past`.
+
+    `loads_kwh` is indexed [members or baseline, scenario, slot].
+    """
 
     def __init__(self, day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]) -> None:
         ordinary, weights = _ordinary_days(day, plan, past)
@@ -64,7 +81,8 @@ class LoadScenarios:
         self.ordinary_weights = weights
         self.weights: Vector = np.append(weights, _EXTREME_WEIGHTS) / (1 + _EXTREME_WEIGHTS.sum())
 
-        # A day's state is how far its last hour lay from the mean day, in standard deviations.
+        # A scenario's state is its deviation from the mean day over about the last hour, in standard
+        # deviations.
         self._scales: Vector = 0.5 / spread
         memory = _memory(day.slot_count, day.slot_seconds)
         states = memory @ np.tensordot(self._scales, departures, 1).T
@@ -73,22 +91,26 @@ class LoadScenarios:
         self._states = np.arcsinh(states / (usual[:, np.newaxis] * _CROWDING))
 
     def transitions(self) -> Vector:
-        """[slot, day, day]: after a slot of one day, the chance that each is the one to go on."""
+        """Return the probability of switching scenario after each slot, indexed [slot, from, to]."""
         chances = self._likeness(self._states[:, :, np.newaxis] - self._states[:, np.newaxis])
         chances /= chances.sum(axis=-1, keepdims=True)
         return chances
 
     def departure(self, slot: int, load_kwh: Vector) -> float:
+        """Return how far the load is from the mean day's in this slot, in standard deviations."""
         return float(self._scales @ (load_kwh - self.mean_kwh[:, slot]))
 
     def chances(self, slot: int, departures: Vector) -> Vector:
-        """Of each possible day, given today's `departure` in each slot. Later slots count for nothing."""
+        """Return each scenario's probability, given today's deviations up to and including `slot`."""
         chances = self._likeness(self._states[slot] - np.arcsinh(self._memory[slot] @ departures))
         chances /= chances.sum()
         return chances
 
     def _likeness(self, gaps: Vector) -> Vector:
-        """Student's kernel: with its long tail, a mild afternoon can still turn into an extreme evening."""
+        """Weight the scenarios by a Student's t kernel of their distances. Overwrites `distances`.
+
+        The kernel's heavy tail leaves some probability that a mild afternoon becomes an extreme evening.
+        """
         gaps *= gaps
         gaps += _LIKENESS**2
         gaps *= gaps
@@ -97,13 +119,13 @@ class LoadScenarios:
 
 
 def _ordinary_days(day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]) -> tuple[Vector, Vector]:
-    """The past days, moved towards today's plan as far as plans have proved right. And their weights."""
+    """Return the past days' loads and weights, shifted towards today's plan as far as plans were accurate."""
     past = [each for each in past if 0 < (day.date - each.day.date).days <= PAST_DAYS]
     planned = _planned_kwh(plan) - plan.moved_kwh
     shape = len(past), 2, 2, 86_400 // day.slot_seconds
     metered, expected = np.array([each.by_clock for each in past]).reshape(shape).transpose(1, 2, 0, 3)
     metered, expected = metered[..., _places(day)], expected[..., _places(day)]
-    # Where only one of the two loads was metered, the other homes are taken to be as planned.
+    # If only one of the two loads was metered, derive the other from the non-members' planned load.
     others = np.array([-1, 1]).reshape(2, 1, 1) * (planned[BASELINE] - planned[MEMBERS])
     metered = np.where(np.isnan(metered), metered[::-1] + others, metered)
     is_usable = np.isfinite(metered[MEMBERS]).mean(axis=1) >= _LEAST_SHARE_SEEN
@@ -118,7 +140,8 @@ def _ordinary_days(day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]) -> 
 
     mean = (weights @ metered)[:, np.newaxis]
     claimed, today = np.nan_to_num(expected - mean), planned[:, np.newaxis] - mean
-    # A regression, in which today counts as one day more, and as right.
+    # Regress the metered deviations on the planned ones to find how far to trust a plan. As a prior, today
+    # counts as one more day on which the plan was exactly right.
     prior = (today**2).sum() / (len(weights) + 1) + 1e-12
     borne_out, size = (weights @ (claimed * each).sum(axis=(0, 2)) for each in (metered - mean, claimed))
     trust = min(max((borne_out + prior) / (size + prior), 0), 1)
@@ -141,7 +164,7 @@ def _places(day: TradingDay) -> Sequence[int]:
 
 @cache
 def _memory(slot_count: int, slot_seconds: int) -> Vector:
-    """Row t is a fading mean of the slots up to t."""
+    """Return the matrix whose row t takes an exponentially weighted mean of the slots up to t."""
     ages = np.subtract.outer(np.arange(slot_count), np.arange(slot_count))
     weights = np.tril(np.exp(-np.abs(ages) * slot_seconds / 3600 / _MEMORY_HOURS))
     means: Vector = weights / weights.sum(axis=1, keepdims=True)

@@ -1,9 +1,10 @@
-"""The members' live load: from the gateways that report it, the feeder's meter, and what was expected."""
+"""Estimates the members' live load from gateways' reports, the feeder's meter and the forecast."""
 
 from collections.abc import Mapping, Sequence
 
 from common.protocol.messages import RUNNING_SLOT_SECONDS, RunningSlot
 
+# A gateway's report is used for three reporting intervals, so that losing one or two does no harm.
 _STANDS_SECONDS = 3 * RUNNING_SLOT_SECONDS
 
 
@@ -13,7 +14,7 @@ class MembersLoad:
         self._latest: dict[str, tuple[RunningSlot, float]] = {}
 
     def hear(self, home: str, report: RunningSlot, rating_kw: float) -> None:
-        """A home's power is its mean since its last report in the same slot, and no more than its rating."""
+        """Store the home's mean power since its previous report in this slot, clamped to its rating."""
         seconds, net_wh = report.seconds, report.net_wh
         if (last := self._latest.get(home)) and last[0].start == report.start:
             seconds, net_wh = seconds - last[0].seconds, net_wh - last[0].net_wh
@@ -23,7 +24,7 @@ class MembersLoad:
     def loads_kw(
         self, now: float, feeder_kw: float | None, usual_kw: Mapping[str, float], planned_kw: float
     ) -> Sequence[float] | None:
-        """The members' and the feeder's, given what each was expected to be. None if nothing is measured."""
+        """Return the members' load and the feeder's load, or None if there is no live measurement."""
         if feeder_kw is not None and not self._other_homes:
             return feeder_kw, feeder_kw
         surprises = [
@@ -34,7 +35,7 @@ class MembersLoad:
         members_kw = sum(usual_kw.values()) + sum(surprises)
         if feeder_kw is None:
             return (members_kw, planned_kw + sum(surprises)) if surprises else None
-        # What the reports do not explain is shared evenly among all the homes that sent none.
+        # Share the load that the reports do not explain equally among all homes that sent no report.
         silent = len(usual_kw) - len(surprises)
         unexplained_kw = feeder_kw - planned_kw - sum(surprises)
         return members_kw + unexplained_kw * silent / (silent + self._other_homes), feeder_kw

@@ -1,4 +1,4 @@
-"""What the ledger knows of the loads so far: the last weeks, and the month's peak."""
+"""Loads the follower's history from the ledger: recent days' loads, and this month's peak import."""
 
 from collections.abc import Collection
 from functools import reduce
@@ -18,7 +18,7 @@ from operator_agent.settings import OperatorSettings
 def recall_follower(
     settings: OperatorSettings, ledger: Ledger, now: float, feeder: FeederDay, market: Market, plan: BasePlan
 ) -> Follower:
-    """It rests on the ledger alone, so a restart loses nothing."""
+    """Build today's follower from the ledger alone, so that a restart loses no state."""
     today = settings.calendar.day_at(now)
     month_start, homes = today.date.replace(day=1), ledger.days.absences(today.date)
     past, peak_kwh = [], 0.0
@@ -36,7 +36,7 @@ def recall_follower(
 def metered_kwh(
     settings: OperatorSettings, ledger: Ledger, day: TradingDay, homes: Collection[str], now: float
 ) -> Vector:
-    """The members' load and the feeder's, each from the best source that has it. NaN where none has."""
+    """Return the members' and the feeder's load per slot from the best available source, or else NaN."""
     unknown = np.full(day.slot_count, np.nan)
     readings = ledger.meters.best_readings(day.date)
     rows = np.array([readings[home] for home in homes if home in readings], dtype=float).reshape(
@@ -56,4 +56,5 @@ def metered_kwh(
 
 
 def _first(*sources: Vector) -> Vector:
+    """Take each slot's value from the first source in which it is not NaN."""
     return reduce(lambda better, worse: np.where(np.isnan(better), worse, better), sources)

@@ -1,4 +1,7 @@
-"""The site's import that is worth defending against a demand charge, until the month sets a higher one."""
+"""Chooses the peak import that the battery should hold the site to under a demand charge.
+
+The constants were chosen with the controller's others: see "Following the meter" in docs/performance.md.
+"""
 
 import numpy as np
 
@@ -8,10 +11,11 @@ from operator_agent.control.dispatch.load_scenarios import MEMBERS, LoadScenario
 from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.rules.market import Market
 
-# The chance that no day left in the month will force a higher peak anyway.
+# The lowest target considered is the peak that has this probability of being held for the rest of the month.
 _CHANCE_OF_HOLDING = 0.1
 _HALVINGS = 12
-_RISES = np.linspace(0, 1, 17)  # of the battery's power
+# Candidate increases of the target, as shares of the battery's rated power.
+_RISES = np.linspace(0, 1, 17)
 
 
 def peak_to_defend_kwh(
@@ -22,9 +26,13 @@ def peak_to_defend_kwh(
     days_left: int,
     reached_kwh: float,
 ) -> float:
-    """Shaving below what the month will reach in any case only keeps the battery from other work."""
+    """Return the target for the site's highest import in one slot.
+
+    The target is at least the peak that the month has reached or is likely to reach anyway, because shaving
+    below that would use the battery without lowering the charge.
+    """
     least = max(reached_kwh, _unavoidable_kwh(feeder, market, pricing, possible, days_left))
-    # Cheap hours may pay for a higher peak still, as they do for a battery on a connection of its own.
+    # Try higher targets too: charging faster in cheap hours may save more than the higher peak costs.
     peaks = least + _RISES * pricing.most_flow_kwh
     mean_days = np.repeat(possible.mean_kwh[:, np.newaxis], len(peaks), axis=1)
     daily_cents = cost_of_each_day(feeder, pricing.dispatch_cost(mean_days, peaks[:, np.newaxis]))
@@ -34,7 +42,11 @@ def peak_to_defend_kwh(
 def _unavoidable_kwh(
     feeder: FeederDay, market: Market, pricing: Pricing, possible: LoadScenarios, days_left: int
 ) -> float:
-    """From the peak that a full battery could have held on each recent day."""
+    """Estimate the peak that the rest of the month will reach despite the battery.
+
+    Bisection finds the lowest peak that a full battery could have held on each recent day. The estimate is a
+    weighted quantile of those peaks.
+    """
     battery, weights = feeder.battery, possible.ordinary_weights
     members = possible.loads_kwh[MEMBERS, : len(weights)]
     imports = market.site_import_kwh(members, 0 * members)

@@ -1,14 +1,14 @@
-"""Why a battery that follows the meter has the power it has, where no ceiling decides that."""
+"""Explains the battery's power to users while it follows the meter and no limit is binding."""
 
 from operator_agent.settings.equipment import Battery
 
-_NEARLY = 0.01  # of the capacity
+_NEARLY = 0.01  # A level within this share of the capacity counts as full, or as at the reserve.
 
 
 def reason_for(
     battery: Battery, level_kwh: float, power_kw: float, members_kw: float, evens_out: bool
 ) -> str:
-    """`evens_out` says that the slot's flow is to cancel the members' net load."""
+    """Return the explanation. `offsets_members` is true if the slot's flow cancels the members' net load."""
     if not power_kw:
         if level_kwh >= (1 - _NEARLY) * battery.capacity_kwh:
             return "The battery is full."

@@ -1,4 +1,4 @@
-"""Adds up the running slot, and smooths the live load."""
+"""Accumulates the energy of the current slot, and smooths the live load."""
 
 import math
 from collections.abc import Sequence
@@ -7,12 +7,13 @@ from dataclasses import replace
 from operator_agent.control.dispatch.decision import LiveLoad
 from operator_agent.ledger.following import FollowedSlot
 
-# It evens out noise, and what is left of the meter's lag. Making up within the slot recovers the energy.
+# The time constant of the low-pass filter that removes noise and any remaining meter delay. Set by judgement.
+# The energy missed by smoothing is made up later in the same slot.
 _SMOOTHING_SECONDS = 40
 
 
 class SlotTally:
-    """`seen` and `battery_kwh` may start from what the ledger holds of the slot."""
+    """Running totals for the current slot. After a restart, they start from the ledger's values."""
 
     def __init__(self, now: float, seen: FollowedSlot, battery_kwh: float, slot_seconds: int) -> None:
         self.seen, self._battery_kwh, self._slot_seconds, self._at = seen, battery_kwh, slot_seconds, now
@@ -20,11 +21,14 @@ class SlotTally:
         self._smoothed_kw: Sequence[float] | None = None
 
     def reaches(self, now: float) -> bool:
-        """False after the clock has gone back, or a whole slot has been missed."""
+        """Return False if the clock has gone back, or if a whole slot has been missed."""
         return self._at <= now < self.seen.start + 2 * self._slot_seconds
 
     def advance(self, now: float, battery_kw: float, loads_kw: Sequence[float] | None) -> FollowedSlot | None:
-        """The power is since the last call, and the loads from now on. Returns a slot that has ended."""
+        """Accumulate up to `now`, and return the previous slot's totals if that slot has just ended.
+
+        `battery_kw` is the power since the last call. `loads_kw` applies from now on.
+        """
         ended, weight = None, 1 - math.exp((self._at - now) / _SMOOTHING_SECONDS)
         if now >= (end := self.seen.start + self._slot_seconds):
             self._add(end, battery_kw)
@@ -39,7 +43,7 @@ class SlotTally:
         return ended
 
     def sight(self) -> LiveLoad | None:
-        """What was not seen of the slot is taken to be like the rest of it."""
+        """Return the live load, if known. Unmeasured parts of the slot are filled with the measured mean."""
         if self._smoothed_kw is None:
             return None
         seen, (members_kw, baseline_kw) = self.seen, self._smoothed_kw

@@ -1,4 +1,4 @@
-"""The dispatcher with its driver, on a thread of its own: a slow inverter never holds up the market."""
+"""Runs the dispatcher and its driver on their own thread, so that a slow inverter never delays trading."""
 
 import threading
 from collections import deque
@@ -16,7 +16,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
 _STEP_SECONDS = 5
-# Enough for a slow inverter to finish a step and take its zero.
+# Set by judgement: enough for a slow inverter to finish a step and accept a zero set-point.
 _STOP_SECONDS = 9
 
 
@@ -51,7 +51,8 @@ class DispatchThread:
         if settings.dispatch.is_real:
             driver = PlausibleBattery(driver, settings, faults)
         self.dispatcher = Dispatcher(settings, self._ledger, driver, clock, faults)
-        # None stands for a reconnect. Only the latest reports matter.
+        # Messages with their arrival times. None marks a reconnection. Old entries may be dropped, since only
+        # the latest reports matter.
         self._heard: deque[tuple[Message | None, float]] = deque(maxlen=100)
         self._due = threading.Event()
         self._stopping = False
@@ -74,7 +75,7 @@ class DispatchThread:
         self._due.set()
 
     def step(self) -> None:
-        """Call it yourself, or `start` the thread that does."""
+        """Run one dispatch step. After `start`, the thread calls this repeatedly."""
         while self._listener and self._heard:
             message, at = self._heard.popleft()
             if message:
@@ -88,7 +89,7 @@ class DispatchThread:
         self._thread.start()
 
     def stop(self) -> None:
-        """Leaves the battery idle. If the inverter does not answer in time, its revert timer does that."""
+        """Stop dispatching and set the battery to zero. If that times out, its revert timer stops it."""
         self._stopping = True
         if self._thread.is_alive():
             self.wake()

@@ -1,4 +1,4 @@
-"""What the dispatcher needs from a battery. Positive power charges it; `now` is the wall time."""
+"""The interface between the dispatcher and a battery. Positive power charges; `now` is Unix time."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -7,11 +7,11 @@ from common.errors import SunpoolError
 
 
 class BatteryError(SunpoolError):
-    """The battery cannot be reached, or does not take its set-point."""
+    """The battery cannot be reached, or does not accept its set-point."""
 
 
 class AtLimitError(BatteryError):
-    """The battery took as much of its set-point as it can carry, which is `power_kw`."""
+    """The set-point exceeded the battery's own limit, so the battery is running at `power_kw` instead."""
 
     def __init__(self, sentence: str, power_kw: float) -> None:
         super().__init__(sentence)
@@ -23,9 +23,9 @@ class BatteryState:
     level_kwh: float
     power_kw: float | None
     measured_at: float
-    # A running count of net energy into the terminals, where the driver knows it exactly.
+    # Cumulative net energy into the battery's terminals, if the driver knows it exactly.
     net_kwh: float | None = None
-    # The battery has recalibrated: the change in its level is no flow.
+    # True if the battery has recalibrated its level, so that the change does not represent a flow.
     has_jumped: bool = False
 
     def is_fresh(self, now: float, max_age_seconds: float) -> bool:
@@ -33,13 +33,16 @@ class BatteryState:
 
 
 class Driver(Protocol):
-    """A silent battery holds a call up for 3 s at most, and a slow one for 20 s. Use it from one thread."""
+    """A battery driver, to be used from one thread.
+
+    A call blocks for at most 3 s if the battery does not answer, and at most 20 s if it answers slowly.
+    """
 
     def read(self, now: float) -> BatteryState | None:
-        """The battery's state, or None if there is no fresh one."""
+        """Return the battery's state, or None if there is no fresh one."""
 
     def command(self, power_kw: float, now: float) -> None:
-        """Call every few seconds: a set-point that is not repeated expires. Raises BatteryError."""
+        """Send a set-point, or raise BatteryError. Call every few seconds, because set-points expire."""
 
     def close(self, now: float) -> None:
-        """Leaves a battery that this driver has commanded idle, if it can be reached."""
+        """Set the battery to zero, if this driver has commanded it and can still reach it."""

@@ -1,13 +1,15 @@
-"""Tells from a battery's level how far its real flow differed from the flow that was assumed.
+"""Uses the reported charge level to correct a flow that was assumed rather than measured.
 
-A level is coarse, and the losses are known only roughly. So the assumed flow stands for as long as the level
-bears it out, with any losses between none and the settings'. Beyond that, the level decides.
+The reported level is coarse and the losses are uncertain. So the gauge tracks the interval of levels that the
+assumed flow could have produced, with losses between zero and the configured ones. The flow is corrected only
+when the reported level falls outside that interval.
 """
 
 from operator_agent.control.drivers.driver import BatteryState
 from operator_agent.settings.battery import BatterySettings
 
-# How far a report may be from the true level, as a share of the capacity. The wider suits whole percents.
+# Bounds on a reported level's rounding error, as shares of the capacity. The upper bound is just over half a
+# percent, for batteries that report whole percents. The lower bound was set by judgement.
 _NARROWEST_SHARE, _WIDEST_SHARE = 0.001, 0.0055
 
 
@@ -16,7 +18,7 @@ class LevelGauge:
         self._battery = battery
         self._slack_kwh = _WIDEST_SHARE * battery.capacity_kwh
         self.last: BatteryState | None = None
-        # Where the assumed flow would have left the level: with the settings' losses, and with none.
+        # The level that the assumed flow would give with the configured losses, and with no losses.
         self._lowest_kwh = self._highest_kwh = 0.0
         self._assumed_kwh = 0.0
 
@@ -32,7 +34,7 @@ class LevelGauge:
         self._highest_kwh += flow_kwh
 
     def correction_kwh(self, state: BatteryState) -> float:
-        """What to add to the flow that was assumed since the `last` report."""
+        """Return the energy to add to the flow that has been assumed since the previous report."""
         last, battery = self.last, self._battery
         if last is None or state.has_jumped:
             self.restart(state)
@@ -50,7 +52,8 @@ class LevelGauge:
         else:
             nearest_kwh = ceiling_kwh if self._lowest_kwh > ceiling_kwh else floor_kwh
             missed_kwh = nearest_kwh - self._lowest_kwh
-            # One factor for as long as it is driven one way, so that a jittering level adds up to nothing.
+            # Choose the loss factor by the assumed flow's direction, not the correction's, so that
+            # corrections caused by a jittering level cancel out.
             correction_kwh = missed_kwh / self._factor(self._assumed_kwh or missed_kwh)
             self._lowest_kwh = self._highest_kwh = nearest_kwh
         self.last, self._assumed_kwh = state, 0.0

@@ -15,7 +15,8 @@ from operator_agent.control.drivers.setpoint import Setpoint, require_finite
 from operator_agent.settings.dispatch import DispatchSettings
 
 MAX_STATE_BYTES = 4096
-# A report that crosses a new set-point on the way still names the old one.
+# A report sent just as a new set-point is on its way still shows the old one, so recent set-points are
+# accepted for this long. This and the tolerances below were set by judgement.
 _CROSSING_SECONDS = 10
 _READ_BACK_TOLERANCE_KW = 0.05
 _FULL_TOLERANCE = 1.05
@@ -94,7 +95,7 @@ class MqttBattery:
                     f"The battery has sent no state on {self._state_topic} for over "
                     f"{self._settings.max_age_seconds:g} s. Check its controller and the broker."
                 )
-        elif self._disagreements > 1:  # The first was answered by sending the set-point again.
+        elif self._disagreements > 1:  # The first mismatch only causes the set-point to be sent again.
             raise BatteryError(
                 f"The battery reports a set-point of {self._reported_kw:g} kW, not {power_kw:g} kW. "
                 f"Check that it follows {self._setpoint_topic} and that nothing else controls it."
@@ -107,7 +108,7 @@ class MqttBattery:
     def _send(self, power_kw: float, now: float) -> None:
         setpoint = Setpoint(power_kw, now, self._settings.setpoint_seconds)
         fields = {
-            "power_kw": round(power_kw, 3) + 0.0,  # never "-0.0"
+            "power_kw": round(power_kw, 3) + 0.0,  # Adding 0.0 turns -0.0 into 0.0.
             "valid_seconds": setpoint.valid_seconds,
             "expires_at": int(setpoint.expires_at),
         }
@@ -116,7 +117,7 @@ class MqttBattery:
         self._must_resend = False
 
     def _lately_kw(self, now: float) -> list[float]:
-        """The set-points that were meant to be in force during the last few seconds."""
+        """Return the set-points that should have been in force during the last few seconds."""
         powers_kw = [0.0] if now >= self._sent[-1].expires_at else []
         for setpoint in reversed(self._sent):
             powers_kw.append(setpoint.power_kw)

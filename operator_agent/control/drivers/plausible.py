@@ -1,4 +1,7 @@
-"""Stands between a real battery and whoever acts on its word, and passes on only what can be true."""
+"""Filters a real battery's reports, rejecting levels and powers that are physically impossible.
+
+The thresholds were set by judgement, and have not been tried on a real battery.
+"""
 
 from dataclasses import replace
 
@@ -6,21 +9,24 @@ from common.service import Faults
 from operator_agent.control.drivers.driver import BatteryState, Driver
 from operator_agent.settings import OperatorSettings
 
-# Of the capacity. Many batteries report whole percents, and some skip one.
+# The change of level that is always accepted, as a share of the capacity. Many batteries report whole
+# percents, and some skip one.
 _STEP_SHARE = 0.025
-# Left to itself, a battery may run at more than the settings allow us.
+# Under its own control, a battery may exceed the configured max_power_kw. Allow up to this multiple.
 _OVERLOAD_FACTOR = 2
-# A battery does recalibrate, so a jump that lasts is believed. Zero is also what one says while it restarts.
+# A jump in level that persists this long is accepted as a recalibration. A jump to zero must persist longer,
+# because batteries also report zero while restarting.
 _JUMP_SECONDS, _JUMP_TO_ZERO_SECONDS = 120, 600
 _SHOWN_SECONDS = 900
-# Power and level are compared once either has moved this share of the capacity.
+# Compare the integrated power with the change in level once either reaches this share of the capacity.
 _COMPARED_SHARE = 0.08
+# The two may differ by up to this factor before a fault is reported.
 _MOST_MISMATCH = 4
 _LONGEST_COMPARISON_SECONDS, _LONGEST_GAP_SECONDS = 4 * 3600, 120
 
 
 class PlausibleBattery:
-    """A driver. While a level is in doubt, the last good state stands until it is stale."""
+    """Wraps a driver. While a level is suspect, it returns the last accepted state until that is stale."""
 
     def __init__(self, driver: Driver, settings: OperatorSettings, faults: Faults) -> None:
         self._driver, self._faults = driver, faults
@@ -57,9 +63,10 @@ class PlausibleBattery:
 
     def _has_credible_level(self, state: BatteryState) -> bool:
         if self._believed is None or self._heard is None:
-            # With nothing to go by, zero has to be said twice.
+            # With no earlier level to compare with, accept zero only on the second report.
             return state.level_kwh > 0 or self._heard is not None
-        # A level that stays where it jumped to must not pass just because time has gone by.
+        # A level that remains near a suspect jump stays suspect. Otherwise it would be accepted as soon as
+        # the battery could have moved that far.
         is_staying = abs(state.level_kwh - self._heard.level_kwh) < abs(
             state.level_kwh - self._believed.level_kwh
         )
@@ -78,6 +85,7 @@ class PlausibleBattery:
         return abs(state.measured_at - self._doubted_since) >= needed_seconds
 
     def _could_follow(self, earlier: BatteryState, later: BatteryState) -> bool:
+        """Return whether the battery could physically have moved from the earlier level to the later."""
         battery, hours = self._battery, abs(later.measured_at - earlier.measured_at) / 3600
         reach_kwh = _OVERLOAD_FACTOR * battery.max_power_kw * battery.discharge_factor * hours
         return abs(later.level_kwh - earlier.level_kwh) <= reach_kwh + _STEP_SHARE * battery.capacity_kwh
@@ -96,12 +104,12 @@ class PlausibleBattery:
         return None if self._comparison.is_power_wrong else state.power_kw
 
     def _complain(self, sentence: str, now: float) -> None:
-        """The first of a run stands, so that the log has it once."""
+        """Record a fault. In a series of faults only the first message is kept, so that it is logged once."""
         self._complaint, self._complained_at = self._complaint or sentence, now
 
 
 class _Comparison:
-    """Sets the energy that the reported power adds up to against the change in the level."""
+    """Checks that the integral of the reported power agrees with the change in charge level."""
 
     def __init__(self, capacity_kwh: float) -> None:
         self._enough_kwh = _COMPARED_SHARE * capacity_kwh

@@ -17,7 +17,10 @@ class Setpoint:
         return self.written_at + self.valid_seconds
 
     def serves(self, power_kw: float, now: float) -> bool:
-        """False if it needs writing. Renewing at a third of its life lets one renewal be lost."""
+        """Return whether this set-point already gives `power_kw` and does not need renewing yet.
+
+        A set-point is renewed after a third of its lifetime, so that losing one renewal does no harm.
+        """
         return abs(power_kw - self.power_kw) < 0.0005 and 0 <= now - self.written_at < self.valid_seconds / 3
 
 

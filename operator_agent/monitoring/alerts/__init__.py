@@ -1,1 +1,1 @@
-"""Telling somebody what `status` finds wrong: once when it starts, and once when it clears."""
+"""Sends an alert when a problem reported by `status` starts, and another when it clears."""

@@ -1,4 +1,4 @@
-"""Sending through apprise. An address holds a password or a token, so only its line is ever named."""
+"""Sends alerts through apprise. Addresses contain secrets, so messages name them only by line number."""
 
 import logging
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class AlertAddress:
 
 
 def read_addresses(path: Path) -> list[AlertAddress]:
-    # These would log addresses, and the services' replies.
+    # Silence these libraries, which would log the secret addresses and the services' replies.
     for library in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
     lines = enumerate(map(str.strip, read_document(path, MAX_FILE_BYTES).split("\n")), 1)

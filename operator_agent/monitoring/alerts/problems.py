@@ -1,4 +1,4 @@
-"""Which problems are worth a message, and what each address has still to be told. No I/O."""
+"""Decides which problems deserve an alert, and tracks which addresses have been notified. Does no I/O."""
 
 import re
 from collections.abc import Iterable
@@ -6,25 +6,29 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
+# How long a problem must be absent before it is reported as cleared. This and the limits below were set by
+# judgement, to keep alerts few and short.
 CLEAR_AFTER_SECONDS = 900
-# A problem that comes back within this time must stay away four times as long before it is called clear.
+# How long a cleared problem is remembered. Each time it recurs within this period, it must stay away four
+# times as long before it is reported as cleared. This limits alerts about an intermittent fault.
 REMEMBERED_SECONDS = 86_400
 _MOST_RELAPSES = 3
 _MOST_LINES = 20
 
 
 def _identity(sentence: str) -> str:
-    """A problem stays the same one while its figures and times move. Digits in a name do count."""
+    """Return a key for the problem that ignores changing figures and times, but keeps digits in names."""
     return re.sub(r"(?<![\w-])-?\d[\d.,:-]*(?![\w-])(?:( [^\W\d]+?)s?\b)?", r"#\1", sentence)
 
 
 class Problem(BaseModel):
     sentence: str
-    since: float  # when it last came or went
+    since: float  # When the problem last appeared or disappeared.
     is_present: bool = True
     is_raised: bool = False
     relapses: int = -1
-    told: set[int] = set()  # the addresses that take it to be raised
+    # Line numbers of the addresses that were sent the alert, and not yet told that it has cleared.
+    told: set[int] = set()
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Problems(BaseModel):
         return [problem.sentence for problem in self.known.values() if problem.is_present]
 
     def observe(self, sentences: Iterable[str], now: float, raise_after_seconds: float) -> None:
-        """`sentences` are all that is wrong at `now`."""
+        """Update the state of every problem. `sentences` describes all the problems present at `now`."""
         present = {_identity(sentence): sentence for sentence in sentences}
         for key, sentence in present.items():
             self.known.setdefault(key, Problem(sentence=sentence, since=now)).sentence = sentence

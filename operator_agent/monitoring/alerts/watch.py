@@ -1,4 +1,4 @@
-"""Looking at the community's health on a thread of its own, so that a slow service holds up nothing."""
+"""Checks the community's health and sends alerts on a separate thread, so a slow service delays nothing."""
 
 import contextlib
 import threading
@@ -22,7 +22,7 @@ _FACT = "alerts"
 
 
 class Watch:
-    """What it has sent is kept in the ledger, and in memory for when the disk is full."""
+    """Checks health and sends alerts. Its state is kept in the ledger, and in memory if the disk is full."""
 
     def __init__(self, settings: OperatorSettings, addresses_file: Path, clock: Clock) -> None:
         self._settings, self._file, self._clock = settings, addresses_file, clock
@@ -34,7 +34,7 @@ class Watch:
         self._refused_at: dict[int, float] = {}
 
     def review(self, *, is_running: bool) -> None:
-        """Raises if something could not be sent. A later review sends it."""
+        """Check health and send the alerts that are due. If sending fails, raise; a later call retries."""
         now = self._clock.now()
         self._problems.observe(self._wrong(now, is_running), now, self._settings.alerts.after_minutes * 60)
         self._store()
@@ -53,7 +53,8 @@ class Watch:
         wrong = [finding.sentence for finding in findings if finding.ok is False]
         if is_running and status and now - status.updated_at <= STATUS_STALE_SECONDS:
             return wrong
-        return self._problems.present + wrong  # without the daemon's word, nothing can be called clear
+        # Without a fresh status from the daemon, no earlier problem can be considered cleared.
+        return self._problems.present + wrong
 
     def _send(self) -> None:
         # Imported here, so that a daemon without alerts never loads apprise.
@@ -87,7 +88,7 @@ class Watch:
 def watching(
     settings: OperatorSettings, clock: Clock, faults: Faults, review_seconds: float = _REVIEW_SECONDS
 ) -> Iterator[None]:
-    """Entering and leaving both return at once."""
+    """Run the alert thread for the duration of the block. Leaving the block does not wait for the thread."""
     stopped = threading.Event()
 
     def keep(watch: Watch) -> None:

@@ -1,1 +1,1 @@
-"""What is right and wrong with a community: `status` from the ledger, and `check` by trying things."""
+"""The findings of two commands: `status` reads the ledger, and `check` tests files and connections."""

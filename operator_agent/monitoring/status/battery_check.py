@@ -26,7 +26,7 @@ def listen_to_battery(
 
 
 def battery_findings(settings: OperatorSettings, now: float) -> Iterator[Finding]:
-    """What can be told without a broker."""
+    """Yield the findings about the battery that do not need an MQTT connection."""
     if settings.dispatch.mode == "sunspec":
         yield from _inverter(settings, now)
     elif settings.dispatch.is_real:

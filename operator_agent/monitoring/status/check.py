@@ -1,4 +1,4 @@
-"""`sunpool operator check`: tries each thing that the settings point to."""
+"""`sunpool operator check`: tests each file, service and device that the settings name."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -66,7 +66,7 @@ def _feeder_file(settings: OperatorSettings) -> Iterator[Finding]:
 
 
 def _would_displace_daemon(settings: OperatorSettings) -> bool:
-    """One account has one connection."""
+    """Return whether connecting would disconnect the daemon, since each account allows one connection."""
     return settings.broker.username is not None and is_locked(settings.data_folder)
 
 

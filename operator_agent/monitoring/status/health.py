@@ -1,4 +1,4 @@
-"""What is right and wrong with a community, from its ledger. `status` and the dashboard both say this."""
+"""Assesses a community's health from its ledger, for `status`, the dashboard and alerts."""
 
 from collections.abc import Iterator
 from datetime import date, datetime
@@ -17,13 +17,14 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.trading.feeds.price_feed import awaited_prices
 from operator_agent.trading.timetable import SETTLE_AFTER_SECONDS, first_open_slot
 
+# These thresholds were set by judgement, so that a brief delay or an occasional replan is not a fault.
 STATUS_STALE_SECONDS = 180
 _GRACE_SECONDS = 600
 _MANY_REPLANS = 6
 
 
 def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: bool) -> list[Finding]:
-    """What is wrong comes first."""
+    """Return all health findings, with the faults first."""
     if not (is_running or settings.battery.capacity_kwh or ledger.daemon.status()) and ledger.days.first():
         last = ledger.days.between(date.min, date.max)[-1]
         return [Finding(True, f"The books are kept from files alone, up to {last}. No daemon is needed.")]

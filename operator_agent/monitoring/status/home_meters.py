@@ -1,4 +1,4 @@
-"""Which homes' meters are in doubt: by their gateways' own word, or else by their readings."""
+"""Finds faulty home meters, from their gateways' reports or, failing that, from their readings."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
@@ -14,7 +14,7 @@ from operator_agent.settings import OperatorSettings
 _MOST_NAMED = 10
 _ESTIMATED = "Those slots are billed as estimates."
 _MEND = "`sunpool home status` there gives the mend."
-# A later gateway may name other faults, which are passed over.
+# Messages by fault code. Unknown codes from newer gateways are ignored.
 _FAULTS = {
     "absent": "No meter is set at {homes}, so the bills and savings there are estimates. See docs/meters.md.",
     "silent": "The meter is silent at {homes}. {estimated}",
@@ -25,7 +25,7 @@ _FAULTS = {
 
 
 def home_meter_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
-    """Of the homes that are online, or were invited to today."""
+    """Yield meter findings for the homes that are online or are part of today's market."""
     calendar = settings.calendar
     online = {home for home, sighting in ledger.daemon.presence().items() if sighting.online}
     members = online | ledger.days.absences(calendar.day_at(now).date).keys()
@@ -36,7 +36,7 @@ def home_meter_findings(settings: OperatorSettings, ledger: Ledger, now: float) 
             homes_by_fault[fault].append(home)
     for fault, sentence in _FAULTS.items():
         if homes := homes_by_fault[fault]:
-            # A community may try itself out before its homes have meters.
+            # In shadow mode a missing meter is only a note, since a trial may start before meters are fitted.
             ok = None if fault == "absent" and settings.is_shadow else False
             yield Finding(ok, sentence.format(homes=_named(homes), estimated=_ESTIMATED, mend=_MEND))
     if untold := members - reported.keys():
@@ -44,7 +44,10 @@ def home_meter_findings(settings: OperatorSettings, ledger: Ledger, now: float) 
 
 
 def _by_readings(calendar: Calendar, ledger: Ledger, homes: set[str], now: float) -> Iterator[Finding]:
-    """For gateways that do not judge their own meters. A home battery can explain export, so it is a note."""
+    """Look for reversed or silent meters at homes whose gateways do not report meter faults.
+
+    These are notes rather than faults: a home battery, for example, could explain export at night.
+    """
     today = calendar.day_at(now)
     yesterday = calendar.day(today.date - ONE_DAY)
     noise_wh = NOISE_KW * calendar.slot_seconds / 3.6

@@ -1,4 +1,4 @@
-"""Whether the feeder really kept to its limits."""
+"""Reports when the feeder's measured load exceeded its limits."""
 
 from collections.abc import Iterator
 from datetime import datetime
@@ -17,7 +17,7 @@ from operator_agent.settings.equipment import GridLimits
 
 
 def limits_exceeded(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
-    """Today's are wrong, and yesterday's are worth knowing."""
+    """Yield each limit exceeded today as a fault, and each exceeded yesterday as a note."""
     if settings.feeder.limits == GridLimits():
         return
     today = settings.calendar.day_at(now)

@@ -1,4 +1,4 @@
-"""What `status` and `check` say of prices."""
+"""The findings about prices for `status` and `check`."""
 
 from collections.abc import Iterator
 from datetime import datetime

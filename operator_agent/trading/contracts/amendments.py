@@ -1,4 +1,4 @@
-"""Changing a day that is in the ledger: a member that joins it late, and prices that were wrong.
+"""Amends a recorded day, to add a member who was enrolled late or to correct its prices.
 
 The prices of a home that holds a contract never change.
 """
@@ -22,7 +22,7 @@ from operator_agent.trading.forecast.day_forecast import forecast_day
 def admit(
     settings: OperatorSettings, ledger: Ledger, traded: TradedDay, members: Mapping[str, Member]
 ) -> TradedDay:
-    """Gives a place to members that had none when the day was entered."""
+    """Add members who were not part of the day when it was recorded, and return the amended day."""
     place = Participation([0.0] * len(traded.plan.load_kwh), None, Absence.NOT_INVITED, guessed=True)
     ledger.days.add_places(traded.day, dict.fromkeys(members, place), {})
     ledger.days.amend(amended := _with_terms_of(members, settings, ledger, traded))
@@ -32,17 +32,22 @@ def admit(
 def reprice(
     settings: OperatorSettings, ledger: Ledger, traded: TradedDay, everyone: Mapping[str, Member]
 ) -> bool:
-    """Puts the day on today's settings. False if contracts allow that only for other homes' own plans."""
+    """Apply the current settings to a recorded day, and return whether the whole day was repriced.
+
+    If any home has a contract or was erased, only the retail plans and shares of homes without a contract are
+    updated. A negotiated day is left unchanged if the market model has changed.
+    """
     day, places = settings.calendar.day(traded.day), ledger.days.places(traded.day)
     enrolled = {home: everyone[home] for home in places if home in everyone}
     if any(place.contract or place.absence is Absence.ERASED for place in places.values()):
-        # Members or not: a home's dates may yet be put right too.
+        # Include homes that were not members on that day, since their membership dates may be corrected
+        # later.
         free = {home: each.on(traded.day) for home, each in enrolled.items() if not places[home].contract}
         ledger.days.amend(_with_terms_of(free, settings, ledger, traded))
         return False
     expected = {home: place.expected_kwh for home, place in places.items() if place.expected_kwh}
     members = {home: enrolled.get(home, Member()).on(traded.day) for home in expected}
-    # Undated, so that the plan holds the same homes as the places do.
+    # Omit the membership dates, so that the new plan covers exactly the homes recorded for the day.
     undated = {home: Member(plan=each.plan, share=each.share) for home, each in members.items()}
     forecast = forecast_day(settings, ledger, undated, day, day.start, expected)
     if not traded.negotiation:
@@ -58,7 +63,7 @@ def reprice(
 
 
 def _with_erased_shares(new: AnyMarket, old: AnyMarket) -> AnyMarket:
-    """The others' shares rest on them, and only the day still knows them."""
+    """Carry over erased members' shares. The others' shares depend on them, and no other record has them."""
     if not (isinstance(new, SharingMarket) and isinstance(old, SharingMarket)):
         return new
     erased = {home: share for home, share in old.shares.items() if is_erased(home)}
@@ -68,7 +73,7 @@ def _with_erased_shares(new: AnyMarket, old: AnyMarket) -> AnyMarket:
 def _with_terms_of(
     members: Mapping[str, Member], settings: OperatorSettings, ledger: Ledger, traded: TradedDay
 ) -> TradedDay:
-    """Their plans and shares as they are now. The community's prices stay the day's own."""
+    """Return the day with these members' current retail plans and shares, and its other prices unchanged."""
     if not isinstance(market := traded.market, SharingMarket):
         return traded
     day = settings.calendar.day(traded.day)
@@ -78,7 +83,7 @@ def _with_terms_of(
     for home, name in own.plan_names.items():
         label = name
         while plans.setdefault(label, own.plans[name]) != own.plans[name]:
-            label += "'"  # other homes stay on the plan as it was
+            label += "'"  # Use a new name, because other homes keep the old version of this plan.
         names[home] = label
     shares = {home: share for home, share in market.shares.items() if home not in members} | own.shares
     terms = {"plans": plans, "plan_names": names, "shares": shares}

@@ -1,4 +1,4 @@
-"""Entering a day in the ledger: traded whole, traded late, or missed."""
+"""Records a day in the ledger, whether it was traded in full, traded late or missed."""
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from operator_agent.trading.forecast.day_forecast import DayForecast
 
 
 def record_day(ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, now: float) -> None:
-    """With no outcome the day was missed: the battery stood idle, and no home has a contract."""
+    """Record the day. An `outcome` of None means that it was missed, with no contracts and an idle battery.
+    """
     plan = idle_plan(forecast)
     first_slot = forecast.day.slot_count
     if outcome:

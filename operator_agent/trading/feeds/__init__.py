@@ -1,1 +1,1 @@
-"""Taking in what meters and price sources report."""
+"""Reads the feeder's meter and day-ahead prices into the ledger."""

@@ -17,7 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def read_feeder_file(settings: OperatorSettings, path: Path) -> dict[int, float]:
-    """The feeder's net load by slot."""
+    """Return the feeder's net load in kWh, keyed by each slot's start time."""
     options = settings.feeder.read
     if "max_kw" not in options.model_fields_set:
         options = options.model_copy(update={"max_kw": settings.feeder.rating_kw})
@@ -47,7 +47,7 @@ class FeederFeed:
             self.meter.on_message(message, self._clock.now())
 
     def tick(self) -> list[Message]:
-        """Stores the meter's finished slots. Returns what it needs to hear to go on publishing."""
+        """Store the meter's finished slots, and return any keep-alive messages that the meter needs."""
         if self.meter is None:
             return []
         now = self._clock.now()

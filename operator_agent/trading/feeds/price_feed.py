@@ -19,16 +19,16 @@ from operator_agent.trading.feeds.prices import SpotPrices, read_spot_file, vett
 from operator_agent.trading.feeds.watched_file import WatchedFile
 
 RETRY_SECONDS = 300
-# With nothing awaited, a service is still asked now and then, to see its corrections.
+# Even when no prices are missing, the service is polled at this interval to pick up corrections.
 REFRESH_SECONDS = 3600
 _AHEAD_OF_GATE_SECONDS = 3600
-_MOST_WAITING = 100  # for a ledger that cannot be written
+_MOST_WAITING = 100  # Limits the memory used while the ledger cannot be written.
 # Both providers publish Central European days.
 _PROVIDERS_CALENDAR = Calendar(ZoneInfo("Europe/Brussels"))
 
 
 def awaited_prices(settings: OperatorSettings, ledger: Ledger, day: TradingDay) -> int:
-    """How many of the day's slots lack a day-ahead price that could come before the day is traded."""
+    """Count the day's slots that lack a day-ahead price which could still arrive before trading."""
     source = settings.price_source
     if source is None or not settings.uses_spot(day.date):
         return 0
@@ -37,7 +37,7 @@ def awaited_prices(settings: OperatorSettings, ledger: Ledger, day: TradingDay) 
 
 
 class PriceFeed:
-    """All is done on the caller's thread, but for the fetching itself."""
+    """Collects day-ahead prices. Downloads run in the background; all else runs on the caller's thread."""
 
     def __init__(
         self,
@@ -59,7 +59,7 @@ class PriceFeed:
 
     @property
     def is_starting(self) -> bool:
-        """The service is being asked for the first time, so no day should take its fall-back yet."""
+        """Whether the first download is still pending. Until it ends, no day should use fall-back prices."""
         return self._clock.monotonic() < self._starting_until
 
     def topics(self) -> list[str]:
@@ -80,7 +80,11 @@ class PriceFeed:
             self._ask_if_due(self._source)
 
     def store(self) -> None:
-        """Not to be called during a negotiation, or a change would pass for the price that was traded on."""
+        """Write the prices that have arrived to the ledger.
+
+        Do not call this during a negotiation: a changed price would be mistaken for the one that was traded
+        on.
+        """
         if self._fetch and self._fetch.done():
             fetch, self._fetch, self._starting_until = self._fetch, None, -math.inf
             self._has_failed = fetch.exception() is not None
@@ -117,5 +121,5 @@ class PriceFeed:
                 fetch.set_exception(error)
             self._wake()
 
-        # An executor's thread would hold up the daemon's exit for as long as a service is silent.
+        # Use a daemon thread, because an executor would delay the process's exit while a service hangs.
         threading.Thread(target=run, name="prices", daemon=True).start()

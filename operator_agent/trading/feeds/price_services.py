@@ -1,4 +1,4 @@
-"""Asks ENTSO-E, Octopus or any address for day-ahead prices. It blocks, and no error shows the key."""
+"""Downloads day-ahead prices from ENTSO-E, Octopus or any URL. Calls block, and errors omit the API key."""
 
 import re
 from collections.abc import Sequence
@@ -25,7 +25,7 @@ _MENDS = {
 
 
 class FetchError(ProviderError):
-    """`wait_seconds` is how long the service has asked to be left alone."""
+    """A download failed. `wait_seconds` is the service's Retry-After time, or zero."""
 
     def __init__(self, sentence: str, wait_seconds: int) -> None:
         super().__init__(sentence)
@@ -35,13 +35,13 @@ class FetchError(ProviderError):
 def fetch_prices(
     settings: OperatorSettings, source: PriceSettings, days: Sequence[TradingDay]
 ) -> list[SpotPrices]:
-    """`days` begin with today. Those that are not published yet are no error."""
+    """Download the prices for `days`, which start with today. Prices not yet published are no error."""
     found: list[SpotPrices] = []
     try:
         key = read_key(source.key_file) if source.key_file else ""
         for number, url in enumerate(_addresses(source, days, key)):
             reply = download(Request(url, _ANY_FORMAT), source.timeout_seconds)
-            # An address for tomorrow alone does not exist until its prices do.
+            # A URL for tomorrow alone returns 404 until tomorrow's prices are published.
             if not (_is_empty(reply) or (number and reply.status == 404)):
                 found.append(_read(settings, source, _body(reply, url, key)))
     except (ProviderError, InputError) as error:
@@ -67,7 +67,7 @@ def _addresses(source: PriceSettings, days: Sequence[TradingDay], key: str) -> l
         }
         return [f"{base or 'https://web-api.tp.entsoe.eu'}/api?{urlencode(query)}"]
     if source.provider == "octopus":
-        # A tariff's code is its product's, between the kind of meter and the region's letter.
+        # An Octopus tariff code is the product code with a meter-type prefix and a region suffix.
         path = f"v1/products/{code[5:-2]}/electricity-tariffs/{code}/standard-unit-rates/"
         query = {"period_from": f"{start:%Y-%m-%dT%H:%MZ}", "period_to": f"{end:%Y-%m-%dT%H:%MZ}"}
         return [f"{base or 'https://api.octopus.energy'}/{path}?{urlencode(query)}&page_size=200"]
@@ -81,7 +81,10 @@ def _filled(url: str, day: date, key: str) -> str:
 
 
 def _is_empty(reply: Reply) -> bool:
-    """ENTSO-E says so in a document of its own, with status 200 or 400. Octopus gives an empty page."""
+    """Return whether the reply means that there are no prices yet.
+
+    ENTSO-E sends a "No matching data" document with status 200 or 400. Octopus sends an empty result list.
+    """
     says_so = re.search(rb'No matching data found|"results"\s*:\s*\[\s*\]', reply.body)
     return reply.status == 204 or (reply.status in (200, 400) and bool(says_so))
 
@@ -92,7 +95,7 @@ def _body(reply: Reply, url: str, key: str) -> bytes:
         raise FetchError(
             sentence, int(reply.retry_after) if re.fullmatch(r"[0-9]{1,9}", reply.retry_after) else 0
         )
-    # A reply may repeat what it was asked, and the reader quotes what it cannot read.
+    # Redact secrets: a reply may echo the request, and the parser quotes unreadable text in its errors.
     body = reply.body
     for secret in filter(None, [key, *re.findall(r"(?i)(?:key|token|secret)=([^&]{8,})", url)]):
         body = body.replace(secret.encode(), b"...")

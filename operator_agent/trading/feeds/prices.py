@@ -1,4 +1,4 @@
-"""Day-ahead prices on their way in: their currency, their size, and zeros that only hold a place."""
+"""Validates incoming day-ahead prices: their currency, their magnitude, and placeholder zeros."""
 
 import math
 from array import array
@@ -14,16 +14,18 @@ from common.series import MISSING, Series
 from common.tariffs.levels import in_dollar_cents
 from operator_agent.settings import OperatorSettings
 
-# Sunny markets do clear at zero for hours on end, but not through the night.
+# A run of zeros this long is taken as a placeholder for unpublished prices. Set by judgement: markets with
+# much solar power do clear at zero for hours, but not through the night.
 _PLACEHOLDER_SECONDS = 18 * 3600
-# For the median price, in dollar cents per kWh. Texas in February 2021 stood at 900.
+# Bounds on the median price, in US cents per kWh. Prices above the first are refused (Texas reached 900 in
+# February 2021). Prices outside the usual range, which was set by judgement, get a warning.
 _IMPOSSIBLE_CENTS = 1000
 _USUAL_CENTS = (0.05, 80)
 
 
 @dataclass(frozen=True)
 class SpotPrices:
-    """In the community's currency. `origin` names the file, topic or service."""
+    """Day-ahead prices in the community's currency. `origin` names the file, topic or service."""
 
     origin: str
     cents_per_kwh: Series
@@ -35,7 +37,7 @@ class SpotPrices:
 
 
 def read_spot_file(settings: OperatorSettings, calendar: Calendar | None = None) -> SpotPrices | None:
-    """The prices in the settings' price file, if they name one. A study has its own `calendar`."""
+    """Read the price file named in the settings, or return None. A study passes its own `calendar`."""
     source = settings.price_source
     if source is None or source.file is None:
         return None
@@ -44,7 +46,7 @@ def read_spot_file(settings: OperatorSettings, calendar: Calendar | None = None)
 
 
 def vetted(file: PriceFile, origin: str, settings: OperatorSettings) -> SpotPrices:
-    """Raises InputError for prices that must not be traded on."""
+    """Convert the currency and drop placeholder zeros. Raise InputError if the prices cannot be used."""
     notes, prices = list(file.notes), file.cents_per_kwh
     rate = _exchange_rate(file.currency, origin, settings)
     if rate != 1:
@@ -90,7 +92,10 @@ def _placeholders(prices: Series) -> list[range]:
 
 
 def _judged(prices: Series, origin: str, currency: str) -> list[str]:
-    """The median is judged, since a real spike can be as high as a slip of unit."""
+    """Return a warning if the prices suggest a wrong unit, or raise InputError if they are impossible.
+
+    The median is checked, because a real price spike can be as large as a unit error.
+    """
     sizes = [abs(price) for price in prices.values if price and not math.isnan(price)]
     size = in_dollar_cents(median(sizes), currency) if sizes else None
     if size is None or _USUAL_CENTS[0] <= size <= _USUAL_CENTS[1]:

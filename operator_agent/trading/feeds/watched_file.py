@@ -20,6 +20,6 @@ class WatchedFile:
             try:
                 read(self._path)
             except InputError:
-                self._stamp = stamp  # it will read no better until it changes
+                self._stamp = stamp  # Do not retry an invalid file until it changes.
                 raise
             self._stamp = stamp

@@ -1,1 +1,1 @@
-"""What the operator expects of a day before it asks anyone."""
+"""The operator's forecast of a day, made before the negotiation."""

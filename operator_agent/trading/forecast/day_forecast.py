@@ -1,4 +1,4 @@
-"""What the operator expects of a day before it asks anyone: load, tariff and the battery's level."""
+"""Forecasts a day's load, tariff and starting battery level, before the negotiation."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ from operator_agent.trading.forecast.members import usual_loads
 
 @dataclass(frozen=True)
 class DayForecast:
-    """Series cover the whole day."""
+    """The operator's forecast of one day. Every series covers the whole day."""
 
     day: TradingDay
     feeder: FeederDay
@@ -29,8 +29,9 @@ class DayForecast:
     ratings_kw: dict[str, float]
     notes: list[str]
     shadow: bool
-    absences: Mapping[str, Absence]  # known before anyone is asked
-    guessed: frozenset[str] = frozenset()  # members with no usual load, for which a typical one stands in
+    absences: Mapping[str, Absence]  # Homes known in advance to be unable to negotiate.
+    # Members without enough history, who are given a typical load profile.
+    guessed: frozenset[str] = frozenset()
 
     def agenda(self, negotiation: int, first_slot: int, round_seconds: float) -> NegotiationInput:
         return NegotiationInput(
@@ -55,14 +56,14 @@ def forecast_day(
     now: float,
     known_kwh: Mapping[str, list[float]] | None = None,
 ) -> DayForecast:
-    """For those who are members on the day. `known_kwh` has the loads that need no forecast."""
+    """Forecast the day for the homes that are members on it. Loads in `known_kwh` are used as given."""
     notes, members, own = [], members_on(enrolled, day.date), dict(known_kwh or {})
     typical_use = np.array(typical_demand(day, HomeProfile()))
     typical_member = (typical_use - typical_pv(day, HomeProfile())).round(4).tolist()
     typical = {
         True: typical_member,
         False: typical_use.round(4).tolist(),
-    }  # with no gateway, no PV is assumed
+    }
     own |= usual_loads(ledger, members.keys() - own.keys(), day, now)
     usual = {home: own.get(home) or typical[member.gateway] for home, member in members.items()}
     members_load = np.array(list(usual.values())).reshape(-1, day.slot_count).sum(axis=0)
@@ -80,7 +81,7 @@ def forecast_day(
     if settings.uses_spot(day.date) and (missing := len(ledger.prices.missing(day))):
         notes.append(f"Day-ahead prices were missing for {missing} slots, which took the fall-back prices.")
 
-    # An empty feeder has no shape to calibrate to, so a single home lends it one.
+    # The tariff cannot be calibrated to a load of zero, so use one typical home's load instead.
     mean_load = feeder if feeder.any() else typical_use
     model = settings.market.model_on(day.date)
     market = market_on(day, model, settings, members, mean_load.tolist(), ledger.prices.on(day))

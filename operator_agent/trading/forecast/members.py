@@ -1,4 +1,4 @@
-"""Each member's usual net load, from its own readings alone."""
+"""Forecasts each member's net load from that member's own readings."""
 
 from collections.abc import Collection
 from datetime import date
@@ -9,20 +9,21 @@ from common.days import ONE_DAY, Calendar, TradingDay
 from common.forecast import forecast_from_history
 from operator_agent.ledger import Ledger
 
-# A member's usual load only stands in for it, and there may be ten thousand of them.
+# Kept short by judgement: this forecast is only a fall-back, and is made for up to ten thousand members.
 _HISTORY_DAYS = 14
-# Older readings are of another season.
+# Older readings are not used, because they come from another season. Set by judgement.
 _OLDEST_DAYS = 120
 
 
 def usual_loads(
     ledger: Ledger, homes: Collection[str], day: TradingDay, now: float
 ) -> dict[str, list[float]]:
-    """In kWh. A home with too few readings is left out."""
+    """Return each home's forecast in kWh per slot. Homes with too few readings are omitted."""
     if not homes:
         return {}
     usual = _from_days_before(ledger, homes, day.date, day, now)
-    # The distributor's files come weeks late. Their last fortnight then stands for this one.
+    # The distributor's files arrive weeks late. For homes without recent readings, use the forecast for the
+    # same weekday just after their last imported day.
     late: dict[date, list[str]] = {}
     for home in homes:
         last = None if home in usual else ledger.imports.last_day_before(home, day.date)
@@ -37,7 +38,7 @@ def _from_days_before(
     ledger: Ledger, homes: Collection[str], like_day: date, day: TradingDay, now: float
 ) -> dict[str, list[float]]:
     like = Calendar(day.zone, day.slot_seconds // 60).day(like_day)
-    # Either day may be one on which the clocks change.
+    # Match slots by wall-clock time, because daylight saving may start or end on either day.
     slots = (
         np.arange(day.slot_count)
         if like == day

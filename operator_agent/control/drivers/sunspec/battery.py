@@ -14,7 +14,7 @@ from operator_agent.control.drivers.sunspec.device import CALL_SECONDS, Device
 from operator_agent.control.drivers.sunspec.points import Block
 from operator_agent.settings.dispatch import DispatchSettings
 
-# Some devices show a written value only a moment later.
+# Seconds to wait before each read-back, because some devices show a written value only after a delay.
 _READ_BACK_PAUSES = (0, 0.1, 0.2)
 _NO_REVERT = 0
 _FAILURES_BEFORE_SILENCE = 2
@@ -35,7 +35,7 @@ class SunSpecBattery:
         self._silent_since: float | None = None
 
     def measure(self, now: float) -> BatteryState:
-        """Asks the device, and writes nothing. Unlike `read`, raises a BatteryError that says what failed."""
+        """Read the battery's state from the device. Unlike `read`, raise BatteryError if that fails."""
         self._device.start_call()
         share = measurements.level_share(self._device)
         if share is None:
@@ -51,7 +51,7 @@ class SunSpecBattery:
         return measurements.nameplate(self._device)
 
     def usable_control(self) -> Control:
-        """Writes nothing. Raises the BatteryError that any power would meet."""
+        """Return the registers that would control the device, or raise BatteryError. Writes nothing."""
         self._device.start_call()
         control, _ = self._control(0.0)
         self._require_timer(control)
@@ -61,7 +61,7 @@ class SunSpecBattery:
         if not self._keeps_silent(now):
             with suppress(BatteryError):
                 self._state = self.measure(now)
-                # On some devices that read has restarted the timer, so an expired power is ended here.
+                # On some devices any read restarts the revert timer, so end an expired set-point explicitly.
                 if self._written and self._written.power_kw and now >= self._written.expires_at:
                     self.command(0.0, now)
         is_fresh = self._state and self._state.is_fresh(now, self._settings.max_age_seconds)
@@ -108,14 +108,19 @@ class SunSpecBattery:
             with suppress(BatteryError):
                 control, block = self._control(0.0)
                 self._write(control, block)
-                # A timer would hand control back to the device. It may go once the power is zero.
+                # The power is now zero, so disable the revert timer. Otherwise the device would return to its
+                # own control mode.
                 if control.timer:
                     self._device.write({control.timer: _NO_REVERT})
         self._written = None
         self._device.close()
 
     def _end_old_power(self, now: float) -> None:
-        """With zero if the device takes that. Otherwise with silence: any message may restart its timer."""
+        """After repeated write failures, stop the previous set-point from staying in force.
+
+        Try to write zero. If that fails too, send nothing until the revert timer has expired, because any
+        request may restart the timer.
+        """
         self._failures += 1
         if self._failures >= _FAILURES_BEFORE_SILENCE:
             try:
@@ -124,7 +129,7 @@ class SunSpecBattery:
                 self._silent_since = now
 
     def _keeps_silent(self, now: float) -> bool:
-        # `now` was read before the calls that led to the silence, and a slow device draws those out.
+        # Add CALL_SECONDS, because the start time was taken before the failed requests, which may be slow.
         seconds = self._settings.setpoint_seconds + CALL_SECONDS
         return self._silent_since is not None and 0 <= now - self._silent_since < seconds
 
@@ -155,7 +160,7 @@ class SunSpecBattery:
             self._read_back(control, partial(self._is_timed, control), "its revert timer")
         self._device.write(control.power)
         self._read_back(control, control.has_power, "the set-point")
-        # The timer is renewed only now: if the new power was refused, the old one must run out.
+        # Renew the timer only after the new power is accepted. If it is refused, the old power must expire.
         if timer:
             self._device.write(timer)
         self._device.write(control.enable)
@@ -175,7 +180,7 @@ class SunSpecBattery:
         return control.is_in_force(block) and (control.is_idle or self._is_timed(control, block))
 
     def _is_timed(self, control: Control, block: Block) -> bool:
-        """Some devices count the timer down in place."""
+        """Return whether the revert timer is set, or not required. Some devices count the register down."""
         if control.timer is None or not self._settings.require_revert_timer:
             return True
         return 0 < (block.raw(control.timer) or 0) <= self._settings.setpoint_seconds

@@ -1,4 +1,4 @@
-"""A power in kW as register values, for each of the two models that can control a battery."""
+"""Converts a power in kW to register values, for SunSpec models 704 and 124."""
 
 from dataclasses import dataclass
 
@@ -13,10 +13,10 @@ _LIMIT_BOTH_WAYS = 0b11
 
 @dataclass(frozen=True)
 class Control:
-    """The raw values that make a device hold one power."""
+    """The raw register values that make a device run at a given power."""
 
     model: int
-    # Written only where they differ, since devices may keep them in flash.
+    # Written only if the device has other values, because it may store them in flash memory, which wears.
     setup: dict[Point, int]
     timer: Point | None
     power: dict[Point, int]
@@ -34,13 +34,13 @@ class Control:
         return block.holds(self.setup | self.power | self.enable)
 
     def awaits_timer(self, block: Block) -> bool:
-        """Whether the device holds some power, this or another, that its timer is to end."""
+        """Return whether the device has any non-zero set-point enabled, with its revert timer set."""
         is_timed = self.timer is not None and bool(block.raw(self.timer))
         return is_timed and block.holds(self.enable) and any(map(block.raw, self.power))
 
 
 def by_watts(block: Block, power_kw: float) -> Control | None:
-    """Model 704. Its sign is a generator's: negative charges."""
+    """Return the values for model 704, or None if unsupported. In that model, negative watts charge."""
     scale = block.scale(points.W_SET)
     if scale is None or not _has(block, points.W_SET, points.W_SET_ENA):
         return None
@@ -60,7 +60,11 @@ def by_watts(block: Block, power_kw: float) -> Control | None:
 
 
 def by_percent(block: Block, power_kw: float) -> Control | None:
-    """Model 124 has only limits. A negative one forces the other way, so an opposite pair pins the power."""
+    """Return the values for model 124, or None if unsupported.
+
+    That model has no set-point, only charge and discharge limits in percent. A negative limit forces a flow
+    in the opposite direction, so setting the limits to +x and −x fixes the power.
+    """
     scale, limit_w = block.scale(points.IN_W_RTE), block.value(points.W_CHA_MAX)
     if (
         scale is None

@@ -20,7 +20,7 @@ _END_MODELS = (0xFFFF, 0)
 _MOST_REGISTERS_A_READ = 125
 _ILLEGAL_ADDRESS = 2
 
-# Each failure is raised as a BatteryError; pymodbus would also log it, every few seconds.
+# Silence pymodbus, which would log every few seconds the failures that are already raised as BatteryError.
 logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
@@ -34,11 +34,11 @@ class Device:
         self._forget_models()
 
     def start_call(self) -> None:
-        """Requests from here on share CALL_SECONDS of real time."""
+        """Start a deadline of CALL_SECONDS, shared by all requests until this method is called again."""
         self._deadline = time.monotonic() + CALL_SECONDS
 
     def block(self, model: int) -> Block:
-        """The model's registers; none if the device lacks it."""
+        """Read a model's registers. The block is empty if the device lacks the model."""
         self._walk_models()
         if model not in self._models:
             return Block([])
@@ -46,7 +46,8 @@ class Device:
         registers: list[int] = []
         for start in range(0, length + 2, _MOST_REGISTERS_A_READ):
             registers += self._read(address + start, min(length + 2 - start, _MOST_REGISTERS_A_READ))
-            if model != DC_INPUTS_MODEL:  # Only its points lie beyond the first read.
+            # For other models, the first read covers every point that is used.
+            if model != DC_INPUTS_MODEL:
                 break
         if registers[:2] != [model, length]:
             self._forget_models()
@@ -54,7 +55,7 @@ class Device:
         return Block(registers)
 
     def write(self, values: Mapping[Point, int]) -> None:
-        """Writes neighbouring points, in order, as one request."""
+        """Write consecutive points, given in address order, in one request."""
         first = next(iter(values))
         registers = []
         for point, raw in values.items():
@@ -78,7 +79,8 @@ class Device:
         self._is_walked = False
 
     def _walk_models(self) -> None:
-        """Goes on from where the last call stopped, since a slow device may need several."""
+        """Find each model's address. Resumes an unfinished scan, since a slow device may need several calls.
+        """
         if self._next_address is None:
             self._next_address = self._base_address() + len(_MARKER)
         while not self._is_walked:
@@ -96,7 +98,7 @@ class Device:
         raise BatteryError(f"{self.name} has no SunSpec registers. Switch SunSpec on, and check unit_id.")
 
     def _read(self, address: int, count: int) -> list[int]:
-        """Empty if the device has nothing at that address."""
+        """Read registers. Return an empty list if the device has none at that address."""
         reply = self._ask(
             lambda: self._client.read_holding_registers(address, count=count, device_id=self._unit_id)
         )
@@ -107,7 +109,7 @@ class Device:
         return list(reply.registers) if len(reply.registers) == count else []
 
     def _ask(self, request: Callable[[], ModbusPDU]) -> ModbusPDU:
-        # A link that dropped since the last call shows only when it is used, hence the second try.
+        # Try twice on an existing connection, because a dropped connection is detected only when it is used.
         for _ in range(2 if self._client.connected else 1):
             try:
                 if not self._client.connected:

@@ -4,7 +4,7 @@ from operator_agent.control.drivers.sunspec import points
 from operator_agent.control.drivers.sunspec.device import Device
 from operator_agent.control.drivers.sunspec.points import Block
 
-# Fronius lists its battery among the DC inputs, as two: "StCha 3" and "StDisCha 4".
+# Fronius inverters list the battery as two DC inputs, named "StCha 3" and "StDisCha 4".
 _CHARGING_INPUT, _DISCHARGING_INPUT = "stcha", "stdischa"
 _DISCHARGING, _CHARGING = 3, 4
 
@@ -18,7 +18,7 @@ def level_share(device: Device) -> float | None:
 
 
 def charging_watts(device: Device) -> float | None:
-    """None if the battery's power cannot be told apart from that of the inverter's own panels."""
+    """Return the battery's charging power, or None if it cannot be separated from the inverter's PV power."""
     inputs = _dc_inputs(device.block(points.DC_INPUTS_MODEL))
     charging, discharging = (
         [watts for name, watts in inputs if name.startswith(prefix) and watts is not None]
@@ -34,7 +34,7 @@ def charging_watts(device: Device) -> float | None:
 
 
 def nameplate(device: Device) -> str:
-    """The maker, model, firmware and serial number."""
+    """Return the maker, model, firmware version and serial number as one string."""
     block = device.block(points.NAMEPLATE[0].model)
     return " ".join(filter(None, map(block.text, points.NAMEPLATE)))
 
@@ -47,7 +47,10 @@ def _dc_inputs(block: Block) -> list[tuple[str, float | None]]:
 
 
 def _bank_watts(block: Block) -> float | None:
-    """Model 802 does not define a sign. Its status gives the direction, or else it is a generator's."""
+    """Return the charging power from model 802, which does not define the power's sign.
+
+    The direction comes from the charge status. Without one, positive watts are taken as discharging.
+    """
     watts, status = block.value(points.BANK_W), block.raw(points.BANK_CHA_ST)
     if watts is None:
         return None

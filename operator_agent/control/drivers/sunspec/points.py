@@ -7,13 +7,13 @@ from enum import Enum
 
 
 class Kind(Enum):
-    """A point's packing, and the value that means "not implemented"."""
+    """A point's `struct` format, and the raw value that means "not implemented"."""
 
     UINT16 = (">H", 0xFFFF)
     INT16 = (">h", -0x8000)
     UINT32 = (">I", 0xFFFF_FFFF)
     INT32 = (">i", -0x8000_0000)
-    # Read as its bits. Any NaN means "not implemented".
+    # Unpacked as an integer, and converted in `Block.value`. Any NaN means "not implemented".
     FLOAT32 = (">I", 0x7FC0_0000)
 
 
@@ -30,7 +30,7 @@ class Point:
         return struct.calcsize(self.kind.value[0]) // 2
 
     def registers(self, raw: int) -> list[int] | None:
-        """None if the point cannot hold `raw`."""
+        """Encode `raw` as register words, or return None if the point cannot hold that value."""
         packing, unimplemented = self.kind.value
         try:
             packed = struct.pack(packing, raw)
@@ -84,10 +84,10 @@ class Block:
         return packed.partition(b"\0")[0].decode(errors="ignore").strip()
 
 
-# Mn, Md, Vr and SN
+# The common model's points for the manufacturer (Mn), model (Md), version (Vr) and serial number (SN).
 NAMEPLATE = (Text(1, 2, 16), Text(1, 18, 16), Text(1, 42, 8), Text(1, 50, 16))
 
-# The whole inverter's, with a generator's sign.
+# The whole inverter's AC power. Positive values mean that it is generating or discharging.
 AC_POWERS = (
     Point("W", 701, 10, Kind.INT16, scale_offset=116),
     *(Point("W", model, 14, Kind.INT16, scale_offset=15) for model in (101, 102, 103)),
@@ -106,7 +106,10 @@ DC_INPUTS_MODEL = 160
 
 
 def dc_inputs(model_size: int) -> list[tuple[Text, Point]]:
-    """IDStr and DCW of each module. They have 20 registers each, after the model's own 10."""
+    """Return the name (IDStr) and power (DCW) points of each DC input in model 160.
+
+    The model has 10 registers of its own, followed by 20 for each input.
+    """
     return [
         (Text(DC_INPUTS_MODEL, start + 1, 8), Point("DCW", DC_INPUTS_MODEL, start + 11, scale_offset=4))
         for start in range(10, model_size - 19, 20)
