@@ -42,11 +42,11 @@ class Wake:
 
 
 # A plain Message is from a device on site: the feeder's meter, the battery, or a source of prices.
-Mail = FromHome | Message | LinkUp | LinkDown | Wake
+InboxItem = FromHome | Message | LinkUp | LinkDown | Wake
 
 
 @dataclass(slots=True)
-class _Allowance:
+class _TokenBucket:
     messages: float
     counted_at: float
     warned: bool = False
@@ -62,9 +62,9 @@ class Inbox:
         site_topics: Iterable[str] = (),
     ) -> None:
         self.topics, self._clock, self._site_topics = topics, clock, list(site_topics)
-        self._queue: queue.SimpleQueue[Mail] = queue.SimpleQueue()
+        self._queue: queue.SimpleQueue[InboxItem] = queue.SimpleQueue()
         self._lock = threading.Lock()
-        self._allowances: dict[str, _Allowance] = {}
+        self._buckets: dict[str, _TokenBucket] = {}
         self._muted_until: dict[str, float] = {}
         client_id = broker.username or f"sunpool.{topics.community}"
         self.link = Link(network, broker, client_id, self._site_topics, self._deliver)
@@ -73,53 +73,51 @@ class Inbox:
         """Subscribe to exactly these homes."""
         with self._lock:
             now = self._clock.monotonic()
-            self._allowances = {
-                home: self._allowances.get(home) or _Allowance(BURST_MESSAGES, now) for home in homes
+            self._buckets = {
+                home: self._buckets.get(home) or _TokenBucket(BURST_MESSAGES, now) for home in homes
             }
             self._resubscribe()
 
-    def put(self, mail: Mail) -> None:
+    def put(self, incoming: InboxItem) -> None:
         """Add an item to the queue. Safe to call from any thread, and from a signal handler."""
-        self._queue.put(mail)
+        self._queue.put(incoming)
 
-    def take(self, wait_seconds: float, most: int = 2000) -> list[Mail]:
+    def take(self, wait_seconds: float, most: int = 2000) -> list[InboxItem]:
         """Wait up to `wait_seconds` for a first item, then return the queued items, up to `most`."""
         self._unmute()
-        mail: list[Mail] = []
+        incoming: list[InboxItem] = []
         try:
-            mail.append(next_within(wait_seconds, self._queue))
-            while len(mail) < most:
-                mail.append(self._queue.get_nowait())
+            incoming.append(next_within(wait_seconds, self._queue))
+            while len(incoming) < most:
+                incoming.append(self._queue.get_nowait())
         except queue.Empty:
             pass
-        return mail
+        return incoming
 
     def _deliver(self, event: LinkEvent) -> None:
         if not isinstance(event, Message) or (home := self.topics.sender(event.topic)) is None:
             self.put(event)
-        elif allowance := self._spend(home, len(event.payload)):
+        elif bucket := self._take_tokens(home, len(event.payload)):
             try:
                 self.put(FromHome(home, decode(event, FROM_HOMES)))
             except ProtocolError as error:
-                log.log(logging.DEBUG if allowance.warned else logging.WARNING, "%s sent %s.", home, error)
-                allowance.warned = True
+                log.log(logging.DEBUG if bucket.warned else logging.WARNING, "%s sent %s.", home, error)
+                bucket.warned = True
 
-    def _spend(self, home: str, size: int) -> _Allowance | None:
+    def _take_tokens(self, home: str, size: int) -> _TokenBucket | None:
         """Charge a message to the home's bucket. Return None if the message must be dropped."""
         with self._lock:
-            allowance = self._allowances.get(home)
-            if allowance is None or home in self._muted_until:
+            bucket = self._buckets.get(home)
+            if bucket is None or home in self._muted_until:
                 return None
             now = self._clock.monotonic()
-            earned = (now - allowance.counted_at) * MESSAGES_PER_SECOND
-            allowance.messages = (
-                min(allowance.messages + earned, BURST_MESSAGES) - 1 - size // BYTES_PER_MESSAGE
-            )
-            allowance.counted_at = now
-            if allowance.messages >= 0:
-                return allowance
+            earned = (now - bucket.counted_at) * MESSAGES_PER_SECOND
+            bucket.messages = min(bucket.messages + earned, BURST_MESSAGES) - 1 - size // BYTES_PER_MESSAGE
+            bucket.counted_at = now
+            if bucket.messages >= 0:
+                return bucket
             log.warning("%s is flooding its topics, and is not listened to for %d s.", home, MUTE_SECONDS)
-            allowance.messages = 0
+            bucket.messages = 0
             self._muted_until[home] = now + MUTE_SECONDS
             self._resubscribe()
             return None
@@ -132,5 +130,5 @@ class Inbox:
                 self._resubscribe()
 
     def _resubscribe(self) -> None:
-        heard = (self.topics.up(home, "+") for home in self._allowances if home not in self._muted_until)
+        heard = (self.topics.up(home, "+") for home in self._buckets if home not in self._muted_until)
         self.link.listen_to([*heard, *self._site_topics])

@@ -22,15 +22,15 @@ from operator_agent.web.server import Dashboard
 
 log = logging.getLogger(__name__)
 
-_MOST_DAYS_AHEAD = 14
-_ONE_DAY_ONLY = "operator negotiate"
+_MAX_DAYS_AHEAD = 14
+_NEGOTIATE_LOCK_HOLDER = "operator negotiate"
 _POLL_SECONDS = 0.1
 
 
 def run_operator(settings: OperatorSettings, clock: Clock, idle_seconds: float = 1) -> None:
     stopped = threading.Event()
     on_stop_signal(stopped.set)
-    with _locked_after_any_one_off(settings, stopped), open_operator(settings, clock) as operator:
+    with _lock_waiting_for_negotiate(settings, stopped), open_operator(settings, clock) as operator:
         on_stop_signal(operator.stop)
         if not stopped.is_set():
             with Dashboard(settings, clock), watching(settings, clock, operator.faults):
@@ -38,15 +38,15 @@ def run_operator(settings: OperatorSettings, clock: Clock, idle_seconds: float =
 
 
 @contextlib.contextmanager
-def _locked_after_any_one_off(settings: OperatorSettings, stopped: threading.Event) -> Iterator[None]:
-    deadline = time.monotonic() + _patience_seconds(settings)
+def _lock_waiting_for_negotiate(settings: OperatorSettings, stopped: threading.Event) -> Iterator[None]:
+    deadline = time.monotonic() + _timeout_seconds(settings)
     with contextlib.ExitStack() as stack:
         while True:
             try:
                 stack.enter_context(locked(settings.data_folder, "operator run"))
                 break
             except LockedError as error:
-                if not error.holder.startswith(_ONE_DAY_ONLY) or time.monotonic() > deadline:
+                if not error.holder.startswith(_NEGOTIATE_LOCK_HOLDER) or time.monotonic() > deadline:
                     raise
             if stopped.is_set():
                 raise SystemExit(0)
@@ -64,12 +64,12 @@ def negotiate_now(settings: OperatorSettings, clock: Clock, day: date, *, force:
             return plan
         require_open(settings.calendar.day(day), clock.now())
         ahead = (day - settings.calendar.day_at(clock.now()).date).days
-        if ahead > _MOST_DAYS_AHEAD and not force:
+        if ahead > _MAX_DAYS_AHEAD and not force:
             raise InputError(
                 f"{day} is {ahead} days ahead, and trading is for good. Check the date, or add --force."
             )
         ledger.daemon.request(day)
-        deadline = time.monotonic() + _patience_seconds(settings)
+        deadline = time.monotonic() + _timeout_seconds(settings)
 
         def is_pending() -> bool:
             is_answered = ledger.days.has(day) or ledger.daemon.refusal(day)
@@ -82,10 +82,10 @@ def negotiate_now(settings: OperatorSettings, clock: Clock, day: date, *, force:
                     continue
                 with (
                     contextlib.suppress(LockedError),
-                    locked(settings.data_folder, _ONE_DAY_ONLY),
+                    locked(settings.data_folder, _NEGOTIATE_LOCK_HOLDER),
                     open_operator(settings, clock) as operator,
                 ):
-                    operator.trading.broker_patience_seconds = 5
+                    operator.trading.broker_timeout_seconds = 5
                     while is_pending():
                         operator.step(_POLL_SECONDS, scheduled=False)
             if plan := ledger.days.plan(day):
@@ -96,6 +96,6 @@ def negotiate_now(settings: OperatorSettings, clock: Clock, day: date, *, force:
             ledger.daemon.withdraw(day)
 
 
-def _patience_seconds(settings: OperatorSettings) -> float:
+def _timeout_seconds(settings: OperatorSettings) -> float:
     """Return a timeout long enough for a negotiation in progress to finish, followed by a new one."""
     return 2 * DEADLINE_ROUNDS * settings.market.round_seconds + 60

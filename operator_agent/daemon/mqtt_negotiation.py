@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from common.clock import Clock
 from common.protocol.base import Answer
 from common.protocol.messages import Presence
-from operator_agent.daemon.inbox import FromHome, Inbox, Mail
+from operator_agent.daemon.inbox import FromHome, Inbox, InboxItem
 from operator_agent.market.negotiation.events import Event, NegotiationInput, Outcome
 from operator_agent.market.negotiation.negotiation import Negotiation
 from operator_agent.market.negotiation.wire import messages_for
@@ -19,26 +19,30 @@ class MqttNegotiation:
     """
 
     def __init__(
-        self, agenda: NegotiationInput, inbox: Inbox, clock: Clock, witness: Callable[[Event], None]
+        self,
+        negotiation_input: NegotiationInput,
+        inbox: Inbox,
+        clock: Clock,
+        on_event: Callable[[Event], None],
     ) -> None:
-        self._inbox, self._clock, self._witness = inbox, clock, witness
-        self._negotiation = Negotiation(agenda, clock.now())
-        self.agenda = agenda
+        self._inbox, self._clock, self._on_event = inbox, clock, on_event
+        self._negotiation = Negotiation(negotiation_input, clock.now())
+        self.input = negotiation_input
         self.outcome: Outcome | None = None
-        self._act(self._negotiation.open(clock.monotonic()))
+        self._handle_events(self._negotiation.open(clock.monotonic()))
 
     @property
     def wait_seconds(self) -> float:
         return self._negotiation.wake_at - self._clock.monotonic()
 
-    def advance(self, mail: Iterable[Mail]) -> None:
-        for item in mail:
+    def advance(self, incoming: Iterable[InboxItem]) -> None:
+        for item in incoming:
             match item:
                 case FromHome(home, Answer() as answer):
-                    self._act(self._negotiation.receive(home, answer, self._clock.monotonic()))
+                    self._handle_events(self._negotiation.receive(home, answer, self._clock.monotonic()))
                 case FromHome(home, Presence(online=True)):
-                    self._act(self._negotiation.greet(home))
-        self._act(self._negotiation.tick(self._clock.monotonic()))
+                    self._handle_events(self._negotiation.greet(home))
+        self._handle_events(self._negotiation.tick(self._clock.monotonic()))
 
     def run(self) -> Outcome:
         """Block until the negotiation ends, and return its outcome."""
@@ -49,9 +53,9 @@ class MqttNegotiation:
     def announce(self, outcome: Outcome) -> None:
         self._inbox.link.publish(messages_for(self._inbox.topics, outcome))
 
-    def _act(self, events: list[Event]) -> None:
+    def _handle_events(self, events: list[Event]) -> None:
         for event in events:
-            self._witness(event)
+            self._on_event(event)
             if isinstance(event, Outcome):
                 self.outcome = event
             else:

@@ -12,7 +12,7 @@ from common.protocol.messages import RunningSlot
 from common.service import Faults, IntervalTimer, tell_systemd
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.control.dispatch.thread import DispatchThread
-from operator_agent.daemon.inbox import FromHome, Inbox, Mail, Wake
+from operator_agent.daemon.inbox import FromHome, Inbox, InboxItem, Wake
 from operator_agent.daemon.responder import Responder, needs_reply
 from operator_agent.daemon.trading import Trading
 from operator_agent.ledger import Ledger
@@ -63,7 +63,7 @@ class Operator:
         self._site = self.inbox.link
         if settings.site_broker:
             client_id = f"sunpool.{settings.community}.site"
-            self._site = Link(network, settings.site_broker, client_id, site_topics, self._from_site)
+            self._site = Link(network, settings.site_broker, client_id, site_topics, self._on_site_event)
             self._site.open()
         self.trading = Trading(settings, ledger, members, self.inbox, clock, self.faults)
         self._responder = Responder(settings, ledger, members, clock)
@@ -102,10 +102,10 @@ class Operator:
 
     def step(self, wait_seconds: float, *, scheduled: bool = True) -> None:
         """Handle new messages and due work. If `scheduled` is false, trade only requested days."""
-        mail = self.inbox.take(self.trading.wait_seconds(wait_seconds))
+        incoming = self.inbox.take(self.trading.wait_seconds(wait_seconds))
         if self._stopping:
             return
-        self._pass_on(mail)
+        self._route(incoming)
         with self.faults.during("reading the members"):
             if self._members.refresh():
                 self.inbox.admit(self._members.homes)
@@ -120,7 +120,7 @@ class Operator:
             doubt = self._clock_guard.doubt() if scheduled else None
             self.faults.note("the clock", doubt)
             scheduled = scheduled and not doubt
-            self.trading.advance(mail, scheduled=scheduled, may_begin=not self._prices.is_starting)
+            self.trading.advance(incoming, scheduled=scheduled, may_begin=not self._prices.is_starting)
         if is_review and scheduled and self.trading.day is None:
             with self.faults.during("settlement"):
                 self._settle()
@@ -145,31 +145,31 @@ class Operator:
             reason=decision.reason,
         )
 
-    def _from_site(self, event: LinkEvent) -> None:
+    def _on_site_event(self, event: LinkEvent) -> None:
         if isinstance(event, Message):
             self.inbox.put(event)
         elif isinstance(event, LinkUp):
             self.dispatch.reconnected()
 
-    def _pass_on(self, mail: list[Mail]) -> None:
+    def _route(self, incoming: list[InboxItem]) -> None:
         with self.faults.during("listening on site"):
-            for item in mail:
+            for item in incoming:
                 if isinstance(item, Message):
-                    self.feeds.hear(item)
-                    self._prices.hear(item)
-                    self.dispatch.hear(item)
+                    self.feeds.on_message(item)
+                    self._prices.on_message(item)
+                    self.dispatch.on_message(item)
                 elif isinstance(item, LinkUp):
                     self.dispatch.reconnected()
                 elif isinstance(item, FromHome) and isinstance(item.payload, RunningSlot):
-                    self._hear_running_slot(item.home, item.payload)
+                    self._on_running_slot(item.home, item.payload)
             self._site.publish(self.feeds.tick())
-        if asking := [item for item in mail if needs_reply(item)]:
+        if asking := [item for item in incoming if needs_reply(item)]:
             with self.faults.during("answering the homes"):
                 self.inbox.link.publish(self._responder.replies(asking))
 
-    def _hear_running_slot(self, home: str, report: RunningSlot) -> None:
+    def _on_running_slot(self, home: str, report: RunningSlot) -> None:
         if self.settings.wants_running_slots and (member := self._members.homes.get(home)):
-            self.dispatch.dispatcher.load_estimator.hear_home(home, report, member.rating_kw)
+            self.dispatch.dispatcher.load_estimator.on_home_report(home, report, member.rating_kw)
 
     def _settle(self) -> None:
         """Settle at most one day per call, so that a backlog does not delay incoming messages."""
@@ -177,6 +177,6 @@ class Operator:
             self.inbox.link.publish(self._settler.settle(due[0]))
         elif self.ledger.daemon.has_unsent_statements() and self.inbox.link.is_up:
             self.ledger.daemon.post_unsent_statements(False)
-            self.inbox.link.publish([self._responder.call_to_catch_up()])
+            self.inbox.link.publish([self._responder.catch_up_broadcast()])
         if len(due) > 1 or self._settler.close_an_old_day():
             self.wake()

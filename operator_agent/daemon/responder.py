@@ -10,7 +10,7 @@ from common.mqtt.message import Message
 from common.protocol.base import Answer, Payload
 from common.protocol.codec import to_all, to_home
 from common.protocol.messages import Hello, Presence, Readings, Receipt, Request, RunningSlot
-from operator_agent.daemon.inbox import FromHome, Mail
+from operator_agent.daemon.inbox import FromHome, InboxItem
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
@@ -20,7 +20,7 @@ OLDEST_READING_DAYS = 400
 _CLOCK_SLACK_SECONDS = 120
 
 
-def needs_reply(item: Mail) -> bool:
+def needs_reply(item: InboxItem) -> bool:
     return isinstance(item, LinkUp) or (
         isinstance(item, FromHome) and not isinstance(item.payload, Answer | RunningSlot)
     )
@@ -34,22 +34,22 @@ class Responder:
         self._wants_running_slots = settings.wants_running_slots
         self._ledger, self._members, self._clock = ledger, members, clock
 
-    def replies(self, mail: Iterable[Mail]) -> list[Message]:
+    def replies(self, incoming: Iterable[InboxItem]) -> list[Message]:
         """Process a batch of messages in one transaction, and return the replies to publish."""
         replies: list[Message] = []
         online: dict[str, bool] = {}
         with self._ledger.database.transaction():
-            for item in mail:
+            for item in incoming:
                 if isinstance(item, LinkUp):
                     self._ledger.daemon.presume_all_offline()
-                    replies.append(self.call_to_catch_up())
+                    replies.append(self.catch_up_broadcast())
                 elif isinstance(item, FromHome) and item.home in self._members.homes:
                     online[item.home] = item.payload.online if isinstance(item.payload, Presence) else True
                     replies += [to_home(self._topics, item.home, reply) for reply in self._reply(item)]
             self._ledger.daemon.post_presence(online, self._clock.now())
         return replies
 
-    def call_to_catch_up(self) -> Message:
+    def catch_up_broadcast(self) -> Message:
         """Return a broadcast that prompts every gateway to request the contracts and statements it lacks."""
         return to_all(self._topics, self._hello())
 
@@ -64,7 +64,7 @@ class Responder:
                     self._ledger.daemon.post_meter_faults(item.home, faults)
                 return [self._hello()]
             case Readings() as readings:
-                return [self._take(item.home, readings)]
+                return [self._store_readings(item.home, readings)]
             case Request(contract_days=days, statements_after=serial):
                 verdicts = [self._ledger.days.verdict(day, item.home) for day in days]
                 statements = (
@@ -76,14 +76,14 @@ class Responder:
                 ]
         return []
 
-    def _take(self, home: str, readings: Readings) -> Receipt:
+    def _store_readings(self, home: str, readings: Readings) -> Receipt:
         """Store the valid readings and return a receipt.
 
         A slot that has not ended by the server's clock is neither stored nor refused, so the gateway sends it
         again later.
         """
         calendar, now = self._calendar, self._clock.now()
-        most_wh = self._members.homes[home].rating_kw * OVERLOAD_FACTOR * calendar.slot_seconds / 3.6
+        max_wh = self._members.homes[home].rating_kw * OVERLOAD_FACTOR * calendar.slot_seconds / 3.6
         stored, refused, closed_before = {}, [], self._ledger.privacy.closed_before()
         for slot in readings.slots:
             if slot.start + calendar.slot_seconds > now + _CLOCK_SLACK_SECONDS:
@@ -93,7 +93,7 @@ class Responder:
                 and slot.start >= now - OLDEST_READING_DAYS * 86_400
                 and calendar.day_at(slot.start).date >= closed_before
                 and slot.start == calendar.slot_start(slot.start)
-                and abs(slot.net_wh) <= most_wh
+                and abs(slot.net_wh) <= max_wh
             ):
                 stored[slot.start] = slot.net_wh
             else:

@@ -11,7 +11,7 @@ from common.days import TradingDay
 from common.errors import InputError
 from common.mqtt.link import LinkDown, LinkUp
 from common.service import Faults
-from operator_agent.daemon.inbox import Inbox, Mail
+from operator_agent.daemon.inbox import Inbox, InboxItem
 from operator_agent.daemon.mqtt_negotiation import MqttNegotiation
 from operator_agent.ledger import Ledger
 from operator_agent.market.negotiation.events import Broadcast, Event, Outcome
@@ -19,17 +19,17 @@ from operator_agent.market.roster import Absence, Round
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
 from operator_agent.trading.contracts.recording import record_day
-from operator_agent.trading.feeds.price_feed import awaited_prices
+from operator_agent.trading.feeds.price_feed import count_awaited_prices
 from operator_agent.trading.forecast.day_forecast import DayForecast, forecast_day
 from operator_agent.trading.timetable import LAST_CALL_SECONDS, days_to_trade, first_open_slot, is_last_call
 
 log = logging.getLogger(__name__)
 
 # These waits and the restart limit were set by judgement, to retry soon without looping on a lasting fault.
-_AFTER_FAILURE_SECONDS = 60
-_PRICES_SECONDS = 10
-_MOST_RESTARTS = 3
-_SILENCES = {Absence.SILENT, Absence.FELL_SILENT}
+_RETRY_AFTER_FAILURE_SECONDS = 60
+_RETAINED_PRICES_SECONDS = 10
+_MAX_RESTARTS = 3
+_NO_ANSWER_ABSENCES = {Absence.SILENT, Absence.FELL_SILENT}
 
 
 def require_open(day: TradingDay, now: float) -> int:
@@ -57,46 +57,46 @@ class Trading:
         self._restarts = 0
         # How long to wait for the broker before refusing a requested day, or trading an urgent day without
         # it.
-        self.broker_patience_seconds = 30.0
+        self.broker_timeout_seconds = 30.0
 
     @property
     def day(self) -> date | None:
         """The day being negotiated."""
-        return self._current[0].agenda.day if self._current else None
+        return self._current[0].input.day if self._current else None
 
     def wait_seconds(self, longest: float) -> float:
         return min(self._current[0].wait_seconds, longest) if self._current else longest
 
-    def advance(self, mail: Iterable[Mail], *, scheduled: bool, may_begin: bool = True) -> None:
+    def advance(self, incoming: Iterable[InboxItem], *, scheduled: bool, may_begin: bool = True) -> None:
         """Advance the current negotiation, or start the next one.
 
         Days that a user requested come first. If `scheduled` is false, no other day is traded.
         """
-        mail = list(mail)
-        self._watch_link(mail)
+        incoming = list(incoming)
+        self._watch_link(incoming)
         if self._current:
             # Clear the current negotiation during the step, so that an exception abandons it and the next
             # attempt starts from the beginning.
             current, self._current = self._current, None
-            with self._attempting(current[1].day):
-                current[0].advance(mail)
-                self._carry_on(*current)
+            with self._retry_on_failure(current[1].day):
+                current[0].advance(incoming)
+                self._continue_or_finish(*current)
         if may_begin and self._current is None and (day := self._next_day(scheduled)):
-            with self._attempting(day):
+            with self._retry_on_failure(day):
                 self._begin(day)
 
     @contextlib.contextmanager
-    def _attempting(self, day: TradingDay) -> Iterator[None]:
+    def _retry_on_failure(self, day: TradingDay) -> Iterator[None]:
         with self._faults.during("trading"):
             try:
                 yield
             except Exception as error:
-                self._retry_in(day, _AFTER_FAILURE_SECONDS)
+                self._retry_in(day, _RETRY_AFTER_FAILURE_SECONDS)
                 self._ledger.daemon.refuse(day.date, str(error))
                 raise
 
-    def _watch_link(self, mail: list[Mail]) -> None:
-        for item in mail:
+    def _watch_link(self, incoming: list[InboxItem]) -> None:
+        for item in incoming:
             if isinstance(item, LinkUp):
                 self._was_up = True
             elif isinstance(item, LinkDown) and self._was_up:
@@ -104,49 +104,53 @@ class Trading:
 
     def _next_day(self, scheduled: bool) -> TradingDay | None:
         calendar, now, link = self._settings.calendar, self._clock.now(), self._inbox.link
-        out_of_patience = self._clock.monotonic() - self._down_since > self.broker_patience_seconds
+        has_timed_out = self._clock.monotonic() - self._down_since > self.broker_timeout_seconds
         for day in self._ledger.daemon.requested():
             if link.is_up:
                 return calendar.day(day)
-            if out_of_patience:
+            if has_timed_out:
                 self._ledger.daemon.refuse(day, link.problem or "The broker does not answer.")
         due = days_to_trade(calendar, self._settings.market.gate_closure, now, self._ledger.days.has)
         for candidate in map(calendar.day, due if scheduled else []):
             if self._clock.monotonic() < self._retry_at.get(candidate.date, -math.inf):
                 continue
             if is_last_call(candidate, now):
-                is_ready = link.is_up and not self._may_yet_hear_prices(candidate)
-                return candidate if is_ready or out_of_patience else None
-            if link.is_up and not awaited_prices(self._settings, self._ledger, candidate):
+                is_ready = link.is_up and not self._awaits_retained_prices(candidate)
+                return candidate if is_ready or has_timed_out else None
+            if link.is_up and not count_awaited_prices(self._settings, self._ledger, candidate):
                 return candidate
         return None
 
-    def _may_yet_hear_prices(self, day: TradingDay) -> bool:
+    def _awaits_retained_prices(self, day: TradingDay) -> bool:
         """Return whether to wait briefly for retained price messages, which arrive just after connecting."""
-        is_new = self._clock.monotonic() - self._down_since < _PRICES_SECONDS
+        is_new = self._clock.monotonic() - self._down_since < _RETAINED_PRICES_SECONDS
         source = self._settings.price_source
-        return bool(is_new and source and source.topic and awaited_prices(self._settings, self._ledger, day))
+        return bool(
+            is_new and source and source.topic and count_awaited_prices(self._settings, self._ledger, day)
+        )
 
     def _begin(self, day: TradingDay) -> None:
         now = self._clock.now()
         first_slot = require_open(day, now)
         forecast = forecast_day(self._settings, self._ledger, self._members.everyone, day, now)
         number = self._ledger.days.open_negotiation(day.date, now)
-        agenda = forecast.agenda(number, first_slot, self._settings.market.round_seconds)
-        log.info("Negotiating %s with %d homes.", day.date, len(agenda.invitees))
+        negotiation_input = forecast.agenda(number, first_slot, self._settings.market.round_seconds)
+        log.info("Negotiating %s with %d homes.", day.date, len(negotiation_input.invitees))
         self._interrupted = False
-        self._carry_on(MqttNegotiation(agenda, self._inbox, self._clock, self._note), forecast)
+        self._continue_or_finish(
+            MqttNegotiation(negotiation_input, self._inbox, self._clock, self._record_event), forecast
+        )
 
-    def _note(self, event: Event) -> None:
+    def _record_event(self, event: Event) -> None:
         if isinstance(event, Broadcast):
             self._ledger.days.record_offer(event.offer)
         elif isinstance(event, Round):
             log.info("%s", event.sentence)
 
-    def _carry_on(self, negotiation: MqttNegotiation, forecast: DayForecast) -> None:
+    def _continue_or_finish(self, negotiation: MqttNegotiation, forecast: DayForecast) -> None:
         if (outcome := negotiation.outcome) is None:
             self._current = negotiation, forecast
-        elif not self._deserves_another_try(outcome, forecast.day):
+        elif not self._schedule_retry_if_needed(outcome, forecast.day):
             record_day(self._ledger, forecast, outcome, self._clock.now())
             negotiation.announce(outcome)
             self._restarts = 0
@@ -160,9 +164,9 @@ class Trading:
             for sentence in forecast.notes + outcome.plan.relaxed:
                 log.warning("%s: %s", forecast.day.date, sentence)
 
-    def _deserves_another_try(self, outcome: Outcome, day: TradingDay) -> bool:
-        silent = sum(absence in _SILENCES for absence in outcome.absences.values())
-        if silent and self._interrupted and self._restarts < _MOST_RESTARTS:
+    def _schedule_retry_if_needed(self, outcome: Outcome, day: TradingDay) -> bool:
+        silent = sum(absence in _NO_ANSWER_ABSENCES for absence in outcome.absences.values())
+        if silent and self._interrupted and self._restarts < _MAX_RESTARTS:
             log.warning("The broker was lost during the negotiation of %s. Starting it again.", day.date)
             self._restarts += 1
             self._retry_in(day, 0)

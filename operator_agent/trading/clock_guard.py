@@ -8,14 +8,14 @@ from common.storage.database import Database
 # After a jump larger than this, wait before trusting the clock, unless a time server sets it. Both times were
 # set by judgement: small corrections are harmless, and a wrong clock needs time to be corrected.
 _JUMP_SECONDS = 3600
-_PROBATION_SECONDS = 600
+_WAIT_AFTER_JUMP_SECONDS = 600
 
 
 class ClockGuard:
     def __init__(self, clock: Clock, database: Database) -> None:
         self._clock, self._database = clock, database
         # Wall time minus monotonic time is constant unless the wall clock is changed.
-        self._trusted_origin = self._origin = clock.now() - clock.monotonic()
+        self._trusted_offset = self._offset = clock.now() - clock.monotonic()
         self._jumped_at = clock.monotonic()
 
     def doubt(self) -> str | None:
@@ -26,7 +26,7 @@ class ClockGuard:
         if self._has_just_jumped(now):
             return (
                 "This computer's clock has jumped. In case it is wrong, nothing is traded or billed "
-                f"for {_PROBATION_SECONDS // 60} minutes."
+                f"for {_WAIT_AFTER_JUMP_SECONDS // 60} minutes."
             )
         if (begun_at := self._database.fact("begun_at")) is None:
             self._database.set_fact("begun_at", str(now))
@@ -40,11 +40,11 @@ class ClockGuard:
 
     def _has_just_jumped(self, now: float) -> bool:
         elapsed = self._clock.monotonic()
-        if abs(now - elapsed - self._origin) > _JUMP_SECONDS:
-            self._origin, self._jumped_at = now - elapsed, elapsed
-        if abs(self._origin - self._trusted_origin) <= _JUMP_SECONDS:
+        if abs(now - elapsed - self._offset) > _JUMP_SECONDS:
+            self._offset, self._jumped_at = now - elapsed, elapsed
+        if abs(self._offset - self._trusted_offset) <= _JUMP_SECONDS:
             return False
-        if elapsed - self._jumped_at < _PROBATION_SECONDS and not is_kept_by_time_server(now):
+        if elapsed - self._jumped_at < _WAIT_AFTER_JUMP_SECONDS and not is_kept_by_time_server(now):
             return True
-        self._trusted_origin = self._origin
+        self._trusted_offset = self._offset
         return False

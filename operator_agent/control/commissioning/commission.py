@@ -5,10 +5,10 @@ from collections.abc import Callable, Generator
 from common.clock import Clock
 from common.findings import Finding
 from common.storage.lock import locked
-from operator_agent.control.commissioning.bench import Bench, UnprovenError, Wait
 from operator_agent.control.commissioning.installation import open_installation
 from operator_agent.control.commissioning.programme import Programme
-from operator_agent.control.commissioning.record import keep_result
+from operator_agent.control.commissioning.record import save_result
+from operator_agent.control.commissioning.runner import InconclusiveError, PhaseRunner, Wait
 from operator_agent.control.commissioning.trial import Trial
 from operator_agent.control.dispatch.flow_log import FlowLog
 from operator_agent.control.drivers.driver import BatteryError
@@ -30,37 +30,37 @@ def commission(
         Ledger(settings) as ledger,
     ):
         programme = Programme.of(settings, power_kw)
-        bench = Bench(settings, installation, FlowLog(ledger, settings), clock, wait)
-        if (level_kwh := bench.first_state().level_kwh) > programme.fullest_start_kwh:
-            raise UnprovenError(
+        runner = PhaseRunner(settings, installation, FlowLog(ledger, settings), clock, wait)
+        if (level_kwh := runner.first_state().level_kwh) > programme.max_start_level_kwh:
+            raise InconclusiveError(
                 f"The battery holds {level_kwh:.1f} kWh, which leaves no room to charge. "
-                f"Try when it holds under {programme.fullest_start_kwh:.1f} kWh."
+                f"Try when it holds under {programme.max_start_level_kwh:.1f} kWh."
             )
         if not consents(programme.description):
-            raise UnprovenError("Nothing was sent to the battery. Answer y, or give --yes, to try it.")
+            raise InconclusiveError("Nothing was sent to the battery. Answer y, or give --yes, to try it.")
         faults: list[str] = []
-        ending: BatteryError | UnprovenError | None = None
+        abort_error: BatteryError | InconclusiveError | None = None
         try:
-            for finding in Trial(settings, programme, bench).findings():
+            for finding in Trial(settings, programme, runner).findings():
                 if finding.ok is False:
                     faults.append(finding.sentence)
                 yield finding
-        except (BatteryError, UnprovenError) as error:
-            ending = error
+        except (BatteryError, InconclusiveError) as error:
+            abort_error = error
         finally:
-            idling = bench.leave_idle()
-        if isinstance(ending, BatteryError):
-            faults.append(str(ending))
-        if not idling.ok:
-            faults.append(idling.sentence)
-        if faults or not ending:
-            keep_result(ledger, settings, installation.nameplate, faults, clock.now())
-        if ending:
-            yield Finding(False, str(ending))
-        yield idling
+            idle_finding = runner.leave_idle()
+        if isinstance(abort_error, BatteryError):
+            faults.append(str(abort_error))
+        if not idle_finding.ok:
+            faults.append(idle_finding.sentence)
+        if faults or not abort_error:
+            save_result(ledger, settings, installation.nameplate, faults, clock.now())
+        if abort_error:
+            yield Finding(False, str(abort_error))
+        yield idle_finding
         if faults:
             yield Finding(False, "Failed. Do not let the daemon drive this battery until it passes.")
-        elif ending:
+        elif abort_error:
             yield Finding(False, "Not proven either way. Any earlier result stands.")
         else:
             yield Finding(True, "Passed.")

@@ -5,8 +5,8 @@ from enum import Enum
 from itertools import pairwise
 from statistics import fmean, median, pstdev
 
-from operator_agent.control.commissioning.bench import IN_A_ROW, Phase, Samples
 from operator_agent.control.commissioning.programme import SETTLE_SECONDS
+from operator_agent.control.commissioning.runner import CONSECUTIVE_SAMPLES, Phase, Samples
 from operator_agent.settings.battery import BatterySettings
 
 # Bounds on the assumed resolution of the reported level, as shares of the capacity.
@@ -15,7 +15,7 @@ _FINEST_SHARE, _COARSEST_SHARE = 0.001, 0.01
 _RESPONDED_SHARE = 0.8
 
 
-class Witness(Enum):
+class Source(Enum):
     LEVEL = "its level"
     METER = "the feeder's meter"
     REPORT = "its own report"
@@ -23,41 +23,48 @@ class Witness(Enum):
 
 @dataclass(frozen=True)
 class Estimate:
-    witness: Witness
+    source: Source
     power_kw: float
     margin_kw: float = 0.0
 
 
-def while_driven(before: Phase, during: Phase, after: Phase, battery: BatterySettings) -> list[Estimate]:
+def estimate_while_driven(
+    before: Phase, during: Phase, after: Phase, battery: BatterySettings
+) -> list[Estimate]:
     """Estimate the power while a set-point was held.
 
     The levels come from the rests before and after, so a delay in reporting does not affect the estimate.
     """
-    levels = _settled(before.level_kwh), _settled(after.level_kwh)
-    reported = _settled(during.reported_kw)
+    levels = _settled_values(before.level_kwh), _settled_values(after.level_kwh)
+    reported = _settled_values(during.reported_kw)
     return [
-        *_by_level(*levels, during, battery),
-        *_by_meter(before, during, after),
-        *([Estimate(Witness.REPORT, median(reported))] if reported else []),
+        *_estimate_from_level(*levels, during, battery),
+        *_estimate_from_meter(before, during, after),
+        *([Estimate(Source.REPORT, median(reported))] if reported else []),
     ]
 
 
-def while_left_alone(before: Phase, during: Phase, after: Phase, battery: BatterySettings) -> list[Estimate]:
+def estimate_after_silence(
+    before: Phase, during: Phase, after: Phase, battery: BatterySettings
+) -> list[Estimate]:
     """Estimate the power while no set-point was sent.
 
     The largest sustained reported power is used, because the battery must stay idle throughout.
     """
     levels, reported = list(during.level_kwh.values()), list(during.reported_kw.values())
-    lasting = [median(reported[at : at + IN_A_ROW]) for at in range(len(reported) - IN_A_ROW + 1)]
+    lasting = [
+        median(reported[at : at + CONSECUTIVE_SAMPLES])
+        for at in range(len(reported) - CONSECUTIVE_SAMPLES + 1)
+    ]
     return [
-        *_by_level(levels[:IN_A_ROW], levels[-IN_A_ROW:], during, battery),
-        *_by_meter(before, during, after),
-        *([Estimate(Witness.REPORT, max(lasting, key=abs))] if lasting else []),
+        *_estimate_from_level(levels[:CONSECUTIVE_SAMPLES], levels[-CONSECUTIVE_SAMPLES:], during, battery),
+        *_estimate_from_meter(before, during, after),
+        *([Estimate(Source.REPORT, max(lasting, key=abs))] if lasting else []),
     ]
 
 
 def resting_feeder_kw(rest: Phase) -> float | None:
-    settled = _settled(rest.feeder_kw)
+    settled = _settled_values(rest.feeder_kw)
     return fmean(settled) if settled else None
 
 
@@ -67,7 +74,7 @@ def response_seconds(samples: Samples, resting_kw: float, power_kw: float) -> fl
     return next((at for at, following in pairwise(moved) if moved[at] and moved[following]), None)
 
 
-def _by_level(
+def _estimate_from_level(
     first: list[float], last: list[float], during: Phase, battery: BatterySettings
 ) -> list[Estimate]:
     if not (first and last):
@@ -80,17 +87,17 @@ def _by_level(
     )
     moved_kwh, hours = median(last) - median(first), during.seconds / 3600
     factor = battery.charge_factor if moved_kwh > 0 else battery.discharge_factor
-    return [Estimate(Witness.LEVEL, moved_kwh / factor / hours, rounding_kwh / factor / hours)]
+    return [Estimate(Source.LEVEL, moved_kwh / factor / hours, rounding_kwh / factor / hours)]
 
 
-def _by_meter(*phases: Phase) -> list[Estimate]:
+def _estimate_from_meter(*phases: Phase) -> list[Estimate]:
     """Estimate the power from the change on the feeder's meter. The margin is the homes' own variation."""
-    before, during, after = samples = [_settled(phase.feeder_kw) for phase in phases]
+    before, during, after = samples = [_settled_values(phase.feeder_kw) for phase in phases]
     if not all(samples):
         return []
     margin_kw = abs(fmean(after) - fmean(before)) / 2 + max(map(pstdev, samples))
-    return [Estimate(Witness.METER, fmean(during) - (fmean(before) + fmean(after)) / 2, margin_kw)]
+    return [Estimate(Source.METER, fmean(during) - (fmean(before) + fmean(after)) / 2, margin_kw)]
 
 
-def _settled(samples: Samples) -> list[float]:
+def _settled_values(samples: Samples) -> list[float]:
     return [value for seconds, value in samples.items() if seconds >= SETTLE_SECONDS]

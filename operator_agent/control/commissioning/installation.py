@@ -17,30 +17,30 @@ _METER_AGE_SECONDS = 30
 
 
 class Installation:
-    def __init__(self, settings: OperatorSettings, visit: BrokerProbe | None) -> None:
-        feeder, self._visit = settings.feeder, visit
+    def __init__(self, settings: OperatorSettings, probe: BrokerProbe | None) -> None:
+        feeder, self._probe = settings.feeder, probe
         self._meter = Meter(feeder.meter, settings.calendar, feeder.rating_kw) if feeder.meter else None
         self.battery: MqttBattery | SunSpecBattery
         self.nameplate = ""
-        if visit and settings.dispatch.mode == "mqtt":
-            self.battery = mqtt_battery(settings, lambda message: visit.link.publish([message]))
+        if probe and settings.dispatch.mode == "mqtt":
+            self.battery = mqtt_battery(settings, lambda message: probe.link.publish([message]))
         else:
             self.battery = SunSpecBattery(settings.dispatch, settings.battery.capacity_kwh)
-        if visit:
+        if probe:
             topics = self.battery.topics() if isinstance(self.battery, MqttBattery) else []
-            visit.link.listen_to(topics + (self._meter.topics() if self._meter else []))
+            probe.link.listen_to(topics + (self._meter.topics() if self._meter else []))
 
     def listen(self, now: float) -> None:
         """Process the MQTT messages that have arrived, without sending anything to the battery."""
-        if self._visit is None:
+        if self._probe is None:
             return
-        for message in self._visit.arrived():
+        for message in self._probe.arrived():
             if isinstance(self.battery, MqttBattery):
                 self.battery.on_message(message, now)
             if self._meter:
                 self._meter.on_message(message, now)
         if self._meter:
-            self._visit.link.publish(self._meter.tick(now))
+            self._probe.link.publish(self._meter.tick(now))
 
     def feeder_kw(self, now: float) -> float | None:
         status = self._meter.status(now) if self._meter else None
@@ -48,7 +48,7 @@ class Installation:
             return None
         return status.grid_kw
 
-    def look(self, now: float) -> BatteryState:
+    def read_state(self, now: float) -> BatteryState:
         """Return the battery's state without plausibility checks, or raise BatteryError."""
         if isinstance(self.battery, SunSpecBattery):
             return self.battery.measure(now)
@@ -62,13 +62,13 @@ def open_installation(settings: OperatorSettings) -> Iterator[Installation]:
     if not settings.dispatch.is_real:
         raise InputError('There is no real battery to try. Set dispatch.mode to "sunspec" or "mqtt".')
     with contextlib.ExitStack() as stack:
-        visit = None
+        probe = None
         if settings.feeder.meter or settings.dispatch.mode == "mqtt":
             broker = settings.site_broker or settings.broker
-            visit = stack.enter_context(probe_broker(broker, f"sunpool.{settings.community}.commission", []))
-            if not visit.link.is_up:
-                raise BrokerError(visit.finding.sentence)
-        installation = Installation(settings, visit)
+            probe = stack.enter_context(probe_broker(broker, f"sunpool.{settings.community}.commission", []))
+            if not probe.link.is_up:
+                raise BrokerError(probe.finding.sentence)
+        installation = Installation(settings, probe)
         if isinstance(installation.battery, SunSpecBattery):
             stack.callback(installation.battery.close, 0.0)
             installation.battery.usable_control()

@@ -16,7 +16,7 @@ _LONGEST_SECONDS = 1800
 # charged than discharged, so that the test can start with an empty battery.
 _CHARGED_SHARE, _DISCHARGED_SHARE = 0.04, 0.03
 # The test stays below this share of the capacity, because batteries charge more slowly when nearly full.
-_FULLEST_SHARE = 0.95
+_MAX_LEVEL_SHARE = 0.95
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Programme:
     charge_seconds: float
     discharge_seconds: float
     silence_seconds: float
-    fullest_start_kwh: float
+    max_start_level_kwh: float
 
     @classmethod
     def of(cls, settings: OperatorSettings, power_kw: float | None) -> Self:
@@ -44,7 +44,7 @@ class Programme:
         )
         silence_seconds = settings.dispatch.setpoint_seconds + _TIMER_MARGIN_SECONDS
         room_kwh = power_kw * (charge_seconds + REST_SECONDS + silence_seconds) / 3600
-        fullest_kwh = _FULLEST_SHARE * battery.capacity_kwh - room_kwh
+        fullest_kwh = _MAX_LEVEL_SHARE * battery.capacity_kwh - room_kwh
         if fullest_kwh <= 0:
             raise InputError(
                 f"At {power_kw:g} kW the trial would fill the battery. Lower --power, or setpoint_seconds."

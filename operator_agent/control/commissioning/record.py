@@ -9,7 +9,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
 _FACT = "commissioning"
-_MEND = "Stop the daemon and run `sunpool operator commission`."
+_ADVICE = "Stop the daemon and run `sunpool operator commission`."
 
 
 class _Record(BaseModel):
@@ -19,35 +19,39 @@ class _Record(BaseModel):
     faults: list[str]
 
 
-def keep_result(
+def save_result(
     ledger: Ledger, settings: OperatorSettings, nameplate: str, faults: list[str], now: float
 ) -> None:
-    record = _Record(tried_at=now, nameplate=nameplate, settings=_on_trial(settings), faults=faults)
+    record = _Record(tried_at=now, nameplate=nameplate, settings=_tested_settings(settings), faults=faults)
     ledger.database.set_fact(_FACT, record.model_dump_json())
 
 
-def standing(settings: OperatorSettings, ledger: Ledger | None, nameplate: str | None = None) -> Finding:
+def commissioning_finding(
+    settings: OperatorSettings, ledger: Ledger | None, nameplate: str | None = None
+) -> Finding:
     """Report the last commissioning result. A missing or outdated result is a note, not a fault.
 
     Pass `nameplate` if it is known, to detect a change of inverter or firmware.
     """
     text = ledger.database.fact(_FACT) if ledger else None
     if text is None:
-        return Finding(None, f"The battery has not been commissioned. {_MEND}")
+        return Finding(None, f"The battery has not been commissioned. {_ADVICE}")
     record = _Record.model_validate_json(text)
     day = datetime.fromtimestamp(record.tried_at, settings.calendar.zone).date()
     result = f"The battery {'failed' if record.faults else 'passed'} commissioning on {day}"
-    changed = [name for name, value in _on_trial(settings).items() if record.settings.get(name) != value]
+    changed = [
+        name for name, value in _tested_settings(settings).items() if record.settings.get(name) != value
+    ]
     if nameplate not in (None, record.nameplate):
         changed.insert(0, "the inverter or its firmware")
     if changed:
-        return Finding(None, f"{result}, but this has changed since: {', '.join(changed)}. {_MEND}")
+        return Finding(None, f"{result}, but this has changed since: {', '.join(changed)}. {_ADVICE}")
     if record.faults:
         return Finding(False, f"{result}. {' '.join(record.faults)}")
     return Finding(True, f"{result}, with these settings.")
 
 
-def _on_trial(settings: OperatorSettings) -> dict[str, str]:
+def _tested_settings(settings: OperatorSettings) -> dict[str, str]:
     """Return the settings that the commissioning result depends on."""
     link = ["setpoint_topic", "state_topic"]
     if settings.dispatch.mode == "sunspec":

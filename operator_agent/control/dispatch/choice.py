@@ -14,32 +14,34 @@ from operator_agent.settings.equipment import Battery
 
 # The least penalty for each kWh below the reserve, as a multiple of the typical price. Set by judgement: high
 # enough that refilling the reserve is worthwhile at ordinary prices.
-_BELOW_RESERVE_PRICES = 3
+_BELOW_RESERVE_PRICE_FACTOR = 3
 
 # A breakpoint of the cost: the flow in kWh at which it lies, the jump in the marginal price there, and the
 # change in the marginal price's slope.
 Bend = tuple[float, float, float]
 
 
-def cheapest_flow(bends: list[Bend], price: float, rise: float, least: float, most: float) -> float:
+def cheapest_flow(
+    bends: list[Bend], price: float, price_slope: float, min_kwh: float, max_kwh: float
+) -> float:
     """Return the flow between `min_kwh` and `max_kwh` that has the lowest cost.
 
     To the left of all the bends, the marginal price at a flow of x kWh is price + price_slope · x.
     """
-    best = at = least
+    best = at = min_kwh
     lowest = cost = 0.0
-    for corner, step, steeper in [*sorted(bends), (most, 0, 0)]:
-        end = corner if corner < most else most
+    for corner, step, slope_change in [*sorted(bends), (max_kwh, 0, 0)]:
+        end = corner if corner < max_kwh else max_kwh
         if end > at:
-            if price + rise * at < 0:
-                flattest = end if price + rise * end < 0 else -price / rise
-                there = cost + (flattest - at) * (price + rise * (flattest + at) / 2)
-                if there < lowest:
-                    lowest, best = there, flattest
-            cost += (end - at) * (price + rise * (end + at) / 2)
+            if price + price_slope * at < 0:
+                minimum_at = end if price + price_slope * end < 0 else -price / price_slope
+                minimum_cost = cost + (minimum_at - at) * (price + price_slope * (minimum_at + at) / 2)
+                if minimum_cost < lowest:
+                    lowest, best = minimum_cost, minimum_at
+            cost += (end - at) * (price + price_slope * (end + at) / 2)
             at = end
-        price += step - steeper * corner
-        rise += steeper
+        price += step - slope_change * corner
+        price_slope += slope_change
     return best
 
 
@@ -49,24 +51,24 @@ def slot_bends(dispatch_cost: DispatchCost, slot: int, flowed_kwh: float) -> tup
     Returns the bends, and the marginal price and its slope to the left of all of them.
     """
     cost = dispatch_cost.cost
-    rise = 2 * (float(cost.square[slot]) + dispatch_cost.gentleness)
-    price = float(cost.linear[slot]) + rise * flowed_kwh - dispatch_cost.wear_per_kwh
+    price_slope = 2 * (float(cost.square[slot]) + dispatch_cost.regularisation)
+    price = float(cost.linear[slot]) + price_slope * flowed_kwh - dispatch_cost.wear_per_kwh
     pairs = zip(cost.corners_kwh[slot].tolist(), cost.bends[slot].tolist(), strict=True)
     bends = [
         (0.0, dispatch_cost.wear_per_kwh, 0.0),
         *((corner - flowed_kwh, bend, 0.0) for corner, bend in pairs),
     ]
-    for ceiling in dispatch_cost.ceilings:
-        corner = float(ceiling.flow_kwh[slot]) - flowed_kwh
-        bends.append((corner, ceiling.slope, 2 * ceiling.sign * ceiling.square))
-        if ceiling.sign < 0:
-            price -= ceiling.slope + 2 * ceiling.square * corner
-            rise += 2 * ceiling.square
-    return bends, price, rise
+    for soft_limit in dispatch_cost.soft_limits:
+        corner = float(soft_limit.flow_kwh[slot]) - flowed_kwh
+        bends.append((corner, soft_limit.slope, 2 * soft_limit.sign * soft_limit.square))
+        if soft_limit.sign < 0:
+            price -= soft_limit.slope + 2 * soft_limit.square * corner
+            price_slope += 2 * soft_limit.square
+    return bends, price, price_slope
 
 
 def level_bends(
-    battery: Battery, costs: Sequence[float], level_kwh: float, usual_price: float, reach_kwh: float
+    battery: Battery, costs: Sequence[float], level_kwh: float, typical_price: float, max_flow_kwh: float
 ) -> Iterator[Bend]:
     """Yield the bends of the cost-to-go as a function of the flow, for flows within ±`max_flow_kwh`.
 
@@ -74,17 +76,17 @@ def level_bends(
     """
     step = (battery.capacity_kwh - battery.reserve_kwh) / (len(costs) - 1)
     factor, gain = battery.discharge_factor, battery.reserve_kwh - level_kwh
-    slope = min((costs[1] - costs[0]) / step, -_BELOW_RESERVE_PRICES * usual_price)
+    slope = min((costs[1] - costs[0]) / step, -_BELOW_RESERVE_PRICE_FACTOR * typical_price)
     # Skip the levels that are too low to reach in this slot.
-    first = min(max(int((-gain - reach_kwh * factor) / step), 0), len(costs) - 2)
+    first = min(max(int((-gain - max_flow_kwh * factor) / step), 0), len(costs) - 2)
     gain += first * step
-    yield -reach_kwh, slope * factor, 0
+    yield -max_flow_kwh, slope * factor, 0
     for lower, higher in pairwise([*costs[first:], 2 * costs[-1] - costs[-2]]):
         if gain > 0 and factor != battery.charge_factor:
             yield 0, slope * (battery.charge_factor - factor), 0
             factor = battery.charge_factor
-        if gain > reach_kwh * factor:
+        if gain > max_flow_kwh * factor:
             return
-        following = (higher - lower) / step
-        yield gain / factor, (following - slope) * factor, 0
-        slope, gain = following, gain + step
+        next_slope = (higher - lower) / step
+        yield gain / factor, (next_slope - slope) * factor, 0
+        slope, gain = next_slope, gain + step

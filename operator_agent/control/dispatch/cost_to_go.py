@@ -17,15 +17,15 @@ from operator_agent.market.optimiser.day import FeederDay, Vector
 
 # The number of charge levels in the grid, a trade between accuracy and time. docs/performance.md measures the
 # result.
-LEVELS = 21
-_OUT_OF_REACH = 1e18
+LEVEL_COUNT = 21
+_INFEASIBLE_COST = 1e18
 # Tomorrow is solved in coarse steps to save time, because it serves only to value the energy left at
 # midnight.
-_ROUGH_STEP_MINUTES = 120
+_COARSE_STEP_MINUTES = 120
 
 
 def levels_kwh(feeder: FeederDay) -> Vector:
-    return np.linspace(feeder.battery.reserve_kwh, feeder.battery.capacity_kwh, LEVELS)
+    return np.linspace(feeder.battery.reserve_kwh, feeder.battery.capacity_kwh, LEVEL_COUNT)
 
 
 def cost_to_go(
@@ -36,82 +36,96 @@ def cost_to_go(
     Tomorrow is assumed to have today's prices and scenarios. Energy left at the end of tomorrow is valued at
     half the typical price, less wear.
     """
-    price_after = max(dispatch_cost.usual_price / 2 - dispatch_cost.wear_per_kwh, 0)
-    tomorrow = _roughly(feeder, dispatch_cost, transitions, -price_after * levels_kwh(feeder))
-    today = _backwards(feeder, dispatch_cost, transitions, slice(first + 1, None, 1), weights @ tomorrow)
+    price_after = max(dispatch_cost.typical_price / 2 - dispatch_cost.wear_per_kwh, 0)
+    tomorrow = _coarse_cost_to_go(feeder, dispatch_cost, transitions, -price_after * levels_kwh(feeder))
+    today = _backward_recursion(
+        feeder, dispatch_cost, transitions, slice(first + 1, None, 1), weights @ tomorrow
+    )
     return np.concatenate([np.zeros((first, *today.shape[1:])), today])
 
 
-def cost_of_each_day(feeder: FeederDay, dispatch_cost: DispatchCost) -> Vector:
+def daily_cost_by_scenario(feeder: FeederDay, dispatch_cost: DispatchCost) -> Vector:
     """Estimate each scenario's cost for the day in cents, with perfect foresight, starting at the reserve."""
-    days, count = dispatch_cost.cost.linear.shape
-    return _roughly(
-        feeder, dispatch_cost, np.broadcast_to(np.eye(days), (count, days, days)), np.zeros(LEVELS)
+    scenario_count, count = dispatch_cost.cost.linear.shape
+    return _coarse_cost_to_go(
+        feeder,
+        dispatch_cost,
+        np.broadcast_to(np.eye(scenario_count), (count, scenario_count, scenario_count)),
+        np.zeros(LEVEL_COUNT),
     )[:, 0]
 
 
-def _roughly(feeder: FeederDay, dispatch_cost: DispatchCost, transitions: Vector, last: Vector) -> Vector:
-    stride = _ROUGH_STEP_MINUTES // feeder.slot_minutes
-    first: Vector = _backwards(feeder, dispatch_cost, transitions, slice(stride // 2, None, stride), last)[0]
+def _coarse_cost_to_go(
+    feeder: FeederDay, dispatch_cost: DispatchCost, transitions: Vector, terminal_cost: Vector
+) -> Vector:
+    stride = _COARSE_STEP_MINUTES // feeder.slot_minutes
+    first: Vector = _backward_recursion(
+        feeder, dispatch_cost, transitions, slice(stride // 2, None, stride), terminal_cost
+    )[0]
     return first
 
 
-def _backwards(
-    feeder: FeederDay, dispatch_cost: DispatchCost, transitions: Vector, slots: slice, last: Vector
+def _backward_recursion(
+    feeder: FeederDay, dispatch_cost: DispatchCost, transitions: Vector, slots: slice, terminal_cost: Vector
 ) -> Vector:
     """Run the backward recursion, and return the cost-to-go before each of `slots` and after the last.
 
     When `slots` has a step above 1, each selected slot represents that many slots.
     """
     battery, levels, transitions = feeder.battery, levels_kwh(feeder), transitions[slots]
-    count, days = transitions.shape[:2]
+    count, scenario_count = transitions.shape[:2]
     # A move is a change of charge level, measured in steps of the level grid.
     step_kwh = (levels[1] - levels[0]) / slots.step
     up_kwh, down_kwh = step_kwh / battery.charge_factor, step_kwh / battery.discharge_factor
-    most_in, most_out = (min(dispatch_cost.most_flow_kwh / kwh, LEVELS - 1) for kwh in (up_kwh, down_kwh))
-    whole = np.arange(-math.floor(most_out), math.floor(most_in) + 1)
+    max_up, max_down = (min(dispatch_cost.max_flow_kwh / kwh, LEVEL_COUNT - 1) for kwh in (up_kwh, down_kwh))
+    grid_moves = np.arange(-math.floor(max_down), math.floor(max_up) + 1)
     # Also try moves that end between grid levels, because the best flow is often at full power or at a flow
     # where the price changes. Their cost-to-go is interpolated linearly.
     corners = dispatch_cost.corners_kwh(slots)
-    ends = np.broadcast_to(np.array([-most_out, most_in]).reshape(2, 1, 1), (2, days, count))
-    between = np.concatenate(
-        [ends, (corners / np.where(corners > 0, up_kwh, down_kwh)).clip(-most_out, most_in)]
+    ends = np.broadcast_to(np.array([-max_down, max_up]).reshape(2, 1, 1), (2, scenario_count, count))
+    off_grid_moves = np.concatenate(
+        [ends, (corners / np.where(corners > 0, up_kwh, down_kwh)).clip(-max_down, max_up)]
     )
-    whole_cents, between_cents = (
+    grid_cents, off_grid_cents = (
         slots.step
         * dispatch_cost.at(moves * np.where(moves > 0, up_kwh, down_kwh), slots).transpose(2, 0, 1)[
             ..., np.newaxis
         ]
-        for moves in (whole.reshape(-1, 1, 1), between)
+        for moves in (grid_moves.reshape(-1, 1, 1), off_grid_moves)
     )
-    between = between.transpose(2, 0, 1) + LEVELS
-    below = np.floor(between + 1e-9).astype(int)
-    share = np.maximum(between - below, 0).round(8)[..., np.newaxis]
+    off_grid_moves = off_grid_moves.transpose(2, 0, 1) + LEVEL_COUNT
+    below = np.floor(off_grid_moves + 1e-9).astype(int)
+    share = np.maximum(off_grid_moves - below, 0).round(8)[..., np.newaxis]
 
-    padded = np.full((days, 3 * LEVELS + 1), _OUT_OF_REACH)
-    ahead, moved = padded[:, LEVELS : 2 * LEVELS], sliding_window_view(padded, LEVELS, axis=1)
-    moved_whole = moved[:, LEVELS + whole[0] : LEVELS + whole[-1] + 1].transpose(1, 0, 2)
-    rows, leak = np.arange(days), _leak(levels, feeder.retention_per_slot**slots.step)
-    options = np.empty((len(whole) + between.shape[1], days, LEVELS))
-    whole_options, between_options = options[: len(whole)], options[len(whole) :]
-    costs = np.empty((count + 1, days, LEVELS))
-    costs[count] = last - last[0]
+    padded = np.full((scenario_count, 3 * LEVEL_COUNT + 1), _INFEASIBLE_COST)
+    ahead, moved = padded[:, LEVEL_COUNT : 2 * LEVEL_COUNT], sliding_window_view(padded, LEVEL_COUNT, axis=1)
+    moved_on_grid = moved[:, LEVEL_COUNT + grid_moves[0] : LEVEL_COUNT + grid_moves[-1] + 1].transpose(
+        1, 0, 2
+    )
+    rows, self_discharge = (
+        np.arange(scenario_count),
+        _self_discharge_matrix(levels, feeder.retention_per_slot**slots.step),
+    )
+    options = np.empty((len(grid_moves) + off_grid_moves.shape[1], scenario_count, LEVEL_COUNT))
+    grid_options, off_grid_options = options[: len(grid_moves)], options[len(grid_moves) :]
+    costs = np.empty((count + 1, scenario_count, LEVEL_COUNT))
+    costs[count] = terminal_cost - terminal_cost[0]
     for slot in reversed(range(count)):
         ahead[:] = transitions[slot] @ costs[slot + 1]
-        np.add(moved_whole, whole_cents[slot], out=whole_options)
+        np.add(moved_on_grid, grid_cents[slot], out=grid_options)
         low, high = moved[rows, below[slot]], moved[rows, below[slot] + 1]
         high -= low
         high *= share[slot]
         high += low
-        np.add(high, between_cents[slot], out=between_options)
-        np.matmul(options.min(axis=0), leak, out=costs[slot])
+        np.add(high, off_grid_cents[slot], out=off_grid_options)
+        np.matmul(options.min(axis=0), self_discharge, out=costs[slot])
     return costs
 
 
-def _leak(levels: Vector, retention: float) -> Vector:
+def _self_discharge_matrix(levels: Vector, retention: float) -> Vector:
     """Return the matrix that interpolates a function of the level at each level after self-discharge."""
-    places = (retention * levels - levels[0]) / (levels[1] - levels[0])
-    below, columns = np.floor(places).clip(0, LEVELS - 2).astype(int), np.arange(LEVELS)
-    matrix = np.zeros((LEVELS, LEVELS))
-    matrix[below, columns], matrix[below + 1, columns] = 1 - (places - below), places - below
+    positions = (retention * levels - levels[0]) / (levels[1] - levels[0])
+    below, columns = np.floor(positions).clip(0, LEVEL_COUNT - 2).astype(int), np.arange(LEVEL_COUNT)
+    matrix = np.zeros((LEVEL_COUNT, LEVEL_COUNT))
+    matrix[below, columns], matrix[below + 1, columns] = 1 - (positions - below), positions - below
     return matrix

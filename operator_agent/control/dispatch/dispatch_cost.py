@@ -16,25 +16,25 @@ from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.plan import BasePlan
 from operator_agent.market.rules.market import Market
 
-Kind = Literal["margin", "limit", "peak"]
+LimitKind = Literal["margin", "limit", "peak"]
 
 # A small quadratic cost, as a share of the typical price at full power. Where prices are equal it favours the
 # smallest flow, which keeps the power from oscillating.
-_GENTLENESS = 0.002
+_REGULARISATION = 0.002
 # Each tier is a kind, a share of the feeder's limit, and the penalty for the first kWh beyond that share as a
 # multiple of the typical price. The margin allows for meter delay, and is given up when energy is short. The
 # limit's own penalty is so high that even an unlikely overload affects the decision.
-_LIMIT_TIERS: tuple[tuple[Kind, float, float], ...] = (("margin", 0.99, 10), ("limit", 1, 30_000))
+_LIMIT_TIERS: tuple[tuple[LimitKind, float, float], ...] = (("margin", 0.99, 10), ("limit", 1, 30_000))
 # The quadratic penalty relative to the linear one, for an excess equal to the battery's full power.
 _LIMIT_STEEPNESS = 3
-_HOLDING = "Holding the feeder to its {} limit of {:g} kW."
+_LIMIT_REASON = "Holding the feeder to its {} limit of {:g} kW."
 # The share of the month's demand charge that one half-hour bears, since a peak lasts for several slots.
 _PEAK_SHARE = 0.1
 _PEAK_STEEPNESS = 1
 
 
 @dataclass(frozen=True)
-class Ceiling:
+class SoftLimit:
     """A limit on the battery's flow that may be exceeded at a penalty.
 
     An excess of x kWh costs x · (slope + square · x) cents. The quadratic term spreads an unavoidable excess
@@ -46,7 +46,7 @@ class Ceiling:
     slope: float
     square: float
     reason: str
-    kind: Kind
+    kind: LimitKind
 
 
 @dataclass(frozen=True)
@@ -54,68 +54,79 @@ class DispatchCost:
     """The cost of the battery's flow in each slot, for one load profile or for several scenarios."""
 
     cost: FlowCost
-    ceilings: list[Ceiling]
+    soft_limits: list[SoftLimit]
     wear_per_kwh: float
-    gentleness: float  # cents per kWh²
-    most_flow_kwh: float
-    usual_price: float
+    regularisation: float  # cents per kWh²
+    max_flow_kwh: float
+    typical_price: float
 
     def corners_kwh(self, slots: slice) -> Vector:
         """Return the non-zero flows at which the marginal price changes, indexed [corner, scenario, slot]."""
-        corners = [*np.moveaxis(self.cost.corners_kwh, -1, 0), *(each.flow_kwh for each in self.ceilings)]
+        corners = [*np.moveaxis(self.cost.corners_kwh, -1, 0), *(each.flow_kwh for each in self.soft_limits)]
         wanted = [corner[:, slots] for corner in corners if corner.any()]
         return np.array(wanted) if wanted else self.cost.linear[np.newaxis, :, slots][:0]
 
     def at(self, flow_kwh: Vector, slots: slice) -> Vector:
         """Return the cost in cents of these flows in these slots."""
         cost = self.cost
-        square, linear = cost.square[..., slots] + self.gentleness, cost.linear[..., slots]
+        square, linear = cost.square[..., slots] + self.regularisation, cost.linear[..., slots]
         cents = FlowCost(square, linear, cost.corners_kwh[..., slots, :], cost.bends[..., slots, :]).at(
             flow_kwh
         )
         cents += self.wear_per_kwh * np.maximum(-flow_kwh, 0)
-        for ceiling in self.ceilings:
-            past = np.maximum(ceiling.sign * (flow_kwh - ceiling.flow_kwh[..., slots]), 0)
-            cents += past * (ceiling.slope + ceiling.square * past)
+        for soft_limit in self.soft_limits:
+            excess_kwh = np.maximum(soft_limit.sign * (flow_kwh - soft_limit.flow_kwh[..., slots]), 0)
+            cents += excess_kwh * (soft_limit.slope + soft_limit.square * excess_kwh)
         return cents
 
 
-class Pricing:
+class DispatchCostModel:
     """Builds one day's `DispatchCost` for any given load."""
 
     def __init__(self, feeder: FeederDay, market: Market, plan: BasePlan, month_days: int) -> None:
         self._feeder, self._market, self._plan = feeder, market, plan
         battery, hours = feeder.battery, feeder.slot_hours
         power_kwh = np.inf if battery.max_power_kw is None else battery.max_power_kw * hours
-        self.most_flow_kwh = most = min(power_kwh, battery.capacity_kwh / battery.charge_factor)
+        self.max_flow_kwh = max_kwh = min(power_kwh, battery.capacity_kwh / battery.charge_factor)
         cost = market.flow_cost(plan, plan.members_kwh, np.array(plan.baseline_load_kwh))
-        self.usual_price = float(np.abs(cost.at(most)).mean() / most) or 1.0
+        self.typical_price = float(np.abs(cost.at(max_kwh)).mean() / max_kwh) or 1.0
         self.peak_cents_per_kwh = market.demand_charge * month_days / hours
         # The share was chosen for half-hour slots, so it is scaled to the slot's length.
         self._peak_slope = _PEAK_SHARE * self.peak_cents_per_kwh * hours / 0.5
         limits = (("import", 1, feeder.grid.max_import_kw), ("export", -1, feeder.grid.max_export_kw))
         self._limits = [
-            (sign, sign * share * kw * hours, prices * self.usual_price, _HOLDING.format(name, kw), kind)
+            (
+                sign,
+                sign * share * kw * hours,
+                price_factor * self.typical_price,
+                _LIMIT_REASON.format(name, kw),
+                kind,
+            )
             for name, sign, kw in limits
             if kw is not None
-            for kind, share, prices in _LIMIT_TIERS
+            for kind, share, price_factor in _LIMIT_TIERS
         ]
 
     def dispatch_cost(self, loads_kwh: Vector, peak_kwh: Vector | float) -> DispatchCost:
         """Return the cost at these loads. Importing over `peak_kwh` in a slot raises the demand charge."""
-        members, baseline, most = loads_kwh[MEMBERS], loads_kwh[BASELINE], self.most_flow_kwh
-        ceilings = [
-            Ceiling(kwh - baseline, sign, slope, slope * _LIMIT_STEEPNESS / most, reason, kind)
+        members, baseline, max_kwh = loads_kwh[MEMBERS], loads_kwh[BASELINE], self.max_flow_kwh
+        soft_limits = [
+            SoftLimit(kwh - baseline, sign, slope, slope * _LIMIT_STEEPNESS / max_kwh, reason, kind)
             for sign, kwh, slope, reason, kind in self._limits
         ]
         if slope := self._peak_slope:
             flow = self._market.flow_at_peak_kwh(members, peak_kwh)
             reason = "Holding down the site's peak, on which the month's demand charge rests."
-            ceilings.append(Ceiling(flow, 1, slope, slope * _PEAK_STEEPNESS / most, reason, "peak"))
+            soft_limits.append(SoftLimit(flow, 1, slope, slope * _PEAK_STEEPNESS / max_kwh, reason, "peak"))
         cost, wear = (
             self._market.flow_cost(self._plan, members, baseline),
             self._feeder.battery.wear_cost_per_kwh,
         )
         return DispatchCost(
-            cost, ceilings, wear, _GENTLENESS * self.usual_price / most, most, self.usual_price
+            cost,
+            soft_limits,
+            wear,
+            _REGULARISATION * self.typical_price / max_kwh,
+            max_kwh,
+            self.typical_price,
         )

@@ -15,7 +15,7 @@ from operator_agent.control.dispatch.decision import Decision, LiveLoad
 from operator_agent.control.dispatch.flow_log import FlowLog
 from operator_agent.control.dispatch.follower import can_follow
 from operator_agent.control.dispatch.load_estimator import LoadEstimator
-from operator_agent.control.dispatch.past import recall_follower
+from operator_agent.control.dispatch.past import load_follower
 from operator_agent.control.drivers.driver import AtLimitError, BatteryState, Driver
 from operator_agent.ledger import Ledger
 from operator_agent.market.optimiser.day import feeder_day
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 # How long the measured power may miss the set-point before that is a fault. Set by judgement, to outlast any
 # ramp.
-_ASTRAY_SECONDS = 300
+_POWER_MISMATCH_SECONDS = 300
 
 
 class Dispatcher:
@@ -42,7 +42,7 @@ class Dispatcher:
         self._follows = settings.dispatch.follow and can_follow(settings.battery.starting_at(0))
         self._controllers: dict[date, Controller] = {}
         self._accepted_kw = 0.0
-        self._astray_since: float | None = None
+        self._mismatch_since: float | None = None
         self.decision = Decision(idle_reason="The daemon is starting.")
 
     def step(self) -> None:
@@ -51,8 +51,8 @@ class Dispatcher:
         with self._faults.during("dispatch"):
             state = self._driver.read(now)
             self._flows.observe(now, state, self._accepted_kw)
-            self._faults.note("the battery's power", self._disobedience(state))
-            decision = self._decide(now, state, self._look(now, state))
+            self._faults.note("the battery's power", self._check_measured_power(state))
+            decision = self._decide(now, state, self._estimate_load(now, state))
         self.decision, self._accepted_kw = decision, 0.0
         with self._faults.during("commanding the battery"):
             try:
@@ -73,88 +73,90 @@ class Dispatcher:
             self._flows.save()
             self.load_estimator.save()
 
-    def _disobedience(self, state: BatteryState | None) -> str | None:
+    def _check_measured_power(self, state: BatteryState | None) -> str | None:
         """Return a fault message if the measured power has differed from the set-point for minutes.
 
         A battery that has tripped may still accept set-points without delivering any power.
         """
-        slack_kw = max(0.25 * abs(self._accepted_kw), 0.05 * self._settings.battery.max_power_kw)
-        if state is None or state.power_kw is None or abs(state.power_kw - self._accepted_kw) <= slack_kw:
-            self._astray_since = None
+        tolerance_kw = max(0.25 * abs(self._accepted_kw), 0.05 * self._settings.battery.max_power_kw)
+        if state is None or state.power_kw is None or abs(state.power_kw - self._accepted_kw) <= tolerance_kw:
+            self._mismatch_since = None
             return None
-        if self._astray_since is None:
-            self._astray_since = self._clock.monotonic()
-        if self._clock.monotonic() - self._astray_since < _ASTRAY_SECONDS:
+        if self._mismatch_since is None:
+            self._mismatch_since = self._clock.monotonic()
+        if self._clock.monotonic() - self._mismatch_since < _POWER_MISMATCH_SECONDS:
             return None
         return (
             "The battery's measured power has missed its set-point for minutes. "
             "Check that it has not tripped, and that it reports charging as positive."
         )
 
-    def _look(self, now: float, state: BatteryState | None) -> LiveLoad | None:
-        sight, load_estimator = None, self.load_estimator
+    def _estimate_load(self, now: float, state: BatteryState | None) -> LiveLoad | None:
+        live_load, load_estimator = None, self.load_estimator
         if self._follows:
             with self._faults.during("watching the load"):
-                sight = load_estimator.look(
+                live_load = load_estimator.estimate(
                     now, state.power_kw if state and state.power_kw is not None else self._accepted_kw
                 )
             self._faults.note(
                 "the live load",
-                load_estimator.blindness if not sight and load_estimator.expects_to_see else None,
+                load_estimator.unknown_load_reason
+                if not live_load and load_estimator.expects_meter_reading
+                else None,
             )
-        return sight
+        return live_load
 
-    def _decide(self, now: float, state: BatteryState | None, sight: LiveLoad | None) -> Decision:
+    def _decide(self, now: float, state: BatteryState | None, live_load: LiveLoad | None) -> Decision:
         if state is None:
             for each in self._controllers.values():
-                self._equip(each, now, None)
+                self._update_follower(each, now, None)
             return Decision(idle_reason="The battery's charge level is stale.")
         day, level = self._settings.calendar.day_at(now), state.level_kwh
         slot = day.slot_at(now)
-        is_known = day.date in self._controllers
+        is_cached = day.date in self._controllers
         controller = self._controllers.get(day.date) or self._controller_for(day.date)
         if controller is None or slot < controller.course.from_slot:
             return Decision(level, idle_reason="There is no plan for this slot.")
-        if (course := controller.course).shadow and not self._settings.is_shadow:
+        if (schedule := controller.course).shadow and not self._settings.is_shadow:
             return Decision(level, idle_reason="Today was traded in shadow mode, for a simulated battery.")
         if self._ledger.meters.has_battery_slot(day.slot_starts[slot] + day.slot_seconds):
             return Decision(level, idle_reason="The clock has gone back, and this slot was driven already.")
         # Remove the controller from the cache during the step. If a new schedule cannot be saved, the next
         # step then reloads the stored one.
         self._controllers = {}
-        if not is_known:
-            controller.conform(slot, level)
-            self._conform_next(day.date + ONE_DAY, controller.course.level_kwh[-1])
-        self._equip(controller, now, sight)
-        decision = controller.step(slot, (now - day.slot_starts[slot]) / day.slot_seconds, level, sight)
-        self._record(day.date, course, controller.course)
+        if not is_cached:
+            controller.replan_if_infeasible(slot, level)
+            self._replan_next_day_if_infeasible(day.date + ONE_DAY, controller.course.level_kwh[-1])
+        self._update_follower(controller, now, live_load)
+        decision = controller.step(slot, (now - day.slot_starts[slot]) / day.slot_seconds, level, live_load)
+        self._save_schedule_if_changed(day.date, schedule, controller.course)
         self._controllers = {day.date: controller}
         if decision.followed:
-            self.load_estimator.note_followed()
+            self.load_estimator.mark_slot_followed()
         return (
-            replace(decision, reason=self.load_estimator.blindness)
-            if self._follows and not sight
+            replace(decision, reason=self.load_estimator.unknown_load_reason)
+            if self._follows and not live_load
             else decision
         )
 
-    def _equip(self, controller: Controller, now: float, sight: LiveLoad | None) -> None:
+    def _update_follower(self, controller: Controller, now: float, live_load: LiveLoad | None) -> None:
         """Drop the follower when the live load is unknown, and build a new one when the load is known again.
 
         The old follower is not reused because it may have missed a new monthly peak in between.
         """
-        if sight is None:
+        if live_load is None:
             controller.follower = None
         elif controller.follower is None:
             with self._faults.during("following the meter"):
                 terms = controller.feeder, controller.market, controller.plan
-                controller.follower = recall_follower(self._settings, self._ledger, now, *terms)
+                controller.follower = load_follower(self._settings, self._ledger, now, *terms)
 
-    def _conform_next(self, day: date, level_kwh: float) -> None:
-        if (controller := self._controller_for(day)) and not (course := controller.course).from_slot:
-            controller.conform(0, level_kwh)
-            self._record(day, course, controller.course)
+    def _replan_next_day_if_infeasible(self, day: date, level_kwh: float) -> None:
+        if (controller := self._controller_for(day)) and not (schedule := controller.course).from_slot:
+            controller.replan_if_infeasible(0, level_kwh)
+            self._save_schedule_if_changed(day, schedule, controller.course)
 
-    def _record(self, day: date, old: BatterySchedule, new: BatterySchedule) -> None:
+    def _save_schedule_if_changed(self, day: date, old: BatterySchedule, new: BatterySchedule) -> None:
         if new is not old:
             cause = (
                 "the settings have changed" if new.settings_changed else f"it is {new.drift_kwh:.1f} kWh off"
@@ -163,8 +165,8 @@ class Dispatcher:
             self._ledger.days.replan(day, new)
 
     def _controller_for(self, day: date) -> Controller | None:
-        traded, course = self._ledger.days.get(day), self._ledger.days.course(day)
-        if traded is None or course is None:
+        traded, schedule = self._ledger.days.get(day), self._ledger.days.course(day)
+        if traded is None or schedule is None:
             return None
         feeder = feeder_day(self._settings, traded.plan.baseline_load_kwh, traded.initial_kwh)
-        return Controller(feeder, traded.market, traded.plan, course)
+        return Controller(feeder, traded.market, traded.plan, schedule)

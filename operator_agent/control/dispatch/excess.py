@@ -8,7 +8,7 @@ from operator_agent.market.optimiser.day import Vector
 from operator_agent.settings.equipment import GridLimits
 
 # Smaller excesses are treated as measurement error. Set by judgement.
-_UNMEASURABLE_KW = 0.05
+_TOLERANCE_KW = 0.05
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,6 @@ def feeder_excesses(grid: GridLimits, load_kw: Vector) -> list[Excess]:
         ("import", grid.max_import_kw, load_kw),
         ("export", grid.max_export_kw, -load_kw),
     ):
-        if limit_kw is not None and (slots := int((kw > limit_kw + _UNMEASURABLE_KW).sum())):
+        if limit_kw is not None and (slots := int((kw > limit_kw + _TOLERANCE_KW).sum())):
             excesses.append(Excess(name, limit_kw, slots, int(np.nanargmax(kw)), float(np.nanmax(kw))))
     return excesses

@@ -18,14 +18,14 @@ from common.meter.settings import MeterSettings
 from common.mqtt.message import Message
 from operator_agent.market.optimiser.day import Vector
 
-_LAGS_SECONDS = np.arange(0, 185, 5)
+_CANDIDATE_DELAYS_SECONDS = np.arange(0, 185, 5)
 # The index of the delay that is assumed at the start (15 s).
-_FIRST_LAG = 3
+_INITIAL_DELAY_INDEX = 3
 # The time constant with which old samples lose their influence on the choice of delay.
-_EVIDENCE_SECONDS = 1800
+_ROUGHNESS_DECAY_SECONDS = 1800
 # Switch to another delay only if its roughness is below this share of the current delay's.
-_CLEARLY_SMOOTHER = 0.85
-_KEPT_SECONDS = 1800
+_SWITCH_RATIO = 0.85
+_HISTORY_SECONDS = 1800
 # For a meter that reports cumulative energy, the power is an average over at least this long.
 _COUNTER_SECONDS = 60
 
@@ -37,11 +37,15 @@ class FeederLoad:
         self._samples: list[tuple[float, float, float]] = []  # (start time, end time, mean kW)
         self._last: tuple[float, float] | None = None
         # Pairs of a time and the battery's cumulative energy at that time, in kW·s.
-        self._battery: deque[tuple[float, float]] = deque()
+        self._battery_history: deque[tuple[float, float]] = deque()
         self._loads_kw: Vector | None = None  # One value for each candidate delay.
-        self._lag, self._roughness, self._judged_at = _FIRST_LAG, np.zeros(len(_LAGS_SECONDS)), 0.0
+        self._delay_index, self._roughness, self._updated_at = (
+            _INITIAL_DELAY_INDEX,
+            np.zeros(len(_CANDIDATE_DELAYS_SECONDS)),
+            0.0,
+        )
 
-    def hear(self, message: Message, now: float) -> None:
+    def on_message(self, message: Message, now: float) -> None:
         self._meter.on_message(message, now)
         status = self._meter.status(now)
         if status.grid_kw is None or status.age_seconds is None:
@@ -60,27 +64,29 @@ class FeederLoad:
 
         `battery_kw` is the battery's power since the last call, or zero if the battery is simulated.
         """
-        record = self._battery
+        record = self._battery_history
         if not record or now < record[-1][0]:
-            record = self._battery = deque([(now - _KEPT_SECONDS, 0)])
+            record = self._battery_history = deque([(now - _HISTORY_SECONDS, 0)])
         record.append((now, record[-1][1] + battery_kw * (now - record[-1][0])))
-        while record[1][0] < now - _KEPT_SECONDS:
+        while record[1][0] < now - _HISTORY_SECONDS:
             record.popleft()
         if self._samples:
             since, until, kw = np.array(self._samples).T[..., np.newaxis]
             instants, flowed = np.array(record).T
-            before, after = (np.interp(at - _LAGS_SECONDS, instants, flowed) for at in (since, until))
-            self._judge(now, (kw - (after - before) / (until - since)).mean(axis=0))
+            before, after = (
+                np.interp(at - _CANDIDATE_DELAYS_SECONDS, instants, flowed) for at in (since, until)
+            )
+            self._update_delay(now, (kw - (after - before) / (until - since)).mean(axis=0))
             self._samples.clear()
         if self._loads_kw is None or self._meter.status(now).grid_kw is None:
             return None
-        return float(self._loads_kw[self._lag])
+        return float(self._loads_kw[self._delay_index])
 
-    def _judge(self, now: float, loads_kw: Vector) -> None:
+    def _update_delay(self, now: float, loads_kw: Vector) -> None:
         """Update each candidate delay's roughness, and switch if one is clearly smoother."""
         if self._loads_kw is not None:
-            self._roughness *= np.exp(-abs(now - self._judged_at) / _EVIDENCE_SECONDS)
+            self._roughness *= np.exp(-abs(now - self._updated_at) / _ROUGHNESS_DECAY_SECONDS)
             self._roughness += (loads_kw - self._loads_kw) ** 2
-        self._loads_kw, self._judged_at = loads_kw, now
-        if self._roughness.min() < _CLEARLY_SMOOTHER * self._roughness[self._lag]:
-            self._lag = int(self._roughness.argmin())
+        self._loads_kw, self._updated_at = loads_kw, now
+        if self._roughness.min() < _SWITCH_RATIO * self._roughness[self._delay_index]:
+            self._delay_index = int(self._roughness.argmin())

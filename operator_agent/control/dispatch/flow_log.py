@@ -35,21 +35,21 @@ class FlowLog:
         until = min(now, then + self._setpoint_seconds)
         if until > then:
             if state and earlier and state.net_kwh is not None and earlier.net_kwh is not None:
-                self._spread(state.net_kwh - earlier.net_kwh, then, until)
+                self._add_across_slots(state.net_kwh - earlier.net_kwh, then, until)
             else:
                 power_kw = commanded_kw if state is None or state.power_kw is None else state.power_kw
                 flow_kwh = power_kw * (until - then) / 3600
-                self._spread(flow_kwh, then, until)
-                self._gauge.assume(flow_kwh)
+                self._add_across_slots(flow_kwh, then, until)
+                self._gauge.add_assumed_flow(flow_kwh)
         if not then <= now <= until:
             self._gauge.restart(None)
         if state and state.net_kwh is None:
-            self._correct(state)
+            self._correct_from_level(state)
         if state:
             # A level read exactly on a slot boundary belongs to the slot that has just ended.
             self._levels_kwh[self._calendar.slot_start(now - 1)] = state.level_kwh
 
-    def _correct(self, state: BatteryState) -> None:
+    def _correct_from_level(self, state: BatteryState) -> None:
         """Correct the flow from the charge level if power was not measured, as during a link outage."""
         last = self._gauge.last
         if last and state.measured_at == last.measured_at:
@@ -58,9 +58,9 @@ class FlowLog:
         if seconds <= 0 or (state.power_kw is not None and seconds <= self._outage_seconds):
             self._gauge.restart(state)
         elif correction_kwh := self._gauge.correction_kwh(state):
-            self._spread(correction_kwh, state.measured_at - seconds, state.measured_at)
+            self._add_across_slots(correction_kwh, state.measured_at - seconds, state.measured_at)
 
-    def _spread(self, energy_kwh: float, start: float, end: float) -> None:
+    def _add_across_slots(self, energy_kwh: float, start: float, end: float) -> None:
         step = self._calendar.slot_seconds
         for slot in range(self._calendar.slot_start(start), self._calendar.slot_start(end) + 1, step):
             if (overlap := min(end, slot + step) - max(start, slot)) > 0:

@@ -11,46 +11,46 @@ from common.service import IntervalTimer
 from operator_agent.control.dispatch.decision import LiveLoad
 from operator_agent.control.dispatch.feeder_load import FeederLoad
 from operator_agent.control.dispatch.members_load import MembersLoad
-from operator_agent.control.dispatch.slot_tally import SlotTally
+from operator_agent.control.dispatch.slot_tally import SlotAccumulator
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.following import FollowedSlot
 from operator_agent.settings import OperatorSettings
 
 _SAVE_SECONDS = 60
-_MOST_WAITING = 20_000
+_MAX_QUEUED_MESSAGES = 20_000
 
 
 class LoadEstimator:
     """Combines the feeder meter's readings and the gateways' reports into the live load.
 
-    `on_message` and `on_home_report` may be called from another thread.
+    `hear` and `on_home_report` may be called from another thread.
     """
 
     def __init__(self, settings: OperatorSettings, ledger: Ledger, clock: Clock) -> None:
         self._settings, self._ledger, self._clock, feeder = settings, ledger, clock, settings.feeder
         self._feeder = feeder.meter and FeederLoad(feeder.meter, settings.calendar, feeder.rating_kw)
         self._members = MembersLoad(feeder.other_homes)
-        self._messages: deque[tuple[Message, float]] = deque(maxlen=_MOST_WAITING)
-        self._reports: deque[tuple[str, RunningSlot, float]] = deque(maxlen=_MOST_WAITING)
+        self._messages: deque[tuple[Message, float]] = deque(maxlen=_MAX_QUEUED_MESSAGES)
+        self._reports: deque[tuple[str, RunningSlot, float]] = deque(maxlen=_MAX_QUEUED_MESSAGES)
         self._expected: dict[date, tuple[dict[str, list[float]], list[float]]] = {}
-        self._tally: SlotTally | None = None
+        self._accumulator: SlotAccumulator | None = None
         self._followed_start: int | None = None
         self._unsaved: dict[int, FollowedSlot] = {}
-        self._saving, self._started_at = IntervalTimer(_SAVE_SECONDS, clock), clock.monotonic()
+        self._save_timer, self._started_at = IntervalTimer(_SAVE_SECONDS, clock), clock.monotonic()
 
     def hear(self, message: Message) -> None:
         if self._settings.dispatch.follow and self._feeder and message.topic in self._feeder.topics:
             self._messages.append((message, self._clock.now()))
 
-    def hear_home(self, home: str, report: RunningSlot, rating_kw: float) -> None:
+    def on_home_report(self, home: str, report: RunningSlot, rating_kw: float) -> None:
         self._reports.append((home, report, rating_kw))
 
-    def look(self, now: float, battery_kw: float) -> LiveLoad | None:
+    def estimate(self, now: float, battery_kw: float) -> LiveLoad | None:
         """Return the live load, or None if unknown. `battery_kw` is the power since the last call."""
         while self._feeder and self._messages:
-            self._feeder.hear(*self._messages.popleft())
+            self._feeder.on_message(*self._messages.popleft())
         while self._reports:
-            self._members.hear(*self._reports.popleft())
+            self._members.on_report(*self._reports.popleft())
         # A simulated battery does not affect the meter, so nothing is subtracted for it.
         metered_battery_kw = battery_kw if self._settings.dispatch.is_real else 0
         feeder_kw = self._feeder.load_kw(now, metered_battery_kw) if self._feeder else None
@@ -59,47 +59,52 @@ class LoadEstimator:
             (homes, baseline), slot, per_hour = expected, day.slot_at(now), 3600 / day.slot_seconds
             usual_kw = {home: kwh[slot] * per_hour for home, kwh in homes.items()}
             loads_kw = self._members.loads_kw(now, feeder_kw, usual_kw, baseline[slot] * per_hour)
-        if self._tally is None or not self._tally.reaches(now):
-            self._tally = self._resume(day, now)
-        if (ended := self._tally.advance(now, battery_kw, loads_kw)) and ended.start == self._followed_start:
+        if self._accumulator is None or not self._accumulator.can_advance_to(now):
+            self._accumulator = self._resume_slot(day, now)
+        if (
+            ended := self._accumulator.advance(now, battery_kw, loads_kw)
+        ) and ended.start == self._followed_start:
             self._unsaved[ended.start] = ended
-            self._saving.hasten()
-        return self._tally.sight()
+            self._save_timer.hasten()
+        return self._accumulator.live_load()
 
     @property
-    def blindness(self) -> str:
+    def unknown_load_reason(self) -> str:
         """The explanation to show users when the live load is unknown."""
         if self._feeder:
             return "The feeder's meter has no fresh reading, so the battery keeps to the plan."
         return "No meter or gateway reports the live load, so the battery keeps to the plan."
 
     @property
-    def expects_to_see(self) -> bool:
+    def expects_meter_reading(self) -> bool:
         """Whether there is a feeder meter, and it has had time since start-up to send a reading."""
         meter = self._settings.feeder.meter
         return meter is not None and self._clock.monotonic() - self._started_at >= meter.max_age_seconds
 
-    def note_followed(self) -> None:
-        assert self._tally
-        self._followed_start = self._tally.seen.start
-        self._unsaved[self._followed_start] = self._tally.seen
+    def mark_slot_followed(self) -> None:
+        assert self._accumulator
+        self._followed_start = self._accumulator.totals.start
+        self._unsaved[self._followed_start] = self._accumulator.totals
 
     def save(self, *, only_if_due: bool = False) -> None:
-        if self._unsaved and (not only_if_due or self._saving.is_due()):
+        if self._unsaved and (not only_if_due or self._save_timer.is_due()):
             with self._ledger.database.transaction():
                 for slot in self._unsaved.values():
                     self._ledger.following.record(slot)
             self._unsaved.clear()
 
-    def _resume(self, day: TradingDay, now: float) -> SlotTally:
+    def _resume_slot(self, day: TradingDay, now: float) -> SlotAccumulator:
         start, slot = self._settings.calendar.slot_start(now), day.slot_at(now)
-        (seen,) = self._ledger.following.between(start, start + 1) or [FollowedSlot(start)]
+        (totals,) = self._ledger.following.between(start, start + 1) or [FollowedSlot(start)]
         battery_kwh = self._ledger.meters.battery_flows(day, self._settings.is_shadow)[slot]
-        return SlotTally(now, seen, battery_kwh, day.slot_seconds)
+        return SlotAccumulator(now, totals, battery_kwh, day.slot_seconds)
 
     def _expected_on(self, day: date) -> tuple[dict[str, list[float]], list[float]] | None:
         """Return the day's expected load per slot for each home and for the feeder, or None if untraded."""
         if day not in self._expected and (traded := self._ledger.days.get(day)):
-            homes = {home: place.expected_kwh for home, place in self._ledger.days.places(day).items()}
+            homes = {
+                home: participation.expected_kwh
+                for home, participation in self._ledger.days.places(day).items()
+            }
             self._expected = {day: (homes, traded.plan.baseline_load_kwh)}
         return self._expected.get(day)

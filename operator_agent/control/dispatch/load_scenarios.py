@@ -25,23 +25,23 @@ MEMBERS, BASELINE = 0, 1
 
 # A past day's weight halves with each such period of age.
 _HALF_LIFE_DAYS = 8
-_UNLIKE_DAY_WEIGHT = 0.5  # The weight of a weekday when today is at the weekend, and the reverse.
+_OTHER_DAY_TYPE_WEIGHT = 0.5  # The weight of a weekday when today is at the weekend, and the reverse.
 # A past day is used only if at least this share of its slots was metered.
-_LEAST_SHARE_SEEN = 0.75
+_MIN_METERED_SHARE = 0.75
 # Synthetic days, in standard deviations from the mean. They represent a heat wave or cold snap that the last
 # few weeks do not contain.
-_EXTREMES = np.array([-2, 2, 3.5, 5.5, 8, 11, 15, 20])
-_EXTREME_WEIGHTS = 0.1 * (2 / _EXTREMES) ** 4
+_EXTREME_DEVIATIONS = np.array([-2, 2, 3.5, 5.5, 8, 11, 15, 20])
+_EXTREME_WEIGHTS = 0.1 * (2 / _EXTREME_DEVIATIONS) ** 4
 # The extreme days' relative size by hour of the day, which is greatest in the evening.
 _EXTREME_HOURS, _EXTREME_SHAPE = (0, 7, 17, 21, 24), (0.3, 0.3, 1.3, 1.3, 0.6)
 # The standard deviation assumed while there is little history, as a share of the mean load.
-_FIRST_SPREAD = 0.25
+_PRIOR_SPREAD_SHARE = 0.25
 # The time constant of the moving average that gives a scenario's state.
-_MEMORY_HOURS = 0.67
-_LIKENESS = 0.44
+_AVERAGING_HOURS = 0.67
+_KERNEL_WIDTH = 0.44
 # States beyond this many standard deviations are compressed (by arcsinh), so that extreme days count as
 # similar to each other.
-_CROWDING = 1.5
+_COMPRESSION_SCALE = 1.5
 
 
 @dataclass(frozen=True)
@@ -56,10 +56,10 @@ class LoadDay:
     def by_clock(self) -> Vector:
         """The metered and the planned load, without shifted appliance loads, on a 24-hour wall clock."""
         planned = _planned_kwh(self.plan) if self.plan else np.nan * self.metered_kwh
-        ordinary = np.full((2, 2, 86_400 // self.day.slot_seconds), np.nan)
+        loads = np.full((2, 2, 86_400 // self.day.slot_seconds), np.nan)
         moved = self.plan.moved_kwh if self.plan else 0
-        ordinary[..., _places(self.day)] = np.array([self.metered_kwh, planned]) - moved
-        return ordinary
+        loads[..., _wall_clock_slots(self.day)] = np.array([self.metered_kwh, planned]) - moved
+        return loads
 
 
 class LoadScenarios:
@@ -69,66 +69,70 @@ class LoadScenarios:
     """
 
     def __init__(self, day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]) -> None:
-        ordinary, weights = _ordinary_days(day, plan, past)
-        self.mean_kwh: Vector = weights @ ordinary
-        departures = ordinary - self.mean_kwh[:, np.newaxis]
-        guess = _FIRST_SPREAD * np.abs(self.mean_kwh).mean(axis=1) / len(weights) + 1e-6
-        spread = np.hypot(np.sqrt(weights @ departures**2).mean(axis=1), guess)
+        loads, weights = _historical_scenarios(day, plan, past)
+        self.mean_kwh: Vector = weights @ loads
+        deviations = loads - self.mean_kwh[:, np.newaxis]
+        prior_spread = _PRIOR_SPREAD_SHARE * np.abs(self.mean_kwh).mean(axis=1) / len(weights) + 1e-6
+        spread = np.hypot(np.sqrt(weights @ deviations**2).mean(axis=1), prior_spread)
         shape = np.interp(np.array(day.wall_minutes()) / 60, _EXTREME_HOURS, _EXTREME_SHAPE)
-        extremes = np.multiply.outer(spread, np.outer(_EXTREMES, shape))
-        departures = np.concatenate([departures, extremes], axis=1)
-        self.loads_kwh: Vector = self.mean_kwh[:, np.newaxis] + departures
-        self.ordinary_weights = weights
+        extremes = np.multiply.outer(spread, np.outer(_EXTREME_DEVIATIONS, shape))
+        deviations = np.concatenate([deviations, extremes], axis=1)
+        self.loads_kwh: Vector = self.mean_kwh[:, np.newaxis] + deviations
+        self.historical_weights = weights
         self.weights: Vector = np.append(weights, _EXTREME_WEIGHTS) / (1 + _EXTREME_WEIGHTS.sum())
 
         # A scenario's state is its deviation from the mean day over about the last hour, in standard
         # deviations.
         self._scales: Vector = 0.5 / spread
-        memory = _memory(day.slot_count, day.slot_seconds)
-        states = memory @ np.tensordot(self._scales, departures, 1).T
-        usual = np.hypot(np.sqrt(states[:, : len(weights)] ** 2 @ weights), self._scales @ guess)
-        self._memory = memory / (usual[:, np.newaxis] * _CROWDING)
-        self._states = np.arcsinh(states / (usual[:, np.newaxis] * _CROWDING))
+        averaging = _moving_average(day.slot_count, day.slot_seconds)
+        states = averaging @ np.tensordot(self._scales, deviations, 1).T
+        state_spread = np.hypot(
+            np.sqrt(states[:, : len(weights)] ** 2 @ weights), self._scales @ prior_spread
+        )
+        self._moving_average = averaging / (state_spread[:, np.newaxis] * _COMPRESSION_SCALE)
+        self._states = np.arcsinh(states / (state_spread[:, np.newaxis] * _COMPRESSION_SCALE))
 
     def transitions(self) -> Vector:
         """Return the probability of switching scenario after each slot, indexed [slot, from, to]."""
-        chances = self._likeness(self._states[:, :, np.newaxis] - self._states[:, np.newaxis])
-        chances /= chances.sum(axis=-1, keepdims=True)
-        return chances
+        probabilities = self._kernel_weights(self._states[:, :, np.newaxis] - self._states[:, np.newaxis])
+        probabilities /= probabilities.sum(axis=-1, keepdims=True)
+        return probabilities
 
-    def departure(self, slot: int, load_kwh: Vector) -> float:
+    def deviation(self, slot: int, load_kwh: Vector) -> float:
         """Return how far the load is from the mean day's in this slot, in standard deviations."""
         return float(self._scales @ (load_kwh - self.mean_kwh[:, slot]))
 
-    def chances(self, slot: int, departures: Vector) -> Vector:
+    def probabilities(self, slot: int, deviations: Vector) -> Vector:
         """Return each scenario's probability, given today's deviations up to and including `slot`."""
-        chances = self._likeness(self._states[slot] - np.arcsinh(self._memory[slot] @ departures))
-        chances /= chances.sum()
-        return chances
+        probabilities = self._kernel_weights(
+            self._states[slot] - np.arcsinh(self._moving_average[slot] @ deviations)
+        )
+        probabilities /= probabilities.sum()
+        return probabilities
 
-    def _likeness(self, gaps: Vector) -> Vector:
+    def _kernel_weights(self, distances: Vector) -> Vector:
         """Weight the scenarios by a Student's t kernel of their distances. Overwrites `distances`.
 
         The kernel's heavy tail leaves some probability that a mild afternoon becomes an extreme evening.
         """
-        gaps *= gaps
-        gaps += _LIKENESS**2
-        gaps *= gaps
-        gaps *= gaps
-        return self.weights / gaps
+        distances *= distances
+        distances += _KERNEL_WIDTH**2
+        distances *= distances
+        distances *= distances
+        return self.weights / distances
 
 
-def _ordinary_days(day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]) -> tuple[Vector, Vector]:
+def _historical_scenarios(day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]) -> tuple[Vector, Vector]:
     """Return the past days' loads and weights, shifted towards today's plan as far as plans were accurate."""
     past = [each for each in past if 0 < (day.date - each.day.date).days <= PAST_DAYS]
     planned = _planned_kwh(plan) - plan.moved_kwh
     shape = len(past), 2, 2, 86_400 // day.slot_seconds
     metered, expected = np.array([each.by_clock for each in past]).reshape(shape).transpose(1, 2, 0, 3)
-    metered, expected = metered[..., _places(day)], expected[..., _places(day)]
+    metered, expected = metered[..., _wall_clock_slots(day)], expected[..., _wall_clock_slots(day)]
     # If only one of the two loads was metered, derive the other from the non-members' planned load.
     others = np.array([-1, 1]).reshape(2, 1, 1) * (planned[BASELINE] - planned[MEMBERS])
     metered = np.where(np.isnan(metered), metered[::-1] + others, metered)
-    is_usable = np.isfinite(metered[MEMBERS]).mean(axis=1) >= _LEAST_SHARE_SEEN
+    is_usable = np.isfinite(metered[MEMBERS]).mean(axis=1) >= _MIN_METERED_SHARE
     if not is_usable.any():
         return _planned_kwh(plan)[:, np.newaxis], np.ones(1)
     weights = np.array([_weight(day, each.day) for each in past])[is_usable]
@@ -139,33 +143,35 @@ def _ordinary_days(day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]) -> 
     )
 
     mean = (weights @ metered)[:, np.newaxis]
-    claimed, today = np.nan_to_num(expected - mean), planned[:, np.newaxis] - mean
+    predicted, today = np.nan_to_num(expected - mean), planned[:, np.newaxis] - mean
     # Regress the metered deviations on the planned ones to find how far to trust a plan. As a prior, today
     # counts as one more day on which the plan was exactly right.
     prior = (today**2).sum() / (len(weights) + 1) + 1e-12
-    borne_out, size = (weights @ (claimed * each).sum(axis=(0, 2)) for each in (metered - mean, claimed))
-    trust = min(max((borne_out + prior) / (size + prior), 0), 1)
-    return metered + trust * (today - claimed) + plan.moved_kwh, weights
+    covariance, variance = (
+        weights @ (predicted * each).sum(axis=(0, 2)) for each in (metered - mean, predicted)
+    )
+    trust = min(max((covariance + prior) / (variance + prior), 0), 1)
+    return metered + trust * (today - predicted) + plan.moved_kwh, weights
 
 
 def _weight(today: TradingDay, earlier: TradingDay) -> float:
     is_alike = (today.date.weekday() < 5) == (earlier.date.weekday() < 5)
-    fading: float = 0.5 ** ((today.date - earlier.date).days / _HALF_LIFE_DAYS)
-    return fading * (1 if is_alike else _UNLIKE_DAY_WEIGHT)
+    age_weight: float = 0.5 ** ((today.date - earlier.date).days / _HALF_LIFE_DAYS)
+    return age_weight * (1 if is_alike else _OTHER_DAY_TYPE_WEIGHT)
 
 
 def _planned_kwh(plan: BasePlan) -> Vector:
     return np.array([plan.members_kwh, plan.baseline_load_kwh])
 
 
-def _places(day: TradingDay) -> Sequence[int]:
+def _wall_clock_slots(day: TradingDay) -> Sequence[int]:
     return [minute * 60 // day.slot_seconds for minute in day.wall_minutes()]
 
 
 @cache
-def _memory(slot_count: int, slot_seconds: int) -> Vector:
+def _moving_average(slot_count: int, slot_seconds: int) -> Vector:
     """Return the matrix whose row t takes an exponentially weighted mean of the slots up to t."""
     ages = np.subtract.outer(np.arange(slot_count), np.arange(slot_count))
-    weights = np.tril(np.exp(-np.abs(ages) * slot_seconds / 3600 / _MEMORY_HOURS))
+    weights = np.tril(np.exp(-np.abs(ages) * slot_seconds / 3600 / _AVERAGING_HOURS))
     means: Vector = weights / weights.sum(axis=1, keepdims=True)
     return means

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from common.protocol.messages import RUNNING_SLOT_SECONDS, RunningSlot
 
 # A gateway's report is used for three reporting intervals, so that losing one or two does no harm.
-_STANDS_SECONDS = 3 * RUNNING_SLOT_SECONDS
+_REPORT_MAX_AGE_SECONDS = 3 * RUNNING_SLOT_SECONDS
 
 
 class MembersLoad:
@@ -13,7 +13,7 @@ class MembersLoad:
         self._other_homes = other_homes
         self._latest: dict[str, tuple[RunningSlot, float]] = {}
 
-    def hear(self, home: str, report: RunningSlot, rating_kw: float) -> None:
+    def on_report(self, home: str, report: RunningSlot, rating_kw: float) -> None:
         """Store the home's mean power since its previous report in this slot, clamped to its rating."""
         seconds, net_wh = report.seconds, report.net_wh
         if (last := self._latest.get(home)) and last[0].start == report.start:
@@ -27,15 +27,17 @@ class MembersLoad:
         """Return the members' load and the feeder's load, or None if there is no live measurement."""
         if feeder_kw is not None and not self._other_homes:
             return feeder_kw, feeder_kw
-        surprises = [
+        deviations_kw = [
             kw - usual_kw[home]
             for home, (report, kw) in self._latest.items()
-            if home in usual_kw and abs(now - report.start - report.seconds) <= _STANDS_SECONDS
+            if home in usual_kw and abs(now - report.start - report.seconds) <= _REPORT_MAX_AGE_SECONDS
         ]
-        members_kw = sum(usual_kw.values()) + sum(surprises)
+        members_kw = sum(usual_kw.values()) + sum(deviations_kw)
         if feeder_kw is None:
-            return (members_kw, planned_kw + sum(surprises)) if surprises else None
+            return (members_kw, planned_kw + sum(deviations_kw)) if deviations_kw else None
         # Share the load that the reports do not explain equally among all homes that sent no report.
-        silent = len(usual_kw) - len(surprises)
-        unexplained_kw = feeder_kw - planned_kw - sum(surprises)
-        return members_kw + unexplained_kw * silent / (silent + self._other_homes), feeder_kw
+        unreported_count = len(usual_kw) - len(deviations_kw)
+        unexplained_kw = feeder_kw - planned_kw - sum(deviations_kw)
+        return members_kw + unexplained_kw * unreported_count / (
+            unreported_count + self._other_homes
+        ), feeder_kw

@@ -15,7 +15,7 @@ from operator_agent.market.rules.market import Market
 from operator_agent.settings import OperatorSettings
 
 
-def recall_follower(
+def load_follower(
     settings: OperatorSettings, ledger: Ledger, now: float, feeder: FeederDay, market: Market, plan: BasePlan
 ) -> Follower:
     """Build today's follower from the ledger alone, so that a restart loses no state."""
@@ -44,17 +44,24 @@ def metered_kwh(
     )
     read = np.isfinite(rows).sum(axis=0)
     scaled = np.nansum(rows, axis=0) / 1000 * len(homes) / np.maximum(read, 1)
-    whole, most = (np.where(read >= max(share * len(homes), 1), scaled, np.nan) for share in (1, 0.5))
+    all_homes, most_homes = (
+        np.where(read >= max(share * len(homes), 1), scaled, np.nan) for share in (1, 0.5)
+    )
     followed = np.array([unknown, unknown])
     for slot in ledger.following.between(day.start, min(day.end, settings.calendar.slot_start(now))):
         if slot.seconds >= day.slot_seconds / 2:
             loads = np.array([slot.members_kwh, slot.baseline_kwh])
             followed[:, day.slot_at(slot.start)] = loads * day.slot_seconds / slot.seconds
     feeder = np.array(ledger.meters.feeder_without_battery(day.start, day.end).on(day))
-    own_feeder, own_whole = (unknown, unknown) if settings.feeder.other_homes else (feeder, whole)
-    return np.array([_first(whole, own_feeder, followed[0], most), _first(feeder, own_whole, followed[1])])
+    own_feeder, own_whole = (unknown, unknown) if settings.feeder.other_homes else (feeder, all_homes)
+    return np.array(
+        [
+            _first_available(all_homes, own_feeder, followed[0], most_homes),
+            _first_available(feeder, own_whole, followed[1]),
+        ]
+    )
 
 
-def _first(*sources: Vector) -> Vector:
+def _first_available(*sources: Vector) -> Vector:
     """Take each slot's value from the first source in which it is not NaN."""
     return reduce(lambda better, worse: np.where(np.isnan(better), worse, better), sources)

@@ -5,24 +5,24 @@ The constants were chosen with the controller's others: see "Following the meter
 
 import numpy as np
 
-from operator_agent.control.dispatch.cost_to_go import cost_of_each_day
-from operator_agent.control.dispatch.dispatch_cost import Pricing
+from operator_agent.control.dispatch.cost_to_go import daily_cost_by_scenario
+from operator_agent.control.dispatch.dispatch_cost import DispatchCostModel
 from operator_agent.control.dispatch.load_scenarios import MEMBERS, LoadScenarios
 from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.rules.market import Market
 
 # The lowest target considered is the peak that has this probability of being held for the rest of the month.
-_CHANCE_OF_HOLDING = 0.1
-_HALVINGS = 12
+_HOLD_PROBABILITY = 0.1
+_BISECTION_STEPS = 12
 # Candidate increases of the target, as shares of the battery's rated power.
-_RISES = np.linspace(0, 1, 17)
+_TARGET_INCREASES = np.linspace(0, 1, 17)
 
 
-def peak_to_defend_kwh(
+def target_peak_kwh(
     feeder: FeederDay,
     market: Market,
-    pricing: Pricing,
-    possible: LoadScenarios,
+    cost_model: DispatchCostModel,
+    scenarios: LoadScenarios,
     days_left: int,
     reached_kwh: float,
 ) -> float:
@@ -31,31 +31,31 @@ def peak_to_defend_kwh(
     The target is at least the peak that the month has reached or is likely to reach anyway, because shaving
     below that would use the battery without lowering the charge.
     """
-    least = max(reached_kwh, _unavoidable_kwh(feeder, market, pricing, possible, days_left))
+    lowest_kwh = max(reached_kwh, _unavoidable_peak_kwh(feeder, market, cost_model, scenarios, days_left))
     # Try higher targets too: charging faster in cheap hours may save more than the higher peak costs.
-    peaks = least + _RISES * pricing.most_flow_kwh
-    mean_days = np.repeat(possible.mean_kwh[:, np.newaxis], len(peaks), axis=1)
-    daily_cents = cost_of_each_day(feeder, pricing.dispatch_cost(mean_days, peaks[:, np.newaxis]))
-    return float(peaks[np.argmin(days_left * daily_cents + pricing.peak_cents_per_kwh * peaks)])
+    peaks = lowest_kwh + _TARGET_INCREASES * cost_model.max_flow_kwh
+    mean_days = np.repeat(scenarios.mean_kwh[:, np.newaxis], len(peaks), axis=1)
+    daily_cents = daily_cost_by_scenario(feeder, cost_model.dispatch_cost(mean_days, peaks[:, np.newaxis]))
+    return float(peaks[np.argmin(days_left * daily_cents + cost_model.peak_cents_per_kwh * peaks)])
 
 
-def _unavoidable_kwh(
-    feeder: FeederDay, market: Market, pricing: Pricing, possible: LoadScenarios, days_left: int
+def _unavoidable_peak_kwh(
+    feeder: FeederDay, market: Market, cost_model: DispatchCostModel, scenarios: LoadScenarios, days_left: int
 ) -> float:
     """Estimate the peak that the rest of the month will reach despite the battery.
 
     Bisection finds the lowest peak that a full battery could have held on each recent day. The estimate is a
     weighted quantile of those peaks.
     """
-    battery, weights = feeder.battery, possible.ordinary_weights
-    members = possible.loads_kwh[MEMBERS, : len(weights)]
+    battery, weights = feeder.battery, scenarios.historical_weights
+    members = scenarios.loads_kwh[MEMBERS, : len(weights)]
     imports = market.site_import_kwh(members, 0 * members)
     stored_kwh = (battery.capacity_kwh - battery.reserve_kwh) / battery.discharge_factor
-    held, step = imports.max(axis=1), pricing.most_flow_kwh
-    for _ in range(_HALVINGS):
+    held, step = imports.max(axis=1), cost_model.max_flow_kwh
+    for _ in range(_BISECTION_STEPS):
         step /= 2
         held -= step * (np.maximum(imports - (held - step)[:, np.newaxis], 0).sum(axis=1) <= stored_kwh)
     held = np.maximum(held, imports.mean(axis=1))
     order = np.argsort(held)
     ranks = np.cumsum(weights[order]) - weights[order] / 2
-    return float(np.interp(_CHANCE_OF_HOLDING ** (1 / days_left), ranks, held[order]))
+    return float(np.interp(_HOLD_PROBABILITY ** (1 / days_left), ranks, held[order]))

@@ -2,20 +2,22 @@
 
 from operator_agent.settings.equipment import Battery
 
-_NEARLY = 0.01  # A level within this share of the capacity counts as full, or as at the reserve.
+_LEVEL_TOLERANCE_SHARE = (
+    0.01  # A level within this share of the capacity counts as full, or as at the reserve.
+)
 
 
-def reason_for(
-    battery: Battery, level_kwh: float, power_kw: float, members_kw: float, evens_out: bool
+def explain_power(
+    battery: Battery, level_kwh: float, power_kw: float, members_kw: float, offsets_members: bool
 ) -> str:
     """Return the explanation. `offsets_members` is true if the slot's flow cancels the members' net load."""
     if not power_kw:
-        if level_kwh >= (1 - _NEARLY) * battery.capacity_kwh:
+        if level_kwh >= (1 - _LEVEL_TOLERANCE_SHARE) * battery.capacity_kwh:
             return "The battery is full."
-        if level_kwh <= battery.reserve_kwh + _NEARLY * battery.capacity_kwh:
+        if level_kwh <= battery.reserve_kwh + _LEVEL_TOLERANCE_SHARE * battery.capacity_kwh:
             return "The battery is at its reserve."
         return "Waiting: neither charging nor discharging pays at present."
-    if evens_out:
+    if offsets_members:
         if power_kw * members_kw > 0:
             return "Making up for earlier in this slot."
         return "Storing the members' surplus." if power_kw > 0 else "Covering the members' use."

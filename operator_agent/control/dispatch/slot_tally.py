@@ -12,17 +12,17 @@ from operator_agent.ledger.following import FollowedSlot
 _SMOOTHING_SECONDS = 40
 
 
-class SlotTally:
+class SlotAccumulator:
     """Running totals for the current slot. After a restart, they start from the ledger's values."""
 
-    def __init__(self, now: float, seen: FollowedSlot, battery_kwh: float, slot_seconds: int) -> None:
-        self.seen, self._battery_kwh, self._slot_seconds, self._at = seen, battery_kwh, slot_seconds, now
+    def __init__(self, now: float, totals: FollowedSlot, battery_kwh: float, slot_seconds: int) -> None:
+        self.totals, self._battery_kwh, self._slot_seconds, self._at = totals, battery_kwh, slot_seconds, now
         self._loads_kw: Sequence[float] | None = None
         self._smoothed_kw: Sequence[float] | None = None
 
-    def reaches(self, now: float) -> bool:
+    def can_advance_to(self, now: float) -> bool:
         """Return False if the clock has gone back, or if a whole slot has been missed."""
-        return self._at <= now < self.seen.start + 2 * self._slot_seconds
+        return self._at <= now < self.totals.start + 2 * self._slot_seconds
 
     def advance(self, now: float, battery_kw: float, loads_kw: Sequence[float] | None) -> FollowedSlot | None:
         """Accumulate up to `now`, and return the previous slot's totals if that slot has just ended.
@@ -30,9 +30,9 @@ class SlotTally:
         `battery_kw` is the power since the last call. `loads_kw` applies from now on.
         """
         ended, weight = None, 1 - math.exp((self._at - now) / _SMOOTHING_SECONDS)
-        if now >= (end := self.seen.start + self._slot_seconds):
+        if now >= (end := self.totals.start + self._slot_seconds):
             self._add(end, battery_kw)
-            ended, self.seen, self._battery_kwh = self.seen, FollowedSlot(end), 0
+            ended, self.totals, self._battery_kwh = self.totals, FollowedSlot(end), 0
         self._add(now, battery_kw)
         self._loads_kw, before = loads_kw, self._smoothed_kw or loads_kw
         self._smoothed_kw = (
@@ -42,26 +42,26 @@ class SlotTally:
         )
         return ended
 
-    def sight(self) -> LiveLoad | None:
+    def live_load(self) -> LiveLoad | None:
         """Return the live load, if known. Unmeasured parts of the slot are filled with the measured mean."""
         if self._smoothed_kw is None:
             return None
-        seen, (members_kw, baseline_kw) = self.seen, self._smoothed_kw
-        unseen = max(self._at - seen.start - seen.seconds, 0) / (seen.seconds + _SMOOTHING_SECONDS)
+        totals, (members_kw, baseline_kw) = self.totals, self._smoothed_kw
+        unseen = max(self._at - totals.start - totals.seconds, 0) / (totals.seconds + _SMOOTHING_SECONDS)
         members_kwh, baseline_kwh = (
             kwh + unseen * (kwh + kw * _SMOOTHING_SECONDS / 3600)
-            for kwh, kw in ((seen.members_kwh, members_kw), (seen.baseline_kwh, baseline_kw))
+            for kwh, kw in ((totals.members_kwh, members_kw), (totals.baseline_kwh, baseline_kw))
         )
         return LiveLoad(members_kw, baseline_kw, members_kwh, baseline_kwh, self._battery_kwh)
 
     def _add(self, until: float, battery_kw: float) -> None:
-        seconds, seen, self._at = until - self._at, self.seen, until
+        seconds, totals, self._at = until - self._at, self.totals, until
         self._battery_kwh += battery_kw * seconds / 3600
         if self._loads_kw:
             members_kwh, baseline_kwh = (kw * seconds / 3600 for kw in self._loads_kw)
-            self.seen = replace(
-                seen,
-                seconds=seen.seconds + seconds,
-                members_kwh=seen.members_kwh + members_kwh,
-                baseline_kwh=seen.baseline_kwh + baseline_kwh,
+            self.totals = replace(
+                totals,
+                seconds=totals.seconds + seconds,
+                members_kwh=totals.members_kwh + members_kwh,
+                baseline_kwh=totals.baseline_kwh + baseline_kwh,
             )

@@ -47,28 +47,28 @@ class DispatchThread:
     ) -> None:
         self._clock, self._ledger = clock, Ledger(settings)
         driver = _open_driver(settings, self._ledger, clock.now(), publish)
-        self._listener = driver if isinstance(driver, MqttBattery) else None
+        self._mqtt_battery = driver if isinstance(driver, MqttBattery) else None
         if settings.dispatch.is_real:
             driver = PlausibleBattery(driver, settings, faults)
         self.dispatcher = Dispatcher(settings, self._ledger, driver, clock, faults)
         # Messages with their arrival times. None marks a reconnection. Old entries may be dropped, since only
         # the latest reports matter.
-        self._heard: deque[tuple[Message | None, float]] = deque(maxlen=100)
+        self._battery_messages: deque[tuple[Message | None, float]] = deque(maxlen=100)
         self._due = threading.Event()
         self._stopping = False
         self._thread = threading.Thread(target=self._run, name="dispatch", daemon=True)
         self.stepped_at = clock.monotonic()
 
     def topics(self) -> list[str]:
-        return self._listener.topics() if self._listener else []
+        return self._mqtt_battery.topics() if self._mqtt_battery else []
 
-    def hear(self, message: Message) -> None:
+    def on_message(self, message: Message) -> None:
         self.dispatcher.load_estimator.hear(message)
         if message.topic in self.topics():
-            self._heard.append((message, self._clock.now()))
+            self._battery_messages.append((message, self._clock.now()))
 
     def reconnected(self) -> None:
-        self._heard.append((None, 0.0))
+        self._battery_messages.append((None, 0.0))
         self.wake()
 
     def wake(self) -> None:
@@ -76,12 +76,12 @@ class DispatchThread:
 
     def step(self) -> None:
         """Run one dispatch step. After `start`, the thread calls this repeatedly."""
-        while self._listener and self._heard:
-            message, at = self._heard.popleft()
+        while self._mqtt_battery and self._battery_messages:
+            message, at = self._battery_messages.popleft()
             if message:
-                self._listener.on_message(message, at)
+                self._mqtt_battery.on_message(message, at)
             else:
-                self._listener.on_connect()
+                self._mqtt_battery.on_connect()
         self.dispatcher.step()
         self.stepped_at = self._clock.monotonic()
 

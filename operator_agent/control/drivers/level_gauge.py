@@ -10,13 +10,13 @@ from operator_agent.settings.battery import BatterySettings
 
 # Bounds on a reported level's rounding error, as shares of the capacity. The upper bound is just over half a
 # percent, for batteries that report whole percents. The lower bound was set by judgement.
-_NARROWEST_SHARE, _WIDEST_SHARE = 0.001, 0.0055
+_MIN_ERROR_SHARE, _MAX_ERROR_SHARE = 0.001, 0.0055
 
 
 class LevelGauge:
     def __init__(self, battery: BatterySettings) -> None:
         self._battery = battery
-        self._slack_kwh = _WIDEST_SHARE * battery.capacity_kwh
+        self._level_error_kwh = _MAX_ERROR_SHARE * battery.capacity_kwh
         self.last: BatteryState | None = None
         # The level that the assumed flow would give with the configured losses, and with no losses.
         self._lowest_kwh = self._highest_kwh = 0.0
@@ -25,12 +25,12 @@ class LevelGauge:
     def restart(self, state: BatteryState | None) -> None:
         self.last, self._assumed_kwh = state, 0.0
         if state:
-            self._lowest_kwh = state.level_kwh - self._slack_kwh
-            self._highest_kwh = state.level_kwh + self._slack_kwh
+            self._lowest_kwh = state.level_kwh - self._level_error_kwh
+            self._highest_kwh = state.level_kwh + self._level_error_kwh
 
-    def assume(self, flow_kwh: float) -> None:
+    def add_assumed_flow(self, flow_kwh: float) -> None:
         self._assumed_kwh += flow_kwh
-        self._lowest_kwh += flow_kwh * self._factor(flow_kwh)
+        self._lowest_kwh += flow_kwh * self._loss_factor(flow_kwh)
         self._highest_kwh += flow_kwh
 
     def correction_kwh(self, state: BatteryState) -> float:
@@ -40,11 +40,16 @@ class LevelGauge:
             self.restart(state)
             return 0.0
         if step_kwh := abs(state.level_kwh - last.level_kwh):
-            fitting_kwh = step_kwh * _WIDEST_SHARE / 0.01
-            self._slack_kwh = min(self._slack_kwh, max(fitting_kwh, _NARROWEST_SHARE * battery.capacity_kwh))
+            fitting_kwh = step_kwh * _MAX_ERROR_SHARE / 0.01
+            self._level_error_kwh = min(
+                self._level_error_kwh, max(fitting_kwh, _MIN_ERROR_SHARE * battery.capacity_kwh)
+            )
         days = abs(state.measured_at - last.measured_at) / 86_400
         self._lowest_kwh -= last.level_kwh * (1 - battery.retention_per_day**days)
-        floor_kwh, ceiling_kwh = state.level_kwh - self._slack_kwh, state.level_kwh + self._slack_kwh
+        floor_kwh, ceiling_kwh = (
+            state.level_kwh - self._level_error_kwh,
+            state.level_kwh + self._level_error_kwh,
+        )
         correction_kwh = 0.0
         if self._lowest_kwh <= ceiling_kwh and self._highest_kwh >= floor_kwh:
             self._lowest_kwh = max(self._lowest_kwh, floor_kwh)
@@ -54,10 +59,10 @@ class LevelGauge:
             missed_kwh = nearest_kwh - self._lowest_kwh
             # Choose the loss factor by the assumed flow's direction, not the correction's, so that
             # corrections caused by a jittering level cancel out.
-            correction_kwh = missed_kwh / self._factor(self._assumed_kwh or missed_kwh)
+            correction_kwh = missed_kwh / self._loss_factor(self._assumed_kwh or missed_kwh)
             self._lowest_kwh = self._highest_kwh = nearest_kwh
         self.last, self._assumed_kwh = state, 0.0
         return correction_kwh
 
-    def _factor(self, flow_kwh: float) -> float:
+    def _loss_factor(self, flow_kwh: float) -> float:
         return self._battery.charge_factor if flow_kwh > 0 else self._battery.discharge_factor

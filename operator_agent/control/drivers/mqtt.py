@@ -17,7 +17,7 @@ from operator_agent.settings.dispatch import DispatchSettings
 MAX_STATE_BYTES = 4096
 # A report sent just as a new set-point is on its way still shows the old one, so recent set-points are
 # accepted for this long. This and the tolerances below were set by judgement.
-_CROSSING_SECONDS = 10
+_IN_FLIGHT_SECONDS = 10
 _READ_BACK_TOLERANCE_KW = 0.05
 _FULL_TOLERANCE = 1.05
 
@@ -47,7 +47,7 @@ class MqttBattery:
         self._first_sent_at: float | None = None
         self._must_resend = False
         self._reported_kw = 0.0
-        self._disagreements = 0
+        self._mismatch_count = 0
 
     def topics(self) -> list[str]:
         return [self._state_topic]
@@ -59,18 +59,19 @@ class MqttBattery:
         if message.topic != self._state_topic or message.retained:
             return
         try:
-            report = self._parsed(message.payload)
-            self._state, self._fault = self._state_in(report, now), None
+            report = self._parse_report(message.payload)
+            self._state, self._fault = self._state_from_report(report, now), None
         except InputError as error:
             self._fault = " ".join(str(error).split())
             return
         self._reported_kw = report.setpoint_kw or 0.0
         if not self._sent or any(
-            abs(self._reported_kw - power_kw) <= _READ_BACK_TOLERANCE_KW for power_kw in self._lately_kw(now)
+            abs(self._reported_kw - power_kw) <= _READ_BACK_TOLERANCE_KW
+            for power_kw in self._recent_setpoints_kw(now)
         ):
-            self._disagreements = 0
+            self._mismatch_count = 0
         else:
-            self._disagreements += 1
+            self._mismatch_count += 1
             self._must_resend = True
 
     def read(self, now: float) -> BatteryState | None:
@@ -78,12 +79,12 @@ class MqttBattery:
         return self._state if is_fresh else None
 
     def why_no_state(self) -> str:
-        mend = self._fault or "See docs/battery.md."
-        return f"The battery sent no usable state on {self._state_topic}. {mend}"
+        advice = self._fault or "See docs/battery.md."
+        return f"The battery sent no usable state on {self._state_topic}. {advice}"
 
     def command(self, power_kw: float, now: float) -> None:
         require_finite(power_kw)
-        if self._must_resend or not self._sent or not self._sent[-1].serves(power_kw, now):
+        if self._must_resend or not self._sent or not self._sent[-1].is_current_for(power_kw, now):
             self._send(power_kw, now)
         if self._first_sent_at is None:
             self._first_sent_at = now
@@ -95,7 +96,7 @@ class MqttBattery:
                     f"The battery has sent no state on {self._state_topic} for over "
                     f"{self._settings.max_age_seconds:g} s. Check its controller and the broker."
                 )
-        elif self._disagreements > 1:  # The first mismatch only causes the set-point to be sent again.
+        elif self._mismatch_count > 1:  # The first mismatch only causes the set-point to be sent again.
             raise BatteryError(
                 f"The battery reports a set-point of {self._reported_kw:g} kW, not {power_kw:g} kW. "
                 f"Check that it follows {self._setpoint_topic} and that nothing else controls it."
@@ -116,16 +117,16 @@ class MqttBattery:
         self._sent.append(setpoint)
         self._must_resend = False
 
-    def _lately_kw(self, now: float) -> list[float]:
+    def _recent_setpoints_kw(self, now: float) -> list[float]:
         """Return the set-points that should have been in force during the last few seconds."""
         powers_kw = [0.0] if now >= self._sent[-1].expires_at else []
         for setpoint in reversed(self._sent):
             powers_kw.append(setpoint.power_kw)
-            if setpoint.written_at <= now - _CROSSING_SECONDS:
+            if setpoint.written_at <= now - _IN_FLIGHT_SECONDS:
                 return powers_kw
         return [*powers_kw, 0.0]
 
-    def _parsed(self, payload: bytes) -> _Report:
+    def _parse_report(self, payload: bytes) -> _Report:
         if len(payload) > MAX_STATE_BYTES:
             raise InputError(f"{self._state_topic} sent over {MAX_STATE_BYTES:,} bytes. Send fewer fields.")
         try:
@@ -136,7 +137,7 @@ class MqttBattery:
             ) from None
         return validated(_Report, fields, self._state_topic)
 
-    def _state_in(self, report: _Report, now: float) -> BatteryState:
+    def _state_from_report(self, report: _Report, now: float) -> BatteryState:
         level_kwh = report.level_kwh
         if level_kwh is None:
             if report.level_percent is None:

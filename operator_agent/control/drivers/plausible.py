@@ -17,11 +17,11 @@ _OVERLOAD_FACTOR = 2
 # A jump in level that persists this long is accepted as a recalibration. A jump to zero must persist longer,
 # because batteries also report zero while restarting.
 _JUMP_SECONDS, _JUMP_TO_ZERO_SECONDS = 120, 600
-_SHOWN_SECONDS = 900
+_FAULT_SHOWN_SECONDS = 900
 # Compare the integrated power with the change in level once either reaches this share of the capacity.
 _COMPARED_SHARE = 0.08
 # The two may differ by up to this factor before a fault is reported.
-_MOST_MISMATCH = 4
+_MAX_MISMATCH_FACTOR = 4
 _LONGEST_COMPARISON_SECONDS, _LONGEST_GAP_SECONDS = 4 * 3600, 120
 
 
@@ -31,29 +31,29 @@ class PlausibleBattery:
     def __init__(self, driver: Driver, settings: OperatorSettings, faults: Faults) -> None:
         self._driver, self._faults = driver, faults
         self._battery, self._dispatch = settings.battery, settings.dispatch
-        self._comparison = _Comparison(settings.battery.capacity_kwh)
-        self._heard: BatteryState | None = None
-        self._believed: BatteryState | None = None
-        self._doubted_since: float | None = None
-        self._complaint: str | None = None
-        self._complained_at = 0.0
+        self._power_check = _PowerLevelCheck(settings.battery.capacity_kwh)
+        self._last_report: BatteryState | None = None
+        self._accepted: BatteryState | None = None
+        self._suspect_since: float | None = None
+        self._fault: str | None = None
+        self._fault_at = 0.0
 
     def read(self, now: float) -> BatteryState | None:
         state = self._driver.read(now)
-        if state and state != self._heard:
+        if state and state != self._last_report:
             if self._has_credible_level(state):
-                has_jumped, self._doubted_since = self._doubted_since is not None, None
+                has_jumped, self._suspect_since = self._suspect_since is not None, None
                 if has_jumped:
-                    self._comparison.restart()
-                self._believed = replace(
+                    self._power_check.restart()
+                self._accepted = replace(
                     state, power_kw=self._credible_power_kw(state), has_jumped=has_jumped
                 )
-            self._heard = state
-        if abs(now - self._complained_at) > _SHOWN_SECONDS:
-            self._complaint = None
-        self._faults.note("the battery's reports", self._comparison.complaint or self._complaint)
-        is_fresh = self._believed and self._believed.is_fresh(now, self._dispatch.max_age_seconds)
-        return self._believed if is_fresh else None
+            self._last_report = state
+        if abs(now - self._fault_at) > _FAULT_SHOWN_SECONDS:
+            self._fault = None
+        self._faults.note("the battery's reports", self._power_check.fault or self._fault)
+        is_fresh = self._accepted and self._accepted.is_fresh(now, self._dispatch.max_age_seconds)
+        return self._accepted if is_fresh else None
 
     def command(self, power_kw: float, now: float) -> None:
         self._driver.command(power_kw, now)
@@ -62,29 +62,29 @@ class PlausibleBattery:
         self._driver.close(now)
 
     def _has_credible_level(self, state: BatteryState) -> bool:
-        if self._believed is None or self._heard is None:
+        if self._accepted is None or self._last_report is None:
             # With no earlier level to compare with, accept zero only on the second report.
-            return state.level_kwh > 0 or self._heard is not None
+            return state.level_kwh > 0 or self._last_report is not None
         # A level that remains near a suspect jump stays suspect. Otherwise it would be accepted as soon as
         # the battery could have moved that far.
-        is_staying = abs(state.level_kwh - self._heard.level_kwh) < abs(
-            state.level_kwh - self._believed.level_kwh
+        is_staying = abs(state.level_kwh - self._last_report.level_kwh) < abs(
+            state.level_kwh - self._accepted.level_kwh
         )
-        if self._doubted_since is None or not (is_staying and self._could_follow(self._heard, state)):
-            if self._could_follow(self._believed, state):
-                self._doubted_since = None
+        if self._suspect_since is None or not (is_staying and self._is_reachable(self._last_report, state)):
+            if self._is_reachable(self._accepted, state):
+                self._suspect_since = None
                 return True
-            self._doubted_since = state.measured_at
-        self._complain(
-            f"The battery's level jumped from {self._believed.level_kwh:.1f} to {state.level_kwh:.1f} kWh, "
+            self._suspect_since = state.measured_at
+        self._record_fault(
+            f"The battery's level jumped from {self._accepted.level_kwh:.1f} to {state.level_kwh:.1f} kWh, "
             "faster than it can move. A jump is believed only if it lasts. If this recurs, check the "
             "battery's controller, capacity_kwh and max_power_kw.",
             state.measured_at,
         )
         needed_seconds = _JUMP_SECONDS if state.level_kwh else _JUMP_TO_ZERO_SECONDS
-        return abs(state.measured_at - self._doubted_since) >= needed_seconds
+        return abs(state.measured_at - self._suspect_since) >= needed_seconds
 
-    def _could_follow(self, earlier: BatteryState, later: BatteryState) -> bool:
+    def _is_reachable(self, earlier: BatteryState, later: BatteryState) -> bool:
         """Return whether the battery could physically have moved from the earlier level to the later."""
         battery, hours = self._battery, abs(later.measured_at - earlier.measured_at) / 3600
         reach_kwh = _OVERLOAD_FACTOR * battery.max_power_kw * battery.discharge_factor * hours
@@ -94,26 +94,26 @@ class PlausibleBattery:
         if state.power_kw is None or not self._dispatch.use_measured_power:
             return None
         if abs(state.power_kw) > _OVERLOAD_FACTOR * self._battery.max_power_kw:
-            self._complain(
+            self._record_fault(
                 f"The battery reported {state.power_kw:g} kW, more than it can carry, so its flow was "
                 "booked from its level. If this recurs, check the unit, and max_power_kw.",
                 state.measured_at,
             )
             return None
-        self._comparison.add(state.level_kwh, state.power_kw, state.measured_at)
-        return None if self._comparison.is_power_wrong else state.power_kw
+        self._power_check.add(state.level_kwh, state.power_kw, state.measured_at)
+        return None if self._power_check.is_power_wrong else state.power_kw
 
-    def _complain(self, sentence: str, now: float) -> None:
+    def _record_fault(self, sentence: str, now: float) -> None:
         """Record a fault. In a series of faults only the first message is kept, so that it is logged once."""
-        self._complaint, self._complained_at = self._complaint or sentence, now
+        self._fault, self._fault_at = self._fault or sentence, now
 
 
-class _Comparison:
+class _PowerLevelCheck:
     """Checks that the integral of the reported power agrees with the change in charge level."""
 
     def __init__(self, capacity_kwh: float) -> None:
-        self._enough_kwh = _COMPARED_SHARE * capacity_kwh
-        self.complaint: str | None = None
+        self._threshold_kwh = _COMPARED_SHARE * capacity_kwh
+        self.fault: str | None = None
         self.is_power_wrong = False
         self._first_kwh = self._first_at = self._energy_kwh = 0.0
         self._last_at: float | None = None
@@ -132,20 +132,20 @@ class _Comparison:
             self._energy_kwh += power_kw * (now - self._last_at) / 3600
         self._last_at = now
         moved_kwh = level_kwh - self._first_kwh
-        if max(abs(moved_kwh), abs(self._energy_kwh)) >= self._enough_kwh:
-            self._judge(moved_kwh)
+        if max(abs(moved_kwh), abs(self._energy_kwh)) >= self._threshold_kwh:
+            self._evaluate(moved_kwh)
             self.restart()
 
-    def _judge(self, moved_kwh: float) -> None:
-        self.complaint, self.is_power_wrong = None, False
-        if abs(moved_kwh) < abs(self._energy_kwh) / _MOST_MISMATCH:
-            self.complaint = (
+    def _evaluate(self, moved_kwh: float) -> None:
+        self.fault, self.is_power_wrong = None, False
+        if abs(moved_kwh) < abs(self._energy_kwh) / _MAX_MISMATCH_FACTOR:
+            self.fault = (
                 "The battery's level has hardly moved while it reported power. "
                 "Check that its controller is not repeating an old level, and capacity_kwh."
             )
-        elif self._energy_kwh / moved_kwh < 1 / _MOST_MISMATCH:
+        elif self._energy_kwh / moved_kwh < 1 / _MAX_MISMATCH_FACTOR:
             self.is_power_wrong = True
-            self.complaint = (
+            self.fault = (
                 "The battery's level contradicts the power that it reports, so its flow is booked from "
                 "its level. Stop the daemon and run `sunpool operator commission`."
             )

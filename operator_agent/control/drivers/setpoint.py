@@ -16,7 +16,7 @@ class Setpoint:
     def expires_at(self) -> float:
         return self.written_at + self.valid_seconds
 
-    def serves(self, power_kw: float, now: float) -> bool:
+    def is_current_for(self, power_kw: float, now: float) -> bool:
         """Return whether this set-point already gives `power_kw` and does not need renewing yet.
 
         A set-point is renewed after a third of its lifetime, so that losing one renewal does no harm.

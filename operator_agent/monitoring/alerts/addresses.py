@@ -10,7 +10,7 @@ from common.documents import read_document
 from common.errors import InputError
 
 MAX_FILE_BYTES = 100_000
-MOST_ADDRESSES = 20
+MAX_ADDRESSES = 20
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,8 +29,8 @@ def read_addresses(path: Path) -> list[AlertAddress]:
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
     lines = enumerate(map(str.strip, read_document(path, MAX_FILE_BYTES).split("\n")), 1)
     written = {number: line for number, line in lines if line and not line.startswith("#")}
-    if not 0 < len(written) <= MOST_ADDRESSES:
-        raise InputError(f"{path} has {len(written)} addresses. Give it 1 to {MOST_ADDRESSES}, one a line.")
+    if not 0 < len(written) <= MAX_ADDRESSES:
+        raise InputError(f"{path} has {len(written)} addresses. Give it 1 to {MAX_ADDRESSES}, one a line.")
     addresses = []
     for number, line in written.items():
         service = Apprise(asset=AppriseAsset(app_id="Sunpool", app_desc="Sunpool", async_mode=False))

@@ -12,11 +12,11 @@ CLEAR_AFTER_SECONDS = 900
 # How long a cleared problem is remembered. Each time it recurs within this period, it must stay away four
 # times as long before it is reported as cleared. This limits alerts about an intermittent fault.
 REMEMBERED_SECONDS = 86_400
-_MOST_RELAPSES = 3
-_MOST_LINES = 20
+_MAX_RECURRENCES = 3
+_MAX_LINES = 20
 
 
-def _identity(sentence: str) -> str:
+def _problem_key(sentence: str) -> str:
     """Return a key for the problem that ignores changing figures and times, but keeps digits in names."""
     return re.sub(r"(?<![\w-])-?\d[\d.,:-]*(?![\w-])(?:( [^\W\d]+?)s?\b)?", r"#\1", sentence)
 
@@ -32,7 +32,7 @@ class Problem(BaseModel):
 
 
 @dataclass(frozen=True)
-class News:
+class Alert:
     started: list[str]
     cleared: list[str]
 
@@ -42,8 +42,8 @@ class News:
     @property
     def text(self) -> str:
         lines = [f"Wrong: {each}" for each in self.started] + [f"Cleared: {each}" for each in self.cleared]
-        if len(lines) > _MOST_LINES:
-            lines[_MOST_LINES:] = [f"And {len(lines) - _MOST_LINES} more. See `sunpool operator status`."]
+        if len(lines) > _MAX_LINES:
+            lines[_MAX_LINES:] = [f"And {len(lines) - _MAX_LINES} more. See `sunpool operator status`."]
         return "\n".join(lines)
 
 
@@ -56,7 +56,7 @@ class Problems(BaseModel):
 
     def observe(self, sentences: Iterable[str], now: float, raise_after_seconds: float) -> None:
         """Update the state of every problem. `sentences` describes all the problems present at `now`."""
-        present = {_identity(sentence): sentence for sentence in sentences}
+        present = {_problem_key(sentence): sentence for sentence in sentences}
         for key, sentence in present.items():
             self.known.setdefault(key, Problem(sentence=sentence, since=now)).sentence = sentence
         for key, problem in list(self.known.items()):
@@ -65,19 +65,19 @@ class Problems(BaseModel):
             lasted = now - problem.since
             if problem.is_present:
                 if not problem.is_raised and lasted >= raise_after_seconds:
-                    problem.is_raised, problem.relapses = True, min(problem.relapses + 1, _MOST_RELAPSES)
+                    problem.is_raised, problem.relapses = True, min(problem.relapses + 1, _MAX_RECURRENCES)
             elif lasted >= CLEAR_AFTER_SECONDS * 4**problem.relapses:
                 problem.is_raised = False
                 if lasted >= REMEMBERED_SECONDS and not problem.told:
                     del self.known[key]
 
-    def news_for(self, address: int) -> News:
+    def pending_alert(self, address: int) -> Alert:
         problems = self.known.values()
-        return News(
+        return Alert(
             [each.sentence for each in problems if each.is_raised and address not in each.told],
             [each.sentence for each in problems if not each.is_raised and address in each.told],
         )
 
-    def mark_told(self, address: int) -> None:
+    def mark_notified(self, address: int) -> None:
         for problem in self.known.values():
             (problem.told.add if problem.is_raised else problem.told.discard)(address)

@@ -31,16 +31,18 @@ class Watch:
         self._problems = Problems.model_validate_json(self._stored)
         self._certificate_check = IntervalTimer(_CERTIFICATE_SECONDS, clock)
         self._certificates: list[Finding] = []
-        self._refused_at: dict[int, float] = {}
+        self._failed_at: dict[int, float] = {}
 
     def review(self, *, is_running: bool) -> None:
         """Check health and send the alerts that are due. If sending fails, raise; a later call retries."""
         now = self._clock.now()
-        self._problems.observe(self._wrong(now, is_running), now, self._settings.alerts.after_minutes * 60)
+        self._problems.observe(
+            self._current_problems(now, is_running), now, self._settings.alerts.after_minutes * 60
+        )
         self._store()
         self._send()
 
-    def _wrong(self, now: float, is_running: bool) -> list[str]:
+    def _current_problems(self, now: float, is_running: bool) -> list[str]:
         if self._certificate_check.is_due():
             brokers = filter(None, (self._settings.broker, self._settings.site_broker))
             self._certificates = list(each_in_turn(*(certificate_findings(each, now) for each in brokers)))
@@ -63,16 +65,16 @@ class Watch:
         refused = []
         for address in read_addresses(self._file):
             line, now = address.line, self._clock.monotonic()
-            if not (news := self._problems.news_for(line)):
+            if not (alert := self._problems.pending_alert(line)):
                 continue
-            if now >= self._refused_at.get(line, -_RETRY_SECONDS) + _RETRY_SECONDS:
-                subject = "attention needed" if news.started else "cleared"
+            if now >= self._failed_at.get(line, -_RETRY_SECONDS) + _RETRY_SECONDS:
+                subject = "attention needed" if alert.started else "cleared"
                 title = f"Sunpool {self._settings.community}: {subject}"
-                if address.send(title, news.text, is_bad_news=bool(news.started)):
-                    self._problems.mark_told(line)
+                if address.send(title, alert.text, is_bad_news=bool(alert.started)):
+                    self._problems.mark_notified(line)
                     self._store()
                     continue
-                self._refused_at[line] = now
+                self._failed_at[line] = now
             refused.append(line)
         if refused:
             raise SunpoolError(refusal(self._file, refused))
@@ -91,13 +93,15 @@ def watching(
     """Run the alert thread for the duration of the block. Leaving the block does not wait for the thread."""
     stopped = threading.Event()
 
-    def keep(watch: Watch) -> None:
+    def review_until_stopped(watch: Watch) -> None:
         while not stopped.wait(review_seconds):
             with faults.during("sending alerts"):
                 watch.review(is_running=True)
 
     if path := settings.alerts.addresses_file:
-        threading.Thread(None, keep, "alerts", [Watch(settings, path, clock)], daemon=True).start()
+        threading.Thread(
+            None, review_until_stopped, "alerts", [Watch(settings, path, clock)], daemon=True
+        ).start()
     try:
         yield
     finally:

@@ -6,7 +6,7 @@ from common.clock import Clock
 from common.findings import Finding
 from common.mqtt.broker import BrokerSettings
 from common.mqtt.probe import probe_broker
-from operator_agent.control.commissioning.record import standing
+from operator_agent.control.commissioning.record import commissioning_finding
 from operator_agent.control.dispatch.thread import mqtt_battery
 from operator_agent.control.drivers.driver import BatteryError
 from operator_agent.ledger import Ledger
@@ -17,8 +17,8 @@ def listen_to_battery(
     settings: OperatorSettings, broker: BrokerSettings, client_id: str, clock: Clock, seconds: float
 ) -> Finding:
     battery = mqtt_battery(settings, publish=lambda _: None)
-    with probe_broker(broker, client_id, battery.topics()) as visit:
-        for message in visit.messages(seconds):
+    with probe_broker(broker, client_id, battery.topics()) as probe:
+        for message in probe.messages(seconds):
             battery.on_message(message, clock.now())
             if state := battery.read(clock.now()):
                 return Finding(True, f"The battery reports {state.level_kwh:.1f} kWh.")
@@ -28,12 +28,12 @@ def listen_to_battery(
 def battery_findings(settings: OperatorSettings, now: float) -> Iterator[Finding]:
     """Yield the findings about the battery that do not need an MQTT connection."""
     if settings.dispatch.mode == "sunspec":
-        yield from _inverter(settings, now)
+        yield from _check_inverter(settings, now)
     elif settings.dispatch.is_real:
-        yield _commissioned(settings, None)
+        yield _check_commissioning(settings, None)
 
 
-def _inverter(settings: OperatorSettings, now: float) -> Iterator[Finding]:
+def _check_inverter(settings: OperatorSettings, now: float) -> Iterator[Finding]:
     from operator_agent.control.drivers.sunspec.battery import SunSpecBattery
 
     inverter, nameplate = SunSpecBattery(settings.dispatch, settings.battery.capacity_kwh), None
@@ -51,11 +51,11 @@ def _inverter(settings: OperatorSettings, now: float) -> Iterator[Finding]:
         yield Finding(False, str(error))
     finally:
         inverter.close(now)
-    yield _commissioned(settings, nameplate)
+    yield _check_commissioning(settings, nameplate)
 
 
-def _commissioned(settings: OperatorSettings, nameplate: str | None) -> Finding:
+def _check_commissioning(settings: OperatorSettings, nameplate: str | None) -> Finding:
     if not settings.ledger_file.exists():
-        return standing(settings, None)
+        return commissioning_finding(settings, None)
     with Ledger(settings) as ledger:
-        return standing(settings, ledger, nameplate)
+        return commissioning_finding(settings, ledger, nameplate)

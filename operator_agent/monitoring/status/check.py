@@ -20,21 +20,21 @@ from operator_agent.trading.feeds.feeder import read_feeder_file
 def check_operator(settings: OperatorSettings, clock: Clock, listen_seconds: float) -> Iterator[Finding]:
     yield Finding(True, f"The settings are valid: {settings.community}, in {settings.timezone}.")
     yield from each_in_turn(
-        _clock(settings, clock.now()),
-        _members(settings),
-        _ledger(settings),
-        _feeder_file(settings),
+        _check_clock(settings, clock.now()),
+        _check_members(settings),
+        _check_ledger(settings),
+        _check_feeder_file(settings),
         written_prices(settings),
         try_price_file(settings),
         try_price_service(settings, clock.now()),
         certificate_findings(settings.broker, clock.now()),
-        _broker(settings),
-        _site(settings, clock, listen_seconds),
+        _check_broker(settings),
+        _check_site_devices(settings, clock, listen_seconds),
         battery_findings(settings, clock.now()),
     )
 
 
-def _clock(settings: OperatorSettings, now: float) -> Iterator[Finding]:
+def _check_clock(settings: OperatorSettings, now: float) -> Iterator[Finding]:
     reads = f"The clock reads {datetime.fromtimestamp(now, settings.calendar.zone):%Y-%m-%d %H:%M}"
     if now < EARLIEST_PLAUSIBLE:
         yield Finding(False, f"{reads}, which cannot be right. Turn on a time service.")
@@ -44,21 +44,21 @@ def _clock(settings: OperatorSettings, now: float) -> Iterator[Finding]:
         yield Finding(None, f"{reads}. Make sure that a time service keeps it: the homes go by it.")
 
 
-def _members(settings: OperatorSettings) -> Iterator[Finding]:
+def _check_members(settings: OperatorSettings) -> Iterator[Finding]:
     members = read_members(settings.members_file).homes
     require_known_plans(members, settings.plans)
     count = len(members)
     yield Finding(True, f"Homes enrolled: {count}.") if count else Finding(None, "No home is enrolled yet.")
 
 
-def _ledger(settings: OperatorSettings) -> Iterator[Finding]:
+def _check_ledger(settings: OperatorSettings) -> Iterator[Finding]:
     if settings.ledger_file.exists():
         with Ledger(settings) as ledger:
             ledger.database.verify()
         yield Finding(True, "The ledger is sound.")
 
 
-def _feeder_file(settings: OperatorSettings) -> Iterator[Finding]:
+def _check_feeder_file(settings: OperatorSettings) -> Iterator[Finding]:
     if path := settings.feeder.file:
         yield Finding(
             True, f"{path.name} gives the feeder's load for {len(read_feeder_file(settings, path)):,} slots."
@@ -76,13 +76,13 @@ def _needs_no_broker(settings: OperatorSettings) -> bool:
     return bool(members) and not (is_live or any(member.gateway for member in members))
 
 
-def _broker(settings: OperatorSettings) -> Iterator[Finding]:
+def _check_broker(settings: OperatorSettings) -> Iterator[Finding]:
     if _needs_no_broker(settings):
         yield Finding(True, "With no battery and no gateway, no broker is needed.")
         return
     if not _would_displace_daemon(settings):
-        with probe_broker(settings.broker, f"sunpool.{settings.community}", []) as visit:
-            yield visit.finding
+        with probe_broker(settings.broker, f"sunpool.{settings.community}", []) as probe:
+            yield probe.finding
         return
     with Ledger(settings) as ledger:
         status = ledger.daemon.status()
@@ -90,7 +90,7 @@ def _broker(settings: OperatorSettings) -> Iterator[Finding]:
     yield Finding(problem is None, problem or "The running daemon reports no trouble with the broker.")
 
 
-def _site(settings: OperatorSettings, clock: Clock, seconds: float) -> Iterator[Finding]:
+def _check_site_devices(settings: OperatorSettings, clock: Clock, seconds: float) -> Iterator[Finding]:
     feeder = settings.feeder
     if not (feeder.meter or settings.dispatch.mode == "mqtt"):
         return
@@ -102,11 +102,11 @@ def _site(settings: OperatorSettings, clock: Clock, seconds: float) -> Iterator[
     broker, client_id = settings.site_broker or settings.broker, f"sunpool.{settings.community}"
     if feeder.meter:
         meter = Meter(feeder.meter, settings.calendar, feeder.rating_kw)
-        with probe_broker(broker, client_id, meter.topics()) as visit:
+        with probe_broker(broker, client_id, meter.topics()) as probe:
             yield from (
-                listen_to_meter(meter, visit, settings.calendar, clock, seconds)
-                if visit.link.is_up
-                else [visit.finding]
+                listen_to_meter(meter, probe, settings.calendar, clock, seconds)
+                if probe.link.is_up
+                else [probe.finding]
             )
     if settings.dispatch.mode == "mqtt":
         yield listen_to_battery(settings, broker, client_id, clock, seconds)

@@ -7,14 +7,14 @@ from common.days import ONE_DAY, dates_between
 from common.findings import Finding
 from common.market_model import Model
 from common.text.formatting import count_of, listed
-from operator_agent.control.commissioning.record import standing
+from operator_agent.control.commissioning.record import commissioning_finding
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.monitoring.status.home_meters import home_meter_findings
 from operator_agent.monitoring.status.limits import limits_exceeded
-from operator_agent.monitoring.status.prices import price_news, written_prices
+from operator_agent.monitoring.status.prices import price_change_findings, written_prices
 from operator_agent.settings import OperatorSettings
-from operator_agent.trading.feeds.price_feed import awaited_prices
+from operator_agent.trading.feeds.price_feed import count_awaited_prices
 from operator_agent.trading.timetable import SETTLE_AFTER_SECONDS, first_open_slot
 
 # These thresholds were set by judgement, so that a brief delay or an occasional replan is not a fault.
@@ -29,21 +29,21 @@ def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: b
         last = ledger.days.between(date.min, date.max)[-1]
         return [Finding(True, f"The books are kept from files alone, up to {last}. No daemon is needed.")]
     findings = [
-        *_daemon(settings, ledger.daemon.status(), now, is_running),
-        *_days(settings, ledger, now),
-        *_gateways(settings, ledger),
+        *_daemon_findings(settings, ledger.daemon.status(), now, is_running),
+        *_trading_findings(settings, ledger, now),
+        *_gateway_findings(settings, ledger),
         *limits_exceeded(settings, ledger, now),
-        *_books(settings, ledger, now),
-        *_feeder(settings, ledger, now),
+        *_settlement_findings(settings, ledger, now),
+        *_feeder_findings(settings, ledger, now),
         *written_prices(settings),
-        *price_news(settings, ledger, now),
+        *price_change_findings(settings, ledger, now),
         *home_meter_findings(settings, ledger, now),
-        *_oddities(settings, ledger, now),
+        *_other_findings(settings, ledger, now),
     ]
     return sorted(findings, key=lambda finding: finding.ok is not False)
 
 
-def _daemon(
+def _daemon_findings(
     settings: OperatorSettings, status: DaemonStatus | None, now: float, is_running: bool
 ) -> Iterator[Finding]:
     if settings.is_shadow:
@@ -63,10 +63,10 @@ def _daemon(
         )
         yield from (Finding(False, fault) for fault in status.faults)
         if settings.battery.capacity_kwh:
-            yield _battery(status)
+            yield _battery_finding(status)
 
 
-def _battery(status: DaemonStatus) -> Finding:
+def _battery_finding(status: DaemonStatus) -> Finding:
     if status.level_kwh is None:
         return Finding(False, f"The battery is silent, and is left idle. {status.idle_reason}")
     power = status.setpoint_kw
@@ -82,25 +82,25 @@ def _battery(status: DaemonStatus) -> Finding:
     )
 
 
-def _days(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+def _trading_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
     calendar, gate = settings.calendar, settings.market.gate_closure
     today = calendar.day_at(now).date
     for name, day in (("Today", today), ("Tomorrow", today + ONE_DAY)):
-        traded, course = ledger.days.get(day), ledger.days.course(day)
-        if traded and course:
+        traded, schedule = ledger.days.get(day), ledger.days.course(day)
+        if traded and schedule:
             absences = list(ledger.days.absences(day).values())
             yield Finding(
                 True, f"{name} is traded: {absences.count(None)} of {len(absences)} homes have contracts."
             )
             yield from (
-                Finding(False, f"{name} a limit gives way. {sentence}") for sentence in course.relaxed
+                Finding(False, f"{name} a limit gives way. {sentence}") for sentence in schedule.relaxed
             )
             yield from (Finding(None, f"{name}: {note}") for note in traded.notes)
         elif day > today and now < calendar.instant(today, gate) + _GRACE_SECONDS:
             yield Finding(None, f"Tomorrow is traded at {gate:%H:%M}.")
         elif first_open_slot(calendar.day(day), now) is None:
             yield Finding(None, f"{name} was not traded, and no slot of it is left to trade.")
-        elif missing := awaited_prices(settings, ledger, calendar.day(day)):
+        elif missing := count_awaited_prices(settings, ledger, calendar.day(day)):
             yield Finding(False, f"{name} has no plan: day-ahead prices are missing for {missing} slots.")
         else:
             yield Finding(
@@ -108,7 +108,7 @@ def _days(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Fi
             )
 
 
-def _gateways(settings: OperatorSettings, ledger: Ledger) -> Iterator[Finding]:
+def _gateway_findings(settings: OperatorSettings, ledger: Ledger) -> Iterator[Finding]:
     outdated = sorted(ledger.daemon.outdated_gateways())
     if outdated and settings.market.eventual_model is Model.SHARING:
         names = listed(outdated, most=10)
@@ -119,7 +119,7 @@ def _gateways(settings: OperatorSettings, ledger: Ledger) -> Iterator[Finding]:
         )
 
 
-def _books(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+def _settlement_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
     today = settings.calendar.day_at(now)
     recent = ledger.accounts.settlements(today.date - ONE_DAY * 31, today.date)
     if recent:
@@ -130,7 +130,7 @@ def _books(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[F
         )
 
 
-def _feeder(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+def _feeder_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
     since = int(now) - 3 * SETTLE_AFTER_SECONDS
     if not settings.feeder.meter or ledger.meters.feeder_without_battery(since, int(now)).values:
         return
@@ -146,9 +146,9 @@ def _feeder(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[
         yield Finding(None, "The feeder's first reading is due when the daemon has run for a whole slot.")
 
 
-def _oddities(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+def _other_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
     today = settings.calendar.day_at(now).date
-    if (commissioning := standing(settings, ledger)).ok is False:
+    if (commissioning := commissioning_finding(settings, ledger)).ok is False:
         yield commissioning
     if (replans := ledger.days.replan_count(today)) >= _MANY_REPLANS:
         yield Finding(

@@ -11,9 +11,9 @@ from common.text.formatting import listed
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
-_MOST_NAMED = 10
+_MAX_NAMED_HOMES = 10
 _ESTIMATED = "Those slots are billed as estimates."
-_MEND = "`sunpool home status` there gives the mend."
+_ADVICE = "`sunpool home status` there gives the mend."
 # Messages by fault code. Unknown codes from newer gateways are ignored.
 _FAULTS = {
     "absent": "No meter is set at {homes}, so the bills and savings there are estimates. See docs/meters.md.",
@@ -27,7 +27,7 @@ _FAULTS = {
 def home_meter_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
     """Yield meter findings for the homes that are online or are part of today's market."""
     calendar = settings.calendar
-    online = {home for home, sighting in ledger.daemon.presence().items() if sighting.online}
+    online = {home for home, presence in ledger.daemon.presence().items() if presence.online}
     members = online | ledger.days.absences(calendar.day_at(now).date).keys()
     reported = ledger.daemon.meter_faults()
     homes_by_fault = defaultdict(list)
@@ -38,12 +38,14 @@ def home_meter_findings(settings: OperatorSettings, ledger: Ledger, now: float) 
         if homes := homes_by_fault[fault]:
             # In shadow mode a missing meter is only a note, since a trial may start before meters are fitted.
             ok = None if fault == "absent" and settings.is_shadow else False
-            yield Finding(ok, sentence.format(homes=_named(homes), estimated=_ESTIMATED, mend=_MEND))
-    if untold := members - reported.keys():
-        yield from _by_readings(calendar, ledger, untold, now)
+            yield Finding(ok, sentence.format(homes=_format_homes(homes), estimated=_ESTIMATED, mend=_ADVICE))
+    if unreported := members - reported.keys():
+        yield from _findings_from_readings(calendar, ledger, unreported, now)
 
 
-def _by_readings(calendar: Calendar, ledger: Ledger, homes: set[str], now: float) -> Iterator[Finding]:
+def _findings_from_readings(
+    calendar: Calendar, ledger: Ledger, homes: set[str], now: float
+) -> Iterator[Finding]:
     """Look for reversed or silent meters at homes whose gateways do not report meter faults.
 
     These are notes rather than faults: a home battery, for example, could explain export at night.
@@ -63,16 +65,17 @@ def _by_readings(calendar: Calendar, ledger: Ledger, homes: set[str], now: float
     if exporting:
         yield Finding(
             None,
-            f"The meter may be reversed at {_named(exporting)}: it shows export at night, which is billed as "
-            "it is read. Unless a home battery is exporting, run `sunpool home check` there.",
+            f"The meter may be reversed at {_format_homes(exporting)}: it shows export at night, "
+            "which is billed as it is read. Unless a home battery is exporting, "
+            "run `sunpool home check` there.",
         )
     if unread := (homes & ledger.days.absences(yesterday.date).keys()) - heard:
         yield Finding(
             None,
-            f"No meter reading has come from {_named(unread)} yesterday or today, so the bills and savings "
-            "there are estimates. Check that the gateway runs, and has a meter.",
+            f"No meter reading has come from {_format_homes(unread)} yesterday or today, "
+            "so the bills and savings there are estimates. Check that the gateway runs, and has a meter.",
         )
 
 
-def _named(homes: Collection[str]) -> str:
-    return listed(sorted(homes), _MOST_NAMED)
+def _format_homes(homes: Collection[str]) -> str:
+    return listed(sorted(homes), _MAX_NAMED_HOMES)

@@ -18,7 +18,7 @@ def written_prices(settings: OperatorSettings) -> Iterator[Finding]:
         yield Finding(False, doubt)
 
 
-def price_news(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+def price_change_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
     today, news = settings.calendar.day_at(now).date, ledger.prices.news()
     if settings.price_source:
         yield from (Finding(None, note) for note in news.notes)

@@ -23,9 +23,9 @@ def admit(
     settings: OperatorSettings, ledger: Ledger, traded: TradedDay, members: Mapping[str, Member]
 ) -> TradedDay:
     """Add members who were not part of the day when it was recorded, and return the amended day."""
-    place = Participation([0.0] * len(traded.plan.load_kwh), None, Absence.NOT_INVITED, guessed=True)
-    ledger.days.add_places(traded.day, dict.fromkeys(members, place), {})
-    ledger.days.amend(amended := _with_terms_of(members, settings, ledger, traded))
+    participation = Participation([0.0] * len(traded.plan.load_kwh), None, Absence.NOT_INVITED, guessed=True)
+    ledger.days.add_places(traded.day, dict.fromkeys(members, participation), {})
+    ledger.days.amend(amended := _with_current_plans_and_shares(members, settings, ledger, traded))
     return amended
 
 
@@ -37,15 +37,24 @@ def reprice(
     If any home has a contract or was erased, only the retail plans and shares of homes without a contract are
     updated. A negotiated day is left unchanged if the market model has changed.
     """
-    day, places = settings.calendar.day(traded.day), ledger.days.places(traded.day)
-    enrolled = {home: everyone[home] for home in places if home in everyone}
-    if any(place.contract or place.absence is Absence.ERASED for place in places.values()):
+    day, participations = settings.calendar.day(traded.day), ledger.days.places(traded.day)
+    enrolled = {home: everyone[home] for home in participations if home in everyone}
+    if any(
+        participation.contract or participation.absence is Absence.ERASED
+        for participation in participations.values()
+    ):
         # Include homes that were not members on that day, since their membership dates may be corrected
         # later.
-        free = {home: each.on(traded.day) for home, each in enrolled.items() if not places[home].contract}
-        ledger.days.amend(_with_terms_of(free, settings, ledger, traded))
+        free = {
+            home: each.on(traded.day) for home, each in enrolled.items() if not participations[home].contract
+        }
+        ledger.days.amend(_with_current_plans_and_shares(free, settings, ledger, traded))
         return False
-    expected = {home: place.expected_kwh for home, place in places.items() if place.expected_kwh}
+    expected = {
+        home: participation.expected_kwh
+        for home, participation in participations.items()
+        if participation.expected_kwh
+    }
     members = {home: enrolled.get(home, Member()).on(traded.day) for home in expected}
     # Omit the membership dates, so that the new plan covers exactly the homes recorded for the day.
     undated = {home: Member(plan=each.plan, share=each.share) for home, each in members.items()}
@@ -70,7 +79,7 @@ def _with_erased_shares(new: AnyMarket, old: AnyMarket) -> AnyMarket:
     return new.model_copy(update={"shares": new.shares | erased})
 
 
-def _with_terms_of(
+def _with_current_plans_and_shares(
     members: Mapping[str, Member], settings: OperatorSettings, ledger: Ledger, traded: TradedDay
 ) -> TradedDay:
     """Return the day with these members' current retail plans and shares, and its other prices unchanged."""

@@ -12,13 +12,12 @@ from operator_agent.trading.forecast.day_forecast import DayForecast
 
 
 def record_day(ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, now: float) -> None:
-    """Record the day. An `outcome` of None means that it was missed, with no contracts and an idle battery.
-    """
+    """Record the day. With no `outcome` it was missed, and has no contracts and an idle battery."""
     plan = idle_plan(forecast)
     first_slot = forecast.day.slot_count
     if outcome:
         first_slot -= outcome.agenda.feeder.slot_count
-        plan = _spliced(plan, outcome.plan, first_slot)
+        plan = _splice_plans(plan, outcome.plan, first_slot)
     traded = TradedDay(
         day=forecast.day.date,
         negotiation=outcome.agenda.negotiation if outcome else 0,
@@ -31,11 +30,15 @@ def record_day(ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, n
         rounds=outcome.rounds if outcome else [],
         notes=forecast.notes,
     )
-    places = {home: _place(home, forecast, outcome, first_slot) for home in forecast.usual_kwh}
-    ledger.days.commit(traded, places, outcome.plan.homes if outcome else {})
+    participations = {
+        home: _participation(home, forecast, outcome, first_slot) for home in forecast.usual_kwh
+    }
+    ledger.days.commit(traded, participations, outcome.plan.homes if outcome else {})
 
 
-def _place(home: str, forecast: DayForecast, outcome: Outcome | None, first_slot: int) -> Participation:
+def _participation(
+    home: str, forecast: DayForecast, outcome: Outcome | None, first_slot: int
+) -> Participation:
     usual_kwh, guessed = forecast.usual_kwh[home], home in forecast.guessed
     if outcome is None:
         return Participation(usual_kwh, None, Absence.NOT_NEEDED, guessed)
@@ -53,7 +56,7 @@ def idle_plan(forecast: DayForecast) -> AnyPlan:
     return plan.model_copy(update={"homes": {}, "relaxed": [], "relaxed_limits": {}})
 
 
-def _spliced(idle: AnyPlan, traded: AnyPlan, first_slot: int) -> AnyPlan:
+def _splice_plans(idle: AnyPlan, traded: AnyPlan, first_slot: int) -> AnyPlan:
     series = (name for name, field in type(idle).model_fields.items() if field.annotation == list[float])
     whole = {name: getattr(idle, name)[:first_slot] + getattr(traded, name) for name in series}
     return traded.model_copy(update={**whole, "homes": {}})

@@ -42,7 +42,7 @@ class FeederFeed:
     def topics(self) -> list[str]:
         return self.meter.topics() if self.meter else []
 
-    def hear(self, message: Message) -> None:
+    def on_message(self, message: Message) -> None:
         if self.meter:
             self.meter.on_message(message, self._clock.now())
 

@@ -15,19 +15,19 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.prices import PriceSettings
 from operator_agent.trading.feeds.price_services import FetchError, fetch_prices
-from operator_agent.trading.feeds.prices import SpotPrices, read_spot_file, vetted
+from operator_agent.trading.feeds.prices import SpotPrices, read_spot_file, validate_prices
 from operator_agent.trading.feeds.watched_file import WatchedFile
 
 RETRY_SECONDS = 300
 # Even when no prices are missing, the service is polled at this interval to pick up corrections.
 REFRESH_SECONDS = 3600
 _AHEAD_OF_GATE_SECONDS = 3600
-_MOST_WAITING = 100  # Limits the memory used while the ledger cannot be written.
+_MAX_QUEUED_UPDATES = 100  # Limits the memory used while the ledger cannot be written.
 # Both providers publish Central European days.
 _PROVIDERS_CALENDAR = Calendar(ZoneInfo("Europe/Brussels"))
 
 
-def awaited_prices(settings: OperatorSettings, ledger: Ledger, day: TradingDay) -> int:
+def count_awaited_prices(settings: OperatorSettings, ledger: Ledger, day: TradingDay) -> int:
     """Count the day's slots that lack a day-ahead price which could still arrive before trading."""
     source = settings.price_source
     if source is None or not settings.uses_spot(day.date):
@@ -53,9 +53,9 @@ class PriceFeed:
         self._arrived: list[SpotPrices] = []
         self._fetch: Future[list[SpotPrices]] | None = None
         self._has_failed = False
-        self._asked_at = self._quiet_until = -math.inf
-        patience = 2 * self._source.timeout_seconds if self._source and self._source.is_fetched else 0
-        self._starting_until = clock.monotonic() + patience
+        self._fetched_at = self._retry_after = -math.inf
+        timeout_seconds = 2 * self._source.timeout_seconds if self._source and self._source.is_fetched else 0
+        self._starting_until = clock.monotonic() + timeout_seconds
 
     @property
     def is_starting(self) -> bool:
@@ -65,19 +65,19 @@ class PriceFeed:
     def topics(self) -> list[str]:
         return [self._source.topic] if self._source and self._source.topic else []
 
-    def hear(self, message: Message) -> None:
+    def on_message(self, message: Message) -> None:
         # Prices carry their own times, so a retained message is as good as a fresh one.
         if self._source and message.topic == self._source.topic and message.payload:
             with self._faults.during("reading the price topic"):
                 file = read_price_message(message.payload, self._settings.calendar, self._source.read)
-                self._arrived.append(vetted(file, "The price topic", self._settings))
+                self._arrived.append(validate_prices(file, "The price topic", self._settings))
 
     def review(self) -> None:
         self._file.read_if_changed(
             lambda _: self._arrived.extend(filter(None, [read_spot_file(self._settings)]))
         )
         if self._source and self._source.is_fetched and self._fetch is None:
-            self._ask_if_due(self._source)
+            self._fetch_if_due(self._source)
 
     def store(self) -> None:
         """Write the prices that have arrived to the ledger.
@@ -89,30 +89,30 @@ class PriceFeed:
             fetch, self._fetch, self._starting_until = self._fetch, None, -math.inf
             self._has_failed = fetch.exception() is not None
             if isinstance(error := fetch.exception(), FetchError):
-                self._quiet_until = self._clock.monotonic() + min(error.wait_seconds, REFRESH_SECONDS)
+                self._retry_after = self._clock.monotonic() + min(error.wait_seconds, REFRESH_SECONDS)
             with self._faults.during("fetching prices"):
                 self._arrived += fetch.result()
         if self._arrived:
-            del self._arrived[:-_MOST_WAITING]
+            del self._arrived[:-_MAX_QUEUED_UPDATES]
             notes = dict.fromkeys(note for each in self._arrived for note in each.sentences)
             with self._faults.during("recording prices"):
                 for prices in self._arrived:
                     self._ledger.prices.add(prices.cents_per_kwh, list(notes))
                 self._arrived.clear()
 
-    def _ask_if_due(self, source: PriceSettings) -> None:
+    def _fetch_if_due(self, source: PriceSettings) -> None:
         calendar, now = self._settings.calendar, self._clock.now()
         days = [today := calendar.day_at(now), calendar.day(today.date + ONE_DAY)]
         gate = calendar.instant(today.date, self._settings.market.gate_closure)
         is_awaited = any(
-            awaited_prices(self._settings, self._ledger, day) and not self._ledger.days.has(day.date)
+            count_awaited_prices(self._settings, self._ledger, day) and not self._ledger.days.has(day.date)
             for day in (days if now >= gate - _AHEAD_OF_GATE_SECONDS else [today])
         )
         pause = RETRY_SECONDS if is_awaited or self._has_failed else REFRESH_SECONDS
-        if self._clock.monotonic() < max(self._asked_at + pause, self._quiet_until):
+        if self._clock.monotonic() < max(self._fetched_at + pause, self._retry_after):
             return
         fetch: Future[list[SpotPrices]] = Future()
-        self._fetch, self._asked_at = fetch, self._clock.monotonic()
+        self._fetch, self._fetched_at = fetch, self._clock.monotonic()
 
         def run() -> None:
             try:

@@ -12,11 +12,11 @@ from common.errors import InputError
 from common.readings import read_price_message
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.prices import PLACEHOLDER, PriceSettings
-from operator_agent.trading.feeds.prices import SpotPrices, vetted
+from operator_agent.trading.feeds.prices import SpotPrices, validate_prices
 
 _ANY_FORMAT = {"Accept": "*/*"}
-_OCTOPUS_READING = {"price_column": "value_exc_vat", "unit": "cents/kWh"}
-_MENDS = {
+_OCTOPUS_READ_OPTIONS = {"price_column": "value_exc_vat", "unit": "cents/kWh"}
+_ADVICE_BY_STATUS = {
     **dict.fromkeys([301, 302, 303, 307, 308], "Give url the address that it leads to."),
     **dict.fromkeys([400, 404], "Check the code or the url."),
     **dict.fromkeys([401, 403], "Check the key."),
@@ -39,11 +39,11 @@ def fetch_prices(
     found: list[SpotPrices] = []
     try:
         key = read_key(source.key_file) if source.key_file else ""
-        for number, url in enumerate(_addresses(source, days, key)):
+        for number, url in enumerate(_build_urls(source, days, key)):
             reply = download(Request(url, _ANY_FORMAT), source.timeout_seconds)
             # A URL for tomorrow alone returns 404 until tomorrow's prices are published.
             if not (_is_empty(reply) or (number and reply.status == 404)):
-                found.append(_read(settings, source, _body(reply, url, key)))
+                found.append(_read(settings, source, _redacted_body(reply, url, key)))
     except (ProviderError, InputError) as error:
         if not found:
             wait_seconds = error.wait_seconds if isinstance(error, FetchError) else 0
@@ -52,7 +52,7 @@ def fetch_prices(
     return found
 
 
-def _addresses(source: PriceSettings, days: Sequence[TradingDay], key: str) -> list[str]:
+def _build_urls(source: PriceSettings, days: Sequence[TradingDay], key: str) -> list[str]:
     start, end = (datetime.fromtimestamp(instant, UTC) for instant in (days[0].start, days[-1].end))
     base, code = (source.url or "").rstrip("/"), source.code or ""
     if source.provider == "entsoe":
@@ -71,10 +71,10 @@ def _addresses(source: PriceSettings, days: Sequence[TradingDay], key: str) -> l
         path = f"v1/products/{code[5:-2]}/electricity-tariffs/{code}/standard-unit-rates/"
         query = {"period_from": f"{start:%Y-%m-%dT%H:%MZ}", "period_to": f"{end:%Y-%m-%dT%H:%MZ}"}
         return [f"{base or 'https://api.octopus.energy'}/{path}?{urlencode(query)}&page_size=200"]
-    return list(dict.fromkeys(_filled(source.url or "", day.date, key) for day in days))
+    return list(dict.fromkeys(_fill_url_template(source.url or "", day.date, key) for day in days))
 
 
-def _filled(url: str, day: date, key: str) -> str:
+def _fill_url_template(url: str, day: date, key: str) -> str:
     return PLACEHOLDER.sub(
         lambda found: quote(key) if found[0] == "{key}" else day.strftime(found[1] or "%Y-%m-%d"), url
     )
@@ -89,9 +89,11 @@ def _is_empty(reply: Reply) -> bool:
     return reply.status == 204 or (reply.status in (200, 400) and bool(says_so))
 
 
-def _body(reply: Reply, url: str, key: str) -> bytes:
+def _redacted_body(reply: Reply, url: str, key: str) -> bytes:
     if reply.status != 200:
-        sentence = f"it answered with status {reply.status}. {_MENDS.get(reply.status, '')}".strip()
+        sentence = (
+            f"it answered with status {reply.status}. {_ADVICE_BY_STATUS.get(reply.status, '')}".strip()
+        )
         raise FetchError(
             sentence, int(reply.retry_after) if re.fullmatch(r"[0-9]{1,9}", reply.retry_after) else 0
         )
@@ -104,7 +106,9 @@ def _body(reply: Reply, url: str, key: str) -> bytes:
 
 def _read(settings: OperatorSettings, source: PriceSettings, body: bytes) -> SpotPrices:
     if source.provider != "octopus":
-        return vetted(read_price_message(body, settings.calendar, source.read), source.service, settings)
-    options = source.read.model_copy(update=_OCTOPUS_READING | source.read.model_dump(exclude_none=True))
+        return validate_prices(
+            read_price_message(body, settings.calendar, source.read), source.service, settings
+        )
+    options = source.read.model_copy(update=_OCTOPUS_READ_OPTIONS | source.read.model_dump(exclude_none=True))
     file = replace(read_price_message(body, settings.calendar, options), currency="GBP")
-    return vetted(file, source.service, settings)
+    return validate_prices(file, source.service, settings)

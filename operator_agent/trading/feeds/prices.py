@@ -42,24 +42,24 @@ def read_spot_file(settings: OperatorSettings, calendar: Calendar | None = None)
     if source is None or source.file is None:
         return None
     file = read_price_file(source.file, calendar or settings.calendar, source.read)
-    return vetted(file, source.file.name, settings)
+    return validate_prices(file, source.file.name, settings)
 
 
-def vetted(file: PriceFile, origin: str, settings: OperatorSettings) -> SpotPrices:
+def validate_prices(file: PriceFile, origin: str, settings: OperatorSettings) -> SpotPrices:
     """Convert the currency and drop placeholder zeros. Raise InputError if the prices cannot be used."""
     notes, prices = list(file.notes), file.cents_per_kwh
     rate = _exchange_rate(file.currency, origin, settings)
     if rate != 1:
         notes.append(f"The prices are converted to {settings.currency} at a rate of {rate:g}.")
     values = array("d", (rate * price for price in prices.values))
-    for run in _placeholders(prices):
+    for run in _placeholder_runs(prices):
         values[run.start : run.stop] = array("d", [MISSING]) * len(run)
         first = datetime.fromtimestamp(prices.start + run.start * prices.slot_seconds, settings.calendar.zone)
         notes.append(
             f"{len(run)} slots from {first:%Y-%m-%d %H:%M} are all zero, and taken as not yet published."
         )
     series = Series(prices.start, prices.slot_seconds, values)
-    notes += _judged(series, origin, settings.currency)
+    notes += _check_magnitude(series, origin, settings.currency)
     return SpotPrices(origin, series, tuple(notes))
 
 
@@ -80,7 +80,7 @@ def _exchange_rate(named: str | None, origin: str, settings: OperatorSettings) -
     return rates[currency]
 
 
-def _placeholders(prices: Series) -> list[range]:
+def _placeholder_runs(prices: Series) -> list[range]:
     is_all_zero = not any(prices.known_values())
     runs, start = [], 0
     for is_zero, group in groupby(prices.values, key=lambda price: price == 0):
@@ -91,7 +91,7 @@ def _placeholders(prices: Series) -> list[range]:
     return runs
 
 
-def _judged(prices: Series, origin: str, currency: str) -> list[str]:
+def _check_magnitude(prices: Series, origin: str, currency: str) -> list[str]:
     """Return a warning if the prices suggest a wrong unit, or raise InputError if they are impossible.
 
     The median is checked, because a real price spike can be as large as a unit error.

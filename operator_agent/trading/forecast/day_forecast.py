@@ -15,7 +15,7 @@ from operator_agent.market.roster import Absence, Invitee
 from operator_agent.market.rules.choice import AnyMarket, market_on
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, members_on
-from operator_agent.trading.forecast.members import usual_loads
+from operator_agent.trading.forecast.members import forecast_member_loads
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,12 @@ def forecast_day(
     notes, members, own = [], members_on(enrolled, day.date), dict(known_kwh or {})
     typical_use = np.array(typical_demand(day, HomeProfile()))
     typical_member = (typical_use - typical_pv(day, HomeProfile())).round(4).tolist()
+    # Keyed by whether the member has a gateway. A member without one is assumed to have no PV.
     typical = {
         True: typical_member,
         False: typical_use.round(4).tolist(),
     }
-    own |= usual_loads(ledger, members.keys() - own.keys(), day, now)
+    own |= forecast_member_loads(ledger, members.keys() - own.keys(), day, now)
     usual = {home: own.get(home) or typical[member.gateway] for home, member in members.items()}
     members_load = np.array(list(usual.values())).reshape(-1, day.slot_count).sum(axis=0)
 
@@ -101,9 +102,9 @@ def forecast_day(
 
 
 def _starting_level_kwh(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> float:
-    eve = ledger.days.course(day.date - ONE_DAY)
-    if now < day.start and eve and eve.shadow == settings.is_shadow:
-        return eve.level_kwh[-1]
+    previous_schedule = ledger.days.course(day.date - ONE_DAY)
+    if now < day.start and previous_schedule and previous_schedule.shadow == settings.is_shadow:
+        return previous_schedule.level_kwh[-1]
     measured = ledger.meters.latest_level_kwh(now, settings.is_shadow)
     is_imminent = day.date <= settings.calendar.day_at(now).date + ONE_DAY
     return measured if is_imminent and measured is not None else settings.battery.target_kwh

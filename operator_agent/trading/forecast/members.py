@@ -15,13 +15,13 @@ _HISTORY_DAYS = 14
 _OLDEST_DAYS = 120
 
 
-def usual_loads(
+def forecast_member_loads(
     ledger: Ledger, homes: Collection[str], day: TradingDay, now: float
 ) -> dict[str, list[float]]:
     """Return each home's forecast in kWh per slot. Homes with too few readings are omitted."""
     if not homes:
         return {}
-    usual = _from_days_before(ledger, homes, day.date, day, now)
+    usual = _forecast_from_days_before(ledger, homes, day.date, day, now)
     # The distributor's files arrive weeks late. For homes without recent readings, use the forecast for the
     # same weekday just after their last imported day.
     late: dict[date, list[str]] = {}
@@ -29,24 +29,26 @@ def usual_loads(
         last = None if home in usual else ledger.imports.last_day_before(home, day.date)
         if last and (age := (day.date - last).days) <= _OLDEST_DAYS:
             late.setdefault(day.date - ONE_DAY * 7 * ((age - 1) // 7), []).append(home)
-    for like_day, own in late.items():
-        usual |= _from_days_before(ledger, own, like_day, day, now)
+    for reference_date, own in late.items():
+        usual |= _forecast_from_days_before(ledger, own, reference_date, day, now)
     return usual
 
 
-def _from_days_before(
-    ledger: Ledger, homes: Collection[str], like_day: date, day: TradingDay, now: float
+def _forecast_from_days_before(
+    ledger: Ledger, homes: Collection[str], reference_date: date, day: TradingDay, now: float
 ) -> dict[str, list[float]]:
-    like = Calendar(day.zone, day.slot_seconds // 60).day(like_day)
+    reference_day = Calendar(day.zone, day.slot_seconds // 60).day(reference_date)
     # Match slots by wall-clock time, because daylight saving may start or end on either day.
     slots = (
         np.arange(day.slot_count)
-        if like == day
-        else np.abs(np.subtract.outer(day.wall_minutes(), like.wall_minutes())).argmin(axis=1)
+        if reference_day == day
+        else np.abs(np.subtract.outer(day.wall_minutes(), reference_day.wall_minutes())).argmin(axis=1)
     )
-    histories = ledger.meters.home_histories(like_day - ONE_DAY * _HISTORY_DAYS, like_day - ONE_DAY, homes)
+    histories = ledger.meters.home_histories(
+        reference_date - ONE_DAY * _HISTORY_DAYS, reference_date - ONE_DAY, homes
+    )
     return {
         home: np.round(forecast, 4)[slots].tolist()
         for home, history in histories.items()
-        if (forecast := forecast_from_history(history, like, now))
+        if (forecast := forecast_from_history(history, reference_day, now))
     }

@@ -296,7 +296,7 @@ def test_an_mqtt_battery_is_idle_without_a_plan_with_a_stale_level_and_at_shutdo
         """Such a level is believed only once it has lasted."""
         peer.clock.advance(1)
         state = json.dumps({"level_kwh": level_kwh, "setpoint_kw": 0}).encode()
-        peer.daemon.dispatch.hear(Message("sunpool/street/site/battery/state", state))
+        peer.daemon.dispatch.on_message(Message("sunpool/street/site/battery/state", state))
         peer.daemon.dispatch.step()
         peer.clock.advance(600)
 
@@ -327,7 +327,7 @@ def test_a_battery_that_takes_set_points_and_moves_nothing_is_reported(start):
     station = peer.daemon.dispatch
     while peer.clock.now() < at(DAY, 21):
         state = {"level_kwh": 40, "power_kw": 0, "setpoint_kw": station.dispatcher.decision.power_kw}
-        station.hear(Message("sunpool/street/site/battery/state", json.dumps(state).encode()))
+        station.on_message(Message("sunpool/street/site/battery/state", json.dumps(state).encode()))
         station.step()
         peer.clock.advance(900)
     assert "has missed its set-point" in wrongs(peer) and "strayed from its course" in wrongs(peer)

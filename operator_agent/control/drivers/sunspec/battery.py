@@ -9,7 +9,7 @@ from functools import partial
 from operator_agent.control.drivers.driver import AtLimitError, BatteryError, BatteryState
 from operator_agent.control.drivers.setpoint import Setpoint, require_finite
 from operator_agent.control.drivers.sunspec import measurements, points
-from operator_agent.control.drivers.sunspec.controls import Control, by_percent, by_watts
+from operator_agent.control.drivers.sunspec.controls import Control, control_by_percent, control_by_watts
 from operator_agent.control.drivers.sunspec.device import CALL_SECONDS, Device
 from operator_agent.control.drivers.sunspec.points import Block
 from operator_agent.settings.dispatch import DispatchSettings
@@ -58,7 +58,7 @@ class SunSpecBattery:
         return control
 
     def read(self, now: float) -> BatteryState | None:
-        if not self._keeps_silent(now):
+        if not self._is_waiting_for_revert(now):
             with suppress(BatteryError):
                 self._state = self.measure(now)
                 # On some devices any read restarts the revert timer, so end an expired set-point explicitly.
@@ -69,7 +69,7 @@ class SunSpecBattery:
 
     def command(self, power_kw: float, now: float) -> None:
         require_finite(power_kw)
-        if self._keeps_silent(now):
+        if self._is_waiting_for_revert(now):
             raise BatteryError(
                 f"{self._device.name} takes no new set-point, so it is left alone until its revert timer "
                 "has ended the old one. Allow control over Modbus in its settings."
@@ -81,16 +81,16 @@ class SunSpecBattery:
             self._require_timer(control)
         if not (
             self._written
-            and self._written.serves(power_kw, now)
+            and self._written.is_current_for(power_kw, now)
             and self._written_on_connection == self._device.connections
-            and self._holds(control, block)
+            and self._is_applied(control, block)
         ):
             self._written = None
             try:
                 self._write(control, block)
             except BatteryError:
-                if control.awaits_timer(block):
-                    self._end_old_power(now)
+                if control.has_timed_setpoint(block):
+                    self._cancel_previous_setpoint(now)
                 raise
             self._failures = 0
             self._written = Setpoint(power_kw, now, self._settings.setpoint_seconds)
@@ -115,7 +115,7 @@ class SunSpecBattery:
         self._written = None
         self._device.close()
 
-    def _end_old_power(self, now: float) -> None:
+    def _cancel_previous_setpoint(self, now: float) -> None:
         """After repeated write failures, stop the previous set-point from staying in force.
 
         Try to write zero. If that fails too, send nothing until the revert timer has expired, because any
@@ -128,7 +128,7 @@ class SunSpecBattery:
             except BatteryError:
                 self._silent_since = now
 
-    def _keeps_silent(self, now: float) -> bool:
+    def _is_waiting_for_revert(self, now: float) -> bool:
         # Add CALL_SECONDS, because the start time was taken before the failed requests, which may be slow.
         seconds = self._settings.setpoint_seconds + CALL_SECONDS
         return self._silent_since is not None and 0 <= now - self._silent_since < seconds
@@ -141,7 +141,10 @@ class SunSpecBattery:
             )
 
     def _control(self, power_kw: float) -> tuple[Control, Block]:
-        for model, translate in ((points.W_SET.model, by_watts), (points.IN_W_RTE.model, by_percent)):
+        for model, translate in (
+            (points.W_SET.model, control_by_watts),
+            (points.IN_W_RTE.model, control_by_percent),
+        ):
             block = self._device.block(model)
             if control := translate(block, power_kw):
                 return control, block
@@ -155,9 +158,9 @@ class SunSpecBattery:
             if block.raw(point) != raw:
                 self._device.write({point: raw})
         timer = {control.timer: self._settings.setpoint_seconds} if control.timer else {}
-        if not control.is_idle and not self._is_timed(control, block):
+        if not control.is_idle and not self._has_timer_set(control, block):
             self._device.write(timer)
-            self._read_back(control, partial(self._is_timed, control), "its revert timer")
+            self._read_back(control, partial(self._has_timer_set, control), "its revert timer")
         self._device.write(control.power)
         self._read_back(control, control.has_power, "the set-point")
         # Renew the timer only after the new power is accepted. If it is refused, the old power must expire.
@@ -176,10 +179,10 @@ class SunSpecBattery:
             "Allow control over Modbus in its settings, and check that nothing else controls it."
         )
 
-    def _holds(self, control: Control, block: Block) -> bool:
-        return control.is_in_force(block) and (control.is_idle or self._is_timed(control, block))
+    def _is_applied(self, control: Control, block: Block) -> bool:
+        return control.is_in_force(block) and (control.is_idle or self._has_timer_set(control, block))
 
-    def _is_timed(self, control: Control, block: Block) -> bool:
+    def _has_timer_set(self, control: Control, block: Block) -> bool:
         """Return whether the revert timer is set, or not required. Some devices count the register down."""
         if control.timer is None or not self._settings.require_revert_timer:
             return True

@@ -7,7 +7,7 @@ from operator_agent.control.drivers.sunspec.points import Block, Point
 
 _ENABLED = 1
 _IN_WATTS = 1
-_FROM_GRID_TOO = 1
+_ALLOW_GRID_CHARGING = 1
 _LIMIT_BOTH_WAYS = 0b11
 
 
@@ -33,13 +33,13 @@ class Control:
     def is_in_force(self, block: Block) -> bool:
         return block.holds(self.setup | self.power | self.enable)
 
-    def awaits_timer(self, block: Block) -> bool:
+    def has_timed_setpoint(self, block: Block) -> bool:
         """Return whether the device has any non-zero set-point enabled, with its revert timer set."""
         is_timed = self.timer is not None and bool(block.raw(self.timer))
         return is_timed and block.holds(self.enable) and any(map(block.raw, self.power))
 
 
-def by_watts(block: Block, power_kw: float) -> Control | None:
+def control_by_watts(block: Block, power_kw: float) -> Control | None:
     """Return the values for model 704, or None if unsupported. In that model, negative watts charge."""
     scale = block.scale(points.W_SET)
     if scale is None or not _has(block, points.W_SET, points.W_SET_ENA):
@@ -59,7 +59,7 @@ def by_watts(block: Block, power_kw: float) -> Control | None:
     )
 
 
-def by_percent(block: Block, power_kw: float) -> Control | None:
+def control_by_percent(block: Block, power_kw: float) -> Control | None:
     """Return the values for model 124, or None if unsupported.
 
     That model has no set-point, only charge and discharge limits in percent. A negative limit forces a flow
@@ -76,7 +76,7 @@ def by_percent(block: Block, power_kw: float) -> Control | None:
     needs_grid = power_kw > 0 and _has(block, points.CHA_GRI_SET)
     return Control(
         model=points.IN_W_RTE.model,
-        setup={points.CHA_GRI_SET: _FROM_GRID_TOO} if needs_grid else {},
+        setup={points.CHA_GRI_SET: _ALLOW_GRID_CHARGING} if needs_grid else {},
         timer=points.IN_OUT_W_RTE_RVRT_TMS if _has(block, points.IN_OUT_W_RTE_RVRT_TMS) else None,
         power={points.OUT_W_RTE: -rate, points.IN_W_RTE: rate},
         enable={points.STOR_CTL_MOD: _LIMIT_BOTH_WAYS},

@@ -17,7 +17,7 @@ CALL_SECONDS = 20
 _BASE_ADDRESSES = (40_000, 0, 50_000)
 _MARKER = [0x5375, 0x6E53]  # "SunS"
 _END_MODELS = (0xFFFF, 0)
-_MOST_REGISTERS_A_READ = 125
+_MAX_REGISTERS_PER_READ = 125
 _ILLEGAL_ADDRESS = 2
 
 # Silence pymodbus, which would log every few seconds the failures that are already raised as BatteryError.
@@ -39,13 +39,13 @@ class Device:
 
     def block(self, model: int) -> Block:
         """Read a model's registers. The block is empty if the device lacks the model."""
-        self._walk_models()
+        self._scan_models()
         if model not in self._models:
             return Block([])
         address, length = self._models[model]
         registers: list[int] = []
-        for start in range(0, length + 2, _MOST_REGISTERS_A_READ):
-            registers += self._read(address + start, min(length + 2 - start, _MOST_REGISTERS_A_READ))
+        for start in range(0, length + 2, _MAX_REGISTERS_PER_READ):
+            registers += self._read(address + start, min(length + 2 - start, _MAX_REGISTERS_PER_READ))
             # For other models, the first read covers every point that is used.
             if model != DC_INPUTS_MODEL:
                 break
@@ -63,7 +63,9 @@ class Device:
                 raise BatteryError(f"{self.name} cannot hold {raw} in {point.name}. Check max_power_kw.")
             registers += words
         address = self._models[first.model][0] + first.offset
-        reply = self._ask(lambda: self._client.write_registers(address, registers, device_id=self._unit_id))
+        reply = self._send_request(
+            lambda: self._client.write_registers(address, registers, device_id=self._unit_id)
+        )
         if reply.isError():
             raise BatteryError(
                 f"{self.name} refused {first.name} (Modbus exception {reply.exception_code}). "
@@ -76,17 +78,16 @@ class Device:
     def _forget_models(self) -> None:
         self._models: dict[int, tuple[int, int]] = {}
         self._next_address: int | None = None
-        self._is_walked = False
+        self._is_scanned = False
 
-    def _walk_models(self) -> None:
-        """Find each model's address. Resumes an unfinished scan, since a slow device may need several calls.
-        """
+    def _scan_models(self) -> None:
+        """Find each model's address. Resumes an unfinished scan: a slow device may need several calls."""
         if self._next_address is None:
             self._next_address = self._base_address() + len(_MARKER)
-        while not self._is_walked:
+        while not self._is_scanned:
             header = self._read(self._next_address, 2) if self._next_address < 0xFFFF else []
             if not header or header[0] in _END_MODELS:  # Some devices leave out the end marker.
-                self._is_walked = True
+                self._is_scanned = True
             else:
                 self._models.setdefault(header[0], (self._next_address, header[1]))
                 self._next_address += header[1] + 2
@@ -99,7 +100,7 @@ class Device:
 
     def _read(self, address: int, count: int) -> list[int]:
         """Read registers. Return an empty list if the device has none at that address."""
-        reply = self._ask(
+        reply = self._send_request(
             lambda: self._client.read_holding_registers(address, count=count, device_id=self._unit_id)
         )
         if reply.isError() and reply.exception_code != _ILLEGAL_ADDRESS:
@@ -108,22 +109,22 @@ class Device:
             )
         return list(reply.registers) if len(reply.registers) == count else []
 
-    def _ask(self, request: Callable[[], ModbusPDU]) -> ModbusPDU:
+    def _send_request(self, request: Callable[[], ModbusPDU]) -> ModbusPDU:
         # Try twice on an existing connection, because a dropped connection is detected only when it is used.
         for _ in range(2 if self._client.connected else 1):
             try:
                 if not self._client.connected:
-                    self._limit_wait()
+                    self._apply_deadline()
                     if not self._client.connect():  # type: ignore[no-untyped-call]
                         break
                     self.connections += 1
-                self._limit_wait()
+                self._apply_deadline()
                 return request()
             except (ModbusException, OSError, ValueError):
                 self.close()
         raise BatteryError(f"{self.name} does not answer. Check the network, host, port and unit_id.")
 
-    def _limit_wait(self) -> None:
+    def _apply_deadline(self) -> None:
         seconds_left = self._deadline - time.monotonic()
         if seconds_left <= 0:
             raise TimeoutError

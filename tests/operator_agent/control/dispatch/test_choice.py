@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from operator_agent.control.dispatch.choice import cheapest_flow, level_bends, slot_bends
-from operator_agent.control.dispatch.dispatch_cost import Ceiling, DispatchCost
+from operator_agent.control.dispatch.dispatch_cost import DispatchCost, SoftLimit
 from operator_agent.market.optimiser.cost import FlowCost
 from sunpool.generated.battery import paper_battery
 
@@ -14,9 +14,9 @@ def test_no_flow_is_cheaper_than_the_one_chosen_however_the_costs_bend(seed):
     chance, battery = np.random.default_rng(seed), paper_battery()
     square, linear = chance.choice([0, 0.5], 1), chance.uniform(-10, 40, 1)
     cost = FlowCost(square, linear, chance.uniform(-15, 15, (1, 3)), chance.uniform(-15, 25, (1, 3)))
-    ceilings = [Ceiling(sign * chance.uniform(-5, 25, 1), sign, 30, 2, "", "limit") for sign in (1, -1)]
+    soft_limits = [SoftLimit(sign * chance.uniform(-5, 25, 1), sign, 30, 2, "", "limit") for sign in (1, -1)]
     dispatch_cost = DispatchCost(
-        cost, ceilings, wear_per_kwh=3, gentleness=0.01, most_flow_kwh=20, usual_price=30
+        cost, soft_limits, wear_per_kwh=3, regularisation=0.01, max_flow_kwh=20, typical_price=30
     )
     costs, level, flowed = np.cumsum(chance.uniform(-250, 0, 21)), chance.uniform(0, 80), chance.uniform(0, 5)
     least, most = max(-20, -level / 1.1), min(20, (80 - level) / 0.9)
@@ -26,7 +26,9 @@ def test_no_flow_is_cheaper_than_the_one_chosen_however_the_costs_bend(seed):
         wear = 3 * (np.maximum(-rest, 0) - np.maximum(-rest - flowed, 0))
         return dispatch_cost.at((flowed + rest)[:, np.newaxis], slice(None))[:, 0] + wear + after
 
-    bends, price, rise = slot_bends(dispatch_cost, 0, flowed)
-    chosen = cheapest_flow([*bends, *level_bends(battery, costs, level, 30, 20)], price, rise, least, most)
+    bends, price, price_slope = slot_bends(dispatch_cost, 0, flowed)
+    chosen = cheapest_flow(
+        [*bends, *level_bends(battery, costs, level, 30, 20)], price, price_slope, least, most
+    )
     assert least <= chosen <= most
     assert total(np.array([chosen]))[0] <= total(np.linspace(least, most, 4001)).min() + 1e-6

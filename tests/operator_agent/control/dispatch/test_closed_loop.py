@@ -155,7 +155,7 @@ def test_without_a_meter_it_follows_the_gateways_that_report_and_forecasts_the_r
     assert "No meter or gateway" in site.dispatcher.decision.reason and site.faults.sentences == []
     usual_kw = {home: 2 * place.expected_kwh[38] for home, place in site.ledger.days.places(DAY).items()}
     for home, net_wh in (("home-01", 50), ("home-02", 10**9), ("a-stranger", 500)):
-        site.dispatcher.load_estimator.hear_home(
+        site.dispatcher.load_estimator.on_home_report(
             home, RunningSlot(start=at(DAY, 19), seconds=60, net_wh=net_wh), 8
         )
     site.run(1, None)

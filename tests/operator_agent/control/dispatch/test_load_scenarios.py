@@ -54,5 +54,5 @@ def test_moved_loads_are_expected_in_full_and_taken_out_of_history():
 def test_with_no_history_it_goes_by_the_answers_and_stays_finite():
     unread = [LoadDay(each.day, np.nan * each.metered_kwh) for each in past(Answers)]
     for kwh in (0.0, 7.0):
-        possible = LoadScenarios(SYDNEY.day(TODAY), Answers(np.full(48, kwh)), unread)
-        assert possible.mean_kwh == approx(kwh) and possible.transitions().sum(axis=-1) == approx(1)
+        scenarios = LoadScenarios(SYDNEY.day(TODAY), Answers(np.full(48, kwh)), unread)
+        assert scenarios.mean_kwh == approx(kwh) and scenarios.transitions().sum(axis=-1) == approx(1)

@@ -7,9 +7,9 @@ def messages(sentences_by_minute):
     problems, sent = Problems(), []
     for minute, sentences in enumerate(sentences_by_minute):
         problems.observe(sentences, 60 * minute, 300)
-        if news := problems.news_for(1):
+        if news := problems.pending_alert(1):
             sent.append((minute, news.text))
-            problems.mark_told(1)
+            problems.mark_notified(1)
     return sent, problems
 
 
@@ -49,4 +49,4 @@ def test_a_clock_that_is_set_back_holds_up_no_alert():
     problems = Problems()
     for now in (10**9, 0, 300):
         problems.observe(["Wrong."], now, 300)
-    assert problems.news_for(1)
+    assert problems.pending_alert(1)

@@ -17,7 +17,7 @@ def test_a_frozen_feeder_counter_is_reported_and_its_slots_are_left_out(tmp_path
     with Ledger(settings) as ledger:
         feeds = FeederFeed(settings, ledger, clock, faults)
         for minute in range(0, 361, 5):
-            feeds.hear(Message("feeder", b"%d" % (60 if 60 < minute < 300 else minute)))
+            feeds.on_message(Message("feeder", b"%d" % (60 if 60 < minute < 300 else minute)))
             feeds.tick()
             clock.advance(300)
         stored = dict(ledger.meters.feeder_without_battery(T0, T0 + 86_400).known())

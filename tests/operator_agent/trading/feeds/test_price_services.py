@@ -6,7 +6,7 @@ import pytest
 from common.download import ProviderError
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
-from operator_agent.trading.feeds.price_feed import awaited_prices
+from operator_agent.trading.feeds.price_feed import count_awaited_prices
 from operator_agent.trading.feeds.price_services import fetch_prices
 from tests.support.prices import ENTSOE_NOTHING, entsoe_document, octopus_page, price_csv
 from tests.support.solar_providers import Answer, SolarProvider
@@ -76,10 +76,10 @@ def test_octopus_before_vat_and_without_waiting_for_the_last_hour(service):
         {"period_from": "2026-10-23T23:00Z", "period_to": "2026-10-26T00:00Z", "page_size": "200"},
     )
     with Ledger(octopus.settings) as ledger:
-        assert awaited_prices(octopus.settings, ledger, octopus.days[1]) == 48
+        assert count_awaited_prices(octopus.settings, ledger, octopus.days[1]) == 48
         ledger.prices.add(spot.cents_per_kwh)
         assert len(ledger.prices.missing(octopus.days[1])) == 2
-        assert awaited_prices(octopus.settings, ledger, octopus.days[1]) == 0
+        assert count_awaited_prices(octopus.settings, ledger, octopus.days[1]) == 0
     octopus.answer = Answer(octopus_page(0, []))
     assert octopus.fetch() == []
 

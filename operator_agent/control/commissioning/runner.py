@@ -22,14 +22,14 @@ Samples = dict[float, float]
 # Each phase starts with short steps, to time the battery's response, and continues at the daemon's interval.
 _QUICK_STEPS, _QUICK_SECONDS, _STEP_SECONDS = 15, 1, 5
 # This many consecutive bad reports or refused commands end the test, so that a single glitch does not.
-IN_A_ROW = 3
+CONSECUTIVE_SAMPLES = 3
 # Abort if the battery runs at over this multiple of the set-point. Its level may move by a further share of
 # the capacity, to allow for rounding.
 _RUNAWAY_FACTOR = 2
 _RUNAWAY_SHARE = 0.02
 
 
-class UnprovenError(SunpoolError):
+class InconclusiveError(SunpoolError):
     """The test ended without showing whether the battery works correctly."""
 
 
@@ -41,7 +41,7 @@ class Phase:
     feeder_kw: Samples = field(default_factory=dict)
 
 
-class Bench:
+class PhaseRunner:
     def __init__(
         self, settings: OperatorSettings, installation: Installation, flows: FlowLog, clock: Clock, wait: Wait
     ) -> None:
@@ -54,7 +54,7 @@ class Bench:
         """Wait for the battery's first state and return it, without sending any command."""
         for _ in self._steps(Phase(), self._settings.dispatch.max_age_seconds):
             try:
-                return self._installation.look(self._clock.now())
+                return self._installation.read_state(self._clock.now())
             except BatteryError as error:
                 last_error = error
         raise last_error
@@ -62,14 +62,14 @@ class Bench:
     def hold(self, power_kw: float, seconds: float) -> Phase:
         phase, refusals = Phase(), 0
         for _ in self._steps(phase, seconds):
-            self._look(phase)
+            self._take_sample(phase)
             if power_kw:
                 self._require_no_runaway(phase, power_kw)
             try:
                 self._installation.battery.command(power_kw, self._clock.now())
                 self._commanded_kw, refusals = power_kw, 0
             except BatteryError:
-                if (refusals := refusals + 1) == IN_A_ROW:
+                if (refusals := refusals + 1) == CONSECUTIVE_SAMPLES:
                     raise
         return phase
 
@@ -84,7 +84,7 @@ class Bench:
     def watch(self, seconds: float) -> Phase:
         phase = Phase()
         for _ in self._steps(phase, seconds):
-            self._look(phase)
+            self._take_sample(phase)
         return phase
 
     def leave_idle(self) -> Finding:
@@ -108,13 +108,13 @@ class Bench:
             yield
             count += 1
             if self._wait(_QUICK_SECONDS if count <= _QUICK_STEPS else _STEP_SECONDS):
-                raise UnprovenError("The trial was stopped before its end.")
+                raise InconclusiveError("The trial was stopped before its end.")
             phase.seconds = self._clock.monotonic() - began
 
-    def _look(self, phase: Phase) -> None:
+    def _take_sample(self, phase: Phase) -> None:
         now, dispatch = self._clock.now(), self._settings.dispatch
         try:
-            state = self._installation.look(now)
+            state = self._installation.read_state(now)
         except BatteryError:
             if phase.seconds - max(phase.level_kwh, default=0) > min(dispatch.max_age_seconds, 60):
                 raise
@@ -128,13 +128,17 @@ class Bench:
                 phase.reported_kw[phase.seconds] = state.power_kw
 
     def _require_no_runaway(self, phase: Phase, power_kw: float) -> None:
-        most_kw = _RUNAWAY_FACTOR * abs(power_kw)
-        most_kwh = most_kw * phase.seconds / 3600 + _RUNAWAY_SHARE * self._settings.battery.capacity_kwh
+        max_kw = _RUNAWAY_FACTOR * abs(power_kw)
+        max_kwh = max_kw * phase.seconds / 3600 + _RUNAWAY_SHARE * self._settings.battery.capacity_kwh
         levels, powers = list(phase.level_kwh.values()), list(phase.reported_kw.values())
-        moves = [abs(last - first) for first in levels[:IN_A_ROW] for last in levels[-IN_A_ROW:]]
-        if len(powers) >= IN_A_ROW and min(map(abs, powers[-IN_A_ROW:])) > most_kw:
+        moves = [
+            abs(last - first)
+            for first in levels[:CONSECUTIVE_SAMPLES]
+            for last in levels[-CONSECUTIVE_SAMPLES:]
+        ]
+        if len(powers) >= CONSECUTIVE_SAMPLES and min(map(abs, powers[-CONSECUTIVE_SAMPLES:])) > max_kw:
             seen = f"reports {abs(powers[-1]):g} kW"
-        elif min(moves, default=0) > most_kwh:
+        elif min(moves, default=0) > max_kwh:
             seen = f"has moved {min(moves):.1f} kWh in {phase.seconds:.0f} s"
         else:
             return
