@@ -1,1 +1,1 @@
-"""What both agents share. Plain Python, so that it runs on any gateway."""
+"""Code shared by the operator and the homes. It avoids numpy, so that it runs on any gateway."""

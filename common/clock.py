@@ -1,10 +1,10 @@
-"""Time is passed in, so that tests and the demo can run days in seconds."""
+"""Clocks that are passed in as arguments, so that tests and the demo can run days in seconds."""
 
 import time
 from pathlib import Path
 from typing import Protocol
 
-# 2025 began. An earlier time is that of a computer that has not been set.
+# 1 January 2025, in Unix seconds. An earlier time means that the computer's clock has not been set.
 EARLIEST_PLAUSIBLE = 1_735_689_600
 
 
@@ -25,7 +25,7 @@ class SystemClock:
 
 
 class ManualClock:
-    """Stands still until it is told to move."""
+    """A clock for tests and the demo, which moves only when `advance` or `jump_to` is called."""
 
     def __init__(self, now: float = 1_750_000_000.0) -> None:
         self._origin, self._elapsed = now, 0.0
@@ -40,12 +40,12 @@ class ManualClock:
         self._elapsed += seconds
 
     def jump_to(self, instant: float) -> None:
-        """Sets the wall clock alone, as a time server does."""
+        """Set the wall clock without changing the monotonic clock, as an NTP correction does."""
         self._origin = instant - self._elapsed
 
 
 def is_kept_by_time_server(now: float) -> bool:
-    """systemd-timesyncd, which Raspberry Pi OS uses, touches this file whenever it has set the clock."""
+    """Return whether systemd-timesyncd, which Raspberry Pi OS uses, has set the clock in the last hour."""
     try:
         return -1 <= now - Path("/run/systemd/timesync/synchronized").stat().st_mtime < 3600
     except OSError:

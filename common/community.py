@@ -10,19 +10,19 @@ from common.mqtt.broker import BrokerSettings
 from common.protocol.topics import Name, Topics
 from common.settings import SettingsFile, ZoneName
 
-# Three phases at 63 A, rounded up.
+# A large household connection: three phases at 63 A and 230 V, rounded up.
 DEFAULT_RATING_KW = 45.0
 
 
-def _whole_number(value: object) -> object:
-    """The environment gives text, which a literal number would refuse."""
+def _parse_int(value: object) -> object:
+    """Convert digits to an int. Environment variables are strings, which a Literal of ints would reject."""
     return int(value) if isinstance(value, str) and value.isdecimal() else value
 
 
 class CommunitySettings(SettingsFile):
     community: Name = Field(description="The community's name, as it stands in every topic.")
     timezone: ZoneName = Field(description="The IANA zone whose calendar days are traded.")
-    slot_minutes: Annotated[SlotMinutes, BeforeValidator(_whole_number)] = Field(
+    slot_minutes: Annotated[SlotMinutes, BeforeValidator(_parse_int)] = Field(
         30, description="The length of a slot. It cannot change once trading has begun."
     )
     currency: str = Field(
@@ -34,9 +34,11 @@ class CommunitySettings(SettingsFile):
     broker: BrokerSettings = Field(description="The community's MQTT broker.")
 
     @model_validator(mode="after")
-    def _slots_fit_every_day(self) -> Self:
-        months = (self.calendar.day(date(2026, 1, 1) + timedelta(days=182 * half)) for half in range(2))
-        if len({day.start % self.calendar.slot_seconds for day in months}) > 1:
+    def _check_clock_changes_fit_slots(self) -> Self:
+        winter_and_summer = (
+            self.calendar.day(date(2026, 1, 1) + timedelta(days=182 * half)) for half in range(2)
+        )
+        if len({day.start % self.calendar.slot_seconds for day in winter_and_summer}) > 1:
             raise ValueError(
                 f"the clocks of {self.timezone} change by part of a slot. Set slot_minutes to 30."
             )
@@ -48,7 +50,7 @@ class CommunitySettings(SettingsFile):
 
     @property
     def identity(self) -> dict[str, str]:
-        """What stored records depend on, and so may never change under them."""
+        """The settings that stored records depend on, which may not change once a database exists."""
         return {
             "community": self.community,
             "timezone": self.timezone,

@@ -28,7 +28,7 @@ def zone_named(name: str) -> ZoneInfo:
 
 @dataclass(frozen=True)
 class TradingDay:
-    """One local day: 46, 48 or 50 half-hours."""
+    """One local calendar day. With half-hour slots it has 48, or 46 or 50 when the clocks change."""
 
     date: date
     zone: ZoneInfo
@@ -67,7 +67,11 @@ class Calendar:
         return self.slot_minutes * 60
 
     def instant(self, day: date, wall: time = time()) -> int:
-        """A repeated wall time means its first pass; a skipped one, as long after the change."""
+        """Return the Unix time of a local date and time.
+
+        A time that daylight saving repeats means its first occurrence. A skipped time is moved forward by the
+        length of the gap.
+        """
         return int(datetime.combine(day, wall, self.zone).timestamp())
 
     def day(self, day: date) -> TradingDay:
@@ -82,7 +86,7 @@ class Calendar:
 
 
 def dates_between(first: date, last: date) -> list[date]:
-    """Both ends included."""
+    """Return every date from `first` to `last`, inclusive."""
     return [first + ONE_DAY * offset for offset in range((last - first).days + 1)]
 
 
@@ -91,12 +95,12 @@ def days_in_month(day: date) -> int:
 
 
 def parse_day(text: str, name: str) -> date:
-    """`name` is that of the option or parameter, for the error."""
-    mend = "Write a day as YYYY-MM-DD, such as 2026-01-31."
+    """Parse an ISO date. `name` is the option or parameter to mention in the error message."""
+    advice = "Write a day as YYYY-MM-DD, such as 2026-01-31."
     try:
         day = date.fromisoformat(text)
     except ValueError:
-        raise InputError(f"{name} is {text[:40]!r}. {mend}") from None
+        raise InputError(f"{name} is {text[:40]!r}. {advice}") from None
     if not 1971 <= day.year <= 2199:
-        raise InputError(f"{name} is in the year {day.year}. {mend}")
+        raise InputError(f"{name} is in the year {day.year}. {advice}")
     return day

@@ -1,4 +1,4 @@
-"""Small hand-edited files (settings, cases): decoding them, and saying what is wrong with them."""
+"""Reads small hand-edited files (settings, cases), and reports their errors in plain words."""
 
 import codecs
 import json
@@ -17,11 +17,12 @@ from common.errors import InputError
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_MOST_FAULTS_SHOWN = 8
-# Steps in pydantic's path to a fault that the file does not have. We tag a union's branches in parentheses.
-_NO_PLACE = re.compile(r"\(\w+\)|\[key\]")
-# The UTF-32 marks come first, because one begins with a UTF-16 mark.
-_MARKS = (
+_MAX_ERRORS_SHOWN = 8
+# Parts of a pydantic error location that do not appear in the file: "[key]", and our union tags, which are in
+# parentheses.
+_SYNTHETIC_LOCATION_PART = re.compile(r"\(\w+\)|\[key\]")
+# The UTF-32 byte order marks come first, because the little-endian one starts with UTF-16's.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -31,8 +32,8 @@ _MARKS = (
 
 
 def unicode_encoding(head: bytes) -> str:
-    """The Unicode encoding that a file's first bytes point to."""
-    for mark, encoding in _MARKS:
+    """Guess a file's Unicode encoding from its first bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     if head[1:4:2] == b"\0\0" and head[:1] != b"\0":
@@ -43,7 +44,7 @@ def unicode_encoding(head: bytes) -> str:
 
 
 def stamp_of(path: Path) -> tuple[int, int, int] | None:
-    """Differs whenever the file has changed. None if it is not there."""
+    """Return the file's inode, modification time and size, to detect changes. None if it is missing."""
     try:
         status = path.stat()
     except OSError:
@@ -68,20 +69,20 @@ def read_document(path: Path, max_bytes: int) -> str:
 
 
 def read_json(path: Path, max_bytes: int, *, allow_flags: bool = False) -> object:
-    """In a document of names and numbers `true` is refused, since it would be read as 1."""
-    hook = partial(_plain_object, allow_flags=allow_flags)
+    """Read a JSON file. Booleans are rejected unless `allow_flags`, as pydantic would read `true` as 1."""
+    hook = partial(_check_json_object, allow_flags=allow_flags)
     try:
         return json.loads(read_document(path, max_bytes), object_pairs_hook=hook)
     except json.JSONDecodeError as error:
-        place = f"{path}, line {error.lineno}, column {error.colno}"
-        raise InputError(f"{place}: this is not valid JSON ({error.msg}). Mend it there.") from None
+        location = f"{path}, line {error.lineno}, column {error.colno}"
+        raise InputError(f"{location}: this is not valid JSON ({error.msg}). Mend it there.") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply. Check that it is the right file.") from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def _plain_object(pairs: list[tuple[str, Any]], allow_flags: bool) -> dict[str, Any]:
+def _check_json_object(pairs: list[tuple[str, Any]], allow_flags: bool) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for name, value in pairs:
         if name in fields:
@@ -93,30 +94,30 @@ def _plain_object(pairs: list[tuple[str, Any]], allow_flags: bool) -> dict[str, 
 
 
 def validated(model: type[Model], data: object, source: object, context: object = None) -> Model:
-    """`data` as a `model`, or an InputError that names `source` and each wrong field."""
+    """Validate `data` as a `model`. Raise an InputError that names `source` and each invalid field."""
     try:
         return model.model_validate(data, context=context)
     except ValidationError as error:
-        faults = [_describe(model, fault) for fault in error.errors()]
-    if len(faults) > _MOST_FAULTS_SHOWN:
-        faults[_MOST_FAULTS_SHOWN:] = [f"and {len(faults) - _MOST_FAULTS_SHOWN} more."]
+        faults = [_describe_error(model, fault) for fault in error.errors()]
+    if len(faults) > _MAX_ERRORS_SHOWN:
+        faults[_MAX_ERRORS_SHOWN:] = [f"and {len(faults) - _MAX_ERRORS_SHOWN} more."]
     separator = " " if len(faults) == 1 else "\n  "
     raise InputError(separator.join([f"{source}:", *faults]))
 
 
-def _describe(model: type[BaseModel], fault: ErrorDetails) -> str:
-    parts = [part for part in fault["loc"] if not _NO_PLACE.fullmatch(str(part))]
-    place = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
+def _describe_error(model: type[BaseModel], fault: ErrorDetails) -> str:
+    parts = [part for part in fault["loc"] if not _SYNTHETIC_LOCATION_PART.fullmatch(str(part))]
+    location = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in parts).lstrip(".")
     if fault["type"] == "missing":
-        return f"{place} is missing. Add it."
+        return f"{location} is missing. Add it."
     if fault["type"] == "extra_forbidden":
         known = _field_names(model, parts[:-1])
         near = get_close_matches(str(fault["loc"][-1]).lower(), known, n=1)
-        mend = f"Did you mean {near[0]}?" if near else f"Remove it. Known here: {', '.join(known)}."
-        return f"{place} is unknown. {mend}"
+        advice = f"Did you mean {near[0]}?" if near else f"Remove it. Known here: {', '.join(known)}."
+        return f"{location} is unknown. {advice}"
     if fault["type"] == "value_error":
         reason = fault["msg"].removeprefix("Value error, ")
-        return f"{place}: {reason}" if place else reason
+        return f"{location}: {reason}" if location else reason
     wanted = fault["msg"].removeprefix("Input ")
     if fault["type"] in ("model_type", "dict_type"):
         wanted = "should be a table of named fields"
@@ -124,26 +125,28 @@ def _describe(model: type[BaseModel], fault: ErrorDetails) -> str:
         wanted = "should be a list, in square brackets"
     found = repr(fault["input"])
     found = found if len(found) <= 40 else found[:39] + "…"
-    return f"{place or 'the content'} is {found}: {wanted[0].lower()}{wanted[1:]}."
+    return f"{location or 'the content'} is {found}: {wanted[0].lower()}{wanted[1:]}."
 
 
-def _field_names(model: type[BaseModel], place: Sequence[int | str]) -> list[str]:
-    is_own_name = False  # as in [plans.NAME], where NAME may happen to be a setting's too
-    for part in place:
-        field = None if is_own_name else fields_as_written(model).get(str(part))
-        is_own_name = field is not None and get_origin(field.annotation) is dict
+def _field_names(model: type[BaseModel], location: Sequence[int | str]) -> list[str]:
+    is_user_chosen_key = (
+        False  # true at NAME in [plans.NAME], which is not a field even if a field has that name
+    )
+    for part in location:
+        field = None if is_user_chosen_key else fields_as_written(model).get(str(part))
+        is_user_chosen_key = field is not None and get_origin(field.annotation) is dict
         if field:
             model = model_within(field.annotation) or model
     return list(fields_as_written(model))
 
 
 def fields_as_written(model: type[BaseModel]) -> dict[str, FieldInfo]:
-    """A model's fields, by the names that they have in a file."""
+    """Return a model's fields, keyed by the names used in files (the alias, if there is one)."""
     return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
 def model_within(annotation: Any) -> type[BaseModel] | None:
-    """The model that a field holds, perhaps as an option or in a collection."""
+    """Return the first pydantic model in a type annotation, searching inside unions and collections."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(model_within, get_args(annotation))), None)

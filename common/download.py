@@ -1,4 +1,4 @@
-"""One bounded HTTP request. No error repeats the address or the reply, since either may hold the key."""
+"""An HTTP GET with limits on size and time. Errors omit the URL and reply, which may hold an API key."""
 
 import re
 import time
@@ -16,7 +16,7 @@ MAX_REPLY_BYTES = 1_000_000
 
 
 class ProviderError(SunpoolError):
-    """A request gave nothing of use."""
+    """A request to a data provider failed, or its reply was unusable."""
 
 
 class NotSentError(ProviderError):
@@ -25,7 +25,7 @@ class NotSentError(ProviderError):
 
 @dataclass(frozen=True)
 class Request:
-    """Either part may hold the key, so neither is ever shown."""
+    """A URL and its headers. Both are left out of `repr`, because either may contain the API key."""
 
     url: str = field(repr=False)
     headers: dict[str, str] = field(default_factory=dict, repr=False)
@@ -49,7 +49,8 @@ def read_key(path: Path) -> str:
 
 
 def download(request: Request, timeout_seconds: float) -> Reply:
-    # Without a redirect handler the key goes to no other host; without an error handler, any status returns.
+    # No redirect handler is added, so the API key cannot be sent to another host. No error handler is added,
+    # so every HTTP status is returned instead of raised.
     opener = urllib_request.OpenerDirector()
     opener.add_handler(urllib_request.HTTPHandler())
     opener.add_handler(urllib_request.HTTPSHandler())

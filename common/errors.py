@@ -1,8 +1,8 @@
-"""Errors meant for people. Each message names the cause and the mend."""
+"""Errors that are shown to users. Each message gives the cause and how to fix it."""
 
 
 class SunpoolError(Exception):
-    """Something a person can put right. The command line prints it without a traceback."""
+    """An error that the user can fix. The command line prints it without a traceback."""
 
     exit_code = 1
 

@@ -1,4 +1,4 @@
-"""What `status` and `check` say."""
+"""The results of the checks that `sunpool status` and `sunpool check` print."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -8,14 +8,14 @@ from common.errors import SunpoolError
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """`ok` is None for what is neither right nor wrong, or cannot be told yet."""
+    """The result of one check. `ok` is None if the result is only informative, or is not yet known."""
 
     ok: bool | None
     sentence: str
 
 
 def each_in_turn(*checks: Iterable[Finding]) -> Iterator[Finding]:
-    """A check that fails outright is a finding too, and does not keep the others from running."""
+    """Yield the findings of every check. A SunpoolError becomes a failed finding, and the rest still run."""
     for check in checks:
         try:
             yield from check

@@ -1,4 +1,4 @@
-"""Values on an even grid of time."""
+"""A time series with one value per fixed-length slot."""
 
 import math
 from array import array
@@ -13,7 +13,7 @@ MISSING = math.nan
 
 @dataclass(frozen=True)
 class Series:
-    """One value per slot from `start` (Unix seconds) on. NaN means missing, which is never zero."""
+    """One value per slot from `start` (Unix seconds) on. NaN marks a missing value, as distinct from zero."""
 
     start: int
     slot_seconds: int
@@ -31,7 +31,7 @@ class Series:
         return self.start + len(self.values) * self.slot_seconds
 
     def known(self) -> Iterator[tuple[int, float]]:
-        """The start and value of every slot that is not missing."""
+        """Yield the start time and value of every slot that is not missing."""
         starts = range(self.start, self.end, self.slot_seconds)
         return (pair for pair in zip(starts, self.values, strict=True) if not math.isnan(pair[1]))
 
@@ -42,16 +42,16 @@ class Series:
         return math.fsum(self.known_values())
 
     def on(self, day: TradingDay) -> list[float]:
-        """The day's slots, missing where the series does not reach."""
+        """Return the values of the day's slots, with NaN for slots outside the series."""
         return self.between(day.start, day.end)
 
     def between(self, start: int, end: int) -> list[float]:
         first, count = (start - self.start) // self.slot_seconds, (end - start) // self.slot_seconds
-        lead = min(max(-first, 0), count)
+        missing_before = min(max(-first, 0), count)
         inside = list(self.values[max(first, 0) : max(first + count, 0)])
-        return [MISSING] * lead + inside + [MISSING] * (count - lead - len(inside))
+        return [MISSING] * missing_before + inside + [MISSING] * (count - missing_before - len(inside))
 
     def until(self, instant: float) -> "Series":
-        """The slots that had ended by `instant`."""
+        """Return the part of the series whose slots had ended by `instant`."""
         count = max(int((instant - self.start) // self.slot_seconds), 0)
         return Series(self.start, self.slot_seconds, self.values[:count])

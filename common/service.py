@@ -1,4 +1,4 @@
-"""Being a daemon: stopping on a signal, telling systemd how we are, and outliving faults."""
+"""Support for daemons: stop signals, systemd notifications, timers, and recovery from failed tasks."""
 
 import contextlib
 import logging
@@ -21,7 +21,7 @@ def on_stop_signal(stop: Callable[[], None]) -> None:
 
 
 def tell_systemd(state: str) -> None:
-    """sd_notify(3): READY=1, WATCHDOG=1 or STOPPING=1. Does nothing outside systemd."""
+    """Send READY=1, WATCHDOG=1 or STOPPING=1 as sd_notify(3) does. Do nothing outside systemd."""
     if address := os.environ.get("NOTIFY_SOCKET"):
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)
@@ -29,7 +29,7 @@ def tell_systemd(state: str) -> None:
 
 
 class IntervalTimer:
-    """True at once, and then whenever the interval has passed on the monotonic clock."""
+    """A repeating timer on the monotonic clock. It is due immediately, and then once per interval."""
 
     def __init__(self, seconds: float, clock: Clock) -> None:
         self._seconds, self._clock = seconds, clock
@@ -49,7 +49,7 @@ class IntervalTimer:
 
 
 class Faults:
-    """What is wrong at present, by task. A task that fails is logged once, and the daemon carries on."""
+    """The current error message of each task. A failure is logged once, and the daemon keeps running."""
 
     def __init__(self) -> None:
         self._by_task: dict[str, str] = {}
@@ -59,6 +59,7 @@ class Faults:
         return list(dict.fromkeys(self._by_task.copy().values()))
 
     def note(self, task: str, sentence: str | None) -> None:
+        """Record and log a task's error message, or clear it if `sentence` is None."""
         if sentence is None:
             self._by_task.pop(task, None)
         elif self._by_task.get(task) != sentence:
@@ -67,6 +68,7 @@ class Faults:
 
     @contextlib.contextmanager
     def during(self, task: str) -> Iterator[None]:
+        """Catch and record any exception in the block as the task's fault. Clear the fault on success."""
         try:
             yield
         except SunpoolError as error:

@@ -1,6 +1,6 @@
 """Settings: a TOML file, overridden by the environment.
 
-pydantic-settings is not used: it adds 4 MB to a gateway, and passes over a misspelt variable in silence.
+pydantic-settings is not used: it adds 4 MB to a gateway, and silently ignores a misspelt variable.
 """
 
 import json
@@ -37,8 +37,8 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _no_flag_for_a_number(cls, data: object) -> object:
-        """pydantic would read `true` as 1."""
+    def _reject_misplaced_booleans(cls, data: object) -> object:
+        """Reject a boolean for a setting that is not boolean, because pydantic would read `true` as 1."""
         for name, value in data.items() if isinstance(data, dict) else ():
             field = cls.model_fields.get(name) or fields_as_written(cls).get(name)
             if (
@@ -50,19 +50,19 @@ class Section(BaseModel):
         return data
 
 
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+def _resolve_relative_to_settings_file(path: Path, info: ValidationInfo) -> Path:
     folder = info.context if isinstance(info.context, Path) else Path()
     return folder / os.path.expanduser(path)  # noqa: PTH111 - Path.expanduser raises on an unknown user
 
 
-def _known_zone(name: str) -> str:
+def _parse_zone_name(name: str) -> str:
     try:
         return zone_named(name).key
     except InputError as error:
         raise ValueError(str(error)) from None
 
 
-def _written_as_a_time(value: object) -> object:
+def _parse_time_of_day(value: object) -> object:
     if isinstance(value, int | float):
         raise ValueError(f'{value} is not a time of day. Write it as "12:00".')
     if not isinstance(value, str):
@@ -75,34 +75,34 @@ def _written_as_a_time(value: object) -> object:
     return "0" + value if value[1] == ":" else value
 
 
-def _written_as_a_day(value: object) -> object:
-    """pydantic would read 20260701 as seconds since 1970."""
+def _check_date_format(value: object) -> object:
+    """Accept only a date or YYYY-MM-DD, because pydantic would read 20260701 as seconds since 1970."""
     if isinstance(value, date) or (isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value)):
         return value
     raise ValueError(f"{value!r:.40} is not a day. Write it as 2026-01-31.")
 
 
-def _on_the_wall_clock(value: time) -> time:
+def _reject_utc_offset(value: time) -> time:
     if value.tzinfo:
         raise ValueError("times are on the community's own clock. Remove the offset.")
     return value
 
 
-Day = Annotated[date, BeforeValidator(_written_as_a_day)]
-WallTime = Annotated[time, BeforeValidator(_written_as_a_time), AfterValidator(_on_the_wall_clock)]
-SettingsPath = Annotated[Path, AfterValidator(_beside_the_file)]
-ZoneName = Annotated[str, AfterValidator(_known_zone)]
+Day = Annotated[date, BeforeValidator(_check_date_format)]
+WallTime = Annotated[time, BeforeValidator(_parse_time_of_day), AfterValidator(_reject_utc_offset)]
+SettingsPath = Annotated[Path, AfterValidator(_resolve_relative_to_settings_file)]
+ZoneName = Annotated[str, AfterValidator(_parse_zone_name)]
 
 
 class SettingsFile(Section):
-    """A whole file's settings. They remember the file, so that a daemon can tell when it has been edited."""
+    """The settings of a whole file. The original content is kept, so that a daemon can detect edits."""
 
     FILE_NAME: ClassVar[str]
 
     _origin: tuple[Path, dict[str, Any]] | None = PrivateAttr(None)
 
     def unheeded_edit(self) -> str | None:
-        """A sentence, if the file says something else by now. Comments and layout do not count."""
+        """Return a warning if the file's settings have changed since loading. Ignore comments and layout."""
         if self._origin is None:
             return None
         path, loaded = self._origin
@@ -125,14 +125,17 @@ Settings = TypeVar("Settings", bound=SettingsFile)
 def load_settings(
     model: type[Settings], path: Path, prefix: str, environment: Mapping[str, str] = os.environ
 ) -> Settings:
-    """Reads a file, or the usual one in a folder. `<prefix>__BATTERY__CAPACITY_KWH` overrides one setting."""
+    """Load settings from a file, or from the model's `FILE_NAME` if `path` is a folder.
+
+    An environment variable such as `<prefix>__BATTERY__CAPACITY_KWH` overrides one setting.
+    """
     if os.path.isdir(path):  # noqa: PTH112 - Path.is_dir raises where a folder may not be entered
         path /= model.FILE_NAME
     as_written = _read_tables(path)
     data = deepcopy(as_written)
     overrides = sorted(name for name in environment if name.startswith(f"{prefix}__"))
     for name in overrides:
-        _override(data, name, environment[name])
+        _apply_override(data, name, environment[name])
     source = f"{path} (with {', '.join(overrides)})" if overrides else path
     settings = validated(model, data, source, context=path.absolute().parent)
     settings._origin = path.absolute(), as_written
@@ -148,7 +151,7 @@ def _read_tables(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} holds a value that is too long or too deeply nested. Remove it.") from None
 
 
-def _override(data: dict[str, Any], variable: str, text: str) -> None:
+def _apply_override(data: dict[str, Any], variable: str, text: str) -> None:
     *tables, key = variable.lower().split("__")[1:]
     for table in tables:
         data = data.setdefault(table, {})

@@ -1,4 +1,4 @@
-"""Waiting on a queue, for no longer than was asked."""
+"""Reads from a queue with a timeout, working around a bug in Python 3.11."""
 
 from queue import Empty, SimpleQueue
 from typing import TypeVar
@@ -7,10 +7,10 @@ Item = TypeVar("Item")
 
 
 def next_within(seconds: float, queue: SimpleQueue[Item]) -> Item:
-    """For the queue's only reader. Raises Empty.
+    """Return the next item, or raise Empty after `seconds`. The caller must be the queue's only reader.
 
-    In Python 3.11, `get` waits for ever if its time runs out while it is clearing the last item's signal.
-    Asking first without a wait clears that signal.
+    In Python 3.11, `SimpleQueue.get` blocks for ever if its timeout expires while it is clearing the wake-up
+    signal left by the previous item. Calling `get_nowait` first clears that signal.
     """
     try:
         return queue.get_nowait()

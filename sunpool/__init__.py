@@ -1,6 +1,6 @@
-"""The front door: command line, demo, study, reports, provisioning, and a Python API (docs/python-api.md).
+"""The command line, demo, study, reports, provisioning and Python API (docs/python-api.md).
 
-A running home imports this package and has no numpy, so the API is loaded when it is first used.
+A gateway imports this package but has no numpy, so the API is imported lazily, on first use.
 """
 
 from importlib import import_module
@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-# `common` is an everyday name, and Python looks in the working folder first.
+# Detect another module named `common`, such as one in the working folder, that shadows Sunpool's.
 if (_common := find_spec("common")) and not any(
     (Path(folder) / "market_model.py").exists() for folder in _common.submodule_search_locations or []
 ):

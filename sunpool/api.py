@@ -32,7 +32,7 @@ def load_readings(
     feeder: PathName | None = None,
     options: ReadOptions | None = None,
 ) -> Readings:
-    """Reads meter exports as `sunpool study` does. `feeder` is a meter that sees every home."""
+    """Read meter exports as `sunpool study` does. `feeder` is the file of a meter upstream of all homes."""
     if not files:
         raise InputError("load_readings needs at least one file. For generated homes, call run_study().")
     if slot_minutes not in get_args(SlotMinutes):
@@ -43,7 +43,7 @@ def load_readings(
 
 
 def plan_case(case: PathName | Mapping[str, object], model: str | None = None) -> Plan | SharingPlan:
-    """Plans a case, as `sunpool plan` does. Give its file, or the same fields in a dictionary."""
+    """Plan a case as `sunpool plan` does. `case` is its file, or a dictionary with the same fields."""
     if model not in [None, *Model]:
         raise InputError(f"model is {model!r}: should be one of {', '.join(Model)}.")
     chosen = Model(model) if model else None
@@ -54,7 +54,7 @@ def plan_case(case: PathName | Mapping[str, object], model: str | None = None) -
 
 
 def plan_day(readings: Readings, day: date | str, options: StudyOptions | None = None) -> Plan | SharingPlan:
-    """Plans one day of the readings with hindsight, on a tariff calibrated to that day."""
+    """Plan one day of the readings with perfect foresight, on a tariff calibrated to that day."""
     stated = dict(options or {}) | {"first_day": day, "last_day": day, "forecast": Foresight.PERFECT}
     return one_day(readings, validated(StudyOptions, stated, "plan_day"))
 
@@ -62,7 +62,7 @@ def plan_day(readings: Readings, day: date | str, options: StudyOptions | None =
 def run_study(
     readings: Readings | None = None, options: StudyOptions | None = None, *, processes: int = 1
 ) -> Study:
-    """Replays the readings, or else the generated neighbourhood, under the paper's models or `sharing`.
+    """Replay the readings (default: the generated neighbourhood) under the paper's models or `sharing`.
 
     With more than one process, call this under `if __name__ == "__main__":`.
     """
@@ -74,5 +74,5 @@ def run_study(
 
 
 def write_report(study: Study, folder: PathName) -> Path:
-    """Writes the HTML report, the JSON and the CSV files, and returns the report's path."""
+    """Write the HTML report, the JSON and the CSV files, and return the report's path."""
     return write_study(study, Path(folder))

@@ -1,4 +1,4 @@
-"""A negotiation between the two real state machines, with no broker between them."""
+"""Runs a negotiation between the operator's and the homes' real state machines, without a broker."""
 
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -19,7 +19,7 @@ from sunpool.case import AnyCase
 
 
 def trader_with(surplus_kwh: Sequence[float], loads: Flexibility | None = None) -> Trader:
-    """A home whose forecast is given."""
+    """Return a home's `Trader` that always forecasts `surplus_kwh`."""
     return Trader(
         lambda offer: surplus_kwh if offer.slot_count == len(surplus_kwh) else None, loads=lambda *_: loads
     )
@@ -28,12 +28,15 @@ def trader_with(surplus_kwh: Sequence[float], loads: Flexibility | None = None) 
 def flexibilities(
     market: Market, surpluses_kwh: Mapping[str, Sequence[float]], needs: Mapping[str, list[Need]]
 ) -> dict[str, Flexibility]:
-    """Each home's loads, in the hours that are cheapest on its own plan."""
+    """Return each home's flexible loads, scheduled in the cheapest hours of its own retail plan."""
     loads = {}
-    for home, own in needs.items():
+    for home, home_needs in needs.items():
         assert isinstance(market, SharingTerms)
-        plan, unplaced = market.plan_of(home), Flexibility(list(surpluses_kwh[home]), own, seed=home)
-        loads[home] = unplaced.at_own_prices(Prices(plan.import_price, plan.export_price))
+        plan, unscheduled = (
+            market.plan_of(home),
+            Flexibility(list(surpluses_kwh[home]), home_needs, seed=home),
+        )
+        loads[home] = unscheduled.at_own_prices(Prices(plan.import_price, plan.export_price))
     return loads
 
 

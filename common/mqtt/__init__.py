@@ -1,1 +1,1 @@
-"""The MQTT link."""
+"""MQTT connections: broker settings, automatic reconnection, and the shared network thread."""

@@ -1,4 +1,4 @@
-"""Where a broker is, and how to prove ourselves to it and it to us."""
+"""A broker's address, login and TLS settings."""
 
 import ipaddress
 import socket
@@ -68,7 +68,7 @@ class BrokerSettings(Section):
     allow_plaintext: bool = Field(False, description="Permits `mqtt://`, with no TLS, beyond this machine.")
 
     @model_validator(mode="after")
-    def _safe(self) -> Self:
+    def _check_encryption_and_login(self) -> Self:
         for address in self.addresses:
             if not (address.tls or address.is_loopback or self.allow_plaintext):
                 raise ValueError(
@@ -97,7 +97,7 @@ class BrokerSettings(Section):
 
 
 def explain_failure(address: Address, error: Exception) -> str:
-    """Why a connection could not be opened, and what to do."""
+    """Return a message that says why the connection could not be opened, and how to fix it."""
     if isinstance(error, ssl.SSLCertVerificationError):
         return (
             f"The certificate of {address} is not trusted ({error.verify_message}). Check that ca_file is "

@@ -1,4 +1,4 @@
-"""What passes between a state machine and the link that carries it."""
+"""An MQTT message, independent of the client library."""
 
 from dataclasses import dataclass
 
@@ -7,5 +7,6 @@ from dataclasses import dataclass
 class Message:
     topic: str
     payload: bytes
-    # Going out, it asks the broker to keep the message. Coming in, it marks a stored one of unknown age.
+    # When sending: ask the broker to retain the message. When receiving: the broker had retained the message,
+    # so its age is unknown.
     retained: bool = False

@@ -22,13 +22,15 @@ import paho.mqtt.client as mqtt
 
 log = logging.getLogger(__name__)
 
+# How long shutdown waits for queued messages. Chosen by judgement, so that a daemon stops promptly.
 _FLUSH_SECONDS = 1.5
-# Fewer than a broker's listen backlog, and few enough that reading is never held up for long.
-_CONNECTED_PER_TURN = 50
+# New connections per loop iteration. Chosen by judgement, to stay below a broker's listen backlog and not
+# delay reading for long.
+_MAX_CONNECTS_PER_ITERATION = 50
 
 
 class Connection(Protocol):
-    """What the thread needs of a link."""
+    """The part of `Link` that the network thread uses."""
 
     @property
     def client(self) -> mqtt.Client | None: ...
@@ -41,20 +43,20 @@ class Connection(Protocol):
 
 
 class Network:
-    """Use as a context manager. Leaving it sends what is queued and disconnects cleanly."""
+    """The network thread, as a context manager. On exit it sends queued messages and disconnects."""
 
     def __init__(self) -> None:
         self._selector = selectors.DefaultSelector()
-        self._alarm, self._bell = socket.socketpair()
-        self._bell.setblocking(False)
-        self._selector.register(self._alarm, selectors.EVENT_READ)
+        self._wake_reader, self._wake_writer = socket.socketpair()
+        self._wake_writer.setblocking(False)
+        self._selector.register(self._wake_reader, selectors.EVENT_READ)
         self._calls: deque[tuple[Connection, Callable[[], None]]] = deque()
         self._timers: list[tuple[float, int, Connection]] = []
         self._unconnected: deque[Connection] = deque()
-        self._order = itertools.count()
-        self._timer_of: dict[Connection, int] = {}
+        self._timer_ids = itertools.count()
+        self._latest_timer_id: dict[Connection, int] = {}
         self._watched: dict[Connection, selectors.SelectorKey] = {}
-        self._stop_by: float | None = None
+        self._stop_deadline: float | None = None
         self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
 
     def __enter__(self) -> Self:
@@ -62,7 +64,7 @@ class Network:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stop_by = time.monotonic() + _FLUSH_SECONDS
+        self._stop_deadline = time.monotonic() + _FLUSH_SECONDS
         self._wake()
         self._thread.join(_FLUSH_SECONDS + 0.3)
 
@@ -75,7 +77,7 @@ class Network:
             self._wake()
 
     def release(self, link: Connection) -> None:
-        """Stops watching a link's socket, and has the link looked at again at once."""
+        """Close a link's socket, and schedule the link's `maintain` to run immediately."""
         if key := self._watched.pop(link, None):
             self._selector.unregister(key.fd)
         if link.client and (connection := link.client.socket()):
@@ -84,79 +86,83 @@ class Network:
 
     def _wake(self) -> None:
         with contextlib.suppress(OSError):
-            self._bell.send(b"!")
+            self._wake_writer.send(b"!")
 
     def _set_timer(self, link: Connection, when: float) -> None:
-        self._timer_of[link] = next(self._order)
-        heapq.heappush(self._timers, (when, self._timer_of[link], link))
+        self._latest_timer_id[link] = next(self._timer_ids)
+        heapq.heappush(self._timers, (when, self._latest_timer_id[link], link))
 
     def _run(self) -> None:
         while not self._is_finished():
             for key, _ in self._selector.select(self._idle_seconds()):
                 if key.data is None:
-                    self._alarm.recv(4096)
+                    self._wake_reader.recv(4096)
                 else:
-                    self._serve(key.data, partial(self._read, key.data))
-                    # Or many homes in one process would all be silent until the last had its answer.
-                    self._serve_calls()
-            self._serve_calls()
-            if self._stop_by is None:
+                    self._run_action(key.data, partial(self._read, key.data))
+                    # Send replies now. Otherwise, with many homes in one process, no reply would go out until
+                    # every home had computed its own.
+                    self._run_queued_calls()
+            self._run_queued_calls()
+            if self._stop_deadline is None:
                 self._maintain()
         for link in list(self._watched):
             if link.client:
                 link.client.disconnect()
                 link.client.loop_write()
             self.release(link)
-        for resource in (self._selector, self._alarm, self._bell):
+        for resource in (self._selector, self._wake_reader, self._wake_writer):
             resource.close()
 
-    def _serve_calls(self) -> None:
+    def _run_queued_calls(self) -> None:
         for _ in range(len(self._calls)):
-            self._serve(*self._calls.popleft())
+            self._run_action(*self._calls.popleft())
 
     def _is_finished(self) -> bool:
-        if self._stop_by is None:
+        if self._stop_deadline is None:
             return False
         busy = self._calls or any(link.has_unacknowledged for link in self._watched)
-        return not busy or time.monotonic() >= self._stop_by
+        return not busy or time.monotonic() >= self._stop_deadline
 
     def _idle_seconds(self) -> float:
         if self._calls:
             return 0.0
-        if self._stop_by is not None:
+        if self._stop_deadline is not None:
             return 0.05
         if self._unconnected:
             return 0.0
         return max(self._timers[0][0] - time.monotonic(), 0.0) if self._timers else 60.0
 
     def _maintain(self) -> None:
-        """Keeping alive comes before connecting: thousands of handshakes outlast a broker's patience."""
+        """Call `maintain` on each link that is due.
+
+        Connected links go first, because thousands of new handshakes take longer than the keep-alive timeout.
+        """
         now = time.monotonic()
         while self._timers and self._timers[0][0] <= now:
-            _, order, link = heapq.heappop(self._timers)
-            if order != self._timer_of[link]:
+            _, timer_id, link = heapq.heappop(self._timers)
+            if timer_id != self._latest_timer_id[link]:
                 continue
             if link.client is None:
                 self._unconnected.append(link)
             else:
-                self._serve(link, partial(self._look_at, link))
-        for _ in range(min(len(self._unconnected), _CONNECTED_PER_TURN)):
+                self._run_action(link, partial(self._maintain_link, link))
+        for _ in range(min(len(self._unconnected), _MAX_CONNECTS_PER_ITERATION)):
             link = self._unconnected.popleft()
-            self._serve(link, partial(self._look_at, link))
+            self._run_action(link, partial(self._maintain_link, link))
 
-    def _look_at(self, link: Connection) -> None:
+    def _maintain_link(self, link: Connection) -> None:
         self._set_timer(link, link.maintain())
 
     def _read(self, link: Connection) -> None:
         while client := link.client:
             if client.loop_read() or (connection := client.socket()) is None:
                 link.drop()
-            # TLS can hold decrypted bytes that the selector knows nothing of.
+            # Keep reading while TLS has buffered decrypted bytes, which the selector cannot see.
             elif not (isinstance(connection, ssl.SSLSocket) and connection.pending()):
                 return
 
-    def _serve(self, link: Connection, action: Callable[[], None]) -> None:
-        """Runs an action, then writes what it queued. A fault costs this connection and nothing else."""
+    def _run_action(self, link: Connection, action: Callable[[], None]) -> None:
+        """Run `action`, then write what it queued. An exception drops only this link's connection."""
         try:
             action()
             if (client := link.client) is None:

@@ -1,4 +1,4 @@
-"""Trying a broker and its certificate once, for a person who wants to know what is wrong."""
+"""One-off checks of a broker's connection and certificates, for diagnosing problems."""
 
 import contextlib
 import queue
@@ -15,26 +15,28 @@ from common.mqtt.message import Message
 from common.mqtt.network import Network
 from common.waiting import next_within
 
+# Chosen by judgement: a month gives a volunteer time to renew a certificate.
 RENEW_WITHIN_DAYS = 30
-_PATIENCE_SECONDS = 25
+# Just over the link's connect and handshake timeouts together.
+_TIMEOUT_SECONDS = 25
 
 
 class BrokerProbe:
-    """A short stay on a broker."""
+    """A temporary connection that reports whether the broker accepts it, and collects messages."""
 
     def __init__(self, network: Network, broker: BrokerSettings, client_id: str, topics: list[str]) -> None:
         self._states: queue.SimpleQueue[LinkUp | LinkDown] = queue.SimpleQueue()
-        self._heard: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._received: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self.link = Link(network, broker, client_id, topics, self._deliver)
         self.link.open()
         with contextlib.suppress(queue.Empty):
             for _ in broker.addresses:
-                if isinstance(next_within(_PATIENCE_SECONDS, self._states), LinkUp):
+                if isinstance(next_within(_TIMEOUT_SECONDS, self._states), LinkUp):
                     break
 
     def _deliver(self, event: LinkEvent) -> None:
         if isinstance(event, Message):
-            self._heard.put(event)
+            self._received.put(event)
         else:
             self._states.put(event)
 
@@ -48,14 +50,14 @@ class BrokerProbe:
         )
 
     def arrived(self) -> list[Message]:
-        """Without waiting."""
-        return [self._heard.get() for _ in range(self._heard.qsize())]
+        """Return the messages received so far, without waiting."""
+        return [self._received.get() for _ in range(self._received.qsize())]
 
     def messages(self, seconds: float) -> Iterator[Message]:
         deadline = time.monotonic() + seconds
         with contextlib.suppress(queue.Empty):
             while self.link.is_up and (left := deadline - time.monotonic()) > 0:
-                yield next_within(left, self._heard)
+                yield next_within(left, self._received)
 
 
 @contextlib.contextmanager
@@ -65,7 +67,7 @@ def probe_broker(broker: BrokerSettings, client_id: str, topics: list[str]) -> I
 
 
 def certificate_findings(broker: BrokerSettings, now: float) -> Iterator[Finding]:
-    """Of each TLS address, and of the authority in `ca_file`. An address that cannot be reached has none."""
+    """Check the expiry of each TLS address's certificate and of `ca_file`. Skip unreachable addresses."""
     context = broker.tls_context()
     if context is None:
         return
@@ -76,23 +78,25 @@ def certificate_findings(broker: BrokerSettings, now: float) -> Iterator[Finding
                 context.wrap_socket(plain, server_hostname=address.host) as secure,
             ):
                 expiry = str((secure.getpeercert() or {})["notAfter"])
-            yield _expiry(f"The certificate of {address}", expiry, now, "Run `sunpool renew` on the server.")
+            yield _check_expiry(
+                f"The certificate of {address}", expiry, now, "Run `sunpool renew` on the server."
+            )
         except ssl.SSLError as error:
             yield Finding(False, explain_failure(address, error))
         except OSError:
             pass
     if broker.ca_file and (authorities := context.get_ca_certs()):
         latest = max((str(authority["notAfter"]) for authority in authorities), key=ssl.cert_time_to_seconds)
-        yield _expiry("The authority's certificate", latest, now, "See docs/deploy.md on renewal.")
+        yield _check_expiry("The authority's certificate", latest, now, "See docs/deploy.md on renewal.")
 
 
-def _expiry(name: str, not_after: str, now: float, mend: str) -> Finding:
-    return certificate_finding(name, ssl.cert_time_to_seconds(not_after), now, RENEW_WITHIN_DAYS, mend)
+def _check_expiry(name: str, not_after: str, now: float, advice: str) -> Finding:
+    return certificate_finding(name, ssl.cert_time_to_seconds(not_after), now, RENEW_WITHIN_DAYS, advice)
 
 
-def certificate_finding(name: str, expires_at: float, now: float, warning_days: int, mend: str) -> Finding:
-    # `fromtimestamp` ends in 2038 on a 32-bit gateway, and an authority outlasts that.
+def certificate_finding(name: str, expires_at: float, now: float, warning_days: int, advice: str) -> Finding:
+    # Avoid `fromtimestamp`: it fails after 2038 on 32-bit gateways, and a CA certificate lasts longer.
     day = date(1970, 1, 1) + timedelta(seconds=expires_at)
     if expires_at - now > warning_days * 86_400:
         return Finding(True, f"{name} is good until {day}.")
-    return Finding(False, f"{name} {'expires' if expires_at > now else 'expired'} on {day}. {mend}")
+    return Finding(False, f"{name} {'expires' if expires_at > now else 'expired'} on {day}. {advice}")

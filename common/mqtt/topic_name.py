@@ -7,7 +7,7 @@ from pydantic import AfterValidator
 MAX_TOPIC_LENGTH = 256
 
 
-def _exact_topic(text: str) -> str:
+def _parse_topic(text: str) -> str:
     topic = text.strip()
     if not 0 < len(topic) <= MAX_TOPIC_LENGTH:
         raise ValueError(f"this has {len(topic)} characters. Write between 1 and {MAX_TOPIC_LENGTH}.")
@@ -16,4 +16,4 @@ def _exact_topic(text: str) -> str:
     return topic
 
 
-TopicName = Annotated[str, AfterValidator(_exact_topic)]
+TopicName = Annotated[str, AfterValidator(_parse_topic)]

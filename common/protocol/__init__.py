@@ -1,1 +1,1 @@
-"""What the operator and the homes say to each other. See docs/protocol.md."""
+"""The MQTT messages between the operator and the homes. See docs/protocol.md."""

@@ -1,4 +1,4 @@
-"""What every message has, and what an offer, an answer, a contract and a statement have in any market."""
+"""Base classes of the messages: the fields that are the same in every market."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -11,7 +11,7 @@ from common.protocol.quantities import Count, Instant, KwhSeries, Whole
 
 
 class Payload(BaseModel):
-    # Unknown fields are passed over, so that a later version can add some.
+    # Unknown fields are ignored, so that a later version can add fields.
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, extra="ignore", defer_build=True)
 
     kind: ClassVar[str]  # the last level of the topic
@@ -19,10 +19,10 @@ class Payload(BaseModel):
 
 
 class Priced(Payload):
-    """Every series of a price or an energy has one value for each slot."""
+    """A message with price or energy series. All the series must have the same number of slots."""
 
     @model_validator(mode="after")
-    def _series_match(self) -> Self:
+    def _check_series_lengths(self) -> Self:
         if len({len(series) for series in self._series()}) != 1:
             raise ValueError("the series differ in length")
         return self
@@ -42,7 +42,7 @@ class Priced(Payload):
 
 class BaseOffer(Priced):
     day: date
-    negotiation: Count = Field(description="Rises with every negotiation that the operator opens.")
+    negotiation: Count = Field(description="Increases with every negotiation that the operator opens.")
     round: Count = Field(ge=1)
     expires_at: Instant = Field(description="When the negotiation will have ended. Unix seconds.")
     start: Instant = Field(description="The start of the first slot. Unix seconds.")
@@ -57,7 +57,7 @@ class Answer(Payload):
     negotiation: Count
     round: Count
     trade_kwh: KwhSeries | None = Field(
-        description="x, sold to the battery (negative: bought). Null declines."
+        description="x, the energy sold to the battery (negative: bought). Null if the home declines."
     )
 
 
@@ -72,14 +72,14 @@ class BaseContract(Priced):
 
 class BaseStatement(Priced):
     day: date
-    serial: Count = Field(ge=1, description="Rises with each statement to this home.")
+    serial: Count = Field(ge=1, description="Increases with each statement to this home.")
     follows: Count = Field(description="The serial of the statement before this one. 0 for the first.")
     revision: Count = Field(ge=1, description="Above 1, this corrects the day's earlier statement.")
     start: Instant
     slot_minutes: SlotMinutes
     net_wh: list[Whole] = Field(description="The energy billed in each slot.")
     estimated_slots: list[Count] = Field(description="Indexes, from 0, of slots with no reading yet.")
-    price_estimated: bool = Field(description="The prices or shares rest on readings that are still missing.")
+    price_estimated: bool = Field(description="Prices or shares are estimated, as readings are missing.")
     adjustment_millicents: Whole
     total_millicents: Whole
     baseline_millicents: Whole = Field(description="The total had there been no battery, and no sharing.")
@@ -87,9 +87,10 @@ class BaseStatement(Priced):
     distributor_slots: list[Count] = Field(
         default=[], description="Indexes of slots billed by the distributor's readings, not the gateway's."
     )
-    void: bool = Field(False, description="The home was no member on this day after all. Every amount is 0.")
+    void: bool = Field(False, description="Cancelled: the home was not a member that day. Amounts are 0.")
     totals_only: bool = Field(
-        False, description="Its slots were erased. Each energy is two sums, in and out, and each price 0."
+        False,
+        description="Per-slot data was erased. Energy series hold two totals (in and out), and prices are 0.",
     )
 
     @property

@@ -1,4 +1,4 @@
-"""Between payloads and MQTT messages."""
+"""Encodes payloads as MQTT messages, and decodes them from messages or stored JSON."""
 
 from collections.abc import Iterable
 
@@ -31,8 +31,8 @@ def decode(message: Message, expected: Iterable[type[Payload]]) -> Payload:
         return model.model_validate_json(message.payload)
     except ValidationError as error:
         fault = error.errors(include_input=False)[0]
-        place = ".".join(map(str, fault["loc"])) or "message"
-        raise ProtocolError(f"a malformed {kind} ({place}: {fault['msg']})") from None
+        field_path = ".".join(map(str, fault["loc"])) or "message"
+        raise ProtocolError(f"a malformed {kind} ({field_path}: {fault['msg']})") from None
 
 
 def to_all(topics: Topics, payload: Payload) -> Message:
@@ -60,5 +60,9 @@ def stored_statement(text: str) -> AnyStatement:
 
 
 def _is_sharing(text: str) -> bool:
-    """A stored message has no topic to give its kind. These hold no free text, so a field's name tells."""
+    """Return whether stored JSON is a message of the sharing market.
+
+    A stored message has no topic to identify it. These messages contain no free text, so searching for a
+    field name is reliable.
+    """
     return '"local_import_price"' in text

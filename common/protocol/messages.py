@@ -1,4 +1,4 @@
-"""The messages that belong to no one market, and the list of all. docs/schemas is generated from that."""
+"""The messages that all markets use, and the lists of all messages from which docs/schemas is made."""
 
 from datetime import date
 from typing import Annotated
@@ -17,7 +17,7 @@ RUNNING_SLOT_SECONDS = 60
 
 
 class NoContract(Payload):
-    """The day was traded without this home."""
+    """Tells a home that the day was traded without it."""
 
     kind = "no-contract"
     day: date
@@ -26,12 +26,12 @@ class NoContract(Payload):
 
 
 class Request(Payload):
-    """A home asks for what it may have missed."""
+    """A home's request for contracts and statements that it may have missed."""
 
     kind = "request"
     contract_days: list[date] = Field(default=[], max_length=MAX_REQUESTED_DAYS)
     statements_after: Count | None = Field(
-        None, description="The highest serial in an unbroken chain from 0."
+        None, description="The home has every statement up to this serial."
     )
 
 
@@ -43,7 +43,7 @@ class MeteredSlot(BaseModel):
 
 
 class Readings(Payload):
-    """Metered energy, sent until a receipt names it."""
+    """A home's meter readings. The home resends each reading until a receipt acknowledges it."""
 
     kind = "readings"
     slot_minutes: SlotMinutes
@@ -51,7 +51,7 @@ class Readings(Payload):
 
 
 class RunningSlot(Payload):
-    """The slot so far, once a minute, for the battery to follow. It is never billed, nor sent again."""
+    """Energy so far in the current slot, sent each minute for battery control. Never billed or resent."""
 
     kind = "running-slot"
     start: Instant
@@ -60,31 +60,31 @@ class RunningSlot(Payload):
 
 
 class Receipt(Payload):
-    """The starts of readings that need not be sent again."""
+    """Acknowledges readings by the start times of their slots, so that the home stops resending them."""
 
     kind = "receipt"
     stored: list[Instant] = Field(max_length=MAX_READINGS)
     refused: list[Instant] = Field(
         max_length=MAX_READINGS,
-        description="Off the slots, beyond the rating, or not the slot's first reading.",
+        description="Not aligned to a slot, above the connection's rating, or not the slot's first reading.",
     )
     outranked: list[Instant] = Field(
         default=[],
         max_length=MAX_READINGS,
-        description="Those of either list that are not billed, since another reading of the slot stands.",
+        description="Stored or refused readings that are not billed, because another reading has priority.",
     )
 
 
 class Presence(Payload):
-    """A home has connected, or (as its will) has gone."""
+    """Says that a home has connected or, when sent as its MQTT will, that it has disconnected."""
 
     kind = "presence"
     online: bool
-    sharing: bool = Field(False, description="It understands the messages of `sharing`.")
+    sharing: bool = Field(False, description="The home supports the messages of the `sharing` market.")
     meter_faults: list[Annotated[str, Field(max_length=32)]] | None = Field(
         None,
         max_length=16,
-        description="Any of absent, silent, frozen, reversed and unsigned. Null changes nothing.",
+        description="Any of absent, silent, frozen, reversed and unsigned. Null means no change.",
     )
 
 
@@ -93,7 +93,7 @@ class Hello(Payload):
 
     kind = "hello"
     now: Instant = Field(description="The operator's clock, for a home to check its own against.")
-    wants_running_slots: bool = Field(False, description="Homes that agree to may send `running-slot`.")
+    wants_running_slots: bool = Field(False, description="Homes that have opted in may send `running-slot`.")
 
 
 AnyOffer = Offer | SharingOffer

@@ -23,10 +23,8 @@ class Contract(BaseContract):
 
     kind = "contract"
     battery_price: PriceSeries
-    grid_price: PriceSeries = Field(description="What the plan expects. Bills use the realised price.")
-    baseline_price: PriceSeries = Field(
-        description="What it expects the grid price would be with no battery."
-    )
+    grid_price: PriceSeries = Field(description="The forecast price. Bills use the realised price.")
+    baseline_price: PriceSeries = Field(description="The forecast grid price if there were no battery.")
     adjustment_millicents: Whole = Field(description="Paid by the home. Zero outside the cooperative model.")
 
 
@@ -41,7 +39,7 @@ class Statement(BaseStatement):
 
     @property
     def owed_millicents(self) -> int:
-        """To the operator, who collects the grid's part too."""
+        """The amount owed to the operator, who also collects the cost of grid energy."""
         return self.total_millicents
 
     @property

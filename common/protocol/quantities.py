@@ -1,4 +1,4 @@
-"""The protocol's numbers and names, with their limits."""
+"""The numeric types of the protocol's fields, with their limits."""
 
 from typing import Annotated
 

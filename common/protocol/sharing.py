@@ -13,20 +13,30 @@ class _SharingPrices(Priced):
     import_price: PriceSeries = Field(description="In an offer, the community's plan; otherwise the home's.")
     export_price: PriceSeries
     local_import_price: PriceSeries = Field(description="For energy taken from neighbours or the battery.")
-    local_export_price: PriceSeries = Field(description="For energy given to them.")
+    local_export_price: PriceSeries = Field(description="For energy given to neighbours or the battery.")
 
 
 class SharingOffer(_SharingPrices, BaseOffer):
     """Under `sharing`: the day's local prices. A home answers with its expected surplus."""
 
     kind = "sharing-offer"
-    best_round: Count = Field(1, ge=1, description="The best so far. With no signal, repeat that answer.")
-    signal: PriceSeries | None = Field(None, description="After round 1: cents for a kWh of load.")
-    import_fee: PriceSeries | None = Field(None, description="With a signal: on top of it, for an import.")
-    stiffness: PriceSlope | None = Field(None, description="With a signal: ρ, cents per kWh² of change.")
+    best_round: Count = Field(
+        1,
+        ge=1,
+        description="The best round so far. If signal is null, the home repeats its answer of that round.",
+    )
+    signal: PriceSeries | None = Field(
+        None, description="After round 1: the price signal, in cents per kWh of load."
+    )
+    import_fee: PriceSeries | None = Field(
+        None, description="Sent with signal: added to it for imported energy."
+    )
+    stiffness: PriceSlope | None = Field(
+        None, description="Sent with signal: the ADMM penalty ρ, in cents per kWh² of change."
+    )
 
     @model_validator(mode="after")
-    def _signal_is_whole(self) -> Self:
+    def _check_signal_fields(self) -> Self:
         if len({part is None for part in (self.signal, self.import_fee, self.stiffness)}) > 1:
             raise ValueError("signal, import_fee and stiffness come together")
         return self
@@ -39,10 +49,12 @@ class FlexibleAnswer(Answer):
 
 
 class SharingContract(_SharingPrices, BaseContract):
-    """Under `sharing`: it fixes the prices, and the meter fixes the quantities. Its trade is the answer."""
+    """Under `sharing`: fixes the day's prices. `trade_kwh` is the home's answer; bills use the meter."""
 
     kind = "sharing-contract"
-    adjustment_millicents: Whole = Field(le=0, description="A credit for the whole move, or zero.")
+    adjustment_millicents: Whole = Field(
+        le=0, description="The credit for moving loads fully as agreed, or zero."
+    )
     moved_kwh: KwhSeries | None = Field(None, description="The home's load, less that in its first answer.")
 
 
@@ -55,16 +67,18 @@ class SharingStatement(_SharingPrices, BaseStatement):
     taken_millicents: Whole
     given_millicents: Whole
     own_plan_millicents: Whole = Field(description="The energy that was not shared, at the home's own plan.")
-    daily_charge_millicents: Whole = Field(description="The plan's. It is in neither total nor baseline.")
+    daily_charge_millicents: Whole = Field(
+        description="The retail plan's daily charge. Not included in the total or the baseline."
+    )
 
     @property
     def owed_millicents(self) -> int:
-        """To the community."""
+        """The amount that the home owes the community."""
         if self.keeps_retailer:
             return self.total_millicents - self.own_plan_millicents
         return self.total_millicents + self.daily_charge_millicents
 
     @property
     def keeps_retailer(self) -> bool:
-        """Who then bills the energy that was not shared, and the daily charge."""
+        """Whether the home's own retailer bills the unshared energy and the daily charge."""
         return self.connection == "separate"

@@ -1,4 +1,8 @@
-"""Topics. A home's identity is the topic it may publish on, never a field that it could forge."""
+"""MQTT topic names.
+
+A home is identified by the topic that it publishes on, which the broker restricts. A field in the payload
+could be forged.
+"""
 
 import re
 from dataclasses import dataclass
@@ -10,7 +14,7 @@ _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,47}")
 
 
 def valid_name(name: str) -> str:
-    """A community's or a home's name, which is safe in a topic, a path and an ACL."""
+    """Return `name` if it is safe in a topic, a path and an ACL. Otherwise raise ValueError."""
     if not _NAME.fullmatch(name):
         raise ValueError(
             f"{name[:60]!r} cannot be a name. Use 1 to 48 letters (a-z), digits, hyphens and underscores, "
@@ -24,6 +28,8 @@ Name = Annotated[str, AfterValidator(valid_name)]
 
 @dataclass(frozen=True)
 class Topics:
+    """Builds a community's topics. `up` is from a home to the operator, and `down` is the reverse."""
+
     community: str
 
     @property
@@ -46,6 +52,6 @@ class Topics:
         return topic.startswith((self.broadcast(""), self.down(home, "")))
 
     def sender(self, topic: str) -> str | None:
-        """The home that an `up` topic belongs to."""
+        """Return the home that published on an `up` topic, or None for any other topic."""
         parts = topic.split("/")
         return parts[3] if len(parts) >= 5 and parts[:3] == ["sunpool", self.community, "up"] else None

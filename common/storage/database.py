@@ -1,6 +1,6 @@
-"""A SQLite file with numbered migrations, whose failures come out as plain sentences.
+"""A SQLite database with numbered migrations and readable error messages.
 
-Nothing here deletes, truncates or repairs a database. A damaged one is left as it is, for a person.
+This module never deletes, truncates or repairs a database. A damaged file is left for a person to restore.
 """
 
 import contextlib
@@ -15,13 +15,16 @@ from common.errors import InputError, StorageError
 
 Parameters = Sequence[Any] | Mapping[str, Any]
 
-_BUSY_SECONDS = 30
-_DAMAGED = "is damaged. It has been left as it is: move it aside, and put the latest backup in its place"
-_TROUBLES = {
+# Chosen by judgement: long enough to wait out another process's import or migration.
+_BUSY_TIMEOUT_SECONDS = 30
+_DAMAGED_MESSAGE = (
+    "is damaged. It has been left as it is: move it aside, and put the latest backup in its place"
+)
+_ERROR_MESSAGES = {
     sqlite3.SQLITE_FULL: "cannot be written: the disk is full. Free some space; what it holds is safe",
     sqlite3.SQLITE_IOERR: "cannot be read or written: the disk may be full or failing. Check the disk",
-    sqlite3.SQLITE_CORRUPT: _DAMAGED,
-    sqlite3.SQLITE_NOTADB: _DAMAGED,
+    sqlite3.SQLITE_CORRUPT: _DAMAGED_MESSAGE,
+    sqlite3.SQLITE_NOTADB: _DAMAGED_MESSAGE,
     sqlite3.SQLITE_BUSY: "is kept busy by another program. Close that program",
     sqlite3.SQLITE_READONLY: "is read-only. Run this as the user who owns it",
     sqlite3.SQLITE_CANTOPEN: "cannot be opened. Run this as the user who owns its folder",
@@ -34,12 +37,12 @@ class Database:
     def __init__(self, path: Path, application_id: int, migrations: Path) -> None:
         self.path, self._application_id = path, application_id
         self._migrations = sorted(migrations.glob("[0-9][0-9][0-9]_*.sql"))
-        with self._explained():
+        with self._translate_errors():
             if not path.exists():
                 self._create()
             self._connection = self._connect(path)
             try:
-                self._require_ours()
+                self._check_application_and_version()
                 self._migrate()
             except BaseException:
                 self._connection.close()
@@ -50,11 +53,11 @@ class Database:
             self._connection.close()
 
     def rows(self, sql: str, parameters: Parameters = ()) -> list[Any]:
-        with self._explained():
+        with self._translate_errors():
             return self._connection.execute(sql, parameters).fetchall()
 
     def value(self, sql: str, parameters: Parameters = ()) -> Any:
-        """The first column of the first row, or None."""
+        """Return the first column of the first row, or None if there are no rows."""
         rows = self.rows(sql, parameters)
         return rows[0][0] if rows else None
 
@@ -67,11 +70,11 @@ class Database:
 
     @contextlib.contextmanager
     def transaction(self) -> Iterator[None]:
-        """All or nothing, and on the disk when it ends. One inside another joins it."""
+        """Run a block atomically, and commit it to disk. A nested transaction joins the outer one."""
         if self._connection.in_transaction:
             yield
             return
-        with self._explained():
+        with self._translate_errors():
             self._connection.execute("BEGIN IMMEDIATE")
             try:
                 yield
@@ -80,6 +83,7 @@ class Database:
                 self._connection.rollback()
 
     def fact(self, name: str) -> str | None:
+        """Return a value from the `facts` key-value table, or None if it is not set."""
         text: str | None = self.value("SELECT value FROM facts WHERE name = ?", [name])
         return text
 
@@ -87,7 +91,10 @@ class Database:
         self.write("INSERT OR REPLACE INTO facts VALUES (?, ?)", [name, value])
 
     def require_facts(self, **facts: str) -> None:
-        """Records these the first time, and from then on refuses settings that differ."""
+        """Store these values on first use.
+
+        Afterwards, raise InputError if a value differs from the stored.
+        """
         for name, value in facts.items():
             if (known := self.fact(name)) is None:
                 self.set_fact(name, value)
@@ -98,47 +105,52 @@ class Database:
                 )
 
     def verify(self) -> None:
-        """Reads every page."""
+        """Run SQLite's quick integrity check, and raise StorageError if the file is damaged."""
         if self.value("PRAGMA quick_check(1)") != "ok":
-            raise StorageError(f"{self.path} {_DAMAGED}.")
+            raise StorageError(f"{self.path} {_DAMAGED_MESSAGE}.")
 
     def back_up(self, destination: Path) -> None:
-        """A consistent copy, safe while a daemon is writing. It appears whole or not at all."""
+        """Write a consistent copy atomically. This is safe while a daemon is writing."""
         if destination.exists():
             raise InputError(
                 f"{destination} exists already, and a backup never overwrites. Choose a new name."
             )
         self.verify()
-        with self._explained(destination), _draft_of(destination) as draft:
-            with contextlib.closing(self._connect(draft)) as copy:
+        with self._translate_errors(destination), _temporary_file_beside(destination) as temporary:
+            with contextlib.closing(self._connect(temporary)) as copy:
                 self._connection.backup(copy)
-            draft.replace(destination)
+            temporary.replace(destination)
 
     def _create(self) -> None:
-        """Appears whole, so that an empty file is known for a damaged one, and two starts cannot collide."""
+        """Create the database under a temporary name, then link it into place.
+
+        An empty file therefore always means damage, and two processes that start together cannot collide.
+        """
         if Path(f"{self.path}-wal").exists():
             raise StorageError(
                 f"{self.path} is missing, but its -wal file is not. Restore it, or move that aside."
             )
         self.path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with _draft_of(self.path) as draft:
-            with contextlib.closing(self._connect(draft)) as connection:
+        with _temporary_file_beside(self.path) as temporary:
+            with contextlib.closing(self._connect(temporary)) as connection:
                 connection.execute(f"PRAGMA application_id = {self._application_id:d}")
                 connection.execute("CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT")
                 connection.execute("PRAGMA journal_mode = WAL")
             with contextlib.suppress(FileExistsError):
-                os.link(draft, self.path)
+                os.link(temporary, self.path)
 
     @staticmethod
     def _connect(path: Path) -> sqlite3.Connection:
-        connection = sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+        connection = sqlite3.connect(
+            path, _BUSY_TIMEOUT_SECONDS, isolation_level=None, check_same_thread=False
+        )
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA foreign_keys = ON")
         return connection
 
-    def _require_ours(self) -> None:
+    def _check_application_and_version(self) -> None:
         if self.value("PRAGMA application_id") != self._application_id:
-            raise StorageError(f"{self.path} is not the database expected here, or {_DAMAGED}.")
+            raise StorageError(f"{self.path} is not the database expected here, or {_DAMAGED_MESSAGE}.")
         if self.value("PRAGMA user_version") > len(self._migrations):
             raise StorageError(f"{self.path} was written by a newer Sunpool. Upgrade this one.")
 
@@ -147,20 +159,21 @@ class Database:
             with self.transaction():
                 done = self.value("PRAGMA user_version")  # another process may have got here first
                 for script in self._migrations[done : done + 1]:
-                    for statement in _statements(script.read_text(encoding="utf-8")):
+                    for statement in _split_statements(script.read_text(encoding="utf-8")):
                         self._connection.execute(statement)
                     self._connection.execute(f"PRAGMA user_version = {done + 1:d}")
 
     @contextlib.contextmanager
-    def _explained(self, path: Path | None = None) -> Iterator[None]:
+    def _translate_errors(self, path: Path | None = None) -> Iterator[None]:
+        """Convert SQLite and OS errors to a StorageError that says what to do."""
         path = path or self.path
         try:
             yield
         except sqlite3.Error as error:
-            trouble = _TROUBLES.get(
+            message = _ERROR_MESSAGES.get(
                 getattr(error, "sqlite_errorcode", 0) & 0xFF, f"refused an operation ({error})"
             )
-            raise StorageError(f"{path} {trouble}.") from error
+            raise StorageError(f"{path} {message}.") from error
         except OSError as error:
             raise StorageError(
                 f"{path}: {error.strerror}. Check the disk, the folder and its owner."
@@ -168,8 +181,8 @@ class Database:
 
 
 @contextlib.contextmanager
-def _draft_of(path: Path) -> Iterator[Path]:
-    """A private, empty file beside `path`, gone afterwards."""
+def _temporary_file_beside(path: Path) -> Iterator[Path]:
+    """Create an empty, private temporary file beside `path`, and delete it on exit."""
     descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     os.close(descriptor)
     try:
@@ -178,8 +191,8 @@ def _draft_of(path: Path) -> Iterator[Path]:
         Path(name).unlink(missing_ok=True)
 
 
-def _statements(script: str) -> Iterator[str]:
-    """`executescript` would commit first, and a migration must be all or nothing."""
+def _split_statements(script: str) -> Iterator[str]:
+    """Split a script into statements. `executescript` would commit first, and migrations must be atomic."""
     statement = ""
     for line in script.splitlines(keepends=True):
         statement += line

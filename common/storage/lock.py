@@ -1,4 +1,4 @@
-"""One daemon for each data folder. The kernel frees the lock however its holder ends."""
+"""A file lock that allows one daemon per data folder. The kernel releases it when the process ends."""
 
 import contextlib
 import fcntl
@@ -9,8 +9,8 @@ from pathlib import Path
 
 from common.errors import StorageError, SunpoolError
 
-_NAME = "lock"
-# Asking whether the lock is held takes it for an instant.
+_LOCK_FILE_NAME = "lock"
+# `is_locked` holds the lock for an instant, so retry briefly before reporting a conflict.
 _ATTEMPTS, _PAUSE_SECONDS = 5, 0.02
 
 
@@ -24,17 +24,18 @@ class LockedError(SunpoolError):
 def locked(folder: Path, purpose: str) -> Iterator[None]:
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        descriptor = os.open(folder / _NAME, os.O_RDWR | os.O_CREAT, 0o600)
+        descriptor = os.open(folder / _LOCK_FILE_NAME, os.O_RDWR | os.O_CREAT, 0o600)
     except OSError as error:
         raise StorageError(f"{folder}: {error.strerror}. Check data_folder, and who owns it.") from None
     try:
         for _ in range(_ATTEMPTS):
-            if _take(descriptor, fcntl.LOCK_EX):
+            if _try_lock(descriptor, fcntl.LOCK_EX):
                 break
             time.sleep(_PAUSE_SECONDS)
         else:
             raise LockedError(folder, os.pread(descriptor, 80, 0).decode(errors="replace").strip())
-        with contextlib.suppress(OSError):  # on a full disk the lock still holds, without its label
+        # On a full disk the holder's name is not written, but the lock works.
+        with contextlib.suppress(OSError):
             os.pwrite(descriptor, f"{purpose}, process {os.getpid()}".ljust(80).encode(), 0)
         yield
     finally:
@@ -43,13 +44,13 @@ def locked(folder: Path, purpose: str) -> Iterator[None]:
 
 def is_locked(folder: Path) -> bool:
     try:
-        with (folder / _NAME).open("rb") as file:
-            return not _take(file.fileno(), fcntl.LOCK_SH)
+        with (folder / _LOCK_FILE_NAME).open("rb") as file:
+            return not _try_lock(file.fileno(), fcntl.LOCK_SH)
     except OSError:
         return False
 
 
-def _take(descriptor: int, mode: int) -> bool:
+def _try_lock(descriptor: int, mode: int) -> bool:
     try:
         fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
     except BlockingIOError:

@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all."""
+"""Atomic file writes."""
 
 import contextlib
 import os
@@ -17,23 +17,24 @@ def write_whole(
     writer: str = "new",
     finish: Callable[[Path], None] | None = None,
 ) -> None:
-    """By way of a draft beside it, which `finish` sees before it takes the file's place.
+    """Write to a temporary file beside `path`, then rename it to `path`.
 
-    Without `sync`, the file outlives a power cut only once the caller has run `os.sync`.
-    Those that may write at the same time each need their own name as `writer`.
+    `finish` is called with the temporary file before the rename. Without `sync`, the file survives a power
+    cut only after the caller has run `os.sync`. Concurrent writers must each pass a different `writer`, which
+    is the temporary file's suffix.
     """
-    draft = path.with_name(f".{path.name}.{writer}")
-    draft.unlink(missing_ok=True)
+    temporary = path.with_name(f".{path.name}.{writer}")
+    temporary.unlink(missing_ok=True)
     try:
-        with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
+        with os.fdopen(os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
             file.write(content)
             if sync:
                 file.flush()
                 os.fsync(file.fileno())
         if finish:
-            finish(draft)
-        draft.replace(path)
+            finish(temporary)
+        temporary.replace(path)
     except OSError as error:
         with contextlib.suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
         raise OSError(error.errno, error.strerror, str(path)) from None

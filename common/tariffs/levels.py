@@ -1,8 +1,8 @@
-"""How large prices run in each currency, so that a slip of unit can be told from an ordinary price."""
+"""The order of magnitude of each currency, used to detect prices that were entered in the wrong unit."""
 
 from collections.abc import Mapping
 
-# Units to the US dollar, to the nearest power of ten.
+# Currency units per US dollar, to the nearest power of ten.
 _CODES_BY_SCALE = {
     1: "AUD AZN BAM BGN CAD CHF EUR FJD GBP GEL ILS JOD NZD SGD TND USD",
     10: "AED BRL CNY CZK DKK HKD MAD MDL MXN MYR NOK PEN PLN QAR RON SAR SEK ZAR",
@@ -11,23 +11,30 @@ _CODES_BY_SCALE = {
     10_000: "COP IDR PYG UGX VND",
 }
 _SCALES = {code: scale for scale, codes in _CODES_BY_SCALE.items() for code in codes.split()}
-_MOST_DOLLAR_CENTS = 10_000
+# Chosen by judgement: about US$100 per kWh is far above any real tariff.
+_MAX_US_CENTS_PER_KWH = 10_000
 
 
 def in_dollar_cents(cents: float, currency: str) -> float | None:
-    """Right to a factor of about three, so never for money. None for a currency that is not listed."""
+    """Convert roughly to US cents, or return None for an unlisted currency.
+
+    The result is right only to a factor of about three, so never use it for billing.
+    """
     return cents / _SCALES[currency] if currency in _SCALES else None
 
 
 def is_too_high(cents: float, currency: str) -> bool:
-    return abs(in_dollar_cents(cents, currency) or 0) > _MOST_DOLLAR_CENTS
+    return abs(in_dollar_cents(cents, currency) or 0) > _MAX_US_CENTS_PER_KWH
 
 
-def doubts_about(dearest: Mapping[str, float], currency: str) -> list[str]:
-    """No retailer's dearest kWh costs under a cent, so such a price was written in whole units."""
+def doubts_about(highest_prices: Mapping[str, float], currency: str) -> list[str]:
+    """Return a warning for each price that seems to be in whole currency units instead of cents.
+
+    No retailer's highest price is below about one US cent per kWh.
+    """
     return [
         f"{name}: the highest price is {cents:g} cents per kWh, and a cent is a hundredth of one {currency}. "
         f"If you mean {cents:g} {currency}, write {cents * 100:g}."
-        for name, cents in dearest.items()
+        for name, cents in highest_prices.items()
         if 0 < cents < _SCALES.get(currency, 1)
     ]

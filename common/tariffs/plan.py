@@ -15,7 +15,7 @@ from common.tariffs.price import Price, names_holidays, price_per_slot
 from common.tariffs.public_holidays import PublicHolidays
 
 MAX_CHANGES = 200
-# `import` and `from` are words of Python's own.
+# `import` and `from` are Python keywords, so those fields have aliases.
 _ALIASED = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
 Charge = Annotated[float, Field(ge=0, le=100 * MAX_PRICE)]
@@ -25,7 +25,7 @@ Percent = Annotated[float, Field(ge=0, le=100)]
 
 @dataclass(frozen=True)
 class DayPrices:
-    """Tax is included throughout. The two percentages say how much of it there is."""
+    """A retail plan's prices on one day. All include tax, at the rates in the two percentage fields."""
 
     import_price: list[float]  # cents per kWh, for each slot
     export_price: list[float]
@@ -79,10 +79,10 @@ class RetailPlan(Section):
     )
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_consistency(self) -> Self:
         days = self.first_days
-        if twice := [day for day in days if days.count(day) > 1]:
-            raise ValueError(f"two changes are from {twice[0]}. Join them.")
+        if duplicates := [day for day in days if days.count(day) > 1]:
+            raise ValueError(f"two changes are from {duplicates[0]}. Join them.")
         for day in days:
             terms = self.as_of(day)
             if terms.uses_spot(day) and terms.spot_fallback is None:
@@ -95,18 +95,18 @@ class RetailPlan(Section):
 
     @property
     def first_days(self) -> list[date]:
-        """Of each stretch of days through which the plan stays the same."""
+        """The first day of each period in which the plan's terms are constant."""
         return [date.min, *(change.first_day for change in self.changes)]
 
     def check_holidays(self, price: Price) -> None:
-        """For validators: raises ValueError if `price` has bands for holidays, and this plan knows none."""
+        """Raise ValueError if `price` has a band for holidays but this plan has no holiday calendar."""
         if self.holidays is None and names_holidays(price):
             raise ValueError(
                 'a band is for holidays, but whose? Give the plan holidays = { country = "AU" }, or the like.'
             )
 
     def as_of(self, day: date) -> Self:
-        """The plan with the changes up to `day` made, and no others to come."""
+        """Return the plan with all changes up to `day` applied, and later changes removed."""
         if not self.changes:
             return self
         settings: dict[str, object] = {"changes": []}
@@ -120,22 +120,27 @@ class RetailPlan(Section):
         return bool(terms.import_spot_factor or terms.export_spot_factor)
 
     def per_slot(self, price: Price, day: TradingDay) -> list[float]:
-        """Any price in each slot, under this plan's holidays. No tax is added."""
-        return [round(each, PRICE_DECIMALS) for each in self._unrounded(price, day)]
+        """Return `price` for each slot of `day`, using this plan's holidays. No tax is added."""
+        return [round(each, PRICE_DECIMALS) for each in self._unrounded_prices(price, day)]
 
     def on(self, day: TradingDay, spot: Series | None = None) -> DayPrices:
-        """`spot` is in cents per kWh before tax, on slots as long as the day's."""
+        """Return the plan's prices on `day`.
+
+        `spot` is in cents per kWh before tax, with the day's slot length.
+        """
         terms = self.as_of(day.date)
         spot_price = terms._spot_or_fallback(day, spot)
 
-        def taxed(price: Price, spot_factor: float, percent: float) -> list[float]:
+        def with_spot_and_tax(price: Price, spot_factor: float, percent: float) -> list[float]:
             own, market = terms._tax_factor(percent), spot_factor * (1 + percent / 100)
-            pairs = zip(terms._unrounded(price, day), spot_price, strict=True)
+            pairs = zip(terms._unrounded_prices(price, day), spot_price, strict=True)
             return [round(own * charge + market * each, PRICE_DECIMALS) for charge, each in pairs]
 
         return DayPrices(
-            import_price=taxed(terms.import_price, terms.import_spot_factor, terms.tax_percent),
-            export_price=taxed(terms.export_price, terms.export_spot_factor, terms.export_tax_percent),
+            import_price=with_spot_and_tax(terms.import_price, terms.import_spot_factor, terms.tax_percent),
+            export_price=with_spot_and_tax(
+                terms.export_price, terms.export_spot_factor, terms.export_tax_percent
+            ),
             daily_charge=round(terms.daily_charge * terms._tax_factor(terms.tax_percent), PRICE_DECIMALS),
             demand_charge=round(terms.demand_charge * terms._tax_factor(terms.tax_percent), PRICE_DECIMALS),
             tax_percent=terms.tax_percent,
@@ -145,7 +150,7 @@ class RetailPlan(Section):
     def _tax_factor(self, percent: float) -> float:
         return 1.0 if self.tax_included else 1 + percent / 100
 
-    def _unrounded(self, price: Price, day: TradingDay) -> list[float]:
+    def _unrounded_prices(self, price: Price, day: TradingDay) -> list[float]:
         return price_per_slot(price, day, self.holidays is not None and self.holidays.include(day.date))
 
     def _spot_or_fallback(self, day: TradingDay, spot: Series | None) -> list[float]:
@@ -154,5 +159,5 @@ class RetailPlan(Section):
         if spot is not None and spot.slot_seconds != day.slot_seconds:
             raise ValueError("the spot prices are on slots of another length than the day's")
         known = [MISSING] * day.slot_count if spot is None else spot.on(day)
-        pairs = zip(known, self._unrounded(self.spot_fallback or 0.0, day), strict=True)
+        pairs = zip(known, self._unrounded_prices(self.spot_fallback or 0.0, day), strict=True)
         return [fallback if math.isnan(price) else price for price, fallback in pairs]

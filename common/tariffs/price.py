@@ -26,41 +26,41 @@ MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 
-# Wide enough for the dong and the rupiah. `levels.py` judges what is likely in a given currency.
+# The range allows for currencies with small units, such as the dong. `levels.py` checks per currency.
 Cents = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
 
 
-def _named(word: object, names: Sequence[str]) -> str | None:
-    """The one name that begins with `word`, which has at least three letters."""
+def _match_prefix(word: object, names: Sequence[str]) -> str | None:
+    """Return the only name that starts with `word`, or None. `word` needs at least three letters."""
     text = word.strip().lower() if isinstance(word, str) else ""
     found = [name for name in names if len(text) >= 3 and name.startswith(text)]
     return found[0] if len(found) == 1 else None
 
 
-def _day(word: object) -> str:
-    if name := _named(word, (*WEEK, *DAY_GROUPS)):
+def _parse_day(word: object) -> str:
+    if name := _match_prefix(word, (*WEEK, *DAY_GROUPS)):
         return name
     raise ValueError(
         f'{word!r:.40} is not a day. Write "mon" to "sun", "weekdays", "weekends" or "holidays".'
     )
 
 
-def _month(word: object) -> int:
-    if name := _named(word, MONTHS):
+def _parse_month(word: object) -> int:
+    if name := _match_prefix(word, MONTHS):
         return MONTHS.index(name) + 1
     if str(word) in map(str, range(1, 13)):
         return int(str(word))
     raise ValueError(f'{word!r:.40} is not a month. Write 1 to 12, or "jan" to "dec".')
 
 
-def _listed(value: object) -> object:
+def _as_list(value: object) -> object:
     if value in ([], ()):
         raise ValueError("an empty list would never apply. Fill it, or leave it out.")
     return value if isinstance(value, list | tuple) else [value]
 
 
-Days = Annotated[tuple[Annotated[str, BeforeValidator(_day)], ...], BeforeValidator(_listed)]
-Months = Annotated[tuple[Annotated[int, BeforeValidator(_month)], ...], BeforeValidator(_listed)]
+Days = Annotated[tuple[Annotated[str, BeforeValidator(_parse_day)], ...], BeforeValidator(_as_list)]
+Months = Annotated[tuple[Annotated[int, BeforeValidator(_parse_month)], ...], BeforeValidator(_as_list)]
 
 
 class Band(Section):
@@ -73,6 +73,8 @@ class Band(Section):
 
 
 class LimitedBand(Band):
+    """A time-of-use band that may be limited to certain days or months."""
+
     days: Days | None = Field(
         None, description="Only on these: `mon` to `sun`, `weekdays`, `weekends`, `holidays`."
     )
@@ -93,21 +95,24 @@ class LimitedBand(Band):
 
 
 def steps_on(bands: Sequence[LimitedBand], month: int, day_kind: str) -> list[tuple[int, float]]:
-    """The minute at which each price begins on such a day."""
+    """Return (start minute, price) for each band that applies in this month on this kind of day."""
     in_month = [band for band in bands if not band.months or month in band.months]
     if day_kind == HOLIDAYS and not names_holidays(in_month):
         day_kind = "sunday"
-    rivals: dict[int, list[LimitedBand]] = {}
+    bands_by_minute: dict[int, list[LimitedBand]] = {}
     for band in in_month:
         if not band.days or day_kind in band.day_kinds:
-            rivals.setdefault(band.minute, []).append(band)
+            bands_by_minute.setdefault(band.minute, []).append(band)
     when = f"{day_kind.title().removesuffix('s')}s in {MONTHS[month - 1].title()}"
-    if not rivals:
+    if not bands_by_minute:
         raise ValueError(f"no band covers {when}. Add one, or take the limits off one.")
-    return [(minute, _narrowest(together, when).price) for minute, together in rivals.items()]
+    return [
+        (minute, _most_specific_band(together, when).price) for minute, together in bands_by_minute.items()
+    ]
 
 
-def _narrowest(bands: Sequence[LimitedBand], when: str) -> LimitedBand:
+def _most_specific_band(bands: Sequence[LimitedBand], when: str) -> LimitedBand:
+    """Of bands that begin at the same time, return the most specific. Raise ValueError if ambiguous."""
     if len(bands) == 1:
         return bands[0]
     best = min(bands, key=lambda band: len(band.day_kinds) * len(band.month_numbers))
@@ -118,19 +123,21 @@ def _narrowest(bands: Sequence[LimitedBand], when: str) -> LimitedBand:
     return best
 
 
-def _whole_and_clear(bands: tuple[LimitedBand, ...]) -> tuple[LimitedBand, ...]:
+def _check_bands_cover_every_day(bands: tuple[LimitedBand, ...]) -> tuple[LimitedBand, ...]:
     for month, day_kind in product(range(1, 13), (*WEEK, HOLIDAYS)):
         steps_on(bands, month, day_kind)
     return bands
 
 
-def _shape(value: object) -> str:
+def _union_tag(value: object) -> str:
     return "(bands)" if isinstance(value, list | tuple | dict) else "(number)"
 
 
-_Bands = Annotated[tuple[LimitedBand, ...], Field(max_length=MAX_BANDS), AfterValidator(_whole_and_clear)]
+_Bands = Annotated[
+    tuple[LimitedBand, ...], Field(max_length=MAX_BANDS), AfterValidator(_check_bands_cover_every_day)
+]
 Price = Annotated[
-    Annotated[Cents, Tag("(number)")] | Annotated[_Bands, Tag("(bands)")], Discriminator(_shape)
+    Annotated[Cents, Tag("(number)")] | Annotated[_Bands, Tag("(bands)")], Discriminator(_union_tag)
 ]
 
 

@@ -14,7 +14,7 @@ class PublicHolidays(Section):
     subdivision: str | None = Field(None, description="The state or region, such as `NSW`.")
 
     @model_validator(mode="after")
-    def _known(self) -> Self:
+    def _check_region(self) -> Self:
         import holidays
 
         countries = holidays.registry.COUNTRIES.values()
@@ -26,17 +26,19 @@ class PublicHolidays(Section):
             holidays.country_holidays(self.country.upper(), self.subdivision)
         except NotImplementedError:
             known = ", ".join(holidays.country_holidays(self.country.upper()).subdivisions)
-            mend = f"Choose from {known}." if known else "Leave it out."
-            raise ValueError(f"{self.country} has no subdivision {self.subdivision!r:.40}. {mend}") from None
+            advice = f"Choose from {known}." if known else "Leave it out."
+            raise ValueError(
+                f"{self.country} has no subdivision {self.subdivision!r:.40}. {advice}"
+            ) from None
         return self
 
     def include(self, day: date) -> bool:
-        return day in _dates(self.country.upper(), self.subdivision, day.year)
+        return day in _holiday_dates(self.country.upper(), self.subdivision, day.year)
 
 
 @lru_cache(maxsize=64)
-def _dates(country: str, subdivision: str | None, year: int) -> frozenset[date]:
-    # Imported here, so that a gateway whose plan names no calendar does not pay for it in memory.
+def _holiday_dates(country: str, subdivision: str | None, year: int) -> frozenset[date]:
+    # Imported here to save memory on a gateway whose plan has no holiday calendar.
     import holidays
 
     return frozenset(holidays.country_holidays(country, subdivision, years=year))

@@ -17,7 +17,7 @@ AnyCase = Case | SharingCase
 
 
 def checked_case(data: object, source: object, model: Model | None) -> AnyCase:
-    """A case that can be traded under `model`, or under its own if that is None."""
+    """Validate a case, and check that it can be traded under `model` (None: the case's default model)."""
     is_sharing = isinstance(data, Mapping) and "sharing" in data
     case = validated(SharingCase, data, source) if is_sharing else validated(Case, data, source)
     try:

@@ -1,4 +1,4 @@
-"""What a case has under any market, and the checks of its series."""
+"""The fields and checks that are common to the cases of all markets."""
 
 from collections.abc import Callable, Mapping
 from typing import Annotated, Literal
@@ -27,6 +27,7 @@ class BaseCase(FeederDay):
     homes: Mapping[str, CaseHome]
 
     def _tables(self) -> dict[str, FrozenModel]:
+        """Return the case and each model nested in it, keyed by the field path used in error messages."""
         tables: dict[str, FrozenModel] = {
             f"{name}.": table for name, table in self if isinstance(table, FrozenModel)
         }
@@ -37,17 +38,17 @@ class BaseCase(FeederDay):
             }
         return {"": self} | tables
 
-    def _require_one_length(self, leader: str, count: int) -> None:
+    def _require_one_length(self, reference_name: str, count: int) -> None:
         for prefix, table in self._tables().items():
             for name, values in table:
                 if isinstance(values, list) and len(values) != count:
                     raise ValueError(
-                        f"{prefix}{name} has {len(values)} values but {leader} has {count}. "
+                        f"{prefix}{name} has {len(values)} values but {reference_name} has {count}. "
                         "Give every series one value per slot."
                     )
 
     def _require_sane_scale(self, price_at: Callable[[int, float], float]) -> None:
-        """Whatever the plan turns out to be, its loads and prices must fit in a message."""
+        """Reject loads and prices so large that a plan could exceed the limits of the protocol's messages."""
         surpluses = [home.surplus_kwh for home in self.homes.values()]
         flexible = sum(need.energy_kwh for needs in self.needs.values() for need in needs)
         for slot, other in enumerate(self.other_load_kwh):
@@ -60,12 +61,12 @@ class BaseCase(FeederDay):
 
     @property
     def feeder(self) -> FeederDay:
-        """The part that the operator may know."""
+        """The part of the case that the operator may know, which excludes the homes' own data."""
         return FeederDay.model_construct(**{name: getattr(self, name) for name in FeederDay.model_fields})
 
     @property
     def needs(self) -> dict[str, list[Need]]:
-        """Of the homes that have loads."""
+        """The energy requirements of the flexible loads, for each home that has any."""
         return {}
 
     @property

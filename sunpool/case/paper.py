@@ -17,7 +17,7 @@ class Case(BaseCase):
     price_base: list[Price]
 
     @model_validator(mode="after")
-    def _series_fit(self) -> Self:
+    def _check_series(self) -> Self:
         self._require_one_length("price_slope", len(self.price_slope))
         self._require_sane_scale(
             lambda slot, load: abs(self.price_base[slot]) + self.price_slope[slot] * load
@@ -33,4 +33,5 @@ class Case(BaseCase):
         return PaperMarket(model=model, price_slope=self.price_slope, price_base=self.price_base)
 
     def completed(self, plan: AnyPlan) -> AnyPlan:
+        """Return the plan unchanged: the paper's models have no flexible loads to add to it."""
         return plan

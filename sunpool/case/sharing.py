@@ -28,7 +28,7 @@ class CaseLoad(FrozenModel):
     max_kwh: list[Amount]
 
     @model_validator(mode="after")
-    def _fits(self) -> Self:
+    def _check_energy_fits_window(self) -> Self:
         if self.energy_kwh > sum(self.max_kwh) + TRADE_TOLERANCE_KWH:
             raise ValueError(
                 f"the load {self.name!r:.60} cannot get {self.energy_kwh:g} kWh: its max_kwh add up to "
@@ -58,7 +58,7 @@ class CaseSharing(FrozenModel):
     local_export_price: list[Price] | None = None
 
     @model_validator(mode="after")
-    def _fees_apply(self) -> Self:
+    def _check_fees(self) -> Self:
         if self.connection == "single" and any([*(self.fee or []), *(self.charging_fee or [])]):
             raise ValueError(NO_FEES_BEHIND_ONE_CONNECTION)
         return self
@@ -70,13 +70,13 @@ class SharingCase(BaseCase):
 
     @model_validator(mode="before")
     @classmethod
-    def _others_are_optional(cls, data: Any) -> Any:
+    def _default_other_load_to_zero(cls, data: Any) -> Any:
         with contextlib.suppress(TypeError, KeyError, ValueError):
             return {"other_load_kwh": [0.0] * len(dict(data["sharing"])["import_price"])} | dict(data)
         return data
 
     @model_validator(mode="after")
-    def _series_fit(self) -> Self:
+    def _check_series(self) -> Self:
         self._require_one_length("sharing.import_price", len(self.sharing.import_price))
         self._require_sane_scale(lambda slot, _: abs(self.sharing.import_price[slot]))
         return self
@@ -99,7 +99,7 @@ class SharingCase(BaseCase):
         def plan(buy: list[float] | None = None, sell: list[float] | None = None) -> DayPrices:
             return DayPrices(buy or given.import_price, sell or given.export_price, 0, 0, 0, 0)
 
-        own = {n: h for n, h in self.homes.items() if h.import_price or h.export_price}
+        homes_with_own_plan = {n: h for n, h in self.homes.items() if h.import_price or h.export_price}
         fixed = given.model_dump(include={"local_import_price", "local_export_price"}, exclude_none=True)
         return SharingMarket(
             connection=given.connection,
@@ -110,13 +110,15 @@ class SharingCase(BaseCase):
             fee=given.fee or zeros,
             charging_fee=given.charging_fee or zeros,
             **local_prices(plan(), given.fee or zeros, given.operator_share) | fixed,
-            plans={name: plan(home.import_price, home.export_price) for name, home in own.items()},
-            plan_names={name: name for name in own},
+            plans={
+                name: plan(home.import_price, home.export_price) for name, home in homes_with_own_plan.items()
+            },
+            plan_names={name: name for name in homes_with_own_plan},
             shares={name: home.share for name, home in self.homes.items()},
         )
 
     def completed(self, plan: AnyPlan) -> AnyPlan:
-        """With what only the homes know."""
+        """Return the plan with each home's `flexible_kwh` filled in, which the operator cannot know."""
         homes = {}
         for name, home in plan.homes.items():
             pairs = zip(self.homes[name].surplus_kwh, home.trade_kwh, strict=True)

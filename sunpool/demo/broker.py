@@ -1,4 +1,4 @@
-"""An MQTT broker inside this process. amqtt is fit for a demo on loopback, and for nothing more."""
+"""An in-process MQTT broker (amqtt). It is suitable only for a demo on the loopback interface."""
 
 import asyncio
 import contextlib
@@ -14,10 +14,10 @@ from common.mqtt.broker import BrokerSettings
 
 @contextlib.contextmanager
 def embedded_broker() -> Iterator[BrokerSettings]:
-    for chatty in ("amqtt", "transitions"):
-        logging.getLogger(chatty).setLevel(logging.CRITICAL)
+    for logger_name in ("amqtt", "transitions"):
+        logging.getLogger(logger_name).setLevel(logging.CRITICAL)
     loop = asyncio.new_event_loop()
-    loop.set_exception_handler(lambda *_: None)  # amqtt leaves its tasks' endings unread
+    loop.set_exception_handler(lambda *_: None)  # amqtt never retrieves its tasks' exceptions
     thread = threading.Thread(target=loop.run_forever, name="broker", daemon=True)
     thread.start()
     with socket.socket() as probe:

@@ -1,4 +1,4 @@
-"""What the demo makes of the generated neighbourhood under each market: its PV, loads, prices and case."""
+"""The demo's PV, flexible loads, prices and case for each market model, from the generated homes."""
 
 from datetime import date
 from typing import Any
@@ -15,7 +15,7 @@ from sunpool.generated.battery import paper_battery
 from sunpool.generated.loads import generated_loads, need_on
 from sunpool.generated.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT, generate_day, home_names
 
-# Sharing needs members who buy at noon.
+# Only some members have PV in the sharing demo, so that the others buy their surplus at noon.
 SHARING_SOLAR_COUNT = 9
 SHARING_CARS, SHARING_TANKS = 3, 5
 # The tables of operator.toml for the `sharing` demo. The prices are examples.
@@ -37,7 +37,7 @@ DEMO_DATE = date(2025, 11, 12)
 
 
 def solar_count(model: Model | None) -> int:
-    """How many of the demo's members have PV."""
+    """Return how many of the demo's members have PV."""
     return SHARING_SOLAR_COUNT if model is Model.SHARING else MEMBER_COUNT
 
 

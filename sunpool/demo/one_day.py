@@ -20,7 +20,8 @@ from sunpool.case import AnyCase
 from sunpool.demo.swarm import Swarm
 from sunpool.in_memory import flexibilities
 
-_PATIENCE_SECONDS = 60
+# Chosen by judgement: generous enough for a large case on a slow machine.
+_TIMEOUT_SECONDS = 60
 
 
 def require_live(model: Model | None) -> None:
@@ -35,13 +36,14 @@ def trade_over_mqtt(
     case: AnyCase, model: Model | None, broker: BrokerSettings, on_round: Callable[[Round], None]
 ) -> AnyPlan:
     clock = SystemClock()
-    # A community of its own, so that demos can share a broker. Aliases, as a case's names are any text.
+    # A random community name lets several demos share a broker. Homes get aliases, because the names in a
+    # case may not be valid in a topic.
     topics = Topics(f"demo-{secrets.token_hex(4)}")
     names = {f"home-{number}": name for number, name in enumerate(case.homes, start=1)}
     aliased = case.model_copy(update={"homes": {alias: case.homes[name] for alias, name in names.items()}})
     market, surpluses = aliased.market(model), aliased.surpluses_kwh
     invitees = dict.fromkeys(names, Invitee())
-    agenda = NegotiationInput(1, date(1970, 1, 1), 0, case.feeder, market, invitees)
+    negotiation_input = NegotiationInput(1, date(1970, 1, 1), 0, case.feeder, market, invitees)
     with Network() as network:
         inbox = Inbox(network, broker, topics, clock)
         inbox.admit(names)
@@ -49,13 +51,16 @@ def trade_over_mqtt(
         _wait_until_up(inbox)
         loads = flexibilities(market, surpluses, aliased.needs)
         swarm = Swarm(network, lambda _: broker, topics, surpluses, clock, loads)
-        swarm.wait_until_connected(_PATIENCE_SECONDS)
+        swarm.wait_until_connected(_TIMEOUT_SECONDS)
         negotiation = MqttNegotiation(
-            agenda, inbox, clock, lambda event: on_round(event) if isinstance(event, Round) else None
+            negotiation_input,
+            inbox,
+            clock,
+            lambda event: on_round(event) if isinstance(event, Round) else None,
         )
         outcome = negotiation.run()
         negotiation.announce(outcome)
-        if not swarm.wait_for_verdicts(_PATIENCE_SECONDS):
+        if not swarm.wait_for_verdicts(_TIMEOUT_SECONDS):
             raise BrokerError("Some homes never received their contracts. Check the broker's log.")
     if mismatch := next((verdict.mismatch for verdict in swarm.verdicts.values() if verdict.mismatch), None):
         raise BrokerError(f"A home disputes its contract. {mismatch} Check who else uses this broker.")
@@ -64,7 +69,7 @@ def trade_over_mqtt(
 
 
 def _wait_until_up(inbox: Inbox) -> None:
-    for mail in inbox.take(_PATIENCE_SECONDS, most=1):
+    for mail in inbox.take(_TIMEOUT_SECONDS, most=1):
         if isinstance(mail, LinkUp):
             return
         if isinstance(mail, LinkDown):

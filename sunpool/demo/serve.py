@@ -1,4 +1,4 @@
-"""The whole neighbourhood on a fast clock, with the dashboard open on it."""
+"""Runs the demo community on an accelerated clock, and serves its dashboard."""
 
 import contextlib
 import secrets
@@ -29,22 +29,22 @@ from sunpool.generated.neighbourhood import CALENDAR, home_names
 # A few days before Sydney's clocks go forward.
 FIRST_DAY = date(2025, 10, 1)
 DAYS = 120
-_SLOT_PACE_SECONDS = 0.5
+_REAL_SECONDS_PER_SLOT = 0.5
 
 
 class Interruption:
-    """Ctrl-C, SIGTERM or a closed terminal. It takes effect at a checkpoint, never halfway through a step."""
+    """Records Ctrl-C, SIGTERM or SIGHUP, and exits at the next `checkpoint` instead of mid-step."""
 
     def __init__(self) -> None:
-        self._has_come = False
-        on_stop_signal(self._note)
-        signal.signal(signal.SIGHUP, self._note)
+        self._is_requested = False
+        on_stop_signal(self._on_signal)
+        signal.signal(signal.SIGHUP, self._on_signal)
 
-    def _note(self, *_: object) -> None:
-        self._has_come = True
+    def _on_signal(self, *_: object) -> None:
+        self._is_requested = True
 
     def checkpoint(self) -> None:
-        if self._has_come:
+        if self._is_requested:
             raise SystemExit(0)
 
 
@@ -55,12 +55,12 @@ def serve(
     checkpoint: Callable[[], None],
     say: Callable[[str], None],
 ) -> NoReturn:
-    """Until `checkpoint` raises."""
-    # Others may be running the demo on a broker that was given.
+    """Run the demo and serve its pages until `checkpoint` raises."""
+    # The community's name is random, because other demos may be using the same broker.
     community, key = f"demo-{secrets.token_hex(2)}", "-".join(secrets.token_hex(2) for _ in range(5))
-    with probe_broker(broker, community, []) as visit:
-        if not visit.finding.ok:
-            raise BrokerError(visit.finding.sentence)
+    with probe_broker(broker, community, []) as probe:
+        if not probe.finding.ok:
+            raise BrokerError(probe.finding.sentence)
     say(f"{described(model)} Their data are generated.")
     with contextlib.ExitStack() as stack:
         scenario = DemoSetup(
@@ -77,14 +77,15 @@ def serve(
         )
         simulation = stack.enter_context(simulate(scenario))
         simulation.advance()
-        # The pages' clock moves only once the daemons have caught up, or they would seem to have stalled.
-        shown = ManualClock(simulation.clock.now())
-        dashboard = Dashboard(simulation.operator.settings, shown, is_demo=True)
-        stack.callback(dashboard.join, 2)  # no request may still be reading when the folder goes
+        # The dashboard has its own clock, which advances only after the daemons have caught up. Otherwise the
+        # pages would report them as stalled.
+        dashboard_clock = ManualClock(simulation.clock.now())
+        dashboard = Dashboard(simulation.operator.settings, dashboard_clock, is_demo=True)
+        stack.callback(dashboard.join, 2)  # let requests finish before the folder is deleted
         url = stack.enter_context(dashboard).url()
         say(f"\n  The operator's dashboard  {url}/")
         say(f"  A householder's page      {url}/home  (key: {key})\n\nCtrl-C stops it.")
-        for line in run_days(simulation, shown, DAYS, _SLOT_PACE_SECONDS):
+        for line in run_days(simulation, dashboard_clock, DAYS, _REAL_SECONDS_PER_SLOT):
             say(line)
         say(f"The clock has stopped after {DAYS} days. The pages stay up.")
         while True:
@@ -92,14 +93,19 @@ def serve(
             time.sleep(0.2)
 
 
-def run_days(simulation: Simulation, shown: ManualClock, days: int, pace_seconds: float) -> Iterator[str]:
-    """A line for each day billed. It hurries to the first, and from then on a slot takes `pace_seconds`."""
+def run_days(
+    simulation: Simulation, dashboard_clock: ManualClock, days: int, pace_seconds: float
+) -> Iterator[str]:
+    """Advance the simulation, and yield a line of text for each day billed.
+
+    It runs at full speed until the first bill, and then takes `pace_seconds` of real time per slot.
+    """
     calendar, billed = simulation.scenario.calendar, 0
     first = calendar.day_at(simulation.clock.now()).date
     while billed < days and simulation.clock.now() < calendar.day(first + ONE_DAY * days).end:
         began = time.monotonic()
         simulation.advance()
-        shown.jump_to(simulation.clock.now())
+        dashboard_clock.jump_to(simulation.clock.now())
         for day in settled_days(simulation.operator.ledger, first + ONE_DAY * billed, date.max):
             billed += 1
             yield (

@@ -1,7 +1,7 @@
-"""The real daemons on a real broker, with generated meters and a clock that moves a slot at a time.
+"""Runs the real daemons on a real broker, with generated meters and a clock that moves slot by slot.
 
-Everything is stepped from the caller's thread, and the clock moves only when all have caught up.
-So a run takes as long as its messages do, and gives the same books every time.
+The caller's thread steps every daemon, and the clock advances only when all have caught up. A run is
+therefore limited only by messaging speed, and produces the same bills every time.
 """
 
 import contextlib
@@ -30,8 +30,9 @@ from operator_agent.settings.members import Member, Members
 from sunpool.generated import neighbourhood
 from sunpool.generated.neighbourhood import MeteredDay, generate_day, home_names
 
-_PATIENCE_SECONDS = 60
-_STANDS_SECONDS = 7200  # a sample or a set-point must outlast a step
+# Real time to wait for the daemons at each step. Chosen by judgement, to allow for a slow machine.
+_TIMEOUT_SECONDS = 60
+_VALIDITY_SECONDS = 7200  # meter samples and set-points must stay valid for longer than one slot
 
 
 @dataclass(frozen=True)
@@ -45,39 +46,43 @@ class DemoSetup:
     member_count: int = neighbourhood.MEMBER_COUNT
     solar_count: int = neighbourhood.MEMBER_COUNT
     history_days: int = 14
-    members: Mapping[str, Member] = field(default_factory=dict)  # where one differs from the default
-    loads: Mapping[str, list[Load]] = field(default_factory=dict)  # they run as their gateways schedule them
+    members: Mapping[str, Member] = field(default_factory=dict)  # only members with non-default terms
+    # Flexible loads, which run as their gateways schedule them.
+    loads: Mapping[str, list[Load]] = field(default_factory=dict)
     operator: Mapping[str, Any] = field(default_factory=dict)  # tables of operator.toml
     checkpoint: Callable[[], None] = lambda: None  # called between steps, and may raise to end the run
 
     def meter_topic(self, name: str) -> str:
         return f"meters/{self.community}/{name}"
 
-    def _meter(self, name: str, *channels: str) -> dict[str, Any]:
+    def _meter_settings(self, name: str, *channels: str) -> dict[str, Any]:
         topic = self.meter_topic(name)
-        return {"max_age_seconds": _STANDS_SECONDS} | {
+        return {"max_age_seconds": _VALIDITY_SECONDS} | {
             c: {"topic": topic, "json_path": c, "unit": "kW"} for c in channels
         }
 
-    def _shared(self) -> dict[str, Any]:
+    def _community_settings(self) -> dict[str, Any]:
         zone, minutes = self.calendar.zone.key, self.calendar.slot_minutes
         return {"community": self.community, "timezone": zone, "slot_minutes": minutes, "broker": self.broker}
 
     def operator_settings(self) -> OperatorSettings:
-        feeder = {"other_homes": self.home_count - self.member_count, "meter": self._meter("feeder", "grid")}
-        own = {"feeder": feeder, "dispatch": {"setpoint_seconds": _STANDS_SECONDS}}
+        feeder = {
+            "other_homes": self.home_count - self.member_count,
+            "meter": self._meter_settings("feeder", "grid"),
+        }
+        own = {"feeder": feeder, "dispatch": {"setpoint_seconds": _VALIDITY_SECONDS}}
         return OperatorSettings.model_validate(
-            self._shared() | own | dict(self.operator), context=self.folder
+            self._community_settings() | own | dict(self.operator), context=self.folder
         )
 
     def home_settings(self, name: str) -> HomeSettings:
-        own: dict[str, Any] = {"home": name, "meter": self._meter(name, "grid", "pv")}
+        own: dict[str, Any] = {"home": name, "meter": self._meter_settings(name, "grid", "pv")}
         for load in self.loads.get(name, []):
             topic = f"loads/{self.community}/{name}/{load.name}"
             switch = {"topic": topic, "setpoint_topic": f"{topic}/watts"}
             own.setdefault("loads", []).append(load.model_dump() | {"enabled": True, "switch": switch})
             own["local_broker"] = self.broker
-        return HomeSettings.model_validate(self._shared() | own, context=self.folder / name)
+        return HomeSettings.model_validate(self._community_settings() | own, context=self.folder / name)
 
 
 @contextlib.contextmanager
@@ -86,19 +91,19 @@ def simulate(scenario: DemoSetup, clock: ManualClock | None = None) -> Iterator[
     members = {name: scenario.members.get(name, Member()) for name in home_names(scenario.member_count)}
     settings.members_file.write_text(Members(homes=members).model_dump_json())
     with contextlib.ExitStack() as stack:
-        street = Link(
+        meter_link = Link(
             stack.enter_context(Network()),
             scenario.broker,
             f"meters.{scenario.community}",
             [],
             lambda _: None,
         )
-        street.open()
+        meter_link.open()
         operator = stack.enter_context(open_operator(settings, clock))
         homes = {
             name: stack.enter_context(open_home(scenario.home_settings(name), clock)) for name in members
         }
-        yield Simulation(scenario, clock, street, operator, homes)
+        yield Simulation(scenario, clock, meter_link, operator, homes)
 
 
 class Simulation:
@@ -106,37 +111,38 @@ class Simulation:
         self,
         scenario: DemoSetup,
         clock: ManualClock,
-        street: Link,
+        meter_link: Link,
         operator: Operator,
         homes: dict[str, Home],
     ) -> None:
         self.scenario, self.clock, self.operator, self.homes = scenario, clock, operator, homes
         self.silent_meters: set[str] = set()
-        self._street = street
+        self._meter_link = meter_link
         for home in homes.values():
-            home.switchboard = None  # a slot is too long a step for it, so `_run_loads` stands in
+            # A step of one slot is too long for live load control, so `_run_loads` replaces it.
+            home.switchboard = None
         today = scenario.calendar.day_at(clock.now()).date
         for day in dates_between(today - ONE_DAY * scenario.history_days, today - ONE_DAY):
-            self._remember(scenario.calendar.day(day))
+            self._store_history(scenario.calendar.day(day))
         links = [
-            street,
+            meter_link,
             operator.inbox.link,
             *(link for home in homes.values() for link in (home.link, home.local)),
         ]
-        self._until(lambda: all(link.is_up for link in links), "the connections", with_daemons=False)
-        self._until(
+        self._wait_until(lambda: all(link.is_up for link in links), "the connections", with_daemons=False)
+        self._wait_until(
             lambda: all(home.reporter.clock_monitor.is_trusted for home in homes.values()), "the clocks"
         )
         self._catch_up()
 
     def metered(self, day: date) -> MeteredDay:
-        """Only members have PV."""
+        """Return the day's generated demand and PV. PV is zero except at the members that have panels."""
         generated = generate_day(self.scenario.calendar.day(day), self.scenario.home_count)
         generated.pv_kwh[min(self.scenario.member_count, self.scenario.solar_count) :] = 0
         return generated
 
     def advance(self) -> None:
-        """One slot."""
+        """Advance the clock by one slot, and wait for the daemons to catch up."""
         self.clock.advance(self.scenario.calendar.slot_seconds)
         self._catch_up()
 
@@ -144,8 +150,8 @@ class Simulation:
         while self.clock.now() < instant:
             self.advance()
 
-    def _remember(self, day: TradingDay) -> None:
-        """History from before the start, so that forecasts are warm."""
+    def _store_history(self, day: TradingDay) -> None:
+        """Store a day of readings from before the start, so that the forecasts have history."""
         metered, meters = self.metered(day.date), self.operator.ledger.meters
         net = metered.demand_kwh - metered.pv_kwh
         with self.operator.ledger.database.transaction():
@@ -163,18 +169,19 @@ class Simulation:
 
     def _catch_up(self) -> None:
         operator, dispatch = self.operator, self.operator.settings.dispatch
-        # The meter must show a real battery's new power, but a simulated one can follow the new load.
+        # With a real battery, dispatch first so that the meter includes its new power. A simulated battery is
+        # not in the meter reading, so it can follow the new load instead.
         if dispatch.follow and not dispatch.is_real:
-            self._meter_the_slot()
+            self._publish_meters_and_wait()
             operator.dispatch.step()
         else:
             operator.dispatch.step()
-            self._meter_the_slot()
-        self._until(self._is_at_rest, "the market")
+            self._publish_meters_and_wait()
+        self._wait_until(self._is_idle, "the market")
 
-    def _meter_the_slot(self) -> None:
+    def _publish_meters_and_wait(self) -> None:
         listening = self._publish_meters()
-        self._until(
+        self._wait_until(
             lambda: all(meter.status(self.clock.now()).age_seconds == 0 for meter in listening), "the meters"
         )
 
@@ -195,20 +202,20 @@ class Simulation:
             "feeder": self.operator.feeds.meter
         }
         live = {name: meter for name, meter in meters.items() if meter and name not in self.silent_meters}
-        self._street.publish(
+        self._meter_link.publish(
             Message(scenario.meter_topic(name), json.dumps(samples[name]).encode()) for name in live
         )
         return list(live.values())
 
-    def _is_at_rest(self) -> bool:
+    def _is_idle(self) -> bool:
         accounts = self.operator.ledger.accounts
         return self.operator.trading.day is None and all(
             home.is_up_to_date and home.records.trades.unbroken_serial() == accounts.last_serial(name)
             for name, home in self.homes.items()
         )
 
-    def _until(self, condition: Callable[[], bool], what: str, with_daemons: bool = True) -> None:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+    def _wait_until(self, condition: Callable[[], bool], what: str, with_daemons: bool = True) -> None:
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
         while time.monotonic() < deadline:
             self.scenario.checkpoint()
             if with_daemons:
@@ -228,7 +235,7 @@ class Simulation:
 
 
 def _run_loads(home: Home, slot_start: float) -> float:
-    """The kWh that its loads use in this slot."""
+    """Record the home's scheduled loads as having run in this slot, and return their energy in kWh."""
     total_kwh = 0.0
     for window in home.scheduler.windows(slot_start, slot_start + 1):
         kwh = home.scheduler.schedule(window).slot_kwh[window.slot_starts.index(int(slot_start))]

@@ -1,4 +1,4 @@
-"""Many homes in one process, each a real trader on its own connection, with a given forecast."""
+"""Runs many homes in one process. Each has a real `Trader`, its own connection and a fixed forecast."""
 
 import contextlib
 import resource
@@ -28,7 +28,7 @@ class Swarm:
         clock: Clock,
         loads: Mapping[str, Flexibility] | None = None,
     ) -> None:
-        _allow_open_files(3 * len(surpluses_kwh) + 100)
+        _raise_open_file_limit(3 * len(surpluses_kwh) + 100)
         self._topics, self._clock = topics, clock
         self._traders = {
             home: trader_with(surplus, (loads or {}).get(home)) for home, surplus in surpluses_kwh.items()
@@ -42,7 +42,7 @@ class Swarm:
                 broker_of(home),
                 f"sunpool.{topics.community}.{home}",
                 topics.heard_by(home),
-                self._for(home),
+                self._event_handler_for(home),
             )
             for home in surpluses_kwh
         }
@@ -63,7 +63,7 @@ class Swarm:
         with self._changed:
             return self._changed.wait_for(condition, seconds)
 
-    def _for(self, home: str) -> Callable[[LinkEvent], None]:
+    def _event_handler_for(self, home: str) -> Callable[[LinkEvent], None]:
         return lambda event: self._on_event(home, event)
 
     def _on_event(self, home: str, event: LinkEvent) -> None:
@@ -94,7 +94,7 @@ class Swarm:
                 self._changed.notify_all()
 
 
-def _allow_open_files(count: int) -> None:
+def _raise_open_file_limit(count: int) -> None:
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 <= soft < count:
         resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))

@@ -4,7 +4,7 @@ from operator_agent.settings.equipment import Battery
 
 
 def paper_battery(capacity_kwh: float = 80, max_power_kw: float | None = 40) -> Battery:
-    """The paper's battery, with `net` losses and an inverter."""
+    """Return the paper's battery, but with losses on the net flow and a power limit."""
     return Battery(
         capacity_kwh=capacity_kwh,
         initial_kwh=capacity_kwh / 4,

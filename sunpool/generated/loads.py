@@ -9,13 +9,17 @@ from household_agent.loads.settings import Load
 from household_agent.loads.windows import Window
 
 _ALL_DAY: dict[str, Any] = {"from": "00:00", "until": "00:00"}
+# Typical household figures, chosen by judgement as examples.
 _TANK = _ALL_DAY | {"name": "hot-water", "energy_kwh": 6, "power_kw": 3.6, "min_run_minutes": 60}
 _CAR = _ALL_DAY | {"name": "car", "energy_kwh": 10, "power_kw": 7, "kind": "variable", "min_power_kw": 1.4}
 _COMMUTER = _CAR | {"until": "07:00"}
 
 
 def generated_loads(homes: Sequence[str], cars: int, tanks: int) -> dict[str, list[Load]]:
-    """Spread evenly over the homes, at most one of a kind to each. Every other car leaves at 07:00."""
+    """Spread the loads evenly over the homes, at most one of each kind per home.
+
+    Every second car must finish charging by 07:00.
+    """
     loads: dict[str, list[Load]] = {}
     for count, kinds in ((cars, (_CAR, _COMMUTER)), (tanks, (_TANK,))):
         for number in range(count):

@@ -1,4 +1,4 @@
-"""Turns a published tariff into a `[plans.NAME]` table, and names all that the table leaves out."""
+"""Converts a published tariff to a `[plans.NAME]` table, and lists the terms that it cannot express."""
 
 import tomllib
 from pathlib import Path
@@ -16,8 +16,11 @@ MAX_TARIFF_BYTES = 5_000_000
 
 
 def import_tariff(path: Path, block: int | None = None) -> Draft:
-    """`block`, counted from 1, is the one whose price stands for all, where prices go by the amount used."""
-    content = _unwrapped(read_json(path, MAX_TARIFF_BYTES, allow_flags=True), path)
+    """Read a CDR or URDB tariff file.
+
+    If prices are tiered by the amount used, `block` (counted from 1) selects the tier that prices every kWh.
+    """
+    content = _unwrap(read_json(path, MAX_TARIFF_BYTES, allow_flags=True), path)
     draft = Draft(path, block)
     if "electricityContract" in content:
         draft_from_cdr(validated(Plan, content, path), draft)
@@ -33,8 +36,8 @@ def import_tariff(path: Path, block: int | None = None) -> Draft:
     return draft
 
 
-def _unwrapped(content: object, path: Path) -> dict[str, object]:
-    """Each service wraps its answer, and people save it with or without the wrapper."""
+def _unwrap(content: object, path: Path) -> dict[str, object]:
+    """Remove the API's `data` or `items` envelope, if the file was saved with it."""
     if isinstance(content, dict):
         content = content.get("data", content.get("items", content))
     if isinstance(content, list):

@@ -1,4 +1,4 @@
-"""An Australian retail plan. The standard gives its rates and charges in dollars, exclusive of GST."""
+"""Converts an Australian Consumer Data Right (CDR) plan, whose amounts are in dollars excluding GST."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,8 +11,8 @@ GST_PERCENT = 10
 _PERIODS = {"P1D": "a day", "P1M": "a month", "P3M": "a quarter", "P1Y": "a year"}
 
 
-class _NotExpressedError(Exception):
-    """Says what a set of rates has that a price cannot."""
+class _UnsupportedRatesError(Exception):
+    """The rates cannot be expressed as a Sunpool price. The message names the unsupported feature."""
 
 
 def draft_from_cdr(plan: Plan, draft: Draft) -> None:
@@ -23,12 +23,12 @@ def draft_from_cdr(plan: Plan, draft: Draft) -> None:
     draft.tax_percent = GST_PERCENT
     draft.notes.append("The file's prices are without GST. tax_percent adds it, except to exports.")
     try:
-        _import_price(contract, draft)
-    except _NotExpressedError as error:
+        _set_import_price(contract, draft)
+    except _UnsupportedRatesError as error:
         raise draft.refusal(f"the import price has {error}. Write this plan by hand.") from None
-    _export_price(contract, plan.effective_from[:10], draft)
-    _daily_charge(contract.tariff_period, draft)
-    _demand_charge(contract.tariff_period, draft)
+    _set_export_price(contract, plan.effective_from[:10], draft)
+    _set_daily_charge(contract.tariff_period, draft)
+    _set_demand_charge(contract.tariff_period, draft)
     if any(HOLIDAYS in week for price in (draft.import_price, draft.export_price) for week in price.values()):
         draft.holiday_country = "AU"
         draft.notes.append('Public holidays have their own prices. Add your state, as subdivision = "NSW".')
@@ -45,7 +45,7 @@ def draft_from_cdr(plan: Plan, draft: Draft) -> None:
             draft.left_out.append(f"{what} ({', '.join(names)}).")
 
 
-def _import_price(contract: Contract, draft: Draft) -> None:
+def _set_import_price(contract: Contract, draft: Draft) -> None:
     for season in contract.tariff_period:
         if not (rates := season.single_rate + season.time_of_use_rates):
             continue
@@ -53,42 +53,42 @@ def _import_price(contract: Contract, draft: Draft) -> None:
             draft.left_out.append(
                 f"A season that begins on {season.start_date}. Each month has the prices of its 15th day."
             )
-        week = _week(rates, draft.one_price)
-        _note_the_clock(rates, week, season.time_zone or contract.time_zone, draft)
+        week = _weekly_steps(rates, draft.one_price)
+        _warn_of_fixed_time_zone(rates, week, season.time_zone or contract.time_zone, draft)
         for month in season.months:
             if month in draft.import_price:
-                raise _NotExpressedError(f"two sets of rates for {MONTHS[month - 1].title()}")
+                raise _UnsupportedRatesError(f"two sets of rates for {MONTHS[month - 1].title()}")
             draft.import_price[month] = week
-    if lacking := [name for month, name in enumerate(MONTHS, 1) if month not in draft.import_price]:
-        raise _NotExpressedError(f"no rates for {lacking[0].title()}")
+    if missing_months := [name for month, name in enumerate(MONTHS, 1) if month not in draft.import_price]:
+        raise _UnsupportedRatesError(f"no rates for {missing_months[0].title()}")
 
 
-def _export_price(contract: Contract, effective_from: str, draft: Draft) -> None:
-    """A plan lists several offers, of which a home has one. The first that is open to all is taken."""
-    for entries in _offers(contract.solar_feed_in_tariff):
+def _set_export_price(contract: Contract, effective_from: str, draft: Draft) -> None:
+    """Set the export price from the first supported feed-in tariff that is current and open to all homes."""
+    for entries in _group_offers(contract.solar_feed_in_tariff):
         first = entries[0]
         rates = [each for entry in entries for each in entry.single_tariff + entry.time_varying_tariffs]
         offer = f"{first.display_name!r} ({'; '.join(worded(_blocks(each)) for each in rates)})"
         try:
             if first.scheme == "PREMIUM" or first.payer_type == "GOVERNMENT":
-                raise _NotExpressedError("a government's scheme behind it, which few homes are in")
+                raise _UnsupportedRatesError("a government's scheme behind it, which few homes are in")
             if first.end_date < effective_from:
-                raise _NotExpressedError("ended")
-            week = _week(rates, _uncapped)
+                raise _UnsupportedRatesError("ended")
+            week = _weekly_steps(rates, _require_flat_price)
             if draft.export_price:
-                raise _NotExpressedError("terms of its own: a home has one offer or another")
-        except _NotExpressedError as error:
+                raise _UnsupportedRatesError("terms of its own: a home has one offer or another")
+        except _UnsupportedRatesError as error:
             draft.left_out.append(f"The feed-in tariff {offer}, which has {error}.")
         else:
             draft.export_price = dict.fromkeys(range(1, 13), week)
             draft.notes.append(f"export is the feed-in tariff {offer}.")
-            _note_the_clock(rates, week, contract.time_zone, draft)
+            _warn_of_fixed_time_zone(rates, week, contract.time_zone, draft)
     if not draft.export_price:
         draft.notes.append("No feed-in tariff was taken, so exports earn nothing. Add export.")
 
 
-def _offers(entries: Sequence[FeedIn]) -> list[list[FeedIn]]:
-    """Some retailers give each window of an offer as an entry of its own, under one name."""
+def _group_offers(entries: Sequence[FeedIn]) -> list[list[FeedIn]]:
+    """Group feed-in entries into offers. Some retailers list each time window as a separate entry."""
     offers: dict[object, list[FeedIn]] = {}
     for number, entry in enumerate(entries):
         key = (entry.display_name, entry.start_date) if entry.time_varying_tariffs else number
@@ -96,9 +96,9 @@ def _offers(entries: Sequence[FeedIn]) -> list[list[FeedIn]]:
     return list(offers.values())
 
 
-def _uncapped(blocks: Sequence[Block]) -> float:
+def _require_flat_price(blocks: Sequence[Block]) -> float:
     if blocks[-1].limit or len({block.cents for block in blocks}) > 1:
-        raise _NotExpressedError("a cap or blocks")
+        raise _UnsupportedRatesError("a cap or blocks")
     return blocks[0].cents
 
 
@@ -110,30 +110,33 @@ def _blocks(rates: Rates) -> list[Block]:
     ] or ([] if rates.amount is None else [Block(cents(rates.amount))])
 
 
-def _week(all_rates: Sequence[Rates], one_price: Callable[[Sequence[Block]], float]) -> dict[str, Steps]:
+def _weekly_steps(
+    all_rates: Sequence[Rates], one_price: Callable[[Sequence[Block]], float]
+) -> dict[str, Steps]:
+    """Return each day's price steps. Raise if any minute has no price, or two different prices."""
     days: dict[str, dict[int, float]] = {day: {} for day in WEEK}
     for rates in all_rates:
         if not _blocks(rates) or any(rate.measure_unit != "KWH" for rate in rates.rates):
-            raise _NotExpressedError("a rate that is not per kWh")
+            raise _UnsupportedRatesError("a rate that is not per kWh")
         price = one_price(_blocks(rates))
         for window in rates.windows:
             for day in dict.fromkeys(window.days):
                 for minute in window.minutes:
                     if days.setdefault(day, {}).setdefault(minute, price) != price:
-                        raise _NotExpressedError(f"two prices {_when(day, minute)}")
+                        raise _UnsupportedRatesError(f"two prices {_format_time(day, minute)}")
     if HOLIDAYS in days:
         days[HOLIDAYS] = days["sunday"] | days[HOLIDAYS]
     for day, prices in days.items():
         if gaps := set(range(MINUTES_PER_DAY)) - prices.keys():
-            raise _NotExpressedError(f"no price {_when(day, min(gaps))}")
+            raise _UnsupportedRatesError(f"no price {_format_time(day, min(gaps))}")
     return {day: steps_of(sorted(prices.items())) for day, prices in days.items()}
 
 
-def _when(day: str, minute: int) -> str:
+def _format_time(day: str, minute: int) -> str:
     return f"at {minute // 60:02}:{minute % 60:02} on {day.title().removesuffix('s')}s"
 
 
-def _note_the_clock(rates: Sequence[Rates], week: dict[str, Steps], zone: str, draft: Draft) -> None:
+def _warn_of_fixed_time_zone(rates: Sequence[Rates], week: dict[str, Steps], zone: str, draft: Draft) -> None:
     is_fixed = zone == "AEST" or any(window.has_offset for each in rates for window in each.windows)
     if is_fixed and any(len(steps) > 1 for steps in week.values()):
         draft.left_out.append(
@@ -142,8 +145,12 @@ def _note_the_clock(rates: Sequence[Rates], week: dict[str, Steps], zone: str, d
         )
 
 
-def _daily_charge(seasons: Sequence[Season], draft: Draft) -> None:
-    """A season of demand charges may repeat the supply charge of the season of rates beside it."""
+def _set_daily_charge(seasons: Sequence[Season], draft: Draft) -> None:
+    """Set the daily charge to its mean over the months.
+
+    Where seasons overlap, take the maximum and not the sum: a demand-charge season may repeat the supply
+    charge of an energy season.
+    """
     by_month = [
         cents(max((season.daily_supply_charge for season in seasons if month in season.months), default=0))
         for month in range(1, 13)
@@ -156,7 +163,7 @@ def _daily_charge(seasons: Sequence[Season], draft: Draft) -> None:
         draft.left_out.append("A daily charge in blocks.")
 
 
-def _demand_charge(seasons: Sequence[Season], draft: Draft) -> None:
+def _set_demand_charge(seasons: Sequence[Season], draft: Draft) -> None:
     charges = [(season, charge) for season in seasons for charge in season.demand_charges if charge.amount]
     for season, charge in charges:
         if len(charges) == 1 and len(season.months) == 12 and charge.is_on_the_monthly_peak:

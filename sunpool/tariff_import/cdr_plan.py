@@ -1,4 +1,4 @@
-"""What we read of a plan under Australia's Consumer Data Right: Get Generic Plan Detail, versions 1 to 3."""
+"""The fields that we read from a Consumer Data Right (CDR) Get Generic Plan Detail reply, versions 1-3."""
 
 import re
 from typing import Annotated, Literal
@@ -18,32 +18,35 @@ _TIME = re.compile(r"T?([01]\d|2[0-4]):?([0-5]\d)(?::?[0-5]\d(?:\.\d+)?)?(Z|[+-]
 MonthDay = Annotated[str, Field(pattern=r"^(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])$")]
 
 
-def _days(names: object) -> object:
+def _parse_days(names: object) -> object:
     if not isinstance(names, list) or any(str(name) not in _DAYS for name in names):
         raise ValueError(f"it should list days out of {', '.join(_DAYS)}.")
     return [day for name in names for day in _DAYS[name]]
 
 
-def _minute(text: str) -> int:
-    """Retailers end a window at 19:59 or at 20:00, and begin the next at 20:00 or at 20:01."""
+def _parse_minute(text: str) -> int:
+    """Return the minute of the day, moving a time that is one minute off a multiple of five onto it.
+
+    Retailers end a window at 19:59 or 20:00, and begin the next at 20:00 or 20:01.
+    """
     hours, minutes, _ = _TIME.findall(text)[0]
     minute = int(hours) * 60 + int(minutes)
     return (minute + {4: 1, 1: -1}.get(minute % 5, 0)) % MINUTES_PER_DAY
 
 
-class _Part(Published):
+class _CdrModel(Published):
     model_config = ConfigDict(alias_generator=to_camel)
 
 
-class Window(_Part):
-    days: Annotated[tuple[str, ...], BeforeValidator(_days)] = WEEK
+class Window(_CdrModel):
+    days: Annotated[tuple[str, ...], BeforeValidator(_parse_days)] = WEEK
     start_time: str = Field("00:00", pattern=f"^{_TIME.pattern}$")
     end_time: str = Field("00:00", pattern=f"^{_TIME.pattern}$")
 
     @property
     def minutes(self) -> list[int]:
-        """One that runs past midnight covers the early and the late hours of each of its days."""
-        start, end = _minute(self.start_time), _minute(self.end_time)
+        """The minutes of the day in the window. A window past midnight wraps to the start of the same day."""
+        start, end = _parse_minute(self.start_time), _parse_minute(self.end_time)
         return [*range(start, end)] if start < end else [*range(end), *range(start, MINUTES_PER_DAY)]
 
     @property
@@ -51,13 +54,13 @@ class Window(_Part):
         return any(_TIME.findall(text)[0][2] for text in (self.start_time, self.end_time))
 
 
-class UnitRate(_Part):
+class UnitRate(_CdrModel):
     unit_price: Amount
     measure_unit: str = "KWH"
     volume: Amount | None = None
 
 
-class Rates(_Part):
+class Rates(_CdrModel):
     rates: list[UnitRate] = Field([], max_length=20)
     amount: Amount | None = None  # version 1's feed-in price
     period: str = "P1Y"
@@ -71,7 +74,7 @@ ManyRates = Annotated[
 ]
 
 
-class DemandCharge(_Part):
+class DemandCharge(_CdrModel):
     amount: Amount
     measure_unit: str = "KW"
     measurement_period: str = ""
@@ -90,7 +93,7 @@ class DemandCharge(_Part):
         return is_always and terms == ("KW", "MONTH", "DAY") and not (self.min_demand or self.max_demand)
 
 
-class Season(_Part):
+class Season(_CdrModel):
     start_date: MonthDay
     end_date: MonthDay
     time_zone: Literal["LOCAL", "AEST"] | None = None
@@ -104,7 +107,7 @@ class Season(_Part):
 
     @property
     def months(self) -> list[int]:
-        """Those whose middle it holds."""
+        """The months whose 15th day falls within the season."""
         first, last = self.start_date, self.end_date
         middles = {month: f"{month:02}-15" for month in range(1, 13)}
         if first <= last:
@@ -112,7 +115,7 @@ class Season(_Part):
         return [month for month, middle in middles.items() if not last < middle < first]
 
 
-class FeedIn(_Part):
+class FeedIn(_CdrModel):
     display_name: str = ""
     scheme: str = "OTHER"
     payer_type: str = "RETAILER"
@@ -122,27 +125,27 @@ class FeedIn(_Part):
     time_varying_tariffs: ManyRates = Field([])
 
 
-class Named(_Part):
+class NamedItem(_CdrModel):
     display_name: str = ""
     type: str = ""
     term: str = ""
 
 
-class Contract(_Part):
+class Contract(_CdrModel):
     pricing_model: str = ""
     time_zone: Literal["LOCAL", "AEST"] = "AEST"
     tariff_period: list[Season] = Field(min_length=1, max_length=24)
     solar_feed_in_tariff: list[FeedIn] = Field([], max_length=24)
     controlled_load: object = None
-    discounts: list[Named] = Field([])
-    incentives: list[Named] = Field([])
-    fees: list[Named] = Field([])
-    green_power_charges: list[Named] = Field([])
+    discounts: list[NamedItem] = Field([])
+    incentives: list[NamedItem] = Field([])
+    fees: list[NamedItem] = Field([])
+    green_power_charges: list[NamedItem] = Field([])
 
 
-class Plan(_Part):
+class Plan(_CdrModel):
     brand_name: str = ""
     display_name: str = ""
     effective_from: str = ""
     electricity_contract: Contract
-    metering_charges: list[Named] = Field([])
+    metering_charges: list[NamedItem] = Field([])

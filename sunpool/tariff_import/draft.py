@@ -1,4 +1,4 @@
-"""A plan on its way from a publisher's file to our settings."""
+"""The intermediate form of an imported tariff, between the publisher's file and the TOML settings."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -12,23 +12,23 @@ from common.text.formatting import printable
 
 DAYS_PER_MONTH = 365 / 12
 
-# The minute at which each price begins, in order from midnight.
+# (start minute, price) pairs, in order from midnight.
 Steps = tuple[tuple[int, float], ...]
-# By month, and by day of the week or "holidays".
+# The price steps for each month (1 to 12) and each day of the week or "holidays".
 Timetable = dict[int, dict[str, Steps]]
 
 
-def _no_flag(value: object) -> object:
+def _reject_boolean(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("it is true or false. Write a number.")
     return value
 
 
-Amount = Annotated[float, BeforeValidator(_no_flag), Field(ge=-1e9, le=1e9)]
+Amount = Annotated[float, BeforeValidator(_reject_boolean), Field(ge=-1e9, le=1e9)]
 
 
 class Published(BaseModel):
-    """Part of a publisher's file. A null stands for a field that is left out."""
+    """The base class of models of a publisher's file. A null is treated as a missing field."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
@@ -53,7 +53,7 @@ def worded(blocks: Sequence[Block]) -> str:
 
 
 def steps_of(prices: Iterable[tuple[int, float]]) -> Steps:
-    """Keeps the minutes at which the price changes."""
+    """Keep only the (minute, price) pairs at which the price changes."""
     steps: list[tuple[int, float]] = []
     for minute, price in prices:
         if not steps or steps[-1][1] != price:
@@ -77,6 +77,7 @@ class Draft:
     _has_blocks: bool = False
 
     def one_price(self, blocks: Sequence[Block]) -> float:
+        """Return the price of the chosen tier, and record that the other tiers were left out."""
         if len({block.cents for block in blocks}) == 1:
             return blocks[0].cents
         self._has_blocks = True

@@ -1,4 +1,4 @@
-"""A rate of OpenEI's Utility Rate Database. Amounts are dollars, and a price is `rate` + `adj`."""
+"""Converts a rate from OpenEI's Utility Rate Database (URDB). Prices are `rate` + `adj`, in dollars."""
 
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -19,8 +19,8 @@ from sunpool.tariff_import.draft import (
     steps_of,
 )
 
-_DAYS_IN = {"$/day": 1, "$/month": DAYS_PER_MONTH, "$/year": 365}
-_NOT_EXPRESSED = {
+_DAYS_PER_UNIT = {"$/day": 1, "$/month": DAYS_PER_MONTH, "$/year": 365}
+_UNSUPPORTED_FIELDS = {
     "coincidentratestructure": "A demand charge at the utility's own peak",
     "demandratchetpercentage": "A demand ratchet",
     "lookbackpercent": "A demand ratchet",
@@ -74,10 +74,10 @@ def draft_from_urdb(rate: Rate, draft: Draft) -> None:
     draft.notes.append("A URDB rate states no tax or holidays. Add tax_percent and holidays if they apply.")
     if rate.enddate:
         draft.notes.append(f"The rate's end date is {datetime.fromtimestamp(rate.enddate, UTC):%Y-%m-%d}.")
-    _energy(rate, draft)
-    _fixed_charge(rate, draft)
-    _demand(rate, draft)
-    for name, what in _NOT_EXPRESSED.items():
+    _set_energy_prices(rate, draft)
+    _set_daily_charge(rate, draft)
+    _set_demand_charge(rate, draft)
+    for name, what in _UNSUPPORTED_FIELDS.items():
         if _is_set((rate.model_extra or {}).get(name)):
             draft.left_out.append(f"{what} ({name}).")
     if rate.dgrules == "Net Metering" or rate.usenetmetering:
@@ -92,26 +92,30 @@ def _is_set(value: Any) -> bool:
     return any(map(_is_set, value)) if isinstance(value, list) else bool(value)
 
 
-def _energy(rate: Rate, draft: Draft) -> None:
+def _set_energy_prices(rate: Rate, draft: Draft) -> None:
     periods = rate.energyratestructure
     used = {period for month in rate.energyweekdayschedule + rate.energyweekendschedule for period in month}
     if max(used) >= len(periods):
         raise draft.refusal(f"the schedule names period {max(used)}, which has no rate. Download it again.")
-    if bare := [p for p in sorted(used) if any("rate" not in tier.model_fields_set for tier in periods[p])]:
-        raise draft.refusal(f'energyratestructure[{bare[0]}] has no rate. If it is free, add "rate": 0.')
+    if without_rate := [
+        p for p in sorted(used) if any("rate" not in tier.model_fields_set for tier in periods[p])
+    ]:
+        raise draft.refusal(
+            f'energyratestructure[{without_rate[0]}] has no rate. If it is free, add "rate": 0.'
+        )
 
     @cache
-    def bought(month: int, period: int) -> float:
+    def import_cents(month: int, period: int) -> float:
         fuel = rate.fueladjustmentsmonthly[month]
         return draft.one_price([_block(tier, tier.rate + tier.adj + fuel) for tier in periods[period]])
 
     @cache
-    def sold(_month: int, period: int) -> float:
+    def export_cents(_month: int, period: int) -> float:
         return draft.one_price([_block(tier, tier.sell) for tier in periods[period]])
 
-    draft.import_price = _timetable(rate, bought)
+    draft.import_price = _timetable(rate, import_cents)
     if any(tier.sell for period in used for tier in periods[period]):
-        draft.export_price = _timetable(rate, sold)
+        draft.export_price = _timetable(rate, export_cents)
     if any(rate.fueladjustmentsmonthly):
         draft.notes.append("The import prices include each month's fuel adjustment.")
 
@@ -132,16 +136,16 @@ def _timetable(rate: Rate, price: Callable[[int, int], float]) -> Timetable:
     }
 
 
-def _fixed_charge(rate: Rate, draft: Draft) -> None:
+def _set_daily_charge(rate: Rate, draft: Draft) -> None:
     amount, unit = rate.fixedchargefirstmeter, rate.fixedchargeunits
     if not amount:
         amount, unit = rate.fixedmonthlycharge, "$/month"
-    draft.daily_charge = cents(amount) / _DAYS_IN[unit]
+    draft.daily_charge = cents(amount) / _DAYS_PER_UNIT[unit]
     if amount and unit != "$/day":
         draft.notes.append(f"The fixed charge of {amount:.10g} {unit} is spread evenly over a year's days.")
 
 
-def _demand(rate: Rate, draft: Draft) -> None:
+def _set_demand_charge(rate: Rate, draft: Draft) -> None:
     if any(tier.rate + tier.adj for period in rate.demandratestructure for tier in period):
         draft.left_out.append("A demand charge by time of use (demandratestructure).")
     months = set(rate.flatdemandmonths)

@@ -1,4 +1,4 @@
-"""A draft as TOML."""
+"""Formats an imported tariff as TOML."""
 
 import json
 import textwrap
@@ -28,9 +28,9 @@ def as_toml(draft: Draft, name: str) -> str:
 
 
 def settings_of(draft: Draft) -> Iterator[str]:
-    yield f"import = {_price(draft.import_price)}"
+    yield f"import = {_format_price(draft.import_price)}"
     if draft.export_price:
-        yield f"export = {_price(draft.export_price)}"
+        yield f"export = {_format_price(draft.export_price)}"
     for name in ("daily_charge", "demand_charge", "tax_percent"):
         if amount := getattr(draft, name):
             yield f"{name} = {round(amount, 6):.12g}"
@@ -38,37 +38,37 @@ def settings_of(draft: Draft) -> Iterator[str]:
         yield f'holidays = {{ country = "{draft.holiday_country}" }}'
 
 
-def _price(timetable: Timetable) -> str:
+def _format_price(timetable: Timetable) -> str:
     prices = {price for week in timetable.values() for steps in week.values() for _, price in steps}
     if len(prices) == 1:
         return f"{prices.pop():.12g}"
     lines = []
-    seasons = _grouped((month, tuple(week.items())) for month, week in sorted(timetable.items()))
+    seasons = _group_keys_by_value((month, tuple(week.items())) for month, week in sorted(timetable.items()))
     for week, months in seasons.items():
-        kinds_of_day = _grouped(week)
+        kinds_of_day = _group_keys_by_value(week)
         for steps, days in kinds_of_day.items():
-            limits = f", days = {_days(days)}" if len(kinds_of_day) > 1 else ""
+            limits = f", days = {_format_days(days)}" if len(kinds_of_day) > 1 else ""
             limits += f", months = {months}" if len(seasons) > 1 else ""
             lines += [
                 f'    {{ begins = "{minute // 60:02}:{minute % 60:02}", price = {price:.12g}{limits} }},'
-                for minute, price in _around_midnight(steps)
+                for minute, price in _merge_across_midnight(steps)
             ]
     return "\n".join(["[", *lines, "]"])
 
 
-def _grouped(pairs: Iterable[tuple[Key, Value]]) -> dict[Value, list[Key]]:
+def _group_keys_by_value(pairs: Iterable[tuple[Key, Value]]) -> dict[Value, list[Key]]:
     groups: dict[Value, list[Key]] = {}
     for key, value in pairs:
         groups.setdefault(value, []).append(key)
     return groups
 
 
-def _around_midnight(steps: Steps) -> Steps:
-    """A day's last band covers its first hours too."""
+def _merge_across_midnight(steps: Steps) -> Steps:
+    """Drop the midnight step if the day's last step has the same price, since the last band wraps around."""
     return steps[1:] if len(steps) > 1 and steps[0][1] == steps[-1][1] else steps
 
 
-def _days(days: Sequence[str]) -> str:
+def _format_days(days: Sequence[str]) -> str:
     groups = [name for name, members in DAY_GROUPS.items() if set(members) <= set(days)]
     covered = {HOLIDAYS}.union(*(DAY_GROUPS[name] for name in groups))
     names = [day[:3] for day in days if day not in covered] + groups
