@@ -26,8 +26,8 @@ log = logging.getLogger(__name__)
 # notice a dead one within about a minute.
 _KEEPALIVE_SECONDS = 30
 _CHECK_INTERVAL_SECONDS = 2
-# A healthy link is checked less often. A ping may then be this late, which is safe because a broker waits 1.5
-# times the keep-alive interval.
+# A healthy link is checked less often, to save CPU. A ping may then be this late, which is safe
+# because a broker waits 1.5 times the keep-alive interval.
 _HEALTHY_CHECK_INTERVAL_SECONDS = 6
 _CONNECT_TIMEOUT_SECONDS = 4
 _HANDSHAKE_TIMEOUT_SECONDS = 20

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from common.days import SlotMinutes
-from common.protocol.quantities import Count, Instant, KwhSeries, Whole
+from common.protocol.quantities import Count, JsonSafeInt, KwhSeries, UnixSeconds
 
 
 class Payload(BaseModel):
@@ -18,7 +18,7 @@ class Payload(BaseModel):
     version: Literal[1] = 1
 
 
-class Priced(Payload):
+class SeriesPayload(Payload):
     """A message with price or energy series. All the series must have the same number of slots."""
 
     @model_validator(mode="after")
@@ -40,12 +40,12 @@ class Priced(Payload):
         return len(next(self._series()))
 
 
-class BaseOffer(Priced):
+class BaseOffer(SeriesPayload):
     day: date
     negotiation: Count = Field(description="Increases with every negotiation that the operator opens.")
     round: Count = Field(ge=1)
-    expires_at: Instant = Field(description="When the negotiation will have ended. Unix seconds.")
-    start: Instant = Field(description="The start of the first slot. Unix seconds.")
+    expires_at: UnixSeconds = Field(description="When the negotiation will have ended. Unix seconds.")
+    start: UnixSeconds = Field(description="The start of the first slot. Unix seconds.")
     slot_minutes: SlotMinutes
 
 
@@ -61,28 +61,30 @@ class Answer(Payload):
     )
 
 
-class BaseContract(Priced):
+class BaseContract(SeriesPayload):
     day: date
     negotiation: Count
     round: Count = Field(description="The round whose offer and answer this confirms.")
-    start: Instant
+    start: UnixSeconds
     slot_minutes: SlotMinutes
     trade_kwh: KwhSeries
 
 
-class BaseStatement(Priced):
+class BaseStatement(SeriesPayload):
     day: date
     serial: Count = Field(ge=1, description="Increases with each statement to this home.")
     follows: Count = Field(description="The serial of the statement before this one. 0 for the first.")
     revision: Count = Field(ge=1, description="Above 1, this corrects the day's earlier statement.")
-    start: Instant
+    start: UnixSeconds
     slot_minutes: SlotMinutes
-    net_wh: list[Whole] = Field(description="The energy billed in each slot.")
+    net_wh: list[JsonSafeInt] = Field(description="The energy billed in each slot.")
     estimated_slots: list[Count] = Field(description="Indexes, from 0, of slots with no reading yet.")
     price_estimated: bool = Field(description="Prices or shares are estimated, as readings are missing.")
-    adjustment_millicents: Whole
-    total_millicents: Whole
-    baseline_millicents: Whole = Field(description="The total had there been no battery, and no sharing.")
+    adjustment_millicents: JsonSafeInt
+    total_millicents: JsonSafeInt
+    baseline_millicents: JsonSafeInt = Field(
+        description="The total had there been no battery, and no sharing."
+    )
     shadow: bool = Field(description="The battery was simulated: the amounts are not owed.")
     distributor_slots: list[Count] = Field(
         default=[], description="Indexes of slots billed by the distributor's readings, not the gateway's."

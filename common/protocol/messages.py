@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from common.days import SlotMinutes
 from common.protocol.base import Answer, Payload
 from common.protocol.paper import Contract, Offer, Statement
-from common.protocol.quantities import Count, Instant, Whole
+from common.protocol.quantities import Count, JsonSafeInt, UnixSeconds
 from common.protocol.sharing import FlexibleAnswer, SharingContract, SharingOffer, SharingStatement
 
 MAX_READINGS = 288
@@ -38,8 +38,8 @@ class Request(Payload):
 class MeteredSlot(BaseModel):
     model_config = Payload.model_config
 
-    start: Instant
-    net_wh: Whole = Field(description="Demand less PV: what came in through the meter.")
+    start: UnixSeconds
+    net_wh: JsonSafeInt = Field(description="Demand less PV: what came in through the meter.")
 
 
 class Readings(Payload):
@@ -54,21 +54,21 @@ class RunningSlot(Payload):
     """Energy so far in the current slot, sent each minute for battery control. Never billed or resent."""
 
     kind = "running-slot"
-    start: Instant
+    start: UnixSeconds
     seconds: int = Field(ge=1, le=3600, description="How much of the slot has passed.")
-    net_wh: Whole
+    net_wh: JsonSafeInt
 
 
 class Receipt(Payload):
     """Acknowledges readings by the start times of their slots, so that the home stops resending them."""
 
     kind = "receipt"
-    stored: list[Instant] = Field(max_length=MAX_READINGS)
-    refused: list[Instant] = Field(
+    stored: list[UnixSeconds] = Field(max_length=MAX_READINGS)
+    refused: list[UnixSeconds] = Field(
         max_length=MAX_READINGS,
         description="Not aligned to a slot, above the connection's rating, or not the slot's first reading.",
     )
-    outranked: list[Instant] = Field(
+    outranked: list[UnixSeconds] = Field(
         default=[],
         max_length=MAX_READINGS,
         description="Stored or refused readings that are not billed, because another reading has priority.",
@@ -92,7 +92,7 @@ class Hello(Payload):
     """Broadcast when the operator has connected, and sent to a home in reply to its presence."""
 
     kind = "hello"
-    now: Instant = Field(description="The operator's clock, for a home to check its own against.")
+    now: UnixSeconds = Field(description="The operator's clock, for a home to check its own against.")
     wants_running_slots: bool = Field(False, description="Homes that have opted in may send `running-slot`.")
 
 

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from common.protocol.base import BaseContract, BaseOffer, BaseStatement
-from common.protocol.quantities import Count, KwhSeries, PriceSeries, PriceSlope, Whole
+from common.protocol.quantities import Count, JsonSafeInt, KwhSeries, PriceSeries, PriceSlope
 
 
 class Offer(BaseOffer):
@@ -25,7 +25,9 @@ class Contract(BaseContract):
     battery_price: PriceSeries
     grid_price: PriceSeries = Field(description="The forecast price. Bills use the realised price.")
     baseline_price: PriceSeries = Field(description="The forecast grid price if there were no battery.")
-    adjustment_millicents: Whole = Field(description="Paid by the home. Zero outside the cooperative model.")
+    adjustment_millicents: JsonSafeInt = Field(
+        description="Paid by the home. Zero outside the cooperative model."
+    )
 
 
 class Statement(BaseStatement):
@@ -34,8 +36,8 @@ class Statement(BaseStatement):
     kind = "statement"
     grid_price: PriceSeries
     baseline_price: PriceSeries = Field(description="The grid price had there been no battery.")
-    battery_millicents: Whole
-    grid_millicents: Whole
+    battery_millicents: JsonSafeInt
+    grid_millicents: JsonSafeInt
 
     @property
     def owed_millicents(self) -> int:

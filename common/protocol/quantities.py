@@ -15,10 +15,10 @@ Kwh = Annotated[float, Field(ge=-MAX_KWH, le=MAX_KWH)]
 Price = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
 PriceSlope = Annotated[float, Field(ge=1e-9, le=MAX_PRICE)]
 # Whole numbers stay below 2^53, so that every JSON reader keeps them exact.
-Whole = Annotated[int, Field(gt=-(2**53), lt=2**53)]
+JsonSafeInt = Annotated[int, Field(gt=-(2**53), lt=2**53)]
 # Up to the year 2200.
-Instant = Annotated[int, Field(ge=0, le=7_258_118_400)]
+UnixSeconds = Annotated[int, Field(ge=0, le=7_258_118_400)]
 
 KwhSeries = Annotated[list[Kwh], Field(min_length=1, max_length=MAX_SLOTS)]
 PriceSeries = Annotated[list[Price], Field(min_length=1, max_length=MAX_SLOTS)]
-Count = Annotated[Whole, Field(ge=0)]
+Count = Annotated[JsonSafeInt, Field(ge=0)]

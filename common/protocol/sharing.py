@@ -5,11 +5,11 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from common.market_model import Connection
-from common.protocol.base import Answer, BaseContract, BaseOffer, BaseStatement, Priced
-from common.protocol.quantities import Count, KwhSeries, PriceSeries, PriceSlope, Whole
+from common.protocol.base import Answer, BaseContract, BaseOffer, BaseStatement, SeriesPayload
+from common.protocol.quantities import Count, JsonSafeInt, KwhSeries, PriceSeries, PriceSlope
 
 
-class _SharingPrices(Priced):
+class _SharingPrices(SeriesPayload):
     import_price: PriceSeries = Field(description="In an offer, the community's plan; otherwise the home's.")
     export_price: PriceSeries
     local_import_price: PriceSeries = Field(description="For energy taken from neighbours or the battery.")
@@ -52,7 +52,7 @@ class SharingContract(_SharingPrices, BaseContract):
     """Under `sharing`: fixes the day's prices. `trade_kwh` is the home's answer; bills use the meter."""
 
     kind = "sharing-contract"
-    adjustment_millicents: Whole = Field(
+    adjustment_millicents: JsonSafeInt = Field(
         le=0, description="The credit for moving loads fully as agreed, or zero."
     )
     moved_kwh: KwhSeries | None = Field(None, description="The home's load, less that in its first answer.")
@@ -64,10 +64,12 @@ class SharingStatement(_SharingPrices, BaseStatement):
     kind = "sharing-statement"
     connection: Connection
     shared_kwh: KwhSeries = Field(description="Taken from neighbours or the battery. Negative: given.")
-    taken_millicents: Whole
-    given_millicents: Whole
-    own_plan_millicents: Whole = Field(description="The energy that was not shared, at the home's own plan.")
-    daily_charge_millicents: Whole = Field(
+    taken_millicents: JsonSafeInt
+    given_millicents: JsonSafeInt
+    own_plan_millicents: JsonSafeInt = Field(
+        description="The energy that was not shared, at the home's own plan."
+    )
+    daily_charge_millicents: JsonSafeInt = Field(
         description="The retail plan's daily charge. Not included in the total or the baseline."
     )
 

@@ -15,7 +15,7 @@ from common.errors import InputError, StorageError
 
 Parameters = Sequence[Any] | Mapping[str, Any]
 
-# Chosen by judgement: long enough to wait out another process's import or migration.
+# How long to wait for another writer. Chosen by judgement, to outlast a large transaction.
 _BUSY_TIMEOUT_SECONDS = 30
 _DAMAGED_MESSAGE = (
     "is damaged. It has been left as it is: move it aside, and put the latest backup in its place"

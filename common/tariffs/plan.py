@@ -11,7 +11,7 @@ from common.days import TradingDay
 from common.protocol.quantities import MAX_PRICE, PRICE_DECIMALS
 from common.series import MISSING, Series
 from common.settings import Day, Section
-from common.tariffs.price import Price, names_holidays, price_per_slot
+from common.tariffs.price import Price, has_holiday_band, price_per_slot
 from common.tariffs.public_holidays import PublicHolidays
 
 MAX_CHANGES = 200
@@ -100,7 +100,7 @@ class RetailPlan(Section):
 
     def check_holidays(self, price: Price) -> None:
         """Raise ValueError if `price` has a band for holidays but this plan has no holiday calendar."""
-        if self.holidays is None and names_holidays(price):
+        if self.holidays is None and has_holiday_band(price):
             raise ValueError(
                 'a band is for holidays, but whose? Give the plan holidays = { country = "AU" }, or the like.'
             )

@@ -97,7 +97,7 @@ class LimitedBand(Band):
 def steps_on(bands: Sequence[LimitedBand], month: int, day_kind: str) -> list[tuple[int, float]]:
     """Return (start minute, price) for each band that applies in this month on this kind of day."""
     in_month = [band for band in bands if not band.months or month in band.months]
-    if day_kind == HOLIDAYS and not names_holidays(in_month):
+    if day_kind == HOLIDAYS and not has_holiday_band(in_month):
         day_kind = "sunday"
     bands_by_minute: dict[int, list[LimitedBand]] = {}
     for band in in_month:
@@ -141,7 +141,7 @@ Price = Annotated[
 ]
 
 
-def names_holidays(price: float | Sequence[LimitedBand]) -> bool:
+def has_holiday_band(price: float | Sequence[LimitedBand]) -> bool:
     return isinstance(price, Sequence) and any(HOLIDAYS in (band.days or ()) for band in price)
 
 

@@ -1,4 +1,4 @@
-"""Homes like the paper's, which has one average day for everyone."""
+"""Builds near-identical homes, as in the paper, which gives every home the same average day."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ _SEED = 2016
 
 
 def alike_homes(period: StudyPeriod) -> StudyPeriod:
-    """A single day: the mean home's mean day, with each home's demand and PV scaled by up to ±10%."""
+    """Return a one-day period in which each home has the mean profile, randomly scaled by up to ±10%."""
     calendar, names = period.calendar, list(period.homes)
     day = period.days[0]
     while day.end - day.start != 86_400:

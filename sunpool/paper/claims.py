@@ -1,6 +1,7 @@
 """The paper's claims, each with the test that decides it.
 
-Three figures in a row are for competitive, benevolent and centralized, at 40% participation.
+Unless stated otherwise, figures written "a / b / c" are for the competitive, benevolent and centralized
+models, at 40% participation.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,47 +12,54 @@ import numpy as np
 from common.market_model import Model
 from sunpool.paper.results import PAPER_MODELS, PARTICIPATION_PERCENT, Claim, Finding, Setting
 
-# Figures closer than this share of the larger are a tie, and a tie does not bear out "greater".
-TIE = 0.005
-LEAST_CORRELATION = 0.5
-MOST_LOST_TO_NOISE = 0.05
+# Two figures that differ by less than this share of the larger count as equal. This and the two thresholds
+# below were chosen by judgement, to turn the paper's qualitative claims into tests.
+TIE_TOLERANCE = 0.005
+MIN_CORRELATION = 0.5
+MAX_SHARE_LOST_TO_NOISE = 0.05
 
 _Figures = Sequence[float | None]
 _Test = Callable[[Setting], Finding]
 
 
-def _rising(*runs: _Figures) -> bool | None:
+def _is_increasing(*runs: _Figures) -> bool | None:
+    """Return whether every sequence increases by more than a tie at each step.
+
+    None if a figure is missing.
+    """
     known = [[figure for figure in run if figure is not None] for run in runs]
     if sum(map(len, known)) < sum(map(len, runs)):
         return None
-    return all(b - a > TIE * max(abs(a), abs(b)) for run in known for a, b in pairwise(run))
+    return all(b - a > TIE_TOLERANCE * max(abs(a), abs(b)) for run in known for a, b in pairwise(run))
 
 
-def _listed(figures: _Figures, digits: int, unit: str) -> str:
+def _format_figures(figures: _Figures, digits: int, unit: str) -> str:
     return " / ".join("n/a" if figure is None else f"{figure:z,.{digits}f}" for figure in figures) + unit
 
 
-def _ranked(measure: str, order: Sequence[Model], digits: int, unit: str) -> _Test:
-    """The measure rises through the models in this order, at every level of participation."""
+def _ranking_test(measure: str, order: Sequence[Model], digits: int, unit: str) -> _Test:
+    """Return a test that `measure` increases through the models in `order`, at every participation level."""
 
     def test(setting: Setting) -> Finding:
         for share in (40, 30, 50):
             figures = {model: getattr(setting.row(model, share), measure) for model in PAPER_MODELS}
-            if not (holds := _rising([figures[model] for model in order])):
+            if not (holds := _is_increasing([figures[model] for model in order])):
                 where = "" if share == 40 else f" at {share}%"
-                return Finding(holds=holds, figures=_listed(list(figures.values()), digits, unit) + where)
+                return Finding(
+                    holds=holds, figures=_format_figures(list(figures.values()), digits, unit) + where
+                )
         at_forty = [getattr(setting.row(model), measure) for model in PAPER_MODELS]
-        return Finding(holds=True, figures=_listed(at_forty, digits, unit))
+        return Finding(holds=True, figures=_format_figures(at_forty, digits, unit))
 
     return test
 
 
-def _grows(measure: str, digits: int, unit: str) -> _Test:
-    """Under the competitive model, the measure rises with participation."""
+def _growth_test(measure: str, digits: int, unit: str) -> _Test:
+    """Return a test that `measure` increases with participation, under the competitive model."""
 
     def test(setting: Setting) -> Finding:
         figures = [getattr(setting.row(Model.COMPETITIVE, share), measure) for share in PARTICIPATION_PERCENT]
-        return Finding(holds=_rising(figures), figures=_listed(figures, digits, unit))
+        return Finding(holds=_is_increasing(figures), figures=_format_figures(figures, digits, unit))
 
     return test
 
@@ -59,38 +67,50 @@ def _grows(measure: str, digits: int, unit: str) -> _Test:
 def _converges(setting: Setting) -> Finding:
     runs = setting.convergence
     holds = all(
-        abs(run.revenue_by_round[:2][-1] - run.optimal_revenue) <= TIE * abs(run.optimal_revenue)
+        abs(run.revenue_by_round[:2][-1] - run.optimal_revenue) <= TIE_TOLERANCE * abs(run.optimal_revenue)
         for run in runs
     )
-    return Finding(holds=holds, figures="ends in " + _listed([run.most_rounds for run in runs], 0, " rounds"))
+    return Finding(
+        holds=holds, figures="ends in " + _format_figures([run.most_rounds for run in runs], 0, " rounds")
+    )
 
 
 def _lowers_the_peak_price(setting: Setting) -> Finding:
     day = setting.profiles[Model.COMPETITIVE]
     before, after = max(day.baseline_price), max(day.grid_price)
-    return Finding(holds=_rising([after, before]), figures=f"{before:.1f} to {after:.1f} c/kWh")
+    return Finding(holds=_is_increasing([after, before]), figures=f"{before:.1f} to {after:.1f} c/kWh")
 
 
-def _is_dear_before_nine(setting: Setting) -> Finding:
+def _battery_price_exceeds_grid_before_9am(setting: Setting) -> Finding:
     day = setting.profiles[Model.COMPETITIVE]
     early = slice(len(day.grid_price) * 9 // 24)
     grid, battery = float(np.mean(day.grid_price[early])), float(np.mean(day.battery_price[early]))
     return Finding(holds=round(battery - grid, 2) > 0, figures=f"{battery - grid:+z.2f} c/kWh")
 
 
-def _others_lower_it_more(setting: Setting) -> Finding:
-    own, *others = peaks = [max(setting.profiles[model].grid_price) for model in PAPER_MODELS]
-    return Finding(holds=_rising(*([other, own] for other in others)), figures=_listed(peaks, 1, " c/kWh"))
+def _other_models_lower_peak_price_more(setting: Setting) -> Finding:
+    competitive, *others = peaks = [max(setting.profiles[model].grid_price) for model in PAPER_MODELS]
+    return Finding(
+        holds=_is_increasing(*([other, competitive] for other in others)),
+        figures=_format_figures(peaks, 1, " c/kWh"),
+    )
 
 
-def _others_store_more(setting: Setting) -> Finding:
-    own, *others = levels = [float(np.ptp(setting.profiles[model].charge_kwh)) for model in PAPER_MODELS]
-    return Finding(holds=_rising(*([own, other] for other in others)), figures=_listed(levels, 0, " kWh"))
+def _other_models_store_more(setting: Setting) -> Finding:
+    competitive, *others = levels = [
+        float(np.ptp(setting.profiles[model].charge_kwh)) for model in PAPER_MODELS
+    ]
+    return Finding(
+        holds=_is_increasing(*([competitive, other] for other in others)),
+        figures=_format_figures(levels, 0, " kWh"),
+    )
 
 
 def _trades_less_with_the_grid(setting: Setting) -> Finding:
-    own, other = (setting.profiles[model].battery_grid_kwh for model in PAPER_MODELS[:2])
-    return Finding(holds=_rising([own, other]), figures=_listed([own, other], 0, " kWh"))
+    competitive, other = (setting.profiles[model].battery_grid_kwh for model in PAPER_MODELS[:2])
+    return Finding(
+        holds=_is_increasing([competitive, other]), figures=_format_figures([competitive, other], 0, " kWh")
+    )
 
 
 def _best_capacities_kwh(setting: Setting) -> list[float]:
@@ -98,36 +118,38 @@ def _best_capacities_kwh(setting: Setting) -> list[float]:
 
 
 def _has_a_best_size(setting: Setting) -> Finding:
-    own, _, central = best = _best_capacities_kwh(setting)
+    competitive, _, central = best = _best_capacities_kwh(setting)
     # A curve that still rises at the largest size tried may peak beyond it, or never.
     has_peaks = max(best) < setting.capacities_kwh[-1]
-    return Finding(holds=own < central if has_peaks else None, figures=_listed(best, 0, " kWh"))
+    return Finding(
+        holds=competitive < central if has_peaks else None, figures=_format_figures(best, 0, " kWh")
+    )
 
 
-def _needs_under_seventy(setting: Setting) -> Finding:
-    own = _best_capacities_kwh(setting)[0]
-    return Finding(holds=own < 70, figures=f"{own:g} kWh")
+def _best_size_is_under_70_kwh(setting: Setting) -> Finding:
+    competitive = _best_capacities_kwh(setting)[0]
+    return Finding(holds=competitive < 70, figures=f"{competitive:g} kWh")
 
 
 def _members_save_more(setting: Setting) -> Finding:
     row = setting.row(Model.COMPETITIVE)
     shares = [row.members_saving_percent, row.non_members_saving_percent]
-    return Finding(holds=_rising(shares[::-1]), figures=_listed(shares, 1, "%"))
+    return Finding(holds=_is_increasing(shares[::-1]), figures=_format_figures(shares, 1, "%"))
 
 
-def _follows_surplus(setting: Setting) -> Finding:
+def _saving_correlates_with_surplus(setting: Setting) -> Finding:
     pairs = np.array([(member.surplus_kwh, member.saving) for member in setting.members]).T
     if np.ptp(pairs, axis=1).min() < 1e-6:
         return Finding(holds=None, figures="n/a")
     correlation = float(np.corrcoef(pairs)[0, 1])
-    return Finding(holds=correlation >= LEAST_CORRELATION, figures=f"correlation {correlation:z.2f}")
+    return Finding(holds=correlation >= MIN_CORRELATION, figures=f"correlation {correlation:z.2f}")
 
 
-def _bears_noise(setting: Setting) -> Finding:
+def _savings_survive_forecast_error(setting: Setting) -> Finding:
     exact, noisy = setting.noise[0].users_saving, setting.noise[-1].users_saving
     if exact < 1:
         return Finding(holds=None, figures="n/a")
-    return Finding(holds=noisy >= (1 - MOST_LOST_TO_NOISE) * exact, figures=f"{noisy / exact:.0%} kept")
+    return Finding(holds=noisy >= (1 - MAX_SHARE_LOST_TO_NOISE) * exact, figures=f"{noisy / exact:.0%} kept")
 
 
 _CLAIMS: list[tuple[str, str, _Test]] = [
@@ -137,47 +159,55 @@ _CLAIMS: list[tuple[str, str, _Test]] = [
         _converges,
     ),
     ("The battery lowers the grid's peak price", "a chart", _lowers_the_peak_price),
-    ("Before 09:00 the battery's price is above the grid's", "a chart", _is_dear_before_nine),
-    ("The other models lower the peak price more than competitive", "a chart", _others_lower_it_more),
-    ("The other models use more of the battery than competitive", "a chart", _others_store_more),
+    (
+        "Before 09:00 the battery's price is above the grid's",
+        "a chart",
+        _battery_price_exceeds_grid_before_9am,
+    ),
+    (
+        "The other models lower the peak price more than competitive",
+        "a chart",
+        _other_models_lower_peak_price_more,
+    ),
+    ("The other models use more of the battery than competitive", "a chart", _other_models_store_more),
     ("Competitive trades less with the grid than benevolent", "58% less", _trades_less_with_the_grid),
     ("Each model has a best size, and centralized's is above competitive's", "a chart", _has_a_best_size),
-    ("Competitive's best size is under 70 kWh", "under 70 kWh", _needs_under_seventy),
+    ("Competitive's best size is under 70 kWh", "under 70 kWh", _best_size_is_under_70_kwh),
     (
         "Revenue falls from competitive to benevolent to centralized",
         "344 / 191 / -72 c",
-        _ranked("operator_revenue", PAPER_MODELS[::-1], 0, " c"),
+        _ranking_test("operator_revenue", PAPER_MODELS[::-1], 0, " c"),
     ),
     (
         "Members' savings rise in that order",
         "29.4 / 32.4 / 62.0%",
-        _ranked("members_saving_percent", PAPER_MODELS, 1, "%"),
+        _ranking_test("members_saving_percent", PAPER_MODELS, 1, "%"),
     ),
     (
         "The peak-to-average cut rises in that order",
         "31.7 / 35.9 / 38.2%",
-        _ranked("par_reduction_percent", PAPER_MODELS, 1, "%"),
+        _ranking_test("par_reduction_percent", PAPER_MODELS, 1, "%"),
     ),
     (
         "Benefit is highest for centralized, then competitive, then benevolent",
         "1,023 / 852 / 1,267 c",
-        _ranked("community_benefit", (Model.BENEVOLENT, Model.COMPETITIVE, Model.CENTRALIZED), 0, " c"),
+        _ranking_test("community_benefit", (Model.BENEVOLENT, Model.COMPETITIVE, Model.CENTRALIZED), 0, " c"),
     ),
     ("Members save a larger share than other homes", "29.4 / 7.9%", _members_save_more),
     (
         "Benefit grows from 30 to 40 to 50% participation",
         "945 / 1,023 / 1,123 c",
-        _grows("community_benefit", 0, " c"),
+        _growth_test("community_benefit", 0, " c"),
     ),
-    ("So does revenue", "323 / 344 / 373 c", _grows("operator_revenue", 0, " c")),
-    ("So do members' savings", "27.6 / 29.4 / 31.4%", _grows("members_saving_percent", 1, "%")),
-    ("So does the peak-to-average cut", "30.3 / 31.7 / 33.1%", _grows("par_reduction_percent", 1, "%")),
-    ("Members with more surplus save more", "a chart", _follows_surplus),
-    ("Homes' savings survive a forecast error of 50%", "99% kept", _bears_noise),
+    ("So does revenue", "323 / 344 / 373 c", _growth_test("operator_revenue", 0, " c")),
+    ("So do members' savings", "27.6 / 29.4 / 31.4%", _growth_test("members_saving_percent", 1, "%")),
+    ("So does the peak-to-average cut", "30.3 / 31.7 / 33.1%", _growth_test("par_reduction_percent", 1, "%")),
+    ("Members with more surplus save more", "a chart", _saving_correlates_with_surplus),
+    ("Homes' savings survive a forecast error of 50%", "99% kept", _savings_survive_forecast_error),
 ]
 
 
-def judge(settings: Sequence[Setting]) -> list[Claim]:
+def evaluate_claims(settings: Sequence[Setting]) -> list[Claim]:
     return [
         Claim(claim=claim, paper=paper, findings=[test(setting) for setting in settings])
         for claim, paper, test in _CLAIMS

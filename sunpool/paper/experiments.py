@@ -1,4 +1,4 @@
-"""Runs each of the paper's experiments, with its parameters, on the study's own replay."""
+"""Runs the paper's experiments with its parameters, using the study's `Replay`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,7 +15,7 @@ from operator_agent.market.rules.paper.tariff import PaperTariff
 from sunpool.generated.battery import paper_battery
 from sunpool.generated.neighbourhood import HOME_COUNT
 from sunpool.paper.alike import alike_homes
-from sunpool.paper.claims import judge
+from sunpool.paper.claims import evaluate_claims
 from sunpool.paper.results import (
     PAPER_MODELS,
     PARTICIPATION_PERCENT,
@@ -34,22 +34,22 @@ from sunpool.study.options import StudyOptions
 from sunpool.study.period import choose_period, sample_days
 from sunpool.study.readings import Readings
 from sunpool.study.replay import Replay, Scenario
-from sunpool.study.rules import StudyRules, resized
-from sunpool.study.summary import gains_over, mean_over, result_over
+from sunpool.study.rules import StudyRules, resize_battery
+from sunpool.study.summary import mean_daily_profile, result_over, total_gains
 from sunpool.study.sweeps import ERRORS_PERCENT
 from sunpool.study.trial import SettledDay
 from sunpool.study.workers import Workers
 
 CAPACITIES_KWH = (20.0, 40.0, 60.0, 70.0, 80.0, 100.0, 130.0, 160.0, 200.0, 260.0, 360.0)
-FEWEST_HOMES = 10
-FEWEST_NOISE_DRAWS = 12
+MIN_HOMES = 10
+MIN_NOISE_DRAWS = 12
 
 
 def repeat_paper(readings: Readings, options: StudyOptions, most_days: int, workers: Workers) -> Repetition:
     names = choose_homes(readings, options, ())[0][: options.homes or HOME_COUNT]
-    if len(names) < FEWEST_HOMES:
+    if len(names) < MIN_HOMES:
         raise InputError(
-            f"The experiments need {FEWEST_HOMES} homes or more, and have {len(names)}. "
+            f"The experiments need {MIN_HOMES} homes or more, and have {len(names)}. "
             "Give more, or try `sunpool study`."
         )
     period = choose_period(readings, names, len(names), options.first_day, options.last_day)
@@ -68,7 +68,7 @@ def repeat_paper(readings: Readings, options: StudyOptions, most_days: int, work
         home_count=len(names),
         slot_minutes=period.calendar.slot_minutes,
         settings=settings,
-        claims=judge(settings),
+        claims=evaluate_claims(settings),
     )
 
 
@@ -81,10 +81,13 @@ class _Experiments:
         models = PAPER_MODELS if self._losses == "gross" else PAPER_TARIFF_MODELS
         table = {(m, share): self._scenario(m, share) for m in models for share in PARTICIPATION_PERCENT}
         sizes = {
-            model: [replace(table[model, 40], battery=resized(self._battery, kwh)) for kwh in CAPACITIES_KWH]
+            model: [
+                replace(table[model, 40], battery=resize_battery(self._battery, kwh))
+                for kwh in CAPACITIES_KWH
+            ]
             for model in PAPER_MODELS
         }
-        draws = self._days * -(-FEWEST_NOISE_DRAWS // len(self._days))
+        draws = self._days * -(-MIN_NOISE_DRAWS // len(self._days))
         noise = [replace(table[Model.COMPETITIVE, 40], days=draws, error_percent=e) for e in ERRORS_PERCENT]
         scenarios = [*table.values(), *(one for row in sizes.values() for one in row), *noise]
         label = f"{self._homes.title()} homes, {self._losses} losses"
@@ -97,7 +100,7 @@ class _Experiments:
             profiles={model: _profile(settled[table[model, 40]]) for model in PAPER_MODELS},
             capacities_kwh=list(CAPACITIES_KWH),
             benefit_by_capacity={
-                model: [gains_over(settled[one]).community_benefit / len(one.days) for one in row]
+                model: [total_gains(settled[one]).community_benefit / len(one.days) for one in row]
                 for model, row in sizes.items()
             },
             table=[self._row(share, one, settled[one]) for (_, share), one in table.items()],
@@ -125,7 +128,10 @@ class _Experiments:
         )
 
     def _convergence(self, share: int, scenario: Scenario, days: Sequence[SettledDay]) -> Convergence:
-        """A day that has ended keeps its last revenue through later rounds."""
+        """Average the revenue of each round over the days.
+
+        A day that converged early repeats its last value.
+        """
         most = max(len(day.revenue_by_round) for day in days)
         rounds = [np.pad(day.revenue_by_round, (0, most - len(day.revenue_by_round)), "edge") for day in days]
         optima = [
@@ -157,11 +163,13 @@ class _Experiments:
 
 
 def _profile(days: Sequence[SettledDay]) -> Profile:
-    books = [day.books for day in days if isinstance(day.books, PaperSettlement)]
+    settlements = [day.books for day in days if isinstance(day.books, PaperSettlement)]
     return Profile(
-        baseline_price=mean_over(days, [np.array(each.details.baseline_price) for each in books]),
-        grid_price=mean_over(days, [np.array(each.details.grid_price) for each in books]),
-        battery_price=mean_over(days, [np.array(each.battery_price) for each in books]),
-        charge_kwh=mean_over(days, [day.charge_kwh for day in days]),
-        battery_grid_kwh=float(np.mean([np.abs(each.battery_grid_kwh).sum() for each in books])),
+        baseline_price=mean_daily_profile(
+            days, [np.array(each.details.baseline_price) for each in settlements]
+        ),
+        grid_price=mean_daily_profile(days, [np.array(each.details.grid_price) for each in settlements]),
+        battery_price=mean_daily_profile(days, [np.array(each.battery_price) for each in settlements]),
+        charge_kwh=mean_daily_profile(days, [day.charge_kwh for day in days]),
+        battery_grid_kwh=float(np.mean([np.abs(each.battery_grid_kwh).sum() for each in settlements])),
     )

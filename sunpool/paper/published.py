@@ -1,4 +1,4 @@
-"""The paper's table of results, to set beside ours."""
+"""The paper's published results, and tables that compare ours with them."""
 
 from common.market_model import PAPER_TARIFF_MODELS, Model
 from sunpool.paper.results import PARTICIPATION_PERCENT, Repetition, Row
@@ -36,24 +36,26 @@ _TITLES = {
 
 
 def beside_the_paper(found: Repetition) -> list[Rows]:
-    """One table for each measure. A cell is empty where the model does not apply."""
+    """Return one comparison table for each measure. A cell is empty where the model does not apply."""
     return [_table(found, measure) for measure in _PUBLISHED]
 
 
 def _table(found: Repetition, measure: str) -> Rows:
     digits = 1 if measure.endswith("percent") else 0
 
-    def shown(figure: float | None) -> str:
+    def format_figure(figure: float | None) -> str:
         return "n/a" if figure is None else f"{figure:z,.{digits}f}"
 
     def ours(rows: list[Row], model: Model, share: int) -> str:
         match = (row for row in rows if (row.model, row.participation_percent) == (model, share))
-        return "".join(shown(getattr(row, measure)) for row in match)
+        return "".join(format_figure(getattr(row, measure)) for row in match)
 
     table = [[_TITLES[measure], "Paper", *(setting.title for setting in found.settings)]]
     for model in PAPER_TARIFF_MODELS:
         theirs = _PUBLISHED[measure].get(model)
-        for place, share in enumerate(PARTICIPATION_PERCENT):
+        for index, share in enumerate(PARTICIPATION_PERCENT):
             cells = (ours(setting.table, model, share) for setting in found.settings)
-            table.append([f"{model.title()}, {share}%", shown(theirs[place]) if theirs else "", *cells])
+            table.append(
+                [f"{model.title()}, {share}%", format_figure(theirs[index]) if theirs else "", *cells]
+            )
     return table

@@ -1,4 +1,4 @@
-"""What the experiments find. Money is in cents a day, and series are for the mean day."""
+"""The results of the paper's experiments. Money is in cents a day, and series are for the mean day."""
 
 from datetime import date
 from typing import Literal
@@ -28,7 +28,7 @@ class Row(FrozenModel):
 class Convergence(FrozenModel):
     participation_percent: int
     revenue_by_round: list[float]
-    # Of one solve that knows every home's surplus.
+    # The revenue of a single optimisation that knows every home's surplus.
     optimal_revenue: float
     most_rounds: int
 
@@ -40,7 +40,7 @@ class Profile(FrozenModel):
     grid_price: list[float]
     battery_price: list[float]
     charge_kwh: list[float]
-    battery_grid_kwh: float  # bought and sold together
+    battery_grid_kwh: float  # energy bought plus energy sold
 
 
 class Member(FrozenModel):
@@ -56,7 +56,7 @@ class Noise(FrozenModel):
 
 
 class Setting(FrozenModel):
-    """Every experiment, on one kind of homes and under one kind of losses."""
+    """The results of every experiment, for one kind of homes and one model of battery losses."""
 
     homes: Homes
     losses: Losses

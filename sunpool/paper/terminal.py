@@ -1,4 +1,4 @@
-"""The verdicts on the paper, for a person at a terminal."""
+"""Prints the comparison with the paper to the terminal."""
 
 from rich.console import Console
 

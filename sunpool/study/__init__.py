@@ -1,5 +1,6 @@
 """Replays meter history through the market. See docs/study.md.
 
-In order: readings -> members -> period -> forecasts -> replay -> trial -> summary -> sweeps -> payback.
-The words for people are in verdict, assumptions, cautions and comparison.
+Data flows through the modules in this order: readings, members, period, forecasts, replay, trial, summary,
+sweeps, payback. The text and tables for readers come from verdict, assumptions, cautions, comparison and
+appraisal.
 """

@@ -1,4 +1,4 @@
-"""The tables on which a battery is judged: its years, its sizes, and other prices."""
+"""The tables of a battery's investment appraisal: cash flow by year, sizes, and price sensitivity."""
 
 import math
 
@@ -43,8 +43,8 @@ def size_rows(study: Study) -> Rows:
     rows = [["Size", "Adds a year", "Operator's part", "Pays if under", "Per kWh"]]
     for point in (point for point in study.sweeps.capacity if point.capacity_kwh):
         gains = (yearly(cents, point.days) for cents in (point.coop_battery_benefit, point.battery_revenue))
-        most = investment_in(point, study.finance).break_even_cost
-        limits = [money(most), money(most / point.capacity_kwh)] if most else ["never", ""]
+        break_even = investment_in(point, study.finance).break_even_cost
+        limits = [money(break_even), money(break_even / point.capacity_kwh)] if break_even else ["never", ""]
         rows.append([format_capacity(point.capacity_kwh), *map(money, gains), *limits])
     return rows
 
@@ -58,12 +58,20 @@ def import_price_rows(study: Study) -> Rows:
         investments = [investment_in(point, study.finance) for point in points]
         limits = (investment.break_even_cost for investment in investments)
         rows.append(["The battery adds, a year", *(money(each.yearly_gain) for each in investments)])
-        rows.append(["It pays if it costs under", *(money(most) if most else "never" for most in limits)])
+        rows.append(
+            [
+                "It pays if it costs under",
+                *(money(break_even) if break_even else "never" for break_even in limits),
+            ]
+        )
     return rows
 
 
 def battery_price_rows(study: Study) -> Rows:
-    """The net present value, about the price that was given or else the one that breaks even. Maybe none."""
+    """Return a table of net present value at several battery prices, or [] if there is nothing to show.
+
+    The prices are multiples of the given price, or of the break-even price if none was given.
+    """
     money, size_kwh, payback = (
         MoneyFormat(study.currency, decimals=0),
         study.answer.capacity_kwh,
@@ -75,7 +83,7 @@ def battery_price_rows(study: Study) -> Rows:
         costs = [multiple * payback.cost_of(size_kwh) for multiple in _COST_MULTIPLES]
     else:
         per_kwh = (investment_in(study.answer, study.finance).break_even_cost or 0) / size_kwh
-        costs = [_rounded(multiple * per_kwh) * size_kwh for multiple in _COST_MULTIPLES]
+        costs = [_round_to_two_figures(multiple * per_kwh) * size_kwh for multiple in _COST_MULTIPLES]
     if not any(costs):
         return []
     points = study.sweeps.price or [study.answer]
@@ -92,8 +100,8 @@ def battery_price_rows(study: Study) -> Rows:
     ]
 
 
-def _rounded(cents: float) -> float:
-    """To two figures."""
+def _round_to_two_figures(cents: float) -> float:
+    """Round to two significant figures."""
     return round(cents, 1 - math.floor(math.log10(cents))) if cents else 0
 
 

@@ -1,36 +1,38 @@
-"""What a study takes as given, in plain words."""
+"""Describes a study's assumptions in plain words."""
 
 from common.text.formatting import MoneyFormat, count_of, format_capacity, long_date
 from sunpool.study.options import Dispatch
 from sunpool.study.results import PriceRange, SharingPrices, Study
 
-_PAPER_TARIFFS = {
+_TARIFF_DESCRIPTIONS = {
     "calibrated": "scaled to a time-of-use retail price (Sydney's, unless the settings give another)",
     "bands": "on top of the operator's time-of-use bands",
     "day-ahead": "on top of day-ahead prices",
 }
-_DISPATCHES = {
+_DISPATCH_DESCRIPTIONS = {
     Dispatch.PLAN: "It keeps to a plan made the day before.",
     Dispatch.FOLLOW: "It follows the homes' meters through the day.",
 }
 
 
 def assumptions(study: Study) -> dict[str, str]:
-    """By subject."""
+    """Return a paragraph of assumptions for each subject, keyed by its heading."""
     money, sharing = MoneyFormat(study.currency), study.prices.sharing
     subjects = {
-        "Homes": _homes(study),
-        "Prices": _plans(study, sharing, money) if sharing else _grid_price(study, money),
-        "Sharing": _sharing(sharing, money) if sharing else "",
-        "Battery": _battery(study, money),
-        "MoneyFormat": _finance(study, money) if study.battery.capacity_kwh or study.sweeps.capacity else "",
+        "Homes": _describe_homes(study),
+        "Prices": _describe_plans(study, sharing, money) if sharing else _describe_grid_price(study, money),
+        "Sharing": _describe_sharing(sharing, money) if sharing else "",
+        "Battery": _describe_battery(study, money),
+        "MoneyFormat": _describe_finance(study, money)
+        if study.battery.capacity_kwh or study.sweeps.capacity
+        else "",
     }
     if study.spot_year:
         subjects["Prices"] += f" Spot prices are those of {study.spot_year}, matched by season and weekday."
     return {subject: text for subject, text in subjects.items() if text}
 
 
-def _homes(study: Study) -> str:
+def _describe_homes(study: Study) -> str:
     days = " to ".join(dict.fromkeys(map(long_date, (study.first_day, study.last_day))))
     rest = ", and the rest of the feeder" * study.feeder_metered
     solar = f" Solar output is {study.pv_scale:g} times what was metered, and no panels are paid for."
@@ -38,15 +40,15 @@ def _homes(study: Study) -> str:
     return f"{count_of(study.member_count, 'member')}{among}{rest}, {days}.{solar * (study.pv_scale != 1)}"
 
 
-def _grid_price(study: Study, money: MoneyFormat) -> str:
+def _describe_grid_price(study: Study, money: MoneyFormat) -> str:
     return (
         f"A kWh bought or sold is worth {money.rate_range(study.prices.import_price)}, "
         f"in {study.currency}. The "
-        f"price rises with the street's load, {_PAPER_TARIFFS[study.tariff]}. The model is {study.model}."
+        f"price rises with the street's load, {_TARIFF_DESCRIPTIONS[study.tariff]}. The model is {study.model}."
     )
 
 
-def _plans(study: Study, sharing: SharingPrices, money: MoneyFormat) -> str:
+def _describe_plans(study: Study, sharing: SharingPrices, money: MoneyFormat) -> str:
     buy, sell = study.prices.import_price, study.prices.export_price
     text = (
         f"Homes buy a kWh at {money.rate_range(buy)} "
@@ -66,7 +68,7 @@ def _plans(study: Study, sharing: SharingPrices, money: MoneyFormat) -> str:
     return text
 
 
-def _sharing(sharing: SharingPrices, money: MoneyFormat) -> str:
+def _describe_sharing(sharing: SharingPrices, money: MoneyFormat) -> str:
     text = (
         "All homes are behind one connection."
         if sharing.connection == "single"
@@ -87,7 +89,7 @@ def _is_charged(price: PriceRange) -> bool:
     return bool(price.lowest or price.highest)
 
 
-def _battery(study: Study, money: MoneyFormat) -> str:
+def _describe_battery(study: Study, money: MoneyFormat) -> str:
     battery = study.battery
     if not (battery.capacity_kwh or study.sweeps.capacity):
         return "None."
@@ -100,11 +102,11 @@ def _battery(study: Study, money: MoneyFormat) -> str:
     return (
         f"{size} gives back {battery.charge_factor / battery.discharge_factor:.0%} of what it takes in, and "
         f"leaks {100 * (1 - battery.retention_per_day):.3g}% of its charge a day. "
-        f"{_DISPATCHES[study.dispatch]}" + wear * (battery.wear_cost_per_kwh > 0)
+        f"{_DISPATCH_DESCRIPTIONS[study.dispatch]}" + wear * (battery.wear_cost_per_kwh > 0)
     )
 
 
-def _finance(study: Study, money: MoneyFormat) -> str:
+def _describe_finance(study: Study, money: MoneyFormat) -> str:
     finance, payback, price = study.finance, study.payback, ""
     if payback:
         fixed = f" plus {money(payback.fixed_cost)}" * (payback.fixed_cost > 0)

@@ -1,4 +1,4 @@
-"""What a reader must know before acting on a study's answer."""
+"""The warnings that a reader should see before acting on a study's result."""
 
 import re
 
@@ -12,15 +12,16 @@ PAPER_CAVEAT = (
     "that exports earn the same price. A member's saving comes from the change in that price, which homes "
     "that are not members get too."
 )
-# With fewer days than this, some season is missing from a yearly figure.
+# With fewer days than this, a yearly figure misses most of a season. This and the three thresholds below were
+# chosen by judgement. They decide only which warnings are shown.
 ALL_SEASONS_DAYS = 300
-_NOTABLE_SHARE = 0.05
+_NOTABLE_SHARE_OF_DAYS = 0.05
 _FEW_HOMES = 10
 _FEW_DAYS = 28
 
 
 def caveats(study: Study) -> list[str]:
-    """These come before the headline, which would mislead without them."""
+    """Return the warnings to show before the headline, which would mislead without them."""
     return study.doubts if study.is_sharing else [*study.doubts, PAPER_CAVEAT]
 
 
@@ -62,12 +63,14 @@ def cautions(study: Study) -> list[str]:
 
 
 def thin_readings(study: Study) -> list[str]:
-    """What the notes say of gaps, in short, where it is enough to change the answer."""
+    """Return a short line for each kind of data gap that affects enough days to change the result."""
     counts = {
         "Days with no history to forecast from, which pulls the result down": len(study.days_cold_start),
         "Days left out for missing readings": len(study.days_left_out),
     }
-    return [f"{what}: {count:,}." for what, count in counts.items() if count > _NOTABLE_SHARE * study.days]
+    return [
+        f"{what}: {count:,}." for what, count in counts.items() if count > _NOTABLE_SHARE_OF_DAYS * study.days
+    ]
 
 
 def other_notes(study: Study) -> list[str]:
@@ -75,6 +78,9 @@ def other_notes(study: Study) -> list[str]:
 
 
 def without_flags(note: str) -> str:
-    """A note's first sentence states a fact. Advice on what to type is of no use to a report's readers."""
+    """Remove the sentences that mention command-line flags, which a report's readers cannot use.
+
+    The first sentence states the fact, and is always kept.
+    """
     fact, *advice = re.split(r"(?<=\.) (?=[A-Z])", note)
     return " ".join([fact, *(sentence for sentence in advice if " --" not in sentence)])

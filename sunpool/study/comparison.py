@@ -1,4 +1,4 @@
-"""Who gains what, in tables as people read them: rows of text, the first of which is the heading."""
+"""Tables of what each party gains. A table is a list of rows of text, with the headings first."""
 
 from collections.abc import Callable
 
@@ -40,7 +40,7 @@ def model_rows(study: Study) -> Rows:
 
 
 def sharing_rows(study: Study) -> Rows:
-    """What sharing alone gains each party, and what the battery adds."""
+    """Return a table of each party's gain from sharing alone, and of what the battery adds."""
     answer = study.answer
     money = MoneyFormat(study.currency).for_table([answer.community_benefit])
     parties = {

@@ -1,4 +1,4 @@
-"""The simulated battery through a study's days, in order, under the daemon's own controller."""
+"""Runs a simulated battery through a study's days in order, using the live daemon's controller."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +25,11 @@ class PlannedDay:
 
 @dataclass(frozen=True)
 class DispatchRun:
-    """`history` holds every day that was metered, in order. The battery keeps to its plans if it is None."""
+    """The days to simulate a battery for.
+
+    `history` holds every metered day in order, for following the load. If it is None, the battery keeps to
+    its day-ahead plans.
+    """
 
     days: Sequence[PlannedDay]
     history: Sequence[LoadDay] | None
@@ -41,14 +45,14 @@ class DispatchedDay:
 def dispatch(run: DispatchRun) -> list[DispatchedDay]:
     if run.history is None or not can_follow(run.days[0].feeder.battery):
         return [_keep_to_plan(planned) for planned in run.days]
-    places = {each.day: place for place, each in enumerate(run.history)}
+    history_index = {each.day: index for index, each in enumerate(run.history)}
     dispatched: list[DispatchedDay] = []
     level_kwh, peaks_kwh = run.days[0].feeder.battery.initial_kwh, dict[tuple[int, int], float]()
     for planned in run.days:
         day, market = planned.metered.day, planned.market
-        month, past = (day.date.year, day.date.month), run.history[: places[day]][-PAST_DAYS:]
+        month, past = (day.date.year, day.date.month), run.history[: history_index[day]][-PAST_DAYS:]
         follower = Follower(day, planned.feeder, market, planned.plan, past, peaks_kwh.get(month, 0))
-        dispatched.append(today := _drive(planned, level_kwh, follower))
+        dispatched.append(today := _simulate_day(planned, level_kwh, follower))
         imports = market.site_import_kwh(planned.metered.metered_kwh[MEMBERS], today.flow_kwh)
         level_kwh, peaks_kwh[month] = (
             float(today.charge_kwh[-1]),
@@ -59,13 +63,14 @@ def dispatch(run: DispatchRun) -> list[DispatchedDay]:
 
 def _keep_to_plan(planned: PlannedDay) -> DispatchedDay:
     battery, plan = planned.feeder.battery, planned.plan
-    if battery.losses == "gross":  # no battery has the paper's gross losses, so only the plan knows its level
+    # The paper's gross losses cannot be simulated physically, so use the plan's own levels.
+    if battery.losses == "gross":
         return DispatchedDay(np.array(plan.battery_flow_kwh), np.array(plan.charge_kwh))
-    return _drive(planned, battery.initial_kwh, None)
+    return _simulate_day(planned, battery.initial_kwh, None)
 
 
-def _drive(planned: PlannedDay, level_kwh: float, follower: Follower | None) -> DispatchedDay:
-    """A meter file cannot tell what happened within a slot, so the load is taken to be steady through it."""
+def _simulate_day(planned: PlannedDay, level_kwh: float, follower: Follower | None) -> DispatchedDay:
+    """Simulate one day. The load is taken as constant within a slot, as meter files have no finer detail."""
     day, feeder = planned.metered.day, planned.feeder
     controller = Controller(
         feeder, planned.market, planned.plan, BatterySchedule.of(planned.plan, feeder.battery.initial_kwh)

@@ -1,4 +1,4 @@
-"""What is expected of a day when it is traded: the product's own forecasts, or the truth with noise."""
+"""The forecasts that a study trades on: Sunpool's own, or the metered values with added noise."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,38 +17,38 @@ from sunpool.study.workers import Workers
 _DAYS_PER_JOB = 16
 _NOISE_SEED = 1608
 
-# Days, each with the instant of its gate closure.
-_Gates = tuple[tuple[TradingDay, int], ...]
+# Pairs of a trading day and the Unix time of its gate closure.
+_GateClosures = tuple[tuple[TradingDay, int], ...]
 
 
 def with_noise(period: StudyPeriod, members: int, day: TradingDay, error_percent: float, draw: int) -> Loads:
-    """The paper's proportional white noise, on every home's demand and PV apart.
+    """Return the day's loads with the paper's proportional white noise on each home's demand and PV.
 
-    It is uniform within twice the error, which makes that the mean absolute percentage error. One draw
-    gives the same pattern at every level, so that levels differ by their size alone.
+    The noise is uniform within twice `error_percent`, so its mean absolute value is `error_percent`. The same
+    `draw` gives the same pattern at every error level, so levels differ only in amplitude.
     """
-    chance = np.random.default_rng([_NOISE_SEED, day.date.toordinal(), draw])
+    rng = np.random.default_rng([_NOISE_SEED, day.date.toordinal(), draw])
 
-    def blur(kwh: Vector) -> Vector:
+    def add_noise(kwh: Vector) -> Vector:
         today = kwh[..., period.columns(day)]
-        return today * (1 + error_percent / 50 * chance.uniform(-1, 1, today.shape))
+        return today * (1 + error_percent / 50 * rng.uniform(-1, 1, today.shape))
 
-    feeder = None if period.feeder_kwh is None else blur(period.feeder_kwh)
-    blurred = replace(
-        period, demand_kwh=blur(period.demand_kwh), pv_kwh=blur(period.pv_kwh), feeder_kwh=feeder
+    feeder = None if period.feeder_kwh is None else add_noise(period.feeder_kwh)
+    noisy = replace(
+        period, demand_kwh=add_noise(period.demand_kwh), pv_kwh=add_noise(period.pv_kwh), feeder_kwh=feeder
     )
-    return blurred.loads(members, slice(None))
+    return noisy.loads(members, slice(None))
 
 
 @dataclass(frozen=True)
 class _HomeJob:
     readings: HomeReadings
-    gates: _Gates
+    gates: _GateClosures
 
 
 def _forecast_member(job: _HomeJob) -> list[tuple[Vector, bool]]:
     home, profile = job.readings, HomeProfile()
-    # Each value is read for weeks on end, which is quicker from a list.
+    # Forecasts read each value many times, and indexing a list is faster than indexing an array.
     demand, pv = (replace(each, values=list(each.values)) for each in (home.demand_kwh, home.pv_kwh))
     forecasts = (
         forecast_home(demand, pv, day, gate, profile, net_metered=home.net_metered) for day, gate in job.gates
@@ -57,7 +57,7 @@ def _forecast_member(job: _HomeJob) -> list[tuple[Vector, bool]]:
 
 
 class Forecasts:
-    """Each member forecasts its own surplus, and the operator the others' load, as they do live."""
+    """Computes and caches each member's forecast surplus, and the operator's forecast of the other load."""
 
     def __init__(self, period: StudyPeriod, gate_closure: time, other_homes: int, workers: Workers) -> None:
         self._period, self._gate_closure, self._workers = period, gate_closure, workers
@@ -77,17 +77,17 @@ class Forecasts:
             for day in days
         ]
 
-    def _gate(self, day: TradingDay) -> int:
+    def _gate_closure_time(self, day: TradingDay) -> int:
         return self._period.calendar.instant(day.date - ONE_DAY, self._gate_closure)
 
     def _forecast_members(self, members: int, days: Sequence[TradingDay]) -> None:
         rows, jobs = [], []
         for first in range(0, len(days), _DAYS_PER_JOB):
-            gates = [(day, self._gate(day)) for day in days[first : first + _DAYS_PER_JOB]]
+            gates = [(day, self._gate_closure_time(day)) for day in days[first : first + _DAYS_PER_JOB]]
             for row, home in enumerate(list(self._period.homes.values())[:members]):
                 if not (batch := tuple(gate for gate in gates if (row, gate[0]) not in self._surpluses)):
                     continue
-                demand, pv = (_needed_for(batch, series) for series in (home.demand_kwh, home.pv_kwh))
+                demand, pv = (_trim_history(batch, series) for series in (home.demand_kwh, home.pv_kwh))
                 rows.append(row)
                 jobs.append(_HomeJob(HomeReadings(demand, pv, home.net_metered), batch))
         results = self._workers.map(_forecast_member, jobs, "Forecasting")
@@ -105,15 +105,15 @@ class Forecasts:
         history = Series(period.start, period.calendar.slot_seconds, load.tolist())
         homes = len(period.homes) - members + self._unmetered_homes
         for day in wanted:
-            forecast = forecast_from_history(history, day, self._gate(day))
+            forecast = forecast_from_history(history, day, self._gate_closure_time(day))
             if forecast is None:
                 forecast = [homes * kwh for kwh in typical_demand(day, HomeProfile())]
                 self.cold_start_days.add(day)
             self._others[members, day] = np.array(forecast)
 
 
-def _needed_for(gates: _Gates, series: Series) -> Series:
-    """A worker is sent only the weeks that its forecasts read."""
+def _trim_history(gates: _GateClosures, series: Series) -> Series:
+    """Trim a series to the weeks that these forecasts read, so that less data is sent to a worker."""
     known = series.until(gates[-1][1])
     oldest = gates[0][0].start - (HISTORY_DAYS + 1) * 86_400
     skipped = max((oldest - known.start) // known.slot_seconds, 0)

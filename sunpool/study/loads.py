@@ -1,6 +1,7 @@
-"""What agreeing the hours of generated cars and tanks adds, over each home's own cheapest hours.
+"""Measures the gain from coordinating generated cars and hot-water tanks across the community.
 
-It is a side experiment: the period is replayed twice more, and no other figure has these loads in it.
+The period is replayed twice: with negotiated hours, and with each home using its own cheapest hours. No other
+figure of the study includes these loads.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,11 +21,11 @@ from sunpool.study.dispatch import dispatch
 from sunpool.study.options import StudyOptions
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import GeneratedLoads
-from sunpool.study.trial import Concluded, SettledDay, Trial, conclude, settle
+from sunpool.study.trial import NegotiatedDay, SettledDay, Trial, conclude, settle
 from sunpool.study.workers import Workers
 
 
-def require_room_for_loads(base: Scenario, options: StudyOptions) -> None:
+def check_load_options(base: Scenario, options: StudyOptions) -> None:
     if (options.cars or options.tanks) and base.model is not Model.SHARING:
         raise InputError(
             "--cars and --tanks are for the sharing model. Give --import-price and --export-price."
@@ -35,7 +36,7 @@ def require_room_for_loads(base: Scenario, options: StudyOptions) -> None:
         )
 
 
-def try_loads(
+def evaluate_generated_loads(
     replay: Replay, base: Scenario, options: StudyOptions, workers: Workers
 ) -> GeneratedLoads | None:
     if not (options.cars or options.tanks):
@@ -43,8 +44,10 @@ def try_loads(
     trials = replay.trials(base)
     loads = generated_loads(trials[0].members, options.cars, options.tanks)
     flexible = [_with_loads(trial, loads) for trial in trials]
-    agreed, plans = _replayed(replay, base, flexible, workers, "Agreeing the loads' hours")
-    own, _ = _replayed(replay, base, list(map(_in_own_hours, flexible)), workers, "Loads in their own hours")
+    agreed, plans = _replay_with_loads(replay, base, flexible, workers, "Agreeing the loads' hours")
+    own, _ = _replay_with_loads(
+        replay, base, list(map(_pin_loads_to_own_hours, flexible)), workers, "Loads in their own hours"
+    )
     homes = [home for each in plans for home in each.plan.homes.values()]
     members_gain = sum(
         float(a.books.costs.sum() - b.books.costs.sum()) for a, b in zip(own, agreed, strict=True)
@@ -73,7 +76,8 @@ def _with_loads(trial: Trial, loads: Mapping[str, list[Load]]) -> Trial:
     return replace(trial, loads=flexibilities(trial.market, surpluses, needs))
 
 
-def _in_own_hours(trial: Trial) -> Trial:
+def _pin_loads_to_own_hours(trial: Trial) -> Trial:
+    """Return the trial with each load fixed in the hours that its home chose before negotiating."""
     pinned = {
         home: replace(
             own, needs=[replace(need, max_kwh=kwh) for need, kwh in zip(own.needs, own.first, strict=True)]
@@ -83,10 +87,10 @@ def _in_own_hours(trial: Trial) -> Trial:
     return replace(trial, loads=pinned)
 
 
-def _replayed(
+def _replay_with_loads(
     replay: Replay, base: Scenario, trials: Sequence[Trial], workers: Workers, label: str
-) -> tuple[list[SettledDay], list[Concluded]]:
-    """Every load runs as its home answered, on top of what the meters recorded."""
+) -> tuple[list[SettledDay], list[NegotiatedDay]]:
+    """Trade, dispatch and settle the days. Each load runs as negotiated, on top of the metered load."""
     plans = workers.map(conclude, trials, label)
     added = {trial.day: _used_kwh(trial, each) for trial, each in zip(trials, plans, strict=True)}
 
@@ -107,5 +111,5 @@ def _replayed(
     return settle(metered, plans, dispatched), plans
 
 
-def _used_kwh(trial: Trial, concluded: Concluded) -> Vector:
-    return trial.expected_surpluses_kwh - [concluded.plan.homes[home].trade_kwh for home in trial.members]
+def _used_kwh(trial: Trial, negotiated: NegotiatedDay) -> Vector:
+    return trial.expected_surpluses_kwh - [negotiated.plan.homes[home].trade_kwh for home in trial.members]

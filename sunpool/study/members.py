@@ -17,15 +17,18 @@ from sunpool.study.options import StudyOptions
 from sunpool.study.readings import Readings
 
 
-def under_enrolled_names(readings: Readings, enrolled: Mapping[str, Member]) -> Readings:
-    """A member's meters become one home, which stands where the first of them did."""
+def merge_enrolled_meters(readings: Readings, enrolled: Mapping[str, Member]) -> Readings:
+    """Rename homes to their enrolled names, and merge each member's meters into one home.
+
+    The merged home takes the position of its first meter in the readings.
+    """
     meters = {meter_key(name): home for name, home in readings.homes.items()}
     owners: dict[str, str] = {}
     joined, notes = {}, []
     for name, member in enrolled.items():
         own = {meter_key(meter): meter for terms in member.all_terms for meter in terms.meters}
         if found := [key for key in own if key in meters]:
-            joined[name] = _added_up({key: meters[key] for key in found}, member, readings.calendar)
+            joined[name] = _sum_meters({key: meters[key] for key in found}, member, readings.calendar)
             notes += [f"{name}'s meter {own[key]} is not in the readings." for key in own if key not in found]
         elif meter_key(name) in meters:
             found, joined[name] = [meter_key(name)], meters[meter_key(name)]
@@ -40,27 +43,29 @@ def under_enrolled_names(readings: Readings, enrolled: Mapping[str, Member]) -> 
     return replace(readings, homes=homes, notes=(*readings.notes, *notes))
 
 
-def _added_up(meters: Mapping[str, HomeReadings], member: Member, calendar: Calendar) -> HomeReadings:
-    """Each day takes the meters that the member had then."""
+def _sum_meters(meters: Mapping[str, HomeReadings], member: Member, calendar: Calendar) -> HomeReadings:
+    """Sum a member's meters, using on each day only the meters that the member had on that day."""
     spans = [home.demand_kwh for home in meters.values() if len(home.demand_kwh.values)]
     if len(meters) == 1 or not spans:
         return next(iter(meters.values()))
     start, end = min(span.start for span in spans), max(span.end for span in spans)
-    sides = {
+    demand_and_pv = {
         key: [m.demand_kwh.between(start, end), m.pv_kwh.between(start, end)] for key, m in meters.items()
     }
     starts = np.arange(start, end, calendar.slot_seconds)
     kwh = np.empty((2, len(starts)))
-    stretches = [(start, member), *((calendar.instant(each.first_day), each) for each in member.changes)]
-    for begins, terms in stretches:
-        rows = [sides[key] for key in dict.fromkeys(map(meter_key, terms.meters)) if key in sides]
+    periods = [(start, member), *((calendar.instant(each.first_day), each) for each in member.changes)]
+    for begins, terms in periods:
+        rows = [
+            demand_and_pv[key] for key in dict.fromkeys(map(meter_key, terms.meters)) if key in demand_and_pv
+        ]
         kwh = np.where(starts >= begins, np.sum(rows, axis=0) if rows else MISSING, kwh)
     demand, pv = (Series(start, calendar.slot_seconds, array("d", side)) for side in kwh)
     return HomeReadings(demand, pv, any(home.net_metered for home in meters.values()))
 
 
 def choose_homes(readings: Readings, options: StudyOptions, enrolled: Sequence[str]) -> tuple[list[str], int]:
-    """The homes, members first, and how many are members."""
+    """Return the names of the homes to study, members first, and the number of members."""
     names = list(readings.homes)
     if options.homes and options.homes > len(names):
         raise InputError(f"--homes is {options.homes}, but the readings hold {len(names)}. Lower it.")

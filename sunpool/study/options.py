@@ -1,4 +1,4 @@
-"""What a person can ask of a study. The command line imports this, so it stays light."""
+"""The options of a study. The command line imports this module, so it avoids slow imports."""
 
 from datetime import date
 from enum import StrEnum
@@ -34,11 +34,12 @@ class Sweep(StrEnum):
     ERROR = "error"
     PRICE = "price"
     ALL = "all"
-    USUAL = "usual"  # those that the market's treasurer needs
-    NONE = "none"  # not even the sizes that a battery's price would bring
+    USUAL = "usual"  # the sweeps that a treasurer usually needs for the chosen market
+    NONE = "none"  # also turns off the capacity sweep that giving a battery's price implies
 
 
-# Bills do not rest on forecasts there, and every home of the files is a member unless it is said otherwise.
+# Under sharing, the error and participation sweeps say little: bills do not depend on forecasts, and by
+# default every home is a member.
 _USUAL_UNDER_SHARING = {Sweep.CAPACITY, Sweep.PRICE}
 
 
@@ -84,15 +85,15 @@ class StudyOptions(Section):
     )
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistency(self) -> Self:
         if self.first_day and self.last_day and self.first_day > self.last_day:
             raise ValueError(f"--from {self.first_day} is after --to {self.last_day}. Swap them.")
         if any(day and not 1971 <= day.year < 2200 for day in (self.first_day, self.last_day)):
             raise ValueError("--from and --to must lie between 1971 and 2199. Check the year.")
         if self.cost_per_kwh is None and (self.fixed_cost or self.grant):
             raise ValueError("--fixed-cost and --grant go with the battery's price. Add --cost-per-kwh.")
-        may_be_none = self.capacity_kwh == 0 and (self.settings or self.import_price is not None)
-        if self.capacity_kwh is not None and self.capacity_kwh < SMALLEST_KWH and not may_be_none:
+        allows_no_battery = self.capacity_kwh == 0 and (self.settings or self.import_price is not None)
+        if self.capacity_kwh is not None and self.capacity_kwh < SMALLEST_KWH and not allows_no_battery:
             raise ValueError(
                 f"--capacity is {self.capacity_kwh}: should be greater than or equal to {SMALLEST_KWH}, "
                 "or 0 for sharing with no battery."
@@ -100,7 +101,7 @@ class StudyOptions(Section):
         return self
 
     @model_validator(mode="after")
-    def _own_prices_are_whole(self) -> Self:
+    def _check_price_options(self) -> Self:
         if {self.import_price, self.export_price, self.fee, self.connection, self.currency} == {None}:
             return self
         if self.settings:

@@ -1,4 +1,4 @@
-"""What each size returns, and to whom. Only what the battery adds is counted, never what sharing gains."""
+"""The return on each battery size, for each party. Only the battery's gain counts, not sharing's."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,8 +7,8 @@ from sunpool.study.options import StudyOptions
 from sunpool.study.results import Finance, Payback, Return, SizePayback, SweepPoint, yearly
 
 CENTS_PER_UNIT = 100
-# Past this, a payback time is the quotient of a gain too near zero to mean anything.
-LONGEST_PAYBACK_YEARS = 100
+# A longer payback time is not reported, because it comes from dividing by a gain near zero.
+MAX_PAYBACK_YEARS = 100
 
 
 def finance_of(options: StudyOptions) -> Finance:
@@ -17,7 +17,7 @@ def finance_of(options: StudyOptions) -> Finance:
 
 
 def investment_in(point: SweepPoint, finance: Finance, cost: float = 0) -> Investment:
-    """For the co-operative."""
+    """Return the battery as an investment for the co-operative (the operator and the members)."""
     return _investment(point, point.coop_battery_benefit, finance, cost)
 
 
@@ -25,10 +25,10 @@ def _investment(point: SweepPoint, gain: float, finance: Finance, cost: float) -
     return Investment(finance, yearly(gain, point.days), yearly(point.wear_cost, point.days), cost)
 
 
-def work_out_payback(
+def calculate_payback(
     points: Sequence[SweepPoint], cost_per_kwh: float, fixed_cost: float, finance: Finance
 ) -> Payback:
-    """Costs are in cents. Having no battery is not one of the sizes."""
+    """Appraise each battery size in `points`, skipping zero capacity. Costs are in cents."""
     sizes = []
     for point in (point for point in points if point.capacity_kwh):
         cost = fixed_cost + cost_per_kwh * point.capacity_kwh
@@ -46,15 +46,15 @@ def work_out_payback(
         fixed_cost=fixed_cost,
         life_years=finance.life_years,
         sizes=sizes,
-        best_for_operator_kwh=_best(sizes, lambda size: size.operator.net_gain),
-        best_for_community_kwh=_best(sizes, lambda size: size.community.net_gain),
-        best_for_coop_kwh=_best(sizes, lambda size: size.coop.net_present_value),
+        best_for_operator_kwh=_best_capacity_kwh(sizes, lambda size: size.operator.net_gain),
+        best_for_community_kwh=_best_capacity_kwh(sizes, lambda size: size.community.net_gain),
+        best_for_coop_kwh=_best_capacity_kwh(sizes, lambda size: size.coop.net_present_value),
     )
 
 
 def _return_on(investment: Investment) -> Return:
     per_year, cost = investment.yearly_gain, investment.cost
-    pays = per_year > 0 and cost <= LONGEST_PAYBACK_YEARS * per_year
+    pays = per_year > 0 and cost <= MAX_PAYBACK_YEARS * per_year
     return Return(
         yearly=per_year,
         payback_years=cost / per_year if pays else None,
@@ -66,7 +66,12 @@ def _return_on(investment: Investment) -> Return:
     )
 
 
-def _best(sizes: Sequence[SizePayback], worth: Callable[[SizePayback], float]) -> float | None:
-    """The quickest payback nearly always belongs to the smallest size, so the gain over its life decides."""
-    best = max(sizes, key=worth, default=None)
-    return best.capacity_kwh if best and worth(best) > 0 else None
+def _best_capacity_kwh(
+    sizes: Sequence[SizePayback], lifetime_value: Callable[[SizePayback], float]
+) -> float | None:
+    """Return the capacity with the greatest lifetime value, or None if no size has a positive value.
+
+    Payback time is not used, because it nearly always favours the smallest size.
+    """
+    best = max(sizes, key=lifetime_value, default=None)
+    return best.capacity_kwh if best and lifetime_value(best) > 0 else None

@@ -1,6 +1,7 @@
 """The homes and days of a study, and what their meters recorded.
 
-A missing reading is never zero. A few are estimated from the weeks before; more cost the study that day.
+A missing reading is never treated as zero. If a day lacks only a few readings, they are estimated from
+earlier weeks. If it lacks more, the day is left out.
 """
 
 import math
@@ -19,7 +20,8 @@ from common.series import Series
 from operator_agent.market.optimiser.day import Vector
 from sunpool.study.readings import Readings
 
-MOST_ESTIMATED_SHARE = 0.05
+# Chosen by judgement: small enough that estimates hardly change a day's result.
+MAX_ESTIMATED_SHARE = 0.05
 MAX_DAYS = 3660
 
 
@@ -49,15 +51,18 @@ class StudyPeriod:
     days: tuple[TradingDay, ...]
     estimated: tuple[date, ...] = ()
     left_out: tuple[date, ...] = ()
-    # Why the period is shorter than what was asked for, or than some meters' readings.
-    cut_short: tuple[str, ...] = ()
+    # Notes that say why the period is shorter than requested, or shorter than some meters' readings.
+    truncation_notes: tuple[str, ...] = ()
 
     def columns(self, day: TradingDay) -> slice:
         first = (day.start - self.start) // day.slot_seconds
         return slice(first, first + day.slot_count)
 
     def loads(self, members: int, columns: slice) -> Loads:
-        """Without a feeder meter, the others' PV is ignored, as in the paper."""
+        """Return the members' surpluses and the other homes' load in these slots.
+
+        Without a feeder meter, the other homes' PV is ignored, as in the paper.
+        """
         demand = self.demand_kwh[:, columns]
         surpluses = self.pv_kwh[:members, columns] - demand[:members]
         if self.feeder_kwh is None:
@@ -72,16 +77,16 @@ class StudyPeriod:
 
 
 def mean_day(days: Sequence[TradingDay], rows: Sequence[Vector]) -> Vector:
-    """The mean of one row a day, by the wall clock, over an ordinary day of 24 hours."""
+    """Average one row per day into a 24-hour profile, aligning the slots by local time."""
     seconds = days[0].slot_seconds
-    places = np.concatenate([day.wall_minutes() for day in days]) * 60 // seconds
-    seen = np.unique(places)
-    means = np.bincount(places, np.concatenate(rows))[seen] / np.bincount(places)[seen]
+    slot_of_day = np.concatenate([day.wall_minutes() for day in days]) * 60 // seconds
+    seen = np.unique(slot_of_day)
+    means = np.bincount(slot_of_day, np.concatenate(rows))[seen] / np.bincount(slot_of_day)[seen]
     return np.asarray(np.interp(np.arange(86_400 // seconds), seen, means), dtype=np.float64)
 
 
 def sample_days(days: Sequence[TradingDay], most: int) -> tuple[TradingDay, ...]:
-    """At most so many days, evenly spaced, and not all on one day of the week."""
+    """Return at most `most` evenly spaced days, avoiding a step that always lands on the same weekday."""
     step = math.ceil(len(days) / most)
     step += step % 7 == 0
     return tuple(days[(len(days) - 1) % step // 2 :: step])
@@ -90,26 +95,32 @@ def sample_days(days: Sequence[TradingDay], most: int) -> tuple[TradingDay, ...]
 def choose_period(
     readings: Readings, names: Sequence[str], members: int, first: date | None, last: date | None
 ) -> StudyPeriod:
-    """Days are judged on the readings that these members need. Those of possible members may keep gaps."""
+    """Select the days that have enough readings, and fill their small gaps.
+
+    Only the readings needed with this many members decide which days are kept. Readings that only a
+    participation sweep would use may still have gaps.
+    """
     calendar, feeder = readings.calendar, readings.feeder_kwh
     homes = {name: readings.homes[name] for name in names}
     needed = len(names) if feeder is None else members
     meters = {f"home {name!r}": homes[name].demand_kwh for name in names[:needed]}
     meters |= {} if feeder is None else {"the feeder": feeder}
-    first, last, cut_short = _dates(meters, calendar, first, last)
+    first, last, truncation_notes = _choose_date_range(meters, calendar, first, last)
     days = [calendar.day(day) for day in dates_between(first - ONE_DAY * HISTORY_DAYS, last)]
     if len({day.start % day.slot_seconds for day in days}) > 1:
         raise InputError(f"The clocks of {calendar.zone.key} change by part of a slot. Use 30-minute slots.")
     demands, pvs = [home.demand_kwh for home in homes.values()], [home.pv_kwh for home in homes.values()]
-    demand, spare_demand = (_Filled.of(rows, days, "clock") for rows in (demands[:needed], demands[needed:]))
-    pv, spare_pv = (_Filled.of(rows, days, "sun") for rows in (pvs[:members], pvs[members:]))
-    whole = _Filled.of([] if feeder is None else [feeder], days, "clock")
-    missing = np.maximum.reduce([demand.missing, pv.missing, whole.missing])[HISTORY_DAYS:]
+    demand, spare_demand = (
+        _GapFilled.of(rows, days, "clock") for rows in (demands[:needed], demands[needed:])
+    )
+    pv, spare_pv = (_GapFilled.of(rows, days, "sun") for rows in (pvs[:members], pvs[members:]))
+    feeder_load = _GapFilled.of([] if feeder is None else [feeder], days, "clock")
+    missing = np.maximum.reduce([demand.missing, pv.missing, feeder_load.missing])[HISTORY_DAYS:]
     shares = dict(zip(days[HISTORY_DAYS:], missing.tolist(), strict=True))
-    kept = tuple(day for day, share in shares.items() if share <= MOST_ESTIMATED_SHARE)
+    kept = tuple(day for day, share in shares.items() if share <= MAX_ESTIMATED_SHARE)
     if not kept:
         raise InputError(
-            f"No day from {first} to {last} has enough readings to replay: over {MOST_ESTIMATED_SHARE:.0%} "
+            f"No day from {first} to {last} has enough readings to replay: over {MAX_ESTIMATED_SHARE:.0%} "
             "are missing on each. `sunpool readings` shows the gaps. Choose other days, or fewer homes."
         )
     return StudyPeriod(
@@ -118,20 +129,20 @@ def choose_period(
         start=days[0].start,
         demand_kwh=np.vstack([demand.kwh, spare_demand.kwh]),
         pv_kwh=np.vstack([pv.kwh, spare_pv.kwh]),
-        feeder_kwh=None if feeder is None else whole.kwh[0],
+        feeder_kwh=None if feeder is None else feeder_load.kwh[0],
         days=kept,
         estimated=tuple(day.date for day in kept if shares[day]),
-        left_out=tuple(day.date for day, share in shares.items() if share > MOST_ESTIMATED_SHARE),
-        cut_short=cut_short,
+        left_out=tuple(day.date for day, share in shares.items() if share > MAX_ESTIMATED_SHARE),
+        truncation_notes=truncation_notes,
     )
 
 
-def _dates(
+def _choose_date_range(
     meters: dict[str, Series], calendar: Calendar, first: date | None, last: date | None
 ) -> tuple[date, date, tuple[str, ...]]:
-    """The days to replay, and a sentence for each end that the readings cut short.
+    """Return the first and last day to replay, and a note for each end that the readings cut short.
 
-    Unset, they are the whole days that every meter covers. Set, they must touch those.
+    By default the period is the whole days that every meter covers. Given dates must overlap those days.
     """
     if empty := [name for name, series in meters.items() if not len(series.values)]:
         raise InputError(f"There are no readings for {empty[0]}. Take it out of the file.")
@@ -162,20 +173,20 @@ def _dates(
 
 
 @dataclass(frozen=True)
-class _Filled:
+class _GapFilled:
     kwh: Vector
     # For each day, the share of its readings that were missing, or 1 if they cannot all be estimated.
     missing: Vector
 
     @classmethod
-    def of(cls, rows: Sequence[Series], days: Sequence[TradingDay], follows: Follows) -> "_Filled":
-        """An estimate rests on earlier days alone, so it shows a forecast nothing of the future."""
+    def of(cls, rows: Sequence[Series], days: Sequence[TradingDay], follows: Follows) -> "_GapFilled":
+        """Fill small gaps. Estimates use only earlier days, so they leak no future data into forecasts."""
         blocks, missing = [], []
         for day in days:
             block = np.array([series.on(day) for series in rows]).reshape(len(rows), day.slot_count)
             gaps = np.isnan(block)
             share = gaps.sum() / max(gaps.size, 1)
-            if share <= MOST_ESTIMATED_SHARE:
+            if share <= MAX_ESTIMATED_SHARE:
                 for row in np.flatnonzero(gaps.any(axis=1)).tolist():
                     if usual := forecast_from_history(rows[row], day, day.start, follows=follows):
                         block[row] = np.where(gaps[row], usual, block[row])

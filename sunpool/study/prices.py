@@ -1,4 +1,4 @@
-"""The prices that a study met, in short."""
+"""Summarises the prices of a study's period as their lowest, mean and highest values."""
 
 from collections.abc import Iterable, Sequence
 
@@ -10,7 +10,7 @@ from sunpool.study.results import PriceRange, Prices, SharingPrices
 from sunpool.study.trial import Trial
 
 
-def prices_over(trials: Sequence[Trial]) -> Prices:
+def summarise_prices(trials: Sequence[Trial]) -> Prices:
     imports = _range(trial.market.grid_price(trial.metered.baseline_kwh) for trial in trials)
     days = [trial.market for trial in trials if isinstance(trial.market, SharingTerms)]
     if not days:

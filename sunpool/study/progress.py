@@ -1,4 +1,4 @@
-"""A progress bar on standard error, for a person who is watching."""
+"""A study's progress bar, on standard error."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from sunpool.study.workers import Workers, usable_cores
 
 @contextmanager
 def busy_workers() -> Iterator[Workers]:
-    """In a pipe or a log there is no bar, but a line as each stage ends."""
+    """Yield workers that show progress: a bar on a terminal, otherwise a line as each stage ends."""
     console = Console(stderr=True, highlight=False, markup=False)
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:

@@ -23,7 +23,7 @@ MAX_GENERATED_HOME_DAYS = 1_000_000
 
 @dataclass(frozen=True)
 class Readings:
-    """`homes` is in file order. `feeder_kwh` is the net load at a meter that sees every home."""
+    """Meter history. `homes` is in file order. `feeder_kwh` is the net load upstream of all the homes."""
 
     calendar: Calendar
     homes: dict[str, HomeReadings]
@@ -34,7 +34,7 @@ class Readings:
 
 
 def feeder_at(path: Path | None, homes: ReadOptions) -> FeederSettings:
-    """A feeder's file is taken to be written like the homes', but with columns of its own."""
+    """Return settings that read the feeder's file with the homes' options, except the choice of columns."""
     shared = {name: value for name, value in homes if not name.endswith(("_column", "part"))}
     return FeederSettings(file=path, read=ReadOptions(**shared))
 
@@ -52,12 +52,12 @@ def read_files(
     if len(file.homes) != 1:
         raise InputError(f"{path} holds {len(file.homes)} meters. For the feeder, give a file with one.")
     (meter,) = file.homes.values()
-    net = _like(meter.demand_kwh, np.subtract(meter.demand_kwh.values, meter.pv_kwh.values).tolist())
+    net = _with_values(meter.demand_kwh, np.subtract(meter.demand_kwh.values, meter.pv_kwh.values).tolist())
     notes += [f"{path.name}: {note}" for note in file.notes]
     return Readings(calendar, homes, net, (*sources, path.name), tuple(notes))
 
 
-def _like(series: Series, values: Sequence[float]) -> Series:
+def _with_values(series: Series, values: Sequence[float]) -> Series:
     return Series(series.start, series.slot_seconds, array("d", values))
 
 
@@ -67,7 +67,7 @@ def generated_dates(options: StudyOptions) -> tuple[date, date]:
 
 
 def generate_readings(calendar: Calendar, options: StudyOptions) -> Readings:
-    """The generated neighbourhood, with enough days before the first to forecast from."""
+    """Generate the neighbourhood's readings, including enough history before the first day to forecast."""
     home_count, (first, last) = options.homes or HOME_COUNT, generated_dates(options)
     start = first - ONE_DAY * HISTORY_DAYS
     if home_count * (last - start).days > MAX_GENERATED_HOME_DAYS:
@@ -79,7 +79,9 @@ def generate_readings(calendar: Calendar, options: StudyOptions) -> Readings:
     demand, pv = np.hstack([day.demand_kwh for day in days]), np.hstack([day.pv_kwh for day in days])
     grid = Series(calendar.instant(start), calendar.slot_seconds, ())
     homes = {
-        name: HomeReadings(_like(grid, demand[row].tolist()), _like(grid, pv[row].tolist()), False)
+        name: HomeReadings(
+            _with_values(grid, demand[row].tolist()), _with_values(grid, pv[row].tolist()), False
+        )
         for row, name in enumerate(home_names(home_count))
     }
     return Readings(calendar, homes)

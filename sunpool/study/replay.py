@@ -19,8 +19,8 @@ from sunpool.study.forecasts import Forecasts, with_noise
 from sunpool.study.options import Dispatch, Foresight
 from sunpool.study.period import Loads, StudyPeriod, mean_day
 from sunpool.study.rules import StudyRules
-from sunpool.study.trial import Concluded, SettledDay, Trial, beyond_range, conclude, settle
-from sunpool.study.what_if import dearer_grid, dearer_plans
+from sunpool.study.trial import NegotiatedDay, SettledDay, Trial, conclude, out_of_range_error, settle
+from sunpool.study.what_if import scale_grid_price, scale_import_prices
 from sunpool.study.workers import Workers
 
 
@@ -32,13 +32,13 @@ class Scenario:
     days: tuple[TradingDay, ...]
     forecast: Foresight = Foresight.PERFECT
     price_change_percent: float = 0
-    # Noise on perfect foresight. A day that is listed twice gets two draws of it.
+    # Noise added to a perfect forecast. A day that is listed twice gets different noise each time.
     error_percent: float = 0
     dispatch: Dispatch = Dispatch.PLAN
 
 
 class Replay:
-    """Remembers its forecasts and results, since sweeps come back to the same ones."""
+    """Runs scenarios over a period. It caches forecasts and results, because sweeps reuse them."""
 
     def __init__(self, period: StudyPeriod, rules: StudyRules, workers: Workers) -> None:
         self.period, self._rules, self._workers = period, rules, workers
@@ -50,25 +50,25 @@ class Replay:
         new = [scenario for scenario in dict.fromkeys(scenarios) if scenario not in self._settled]
         trials = [self.trials(scenario) for scenario in new]
         results = iter(self._workers.map(conclude, [trial for days in trials for trial in days], label))
-        concluded = [list(islice(results, len(days))) for days in trials]
-        runs = list(map(self.run_of, new, trials, concluded))
+        negotiated = [list(islice(results, len(days))) for days in trials]
+        runs = list(map(self.run_of, new, trials, negotiated))
         dispatched = self._workers.map(dispatch, runs, "Running the battery")
-        self._settled |= dict(zip(new, map(settle, trials, concluded, dispatched), strict=True))
+        self._settled |= dict(zip(new, map(settle, trials, negotiated, dispatched), strict=True))
         return [self._settled[scenario] for scenario in scenarios]
 
     def trials(self, scenario: Scenario) -> list[Trial]:
-        """The tariff is calibrated once, on the whole period's mean day with this many members."""
+        """Return each day's market inputs. The tariff is calibrated once, on the whole period's mean day."""
         period, change = self.period, scenario.price_change_percent
-        rules = replace(self._rules, plans=dearer_plans(self._rules.plans, change))
+        rules = replace(self._rules, plans=scale_import_prices(self._rules.plans, change))
         known = period.days_known_for(scenario.members)
-        usual = mean_day(known, [period.metered(scenario.members, day).baseline_kwh for day in known])
+        mean_load_kwh = mean_day(known, [period.metered(scenario.members, day).baseline_kwh for day in known])
         members, trials = list(period.homes)[: scenario.members], []
         for day, expected in zip(scenario.days, self._expected(scenario), strict=True):
-            places = np.array(day.wall_minutes()) // period.calendar.slot_minutes
+            slot_of_day = np.array(day.wall_minutes()) // period.calendar.slot_minutes
             enrolled = {home: rules.enrolled[home].on(day.date) for home in members if home in rules.enrolled}
             try:
                 market = market_on(
-                    day, scenario.model, rules, enrolled, usual[places].tolist(), rules.day_ahead
+                    day, scenario.model, rules, enrolled, mean_load_kwh[slot_of_day].tolist(), rules.day_ahead
                 )
                 feeder = FeederDay(
                     slot_minutes=period.calendar.slot_minutes,
@@ -77,21 +77,21 @@ class Replay:
                     grid=rules.feeder.limits,
                 )
             except ValidationError:
-                raise beyond_range(day) from None
+                raise out_of_range_error(day) from None
             metered = period.metered(scenario.members, day)
             trials.append(
-                Trial(day, feeder, dearer_grid(market, change), members, expected.surpluses_kwh, metered)
+                Trial(day, feeder, scale_grid_price(market, change), members, expected.surpluses_kwh, metered)
             )
         return trials
 
     def run_of(
-        self, scenario: Scenario, trials: Sequence[Trial], concluded: Sequence[Concluded]
+        self, scenario: Scenario, trials: Sequence[Trial], negotiated: Sequence[NegotiatedDay]
     ) -> DispatchRun:
         def metered(day: TradingDay, plan: BasePlan | None = None) -> LoadDay:
             loads = self.period.metered(scenario.members, day)
             return LoadDay(day, np.array([-loads.surpluses_kwh.sum(axis=0), loads.baseline_kwh]), plan)
 
-        plans = [each.plan.model_copy(update={"homes": {}}) for each in concluded]
+        plans = [each.plan.model_copy(update={"homes": {}}) for each in negotiated]
         days = [
             PlannedDay(metered(trial.day, plan), trial.feeder, trial.market, plan)
             for trial, plan in zip(trials, plans, strict=True)

@@ -1,4 +1,4 @@
-"""What a study finds. Money is in cents, summed over the days. See docs/study.md for each field."""
+"""The results of a study. Money is in cents, summed over the days. See docs/study.md for each field."""
 
 from datetime import date
 from typing import Literal
@@ -14,20 +14,23 @@ DAYS_PER_YEAR = 365
 
 
 class Gains(FrozenModel):
-    """Against no battery and no sharing. The community's benefit is the sum of the next three."""
+    """Gains compared with no battery and no sharing. `community_benefit` is the sum of the next three."""
 
     community_benefit: float
     operator_revenue: float
     members_saving: float
     non_members_saving: float
-    # The same benefit in two parts. Only the battery's counts towards its payback.
+    # `community_benefit` split by its source. Only the battery's part counts towards payback.
     sharing_benefit: float = 0
     battery_benefit: float = 0
     battery_revenue: float = 0  # the part of the operator's revenue that the battery brings
 
     @property
     def coop_battery_benefit(self) -> float:
-        """The co-operative is the operator and the members. What other homes save can repay nothing."""
+        """The battery's benefit to the operator and members.
+
+        Other homes' savings cannot repay the battery.
+        """
         return self.battery_benefit - self.non_members_saving
 
 
@@ -82,7 +85,7 @@ class SweepPoint(Gains):
 
 
 class Sweeps(FrozenModel):
-    """One that was not asked for is empty."""
+    """The points of each sweep. A sweep that was not requested is an empty list."""
 
     capacity: list[SweepPoint]
     participation: list[SweepPoint]
@@ -91,7 +94,7 @@ class Sweeps(FrozenModel):
 
 
 class Finance(FrozenModel):
-    """The percentages are yearly."""
+    """The financial assumptions. All percentages are per year."""
 
     life_years: float
     discount_percent: float
@@ -102,13 +105,13 @@ class Finance(FrozenModel):
 
 
 class Return(FrozenModel):
-    """What one size gives one party, were that party to buy it."""
+    """The return on one battery size for one party, if that party paid for the battery."""
 
     yearly: float
-    # Simple payback: the first year's gain, against the whole price.
+    # Simple payback: the full price divided by the first year's gain.
     payback_years: float | None
     net_gain: float
-    # Under the study's Finance, and after wear.
+    # The fields below use the study's `Finance` assumptions, and subtract wear.
     net_present_value: float
     rate_of_return_percent: float | None
     repaid_years: float | None
@@ -128,7 +131,7 @@ class Payback(FrozenModel):
     fixed_cost: float
     life_years: float
     sizes: list[SizePayback]
-    # The size that leaves most at the end of its life. None if every size leaves a loss.
+    # The size with the greatest net gain over its life. None if every size makes a loss.
     best_for_operator_kwh: float | None
     best_for_community_kwh: float | None
     best_for_coop_kwh: float | None  # by net present value
@@ -157,7 +160,7 @@ class SharingPrices(FrozenModel):
 
 
 class Prices(FrozenModel):
-    """Over all slots, with no battery."""
+    """The range of prices over all slots, with no battery."""
 
     import_price: PriceRange
     export_price: PriceRange
@@ -165,7 +168,7 @@ class Prices(FrozenModel):
 
 
 class GeneratedLoads(FrozenModel):
-    """What agreeing their hours adds, over each home's own cheapest hours. No other figure includes them."""
+    """The gain from negotiating generated loads' hours, compared with each home's own cheapest hours."""
 
     cars: int
     tanks: int
@@ -208,7 +211,7 @@ class Study(FrozenModel):
     finance: Finance
     pv_scale: float
     spot_year: int | None
-    answer: SweepPoint  # the study as it was asked for, with nothing varied
+    answer: SweepPoint  # the result with the requested options, with nothing swept
 
     @property
     def is_sharing(self) -> bool:

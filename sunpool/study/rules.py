@@ -23,7 +23,8 @@ from operator_agent.trading.feeds.prices import read_spot_file
 from sunpool.generated.battery import paper_battery
 from sunpool.study.options import StudyOptions
 
-_KIND = {*MODERN_LOSSES, "wear_cost_per_kwh"}
+# The fields that describe a battery's technology, and do not depend on its size.
+_SIZE_INDEPENDENT_FIELDS = {*MODERN_LOSSES, "wear_cost_per_kwh"}
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class StudyRules:
     enrolled: Mapping[str, Member] = field(default_factory=dict)
     currency: str = "AUD"
     price_notes: Sequence[str] = ()
-    doubts: Sequence[str] = ()  # about prices that look like a slip
+    doubts: Sequence[str] = ()  # warnings about prices that look like input mistakes
     follow: bool | None = None
 
 
@@ -90,13 +91,13 @@ def read_rules(path: Path, calendar: Calendar) -> StudyRules:
     )
 
 
-def resized(battery: Battery, capacity_kwh: float) -> Battery:
-    """The same kind of battery: its power, reserve and daily level keep their proportion."""
+def resize_battery(battery: Battery, capacity_kwh: float) -> Battery:
+    """Return the battery at another capacity, with its power, reserve and levels scaled in proportion."""
     if capacity_kwh == battery.capacity_kwh:
         return battery
     if not battery.capacity_kwh:
         return paper_battery(capacity_kwh, capacity_kwh / 2).model_copy(
-            update=battery.model_dump(include=_KIND)
+            update=battery.model_dump(include=_SIZE_INDEPENDENT_FIELDS)
         )
     amounts = battery.model_dump(include={"initial_kwh", "max_power_kw", "reserve_kwh", "final_kwh"})
     scaled = {

@@ -12,37 +12,38 @@ from common.market_model import PAPER_TARIFF_MODELS, Model
 from operator_agent.market.rules.choice import AnyPlan
 from operator_agent.settings.equipment import Battery
 from sunpool.generated.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT
-from sunpool.study.loads import require_room_for_loads, try_loads
-from sunpool.study.members import choose_homes, under_enrolled_names
+from sunpool.study.loads import check_load_options, evaluate_generated_loads
+from sunpool.study.members import choose_homes, merge_enrolled_meters
 from sunpool.study.options import Dispatch, StudyOptions
-from sunpool.study.payback import CENTS_PER_UNIT, finance_of, work_out_payback
-from sunpool.study.period import MOST_ESTIMATED_SHARE, StudyPeriod, choose_period
-from sunpool.study.prices import prices_over
+from sunpool.study.payback import CENTS_PER_UNIT, calculate_payback, finance_of
+from sunpool.study.period import MAX_ESTIMATED_SHARE, StudyPeriod, choose_period
+from sunpool.study.prices import summarise_prices
 from sunpool.study.readings import Readings, generate_readings, generated_dates
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import Study
-from sunpool.study.rules import StudyRules, resized, rules_for
-from sunpool.study.summary import baseline_over, result_over
-from sunpool.study.sweeps import point_of, run_sweeps
+from sunpool.study.rules import StudyRules, resize_battery, rules_for
+from sunpool.study.summary import result_over, summarise_baseline
+from sunpool.study.sweeps import run_sweeps, sweep_point
 from sunpool.study.trial import trade
 from sunpool.study.what_if import spot_prices_from, with_pv_scaled
 from sunpool.study.workers import Workers
 
-# The other homes cannot cancel this much of the members' load, slot after slot.
-_LEAST_FEEDER_SHARE = 0.1
+# A feeder meter that shows less than this share of the members' energy is rejected, since other homes could
+# not offset so much in every slot. Chosen by judgement.
+_MIN_FEEDER_SHARE = 0.1
 
 
 def generated_for(options: StudyOptions, calendar: Calendar = CALENDAR) -> tuple[Readings, StudyOptions]:
-    """The generated neighbourhood, and the options with its days and its usual share of members filled in."""
+    """Return the generated readings, and the options with default dates and member count filled in."""
     readings, (first, last) = generate_readings(calendar, options), generated_dates(options)
-    usual = math.ceil(len(readings.homes) * MEMBER_COUNT / HOME_COUNT)
-    members = usual if options.members is None else options.members
+    default_members = math.ceil(len(readings.homes) * MEMBER_COUNT / HOME_COUNT)
+    members = default_members if options.members is None else options.members
     return readings, options.model_copy(update={"members": members, "first_day": first, "last_day": last})
 
 
 def _set_up(readings: Readings, options: StudyOptions) -> tuple[Readings, StudyRules, StudyPeriod, Scenario]:
     rules = rules_for(options, readings.calendar)
-    readings = under_enrolled_names(readings, rules.enrolled)
+    readings = merge_enrolled_meters(readings, rules.enrolled)
     names, members = choose_homes(readings, options, list(rules.enrolled))
     readings = with_pv_scaled(readings, names, members, options.pv_scale)
     period = choose_period(readings, names, members, options.first_day, options.last_day)
@@ -55,7 +56,7 @@ def _set_up(readings: Readings, options: StudyOptions) -> tuple[Readings, StudyR
     follows = model is Model.SHARING if rules.follow is None else rules.follow
     base = Scenario(
         model,
-        _battery(rules, options),
+        _battery_from_options(rules, options),
         members,
         period.days,
         options.forecast,
@@ -65,7 +66,7 @@ def _set_up(readings: Readings, options: StudyOptions) -> tuple[Readings, StudyR
 
 
 def one_day(readings: Readings, options: StudyOptions) -> AnyPlan:
-    """The plan for a period of a single day."""
+    """Return the plan for a study period that is one day long."""
     _, rules, period, base = _set_up(readings, options)
     (trial,) = Replay(period, rules, Workers()).trials(base)
     return trade(trial).plan
@@ -74,17 +75,17 @@ def one_day(readings: Readings, options: StudyOptions) -> AnyPlan:
 def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -> Study:
     readings, rules, period, base = _set_up(readings, options)
     names, members = list(period.homes), base.members
-    require_room_for_loads(base, options)
+    check_load_options(base, options)
     replay = Replay(period, rules, workers)
     models = (Model.SHARING,) if base.model is Model.SHARING else PAPER_TARIFF_MODELS
     settled = replay.run([replace(base, model=model) for model in models], "Trading each day")
     cold_start = sorted(day.date for day in replay.forecasts.cold_start_days)
     notes = [*_notes(period, rules, base, len(cold_start)), *readings.notes]
     sweeps = run_sweeps(replay, base, options)
-    answer, finance, payback = point_of(base, settled[models.index(base.model)]), finance_of(options), None
+    answer, finance, payback = sweep_point(base, settled[models.index(base.model)]), finance_of(options), None
     if options.cost_per_kwh is not None:
         costs = options.cost_per_kwh * CENTS_PER_UNIT, options.fixed_cost * CENTS_PER_UNIT
-        payback = work_out_payback(sweeps.capacity or [answer], *costs, finance)
+        payback = calculate_payback(sweeps.capacity or [answer], *costs, finance)
     return Study(
         days=len(period.days),
         first_day=period.days[0].date,
@@ -104,7 +105,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         model=base.model,
         battery=base.battery,
         tariff="plans" if base.model is Model.SHARING else rules.tariff.kind,
-        baseline=baseline_over(settled[0]),
+        baseline=summarise_baseline(settled[0]),
         models={
             model: result_over(days, names[:members]) for model, days in zip(models, settled, strict=True)
         },
@@ -112,12 +113,12 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         payback=payback,
         notes=notes,
         doubts=list(rules.doubts),
-        prices=prices_over(replay.trials(base)),
+        prices=summarise_prices(replay.trials(base)),
         finance=finance,
         pv_scale=options.pv_scale,
         spot_year=options.spot_year,
         answer=answer,
-        generated_loads=try_loads(replay, base, options, workers),
+        generated_loads=evaluate_generated_loads(replay, base, options, workers),
     )
 
 
@@ -125,15 +126,17 @@ def _check_feeder(period: StudyPeriod, members: int) -> None:
     days = [period.metered(members, day) for day in period.days]
     feeder = sum(np.abs(day.baseline_kwh).sum() for day in days)
     homes = sum(np.abs(day.surpluses_kwh.sum(axis=0)).sum() for day in days)
-    if feeder < _LEAST_FEEDER_SHARE * homes:
+    if feeder < _MIN_FEEDER_SHARE * homes:
         raise InputError(
             f"The feeder's meter shows {feeder:,.1f} kWh passing where the members alone account for "
             f"{homes:,.1f} kWh. It must see every home. Check that it is the right meter, and the units."
         )
 
 
-def _battery(rules: StudyRules, options: StudyOptions) -> Battery:
-    battery = rules.battery if options.capacity_kwh is None else resized(rules.battery, options.capacity_kwh)
+def _battery_from_options(rules: StudyRules, options: StudyOptions) -> Battery:
+    battery = (
+        rules.battery if options.capacity_kwh is None else resize_battery(rules.battery, options.capacity_kwh)
+    )
     stated = {"max_power_kw": options.power_kw, "wear_cost_per_kwh": options.wear_cost_per_kwh}
     return battery.model_copy(update={name: value for name, value in stated.items() if value is not None})
 
@@ -141,27 +144,27 @@ def _battery(rules: StudyRules, options: StudyOptions) -> Battery:
 def _notes(period: StudyPeriod, rules: StudyRules, base: Scenario, cold_start_days: int) -> Iterator[str]:
     yield from rules.doubts
     yield from rules.price_notes
-    yield from period.cut_short
+    yield from period.truncation_notes
     if period.left_out:
         yield (
-            f"{_days(len(period.left_out))} left out for missing readings (over {MOST_ESTIMATED_SHARE:.0%} "
+            f"{_format_days_were(len(period.left_out))} left out for missing readings (over {MAX_ESTIMATED_SHARE:.0%} "
             f"of the day's, or with no history to estimate them from). The first is {period.left_out[0]}."
         )
     if period.estimated:
         yield (
-            f"{_days(len(period.estimated))} replayed with a few missing readings estimated from the "
+            f"{_format_days_were(len(period.estimated))} replayed with a few missing readings estimated from the "
             f"weeks before. The first is {period.estimated[0]}."
         )
     if cold_start_days:
         yield (
-            f"{_days(cold_start_days)} traded on a typical profile, for want of earlier readings to "
+            f"{_format_days_were(cold_start_days)} traded on a typical profile, for want of earlier readings to "
             "forecast from. That pulls the result down. Start later with --from, or try --forecast perfect."
         )
     if prices := rules.day_ahead:
         unpriced = sum(any(map(math.isnan, prices.on(day))) for day in period.days)
         if unpriced:
             yield (
-                f"{_days(unpriced)} at fall-back prices, for want of day-ahead prices. "
+                f"{_format_days_were(unpriced)} at fall-back prices, for want of day-ahead prices. "
                 "To use another year's, give --spot-year."
             )
     if rules.feeder.file and period.feeder_kwh is None:
@@ -171,5 +174,5 @@ def _notes(period: StudyPeriod, rules: StudyRules, base: Scenario, cold_start_da
         yield "The solar output and exports of homes that are not members are ignored."
 
 
-def _days(count: int) -> str:
+def _format_days_were(count: int) -> str:
     return "1 day was" if count == 1 else f"{count:,} days were"

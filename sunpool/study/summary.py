@@ -1,4 +1,4 @@
-"""Settled days, added up."""
+"""Adds up settled days into a study's results."""
 
 import math
 from collections.abc import Sequence
@@ -12,15 +12,16 @@ from sunpool.study.period import mean_day
 from sunpool.study.results import Baseline, DayGains, Gains, HomeResult, ModelResult
 from sunpool.study.trial import SettledDay
 
-_SMALLEST_SHARE = 0.05
+# Chosen by judgement: a bill near zero would turn a small saving into a huge percentage.
+_MIN_DENOMINATOR_SHARE = 0.05
 
 
 def percent_of(amount: float, whole: float, scale: float) -> float | None:
-    """None where the whole is negative, or so small beside `scale` that a share of it would mislead."""
-    return float(100 * amount / whole) if whole > _SMALLEST_SHARE * scale else None
+    """Return `amount` as a percentage of `whole`, or None if `whole` is negative or tiny beside `scale`."""
+    return float(100 * amount / whole) if whole > _MIN_DENOMINATOR_SHARE * scale else None
 
 
-def gains_over(days: Sequence[SettledDay]) -> Gains:
+def total_gains(days: Sequence[SettledDay]) -> Gains:
     benefit = math.fsum(day.books.community_benefit for day in days)
     revenue = math.fsum(day.books.revenue for day in days)
     idle_benefit, idle_revenue = (
@@ -37,19 +38,19 @@ def gains_over(days: Sequence[SettledDay]) -> Gains:
     )
 
 
-def baseline_over(days: Sequence[SettledDay]) -> Baseline:
+def summarise_baseline(days: Sequence[SettledDay]) -> Baseline:
     loads = [day.books.flows.baseline_kwh for day in days]
     return Baseline(
         members_cost=math.fsum(day.books.baseline_costs.sum() for day in days),
         non_members_cost=math.fsum(day.books.others_costs[0] for day in days),
         peak_kw=_peak_kwh(loads) * _slots_per_hour(days),
         reverse_flow_kwh=_reverse_flow_kwh(loads),
-        mean_load_kw=mean_over(days, loads, _slots_per_hour(days)),
+        mean_load_kw=mean_daily_profile(days, loads, _slots_per_hour(days)),
     )
 
 
 def result_over(days: Sequence[SettledDay], names: Sequence[str]) -> ModelResult:
-    gains, baseline = gains_over(days), baseline_over(days)
+    gains, baseline = total_gains(days), summarise_baseline(days)
     before, after = [day.books.flows.baseline_kwh for day in days], [day.books.flows.load_kwh for day in days]
     savings = np.array([day.member_savings for day in days])
     bills = np.sum([day.books.baseline_costs for day in days], axis=0)
@@ -67,7 +68,8 @@ def result_over(days: Sequence[SettledDay], names: Sequence[str]) -> ModelResult
             names, bills, savings.sum(axis=0), turnovers, worse.tolist(), strict=True
         )
     }
-    # A feeder meter that sees only the members leaves a trace of rounding as the others' load.
+    # If the feeder has only members, the other homes' load is just rounding error. This floor keeps a
+    # percentage of that error from being reported.
     others_turnover = max(others_turnover, sum(turnovers) / 1000)
     size = float(np.abs(np.concatenate(before)).max())
     peaks_before, peaks_after = (np.mean([_peak_kwh([load]) for load in loads]) for loads in (before, after))
@@ -88,9 +90,9 @@ def result_over(days: Sequence[SettledDay], names: Sequence[str]) -> ModelResult
         home_days_worse=int(worse.sum()),
         days_relaxed=sum(day.relaxed for day in days),
         homes=homes,
-        mean_load_kw=mean_over(days, after, _slots_per_hour(days)),
-        mean_charge_kwh=mean_over(days, [day.charge_kwh for day in days]),
-        daily=[DayGains(day=day.day.date, **gains_over([day]).model_dump()) for day in days],
+        mean_load_kw=mean_daily_profile(days, after, _slots_per_hour(days)),
+        mean_charge_kwh=mean_daily_profile(days, [day.charge_kwh for day in days]),
+        daily=[DayGains(day=day.day.date, **total_gains([day]).model_dump()) for day in days],
     )
 
 
@@ -106,5 +108,5 @@ def _reverse_flow_kwh(loads: Sequence[Vector]) -> float:
     return float(np.maximum(-np.concatenate(loads), 0).sum())
 
 
-def mean_over(days: Sequence[SettledDay], rows: Sequence[Vector], scale: float = 1) -> list[float]:
+def mean_daily_profile(days: Sequence[SettledDay], rows: Sequence[Vector], scale: float = 1) -> list[float]:
     return [round(scale * value, 3) for value in mean_day([day.day for day in days], rows).tolist()]

@@ -1,4 +1,4 @@
-"""The same days again, with one thing changed."""
+"""Sensitivity sweeps: replays the same days while varying one parameter."""
 
 import math
 from collections.abc import Sequence
@@ -11,16 +11,17 @@ from sunpool.study.options import Dispatch, Foresight, StudyOptions, Sweep
 from sunpool.study.period import StudyPeriod, sample_days
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import SweepPoint, Sweeps
-from sunpool.study.rules import resized
-from sunpool.study.summary import gains_over
+from sunpool.study.rules import resize_battery
+from sunpool.study.summary import total_gains
 from sunpool.study.trial import SettledDay
 
-# Money is spent on sizes and prices, so those replay every day. The others show a trend, and take a sample.
-MOST_SAMPLED_DAYS = 46
+# The capacity and price sweeps inform a purchase, so they replay every day. The participation and error
+# sweeps only show a trend, so they replay a sample of about one day in eight of a year.
+MAX_SAMPLED_DAYS = 46
 ERRORS_PERCENT = (0, 10, 20, 30, 40, 50)
 PRICE_CHANGES_PERCENT = (-20, 0, 20)
 _SIZE_MULTIPLES = (0.25, 0.5, 0.75, 1, 1.5, 2)
-# A battery that follows the meter is slow to replay. Until there is a price, the trend is enough.
+# A battery that follows the meter is slow to simulate, so fewer sizes are tried if no price is given.
 _FEWER_SIZE_MULTIPLES = (0.25, 0.5, 1, 2)
 _MEMBER_SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
 
@@ -33,16 +34,16 @@ def run_sweeps(replay: Replay, base: Scenario, options: StudyOptions) -> Sweeps:
             base.battery.capacity_kwh,
             *(options.sizes_kwh or _likely_sizes_kwh(replay.period, base, options)),
         }
-        scenarios = [replace(base, battery=resized(base.battery, size)) for size in sorted(sizes)]
+        scenarios = [replace(base, battery=resize_battery(base.battery, size)) for size in sorted(sizes)]
         capacity = _points(replay, scenarios, "Trying other sizes")
     homes = len(replay.period.homes)
     if Sweep.PARTICIPATION in wanted and (known := replay.period.days_known_for(homes)):
         counts = {base.members, *(round(share * homes) for share in _MEMBER_SHARES)}
-        days = sample_days(known, MOST_SAMPLED_DAYS)
+        days = sample_days(known, MAX_SAMPLED_DAYS)
         scenarios = [replace(base, members=count, days=days) for count in sorted(counts)]
         participation = _points(replay, scenarios, "Trying more and fewer members")
     if Sweep.ERROR in wanted:
-        sample = replace(base, days=sample_days(base.days, MOST_SAMPLED_DAYS))
+        sample = replace(base, days=sample_days(base.days, MAX_SAMPLED_DAYS))
         scenarios = [replace(sample, forecast=Foresight.PERFECT, error_percent=e) for e in ERRORS_PERCENT]
         scenarios.append(replace(sample, forecast=Foresight.HISTORY))
         error = _points(replay, scenarios, "Trying worse forecasts")
@@ -53,22 +54,27 @@ def run_sweeps(replay: Replay, base: Scenario, options: StudyOptions) -> Sweeps:
 
 
 def _likely_sizes_kwh(period: StudyPeriod, base: Scenario, options: StudyOptions) -> list[float]:
-    """Round sizes about an eighth of the energy that the homes move in a day. Only members share."""
-    others = base.model is not Model.SHARING
+    """Return round battery sizes centred on an eighth of the homes' daily energy flow (a rule of thumb).
+
+    Under sharing, only the members' energy counts.
+    """
+    includes_other_homes = base.model is not Model.SHARING
     days = (period.metered(base.members, day) for day in base.days)
-    moved = np.mean([others * np.abs(day.other_kwh).sum() + np.abs(day.surpluses_kwh).sum() for day in days])
+    moved = np.mean(
+        [includes_other_homes * np.abs(day.other_kwh).sum() + np.abs(day.surpluses_kwh).sum() for day in days]
+    )
     middle = 10 * 2.0 ** round(math.log2(max(float(moved) / 8, 5) / 10))
     is_rough = base.dispatch is Dispatch.FOLLOW and options.cost_per_kwh is None
     return [middle * multiple for multiple in (_FEWER_SIZE_MULTIPLES if is_rough else _SIZE_MULTIPLES)]
 
 
 def _points(replay: Replay, scenarios: Sequence[Scenario], label: str) -> list[SweepPoint]:
-    return list(map(point_of, scenarios, replay.run(scenarios, label)))
+    return list(map(sweep_point, scenarios, replay.run(scenarios, label)))
 
 
-def point_of(scenario: Scenario, days: Sequence[SettledDay]) -> SweepPoint:
+def sweep_point(scenario: Scenario, days: Sequence[SettledDay]) -> SweepPoint:
     return SweepPoint(
-        **gains_over(days).model_dump(),
+        **total_gains(days).model_dump(),
         days=len(days),
         capacity_kwh=scenario.battery.capacity_kwh,
         power_kw=scenario.battery.max_power_kw,

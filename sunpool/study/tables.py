@@ -10,8 +10,8 @@ from common.text.spreadsheet import never_a_formula
 from sunpool.study.results import DayGains, HomeResult, ModelResult, Return, Study, SweepPoint
 
 _NOT_SCALAR = {"homes", "mean_load_kw", "mean_charge_kwh", "daily"}
-# A script may count on the places of the other columns.
-_LAST = ("sharing_benefit", "battery_benefit", "battery_revenue")
+# These columns go last, so that the others keep the positions that users' scripts may rely on.
+_LAST_COLUMNS = ("sharing_benefit", "battery_benefit", "battery_revenue")
 _SIMPLE_RETURNS = [
     f"{party}_{name}"
     for party in ("operator", "community")
@@ -27,7 +27,7 @@ def models_csv(study: Study) -> str:
 
 
 def all_csv(study: Study) -> dict[str, str]:
-    """By file name. A table with nothing to say has its header alone, so no earlier run's rows survive."""
+    """Return each CSV's text by file name. An empty table is included, to overwrite an earlier run's file."""
     results = study.models.items()
     days = ({"model": model, **dict(day)} for model, result in results for day in result.daily)
     homes = (
@@ -61,7 +61,7 @@ def _columns(record: type[BaseModel], *first: str) -> list[str]:
 
 
 def _table(columns: list[str], rows: Iterable[Mapping[str, object]]) -> str:
-    columns = sorted(columns, key=_LAST.__contains__)
+    columns = sorted(columns, key=_LAST_COLUMNS.__contains__)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)

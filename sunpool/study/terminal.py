@@ -1,4 +1,4 @@
-"""A study, for a person at a terminal."""
+"""Prints a study's results to the terminal."""
 
 from rich.console import Console
 from rich.table import Table
@@ -42,8 +42,8 @@ def _next_steps(study: Study) -> list[str]:
 
 def table_of(rows: Rows) -> Table:
     table = Table(box=None, pad_edge=False, padding=(0, 0, 0, 1))
-    for place, heading in enumerate(rows[0]):
-        table.add_column(heading, justify="right" if place else "left", overflow="fold")
+    for index, heading in enumerate(rows[0]):
+        table.add_column(heading, justify="right" if index else "left", overflow="fold")
     for row in rows[1:]:
         table.add_row(*row)
     return table

@@ -1,4 +1,4 @@
-"""One day of a study: traded on what was expected, and settled on what the meters recorded."""
+"""One day of a study: traded on forecasts, and settled on the meter readings."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,7 +21,7 @@ from sunpool.study.period import Loads
 
 @dataclass(frozen=True)
 class Trial:
-    """The feeder holds the expected load of the other homes."""
+    """The inputs for trading and settling one day. `feeder` holds the forecast load of the other homes."""
 
     day: TradingDay
     feeder: FeederDay
@@ -29,11 +29,12 @@ class Trial:
     members: Sequence[str]
     expected_surpluses_kwh: Vector
     metered: Loads
-    loads: Mapping[str, Flexibility] = field(default_factory=dict)  # on top of what is expected
+    # Flexible loads, in addition to the forecast.
+    loads: Mapping[str, Flexibility] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
-class Concluded:
+class NegotiatedDay:
     plan: BasePlan
     revenue_by_round: tuple[float, ...]
 
@@ -58,43 +59,44 @@ def trade(trial: Trial) -> Outcome:
     try:
         return negotiate_in_memory(trial.feeder, trial.market, surpluses, trial.loads)
     except ValidationError:
-        raise beyond_range(trial.day) from None
+        raise out_of_range_error(trial.day) from None
 
 
-def conclude(trial: Trial) -> Concluded:
+def conclude(trial: Trial) -> NegotiatedDay:
     outcome = trade(trial)
-    return Concluded(outcome.plan, tuple(closed.revenue for closed in outcome.rounds))
+    return NegotiatedDay(outcome.plan, tuple(closed.revenue for closed in outcome.rounds))
 
 
 def settle(
-    trials: Sequence[Trial], plans: Sequence[Concluded], runs: Sequence[DispatchedDay]
+    trials: Sequence[Trial], plans: Sequence[NegotiatedDay], runs: Sequence[DispatchedDay]
 ) -> list[SettledDay]:
-    """In order, since a demand charge carries a month's peak from day to day."""
+    """Settle the days in date order, because a demand charge depends on the month's peak so far."""
     settled: list[SettledDay] = []
-    for trial, concluded, dispatched in zip(trials, plans, runs, strict=True):
+    for trial, negotiated, dispatched in zip(trials, plans, runs, strict=True):
         is_same_month = settled and settled[-1].day.date.replace(day=1) == trial.day.date.replace(day=1)
         month = settled[-1].books.month if is_same_month else SiteMonth()
         metered, battery, flow = trial.metered, trial.feeder.battery, dispatched.flow_kwh
         flows = Flows(trial.members, -metered.surpluses_kwh, metered.baseline_kwh, flow, month=month)
         drawn_kwh = float(np.maximum(-flow, 0).sum())
-        gave_way = concluded.plan.relaxed and not dispatched.followed
+        plan_broke_limits = negotiated.plan.relaxed and not dispatched.followed
         settled.append(
             SettledDay(
                 day=trial.day,
-                books=trial.market.settle(concluded.plan, flows),
+                books=trial.market.settle(negotiated.plan, flows),
                 charge_kwh=dispatched.charge_kwh,
                 wear_cost=drawn_kwh * battery.wear_cost_per_kwh,
                 cycles=drawn_kwh * battery.discharge_factor / (battery.capacity_kwh or 1),
                 relaxed=bool(
-                    gave_way or feeder_excesses(trial.feeder.grid, flows.load_kwh / trial.feeder.slot_hours)
+                    plan_broke_limits
+                    or feeder_excesses(trial.feeder.grid, flows.load_kwh / trial.feeder.slot_hours)
                 ),
-                revenue_by_round=concluded.revenue_by_round,
+                revenue_by_round=negotiated.revenue_by_round,
             )
         )
     return settled
 
 
-def beyond_range(day: TradingDay) -> InputError:
+def out_of_range_error(day: TradingDay) -> InputError:
     return InputError(
         f"On {day.date} a load or a price is beyond anything the market can trade. "
         "Check the unit of the readings (--unit) and the tariff's slope."

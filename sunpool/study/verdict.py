@@ -4,7 +4,9 @@ from common.text.formatting import MoneyFormat, count_of, format_capacity, forma
 from sunpool.study.payback import investment_in
 from sunpool.study.results import Payback, SizePayback, Study, yearly
 
-_NOTABLY_MORE = 1.15
+# Another size is suggested only if its break-even price per kWh is this many times higher. Chosen by
+# judgement, so that small differences are not reported.
+_MIN_RATIO_TO_SUGGEST_SIZE = 1.15
 
 
 def headline(study: Study) -> str:
@@ -24,8 +26,13 @@ def headline(study: Study) -> str:
 
 
 def verdict(study: Study) -> list[str]:
-    """Paragraphs: what that is in a year, whether the battery pays, and at what size."""
-    paragraphs = [_in_a_year(study), _does_it_pay(study), _best_size(study), _with_loads(study)]
+    """Return paragraphs on the yearly gain, whether the battery pays, the best size, and flexible loads."""
+    paragraphs = [
+        _describe_yearly_gain(study),
+        _describe_payback(study),
+        _describe_best_size(study),
+        _describe_generated_loads(study),
+    ]
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
@@ -34,7 +41,7 @@ def own_size(study: Study) -> SizePayback | None:
     return next((size for size in sizes if size.capacity_kwh == study.answer.capacity_kwh), None)
 
 
-def _in_a_year(study: Study) -> str:
+def _describe_yearly_gain(study: Study) -> str:
     money, answer = MoneyFormat(study.currency), study.answer
     sharing, added, others = (
         money(yearly(cents, study.days))
@@ -52,7 +59,7 @@ def _in_a_year(study: Study) -> str:
     return f"That is about {added} a year. {who}{outsiders * (answer.non_members_saving >= 0.5)}"
 
 
-def _with_loads(study: Study) -> str:
+def _describe_generated_loads(study: Study) -> str:
     if (loads := study.generated_loads) is None:
         return ""
     money, gains = (
@@ -69,15 +76,15 @@ def _with_loads(study: Study) -> str:
     )
 
 
-def _does_it_pay(study: Study) -> str:
+def _describe_payback(study: Study) -> str:
     money, finance, size = MoneyFormat(study.currency), study.finance, own_size(study)
     life, capacity_kwh = count_of(finance.life_years, "year"), study.answer.capacity_kwh
     if not capacity_kwh:
         return ""
-    most = investment_in(study.answer, finance).break_even_cost
-    if most is None:
+    break_even = investment_in(study.answer, finance).break_even_cost
+    if break_even is None:
         return "On these readings, a battery of that size would not pay for itself at any price."
-    limit = f"{money(most)} installed, or {money(most / capacity_kwh)} per kWh"
+    limit = f"{money(break_even)} installed, or {money(break_even / capacity_kwh)} per kWh"
     if size is None:
         return (
             f"To pay for itself in {life}, and earn {finance.discount_percent:g}% a year on the money, "
@@ -101,7 +108,7 @@ def _does_it_pay(study: Study) -> str:
     return f"At {price}, the battery does not pay: {why}. {worth} It would break even at {limit}."
 
 
-def _best_size(study: Study) -> str:
+def _describe_best_size(study: Study) -> str:
     money, points = (
         MoneyFormat(study.currency),
         [point for point in study.sweeps.capacity if point.capacity_kwh],
@@ -109,18 +116,18 @@ def _best_size(study: Study) -> str:
     if all(point.capacity_kwh == study.answer.capacity_kwh for point in points):
         return ""
     if study.payback:
-        return _best_at_its_price(study.payback, money)
+        return _describe_best_size_at_price(study.payback, money)
     limits = {point.capacity_kwh: investment_in(point, study.finance).break_even_cost for point in points}
-    per_kwh = {size: most / size for size, most in limits.items() if most}
+    per_kwh = {size: break_even / size for size, break_even in limits.items() if break_even}
     if not per_kwh:
         return "No size of battery tried would pay at any price."
     best = max(per_kwh, key=per_kwh.__getitem__)
-    if per_kwh[best] < _NOTABLY_MORE * per_kwh.get(study.answer.capacity_kwh, 0):
+    if per_kwh[best] < _MIN_RATIO_TO_SUGGEST_SIZE * per_kwh.get(study.answer.capacity_kwh, 0):
         return ""
     return f"A battery of {format_capacity(best)} would pay at up to {money(per_kwh[best])} per kWh."
 
 
-def _best_at_its_price(payback: Payback, money: MoneyFormat) -> str:
+def _describe_best_size_at_price(payback: Payback, money: MoneyFormat) -> str:
     best, sizes = payback.best_for_coop_kwh, {size.capacity_kwh: size for size in payback.sizes}
     if best is None:
         return "No size of battery tried pays at the price given."

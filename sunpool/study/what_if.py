@@ -1,4 +1,4 @@
-"""A history that is changed on purpose: more solar, another year's spot prices, or dearer imports."""
+"""What-if changes to a study's inputs: more solar, another year's spot prices, or different prices."""
 
 import math
 from array import array
@@ -19,7 +19,10 @@ from sunpool.study.readings import Readings
 
 
 def with_pv_scaled(readings: Readings, names: Sequence[str], members: int, scale: float) -> Readings:
-    """A net meter shows exports, which do not grow in proportion to the panels. Its home stays as it is."""
+    """Multiply PV output by `scale`.
+
+    Net-metered homes are left unchanged: their meters show exports, which do not grow in proportion to PV.
+    """
     if scale == 1:
         return readings
     solar = [name for name in names if readings.homes[name].pv_kwh.total()]
@@ -48,7 +51,7 @@ def with_pv_scaled(readings: Readings, names: Sequence[str], members: int, scale
 def spot_prices_from(
     year: int, spot: Series | None, calendar: Calendar, days: Sequence[TradingDay]
 ) -> Series:
-    """Each day takes the prices of that year's nearest day of the same weekday, by the wall clock."""
+    """Give each day the spot prices of the nearest same weekday in `year`, aligned by local time."""
     if spot is None:
         raise InputError("--spot-year needs spot prices. Set prices.file in the settings, or leave it out.")
     priced = {calendar.day_at(at).date for at, _ in spot.known()}
@@ -57,28 +60,31 @@ def spot_prices_from(
         raise InputError(f"--spot-year is {year}, but the prices {held}. Choose a year that they cover.")
     prices: dict[int, float] = {}
     for day in days:
-        if like := _like_day(day.date, year, priced):
-            source = calendar.day(like)
+        if match := _matching_day(day.date, year, priced):
+            source = calendar.day(match)
             by_clock = dict(zip(source.wall_minutes(), spot.on(source), strict=True))
             price = MISSING
             for start, minute in zip(day.slot_starts, day.wall_minutes(), strict=True):
-                # An hour that the clocks skipped on that day keeps the price before it.
+                # An hour that daylight saving skipped on the source day takes the previous price.
                 prices[start] = price = by_clock.get(minute, price)
     return Series.from_slots({at: p for at, p in prices.items() if not math.isnan(p)}, calendar.slot_seconds)
 
 
-def _like_day(day: date, year: int, priced: set[date]) -> date | None:
-    """Prices that begin part-way through the year carry on into the next."""
+def _matching_day(day: date, year: int, priced: set[date]) -> date | None:
+    """Return the priced day nearest to `day`'s date in `year` that is the same weekday, or None.
+
+    The next year is tried too, because a year of prices may start part-way through a calendar year.
+    """
     for each in (year, year + 1):
         same = date(each, day.month, 1) + ONE_DAY * (day.day - 1)
         ahead = (day.weekday() - same.weekday()) % 7
         for shift in sorted((ahead, ahead - 7), key=abs):
-            if (like := same + ONE_DAY * shift) in priced:
-                return like
+            if (match := same + ONE_DAY * shift) in priced:
+                return match
     return None
 
 
-class _DearerPlan(RetailPlan):
+class _ScaledImportPlan(RetailPlan):
     import_factor: float
 
     def on(self, day: TradingDay, spot: Series | None = None) -> DayPrices:
@@ -86,16 +92,16 @@ class _DearerPlan(RetailPlan):
         return replace(prices, import_price=[self.import_factor * price for price in prices.import_price])
 
 
-def dearer_plans(plans: Mapping[str, RetailPlan], percent: float) -> Mapping[str, RetailPlan]:
-    """Every kWh that is bought costs so much more. Export prices, fees and other charges stay."""
+def scale_import_prices(plans: Mapping[str, RetailPlan], percent: float) -> Mapping[str, RetailPlan]:
+    """Raise each plan's import price by `percent`. Export prices, fees and other charges are unchanged."""
     return {
-        name: _DearerPlan.model_construct(**dict(plan), import_factor=1 + percent / 100)
+        name: _ScaledImportPlan.model_construct(**dict(plan), import_factor=1 + percent / 100)
         for name, plan in plans.items()
     }
 
 
-def dearer_grid(market: AnyMarket, percent: float) -> AnyMarket:
-    """The paper's tariff has one price for imports and exports, so both move."""
+def scale_grid_price(market: AnyMarket, percent: float) -> AnyMarket:
+    """Raise the paper's grid price by `percent`. It is one price, so imports and exports both change."""
     if not isinstance(market, PaperMarket):
         return market
     factor, parts = 1 + percent / 100, ("price_slope", "price_base")

@@ -14,18 +14,19 @@ from common.errors import SunpoolError
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
-# What is being done, how many jobs are finished, and how many there are.
+# A callback that takes the stage's label, the number of jobs finished, and the total.
 Progress = Callable[[str, int, int], None]
 
-# Below this, starting the processes takes longer than the work.
-_FEWEST_JOBS_TO_SHARE = 100
+# With fewer jobs, starting the processes takes longer than the work. This and the two limits below were
+# chosen by judgement.
+_MIN_JOBS_FOR_POOL = 100
 _JOBS_PER_MESSAGE = 4
-_MOST_PROCESSES = 8
+_MAX_PROCESSES = 8
 
 
 def usable_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_PROCESSES)
+    return min(cores or 1, _MAX_PROCESSES)
 
 
 class Workers:
@@ -43,7 +44,7 @@ class Workers:
     def map(self, work: Callable[[Job], Result], jobs: Sequence[Job], label: str) -> list[Result]:
         results = []
         try:
-            for result in self._begin(work, jobs):
+            for result in self._start_jobs(work, jobs):
                 results.append(result)
                 if self._progress:
                     self._progress(label, len(results), len(jobs))
@@ -54,40 +55,44 @@ class Workers:
             ) from None
         return results
 
-    def _begin(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
-        if self._pool is None and (self._processes < 2 or len(jobs) < _FEWEST_JOBS_TO_SHARE):
+    def _start_jobs(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+        if self._pool is None and (self._processes < 2 or len(jobs) < _MIN_JOBS_FOR_POOL):
             return map(work, jobs)
         pool = self._open_pool()
-        with _interrupts_held():
+        with _defer_interrupts():
             return pool.map(work, jobs, chunksize=_JOBS_PER_MESSAGE)
 
     def start_early(self, module: str) -> None:
-        """For much work to come: the processes load its module while this one is busy reading."""
+        """Start the processes and import `module` in them, while the caller is still reading its input."""
         if self._processes < 2:
             return
         pool = self._open_pool()
-        with _interrupts_held():
+        with _defer_interrupts():
             for _ in range(self._processes):
-                pool.submit(_load, module)
+                pool.submit(_import_module, module)
 
     def _open_pool(self) -> ProcessPoolExecutor:
-        """Call it before holding interrupts: making a process's first pool unblocks them."""
+        """Create the pool if needed.
+
+        Call this before blocking SIGINT, as creating a first pool unblocks it.
+        """
         if self._pool is None:
             context = multiprocessing.get_context("spawn")
-            self._pool = ProcessPoolExecutor(self._processes, context, initializer=_follow_the_parent)
+            self._pool = ProcessPoolExecutor(self._processes, context, initializer=_exit_with_parent)
         return self._pool
 
 
-def _load(module: str) -> None:
+def _import_module(module: str) -> None:
     importlib.import_module(module)
 
 
 @contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """Processes started in here inherit the mask, so Ctrl-C reaches the parent alone, which stops them.
+def _defer_interrupts() -> Iterator[None]:
+    """Defer SIGINT until the block ends.
 
-    The mask binds one thread, and any other may take the signal. So the handler is put off too, or it
-    would leave a worker half started.
+    Workers started in the block inherit the signal mask, so Ctrl-C reaches only the parent, which stops them.
+    The mask applies to one thread, and another thread could receive the signal. The handler is therefore
+    deferred too, or it could leave a worker half started.
     """
     if not hasattr(signal, "pthread_sigmask") or threading.current_thread() is not threading.main_thread():
         yield
@@ -104,8 +109,8 @@ def _interrupts_held() -> Iterator[None]:
             signal.raise_signal(signal.SIGINT)
 
 
-def _follow_the_parent() -> None:
-    """If the parent is killed outright, a worker would otherwise wait for its next job for ever."""
+def _exit_with_parent() -> None:
+    """Make this worker exit when its parent dies. Otherwise it would wait for its next job for ever."""
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():

@@ -8,20 +8,20 @@ from common.errors import InputError
 from common.tariffs import RetailPlan
 from sunpool.tariff_import.cdr import draft_from_cdr
 from sunpool.tariff_import.cdr_plan import Plan
-from sunpool.tariff_import.draft import Draft
+from sunpool.tariff_import.draft import TariffDraft
 from sunpool.tariff_import.urdb import Rate, draft_from_urdb
-from sunpool.tariff_import.writing import settings_of
+from sunpool.tariff_import.writing import toml_lines
 
 MAX_TARIFF_BYTES = 5_000_000
 
 
-def import_tariff(path: Path, block: int | None = None) -> Draft:
+def import_tariff(path: Path, block: int | None = None) -> TariffDraft:
     """Read a CDR or URDB tariff file.
 
     If prices are tiered by the amount used, `block` (counted from 1) selects the tier that prices every kWh.
     """
     content = _unwrap(read_json(path, MAX_TARIFF_BYTES, allow_flags=True), path)
-    draft = Draft(path, block)
+    draft = TariffDraft(path, block)
     if "electricityContract" in content:
         draft_from_cdr(validated(Plan, content, path), draft)
     elif "energyratestructure" in content:
@@ -31,8 +31,8 @@ def import_tariff(path: Path, block: int | None = None) -> Draft:
             f"{path} holds no electricity prices. Give a CDR plan's details (with electricityContract), "
             "or a URDB rate in full detail (with energyratestructure)."
         )
-    draft.require_a_choice_of_block()
-    validated(RetailPlan, tomllib.loads("\n".join(settings_of(draft))), path)
+    draft.require_block_choice()
+    validated(RetailPlan, tomllib.loads("\n".join(toml_lines(draft))), path)
     return draft
 
 

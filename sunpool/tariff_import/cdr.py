@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from common.tariffs.price import HOLIDAYS, MONTHS, WEEK
 from common.tariffs.steps import MINUTES_PER_DAY
 from sunpool.tariff_import.cdr_plan import Contract, FeedIn, Plan, Rates, Season
-from sunpool.tariff_import.draft import Block, Draft, Steps, cents, steps_of, worded
+from sunpool.tariff_import.draft import Block, Steps, TariffDraft, cents, format_blocks, price_changes
 
 GST_PERCENT = 10
 _PERIODS = {"P1D": "a day", "P1M": "a month", "P3M": "a quarter", "P1Y": "a year"}
@@ -15,17 +15,17 @@ class _UnsupportedRatesError(Exception):
     """The rates cannot be expressed as a Sunpool price. The message names the unsupported feature."""
 
 
-def draft_from_cdr(plan: Plan, draft: Draft) -> None:
+def draft_from_cdr(plan: Plan, draft: TariffDraft) -> None:
     contract = plan.electricity_contract
     if contract.pricing_model == "QUOTA":
-        raise draft.refusal("a quota plan, with a fixed fee for an amount of energy, is not supported.")
+        raise draft.input_error("a quota plan, with a fixed fee for an amount of energy, is not supported.")
     draft.title = ": ".join(filter(None, [plan.brand_name, plan.display_name]))
     draft.tax_percent = GST_PERCENT
     draft.notes.append("The file's prices are without GST. tax_percent adds it, except to exports.")
     try:
         _set_import_price(contract, draft)
     except _UnsupportedRatesError as error:
-        raise draft.refusal(f"the import price has {error}. Write this plan by hand.") from None
+        raise draft.input_error(f"the import price has {error}. Write this plan by hand.") from None
     _set_export_price(contract, plan.effective_from[:10], draft)
     _set_daily_charge(contract.tariff_period, draft)
     _set_demand_charge(contract.tariff_period, draft)
@@ -45,7 +45,7 @@ def draft_from_cdr(plan: Plan, draft: Draft) -> None:
             draft.left_out.append(f"{what} ({', '.join(names)}).")
 
 
-def _set_import_price(contract: Contract, draft: Draft) -> None:
+def _set_import_price(contract: Contract, draft: TariffDraft) -> None:
     for season in contract.tariff_period:
         if not (rates := season.single_rate + season.time_of_use_rates):
             continue
@@ -53,7 +53,7 @@ def _set_import_price(contract: Contract, draft: Draft) -> None:
             draft.left_out.append(
                 f"A season that begins on {season.start_date}. Each month has the prices of its 15th day."
             )
-        week = _weekly_steps(rates, draft.one_price)
+        week = _weekly_steps(rates, draft.choose_block_price)
         _warn_of_fixed_time_zone(rates, week, season.time_zone or contract.time_zone, draft)
         for month in season.months:
             if month in draft.import_price:
@@ -63,12 +63,12 @@ def _set_import_price(contract: Contract, draft: Draft) -> None:
         raise _UnsupportedRatesError(f"no rates for {missing_months[0].title()}")
 
 
-def _set_export_price(contract: Contract, effective_from: str, draft: Draft) -> None:
+def _set_export_price(contract: Contract, effective_from: str, draft: TariffDraft) -> None:
     """Set the export price from the first supported feed-in tariff that is current and open to all homes."""
     for entries in _group_offers(contract.solar_feed_in_tariff):
         first = entries[0]
         rates = [each for entry in entries for each in entry.single_tariff + entry.time_varying_tariffs]
-        offer = f"{first.display_name!r} ({'; '.join(worded(_blocks(each)) for each in rates)})"
+        offer = f"{first.display_name!r} ({'; '.join(format_blocks(_blocks(each)) for each in rates)})"
         try:
             if first.scheme == "PREMIUM" or first.payer_type == "GOVERNMENT":
                 raise _UnsupportedRatesError("a government's scheme behind it, which few homes are in")
@@ -111,14 +111,14 @@ def _blocks(rates: Rates) -> list[Block]:
 
 
 def _weekly_steps(
-    all_rates: Sequence[Rates], one_price: Callable[[Sequence[Block]], float]
+    all_rates: Sequence[Rates], choose_block_price: Callable[[Sequence[Block]], float]
 ) -> dict[str, Steps]:
     """Return each day's price steps. Raise if any minute has no price, or two different prices."""
     days: dict[str, dict[int, float]] = {day: {} for day in WEEK}
     for rates in all_rates:
         if not _blocks(rates) or any(rate.measure_unit != "KWH" for rate in rates.rates):
             raise _UnsupportedRatesError("a rate that is not per kWh")
-        price = one_price(_blocks(rates))
+        price = choose_block_price(_blocks(rates))
         for window in rates.windows:
             for day in dict.fromkeys(window.days):
                 for minute in window.minutes:
@@ -129,14 +129,16 @@ def _weekly_steps(
     for day, prices in days.items():
         if gaps := set(range(MINUTES_PER_DAY)) - prices.keys():
             raise _UnsupportedRatesError(f"no price {_format_time(day, min(gaps))}")
-    return {day: steps_of(sorted(prices.items())) for day, prices in days.items()}
+    return {day: price_changes(sorted(prices.items())) for day, prices in days.items()}
 
 
 def _format_time(day: str, minute: int) -> str:
     return f"at {minute // 60:02}:{minute % 60:02} on {day.title().removesuffix('s')}s"
 
 
-def _warn_of_fixed_time_zone(rates: Sequence[Rates], week: dict[str, Steps], zone: str, draft: Draft) -> None:
+def _warn_of_fixed_time_zone(
+    rates: Sequence[Rates], week: dict[str, Steps], zone: str, draft: TariffDraft
+) -> None:
     is_fixed = zone == "AEST" or any(window.has_offset for each in rates for window in each.windows)
     if is_fixed and any(len(steps) > 1 for steps in week.values()):
         draft.left_out.append(
@@ -145,7 +147,7 @@ def _warn_of_fixed_time_zone(rates: Sequence[Rates], week: dict[str, Steps], zon
         )
 
 
-def _set_daily_charge(seasons: Sequence[Season], draft: Draft) -> None:
+def _set_daily_charge(seasons: Sequence[Season], draft: TariffDraft) -> None:
     """Set the daily charge to its mean over the months.
 
     Where seasons overlap, take the maximum and not the sum: a demand-charge season may repeat the supply
@@ -163,7 +165,7 @@ def _set_daily_charge(seasons: Sequence[Season], draft: Draft) -> None:
         draft.left_out.append("A daily charge in blocks.")
 
 
-def _set_demand_charge(seasons: Sequence[Season], draft: Draft) -> None:
+def _set_demand_charge(seasons: Sequence[Season], draft: TariffDraft) -> None:
     charges = [(season, charge) for season in seasons for charge in season.demand_charges if charge.amount]
     for season, charge in charges:
         if len(charges) == 1 and len(season.months) == 12 and charge.is_on_the_monthly_peak:

@@ -8,7 +8,7 @@ from pydantic.alias_generators import to_camel
 
 from common.tariffs.price import DAY_GROUPS, HOLIDAYS, WEEK
 from common.tariffs.steps import MINUTES_PER_DAY
-from sunpool.tariff_import.draft import Amount, Published
+from sunpool.tariff_import.draft import Amount, PublishedModel
 
 _DAYS = {day[:3].upper(): (day,) for day in WEEK} | {
     "PUBLIC_HOLIDAYS": (HOLIDAYS,),
@@ -34,7 +34,7 @@ def _parse_minute(text: str) -> int:
     return (minute + {4: 1, 1: -1}.get(minute % 5, 0)) % MINUTES_PER_DAY
 
 
-class _CdrModel(Published):
+class _CdrModel(PublishedModel):
     model_config = ConfigDict(alias_generator=to_camel)
 
 

@@ -27,7 +27,7 @@ def _reject_boolean(value: object) -> object:
 Amount = Annotated[float, BeforeValidator(_reject_boolean), Field(ge=-1e9, le=1e9)]
 
 
-class Published(BaseModel):
+class PublishedModel(BaseModel):
     """The base class of models of a publisher's file. A null is treated as a missing field."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
@@ -48,11 +48,11 @@ def cents(dollars: float) -> float:
     return round(dollars * 100, 6)
 
 
-def worded(blocks: Sequence[Block]) -> str:
+def format_blocks(blocks: Sequence[Block]) -> str:
     return ", then ".join(f"{b.cents:.10g} cents" + (f" up to {b.limit}" if b.limit else "") for b in blocks)
 
 
-def steps_of(prices: Iterable[tuple[int, float]]) -> Steps:
+def price_changes(prices: Iterable[tuple[int, float]]) -> Steps:
     """Keep only the (minute, price) pairs at which the price changes."""
     steps: list[tuple[int, float]] = []
     for minute, price in prices:
@@ -62,7 +62,7 @@ def steps_of(prices: Iterable[tuple[int, float]]) -> Steps:
 
 
 @dataclass
-class Draft:
+class TariffDraft:
     path: Path
     block: int | None
     title: str = ""
@@ -76,23 +76,23 @@ class Draft:
     left_out: list[str] = field(default_factory=list)
     _has_blocks: bool = False
 
-    def one_price(self, blocks: Sequence[Block]) -> float:
+    def choose_block_price(self, blocks: Sequence[Block]) -> float:
         """Return the price of the chosen tier, and record that the other tiers were left out."""
         if len({block.cents for block in blocks}) == 1:
             return blocks[0].cents
         self._has_blocks = True
         chosen = blocks[min(self.block or 1, len(blocks)) - 1].cents
         instead = f" Every kWh is priced at {chosen:.10g}." if self.block else ""
-        self.left_out.append(f"Blocks (tiers) by the amount used: {worded(blocks)}.{instead}")
+        self.left_out.append(f"Blocks (tiers) by the amount used: {format_blocks(blocks)}.{instead}")
         return chosen
 
-    def require_a_choice_of_block(self) -> None:
+    def require_block_choice(self) -> None:
         if self._has_blocks and self.block is None:
             parts = "".join(f"\n  {printable(sentence)}" for sentence in dict.fromkeys(self.left_out))
-            raise self.refusal(
+            raise self.input_error(
                 f"blocks are not supported. A plan cannot express these parts:{parts}\n"
                 "To price every kWh as in one block, and leave out the rest, give --block 1, --block 2, …"
             )
 
-    def refusal(self, reason: str) -> InputError:
+    def input_error(self, reason: str) -> InputError:
         return InputError(f"{self.path}: {reason}")

@@ -12,11 +12,11 @@ from sunpool.tariff_import.draft import (
     DAYS_PER_MONTH,
     Amount,
     Block,
-    Draft,
-    Published,
+    PublishedModel,
+    TariffDraft,
     Timetable,
     cents,
-    steps_of,
+    price_changes,
 )
 
 _DAYS_PER_UNIT = {"$/day": 1, "$/month": DAYS_PER_MONTH, "$/year": 365}
@@ -35,7 +35,7 @@ _UNSUPPORTED_FIELDS = {
 }
 
 
-class Tier(Published):
+class Tier(PublishedModel):
     rate: Amount = 0
     adj: Amount = 0
     sell: Amount = 0
@@ -48,7 +48,7 @@ _Hours = Annotated[list[NonNegativeInt], Field(min_length=24, max_length=24)]
 Schedule = Annotated[list[_Hours], Field(min_length=12, max_length=12)]
 
 
-class Rate(Published):
+class Rate(PublishedModel):
     model_config = ConfigDict(extra="allow")
 
     utility: str = ""
@@ -69,7 +69,7 @@ class Rate(Published):
     usenetmetering: bool = False
 
 
-def draft_from_urdb(rate: Rate, draft: Draft) -> None:
+def draft_from_urdb(rate: Rate, draft: TariffDraft) -> None:
     draft.title = ": ".join(filter(None, [rate.utility, rate.name]))
     draft.notes.append("A URDB rate states no tax or holidays. Add tax_percent and holidays if they apply.")
     if rate.enddate:
@@ -92,26 +92,30 @@ def _is_set(value: Any) -> bool:
     return any(map(_is_set, value)) if isinstance(value, list) else bool(value)
 
 
-def _set_energy_prices(rate: Rate, draft: Draft) -> None:
+def _set_energy_prices(rate: Rate, draft: TariffDraft) -> None:
     periods = rate.energyratestructure
     used = {period for month in rate.energyweekdayschedule + rate.energyweekendschedule for period in month}
     if max(used) >= len(periods):
-        raise draft.refusal(f"the schedule names period {max(used)}, which has no rate. Download it again.")
+        raise draft.input_error(
+            f"the schedule names period {max(used)}, which has no rate. Download it again."
+        )
     if without_rate := [
         p for p in sorted(used) if any("rate" not in tier.model_fields_set for tier in periods[p])
     ]:
-        raise draft.refusal(
+        raise draft.input_error(
             f'energyratestructure[{without_rate[0]}] has no rate. If it is free, add "rate": 0.'
         )
 
     @cache
     def import_cents(month: int, period: int) -> float:
         fuel = rate.fueladjustmentsmonthly[month]
-        return draft.one_price([_block(tier, tier.rate + tier.adj + fuel) for tier in periods[period]])
+        return draft.choose_block_price(
+            [_block(tier, tier.rate + tier.adj + fuel) for tier in periods[period]]
+        )
 
     @cache
     def export_cents(_month: int, period: int) -> float:
-        return draft.one_price([_block(tier, tier.sell) for tier in periods[period]])
+        return draft.choose_block_price([_block(tier, tier.sell) for tier in periods[period]])
 
     draft.import_price = _timetable(rate, import_cents)
     if any(tier.sell for period in used for tier in periods[period]):
@@ -128,7 +132,9 @@ def _timetable(rate: Rate, price: Callable[[int, int], float]) -> Timetable:
     schedules = {"weekdays": rate.energyweekdayschedule, "weekends": rate.energyweekendschedule}
     return {
         month + 1: {
-            day: steps_of((60 * hour, price(month, period)) for hour, period in enumerate(schedule[month]))
+            day: price_changes(
+                (60 * hour, price(month, period)) for hour, period in enumerate(schedule[month])
+            )
             for group, schedule in schedules.items()
             for day in DAY_GROUPS[group]
         }
@@ -136,7 +142,7 @@ def _timetable(rate: Rate, price: Callable[[int, int], float]) -> Timetable:
     }
 
 
-def _set_daily_charge(rate: Rate, draft: Draft) -> None:
+def _set_daily_charge(rate: Rate, draft: TariffDraft) -> None:
     amount, unit = rate.fixedchargefirstmeter, rate.fixedchargeunits
     if not amount:
         amount, unit = rate.fixedmonthlycharge, "$/month"
@@ -145,7 +151,7 @@ def _set_daily_charge(rate: Rate, draft: Draft) -> None:
         draft.notes.append(f"The fixed charge of {amount:.10g} {unit} is spread evenly over a year's days.")
 
 
-def _set_demand_charge(rate: Rate, draft: Draft) -> None:
+def _set_demand_charge(rate: Rate, draft: TariffDraft) -> None:
     if any(tier.rate + tier.adj for period in rate.demandratestructure for tier in period):
         draft.left_out.append("A demand charge by time of use (demandratestructure).")
     months = set(rate.flatdemandmonths)

@@ -7,27 +7,27 @@ from typing import TypeVar
 
 from common.tariffs.price import DAY_GROUPS, HOLIDAYS
 from common.text.formatting import printable
-from sunpool.tariff_import.draft import Draft, Steps, Timetable
+from sunpool.tariff_import.draft import Steps, TariffDraft, Timetable
 
 Key = TypeVar("Key")
 Value = TypeVar("Value", bound=Hashable)
 
 
-def remarks_on(draft: Draft) -> list[str]:
+def remarks_on(draft: TariffDraft) -> list[str]:
     left_out = (f"Not supported, and left out: {sentence}" for sentence in draft.left_out)
     return [printable(sentence) for sentence in dict.fromkeys([*draft.notes, *left_out])]
 
 
-def as_toml(draft: Draft, name: str) -> str:
+def as_toml(draft: TariffDraft, name: str) -> str:
     comments = [
         line
         for sentence in [printable(draft.title), *remarks_on(draft)]
         for line in textwrap.wrap(sentence, 110, initial_indent="# ", subsequent_indent="#   ")
     ]
-    return "\n".join([*comments, f"[plans.{name}]", *settings_of(draft), ""])
+    return "\n".join([*comments, f"[plans.{name}]", *toml_lines(draft), ""])
 
 
-def settings_of(draft: Draft) -> Iterator[str]:
+def toml_lines(draft: TariffDraft) -> Iterator[str]:
     yield f"import = {_format_price(draft.import_price)}"
     if draft.export_price:
         yield f"export = {_format_price(draft.export_price)}"

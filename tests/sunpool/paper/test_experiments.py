@@ -6,7 +6,7 @@ import pytest
 from common.errors import InputError
 from common.market_model import Model
 from sunpool.paper.alike import alike_homes
-from sunpool.paper.claims import judge
+from sunpool.paper.claims import evaluate_claims
 from sunpool.paper.experiments import repeat_paper
 from sunpool.paper.results import Repetition
 from sunpool.study.period import choose_period
@@ -16,7 +16,7 @@ from tests.support.studies import FIRST, LAST, options, street
 
 
 def verdicts(setting):
-    return {claim.claim: claim.findings[0] for claim in judge([setting])}
+    return {claim.claim: claim.findings[0] for claim in evaluate_claims([setting])}
 
 
 def with_row(setting, model, share, **changes):

@@ -2,7 +2,7 @@ import pytest
 
 from common.text.formatting import MoneyFormat
 from sunpool.study.appraisal import battery_price_rows
-from sunpool.study.payback import finance_of, work_out_payback
+from sunpool.study.payback import calculate_payback, finance_of
 from sunpool.study.results import SweepPoint
 from sunpool.study.verdict import headline, verdict
 from tests.support.studies import LAST, options, study
@@ -21,7 +21,7 @@ def point(capacity_kwh, community, operator, others=0):
 
 def test_the_best_size_leaves_most_though_another_repays_sooner():
     points = [point(0, 0, 0), point(10, 100, 10), point(20, 160, 1e-9), point(40, 170, -5)]
-    payback = work_out_payback(points, cost_per_kwh=100, fixed_cost=200, finance=finance_of(options()))
+    payback = calculate_payback(points, cost_per_kwh=100, fixed_cost=200, finance=finance_of(options()))
     assert [size.cost for size in payback.sizes] == [1200, 2200, 4200]
     assert [size.community.payback_years for size in payback.sizes] == pytest.approx([2.4, 2.75, 4200 / 850])
     assert [size.community.net_gain for size in payback.sizes] == [3800, 5800, 4300]
@@ -31,7 +31,7 @@ def test_the_best_size_leaves_most_though_another_repays_sooner():
 
 def test_what_other_homes_save_repays_nothing():
     points = [point(10, 100, 10, others=20), point(20, 160, 10, others=70)]
-    payback = work_out_payback(points, 100, 200, finance_of(options(**SIMPLE)))
+    payback = calculate_payback(points, 100, 200, finance_of(options(**SIMPLE)))
     assert [size.coop.net_present_value for size in payback.sizes] == [2800, 2300]
     assert (payback.best_for_coop_kwh, payback.best_for_community_kwh) == (10, 20)
     found = study(first_day=LAST)

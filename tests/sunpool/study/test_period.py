@@ -61,7 +61,7 @@ def test_unset_dates_are_the_whole_days_that_every_home_has():
     short = HomeReadings(home.demand_kwh.until(NOON), home.pv_kwh.until(NOON), False)
     period = period_of(replace(street(), homes=street().homes | {"home-04": short}), None, None)
     assert (period.days[0].start, period.days[-1].date) == (home.demand_kwh.start, LAST - timedelta(days=1))
-    assert period.cut_short == (
+    assert period.truncation_notes == (
         "The study ends on 2025-10-05, with the readings of home 'home-04'. Others end 2025-10-06.",
     )
 
@@ -77,7 +77,7 @@ def test_a_home_whose_readings_begin_late_is_named():
 def test_dates_beyond_the_readings_are_not_counted_as_gaps():
     period = period_of(street(), date(1990, 1, 1), date(2026, 1, 1))
     assert (period.days, period.left_out) == (period_of(street(), None, None).days, ())
-    assert period.cut_short == (
+    assert period.truncation_notes == (
         "The study was asked to begin on 1990-01-01, but the readings begin on 2025-08-23.",
         "The study was asked to end on 2026-01-01, but the readings end on 2025-10-06.",
     )

@@ -15,10 +15,10 @@ from tests.support.studies import FIRST, LAST, street
 
 
 def trade_and_settle(trial):
-    concluded = conclude(trial)
+    negotiated = conclude(trial)
     loads = np.array([-trial.metered.surpluses_kwh.sum(axis=0), trial.metered.baseline_kwh])
-    planned = PlannedDay(LoadDay(trial.day, loads), trial.feeder, trial.market, concluded.plan)
-    return settle([trial], [concluded], dispatch(DispatchRun([planned], None)))[0]
+    planned = PlannedDay(LoadDay(trial.day, loads), trial.feeder, trial.market, negotiated.plan)
+    return settle([trial], [negotiated], dispatch(DispatchRun([planned], None)))[0]
 
 
 def trials(model, forecast):

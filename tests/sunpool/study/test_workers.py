@@ -14,7 +14,7 @@ from tests.support.studies import options, street
 
 
 def test_processes_change_no_result(monkeypatch):
-    monkeypatch.setattr("sunpool.study.workers._FEWEST_JOBS_TO_SHARE", 1)
+    monkeypatch.setattr("sunpool.study.workers._MIN_JOBS_FOR_POOL", 1)
     asked, seen = options(forecast="history", sweeps=["error"]), []
     with Workers(2, lambda *step: seen.append(step)) as workers:
         shared = conduct_study(street(), asked, workers)
