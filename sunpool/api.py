@@ -19,7 +19,7 @@ from sunpool.report.study import write_study
 from sunpool.study.options import Foresight, StudyOptions
 from sunpool.study.readings import Readings, feeder_at, read_files
 from sunpool.study.results import Study
-from sunpool.study.run import conduct_study, generated_for, one_day
+from sunpool.study.run import conduct_study, generated_for, plan_single_day
 from sunpool.study.workers import Workers
 
 PathName = str | PathLike[str]
@@ -56,7 +56,7 @@ def plan_case(case: PathName | Mapping[str, object], model: str | None = None) -
 def plan_day(readings: Readings, day: date | str, options: StudyOptions | None = None) -> Plan | SharingPlan:
     """Plan one day of the readings with perfect foresight, on a tariff calibrated to that day."""
     stated = dict(options or {}) | {"first_day": day, "last_day": day, "forecast": Foresight.PERFECT}
-    return one_day(readings, validated(StudyOptions, stated, "plan_day"))
+    return plan_single_day(readings, validated(StudyOptions, stated, "plan_day"))
 
 
 def run_study(

@@ -46,7 +46,7 @@ def demo_loads(model: Model | None) -> dict[str, list[Load]]:
     return generated_loads(home_names(MEMBER_COUNT), SHARING_CARS, SHARING_TANKS) if is_sharing else {}
 
 
-def describe_demo(model: Model | None) -> str:
+def described(model: Model | None) -> str:
     solar = f", {SHARING_SOLAR_COUNT} of those" if model is Model.SHARING else ""
     loads = f" {SHARING_CARS} cars and {SHARING_TANKS} hot-water tanks can move their hours." if solar else ""
     return f"{HOME_COUNT} homes, {MEMBER_COUNT} of them members{solar} with PV.{loads}"

@@ -22,7 +22,7 @@ from operator_agent.settings.members import Member
 from operator_agent.web.access.credentials import digest
 from operator_agent.web.server import Dashboard
 from operator_agent.web.views.history import settled_days
-from sunpool.demo.community import SHARING_TABLES, demo_loads, describe_demo, solar_count
+from sunpool.demo.community import SHARING_TABLES, demo_loads, described, solar_count
 from sunpool.demo.simulation import DemoSetup, Simulation, simulate
 from sunpool.generated.neighbourhood import CALENDAR, home_names
 
@@ -61,7 +61,7 @@ def serve(
     with probe_broker(broker, community, []) as probe:
         if not probe.finding.ok:
             raise BrokerError(probe.finding.sentence)
-    say(f"{describe_demo(model)} Their data are generated.")
+    say(f"{described(model)} Their data are generated.")
     with contextlib.ExitStack() as stack:
         scenario = DemoSetup(
             broker,

@@ -4,12 +4,12 @@ from common.text.formatting import MoneyFormat, count_of, format_capacity, long_
 from sunpool.study.options import Dispatch
 from sunpool.study.results import PriceRange, SharingPrices, Study
 
-_TARIFF_DESCRIPTIONS = {
+_TARIFF_TEXTS = {
     "calibrated": "scaled to a time-of-use retail price (Sydney's, unless the settings give another)",
     "bands": "on top of the operator's time-of-use bands",
     "day-ahead": "on top of day-ahead prices",
 }
-_DISPATCH_DESCRIPTIONS = {
+_DISPATCH_TEXTS = {
     Dispatch.PLAN: "It keeps to a plan made the day before.",
     Dispatch.FOLLOW: "It follows the homes' meters through the day.",
 }
@@ -44,7 +44,7 @@ def _describe_grid_price(study: Study, money: MoneyFormat) -> str:
     return (
         f"A kWh bought or sold is worth {money.rate_range(study.prices.import_price)}, "
         f"in {study.currency}. The "
-        f"price rises with the street's load, {_TARIFF_DESCRIPTIONS[study.tariff]}. The model is {study.model}."
+        f"price rises with the street's load, {_TARIFF_TEXTS[study.tariff]}. The model is {study.model}."
     )
 
 
@@ -102,7 +102,7 @@ def _describe_battery(study: Study, money: MoneyFormat) -> str:
     return (
         f"{size} gives back {battery.charge_factor / battery.discharge_factor:.0%} of what it takes in, and "
         f"leaks {100 * (1 - battery.retention_per_day):.3g}% of its charge a day. "
-        f"{_DISPATCH_DESCRIPTIONS[study.dispatch]}" + wear * (battery.wear_cost_per_kwh > 0)
+        f"{_DISPATCH_TEXTS[study.dispatch]}" + wear * (battery.wear_cost_per_kwh > 0)
     )
 
 

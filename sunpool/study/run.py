@@ -65,7 +65,7 @@ def _set_up(readings: Readings, options: StudyOptions) -> tuple[Readings, StudyR
     return readings, rules, period, base
 
 
-def one_day(readings: Readings, options: StudyOptions) -> AnyPlan:
+def plan_single_day(readings: Readings, options: StudyOptions) -> AnyPlan:
     """Return the plan for a study period that is one day long."""
     _, rules, period, base = _set_up(readings, options)
     (trial,) = Replay(period, rules, Workers()).trials(base)
@@ -147,24 +147,24 @@ def _notes(period: StudyPeriod, rules: StudyRules, base: Scenario, cold_start_da
     yield from period.truncation_notes
     if period.left_out:
         yield (
-            f"{_format_days_were(len(period.left_out))} left out for missing readings (over {MAX_ESTIMATED_SHARE:.0%} "
+            f"{_days(len(period.left_out))} left out for missing readings (over {MAX_ESTIMATED_SHARE:.0%} "
             f"of the day's, or with no history to estimate them from). The first is {period.left_out[0]}."
         )
     if period.estimated:
         yield (
-            f"{_format_days_were(len(period.estimated))} replayed with a few missing readings estimated from the "
+            f"{_days(len(period.estimated))} replayed with a few missing readings estimated from the "
             f"weeks before. The first is {period.estimated[0]}."
         )
     if cold_start_days:
         yield (
-            f"{_format_days_were(cold_start_days)} traded on a typical profile, for want of earlier readings to "
+            f"{_days(cold_start_days)} traded on a typical profile, for want of earlier readings to "
             "forecast from. That pulls the result down. Start later with --from, or try --forecast perfect."
         )
     if prices := rules.day_ahead:
         unpriced = sum(any(map(math.isnan, prices.on(day))) for day in period.days)
         if unpriced:
             yield (
-                f"{_format_days_were(unpriced)} at fall-back prices, for want of day-ahead prices. "
+                f"{_days(unpriced)} at fall-back prices, for want of day-ahead prices. "
                 "To use another year's, give --spot-year."
             )
     if rules.feeder.file and period.feeder_kwh is None:
@@ -174,5 +174,6 @@ def _notes(period: StudyPeriod, rules: StudyRules, base: Scenario, cold_start_da
         yield "The solar output and exports of homes that are not members are ignored."
 
 
-def _format_days_were(count: int) -> str:
+def _days(count: int) -> str:
+    """Return "1 day was" or "N days were", to begin a note."""
     return "1 day was" if count == 1 else f"{count:,} days were"
