@@ -62,7 +62,7 @@ def cautions(study: Study) -> list[str]:
     return [sentence for sentence, applies in sentences.items() if applies]
 
 
-def thin_readings(study: Study) -> list[str]:
+def data_gap_warnings(study: Study) -> list[str]:
     """Return a short line for each kind of data gap that affects enough days to change the result."""
     counts = {
         "Days with no history to forecast from, which pulls the result down": len(study.days_cold_start),
@@ -77,7 +77,7 @@ def other_notes(study: Study) -> list[str]:
     return [note for note in study.notes if note not in study.doubts]
 
 
-def without_flags(note: str) -> str:
+def strip_flag_advice(note: str) -> str:
     """Remove the sentences that mention command-line flags, which a report's readers cannot use.
 
     The first sentence states the fact, and is always kept.

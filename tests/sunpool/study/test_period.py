@@ -9,7 +9,7 @@ from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import Series
 from sunpool.generated.neighbourhood import CALENDAR
-from sunpool.study.cautions import thin_readings
+from sunpool.study.cautions import data_gap_warnings
 from sunpool.study.period import choose_period, mean_day, sample_days
 from tests.support.studies import FIRST, LAST, altered, street, study
 
@@ -41,7 +41,7 @@ def test_a_long_gap_costs_the_day_and_says_so(home):
     found = study(with_gap(10, home))
     assert (found.days, found.days_left_out, found.last_day) == (2, [LAST], LAST - timedelta(days=1))
     assert "1 day was left out" in found.notes[0]
-    assert thin_readings(found) == ["Days left out for missing readings: 1."]
+    assert data_gap_warnings(found) == ["Days left out for missing readings: 1."]
 
 
 def test_a_gap_with_no_history_to_estimate_from_costs_the_day():
