@@ -58,7 +58,11 @@ def ignores_the_distributor(real, reported, imported):
 
 # Each has its place, words of the finding, and a seed to search from, which only saves time.
 FAULTS = {
-    announces_before_recording: ("operator_agent.daemon.trading:Trading._carry_on", "not the ledger's", 24),
+    announces_before_recording: (
+        "operator_agent.daemon.trading:Trading._continue_or_finish",
+        "not the ledger's",
+        24,
+    ),
     never_corrects: ("operator_agent.ledger.meters:MeterRepository._unsettle", "estimates are not in", 0),
     ignores_the_distributor: (
         "operator_agent.accounts.settlement.measuring:best_readings",
