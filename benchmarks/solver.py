@@ -1,4 +1,4 @@
-"""One solve beside the same problem in general solvers: `python -m benchmarks.solver`."""
+"""Times one solve against the same problem in general-purpose solvers: `python -m benchmarks.solver`."""
 
 import statistics
 import time
@@ -19,8 +19,8 @@ REPEATS = 20
 HIGHS_SECONDS = 10
 
 
-def with_cvxpy(day: Case, totals: Totals, baseline: np.ndarray) -> np.ndarray:
-    """A sparse quadratic programme, built and solved as a user of cvxpy would for each new day."""
+def solve_with_cvxpy(day: Case, totals: Totals, baseline: np.ndarray) -> np.ndarray:
+    """Build and solve the QP as a user of cvxpy would for each new day, and return the flows."""
     battery, slope, count = day.battery, np.array(day.price_slope), day.slot_count
     up, down = cp.Variable(count, nonneg=True), cp.Variable(count, nonneg=True)
     held, level = cp.Variable(count), cp.Variable(count + 1, nonneg=True)
@@ -28,7 +28,7 @@ def with_cvxpy(day: Case, totals: Totals, baseline: np.ndarray) -> np.ndarray:
     cost = slope @ cp.square(flow) + (slope * baseline + day.price_base) @ flow
     cost += per_home @ cp.square(held) - (per_home * totals.net_kwh) @ held
     gain = battery.charge_factor * up - battery.discharge_factor * down
-    rules = [
+    constraints = [
         level[1:] == day.retention_per_slot * level[:-1] + gain,
         level[[0, -1]] == battery.initial_kwh,
         level <= battery.capacity_kwh,
@@ -36,19 +36,19 @@ def with_cvxpy(day: Case, totals: Totals, baseline: np.ndarray) -> np.ndarray:
         held >= totals.least_held_kwh,
         held <= totals.most_held_kwh,
     ]
-    cp.Problem(cp.Minimize(cost), rules).solve(solver="CLARABEL")
+    cp.Problem(cp.Minimize(cost), constraints).solve(solver="CLARABEL")
     return flow.value
 
 
-def community(home_count: int, flatness: float) -> tuple[Case, np.ndarray]:
-    """The demo's day, with everything scaled to this many members."""
+def scaled_demo(home_count: int, slope_factor: float) -> tuple[Case, np.ndarray]:
+    """Return the demo's day scaled to this many members, and a row of surpluses for each member."""
     case = demo_case()
     scale = home_count / len(case.homes)
     sizes = {
         name: getattr(case.battery, name) * scale for name in ("capacity_kwh", "initial_kwh", "max_power_kw")
     }
     scaled = {
-        "price_slope": [flatness * slope / scale for slope in case.price_slope],
+        "price_slope": [slope_factor * slope / scale for slope in case.price_slope],
         "other_load_kwh": [load * scale for load in case.other_load_kwh],
         "battery": case.battery.model_copy(update=sizes),
     }
@@ -57,36 +57,47 @@ def community(home_count: int, flatness: float) -> tuple[Case, np.ndarray]:
 
 
 def median_ms(*tasks: Callable[[], object]) -> list[float]:
-    """Interleaved, so that a busy moment costs every task alike."""
+    """Return each task's median CPU time. Tasks take turns, so that a busy moment slows them all alike."""
     spans: list[list[float]] = [[] for _ in tasks]
     for _ in range(REPEATS):
         for task, seconds in zip(tasks, spans, strict=True):
-            task()  # so that none pays for the cache that the one before it left
+            task()  # warm the CPU cache, which the previous task has filled with its own data
             began = time.process_time()
             task()
             seconds.append(time.process_time() - began)
     return [1000 * statistics.median(seconds) for seconds in spans]
 
 
-def smooth_days() -> None:
-    print("| Homes | Slope | Summing answers | Sunpool | cvxpy with Clarabel | Times faster | Cents dearer |")
-    print("|---|---|---|---|---|---|---|")
-    for homes, flatness in (16, 1), (16, 1e-3), (16, 1e-6), (10_000, 1):
-        day, surpluses = community(homes, flatness)
+def print_quadratic_days() -> None:
+    print(
+        "| Homes | Slope | Solver | Summing | Sunpool | cvxpy with Clarabel | Times faster | Cents dearer |"
+    )
+    print("|---|---|---|---|---|---|---|---|")
+    for homes, slope_factor in (
+        (16, 1),
+        (16, 0.3),
+        (16, 0.1),
+        (16, 0.05),
+        (16, 0.03),
+        (16, 1e-3),
+        (16, 1e-6),
+        (10_000, 1),
+    ):
+        day, surpluses = scaled_demo(homes, slope_factor)
         totals = Totals.of(surpluses)
         baseline = day.other_load_kwh - totals.net_kwh
         cost = day.market(Model.COMPETITIVE).flow_cost(None, -totals.net_kwh, baseline)
         ours = partial(optimise, day, cost, baseline, totals, gross=False)
-        theirs = partial(with_cvxpy, day, totals, baseline)
+        theirs = partial(solve_with_cvxpy, day, totals, baseline)
         dearer = cost.at(ours().flow_kwh).sum() - cost.at(theirs()).sum()
         summing_ms, our_ms, their_ms = median_ms(partial(Totals.of, surpluses), ours, theirs)
         print(
-            f"| {homes:,} | × {flatness:g} | {summing_ms:.2f} ms | {our_ms:.1f} ms | {their_ms:.1f} ms "
-            f"| {their_ms / our_ms:.1f} | {dearer:.1g} |"
+            f"| {homes:,} | × {slope_factor:g} | `{ours().solver}` | {summing_ms:.2f} ms | {our_ms:.1f} ms "
+            f"| {their_ms:.1f} ms | {their_ms / our_ms:.1f} | {dearer:.1g} |"
         )
 
 
-def cornered_days() -> None:
+def print_piecewise_linear_days() -> None:
     print("| Cost | Slots | Sunpool | HiGHS | Sunpool's gain | HiGHS's gain |")
     print("|---|---|---|---|---|---|")
     for kind, slots in ("convex", 48), ("spot", 48), ("spot", 96), ("spot", 288):
@@ -103,6 +114,6 @@ def cornered_days() -> None:
 
 
 if __name__ == "__main__":
-    smooth_days()
+    print_quadratic_days()
     print()
-    cornered_days()
+    print_piecewise_linear_days()

@@ -1,85 +1,74 @@
-"""The best schedule for the battery that never charges and discharges at once.
+"""Finds the battery's cheapest schedule for a day that never charges and discharges in the same slot.
 
-For the net flow b and the homes' total holding h = I·ε, it minimises Σ cost(b) + (φ/I)(h² − Sh) + wear,
-where φ is the cost's square. The slots are tied together by the level alone. So each slot's cost is cut
-into convex pieces, a recursion chooses among them where there are several, and a second finds the flows.
-That settles a piecewise linear cost. For a quadratic one, it gives OSQP the directions and its start.
+The method is quadratic programming, with dynamic programming as the fallback. For the net flow b and the
+energy h = I·ε that the homes hold back, the optimiser minimises Σ cost(b) + (φ/I)(h² − Sh) + wear, where φ is
+the cost's quadratic coefficient. If no schedule keeps every soft limit, those limits are first relaxed.
+
+On an ordinary day OSQP solves this as a convex QP (`qp.py`), starting from zero. Dynamic programming over the
+battery's level (`recursion.py`) covers what OSQP does badly:
+
+- If OSQP's optimum charges and discharges at once, the day is not convex. The recursion chooses each slot's
+  direction, and OSQP solves again within those directions.
+- If the cost has corners or a very flat slope, or OSQP does not converge, the recursion makes the schedule.
 """
 
 import numpy as np
 
-from operator_agent.market.optimiser.convex import best_gains
 from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import FeederDay, Vector
-from operator_agent.market.optimiser.holding import HoldingSlot
-from operator_agent.market.optimiser.pieces import Piece, Slot, cut
 from operator_agent.market.optimiser.qp import QuadraticProgramme
-from operator_agent.market.optimiser.recursion import choose_pieces
+from operator_agent.market.optimiser.recursion import Recursion
 from operator_agent.market.optimiser.relaxation import attainable_bounds, tightened, wanted_bounds
-from operator_agent.market.optimiser.shortcut import proven_pieces
-from operator_agent.market.optimiser.storage import EXACT_KWH, Bounds, Schedule, Storage
+from operator_agent.market.optimiser.storage import Bounds, Schedule, Solver, Storage
 from operator_agent.market.optimiser.totals import Totals
 
 __all__ = ["Schedule", "optimise", "optimise_alone"]
 
-# Every cost curves at least enough to move its price by this share of the day's dearest. Of plans that
-# cost the same, that picks the one with the gentlest flows.
-_LEAST_CURVE = 1e-8
+# A slope is very flat if the largest flow changes a slot's price by less than this share of the day's mean
+# price. The QP is then nearly a linear programme, on which OSQP needs thousands of iterations.
+# Measured on 12 days with their slopes scaled down: unscaled, their shares were 0.13 to 4 and OSQP took about
+# 200 iterations; at a hundredth of the slope it took about 1,600, and sometimes did not converge.
+_FLAT_PRICE_SHARE = 0.05
 
 
 def optimise_alone(day: FeederDay, cost: FlowCost, baseline_kwh: Vector) -> Schedule:
-    """For a battery whose flow is all that is left to choose."""
+    """Return the cheapest schedule when only the battery's flow is to be chosen, and no home's trade."""
     schedule = optimise(day, cost, baseline_kwh, Totals.of(np.zeros((0, day.slot_count))), gross=False)
-    assert schedule is not None  # standing idle is always within capacity and power
+    assert schedule is not None  # an idle battery is always within its capacity and power
     return schedule
 
 
 def optimise(
     day: FeederDay, cost: FlowCost, baseline_kwh: Vector, totals: Totals, gross: bool
 ) -> Schedule | None:
-    """None only under `gross` losses, when the battery cannot make up what the homes' trades lose."""
+    """Return the cheapest schedule. `baseline_kwh` is the feeder's load without the battery.
+
+    Return None if, under `gross` losses, the battery cannot make up the losses on the homes' trades.
+    """
     storage, wanted = Storage(day, totals, gross), wanted_bounds(day, baseline_kwh)
     bounds = wanted if storage.viable_levels(wanted) else attainable_bounds(day, storage, baseline_kwh)
     if bounds is None:
         return None
-    bounds = tightened(storage, bounds)
-    slots = _slots(day, cost, bounds)
-    pieces, levels = _pieces(slots, storage, totals), bounds.levels_kwh
-    chosen = proven_pieces(pieces, storage, levels) or choose_pieces(pieces, storage, levels)
-    gains, stored_prices = best_gains(chosen, storage, levels)
-    flows, holdings = np.array([piece.at(gain) for piece, gain in zip(chosen, gains, strict=True)]).T
-    schedule = storage.follow(bounds, flows, holdings)
-    if cost.bends.size or not cost.square.all():
-        return schedule
-    is_charging = np.array([_is_charging(storage, at, chosen[at], schedule) for at in storage.slots])
-    return QuadraticProgramme(slots, totals, storage, bounds, is_charging).solve(schedule, stored_prices)
+    tight_bounds = tightened(storage, bounds)
+    if cost.bends.size or _is_very_flat(cost, tight_bounds):
+        return Recursion(day, cost, totals, storage, tight_bounds).schedule
+
+    # OSQP gets the bounds as stated: the tightened ones add redundant constraints, which slow it down.
+    programme = QuadraticProgramme(day, cost, totals, storage, bounds)
+    solution = programme.solve()
+    if solution and not solution.charges_and_discharges_at_once:
+        return storage.follow(tight_bounds, solution.flow_kwh, solution.held_kwh, Solver.OSQP)
+
+    recursion = Recursion(day, cost, totals, storage, tight_bounds)
+    if solution:
+        programme.fix_directions([recursion.is_charging(slot) for slot in storage.slots])
+        if solution := programme.solve():
+            return storage.follow(
+                tight_bounds, solution.flow_kwh, solution.held_kwh, Solver.RECURSION_AND_OSQP
+            )
+    return recursion.schedule
 
 
-def _is_charging(storage: Storage, slot: int, piece: Piece, schedule: Schedule) -> bool:
-    """An idle slot takes a direction that its piece has."""
-    own_kwh = schedule.flow_kwh[slot] - storage.turning_kwh(slot, schedule.held_kwh[slot])
-    if abs(own_kwh) > EXACT_KWH:
-        return bool(own_kwh > 0)
-    return piece.flow_kwh[-1] > storage.turning_kwh(slot, piece.held_kwh[-1]) + EXACT_KWH
-
-
-def _slots(day: FeederDay, cost: FlowCost, bounds: Bounds) -> list[Slot]:
-    wear = day.battery.wear_cost_per_kwh
-    dearest = max(float((np.abs(cost.linear) + np.abs(cost.bends).sum(axis=-1)).max()) + wear, 1)
-    largest_kwh = max(-min(bounds.least_flow_kwh), *bounds.most_flow_kwh, 1e-3)
-    squares = np.maximum(cost.square, _LEAST_CURVE * dearest / largest_kwh).tolist()
-    linears, corners, bends = cost.linear.tolist(), cost.corners_kwh.tolist(), cost.bends.tolist()
-    return [
-        Slot(at, squares[at], linears[at], list(zip(corners[at], bends[at], strict=True)), wear, flows)
-        for at, flows in enumerate(zip(bounds.least_flow_kwh, bounds.most_flow_kwh, strict=True))
-    ]
-
-
-def _pieces(slots: list[Slot], storage: Storage, totals: Totals) -> list[list[Piece]]:
-    # Unless it moves the level, the holding is a problem apart, with its least cost at S/2.
-    holdings = np.clip(totals.net_kwh / 2, totals.least_held_kwh, totals.most_held_kwh).tolist()
-    moves_level = storage.gross & (totals.least_held_kwh < totals.most_held_kwh)
-    return [
-        HoldingSlot(slot, storage, totals).cut() if moves else cut(slot, storage, held)
-        for slot, held, moves in zip(slots, holdings, moves_level.tolist(), strict=True)
-    ]
+def _is_very_flat(cost: FlowCost, bounds: Bounds) -> bool:
+    largest_flow_kwh = max(-min(bounds.least_flow_kwh), *bounds.most_flow_kwh)
+    return bool(cost.square.min() * largest_flow_kwh <= _FLAT_PRICE_SHARE * np.abs(cost.linear).mean())

@@ -11,6 +11,7 @@ from common.frozen_model import FrozenModel
 from common.market_model import Model
 from operator_agent.market.optimiser.breaches import SoftLimit
 from operator_agent.market.optimiser.day import Vector
+from operator_agent.market.optimiser.storage import Solver
 
 
 class HomePlan(FrozenModel):
@@ -24,6 +25,7 @@ class BasePlan(FrozenModel):
     format: Literal[1] = 1
     model: Model
     rounds: int
+    solver: Solver | None = None  # None for an idle plan, and for a plan stored by release 1.0 or 1.1
     slot_minutes: SlotMinutes
     battery_flow_kwh: list[float]
     load_kwh: list[float]

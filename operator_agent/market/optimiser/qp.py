@@ -1,131 +1,161 @@
-"""The quadratic programme behind the paper's models, which OSQP solves. Its size depends on the slots alone.
+"""The revenue problem of the paper's models as a quadratic programme (QP), solved by OSQP.
 
-Per slot its variables are the net flow b, the homes' total holding h = I·ε, and the level q. The battery's
-own flow g is b under `net` losses and b + h − S under `gross`, and is held to one direction. It minimises
+Each slot has four variables: the battery's net flow b, the energy h = I·ε that the homes together hold back
+from the battery, the discharge d ≥ 0, and the level q. The flow g through the battery's inverter is b under
+`net` losses and b + h − S under `gross` losses, so the charge is g + d ≥ 0. The QP minimises
 
     Σ φb² + kb + (φ/I)(h² − Sh) + wear
 
-subject to q = αq₋₁ + βg (plus the homes' trades under `gross`) and the bounds.
-The models differ in k and in the bounds on h.
+subject to q = αq₋₁ + β⁺(g + d) − β⁻d (plus the homes' trades under `gross`) and the bounds on each variable.
+The models differ only in k and in the bounds on h. docs/market.md defines the symbols.
+
+The QP is a convex relaxation of the real problem, because it lets a slot charge and discharge at once. That
+wastes energy, so the optimum does it only when wasting energy pays, as at negative prices. The caller can
+then fix each slot's direction and solve again.
 """
 
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import osqp
-from numpy.typing import NDArray
 from scipy import sparse
 
-from operator_agent.market.optimiser.day import Vector
-from operator_agent.market.optimiser.pieces import Slot
-from operator_agent.market.optimiser.storage import Bounds, Schedule, Storage
+from operator_agent.market.optimiser.cost import FlowCost
+from operator_agent.market.optimiser.day import FeederDay, Vector
+from operator_agent.market.optimiser.storage import Bounds, Storage
 from operator_agent.market.optimiser.totals import Totals
 
 log = logging.getLogger(__name__)
 
-MAX_ITERATIONS = 10_000
-_TOLERANCE = 1e-7
-_FLOW, _HELD, _LEVEL, _DIRECTION, _RECURRENCE = range(5)
+# OSQP iterates to a tolerance and then "polishes": it guesses the active constraints and solves for them
+# directly. That usually gives the exact optimum at the first tolerance. If not, OSQP goes on to the next.
+_TOLERANCES = (1e-4, 1e-6, 1e-8, 1e-10)
+# Chosen by judgement: a scaled residual this small is rounding error.
+_EXACT_RESIDUAL = 1e-9
+# For each tolerance. It is OSQP's default.
+MAX_ITERATIONS = 4000
+# Chosen by judgement: charging and discharging at once by less than this share of a typical flow is noise.
+_NEGLIGIBLE_OVERLAP = 1e-7
+
+# The blocks of constraint rows, each with a row per slot. The first four are also the blocks of variables.
+_FLOW, _HELD, _DISCHARGE, _LEVEL, _CHARGE, _LEVEL_BALANCE = range(6)
+
+
+@dataclass(frozen=True)
+class Solution:
+    flow_kwh: Vector
+    held_kwh: Vector
+    charges_and_discharges_at_once: bool  # in any slot; a real battery cannot
 
 
 class QuadraticProgramme:
+    """One day's QP. OSQP starts from zero, and a second solve continues from the result of the first."""
+
     def __init__(
-        self,
-        slots: Sequence[Slot],
-        totals: Totals,
-        storage: Storage,
-        bounds: Bounds,
-        is_charging: NDArray[np.bool_],
+        self, day: FeederDay, cost: FlowCost, totals: Totals, storage: Storage, bounds: Bounds
     ) -> None:
-        self._storage, self._bounds, self._count = storage, bounds, len(slots)
-        slope, price, wear = np.array(
-            [(slot.square, slot.linear, slot.wear_cost_per_kwh) for slot in slots]
-        ).T
-        gross, zeros = float(storage.gross), np.zeros(self._count)
-        per_home, is_buying = slope / max(totals.home_count, 1), totals.least_held_kwh < 0
-        own_wear = wear * ~is_charging
-        held_price = gross * (wear * is_buying - own_wear) - per_home * totals.net_kwh
-        self._square = np.array([slope, per_home, zeros])
-        self._linear = np.array([price - own_wear, held_price, zeros])
-
-        plus, minus = storage.charge_factor, storage.discharge_factor
-        self._flow_gain = np.where(is_charging, plus, minus)
-        self._held_gain = gross * (self._flow_gain - np.where(is_buying, minus, plus))
-        sold, bought = np.array(storage.sold_kwh), np.array(storage.bought_kwh)
-        fixed_gain = (plus - self._flow_gain) * sold - (minus - self._flow_gain) * bought
-        fixed_gain[0] += storage.retention * storage.initial_kwh
-        rows = [
-            (bounds.least_flow_kwh, bounds.most_flow_kwh),
-            (totals.least_held_kwh, totals.most_held_kwh),
-            (bounds.least_level_kwh, bounds.most_level_kwh),
-            (np.where(is_charging, sold - bought, -np.inf), np.where(is_charging, np.inf, sold - bought)),
-            (fixed_gain, fixed_gain),
-        ]
-        self._lower, self._upper = np.array(rows).swapaxes(0, 1)
-
-    def solve(self, start: Schedule, stored_prices: Vector) -> Schedule:
-        """From a schedule and its prices of stored energy. Started cold, OSQP crawls on flat slopes."""
-        point, rows = np.array([start.flow_kwh, start.held_kwh, start.level_kwh]), self._rows()
-        solver = osqp.OSQP(algebra="builtin")
-        solver.setup(
-            sparse.diags(2 * self._square.ravel(), format="csc"),
-            self._linear.ravel(),
-            rows,
+        self._storage, self._totals, self._slot_count = storage, totals, day.slot_count
+        self._traded_kwh = np.subtract(storage.sold_kwh, storage.bought_kwh)
+        # 1 in the slots where holding back reduces the homes' purchases through the inverter, otherwise 0.
+        self._homes_buy: Vector = np.where(totals.least_held_kwh < 0, float(storage.gross), 0.0)
+        wear, home_count = day.battery.wear_cost_per_kwh, max(totals.home_count, 1)
+        held_square, zeros = cost.square / home_count, np.zeros(day.slot_count)
+        square = np.array([cost.square, held_square, zeros, zeros])
+        linear = np.array(
+            [cost.linear, wear * self._homes_buy - held_square * totals.net_kwh, zeros + wear, zeros]
+        )
+        # Energies and prices are scaled to about 1, so that the tolerances suit a community of any size.
+        self._unit_kwh = self._typical_flow_kwh(day, cost)
+        unit_price = max(cost.square.mean() * self._unit_kwh, np.abs(cost.linear).mean() / 100)
+        # Under net losses h is independent of the other variables, so its cost can be weighted freely.
+        # Weighting it like b makes OSQP converge as quickly for any number of homes.
+        weights = np.array([[1], [1 if storage.gross else home_count], [1], [1]]) / unit_price
+        self._lower, self._upper = self._constraint_bounds(bounds) / self._unit_kwh
+        self._solver = osqp.OSQP(algebra="builtin")
+        self._solver.setup(
+            sparse.diags((2 * square * self._unit_kwh * weights).ravel(), format="csc"),
+            (linear * weights).ravel(),
+            self._constraint_matrix(),
             self._lower.ravel(),
             self._upper.ravel(),
             verbose=False,
-            eps_abs=_TOLERANCE,
-            eps_rel=_TOLERANCE,
             max_iter=MAX_ITERATIONS,
-            # A fixed interval, not OSQP's timed one, so that a day always gets the same plan.
+            check_dualgap=False,  # it delays polishing, and the residuals already show convergence
+            polishing=True,
+            polish_refine_iter=10,
+            # By default OSQP may time this interval. Fixing it makes a day always get the same plan.
             adaptive_rho_interval=25,
         )
-        values = (rows @ point.ravel()).reshape(self._lower.shape)
-        solver.warm_start(x=point.ravel(), y=self._multipliers(values, stored_prices).ravel())
-        result = solver.solve(raise_error=False)
-        if result.info.status != "solved":
-            log.warning(
-                "OSQP did not converge (%s). The plan is the schedule that it started from, "
-                "which keeps the same limits.",
-                result.info.status,
-            )
-            return start
-        flow, held, _ = result.x.reshape(point.shape)
-        return self._storage.follow(self._bounds, flow, np.clip(held, self._lower[_HELD], self._upper[_HELD]))
 
-    def _rows(self) -> sparse.csc_matrix:
-        count, slots = self._count, np.arange(self._count)
+    def fix_directions(self, is_charging: Sequence[bool]) -> None:
+        """Allow only charging in the slots marked True, and only discharging in the others."""
+        closed_rows = np.where(is_charging, _DISCHARGE, _CHARGE), np.arange(self._slot_count)
+        self._upper[closed_rows] = self._lower[closed_rows]
+        self._solver.update(u=self._upper.ravel())
+
+    def solve(self) -> Solution | None:
+        """Return the optimum, or None if OSQP does not converge."""
+        for tolerance in _TOLERANCES:
+            self._solver.update_settings(eps_abs=tolerance, eps_rel=tolerance)
+            result = self._solver.solve(raise_error=False)
+            if result.info.status != "solved":
+                log.warning("OSQP did not converge (%s). The recursion makes the plan.", result.info.status)
+                return None
+            if max(result.info.prim_res, result.info.dual_res) < _EXACT_RESIDUAL:
+                break
+        flow, held, discharge, _ = result.x.reshape(4, -1) * self._unit_kwh
+        held = np.clip(held, self._totals.least_held_kwh, self._totals.most_held_kwh)
+        storage = self._storage
+        charge = flow - self._traded_kwh + storage.gross * held + discharge
+        overlaps = np.minimum(charge, discharge).max() > _NEGLIGIBLE_OVERLAP * self._unit_kwh
+        # Without losses an overlap changes nothing: the net flow alone gives the same level.
+        return Solution(flow, held, bool(overlaps) and storage.charge_factor != storage.discharge_factor)
+
+    def _typical_flow_kwh(self, day: FeederDay, cost: FlowCost) -> float:
+        """Estimate a slot's flow, to scale the QP by. The factors were chosen by judgement."""
+        unconstrained_kwh = float(np.mean(np.abs(cost.linear - cost.linear.mean()) / cost.square)) / 2
+        eight_hour_fill_kwh = day.battery.capacity_kwh * day.slot_hours / 8
+        traded_kwh = float(np.abs(self._traded_kwh).mean())
+        return max(min(unconstrained_kwh, eight_hour_fill_kwh), traded_kwh / 4, 1e-3)
+
+    def _constraint_matrix(self) -> sparse.csc_matrix:
+        storage, count, slots = self._storage, self._slot_count, np.arange(self._slot_count)
+        round_trip_loss = storage.discharge_factor - storage.charge_factor
+        # Each entry is a diagonal block: its rows, its variable and its coefficient.
         blocks: list[tuple[int, int, float | Vector]] = [
-            *((variable, variable, 1.0) for variable in (_FLOW, _HELD, _LEVEL)),
-            (_DIRECTION, _FLOW, 1.0),
-            (_DIRECTION, _HELD, float(self._storage.gross)),
-            (_RECURRENCE, _LEVEL, 1.0),
-            (_RECURRENCE, _FLOW, -self._flow_gain),
-            (_RECURRENCE, _HELD, -self._held_gain),
+            *((variable, variable, 1.0) for variable in (_FLOW, _HELD, _DISCHARGE, _LEVEL)),
+            (_CHARGE, _FLOW, 1.0),
+            (_CHARGE, _HELD, float(storage.gross)),
+            (_CHARGE, _DISCHARGE, 1.0),
+            (_LEVEL_BALANCE, _LEVEL, 1.0),
+            (_LEVEL_BALANCE, _FLOW, -storage.charge_factor),
+            (_LEVEL_BALANCE, _DISCHARGE, round_trip_loss),
+            (_LEVEL_BALANCE, _HELD, round_trip_loss * self._homes_buy),
         ]
-        rows = [row * count + slots for row, _, _ in blocks] + [_RECURRENCE * count + slots[1:]]
+        # The last entries carry each slot's level into the next slot's balance.
+        rows = [row * count + slots for row, _, _ in blocks] + [_LEVEL_BALANCE * count + slots[1:]]
         columns = [column * count + slots for _, column, _ in blocks] + [_LEVEL * count + slots[:-1]]
         values = [np.zeros(count) + value for _, _, value in blocks]
-        values.append(np.full(count - 1, -self._storage.retention))
+        values.append(np.full(count - 1, -storage.retention))
         entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-        return sparse.csc_matrix(entries, shape=(5 * count, 3 * count))
+        matrix = sparse.csc_matrix(entries, shape=(6 * count, 4 * count))
+        matrix.eliminate_zeros()
+        return matrix
 
-    def _multipliers(self, values: Vector, stored_prices: Vector) -> Vector:
-        """For each row, given every row's value: those that leave no variable a reason to move."""
-        gross = self._storage.gross
-        pull = -2 * self._square * values[:_DIRECTION] - self._linear
-        pull[_FLOW] += stored_prices * self._flow_gain
-        pull[_HELD] += stored_prices * self._held_gain
-        pull[_LEVEL] += self._storage.retention * np.append(stored_prices[1:], 0) - stored_prices
-        # A row can push only from a bound that it touches. The direction takes what the others cannot.
-        near = _TOLERANCE * (1 + np.abs(values))
-        least = np.where(values - self._lower < near, -np.inf, 0)
-        most = np.where(self._upper - values < near, np.inf, 0)
-        direction = np.zeros(self._count)
-        for row in (_HELD, _FLOW) if gross else (_FLOW,):
-            direction = np.clip(direction, pull[row] - most[row], pull[row] - least[row])
-        direction = np.clip(direction, least[_DIRECTION], most[_DIRECTION])
-        return np.array(
-            [pull[_FLOW] - direction, pull[_HELD] - gross * direction, pull[_LEVEL], direction, stored_prices]
-        )
+    def _constraint_bounds(self, bounds: Bounds) -> Vector:
+        """Return the lower and the upper bounds in kWh, indexed [side, block of rows, slot]."""
+        storage, totals = self._storage, self._totals
+        fixed_gain = (storage.charge_factor - storage.discharge_factor) * np.asarray(storage.bought_kwh)
+        fixed_gain[0] += storage.retention * storage.initial_kwh
+        zeros, unbounded = np.zeros(self._slot_count), np.full(self._slot_count, np.inf)
+        blocks = [
+            (bounds.least_flow_kwh, bounds.most_flow_kwh),
+            (totals.least_held_kwh, totals.most_held_kwh),
+            (zeros, unbounded),
+            (bounds.least_level_kwh, bounds.most_level_kwh),
+            (self._traded_kwh, unbounded),
+            (fixed_gain, fixed_gain),
+        ]
+        return np.array(blocks).swapaxes(0, 1)

@@ -1,116 +1,73 @@
-"""Chooses a piece for each slot, by a recursion over the level that needs no convexity.
+"""Finds the best schedule by dynamic programming over the battery's level, for the days that OSQP cannot.
 
-Backwards, it finds what the rest of the day costs from each level on a grid. Forwards, each slot then takes
-the gain that is cheapest with that rest. Only the choice of pieces is kept, so the grid leaves no mark on
-the flows: at worst it mistakes two choices that cost nearly the same.
+The level is all that links one slot to the next. The method has three steps:
+
+1. Each slot's cost is split into convex pieces (`pieces.py`, `holding.py`). An ordinary slot has one piece.
+2. One piece is chosen for each slot: by a duality argument if that proves a choice optimal (`duality.py`),
+   and otherwise by dynamic programming on a grid of levels (`level_grid.py`).
+3. With one piece per slot the problem is convex, and `convex.py` solves it exactly.
 """
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from operator_agent.market.optimiser.day import Vector
-from operator_agent.market.optimiser.pieces import Piece
-from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, Storage
+from operator_agent.market.optimiser.convex import best_gains
+from operator_agent.market.optimiser.cost import FlowCost
+from operator_agent.market.optimiser.day import FeederDay
+from operator_agent.market.optimiser.duality import proven_pieces
+from operator_agent.market.optimiser.holding import HoldingSlot
+from operator_agent.market.optimiser.level_grid import choose_pieces
+from operator_agent.market.optimiser.pieces import Piece, Slot, cut
+from operator_agent.market.optimiser.storage import EXACT_KWH, Bounds, Schedule, Solver, Storage
+from operator_agent.market.optimiser.totals import Totals
 
-# These set the grid. They are counted, not timed, so that a day always gets the same plan.
-_MOVES_PER_SLOT = 300_000
-_MOST_LEVELS = 2000
-
-
-@dataclass(frozen=True)
-class _Rest:
-    """What the rest of the day costs from a slot's end."""
-
-    levels_kwh: Vector
-    cents: Vector
+# Every cost gets a quadratic term that changes its price, at the largest flow, by at least this share of the
+# day's highest price. Among equally cheap plans, that selects the one with the most even flows.
+# Chosen by judgement: well above rounding error, and far too small to change a bill.
+_MIN_REGULARISATION = 1e-8
 
 
-def choose_pieces(
-    slots: Sequence[Sequence[Piece]], storage: Storage, levels_kwh: Sequence[Interval]
-) -> list[Piece]:
-    """`levels_kwh` holds, for each slot's end, only levels from which the day can be finished."""
-    step = _step_kwh(slots, levels_kwh)
-    moves = [_Moves(pieces, step) for pieces in slots]
-    rests = [_Rest(np.array(levels_kwh[-1]), np.zeros(2))]
-    for slot_moves, (low, high) in zip(moves[:0:-1], levels_kwh[-2::-1], strict=True):
-        kept, cents = slot_moves.step_back(storage.retention * low, storage.retention * high, rests[-1])
-        rests.append(_Rest(kept / storage.retention, cents))
-    level, chosen = storage.initial_kwh, []
-    for slot_moves, rest in zip(moves, reversed(rests), strict=True):
-        kept_kwh = storage.retention * level
-        level = slot_moves.best_level(kept_kwh, rest)[0]
-        chosen.append(slot_moves.piece_for(level - kept_kwh))
-    return chosen
+class Recursion:
+    """One day's problem with a convex piece chosen for each slot. `bounds` must have been tightened."""
+
+    def __init__(
+        self, day: FeederDay, cost: FlowCost, totals: Totals, storage: Storage, bounds: Bounds
+    ) -> None:
+        self._storage = storage
+        pieces, levels = _split_slots(_slot_costs(day, cost, bounds), storage, totals), bounds.levels_kwh
+        self._chosen = proven_pieces(pieces, storage, levels) or choose_pieces(pieces, storage, levels)
+        gains, _ = best_gains(self._chosen, storage, levels)
+        flows, holdings = np.array(
+            [piece.at(gain) for piece, gain in zip(self._chosen, gains, strict=True)]
+        ).T
+        self.schedule: Schedule = storage.follow(bounds, flows, holdings, Solver.RECURSION)
+
+    def is_charging(self, slot: int) -> bool:
+        """Return the slot's direction. An idle slot counts as charging if its piece allows charging."""
+        storage, schedule, piece = self._storage, self.schedule, self._chosen[slot]
+        inverter_kwh = schedule.flow_kwh[slot] - storage.turning_kwh(slot, schedule.held_kwh[slot])
+        if abs(inverter_kwh) > EXACT_KWH:
+            return bool(inverter_kwh > 0)
+        return piece.flow_kwh[-1] > storage.turning_kwh(slot, piece.held_kwh[-1]) + EXACT_KWH
 
 
-def _step_kwh(slots: Sequence[Sequence[Piece]], levels_kwh: Sequence[Interval]) -> float:
-    width = max(high - low for low, high in levels_kwh)
-    reach = max(pieces[-1].gain_kwh[-1] - pieces[0].gain_kwh[0] for pieces in slots)
-    return max(math.sqrt(width * reach / _MOVES_PER_SLOT), max(width, reach / 2) / _MOST_LEVELS, EXACT_KWH)
+def _slot_costs(day: FeederDay, cost: FlowCost, bounds: Bounds) -> list[Slot]:
+    wear = day.battery.wear_cost_per_kwh
+    highest_price = max(float((np.abs(cost.linear) + np.abs(cost.bends).sum(axis=-1)).max()) + wear, 1)
+    largest_kwh = max(-min(bounds.least_flow_kwh), *bounds.most_flow_kwh, 1e-3)
+    squares = np.maximum(cost.square, _MIN_REGULARISATION * highest_price / largest_kwh).tolist()
+    linears, corners, bends = cost.linear.tolist(), cost.corners_kwh.tolist(), cost.bends.tolist()
+    return [
+        Slot(at, squares[at], linears[at], list(zip(corners[at], bends[at], strict=True)), wear, flows)
+        for at, flows in enumerate(zip(bounds.least_flow_kwh, bounds.most_flow_kwh, strict=True))
+    ]
 
 
-def _steps_within(low: float, high: float, step: float) -> range:
-    return range(math.floor(low / step) + 1, math.ceil(high / step))
-
-
-class _Moves:
-    """What each gain costs in one slot: at its pieces' knots, and at whole steps of the grid."""
-
-    def __init__(self, pieces: Sequence[Piece], step_kwh: float) -> None:
-        self._pieces, self._step = pieces, step_kwh
-        self._knots = np.unique([gain for piece in pieces for gain in piece.gain_kwh])
-        self._steps = _steps_within(self._knots[0], self._knots[-1], step_kwh)
-        self._gains = np.union1d(self._knots, self._kwh(self._steps))
-        self._cents_by_piece = np.array([self._tabulate(piece) for piece in pieces])
-        self._cents = self._cents_by_piece.min(axis=0)
-
-    def _kwh(self, steps: range) -> Vector:
-        return np.arange(steps.start, steps.stop, dtype=np.float64) * self._step
-
-    def _tabulate(self, piece: Piece) -> Vector:
-        # Pieces that end together may differ by rounding, which must not leave the dearer one alone there.
-        least, most = piece.gain_kwh[0] - EXACT_KWH, piece.gain_kwh[-1] + EXACT_KWH
-        inside = (self._gains >= least) & (self._gains <= most)
-        gains = self._gains[inside]
-        prices = np.interp((gains[1:] + gains[:-1]) / 2, piece.gain_kwh, piece.price)
-        cents = np.full(len(inside), np.inf)
-        cents[inside] = piece.first_cents + np.append(0, np.cumsum(prices * np.diff(gains)))
-        return cents
-
-    def _total(self, kept_kwh: Vector | float, gains_kwh: Vector, rest: _Rest) -> tuple[Vector, Vector]:
-        """Where each gain leads, cut short at the level's bounds, and what the day then costs."""
-        levels = np.clip(kept_kwh + gains_kwh, rest.levels_kwh[0], rest.levels_kwh[-1])
-        cents = np.interp(levels - kept_kwh, self._gains, self._cents)
-        return levels, cents + np.interp(levels, rest.levels_kwh, rest.cents)
-
-    def best_level(self, kept_kwh: float, rest: _Rest) -> tuple[float, float]:
-        """With its cost, from what is left of the level before."""
-        gains = rest.levels_kwh - kept_kwh
-        gains = gains[(gains > self._knots[0]) & (gains < self._knots[-1])]
-        levels, cents = self._total(kept_kwh, np.concatenate((self._knots, gains)), rest)
-        return float(levels[cents.argmin()]), float(cents.min())
-
-    def step_back(self, low_kwh: float, high_kwh: float, rest: _Rest) -> tuple[Vector, Vector]:
-        """Levels kept from the slot before, and the least cost from each."""
-        starts = _steps_within(low_kwh, high_kwh, self._step)
-        kept = self._kwh(starts)
-        cents = self._total(kept, self._knots[:, np.newaxis], rest)[1].min(axis=0)
-        if starts and self._steps:
-            # On a grid, a gain of so many steps costs the same from every level.
-            ends = self._kwh(range(starts[0] + self._steps[0], starts[-1] + self._steps[-1] + 1))
-            after = np.interp(ends, rest.levels_kwh, rest.cents, left=np.inf, right=np.inf)
-            moving = np.interp(self._kwh(self._steps), self._gains, self._cents)
-            totals = sliding_window_view(after, len(starts)) + moving[:, np.newaxis]
-            cents = np.minimum(cents, totals.min(axis=0))
-        lowest, highest = (self.best_level(bound, rest)[1] for bound in (low_kwh, high_kwh))
-        return np.concatenate(([low_kwh], kept, [high_kwh])), np.concatenate(([lowest], cents, [highest]))
-
-    def piece_for(self, gain_kwh: float) -> Piece:
-        """The cheapest of those that reach it."""
-        gain = min(max(gain_kwh, self._gains[0]), self._gains[-1])
-        beside = [self._gains.searchsorted(gain + EXACT_KWH) - 1, self._gains.searchsorted(gain - EXACT_KWH)]
-        return self._pieces[int(self._cents_by_piece[:, beside].sum(axis=1).argmin())]
+def _split_slots(slots: list[Slot], storage: Storage, totals: Totals) -> list[list[Piece]]:
+    """Return each slot's convex pieces."""
+    # Where the energy held back does not affect the level, it can be optimised alone. Its optimum is S/2.
+    holdings = np.clip(totals.net_kwh / 2, totals.least_held_kwh, totals.most_held_kwh).tolist()
+    affects_level = storage.gross & (totals.least_held_kwh < totals.most_held_kwh)
+    return [
+        HoldingSlot(slot, storage, totals).cut() if affects else cut(slot, storage, held)
+        for slot, held, affects in zip(slots, holdings, affects_level.tolist(), strict=True)
+    ]

@@ -7,6 +7,7 @@ interval. That makes feasibility exact and cheap, with no solver and no charging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import StrEnum
 
 import numpy as np
 
@@ -31,11 +32,20 @@ class Bounds:
         return list(zip(self.least_level_kwh, self.most_level_kwh, strict=True))
 
 
+class Solver(StrEnum):
+    """The method that decided a schedule. docs/market.md says when each is used."""
+
+    OSQP = "osqp"
+    RECURSION_AND_OSQP = "recursion+osqp"  # the recursion chose the directions, and OSQP the flows
+    RECURSION = "recursion"
+
+
 @dataclass(frozen=True)
 class Schedule:
     flow_kwh: Vector
     held_kwh: Vector  # by all homes together
     level_kwh: Vector
+    solver: Solver | None = None  # None for an idle schedule, which needs no solver
 
 
 class Storage:
@@ -103,7 +113,7 @@ class Storage:
             low, high = (low - most) / self.retention, (high - least) / self.retention
         return viable[::-1] if low - EXACT_KWH <= self.initial_kwh <= high + EXACT_KWH else None
 
-    def follow(self, bounds: Bounds, flow_kwh: Vector, held_kwh: Vector) -> Schedule:
+    def follow(self, bounds: Bounds, flow_kwh: Vector, held_kwh: Vector, solver: Solver) -> Schedule:
         """Flows, holdings and levels that obey tightened bounds exactly, as near those wanted as may be."""
         level, viable = self.initial_kwh, bounds.levels_kwh
         rows = []
@@ -119,7 +129,8 @@ class Storage:
                 if self.gross and abs(flow - needed) > EXACT_KWH:
                     held = self._held_for(slot, flow, level - kept)
             rows.append((flow, held, level))
-        return Schedule(*np.array(rows).T)
+        flows, holdings, levels = np.array(rows).T
+        return Schedule(flows, holdings, levels, solver)
 
     def _held_for(self, slot: int, flow_kwh: float, gain_kwh: float) -> float:
         return boundary(

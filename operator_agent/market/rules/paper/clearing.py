@@ -141,6 +141,7 @@ def draw_up(clearing: Clearing, rounds: int) -> PaperPlan:
     return PaperPlan(
         model=clearing.tariff.model,
         rounds=rounds,
+        solver=clearing.schedule.solver,
         slot_minutes=clearing.day.slot_minutes,
         battery_price=list(books.battery_price),
         **dict(books.details),

@@ -12,6 +12,7 @@ from operator_agent.market.optimiser.breaches import find_breaches, settings_by_
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.optimiser import optimise_alone
 from operator_agent.market.optimiser.plan import par_reduction_percent
+from operator_agent.market.optimiser.storage import Solver
 from operator_agent.market.rules.market import Flows
 from operator_agent.market.rules.sharing.settlement import SharingSettlement
 from operator_agent.market.rules.sharing.terms import SharingHomePlan, SharingPlan, SharingTerms
@@ -32,6 +33,7 @@ class DraftPlan:
     day: FeederDay
     flows: Flows
     level_kwh: Vector
+    solver: Solver | None = None
 
     @cached_property
     def books(self) -> SharingSettlement:
@@ -65,7 +67,7 @@ def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kw
     best = optimise_alone(day, terms.minding_the_peak(cost, members, day.slot_hours), baseline)
     flows = Flows(homes, net_kwh, baseline, best.flow_kwh)
     physics.check(day, best.flow_kwh, best.level_kwh)
-    return DraftPlan(terms, day, flows, best.level_kwh)
+    return DraftPlan(terms, day, flows, best.level_kwh, best.solver)
 
 
 def plan_from(
@@ -81,6 +83,7 @@ def plan_from(
     return SharingPlan(
         model=terms.model,
         rounds=rounds,
+        solver=draft.solver,
         slot_minutes=day.slot_minutes,
         import_price=import_price.tolist(),
         export_price=export_price.tolist(),

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from operator_agent.market.optimiser import optimiser, physics
+from operator_agent.market.optimiser import physics, recursion
 from operator_agent.market.optimiser.breaches import find_breaches
 from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.optimiser import optimise_alone
@@ -71,7 +71,7 @@ def test_a_nearly_flat_slope_earns_what_a_flat_price_would(slope, losses):
 
 
 def test_a_few_negative_prices_need_no_grid(monkeypatch):
-    monkeypatch.delattr(optimiser, "choose_pieces")
+    monkeypatch.delattr(recursion, "choose_pieces")
     flows = flows_at([-5, 40, -2, 30], charge_factor=0.8, discharge_factor=1.25, max_power_kw=5)
     assert flows == pytest.approx([5, -3.2, 5, -3.2], abs=1e-5)
 

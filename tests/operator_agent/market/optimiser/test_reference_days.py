@@ -18,6 +18,7 @@ def test_every_reference_day_reaches_the_optimum_of_independent_solvers(shared):
         for model, optimum in models.items():
             plan, best = plan_for(case, model), optimum[OBJECTIVES.get(model, "operator_revenue")]
             assert plan.relaxed == []
+            assert plan.solver == ("osqp" if optimum["convex"] else "recursion+osqp"), (name, model)
             if optimum["convex"]:
                 assert objective(plan) == pytest.approx(best, abs=0.05, rel=1e-4), (name, model)
                 assert np.abs(np.subtract(plan.load_kwh, optimum["load_kwh"])).max() < 0.01, (name, model)
