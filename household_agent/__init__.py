@@ -1,1 +1,1 @@
-"""The gateway daemon: meter, forecast, trading, its own records, Home Assistant."""
+"""The gateway that runs in each home: metering, forecasting, trading, load control and Home Assistant."""

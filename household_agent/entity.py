@@ -1,10 +1,11 @@
-"""An entity in Home Assistant, and how its state is written."""
+"""A Home Assistant entity, and the formatting of its state payload."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-# Home Assistant shows this as "unknown". It ignores an empty payload, and a 0 would enter its statistics.
+# Home Assistant shows this payload as "unknown". An empty payload would be ignored, and 0 would be recorded
+# as a real value.
 UNKNOWN = b"None"
 
 

@@ -1,4 +1,4 @@
-"""home.toml"""
+"""The gateway's settings, read from home.toml."""
 
 from pathlib import Path
 from typing import Self
@@ -15,7 +15,7 @@ from common.settings import Section, SettingsPath, load_settings
 from common.tariffs import RetailPlan
 from household_agent.forecast import ForecastSettings
 from household_agent.loads.settings import MAX_LOADS, Load
-from household_agent.loads.windows import require_possible
+from household_agent.loads.windows import check_load_is_feasible
 
 
 class HomeAssistantSettings(Section):
@@ -30,7 +30,7 @@ class HomeSettings(CommunitySettings):
 
     home: Name = Field(description="This home's name, as it was enrolled.")
     rating_kw: float = Field(
-        DEFAULT_RATING_KW, gt=0, le=1000, description="The most that the grid connection can carry."
+        DEFAULT_RATING_KW, gt=0, le=1000, description="The most power that the grid connection can carry."
     )
     data_folder: SettingsPath = Field(
         Path("data"), validate_default=True, description="Where the home keeps its records and caches."
@@ -44,13 +44,16 @@ class HomeSettings(CommunitySettings):
     )
     report_running_slot: bool = Field(
         False,
-        description="Tell the operator your net use every minute, if its battery needs that.",
+        description="Send the operator your net use every minute, if it asks for that to control the "
+        "battery.",
     )
     forecast: ForecastSettings = Field(
         default_factory=ForecastSettings, description="How tomorrow is forecast."
     )
     loads: list[Load] = Field(
-        default_factory=list, max_length=MAX_LOADS, description="[Loads whose hours can move](loads.md)."
+        default_factory=list,
+        max_length=MAX_LOADS,
+        description="[Flexible loads](loads.md), whose running times can be moved.",
     )
     home_assistant: HomeAssistantSettings = Field(
         default_factory=HomeAssistantSettings, description="Sensors in Home Assistant."
@@ -58,19 +61,19 @@ class HomeSettings(CommunitySettings):
 
     @model_validator(mode="before")
     @classmethod
-    def _not_an_operators(cls, data: object) -> object:
+    def _reject_operator_settings(cls, data: object) -> object:
         if isinstance(data, dict) and "home" not in data and data.keys() & {"market", "battery", "dashboard"}:
             raise ValueError("these are an operator's settings. Give home.toml, or use `sunpool operator`.")
         return data
 
     @model_validator(mode="after")
-    def _keeps_sensors_at_home(self) -> Self:
+    def _require_local_broker_for_sensors(self) -> Self:
         if self.home_assistant.enabled and self.local_broker is None:
             raise ValueError("home_assistant needs the broker that Home Assistant uses. Add [local_broker].")
         return self
 
     @model_validator(mode="after")
-    def _plan_needs_no_feed(self) -> Self:
+    def _reject_spot_plan(self) -> Self:
         if self.plan and self.plan.spot_fallback is not None:
             raise ValueError(
                 "a gateway has no spot prices. Remove [plan]: the contract's prices are checked."
@@ -78,16 +81,16 @@ class HomeSettings(CommunitySettings):
         return self
 
     @model_validator(mode="after")
-    def _loads_are_possible(self) -> Self:
+    def _check_loads(self) -> Self:
         names = [load.name for load in self.loads]
         for load in self.loads:
             if names.count(load.name) > 1:
                 raise ValueError(f"two loads are called {load.name}. Rename one.")
-            require_possible(load, self.calendar, self.rating_kw)
+            check_load_is_feasible(load, self.calendar, self.rating_kw)
         return self
 
     @model_validator(mode="after")
-    def _loads_can_be_switched(self) -> Self:
+    def _check_switches(self) -> Self:
         owners: dict[object, str] = {}
         for load in self.enabled_loads:
             if load.switch is None:
@@ -106,7 +109,10 @@ class HomeSettings(CommunitySettings):
 
     @property
     def overruled_doubts(self) -> frozenset[Doubt]:
-        """A home with nothing to export needs no sign."""
+        """The suspected meter faults to ignore.
+
+        A home without PV never exports, so `unsigned` is harmless.
+        """
         if self.meter is None:
             return frozenset()
         has_no_pv = self.meter.pv is None and self.forecast.profile.pv_kw == 0

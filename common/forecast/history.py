@@ -1,6 +1,11 @@
-"""A day from the days before it: a weighted mean day, moved towards the level of the last 24 hours.
+"""Forecasts a day's demand or PV from meter history.
 
-The constants were chosen on homes 17 to 53 of the Ausgrid year; `benchmarks/forecast.py` reports on the rest.
+The method is an exponentially weighted mean of the same time of day over the past six weeks. For demand,
+weekdays count less in a weekend's forecast and vice versa, and the result is scaled towards the level of the
+last 24 hours (persistence).
+
+The half-lives, weights and persistence were chosen on homes 17 to 53 of the Ausgrid year.
+`benchmarks/forecast.py` measures the error on the first 16 homes and on a feeder.
 """
 
 import math
@@ -18,90 +23,102 @@ from common.series import MISSING, Series
 
 HISTORY_DAYS = 42
 
+# Whether a series repeats by local clock time (demand) or by solar time (PV).
 Follows = Literal["clock", "sun"]
 
 _DAY_SECONDS = 86_400
-_CLOCK_CHANGE_SECONDS = 7200  # at most
-_LEAST_DAYS = 2
-_DAYS_IN_HAND = 20  # a study forecasts a few weeks for one home, and then for the next
-_AGES = range(1, HISTORY_DAYS + 1)
+_CLOCK_CHANGE_SECONDS = 7200  # the largest daylight-saving shift
+# Chosen by judgement: a single day is too easily untypical.
+_MIN_DAYS = 2
+# A study forecasts a few weeks for one home and then the same weeks for the next, so those days are cached.
+_CACHED_DAYS = 20
+_AGES_DAYS = range(1, HISTORY_DAYS + 1)
 
 
 @dataclass(frozen=True)
-class _Habit:
+class _Parameters:
     half_life_days: float
-    # What a weekday counts for in a weekend's forecast, and the other way round.
-    unlike_day_weight: float
-    # How much of the last 24 hours' departure from the mean day carries over.
+    # The relative weight of a weekday in a weekend's forecast, and vice versa.
+    other_day_type_weight: float
+    # The share of the last 24 hours' deviation from the mean day that is applied to the forecast.
     persistence: float
-    # The share of the times of day that must have been seen. Some inverters are silent all night.
-    least_share_seen: float
+    # The share of the day's slots that need at least one reading. It is lower for PV, because some inverters
+    # report nothing at night.
+    min_share_seen: float
 
 
-_HABITS: dict[Follows, _Habit] = {
-    "clock": _Habit(half_life_days=6, unlike_day_weight=0.2, persistence=0.3, least_share_seen=0.75),
-    "sun": _Habit(half_life_days=12, unlike_day_weight=1, persistence=0, least_share_seen=0.25),
+_PARAMETERS: dict[Follows, _Parameters] = {
+    "clock": _Parameters(half_life_days=6, other_day_type_weight=0.2, persistence=0.3, min_share_seen=0.75),
+    "sun": _Parameters(half_life_days=12, other_day_type_weight=1, persistence=0, min_share_seen=0.25),
 }
 
 
 def forecast_from_history(
     history: Series, day: TradingDay, known_until: float, *, follows: Follows = "clock"
 ) -> list[float] | None:
-    """One value per slot of `day`, from the slots that had ended by `known_until`.
+    """Return one value per slot of `day`, using only the slots that had ended by `known_until`.
 
-    None with under two days of readings in the `HISTORY_DAYS` before `day`. Demand follows the wall clock
-    and the working week; PV follows the sun, which ignores both.
+    Return None if the `HISTORY_DAYS` before `day` hold less than two days of readings. Use `follows="clock"`
+    for demand, which follows local time and the working week, and `follows="sun"` for PV, which does not.
     """
     if len(history.values) and history.slot_seconds != day.slot_seconds:
         raise ValueError("The history and the day have slots of different lengths.")
-    habit = _HABITS[follows]
-    cut = min(known_until, day.start)
-    # An empty series may claim any slot length.
-    known = replace(history.until(cut), slot_seconds=day.slot_seconds)
-    # Only as far back as the series reaches.
-    ages = _AGES[: max((day.start - known.start + _CLOCK_CHANGE_SECONDS) // _DAY_SECONDS + 1, 1)]
-    rows = _sun_days(known, day, ages) if follows == "sun" else _clock_days(known, day, ages)
-    usual = _mean_day(rows, _weights(day.date.weekday(), habit)[: len(ages)], habit)
-    if usual is None:
+    parameters = _PARAMETERS[follows]
+    cutoff = min(known_until, day.start)
+    # An empty series may have any slot length, so give it the day's.
+    known = replace(history.until(cutoff), slot_seconds=day.slot_seconds)
+    # Skip the days before the start of the series.
+    ages = _AGES_DAYS[: max((day.start - known.start + _CLOCK_CHANGE_SECONDS) // _DAY_SECONDS + 1, 1)]
+    rows = _past_days_by_sun(known, day, ages) if follows == "sun" else _past_days_by_clock(known, day, ages)
+    mean_day = _mean_day(rows, _day_weights(day.date.weekday(), parameters)[: len(ages)], parameters)
+    if mean_day is None:
         return None
-    if habit.persistence:
-        shift = habit.persistence * _departure(known, usual, Calendar(day.zone, day.slot_seconds // 60), cut)
-        usual = [value + shift * abs(value) for value in usual]
+    if parameters.persistence:
+        shift = parameters.persistence * _recent_deviation(
+            known, mean_day, Calendar(day.zone, day.slot_seconds // 60), cutoff
+        )
+        mean_day = [value + shift * abs(value) for value in mean_day]
     if follows == "sun":
-        return [usual[slot % len(usual)] for slot in range(day.slot_count)]
-    return [usual[place] for place in _places(day)]
+        return [mean_day[slot % len(mean_day)] for slot in range(day.slot_count)]
+    return [mean_day[clock_index] for clock_index in _clock_indices(day)]
 
 
 @lru_cache(maxsize=14)
-def _weights(weekday: int, habit: _Habit) -> tuple[float, ...]:
-    """Of yesterday, the day before it, and so on."""
+def _day_weights(weekday: int, parameters: _Parameters) -> tuple[float, ...]:
+    """Return the weight of each past day, starting with yesterday."""
     return tuple(
-        0.5 ** (age / habit.half_life_days)
-        * (1 if ((weekday - age) % 7 < 5) == (weekday < 5) else habit.unlike_day_weight)
-        for age in _AGES
+        0.5 ** (age / parameters.half_life_days)
+        * (1 if ((weekday - age) % 7 < 5) == (weekday < 5) else parameters.other_day_type_weight)
+        for age in _AGES_DAYS
     )
 
 
-def _sun_days(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
-    """They are 24 hours apart, whatever the clocks did."""
+def _past_days_by_sun(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
+    """Return the past days' readings in steps of exactly 24 hours, ignoring daylight-saving changes."""
     return [_24_hours_from(known, day.start - age * _DAY_SECONDS, day) for age in ages]
 
 
-def _clock_days(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
+def _past_days_by_clock(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
+    """Return the past days' readings, aligned by local clock time."""
     rows: list[Sequence[float]] = []
     today = day.date.toordinal()
     for age in ages:
-        past = _day_numbered(today - age, day.zone, day.slot_seconds)
+        past = _day_from_ordinal(today - age, day.zone, day.slot_seconds)
         if past.end - past.start == _DAY_SECONDS:
             rows.append(_24_hours_from(known, past.start, day))
         else:
-            by_place = dict(zip(_places(past), known.on(past), strict=True))
-            rows.append([by_place.get(place, MISSING) for place in range(_DAY_SECONDS // day.slot_seconds)])
+            by_clock_index = dict(zip(_clock_indices(past), known.on(past), strict=True))
+            rows.append(
+                [
+                    by_clock_index.get(clock_index, MISSING)
+                    for clock_index in range(_DAY_SECONDS // day.slot_seconds)
+                ]
+            )
     return rows
 
 
 @lru_cache(maxsize=2 * HISTORY_DAYS)
-def _day_numbered(ordinal: int, zone: ZoneInfo, slot_seconds: int) -> TradingDay:
+def _day_from_ordinal(ordinal: int, zone: ZoneInfo, slot_seconds: int) -> TradingDay:
     return Calendar(zone, slot_seconds // 60).day(date.fromordinal(ordinal))
 
 
@@ -112,72 +129,82 @@ def _24_hours_from(known: Series, start: int, day: TradingDay) -> Sequence[float
     return known.on(replace(day, start=start, end=start + _DAY_SECONDS))
 
 
-@lru_cache(maxsize=_DAYS_IN_HAND)
-def _places(day: TradingDay) -> Sequence[int]:
-    """For each slot, its place in an ordinary day of 24 hours."""
+@lru_cache(maxsize=_CACHED_DAYS)
+def _clock_indices(day: TradingDay) -> Sequence[int]:
+    """Return each slot's index in an ordinary 24-hour day, by its local clock time."""
     return [minute * 60 // day.slot_seconds for minute in day.wall_minutes()]
 
 
-def _mean_day(rows: list[Sequence[float]], row_weights: Sequence[float], habit: _Habit) -> list[float] | None:
+def _mean_day(
+    rows: list[Sequence[float]], row_weights: Sequence[float], parameters: _Parameters
+) -> list[float] | None:
+    """Return the weighted mean for each time of day, or None if there are too few readings."""
     slot_count = len(rows[0])
     sums, weights, readings = [0.0] * slot_count, [0.0] * slot_count, 0
-    whole_rows, whole_weights = [], []
+    complete_rows, complete_weights = [], []
     for weight, row in zip(row_weights, rows, strict=True):
         if math.isfinite(sum(row)):
-            whole_rows.append(row)
-            whole_weights.append(weight)
+            complete_rows.append(row)
+            complete_weights.append(weight)
             continue
-        for place, value in enumerate(row):
+        for clock_index, value in enumerate(row):
             if math.isfinite(value):
-                sums[place] += weight * value
-                weights[place] += weight
+                sums[clock_index] += weight * value
+                weights[clock_index] += weight
                 readings += 1
-    if readings + len(whole_rows) * slot_count < _LEAST_DAYS * slot_count:
+    if readings + len(complete_rows) * slot_count < _MIN_DAYS * slot_count:
         return None
-    # Days without a gap, which are nearly all, are summed by column, which is much quicker.
-    whole_weight = sum(whole_weights)
-    for place, column in enumerate(zip(*whole_rows, strict=True)):
-        sums[place] += sum(map(mul, column, whole_weights))
-        weights[place] += whole_weight
-    seen = {place: sums[place] / weight for place, weight in enumerate(weights) if weight}
-    return _bridged(seen, slot_count) if len(seen) >= habit.least_share_seen * slot_count else None
+    # Nearly all days have no gaps. Those are summed by column, which is much faster.
+    complete_weight = sum(complete_weights)
+    for clock_index, column in enumerate(zip(*complete_rows, strict=True)):
+        sums[clock_index] += sum(map(mul, column, complete_weights))
+        weights[clock_index] += complete_weight
+    seen = {clock_index: sums[clock_index] / weight for clock_index, weight in enumerate(weights) if weight}
+    return (
+        _interpolate_gaps(seen, slot_count) if len(seen) >= parameters.min_share_seen * slot_count else None
+    )
 
 
-def _bridged(seen: dict[int, float], slot_count: int) -> list[float]:
-    """A time of day that was never seen lies on the line between its neighbours, across midnight too."""
+def _interpolate_gaps(seen: dict[int, float], slot_count: int) -> list[float]:
+    """Fill each time of day that has no readings by linear interpolation, wrapping around midnight."""
     if len(seen) == slot_count:
         return list(seen.values())
-    places, day = list(seen), []
-    for place in range(slot_count):
-        if place in seen:
-            day.append(seen[place])
+    clock_indices, day = list(seen), []
+    for clock_index in range(slot_count):
+        if clock_index in seen:
+            day.append(seen[clock_index])
             continue
-        index = bisect(places, place)
-        before, after = places[index - 1], places[index % len(places)]
-        share = (place - before) % slot_count / ((after - before) % slot_count)
+        index = bisect(clock_indices, clock_index)
+        before, after = clock_indices[index - 1], clock_indices[index % len(clock_indices)]
+        share = (clock_index - before) % slot_count / ((after - before) % slot_count)
         day.append(seen[before] + share * (seen[after] - seen[before]))
     return day
 
 
-def _departure(known: Series, usual: list[float], calendar: Calendar, cut: float) -> float:
-    """How far the 24 hours before `cut` lay above the mean day, from -1 to 1. A gap counts as usual."""
-    start, places = _places_in_24_hours_before(cut, calendar)
-    values = known.between(start, start + len(places) * calendar.slot_seconds)
+def _recent_deviation(known: Series, mean_day: list[float], calendar: Calendar, cutoff: float) -> float:
+    """Return the relative deviation of the 24 hours before `cutoff` from the mean day, limited to ±1.
+
+    A missing reading counts as no deviation.
+    """
+    start, clock_indices = _clock_indices_before(cutoff, calendar)
+    values = known.between(start, start + len(clock_indices) * calendar.slot_seconds)
     excess = sum(
-        value - usual[place] for place, value in zip(places, values, strict=True) if math.isfinite(value)
+        value - mean_day[clock_index]
+        for clock_index, value in zip(clock_indices, values, strict=True)
+        if math.isfinite(value)
     )
-    size = sum(map(abs, usual))
+    size = sum(map(abs, mean_day))
     return max(-1.0, min(excess / size, 1.0)) if size else 0.0
 
 
-@lru_cache(maxsize=_DAYS_IN_HAND)
-def _places_in_24_hours_before(cut: float, calendar: Calendar) -> tuple[int, list[int]]:
-    """The start of the first such slot, and the place of each. They are the same for every home."""
-    last_day = calendar.day_at(cut)
+@lru_cache(maxsize=_CACHED_DAYS)
+def _clock_indices_before(cutoff: float, calendar: Calendar) -> tuple[int, list[int]]:
+    """Return the start of the first slot in the 24 hours before `cutoff`, and each slot's clock index."""
+    last_day = calendar.day_at(cutoff)
     slots = {
-        start: place
+        start: clock_index
         for day in (calendar.day(last_day.date - ONE_DAY), last_day)
-        for start, place in zip(day.slot_starts, _places(day), strict=True)
-        if cut - _DAY_SECONDS < start + day.slot_seconds <= cut
+        for start, clock_index in zip(day.slot_starts, _clock_indices(day), strict=True)
+        if cutoff - _DAY_SECONDS < start + day.slot_seconds <= cutoff
     }
     return min(slots), list(slots.values())

@@ -1,4 +1,4 @@
-"""One home's day: from its history where there is enough, and from a typical profile where there is not."""
+"""Forecasts one home's day from its history, or from a typical profile if the history is too short."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ COLD_START = "a typical profile (cold start)"
 
 @dataclass(frozen=True)
 class Forecast:
-    """kWh in each slot of a day. From a net meter's history, import stands as demand and export as PV."""
+    """Demand and PV in each slot of a day. With a net meter, demand is the import and PV is the export."""
 
     demand_kwh: tuple[float, ...]
     pv_kwh: tuple[float, ...]
@@ -50,7 +50,8 @@ def forecast_home(
     if profile.pv_kw == 0 and pv_kwh is None and demand_kwh is not None:
         pv_kwh = [0.0] * day.slot_count
     if net_metered and (demand_kwh is None or pv_kwh is None):
-        # Import already has the PV taken off, so it cannot be set against a typical roof's whole output.
+        # A net meter's import is already net of PV. Pairing it with a typical roof's whole output would count
+        # PV twice, so use the typical profile for both.
         demand_kwh = pv_kwh = None
     return Forecast(
         tuple(demand_kwh or typical_demand(day, profile)),

@@ -1,4 +1,4 @@
-"""What a householder can say about the home before any meter has."""
+"""The settings that describe a home and its roof, used to forecast before there is meter history."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -12,7 +12,7 @@ from common.settings import Section
 
 @dataclass(frozen=True)
 class Roof:
-    """Where the panels are and how they lie, in degrees. The azimuth is a compass bearing."""
+    """The panels' location and orientation, in degrees. The azimuth is a compass bearing."""
 
     latitude: float
     longitude: float
@@ -39,24 +39,27 @@ class HomeProfile(Section):
         None,
         ge=0,
         le=360,
-        description="The compass bearing that the panels face: 0 north, 90 east, 180 south, 270 west. "
-        "By default, the equator.",
+        description="The compass bearing that the panels face: 0 north, 90 east, 180 south, 270 west. By "
+        "default, they face the equator.",
     )
 
     def roof(self, zone: ZoneInfo) -> Roof:
         latitude, longitude = self.latitude, self.longitude
         if latitude is None:
-            latitude = _place_of(zone)[0]
+            latitude = _zone_coordinates(zone)[0]
         if longitude is None:
-            longitude = _place_of(zone)[1]
+            longitude = _zone_coordinates(zone)[1]
         towards_equator = 0.0 if latitude < 0 else 180.0
         azimuth = towards_equator if self.azimuth_degrees is None else self.azimuth_degrees
         return Roof(latitude, longitude, self.tilt_degrees, azimuth)
 
 
 @cache
-def _place_of(zone: ZoneInfo) -> tuple[float, float]:
-    """The zone's city. A zone without one, such as UTC, lies on the equator at its own meridian."""
+def _zone_coordinates(zone: ZoneInfo) -> tuple[float, float]:
+    """Return the latitude and longitude of the time zone's city.
+
+    A zone with no city, such as UTC, is placed on the equator at the longitude of its UTC offset.
+    """
     cities = {row[2]: row[1] for row in _tzdata_rows("zone.tab")}
     name = zone.key
     if name not in cities:
@@ -65,18 +68,18 @@ def _place_of(zone: ZoneInfo) -> tuple[float, float]:
     if name in cities:
         # ISO 6709: ±DDMM±DDDMM, with or without seconds.
         middle = len(cities[name]) // 2
-        return _degrees(cities[name][:middle], 2), _degrees(cities[name][middle:], 3)
+        return _parse_degrees(cities[name][:middle], 2), _parse_degrees(cities[name][middle:], 3)
     offset = datetime(2025, 1, 1, tzinfo=zone).utcoffset() or timedelta()
     return 0.0, (offset / timedelta(hours=1) * 15 + 180) % 360 - 180
 
 
 def _tzdata_rows(file_name: str) -> list[list[str]]:
-    import pkgutil  # importlib.resources would cost a gateway half a megabyte more
+    import pkgutil  # importlib.resources would use half a megabyte more memory
 
     text = (pkgutil.get_data("tzdata", f"zoneinfo/{file_name}") or b"").decode()
     return [line.split() for line in text.splitlines() if line.strip() and not line.startswith("#")]
 
 
-def _degrees(text: str, digits: int) -> float:
+def _parse_degrees(text: str, digits: int) -> float:
     size = int(text[1 : 1 + digits]) + int(text[1 + digits : 3 + digits]) / 60
     return -size if text[0] == "-" else size

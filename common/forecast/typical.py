@@ -1,4 +1,7 @@
-"""A typical day, for a home with no history. The shapes are rules of thumb, not fitted to any meter."""
+"""Typical demand and PV for a home with no history.
+
+The demand shape, seasonal swing, cloud cover and diffuse share were chosen by judgement, not fitted to data.
+"""
 
 import math
 from datetime import date
@@ -6,11 +9,12 @@ from datetime import date
 from common.days import TradingDay
 from common.forecast.profile import HomeProfile, Roof
 
-# The share of the sunlight on the panels that reaches the meter, after heat, dirt, wiring and the inverter.
+# Actual PV output as a share of the rated output, after heat, dirt, wiring and inverter losses. 0.8 is the
+# usual rule of thumb.
 PERFORMANCE_RATIO = 0.8
 
-# Relative use at half past each hour: a quiet night, a breakfast bump and an evening peak.
-_USE_BY_HOUR = (
+# Relative demand at half past each hour: low at night, a small morning peak and a larger evening peak.
+_RELATIVE_DEMAND_BY_HOUR = (
     *(0.70, 0.60, 0.55, 0.52, 0.52, 0.60, 0.82, 1.05, 1.05, 0.97, 0.94, 0.94),
     *(0.96, 0.95, 0.95, 1.00, 1.17, 1.48, 1.66, 1.60, 1.50, 1.36, 1.14, 0.90),
 )
@@ -20,16 +24,22 @@ _SAMPLE_SECONDS = 300
 
 
 def typical_demand(day: TradingDay, profile: HomeProfile) -> list[float]:
-    """kWh in each slot. Winter use exceeds summer use, the more so the further from the equator."""
+    """Return the demand in each slot, in kWh.
+
+    Winter demand exceeds summer's, more so far from the equator.
+    """
     latitude = profile.roof(day.zone).latitude
-    season = 1 + 0.25 * math.sin(math.radians(latitude)) * _northern_winter(day.date)
-    hourly_kwh = profile.yearly_use_kwh / 365 * season / sum(_USE_BY_HOUR)
+    season = 1 + 0.25 * math.sin(math.radians(latitude)) * _northern_winter_factor(day.date)
+    hourly_kwh = profile.yearly_use_kwh / 365 * season / sum(_RELATIVE_DEMAND_BY_HOUR)
     slot_hours = day.slot_seconds / 3600
-    return [hourly_kwh * slot_hours * _use_at(minute / 60 + slot_hours / 2) for minute in day.wall_minutes()]
+    return [
+        hourly_kwh * slot_hours * _relative_demand_at(minute / 60 + slot_hours / 2)
+        for minute in day.wall_minutes()
+    ]
 
 
 def typical_pv(day: TradingDay, profile: HomeProfile) -> list[float]:
-    """kWh in each slot, under the cloud that is usual for the latitude and season."""
+    """Return the PV output in each slot, in kWh, under average cloud for the latitude and season."""
     roof = profile.roof(day.zone)
     sunshine = _sunshine_share(roof.latitude, day.date)
     sample_kwh = profile.pv_kw * PERFORMANCE_RATIO * _SAMPLE_SECONDS / 3600
@@ -41,29 +51,31 @@ def typical_pv(day: TradingDay, profile: HomeProfile) -> list[float]:
     ]
 
 
-def _use_at(hour: float) -> float:
+def _relative_demand_at(hour: float) -> float:
     earlier, share = divmod(hour - 0.5, 1)
-    return (1 - share) * _USE_BY_HOUR[int(earlier) % 24] + share * _USE_BY_HOUR[int(earlier + 1) % 24]
+    return (1 - share) * _RELATIVE_DEMAND_BY_HOUR[int(earlier) % 24] + share * _RELATIVE_DEMAND_BY_HOUR[
+        int(earlier + 1) % 24
+    ]
 
 
 def _day_of_year(day: date) -> int:
     return day.toordinal() - date(day.year, 1, 1).toordinal() + 1
 
 
-def _northern_winter(day: date) -> float:
-    """1 in mid-January, -1 in mid-July."""
+def _northern_winter_factor(day: date) -> float:
+    """Return a seasonal factor that goes from 1 in mid-January to -1 in mid-July."""
     return math.cos(math.tau * (_day_of_year(day) - 15) / 365)
 
 
 def _sunshine_share(latitude: float, day: date) -> float:
-    """Beyond the subtropics the sky is cloudier, most of all in winter."""
+    """Return the share of daylight with direct sun. It falls beyond the subtropics, especially in winter."""
     poleward = min(max(abs(latitude) - 33, 0) / 20, 1)
-    winter = _northern_winter(day) * math.copysign(1, latitude)
+    winter = _northern_winter_factor(day) * math.copysign(1, latitude)
     return 0.6 - poleward * (0.27 + 0.1 * winter)
 
 
 def _irradiance_kw_per_m2(roof: Roof, day: date, instant: int, sunshine: float) -> float:
-    """On the panels: Meinel's clear-sky beam while the sun is out, and an evenly bright sky."""
+    """Return the panels' irradiance: Meinel's clear-sky beam times `sunshine`, plus diffuse light."""
     east, north, up = _sun_direction(roof, day, instant)
     if up <= 0:
         return 0.0
@@ -75,11 +87,16 @@ def _irradiance_kw_per_m2(roof: Roof, day: date, instant: int, sunshine: float) 
 
 
 def _sun_direction(roof: Roof, day: date, instant: int) -> tuple[float, float, float]:
-    """A unit vector (east, north, up), by Cooper's declination and the usual short equation of time."""
+    """Return a unit vector (east, north, up) towards the sun.
+
+    It uses Cooper's formula for the declination and the three-term approximation of the equation of time.
+    """
     year_angle = math.tau * (_day_of_year(day) - 81) / 365
     declination = math.radians(23.45) * math.sin(year_angle)
-    early_minutes = 9.87 * math.sin(2 * year_angle) - 7.53 * math.cos(year_angle) - 1.5 * math.sin(year_angle)
-    hour_angle = math.radians((instant % 86_400 / 60 + early_minutes) / 4 + roof.longitude - 180)
+    equation_of_time_minutes = (
+        9.87 * math.sin(2 * year_angle) - 7.53 * math.cos(year_angle) - 1.5 * math.sin(year_angle)
+    )
+    hour_angle = math.radians((instant % 86_400 / 60 + equation_of_time_minutes) / 4 + roof.longitude - 180)
     latitude = math.radians(roof.latitude)
     along_axis, across_axis = math.sin(declination), math.cos(declination) * math.cos(hour_angle)
     return (

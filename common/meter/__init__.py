@@ -1,1 +1,1 @@
-"""Live meters over MQTT: samples in, one reading per slot out."""
+"""Turns a live meter's MQTT messages into one energy reading per slot."""

@@ -1,4 +1,4 @@
-"""Judging a meter's sign and unit from a few seconds of live status."""
+"""Checks a meter's sign and unit settings against a few seconds of its live values."""
 
 from collections.abc import Collection, Sequence
 from datetime import time
@@ -8,29 +8,31 @@ from common.findings import Finding
 from common.meter.doubts import NOISE_KW, Doubt
 from common.meter.meter import MeterStatus
 
-UNSIGNED = (
+UNSIGNED_MESSAGE = (
     "The grid meter seems to have no sign, like a PZEM: it would count export as import. Fit one that tells "
     "them apart. If there is no PV, set pv_kw = 0 under [forecast.profile]; if it does show export as "
     'negative, add overrule = ["unsigned"] under [meter].'
 )
 
+# Chosen by judgement: local times at which PV is assumed to produce nothing, even in summer.
 _NIGHT_FROM, _NIGHT_UNTIL = time(22, 30), time(3, 30)
-# A home draws more than this many watts on standby, and seldom this many kilowatts.
-_LEAST_HOME_W = 20
-# The grid and PV samples are not taken at the same moment.
-_SKEW_KW = 0.3
+# A home's standby load is above 20 W and its usual load is below 20 kW, so a smaller reading suggests that kW
+# are being read as W. Chosen by judgement.
+_MIN_HOME_LOAD_W = 20
+# The tolerance when comparing grid and PV power, whose samples are not simultaneous. Chosen by judgement.
+_TOLERANCE_KW = 0.3
 
 
-def judge(
+def check_meter(
     statuses: Sequence[MeterStatus], local_time: time, overruled: Collection[Doubt] = ()
 ) -> list[Finding]:
-    """`statuses` are in order of time, and may be a single one."""
+    """Return findings on the meter's unit and sign, from one or more `statuses` in time order."""
     findings = [Finding(False, problem) for problem in statuses[-1].problems] if statuses else []
     grid = [status.grid_kw for status in statuses if status.grid_kw is not None]
     if not grid:
-        return findings or [_without_power(statuses)]
+        return findings or [_no_power_finding(statuses)]
     if not findings:
-        findings.append(_unit(max(map(abs, grid))))
+        findings.append(_check_unit(max(map(abs, grid))))
     pv = [status.pv_kw for status in statuses if status.pv_kw is not None]
     pv_kw = median(pv) if pv else None
     is_night = not _NIGHT_UNTIL <= local_time < _NIGHT_FROM
@@ -38,8 +40,8 @@ def judge(
         findings.append(Finding(False, fault))
         pv_kw = None
     if statuses[-1].has_sign is False and "unsigned" not in overruled:
-        return [*findings, Finding(False, UNSIGNED)]
-    sign = _sign(median(grid), pv_kw, is_night)
+        return [*findings, Finding(False, UNSIGNED_MESSAGE)]
+    sign = _check_sign(median(grid), pv_kw, is_night)
     if sign.ok is False and "reversed" in overruled:
         sign = Finding(
             None, "The sign cannot be told: the grid meter shows export, which a home battery explains."
@@ -47,7 +49,7 @@ def judge(
     return [*findings, sign]
 
 
-def _without_power(statuses: Sequence[MeterStatus]) -> Finding:
+def _no_power_finding(statuses: Sequence[MeterStatus]) -> Finding:
     if statuses and not statuses[-1].stale:
         return Finding(None, "The meter is heard, but its counters need a minute or two to show a power.")
     return Finding(
@@ -57,8 +59,8 @@ def _without_power(statuses: Sequence[MeterStatus]) -> Finding:
     )
 
 
-def _unit(peak_kw: float) -> Finding:
-    if peak_kw * 1000 >= _LEAST_HOME_W:
+def _check_unit(peak_kw: float) -> Finding:
+    if peak_kw * 1000 >= _MIN_HOME_LOAD_W:
         return Finding(True, f"The unit looks right: the grid meter reads up to {peak_kw:.2f} kW.")
     if peak_kw == 0:
         return Finding(None, "The unit cannot be told yet: the grid meter reads zero. Switch on a kettle.")
@@ -70,19 +72,19 @@ def _unit(peak_kw: float) -> Finding:
 
 
 def _pv_fault(pv_kw: float, is_night: bool) -> str | None:
-    if pv_kw < -_SKEW_KW:
+    if pv_kw < -_TOLERANCE_KW:
         return f"The PV sign looks wrong: it reads {pv_kw:.2f} kW. Change pv.invert."
-    if is_night and pv_kw > _SKEW_KW:
+    if is_night and pv_kw > _TOLERANCE_KW:
         return f"The PV meter reads {pv_kw:.2f} kW at night. Check its topic, and the time zone."
     return None
 
 
-def _sign(grid_kw: float, pv_kw: float | None, is_night: bool) -> Finding:
+def _check_sign(grid_kw: float, pv_kw: float | None, is_night: bool) -> Finding:
     if is_night and grid_kw < -NOISE_KW:
         evidence = "at night"
-    elif pv_kw is not None and -grid_kw > pv_kw + _SKEW_KW:
+    elif pv_kw is not None and -grid_kw > pv_kw + _TOLERANCE_KW:
         evidence = f"while PV makes {pv_kw:.2f} kW"
-    elif grid_kw > NOISE_KW and (is_night or (pv_kw is not None and grid_kw > pv_kw + _SKEW_KW)):
+    elif grid_kw > NOISE_KW and (is_night or (pv_kw is not None and grid_kw > pv_kw + _TOLERANCE_KW)):
         return Finding(True, f"The sign looks right: {grid_kw:.2f} kW of import, more than PV could export.")
     else:
         return Finding(

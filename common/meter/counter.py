@@ -1,8 +1,10 @@
-"""One energy counter.
+"""Tracks one cumulative energy counter, and filters out its glitches and resets.
 
-A step is believed if the connection could have carried it. A counter that jumps is passed over until it
-comes back (a glitch) or has counted on from its new value for the maximum age (a reset). One that jumps
-after standing still was frozen, and has caught up.
+An increase is accepted if the grid connection could have carried that energy in the elapsed time. Any other
+change is a jump, and is not counted. If the counter then returns to its old level, the jump was a glitch. If
+it keeps counting from the new level for `max_age_seconds`, it was reset, and the new level is accepted. A
+large increase after a standstill means that the counter was frozen and has caught up, so that energy is
+spread over the standstill.
 """
 
 from dataclasses import dataclass
@@ -10,21 +12,27 @@ from dataclasses import dataclass
 from common.days import Calendar
 from common.meter.tally import Tally
 
-BRIDGE_SECONDS = 3600
+# Energy is interpolated across a gap in the samples of up to this long beyond `max_age_seconds`. Chosen by
+# judgement: over a longer gap, an even spread would put too much energy in the wrong slots.
+MAX_GAP_SECONDS = 3600
+# A counter published to two decimals may appear to fall by 0.01 kWh.
 _ROUNDING_KWH = 0.011
+# Some counters only count whole kWh.
 _COARSEST_STEP_KWH = 1.001
-# Counters move in steps, so over a shorter time their slope says little about power.
-_SLOPE_SECONDS = 60
+# The shortest interval over which power is estimated, because counters move in steps. Chosen by judgement.
+_POWER_ESTIMATE_SECONDS = 60
 
 
 @dataclass(frozen=True, slots=True)
-class Count:
+class CounterSample:
     kwh: float
     at: float
 
 
 @dataclass(frozen=True, slots=True)
-class Rise:
+class Increase:
+    """An increase of a counter between two times."""
+
     start: float
     end: float
     kwh: float
@@ -38,71 +46,87 @@ class Counter:
     def __init__(self, calendar: Calendar, max_age_seconds: float, limit_kw: float) -> None:
         self.tally = Tally(calendar)
         self._max_age_seconds = max_age_seconds
-        self._longest_gap_seconds = max_age_seconds + BRIDGE_SECONDS
+        self._longest_gap_seconds = max_age_seconds + MAX_GAP_SECONDS
         self._limit_kw = limit_kw
-        self._believed: Count | None = None
-        self._doubted: tuple[Count, Count] | None = None  # the first and the latest since a jump
-        self._slope_from: Count | None = None
-        self._slope_kw: float | None = None
-        self.rise: Rise | None = None  # the latest
+        self._accepted: CounterSample | None = None
+        # The first and the latest sample since a jump that has not been accepted.
+        self._unconfirmed: tuple[CounterSample, CounterSample] | None = None
+        self._power_baseline: CounterSample | None = None
+        self._estimated_kw: float | None = None
+        self.last_increase: Increase | None = None  # the latest increase
 
     @property
     def seen_at(self) -> float | None:
-        return self._believed.at if self._believed else None
+        return self._accepted.at if self._accepted else None
 
-    def catch_up(self, count: Count, still_since: float) -> bool:
-        """True if the step is too large for one sample but not for the standstill, which then shares it."""
-        if (believed := self._believed) is None or still_since >= believed.at:
+    def catch_up(self, sample: CounterSample, unchanged_since: float) -> bool:
+        """Spread a step over the standstill before it, and return True, if the counter has just caught up.
+
+        It has if the step is too large for one sample interval, but possible since `unchanged_since`.
+        """
+        if (accepted := self._accepted) is None or unchanged_since >= accepted.at:
             return False
-        step_kwh = count.kwh - believed.kwh
-        most_kwh = max(self._limit_kw * (count.at - believed.at) / 3600, _COARSEST_STEP_KWH)
-        if step_kwh <= most_kwh or not self._follows(Count(believed.kwh, still_since), count):
+        step_kwh = sample.kwh - accepted.kwh
+        max_kwh = max(self._limit_kw * (sample.at - accepted.at) / 3600, _COARSEST_STEP_KWH)
+        if step_kwh <= max_kwh or not self._is_plausible_step(
+            CounterSample(accepted.kwh, unchanged_since), sample
+        ):
             return False
-        self.tally.add(still_since, count.at, step_kwh, covers=False)
-        self._slope_from = self._believed = Count(count.kwh, believed.at)
-        self.rise = Rise(still_since, count.at, step_kwh)
+        self.tally.add(unchanged_since, sample.at, step_kwh, adds_coverage=False)
+        self._power_baseline = self._accepted = CounterSample(sample.kwh, accepted.at)
+        self.last_increase = Increase(unchanged_since, sample.at, step_kwh)
         return True
 
-    def record(self, count: Count) -> bool:
-        """False if the counter has just jumped."""
-        if self._believed is None:
-            self._believed = self._slope_from = count
-        elif self._follows(self._believed, count):
-            self._believe(self._believed, count)
-        elif self._doubted and self._follows(self._doubted[1], count):
-            first = self._doubted[0]
-            self._doubted = (first, count)
-            # A counter stuck at zero is more often a fault than a reset, so it has to wait longer.
-            patience = self._max_age_seconds if count.kwh > first.kwh else BRIDGE_SECONDS
-            if count.at - first.at >= patience:
-                self._slope_from = first
-                self._believe(first, count)
+    def record(self, sample: CounterSample) -> bool:
+        """Process a sample. Return False if it is a new jump, which is not counted."""
+        if self._accepted is None:
+            self._accepted = self._power_baseline = sample
+        elif self._is_plausible_step(self._accepted, sample):
+            self._accept(self._accepted, sample)
+        elif self._unconfirmed and self._is_plausible_step(self._unconfirmed[1], sample):
+            first = self._unconfirmed[0]
+            self._unconfirmed = (first, sample)
+            # A counter that stays flat after a jump (usually at zero) is more likely faulty than reset, so
+            # wait longer before accepting it.
+            wait_seconds = self._max_age_seconds if sample.kwh > first.kwh else MAX_GAP_SECONDS
+            if sample.at - first.at >= wait_seconds:
+                self._power_baseline = first
+                self._accept(first, sample)
         else:
-            self._doubted = (count, count)
+            self._unconfirmed = (sample, sample)
             return False
         return True
 
     def power_kw(self, now: float) -> float | None:
-        is_fresh = self._believed and now - self._believed.at < self._max_age_seconds
-        return self._slope_kw if is_fresh else None
+        is_fresh = self._accepted and now - self._accepted.at < self._max_age_seconds
+        return self._estimated_kw if is_fresh else None
 
-    def settled_until(self, now: float) -> float:
-        if self._believed and now - self._believed.at <= self._longest_gap_seconds:
-            return self._believed.at
-        return self._doubted[0].at if self._doubted and now - self._doubted[0].at <= BRIDGE_SECONDS else now
+    def final_until(self, now: float) -> float:
+        """Return the time up to which later samples can no longer change the counted energy."""
+        if self._accepted and now - self._accepted.at <= self._longest_gap_seconds:
+            return self._accepted.at
+        return (
+            self._unconfirmed[0].at
+            if self._unconfirmed and now - self._unconfirmed[0].at <= MAX_GAP_SECONDS
+            else now
+        )
 
-    def _follows(self, earlier: Count, later: Count) -> bool:
-        # A sample may be as late as the maximum age, and the next one on time.
+    def _is_plausible_step(self, earlier: CounterSample, later: CounterSample) -> bool:
+        """Return whether the counter could really have gone from `earlier` to `later`."""
+        # Allow for the earlier sample having arrived up to `max_age_seconds` late.
         hours = (later.at - earlier.at + self._max_age_seconds) / 3600
         return -_ROUNDING_KWH <= later.kwh - earlier.kwh <= self._limit_kw * hours
 
-    def _believe(self, earlier: Count, later: Count) -> None:
-        later = Count(max(later.kwh, earlier.kwh), later.at)
+    def _accept(self, earlier: CounterSample, later: CounterSample) -> None:
+        later = CounterSample(max(later.kwh, earlier.kwh), later.at)
         if later.at - earlier.at <= self._longest_gap_seconds:
             self.tally.add(earlier.at, later.at, later.kwh - earlier.kwh)
         if later.kwh > earlier.kwh:
-            self.rise = Rise(earlier.at, later.at, later.kwh - earlier.kwh)
-        self._believed, self._doubted = later, None
-        if self._slope_from and (seconds := later.at - self._slope_from.at) >= _SLOPE_SECONDS:
-            self._slope_kw = (later.kwh - self._slope_from.kwh) * 3600 / seconds
-            self._slope_from = later
+            self.last_increase = Increase(earlier.at, later.at, later.kwh - earlier.kwh)
+        self._accepted, self._unconfirmed = later, None
+        if (
+            self._power_baseline
+            and (seconds := later.at - self._power_baseline.at) >= _POWER_ESTIMATE_SECONDS
+        ):
+            self._estimated_kw = (later.kwh - self._power_baseline.kwh) * 3600 / seconds
+            self._power_baseline = later

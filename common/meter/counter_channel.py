@@ -1,8 +1,8 @@
-"""A channel that publishes energy counters: import, perhaps export, and perhaps each phase apart."""
+"""A meter channel made of energy counters: import, optionally export, and optionally one per phase."""
 
 from common.days import Calendar
-from common.meter.counter import BRIDGE_SECONDS, Count, Counter
-from common.meter.doubts import FROZEN_AFTER_SECONDS, Freezes
+from common.meter.counter import MAX_GAP_SECONDS, Counter, CounterSample
+from common.meter.doubts import FROZEN_AFTER_SECONDS, FrozenPeriods
 from common.meter.settings import Source, Term
 from common.meter.tally import Flow, Tally
 
@@ -14,20 +14,23 @@ class CounterChannel:
         calendar: Calendar,
         max_age_seconds: float,
         limit_kw: float,
-        freezes: Freezes | None,
+        freezes: FrozenPeriods | None,
     ) -> None:
-        """With `freezes`, it is watched for them."""
+        """If `freezes` is given, detect when the counters freeze and record those periods in it."""
         self._source, self._max_age_seconds, self._freezes = source, max_age_seconds, freezes
-        # When any counter last moved, and what that was at each counter's own last sample.
-        self._moved_at: float | None = None
-        self._still_since: dict[Term, float] = {}
-        self._both_ways = Tally(calendar)
+        # When any counter last increased, and that same time as of each counter's latest sample.
+        self._increased_at: float | None = None
+        self._unchanged_since: dict[Term, float] = {}
+        self._simultaneous = Tally(calendar)
         self._counters = {term: Counter(calendar, max_age_seconds, limit_kw) for term in source.terms}
-        self._counts_phases_apart = source.phases > 1 or sum(not t.is_export for t in source.terms) > 1
+        self._has_counter_per_phase = source.phases > 1 or sum(not t.is_export for t in source.terms) > 1
 
     def record(self, term: Term, count_kwh: float | None, now: float) -> str | None:
-        """Takes a sample, or None for a missing one. Returns what is wrong with it, if anything."""
-        if count_kwh is None or self._count(term, Count(count_kwh, now)):
+        """Record a sample (None if the value is missing).
+
+        Return an error message if the sample is rejected.
+        """
+        if count_kwh is None or self._record_sample(term, CounterSample(count_kwh, now)):
             return None
         return (
             f"jumped to {count_kwh:.8g} kWh, and the jump was not counted. If this goes on, check that "
@@ -42,66 +45,79 @@ class CounterChannel:
             total_kw += -power_kw if term.is_export else power_kw
         return total_kw
 
-    def settled_until(self, now: float) -> float:
-        """A slot stays open until every counter has been seen after its end, or is given up.
+    def final_until(self, now: float) -> float:
+        """Return the time up to which slots are final.
 
-        It also waits while all of them stand still, until one moves or they are known to be frozen.
+        A slot stays open until every counter has reported after its end, or has timed out. It also stays open
+        while all counters are unchanged, until one increases or they are declared frozen.
         """
-        patience_seconds = FROZEN_AFTER_SECONDS + self._max_age_seconds
-        waiting = [since for since in self._still_since.values() if now - since < patience_seconds]
-        return min([*waiting, *(counter.settled_until(now) for counter in self._counters.values())])
+        wait_seconds = FROZEN_AFTER_SECONDS + self._max_age_seconds
+        waiting = [since for since in self._unchanged_since.values() if now - since < wait_seconds]
+        return min([*waiting, *(counter.final_until(now) for counter in self._counters.values())])
 
     def take(self, until: float) -> dict[int, Flow]:
+        """Remove and return the slots that ended by `until`, with all the counters combined."""
         taken = {term: counter.tally.take(until) for term, counter in self._counters.items()}
         slots = {slot for flows in taken.values() for slot in flows}
-        both_ways = self._both_ways.take(until)
+        simultaneous = self._simultaneous.take(until)
         return {
-            slot: self._joined(
+            slot: self._combine_flows(
                 {term: flows.get(slot, Flow()) for term, flows in taken.items()},
-                both_ways.get(slot, Flow()).forward_kwh,
+                simultaneous.get(slot, Flow()).forward_kwh,
             )
             for slot in slots
         }
 
-    def _count(self, term: Term, count: Count) -> bool:
-        """False if the counter has just jumped."""
-        counter, now = self._counters[term], count.at
-        seen_at, rise, since = counter.seen_at, counter.rise, self._still_since.get(term, now)
-        has_caught_up = counter.catch_up(count, since)
-        is_believed = counter.record(count)
-        has_risen = counter.rise is not rise
-        if has_risen:
-            self._note_both_ways(term)
+    def _record_sample(self, term: Term, sample: CounterSample) -> bool:
+        """Pass a sample to its counter and check for a freeze. Return False if the sample is a new jump."""
+        counter, now = self._counters[term], sample.at
+        seen_at, last_increase, since = (
+            counter.seen_at,
+            counter.last_increase,
+            self._unchanged_since.get(term, now),
+        )
+        has_caught_up = counter.catch_up(sample, since)
+        is_accepted = counter.record(sample)
+        has_increased = counter.last_increase is not last_increase
+        if has_increased:
+            self._record_simultaneous_flow(term)
         if self._freezes is None or counter.seen_at != now:
-            return is_believed
-        # Silence is an outage, and no standstill.
-        is_watched = seen_at is not None and now - seen_at <= self._max_age_seconds + BRIDGE_SECONDS
-        has_stood = seen_at is not None and since < seen_at
+            return is_accepted
+        # A long gap between samples is an outage, and must not be reported as a frozen counter.
+        is_watched = seen_at is not None and now - seen_at <= self._max_age_seconds + MAX_GAP_SECONDS
+        was_unchanged = seen_at is not None and since < seen_at
         if (
             is_watched
-            and has_stood
-            and now - since >= (BRIDGE_SECONDS if has_caught_up else FROZEN_AFTER_SECONDS)
+            and was_unchanged
+            and now - since >= (MAX_GAP_SECONDS if has_caught_up else FROZEN_AFTER_SECONDS)
         ):
             self._freezes.add(since, now)
-        if has_risen or not is_watched or self._moved_at is None:
-            self._moved_at = now
-        self._still_since |= {t: self._moved_at for t, each in self._counters.items() if each.seen_at == now}
-        return is_believed
+        if has_increased or not is_watched or self._increased_at is None:
+            self._increased_at = now
+        self._unchanged_since |= {
+            t: self._increased_at for t, each in self._counters.items() if each.seen_at == now
+        }
+        return is_accepted
 
-    def _note_both_ways(self, term: Term) -> None:
-        """Import and export at one time are on different phases, of a meter that adds them up unnetted."""
-        own = self._counters[term].rise
-        for other in (each.rise for t, each in self._counters.items() if t.is_export != term.is_export):
+    def _record_simultaneous_flow(self, term: Term) -> None:
+        """Record energy that was imported and exported at the same time, so that it can be netted later.
+
+        This happens when a meter counts import on one phase and export on another without netting them.
+        """
+        own = self._counters[term].last_increase
+        for other in (
+            each.last_increase for t, each in self._counters.items() if t.is_export != term.is_export
+        ):
             if own and other and (start := max(own.start, other.start)) < (end := min(own.end, other.end)):
                 kwh = min(own.kwh_per_second, other.kwh_per_second) * (end - start)
-                self._both_ways.add(start, end, kwh, covers=False)
+                self._simultaneous.add(start, end, kwh, adds_coverage=False)
 
-    def _joined(self, flows: dict[Term, Flow], both_ways_kwh: float) -> Flow:
+    def _combine_flows(self, flows: dict[Term, Flow], simultaneous_kwh: float) -> Flow:
         forward_kwh = sum(flow.forward_kwh for term, flow in flows.items() if not term.is_export)
         reverse_kwh = sum(flow.forward_kwh for term, flow in flows.items() if term.is_export)
-        # Export on one phase and import on another never left the house.
+        # Net export on one phase against import on another, as a billing meter does.
         netted_kwh = min(forward_kwh, reverse_kwh)
-        if not self._counts_phases_apart:
-            netted_kwh = min(netted_kwh, both_ways_kwh)
+        if not self._has_counter_per_phase:
+            netted_kwh = min(netted_kwh, simultaneous_kwh)
         coverage = min(flow.coverage for flow in flows.values())
         return Flow(forward_kwh - netted_kwh, reverse_kwh - netted_kwh, coverage)

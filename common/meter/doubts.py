@@ -1,24 +1,28 @@
-"""What can be wrong with a meter that goes on sending plausible numbers."""
+"""Meter faults that still give plausible numbers: a frozen value, a reversed sign, or no sign at all."""
 
 from collections import deque
 from datetime import time
 from typing import Literal
 
+# A suspected meter fault. The readings that it affects are held back from billing.
 Doubt = Literal["frozen", "reversed", "unsigned"]
 
-# A home's counters move, and its load changes, far more often than this.
+# A meter that is unchanged for this long is frozen. Chosen by judgement: a home's load changes far more
+# often.
 FROZEN_AFTER_SECONDS = 3 * 3600
+# Power below this is treated as measurement noise. Chosen by judgement.
 NOISE_KW = 0.05
-_TOLD_FOR_SECONDS = 86_400
+# A freeze is still reported for a day after it ends, so that the householder sees it.
+_REPORT_FREEZE_SECONDS = 86_400
 
 
 def is_night(slot_start: time) -> bool:
-    """Whether PV is at rest in a slot that starts then, by the local clock."""
+    """Return whether a slot starting at this local time is at night, when PV produces nothing."""
     return not time(4) <= slot_start < time(23)
 
 
-class Freezes:
-    """The latest spans of time through which a meter was frozen."""
+class FrozenPeriods:
+    """The most recent periods during which a meter was frozen."""
 
     def __init__(self) -> None:
         self._spans: deque[tuple[float, float]] = deque(maxlen=16)
@@ -28,8 +32,8 @@ class Freezes:
             since = min(since, self._spans.pop()[0])
         self._spans.append((since, until))
 
-    def overlap(self, start: float, end: float) -> bool:
+    def overlaps(self, start: float, end: float) -> bool:
         return any(since < end and start < until for since, until in self._spans)
 
     def is_recent(self, now: float) -> bool:
-        return bool(self._spans) and now - self._spans[-1][1] < _TOLD_FOR_SECONDS
+        return bool(self._spans) and now - self._spans[-1][1] < _REPORT_FREEZE_SECONDS

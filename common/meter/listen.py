@@ -1,4 +1,4 @@
-"""Listening to a live meter for a moment, to judge its sign and unit."""
+"""Subscribes to a live meter for a few seconds to check its sign and unit."""
 
 from collections.abc import Collection
 from datetime import datetime
@@ -6,7 +6,7 @@ from datetime import datetime
 from common.clock import Clock
 from common.days import Calendar
 from common.findings import Finding
-from common.meter.check import judge
+from common.meter.check import check_meter
 from common.meter.doubts import Doubt
 from common.meter.meter import Meter
 from common.mqtt.probe import BrokerProbe
@@ -16,17 +16,17 @@ _ENOUGH_SAMPLES = 3
 
 def listen_to_meter(
     meter: Meter,
-    visit: BrokerProbe,
+    probe: BrokerProbe,
     calendar: Calendar,
     clock: Clock,
     seconds: float,
     overruled: Collection[Doubt] = (),
 ) -> list[Finding]:
-    visit.link.publish(meter.tick(clock.now()))
+    probe.link.publish(meter.tick(clock.now()))
     statuses = []
-    for message in visit.messages(seconds):
+    for message in probe.messages(seconds):
         meter.on_message(message, clock.now())
         statuses.append(meter.status(clock.now()))
         if sum(status.grid_kw is not None for status in statuses) >= _ENOUGH_SAMPLES:
             break
-    return judge(statuses, datetime.fromtimestamp(clock.now(), calendar.zone).time(), overruled)
+    return check_meter(statuses, datetime.fromtimestamp(clock.now(), calendar.zone).time(), overruled)

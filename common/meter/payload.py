@@ -1,4 +1,4 @@
-"""Taking one number out of a meter's message."""
+"""Extracts a value from a meter's MQTT payload, which is either plain text or JSON."""
 
 import math
 import re
@@ -16,52 +16,52 @@ class PayloadError(Exception):
 
 
 class PathError(PayloadError):
-    """The message is about something else, as when a device sends each sensor by itself."""
+    """The JSON path is not in the payload. This is normal if a device sends each sensor separately."""
 
 
-def number_in(payload: bytes, json_path: str, phases: int) -> float | None:
-    """The value, with an array of phases added up. None where the meter says that it has no value."""
-    text = _text(payload)
+def parse_number(payload: bytes, json_path: str, phases: int) -> float | None:
+    """Return the number in `payload`, summing an array of phases. Return None if it is marked unavailable."""
+    text = _decode(payload)
     if text.lower() in _NO_VALUE:
         return None
-    value = _follow(_parsed(text), json_path) if json_path or text[0] in '{["' else text
+    value = _follow_path(_parse_json(text), json_path) if json_path or text[0] in '{["' else text
     if not isinstance(value, list):
-        return _number(value)
+        return _to_float(value)
     if len(value) != phases:
         raise PayloadError(
             f"holds {len(value)} values. Set phases to add them up, or end json_path in .0 to take the first."
         )
-    numbers = [number for number in map(_number, value) if number is not None]
+    numbers = [number for number in map(_to_float, value) if number is not None]
     return sum(numbers) if len(numbers) == phases else None
 
 
-def text_in(payload: bytes, json_path: str) -> str:
-    text = _text(payload)
-    return str(_follow(_parsed(text), json_path)) if json_path and text else text
+def parse_text(payload: bytes, json_path: str) -> str:
+    text = _decode(payload)
+    return str(_follow_path(_parse_json(text), json_path)) if json_path and text else text
 
 
 def has_path(payload: bytes, json_path: str) -> bool:
     try:
-        _follow(_parsed(payload[:MAX_PAYLOAD_BYTES].decode("utf-8-sig", "replace")), json_path)
+        _follow_path(_parse_json(payload[:MAX_PAYLOAD_BYTES].decode("utf-8-sig", "replace")), json_path)
     except PayloadError:
         return False
     return True
 
 
-def _text(payload: bytes) -> str:
+def _decode(payload: bytes) -> str:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise PayloadError(f"sent over {MAX_PAYLOAD_BYTES:,} bytes. Check that it is the meter's topic.")
     return payload.decode("utf-8-sig", "replace").strip()
 
 
-def _parsed(text: str) -> object:
+def _parse_json(text: str) -> object:
     try:
         return from_json(text)  # refuses more than 200 levels of nesting
     except ValueError:
         raise PayloadError(f"sent {_excerpt(text)}, which is not JSON. Check topic and json_path.") from None
 
 
-def _follow(value: object, json_path: str) -> object:
+def _follow_path(value: object, json_path: str) -> object:
     key = ""
     for part in json_path.split(".") if json_path else ():
         key += part
@@ -70,14 +70,14 @@ def _follow(value: object, json_path: str) -> object:
         elif isinstance(value, list) and key in map(str, range(len(value))):
             value, key = value[int(key)], ""
         else:
-            key += "."  # Keys may hold dots themselves, as OBIS codes do.
+            key += "."  # a key may itself contain dots, as OBIS codes do
     if key:
         found = f" Found there: {_excerpt(', '.join(value))}." if isinstance(value, dict) else ""
         raise PathError(f"has no {json_path}. Check json_path.{found}")
     return value
 
 
-def _number(value: object) -> float | None:
+def _to_float(value: object) -> float | None:
     if isinstance(value, dict):
         raise PayloadError(f"holds JSON fields ({_excerpt(', '.join(value))}). Name one in json_path.")
     text = str(value).strip()

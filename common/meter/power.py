@@ -1,22 +1,25 @@
-"""A channel that publishes power. Each sample stands until the next, or until it is too old."""
+"""A meter channel that publishes power. Each sample is held until the next one arrives or it expires."""
 
 from common.days import Calendar
-from common.meter.doubts import FROZEN_AFTER_SECONDS, Freezes
+from common.meter.doubts import FROZEN_AFTER_SECONDS, FrozenPeriods
 from common.meter.settings import Source, Term
 from common.meter.tally import Flow, Tally
 
-# Export may sit at its limit, and a home battery hold the power at zero, for as long as the sun is up.
+# Zero or export must be constant for this long, a long summer day, to count as frozen. An export limit or a
+# home battery can really hold the power constant while the sun is up.
 _LONGEST_DAY_SECONDS = 16 * 3600
-# A meter that has so often changed in two close samples running is too fine to stand still by chance.
-_LIVELY_CHANGES, _CLOSE_SECONDS = 20, 360
+# Freezes are only detected once a meter has changed in two consecutive samples, at most this many seconds
+# apart, this many times. A coarser meter can repeat a value by chance. Chosen by judgement.
+_MIN_CONSECUTIVE_CHANGES, _MAX_SAMPLE_GAP_SECONDS = 20, 360
 
 
-class _Stillness:
-    """Since when a meter that used to change with every sample has repeated itself."""
+class _RepeatDetector:
+    """Tracks since when a meter that normally changes with every sample has been repeating one value."""
 
     def __init__(self) -> None:
-        self._latest: dict[Term, tuple[float, float, bool]] = {}  # power, time, and whether it was a change
-        self._lively_changes = 0
+        # For each term: its power, the sample's time, and whether it differed from the sample before.
+        self._latest: dict[Term, tuple[float, float, bool]] = {}
+        self._consecutive_changes = 0
         self._changed_at = 0.0
         self.since: float | None = None
 
@@ -25,9 +28,9 @@ class _Stillness:
         is_change = power_kw != before_kw
         self._latest[term] = (power_kw, now, is_change)
         if is_change:
-            self._lively_changes += was_change and now - at <= _CLOSE_SECONDS
+            self._consecutive_changes += was_change and now - at <= _MAX_SAMPLE_GAP_SECONDS
             self._changed_at, self.since = now, None
-        elif self._lively_changes >= _LIVELY_CHANGES:
+        elif self._consecutive_changes >= _MIN_CONSECUTIVE_CHANGES:
             self.since = self._changed_at
 
 
@@ -38,10 +41,10 @@ class PowerChannel:
         calendar: Calendar,
         max_age_seconds: float,
         limit_kw: float,
-        freezes: Freezes | None,
+        freezes: FrozenPeriods | None,
     ) -> None:
-        """With `freezes`, it is watched for them."""
-        self._freezes, self._stillness = freezes, _Stillness()
+        """If `freezes` is given, detect when the power freezes and record those periods in it."""
+        self._freezes, self._repeats = freezes, _RepeatDetector()
         self._source = source
         self._max_age_seconds = max_age_seconds
         self._limit_kw = limit_kw
@@ -50,7 +53,10 @@ class PowerChannel:
         self._tallied_until = 0.0
 
     def record(self, term: Term, power_kw: float | None, now: float) -> str | None:
-        """Takes a sample, or None for a missing one. Returns what is wrong with it, if anything."""
+        """Record a sample (None if the value is missing).
+
+        Return an error message if the sample is rejected.
+        """
         self._tally_until(now)
         self._samples.pop(term, None)
         if power_kw is None:
@@ -61,35 +67,40 @@ class PowerChannel:
                 f"Check that the unit is {self._source.unit}, and the connection's rating."
             )
         self._samples[term] = (power_kw, now + self._max_age_seconds)
-        self._watch(term, power_kw, now)
+        self._detect_freeze(term, power_kw, now)
         return None
 
     def power_kw(self, now: float) -> float | None:
-        """Phases are netted at each instant, as a billing meter does."""
-        standing = [power_kw for power_kw, expiry in self._samples.values() if now < expiry]
-        # One of several inverters may be asleep, but a grid reading needs every phase.
+        """Return the net power over all phases, as a billing meter would, or None if samples have expired."""
+        valid_kw = [power_kw for power_kw, expiry in self._samples.values() if now < expiry]
+        # A PV total may lack an inverter that has shut down, but a grid total needs every phase.
         needed = len(self._source.terms) if self._source.role == "grid" else 1
-        return sum(standing) if len(standing) >= needed else None
+        return sum(valid_kw) if len(valid_kw) >= needed else None
 
-    def settled_until(self, now: float) -> float:
-        """Slots stay open while the power stands still, until it moves or is known to be frozen."""
+    def final_until(self, now: float) -> float:
+        """Return the time up to which slots are final.
+
+        While the power is constant, slots stay open until it changes or is declared frozen.
+        """
         self._tally_until(now)
-        since = self._stillness.since
+        since = self._repeats.since
         return (
-            now if since is None or now - since >= self._patience_seconds() + self._max_age_seconds else since
+            now
+            if since is None or now - since >= self._freeze_threshold_seconds() + self._max_age_seconds
+            else since
         )
 
     def take(self, until: float) -> dict[int, Flow]:
         return self._tally.take(until)
 
-    def _watch(self, term: Term, power_kw: float, now: float) -> None:
+    def _detect_freeze(self, term: Term, power_kw: float, now: float) -> None:
         if self._freezes is None:
             return
-        self._stillness.record(term, power_kw, now)
-        if (since := self._stillness.since) is not None and now - since >= self._patience_seconds():
+        self._repeats.record(term, power_kw, now)
+        if (since := self._repeats.since) is not None and now - since >= self._freeze_threshold_seconds():
             self._freezes.add(since, now + self._max_age_seconds)
 
-    def _patience_seconds(self) -> float:
+    def _freeze_threshold_seconds(self) -> float:
         is_import = sum(power_kw for power_kw, _ in self._samples.values()) > 0
         return FROZEN_AFTER_SECONDS if is_import else _LONGEST_DAY_SECONDS
 

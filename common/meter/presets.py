@@ -1,4 +1,4 @@
-"""Where well-known meters publish. `{device}` stands for the `device` setting."""
+"""The MQTT topics and JSON paths of well-known meters. `{device}` is replaced by the `device` setting."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -22,21 +22,22 @@ class Preset:
     pv_topics: tuple[str, ...] = ()
     json_path: str = ""
     unit: Unit | None = None
-    # The device has a grid topic for each of three phases, however many are wired.
+    # True if the device has three grid topics even when fewer phases are wired, so `phases` must be set.
     needs_phases: bool = False
     sent_on_change: bool = False
     keep_alive_topic: str | None = None
-    # Where the sender's will says `offline`. Until then, its silence means that nothing has changed.
+    # The topic of the sender's MQTT last will. Until `offline` arrives there, the last value stays valid.
     will_topic: str | None = None
-    # The paths of the device's import and export counters. One with only the first knows no direction.
+    # The JSON paths of the import and export counters. A device that sends only the import counter cannot
+    # measure direction.
     counter_paths: tuple[str, str] | None = None
 
 
 _GEN1_CLAMPS = tuple(f"shellies/{{device}}/emeter/{clamp}/power" for clamp in range(3))
 
 
-def _victron_phases(place: str) -> tuple[str, ...]:
-    return tuple(f"N/{{device}}/system/0/Ac/{place}/L{phase}/Power" for phase in (1, 2, 3))
+def _victron_phases(quantity: str) -> tuple[str, ...]:
+    return tuple(f"N/{{device}}/system/0/Ac/{quantity}/L{phase}/Power" for phase in (1, 2, 3))
 
 
 PRESETS: dict[PresetName, Preset] = {

@@ -1,4 +1,4 @@
-"""A meter's settings, and the values on the broker that they point to."""
+"""A meter's settings, and the MQTT topics and JSON paths that they resolve to."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal, Self
@@ -19,7 +19,7 @@ _Paths = Annotated[tuple[str, ...], _ONE_OR_MORE]
 
 @dataclass(frozen=True)
 class Term:
-    """One of the values that a channel adds up: a phase, or one counter of a pair."""
+    """One of the published values that a channel sums: a phase, or an import or export counter."""
 
     topic: str
     json_path: str
@@ -46,12 +46,12 @@ class Source:
 
     @property
     def scale(self) -> float:
-        """Turns a published value into kW or kWh, positive for import or generation."""
+        """The factor that converts a published value to kW or kWh, positive for import or generation."""
         return (1 if self.unit.startswith("k") else 0.001) * (-1 if self.invert else 1)
 
 
 class ChannelSettings(Section):
-    """One measured flow. Settings given here replace the preset's."""
+    """The settings of one channel (grid or PV). Explicit settings override those of the preset."""
 
     preset: PresetName | None = Field(None, description="The kind of meter. Fills in topic, path and unit.")
     device: TopicName | None = Field(None, description="The device's id or topic prefix, for a preset.")
@@ -64,10 +64,14 @@ class ChannelSettings(Section):
     phases: int | None = Field(
         None, ge=1, le=3, description="How many phases a JSON array holds, or a Victron system has."
     )
-    export_topic: _Topics = Field((), description="The topic of the export counter, if it has its own.")
-    export_json_path: _Paths = Field((), description="The path of the export counter, if it has its own.")
+    export_topic: _Topics = Field(
+        (), description="The topic of the export counter, if it differs from `topic`."
+    )
+    export_json_path: _Paths = Field(
+        (), description="The JSON path of the export counter, if it differs from `json_path`."
+    )
     sent_on_change: bool = Field(
-        False, description="True if a value that stands still is not sent again while the others are."
+        False, description="True if the device publishes each value only when it changes."
     )
 
     @property
@@ -120,26 +124,31 @@ class MeterSettings(Section):
     """A live meter."""
 
     grid: ChannelSettings = Field(description="The flow to and from the grid.")
-    pv: ChannelSettings | None = Field(None, description="PV generation, if it is measured apart.")
+    pv: ChannelSettings | None = Field(None, description="PV generation, if it is measured separately.")
     max_age_seconds: float = Field(
-        360, ge=1, le=7200, description="How long a sample stands. Keep it above the time between samples."
+        360,
+        ge=1,
+        le=7200,
+        description="How long a sample stays valid. Keep it above the time between samples.",
     )
     overrule: tuple[Doubt, ...] = Field(
-        (), description="Doubts that do not hold for this meter, such as `reversed` with a home battery."
+        (),
+        description="Suspected faults to ignore for this meter, such as `reversed` when a home battery "
+        "exports at night.",
     )
 
     def sources(self) -> list[Source]:
-        """The grid's, then the PV's if there is one."""
+        """Return the grid channel, followed by the PV channel if there is one."""
         return [self.grid.source("grid"), *([self.pv.source("pv")] if self.pv else [])]
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_channels(self) -> Self:
         sources = self.sources()
         for source in sources:
             _check_direction(source)
-        places = [(term.topic, term.json_path) for source in sources for term in source.terms]
-        for topic, path in places:
-            if places.count((topic, path)) > 1:
+        locations = [(term.topic, term.json_path) for source in sources for term in source.terms]
+        for topic, path in locations:
+            if locations.count((topic, path)) > 1:
                 raise ValueError(
                     f"{topic} {path}".rstrip() + " is read twice. Give each value its own place."
                 )

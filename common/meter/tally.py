@@ -1,10 +1,13 @@
-"""Energy added up by slot, with how much of each slot was observed."""
+"""Accumulates energy per slot, and tracks what share of each slot was measured."""
 
 from dataclasses import dataclass
 
 from common.days import Calendar
 
+# A slot gives a reading only if this share of it was measured. Chosen by judgement: scaling up for a short
+# gap adds little error.
 MIN_COVERAGE = 0.9
+# Limits memory use. The oldest uncollected slots are dropped beyond this number.
 MAX_WAITING_SLOTS = 600
 
 
@@ -25,14 +28,17 @@ class Tally:
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar
         self._flows: dict[int, Flow] = {}
-        self._taken_until = 0.0
+        self._collected_until = 0.0
 
-    def add(self, start: float, end: float, energy_kwh: float, *, covers: bool = True) -> None:
-        """Spreads the energy evenly from `start` to `end`. Without `covers`, that time is counted already."""
-        if end < self._taken_until or (end == start and not energy_kwh):
+    def add(self, start: float, end: float, energy_kwh: float, *, adds_coverage: bool = True) -> None:
+        """Spread the energy evenly from `start` to `end`.
+
+        Pass `adds_coverage=False` if that period has already been counted as measured.
+        """
+        if end < self._collected_until or (end == start and not energy_kwh):
             return
         slot_seconds = self._calendar.slot_seconds
-        cursor = max(start, self._taken_until)
+        cursor = max(start, self._collected_until)
         while True:
             slot = self._calendar.slot_start(cursor)
             seconds = min(end, slot + slot_seconds) - cursor
@@ -40,7 +46,7 @@ class Tally:
             flow = self._flows.setdefault(slot, Flow())
             flow.forward_kwh += max(0.0, share_kwh)
             flow.reverse_kwh += max(0.0, -share_kwh)
-            flow.coverage += covers * seconds / slot_seconds
+            flow.coverage += adds_coverage * seconds / slot_seconds
             cursor = slot + slot_seconds
             if cursor >= end:
                 break
@@ -48,11 +54,11 @@ class Tally:
             del self._flows[next(iter(self._flows))]
 
     def take(self, until: float) -> dict[int, Flow]:
-        """The slots that ended by `until`. A small hole in one is filled at that slot's mean."""
+        """Remove and return the slots that ended by `until`, filling small gaps at the slot's mean power."""
         slot_seconds = self._calendar.slot_seconds
         taken = {slot: self._flows.pop(slot) for slot in list(self._flows) if slot + slot_seconds <= until}
         for slot, flow in taken.items():
-            self._taken_until = max(self._taken_until, slot + slot_seconds)
+            self._collected_until = max(self._collected_until, slot + slot_seconds)
             if flow.is_covered:
                 flow.forward_kwh /= flow.coverage
                 flow.reverse_kwh /= flow.coverage

@@ -1,4 +1,4 @@
-"""The home's daemon: a thin shell that passes mail and time to its trading, reporter, loads and sensors."""
+"""The gateway's main loop. It routes MQTT events and timers to trading, metering, loads and sensors."""
 
 import contextlib
 import logging
@@ -36,12 +36,14 @@ from household_agent.status.view import view_at
 from household_agent.status.writer import StatusWriter
 
 if TYPE_CHECKING:
-    from household_agent.load_control.switching.switchboard import Switchboard
+    from household_agent.load_control.switching.load_manager import LoadManager
 
 log = logging.getLogger(__name__)
 
+# The intervals for asking the operator for missed messages, for the periodic tasks, and for refreshing
+# forecasts. Chosen by judgement, to stay responsive with little traffic and processor time.
 _CATCH_UP_SECONDS = 900
-_LOOK_SECONDS = 10
+_PERIODIC_SECONDS = 10
 _FORECAST_REFRESH_SECONDS = 180
 
 
@@ -56,9 +58,9 @@ def open_home(settings: HomeSettings, clock: Clock) -> Iterator["Home"]:
     with contextlib.ExitStack() as stack:
         records = stack.enter_context(Records(settings))
         records.database.verify()
-        records.readings.retry_refused()  # a rating may have been corrected since
+        records.readings.retry_refused()  # the home's rating may have been corrected since they were refused
         records.readings.overrule(settings.overruled_doubts)
-        # A thread for each broker, so that one that is down cannot hold up the other.
+        # Each broker gets its own network thread, so that an unreachable broker cannot block the other.
         networks = [
             stack.enter_context(Network()) for _ in filter(None, [settings.broker, settings.local_broker])
         ]
@@ -78,35 +80,34 @@ class Home:
         self._forecaster = HomeForecaster(settings.forecast, settings.calendar, settings.data_folder, clock)
         self._trading = Trading(settings, records, self._forecaster, clock)
         self.scheduler = self._trading.scheduler
-        self._assistant = _assistant_for(settings)
-        self.switchboard: Switchboard | None = None
+        self._home_assistant = _build_home_assistant(settings)
+        self.switchboard: LoadManager | None = None
         if settings.enabled_loads:
-            from household_agent.load_control.switching import (
-                switchboard,  # a home with no loads is spared its memory
-            )
+            # Imported here to save memory in homes without loads.
+            from household_agent.load_control.switching import load_manager
 
-            self.switchboard = switchboard.Switchboard(
+            self.switchboard = load_manager.LoadManager(
                 settings, records, self.scheduler, self.reporter.clock_monitor, clock, self.faults
             )
-        self._catch_up, self._look = (
+        self._catch_up, self._periodic = (
             IntervalTimer(_CATCH_UP_SECONDS, clock),
-            IntervalTimer(_LOOK_SECONDS, clock),
+            IntervalTimer(_PERIODIC_SECONDS, clock),
         )
-        self._told_faults: list[str] | None = None
-        self._may_owe_readings = False
+        self._reported_faults: list[str] | None = None
+        self._has_readings_to_resend = False
         self._stopping = threading.Event()
 
-        listeners = self.reporter.meter, self._forecaster, self._assistant, self.switchboard
+        listeners = self.reporter.meter, self._forecaster, self._home_assistant, self.switchboard
         local_topics = [topic for listener in listeners if listener for topic in listener.topics()]
-        will = self._assistant.will() if self._assistant else None
+        will = self._home_assistant.will() if self._home_assistant else None
         load_wills = self.switchboard.wills() if self.switchboard else {}
         self._inbox = Inbox(settings, network, local_network, local_topics, will, load_wills)
         self.link, self.local = self._inbox.link, self._inbox.local
         links = [self.link] if self.local is self.link else [self.link, self.local]
-        self._poster = StatusWriter(records, self.reporter, links, clock, self.faults)
+        self._status_writer = StatusWriter(records, self.reporter, links, clock, self.faults)
 
     def run(self, idle_seconds: float) -> None:
-        """Until `stop`."""
+        """Run the main loop until `stop` is called."""
         threading.Thread(target=self._refresh_forecasts, name="forecast", daemon=True).start()
         tell_systemd("READY=1")
         watchdog = IntervalTimer(5, self._clock)
@@ -121,54 +122,57 @@ class Home:
         self._inbox.wake()
 
     def leave(self) -> None:
-        """A broker drops the will at a clean disconnect."""
+        """Announce going offline, put the loads in their fail-safe state, and save pending readings.
+
+        The announcements are needed because a broker does not send the last will after a clean disconnect.
+        """
         self._inbox.send([Presence(online=False)])
         self.local.publish(self.switchboard.leave() if self.switchboard else [])
-        self.local.publish(self._assistant.goodbye() if self._assistant else [])
+        self.local.publish(self._home_assistant.offline_message() if self._home_assistant else [])
         with self.faults.during("recording"):
             self.reporter.save()
 
     def step(self, wait_seconds: float) -> bool:
-        """Handles one piece of mail, and what is due. False if no mail came."""
-        mail = self._inbox.take(wait_seconds)
-        if self.reporter.mind_the_clock():
+        """Handle at most one MQTT event, then any tasks that are due. Return False if no event arrived."""
+        received = self._inbox.take(wait_seconds)
+        if self.reporter.check_for_clock_jump():
             self._catch_up.hasten()
-        if mail:
-            self._open(*mail)
-        if self._may_owe_readings and self._inbox.is_empty:
-            self._may_owe_readings = False
+        if received:
+            self._handle_event(*received)
+        if self._has_readings_to_resend and self._inbox.is_empty:
+            self._has_readings_to_resend = False
             with self.faults.during("reporting"):
                 self._inbox.send(self.reporter.report())
-        if self._look.is_due():
-            self._look_around()
-        return mail is not None
+        if self._periodic.is_due():
+            self._run_periodic_tasks()
+        return received is not None
 
     @property
     def is_up_to_date(self) -> bool:
-        """Every reading is acknowledged, and every negotiation's end is known."""
+        """Whether the operator has acknowledged every reading, and every negotiation's result has arrived."""
         return not (self._trading.awaits_verdict or self.reporter.report())
 
-    def _open(self, is_local: bool, event: LinkEvent) -> None:
+    def _handle_event(self, is_local: bool, event: LinkEvent) -> None:
         if not isinstance(event, Message):
-            self._look.hasten()
+            self._periodic.hasten()
             if (
                 isinstance(event, LinkDown)
                 and self.reporter.meter
                 and is_local == (self.local is not self.link)
             ):
-                self.reporter.meter.lose_contact(self._clock.now())
+                self.reporter.meter.on_connection_lost(self._clock.now())
             if isinstance(event, LinkUp) and not is_local:
                 self._catch_up.hasten()
-            elif isinstance(event, LinkUp) and self._assistant:
-                self.local.publish(self._assistant.on_connect())
+            elif isinstance(event, LinkUp) and self._home_assistant:
+                self.local.publish(self._home_assistant.on_connect())
         elif not is_local and self.settings.topics.is_heard_by(self.settings.home, event.topic):
             with self.faults.during("trading"):
-                self._hear_operator(event)
+                self._on_operator_message(event)
         else:
             with self.faults.during("listening at home"):
-                self._hear_home(event)
+                self._on_local_message(event)
 
-    def _hear_operator(self, message: Message) -> None:
+    def _on_operator_message(self, message: Message) -> None:
         try:
             payload = decode(message, FROM_OPERATOR)
         except ProtocolError as error:
@@ -179,23 +183,25 @@ class Home:
             self._running_slot.is_wanted = payload.wants_running_slots and self.settings.report_running_slot
             if message.topic == self.settings.topics.broadcast(Hello.kind):
                 self._catch_up.hasten()
-            self._look.hasten()
+            self._periodic.hasten()
         elif isinstance(payload, Receipt):
             self._inbox.send(self.reporter.acknowledge(payload))
         elif isinstance(payload, AnyOffer | AnyContract | NoContract | AnyStatement):
             self._inbox.send(self._trading.receive(payload))
-            self._may_owe_readings |= isinstance(payload, AnyStatement) and bool(payload.estimated_slots)
+            self._has_readings_to_resend |= isinstance(payload, AnyStatement) and bool(
+                payload.estimated_slots
+            )
 
-    def _hear_home(self, message: Message) -> None:
+    def _on_local_message(self, message: Message) -> None:
         if self.reporter.meter:
             self.reporter.meter.on_message(message, self._clock.now())
         self._forecaster.on_message(message)
-        if self._assistant:
-            self.local.publish(self._assistant.on_message(message))
+        if self._home_assistant:
+            self.local.publish(self._home_assistant.on_message(message))
         if self.switchboard and self.switchboard.hear(message):
-            self._look.hasten()
+            self._periodic.hasten()
 
-    def _look_around(self) -> None:
+    def _run_periodic_tasks(self) -> None:
         now, reporter = self._clock.now(), self.reporter
         is_catching_up = self._catch_up.is_due()
         if reporter.meter:
@@ -204,23 +210,25 @@ class Home:
             self.local.publish(self.switchboard.step(self.local.is_up))
         self.faults.note("the settings", self.settings.unheeded_edit())
         has_readings, faults = reporter.collect(), reporter.meter_faults()
-        of_loads = self.switchboard.findings() if self.switchboard else []
-        self._poster.post(has_readings, self._trading.forecast_sources, of_loads)
+        load_findings = self.switchboard.findings() if self.switchboard else []
+        self._status_writer.write_if_due(has_readings, self._trading.forecast_sources, load_findings)
         with self.faults.during("reporting"):
-            if is_catching_up or faults != self._told_faults:
+            if is_catching_up or faults != self._reported_faults:
                 self._inbox.send([Presence(online=True, sharing=True, meter_faults=faults)])
-                self._told_faults = faults
-            if is_catching_up or self._trading.may_be_behind:
+                self._reported_faults = faults
+            if is_catching_up or self._trading.may_have_missed_messages:
                 self._inbox.send([self._trading.request()])
-            if reporter.confirm_the_clock() or has_readings or is_catching_up:
+            if reporter.confirm_clock() or has_readings or is_catching_up:
                 self._inbox.send(reporter.report())
             if reporter.meter and reporter.clock_monitor.is_trusted:
                 self._inbox.send(self._running_slot.sample(now, reporter.meter.status(now).grid_kw))
-        if self._assistant:
+        if self._home_assistant:
             with self.faults.during("telling Home Assistant"):
                 view = view_at(self.records, self.settings.calendar.day_at(now), now)
                 loads = self.switchboard.entities() if self.switchboard else []
-                self.local.publish(self._assistant.update(replace(view, meter_problem=bool(faults)), loads))
+                self.local.publish(
+                    self._home_assistant.update(replace(view, meter_problem=bool(faults)), loads)
+                )
 
     def _refresh_forecasts(self) -> None:
         while not self._stopping.is_set():
@@ -229,7 +237,7 @@ class Home:
             self._stopping.wait(_FORECAST_REFRESH_SECONDS)
 
 
-def _assistant_for(settings: HomeSettings) -> HomeAssistant | None:
+def _build_home_assistant(settings: HomeSettings) -> HomeAssistant | None:
     if not settings.home_assistant.enabled:
         return None
     return HomeAssistant(

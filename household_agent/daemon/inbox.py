@@ -1,4 +1,4 @@
-"""The home's links to the community's broker and to its own, and the mail that has come over them."""
+"""The gateway's connections to the community broker and the local broker, and their queue of events."""
 
 import queue
 from collections.abc import Iterable, Mapping
@@ -14,16 +14,21 @@ from common.protocol.messages import Presence
 from common.waiting import next_within
 from household_agent.settings import HomeSettings
 
-_MOST_WAITING = 2000
+# Further messages are dropped, so that a flood cannot exhaust memory. Chosen by judgement.
+_MAX_QUEUED_MESSAGES = 2000
 
 
-class Mail(NamedTuple):
-    is_local: bool  # it came from the home's own broker
+class BrokerEvent(NamedTuple):
+    is_local: bool  # true if the event came from the home's own broker
     event: LinkEvent
 
 
 class Inbox:
-    """With no broker of the home's own, `local` is `link`, and there are no local wills."""
+    """Opens the MQTT connections and queues their events for the main loop.
+
+    If the home has no local broker, `local` is the same connection as `link`, and no local last wills are
+    set.
+    """
 
     def __init__(
         self,
@@ -35,41 +40,41 @@ class Inbox:
         load_wills: Mapping[str, Message],
     ) -> None:
         self._settings = settings
-        self._mail: queue.SimpleQueue[Mail | None] = queue.SimpleQueue()
+        self._events: queue.SimpleQueue[BrokerEvent | None] = queue.SimpleQueue()
         topics = settings.topics.heard_by(settings.home) + ([] if settings.local_broker else local_topics)
-        goodbye = from_home(settings.topics, settings.home, Presence(online=False))
+        offline_message = from_home(settings.topics, settings.home, Presence(online=False))
         client_id = settings.broker.username or settings.client_id
         self.link = self.local = Link(
-            network, settings.broker, client_id, topics, partial(self._post, False), goodbye
+            network, settings.broker, client_id, topics, partial(self._enqueue, False), offline_message
         )
         self.link.open()
         if broker := settings.local_broker:
-            client_id, deliver = f"{settings.client_id}.local", partial(self._post, True)
+            client_id, deliver = f"{settings.client_id}.local", partial(self._enqueue, True)
             self.local = Link(local_network, broker, client_id, local_topics, deliver, local_will)
             self.local.open()
-            # A connection has only one will.
+            # MQTT allows one last will per connection, so each load's will needs its own connection.
             for name, will in load_wills.items():
                 client_id = f"{settings.client_id}.load.{name}"
                 Link(local_network, broker, client_id, [], lambda _: None, will).open()
 
     @property
     def is_empty(self) -> bool:
-        return self._mail.empty()
+        return self._events.empty()
 
-    def take(self, wait_seconds: float) -> Mail | None:
+    def take(self, wait_seconds: float) -> BrokerEvent | None:
         try:
-            return next_within(wait_seconds, self._mail)
+            return next_within(wait_seconds, self._events)
         except queue.Empty:
             return None
 
     def wake(self) -> None:
-        self._mail.put(None)
+        self._events.put(None)
 
     def send(self, payloads: Iterable[Payload]) -> None:
-        """To the operator."""
+        """Publish `payloads` to the operator."""
         settings = self._settings
         self.link.publish(from_home(settings.topics, settings.home, payload) for payload in payloads)
 
-    def _post(self, is_local: bool, event: LinkEvent) -> None:
-        if self._mail.qsize() < _MOST_WAITING or not isinstance(event, Message):
-            self._mail.put(Mail(is_local, event))
+    def _enqueue(self, is_local: bool, event: LinkEvent) -> None:
+        if self._events.qsize() < _MAX_QUEUED_MESSAGES or not isinstance(event, Message):
+            self._events.put(BrokerEvent(is_local, event))

@@ -1,4 +1,4 @@
-"""Offers, contracts and statements, at the home. Each is recorded before it counts."""
+"""Handles the operator's offers, contracts and statements, storing each before it takes effect."""
 
 import logging
 from collections.abc import Sequence
@@ -15,14 +15,14 @@ from common.protocol.messages import (
     Request,
 )
 from household_agent.forecast import HomeForecaster
-from household_agent.load_control.schedule.expectations import Expectations
+from household_agent.load_control.schedule.day_forecaster import DayForecaster
 from household_agent.load_control.schedule.scheduler import Scheduler
 from household_agent.market.audit import (
     audit,
+    check_repeated_revision,
     estimated_starts,
     other_plan,
-    rebilling,
-    rests_on_a_contract,
+    requires_contract,
     slot_starts,
 )
 from household_agent.market.trader import Trader
@@ -37,14 +37,15 @@ class Trading:
         self, settings: HomeSettings, records: Records, forecaster: HomeForecaster, clock: Clock
     ) -> None:
         self._settings, self._records, self._clock = settings, records, clock
-        self._expectations = Expectations(settings, records, forecaster)
-        self.scheduler = Scheduler(settings, records, self._expectations)
-        self._trader = self._recall()
-        self._days_wanted: set[date] = set()
-        self.may_be_behind = False
+        self._day_forecaster = DayForecaster(settings, records, forecaster)
+        self.scheduler = Scheduler(settings, records, self._day_forecaster)
+        self._trader = self._load_trader()
+        self._missing_contract_days: set[date] = set()
+        # True if the operator may have more statements or contracts to send.
+        self.may_have_missed_messages = False
         self.forecast_sources: str | None = None
 
-    def _recall(self) -> Trader:
+    def _load_trader(self) -> Trader:
         positions = self._records.trades.recent_positions()
         verdicts = {day: verdict for day in positions if (verdict := self._records.trades.verdict(day))}
         return Trader(self._surplus_kwh, positions, verdicts, self.scheduler.flexibility)
@@ -54,23 +55,26 @@ class Trading:
         return bool(self._trader.days_awaiting_verdict())
 
     def request(self) -> Request:
-        """For whatever this home may have missed."""
-        days = [*sorted(self._days_wanted), *self._trader.days_awaiting_verdict()][:MAX_REQUESTED_DAYS]
-        self._days_wanted, self.may_be_behind = set(), False
+        """Build a request for the contracts and statements that this home may have missed."""
+        days = [*sorted(self._missing_contract_days), *self._trader.days_awaiting_verdict()][
+            :MAX_REQUESTED_DAYS
+        ]
+        self._missing_contract_days, self.may_have_missed_messages = set(), False
         return Request(contract_days=days, statements_after=self._records.trades.unbroken_serial())
 
     def receive(self, payload: AnyOffer | AnyContract | NoContract | AnyStatement) -> list[Payload]:
-        """What to send in reply."""
+        """Handle a message from the operator, and return the replies to send."""
         try:
             if isinstance(payload, AnyOffer):
                 return self._answer(payload)
             if isinstance(payload, AnyStatement):
-                self._file(payload)
+                self._store_statement(payload)
             else:
-                self._accept(payload)
+                self._store_verdict(payload)
             return []
         except Exception:
-            self._trader = self._recall()  # it must not remember what the disk does not
+            # Reload the trader, so that it keeps no state that failed to be stored.
+            self._trader = self._load_trader()
             raise
 
     def _answer(self, offer: AnyOffer) -> list[Payload]:
@@ -85,8 +89,8 @@ class Trading:
     def _surplus_kwh(self, offer: AnyOffer) -> Sequence[float] | None:
         settings, count = self._settings, offer.slot_count
         day = settings.calendar.day_at(offer.start)
-        is_ours = (day.date, settings.slot_minutes) == (offer.day, offer.slot_minutes)
-        if not is_ours or offer.start + count * day.slot_seconds != day.end:
+        matches_calendar = (day.date, settings.slot_minutes) == (offer.day, offer.slot_minutes)
+        if not matches_calendar or offer.start + count * day.slot_seconds != day.end:
             log.error(
                 "Declined %s: the operator's day is not ours. Check timezone and slot_minutes.", offer.day
             )
@@ -94,14 +98,15 @@ class Trading:
         if self._records.is_paused:
             log.info("Declined %s: trading is paused.", offer.day)
             return None
-        forecast = self._expectations.forecast(day)
+        forecast = self._day_forecaster.forecast(day)
         self.forecast_sources = forecast.sources
         log.info("Forecast %s: %s.", offer.day, forecast.sources)
-        most_kwh = settings.rating_kw * day.slot_seconds / 3600
-        return [min(max(surplus, -most_kwh), most_kwh) for surplus in forecast.surplus_kwh[-count:]]
+        max_kwh = settings.rating_kw * day.slot_seconds / 3600
+        return [min(max(surplus, -max_kwh), max_kwh) for surplus in forecast.surplus_kwh[-count:]]
 
-    def _accept(self, message: AnyContract | NoContract) -> None:
-        stored = self._records.trades.verdict(message.day)  # the trader remembers only the last days
+    def _store_verdict(self, message: AnyContract | NoContract) -> None:
+        # Read from the records, because the trader keeps only recent days in memory.
+        stored = self._records.trades.verdict(message.day)
         if (stored and stored.message == message) or (verdict := self._trader.on_verdict(message)) is None:
             return
         self._records.trades.add_verdict(verdict)
@@ -112,7 +117,7 @@ class Trading:
         else:
             log.info("No contract for %s. %r", message.day, message.reason)
 
-    def _file(self, statement: AnyStatement) -> None:
+    def _store_statement(self, statement: AnyStatement) -> None:
         trades, readings = self._records.trades, self._records.readings
         if known := trades.statement(statement.serial):
             if known != statement:
@@ -120,19 +125,22 @@ class Trading:
                     statement.serial, "The operator later sent a different one under the same number."
                 )
             return
-        # Statements come a month at a time, so there may be more.
-        self.may_be_behind = True
+        # The operator sends about a month of statements per request, so ask again in case there are more.
+        self.may_have_missed_messages = True
         verdict = trades.verdict(statement.day)
-        if verdict is None and (rests_on_a_contract(statement) or statement.day in self._trader.positions):
-            # It cannot be checked without the contract. The operator answers with that first.
-            self._days_wanted.add(statement.day)
+        if verdict is None and (requires_contract(statement) or statement.day in self._trader.positions):
+            # The statement cannot be checked without its contract. Request the contract; the operator sends
+            # it and then this statement again.
+            self._missing_contract_days.add(statement.day)
             return
         starts = slot_starts(statement)
         mismatch = audit(
             statement, verdict.contract if verdict else None, readings.metered_wh(starts.start, starts.stop)
         )
         mismatch = mismatch or other_plan(statement, self._settings.plan, self._settings.calendar)
-        mismatch = mismatch or rebilling(statement, trades.statements(statement.day, statement.day))
+        mismatch = mismatch or check_repeated_revision(
+            statement, trades.statements(statement.day, statement.day)
+        )
         with self._records.database.transaction():
             trades.add_statement(statement, mismatch)
             readings.offer(estimated_starts(statement))

@@ -1,4 +1,4 @@
-"""The home's forecast: the user's own, a solar provider's, history, or a typical profile."""
+"""Forecasts a home's day from the user's own forecast, a solar provider, history or a typical profile."""
 
 from household_agent.forecast.forecaster import HomeForecaster
 from household_agent.forecast.settings import ForecastSettings, SolarSettings

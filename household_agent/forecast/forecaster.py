@@ -1,4 +1,4 @@
-"""The home's forecast, from the best source that it has for each slot."""
+"""Forecasts a home's day, using the preferred available source for each slot."""
 
 import logging
 from pathlib import Path
@@ -11,8 +11,8 @@ from common.forecast import Forecast, forecast_home
 from common.mqtt.message import Message
 from common.series import Series
 from household_agent.forecast.blend import Source, blend, blend_net_metered
-from household_agent.forecast.own import OwnTopic, read_own_file
 from household_agent.forecast.settings import ForecastSettings
+from household_agent.forecast.user_forecast import UserForecastTopic, read_user_forecast_file
 
 if TYPE_CHECKING:
     from household_agent.forecast.solar import SolarFeed
@@ -21,7 +21,10 @@ log = logging.getLogger(__name__)
 
 
 class HomeForecaster:
-    """`refresh` belongs on a worker thread. The other methods may run beside it, and never wait for it."""
+    """Combines the home's forecast sources.
+
+    Call `refresh` on a worker thread. The other methods may run at the same time, and never block on it.
+    """
 
     def __init__(
         self, settings: ForecastSettings, calendar: Calendar, cache_folder: Path, clock: Clock
@@ -29,18 +32,21 @@ class HomeForecaster:
         self._settings = settings
         self._calendar = calendar
         self._clock = clock
-        self._topic: OwnTopic | None = None
+        self._topic: UserForecastTopic | None = None
         self._solar: SolarFeed | None = None
         if settings.topic:
-            self._topic = OwnTopic(settings.topic, calendar, cache_folder / "own-forecast.json", clock)
+            self._topic = UserForecastTopic(
+                settings.topic, calendar, cache_folder / "own-forecast.json", clock
+            )
         if settings.solar:
-            from household_agent.forecast import solar  # a home without a provider loads no HTTP client
+            # Imported here, so that a home without a provider does not load an HTTP client.
+            from household_agent.forecast import solar
 
             path = cache_folder / "solar-forecast.json"
             self._solar = solar.SolarFeed(settings.solar, settings.profile, calendar, path, clock)
 
     def forecast(self, day: TradingDay, demand: Series, pv: Series, net_metered: bool) -> Forecast:
-        """Uses no network. A source that is broken, or silent about `day`, is logged and passed over."""
+        """Forecast `day` without using the network. Log and skip any source that fails or lacks that day."""
         now = self._clock.now()
         base = forecast_home(demand, pv, day, now, self._settings.profile, net_metered=net_metered)
         sources = self._sources(day)
@@ -56,7 +62,7 @@ class HomeForecaster:
         return blend(base, sources, day)
 
     def refresh(self) -> None:
-        """Saves what the topic has said, and asks the provider if that is due."""
+        """Save the forecast received over MQTT, and query the solar provider if a request is due."""
         if self._topic:
             self._topic.save()
         if self._solar:
@@ -72,14 +78,15 @@ class HomeForecaster:
     def _sources(self, day: TradingDay) -> list[Source]:
         sources = []
         if self._topic:
-            heard = self._topic.heard
-            sources.append(Source("your topic", heard.demand_kwh, heard.pv_kwh))
+            forecast = self._topic.forecast
+            sources.append(Source("your topic", forecast.demand_kwh, forecast.pv_kwh))
         if path := self._settings.file:
             try:
-                sources.append(read_own_file(path, self._calendar, day))
+                sources.append(read_user_forecast_file(path, self._calendar, day))
             except (InputError, OSError) as error:
                 log.warning("Your forecast file was passed over. %s", error)
-            except Exception:  # an offer is waiting, and a fault in a reader must not cost the home its day
+            # A bug in a file reader must not stop the home from answering the offer.
+            except Exception:
                 log.exception("Your forecast file %s was passed over.", path)
         if self._solar:
             sources.append(Source(self._solar.title, pv_kwh=self._solar.pv_kwh))

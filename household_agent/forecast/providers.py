@@ -1,4 +1,4 @@
-"""Each solar provider's request and reply. All three label an interval by its end."""
+"""Builds each solar provider's request and parses its reply. All three timestamp an interval by its end."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from common.forecast.typical import PERFORMANCE_RATIO
 from household_agent.forecast.settings import ProviderName, SolarSettings
 from household_agent.forecast.slots import Interval
 
-_HOUR = 3600
+_HOUR_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Site:
 
     @property
     def position(self) -> tuple[float, float]:
-        """To about a kilometre: enough for the weather, and too coarse to name the house."""
+        """Latitude and longitude, rounded to about a kilometre so as not to identify the house."""
         return round(self.roof.latitude, 2), round(self.roof.longitude, 2)
 
     @property
@@ -38,13 +38,14 @@ class Site:
 @dataclass(frozen=True)
 class Provider:
     title: str
-    # Between requests, successful or not. It leaves room in the free quota for the user's other software.
-    pause_seconds: int
+    # The time between requests, successful or not. It leaves part of the free quota for the user's other
+    # software.
+    request_interval_seconds: int
     request: Callable[[Site, str | None], Request]
     intervals: Callable[[Site, bytes], list[Interval]]
-    # When a reply with status 429 says to come back, if it does.
+    # Returns the retry time stated in the body of an HTTP 429 reply, if there is one.
     retry_at: Callable[[bytes, float], float | None] = lambda _body, _now: None
-    # A 429 that names no such time means that the service is busy, and has spent none of the quota.
+    # True if an HTTP 429 without a retry time means that the service is busy, not that the quota is used up.
     refuses_when_busy: bool = False
 
 
@@ -80,7 +81,10 @@ def _forecast_solar_request(site: Site, key: str | None) -> Request:
 
 
 def _forecast_solar_intervals(site: Site, body: bytes) -> list[Interval]:
-    """Each point is the Wh since the one before. They run from sunrise to sunset; the night is zero."""
+    """Parse the reply.
+
+    Each point is the Wh since the previous point; the night is omitted and set to zero.
+    """
     periods = _ForecastSolarReply.model_validate_json(body).result.watt_hours_period
     points = sorted({_seconds(end): watt_hours for end, watt_hours in periods.items()}.items())
     if not points:
@@ -119,17 +123,17 @@ def _solcast_request(site: Site, key: str | None) -> Request:
 
 
 def _solcast_intervals(_site: Site, body: bytes) -> list[Interval]:
-    """`pv_estimate` is the mean kW."""
+    """Parse the reply, in which `pv_estimate` is the mean power in kW over each period."""
     intervals = []
     for row in _SolcastReply.model_validate_json(body).forecasts:
         end, seconds = _seconds(row.period_end), round(row.period.total_seconds())
         if row.pv_estimate is not None:
-            intervals.append(Interval(end - seconds, end, row.pv_estimate * seconds / _HOUR))
+            intervals.append(Interval(end - seconds, end, row.pv_estimate * seconds / _HOUR_SECONDS))
     return intervals
 
 
 def _solcast_retry_at(body: bytes, now: float) -> float | None:
-    """The daily quota starts again at midnight UTC. A 429 without this code only means "busy"."""
+    """Return the next midnight UTC if the daily quota is used up, or None if the service is only busy."""
     return (now // 86_400 + 1) * 86_400 if b"TooManyRequests" in body else None
 
 
@@ -151,7 +155,7 @@ def _open_meteo_request(site: Site, key: str | None) -> Request:
         "tilt": round(site.roof.tilt),
         "azimuth": site.degrees_west_of_south,
         "timeformat": "unixtime",
-        # Days in UTC. The past ones let a net-metered home use the forecast from the first request.
+        # Days are in UTC. A net-metered home needs past days to infer its gross demand.
         "forecast_days": 4,
         "past_days": 7,
     }
@@ -159,10 +163,13 @@ def _open_meteo_request(site: Site, key: str | None) -> Request:
 
 
 def _open_meteo_intervals(site: Site, body: bytes) -> list[Interval]:
-    """The mean W/m² on the panels, which are rated at 1,000. The service has sent negative values at dusk."""
+    """Convert mean irradiance on the panels to kWh. Panels are rated at 1,000 W/m².
+
+    Negative values, which the service has sent at dusk, are read as zero.
+    """
     hours = _OpenMeteoReply.model_validate_json(body).hourly
     return [
-        Interval(end - _HOUR, end, max(irradiance, 0) / 1000 * site.pv_kw * PERFORMANCE_RATIO)
+        Interval(end - _HOUR_SECONDS, end, max(irradiance, 0) / 1000 * site.pv_kw * PERFORMANCE_RATIO)
         for end, irradiance in zip(hours.time, hours.global_tilted_irradiance, strict=True)
         if irradiance is not None
     ]
@@ -174,10 +181,19 @@ def _seconds(moment: datetime) -> int:
 
 PROVIDERS: dict[ProviderName, Provider] = {
     "forecast.solar": Provider(
-        "Forecast.Solar", _HOUR, _forecast_solar_request, _forecast_solar_intervals, _forecast_solar_retry_at
+        "Forecast.Solar",
+        _HOUR_SECONDS,
+        _forecast_solar_request,
+        _forecast_solar_intervals,
+        _forecast_solar_retry_at,
     ),
     "solcast": Provider(
-        "Solcast", 4 * _HOUR, _solcast_request, _solcast_intervals, _solcast_retry_at, refuses_when_busy=True
+        "Solcast",
+        4 * _HOUR_SECONDS,
+        _solcast_request,
+        _solcast_intervals,
+        _solcast_retry_at,
+        refuses_when_busy=True,
     ),
-    "open-meteo": Provider("Open-Meteo", _HOUR, _open_meteo_request, _open_meteo_intervals),
+    "open-meteo": Provider("Open-Meteo", _HOUR_SECONDS, _open_meteo_request, _open_meteo_intervals),
 }

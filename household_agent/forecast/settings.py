@@ -27,7 +27,7 @@ class SolarSettings(Section):
 
     @field_validator("url")
     @classmethod
-    def _safe_address(cls, url: str | None) -> str | None:
+    def _check_url(cls, url: str | None) -> str | None:
         if url is None:
             return None
         if not re.fullmatch(r"https?://([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?(/[\w./~-]*)?", url, re.ASCII):
@@ -37,7 +37,7 @@ class SolarSettings(Section):
         return url.rstrip("/")
 
     @model_validator(mode="after")
-    def _fits_the_provider(self) -> Self:
+    def _check_provider_fields(self) -> Self:
         if self.provider == "solcast" and not (self.site and self.key_file):
             raise ValueError("Solcast needs site and key_file. Copy both from your Solcast account.")
         if self.provider != "solcast" and self.site:
@@ -59,14 +59,14 @@ class ForecastSettings(Section):
 
     @field_validator("topic")
     @classmethod
-    def _one_topic(cls, topic: str | None) -> str | None:
+    def _check_topic(cls, topic: str | None) -> str | None:
         if topic is not None and not (topic.isprintable() and re.fullmatch(r"[^+#]{1,256}", topic)):
             raise ValueError("name one topic of up to 256 characters, without + or #.")
         return topic
 
     @model_validator(mode="after")
-    def _roof_is_known(self) -> Self:
-        """The defaults do for a cold start, but would fetch another town's weather for another roof."""
+    def _require_roof_details(self) -> Self:
+        """Require an explicit location and PV size, because the defaults would forecast the wrong roof."""
         if self.solar and self.solar.provider != "solcast":
             stated = self.profile.model_dump(exclude_unset=True, exclude_none=True)
             if lacking := [name for name in ("latitude", "longitude", "pv_kw") if name not in stated]:

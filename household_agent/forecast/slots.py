@@ -1,4 +1,4 @@
-"""Outside forecasts on the market's slots, and the files that keep them across restarts."""
+"""Resamples external forecasts to the market's slots, and caches them on disk across restarts."""
 
 import logging
 import math
@@ -18,15 +18,16 @@ from common.storage.whole_file import write_whole
 
 log = logging.getLogger(__name__)
 
-# kWh by the slot's start. A slot that is absent is unknown.
+# Energy in kWh, keyed by the slot's start time. A missing key means that the value is unknown.
 Slots = dict[int, float]
 
+# Input limits, chosen by judgement to be far above any real home's forecast.
 MAX_POWER_KW = 1000
 MAX_SPAN_DAYS = 16
 
 _DAY_SECONDS = 86_400
-# A day more than history, so that a clock change cuts nothing off.
-KEPT_SECONDS = (HISTORY_DAYS + 1) * _DAY_SECONDS
+# Keep one day more than the history that a forecast uses, to allow for daylight-saving changes.
+RETENTION_SECONDS = (HISTORY_DAYS + 1) * _DAY_SECONDS
 _MAX_CACHE_BYTES = 4_000_000
 
 
@@ -37,7 +38,7 @@ class Interval(NamedTuple):
 
 
 def to_slots(intervals: Iterable[Interval], calendar: Calendar) -> Slots:
-    """Spreads each interval's energy evenly. A slot that is only partly covered stays unknown."""
+    """Spread each interval's energy evenly over its slots. Omit slots that are only partly covered."""
     ordered = sorted(intervals)
     if ordered and max(end for _, end, _ in ordered) - ordered[0].start > MAX_SPAN_DAYS * _DAY_SECONDS:
         raise InputError(f"it spans more than the limit of {MAX_SPAN_DAYS} days.")
@@ -47,7 +48,7 @@ def to_slots(intervals: Iterable[Interval], calendar: Calendar) -> Slots:
     for start, end, kwh in ordered:
         if not reached <= start < end:
             raise InputError("its intervals overlap or have no length.")
-        if not plausible(kwh, end - start):
+        if not is_plausible(kwh, end - start):
             raise InputError(f"it holds a value outside 0 to {MAX_POWER_KW} kW. Check the unit and sign.")
         reached = end
         for slot in range(calendar.slot_start(start), end, calendar.slot_seconds):
@@ -57,15 +58,18 @@ def to_slots(intervals: Iterable[Interval], calendar: Calendar) -> Slots:
     return {slot: kwh for slot, kwh in energy.items() if seconds[slot] == calendar.slot_seconds}
 
 
-def plausible(kwh: float, seconds: int) -> bool:
+def is_plausible(kwh: float, seconds: int) -> bool:
     return 0 <= kwh <= MAX_POWER_KW * seconds / 3600
 
 
-def updated(kept: Slots, fresh: Slots, now: float, calendar: Calendar) -> Slots:
-    """Past slots are kept as long as history is, because a net-metered home needs them."""
-    oldest = now - KEPT_SECONDS
-    most = (KEPT_SECONDS + MAX_SPAN_DAYS * _DAY_SECONDS) // calendar.slot_seconds
-    return dict(sorted(item for item in (kept | fresh).items() if item[0] >= oldest)[:most])
+def merge_slots(kept: Slots, fresh: Slots, now: float, calendar: Calendar) -> Slots:
+    """Merge `fresh` into `kept`, and drop old slots.
+
+    Recent past slots stay, as net-metered homes need them.
+    """
+    oldest = now - RETENTION_SECONDS
+    max_slots = (RETENTION_SECONDS + MAX_SPAN_DAYS * _DAY_SECONDS) // calendar.slot_seconds
+    return dict(sorted(item for item in (kept | fresh).items() if item[0] >= oldest)[:max_slots])
 
 
 def load_cache(model: type[Model], path: Path) -> Model | None:

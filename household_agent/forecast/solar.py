@@ -1,4 +1,4 @@
-"""Keeps a provider's PV forecast up to date, within its quota however often the home restarts."""
+"""Keeps a provider's PV forecast up to date, staying within its request quota even across restarts."""
 
 import logging
 import re
@@ -13,14 +13,16 @@ from common.errors import InputError
 from common.forecast import HomeProfile
 from household_agent.forecast.providers import PROVIDERS, Site
 from household_agent.forecast.settings import SolarSettings
-from household_agent.forecast.slots import Slots, load_cache, save_cache, to_slots, updated
+from household_agent.forecast.slots import Slots, load_cache, merge_slots, save_cache, to_slots
 
 log = logging.getLogger(__name__)
 
+# Retry delays, chosen by judgement. A request that was never sent, or that met a busy service, uses no quota
+# and can be retried sooner than usual.
 _RETRY_UNSENT_SECONDS = 600
 _RETRY_BUSY_SECONDS = 300
 _LONGEST_WAIT_SECONDS = 86_400
-_MENDS = {
+_ADVICE_BY_STATUS = {
     400: "Check the profile.",
     401: "Check the key.",
     402: "Check the account's plan.",
@@ -34,16 +36,19 @@ _MENDS = {
 class _Cache(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
-    # What was asked for. Another roof or another slot length makes the rest worthless.
+    # The provider, roof, time zone and slot length. A cache saved with different ones is discarded.
     subject: str
     next_request_at: float = 0.0
-    # The wait after the last reply, if that said that the service was busy. It doubles while it is.
+    # The current back-off delay. It doubles with each consecutive "busy" reply.
     busy_seconds: NonNegativeFloat = 0.0
     pv_kwh: dict[int, NonNegativeFloat] = {}
 
 
 class SolarFeed:
-    """One thread may `refresh` while others read `pv_kwh`: the cache is replaced whole, never changed."""
+    """Fetches and caches a provider's PV forecast.
+
+    One thread may call `refresh` while others read `pv_kwh`, because the cache is replaced, never mutated.
+    """
 
     def __init__(
         self, settings: SolarSettings, profile: HomeProfile, calendar: Calendar, path: Path, clock: Clock
@@ -67,7 +72,7 @@ class SolarFeed:
 
     def refresh(self) -> None:
         now = self._clock.now()
-        # A wait longer than any that is ever set means that the clock was wrong, then or now.
+        # Ignore a longer wait than this class ever sets: it can only come from a wrong clock.
         if 0 < self._cache.next_request_at - now <= 2 * _LONGEST_WAIT_SECONDS:
             return
         try:
@@ -81,27 +86,27 @@ class SolarFeed:
     def _fetch(self, now: float) -> None:
         key_file = self._site.settings.key_file
         request = self._provider.request(self._site, read_key(key_file) if key_file else None)
-        # Recorded first, so that a home that keeps crashing cannot spend the quota.
-        if not self._store(next_request_at=now + self._provider.pause_seconds):
+        # Save the next request time first, so that a crash loop cannot use up the quota.
+        if not self._store(next_request_at=now + self._provider.request_interval_seconds):
             raise NotSentError("a request that cannot be recorded is not made, to protect the quota.")
         reply = download(request, self._site.settings.timeout_seconds)
         if reply.status != 200:
             busy_seconds = self._busy_seconds(reply, now)
             self._store(next_request_at=self._retry_at(reply, now, busy_seconds), busy_seconds=busy_seconds)
             raise ProviderError(
-                f"it answered with status {reply.status}. {_MENDS.get(reply.status, '')}".strip()
+                f"it answered with status {reply.status}. {_ADVICE_BY_STATUS.get(reply.status, '')}".strip()
             )
-        pv_kwh = updated(self.pv_kwh, self._slots(reply.body), now, self._site.calendar)
+        pv_kwh = merge_slots(self.pv_kwh, self._slots(reply.body), now, self._site.calendar)
         self._store(pv_kwh=pv_kwh, busy_seconds=0.0)
 
     def _busy_seconds(self, reply: Reply, now: float) -> float:
         provider = self._provider
         if reply.status != 429 or not provider.refuses_when_busy or provider.retry_at(reply.body, now):
             return 0.0
-        return min(max(2 * self._cache.busy_seconds, _RETRY_BUSY_SECONDS), provider.pause_seconds)
+        return min(max(2 * self._cache.busy_seconds, _RETRY_BUSY_SECONDS), provider.request_interval_seconds)
 
     def _retry_at(self, reply: Reply, now: float, busy_seconds: float) -> float:
-        times = [now + (busy_seconds or self._provider.pause_seconds)]
+        times = [now + (busy_seconds or self._provider.request_interval_seconds)]
         if re.fullmatch(r"[0-9]{1,9}", reply.retry_after):
             times.append(now + int(reply.retry_after))
         if reply.status == 429:

@@ -1,1 +1,1 @@
-"""Loads whose hours can move, such as a car or a hot-water tank. No I/O. See docs/loads.md."""
+"""Models and schedules flexible loads, such as a car or a hot-water tank, without I/O. See docs/loads.md."""

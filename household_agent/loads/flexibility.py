@@ -1,4 +1,14 @@
-"""A home's loads together: the hours that are cheapest on its own plan, and its answer to a signal."""
+"""Schedules all of a home's flexible loads together. This is the home's half of the ADMM negotiation.
+
+ADMM (the alternating direction method of multipliers) lets the operator coordinate the homes' loads without
+knowing their details. In round 1, each home schedules its loads at its own retail prices. In each later round
+the operator sends a price signal and a penalty ρ, and the home takes a proximal step: it minimises the cost
+of its loads at that signal, plus ρ/2 times the squared change from its previous answer. The penalty stops all
+the homes from jumping to the same cheap slot at once.
+
+Several loads are handled by block coordinate descent: each in turn is optimised by `placing.place_load` while
+the others stay fixed.
+"""
 
 import math
 import random
@@ -6,12 +16,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
-from household_agent.loads.placing import Costs, Need, Steps, place
+from household_agent.loads.placing import Costs, Need, PriceTiers, place_load
 
-Placed = list[list[float]]  # for each need, its kWh in each slot
+LoadEnergies = list[list[float]]  # the kWh of each load in each slot
 
-# Dearer than any price, and small enough to leave the prices their precision.
-_FORBIDDING = 1000
+# Overloading the connection costs this multiple of the highest price. Chosen by judgement: high enough to be
+# a last resort, and low enough to lose no floating-point precision that matters.
+_PROHIBITIVE_FACTOR = 1000
+# Passes of coordinate descent at retail prices. Chosen by judgement: the second lets the first loads adapt to
+# the later ones.
 _PASSES = 2
 
 
@@ -22,75 +35,102 @@ class Prices(NamedTuple):
     export_price: Sequence[float]
 
     @property
-    def forbidding(self) -> float:
-        return _FORBIDDING * max(1, *map(abs, self.import_price), *map(abs, self.export_price))
+    def prohibitive_price(self) -> float:
+        return _PROHIBITIVE_FACTOR * max(1, *map(abs, self.import_price), *map(abs, self.export_price))
 
-    def steps(self, slot: int, spare_kwh: float, room_kwh: float, forbidding: float) -> Steps:
-        """A load takes the home's own surplus first, then imports, and last overloads the connection."""
+    def tiers(self, slot: int, spare_kwh: float, room_kwh: float, prohibitive_price: float) -> PriceTiers:
+        """Return a slot's price tiers: the home's own surplus, then imports, then overload."""
         buy = self.import_price[slot]
-        return (min(self.export_price[slot], buy), spare_kwh), (buy, room_kwh), (buy + forbidding, math.inf)
+        return (
+            (min(self.export_price[slot], buy), spare_kwh),
+            (buy, room_kwh),
+            (buy + prohibitive_price, math.inf),
+        )
 
 
 @dataclass(frozen=True)
 class Flexibility:
-    """All that a home's answers rest on. It is frozen at the opening offer."""
+    """A home's forecast surplus and its loads' needs, fixed at the first offer of a negotiation.
+
+    The gateway stores this as JSON, so the fields must keep their names.
+    """
 
     base_kwh: list[float]  # the surplus without the loads
     needs: list[Need]
-    most_kwh: float = math.inf  # what the connection can carry in a slot
-    seed: str = ""  # differs from home to home
-    labels: list[str] = field(default_factory=list)  # by which the gateway knows each need again
-    first: Placed = field(default_factory=list)
+    most_kwh: float = math.inf  # the most that the grid connection can carry in a slot
+    seed: str = ""  # seeds the random penalty factors, and differs between homes
+    labels: list[str] = field(default_factory=list)  # identifies the load window of each need
+    # The schedule at the home's own retail prices, which is its answer in round 1.
+    first: LoadEnergies = field(default_factory=list)
 
     @property
     def can_move(self) -> bool:
         return any(need.can_move for need in self.needs)
 
-    def surplus_kwh(self, placed: Placed) -> list[float]:
-        most = self.most_kwh
+    def surplus_kwh(self, placed: LoadEnergies) -> list[float]:
+        limit_kwh = self.most_kwh
         return [
-            min(max(base - sum(kwh), -most), most) for base, *kwh in zip(self.base_kwh, *placed, strict=True)
+            min(max(base - sum(kwh), -limit_kwh), limit_kwh)
+            for base, *kwh in zip(self.base_kwh, *placed, strict=True)
         ]
 
     def at_own_prices(self, prices: Prices) -> Self:
-        """With its first schedule. The load with the least room to move chooses first."""
+        """Return a copy whose `first` is scheduled at `prices`.
+
+        Loads with the fewest usable slots go first.
+        """
         placed = [[0.0] * len(self.base_kwh) for _ in self.needs]
         order = sorted(range(len(placed)), key=lambda at: sum(map(bool, self.needs[at].max_kwh)))
         for index in order * min(len(order), _PASSES):
-            placed[index] = place(self.needs[index], self._costs(index, placed, prices))
+            placed[index] = place_load(self.needs[index], self._costs(index, placed, prices))
         return replace(self, first=placed)
 
     def respond(
-        self, last: Placed, signal: Sequence[float], fee: Sequence[float], stiffness: float, round_number: int
-    ) -> Placed:
-        """Minimises signal · x + fee · imports + (stiffness/2)‖x − last‖² for the total x, load by load.
+        self,
+        last: LoadEnergies,
+        signal: Sequence[float],
+        fee: Sequence[float],
+        penalty: float,
+        round_number: int,
+    ) -> LoadEnergies:
+        """Return the loads' schedule for one ADMM round, given the previous schedule `last`.
 
-        A load with a least power cannot move a little. So it draws its stiffness by lot: a few such loads
-        then move wholly, where each would have moved in part, and those of like homes do not move in step.
+        It minimises signal · x + fee · imports + (penalty/2)‖x − last‖², where x is the loads' total in each
+        slot.
+
+        A load with a minimum power cannot shift by a small amount, so its penalty is multiplied by a random
+        factor of about 1 on average. A few such loads then move completely, instead of identical loads in
+        many homes all moving or all staying.
         """
         placed, totals = list(last), [sum(kwh) for kwh in zip(*last, strict=True)]
-        lots = random.Random(f"{self.seed} {round_number}")
-        stiffnesses = [stiffness * (lots.uniform(0.01, 2) if need.least_kwh else 1) for need in self.needs]
+        rng = random.Random(f"{self.seed} {round_number}")
+        penalties = [penalty * (rng.uniform(0.01, 2) if need.least_kwh else 1) for need in self.needs]
         movable = [index for index, need in enumerate(self.needs) if need.can_move]
         for index in movable:
-            own, others = stiffnesses[index], _without(index, placed)
-            pulled = [
-                p + own * (other - total) for p, other, total in zip(signal, others, totals, strict=True)
+            load_penalty, others = penalties[index], _other_loads_kwh(index, placed)
+            linear_prices = [
+                p + load_penalty * (other - total)
+                for p, other, total in zip(signal, others, totals, strict=True)
             ]
-            prices = Prices([price + charge for price, charge in zip(pulled, fee, strict=True)], pulled)
-            placed[index] = place(self.needs[index], self._costs(index, placed, prices, own))
+            prices = Prices(
+                [price + charge for price, charge in zip(linear_prices, fee, strict=True)], linear_prices
+            )
+            placed[index] = place_load(self.needs[index], self._costs(index, placed, prices, load_penalty))
         return placed
 
-    def _costs(self, index: int, placed: Placed, prices: Prices, stiffness: float = 0) -> Costs:
-        spare = [base - other for base, other in zip(self.base_kwh, _without(index, placed), strict=True)]
-        forbidding = prices.forbidding
-        steps = {
-            slot: prices.steps(slot, spare[slot], spare[slot] + self.most_kwh, forbidding)
-            for slot, most in enumerate(self.needs[index].max_kwh)
-            if most > 0
+    def _costs(self, index: int, placed: LoadEnergies, prices: Prices, penalty: float = 0) -> Costs:
+        spare = [
+            base - other for base, other in zip(self.base_kwh, _other_loads_kwh(index, placed), strict=True)
+        ]
+        prohibitive_price = prices.prohibitive_price
+        tiers = {
+            slot: prices.tiers(slot, spare[slot], spare[slot] + self.most_kwh, prohibitive_price)
+            for slot, limit_kwh in enumerate(self.needs[index].max_kwh)
+            if limit_kwh > 0
         }
-        return Costs(steps, stiffness)
+        return Costs(tiers, penalty)
 
 
-def _without(index: int, placed: Placed) -> list[float]:
+def _other_loads_kwh(index: int, placed: LoadEnergies) -> list[float]:
+    """Return the total kWh in each slot of all loads except the one at `index`."""
     return [sum(kwh) - kwh[index] for kwh in zip(*placed, strict=True)]

@@ -1,4 +1,4 @@
-"""Takes the loads out of the home's history, so that a forecast and a schedule never count one twice."""
+"""Subtracts flexible loads from the meter history, so that the forecast does not count them twice."""
 
 from collections.abc import Iterable, Mapping
 from statistics import median
@@ -9,10 +9,13 @@ from household_agent.loads.settings import Load
 from household_agent.loads.windows import windows_between
 
 
-def without_loads(
+def subtract_loads(
     demand: Series, pv: Series, used_kwh: Iterable[Mapping[int, float]], net_metered: bool
 ) -> tuple[Series, Series]:
-    """Behind a net meter, what a load used beyond the import would have been exported."""
+    """Return demand and PV with the loads' energy removed.
+
+    With a net meter, a load's energy beyond the slot's import came from PV, so it is added to the export.
+    """
     demands, pvs = dict(demand.known()), dict(pv.known())
     for used in used_kwh:
         for start in used.keys() & demands.keys():
@@ -23,15 +26,19 @@ def without_loads(
     return Series.from_slots(demands, demand.slot_seconds), Series.from_slots(pvs, pv.slot_seconds)
 
 
-def likely_use(load: Load, demand: Series, until: float, calendar: Calendar) -> dict[int, float]:
-    """Before the gateway switched it: the highest slots of each window, as far as they stand out."""
+def estimate_past_use(load: Load, demand: Series, until: float, calendar: Calendar) -> dict[int, float]:
+    """Estimate the load's energy per slot before `until`, when the gateway began to record it.
+
+    In each window, demand above the home's median is attributed to the load, highest slots first, up to the
+    load's power and energy.
+    """
     demands = dict(demand.until(until).known())
     if not demands:
         return {}
     usual, used = median(demands.values()), {}
     for window in windows_between(min(demands), max(demands) + 1, [load], calendar):
-        left, most = load.energy_kwh, load.power_kw * calendar.slot_seconds / 3600
+        left, max_kwh = load.energy_kwh, load.power_kw * calendar.slot_seconds / 3600
         for start in sorted(demands.keys() & window.slot_starts, key=lambda at: (-demands[at], at)):
-            used[start] = min(max(demands[start] - usual, 0), most, left)
+            used[start] = min(max(demands[start] - usual, 0), max_kwh, left)
             left -= used[start]
     return used

@@ -1,4 +1,13 @@
-"""One load's cheapest schedule, in kWh for each slot."""
+"""Finds the cheapest schedule for one load, in kWh per slot.
+
+Each slot has a convex cost: rising price tiers, plus the quadratic ADMM penalty. A load with no minimum power
+is solved exactly by water-filling: raise one marginal price (the water level) for all slots, letting each
+slot take energy until its marginal cost reaches that level, and stop when the total is the energy needed.
+
+A minimum power makes the problem non-convex. For an on-off load, `runs.cheapest_slots` chooses the slots by
+dynamic programming. For a variable load with a minimum power, a heuristic does: water-fill without the
+minimum, use the resulting level to rank and choose the slots, then water-fill again within those.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,45 +15,51 @@ from dataclasses import dataclass
 
 from household_agent.loads.runs import cheapest_slots
 
-EXACT_KWH = 1e-9
+# Differences in energy below this are floating-point error.
+EPSILON_KWH = 1e-9
 
-# Rising prices, each with the energy up to which it holds. The last holds without end.
-Steps = Sequence[tuple[float, float]]
+# Price tiers in rising order, as (cents per kWh, the kWh up to which it applies). The last has no limit.
+PriceTiers = Sequence[tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class Need:
-    """With a least power, the slots that are open to it follow one another, and have the same most."""
+    """The energy that one load needs, and its limits in each slot.
+
+    If `least_kwh` is set, the slots with a non-zero `max_kwh` must be consecutive and have equal limits. The
+    gateway stores this as JSON, so the fields must keep their names.
+    """
 
     energy_kwh: float
     max_kwh: list[float]
-    least_kwh: float = 0  # in a slot in which it runs throughout
+    least_kwh: float = 0  # the energy of a whole slot at the load's minimum power
+    # The minimum length of a run.
     least_slots: int = 1
 
     @property
     def can_move(self) -> bool:
-        return EXACT_KWH < self.energy_kwh < sum(self.max_kwh) - EXACT_KWH
+        return EPSILON_KWH < self.energy_kwh < sum(self.max_kwh) - EPSILON_KWH
 
 
 @dataclass(frozen=True)
 class Costs:
-    """Cents for x kWh in a slot: its steps, plus stiffness · x²/2."""
+    """The cost in cents of using x kWh in a slot: the tiered price, plus penalty · x²/2."""
 
-    steps: Mapping[int, Steps]  # for the slots that are open
-    stiffness: float = 0
+    tiers: Mapping[int, PriceTiers]  # keyed by slot, for the slots that the load may use
+    penalty: float = 0
 
     def pieces(self, slot: int, low: float, high: float) -> list[tuple[float, float, float]]:
-        """The price, start and end of each step between those energies."""
+        """Return (price, from kWh, to kWh) for each of the slot's tiers between `low` and `high` kWh."""
         pieces = []
-        for price, up_to in self.steps[slot]:
+        for price, up_to in self.tiers[slot]:
             if (end := up_to if up_to < high else high) > low:
                 pieces.append((price, low, end))
                 low = end
         return pieces
 
-    def of(self, slot: int, kwh: float) -> float:
-        cents, low = self.stiffness * kwh * kwh / 2, 0.0
-        for price, up_to in self.steps[slot]:
+    def cost_cents(self, slot: int, kwh: float) -> float:
+        cents, low = self.penalty * kwh * kwh / 2, 0.0
+        for price, up_to in self.tiers[slot]:
             if up_to >= kwh:
                 return cents + price * (kwh - low)
             if up_to > low:
@@ -52,61 +67,78 @@ class Costs:
         return cents
 
 
-def place(need: Need, costs: Costs) -> list[float]:
-    """Exact with no least power. An on-off load's odd remainder comes at the end of its last run."""
+def place_load(need: Need, costs: Costs) -> list[float]:
+    """Return the load's kWh in each slot. An on-off load's final, partial slot ends its last run."""
     if not need.can_move:
-        return list(need.max_kwh) if need.energy_kwh > EXACT_KWH else [0.0] * len(need.max_kwh)
-    slots = [slot for slot, most in enumerate(need.max_kwh) if most > 0]
-    placed = _in_runs(need, costs, slots) if need.least_kwh else _fill(need, costs, slots, 0)[0]
+        return list(need.max_kwh) if need.energy_kwh > EPSILON_KWH else [0.0] * len(need.max_kwh)
+    slots = [slot for slot, limit_kwh in enumerate(need.max_kwh) if limit_kwh > 0]
+    placed = _place_in_runs(need, costs, slots) if need.least_kwh else _water_fill(need, costs, slots, 0)[0]
     return [placed.get(slot, 0.0) for slot in range(len(need.max_kwh))]
 
 
-def _in_runs(need: Need, costs: Costs, slots: list[int]) -> dict[int, float]:
-    energy, least, run = need.energy_kwh, need.least_kwh, min(need.least_slots, len(slots))
-    fewest = max(math.ceil(energy / need.max_kwh[slots[0]] - EXACT_KWH), run)
-    most = math.floor(energy / least + EXACT_KWH)
-    if fewest >= most + (least < need.max_kwh[slots[0]]):  # it has only one power to run at
-        rest = energy - most * least
-        closing = [costs.of(slot, rest) for slot in slots] if rest > EXACT_KWH else None
-        chosen = cheapest_slots([costs.of(slot, least) for slot in slots], most, run, closing)
-        return {slots[at]: least if index < most else rest for index, at in enumerate(chosen)}
-    # It takes the slots that it would miss most if it had no least power, and shares its energy among those.
-    free, level = _fill(need, costs, slots, 0)
-    count = min(max(sum(kwh >= least / 2 for kwh in free.values()), fewest), most)
-    regrets = [costs.of(slot, kwh := max(free[slot], least)) - level * kwh for slot in slots]
-    return _fill(need, costs, [slots[at] for at in cheapest_slots(regrets, count, run)], least)[0]
+def _place_in_runs(need: Need, costs: Costs, slots: list[int]) -> dict[int, float]:
+    """Schedule a load that has a minimum power, respecting its minimum run length."""
+    energy_kwh, min_kwh, run_slots = need.energy_kwh, need.least_kwh, min(need.least_slots, len(slots))
+    min_count = max(math.ceil(energy_kwh / need.max_kwh[slots[0]] - EPSILON_KWH), run_slots)
+    max_count = math.floor(energy_kwh / min_kwh + EPSILON_KWH)
+    # The load can only run at one power, so just its slots need choosing.
+    if min_count >= max_count + (min_kwh < need.max_kwh[slots[0]]):
+        remainder_kwh = energy_kwh - max_count * min_kwh
+        partial_slot_costs = (
+            [costs.cost_cents(slot, remainder_kwh) for slot in slots] if remainder_kwh > EPSILON_KWH else None
+        )
+        chosen = cheapest_slots(
+            [costs.cost_cents(slot, min_kwh) for slot in slots], max_count, run_slots, partial_slot_costs
+        )
+        return {slots[at]: min_kwh if index < max_count else remainder_kwh for index, at in enumerate(chosen)}
+    # Solve without the minimum power, rank the slots by their cost relative to that solution's water level
+    # (the reduced cost), and share the energy among the best.
+    unconstrained_kwh, level = _water_fill(need, costs, slots, 0)
+    count = min(max(sum(kwh >= min_kwh / 2 for kwh in unconstrained_kwh.values()), min_count), max_count)
+    reduced_costs = [
+        costs.cost_cents(slot, kwh := max(unconstrained_kwh[slot], min_kwh)) - level * kwh for slot in slots
+    ]
+    return _water_fill(
+        need, costs, [slots[at] for at in cheapest_slots(reduced_costs, count, run_slots)], min_kwh
+    )[0]
 
 
-def _fill(need: Need, costs: Costs, slots: list[int], least_kwh: float) -> tuple[dict[int, float], float]:
-    """Water-filling: the energy in each slot, and the price of the last kWh."""
-    placed, left = dict.fromkeys(slots, least_kwh), need.energy_kwh - least_kwh * len(slots)
+def _water_fill(
+    need: Need, costs: Costs, slots: list[int], least_kwh: float
+) -> tuple[dict[int, float], float]:
+    """Water-fill `slots`, each from `least_kwh` up. Return their energies and the marginal price."""
+    placed, remaining = dict.fromkeys(slots, least_kwh), need.energy_kwh - least_kwh * len(slots)
     pieces = [
-        (price + costs.stiffness * start, slot, end - start)
+        (price + costs.penalty * start, slot, end - start)
         for slot in slots
         for price, start, end in costs.pieces(slot, least_kwh, need.max_kwh[slot])
     ]
-    if costs.stiffness:
-        level = _level(pieces, costs.stiffness, left)
+    if costs.penalty:
+        level = _water_level(pieces, costs.penalty, remaining)
         for price, slot, width in pieces:
             if price < level:
-                placed[slot] += min((level - price) / costs.stiffness, width)
+                placed[slot] += min((level - price) / costs.penalty, width)
         return placed, level
     level = 0.0
-    for price, slot, width in sorted(pieces):  # of equal prices, the earliest
-        if left <= EXACT_KWH:
+    for price, slot, width in sorted(pieces):  # at equal prices, the earliest slot comes first
+        if remaining <= EPSILON_KWH:
             break
-        placed[slot] += min(width, left)
-        left, level = left - width, price
+        placed[slot] += min(width, remaining)
+        remaining, level = remaining - width, price
     return placed, level
 
 
-def _level(pieces: list[tuple[float, int, float]], stiffness: float, energy_kwh: float) -> float:
-    """The energy taken rises with the price in straight lines, which bend where a piece starts or fills."""
-    bends = [(price, 1) for price, _, _ in pieces]
-    bends += [(price + stiffness * width, -1) for price, _, width in pieces]
-    left, level, filling = energy_kwh * stiffness, 0.0, 0
-    for price, change in sorted(bends):
-        if filling and left <= filling * (price - level):
-            return level + left / filling
-        left, level, filling = left - filling * (price - level), price, filling + change
+def _water_level(pieces: list[tuple[float, int, float]], penalty: float, energy_kwh: float) -> float:
+    """Return the marginal price at which the pieces together take `energy_kwh`.
+
+    The total is piecewise linear in the price, with a breakpoint wherever a piece starts to fill or becomes
+    full. Walk through the breakpoints in order, and interpolate in the segment that reaches the total.
+    """
+    breakpoints = [(price, 1) for price, _, _ in pieces]
+    breakpoints += [(price + penalty * width, -1) for price, _, width in pieces]
+    remaining, level, filling = energy_kwh * penalty, 0.0, 0
+    for price, change in sorted(breakpoints):
+        if filling and remaining <= filling * (price - level):
+            return level + remaining / filling
+        remaining, level, filling = remaining - filling * (price - level), price, filling + change
     return level

@@ -1,4 +1,4 @@
-"""A load's schedule for one window, as energy in slots and as power in time."""
+"""A load's schedule for one window: its energy in each slot, and the runs that deliver that energy."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,11 @@ from functools import cached_property
 from itertools import takewhile
 
 from household_agent.loads.flexibility import Prices
-from household_agent.loads.placing import EXACT_KWH, Costs, Need, place
+from household_agent.loads.placing import EPSILON_KWH, Costs, Need, place_load
 from household_agent.loads.windows import Window
 
-_TRACE_KWH = 1e-6
+# Less energy than this in a slot is rounding error, and does not start a run.
+_NEGLIGIBLE_KWH = 1e-6
 
 
 @dataclass(frozen=True)
@@ -23,16 +24,20 @@ class Run:
 @dataclass(frozen=True)
 class LoadSchedule:
     window: Window
-    slot_kwh: list[float]  # for each of the window's slots
-    is_contracted: bool = False  # in whole or in part
-    since: float = 0  # nothing runs before this, and the slot that it falls in counts as a whole one
+    slot_kwh: list[float]  # one value for each of the window's slots
+    is_contracted: bool = False  # true if a contract covers any part of the window
+    # No run starts before this time. `slot_kwh` still counts the slot that contains it from the slot's start.
+    since: float = 0
 
     @cached_property
     def runs(self) -> list[Run]:
-        """One for each slot that is used. Less than the least power is that power for part of the slot."""
+        """One run per slot in use.
+
+        A slot with little energy runs at the minimum power for part of the slot.
+        """
         window, runs = self.window, []
         for start, kwh in zip(window.slot_starts, self.slot_kwh, strict=True):
-            if kwh > _TRACE_KWH:
+            if kwh > _NEGLIGIBLE_KWH:
                 power_kw = max(round(kwh * 3600 / window.slot_seconds, 9), window.load.least_power_kw)
                 end = start + round(kwh * 3600 / power_kw, 3)
                 runs.append(Run(max(start, self.since), end, min(power_kw, window.load.power_kw)))
@@ -42,11 +47,15 @@ class LoadSchedule:
         return next((run.power_kw for run in self.runs if run.start <= instant < run.end), 0.0)
 
     def energy_kwh(self, since: float = 0) -> float:
-        """What is still to come at that instant."""
+        """Return the scheduled energy from `since` onwards."""
         return sum(run.power_kw * max(run.end - max(run.start, since), 0) for run in self.runs) / 3600
 
-    def part(self, starts: range) -> Need:
-        """What falls in those slots, free to move among them unless that could leave a run too short."""
+    def need_within(self, starts: range) -> Need:
+        """Return the energy scheduled in the slots `starts`, as a need that can move among those slots.
+
+        If a run crosses the edge of those slots and either part is below the minimum length, the need is
+        fixed in place.
+        """
         by_start = dict(zip(self.window.slot_starts, self.slot_kwh, strict=True))
         inside = [by_start.get(start, 0.0) for start in starts]
         need = self.window.need(sum(inside), starts)
@@ -58,28 +67,32 @@ class LoadSchedule:
                     return Need(sum(inside), inside)
         return need
 
-    def rest(
+    def reschedule(
         self, remaining_kwh: float, now: float, prices: Prices, spare_kwh: Sequence[float]
     ) -> "LoadSchedule":
-        """For that energy from `now` on: in this schedule's hours first, and then in the cheapest.
+        """Return a schedule for `remaining_kwh` from `now`, preferring the slots in use, then the cheapest.
 
-        What no longer fits is left out. The series are for the window's slots.
+        Energy that no longer fits is dropped. `prices` and `spare_kwh` have one value per slot of the window.
         """
-        window, forbidding = self.window, prices.forbidding
-        steps = {
-            slot: [(prices.import_price[slot] - forbidding, kwh), *prices.steps(slot, spare, math.inf, 0)]
+        window, prohibitive_price = self.window, prices.prohibitive_price
+        tiers = {
+            slot: [
+                (prices.import_price[slot] - prohibitive_price, kwh),
+                *prices.tiers(slot, spare, math.inf, 0),
+            ]
             for slot, (kwh, spare) in enumerate(zip(self.slot_kwh, spare_kwh, strict=True))
         }
 
         def placed(energy_kwh: float, first: int) -> LoadSchedule:
             need = window.need(energy_kwh, window.slot_starts[first:])
-            costs = Costs({slot - first: each for slot, each in steps.items()})
-            return replace(self, slot_kwh=[0.0] * first + place(need, costs), since=now)
+            costs = Costs({slot - first: each for slot, each in tiers.items()})
+            return replace(self, slot_kwh=[0.0] * first + place_load(need, costs), since=now)
 
         slot, elapsed = divmod(min(max(now, window.start), window.end) - window.start, window.slot_seconds)
         if not elapsed:
             return placed(remaining_kwh, int(slot))
-        # The slot under way is used if it would be as a whole one, at the present power or at full power.
+        # Try to use the current slot: schedule as if the load had run since the slot began, at its present or
+        # its full power, and keep the result if the energy from now on is right.
         for power_kw in (self.power_kw(now), window.load.power_kw):
             whole = placed(remaining_kwh + power_kw * elapsed / 3600, int(slot))
             if math.isclose(whole.energy_kwh(), remaining_kwh, abs_tol=1e-5):
@@ -87,9 +100,10 @@ class LoadSchedule:
         later = placed(remaining_kwh, int(slot) + 1)
         if later.energy_kwh() >= remaining_kwh - 1e-5:
             return later
-        return self._without_a_break(remaining_kwh, now)
+        return self._run_continuously(remaining_kwh, now)
 
-    def _without_a_break(self, energy_kwh: float, now: float) -> "LoadSchedule":
+    def _run_continuously(self, energy_kwh: float, now: float) -> "LoadSchedule":
+        """Return a schedule that runs continuously from `now`, at the lowest power that finishes in time."""
         window, step = self.window, self.window.slot_seconds
         even_kw = energy_kwh * 3600 / (window.end - now)
         power_kw = min(max(even_kw, window.load.least_power_kw), window.load.power_kw)
@@ -99,4 +113,5 @@ class LoadSchedule:
 
 
 def _whole_slots(slot_kwh: Sequence[float], need: Need) -> int:
-    return len(list(takewhile(lambda kwh: kwh >= need.least_kwh - EXACT_KWH, slot_kwh)))
+    """Count the leading slots in which the load runs for the whole slot."""
+    return len(list(takewhile(lambda kwh: kwh >= need.least_kwh - EPSILON_KWH, slot_kwh)))

@@ -1,4 +1,4 @@
-"""[[loads]]: what a device needs, and when it may have it."""
+"""The `[[loads]]` settings: how much energy a flexible load needs, and when it may run."""
 
 from datetime import date
 from typing import Literal, Self
@@ -16,26 +16,44 @@ MAX_LOADS = 8
 class Load(Section):
     model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
-    name: Name = Field(description="What the householder calls it. It never leaves the home.")
+    name: Name = Field(description="Your name for the load. It is never sent to the operator.")
     enabled: bool = Field(
-        False, description="The gateway switches it, and trades its hours. Otherwise it is left alone."
+        False,
+        description="Let the gateway switch the load and trade its running times. Otherwise the load is "
+        "left alone.",
     )
-    energy_kwh: float = Field(ge=0.01, le=10_000, description="What it needs in each window.")
-    power_kw: float = Field(ge=0.01, le=1000, description="What it draws when on, or at most.")
-    opens: WallTime = Field(alias="from", description="When its window opens.")
+    energy_kwh: float = Field(
+        ge=0.01, le=10_000, description="The energy that the load needs in each window."
+    )
+    power_kw: float = Field(
+        ge=0.01, le=1000, description="The load's power when on, or its maximum power if variable."
+    )
+    opens: WallTime = Field(
+        alias="from", description="The time of day from which the load may run: the start of its window."
+    )
     closes: WallTime = Field(
-        alias="until", description="When it closes: the next day, unless this is later than `from`."
+        alias="until",
+        description="The time of day at which the window ends. It is on the next day unless it is later "
+        "than `from`.",
     )
     days: Days | None = Field(
-        None, description="The window opens only on these: `mon` to `sun`, `weekdays`, `weekends`."
+        None,
+        description="The days on which the window opens: `mon` to `sun`, `weekdays`, `weekends`. By "
+        "default, every day.",
     )
-    kind: Literal["on-off", "variable"] = Field("on-off", description="Whether its power can be turned down.")
-    min_power_kw: float = Field(0, ge=0, description="The least at which a variable load can run.")
-    min_run_minutes: float = Field(0, ge=0, le=1440, description="Once on, it stays on for this long.")
-    switch: SwitchSettings | None = Field(None, description="[Its device](loads.md#switching).")
+    kind: Literal["on-off", "variable"] = Field(
+        "on-off", description="`variable` if the load's power can be turned down."
+    )
+    min_power_kw: float = Field(0, ge=0, description="The lowest power at which a variable load can run.")
+    min_run_minutes: float = Field(
+        0, ge=0, le=1440, description="The shortest time that the load stays on once started."
+    )
+    switch: SwitchSettings | None = Field(
+        None, description="[The device that switches the load](loads.md#switching)."
+    )
 
     @model_validator(mode="after")
-    def _can_run(self) -> Self:
+    def _check_consistency(self) -> Self:
         if HOLIDAYS in (self.days or ()):
             raise ValueError("a load knows no holidays. List days of the week.")
         if self.kind == "on-off" and self.min_power_kw:

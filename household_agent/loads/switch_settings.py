@@ -1,4 +1,4 @@
-"""[loads.switch]: how the gateway reaches a load's device on the home's own broker."""
+"""The `[loads.switch]` settings: how the gateway controls a load's device through the local broker."""
 
 from typing import Literal, Self
 
@@ -14,33 +14,58 @@ class SwitchSettings(Section):
     preset: SwitchPreset | None = Field(None, description="The kind of device. Without one, give `topic`.")
     device: TopicName | None = Field(None, description="The device's id or topic prefix, for a preset.")
     channel: int | None = Field(
-        None, ge=0, le=32, description="Which relay or loadpoint, as the device counts. Otherwise its first."
+        None,
+        ge=0,
+        le=32,
+        description="The relay or loadpoint number, as the device numbers them. By default, the first.",
     )
-    fail_safe: Literal["on", "off"] = Field("on", description="How it is left when the gateway is gone.")
-    topic: TopicName | None = Field(None, description="Where a device with no preset takes its commands.")
+    fail_safe: Literal["on", "off"] = Field(
+        "on", description="The state that the device is left in when the gateway is offline."
+    )
+    topic: TopicName | None = Field(None, description="The command topic of a device with no preset.")
     on: str | None = Field(
-        None, min_length=1, max_length=256, description="What `topic` takes for on, if not `ON`."
+        None,
+        min_length=1,
+        max_length=256,
+        description="The payload that switches the device on, if not `ON`.",
     )
-    off: str | None = Field(None, min_length=1, max_length=256, description="And for off, if not `OFF`.")
-    state_topic: TopicName | None = Field(None, description="Where the device says whether it is on.")
-    state_json_path: str | None = Field(None, description="Where that is in a JSON payload.")
-    setpoint_topic: TopicName | None = Field(None, description="Where a variable load takes its power.")
+    off: str | None = Field(
+        None,
+        min_length=1,
+        max_length=256,
+        description="The payload that switches the device off, if not `OFF`.",
+    )
+    state_topic: TopicName | None = Field(
+        None, description="The topic on which the device reports whether it is on."
+    )
+    state_json_path: str | None = Field(
+        None, description="The JSON path of the state in that topic's payload."
+    )
+    setpoint_topic: TopicName | None = Field(None, description="The topic that sets a variable load's power.")
     setpoint_unit: Literal["W", "kW", "A"] = Field("W", description="The unit on `setpoint_topic`.")
-    phases: int | None = Field(None, ge=1, le=3, description="How many it draws on, for a set-point in amps.")
-    volts: float = Field(230, ge=100, le=300, description="Of each phase, for a set-point in amps.")
-    metered: bool = Field(False, description="The Shelly or Tasmota relay measures the load's own power.")
-    meter_topic: TopicName | None = Field(None, description="Where any other meter reports the load's power.")
-    meter_json_path: str | None = Field(None, description="Where that is in a JSON payload.")
+    phases: int | None = Field(
+        None, ge=1, le=3, description="The number of phases that the load uses, for a set-point in amps."
+    )
+    volts: float = Field(
+        230, ge=100, le=300, description="The voltage of each phase, for a set-point in amps."
+    )
+    metered: bool = Field(False, description="True if the Shelly or Tasmota relay measures the load's power.")
+    meter_topic: TopicName | None = Field(
+        None, description="The topic on which a separate meter reports the load's power."
+    )
+    meter_json_path: str | None = Field(
+        None, description="The JSON path of the power in the meter's payload."
+    )
     meter_unit: Literal["W", "kW"] = Field("W", description="The unit on `meter_topic`.")
     full_after_minutes: float | None = Field(
         None,
         ge=2,
         le=1440,
-        description="A metered load that is on, and draws nothing for this long, is full.",
+        description="Treat a metered load as full once it has been on, but drawing no power, for this long.",
     )
 
     @model_validator(mode="after")
-    def _names_one_device(self) -> Self:
+    def _check_device(self) -> Self:
         if (self.preset is None) == (self.topic is None):
             raise ValueError("give either preset and device, or topic.")
         if self.preset not in (None, "home-assistant") and self.device is None:
@@ -56,7 +81,7 @@ class SwitchSettings(Section):
         return self
 
     @model_validator(mode="after")
-    def _has_the_meter_it_needs(self) -> Self:
+    def _check_meter(self) -> Self:
         if self.metered and self.preset in (None, "home-assistant") and not self.meter_topic:
             raise ValueError("metered is for a Shelly or Tasmota relay. Give meter_topic.")
         if (self.full_after_minutes or self.meter_json_path) and not self.has_meter:
@@ -73,13 +98,13 @@ class SwitchSettings(Section):
 
     @property
     def target(self) -> tuple[object, ...] | None:
-        """Equal for two switches that would fight over one device."""
+        """A key that identifies the controlled device, or None if the device is not known."""
         if self.preset == "home-assistant":
             return None
         return (self.preset, self.device.rstrip("/"), self.relay) if self.device else (self.topic, self.on)
 
     def require_setpoint(self) -> None:
-        """For a variable load's validator."""
+        """Raise ValueError unless these settings can set a variable load's power."""
         if self.preset not in ("evcc", "home-assistant") and not self.setpoint_topic:
             raise ValueError('this switch is only on or off. Add setpoint_topic, or set kind = "on-off".')
         if (self.preset == "evcc" or self.setpoint_unit == "A") and self.phases is None:

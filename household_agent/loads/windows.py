@@ -1,4 +1,4 @@
-"""A load's window on a given day, in whole slots."""
+"""A load's window: the period on a given day in which it may run, trimmed to whole slots."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from datetime import date
 
 from common.days import ONE_DAY, Calendar, dates_between
-from household_agent.loads.placing import EXACT_KWH, Need
+from household_agent.loads.placing import EPSILON_KWH, Need
 from household_agent.loads.settings import Load
 
-# Far enough ahead that a zone's clock changes are those of its standing rule.
-_ANY_YEAR = date(2037, 1, 1), date(2037, 12, 31)
+# A year far enough ahead that its daylight-saving changes follow each time zone's current rule.
+_REFERENCE_YEAR = date(2037, 1, 1), date(2037, 12, 31)
 
 
 @dataclass(frozen=True)
 class Window:
     load: Load
-    day: date  # on which it opens
+    day: date  # the day on which the window opens
     start: int
     end: int
     slot_seconds: int
@@ -25,7 +25,7 @@ class Window:
     def on(cls, day: date, load: Load, calendar: Calendar) -> "Window":
         start = calendar.slot_start(calendar.instant(day, load.opens) + calendar.slot_seconds - 1)
         closes = calendar.instant(day + ONE_DAY * (load.closes <= load.opens), load.closes)
-        # A time that the clocks skip could put its end after the next one's start.
+        # A closing time skipped by daylight saving could fall after the next window opens, so cap it there.
         end = calendar.slot_start(min(closes, calendar.instant(day + ONE_DAY, load.opens)))
         return cls(load, day, start, max(end, start), calendar.slot_seconds)
 
@@ -38,32 +38,34 @@ class Window:
         return self.load.power_kw * (self.end - self.start) / 3600
 
     def need(self, energy_kwh: float, starts: Sequence[int]) -> Need:
-        """For that energy in those slots, or as much of it as fits."""
+        """Return a need for `energy_kwh` in the slots `starts`, reduced to what fits in them."""
         load, hours = self.load, self.slot_seconds / 3600
-        most = [load.power_kw * hours * (self.start <= start < self.end) for start in starts]
+        max_kwh = [load.power_kw * hours * (self.start <= start < self.end) for start in starts]
         least_slots = max(math.ceil(load.min_run_minutes * 60 / self.slot_seconds), 1)
-        return Need(min(energy_kwh, sum(most)), most, load.least_power_kw * hours, least_slots)
+        return Need(min(energy_kwh, sum(max_kwh)), max_kwh, load.least_power_kw * hours, least_slots)
 
 
 def windows_between(start: float, end: float, loads: Iterable[Load], calendar: Calendar) -> list[Window]:
-    """Those that are open at some time from `start` to `end`."""
+    """Return the loads' windows that overlap the period from `start` to `end`."""
     days = dates_between(calendar.day_at(start).date - ONE_DAY, calendar.day_at(end).date)
     windows = (Window.on(day, load, calendar) for load in loads for day in days if load.opens_on(day))
     return [window for window in windows if window.start < end and window.end > start]
 
 
-def require_possible(load: Load, calendar: Calendar, rating_kw: float) -> None:
-    """For validators: raises ValueError unless the load can have its energy in every window of a year."""
+def check_load_is_feasible(load: Load, calendar: Calendar, rating_kw: float) -> None:
+    """Raise ValueError unless the load fits the connection and can get its energy in every window."""
     if load.power_kw > rating_kw:
         raise ValueError(
             f"the load {load.name} draws {load.power_kw:g} kW, but rating_kw is {rating_kw:g}. Mend one."
         )
-    windows = (Window.on(day, load, calendar) for day in dates_between(*_ANY_YEAR) if load.opens_on(day))
+    windows = (
+        Window.on(day, load, calendar) for day in dates_between(*_REFERENCE_YEAR) if load.opens_on(day)
+    )
     lengths = sorted((window.end - window.start) / 3600 for window in windows)
     hours = lengths[0]
     window = f"{load.opens:%H:%M} to {load.closes:%H:%M} is {hours:g} h in whole slots"
     window += " when the clocks change" * (hours < lengths[len(lengths) // 2])
-    if load.energy_kwh > load.power_kw * hours + EXACT_KWH:
+    if load.energy_kwh > load.power_kw * hours + EPSILON_KWH:
         raise ValueError(
             f"the load {load.name} cannot get {load.energy_kwh:g} kWh: {window}, which at "
             f"{load.power_kw:g} kW gives {load.power_kw * hours:g} kWh. Widen the window, or ask for less."

@@ -1,4 +1,4 @@
-"""A home's check of a statement against its own contract and its own meter."""
+"""Checks the operator's statements against the home's own contracts and meter readings."""
 
 from collections.abc import Callable, Iterable, Mapping
 
@@ -12,7 +12,7 @@ from common.protocol.sharing import SharingContract, SharingStatement
 from common.tariffs import RetailPlan
 from common.text.formatting import count_of
 
-# The same plan, typed twice, may be rounded differently.
+# The tolerance when comparing prices. The operator and the householder may round the same plan differently.
 _SAME_PRICE_CENTS = 0.01
 
 
@@ -29,24 +29,27 @@ def estimated_starts(statement: AnyStatement) -> list[int]:
 
 
 def audit(statement: AnyStatement, contract: AnyContract | None, metered_wh: Mapping[int, int]) -> str | None:
-    """What does not match, if anything. A home cannot check the realised grid price, or its share."""
+    """Return a description of the first mismatch in the statement, or None if there is none.
+
+    The actual grid price and the home's share of the shared energy cannot be verified at the home.
+    """
     if statement.void or statement.totals_only:
-        is_nothing = not (statement.total_millicents or statement.owed_millicents)
-        return None if is_nothing else "It has no slots to check: the operator has erased or voided them."
+        is_zero = not (statement.total_millicents or statement.owed_millicents)
+        return None if is_zero else "It has no slots to check: the operator has erased or voided them."
     excused = {*statement.estimated_slots, *statement.distributor_slots}
     if differing := len(_differences(statement, metered_wh).keys() - excused):
         return f"In {differing} of its slots it bills other energy than this home metered."
     if isinstance(statement, Statement):
         agreed = contract if isinstance(contract, Contract) else None
         own = bill_under(agreed, statement.net_wh, statement.grid_price, statement.baseline_price)
-        return _other_amounts(statement, own.amounts)
+        return _compare_amounts(statement, own.amounts)
     return _audit_sharing(statement, contract if isinstance(contract, SharingContract) else None)
 
 
-def overruling(
+def describe_distributor_differences(
     statements: Iterable[AnyStatement], metered_wh: Callable[[int, int], Mapping[int, int]]
 ) -> str | None:
-    """Where the distributor's readings were billed in place of this home's own."""
+    """Describe the slots billed from the distributor's readings that differ from the home's own, if any."""
     days, pairs = set(), []
     for statement in {each.day: each for each in statements}.values():
         if statement.distributor_slots and not statement.totals_only:
@@ -66,7 +69,7 @@ def overruling(
 
 
 def _differences(statement: AnyStatement, metered_wh: Mapping[int, int]) -> dict[int, tuple[int, int]]:
-    """By slot: what is billed, and what was metered."""
+    """Return (billed Wh, metered Wh) for each slot in which the two differ."""
     return {
         slot: (billed, metered_wh[start])
         for slot, (start, billed) in enumerate(zip(slot_starts(statement), statement.net_wh, strict=True))
@@ -87,27 +90,29 @@ def _audit_sharing(statement: SharingStatement, contract: SharingContract | None
     if contract and contract.moved_kwh:
         move = Move(contract.trade_kwh, contract.moved_kwh, contract.adjustment_millicents)
         adjustment = move.earned(net_kwh, statement.estimated_slots)
-    return _other_amounts(statement, sharing_bill(net_kwh, statement.shared_kwh, prices, adjustment).amounts)
+    return _compare_amounts(
+        statement, sharing_bill(net_kwh, statement.shared_kwh, prices, adjustment).amounts
+    )
 
 
-def _other_amounts(statement: AnyStatement, own_amounts: Mapping[str, int]) -> str | None:
-    for field, worked_out in own_amounts.items():
-        if (stated := getattr(statement, field)) != worked_out:
+def _compare_amounts(statement: AnyStatement, own_amounts: Mapping[str, int]) -> str | None:
+    for field, expected in own_amounts.items():
+        if (stated := getattr(statement, field)) != expected:
             name = field.removesuffix("_millicents").replace("_", " ")
             return (
-                f"Its {name} amount is {stated / 1000:.3f} cents; this home makes it {worked_out / 1000:.3f}."
+                f"Its {name} amount is {stated / 1000:.3f} cents; this home makes it {expected / 1000:.3f}."
             )
     return None
 
 
-def rests_on_a_contract(statement: AnyStatement) -> bool:
+def requires_contract(statement: AnyStatement) -> bool:
     return bool(
         statement.battery_millicents if isinstance(statement, Statement) else statement.adjustment_millicents
     )
 
 
 def other_plan(statement: AnyStatement, plan: RetailPlan | None, calendar: Calendar) -> str | None:
-    """Whether the operator has this home on the plan that the householder says it is on."""
+    """Return a message if the statement's prices differ from the retail plan in the home's settings."""
     if plan is None or isinstance(statement, Statement) or statement.void or statement.totals_only:
         return None
     own = plan.on(calendar.day(statement.day))
@@ -124,11 +129,15 @@ def other_plan(statement: AnyStatement, plan: RetailPlan | None, calendar: Calen
     return None
 
 
-def rebilling(statement: AnyStatement, held: Iterable[AnyStatement]) -> str | None:
-    """`held` are the same day's. A correction has a new revision, so a repeated one was forgotten."""
+def check_repeated_revision(statement: AnyStatement, previous: Iterable[AnyStatement]) -> str | None:
+    """Return a message if a statement in `previous`, for the same day, has this revision but another total.
+
+    A real correction has a new revision number, so a repeated number means that the operator lost a
+    statement.
+    """
     if any(
         each.revision == statement.revision and each.total_millicents != statement.total_millicents
-        for each in held
+        for each in previous
     ):
         return "The operator had already billed this day otherwise. Its ledger may have been restored."
     return None

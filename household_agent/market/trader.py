@@ -1,8 +1,8 @@
 """A home's side of a negotiation, without I/O.
 
-The forecast is frozen at a negotiation's opening offer, and every answer is the best response for it.
-The caller stores what is returned before it sends anything, so that a restart changes no answer.
-Answers to a signal bind nobody, and are not stored: after a restart they go on from the first schedule.
+The forecast is fixed at a negotiation's first offer, and every answer is the best response for that forecast.
+The caller stores each binding answer before sending it, so that a restart cannot change it. Answers to an
+ADMM price signal are not binding and are not stored; after a restart they continue from the round 1 schedule.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -13,28 +13,31 @@ from common.game import KWH_DECIMALS, TRADE_TOLERANCE_KWH, best_response_kwh, he
 from common.protocol.base import Answer
 from common.protocol.messages import MAX_REQUESTED_DAYS, AnyContract, AnyOffer, NoContract
 from common.protocol.sharing import FlexibleAnswer, SharingContract, SharingOffer
-from household_agent.loads.flexibility import Flexibility, Placed
+from household_agent.loads.flexibility import Flexibility, LoadEnergies
 
+# An offer is still answered this long after it expires, in case the gateway's clock is fast. Chosen by
+# judgement.
 CLOCK_SLACK_SECONDS = 300
 REMEMBERED_DAYS = MAX_REQUESTED_DAYS
 _STEPS_PER_KWH = 10.0**KWH_DECIMALS
 
-# The surplus in each of the offer's slots, or None to decline.
+# Returns the forecast surplus in each of the offer's slots, or None to decline the offer.
 SurplusForecast = Callable[[AnyOffer], Sequence[float] | None]
-# The loads that come on top of that surplus, if any.
+# Returns the flexible loads to schedule against that surplus, or None if there are none.
 LoadForecast = Callable[[AnyOffer, list[float]], Flexibility | None]
 
 
 @dataclass(frozen=True)
 class Position:
-    """The latest offer that a home answered for a day, and what it answered."""
+    """The latest offer that the home answered for a day, and the home's answer."""
 
     offer: AnyOffer
-    surplus_kwh: list[float] | None  # with its loads on their first schedule
+    surplus_kwh: list[float] | None  # includes the loads, on their round 1 schedule
     trade_kwh: list[float] | None
     loads: Flexibility | None = None
-    placed: Placed = field(default_factory=list)  # in this answer
-    best: Placed | None = None  # in the answer to the offer's best round, unless that is the first
+    placed: LoadEnergies = field(default_factory=list)  # the loads' schedule in this answer
+    # Their schedule in the round that the operator rates best, or None if that is round 1.
+    best: LoadEnergies | None = None
 
     @property
     def answer(self) -> Answer:
@@ -46,11 +49,11 @@ class Position:
 
     @property
     def is_binding(self) -> bool:
-        """A contract may rest on it, so it is stored."""
+        """Whether a contract can be based on this answer, in which case it must be stored."""
         return not (isinstance(self.offer, SharingOffer) and self.offer.signal)
 
-    def contracted(self, verdict: "Verdict | None") -> Placed | None:
-        """The loads' hours under a contract that is not disputed."""
+    def contracted(self, verdict: "Verdict | None") -> LoadEnergies | None:
+        """Return the loads' contracted schedule, or None if there is no contract or it is disputed."""
         if not (self.loads and verdict and verdict.contract) or verdict.mismatch:
             return None
         return self.placed if verdict.contract.round == self.offer.round else self.loads.first
@@ -58,7 +61,7 @@ class Position:
 
 @dataclass(frozen=True)
 class Verdict:
-    """How a day ended for this home, and what is wrong with that, if anything."""
+    """The result of a day's negotiation (a contract or none), and the reason if the home disputes it."""
 
     message: AnyContract | NoContract
     mismatch: str | None = None
@@ -76,33 +79,37 @@ class Trader:
     loads: LoadForecast | None = None
 
     def on_offer(self, offer: AnyOffer, wall_time: float) -> Position | None:
-        """The position to store and answer with, or None for an offer that is stale or not ours."""
+        """Return the position to store and answer with, or None if the offer is stale or does not apply."""
         if offer.day in self.verdicts or wall_time > offer.expires_at + CLOCK_SLACK_SECONDS:
             return None
-        held = self.positions.get(offer.day)
-        if held and (offer.negotiation, offer.round) <= (held.offer.negotiation, held.offer.round):
-            return held if offer == held.offer else None
-        if held and offer.negotiation == held.offer.negotiation:
-            if _slots(offer) != _slots(held.offer):
+        previous = self.positions.get(offer.day)
+        if previous and (offer.negotiation, offer.round) <= (
+            previous.offer.negotiation,
+            previous.offer.round,
+        ):
+            return previous if offer == previous.offer else None
+        if previous and offer.negotiation == previous.offer.negotiation:
+            if _slot_layout(offer) != _slot_layout(previous.offer):
                 return None
-            position = _next(held, offer)
+            position = _next_position(previous, offer)
         elif offer.round == 1:
-            position = self._opening(offer)
+            position = self._first_position(offer)
         else:
-            return None  # the roster closed before this home heard of the negotiation
+            # The home missed round 1, so it is not part of this negotiation.
+            return None
         self.positions[offer.day] = position
         _forget_oldest(self.positions, (kept.offer for kept in self.positions.values()))
         return position
 
-    def _opening(self, offer: AnyOffer) -> Position:
+    def _first_position(self, offer: AnyOffer) -> Position:
         if (forecast := self.forecast(offer)) is None:
             return Position(offer, None, None)
         loads = self.loads(offer, list(forecast)) if self.loads else None
-        surplus = list(map(_rounded, loads.surplus_kwh(loads.first) if loads else forecast))
+        surplus = list(map(_round_kwh, loads.surplus_kwh(loads.first) if loads else forecast))
         return Position(offer, surplus, _best_response(offer, surplus), loads, loads.first if loads else [])
 
     def on_verdict(self, message: AnyContract | NoContract) -> Verdict | None:
-        """The verdict to store, or None if it is known already."""
+        """Check a negotiation's result. Return the verdict to store, or None if there is nothing new."""
         if known := self.verdicts.get(message.day):
             if (
                 known.message == message
@@ -117,34 +124,34 @@ class Trader:
             verdict = Verdict(message)
         self.verdicts[message.day] = verdict
         if forgotten := _forget_oldest(self.verdicts, (kept.message for kept in self.verdicts.values())):
-            self.positions.pop(forgotten, None)  # or its verdict would be awaited again
+            self.positions.pop(forgotten, None)  # otherwise the day would be awaiting a verdict again
         return verdict
 
     def days_awaiting_verdict(self) -> list[date]:
         return sorted(self.positions.keys() - self.verdicts.keys())
 
 
-def _slots(message: AnyOffer | AnyContract) -> tuple[int, int, int]:
+def _slot_layout(message: AnyOffer | AnyContract) -> tuple[int, int, int]:
     return message.start, message.slot_minutes, message.slot_count
 
 
-def _rounded(kwh: float) -> float:
-    """Several times quicker than round(kwh, digits), which goes by way of text."""
+def _round_kwh(kwh: float) -> float:
+    """Round to `KWH_DECIMALS`. This is several times faster than round(kwh, digits)."""
     return round(kwh * _STEPS_PER_KWH) / _STEPS_PER_KWH
 
 
-def _next(held: Position, offer: AnyOffer) -> Position:
-    if held.surplus_kwh is None:
-        return replace(held, offer=offer)
-    if not (isinstance(offer, SharingOffer) and (loads := held.loads)):
-        return replace(held, offer=offer, trade_kwh=_best_response(offer, held.surplus_kwh))
-    best = held.placed if offer.best_round == held.offer.round else held.best
+def _next_position(previous: Position, offer: AnyOffer) -> Position:
+    if previous.surplus_kwh is None:
+        return replace(previous, offer=offer)
+    if not (isinstance(offer, SharingOffer) and (loads := previous.loads)):
+        return replace(previous, offer=offer, trade_kwh=_best_response(offer, previous.surplus_kwh))
+    best = previous.placed if offer.best_round == previous.offer.round else previous.best
     if offer.signal and offer.import_fee and offer.stiffness:
-        placed = loads.respond(held.placed, offer.signal, offer.import_fee, offer.stiffness, offer.round)
+        placed = loads.respond(previous.placed, offer.signal, offer.import_fee, offer.stiffness, offer.round)
     else:
         placed = best or loads.first
-    trade = list(map(_rounded, loads.surplus_kwh(placed)))
-    return replace(held, offer=offer, trade_kwh=trade, placed=placed, best=best)
+    trade = list(map(_round_kwh, loads.surplus_kwh(placed)))
+    return replace(previous, offer=offer, trade_kwh=trade, placed=placed, best=best)
 
 
 def _best_response(offer: AnyOffer, surplus_kwh: list[float]) -> list[float]:
@@ -159,7 +166,7 @@ def _best_response(offer: AnyOffer, surplus_kwh: list[float]) -> list[float]:
         offer.battery_grid_kwh,
     )
     return [
-        _rounded(best_response_kwh(surplus, held_back_kwh(slope, base, price, other + own, homes)))
+        _round_kwh(best_response_kwh(surplus, held_back_kwh(slope, base, price, other + own, homes)))
         for surplus, slope, base, price, other, own in zip(surplus_kwh, *columns, strict=True)
     ]
 
@@ -171,13 +178,15 @@ def _fixed_prices(message: AnyOffer | AnyContract) -> list[list[float]]:
 
 
 def _mismatch(contract: AnyContract, position: Position | None) -> str | None:
+    """Return how the contract differs from what this home answered, or None if it matches."""
     if position is None or position.surplus_kwh is None or position.trade_kwh is None:
         return "This home has no record of offering to trade on this day."
     offer, first, answered = position.offer, position.surplus_kwh, position.trade_kwh
     rounds = [offer.round] if position.is_binding else []
-    if isinstance(contract, SharingContract) and contract.round == 1:  # the first answer always stands
+    # The operator may always fall back on the answer to round 1.
+    if isinstance(contract, SharingContract) and contract.round == 1:
         rounds, answered = [1], first
-    is_same = (contract.negotiation, _slots(contract)) == (offer.negotiation, _slots(offer))
+    is_same = (contract.negotiation, _slot_layout(contract)) == (offer.negotiation, _slot_layout(offer))
     if not is_same or contract.round not in rounds:
         return "The contract is not for the offer that this home last answered."
     if _fixed_prices(contract) != _fixed_prices(offer):

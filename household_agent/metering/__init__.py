@@ -1,1 +1,1 @@
-"""From the home's meter to its records, and on to the operator."""
+"""Collects the home's meter readings, stores them, and sends them to the operator."""

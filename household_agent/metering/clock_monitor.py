@@ -1,12 +1,14 @@
-"""Whether the gateway's clock can be believed. A Raspberry Pi has no real-time clock, and boots in the past.
+"""Decides whether the gateway's clock can be trusted.
 
-Wall time less monotonic time is the clock's origin, which holds still until the clock is set or the
-machine restarts. An origin is trusted once the operator's clock, or a time server, has agreed with it.
+A Raspberry Pi has no real-time clock, so it boots with an old time. The clock's origin is wall time minus
+monotonic time. It stays constant until the clock is set or the machine restarts. An origin is trusted once
+the operator's clock or a time server has confirmed it.
 """
 
 from common.clock import Clock, is_kept_by_time_server
 from common.findings import Finding
 
+# Clocks that differ by no more than this agree. Chosen by judgement: it is small compared with a slot.
 SLACK_SECONDS = 60
 
 
@@ -41,14 +43,15 @@ class ClockMonitor:
         self._ahead_seconds = self._clock.now() - operator_now
 
     @property
-    def knows_the_time(self) -> bool:
+    def is_time_known(self) -> bool:
         return self.is_trusted or self._ahead_seconds is not None or self.is_vouched_for()
 
-    def best_now(self) -> float:
-        """By the operator's clock, if that has been heard and this one is not trusted."""
+    def corrected_now(self) -> float:
+        """Return the current time, corrected to the operator's clock if ours is not trusted."""
         return self._clock.now() - (0 if self.is_trusted else self._ahead_seconds or 0)
 
     def is_vouched_for(self) -> bool:
+        """Return whether the operator's clock or a time server confirms this clock."""
         agrees = self._ahead_seconds is not None and abs(self._ahead_seconds) <= SLACK_SECONDS
         return agrees or is_kept_by_time_server(self._clock.now())
 

@@ -1,4 +1,4 @@
-"""`sunpool home import`: history from a meter export, for the forecast and for gaps in the bills."""
+"""`sunpool home import`: loads a meter file, to improve forecasts and to fill slots billed as estimates."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -14,13 +14,15 @@ from household_agent.settings import HomeSettings
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportResult:
     slots: int
     already_metered: int
     notes: tuple[str, ...]
 
 
-def import_history(settings: HomeSettings, path: Path, options: ReadOptions, meter: str | None) -> Imported:
+def import_history(
+    settings: HomeSettings, path: Path, options: ReadOptions, meter: str | None
+) -> ImportResult:
     file = read_meter_file(path, settings.calendar, options)
     if meter is None and len(file.homes) == 1:
         (meter,) = file.homes
@@ -38,4 +40,4 @@ def import_history(settings: HomeSettings, path: Path, options: ReadOptions, met
         latest = {statement.day: statement for statement in records.trades.statements(date.min, date.max)}
         for statement in latest.values():
             records.readings.offer(estimated_starts(statement))
-    return Imported(added, len(readings) - added, file.notes)
+    return ImportResult(added, len(readings) - added, file.notes)

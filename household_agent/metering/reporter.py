@@ -1,4 +1,4 @@
-"""Takes readings from the meter to the disk, and from there to the operator, with one write a slot."""
+"""Stores the meter's readings and sends them to the operator, writing to disk about once per slot."""
 
 import logging
 from collections.abc import Callable
@@ -8,14 +8,14 @@ from common.meter.doubts import Doubt
 from common.meter.meter import Meter, Reading
 from common.protocol.messages import MAX_READINGS, Readings, Receipt
 from household_agent.metering.clock_monitor import SLACK_SECONDS, ClockMonitor
-from household_agent.metering.sign_watch import SignWatch
+from household_agent.metering.sign_faults import SignFaultDetector
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 
 log = logging.getLogger(__name__)
 
-# How many readings wait in memory while the disk refuses them: a fortnight of half-hours.
-_MOST_UNSAVED = 672
+# The most readings kept in memory while disk writes fail: two weeks of half-hour slots.
+_MAX_UNSAVED_READINGS = 672
 
 
 class Reporter:
@@ -26,68 +26,75 @@ class Reporter:
             if settings.meter
             else None
         )
-        self._sign_watch, self._started_at = self._new_sign_watch(), clock.monotonic()
+        self._sign_detector, self._started_at = self._new_sign_detector(), clock.monotonic()
         trusted = records.database.fact("trusted_clock_origin")
         self.clock_monitor = ClockMonitor(clock, float(trusted) if trusted else None)
         self._unsaved: list[tuple[Reading, float | None]] = []
-        # Receipts wait for the next write. If they are lost with the power, some readings are sent twice.
+        # Receipts are saved with the next write. A power cut before then only causes readings to be sent
+        # again.
         self._receipts: list[Receipt] = []
 
-    def mind_the_clock(self) -> bool:
-        """True if it has jumped, and needs confirming again."""
+    def check_for_clock_jump(self) -> bool:
+        """Return True if the clock has jumped, after resetting the meter state that depends on it."""
         if not self.clock_monitor.has_jumped():
             return False
         log.warning("The clock has jumped. Readings are held until it is confirmed.")
         if self.meter:
             self.meter.reset()
-        self._sign_watch = self._new_sign_watch()
+        self._sign_detector = self._new_sign_detector()
         return True
 
     def doubts(self) -> list[Doubt]:
         if self.meter is None:
             return []
         status = self.meter.status(self._clock.now())
-        signs = self._sign_watch.doubts(status.has_sign)
+        signs = self._sign_detector.doubts(status.has_sign)
         return ["frozen", *signs] if status.is_frozen else signs
 
     def meter_faults(self) -> list[str]:
-        """As the operator and Home Assistant are told of them."""
+        """Return the meter's fault codes, as reported to the operator and to Home Assistant."""
         if self.meter is None or self._settings.meter is None:
             return ["absent"]
         has_had_time = self._clock.monotonic() - self._started_at >= self._settings.meter.max_age_seconds
         is_silent = has_had_time and self.meter.status(self._clock.now()).stale
         return ["silent"] * is_silent + [*self.doubts()]
 
-    def _new_sign_watch(self) -> SignWatch:
+    def _new_sign_detector(self) -> SignFaultDetector:
         settings = self._settings
         profile = settings.forecast.profile
         pv_kw = profile.pv_kw if "pv_kw" in profile.model_fields_set else None
-        meters_pv = bool(settings.meter and settings.meter.pv)
-        return SignWatch(settings.calendar, pv_kw, meters_pv, settings.overruled_doubts)
+        has_pv_meter = bool(settings.meter and settings.meter.pv)
+        return SignFaultDetector(settings.calendar, pv_kw, has_pv_meter, settings.overruled_doubts)
 
-    def confirm_the_clock(self) -> bool:
-        """True if that has just happened."""
-        keeper = self.clock_monitor
-        if keeper.is_trusted or not keeper.is_vouched_for():
+    def confirm_clock(self) -> bool:
+        """Trust the clock and release held readings if it is now confirmed.
+
+        Return True if that just happened.
+        """
+        monitor = self.clock_monitor
+        if monitor.is_trusted or not monitor.is_vouched_for():
             return False
         with self._records.database.transaction():
             self.save()
-            self._records.database.set_fact("trusted_clock_origin", str(keeper.origin))
-            self._records.readings.release(keeper.origin, SLACK_SECONDS)
-        keeper.is_trusted = True
+            self._records.database.set_fact("trusted_clock_origin", str(monitor.origin))
+            self._records.readings.release(monitor.origin, SLACK_SECONDS)
+        monitor.is_trusted = True
         return True
 
     def collect(self) -> bool:
-        """True if there are readings to save."""
+        """Queue the meter's finished slots for saving. Return True if there were any."""
         if self.meter is None:
             return False
         now, origin = self._clock.now(), None if self.clock_monitor.is_trusted else self.clock_monitor.origin
         has_sign = self.meter.status(now).has_sign
-        fresh = [self._sign_watch.judge(reading, has_sign) for reading in self.meter.take_readings(now)]
-        self._unsaved = [*self._unsaved, *((reading, origin) for reading in fresh)][-_MOST_UNSAVED:]
+        fresh = [
+            self._sign_detector.check_reading(reading, has_sign) for reading in self.meter.take_readings(now)
+        ]
+        self._unsaved = [*self._unsaved, *((reading, origin) for reading in fresh)][-_MAX_UNSAVED_READINGS:]
         return bool(fresh)
 
     def save(self, along_with: Callable[[], None] = lambda: None) -> None:
+        """Write the queued readings and receipts, and call `along_with`, in one transaction."""
         with self._records.database.transaction():
             for reading, origin in self._unsaved:
                 self._records.readings.add([reading], origin)
@@ -97,13 +104,13 @@ class Reporter:
         self._unsaved, self._receipts = [], []
 
     def report(self) -> list[Readings]:
-        """The oldest readings that the operator has not acknowledged."""
+        """Return a message with the oldest readings that the operator has not acknowledged, if any."""
         settled = {start for receipt in self._receipts for start in receipt.stored + receipt.refused}
         slots = [slot for slot in self._records.readings.unsent() if slot.start not in settled]
         return [Readings(slot_minutes=self._settings.slot_minutes, slots=slots)] if slots else []
 
     def acknowledge(self, receipt: Receipt) -> list[Readings]:
-        """The next batch, while a backlog is being delivered."""
+        """Note the operator's receipt. If a backlog is being delivered, return the next batch of readings."""
         if receipt.outranked:
             log.warning(
                 "%d readings are not billed: the distributor's, or earlier ones, stand.",

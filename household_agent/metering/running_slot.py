@@ -1,28 +1,33 @@
-"""Tells the operator of the running slot once a minute, so that the battery can follow the homes."""
+"""Reports the net energy so far in the current slot once a minute, for the operator's battery control."""
 
 from common.days import Calendar
 from common.protocol.messages import RUNNING_SLOT_SECONDS, RunningSlot
 
+# The running total restarts after a longer gap. Chosen by judgement, as three of the daemon's sampling
+# intervals.
 _LONGEST_GAP_SECONDS = 30
 
 
 class RunningSlotReporter:
-    """It reports only while `is_wanted`, which the operator's hello sets."""
+    """Builds the reports, but only while `is_wanted` is set. The operator requests them in its Hello."""
 
     def __init__(self, calendar: Calendar) -> None:
         self._calendar, self.is_wanted = calendar, False
         self._start = 0
-        self._at = self._seconds = self._net_wh = self._sent_at = 0.0
+        self._sampled_at = self._seconds = self._net_wh = self._sent_at = 0.0
 
     def sample(self, now: float, grid_kw: float | None) -> list[RunningSlot]:
-        """Call it every few seconds, with None for a stale meter."""
-        gap, self._at = now - self._at, now
+        """Add a power sample (None if stale), and return a report if one is due.
+
+        Call this every few seconds.
+        """
+        gap, self._sampled_at = now - self._sampled_at, now
         if grid_kw is None or not self.is_wanted:
             self._start = 0
             return []
         start = self._calendar.slot_start(now)
         if start != self._start or not 0 <= gap <= _LONGEST_GAP_SECONDS:
-            # What was not seen of the slot is taken to be at the present power.
+            # Start again, assuming that the unobserved part of the slot was at the current power.
             self._start, self._seconds, self._net_wh = start, 0, 0
         self._net_wh += grid_kw * (now - start - self._seconds) / 3.6
         self._seconds = now - start

@@ -16,7 +16,7 @@ _APPLICATION_ID = int.from_bytes(b"SunH")
 
 
 class HomeStatus(BaseModel):
-    """The running daemon's last word on itself."""
+    """The latest status that the running daemon saved."""
 
     updated_at: float
     findings: list[Finding]

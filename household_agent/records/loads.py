@@ -1,4 +1,4 @@
-"""What each load is to get, when the home would run it by itself, and what it really used."""
+"""Stores each load's overrides, its standalone schedules, and the energy that it actually used."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -16,24 +16,24 @@ class LoadRepository:
         self._database = database
 
     def wanted_kwh(self, window: Window) -> float:
-        """No more than fits."""
+        """Return the window's override, or else the load's usual energy, limited to what fits."""
         sql = "SELECT energy_kwh FROM load_wishes WHERE load = ? AND day = ?"
         wish: float | None = self._database.value(sql, _key(window))
         return min(window.load.energy_kwh if wish is None else wish, window.most_kwh)
 
-    def set_wanted(self, window: Window, energy_kwh: float) -> None:
-        """In place of the load's usual energy. Zero skips the window."""
+    def set_energy_override(self, window: Window, energy_kwh: float) -> None:
+        """Override the load's usual energy for this window. Zero skips the window."""
         sql = "INSERT OR REPLACE INTO load_wishes VALUES (?, ?, ?)"
         self._database.write(sql, [*_key(window), energy_kwh])
 
-    def set_wishes(self, windows: Iterable[Window], energy_kwh: float | None) -> None:
-        """All or none. With no energy they need the usual again."""
+    def set_energy_overrides(self, windows: Iterable[Window], energy_kwh: float | None) -> None:
+        """Override the energy of several windows in one transaction. None removes their overrides."""
         with self._database.transaction():
             for window in windows:
                 if energy_kwh is None:
                     self._database.write("DELETE FROM load_wishes WHERE load = ? AND day = ?", _key(window))
                 else:
-                    self.set_wanted(window, energy_kwh)
+                    self.set_energy_override(window, energy_kwh)
 
     def boost_ends(self, load: str) -> float | None:
         ends: float | None = self._database.value("SELECT ends FROM load_boosts WHERE load = ?", [load])
@@ -42,17 +42,20 @@ class LoadRepository:
     def set_boost(self, load: str, ends: float | None) -> None:
         self._database.write("INSERT OR REPLACE INTO load_boosts VALUES (?, ?)", [load, ends])
 
-    def own_hours(self, window: Window, label: str) -> list[float] | None:
+    def standalone_schedule(self, window: Window, label: str) -> list[float] | None:
         sql = "SELECT slot_kwh FROM load_hours WHERE load = ? AND day = ? AND label = ?"
         text = self._database.value(sql, [*_key(window), label])
         return json.loads(text) if text else None
 
-    def set_own_hours(self, window: Window, label: str, slot_kwh: list[float]) -> None:
+    def set_standalone_schedule(self, window: Window, label: str, slot_kwh: list[float]) -> None:
         sql = "INSERT OR REPLACE INTO load_hours VALUES (?, ?, ?, ?)"
         self._database.write(sql, [*_key(window), label, json.dumps(slot_kwh)])
 
     def set_use(self, load: str, kwh_by_start: Mapping[int, float]) -> None:
-        """Each slot's total so far. From a load's first record on, a slot with none used nothing."""
+        """Store each slot's total energy so far.
+
+        After a load's first record, a slot with no row means zero.
+        """
         rows = ([load, start, kwh] for start, kwh in kwh_by_start.items())
         self._database.write_many("INSERT OR REPLACE INTO load_use VALUES (?, ?, ?)", rows)
 

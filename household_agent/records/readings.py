@@ -1,4 +1,4 @@
-"""The home's own meter readings, and how far each has got towards the operator."""
+"""Stores the home's meter readings, each with its delivery state (such as held, unsent or delivered)."""
 
 from collections.abc import Iterable
 
@@ -22,16 +22,19 @@ class ReadingRepository:
     def __init__(self, database: Database, slot_seconds: int) -> None:
         self._database, self._slot_seconds = database, slot_seconds
 
-    def add(self, readings: Iterable[Reading], doubted_clock_origin: float | None) -> None:
-        """A slot's first reading stands, unless it was held or refused."""
-        state = "unsent" if doubted_clock_origin is None else "held"
+    def add(self, readings: Iterable[Reading], unconfirmed_clock_origin: float | None) -> None:
+        """Store live readings. A slot's existing reading is replaced only if it is held, imported or refused.
+
+        Pass the clock's origin if the clock is unconfirmed. The readings are then held until it is confirmed.
+        """
+        state = "unsent" if unconfirmed_clock_origin is None else "held"
         self._insert(
-            [*_row(each), "held" if each.doubt else state, doubted_clock_origin, each.doubt]
+            [*_row(each), "held" if each.doubt else state, unconfirmed_clock_origin, each.doubt]
             for each in readings
         )
 
     def add_imported(self, readings: Iterable[Reading]) -> int:
-        """How many were new. What the home metered and could report is never replaced."""
+        """Store readings from a file, and return how many were stored. Unsent and delivered ones are kept."""
         with self._database.transaction():
             before = self._database.value("SELECT total_changes()")
             self._insert([*_row(reading), "imported", None, None] for reading in readings)
@@ -47,7 +50,7 @@ class ReadingRepository:
         )
 
     def release(self, clock_origin: float, slack_seconds: float) -> None:
-        """The clock with this origin has turned out to be right."""
+        """Release the readings that were held because the clock with this origin was unconfirmed."""
         self._database.write(
             "UPDATE readings SET state = iif(doubt IS NULL, 'unsent', 'held'), clock_origin = NULL "
             "WHERE state = 'held' AND abs(clock_origin - ?) <= ?",
@@ -55,7 +58,7 @@ class ReadingRepository:
         )
 
     def overrule(self, doubts: Iterable[Doubt]) -> None:
-        """The meter was right after all."""
+        """Release the readings that were held for these suspected faults, which the settings now overrule."""
         self._database.write_many(
             "UPDATE readings SET state = iif(clock_origin IS NULL, 'unsent', 'held'), doubt = NULL "
             "WHERE state = 'held' AND doubt = ?",
@@ -66,7 +69,10 @@ class ReadingRepository:
         self._database.write("UPDATE readings SET state = 'unsent' WHERE state = 'refused'")
 
     def offer(self, starts: Iterable[int]) -> None:
-        """The operator lacks these slots. Even a delivered one can be lost, to a restore from a backup."""
+        """Queue these slots for sending because the operator lacks them.
+
+        Delivered readings are queued too, since the operator may have been restored from a backup.
+        """
         sql = "UPDATE readings SET state = 'unsent' WHERE start = ? AND state != 'held'"
         self._database.write_many(sql, ([start] for start in starts))
 
@@ -78,7 +84,8 @@ class ReadingRepository:
         return [MeteredSlot(start=start, net_wh=net_wh) for start, net_wh in rows]
 
     def acknowledge(self, receipt: Receipt) -> None:
-        # One that is outranked is sound, and sending it again would change nothing.
+        # An outranked reading is valid, but the operator keeps another for that slot. Mark it delivered,
+        # since resending would change nothing.
         rows = [["delivered", start] for start in receipt.stored + receipt.outranked]
         rows += [["refused", start] for start in receipt.refused]
         self._database.write_many("UPDATE readings SET state = ? WHERE start = ? AND state = 'unsent'", rows)
@@ -95,7 +102,7 @@ class ReadingRepository:
         return int(self._database.value(sql, [since]))
 
     def metered_wh(self, start: int, end: int) -> dict[int, int]:
-        """What this home reported, or will."""
+        """Return the net Wh, by slot start, of the readings that were sent or are waiting to be sent."""
         sql = (
             "SELECT start, net_wh FROM readings "
             "WHERE start >= ? AND start < ? AND state IN ('unsent', 'delivered')"
@@ -103,7 +110,7 @@ class ReadingRepository:
         return dict(self._database.rows(sql, [start, end]))
 
     def history(self, start: int, end: int) -> tuple[Series, Series]:
-        """Demand and PV."""
+        """Return the demand and PV series, without held readings."""
         rows = self._database.rows(
             "SELECT start, demand_kwh, pv_kwh FROM readings "
             "WHERE start >= ? AND start < ? AND state != 'held'",

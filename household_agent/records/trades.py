@@ -1,4 +1,4 @@
-"""What the home answered, what it was contracted to, and what it was billed."""
+"""Stores the home's answers to offers, its contracts and its statements."""
 
 import json
 from dataclasses import asdict
@@ -41,7 +41,10 @@ class TradeRepository:
         return {position.offer.day: position for position in starmap(_position, rows)}
 
     def last_prices(self, day: date) -> list[AnyOffer | AnyContract]:
-        """The last two days' offers and contracts up to that day, oldest first. One may have begun late."""
+        """Return the contract, or else the offer, of the last two traded days up to `day`, oldest first.
+
+        Two days are returned because a day that was traded late has no prices for its early slots.
+        """
         rows = self._database.rows(
             "SELECT offer, message FROM positions LEFT JOIN verdicts ON verdicts.day = positions.day "
             "AND kind != ? WHERE positions.day <= ? ORDER BY positions.day DESC LIMIT 2",
@@ -52,7 +55,7 @@ class TradeRepository:
         ]
 
     def add_verdict(self, verdict: Verdict) -> None:
-        """A day's first verdict stands. A later one can only mark it as disputed."""
+        """Store a day's verdict. If the day already has one, only a dispute can be added to it."""
         message = verdict.message
         self._database.write(
             "INSERT INTO verdicts VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE "
@@ -95,12 +98,16 @@ class TradeRepository:
         self._database.write("UPDATE statements SET mismatch = ? WHERE serial = ?", [mismatch, serial])
 
     def statements(self, first: date, last: date) -> list[AnyStatement]:
-        """Every revision, in order."""
+        """Return all statement revisions from `first` to `last`, ordered by day and serial number."""
         sql = "SELECT message FROM statements WHERE day BETWEEN ? AND ? ORDER BY day, serial"
         return [stored_statement(text) for (text,) in self._database.rows(sql, [str(first), str(last)])]
 
     def unbroken_serial(self) -> int:
-        """Every statement up to this one is here. The chain forks where the ledger was restored."""
+        """Return the serial number up to which no statement is missing.
+
+        Each statement names the one that it follows. That chain can fork if the operator's ledger was
+        restored.
+        """
         sql = (
             "WITH RECURSIVE chain (link) AS (SELECT 0 UNION "
             "SELECT serial FROM statements JOIN chain ON follows = link) SELECT max(link) FROM chain"
@@ -108,7 +115,10 @@ class TradeRepository:
         return int(self._database.value(sql))
 
     def saving_millicents(self) -> int | None:
-        """Over each day's latest statement. Shadow days count only until there is a real one."""
+        """Return the total saving over each day's latest statement.
+
+        Shadow (trial) statements are counted only while there is no real statement.
+        """
         saving: int | None = self._database.value(
             "SELECT sum(saving_millicents) FROM (SELECT saving_millicents, shadow, max(serial) "
             "FROM statements GROUP BY day) GROUP BY shadow ORDER BY shadow LIMIT 1"

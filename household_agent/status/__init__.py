@@ -1,1 +1,1 @@
-"""How the home is doing, for the terminal and Home Assistant."""
+"""Reports the home's status to the terminal and to Home Assistant."""

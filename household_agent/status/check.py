@@ -1,4 +1,4 @@
-"""`sunpool home check`: tries each thing that the settings point to."""
+"""`sunpool home check`: tests the records, brokers, clock, meter and loads that the settings describe."""
 
 import contextlib
 from collections.abc import Iterator
@@ -17,6 +17,7 @@ from household_agent.settings import HomeSettings
 from household_agent.status.health import meter_findings
 from household_agent.status.loads import check_loads
 
+# How long to wait for the operator's reply. Chosen by judgement, to keep the command quick.
 _HELLO_SECONDS = 3
 
 
@@ -24,25 +25,27 @@ def check_home(settings: HomeSettings, clock: Clock, listen_seconds: float) -> I
     yield Finding(
         True, f"The settings are valid: {settings.home} of {settings.community}, in {settings.timezone}."
     )
-    # One account has one connection, so a visit would throw the daemon off.
-    is_taken = is_locked(settings.data_folder) and settings.broker.username is not None
+    # The broker allows one connection per account, so connecting now would disconnect the running daemon.
+    is_account_in_use = is_locked(settings.data_folder) and settings.broker.username is not None
     yield from each_in_turn(
-        _records(settings),
+        _check_records(settings),
         certificate_findings(settings.broker, clock.now()),
-        _as_the_daemon_has_it(settings) if is_taken else _broker_and_clock(settings, clock),
-        _meter(settings, clock, listen_seconds) if settings.local_broker or not is_taken else [],
+        _saved_daemon_findings(settings) if is_account_in_use else _check_broker_and_clock(settings, clock),
+        _check_meter(settings, clock, listen_seconds)
+        if settings.local_broker or not is_account_in_use
+        else [],
         check_loads(settings, clock, listen_seconds),
     )
 
 
-def _records(settings: HomeSettings) -> Iterator[Finding]:
+def _check_records(settings: HomeSettings) -> Iterator[Finding]:
     if settings.records_file.exists():
         with Records(settings) as records:
             records.database.verify()
         yield Finding(True, "The records are sound.")
 
 
-def _as_the_daemon_has_it(settings: HomeSettings) -> Iterator[Finding]:
+def _saved_daemon_findings(settings: HomeSettings) -> Iterator[Finding]:
     with Records(settings) as records:
         status = records.status()
     yield from (
@@ -50,35 +53,35 @@ def _as_the_daemon_has_it(settings: HomeSettings) -> Iterator[Finding]:
     )
 
 
-def _broker_and_clock(settings: HomeSettings, clock: Clock) -> Iterator[Finding]:
+def _check_broker_and_clock(settings: HomeSettings, clock: Clock) -> Iterator[Finding]:
     topics, home = settings.topics, settings.home
-    with probe_broker(settings.broker, settings.client_id, [topics.down(home, Hello.kind)]) as visit:
-        yield visit.finding
-        if visit.link.is_up:
-            visit.link.publish([from_home(topics, home, Presence(online=True, sharing=True))])
-            yield _clock(visit, clock)
-            visit.link.publish(
+    with probe_broker(settings.broker, settings.client_id, [topics.down(home, Hello.kind)]) as probe:
+        yield probe.finding
+        if probe.link.is_up:
+            probe.link.publish([from_home(topics, home, Presence(online=True, sharing=True))])
+            yield _check_clock(probe, clock)
+            probe.link.publish(
                 [from_home(topics, home, Presence(online=is_locked(settings.data_folder), sharing=True))]
             )
 
 
-def _clock(visit: BrokerProbe, clock: Clock) -> Finding:
-    for message in visit.messages(_HELLO_SECONDS):
+def _check_clock(probe: BrokerProbe, clock: Clock) -> Finding:
+    for message in probe.messages(_HELLO_SECONDS):
         with contextlib.suppress(ProtocolError):
             if isinstance(hello := decode(message, [Hello]), Hello):
                 return clock_finding(clock.now() - hello.now)
     return Finding(None, "The operator does not answer, so the clock cannot be compared with its own.")
 
 
-def _meter(settings: HomeSettings, clock: Clock, seconds: float) -> Iterator[Finding]:
+def _check_meter(settings: HomeSettings, clock: Clock, seconds: float) -> Iterator[Finding]:
     if settings.meter is None:
         yield from meter_findings(None, clock.now())
         return
     meter = Meter(settings.meter, settings.calendar, settings.rating_kw, is_home=True)
-    with probe_broker(settings.local_broker or settings.broker, settings.client_id, meter.topics()) as visit:
+    with probe_broker(settings.local_broker or settings.broker, settings.client_id, meter.topics()) as probe:
         if settings.local_broker:
-            yield visit.finding
-        if visit.link.is_up:
+            yield probe.finding
+        if probe.link.is_up:
             yield from listen_to_meter(
-                meter, visit, settings.calendar, clock, seconds, settings.overruled_doubts
+                meter, probe, settings.calendar, clock, seconds, settings.overruled_doubts
             )

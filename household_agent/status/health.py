@@ -1,30 +1,30 @@
-"""What is right and wrong with a home: `status` from its records, and `check` by trying things."""
+"""Builds the findings of `sunpool home status` from the home's records."""
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 from common.days import ONE_DAY
 from common.findings import Finding
-from common.meter.check import UNSIGNED
+from common.meter.check import UNSIGNED_MESSAGE
 from common.meter.doubts import Doubt
 from common.meter.meter import Meter
 from common.protocol.messages import NoContract
 from common.protocol.sharing import SharingContract
 from common.storage.lock import is_locked
 from common.text.formatting import with_code
-from household_agent.market.audit import overruling
+from household_agent.market.audit import describe_distributor_differences
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 from household_agent.status.view import DISPUTE_DAYS, view_at
 
 _NO_METER = Finding(None, "No meter is set, so statements are estimates. See docs/meters.md.")
-_DOUBTS: dict[Doubt, str] = {
+_DOUBT_MESSAGES: dict[Doubt, str] = {
     "frozen": "The grid meter is frozen, or was in the last day: it repeated one value for hours. "
     'Restart it. If no energy did flow, add overrule = ["frozen"] under [meter].',
     "reversed": "The grid meter looks reversed: it shows export at night. Change grid.invert (for counters, "
     "swap import and export) and restart the gateway. If a home battery exports, add "
     'overrule = ["reversed"] under [meter].',
-    "unsigned": UNSIGNED,
+    "unsigned": UNSIGNED_MESSAGE,
 }
 
 
@@ -34,21 +34,26 @@ def meter_findings(meter: Meter | None, now: float, doubts: Iterable[Doubt] = ()
     status = meter.status(now)
     silent = "The meter is silent, so slots go unrecorded. Check its topic, its power and [local_broker]."
     heard = Finding(not status.stale, silent if status.stale else "The meter is heard.")
-    problems = [*status.problems, *(_DOUBTS[doubt] for doubt in doubts)]
+    problems = [*status.problems, *(_DOUBT_MESSAGES[doubt] for doubt in doubts)]
     return [heard, *(Finding(False, problem) for problem in problems)]
 
 
 def assess_home(settings: HomeSettings, records: Records, now: float) -> list[Finding]:
-    """What is wrong comes first."""
-    findings = [*_daemon(settings, records), *_days(settings, records, now), *_readings(records, now)]
+    """Return the findings on the daemon, contracts, readings and loads, with problems first."""
+    findings = [
+        *_daemon_findings(settings, records),
+        *_trading_findings(settings, records, now),
+        *_reading_findings(records, now),
+    ]
     if settings.loads:
-        from household_agent.status.loads import assess_loads  # the daemon imports this file too
+        # Imported here to save memory in the daemon, which also imports this module.
+        from household_agent.status.loads import assess_loads
 
         findings += assess_loads(settings, records, now)
     return sorted(findings, key=lambda finding: finding.ok is not False)
 
 
-def _daemon(settings: HomeSettings, records: Records) -> Iterator[Finding]:
+def _daemon_findings(settings: HomeSettings, records: Records) -> Iterator[Finding]:
     if not is_locked(settings.data_folder):
         yield Finding(False, "The daemon is not running. Start it with `sunpool home run`.")
     elif status := records.status():
@@ -61,7 +66,7 @@ def _daemon(settings: HomeSettings, records: Records) -> Iterator[Finding]:
         )
 
 
-def _days(settings: HomeSettings, records: Records, now: float) -> Iterator[Finding]:
+def _trading_findings(settings: HomeSettings, records: Records, now: float) -> Iterator[Finding]:
     today = settings.calendar.day_at(now)
     for name, day in (("Today", today.date), ("Tomorrow", today.date + ONE_DAY)):
         verdict = records.trades.verdict(day)
@@ -81,26 +86,26 @@ def _days(settings: HomeSettings, records: Records, now: float) -> Iterator[Find
     yield from (
         Finding(False, each) for each in records.trades.mismatches(today.date - ONE_DAY * DISPUTE_DAYS)
     )
-    # The distributor's files come weeks late.
+    # Look further back than for disputes, because the distributor's meter files arrive weeks late.
     recent = records.trades.statements(today.date - ONE_DAY * 3 * DISPUTE_DAYS, today.date)
-    if overruled := overruling(recent, records.readings.metered_wh):
+    if overruled := describe_distributor_differences(recent, records.readings.metered_wh):
         yield Finding(None, overruled)
-    if (saving := view_at(records, today, now).saving_total) is not None:
+    if (saving := view_at(records, today, now).saving_total_cents) is not None:
         yield Finding(None, f"Saving so far: {with_code(saving, settings.currency)}.")
 
 
-def _readings(records: Records, now: float) -> Iterator[Finding]:
-    # The latest receipt is recorded only with the next reading, so one or two always seem to wait.
+def _reading_findings(records: Records, now: float) -> Iterator[Finding]:
+    # A receipt is only saved with the next reading, so one or two readings always appear unsent.
     if (waiting := records.readings.count("unsent")) > 2:
         yield Finding(None, f"{waiting} readings are waiting to be delivered. None is lost.")
-    lately = now - DISPUTE_DAYS * 86_400
-    if doubtful := records.readings.count_doubtful(lately):
+    since = now - DISPUTE_DAYS * 86_400
+    if doubtful := records.readings.count_doubtful(since):
         yield Finding(
             None,
             f"{doubtful} readings are held back, since the meter was in doubt, and their slots are billed as "
             "estimates. Import your distributor's file to correct them.",
         )
-    if held := records.readings.count("held", lately) - doubtful:
+    if held := records.readings.count("held", since) - doubtful:
         yield Finding(
             None,
             f"{held} readings are held back, since the clock was not confirmed when they were taken. "

@@ -1,4 +1,4 @@
-"""The home as a Home Assistant device, through MQTT discovery. No I/O: the daemon carries the messages."""
+"""Builds the MQTT discovery and state messages that present the home as a Home Assistant device."""
 
 import json
 import re
@@ -13,7 +13,10 @@ _ONLINE, _OFFLINE = b"online", b"offline"
 
 
 class HomeAssistant:
-    """All messages are retained, because Home Assistant subscribes only after it has read the discovery."""
+    """Builds the messages for the daemon to publish.
+
+    All are retained, because Home Assistant subscribes to the state topics only after reading the discovery.
+    """
 
     def __init__(
         self,
@@ -25,7 +28,7 @@ class HomeAssistant:
     ) -> None:
         self._discovery_prefix = settings.discovery_prefix.rstrip("/")
         self._state_prefix = state_prefix
-        # Home Assistant ignores a discovery topic with other characters in its id.
+        # Escape other characters, because Home Assistant ignores a discovery topic whose id contains them.
         self._device_id = re.sub(r"[^A-Za-z0-9_-]", lambda match: f"_{ord(match[0]):x}_", device_id)
         self._home_name = home_name
         self._currency = currency
@@ -39,7 +42,7 @@ class HomeAssistant:
         return self._availability(_OFFLINE)
 
     def on_connect(self) -> list[Message]:
-        """Availability goes last, so that values retained from an earlier run are never shown as live."""
+        """Return discovery, states and then availability, so old retained values never appear as live."""
         return [self._discovery(), *map(self._state, self._entities), self._availability(_ONLINE)]
 
     def on_message(self, message: Message) -> list[Message]:
@@ -47,7 +50,7 @@ class HomeAssistant:
         return self.on_connect() if has_restarted else []
 
     def update(self, view: HomeView, loads: Sequence[Entity] = ()) -> list[Message]:
-        """The states that have changed, after the discovery if that has."""
+        """Return the changed states, preceded by a new discovery message if the entities have changed."""
         if view.local_import_price is not None:
             self._sensors = SENSORS + SHARING_SENSORS
         before = self._entities
@@ -56,8 +59,8 @@ class HomeAssistant:
         states = [self._state(each) for each in self._entities if each not in before]
         return states if is_announced else [self._discovery(), *states]
 
-    def goodbye(self) -> list[Message]:
-        """A broker drops the will at a clean disconnect."""
+    def offline_message(self) -> list[Message]:
+        """Return the offline message, which the broker does not send itself after a clean disconnect."""
         return [self.will()]
 
     def _availability(self, payload: bytes) -> Message:

@@ -1,4 +1,4 @@
-"""What `home status` and `home check` say of the loads."""
+"""The findings on flexible loads for `sunpool home status` and `sunpool home check`."""
 
 from collections.abc import Iterator
 
@@ -12,23 +12,24 @@ from household_agent.loads.windows import windows_between
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 
-_SHORT_SHARE = 0.95
-_UNASKED_SECONDS = 35  # evcc cannot be asked, and reports every half-minute
+# A closed window is reported if the load got less than this share of its energy. Chosen by judgement.
+_SHORTFALL_SHARE = 0.95
+_UNPOLLED_WAIT_SECONDS = 35  # evcc cannot be polled, and publishes every 30 seconds
 
 
 def assess_loads(settings: HomeSettings, records: Records, now: float) -> Iterator[Finding]:
-    """From the records. The daemon adds what each load is doing."""
-    book = records.loads
+    """Report each load's progress from the records. Its live state comes from the daemon's saved status."""
+    repository = records.loads
     for load in settings.loads:
         if not load.enabled:
-            yield _left_alone(load)
+            yield _disabled_finding(load)
             continue
-        wishes = Overrides(load, settings, book)
-        since = book.first_use(load.name) or now
+        wishes = Overrides(load, settings, repository)
+        since = repository.first_use(load.name) or now
         for window in windows_between(max(now - 86_400, since), now, [load], settings.calendar):
-            had_kwh = sum(book.use(load.name, window.start, window.end).values())
-            # Not a fault by itself: a car may be away, or full.
-            if window.end <= now and had_kwh < book.wanted_kwh(window) * _SHORT_SHARE:
+            received_kwh = sum(repository.use(load.name, window.start, window.end).values())
+            # A shortfall is not necessarily a fault: a car may be away or already full.
+            if window.end <= now and received_kwh < repository.wanted_kwh(window) * _SHORTFALL_SHARE:
                 yield Finding(None, wishes.progress(window, now))
         yield Finding(None, wishes.progress(wishes.window(now), now))
         if ends := wishes.boost_ends(now):
@@ -36,58 +37,64 @@ def assess_loads(settings: HomeSettings, records: Records, now: float) -> Iterat
 
 
 def check_loads(settings: HomeSettings, clock: Clock, seconds: float) -> Iterator[Finding]:
-    """Asks each device for its state, and switches nothing. So a load can be tried before it is enabled."""
-    yield from (_left_alone(load) for load in settings.loads if not load.enabled)
+    """Query each device's state without switching it, so that a load can be tested before it is enabled."""
+    yield from (_disabled_finding(load) for load in settings.loads if not load.enabled)
     devices = {load.name: Device(load, clock) for load in settings.loads if load.switch}
     if not devices:
         return
     if settings.local_broker is None:
         yield Finding(False, "Loads are switched over the home's own broker. Add [local_broker].")
         return
-    topics = [topic for device in devices.values() for topic in device.wiring.topics]
-    if any(each.wiring.answers_regularly and not each.wiring.questions for each in devices.values()):
-        seconds = max(seconds, _UNASKED_SECONDS)
-    with probe_broker(settings.local_broker, settings.client_id, topics) as visit:
-        if not visit.link.is_up:
-            yield visit.finding
+    topics = [topic for device in devices.values() for topic in device.interface.topics]
+    if any(
+        each.interface.reports_regularly and not each.interface.state_requests for each in devices.values()
+    ):
+        seconds = max(seconds, _UNPOLLED_WAIT_SECONDS)
+    with probe_broker(settings.local_broker, settings.client_id, topics) as probe:
+        if not probe.link.is_up:
+            yield probe.finding
             return
-        visit.link.publish(question for device in devices.values() for question in device.wiring.questions)
-        for message in visit.messages(seconds if topics else 0):
+        probe.link.publish(
+            question for device in devices.values() for question in device.interface.state_requests
+        )
+        for message in probe.messages(seconds if topics else 0):
             for device in devices.values():
                 device.hear(message)
-            if all(device.problems or _is_heard(device) for device in devices.values()):
+            if all(device.problems or _has_reported(device) for device in devices.values()):
                 break
     for name, device in devices.items():
-        yield from _judged(name, device, seconds)
+        yield from _device_findings(name, device, seconds)
 
 
-def _left_alone(load: Load) -> Finding:
+def _disabled_finding(load: Load) -> Finding:
     return Finding(None, f"{load.name} is left alone. Set enabled = true to have it switched.")
 
 
-def _is_heard(device: Device) -> bool:
-    wiring = device.wiring
-    return bool(device.state or not wiring.state_topics) and (
-        device.sample_kw is not None or not wiring.meter_topic
+def _has_reported(device: Device) -> bool:
+    interface = device.interface
+    return bool(device.state or not interface.state_topics) and (
+        device.sample_kw is not None or not interface.meter_topic
     )
 
 
-def _judged(name: str, device: Device, seconds: float) -> Iterator[Finding]:
-    wiring = device.wiring
+def _device_findings(name: str, device: Device, seconds: float) -> Iterator[Finding]:
+    interface = device.interface
     if device.problems:
         yield from (Finding(False, problem) for problem in device.problems.values())
         return
-    if not wiring.topics:
+    if not interface.topics:
         yield Finding(None, f"{name} reports nothing, so it is taken to obey. Add state_topic if it has one.")
     if device.state:
-        is_known = device.is_on is not None or wiring.answers_regularly
+        is_known = device.is_on is not None or interface.reports_regularly
         yield Finding(
             is_known, f"{name} says {device.state[:40]!r}{'' if is_known else ', neither on nor off'}."
         )
-    elif wiring.state_topics:
-        mend = "Check its power and its settings, or --listen longer."
-        yield Finding(False, f"{name} said nothing on {wiring.state_topics[-1]} in {seconds:g} s. {mend}")
+    elif interface.state_topics:
+        advice = "Check its power and its settings, or --listen longer."
+        yield Finding(
+            False, f"{name} said nothing on {interface.state_topics[-1]} in {seconds:g} s. {advice}"
+        )
     if device.sample_kw is not None:
         yield Finding(True, f"The meter of {name} shows {device.sample_kw:.2f} kW.")
-    elif wiring.meter_topic:
-        yield Finding(None, f"The meter of {name} said nothing on {wiring.meter_topic} in {seconds:g} s.")
+    elif interface.meter_topic:
+        yield Finding(None, f"The meter of {name} said nothing on {interface.meter_topic} in {seconds:g} s.")

@@ -8,13 +8,17 @@ from household_agent.entity import UNKNOWN, Entity, flag, number
 
 @dataclass(frozen=True, slots=True)
 class HomeView:
-    """Prices are cents per kWh, savings cents. The trade is this slot's; positive sells to the battery."""
+    """The values behind the home's sensors.
+
+    Prices are in cents per kWh, and savings in cents. `trade_kwh` is for the current slot, and is positive
+    when the home sells.
+    """
 
     battery_price: float | None = None
     grid_price: float | None = None
     trade_kwh: float | None = None
-    saving_today: float | None = None
-    saving_total: float | None = None
+    saving_today_cents: float | None = None
+    saving_total_cents: float | None = None
     paused: bool = False
     problem: bool = False
     export_price: float | None = None
@@ -59,8 +63,8 @@ def _price(key: str, name: str) -> Sensor:
     )
 
 
-# `monetary` takes only a bare currency and the state class `total`, so prices go without it.
-# Today's saving has no state class: as a `total`, its return to zero would count as a loss.
+# Home Assistant's `monetary` class needs a plain currency unit and the state class `total`, so prices cannot
+# use it. Today's saving has no state class, because as a `total` its daily reset would count as a loss.
 SENSORS = (
     _price("battery_price", "Battery price"),
     _price("grid_price", "Grid price"),
@@ -68,7 +72,7 @@ SENSORS = (
     Sensor(
         "saving_today",
         "Saving today",
-        lambda view: _money(view.saving_today),
+        lambda view: _money(view.saving_today_cents),
         unit="{currency}",
         device_class="monetary",
         decimals=2,
@@ -76,7 +80,7 @@ SENSORS = (
     Sensor(
         "saving_total",
         "Saving in total",
-        lambda view: _money(view.saving_total),
+        lambda view: _money(view.saving_total_cents),
         unit="{currency}",
         device_class="monetary",
         state_class="total",
@@ -92,7 +96,7 @@ SENSORS = (
         device_class="problem",
     ),
 )
-# Announced from the first contract that has them.
+# These sensors are announced once a `sharing` contract provides their values.
 SHARING_SENSORS = (
     _price("export_price", "Export price"),
     _price("local_import_price", "Local import price"),

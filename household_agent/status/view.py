@@ -1,4 +1,4 @@
-"""The home as the householder sees it now: prices, the planned trade, and savings."""
+"""Computes the sensors' current values from the records: prices, the planned trade and savings."""
 
 from common.billing import MILLICENTS_PER_CENT
 from common.billing.paper import bill
@@ -8,9 +8,10 @@ from common.protocol.sharing import SharingContract
 from household_agent.records import Records
 from household_agent.status.sensors import HomeView
 
+# How long a dispute is reported. Chosen by judgement, to cover a monthly billing period.
 DISPUTE_DAYS = 31
-# Which of a contract's series each sensor shows.
-_SHOWN = {
+# For each kind of contract, maps a `HomeView` field to the contract's series that supplies it.
+_CONTRACT_SERIES = {
     Contract.kind: {name: name for name in ("trade_kwh", "battery_price", "grid_price")},
     SharingContract.kind: {"grid_price": "import_price"}
     | {name: name for name in ("trade_kwh", "export_price", "local_import_price", "local_export_price")},
@@ -19,27 +20,27 @@ _SHOWN = {
 
 def view_at(records: Records, day: TradingDay, now: float) -> HomeView:
     verdict = records.trades.verdict(day.date)
-    # A disputed contract is not this home's plan.
+    # Show nothing from a disputed contract.
     contract = verdict.contract if verdict and not verdict.mismatch else None
     slot = int((now - contract.start) // day.slot_seconds) if contract else -1
     current = contract if contract and 0 <= slot < len(contract.trade_kwh) else None
     total = records.trades.saving_millicents()
     return HomeView(
         **(
-            {name: getattr(current, field)[slot] for name, field in _SHOWN[current.kind].items()}
+            {name: getattr(current, field)[slot] for name, field in _CONTRACT_SERIES[current.kind].items()}
             if current
             else {}
         ),
-        # Under `sharing` it depends on the neighbours' meters.
-        saving_today=_saving_so_far(contract, records, day) if isinstance(contract, Contract) else None,
-        saving_total=None if total is None else total / MILLICENTS_PER_CENT,
+        # Under `sharing`, today's saving is unknown, because it depends on the neighbours' readings.
+        saving_today_cents=_saving_so_far(contract, records, day) if isinstance(contract, Contract) else None,
+        saving_total_cents=None if total is None else total / MILLICENTS_PER_CENT,
         paused=records.is_paused,
         problem=bool(records.trades.mismatches(day.date - ONE_DAY * DISPUTE_DAYS)),
     )
 
 
 def _saving_so_far(contract: Contract, records: Records, day: TradingDay) -> float | None:
-    """In cents, over the slots metered so far, at the prices that the plan expects."""
+    """Return the saving in cents over the slots metered so far, at the contract's expected prices."""
     metered = records.readings.metered_wh(contract.start, day.end)
     if not metered:
         return None

@@ -1,4 +1,4 @@
-"""The running daemon's word on itself. It goes to the disk with each slot's readings, or when it changes."""
+"""Saves the running daemon's status with each slot's readings, and whenever the status changes."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,8 @@ from household_agent.metering.reporter import Reporter
 from household_agent.records import HomeStatus, Records
 from household_agent.status.health import meter_findings
 
-_STATUS_SECONDS = 60
+# The minimum time between writes caused by a change of status. Chosen by judgement.
+_MIN_WRITE_INTERVAL_SECONDS = 60
 
 
 class StatusWriter:
@@ -19,22 +20,34 @@ class StatusWriter:
     ) -> None:
         self._records, self._reporter, self._links = records, reporter, links
         self._clock, self._faults = clock, faults
-        self._allowed, self._started_at = IntervalTimer(_STATUS_SECONDS, clock), clock.monotonic()
-        self._posted: tuple[list[bool | None], list[str], list[Finding]] | None = None
+        self._write_timer, self._started_at = (
+            IntervalTimer(_MIN_WRITE_INTERVAL_SECONDS, clock),
+            clock.monotonic(),
+        )
+        self._written: tuple[list[bool | None], list[str], list[Finding]] | None = None
 
-    def post(self, has_readings: bool, forecast_sources: str | None, of_loads: list[Finding]) -> None:
+    def write_if_due(
+        self, has_readings: bool, forecast_sources: str | None, load_findings: list[Finding]
+    ) -> None:
         now = self._clock.now()
         findings = self._findings(now, forecast_sources)
-        verdicts = [finding.ok for finding in findings], self._reporter.meter_faults(), of_loads
-        if has_readings or (verdicts != self._posted and self._may_post()):
-            status = HomeStatus(updated_at=now, findings=findings + of_loads)
+        summary = [finding.ok for finding in findings], self._reporter.meter_faults(), load_findings
+        if has_readings or (summary != self._written and self._may_write()):
+            status = HomeStatus(updated_at=now, findings=findings + load_findings)
             with self._faults.during("recording"):
                 self._reporter.save(along_with=lambda: self._records.post_status(status))
-                self._posted = verdicts
+                self._written = summary
 
-    def _may_post(self) -> bool:
-        """A flapping link must not wear the card, but just after a start someone is usually watching."""
-        return self._allowed.is_due() or self._clock.monotonic() - self._started_at < _STATUS_SECONDS
+    def _may_write(self) -> bool:
+        """Return whether a changed status may be written now.
+
+        Writes are rate-limited to protect the SD card, except just after start-up, when someone is likely
+        watching.
+        """
+        return (
+            self._write_timer.is_due()
+            or self._clock.monotonic() - self._started_at < _MIN_WRITE_INTERVAL_SECONDS
+        )
 
     def _findings(self, now: float, forecast_sources: str | None) -> list[Finding]:
         reporter = self._reporter

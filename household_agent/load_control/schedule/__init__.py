@@ -1,1 +1,1 @@
-"""When the running gateway's loads are to run, from its settings, forecast and contracts."""
+"""Decides when each load should run, from the settings, the forecast and the contracts."""

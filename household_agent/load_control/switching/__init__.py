@@ -1,1 +1,1 @@
-"""Drives each load's device over the home's own broker. See docs/loads.md."""
+"""Switches each load's device through the home's own MQTT broker. See docs/loads.md."""

@@ -1,100 +1,111 @@
-"""One load's device: what it is told, and what it is known to draw.
+"""Sends commands to one load's device, and tracks its reported state and power.
 
-Only what is confirmed counts, as far as the device can confirm anything. So a doubt ends in more energy.
+If a device can report its state or power, energy is only counted when it confirms that it is on. When in
+doubt, the load therefore gets too much energy rather than too little.
 """
 
 import math
 
 from common.clock import Clock
 from common.findings import Finding
-from common.meter.payload import PayloadError, number_in, text_in
+from common.meter.payload import PayloadError, parse_number, parse_text
 from common.mqtt.message import Message
 from common.service import IntervalTimer
-from household_agent.load_control.switching.wiring import wiring_of
+from household_agent.load_control.switching.device_interface import build_interface
 from household_agent.loads.settings import Load
 
+# Times chosen by judgement: how often a command is repeated, how long a device may take to reply, how long a
+# power sample stays valid, and how long a problem must last before it is reported.
 _REPEAT_SECONDS = 60
-_ANSWER_SECONDS = 90
-_SAMPLE_STANDS_SECONDS = 360
-_COMPLAIN_SECONDS = 300
-_STANDBY_SHARE = 0.01  # of its power: less is a charger's or a thermostat's own use
-_PLAUSIBLE_TIMES = 3  # its power: more is a wrong unit or topic, and would end a run in seconds
+_REPLY_TIMEOUT_SECONDS = 90
+_SAMPLE_LIFETIME_SECONDS = 360
+_REPORT_AFTER_SECONDS = 300
+# Power below this share of `power_kw` is standby use, and counts as zero. Chosen by judgement.
+_STANDBY_SHARE = 0.01
+# Power above this multiple of `power_kw` suggests a wrong unit or topic. It is rejected, because counting it
+# would end a run far too early. Chosen by judgement.
+_MAX_POWER_FACTOR = 3
 
 
 class Device:
     def __init__(self, load: Load, clock: Clock) -> None:
         assert load.switch is not None
-        self._load, self._clock, self.wiring = load, clock, wiring_of(load.switch)
-        self.safe_kw = load.power_kw * (load.switch.fail_safe == "on")
+        self._load, self._clock, self.interface = load, clock, build_interface(load.switch)
+        self.fail_safe_kw = load.power_kw * (load.switch.fail_safe == "on")
         self.commanded_kw = 0.0
-        self.state = ""  # as it last said
+        self.state = ""  # the last state that the device reported
         self.sample_kw: float | None = None
-        self.problems: dict[str, str] = {}  # by topic
-        self._repeat, self._is_connected = IntervalTimer(_REPEAT_SECONDS, clock), False
-        # Monotonic. Infinity stands for "not at present".
-        self._sampled_at = self._unanswered_since = self._astray_since = self._idle_since = math.inf
+        self.problems: dict[str, str] = {}  # error messages, keyed by topic
+        self._repeat_timer, self._is_connected = IntervalTimer(_REPEAT_SECONDS, clock), False
+        # Monotonic times. Infinity means that the condition does not currently hold.
+        self._sampled_at = self._unanswered_since = self._wrong_state_since = self._idle_since = math.inf
         self._unmetered_since = math.inf
 
     def command(self, power_kw: float, is_connected: bool) -> list[Message]:
-        """What to send: a change at once, and the same again every minute."""
+        """Set the target power, and return the messages to send: at once on a change, then every minute."""
         if bool(power_kw) != bool(self.commanded_kw):
-            self._astray_since = self._idle_since = math.inf
+            self._wrong_state_since = self._idle_since = math.inf
             self._unmetered_since = self._clock.monotonic() if power_kw else math.inf
             if not power_kw and self.sample_kw:
                 self.sample_kw = 0.0
         if (power_kw, is_connected) != (self.commanded_kw, self._is_connected):
-            self._repeat.hasten()
+            self._repeat_timer.hasten()
         self.commanded_kw, self._is_connected = power_kw, is_connected
-        if not (is_connected and self._repeat.is_due()):
+        if not (is_connected and self._repeat_timer.is_due()):
             return []
         now = self._clock.monotonic()
-        if self.wiring.answers_regularly or self.is_on is None:
+        if self.interface.reports_regularly or self.is_on is None:
             self._unanswered_since = min(self._unanswered_since, now)
-        self._astray_since = min(self._astray_since, now) if self.is_on is (not power_kw) else math.inf
-        return [*self.orders(power_kw), *self.wiring.questions]
+        self._wrong_state_since = (
+            min(self._wrong_state_since, now) if self.is_on is (not power_kw) else math.inf
+        )
+        return [*self.command_messages(power_kw), *self.interface.state_requests]
 
-    def orders(self, power_kw: float) -> list[Message]:
-        """While it is off, its set-point is full power, for whoever switches it on without the gateway."""
-        wiring, setpoint = self.wiring, []
-        if wiring.setpoint_topic and self._load.kind == "variable":
-            value = round((power_kw or self._load.power_kw) * wiring.setpoint_per_kw, 2)
-            setpoint = [Message(wiring.setpoint_topic, f"{value:.10g}".encode())]
-        return [*setpoint, *wiring.on] if power_kw else [*wiring.off, *setpoint]
+    def command_messages(self, power_kw: float) -> list[Message]:
+        """Return the messages that set the device to `power_kw`.
+
+        Switching off also sets the set-point to full power, in case someone switches the device on by hand.
+        """
+        interface, setpoint = self.interface, []
+        if interface.setpoint_topic and self._load.kind == "variable":
+            value = round((power_kw or self._load.power_kw) * interface.setpoint_per_kw, 2)
+            setpoint = [Message(interface.setpoint_topic, f"{value:.10g}".encode())]
+        return [*setpoint, *interface.on] if power_kw else [*interface.off, *setpoint]
 
     def will(self) -> Message | None:
-        """For a device with no timer: the broker sends it when the gateway is gone."""
-        orders = self.wiring.on if self.safe_kw else self.wiring.off
-        return orders[0] if orders and not self.wiring.has_timer else None
+        """Return the MQTT last will that sets the fail-safe state, or None if the device has a timer."""
+        command_messages = self.interface.on if self.fail_safe_kw else self.interface.off
+        return command_messages[0] if command_messages and not self.interface.has_timer else None
 
     def hear(self, message: Message) -> None:
-        wiring = self.wiring
-        if message.retained and wiring.answers_regularly and message.topic in wiring.state_topics:
+        interface = self.interface
+        if message.retained and interface.reports_regularly and message.topic in interface.state_topics:
             return
         try:
-            if message.topic in wiring.state_topics:
-                self._hear_state(text_in(message.payload, wiring.state_json_path).lower())
-            if message.topic == wiring.meter_topic and not message.retained:
-                self._hear_meter(number_in(message.payload, wiring.meter_json_path, 1))
+            if message.topic in interface.state_topics:
+                self._update_state(parse_text(message.payload, interface.state_json_path).lower())
+            if message.topic == interface.meter_topic and not message.retained:
+                self._update_power(parse_number(message.payload, interface.meter_json_path, 1))
         except PayloadError as error:
             self.problems[message.topic] = f"For {self._load.name}, {message.topic} {error}"
         else:
             self.problems.pop(message.topic, None)
 
-    def _hear_state(self, word: str) -> None:
+    def _update_state(self, word: str) -> None:
         self.state = word
-        if self.is_on is not None or self.wiring.answers_regularly:
+        if self.is_on is not None or self.interface.reports_regularly:
             self._unanswered_since = math.inf
         if self.is_on is not (not self.commanded_kw):
-            self._astray_since = math.inf
+            self._wrong_state_since = math.inf
 
-    def _hear_meter(self, value: float | None) -> None:
+    def _update_power(self, value: float | None) -> None:
         self.sample_kw, idle_since, self._idle_since = None, self._idle_since, math.inf
         if value is None:
             return
-        kw, power_kw = abs(value) / self.wiring.meter_per_kw, self._load.power_kw
-        if kw > power_kw * _PLAUSIBLE_TIMES:
+        kw, power_kw = abs(value) / self.interface.meter_per_kw, self._load.power_kw
+        if kw > power_kw * _MAX_POWER_FACTOR:
             raise PayloadError(
-                f"shows over {_PLAUSIBLE_TIMES} times its power_kw. Check that, and meter_unit."
+                f"shows over {_MAX_POWER_FACTOR} times its power_kw. Check that, and meter_unit."
             )
         self.sample_kw, self._sampled_at = kw * (kw >= power_kw * _STANDBY_SHARE), self._clock.monotonic()
         self._unmetered_since = math.inf
@@ -103,46 +114,63 @@ class Device:
 
     @property
     def is_on(self) -> bool | None:
-        on_words, off_words = self.wiring.on_words, self.wiring.off_words
+        on_words, off_words = self.interface.on_words, self.interface.off_words
         return self.state in on_words if self.state in on_words + off_words else None
 
     @property
-    def _is_in_reach(self) -> bool:
-        is_silent = self.wiring.answers_regularly and self._since(self._unanswered_since) > _ANSWER_SECONDS
+    def _is_reachable(self) -> bool:
+        is_silent = (
+            self.interface.reports_regularly
+            and self._seconds_since(self._unanswered_since) > _REPLY_TIMEOUT_SECONDS
+        )
         return self._is_connected and not is_silent
 
     @property
     def drawn_kw(self) -> float:
-        """By its meter, or else its state, or else the command. A sample of nothing stands until the next."""
-        if not self._is_in_reach or self.is_on is False:
+        """The estimated power: from the device's meter, else its reported state, else the last command.
+
+        A zero sample stays valid until the next sample; any other sample expires.
+        """
+        if not self._is_reachable or self.is_on is False:
             return 0.0
         if self.sample_kw == 0 or (
-            self.sample_kw and self._since(self._sampled_at) <= _SAMPLE_STANDS_SECONDS
+            self.sample_kw and self._seconds_since(self._sampled_at) <= _SAMPLE_LIFETIME_SECONDS
         ):
             return self.sample_kw
-        if self.wiring.state_topics:
+        if self.interface.state_topics:
             return (self.commanded_kw or self._load.power_kw) if self.is_on else 0.0
         return self.commanded_kw
 
     @property
     def idle_seconds(self) -> float:
-        """How long it has been on, with its meter showing nothing."""
-        return max(self._since(self._idle_since), 0) if self._is_in_reach and self.is_on is not False else 0
+        """How long the device has been on while its meter reads zero."""
+        return (
+            max(self._seconds_since(self._idle_since), 0)
+            if self._is_reachable and self.is_on is not False
+            else 0
+        )
 
     def findings(self) -> list[Finding]:
-        name, topics = self._load.name, self.wiring.state_topics
+        name, topics = self._load.name, self.interface.state_topics
         sentences = list(self.problems.values())
-        if topics and self._is_connected and self._since(self._unanswered_since) >= _COMPLAIN_SECONDS:
+        if (
+            topics
+            and self._is_connected
+            and self._seconds_since(self._unanswered_since) >= _REPORT_AFTER_SECONDS
+        ):
             sentences.append(f"{name} does not answer on {topics[-1]}. Check its power and its settings.")
-        elif self._since(self._astray_since) >= _COMPLAIN_SECONDS:
+        elif self._seconds_since(self._wrong_state_since) >= _REPORT_AFTER_SECONDS:
             state = "on" if self.is_on else "off"
             sentences.append(f"{name} stays {state}, against its commands. Check what else switches it.")
         findings = [Finding(False, sentence) for sentence in sentences]
-        if self.idle_seconds >= _COMPLAIN_SECONDS:
+        if self.idle_seconds >= _REPORT_AFTER_SECONDS:
             findings.append(Finding(None, f"{name} is on, but draws nothing: it is full, or unplugged."))
-        elif self.wiring.meter_topic and self._since(self._unmetered_since) > _SAMPLE_STANDS_SECONDS:
+        elif (
+            self.interface.meter_topic
+            and self._seconds_since(self._unmetered_since) > _SAMPLE_LIFETIME_SECONDS
+        ):
             findings.append(Finding(None, f"The meter of {name} has said nothing since it was switched on."))
         return findings
 
-    def _since(self, instant: float) -> float:
+    def _seconds_since(self, instant: float) -> float:
         return self._clock.monotonic() - instant

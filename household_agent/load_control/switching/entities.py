@@ -1,9 +1,9 @@
-"""A load in Home Assistant: what it is doing, and the householder's controls."""
+"""A load's Home Assistant entities: its sensors, and the householder's controls."""
 
 from datetime import UTC, datetime
 
 from common.errors import InputError
-from common.meter.payload import PayloadError, number_in
+from common.meter.payload import PayloadError, parse_number
 from household_agent.entity import UNKNOWN, Entity, flag, number
 from household_agent.load_control.switching.load_controller import LoadController
 from household_agent.load_control.switching.overrides import Overrides
@@ -13,16 +13,23 @@ CONTROLS = "boost", "skip", "need"
 
 
 def key(load: Load, role: str) -> str:
-    """No role has an underscore, so two loads never share a key."""
+    """Return an entity's key. Roles contain no underscore, so two loads can never have the same key."""
     return f"load_{load.name}_{role}"
 
 
-def of_load(pilot: LoadController, now: float, own_now: float) -> list[Entity]:
-    """A boost goes by `own_now`, the clock that the command line has too."""
-    load, wishes, device = pilot.load, pilot.wishes, pilot.device
+def build_entities(controller: LoadController, now: float, system_now: float) -> list[Entity]:
+    """Return the load's entities.
+
+    `now` is the best estimate of the true time. `system_now` is the gateway's uncorrected clock, which boosts
+    use because the command line sets them by that clock too.
+    """
+    load, wishes, device = controller.load, controller.wishes, controller.device
     window = wishes.window(now)
-    wanted_kwh = wishes.book.wanted_kwh(window)
-    start = pilot.next_start and datetime.fromtimestamp(pilot.next_start // 60 * 60, UTC).isoformat().encode()
+    wanted_kwh = wishes.repository.wanted_kwh(window)
+    start = (
+        controller.next_start
+        and datetime.fromtimestamp(controller.next_start // 60 * 60, UTC).isoformat().encode()
+    )
     has_problem = any(finding.ok is False for finding in device.findings())
 
     def entity(role: str, platform: str, state: bytes, **options: str | float) -> Entity:
@@ -35,10 +42,10 @@ def of_load(pilot: LoadController, now: float, own_now: float) -> list[Entity]:
         entity(
             "power", "sensor", number(device.commanded_kw), device_class="power", unit_of_measurement="kW"
         ),
-        entity("received", "sensor", number(round(pilot.tally.kwh_in(window), 1)), **kwh),
+        entity("received", "sensor", number(round(controller.tally.kwh_in(window), 1)), **kwh),
         entity("start", "sensor", start or UNKNOWN, device_class="timestamp"),
         entity("problem", "binary_sensor", flag(has_problem), device_class="problem"),
-        entity("boost", "switch", flag(wishes.boost_ends(own_now) is not None)),
+        entity("boost", "switch", flag(wishes.boost_ends(system_now) is not None)),
         entity("skip", "switch", flag(not wanted_kwh)),
         entity(
             "need",
@@ -53,11 +60,12 @@ def of_load(pilot: LoadController, now: float, own_now: float) -> list[Entity]:
     ]
 
 
-def obey(wishes: Overrides, control: str, payload: bytes, now: float, own_now: float) -> None:
+def apply_command(wishes: Overrides, control: str, payload: bytes, now: float, system_now: float) -> None:
+    """Apply a boost, skip or need command from Home Assistant. Raise InputError if its payload is invalid."""
     name, windows = wishes.load.name, [wishes.window(now)]
     if control == "need":
         try:
-            energy_kwh = number_in(payload, "", 1)
+            energy_kwh = parse_number(payload, "", 1)
         except PayloadError:
             energy_kwh = None
         if energy_kwh is None:
@@ -66,8 +74,8 @@ def obey(wishes: Overrides, control: str, payload: bytes, now: float, own_now: f
     elif payload not in (flag(True), flag(False)):
         raise InputError(f"The {control} of {name} is ON or OFF.")
     elif control == "boost":
-        wishes.boost(own_now, None if payload == flag(True) else 0)
+        wishes.boost(system_now, None if payload == flag(True) else 0)
     elif payload == flag(True):
         wishes.need(windows, 0, now)
-    elif not wishes.book.wanted_kwh(windows[0]):
+    elif not wishes.repository.wanted_kwh(windows[0]):
         wishes.need(windows, None, now)

@@ -1,4 +1,7 @@
-"""What the householder asks for: a boost, a skip, or another need. It goes through the records."""
+"""The householder's overrides for a load: boost it, skip a window, or change the energy that it needs.
+
+Overrides are stored in the records, which the command line and the daemon share.
+"""
 
 import math
 from datetime import date, datetime
@@ -10,9 +13,9 @@ from household_agent.loads.windows import Window, windows_between
 from household_agent.records.loads import LoadRepository
 from household_agent.settings import HomeSettings
 
-MOST_BOOST_MINUTES = 1440
-_MOST_DAYS_AHEAD = 366
-_WEEK_SECONDS = 8 * 86_400  # with a day to spare
+MAX_BOOST_MINUTES = 1440
+_MAX_DAYS_AHEAD = 366
+_SEARCH_SECONDS = 8 * 86_400  # a week and a day, which always contains a window
 
 
 def enabled_load(settings: HomeSettings, name: str) -> Load:
@@ -26,24 +29,27 @@ def enabled_load(settings: HomeSettings, name: str) -> Load:
 
 
 class Overrides:
-    def __init__(self, load: Load, settings: HomeSettings, book: LoadRepository) -> None:
-        self.load, self.settings, self.book = load, settings, book
+    def __init__(self, load: Load, settings: HomeSettings, repository: LoadRepository) -> None:
+        self.load, self.settings, self.repository = load, settings, repository
         self._window: Window | None = None
         self._found_at = 0.0
 
     def window(self, now: float) -> Window:
-        """The one that is open, or else the next."""
+        """Return the window that is open now, or else the next one."""
         if self._window is None or not self._found_at <= now < self._window.end:
-            ahead = windows_between(now, now + _WEEK_SECONDS, [self.load], self.settings.calendar)
+            ahead = windows_between(now, now + _SEARCH_SECONDS, [self.load], self.settings.calendar)
             self._window, self._found_at = ahead[0], now
         return self._window
 
     def windows(self, now: float, first: date | None, last: date | None) -> list[Window]:
-        """Those that open on these days, and have not closed. With no days, the open or the next one."""
+        """Return the windows that open from `first` to `last` and have not closed yet.
+
+        With no dates, return the current or the next window.
+        """
         calendar = self.settings.calendar
         first = first or self.window(now).day
         last, today = last or first, calendar.day_at(now).date
-        if last > today + ONE_DAY * _MOST_DAYS_AHEAD:
+        if last > today + ONE_DAY * _MAX_DAYS_AHEAD:
             raise InputError(f"{last} is over a year away. Check it.")
         days = filter(self.load.opens_on, dates_between(max(first, today - ONE_DAY), last))
         windows = [window for day in days if (window := Window.on(day, self.load, calendar)).end > now]
@@ -53,44 +59,54 @@ class Overrides:
         return windows
 
     def need(self, windows: list[Window], energy_kwh: float | None, now: float) -> None:
-        """None is the usual energy. Zero skips, and ends a boost if that window is open."""
+        """Set the energy needed in `windows`.
+
+        None restores the usual energy. Zero skips the windows, and also ends a boost if the first one is
+        open.
+        """
         most_kwh = min(window.most_kwh for window in windows)
         if energy_kwh is not None and not 0 <= energy_kwh <= most_kwh + 1e-9:
             raise InputError(
                 f"{self.load.name} can get from 0 to {most_kwh:g} kWh in its window, not {energy_kwh:g}."
             )
-        self.book.set_wishes(windows, energy_kwh)
+        self.repository.set_energy_overrides(windows, energy_kwh)
         if energy_kwh == 0 and windows[0].start <= now and self.boost_ends(now):
             self.boost(now, 0)
 
     def boost(self, now: float, minutes: float | None = None) -> None:
-        """Full power from now on. With no minutes, for as long as its usual energy takes. Zero ends it."""
+        """Run the load at full power for `minutes`, by default long enough for its usual energy.
+
+        Zero cancels.
+        """
         if minutes is None:
-            minutes = min(math.ceil(self.load.energy_kwh / self.load.power_kw * 60), MOST_BOOST_MINUTES)
-        if not 0 <= minutes <= MOST_BOOST_MINUTES:
-            raise InputError(f"A boost lasts from 0 to {MOST_BOOST_MINUTES:,} minutes, not {minutes:g}.")
-        self.book.set_boost(self.load.name, now + minutes * 60 if minutes else None)
+            minutes = min(math.ceil(self.load.energy_kwh / self.load.power_kw * 60), MAX_BOOST_MINUTES)
+        if not 0 <= minutes <= MAX_BOOST_MINUTES:
+            raise InputError(f"A boost lasts from 0 to {MAX_BOOST_MINUTES:,} minutes, not {minutes:g}.")
+        self.repository.set_boost(self.load.name, now + minutes * 60 if minutes else None)
 
     def boost_ends(self, now: float) -> float | None:
-        """None if there is no boost. A clock that is set far back does not prolong one."""
-        ends = self.book.boost_ends(self.load.name)
-        return ends if ends and 0 < ends - now <= MOST_BOOST_MINUTES * 60 else None
+        """Return when the boost ends, or None. An end too far ahead means a clock change, and is ignored."""
+        ends = self.repository.boost_ends(self.load.name)
+        return ends if ends and 0 < ends - now <= MAX_BOOST_MINUTES * 60 else None
 
     def progress(self, window: Window, now: float) -> str:
-        """From the records, which are up to a slot behind."""
-        name, wanted_kwh = self.load.name, self.book.wanted_kwh(window)
+        """Describe how much energy the load has had in `window`.
+
+        The figure may be up to one slot out of date.
+        """
+        name, wanted_kwh = self.load.name, self.repository.wanted_kwh(window)
         span = f"from {self.wall(window.start)} to {self.wall(window.end)}"
-        had_kwh = sum(self.book.use(name, window.start, window.end).values())
+        received_kwh = sum(self.repository.use(name, window.start, window.end).values())
         if not wanted_kwh:
             return f"{name} skips its window {span}."
         if window.start > now:
             return f"{name} is to get {wanted_kwh:.1f} kWh {span}."
         if window.end <= now:
-            return f"{name} got {had_kwh:.1f} of {wanted_kwh:.1f} kWh {span}."
-        sentence = f"{name} has had {had_kwh:.1f} of {wanted_kwh:.1f} kWh {span}."
+            return f"{name} got {received_kwh:.1f} of {wanted_kwh:.1f} kWh {span}."
+        sentence = f"{name} has had {received_kwh:.1f} of {wanted_kwh:.1f} kWh {span}."
         room_kwh = self.load.power_kw * (window.end - now + window.slot_seconds) / 3600
         return sentence + " Not all the rest fits: boost it when that ends." * (
-            wanted_kwh - had_kwh > room_kwh
+            wanted_kwh - received_kwh > room_kwh
         )
 
     def wall(self, instant: float) -> str:

@@ -1,4 +1,4 @@
-"""What a load has used in each slot. It reaches the disk once a slot, and only if there is something."""
+"""Counts the energy that a load uses in each slot, and buffers it in memory between saves."""
 
 import math
 
@@ -7,10 +7,10 @@ from household_agent.loads.windows import Window
 from household_agent.records.loads import LoadRepository
 
 
-class UseTally:
-    def __init__(self, name: str, book: LoadRepository, calendar: Calendar) -> None:
-        self._name, self._book, self._calendar = name, book, calendar
-        self.unsaved_kwh: dict[int, float] = {}  # by the slot's start
+class EnergyTally:
+    def __init__(self, name: str, repository: LoadRepository, calendar: Calendar) -> None:
+        self._name, self._repository, self._calendar = name, repository, calendar
+        self.unsaved_kwh: dict[int, float] = {}  # keyed by the slot's start time
 
     def add(self, power_kw: float, start: float, end: float) -> None:
         while power_kw and start < end:
@@ -23,18 +23,22 @@ class UseTally:
             start = until
 
     def kwh_in(self, window: Window) -> float:
-        saved = self._book.use(self._name, window.start, window.end)
+        saved = self._repository.use(self._name, window.start, window.end)
         unsaved = (kwh for slot, kwh in self.unsaved_kwh.items() if window.start <= slot < window.end)
         return sum(saved.values()) + sum(unsaved)
 
     def save(self) -> None:
         if unsaved := self.unsaved_kwh:
-            saved = self._book.use(self._name, min(unsaved), max(unsaved) + 1)
-            self._book.set_use(self._name, {slot: saved.get(slot, 0) + kwh for slot, kwh in unsaved.items()})
+            saved = self._repository.use(self._name, min(unsaved), max(unsaved) + 1)
+            self._repository.set_use(
+                self._name, {slot: saved.get(slot, 0) + kwh for slot, kwh in unsaved.items()}
+            )
             self.unsaved_kwh = {}
 
     def forget_after(self, now: float) -> None:
-        """What a fast clock recorded would pass for energy that a later window already had."""
+        """Erase energy that a fast clock put in future slots, so that a later window does not count it."""
         self.unsaved_kwh = {slot: kwh for slot, kwh in self.unsaved_kwh.items() if slot <= now}
-        if slots := [slot for slot, kwh in self._book.use(self._name, now + 1, math.inf).items() if kwh]:
-            self._book.set_use(self._name, dict.fromkeys(slots, 0))
+        if slots := [
+            slot for slot, kwh in self._repository.use(self._name, now + 1, math.inf).items() if kwh
+        ]:
+            self._repository.set_use(self._name, dict.fromkeys(slots, 0))

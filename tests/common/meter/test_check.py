@@ -2,7 +2,7 @@ from datetime import time
 
 import pytest
 
-from common.meter.check import Finding, judge
+from common.meter.check import Finding, check_meter
 from common.meter.meter import MeterStatus
 
 NIGHT, NOON = time(1), time(12)
@@ -32,12 +32,12 @@ def live(grid_kw, pv_kw=None, problems=()):
     ],
 )
 def test_findings(status, when, ok, words):
-    assert [finding.ok for finding in judge([status], when) if words in finding.sentence] == [ok]
+    assert [finding.ok for finding in check_meter([status], when) if words in finding.sentence] == [ok]
 
 
 def test_one_odd_sample_does_not_decide():
-    assert [finding.ok for finding in judge([live(0.4), live(-3), live(0.5)], NIGHT)] == [True, True]
+    assert [finding.ok for finding in check_meter([live(0.4), live(-3), live(0.5)], NIGHT)] == [True, True]
 
 
 def test_the_meters_own_problems_are_passed_on():
-    assert judge([live(None, problems=("Too large.",))], NOON) == [Finding(False, "Too large.")]
+    assert check_meter([live(None, problems=("Too large.",))], NOON) == [Finding(False, "Too large.")]

@@ -1,4 +1,4 @@
-"""Meters that go on sending plausible numbers which are wrong, and sound ones that look like them."""
+"""Tests faulty meters that send plausible numbers, and working meters that could be mistaken for them."""
 
 import pytest
 from pytest import approx
@@ -109,7 +109,7 @@ def test_statestream_at_the_export_limit_gives_every_reading():
     [
         lambda meter, now: meter.on_message(Message("homeassistant/status", b"offline"), now),
         lambda meter, now: meter.on_message(Message("ha/sensor/grid/state", b"unavailable"), now),
-        lambda meter, now: meter.lose_contact(now),
+        lambda meter, now: meter.on_connection_lost(now),
     ],
     ids=["Home Assistant stops", "its sensor does", "the broker does"],
 )

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from common.meter.payload import PayloadError, number_in
+from common.meter.payload import PayloadError, parse_number
 
 
 @pytest.mark.parametrize(
@@ -19,11 +19,11 @@ from common.meter.payload import PayloadError, number_in
     ],
 )
 def test_reads(payload, path, value):
-    assert number_in(payload, path, 1) == value
+    assert parse_number(payload, path, 1) == value
 
 
 def test_one_missing_phase_makes_the_sum_missing():
-    assert number_in(b"[1, null, 3]", "", 3) is None
+    assert parse_number(b"[1, null, 3]", "", 3) is None
 
 
 @pytest.mark.parametrize(
@@ -44,13 +44,13 @@ def test_one_missing_phase_makes_the_sum_missing():
 )
 def test_says_what_is_wrong(payload, path, words):
     with pytest.raises(PayloadError, match=words):
-        number_in(payload, path, 1)
+        parse_number(payload, path, 1)
 
 
 @given(st.binary() | st.text('{}[]":,a019.e-').map(str.encode), st.sampled_from(["", "a", "a.0", "0"]))
 def test_any_payload_gives_a_finite_number_or_a_short_printable_reason(payload, path):
     try:
-        value = number_in(payload, path, 1)
+        value = parse_number(payload, path, 1)
     except PayloadError as error:
         assert str(error).isprintable()
         assert len(str(error)) < 700

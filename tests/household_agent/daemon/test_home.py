@@ -67,7 +67,7 @@ def filed(peer):
 
 
 def trade(peer):
-    """Returns the honest contract for the day's last hour."""
+    """Return a correct contract for the day's last hour."""
     tell(peer, offer(**LAST_HOUR, expires_at=at(DAY, 23)))
     return contract(**LAST_HOUR, trade_kwh=peer.payload("answer").trade_kwh)
 

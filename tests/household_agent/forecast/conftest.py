@@ -31,7 +31,7 @@ class Home:
         self.pv = history_before(self.day, lambda _: 0.1, days=10)
 
     def start(self, provider=None, *, solar=(), profile=(), **own):
-        """Called again, it is a restart."""
+        """Start the forecaster. Calling this again simulates a restart."""
         table = {
             "profile": {"latitude": -33.87654, "longitude": 151.21234, "pv_kw": 5, **dict(profile)},
             **own,

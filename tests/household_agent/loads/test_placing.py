@@ -7,32 +7,32 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from household_agent.loads.flexibility import Flexibility, Prices
-from household_agent.loads.placing import Costs, Need, place
+from household_agent.loads.placing import Costs, Need, place_load
 
 
-def drawn_costs(chance, slots, stiffness):
-    def steps():
+def drawn_costs(chance, slots, penalty):
+    def tiers():
         cheap = float(chance.choice([-4, 5, 5, 12]))
         return [(cheap, chance.uniform(-1, 2)), (cheap + chance.choice([0, 25]), math.inf)]
 
-    return Costs({slot: steps() for slot in range(slots)}, stiffness)
+    return Costs({slot: tiers() for slot in range(slots)}, penalty)
 
 
 def cost_of(costs, placed):
-    return sum(costs.of(slot, kwh) for slot, kwh in enumerate(placed))
+    return sum(costs.cost_cents(slot, kwh) for slot, kwh in enumerate(placed))
 
 
 def run_lengths(placed, least):
     return [len(list(run)) for is_on, run in groupby(kwh >= least - 1e-9 for kwh in placed) if is_on]
 
 
-@pytest.mark.parametrize("stiffness", [0, 0.5, 30])
-def test_no_shift_between_two_slots_improves_a_variable_load(stiffness):
+@pytest.mark.parametrize("penalty", [0, 0.5, 30])
+def test_no_shift_between_two_slots_improves_a_variable_load(penalty):
     for seed in range(60):
         chance = np.random.default_rng(seed)
         most = chance.choice([0, 1.8, 3.5], 8).tolist()
-        need, costs = Need(chance.uniform(0, sum(most)), most), drawn_costs(chance, 8, stiffness)
-        placed = place(need, costs)
+        need, costs = Need(chance.uniform(0, sum(most)), most), drawn_costs(chance, 8, penalty)
+        placed = place_load(need, costs)
         assert sum(placed) == approx(need.energy_kwh)
         assert all(0 <= kwh <= limit + 1e-9 for kwh, limit in zip(placed, most, strict=True))
         for source, target in product(range(8), repeat=2):
@@ -53,7 +53,7 @@ def test_an_on_off_load_is_as_cheap_as_any_pattern_with_long_enough_runs():
                 ends = [max(at for at in range(8) if pattern[at]) + 1] if count else range(8)
                 allowed += [[*pattern[:at], rest, *pattern[at + 1 :]] for at in ends if rest and at < 8]
                 allowed += [] if rest else [list(pattern)]
-        placed = place(Need(2 * count + rest, [2] * 8, 2, run), costs)
+        placed = place_load(Need(2 * count + rest, [2] * 8, 2, run), costs)
         assert np.round(placed, 9).tolist() in allowed
         assert cost_of(costs, placed) == approx(min(cost_of(costs, each) for each in allowed), abs=1e-4)
 
@@ -63,7 +63,7 @@ def test_a_variable_load_keeps_its_least_power_and_its_least_run():
         chance = np.random.default_rng(seed)
         least, run = chance.uniform(0.3, 3.5), int(chance.integers(1, 5))
         need = Need(chance.uniform(least * run, 3.5 * 12), [3.5] * 12, least, run)
-        placed = place(need, drawn_costs(chance, 12, chance.choice([0, 10])))
+        placed = place_load(need, drawn_costs(chance, 12, chance.choice([0, 10])))
         assert sum(placed) == approx(need.energy_kwh) and max(placed) <= 3.5 + 1e-9
         assert min(run_lengths(placed, least)) >= run
         used = [slot for slot, kwh in enumerate(placed) if kwh]

@@ -11,7 +11,7 @@ from tests.support.payloads import DAY, contract, offer
 
 @pytest.fixture
 def trader():
-    """It has answered the opening offer."""
+    """Return a trader that has answered the opening offer."""
     forecasts = iter([[2.0, -1.0], [5.0, 5.0]])
     trader = Trader(lambda _: next(forecasts))
     assert trader.on_offer(offer(), 0).trade_kwh == [2, -1]

@@ -71,7 +71,7 @@ def test_a_missing_number_is_unknown_and_never_zero(missing):
     home = bridge()
     assert {message.payload for message in home.on_connect()[1:-1]} == {b"None"}
     home.update(VIEW)
-    assert states(home.update(replace(VIEW, saving_total=missing))) == {"saving_total": "None"}
+    assert states(home.update(replace(VIEW, saving_total_cents=missing))) == {"saving_total": "None"}
 
 
 def test_availability_is_backed_by_the_will():
@@ -79,7 +79,7 @@ def test_availability_is_backed_by_the_will():
     discovery, *_, last = home.on_connect()
     topic = json.loads(discovery.payload)["availability_topic"]
     assert last == Message(topic, b"online", retained=True)
-    assert [home.will()] == home.goodbye() == [Message(topic, b"offline", retained=True)]
+    assert [home.will()] == home.offline_message() == [Message(topic, b"offline", retained=True)]
 
 
 def test_everything_comes_back_after_a_reconnect_and_when_home_assistant_restarts():

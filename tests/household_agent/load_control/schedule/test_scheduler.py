@@ -78,7 +78,7 @@ def test_a_changed_wish_takes_the_place_of_what_was_traded(tmp_path, clock):
         trading.receive(opening(DAY))
         window = window_at(trading, at(DAY, 12))
         for wish, due in ((9, 9), (0, 0), (1000, 86.4), (6, 6)):
-            records.loads.set_wanted(window, wish)
+            records.loads.set_energy_override(window, wish)
             require_sound(trading.scheduler.schedule(window), due)
 
 

@@ -1,4 +1,4 @@
-"""A gateway's switchboard wired in memory to simulated devices, with real records and a real scheduler."""
+"""A gateway's load manager connected in memory to simulated devices, with real records and scheduler."""
 
 import contextlib
 import itertools
@@ -7,7 +7,7 @@ import pytest
 
 from common.clock import ManualClock
 from common.service import Faults
-from household_agent.load_control.switching.switchboard import Switchboard
+from household_agent.load_control.switching.load_manager import LoadManager
 from household_agent.metering.clock_monitor import ClockMonitor
 from tests.support.loads import gateway, home_with
 
@@ -15,7 +15,7 @@ PLAN = {"import": [{"begins": "07:00", "price": 35}, {"begins": "22:00", "price"
 
 
 class House:
-    """Its plan is cheapest from 22:00 to 07:00, and it has no sun. The devices go by the true time."""
+    """A home with no PV, whose plan is cheapest from 22:00 to 07:00. Its devices use the true time."""
 
     def __init__(self, folder, stack, start, loads, wrong_seconds=None, **more):
         self.true, self.clock = ManualClock(start), ManualClock(start + (wrong_seconds or 0))
@@ -29,12 +29,12 @@ class House:
         self.start(is_trusted=wrong_seconds is None)
 
     def start(self, is_trusted=True):
-        """Whatever was running is killed."""
+        """Start the gateway, killing any that is already running."""
         self._running.close()
         trading, self.records = self._running.enter_context(gateway(self.settings, self.clock))
         self.clock_monitor, self.faults = ClockMonitor(self.clock, None), Faults()
         self.clock_monitor.is_trusted, self.scheduler = is_trusted, trading.scheduler
-        self.board = Switchboard(
+        self.board = LoadManager(
             self.settings, self.records, self.scheduler, self.clock_monitor, self.clock, self.faults
         )
         self.wishes = self.board.pilots[0].wishes

@@ -1,4 +1,4 @@
-"""Any loads, on any devices, through midnight and clock changes."""
+"""Property tests with random loads and devices, across midnight and daylight-saving changes."""
 
 from datetime import date
 from itertools import pairwise
@@ -37,7 +37,7 @@ def minutes_over(home, window):
 
 
 def could_not_make_up(window, gone_at, back_at):
-    """It is off while the gateway is gone, and too little of its window would be left."""
+    """Return whether an outage leaves the load off with too little of its window left to finish."""
     load = window.load
     last_start = window.end - 3600 * (1 + load.energy_kwh / load.power_kw)
     return load.switch.fail_safe == "off" and gone_at < window.end and back_at > last_start
@@ -48,7 +48,7 @@ def test_left_in_peace_a_load_gets_its_energy_within_its_window_its_power_and_it
     home, _, windows, end = drawn_house(house, seed)
     home.run_to(end)
     assert home.faults.sentences == []
-    # A least run may use up the five minutes that are kept in reserve.
+    # A minimum run time may use up the five-minute reserve.
     assert all(-0.1 < minutes_over(home, window) < 5 for window in windows)
     for load in home.settings.loads:
         relay, own = (

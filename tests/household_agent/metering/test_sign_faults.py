@@ -4,7 +4,7 @@ import random
 import pytest
 
 from common.meter.meter import Reading
-from household_agent.metering.sign_watch import SignWatch
+from household_agent.metering.sign_faults import SignFaultDetector
 from tests.support.meters import CALENDAR, T0
 
 
@@ -17,12 +17,14 @@ def solar_home(days, peak_kw=4):
 
 
 def watched(slots, seen_as=lambda kw: kw, pv_kw=None, meters_pv=False, has_sign=None, overruled=()):
-    """What is doubted at the end, and each reading's doubt."""
-    watch, doubts = SignWatch(CALENDAR, pv_kw, meters_pv, frozenset(overruled)), []
+    """Return the faults suspected at the end, and each reading's `doubt`."""
+    watch, doubts = SignFaultDetector(CALENDAR, pv_kw, meters_pv, frozenset(overruled)), []
     for start, demand_kw, sun_kw in slots:
         net_kw = seen_as(demand_kw - sun_kw)
         made_kw = max(sun_kw * meters_pv, -net_kw, 0)
-        doubts.append(watch.judge(Reading(start, (net_kw + made_kw) / 2, made_kw / 2), has_sign).doubt)
+        doubts.append(
+            watch.check_reading(Reading(start, (net_kw + made_kw) / 2, made_kw / 2), has_sign).doubt
+        )
     return watch.doubts(has_sign), doubts
 
 

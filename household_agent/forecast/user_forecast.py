@@ -15,15 +15,15 @@ from common.errors import InputError
 from common.series import Series
 from household_agent.forecast.blend import Source
 from household_agent.forecast.slots import (
-    KEPT_SECONDS,
     MAX_POWER_KW,
+    RETENTION_SECONDS,
     Interval,
     Slots,
+    is_plausible,
     load_cache,
-    plausible,
+    merge_slots,
     save_cache,
     to_slots,
-    updated,
 )
 
 log = logging.getLogger(__name__)
@@ -34,31 +34,33 @@ MAX_MESSAGE_BYTES = 256_000
 _Energies = list[Annotated[float, Field(strict=True, ge=0)] | None]
 
 
-def read_own_file(path: Path, calendar: Calendar, day: TradingDay) -> Source:
-    from common.readings import read_meter_file  # a home without such a file never loads the readers
+def read_user_forecast_file(path: Path, calendar: Calendar, day: TradingDay) -> Source:
+    # Imported here to save memory in homes without a forecast file.
+    from common.readings import read_meter_file
 
     if not path.is_file():
         raise InputError(f"{path} is missing, or is not a file. Check the path.")
     if path.stat().st_size > MAX_FILE_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_FILE_BYTES:,} bytes. Remove old days from it.")
-    file = read_meter_file(path, calendar, absent_is_zero=False)  # what is absent is left to the next source
+    # Leave missing values unknown, so that the next forecast source supplies them.
+    file = read_meter_file(path, calendar, absent_is_zero=False)
     if len(file.homes) != 1:
         raise InputError(f"{path} holds {len(file.homes)} homes. Keep this home's rows alone.")
     for note in file.notes:
         log.warning("%s: %s", path, note)
     [home] = file.homes.values()
     demand, pv = _recent(home.demand_kwh, day), _recent(home.pv_kwh, day)
-    if not all(plausible(kwh, calendar.slot_seconds) for slots in (demand, pv) for kwh in slots.values()):
+    if not all(is_plausible(kwh, calendar.slot_seconds) for slots in (demand, pv) for kwh in slots.values()):
         raise InputError(f"{path} holds a value outside 0 to {MAX_POWER_KW} kW. Check the unit and sign.")
     return Source("your file", demand, pv, net=home.net_metered)
 
 
 def _recent(series: Series, day: TradingDay) -> Slots:
-    oldest = day.start - KEPT_SECONDS
+    oldest = day.start - RETENTION_SECONDS
     return {start: kwh for start, kwh in series.until(day.end).known() if start >= oldest}
 
 
-class _OwnMessage(BaseModel):
+class _ForecastMessage(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
 
     start: datetime
@@ -68,7 +70,7 @@ class _OwnMessage(BaseModel):
 
     @field_validator("start", mode="before")
     @classmethod
-    def _with_offset(cls, text: object) -> datetime:
+    def _parse_start(cls, text: object) -> datetime:
         try:
             moment = datetime.fromisoformat(str(text))
         except ValueError:
@@ -78,7 +80,7 @@ class _OwnMessage(BaseModel):
         return moment
 
     @model_validator(mode="after")
-    def _says_something(self) -> Self:
+    def _require_values(self) -> Self:
         if not self.demand_kwh and not self.pv_kwh:
             raise ValueError("it holds no values. Add demand_kwh, pv_kwh or both.")
         return self
@@ -92,16 +94,17 @@ class _OwnMessage(BaseModel):
         ]
 
 
-class Heard(BaseModel):
+class TopicForecast(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
+    # The topic, time zone and slot length. A cache saved with different ones is discarded.
     subject: str
     demand_kwh: dict[int, NonNegativeFloat] = {}
     pv_kwh: dict[int, NonNegativeFloat] = {}
 
 
-class OwnTopic:
-    """What has been heard on the topic. One thread may `save` while another calls `hear`."""
+class UserForecastTopic:
+    """Keeps the forecast received on the user's MQTT topic. `save` may run on another thread."""
 
     def __init__(self, topic: str, calendar: Calendar, path: Path, clock: Clock) -> None:
         self.topic = topic
@@ -109,14 +112,19 @@ class OwnTopic:
         self._path = path
         self._clock = clock
         subject = f"{topic} {calendar.zone} {calendar.slot_minutes} min"
-        stored = load_cache(Heard, path)
-        self.heard = self._saved = stored if stored and stored.subject == subject else Heard(subject=subject)
+        stored = load_cache(TopicForecast, path)
+        self.forecast = self._saved = (
+            stored if stored and stored.subject == subject else TopicForecast(subject=subject)
+        )
 
     def hear(self, payload: bytes) -> None:
-        """A message carries its own dates, so a retained one is as good as a fresh one."""
-        heard = self.heard
+        """Merge a forecast message into the stored forecast. An empty payload clears it.
+
+        Retained messages are accepted too, because each message carries its own dates.
+        """
+        forecast = self.forecast
         if not payload:
-            self.heard = Heard(subject=heard.subject)
+            self.forecast = TopicForecast(subject=forecast.subject)
             return
         try:
             demand, pv = self._slots(payload)
@@ -124,17 +132,17 @@ class OwnTopic:
             log.warning("A forecast was ignored. %.1000s", error)
             return
         now = self._clock.now()
-        self.heard = Heard(
-            subject=heard.subject,
-            demand_kwh=updated(heard.demand_kwh, demand, now, self._calendar),
-            pv_kwh=updated(heard.pv_kwh, pv, now, self._calendar),
+        self.forecast = TopicForecast(
+            subject=forecast.subject,
+            demand_kwh=merge_slots(forecast.demand_kwh, demand, now, self._calendar),
+            pv_kwh=merge_slots(forecast.pv_kwh, pv, now, self._calendar),
         )
 
     def save(self) -> None:
-        """Apart from `hear`, so that a busy topic does not wear out an SD card."""
-        heard = self.heard
-        if heard != self._saved and save_cache(heard, self._path):
-            self._saved = heard
+        """Write the forecast to disk if it changed. Saving on every message could wear out an SD card."""
+        forecast = self.forecast
+        if forecast != self._saved and save_cache(forecast, self._path):
+            self._saved = forecast
 
     def _slots(self, payload: bytes) -> tuple[Slots, Slots]:
         if len(payload) > MAX_MESSAGE_BYTES:
@@ -143,7 +151,7 @@ class OwnTopic:
             content = json.loads(payload)
         except (ValueError, RecursionError):
             raise InputError(f"{self.topic}: the message is not valid JSON. See docs/forecasts.md.") from None
-        message = validated(_OwnMessage, content, self.topic)
+        message = validated(_ForecastMessage, content, self.topic)
         try:
             return (
                 to_slots(message.intervals(message.demand_kwh), self._calendar),

@@ -1,4 +1,4 @@
-"""What the home expects of a day, apart from its loads: its surplus, and its prices."""
+"""Forecasts a day's prices, and the home's demand and PV without its flexible loads."""
 
 from common.days import TradingDay
 from common.forecast import HISTORY_DAYS, Forecast
@@ -6,16 +6,17 @@ from common.protocol.messages import AnyOffer
 from common.protocol.sharing import SharingContract, SharingOffer
 from household_agent.forecast import HomeForecaster
 from household_agent.loads.flexibility import Prices
-from household_agent.loads.history import likely_use, without_loads
+from household_agent.loads.history import estimate_past_use, subtract_loads
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 
 
-class Expectations:
+class DayForecaster:
     def __init__(self, settings: HomeSettings, records: Records, forecaster: HomeForecaster) -> None:
         self._settings, self._records, self._forecaster = settings, records, forecaster
 
     def forecast(self, day: TradingDay) -> Forecast:
+        """Forecast `day` from the meter history, after subtracting the flexible loads' energy."""
         settings, records = self._settings, self._records
         since = day.start - (HISTORY_DAYS + 1) * 86_400
         demand, pv = records.readings.history(since, day.start)
@@ -26,22 +27,25 @@ class Expectations:
         for load in settings.enabled_loads:
             recorded_from = records.loads.first_use(load.name) or day.start
             used.append(records.loads.use(load.name, since, day.start))
-            used.append(likely_use(load, demand, recorded_from, settings.calendar))
+            used.append(estimate_past_use(load, demand, recorded_from, settings.calendar))
         if used:
-            demand, pv = without_loads(demand, pv, used, net_metered)
+            demand, pv = subtract_loads(demand, pv, used, net_metered)
         return self._forecaster.forecast(day, demand, pv, net_metered)
 
     def prices(self, day: TradingDay, offer: AnyOffer | None = None) -> Prices:
-        """[plan], or else the latest that were heard, by the clock. With neither, only the sun is cheaper."""
+        """Return the prices of `[plan]`, or else the operator's latest prices for the same times of day.
+
+        With neither, import costs 1 and export earns 0, so that loads simply prefer the home's own PV.
+        """
         if plan := self._settings.plan:
             own = plan.on(day)
             return Prices(own.import_price, own.export_price)
         by_minute: dict[int, tuple[float, float]] = {}
-        for heard in (*self._records.trades.last_prices(day.date), offer):
-            if isinstance(heard, SharingOffer | SharingContract):
-                minutes = self._settings.calendar.day(heard.day).wall_minutes()[-heard.slot_count :]
+        for message in (*self._records.trades.last_prices(day.date), offer):
+            if isinstance(message, SharingOffer | SharingContract):
+                minutes = self._settings.calendar.day(message.day).wall_minutes()[-message.slot_count :]
                 by_minute |= zip(
-                    minutes, zip(heard.import_price, heard.export_price, strict=True), strict=False
+                    minutes, zip(message.import_price, message.export_price, strict=True), strict=False
                 )
         unknown = max(by_minute.values(), default=(1.0, 0.0))
         return Prices(*zip(*(by_minute.get(minute, unknown) for minute in day.wall_minutes()), strict=True))

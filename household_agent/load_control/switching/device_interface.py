@@ -1,0 +1,167 @@
+"""The MQTT commands and topics of a load's device, built from its settings and preset."""
+
+import json
+from dataclasses import dataclass, replace
+
+from common.mqtt.message import Message
+from household_agent.loads.switch_settings import SwitchSettings
+
+# A device with a timer returns to its fail-safe state this long after the last command. Chosen by judgement,
+# to outlast a restart of the gateway.
+FAIL_SAFE_TIMER_SECONDS = 900
+
+
+@dataclass(frozen=True)
+class DeviceInterface:
+    """The messages that control a device, and the topics on which it reports.
+
+    Commands are never retained, because a device that reconnected later would obey an outdated one.
+    """
+
+    on: tuple[Message, ...] = ()
+    off: tuple[Message, ...] = ()
+    has_timer: bool = False
+    state_requests: tuple[Message, ...] = ()  # these request the state without switching anything
+    reports_regularly: bool = False  # if true, silence means that the device is offline
+    state_topics: tuple[str, ...] = ()
+    state_json_path: str = ""
+    on_words: tuple[str, ...] = ("on", "true", "1")
+    off_words: tuple[str, ...] = ("off", "false", "0", "overpower")
+    setpoint_topic: str | None = None
+    setpoint_per_kw: float = 1
+    meter_topic: str | None = None
+    meter_json_path: str = ""
+    meter_per_kw: float = 1000
+
+    @property
+    def topics(self) -> list[str]:
+        return list(dict.fromkeys([*self.state_topics, *filter(None, [self.meter_topic])]))
+
+
+def build_interface(switch: SwitchSettings) -> DeviceInterface:
+    interface = _PRESETS[switch.preset](switch, (switch.device or "").rstrip("/"))
+    if switch.state_topic:
+        interface = replace(
+            interface, state_topics=(switch.state_topic,), state_json_path="", reports_regularly=False
+        )
+    if switch.meter_topic or not switch.has_meter:
+        per_kw = _per_kw(switch.meter_unit, switch)
+        interface = replace(
+            interface, meter_topic=switch.meter_topic, meter_json_path="", meter_per_kw=per_kw
+        )
+    if switch.setpoint_topic:
+        per_kw = _per_kw(switch.setpoint_unit, switch)
+        interface = replace(interface, setpoint_topic=switch.setpoint_topic, setpoint_per_kw=per_kw)
+    return replace(
+        interface,
+        state_json_path=switch.state_json_path or interface.state_json_path,
+        meter_json_path=switch.meter_json_path or interface.meter_json_path,
+    )
+
+
+def _per_kw(unit: str, switch: SwitchSettings) -> float:
+    return {"kW": 1, "W": 1000, "A": 1000 / switch.volts / (switch.phases or 1)}[unit]
+
+
+def _messages(topic: str, text: str) -> tuple[Message, ...]:
+    return (Message(topic, text.encode()),)
+
+
+def _generic(switch: SwitchSettings, _: str) -> DeviceInterface:
+    assert switch.topic is not None
+    on, off = switch.on or "ON", switch.off or "OFF"
+    # These take precedence over the default words, because a relay may be wired so that 0 means on.
+    own = {on.strip().lower(), off.strip().lower()}
+    return DeviceInterface(
+        _messages(switch.topic, on),
+        _messages(switch.topic, off),
+        on_words=(on.strip().lower(), *set(DeviceInterface.on_words) - own),
+        off_words=(off.strip().lower(), *set(DeviceInterface.off_words) - own),
+    )
+
+
+def _shelly_gen1(switch: SwitchSettings, device: str) -> DeviceInterface:
+    relay = f"shellies/{device}/relay/{switch.relay}"
+    return DeviceInterface(
+        _messages(f"{relay}/command", "on"),
+        _messages(f"{relay}/command", "off"),
+        state_requests=_messages(f"shellies/{device}/command", "update"),
+        reports_regularly=True,
+        state_topics=(relay,),
+        meter_topic=f"{relay}/power",
+    )
+
+
+def _shelly_gen2(switch: SwitchSettings, device: str) -> DeviceInterface:
+    def turn(state: str) -> tuple[Message, ...]:
+        timer = {} if state == switch.fail_safe else {"toggle_after": FAIL_SAFE_TIMER_SECONDS}
+        parameters = {"id": switch.relay, "on": state == "on"} | timer
+        call = {"id": 1, "src": "sunpool-switch", "method": "Switch.Set", "params": parameters}
+        return _messages(f"{device}/rpc", json.dumps(call))
+
+    status = f"{device}/status/switch:{switch.relay}"
+    return DeviceInterface(
+        turn("on"),
+        turn("off"),
+        has_timer=True,
+        state_requests=_messages(f"{device}/command/switch:{switch.relay}", "status_update"),
+        reports_regularly=True,
+        state_topics=(status,),
+        state_json_path="output",
+        meter_topic=status,
+        meter_json_path="apower",
+    )
+
+
+def _tasmota(switch: SwitchSettings, device: str) -> DeviceInterface:
+    power = f"cmnd/{device}/Power{switch.relay}"
+
+    def turn(state: str) -> tuple[Message, ...]:
+        # Send Power as well, because firmware before 13.4 does not support TimedPower.
+        timer = _messages(
+            f"cmnd/{device}/TimedPower{switch.relay}", f"{FAIL_SAFE_TIMER_SECONDS * 1000},{state.upper()}"
+        )
+        return _messages(power, state.upper()) + (() if state == switch.fail_safe else timer)
+
+    # A device with a single relay reports POWER without a number.
+    names = [f"POWER{switch.relay}", *["POWER"] * (switch.relay == 1)]
+    return DeviceInterface(
+        turn("on"),
+        turn("off"),
+        has_timer=True,
+        state_requests=_messages(power, "")
+        + (_messages(f"cmnd/{device}/Status", "10") if switch.metered else ()),
+        reports_regularly=True,
+        state_topics=tuple(f"stat/{device}/{name}" for name in names),
+        meter_topic=f"stat/{device}/STATUS10",
+        meter_json_path="StatusSNS.ENERGY.Power",
+    )
+
+
+def _evcc(switch: SwitchSettings, device: str) -> DeviceInterface:
+    loadpoint, on = f"{device}/loadpoints/{switch.relay}", switch.on or "now"
+    return DeviceInterface(
+        _messages(f"{loadpoint}/mode/set", on),
+        _messages(f"{loadpoint}/mode/set", switch.off or "off"),
+        reports_regularly=True,
+        state_topics=(f"{loadpoint}/mode",),
+        on_words=(on,),
+        setpoint_topic=f"{loadpoint}/maxCurrent/set",
+        setpoint_per_kw=_per_kw("A", switch),
+        meter_topic=f"{loadpoint}/chargePower",
+    )
+
+
+def _home_assistant(_: SwitchSettings, device: str) -> DeviceInterface:
+    """Send no commands: a Home Assistant automation switches the device, and Statestream may report it."""
+    return DeviceInterface(state_topics=(f"{device}/state",) if device else ())
+
+
+_PRESETS = {
+    None: _generic,
+    "shelly-gen1": _shelly_gen1,
+    "shelly-gen2": _shelly_gen2,
+    "tasmota": _tasmota,
+    "evcc": _evcc,
+    "home-assistant": _home_assistant,
+}

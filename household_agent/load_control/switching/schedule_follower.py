@@ -1,0 +1,76 @@
+"""Follows a load's schedule through one window, and reschedules when the delivered energy drifts from it."""
+
+from common.clock import Clock
+from common.service import Faults, IntervalTimer
+from household_agent.load_control.schedule.scheduler import Scheduler
+from household_agent.loads.schedule import LoadSchedule
+from household_agent.loads.windows import Window
+
+# A load that lacks no more than this has had all its energy.
+DONE_TOLERANCE_KWH = 0.001
+# How often to check for a new schedule, and to reschedule. These and the two times below were chosen by
+# judgement, to limit processor time and switching.
+_REFRESH_SECONDS = 60
+_RESCHEDULE_SECONDS = 300
+# Reschedule when the energy is off schedule by more than this many seconds at full power.
+_DRIFT_SECONDS = 60
+# A running load stays on past its schedule if it can finish within this time.
+_FINISH_SECONDS = 300
+
+
+class ScheduleFollower:
+    """Chooses a load's power so that it gets `wanted_kwh` by `reserve_seconds` before its window closes.
+
+    Create a new follower when the window, the wanted energy or the reserve changes.
+    """
+
+    def __init__(
+        self, window: Window, wanted_kwh: float, reserve_seconds: float, scheduler: Scheduler, clock: Clock
+    ) -> None:
+        self.parameters = window, wanted_kwh, reserve_seconds
+        self._window, self._deadline, self._scheduler = window, window.end - reserve_seconds, scheduler
+        self._refresh_timer, self._reschedule_timer = (
+            IntervalTimer(_REFRESH_SECONDS, clock),
+            IntervalTimer(_RESCHEDULE_SECONDS, clock),
+        )
+        self._original: LoadSchedule | None = None
+        # The schedule being followed: the scheduler's original, or a rescheduled one.
+        self.schedule: LoadSchedule | None = None
+        self._must_run_now = False
+
+    def power_kw(self, remaining_kwh: float, now: float, present_kw: float, faults: Faults) -> float:
+        load = self._window.load
+        if remaining_kwh <= DONE_TOLERANCE_KWH:
+            return 0.0
+        # Run at full power once that is the only way to meet the deadline. This works even if scheduling
+        # fails.
+        self._must_run_now |= now + remaining_kwh / load.power_kw * 3600 >= self._deadline
+        if self._must_run_now:
+            return load.power_kw
+        with faults.during(f"scheduling {load.name}"):
+            self._update_schedule(remaining_kwh, now, present_kw)
+        if planned_kw := self.schedule.power_kw(now) if self.schedule else 0.0:
+            return planned_kw
+        # If only a few minutes remain, keep running to avoid another start later.
+        return present_kw if remaining_kwh <= present_kw * _FINISH_SECONDS / 3600 else 0.0
+
+    def next_start(self, remaining_kwh: float, now: float) -> float:
+        latest = self._deadline - remaining_kwh / self._window.load.power_kw * 3600
+        runs = self.schedule.runs if self.schedule else []
+        return max(min([latest, *(run.start for run in runs if run.end > now)]), now)
+
+    def _update_schedule(self, remaining_kwh: float, now: float, present_kw: float) -> None:
+        if self.schedule is None or self._refresh_timer.is_due():
+            original = self._scheduler.schedule(self._window)
+            if original != self._original:
+                self._original = self.schedule = original
+                self._reschedule_timer.hasten()
+        assert self.schedule is not None
+        planned_kwh = self.schedule.energy_kwh(now)
+        drift_seconds = abs(planned_kwh - remaining_kwh) / self._window.load.power_kw * 3600
+        # Rescheduling needs a new forecast, so it is rate-limited unless the device is about to be switched.
+        if (drift_seconds > _DRIFT_SECONDS or not (planned_kwh or present_kw)) and (
+            self.schedule.power_kw(now) != present_kw or self._reschedule_timer.is_due()
+        ):
+            self.schedule = self._scheduler.reschedule(self._window, remaining_kwh, now)
+            self._reschedule_timer.postpone()
