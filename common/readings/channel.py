@@ -1,4 +1,4 @@
-"""What every format is read into, before any meaning is given to it."""
+"""The raw series that every format is parsed into, and the roles that a series can have."""
 
 from array import array
 from dataclasses import dataclass, field
@@ -8,12 +8,18 @@ from typing import Literal
 
 DAY_SECONDS = 86_400
 HOUR_SECONDS = 3600
-KILO = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "W": 0.001, "kW": 1.0, "MW": 1000.0}
+# The factor that converts each energy unit to kWh, and each power unit to kW.
+TO_KWH_OR_KW = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "W": 0.001, "kW": 1.0, "MW": 1000.0}
 
 Label = Literal["start", "end"]
 
 
 class Role(Enum):
+    """What a series measures.
+
+    Demand and PV are behind the meter; the other roles are at the grid connection.
+    """
+
     DEMAND = "demand"
     PV = "PV"
     IMPORT = "import"
@@ -21,47 +27,52 @@ class Role(Enum):
     NET = "net flow"
 
 
-INWARD = (Role.DEMAND, Role.IMPORT, Role.NET)
-OUTWARD = (Role.PV, Role.EXPORT)
+# Roles whose positive values are energy consumed or imported, and then those for energy generated or
+# exported.
+INWARD_ROLES = (Role.DEMAND, Role.IMPORT, Role.NET)
+OUTWARD_ROLES = (Role.PV, Role.EXPORT)
 
 
-def floats() -> "array[float]":
+def float_array() -> "array[float]":
     return array("d")
 
 
 @dataclass(eq=False)
 class Channel:
-    """One column, register or sensor of one home, in file order.
+    """The raw readings of one column, register or sensor of one home, in file order.
 
-    `times` are seconds since 1970 on the wall of `clock`. None there means the community's own clock.
-    If `exact`, they are Unix time, and no option can change that.
-    `lengths` is empty unless the file states each interval's length.
+    `times` are wall-clock times in the time zone `clock`, counted in seconds since 1970. If `clock` is None,
+    the community's time zone applies. If `is_unix_time` is true, the times are Unix time, and `clock` and the
+    --file-timezone option are ignored.
+
+    `lengths` are the intervals' lengths in seconds. The array is empty unless the file states them.
     """
 
     home: str
     name: str
-    # What else an option may call it: its column's position, or its heading if the name came from the rows.
+    # Other names by which an option may select this channel, such as its column's number or heading.
     aliases: tuple[str, ...] = ()
     role: Role | None = None
     unit: str | None = None
     currency: str | None = None
     clock: tzinfo | None = None
-    exact: bool = False
-    # Whether exact times were written in UTC, whose days a portal may have cut them at.
+    is_unix_time: bool = False
+    # True if the file wrote its times in UTC. Such an export may start and end at midnight UTC.
     in_utc: bool = False
     label: Label | None = None
-    # What a counter beside it points to, should nothing else settle the label.
+    # The label inferred from a cumulative counter in the same file. It is used only as a fallback.
     likely_label: Label | None = None
-    # A register is a part of its role, and is added to the others. A state holds until the next one.
-    # A namesake shares its heading with another series, so that the heading says nothing of it.
-    origin: Literal["column", "register", "state", "namesake"] = "column"
-    # Whether the format rules out a running total.
-    never_counts: bool = False
-    # Whether a later reading for the same time is a correction, rather than a contradiction.
+    # "column" is an ordinary column. "register" is one of several series, such as tariffs or phases, that are
+    # summed to give a role. "state" is a sensor whose value holds until its next reading. "duplicate_heading"
+    # shares its heading with another series, so the heading does not identify it.
+    origin: Literal["column", "register", "state", "duplicate_heading"] = "column"
+    # True if the values are known to be per interval, and so cannot be a cumulative counter.
+    never_cumulative: bool = False
+    # True if the format allows a later reading to correct an earlier reading for the same time.
     revisable: bool = False
-    times: "array[float]" = field(default_factory=floats)
-    lengths: "array[float]" = field(default_factory=floats)
-    values: "array[float]" = field(default_factory=floats)
+    times: "array[float]" = field(default_factory=float_array)
+    lengths: "array[float]" = field(default_factory=float_array)
+    values: "array[float]" = field(default_factory=float_array)
 
     def __str__(self) -> str:
         return f"{self.name!r} of {self.home!r}" if self.home else repr(self.name)
@@ -69,7 +80,7 @@ class Channel:
 
 @dataclass(frozen=True)
 class Intervals:
-    """Values over spans of Unix time, in order and without overlap."""
+    """One value for each interval. Starts and ends are Unix time; the intervals are sorted and disjoint."""
 
     starts: list[float]
     ends: list[float]

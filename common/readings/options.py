@@ -1,4 +1,4 @@
-"""What a person can say about a file that the file does not say itself.
+"""Options with which the user supplies what a file does not state, such as its unit or date order.
 
 Each field is also a command-line option of the same name: `date_order` is `--date-order`.
 """
@@ -19,8 +19,8 @@ Names = Annotated[
 class TableOptions(Section):
     """How any table of times and numbers is written."""
 
-    # The options that tell rows with one time apart, for messages.
-    APART: ClassVar[str] = "--area"
+    # The options that error messages suggest when several rows have the same time.
+    SERIES_OPTIONS: ClassVar[str] = "--area"
 
     time_column: str | None = Field(None, description="The column that holds the date, or date and time.")
     date_order: DateOrder | None = Field(None, description="The order of day, month and year in dates.")
@@ -41,7 +41,7 @@ class TableOptions(Section):
 class ReadOptions(TableOptions):
     """How to read a meter file. Everything is optional: a message asks for what is needed."""
 
-    APART: ClassVar[str] = "--home-column or --series-column"
+    SERIES_OPTIONS: ClassVar[str] = "--home-column or --series-column"
 
     home_column: str | None = Field(None, description="The column that says which home a row belongs to.")
     series_column: str | None = Field(
@@ -72,6 +72,7 @@ class ReadOptions(TableOptions):
 
     @property
     def named_columns(self) -> dict[Role, tuple[str, ...]]:
+        """Return the column names that the user gave for each role, omitting roles with none."""
         return {role: names for role in Role if (names := getattr(self, f"{role.name.lower()}_column"))}
 
 

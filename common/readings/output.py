@@ -1,4 +1,4 @@
-"""Writes what was read: as tidy CSV that reads back the same, or as a summary for people."""
+"""Writes readings and prices as a summary for people, or as CSV that the reader can read back."""
 
 import math
 import shutil
@@ -13,29 +13,30 @@ from typing import TextIO
 
 from common.days import Calendar
 from common.readings.channel import DAY_SECONDS
-from common.readings.report import minute_text
+from common.readings.report import format_minute
 from common.readings.results import HomeReadings, MeterFile, PriceFile
 from common.series import Series
 from common.text.formatting import count_of
 from common.text.spreadsheet import never_a_formula
 
-_MOST_HOMES_SHOWN = 20
+# Chosen by judgement, so that the summary's table fits on one screen.
+_MAX_HOMES_SHOWN = 20
 
 
 def write_meter_csv(meter_file: MeterFile, calendar: Calendar, out: TextIO) -> None:
-    stamp = cache(partial(_stamp, calendar=calendar))
+    format_start = cache(partial(_format_timestamp, calendar=calendar))
     out.write("home,start,demand_kwh,pv_kwh\n")
     for name, home in meter_file.homes.items():
         demand, pv = (map(_number_cell, series.values) for series in (home.demand_kwh, home.pv_kwh))
-        rows = zip(repeat(_text_cell(name)), map(stamp, _starts(home.demand_kwh)), demand, pv)
+        rows = zip(repeat(_text_cell(name)), map(format_start, _slot_starts(home.demand_kwh)), demand, pv)
         out.write("\n".join(map(",".join, rows)) + "\n")
 
 
 def write_price_csv(price_file: PriceFile, calendar: Calendar, out: TextIO) -> None:
     series = price_file.cents_per_kwh
     out.write("start,cents_per_kwh\n")
-    for start, price in zip(_starts(series), series.values, strict=True):
-        out.write(f"{_stamp(start, calendar)},{_number_cell(price)}\n")
+    for start, price in zip(_slot_starts(series), series.values, strict=True):
+        out.write(f"{_format_timestamp(start, calendar)},{_number_cell(price)}\n")
 
 
 def write_notes(notes: Iterable[str], out: TextIO) -> None:
@@ -47,13 +48,15 @@ def write_meter_summary(meter_file: MeterFile, calendar: Calendar, out: TextIO) 
     net = all(home.net_metered for home in homes.values())
     sides = ("Import kWh", "Export kWh") if net else ("Demand kWh", "PV kWh")
     rows = [("Home", "From", "To", *sides, "Missing")]
-    rows += [_row(name, [home], calendar) for name, home in list(homes.items())[:_MOST_HOMES_SHOWN]]
-    if len(homes) > _MOST_HOMES_SHOWN:
+    rows += [_summary_row(name, [home], calendar) for name, home in list(homes.items())[:_MAX_HOMES_SHOWN]]
+    if len(homes) > _MAX_HOMES_SHOWN:
         rows.append(
-            _row(f"{len(homes) - _MOST_HOMES_SHOWN:,} more", [*homes.values()][_MOST_HOMES_SHOWN:], calendar)
+            _summary_row(
+                f"{len(homes) - _MAX_HOMES_SHOWN:,} more", [*homes.values()][_MAX_HOMES_SHOWN:], calendar
+            )
         )
     if len(homes) > 1:
-        rows.append(_row(f"All {len(homes):,}", list(homes.values()), calendar))
+        rows.append(_summary_row(f"All {len(homes):,}", list(homes.values()), calendar))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = (
@@ -62,10 +65,10 @@ def write_meter_summary(meter_file: MeterFile, calendar: Calendar, out: TextIO) 
         out.write("  ".join(cells) + "\n")
     if len(homes) == 1:
         (home,) = homes.values()
-        demand, pv = _daily_kwh(home.demand_kwh), _daily_kwh(home.pv_kwh)
+        demand, pv = _mean_daily_kwh(home.demand_kwh), _mean_daily_kwh(home.pv_kwh)
         verbs = ("imported", "exported") if net else ("used", "generated")
         out.write(f"\nOn an average day, {demand:,.1f} kWh is {verbs[0]} and {pv:,.1f} kWh {verbs[1]}.\n")
-    _write_sentences(meter_file, out)
+    _write_description_and_notes(meter_file, out)
 
 
 def write_price_summary(price_file: PriceFile, calendar: Calendar, out: TextIO) -> None:
@@ -73,15 +76,15 @@ def write_price_summary(price_file: PriceFile, calendar: Calendar, out: TextIO) 
     known = list(series.known_values())
     out.write(
         f"{len(known):,} prices for slots of {calendar.slot_minutes} minutes, "
-        f"from {minute_text(series.start, calendar.zone)} to {minute_text(series.end, calendar.zone)}.\n"
+        f"from {format_minute(series.start, calendar.zone)} to {format_minute(series.end, calendar.zone)}.\n"
     )
     if known:
         mean = fmean(known)
         out.write(f"Cents per kWh: lowest {min(known):,.2f}, mean {mean:,.2f}, highest {max(known):,.2f}.\n")
-    _write_sentences(price_file, out)
+    _write_description_and_notes(price_file, out)
 
 
-def _write_sentences(file: MeterFile | PriceFile, out: TextIO) -> None:
+def _write_description_and_notes(file: MeterFile | PriceFile, out: TextIO) -> None:
     width = min(max(shutil.get_terminal_size().columns, 40), 110)
     for title, sentences in (("How the file was read", file.description), ("Notes", file.notes)):
         out.write(f"\n{title}\n" if sentences else "")
@@ -92,39 +95,46 @@ def _write_sentences(file: MeterFile | PriceFile, out: TextIO) -> None:
             out.write(lines + "\n")
 
 
-def _row(name: str, homes: list[HomeReadings], calendar: Calendar) -> tuple[str, str, str, str, str, str]:
+def _summary_row(
+    name: str, homes: list[HomeReadings], calendar: Calendar
+) -> tuple[str, str, str, str, str, str]:
     demand, pv = [home.demand_kwh for home in homes], [home.pv_kwh for home in homes]
     missing = sum(
         sum(map(math.isnan, map(add, home.demand_kwh.values, home.pv_kwh.values))) for home in homes
     )
     return (
         name,
-        minute_text(min(series.start for series in demand), calendar.zone),
-        minute_text(max(series.end for series in demand), calendar.zone),
+        format_minute(min(series.start for series in demand), calendar.zone),
+        format_minute(max(series.end for series in demand), calendar.zone),
         f"{math.fsum(map(Series.total, demand)):,.3f}",
         f"{math.fsum(map(Series.total, pv)):,.3f}",
         count_of(missing, "slot") if missing else "none",
     )
 
 
-def _daily_kwh(series: Series) -> float:
+def _mean_daily_kwh(series: Series) -> float:
     return fmean(list(series.known_values()) or [0]) * DAY_SECONDS / series.slot_seconds
 
 
-def _starts(series: Series) -> range:
+def _slot_starts(series: Series) -> range:
     return range(series.start, series.end, series.slot_seconds)
 
 
 @lru_cache(maxsize=20_000)
 def _number_cell(value: float) -> str:
-    """Nine decimals hide the noise of binary fractions, and keep a year's total to a hundredth of a Wh."""
+    """Format a value to nine decimals, which hides floating-point noise but keeps a year's total accurate to
+    0.01 Wh.
+
+    A missing value gives an empty cell.
+    """
     return "" if math.isnan(value) else f"{value:z.9f}".rstrip("0").rstrip(".")
 
 
 def _text_cell(text: str) -> str:
+    """Quote text for CSV, and escape it so that a spreadsheet does not run it as a formula."""
     text = never_a_formula(text)
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;|"') else text
 
 
-def _stamp(instant: int, calendar: Calendar) -> str:
+def _format_timestamp(instant: int, calendar: Calendar) -> str:
     return datetime.fromtimestamp(instant, calendar.zone).isoformat()

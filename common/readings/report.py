@@ -1,4 +1,4 @@
-"""What a reader tells the user: how it understood a file, what was odd, and why it stopped."""
+"""Collects what the reader tells the user: how it interpreted a file, warnings, and errors."""
 
 from collections.abc import Iterable
 from datetime import datetime, tzinfo
@@ -8,33 +8,40 @@ from common.text.formatting import listed
 
 
 class NoReadingsError(InputError):
-    """Nothing here looks like readings. A zip or a workbook may hold such parts beside real ones."""
+    """The input holds no readings.
+
+    Such a part of a zip or workbook is skipped if other parts have readings.
+    """
 
 
 class Report:
-    """Gathers sentences. One that recurs is counted, not repeated, so that a big file gives few."""
+    """The description and notes for one file. A repeated note is counted, so a large file gives few notes."""
 
     def __init__(self, source: str, zone: tzinfo) -> None:
         self.source = source
         self.zone = zone
         self._description: dict[str, None] = {}
         self._notes: dict[str, tuple[int, str]] = {}
-        self._left_out: dict[str, None] = {}
+        self._unused: dict[str, None] = {}
 
     def describe(self, sentence: str) -> None:
+        """Record a decision about how the file is interpreted."""
         self._description[sentence] = None
 
-    def note(self, sentence: str, place: str = "", count: int = 1) -> None:
-        earlier, first_place = self._notes.get(sentence, (0, place))
-        self._notes[sentence] = (earlier + count, first_place)
+    def note(self, sentence: str, location: str = "", count: int = 1) -> None:
+        """Record `count` cases of a warning. Only the first case's location is kept."""
+        earlier, first_location = self._notes.get(sentence, (0, location))
+        self._notes[sentence] = (earlier + count, first_location)
 
-    def leave_out(self, name: str) -> None:
-        self._left_out[name] = None
+    def note_unused(self, name: str) -> None:
+        """Record the name of a series or part of the file that was not used."""
+        self._unused[name] = None
 
-    def when(self, instant: float) -> str:
-        return minute_text(instant, self.zone)
+    def format_time(self, instant: float) -> str:
+        return format_minute(instant, self.zone)
 
-    def refusal(self, sentences: str) -> InputError:
+    def input_error(self, sentences: str) -> InputError:
+        """Return an InputError whose message begins with the file's name."""
         return InputError(f"{self.source}: {sentences}")
 
     @property
@@ -43,22 +50,23 @@ class Report:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = [_counted(sentence, *found) for sentence, found in self._notes.items()]
-        if self._left_out:
-            notes.append(f"Not used: {quoted_list(self._left_out)}.")
+        notes = [_format_note(sentence, *found) for sentence, found in self._notes.items()]
+        if self._unused:
+            notes.append(f"Not used: {quoted_list(self._unused)}.")
         return tuple(notes)
 
 
-def _counted(sentence: str, count: int, place: str) -> str:
-    if not place:
+def _format_note(sentence: str, count: int, location: str) -> str:
+    """Insert the number of cases and the first location after the note's first sentence."""
+    if not location:
         return sentence
-    cases = place if count == 1 else f"{count:,} cases; the first: {place}"
+    cases = location if count == 1 else f"{count:,} cases; the first: {location}"
     fact, _, advice = sentence.removesuffix(".").partition(". ")
     return f"{fact} ({cases}). {advice}." if advice else f"{fact} ({cases})."
 
 
 def quoted(text: str) -> str:
-    """A file's text, short and safe for a terminal."""
+    """Return text from a file quoted, escaped and cut to 70 characters, so that it is safe to print."""
     return repr(text if len(text) <= 70 else text[:69] + "…")
 
 
@@ -66,11 +74,11 @@ def quoted_list(names: Iterable[str]) -> str:
     return listed(map(quoted, dict.fromkeys(names)))
 
 
-def minute_text(instant: float, zone: tzinfo) -> str:
+def format_minute(instant: float, zone: tzinfo) -> str:
     return f"{datetime.fromtimestamp(instant, zone):%Y-%m-%d %H:%M}"
 
 
-def spoken_length(seconds: float) -> str:
+def format_duration(seconds: float) -> str:
     units = ((86_400, "day"), (3600, "hour"), (60, "minute"), (1, "second"))
     size, unit = next((pair for pair in units if seconds % pair[0] == 0), units[-1])
     return f"{seconds / size:g} {unit}{'' if seconds == size else 's'}"

@@ -1,4 +1,4 @@
-"""What reading a file gives."""
+"""The results of reading a meter file or a price file."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,9 +10,10 @@ Side = Literal["demand", "pv"]
 
 @dataclass(frozen=True)
 class HomeReadings:
-    """Two series of one start and length. For a net meter, import stands as demand and export as PV.
+    """One home's demand and PV, as two series with the same start and length.
 
-    `lacks` is the side that the files did not give. Its series is filled in, and was never measured.
+    If `net_metered` is true, `demand_kwh` holds import and `pv_kwh` holds export. `lacks` names the series,
+    if any, that the files did not contain. That series is a placeholder, not a measurement.
     """
 
     demand_kwh: Series
@@ -23,7 +24,7 @@ class HomeReadings:
 
 @dataclass(frozen=True)
 class MeterFile:
-    """`description` says how the file was understood, and `notes` what was odd in it. Both are sentences."""
+    """The homes in a file. `description` says how the file was interpreted, and `notes` are warnings."""
 
     homes: dict[str, HomeReadings]
     description: tuple[str, ...]
@@ -32,7 +33,10 @@ class MeterFile:
 
 @dataclass(frozen=True)
 class PriceFile:
-    """A cent is a hundredth of `currency`, which is an ISO code, or None if the file does not name one."""
+    """The prices in a file.
+
+    A cent is a hundredth of `currency`, an ISO code or None if the file names none.
+    """
 
     cents_per_kwh: Series
     description: tuple[str, ...]

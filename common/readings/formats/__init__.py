@@ -1,1 +1,1 @@
-"""Tells formats apart, and reads each into channels."""
+"""Detects a file's format, and parses each format into channels."""

@@ -1,4 +1,4 @@
-"""Tells formats apart by their content, and gathers the channels of every part of a file."""
+"""Detects formats by their content, and collects the channels from every part of a file."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -6,16 +6,17 @@ from functools import partial
 
 from common.errors import InputError
 from common.readings.channel import Channel
-from common.readings.formats.joining import joined
+from common.readings.formats.joining import join_pieces
 from common.readings.options import TableOptions
 from common.readings.report import NoReadingsError, Report, quoted_list
-from common.readings.tables.sections import AnotherTableError, tables_in
-from common.readings.tables.split_dates import with_whole_dates
+from common.readings.tables.sections import AnotherTableError, split_stacked_tables
+from common.readings.tables.split_dates import join_split_dates
 from common.readings.unpacking.json_records import json_sheet
 from common.readings.unpacking.sheets import Sheet, text_sheet, unwrapped, workbook_sheets
-from common.readings.unpacking.sources import DAMAGE, Source, Unpacker, text_encoding
+from common.readings.unpacking.sources import ARCHIVE_ERRORS, Source, Unpacker, text_encoding
 
-_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+# The first bytes of an OLE compound file: an .xls workbook, or an .xlsx workbook with a password.
+_OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 SheetReader = Callable[[Sheet], list[Channel]]
 XmlReader = Callable[[Source, str, Report], list[Channel]]
@@ -23,9 +24,10 @@ XmlReader = Callable[[Source, str, Report], list[Channel]]
 
 @contextmanager
 def damage_reported(name: str) -> Iterator[None]:
+    """Convert errors from opening or unpacking the file called `name` into an InputError with advice."""
     try:
         yield
-    except DAMAGE as error:
+    except ARCHIVE_ERRORS as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"{name}: {error.strerror}. Check the path and its permissions.") from None
         raise InputError(
@@ -37,42 +39,47 @@ def damage_reported(name: str) -> Iterator[None]:
 def read_channels(
     source: Source, options: TableOptions, report: Report, read_sheet: SheetReader, read_xml: XmlReader
 ) -> list[Channel]:
-    """Parts that hold the same series, such as one file a month, are joined."""
+    """Return the channels of every part of the file: each member of a zip, or each sheet of a workbook.
+
+    Parts that hold the same series, such as one file for each month, are joined.
+    """
     read_sheet = partial(_read_tables, read_sheet, report)
     parts: list[tuple[str, Callable[[], list[Channel]]]] = []
     for inner in Unpacker(source).sources():
         if inner.is_zip:
-            whole = inner.part == options.part
+            whole_workbook = inner.part == options.part
             parts += [
-                (inner.part if whole else s.part, partial(read_sheet, s)) for s in workbook_sheets(inner)
+                (inner.part if whole_workbook else s.part, partial(read_sheet, s))
+                for s in workbook_sheets(inner)
             ]
         else:
             parts.append((inner.part, partial(_read_text, inner, options, report, read_sheet, read_xml)))
     wanted = [(name, read) for name, read in parts if options.part in (None, name, name.rpartition("/")[2])]
     if parts and not wanted:
-        raise report.refusal(
+        raise report.input_error(
             f"it has no part {options.part!r}. Give --part one of: {quoted_list(dict(parts))}."
         )
     pieces: list[Channel] = []
-    refusals = []
+    errors = []
     for name, read in wanted:
         try:
             pieces += read()
         except NoReadingsError as error:
-            refusals.append(error)
-            report.leave_out(name)
-    if len(refusals) == len(wanted):
-        raise refusals[0] if refusals else report.refusal("it holds no files. Download it again.")
-    return joined(pieces)
+            errors.append(error)
+            report.note_unused(name)
+    if len(errors) == len(wanted):
+        raise errors[0] if errors else report.input_error("it holds no files. Download it again.")
+    return join_pieces(pieces)
 
 
 def _read_tables(read_table: SheetReader, report: Report, sheet: Sheet) -> list[Channel]:
-    sheet = with_whole_dates(unwrapped(sheet))
+    """Read the sheet as one table or, if that fails, as several tables stacked vertically."""
+    sheet = join_split_dates(unwrapped(sheet))
     try:
         return read_table(sheet)
     except (AnotherTableError, NoReadingsError) as error:
-        # The first table may be of gas, and the next of electricity.
-        tables = tables_in(sheet, error.column if isinstance(error, AnotherTableError) else 0)
+        # A table without readings, such as one for gas, may be followed by a table for electricity.
+        tables = split_stacked_tables(sheet, error.column if isinstance(error, AnotherTableError) else 0)
         if len(tables) < (1 if isinstance(error, AnotherTableError) else 2):
             raise
     report.describe("The file holds several tables, and each is read under its own headings.")
@@ -81,15 +88,16 @@ def _read_tables(read_table: SheetReader, report: Report, sheet: Sheet) -> list[
         try:
             channels += read_table(table)
         except NoReadingsError:
-            report.leave_out(f"the table from row {table.head[0][0]}")
+            report.note_unused(f"the table from row {table.head[0][0]}")
     return channels
 
 
 def _read_text(
     source: Source, options: TableOptions, report: Report, read_sheet: SheetReader, read_xml: XmlReader
 ) -> list[Channel]:
+    """Read a file that is not an archive or a workbook as XML, JSON or delimited text."""
     head = source.head(4096)
-    if head.startswith(_OLD_WORKBOOK):
+    if head.startswith(_OLE_SIGNATURE):
         raise NoReadingsError(f"{source.name} is an old or protected workbook. Save it as XLSX or CSV.")
     if head.startswith(b"%PDF"):
         raise NoReadingsError(f"{source.name} is a PDF. Export the readings as CSV, XLSX or XML.")

@@ -1,4 +1,4 @@
-"""New Zealand's EIEP13A: an HDR record, and then a DET record for each reading, without headings."""
+"""Reads New Zealand's EIEP13A format: an HDR record, then a DET record for each reading, and no headings."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,7 +8,7 @@ from common.readings.text.numbers import is_number
 from common.readings.unpacking.sheets import Row, Sheet, trimmed
 
 _ICP, _ADJUSTMENT, _METER, _FLOW, _REGISTER, _HOURS, _START, _END, _KWH = 2, 4, 5, 6, 7, 8, 9, 10, 12
-# The letters stand for what the network supplies, and what is injected into it.
+# EIEP13A's flow codes: X is energy taken from the network, and I is energy injected into the network.
 _FLOWS = {"X": "import", "I": "export"}
 
 
@@ -16,17 +16,20 @@ def is_eiep13a(sheet: Sheet) -> bool:
     return any([cell.upper() for cell in row[:2]] == ["HDR", "ICPCONS"] for _, row in sheet.head[:10])
 
 
-def with_headings(sheet: Sheet) -> Sheet:
-    """The headings take the place of the HDR record. Other rows are left blank, so row numbers stay true."""
+def eiep13a_table(sheet: Sheet) -> Sheet:
+    """Return the DET records as an ordinary table, with headings in place of the HDR record.
+
+    Other rows are blanked, which preserves the row numbers in error messages.
+    """
     in_standard_time = any(row[_ADJUSTMENT : _ADJUSTMENT + 1] == ["NZST"] for _, row in sheet.head)
     clock = "NZST" if in_standard_time else "Pacific/Auckland"
 
     def rows() -> Iterator[Row]:
-        begun = False
+        header_seen = False
         for number, raw in enumerate(sheet.rows(), 1):
             row = [cell.upper() for cell in trimmed(raw)] + [""] * (_KWH + 1)
-            if row[0] == "HDR" and not begun:
-                begun = True
+            if row[0] == "HDR" and not header_seen:
+                header_seen = True
                 yield [
                     "ICP",
                     "Register",
@@ -36,7 +39,7 @@ def with_headings(sheet: Sheet) -> Sheet:
                 ]
             elif row[0] not in ("DET", "HDR") and is_number(row[_KWH]):
                 raise InputError(f"{sheet.name}, row {number}: a reading should begin with DET. Mend it.")
-            elif row[0] != "DET" or not (begun and row[_START]):
+            elif row[0] != "DET" or not (header_seen and row[_START]):
                 yield []
             elif row[_FLOW] in _FLOWS:
                 register = f"{_FLOWS[row[_FLOW]]} {row[_REGISTER]}{row[_HOURS]} on {row[_METER]}"

@@ -1,4 +1,4 @@
-"""The download from Home Assistant's energy dashboard: a row for each sensor, and a column for each hour."""
+"""Reads the Home Assistant energy dashboard's download, which has a row per sensor and a column per hour."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,8 +8,8 @@ from common.readings.text.dates import looks_like_date
 from common.readings.unpacking.sheets import Row, Sheet, trimmed
 
 _HEADINGS = ["entity_id", "type", "unit"]
-# The other types are costs, single devices, batteries, gas, and sums of these three.
-_TYPES = ("grid_consumption", "grid_return", "solar_production")
+# The row types to read. Other rows hold costs, single devices, batteries, gas, or sums of these three types.
+_ROW_TYPES = ("grid_consumption", "grid_return", "solar_production")
 
 
 def is_energy_dashboard(sheet: Sheet) -> bool:
@@ -17,7 +17,8 @@ def is_energy_dashboard(sheet: Sheet) -> bool:
     return [cell.lower() for cell in first[:3]] == _HEADINGS and looks_like_date("".join(first[3:4]))
 
 
-def as_long_table(sheet: Sheet, report: Report) -> Sheet:
+def energy_dashboard_table(sheet: Sheet, report: Report) -> Sheet:
+    """Return the sheet reshaped to one row for each sensor and hour."""
     header_row, header = sheet.head[0]
 
     def rows() -> Iterator[Row]:
@@ -26,8 +27,8 @@ def as_long_table(sheet: Sheet, report: Report) -> Sheet:
             if number <= header_row or len(row) < len(_HEADINGS):
                 continue
             entity, kind, unit, *values = row
-            if kind.lower() not in _TYPES:
-                report.leave_out(f"{entity} {kind}".strip())
+            if kind.lower() not in _ROW_TYPES:
+                report.note_unused(f"{entity} {kind}".strip())
                 continue
             for start, value in zip(header[len(_HEADINGS) :], values, strict=False):
                 yield [start, f"{kind}, row {number}", unit, value]

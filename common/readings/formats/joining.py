@@ -1,4 +1,4 @@
-"""Joins the pieces of one series, from a zip's files, a workbook's sheets, or under repeated headings."""
+"""Joins the pieces of a series that is split over zip members, worksheets or repeated headers."""
 
 import math
 from collections import defaultdict
@@ -6,37 +6,49 @@ from itertools import pairwise
 
 from common.readings.channel import DAY_SECONDS, Channel
 
-MAX_NAMESAKES = 10
+# The most distinct series that may share a heading. Chosen by judgement, to bound the comparisons.
+MAX_SERIES_PER_HEADING = 10
 
 
-def joined(pieces: list[Channel]) -> list[Channel]:
-    """Pieces that follow or repeat one another are one series. Those that disagree are namesakes."""
+def join_pieces(pieces: list[Channel]) -> list[Channel]:
+    """Concatenate the pieces that have the same home, name, unit and clock.
+
+    Pieces that give conflicting values for the same times are different series, and each gets "(table N)"
+    added to its name.
+    """
     by_name: dict[tuple[object, ...], list[Channel]] = defaultdict(list)
     for p in pieces:
         if p.values:
-            by_name[p.home, p.name, p.unit, p.currency, p.clock, p.exact, p.label, bool(p.lengths)].append(p)
+            by_name[
+                p.home, p.name, p.unit, p.currency, p.clock, p.is_unix_time, p.label, bool(p.lengths)
+            ].append(p)
     channels = []
-    for alike in by_name.values():
-        layers = _layers(alike) if _disagree(alike) else [alike]
-        for number, (first, *later) in enumerate(layers, 1):
+    for same_name in by_name.values():
+        groups = _group_into_series(same_name) if _pieces_conflict(same_name) else [same_name]
+        for number, (first, *later) in enumerate(groups, 1):
             for piece in later:
                 first.times += piece.times
                 first.lengths += piece.lengths
                 first.values += piece.values
                 del piece.times[:], piece.lengths[:], piece.values[:]
-            if len(layers) > 1:
-                first.name, first.origin = f"{first.name} (table {number})", "namesake"
+            if len(groups) > 1:
+                first.name, first.origin = f"{first.name} (table {number})", "duplicate_heading"
             channels.append(first)
     return channels
 
 
-def _readings(piece: Channel) -> dict[tuple[float, float], float]:
+def _values_by_interval(piece: Channel) -> dict[tuple[float, float], float]:
     rows = zip(piece.times, piece.lengths or [0] * len(piece.times), piece.values, strict=True)
     return {(time, length): value for time, length, value in rows if not math.isnan(value)}
 
 
-def _disagree(pieces: list[Channel]) -> bool:
-    """A few differences are corrections, unless they set a day's total against its first interval."""
+def _pieces_conflict(pieces: list[Channel]) -> bool:
+    """Return whether the pieces conflict too much to be one series.
+
+    One conflict, or conflicts at up to a tenth of the times, count as corrections (a share chosen by
+    judgement). If only some pieces are daily, any conflict is too much: it is a day's total set against that
+    day's first interval.
+    """
     if len(pieces) == 1 or pieces[0].revisable or pieces[0].origin == "state":
         return False
     spans = sorted((min(piece.times), max(piece.times)) for piece in pieces)
@@ -44,22 +56,29 @@ def _disagree(pieces: list[Channel]) -> bool:
         return False
     seen: dict[tuple[float, float], float] = {}
     conflicts = sum(
-        seen.setdefault(key, value) != value for p in pieces for key, value in _readings(p).items()
+        seen.setdefault(key, value) != value for p in pieces for key, value in _values_by_interval(p).items()
     )
     daily = {max(p.times) - min(p.times) > (len(p.times) - 1) * DAY_SECONDS * 0.9 for p in pieces}
     return conflicts > max(1, len(seen) // 10) or (conflicts > 0 and len(daily) > 1)
 
 
-def _layers(pieces: list[Channel]) -> list[list[Channel]]:
-    """Each piece goes to the first series that does not have most of its times yet."""
-    layers: list[tuple[set[float], list[Channel]]] = []
+def _group_into_series(pieces: list[Channel]) -> list[list[Channel]]:
+    """Group the pieces into series.
+
+    Each piece joins the first series with which it shares fewer than half of the times.
+    """
+    groups: list[tuple[set[float], list[Channel]]] = []
     for piece in pieces:
-        own = set(piece.times)
-        free = (layer for layer in layers if len(own & layer[0]) * 2 < min(len(own), len(layer[0])))
-        if not (layer := next(free, None)):
-            if len(layers) == MAX_NAMESAKES:
-                return [pieces]  # to be refused for its conflicts
-            layers.append(layer := (set(), []))
-        layer[0].update(own)
-        layer[1].append(piece)
-    return [members for _, members in layers]
+        piece_times = set(piece.times)
+        non_overlapping = (
+            group
+            for group in groups
+            if len(piece_times & group[0]) * 2 < min(len(piece_times), len(group[0]))
+        )
+        if not (group := next(non_overlapping, None)):
+            if len(groups) == MAX_SERIES_PER_HEADING:
+                return [pieces]  # Treat them as one series, which a later stage rejects for its conflicts.
+            groups.append(group := (set(), []))
+        group[0].update(piece_times)
+        group[1].append(piece)
+    return [members for _, members in groups]

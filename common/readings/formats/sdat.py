@@ -1,16 +1,17 @@
-"""SDAT-CH E66: the validated readings that a Swiss grid operator sends, a block for each metering point."""
+"""Reads SDAT-CH E66, in which Swiss grid operators send validated readings for each metering point."""
 
 from common.readings.channel import Channel, Role
 from common.readings.report import NoReadingsError, Report, quoted
-from common.readings.text.dates import BELIEVABLE_SECONDS, parse_moment
+from common.readings.text.dates import PLAUSIBLE_TIMES, parse_time
 from common.readings.text.numbers import parse_number
 from common.readings.unpacking.sources import Source
-from common.readings.unpacking.xml_elements import closed_elements, fields_in
+from common.readings.unpacking.xml_elements import fields_in, stream_elements
 
-_POINTS = {"ConsumptionMeteringPoint": Role.IMPORT, "ProductionMeteringPoint": Role.EXPORT}
-# The other products are reactive energy, and the parts that a community did and did not share.
+_ROLE_BY_TAG = {"ConsumptionMeteringPoint": Role.IMPORT, "ProductionMeteringPoint": Role.EXPORT}
+# The product code for active energy. Other codes are reactive energy, or a community's shared and unshared
+# parts of the active energy.
 _ACTIVE_ENERGY = "8716867000030"
-_MOST_MINUTES = 1440
+_MAX_INTERVAL_MINUTES = 1440
 
 Fields = dict[str, str]
 
@@ -23,19 +24,25 @@ def read_sdat(source: Source, encoding: str, report: Report) -> list[Channel]:
     channels: list[Channel] = []
     observations: list[tuple[str, str]] = []
     role = None
-    for tag, element in closed_elements(source, encoding, "Observation", "MeteringData"):
+    for tag, element in stream_elements(source, encoding, "Observation", "MeteringData"):
         if tag == "Observation":
             fields = fields_in(element)
             observations.append((fields.get("Sequence", ""), fields.get("Volume", "")))
-        elif tag in _POINTS:
-            role = _POINTS[tag]
+        elif tag in _ROLE_BY_TAG:
+            role = _ROLE_BY_TAG[tag]
         elif tag == "MeteringData":
-            facts = fields_in(element)
-            product = facts.get("VSENationalCode") or facts.get("ebIXCode") or facts.get("ID", _ACTIVE_ENERGY)
-            if role and product == _ACTIVE_ENERGY and facts.get("MeasureUnit") == "KWH":
-                channels.append(_channel(role, facts, observations, report))
+            metadata = fields_in(element)
+            product = (
+                metadata.get("VSENationalCode")
+                or metadata.get("ebIXCode")
+                or metadata.get("ID", _ACTIVE_ENERGY)
+            )
+            if role and product == _ACTIVE_ENERGY and metadata.get("MeasureUnit") == "KWH":
+                channels.append(_build_channel(role, metadata, observations, report))
             else:
-                report.leave_out(f"product {product} of {facts.get('VSENationalID', 'no metering point')}")
+                report.note_unused(
+                    f"product {product} of {metadata.get('VSENationalID', 'no metering point')}"
+                )
             observations, role = [], None
     if not channels:
         raise NoReadingsError(
@@ -45,26 +52,28 @@ def read_sdat(source: Source, encoding: str, report: Report) -> list[Channel]:
     return channels
 
 
-def _channel(role: Role, facts: Fields, observations: list[tuple[str, str]], report: Report) -> Channel:
-    point = facts.get("VSENationalID", "")
+def _build_channel(
+    role: Role, metadata: Fields, observations: list[tuple[str, str]], report: Report
+) -> Channel:
+    point = metadata.get("VSENationalID", "")
     channel = Channel(
-        point, f"{role.value} readings", role=role, unit="kWh", exact=True, label="start",
-        never_counts=True, revisable=True,
+        point, f"{role.value} readings", role=role, unit="kWh", is_unix_time=True, label="start",
+        never_cumulative=True, revisable=True,
     )  # fmt: skip
     try:
-        wall, offset = parse_moment(facts.get("StartDateTime", ""), None)
-        minutes = int(facts.get("Resolution", ""))
-        if offset is None or facts.get("Unit") != "MIN" or not 0 < minutes <= _MOST_MINUTES:
+        wall, offset = parse_time(metadata.get("StartDateTime", ""), None)
+        minutes = int(metadata.get("Resolution", ""))
+        if offset is None or metadata.get("Unit") != "MIN" or not 0 < minutes <= _MAX_INTERVAL_MINUTES:
             raise ValueError
         for sequence, volume in observations:
             start = int(wall - offset) + (int(sequence) - 1) * minutes * 60
-            if start not in BELIEVABLE_SECONDS:
+            if start not in PLAUSIBLE_TIMES:
                 raise ValueError
             channel.times.append(start)
             channel.lengths.append(minutes * 60)
             channel.values.append(parse_number(volume, "point"))
     except ValueError:
-        raise report.refusal(
+        raise report.input_error(
             f"the readings of {quoted(point)} need a start in UTC, a resolution in minutes, and numbers for "
             "each sequence and volume. Ask the grid operator for the quarter-hours."
         ) from None

@@ -1,4 +1,4 @@
-"""Gives each series of a table its home, name, role and unit, as far as the table tells."""
+"""Works out the home, name, role and unit of each series in a table, from its headings and cells."""
 
 import re
 from collections import defaultdict
@@ -6,21 +6,28 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import dropwhile, islice, pairwise, takewhile
 
-from common.readings.channel import DAY_SECONDS, INWARD, OUTWARD, Channel, Role
+from common.readings.channel import DAY_SECONDS, INWARD_ROLES, OUTWARD_ROLES, Channel, Role
 from common.readings.options import ReadOptions
 from common.readings.report import Report, quoted, quoted_list
-from common.readings.tables.dialects import AT_THE_GRID
+from common.readings.tables.dialects import GRID_METER_ROLES
 from common.readings.tables.header import Column, Header
 from common.readings.text import words
-from common.readings.text.role_words import role_of, unexplained
+from common.readings.text.role_words import role_of, unrecognised_words
 
-# Of the roles in a row's cells, the first here wins: 'Usage' may stand beside 'B1'.
-_MOST_TELLING = (Role.EXPORT, Role.PV, Role.IMPORT, Role.NET, Role.DEMAND)
+# If a row's cells suggest several roles, the earliest in this list is used. For example, a row with both
+# 'Usage' and the export register 'B1' is export.
+_ROLE_PRIORITY = (Role.EXPORT, Role.PV, Role.IMPORT, Role.NET, Role.DEMAND)
 
 
 @dataclass
-class Naming:
-    """`repeated` are the headings that several columns have. `units_after` goes by the values' index."""
+class ChannelNamer:
+    """Creates the named, empty channel for each series of a table.
+
+    `home`, `unit` and `series` are the columns that identify a row's series, and `values` the columns with
+    readings. `time_of_day_columns` holds the first column of readings if the table has one row for each day.
+    `repeated` are the headings that several columns share. `units_after` maps a value column's index to the
+    unit column that follows it.
+    """
 
     header: Header
     options: ReadOptions
@@ -29,26 +36,29 @@ class Naming:
     unit: Column | None
     series: list[Column]
     values: list[Column]
-    across: list[Column]
+    time_of_day_columns: list[Column]
     repeated: set[str]
     units_after: dict[int, Column]
-    _some_rows_nameless: bool = False
+    _some_rows_lack_home: bool = False
 
     def unit_hints(self) -> list[str]:
+        """Return the titles, cells and headings that might state a unit."""
         cells = [cell for column in (self.unit, *self.series) if column for cell in column.sample[:5]]
         return [self.header.titles, *cells, *(column.name for column in self.values)]
 
     def key_text(self, column: Column, cell: str) -> str:
+        """Return the text by which this cell identifies a series, or '' if the cell is irrelevant to that."""
         if column is self.home and not cell and column.sample:
-            self._some_rows_nameless = True
+            self._some_rows_lack_home = True
             return column.sample[0]
-        names = words.names_series(column.name) or words.HOME[-1].make_up(column.name)
+        names = words.is_series_heading(column.name) or words.HOME[-1].matches_whole(column.name)
         if column in self.series and not (self.options.series_column or names):
-            tells = role_of(cell) or words.is_not_energy(cell) or words.unit_of(cell)
-            return cell if tells or column.mostly(role_of) else ""
+            is_informative = role_of(cell) or words.is_not_energy(cell) or words.unit_of(cell)
+            return cell if is_informative or column.most_cells(role_of) else ""
         return cell
 
-    def channel(self, cells: dict[Column, str], column: Column | None) -> Channel | None:
+    def make_channel(self, cells: dict[Column, str], column: Column | None) -> Channel | None:
+        """Return an empty channel for these key cells and value column, or None if it is not energy."""
         parts = [cells[key] for key in self.series if cells[key]]
         series, heading = " ".join(parts), column.name if column else ""
         by_series = bool(series) and len(self.values) <= 1
@@ -57,45 +67,53 @@ class Naming:
         states = self.header.dialect.holds_states
         if column and column.index in self.units_after:
             stated_unit = "".join(self.units_after[column.index].sample[:1])
-        foreign = words.is_not_energy(series) or (stated_unit and not words.unit_of(stated_unit))
-        chosen = [words.squashed(name) for names in self.options.named_columns.values() for name in names]
-        if words.squashed(name) not in chosen and (
-            foreign or (states and not name.lower().startswith("sensor."))
+        is_other_quantity = words.is_not_energy(series) or (stated_unit and not words.unit_of(stated_unit))
+        chosen = [
+            words.normalise_unspaced(name) for names in self.options.named_columns.values() for name in names
+        ]
+        if words.normalise_unspaced(name) not in chosen and (
+            is_other_quantity or (states and not name.lower().startswith("sensor."))
         ):
-            self.report.leave_out(name)
+            self.report.note_unused(name)
             return None
         channel = Channel(
-            home=cells[self.home] if self.home else self._homes_above.get(column, ""),
+            home=cells[self.home] if self.home else self._homes_from_title_row.get(column, ""),
             name=name,
-            role=self._role(parts, heading, by_series),
-            unit=self._unit(column, stated_unit, heading, series),
+            role=self._find_role(parts, heading, by_series),
+            unit=self._find_unit(column, stated_unit, heading, series),
             origin="state" if states else "register" if by_series or self.header.dialect.phases else "column",
-            never_counts=bool(self.across),
+            never_cumulative=bool(self.time_of_day_columns),
             aliases=(*((str(column.index + 1), heading) if column else ()), *parts),
         )
-        if column and heading in self.repeated and not self._homes_above:
-            channel.name, channel.origin = f"{name} (column {column.index + 1})", "namesake"
+        if column and heading in self.repeated and not self._homes_from_title_row:
+            channel.name, channel.origin = f"{name} (column {column.index + 1})", "duplicate_heading"
         return channel
 
-    def with_homes_settled(self, channels: list[Channel]) -> list[Channel]:
-        """Meters are one home's if each replaced the last, or if one counts what the other does not."""
+    def merge_meters_of_one_home(self, channels: list[Channel]) -> list[Channel]:
+        """Merge meters into one home if each replaced the previous meter, or if one of two meters measures
+        import and the other export.
+        """
         homes: dict[str, list[Channel]] = defaultdict(list)
         for channel in channels:
             homes[channel.home] += [channel] if channel.times else []
         if not self.home or len(homes) < 2:
             return channels
-        if self._some_rows_nameless:
-            raise self.header.refusal(
+        if self._some_rows_lack_home:
+            raise self.header.input_error(
                 f"some rows have nothing under {quoted(self.home.name)}. Fill it in on every row."
             )
-        if self.options.home_column or any(kind.within(self.home.name) for kind in words.HOME[:2]):
+        if self.options.home_column or any(kind.found_in(self.home.name) for kind in words.HOME[:2]):
             return channels
         spans = sorted(
-            (min(min(c.times) for c in own), max(max(c.times) for c in own)) for own in homes.values() if own
+            (min(min(c.times) for c in home_channels), max(max(c.times) for c in home_channels))
+            for home_channels in homes.values()
+            if home_channels
         )
-        in_turn = all(0 <= later[0] - earlier[1] <= DAY_SECONDS for earlier, later in pairwise(spans))
-        sides = sorted(tuple({c.role in OUTWARD for c in own}) for own in homes.values())
-        if (in_turn and "meter" in words.plain(self.home.name)) or sides == [(False,), (True,)]:
+        consecutive = all(0 <= later[0] - earlier[1] <= DAY_SECONDS for earlier, later in pairwise(spans))
+        sides = sorted(
+            tuple({c.role in OUTWARD_ROLES for c in home_channels}) for home_channels in homes.values()
+        )
+        if (consecutive and "meter" in words.normalise(self.home.name)) or sides == [(False,), (True,)]:
             self.report.note(
                 f"The meters {quoted_list(homes)} are read as one home's. If not, give --home-column."
             )
@@ -103,26 +121,32 @@ class Naming:
                 channel.home = next(iter(homes))
         return channels
 
-    def _role(self, parts: list[str], heading: str, by_series: bool) -> Role | None:
+    def _find_role(self, parts: list[str], heading: str, by_series: bool) -> Role | None:
+        """Return the role given by the series' cells, the column's heading or the table's titles."""
         roles = set(map(role_of, parts))
-        of_series = next((role for role in _MOST_TELLING if role in roles), None)
+        of_series = next((role for role in _ROLE_PRIORITY if role in roles), None)
         if by_series:
             role = of_series or (None if self._series_vary else role_of(heading))
         else:
             role = role_of(heading) or of_series
         if not role and len(self.values) <= 1 and not self._series_vary:
             role = self._role_in_titles
-        at_the_grid = self.home is not None and words.GRID_CONNECTION.within(self.home.name)
-        return (AT_THE_GRID if at_the_grid else self.header.dialect.roles).get(role, role)
+        is_grid_meter = self.home is not None and words.GRID_CONNECTION.found_in(self.home.name)
+        return (GRID_METER_ROLES if is_grid_meter else self.header.dialect.roles).get(role, role)
 
     @cached_property
-    def _homes_above(self) -> dict[Column | None, str]:
-        """A community's report names each column's metering point in a row above the headings."""
-        cells = dropwhile(lambda c: c[0] or not words.GRID_CONNECTION.within(c[1]), self.header.above)
+    def _homes_from_title_row(self) -> dict[Column | None, str]:
+        """Return each value column's home, if a row above the headings lists their metering points.
+
+        Energy communities' reports have this layout. For other tables the result is empty.
+        """
+        cells = dropwhile(lambda c: c[0] or not words.GRID_CONNECTION.found_in(c[1]), self.header.title_cells)
         row = dict(takewhile(lambda cell: cell[0], islice(cells, 1, None)))
         homes: dict[Column | None, str] = {column: row.get(column.index, "") for column in self.values}
-        apart = len({(home, column.name) for column, home in zip(self.values, homes.values(), strict=True)})
-        several = len(set(homes.values())) > 1 and apart == len(homes) and all(homes.values())
+        distinct_count = len(
+            {(home, column.name) for column, home in zip(self.values, homes.values(), strict=True)}
+        )
+        several = len(set(homes.values())) > 1 and distinct_count == len(homes) and all(homes.values())
         return homes if several else {}
 
     @cached_property
@@ -131,14 +155,19 @@ class Naming:
 
     @cached_property
     def _role_in_titles(self) -> Role | None:
-        """From a cell that says nothing else, such as 'Production'. 'Export' is also what a download is."""
-        pairs = pairwise([*self.header.above, (0, "")])
-        # In 'Solar,No' the first cell only asks.
+        """Return the role named by a title cell that contains nothing else, such as 'Production'.
+
+        'Export' is ignored, because in a title it often means the download itself.
+        """
+        pairs = pairwise([*self.header.title_cells, (0, "")])
+        # Skip the label in a label-and-value row such as 'Solar,No'.
         cells = [cell.rpartition(":")[2] for (index, cell), (after, _) in pairs if (index, after) != (0, 1)]
-        plain = [
-            cell for cell in cells if not unexplained(cell) and not re.search("export|home|site", cell, re.I)
+        role_only_cells = [
+            cell
+            for cell in cells
+            if not unrecognised_words(cell) and not re.search("export|home|site", cell, re.I)
         ]
-        roles = {role_of(cell) for cell in plain} & {*INWARD, *OUTWARD} - {Role.NET}
+        roles = {role_of(cell) for cell in role_only_cells} & {*INWARD_ROLES, *OUTWARD_ROLES} - {Role.NET}
         return roles.pop() if len(roles) == 1 else None
 
     @cached_property
@@ -146,16 +175,16 @@ class Naming:
         letters = {c: {re.sub(r"[^a-z]", "", cell.lower()) for cell in c.sample} for c in self.values}
         return {column: found & words.UNITS.keys() for column, found in letters.items()}
 
-    def _unit(self, column: Column | None, *names: str) -> str | None:
+    def _find_unit(self, column: Column | None, *names: str) -> str | None:
         in_cells = self._units_in_cells[column] if column else set()
         if len(in_cells) > 1:
-            raise self.header.refusal(
+            raise self.header.input_error(
                 f"a column mixes the units {quoted_list(sorted(in_cells))}. Keep to one."
             )
-        hints = (*in_cells, *names, *(c.name for c in self.across))
+        hints = (*in_cells, *names, *(c.name for c in self.time_of_day_columns))
         if stated := next(filter(None, map(words.unit_of, hints)), None):
             return stated
-        shared = self.header.dialect.unit or words.unit_of(self.header.titles)
-        # A unit of energy for the whole table is not that of a column of power beside others.
-        beside = len(self.values) > 1 and column and words.POWER.within(column.name)
-        return None if beside and shared and shared.endswith("h") else shared
+        table_unit = self.header.dialect.unit or words.unit_of(self.header.titles)
+        # The table's overall energy unit does not apply to a power column among other value columns.
+        is_power_column = len(self.values) > 1 and column and words.POWER.found_in(column.name)
+        return None if is_power_column and table_unit and table_unit.endswith("h") else table_unit

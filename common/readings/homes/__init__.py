@@ -1,1 +1,1 @@
-"""From channels to each home's demand and PV in kWh."""
+"""Turns channels into each home's demand and PV in kWh per slot."""

@@ -1,4 +1,13 @@
-"""Energy from running totals, which dip, spike, start again and get replaced."""
+"""Converts the readings of a cumulative energy counter to energy per interval.
+
+The energy of an interval is the difference between consecutive readings. A difference is implausible if it is
+negative, exceeds what the connection's rating allows, or is mostly undone by the next reading. The reader
+then looks ahead. If the counter returns to its earlier level, the readings in between were a glitch and are
+skipped. If it restarted near zero, it was reset, and the new reading is the energy since the reset.
+Otherwise, as when a meter is replaced, that interval's energy is missing.
+
+The thresholds in this module were chosen by judgement.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,19 +17,20 @@ from common.readings.intervals.wall_clock import Samples
 from common.readings.report import Report
 from common.series import MISSING
 
-# How far ahead to look for a counter to come back.
+# How far to look ahead for the end of a glitch. The limits bound the cost of the search.
 _RECOVERY_SECONDS = 2 * DAY_SECONDS
 _RECOVERY_READINGS = 1000
-# A counter that keeps this share of its level has slipped, not started again.
-_SLIP_SHARE = 0.9
-# Counters report in lumps, so a step may stand for this much more time than its own.
+# A counter that falls but keeps at least this share of its level has a glitch, and was not reset.
+_GLITCH_LEVEL_SHARE = 0.9
+# Counters update in bursts, so a difference may include this much time from before its interval.
 _LAG_SECONDS = 120
-_LONG_SILENCE_SECONDS = 6 * HOUR_SECONDS
+# Energy spread over a longer gap than this hides the shape of the day, so the user is warned.
+_LONG_GAP_SECONDS = 6 * HOUR_SECONDS
 
 
 @dataclass
 class CounterReader:
-    """`readings` are in kWh."""
+    """Converts one counter's `readings`, in kWh, to intervals. `max_kw` is the connection's rating."""
 
     readings: Samples
     max_kw: float
@@ -35,63 +45,70 @@ class CounterReader:
             self._note(
                 "A counter reading without a value is bridged by its neighbours.", blank[0], len(blank)
             )
-        self.readings = self.readings.picked(known)
+        self.readings = self.readings.select(known)
         times, values = self.readings.times, self.readings.values
         result = Intervals([], [], [])
         last, row = 0, 1
         while row < len(times):
-            energy = values[row] - values[last]
-            if not self._possible(last, row):
-                if back := self._recovery(last, row):
+            energy_kwh = values[row] - values[last]
+            if not self._is_plausible_step(last, row):
+                if recovery_row := self._find_recovery(last, row):
                     self._note(
                         "A counter that jumps and comes back has a glitch, which is ignored.", times[row]
                     )
-                    row = back
+                    row = recovery_row
                     continue
-                energy = self._after_break(last, row)
-            elif times[row] - times[last] > _LONG_SILENCE_SECONDS and energy:
+                energy_kwh = self._kwh_after_jump(last, row)
+            elif times[row] - times[last] > _LONG_GAP_SECONDS and energy_kwh:
                 self._note(
                     "Energy counted over a silence of more than 6 hours is spread evenly.", times[last]
                 )
             result.starts.append(times[last])
             result.ends.append(times[row])
-            result.values.append(energy)
+            result.values.append(energy_kwh)
             last, row = row, row + 1
         return result
 
-    def _most_kwh(self, first: int, second: int) -> float:
+    def _max_kwh_between(self, first: int, second: int) -> float:
+        """Return the most energy that the connection could carry between two readings."""
         seconds = self.readings.times[second] - self.readings.times[first] + _LAG_SECONDS
         return self.max_kw * seconds / HOUR_SECONDS
 
-    def _possible(self, first: int, second: int) -> bool:
+    def _is_plausible_step(self, first: int, second: int) -> bool:
         values = self.readings.values
         rise = values[second] - values[first]
-        # A rise that the very next reading takes back is a spike, unless the counter is starting again.
+        # A rise is a spike if the next reading undoes over half of it. A rise as large as the counter's level
+        # is exempt, because the fall after it may be a reset.
         following = values[min(second + 1, len(values) - 1)]
         spike = rise < values[first] <= following < values[first] + rise / 2
-        return 0 <= rise <= self._most_kwh(first, second) and not spike
+        return 0 <= rise <= self._max_kwh_between(first, second) and not spike
 
-    def _recovery(self, last: int, strayed: int) -> int | None:
-        """The first reading that is back on course, if the counter only strayed."""
+    def _find_recovery(self, last: int, suspect: int) -> int | None:
+        """Return the index of the first good reading after a glitch, or None if this is not a glitch.
+
+        `last` is the index of the last good reading, and `suspect` that of the first implausible reading.
+        """
         times, values = self.readings.times, self.readings.values
         level = values[last]
-        for row in range(strayed + 1, min(strayed + _RECOVERY_READINGS, len(times))):
-            if times[row] - times[strayed] > _RECOVERY_SECONDS:
+        for row in range(suspect + 1, min(suspect + _RECOVERY_READINGS, len(times))):
+            if times[row] - times[suspect] > _RECOVERY_SECONDS:
                 break
-            if not 0 <= values[row] - level <= self._most_kwh(last, row):
+            if not 0 <= values[row] - level <= self._max_kwh_between(last, row):
                 continue
-            if values[strayed] > level:
-                if values[row] < values[strayed]:
+            if values[suspect] > level:
+                if values[row] < values[suspect]:
                     return row
                 continue
-            # After a true reset the counter climbs past its old level; after a glitch it leaps there.
-            leapt = values[row] - values[row - 1] >= _SLIP_SHARE * (level - values[strayed])
-            return row if leapt or values[strayed] >= _SLIP_SHARE * level else None
+            # After a reset the counter climbs gradually to its old level. After a glitch it jumps there.
+            jumped_back = values[row] - values[row - 1] >= _GLITCH_LEVEL_SHARE * (level - values[suspect])
+            return row if jumped_back or values[suspect] >= _GLITCH_LEVEL_SHARE * level else None
         return None
 
-    def _after_break(self, last: int, row: int) -> float:
+    def _kwh_after_jump(self, last: int, row: int) -> float:
+        """Return the energy since a reset, or MISSING if the jump in the counter is not a reset."""
         time, value = self.readings.times[row], self.readings.values[row]
-        if 0 <= value < _SLIP_SHARE * self.readings.values[last] and value <= self._most_kwh(last, row):
+        has_fallen_far = 0 <= value < _GLITCH_LEVEL_SHARE * self.readings.values[last]
+        if has_fallen_far and value <= self._max_kwh_between(last, row):
             self._note("A counter that was reset is counted again from zero.", time)
             return value
         self._note(
@@ -102,4 +119,4 @@ class CounterReader:
         return MISSING
 
     def _note(self, sentence: str, instant: float, count: int = 1) -> None:
-        self.report.note(sentence, f"{self.name}, {self.report.when(instant)}", count)
+        self.report.note(sentence, f"{self.name}, {self.report.format_time(instant)}", count)

@@ -1,4 +1,11 @@
-"""Turns a channel of energy, power or running totals into kWh per interval."""
+"""Converts a channel of energy, power or cumulative counter readings to kWh per interval.
+
+The unit distinguishes power from energy. Whether energy is cumulative is inferred from the channel's name and
+first readings: a counter rarely falls, and its values are too large to be the energy of one interval. An
+unclear channel is a counter if the home has another counter; otherwise the user is asked.
+
+The thresholds in this module were chosen by judgement.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,47 +15,51 @@ from itertools import pairwise
 from operator import gt, lt
 from statistics import median
 
-from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, KILO, Channel, Intervals
+from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, TO_KWH_OR_KW, Channel, Intervals
 from common.readings.homes.counters import CounterReader
 from common.readings.intervals.steps import usual_step
 from common.readings.intervals.timeline import Timeline
-from common.readings.intervals.wall_clock import Kind, Samples
+from common.readings.intervals.wall_clock import Samples, ValueKind
 from common.readings.options import ReadOptions
 from common.readings.text import words
 
-_READINGS_JUDGED = 2000
-# A home's power is seldom above this for long. Figures that would put it there are in W, or are totals.
-_MOST_USUAL_KW = 15
-# Rising this often with hardly a fall is no accident.
-_TELLING_RISES = 20
-_SUSPECT_RISES = 5
-_DOUBTFUL_RISES = 8
+# How many readings are examined to classify a channel: about six weeks of half-hours.
+_SAMPLE_READINGS = 2000
+# A home seldom sustains more power than this. Values that imply more are probably in W, or cumulative.
+_MAX_TYPICAL_KW = 15
+# For values that hardly ever fall: the number of rises at which a channel named 'total' is a counter, at
+# which the user is warned, and at which the user is asked if the file gives no start or end label.
+_RISES_FOR_COUNTER = 20
+_RISES_FOR_WARNING = 5
+_RISES_FOR_QUESTION = 8
 
 
-class _Shape(Enum):
+class _Pattern(Enum):
+    """What a channel's values suggest about whether it is a cumulative counter."""
+
     COUNTER = auto()
-    DOUBTFUL = auto()
-    STILL = auto()  # never moves, and is too large for an interval
-    STEADY = auto()  # never falls, but is small: a counter only if it stands beside one
+    AMBIGUOUS = auto()
+    LARGE_AND_FLAT = auto()  # never rises, and is too large to be the energy of an interval
+    SMALL_AND_RISING = auto()  # hardly falls, but is small; a counter only if the home has another
     INTERVALS = auto()
 
 
 def is_power(channel: Channel) -> bool:
-    return channel.unit.endswith("W") if channel.unit else words.POWER.within(channel.name)
+    return channel.unit.endswith("W") if channel.unit else words.POWER.found_in(channel.name)
 
 
 @dataclass(frozen=True)
 class EnergyReader:
-    """Reads the channels of one home."""
+    """Converts the channels of one home to kWh per interval."""
 
     channels: list[Channel]
     timeline: Timeline
     options: ReadOptions
 
-    def kwh(self, channel: Channel) -> tuple[Intervals, str]:
-        """The intervals, and a few words on what the channel held."""
-        unit = self._unit(channel)
-        scale = KILO[unit]
+    def read_kwh(self, channel: Channel) -> tuple[Intervals, str]:
+        """Return the channel's kWh per interval, and a phrase for the report such as 'energy in Wh'."""
+        unit = self._resolve_unit(channel)
+        scale = TO_KWH_OR_KW[unit]
         if unit.endswith("W"):
             return self._from_power(channel, unit)
         if self._is_counter(channel):
@@ -56,30 +67,37 @@ class EnergyReader:
             points.values = [value * scale for value in points.values]
             reader = CounterReader(points, self.options.max_kw, str(channel), self.timeline.report)
             return reader.intervals(), f"a running total in {unit}"
-        intervals = self.timeline.intervals(channel, Kind.AMOUNT)
+        intervals = self.timeline.intervals(channel, ValueKind.AMOUNT)
         if scale != 1:
             intervals.values[:] = [value * scale for value in intervals.values]
         return intervals, f"energy in {unit}"
 
     def _from_power(self, channel: Channel, unit: str) -> tuple[Intervals, str]:
-        if self.options.values == "counter" and all(self._unit(c).endswith("W") for c in self.channels):
-            raise self.timeline.report.refusal(f"{channel} is in {unit}, so it is no counter. Check --unit.")
+        if self.options.values == "counter" and all(
+            self._resolve_unit(c).endswith("W") for c in self.channels
+        ):
+            raise self.timeline.report.input_error(
+                f"{channel} is in {unit}, so it is no counter. Check --unit."
+            )
         if channel.origin == "state":
-            power, held = _held(self.timeline.points(channel)), f"power in {unit}, held until it changes"
+            power, contents = (
+                _hold_states(self.timeline.points(channel)),
+                f"power in {unit}, held until it changes",
+            )
         else:
-            power, held = self.timeline.intervals(channel, Kind.AMOUNT), f"mean power in {unit}"
+            power, contents = self.timeline.intervals(channel, ValueKind.AMOUNT), f"mean power in {unit}"
         spans = zip(power.starts, power.ends, power.values, strict=True)
-        energy = [value * KILO[unit] * (end - start) / HOUR_SECONDS for start, end, value in spans]
-        return Intervals(power.starts, power.ends, energy), held
+        energy = [value * TO_KWH_OR_KW[unit] * (end - start) / HOUR_SECONDS for start, end, value in spans]
+        return Intervals(power.starts, power.ends, energy), contents
 
-    def _unit(self, channel: Channel) -> str:
-        # --unit answers for the series that lack one. Only if none does is it a correction.
-        corrected = self.options.unit if all(other.unit for other in self.channels) else None
-        if stated := corrected or channel.unit or self.options.unit:
+    def _resolve_unit(self, channel: Channel) -> str:
+        # --unit normally applies only to channels without a unit. If all have a unit, it overrides them.
+        override = self.options.unit if all(other.unit for other in self.channels) else None
+        if stated := override or channel.unit or self.options.unit:
             return stated
         unit = _unit_by_size(channel) if channel.origin == "state" else None
         if unit is None:
-            raise self.timeline.report.refusal(
+            raise self.timeline.report.input_error(
                 f"nothing gives the unit of {channel}. Say what it is with --unit kWh, Wh, kW or W."
             )
         self.timeline.report.note(
@@ -90,89 +108,104 @@ class EnergyReader:
     def _is_counter(self, channel: Channel) -> bool:
         if self.options.values:
             return self.options.values == "counter"
-        shape = self._shapes[channel]
-        if shape in (_Shape.COUNTER, _Shape.INTERVALS):
-            return shape is _Shape.COUNTER
-        others, shapes = self._shapes.keys(), self._shapes.values()
-        still_beside_rising = (
-            _Shape.STILL in shapes and _Shape.INTERVALS not in shapes and any(map(_rises, others))
+        pattern = self._patterns[channel]
+        if pattern in (_Pattern.COUNTER, _Pattern.INTERVALS):
+            return pattern is _Pattern.COUNTER
+        others, patterns = self._patterns.keys(), self._patterns.values()
+        flat_beside_rising = (
+            _Pattern.LARGE_AND_FLAT in patterns
+            and _Pattern.INTERVALS not in patterns
+            and any(map(_count_rises, others))
         )
-        if _Shape.COUNTER in shapes or still_beside_rising:
+        if _Pattern.COUNTER in patterns or flat_beside_rising:
             return True
-        if shape is not _Shape.STEADY or (_rises(channel) >= _DOUBTFUL_RISES and not channel.label):
-            raise self.timeline.report.refusal(
+        if pattern is not _Pattern.SMALL_AND_RISING or (
+            _count_rises(channel) >= _RISES_FOR_QUESTION and not channel.label
+        ):
+            raise self.timeline.report.input_error(
                 f"{channel} may be a running total, or the energy of each interval. "
                 "Say which with --values counter or --values interval."
             )
-        if _rises(channel) >= _SUSPECT_RISES:
+        if _count_rises(channel) >= _RISES_FOR_WARNING:
             sentence = "Values that hardly ever fall are read as energy per interval"
             self.timeline.report.note(f"{sentence}. If they are totals, give --values counter.", str(channel))
         return False
 
     @cached_property
-    def _shapes(self) -> dict[Channel, _Shape]:
+    def _patterns(self) -> dict[Channel, _Pattern]:
         return {
-            channel: self._shape(channel)
+            channel: self._classify(channel)
             for channel in self.channels
-            if not self._unit(channel).endswith("W")
+            if not self._resolve_unit(channel).endswith("W")
         }
 
-    def _shape(self, channel: Channel) -> _Shape:
-        if channel.never_counts:
-            return _Shape.INTERVALS
+    def _classify(self, channel: Channel) -> _Pattern:
+        if channel.never_cumulative:
+            return _Pattern.INTERVALS
         times, values = _first_readings(channel)
         is_state = channel.origin == "state"
         if not (step := usual_step(times)):
-            return _Shape.COUNTER if is_state else _Shape.INTERVALS
+            return _Pattern.COUNTER if is_state else _Pattern.INTERVALS
         rises, falls = sum(map(gt, values[1:], values)), sum(map(lt, values[1:], values))
-        high_kwh = sorted(values)[len(values) * 3 // 4] * KILO[self._unit(channel)]
-        high_kw = high_kwh / step * HOUR_SECONDS
-        # A glitch is one fall and one rise, and a daily total falls once a day.
-        hardly_falls = falls * 6 <= rises or (falls <= min(rises, 2) and high_kw > 10 * self.options.max_kw)
-        named = words.COUNTER.within(channel.name) and (step < DAY_SECONDS or not falls)
-        if (is_state or named) and falls * 2 <= max(rises, 2):
-            return _Shape.COUNTER
+        upper_quartile_kwh = sorted(values)[len(values) * 3 // 4] * TO_KWH_OR_KW[self._resolve_unit(channel)]
+        upper_quartile_kw = upper_quartile_kwh / step * HOUR_SECONDS
+        # Allow one fall for six rises: a glitch causes one fall, and a daily counter resets once a day.
+        hardly_falls = falls * 6 <= rises or (
+            falls <= min(rises, 2) and upper_quartile_kw > 10 * self.options.max_kw
+        )
+        named_as_counter = words.COUNTER.found_in(channel.name) and (step < DAY_SECONDS or not falls)
+        if (is_state or named_as_counter) and falls * 2 <= max(rises, 2):
+            return _Pattern.COUNTER
         if not hardly_falls:
-            return _Shape.DOUBTFUL if is_state else _Shape.INTERVALS
-        total = words.TOTAL.within(channel.name) and rises >= _TELLING_RISES
-        if rises and (total or high_kw > self.options.max_kw):
-            return _Shape.COUNTER
-        if not rises and high_kw > self.options.max_kw and len(values) > 2:
-            return _Shape.STILL
-        return _Shape.DOUBTFUL if rises and high_kw > _MOST_USUAL_KW else _Shape.STEADY
+            return _Pattern.AMBIGUOUS if is_state else _Pattern.INTERVALS
+        named_as_total = words.TOTAL.found_in(channel.name) and rises >= _RISES_FOR_COUNTER
+        if rises and (named_as_total or upper_quartile_kw > self.options.max_kw):
+            return _Pattern.COUNTER
+        if not rises and upper_quartile_kw > self.options.max_kw and len(values) > 2:
+            return _Pattern.LARGE_AND_FLAT
+        return (
+            _Pattern.AMBIGUOUS if rises and upper_quartile_kw > _MAX_TYPICAL_KW else _Pattern.SMALL_AND_RISING
+        )
 
 
-def _rises(channel: Channel) -> int:
+def _count_rises(channel: Channel) -> int:
     _, values = _first_readings(channel)
     return sum(map(gt, values[1:], values))
 
 
 def _first_readings(channel: Channel) -> tuple[list[float], list[float]]:
-    """Times and values in order, from just before the first that is above zero."""
+    """Return a sorted sample of times and values, starting just before the first positive value."""
     first = max(next((index for index, value in enumerate(channel.values) if value > 0), 0) - 1, 0)
-    judged = slice(first, first + _READINGS_JUDGED)
-    readings = Samples(channel.times[judged].tolist(), [], channel.values[judged].tolist()).in_order()
+    sample = slice(first, first + _SAMPLE_READINGS)
+    readings = Samples(channel.times[sample].tolist(), [], channel.values[sample].tolist()).sorted_by_time()
     if math.isnan(sum(readings.values)):
-        readings = readings.picked(
+        readings = readings.select(
             [row for row, value in enumerate(readings.values) if not math.isnan(value)]
         )
     return readings.times, readings.values
 
 
 def _unit_by_size(channel: Channel) -> str | None:
-    """Home Assistant exports no unit. Its energy is mostly in kWh, and its power in W."""
+    """Infer the unit of a Home Assistant sensor, whose export states none.
+
+    Return the usual unit (W for power, kWh for energy) if the size of the values fits it, and otherwise None.
+    """
     times, values = _first_readings(channel)
     if is_power(channel):
-        return "W" if median([abs(value) for value in values if value] or [0]) > _MOST_USUAL_KW else None
+        return "W" if median([abs(value) for value in values if value] or [0]) > _MAX_TYPICAL_KW else None
     steps = zip(pairwise(times), pairwise(values), strict=True)
     rates = [
         (b - a) / (end - start) * HOUR_SECONDS for (start, end), (a, b) in steps if b > a and end > start
     ]
-    return "kWh" if median(rates or [0]) < _MOST_USUAL_KW else None
+    return "kWh" if median(rates or [0]) < _MAX_TYPICAL_KW else None
 
 
-def _held(points: Samples) -> Intervals:
-    """A state is recorded when it changes. Zero may last all night; any other value is stale in two hours."""
+def _hold_states(points: Samples) -> Intervals:
+    """Convert sensor states, which are recorded only when they change, to intervals.
+
+    A value holds until the next, for at most two hours. Zero holds for up to a day, because PV stays at zero
+    all night.
+    """
     times, values = points.times, points.values
     ends = [
         min(following, time + (2 * HOUR_SECONDS if value else DAY_SECONDS))

@@ -1,4 +1,8 @@
-"""What the numbers of a file prove about its series, whatever these are called."""
+"""Numerical tests on channels, such as whether one is the sum of others or is zero at night.
+
+The tests use only the values, so they can confirm or replace what the headings suggest. Their thresholds were
+chosen by judgement.
+"""
 
 import math
 from collections import defaultdict
@@ -8,29 +12,32 @@ from itertools import filterfalse, islice
 from operator import gt, lt, sub
 from statistics import fmean
 
-from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, KILO, Channel, Label
+from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, TO_KWH_OR_KW, Channel, Label
 from common.readings.intervals.steps import usual_step
 from common.readings.intervals.wall_clock import offset_at
 from common.readings.text import words
 
-# Files round their values, and a real one has the odd bad row.
+# Tolerances for rounding: just over two units of the third decimal, or one unit of the second.
 _ROUNDING_KWH = 0.0021
 _ROUNDING_TO_HUNDREDTHS_KWH = 0.011
-_SHARE_OF_BAD_ROWS = 0.05
-_FEWEST_ROWS = 3
+# Real files have a few bad rows, so a relation may fail in this share of the rows.
+_MAX_BAD_ROW_SHARE = 0.05
+# Fewer rows than this could agree by chance.
+_MIN_ROWS = 3
 _NIGHT_HOURS, _MIDDAY_HOURS = (23, 0, 1, 2), (10, 11, 12, 13)
 
 
-def total(channel: Channel) -> float:
+def total_kwh(channel: Channel) -> float:
     return sum(filterfalse(math.isnan, channel.values)) * _scale(channel)
 
 
-def rise(counter: Channel) -> float:
+def rise_kwh(counter: Channel) -> float:
+    """Return the size of the change from the counter's first known reading to its last."""
     known = list(filterfalse(math.isnan, counter.values))
     return abs(known[-1] - known[0]) * _scale(counter) if known else 0
 
 
-def is_idle(channel: Channel) -> bool:
+def is_zero_or_blank(channel: Channel) -> bool:
     return not any(abs(value) > 0 for value in channel.values)
 
 
@@ -38,87 +45,113 @@ def has_both_signs(channel: Channel) -> bool:
     return any(value < 0 for value in channel.values) and any(value > 0 for value in channel.values)
 
 
-def step_of(channel: Channel) -> float:
+def row_step_seconds(channel: Channel) -> float:
+    """Return the usual time between the channel's first 200 rows, or 0 if there is only one time."""
     return usual_step(channel.times[:200].tolist()) or 0
 
 
-def step_between_values(channel: Channel) -> float:
-    """Hourly sums may stand on every fourth row."""
+def value_step_seconds(channel: Channel) -> float:
+    """Return the usual seconds between non-blank values. Hourly sums may fill only every fourth row."""
     rows = zip(channel.times, channel.values, strict=True)
     times = list(islice((time for time, value in rows if not math.isnan(value)), 200))
-    return usual_step(times) or step_of(channel)
+    return usual_step(times) or row_step_seconds(channel)
 
 
-def is_rising(channel: Channel) -> bool:
-    """Whether it moves one way only, as a counter does, oldest first or newest first."""
+def looks_cumulative(channel: Channel) -> bool:
+    """Return whether the values move almost only one way, as a counter's do in either row order."""
     values = list(islice(filterfalse(math.isnan, channel.values), 2000))
     fewer, more = sorted(sum(map(compare, values[1:], values)) for compare in (gt, lt))
-    return fewer * 6 <= more and (more >= _FEWEST_ROWS or words.COUNTER.within(channel.name))
+    return fewer * 6 <= more and (more >= _MIN_ROWS or words.COUNTER.found_in(channel.name))
 
 
-def counted_by(counter: Channel, channel: Channel) -> Label | None:
-    """If each step of the counter is the other's value: whether that stands at the step's start or end."""
-    if counter.times != channel.times or (is_rising(channel) and not is_idle(channel)):
+def match_counter(counter: Channel, channel: Channel) -> Label | None:
+    """Test whether the counter's differences equal the channel's values.
+
+    Return 'start' or 'end' for the end of each difference at which the channel's value is written, or None if
+    they do not match.
+    """
+    if counter.times != channel.times or (looks_cumulative(channel) and not is_zero_or_blank(channel)):
         return None
     order = 1 if counter.times[0] <= counter.times[-1] else -1
     levels, values = (list(_scaled(each, (counter, channel)))[::order] for each in (counter, channel))
     steps = list(map(sub, levels[1:], levels))
     fits: tuple[tuple[Label, list[float]], ...] = (("start", values), ("end", values[1:]))
     for label, shifted in fits:
-        if (is_idle(channel) and not any(steps)) or _agree(zip(steps, map(abs, shifted), strict=False), 1):
+        if (is_zero_or_blank(channel) and not any(steps)) or _pairs_agree(
+            zip(steps, map(abs, shifted), strict=False), 1
+        ):
             return label
     return None
 
 
 def is_sum(whole: Channel, parts: Sequence[Channel]) -> bool:
-    return _agree((row[0], sum(row[1:])) for row in _rows([whole, *parts]))
+    return _pairs_agree((row[0], sum(row[1:])) for row in _aligned_flows([whole, *parts]))
 
 
 def is_difference(net: Channel, inward: Channel, outward: Channel) -> bool:
-    """Some files write what goes out as negative."""
-    return _agree((n, i - abs(o)) for n, i, o in _rows([net, inward, outward]))
+    """Return whether `net` is `inward` minus `outward`. Files write `outward` with either sign."""
+    return _pairs_agree((n, i - abs(o)) for n, i, o in _aligned_flows([net, inward, outward]))
 
 
 def fits_within(part: Channel, whole: Channel) -> bool | None:
-    """None if they are not read at the same times. The margin is for what an inverter loses."""
-    rows = _rows([part, whole])
-    over = [abs(own) > 1.1 * abs(most) + _ROUNDING_KWH for own, most in rows if own]
-    return sum(over) <= len(over) * 2 * _SHARE_OF_BAD_ROWS if rows else None
+    """Return whether `part` stays within `whole` in nine of ten rows, or None if their times differ.
+
+    A margin of 10% allows for inverter losses.
+    """
+    rows = _aligned_flows([part, whole])
+    over = [
+        abs(part_flow) > 1.1 * abs(whole_flow) + _ROUNDING_KWH for part_flow, whole_flow in rows if part_flow
+    ]
+    return sum(over) <= len(over) * 2 * _MAX_BAD_ROW_SHARE if rows else None
 
 
-def take_turns(channels: Sequence[Channel]) -> bool:
-    """Tariff registers never count at once. Homes, phases and circuits do."""
-    rows = _rows(channels)
+def are_mutually_exclusive(channels: Sequence[Channel]) -> bool:
+    """Return whether at most one channel is non-zero at a time.
+
+    That is true of tariff registers, but not of homes, phases or circuits.
+    """
+    rows = _aligned_flows(channels)
     active = [count for row in rows if (count := sum(map(bool, row)))]
     several = sum(map(any, zip(*rows, strict=True))) > 1
-    return several and len(active) > _FEWEST_ROWS and max(active) == 1
+    return several and len(active) > _MIN_ROWS and max(active) == 1
 
 
-def stops_for(inward: Channel, outward: Channel) -> bool:
-    """Import often stops while a home exports. Its own use never does."""
-    stopped = [not taken for taken, given in _rows([inward, outward]) if given]
+def is_zero_during_export(inward: Channel, outward: Channel) -> bool:
+    """Return whether `inward` is zero in over a third of the rows where `outward` is not.
+
+    Import behaves like this, but a home's demand does not.
+    """
+    stopped = [not inflow for inflow, outflow in _aligned_flows([inward, outward]) if outflow]
     return sum(stopped) > max(len(stopped) / 3, 1)
 
 
-def follows_the_sun(channel: Channel, zone: tzinfo, days: int = 1) -> bool:
-    """Nothing by night and something on most middays, over at least so many days."""
+def is_zero_at_night_only(channel: Channel, zone: tzinfo, days: int = 1) -> bool:
+    """Return whether the channel is zero at night and mostly non-zero at midday, over at least
+    `days` days.
+    """
     night, midday = _night_and_midday(channel, zone, days)
     return not any(night) and sum(map(bool, midday)) * 2 > len(midday)
 
 
-def is_mostly_by_day(channel: Channel, zone: tzinfo, times: float, days: int = 0) -> bool:
-    """So many times higher at midday than by night, when a battery may still export a trickle."""
+def peaks_at_midday(channel: Channel, zone: tzinfo, ratio: float, days: int = 0) -> bool:
+    """Return whether the mean at midday is more than `ratio` times the mean at night.
+
+    Unlike `is_zero_at_night_only`, this allows for a battery that exports a little at night.
+    """
     night, midday = _night_and_midday(channel, zone, days)
-    return bool(night and midday) and fmean(night) * times < fmean(midday)
+    return bool(night and midday) and fmean(night) * ratio < fmean(midday)
 
 
 def _night_and_midday(channel: Channel, zone: tzinfo, days: int) -> tuple[list[float], list[float]]:
-    """The sizes of what flowed then. Empty if the readings are too coarse, or cover too few days."""
-    step, first = step_of(channel), min(channel.times)
+    """Return the absolute flows at night and at midday.
+
+    Both lists are empty if the readings are coarser than hourly, or cover fewer than `days` days.
+    """
+    step, first = row_step_seconds(channel), min(channel.times)
     if not 0 < step <= HOUR_SECONDS or max(channel.times) - first + step < days * DAY_SECONDS:
         return [], []
-    shift = offset_at(zone, first) if channel.exact or channel.clock else 0
-    shift -= offset_at(channel.clock, first) if channel.clock and not channel.exact else 0
+    shift = offset_at(zone, first) if channel.is_unix_time or channel.clock else 0
+    shift -= offset_at(channel.clock, first) if channel.clock and not channel.is_unix_time else 0
     by_hour: dict[float, list[float]] = defaultdict(list)
     for time, value in zip(channel.times, _flow(channel, [channel]), strict=True):
         by_hour[(time + shift) % DAY_SECONDS // HOUR_SECONDS].append(0 if math.isnan(value) else abs(value))
@@ -127,22 +160,26 @@ def _night_and_midday(channel: Channel, zone: tzinfo, days: int) -> tuple[list[f
 
 
 def _scale(channel: Channel) -> float:
-    return KILO[channel.unit or "kWh"]
+    return TO_KWH_OR_KW[channel.unit or "kWh"]
 
 
 def _scaled(channel: Channel, among: Sequence[Channel]) -> Iterator[float]:
-    """A series without a unit is taken to have the others'."""
+    """Return the values in kWh or kW. A channel without a unit takes the first unit found in `among`."""
     scale = _scale(next((each for each in (channel, *among) if each.unit), channel))
     return (value * scale for value in channel.values)
 
 
 def _flow(channel: Channel, among: Sequence[Channel]) -> list[float]:
+    """Return the flow in each row: the differences of a counter, or otherwise the scaled values."""
     values = list(_scaled(channel, among))
-    return [0.0, *map(abs, map(sub, values[1:], values))] if is_rising(channel) else values
+    return [0.0, *map(abs, map(sub, values[1:], values))] if looks_cumulative(channel) else values
 
 
-def _rows(channels: Sequence[Channel]) -> list[tuple[float, ...]]:
-    """What flowed in each at the times that they share, a blank being nothing. Empty if they share few."""
+def _aligned_flows(channels: Sequence[Channel]) -> list[tuple[float, ...]]:
+    """Return the channels' flows at each time that they share, with blanks as zero.
+
+    The result is empty if they share no more than half of their times, or if any channel holds sensor states.
+    """
     if any(channel.origin == "state" for channel in channels):
         return []
     flows = [[0.0 if math.isnan(value) else value for value in _flow(c, channels)] for c in channels]
@@ -155,10 +192,10 @@ def _rows(channels: Sequence[Channel]) -> list[tuple[float, ...]]:
     return [tuple(flow[time] for flow in by_time) for time in shared]
 
 
-def _agree(pairs: Iterable[tuple[float, float]], fewest_rows: int = _FEWEST_ROWS) -> bool:
-    """Rows where both are zero prove nothing."""
-    telling = [(a, b) for a, b in pairs if (a or b) and not math.isnan(a + b)]
-    coarse = all(round(a, 2) == a for a, _ in telling)
-    rounding = _ROUNDING_TO_HUNDREDTHS_KWH if coarse else _ROUNDING_KWH
-    bad = sum(abs(a - b) > min(rounding, abs(a) / 4) + abs(a) / 100 for a, b in telling)
-    return len(telling) >= fewest_rows and bad <= len(telling) * _SHARE_OF_BAD_ROWS
+def _pairs_agree(pairs: Iterable[tuple[float, float]], min_rows: int = _MIN_ROWS) -> bool:
+    """Return whether nearly all pairs are equal, within rounding plus 1%. Pairs of zeros are ignored."""
+    informative = [(a, b) for a, b in pairs if (a or b) and not math.isnan(a + b)]
+    has_two_decimals = all(round(a, 2) == a for a, _ in informative)
+    rounding = _ROUNDING_TO_HUNDREDTHS_KWH if has_two_decimals else _ROUNDING_KWH
+    bad = sum(abs(a - b) > min(rounding, abs(a) / 4) + abs(a) / 100 for a, b in informative)
+    return len(informative) >= min_rows and bad <= len(informative) * _MAX_BAD_ROW_SHARE

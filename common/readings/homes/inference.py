@@ -1,138 +1,176 @@
-"""Gives a home's series the roles that their names leave open, or asks."""
+"""Infers the roles of a home's channels where their names give no role, or a misleading one.
+
+Each channel arrives with the role that its name suggests, if any. Four rules then run in order:
+
+1. If one of three channels is the difference of the other two, they are net flow, import and export.
+2. If the home has no demand, import or net channel, a channel without a role is demand. If it is the only
+   channel and is zero at night, it is PV.
+3. A 'total' that has both signs, beside channels for both directions, is net flow.
+4. A channel named as demand or net flow is import if it behaves like import.
+
+If the evidence for rule 2 is unclear, an InputError asks the user to name the columns.
+"""
 
 import math
 from itertools import permutations
 
 from common.errors import InputError
-from common.readings.channel import DAY_SECONDS, INWARD, OUTWARD, Channel, Role
+from common.readings.channel import DAY_SECONDS, INWARD_ROLES, OUTWARD_ROLES, Channel, Role
 from common.readings.homes import evidence
 from common.readings.homes.energy import is_power
 from common.readings.options import ReadOptions
 from common.readings.report import Report, quoted, quoted_list
 from common.readings.text import words
-from common.readings.text.role_words import unexplained
+from common.readings.text.role_words import unrecognised_words
 
-_OPTIONS = "--demand-column, --pv-column, --import-column, --export-column or --net-column"
-# Few homes use this many times more at midday than by night.
-_SUNNY_TIMES = 8
+_ROLE_OPTIONS = "--demand-column, --pv-column, --import-column, --export-column or --net-column"
+# A channel this many times higher at midday than at night may be PV. Chosen by judgement: few homes' demand
+# is so uneven.
+_PV_MIDDAY_RATIO = 8
 
 
 def infer_roles(channels: list[Channel], options: ReadOptions, report: Report) -> None:
-    _use_net_flow(channels, report)
-    _name_the_unnamed(channels, options, report)
-    _tell_net_apart(channels)
-    _tell_import_apart(channels)
+    """Set the channels' roles in place, by the rules in the module's docstring."""
+    _infer_from_difference(channels, report)
+    _assign_default_roles(channels, options, report)
+    _reclassify_as_net(channels)
+    _reclassify_as_import(channels)
 
 
-def _use_net_flow(channels: list[Channel], report: Report) -> None:
-    """Beside their difference, import and export are known without their names, and so are their blanks."""
-    nameless = [channel for channel in channels if not channel.role or channel.origin == "namesake"]
-    if len(channels) != 3 or not (nameless or any(channel.role is Role.NET for channel in channels)):
+def _infer_from_difference(channels: list[Channel], report: Report) -> None:
+    """Identify net flow, import and export among three channels, if one is the difference of the others."""
+    unidentified = [
+        channel for channel in channels if not channel.role or channel.origin == "duplicate_heading"
+    ]
+    if len(channels) != 3 or not (unidentified or any(channel.role is Role.NET for channel in channels)):
         return
     for net, inward, outward in permutations(channels):
-        roles = zip((net, inward, outward), ((Role.NET,), INWARD[:2], OUTWARD), strict=True)
-        if not all(channel in nameless or channel.role in fitting for channel, fitting in roles):
+        roles = zip((net, inward, outward), ((Role.NET,), INWARD_ROLES[:2], OUTWARD_ROLES), strict=True)
+        if not all(channel in unidentified or channel.role in allowed for channel, allowed in roles):
             continue
-        if nameless and (
+        if unidentified and (
             evidence.has_both_signs(inward)
             or evidence.has_both_signs(outward)
             or not evidence.has_both_signs(net)
             or not (
-                evidence.follows_the_sun(outward, report.zone, days=0)
-                or evidence.is_mostly_by_day(outward, report.zone, _SUNNY_TIMES)
+                evidence.is_zero_at_night_only(outward, report.zone, days=0)
+                or evidence.peaks_at_midday(outward, report.zone, _PV_MIDDAY_RATIO)
             )
         ):
             continue
         if evidence.is_difference(net, inward, outward):
             report.describe(f"{quoted(net.name)} is {quoted(inward.name)} less {quoted(outward.name)}.")
             for channel, role in ((net, Role.NET), (inward, Role.IMPORT), (outward, Role.EXPORT)):
-                channel.role = role if channel in nameless else channel.role
-            if net.times == inward.times == outward.times and not evidence.is_rising(net):
+                channel.role = role if channel in unidentified else channel.role
+            if net.times == inward.times == outward.times and not evidence.looks_cumulative(net):
                 _zero_proven_blanks(net, inward, outward)
             return
 
 
 def _zero_proven_blanks(net: Channel, inward: Channel, outward: Channel) -> None:
-    for row, (flow, taken, given) in enumerate(zip(net.values, inward.values, outward.values, strict=True)):
-        if math.isnan(given) and flow == taken:
+    """Replace a blank import or export with zero where the net flow shows that it must be zero."""
+    for row, (flow, inflow, outflow) in enumerate(
+        zip(net.values, inward.values, outward.values, strict=True)
+    ):
+        if math.isnan(outflow) and flow == inflow:
             outward.values[row] = 0
-        elif math.isnan(taken) and flow == -abs(given):
+        elif math.isnan(inflow) and flow == -abs(outflow):
             inward.values[row] = 0
 
 
-def _name_the_unnamed(channels: list[Channel], options: ReadOptions, report: Report) -> None:
-    """A bare 'kWh' is the home's use, alone or beside 'Export kWh', unless it follows the sun."""
+def _assign_default_roles(channels: list[Channel], options: ReadOptions, report: Report) -> None:
+    """Give a role to channels with names such as a bare 'kWh': PV if alone and zero at night, else demand."""
     known = [channel for channel in channels if channel.role]
     unknown = [c for c in channels if not c.role and not (known and c.origin == "state")]
-    if not unknown or any(c.role in INWARD and not words.EXTRA_LOAD.within(c.name) for c in known):
+    if not unknown or any(
+        c.role in INWARD_ROLES and not words.CONTROLLED_LOAD.found_in(c.name) for c in known
+    ):
         return
     unknown = [channel for channel in unknown if not is_power(channel)] or unknown
     if known and not any(map(is_power, known)) and all(map(is_power, unknown)):
         return
-    plain = {"", *(unexplained(channel.name) for channel in known)}
+    known_qualifiers = {"", *(unrecognised_words(channel.name) for channel in known)}
     if known or len({channel.name for channel in unknown}) > 1:
-        # Two registers with no more than a number to tell them apart may be the two directions.
-        all_parts = len(unknown) == 1 or all(words.PART.within(channel.name) for channel in unknown)
-        if options.columns != "parts" and not (all_parts and {unexplained(c.name) for c in unknown} <= plain):
+        # Channels that differ only by a number could be import and export, so do not sum them unasked.
+        all_parts = len(unknown) == 1 or all(words.PART.found_in(channel.name) for channel in unknown)
+        if options.columns != "parts" and not (
+            all_parts and {unrecognised_words(c.name) for c in unknown} <= known_qualifiers
+        ):
             if known:
                 return
-            raise ask_what_is_measured(unknown, report)
-    alone = not known and len(unknown) == 1 and not words.PART.within(unknown[0].name)
-    role = Role.PV if alone and evidence.follows_the_sun(unknown[0], report.zone) else Role.DEMAND
-    if alone and role is Role.DEMAND and _may_be_sunshine(unknown[0], report):
-        raise ask_what_is_measured(unknown, report)
+            raise unknown_role_error(unknown, report)
+    alone = not known and len(unknown) == 1 and not words.PART.found_in(unknown[0].name)
+    role = Role.PV if alone and evidence.is_zero_at_night_only(unknown[0], report.zone) else Role.DEMAND
+    if alone and role is Role.DEMAND and _may_be_pv(unknown[0], report):
+        raise unknown_role_error(unknown, report)
     why = ", and they are zero by night" if role is Role.PV else ""
     report.note(
         f"The file does not say what its values measure{why}, so they are taken as {role.value}. "
-        f"If not, name them with {_OPTIONS}."
+        f"If not, name them with {_ROLE_OPTIONS}."
     )
     for channel in unknown:
         channel.role = role
 
 
-def _may_be_sunshine(channel: Channel, report: Report) -> bool:
-    """Daily values have no shape to tell by. Those with both signs are net flow."""
+def _may_be_pv(channel: Channel, report: Report) -> bool:
+    """Return whether the channel could be PV.
+
+    Daily values could, because they do not show the time of day. Values with both signs could not, because
+    they are net flow.
+    """
     if evidence.has_both_signs(channel):
         return False
-    daily = evidence.step_of(channel) >= DAY_SECONDS
-    return daily or evidence.is_mostly_by_day(channel, report.zone, _SUNNY_TIMES)
+    daily = evidence.row_step_seconds(channel) >= DAY_SECONDS
+    return daily or evidence.peaks_at_midday(channel, report.zone, _PV_MIDDAY_RATIO)
 
 
-def _tell_net_apart(channels: list[Channel]) -> None:
-    """Beside both directions, a 'Total usage' with both signs is their difference."""
+def _reclassify_as_net(channels: list[Channel]) -> None:
+    """Treat a 'Total usage' that has both signs as net flow, if both directions have their own channels."""
     inward = [channel for channel in channels if channel.role in (Role.DEMAND, Role.IMPORT)]
-    totals = [c for c in inward if words.TOTAL.within(c.name) and evidence.has_both_signs(c)]
-    if len(totals) == 1 < len(inward) and any(channel.role in OUTWARD for channel in channels):
+    totals = [c for c in inward if words.TOTAL.found_in(c.name) and evidence.has_both_signs(c)]
+    if len(totals) == 1 < len(inward) and any(channel.role in OUTWARD_ROLES for channel in channels):
         totals[0].role = Role.NET
 
 
-def _tell_import_apart(channels: list[Channel]) -> None:
-    """Beside export, 'Grid' without a sign is import, and so is a 'Consumption' that stops for the export."""
-    of = {role: [channel for channel in channels if channel.role is role] for role in Role}
+def _reclassify_as_import(channels: list[Channel]) -> None:
+    """Change to import the role of channels that are named as demand or net flow but behave as import.
+
+    These are: controlled loads or alternating tariff registers beside an import channel; a 'Grid' channel
+    that is never negative, beside export; and a 'Consumption' that is zero during export, beside PV and
+    export.
+    """
+    by_role = {role: [channel for channel in channels if channel.role is role] for role in Role}
     imported: list[Channel] = []
-    if of[Role.IMPORT]:
-        if all(words.EXTRA_LOAD.within(channel.name) for channel in of[Role.DEMAND]) or evidence.take_turns(
-            of[Role.IMPORT] + of[Role.DEMAND]
-        ):
-            imported = of[Role.DEMAND]
-    elif of[Role.EXPORT] and of[Role.NET]:
-        imported = [] if any(value < 0 for c in of[Role.NET] for value in c.values) else of[Role.NET]
-    elif of[Role.EXPORT] and of[Role.PV] and len(of[Role.DEMAND]) == 1:
-        imported = of[Role.DEMAND] if evidence.stops_for(of[Role.DEMAND][0], of[Role.EXPORT][0]) else []
+    if by_role[Role.IMPORT]:
+        if all(
+            words.CONTROLLED_LOAD.found_in(channel.name) for channel in by_role[Role.DEMAND]
+        ) or evidence.are_mutually_exclusive(by_role[Role.IMPORT] + by_role[Role.DEMAND]):
+            imported = by_role[Role.DEMAND]
+    elif by_role[Role.EXPORT] and by_role[Role.NET]:
+        imported = (
+            [] if any(value < 0 for c in by_role[Role.NET] for value in c.values) else by_role[Role.NET]
+        )
+    elif by_role[Role.EXPORT] and by_role[Role.PV] and len(by_role[Role.DEMAND]) == 1:
+        imported = (
+            by_role[Role.DEMAND]
+            if evidence.is_zero_during_export(by_role[Role.DEMAND][0], by_role[Role.EXPORT][0])
+            else []
+        )
     for channel in imported:
         channel.role = Role.IMPORT
 
 
-def ask_what_is_measured(channels: list[Channel], report: Report) -> InputError:
-    return question(
+def unknown_role_error(channels: list[Channel], report: Report) -> InputError:
+    return ambiguous_role_error(
         f"nothing says what is measured by {quoted_list(c.name for c in channels)}", channels, report
     )
 
 
-def question(cause: str, channels: list[Channel], report: Report) -> InputError:
-    advice = f"Name all that should be read with {_OPTIONS}, repeating one to add series up."
+def ambiguous_role_error(cause: str, channels: list[Channel], report: Report) -> InputError:
+    """Return an error that states `cause` and lists the options for naming the channels' roles."""
+    advice = f"Name all that should be read with {_ROLE_OPTIONS}, repeating one to add series up."
     if any("(table" in channel.name for channel in channels):
         advice += " If they are different homes, read one file or sheet with --part."
     elif len(channels) > 1 and all(channel.origin == "column" and not channel.home for channel in channels):
         advice += " If each is a home, give --columns homes."
-    return report.refusal(f"{cause}. {advice}")
+    return report.input_error(f"{cause}. {advice}")

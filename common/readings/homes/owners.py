@@ -1,64 +1,80 @@
-"""Tells whether the columns of a table are several homes."""
+"""Decides whether the columns of a table belong to several homes, and assigns each column to its home."""
 
 import re
 from collections import defaultdict
 
-from common.readings.channel import HOUR_SECONDS, OUTWARD, Channel, Role
+from common.readings.channel import HOUR_SECONDS, OUTWARD_ROLES, Channel, Role
 from common.readings.homes import evidence
 from common.readings.options import ReadOptions
 from common.readings.report import Report
 from common.readings.text import words
-from common.readings.text.role_words import owner_in
+from common.readings.text.role_words import home_name_in
 
-_DWELLING = words.Words("flat apartment apt wohnung haus woning huis logement maison casa")
-_OWN_HEADING = re.compile(r".*[^\W\d].*_(?:demand|pv|import|export)_kwh", re.IGNORECASE)
-_CODE = re.compile(r"(?!ch|ct)[a-z]{0,3}[-_ ]?\d[\w-]*", re.IGNORECASE)
+_DWELLING = words.Vocabulary("flat apartment apt wohnung haus woning huis logement maison casa")
+# A heading in the form that the reader's messages recommend, such as 'anna_demand_kwh'.
+_SUNPOOL_HEADING = re.compile(r".*[^\W\d].*_(?:demand|pv|import|export)_kwh", re.IGNORECASE)
+# An identifier such as 'H12'. Names that begin with 'ch' or 'ct' are a monitor's channels or clamps.
+_HOME_CODE = re.compile(r"(?!ch|ct)[a-z]{0,3}[-_ ]?\d[\w-]*", re.IGNORECASE)
 
 
-def give_columns_their_homes(channels: list[Channel], options: ReadOptions, report: Report) -> list[Channel]:
-    """Columns such as 'anna_demand_kwh' and 'ben_demand_kwh' are two homes, if the evidence is good."""
+def assign_columns_to_homes(channels: list[Channel], options: ReadOptions, report: Report) -> list[Channel]:
+    """Set each channel's home from its heading, as in 'anna_demand_kwh' and 'ben_demand_kwh'.
+
+    Without --columns homes, this is done only if the names in the headings appear to be homes.
+    """
     if options.columns == "parts" or any(channel.home or channel.origin != "column" for channel in channels):
         return channels
     owners: dict[str, list[Channel]] = defaultdict(list)
     for channel in channels:
-        if options.columns or not words.PART.within(channel.name):
-            owners[owner_in(channel.name)].append(channel)
+        if options.columns or not words.PART.found_in(channel.name):
+            owners[home_name_in(channel.name)].append(channel)
     owners.pop("", None)
-    owned = {channel for own in owners.values() for channel in own}
+    owned = {channel for owner_channels in owners.values() for channel in owner_channels}
     others = [channel for channel in channels if channel not in owned]
     if not options.columns:
-        if not (_are_homes(owners) and all(words.TOTAL.within(channel.name) for channel in others)):
+        if not (_are_homes(owners) and all(words.TOTAL.found_in(channel.name) for channel in others)):
             return channels
         report.note("Each column is taken to belong to the home that it names. If not, give --columns parts.")
     elif not owners:
-        raise report.refusal("no heading names a home. Leave out --columns, or write them as anna_pv_kwh.")
+        raise report.input_error(
+            "no heading names a home. Leave out --columns, or write them as anna_pv_kwh."
+        )
     for channel in others:
-        report.leave_out(channel.name)
-    for owner, own in owners.items():
-        for channel in own:
+        report.note_unused(channel.name)
+    for owner, owner_channels in owners.items():
+        for channel in owner_channels:
             channel.home = owner
     return [channel for channel in channels if channel in owned]
 
 
 def _are_homes(owners: dict[str, list[Channel]]) -> bool:
+    """Return whether the names found in the headings are homes, and not tariffs, phases or circuits."""
     by_role: dict[Role | None, dict[str, Channel]] = defaultdict(dict)
-    for owner, own in owners.items():
-        for channel in own:
+    for owner, owner_channels in owners.items():
+        for channel in owner_channels:
             by_role[channel.role][owner] = channel
-    rivals = [list(alike.values())[:10] for alike in by_role.values() if len(alike) > 1]
-    if not rivals:
+    same_role_groups = [list(by_owner.values())[:10] for by_owner in by_role.values() if len(by_owner) > 1]
+    if not same_role_groups:
         return False
-    if all(words.HOME[0].within(owner) or _DWELLING.within(owner) for owner in owners):
+    if all(words.HOME[0].found_in(owner) or _DWELLING.found_in(owner) for owner in owners):
         return True
-    if all(map(evidence.take_turns, rivals)):
+    if all(map(evidence.are_mutually_exclusive, same_role_groups)):
         return False
-    if all(_OWN_HEADING.fullmatch(channel.name) for own in owners.values() for channel in own):
-        return True
-    # 'Import 1' may be a register, and 'Import A' a phase.
     if all(
-        _CODE.fullmatch(owner) and not (owner.isdecimal() and len(owner) < 3 and own[0].role)
-        for owner, own in owners.items()
+        _SUNPOOL_HEADING.fullmatch(channel.name)
+        for owner_channels in owners.values()
+        for channel in owner_channels
     ):
         return True
-    two_sided = [o for o, own in owners.items() if len({c.role in OUTWARD for c in own}) > 1 and len(o) > 2]
-    return len(two_sided) > 1 and evidence.step_of(rivals[0][0]) <= HOUR_SECONDS
+    # A short number beside a role, as in 'Import 1', may be a register, so it does not identify a home.
+    if all(
+        _HOME_CODE.fullmatch(owner) and not (owner.isdecimal() and len(owner) < 3 and owner_channels[0].role)
+        for owner, owner_channels in owners.items()
+    ):
+        return True
+    two_sided = [
+        o
+        for o, owner_channels in owners.items()
+        if len({c.role in OUTWARD_ROLES for c in owner_channels}) > 1 and len(o) > 2
+    ]
+    return len(two_sided) > 1 and evidence.row_step_seconds(same_role_groups[0][0]) <= HOUR_SECONDS

@@ -1,4 +1,4 @@
-"""Of the series that a home has for one role, chooses those to add up."""
+"""Chooses which channels to sum when a home has several channels for one role."""
 
 from collections.abc import Callable
 
@@ -6,64 +6,75 @@ from common.readings.channel import Channel
 from common.readings.homes import evidence
 from common.readings.homes.energy import is_power
 from common.readings.text import words
-from common.readings.text.role_words import unexplained
+from common.readings.text.role_words import unrecognised_words
 
-_MOST_COMPARED = 12
+# The most channels searched for one that is the sum of the rest. Chosen by judgement, to bound the cost.
+_MAX_CHANNELS_COMPARED = 12
 
 
-def parts_of_one_whole(channels: list[Channel], all_are_parts: bool) -> list[Channel] | None:
-    """Tariffs and phases are added up, unless their total is there too. None if nothing tells."""
+def choose_parts_to_sum(channels: list[Channel], all_are_parts: bool) -> list[Channel] | None:
+    """Return the channels whose sum is the role's energy, or None if that cannot be determined.
+
+    Tariff registers and phases are summed. If their total is also present, only the total is used. A total is
+    recognised by its name, or because it equals the sum of the others.
+    """
     if len(channels) == 1:
         return channels
-    channels = _without(channels, is_power)
-    channels = _without(channels, lambda channel: words.RESTARTS.within(channel.name))
-    channels = _without(channels, lambda c: c.origin != "state" and words.COUNTER.within(c.name))
+    channels = _drop_unless_all(channels, is_power)
+    channels = _drop_unless_all(channels, lambda channel: words.RESETTING_COUNTER.found_in(channel.name))
+    channels = _drop_unless_all(channels, lambda c: c.origin != "state" and words.COUNTER.found_in(c.name))
     if all_are_parts:
         return channels
-    extra = [channel for channel in channels if words.EXTRA_LOAD.within(channel.name)]
-    rest = [channel for channel in channels if channel not in extra]
-    rest = _without(rest, lambda c: c.origin == "column" and not _is_part(c) and evidence.is_idle(c))
+    controlled_loads = [channel for channel in channels if words.CONTROLLED_LOAD.found_in(channel.name)]
+    rest = [channel for channel in channels if channel not in controlled_loads]
+    rest = _drop_unless_all(
+        rest, lambda c: c.origin == "column" and not _is_part(c) and evidence.is_zero_or_blank(c)
+    )
     if len({channel.name for channel in rest}) <= 1:
-        return rest + extra
-    totals = [c for c in rest if words.TOTAL.within(c.name) and not words.PART.within(c.name)]
-    if len(totals) == 1 and (totals[0].origin != "state" or not unexplained(totals[0].name)):
-        return totals if all(_may_hold(totals[0], channel) for channel in rest) else None
-    candidates = _without(rest, lambda channel: words.PART.within(channel.name))
-    for whole in candidates if len(rest) <= _MOST_COMPARED and not _are_registers(rest) else ():
+        return rest + controlled_loads
+    totals = [c for c in rest if words.TOTAL.found_in(c.name) and not words.PART.found_in(c.name)]
+    if len(totals) == 1 and (totals[0].origin != "state" or not unrecognised_words(totals[0].name)):
+        return totals if all(_may_include(totals[0], channel) for channel in rest) else None
+    candidates = _drop_unless_all(rest, lambda channel: words.PART.found_in(channel.name))
+    for whole in candidates if len(rest) <= _MAX_CHANNELS_COMPARED and not _are_registers(rest) else ():
         others = [channel for channel in rest if channel is not whole]
-        # Two phases or meters may well be equal, but hardly by chance the sum of several others.
+        # Two phases or meters may be equal by chance, so a part counts as the total only if it is the sum of
+        # at least two others.
         needed = 2 if all(map(_is_part, rest)) and len(candidates) > 1 else 1
-        if sum(not evidence.is_idle(c) for c in others) >= needed and evidence.is_sum(whole, others):
-            return [whole, *extra]
+        if sum(not evidence.is_zero_or_blank(c) for c in others) >= needed and evidence.is_sum(whole, others):
+            return [whole, *controlled_loads]
     if all(map(_is_part, rest)):
-        return rest + extra
-    if any(channel.origin == "namesake" for channel in rest):
+        return rest + controlled_loads
+    if any(channel.origin == "duplicate_heading" for channel in rest):
         return None
-    if evidence.take_turns(rest):
-        return rest + extra
+    if evidence.are_mutually_exclusive(rest):
+        return rest + controlled_loads
     wholes = [channel for channel in rest if not _is_part(channel)]
-    wholes = _without(wholes, lambda channel: bool(unexplained(channel.name)))
+    wholes = _drop_unless_all(wholes, lambda channel: bool(unrecognised_words(channel.name)))
     if len(wholes) == 1 and all(evidence.fits_within(channel, wholes[0]) is not False for channel in rest):
-        return wholes + extra
+        return wholes + controlled_loads
     return None
 
 
-def _without(channels: list[Channel], test: Callable[[Channel], bool]) -> list[Channel]:
-    """All of them, if that would leave none."""
+def _drop_unless_all(channels: list[Channel], test: Callable[[Channel], bool]) -> list[Channel]:
+    """Return the channels that fail `test`, or all the channels if every one passes."""
     return [channel for channel in channels if not test(channel)] or channels
 
 
 def _is_part(channel: Channel) -> bool:
-    return channel.origin == "register" or (channel.origin != "namesake" and words.PART.within(channel.name))
+    return channel.origin == "register" or (
+        channel.origin != "duplicate_heading" and words.PART.found_in(channel.name)
+    )
 
 
 def _are_registers(channels: list[Channel]) -> bool:
-    """Whether the format itself makes them parts, as NEM12 does."""
+    """Return whether the channels are registers of a format, such as NEM12, that defines them as parts."""
     return all(channel.origin == "register" and channel.revisable for channel in channels)
 
 
-def _may_hold(total: Channel, part: Channel) -> bool:
-    if total.origin == "state" or evidence.is_rising(total):
+def _may_include(total: Channel, part: Channel) -> bool:
+    """Return whether the values of `total` are consistent with its including `part`."""
+    if total.origin == "state" or evidence.looks_cumulative(total):
         return True
     fits = evidence.fits_within(part, total)
-    return evidence.step_of(total) <= evidence.step_of(part) if fits is None else fits
+    return evidence.row_step_seconds(total) <= evidence.row_step_seconds(part) if fits is None else fits

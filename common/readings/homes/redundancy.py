@@ -1,49 +1,61 @@
-"""Sets aside the series of a home that add nothing to its others."""
+"""Drops the channels of a home that are empty or repeat information in its other channels.
+
+The tolerances in this module were chosen by judgement.
+"""
 
 import math
 from datetime import tzinfo
 from itertools import permutations
 
-from common.readings.channel import INWARD, OUTWARD, Channel, Role
+from common.readings.channel import INWARD_ROLES, OUTWARD_ROLES, Channel, Role
 from common.readings.homes import evidence
 from common.readings.homes.energy import is_power
 from common.readings.report import Report, quoted
 from common.readings.text import words
-from common.readings.text.role_words import unexplained
+from common.readings.text.role_words import unrecognised_words
 
 
-def without_redundant(channels: list[Channel], report: Report) -> list[Channel]:
+def drop_redundant(channels: list[Channel], report: Report) -> list[Channel]:
+    """Drop billed peak demand, blank channels, duplicate counters, coarser totals and community shares."""
     if len(channels) == 1:
         return channels
-    channels = _without_blank(_without_billed_demand(channels))
-    channels = _without_summaries(_without_counters(channels, report), report)
-    channels = [c for c in channels if not words.ALLOTMENT.within(c.name)] or channels
-    wholes = [channel for channel in channels if not words.SHARE.within(channel.name)]
-    return [c for c in channels if not words.SHARE.within(c.name) or not any(_alike(c, w) for w in wholes)]
+    channels = _drop_blank(_drop_billed_demand(channels))
+    channels = _drop_coarser_totals(_drop_duplicate_counters(channels, report), report)
+    channels = [c for c in channels if not words.COMMUNITY_ALLOCATION.found_in(c.name)] or channels
+    wholes = [channel for channel in channels if not words.COMMUNITY_SHARE.found_in(channel.name)]
+    return [
+        c
+        for c in channels
+        if not words.COMMUNITY_SHARE.found_in(c.name) or not any(_may_share_direction(c, w) for w in wholes)
+    ]
 
 
 def is_counted_already(unknown: Channel, chosen: dict[Role, list[Channel]], zone: tzinfo) -> bool:
-    """Whether a series of no known role can be left out, beside those that are read."""
+    """Return whether a channel of unknown role can be ignored without losing energy, given `chosen`."""
     used = [channel for group in chosen.values() for channel in group]
-    both_ways = len(chosen) == 2 or Role.NET in chosen
-    if unknown.origin == "state" or evidence.is_idle(unknown):
+    has_both_directions = len(chosen) == 2 or Role.NET in chosen
+    if unknown.origin == "state" or evidence.is_zero_or_blank(unknown):
         return True
-    sunny = evidence.follows_the_sun(unknown, zone)
-    other_kind = not any(map(is_power, used)) if is_power(unknown) else words.COUNTER.within(unknown.name)
-    if other_kind and (both_ways or not unexplained(unknown.name) or (sunny and Role.PV in chosen)):
+    looks_like_pv = evidence.is_zero_at_night_only(unknown, zone)
+    other_kind = not any(map(is_power, used)) if is_power(unknown) else words.COUNTER.found_in(unknown.name)
+    if other_kind and (
+        has_both_directions or not unrecognised_words(unknown.name) or (looks_like_pv and Role.PV in chosen)
+    ):
         return True
     if any(evidence.is_sum(unknown, parts) for parts in (used, *chosen.values())):
         return True
-    if evidence.is_rising(unknown):
-        rise = evidence.rise(unknown)
-        if any(math.isclose(rise, sum(map(evidence.total, g)), rel_tol=0.05) for g in chosen.values()):
+    if evidence.looks_cumulative(unknown):
+        rise = evidence.rise_kwh(unknown)
+        if any(math.isclose(rise, sum(map(evidence.total_kwh, g)), rel_tol=0.05) for g in chosen.values()):
             return True
-    if both_ways and words.APPLIANCE.within(unknown.name):
+    if has_both_directions and words.APPLIANCE.found_in(unknown.name):
         return True
-    if words.PART.within(unknown.name):
+    if words.PART.found_in(unknown.name):
         return False
-    if not both_ways:
-        return not sunny and any(evidence.fits_within(unknown, use) for use in chosen.get(Role.DEMAND, ()))
+    if not has_both_directions:
+        return not looks_like_pv and any(
+            evidence.fits_within(unknown, use) for use in chosen.get(Role.DEMAND, ())
+        )
     return (
         Role.NET in chosen
         or any(evidence.fits_within(unknown, channel) for channel in used)
@@ -51,55 +63,64 @@ def is_counted_already(unknown: Channel, chosen: dict[Role, list[Channel]], zone
     )
 
 
-def _alike(one: Channel, other: Channel) -> bool:
-    """Whether they may measure the same direction."""
-    return not (one.role and other.role) or (one.role in OUTWARD) == (other.role in OUTWARD)
+def _may_share_direction(one: Channel, other: Channel) -> bool:
+    """Return whether the channels could measure the same direction of flow."""
+    return not (one.role and other.role) or (one.role in OUTWARD_ROLES) == (other.role in OUTWARD_ROLES)
 
 
-def _without_billed_demand(channels: list[Channel]) -> list[Channel]:
-    """Beside the energy that a utility bills, its 'Demand kW' is each interval's peak."""
+def _drop_billed_demand(channels: list[Channel]) -> list[Channel]:
+    """Drop a utility's 'Demand kW' column, which is each interval's peak power, if billed energy is
+    present.
+    """
     billed = any(c.unit and not is_power(c) and c.role in (None, Role.IMPORT, Role.NET) for c in channels)
     if not billed or any(channel.role is Role.PV for channel in channels):
         return channels
-    return [c for c in channels if not (is_power(c) and words.BILLED_DEMAND.within(c.name))]
+    return [c for c in channels if not (is_power(c) and words.BILLED_DEMAND.found_in(c.name))]
 
 
-def _without_blank(channels: list[Channel]) -> list[Channel]:
-    """A home without panels leaves their column empty. Every home has a use, so that stays, as missing."""
+def _drop_blank(channels: list[Channel]) -> list[Channel]:
+    """Drop channels that have no values, such as the PV column of a home without panels.
+
+    If only PV or export would remain, keep one blank demand channel, so that demand is reported as missing
+    and not as zero.
+    """
     filled = [c for c in channels if c.revisable or not all(map(math.isnan, c.values))]
-    if any(channel.role not in OUTWARD for channel in filled):
+    if any(channel.role not in OUTWARD_ROLES for channel in filled):
         return filled
-    return filled + [c for c in channels if c.role in INWARD and c not in filled][:1] or channels
+    return filled + [c for c in channels if c.role in INWARD_ROLES and c not in filled][:1] or channels
 
 
-def _without_counters(channels: list[Channel], report: Report) -> list[Channel]:
-    """The intervals are kept, for they have one more reading than the counter has steps."""
+def _drop_duplicate_counters(channels: list[Channel], report: Report) -> list[Channel]:
+    """Drop each counter whose differences equal another channel's values.
+
+    The interval channel is kept, because n rows give n intervals but only n - 1 differences.
+    """
     kept = list(channels)
     for counter in channels:
-        if counter.never_counts or counter.origin == "state" or not evidence.is_rising(counter):
+        if counter.never_cumulative or counter.origin == "state" or not evidence.looks_cumulative(counter):
             continue
         for channel in kept:
-            if channel is counter or not _alike(counter, channel):
+            if channel is counter or not _may_share_direction(counter, channel):
                 continue
-            if label := evidence.counted_by(counter, channel):
-                if not evidence.is_idle(channel):
+            if label := evidence.match_counter(counter, channel):
+                if not evidence.is_zero_or_blank(channel):
                     report.describe(f"{quoted(counter.name)} is the running total of {quoted(channel.name)}.")
                     channel.role, channel.unit = channel.role or counter.role, channel.unit or counter.unit
-                    channel.never_counts, channel.likely_label = True, label
+                    channel.never_cumulative, channel.likely_label = True, label
                 kept.remove(counter)
                 break
     return kept
 
 
-def _without_summaries(channels: list[Channel], report: Report) -> list[Channel]:
-    """Daily totals may stand beside the hours that they add up."""
-    steps = {channel: evidence.step_between_values(channel) or math.inf for channel in channels}
+def _drop_coarser_totals(channels: list[Channel], report: Report) -> list[Channel]:
+    """Drop each channel that is a coarser total of another, such as daily totals beside hourly values."""
+    steps = {channel: evidence.value_step_seconds(channel) or math.inf for channel in channels}
     if len(set(steps.values())) == 1 or any(channel.origin == "state" for channel in channels):
         return channels
     kept = list(channels)
     for coarse, fine in permutations(channels, 2):
-        summary = coarse in kept and steps[fine] * 3 < steps[coarse] and _alike(coarse, fine)
-        if summary and math.isclose(evidence.total(coarse), evidence.total(fine), rel_tol=0.01):
+        summary = coarse in kept and steps[fine] * 3 < steps[coarse] and _may_share_direction(coarse, fine)
+        if summary and math.isclose(evidence.total_kwh(coarse), evidence.total_kwh(fine), rel_tol=0.01):
             report.describe(f"{quoted(coarse.name)} adds up to the same as {quoted(fine.name)}.")
             kept.remove(coarse)
     return kept

@@ -1,27 +1,33 @@
-"""Decides which channels make up which home's demand and PV.
+"""Decides which channels make up each home's demand and PV.
 
-Every series of energy is used, or is known to add nothing, or stops the read with a question.
+Channels are first grouped by home (`owners`). For each home, redundant channels are dropped (`redundancy`),
+missing roles are inferred (`inference`), the preferred pair of roles is picked, and the channels to sum for
+each role are chosen (`parts`). Options such as --import-column replace these steps (`named_series`).
+
+A channel of unknown role that might hold uncounted energy raises an InputError, which asks the user to name
+the columns.
 """
 
 from collections import defaultdict
 
-from common.readings.channel import INWARD, Channel, Role
+from common.readings.channel import INWARD_ROLES, Channel, Role
 from common.readings.homes import evidence
-from common.readings.homes.inference import ask_what_is_measured, infer_roles, question
-from common.readings.homes.named_series import as_named
-from common.readings.homes.owners import give_columns_their_homes
-from common.readings.homes.parts import parts_of_one_whole
-from common.readings.homes.redundancy import is_counted_already, without_redundant
+from common.readings.homes.inference import ambiguous_role_error, infer_roles, unknown_role_error
+from common.readings.homes.named_series import select_named_channels
+from common.readings.homes.owners import assign_columns_to_homes
+from common.readings.homes.parts import choose_parts_to_sum
+from common.readings.homes.redundancy import drop_redundant, is_counted_already
 from common.readings.options import ReadOptions
 from common.readings.report import Report, quoted, quoted_list
 from common.readings.text import words
 
-Chosen = dict[Role, list[Channel]]
+ChannelsByRole = dict[Role, list[Channel]]
 
-# Of the flow at midday to that by night.
-_TIMES_NO_HOME_REACHES = 30
-# The roles to read: demand and PV if the file has both, or else what the grid meter saw.
-_PAIRS = (
+# A 'demand' this many times higher at midday than at night is probably PV or export. Chosen by judgement, and
+# set high because it overrules the heading.
+_IMPLAUSIBLE_MIDDAY_RATIO = 30
+# The combinations of roles to read, in order of preference. Demand and PV say more than the grid meter does.
+_ROLE_PREFERENCE = (
     [Role.DEMAND, Role.PV],
     [Role.IMPORT, Role.EXPORT],
     [Role.NET],
@@ -30,53 +36,65 @@ _PAIRS = (
 )
 
 
-def choose_channels(channels: list[Channel], options: ReadOptions, report: Report) -> dict[str, Chosen]:
-    """The channels to add up for each role of each home, homes in file order."""
+def choose_channels(
+    channels: list[Channel], options: ReadOptions, report: Report
+) -> dict[str, ChannelsByRole]:
+    """Return the channels to sum for each role of each home, with homes in file order."""
     named = options.named_columns
-    channels = as_named(channels, named, report) if named else channels
+    channels = select_named_channels(channels, named, report) if named else channels
     if options.columns or not named:
-        channels = give_columns_their_homes(channels, options, report)
+        channels = assign_columns_to_homes(channels, options, report)
     by_home: dict[str, list[Channel]] = defaultdict(list)
     for channel in channels:
         by_home[channel.home].append(channel)
     homes = {}
-    for home, own in by_home.items():
-        homes[home] = _paired(own) if named else _chosen(own, options, report)
-        for channel in own:
+    for home, home_channels in by_home.items():
+        homes[home] = (
+            _pick_roles(home_channels) if named else _choose_for_home(home_channels, options, report)
+        )
+        for channel in home_channels:
             if not any(channel in group for group in homes[home].values()):
-                report.leave_out(channel.name)
+                report.note_unused(channel.name)
     if len(channels) == 1 and not (named or channels[0].revisable):
-        _question_sunny_use(channels[0], report)
+        _check_demand_is_not_pv(channels[0], report)
     return homes
 
 
-def _paired(channels: list[Channel]) -> Chosen:
+def _pick_roles(channels: list[Channel]) -> ChannelsByRole:
+    """Group the channels by role, keeping only the most preferred combination of roles that is present."""
     roles = {channel.role for channel in channels}
-    pair = next(pair for pair in (*_PAIRS, *([role] for role in Role)) if roles >= set(pair))
+    pair = next(pair for pair in (*_ROLE_PREFERENCE, *([role] for role in Role)) if roles >= set(pair))
     return {role: [channel for channel in channels if channel.role is role] for role in pair}
 
 
-def _chosen(own: list[Channel], options: ReadOptions, report: Report) -> Chosen:
-    channels = without_redundant(own, report)
+def _choose_for_home(home_channels: list[Channel], options: ReadOptions, report: Report) -> ChannelsByRole:
+    channels = drop_redundant(home_channels, report)
     infer_roles(channels, options, report)
-    chosen = _paired(channels)
+    chosen = _pick_roles(channels)
     for role, group in chosen.items():
-        if not (parts := parts_of_one_whole(group, options.columns == "parts")):
-            raise question(
+        if not (parts := choose_parts_to_sum(group, options.columns == "parts")):
+            raise ambiguous_role_error(
                 f"{quoted_list(c.name for c in group)} could each be the {role.value}", group, report
             )
         chosen[role] = parts
     if unknown := [c for c in channels if not c.role and not is_counted_already(c, chosen, report.zone)]:
-        raise ask_what_is_measured(unknown, report)
+        raise unknown_role_error(unknown, report)
     return chosen
 
 
-def _question_sunny_use(channel: Channel, report: Report) -> None:
-    """Some portals put 'Consumption' over an export meter's readings too. Standard formats do not."""
-    if channel.role not in INWARD or words.PART.within(channel.name) or evidence.has_both_signs(channel):
+def _check_demand_is_not_pv(channel: Channel, report: Report) -> None:
+    """Raise an InputError if a channel named as demand or import is almost zero every night.
+
+    Some portals put the heading 'Consumption' over an export meter's readings too.
+    """
+    if (
+        channel.role not in INWARD_ROLES
+        or words.PART.found_in(channel.name)
+        or evidence.has_both_signs(channel)
+    ):
         return
-    if evidence.follows_the_sun(channel, report.zone, days=2) or evidence.is_mostly_by_day(
-        channel, report.zone, _TIMES_NO_HOME_REACHES, days=2
+    if evidence.is_zero_at_night_only(channel, report.zone, days=2) or evidence.peaks_at_midday(
+        channel, report.zone, _IMPLAUSIBLE_MIDDAY_RATIO, days=2
     ):
         cause = f"{quoted(channel.name)} is all but zero every night, as PV and export are"
-        raise question(cause, [channel], report)
+        raise ambiguous_role_error(cause, [channel], report)

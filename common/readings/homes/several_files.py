@@ -1,4 +1,4 @@
-"""Joins what several files say of one home: different days, or its import and its export."""
+"""Merges one home's readings from several files, which hold different days or different directions."""
 
 import math
 import re
@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from common.errors import InputError
-from common.readings.channel import OUTWARD
+from common.readings.channel import OUTWARD_ROLES
 from common.readings.report import Report, quoted_list
 from common.readings.results import HomeReadings
 from common.readings.text.role_words import role_of
@@ -18,52 +18,57 @@ from common.series import MISSING, Series
 _WORD = re.compile(r"(?i:feed[-_ ]?in)|[A-Z]?[a-zà-ÿ]+|[A-Z]+")
 
 
-def without_absent_side(home: HomeReadings) -> HomeReadings:
+def mark_absent_side_missing(home: HomeReadings) -> HomeReadings:
+    """Return the home with the side that its file lacks, demand or PV, set to missing instead of zero."""
     missing = replace(home.pv_kwh, values=array("d", [MISSING]) * len(home.pv_kwh.values))
     if home.lacks == "pv":
         return replace(home, pv_kwh=missing)
     return replace(home, demand_kwh=missing) if home.lacks else home
 
 
-def in_halves(pieces: Iterable[HomeReadings]) -> bool:
-    """Whether some hold only what came in, and others only what went out."""
+def split_by_direction(pieces: Iterable[HomeReadings]) -> bool:
+    """Return whether some pieces hold only demand or import, and others only PV or export."""
     return {piece.lacks for piece in pieces} >= {"demand", "pv"}
 
 
-def named_by_file(
+def name_homes_by_file(
     homes: dict[Path, HomeReadings], reports: dict[Path, Report]
 ) -> dict[Path, tuple[str, HomeReadings]]:
-    """Each file is a home, except for halves of one, such as anna-import.csv and anna-export.csv."""
+    """Name each unnamed home after its file.
+
+    Files that hold the two directions of one home, such as anna-import.csv and anna-export.csv, get the same
+    name.
+    """
     stems = Counter(path.stem for path in homes)
     named = {p: (_stem(p) if stems[p.stem] == 1 else str(p), home) for p, home in homes.items()}
-    halves = {path: home for path, home in homes.items() if home.lacks}
+    one_sided = {path: home for path, home in homes.items() if home.lacks}
     by_owner: dict[tuple[Path, str], list[Path]] = defaultdict(list)
-    for path in halves:
+    for path in one_sided:
         by_owner[path.parent, _without_direction(_stem(path))].append(path)
     owners = Counter(owner for _, owner in by_owner)
     for (folder, owner), paths in by_owner.items():
-        pair = {path: halves[path] for path in paths}
-        if len(pair) == 2 and not in_halves(pair.values()):
-            pair = _turned_by_name(pair)
-        if in_halves(pair.values()):
+        pair = {path: one_sided[path] for path in paths}
+        if len(pair) == 2 and not split_by_direction(pair.values()):
+            pair = _fix_direction_from_name(pair)
+        if split_by_direction(pair.values()):
             name = (owner or folder.name or "home") if owners[owner] == 1 else str(folder / owner)
             for path, home in pair.items():
                 named[path] = name, home
-                reports[path].note(f"It is read as the {_side(home)} of home {name!r}.")
-                del halves[path]
-    if not in_halves(halves.values()):
+                reports[path].note(f"It is read as the {_describe_side(home)} of home {name!r}.")
+                del one_sided[path]
+    if not split_by_direction(one_sided.values()):
         return named
     if len(homes) > 2:
-        outward = quoted_list(path.name for path, home in halves.items() if home.lacks == "demand")
+        outward = quoted_list(path.name for path, home in one_sided.items() if home.lacks == "demand")
         raise InputError(
             f"Nothing says whose PV or export is in {outward}. Give each home's files names that differ in "
             "one word, such as anna-import.csv and anna-export.csv, or zip them together. If it is a "
             "generator on its own, give its file a 'home' column."
         )
-    name = next(named[path][0] for path, home in halves.items() if home.lacks == "pv")
-    for path, home in halves.items():
-        reports[path].note(f"It is read as the {_side(home)} of home {name!r}.")
-    return {path: (name, home) for path, home in halves.items()}
+    name = next(named[path][0] for path, home in one_sided.items() if home.lacks == "pv")
+    for path, home in one_sided.items():
+        reports[path].note(f"It is read as the {_describe_side(home)} of home {name!r}.")
+    return {path: (name, home) for path, home in one_sided.items()}
 
 
 def _stem(path: Path) -> str:
@@ -75,46 +80,51 @@ def _without_direction(stem: str) -> str:
     return re.sub(r"([-_. ])[-_. ]+", r"\1", rest).strip("-_. ")
 
 
-def _turned_by_name(pair: dict[Path, HomeReadings]) -> dict[Path, HomeReadings]:
-    """Some portals head both downloads 'Consumption'. Then only their names tell which is the export."""
-    outward = [p for p in pair if any(role_of(word) in OUTWARD for word in _WORD.findall(_stem(p)))]
+def _fix_direction_from_name(pair: dict[Path, HomeReadings]) -> dict[Path, HomeReadings]:
+    """Reinterpret one of two demand-only files as export, if its file name says so.
+
+    Some portals use the heading 'Consumption' in both downloads.
+    """
+    outward = [p for p in pair if any(role_of(word) in OUTWARD_ROLES for word in _WORD.findall(_stem(p)))]
     if len(outward) != 1 or (home := pair[outward[0]]).lacks != "pv":
         return pair
     return pair | {outward[0]: HomeReadings(home.pv_kwh, home.demand_kwh, True, "demand")}
 
 
-def _side(home: HomeReadings) -> str:
+def _describe_side(home: HomeReadings) -> str:
     return "demand or import" if home.lacks == "pv" else "PV or export"
 
 
-def joined(name: str, pieces: dict[Path, HomeReadings]) -> HomeReadings:
+def merge_home_readings(name: str, pieces: dict[Path, HomeReadings]) -> HomeReadings:
+    """Merge the readings that several files hold for one home. Raise InputError if they conflict."""
     first, *later = pieces.values()
     if not later:
         return first
-    halves = in_halves(pieces.values())
-    kinds: dict[object, bool] = {}
+    one_sided = split_by_direction(pieces.values())
+    net_metered_by_side: dict[object, bool] = {}
     for path, piece in pieces.items():
-        if kinds.setdefault(halves and piece.lacks, piece.net_metered) != piece.net_metered:
+        if net_metered_by_side.setdefault(one_sided and piece.lacks, piece.net_metered) != piece.net_metered:
             raise InputError(
                 f"{path}, home {name!r}: one file has its demand and PV, another its import and export. "
                 "Use one."
             )
-    if halves:
-        pieces = {path: without_absent_side(piece) for path, piece in pieces.items()}
+    if one_sided:
+        pieces = {path: mark_absent_side_missing(piece) for path, piece in pieces.items()}
     return HomeReadings(
-        _overlaid(name, [(path, piece.demand_kwh) for path, piece in pieces.items()]),
-        _overlaid(name, [(path, piece.pv_kwh) for path, piece in pieces.items()]),
-        any(kinds.values()),
+        _merge_series(name, [(path, piece.demand_kwh) for path, piece in pieces.items()]),
+        _merge_series(name, [(path, piece.pv_kwh) for path, piece in pieces.items()]),
+        any(net_metered_by_side.values()),
         first.lacks if all(piece.lacks == first.lacks for piece in later) else None,
     )
 
 
-def _overlaid(name: str, layers: Collection[tuple[Path, Series]]) -> Series:
+def _merge_series(name: str, layers: Collection[tuple[Path, Series]]) -> Series:
+    """Merge series into one that spans them all. Raise InputError if two give different values for a slot."""
     start, end = min(series.start for _, series in layers), max(series.end for _, series in layers)
-    (size,) = {series.slot_seconds for _, series in layers}
-    values = array("d", [MISSING]) * ((end - start) // size)
+    (slot_seconds,) = {series.slot_seconds for _, series in layers}
+    values = array("d", [MISSING]) * ((end - start) // slot_seconds)
     for path, series in layers:
-        for slot, value in enumerate(series.values, (series.start - start) // size):
+        for slot, value in enumerate(series.values, (series.start - start) // slot_seconds):
             if math.isnan(values[slot]):
                 values[slot] = value
             elif abs(values[slot] - value) > 1e-6:
@@ -122,4 +132,4 @@ def _overlaid(name: str, layers: Collection[tuple[Path, Series]]) -> Series:
                     f"{path}, home {name!r}: an earlier file has other readings for this home at the same "
                     "times. If these are two homes, give them different names; if not, leave one file out."
                 )
-    return Series(start, size, values)
+    return Series(start, slot_seconds, values)

@@ -1,1 +1,1 @@
-"""Puts a channel's readings on the line of time, and then on the market's slots."""
+"""Converts a channel's times to intervals of Unix time, and resamples intervals onto the market's slots."""

@@ -1,4 +1,10 @@
-"""Whether times mark the starts or the ends of their intervals, where no heading says."""
+"""Infers whether times label the starts or the ends of their intervals, when no heading says.
+
+The method relies on most exports covering whole days. With half-hour intervals, start labels then run from
+00:00 to 23:30, and end labels from 00:30 to 00:00. Midnight is tested in the community's time zone and in the
+zone that the file is written in. If only the first or only the last time fits end labels, the file is
+ambiguous. If neither does, the times are taken as starts, the more common convention.
+"""
 
 from collections.abc import Iterable
 from datetime import tzinfo
@@ -8,41 +14,44 @@ from common.readings.channel import DAY_SECONDS, Channel, Label
 from common.readings.intervals.wall_clock import offset_at
 from common.readings.report import Report
 
-_FEWEST_STEPS_IN_AN_EXPORT = 12
+# A file with fewer intervals is too short to be an export of whole days. Chosen by judgement.
+_MIN_INTERVALS_IN_EXPORT = 12
 
 
-class Extent(NamedTuple):
-    """The first and last time of a whole file. One register of it may begin and end at any hour."""
+class TimeRange(NamedTuple):
+    """The first and last time in a set of channels.
+
+    Labels are inferred from the whole file's range, because a single register may begin and end at any hour.
+    """
 
     first: float
     last: float
 
     @classmethod
-    def of(cls, channels: Iterable[Channel]) -> "Extent":
+    def of(cls, channels: Iterable[Channel]) -> "TimeRange":
         times = [channel.times for channel in channels if channel.times]
         return cls(min(map(min, times), default=0), max(map(max, times), default=0))
 
 
-def label_by_days(
-    channel: Channel, extent: Extent, clock: tzinfo, step: float, report: Report
+def infer_label_from_range(
+    channel: Channel, time_range: TimeRange, clock: tzinfo, step_seconds: float, report: Report
 ) -> Label | None:
-    """Exports are mostly of whole days: the community's, or those of the clock that they are written in.
-
-    None if the times only begin just after midnight, or only end at midnight.
-    """
-    days = {tuple((t - offset_at(clock, t) + offset_at(report.zone, t)) % DAY_SECONDS for t in extent)}
-    if channel.in_utc or not channel.exact:
-        days.add(tuple(time % DAY_SECONDS for time in extent))
-    if step >= DAY_SECONDS or any(first == 0 for first, _ in days):
+    """Return 'start' or 'end' by the method in the module's docstring, or None if the file is ambiguous."""
+    times_of_day = {
+        tuple((t - offset_at(clock, t) + offset_at(report.zone, t)) % DAY_SECONDS for t in time_range)
+    }
+    if channel.in_utc or not channel.is_unix_time:
+        times_of_day.add(tuple(time % DAY_SECONDS for time in time_range))
+    if step_seconds >= DAY_SECONDS or any(first == 0 for first, _ in times_of_day):
         return "start"
-    if (step, 0) in days:
+    if (step_seconds, 0) in times_of_day:
         report.note(
             "The times run from just after midnight to midnight, so each is taken as its interval's end. "
             "If they are starts, give --label start."
         )
         return "end"
-    if channel.likely_label or extent.last - extent.first < _FEWEST_STEPS_IN_AN_EXPORT * step:
+    if channel.likely_label or time_range.last - time_range.first < _MIN_INTERVALS_IN_EXPORT * step_seconds:
         return channel.likely_label or "start"
-    if any(last + step == DAY_SECONDS for _, last in days):
+    if any(last + step_seconds == DAY_SECONDS for _, last in times_of_day):
         return "start"
-    return None if any(first == step or last == 0 for first, last in days) else "start"
+    return None if any(first == step_seconds or last == 0 for first, last in times_of_day) else "start"

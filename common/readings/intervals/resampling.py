@@ -1,4 +1,4 @@
-"""Spreads intervals over the market's slots."""
+"""Resamples intervals onto the market's slots, conserving the total."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,23 +8,27 @@ from common.days import Calendar
 from common.readings.channel import Intervals
 from common.readings.report import Report
 
+# Limits the memory that a wrong date can cost. Chosen by judgement: it is 19 years of five-minute slots.
 MAX_SLOTS_IN_SERIES = 2_000_000
 
 
 @dataclass(frozen=True)
-class Grid:
+class SlotGrid:
+    """A run of `count` consecutive slots, beginning at the Unix time `start`."""
+
     start: int
     slot_seconds: int
     count: int
 
     @classmethod
-    def covering(cls, spans: list[Intervals], calendar: Calendar, report: Report) -> "Grid":
+    def covering(cls, spans: list[Intervals], calendar: Calendar, report: Report) -> "SlotGrid":
+        """Return the smallest grid of the calendar's slots that covers all the intervals."""
         first, last = min(span.starts[0] for span in spans), max(span.ends[-1] for span in spans)
         start = calendar.slot_start(first)
         count = ceil((last - start) / calendar.slot_seconds)
         if count > MAX_SLOTS_IN_SERIES:
-            raise report.refusal(
-                f"a series that starts at {report.when(first)} spans more than the limit of "
+            raise report.input_error(
+                f"a series that starts at {report.format_time(first)} spans more than the limit of "
                 f"{MAX_SLOTS_IN_SERIES:,} slots. Look for a wrong date, or split the file."
             )
         return cls(start, calendar.slot_seconds, count)
@@ -37,40 +41,41 @@ class Grid:
         return int((instant - self.start) // self.slot_seconds)
 
     def instant(self, slot: int) -> int:
+        """Return the Unix time at which the slot starts."""
         return self.start + slot * self.slot_seconds
 
 
 @dataclass(frozen=True)
-class Spread:
-    """What fell in each slot, and for how many of its seconds a value was known."""
+class SlotTotals:
+    """For each slot, the amount that fell in it and the number of seconds that known values covered."""
 
     amounts: list[float]
     seconds: list[float]
 
 
-def spread(intervals: Intervals, grid: Grid) -> Spread:
-    """Each value is shared among slots in proportion to time, so the total is kept."""
-    origin, size = grid.start, grid.slot_seconds
+def resample(intervals: Intervals, grid: SlotGrid) -> SlotTotals:
+    """Divide each interval's value among the slots that it overlaps, in proportion to the overlap."""
+    origin, slot_seconds = grid.start, grid.slot_seconds
     if (
         intervals.starts == grid.edges[:-1]
         and intervals.ends == grid.edges[1:]
         and not isnan(sum(intervals.values))
     ):
-        return Spread(list(intervals.values), [size] * grid.count)
+        return SlotTotals(list(intervals.values), [slot_seconds] * grid.count)
     amounts, seconds = [0.0] * grid.count, [0.0] * grid.count
     for start, end, value in zip(intervals.starts, intervals.ends, intervals.values, strict=True):
         if isnan(value):
             continue
-        slot = int((start - origin) // size)
-        edge = origin + (slot + 1) * size
-        if end <= edge:
+        slot = int((start - origin) // slot_seconds)
+        slot_end = origin + (slot + 1) * slot_seconds
+        if end <= slot_end:
             amounts[slot] += value
             seconds[slot] += end - start
             continue
         length = end - start
         while start < end:
-            share = min(edge, end) - start
-            amounts[slot] += value * share / length
-            seconds[slot] += share
-            start, edge, slot = edge, edge + size, slot + 1
-    return Spread(amounts, seconds)
+            overlap_seconds = min(slot_end, end) - start
+            amounts[slot] += value * overlap_seconds / length
+            seconds[slot] += overlap_seconds
+            start, slot_end, slot = slot_end, slot_end + slot_seconds, slot + 1
+    return SlotTotals(amounts, seconds)

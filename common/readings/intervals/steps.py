@@ -1,4 +1,7 @@
-"""How long readings last, where a file gives only their times."""
+"""Infers the lengths of intervals from the steps between their times, when a file does not state them.
+
+The thresholds in this module were chosen by judgement.
+"""
 
 from collections import Counter
 from itertools import groupby
@@ -6,29 +9,34 @@ from operator import sub
 from statistics import median_low
 
 from common.readings.channel import HOUR_SECONDS
-from common.readings.report import Report, spoken_length
+from common.readings.report import Report, format_duration
 
-# This many equal steps in a row are a change of interval, not a run of gaps.
-_STEPS_IN_A_RUN = 12
-# At either end of a file, fewer will do, if they are of a size that meters and markets use.
-_STEPS_AT_AN_END = 2
-_USUAL_SECONDS = (300, 600, 900, 1800, 3600)
+# This many equal steps in a row mean that the interval length changed, and are not a series of gaps.
+_MIN_RUN_STEPS = 12
+# At the start or end of a file this many are enough, if the step is a standard interval length.
+_MIN_RUN_STEPS_AT_EDGE = 2
+_STANDARD_INTERVAL_SECONDS = (300, 600, 900, 1800, 3600)
 
-Runs = list[tuple[float, int]]
+StepRuns = list[tuple[float, int]]
 
 
 def usual_step(times: list[float]) -> float | None:
-    """The commonest step, and the shortest of equals. Where steps are irregular, the median."""
-    return usual_in(runs_of(times))
+    """Return the usual number of seconds between the times, or None without two distinct times."""
+    return usual_step_in_runs(step_runs(times))
 
 
-def runs_of(times: list[float]) -> Runs:
-    """The steps from each time to the next, as a size and how often it comes in a row."""
+def step_runs(times: list[float]) -> StepRuns:
+    """Return the steps between the sorted times, run-length encoded as (seconds, count) pairs."""
     ordered = sorted(times)
     return [(size, len(list(run))) for size, run in groupby(filter(None, map(sub, ordered[1:], ordered)))]
 
 
-def usual_in(runs: Runs) -> float | None:
+def usual_step_in_runs(runs: StepRuns) -> float | None:
+    """Return the most common step, or the shortest of several equally common.
+
+    If it accounts for under a quarter of the steps, the times are irregular, and the median is returned
+    instead.
+    """
     counts: Counter[float] = Counter()
     for size, count in runs:
         counts[size] += count
@@ -38,26 +46,31 @@ def usual_in(runs: Runs) -> float | None:
     return step if count * 4 >= counts.total() else median_low(counts.elements())
 
 
-def lengths_of(times: list[float], runs: Runs, step: float, ends: bool, report: Report) -> list[float]:
-    """Each reading's length, judged from its neighbours; empty if all have the usual one."""
-    outer = ((0, min(times)), (len(runs) - 1, max(times))) if len(runs) > 1 else ()
-    lasting = {place for place, (_, count) in enumerate(runs) if count >= _STEPS_IN_A_RUN} | {
-        place
-        for place, time in outer
-        if runs[place][1] >= _STEPS_AT_AN_END and runs[place][0] in _USUAL_SECONDS and time % 300 == 0
+def infer_lengths(
+    times: list[float], runs: StepRuns, step: float, end_labelled: bool, report: Report
+) -> list[float]:
+    """Return each reading's length in seconds, or an empty list if every reading lasts `step`."""
+    edge_runs = ((0, min(times)), (len(runs) - 1, max(times))) if len(runs) > 1 else ()
+    length_changes = {run_index for run_index, (_, count) in enumerate(runs) if count >= _MIN_RUN_STEPS} | {
+        run_index
+        for run_index, time in edge_runs
+        if runs[run_index][1] >= _MIN_RUN_STEPS_AT_EDGE
+        and runs[run_index][0] in _STANDARD_INTERVAL_SECONDS
+        and time % 300 == 0
     }
     if step <= HOUR_SECONDS and all(
-        size == step or (size % step == 0 and place not in lasting) for place, (size, _) in enumerate(runs)
+        size == step or (size % step == 0 and run_index not in length_changes)
+        for run_index, (size, _) in enumerate(runs)
     ):
         return []
     lengths: list[float] = []
     current = step
-    for place, (size, count) in sorted(enumerate(runs), reverse=ends):
-        if size != current and (place in lasting or size == step):
+    for run_index, (size, count) in sorted(enumerate(runs), reverse=end_labelled):
+        if size != current and (run_index in length_changes or size == step):
             current = size
             if size != step:
-                report.note(f"Some of the file has another interval: {spoken_length(size)}.")
-        # Loggers drift by a few seconds; a longer step is a gap.
+                report.note(f"Some of the file has another interval: {format_duration(size)}.")
+        # Loggers drift by a few seconds, so only a step of 1.5 intervals or more is a gap.
         lengths += [size if size < 1.5 * current else current] * count
-    by_time = dict(zip(sorted(set(times), reverse=ends), [*lengths, current], strict=True))
+    by_time = dict(zip(sorted(set(times), reverse=end_labelled), [*lengths, current], strict=True))
     return [by_time[time] for time in times]

@@ -1,4 +1,9 @@
-"""Puts a channel's readings in order on the line of time, each once, each with its interval."""
+"""Converts a channel's raw times to sorted Unix times or intervals, without duplicates or overlaps.
+
+Whether times are starts or ends is decided by the first of these that gives an answer: the format, option or
+heading; the pattern of times at a daylight-saving change (`wall_clock`); and the file's first and last times
+(`labels`).
+"""
 
 import math
 from collections import Counter, defaultdict
@@ -10,73 +15,85 @@ from operator import add, gt, lt, sub
 from common.days import Calendar, zone_named
 from common.errors import InputError
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals, Label
-from common.readings.intervals.labels import Extent, label_by_days
-from common.readings.intervals.steps import Runs, lengths_of, runs_of, usual_in
-from common.readings.intervals.wall_clock import Kind, Samples, WallClock, offset_at
+from common.readings.intervals.labels import TimeRange, infer_label_from_range
+from common.readings.intervals.steps import StepRuns, infer_lengths, step_runs, usual_step_in_runs
+from common.readings.intervals.wall_clock import Samples, ValueKind, WallClock, offset_at
 from common.readings.options import TableOptions
-from common.readings.report import Report, spoken_length
+from common.readings.report import Report, format_duration
 from common.readings.text import words
-from common.readings.text.dates import fixed_clock, utc_offset
-from common.readings.text.role_words import unexplained
+from common.readings.text.dates import fixed_offset_zone, utc_offset
+from common.readings.text.role_words import unrecognised_words
 
+# The months in which most countries start or end daylight saving.
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _SUNDAY = 6
-_LONGEST_USEFUL_SECONDS = 2 * HOUR_SECONDS
-_READINGS_FOR_DIRECTION = 1000
+# Longer intervals hide the shape of the day, so the user is warned. Chosen by judgement.
+_COARSE_INTERVAL_SECONDS = 2 * HOUR_SECONDS
+# How many rows are examined to detect a newest-first file. Chosen by judgement, to bound the cost.
+_ROW_ORDER_SAMPLE = 1000
 
 
 @dataclass(frozen=True)
 class Timeline:
+    """Places the channels of one file in Unix time. `time_range` is that of the whole file."""
+
     calendar: Calendar
     options: TableOptions
     report: Report
-    extent: Extent
+    time_range: TimeRange
 
     def points(self, channel: Channel) -> Samples:
-        """Counters and states, which hold at an instant: its row's end, unless named for the start."""
-        samples = _in_file_order(channel)
-        at_end = samples.lengths and not words.START.make_up(unexplained(channel.name).rpartition(" ")[2])
-        times = list(map(add, samples.times, samples.lengths)) if at_end else samples.times
-        clock = WallClock(self._clock(channel), times, self.report)
-        located = clock.instants(Samples(times, [], samples.values), Kind.POINT, 0, str(channel))
-        return self._each_once(channel, located.in_order(), may_disagree=channel.origin == "state")
+        """Return the readings of a counter or sensor state at their Unix times.
 
-    def intervals(self, channel: Channel, kind: Kind) -> Intervals:
-        samples = _in_file_order(channel)
-        runs = [] if samples.lengths and min(samples.lengths) > 0 else runs_of(samples.times)
-        step = self._step(samples, runs)
-        zone = self._clock(channel)
-        ends = not samples.lengths and self._label(channel, zone, samples.times, step, kind) == "end"
+        If rows have a start and an end, a reading applies at the end, unless the channel's name says 'start'.
+        """
+        samples = _oldest_first(channel)
+        at_end = samples.lengths and not words.START.matches_whole(
+            unrecognised_words(channel.name).rpartition(" ")[2]
+        )
+        times = list(map(add, samples.times, samples.lengths)) if at_end else samples.times
+        clock = WallClock(self._resolve_zone(channel), times, self.report)
+        located = clock.to_unix_time(Samples(times, [], samples.values), ValueKind.POINT, 0, str(channel))
+        return self._deduplicate(channel, located.sorted_by_time(), may_disagree=channel.origin == "state")
+
+    def intervals(self, channel: Channel, kind: ValueKind) -> Intervals:
+        """Return the channel's values over sorted, disjoint intervals of Unix time."""
+        samples = _oldest_first(channel)
+        runs = [] if samples.lengths and min(samples.lengths) > 0 else step_runs(samples.times)
+        step = self._step_seconds(samples, runs)
+        zone = self._resolve_zone(channel)
+        ends = not samples.lengths and self._resolve_label(channel, zone, samples.times, step, kind) == "end"
         clock = WallClock(zone, samples.times, self.report)
         if not (samples.lengths or self.options.interval_minutes):
-            samples.lengths = lengths_of(samples.times, runs, step, ends, self.report)
+            samples.lengths = infer_lengths(samples.times, runs, step, ends, self.report)
         if ends:
-            labels = clock.on_old_time(samples.times)
+            labels = clock.use_offset_before_change(samples.times)
             samples.times = list(map(sub, labels, samples.lengths or [step] * len(labels)))
         self.report.describe(
-            f"Each value covers {spoken_length(step)}, {'ending' if ends else 'starting'} at its time"
+            f"Each value covers {format_duration(step)}, {'ending' if ends else 'starting'} at its time"
             f"{'' if channel.lengths else ' (--label)'}."
         )
-        if kind is Kind.AMOUNT and step > _LONGEST_USEFUL_SECONDS:
+        if kind is ValueKind.AMOUNT and step > _COARSE_INTERVAL_SECONDS:
             self.report.note(
-                f"Each value covers {spoken_length(step)} and is spread evenly, which hides the shape of the "
-                "day. Export hourly or finer readings if you can."
+                f"Each value covers {format_duration(step)} and is spread evenly, which hides the "
+                "shape of the day. Export hourly or finer readings if you can."
             )
-        samples = clock.instants(samples, kind, step, str(channel))
+        samples = clock.to_unix_time(samples, kind, step, str(channel))
         if not samples.times:
             return Intervals([], [], [])
-        samples = samples.in_order()
+        samples = samples.sorted_by_time()
         if not all(map(lt, samples.times, samples.times[1:])):
-            if kind is Kind.AMOUNT and not (channel.clock or channel.exact):
-                samples = self._add_foreign_clock_changes(channel, samples, step)
-            samples = self._each_once(channel, samples)
+            if kind is ValueKind.AMOUNT and not (channel.clock or channel.is_unix_time):
+                samples = self._merge_other_zones_repeats(channel, samples, step)
+            samples = self._deduplicate(channel, samples)
         lengths = [n if n > 0 else step for n in samples.lengths] or [step] * len(samples.times)
         intervals = Intervals(samples.times, list(map(add, samples.times, lengths)), samples.values)
-        return self._without_overlaps(channel, intervals)
+        return self._remove_overlaps(channel, intervals)
 
-    def _clock(self, channel: Channel) -> tzinfo:
+    def _resolve_zone(self, channel: Channel) -> tzinfo:
+        """Return the time zone in which the channel's times are written, and record it in the report."""
         stated, zone = self.options.file_timezone, self.calendar.zone
-        if channel.exact:
+        if channel.is_unix_time:
             self.report.describe("Times carry their own offset from UTC.")
             return UTC
         if stated is None:
@@ -87,9 +104,9 @@ class Timeline:
                 channel.times[0] + 122 * DAY_SECONDS,
                 channel.times[0] - 122 * DAY_SECONDS,
             )
-            clock = fixed_clock(min(offset_at(zone, instant) for instant in seasons))
+            clock = fixed_offset_zone(min(offset_at(zone, instant) for instant in seasons))
         elif (offset := utc_offset(stated)) is not None and stated.lower() not in ("cet", "eet", "wet"):
-            clock = fixed_clock(offset)
+            clock = fixed_offset_zone(offset)
         else:
             try:
                 clock = zone_named(stated)
@@ -97,37 +114,48 @@ class Timeline:
                 raise InputError(
                     f"--file-timezone: {error} An offset, or 'standard', will also do."
                 ) from None
-        manner = f"{clock} all year" if clock.utcoffset(None) is not None else f"wall-clock time in {clock}"
-        self.report.describe(f"Times are {manner} (--file-timezone).")
+        description = (
+            f"{clock} all year" if clock.utcoffset(None) is not None else f"wall-clock time in {clock}"
+        )
+        self.report.describe(f"Times are {description} (--file-timezone).")
         return clock
 
-    def _step(self, samples: Samples, runs: Runs) -> float:
+    def _step_seconds(self, samples: Samples, runs: StepRuns) -> float:
+        """Return the usual interval length in seconds: from the file, the options, or the steps between
+        times.
+        """
         if stated := Counter(filter(lambda length: length > 0, samples.lengths)):
             return stated.most_common(1)[0][0]
         if self.options.interval_minutes:
             return self.options.interval_minutes * 60
-        if step := usual_in(runs):
+        if step := usual_step_in_runs(runs):
             return step
         self.report.note("A lone reading is taken to cover one slot. If not, give --interval-minutes.")
         return self.calendar.slot_seconds
 
-    def _label(self, channel: Channel, clock: tzinfo, walls: list[float], step: float, kind: Kind) -> Label:
+    def _resolve_label(
+        self, channel: Channel, clock: tzinfo, wall_times: list[float], step: float, kind: ValueKind
+    ) -> Label:
         if channel.label:
             return channel.label
-        if WallClock(clock, walls, self.report).shows_ends(walls, step):
+        if WallClock(clock, wall_times, self.report).proves_end_labels(wall_times, step):
             self.report.describe("Only the ends of intervals explain the times at the clock change.")
             return "end"
-        label = label_by_days(channel, self.extent, clock, step, self.report)
-        # Prices come as a window that moves on with the day, and may begin at any hour.
-        if label is None and kind is Kind.AMOUNT:
-            raise self.report.refusal(
-                f"the times begin {spoken_length(step)} past midnight, or stop at midnight, so they may be "
+        label = infer_label_from_range(channel, self.time_range, clock, step, self.report)
+        # Assume starts for ambiguous prices, because a price feed is a rolling window that may begin at any
+        # hour.
+        if label is None and kind is ValueKind.AMOUNT:
+            raise self.report.input_error(
+                f"the times begin {format_duration(step)} past midnight, or stop at midnight, so they may be "
                 "the ends of their intervals. Say which with --label end or --label start."
             )
         return label or "start"
 
-    def _add_foreign_clock_changes(self, channel: Channel, samples: Samples, step: float) -> Samples:
-        """One hour given twice, early on a Sunday in spring or autumn, is another zone's clock change."""
+    def _merge_other_zones_repeats(self, channel: Channel, samples: Samples, step: float) -> Samples:
+        """Sum the two copies of an hour that is repeated early on a Sunday in a clock-change month.
+
+        Such a repeat comes from a daylight-saving change in a time zone other than the community's.
+        """
         rows_at: dict[float, list[int]] = defaultdict(list)
         for row, time in enumerate(samples.times):
             rows_at[time].append(row)
@@ -149,11 +177,16 @@ class Timeline:
                 self.report.note(
                     f"An hour is given twice on a night when the clock in {self.calendar.zone} does not "
                     "go back, and both are added. The file seems to be from another place: check --timezone.",
-                    f"{channel}, {self.report.when(times[0])}",
+                    f"{channel}, {self.report.format_time(times[0])}",
                 )
-        return samples.picked([row for row in range(len(samples.times)) if row not in dropped])
+        return samples.select([row for row in range(len(samples.times)) if row not in dropped])
 
-    def _each_once(self, channel: Channel, samples: Samples, may_disagree: bool = False) -> Samples:
+    def _deduplicate(self, channel: Channel, samples: Samples, may_disagree: bool = False) -> Samples:
+        """Keep the last known reading for each time.
+
+        Raise InputError if more than one reading and more than a tenth of them conflict (a share chosen by
+        judgement), unless the format allows corrections.
+        """
         times, values = samples.times, samples.values
         kept: dict[tuple[float, float], int] = {}
         conflicts = []
@@ -162,24 +195,31 @@ class Timeline:
             if key in kept and math.isnan(values[row]):
                 continue
             if key in kept and values[kept[key]] == values[row]:
-                self.report.note("A reading that is repeated counts once.", self._place(channel, times[row]))
+                self.report.note(
+                    "A reading that is repeated counts once.", self._location(channel, times[row])
+                )
             elif key in kept and not math.isnan(values[kept[key]]):
                 conflicts.append(times[row])
             kept[key] = row
         if len(conflicts) > max(1, len(kept) // 10) and not (channel.revisable or may_disagree):
-            raise self.report.refusal(
+            raise self.report.input_error(
                 f"{len(conflicts):,} readings of {channel} share a time with a different one, the first at "
-                f"{self.report.when(conflicts[0])}. If the file holds several series, name the column "
-                f"that tells them apart with {self.options.APART}, or read one file or sheet with --part. "
+                f"{self.report.format_time(conflicts[0])}. If the file holds several series, name the column "
+                f"that tells them apart with {self.options.SERIES_OPTIONS}, "
+                "or read one file or sheet with --part. "
                 "If the times of day are in a column that was missed, write them as 13:30."
             )
         if conflicts:
             sentence = "Of two different readings for one time, the later in the file is used."
-            self.report.note(sentence, self._place(channel, conflicts[0]), len(conflicts))
-        return samples.picked([kept[key] for key in sorted(kept)])
+            self.report.note(sentence, self._location(channel, conflicts[0]), len(conflicts))
+        return samples.select([kept[key] for key in sorted(kept)])
 
-    def _without_overlaps(self, channel: Channel, intervals: Intervals) -> Intervals:
-        """Where a summary lies over finer readings, the finer are kept. A slight overlap is trimmed."""
+    def _remove_overlaps(self, channel: Channel, intervals: Intervals) -> Intervals:
+        """Remove overlaps.
+
+        If one interval contains another, keep the shorter. If two overlap partly, end the earlier where the
+        later starts.
+        """
         starts, ends = intervals.starts, intervals.ends
         if not any(map(lt, starts[1:], ends)):
             return intervals
@@ -191,19 +231,23 @@ class Timeline:
                 kept.append(row)
                 continue
             sentence = "A reading that spans finer ones is left out."
-            self.report.note(sentence, self._place(channel, starts[row]))
+            self.report.note(sentence, self._location(channel, starts[row]))
             if ends[row] - starts[row] < ends[last] - starts[last]:
                 kept[-1] = row
         return Intervals(*([part[row] for row in kept] for part in (starts, ends, intervals.values)))
 
-    def _place(self, channel: Channel, instant: float) -> str:
-        return f"{channel}, {self.report.when(instant)}"
+    def _location(self, channel: Channel, instant: float) -> str:
+        return f"{channel}, {self.report.format_time(instant)}"
 
 
-def _in_file_order(channel: Channel) -> Samples:
-    """Turned round if the file runs newest first. The order within a repeated hour tells its passes apart."""
+def _oldest_first(channel: Channel) -> Samples:
+    """Return the readings in file order, reversed if the file runs newest first.
+
+    They are not sorted, because only their order distinguishes the two occurrences of the hour that repeats
+    when clocks go back.
+    """
     samples = Samples(channel.times.tolist(), channel.lengths.tolist(), channel.values.tolist())
-    times = samples.times[:_READINGS_FOR_DIRECTION]
+    times = samples.times[:_ROW_ORDER_SAMPLE]
     if sum(map(lt, times[1:], times)) > sum(map(gt, times[1:], times)):
         return Samples(samples.times[::-1], samples.lengths[::-1], samples.values[::-1])
     return samples

@@ -1,1 +1,1 @@
-"""From the rows of any table to channels."""
+"""Finds the header and time columns of any table, and reads its rows into channels."""

@@ -1,4 +1,4 @@
-"""Exports known by their headings, and what each leaves unsaid."""
+"""Known export layouts, recognised by their headings, with the conventions that their files do not state."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -7,43 +7,50 @@ from zoneinfo import ZoneInfo
 
 from common.readings.channel import HOUR_SECONDS, Label, Role
 from common.readings.options import DateOrder
-from common.readings.text.dates import fixed_clock
-from common.readings.text.words import Words, squashed
+from common.readings.text.dates import fixed_offset_zone
+from common.readings.text.words import Vocabulary, normalise_unspaced
 
-# Australia's National Electricity Market keeps to standard time in Brisbane, all year.
-MARKET_CLOCK = fixed_clock(10 * HOUR_SECONDS)
-# A meter on the grid connection cannot see behind itself, whatever its registers are called.
-AT_THE_GRID: Mapping[Role | None, Role] = {Role.DEMAND: Role.IMPORT, Role.PV: Role.EXPORT}
+# Australia's National Electricity Market uses UTC+10 all year.
+NEM_TIME_ZONE = fixed_offset_zone(10 * HOUR_SECONDS)
+# A meter at the grid connection measures import and export, even if it calls them consumption and generation.
+GRID_METER_ROLES: Mapping[Role | None, Role] = {Role.DEMAND: Role.IMPORT, Role.PV: Role.EXPORT}
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """Each word of `signature` is within one of the headings, spaces and punctuation aside."""
+    """The conventions of one provider's export.
+
+    A table matches if each word of `signature` occurs in one of its headings, ignoring case, spaces and
+    punctuation.
+    """
 
     name: str
     signature: str
     column_count: int | None = None
     unit: str | None = None
     currency: str | None = None
-    # What it means by a heading that usually means something else, or nothing.
+    # Maps the role that a heading normally suggests (None for no role) to its role in this export.
     roles: Mapping[Role | None, Role] = field(default_factory=dict)
-    value_columns: Words | None = None
-    # Used only when the dates themselves leave it open.
+    value_columns: Vocabulary | None = None
+    # Used only if the dates fit more than one order.
     date_order: DateOrder | None = None
     label: Label | None = None
     clock: tzinfo | None = None
     blank_is_zero: bool = False
-    # Whether columns of one role are phases, to be added up.
+    # True if columns with the same role are parts, such as phases, that must be summed.
     phases: bool = False
     holds_states: bool = False
     holds_prices: bool = False
 
 
-_ANY_TABLE = Dialect("a table of times and values", "")
+_GENERIC_DIALECT = Dialect("a table of times and values", "")
 _DIALECTS = (
     Dialect("Ausgrid solar home data", "customer consumptioncategory", unit="kWh", date_order="dmy"),
     Dialect(
-        "a Home Assistant history", "entityid state last", value_columns=Words("state"), holds_states=True
+        "a Home Assistant history",
+        "entityid state last",
+        value_columns=Vocabulary("state"),
+        holds_states=True,
     ),
     Dialect("an Enphase report", "datetime energyproduced"),
     Dialect(
@@ -55,22 +62,24 @@ _DIALECTS = (
     Dialect(
         "a Fluvius export",
         "regist volume ean",
-        value_columns=Words("volume"),
+        value_columns=Vocabulary("volume"),
         date_order="dmy",
         blank_is_zero=True,
     ),
     Dialect("an ESB Networks export", "mprn readvalue readtype", date_order="dmy"),
-    Dialect("an SDG&E export", "meternumber starttime duration consum", roles=AT_THE_GRID),
+    Dialect("an SDG&E export", "meternumber starttime duration consum", roles=GRID_METER_ROLES),
     Dialect("a Smart Meter Texas export", "esiid usagedate", date_order="mdy"),
     Dialect(
         "an Australian retailer's export",
         "nmi profilereadvalue",
         unit="kWh",
-        value_columns=Words("profile_read_value"),
+        value_columns=Vocabulary("profile_read_value"),
         date_order="dmy",
     ),
     Dialect("an Australian distributor's export", "nmi congen", unit="kWh", date_order="dmy"),
-    Dialect("an Enedis load curve", "horodate valeur", unit="W", value_columns=Words("valeur"), label="end"),
+    Dialect(
+        "an Enedis load curve", "horodate valeur", unit="W", value_columns=Vocabulary("valeur"), label="end"
+    ),
     Dialect("a Netz NÖ export", "messzeitpunkt kwh", label="end"),
     Dialect("an EDF load curve", "heuredereleve puissanceatteinte", date_order="dmy", label="end"),
     Dialect("an i-DE export", "cups fechahora invver", label="end"),
@@ -83,13 +92,13 @@ _DIALECTS = (
         "a Shelly Pro export",
         "timestamp atotalactenergy",
         unit="Wh",
-        value_columns=Words("[abc]_total_act_(?:ret)?_energy"),
+        value_columns=Vocabulary("[abc]_total_act_(?:ret)?_energy"),
         phases=True,
     ),
     Dialect(
         "a Victron report",
         "gridtobattery gridtoconsumers",
-        value_columns=Words("grid_to_(?:battery|consumers) (?:pv|solar|battery)_to_grid kwh"),
+        value_columns=Vocabulary("grid_to_(?:battery|consumers) (?:pv|solar|battery)_to_grid kwh"),
         blank_is_zero=True,
         phases=True,
     ),
@@ -97,20 +106,20 @@ _DIALECTS = (
         "an AEMO price file",
         "settlementdate rrp",
         unit="currency/MWh",
-        value_columns=Words("rrp"),
+        value_columns=Vocabulary("rrp"),
         date_order="dmy",
         label="end",
-        clock=MARKET_CLOCK,
+        clock=NEM_TIME_ZONE,
         currency="AUD",
         holds_prices=True,
     ),
     Dialect(
         "an AEMO price file",
         "settlementdate spotprice scheduleddemand",
-        value_columns=Words("spot_price_mwh"),
+        value_columns=Vocabulary("spot_price_mwh"),
         date_order="dmy",
         label="end",
-        clock=MARKET_CLOCK,
+        clock=NEM_TIME_ZONE,
         currency="AUD",
         holds_prices=True,
     ),
@@ -119,7 +128,7 @@ _DIALECTS = (
         "valueexcvat valueincvat validfrom",
         unit="cents/kWh",
         currency="GBP",
-        value_columns=Words("value_inc_vat"),
+        value_columns=Vocabulary("value_inc_vat"),
         holds_prices=True,
     ),
     Dialect("an OMIE price file", "omieportugal omiespain", clock=ZoneInfo("Europe/Madrid")),
@@ -132,9 +141,10 @@ _DIALECTS = (
 
 
 def dialect_of(headings: Iterable[str]) -> Dialect:
-    names = [squashed(heading) for heading in headings]
+    """Return the first dialect that matches the headings, or the generic dialect if none does."""
+    names = [normalise_unspaced(heading) for heading in headings]
     for dialect in _DIALECTS:
-        signed = all(any(word in name for name in names) for word in dialect.signature.split())
-        if signed and dialect.column_count in (None, len(names)):
+        has_signature = all(any(word in name for name in names) for word in dialect.signature.split())
+        if has_signature and dialect.column_count in (None, len(names)):
             return dialect
-    return _ANY_TABLE
+    return _GENERIC_DIALECT

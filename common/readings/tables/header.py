@@ -1,4 +1,7 @@
-"""Finds a table's header among title rows, and names its columns."""
+"""Finds a table's header row among its title rows, and describes its columns.
+
+The data rows are those with a date. The header is the best-scoring row without a date just above them.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -14,21 +17,24 @@ from common.readings.text.dates import looks_like_date
 from common.readings.text.numbers import is_blank, is_number
 from common.readings.unpacking.sheets import Cells, Row, Sheet, trimmed
 
-_MOST_ROWS_UNDER_HEADER = 3
-# Small chunks stay in the processor's cache, which keeps a long file as quick by the row as a short one.
+# How far below the header the first dated row may be, allowing for a row of units. Chosen by judgement.
+_MAX_ROWS_BELOW_HEADER = 3
+# Small chunks stay in the processor's cache, so the time per row does not grow with the file. The sizes are
+# round numbers chosen by judgement; benchmarks/readings.py measures the effect.
 _CHUNK_ROWS = 400
-_MOST_CHUNK_CELLS = 200_000
+_MAX_CHUNK_CELLS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """`sample` is its first cells that hold something."""
+    """One column of a table. `index` counts from 0, and `sample` holds its first non-blank cells."""
 
     index: int
     name: str
     sample: tuple[str, ...]
 
-    def mostly(self, test: Callable[[str], object]) -> bool:
+    def most_cells(self, test: Callable[[str], object]) -> bool:
+        """Return whether more than half of the first 60 sampled cells pass `test`."""
         cells = self.sample[:60]
         return sum(map(bool, map(test, cells))) * 2 > len(cells)
 
@@ -39,15 +45,16 @@ class Column:
 
 @dataclass(frozen=True)
 class Header:
-    """`row` is 0 where the table has no headings, and its columns go by their numbers.
+    """A table's columns and its position in a sheet.
 
-    `headings` are the header's first row, squashed, to tell it from another table's further down.
-    `above` are the cells of the title rows, each with its column's index.
+    `row` is the number of the last row before the data, or 0 if the data start at the top. `headings` is the
+    header row in normalised form, used to recognise the header if it is repeated. `title_cells` are the cells
+    above the header, each with its column's index.
     """
 
     sheet: Sheet
     row: int
-    above: tuple[tuple[int, str], ...]
+    title_cells: tuple[tuple[int, str], ...]
     width: int
     columns: tuple[Column, ...]
     dialect: Dialect
@@ -55,38 +62,43 @@ class Header:
 
     @property
     def titles(self) -> str:
-        return " ".join(cell for _, cell in self.above)
+        return " ".join(cell for _, cell in self.title_cells)
 
-    def named(self, name: str) -> Column | None:
-        """The one column with that name, however it is spelt, or at that position."""
-        for spelling in (str.strip, words.squashed):
-            if found := [column for column in self.columns if spelling(column.name) == spelling(name)]:
+    def find_column(self, name: str) -> Column | None:
+        """Return the column with this name (ignoring case and punctuation if necessary) or number,
+        or None.
+        """
+        for canonical in (str.strip, words.normalise_unspaced):
+            if found := [column for column in self.columns if canonical(column.name) == canonical(name)]:
                 if len(found) > 1:
                     numbers = " and ".join(str(column.index + 1) for column in found[:2])
-                    raise self.refusal(f"{name!r} fits columns {numbers}. Give the number of the right one.")
+                    raise self.input_error(
+                        f"{name!r} fits columns {numbers}. Give the number of the right one."
+                    )
                 return found[0]
         return next((column for column in self.columns if str(column.index + 1) == name), None)
 
     def is_repeated_by(self, row: Cells) -> bool:
-        pairs = zip_longest(map(words.squashed, trimmed(row)), self.headings)
+        pairs = zip_longest(map(words.normalise_unspaced, trimmed(row)), self.headings)
         return bool(self.row) and all(cell == heading for cell, heading in pairs)
 
-    def required(self, name: str, option: str) -> Column:
-        if column := self.named(name):
+    def require_column(self, name: str, option: str) -> Column:
+        """Return the column that `option` names, or raise an InputError that lists the columns."""
+        if column := self.find_column(name):
             return column
-        raise self.refusal(f"there is no column {name!r}. Give {option} one of: {self.names}.")
+        raise self.input_error(f"there is no column {name!r}. Give {option} one of: {self.names}.")
 
     def chunks(self, wanted_rows: Callable[[], int] = int) -> Iterator[tuple[int, Sequence[Cells]]]:
-        """The rows below the header, some hundreds at a time, each lot with its first row's number."""
-        most = _MOST_CHUNK_CELLS // self.width + 1
+        """Yield the data rows in chunks of a few hundred, each with the number of its first row."""
+        max_rows = _MAX_CHUNK_CELLS // self.width + 1
         rows = islice(self.sheet.rows(), self.row, None)
         number = self.row + 1
-        # The garbage collector stops watching tuples of text. It would go through lists again and again.
-        while chunk := list(map(tuple, islice(rows, min(max(_CHUNK_ROWS, wanted_rows()), most)))):
+        # Tuples are faster than lists here, because the garbage collector stops tracking tuples of strings.
+        while chunk := list(map(tuple, islice(rows, min(max(_CHUNK_ROWS, wanted_rows()), max_rows)))):
             yield number, chunk
             number += len(chunk)
 
-    def refusal(self, sentences: str) -> InputError:
+    def input_error(self, sentences: str) -> InputError:
         return InputError(f"{self.sheet.name}: {sentences}")
 
     @property
@@ -109,10 +121,10 @@ def find_header(sheet: Sheet) -> Header:
         index
         for index, row in enumerate(rows)
         if index not in dated
-        and not dated.isdisjoint(range(index + 1, index + 1 + _MOST_ROWS_UNDER_HEADER))
-        and _filled(row) * 2 >= width
+        and not dated.isdisjoint(range(index + 1, index + 1 + _MAX_ROWS_BELOW_HEADER))
+        and _count_filled(row) * 2 >= width
         and len(row) > 1
-        and sum(earlier < index for earlier in dated) <= _MOST_ROWS_UNDER_HEADER
+        and sum(earlier < index for earlier in dated) <= _MAX_ROWS_BELOW_HEADER
     ]
     if sheet.begins_with_headings:
         candidates = [0]
@@ -120,7 +132,7 @@ def find_header(sheet: Sheet) -> Header:
         first = min(dated)
         names, last = [f"column {index + 1}" for index in range(width)], first - 1
     else:
-        first = last = max(candidates, key=lambda index: _merit(rows, index, width, dated))
+        first = last = max(candidates, key=lambda index: _header_score(rows, index, width, dated))
         names = rows[first]
         if first + 1 not in dated and _holds_units(under := rows[first + 1]):
             names = [f"{name} {_cell(under, index)}".strip() for index, name in enumerate(names)]
@@ -130,37 +142,42 @@ def find_header(sheet: Sheet) -> Header:
         Column(index, " ".join(name.split()) or f"column {index + 1}", _sample(body, index))
         for index, name in enumerate(names)
     )
-    above = tuple((index, cell) for row in rows[:first] for index, cell in enumerate(row) if cell)
+    title_cells = tuple((index, cell) for row in rows[:first] for index, cell in enumerate(row) if cell)
     number = sheet.head[last][0] if last >= 0 else 0
-    headings = tuple(map(words.squashed, rows[first]))
-    return Header(sheet, number, above, len(columns), columns, dialect_of(names), headings)
+    headings = tuple(map(words.normalise_unspaced, rows[first]))
+    return Header(sheet, number, title_cells, len(columns), columns, dialect_of(names), headings)
 
 
 def _dated_rows(rows: list[Row]) -> set[int]:
-    """The rows with a date in the column that has most."""
+    """Return the indices of the rows that have a date in the column with the most dates."""
     best: set[int] = set()
     for bare_numbers in (False, True):
-        places = [
+        date_cells = [
             (index, column)
             for index, row in enumerate(rows)
             for column, cell in enumerate(row[:60])
             if looks_like_date(cell, bare_numbers)
         ]
-        for column, _ in Counter(column for _, column in places).most_common(1):
-            found = {index for index, other in places if other == column}
+        for column, _ in Counter(column for _, column in date_cells).most_common(1):
+            found = {index for index, other in date_cells if other == column}
             best = found if len(found) > len(best) else best
         if len(best) * 2 > len(rows):
             break
     return best
 
 
-def _merit(rows: list[Row], index: int, width: int, dated: set[int]) -> tuple[bool, bool, bool, int]:
+def _header_score(rows: list[Row], index: int, width: int, dated: set[int]) -> tuple[bool, bool, bool, int]:
+    """Score a row as the header.
+
+    In order of importance: it spans the table, it has a word for time, the data start directly below it, and
+    it has many filled cells.
+    """
     row = rows[index]
     return (
         len(row) >= width and not is_number(row[0]),
-        any(words.TIME.within(cell) for cell in row[:60]),
+        any(words.TIME.found_in(cell) for cell in row[:60]),
         index + 1 in dated or (index + 2 in dated and _holds_units(rows[index + 1])),
-        _filled(row),
+        _count_filled(row),
     )
 
 
@@ -168,7 +185,7 @@ def _holds_units(row: Row) -> bool:
     return any(words.unit_of(cell) for cell in row) and not any(map(is_number, row))
 
 
-def _filled(row: Row) -> int:
+def _count_filled(row: Row) -> int:
     return sum(map(bool, row))
 
 

@@ -1,4 +1,4 @@
-"""Streams the rows of a table into channels, a chunk at a time."""
+"""Reads the data rows of a table into channels, one chunk of rows at a time."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -16,45 +16,50 @@ from common.readings.tables.cells import (
     MixedOffsetsError,
     TimeReader,
     UnsetClockError,
-    close_days,
     find_decimal_mark,
+    fix_day_end_labels,
     has_digit,
     number_reader,
 )
 from common.readings.tables.header import Column, Header
-from common.readings.tables.sections import AnotherTableError, headings_in
-from common.readings.tables.time_columns import Timing
+from common.readings.tables.sections import AnotherTableError, parse_header_row
+from common.readings.tables.time_columns import TimeLayout
 from common.readings.tables.totals import StatedTotals
 from common.readings.text import words
 from common.readings.text.numbers import is_number, without_decimal_zero
 from common.readings.unpacking.sheets import Cells, Row, trimmed
 
+# Limits memory if the wrong column is taken to name homes. Chosen by judgement, far above any community.
 MAX_CHANNELS = 100_000
 
-# Where homes take turns row by row, a chunk grows until each has enough rows to be read by the column.
+# If consecutive rows belong to different homes, chunks grow to give each home about this many rows, so that
+# parsing by column stays efficient. Chosen by judgement.
 _ROWS_PER_GROUP = 50
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_NO_DATA = words.Words("geen_(?:gegevens|data) no_data missing ontbre* (?:pas_de|aucune)_donnee*")
+_NO_DATA = words.Vocabulary("geen_(?:gegevens|data) no_data missing ontbre* (?:pas_de|aucune)_donnee*")
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The cells under `keys` tell rows of different series apart.
+class TableLayout:
+    """Tells a TableReader which columns to read, and how to create their channels.
 
-    `channel` makes the channel for such cells and one of `values`, or gives None if it is not wanted.
-    `key_text` gives what counts of a key's cell.
+    The cells in the `keys` columns identify a row's series. `key_text` reduces such a cell to the text that
+    matters. `make_channel` takes a row's key cells and one of the `values` columns, and returns an empty
+    channel, or None to skip that series.
     """
 
     header: Header
-    timing: Timing
+    timing: TimeLayout
     keys: Sequence[Column]
     values: Sequence[Column]
-    channel: Callable[[dict[Column, str], Column | None], Channel | None]
+    make_channel: Callable[[dict[Column, str], Column | None], Channel | None]
     in_watts: bool = False
     key_text: Callable[[Column, str], str] = lambda _, cell: cell
 
 
 class _Piece(NamedTuple):
+    """Parsed readings that are ready to be appended to a channel."""
+
     channel: Channel
     times: list[float]
     lengths: list[float]
@@ -62,21 +67,25 @@ class _Piece(NamedTuple):
 
 
 class TableReader:
-    """A chunk of regular rows is read by the column. Only a chunk that fails is gone through row by row."""
+    """Reads a table into channels.
 
-    def __init__(self, layout: Layout, options: TableOptions, report: Report) -> None:
+    Each chunk is first parsed a whole column at a time, which is fast. If that fails, the chunk is checked
+    row by row, to skip, repair or report the irregular rows.
+    """
+
+    def __init__(self, layout: TableLayout, options: TableOptions, report: Report) -> None:
         self._layout, self._header, self._timing = layout, layout.header, layout.timing
         self._report = report
         self._width = self._header.width
-        self._values = list(self._timing.across or layout.values)
+        self._values = list(self._timing.time_of_day_columns or layout.values)
         zone = self._timing.clock or report.zone
-        self._clock = TimeReader(self._header, self._timing, options.date_order, zone)
-        self._mark = options.decimal or find_decimal_mark(
+        self._time_reader = TimeReader(self._header, self._timing, options.date_order, zone)
+        self._decimal_mark = options.decimal or find_decimal_mark(
             self._header, self._timing, self._values, layout.in_watts
         )
-        self._numbers = number_reader(self._mark, any_text=self._header.dialect.holds_states)
+        self._numbers = number_reader(self._decimal_mark, any_text=self._header.dialect.holds_states)
         self._channels: dict[tuple[tuple[str, ...], Column | None], Channel | None] = {}
-        self._made: list[tuple[Column | None, Channel]] = []
+        self._created: list[tuple[Column | None, Channel]] = []
         self._totals = StatedTotals()
         self._key = lru_cache(MAX_CHANNELS)(partial(_key_of, layout))
         self._groups_in_chunk = 0
@@ -86,124 +95,141 @@ class TableReader:
             try:
                 if set(map(len, rows)) != {self._width}:
                     raise ValueError
-                self._add(rows)
+                self._add_rows(rows)
             except ValueError:
-                self._add_one_by_one(first_row, rows)
-        channels = [channel for _, channel in self._made]
+                self._add_rows_singly(first_row, rows)
+        channels = [channel for _, channel in self._created]
         for channel in channels:
-            if not (channel.lengths or self._timing.across):
-                close_days(channel.times)
+            if not (channel.lengths or self._timing.time_of_day_columns):
+                fix_day_end_labels(channel.times)
             channel.clock, channel.label = self._timing.clock, self._timing.label
-            channel.exact, channel.in_utc = self._clock.exact, self._clock.in_utc
-        self._totals.check(self._made, self._report)
-        if self._clock.order:
-            self._report.describe(f"Dates are written {_ORDER_WORDS[self._clock.order]} (--date-order).")
-        if self._mark == "comma":
+            channel.is_unix_time, channel.in_utc = self._time_reader.is_unix_time, self._time_reader.in_utc
+        self._totals.check(self._created, self._report)
+        if self._time_reader.order:
+            self._report.describe(
+                f"Dates are written {_ORDER_WORDS[self._time_reader.order]} (--date-order)."
+            )
+        if self._decimal_mark == "comma":
             self._report.describe("Numbers have a decimal comma (--decimal).")
         return channels
 
-    def _add_one_by_one(self, first_row: int, rows: Sequence[Cells]) -> None:
+    def _add_rows_singly(self, first_row: int, rows: Sequence[Cells]) -> None:
         regular: list[Cells] = []
         for number, raw in enumerate(rows, first_row):
             if self._header.is_repeated_by(raw):
-                # What follows may go on from here, or be another series. Joining the pieces finds out.
-                self._add(regular)
+                # Start new channels after a repeated header. `join_pieces` later decides whether they
+                # continue the earlier series.
+                self._add_rows(regular)
                 regular, self._channels = [], {}
-            elif row := self._checked(number, raw):
+            elif row := self._regularise_row(number, raw):
                 regular.append(tuple(row))
-        self._add(regular)
+        self._add_rows(regular)
 
-    def _add(self, rows: Sequence[Cells]) -> None:
-        """Adds all the rows, or raises ValueError and adds none."""
+    def _add_rows(self, rows: Sequence[Cells]) -> None:
+        """Append all the rows to their channels, or raise ValueError and append none."""
         groups: dict[tuple[str, ...], list[Cells]] = defaultdict(list)
         for cells, run in groupby(rows, itemgetter(slice(0), *(key.index for key in self._layout.keys))):
-            # The empty slice in front lets itemgetter serve for one key, or none, as it does for several.
+            # The leading empty slice makes itemgetter return a tuple even for one key column, or none.
             groups[self._key(cells[1:])].extend(run)
-        self._groups_in_chunk = 0 if self._timing.across else len(groups)
-        for piece in [piece for group in groups.items() for piece in self._pieces(*group)]:
+        self._groups_in_chunk = 0 if self._timing.time_of_day_columns else len(groups)
+        for piece in [piece for group in groups.items() for piece in self._parse_group(*group)]:
             piece.channel.times.fromlist(piece.times)
             piece.channel.lengths.fromlist(piece.lengths)
             piece.channel.values.fromlist(piece.values)
 
-    def _pieces(self, key: tuple[str, ...], rows: Sequence[Cells]) -> Iterator[_Piece]:
-        times = self._clock.times(self._timing.stamp, rows)
-        if across := self._timing.across:
-            if channel := self._channel(key, self._values[0]):
-                cells = chain.from_iterable(map(itemgetter(*(column.index for column in across)), rows))
-                labels = [day + seconds for day in times for seconds in across.values()]
+    def _parse_group(self, key: tuple[str, ...], rows: Sequence[Cells]) -> Iterator[_Piece]:
+        times = self._time_reader.times(self._timing.stamp, rows)
+        if time_of_day_columns := self._timing.time_of_day_columns:
+            if channel := self._channel_for(key, self._values[0]):
+                cells = chain.from_iterable(
+                    map(itemgetter(*(column.index for column in time_of_day_columns)), rows)
+                )
+                labels = [day + seconds for day in times for seconds in time_of_day_columns.values()]
                 yield _Piece(channel, labels, [], list(map(self._numbers.__getitem__, cells)))
             return
-        lengths = self._clock.lengths(times, rows)
+        lengths = self._time_reader.lengths(times, rows)
         for column in self._values:
-            if channel := self._channel(key, column):
+            if channel := self._channel_for(key, column):
                 values = list(map(self._numbers.__getitem__, map(itemgetter(column.index), rows)))
                 if self._header.dialect.blank_is_zero:
                     self._zero_blanks(values, rows, column)
                 yield _Piece(channel, times, lengths, values)
 
-    def _channel(self, key: tuple[str, ...], column: Column) -> Channel | None:
-        identity = (key, None if self._timing.across else column)
+    def _channel_for(self, key: tuple[str, ...], column: Column) -> Channel | None:
+        identity = (key, None if self._timing.time_of_day_columns else column)
         if identity not in self._channels:
             if len(self._channels) >= MAX_CHANNELS:
-                raise self._header.refusal(f"it has over {MAX_CHANNELS:,} series. Check --home-column.")
+                raise self._header.input_error(f"it has over {MAX_CHANNELS:,} series. Check --home-column.")
             cells = dict(zip(self._layout.keys, identity[0], strict=True))
-            if channel := self._layout.channel(cells, identity[1]):
-                self._made.append((identity[1], channel))
+            if channel := self._layout.make_channel(cells, identity[1]):
+                self._created.append((identity[1], channel))
             self._channels[identity] = channel
         return self._channels[identity]
 
     def _zero_blanks(self, values: list[float], rows: Sequence[Cells], column: Column) -> None:
-        statuses = [c.index for c in self._header.columns if words.STATUS.within(c.name)]
+        statuses = [c.index for c in self._header.columns if words.STATUS.found_in(c.name)]
         for index, row in enumerate(rows):
-            if not row[column.index].strip() and not any(_NO_DATA.within(row[status]) for status in statuses):
+            if not row[column.index].strip() and not any(
+                _NO_DATA.found_in(row[status]) for status in statuses
+            ):
                 values[index] = 0.0
                 self._report.describe("An empty volume means no use, unless its status says 'no data'.")
 
-    def _checked(self, number: int, raw: Cells) -> Row | None:
-        """The row made regular, or None if it holds no readings."""
+    def _regularise_row(self, number: int, raw: Cells) -> Row | None:
+        """Return the row padded or cut to the header's width, or None if it holds no readings.
+
+        Raise InputError if the row is malformed.
+        """
         row = trimmed(raw)
         if not any(row[self._header.columns[0].index : self._header.columns[-1].index + 1]):
             return None
         time_column = self._timing.stamp.date.index
-        if headings_in(row, time_column):
+        if parse_header_row(row, time_column):
             raise AnotherTableError(self._header.sheet, number, time_column)
         cells, row = len(row), row + [""] * (self._width - len(row))
-        if not self._is_timed(number, row):
+        if not self._has_valid_time(number, row):
             return None
         if any(map(is_number, row[self._width :])):
-            raise self._fault(
+            raise self._row_error(
                 number,
                 f"it has {cells} cells, and the header {self._width}. Mend the row, or put quotation marks "
                 "round numbers that have a comma.",
             )
         if self._header.sheet.separator and len(raw) <= self._values[-1].index:
-            self._report.note("A short row's last values are missing.", self._place(number))
+            self._report.note("A short row's last values are missing.", self._location(number))
             for column in self._values:
                 row[column.index] = row[column.index] if column.index < len(raw) else "n/a"
         self._check_values(number, row)
         return row[: self._width]
 
-    def _is_timed(self, number: int, row: Row) -> bool:
+    def _has_valid_time(self, number: int, row: Row) -> bool:
+        """Return whether the row has a usable time.
+
+        A row of totals is recorded for checking later, and a row with values but a malformed time raises
+        InputError.
+        """
         for stamp in filter(None, (self._timing.stamp, self._timing.end)):
             text = " ".join(row[column.index] for column in stamp.columns).strip()
             try:
-                self._clock.times(stamp, [row])
+                self._time_reader.times(stamp, [row])
             except UnsetClockError:
-                self._report.note("A row dated before 1990 or after 2099 is left out.", self._place(number))
+                self._report.note(
+                    "A row dated before 1990 or after 2099 is left out.", self._location(number)
+                )
                 return False
             except MixedOffsetsError:
                 cause = "has a UTC offset unlike the other rows'. Write all the times in one way."
-                raise self._fault(number, f"{quoted(text)} {cause}") from None
+                raise self._row_error(number, f"{quoted(text)} {cause}") from None
             except ValueError:
                 has_values = any(is_number(row[column.index]) for column in self._values)
-                if has_values and words.TOTAL.within(text or " ".join(row)):
-                    self._totals.add(row, self._values, self._mark)
+                if has_values and words.TOTAL.found_in(text or " ".join(row)):
+                    self._totals.add(row, self._values, self._decimal_mark)
                     return False
                 if has_values and has_digit(text):
                     cause = "is not a date and time. Mend it, or give --date-order or --time-column."
-                    raise self._fault(number, f"{quoted(text)} {cause}") from None
-                place = f"{self._place(number)}, {quoted(' '.join(row).strip())}"
-                self._report.note("A row without a time is left out.", place)
+                    raise self._row_error(number, f"{quoted(text)} {cause}") from None
+                location = f"{self._location(number)}, {quoted(' '.join(row).strip())}"
+                self._report.note("A row without a time is left out.", location)
                 return False
         return True
 
@@ -212,27 +238,28 @@ class TableReader:
             try:
                 self._numbers[row[column.index]]
             except ValueError:
-                if self._channel(self._key(tuple(row[key.index] for key in self._layout.keys)), column):
-                    raise self._fault(
+                if self._channel_for(self._key(tuple(row[key.index] for key in self._layout.keys)), column):
+                    raise self._row_error(
                         number,
                         f"{quoted(row[column.index])} in column {quoted(column.name)} is not a number with a "
-                        f"decimal {self._mark}. Mend it, or leave the cell empty if the value is missing.",
+                        f"decimal {self._decimal_mark}. "
+                        "Mend it, or leave the cell empty if the value is missing.",
                     ) from None
 
-    def _place(self, number: int) -> str:
+    def _location(self, number: int) -> str:
         part = self._header.sheet.part
         return f"row {number} of {quoted(part)}" if part else f"row {number}"
 
-    def _fault(self, number: int, sentences: str) -> InputError:
+    def _row_error(self, number: int, sentences: str) -> InputError:
         return InputError(f"{self._header.sheet.name}, row {number}: {sentences}")
 
 
-def _key_of(layout: Layout, cells: Cells) -> tuple[str, ...]:
-    return tuple(map(layout.key_text, layout.keys, map(_unguarded, cells)))
+def _key_of(layout: TableLayout, cells: Cells) -> tuple[str, ...]:
+    return tuple(map(layout.key_text, layout.keys, map(_clean_identifier, cells)))
 
 
-def _unguarded(cell: str) -> str:
-    """A name without what spreadsheets add to it: the guards ="…" and '…, or a decimal zero."""
+def _clean_identifier(cell: str) -> str:
+    """Remove what spreadsheets add to an identifier: ="…" around it, a leading apostrophe, or '.0'."""
     cell = cell.strip()
     cell = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
     return without_decimal_zero(cell)

@@ -1,4 +1,4 @@
-"""A sheet that holds several tables, one under another, each under its own headings."""
+"""Splits a sheet that holds several tables stacked vertically, each with its own headings."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,13 +11,14 @@ from common.readings.text.numbers import is_number
 from common.readings.text.role_words import role_of
 from common.readings.unpacking.sheets import Cells, Row, Sheet, trimmed
 
-MAX_KINDS_OF_TABLE = 10
+# Each set of headings costs another pass over the sheet. The limit was chosen by judgement.
+MAX_DISTINCT_HEADERS = 10
 
 Headings = tuple[str, ...]
 
 
 class AnotherTableError(InputError):
-    """Rows come under headings other than the first. `column` is where both have their times."""
+    """A row starts a table with different headings. `column` is the index of both tables' time column."""
 
     def __init__(self, sheet: Sheet, row: int, column: int) -> None:
         super().__init__(
@@ -26,28 +27,32 @@ class AnotherTableError(InputError):
         self.column = column
 
 
-def headings_in(row: Cells, time_column: int) -> Headings | None:
-    """The row's words, if it heads a table that has its times in that column."""
+def parse_header_row(row: Cells, time_column: int) -> Headings | None:
+    """Return the row's normalised headings if it is a header with times in `time_column`, or else None."""
     cells = trimmed(row)
     if len(cells) <= max(time_column, 1) or looks_like_date(cells[time_column]):
         return None
-    if not words.TIME.within(cells[time_column]) or any(is_number(c) or looks_like_date(c) for c in cells):
+    if not words.TIME.found_in(cells[time_column]) or any(is_number(c) or looks_like_date(c) for c in cells):
         return None
-    return tuple(map(words.squashed, cells)) if any(map(_names_values, cells)) else None
+    return tuple(map(words.normalise_unspaced, cells)) if any(map(_is_value_heading, cells)) else None
 
 
-def _names_values(cell: str) -> bool:
+def _is_value_heading(cell: str) -> bool:
     return bool(role_of(cell) or words.unit_of(cell)) or words.is_price(cell) or words.is_not_energy(cell)
 
 
-def tables_in(sheet: Sheet, time_column: int) -> list[Sheet]:
-    """One sheet for each set of headings, or none if there are too many."""
-    kinds = dict.fromkeys(filter(None, (headings_in(row, time_column) for row in sheet.rows())))
+def split_stacked_tables(sheet: Sheet, time_column: int) -> list[Sheet]:
+    """Return one sheet for each distinct header, or an empty list if there are too many."""
+    headers = dict.fromkeys(filter(None, (parse_header_row(row, time_column) for row in sheet.rows())))
 
     def rows(wanted: Headings) -> Iterator[Row]:
-        current = next(iter(kinds))
+        current = next(iter(headers))
         for row in sheet.rows():
-            current = headings_in(row, time_column) or current
+            current = parse_header_row(row, time_column) or current
             yield row if current == wanted else []
 
-    return [replace(sheet, rows=partial(rows, kind)) for kind in kinds if len(kinds) <= MAX_KINDS_OF_TABLE]
+    return [
+        replace(sheet, rows=partial(rows, header))
+        for header in headers
+        if len(headers) <= MAX_DISTINCT_HEADERS
+    ]

@@ -1,4 +1,4 @@
-"""A sheet that holds several tables beside one another, each with times of its own."""
+"""Splits a sheet that holds several tables side by side, each with its own time column."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -9,23 +9,29 @@ from common.readings.text.dates import looks_like_date
 from common.readings.text.numbers import is_number
 
 
-def tables_across(header: Header) -> list[Header]:
-    """Another table starts where the first's heading for dates comes again, or after an empty column."""
-    dates = [column for column in header.columns if column.mostly(looks_like_date)]
+def split_side_by_side(header: Header) -> list[Header]:
+    """Return a header for each table.
+
+    A new table starts at a date column that repeats the first date column's heading, or that follows an empty
+    column.
+    """
+    dates = [column for column in header.columns if column.most_cells(looks_like_date)]
     values = [column.index for column in header.columns if any(map(is_number, column.sample[:60]))]
     starts = [0]
     for earlier, column in pairwise(dates):
-        again = _heading(column) == _heading(dates[0])
+        repeats_heading = _heading(column) == _heading(dates[0])
         before = header.columns[column.index - 1]
-        apart = not before.sample and _heading(before) == "column"
+        follows_empty_column = not before.sample and _heading(before) == "column"
         if (
-            (again or apart)
+            (repeats_heading or follows_empty_column)
             and any(earlier.index < i < column.index for i in values)
             and values[-1] > column.index
         ):
-            lead = column.index - dates[0].index
+            table_start = column.index - dates[0].index
             starts.append(
-                lead if _heading(header.columns[lead]) == _heading(header.columns[0]) else column.index
+                table_start
+                if _heading(header.columns[table_start]) == _heading(header.columns[0])
+                else column.index
             )
     if len(starts) == 1:
         return [header]
@@ -33,11 +39,13 @@ def tables_across(header: Header) -> list[Header]:
         replace(
             header,
             columns=header.columns[start:end],
-            above=tuple(cell for cell in header.above if start <= cell[0] < end) or header.above,
+            title_cells=tuple(cell for cell in header.title_cells if start <= cell[0] < end)
+            or header.title_cells,
         )
         for start, end in pairwise([*starts, header.width])
     ]
 
 
 def _heading(column: Column) -> str:
-    return words.squashed(column.name).rstrip("0123456789")
+    """Return the column's normalised heading without any trailing number."""
+    return words.normalise_unspaced(column.name).rstrip("0123456789")

@@ -1,4 +1,4 @@
-"""Holds a table's rows against the totals that it states."""
+"""Checks the sum of a table's rows against any totals that the table states."""
 
 import math
 from collections import defaultdict
@@ -13,7 +13,7 @@ from common.readings.tables.header import Column
 from common.readings.text.numbers import DecimalMark, is_number, parse_number
 from common.readings.unpacking.sheets import Row
 
-# Each row is rounded, and the total need not be.
+# Relative tolerance, because the rows are rounded and the total may not be. Chosen by judgement.
 _TOLERANCE = 0.01
 
 
@@ -27,20 +27,24 @@ class StatedTotals:
                 with suppress(ValueError):
                     self._stated[column].append(parse_number(row[column.index], mark))
 
-    def check(self, made: list[tuple[Column | None, Channel]], report: Report) -> None:
-        """Values that add up to their total are no counter. Power and counters have totals of other kinds."""
+    def check(self, created: list[tuple[Column | None, Channel]], report: Report) -> None:
+        """Compare each column's sum with its stated total.
+
+        A match proves that the column is not a cumulative counter. A mismatch is noted only for energy values
+        that sometimes fall, because the total of a power column or a counter is not the sum of its rows.
+        """
         for column, stated in self._stated.items():
-            channels = [channel for own, channel in made if own is column]
+            channels = [channel for source_column, channel in created if source_column is column]
             if not (column and channels):
                 continue
-            found = sum(sum(filterfalse(math.isnan, channel.values)) for channel in channels)
+            row_sum = sum(sum(filterfalse(math.isnan, channel.values)) for channel in channels)
             first = channels[0]
-            if any(math.isclose(found, total, rel_tol=_TOLERANCE) for total in (stated[-1], sum(stated))):
+            if any(math.isclose(row_sum, total, rel_tol=_TOLERANCE) for total in (stated[-1], sum(stated))):
                 report.describe("The rows add up to the total that the file states.")
                 for channel in channels:
-                    channel.never_counts = True
+                    channel.never_cumulative = True
             elif (first.unit or "").endswith("h") and any(map(lt, first.values[1:], first.values)):
                 report.note(
                     "The rows do not add up to the total that the file states. Check that the file is whole.",
-                    f"{quoted(column.name)}: {found:,.6g} against {stated[-1]:,.6g}",
+                    f"{quoted(column.name)}: {row_sum:,.6g} against {stated[-1]:,.6g}",
                 )

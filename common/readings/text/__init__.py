@@ -1,1 +1,1 @@
-"""How dates, numbers and names are spelt."""
+"""Parses dates, numbers and currencies, and recognises the words used in headings."""

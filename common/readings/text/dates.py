@@ -1,4 +1,4 @@
-"""Dates and times, however they are spelt."""
+"""Parses dates, times of day and UTC offsets in the notations that exports use."""
 
 import re
 from collections.abc import Iterable
@@ -10,13 +10,14 @@ from zoneinfo import ZoneInfo
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS
 from common.readings.options import DateOrder
-from common.readings.text.words import plain
+from common.readings.text.words import normalise
 
-BELIEVABLE_SECONDS = range(631_152_000, 4_102_444_800)  # 1990 to 2099
+PLAUSIBLE_TIMES = range(631_152_000, 4_102_444_800)  # 1990 to 2099
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
+# The spreadsheet serial number of 1970-01-01.
 _SPREADSHEET_EPOCH_DAYS = 25_569
-# English, Dutch, French, German, Spanish, Italian and Portuguese, by their first letters.
+# The first letters of each month's name in English, Dutch, French, German, Spanish, Italian and Portuguese.
 _MONTHS = (
     "jan|ene|gen", "feb|fev", "mar|maa|mrt|mrz", "apr|avr|abr", "may|mei|mai|mag", "jun|juin|giu",
     "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
@@ -49,35 +50,42 @@ _HOUR_RANGE = re.compile(r"([0-2]\d)\s+[-–]\s+[0-2]\d")
 _RANGE_MARK = re.compile(r"(?<=[\dmM)])\s+(?:-|–|to|bis)\s+(?=\d)|(?<=:\d\d)[-–](?=\d\d?[./]\d)")
 
 
-class Moment(NamedTuple):
-    """Seconds since 1970 as written on the wall, and the offset from UTC if one is written."""
+class ParsedTime(NamedTuple):
+    """`wall` is the time as written, in seconds since 1970.
+
+    `offset` is its UTC offset in seconds, if stated.
+    """
 
     wall: float
     offset: float | None
 
 
 def looks_like_date(text: str, bare_numbers: bool = False) -> bool:
-    """With `bare_numbers`, Unix time, spreadsheet serial numbers and 20240131 count too."""
+    """Return whether the text starts with a date.
+
+    With `bare_numbers`, Unix times, spreadsheet serial numbers and numbers such as 20240131 also count.
+    """
     if _BARE_NUMBER.fullmatch(text):
-        return bare_numbers and _from_number(text) is not None
+        return bare_numbers and _parse_numeric_date(text) is not None
     found = _DATE.match(text)
     if found and found["mark"] == "." and len(found["a"]) < 4 and len(found["c"]) == 1:
-        return False  # a register's code, such as 1.8.0
-    return bool(found and (found["a"] or found["packed"] or _month(found)))
+        return False  # an OBIS register code, such as 1.8.0
+    return bool(found and (found["a"] or found["packed"] or _month_number(found)))
 
 
 def time_of_day(text: str) -> float | None:
-    """Seconds past midnight for a cell such as 7:30, 7:30 PM, 7 am, or 07:30-08:00 (its start)."""
+    """Return the seconds past midnight of 7:30, 7:30 PM, 7 am or 07:30-08:00 (its start), or else None."""
     start = range_start(text)
     if not re.match(r"\d\d?(?:[:h]\d\d|\s*[ap]\.?m)", start, re.IGNORECASE):
         return None
     try:
-        return _clock(start).wall
+        return _parse_time_of_day(start).wall
     except ValueError:
         return None
 
 
 def range_start(text: str) -> str:
+    """Return the start of a range such as '07:30-08:00', or the text unchanged if it is not a range."""
     if found := _CLOCK_RANGE.fullmatch(text):
         return found[1]
     if found := _HOUR_RANGE.fullmatch(text):
@@ -85,49 +93,51 @@ def range_start(text: str) -> str:
     return text if ":" not in (start := _RANGE_MARK.split(text)[0]) else start
 
 
-def parse_moment(text: str, order: DateOrder | None, clock_text: str = "") -> Moment:
-    """Raises ValueError. `clock_text` is the time of day, where it has a column of its own."""
+def parse_time(text: str, order: DateOrder | None, clock_text: str = "") -> ParsedTime:
+    """Parse a date and time, or raise ValueError. `clock_text` is a time of day from a separate column."""
     if text[16:17] == ":" and not clock_text:
         # Most large files are in ISO 8601, which the standard library reads several times faster.
         with suppress(ValueError):
             moment = datetime.fromisoformat(text)
             offset = moment.utcoffset()
-            return Moment(
+            return ParsedTime(
                 moment.replace(tzinfo=UTC).timestamp(), None if offset is None else offset.total_seconds()
             )
     text = " ".join(text.split())
-    if _BARE_NUMBER.fullmatch(text) and (number := _from_number(text)):
+    if _BARE_NUMBER.fullmatch(text) and (number := _parse_numeric_date(text)):
         if not clock_text:
             return number
         day, rest = number.wall, ""
     elif found := _DATE.match(text):
-        day, rest = _midnight(found[0], order), text[found.end() :]
+        day, rest = _parse_midnight(found[0], order), text[found.end() :]
     else:
         raise ValueError(text)
-    clock = _clock(range_start(clock_text or rest))
-    return Moment(day + clock.wall, clock.offset)
+    clock = _parse_time_of_day(range_start(clock_text or rest))
+    return ParsedTime(day + clock.wall, clock.offset)
 
 
-def _from_number(text: str) -> Moment | None:
+def _parse_numeric_date(text: str) -> ParsedTime | None:
+    """Parse a number as a packed date (20240131), a spreadsheet serial number, or Unix time in s or ms."""
     if len(text) in (8, 12, 14) and text.isdigit() and text.startswith(("19", "20")):
         try:
-            return parse_moment(f"{text[:4]}-{text[4:6]}-{text[6:8]} {text[8:]}", None)
+            return parse_time(f"{text[:4]}-{text[4:6]}-{text[6:8]} {text[8:]}", None)
         except ValueError:
             return None
     number = float(text.replace(",", "."))
     if 32_874 <= number < 73_051:  # 1990 to 2100
-        return Moment(round((number - _SPREADSHEET_EPOCH_DAYS) * DAY_SECONDS), None)
+        return ParsedTime(round((number - _SPREADSHEET_EPOCH_DAYS) * DAY_SECONDS), None)
     seconds = number / 1000 if number > 1e11 else number
-    return Moment(seconds, 0) if int(seconds) in BELIEVABLE_SECONDS else None
+    return ParsedTime(seconds, 0) if int(seconds) in PLAUSIBLE_TIMES else None
 
 
-def _month(found: re.Match[str]) -> int | None:
-    name = plain(found["month"] or found["month2"] or found["month3"])
+def _month_number(found: re.Match[str]) -> int | None:
+    name = normalise(found["month"] or found["month2"] or found["month3"])
     return next((number for number, starts in enumerate(_MONTHS, 1) if re.match(starts, name)), None)
 
 
 @lru_cache(maxsize=1024)
-def _midnight(text: str, order: DateOrder | None) -> int:
+def _parse_midnight(text: str, order: DateOrder | None) -> int:
+    """Return the start of the date as wall-clock seconds since 1970, or raise ValueError."""
     found = _DATE.match(text) or _DATE.match(text + "0")
     assert found
     if found["packed"]:
@@ -138,7 +148,7 @@ def _midnight(text: str, order: DateOrder | None) -> int:
             raise ValueError(text)
         year, month, day = (found["abc"[order.index(part)]] for part in "ymd")
     else:
-        year, month = found["year"] or found["year2"] or found["year3"], _month(found) or 0
+        year, month = found["year"] or found["year2"] or found["year3"], _month_number(found) or 0
         day = found["day"] or found["day2"] or found["day3"]
     if len(year) == 1:
         raise ValueError(text)
@@ -147,10 +157,11 @@ def _midnight(text: str, order: DateOrder | None) -> int:
 
 
 @lru_cache(maxsize=4096)
-def _clock(text: str) -> Moment:
+def _parse_time_of_day(text: str) -> ParsedTime:
     if not text:
-        return Moment(0, None)
-    found = _CLOCK.fullmatch(text.removesuffix(" DST"))  # which says no more than the wall clock does
+        return ParsedTime(0, None)
+    # A ' DST' suffix is ignored, because the time is read as wall-clock time anyway.
+    found = _CLOCK.fullmatch(text.removesuffix(" DST"))
     if not found:
         raise ValueError(text)
     hour, minute = int(found["h"]), int(found["m"] or 0)
@@ -161,11 +172,11 @@ def _clock(text: str) -> Moment:
     offset = utc_offset(found["zone"]) if found["zone"] else None
     if minute > 59 or second > 60 or seconds > DAY_SECONDS or (found["zone"] and offset is None):
         raise ValueError(text)
-    return Moment(seconds, offset)
+    return ParsedTime(seconds, offset)
 
 
 def utc_offset(text: str) -> float | None:
-    """The seconds in +10:00, GMT-5, Z or AEST."""
+    """Return the UTC offset in seconds of text such as +10:00, GMT-5, Z or AEST, or else None."""
     text = text.lower().strip("() ")
     if found := _OFFSET.fullmatch(text):
         seconds = int(found[2]) * HOUR_SECONDS + int(found[3] or 0) * 60
@@ -173,29 +184,34 @@ def utc_offset(text: str) -> float | None:
     return _ZONE_HOURS[text] * HOUR_SECONDS if text in _ZONE_HOURS else None
 
 
-def clock_in_heading(heading: str) -> tzinfo | None:
-    """The clock named in a heading such as 'Time (UTC)'. Markets write CET for CET and CEST alike."""
-    if place := re.search(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", heading):
+def zone_in_heading(heading: str) -> tzinfo | None:
+    """Return the time zone named in a heading such as 'Time (UTC)', or None.
+
+    CET and EET are taken to include summer time, because electricity markets use the names that way.
+    """
+    if zone_name := re.search(r"[A-Z][a-z]+/[A-Z][A-Za-z_]+", heading):
         with suppress(KeyError, OSError):
-            return ZoneInfo(place[0])
+            return ZoneInfo(zone_name[0])
     if found := re.search(r"(?:utc|gmt)\s*[-+]\d[\d:]*", heading.lower()):
-        return fixed_clock(utc_offset(found[0]) or 0)
-    words = plain(heading).split()
+        return fixed_offset_zone(utc_offset(found[0]) or 0)
+    words = normalise(heading).split()
     for word, zone in (("cet", "Europe/Brussels"), ("eet", "Europe/Helsinki")):
         if word in words:
             return ZoneInfo(zone)
     hours = [_ZONE_HOURS[word] for word in words if word in ("utc", "gmt", "aest", "awst", "acst", "nzst")]
-    return fixed_clock(hours[0] * HOUR_SECONDS) if hours else None
+    return fixed_offset_zone(hours[0] * HOUR_SECONDS) if hours else None
 
 
-def fixed_clock(offset_seconds: float) -> tzinfo:
+def fixed_offset_zone(offset_seconds: float) -> tzinfo:
     return timezone(timedelta(seconds=offset_seconds)) if offset_seconds else UTC
 
 
-def possible_orders(texts: Iterable[str], within_days: bool) -> list[DateOrder]:
-    """The orders of day, month and year that fit the dates. Reads only as many as it needs.
+def possible_orders(texts: Iterable[str], has_times_of_day: bool) -> list[DateOrder]:
+    """Return the orders of day, month and year that fit the dates, reading no more dates than necessary.
 
-    Readings taken many times a day come on days that follow one another, not on the 3rd of each month.
+    Orders that give an invalid date are eliminated. If there are several readings a day (`has_times_of_day`),
+    or a long run of daily readings, the orders that give the most consecutive days are preferred: 03/01,
+    03/02, 03/03 are then days in March, and not the 3rd of three months.
     """
     days: dict[DateOrder, set[int]] = {"dmy": set(), "mdy": set(), "ymd": set()}
     dotted = True
@@ -204,26 +220,26 @@ def possible_orders(texts: Iterable[str], within_days: bool) -> list[DateOrder]:
         if not found or not found["a"] or len(found["a"]) == 4:
             continue
         dotted &= found["mark"] == "."
-        fitting = {order: day for order in days if (day := _fitted(found[0], order)) is not None}
-        # A date that fits no order is left for the reader to name.
+        fitting = {order: day for order in days if (day := _midnight_or_none(found[0], order)) is not None}
+        # Skip a date that fits no order. The row reader reports it later, with its row number.
         days = {order: days[order] for order in fitting} or days
         for order, day in fitting.items():
             days[order].add(day)
         if len(days) == 1 or len(next(iter(days.values()))) > 400:
             break
-    runs = {order: sum(day + DAY_SECONDS in seen for day in seen) for order, seen in days.items()}
-    orders = [order for order in days if runs[order] == max(runs.values())]
-    if not within_days and not 13 < len(days[orders[0]]) < 2 * runs[orders[0]]:
+    consecutive_days = {order: sum(day + DAY_SECONDS in seen for day in seen) for order, seen in days.items()}
+    orders = [order for order in days if consecutive_days[order] == max(consecutive_days.values())]
+    if not has_times_of_day and not 13 < len(days[orders[0]]) < 2 * consecutive_days[orders[0]]:
         orders = list(days)
-    # Two-digit years come last, and dates with dots put the day first, unless the dates say otherwise.
+    # If still ambiguous, assume that a two-digit year comes last, and that dotted dates put the day first.
     orders = [order for order in orders if order != "ymd"] or orders
     if days[orders[0]] == days[orders[-1]] and len(days[orders[0]]) < 2:
         return orders[:1]
     return ["dmy"] if dotted and "dmy" in orders else orders
 
 
-def _fitted(text: str, order: DateOrder) -> int | None:
+def _midnight_or_none(text: str, order: DateOrder) -> int | None:
     try:
-        return _midnight(text, order)
+        return _parse_midnight(text, order)
     except ValueError:
         return None

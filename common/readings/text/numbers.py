@@ -1,4 +1,4 @@
-"""Numbers, with either decimal mark."""
+"""Parses numbers written with a decimal point or a decimal comma, and detects which a table uses."""
 
 import re
 import unicodedata
@@ -9,15 +9,21 @@ from common.series import MISSING
 
 DecimalMark = Literal["point", "comma"]
 
+# Far above any real reading, and low enough that sums cannot overflow. Chosen by judgement.
 MAX_MAGNITUDE = 1e15
-_TELLING_NUMBERS = 20
+# This many distinct numbers like 1,234, with no other use of the mark, suggest a thousands separator. Chosen
+# by judgement.
+_MIN_THOUSANDS_EXAMPLES = 20
 
 _NO_VALUE = frozenset((
     "", "-", "--", "---", "–", "—", "?", ".", "nan", "null", "none", "nil", "na", "n/a", "#n/a", "n.a.",
     "n/e", "<na>", "\\n", "unavailable", "unknown", "undefined", "missing", "no data", "no ct", "inf",
     "-inf", "infinity", "-infinity", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
 ))  # fmt: skip
-_DECORATED = re.compile(r"""=?["']?([-+−–(]?)\s*[$€£]?\s*(-?[\d.,'’\s]+(?:e[-+]?\d+)?)\)?\s*[$€£]?"?""")
+# A number with any sign, accounting brackets, currency symbol or spreadsheet quoting around it.
+_NUMBER_WITH_SYMBOLS = re.compile(
+    r"""=?["']?([-+−–(]?)\s*[$€£]?\s*(-?[\d.,'’\s]+(?:e[-+]?\d+)?)\)?\s*[$€£]?"?"""
+)
 _WELL_FORMED = {
     "point": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[,'’\s]\d{3})+)(?:\.\d*)?(?:e[-+]?\d+)?"),
     "comma": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[.'’\s]\d{3})+)(?:,\d*)?(?:e[-+]?\d+)?"),
@@ -29,11 +35,14 @@ def is_blank(text: str) -> bool:
 
 
 def parse_number(text: str, mark: DecimalMark) -> float:
-    """NaN for a cell that says it has no value. Raises ValueError for anything else that is no number."""
+    """Parse a number.
+
+    Return NaN for a blank or a marker such as 'n/a', and raise ValueError for other text.
+    """
     text = unicodedata.normalize("NFKC", text).strip().lower()
     if text in _NO_VALUE:
         return MISSING
-    found = _DECORATED.fullmatch(text) if len(text) < 60 else None
+    found = _NUMBER_WITH_SYMBOLS.fullmatch(text) if len(text) < 60 else None
     if not found or not _WELL_FORMED[mark].fullmatch(found[2].strip().removeprefix("-")):
         raise ValueError(text)
     digits = re.sub(r"[,'’\s]" if mark == "point" else r"[.'’\s]", "", found[2])
@@ -44,11 +53,12 @@ def parse_number(text: str, mark: DecimalMark) -> float:
 
 
 def without_decimal_zero(code: str) -> str:
-    """A spreadsheet may take a code for a number, and write 300 as 300.00."""
+    """Remove the decimal zeros that a spreadsheet may add to a code, turning 300.00 back into 300."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", code)
 
 
 def marks_that_fit(text: str) -> list[DecimalMark]:
+    """Return the decimal marks with which the text is a valid number."""
     fitting: list[DecimalMark] = []
     for mark in ("point", "comma"):
         try:
@@ -64,33 +74,39 @@ def is_number(text: str) -> bool:
 
 
 class AmbiguousNumberError(ValueError):
-    """Every number with a mark looks like 1,234."""
+    """Every number with a mark looks like 1,234, so the mark could separate decimals or thousands."""
 
 
 def decimal_mark(cells: Iterable[str], separator: str, in_watts: bool) -> DecimalMark:
-    """Reads cells until one settles it. Numbers in W or Wh often run into thousands; those in kWh seldom."""
-    doubtful: set[str] = set()
+    """Return the decimal mark that the cells use, or raise AmbiguousNumberError.
+
+    The first cell that is valid with only one mark decides. If every marked cell looks like 1,234, the field
+    separator and the unit decide: values in W or Wh often reach the thousands, and values in kWh seldom do.
+    """
+    ambiguous: set[str] = set()
     has_hundreds = False
     for cell in cells:
         if "." not in cell and "," not in cell:
             has_hundreds = has_hundreds or (len(cell.strip("- ")) == 3 and is_number(cell))
-        elif cell not in doubtful and not is_blank(cell):
+        elif cell not in ambiguous and not is_blank(cell):
             fitting = marks_that_fit(cell)
             if len(fitting) == 1:
                 return fitting[0]
-            doubtful.update([cell] if fitting else [])
-    marks = {"." in cell for cell in doubtful}
+            ambiguous.update([cell] if fitting else [])
+    marks = {"." in cell for cell in ambiguous}
     if len(marks) > 1:
-        raise AmbiguousNumberError(min(doubtful))
+        raise AmbiguousNumberError(min(ambiguous))
     if not marks:
         return "point"
     written: DecimalMark = "point" if marks.pop() else "comma"
-    english = written == "comma" and separator == ","
-    if (in_watts and (has_hundreds or english)) or (has_hundreds and len(doubtful) >= _TELLING_NUMBERS):
-        # 987 or 12,345 Wh beside 1,013, and never a 1,5 or a 0,987: the mark sets off thousands.
+    comma_is_also_separator = written == "comma" and separator == ","
+    if (in_watts and (has_hundreds or comma_is_also_separator)) or (
+        has_hundreds and len(ambiguous) >= _MIN_THOUSANDS_EXAMPLES
+    ):
+        # Values such as 987 and 1,013 occur, but none like 1,5 or 0,987, so the mark separates thousands.
         return "comma" if written == "point" else "point"
     if written == "point" and separator != ";":
         return written
     if not (in_watts or has_hundreds or separator == ","):
         return written
-    raise AmbiguousNumberError(min(doubtful))
+    raise AmbiguousNumberError(min(ambiguous))

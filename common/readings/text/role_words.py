@@ -1,13 +1,13 @@
-"""What a name says of the direction of its energy, and whose that is."""
+"""Extracts a series' role, and the name of its home, from its heading."""
 
 import re
 from functools import lru_cache
 
 from common.readings.channel import Role
 from common.readings.text import words
-from common.readings.text.words import Words, plain
+from common.readings.text.words import Vocabulary, normalise
 
-# The first that fits wins: 'grid consumption' is import, and 'surplus generation' is export.
+# The first matching entry wins, so 'grid consumption' is import and 'surplus generation' is export.
 _ROLE_WORDS = (
     (Role.NET, "net_(?:consum*|usage|energy|power|import*|load|demand|flow) import_export bezug_einspeis*"),
     (Role.EXPORT, "export* *feed_in fed_in inje[ct]* terug* *einspeis* eingespeist* return* ret received"),
@@ -41,48 +41,50 @@ _ROLE_WORDS = (
     (Role.EXPORT, r"b\d(?!\d)"),
     (Role.IMPORT, r"e\d(?!\d)"),
 )
-_ROLES = [(role, Words(alternatives)) for role, alternatives in _ROLE_WORDS]
-_FILLER = Words(
+_ROLES = [(role, Vocabulary(alternatives)) for role, alternatives in _ROLE_WORDS]
+# Words that are common in headings but identify neither a role nor a home.
+_FILLER = Vocabulary(
     "[km]?wh? energ* *energie* power *leistung a[ck]t?tiv[ea]? ele[ck]tri* strom stroom interval avg average "
     "mean values? *wert *menge volume quantity amount read(?:ing)?s? sensor meter(?:ed)? gemessene* in"
 )
-# What a battery takes from the grid or gives to it passes the meter too.
+# Flows between the grid and a battery pass through the meter, so they count as import or export.
 _GRID_FLOW = re.compile(r"(?P<inward>grid to (?:battery|consumers))|battery to grid")
-_WHOLE_HOME = Words("home house household site general")
-_PLAIN_WORDS = (*(names for _, names in _ROLES), _FILLER, words.TOTAL, words.COUNTER)
+_WHOLE_HOME = Vocabulary("home house household site general")
+_KNOWN_WORDS = (*(names for _, names in _ROLES), _FILLER, words.TOTAL, words.COUNTER)
 
 
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> Role | None:
-    if flow := _GRID_FLOW.match(plain(name)):
+    """Return the role that the name suggests, or None if it suggests none."""
+    if flow := _GRID_FLOW.match(normalise(name)):
         return Role.IMPORT if flow["inward"] else Role.EXPORT
     if words.is_not_energy(name):
         return None
-    if role := next((role for role, names in _ROLES if names.within(name)), None):
+    if role := next((role for role, names in _ROLES if names.found_in(name)), None):
         return role
-    rest = _FILLER.removed_from(plain(name)).strip()
-    if _WHOLE_HOME.make_up(rest):
+    rest = _FILLER.removed_from(normalise(name)).strip()
+    if _WHOLE_HOME.matches_whole(rest):
         return Role.DEMAND
-    if not rest and re.search(r"\bin$|^in\b(?! [km]?w)|^in [km]?wh?$", plain(name)):
+    if not rest and re.search(r"\bin$|^in\b(?! [km]?w)|^in [km]?wh?$", normalise(name)):
         return Role.IMPORT
     return Role.EXPORT if rest == "out" else None
 
 
 @lru_cache(maxsize=4096)
-def unexplained(name: str) -> str:
-    """The words of a name that tell neither its role, its unit nor its tariff."""
-    rest = plain(name)
-    for known in (words.PART, *_PLAIN_WORDS, _WHOLE_HOME):
+def unrecognised_words(name: str) -> str:
+    """Return the words of a name that do not describe its role, unit, tariff or phase."""
+    rest = normalise(name)
+    for known in (words.PART, *_KNOWN_WORDS, _WHOLE_HOME):
         rest = known.removed_from(rest)
     return " ".join(rest.split())
 
 
 @lru_cache(maxsize=4096)
-def owner_in(name: str) -> str:
-    """What is left of a column's name without its role and unit, as it is spelt: 'No7_pv_kwh' gives 'No7'."""
+def home_name_in(name: str) -> str:
+    """Return the part of a heading that could name a home, as spelt there: 'No7_pv_kwh' gives 'No7'."""
 
-    def unless_known(word: re.Match[str]) -> str:
-        return "" if any(known.make_up(word[0]) for known in _PLAIN_WORDS) else word[0]
+    def drop_if_known(word: re.Match[str]) -> str:
+        return "" if any(known.matches_whole(word[0]) for known in _KNOWN_WORDS) else word[0]
 
-    rest = re.sub(r"\(\W*\)|\[\W*\]", "", re.sub(r"(?i:feed[-_ ]in)|[^\W\d_]+", unless_known, name))
-    return rest.strip(" _-.:/()[]") if unexplained(name) else ""
+    rest = re.sub(r"\(\W*\)|\[\W*\]", "", re.sub(r"(?i:feed[-_ ]in)|[^\W\d_]+", drop_if_known, name))
+    return rest.strip(" _-.:/()[]") if unrecognised_words(name) else ""

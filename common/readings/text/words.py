@@ -1,6 +1,6 @@
-"""What the names of columns, registers and sensors usually mean.
+"""Multilingual vocabularies for the names of columns, registers and sensors.
 
-Patterns match `plain` text: lower case, without accents, with single spaces between words.
+Patterns are matched against normalised text: lower case, without accents, with single spaces between words.
 """
 
 import re
@@ -9,12 +9,16 @@ from functools import lru_cache
 
 UNITS = {unit.lower(): unit for unit in ("Wh", "kWh", "MWh", "W", "kW", "MW")}
 _TRAILING_UNIT = re.compile(r"(?<=\d)[ _(\[]{0,2}[km]?wh?[)\] ]?$", re.IGNORECASE)
-# Meters call what they take A+, and what they give A-.
+# Matches meters' names for directions, such as A+ (import) and A- (export), whose sign must be preserved.
 _SIGNED = re.compile(r"(?<![^\W_])([apqr]) ?([-+−])(?![^\W_])|(?<![^\s_(])([-+−])([apqr])\b", re.IGNORECASE)
 
 
 @lru_cache(maxsize=4096)
-def plain(text: str) -> str:
+def normalise(text: str) -> str:
+    """Return the text as lower-case words without accents or punctuation.
+
+    CamelCase is split into words, and 'A+' becomes 'a plus'.
+    """
     text = _SIGNED.sub(lambda m: f"{m[1] or m[4]} {'plus' if '+' in m[0] else 'minus'} ", text)
     text = re.sub(r"(?i)[km]wh", lambda unit: f" {unit[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
@@ -22,69 +26,80 @@ def plain(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", "".join(letters).casefold()))
 
 
-def squashed(text: str) -> str:
-    return plain(text).replace(" ", "")
+def normalise_unspaced(text: str) -> str:
+    return normalise(text).replace(" ", "")
 
 
-class Words:
-    """Alternatives separated by spaces. `_` is an optional space, and `*` the rest of a word."""
+class Vocabulary:
+    """A set of words to look for, given as regular expressions separated by spaces.
+
+    In each, `_` stands for an optional space, and `*` for any run of letters.
+    """
 
     def __init__(self, alternatives: str) -> None:
         longest_first = sorted(alternatives.split(), key=len, reverse=True)
         choices = (word.replace("_", " ?").replace("*", r"[^\W\d]*") for word in longest_first)
         self._pattern = re.compile(rf"\b(?:{'|'.join(choices)})(?![^\W\d])")
 
-    def within(self, text: str) -> bool:
-        return bool(self._pattern.search(plain(text)))
+    def found_in(self, text: str) -> bool:
+        """Return whether any of the words occurs in the text."""
+        return bool(self._pattern.search(normalise(text)))
 
-    def make_up(self, text: str) -> bool:
-        return bool(plain(text)) and not self.removed_from(plain(text)).strip()
+    def matches_whole(self, text: str) -> bool:
+        """Return whether the text is not empty and consists only of these words."""
+        return bool(normalise(text)) and not self.removed_from(normalise(text)).strip()
 
-    def removed_from(self, plain_text: str) -> str:
-        return self._pattern.sub("", plain_text)
+    def removed_from(self, normalised_text: str) -> str:
+        return self._pattern.sub("", normalised_text)
 
 
-TIME = Words(
+TIME = Vocabulary(
     "time* date* day hour* start* end* from period* interval* ts when last_changed last_updated epoch unix* "
     "utc *datum *tijd* *zeit* heure horodat* fecha hora ora data giorno *date *time tid* mtu "
     "*zeitpunkt casovna"
 )
-END = Words(
+END = Vocabulary(
     "end ending ends ende end_date* end_time* enddatum end(?:uhr)?zeit to until till tot bis fin fine eind* "
     "valid_to *intervalend cas_do slut* til"
 )
-START = Words("start* begin* from van von debut inicio inizio *start cas_od fra")
-BOOKKEEPING = Words("revis* updat* creat* download* publish* modif* last_reset geldig")
-HOUR = Words("hour hora uur stunde heure ora time ending beginning of day")
-NUMBERED = Words("interval period trading settlement quarter* quarto kwartier slot half_hour hh number no nr")
-YEAR = Words("year jahr jaar annee anno ano leto yyyy")
-MONTH = Words("month monat maand mois mese mes mesec")
-DAY = Words("day tag dag jour giorno dia dan")
-MINUTE = Words("minutes? min minuut minuto")
-ZONE = Words("time_zone tz zone utc_offset offset")
-UNIT = Words("unit units uom eenheid unite *einheit unidad* unita di misura unit_of_measure*")
-STATUS = Words(
+START = Vocabulary("start* begin* from van von debut inicio inizio *start cas_od fra")
+# Marks a date that describes the record, such as when it was revised, and not the time of the reading.
+RECORD_DATE = Vocabulary("revis* updat* creat* download* publish* modif* last_reset geldig")
+HOUR = Vocabulary("hour hora uur stunde heure ora time ending beginning of day")
+INTERVAL_NUMBER = Vocabulary(
+    "interval period trading settlement quarter* quarto kwartier slot half_hour hh number no nr"
+)
+YEAR = Vocabulary("year jahr jaar annee anno ano leto yyyy")
+MONTH = Vocabulary("month monat maand mois mese mes mesec")
+DAY = Vocabulary("day tag dag jour giorno dia dan")
+MINUTE = Vocabulary("minutes? min minuut minuto")
+ZONE = Vocabulary("time_zone tz zone utc_offset offset")
+UNIT = Vocabulary("unit units uom eenheid unite *einheit unidad* unita di misura unit_of_measure*")
+STATUS = Vocabulary(
     "*status* statut qualit* ersatzwert estado flag* notes? comment* estimated* omschrijving description"
 )
-LENGTH = Words("duration interval_length interval_minutes resolution pas")
-# Best first: a connection outlasts its meter.
-GRID_CONNECTION = Words(
+DURATION = Vocabulary("duration interval_length interval_minutes resolution pas")
+# Identifiers of a grid connection. They identify a home better than a meter number, as meters get replaced.
+GRID_CONNECTION = Vocabulary(
     "nmi mprn mpan ean esi_id icp cups prm pod za?e?hlpunkt* metering_point merilno_mesto"
 )
+# Headings of a column that identifies the home, from the most reliable to the least.
 HOME = (
-    Words("home household house dwelling customer member site premises? building lcl_id data_id"),
+    Vocabulary("home household house dwelling customer member site premises? building lcl_id data_id"),
     GRID_CONNECTION,
-    Words("meter user client account"),
-    Words("id name"),
+    Vocabulary("meter user client account"),
+    Vocabulary("id name"),
 )
-IDENTIFIER = Words("id name number no nr code serial identifi* ref bezeichnung")
-SERIES = Words(
+IDENTIFIER = Vocabulary("id name number no nr code serial identifi* ref bezeichnung")
+SERIES = Vocabulary(
     "entity_id statistic_id register* registre channel suffix direction flow_direction con_gen series sensor "
     "variable metric consumption_category obis*"
 )
-# Such a column may tell import from export or gas, or only an estimate from a true reading.
-KIND = Words("*type typ kind category commodity fuel utility product soort *richtung richting sens tipo flow")
-VALUE = Words(
+# Headings of a column that may distinguish import, export and gas, or only estimated and actual readings.
+KIND = Vocabulary(
+    "*type typ kind category commodity fuel utility product soort *richtung richting sens tipo flow"
+)
+VALUE = Vocabulary(
     "values? state volume read* amount quantity energy* energie power* puissance leistung vermogen valeur "
     "waarde *wert valor mean"
 )
@@ -93,9 +108,9 @@ _GAS_OR_WATER = (
     r"gal gallons? liters? litres? cubic (?<!hot\s)water(?:ver*|meter*|stand)?(?!\s(?:heat|kwh)) "
     r"(?:kalt)?wasser(?:ver*|za?e?hler*)? eau(?!\schaude) acqua agua"
 )
-GAS_OR_WATER = Words(_GAS_OR_WATER)
-ELECTRICITY = Words("ele[ck]* elettric* strom* stroom*")
-_NOT_ENERGY = Words(
+GAS_OR_WATER = Vocabulary(_GAS_OR_WATER)
+ELECTRICITY = Vocabulary("ele[ck]* elettric* strom* stroom*")
+_NOT_ENERGY = Vocabulary(
     r"cost* *kosten charges? price* *prijs *preis prix prezzo cout montant importo bedrag betrag rrp pence "
     r"eur aud usd gbp chf cents? per_kwh volt* spannung tension* v amps? "
     r"current(?!\s(?:power|net|consum|produc)) freq* hz temp *temperat* humid* "
@@ -106,56 +121,61 @@ _NOT_ENERGY = Words(
     r"forecast* expected irradia* percent* "
     rf"year month weekday unnamed [qk]\d [qr]\s(?:plus|minus) {_GAS_OR_WATER}"
 )
-_RATE = Words("rate")
-POWER = Words("power* vermogen *leistung puissance potenza potencia moc")
-COUNTER = Words(
+_RATE = Vocabulary("rate")
+POWER = Vocabulary("power* vermogen *leistung puissance potenza potencia moc")
+COUNTER = Vocabulary(
     "cumul* counter lifetime index meter_reading register_read* *stand odometer today daily accumulated "
     "lettura stanje"
 )
-RESTARTS = Words("today daily yesterday monthly weekly yearly")
-TOTAL = Words(r"total* sum summe somme totaal gesamt* overall lifetime einheitstarif [12]\s8\s0")
-BILLED_DEMAND = Words("demand")
-EXTRA_LOAD = Words("controlled* cl")
-# Tariff registers, phases and strings, which add up to a whole.
-PART = Words(
+# Marks a counter that resets periodically.
+RESETTING_COUNTER = Vocabulary("today daily yesterday monthly weekly yearly")
+TOTAL = Vocabulary(r"total* sum summe somme totaal gesamt* overall lifetime einheitstarif [12]\s8\s0")
+BILLED_DEMAND = Vocabulary("demand")
+CONTROLLED_LOAD = Vocabulary("controlled* cl")
+# Marks a tariff register, phase or PV string: one of several series that sum to a total.
+PART = Vocabulary(
     r"(?!einheit)*tarie?f* [tf]\d rate_\d l[123] phase* fase* (?:(?:super_)?off_|on_|mid_)?peak shoulder day "
     r"night dag nacht tag jour nuit dal piek normaal normal laag hoog hoch nieder "
     r"(?:heures?_)?(?:pleines?|creuses?) fascia punta llano valle ponta cheias vazio mains_[abc] "
     r"(?:un)?billed high low [hnvm]t h[pc][hb]? [eb]\d(?!\d) (?:pv|mppt|string)_\d "
     r"[12]\s8\s[1-9] (?<=kwh\s)[12]8[1-9]"
 )
-# What a community's members share is a part of what their meters count.
-ALLOTMENT = Words(r"eigendeckung *anteil g\s0[23]")
-SHARE = Words(
+# These two mark an energy community's allocations, which are already included in the members' readings.
+COMMUNITY_ALLOCATION = Vocabulary(r"eigendeckung *anteil g\s0[23]")
+COMMUNITY_SHARE = Vocabulary(
     "restnetz* restverbrauch restu?e?berschuss *gemeinschaft* shared community "
     "condivis* gedeeld* partag* direct(?:ly)? direkt*"
 )
-# Behind the meter, and so already counted once both directions are known.
-APPLIANCE = Words(
+# Marks a device behind the meter, whose energy is already counted if both directions are known.
+APPLIANCE = Vocabulary(
     "ev car vehicle charg* wallbox divert* boost* heat_pump warmepumpe backup eps ups ac dc l[123] phase*"
 )
-_PRICE = Words(
+_PRICE = Vocabulary(
     "*price* rrp *prijs* *preis* prix precio prezzo pris* spot* tariff? rate lmp cents? per_[km]wh"
 )
-AREA = Words("region* area price_area bidding_zone zone node")
+AREA = Vocabulary("region* area price_area bidding_zone zone node")
 
 
-def names_series(heading: str) -> bool:
-    return SERIES.make_up(heading) or SERIES.make_up(IDENTIFIER.removed_from(plain(heading)))
+def is_series_heading(heading: str) -> bool:
+    """Return whether a column with this heading says which register or sensor each row belongs to."""
+    return SERIES.matches_whole(heading) or SERIES.matches_whole(IDENTIFIER.removed_from(normalise(heading)))
 
 
 def is_not_energy(name: str) -> bool:
-    money = _RATE.within(name) and not unit_of(name)
-    return money or _NOT_ENERGY.within(name) or bool(re.search(r"[$€£%]|/\s*[km]wh", name.lower()))
+    money = _RATE.found_in(name) and not unit_of(name)
+    return money or _NOT_ENERGY.found_in(name) or bool(re.search(r"[$€£%]|/\s*[km]wh", name.lower()))
 
 
 def is_price(name: str) -> bool:
-    return _PRICE.within(name) or bool(re.search(r"/\s*[km]wh", name.lower()))
+    return _PRICE.found_in(name) or bool(re.search(r"/\s*[km]wh", name.lower()))
 
 
 def unit_of(name: str) -> str | None:
-    """The one unit in a name. A size, as in '5 kW system', is not the unit of the readings."""
-    text = plain(re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?wh?\b", "", name))
+    """Return the unit in a name, or None if it has none or several.
+
+    A rating, as in '5 kW system', is ignored.
+    """
+    text = normalise(re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?wh?\b", "", name))
     text = re.sub(r"\b(?:(k)(?:ilo)?|(m)ega)? ?watts?(?: ?(h)ours?)?\b", r" \1\2w\3", text)
     text = re.sub(r"\bk (?=wh?\b)", "k", text)
     units = {UNITS[word] for word in re.sub(r"\b([km]?w) h\b", r"\1h", text).split() if word in UNITS}

@@ -1,1 +1,1 @@
-"""From bytes, packed or not, to rows of text."""
+"""Turns the bytes of a file or archive into rows of text cells, or into XML elements."""

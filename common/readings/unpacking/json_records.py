@@ -1,4 +1,4 @@
-"""Rows of text cells from the records in a JSON document."""
+"""Converts the records in a JSON document to rows of text cells."""
 
 import json
 from collections.abc import Iterator
@@ -11,18 +11,19 @@ from common.readings.text import words
 from common.readings.unpacking.sheets import Sheet, cell_text
 from common.readings.unpacking.sources import Source
 
+# These limits bound memory and time, since JSON is parsed whole. They were chosen by judgement.
 MAX_JSON_BYTES = 20_000_000
 MAX_JSON_DEPTH = 8
 MAX_JSON_FIELDS = 200
 
-# What a list's parents may say of all its records.
-_INHERITED = words.Words("(?:time_)?units? uom currency type direction")
+# Fields of an enclosing object, such as the unit, that are copied into every record below it.
+_INHERITED_FIELDS = words.Vocabulary("(?:time_)?units? uom currency type direction")
 
 Fields = dict[str, str]
 
 
 def json_sheet(source: Source, encoding: str) -> Sheet:
-    """The most common kind of record in a document, wherever its lists are, as a table."""
+    """Return a table of the records in the longest list, and in all other lists that have the same fields."""
     source.check_size(MAX_JSON_BYTES)
     try:
         document = json.loads(source.head(MAX_JSON_BYTES).decode(encoding, "replace"))
@@ -40,43 +41,52 @@ def json_sheet(source: Source, encoding: str) -> Sheet:
 
 
 def _record_lists(node: object, inherited: Fields, depth: int) -> Iterator[list[Fields]]:
+    """Yield every list of records at or below `node`, with each record flattened to text fields."""
     if depth > MAX_JSON_DEPTH:
         return
     if isinstance(node, list):
         items = (_as_record(item) if isinstance(item, list) else item for item in node)
-        if records := [inherited | _fields(item, "", 0) for item in items if isinstance(item, dict)]:
+        if records := [inherited | _flatten(item, "", 0) for item in items if isinstance(item, dict)]:
             yield records
     elif isinstance(node, dict):
-        own = {key: text for key, text in node.items() if isinstance(text, str) and _INHERITED.make_up(key)}
-        inherited, node = dict(list((inherited | own).items())[-10:]), [*node.values(), _transposed(node)]
+        own = {
+            key: text
+            for key, text in node.items()
+            if isinstance(text, str) and _INHERITED_FIELDS.matches_whole(key)
+        }
+        inherited, node = (
+            dict(list((inherited | own).items())[-10:]),
+            [*node.values(), _columns_to_records(node)],
+        )
     for child in node if isinstance(node, list) else ():
         yield from _record_lists(child, inherited, depth + 1)
 
 
-def _holds_cells(node: object) -> bool:
+def _is_scalar_list(node: object) -> bool:
     return isinstance(node, list) and len(node) > 1 and not any(isinstance(n, dict | list) for n in node)
 
 
 def _as_record(row: list[object]) -> dict[str, object] | None:
-    """A pair such as [time, value] is a row without headings."""
-    if len(row) != 2 or not _holds_cells(row):
+    """Convert a pair such as [time, value] to a record with numbered columns. Return None for other lists."""
+    if len(row) != 2 or not _is_scalar_list(row):
         return None
     return {f"column {number}": cell for number, cell in enumerate(row, 1)}
 
 
-def _transposed(node: dict[str, Any]) -> list[dict[str, object]]:
-    """Lists of one length, such as one of times and one of prices, are the columns of a table."""
-    columns = {key: cells for key, cells in node.items() if _holds_cells(cells)}
+def _columns_to_records(node: dict[str, Any]) -> list[dict[str, object]]:
+    """Convert an object of equally long lists, such as times and prices, to one record for each position."""
+    columns = {key: cells for key, cells in node.items() if _is_scalar_list(cells)}
     if len(columns) < 2 or len(set(map(len, columns.values()))) > 1:
         return []
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _fields(record: dict[str, object], prefix: str, depth: int) -> Fields:
+def _flatten(record: dict[str, object], prefix: str, depth: int) -> Fields:
+    """Flatten a nested record to text fields with dotted names, omitting lists."""
     fields: Fields = {}
     for key, value in record.items():
         if isinstance(value, dict) and depth < MAX_JSON_DEPTH:
-            fields |= _fields(value, f"{prefix}{key}.", depth + 1)
+            fields |= _flatten(value, f"{prefix}{key}.", depth + 1)
         elif not isinstance(value, dict | list):
             fields[prefix + key] = cell_text(value)
     return fields

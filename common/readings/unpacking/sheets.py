@@ -1,4 +1,7 @@
-"""Rows of text cells, from delimited text or a workbook."""
+"""Reads delimited text and XLSX workbooks as rows of text cells.
+
+Except for Excel's row limit, the sizes in this module were chosen by judgement, to bound memory and time.
+"""
 
 import csv
 import io
@@ -17,13 +20,16 @@ from common.readings.text.dates import looks_like_date
 from common.readings.unpacking.sources import Source
 
 MAX_LINE_CHARACTERS = 1_000_000
+# Excel's own limit.
 MAX_SHEET_ROWS = 1_048_576
-# One cell in a far column stands for thousands of empty ones before it.
+# A tiny workbook can imply millions of empty cells by using a far column. A sheet may therefore have this
+# many cells for each byte of the file, or MIN_CELL_LIMIT cells if that is more.
 MAX_CELLS_PER_BYTE = 20
-FREE_CELLS = 2_000_000
+MIN_CELL_LIMIT = 2_000_000
 
 _BLOCK_CHARACTERS = 65_536
-_ROWS_AT_ONCE = 50
+_BATCH_ROWS = 50
+# The size of the sample at the top of a sheet from which its layout is detected.
 _HEAD_ROWS = 400
 _HEAD_CELLS = 60_000
 _SEPARATORS = "\t;|,"
@@ -34,7 +40,11 @@ Cells = Sequence[str]
 
 @dataclass(frozen=True)
 class Sheet:
-    """`rows()` starts again from the top each time. Blank rows are kept, so that row numbers are true."""
+    """A table of text cells that can be read repeatedly.
+
+    Each call of `rows()` starts from the top, and includes blank rows so that row numbers match the file.
+    `part` is the name of the zip member or worksheet.
+    """
 
     name: str
     part: str
@@ -44,7 +54,7 @@ class Sheet:
 
     @cached_property
     def head(self) -> list[tuple[int, Row]]:
-        """The first rows that are not blank, trimmed, with their numbers."""
+        """Return the first non-blank rows, stripped of surrounding whitespace, each with its row number."""
         head: list[tuple[int, Row]] = []
         cells = 0
         numbered = dropwhile(lambda pair: not pair[1], enumerate(self.rows(), 1))
@@ -58,6 +68,7 @@ class Sheet:
 
 
 def trimmed(row: Cells) -> Row:
+    """Return the row with each cell stripped of whitespace, and without trailing empty cells."""
     cells = [cell.strip() for cell in row]
     while cells and not cells[-1]:
         cells.pop()
@@ -69,15 +80,18 @@ def text_sheet(source: Source, encoding: str) -> Sheet:
     start = "".join(lines[:20])
     if len(re.findall(r"[\0-\x08\x0e-\x1a]", start)) * 50 > len(start) + 100:
         raise NoReadingsError(f"{source.name} is not text. Export the readings as CSV, XLSX or XML.")
-    separator = _separator(lines)
-    return Sheet(source.name, source.part, partial(_delimited, source, encoding, separator), separator)
+    separator = _detect_separator(lines)
+    return Sheet(source.name, source.part, partial(_delimited_rows, source, encoding, separator), separator)
 
 
 def unwrapped(sheet: Sheet) -> Sheet:
-    """A spreadsheet that expected another separator keeps each whole line in one cell."""
+    """Split the rows again if each is a single cell.
+
+    A spreadsheet saves a file like that after opening it with the wrong separator.
+    """
     if not sheet.head or any(len(row) > 1 for _, row in sheet.head):
         return sheet
-    separator = _separator([row[0] for _, row in sheet.head])
+    separator = _detect_separator([row[0] for _, row in sheet.head])
 
     def rows() -> Iterator[Row]:
         for number, row in enumerate(sheet.rows(), 1):
@@ -85,22 +99,22 @@ def unwrapped(sheet: Sheet) -> Sheet:
             try:
                 yield next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             except csv.Error:
-                raise _broken_row(sheet.name, number) from None
+                raise _broken_row_error(sheet.name, number) from None
 
     return replace(sheet, rows=rows, separator=separator)
 
 
-def _separator(lines: list[str]) -> str:
-    """The one that ends every line, or else that sets the most dates apart from other cells."""
+def _detect_separator(lines: list[str]) -> str:
+    """Return the field separator: one that ends every line, or else the one that isolates the most dates."""
 
-    def merit(separator: str) -> tuple[int, ...]:
+    def score(separator: str) -> tuple[int, ...]:
         rows = [[cell.strip(' "\r\n') for cell in line.split(separator, 12)] for line in lines]
         rows = [row for row in rows if len(row) > 1]
         dated = (sum(any(looks_like_date(c, bare) for c in row) for row in rows) for bare in (True, False))
         ends_all = all(line.rstrip("\r\n").endswith(separator) for line in lines if line.strip())
         return (ends_all and separator != "\t", *dated, len(rows))
 
-    return max(_SEPARATORS, key=merit)
+    return max(_SEPARATORS, key=score)
 
 
 def _lines(source: Source, encoding: str) -> Iterator[str]:
@@ -108,7 +122,7 @@ def _lines(source: Source, encoding: str) -> Iterator[str]:
 
 
 def _blocks_of_lines(source: Source, encoding: str) -> Iterator[str]:
-    # A stray byte becomes U+FFFD, which no number or date accepts.
+    # An undecodable byte becomes U+FFFD, so a damaged number or date fails to parse instead of being misread.
     with io.TextIOWrapper(source.open(), encoding, errors="replace") as file:
         while block := file.read(_BLOCK_CHARACTERS):
             rest_of_line = file.readline(MAX_LINE_CHARACTERS)
@@ -117,37 +131,38 @@ def _blocks_of_lines(source: Source, encoding: str) -> Iterator[str]:
                     f"{source.name} has a line over the limit of {MAX_LINE_CHARACTERS:,} characters. "
                     "Check that it is the right file."
                 )
-            # Files that were joined carry byte-order and end-of-file marks in the middle.
+            # Concatenated files have byte-order marks and end-of-file marks in the middle.
             yield (block + rest_of_line).replace("\ufeff", "").replace("\x1a", "")
 
 
-def _delimited(source: Source, encoding: str, separator: str) -> Iterator[Row]:
+def _delimited_rows(source: Source, encoding: str, separator: str) -> Iterator[Row]:
     reader = csv.reader(_lines(source, encoding), delimiter=separator, skipinitialspace=True)
     while True:
         rows: list[Row] = []
         lines_before = reader.line_num
         try:
-            rows.extend(islice(reader, _ROWS_AT_ONCE))
+            rows.extend(islice(reader, _BATCH_ROWS))
             if reader.line_num - lines_before > len(rows):
-                # A short cell may span lines. One that holds dates is an open quote that has swallowed rows.
-                sound = list(takewhile(lambda row: not any(map(_holds_rows, row)), rows))
-                if len(sound) < len(rows):
-                    rows = sound
+                # A quoted cell may span lines. If those lines hold dates, its closing quote is missing.
+                intact = list(takewhile(lambda row: not any(map(_holds_rows, row)), rows))
+                if len(intact) < len(rows):
+                    rows = intact
                     raise csv.Error
         except csv.Error:
-            raise _broken_row(source.name, lines_before + len(rows) + 1) from None
+            raise _broken_row_error(source.name, lines_before + len(rows) + 1) from None
         if not rows:
             return
         yield from rows
 
 
-def _broken_row(name: str, number: int) -> InputError:
+def _broken_row_error(name: str, number: int) -> InputError:
     return InputError(
         f"{name}, row {number}: a quotation mark is never closed, or a cell is far too long. Mend that row."
     )
 
 
 def _holds_rows(cell: str) -> bool:
+    """Return whether a multi-line cell contains what look like data rows."""
     later_lines = [re.split(r"[,;\t|]", line)[:8] for line in cell.split("\n")[1:]]
     return any(looks_like_date(part, True) for parts in later_lines if len(parts) > 1 for part in parts)
 
@@ -163,7 +178,7 @@ def _worksheet_rows(source: Source, title: str) -> Iterator[Row]:
     def rows(book: Any) -> Iterator[Row]:
         sheet = book[title]
         sheet.reset_dimensions()  # Some portals declare a sheet smaller than it is.
-        cells, limit = 0, max(FREE_CELLS, source.size * MAX_CELLS_PER_BYTE)
+        cells, limit = 0, max(MIN_CELL_LIMIT, source.size * MAX_CELLS_PER_BYTE)
         for row in islice(sheet.iter_rows(values_only=True), MAX_SHEET_ROWS):
             if (cells := cells + len(row)) > limit:
                 raise InputError(
@@ -176,29 +191,33 @@ def _worksheet_rows(source: Source, title: str) -> Iterator[Row]:
 
 
 def _from_workbook(source: Source, extract: Callable[[Any], Iterator[Any]]) -> Iterator[Any]:
+    """Open the workbook and yield from `extract(workbook)`, converting any failure to an InputError."""
     import openpyxl
 
-    warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which are not used
+    # Its warnings concern styles, which are not read.
+    warnings.filterwarnings("ignore", module="openpyxl")
     with source.open() as file:
         try:
             yield from extract(openpyxl.load_workbook(file, read_only=True, data_only=True))
         except InputError:
             raise
-        except Exception:  # openpyxl lets through whatever its parsers raise
+        except Exception:  # openpyxl does not wrap its parsers' exceptions in one type
             raise InputError(f"{source.name} is a damaged workbook. Save it again as XLSX or CSV.") from None
 
 
 def cell_text(cell: object) -> str:
+    """Format a workbook or JSON value as the text that a CSV file would hold."""
     if cell is None:
         return ""
     if isinstance(cell, float):
         text = str(int(cell)) if cell.is_integer() else repr(cell)
-        # A fourth decimal keeps 1.234 from looking like a number with a thousands mark.
+        # Add a fourth decimal, so that the point in 1.234 cannot be taken for a thousands separator.
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
     if isinstance(cell, time):
         cell = datetime.combine(date(1899, 12, 31), cell) - datetime.fromisoformat("1899-12-31")
     if isinstance(cell, datetime):
-        # Spreadsheets keep times as fractions of a day, a little off; 24:00 comes back as a date in 1900.
+        # Spreadsheets store times as inexact fractions of a day, so round to the second. A time of 24:00 is
+        # returned as a date in 1900, and is converted to a duration.
         if cell.year > 1900:
             return (cell + timedelta(seconds=0.5)).isoformat(" ", "seconds")
         cell = cell - datetime.fromisoformat("1899-12-31")

@@ -1,4 +1,7 @@
-"""Opens a file, and whatever is packed in it, within stated limits."""
+"""Opens a file and any zip or gzip archives within it, and detects the text encoding.
+
+The limits protect against decompression bombs. They were chosen by judgement, well above real exports.
+"""
 
 import codecs
 import gzip
@@ -17,21 +20,22 @@ from common.errors import InputError
 from common.readings.report import Report, quoted
 
 MAX_BYTES = 1_000_000_000
-# Past this size, a packed file may expand only `MAX_EXPANSION` times. Real exports expand 5 to 50 times.
-FREELY_EXPANDED_BYTES = 8_000_000
+# An archive may expand to this size, or to MAX_EXPANSION times its own size if that is more. Real exports
+# expand 5 to 50 times.
+MIN_EXPANSION_LIMIT_BYTES = 8_000_000
 MAX_EXPANSION = 150
 MAX_PACKED_FILES = 2000
 MAX_NESTING = 3
 MAX_PIPED_BYTES = 200_000_000
 
 _BLOCK_BYTES = 1 << 20
-# What the standard library raises for a damaged, encrypted or oddly compressed archive.
-DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+# The exceptions that the standard library raises for a damaged, encrypted or unsupported archive.
+ARCHIVE_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
 
 
 @dataclass(frozen=True)
 class Source:
-    """Bytes that can be read more than once. `part` is their name within a zip."""
+    """A file or archive member that can be opened repeatedly. `part` is its name within a zip, if any."""
 
     name: str
     size: int
@@ -44,6 +48,7 @@ class Source:
 
     @classmethod
     def of_path(cls, path: Path) -> "Source":
+        """Return a source for the path. A pipe is read into memory, because it can be read only once."""
         if path.is_file():
             return cls(str(path), path.stat().st_size, lambda: path.open("rb"))
         with path.open("rb") as pipe:
@@ -71,38 +76,38 @@ class Source:
 
 
 class Unpacker:
-    """Finds the plain files and workbooks in a source. All layers draw on one allowance of bytes."""
+    """Lists the plain files and workbooks in a source. One size limit covers all nested archives together."""
 
     def __init__(self, source: Source) -> None:
         source.check_size(MAX_BYTES)
         self._source = source
-        self._limit = min(MAX_BYTES, max(FREELY_EXPANDED_BYTES, source.size * MAX_EXPANSION))
-        self._expanded = 0
-        self._files = 0
+        self._limit_bytes = min(MAX_BYTES, max(MIN_EXPANSION_LIMIT_BYTES, source.size * MAX_EXPANSION))
+        self._expanded_bytes = 0
+        self._file_count = 0
 
     def sources(self) -> list[Source]:
-        return list(self._within(self._source, 0))
+        return list(self._unpack(self._source, 0))
 
-    def _within(self, source: Source, depth: int) -> Iterator[Source]:
+    def _unpack(self, source: Source, depth: int) -> Iterator[Source]:
         if depth > MAX_NESTING:
             raise InputError(f"{source.name} is packed more than {MAX_NESTING} deep. Unpack it first.")
         if source.head(2) == b"\x1f\x8b":
-            opened = partial(_gunzipped, source)
-            size = sum(self._spend(len(block)) for block in Source(source.name, 0, opened).blocks())
-            yield from self._within(Source(source.name, size, opened, source.part), depth + 1)
+            opened = partial(_open_gzip, source)
+            size = sum(self._count_expanded(len(block)) for block in Source(source.name, 0, opened).blocks())
+            yield from self._unpack(Source(source.name, size, opened, source.part), depth + 1)
         elif source.is_zip:
-            yield from self._in_zip(source, depth)
+            yield from self._unpack_zip(source, depth)
         else:
             yield source
 
-    def _in_zip(self, source: Source, depth: int) -> Iterator[Source]:
+    def _unpack_zip(self, source: Source, depth: int) -> Iterator[Source]:
         with source.open() as file, zipfile.ZipFile(file) as archive:
             members = archive.infolist()
-        self._files += len(members)
-        if self._files > MAX_PACKED_FILES:
+        self._file_count += len(members)
+        if self._file_count > MAX_PACKED_FILES:
             raise InputError(f"{source.name} holds over {MAX_PACKED_FILES:,} files. Pack fewer together.")
-        # zipfile never gives more than a member's declared size, so the declaration can be trusted.
-        self._spend(sum(member.file_size for member in members))
+        # zipfile never returns more than a member's declared size, so the declared sizes are safe to count.
+        self._count_expanded(sum(member.file_size for member in members))
         names = {member.filename for member in members}
         if "xl/workbook.xml" in names:
             yield source
@@ -113,21 +118,22 @@ class Unpacker:
             hidden = member.filename.rpartition("/")[2].startswith(".") or "__MACOSX" in member.filename
             if not (member.is_dir() or hidden):
                 name = f"{source.name}, {quoted(member.filename)}"
-                opened = partial(_unzipped, source, member)
-                yield from self._within(Source(name, member.file_size, opened, member.filename), depth + 1)
+                opened = partial(_open_zip_member, source, member)
+                yield from self._unpack(Source(name, member.file_size, opened, member.filename), depth + 1)
 
-    def _spend(self, size: int) -> int:
-        self._expanded += size
-        if self._expanded > self._limit:
+    def _count_expanded(self, size: int) -> int:
+        """Add `size` bytes to the expanded total and return `size`. Raise InputError past the limit."""
+        self._expanded_bytes += size
+        if self._expanded_bytes > self._limit_bytes:
             raise InputError(
-                f"{self._source.name} expands past the limit of {self._limit // 1_000_000:,} MB for a packed "
-                "file of its size. If it is a real export, unpack it first, or save it as CSV."
+                f"{self._source.name} expands past the limit of {self._limit_bytes // 1_000_000:,} MB "
+                "for a packed file of its size. If it is a real export, unpack it first, or save it as CSV."
             )
         return size
 
 
-class _Unpacked(io.BufferedReader):
-    """A stream out of a packed file, which closes that file with itself."""
+class _ArchiveStream(io.BufferedReader):
+    """A decompressed stream that also closes the underlying archive when it is closed."""
 
     def __init__(self, stream: io.BufferedIOBase, packed: IO[bytes]) -> None:
         super().__init__(cast(io.RawIOBase, stream))
@@ -138,22 +144,25 @@ class _Unpacked(io.BufferedReader):
         self._packed.close()
 
 
-def _gunzipped(source: Source) -> IO[bytes]:
+def _open_gzip(source: Source) -> IO[bytes]:
     packed = source.open()
-    return _Unpacked(gzip.GzipFile(fileobj=packed), packed)
+    return _ArchiveStream(gzip.GzipFile(fileobj=packed), packed)
 
 
-def _unzipped(source: Source, member: zipfile.ZipInfo) -> IO[bytes]:
+def _open_zip_member(source: Source, member: zipfile.ZipInfo) -> IO[bytes]:
     packed = source.open()
-    return _Unpacked(cast(io.BufferedIOBase, zipfile.ZipFile(packed).open(member)), packed)
+    return _ArchiveStream(cast(io.BufferedIOBase, zipfile.ZipFile(packed).open(member)), packed)
 
 
 def text_encoding(source: Source, stated: str | None, report: Report) -> str:
+    """Return the stated encoding, or else the Unicode encoding that fits, or else Windows-1252."""
     if stated:
         try:
             b"probe".decode(stated, "ignore")
         except (LookupError, ValueError):
-            raise report.refusal(f"--encoding {stated!r} is unknown. Use a name such as cp1250.") from None
+            raise report.input_error(
+                f"--encoding {stated!r} is unknown. Use a name such as cp1250."
+            ) from None
         return stated
     encoding = unicode_encoding(source.head(4))
     if encoding == "utf-8":

@@ -1,4 +1,4 @@
-"""A known home, written in any mix of layouts, is read rightly or refused: never misread."""
+"""Writes a known home in random layouts, and checks that each is either read correctly or rejected."""
 
 import random
 
@@ -21,18 +21,18 @@ PERIODS = [quarters(first, 96 + more, seed) for seed, (first, more) in enumerate
 LAYOUT_COUNT = 250
 
 
-def columns_of(chance):
-    """Each heading with the template of its cells, and whether export is among them."""
-    taken, given, net, high, low, counter, gas = chance.choice(LANGUAGES)
-    exports = chance.random() < 0.8
+def random_columns(rng):
+    """Return each heading with the template of its cells, and whether any column holds export."""
+    taken, given, net, high, low, counter, gas = rng.choice(LANGUAGES)
+    exports = rng.random() < 0.8
     sides = [(taken, "taken"), (given, "given")][: 1 + exports]
     tariffs = [
         (f"{name} {tariff}", f"{side}{n}") for name, side in sides for n, tariff in ((1, high), (2, low))
     ]
-    series = chance.choice([sides, sides, tariffs, sides + tariffs])
-    if series is sides and exports and chance.random() < 0.4:
+    series = rng.choice([sides, sides, tariffs, sides + tariffs])
+    if series is sides and exports and rng.random() < 0.4:
         series = [*sides, (net, "net")]
-    way = chance.choice(["", "", "comma", "minus"])
+    way = rng.choice(["", "", "comma", "minus"])
     intervals = [
         (f"{name} (kWh)", f"{{{kwh}:{way if way != 'minus' or 'given' in kwh else ''}}}")
         for name, kwh in series
@@ -41,23 +41,23 @@ def columns_of(chance):
     counters = [
         (f"{name} {counter} (kWh)", f"{{{kwh}_before:{mark}}}") for name, kwh in series if kwh != "net"
     ]
-    columns = chance.choice([intervals, intervals, counters, intervals + counters])
-    if not exports and chance.random() < 0.5:
+    columns = rng.choice([intervals, intervals, counters, intervals + counters])
+    if not exports and rng.random() < 0.5:
         columns = [*columns, (f"{given} (kWh)", "")]
-    if chance.random() < 0.3:
+    if rng.random() < 0.3:
         columns = [*columns, (f"{gas} (m³)", f"{{other:{mark}}}")]
-    return chance.sample(columns, len(columns)), exports
+    return rng.sample(columns, len(columns)), exports
 
 
-def layout(chance):
-    columns, exports = columns_of(chance)
-    rows = chance.choice(PERIODS)
+def layout(rng):
+    columns, exports = random_columns(rng)
+    rows = rng.choice(PERIODS)
     has_counters = any("_before" in cells for _, cells in columns)
-    time = chance.choice(
+    time = rng.choice(
         ["{t}", "{start:%d.%m.%Y %H:%M}", "{start:%Y-%m-%dT%H:%M%z}"] + ["{t_end}"] * (not has_counters)
     )
-    ordered = rows[:: chance.choice([1, 1, -1])]
-    shape = chance.choice(["wide", "wide", "long", "beside", "stacked"])
+    ordered = rows[:: rng.choice([1, 1, -1])]
+    shape = rng.choice(["wide", "wide", "long", "beside", "stacked"])
     headings, cells = zip(*columns, strict=True)
     if shape == "wide":
         text = written(";".join(["Time", *headings]), ";".join([time, *cells]), ordered)

@@ -1,4 +1,4 @@
-"""Public exports, against totals that were worked out apart from this code."""
+"""Checks public exports against totals that were computed independently of the reader."""
 
 import json
 

@@ -12,7 +12,7 @@ def entry(address, content, related=""):
 
 
 def stream(number, values, flow=1, uom=72, power=0, seconds=1800, point=1):
-    """Three entries: a reading type, a meter reading and a block."""
+    """Return three linked entries: a ReadingType, a MeterReading and an IntervalBlock."""
     meter = f"/UsagePoint/{point}/MeterReading/{number}"
     facts = {"flowDirection": flow, "uom": uom, "powerOfTenMultiplier": power, "accumulationBehaviour": 4}
     kind = "".join(f"<e:{name}>{value}</e:{name}>" for name, value in facts.items())
@@ -30,7 +30,7 @@ def stream(number, values, flow=1, uom=72, power=0, seconds=1800, point=1):
 
 
 def feed(*streams):
-    """Entries come kind by kind, so that only their links tie them together."""
+    """Return a feed with its entries grouped by type, so that only their links relate them."""
     entries = "".join(entry for kind in zip(*streams, strict=True) for entry in kind)
     return (
         '<?xml version="1.0" encoding="UTF-8"?>\n'

@@ -9,7 +9,7 @@ from tests.support.home_days import VIENNA, Kwh, holds, quarters, written
 from tests.support.meter_files import lines, noted, values_of
 
 DAYS = quarters(count=192)
-TRICKLING = [row | {"given": Kwh(row["given"] + 0.004)} for row in DAYS]
+WITH_NIGHT_EXPORT = [row | {"given": Kwh(row["given"] + 0.004)} for row in DAYS]
 
 
 @pytest.fixture
@@ -25,10 +25,10 @@ def read(files):
     ],
 )
 def test_an_export_that_trickles_by_night_is_not_taken_for_use(read, header, template):
-    text = written(header, template, TRICKLING)
+    text = written(header, template, WITH_NIGHT_EXPORT)
     with pytest.raises(InputError, match="--export-column"):
         read(text)
-    assert holds(read(text, export_column="3"), TRICKLING, "none", "given")
+    assert holds(read(text, export_column="3"), WITH_NIGHT_EXPORT, "none", "given")
 
 
 def test_daily_values_without_a_name_are_asked_about(read):

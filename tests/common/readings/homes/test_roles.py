@@ -1,4 +1,4 @@
-"""Every column of energy is used, is known to add nothing, or is asked about."""
+"""Each energy column is used, is shown to be redundant, or causes an error that asks for its role."""
 
 import json
 

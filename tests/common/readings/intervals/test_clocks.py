@@ -13,28 +13,34 @@ CALENDAR = Calendar(ZoneInfo(SYDNEY))
 SPRING, AUTUMN = CALENDAR.day(date(2025, 10, 5)), CALENDAR.day(date(2025, 4, 6))
 
 
-def wall(seconds, by_the_clock_at=None):
-    offset = datetime.fromtimestamp(by_the_clock_at or seconds, CALENDAR.zone).utcoffset()
+def format_wall_time(seconds, offset_taken_at=None):
+    offset = datetime.fromtimestamp(offset_taken_at or seconds, CALENDAR.zone).utcoffset()
     return f"{datetime.fromtimestamp(seconds, UTC) + offset:%Y-%m-%d %H:%M}"
 
 
-WAYS = {
+TIME_NOTATIONS = {
     "offsets": ("start", lambda t: datetime.fromtimestamp(t, CALENDAR.zone).isoformat()),
-    "wall-clock starts": ("start", wall),
-    "ends by the new time": ("end", lambda t: wall(t + 1800)),
-    "ends by the old time": ("end", lambda t: wall(t + 1800, t)),
-    "starts and ends": ("start,end", lambda t: f"{wall(t)},{wall(t + 1800)}"),
-    "a date and two times": ("date,from,to", lambda t: f"{wall(t).replace(' ', ',')},{wall(t + 1740)[11:]}"),
+    "wall-clock starts": ("start", format_wall_time),
+    "ends by the new time": ("end", lambda t: format_wall_time(t + 1800)),
+    "ends by the old time": ("end", lambda t: format_wall_time(t + 1800, t)),
+    "starts and ends": ("start,end", lambda t: f"{format_wall_time(t)},{format_wall_time(t + 1800)}"),
+    "a date and two times": (
+        "date,from,to",
+        lambda t: f"{format_wall_time(t).replace(' ', ',')},{format_wall_time(t + 1740)[11:]}",
+    ),
     "utc in the heading": ("Time (UTC)", lambda t: f"{datetime.fromtimestamp(t, UTC):%Y-%m-%d %H:%M}"),
-    "a zone column": ("time,zone", lambda t: f"{wall(t)},{datetime.fromtimestamp(t, CALENDAR.zone):%Z}"),
+    "a zone column": (
+        "time,zone",
+        lambda t: f"{format_wall_time(t)},{datetime.fromtimestamp(t, CALENDAR.zone):%Z}",
+    ),
 }
 
 
 @pytest.mark.parametrize("newest_first", [False, True])
 @pytest.mark.parametrize("day", [SPRING, AUTUMN], ids=["46 slots", "50 slots"])
-@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("way", TIME_NOTATIONS)
 def test_every_reading_of_a_clock_change_day_lands_in_its_own_slot(files, way, day, newest_first):
-    heading, spell = WAYS[way]
+    heading, spell = TIME_NOTATIONS[way]
     values = [slot * 7 % 11 / 10 for slot in range(day.slot_count)]
     rows = [f"{spell(start)},{value}" for start, value in zip(day.slot_starts, values, strict=True)]
     result = files.read(lines(f"{heading},demand_kwh", *rows[:: -1 if newest_first else 1]))

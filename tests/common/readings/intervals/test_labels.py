@@ -1,4 +1,4 @@
-"""Starts, ends and lengths, where no heading gives them. Clocks changed on 31 March and 27 October."""
+"""Inferring start or end labels and interval lengths. Clocks changed on 31 March and 27 October."""
 
 from datetime import timedelta
 

@@ -1,4 +1,4 @@
-"""However a table was saved, it reads like the clean one, or the message says what is in doubt."""
+"""A re-saved table gives the same result as the original, or an error that names the ambiguity."""
 
 import gzip
 import io
@@ -30,11 +30,11 @@ DEMAND, PV = [0.25, 1.125, 0.0, 2.0], [0.5, 0.0, 1.75, 0.125]
 HEADER = "start,demand_kwh,pv_kwh"
 
 
-def spelt(spell, header=HEADER):
-    return lines(header, *(f"{spell(t)},{d},{p}" for t, d, p in zip(TIMES, DEMAND, PV, strict=True)))
+def table_with_times(format_time, header=HEADER):
+    return lines(header, *(f"{format_time(t)},{d},{p}" for t, d, p in zip(TIMES, DEMAND, PV, strict=True)))
 
 
-CLEAN = spelt(datetime.isoformat)
+CLEAN = table_with_times(datetime.isoformat)
 
 
 def zipped(**members):
@@ -79,7 +79,7 @@ FORMS = {
     "a total": CLEAN + "Total,3.375,2.375\n",
     "a footer": CLEAN + "Printed on 1 February 2024\n",
     "trailing separators": CLEAN.replace("\n", ",\n"),
-    "a row of units": spelt(datetime.isoformat, "start,demand,pv\n,[kWh],[kWh]"),
+    "a row of units": table_with_times(datetime.isoformat, "start,demand,pv\n,[kWh],[kWh]"),
     "units in cells": lines(
         "start,demand,pv", *(f"{t},{d} kWh,{p} kWh" for t, d, p in zip(TIMES, DEMAND, PV, strict=True))
     ),
@@ -92,7 +92,10 @@ FORMS = {
         "Date,Cost per kWh",
         "2024-01-15,0.31",
     ),
-    "joined with its titles": ("Time zone,AEDT\nUnit,kWh\n" + spelt(datetime.isoformat, "start,load,pv")) * 2,
+    "joined with its titles": (
+        "Time zone,AEDT\nUnit,kWh\n" + table_with_times(datetime.isoformat, "start,load,pv")
+    )
+    * 2,
     "each line in one cell": lines(*(f'"{row}"' for row in CLEAN.splitlines())),
     "each line in the first of three cells": CLEAN.replace("\n", ";;\n"),
     "each line in column A": workbook(Data=[[row] for row in CLEAN.splitlines()]),
@@ -128,7 +131,7 @@ def test_a_resaved_table_reads_like_the_clean_one(files, form):
     ],
 )  # fmt: skip
 def test_dates_may_be_spelt_in_any_usual_way(files, spelling):
-    assert_clean(files.read(spelt(lambda time: f"{time:{spelling}}")))
+    assert_clean(files.read(table_with_times(lambda time: f"{time:{spelling}}")))
 
 
 @pytest.mark.parametrize(
@@ -141,8 +144,10 @@ def test_dates_may_be_spelt_in_any_usual_way(files, spelling):
     ],
     ids=["unix", "unix ms", "utc", "spreadsheet serial"],
 )
-def test_times_may_be_numbers_or_utc(files, spell):
-    assert_clean(files.read(spelt(lambda time: spell(time.replace(tzinfo=ZoneInfo(SYDNEY))))))
+def test_times_may_be_numbers_or_utc(files, format_time):
+    assert_clean(
+        files.read(table_with_times(lambda time: format_time(time.replace(tzinfo=ZoneInfo(SYDNEY)))))
+    )
 
 
 def test_one_day_that_could_be_two_asks_for_the_order(files):
@@ -209,7 +214,7 @@ def test_too_many_kinds_of_table_are_refused(files):
 
 
 def test_one_part_of_a_zip_can_be_chosen(files):
-    packed = zipped(anna=CLEAN, ben=spelt(datetime.isoformat, HEADER).replace(",0.", ",3."))
+    packed = zipped(anna=CLEAN, ben=table_with_times(datetime.isoformat, HEADER).replace(",0.", ",3."))
     with pytest.raises(InputError, match="--part"):
         files.read(packed)
     assert_clean(files.read(packed, part="anna"))

@@ -1,4 +1,4 @@
-"""Files that are not readings, or would cost too much to read."""
+"""Files that hold no readings, or exceed a size limit, are rejected with a clear error."""
 
 import gzip
 import io
