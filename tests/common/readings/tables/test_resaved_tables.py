@@ -135,7 +135,7 @@ def test_dates_may_be_spelt_in_any_usual_way(files, spelling):
 
 
 @pytest.mark.parametrize(
-    "spell",
+    "format_time",
     [
         lambda time: int(time.timestamp()),
         lambda time: int(time.timestamp() * 1000),
