@@ -3,8 +3,8 @@
 Invoices, the householder's page and the statement exports all use this split, so they agree with each other.
 """
 
-import math
 from collections.abc import Sequence
+from operator import sub
 from typing import NamedTuple
 
 from common.billing import millicents
@@ -31,13 +31,10 @@ class EnergyItems(NamedTuple):
 
 def itemise_day(day: PricedDay) -> EnergyItems:
     """Sum the day's slots into the four items, and round each item's cost separately."""
-    local = [(slot.local_kwh, slot.local_price, slot.baseline_price) for slot in day.slots]
-    grid = [(slot.grid_kwh, slot.grid_price, slot.baseline_price) for slot in day.slots]
+    grid_kwh = list(map(sub, day.net_kwh, day.local_kwh))
     return EnergyItems(
-        local_import=_sum_slots([slot for slot in local if slot[0] > 0]),
-        local_export=_sum_slots([slot for slot in local if slot[0] < 0]),
-        grid_import=_sum_slots([slot for slot in grid if slot[0] > 0]),
-        grid_export=_sum_slots([slot for slot in grid if slot[0] < 0]),
+        *_sum_by_direction(day.local_kwh, day.local_price, day.baseline_price),
+        *_sum_by_direction(grid_kwh, day.grid_price, day.baseline_price),
     )
 
 
@@ -65,9 +62,21 @@ def itemise_statement(statement: AnyStatement, trade: BatteryTrade = NO_TRADE) -
     )
 
 
-def _sum_slots(slots: Sequence[tuple[float, float, float]]) -> EnergyItem:
-    """Sum slots that are given as (kWh, price, baseline price)."""
-    cost_cents = math.fsum([kwh * price for kwh, price, _ in slots])
-    baseline_cents = math.fsum([kwh * price for kwh, _, price in slots])
-    energy_kwh = math.fsum([kwh for kwh, _, _ in slots])
-    return EnergyItem(energy_kwh, cost_cents, baseline_cents, millicents(cost_cents))
+def _sum_by_direction(
+    energy_kwh: Sequence[float], prices: Sequence[float], baseline_prices: Sequence[float]
+) -> tuple[EnergyItem, EnergyItem]:
+    """Return an item for the slots that import, and an item for the slots that export."""
+    import_kwh = import_cents = import_baseline = export_kwh = export_cents = export_baseline = 0.0
+    for kwh, price, baseline_price in zip(energy_kwh, prices, baseline_prices, strict=True):
+        if kwh > 0:
+            import_kwh += kwh
+            import_cents += kwh * price
+            import_baseline += kwh * baseline_price
+        elif kwh < 0:
+            export_kwh += kwh
+            export_cents += kwh * price
+            export_baseline += kwh * baseline_price
+    return (
+        EnergyItem(import_kwh, import_cents, import_baseline, millicents(import_cents)),
+        EnergyItem(export_kwh, export_cents, export_baseline, millicents(export_cents)),
+    )

@@ -22,7 +22,7 @@ class PricedSlot(NamedTuple):
     local_kwh: float
     local_price: float
     grid_price: float
-    baseline_price: float  # what the home would pay with no battery and no sharing
+    baseline_price: float
 
     @property
     def grid_kwh(self) -> float:
@@ -31,10 +31,21 @@ class PricedSlot(NamedTuple):
 
 @dataclass(frozen=True)
 class PricedDay:
-    slots: list[PricedSlot]  # only the day's last slots, if trading began late
+    """Each series has a value for each slot: only for the day's last slots, if trading began late."""
+
+    net_kwh: Sequence[float]
+    local_kwh: Sequence[float]
+    local_price: Sequence[float]
+    grid_price: Sequence[float]
+    baseline_price: Sequence[float]  # what the home would pay with no battery and no sharing
     adjustment: float  # in cents, paid by the home
     # Empty unless under `sharing`: the home's own import and export prices, then its two local prices.
     sharing_prices: Sequence[Sequence[float]] = ()
+
+    @property
+    def slots(self) -> list[PricedSlot]:
+        series = self.net_kwh, self.local_kwh, self.local_price, self.grid_price, self.baseline_price
+        return [PricedSlot(*values) for values in zip(*series, strict=True)]
 
 
 def price_sharing_day(
@@ -46,13 +57,11 @@ def price_sharing_day(
     """Price shared energy at the local price, or at the home's own price where that is better for it."""
     buy, sell, local_buy, local_sell = prices
     local_buy, local_sell = list(map(min, buy, local_buy)), list(map(max, sell, local_sell))
-    slots = [
-        PricedSlot(net, shared, local_buy[slot], buy[slot], buy[slot])
-        if net > 0
-        else PricedSlot(net, shared, local_sell[slot], sell[slot], sell[slot])
-        for slot, (net, shared) in enumerate(zip(net_kwh, shared_kwh, strict=True))
-    ]
-    return PricedDay(slots, adjustment_cents, (buy, sell, local_buy, local_sell))
+    local = [local_buy[slot] if net > 0 else local_sell[slot] for slot, net in enumerate(net_kwh)]
+    own = [buy[slot] if net > 0 else sell[slot] for slot, net in enumerate(net_kwh)]
+    return PricedDay(
+        net_kwh, shared_kwh, local, own, own, adjustment_cents, (buy, sell, local_buy, local_sell)
+    )
 
 
 def price_paper_day(
@@ -65,8 +74,7 @@ def price_paper_day(
     """Price the contracted trade at the battery's price, and the rest at the grid's."""
     sold_kwh, battery_price = (over_whole_day(series, len(net_kwh)) for series in trade)
     bought_kwh = [0 - kwh for kwh in sold_kwh]  # `-kwh` would turn 0.0 into -0.0
-    slots = map(PricedSlot, net_kwh, bought_kwh, battery_price, grid_price, baseline_price)
-    return PricedDay(list(slots), adjustment_cents)
+    return PricedDay(net_kwh, bought_kwh, battery_price, grid_price, baseline_price, adjustment_cents)
 
 
 def price_statement(statement: AnyStatement, trade: BatteryTrade) -> PricedDay:
