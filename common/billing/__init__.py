@@ -1,6 +1,6 @@
-"""A day's bill, worked out the same way by the operator who sends it and the home that checks it.
+"""Calculates a day's bill, with the same code for the operator who sends it and the home that checks it.
 
-A statement counts whole millicents (thousandths of the currency's minor unit). Positive is paid by the home.
+A statement's amounts are whole millicents (thousandths of a cent). A positive amount is paid by the home.
 """
 
 from collections.abc import Sequence
@@ -9,9 +9,10 @@ MILLICENTS_PER_CENT = 1000
 
 
 def millicents(cents: float) -> int:
+    """Convert cents to the nearest whole number of millicents."""
     return round(cents * MILLICENTS_PER_CENT)
 
 
 def over_whole_day(series: Sequence[float], slot_count: int) -> list[float]:
-    """A day that was traded late has series for its last slots only. The earlier ones hold zero."""
+    """Pad a series with leading zeros. A day that was traded late has values only for its last slots."""
     return [0.0] * (slot_count - len(series)) + list(series)

@@ -1,4 +1,4 @@
-"""A home's bill at the paper's tariff."""
+"""Calculates a home's bill under the paper's market models, which have a battery price and a grid price."""
 
 import math
 from collections.abc import Sequence
@@ -10,13 +10,13 @@ from common.protocol.paper import Contract
 
 
 def priced(energy_kwh: Sequence[float], price: Sequence[float]) -> float:
-    """Exact whatever the order, so that both sides round the same sum."""
+    """Return the energy's cost in cents. `fsum` makes the operator and the home get the same sum."""
     return math.fsum(map(mul, energy_kwh, price))
 
 
 @dataclass(frozen=True)
 class Bill:
-    """In cents."""
+    """The parts of one home's bill for a day, in cents. `baseline` is its cost with no battery."""
 
     battery: float
     grid: float
@@ -29,10 +29,10 @@ class Bill:
 
     @property
     def amounts(self) -> dict[str, int]:
-        """As a statement has them: each part is rounded, and the total is their sum."""
+        """Return the statement's amount fields. Each part is rounded, and the total is their sum."""
         parts = {name: millicents(getattr(self, name)) for name in ("battery", "grid", "adjustment")}
-        whole = parts | {"total": sum(parts.values()), "baseline": millicents(self.baseline)}
-        return {f"{name}_millicents": amount for name, amount in whole.items()}
+        fields = parts | {"total": sum(parts.values()), "baseline": millicents(self.baseline)}
+        return {f"{name}_millicents": amount for name, amount in fields.items()}
 
 
 def bill(
@@ -43,10 +43,13 @@ def bill(
     baseline_price: Sequence[float],
     adjustment: float,
 ) -> Bill:
-    """The contracted trade is paid at the battery's price; the rest, trade + demand − PV, at the grid's."""
-    rest_kwh = list(map(add, over_whole_day(trade_kwh, len(net_kwh)), net_kwh))
+    """Bill the contracted trade at the battery's price, and the remaining energy at the grid's price.
+
+    `trade_kwh` is positive when the home sells to the battery, so the grid supplies trade + demand − PV.
+    """
+    grid_kwh = list(map(add, over_whole_day(trade_kwh, len(net_kwh)), net_kwh))
     battery = -priced(trade_kwh, battery_price)
-    return Bill(battery, priced(rest_kwh, grid_price), adjustment, priced(net_kwh, baseline_price))
+    return Bill(battery, priced(grid_kwh, grid_price), adjustment, priced(net_kwh, baseline_price))
 
 
 def bill_under(
@@ -55,6 +58,7 @@ def bill_under(
     grid_price: Sequence[float],
     baseline_price: Sequence[float],
 ) -> Bill:
+    """Bill metered energy under a contract. With no contract, all of it is at the grid's price."""
     trade, price = (contract.trade_kwh, contract.battery_price) if contract else ([], [])
     adjustment = contract.adjustment_millicents / MILLICENTS_PER_CENT if contract else 0
     return bill([wh / 1000 for wh in net_wh], trade, price, grid_price, baseline_price, adjustment)

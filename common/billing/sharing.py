@@ -1,4 +1,4 @@
-"""A home's bill under `sharing`. docs/sharing.md has the rule."""
+"""Calculates a home's bill under the `sharing` market. docs/sharing.md explains the rule."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -18,29 +18,41 @@ class SlotPrices(NamedTuple):
 
 
 class Move(NamedTuple):
-    """What a contract has a home do with its loads, and the credit for doing all of it."""
+    """The shift of flexible loads that a home contracted to make, and the credit for making all of it."""
 
     trade_kwh: Sequence[float]
     moved_kwh: Sequence[float]
     adjustment_millicents: int
 
     def earned(self, net_kwh: Sequence[float], estimated_slots: Collection[int]) -> float:
-        """The adjustment in cents, as far as the meter went from the first answer towards the contracted one.
+        """Return the part of the credit that the home earned, in cents. A credit is negative.
 
-        A slot with no reading shows nothing, and no more can have moved than passed through the meter.
+        The difference between the metered load and the home's first forecast is projected onto the contracted
+        shift, which gives the fraction of the shift that was made. Slots with no reading count for nothing.
+        The fraction is limited to between 0 and 1, and by the energy that really passed through the meter, so
+        that a false first forecast cannot earn a credit on an idle meter.
         """
         trades, moves = (over_whole_day(series, len(net_kwh)) for series in (self.trade_kwh, self.moved_kwh))
-        if not (whole := math.fsum(moved * moved for moved in moves)):
+        if not (norm_squared := math.fsum(moved * moved for moved in moves)):
             return 0.0
-        read = [slot for slot in range(len(net_kwh)) if slot not in estimated_slots]
-        shown = math.fsum((net_kwh[slot] + trades[slot] + moves[slot]) * moves[slot] for slot in read) / whole
-        possible = 2 * math.fsum(abs(net_kwh[slot]) for slot in read) / math.fsum(map(abs, moves))
-        return round(self.adjustment_millicents * max(min(shown, possible, 1), 0)) / MILLICENTS_PER_CENT
+        read_slots = [slot for slot in range(len(net_kwh)) if slot not in estimated_slots]
+        fraction_made = (
+            math.fsum((net_kwh[slot] + trades[slot] + moves[slot]) * moves[slot] for slot in read_slots)
+            / norm_squared
+        )
+        fraction_limit = 2 * math.fsum(abs(net_kwh[slot]) for slot in read_slots) / math.fsum(map(abs, moves))
+        return (
+            round(self.adjustment_millicents * max(min(fraction_made, fraction_limit, 1), 0))
+            / MILLICENTS_PER_CENT
+        )
 
 
 @dataclass(frozen=True)
 class SharingBill:
-    """In cents. `saving` is what the local prices gain over the home's own plan, and is never negative."""
+    """The parts of one home's bill for a day, in cents.
+
+    `saving` is what the local prices save compared with the home's own retail plan. It is never negative.
+    """
 
     taken: float
     given: float
@@ -54,18 +66,24 @@ class SharingBill:
 
     @property
     def amounts(self) -> dict[str, int]:
-        """As a statement has them. The saving is rounded by itself, so that rounding cannot undo it."""
+        """Return the statement's amount fields.
+
+        The saving is rounded separately, so it stays at least zero.
+        """
         parts = {name: millicents(getattr(self, name)) for name in ("taken", "given", "adjustment")}
         baseline = millicents(self.baseline)
         total = baseline - millicents(self.saving) + parts["adjustment"]
-        whole = parts | {"own_plan": total - sum(parts.values()), "total": total, "baseline": baseline}
-        return {f"{name}_millicents": amount for name, amount in whole.items()}
+        fields = parts | {"own_plan": total - sum(parts.values()), "total": total, "baseline": baseline}
+        return {f"{name}_millicents": amount for name, amount in fields.items()}
 
 
 def sharing_bill(
     net_kwh: Sequence[float], shared_kwh: Sequence[float], prices: SlotPrices, adjustment: float
 ) -> SharingBill:
-    """What is shared is at the local price, or at the home's own where that is better. So is the rest."""
+    """Bill shared energy at the local price, or at the home's own price where that is better for it.
+
+    Energy that is not shared is billed at the home's own price.
+    """
     taken = given = saving = baseline = 0.0
     for net, shared, buy, sell, local_buy, local_sell in zip(net_kwh, shared_kwh, *prices, strict=True):
         baseline += net * (buy if net > 0 else sell)

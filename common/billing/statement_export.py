@@ -1,4 +1,4 @@
-"""Statements for a period, as text, CSV and JSON."""
+"""Formats a period's statement rows as text, CSV or JSON."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ _HEADINGS = {
 }
 
 
-def _by_home(rows: list[StatementRow]) -> dict[str, list[StatementRow]]:
+def _group_by_home(rows: list[StatementRow]) -> dict[str, list[StatementRow]]:
     homes: dict[str, list[StatementRow]] = {}
     for row in rows:
         homes.setdefault(row.home, []).append(row)
@@ -25,8 +25,8 @@ def _all_shadow(rows: list[StatementRow]) -> bool:
     return all(row.shadow for row in rows)
 
 
-def _sums(rows: list[StatementRow]) -> dict[str, Decimal]:
-    """What is owed is never added to what is not."""
+def _sum_rows(rows: list[StatementRow]) -> dict[str, Decimal]:
+    """Sum a home's rows. Shadow days are not owed, so they count only if every day is a shadow day."""
     counted = rows if _all_shadow(rows) else [row for row in rows if not row.shadow]
     return {
         name: sum((getattr(row, name) for row in counted), Decimal())
@@ -35,7 +35,7 @@ def _sums(rows: list[StatementRow]) -> dict[str, Decimal]:
 
 
 def as_csv(rows: list[StatementRow]) -> str:
-    """A home's name begins with a letter or a digit, so no cell can be taken for a formula."""
+    """Format rows as CSV. No cell needs escaping as a formula: home names start with a letter or digit."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(field.name for field in fields(StatementRow))
@@ -48,8 +48,12 @@ def as_csv(rows: list[StatementRow]) -> str:
 
 def as_json(rows: list[StatementRow], currency: str) -> str:
     homes = {
-        home: {**_sums(own), "shadow": _all_shadow(own), "days": [asdict(row) for row in own]}
-        for home, own in _by_home(rows).items()
+        home: {
+            **_sum_rows(home_rows),
+            "shadow": _all_shadow(home_rows),
+            "days": [asdict(row) for row in home_rows],
+        }
+        for home, home_rows in _group_by_home(rows).items()
     }
     return json.dumps({"format": 1, "currency": currency, "homes": homes}, default=float) + "\n"
 
@@ -57,10 +61,12 @@ def as_json(rows: list[StatementRow], currency: str) -> str:
 def as_text(rows: list[StatementRow], currency: str) -> str:
     if not rows:
         return "There are no statements for this period. A day is settled an hour after it ends.\n"
-    return "\n".join(_home_as_text(home, own, currency) for home, own in _by_home(rows).items())
+    return "\n".join(
+        _format_home(home, home_rows, currency) for home, home_rows in _group_by_home(rows).items()
+    )
 
 
-def _home_as_text(home: str, rows: list[StatementRow], currency: str) -> str:
+def _format_home(home: str, rows: list[StatementRow], currency: str) -> str:
     def line(label: str, *amounts: Decimal | str, remark: str = "") -> str:
         cells = "".join(f"{each if isinstance(each, str) else f'{each / 100:z,.2f}':>12}" for each in amounts)
         return f"{label:<10}{cells}  {remark}".rstrip()
@@ -84,7 +90,7 @@ def _home_as_text(home: str, rows: list[StatementRow], currency: str) -> str:
             row.saving,
         )
         lines.append(line(row.day, *amounts, remark=", ".join(remarks + ["shadow"] * row.shadow)))
-    sums = _sums(rows)
+    sums = _sum_rows(rows)
     lines.append(line("Total", "", "", "", sums["total"], sums["baseline"], sums["saving"]))
     if shared := [row for row in rows if row.market == "sharing" and row.shadow == _all_shadow(rows)]:
         taken, given, owed = (

@@ -1,4 +1,4 @@
-"""Statements as rows that fit both markets: one for each home's day, by its latest revision."""
+"""Summarises statements as table rows, one for each home and day, with the same columns in both markets."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from common.protocol.sharing import SharingStatement
 
 @dataclass(frozen=True)
 class StatementRow:
-    """A home's day, by its latest statement. Money is in cents, exactly; positive is paid by the home."""
+    """The latest statement of a home's day. Money is in exact cents, and positive if the home pays."""
 
     home: str
     day: str
@@ -26,20 +26,20 @@ class StatementRow:
     total: Decimal
     baseline: Decimal
     saving: Decimal
-    correction: Decimal  # how far the total has moved since the day's first statement
+    correction: Decimal  # the change in the total since the first revision
     market: str  # "paper" or "sharing"
     taken_kwh: Decimal
     given_kwh: Decimal
-    shared: Decimal  # for what was taken, less what was given
-    owed: Decimal  # to the operator
-    source: str  # of the readings: "gateway", "distributor", "both", or "none"
+    shared: Decimal  # the cost of shared energy taken, less the income from energy given
+    owed: Decimal  # the amount payable to the operator, without what a retailer bills
+    source: str  # where the readings came from: "gateway", "distributor", "both" or "none"
 
 
-def _thousandths(count: int) -> Decimal:
+def _from_thousandths(count: int) -> Decimal:
     return Decimal(count).scaleb(-3)
 
 
-def _source(statement: AnyStatement) -> str:
+def _readings_source(statement: AnyStatement) -> str:
     imported = len(statement.distributor_slots)
     reported = 0 if statement.void else statement.slot_count - len(statement.estimated_slots) - imported
     return ("both" if reported > 0 else "distributor") if imported else "gateway" if reported > 0 else "none"
@@ -64,19 +64,19 @@ def _make_row(home: str, statement: AnyStatement, first_total_millicents: int) -
         revision=statement.revision,
         estimated=statement.estimated,
         shadow=statement.shadow,
-        imported_kwh=_thousandths(sum(wh for wh in statement.net_wh if wh > 0)),
-        exported_kwh=_thousandths(sum(-wh for wh in statement.net_wh if wh < 0)),
+        imported_kwh=_from_thousandths(sum(wh for wh in statement.net_wh if wh > 0)),
+        exported_kwh=_from_thousandths(sum(-wh for wh in statement.net_wh if wh < 0)),
         market="sharing" if is_sharing else "paper",
-        battery=_thousandths(0 if is_sharing else local_millicents),
-        grid=_thousandths(items.grid_import.billed_millicents + items.grid_export.billed_millicents),
-        shared=_thousandths(local_millicents if is_sharing else 0),
-        taken_kwh=_thousandths(round(1000 * items.local_import.energy_kwh)),
-        given_kwh=_thousandths(round(-1000 * items.local_export.energy_kwh)),
-        source=_source(statement),
-        owed=_thousandths(statement.owed_millicents),
-        adjustment=_thousandths(statement.adjustment_millicents),
-        total=_thousandths(statement.total_millicents),
-        baseline=_thousandths(statement.baseline_millicents),
-        saving=_thousandths(statement.baseline_millicents - statement.total_millicents),
-        correction=_thousandths(statement.total_millicents - first_total_millicents),
+        battery=_from_thousandths(0 if is_sharing else local_millicents),
+        grid=_from_thousandths(items.grid_import.billed_millicents + items.grid_export.billed_millicents),
+        shared=_from_thousandths(local_millicents if is_sharing else 0),
+        taken_kwh=_from_thousandths(round(1000 * items.local_import.energy_kwh)),
+        given_kwh=_from_thousandths(round(-1000 * items.local_export.energy_kwh)),
+        source=_readings_source(statement),
+        owed=_from_thousandths(statement.owed_millicents),
+        adjustment=_from_thousandths(statement.adjustment_millicents),
+        total=_from_thousandths(statement.total_millicents),
+        baseline=_from_thousandths(statement.baseline_millicents),
+        saving=_from_thousandths(statement.baseline_millicents - statement.total_millicents),
+        correction=_from_thousandths(statement.total_millicents - first_total_millicents),
     )

@@ -1,4 +1,4 @@
-"""The operator's ledger: one SQLite file, in several books."""
+"""The operator's ledger: one SQLite file, with a repository class for each group of tables."""
 
 from pathlib import Path
 from typing import Self
@@ -19,7 +19,7 @@ _APPLICATION_ID = int.from_bytes(b"SunO")
 
 
 class Ledger:
-    """Each thread opens its own."""
+    """A connection to the ledger. It must not be shared between threads: each thread opens its own."""
 
     def __init__(self, settings: OperatorSettings) -> None:
         self.database = Database(

@@ -1,4 +1,4 @@
-"""The one way past the triggers that keep days, contracts and statements as they are."""
+"""Allows deliberate changes to days, contracts and statements, which SQL triggers otherwise refuse."""
 
 import contextlib
 from collections.abc import Iterator
@@ -7,8 +7,8 @@ from common.storage.database import Database
 
 
 @contextlib.contextmanager
-def amending(database: Database) -> Iterator[None]:
-    """One transaction, so no other connection ever sees the triggers lifted."""
+def allow_amendments(database: Database) -> Iterator[None]:
+    """Disable the triggers within one transaction, so that no other connection sees them disabled."""
     with database.transaction():
         database.set_fact("amending", "1")
         yield

@@ -1,7 +1,7 @@
-"""Opening the ledger for a daemon, which must not write to a damaged one.
+"""Opens the ledger for the daemon, after checking that the file is not corrupt.
 
-Checking reads every page, and takes longer with every year. So it is left out for a file that is just as a
-daemon left it on a clean stop. After a crash, a restore or any other program's change, it is not.
+The check reads every page, so it gets slower as the ledger grows. It is skipped if the file is unchanged
+since the daemon last stopped cleanly. It runs after a crash, a restore, or a change by any other program.
 """
 
 import contextlib
@@ -14,14 +14,14 @@ from operator_agent.settings import OperatorSettings
 
 @contextlib.contextmanager
 def checked_ledger(settings: OperatorSettings) -> Iterator[Ledger]:
-    file, left_as = settings.ledger_file, b""
-    note = file.with_suffix(".clean-stop")
+    file, stamp_at_last_stop = settings.ledger_file, b""
+    clean_stop_file = file.with_suffix(".clean-stop")
     with contextlib.suppress(OSError):
-        left_as = note.read_bytes()
-        note.unlink()
+        stamp_at_last_stop = clean_stop_file.read_bytes()
+        clean_stop_file.unlink()
     with Ledger(settings) as ledger:
-        if left_as != repr(stamp_of(file)).encode():
+        if stamp_at_last_stop != repr(stamp_of(file)).encode():
             ledger.database.verify()
         yield ledger
     with contextlib.suppress(OSError):
-        note.write_text(repr(stamp_of(file)))
+        clean_stop_file.write_text(repr(stamp_of(file)))

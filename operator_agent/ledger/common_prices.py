@@ -1,4 +1,4 @@
-"""Contracts and statements are mostly prices, which many homes have in common. Each set is stored once."""
+"""Stores each set of price series once, because many homes' contracts and statements have the same prices."""
 
 import hashlib
 
@@ -7,20 +7,20 @@ from common.storage.database import Database
 
 
 def with_prices(column: str) -> str:
-    """SQL for a whole message: it and its row's prices are two JSON objects, joined into one."""
+    """Return an SQL expression that rebuilds the full JSON message in `column` by adding its prices."""
     series = "SELECT substr(series, 2) FROM common_prices WHERE id = prices"
     return f"coalesce(substr({column}, 1, length({column}) - 1) || ',' || ({series}), {column})"
 
 
 class CommonPrices:
-    """For the length of one transaction."""
+    """Stores price sets and caches their ids. Use an instance for one transaction only."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
         self._ids: dict[str, int] = {}
 
     def split(self, message: AnyContract | AnyStatement) -> tuple[str, int]:
-        """The message without its prices, and the id under which they are stored."""
+        """Store the message's prices. Return the message's JSON without them, and the id of the prices."""
         fields = set(message.price_fields())
         if (series := message.model_dump_json(include=fields)) not in self._ids:
             digest, database = hashlib.sha256(series.encode()).digest(), self._database

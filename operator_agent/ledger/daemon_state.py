@@ -1,4 +1,4 @@
-"""What the daemon and other processes leave for each other: status, presence and requests."""
+"""State that the daemon shares with commands and the dashboard: its status, gateways' state, and requests."""
 
 import json
 from collections.abc import Mapping
@@ -39,6 +39,7 @@ class DaemonState:
         self._database.write_many("INSERT OR REPLACE INTO presence VALUES (?, ?, ?)", rows)
 
     def outdated_gateways(self) -> set[str]:
+        """Return the homes whose gateways run release 1.0, which does not know the `sharing` market."""
         return {home for (home,) in self._database.rows("SELECT home FROM outdated_gateways")}
 
     def is_outdated(self, home: str) -> bool:
@@ -52,6 +53,7 @@ class DaemonState:
         self._database.write(add if is_outdated else remove, [home])
 
     def can_read(self, home: str, statement: AnyStatement) -> bool:
+        """Return whether the home's gateway understands this kind of statement."""
         return not (isinstance(statement, SharingStatement) and self.is_outdated(home))
 
     def meter_faults(self) -> dict[str, list[str]]:
@@ -63,7 +65,7 @@ class DaemonState:
         self._database.write("INSERT OR REPLACE INTO meter_faults VALUES (?, ?)", [home, json.dumps(faults)])
 
     def has_unsent_statements(self) -> bool:
-        """Whether a command has written some, beside the daemon or without one."""
+        """Return whether a command has written statements that the daemon has not yet published."""
         return bool(self._database.fact("unsent statements"))
 
     def post_unsent_statements(self, are_unsent: bool) -> None:
@@ -73,9 +75,11 @@ class DaemonState:
         self._database.write("UPDATE presence SET online = 0")
 
     def request(self, day: date) -> None:
+        """Ask the daemon to trade this day."""
         self._database.write("INSERT OR REPLACE INTO requests VALUES (?, NULL)", [str(day)])
 
     def requested(self) -> list[date]:
+        """Return the requested days that have been neither traded nor refused."""
         rows = self._database.rows(
             "SELECT day FROM requests WHERE refusal IS NULL "
             "AND day NOT IN (SELECT day FROM days) ORDER BY day"
@@ -83,6 +87,7 @@ class DaemonState:
         return [date.fromisoformat(day) for (day,) in rows]
 
     def refuse(self, day: date, reason: str) -> None:
+        """Record why the daemon will not trade a requested day."""
         self._database.write("UPDATE requests SET refusal = ? WHERE day = ?", [reason, str(day)])
 
     def refusal(self, day: date) -> str | None:
@@ -90,4 +95,5 @@ class DaemonState:
         return reason
 
     def withdraw(self, day: date) -> None:
+        """Delete the request to trade this day."""
         self._database.write("DELETE FROM requests WHERE day = ?", [str(day)])

@@ -1,4 +1,4 @@
-"""Offers, plans and contracts."""
+"""Stores each traded day: its offers, its plan, the homes' contracts and the battery's schedules."""
 
 import json
 from collections.abc import Mapping
@@ -10,14 +10,14 @@ from common.billing import over_whole_day
 from common.protocol.codec import stored_contract, stored_offer
 from common.protocol.messages import AnyContract, AnyOffer, NoContract
 from common.storage.database import Database
-from operator_agent.ledger.amending import amending
+from operator_agent.ledger.amending import allow_amendments
 from operator_agent.ledger.common_prices import CommonPrices, with_prices
 from operator_agent.ledger.records import Participation, TradedDay
 from operator_agent.market.optimiser.plan import BatterySchedule, HomePlan
 from operator_agent.market.roster import Absence
 from operator_agent.market.rules.choice import AnyPlan
 
-_CONTRACT = with_prices("contract")
+_FULL_CONTRACT_SQL = with_prices("contract")
 
 
 class DayRepository:
@@ -25,7 +25,7 @@ class DayRepository:
         self._database = database
 
     def open_negotiation(self, day: date, now: float) -> int:
-        """Numbers follow the clock, so that they still rise after a restore from a backup."""
+        """Return a new negotiation id. Ids are based on the clock, so they keep rising after a restore."""
         with self._database.transaction():
             number = max(int(now * 1000), (self._database.value("SELECT max(id) FROM negotiations") or 0) + 1)
             self._database.write("INSERT INTO negotiations VALUES (?, ?)", [number, str(day)])
@@ -42,34 +42,48 @@ class DayRepository:
         return [stored_offer(message) for (message,) in rows]
 
     def commit(
-        self, traded: TradedDay, places: Mapping[str, Participation], homes: Mapping[str, HomePlan]
+        self, traded: TradedDay, participations: Mapping[str, Participation], homes: Mapping[str, HomePlan]
     ) -> None:
+        """Store a traded day and every invited home's participation, in one transaction."""
         with self._database.transaction():
             self._database.write(
                 "INSERT INTO days VALUES (?, ?)", [str(traded.day), traded.model_dump_json()]
             )
-            self.add_places(traded.day, places, homes)
+            self.add_places(traded.day, participations, homes)
 
     def add_places(
-        self, when: date, places: Mapping[str, Participation], homes: Mapping[str, HomePlan]
+        self, when: date, participations: Mapping[str, Participation], homes: Mapping[str, HomePlan]
     ) -> None:
+        """Store homes' participations in a day, and mark the day as unsettled."""
         day, prices = str(when), CommonPrices(self._database)
 
-        def row(home: str, place: Participation) -> list[object]:
+        def row(home: str, participation: Participation) -> list[object]:
             planned = homes.get(home)
             money = [planned.cost, planned.baseline_cost, planned.adjustment] if planned else [None] * 3
-            contract, price_id = prices.split(place.contract) if place.contract else (None, None)
-            expected = to_json(place.expected_kwh).decode()
-            return [day, home, place.absence, *money, expected, contract, place.guessed, price_id]
+            contract, price_id = (
+                prices.split(participation.contract) if participation.contract else (None, None)
+            )
+            expected = to_json(participation.expected_kwh).decode()
+            return [
+                day,
+                home,
+                participation.absence,
+                *money,
+                expected,
+                contract,
+                participation.guessed,
+                price_id,
+            ]
 
         with self._database.transaction():
-            rows = (row(*item) for item in places.items())
+            rows = (row(*item) for item in participations.items())
             self._database.write_many("INSERT INTO places VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [day])
 
     def amend(self, traded: TradedDay) -> None:
+        """Replace a stored day's record, and mark the day as unsettled."""
         day = str(traded.day)
-        with amending(self._database):
+        with allow_amendments(self._database):
             self._database.write("UPDATE days SET record = ? WHERE day = ?", [traded.model_dump_json(), day])
             self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [day])
 
@@ -97,7 +111,7 @@ class DayRepository:
         return self.get(date.fromisoformat(last)) if last else None
 
     def negotiated_around(self, day: date) -> tuple[TradedDay | None, TradedDay | None]:
-        """The nearest days before and after this one that the daemon traded."""
+        """Return the nearest day before, and the nearest day after, that the daemon negotiated."""
         sql = (
             "SELECT record FROM days WHERE day {} ? AND day IN (SELECT day FROM negotiations) "
             "AND json_extract(record, '$.negotiation') ORDER BY day {} LIMIT 1"
@@ -109,12 +123,12 @@ class DayRepository:
         return before, after
 
     def plan(self, day: date) -> AnyPlan | None:
-        """With its homes."""
+        """Return the day's plan with its `homes` filled in. `TradedDay.plan` is stored without them."""
         if (traded := self.get(day)) is None:
             return None
         homes = {}
         for home, contract, *money in self._database.rows(
-            f"SELECT home, {_CONTRACT}, cost, baseline_cost, adjustment FROM places "
+            f"SELECT home, {_FULL_CONTRACT_SQL}, cost, baseline_cost, adjustment FROM places "
             "WHERE day = ? AND contract IS NOT NULL ORDER BY rowid",
             [str(day)],
         ):
@@ -129,44 +143,45 @@ class DayRepository:
 
     def places(self, day: date) -> dict[str, Participation]:
         rows = self._database.rows(
-            f"SELECT home, expected_kwh, {_CONTRACT}, absence, guessed FROM places "
+            f"SELECT home, expected_kwh, {_FULL_CONTRACT_SQL}, absence, guessed FROM places "
             "WHERE day = ? ORDER BY rowid",
             [str(day)],
         )
-        return {home: _place(*rest) for home, *rest in rows}
+        return {home: _parse_participation(*rest) for home, *rest in rows}
 
     def place(self, day: date, home: str) -> Participation | None:
         rows = self._database.rows(
-            f"SELECT expected_kwh, {_CONTRACT}, absence, guessed FROM places WHERE day = ? AND home = ?",
+            f"SELECT expected_kwh, {_FULL_CONTRACT_SQL}, absence, guessed FROM places "
+            "WHERE day = ? AND home = ?",
             [str(day), home],
         )
-        return _place(*rows[0]) if rows else None
+        return _parse_participation(*rows[0]) if rows else None
 
     def expected_kwh(self, day: date) -> dict[str, list[float]]:
-        """For every invited home whose slots have not been erased."""
+        """Return the expected net load of each invited home, except those whose slots were erased."""
         rows = self._database.rows("SELECT home, expected_kwh FROM places WHERE day = ?", [str(day)])
         return {home: series for home, text in rows if (series := from_json(text))}
 
     def absences(self, day: date) -> dict[str, Absence | None]:
-        """For every invited home. None for one with a contract."""
+        """Return the reason why each invited home has no contract, or None for a home that has one."""
         rows = self._database.rows(
             "SELECT home, absence FROM places WHERE day = ? ORDER BY rowid", [str(day)]
         )
         return {home: Absence(absence) if absence else None for home, absence in rows}
 
     def verdict(self, day: date, home: str) -> AnyContract | NoContract | None:
-        """None while the day is not traded."""
-        place = self.place(day, home)
-        if place and place.contract:
-            return place.contract
+        """Return the home's contract, or a message that it has none. Return None if the day is not traded."""
+        participation = self.place(day, home)
+        if participation and participation.contract:
+            return participation.contract
         if (traded := self.get(day)) is None:
             return None
-        absence = place.absence if place and place.absence else Absence.NOT_INVITED
+        absence = participation.absence if participation and participation.absence else Absence.NOT_INVITED
         return NoContract(day=day, negotiation=traded.negotiation, reason=absence.sentence)
 
-    def replan(self, day: date, course: BatterySchedule) -> None:
+    def replan(self, day: date, schedule: BatterySchedule) -> None:
         self._database.write(
-            "INSERT INTO replans (day, record) VALUES (?, ?)", [str(day), course.model_dump_json()]
+            "INSERT INTO replans (day, record) VALUES (?, ?)", [str(day), schedule.model_dump_json()]
         )
 
     def replans(self, day: date) -> list[BatterySchedule]:
@@ -177,7 +192,7 @@ class DayRepository:
         return int(self._database.value("SELECT count(*) FROM replans WHERE day = ?", [str(day)]))
 
     def course(self, day: date) -> BatterySchedule | None:
-        """The latest."""
+        """Return the battery's current schedule: the latest replan, or else the day-ahead plan."""
         record = self._database.value(
             "SELECT record FROM replans WHERE day = ? ORDER BY id DESC LIMIT 1", [str(day)]
         )
@@ -191,7 +206,9 @@ class DayRepository:
         )
 
 
-def _place(expected_kwh: str, contract: str | None, absence: str | None, guessed: int) -> Participation:
+def _parse_participation(
+    expected_kwh: str, contract: str | None, absence: str | None, guessed: int
+) -> Participation:
     return Participation(
         json.loads(expected_kwh),
         stored_contract(contract) if contract else None,

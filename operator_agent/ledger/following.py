@@ -1,4 +1,4 @@
-"""The slots in which the battery followed the meter, with the load that it saw."""
+"""Records the slots in which the battery was controlled by the live load, and the load that was measured."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from common.storage.database import Database
 
 @dataclass(frozen=True)
 class FollowedSlot:
-    """Energy in the `seconds` that were seen. The baseline is the whole feeder, without the battery."""
+    """The energy measured during `seconds` of a slot. `baseline_kwh` is the feeder's, without the battery."""
 
     start: int
     seconds: float = 0
@@ -29,6 +29,6 @@ class FollowingRepository:
         return [FollowedSlot(*row) for row in self._database.rows(sql, [start, end])]
 
     def followed(self, day: TradingDay) -> list[bool]:
-        """For each slot. In the others the battery kept to its course, or stood idle."""
+        """Return, for each slot, whether the battery followed the live load rather than a fixed schedule."""
         starts = {slot.start for slot in self.between(day.start, day.end)}
         return [start in starts for start in day.slot_starts]

@@ -1,4 +1,4 @@
-"""The distributor's readings. They outrank the gateways', which stay where they are."""
+"""Stores the distributor's readings. They take priority over the gateways' readings, which are kept too."""
 
 import json
 from collections import defaultdict
@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 from common.storage.database import Database
 
-# No home can have this name.
+# The battery's meter is stored as if it were a home. A real home's name cannot contain brackets.
 BATTERY = "(battery)"
 
-DayReadings = list[int | None]
+DayReadings = list[int | None]  # Wh in each slot of a day, or None where there is no reading
 
 
 class MeterDay(NamedTuple):
-    """Whole Wh. A side is None where the meter's files do not have it at all."""
+    """One meter's readings for a day. A channel (import or export) is None if no file has ever had it."""
 
     home: str
     import_wh: DayReadings | None
@@ -27,24 +27,27 @@ class ImportRepository:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def add(self, day: date, fresh: Mapping[str, MeterDay], meters_of: Mapping[str, Collection[str]]) -> bool:
-        """By meter. What is given replaces what was, slot by slot. True if anything changed.
+    def add(
+        self, day: date, new_readings: Mapping[str, MeterDay], meters_of: Mapping[str, Collection[str]]
+    ) -> bool:
+        """Store a day's readings by meter, replacing the same slots. Return True if anything changed.
 
-        `meters_of` has each home's meters on that day. Its rows under any other name would count twice.
+        `meters_of` gives each home's meters on that day. A home's rows under any other meter are deleted,
+        because its energy would otherwise be counted twice.
         """
         with self._database.transaction():
             known = self._meters(day)
             stale = [
                 [str(day), meter]
                 for meter, old in known.items()
-                if meter not in fresh and meter not in meters_of.get(old.home, [meter])
+                if meter not in new_readings and meter not in meters_of.get(old.home, [meter])
             ]
             changed = []
-            for meter, new in fresh.items():
+            for meter, new in new_readings.items():
                 old = known.get(meter, MeterDay(new.home, None, None))
-                merged = MeterDay(new.home, *map(_overlaid, old[1:], new[1:]))
+                merged = MeterDay(new.home, *map(_overlay, old[1:], new[1:]))
                 if merged != old:
-                    changed.append([str(day), meter, new.home, *map(_as_text, merged[1:])])
+                    changed.append([str(day), meter, new.home, *map(_to_json, merged[1:])])
             self._database.write_many("DELETE FROM distributor_readings WHERE day = ? AND meter = ?", stale)
             self._database.write_many(
                 "INSERT OR REPLACE INTO distributor_readings VALUES (?, ?, ?, ?, ?)", changed
@@ -54,27 +57,28 @@ class ImportRepository:
         return bool(stale or changed)
 
     def readings(self, day: date, homes: Collection[str] | None = None) -> dict[str, DayReadings]:
-        """Each home's net Wh, over all its meters. None in a slot on which the files do not decide."""
+        """Return each home's net Wh, summed over its meters, with None for slots that are unknown."""
         meters = defaultdict(list)
         for each in self._meters(day, homes).values():
             meters[each.home].append(each)
         net = {}
         for name, own in meters.items():
-            imports = _summed([each.import_wh for each in own if each.import_wh])
-            exports = _summed([each.export_wh for each in own if each.export_wh])
+            imports = _sum_channels([each.import_wh for each in own if each.import_wh])
+            exports = _sum_channels([each.export_wh for each in own if each.export_wh])
             if imports and exports:
                 has_gaps = None in imports or None in exports
-                net[name] = list(map(_net if has_gaps else sub, imports, exports))
+                net[name] = list(map(_net_wh if has_gaps else sub, imports, exports))
             else:
-                net[name] = self._one_sided(day, name, imports or exports, 1 if imports else -1)
+                net[name] = self._net_from_one_channel(day, name, imports or exports, 1 if imports else -1)
         return net
 
     def meters(self, day: date) -> set[str]:
+        """Return the keys of the meters that have readings on the day."""
         rows = self._database.rows("SELECT meter FROM distributor_readings WHERE day = ?", [str(day)])
         return {meter for (meter,) in rows}
 
-    def sides_of(self, home: str) -> tuple[bool, bool]:
-        """Whether any file has given this home's import, and its export."""
+    def channels_ever_imported(self, home: str) -> tuple[bool, bool]:
+        """Return whether any file has had this home's import channel, and whether any has had its export."""
         sql = "SELECT count(import_wh), count(export_wh) FROM distributor_readings WHERE home = ?"
         imports, exports = self._database.rows(sql, [home])[0]
         return bool(imports), bool(exports)
@@ -84,8 +88,13 @@ class ImportRepository:
         last = self._database.value(sql, [home, str(day)])
         return date.fromisoformat(last) if last else None
 
-    def _one_sided(self, day: date, home: str, given: DayReadings, sign: int) -> DayReadings:
-        """The absent side is zero, unless the gateway saw energy go that way while this side had none."""
+    def _net_from_one_channel(self, day: date, home: str, given: DayReadings, sign: int) -> DayReadings:
+        """Return the net Wh of a home whose files have only one channel: imports (`sign` 1) or exports (-1).
+
+        The missing channel counts as zero. But if the given channel is zero in a slot and the gateway
+        measured energy in the other direction, the slot is left unknown, so that the gateway's reading is
+        used.
+        """
         sql = "SELECT net_wh FROM readings WHERE day = ? AND home = ?"
         stored = self._database.value(sql, [str(day), home])
         reported = json.loads(stored) if stored else [None] * len(given)
@@ -102,8 +111,8 @@ class ImportRepository:
             else self._database.rows(sql, [str(day)])
         )
         return {
-            meter: MeterDay(name, *(side and json.loads(side) for side in sides))
-            for meter, name, *sides in rows
+            meter: MeterDay(name, *(channel and json.loads(channel) for channel in channels))
+            for meter, name, *channels in rows
             if homes is None or name in homes
         }
 
@@ -111,30 +120,35 @@ class ImportRepository:
 def best_readings(
     reported: Mapping[str, DayReadings], imported: Mapping[str, DayReadings]
 ) -> dict[str, DayReadings]:
-    """The distributor's where there are any, and else the gateways'."""
-    return {**reported, **{home: _overlaid(reported.get(home), wh) or wh for home, wh in imported.items()}}
+    """Merge the two sources slot by slot, using the distributor's reading wherever there is one."""
+    return {**reported, **{home: _overlay(reported.get(home), wh) or wh for home, wh in imported.items()}}
 
 
-def _overlaid(old: DayReadings | None, new: DayReadings | None) -> DayReadings | None:
+def _overlay(old: DayReadings | None, new: DayReadings | None) -> DayReadings | None:
+    """Return `new`, with its missing slots filled from `old`."""
     if old is None or new is None:
         return new or old
     return [was if now is None else now for was, now in zip(old, new, strict=True)] if None in new else new
 
 
-def _summed(sides: Sequence[DayReadings]) -> DayReadings:
-    """On the day that a meter is replaced, each of the two has some of the slots."""
-    if len(sides) == 1:
-        return sides[0]
-    known = ([wh for wh in slot if wh is not None] for slot in zip(*sides, strict=True))
+def _sum_channels(channels: Sequence[DayReadings]) -> DayReadings:
+    """Add up several meters' channels, ignoring gaps: a replaced meter has only part of its last day."""
+    if len(channels) == 1:
+        return channels[0]
+    known = ([wh for wh in slot if wh is not None] for slot in zip(*channels, strict=True))
     return [sum(slot) if slot else None for slot in known]
 
 
-def _net(imported: int | None, exported: int | None) -> int | None:
-    """Energy one way says that little went the other. No energy one way says nothing."""
+def _net_wh(imported: int | None, exported: int | None) -> int | None:
+    """Return a slot's imports less its exports, where one of the two readings may be missing.
+
+    If the known reading is not zero, the missing one is taken as zero, since energy seldom flows both ways in
+    a slot. If the known reading is zero, the other could be anything, so the result is None.
+    """
     if imported is None or exported is None:
         return (imported or 0) - (exported or 0) or None
     return imported - exported
 
 
-def _as_text(side: DayReadings | None) -> str | None:
-    return json.dumps(side, separators=(",", ":")) if side else None
+def _to_json(channel: DayReadings | None) -> str | None:
+    return json.dumps(channel, separators=(",", ":")) if channel else None

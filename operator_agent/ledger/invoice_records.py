@@ -1,4 +1,4 @@
-"""What the ledger holds of invoices. Amounts include tax, and a positive one is owed by the home."""
+"""The invoice records in the ledger. Amounts include tax, and a positive amount is owed by the home."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -12,7 +12,7 @@ from operator_agent.settings.invoice import InvoiceSettings
 
 @dataclass(frozen=True, order=True)
 class Period:
-    """Both days are included."""
+    """A range of days that includes both `first` and `last`."""
 
     first: date
     last: date
@@ -23,11 +23,12 @@ class Period:
 
     @property
     def month(self) -> str | None:
+        """Return the period as "YYYY-MM" if it is exactly one calendar month, and otherwise None."""
         return f"{self.first:%Y-%m}" if self == self.month_of(self.first) else None
 
     @property
     def label(self) -> str:
-        """For files' names."""
+        """Return the period in a form that suits a file name."""
         return self.month or f"{self.first}-to-{self.last}"
 
     def __str__(self) -> str:
@@ -35,7 +36,7 @@ class Period:
 
 
 class Kind(StrEnum):
-    """In the order of an invoice's lines."""
+    """What an invoice line is for. Lines are printed in the order of these members."""
 
     TAKEN = "taken"
     GIVEN = "given"
@@ -55,7 +56,7 @@ class Kind(StrEnum):
 
 
 class Item(NamedTuple):
-    """A part of one home's day."""
+    """One kind of charge or credit for one home and day, before it is rounded to cents."""
 
     kind: Kind
     tax_percent: float
@@ -64,14 +65,18 @@ class Item(NamedTuple):
 
 
 class InvoicedDay(NamedTuple):
+    """The statement revision that was invoiced for one home and day, and the items that were billed."""
+
     day: date
     home: str
     revision: int
     millicents: int
-    items: str  # as JSON, which takes a fraction of the memory
+    items: str  # a list of `Item`s as JSON, which takes far less memory than the objects
 
 
 class ManualEntry(FrozenModel):
+    """A one-off charge or credit, entered by hand, for the home's next invoice."""
+
     number: int
     home: str
     cents: int
@@ -83,10 +88,10 @@ class Line(FrozenModel):
     kind: Kind
     text: str
     quantity: float = 0  # kWh, or days
-    price: float | None = None  # the mean, in cents for each of those
+    price: float | None = None  # the mean price, in cents per kWh or per day
     tax_percent: float
     amount: int  # cents
-    corrects: Period | None = None
+    corrects: Period | None = None  # the closed period that this line corrects, if it is a correction
 
 
 class Addressee(FrozenModel):
@@ -95,24 +100,24 @@ class Addressee(FrozenModel):
 
 
 class Usage(FrozenModel):
-    """A home's own period, without corrections to others."""
+    """A home's totals for the invoiced period. Corrections to earlier periods are not included."""
 
     days: int = 0
     estimated_days: int = 0
-    shadow_days: int = 0  # in no other figure
+    shadow_days: int = 0  # days with a simulated battery, which the other fields leave out
     imported_kwh: float = 0
     exported_kwh: float = 0
     taken_kwh: float = 0
     given_kwh: float = 0
     saving_millicents: int = 0
-    network_fee_millicents: int = 0  # within the price of what was taken
+    network_fee_millicents: int = 0  # already included in the price of the energy taken
     keeps_retailer: bool = False
 
 
 class Invoice(FrozenModel):
     number: int | None = None  # None in a draft
     home: str
-    addressee: Addressee | None  # None once it is erased
+    addressee: Addressee | None  # None after the member's data has been erased
     lines: list[Line]
     usage: Usage
 
@@ -122,7 +127,7 @@ class Invoice(FrozenModel):
 
 
 class Closing(FrozenModel):
-    """What a period's invoices have in common, as it stood when they were made."""
+    """The details that all of a period's invoices share, as they were when the invoices were made."""
 
     period: Period
     issued_on: date
@@ -132,10 +137,10 @@ class Closing(FrozenModel):
     terms: InvoiceSettings
 
     @property
-    def coin_cents(self) -> int:
-        """The least that can be paid."""
+    def rounding_unit_cents(self) -> int:
+        """Return the smallest amount that can be paid: 1 cent, or 100 in a currency with no decimals."""
         return 1 if self.decimals else 100
 
     def reference(self, invoice: Invoice) -> str | None:
-        """The number as it is printed."""
+        """Return the invoice's number as printed, with its prefix, or None for a draft."""
         return None if invoice.number is None else f"{self.terms.number_prefix}{invoice.number:06d}"

@@ -1,4 +1,4 @@
-"""What was measured: the homes, the feeder and the battery."""
+"""Stores the measurements of the homes, the feeder and the battery."""
 
 import json
 import math
@@ -21,7 +21,7 @@ class MeterRepository:
         self._database, self._calendar, self._imports = database, calendar, imports
 
     def add_readings(self, home: str, net_wh_by_start: Mapping[int, int]) -> None:
-        """A slot's first reading stands, so a repeat changes nothing."""
+        """Store a gateway's readings, keyed by slot start. A slot that already has a reading keeps it."""
         by_day: dict[TradingDay, dict[int, int]] = defaultdict(dict)
         for start, net_wh in net_wh_by_start.items():
             day = self._calendar.day_at(start)
@@ -38,6 +38,7 @@ class MeterRepository:
                     self._unsettle([day.date])
 
     def readings(self, day: date) -> dict[str, DayReadings]:
+        """Return the net Wh that each home's gateway reported for the day."""
         rows = self._database.rows("SELECT home, net_wh FROM readings WHERE day = ?", [str(day)])
         return {home: from_json(net_wh) for home, net_wh in rows}
 
@@ -47,7 +48,7 @@ class MeterRepository:
         return json.loads(stored) if stored else [None] * day.slot_count
 
     def best_readings(self, day: date, homes: Collection[str] | None = None) -> dict[str, DayReadings]:
-        """The distributor's where there are any. Of the files, only those of `homes` are read."""
+        """Return the gateways' readings, overlaid with the distributor's for `homes` (by default, all)."""
         return best_readings(self.readings(day), self._imports.readings(day, homes))
 
     def best_readings_of(self, home: str, day: TradingDay) -> DayReadings:
@@ -56,7 +57,7 @@ class MeterRepository:
         ]
 
     def home_histories(self, first: date, last: date, homes: Collection[str]) -> dict[str, Series]:
-        """Their net load in kWh, by the distributor's readings where there are any."""
+        """Return each home's net load in kWh, using the distributor's readings wherever there are any."""
         wanted = set(homes)
         start, end = self._calendar.day(first).start, self._calendar.day(last).end
         step = self._calendar.slot_seconds
@@ -71,7 +72,10 @@ class MeterRepository:
         return {home: Series(start, step, array("d", (net_wh[rows[home]] / 1000).tobytes())) for home in read}
 
     def add_feeder(self, load_kwh_by_start: Mapping[int, float], *, overrule: bool) -> None:
-        """An exported file overrules the live meter, being the distributor's own word."""
+        """Store the feeder's load.
+
+        `overrule` replaces stored slots, and is set for the distributor's files.
+        """
         if not load_kwh_by_start:
             return
         with self._database.transaction():
@@ -86,7 +90,7 @@ class MeterRepository:
             self._unsettle({self._calendar.day_at(start).date for start, _ in changed})
 
     def feeder_without_battery(self, start: int, end: int) -> Series:
-        """The feeder's meter sees a real battery, and not a simulated one."""
+        """Return the feeder's load less the real battery's flow. A simulated battery is not in the load."""
         return self._series(
             "SELECT feeder.start, load_kwh - coalesce(flow_kwh, 0) FROM feeder_slots AS feeder "
             "LEFT JOIN battery_slots AS battery ON battery.start = feeder.start AND NOT simulated "
@@ -95,7 +99,7 @@ class MeterRepository:
         )
 
     def add_battery_flow(self, start: int, simulated: bool, flow_kwh: float, level_kwh: float | None) -> None:
-        """A flow that is saved after its day was settled calls for a correction."""
+        """Add to a slot's battery flow. If its day was already settled, mark the day as unsettled."""
         with self._database.transaction():
             self._database.write(
                 "INSERT INTO battery_slots VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET flow_kwh = "
@@ -110,7 +114,11 @@ class MeterRepository:
         return bool(self._database.value("SELECT 1 FROM battery_slots WHERE start = ?", [start]))
 
     def battery_flows(self, day: TradingDay, simulated: bool) -> list[float]:
-        """Zero where the daemon was not running: set-points expire, so the battery stood idle."""
+        """Return the battery's flow in each slot, in kWh.
+
+        A slot with no record is zero: the daemon was not running, so its set-point expired and the battery
+        idled.
+        """
         sql = "SELECT start, flow_kwh FROM battery_slots WHERE start >= ? AND start < ? AND simulated = ?"
         return [
             0.0 if math.isnan(flow) else flow
@@ -118,7 +126,7 @@ class MeterRepository:
         ]
 
     def battery_levels(self, day: TradingDay, simulated: bool) -> list[float]:
-        """The last level measured in each slot. NaN where there was none."""
+        """Return the last stored energy measured in each slot, in kWh, or NaN if there was no measurement."""
         sql = (
             "SELECT start, level_kwh FROM battery_slots "
             "WHERE start >= ? AND start < ? AND simulated = ? AND level_kwh IS NOT NULL"

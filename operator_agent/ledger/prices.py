@@ -1,4 +1,4 @@
-"""Day-ahead prices, and what is to be said of them."""
+"""Stores day-ahead prices, with warnings about their source and about later changes to them."""
 
 import math
 from collections import defaultdict
@@ -10,19 +10,21 @@ from common.frozen_model import FrozenModel
 from common.series import Series
 from common.storage.database import Database
 
-# Less than this is the rounding of another source.
-_SAME_WITHIN_CENTS = 0.001
-_MOST_CHANGES_KEPT = 31
+# Sources round differently, so a difference of up to 0.01 per MWh (0.001 cents per kWh) is ignored.
+_PRICE_TOLERANCE_CENTS = 0.001
+_MAX_CHANGES_KEPT = 31  # a month of days, chosen by judgement to keep the record small
 
 
 class PriceChange(FrozenModel):
-    """How the latest prices for a day differ from those that it was traded on."""
+    """How a day's latest prices differ from those it was traded on: in how many slots, and by how much."""
 
     slots: int
     largest_cents: float
 
 
 class PriceNews(FrozenModel):
+    """Warnings for the status report: notes from the last price update, and traded days with new prices."""
+
     notes: tuple[str, ...] = ()
     changes: dict[date, PriceChange] = {}  # noqa: RUF012 - pydantic copies it
 
@@ -32,31 +34,31 @@ class PriceRepository:
         self._database, self._calendar = database, calendar
 
     def add(self, prices: Series, notes: Sequence[str] = ()) -> None:
-        """A price that a day was traded on stands, and a later one that differs is noted."""
+        """Store prices. A traded day keeps its stored prices, and any difference is recorded as a warning."""
         with self._database.transaction():
             known = self._between(prices.start, prices.end)
             traded = {date.fromisoformat(day) for (day,) in self._database.rows("SELECT day FROM days")}
-            fresh, gaps = [], defaultdict(list)
+            new_prices, differences_by_day = [], defaultdict(list)
             for start, price in prices.known():
                 if start in known and (day := self._calendar.day_at(start).date) in traded:
-                    gaps[day].append(abs(price - known[start]))
+                    differences_by_day[day].append(abs(price - known[start]))
                 elif known.get(start) != price:
-                    fresh.append((start, price))
-            self._database.write_many("INSERT OR REPLACE INTO price_slots VALUES (?, ?)", fresh)
+                    new_prices.append((start, price))
+            self._database.write_many("INSERT OR REPLACE INTO price_slots VALUES (?, ?)", new_prices)
             changes = dict(self.news().changes)
-            for day, sizes in gaps.items():
-                if slots := sum(size > _SAME_WITHIN_CENTS for size in sizes):
-                    changes[day] = PriceChange(slots=slots, largest_cents=max(sizes))
-                elif len(sizes) == self._calendar.day(day).slot_count:
+            for day, differences in differences_by_day.items():
+                if slots := sum(difference > _PRICE_TOLERANCE_CENTS for difference in differences):
+                    changes[day] = PriceChange(slots=slots, largest_cents=max(differences))
+                elif len(differences) == self._calendar.day(day).slot_count:
                     changes.pop(day, None)
-            news = PriceNews(notes=tuple(notes), changes=dict(sorted(changes.items())[-_MOST_CHANGES_KEPT:]))
+            news = PriceNews(notes=tuple(notes), changes=dict(sorted(changes.items())[-_MAX_CHANGES_KEPT:]))
             self._database.set_fact("price news", news.model_dump_json())
 
     def on(self, day: TradingDay) -> Series:
         return Series.from_slots(self._between(day.start, day.end), self._calendar.slot_seconds)
 
     def missing(self, day: TradingDay) -> list[int]:
-        """The starts of the slots that have no price."""
+        """Return the start times of the day's slots that have no price."""
         pairs = zip(day.slot_starts, self.on(day).on(day), strict=True)
         return [start for start, price in pairs if math.isnan(price)]
 

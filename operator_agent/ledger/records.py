@@ -1,4 +1,4 @@
-"""What the ledger holds. Series cover the whole day unless they say otherwise."""
+"""The records that the ledger stores. Each series covers the whole day unless its comment says otherwise."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -18,29 +18,29 @@ class TradedDay(FrozenModel):
     day: date
     negotiation: int
     committed_at: float
-    # Above zero for a day that was traded late, and the slot count for one that was missed.
-    # Until this slot the battery is idle and nobody trades.
+    # The first slot of trading. Before it the battery is idle and nobody trades. It is normally zero, above
+    # zero for a day that was traded late, and equal to the slot count for a day that was missed.
     first_slot: int
-    shadow: bool
+    shadow: bool  # the battery was simulated, so the amounts are not owed
     initial_kwh: float
     market: AnyMarket
-    plan: AnyPlan  # without its homes, which are the day's places
+    plan: AnyPlan  # stored without its `homes`, which are kept in each home's `Participation`
     rounds: list[Round]
-    notes: list[str]  # where the inputs fell back on something cruder
+    notes: list[str]  # sentences that say which inputs were missing, and what was used instead
 
 
 @dataclass(frozen=True)
 class Participation:
-    """A home's part in a day."""
+    """One invited home's record for a traded day: its expected load, and its contract or why it has none."""
 
-    expected_kwh: list[float]  # its net load: as it declared, or else its usual one
+    expected_kwh: list[float]  # the net load that the home declared, or else its usual load
     contract: AnyContract | None
     absence: Absence | None
-    guessed: bool = False  # it has no usual load, so a typical home's stands in
+    guessed: bool = False  # the home has no history, so `expected_kwh` is a typical home's load
 
     @property
     def battery_trade(self) -> tuple[list[float], list[float]]:
-        """What it contracted to sell to the battery, in kWh, and the prices. Both are empty if nothing."""
+        """Return the kWh that the home contracted to sell to the battery, and the prices, or empty lists."""
         contract = self.contract
         return (contract.trade_kwh, contract.battery_price) if isinstance(contract, Contract) else ([], [])
 
@@ -48,8 +48,8 @@ class Participation:
 class MembersEnergy(FrozenModel):
     import_kwh: float
     export_kwh: float
-    taken_kwh: float  # of the import: from other members, or the battery
-    given_kwh: float  # of the export: to them
+    taken_kwh: float  # the part of the import that came from other members or the battery
+    given_kwh: float  # the part of the export that went to other members or the battery
 
     @classmethod
     def of(cls, exchange: Exchange) -> "MembersEnergy":
@@ -58,7 +58,7 @@ class MembersEnergy(FrozenModel):
 
 
 class Settlement(FrozenModel):
-    """A day's books. What the homes pay is what the operator and the grid receive, to the millicent."""
+    """A settled day's totals. The homes pay exactly what the operator and the grid receive together."""
 
     day: date
     revision: int
@@ -67,17 +67,18 @@ class Settlement(FrozenModel):
     load_kwh: list[float]
     baseline_load_kwh: list[float]
     details: AnyDetails
-    energy: MembersEnergy | None = None  # 1.0 did not record it
+    energy: MembersEnergy | None = None  # None for a day that was settled by release 1.0
     homes_millicents: int
     homes_baseline_millicents: int
     operator_millicents: int
     grid_millicents: int
     month: SiteMonth = SiteMonth()
-    forecast_error_kwh: float | None  # of the members' net load: the mean absolute error of a metered slot
+    # The mean absolute error of a home's expected net load, over all metered slots.
+    forecast_error_kwh: float | None
 
 
 class DaemonStatus(FrozenModel):
-    """The running daemon's last word on itself."""
+    """The status that the daemon last wrote to the ledger."""
 
     updated_at: float
     started_at: float = 0
@@ -89,7 +90,7 @@ class DaemonStatus(FrozenModel):
     # Releases 1.0 and 1.1 stored this field as "troubles".
     faults: list[str] = Field(validation_alias=AliasChoices("faults", "troubles"))
     following: bool = False
-    # The live load, smoothed, while the battery follows it. The feeder's is without the battery.
+    # The members' and the feeder's smoothed live load, without the battery. Set only while `following`.
     members_kw: float | None = None
     baseline_kw: float | None = None
-    reason: str | None = None  # for the present power, where the plan does not explain it
+    reason: str | None = None  # why the battery's present power differs from the plan, if it does

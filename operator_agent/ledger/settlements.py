@@ -1,4 +1,4 @@
-"""Settlements and statements. A correction is a new revision; nothing is overwritten."""
+"""Stores settlements and statements. A correction is stored as a new revision, and overwrites nothing."""
 
 from collections.abc import Iterator, Mapping
 from datetime import date
@@ -11,12 +11,13 @@ from operator_agent.ledger.common_prices import CommonPrices, with_prices
 from operator_agent.ledger.records import Settlement
 from operator_agent.market.rules.market import SiteMonth
 
-_STATEMENTS_AT_ONCE = 31
-_WHOLE_MESSAGE = f"{with_prices('message')} FROM statements"
+# A gateway that is catching up gets a month of statements per request, a batch size chosen by judgement.
+_STATEMENT_BATCH_SIZE = 31
+_FULL_MESSAGE_SQL = f"{with_prices('message')} FROM statements"
 
 
 class StatementChanges(NamedTuple):
-    """What has lately been done to a home's statements."""
+    """A summary of the statements written for one home since a checkpoint."""
 
     home: str
     new_days: int
@@ -33,6 +34,7 @@ class SettlementRepository:
         return [date.fromisoformat(day) for (day,) in rows]
 
     def unsettle(self, day: date) -> None:
+        """Mark a day as needing to be settled, or settled again."""
         self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [str(day)])
 
     def mark_settled(self, day: date) -> None:
@@ -46,13 +48,13 @@ class SettlementRepository:
             return [home, s.serial, day, s.revision, *figures, *prices.split(s)]
 
         with self._database.transaction():
-            books = [day, settlement.revision, settlement.model_dump_json()]
-            self._database.write("INSERT INTO settlements VALUES (?, ?, ?)", books)
+            settlement_row = [day, settlement.revision, settlement.model_dump_json()]
+            self._database.write("INSERT INTO settlements VALUES (?, ?, ?)", settlement_row)
             rows = [row(*item) for item in statements.items()]
             self._database.write_many("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
     def settlements(self, first: date, last: date) -> list[Settlement]:
-        """The latest revision of each day."""
+        """Return the latest revision of each day's settlement."""
         rows = self._database.rows(
             "SELECT record, max(revision) FROM settlements "
             "WHERE day BETWEEN ? AND ? GROUP BY day ORDER BY day",
@@ -64,7 +66,7 @@ class SettlementRepository:
         return next(iter(self.settlements(day, day)), None)
 
     def month_before(self, day: date) -> SiteMonth:
-        """As the last settled day before this one, in the same calendar month, left it."""
+        """Return the month's demand-charge state after the last settled day before `day` in that month."""
         sql = (
             "SELECT record FROM settlements WHERE day >= ? AND day < ? "
             "ORDER BY day DESC, revision DESC LIMIT 1"
@@ -73,6 +75,7 @@ class SettlementRepository:
         return Settlement.model_validate_json(record).month if record else SiteMonth()
 
     def unsettle_next_in_month(self, day: date) -> None:
+        """Mark the next settled day in the same calendar month, if any, as unsettled."""
         self._database.write(
             "INSERT OR IGNORE INTO unsettled SELECT day FROM settlements "
             "WHERE day > ? AND day < date(?, 'start of month', '+1 month') ORDER BY day LIMIT 1",
@@ -83,19 +86,20 @@ class SettlementRepository:
         return int(self._database.value("SELECT max(serial) FROM statements WHERE home = ?", [home]) or 0)
 
     def statements_after(self, home: str, serial: int) -> list[AnyStatement]:
+        """Return the next batch of the home's statements with serials above `serial`."""
         rows = self._database.rows(
-            f"SELECT {_WHOLE_MESSAGE} WHERE home = ? AND serial > ? ORDER BY serial LIMIT ?",
-            [home, serial, _STATEMENTS_AT_ONCE],
+            f"SELECT {_FULL_MESSAGE_SQL} WHERE home = ? AND serial > ? ORDER BY serial LIMIT ?",
+            [home, serial, _STATEMENT_BATCH_SIZE],
         )
         return [stored_statement(message) for (message,) in rows]
 
     def latest(self, day: date) -> dict[str, AnyStatement]:
-        """Each home's."""
-        sql = f"SELECT home, max(revision), {_WHOLE_MESSAGE} WHERE day = ? GROUP BY home"
+        """Return each home's latest statement for the day."""
+        sql = f"SELECT home, max(revision), {_FULL_MESSAGE_SQL} WHERE day = ? GROUP BY home"
         return {home: stored_statement(message) for home, _, message in self._database.rows(sql, [str(day)])}
 
     def estimated_days(self, first: date, last: date) -> dict[str, int]:
-        """For each home that lacks readings of its own, on how many days."""
+        """Return the number of days with missing readings, for each home that has any."""
         rows = self._database.rows(
             "SELECT home, count(*) FROM (SELECT home, estimated, message, max(revision) FROM statements "
             "WHERE day BETWEEN ? AND ? GROUP BY day, home) "
@@ -106,10 +110,11 @@ class SettlementRepository:
         return dict(rows)
 
     def mark(self) -> int:
-        """For `changes_since`."""
+        """Return a checkpoint to pass to `changes_since`."""
         return int(self._database.value("SELECT max(rowid) FROM statements") or 0)
 
-    def changes_since(self, mark: int) -> list[StatementChanges]:
+    def changes_since(self, checkpoint: int) -> list[StatementChanges]:
+        """Summarise, for each home, the statements written since the checkpoint."""
         rows = self._database.rows(
             "SELECT span.home, count(*) - count(old.day), count(old.day), "
             "coalesce(sum(new.total_millicents - old.total_millicents), 0) "
@@ -119,23 +124,23 @@ class SettlementRepository:
             "LEFT JOIN statements AS old "
             "ON (old.home, old.day, old.revision) = (span.home, span.day, first - 1) "
             "WHERE new.revision = last GROUP BY span.home",
-            [mark],
+            [checkpoint],
         )
         return [StatementChanges(*row) for row in rows]
 
-    def has_more_statements_than(self, most: int, first: date, last: date) -> bool:
+    def has_more_statements_than(self, limit: int, first: date, last: date) -> bool:
         sql = "SELECT count(*) FROM (SELECT 1 FROM statements WHERE day BETWEEN ? AND ? LIMIT ?)"
-        return bool(self._database.value(sql, [str(first), str(last), most + 1]) > most)
+        return bool(self._database.value(sql, [str(first), str(last), limit + 1]) > limit)
 
     def statements(
         self, first: date, last: date, home: str | None = None
     ) -> Iterator[tuple[str, AnyStatement]]:
-        """Every revision, by day and then by home."""
+        """Yield each revision of the period's statements with its home, by day, home and revision."""
         period = [str(first), str(last)]
         for (day,) in self._database.rows(
             "SELECT day FROM days WHERE day BETWEEN ? AND ? ORDER BY day", period
         ):
-            sql = f"SELECT home, {_WHOLE_MESSAGE} WHERE day = ?"
+            sql = f"SELECT home, {_FULL_MESSAGE_SQL} WHERE day = ?"
             if home is None:
                 rows = self._database.rows(f"{sql} ORDER BY home, revision", [day])
             else:

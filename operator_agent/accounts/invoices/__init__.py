@@ -1,1 +1,1 @@
-"""Turning a period's statements into invoices."""
+"""Turns a period's statements into invoices."""

@@ -1,4 +1,4 @@
-"""A run's invoices as JSON for programs, and as CSV for the bookkeeper."""
+"""Formats a period's invoices as JSON for programs, and as CSV for the bookkeeper."""
 
 import csv
 import io
@@ -9,12 +9,12 @@ from collections.abc import Sequence
 from common.billing import MILLICENTS_PER_CENT
 from common.text.spreadsheet import never_a_formula
 from operator_agent.accounts.invoices.lines import tax_bands
-from operator_agent.accounts.invoices.wording import due_on, file_name
+from operator_agent.accounts.invoices.wording import due_date, file_name
 from operator_agent.ledger.invoice_records import Addressee, Closing, Invoice, Kind, Line
 
-_ENERGY = ("imported_kwh", "exported_kwh", "taken_kwh", "given_kwh")
-_HEADING = ("number", "date", "due", "first_day", "last_day", "home", "name", "address", "currency")
-_GROUPS = (
+_ENERGY_COLUMNS = ("imported_kwh", "exported_kwh", "taken_kwh", "given_kwh")
+_INVOICE_COLUMNS = ("number", "date", "due", "first_day", "last_day", "home", "name", "address", "currency")
+_AMOUNT_COLUMNS = (
     "energy_bought",
     "energy_sold",
     "adjustments",
@@ -23,7 +23,7 @@ _GROUPS = (
     "corrections",
     "manual",
 )
-_GROUP_OF = (
+_COLUMN_BY_KIND = (
     dict.fromkeys([Kind.TAKEN, Kind.BATTERY_BOUGHT, Kind.GRID_BOUGHT], "energy_bought")
     | dict.fromkeys([Kind.GIVEN, Kind.BATTERY_SOLD, Kind.GRID_SOLD], "energy_sold")
     | dict.fromkeys([Kind.GAINS, Kind.FLEXIBILITY], "adjustments")
@@ -32,7 +32,7 @@ _GROUP_OF = (
 
 
 def as_json(closing: Closing, invoices: Sequence[Invoice], is_final: bool) -> str:
-    def described(invoice: Invoice) -> dict[str, object]:
+    def to_dict(invoice: Invoice) -> dict[str, object]:
         usage = invoice.usage
         return {
             "number": invoice.number,
@@ -40,9 +40,11 @@ def as_json(closing: Closing, invoices: Sequence[Invoice], is_final: bool) -> st
             "file": file_name(closing, invoice),
             "lines": [line.model_dump(mode="json") for line in invoice.lines],
             "total": invoice.total,
-            "tax": sum(band.tax for band in tax_bands(invoice.lines, closing.coin_cents)),
+            "tax": sum(band.tax for band in tax_bands(invoice.lines, closing.rounding_unit_cents)),
             "saving": round(usage.saving_millicents / MILLICENTS_PER_CENT),
-        } | {name: getattr(usage, name) for name in (*_ENERGY, "days", "estimated_days", "shadow_days")}
+        } | {
+            name: getattr(usage, name) for name in (*_ENERGY_COLUMNS, "days", "estimated_days", "shadow_days")
+        }
 
     document = {
         "format": 1,
@@ -52,38 +54,42 @@ def as_json(closing: Closing, invoices: Sequence[Invoice], is_final: bool) -> st
         "date": str(closing.issued_on),
         "final": is_final,
         "currency": closing.currency,
-        "invoices": {invoice.home: described(invoice) for invoice in invoices},
+        "invoices": {invoice.home: to_dict(invoice) for invoice in invoices},
     }
     return json.dumps(document, indent=2)
 
 
 def as_csv(closing: Closing, invoices: Sequence[Invoice]) -> str:
-    """A row for each invoice, with money in the currency's own unit."""
+    """Format one row for each invoice. Money is in whole currency units, such as dollars, not cents."""
     rates = sorted({line.tax_percent for invoice in invoices for line in invoice.lines}, reverse=True)
     by_rate = [f"{part}_at_{rate:g}" for rate in rates for part in ("net", "tax")]
-    amounts, output = [*_GROUPS, "net", "tax", "total", *by_rate], io.StringIO()
+    amounts, output = [*_AMOUNT_COLUMNS, "net", "tax", "total", *by_rate], io.StringIO()
     writer = csv.writer(output)
-    writer.writerow([*_HEADING, *_ENERGY, *amounts])
+    writer.writerow([*_INVOICE_COLUMNS, *_ENERGY_COLUMNS, *amounts])
     for invoice in invoices:
-        to, cents = invoice.addressee or Addressee(), _sums(invoice.lines, closing.coin_cents)
-        days = closing.issued_on, due_on(closing), closing.period.first, closing.period.last
-        texts = closing.reference(invoice) or "", *map(str, days), invoice.home, to.name
+        addressee, cents = (
+            invoice.addressee or Addressee(),
+            _sum_by_column(invoice.lines, closing.rounding_unit_cents),
+        )
+        days = closing.issued_on, due_date(closing), closing.period.first, closing.period.last
+        texts = closing.reference(invoice) or "", *map(str, days), invoice.home, addressee.name
         writer.writerow(
             [
-                *map(never_a_formula, (*texts, ", ".join(to.address.splitlines()), closing.currency)),
-                *(f"{getattr(invoice.usage, name):.3f}" for name in _ENERGY),
+                *map(never_a_formula, (*texts, ", ".join(addressee.address.splitlines()), closing.currency)),
+                *(f"{getattr(invoice.usage, name):.3f}" for name in _ENERGY_COLUMNS),
                 *(f"{cents[name] / 100:.{closing.decimals}f}" for name in amounts),
             ]
         )
     return output.getvalue()
 
 
-def _sums(lines: Sequence[Line], coin_cents: int) -> Counter[str]:
+def _sum_by_column(lines: Sequence[Line], rounding_unit_cents: int) -> Counter[str]:
+    """Sum an invoice's lines into the CSV's money columns, in cents."""
     cents: Counter[str] = Counter()
     for line in lines:
         cents.update(
-            {"corrections" if line.corrects else _GROUP_OF[line.kind]: line.amount}, total=line.amount
+            {"corrections" if line.corrects else _COLUMN_BY_KIND[line.kind]: line.amount}, total=line.amount
         )
-    for percent, net, tax in tax_bands(lines, coin_cents):
+    for percent, net, tax in tax_bands(lines, rounding_unit_cents):
         cents.update({f"net_at_{percent:g}": net, f"tax_at_{percent:g}": tax}, net=net, tax=tax)
     return cents

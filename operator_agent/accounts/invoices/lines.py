@@ -1,4 +1,4 @@
-"""From exact items to lines of whole cents, and from lines to their tax."""
+"""Sums exact daily items into invoice lines of whole cents, and calculates the tax in those lines."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from common.billing import MILLICENTS_PER_CENT
 from common.billing.rounding import apportion, round_to_units
 from operator_agent.ledger.invoice_records import Item, Kind, Line, Period
 
-_TEXTS = {
+_LINE_TEXTS = {
     Kind.TAKEN: "Energy taken from the community",
     Kind.GIVEN: "Energy given to the community",
     Kind.BATTERY_BOUGHT: "Energy bought from the battery",
@@ -23,8 +23,8 @@ _TEXTS = {
 _SALES = (Kind.GIVEN, Kind.BATTERY_SOLD, Kind.GRID_SOLD)
 
 
-class Unbilled:
-    """What one home has still to be billed for one period."""
+class UnbilledItems:
+    """Accumulates the items that one home has not yet been billed for one period."""
 
     def __init__(self, invoiced_millicents: int = 0) -> None:
         self._invoiced_millicents = invoiced_millicents
@@ -32,25 +32,36 @@ class Unbilled:
         self._millicents: dict[tuple[Kind, float], int] = defaultdict(int)
 
     def add(self, items: Iterable[Item], sign: int = 1) -> None:
+        """Add items. With `sign=-1`, subtract items that were billed earlier and have been revised."""
         for kind, tax_percent, quantity, millicents in items:
             self._quantities[kind, tax_percent] += sign * quantity
             self._millicents[kind, tax_percent] += sign * millicents
 
-    def lines(self, coin_cents: int, corrects: Period | None) -> list[Line]:
-        """With those billed before, they come to the period's exact sum, rounded once. So nothing drifts."""
+    def lines(self, rounding_unit_cents: int, corrects: Period | None) -> list[Line]:
+        """Return a line for each kind of item and tax rate. `corrects` is the closed period, for corrections.
+
+        The lines are rounded so that, with the period's earlier invoices, they add up to the period's exact
+        sum rounded once. Rounding errors therefore do not accumulate over repeated corrections.
+        """
         keys = sorted(self._millicents, key=lambda key: (list(Kind).index(key[0]), key[1]))
-        exact = [self._millicents[key] for key in keys]
-        coin, before = coin_cents * MILLICENTS_PER_CENT, self._invoiced_millicents
-        coins = apportion(
-            round_to_units(before + sum(exact), coin) - round_to_units(before, coin), exact, coin
+        exact_millicents = [self._millicents[key] for key in keys]
+        unit_millicents, invoiced_millicents = (
+            rounding_unit_cents * MILLICENTS_PER_CENT,
+            self._invoiced_millicents,
+        )
+        units_by_line = apportion(
+            round_to_units(invoiced_millicents + sum(exact_millicents), unit_millicents)
+            - round_to_units(invoiced_millicents, unit_millicents),
+            exact_millicents,
+            unit_millicents,
         )
         lines = []
-        for (kind, tax_percent), millicents, count in zip(keys, exact, coins, strict=True):
-            quantity, text = round(self._quantities[kind, tax_percent], 3) + 0.0, _TEXTS[kind]
-            if not count and (corrects or not quantity):
+        for (kind, tax_percent), millicents, units in zip(keys, exact_millicents, units_by_line, strict=True):
+            quantity, text = round(self._quantities[kind, tax_percent], 3) + 0.0, _LINE_TEXTS[kind]
+            if not units and (corrects or not quantity):
                 continue
             price = None
-            # A correction may move energy between prices, so it has no price of its own.
+            # A correction may move energy between differently priced slots, so it shows no unit price.
             if quantity and not corrects:
                 cents = millicents / MILLICENTS_PER_CENT * (-1 if kind in _SALES else 1)
                 price = round(cents / self._quantities[kind, tax_percent], 4) + 0.0
@@ -61,7 +72,7 @@ class Unbilled:
                     quantity=quantity,
                     price=price,
                     tax_percent=tax_percent,
-                    amount=count * coin_cents,
+                    amount=units * rounding_unit_cents,
                     corrects=corrects,
                 )
             )
@@ -69,20 +80,20 @@ class Unbilled:
 
 
 class TaxBand(NamedTuple):
-    """In cents."""
+    """The net amount and the tax, in cents, of all the lines at one tax rate."""
 
     percent: float
     net: int
     tax: int
 
 
-def tax_bands(lines: Iterable[Line], coin_cents: int) -> list[TaxBand]:
-    """The tax within the lines, worked out once for each rate."""
-    gross: dict[float, int] = defaultdict(int)
+def tax_bands(lines: Iterable[Line], rounding_unit_cents: int) -> list[TaxBand]:
+    """Split the lines' amounts, which include tax, into net and tax. Tax is rounded once for each rate."""
+    gross_cents: dict[float, int] = defaultdict(int)
     for line in lines:
-        gross[line.tax_percent] += line.amount
+        gross_cents[line.tax_percent] += line.amount
     bands = []
-    for percent, cents in sorted(gross.items(), reverse=True):
-        tax = round_to_units(cents * percent / (100 + percent), coin_cents) * coin_cents
+    for percent, cents in sorted(gross_cents.items(), reverse=True):
+        tax = round_to_units(cents * percent / (100 + percent), rounding_unit_cents) * rounding_unit_cents
         bands.append(TaxBand(percent, cents - tax, tax))
     return bands

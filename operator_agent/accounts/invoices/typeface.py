@@ -1,4 +1,4 @@
-"""The invoices' font, which comes with Sunpool, and the text that it can show."""
+"""Loads the font that is bundled for invoices, and finds the characters that it cannot print."""
 
 import tempfile
 import unicodedata
@@ -12,22 +12,23 @@ from fontTools.ttLib import TTFont
 from fpdf import FPDF, fonts
 
 FAMILY = "text"
-_FILE = Path(__file__).with_name("fonts") / "DejaVuSans.ttf"
-_STAND_IN = "\N{REPLACEMENT CHARACTER}"
-_EVERYDAY = frozenset(map(ord, "£€−·’\N{NO-BREAK SPACE}")) | frozenset(range(0x20, 0x7F))
-_BLOCK = 128
+_FONT_FILE = Path(__file__).with_name("fonts") / "DejaVuSans.ttf"
+_REPLACEMENT = "\N{REPLACEMENT CHARACTER}"
+_COMMON_CODE_POINTS = frozenset(map(ord, "£€−·’\N{NO-BREAK SPACE}")) | frozenset(range(0x20, 0x7F))
+# Subsets hold whole blocks of code points, so that invoices in the same script share a cached subset.
+_BLOCK_SIZE = 128
 
 
 @cache
-def _characters() -> frozenset[str]:
-    """The font has Arabic and Hebrew too, but they would come out unjoined and backwards."""
-    with TTFont(_FILE, lazy=True) as font:
+def _printable_characters() -> frozenset[str]:
+    """Return the font's characters, without Arabic and Hebrew, which would print unjoined and reversed."""
+    with TTFont(_FONT_FILE, lazy=True) as font:
         characters = map(chr, font.getBestCmap())
     return frozenset(each for each in characters if unicodedata.bidirectional(each) not in ("R", "AL"))
 
 
-def _plain(text: str) -> str:
-    """Accents join their letters, and what is invisible or steers the layout goes."""
+def _normalise(text: str) -> str:
+    """Combine accents with their letters, and remove control and formatting characters except newlines."""
     composed = unicodedata.normalize("NFC", text.replace("\t", " "))
     return "".join(
         each for each in composed if each == "\n" or unicodedata.category(each) not in ("Cc", "Cf")
@@ -35,36 +36,44 @@ def _plain(text: str) -> str:
 
 
 def unprintable(text: str) -> set[str]:
-    return set(_plain(text)) - _characters() - {"\n"}
+    """Return the characters of `text` that the font cannot print."""
+    return set(_normalise(text)) - _printable_characters() - {"\n"}
 
 
-def as_printed(text: str) -> str:
+def to_printable(text: str) -> str:
+    """Normalise `text`, and substitute U+FFFD for each character that the font cannot print."""
     if text.isascii() and text.isprintable():
         return text
-    return _plain(text).translate(dict.fromkeys(map(ord, unprintable(text)), _STAND_IN))
+    return _normalise(text).translate(dict.fromkeys(map(ord, unprintable(text)), _REPLACEMENT))
 
 
 def add_font(pdf: FPDF, text: str) -> None:
-    """`text` is all that the document will hold beyond everyday characters.
+    """Add a subset of the font that covers the common characters and those in `text`.
 
-    fpdf2 reads a font afresh for each document, which takes most of its time. So it gets a small cut.
+    fpdf2 parses the font again for each document, which takes most of the rendering time. A small subset is
+    much faster to parse.
     """
-    blocks = frozenset(code // _BLOCK for code in set(map(ord, as_printed(text))) - _EVERYDAY - {ord("\n")})
+    blocks = frozenset(
+        code // _BLOCK_SIZE for code in set(map(ord, to_printable(text))) - _COMMON_CODE_POINTS - {ord("\n")}
+    )
     with tempfile.NamedTemporaryFile(suffix=".ttf") as file:
         file.write(_cut(blocks))
         file.flush()
         pdf.add_font(FAMILY, fname=file.name)
-    # Or every glyph would be taken apart and put together again.
+    # Otherwise fontTools would decompile and recompile every glyph when the PDF is saved.
     cast(fonts.TTFFont, pdf.fonts[FAMILY]).ttfont.recalcBBoxes = False
 
 
 @lru_cache(maxsize=64)
 def _cut(blocks: frozenset[int]) -> bytes:
+    """Return a font file with only the common characters and these blocks of code points."""
     options = subset.Options(hinting=False, layout_features=[], notdef_outline=True)
     options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH", "kern", "gasp"]
-    subsetter, cut = subset.Subsetter(options), BytesIO()
-    subsetter.populate(unicodes=_EVERYDAY.union(*(range(n * _BLOCK, (n + 1) * _BLOCK) for n in blocks)))
-    with TTFont(_FILE, recalcTimestamp=False) as font:
+    subsetter, output = subset.Subsetter(options), BytesIO()
+    subsetter.populate(
+        unicodes=_COMMON_CODE_POINTS.union(*(range(n * _BLOCK_SIZE, (n + 1) * _BLOCK_SIZE) for n in blocks))
+    )
+    with TTFont(_FONT_FILE, recalcTimestamp=False) as font:
         subsetter.subset(font)
-        font.save(cut)
-    return cut.getvalue()
+        font.save(output)
+    return output.getvalue()

@@ -1,1 +1,1 @@
-"""Importing the distributor's meter files into the ledger."""
+"""Imports the distributor's meter files into the ledger."""

@@ -1,35 +1,38 @@
-"""A gateway's readings beside its meter's, over the slots that both have."""
+"""Compares a gateway's readings with the distributor's, over the slots that both have."""
 
 from dataclasses import dataclass
 
 from operator_agent.ledger.imports import DayReadings
 
-# A clamp is good to a few percent, and its clock to a few seconds.
-_AGREES_WITHIN = 0.05
-_LEAST_WH = 100
+# Both tolerances were chosen by judgement. A gateway's current clamp is accurate to a few percent, and a
+# difference of under 0.1 kWh is not worth a warning.
+_RELATIVE_TOLERANCE = 0.05
+_ABSOLUTE_TOLERANCE_WH = 100
+# A clamp counts as reversed if changing its sign makes the difference this many times smaller (by judgement).
+_REVERSED_FACTOR = 5
 
 
 @dataclass
-class Comparison:
-    gateway_wh: int = 0  # net
+class MeterComparison:
+    gateway_wh: int = 0  # imports less exports
     meter_wh: int = 0
-    turnover_wh: int = 0  # through the meter, either way
-    apart_wh: int = 0  # slot by slot
-    apart_if_reversed_wh: int = 0
+    throughput_wh: int = 0  # imports plus exports, by the distributor's meter
+    difference_wh: int = 0  # the sum of each slot's absolute difference
+    difference_if_reversed_wh: int = 0
 
     def add(self, reported: DayReadings, imported: DayReadings) -> None:
         for gateway, meter in zip(reported, imported, strict=True):
             if gateway is not None and meter is not None:
                 self.gateway_wh += gateway
                 self.meter_wh += meter
-                self.turnover_wh += abs(meter)
-                self.apart_wh += abs(gateway - meter)
-                self.apart_if_reversed_wh += abs(gateway + meter)
+                self.throughput_wh += abs(meter)
+                self.difference_wh += abs(gateway - meter)
+                self.difference_if_reversed_wh += abs(gateway + meter)
 
     @property
     def disagrees(self) -> bool:
-        return self.apart_wh > max(_AGREES_WITHIN * self.turnover_wh, _LEAST_WH)
+        return self.difference_wh > max(_RELATIVE_TOLERANCE * self.throughput_wh, _ABSOLUTE_TOLERANCE_WH)
 
     @property
     def is_reversed(self) -> bool:
-        return 5 * self.apart_if_reversed_wh < self.apart_wh
+        return _REVERSED_FACTOR * self.difference_if_reversed_wh < self.difference_wh

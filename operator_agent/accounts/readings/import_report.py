@@ -1,4 +1,4 @@
-"""What an import, or a settling by hand, says that it did."""
+"""Reports to the user what an import, or a manual settlement, has done."""
 
 from collections.abc import Iterator, Sequence
 from datetime import date
@@ -7,30 +7,33 @@ from common.billing import MILLICENTS_PER_CENT
 from common.days import dates_between
 from common.findings import Finding
 from common.text.formatting import count_of, listed, with_code
-from operator_agent.accounts.readings.importing import Imported
+from operator_agent.accounts.readings.importing import ImportResult
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.imports import BATTERY
 from operator_agent.ledger.settlements import StatementChanges
 from operator_agent.settings import OperatorSettings
 
-_MOST_HOMES_SHOWN = 20
+_MAX_HOMES_SHOWN = 20  # chosen so that the report fits on about one screen
 
 
-def report_import(settings: OperatorSettings, ledger: Ledger, done: Imported) -> Iterator[Finding]:
-    if done.days:
-        whose = count_of(len(done.homes - {BATTERY}), "member") + " and the battery" * (BATTERY in done.homes)
-        news = f"{len(done.changed_days)} of {count_of(len(done.days), 'day')} had something new"
-        yield Finding(True, f"Read {whose}, from {done.days[0]} to {done.days[-1]}: {news}.")
+def report_import(settings: OperatorSettings, ledger: Ledger, result: ImportResult) -> Iterator[Finding]:
+    if result.days:
+        whose = count_of(len(result.homes - {BATTERY}), "member") + " and the battery" * (
+            BATTERY in result.homes
+        )
+        news = f"{len(result.changed_days)} of {count_of(len(result.days), 'day')} had something new"
+        yield Finding(True, f"Read {whose}, from {result.days[0]} to {result.days[-1]}: {news}.")
     else:
         yield Finding(False, "Nothing was imported: the files have no readings for a member's days.")
-    yield from report_changes(settings, done.changes)
-    yield from _left_out(done)
-    yield from _gateways(ledger, done)
-    if done.days:
-        yield from report_days(settings, ledger, done.days[0], done.days[-1])
+    yield from report_changes(settings, result.changes)
+    yield from _report_left_out(result)
+    yield from _report_gateways(ledger, result)
+    if result.days:
+        yield from _report_unfinished_days(settings, ledger, result.days[0], result.days[-1])
 
 
 def report_changes(settings: OperatorSettings, changes: Sequence[StatementChanges]) -> Iterator[Finding]:
+    """Report how many statements were written, and the homes whose costs changed most."""
     new, corrected = sum(each.new_days for each in changes), sum(each.corrected_days for each in changes)
     if not changes:
         yield Finding(True, "No statement changed.")
@@ -40,19 +43,21 @@ def report_changes(settings: OperatorSettings, changes: Sequence[StatementChange
         (each for each in changes if abs(each.correction_millicents) >= MILLICENTS_PER_CENT),
         key=lambda c: -abs(c.correction_millicents),
     )
-    for each in moved[:_MOST_HOMES_SHOWN]:
+    for each in moved[:_MAX_HOMES_SHOWN]:
         cents = each.correction_millicents / MILLICENTS_PER_CENT
         yield Finding(
             None,
             f"{each.home}'s energy costs {with_code(abs(cents), settings.currency)} "
             f"{'more' if cents > 0 else 'less'}, in {count_of(each.corrected_days, 'corrected day')}.",
         )
-    if more := len(moved[_MOST_HOMES_SHOWN:]):
+    if more := len(moved[_MAX_HOMES_SHOWN:]):
         yield Finding(None, f"The costs of {count_of(more, 'other home')} moved by less.")
 
 
-def report_days(settings: OperatorSettings, ledger: Ledger, first: date, last: date) -> Iterator[Finding]:
-    """What stands between these days and a final bill."""
+def _report_unfinished_days(
+    settings: OperatorSettings, ledger: Ledger, first: date, last: date
+) -> Iterator[Finding]:
+    """Report what keeps these days from a final bill: missing readings or prices, or shadow mode."""
     traded = [day for each in ledger.days.between(first, last) if (day := ledger.days.get(each))]
     if absent := sorted(set(dates_between(first, last)) - {each.day for each in traded}):
         yield Finding(
@@ -68,12 +73,13 @@ def report_days(settings: OperatorSettings, ledger: Ledger, first: date, last: d
             "For a member who joined later, run `sunpool enrol --from`.",
         )
     if shadow := sum(each.shadow for each in traded):
-        mend = (
+        advice = (
             " If there is no battery, set battery.capacity_kwh = 0, "
             "and run `sunpool operator settle --reprice`."
         )
         yield Finding(
-            None, f"Shadow mode: {count_of(shadow, 'day')} of these are not owed.{mend * settings.is_shadow}"
+            None,
+            f"Shadow mode: {count_of(shadow, 'day')} of these are not owed.{advice * settings.is_shadow}",
         )
     if unpriced := [
         each.day for each in traded if settings.uses_spot(each.day) and any("prices" in n for n in each.notes)
@@ -85,39 +91,45 @@ def report_days(settings: OperatorSettings, ledger: Ledger, first: date, last: d
         )
 
 
-def _left_out(done: Imported) -> Iterator[Finding]:
-    if done.unknown:
+def _report_left_out(result: ImportResult) -> Iterator[Finding]:
+    if result.unknown_meters:
         yield Finding(
             None,
-            f"No member has these meters, so they were left out: {listed(map(repr, done.unknown), 20)}. "
+            "No member has these meters, so they were left out: "
+            f"{listed(map(repr, result.unknown_meters), 20)}. "
             "Give --home, or `sunpool enrol DIR HOME --meter ID`, and import again.",
         )
-    if done.outside:
-        meters = listed(f"{name!r} ({count_of(days, 'day')})" for name, days in done.outside.items())
+    if result.days_outside_membership:
+        meters = listed(
+            f"{name!r} ({count_of(days, 'day')})" for name, days in result.days_outside_membership.items()
+        )
         yield Finding(None, f"Left out, since they were no member's on those days: {meters}.")
-    if done.lacking:
-        meters = listed(f"{name} ({count_of(days, 'day')})" for name, days in done.lacking.items())
+    if result.days_without_readings:
+        meters = listed(
+            f"{name} ({count_of(days, 'day')})" for name, days in result.days_without_readings.items()
+        )
         yield Finding(None, f"These meters have no readings yet, and count as zero: {meters}.")
-    if done.closed_days:
-        yield Finding(None, f"Left out {count_of(done.closed_days, 'day')} older than readings.keep_days.")
-    if done.has_future:
+    if result.expired_days:
+        yield Finding(None, f"Left out {count_of(result.expired_days, 'day')} older than readings.keep_days.")
+    if result.has_future_slots:
         yield Finding(None, "Slots that have not ended were left out. Check the file's dates, and the clock.")
 
 
-def _gateways(ledger: Ledger, done: Imported) -> Iterator[Finding]:
-    apart = sorted(done.comparisons.items(), key=lambda pair: -pair[1].apart_wh)
-    for home, each in apart:
+def _report_gateways(ledger: Ledger, result: ImportResult) -> Iterator[Finding]:
+    """Report the gateways whose readings differ from the distributor's, the largest difference first."""
+    comparisons = sorted(result.comparisons.items(), key=lambda pair: -pair[1].difference_wh)
+    for home, each in comparisons:
         if each.disagrees:
             yield Finding(
                 None,
-                f"{home}'s gateway disagrees with its meter by {each.apart_wh / 1000:,.1f} kWh, slot by "
+                f"{home}'s gateway disagrees with its meter by {each.difference_wh / 1000:,.1f} kWh, slot by "
                 f"slot. It has a net import of {each.gateway_wh / 1000:z,.1f} kWh, "
                 f"and the meter {each.meter_wh / 1000:z,.1f}."
                 + " Its clamp looks reversed."
                 * each.is_reversed,
             )
     outdated = ledger.daemon.outdated_gateways()
-    if disputing := [home for home, each in apart if each.apart_wh and home in outdated]:
+    if disputing := [home for home, each in comparisons if each.difference_wh and home in outdated]:
         yield Finding(
             None,
             f"The gateways of {listed(disputing)} run Sunpool 1.0, which knows only its own readings, and "

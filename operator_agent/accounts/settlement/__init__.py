@@ -1,1 +1,1 @@
-"""Billing each day against what the meters recorded."""
+"""Settles each day: bills it according to what the meters recorded."""

@@ -1,4 +1,4 @@
-"""What the ledger has measured of a day, each from the best source."""
+"""Collects a day's measurements from the ledger, preferring the distributor's readings to live ones."""
 
 from collections.abc import Mapping
 
@@ -6,10 +6,10 @@ import numpy as np
 
 from common.days import TradingDay
 from common.protocol.messages import AnyStatement
-from operator_agent.accounts.settlement.settlement import Erased, Measurements
+from operator_agent.accounts.settlement.settlement import ErasedHomes, Measurements
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.imports import BATTERY, DayReadings, best_readings
-from operator_agent.ledger.privacy import is_erased, totals_of
+from operator_agent.ledger.privacy import is_erased, sum_slot_totals
 from operator_agent.ledger.records import TradedDay
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.settings import OperatorSettings
@@ -22,12 +22,18 @@ def measure_day(
     imported: Mapping[str, DayReadings],
     latest: Mapping[str, AnyStatement],
 ) -> Measurements:
+    """Return the inputs to `settle_day`.
+
+    `imported` has the distributor's readings, and `latest` each home's most recent statement for the day.
+    """
     day, meters = settings.calendar.day(traded.day), ledger.meters
     feeder = meters.feeder_without_battery(day.start, day.end)
     is_metered = (settings.feeder.is_metered or feeder.values) and not traded.market.guessed
     feeder_kwh, battery_kwh = feeder.on(day), meters.battery_flows(day, traded.shadow)
     if traded.shadow and not traded.negotiation:
         battery_kwh = [0.0] * day.slot_count
+    # The distributor's reading of the battery replaces the inverter's. The feeder's load was calculated by
+    # subtracting the inverter's figure, so it changes by the difference.
     for slot, wh in enumerate([] if traded.shadow else imported.get(BATTERY, [])):
         if wh is not None:
             feeder_kwh[slot] += battery_kwh[slot] - wh / 1000
@@ -39,30 +45,38 @@ def measure_day(
         feeder_kwh if is_metered else None,
         ledger.accounts.month_before(day.date),
         imported,
-        _erased(ledger, day, latest, readings),
+        _reconstruct_erased_homes(ledger, day, latest, readings),
     )
 
 
-def _erased(
+def _reconstruct_erased_homes(
     ledger: Ledger, day: TradingDay, latest: Mapping[str, AnyStatement], readings: Mapping[str, DayReadings]
-) -> Erased | None:
-    gone = {home: statement for home, statement in latest.items() if is_erased(home)}
-    if not gone or (totals := ledger.privacy.totals(day.date)) is None:
+) -> ErasedHomes | None:
+    """Reconstruct the erased homes' combined energy, as the day's stored totals less the other homes'."""
+    erased_statements = {home: statement for home, statement in latest.items() if is_erased(home)}
+    if not erased_statements or (totals := ledger.privacy.totals(day.date)) is None:
         return None
-    rest = totals_of((each for home, each in latest.items() if home not in gone), day.slot_count)
+    remaining_wh = sum_slot_totals(
+        (each for home, each in latest.items() if home not in erased_statements), day.slot_count
+    )
     (last,) = ledger.accounts.settlements(day.date, day.date)
     baseline_kwh = np.array(last.baseline_load_kwh)
     for home, expected_kwh in ledger.days.expected_kwh(day.date).items():
         if home in latest and not latest[home].void:
-            read = readings.get(home, [None] * day.slot_count)
-            baseline_kwh -= _counted_kwh(latest[home], read, np.array(expected_kwh)) - expected_kwh
-    return Erased(gone, totals - rest, baseline_kwh)
+            home_readings = readings.get(home, [None] * day.slot_count)
+            baseline_kwh -= (
+                _last_counted_kwh(latest[home], home_readings, np.array(expected_kwh)) - expected_kwh
+            )
+    return ErasedHomes(erased_statements, totals - remaining_wh, baseline_kwh)
 
 
-def _counted_kwh(statement: AnyStatement, read: DayReadings, expected_kwh: Vector) -> Vector:
-    """A home's part in the feeder's load when it was last billed. Not all of that is in its statement."""
-    first_slot = len(read) - statement.slot_count
-    net_wh = np.array([*read[:first_slot], *statement.net_wh], dtype=float)
+def _last_counted_kwh(statement: AnyStatement, home_readings: DayReadings, expected_kwh: Vector) -> Vector:
+    """Return the home's load as the last settlement counted it in the feeder's load.
+
+    The statement alone is not enough: it may omit the day's first slots, and may bill an unread slot as zero.
+    """
+    first_slot = len(home_readings) - statement.slot_count
+    net_wh = np.array([*home_readings[:first_slot], *statement.net_wh], dtype=float)
     net_wh[first_slot:][statement.estimated_slots] = np.nan
     counted: Vector = np.rint(np.where(np.isnan(net_wh), expected_kwh * 1000, net_wh)) / 1000
     return counted

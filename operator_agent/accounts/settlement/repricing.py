@@ -1,4 +1,4 @@
-"""`sunpool operator settle --reprice`: billing days again after a wrong plan or price is put right."""
+"""Bills past days again after a wrong plan or price is corrected (`sunpool operator settle --reprice`)."""
 
 from datetime import date
 
@@ -13,16 +13,19 @@ from operator_agent.trading.contracts.amendments import reprice
 def reprice_days(
     settings: OperatorSettings, ledger: Ledger, settler: Settler, first: date, last: date
 ) -> list[Finding]:
-    """The days become due. The bookkeeper has still to settle them."""
+    """Apply the current settings to the days, and mark them as unsettled.
+
+    The caller must then settle them.
+    """
     members, closed_before = settler.members(), ledger.privacy.closed_before()
-    days, whole = ledger.days.between(max(first, closed_before), last), 0
+    days, fully_repriced = ledger.days.between(max(first, closed_before), last), 0
     for day in days:
         with ledger.database.transaction():
             traded = ledger.days.get(day)
-            whole += bool(traded and reprice(settings, ledger, traded, members))
+            fully_repriced += bool(traded and reprice(settings, ledger, traded, members))
         settler.let_others_write()
-    findings = [Finding(True, f"Put {count_of(whole, 'day')} on the settings as they now stand.")]
-    if traded_days := len(days) - whole:
+    findings = [Finding(True, f"Put {count_of(fully_repriced, 'day')} on the settings as they now stand.")]
+    if traded_days := len(days) - fully_repriced:
         sentence = (
             f"The prices of {count_of(traded_days, 'traded day')} stand, since gateways hold them. "
             "Only the own plans and shares of members with no contract were put right."

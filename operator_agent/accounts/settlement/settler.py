@@ -1,4 +1,4 @@
-"""Settles each day that has ended, and corrects it when late readings or a member's dates change it."""
+"""Settles each day that has ended, and settles it again when late readings or membership dates change it."""
 
 import logging
 import time
@@ -18,7 +18,7 @@ from operator_agent.accounts.settlement.settlement import settle_day
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Period
 from operator_agent.ledger.memberships import unsettle_changed_days
-from operator_agent.ledger.privacy import is_erased, totals_of
+from operator_agent.ledger.privacy import is_erased, sum_slot_totals
 from operator_agent.ledger.records import Participation, Settlement, TradedDay
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, members_on, read_members
@@ -28,69 +28,80 @@ from operator_agent.trading.timetable import SETTLE_AFTER_SECONDS, first_open_da
 
 log = logging.getLogger(__name__)
 
-# SQLite's waiting writers look every tenth of a second, and would never catch a shorter gap.
-_TURN_SECONDS = 0.12
+# A blocked SQLite writer retries every 0.1 s, so a pause must be longer than that to let it in.
+_WRITER_PAUSE_SECONDS = 0.12
 
 
 class Settler:
-    """Any number may work on one ledger. Only the daemon's `sends`: the others leave word for it."""
+    """Settles days and stores their statements. Several settlers may work on one ledger at the same time.
+
+    Only the daemon's settler has `sends` set, and returns messages to publish. Any other sets a flag in the
+    ledger, which tells the daemon that there are statements to send.
+    """
 
     def __init__(
         self, settings: OperatorSettings, ledger: Ledger, clock: Clock, *, sends: bool = False
     ) -> None:
         self._settings, self._ledger, self._clock, self._sends = settings, ledger, clock, sends
         self._members: dict[str, Member] = {}
-        self._stamp: object = "unread"
+        self._members_file_stamp: object = "unread"
 
     def members(self) -> dict[str, Member]:
-        """Present and former. Days that a change of their dates bears on become due."""
-        if (stamp := stamp_of(self._settings.members_file)) != self._stamp:
+        """Return present and former members, reading the members' file again if it has changed.
+
+        Days that are affected by a change to a member's dates are marked as unsettled.
+        """
+        if (stamp := stamp_of(self._settings.members_file)) != self._members_file_stamp:
             self._members = read_members(self._settings.members_file).everyone
             unsettle_changed_days(self._ledger.database, self._members)
-            self._stamp = stamp
+            self._members_file_stamp = stamp
         return self._members
 
     def days_due(self) -> list[date]:
+        """Return the unsettled days that have ended, except those settled within `SETTLE_AFTER_SECONDS`."""
         now, accounts = self._clock.now(), self._ledger.accounts
         return [
             day
-            for day in self._unsettled()
+            for day in self._unsettled_days()
             if (last := accounts.settlement(day)) is None
             or abs(now - last.settled_at) >= SETTLE_AFTER_SECONDS
         ]
 
     def catch_up(self) -> None:
-        """Settles all that has ended, however lately it was last corrected."""
-        while days := self._unsettled():
+        """Settle every unsettled day that has ended, without delay. Then erase slots that have expired."""
+        while days := self._unsettled_days():
             self.settle(days[0])
             self.let_others_write()
         while self.close_an_old_day():
             self.let_others_write()
 
     def let_others_write(self) -> None:
+        """Pause briefly if the daemon is running, so that it can take the ledger's write lock."""
         if is_locked(self._settings.data_folder):
-            time.sleep(_TURN_SECONDS)
+            time.sleep(_WRITER_PAUSE_SECONDS)
 
     def close_an_old_day(self) -> bool:
-        """The oldest that is past `readings.keep_days`. False if there is none."""
+        """Erase the slots of the oldest day past `readings.keep_days`. Return False if none can be erased."""
         if (keep_days := self._settings.readings.keep_days) is None:
             return False
         ledger, today = self._ledger, self._settings.calendar.day_at(self._clock.now()).date
-        last = min([today - ONE_DAY * keep_days, *self._unsettled()]) - ONE_DAY
+        last = min([today - ONE_DAY * keep_days, *self._unsettled_days()]) - ONE_DAY
         if (first := ledger.privacy.closed_before()) > last:
             return False
         day, closings = min([last, *ledger.days.between(first, last)]), ledger.invoices.closings()
         if closings and closings[0].period.first <= day and ledger.invoices.days_to_correct(Period(day, day)):
-            return False  # an invoice is still to be made from its slots
+            return False  # the day's slots are still needed for an invoice
         ledger.privacy.close_up_to(day)
         return True
 
     def settle(self, day: date) -> list[Message]:
-        """The statements to send, which are on the disk by now."""
+        """Settle or correct a day, and commit the result. Return the statement messages to publish."""
         ledger, statements = self._ledger, {}
         self.members()
         with ledger.database.transaction():
-            if day >= ledger.privacy.closed_before() and (traded := ledger.days.get(day) or self._enter(day)):
+            if day >= ledger.privacy.closed_before() and (
+                traded := ledger.days.get(day) or self._record_untraded_day(day)
+            ):
                 statements = self._settle(traded)
             ledger.accounts.mark_settled(day)
             if statements and not self._sends:
@@ -101,47 +112,58 @@ class Settler:
             if self._sends and ledger.daemon.can_read(home, statement)
         ]
 
-    def _unsettled(self) -> list[date]:
+    def _unsettled_days(self) -> list[date]:
         self.members()
         return self._ledger.accounts.unsettled(first_open_day(self._settings.calendar, self._clock.now()))
 
-    def _enter(self, day: date) -> TradedDay | None:
+    def _record_untraded_day(self, day: date) -> TradedDay | None:
+        """Record a day that was never traded, so that it can be billed from its readings."""
         traded = enter_untraded(self._settings, self._ledger, self._members, day, self._clock.now())
-        if traded and (morrow := self._ledger.days.get(day + ONE_DAY)) and morrow.negotiation:
-            self._ledger.accounts.unsettle(morrow.day)  # it may have been the opening day
+        if traded and (next_day := self._ledger.days.get(day + ONE_DAY)) and next_day.negotiation:
+            # The next day may have been the first day of trading, whose early slots must now be billed.
+            self._ledger.accounts.unsettle(next_day.day)
         return traded
 
     def _settle(self, traded: TradedDay) -> dict[str, AnyStatement]:
         ledger, day = self._ledger, self._settings.calendar.day(traded.day)
-        imported, placed = ledger.imports.readings(day.date), ledger.days.absences(day.date)
+        imported, participants = ledger.imports.readings(day.date), ledger.days.absences(day.date)
         if newcomers := {
             home: member
             for home, member in members_on(self._members, day.date).items()
-            if home not in placed and (member.first_day or home in imported)
+            if home not in participants and (member.first_day or home in imported)
         }:
             traded = admit(self._settings, ledger, traded, newcomers)
-        places = {h: p for h, p in ledger.days.places(day.date).items() if self._is_billed(h, p, day.date)}
+        participations = {
+            h: p for h, p in ledger.days.places(day.date).items() if self._is_billed(h, p, day.date)
+        }
         latest = ledger.accounts.latest(day.date)
         measured = measure_day(self._settings, ledger, traded, imported, latest)
         settlement, drafts = settle_day(
             day,
             traded,
             ledger.days.plan(day.date) or traded.plan,
-            places,
+            participations,
             measured,
-            traded.first_slot if self._is_opening(traded) else 0,
+            traded.first_slot if self._is_first_trading_day(traded) else 0,
             self._clock.now(),
         )
         if erased := measured.erased:
-            ledger.privacy.set_totals(day.date, erased.energy_wh + totals_of(drafts.values(), day.slot_count))
-        drafts |= {h: _voided(last) for h, last in latest.items() if h not in drafts and not is_erased(h)}
-        statements = self._changed(latest, drafts)
+            ledger.privacy.set_totals(
+                day.date, erased.energy_wh + sum_slot_totals(drafts.values(), day.slot_count)
+            )
+        drafts |= {
+            h: _make_void_statement(last)
+            for h, last in latest.items()
+            if h not in drafts and not is_erased(h)
+        }
+        statements = self._number_changed_statements(latest, drafts)
         last = ledger.accounts.settlement(day.date)
-        if last and not statements and _same_books(last, settlement):
+        if last and not statements and _is_same_settlement(last, settlement):
             return {}
         ledger.accounts.record(
             settlement.model_copy(update={"revision": last.revision + 1 if last else 1}), statements
         )
+        # A demand charge depends on the month's peak so far, so a change carries on to the next day.
         if settlement.month.cents_per_kw + (last.month.cents_per_kw if last else 0) and (
             last is None or last.month != settlement.month
         ):
@@ -150,31 +172,42 @@ class Settler:
         log.info("%s %s%s: %d statements.", action, day.date, remark, len(statements))
         return statements
 
-    def _is_billed(self, home: str, place: Participation, day: date) -> bool:
-        """A trade with the battery stands though the home has left. So does a day of one that 1.0 revoked."""
+    def _is_billed(self, home: str, participation: Participation, day: date) -> bool:
+        """Return whether the home gets a statement for the day.
+
+        A home that has left is still billed if it had a contract with the battery. A home that is missing
+        from the members' file was revoked by release 1.0, and is billed unless it has been erased.
+        """
         if home not in self._members:
             return not is_erased(home)
-        return self._members[home].is_member_on(day) or isinstance(place.contract, Contract)
+        return self._members[home].is_member_on(day) or isinstance(participation.contract, Contract)
 
-    def _is_opening(self, traded: TradedDay) -> bool:
-        """The hours before trading first began are nobody's to bill, unless files bill the day before."""
+    def _is_first_trading_day(self, traded: TradedDay) -> bool:
+        """Return whether trading first began partway through this day.
+
+        The earlier slots of such a day are not billed, unless the previous day is in the ledger, as it is
+        after an import of meter files.
+        """
         if not (traded.negotiation and traded.first_slot) or self._ledger.days.has(traded.day - ONE_DAY):
             return False
         return self._ledger.days.negotiated_around(traded.day)[0] is None
 
-    def _changed(
+    def _number_changed_statements(
         self, latest: dict[str, AnyStatement], drafts: dict[str, AnyStatement]
     ) -> dict[str, AnyStatement]:
-        """The drafts that say something new, numbered. A file that only bears a gateway out says nothing."""
+        """Return the drafts that differ from the home's latest statement, with new serials and revisions.
+
+        A distributor's reading that only confirms the gateway's does not count as a difference.
+        """
         changed = {}
         for home, draft in drafts.items():
             last = latest.get(home)
-            incidental = {
+            ignored_fields = {
                 n: getattr(draft, n) for n in ("serial", "follows", "revision", "distributor_slots")
             }
-            if last is None or last.model_copy(update=incidental) != draft:
+            if last is None or last.model_copy(update=ignored_fields) != draft:
                 follows = self._ledger.accounts.last_serial(home)
-                # Serials follow the clock, so that none is used twice after a restore from a backup.
+                # Serials are based on the clock, so that none is reused after a restore from a backup.
                 serial = max(follows + 1, int(self._clock.now()))
                 revision = last.revision + 1 if last else 1
                 changed[home] = draft.model_copy(
@@ -183,14 +216,15 @@ class Settler:
         return changed
 
 
-def _voided(last: AnyStatement) -> AnyStatement:
-    nothing: dict[str, object] = {name: 0 for name, _ in last if name.endswith("_millicents")}
+def _make_void_statement(last: AnyStatement) -> AnyStatement:
+    """Return a copy of the statement with no energy and no amounts, which cancels it."""
+    zero_amounts: dict[str, object] = {name: 0 for name, _ in last if name.endswith("_millicents")}
     if isinstance(last, SharingStatement):
-        nothing["shared_kwh"] = [0.0] * last.slot_count
+        zero_amounts["shared_kwh"] = [0.0] * last.slot_count
     slots = {"net_wh": [0] * last.slot_count, "estimated_slots": [], "distributor_slots": []}
-    return last.model_copy(update=nothing | slots | {"price_estimated": False, "void": True})
+    return last.model_copy(update=zero_amounts | slots | {"price_estimated": False, "void": True})
 
 
-def _same_books(one: Settlement, other: Settlement) -> bool:
-    incidental = {"revision", "settled_at", "energy"}
-    return one.model_dump(exclude=incidental) == other.model_dump(exclude=incidental)
+def _is_same_settlement(one: Settlement, other: Settlement) -> bool:
+    ignored_fields = {"revision", "settled_at", "energy"}
+    return one.model_dump(exclude=ignored_fields) == other.model_dump(exclude=ignored_fields)

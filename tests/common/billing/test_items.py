@@ -15,6 +15,7 @@ STATEMENT = Statement(
     slot_minutes=30,
     net_wh=[3000, -2500],
     estimated_slots=[],
+    price_estimated=False,
     shadow=False,
     grid_price=[30, 6],
     baseline_price=[32, 5],

@@ -3,7 +3,7 @@ from decimal import ROUND_HALF_UP, Decimal
 from hypothesis import given
 from hypothesis import strategies as st
 
-from operator_agent.accounts.invoices.lines import Unbilled
+from operator_agent.accounts.invoices.lines import UnbilledItems
 from operator_agent.ledger.invoice_records import Item, Kind
 from tests.support.invoices import MARCH
 
@@ -16,7 +16,7 @@ def test_rounding_never_drifts_however_often_a_period_is_corrected(revisions, co
     billed, before = 0, []
     for revision in revisions:
         items = [Item(kind, 0, 1, millicents) for kind, millicents in revision.items()]
-        tally = Unbilled(sum(item.millicents for item in before))
+        tally = UnbilledItems(sum(item.millicents for item in before))
         tally.add(before, sign=-1)
         tally.add(items)
         lines = tally.lines(coin, MARCH)
