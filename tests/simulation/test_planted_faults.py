@@ -83,7 +83,7 @@ FAULTS = {
     charges_for_sharing: ("operator_agent.market.rules.sharing.settlement:sharing_bill", "worse off", 6),
     prices_no_battery: ("operator_agent.market.rules.paper.market:PaperMarket.settle", "'s total is", 9),
     invoices_no_corrections: (
-        "operator_agent.accounts.invoices.drafting:_Drafter.correct",
+        "operator_agent.accounts.invoices.drafting:_Drafter.add_corrections",
         "is invoiced for",
         11,
     ),
