@@ -1,6 +1,6 @@
-"""How finely a currency is paid. A cent is a hundredth of any currency, even one with no such coin."""
+"""The number of decimals in each currency. In Sunpool a cent is a hundredth of any currency."""
 
-# By ISO 4217.
+# The currencies that have no minor unit, according to ISO 4217.
 _WITHOUT_MINOR_UNIT = "BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX VND VUV XAF XOF XPF"
 
 

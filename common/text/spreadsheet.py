@@ -1,9 +1,9 @@
-"""Users' text in a CSV file that a spreadsheet will open."""
+"""Escape users' text for a CSV file, so that a spreadsheet does not run it as a formula."""
 
-# The apostrophe is here too, so that a reader can always take one off.
-_RISKY_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+# Text that starts with an apostrophe is escaped too, so that removing one always restores the original.
+_PREFIXES_TO_ESCAPE = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 def never_a_formula(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the text."""
-    return f"'{text}" if text.startswith(_RISKY_STARTS) else text
+    """Prefix an apostrophe if a spreadsheet could take the text for a formula."""
+    return f"'{text}" if text.startswith(_PREFIXES_TO_ESCAPE) else text

@@ -1,1 +1,1 @@
-"""The operator's dashboard and the householders' pages. They only read the ledger."""
+"""The operator's dashboard, the householders' pages and the JSON API. None of them writes to the ledger."""

@@ -1,4 +1,4 @@
-"""The web application: its routes, and how it says no."""
+"""Build the FastAPI application, with its routes and its error responses."""
 
 import logging
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 
 from common.errors import SunpoolError
 from operator_agent.web.access.authenticator import NotSignedInError
-from operator_agent.web.access.guard import Guard
+from operator_agent.web.access.guard import SecurityMiddleware
 from operator_agent.web.access.throttle import TooManyAttemptsError
 from operator_agent.web.routes import api, invoices, metrics, pages, public
 from operator_agent.web.site import Site
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 def create_app(site: Site) -> FastAPI:
     app = FastAPI(title="Sunpool", version="1", openapi_url=None, redirect_slashes=False)
     app.state.site = site
-    app.add_middleware(Guard, settings=site.settings.dashboard)
+    app.add_middleware(SecurityMiddleware, settings=site.settings.dashboard)
     for router in (
         public.router,
         pages.for_operator,
@@ -33,53 +33,56 @@ def create_app(site: Site) -> FastAPI:
         metrics.for_operator,
     ):
         app.include_router(router)
-    _explain_refusals(app, site)
+    _add_error_handlers(app, site)
     return app
 
 
-def _is_from_program(request: Request) -> bool:
+def _wants_json(request: Request) -> bool:
+    """Return whether an error should be sent as JSON rather than as a page."""
     path = request.scope["path"]
     return path.startswith(("/api/", "/metrics")) and "text/html" not in request.headers.get("accept", "")
 
 
-def _explain_refusals(app: FastAPI, site: Site) -> None:
-    def refusal(
+def _add_error_handlers(app: FastAPI, site: Site) -> None:
+    def error_response(
         request: Request, status: int, sentence: str, headers: Mapping[str, str] | None = None
     ) -> Response:
-        if _is_from_program(request):
+        if _wants_json(request):
             return JSONResponse({"error": sentence}, status, headers)
-        page = site.page(request, "refusal.html", None, status, sentence=sentence)
+        page = site.render_page(request, "error.html", None, status, sentence=sentence)
         page.headers.update(headers or {})
         return page
 
     @app.exception_handler(NotSignedInError)
-    def not_signed_in(request: Request, error: NotSignedInError) -> Response:
-        if not _is_from_program(request):
+    def handle_not_signed_in(request: Request, error: NotSignedInError) -> Response:
+        if not _wants_json(request):
             return RedirectResponse(public.LOGIN_PAGES[error.role], 303)
         sentence = "Send `Authorization: Bearer` with the operator's token or, for a home, its page key."
-        return refusal(request, 401, sentence, {"www-authenticate": "Bearer"})
+        return error_response(request, 401, sentence, {"www-authenticate": "Bearer"})
 
     @app.exception_handler(TooManyAttemptsError)
-    def too_many(request: Request, error: TooManyAttemptsError) -> Response:
-        return refusal(request, 429, str(error), {"retry-after": str(error.wait_seconds)})
+    def handle_too_many_attempts(request: Request, error: TooManyAttemptsError) -> Response:
+        return error_response(request, 429, str(error), {"retry-after": str(error.wait_seconds)})
 
     @app.exception_handler(HTTPException)
-    def refused(request: Request, error: HTTPException) -> Response:
+    def handle_http_error(request: Request, error: HTTPException) -> Response:
         sentence = "There is nothing at this address." if error.detail == "Not Found" else error.detail
-        return refusal(request, error.status_code, sentence, error.headers)
+        return error_response(request, error.status_code, sentence, error.headers)
 
     @app.exception_handler(RequestValidationError)
-    def malformed(request: Request, error: RequestValidationError) -> Response:
-        return refusal(
+    def handle_invalid_request(request: Request, error: RequestValidationError) -> Response:
+        return error_response(
             request, 400, " ".join(f"{fault['loc'][-1]}: {fault['msg']}." for fault in error.errors())
         )
 
     last_logged = [""]
 
     @app.exception_handler(SunpoolError)
-    def unreadable(request: Request, error: SunpoolError) -> Response:
-        """The cause names files, so it goes to the log and not to whoever asked."""
+    def handle_sunpool_error(request: Request, error: SunpoolError) -> Response:
+        """Log the cause and send a general message, because the cause may reveal file paths."""
         if last_logged[0] != str(error):
             last_logged[0] = str(error)
             log.error("The dashboard cannot answer. %s", error)
-        return refusal(request, 503, "The server cannot read its records. The operator's log says why.")
+        return error_response(
+            request, 503, "The server cannot read its records. The operator's log says why."
+        )

@@ -1,4 +1,4 @@
-"""Scripts, styles and the icon: read once, compressed once, and named by their content."""
+"""Static files (scripts, styles and the icon), each read and compressed only once."""
 
 import gzip
 import hashlib
@@ -20,6 +20,7 @@ class Asset:
 
     @cached_property
     def url(self) -> str:
+        """Return a URL that includes a hash of the content, so that browsers may cache it indefinitely."""
         return f"/static/{self.name}?v={hashlib.sha256(self.content).hexdigest()[:10]}"
 
     @cached_property

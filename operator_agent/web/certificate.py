@@ -1,4 +1,4 @@
-"""The certificate with which the dashboard serves HTTPS."""
+"""Check the dashboard's HTTPS certificate, and warn before it expires."""
 
 import ssl
 from datetime import datetime
@@ -8,16 +8,17 @@ from common.errors import InputError
 from common.findings import Finding
 from common.mqtt.probe import certificate_finding
 
-# Shorter than the broker's warning: public authorities renew only in the last 30 days.
+# Shorter than the warning for the broker's certificate, because public certificate authorities usually renew
+# only in the last 30 days.
 _WARNING_DAYS = 14
 
 
 def read_expiry(certificate_file: Path, key_file: Path | None) -> datetime:
-    """Also proves that the two files can serve."""
-    from cryptography import x509  # 8 MB, which only HTTPS needs
+    """Return the certificate's expiry time. Raise InputError if the certificate and key cannot be loaded."""
+    from cryptography import x509  # imported late: it takes 8 MB of memory, and only HTTPS needs it
 
     try:
-        # The empty password keeps OpenSSL from asking the terminal for one.
+        # The empty password stops OpenSSL from prompting on the terminal if the key is encrypted.
         ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(certificate_file, key_file, "")
         return x509.load_pem_x509_certificate(certificate_file.read_bytes()).not_valid_after_utc
     except (ssl.SSLError, ValueError):
@@ -28,5 +29,5 @@ def read_expiry(certificate_file: Path, key_file: Path | None) -> datetime:
 
 
 def expiry_finding(expiry: datetime, now: float) -> Finding:
-    mend = "Renew it, and restart the operator."
-    return certificate_finding("The dashboard's certificate", expiry.timestamp(), now, _WARNING_DAYS, mend)
+    remedy = "Renew it, and restart the operator."
+    return certificate_finding("The dashboard's certificate", expiry.timestamp(), now, _WARNING_DAYS, remedy)

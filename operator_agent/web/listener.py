@@ -1,4 +1,7 @@
-"""The dashboard's socket. It shares a process with the market, so it may not use up the file descriptors."""
+"""The dashboard's listening socket, with a limit on open connections.
+
+The dashboard shares a process with the market, so it must not use up the process's file descriptors.
+"""
 
 import contextlib
 import socket
@@ -6,11 +9,12 @@ from typing import Any
 
 from common.errors import SunpoolError
 
-MOST_CONNECTIONS = 200
+# Chosen by judgement, to stay well below the usual limit of 1,024 open files per process.
+MAX_CONNECTIONS = 200
 
 
 class Listener(socket.socket):
-    """Past the limit the oldest connection goes, so idle ones cannot keep a visitor out."""
+    """A socket that closes its oldest connection when over the limit, so idle clients cannot block others."""
 
     def __init__(self, family: int) -> None:
         super().__init__(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)
@@ -19,7 +23,7 @@ class Listener(socket.socket):
     def accept(self) -> tuple[socket.socket, Any]:
         connection, address = super().accept()
         self._accepted = [each for each in self._accepted if each.fileno() != -1] + [connection]
-        if len(self._accepted) > MOST_CONNECTIONS:
+        if len(self._accepted) > MAX_CONNECTIONS:
             with contextlib.suppress(OSError):
                 self._accepted.pop(0).shutdown(socket.SHUT_RDWR)
         return connection, address

@@ -1,4 +1,4 @@
-"""Running the dashboard on a thread beside the daemon. Nothing that goes wrong here stops trading."""
+"""Run the dashboard on a thread of the operator's daemon. A failure of the dashboard never stops trading."""
 
 import logging
 import threading
@@ -20,14 +20,16 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_CERTIFICATE_SECONDS = 600
-_BACKLOG = 64
+# Both chosen by judgement. Certificates change rarely, and a neighbourhood has few visitors at once.
+_CERTIFICATE_CHECK_SECONDS = 600
+_LISTEN_BACKLOG = 64
 
 
 class Dashboard:
-    """Entering and leaving both return at once. The ledger must exist by then.
+    """A context manager that starts and stops the web server, without waiting for either to finish.
 
-    `clock` tells the market's time. Sessions, limits and certificates go by `real_clock`, even in the demo.
+    The ledger must already exist. `clock` gives the market's time, which runs fast in the demo. Sessions,
+    rate limits and certificate checks always use `real_clock`.
     """
 
     def __init__(
@@ -42,7 +44,7 @@ class Dashboard:
         self._real_clock = real_clock or SystemClock()
         self._url: Future[str] = Future()
         self._server: uvicorn.Server | None = None
-        self._certificates: list[Finding] = []
+        self._certificate_findings: list[Finding] = []
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._run, name="dashboard", daemon=True)
 
@@ -56,7 +58,7 @@ class Dashboard:
             self._server.should_exit = self._server.force_exit = True
 
     def url(self) -> str:
-        """Waits until it is listening, and raises what kept it from that."""
+        """Wait until the server is listening and return its URL, or raise the error that stopped it."""
         return self._url.result()
 
     def join(self, seconds: float) -> None:
@@ -74,27 +76,27 @@ class Dashboard:
                 self._url.set_exception(SunpoolError("The dashboard did not start."))
 
     def _serve(self) -> None:
-        own = self._settings.dashboard
-        if not own.enabled:
+        options = self._settings.dashboard
+        if not options.enabled:
             return
-        if own.is_exposed and read_credentials(self._settings) is None:
+        if options.is_exposed and read_credentials(self._settings) is None:
             raise InputError(
                 "Beyond this machine it needs a password. "
                 "Run `sunpool operator dashboard password`, and restart."
             )
-        expiry = read_expiry(own.certificate_file, own.key_file) if own.certificate_file else None
-        with listen(own.host, own.port) as listener:
+        expiry = read_expiry(options.certificate_file, options.key_file) if options.certificate_file else None
+        with listen(options.host, options.port) as listener:
             self._server = self._build_server()
             threading.Thread(None, self._watch_certificates, "certificates", [expiry], daemon=True).start()
-            host = f"[{own.host}]" if ":" in own.host else own.host
-            url = f"{'https' if own.certificate_file else 'http'}://{host}:{listener.getsockname()[1]}"
+            host = f"[{options.host}]" if ":" in options.host else options.host
+            url = f"{'https' if options.certificate_file else 'http'}://{host}:{listener.getsockname()[1]}"
             log.info("The dashboard is at %s", url)
             self._url.set_result(url)
             if not self._stopped.is_set():
                 self._server.run([listener])
 
     def _build_server(self) -> "uvicorn.Server":
-        # Imported here, on this thread, so that the daemon connects without waiting for them.
+        # Imported on the dashboard's thread, so that these slow imports do not delay the daemon's start.
         import uvicorn
 
         from operator_agent.web.access.authenticator import Authenticator
@@ -104,7 +106,9 @@ class Dashboard:
         settings = self._settings
         authenticator = Authenticator(settings, self._real_clock)
         config = uvicorn.Config(
-            create_app(Site(settings, self._clock, authenticator, lambda: self._certificates, self._is_demo)),
+            create_app(
+                Site(settings, self._clock, authenticator, lambda: self._certificate_findings, self._is_demo)
+            ),
             loop="asyncio",
             http="h11",
             ws="none",
@@ -114,21 +118,21 @@ class Dashboard:
             access_log=False,
             proxy_headers=False,
             server_header=False,
-            backlog=_BACKLOG,
+            backlog=_LISTEN_BACKLOG,
             ssl_certfile=settings.dashboard.certificate_file,
             ssl_keyfile=settings.dashboard.key_file,
         )
-        # It logs whatever a stranger posts that it cannot parse.
+        # Silence the form parser, which would otherwise let any visitor fill the log with malformed posts.
         logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
         return uvicorn.Server(config)
 
-    def _watch_certificates(self, own_expiry: datetime | None) -> None:
-        """Asking takes a connection to the broker, so no request waits for it."""
+    def _watch_certificates(self, dashboard_expiry: datetime | None) -> None:
+        """Check the certificates periodically, so that no request has to wait for a broker connection."""
         brokers = [broker for broker in (self._settings.broker, self._settings.site_broker) if broker]
         while not self._stopped.is_set():
             now = self._real_clock.now()
-            self._certificates = [
+            self._certificate_findings = [
                 *each_in_turn(*(certificate_findings(broker, now) for broker in brokers)),
-                *([expiry_finding(own_expiry, now)] if own_expiry else []),
+                *([expiry_finding(dashboard_expiry, now)] if dashboard_expiry else []),
             ]
-            self._stopped.wait(_CERTIFICATE_SECONDS)
+            self._stopped.wait(_CERTIFICATE_CHECK_SECONDS)

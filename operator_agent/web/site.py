@@ -1,4 +1,4 @@
-"""What every route needs: the settings, the time, the door, and a way to fill a template."""
+"""The state that all routes share: the settings, the clock, the authenticator and the templates."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -19,10 +19,11 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from operator_agent.web.access.authenticator import Authenticator, Role
 from operator_agent.web.assets import assets
-from operator_agent.web.charts.chart import SIDE
+from operator_agent.web.charts.chart import VIEWBOX_SIZE
 from operator_agent.web.views.household import HouseholdPage, read_household
 from operator_agent.web.views.status import Status, read_status
 
+# How often an open page reloads its content. Chosen by judgement; the demo's clock runs much faster.
 _REFRESH_SECONDS, _DEMO_REFRESH_SECONDS = 30, 1
 
 
@@ -31,9 +32,9 @@ class Site:
     settings: OperatorSettings
     clock: Clock
     authenticator: Authenticator
-    certificates: Callable[[], Sequence[Finding]]
+    certificate_findings: Callable[[], Sequence[Finding]]
     is_demo: bool
-    exporting: threading.Lock = field(default_factory=threading.Lock)
+    export_lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
     def today(self) -> TradingDay:
@@ -44,18 +45,22 @@ class Site:
 
     def status(self, ledger: Ledger) -> Status:
         return read_status(
-            self.settings, ledger, self.authenticator.roll(), self.certificates(), self.clock.now()
+            self.settings,
+            ledger,
+            self.authenticator.last_known_members(),
+            self.certificate_findings(),
+            self.clock.now(),
         )
 
     def household(self, ledger: Ledger, home: str, day: TradingDay) -> HouseholdPage:
         return read_household(
-            self.settings, ledger, self.authenticator.everyone(), home, day, self.today.date
+            self.settings, ledger, self.authenticator.members_including_revoked(), home, day, self.today.date
         )
 
-    def page(
+    def render_page(
         self, request: Request, template: str, role: Role | None, status_code: int = 200, **values: object
     ) -> HTMLResponse:
-        """`role` is that of the visitor who has been let in, if any."""
+        """Render a template as a response. `role` is the signed-in visitor's role, or None."""
         token = self.authenticator.form_token(request)
         html = self._templates.get_template(template).render(
             values,
@@ -66,7 +71,7 @@ class Site:
             now=datetime.fromtimestamp(self.clock.now(), self.settings.calendar.zone),
         )
         response = HTMLResponse(html, status_code)
-        self.authenticator.keep_form_token(token, response)
+        self.authenticator.set_csrf_cookie(token, response)
         return response
 
     @cached_property
@@ -91,15 +96,16 @@ class Site:
         templates.globals.update(
             community=self.settings.community,
             shadow=self.settings.is_shadow,
-            # The demo's ribbon already says that nothing in it is real.
+            # Whether pages say "would have saved". The demo does not, because its banner says that nothing is
+            # real.
             hypothetical=self.settings.is_shadow and not self.is_demo,
             gate_closure=f"{self.settings.market.gate_closure:%H:%M}",
             is_demo=self.is_demo,
             refresh_seconds=_DEMO_REFRESH_SECONDS if self.is_demo else _REFRESH_SECONDS,
             assets=assets(),
-            chart_side=SIDE,
+            chart_side=VIEWBOX_SIZE,
             has_battery=self.settings.battery.capacity_kwh > 0,
-            follows=self.settings.dispatch.follow,
+            follows_meter=self.settings.dispatch.follow,
             one_day=ONE_DAY,
             currency=self.settings.currency,
             shown_saving=partial(formatting.rounded_saving, currency=self.settings.currency),

@@ -1,12 +1,13 @@
-"""The charts of a day, or of a mean day."""
+"""Report charts of a single day, or of the average day."""
 
 from collections.abc import Mapping, Sequence
 
 from operator_agent.web.charts.chart import series
-from sunpool.report.figures import Figure, bars, through_the_day
+from sunpool.report.figures import Figure, bar_figure, time_of_day_figure
 
 CENTS_PER_KWH = "cents per kWh"
-_MOST_NAMED_BARS, _LONGEST_NAME = 5, 8
+# Bars are labelled with the homes' names only if the names are few and short enough to fit.
+_MAX_LABELLED_BARS, _MAX_NAME_LENGTH = 5, 8
 
 
 def load_figure(
@@ -16,17 +17,17 @@ def load_figure(
         series("With the battery", "green", "area", after_kw),
         series("No battery", "ink", "dashed", before_kw),
     )
-    return through_the_day(title, "kW", slot_minutes, after, before)
+    return time_of_day_figure(title, "kW", slot_minutes, after, before)
 
 
 def shared_figure(shared_kw: Sequence[float], slot_minutes: int) -> Figure:
-    return through_the_day(
+    return time_of_day_figure(
         "Shared between homes", "kW", slot_minutes, series("Shared", "green", "area", shared_kw)
     )
 
 
 def charge_figure(charge_kwh: Sequence[float], slot_minutes: int) -> Figure:
-    return through_the_day(
+    return time_of_day_figure(
         "The battery's charge", "kWh", slot_minutes, series("Charge", "blue", "area", charge_kwh)
     )
 
@@ -34,7 +35,7 @@ def charge_figure(charge_kwh: Sequence[float], slot_minutes: int) -> Figure:
 def price_figure(
     baseline: Sequence[float], grid: Sequence[float], battery: Sequence[float], slot_minutes: int
 ) -> Figure:
-    return through_the_day(
+    return time_of_day_figure(
         "Prices",
         CENTS_PER_KWH,
         slot_minutes,
@@ -47,8 +48,8 @@ def price_figure(
 def local_price_figure(
     own: Sequence[Sequence[float]], local: Sequence[Sequence[float]], slot_minutes: int
 ) -> Figure:
-    """Each pair is an import price and an export price."""
-    return through_the_day(
+    """Chart own-plan and local prices. `own` and `local` are each (import prices, export prices)."""
+    return time_of_day_figure(
         "Prices",
         CENTS_PER_KWH,
         slot_minutes,
@@ -62,5 +63,7 @@ def local_price_figure(
 def savings_figure(cents_by_home: Mapping[str, float], unit: str) -> Figure:
     names = sorted(cents_by_home, key=lambda name: -cents_by_home[name])
     savings = series("Saving", "blue", "bars", map(cents_by_home.get, names), 1 / 100)
-    is_named = len(names) <= _MOST_NAMED_BARS and all(len(name) <= _LONGEST_NAME for name in names)
-    return bars("Each member's saving", unit, names, savings, across="Largest first", is_named=is_named)
+    has_labels = len(names) <= _MAX_LABELLED_BARS and all(len(name) <= _MAX_NAME_LENGTH for name in names)
+    return bar_figure(
+        "Each member's saving", unit, names, savings, x_label="Largest first", has_labels=has_labels
+    )

@@ -28,8 +28,8 @@ def write_day_report(plan: AnyPlan, path: Path, *, generated: bool) -> None:
         members_saving=members_saving,
         others_saving=plan.community_benefit - plan.operator_revenue - members_saving,
         worse_off=sum(saving < -WORSE_BY_CENTS for saving in savings.values()),
-        peak_before_kw=max(0, *_kw(plan.baseline_load_kwh, plan)),
-        peak_after_kw=max(0, *_kw(plan.load_kwh, plan)),
+        peak_before_kw=max(0, *_to_kw(plan.baseline_load_kwh, plan)),
+        peak_after_kw=max(0, *_to_kw(plan.load_kwh, plan)),
         **(_sharing_figures(plan) if isinstance(plan, SharingPlan) else _paper_figures(plan)),
         charge=charts.charge_figure(plan.charge_kwh, minutes),
         savings=charts.savings_figure(savings, money.symbol),
@@ -44,27 +44,29 @@ def write_day_report(plan: AnyPlan, path: Path, *, generated: bool) -> None:
     write_result(path, page)
 
 
-def _kw(kwh: Iterable[float], plan: AnyPlan) -> list[float]:
+def _to_kw(kwh: Iterable[float], plan: AnyPlan) -> list[float]:
     return [each * 60 / plan.slot_minutes for each in kwh]
 
 
 def _paper_figures(plan: PaperPlan) -> dict[str, Figure]:
     minutes = plan.slot_minutes
     return {
-        "load": charts.load_figure(_kw(plan.baseline_load_kwh, plan), _kw(plan.load_kwh, plan), minutes),
+        "load": charts.load_figure(
+            _to_kw(plan.baseline_load_kwh, plan), _to_kw(plan.load_kwh, plan), minutes
+        ),
         "prices": charts.price_figure(plan.baseline_price, plan.grid_price, plan.battery_price, minutes),
     }
 
 
 def _sharing_figures(plan: SharingPlan) -> dict[str, Figure]:
-    """The battery serves the members, so it is their load that explains it."""
+    """Return the charts for `sharing`. They show the members' load, because the battery serves members."""
     minutes, before = plan.slot_minutes, plan.members_kwh
     after = (before + plan.battery_flow_kwh).tolist()
     own, local = (plan.import_price, plan.export_price), (plan.local_import_price, plan.local_export_price)
     return {
-        "shared": charts.shared_figure(_kw(plan.shared_kwh, plan), minutes),
+        "shared": charts.shared_figure(_to_kw(plan.shared_kwh, plan), minutes),
         "load": charts.load_figure(
-            _kw(plan.members_load_kwh, plan), _kw(after, plan), minutes, "The members' load"
+            _to_kw(plan.members_load_kwh, plan), _to_kw(after, plan), minutes, "The members' load"
         ),
         "prices": charts.local_price_figure(own, local, minutes),
     }

@@ -1,4 +1,4 @@
-"""Writing results, so that a failure is clear and leaves the previous file whole."""
+"""Write result files atomically, so that a failure gives a clear error and leaves the old file intact."""
 
 import os
 from collections.abc import Iterator
@@ -8,12 +8,16 @@ from pathlib import Path
 from common.errors import InputError
 from common.storage.whole_file import write_whole
 
-_BY_UMASK = 0o666
+# The usual mode for a new file, which the user's umask then restricts.
+_FILE_MODE = 0o666
 
 
 @contextmanager
 def prepare_folder(folder: Path | None) -> Iterator[None]:
-    """Fails before a long run rather than after it. A run that fails leaves no empty folder."""
+    """Create the output folder and check that it is writable, before a long run starts.
+
+    If the run fails, remove the folder if it was created here and is still empty.
+    """
     if folder is None:
         yield
         return
@@ -21,9 +25,9 @@ def prepare_folder(folder: Path | None) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise _unwritable(folder, "it is a file" if isinstance(error, FileExistsError) else error) from None
+        raise _write_error(folder, "it is a file" if isinstance(error, FileExistsError) else error) from None
     if not os.access(folder, os.W_OK):
-        raise _unwritable(folder, "permission denied")
+        raise _write_error(folder, "permission denied")
     try:
         yield
     except BaseException:
@@ -36,11 +40,11 @@ def prepare_folder(folder: Path | None) -> Iterator[None]:
 def write_result(path: Path, text: str, encoding: str = "utf-8") -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, text.encode(encoding, "replace"), _BY_UMASK, sync=False, writer=str(os.getpid()))
+        write_whole(path, text.encode(encoding, "replace"), _FILE_MODE, sync=False, writer=str(os.getpid()))
     except OSError as error:
-        raise _unwritable(path, error) from None
+        raise _write_error(path, error) from None
 
 
-def _unwritable(path: Path, cause: OSError | str) -> InputError:
+def _write_error(path: Path, cause: OSError | str) -> InputError:
     reason = cause if isinstance(cause, str) else str(cause.strerror).lower()
     return InputError(f"{path} cannot be written: {reason}. Choose another place.")

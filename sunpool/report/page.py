@@ -1,4 +1,4 @@
-"""Fills a template. The charts are drawn by the dashboard's own macro, and read out by its script."""
+"""Render a report's template. Reports reuse the dashboard's chart macro and tooltip script."""
 
 from functools import cache
 
@@ -6,7 +6,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, PrefixLoader, Stric
 
 from common.text import formatting
 from common.text.formatting import count_of, long_date
-from operator_agent.web.charts.chart import SIDE
+from operator_agent.web.charts.chart import VIEWBOX_SIZE
 
 
 @cache
@@ -25,7 +25,7 @@ def _templates() -> Environment:
         format_payback=formatting.format_payback,
         count_of=count_of,
         long_date=long_date,
-        chart_side=SIDE,
+        chart_side=VIEWBOX_SIZE,
     )
     return templates
 

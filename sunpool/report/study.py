@@ -1,4 +1,4 @@
-"""The report on a study, and its numbers beside it."""
+"""Write a study's HTML report, with its results as JSON and CSV files."""
 
 from pathlib import Path
 
@@ -19,16 +19,17 @@ _LIVE_MODELS = [model for model in Model if model is not Model.CENTRALIZED]
 
 
 def write_study(study: Study, folder: Path) -> Path:
-    """Returns the path of the report."""
+    """Write the report and the result files into the folder, and return the report's path."""
     write_result(folder / "study.json", study.model_dump_json(indent=2) + "\n")
     for name, table in all_csv(study).items():
-        # Without the mark, Excel misreads names beyond ASCII. With it, some scripts misread the header.
+        # Add a byte order mark only if needed: Excel needs it for non-ASCII names, but some scripts misread
+        # it.
         write_result(folder / name, table, "utf-8" if table.isascii() else "utf-8-sig")
-    write_result(folder / "report.html", _page(study))
+    write_result(folder / "report.html", _render_report(study))
     return folder / "report.html"
 
 
-def _page(study: Study) -> str:
+def _render_report(study: Study) -> str:
     result, money = study.models[study.model], MoneyFormat(study.currency)
     savings = {name: home.saving for name, home in result.homes.items()}
     own = verdict.own_size(study)
@@ -50,16 +51,22 @@ def _page(study: Study) -> str:
             (model for model in _LIVE_MODELS if model in study.models),
             key=lambda model: round(study.models[model].coop_battery_benefit),
         ),
-        kept_percent=_kept_by_forecasts(study),
+        kept_percent=_percent_of_perfect_foresight(study),
         load=charts.load_figure(study.baseline.mean_load_kw, result.mean_load_kw, study.slot_minutes),
         charge=charts.charge_figure(result.mean_charge_kwh, study.slot_minutes),
         by_home=charts.savings_figure(savings, money.symbol),
     )
 
 
-def _kept_by_forecasts(study: Study) -> float | None:
-    """What the battery adds with the product's own forecasts, as a share of that with hindsight."""
-    exact = {p.forecast: p.coop_battery_benefit for p in study.sweeps.error if not p.error_percent}
-    if not exact:
+def _percent_of_perfect_foresight(study: Study) -> float | None:
+    """Return the battery's benefit with Sunpool's forecasts, as a percentage of that with perfect ones."""
+    noise_free_benefit = {
+        p.forecast: p.coop_battery_benefit for p in study.sweeps.error if not p.error_percent
+    }
+    if not noise_free_benefit:
         return None
-    return percent_of(exact[Foresight.HISTORY], exact[Foresight.PERFECT], abs(exact[Foresight.HISTORY]))
+    return percent_of(
+        noise_free_benefit[Foresight.HISTORY],
+        noise_free_benefit[Foresight.PERFECT],
+        abs(noise_free_benefit[Foresight.HISTORY]),
+    )

@@ -1,1 +1,1 @@
-"""Who may see what."""
+"""Access control: credentials, sessions, rate limits and checks on every request."""

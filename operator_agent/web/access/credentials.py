@@ -1,4 +1,4 @@
-"""The operator's password, the token for scripts, and the homes' page keys. Only hashes are kept."""
+"""The operator's password, the API token and the homes' page keys. Only their hashes are stored."""
 
 import hashlib
 import hmac
@@ -27,7 +27,7 @@ class Credentials(Section):
 
     def has_password(self, password: str) -> bool:
         salt = bytes.fromhex(self.password_scrypt.partition(":")[0])
-        return hmac.compare_digest(_stretched(password, salt), self.password_scrypt)
+        return hmac.compare_digest(_scrypt_hash(password, salt), self.password_scrypt)
 
     def has_token(self, token: str) -> bool:
         return hmac.compare_digest(digest(token), self.token_sha256 or "")
@@ -38,7 +38,10 @@ def credentials_file(settings: OperatorSettings) -> Path:
 
 
 def read_credentials(settings: OperatorSettings) -> Credentials | None:
-    """None only if there is certainly no such file: one that cannot be read must not open the door."""
+    """Return the stored credentials, or None if the file does not exist.
+
+    An unreadable file raises InputError, so that it is never mistaken for "no password is set".
+    """
     path = credentials_file(settings)
     try:
         path.lstat()
@@ -55,29 +58,33 @@ def hash_password(password: str) -> str:
             f"A password is one line of {PASSWORD_LENGTHS[0]} to {PASSWORD_LENGTHS[-1]} printable "
             "characters. A few unrelated words make a good one."
         )
-    return _stretched(password, secrets.token_bytes(16))
+    return _scrypt_hash(password, secrets.token_bytes(16))
 
 
-def _stretched(password: str, salt: bytes) -> str:
-    # Keyboards differ in how they compose an accented letter.
+def _scrypt_hash(password: str, salt: bytes) -> str:
+    """Return "salt:hash" in hex. The scrypt parameters are one of the sets that OWASP recommends."""
+    # Normalise the text, because keyboards encode the same accented letter in different ways.
     text = unicodedata.normalize("NFKC", password).encode(errors="replace")
     key = hashlib.scrypt(text, salt=salt, n=2**15, r=8, p=3, maxmem=2**26, dklen=32)
     return f"{salt.hex()}:{key.hex()}"
 
 
 def digest(secret: str) -> str:
-    """Enough for a random secret, which no list of guesses holds."""
+    """Return a secret's SHA-256 hash. A fast hash is safe for random secrets, but not for passwords."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
-def home_with_key(members: Mapping[str, Member], typed: str) -> str | None:
-    """Capitals, spaces and missing hyphens are forgiven. A key that two homes share opens neither."""
-    tidied = "-".join(re.findall(".{1,4}", re.sub(r"[\W_]", "", typed.lower())))
-    digests = {digest(typed.strip()), digest(tidied)}
+def find_home_by_key(members: Mapping[str, Member], typed_key: str) -> str | None:
+    """Return the home with this page key, or None if no home or several homes have it.
+
+    Letter case, spaces and missing hyphens are ignored.
+    """
+    normalised = "-".join(re.findall(".{1,4}", re.sub(r"[\W_]", "", typed_key.lower())))
+    digests = {digest(typed_key.strip()), digest(normalised)}
     homes = [
         home
         for home, member in members.items()
         for candidate in digests
         if hmac.compare_digest(candidate, member.page_key_sha256 or "")
     ]
-    return homes[0] if len(homes) == 1 and typed.strip() else None
+    return homes[0] if len(homes) == 1 and typed_key.strip() else None

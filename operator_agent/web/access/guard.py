@@ -1,4 +1,4 @@
-"""What holds for every request, whatever its route: the host's name, the body's size, and safe headers."""
+"""Middleware that checks every request's Host header and body size, and adds security headers to replies."""
 
 import ipaddress
 from urllib.parse import urlsplit
@@ -10,13 +10,14 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from common.mqtt.broker import is_loopback
 from operator_agent.settings.dashboard import DashboardSettings
 
+# The only request bodies are the sign-in and sign-out forms, which are small.
 MAX_BODY_BYTES = 4096
-_POLICY = (
+_CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'self'; img-src 'self'; connect-src 'self'; style-src 'self'; "
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
-_HEADERS = {
-    "content-security-policy": _POLICY,
+_SECURITY_HEADERS = {
+    "content-security-policy": _CONTENT_SECURITY_POLICY,
     "x-content-type-options": "nosniff",
     "referrer-policy": "same-origin",
     "cross-origin-resource-policy": "same-origin",
@@ -24,7 +25,7 @@ _HEADERS = {
 }
 
 
-class Guard:
+class SecurityMiddleware:
     def __init__(self, app: ASGIApp, settings: DashboardSettings) -> None:
         self._app, self._settings = app, settings
 
@@ -32,14 +33,15 @@ class Guard:
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
-                for name, value in _HEADERS.items():
+                for name, value in _SECURITY_HEADERS.items():
                     headers.setdefault(name, value)
             await send(message)
 
-        await (self._refusal(Headers(scope=scope)) or self._app)(scope, receive, send_with_headers)
+        await (self._check_request(Headers(scope=scope)) or self._app)(scope, receive, send_with_headers)
 
-    def _refusal(self, headers: Headers) -> Response | None:
-        if not self._is_our_name(headers.get("host", "")):
+    def _check_request(self, headers: Headers) -> Response | None:
+        """Return an error response if the request must be refused, or else None."""
+        if not self._is_allowed_host(headers.get("host", "")):
             return PlainTextResponse("This is not the dashboard's name. Add it to dashboard.names.\n", 421)
         if "transfer-encoding" in headers:
             return PlainTextResponse("A request's body needs a Content-Length.\n", 411)
@@ -48,8 +50,12 @@ class Guard:
             return PlainTextResponse(f"A request's body may have {MAX_BODY_BYTES} bytes at most.\n", 413)
         return None
 
-    def _is_our_name(self, authority: str) -> bool:
-        """Another site can point its own name at this machine (DNS rebinding), but not an address."""
+    def _is_allowed_host(self, authority: str) -> bool:
+        """Return whether the Host header names this dashboard, as a defence against DNS rebinding.
+
+        Another site can point its own host name at this machine, but cannot use an IP address that way. So a
+        dashboard that is open to the network accepts any IP address.
+        """
         try:
             host = (urlsplit(f"//{authority}").hostname or "").removesuffix(".")
             if is_loopback(host) or host in (self._settings.host, *self._settings.names):

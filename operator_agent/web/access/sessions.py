@@ -1,4 +1,4 @@
-"""Who is signed in. Kept in memory, so a restart signs everyone out."""
+"""Sign-in sessions. They are kept in memory, so a restart signs everyone out."""
 
 import secrets
 import threading
@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from common.clock import Clock
 from operator_agent.web.access.credentials import digest
 
-MOST_SESSIONS_EACH = 10
+# Bounds memory. Chosen by judgement, as more devices than a household is likely to use.
+MAX_SESSIONS_PER_OWNER = 10
 
 
 @dataclass(frozen=True)
 class Session:
     owner: str
-    credential: str  # the hash that opened it: the session ends when that changes
+    credential: str  # hash of the password or key used; changing that secret ends the session
     ends_at: float
 
 
@@ -24,12 +25,14 @@ class Sessions:
         self._lock = threading.Lock()
 
     def open(self, owner: str, credential: str) -> str:
-        """The cookie's value. Past the limit, an owner loses their own oldest session and nobody else's."""
+        """Start a session and return its cookie value. Over the limit, end this owner's oldest session."""
         token, now = secrets.token_urlsafe(32), self._clock.monotonic()
         with self._lock:
             live = {key: session for key, session in self._by_digest.items() if session.ends_at > now}
             live[digest(token)] = Session(owner, credential, now + self.lifetime_seconds)
-            for key in [key for key, session in live.items() if session.owner == owner][:-MOST_SESSIONS_EACH]:
+            for key in [key for key, session in live.items() if session.owner == owner][
+                :-MAX_SESSIONS_PER_OWNER
+            ]:
                 del live[key]
             self._by_digest = live
         return token

@@ -1,4 +1,9 @@
-"""Slowing down guesses, in bounded memory."""
+"""Limit the rate of failed sign-in attempts, using bounded memory.
+
+The method is a leaky bucket, in the form of the generic cell rate algorithm (GCRA). A bucket is stored as one
+number: the time at which it will be empty. Each failure moves that time one interval later, and attempts are
+refused while it is more than `burst - 1` intervals away.
+"""
 
 import ipaddress
 import math
@@ -11,25 +16,27 @@ from common.clock import Clock
 
 Result = TypeVar("Result")
 
-MOST_ADDRESSES = 10_000
+# Bounds memory: over this count, the address whose last failure is oldest is forgotten.
+MAX_ADDRESSES = 10_000
 
 
 @dataclass(frozen=True)
-class Allowance:
-    """So many failures at once, and then one for each interval."""
+class RateLimit:
+    """Allows `burst` failures at once, and after that one failure per interval."""
 
     burst: int
     interval_seconds: float
 
-    def wait_seconds(self, forgiven_at: float, now: float) -> float:
-        return forgiven_at - now - (self.burst - 1) * self.interval_seconds
+    def wait_seconds(self, empty_at: float, now: float) -> float:
+        return empty_at - now - (self.burst - 1) * self.interval_seconds
 
-    def after_failure(self, forgiven_at: float, now: float) -> float:
-        return max(forgiven_at, now) + self.interval_seconds
+    def after_failure(self, empty_at: float, now: float) -> float:
+        return max(empty_at, now) + self.interval_seconds
 
 
-EACH_ADDRESS = Allowance(5, 60)
-ALL_ADDRESSES = Allowance(30, 5)
+# Chosen by judgement, to allow a few typing mistakes while making guessing slow.
+_PER_ADDRESS_LIMIT = RateLimit(5, 60)
+OVERALL_LIMIT = RateLimit(30, 5)
 
 
 class TooManyAttemptsError(Exception):
@@ -39,39 +46,46 @@ class TooManyAttemptsError(Exception):
 
 
 class Throttle:
-    """`overall` suits a secret that a person chose. A random one needs none, so nobody can be locked out."""
+    """Limits failures per client address and, if `overall` is given, for all addresses together.
 
-    def __init__(self, clock: Clock, overall: Allowance | None = None) -> None:
+    Use an overall limit only for a password, which can be guessed. Random keys do not need it, and it would
+    let one client lock out everyone else.
+    """
+
+    def __init__(self, clock: Clock, overall: RateLimit | None = None) -> None:
         self._clock, self._overall = clock, overall
-        self._forgiven_at: dict[str, float] = {}
-        self._all_forgiven_at = -math.inf
+        self._empty_at: dict[str, float] = {}
+        self._overall_empty_at = -math.inf
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
-        return len(self._forgiven_at)
+        return len(self._empty_at)
 
     def attempt(self, address: str, check: Callable[[], Result]) -> Result:
-        """A false result is a failure. One check runs at a time, so guesses cannot race the count."""
-        source = _source(address)
+        """Run `check` and count a false result as a failure. Raise TooManyAttemptsError if over the limit.
+
+        Checks run one at a time, so that parallel guesses cannot exceed the limit.
+        """
+        key = _bucket_key(address)
         with self._lock:
-            now, forgiven_at = self._clock.monotonic(), self._forgiven_at.get(source, -math.inf)
-            wait = EACH_ADDRESS.wait_seconds(forgiven_at, now)
+            now, empty_at = self._clock.monotonic(), self._empty_at.get(key, -math.inf)
+            wait = _PER_ADDRESS_LIMIT.wait_seconds(empty_at, now)
             if self._overall:
-                wait = max(wait, self._overall.wait_seconds(self._all_forgiven_at, now))
+                wait = max(wait, self._overall.wait_seconds(self._overall_empty_at, now))
             if wait > 0:
                 raise TooManyAttemptsError(wait)
             if not (result := check()):
-                self._forgiven_at.pop(source, None)
-                self._forgiven_at[source] = EACH_ADDRESS.after_failure(forgiven_at, now)
-                if len(self._forgiven_at) > MOST_ADDRESSES:
-                    del self._forgiven_at[next(iter(self._forgiven_at))]
+                self._empty_at.pop(key, None)
+                self._empty_at[key] = _PER_ADDRESS_LIMIT.after_failure(empty_at, now)
+                if len(self._empty_at) > MAX_ADDRESSES:
+                    del self._empty_at[next(iter(self._empty_at))]
                 if self._overall:
-                    self._all_forgiven_at = self._overall.after_failure(self._all_forgiven_at, now)
+                    self._overall_empty_at = self._overall.after_failure(self._overall_empty_at, now)
             return result
 
 
-def _source(address: str) -> str:
-    """One household holds a whole IPv6 /64."""
+def _bucket_key(address: str) -> str:
+    """Return the bucket's key for an address. IPv6 is grouped by /64, because one client may hold a /64."""
     try:
         ip = ipaddress.ip_address(address)
     except ValueError:

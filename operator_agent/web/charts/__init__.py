@@ -1,1 +1,1 @@
-"""What each chart shows, and its shape as SVG. The style sheet gives it colour, and stretches it to fit."""
+"""Choose each chart's data and compute its SVG geometry. The style sheet sets colours and sizes."""

@@ -1,26 +1,26 @@
-"""Charts of one day: the community's, and a home's."""
+"""Charts of one day, for the community and for a single home."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from common.days import TradingDay
 from common.text.formatting import clock_labels
-from operator_agent.web.charts.chart import Band, Chart, Colour, Series, Style, series, shown
+from operator_agent.web.charts.chart import Band, Chart, Colour, Series, Style, drop_empty_series, series
 from operator_agent.web.views.day import Day
 from operator_agent.web.views.household import HouseholdPage
-from operator_agent.web.views.moves import Move
-from operator_agent.web.views.runs import Action
+from operator_agent.web.views.narrative.battery_runs import Action
+from operator_agent.web.views.narrative.moves import Move
 from operator_agent.web.views.shared_day import SharedDay
 
-_SHADED: list[tuple[Action, str, Colour]] = [
+_SHADED_ACTIONS: list[tuple[Action, str, Colour]] = [
     (Action.CHARGE, "Charging", "blue"),
     (Action.DISCHARGE, "Discharging", "orange"),
 ]
 _PRICE_UNIT = "cents per kWh"
 
 
-class _Frame:
-    """A day's axis counts slots, so that an hour which comes twice is drawn twice."""
+class _DayChartBuilder:
+    """Builds charts on a day's time axis. The axis counts slots, so a repeated hour is drawn twice."""
 
     def __init__(self, day: TradingDay, now: float) -> None:
         self._day, self._now = day, now
@@ -34,22 +34,22 @@ class _Frame:
             title,
             unit,
             labels[:-1] if top is None else labels,
-            shown(*all_series),
+            drop_empty_series(*all_series),
             [(slot, labels[slot]) for slot in ticks],
             top,
             now=(self._now - day.start) / day.slot_seconds if day.start <= self._now < day.end else None,
         )
 
     def price(self, name: str, colour: Colour, style: Style, values: Iterable[float | None]) -> Series:
-        return series(name, colour, style, self._to_the_end(values))
+        return series(name, colour, style, self._pad_to_whole_day(values))
 
     def power(self, name: str, colour: Colour, style: Style, kwh: Iterable[float | None]) -> Series:
-        return series(name, colour, style, self._to_the_end(kwh), 3600 / self._day.slot_seconds)
+        return series(name, colour, style, self._pad_to_whole_day(kwh), 3600 / self._day.slot_seconds)
 
-    def _to_the_end(self, values: Iterable[float | None]) -> list[float | None]:
-        """A day that began late has values for its last slots only."""
-        listed = list(values)
-        return [*[None] * (self._day.slot_count - len(listed)), *listed]
+    def _pad_to_whole_day(self, values: Iterable[float | None]) -> list[float | None]:
+        """Pad the start with None, because a day that was traded late has no values for its first slots."""
+        known_values = list(values)
+        return [*[None] * (self._day.slot_count - len(known_values)), *known_values]
 
     def sharing_prices(self, plan: str, *prices: Iterable[float]) -> Chart:
         buy, sell, local_buy, local_sell = prices
@@ -62,7 +62,7 @@ class _Frame:
             self.price(f"Sell, {plan}", "blue", "dashed", sell),
         )
 
-    def moved(self, move: Move) -> Chart:
+    def moved_load_chart(self, move: Move) -> Chart:
         return self.chart(
             "Flexible loads",
             "kW",
@@ -72,34 +72,34 @@ class _Frame:
 
 
 def day_charts(view: Day, day: TradingDay, now: float, capacity_kwh: float) -> Iterator[Chart]:
-    frame, slots, shared = _Frame(day, now), view.slots, view.sharing
+    builder, slots, shared = _DayChartBuilder(day, now), view.slots, view.sharing
     if view.stretches:
-        yield _charge(frame, view, capacity_kwh)
+        yield _charge_chart(builder, view, capacity_kwh)
     if shared:
-        yield _members_power(frame, shared, "as planned" if view.negotiated else "as first known")
+        yield _members_power_chart(builder, shared, "as planned" if view.negotiated else "as first known")
     if view.move:
-        yield frame.moved(view.move)
+        yield builder.moved_load_chart(view.move)
     if view.stretches:
-        yield frame.chart(
+        yield builder.chart(
             "Feeder load",
             "kW",
-            frame.power("No battery", "grey", "dashed", (slot.baseline_load_kwh for slot in slots)),
-            frame.power("With the battery", "green", "area", (slot.load_kwh for slot in slots)),
-            frame.power("Metered", "ink", "dots", (slot.measured_load_kwh for slot in slots)),
+            builder.power("No battery", "grey", "dashed", (slot.baseline_load_kwh for slot in slots)),
+            builder.power("With the battery", "green", "area", (slot.load_kwh for slot in slots)),
+            builder.power("Metered", "ink", "dots", (slot.measured_load_kwh for slot in slots)),
         )
     if shared:
-        yield _sharing_prices(frame, shared)
+        yield _sharing_prices_chart(builder, shared)
     else:
-        yield frame.chart(
+        yield builder.chart(
             "Prices",
             _PRICE_UNIT,
-            frame.price("Grid, no battery", "grey", "dashed", (slot.baseline_price for slot in slots)),
-            frame.price("Grid", "green", "area", (slot.grid_price for slot in slots)),
-            frame.price("Battery", "orange", "line", (slot.battery_price for slot in slots)),
+            builder.price("Grid, no battery", "grey", "dashed", (slot.baseline_price for slot in slots)),
+            builder.price("Grid", "green", "area", (slot.grid_price for slot in slots)),
+            builder.price("Battery", "orange", "line", (slot.battery_price for slot in slots)),
         )
 
 
-def _charge(frame: _Frame, view: Day, capacity_kwh: float) -> Chart:
+def _charge_chart(builder: _DayChartBuilder, view: Day, capacity_kwh: float) -> Chart:
     planned = series(
         "Planned", "green", "line", [view.initial_kwh, *(slot.charge_kwh for slot in view.slots)]
     )
@@ -107,38 +107,38 @@ def _charge(frame: _Frame, view: Day, capacity_kwh: float) -> Chart:
     measured = series("Simulated" if view.shadow else "Measured", "ink", "dots", levels)
     bands = [
         Band(name, colour, spans)
-        for action, name, colour in _SHADED
+        for action, name, colour in _SHADED_ACTIONS
         if (spans := [(each.first_slot, each.end_slot) for each in view.stretches if each.action is action])
     ]
-    return replace(frame.chart("Charge", "kWh", planned, measured, top=capacity_kwh), bands=bands)
+    return replace(builder.chart("Charge", "kWh", planned, measured, top=capacity_kwh), bands=bands)
 
 
-def _members_power(frame: _Frame, shared: SharedDay, basis: str) -> Chart:
+def _members_power_chart(builder: _DayChartBuilder, shared: SharedDay, basis: str) -> Chart:
     slots = shared.slots
     bought = (s.import_kwh - s.between_homes_kwh - s.supplied_kwh for s in slots)
     sold = (s.between_homes_kwh + s.stored_kwh - s.export_kwh for s in slots)
-    return frame.chart(
+    return builder.chart(
         f"Members' power, {basis}",
         "kW",
-        frame.power("From neighbours", "sun", "bars", (slot.between_homes_kwh for slot in slots)),
-        frame.power("From the battery", "green", "bars", (slot.supplied_kwh for slot in slots)),
-        frame.power("From the grid", "grey", "bars", bought),
-        frame.power("To the battery", "green", "pale", (-slot.stored_kwh for slot in slots)),
-        frame.power("To the grid", "grey", "pale", sold),
+        builder.power("From neighbours", "sun", "bars", (slot.between_homes_kwh for slot in slots)),
+        builder.power("From the battery", "green", "bars", (slot.supplied_kwh for slot in slots)),
+        builder.power("From the grid", "grey", "bars", bought),
+        builder.power("To the battery", "green", "pale", (-slot.stored_kwh for slot in slots)),
+        builder.power("To the grid", "grey", "pale", sold),
     )
 
 
-def _sharing_prices(frame: _Frame, shared: SharedDay) -> Chart:
+def _sharing_prices_chart(builder: _DayChartBuilder, shared: SharedDay) -> Chart:
     prices = [
         (s.import_price, s.export_price, s.local_import_price, s.local_export_price) for s in shared.slots
     ]
-    chart = frame.sharing_prices("retail", *zip(*prices, strict=True))
+    chart = builder.sharing_prices("retail", *zip(*prices, strict=True))
     buy, sell = [s.site_import_price for s in shared.slots], [s.site_export_price for s in shared.slots]
     if list(zip(buy, sell, strict=True)) == [own[:2] for own in prices]:
         return chart
     site = (
-        frame.price("Buy, the site", "green", "line", buy),
-        frame.price("Sell, the site", "green", "dashed", sell),
+        builder.price("Buy, the site", "green", "line", buy),
+        builder.price("Sell, the site", "green", "dashed", sell),
     )
     return replace(chart, series=[*chart.series, *site])
 
@@ -146,31 +146,31 @@ def _sharing_prices(frame: _Frame, shared: SharedDay) -> Chart:
 def home_charts(page: HouseholdPage, day: TradingDay, now: float) -> Iterator[Chart]:
     if not (page.priced and (bill := page.view.bill)):
         return
-    frame, slots, prices = _Frame(day, now), page.priced.slots, page.priced.sharing_prices
+    builder, slots, prices = _DayChartBuilder(day, now), page.priced.slots, page.priced.sharing_prices
     local, rest = [slot.local_kwh for slot in slots], [slot.grid_kwh for slot in slots]
     if prices:
         power = [
-            frame.power("Shared locally", "green", "bars", local),
-            frame.power("The grid", "grey", "pale", rest),
+            builder.power("Shared locally", "green", "bars", local),
+            builder.power("The grid", "grey", "pale", rest),
         ]
     else:
-        power = [frame.power("Agreed with the operator", "green", "area", local)]
+        power = [builder.power("Agreed with the operator", "green", "area", local)]
     metered = [slot.net_kwh for slot in slots] if bill.billed and not prices else page.metered_kwh
     if not (bill.billed and prices):
-        power.append(frame.power("Billed" if bill.billed else "Metered", "ink", "dots", metered))
-    yield frame.chart("Power" if bill.billed else "Expected power", "kW; below zero is export", *power)
+        power.append(builder.power("Billed" if bill.billed else "Metered", "ink", "dots", metered))
+    yield builder.chart("Power" if bill.billed else "Expected power", "kW; below zero is export", *power)
     if page.view.move:
-        yield frame.moved(page.view.move)
+        yield builder.moved_load_chart(page.view.move)
     title = "Prices billed" if bill.billed else "Prices" if prices else "Expected prices"
     if prices:
-        yield replace(frame.sharing_prices("own plan", *prices), title=title)
+        yield replace(builder.sharing_prices("own plan", *prices), title=title)
     else:
-        yield frame.chart(
+        yield builder.chart(
             title,
             _PRICE_UNIT,
-            frame.price("Grid, no battery", "grey", "dashed", (slot.baseline_price for slot in slots)),
-            frame.price("Grid", "green", "line", (slot.grid_price for slot in slots)),
-            frame.price(
+            builder.price("Grid, no battery", "grey", "dashed", (slot.baseline_price for slot in slots)),
+            builder.price("Grid", "green", "line", (slot.grid_price for slot in slots)),
+            builder.price(
                 "The operator", "orange", "line", (s.local_price if s.local_kwh else None for s in slots)
             ),
         )

@@ -6,19 +6,19 @@ from datetime import date
 from typing import Generic, TypeVar
 
 from common.text.formatting import currency_symbol, short_date
-from operator_agent.web.charts.chart import Chart, Colour, Series, Style, series, shown
+from operator_agent.web.charts.chart import Chart, Colour, Series, Style, drop_empty_series, series
 from operator_agent.web.views.energy import Energy
 from operator_agent.web.views.history import Outcome, SettledDay
 from operator_agent.web.views.savings import Bills
 from operator_agent.web.views.span import Span
 
 Row = TypeVar("Row", bound=Outcome | Bills)
-_MOST_TICKS = 6
-_GAP = 0.25
+_MAX_TICKS = 6
+_BAR_GAP_SHARE = 0.25
 
 
-class _Frame(Generic[Row]):
-    """`rows` are by the span's steps. A step that has none is left empty."""
+class _SpanChartBuilder(Generic[Row]):
+    """Builds charts over a span. `rows` is keyed by the dates in `span.steps`; a missing row leaves a gap."""
 
     def __init__(self, span: Span, rows: Mapping[date, Row]) -> None:
         self._span, self._steps, self._rows = span, span.steps, rows
@@ -34,11 +34,11 @@ class _Frame(Generic[Row]):
         labels = [f"{step:%B %Y}" if is_by_month else short_date(step) for step in steps]
         month = "%b" if steps[0].year == steps[-1].year else "%b %y"
         ticks = [
-            (place + 0.5, f"{step:{month}}" if is_by_month else f"{step.day} {step:%b}")
-            for place, step in enumerate(steps)
-            if place % math.ceil(len(steps) / _MOST_TICKS) == 0
+            (index + 0.5, f"{step:{month}}" if is_by_month else f"{step.day} {step:%b}")
+            for index, step in enumerate(steps)
+            if index % math.ceil(len(steps) / _MAX_TICKS) == 0
         ]
-        return Chart(title, unit, labels, shown(*all_series), ticks, gap=_GAP)
+        return Chart(title, unit, labels, drop_empty_series(*all_series), ticks, gap=_BAR_GAP_SHARE)
 
     def energy(self, title: str) -> Iterator[Chart]:
         def part(name: str, colour: Colour, style: Style, kwh: Callable[[Energy], float]) -> Series:
@@ -56,31 +56,31 @@ class _Frame(Generic[Row]):
 
 
 def history_charts(span: Span, rows: Mapping[date, Outcome], currency: str) -> Iterator[Chart]:
-    frame, unit = _Frame(span, rows), currency_symbol(currency).strip()
-    yield frame.chart(
+    builder, unit = _SpanChartBuilder(span, rows), currency_symbol(currency).strip()
+    yield builder.chart(
         "Who gained",
         unit,
-        frame.series("Members saved", "blue", "bars", lambda row: row.members_saving, 0.01),
-        frame.series("Operator earned", "orange", "pale", lambda row: row.operator_revenue, 0.01),
+        builder.series("Members saved", "blue", "bars", lambda row: row.members_saving, 0.01),
+        builder.series("Operator earned", "orange", "pale", lambda row: row.operator_revenue, 0.01),
     )
-    yield from frame.energy("Members' energy")
+    yield from builder.energy("Members' energy")
     if any(row.planned_revenue is not None for row in rows.values()):
-        yield frame.chart(
+        yield builder.chart(
             "The operator's revenue against its plan",
             unit + ", before demand charges" * any(row.demand_charge for row in rows.values()),
-            frame.series("Earned", "orange", "pale", _earned_on_planned_days, 0.01),
-            frame.series("Planned", "ink", "dots", lambda row: row.planned_revenue, 0.01),
+            builder.series("Earned", "orange", "pale", _earned_on_planned_days, 0.01),
+            builder.series("Planned", "ink", "dots", lambda row: row.planned_revenue, 0.01),
         )
     if any(row.sharing_benefit and abs(row.battery_benefit) >= 1 for row in rows.values()):
-        yield frame.chart(
+        yield builder.chart(
             "Where the gain came from",
             unit,
-            frame.series("Sharing alone", "sun", "pale", lambda row: row.sharing_benefit, 0.01),
-            frame.series("The battery", "green", "bars", lambda row: row.battery_benefit, 0.01),
+            builder.series("Sharing alone", "sun", "pale", lambda row: row.sharing_benefit, 0.01),
+            builder.series("The battery", "green", "bars", lambda row: row.battery_benefit, 0.01),
         )
     elif any(map(_forecast_error_kwh, rows.values())):
-        error = frame.series("Forecast error", "purple", "bars", _forecast_error_kwh)
-        yield frame.chart("Forecast error", "kWh per home and slot", error)
+        error = builder.series("Forecast error", "purple", "bars", _forecast_error_kwh)
+        yield builder.chart("Forecast error", "kWh per home and slot", error)
 
 
 def _earned_on_planned_days(row: Outcome) -> float | None:
@@ -92,7 +92,7 @@ def _forecast_error_kwh(row: Outcome) -> float | None:
 
 
 def saving_charts(span: Span, rows: Mapping[date, Bills], currency: str) -> Iterator[Chart]:
-    frame = _Frame(span, rows)
-    saving = frame.series("Saving", "blue", "bars", lambda row: row.saving, 0.01)
-    yield frame.chart("Saving", currency_symbol(currency).strip(), saving)
-    yield from frame.energy("Energy")
+    builder = _SpanChartBuilder(span, rows)
+    saving = builder.series("Saving", "blue", "bars", lambda row: row.saving, 0.01)
+    yield builder.chart("Saving", currency_symbol(currency).strip(), saving)
+    yield from builder.energy("Energy")

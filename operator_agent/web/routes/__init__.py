@@ -1,1 +1,1 @@
-"""The addresses. docs/dashboard.md lists them."""
+"""The HTTP routes. docs/dashboard.md lists them."""

@@ -1,4 +1,4 @@
-"""The JSON API. The pages show these same views."""
+"""The JSON API. It returns the same view models that the pages show."""
 
 from datetime import date
 from typing import Annotated, Literal
@@ -9,13 +9,13 @@ from fastapi.responses import JSONResponse
 from common.billing import statement_export as export
 from common.billing.statement_rows import rows_of
 from operator_agent.web.routes.parameters import (
+    CurrentSite,
     DayInPath,
     DayInQuery,
     HomesPage,
     KnownHome,
-    OurSite,
-    OwnHome,
     Period,
+    SignedInHome,
     known_home,
     require_home,
     require_operator,
@@ -30,24 +30,25 @@ from operator_agent.web.views.status import Status
 for_operator = APIRouter(prefix="/api/v1", dependencies=[Depends(require_operator)])
 for_home = APIRouter(prefix="/api/v1", dependencies=[Depends(require_home)])
 
-# A month of 2,000 homes. The daemon shares its memory and its processor with this work.
+# Enough for a month of 2,000 homes. Downloads are limited because they use the daemon's memory and CPU.
 MAX_STATEMENTS = 70_000
-_TURN_SECONDS = 5
+# How long a download for all homes waits for another to finish. Chosen by judgement.
+_EXPORT_WAIT_SECONDS = 5
 _MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "txt": "text/plain"}
 
 Format = Annotated[Literal["json", "csv", "txt"], Query(alias="format")]
 
 
 @for_operator.get("/status")
-def status(site: OurSite) -> Status:
-    """What is right and wrong, the battery now, and the totals so far."""
+def status(site: CurrentSite) -> Status:
+    """Return the health checks, the battery's present state, and the totals so far."""
     with site.ledger() as ledger:
         return site.status(ledger)
 
 
 @for_operator.get("/days/{day}")
-def day(site: OurSite, day: DayInPath) -> Day:
-    """A day's plan, its reasons and its negotiation."""
+def day(site: CurrentSite, day: DayInPath) -> Day:
+    """Return a day's plan, the reasons for it, and the rounds of its negotiation."""
     with site.ledger() as ledger:
         if view := read_day(site.settings, ledger, day, site.clock.now()):
             return view
@@ -55,52 +56,52 @@ def day(site: OurSite, day: DayInPath) -> Day:
 
 
 @for_operator.get("/history")
-def history(site: OurSite, period: Period) -> History:
-    """Each settled day's and month's revenue, saving and energy."""
+def history(site: CurrentSite, period: Period) -> History:
+    """Return the revenue, saving and energy of each settled day and month."""
     with site.ledger() as ledger:
         return read_history(ledger, *period, site.settings.is_shadow)
 
 
 @for_operator.get("/homes")
 def homes(homes: HomesPage) -> Homes:
-    """The enrolled homes, a page at a time."""
+    """Return one page of the list of enrolled homes."""
     return homes
 
 
 @for_operator.get("/homes/{home}")
-def any_home(site: OurSite, home: KnownHome, day: DayInQuery) -> Household:
-    """One home's plan and saving."""
+def any_home(site: CurrentSite, home: KnownHome, day: DayInQuery) -> Household:
+    """Return one home's plan and saving."""
     with site.ledger() as ledger:
         return site.household(ledger, home, day).view
 
 
 @for_home.get("/home")
-def own_home(site: OurSite, home: OwnHome, day: DayInQuery) -> Household:
-    """The plan and saving of the home whose key is given."""
+def own_home(site: CurrentSite, home: SignedInHome, day: DayInQuery) -> Household:
+    """Return the plan and saving of the home whose page key is given."""
     return any_home(site, home, day)
 
 
 @for_operator.get("/statements")
-def statements(site: OurSite, period: Period, kind: Format = "json", home: str = "") -> Response:
-    """Statements, as `sunpool operator statements` prints them."""
+def statements(site: CurrentSite, period: Period, kind: Format = "json", home: str = "") -> Response:
+    """Return statements in the formats that `sunpool operator statements` prints."""
     if home:
-        return _download(site, period, kind, known_home(site, home))
+        return _statements_response(site, period, kind, known_home(site, home))
     with site.ledger() as ledger:
         if ledger.accounts.has_more_statements_than(MAX_STATEMENTS, *period):
-            mend = "Choose fewer days, or use `sunpool operator statements`."
-            raise HTTPException(400, f"That is over {MAX_STATEMENTS:,} statements. {mend}")
-    if not site.exporting.acquire(timeout=_TURN_SECONDS):
+            remedy = "Choose fewer days, or use `sunpool operator statements`."
+            raise HTTPException(400, f"That is over {MAX_STATEMENTS:,} statements. {remedy}")
+    if not site.export_lock.acquire(timeout=_EXPORT_WAIT_SECONDS):
         raise HTTPException(429, "Another download is being prepared. Try again when it has finished.")
     try:
-        return _download(site, period, kind, None)
+        return _statements_response(site, period, kind, None)
     finally:
-        site.exporting.release()
+        site.export_lock.release()
 
 
 @for_home.get("/home/statements")
-def own_statements(site: OurSite, home: OwnHome, period: Period, kind: Format = "json") -> Response:
-    """The statements of the home whose key is given."""
-    return _download(site, period, kind, home)
+def own_statements(site: CurrentSite, home: SignedInHome, period: Period, kind: Format = "json") -> Response:
+    """Return the statements of the home whose page key is given."""
+    return _statements_response(site, period, kind, home)
 
 
 @for_operator.get("/openapi.json", include_in_schema=False)
@@ -108,7 +109,7 @@ def description(request: Request) -> Response:
     return JSONResponse(request.app.openapi())
 
 
-def _download(site: Site, period: tuple[date, date], kind: str, home: str | None) -> Response:
+def _statements_response(site: Site, period: tuple[date, date], kind: str, home: str | None) -> Response:
     with site.ledger() as ledger:
         lines = rows_of(ledger.accounts.statements(*period, home))
     if kind == "csv":

@@ -1,4 +1,4 @@
-"""Final invoices: every one for the operator, and its own for a home. Drafts are never served."""
+"""Routes for final invoices. The operator sees all of them and a home sees its own. Drafts are not served."""
 
 from typing import Annotated
 
@@ -6,46 +6,48 @@ from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Res
 
 from operator_agent.accounts.invoices.wording import file_name
 from operator_agent.web.access.authenticator import Role
-from operator_agent.web.routes.parameters import OurSite, OwnHome, require_home, require_operator
+from operator_agent.web.routes.parameters import CurrentSite, SignedInHome, require_home, require_operator
 from operator_agent.web.site import Site
 
 for_operator = APIRouter(dependencies=[Depends(require_operator)], include_in_schema=False)
 for_home = APIRouter(dependencies=[Depends(require_home)], include_in_schema=False)
 
-Number = Annotated[int, Path(ge=1, le=10**12)]
+InvoiceNumber = Annotated[int, Path(ge=1, le=10**12)]
 
 
 @for_operator.get("/invoices")
-def invoices(request: Request, site: OurSite, period: Annotated[str, Query(max_length=30)] = "") -> Response:
+def invoices(
+    request: Request, site: CurrentSite, period: Annotated[str, Query(max_length=30)] = ""
+) -> Response:
     with site.ledger() as ledger:
         closings = ledger.invoices.closings()[::-1]
         chosen = next((each for each in closings if period in ("", each.period.label)), None)
         if period and not chosen:
             raise HTTPException(404, "That period has no final invoices.")
-        listed = [(chosen, each) for each in ledger.invoices.of_period(chosen.period)] if chosen else []
-    return site.page(
-        request, "invoices.html", Role.OPERATOR, closings=closings, chosen=chosen, invoices=listed
+        rows = [(chosen, each) for each in ledger.invoices.of_period(chosen.period)] if chosen else []
+    return site.render_page(
+        request, "invoices.html", Role.OPERATOR, closings=closings, chosen=chosen, invoices=rows
     )
 
 
 @for_operator.get("/invoices/{number}")
-def any_invoice(site: OurSite, number: Number) -> Response:
-    return _pdf(site, number, None)
+def any_invoice(site: CurrentSite, number: InvoiceNumber) -> Response:
+    return _pdf_response(site, number, None)
 
 
 @for_home.get("/home/invoices/{number}")
-def own_invoice(site: OurSite, home: OwnHome, number: Number) -> Response:
-    return _pdf(site, number, home)
+def own_invoice(site: CurrentSite, home: SignedInHome, number: InvoiceNumber) -> Response:
+    return _pdf_response(site, number, home)
 
 
-def _pdf(site: Site, number: int, only_of: str | None) -> Response:
-    """A neighbour's invoice looks like one that does not exist."""
-    # Imported here, so that the daemon loads fpdf2 only once somebody asks.
+def _pdf_response(site: Site, number: int, only_home: str | None) -> Response:
+    """Return an invoice as a PDF. If `only_home` is set, another home's invoice gets 404, as if missing."""
+    # Imported here, so that the daemon loads fpdf2 only when a PDF is first requested.
     from operator_agent.accounts.invoices.pdf import render
 
     with site.ledger() as ledger:
         found = ledger.invoices.numbered(number)
-    if found is None or only_of not in (None, found[1].home):
+    if found is None or only_home not in (None, found[1].home):
         raise HTTPException(404, "There is no such invoice.")
     disposition = f'attachment; filename="{file_name(*found)}"'
     return Response(

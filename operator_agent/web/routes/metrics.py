@@ -1,4 +1,4 @@
-"""Prometheus metrics, read from the ledger at each scrape. Their number does not grow with the homes."""
+"""Prometheus metrics, read from the ledger at each scrape. There are no per-home metrics."""
 
 from collections.abc import Iterator
 
@@ -7,28 +7,29 @@ from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from common.days import ONE_DAY
 from operator_agent.ledger import Ledger
-from operator_agent.web.routes.parameters import OurSite, require_operator
+from operator_agent.web.routes.parameters import CurrentSite, require_operator
 from operator_agent.web.site import Site
 from operator_agent.web.views.history import Totals, settled_days
 
 for_operator = APIRouter(dependencies=[Depends(require_operator)], include_in_schema=False)
 
+# A metric's name, help text and value.
 Sample = tuple[str, str, float | None]
 
 
 @for_operator.get("/metrics")
-def metrics(site: OurSite) -> Response:
-    """What is unknown is left out, never given as zero."""
+def metrics(site: CurrentSite) -> Response:
+    """Return the metrics. An unknown value is left out rather than reported as zero."""
     registry = CollectorRegistry()
     with site.ledger() as ledger:
-        for name, meaning, value in [*_now(site, ledger), *_latest_days(site, ledger)]:
+        for name, help_text, value in [*_status_samples(site, ledger), *_latest_day_samples(site, ledger)]:
             if value is not None:
-                gauge = Gauge(f"sunpool_{name}", meaning, ["community"], registry=registry)
+                gauge = Gauge(f"sunpool_{name}", help_text, ["community"], registry=registry)
                 gauge.labels(site.settings.community).set(value)
     return Response(generate_latest(registry), media_type="text/plain; version=0.0.4; charset=utf-8")
 
 
-def _now(site: Site, ledger: Ledger) -> Iterator[Sample]:
+def _status_samples(site: Site, ledger: Ledger) -> Iterator[Sample]:
     status = site.status(ledger)
     yield "healthy", "1 while the daemon is working and connected to its broker.", status.daemon == "ok"
     yield "problems", "Things that need attention.", len(status.problems)
@@ -42,13 +43,13 @@ def _now(site: Site, ledger: Ledger) -> Iterator[Sample]:
     yield "battery_setpoint_kw", "The power asked of the battery. Positive charges.", status.setpoint_kw
     yield "members_saving_cents", "What members have saved so far.", status.totals.members_saving
     yield "operator_revenue_cents", "What the operator has earned so far.", status.totals.operator_revenue
-    yield from _totals(status.totals)
+    yield from _totals_samples(status.totals)
     yield "battery_following", "1 while the battery follows the meter.", status.following
     if flow := status.power_flow:
         yield "members_load_kw", "The members' net load.", flow.drawn_kw - flow.spare_kw
 
 
-def _totals(totals: Totals) -> Iterator[Sample]:
+def _totals_samples(totals: Totals) -> Iterator[Sample]:
     yield "revenue_against_plan_cents", "Revenue before demand charges, less its plan.", totals.against_plan
     yield "sharing_benefit_cents", "Saving plus revenue, had the battery stood idle.", totals.sharing_benefit
     yield "battery_benefit_cents", "What the battery has added to that.", totals.battery_benefit
@@ -57,7 +58,7 @@ def _totals(totals: Totals) -> Iterator[Sample]:
         yield "members_taken_kwh", "The part of it from other members or the battery.", energy.taken_kwh
 
 
-def _latest_days(site: Site, ledger: Ledger) -> Iterator[Sample]:
+def _latest_day_samples(site: Site, ledger: Ledger) -> Iterator[Sample]:
     latest = ledger.days.last()
     if latest and (traded := ledger.days.get(latest)):
         contracts = list(ledger.days.absences(traded.day).values()).count(None)

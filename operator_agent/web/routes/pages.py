@@ -1,4 +1,4 @@
-"""The pages."""
+"""Routes for the HTML pages of the operator and of householders."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -11,28 +11,28 @@ from common.text.formatting import clock_labels
 from operator_agent.ledger import Ledger
 from operator_agent.web.access.authenticator import Role
 from operator_agent.web.charts.day import day_charts, home_charts
-from operator_agent.web.charts.flow import flow_picture
+from operator_agent.web.charts.flow import flow_diagram
 from operator_agent.web.charts.span import history_charts, saving_charts
 from operator_agent.web.routes.parameters import (
+    CurrentSite,
     DayInPath,
     DayInQuery,
     HomesPage,
     KnownHome,
     NamedSpan,
-    OurSite,
-    OwnHome,
     Period,
+    SignedInHome,
     require_home,
     require_operator,
 )
 from operator_agent.web.site import Site
 from operator_agent.web.views.day import read_day
-from operator_agent.web.views.history import SettledMonth, billed_between, read_history
+from operator_agent.web.views.history import SettledMonth, billed_date_range, read_history
 from operator_agent.web.views.savings import (
     BilledMonth,
     billed_days,
     billed_months,
-    home_billed_between,
+    home_billed_date_range,
 )
 from operator_agent.web.views.span import Span
 
@@ -42,7 +42,8 @@ for_home = APIRouter(dependencies=[Depends(require_home)], include_in_schema=Fal
 Month = TypeVar("Month", SettledMonth, BilledMonth)
 
 
-def _about(day: TradingDay, now: float) -> dict[str, object]:
+def _calendar_values(day: TradingDay, now: float) -> dict[str, object]:
+    """Return the template values that describe a day's date and slots."""
     return {
         "date": day.date,
         "labels": clock_labels(day),
@@ -51,46 +52,49 @@ def _about(day: TradingDay, now: float) -> dict[str, object]:
     }
 
 
-def _day(site: Site, ledger: Ledger, day: TradingDay) -> dict[str, object]:
+def _day_values(site: Site, ledger: Ledger, day: TradingDay) -> dict[str, object]:
     now = site.clock.now()
     view = read_day(site.settings, ledger, day, now)
     charts = list(day_charts(view, day, now, site.settings.battery.capacity_kwh)) if view else []
-    return _about(day, now) | {"day": view, "charts": charts}
+    return _calendar_values(day, now) | {"day": view, "charts": charts}
 
 
 def _by_first_day(months: Sequence[Month]) -> dict[date, Month]:
-    return {Span.named(each.month).first: each for each in months}
+    """Index months by the date of their first day."""
+    return {Span.parse(each.month).first: each for each in months}
 
 
 @for_operator.get("/")
-def today(request: Request, site: OurSite) -> Response:
+def today(request: Request, site: CurrentSite) -> Response:
     with site.ledger() as ledger:
-        values, status = _day(site, ledger, site.today), site.status(ledger)
-    picture = status.power_flow and flow_picture(status.power_flow, status.capacity_kwh > 0)
-    return site.page(request, "today.html", Role.OPERATOR, 200, status=status, picture=picture, **values)
+        values, status = _day_values(site, ledger, site.today), site.status(ledger)
+    diagram = status.power_flow and flow_diagram(status.power_flow, status.capacity_kwh > 0)
+    return site.render_page(
+        request, "today.html", Role.OPERATOR, 200, status=status, diagram=diagram, **values
+    )
 
 
 @for_operator.get("/days/{day}")
-def day(request: Request, site: OurSite, day: DayInPath) -> Response:
+def day(request: Request, site: CurrentSite, day: DayInPath) -> Response:
     with site.ledger() as ledger:
-        return site.page(request, "day.html", Role.OPERATOR, 200, **_day(site, ledger, day))
+        return site.render_page(request, "day.html", Role.OPERATOR, 200, **_day_values(site, ledger, day))
 
 
 @for_operator.get("/homes")
-def homes(request: Request, site: OurSite, homes: HomesPage) -> Response:
+def homes(request: Request, site: CurrentSite, homes: HomesPage) -> Response:
     query = {name: request.query_params.get(name, "") for name in ("search", "show", "day")}
-    return site.page(request, "homes.html", Role.OPERATOR, homes=homes, query=query)
+    return site.render_page(request, "homes.html", Role.OPERATOR, homes=homes, query=query)
 
 
 @for_operator.get("/history")
-def history(request: Request, site: OurSite, period: Period, named: NamedSpan) -> Response:
+def history(request: Request, site: CurrentSite, period: Period, named_span: NamedSpan) -> Response:
     with site.ledger() as ledger:
-        billed = billed_between(ledger) or (site.today.date, site.today.date)
-        span = named or Span.chosen(*period, billed)
+        billed = billed_date_range(ledger) or (site.today.date, site.today.date)
+        span = named_span or Span.custom(*period, billed)
         view = read_history(ledger, span.first, span.last, site.settings.is_shadow)
     rows = _by_first_day(view.months) if span.is_by_month else {each.day: each for each in view.days}
     charts = list(history_charts(span, rows, site.settings.currency))
-    return site.page(
+    return site.render_page(
         request,
         "history.html",
         Role.OPERATOR,
@@ -102,21 +106,21 @@ def history(request: Request, site: OurSite, period: Period, named: NamedSpan) -
     )
 
 
-def _household(
-    request: Request, site: Site, role: Role, home: str, day: TradingDay, named: Span | None
+def _household_page(
+    request: Request, site: Site, role: Role, home: str, day: TradingDay, named_span: Span | None
 ) -> Response:
     now, settings = site.clock.now(), site.settings
     with site.ledger() as ledger:
         page = site.household(ledger, home, day)
         invoices = ledger.invoices.of_home(home)[::-1]
-        billed = home_billed_between(ledger, home)
-        span = named or Span.recent(*billed or (day.date, day.date))
+        billed = home_billed_date_range(ledger, home)
+        span = named_span or Span.recent(*billed or (day.date, day.date))
         rows = (
             _by_first_day(billed_months(ledger, home, span.first, span.last, settings.is_shadow))
             if span.is_by_month
             else {each.day: each for each in billed_days(ledger, home, span.first, span.last)}
         )
-    return site.page(
+    return site.render_page(
         request,
         "household.html",
         role,
@@ -128,15 +132,19 @@ def _household(
         billed=billed,
         rows=rows,
         span_charts=list(saving_charts(span, rows, settings.currency)),
-        **_about(day, now),
+        **_calendar_values(day, now),
     )
 
 
 @for_operator.get("/homes/{home}")
-def any_home(request: Request, site: OurSite, home: KnownHome, day: DayInQuery, named: NamedSpan) -> Response:
-    return _household(request, site, Role.OPERATOR, home, day, named)
+def any_home(
+    request: Request, site: CurrentSite, home: KnownHome, day: DayInQuery, named_span: NamedSpan
+) -> Response:
+    return _household_page(request, site, Role.OPERATOR, home, day, named_span)
 
 
 @for_home.get("/home")
-def own_home(request: Request, site: OurSite, home: OwnHome, day: DayInQuery, named: NamedSpan) -> Response:
-    return _household(request, site, Role.HOME, home, day, named)
+def own_home(
+    request: Request, site: CurrentSite, home: SignedInHome, day: DayInQuery, named_span: NamedSpan
+) -> Response:
+    return _household_page(request, site, Role.HOME, home, day, named_span)

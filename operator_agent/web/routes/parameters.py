@@ -1,4 +1,4 @@
-"""What routes take from a request."""
+"""FastAPI dependencies that authenticate a request, and parse and check its parameters."""
 
 import re
 from datetime import date
@@ -12,7 +12,7 @@ from operator_agent.web.site import Site
 from operator_agent.web.views.homes import Homes, Show, read_homes
 from operator_agent.web.views.span import Span
 
-_DAY = "YYYY-MM-DD, `today` or `tomorrow`."
+_DAY_HELP = "YYYY-MM-DD, `today` or `tomorrow`."
 
 
 def _site(request: Request) -> Site:
@@ -20,18 +20,18 @@ def _site(request: Request) -> Site:
     return site
 
 
-OurSite = Annotated[Site, Depends(_site)]
+CurrentSite = Annotated[Site, Depends(_site)]
 
 
-def require_operator(request: Request, site: OurSite) -> None:
-    site.authenticator.admit_operator(request)
+def require_operator(request: Request, site: CurrentSite) -> None:
+    site.authenticator.authenticate_operator(request)
 
 
-def require_home(request: Request, site: OurSite) -> str:
-    return site.authenticator.admit_home(request)
+def require_home(request: Request, site: CurrentSite) -> str:
+    return site.authenticator.authenticate_home(request)
 
 
-OwnHome = Annotated[str, Depends(require_home)]
+SignedInHome = Annotated[str, Depends(require_home)]
 
 
 def _parse_day(site: Site, text: str, parameter: str) -> date:
@@ -43,16 +43,18 @@ def _parse_day(site: Site, text: str, parameter: str) -> date:
         raise HTTPException(400, str(error)) from None
 
 
-def _day_in_path(site: OurSite, day: Annotated[str, Path(description=_DAY)]) -> TradingDay:
+def _day_in_path(site: CurrentSite, day: Annotated[str, Path(description=_DAY_HELP)]) -> TradingDay:
     return site.settings.calendar.day(_parse_day(site, day, "day"))
 
 
-def _day_in_query(site: OurSite, day: Annotated[str, Query(description=_DAY)] = "today") -> TradingDay:
+def _day_in_query(
+    site: CurrentSite, day: Annotated[str, Query(description=_DAY_HELP)] = "today"
+) -> TradingDay:
     return _day_in_path(site, day)
 
 
 def _period(
-    site: OurSite,
+    site: CurrentSite,
     first: Annotated[str, Query(alias="from", description="The first day.")] = "",
     last: Annotated[str, Query(alias="to", description="The last day, included.")] = "",
 ) -> tuple[date, date]:
@@ -68,30 +70,30 @@ def _period(
 def _named_span(period: str = "") -> Span | None:
     if period and not re.fullmatch(r"(19[89][0-9]|2[01][0-9]{2})(-(0[1-9]|1[0-2]))?", period):
         raise HTTPException(400, f"period is {period[:40]!r}. Write a year as YYYY, or a month as YYYY-MM.")
-    return Span.named(period) if period else None
+    return Span.parse(period) if period else None
 
 
-def known_home(site: OurSite, home: str) -> str:
-    """A revoked home's statements stay open to the operator."""
+def known_home(site: CurrentSite, home: str) -> str:
+    """Return the home's name, or raise 404. A revoked home is still found if it has statements."""
     with site.ledger() as ledger:
-        if home in site.authenticator.roll() or ledger.accounts.last_serial(home):
+        if home in site.authenticator.last_known_members() or ledger.accounts.last_serial(home):
             return home
     raise HTTPException(404, f"There is no home named {home[:60]!r}.")
 
 
 def _homes(
-    site: OurSite,
+    site: CurrentSite,
     search: Annotated[str, Query(max_length=100, description="Part of a name.")] = "",
     show: Show = Show.ALL,
     page: Annotated[int, Query(ge=1)] = 1,
-    day: Annotated[str, Query(description=f"{_DAY} Unset, the latest that is traded.")] = "",
+    day: Annotated[str, Query(description=f"{_DAY_HELP} The default is the latest traded day.")] = "",
 ) -> Homes:
     chosen = _parse_day(site, day, "day") if day else None
     with site.ledger() as ledger:
         return read_homes(
             site.settings,
             ledger,
-            site.authenticator.roll(),
+            site.authenticator.last_known_members(),
             site.today.date,
             day=chosen,
             search=search,

@@ -1,4 +1,5 @@
-// Fetches the page again now and then, and changes only what differs: scroll, focus and typing are kept.
+// Fetches the page periodically and updates only the nodes that changed, so that the scroll position, focus
+// and typed text are kept. Elements marked data-own are managed by this script and are not updated.
 "use strict";
 
 const refreshSeconds = Number(document.currentScript.dataset.seconds);
@@ -6,7 +7,7 @@ const pause = document.getElementById("pause");
 const stale = document.getElementById("stale");
 let isPaused = false;
 
-const isAlike = (old, fresh) => old.nodeName === fresh.nodeName && old.id === fresh.id;
+const isSameKind = (old, fresh) => old.nodeName === fresh.nodeName && old.id === fresh.id;
 
 function patch(old, fresh) {
   if (old.nodeType !== Node.ELEMENT_NODE) {
@@ -31,7 +32,7 @@ function patchChildren(old, fresh) {
   const after = [...fresh.childNodes];
   after.forEach((node, index) => {
     if (index >= before.length) old.append(node);
-    else if (isAlike(before[index], node)) patch(before[index], node);
+    else if (isSameKind(before[index], node)) patch(before[index], node);
     else before[index].replaceWith(node);
   });
   for (const node of before.slice(after.length)) node.remove();
@@ -39,7 +40,7 @@ function patchChildren(old, fresh) {
 
 async function refresh() {
   const reply = await fetch(location.href, {signal: AbortSignal.timeout(20000)});
-  if (reply.redirected) return location.reload(); // the session has ended
+  if (reply.redirected) return location.reload(); // the session has expired, so show the sign-in page
   if (!reply.ok) throw new Error(reply.statusText);
   const page = new DOMParser().parseFromString(await reply.text(), "text/html");
   if (isPaused) return;
@@ -47,7 +48,7 @@ async function refresh() {
   for (const part of ["header", "main"]) patch(document.querySelector(part), page.querySelector(part));
 }
 
-async function keepFresh() {
+async function refreshPeriodically() {
   for (;;) {
     await new Promise((resolve) => setTimeout(resolve, refreshSeconds * 1000));
     if (isPaused || document.hidden) continue;
@@ -60,4 +61,4 @@ pause.addEventListener("click", () => {
   isPaused = !isPaused;
   pause.textContent = isPaused ? "Resume" : "Pause";
 });
-keepFresh();
+refreshPeriodically();

@@ -1,1 +1,1 @@
-"""What the pages and the JSON API both show, read from the ledger. Money is in cents."""
+"""View models, read from the ledger and used by both the pages and the JSON API. Money is in cents."""

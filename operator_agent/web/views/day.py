@@ -1,4 +1,4 @@
-"""One trading day: its plan, what was measured, and why the battery does what it does."""
+"""The view of one trading day: its plan, what was measured, and the reasons for the battery's actions."""
 
 from collections.abc import Iterator
 from datetime import date, datetime
@@ -15,11 +15,12 @@ from operator_agent.market.roster import Absence, Round
 from operator_agent.settings import OperatorSettings
 from operator_agent.web.views.day_slots import DaySlot, day_slots
 from operator_agent.web.views.history import SettledDay, settled_days
-from operator_agent.web.views.moves import Move, read_move
+from operator_agent.web.views.narrative.moves import Move, describe_move
+from operator_agent.web.views.narrative.stretches import Stretch, planned_slots, read_stretches
 from operator_agent.web.views.shared_day import SharedDay, read_shared_day
-from operator_agent.web.views.stretches import Stretch, planned_slots, read_stretches
 
-_REPLANS_TOLD = 3
+# Only the latest re-plans get a note each, and earlier ones are counted. Chosen by judgement.
+_MAX_REPLAN_NOTES = 3
 
 
 class Absentees(BaseModel):
@@ -32,18 +33,23 @@ class Day(BaseModel):
     day: date
     model: Model
     shadow: bool
-    negotiated: bool = Field(description="False for a day that was missed, or is known only from files.")
+    negotiated: bool = Field(
+        description="False if the day's negotiation was missed, or the day is known only from imported "
+        "readings."
+    )
     traded_at: datetime
     initial_kwh: float
-    operator_revenue: float = Field(description="As planned, before wear and any demand charge.")
-    members_saving: float = Field(
-        description="As planned: of homes with contracts or, under `sharing`, of all."
+    operator_revenue: float = Field(
+        description="The planned revenue, before battery wear and any demand charge."
     )
-    community_benefit: float = Field(description="As planned.")
+    members_saving: float = Field(
+        description="The planned saving of the homes with contracts or, under `sharing`, of all members."
+    )
+    community_benefit: float = Field(description="The planned benefit.")
     sharing: SharedDay | None = Field(description="Null under the paper's models.")
-    move: Move | None = Field(description="Of all the flexible loads.")
+    move: Move | None = Field(description="The combined shift of all homes' flexible loads.")
     settled: SettledDay | None
-    stretches: list[Stretch] = Field(description="Empty with no battery.")
+    stretches: list[Stretch] = Field(description="Empty if there is no battery.")
     relaxed: list[str]
     notes: list[str]
     rounds: list[Round]
@@ -53,19 +59,20 @@ class Day(BaseModel):
 
 
 def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> Day | None:
-    traded, course = ledger.days.get(day.date), ledger.days.course(day.date)
-    if traded is None or course is None:
+    """Return the view of a day, or None if the day has not been traded."""
+    traded, schedule = ledger.days.get(day.date), ledger.days.course(day.date)
+    if traded is None or schedule is None:
         return None
     plan, replans = traded.plan, ledger.days.replans(day.date)
-    places = ledger.database.rows(
+    absence_groups = ledger.database.rows(
         "SELECT absence, count(*), total(baseline_cost - cost), total(-adjustment) FROM places WHERE day = ? "
         "GROUP BY absence ORDER BY 2 DESC",
         [str(day.date)],
     )
-    slots, labels = planned_slots(day, traded, course, replans), clock_labels(day)
-    shared = read_shared_day(traded, course)
-    credits = sum(credit for *_, credit in places)
-    has_battery = settings.battery.capacity_kwh or any(course.flow_kwh)
+    slots, labels = planned_slots(day, traded, schedule, replans), clock_labels(day)
+    shared = read_shared_day(traded, schedule)
+    credits = sum(credit for *_, credit in absence_groups)
+    has_battery = settings.battery.capacity_kwh or any(schedule.flow_kwh)
     return Day(
         day=day.date,
         model=plan.model,
@@ -76,26 +83,26 @@ def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: f
         operator_revenue=plan.operator_revenue,
         members_saving=plan.community_benefit - plan.operator_revenue
         if shared
-        else sum(saving for _, _, saving, _ in places),
+        else sum(saving for _, _, saving, _ in absence_groups),
         community_benefit=plan.community_benefit,
         sharing=shared,
-        move=read_move(traded, plan.moved_kwh, credits, labels),
+        move=describe_move(traded, plan.moved_kwh, credits, labels),
         settled=next(iter(settled_days(ledger, day.date, day.date)), None),
         stretches=read_stretches(settings, ledger, day, traded, slots, now) if has_battery else [],
-        relaxed=course.relaxed,
-        notes=[*_notes(settings, day, traded, labels), *_replans(replans, labels), *traded.notes],
+        relaxed=schedule.relaxed,
+        notes=[*_day_notes(settings, day, traded, labels), *_replan_notes(replans, labels), *traded.notes],
         rounds=traded.rounds,
-        contracts=sum(homes for absence, homes, *_ in places if absence is None),
+        contracts=sum(homes for absence, homes, *_ in absence_groups if absence is None),
         absentees=[
             Absentees(absence=absence, homes=homes, sentence=Absence(absence).sentence)
-            for absence, homes, *_ in places
+            for absence, homes, *_ in absence_groups
             if absence
         ],
-        slots=list(day_slots(ledger, day, traded, course, now)),
+        slots=list(day_slots(ledger, day, traded, schedule, now)),
     )
 
 
-def _notes(
+def _day_notes(
     settings: OperatorSettings, day: TradingDay, traded: TradedDay, labels: list[str]
 ) -> Iterator[str]:
     if traded.shadow and not settings.is_shadow:
@@ -109,13 +116,13 @@ def _notes(
         yield f"The clocks go {way}, so this day has {hours:g} hours and {day.slot_count} slots."
 
 
-def _replans(replans: list[BatterySchedule], labels: list[str]) -> Iterator[str]:
-    for replan in replans[-_REPLANS_TOLD:]:
+def _replan_notes(replans: list[BatterySchedule], labels: list[str]) -> Iterator[str]:
+    for replan in replans[-_MAX_REPLAN_NOTES:]:
         gap = f"{format_quantity(abs(replan.drift_kwh), 'kWh')} {'more' if replan.drift_kwh > 0 else 'less'}"
         cause = (
             "the settings had changed" if replan.settings_changed else f"the battery held {gap} than planned"
         )
         when = labels[replan.from_slot]
         yield f"At {when} {cause}, so the rest of the day was planned again. Contracts stand."
-    if len(replans) > _REPLANS_TOLD:
-        yield f"It was also planned again {count_of(len(replans) - _REPLANS_TOLD, 'time')} before that."
+    if len(replans) > _MAX_REPLAN_NOTES:
+        yield f"It was also planned again {count_of(len(replans) - _MAX_REPLAN_NOTES, 'time')} before that."

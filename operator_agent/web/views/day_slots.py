@@ -1,4 +1,4 @@
-"""A day's load, prices and charge, slot by slot: as planned, and as measured."""
+"""A day's load, prices and battery charge for each slot, both planned and measured."""
 
 import math
 from collections.abc import Iterator
@@ -19,23 +19,25 @@ class DaySlot(BaseModel):
     grid_price: float = Field(description="Under `sharing`, the import price of the community's plan.")
     baseline_price: float = Field(description="The grid price had there been no battery.")
     battery_price: float = Field(
-        description="At which members trade with the battery. Under `sharing`, the local export price "
-        "while it charges, and otherwise the local import price."
+        description="The price at which members trade with the battery. Under `sharing`, the local export "
+        "price while the battery charges, and otherwise the local import price."
     )
     load_kwh: float
     baseline_load_kwh: float
-    flow_kwh: float = Field(description="Into the battery, after any re-plan.")
-    charge_kwh: float = Field(description="At the slot's end, after any re-plan.")
+    flow_kwh: float = Field(description="Planned energy into the battery, after any re-plan.")
+    charge_kwh: float = Field(description="Planned charge at the slot's end, after any re-plan.")
     measured_flow_kwh: float | None
     measured_charge_kwh: float | None
-    measured_load_kwh: float | None = Field(description="With the battery, even a simulated one.")
-    followed: bool = Field(description="The battery followed the meter, and not its plan.")
+    measured_load_kwh: float | None = Field(
+        description="The feeder's load including the battery, even if the battery is simulated."
+    )
+    followed: bool = Field(description="True if the battery followed the meter instead of its plan.")
 
 
 def day_slots(
-    ledger: Ledger, day: TradingDay, traded: TradedDay, course: BatterySchedule, now: float
+    ledger: Ledger, day: TradingDay, traded: TradedDay, schedule: BatterySchedule, now: float
 ) -> Iterator[DaySlot]:
-    plan, flow = traded.plan, np.array(course.flow_kwh)
+    plan, flow = traded.plan, np.array(schedule.flow_kwh)
     load = flow + plan.baseline_load_kwh
     grid_price = traded.market.grid_price(load).tolist()
     if isinstance(plan, PaperPlan):
@@ -64,7 +66,7 @@ def day_slots(
             load_kwh=load[slot],
             baseline_load_kwh=plan.baseline_load_kwh[slot],
             flow_kwh=flow[slot],
-            charge_kwh=course.level_kwh[slot],
+            charge_kwh=schedule.level_kwh[slot],
             measured_flow_kwh=measured_flow,
             measured_charge_kwh=level,
             measured_load_kwh=measured_load,

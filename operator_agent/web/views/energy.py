@@ -1,4 +1,4 @@
-"""What members drew and fed in, and how much of it stayed in the neighbourhood."""
+"""The energy that members imported and exported, and how much of it was exchanged locally."""
 
 from pydantic import BaseModel, Field, computed_field
 
@@ -6,8 +6,10 @@ from pydantic import BaseModel, Field, computed_field
 class Energy(BaseModel):
     import_kwh: float
     export_kwh: float
-    taken_kwh: float = Field(description="Of the import: from other members, or the battery.")
-    given_kwh: float = Field(description="Of the export: to them.")
+    taken_kwh: float = Field(
+        description="The part of the import that came from other members or the battery."
+    )
+    given_kwh: float = Field(description="The part of the export that went to other members or the battery.")
 
     @computed_field(description="The share of the import that was taken locally, from 0 to 1.")  # type: ignore[prop-decorator]
     @property
@@ -24,7 +26,7 @@ class Energy(BaseModel):
 
 
 def energy_of(*kwh: float | None) -> Energy | None:
-    """From the four amounts in their order, if they are known."""
+    """Build an Energy from its four fields in order, or return None if they were not recorded."""
     known = {
         name: round(value, 3)
         for name, value in zip(Energy.model_fields, kwh, strict=True)

@@ -1,4 +1,4 @@
-"""The settled days, and what they add up to."""
+"""The community's results for settled days, with monthly and overall totals."""
 
 from datetime import date
 from typing import Any
@@ -10,7 +10,7 @@ from common.market_model import Model
 from operator_agent.ledger import Ledger
 from operator_agent.web.views.energy import Energy, energy_of
 
-_SUMS = (
+_SUMS_SQL = (
     "total(homes_millicents), total(homes_baseline_millicents), total(operator_millicents), "
     "total(demand_millicents), total(sharing_benefit_millicents), sum(planned_revenue), "
     f"sum(1.0 * (operator_millicents + demand_millicents) / {MILLICENTS_PER_CENT} - planned_revenue), "
@@ -21,29 +21,46 @@ _SUMS = (
 
 class Outcome(BaseModel):
     members_paid: float
-    members_saving: float = Field(description="Against no battery and, under `sharing`, their own plans.")
-    operator_revenue: float = Field(description="Before wear.")
-    demand_charge: float = Field(description="Paid by the operator. It is in the revenue, and in no plan.")
-    planned_revenue: float | None = Field(description="Of the days that were traded beforehand.")
-    against_plan: float | None = Field(description="Their revenue before any demand charge, less that plan.")
-    sharing_benefit: float = Field(description="Of saving plus revenue, what an idle battery would leave.")
-    battery_benefit: float = Field(description="The rest of saving plus revenue.")
-    energy: Energy | None = Field(description="The members'. Days that 1.0 billed have none.")
+    members_saving: float = Field(
+        description="The saving compared with having no battery and, under `sharing`, with each member's "
+        "own retail plan."
+    )
+    operator_revenue: float = Field(description="Revenue before battery wear.")
+    demand_charge: float = Field(
+        description="Paid by the operator. It is deducted from `operator_revenue`, but not from "
+        "`planned_revenue`."
+    )
+    planned_revenue: float | None = Field(description="The total for the days that were traded in advance.")
+    against_plan: float | None = Field(
+        description="For those days, actual revenue before any demand charge, minus `planned_revenue`."
+    )
+    sharing_benefit: float = Field(
+        description="The part of members' saving plus operator's revenue that would remain with an idle "
+        "battery."
+    )
+    battery_benefit: float = Field(
+        description="Members' saving plus operator's revenue, minus `sharing_benefit`."
+    )
+    energy: Energy | None = Field(
+        description="The members' energy. It was not recorded for days billed by release 1.0."
+    )
 
 
 class SettledDay(Outcome):
-    """By its latest revision."""
+    """The results of one settled day, from its latest revision."""
 
     day: date
     model: Model
     corrected: bool
     shadow: bool
-    estimated: bool = Field(description="Readings are still missing.")
-    forecast_error_kwh: float | None = Field(description="Mean absolute error of a member's metered slot.")
+    estimated: bool = Field(description="True if some readings are still missing.")
+    forecast_error_kwh: float | None = Field(
+        description="The mean absolute forecast error per member and metered slot."
+    )
 
 
 class Totals(Outcome):
-    """Of real days, or in shadow mode of shadow days: what is owed is never added to what is not."""
+    """Totals of real days or, in shadow mode, of shadow days. The two kinds are never added together."""
 
     days: int
 
@@ -59,14 +76,15 @@ class History(BaseModel):
 
     @property
     def market_changes(self) -> list[SettledDay]:
-        """The days that are under another market than the day before them."""
+        """Return the days on which the market switched to or from `sharing`."""
         pairs = zip(self.days, self.days[1:], strict=False)
         return [
             day for before, day in pairs if (day.model is Model.SHARING) != (before.model is Model.SHARING)
         ]
 
 
-def _outcome(sums: list[Any]) -> dict[str, Any]:
+def _outcome_fields(sums: list[Any]) -> dict[str, Any]:
+    """Convert the columns of `_SUMS_SQL` to the fields of an Outcome."""
     paid, baseline, revenue, demand, sharing = (amount / MILLICENTS_PER_CENT for amount in sums[:5])
     planned, against_plan, *kwh = sums[5:]
     cents = {
@@ -84,7 +102,7 @@ def _outcome(sums: list[Any]) -> dict[str, Any]:
 
 def settled_days(ledger: Ledger, first: date, last: date) -> list[SettledDay]:
     rows = ledger.database.rows(
-        f"SELECT day, model, revision, shadow, estimated, forecast_error_kwh, {_SUMS} "
+        f"SELECT day, model, revision, shadow, estimated, forecast_error_kwh, {_SUMS_SQL} "
         "GROUP BY day ORDER BY day",
         [str(first), str(last)],
     )
@@ -96,32 +114,34 @@ def settled_days(ledger: Ledger, first: date, last: date) -> list[SettledDay]:
             shadow=shadow,
             estimated=estimated,
             forecast_error_kwh=error,
-            **_outcome(sums),
+            **_outcome_fields(sums),
         )
         for day, model, revision, shadow, estimated, error, *sums in rows
     ]
 
 
 def read_totals(ledger: Ledger, first: date, last: date, shadow: bool) -> Totals:
-    sql = f"SELECT count(*), {_SUMS} AND shadow = ?"
+    sql = f"SELECT count(*), {_SUMS_SQL} AND shadow = ?"
     [(days, *sums)] = ledger.database.rows(sql, [str(first), str(last), shadow])
-    return Totals(days=days, **_outcome(sums))
+    return Totals(days=days, **_outcome_fields(sums))
 
 
 def read_history(ledger: Ledger, first: date, last: date, shadow: bool) -> History:
     months = ledger.database.rows(
-        f"SELECT substr(day, 1, 7), count(*), {_SUMS} AND shadow = ? GROUP BY 1 ORDER BY 1",
+        f"SELECT substr(day, 1, 7), count(*), {_SUMS_SQL} AND shadow = ? GROUP BY 1 ORDER BY 1",
         [str(first), str(last), shadow],
     )
     return History(
         totals=read_totals(ledger, first, last, shadow),
-        months=[SettledMonth(month=month, days=days, **_outcome(sums)) for month, days, *sums in months],
+        months=[
+            SettledMonth(month=month, days=days, **_outcome_fields(sums)) for month, days, *sums in months
+        ],
         days=settled_days(ledger, first, last),
     )
 
 
-def billed_between(ledger: Ledger) -> tuple[date, date] | None:
-    """The first and the last day that is billed."""
+def billed_date_range(ledger: Ledger) -> tuple[date, date] | None:
+    """Return the first and last billed days, or None if no day is billed."""
     sql = "SELECT (SELECT min(day) FROM day_summaries), (SELECT max(day) FROM day_summaries)"
     [(first, last)] = ledger.database.rows(sql)
     return (date.fromisoformat(first), date.fromisoformat(last)) if first else None

@@ -1,4 +1,4 @@
-"""The list of homes, a page at a time."""
+"""The list of homes, with search, filters and paging."""
 
 import math
 import re
@@ -28,17 +28,21 @@ class HomeRow(BaseModel):
     home: str
     membership: Membership
     online: bool
-    seen_at: datetime | None = Field(description="When it was last known to come or go. Null if never.")
-    contract: bool | None = Field(description="On `day`. Null while that is not traded.")
+    seen_at: datetime | None = Field(
+        description="When the home's gateway last connected or disconnected. Null if it never has."
+    )
+    contract: bool | None = Field(
+        description="Whether the home has a contract for `day`. Null if that day is not traded."
+    )
     absence: Absence | None
-    sentence: str | None = Field(description="Why it has no contract.")
+    sentence: str | None = Field(description="Why the home has no contract.")
     savings: Savings
 
 
 class Homes(BaseModel):
     day: date | None = Field(description="The day that contracts and absences refer to.")
     enrolled: int
-    gateways: int = Field(description="The enrolled homes that have one.")
+    gateways: int = Field(description="The number of enrolled homes that have a gateway.")
     online: int
     matching: int
     page: int
@@ -57,22 +61,22 @@ def read_homes(
     show: Show,
     page: int,
 ) -> Homes:
-    """Without `day`, for the latest that is traded."""
+    """Return one page of the matching homes. If `day` is None, use the latest traded day."""
     day = day or ledger.days.last()
     is_traded = day is not None and ledger.days.has(day)
     absences = ledger.days.absences(day) if day else {}
-    sought = search.strip().casefold()
+    search_text = search.strip().casefold()
     presence = ledger.daemon.presence()
-    online = {home for home, sighting in presence.items() if sighting.online and home in members}
+    online = {home for home, state in presence.items() if state.online and home in members}
 
     def absence(home: str) -> Absence | None:
         return absences.get(home, Absence.NOT_INVITED) if is_traded else None
 
-    def is_shown(home: str) -> bool:
+    def is_match(home: str) -> bool:
         member = members[home]
-        is_missed = show is Show.OFFLINE and member.gateway and home not in online
-        is_kind = show is Show.ALL or is_missed or (show is Show.ABSENT and bool(absence(home)))
-        return is_kind and sought in f"{home}\n{member.name or ''}".casefold()
+        is_offline = show is Show.OFFLINE and member.gateway and home not in online
+        passes_filter = show is Show.ALL or is_offline or (show is Show.ABSENT and bool(absence(home)))
+        return passes_filter and search_text in f"{home}\n{member.name or ''}".casefold()
 
     def row(home: str) -> HomeRow:
         why, seen = absence(home), presence.get(home)
@@ -87,12 +91,12 @@ def read_homes(
             savings=savings[home],
         )
 
-    matching = sorted(filter(is_shown, members), key=_street_order)
+    matching = sorted(filter(is_match, members), key=_natural_sort_key)
     pages = max(math.ceil(len(matching) / PAGE_SIZE), 1)
     page = min(page, pages)
-    shown = matching[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
-    savings = read_savings(ledger, shown, settings.is_shadow)
-    memberships = read_memberships(settings, ledger, members, shown, today)
+    page_homes = matching[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
+    savings = read_savings(ledger, page_homes, settings.is_shadow)
+    memberships = read_memberships(settings, ledger, members, page_homes, today)
     return Homes(
         day=day,
         enrolled=len(members),
@@ -101,10 +105,10 @@ def read_homes(
         matching=len(matching),
         page=page,
         pages=pages,
-        homes=list(map(row, shown)),
+        homes=list(map(row, page_homes)),
     )
 
 
-def _street_order(home: str) -> str:
-    """Number 9 comes before number 10."""
+def _natural_sort_key(home: str) -> str:
+    """Return a sort key that compares numbers by value, so that "home-9" comes before "home-10"."""
     return re.sub(r"\d+", lambda digits: digits[0].zfill(48), home.lower())

@@ -1,4 +1,4 @@
-"""One home's plan, saving and statements. Nothing here tells one neighbour from another."""
+"""The view of one home: its plan, saving and statements. It reveals nothing about any other single home."""
 
 import math
 from collections.abc import Mapping
@@ -21,17 +21,17 @@ from operator_agent.market.roster import Absence
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 from operator_agent.web.views.bill import Bill, planned_bill, stated_bill
-from operator_agent.web.views.deals import Deal, deals_of
 from operator_agent.web.views.home_day import as_billed, as_planned
 from operator_agent.web.views.membership import Membership, read_memberships
-from operator_agent.web.views.moves import Move, read_move
+from operator_agent.web.views.narrative.deals import Deal, describe_deals
+from operator_agent.web.views.narrative.moves import Move, describe_move
 from operator_agent.web.views.savings import (
     BilledDay,
     BilledMonth,
     Savings,
     billed_days,
     billed_months,
-    home_billed_between,
+    home_billed_date_range,
     read_savings,
 )
 from operator_agent.web.views.span import RECENT_DAYS, Span
@@ -40,18 +40,23 @@ from operator_agent.web.views.span import RECENT_DAYS, Span
 class HomeSlot(BaseModel):
     start: datetime
     trade_kwh: float = Field(
-        description="Sold to the battery or, under `sharing`, given. Negative is bought."
+        description="Energy sold to the battery or, under `sharing`, supplied locally. Negative means bought."
     )
-    battery_price: float = Field(description="For that trade.")
+    battery_price: float = Field(description="The price of `trade_kwh`.")
     baseline_price: float
     metered_kwh: float | None = Field(description="Demand less PV.")
 
 
 class HomeDay(BaseModel):
-    saving: float = Field(description="As planned.")
-    adjustment: float = Field(description="Paid by the home: its part in `cooperative`, or minus its credit.")
+    saving: float = Field(description="The planned saving.")
+    adjustment: float = Field(
+        description="Paid by the home: its transfer under `cooperative`, or, if negative, its credit for "
+        "moved loads."
+    )
     deals: list[Deal]
-    slots: list[HomeSlot] = Field(description="From the first slot that was traded.")
+    slots: list[HomeSlot] = Field(
+        description="The slots from the first that was traded to the end of the day."
+    )
 
 
 class Household(BaseModel):
@@ -61,12 +66,12 @@ class Household(BaseModel):
     shadow: bool
     savings: Savings
     months: list[BilledMonth]
-    recent: list[BilledDay] = Field(description=f"Its last {RECENT_DAYS} days of statements.")
+    recent: list[BilledDay] = Field(description=f"The home's last {RECENT_DAYS} days of statements.")
     day: date
     model: Model
-    plan: HomeDay | None = Field(description="Under `sharing`, a home with no contract has one too.")
+    plan: HomeDay | None = Field(description="Under `sharing`, a home has a plan even without a contract.")
     bill: Bill | None
-    move: Move | None = Field(description="Of its flexible loads.")
+    move: Move | None = Field(description="The shift of this home's flexible loads.")
     absence: Absence | None
     no_contract: str | None = Field(description="Why the day was traded without this home.")
 
@@ -74,7 +79,7 @@ class Household(BaseModel):
 @dataclass(frozen=True)
 class HouseholdPage:
     view: Household
-    priced: PricedDay | None  # what the bill was worked out from
+    priced: PricedDay | None  # the slots and prices from which the bill was computed
     metered_kwh: list[float | None]
 
 
@@ -97,7 +102,7 @@ def read_household(
         bill = stated_bill(statement, priced)
     verdict = ledger.days.verdict(day.date, home)
     metered = _metered_kwh(ledger, home, day)
-    span = Span.recent(*home_billed_between(ledger, home) or (today, today))
+    span = Span.recent(*home_billed_date_range(ledger, home) or (today, today))
     view = Household(
         home=home,
         membership=read_memberships(settings, ledger, members, [home], today)[home],
@@ -108,9 +113,11 @@ def read_household(
         recent=billed_days(ledger, home, span.first, span.last),
         day=day.date,
         model=traded.plan.model if traded else settings.market.model_on(day.date),
-        plan=_plan(planned, day, metered, settings.currency) if planned else None,
+        plan=_planned_home_day(planned, day, metered, settings.currency) if planned else None,
         bill=bill,
-        move=_move(traded, verdict, day) if traded and isinstance(verdict, SharingContract) else None,
+        move=_describe_home_move(traded, verdict, day)
+        if traded and isinstance(verdict, SharingContract)
+        else None,
         absence=place.absence if place else Absence.NOT_INVITED if traded else None,
         no_contract=verdict.reason if isinstance(verdict, NoContract) else None,
     )
@@ -121,12 +128,14 @@ def _metered_kwh(ledger: Ledger, home: str, day: TradingDay) -> list[float | Non
     return [wh and wh / 1000 for wh in ledger.meters.best_readings_of(home, day)]
 
 
-def _plan(planned: PricedDay, day: TradingDay, metered_kwh: list[float | None], currency: str) -> HomeDay:
+def _planned_home_day(
+    planned: PricedDay, day: TradingDay, metered_kwh: list[float | None], currency: str
+) -> HomeDay:
     first = day.slot_count - len(planned.slots)
     return HomeDay(
         saving=math.fsum(item.saving for item in planned_bill(planned).items),
         adjustment=planned.adjustment,
-        deals=list(deals_of(planned, first, currency)),
+        deals=list(describe_deals(planned, first, currency)),
         slots=[
             HomeSlot(
                 start=datetime.fromtimestamp(start, day.zone),
@@ -142,7 +151,7 @@ def _plan(planned: PricedDay, day: TradingDay, metered_kwh: list[float | None], 
     )
 
 
-def _move(traded: TradedDay, contract: SharingContract, day: TradingDay) -> Move | None:
+def _describe_home_move(traded: TradedDay, contract: SharingContract, day: TradingDay) -> Move | None:
     moved = np.array(over_whole_day(contract.moved_kwh or [], day.slot_count))
     credit = -contract.adjustment_millicents / MILLICENTS_PER_CENT
-    return read_move(traded, moved, credit, clock_labels(day))
+    return describe_move(traded, moved, credit, clock_labels(day))

@@ -1,4 +1,4 @@
-"""Who a home is, and whatever about its gateway or meter bears on its bills."""
+"""A home's name and membership dates, and any gateway or meter problems that affect its bills."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -10,18 +10,18 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
-Gateway = Literal["current", "outdated", "none"]
+GatewayState = Literal["current", "outdated", "none"]
 
 
 class Membership(BaseModel):
     name: str | None
     first_day: date | None
     last_day: date | None
-    is_member: bool = Field(description="Today.")
-    gateway: Gateway = Field(
-        description="An outdated one cannot answer, or show statements, under `sharing`."
+    is_member: bool = Field(description="Whether the home is a member today.")
+    gateway: GatewayState = Field(
+        description="An outdated gateway cannot negotiate or show statements under `sharing`."
     )
-    meter_faults: list[str] = Field(description="As its gateway reports them.")
+    meter_faults: list[str] = Field(description="The meter faults that the home's gateway reports.")
 
 
 def read_memberships(

@@ -7,7 +7,9 @@ from common.days import TradingDay
 from operator_agent.ledger import Ledger
 from operator_agent.market.rules.exchange import Exchange
 
-_GROSS_KWH = """
+# The members' total import and export, the number of homes with a reading, and the number of homes. `LIMIT -1
+# OFFSET 0` stops SQLite from flattening the subquery, which would repeat the JSON extraction.
+_GROSS_ENERGY_SQL = """
 SELECT total(max(kwh, 0)), total(max(-kwh, 0)), count(read_wh), count(*) FROM (
     SELECT json_extract(net_wh, :before) AS read_wh,
         coalesce(json_extract(net_wh, :before) / 1000.0, json_extract(expected_kwh, :now)) AS kwh
@@ -16,20 +18,22 @@ SELECT total(max(kwh, 0)), total(max(-kwh, 0)), count(read_wh), count(*) FROM (
 
 
 class PowerFlow(BaseModel):
-    """In kW. Each member is at its reading for the slot before this one or, without that, at its forecast."""
+    """Power flows in kW. Each member counts at its previous slot's reading, or else at its forecast."""
 
     homes: int
     homes_read: int
-    live: bool = Field(description="The members' total is the one that the battery is following.")
-    drawn_kw: float = Field(description="By the members that import.")
-    spare_kw: float = Field(description="Of the members that export.")
-    battery_kw: float = Field(description="Positive charges.")
+    live: bool = Field(
+        description="True if the members' net load is the live value that the battery is following."
+    )
+    drawn_kw: float = Field(description="The total power of the members that import.")
+    spare_kw: float = Field(description="The total power of the members that export.")
+    battery_kw: float = Field(description="Positive means charging.")
     between_homes_kw: float
     homes_to_battery_kw: float
     battery_to_homes_kw: float
     grid_to_homes_kw: float
     homes_to_grid_kw: float
-    grid_to_battery_kw: float = Field(description="Negative is from the battery.")
+    grid_to_battery_kw: float = Field(description="Negative means from the battery to the grid.")
 
     @property
     def grid_kw(self) -> float:
@@ -42,14 +46,14 @@ def read_power_flow(
     if (traded := ledger.days.get(day.date)) is None:
         return None
     slot = day.slot_at(now)
-    # The day's first slot has none before it, and so looks past the end.
+    # The day's first slot has no previous reading. An index past the end gives NULL, so the forecast is used.
     paths = {"before": f"$[{slot - 1 if slot else day.slot_count}]", "now": f"$[{slot}]"}
-    [(drawn, spare, read, homes)] = ledger.database.rows(_GROSS_KWH, paths | {"day": str(day.date)})
+    [(drawn, spare, read, homes)] = ledger.database.rows(_GROSS_ENERGY_SQL, paths | {"day": str(day.date)})
     if not homes:
         return None
     drawn, spare = (kwh * 3600 / day.slot_seconds for kwh in (drawn, spare))
     if members_kw is not None:
-        # A live meter sees only the net. What passes between homes is taken to be as it was.
+        # A live meter gives only the net load, so keep the estimate above of the power shared between homes.
         between = min(drawn, spare)
         drawn, spare = between + max(members_kw, 0), between + max(-members_kw, 0)
     flow = Exchange.of(traded.market, np.array([[drawn], [-spare]]), np.array([battery_kw]))

@@ -1,4 +1,4 @@
-"""A home's billed days, and what they add up to."""
+"""A home's costs and savings for billed days, with monthly and overall totals."""
 
 import json
 from collections.abc import Sequence
@@ -11,26 +11,29 @@ from common.billing import MILLICENTS_PER_CENT
 from operator_agent.ledger import Ledger
 from operator_agent.web.views.energy import Energy, energy_of
 
-_SUMS = (
+_SUMS_SQL = (
     "total(total_millicents), total(baseline_millicents), total(adjustment_millicents), "
     "total(import_wh), total(export_wh), total(taken_wh), total(given_wh) "
     "FROM statement_summaries WHERE NOT void"
 )
-_OF_PERIOD = "AND home = ? AND day BETWEEN ? AND ?"
+_FILTER_SQL = "AND home = ? AND day BETWEEN ? AND ?"
 
 
 class Bills(BaseModel):
     paid: float = 0
     baseline: float = Field(
-        default=0, description="With no battery or, under `sharing`, at its own plan alone."
+        default=0,
+        description="The cost with no battery or, under `sharing`, on the home's own retail plan alone.",
     )
     saving: float = 0
     adjustment: float = Field(default=0, description="Part of `paid`. A credit for moved loads is negative.")
-    energy: Energy | None = Field(default=None, description="Only under `sharing` is any taken or given.")
+    energy: Energy | None = Field(
+        default=None, description="`taken_kwh` and `given_kwh` are zero except under `sharing`."
+    )
 
 
 class Savings(Bills):
-    """Of real days, or in shadow mode of shadow days."""
+    """Totals of real days or, in shadow mode, of shadow days."""
 
     days: int = 0
 
@@ -46,7 +49,8 @@ class BilledDay(Bills):
     shadow: bool
 
 
-def _bills(sums: list[Any]) -> dict[str, Any]:
+def _bills_fields(sums: list[Any]) -> dict[str, Any]:
+    """Convert the columns of `_SUMS_SQL` to the fields of Bills."""
     paid, baseline, adjustment, *wh = sums
     amounts = {"paid": paid, "baseline": baseline, "saving": baseline - paid, "adjustment": adjustment}
     cents = {name: amount / MILLICENTS_PER_CENT for name, amount in amounts.items()}
@@ -55,36 +59,36 @@ def _bills(sums: list[Any]) -> dict[str, Any]:
 
 def read_savings(ledger: Ledger, homes: Sequence[str], shadow: bool) -> dict[str, Savings]:
     rows = ledger.database.rows(
-        f"SELECT home, count(*), {_SUMS} AND home IN (SELECT value FROM json_each(?)) "
+        f"SELECT home, count(*), {_SUMS_SQL} AND home IN (SELECT value FROM json_each(?)) "
         "AND shadow = ? GROUP BY home",
         [json.dumps(homes), shadow],
     )
     return dict.fromkeys(homes, Savings()) | {
-        home: Savings(days=days, **_bills(sums)) for home, days, *sums in rows
+        home: Savings(days=days, **_bills_fields(sums)) for home, days, *sums in rows
     }
 
 
 def billed_days(ledger: Ledger, home: str, first: date, last: date) -> list[BilledDay]:
     rows = ledger.database.rows(
-        f"SELECT day, estimated, revision, shadow, {_SUMS} {_OF_PERIOD} GROUP BY day ORDER BY day",
+        f"SELECT day, estimated, revision, shadow, {_SUMS_SQL} {_FILTER_SQL} GROUP BY day ORDER BY day",
         [home, str(first), str(last)],
     )
     return [
-        BilledDay(day=day, estimated=estimated, corrected=revision > 1, shadow=shadow, **_bills(sums))
+        BilledDay(day=day, estimated=estimated, corrected=revision > 1, shadow=shadow, **_bills_fields(sums))
         for day, estimated, revision, shadow, *sums in rows
     ]
 
 
 def billed_months(ledger: Ledger, home: str, first: date, last: date, shadow: bool) -> list[BilledMonth]:
     rows = ledger.database.rows(
-        f"SELECT substr(day, 1, 7), count(*), {_SUMS} {_OF_PERIOD} AND shadow = ? GROUP BY 1 ORDER BY 1",
+        f"SELECT substr(day, 1, 7), count(*), {_SUMS_SQL} {_FILTER_SQL} AND shadow = ? GROUP BY 1 ORDER BY 1",
         [home, str(first), str(last), shadow],
     )
-    return [BilledMonth(month=month, days=days, **_bills(sums)) for month, days, *sums in rows]
+    return [BilledMonth(month=month, days=days, **_bills_fields(sums)) for month, days, *sums in rows]
 
 
-def home_billed_between(ledger: Ledger, home: str) -> tuple[date, date] | None:
-    """The first and the last day that it is billed for."""
+def home_billed_date_range(ledger: Ledger, home: str) -> tuple[date, date] | None:
+    """Return the home's first and last billed days, or None if it has none."""
     sql = "SELECT min(day), max(day) FROM statement_summaries WHERE home = ? AND NOT void"
     [(first, last)] = ledger.database.rows(sql, [home])
     return (date.fromisoformat(first), date.fromisoformat(last)) if first else None

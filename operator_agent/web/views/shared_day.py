@@ -1,4 +1,4 @@
-"""What is particular to a day under `sharing`: its prices, and who is expected to share how much."""
+"""The part of a day's view that exists only under `sharing`: local prices, and planned shared energy."""
 
 import numpy as np
 from pydantic import BaseModel, Field
@@ -12,39 +12,42 @@ from operator_agent.web.views.energy import Energy
 
 
 class SharedSlot(BaseModel):
-    import_price: float = Field(description="Of the community's plan, as is `export_price`.")
+    import_price: float = Field(description="From the community's retail plan, as is `export_price`.")
     export_price: float
     local_import_price: float
     local_export_price: float
-    site_import_price: float = Field(description="Of the site's plan, as is `site_export_price`.")
+    site_import_price: float = Field(
+        description="From the battery site's retail plan, as is `site_export_price`."
+    )
     site_export_price: float
-    import_kwh: float = Field(description="Of the members that draw.")
-    export_kwh: float = Field(description="Of those with energy to spare.")
+    import_kwh: float = Field(description="The total of the members that import.")
+    export_kwh: float = Field(description="The total of the members that export.")
     between_homes_kwh: float
     stored_kwh: float = Field(description="From homes into the battery.")
     supplied_kwh: float = Field(description="From the battery to homes.")
 
 
 class SharedDay(BaseModel):
-    """As planned."""
+    """The planned figures of a day under `sharing`."""
 
     connection: Connection
     key: Key
-    sharing_benefit: float = Field(description="The community's, had the battery stood idle.")
+    sharing_benefit: float = Field(description="The community's benefit if the battery had stayed idle.")
     battery_benefit: float
-    moving_gain: float = Field(description="What the community gains by the flexible loads that move.")
+    moving_gain: float = Field(description="What the community gains from shifting flexible loads.")
     energy: Energy
     slots: list[SharedSlot]
 
 
-def read_shared_day(traded: TradedDay, course: BatterySchedule) -> SharedDay | None:
+def read_shared_day(traded: TradedDay, schedule: BatterySchedule) -> SharedDay | None:
     terms, plan = traded.market, traded.plan
     if not (isinstance(terms, SharingTerms) and isinstance(plan, SharingPlan)):
         return None
-    # What the homes share is the lesser of their imports and their exports, and their load is the difference.
-    net, between = plan.members_kwh, np.array(plan.shared_kwh)
-    gross = np.array([between + np.maximum(net, 0), np.minimum(net, 0) - between])
-    exchange = Exchange.of(terms, gross, np.array(course.flow_kwh))
+    # Recover the members' total import and export from the plan. The shared energy is the smaller of the two,
+    # and the net load is their difference.
+    net_kwh, shared_kwh = plan.members_kwh, np.array(plan.shared_kwh)
+    gross_kwh = np.array([shared_kwh + np.maximum(net_kwh, 0), np.minimum(net_kwh, 0) - shared_kwh])
+    exchange = Exchange.of(terms, gross_kwh, np.array(schedule.flow_kwh))
     series = terms.prices_for(terms.community) | {
         "site_import_price": terms.site.import_price,
         "site_export_price": terms.site.export_price,
@@ -62,6 +65,7 @@ def read_shared_day(traded: TradedDay, course: BatterySchedule) -> SharedDay | N
         moving_gain=plan.moving_gain,
         energy=Energy(**dict(MembersEnergy.of(exchange))),
         slots=[
-            SharedSlot(**{name: values[slot] for name, values in series.items()}) for slot in range(len(net))
+            SharedSlot(**{name: values[slot] for name, values in series.items()})
+            for slot in range(len(net_kwh))
         ],
     )

@@ -1,4 +1,4 @@
-"""The days that a page of history covers: a month, a year, the latest days, or those that were asked for."""
+"""The range of days that a history page covers: the latest days, a month, a year, or a custom range."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -7,7 +7,8 @@ from typing import Literal, Self
 from common.days import ONE_DAY, dates_between, days_in_month
 
 RECENT_DAYS = 31
-_MOST_DAYS_APART = 93
+# A span longer than about three months is shown by month, because daily bars would be too thin to read.
+_MAX_DAYS_SHOWN_DAILY = 93
 
 
 @dataclass(frozen=True)
@@ -18,23 +19,26 @@ class Span:
 
     @classmethod
     def recent(cls, first: date, last: date) -> Self:
-        """The latest of these days. A week at least, so that the first bar does not fill its chart."""
+        """Return the latest days up to `last`: at least a week, so that one bar never fills a chart."""
         count = min(max((last - first).days + 1, 7), RECENT_DAYS)
         return cls("recent", last - ONE_DAY * (count - 1), last)
 
     @classmethod
-    def chosen(cls, first: date, last: date, billed: tuple[date, date]) -> Self:
-        """Either end may be open. It reaches no further than the days that are `billed`."""
+    def custom(cls, first: date, last: date, billed: tuple[date, date]) -> Self:
+        """Return the requested range, clipped to the first and last billed days.
+
+        `date.min` and `date.max` mean that an end was not given. With neither given, return the recent days.
+        """
         if (first, last) == (date.min, date.max):
             return cls.recent(*billed)
-        within = max(first, billed[0]), min(last, billed[1])
-        if within[0] > within[1]:
-            within = (last, last) if last < billed[0] else (first, first)
-        return cls("chosen", *within)
+        clipped = max(first, billed[0]), min(last, billed[1])
+        if clipped[0] > clipped[1]:
+            clipped = (last, last) if last < billed[0] else (first, first)
+        return cls("chosen", *clipped)
 
     @classmethod
-    def named(cls, period: str) -> Self:
-        """A year as YYYY, or a month as YYYY-MM."""
+    def parse(cls, period: str) -> Self:
+        """Return the span of a year written as YYYY, or of a month written as YYYY-MM."""
         year, *month = map(int, period.split("-"))
         if month:
             first = date(year, month[0], 1)
@@ -43,16 +47,16 @@ class Span:
 
     @property
     def is_by_month(self) -> bool:
-        return (self.last - self.first).days > _MOST_DAYS_APART
+        return (self.last - self.first).days > _MAX_DAYS_SHOWN_DAILY
 
     @property
     def steps(self) -> list[date]:
-        """Each of its days, or the first day of each of its months."""
+        """Return one date per bar: each day or, if shown by month, the first day of each month."""
         days = dates_between(self.first, self.last)
         return sorted({day.replace(day=1) for day in days}) if self.is_by_month else days
 
     def period_of(self, day: date) -> str:
-        """The name of the span of this kind that holds the day."""
+        """Return the `period` query value for the year or month that contains `day`."""
         return f"{day:%Y}" if self.kind == "year" else f"{day:%Y-%m}"
 
     def title_of(self, day: date) -> str:

@@ -13,7 +13,7 @@ from common.errors import InputError, SunpoolError
 from operator_agent.settings import load_operator_settings
 from operator_agent.settings.dashboard import DashboardSettings
 from operator_agent.web.certificate import expiry_finding
-from operator_agent.web.listener import MOST_CONNECTIONS
+from operator_agent.web.listener import MAX_CONNECTIONS
 from operator_agent.web.server import Dashboard
 from tests.support.dashboard import PASSWORD, Visitor, served, set_password, visit
 from tests.support.ledgers import Street
@@ -85,7 +85,7 @@ def test_its_own_certificate_is_reported_before_it_ends(days, ok, words):
 def test_idle_connections_neither_pile_up_nor_keep_a_visitor_out(billed):
     with served(billed) as url, contextlib.ExitStack() as stack:
         address, idle = ("127.0.0.1", httpx.URL(url).port), []
-        for number in range(MOST_CONNECTIONS + 1):
+        for number in range(MAX_CONNECTIONS + 1):
             idle.append(stack.enter_context(socket.create_connection(address, 30)))
             if number % 40 == 0:
                 assert Visitor(url).get("/health").status_code == 200

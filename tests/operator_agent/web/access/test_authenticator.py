@@ -7,7 +7,7 @@ from fastapi import routing
 from operator_agent.accounts.invoices.closing import invoice_period
 from operator_agent.web.access.authenticator import Authenticator
 from operator_agent.web.access.credentials import credentials_file
-from operator_agent.web.access.sessions import MOST_SESSIONS_EACH
+from operator_agent.web.access.sessions import MAX_SESSIONS_PER_OWNER
 from operator_agent.web.app import create_app
 from operator_agent.web.site import Site
 from tests.support.dashboard import PASSWORD, TOKEN, Visitor, bearer, served, set_password, visit
@@ -159,7 +159,7 @@ def test_signing_in_again_and_again_ends_only_ones_own_sessions(visitor):
     neighbour, first = Visitor(visitor.base_url), Visitor(visitor.base_url)
     neighbour.submit("/home/login", key_of("home-02"))
     first.submit("/home/login", KEY)
-    for _ in range(MOST_SESSIONS_EACH):
+    for _ in range(MAX_SESSIONS_PER_OWNER):
         visitor.submit("/home/login", KEY)
     assert (first.get("/home").status_code, neighbour.get("/home").status_code) == (303, 200)
 

@@ -2,8 +2,8 @@ import pytest
 
 from common.clock import ManualClock
 from operator_agent.web.access.throttle import (
-    ALL_ADDRESSES,
-    MOST_ADDRESSES,
+    MAX_ADDRESSES,
+    OVERALL_LIMIT,
     Throttle,
     TooManyAttemptsError,
 )
@@ -25,7 +25,7 @@ def test_one_ipv6_network_is_one_guesser_and_a_refused_guess_is_never_checked():
 
 def test_guesses_from_many_addresses_are_slowed_together():
     clock = ManualClock()
-    throttle = Throttle(clock, ALL_ADDRESSES)
+    throttle = Throttle(clock, OVERALL_LIMIT)
     for number in range(30):
         throttle.attempt(f"192.0.2.{number}", bool)
     with pytest.raises(TooManyAttemptsError, match="in 5 s"):
@@ -36,6 +36,6 @@ def test_guesses_from_many_addresses_are_slowed_together():
 
 def test_memory_is_bounded():
     throttle = Throttle(ManualClock())
-    for number in range(MOST_ADDRESSES + 50):
+    for number in range(MAX_ADDRESSES + 50):
         throttle.attempt(f"2001:db8:{number:x}::1", bool)
-    assert len(throttle) == MOST_ADDRESSES
+    assert len(throttle) == MAX_ADDRESSES

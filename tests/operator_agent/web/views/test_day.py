@@ -10,7 +10,7 @@ from common.text.formatting import clock_labels
 from operator_agent.control.dispatch.control import Controller
 from operator_agent.market.optimiser.day import feeder_day
 from operator_agent.web.views.day import read_day
-from operator_agent.web.views.runs import Reason
+from operator_agent.web.views.narrative.battery_runs import Reason
 from tests.support.ledgers import Street
 
 DAY = date(2025, 11, 12)
