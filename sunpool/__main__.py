@@ -6,18 +6,19 @@ from pathlib import Path
 
 from common.errors import SunpoolError
 from sunpool.cli.gateway import run_gateway
-from sunpool.cli.logs import log_errors
+from sunpool.cli.logs import configure_error_logging
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
-        # ASCII is what a locale gives when none was set, and names are not all ASCII.
+        # With no locale set, Python may choose ASCII, which cannot print every member's name.
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() in ("ascii", "ansi_x3.4-1968"):
             stream.reconfigure(encoding="utf-8", errors="surrogateescape")
-    log_errors()
+    configure_error_logging()
     try:
         match sys.argv[1:]:
-            # A gateway runs for years, and would hold the parser of every command in memory all that time.
+            # Start the gateway without loading Typer and the other commands, which would stay in memory for
+            # as long as the gateway runs.
             case ["home", "run", config] if not config.startswith("-"):
                 run_gateway(Path(config))
             case _:

@@ -1,4 +1,4 @@
-"""Writes docs/settings.md from the settings' models: `make docs`."""
+"""Generates docs/settings.md from the pydantic settings models. `make docs` runs this module."""
 
 import json
 import re
@@ -26,7 +26,7 @@ If the file is edited afterwards, `status` says so until the daemon is restarted
 - A path is relative to that file. Money is in cents, and prices are in cents per kWh.
 - An environment variable overrides the file. Join the names with two underscores:
   `SUNPOOL_OPERATOR__BATTERY__CAPACITY_KWH=120`, `SUNPOOL_HOME__BROKER__URL=mqtts://host:8883`.
-- An unknown or wrong setting stops the daemon, with its name and the mend.
+- An unknown or wrong setting stops the daemon, with a message that names it and says how to correct it.
 - A setting with no default may be left out, unless it is marked as required.
 """
 _EXPLAINED_IN: dict[type[BaseModel], str] = {
@@ -34,24 +34,27 @@ _EXPLAINED_IN: dict[type[BaseModel], str] = {
     PriceOptions: "[the options of `sunpool prices`](meter-files.md#prices)",
 }
 _BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
-# Where each table was spelt out, and each setting, by its name and description.
-_Seen = dict[type[BaseModel] | tuple[str, str | None], str]
+# The heading under which each table (keyed by its model) and each setting (keyed by its name and
+# description) has already been documented.
+_DocumentedAt = dict[type[BaseModel] | tuple[str, str | None], str]
 
 
 def reference() -> str:
-    seen: _Seen = {}
+    documented_at: _DocumentedAt = {}
     parts = [_INTRODUCTION]
     for file, model in (("operator.toml", OperatorSettings), ("home.toml", HomeSettings)):
-        parts += [f"## {file}\n", *_tables(model, file, "", seen)]
+        parts += [f"## {file}\n", *_format_tables(model, file, "", documented_at)]
     return "\n".join(parts)
 
 
-def _tables(model: type[BaseModel], file: str, prefix: str, seen: _Seen) -> Iterator[str]:
-    """A table or a setting that occurs in several places is spelt out in the first."""
+def _format_tables(
+    model: type[BaseModel], file: str, prefix: str, documented_at: _DocumentedAt
+) -> Iterator[str]:
+    """Yield the Markdown for a model and its nested tables. A repeated table refers back to the first."""
     fields = fields_as_written(model)
-    inner = {name: _table_in(field) for name, field in fields.items()}
+    inner = {name: _nested_table(field) for name, field in fields.items()}
     plain = {name: field for name, field in fields.items() if not inner[name]}
-    yield from _settings(plain, seen.get(model, file), seen)
+    yield from _format_settings(plain, documented_at.get(model, file), documented_at)
     for name, table in inner.items():
         if table is None:
             continue
@@ -60,29 +63,35 @@ def _tables(model: type[BaseModel], file: str, prefix: str, seen: _Seen) -> Iter
         heading = f"[[{path}]]" if get_origin(field.annotation) is list else f"[{path}]"
         meaning = f"{field.description}{' Required.' * field.is_required()}"
         yield f"### `{heading}`\n"
-        if table in seen:
-            yield f"{meaning} It has the settings of {seen[table]} above.\n"
+        if table in documented_at:
+            yield f"{meaning} It has the settings of {documented_at[table]} above.\n"
         elif table in _EXPLAINED_IN:
-            seen[table] = f"`{heading}`"
+            documented_at[table] = f"`{heading}`"
             names = ", ".join(f"`{name}`" for name in table.model_fields)
             yield f"{meaning} It takes {_EXPLAINED_IN[table]}: {names}.\n"
         else:
-            seen[table] = f"`{heading}`"
+            documented_at[table] = f"`{heading}`"
             yield f"{meaning}\n"
-            yield from _tables(table, file, f"{path}.", seen)
+            yield from _format_tables(table, file, f"{path}.", documented_at)
 
 
-def _settings(fields: dict[str, FieldInfo], place: str, seen: _Seen) -> Iterator[str]:
-    """One with no description is the latest of its name. A lone repeat is spelt out again."""
+def _format_settings(
+    fields: dict[str, FieldInfo], heading: str, documented_at: _DocumentedAt
+) -> Iterator[str]:
+    """Yield a Markdown table of the settings in `fields`.
+
+    Two or more settings already documented under one heading are replaced by a reference to that heading. A
+    setting with no description matches the last documented setting of the same name.
+    """
     earlier: dict[str | None, list[str]] = {}
     for name, field in fields.items():
-        earlier.setdefault(seen.get((name, field.description)), []).append(name)
+        earlier.setdefault(documented_at.get((name, field.description)), []).append(name)
     repeats = {where: names for where, names in earlier.items() if where and len(names) > 1}
     own = {name: field for name, field in fields.items() if not any(name in n for n in repeats.values())}
     for name, field in own.items():
-        seen[name, field.description] = seen[name, None] = place
+        documented_at[name, field.description] = documented_at[name, None] = heading
     if own:
-        rows = [_row(name, field) for name, field in own.items()]
+        rows = [_format_row(name, field) for name, field in own.items()]
         yield "\n".join(["| Setting | Default | Allowed | Meaning |", "|---|---|---|---|", *rows, ""])
     for where, names in repeats.items():
         yield f"Also {', '.join(f'`{name}`' for name in names)}, as for {where}.\n"
@@ -92,7 +101,7 @@ def _is_price(field: FieldInfo) -> bool:
     return model_within(field.annotation) is LimitedBand
 
 
-def _table_in(field: FieldInfo) -> type[BaseModel] | None:
+def _nested_table(field: FieldInfo) -> type[BaseModel] | None:
     return None if _is_price(field) else model_within(field.annotation)
 
 
@@ -102,13 +111,14 @@ def _types_in(annotation: Any) -> Iterator[Any]:
         yield from _types_in(argument)
 
 
-def _row(name: str, field: FieldInfo) -> str:
+def _format_row(name: str, field: FieldInfo) -> str:
     default = "required" if field.is_required() else _as_toml(field.get_default(call_default_factory=True))
-    cells = f"`{name}`", default, _allowed(field), field.description or ""
+    cells = f"`{name}`", default, _format_allowed(field), field.description or ""
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 
 
-def _allowed(field: FieldInfo) -> str:
+def _format_allowed(field: FieldInfo) -> str:
+    """Return the field's choices or numeric bounds, as text."""
     if _is_price(field):
         return "a [price](tariffs.md#prices)"
     words: list[str] = []

@@ -1,6 +1,7 @@
-"""Writing files that only their owner reads, whole or not at all.
+"""Writing files atomically, readable by their owner only, and locking the folders that hold them.
 
-What root makes belongs to the owner of the folder it is made in, so `sudo` never locks a daemon out.
+A file or folder that root creates is given to the owner of its parent folder. Otherwise a command run with
+`sudo` would leave files that the daemon cannot read.
 """
 
 import contextlib
@@ -14,26 +15,27 @@ from common.storage.whole_file import PRIVATE, write_whole
 
 
 def make_folder(path: Path) -> None:
+    """Create the folder and any missing parents, accessible to the owner only."""
     if not path.is_dir():
         make_folder(path.parent)
         path.mkdir(mode=0o700, exist_ok=True)
-        _hand_to_folder_owner(path)
+        _chown_to_parent_owner(path)
 
 
 def write_file(path: Path, content: str | bytes, mode: int = PRIVATE, *, sync: bool = True) -> None:
     make_folder(path.parent)
     data = content.encode() if isinstance(content, str) else content
-    write_whole(path, data, mode, sync=sync, finish=_hand_to_folder_owner)
+    write_whole(path, data, mode, sync=sync, finish=_chown_to_parent_owner)
 
 
-def _hand_to_folder_owner(path: Path) -> None:
+def _chown_to_parent_owner(path: Path) -> None:
     if os.geteuid() == 0 and (owner := path.parent.stat()).st_uid != 0:
         os.lchown(path, owner.st_uid, owner.st_gid)
 
 
 @contextlib.contextmanager
 def lock_folder(folder: Path) -> Iterator[None]:
-    """Waits for any other command that is changing this folder's broker."""
+    """Hold an exclusive lock on the folder, first waiting for any other holder to release it."""
     descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX)
@@ -44,6 +46,7 @@ def lock_folder(folder: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def explain_file_errors() -> Iterator[None]:
+    """Turn an OSError into a Sunpool error that names the file and says what to do."""
     try:
         yield
     except PermissionError as error:

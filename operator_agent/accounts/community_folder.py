@@ -1,4 +1,4 @@
-"""Where everything lies in a community's folder."""
+"""The paths of the files in a community's folder."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +10,10 @@ from operator_agent.settings import OperatorSettings
 
 @dataclass(frozen=True)
 class Bundle:
-    """All that one gateway needs. Its settings name the other files by relative paths."""
+    """The folder of settings and secrets that is copied to one home's gateway.
+
+    Its home.toml names the other files by relative paths, so the folder works wherever it is copied.
+    """
 
     path: Path
 
@@ -33,7 +36,11 @@ class Bundle:
 
 @dataclass(frozen=True)
 class CommunityFolder:
-    """Subfolders go by who may see them, so that a sandbox can hide each whole."""
+    """The folder that `sunpool init` creates.
+
+    Files are grouped in subfolders by who may read them, so that a service's sandbox can hide a whole
+    subfolder.
+    """
 
     path: Path
 
@@ -56,7 +63,7 @@ class CommunityFolder:
 
     @property
     def members_file(self) -> Path:
-        """Where it is at first. The settings may move it."""
+        """The default path of the members file. The `members_file` setting can override it."""
         return self.path / "members.json"
 
     @property
@@ -69,11 +76,12 @@ class CommunityFolder:
 
     @property
     def broker(self) -> Path:
-        """In a community that shares another's broker, a link to that one's."""
+        """The broker's subfolder. If the community shares another's broker, this is a symlink to that one."""
         return self.path / "broker"
 
     @property
     def accounts_file(self) -> Path:
+        """Mosquitto's password file."""
         return self.broker / "passwords"
 
     @property
@@ -82,20 +90,22 @@ class CommunityFolder:
 
     @property
     def server_file(self) -> Path:
-        """Certificate and key together, so that one rename replaces both."""
+        """The broker's certificate and private key, in one file so that both are replaced atomically."""
         return self.broker / "server.pem"
 
     @property
     def homes(self) -> Path:
+        """The subfolder with one bundle for each enrolled home."""
         return self.path / "homes"
 
     @property
     def revoked(self) -> Path:
+        """The subfolder to which revoked homes' bundles are moved."""
         return self.path / "revoked"
 
     @property
     def broker_owner(self) -> "CommunityFolder":
-        """The community whose folder holds the broker and the authority: usually this one."""
+        """The folder that holds the broker's files and the certificate authority: usually this folder."""
         return CommunityFolder(self.broker.resolve().parent) if self.broker.is_symlink() else self
 
     def bundle(self, home: str) -> Bundle:
@@ -108,7 +118,7 @@ class CommunityFolder:
         return self.path / "site" / f"{device}.password"
 
     def read_settings(self) -> OperatorSettings:
-        """The file alone: a variable set for the operator must not find its way into a bundle."""
+        """Load operator.toml, ignoring environment variables so that none is copied into a bundle."""
         if self.path.is_file():
             raise InputError(f"{self.path} is a file. Name the community's folder.")
         if not self.settings_file.exists():

@@ -1,4 +1,4 @@
-"""operator.toml"""
+"""The server's settings, read from operator.toml. Each of the file's tables has its own module."""
 
 from datetime import date
 from itertools import filterfalse
@@ -37,7 +37,7 @@ class OperatorSettings(CommunitySettings):
     members_file: SettingsPath = Field(
         Path("members.json"),
         validate_default=True,
-        description="The enrolled homes. `sunpool enrol` keeps it.",
+        description="The file of enrolled homes, which `sunpool enrol` writes.",
     )
     site_broker: BrokerSettings | None = Field(
         None, description="A separate broker for the feeder's meter, the battery and prices."
@@ -47,7 +47,8 @@ class OperatorSettings(CommunitySettings):
     )
     battery: BatterySettings = Field(default_factory=BatterySettings, description="The community battery.")
     tariff: TariffSettings = Field(
-        default_factory=TariffSettings, description="The grid's price, for the paper's models."
+        default_factory=TariffSettings,
+        description="The grid price, for the `competitive`, `benevolent` and `cooperative` models.",
     )
     sharing: SharingSettings = Field(default_factory=SharingSettings, description="For the `sharing` model.")
     plans: dict[Name, RetailPlan] = Field(
@@ -55,7 +56,7 @@ class OperatorSettings(CommunitySettings):
     )
     prices: PriceSettings | None = Field(None, description="Where day-ahead prices come from.")
     feeder: FeederSettings = Field(
-        default_factory=FeederSettings, description="The line that all homes share."
+        default_factory=FeederSettings, description="The power line that supplies all the homes."
     )
     readings: ReadingsSettings = Field(
         default_factory=ReadingsSettings, description="The distributor's files. See docs/members.md."
@@ -69,10 +70,10 @@ class OperatorSettings(CommunitySettings):
     invoice: InvoiceSettings = Field(
         default_factory=InvoiceSettings, description="What invoices say and charge. See docs/invoices.md."
     )
-    alerts: AlertSettings = Field(default_factory=AlertSettings, description="Messages about what is wrong.")
+    alerts: AlertSettings = Field(default_factory=AlertSettings, description="Notifications about faults.")
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_battery_and_plans(self) -> Self:
         if self.dispatch.is_real and not self.battery.capacity_kwh:
             raise ValueError(
                 "dispatch.mode drives a battery, but battery.capacity_kwh is 0. Set one or the other."
@@ -90,22 +91,22 @@ class OperatorSettings(CommunitySettings):
 
     @model_validator(mode="before")
     @classmethod
-    def _not_a_homes(cls, data: object) -> object:
+    def _reject_home_settings(cls, data: object) -> object:
         if isinstance(data, dict) and isinstance(data.get("home"), str):
             raise ValueError("these are a home's settings. Give operator.toml, or use `sunpool home`.")
         return data
 
     @model_validator(mode="after")
-    def _prices_fit(self) -> Self:
+    def _check_prices(self) -> Self:
         if self.prices and (self.tariff.price_source or "read" in self.tariff.model_fields_set):
             raise ValueError("[prices] and [tariff] both say where prices come from. Keep it in [prices].")
         has_spot_plan = any(plan.uses_spot(day) for plan in self.plans.values() for day in plan.first_days)
-        is_wanted = has_spot_plan or self.tariff.kind == "day-ahead"
-        if is_wanted and self.price_source is None:
+        needs_spot_prices = has_spot_plan or self.tariff.kind == "day-ahead"
+        if needs_spot_prices and self.price_source is None:
             raise ValueError(
                 "day-ahead prices need a source. Add [prices], with a file, topic, url or provider."
             )
-        if self.prices and not is_wanted:
+        if self.prices and not needs_spot_prices:
             raise ValueError(
                 'nothing uses [prices]. Give a plan a spot factor, or set tariff.kind = "day-ahead".'
             )
@@ -121,17 +122,17 @@ class OperatorSettings(CommunitySettings):
         return self.prices or self.tariff.price_source
 
     def dearest_prices(self) -> dict[str, float]:
-        """By setting, the most that a kWh costs, where the settings alone say so."""
-        dearest = {}
+        """Return the highest import price in cents per kWh, by setting name, except for spot plans."""
+        prices = {}
         if self.market.model is not Model.SHARING:
-            dearest["tariff.bands"] = highest(self.tariff.bands)
+            prices["tariff.bands"] = highest(self.tariff.bands)
         if self.sharing.local_import_price is not None:
-            dearest["sharing.local_import_price"] = highest(self.sharing.local_import_price)
+            prices["sharing.local_import_price"] = highest(self.sharing.local_import_price)
         for name, plan in self.plans.items():
             for day in filterfalse(plan.uses_spot, plan.first_days):
                 since = "" if day == date.min else f", from {day}"
-                dearest[f"plans.{name}.import{since}"] = highest(plan.as_of(day).import_price)
-        return dearest
+                prices[f"plans.{name}.import{since}"] = highest(plan.as_of(day).import_price)
+        return prices
 
     @property
     def ledger_file(self) -> Path:
@@ -139,16 +140,20 @@ class OperatorSettings(CommunitySettings):
 
     @property
     def is_shadow(self) -> bool:
-        """With no battery, nothing is simulated."""
+        """Whether the battery is simulated, so that bills are not owed. False if there is no battery."""
         return not self.dispatch.is_real and self.battery.capacity_kwh > 0
 
     @property
     def wants_running_slots(self) -> bool:
-        """The battery is to follow, and no meter sees the members alone."""
-        is_seen = self.feeder.meter is not None and not self.feeder.other_homes
-        return self.dispatch.follow and self.battery.capacity_kwh > 0 and not is_seen
+        """Whether gateways should report their energy during each slot, for the battery to follow.
+
+        The reports are not needed if the feeder's meter measures the members and nobody else.
+        """
+        meter_covers_only_members = self.feeder.meter is not None and not self.feeder.other_homes
+        return self.dispatch.follow and self.battery.capacity_kwh > 0 and not meter_covers_only_members
 
     def uses_spot(self, day: date) -> bool:
+        """Return whether the day's prices depend on day-ahead (spot) prices."""
         if self.market.model_on(day) is Model.SHARING:
             return any(plan.uses_spot(day) for plan in self.plans.values())
         return self.tariff.kind == "day-ahead"

@@ -1,4 +1,4 @@
-"""[alerts]: telling somebody when something is wrong."""
+"""[alerts]: notifications about faults."""
 
 from pydantic import Field
 
@@ -7,6 +7,8 @@ from common.settings import Section, SettingsPath
 
 class AlertSettings(Section):
     addresses_file: SettingsPath | None = Field(
-        None, description="A file of apprise addresses, one a line. Unset: no alerts are sent."
+        None, description="A file of Apprise notification URLs, one per line. Unset: no alerts are sent."
     )
-    after_minutes: float = Field(5, ge=0, le=1440, description="How long a problem lasts before it is sent.")
+    after_minutes: float = Field(
+        5, ge=0, le=1440, description="How long a problem must last before an alert is sent."
+    )

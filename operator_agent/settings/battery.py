@@ -7,24 +7,34 @@ from pydantic import Field, model_validator
 from common.settings import Section
 from operator_agent.settings.equipment import Battery
 
-# Of a lithium battery with its inverter. The defaults are the paper's.
+# Round figures, chosen by judgement, for a lithium battery with its inverter (about 90% round trip). The
+# defaults below are the higher losses in the paper that the market is based on.
 MODERN_LOSSES = {"retention_per_day": 0.995, "charge_factor": 0.95, "discharge_factor": 1.05}
 
 
 class BatterySettings(Section):
     capacity_kwh: float = Field(80, ge=0, le=1_000_000, description="Usable capacity. 0 for no battery.")
-    max_power_kw: float = Field(40, gt=0, le=1_000_000, description="The most it charges or discharges.")
-    reserve_kwh: float = Field(0, ge=0, description="The level that plans stay above.")
-    end_level_kwh: float | None = Field(
-        None, ge=0, description="Where each day should end. Unset: a quarter full, or the reserve if higher."
+    max_power_kw: float = Field(
+        40, gt=0, le=1_000_000, description="The highest charging or discharging power."
     )
-    retention_per_day: float = Field(0.9, gt=0, le=1, description="The share of its charge left after a day.")
+    reserve_kwh: float = Field(0, ge=0, description="The lowest charge level that a plan may use.")
+    end_level_kwh: float | None = Field(
+        None,
+        ge=0,
+        description="The charge level at which each day should end. Unset: a quarter full, or the reserve "
+        "if higher.",
+    )
+    retention_per_day: float = Field(
+        0.9, gt=0, le=1, description="The fraction of its charge that an idle battery keeps after a day."
+    )
     charge_factor: float = Field(0.9, ge=0.1, le=1, description="kWh stored for each kWh put in.")
-    discharge_factor: float = Field(1.1, ge=1, le=10, description="kWh used up for each kWh taken out.")
+    discharge_factor: float = Field(
+        1.1, ge=1, le=10, description="kWh of charge used for each kWh delivered."
+    )
     wear_cost_per_kwh: float = Field(0, ge=0, le=10_000, description="Cents of wear for each kWh taken out.")
 
     @model_validator(mode="after")
-    def _levels_fit(self) -> Self:
+    def _check_levels(self) -> Self:
         if max(self.reserve_kwh, self.target_kwh) > self.capacity_kwh:
             raise ValueError("reserve_kwh or end_level_kwh is above capacity_kwh. Lower it.")
         if self.target_kwh < self.reserve_kwh:
@@ -33,12 +43,16 @@ class BatterySettings(Section):
 
     @property
     def target_kwh(self) -> float:
+        """The charge level at which each day should end: `end_level_kwh`, or its default."""
         return (
             max(self.capacity_kwh / 4, self.reserve_kwh) if self.end_level_kwh is None else self.end_level_kwh
         )
 
     def starting_at(self, level_kwh: float) -> Battery:
-        """A real battery sees only the net flow, so live markets use `net` losses."""
+        """Return the optimiser's battery model for a day that starts at `level_kwh`.
+
+        Losses apply to each slot's net flow, because a real battery never charges and discharges at once.
+        """
         return Battery(
             **self.model_dump(exclude={"end_level_kwh"}),
             initial_kwh=min(max(level_kwh, 0), self.capacity_kwh),

@@ -1,4 +1,4 @@
-"""Where the dashboard listens, and how visitors reach it."""
+"""[dashboard]: where the web server listens, and how visitors reach it."""
 
 from typing import Annotated, Self
 
@@ -10,7 +10,7 @@ from common.settings import Section, SettingsPath
 DEFAULT_PORT = 8470
 
 
-def _bare(host: str) -> str:
+def _normalise_host(host: str) -> str:
     if (
         not host
         or host.count(":") == 1
@@ -20,29 +20,36 @@ def _bare(host: str) -> str:
     return host.lower().removesuffix(".")
 
 
-Host = Annotated[str, AfterValidator(_bare)]
+Host = Annotated[str, AfterValidator(_normalise_host)]
 
 
 class DashboardSettings(Section):
-    enabled: bool = Field(True, description="False serves nothing: no pages, API, health route or metrics.")
-    host: Host = Field(
-        "127.0.0.1", description="The address to listen on. Beyond loopback it needs a password, and TLS."
+    enabled: bool = Field(
+        True, description="False turns off the web server: the pages, API, health route and metrics."
     )
-    port: int = Field(DEFAULT_PORT, ge=0, le=65535, description="The port. 0 takes any that is free.")
+    host: Host = Field(
+        "127.0.0.1",
+        description="The address to listen on. Any address but loopback needs a password and TLS.",
+    )
+    port: int = Field(DEFAULT_PORT, ge=0, le=65535, description="The port. 0 picks any free port.")
     names: list[Host] = Field(
         default_factory=list, description="The host names that visitors use. Any other name is refused."
     )
     certificate_file: SettingsPath | None = Field(
         None, description="A certificate chain in PEM, with which to serve HTTPS."
     )
-    key_file: SettingsPath | None = Field(None, description="Its private key, unless that file holds it too.")
+    key_file: SettingsPath | None = Field(
+        None, description="The private key, unless `certificate_file` contains it."
+    )
     behind_proxy: bool = Field(
-        False, description="A reverse proxy serves HTTPS, and adds the visitor to `X-Forwarded-For`."
+        False,
+        description="True if a reverse proxy serves HTTPS and adds the visitor's address to "
+        "`X-Forwarded-For`.",
     )
     allow_plaintext: bool = Field(False, description="Permits HTTP, with no TLS, beyond this machine.")
 
     @model_validator(mode="after")
-    def _safe(self) -> Self:
+    def _check_encryption(self) -> Self:
         if self.key_file and not self.certificate_file:
             raise ValueError("key_file is set without certificate_file. Add that.")
         if not (is_loopback(self.host) or self.is_https or self.allow_plaintext):
@@ -54,10 +61,10 @@ class DashboardSettings(Section):
 
     @property
     def is_https(self) -> bool:
-        """As visitors see it."""
+        """Whether visitors connect by HTTPS, either directly or through a reverse proxy."""
         return bool(self.certificate_file or self.behind_proxy)
 
     @property
     def is_exposed(self) -> bool:
-        """To anyone who is not on this machine."""
+        """Whether the dashboard can be reached from other machines."""
         return self.behind_proxy or not all(map(is_loopback, [self.host, *self.names]))

@@ -1,4 +1,4 @@
-"""How the plan reaches the battery."""
+"""[dispatch]: how set-points are sent to the battery."""
 
 from typing import Literal, Self
 
@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from common.mqtt.topic_name import TopicName
 from common.settings import Section
 
+# Chosen by judgement: long enough to outlast a brief loss of the link, and short enough that the battery
+# soon stops if the server does.
 DEFAULT_SETPOINT_SECONDS = 90
 
 
@@ -32,13 +34,14 @@ class DispatchSettings(Section):
         description="A charge level older than this is stale, and the battery is left idle.",
     )
     use_measured_power: bool = Field(
-        True, description="False ignores the power that the battery reports, and goes by its level."
+        True, description="False ignores the power that the battery reports, and uses only its charge level."
     )
     setpoint_topic: TopicName | None = Field(
-        None, description="For `mqtt`: where set-points go, in place of the community's own topic."
+        None, description="For `mqtt`: the topic for set-points, in place of the default."
     )
     state_topic: TopicName | None = Field(
-        None, description="For `mqtt`: where the battery reports, in place of the community's own topic."
+        None,
+        description="For `mqtt`: the topic on which the battery reports its state, in place of the default.",
     )
     host: str | None = Field(
         None, pattern=r"^[A-Za-z0-9_.:%-]+$", description="For `sunspec`: the inverter's address. Required."
@@ -52,7 +55,7 @@ class DispatchSettings(Section):
     )
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_connection(self) -> Self:
         if self.mode == "sunspec" and self.host is None:
             raise ValueError('mode "sunspec" needs host. Add the inverter\'s address.')
         if self.host and self.host.count(":") == 1:
@@ -63,4 +66,5 @@ class DispatchSettings(Section):
 
     @property
     def is_real(self) -> bool:
+        """Whether a real battery is controlled, as opposed to a simulated one."""
         return self.mode != "shadow"

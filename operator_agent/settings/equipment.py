@@ -23,7 +23,7 @@ class Battery(FrozenModel):
     wear_cost_per_kwh: Amount = 0
 
     @model_validator(mode="after")
-    def _levels_fit(self) -> Self:
+    def _check_levels(self) -> Self:
         for name in ("initial_kwh", "reserve_kwh", "final_kwh"):
             level = getattr(self, name)
             if level is not None and level > self.capacity_kwh:

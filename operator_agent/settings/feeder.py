@@ -1,4 +1,4 @@
-"""[feeder]: the line that all homes share."""
+"""[feeder]: the power line that supplies all the homes."""
 
 from pydantic import Field
 
@@ -13,16 +13,25 @@ class FeederSettings(Section):
         0,
         ge=0,
         le=100_000,
-        description="Homes that are not members. With 0, the feeder's meter sees the members alone.",
+        description="The number of homes on the feeder that are not members. With 0, the feeder's meter "
+        "measures only the members.",
     )
-    max_import_kw: float | None = Field(None, ge=0, le=1_000_000, description="The most the feeder may draw.")
-    max_export_kw: float | None = Field(None, ge=0, le=1_000_000, description="The most it may send back.")
-    rating_kw: float = Field(2000, gt=0, le=1_000_000, description="A feeder reading above this is a glitch.")
-    meter: MeterSettings | None = Field(None, description="The feeder's live meter, which sees every home.")
+    max_import_kw: float | None = Field(
+        None, ge=0, le=1_000_000, description="The most power that the feeder may draw from the grid."
+    )
+    max_export_kw: float | None = Field(
+        None, ge=0, le=1_000_000, description="The most power that the feeder may send to the grid."
+    )
+    rating_kw: float = Field(
+        2000, gt=0, le=1_000_000, description="A feeder reading above this is treated as a meter error."
+    )
+    meter: MeterSettings | None = Field(
+        None, description="The feeder's live meter, which measures all the homes together."
+    )
     file: SettingsPath | None = Field(
-        None, description="That meter's export, read again whenever it changes."
+        None, description="A file of the feeder meter's readings, read again whenever it changes."
     )
-    read: ReadOptions = Field(default_factory=ReadOptions, description="How to read that file.")
+    read: ReadOptions = Field(default_factory=ReadOptions, description="How to read `feeder.file`.")
 
     @property
     def limits(self) -> GridLimits:

@@ -18,7 +18,8 @@ class MarketSettings(Section):
         DEFAULT_OPERATOR_SHARE,
         ge=0,
         le=1,
-        description="The operator's part of what `cooperative` gains, or of the spread under `sharing`.",
+        description="The operator's fraction of the gain under `cooperative`, or of the gap between import "
+        "and export prices under `sharing`.",
     )
     sharing_from: Day | None = Field(
         None, description="From this day on, `sharing` takes the place of `model`."
@@ -30,14 +31,18 @@ class MarketSettings(Section):
         20,
         ge=0.1,
         le=600,
-        description="How long a round waits for a silent home. A negotiation ends within six times this.",
+        description="How long a negotiation round waits for a home's answer. A negotiation ends within six "
+        "times this.",
     )
     retry_minutes: float = Field(
-        15, ge=1, le=240, description="The wait after a negotiation that found no prices or no homes."
+        15,
+        ge=1,
+        le=240,
+        description="How long to wait before retrying a negotiation that had no prices or no homes.",
     )
 
     @model_validator(mode="after")
-    def _runs_live(self) -> Self:
+    def _check_model_and_gate_closure(self) -> Self:
         if self.model is Model.CENTRALIZED:
             raise ValueError("centralized is a yardstick, with no price to trade at. Choose another model.")
         if self.sharing_from and self.model is Model.SHARING:
@@ -48,6 +53,7 @@ class MarketSettings(Section):
 
     @property
     def eventual_model(self) -> Model:
+        """The market model in use once any `sharing_from` day has passed."""
         return self.model_on(date.max)
 
     def model_on(self, day: date) -> Model:

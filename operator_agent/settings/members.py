@@ -1,4 +1,4 @@
-"""The enrolled homes: a JSON file that provisioning writes and the daemon reads whenever it changes."""
+"""members.json: the enrolled homes. Enrolment writes the file, and the daemon rereads it when it changes."""
 
 import json
 import unicodedata
@@ -20,37 +20,37 @@ from common.tariffs import RetailPlan
 MAX_MEMBERS_BYTES = 20_000_000
 
 
-def _lines(text: str) -> str:
+def _reject_control_characters(text: str) -> str:
     if any(unicodedata.category(character) in ("Cc", "Cs") for character in text.replace("\n", "")):
         raise ValueError("it holds a control character. Type it again as plain text.")
     return text
 
 
-def _one_line(text: str) -> str:
+def _require_one_line(text: str) -> str:
     if "\n" in text:
         raise ValueError("it runs over several lines. Write it on one.")
-    return _lines(text)
+    return _reject_control_characters(text)
 
 
-Line = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_one_line)]
-Address = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(_lines)]
+SingleLineText = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_require_one_line)]
+Address = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(_reject_control_characters)]
 
 
 class MemberTerms(Section):
-    """What may change on a date."""
+    """The details of a membership that can change on a given day."""
 
-    plan: Name | None = None  # under `sharing`, where it is not the community's
-    share: float = Field(1, ge=0, le=1_000_000)  # its weight under the `fixed` key
-    meters: tuple[Line, ...] = Field((), max_length=20)  # its names in the distributor's files
+    plan: Name | None = None  # the retail plan under `sharing`; None for the community's plan
+    share: float = Field(1, ge=0, le=1_000_000)  # weight under the `fixed` sharing key
+    meters: tuple[SingleLineText, ...] = Field((), max_length=20)  # meter ids in the distributor's files
 
 
 class TermsChange(MemberTerms):
-    """All of a member's terms, from a day on."""
+    """A complete set of terms that replaces the member's earlier terms from `first_day` on."""
 
     first_day: Day
 
 
-class Break(Section):
+class Absence(Section):
     """The days between leaving and joining again."""
 
     first_day: Day
@@ -58,21 +58,21 @@ class Break(Section):
 
 
 class Member(MemberTerms):
-    """Its own terms hold until its first change."""
+    """One member. The inherited plan, share and meters apply until the first entry in `changes`."""
 
-    name: Line | None = None
+    name: SingleLineText | None = None
     address: Address | None = None
     gateway: bool = True
     rating_kw: float = Field(DEFAULT_RATING_KW, gt=0, le=1000)
     first_day: Day | None = None
     last_day: Day | None = None
-    breaks: tuple[Break, ...] = ()
+    breaks: tuple[Absence, ...] = ()
     changes: tuple[TermsChange, ...] = ()
-    # Of the random key that opens this home's page on the dashboard.
+    # The hash of the random key that opens this home's page on the dashboard.
     page_key_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
 
     @model_validator(mode="after")
-    def _dates_in_order(self) -> Self:
+    def _check_date_order(self) -> Self:
         if self.first_day and self.last_day and self.last_day < self.first_day:
             raise ValueError(f"it would leave on {self.last_day}, before it joins on {self.first_day}.")
         days = [change.first_day for change in self.changes]
@@ -85,7 +85,7 @@ class Member(MemberTerms):
         return (self.first_day or day) <= day <= (self.last_day or day) and not is_away
 
     def on(self, day: date) -> Self:
-        """With that day's terms as its own."""
+        """Return the member with the plan, share and meters that apply on `day`."""
         change = next((each for each in reversed(self.changes) if each.first_day <= day), None)
         if change is None:
             return self
@@ -99,15 +99,17 @@ class Member(MemberTerms):
 class Members(Section):
     format: Literal[1, 2] = 2
     homes: dict[Name, Member] = Field(default_factory=dict)
-    # Revoked, and known until they are erased: their last readings and bills are still to come.
+    # Revoked members. They stay here until they are erased, because their last readings and bills may still
+    # be to come.
     former: dict[Name, Member] = Field(default_factory=dict)
 
     @property
     def everyone(self) -> dict[str, Member]:
+        """Current and former members, by home name."""
         return self.former | self.homes
 
     def as_text(self) -> str:
-        """As the file has it, with only what is not a default."""
+        """Return the JSON text of members.json, leaving out default values."""
         groups = {
             group: {
                 home: members[home].model_dump(mode="json", exclude_defaults=True) for home in sorted(members)
@@ -118,7 +120,7 @@ class Members(Section):
 
 
 def members_on(members: Mapping[str, Member], day: date) -> dict[str, Member]:
-    """Those who are members on the day, with that day's terms."""
+    """Return the homes that are members on `day`, each with that day's terms."""
     return {home: member.on(day) for home, member in members.items() if member.is_member_on(day)}
 
 
@@ -127,14 +129,16 @@ def read_members(path: Path) -> Members:
 
 
 class MembersFile:
-    """The current members, for a process that runs while they change."""
+    """A cached copy of members.json, for a long-running process."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._read()
 
     def refresh(self) -> bool:
-        """True if the file has changed. A file that has become unreadable raises, and changes nothing."""
+        """Reread the file if it has changed, and return whether it had. On an error, keep the old members
+        and raise.
+        """
         if stamp_of(self._path) == self._stamp:
             return False
         self._read()
@@ -147,10 +151,11 @@ class MembersFile:
 
 
 def unknown_home(home: str, members: Mapping[str, Member], path: Path) -> InputError:
+    """Return the error for a home that is not enrolled, suggesting a similar name if there is one."""
     spellings = {name.lower(): name for name in members}
     near = get_close_matches(home.lower(), spellings, n=1)
-    mend = f"Did you mean {spellings[near[0]]}?" if near else "That file lists the homes."
-    return InputError(f"{path}: {home} is not enrolled. {mend}")
+    advice = f"Did you mean {spellings[near[0]]}?" if near else "That file lists the homes."
+    return InputError(f"{path}: {home} is not enrolled. {advice}")
 
 
 def require_known_plans(members: Mapping[str, Member], plans: Mapping[str, RetailPlan]) -> None:

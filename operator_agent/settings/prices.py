@@ -1,4 +1,4 @@
-"""[prices]: where day-ahead prices come from, under either market."""
+"""[prices]: where day-ahead prices come from, for any market model."""
 
 import re
 from typing import Literal, Self
@@ -11,9 +11,10 @@ from common.mqtt.topic_name import TopicName
 from common.readings import PriceOptions
 from common.settings import Section, SettingsPath
 
-# What a url may hold in braces: the key, or a date with an optional strftime format.
+# The placeholders allowed in `url`: {key}, {date}, or {date:FORMAT} with a strftime format.
 PLACEHOLDER = re.compile(r"\{(?:key|date(?::((?:%[Ymd]|[-./_])+))?)\}")
-_CODES = {
+# For each provider, the pattern that `code` must match, and a description for the error message.
+_CODE_FORMATS = {
     "entsoe": (r"\d\d[A-Z][A-Z0-9-]{13}", "the bidding zone's EIC code, such as 10YNL----------L"),
     "octopus": (r"E-1R-[A-Z0-9-]{1,60}-[A-P]", "the tariff's code, such as E-1R-AGILE-24-10-01-C"),
 }
@@ -21,31 +22,32 @@ _CODES = {
 
 class PriceSettings(Section):
     file: SettingsPath | None = Field(None, description="A price file, read again whenever it changes.")
-    topic: TopicName | None = Field(None, description="A topic that carries such a file.")
+    topic: TopicName | None = Field(None, description="An MQTT topic on which price files are published.")
     url: str | None = Field(
         None,
         max_length=2000,
         repr=False,
-        description="An address that serves such a file. It may hold `{date}` and `{key}`. "
-        "With `provider`, a mirror's base address.",
+        description="A URL that serves a price file. It may contain `{date}` and `{key}`. With `provider`, "
+        "the base URL of a mirror.",
     )
     provider: Literal["entsoe", "octopus"] | None = Field(None, description="A service to fetch prices from.")
     code: str | None = Field(
         None, description="For `entsoe`, the bidding zone's EIC code. For `octopus`, the tariff's code."
     )
     key_file: SettingsPath | None = Field(
-        None, description="A file that holds the key and nothing else. ENTSO-E needs one."
+        None, description="A file that contains only the API key. ENTSO-E needs one."
     )
     timeout_seconds: float = Field(20, gt=0, le=120, description="How long to wait for a reply.")
     exchange_rates: dict[str, float] = Field(
         default_factory=dict,
-        description="For prices in another currency: what one of it is worth in yours, as `{ EUR = 11.2 }`.",
+        description="For prices in another currency: the value of one unit of it in your currency, as `{ "
+        "EUR = 11.2 }`.",
     )
     read: PriceOptions = Field(default_factory=PriceOptions, description="How to read the prices.")
 
     @field_validator("url")
     @classmethod
-    def _plain_address(cls, url: str | None) -> str | None:
+    def _check_url(cls, url: str | None) -> str | None:
         host = r"([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?"
         if url is not None and not re.fullmatch(rf"https?://{host}([/?][!-~]*)?", url, re.ASCII):
             raise ValueError("write it as https://host/path, with no login or space in it.")
@@ -55,17 +57,17 @@ class PriceSettings(Section):
 
     @field_validator("exchange_rates")
     @classmethod
-    def _rates_by_code(cls, rates: dict[str, float]) -> dict[str, float]:
+    def _check_exchange_rates(cls, rates: dict[str, float]) -> dict[str, float]:
         if not all(re.fullmatch("[A-Z]{3}", code) and rate > 0 for code, rate in rates.items()):
             raise ValueError("give each ISO code a rate above 0, as in { EUR = 11.2 }.")
         return rates
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_source(self) -> Self:
         if not (self.file or self.topic or self.is_fetched):
             raise ValueError("it names no source. Set file, topic, url or provider.")
-        if self.provider and not re.fullmatch(_CODES[self.provider][0], self.code or ""):
-            raise ValueError(f"{self.provider} needs code: {_CODES[self.provider][1]}.")
+        if self.provider and not re.fullmatch(_CODE_FORMATS[self.provider][0], self.code or ""):
+            raise ValueError(f"{self.provider} needs code: {_CODE_FORMATS[self.provider][1]}.")
         if self.code and not self.provider:
             raise ValueError("code goes with provider. Set both, or neither.")
         if self.provider and re.search("[?{]", self.url or ""):
@@ -82,6 +84,6 @@ class PriceSettings(Section):
 
     @property
     def service(self) -> str:
-        """A name for messages. The rest of a url may be secret."""
+        """The provider's name or the URL's host, for messages. The rest of the URL may contain a secret."""
         titles = {"entsoe": "ENTSO-E", "octopus": "Octopus"}
         return titles[self.provider] if self.provider else urlsplit(self.url or "").netloc

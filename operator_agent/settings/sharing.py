@@ -21,27 +21,38 @@ class SharingSettings(Section):
     )
     key: Key = Field("proportional", description="How local energy is divided among the homes that import.")
     plan: Name | None = Field(
-        None, description="The community's plan, which a member has unless it names another. Required."
+        None, description="The retail plan of every member that has no plan of its own. Required."
     )
     site_plan: Name | None = Field(
-        None, description="The plan of the connection that the battery is behind. Unset: the community's."
+        None, description="The retail plan of the battery's grid connection. Unset: the same as `plan`."
     )
-    fee: Price = Field(0.0, description="Cents per kWh that homes take. Negative for a premium.")
-    charging_fee: Price = Field(0.0, description="Cents per kWh that the battery stores from homes.")
+    fee: Price = Field(
+        0.0,
+        description="The network's fee, in cents per kWh of local energy that a home receives. Negative for "
+        "a premium.",
+    )
+    charging_fee: Price = Field(
+        0.0, description="The network's fee, in cents per kWh that the battery stores from homes."
+    )
     local_import_price: Price | None = Field(
-        None, description="A fixed price for energy taken. Unset: by rule."
+        None,
+        description="A fixed price for local energy that a home receives. Unset: calculated as in "
+        "docs/sharing.md.",
     )
     local_export_price: Price | None = Field(
-        None, description="A fixed price for energy given. Unset: by rule."
+        None,
+        description="A fixed price for local energy that a home supplies. Unset: calculated as in "
+        "docs/sharing.md.",
     )
 
     @model_validator(mode="after")
-    def _fees_apply(self) -> Self:
+    def _check_fees(self) -> Self:
         if self.connection == "single" and (self.fee or self.charging_fee):
             raise ValueError(NO_FEES_BEHIND_ONE_CONNECTION)
         return self
 
     @property
     def prices(self) -> dict[str, Price]:
+        """The fees and fixed local prices that have a value, by setting name."""
         names = ("fee", "charging_fee", "local_import_price", "local_export_price")
         return {name: price for name in names if (price := getattr(self, name)) is not None}

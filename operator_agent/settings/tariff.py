@@ -1,4 +1,4 @@
-"""[tariff]: the grid's price under the paper's models."""
+"""[tariff]: the grid price under the `competitive`, `benevolent` and `cooperative` models."""
 
 from datetime import time
 from typing import Annotated, Literal, Self
@@ -38,13 +38,13 @@ class TariffSettings(Section):
         None,
         description="For `bands` and `day-ahead`: cents per kWh added for each kWh of a slot's feeder load.",
     )
-    file: SettingsPath | None = Field(None, description="Another place for `prices.file`.")
-    topic: TopicName | None = Field(None, description="Another place for `prices.topic`.")
+    file: SettingsPath | None = Field(None, description="An alternative to `prices.file`.")
+    topic: TopicName | None = Field(None, description="An alternative to `prices.topic`.")
     markup: Cents = Field(0, description="For `day-ahead`: cents per kWh added, for network charges and tax.")
-    read: PriceOptions = Field(default_factory=PriceOptions, description="Another place for `[prices.read]`.")
+    read: PriceOptions = Field(default_factory=PriceOptions, description="An alternative to `[prices.read]`.")
 
     @model_validator(mode="after")
-    def _complete(self) -> Self:
+    def _check_kind(self) -> Self:
         if len({band.minute for band in self.bands}) < len(self.bands):
             raise ValueError("two bands begin at the same time. Remove one.")
         if self.kind == "calibrated" and len({band.price for band in self.bands}) == 1:
@@ -61,5 +61,5 @@ class TariffSettings(Section):
     def price_source(self) -> PriceSettings | None:
         if not (self.file or self.topic):
             return None
-        # The path is resolved already, and must not be again.
+        # Skip validation, which would resolve the already resolved path a second time.
         return PriceSettings.model_construct(file=self.file, topic=self.topic, read=self.read)

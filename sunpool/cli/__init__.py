@@ -1,4 +1,5 @@
-"""The command line.
+"""The command line. Commands parse their arguments, call the other packages and print the results.
 
-Commands import their work when they run: a gateway has no numpy, and its commands load these modules too.
+Each command imports what it needs inside its function. These modules are also loaded on a gateway, where
+numpy is not installed.
 """

@@ -7,15 +7,15 @@ import typer
 from common.clock import SystemClock
 from common.errors import InputError
 from common.findings import Finding
-from sunpool.cli import daemon_options as shared
+from sunpool.cli import daemon_options
 from sunpool.cli.daemon_options import Config
 
 
 def alerts(
     config: Config,
-    test: Annotated[bool, typer.Option("--test", help="Send a test to each address.")] = False,
+    test: Annotated[bool, typer.Option("--test", help="Send a test message to each address.")] = False,
 ) -> None:
-    """Send the alerts that a stopped daemon cannot. While it runs, only --test sends anything."""
+    """Check for problems and send alerts while the daemon is stopped. If it is running, only --test sends."""
     from common.storage.lock import is_locked
     from operator_agent.monitoring.alerts.addresses import read_addresses, refusal
     from operator_agent.monitoring.alerts.watch import Watch
@@ -26,12 +26,12 @@ def alerts(
         raise InputError(f"{config} has no alerts.addresses_file. See Alerts in docs/operator.md.")
     if test:
         title, text = f"Sunpool {settings.community}: test", "Alerts reach this address."
-        shared.print_findings(
+        daemon_options.print_findings(
             Finding(True, f"A test went to line {address.line} of {path}.")
             if address.send(title, text, is_bad_news=False)
             else Finding(False, refusal(path, [address.line]))
             for address in read_addresses(path)
         )
     elif not is_locked(settings.data_folder):
-        shared.require_database(settings.ledger_file)
+        daemon_options.require_database(settings.ledger_file)
         Watch(settings, path, SystemClock()).review(is_running=False)

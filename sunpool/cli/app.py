@@ -1,4 +1,4 @@
-"""Every command."""
+"""The Typer application, with every command registered."""
 
 import typer
 

@@ -16,25 +16,26 @@ def commission(
     config: Config,
     power_kw: Annotated[
         float | None,
-        typer.Option("--power", metavar="KW", help="How hard to try it. Unset: half of max_power_kw."),
+        typer.Option("--power", metavar="KW", help="The test power. Default: half of max_power_kw."),
     ] = None,
-    yes: Annotated[bool, typer.Option("--yes", help="Consent without being asked.")] = False,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask for confirmation.")] = False,
 ) -> None:
-    """Charge and discharge the real battery a little, to prove that it obeys. Exits 1 unless it passes."""
+    """Test that the real battery follows set-points, with a short charge and discharge. Exits 1 if not."""
     from operator_agent.control.commissioning.commission import commission
     from operator_agent.settings import load_operator_settings
 
     stopped = threading.Event()
 
-    def consents(description: str) -> bool:
+    def confirm(description: str) -> bool:
         print(description, flush=True)
         if not (yes or typer.confirm("Go ahead?")):
             return False
-        # From here on a signal, or a lost terminal, has to leave time to set the battery to zero.
+        # From here on, a signal or a closed terminal must not end the process at once: the test first has to
+        # set the battery's power to zero.
         on_stop_signal(stopped.set)
         signal.signal(signal.SIGHUP, lambda *_: stopped.set())
         return True
 
-    findings = commission(load_operator_settings(config), SystemClock(), stopped.wait, consents, power_kw)
+    findings = commission(load_operator_settings(config), SystemClock(), stopped.wait, confirm, power_kw)
     with contextlib.closing(findings):
         print_findings(findings)

@@ -1,4 +1,4 @@
-"""What the `operator` and `home` commands have in common."""
+"""Options and output functions shared by the `operator` and `home` commands."""
 
 import sys
 from collections.abc import Iterable
@@ -18,18 +18,19 @@ if TYPE_CHECKING:
 
 Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The settings file.")]
 Destination = Annotated[Path, typer.Argument(metavar="FILE", help="The new file to write.")]
-First = Annotated[str | None, typer.Option("--from", metavar="DAY", help="The first day, as 2026-01-31.")]
-Last = Annotated[str | None, typer.Option("--to", metavar="DAY", help="The last day, included.")]
+FirstDay = Annotated[str | None, typer.Option("--from", metavar="DAY", help="The first day, as 2026-01-31.")]
+LastDay = Annotated[str | None, typer.Option("--to", metavar="DAY", help="The last day, included.")]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print CSV.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
-Listen = Annotated[
+ListenSeconds = Annotated[
     float, typer.Option("--listen", metavar="SECONDS", min=0, max=3600, help="How long to wait for a meter.")
 ]
 
 _MARKS = {True: "ok   ", False: "WRONG", None: "note "}
 
 
-def period(first: str | None, last: str | None) -> tuple[date, date]:
+def parse_period(first: str | None, last: str | None) -> tuple[date, date]:
+    """Parse --from and --to into an inclusive range of days. A missing option leaves that end open."""
     days = parse_day(first, "--from") if first else date.min, parse_day(last, "--to") if last else date.max
     if days[0] > days[1]:
         raise InputError("--from is after --to. Swap them.")
@@ -42,7 +43,7 @@ def require_database(path: Path) -> None:
 
 
 def print_findings(findings: Iterable[Finding]) -> None:
-    """Exits 1 if anything is wrong, so that a monitor can use it."""
+    """Print the findings and exit, with status 1 if any is a fault, for use in monitoring."""
     is_wrong = False
     for finding in findings:
         is_wrong |= finding.ok is False

@@ -12,23 +12,23 @@ if TYPE_CHECKING:
     from operator_agent.settings import OperatorSettings
     from operator_agent.web.access.credentials import Credentials
 
-app = typer.Typer(help="Who may open the dashboard.", no_args_is_help=True)
+app = typer.Typer(help="Set the dashboard's password and access token.", no_args_is_help=True)
 
 
 @app.command()
 def password(config: Config) -> None:
-    """Set the operator's password, from a prompt or standard input. It ends every session and the token."""
+    """Set the operator's password, from a prompt or standard input. Ends all sessions and the token."""
     from operator_agent.settings import load_operator_settings
     from operator_agent.web.access.credentials import Credentials, hash_password
 
     settings = load_operator_settings(config)
-    _store(settings, Credentials(password_scrypt=hash_password(_read_password())))
+    _save_credentials(settings, Credentials(password_scrypt=hash_password(_read_password())))
     print("The password is set, and needed from now on. Any earlier token no longer works.")
 
 
 @app.command()
 def token(config: Config) -> None:
-    """Print a new token for Prometheus and scripts. The one before it no longer works."""
+    """Print a new token for Prometheus and scripts. The previous token stops working."""
     import secrets
 
     from operator_agent.settings import load_operator_settings
@@ -40,9 +40,9 @@ def token(config: Config) -> None:
             "There is no password, so this machine needs no token. "
             "Run `sunpool operator dashboard password` first."
         )
-    fresh = secrets.token_urlsafe(32)
-    _store(settings, credentials.model_copy(update={"token_sha256": digest(fresh)}))
-    print(fresh)
+    new_token = secrets.token_urlsafe(32)
+    _save_credentials(settings, credentials.model_copy(update={"token_sha256": digest(new_token)}))
+    print(new_token)
 
 
 def _read_password() -> str:
@@ -57,7 +57,7 @@ def _read_password() -> str:
         raise InputError("Standard input is not Unicode text. Save the password as UTF-8.") from None
 
 
-def _store(settings: "OperatorSettings", credentials: "Credentials") -> None:
+def _save_credentials(settings: "OperatorSettings", credentials: "Credentials") -> None:
     from common.storage.private_files import explain_file_errors, write_file
     from operator_agent.web.access.credentials import credentials_file
 

@@ -18,7 +18,7 @@ from common.documents import validated
 from common.errors import InputError
 from common.settings import Section
 
-_PANEL = "If the file leaves it open"
+_PANEL = "How to read the file, if that cannot be detected"
 
 
 def takes_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -28,12 +28,12 @@ def takes_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_options(**arguments: Any) -> None:
-        stated = {
-            name: _as_typed(value)
+        given = {
+            name: _decode_utf8(value)
             for name in model.model_fields
             if (value := arguments.pop(name)) is not None
         }
-        command(**arguments, options=_checked(model, stated))
+        command(**arguments, options=_validate_options(model, given))
 
     parameters = [*own.values(), *(_parameter(name, field) for name, field in model.model_fields.items())]
     with_options.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
@@ -41,10 +41,10 @@ def takes_options(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def _as_typed(value: object) -> object:
-    """In an ASCII locale, the accents of a heading arrive as escaped bytes."""
+def _decode_utf8(value: object) -> object:
+    """Decode arguments as UTF-8. In an ASCII locale, Python passes accented letters as escaped bytes."""
     if isinstance(value, list):
-        return list(map(_as_typed, value))
+        return list(map(_decode_utf8, value))
     return (
         value.encode(errors="surrogateescape").decode(errors="replace") if isinstance(value, str) else value
     )
@@ -75,12 +75,13 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 
-def _checked(model: type[Section], stated: dict[str, Any]) -> Section:
-    for name, value in stated.items():
+def _validate_options(model: type[Section], given: dict[str, Any]) -> Section:
+    """Validate the options, accepting choices in any case. An error names the flag instead of the field."""
+    for name, value in given.items():
         spellings = {choice.lower(): choice for choice in _choices(model.model_fields[name])}
-        stated[name] = spellings.get(value.lower(), value) if spellings else value
+        given[name] = spellings.get(value.lower(), value) if spellings else value
         try:
-            validated(model, {name: stated[name]}, "")
+            validated(model, {name: given[name]}, "")
         except InputError as error:
             raise InputError(str(error).replace(f": {name}", _flag(name), 1)) from None
-    return model.model_validate(stated)
+    return model.model_validate(given)

@@ -14,22 +14,25 @@ from sunpool.cli.daemon_options import Config
 if TYPE_CHECKING:
     from household_agent.load_control.switching.overrides import Overrides
 
-app = typer.Typer(help="Boost a load, skip a day, or change what it needs.", no_args_is_help=True)
+app = typer.Typer(help="Boost a load, skip a day, or change the energy that it needs.", no_args_is_help=True)
 
-LoadName = Annotated[str, typer.Argument(metavar="LOAD", help="Its name in home.toml.")]
+LoadName = Annotated[str, typer.Argument(metavar="LOAD", help="The load's name in home.toml.")]
 FirstDay = Annotated[
     str | None,
     typer.Option(
         "--day",
         metavar="DAY",
-        help="When the window opens: YYYY-MM-DD, `today` or `tomorrow`. Otherwise the open or next window.",
+        help="The day on which the load's time window opens: YYYY-MM-DD, `today` or `tomorrow`. "
+        "Default: the current or next window.",
     ),
 ]
-LastDay = Annotated[str | None, typer.Option("--to", metavar="DAY", help="And each day up to this one.")]
+LastDay = Annotated[
+    str | None, typer.Option("--to", metavar="DAY", help="Also apply to each day up to this one.")
+]
 
 
 @contextlib.contextmanager
-def _wishes(config: Config, name: str) -> Iterator["Overrides"]:
+def _open_overrides(config: Config, name: str) -> Iterator["Overrides"]:
     from common.storage.lock import is_locked
     from household_agent.load_control.switching.overrides import Overrides, enabled_load
     from household_agent.records import Records
@@ -44,23 +47,24 @@ def _wishes(config: Config, name: str) -> Iterator["Overrides"]:
 
 
 def _set_need(config: Config, name: str, kwh: float | None, first: str | None, last: str | None) -> None:
+    """Set the energy needed in the chosen windows. 0 skips them, and None restores the usual amount."""
     from common.days import ONE_DAY
 
-    with _wishes(config, name) as wishes:
+    with _open_overrides(config, name) as overrides:
         now = SystemClock().now()
-        today = wishes.settings.calendar.day_at(now).date
-        words = {"today": today, "tomorrow": today + ONE_DAY}
+        today = overrides.settings.calendar.day_at(now).date
+        named_days = {"today": today, "tomorrow": today + ONE_DAY}
         first_day, last_day = (
-            None if text is None else words.get(text) or parse_day(text, option)
+            None if text is None else named_days.get(text) or parse_day(text, option)
             for text, option in ((first, "--day"), (last, "--to"))
         )
         if first_day and last_day and first_day > last_day:
             raise InputError("--day is after --to. Swap them.")
-        windows = wishes.windows(now, first_day, last_day)
-        wishes.need(windows, kwh, now)
-        print(wishes.progress(windows[0], now))
+        windows = overrides.windows(now, first_day, last_day)
+        overrides.need(windows, kwh, now)
+        print(overrides.progress(windows[0], now))
         if windows[1:]:
-            print(f"The same holds for each window up to {wishes.wall(windows[-1].end)}.")
+            print(f"The same holds for each window up to {overrides.wall(windows[-1].end)}.")
 
 
 @app.command()
@@ -68,20 +72,21 @@ def boost(
     config: Config,
     name: LoadName,
     minutes: Annotated[
-        float | None, typer.Option(help="0 ends a boost. Otherwise, as long as its usual energy takes.")
+        float | None,
+        typer.Option(help="The duration. 0 ends a boost. Default: time to draw the load's usual energy."),
     ] = None,
 ) -> None:
-    """Run it at full power, from now on."""
-    with _wishes(config, name) as wishes:
+    """Run a load at full power, starting now."""
+    with _open_overrides(config, name) as overrides:
         now = SystemClock().now()
-        wishes.boost(now, minutes)
-        ends = wishes.boost_ends(now)
-        print(f"{name} is boosted until {wishes.wall(ends)}." if ends else f"{name} is not boosted.")
+        overrides.boost(now, minutes)
+        ends = overrides.boost_ends(now)
+        print(f"{name} is boosted until {overrides.wall(ends)}." if ends else f"{name} is not boosted.")
 
 
 @app.command()
 def skip(config: Config, name: LoadName, first: FirstDay = None, last: LastDay = None) -> None:
-    """Leave it off for a window."""
+    """Keep a load off for one of its time windows."""
     _set_need(config, name, 0, first, last)
 
 
@@ -89,11 +94,13 @@ def skip(config: Config, name: LoadName, first: FirstDay = None, last: LastDay =
 def need(
     config: Config,
     name: LoadName,
-    kwh: Annotated[float, typer.Argument(metavar="KWH", help="In all, with what it has had.")],
+    kwh: Annotated[
+        float, typer.Argument(metavar="KWH", help="The window's total, including energy already used.")
+    ],
     first: FirstDay = None,
     last: LastDay = None,
 ) -> None:
-    """Give it other than its usual energy in a window."""
+    """Set the energy that a load needs in a time window, in place of its usual amount."""
     _set_need(config, name, kwh, first, last)
 
 

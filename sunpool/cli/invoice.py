@@ -1,4 +1,4 @@
-"""`sunpool operator invoice`, and the entries by hand that the next invoices take in."""
+"""`sunpool operator invoice`, `charge`, `credit` and `withdraw`."""
 
 import re
 import sys
@@ -11,8 +11,8 @@ import typer
 from common.clock import SystemClock
 from common.errors import InputError
 from common.text.formatting import count_of, printable, with_code
-from sunpool.cli import daemon_options as shared
-from sunpool.cli.daemon_options import AsJson, Config, First, Last
+from sunpool.cli import daemon_options
+from sunpool.cli.daemon_options import AsJson, Config, FirstDay, LastDay
 
 if TYPE_CHECKING:
     from operator_agent.accounts.invoices.closing import InvoiceRun
@@ -26,28 +26,33 @@ Cents = Annotated[
 ]
 Reason = Annotated[str, typer.Option(metavar="TEXT", help="The line's text on the invoice.")]
 TaxPercent = Annotated[
-    float | None, typer.Option(help="The tax within the amount. Unset: invoice.tax_percent.")
+    float | None, typer.Option(help="The tax rate included in the amount. Default: invoice.tax_percent.")
 ]
 
 
 def invoice(
     config: Config,
     month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month, as 2026-03.")] = None,
-    first: First = None,
-    last: Last = None,
-    final: Annotated[bool, typer.Option("--final", help="Number the invoices, for good.")] = False,
+    first: FirstDay = None,
+    last: LastDay = None,
+    final: Annotated[
+        bool, typer.Option("--final", help="Number the invoices. This cannot be undone.")
+    ] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="For the files. Unset: invoices/PERIOD, beside CONFIG.")
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Where to write the files. Default: invoices/PERIOD, beside CONFIG."
+        ),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Write a PDF for each member and a CSV for the bookkeeper: a draft, or with --final for good."""
+    """Write a PDF invoice for each member and a CSV for the bookkeeper. They are drafts unless --final."""
     from operator_agent.accounts.community_folder import CommunityFolder
     from operator_agent.accounts.invoices import export
     from operator_agent.accounts.invoices.run_files import make_invoice_run, write_run_files
     from operator_agent.settings import load_operator_settings
 
-    period, settings = _period(month, first, last), load_operator_settings(config)
+    period, settings = _parse_period(month, first, last), load_operator_settings(config)
     run = make_invoice_run(settings, SystemClock(), period, final=final, chosen_folder=out)
     for warning in run.warnings:
         print(f"Note: {printable(warning)}", file=sys.stderr)
@@ -56,14 +61,14 @@ def invoice(
     if as_json:
         print(export.as_json(run.closing, run.invoices, run.is_final))
     elif run.invoices:
-        _summarise(run, folder)
+        _print_summary(run, folder)
 
 
-def _period(month: str | None, first: str | None, last: str | None) -> "Period":
+def _parse_period(month: str | None, first: str | None, last: str | None) -> "Period":
     from operator_agent.ledger.invoice_records import Period
 
     if month is None and first and last:
-        return Period(*shared.period(first, last))
+        return Period(*daemon_options.parse_period(first, last))
     if month is None or first or last:
         raise InputError("Name the period: either --month 2026-03, or both --from and --to.")
     if not (parts := re.fullmatch(r"(20\d\d)-(0?[1-9]|1[0-2])", month.strip())):
@@ -71,7 +76,7 @@ def _period(month: str | None, first: str | None, last: str | None) -> "Period":
     return Period.month_of(date(int(parts[1]), int(parts[2]), 1))
 
 
-def _summarise(run: "InvoiceRun", folder: Path) -> None:
+def _print_summary(run: "InvoiceRun", folder: Path) -> None:
     closing, totals = run.closing, [each.total for each in run.invoices]
 
     def money(cents: int) -> str:
@@ -89,15 +94,15 @@ def _summarise(run: "InvoiceRun", folder: Path) -> None:
 
 def charge(config: Config, home: Home, cents: Cents, reason: Reason, tax_percent: TaxPercent = None) -> None:
     """Add a charge to a member's next invoice."""
-    _enter(config, home, cents, reason, tax_percent)
+    _add_entry(config, home, cents, reason, tax_percent)
 
 
 def credit(config: Config, home: Home, cents: Cents, reason: Reason, tax_percent: TaxPercent = None) -> None:
     """Add a credit to a member's next invoice."""
-    _enter(config, home, -cents, reason, tax_percent)
+    _add_entry(config, home, -cents, reason, tax_percent)
 
 
-def _enter(config: Path, home: str, cents: int, reason: str, tax_percent: float | None) -> None:
+def _add_entry(config: Path, home: str, cents: int, reason: str, tax_percent: float | None) -> None:
     from operator_agent.accounts.invoices.manual_entries import add_manual_entry
     from operator_agent.ledger import Ledger
     from operator_agent.settings import load_operator_settings

@@ -1,13 +1,13 @@
-"""What goes to standard error: errors alone, unless a command asks for more."""
+"""Logging to standard error. Only errors are logged, unless a command turns on progress messages."""
 
 import logging
 
 
-def log_errors() -> None:
+def configure_error_logging() -> None:
     logging.basicConfig(level=logging.ERROR, format="%(asctime)s %(levelname)s %(message)s")
 
 
-def log_what_happens() -> None:
+def enable_info_logging() -> None:
     logging.getLogger().setLevel(logging.INFO)
     for library in ("apscheduler", "pymodbus"):
         logging.getLogger(library).setLevel(logging.CRITICAL)

@@ -13,19 +13,20 @@ if TYPE_CHECKING:
     from common.mqtt.broker import BrokerSettings
     from operator_agent.market.rules.choice import AnyPlan
 
-_REPORT = Path("sunpool-demo.html")
+_DEFAULT_REPORT_FILE = Path("sunpool-demo.html")
 
 ModelOption = Annotated[
     Model | None,
     typer.Option(
-        help="The market. Unset: competitive, or sharing for a case with that table.", case_sensitive=False
+        help="The market model. Default: competitive, or sharing if the case has a `sharing` section.",
+        case_sensitive=False,
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the plan as JSON, and nothing else.")]
 
 
 def plan(
-    file: Annotated[Path, typer.Argument(help="A case: one day in JSON.")],
+    file: Annotated[Path, typer.Argument(help="A case file: one day's inputs, in JSON.")],
     model: ModelOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -46,14 +47,16 @@ def demo(
     as_json: JsonOption = False,
     report: Annotated[
         Path | None,
-        typer.Option(help=f"Where to write the day's report: {_REPORT} by default, and nowhere with --json."),
+        typer.Option(
+            help=f"Where to write the day's report: {_DEFAULT_REPORT_FILE} by default, none with --json."
+        ),
     ] = None,
     serve: Annotated[
         bool, typer.Option("--serve", help="Run day after day on a fast clock, and serve the dashboard.")
     ] = False,
     port: Annotated[
         int | None,
-        typer.Option(min=1, max=65535, help="For --serve: the port, in place of any that is free."),
+        typer.Option(min=1, max=65535, help="The dashboard's port, for --serve. Default: any free port."),
     ] = None,
 ) -> None:
     """Start a broker, an operator and the homes, and trade a day over MQTT."""
@@ -72,12 +75,12 @@ def demo(
         )
     if port and not serve:
         raise InputError("--port is the dashboard's, and goes with --serve. Add that.")
-    opened = nullcontext(_given(broker, allow_plaintext)) if broker else embedded_broker()
+    broker_context = nullcontext(_broker_settings(broker, allow_plaintext)) if broker else embedded_broker()
     if serve:
         from sunpool.demo import serve as serving
 
         checkpoint = serving.Interruption().checkpoint
-        with opened as settings:
+        with broker_context as settings:
             serving.serve(
                 model or Model.COMPETITIVE,
                 settings,
@@ -92,7 +95,7 @@ def demo(
             f"A generated spring day: {described(model)}",
             file=progress,
         )
-    with opened as settings:
+    with broker_context as settings:
         print(f"Negotiating through {settings.addresses[0]}", file=progress, flush=True)
         traded = trade_over_mqtt(
             day, model, settings, lambda closed: print(closed.sentence, file=progress, flush=True)
@@ -103,10 +106,13 @@ def demo(
 
 
 def _write_report(traded: "AnyPlan", chosen: Path | None, generated: bool) -> str:
-    """Says where it is. A report that nobody asked for is no reason to fail."""
+    """Write the HTML report, and return a message that says where it is.
+
+    A failure to write it is an error only if the user chose the path with --report.
+    """
     from sunpool.report import write_day_report
 
-    path = chosen or _REPORT
+    path = chosen or _DEFAULT_REPORT_FILE
     try:
         write_day_report(traded, path, generated=generated)
     except SunpoolError as error:
@@ -125,7 +131,7 @@ def print_plan(traded: "AnyPlan", as_json: bool) -> None:
         show_plan(traded)
 
 
-def _given(url: str, allow_plaintext: bool) -> "BrokerSettings":
+def _broker_settings(url: str, allow_plaintext: bool) -> "BrokerSettings":
     from common.documents import validated
     from common.mqtt.broker import BrokerSettings
 

@@ -16,9 +16,9 @@ from sunpool.cli.study_options import (
     LastDay,
     Out,
     Timezone,
-    checked,
-    day_of,
-    readings_for,
+    load_readings,
+    parse_optional_day,
+    validate_study_options,
 )
 
 
@@ -29,7 +29,7 @@ def paper(
     homes: Homes = None,
     first_day: FirstDay = None,
     last_day: LastDay = None,
-    days: Annotated[int, typer.Option(min=1, metavar="N", help="The most days to sample, evenly.")] = 12,
+    days: Annotated[int, typer.Option(min=1, metavar="N", help="The most days to use, evenly spaced.")] = 12,
     out: Out = None,
     as_json: AsJson = False,
     *,
@@ -43,9 +43,13 @@ def paper(
     from sunpool.study.progress import busy_workers
 
     folder = out or (None if as_json else Path("sunpool-paper"))
-    asked = checked(homes=homes, first_day=day_of(first_day, "--from"), last_day=day_of(last_day, "--to"))
+    study_options = validate_study_options(
+        homes=homes,
+        first_day=parse_optional_day(first_day, "--from"),
+        last_day=parse_optional_day(last_day, "--to"),
+    )
     with prepare_folder(folder), busy_workers() as workers:
-        found = repeat_paper(*readings_for(files, timezone, None, options, asked), days, workers)
+        found = repeat_paper(*load_readings(files, timezone, None, options, study_options), days, workers)
     if as_json:
         print(found.model_dump_json(ensure_ascii=True))
     else:

@@ -1,4 +1,4 @@
-"""A plan, for a person at a terminal."""
+"""Printing a summary of a day's plan in the terminal."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,8 @@ from operator_agent.market.rules.choice import AnyPlan
 from operator_agent.market.rules.sharing.terms import SharingPlan
 
 _BARS = "▁▂▃▄▅▆▇█"
-_WIDEST_CHART = 50
+_MAX_CHART_COLUMNS = 50
+# The comparison table's column headings, by whether the plan is a sharing plan.
 _BEFORE_AND_AFTER = {False: ("No battery", "With battery"), True: ("Own plans", "Sharing")}
 
 
@@ -51,7 +52,7 @@ def _comparison(plan: AnyPlan) -> Table:
     after_kw = [load * per_hour for load in plan.load_kwh]
     rows: list[tuple[str, float, float, int]] = [
         ("Members pay (cents)", *members, 0),
-        *_other_homes(plan, *members),
+        *_non_member_rows(plan, *members),
         ("The operator earns (cents)", 0, plan.operator_revenue, 0),
         ("Peak import (kW)", max(0, *before_kw), max(0, *after_kw), 1),
         ("Peak export (kW)", -min(0, *before_kw), -min(0, *after_kw), 1),
@@ -67,10 +68,10 @@ def _comparison(plan: AnyPlan) -> Table:
     return table
 
 
-def _other_homes(
+def _non_member_rows(
     plan: AnyPlan, members_before: float, members_after: float
 ) -> list[tuple[str, float, float, int]]:
-    """Only the paper's tariff changes their bills."""
+    """Return the row for non-members' bills. Sharing does not change those bills, so it has no such row."""
     if isinstance(plan, SharingPlan):
         return []
     grid_bill = priced(plan.baseline_load_kwh, plan.baseline_price)
@@ -80,23 +81,24 @@ def _other_homes(
 
 def _charts(plan: AnyPlan) -> Table:
     table = Table(box=None, pad_edge=False)
-    whose, before = "Feeder", plan.baseline_load_kwh
+    label, before = "Feeder", plan.baseline_load_kwh
     if isinstance(plan, SharingPlan):
-        whose, before = "Members", plan.members_load_kwh
+        label, before = "Members", plan.members_load_kwh
         table.add_row(
             "Shared between homes", Text(_sparkline(plan.shared_kwh, 0, max(plan.shared_kwh)), "yellow")
         )
     after = [load + flow for load, flow in zip(before, plan.battery_flow_kwh, strict=True)]
     low, high = min(before + after), max(before + after)
-    table.add_row(f"{whose}, no battery", Text(_sparkline(before, low, high), "red"))
+    table.add_row(f"{label}, no battery", Text(_sparkline(before, low, high), "red"))
     if plan.has_battery:
-        table.add_row(f"{whose}, with battery", Text(_sparkline(after, low, high), "green"))
+        table.add_row(f"{label}, with battery", Text(_sparkline(after, low, high), "green"))
         table.add_row("Charge level", Text(_sparkline(plan.charge_kwh, 0, max(plan.charge_kwh)), "cyan"))
     return table
 
 
 def _sparkline(values: Sequence[float], low: float, high: float) -> str:
-    step = math.ceil(len(values) / _WIDEST_CHART)
+    """Draw the values as one line of bars from `low` to `high`, averaging neighbours to fit."""
+    step = math.ceil(len(values) / _MAX_CHART_COLUMNS)
     groups = [values[first : first + step] for first in range(0, len(values), step)]
     heights = ((sum(group) / len(group) - low) / max(high - low, 1e-9) for group in groups)
     return "".join(_BARS[min(max(int(height * len(_BARS)), 0), len(_BARS) - 1)] for height in heights)

@@ -36,7 +36,8 @@ def init(
     currency: Annotated[str, typer.Option(metavar="CODE", help="The ISO code shown beside money.")] = "AUD",
     slot_minutes: Annotated[int, typer.Option(metavar="N", help="The slot length: 5, 15, 30 or 60.")] = 30,
     model: Annotated[
-        Model, typer.Option(help="`sharing` is for the tariffs that people pay.", case_sensitive=False)
+        Model,
+        typer.Option(help="The market model. Use `sharing` for real retail tariffs.", case_sensitive=False),
     ] = Model.COMPETITIVE,
     share_broker: Annotated[
         Path | None,
@@ -50,23 +51,23 @@ def init(
     from operator_agent.accounts.community_folder import CommunityFolder
     from operator_agent.settings.dashboard import DEFAULT_PORT
     from operator_agent.settings.market import MarketSettings
-    from sunpool.provisioning.founding import found_on_shared_broker, found_with_broker
+    from sunpool.provisioning.founding import create_community_on_shared_broker, found_with_broker
 
     validated(MarketSettings, {"model": model}, "--model")
     folder = CommunityFolder(directory)
     is_files_only = model is Model.SHARING and not (host or share_broker)
     with explain_file_errors():
         shared = CommunityFolder(share_broker) if share_broker else None
-        stated = {
+        given = {
             "community": community,
             "timezone": timezone,
             "currency": currency.upper(),
             "slot_minutes": slot_minutes,
             "broker": {"url": _broker_urls("localhost" if is_files_only else host, port, shared)},
         }
-        settings = validated(CommunitySettings, stated, "the options of init")
+        settings = validated(CommunitySettings, given, "the options of init")
         if shared:
-            found_on_shared_broker(folder, settings, model, shared.broker_owner)
+            create_community_on_shared_broker(folder, settings, model, shared.broker_owner)
         else:
             found_with_broker(folder, settings, model, datetime.now(UTC), has_battery=not is_files_only)
     if is_files_only:
@@ -85,7 +86,7 @@ def init(
     if address.is_loopback:
         print("Only this machine can reach that address.")
     if shared:
-        reload(folder)
+        reload_broker_and_report(folder)
     print(f"\nNext:\n  sunpool enrol {_quoted(directory)} HOME...")
     if not shared:
         print(f"  mosquitto -c {_quoted(folder.mosquitto_file)}")
@@ -98,7 +99,7 @@ def init(
 
 
 def renew(directory: Folder) -> None:
-    """Give the broker a new certificate. No home is enrolled again."""
+    """Give the broker a new certificate. Homes do not need to be enrolled again."""
     from common.storage.private_files import explain_file_errors
     from operator_agent.accounts.community_folder import CommunityFolder
     from sunpool.provisioning.renewal import renew_certificates
@@ -106,18 +107,18 @@ def renew(directory: Folder) -> None:
     folder = CommunityFolder(directory)
     with explain_file_errors():
         done = renew_certificates(folder, datetime.now(UTC))
-    print(f"The broker's new certificate is good until {done.good_until}, for {listed(done.hosts)}.")
-    if done.old_authority_ends:
+    print(f"The broker's new certificate is good until {done.valid_until}, for {listed(done.hosts)}.")
+    if done.old_ca_expires_on:
         print(
             f"The authority's certificate was extended too. Copy {folder.ca_file} to every gateway and "
-            f"device, and restart them and the operator, before {done.old_authority_ends}."
+            f"device, and restart them and the operator, before {done.old_ca_expires_on}."
         )
-    reload(folder)
+    reload_broker_and_report(folder)
 
 
 def _broker_urls(host: str | None, port: int | None, shared: "CommunityFolder | None") -> list[str]:
     from common.mqtt.broker import Address
-    from sunpool.provisioning.hosts import valid_host
+    from sunpool.provisioning.hosts import normalise_host
 
     if shared and (host or port):
         raise InputError("--share-broker uses that broker's address. Leave out --host and --port.")
@@ -125,10 +126,11 @@ def _broker_urls(host: str | None, port: int | None, shared: "CommunityFolder | 
         return shared.read_settings().broker.url
     if host is None:
         raise InputError("--host is missing. Give the name by which homes reach this server, or localhost.")
-    return [str(Address(valid_host(host, "--host"), port or _TLS_PORT, tls=True))]
+    return [str(Address(normalise_host(host, "--host"), port or _TLS_PORT, tls=True))]
 
 
-def reload(folder: "CommunityFolder") -> None:
+def reload_broker_and_report(folder: "CommunityFolder") -> None:
+    """Reload the running broker, or print how to do so."""
     from operator_agent.accounts.members.credentials.broker_reload import reload_broker
 
     owner = folder.broker_owner

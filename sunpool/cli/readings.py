@@ -1,4 +1,4 @@
-"""`sunpool readings` and `sunpool prices`: how a file is understood."""
+"""`sunpool readings` and `sunpool prices`, which show how Sunpool reads a meter file or a price file."""
 
 import sys
 from pathlib import Path
@@ -20,14 +20,14 @@ AsCsv = Annotated[bool, typer.Option("--csv", help="Print every slot as CSV. Not
 
 @takes_options
 def readings(
-    file: Annotated[Path, typer.Argument(help="A meter export: CSV, XLSX, NEM12 or XML, packed or not.")],
+    file: Annotated[Path, typer.Argument(help="A meter export: CSV, XLSX, NEM12 or XML, compressed or not.")],
     timezone: Timezone,
     as_csv: AsCsv = False,
     slot_minutes: Slot = 30,
     *,
     options: ReadOptions,
 ) -> None:
-    """Say how a meter file is understood, or turn it into tidy CSV."""
+    """Show how a meter file is read, or convert it to plain CSV."""
     from common.readings import output, read_meter_file
 
     calendar = _calendar(timezone, slot_minutes)
@@ -41,14 +41,16 @@ def readings(
 
 @takes_options
 def prices(
-    file: Annotated[Path, typer.Argument(help="Day-ahead prices: CSV, XLSX, JSON or XML, packed or not.")],
+    file: Annotated[
+        Path, typer.Argument(help="Day-ahead prices: CSV, XLSX, JSON or XML, compressed or not.")
+    ],
     timezone: Timezone,
     as_csv: AsCsv = False,
     slot_minutes: Slot = 30,
     *,
     options: PriceOptions,
 ) -> None:
-    """Say how a file of day-ahead prices is understood, or turn it into tidy CSV."""
+    """Show how a file of day-ahead prices is read, or convert it to plain CSV."""
     from common.readings import output, read_price_file
 
     calendar = _calendar(timezone, slot_minutes)

@@ -19,25 +19,27 @@ from sunpool.cli.study_options import (
     LastDay,
     Out,
     Timezone,
-    checked,
-    day_of,
     flag_of,
+    load_readings,
     option,
-    readings_for,
+    parse_optional_day,
+    validate_study_options,
 )
 from sunpool.study.options import Dispatch, Foresight, StudyOptions, Sweep
 
 _PRICES, _WHAT_IF, _BATTERY, _MONEY = "Your own prices", "What if", "The battery", "Paying for the battery"
 
 
-def _number(name: str, metavar: str, panel: str) -> Any:
-    """An option with the name, the description and the default of a field of StudyOptions."""
+def _numeric_option(name: str, metavar: str, panel: str) -> Any:
+    """Return an option with the name, description and default of a field of StudyOptions."""
     field = StudyOptions.model_fields[name]
     default = f" {field.default:g} unless set." if field.default else ""
     return option(flag_of(name), metavar, f"{field.description}{default}", panel)
 
 
-_SLOW_TO_READ_BYTES = 2_000_000
+# With more input than this, the worker processes are started while the files are still being read. Chosen by
+# judgement.
+_LARGE_INPUT_BYTES = 2_000_000
 
 
 @takes_options
@@ -45,21 +47,24 @@ def study(
     files: Files = None,
     timezone: Timezone = None,
     homes: Homes = None,
-    members: Annotated[int | None, option("--members", "N", "The first N of those trade.")] = None,
+    members: Annotated[int | None, option("--members", "N", "Only the first N homes are members.")] = None,
     first_day: FirstDay = None,
     last_day: LastDay = None,
     forecast: Annotated[
         Foresight,
-        typer.Option(help="Trade on the product's forecasts, or on hindsight.", case_sensitive=False),
+        typer.Option(help="Trade on Sunpool's forecasts, or on the actual readings.", case_sensitive=False),
     ] = Foresight.HISTORY,
     dispatch: Annotated[
         Dispatch | None,
         typer.Option(help="Keep the battery to the day's plan, or follow the meter.", case_sensitive=False),
     ] = None,
     model: Annotated[
-        Model | None, typer.Option(help="The model for the answer and the sweeps.", case_sensitive=False)
+        Model | None,
+        typer.Option(help="The market model for the main result and the sweeps.", case_sensitive=False),
     ] = None,
-    feeder: Annotated[Path | None, option("--feeder", "FILE", "A meter that sees every home.")] = None,
+    feeder: Annotated[
+        Path | None, option("--feeder", "FILE", "Readings of the feeder's meter, which covers all homes.")
+    ] = None,
     settings: Annotated[
         Path | None, option("--settings", "FILE", "An operator.toml, for battery, tariff and members.")
     ] = None,
@@ -67,17 +72,21 @@ def study(
         float | None,
         option("--import-price", "CENTS", "Study sharing at this price per kWh bought.", _PRICES),
     ] = None,
-    export_price: Annotated[float | None, option("--export-price", "CENTS", "Per kWh sold.", _PRICES)] = None,
-    fee: Annotated[float | None, option("--fee", "CENTS", "The network's, per kWh shared.", _PRICES)] = None,
+    export_price: Annotated[
+        float | None, option("--export-price", "CENTS", "The price per kWh sold.", _PRICES)
+    ] = None,
+    fee: Annotated[
+        float | None, option("--fee", "CENTS", "The network's fee per kWh shared.", _PRICES)
+    ] = None,
     connection: Annotated[
         str | None,
         option("--connection", "WORD", "separate, or single if all are behind one meter.", _PRICES),
     ] = None,
     currency: Annotated[str | None, option("--currency", "CODE", "AUD unless set.", _PRICES)] = None,
-    pv_scale: Annotated[float | None, _number("pv_scale", "TIMES", _WHAT_IF)] = None,
-    spot_year: Annotated[int | None, _number("spot_year", "YEAR", _WHAT_IF)] = None,
-    cars: Annotated[int | None, _number("cars", "N", _WHAT_IF)] = None,
-    tanks: Annotated[int | None, _number("tanks", "N", _WHAT_IF)] = None,
+    pv_scale: Annotated[float | None, _numeric_option("pv_scale", "TIMES", _WHAT_IF)] = None,
+    spot_year: Annotated[int | None, _numeric_option("spot_year", "YEAR", _WHAT_IF)] = None,
+    cars: Annotated[int | None, _numeric_option("cars", "N", _WHAT_IF)] = None,
+    tanks: Annotated[int | None, _numeric_option("tanks", "N", _WHAT_IF)] = None,
     sweep: Annotated[
         list[str] | None,
         option(
@@ -94,15 +103,17 @@ def study(
     size: Annotated[
         list[float] | None, option("--size", "KWH", "A capacity to compare. May be repeated.", _BATTERY)
     ] = None,
-    wear: Annotated[float | None, _number("wear_cost_per_kwh", "CENTS", _BATTERY)] = None,
-    cost_per_kwh: Annotated[float | None, _number("cost_per_kwh", "PRICE", _MONEY)] = None,
-    fixed_cost: Annotated[float | None, _number("fixed_cost", "PRICE", _MONEY)] = None,
-    grant: Annotated[float | None, _number("grant", "PRICE", _MONEY)] = None,
-    life_years: Annotated[float | None, _number("life_years", "N", _MONEY)] = None,
-    discount_percent: Annotated[float | None, _number("discount_percent", "N", _MONEY)] = None,
-    upkeep_percent: Annotated[float | None, _number("upkeep_percent", "N", _MONEY)] = None,
-    fading_percent: Annotated[float | None, _number("fading_percent", "N", _MONEY)] = None,
-    price_growth_percent: Annotated[float | None, _number("price_growth_percent", "N", _MONEY)] = None,
+    wear: Annotated[float | None, _numeric_option("wear_cost_per_kwh", "CENTS", _BATTERY)] = None,
+    cost_per_kwh: Annotated[float | None, _numeric_option("cost_per_kwh", "PRICE", _MONEY)] = None,
+    fixed_cost: Annotated[float | None, _numeric_option("fixed_cost", "PRICE", _MONEY)] = None,
+    grant: Annotated[float | None, _numeric_option("grant", "PRICE", _MONEY)] = None,
+    life_years: Annotated[float | None, _numeric_option("life_years", "N", _MONEY)] = None,
+    discount_percent: Annotated[float | None, _numeric_option("discount_percent", "N", _MONEY)] = None,
+    upkeep_percent: Annotated[float | None, _numeric_option("upkeep_percent", "N", _MONEY)] = None,
+    fading_percent: Annotated[float | None, _numeric_option("fading_percent", "N", _MONEY)] = None,
+    price_growth_percent: Annotated[
+        float | None, _numeric_option("price_growth_percent", "N", _MONEY)
+    ] = None,
     out: Out = None,
     as_json: AsJson = False,
     as_csv: Annotated[bool, option("--csv", "", "Print a row per model, and nothing else.", OUTPUT)] = False,
@@ -119,13 +130,13 @@ def study(
 
     if as_json and as_csv:
         raise InputError("--json and --csv both want standard output. Choose one, or get both with --out.")
-    for_people = not (as_json or as_csv)
-    folder = out or (Path("sunpool-study") if for_people else None)
-    asked = checked(
+    is_text_output = not (as_json or as_csv)
+    folder = out or (Path("sunpool-study") if is_text_output else None)
+    study_options = validate_study_options(
         homes=homes,
         members=members,
-        first_day=day_of(first_day, "--from"),
-        last_day=day_of(last_day, "--to"),
+        first_day=parse_optional_day(first_day, "--from"),
+        last_day=parse_optional_day(last_day, "--to"),
         capacity_kwh=capacity,
         power_kw=power,
         forecast=forecast,
@@ -139,7 +150,7 @@ def study(
         currency=currency,
         pv_scale=pv_scale,
         spot_year=spot_year,
-        sweeps=_sweeps(sweep) if sweep else {Sweep.USUAL} if for_people else None,
+        sweeps=_parse_sweeps(sweep) if sweep else {Sweep.USUAL} if is_text_output else None,
         sizes_kwh=size,
         cars=cars,
         tanks=tanks,
@@ -154,19 +165,21 @@ def study(
         wear_cost_per_kwh=wear,
     )
     with prepare_folder(folder), busy_workers() as workers:
-        if sum(file.stat().st_size for file in files or [] if file.is_file()) > _SLOW_TO_READ_BYTES:
+        if sum(file.stat().st_size for file in files or [] if file.is_file()) > _LARGE_INPUT_BYTES:
             workers.start_early(conduct_study.__module__)
-        found = conduct_study(*readings_for(files, timezone, feeder, options, asked), workers)
-    if for_people:
+        found = conduct_study(*load_readings(files, timezone, feeder, options, study_options), workers)
+    if is_text_output:
         show_study(found)
     else:
         print(found.model_dump_json(ensure_ascii=True) + "\n" if as_json else models_csv(found), end="")
         sys.stderr.writelines(f"note: {note}\n" for note in found.notes)
     if folder:
-        print(f"\nThe report: {write_study(found, folder)}", file=sys.stdout if for_people else sys.stderr)
+        print(
+            f"\nThe report: {write_study(found, folder)}", file=sys.stdout if is_text_output else sys.stderr
+        )
 
 
-def _sweeps(words: list[str]) -> set[Sweep]:
+def _parse_sweeps(words: list[str]) -> set[Sweep]:
     known = {sweep.value: sweep for sweep in Sweep}
     try:
         return {known[word.strip()] for word in ",".join(words).lower().split(",")}

@@ -1,4 +1,4 @@
-"""What `sunpool study` and `sunpool paper` both take."""
+"""Options shared by `sunpool study` and `sunpool paper`."""
 
 import re
 from datetime import date
@@ -43,45 +43,52 @@ Out = Annotated[Path | None, option("--out", "DIR", "Write the report and the nu
 AsJson = Annotated[bool, option("--json", "", "Print the results as JSON, and nothing else.", OUTPUT)]
 
 
-def readings_for(
-    files: list[Path] | None, timezone: str | None, feeder: Path | None, how: ReadOptions, asked: StudyOptions
+def load_readings(
+    files: list[Path] | None,
+    timezone: str | None,
+    feeder: Path | None,
+    read_options: ReadOptions,
+    study_options: StudyOptions,
 ) -> tuple["Readings", StudyOptions]:
+    """Read the meter files, or generate a neighbourhood if there are none. Return it with the options to
+    use.
+    """
     from common.days import Calendar, zone_named
     from operator_agent.settings import load_operator_settings
     from sunpool.generated.neighbourhood import CALENDAR
     from sunpool.study.readings import feeder_at, read_files
     from sunpool.study.run import generated_for
 
-    settings = load_operator_settings(asked.settings) if asked.settings else None
+    settings = load_operator_settings(study_options.settings) if study_options.settings else None
     calendar = settings.calendar if settings else CALENDAR
     if timezone is not None:
         calendar = Calendar(zone_named(timezone), calendar.slot_minutes)
     if not files:
         if feeder:
             raise InputError("--feeder goes with the members' own meter files. Give those too.")
-        return generated_for(asked, calendar)
+        return generated_for(study_options, calendar)
     if timezone is None and settings is None:
         raise InputError("The homes' time zone is needed. Add --timezone Australia/Sydney, or your own.")
-    meter = settings.feeder if settings and not feeder else feeder_at(feeder, how)
-    return read_files(files, calendar, how, meter), asked
+    meter = settings.feeder if settings and not feeder else feeder_at(feeder, read_options)
+    return read_files(files, calendar, read_options, meter), study_options
 
 
 def flag_of(field: str) -> str:
     return _FLAGS.get(field, f"--{field.replace('_', '-')}")
 
 
-def checked(**stated: object) -> StudyOptions:
-    """What is None keeps its default."""
+def validate_study_options(**given: object) -> StudyOptions:
+    """Validate the study's options, using the default for each None. Errors name the flag."""
     try:
         return validated(
-            StudyOptions, {name: value for name, value in stated.items() if value is not None}, ""
+            StudyOptions, {name: value for name, value in given.items() if value is not None}, ""
         )
     except InputError as error:
         faults = [line.strip() for line in str(error).removeprefix(":").strip().splitlines()]
-    for name in stated:
+    for name in given:
         faults = [re.sub(rf"^{name}(\[\d+\])?", flag_of(name), fault) for fault in faults]
     raise InputError("\n".join(faults))
 
 
-def day_of(text: str | None, flag: str) -> date | None:
+def parse_optional_day(text: str | None, flag: str) -> date | None:
     return None if text is None else parse_day(text, flag)

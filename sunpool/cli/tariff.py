@@ -1,4 +1,4 @@
-"""`sunpool tariff`: a published tariff, as settings."""
+"""`sunpool tariff`, which converts a published tariff into a plan for operator.toml."""
 
 import re
 import sys
@@ -17,10 +17,10 @@ def tariff(
     ] = "home",
     block: Annotated[
         int | None,
-        typer.Option(metavar="N", min=1, help="Where prices go by the amount used, price all as in block N."),
+        typer.Option(metavar="N", min=1, help="For a block tariff: use block N's price for all energy."),
     ] = None,
 ) -> None:
-    """Print a published tariff as a plan for operator.toml, and name what a plan cannot express."""
+    """Print a published tariff as a plan for operator.toml, and list any parts that a plan cannot express."""
     from sunpool.tariff_import import import_tariff
     from sunpool.tariff_import.writing import as_toml, remarks_on
 

@@ -1,1 +1,1 @@
-"""Setting up a community: its folder, certificates, broker accounts and the homes' bundles."""
+"""Creating a community's folder, certificates and broker settings, and renewing the certificates."""

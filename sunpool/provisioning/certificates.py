@@ -1,6 +1,6 @@
-"""A private certificate authority, and the broker's certificate.
+"""The community's private certificate authority (CA), and the broker's certificate that it signs.
 
-Both carry every extension that OpenSSL's strict mode asks for, which Python turns on from 3.13.
+Both certificates carry every extension required by OpenSSL's strict mode, the default from Python 3.13.
 """
 
 import ipaddress
@@ -22,10 +22,13 @@ from operator_agent.accounts.members.credentials.pem import (
     read_key,
 )
 
-AUTHORITY_LIFE = timedelta(days=20 * 365)
-SERVER_LIFE = timedelta(days=2 * 365)
-# A gateway without a clock of its own may start some days behind.
-_BACKDATED = timedelta(days=30)
+# The lifetimes were chosen by judgement. A new CA certificate must be copied to every gateway, so it lasts
+# long. The broker's can be renewed on the server alone.
+CA_LIFETIME = timedelta(days=20 * 365)
+SERVER_LIFETIME = timedelta(days=2 * 365)
+# Certificates are valid from this long before they are issued, because a gateway with no real-time clock may
+# start some days behind. Chosen by judgement.
+_BACKDATE_BY = timedelta(days=30)
 
 
 def new_key() -> ec.EllipticCurvePrivateKey:
@@ -42,12 +45,12 @@ def hosts_named_in(certificate: x509.Certificate) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Authority:
+class CertificateAuthority:
     key: ec.EllipticCurvePrivateKey
     certificate: x509.Certificate
 
     @classmethod
-    def read(cls, key_file: Path, certificate_file: Path) -> "Authority":
+    def read(cls, key_file: Path, certificate_file: Path) -> "CertificateAuthority":
         key, certificate = read_key(key_file), read_certificate(certificate_file)
         if key.public_key() != certificate.public_key():
             raise InputError(
@@ -56,22 +59,30 @@ class Authority:
         return cls(key, certificate)
 
     @classmethod
-    def self_signed(cls, key: ec.EllipticCurvePrivateKey, now: datetime) -> "Authority":
-        """The name follows from the key, so a later certificate for one key vouches for the same brokers."""
+    def self_signed(cls, key: ec.EllipticCurvePrivateKey, now: datetime) -> "CertificateAuthority":
+        """Create a CA certificate for the key.
+
+        Its subject name is derived from the key, so a renewed CA certificate verifies the same broker
+        certificates.
+        """
         fingerprint = x509.SubjectKeyIdentifier.from_public_key(key.public_key()).digest[:6].hex()
-        name = _name(f"Sunpool authority {fingerprint}")
-        draft = _draft(name, key, name, key, now, AUTHORITY_LIFE)
-        draft = draft.add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
-        return cls(key, draft.add_extension(_usage(signs=True), critical=True).sign(key, hashes.SHA256()))
+        name = _x509_name(f"Sunpool authority {fingerprint}")
+        builder = _certificate_builder(name, key, name, key, now, CA_LIFETIME)
+        builder = builder.add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
+        return cls(
+            key, builder.add_extension(_key_usage(is_ca=True), critical=True).sign(key, hashes.SHA256())
+        )
 
     def issue(self, hosts: Iterable[str], now: datetime) -> str:
-        """A certificate for these names and for loopback, followed by its new key."""
+        """Return PEM text with a certificate for `hosts` and loopback, followed by its new private key."""
         key = new_key()
         names = dict.fromkeys(map(_host_name, [*hosts, "localhost", "127.0.0.1", "::1"]))
         certificate = (
-            _draft(_name("Sunpool broker"), key, self.certificate.subject, self.key, now, SERVER_LIFE)
+            _certificate_builder(
+                _x509_name("Sunpool broker"), key, self.certificate.subject, self.key, now, SERVER_LIFETIME
+            )
             .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
-            .add_extension(_usage(signs=False), critical=True)
+            .add_extension(_key_usage(is_ca=False), critical=True)
             .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
             .add_extension(x509.SubjectAlternativeName(names), critical=False)
             .sign(self.key, hashes.SHA256())
@@ -79,7 +90,7 @@ class Authority:
         return certificate_pem(certificate) + key_pem(key)
 
 
-def _draft(
+def _certificate_builder(
     subject: x509.Name,
     key: ec.EllipticCurvePrivateKey,
     issuer: x509.Name,
@@ -93,7 +104,7 @@ def _draft(
         .issuer_name(issuer)
         .public_key(key.public_key())
         .serial_number(x509.random_serial_number())
-        .not_valid_before(now - _BACKDATED)
+        .not_valid_before(now - _BACKDATE_BY)
         .not_valid_after(now + life)
         .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), critical=False)
         .add_extension(
@@ -102,7 +113,7 @@ def _draft(
     )
 
 
-def _name(common_name: str) -> x509.Name:
+def _x509_name(common_name: str) -> x509.Name:
     return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, common_name)])
 
 
@@ -113,12 +124,12 @@ def _host_name(host: str) -> x509.GeneralName:
         return x509.DNSName(host)
 
 
-def _usage(signs: bool) -> x509.KeyUsage:
-    """`signs`: whether the key signs certificates."""
+def _key_usage(is_ca: bool) -> x509.KeyUsage:
+    """Return the key usage of a CA, which signs certificates, or of a server, which signs handshakes."""
     return x509.KeyUsage(
-        digital_signature=not signs,
-        key_cert_sign=signs,
-        crl_sign=signs,
+        digital_signature=not is_ca,
+        key_cert_sign=is_ca,
+        crl_sign=is_ca,
         content_commitment=False,
         key_encipherment=False,
         data_encipherment=False,

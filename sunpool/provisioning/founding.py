@@ -1,7 +1,7 @@
-"""`sunpool init`.
+"""Creating a community's folder (`sunpool init`).
 
-operator.toml is written last, and marks the folder as finished. Until then the command can be run again:
-it keeps the secrets that it finds, and makes the rest.
+operator.toml is written last, and marks the folder as complete. An interrupted `init` can be run again: it
+keeps the secrets that it finds, and creates the remaining files.
 """
 
 import os
@@ -23,7 +23,7 @@ from operator_agent.accounts.members.credentials.pem import (
     read_key,
 )
 from operator_agent.accounts.members.credentials.topic_access import (
-    DEVICE_RULES,
+    DEVICE_PERMISSIONS,
     OPERATOR,
     device_username,
     username,
@@ -31,8 +31,8 @@ from operator_agent.accounts.members.credentials.topic_access import (
 from operator_agent.settings.battery import MODERN_LOSSES
 from operator_agent.settings.members import Members
 from operator_agent.settings.templates import community_template_values, load_template
-from sunpool.provisioning.certificates import Authority, new_key
-from sunpool.provisioning.mosquitto import mosquitto_settings
+from sunpool.provisioning.certificates import CertificateAuthority, new_key
+from sunpool.provisioning.mosquitto import format_mosquitto_config
 
 
 def found_with_broker(
@@ -42,41 +42,43 @@ def found_with_broker(
     now: datetime,
     has_battery: bool = True,
 ) -> None:
+    """Create a community with its own certificate authority and broker settings."""
     if not str(folder.path.resolve()).isprintable():
         raise InputError(f"Mosquitto cannot use a path such as {str(folder.path)!r}. Choose a plainer one.")
     make_folder(folder.path)
     with lock_folder(folder.path):
-        _require_unfinished(folder)
+        _require_not_initialised(folder)
         _set_up_broker(folder, settings.broker.addresses[0], now)
         accounts = (
             BrokerAccounts.read(folder) if folder.accounts_file.exists() else BrokerAccounts(folder, {})
         )
-        _finish(folder, settings, model, accounts, has_battery)
+        _write_accounts_and_settings(folder, settings, model, accounts, has_battery)
 
 
-def found_on_shared_broker(
+def create_community_on_shared_broker(
     folder: CommunityFolder, settings: CommunitySettings, model: Model, owner: CommunityFolder
 ) -> None:
+    """Create a community that uses the broker and certificate authority in the folder `owner`."""
     with lock_folder(owner.path):
-        _require_unfinished(folder)
+        _require_not_initialised(folder)
         accounts = BrokerAccounts.read(owner)
         _require_free_name(folder, settings.community, accounts)
         authority = certificate_pem(read_certificate(owner.ca_file))
         if folder.broker.resolve() != owner.broker.resolve():
             if taken := [path for path in (folder.broker, folder.ca_file) if os.path.lexists(path)]:
-                raise InputError(_in_the_way(taken[0]))
+                raise InputError(_already_exists_message(taken[0]))
             make_folder(folder.path)
             # Relative, so that the two folders can be moved or restored together.
             folder.broker.symlink_to(os.path.relpath(owner.broker.resolve(), folder.path.resolve()))
         write_file(folder.ca_file, authority, PUBLIC)
-        _finish(folder, settings, model, accounts)
+        _write_accounts_and_settings(folder, settings, model, accounts)
 
 
-def _in_the_way(path: object) -> str:
+def _already_exists_message(path: object) -> str:
     return f"{path} is there already, and init overwrites nothing. Move it away, or choose another folder."
 
 
-def _require_unfinished(folder: CommunityFolder) -> None:
+def _require_not_initialised(folder: CommunityFolder) -> None:
     if os.path.lexists(folder.settings_file):
         raise InputError(
             f"{folder.settings_file} exists already, and init overwrites nothing. "
@@ -85,6 +87,7 @@ def _require_unfinished(folder: CommunityFolder) -> None:
 
 
 def _require_free_name(folder: CommunityFolder, community: str, accounts: BrokerAccounts) -> None:
+    """Refuse a name that the broker already serves, unless an interrupted `init` of this folder added it."""
     operator = username(community, OPERATOR)
     is_ours = folder.password_file.exists() and accounts.accepts(
         operator, read_document(folder.password_file, 4096).strip()
@@ -94,33 +97,36 @@ def _require_free_name(folder: CommunityFolder, community: str, accounts: Broker
 
 
 def _set_up_broker(folder: CommunityFolder, address: Address, now: datetime) -> None:
-    wanted = mosquitto_settings(folder, address)
+    wanted = format_mosquitto_config(folder, address)
     if folder.broker.is_symlink():
-        raise InputError(_in_the_way(folder.broker))
+        raise InputError(_already_exists_message(folder.broker))
     if folder.mosquitto_file.exists() and folder.mosquitto_file.read_bytes() != wanted.encode():
-        raise InputError(_in_the_way(folder.mosquitto_file))
+        raise InputError(_already_exists_message(folder.mosquitto_file))
     if not folder.ca_key_file.exists():
         if taken := [path for path in (folder.ca_file, folder.broker) if path.exists()]:
-            raise InputError(_in_the_way(taken[0]))
+            raise InputError(_already_exists_message(taken[0]))
         write_file(folder.ca_key_file, key_pem(new_key()))
     if not folder.ca_file.exists():
-        authority = Authority.self_signed(read_key(folder.ca_key_file), now)
+        authority = CertificateAuthority.self_signed(read_key(folder.ca_key_file), now)
         write_file(folder.ca_file, certificate_pem(authority.certificate), PUBLIC)
-    authority = Authority.read(folder.ca_key_file, folder.ca_file)
+    authority = CertificateAuthority.read(folder.ca_key_file, folder.ca_file)
     write_file(folder.server_file, authority.issue([address.host], now))
     write_file(folder.mosquitto_file, wanted, PUBLIC)
 
 
-def _finish(
+def _write_accounts_and_settings(
     folder: CommunityFolder,
     settings: CommunitySettings,
     model: Model,
     accounts: BrokerAccounts,
     has_battery: bool = True,
 ) -> None:
+    """Write the operator's and devices' accounts, an empty members file, and finally operator.toml."""
     community = settings.community
     operator = username(community, OPERATOR)
-    devices = {device_username(community, name): folder.device_password_file(name) for name in DEVICE_RULES}
+    devices = {
+        device_username(community, name): folder.device_password_file(name) for name in DEVICE_PERMISSIONS
+    }
     for user, file in {operator: folder.password_file, **devices}.items():
         if not file.exists():
             write_file(file, new_password())
@@ -139,7 +145,11 @@ def _finish(
 
 
 def _market_values(model: Model) -> dict[str, str]:
-    """The paper's models start from the paper's battery, and `sharing` from one of today."""
+    """Return the template values that depend on the market model.
+
+    The paper's models keep the paper's battery losses, which are the defaults. `sharing` gets those of a
+    modern lithium battery.
+    """
     is_sharing = model is Model.SHARING
     losses = "".join(f"{name} = {value}\n" for name, value in MODERN_LOSSES.items())
     prices = load_template("sharing.toml" if is_sharing else "paper.toml").template

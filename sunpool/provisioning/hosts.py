@@ -1,4 +1,4 @@
-"""The name or address by which homes find the broker."""
+"""Validating the host name or IP address at which homes reach the broker."""
 
 import ipaddress
 import re
@@ -6,16 +6,16 @@ import re
 from common.errors import InputError
 
 _LABEL = r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
-# A last label of digits alone is a mistyped address.
+# A name whose last label is all digits is refused, because it is probably a mistyped IP address.
 _HOST_NAME = re.compile(rf"({_LABEL}\.)*(?![0-9]+$){_LABEL}")
 
 
-def valid_host(host: str, source: object) -> str:
-    """`host` as it is written in a certificate."""
+def normalise_host(host: str, source: object) -> str:
+    """Return `host` in the form used in certificates. `source` names the flag or file, for the error."""
     try:
         address = ipaddress.ip_address(host.strip().removeprefix("[").removesuffix("]"))
     except ValueError:
-        name = _in_ascii(host.strip().lower().removesuffix("."))
+        name = _to_idna(host.strip().lower().removesuffix("."))
         if len(name) <= 253 and _HOST_NAME.fullmatch(name):
             return name
     else:
@@ -27,7 +27,7 @@ def valid_host(host: str, source: object) -> str:
     )
 
 
-def _in_ascii(name: str) -> str:
+def _to_idna(name: str) -> str:
     try:
         return name.encode("idna").decode()
     except UnicodeError:

@@ -5,12 +5,12 @@ from common.protocol.codec import MAX_MESSAGE_BYTES
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.settings.templates import load_template
 
-# Room for the MQTT header and topic around the largest message. Three names of 64 characters need far less.
+# A generous allowance for the MQTT header and topic, on top of the largest message.
 _TOPIC_AND_HEADER_BYTES = 1024
 
 
-def mosquitto_settings(folder: CommunityFolder, address: Address) -> str:
-    """Paths are absolute, because Mosquitto reads them from its working directory."""
+def format_mosquitto_config(folder: CommunityFolder, address: Address) -> str:
+    """Return mosquitto.conf, with absolute paths so that Mosquitto can start in any folder."""
     folder = CommunityFolder(folder.path.resolve())
     interface = "127.0.0.1" if address.host == "localhost" else address.host
     try:

@@ -1,8 +1,9 @@
-"""`sunpool enrol`.
+"""Enrolling homes as members, and updating members' details.
 
-A home has a line in members.json and a page key. One with a gateway also has a bundle and an account.
-The account decides whether its secret stands: it is made after the bundle and removed before it, so both
-`enrol` and `revoke` finish their work when run again.
+Every member has an entry in members.json and a page key (the password of their own web page). A member with
+a gateway also has a bundle and a broker account. A bundle counts as valid only while its account exists. The
+account is saved after the bundle is written and removed before the bundle is, so an interrupted `enrol` or
+`revoke` finishes its work when it is run again.
 """
 
 import hashlib
@@ -21,31 +22,34 @@ from operator_agent.accounts.members.credentials.pem import (
     read_certificate,
 )
 from operator_agent.accounts.members.member_list import read_member_list
-from operator_agent.accounts.members.membership import Stated, described, require_own_meters
-from operator_agent.accounts.members.register import Register, valid_homes
+from operator_agent.accounts.members.membership import MemberFields, describe_member, require_unshared_meters
+from operator_agent.accounts.members.register import Register, validate_home_names
 from operator_agent.ledger.privacy import is_erased
 from operator_agent.settings.members import Member, require_known_plans
 
-# Past this, waiting once for the whole disk is quicker than waiting for each file.
-_MOST_BUNDLES_SYNCED_SINGLY = 50
-_OPTIONS = {"meters": "--meter", "first_day": "--from", "last_day": "--to"}
+# For more bundles than this, one `os.sync` replaces an fsync of each file, to save time. The threshold was
+# chosen by judgement.
+_MAX_BUNDLES_TO_FSYNC = 50
+_FLAG_BY_FIELD = {"meters": "--meter", "first_day": "--from", "last_day": "--to"}
 
 
 @dataclass(frozen=True)
 class Enrolment:
-    new: list[str]  # gateways that were given a bundle
-    kept: list[str]  # and those that had one
-    members: dict[str, Member]
-    known: set[str]  # those that were members already
-    changed: list[str]  # in their dates or terms
-    concerns_broker: bool
+    """The result of enrolling or updating some homes."""
+
+    with_new_bundle: list[str]  # homes that were given a new bundle
+    with_kept_bundle: list[str]  # homes whose existing bundle and password were kept
+    members: dict[str, Member]  # every home in the request, as it is now
+    already_enrolled: set[str]
+    changed: list[str]  # homes whose dates, plan, share or meters changed
+    needs_broker_reload: bool
 
 
-def enrol_homes(folder: CommunityFolder, homes: Iterable[str], **stated: object) -> Enrolment:
-    """States the same of each. None states nothing."""
-    changes = {name: value for name, value in stated.items() if value is not None}
+def enrol_homes(folder: CommunityFolder, homes: Iterable[str], **given_fields: object) -> Enrolment:
+    """Enrol or update the homes, giving each the same `Member` fields. None values are ignored."""
+    changes = {name: value for name, value in given_fields.items() if value is not None}
     for name, value in changes.items():
-        validated(Member, {name: value}, _OPTIONS.get(name, f"--{name.replace('_', '-')}"))
+        validated(Member, {name: value}, _FLAG_BY_FIELD.get(name, f"--{name.replace('_', '-')}"))
     return enrol_each(folder, dict.fromkeys(homes, changes))
 
 
@@ -63,28 +67,34 @@ def enrol_from_list(folder: CommunityFolder, path: Path, **defaults: object) -> 
 
 
 @explain_file_errors()
-def enrol_each(folder: CommunityFolder, stated: Mapping[str, Stated], *, is_list: bool = False) -> Enrolment:
-    """An enrolled home keeps its secrets, and takes what is stated. Nothing is written unless all is good."""
-    names = valid_homes(stated)
+def enrol_each(
+    folder: CommunityFolder, given_fields: Mapping[str, MemberFields], *, is_list: bool = False
+) -> Enrolment:
+    """Enrol or update each home with its own `Member` fields. Nothing is written unless all are valid.
+
+    A home that is already enrolled keeps its password and page key. `is_list` says that the fields come from
+    a members' list, which `Register.update_member` treats differently.
+    """
+    names = validate_home_names(given_fields)
     if erased := [home for home in names if is_erased(home)]:
         raise InputError(f"{erased[0]!r} is how the books name an erased home. Give the home another name.")
     folder.read_settings()
     with lock_folder(folder.broker_owner.path):
         register = Register(folder)
         _require_distinct([*register.members, *register.former, *names])
-        known, before = set(register.members), register.former | register.members
-        restated = {home: register.restate(home, stated[home], is_list) for home in names}
-        require_known_plans(restated, register.settings.plans)
-        members = {home: member for home, member in restated.items() if home in register.members}
-        require_own_meters(register.former | register.members)
+        enrolled_before, before = set(register.members), register.former | register.members
+        updated = {home: register.update_member(home, given_fields[home], is_list) for home in names}
+        require_known_plans(updated, register.settings.plans)
+        members = {home: member for home, member in updated.items() if home in register.members}
+        require_unshared_meters(register.former | register.members)
         gateways = [home for home, member in members.items() if member.gateway]
         kept = [home for home in gateways if register.has_account(home)]
         for home in kept:
-            if not (stated[home] and home in known):
+            if not (given_fields[home] and home in enrolled_before):
                 require_bundle(folder, register.accounts, register.settings.community, home)
         new = [home for home in gateways if not register.has_account(home)]
-        authority = certificate_pem(read_certificate(folder.ca_file))
-        sync_each = len(names) <= _MOST_BUNDLES_SYNCED_SINGLY
+        ca_pem = certificate_pem(read_certificate(folder.ca_file))
+        sync_each = len(names) <= _MAX_BUNDLES_TO_FSYNC
         had_accounts = [home for home in members if register.has_account(home)]
         for home, member in members.items():
             key_file = folder.bundle(home).page_key_file
@@ -99,7 +109,7 @@ def enrol_each(folder: CommunityFolder, stated: Mapping[str, Stated], *, is_list
                     register.settings,
                     home,
                     member.rating_kw,
-                    authority,
+                    ca_pem,
                     sync_each,
                 )
             if key_file.exists():
@@ -110,20 +120,22 @@ def enrol_each(folder: CommunityFolder, stated: Mapping[str, Stated], *, is_list
         register.accounts.save()
         register.save_members()
     changed = [
-        home for home in names if home in before and described(before[home]) != described(restated[home])
+        home
+        for home in names
+        if home in before and describe_member(before[home]) != describe_member(updated[home])
     ]
     return Enrolment(
         new,
         kept,
-        restated,
-        before.keys() & set(names) - (members.keys() - known),
+        updated,
+        before.keys() & set(names) - (members.keys() - enrolled_before),
         changed,
         bool(gateways or had_accounts),
     )
 
 
 def _require_distinct(names: list[str]) -> None:
-    """People, and some file systems, cannot tell such names apart."""
+    """Refuse names that differ only by case, which people and some file systems cannot tell apart."""
     spellings: dict[str, str] = {}
     for name in names:
         if (other := spellings.setdefault(name.lower(), name)) != name:

@@ -1,4 +1,4 @@
-"""`sunpool operator erase`: a leaver goes from the members file and the ledger together."""
+"""Erasing a former member's personal data from the members file and the ledger."""
 
 from common.clock import Clock
 from common.errors import InputError
@@ -16,6 +16,10 @@ from operator_agent.settings.members import Members, read_members, unknown_home
 def require_erasable(
     settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock, force: bool
 ) -> None:
+    """Settle any days that are due, then raise InputError if the home cannot be erased yet.
+
+    `force` allows erasing a home whose bills are not all invoiced.
+    """
     members = read_members(settings.members_file)
     if home in members.homes:
         raise InputError(f"{home} is still enrolled. Run `sunpool revoke` first.")
@@ -39,7 +43,11 @@ def require_erasable(
 def erase_home(
     folder: CommunityFolder, settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock, force: bool
 ) -> list[Finding]:
-    """The file goes first. If the ledger's turn never comes, running this again finds the home there."""
+    """Erase the home, and report what was erased and what the user must still delete by hand.
+
+    The members file is written before the ledger's transaction commits. After a crash between the two, the
+    home is still in the ledger, so running the erasure again finishes it.
+    """
     with lock_folder(folder.broker_owner.path):
         require_erasable(settings, ledger, home, clock, force)
         members = read_members(settings.members_file)
@@ -51,8 +59,14 @@ def erase_home(
     findings = [Finding(True, f"Erased {home}. Each day's totals and money stay in the books, as {alias}.")]
     if not ledger.privacy.scrub():
         findings.append(Finding(None, "Traces stay in the ledger's -wal file until the daemon is restarted."))
-    shelves = sorted(folder.revoked.glob(f"{home}.*"))
-    left = ", ".join(
-        [*map(str, shelves), "backups, logs, invoices already written out, and the distributor's files"]
+    archived_bundles = sorted(folder.revoked.glob(f"{home}.*"))
+    not_erased = ", ".join(
+        [
+            *map(str, archived_bundles),
+            "backups, logs, invoices already written out, and the distributor's files",
+        ]
     )
-    return [*findings, Finding(None, f"Not touched, and yours to delete or keep as the law asks: {left}.")]
+    return [
+        *findings,
+        Finding(None, f"Not touched, and yours to delete or keep as the law asks: {not_erased}."),
+    ]

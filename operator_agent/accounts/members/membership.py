@@ -1,4 +1,7 @@
-"""What `enrol` and `revoke` do to a member's dates and terms. No I/O."""
+"""How joining, leaving and changes of terms alter a member's record. These functions do no I/O.
+
+A member's terms are its plan, share and meters: the fields that can change on a given day.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -12,16 +15,20 @@ from common.errors import InputError
 from operator_agent.accounts.readings.matching import meter_key
 from operator_agent.settings.members import Member, MemberTerms
 
-Stated = Mapping[str, Any]  # some of a Member's fields
+MemberFields = Mapping[str, Any]  # values for some of the fields of Member, by field name
 
 
-def amended(home: str, member: Member | None, stated: Stated) -> Member:
-    """For an enrolled home, a first day that comes with terms is the day from which they hold."""
+def amend_member(home: str, member: Member | None, given_fields: MemberFields) -> Member:
+    """Return the member with the given fields applied, or a new member if `member` is None.
+
+    For an existing member, a `first_day` given together with terms is the day on which those terms take
+    effect, if it is after the day of joining. Terms given without a day correct the latest terms.
+    """
     if member is None:
-        return validated(Member, stated, home)
-    terms = {name: value for name, value in stated.items() if name in MemberTerms.model_fields}
-    rest = {name: value for name, value in stated.items() if name not in terms}
-    fields, day = member.model_dump(), stated.get("first_day")
+        return validated(Member, given_fields, home)
+    terms = {name: value for name, value in given_fields.items() if name in MemberTerms.model_fields}
+    rest = {name: value for name, value in given_fields.items() if name not in terms}
+    fields, day = member.model_dump(), given_fields.get("first_day")
     changes = list(fields["changes"])
     if terms and day and day > (member.first_day or date.min):
         del rest["first_day"]
@@ -31,7 +38,8 @@ def amended(home: str, member: Member | None, stated: Stated) -> Member:
             )
             changes.sort(key=lambda change: change["first_day"])
     periods = [fields, *changes]
-    # The periods in which the term that is being replaced goes on unchanged.
+    # Replace each term in the period that contains `day`, and in the following periods for as long as they
+    # had the same old value. Without a day, replace it back to when the latest value began.
     for name, value in terms.items():
         first = max(n for n, each in enumerate(periods) if n == 0 or each["first_day"] <= (day or date.max))
         old = periods[first][name]
@@ -44,31 +52,38 @@ def amended(home: str, member: Member | None, stated: Stated) -> Member:
     return validated(Member, fields | rest | {"changes": changes}, home)
 
 
-def rejoined(home: str, former: Member, stated: Stated, today: date) -> Member:
-    """The days away are not billed. A home that is only given a new bundle has none."""
-    rest = {name: value for name, value in stated.items() if name != "first_day"}
-    day, left = stated.get("first_day") or today, former.last_day or today
+def rejoin_member(home: str, former: Member, given_fields: MemberFields, today: date) -> Member:
+    """Return a former member as enrolled again, with the days since leaving recorded as an unbilled absence.
+
+    There is no absence if the home rejoins by the day after it left, as when it only needs a new bundle.
+    """
+    rest = {name: value for name, value in given_fields.items() if name != "first_day"}
+    day, left = given_fields.get("first_day") or today, former.last_day or today
     fields = former.model_dump() | {"last_day": None}
     if day <= left + ONE_DAY:
-        is_earlier = "first_day" in stated and former.first_day and day < former.first_day
-        return amended(home, validated(Member, fields, home), stated if is_earlier else rest)
+        is_earlier = "first_day" in given_fields and former.first_day and day < former.first_day
+        return amend_member(home, validated(Member, fields, home), given_fields if is_earlier else rest)
     fields["breaks"] += ({"first_day": left + ONE_DAY, "last_day": day - ONE_DAY},)
     has_terms = bool(rest.keys() & MemberTerms.model_fields.keys())
-    return amended(home, validated(Member, fields, home), rest | ({"first_day": day} if has_terms else {}))
+    return amend_member(
+        home, validated(Member, fields, home), rest | ({"first_day": day} if has_terms else {})
+    )
 
 
-def departed(home: str, member: Member, last_day: date | None, today: date) -> Member:
+def end_membership(home: str, member: Member, last_day: date | None, today: date) -> Member:
+    """Return the member with a last day and no page key. The default is its existing last day, or today."""
     fields = member.model_dump() | {"page_key_sha256": None}
     fields["last_day"] = last_day or member.last_day or today
     if not last_day and member.first_day and member.first_day > fields["last_day"]:
-        # It never was a member.
+        # The home leaves before its first day. Give it one day, marked as an absence, so that it is never
+        # billed.
         only_day = {"first_day": fields["last_day"], "last_day": fields["last_day"]}
         fields |= only_day | {"breaks": [only_day]}
     return validated(Member, fields, home)
 
 
-def require_own_meters(members: Mapping[str, Member]) -> None:
-    """A meter may pass from one member to another, but is never two members' on one day."""
+def require_unshared_meters(members: Mapping[str, Member]) -> None:
+    """Raise InputError if two members have the same meter on the same day."""
     holders: dict[str, dict[str, str]] = defaultdict(dict)
     for home, member in members.items():
         for meter in (meter for terms in member.all_terms for meter in terms.meters):
@@ -76,7 +91,7 @@ def require_own_meters(members: Mapping[str, Member]) -> None:
     for key, homes in holders.items():
         for pair in combinations(homes, 2):
             both = [members[home] for home in pair]
-            for day in {day for member in both for day in _turning_days(member)}:
+            for day in {day for member in both for day in _period_start_days(member)}:
                 if all(m.is_member_on(day) and key in map(meter_key, m.on(day).meters) for m in both):
                     raise InputError(
                         f"{pair[0]} and {pair[1]} would both have the meter {homes[pair[0]]!r}. If it passes "
@@ -84,13 +99,14 @@ def require_own_meters(members: Mapping[str, Member]) -> None:
                     )
 
 
-def _turning_days(member: Member) -> list[date]:
+def _period_start_days(member: Member) -> list[date]:
+    """Return the days on which the member joins, rejoins or changes terms."""
     returns = (each.last_day + ONE_DAY for each in member.breaks)
     return [member.first_day or date.min, *returns, *(change.first_day for change in member.changes)]
 
 
-def described(member: Member) -> str:
-    """Its dates and terms, in a line."""
+def describe_member(member: Member) -> str:
+    """Return the member's dates and terms as one line of text."""
 
     def terms(each: MemberTerms) -> str:
         parts = [f"plan {each.plan}" if each.plan else "the community's plan"]

@@ -15,7 +15,7 @@ from operator_agent.accounts.members.credentials.pem import (
     read_certificate,
 )
 from operator_agent.settings import load_operator_settings
-from sunpool.provisioning.certificates import Authority
+from sunpool.provisioning.certificates import CertificateAuthority
 from tests.support.community import Community, provision
 from tests.support.processes import sunpool
 
@@ -147,7 +147,7 @@ def test_an_init_cut_short_at_any_step_is_finished_by_another(elm, tmp_path, cra
         if not crashing(attempt, step):
             break
         attempt()
-        authority = Authority.read(folder.broker_owner.ca_key_file, folder.ca_file)
+        authority = CertificateAuthority.read(folder.broker_owner.ca_key_file, folder.ca_file)
         read_certificate(folder.server_file).verify_directly_issued_by(authority.certificate)
         assert BrokerAccounts.read(folder).accepts(
             f"{name}.operator", folder.read_settings().broker.password()

@@ -13,7 +13,7 @@ from operator_agent.accounts.members.credentials.pem import (
     read_certificate,
     read_key,
 )
-from sunpool.provisioning.certificates import AUTHORITY_LIFE, SERVER_LIFE, Authority
+from sunpool.provisioning.certificates import CA_LIFETIME, SERVER_LIFETIME, CertificateAuthority
 from sunpool.provisioning.renewal import renew_certificates
 from tests.support.community import Community, provision
 from tests.support.processes import wait_until
@@ -36,7 +36,7 @@ def warnings(community):
 
 
 def test_check_warns_and_renewal_mends_it_on_a_running_broker(elm, contents):
-    renew_certificates(elm.folder, datetime.now(UTC) - SERVER_LIFE + timedelta(days=10))
+    renew_certificates(elm.folder, datetime.now(UTC) - SERVER_LIFETIME + timedelta(days=10))
     bundles = contents(elm.folder.homes)
     with elm:
         ann = elm.connect("ann")
@@ -61,15 +61,15 @@ def test_the_certificate_gains_a_new_address_and_keeps_the_old(elm):
 
 
 def test_an_ageing_authority_is_extended_and_gateways_may_change_over_at_leisure(elm, tmp_path):
-    long_ago = datetime.now(UTC) - AUTHORITY_LIFE + timedelta(days=400)
-    ageing = Authority.self_signed(read_key(elm.folder.ca_key_file), long_ago)
+    long_ago = datetime.now(UTC) - CA_LIFETIME + timedelta(days=400)
+    ageing = CertificateAuthority.self_signed(read_key(elm.folder.ca_key_file), long_ago)
     for file in (on_gateway := tmp_path / "ca.crt", elm.folder.ca_file):
         file.write_text(certificate_pem(ageing.certificate))
     oak = elm.neighbour(tmp_path / "oak", "cat")
     for community, home in ((elm, "ann"), (oak, "cat")):
         assert f"before {ageing.certificate.not_valid_after_utc.date()}" in provision("renew", community.path)
         extended = read_certificate(community.folder.bundle(home).ca_file)
-        assert extended.not_valid_after_utc > datetime.now(UTC) + SERVER_LIFE
+        assert extended.not_valid_after_utc > datetime.now(UTC) + SERVER_LIFETIME
     with elm:
         assert served(elm, on_gateway) == served(elm, oak.folder.ca_file)
 

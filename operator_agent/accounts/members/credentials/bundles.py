@@ -1,4 +1,4 @@
-"""A home's bundle: writing it, checking it, and putting it away."""
+"""Writing, checking and archiving a bundle: the folder of settings and secrets for one home's gateway."""
 
 import itertools
 import secrets
@@ -15,11 +15,13 @@ from operator_agent.accounts.members.credentials.broker_accounts import BrokerAc
 from operator_agent.accounts.members.credentials.topic_access import username
 from operator_agent.settings.templates import community_template_values, load_template
 
-# A page key is typed on a phone, so it has no capitals and none of 0, o, 1, i and l.
-_KEY_ALPHABET = "abcdefghjkmnpqrstuvwxyz23456789"
+# A page key is the password of a member's own web page. It is typed on a phone, so it has no capitals and
+# none of the look-alike characters 0, o, 1, i and l.
+_PAGE_KEY_ALPHABET = "abcdefghjkmnpqrstuvwxyz23456789"
 
 
 def require_bundle(folder: CommunityFolder, accounts: BrokerAccounts, community: str, home: str) -> None:
+    """Raise InputError unless the home's bundle still holds the password of its broker account."""
     file = folder.bundle(home).password_file
     if not (file.exists() and accounts.accepts(username(community, home), read_document(file, 4096).strip())):
         raise InputError(
@@ -37,6 +39,10 @@ def write_bundle(
     ca_pem: str,
     sync: bool,
 ) -> None:
+    """Write a bundle with a new password and page key, and set that password in `accounts`.
+
+    An existing home.toml is kept, because the household may have edited it.
+    """
     user, password = username(settings.community, home), new_password()
     write_file(bundle.password_file, password, sync=sync)
     write_page_key(bundle, sync)
@@ -49,12 +55,16 @@ def write_bundle(
 
 
 def write_page_key(bundle: Bundle, sync: bool) -> None:
-    key = "-".join("".join(secrets.choice(_KEY_ALPHABET) for _ in range(4)) for _ in range(5))
+    key = "-".join("".join(secrets.choice(_PAGE_KEY_ALPHABET) for _ in range(4)) for _ in range(5))
     write_file(bundle.page_key_file, key, sync=sync)
 
 
-def shelve(folder: CommunityFolder, bundle: Bundle, now: datetime) -> Path | None:
-    """Only the secrets are destroyed. A bundle that was run in place holds a household's records."""
+def archive_bundle(folder: CommunityFolder, bundle: Bundle, now: datetime) -> Path | None:
+    """Delete the bundle's secrets and move the rest to `revoked/`. Return the new path, if anything was
+    left.
+
+    The rest is kept because a gateway that ran from this folder stored the household's records in it.
+    """
     if not bundle.path.exists():
         return None
     bundle.password_file.unlink(missing_ok=True)
@@ -63,5 +73,7 @@ def shelve(folder: CommunityFolder, bundle: Bundle, now: datetime) -> Path | Non
         bundle.path.rmdir()
         return None
     make_folder(folder.revoked)
-    shelves = (folder.revoked / f"{bundle.path.name}.{now:%Y-%m-%d}.{count}" for count in itertools.count(1))
-    return bundle.path.rename(next(shelf for shelf in shelves if not shelf.exists()))
+    candidates = (
+        folder.revoked / f"{bundle.path.name}.{now:%Y-%m-%d}.{count}" for count in itertools.count(1)
+    )
+    return bundle.path.rename(next(path for path in candidates if not path.exists()))

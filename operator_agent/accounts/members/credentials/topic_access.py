@@ -1,17 +1,19 @@
-"""Who may read and write which topics.
+"""Broker usernames, and the MQTT topics that each may read and write.
 
-A username says whose account it is, and its rules follow from that alone. Names hold no dot, so no
-home can be mistaken for a device, or for a home of the same name in another community.
+An account's permissions are derived from its username alone, which has one of these forms:
 
     <community>.operator    <community>.<home>    <community>.site.<device>
+
+Names cannot contain a dot, so a home is never mistaken for a device or for another community's home.
 """
 
 from common.protocol.topics import Topics, valid_name
 
 OPERATOR = "operator"
 
-# One username is one connection, so each device has its own. None may write a set-point.
-DEVICE_RULES = {
+# The broker allows one connection per username, so each device at the battery's site has its own account.
+# Only the operator may publish a set-point.
+DEVICE_PERMISSIONS = {
     "meter": [("write", "meter/#")],
     "battery": [("read", "battery/setpoint"), ("write", "battery/state")],
     "prices": [("write", "prices/#")],
@@ -19,7 +21,7 @@ DEVICE_RULES = {
 
 
 def username(community: str, name: str) -> str:
-    """Of a home, or of the operator."""
+    """Return the broker username of a home or of the operator."""
     return f"{community}.{name}"
 
 
@@ -27,14 +29,14 @@ def device_username(community: str, device: str) -> str:
     return f"{community}.site.{device}"
 
 
-def rules(user: str) -> list[tuple[str, str]]:
-    """Pairs of a right and a topic filter. An account that Sunpool did not make has none."""
+def topic_permissions(user: str) -> list[tuple[str, str]]:
+    """Return the user's (permission, topic filter) pairs, or none if Sunpool did not create the account."""
     try:
-        community, *holder = map(valid_name, user.split("."))
+        community, *name_parts = map(valid_name, user.split("."))
     except ValueError:
         return []
     topics = Topics(community)
-    match holder:
+    match name_parts:
         case [name] if name == OPERATOR:
             return [("readwrite", f"{topics.root}/#")]
         case [home]:
@@ -44,5 +46,8 @@ def rules(user: str) -> list[tuple[str, str]]:
                 ("write", topics.up(home, "#")),
             ]
         case ["site", device]:
-            return [(right, f"{topics.root}/site/{topic}") for right, topic in DEVICE_RULES.get(device, [])]
+            return [
+                (permission, f"{topics.root}/site/{topic}")
+                for permission, topic in DEVICE_PERMISSIONS.get(device, [])
+            ]
     return []

@@ -130,7 +130,7 @@ def test_enrolments_at_once_lose_nothing_even_across_communities(elm, tmp_path):
     homes = [f"home-{number}" for number in range(6)]
     with ThreadPoolExecutor(12) as pool:
         jobs = [pool.submit(enrol_homes, each.folder, [home]) for home in homes for each in (elm, oak)]
-    assert sum(len(job.result().new) for job in jobs) == 12
+    assert sum(len(job.result().with_new_bundle) for job in jobs) == 12
     assert_enrolled(elm, "ann", *homes)
     assert_enrolled(oak, "ann", *homes)
 

@@ -9,7 +9,7 @@ from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts
 from operator_agent.accounts.members.enrolment import enrol_each, enrol_homes
 from operator_agent.accounts.members.member_list import read_member_list
-from operator_agent.accounts.members.membership import amended
+from operator_agent.accounts.members.membership import amend_member
 from operator_agent.accounts.members.revocation import revoke_homes
 from operator_agent.settings.members import Member, read_members
 from sunpool.cli.provisioning import init
@@ -47,23 +47,27 @@ def test_a_member_with_no_gateway_has_a_page_key_and_no_account_until_it_gets_on
     enrol_homes(folder, ["ann"], gateway=False)
     assert [file.name for file in folder.bundle("ann").path.iterdir()] == ["page-key"]
     assert everyone(folder)["ann"].page_key_sha256 and "elm.ann" not in BrokerAccounts.read(folder)
-    assert enrol_homes(folder, ["ann"], gateway=True).new == ["ann"] and "elm.ann" in BrokerAccounts.read(
-        folder
-    )
+    assert enrol_homes(folder, ["ann"], gateway=True).with_new_bundle == [
+        "ann"
+    ] and "elm.ann" in BrokerAccounts.read(folder)
 
 
 def test_terms_change_on_their_days_in_whatever_order_they_are_given():
     member = Member(first_day=MARCH, meters=("old",))
     for stated in ({"first_day": JULY, "meters": ("new",)}, {"first_day": MAY, "plan": "night"}) * 2:
-        member = amended("ann", member, stated)
+        member = amend_member("ann", member, stated)
     assert member.first_day == MARCH and len(member.changes) == 2
 
     def terms(member):
         return [(member.on(day).plan, *member.on(day).meters) for day in (MARCH, MAY, JULY)]
 
     assert terms(member) == [(None, "old"), ("night", "old"), ("night", "new")]
-    assert terms(amended("ann", member, {"plan": "day"})) == [(None, "old"), ("day", "old"), ("day", "new")]
-    assert not amended("ann", member, {"first_day": MAY}).is_member_on(MARCH)
+    assert terms(amend_member("ann", member, {"plan": "day"})) == [
+        (None, "old"),
+        ("day", "old"),
+        ("day", "new"),
+    ]
+    assert not amend_member("ann", member, {"first_day": MAY}).is_member_on(MARCH)
 
 
 def test_a_leaver_stays_known_and_the_days_away_are_nobodys(folder):

@@ -11,8 +11,8 @@ import typer
 from common.clock import SystemClock
 from common.errors import InputError
 from common.readings.options import ReadOptions
-from sunpool.cli import daemon_options as shared
-from sunpool.cli.daemon_options import Config, First, Last
+from sunpool.cli import daemon_options
+from sunpool.cli.daemon_options import Config, FirstDay, LastDay
 from sunpool.cli.file_options import takes_options
 
 if TYPE_CHECKING:
@@ -26,26 +26,27 @@ Home = Annotated[str, typer.Argument(metavar="HOME", help="The home's name, as i
 def import_readings(
     config: Config,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Any that `sunpool readings` reads.")
+        list[Path], typer.Argument(metavar="FILE...", help="Meter files, as for `sunpool readings`.")
     ],
     home: Annotated[
-        str | None, typer.Option(metavar="NAME", help="Whose they are, if the files do not say.")
+        str | None,
+        typer.Option(metavar="NAME", help="The home that the readings belong to, if the files do not say."),
     ] = None,
     battery: Annotated[
-        bool, typer.Option("--battery", help="They are from the battery's own meter.")
+        bool, typer.Option("--battery", help="The readings are from the battery's own meter.")
     ] = False,
-    first: First = None,
-    last: Last = None,
+    first: FirstDay = None,
+    last: LastDay = None,
     *,
     options: ReadOptions,
 ) -> None:
-    """Take the distributor's readings, which outrank the gateways', and settle the days that they touch."""
+    """Import the distributor's readings and settle their days. They take priority over gateways' readings."""
     from operator_agent.accounts.readings.file_import import import_meter_files
 
     if home and battery:
         raise InputError("--home and --battery are both given. Choose one.")
-    first_day, last_day = shared.period(first, last)
-    with _books(config) as (settings, ledger):
+    first_day, last_day = daemon_options.parse_period(first, last)
+    with _open_ledger(config) as (settings, ledger):
         findings = import_meter_files(
             settings,
             ledger,
@@ -57,33 +58,35 @@ def import_readings(
             first=first_day,
             last=last_day,
         )
-    shared.print_findings(findings)
+    daemon_options.print_findings(findings)
 
 
 def settle(
     config: Config,
     reprice: Annotated[
         bool,
-        typer.Option("--reprice", help="Bill those days again, on the plans and prices as they now stand."),
+        typer.Option(
+            "--reprice", help="Bill the days from --from to --to again, at the current plans and prices."
+        ),
     ] = False,
-    first: First = None,
-    last: Last = None,
+    first: FirstDay = None,
+    last: LastDay = None,
 ) -> None:
-    """Settle all that is due, as after a change of a member's dates. Corrections are new statements."""
+    """Settle every day that is due, as after a change to a member's dates. Corrections are new statements."""
     from operator_agent.accounts.manual_settlement import settle_due_days
 
     if reprice and first is None:
         raise InputError("--reprice corrects bills that may have been sent. Say from which day, with --from.")
     if not reprice and (first or last):
         raise InputError("--from and --to choose the days for --reprice. Add that, or leave them out.")
-    period = shared.period(first, last)
-    with _books(config) as (settings, ledger):
+    period = daemon_options.parse_period(first, last)
+    with _open_ledger(config) as (settings, ledger):
         findings = settle_due_days(settings, ledger, SystemClock(), period if reprice else None)
-    shared.print_findings(findings)
+    daemon_options.print_findings(findings)
 
 
 def export(config: Config, home: Home) -> None:
-    """Print all that is held on a member, as JSON."""
+    """Print all the data held on a member, as JSON."""
     from operator_agent.accounts.members.export import export_member
     from operator_agent.ledger import Ledger
     from operator_agent.settings import load_operator_settings
@@ -97,20 +100,20 @@ def erase(
     config: Config,
     home: Home,
     yes: Annotated[
-        bool, typer.Option("--yes", help="Erase it. Without this, only say what would go.")
+        bool, typer.Option("--yes", help="Erase the data. Without this, only list what would be erased.")
     ] = False,
     force: Annotated[
-        bool, typer.Option("--force", help="Though it has bills that are not invoiced.")
+        bool, typer.Option("--force", help="Erase even if some of the home's bills are not yet invoiced.")
     ] = False,
 ) -> None:
-    """Erase a leaver's name, address, meters and slot readings. The money stays in the books."""
+    """Erase a former member's name, address, meters and slot readings. The amounts billed are kept."""
     from operator_agent.accounts.community_folder import CommunityFolder
     from operator_agent.accounts.members.erasure import erase_home, require_erasable
 
-    with _books(config) as (settings, ledger):
+    with _open_ledger(config) as (settings, ledger):
         if yes:
             folder = CommunityFolder.containing(config)
-            shared.print_findings(erase_home(folder, settings, ledger, home, SystemClock(), force))
+            daemon_options.print_findings(erase_home(folder, settings, ledger, home, SystemClock(), force))
         require_erasable(settings, ledger, home, SystemClock(), force)
         print(
             f"This would erase {home}'s name, address, meters, contracts and slot readings, for good.\n"
@@ -121,7 +124,7 @@ def erase(
 
 
 @contextlib.contextmanager
-def _books(config: Path) -> Iterator[tuple["OperatorSettings", "Ledger"]]:
+def _open_ledger(config: Path) -> Iterator[tuple["OperatorSettings", "Ledger"]]:
     from operator_agent.accounts.billing_ledger import open_ledger_for_billing
     from operator_agent.settings import load_operator_settings
 
