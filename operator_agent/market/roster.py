@@ -1,4 +1,4 @@
-"""Who is still in a negotiation, what they have declared, and why the others are out."""
+"""Tracks which homes are still in a negotiation, the surpluses they declared, and why others dropped out."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -52,22 +52,22 @@ _SENTENCES = {
 
 @dataclass(frozen=True)
 class Invitee:
-    """All that the operator knows of a home beforehand."""
+    """What the operator knows about a home before the negotiation starts."""
 
-    # Stands in for the home on the feeder if it does not take part. Unset, its first answer does.
+    # The load assumed for the home if it drops out. If None, the load in its first answer is assumed.
     usual_load_kwh: Sequence[float] | None = None
     rating_kw: float | None = None
-    absence: Absence | None = None  # why it is known that it will not answer
+    absence: Absence | None = None  # set if the home is known in advance not to answer
 
 
 class Round(FrozenModel):
-    """A round that has closed."""
+    """The summary of a finished round."""
 
     number: int
     asked: int
-    answered: int  # soundly: these homes stay on the roster
-    revenue: float  # of the solve that followed, before any cooperative adjustment
-    change: float  # ‖ρ − ρ'‖/‖ρ‖ between this round's offer and that solve
+    answered: int  # homes with a valid answer, which stay on the roster
+    revenue: float  # in cents, as planned after this round, before any cooperative adjustment
+    change: float  # the relative change from this round's offer to the next: ‖ρ − ρ'‖/‖ρ‖
     seconds: float
 
     @property
@@ -83,43 +83,47 @@ class Roster:
     def __init__(self, invitees: Mapping[str, Invitee], day: FeederDay) -> None:
         self._invitees, self._day = invitees, day
         self.homes = list(invitees)
-        self.surpluses_kwh = np.zeros((len(invitees), day.slot_count))  # a row for each of those homes
-        self.moved_kwh = 0 * self.surpluses_kwh  # its load in its latest answer, less that in its first
+        self.surpluses_kwh = np.zeros((len(invitees), day.slot_count))  # a row for each of `homes`
+        self.moved_kwh = 0 * self.surpluses_kwh  # each home's latest load less its first-round load
         self._flexible: set[str] = set()
         self.absences: dict[str, Absence] = {}
-        self.absent_kwh: dict[str, Vector] = {}  # a home that leaves the roster still uses the feeder
+        self.absent_kwh: dict[str, Vector] = {}  # the load assumed for each home that has dropped out
         self._drop({row: home.absence for row, home in enumerate(invitees.values()) if home.absence})
 
     @property
     def flexible(self) -> list[str]:
-        """The homes that can move loads."""
+        """Return the homes on the roster that can shift loads."""
         return [home for home in self.homes if home in self._flexible]
 
-    def judge(
+    def record_answers(
         self, answers: Mapping[str, Answer], asked: Collection[str] | None, expected_kwh: Vector | None
     ) -> None:
-        """First answers declare a surplus. Later ones are as expected, or else move it within the day."""
-        is_first, called = asked is None and expected_kwh is None, set(asked or self.homes)
+        """Check a round's answers, record the valid ones, and drop the homes that gave none.
+
+        A first answer declares the home's surplus. A later answer must match `expected_kwh` if that is given.
+        Otherwise it may shift energy between slots, but must keep the day's total.
+        """
+        is_first, asked_homes = asked is None and expected_kwh is None, set(asked or self.homes)
         silence = Absence.SILENT if is_first else Absence.FELL_SILENT
-        verdicts = {
-            row: self._fault_in_form(answers[home].trade_kwh) if home in answers else silence
+        faults = {
+            row: self._check_form(answers[home].trade_kwh) if home in answers else silence
             for row, home in enumerate(self.homes)
-            if home in called
+            if home in asked_homes
         }
-        rows = [row for row, fault in verdicts.items() if not fault]
+        rows = [row for row, fault in faults.items() if not fault]
         given = np.array([answers[self.homes[row]].trade_kwh for row in rows]).reshape(
             len(rows), self._day.slot_count
         )
-        beyond = inconsistent = np.zeros(len(rows), dtype=bool)
+        over_rating = inconsistent = np.zeros(len(rows), dtype=bool)
         if expected_kwh is not None:
             inconsistent = np.abs(given - expected_kwh[rows]).max(axis=1) > TRADE_TOLERANCE_KWH
         else:
             ratings = [self._invitees[self.homes[row]].rating_kw or math.inf for row in rows]
-            beyond = (
+            over_rating = (
                 np.abs(given).max(axis=1) > np.array(ratings) * self._day.slot_hours + TRADE_TOLERANCE_KWH
             )
             if is_first:
-                self.surpluses_kwh[rows] = np.where(beyond[:, np.newaxis], 0, given)
+                self.surpluses_kwh[rows] = np.where(over_rating[:, np.newaxis], 0, given)
                 self._flexible = {
                     home for home, answer in answers.items() if isinstance(answer, FlexibleAnswer)
                 }
@@ -128,12 +132,12 @@ class Roster:
                 slack_kwh = TRADE_TOLERANCE_KWH * self._day.slot_count
                 inconsistent = np.abs(self.moved_kwh[rows].sum(axis=1)) > slack_kwh
         self._drop(
-            {row: fault for row, fault in verdicts.items() if fault}
+            {row: fault for row, fault in faults.items() if fault}
             | {rows[index]: Absence.INCONSISTENT for index in np.flatnonzero(inconsistent)}
-            | {rows[index]: Absence.BEYOND_RATING for index in np.flatnonzero(beyond)}
+            | {rows[index]: Absence.BEYOND_RATING for index in np.flatnonzero(over_rating)}
         )
 
-    def _fault_in_form(self, trade_kwh: list[float] | None) -> Absence | None:
+    def _check_form(self, trade_kwh: list[float] | None) -> Absence | None:
         if trade_kwh is None:
             return Absence.DECLINED
         return None if len(trade_kwh) == self._day.slot_count else Absence.MALFORMED

@@ -1,1 +1,1 @@
-"""Negotiating a day, round by round."""
+"""Runs a day's negotiation with the homes, round by round, under any market."""

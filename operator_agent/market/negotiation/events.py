@@ -1,4 +1,4 @@
-"""What goes into a negotiation, and what comes out of it."""
+"""The input of a negotiation, and the events that it produces."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,10 +13,10 @@ from operator_agent.market.rules.market import Market
 
 @dataclass(frozen=True)
 class NegotiationInput:
-    negotiation: int
+    negotiation: int  # the negotiation's id
     day: date
-    start: int
-    feeder: FeederDay  # its other load is that of the homes never invited
+    start: int  # the start of the first slot, in Unix seconds
+    feeder: FeederDay  # its `other_load_kwh` covers only the homes that are not invited
     market: Market
     invitees: Mapping[str, Invitee]
     round_seconds: float = 20.0
@@ -24,15 +24,15 @@ class NegotiationInput:
 
 @dataclass(frozen=True)
 class Broadcast:
-    """A round opens."""
+    """An event: send this offer to open a round."""
 
     offer: AnyOffer
-    homes: Sequence[str] | None = None  # where it is not for all
+    homes: Sequence[str] | None = None  # None means all homes
 
 
 @dataclass(frozen=True)
 class Remind:
-    """The same offer again, to the homes that have not answered it."""
+    """An event: send the current offer again, to homes that have not answered it."""
 
     offer: AnyOffer
     homes: list[str]
@@ -40,14 +40,17 @@ class Remind:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The final event of a negotiation: the plan, the contracts, and why other homes have none."""
+
     agenda: NegotiationInput
     plan: AnyPlan
     rounds: list[Round]
     absences: dict[str, Absence]
     contracts: dict[str, AnyContract]
-    surpluses_kwh: dict[str, Vector]  # as the homes declared them, with their loads as contracted
+    surpluses_kwh: dict[str, Vector]  # each home's declared surplus, after any contracted load shifting
 
     def verdict(self, home: str) -> AnyContract | NoContract:
+        """Return the home's contract, or a message that says why it has none."""
         if home in self.contracts:
             return self.contracts[home]
         reason = self.absences.get(home, Absence.NOT_INVITED).sentence

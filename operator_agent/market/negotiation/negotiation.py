@@ -1,11 +1,12 @@
-"""The operator's side of a negotiation, without I/O: answers and the time go in, events come out.
+"""The operator's side of a negotiation, as a state machine without I/O.
 
-Those who answer the opening offer in time are the roster, and a home that fails a round leaves it. The market
-says what is offered next and to whom, and when it is over. A contract holds only an offer and that home's
-answer to it.
+The caller passes in answers and the time, and gets back events to act on. The homes that answer the opening
+offer in time form the roster. A home that gives no valid answer in a later round leaves it. The market's
+strategy decides what to offer next, to which homes, and when to stop. A contract contains only an offer and
+the home's own answer to it.
 
-A round waits `round_seconds`, and longer while answers are still arriving. It may take half of the time that
-is left before the deadline, and the last round all of it.
+A round waits up to `round_seconds` for answers, and longer while answers are still arriving. That extension
+ends halfway to the negotiation's deadline, or at the deadline for the last round.
 """
 
 import math
@@ -19,33 +20,37 @@ from operator_agent.market.negotiation.events import Broadcast, Event, Negotiati
 from operator_agent.market.roster import Absence, Roster, Round
 from operator_agent.market.rules.market import DEADLINE_ROUNDS, MessageHeader, require_supported
 
+# The three constants below were chosen by judgement.
+# Several reminders per round let a home recover from more than one lost message.
 _REMINDERS_PER_ROUND = 6
-# The broker sends no more answers until the last are acknowledged, and that queues behind the reminders.
-_MOST_REMINDED = 200
-# Answers are still arriving if this many came in the last half of `round_seconds`. One home's is too few.
-_ARRIVING_ANSWERS = 2
+# Reminders are sent in limited batches. The operator's acknowledgements queue behind them, and the broker
+# delivers no more answers until it gets those acknowledgements.
+_MAX_REMINDER_BATCH = 200
+# A round is extended if this many answers came in the last half of `round_seconds`. It is 2 so that a single
+# slow home cannot extend a round.
+_ANSWERS_TO_EXTEND_ROUND = 2
 
 
 class Negotiation:
-    """`now` is monotonic throughout."""
+    """One day's negotiation. Every `now` argument is in seconds on a monotonic clock."""
 
-    def __init__(self, agenda: NegotiationInput, wall_time: float) -> None:
-        require_supported(agenda.feeder, agenda.market.model)
-        self.agenda = agenda
-        self._roster = Roster(agenda.invitees, agenda.feeder)
-        self._strategy = agenda.market.strategy(agenda.feeder, self._roster)
+    def __init__(self, inputs: NegotiationInput, wall_time: float) -> None:
+        require_supported(inputs.feeder, inputs.market.model)
+        self.inputs = inputs
+        self._roster = Roster(inputs.invitees, inputs.feeder)
+        self._strategy = inputs.market.strategy(inputs.feeder, self._roster)
         self._rounds: list[Round] = []
-        self._expiry = {"expires_at": math.ceil(wall_time + DEADLINE_ROUNDS * agenda.round_seconds)}
+        self._expiry = {"expires_at": math.ceil(wall_time + DEADLINE_ROUNDS * inputs.round_seconds)}
         self._offer = self._strategy.offer(self._header(1) | self._expiry)
         self._waiting: set[str] = set()
         self._answers: dict[str, Answer] = {}
         self._reminders: Counter[str] = Counter()
-        self._answered_at = deque([-math.inf] * _ARRIVING_ANSWERS, _ARRIVING_ANSWERS)
+        self._answered_at = deque([-math.inf] * _ANSWERS_TO_EXTEND_ROUND, _ANSWERS_TO_EXTEND_ROUND)
         self._opened_at = self._last_heard_at = self._deadline = 0.0
         self._is_last_call = False
 
     def open(self, now: float) -> list[Event]:
-        self._deadline = now + DEADLINE_ROUNDS * self.agenda.round_seconds
+        self._deadline = now + DEADLINE_ROUNDS * self.inputs.round_seconds
         return self._open_round(now)
 
     def _open_round(self, now: float) -> list[Event]:
@@ -54,7 +59,7 @@ class Negotiation:
         return [Broadcast(self._offer, self._strategy.asked)] if self._waiting else self._close_round(now)
 
     def receive(self, home: str, answer: Answer, now: float) -> list[Event]:
-        """A home's first answer to the current offer counts. Anything else is passed over."""
+        """Record a home's first answer to the current offer. Ignore duplicates and stale answers."""
         offer = self._offer
         is_current = (answer.day, answer.negotiation, answer.round) == (
             offer.day,
@@ -70,36 +75,40 @@ class Negotiation:
         return [] if self._waiting else self._close_round(now)
 
     def greet(self, home: str) -> list[Event]:
-        """A home that has just connected may have missed the offer."""
+        """Send the offer again to a home that has just connected, if the home has not answered yet."""
         return [Remind(self._offer, [home])] if home in self._waiting else []
 
     def tick(self, now: float) -> list[Event]:
+        """Close the round if its time is up, or send reminders if they are due."""
         if not self._waiting or now < self.wake_at:
             return []
         if now >= self._closes_at:
             return self._close_round(now)
         self._last_heard_at = now
-        homes = sorted(self._waiting, key=lambda home: (self._reminders[home], home))[:_MOST_REMINDED]
+        homes = sorted(self._waiting, key=lambda home: (self._reminders[home], home))[:_MAX_REMINDER_BATCH]
         self._reminders.update(homes)
         return [Remind(self._offer, homes)]
 
     @property
     def wake_at(self) -> float:
-        """Reminders wait for a lull, so that they never add to a rush of answers."""
-        return min(self._closes_at, self._last_heard_at + self.agenda.round_seconds / _REMINDERS_PER_ROUND)
+        """Return when `tick` is next due.
+
+        Each answer postpones the reminders, so that they add no traffic while answers are arriving.
+        """
+        return min(self._closes_at, self._last_heard_at + self.inputs.round_seconds / _REMINDERS_PER_ROUND)
 
     @property
     def _closes_at(self) -> float:
-        seconds = self.agenda.round_seconds
+        seconds = self.inputs.round_seconds
         latest = self._deadline if self._is_last_call else (self._opened_at + self._deadline) / 2
         return max(self._opened_at + seconds, min(self._answered_at[0] + seconds / 2, latest))
 
     def _close_round(self, now: float) -> list[Event]:
         roster, number, absent = self._roster, self._offer.round, len(self._roster.absences)
         asked, self._waiting = len(self._answers) + len(self._waiting), set()
-        roster.judge(self._answers, self._strategy.asked, self._strategy.expected_kwh)
+        roster.record_answers(self._answers, self._strategy.asked, self._strategy.expected_kwh)
         lost, seconds = len(roster.absences) - absent, now - self._opened_at
-        self._is_last_call |= now + 2 * max(seconds, self.agenda.round_seconds) > self._deadline
+        self._is_last_call |= now + 2 * max(seconds, self.inputs.round_seconds) > self._deadline
         revenue, change, is_over = self._strategy.solve(number, not lost, self._is_last_call)
         closed = Round(
             number=number,
@@ -116,9 +125,9 @@ class Negotiation:
         return [closed, *self._open_round(now)]
 
     def _header(self, round_number: int) -> MessageHeader:
-        agenda = self.agenda
-        names = {"day": agenda.day, "negotiation": agenda.negotiation, "round": round_number}
-        return names | {"start": agenda.start, "slot_minutes": agenda.feeder.slot_minutes}
+        inputs = self.inputs
+        names = {"day": inputs.day, "negotiation": inputs.negotiation, "round": round_number}
+        return names | {"start": inputs.start, "slot_minutes": inputs.feeder.slot_minutes}
 
     def _conclude(self, rounds: int) -> Outcome:
         roster = self._roster
@@ -130,4 +139,4 @@ class Negotiation:
         surpluses |= {
             home: np.array(c.trade_kwh) for home, c in contracts.items() if isinstance(c, SharingContract)
         }
-        return Outcome(self.agenda, plan, self._rounds, absences, dict(contracts), surpluses)
+        return Outcome(self.inputs, plan, self._rounds, absences, dict(contracts), surpluses)

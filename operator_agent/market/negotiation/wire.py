@@ -1,4 +1,4 @@
-"""A negotiation's events as MQTT messages."""
+"""Converts a negotiation's events to the MQTT messages that the operator publishes."""
 
 from common.mqtt.message import Message
 from common.protocol.codec import to_all, to_home

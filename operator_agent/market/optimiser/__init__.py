@@ -1,1 +1,1 @@
-"""The battery's best schedule for a day, under any market, and the check of it."""
+"""Finds and checks the battery's cheapest schedule for a day. Start with `optimiser.py`."""

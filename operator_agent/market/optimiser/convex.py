@@ -1,9 +1,9 @@
-"""The exact optimum of a day that has one convex piece in each slot.
+"""Solves a day with one convex piece per slot exactly, by dynamic programming on shadow prices.
 
-At any price of stored energy, each slot has one best gain. So the best level at a slot's end, by price,
-is what the slot before leaves plus that gain, kept within the level's bounds. Those curves are straight
-between knots, and are carried forwards whole. The end level is then traced back through them.
-Nothing iterates, so the time and the accuracy do not depend on how flat the costs are.
+At any shadow price of stored energy, each slot has one best gain. The best level at a slot's end is therefore
+a function of that price: the previous slot's level plus this gain, clipped to the level's bounds. A forward
+pass builds this piecewise linear function for every slot. A backward pass starts from the required end level
+and reads off each slot's gain. Nothing iterates, so flat costs do not affect the time or the accuracy.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,10 @@ from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, Storage
 def best_gains(
     pieces: Sequence[Piece], storage: Storage, levels_kwh: Sequence[Interval]
 ) -> tuple[list[float], Vector]:
-    """With each slot's price of stored energy. `levels_kwh` bounds each slot's end, and fixes the last."""
+    """Return each slot's optimal gain in kWh, and its shadow price of stored energy.
+
+    `levels_kwh` bounds the level at each slot's end. The last interval must be a single level.
+    """
     prices, levels = np.zeros(1), np.array([storage.initial_kwh])
     curves = []
     for piece, within in zip(pieces, levels_kwh, strict=True):
@@ -31,7 +34,7 @@ def best_gains(
         prices, levels = _clipped(prices, levels, *within)
     level, price, best, stored_prices = levels_kwh[-1][0], 0.0, [], []
     for prices, levels, gains in reversed(curves):
-        # The price carries over from the slot after, unless a bound on the level came between.
+        # A slot has the next slot's shadow price, unless the level between the two is at a bound.
         cheapest, dearest = np.interp((level - EXACT_KWH, level + EXACT_KWH), levels, prices, -np.inf, np.inf)
         price = min(max(price, min(cheapest, prices[-1])), max(dearest, prices[0]))
         best.append(float(np.interp(level, levels, gains)))
@@ -41,7 +44,7 @@ def best_gains(
 
 
 def _clipped(prices: Vector, levels: Vector, low: float, high: float) -> tuple[Vector, Vector]:
-    """The part of a rising curve that lies between two levels."""
+    """Return the part of a rising price-to-level curve that lies between the levels `low` and `high`."""
     if high <= max(low, levels[0]) or levels[-1] <= low:
         return prices[:1], np.array([min(max(levels[0], low), high)])
     part = slice(max(int(levels.searchsorted(low, "right")) - 1, 0), int(levels.searchsorted(high)) + 1)

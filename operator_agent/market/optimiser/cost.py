@@ -1,4 +1,4 @@
-"""What a flow into the battery costs in each slot: all that the optimiser knows of a market."""
+"""The cost of the battery's flow in each slot. Each market describes itself to the optimiser in this form."""
 
 from dataclasses import dataclass, field
 
@@ -7,22 +7,26 @@ import numpy as np
 from operator_agent.market.optimiser.day import Vector
 
 
-def _none() -> Vector:
+def _no_corners() -> Vector:
     return np.zeros((1, 0))
 
 
 @dataclass(frozen=True)
 class FlowCost:
-    """square · b² + linear · b + Σ bend · max(b − corner, 0), less its value at 0: cents for b kWh.
+    """The cost in cents of a flow of b kWh into the battery: a quadratic plus a piecewise linear function.
 
-    `square` and `linear` are [..., slot]; `corners_kwh` and `bends` are [..., slot, corner]. Corners may be
-    unsorted and may coincide. A negative bend makes the cost non-convex. Leading axes hold possible loads.
+    The cost is square · b² + linear · b + Σ bend · max(b − corner, 0), less its value at b = 0. A corner is a
+    flow at which the price per kWh jumps, and its bend is the size of the jump. A negative bend makes the
+    cost non-convex. Corners may be unsorted and may coincide.
+
+    `square` and `linear` are indexed [..., slot], and `corners_kwh` and `bends` [..., slot, corner]. Any
+    leading axes are load scenarios.
     """
 
     square: Vector
     linear: Vector
-    corners_kwh: Vector = field(default_factory=_none)
-    bends: Vector = field(default_factory=_none)
+    corners_kwh: Vector = field(default_factory=_no_corners)
+    bends: Vector = field(default_factory=_no_corners)
 
     def __post_init__(self) -> None:
         if not self.bends.size:
@@ -30,7 +34,7 @@ class FlowCost:
                 object.__setattr__(self, name, np.zeros((*self.linear.shape, 0)))
 
     def at(self, flow_kwh: Vector | float) -> Vector:
-        """The cost of flows that broadcast against [..., slot]."""
+        """Return each slot's cost in cents. `flow_kwh` must broadcast against [..., slot]."""
         cents: Vector = (self.square * flow_kwh + self.linear) * flow_kwh
         for index in range(self.bends.shape[-1]):
             corner = self.corners_kwh[..., index]

@@ -1,4 +1,4 @@
-"""A day on the feeder, apart from any price: the load of others, the battery and the limits."""
+"""The physical inputs of a day's plan: the other homes' load, the battery and the feeder's limits."""
 
 from typing import Self
 
@@ -16,6 +16,8 @@ Vector = NDArray[np.float64]
 
 
 class FeederDay(FrozenModel):
+    """One day on the feeder, without prices. `other_load_kwh` is the load of the homes that do not trade."""
+
     slot_minutes: SlotMinutes
     other_load_kwh: list[Kwh] = Field(min_length=1, max_length=MAX_SLOTS)
     battery: Battery
@@ -34,12 +36,12 @@ class FeederDay(FrozenModel):
         return float(self.battery.retention_per_day ** (self.slot_hours / 24))
 
     def from_slot(self, first: int) -> Self:
-        """The rest of the day."""
+        """Return the part of the day that starts at slot `first`."""
         return self.model_copy(update={"other_load_kwh": self.other_load_kwh[first:]})
 
 
 def feeder_day(settings: OperatorSettings, other_load_kwh: list[float], level_kwh: float) -> FeederDay:
-    """A day with the operator's own battery and limits, in which the battery starts at `level_kwh`."""
+    """Return a day with the battery and limits from the settings, and the battery starting at `level_kwh`."""
     return FeederDay(
         slot_minutes=settings.slot_minutes,
         other_load_kwh=other_load_kwh,

@@ -1,7 +1,8 @@
-"""Chooses the pieces without a grid, where that choice can be proved best.
+"""Tries to choose each slot's convex piece by Lagrangian duality, which avoids the slower grid search.
 
-If a schedule keeps the bounds, and at its own prices of stored energy no slot would rather be on another
-piece, then no schedule costs less. That holds on most days with only a few negative prices.
+Solving the day for one choice of pieces also gives each slot a shadow price of stored energy. If the schedule
+keeps its bounds, and no slot has a cheaper piece at its shadow price, then the schedule is globally optimal.
+This succeeds on most days that have only a few negative prices.
 """
 
 from collections.abc import Sequence
@@ -10,7 +11,9 @@ from operator_agent.market.optimiser.convex import best_gains
 from operator_agent.market.optimiser.pieces import Piece
 from operator_agent.market.optimiser.storage import Interval, Storage
 
-_TRIES = 3
+# Chosen by judgement. Giving up early costs only time, because the grid search then takes over.
+_MAX_ATTEMPTS = 3
+# Smaller differences are treated as floating-point error.
 _ROUNDING_CENTS = 1e-7
 _ROUNDING_KWH = 1e-7
 
@@ -18,19 +21,21 @@ _ROUNDING_KWH = 1e-7
 def proven_pieces(
     slots: Sequence[Sequence[Piece]], storage: Storage, levels_kwh: Sequence[Interval]
 ) -> list[Piece] | None:
+    """Return a piece for each slot if that choice can be proved optimal, and otherwise None."""
     chosen = [pieces[-1] for pieces in slots]
     if all(len(pieces) == 1 for pieces in slots):
         return chosen
-    for _ in range(_TRIES):
+    for _ in range(_MAX_ATTEMPTS):
         gains, prices = best_gains(chosen, storage, levels_kwh)
-        preferred = [_preferred(*each) for each in zip(slots, chosen, prices.tolist(), strict=True)]
+        preferred = [_cheapest_piece(*each) for each in zip(slots, chosen, prices.tolist(), strict=True)]
         if preferred == chosen:
             return chosen if _keeps_bounds(gains, storage, levels_kwh) else None
         chosen = preferred
     return None
 
 
-def _preferred(pieces: Sequence[Piece], chosen: Piece, price: float) -> Piece:
+def _cheapest_piece(pieces: Sequence[Piece], chosen: Piece, price: float) -> Piece:
+    """Return the cheapest piece at this shadow price. On a tie, keep the piece already chosen."""
     if len(pieces) == 1:
         return chosen
     return min(pieces, key=lambda piece: piece.least_cents(price) - _ROUNDING_CENTS * (piece is chosen))

@@ -1,8 +1,9 @@
-"""The pieces of a slot in which the homes' holding moves the level too: `competitive` under `gross` losses.
+"""Splits a slot's cost into convex pieces when the energy that the homes hold back also affects the level.
 
-The battery's own flow is then g = b + h − S. At each price of stored energy, the best net flow b and
-holding h lie where g charges, where it discharges, or on the line g = 0. In each of the three they follow
-the price in a straight line from one bound to the other, so a few knots give them exactly.
+That happens only in the `competitive` model under `gross` losses. The battery's trade with the grid is then g
+= b + h − S, for the net flow b and the held-back energy h. At each shadow price of stored energy, the best b
+and h fall in one of three cases: g charges, g discharges, or g = 0. In each case b and h are clipped linear
+functions of the price, so a few breakpoints describe them exactly.
 """
 
 from dataclasses import dataclass
@@ -17,12 +18,14 @@ from operator_agent.market.optimiser.totals import Totals
 
 @dataclass(frozen=True)
 class _Ramp:
+    """An energy as a function of price: linear between two prices, and constant outside them."""
+
     prices: list[float]
     values_kwh: list[float]
 
     @classmethod
     def minimising(cls, square: float, linear: float, gain: float, within: Interval) -> "_Ramp":
-        """The x that minimises square · x² + (linear − gain · price) · x, by price."""
+        """Return the x in `within` that minimises square · x² + (linear − gain · price) · x, by price."""
         if gain == 0:
             return cls([0.0], [min(max(-linear / (2 * square), within[0]), within[1])])
         values = list(within if gain > 0 else reversed(within))
@@ -32,8 +35,8 @@ class _Ramp:
         return np.interp(prices, self.prices, self.values_kwh)
 
 
-class HoldingSlot:
-    """The paper's costs have no corners, and this takes none."""
+class HeldEnergySlot:
+    """A slot in which both the flow and the held-back energy are chosen. Its cost must have no corners."""
 
     def __init__(self, slot: Slot, storage: Storage, totals: Totals) -> None:
         assert not slot.bends
@@ -46,35 +49,36 @@ class HoldingSlot:
         self._held_linear = linear = wear * is_buying - square * net
         self._directions = [
             (
-                _Ramp.minimising(slot.square, slot.linear - worn, factor, slot.flows_kwh),
-                _Ramp.minimising(square, linear - worn, factor - trade_factor, holdings),
+                _Ramp.minimising(slot.square, slot.linear - discharge_wear, factor, slot.flows_kwh),
+                _Ramp.minimising(square, linear - discharge_wear, factor - trade_factor, holdings),
             )
-            for factor, worn in ((storage.charge_factor, 0.0), (storage.discharge_factor, wear))
+            for factor, discharge_wear in ((storage.charge_factor, 0.0), (storage.discharge_factor, wear))
         ]
         ends = np.clip(net - np.array(slot.flows_kwh), *holdings)
-        self._held_on_line = _Ramp.minimising(
+        self._held_when_idle = _Ramp.minimising(
             slot.square + square,
             linear - slot.linear - 2 * slot.square * net,
             -trade_factor,
             (ends[1], ends[0]),
         )
 
-    def cut(self) -> list[Piece]:
+    def split_into_pieces(self) -> list[Piece]:
+        """Return one piece if the slot's cost is convex, and otherwise a discharging and a charging piece."""
         prices = self._knots()
-        held = self._held_on_line.at(prices)
+        held = self._held_when_idle.at(prices)
         idle = np.array([self._net_kwh - held, held])
         up, down = (np.array([flow.at(prices), held.at(prices)]) for flow, held in self._directions)
         charges = up.sum(axis=0) > self._net_kwh + EXACT_KWH
         discharges = down.sum(axis=0) < self._net_kwh - EXACT_KWH
-        falling = np.where(discharges, down, idle)
-        # Where some price makes either direction better than neither, the slot is not convex.
+        discharge_or_idle = np.where(discharges, down, idle)
+        # The cost is not convex if, at some price, both charging and discharging are cheaper than g = 0.
         if ((charges[1:] | charges[:-1]) & (discharges[1:] | discharges[:-1])).any():
-            return [self._piece(prices, *path) for path in (falling, np.where(charges, up, idle))]
-        return [self._piece(prices, *np.where(charges, up, falling))]
+            return [self._piece(prices, *path) for path in (discharge_or_idle, np.where(charges, up, idle))]
+        return [self._piece(prices, *np.where(charges, up, discharge_or_idle))]
 
     def _knots(self) -> Vector:
-        """The prices at which a ramp starts or ends, or a direction meets the line."""
-        ramps = [self._held_on_line, *self._directions[0], *self._directions[1]]
+        """Return the prices at which a ramp starts or ends, or at which g crosses zero."""
+        ramps = [self._held_when_idle, *self._directions[0], *self._directions[1]]
         prices = np.unique([price for ramp in ramps for price in ramp.prices])
         knots = [prices]
         for flow, held in self._directions:

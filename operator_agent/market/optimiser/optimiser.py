@@ -18,7 +18,7 @@ from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.qp import QuadraticProgramme
 from operator_agent.market.optimiser.recursion import Recursion
-from operator_agent.market.optimiser.relaxation import attainable_bounds, tightened, wanted_bounds
+from operator_agent.market.optimiser.relaxation import attainable_bounds, tighten_bounds, wanted_bounds
 from operator_agent.market.optimiser.storage import Bounds, Schedule, Solver, Storage
 from operator_agent.market.optimiser.totals import Totals
 
@@ -49,7 +49,7 @@ def optimise(
     bounds = wanted if storage.viable_levels(wanted) else attainable_bounds(day, storage, baseline_kwh)
     if bounds is None:
         return None
-    tight_bounds = tightened(storage, bounds)
+    tight_bounds = tighten_bounds(storage, bounds)
     if cost.bends.size or _is_very_flat(cost, tight_bounds):
         return Recursion(day, cost, totals, storage, tight_bounds).schedule
 
@@ -57,13 +57,13 @@ def optimise(
     programme = QuadraticProgramme(day, cost, totals, storage, bounds)
     solution = programme.solve()
     if solution and not solution.charges_and_discharges_at_once:
-        return storage.follow(tight_bounds, solution.flow_kwh, solution.held_kwh, Solver.OSQP)
+        return storage.simulate(tight_bounds, solution.flow_kwh, solution.held_kwh, Solver.OSQP)
 
     recursion = Recursion(day, cost, totals, storage, tight_bounds)
     if solution:
         programme.fix_directions([recursion.is_charging(slot) for slot in storage.slots])
         if solution := programme.solve():
-            return storage.follow(
+            return storage.simulate(
                 tight_bounds, solution.flow_kwh, solution.held_kwh, Solver.RECURSION_AND_OSQP
             )
     return recursion.schedule

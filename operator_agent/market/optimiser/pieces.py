@@ -1,7 +1,7 @@
-"""A slot's cost as a function of what it adds to the level, cut into convex pieces.
+"""Splits a slot's cost, as a function of the energy that the slot adds to the level, into convex pieces.
 
-An ordinary slot is one piece. A negative price makes two, charging and discharging, and so may a
-corner that bends down. No piece charges and discharges at once.
+An ordinary slot has one piece. A negative price gives two, one for charging and one for discharging. A corner
+at which the price falls may also start a new piece. No piece charges and discharges at once.
 """
 
 from dataclasses import dataclass, field
@@ -11,48 +11,51 @@ import numpy as np
 
 from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, Storage
 
-_ROUNDING_CENTS_PER_KWH = 1e-10
+_ROUNDING_CENTS_PER_KWH = 1e-10  # a smaller fall in price is floating-point error
 
 
 @dataclass(frozen=True)
 class Piece:
-    """Knots joined by straight lines. Neither the gain nor its marginal price falls along them."""
+    """A convex part of a slot's cost, given as breakpoints with linear interpolation between them.
 
-    first_cents: float  # at the first knot, up to a constant that the slot's pieces share
-    price: list[float] = field(default_factory=list)  # of one more kWh in store
+    Each list has one value per breakpoint. The gain and its marginal price never decrease along the lists.
+    """
+
+    first_cents: float  # the cost at the first breakpoint, up to a constant common to the slot's pieces
+    price: list[float] = field(default_factory=list)  # the marginal cost of storing one more kWh
     gain_kwh: list[float] = field(default_factory=list)
     flow_kwh: list[float] = field(default_factory=list)
     held_kwh: list[float] = field(default_factory=list)
 
     def at(self, gain_kwh: float) -> tuple[float, float]:
-        """The flow and the holding that give a gain."""
+        """Return the flow and the held-back energy that give this gain."""
         flow, held = (np.interp(gain_kwh, self.gain_kwh, knots) for knots in (self.flow_kwh, self.held_kwh))
         return float(flow), float(held)
 
     def least_cents(self, price: float) -> float:
-        """The least cost on this piece, when each kWh gained is credited at a price."""
+        """Return the least cost on this piece, when each kWh added to the level is credited at `price`."""
         gains = np.minimum(self.gain_kwh, np.interp(price, self.price, self.gain_kwh))
-        on_the_way = np.trapezoid(np.minimum(self.price, price), gains)
-        return float(self.first_cents + on_the_way - price * gains[-1])
+        added_cents = np.trapezoid(np.minimum(self.price, price), gains)
+        return float(self.first_cents + added_cents - price * gains[-1])
 
 
 @dataclass(frozen=True)
 class Slot:
-    """One slot of a `FlowCost`, with a square above zero, and the flows that it allows."""
+    """One slot of a `FlowCost`, with the range of flows that the slot allows. `square` must be positive."""
 
     index: int
     square: float
     linear: float
-    bends: list[tuple[float, float]]  # each after its corner
+    bends: list[tuple[float, float]]  # pairs of a corner in kWh and the jump in price there
     wear_cost_per_kwh: float
     flows_kwh: Interval
 
 
-def cut(slot: Slot, storage: Storage, held_kwh: float) -> list[Piece]:
-    """For a slot whose holding is settled."""
+def split_into_pieces(slot: Slot, storage: Storage, held_kwh: float) -> list[Piece]:
+    """Split the slot's cost into convex pieces, for a fixed amount of held-back energy."""
     least, most = slot.flows_kwh
-    turning = storage.turning_kwh(slot.index, held_kwh)
-    # Corners that differ only by rounding would leave a sliver between them, which might be a piece.
+    turning = storage.turning_flow_kwh(slot.index, held_kwh)
+    # Merge corners that differ only by a rounding error, or the gap between them could become a piece.
     corners = {turning, *(round(corner, 9) for corner, _ in slot.bends)}
     inner = sorted(corner for corner in corners if least + EXACT_KWH < corner < most - EXACT_KWH)
     pieces: list[Piece] = []

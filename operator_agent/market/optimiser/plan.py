@@ -1,4 +1,4 @@
-"""A plan: a day's prices, flows and trades, with what each party gains. See docs/formats.md."""
+"""A day's plan (flows, trades and each party's gain) and the battery's schedule. See docs/formats.md."""
 
 from abc import abstractmethod
 from typing import Literal
@@ -22,6 +22,8 @@ class HomePlan(FrozenModel):
 
 
 class BasePlan(FrozenModel):
+    """The fields that a plan has under every market. Money is in cents."""
+
     format: Literal[1] = 1
     model: Model
     rounds: int
@@ -42,28 +44,28 @@ class BasePlan(FrozenModel):
 
     @property
     def has_battery(self) -> bool:
-        """One that stands empty all day is as good as none."""
+        """Return whether the battery holds or moves any energy during the day."""
         return any(self.charge_kwh) or any(self.battery_flow_kwh)
 
     @property
     @abstractmethod
     def members_kwh(self) -> Vector:
-        """The members' net load, as far as the plan rests on it."""
+        """Return the members' net load in each slot, as the plan assumes it."""
 
     @property
     def moved_kwh(self) -> Vector:
-        """The part of that load that the contracts moved from its usual hours, and history cannot know of."""
+        """Return the change in the members' load that comes from contracted load shifting."""
         return np.zeros(len(self.load_kwh))
 
 
 class BatterySchedule(FrozenModel):
-    """What the battery is to do: the plan's schedule, or a new one for a level that had drifted."""
+    """The flows that the battery should follow: the plan's at first, and new ones after each replanning."""
 
-    shadow: bool
+    shadow: bool  # for a simulated battery, in shadow mode
     from_slot: int
     initial_kwh: float  # at the start of `from_slot`
-    drift_kwh: float = 0
-    settings_changed: bool = False  # it was made because the last one broke the battery's or the feeder's
+    drift_kwh: float = 0  # the measured level less the scheduled level, when this schedule was made
+    settings_changed: bool = False  # replanned because new settings ruled out the previous schedule
     flow_kwh: list[float]
     level_kwh: list[float]
     relaxed: list[str]  # a sentence for each soft limit that is broken
@@ -74,6 +76,7 @@ class BatterySchedule(FrozenModel):
     def of(
         cls, plan: BasePlan, initial_kwh: float, from_slot: int = 0, shadow: bool = False
     ) -> "BatterySchedule":
+        """Return the schedule that follows the plan as it was negotiated."""
         return cls(
             shadow=shadow,
             from_slot=from_slot,
@@ -85,11 +88,15 @@ class BatterySchedule(FrozenModel):
         )
 
     def level_before(self, slot: int) -> float:
+        """Return the scheduled level in kWh at the start of the slot."""
         return self.initial_kwh if slot <= self.from_slot else self.level_kwh[slot - 1]
 
 
 def par_reduction_percent(baseline_kwh: Vector, load_kwh: Vector) -> float | None:
-    """How far the peak-to-average ratio falls. None where a mean load is too near zero to divide by."""
+    """Return the fall in the load's peak-to-average ratio (PAR), in percent.
+
+    Return None if either mean load is at most 5% of its peak, because the ratio is then meaningless.
+    """
     if any(load.mean() <= 0.05 * np.abs(load).max() for load in (baseline_kwh, load_kwh)):
         return None
     before, after = (load.max() / load.mean() for load in (baseline_kwh, load_kwh))

@@ -14,9 +14,9 @@ from operator_agent.market.optimiser.convex import best_gains
 from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.optimiser.duality import proven_pieces
-from operator_agent.market.optimiser.holding import HoldingSlot
+from operator_agent.market.optimiser.holding import HeldEnergySlot
 from operator_agent.market.optimiser.level_grid import choose_pieces
-from operator_agent.market.optimiser.pieces import Piece, Slot, cut
+from operator_agent.market.optimiser.pieces import Piece, Slot, split_into_pieces
 from operator_agent.market.optimiser.storage import EXACT_KWH, Bounds, Schedule, Solver, Storage
 from operator_agent.market.optimiser.totals import Totals
 
@@ -39,15 +39,15 @@ class Recursion:
         flows, holdings = np.array(
             [piece.at(gain) for piece, gain in zip(self._chosen, gains, strict=True)]
         ).T
-        self.schedule: Schedule = storage.follow(bounds, flows, holdings, Solver.RECURSION)
+        self.schedule: Schedule = storage.simulate(bounds, flows, holdings, Solver.RECURSION)
 
     def is_charging(self, slot: int) -> bool:
         """Return the slot's direction. An idle slot counts as charging if its piece allows charging."""
         storage, schedule, piece = self._storage, self.schedule, self._chosen[slot]
-        inverter_kwh = schedule.flow_kwh[slot] - storage.turning_kwh(slot, schedule.held_kwh[slot])
+        inverter_kwh = schedule.flow_kwh[slot] - storage.turning_flow_kwh(slot, schedule.held_kwh[slot])
         if abs(inverter_kwh) > EXACT_KWH:
             return bool(inverter_kwh > 0)
-        return piece.flow_kwh[-1] > storage.turning_kwh(slot, piece.held_kwh[-1]) + EXACT_KWH
+        return piece.flow_kwh[-1] > storage.turning_flow_kwh(slot, piece.held_kwh[-1]) + EXACT_KWH
 
 
 def _slot_costs(day: FeederDay, cost: FlowCost, bounds: Bounds) -> list[Slot]:
@@ -68,6 +68,8 @@ def _split_slots(slots: list[Slot], storage: Storage, totals: Totals) -> list[li
     holdings = np.clip(totals.net_kwh / 2, totals.least_held_kwh, totals.most_held_kwh).tolist()
     affects_level = storage.gross & (totals.least_held_kwh < totals.most_held_kwh)
     return [
-        HoldingSlot(slot, storage, totals).cut() if affects else cut(slot, storage, held)
+        HeldEnergySlot(slot, storage, totals).split_into_pieces()
+        if affects
+        else split_into_pieces(slot, storage, held)
         for slot, held, affects in zip(slots, holdings, affects_level.tolist(), strict=True)
     ]

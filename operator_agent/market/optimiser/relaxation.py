@@ -1,7 +1,8 @@
-"""Bounds that some plan can meet, as near to the day's limits as they can be.
+"""Turns a day's limits into bounds that some schedule can meet, relaxing the limits as little as possible.
 
-Capacity and power never give. The rest are kept in this order, each as far as those before it allow:
-import limit, export limit, reserve, end level.
+The battery's capacity and power are never relaxed. The other limits are added in order of priority
+(lexicographic relaxation): import limit, export limit, reserve, end level. Each is kept as far as the limits
+before it allow.
 """
 
 import math
@@ -11,24 +12,28 @@ from itertools import pairwise
 import numpy as np
 
 from operator_agent.market.optimiser.day import FeederDay, Vector
-from operator_agent.market.optimiser.storage import Bounds, Interval, Storage, boundary
+from operator_agent.market.optimiser.storage import Bounds, Interval, Storage, bisect
 
 
 def wanted_bounds(day: FeederDay, baseline_kwh: Vector) -> Bounds:
+    """Return the bounds that keep every limit. They may be infeasible."""
     battery, count = day.battery, day.slot_count
-    power = _per_slot(day, battery.max_power_kw)
+    power = _kwh_per_slot(day, battery.max_power_kw)
     return Bounds(
-        np.clip(-_per_slot(day, day.grid.max_export_kw) - baseline_kwh, -power, power).tolist(),
-        np.clip(_per_slot(day, day.grid.max_import_kw) - baseline_kwh, -power, power).tolist(),
+        np.clip(-_kwh_per_slot(day, day.grid.max_export_kw) - baseline_kwh, -power, power).tolist(),
+        np.clip(_kwh_per_slot(day, day.grid.max_import_kw) - baseline_kwh, -power, power).tolist(),
         [battery.reserve_kwh] * (count - 1) + [max(battery.end_level_kwh, battery.reserve_kwh)],
         [battery.capacity_kwh] * (count - 1) + [battery.end_level_kwh],
     )
 
 
 def attainable_bounds(day: FeederDay, storage: Storage, baseline_kwh: Vector) -> Bounds | None:
-    """None only under `gross` losses, when the homes' trades lose more than the battery can make up."""
+    """Return feasible bounds that are as near to the day's limits as possible.
+
+    Return None if, under `gross` losses, the homes' trades lose more energy than the battery can make up.
+    """
     battery, count = day.battery, day.slot_count
-    power, wanted = _per_slot(day, battery.max_power_kw), wanted_bounds(day, baseline_kwh)
+    power, wanted = _kwh_per_slot(day, battery.max_power_kw), wanted_bounds(day, baseline_kwh)
     physical = Bounds([-power] * count, [power] * count, [0.0] * count, [battery.capacity_kwh] * count)
     if not storage.viable_levels(physical):
         return None
@@ -40,8 +45,8 @@ def attainable_bounds(day: FeederDay, storage: Storage, baseline_kwh: Vector) ->
     return _ending_at(bounds, min(max(battery.end_level_kwh, low), high))
 
 
-def tightened(storage: Storage, bounds: Bounds) -> Bounds:
-    """The same schedules, with what the bounds only imply spelt out."""
+def tighten_bounds(storage: Storage, bounds: Bounds) -> Bounds:
+    """Return bounds that allow the same schedules, narrowed to the flows and levels that those can reach."""
     levels = [(storage.initial_kwh, storage.initial_kwh), *_usable_levels(storage, bounds)]
     least, most = [], []
     for slot, (before, after) in enumerate(pairwise(levels)):
@@ -53,7 +58,8 @@ def tightened(storage: Storage, bounds: Bounds) -> Bounds:
     return Bounds(least, most, [low for low, _ in levels[1:]], [max(pair) for pair in levels[1:]])
 
 
-def _per_slot(day: FeederDay, limit_kw: float | None) -> float:
+def _kwh_per_slot(day: FeederDay, limit_kw: float | None) -> float:
+    """Convert a power limit to kWh per slot. No limit becomes infinity."""
     return math.inf if limit_kw is None else limit_kw * day.slot_hours
 
 
@@ -66,43 +72,53 @@ def _ending_at(bounds: Bounds, level_kwh: float) -> Bounds:
 
 
 def _usable_levels(storage: Storage, bounds: Bounds) -> list[Interval]:
-    """For each slot's end, the levels that can be reached and from which the day can be finished."""
+    """Return, for each slot's end, the levels that can be reached and from which the day can be finished."""
     viable = storage.viable_levels(bounds)
     assert viable is not None
     usable = [(storage.initial_kwh, storage.initial_kwh)]
     for slot in storage.slots:
         flows = bounds.least_flow_kwh[slot], bounds.most_flow_kwh[slot]
-        usable.append(_step(storage, slot, usable[-1], flows, viable[slot]))
+        usable.append(_next_levels(storage, slot, usable[-1], flows, viable[slot]))
     return usable[1:]
 
 
-def _step(storage: Storage, slot: int, levels: Interval, flows: Interval, viable: Interval) -> Interval:
+def _next_levels(
+    storage: Storage, slot: int, levels: Interval, flows: Interval, viable: Interval
+) -> Interval:
+    """Return the levels reachable at the slot's end from `levels` at its start, clipped to `viable`."""
     least, most = storage.gains(slot, *flows)
     low, high = storage.retention * levels[0] + least, storage.retention * levels[1] + most
     return min(max(low, viable[0]), viable[1]), min(max(high, viable[0]), viable[1])
 
 
 def _limit_flow(storage: Storage, bounds: Bounds, limit_kwh: Vector, side: str) -> Bounds:
-    """Adds one grid limit: first the worst excess is made as small as it can be, then each slot's own."""
-    outward = 1 if side == "most_flow_kwh" else -1
-    limit = outward * limit_kwh
+    """Add one grid limit to the bounds. `side` names the field of `Bounds` that the limit sets.
+
+    If the limit cannot be kept, minimise the day's largest excess by bisection, and then each slot's excess.
+    """
+    sign = 1 if side == "most_flow_kwh" else -1
+    limit = sign * limit_kwh
 
     def widened(excess_kwh: float, cap: Vector) -> Bounds:
-        return replace(bounds, **{side: (outward * np.minimum(limit + excess_kwh, cap)).tolist()})
+        return replace(bounds, **{side: (sign * np.minimum(limit + excess_kwh, cap)).tolist()})
 
-    # The battery itself adds nothing to an excess, unless gross losses leave it no choice.
+    # Where the feeder is over the limit already, the battery may not add to it, unless gross losses force it.
     cap = np.maximum(limit, 0)
     if not storage.viable_levels(widened(math.inf, cap)):
-        cap = outward * np.asarray(getattr(bounds, side))
+        cap = sign * np.asarray(getattr(bounds, side))
     losses = storage.discharge_factor / storage.charge_factor * max(*storage.sold_kwh, *storage.bought_kwh)
-    ample = max(-limit.min(), 0) + 2 * losses + 1
-    worst = boundary(lambda excess: bool(storage.viable_levels(widened(excess, cap))), 0.0, ample)
-    # The margin keeps rounding from closing the one path that remains.
+    feasible_excess = max(-limit.min(), 0) + 2 * losses + 1
+    worst = bisect(lambda excess: bool(storage.viable_levels(widened(excess, cap))), 0.0, feasible_excess)
+    # Without this margin, a rounding error could rule out the only feasible schedule.
     loose = widened(worst + 1e-7 if worst else 0.0, cap)
-    return replace(bounds, **{side: _tighten(storage, loose, limit_kwh.tolist(), outward)})
+    return replace(bounds, **{side: _narrow_to_limit(storage, loose, limit_kwh.tolist(), sign)})
 
 
-def _tighten(storage: Storage, loose: Bounds, limit_kwh: list[float], outward: int) -> list[float]:
+def _narrow_to_limit(storage: Storage, loose: Bounds, limit_kwh: list[float], sign: int) -> list[float]:
+    """Return each slot's flow bound, moved as near to the limit as is feasible, earliest slot first.
+
+    `sign` is 1 for an upper bound and -1 for a lower bound.
+    """
     viable = storage.viable_levels(loose)
     assert viable is not None
     levels = (storage.initial_kwh, storage.initial_kwh)
@@ -112,10 +128,10 @@ def _tighten(storage: Storage, loose: Bounds, limit_kwh: list[float], outward: i
         low, high = viable[slot]
         gains = low - storage.retention * levels[1], high - storage.retention * levels[0]
         must_allow_up_to, must_allow_down_to = storage.flows_reaching(slot, gains)
-        if outward > 0:
+        if sign > 0:
             most = min(most, max(limit_kwh[slot], must_allow_up_to + 1e-8))
         else:
             least = max(least, min(limit_kwh[slot], must_allow_down_to - 1e-8))
-        tight.append(most if outward > 0 else least)
-        levels = _step(storage, slot, levels, (least, most), viable[slot])
+        tight.append(most if sign > 0 else least)
+        levels = _next_levels(storage, slot, levels, (least, most), viable[slot])
     return tight

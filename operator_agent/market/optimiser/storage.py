@@ -1,7 +1,8 @@
-"""The storage model: how a slot's flows move the charge level, and which levels can be reached.
+"""The battery model: how a slot's flows change the charge level, and which levels can be reached.
 
-The level is a single number and a slot's gain rises with its flow, so what can be reached is always an
-interval. That makes feasibility exact and cheap, with no solver and no charging and discharging at once.
+A slot's gain is the energy that it adds to the level, after losses. The gain rises with the flow, so the
+reachable levels always form an interval. Feasibility is therefore checked exactly, by carrying that interval
+from slot to slot, without a solver.
 """
 
 import math
@@ -15,12 +16,12 @@ from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.totals import Totals
 
 Interval = tuple[float, float]
-EXACT_KWH = 1e-9
+EXACT_KWH = 1e-9  # energies closer than this are treated as equal: the difference is floating-point error
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """Per slot: the net flow into the battery, and the level at the slot's end."""
+    """Lower and upper bounds for each slot, on the net flow into the battery and on the level at its end."""
 
     least_flow_kwh: Sequence[float]
     most_flow_kwh: Sequence[float]
@@ -43,13 +44,16 @@ class Solver(StrEnum):
 @dataclass(frozen=True)
 class Schedule:
     flow_kwh: Vector
-    held_kwh: Vector  # by all homes together
+    held_kwh: Vector  # the surplus that all homes together hold back from the battery
     level_kwh: Vector
     solver: Solver | None = None  # None for an idle schedule, which needs no solver
 
 
 class Storage:
-    """Under `gross` losses every trade passes the inverter; under `net`, only the net flow does."""
+    """The battery's losses over one day.
+
+    Under `gross` losses every home's trade passes through the inverter. Under `net`, only the net flow does.
+    """
 
     def __init__(self, day: FeederDay, totals: Totals, gross: bool) -> None:
         self.initial_kwh = day.battery.initial_kwh
@@ -61,26 +65,28 @@ class Storage:
         self.sold_kwh: list[float] = (totals.surplus_kwh * gross).tolist()
         self.bought_kwh: list[float] = (totals.deficit_kwh * gross).tolist()
         ends = list(zip(totals.least_held_kwh.tolist(), totals.most_held_kwh.tolist(), strict=True))
-        # The less the homes trade, the less is lost.
+        # Homes that hold back more trade less, so less energy is lost in the inverter.
         self._least_loss_held = [max(pair, key=abs) for pair in ends]
         self._most_loss_held = [min(pair, key=abs) for pair in ends]
 
     def gain_kwh(self, slot: int, flow_kwh: float, held_kwh: float) -> float:
+        """Return how much a net flow raises the level, when the homes together hold back `held_kwh`."""
         traded, traded_gain = self._trades(slot, held_kwh)
         rest = flow_kwh - traded
         return traded_gain + rest * (self.charge_factor if rest > 0 else self.discharge_factor)
 
     def flow_for(self, slot: int, gain_kwh: float, held_kwh: float) -> float:
-        """The inverse of `gain_kwh`."""
+        """Return the net flow that gives this gain. This is the inverse of `gain_kwh`."""
         traded, traded_gain = self._trades(slot, held_kwh)
         rest = gain_kwh - traded_gain
         return traded + rest / (self.charge_factor if rest > 0 else self.discharge_factor)
 
-    def turning_kwh(self, slot: int, held_kwh: float) -> float:
-        """The net flow below which the battery's own flow discharges."""
+    def turning_flow_kwh(self, slot: int, held_kwh: float) -> float:
+        """Return the net flow at which the battery's grid trade turns from discharging to charging."""
         return self._trades(slot, held_kwh)[0]
 
     def _trades(self, slot: int, held_kwh: float) -> tuple[float, float]:
+        """Return the homes' net sale to the battery and the gain from it. Both are 0 under `net` losses."""
         if not self.gross:
             return 0.0, 0.0
         sold = self.sold_kwh[slot] - max(held_kwh, 0.0)
@@ -88,20 +94,24 @@ class Storage:
         return sold - bought, self.charge_factor * sold - self.discharge_factor * bought
 
     def gains(self, slot: int, least_flow_kwh: float, most_flow_kwh: float) -> Interval:
+        """Return the smallest and the largest gain that flows within these bounds can give."""
         return (
             self.gain_kwh(slot, least_flow_kwh, self._most_loss_held[slot]),
             self.gain_kwh(slot, most_flow_kwh, self._least_loss_held[slot]),
         )
 
     def flows_reaching(self, slot: int, gains: Interval) -> Interval:
-        """The lowest flow that can give at least the first gain, and the highest at most the second."""
+        """Return the lowest and the highest flow that can give a gain within `gains`."""
         return (
             self.flow_for(slot, gains[0], self._least_loss_held[slot]),
             self.flow_for(slot, gains[1], self._most_loss_held[slot]),
         )
 
     def viable_levels(self, bounds: Bounds) -> list[Interval] | None:
-        """For each slot's end, the levels from which the day can be finished. None if it cannot be."""
+        """Return, for each slot's end, the levels from which the rest of the day can keep the bounds.
+
+        Return None if no schedule can keep the bounds.
+        """
         viable: list[Interval] = []
         low, high = -math.inf, math.inf
         for slot in reversed(self.slots):
@@ -113,8 +123,11 @@ class Storage:
             low, high = (low - most) / self.retention, (high - least) / self.retention
         return viable[::-1] if low - EXACT_KWH <= self.initial_kwh <= high + EXACT_KWH else None
 
-    def follow(self, bounds: Bounds, flow_kwh: Vector, held_kwh: Vector, solver: Solver) -> Schedule:
-        """Flows, holdings and levels that obey tightened bounds exactly, as near those wanted as may be."""
+    def simulate(self, bounds: Bounds, flow_kwh: Vector, held_kwh: Vector, solver: Solver) -> Schedule:
+        """Simulate the battery at a solver's flows, and return a schedule that keeps the bounds exactly.
+
+        Flows are clipped where the solver's rounding would cross a bound. `bounds` must have been tightened.
+        """
         level, viable = self.initial_kwh, bounds.levels_kwh
         rows = []
         for slot, flow, held in zip(self.slots, flow_kwh.tolist(), held_kwh.tolist(), strict=True):
@@ -129,22 +142,23 @@ class Storage:
                 if self.gross and abs(flow - needed) > EXACT_KWH:
                     held = self._held_for(slot, flow, level - kept)
             rows.append((flow, held, level))
-        flows, holdings, levels = np.array(rows).T
-        return Schedule(flows, holdings, levels, solver)
+        flows, true_ats, levels = np.array(rows).T
+        return Schedule(flows, true_ats, levels, solver)
 
     def _held_for(self, slot: int, flow_kwh: float, gain_kwh: float) -> float:
-        return boundary(
+        """Return the energy that the homes must hold back for this flow to give this gain."""
+        return bisect(
             lambda held: self.gain_kwh(slot, flow_kwh, held) >= gain_kwh,
-            failing=self._most_loss_held[slot],
-            holding=self._least_loss_held[slot],
+            false_at=self._most_loss_held[slot],
+            true_at=self._least_loss_held[slot],
         )
 
 
-def boundary(test: Callable[[float], bool], failing: float, holding: float) -> float:
-    """The value nearest to `failing` at which a monotone test holds."""
-    if test(failing):
-        return failing
-    for _ in range(45):
-        middle = (failing + holding) / 2
-        failing, holding = (failing, middle) if test(middle) else (middle, holding)
-    return holding
+def bisect(test: Callable[[float], bool], false_at: float, true_at: float) -> float:
+    """Find by bisection the value nearest to `false_at` for which the monotone `test` is true."""
+    if test(false_at):
+        return false_at
+    for _ in range(45):  # narrows the interval to 3e-14 of its width, which is near the precision of a float
+        middle = (false_at + true_at) / 2
+        false_at, true_at = (false_at, middle) if test(middle) else (middle, true_at)
+    return true_at

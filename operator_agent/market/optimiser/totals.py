@@ -1,4 +1,4 @@
-"""The few sums through which any number of homes enter the optimiser."""
+"""The homes' surpluses summed per slot. The optimiser needs only these sums, however many homes there are."""
 
 from dataclasses import dataclass, replace
 
@@ -12,13 +12,14 @@ class Totals:
     home_count: int
     surplus_kwh: Vector
     deficit_kwh: Vector  # zero or positive
-    # The range of I·ε, what the homes together keep from the battery, in which every home stays in bounds.
+    # The range of the energy that the homes together hold back from the battery (I·ε). Within this range,
+    # every home's trade stays between zero and its surplus.
     least_held_kwh: Vector
     most_held_kwh: Vector
 
     @classmethod
     def of(cls, surpluses_kwh: Vector) -> "Totals":
-        """From one row per home and one column per slot."""
+        """Sum a matrix of surpluses that has one row per home and one column per slot."""
         count, slots = surpluses_kwh.shape
         if count == 0:
             return cls(0, *np.zeros((4, slots)))
@@ -35,7 +36,7 @@ class Totals:
     def net_kwh(self) -> Vector:
         return self.surplus_kwh - self.deficit_kwh
 
-    def holding_back(self, each_kwh: Vector | float) -> "Totals":
-        """The same homes with ε fixed."""
+    def with_held_back(self, each_kwh: Vector | float) -> "Totals":
+        """Return the totals with the energy that each home holds back (ε) fixed at `each_kwh`."""
         held = np.zeros_like(self.surplus_kwh) + self.home_count * each_kwh
         return replace(self, least_held_kwh=held, most_held_kwh=held)

@@ -1,1 +1,1 @@
-"""What is particular to each market, behind the seam in `market.py`."""
+"""The rules of each market. `market.py` defines the interface that they implement."""

@@ -1,4 +1,4 @@
-"""The two markets side by side, and which of them a day is traded under."""
+"""Builds the market that a day is traded under, from the model and the settings."""
 
 from collections.abc import Mapping
 from typing import Protocol
@@ -24,7 +24,7 @@ AnyDetails = PaperDetails | SharingDetails
 
 
 class MarketRules(Protocol):
-    """The tables of operator.toml that a market is made from."""
+    """The tables of operator.toml that a market is built from."""
 
     @property
     def market(self) -> MarketSettings: ...
@@ -44,7 +44,10 @@ def market_on(
     mean_load_kwh: list[float],
     spot: Series | None,
 ) -> AnyMarket:
-    """`mean_load_kwh` is the feeder's mean day with no battery, to which the paper's tariff is calibrated."""
+    """Return the day's market.
+
+    `mean_load_kwh` is the feeder's mean day with no battery. The paper's tariff is calibrated to it.
+    """
     share = rules.market.operator_share
     if model is Model.SHARING:
         return sharing_market(rules.sharing, rules.plans, share, day, members, spot)

@@ -1,4 +1,4 @@
-"""The seam between a market and the rest: its offer and plan, a slot's cost of a flow, and its bill."""
+"""The interface that each market implements: offers, the plan, the cost of battery flows, and bills."""
 
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
@@ -17,49 +17,55 @@ from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.plan import BasePlan
 from operator_agent.market.roster import Roster
 
-# A negotiation ends within the time of this many rounds that each wait for a silent home.
+# A negotiation's deadline is this many times `round_seconds` after it opens. Chosen by judgement: a day
+# needs two rounds under the paper's models, and the rest allows for homes that drop out.
 DEADLINE_ROUNDS = 6
 
-MessageHeader = dict[str, Any]  # the fields that a message has under any market
-OwnPlan = Any  # the market's own kind of BasePlan
+MessageHeader = dict[str, Any]  # the fields that every market's messages have
+MarketPlan = Any  # the market's own subclass of BasePlan
 
 
 class NegotiationStrategy(Protocol):
-    """A market's part in one negotiation. It reads the roster, which the negotiation keeps."""
+    """The market-specific steps of one negotiation. The strategy reads the roster, but never changes it."""
 
-    asked: Sequence[str] | None  # the homes that the current offer is for, unless that is all of them
-    expected_kwh: Vector | None  # the only sound answers to the current offer, if they can be known
+    asked: Sequence[str] | None  # the homes that the current offer goes to; None means all
+    expected_kwh: Vector | None  # the answers that the current offer must get, if the market can predict them
 
     def offer(self, header: MessageHeader) -> AnyOffer: ...
 
-    def solve(self, round_number: int, roster_held: bool, is_last_call: bool) -> tuple[float, float, bool]:
-        """After a round: the revenue, how far the offer moves, and whether the rounds are over.
+    def solve(
+        self, round_number: int, roster_unchanged: bool, is_last_call: bool
+    ) -> tuple[float, float, bool]:
+        """Plan from the round's answers.
 
-        At the last call there is time for only one round more.
+        Return the operator's revenue in cents, the relative change in the offer, and whether the negotiation
+        is over. `roster_unchanged` means that no home dropped out in this round. `is_last_call` means that
+        there is time for only one more round.
         """
 
-    def conclude(self, rounds: int, header: MessageHeader) -> tuple[OwnPlan, Mapping[str, AnyContract]]: ...
+    def conclude(self, rounds: int, header: MessageHeader) -> tuple[MarketPlan, Mapping[str, AnyContract]]:
+        """Return the final plan, and the contract of each home that gets one."""
 
 
 class SiteMonth(FrozenModel):
-    """What the site's demand charge rests on, from the first of the calendar month to the end of a day."""
+    """The inputs of the site's demand charge, from the first of the calendar month to the end of a day."""
 
     peak_kw: float = 0
-    idle_peak_kw: float = 0  # had the battery stood idle
-    cents_per_kw: float = 0  # the days' rates, added up
+    idle_peak_kw: float = 0  # what the peak would have been with an idle battery
+    cents_per_kw: float = 0  # the sum of the daily demand-charge rates so far
 
 
 @dataclass(frozen=True)
 class Flows:
-    """A day's energy, as metered or as expected."""
+    """A day's energy flows per slot, either metered or forecast."""
 
     homes: Sequence[str]
-    net_kwh: Vector  # a row for each of those members
+    net_kwh: Vector  # net load, with a row for each of `homes`
     baseline_kwh: Vector  # the whole feeder, without the battery
     battery_kwh: Vector
     unread: Collection[str] = ()  # members with a reading missing
-    feeder_is_read: bool | None = None  # None where the baseline does not go by the feeder's meter
-    month: SiteMonth = field(default_factory=SiteMonth)  # up to the day before
+    feeder_is_read: bool | None = None  # None if the baseline is not taken from a feeder meter
+    month: SiteMonth = field(default_factory=SiteMonth)  # the month up to the previous day
     is_estimated: NDArray[np.bool_] | None = None  # for each value of `net_kwh`
 
     @property
@@ -68,12 +74,13 @@ class Flows:
 
     @property
     def other_kwh(self) -> Vector:
+        """Return the load of the homes that are not members."""
         other: Vector = self.baseline_kwh - self.net_kwh.sum(axis=0)
         return other
 
 
 class MarketSettlement(Protocol):
-    """A day's money, in cents. Costs have one value for each member."""
+    """A day's costs and revenue, in cents. The costs have one value for each member."""
 
     @property
     def flows(self) -> Flows: ...
@@ -87,64 +94,71 @@ class MarketSettlement(Protocol):
     def community_benefit(self) -> float: ...
     @property
     def without_battery(self) -> tuple[float, float]:
-        """The community's benefit and the operator's revenue, had the battery stood idle."""
+        """Return what the community's benefit and the operator's revenue would be with an idle battery."""
 
     @property
     def month(self) -> SiteMonth:
-        """With this day."""
+        """Return the month's demand-charge inputs, including this day."""
 
     @property
     def others_costs(self) -> tuple[float, float]:
-        """Of the homes that are not members: without the battery, and with it."""
+        """Return the total cost of the homes that are not members: without the battery, and with it."""
 
     @property
     def turnovers(self) -> Vector:
-        """Gross dealings, beside which a bill is large or small: each member's, and then the others'."""
+        """Return the value of imports plus exports for each member, and lastly for all non-members together.
+
+        A bill is compared with this to tell whether it is too near zero for a percentage saving.
+        """
 
     @property
     def details(self) -> Any:
-        """What the ledger keeps of the day that is this market's own."""
+        """Return the market-specific figures that the ledger stores for the day."""
 
     def statement(self, row: int, first_slot: int, header: MessageHeader) -> AnyStatement: ...
 
     def operator_millicents(self, statements: Collection[Any]) -> int:
-        """What the operator keeps of these. The rest goes to the grid."""
+        """Return the part of these statements' total that the operator keeps. The grid gets the rest."""
 
 
 class Market(FrozenModel):
-    """One day's prices and rules. They are fixed before round 1, and never depend on an answer."""
+    """One day's prices and rules. They are fixed before round 1, so that no home's answer can change them."""
 
     model: Model
-    # Calibrated to a typical load. At the feeder's real load it could give any price at all.
+    # True if the tariff was calibrated to an assumed typical load, not a measured one. Its prices at the
+    # feeder's real load may then be unreasonable.
     guessed: bool = False
 
     @property
     def demand_charge(self) -> float:
-        """Cents per kW and day, on the month's highest `site_import_kwh`."""
+        """Return the charge on the month's peak import at the site, in cents per kW per day."""
         return 0.0
 
     @property
     def local_key(self) -> Key:
-        """How the energy that stays among the members and the battery is divided."""
+        """Return the rule that divides the energy shared among the members and the battery."""
         return "proportional"
 
     @property
     def members_deal_locally(self) -> bool:
-        """If not, each of them and the battery deals with the grid alone."""
+        """Return False if each member, and the battery, trades only with the grid."""
         return True
 
     def site_import_kwh(self, members_kwh: Vector, flow_kwh: Vector) -> Vector:
-        """Through the connection that the battery is behind. Negative is export."""
+        """Return the import through the grid connection that the battery is behind. Export is negative."""
         return flow_kwh
 
     def flow_at_peak_kwh(self, members_kwh: Vector, peak_kwh: Vector | float) -> Vector:
-        """The flow that brings the site's import to a peak of zero or more."""
-        # Once the site imports at all, it imports every further kWh that the battery takes.
-        plenty = np.abs(members_kwh)
-        return peak_kwh + plenty - self.site_import_kwh(members_kwh, plenty)
+        """Return the battery flow at which the site imports `peak_kwh`, which must not be negative."""
+        # Start from a flow that uses up any surplus of the members. Above it, import rises one for one.
+        importing_flow = np.abs(members_kwh)
+        return peak_kwh + importing_flow - self.site_import_kwh(members_kwh, importing_flow)
 
     def minding_the_peak(self, cost: FlowCost, members_kwh: Vector, slot_hours: float) -> FlowCost:
-        """For a day's plan: a slot that takes the site past the day's own peak pays a day's demand charge."""
+        """Return the cost with one day's demand charge added on any import above the day's peak.
+
+        That peak is the site's highest import with an idle battery.
+        """
         if not self.demand_charge:
             return cost
         peak = max(self.site_import_kwh(members_kwh, 0 * members_kwh).max(), 0)
@@ -154,7 +168,7 @@ class Market(FrozenModel):
 
     @abstractmethod
     def grid_price(self, load_kwh: Vector) -> Vector:
-        """What a member pays for a kWh from the grid, at this load on the feeder."""
+        """Return what a member pays for a kWh from the grid in each slot, at this load on the feeder."""
 
     @abstractmethod
     def from_slot(self, first: int) -> Self: ...
@@ -164,17 +178,21 @@ class Market(FrozenModel):
 
     @abstractmethod
     def idle_plan(self, day: FeederDay, flows: Flows) -> BasePlan:
-        """For slots that were never traded."""
+        """Return a plan with an idle battery and no trades, for slots that were never negotiated."""
 
     @abstractmethod
-    def flow_cost(self, plan: OwnPlan, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
-        """At these loads, which are [..., slot], with the contracts standing. No demand charge is in it."""
+    def flow_cost(self, plan: MarketPlan, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
+        """Return the cost of battery flows at these loads, with the plan's contracts fixed.
+
+        The loads are indexed [..., slot]. The cost leaves out the demand charge.
+        """
 
     @abstractmethod
-    def settle(self, plan: OwnPlan, flows: Flows) -> MarketSettlement:
-        """The one road for money: plans, studies and statements all come this way."""
+    def settle(self, plan: MarketPlan, flows: Flows) -> MarketSettlement:
+        """Compute the day's bills and revenue from these flows. Studies and statements both use this."""
 
 
 def require_supported(day: FeederDay, model: Model) -> None:
+    """Raise InputError if the model cannot be used with the battery's kind of losses."""
     if model in (Model.COOPERATIVE, Model.SHARING) and day.battery.losses == "gross":
         raise InputError(f'battery.losses: the {model} model needs "net". Set that, or choose another model.')

@@ -1,4 +1,4 @@
-"""The grid's price, p = φL + δ, and the paper's way of choosing φ and δ."""
+"""The paper's method of choosing the slope φ and the base δ of the grid price p = φL + δ."""
 
 import math
 from collections.abc import Sequence
@@ -10,12 +10,13 @@ from common.errors import InputError
 from common.tariffs.steps import slot_means
 from operator_agent.settings.tariff import SYDNEY_RETAIL
 
+# From the paper: the slope is 1.5 times as steep from 16:00 to 23:00.
 PEAK_MINUTES = range(16 * 60, 23 * 60)
 PEAK_SLOPE_RATIO = 1.5
 
 
 def banded(bands: Sequence[tuple[int, float]], wall_minutes: Sequence[int]) -> list[float]:
-    """The mean in each of a whole day's slots, whose starts show their length."""
+    """Return each slot's mean of a time-of-use value. `wall_minutes` has the start of every slot of a day."""
     return slot_means(bands, wall_minutes, math.gcd(60, *wall_minutes))
 
 
@@ -36,7 +37,7 @@ def calibrate(
     wall_minutes: Sequence[int],
     reference: Sequence[tuple[int, float]] = SYDNEY_RETAIL,
 ) -> CalibratedTariff:
-    """Gives the feeder's mean day, with no battery, the range and the mean of a reference price."""
+    """Choose φ and δ so that the price on the feeder's mean day has the reference price's range and mean."""
     prices = np.array(banded(reference, wall_minutes))
     shape = np.multiply(CalibratedTariff(1, 0).slopes(wall_minutes), mean_load_kwh)
     if np.ptp(shape) < 1e-9 or np.ptp(prices) == 0:

@@ -1,4 +1,4 @@
-"""Clearing a day: prices and trades from the battery's schedule, and the plan that they make."""
+"""Clears the paper's market: optimises the battery, derives the prices and trades, and builds the plan."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -26,8 +26,8 @@ _NO_HOME_TRADES = (
 
 
 @dataclass(frozen=True)
-class Agreed:
-    """What the homes have already answered to, which a new schedule must leave alone."""
+class AgreedTerms:
+    """The terms of an offer that the homes have already answered. A new schedule must not change them."""
 
     battery_price: Vector
     held_each_kwh: Vector
@@ -72,17 +72,18 @@ class Clearing:
         if not self.homes_trade:
             return np.zeros_like(surpluses)
         if self.tariff.model is Model.CENTRALIZED:
-            # Homes on the side that the battery needs go first, pro rata; the grid does the rest.
+            # The battery charges from homes' surpluses and discharges to their deficits, pro rata.
+            # It trades any remainder with the grid.
             on_offer = np.where(flow > 0, self.totals.surplus_kwh, self.totals.deficit_kwh)
             share = np.minimum(np.abs(flow) / np.maximum(on_offer, 1e-12), 1)
             trades = np.where(surpluses * flow > 0, surpluses * share, 0)
         else:
             trades = surpluses - self.held_each_kwh
-        return np.asarray(np.round(trades, KWH_DECIMALS) + 0.0, dtype=np.float64)  # adding zero mends -0.0
+        return np.asarray(np.round(trades, KWH_DECIMALS) + 0.0, dtype=np.float64)  # + 0.0 turns -0.0 into 0.0
 
     @cached_property
-    def books(self) -> PaperSettlement:
-        """Before any adjustment."""
+    def settlement(self) -> PaperSettlement:
+        """Return the day's costs and revenue, before any cooperative adjustment."""
         flows = Flows(self.homes, -self.surpluses_kwh, self.baseline_kwh, self.schedule.flow_kwh)
         baseline_price = self.tariff.grid_price(self.baseline_kwh)
         prices = PaperDetails(grid_price=self.grid_price.tolist(), baseline_price=baseline_price.tolist())
@@ -92,13 +93,16 @@ class Clearing:
     def wear_cost(self) -> float:
         is_net = self.day.battery.losses == "net"
         parts = (
-            self.schedule.flow_kwh if is_net else np.vstack([self.trades_kwh, self.books.battery_grid_kwh])
+            self.schedule.flow_kwh
+            if is_net
+            else np.vstack([self.trades_kwh, self.settlement.battery_grid_kwh])
         )
         return self.day.battery.wear_cost_per_kwh * float(np.maximum(-parts, 0).sum())
 
     @property
     def joint_gain(self) -> float:
-        return self.books.revenue - self.wear_cost - float(self.books.costs.sum())
+        """Return the operator's revenue less wear and the members' costs, in cents."""
+        return self.settlement.revenue - self.wear_cost - float(self.settlement.costs.sum())
 
 
 def clear(
@@ -106,54 +110,58 @@ def clear(
     tariff: PaperTariff,
     homes: Sequence[str],
     surpluses_kwh: Vector,
-    agreed: Agreed | None = None,
+    agreed: AgreedTerms | None = None,
 ) -> Clearing:
+    """Optimise the battery for these homes' surpluses. With `agreed`, only its grid trade may change."""
     totals = Totals.of(surpluses_kwh)
     if agreed or tariff.model is not Model.COMPETITIVE:
-        totals = totals.holding_back(agreed.held_each_kwh if agreed else 0.0)
+        totals = totals.with_held_back(agreed.held_each_kwh if agreed else 0.0)
     baseline = np.asarray(day.other_load_kwh) - totals.net_kwh
     cost = tariff.flow_cost(None, -totals.net_kwh, baseline)
-    # Centralized trades all run the way of the net flow, so their gross losses are the net ones.
+    # Centralized trades all have the direction of the net flow, so their gross and net losses are equal.
     gross = day.battery.losses == "gross" and tariff.model is not Model.CENTRALIZED
-    known = day, tariff, homes, surpluses_kwh, totals
+    inputs = day, tariff, homes, surpluses_kwh, totals
     if schedule := optimise(day, cost, baseline, totals, gross):
-        return Clearing(*known, schedule, True, agreed.battery_price if agreed else None)
-    return Clearing(*known, optimise_alone(day, cost, baseline), homes_trade=False)
+        return Clearing(*inputs, schedule, True, agreed.battery_price if agreed else None)
+    return Clearing(*inputs, optimise_alone(day, cost, baseline), homes_trade=False)
 
 
-def draw_up(clearing: Clearing, rounds: int) -> PaperPlan:
-    books, levels = clearing.books, clearing.schedule.level_kwh
+def build_plan(clearing: Clearing, rounds: int) -> PaperPlan:
+    """Build the plan from a cleared day. Under `cooperative`, this adds each home's adjustment."""
+    settlement, levels = clearing.settlement, clearing.schedule.level_kwh
     if clearing.tariff.model is Model.COOPERATIVE and clearing.homes:
-        clearing, adjustments = _cooperate(clearing)
-        books = replace(
-            clearing.books, adjustments=dict(zip(clearing.homes, adjustments.tolist(), strict=True))
+        clearing, adjustments = _share_cooperative_gain(clearing)
+        settlement = replace(
+            clearing.settlement, adjustments=dict(zip(clearing.homes, adjustments.tolist(), strict=True))
         )
         levels = clearing.schedule.level_kwh
-    flows = books.flows
+    flows = settlement.flows
     breaches = find_breaches(clearing.day, flows.load_kwh, levels)
     relaxed = [breach.sentence for breach in breaches]
     homes = {
         name: HomePlan(
             trade_kwh=trade, cost=bill.total, baseline_cost=bill.baseline, adjustment=bill.adjustment
         )
-        for name, trade, bill in zip(clearing.homes, books.trades_kwh.tolist(), books.bills, strict=True)
+        for name, trade, bill in zip(
+            clearing.homes, settlement.trades_kwh.tolist(), settlement.bills, strict=True
+        )
     }
     return PaperPlan(
         model=clearing.tariff.model,
         rounds=rounds,
         solver=clearing.schedule.solver,
         slot_minutes=clearing.day.slot_minutes,
-        battery_price=list(books.battery_price),
-        **dict(books.details),
-        battery_grid_kwh=books.battery_grid_kwh.tolist(),
+        battery_price=list(settlement.battery_price),
+        **dict(settlement.details),
+        battery_grid_kwh=settlement.battery_grid_kwh.tolist(),
         battery_flow_kwh=flows.battery_kwh.tolist(),
         load_kwh=flows.load_kwh.tolist(),
         baseline_load_kwh=flows.baseline_kwh.tolist(),
         charge_kwh=levels.tolist(),
         homes=homes,
-        operator_revenue=books.revenue,
+        operator_revenue=settlement.revenue,
         wear_cost=clearing.wear_cost,
-        community_benefit=books.community_benefit,
+        community_benefit=settlement.community_benefit,
         par_reduction_percent=par_reduction_percent(flows.baseline_kwh, flows.load_kwh),
         relaxed=relaxed if clearing.homes_trade else [_NO_HOME_TRADES, *relaxed],
         relaxed_limits=settings_by_limit(breaches),
@@ -161,6 +169,7 @@ def draw_up(clearing: Clearing, rounds: int) -> PaperPlan:
 
 
 def check(day: FeederDay, surpluses_kwh: Vector, plan: PaperPlan) -> None:
+    """Raise UnsoundPlanError if the plan breaks the battery's physics or its trades do not add up."""
     trades = np.array([home.trade_kwh for home in plan.homes.values()]).reshape(surpluses_kwh.shape)
     parts = np.vstack([trades, plan.battery_grid_kwh])
     beyond = np.maximum(trades - np.maximum(surpluses_kwh, 0), np.minimum(surpluses_kwh, 0) - trades)
@@ -176,18 +185,20 @@ def check(day: FeederDay, surpluses_kwh: Vector, plan: PaperPlan) -> None:
     )
 
 
-def _cooperate(joint: Clearing) -> tuple[Clearing, Vector]:
+def _share_cooperative_gain(joint: Clearing) -> tuple[Clearing, Vector]:
+    """Return the cooperative clearing, and each home's adjustment in cents that shares out the gain."""
     tariff = joint.tariff.model_copy(update={"model": Model.COMPETITIVE})
     competitive = clear(joint.day, tariff, joint.homes, joint.surpluses_kwh)
     if joint.joint_gain < competitive.joint_gain:
-        # The recursion's grid can mistake two choices that nearly tie, and nobody may lose by that.
+        # The grid search can pick the worse of two nearly equal schedules. Use the competitive schedule
+        # then, so that nobody is worse off than under `competitive`.
         schedule = replace(competitive.schedule, held_kwh=joint.schedule.held_kwh)
         joint = replace(joint, schedule=schedule, agreed_price=joint.battery_price)
     costs = share_gain(
         gain=joint.joint_gain - competitive.joint_gain,
-        competitive_costs=competitive.books.costs,
-        baseline_costs=competitive.books.baseline_costs,
+        competitive_costs=competitive.settlement.costs,
+        baseline_costs=competitive.settlement.baseline_costs,
         volumes_kwh=np.abs(joint.surpluses_kwh).sum(axis=1),
         operator_share=tariff.operator_share,
     )
-    return joint, costs - joint.books.costs
+    return joint, costs - joint.settlement.costs

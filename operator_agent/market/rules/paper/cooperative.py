@@ -8,14 +8,17 @@ from operator_agent.market.optimiser.day import Vector
 def share_gain(
     gain: float, competitive_costs: Vector, baseline_costs: Vector, volumes_kwh: Vector, operator_share: float
 ) -> Vector:
-    """Each home's cost, in cents. Whatever of the gain the homes do not get is the operator's.
+    """Return each home's cost in cents after sharing out `gain`. The operator keeps the remainder.
 
-    Every home starts from its competitive cost. The gain first lifts those who would pay more than with
-    no battery; the rest is split between the operator and the homes, the homes' part by volume.
+    Every home starts from its competitive cost. The gain first compensates the homes that would pay more than
+    with no battery. The rest is split between the operator and the homes, in proportion to each home's
+    volume.
     """
     gain = max(gain, 0.0)
     shortfalls = np.maximum(competitive_costs - baseline_costs, 0)
-    lifts = shortfalls * min(1.0, gain / shortfalls.sum()) if shortfalls.any() else shortfalls
+    compensation = shortfalls * min(1.0, gain / shortfalls.sum()) if shortfalls.any() else shortfalls
     weights = volumes_kwh / volumes_kwh.sum() if volumes_kwh.any() else volumes_kwh
-    costs: Vector = competitive_costs - lifts - (1 - operator_share) * (gain - lifts.sum()) * weights
+    costs: Vector = (
+        competitive_costs - compensation - (1 - operator_share) * (gain - compensation.sum()) * weights
+    )
     return costs

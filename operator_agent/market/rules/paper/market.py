@@ -1,4 +1,4 @@
-"""The paper's side of the seam."""
+"""The paper's implementation of the `Market` interface."""
 
 from typing import Self
 
@@ -13,7 +13,7 @@ from operator_agent.market.optimiser.optimiser import Schedule
 from operator_agent.market.optimiser.totals import Totals
 from operator_agent.market.roster import Roster
 from operator_agent.market.rules.market import Flows
-from operator_agent.market.rules.paper.clearing import Clearing, draw_up
+from operator_agent.market.rules.paper.clearing import Clearing, build_plan
 from operator_agent.market.rules.paper.pricing import price_day
 from operator_agent.market.rules.paper.settlement import PaperDetails, PaperSettlement
 from operator_agent.market.rules.paper.strategy import PaperStrategy
@@ -31,13 +31,13 @@ class PaperMarket(PaperTariff):
         return PaperStrategy(self, day, roster)
 
     def idle_plan(self, day: FeederDay, flows: Flows) -> PaperPlan:
-        nobody, zeros = flows.net_kwh[:0], 0 * flows.baseline_kwh
+        no_homes, zeros = flows.net_kwh[:0], 0 * flows.baseline_kwh
         day = day.model_copy(update={"other_load_kwh": flows.baseline_kwh.tolist()})
         idle = Schedule(zeros, zeros, zeros + day.battery.initial_kwh)
-        return draw_up(Clearing(day, self, [], nobody, Totals.of(nobody), idle), rounds=0)
+        return build_plan(Clearing(day, self, [], no_homes, Totals.of(no_homes), idle), rounds=0)
 
     def settle(self, plan: PaperPlan, flows: Flows) -> PaperSettlement:
-        """The realised price is φL + δ at the feeder's load."""
+        """Settle the day at the realised grid price, which is φL + δ at the feeder's load in `flows`."""
         price, baseline_price = (
             self.grid_price(kwh).round(PRICE_DECIMALS).tolist()
             for kwh in (flows.load_kwh, flows.baseline_kwh)

@@ -1,4 +1,4 @@
-"""A day's tariff from the settings. It is fixed before round 1, and never depends on an answer."""
+"""Builds a day's slope and base of the grid price from the tariff settings."""
 
 import math
 from collections.abc import Sequence
@@ -12,9 +12,10 @@ from operator_agent.settings.tariff import TariffSettings
 def price_day(
     tariff: TariffSettings, day: TradingDay, mean_load_kwh: Sequence[float], day_ahead: Series | None
 ) -> tuple[list[float], list[float]]:
-    """φ and δ per slot. `mean_load_kwh` is the feeder's mean day with no battery, on this day's slots.
+    """Return the slope φ and the base δ for each slot.
 
-    A slot that `day_ahead` has no price for takes its band's.
+    `mean_load_kwh` is the feeder's mean day with no battery, on this day's slots. A slot that has no price in
+    `day_ahead` uses the price of its time-of-use band.
     """
     minutes = day.wall_minutes()
     prices = [(band.minute, band.price) for band in tariff.bands]

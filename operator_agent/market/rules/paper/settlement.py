@@ -1,4 +1,4 @@
-"""A day's money at the paper's tariff."""
+"""Computes a day's bills and the operator's revenue under the paper's tariff."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -43,6 +43,7 @@ class PaperSettlement:
 
     @property
     def battery_grid_kwh(self) -> Vector:
+        """Return the energy that the battery takes from the grid: its flow less the homes' trades."""
         own: Vector = self.flows.battery_kwh - self.trades_kwh.sum(axis=0)
         return own
 
@@ -84,6 +85,7 @@ class PaperSettlement:
 
     @cached_property
     def _is_price_estimated(self) -> bool:
+        """Return whether the feeder's load, which sets the price, relies on an estimated reading."""
         if self.flows.feeder_is_read is None:
             return any(home in self.adjustments for home in self.flows.unread)
         return not self.flows.feeder_is_read

@@ -1,11 +1,13 @@
-"""Algorithm 1.
+"""The operator's side of the paper's Algorithm 1, which finds the Stackelberg equilibrium in rounds.
 
-1. The opening offer has ε = 0, so a home's best response to it is its whole surplus.
-2. After each round the QP is solved for the roster, and its prices are offered. Later answers must be the
-   equilibrium answer. The load of a home that leaves the roster joins the other load.
-3. It ends when the roster has held and the prices have settled. After MAX_ROUNDS, or when time is up, it
-   ends regardless: the last offer stands for the homes that answered it, and only the battery's grid trade is
-   solved again.
+1. The opening offer is priced so that no home holds energy back (ε = 0). Each home's answer therefore reveals
+   its whole surplus.
+2. After each round the operator solves its revenue QP for the homes on the roster, and offers the resulting
+   prices. From then on, each answer must be the home's best response. If a home leaves the roster, its load
+   is counted with the load of the non-members.
+3. The negotiation ends when no home left in the last round and the offer has converged. It also ends after
+   MAX_ROUNDS, or when time runs out. The last offer then stands for the homes that answered it, and only the
+   battery's trade with the grid is solved again.
 """
 
 from collections.abc import Sequence
@@ -20,11 +22,12 @@ from common.protocol.quantities import MAX_KWH, MAX_PRICE
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.roster import Roster
 from operator_agent.market.rules.market import MessageHeader
-from operator_agent.market.rules.paper.clearing import Agreed, Clearing, check, clear, draw_up
+from operator_agent.market.rules.paper.clearing import AgreedTerms, Clearing, build_plan, check, clear
 from operator_agent.market.rules.paper.tariff import PaperPlan, PaperTariff
 
-MAX_ROUNDS = 6
-SETTLED_CHANGE = 0.002  # the paper's τ
+MAX_ROUNDS = 6  # chosen by judgement: two rounds are enough unless homes drop out
+# The offer has converged when its relative change is at most this. It is the paper's τ.
+CONVERGENCE_TOLERANCE = 0.002
 
 
 class PaperStrategy:
@@ -33,7 +36,8 @@ class PaperStrategy:
         self._clearing: Clearing | None = None
         self._last_round = MAX_ROUNDS
         other = np.array(day.other_load_kwh)
-        self._offered = np.array([tariff.grid_price(other), 0 * other])  # ρ: a above l_Q
+        # The paper's ρ. Row 0 is the battery's price a, and row 1 is its trade with the grid l_Q.
+        self._offered = np.array([tariff.grid_price(other), 0 * other])
         self.asked: Sequence[str] | None = None
         self.expected_kwh: Vector | None = None
 
@@ -53,26 +57,30 @@ class PaperStrategy:
             battery_grid_kwh=self._offered[1].tolist(),
         )
 
-    def solve(self, round_number: int, roster_held: bool, is_last_call: bool) -> tuple[float, float, bool]:
+    def solve(
+        self, round_number: int, roster_unchanged: bool, is_last_call: bool
+    ) -> tuple[float, float, bool]:
         roster, last, is_final = self._roster, self._clearing, round_number >= self._last_round
         if is_last_call:
             self._last_round = round_number + 1
         other = sum(roster.absent_kwh.values(), np.array(self._day.other_load_kwh))
         day = self._day.model_copy(update={"other_load_kwh": other.tolist()})
         agreed = (
-            Agreed(last.battery_price, last.held_each_kwh) if last and roster.homes and is_final else None
+            AgreedTerms(last.battery_price, last.held_each_kwh)
+            if last and roster.homes and is_final
+            else None
         )
         clearing = clear(day, self._tariff, roster.homes, roster.surpluses_kwh, agreed)
-        solved = np.array([clearing.battery_price, clearing.books.battery_grid_kwh])
+        solved = np.array([clearing.battery_price, clearing.settlement.battery_grid_kwh])
         change = float(np.linalg.norm(solved - self._offered) / max(float(np.linalg.norm(solved)), 1e-9))
-        if last and roster_held and change <= SETTLED_CHANGE:
-            return clearing.books.revenue, change, True
+        if last and roster_unchanged and change <= CONVERGENCE_TOLERANCE:
+            return clearing.settlement.revenue, change, True
         self._clearing, self._offered, self.expected_kwh = clearing, solved, clearing.trades_kwh
-        return clearing.books.revenue, change, is_final or not _has_contracts(clearing)
+        return clearing.settlement.revenue, change, is_final or not _has_contracts(clearing)
 
     def conclude(self, rounds: int, header: MessageHeader) -> tuple[PaperPlan, dict[str, Contract]]:
         assert self._clearing is not None
-        plan = draw_up(self._clearing, rounds)
+        plan = build_plan(self._clearing, rounds)
         check(self._clearing.day, self._clearing.surpluses_kwh, plan)
         prices = plan.model_dump(include={"battery_price", "grid_price", "baseline_price"})
         return plan, {

@@ -1,4 +1,4 @@
-"""The grid's price, p = φL + δ, and the plan that is made at it."""
+"""The paper's grid price, p = φL + δ, and the fields that a plan has under it."""
 
 import numpy as np
 
@@ -31,6 +31,10 @@ class PaperTariff(Market):
         return price
 
     def flow_cost(self, plan: PaperPlan | None, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
-        """The models differ in whose bills they count."""
-        counted = {Model.CENTRALIZED: baseline_kwh, Model.COOPERATIVE: members_kwh}.get(self.model, 0)
-        return FlowCost(np.asarray(self.price_slope), self.grid_price(baseline_kwh + counted))
+        """Return the cost of battery flows, including their effect on the bills that the model counts.
+
+        A flow changes the grid price for everyone. `centralized` counts that effect on the whole feeder,
+        `cooperative` counts it on the members, and the other models count only the battery's own bill.
+        """
+        counted_kwh = {Model.CENTRALIZED: baseline_kwh, Model.COOPERATIVE: members_kwh}.get(self.model, 0)
+        return FlowCost(np.asarray(self.price_slope), self.grid_price(baseline_kwh + counted_kwh))

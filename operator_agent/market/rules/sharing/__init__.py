@@ -1,1 +1,1 @@
-"""The market on the tariffs that people pay. See docs/sharing.md."""
+"""The `sharing` market: members share energy locally, on ordinary retail tariffs. See docs/sharing.md."""

@@ -1,9 +1,21 @@
-"""The operator's half of the sharing form of ADMM: a QP, solved by OSQP, and the signal that follows from it.
+"""Coordinates the homes' flexible loads by ADMM, the alternating direction method of multipliers.
 
-Energies are per flexible home, so that the QP is the same for ten homes as for ten thousand. Per slot its
-variables are the members' load M, the battery's charge c, discharge d and level, the import p ≥ M + c − d,
-and the excess over a grid limit. It minimises the community's cost + (ρ/2)‖M − answered − y/ρ‖².
-The QP only steers. Every round is judged, and the battery planned, by the exact rule.
+This is ADMM's "sharing" form (Boyd and others, 2011, section 7.3). It lets each home schedule its own loads
+without revealing them. One iteration is one round of the negotiation:
+
+1. Each flexible home minimises its own bill, plus a price signal, plus a quadratic penalty ρ on changing its
+   last answer. It answers with its net load.
+2. The operator solves a QP with OSQP for the members' total load M that it would prefer, given the battery.
+   The QP minimises the community's cost + (ρ/2)‖M − answered − y/ρ‖².
+3. The dual price y rises where the homes answered more than M, and falls where they answered less. The next
+   signal is y plus ρ times that gap. The rounds have converged when the gap closes and M stops changing.
+
+The QP's variables per slot are M, the battery's charge c, discharge d and level, the import p ≥ M + c − d,
+and the excess over a grid limit. One more variable is the day's peak import. Energies are divided by the
+number of flexible homes, so that the QP has the same scale for any community.
+
+The QP only approximates the real cost, and only produces the signal. `planning.py` scores each round's
+answers, and plans the battery, with the exact cost.
 """
 
 import logging
@@ -14,39 +26,48 @@ from scipy import sparse
 
 from common.protocol.quantities import MAX_PRICE, PRICE_DECIMALS
 from operator_agent.market.optimiser.day import FeederDay, Vector
-from operator_agent.market.rules.sharing.planning import DraftPlan, excess_price
+from operator_agent.market.rules.sharing.planning import DraftPlan, breach_penalty
 from operator_agent.market.rules.sharing.terms import SharingTerms
 
 log = logging.getLogger(__name__)
 
-# ρ starts at the day's spread of prices over this power, held for a slot. A soft ρ lets loads follow small
-# differences of price, and a stiff one stops them from herding.
-_STEP_KW = 60.0
-_STIFFNESS_RANGE = 0.1, 500  # times that
+# The penalty ρ starts at the day's price spread divided by the energy of this power over one slot. A low ρ
+# lets loads respond to small price differences. A high ρ stops all homes from jumping to the same slot.
+# The power, and the range below, were chosen by judgement as a compromise between the two.
+_PENALTY_SCALE_KW = 60.0
+_PENALTY_RANGE = 0.1, 500  # as multiples of the starting penalty
+# For OSQP, chosen by judgement. A loose tolerance is enough, because the result only sets the signal.
 _TOLERANCE = 1e-4
 _MAX_ITERATIONS = 20_000
-_IDLE_KWH = 1e-6
+_IDLE_KWH = 1e-6  # a smaller battery flow counts as idle
 
 
-def _stiffening(gap_kwh: float, drift_kwh: float) -> float:
-    """Residual balancing: stiffer while the two sides stay apart, and softer while they drift together."""
-    if gap_kwh > 3 * drift_kwh:
+def _penalty_factor(primal_residual_kwh: float, dual_residual_kwh: float) -> float:
+    """Return the factor by which to change the penalty ρ, by residual balancing.
+
+    ρ rises while the primal residual (the gap between the homes and the operator) dominates, and falls while
+    the dual residual (the change in the operator's preferred load) dominates. Otherwise ρ rises slowly, so
+    that the rounds settle. The ratio and the factors were chosen by judgement.
+    """
+    if primal_residual_kwh > 3 * dual_residual_kwh:
         return 1.8
-    return 0.7 if drift_kwh > 3 * gap_kwh else 1.08
+    return 0.7 if dual_residual_kwh > 3 * primal_residual_kwh else 1.08
 
 
 class AdmmCoordinator:
+    """The operator's side of the ADMM rounds for one day."""
+
     def __init__(self, terms: SharingTerms, day: FeederDay, first: DraftPlan, flexible_count: int) -> None:
-        self._terms, self._day, self._count = terms, day, flexible_count
+        self._terms, self._day, self._flexible_count = terms, day, flexible_count
         spread = terms.spread(terms.community) + terms.demand_charge / day.slot_hours / 4 or 1.0
-        self.stiffness = min(max(spread / (_STEP_KW * day.slot_hours), 1e-6), MAX_PRICE / _STIFFNESS_RANGE[1])
-        self._softest, self._stiffest = (self.stiffness * factor for factor in _STIFFNESS_RANGE)
-        self._price = np.zeros(day.slot_count)  # y
+        self.penalty = min(
+            max(spread / (_PENALTY_SCALE_KW * day.slot_hours), 1e-6), MAX_PRICE / _PENALTY_RANGE[1]
+        )
+        self._min_penalty, self._max_penalty = (self.penalty * factor for factor in _PENALTY_RANGE)
+        self._dual_price = np.zeros(day.slot_count)  # y
         self.signal = np.zeros(day.slot_count)
-        self._wanted_kwh = first.flows.net_kwh.sum(axis=0) / flexible_count
-        self.disagreement_kwh = (
-            np.inf
-        )  # the most that the wanted load differs from the answers, or has changed
+        self._preferred_kwh = first.flows.net_kwh.sum(axis=0) / flexible_count
+        self.residual_kwh = np.inf  # the largest primal or dual residual in any slot
         rows, self._lower, self._upper = self._constraints(first)
         squares = np.zeros(rows.shape[1])
         squares[: day.slot_count] = 1
@@ -61,54 +82,71 @@ class AdmmCoordinator:
             eps_abs=_TOLERANCE,
             eps_rel=_TOLERANCE,
             max_iter=_MAX_ITERATIONS,
-            # A fixed interval, not OSQP's timed one, so that a day always gets the same plan.
+            # By default OSQP may time this interval. Fixing it makes a day always get the same plan.
             adaptive_rho_interval=25,
         )
 
-    def steer(self, answered: DraftPlan) -> bool:
-        """Moves the signal on. False if there is none to be had."""
-        members = answered.flows.net_kwh.sum(axis=0) / self._count
+    def update(self, answered: DraftPlan) -> bool:
+        """Update the signal and the penalty from a round's answers. Return False if OSQP fails."""
+        members = answered.flows.net_kwh.sum(axis=0) / self._flexible_count
         self._lower[-1] = self._upper[-1] = members.sum()
         costs = self._costs(answered)
-        costs[: len(members)] -= self.stiffness * members + self._price
-        self._solver.update(q=costs / self.stiffness, l=self._lower, u=self._upper)
+        costs[: len(members)] -= self.penalty * members + self._dual_price
+        self._solver.update(q=costs / self.penalty, l=self._lower, u=self._upper)
         result = self._solver.solve(raise_error=False)
         if not result.info.status.startswith("solved"):
             log.warning("OSQP did not converge (%s). The best round so far stands.", result.info.status)
             return False
-        wanted, before = np.array(result.x[: len(members)]), self._wanted_kwh
-        gap, self._wanted_kwh = members - wanted, wanted
-        self._price += self.stiffness * gap
-        factor = _stiffening(float(np.linalg.norm(gap)), float(np.linalg.norm(wanted - before)))
-        self.stiffness = min(max(self.stiffness * factor, self._softest), self._stiffest)
-        self.signal = np.clip(self._price + self.stiffness * gap, -MAX_PRICE, MAX_PRICE).round(PRICE_DECIMALS)
-        self.disagreement_kwh = float(max(np.abs(gap).max(), np.abs(wanted - before).max()))
+        preferred, before = np.array(result.x[: len(members)]), self._preferred_kwh
+        gap, self._preferred_kwh = members - preferred, preferred
+        self._dual_price += self.penalty * gap
+        factor = _penalty_factor(float(np.linalg.norm(gap)), float(np.linalg.norm(preferred - before)))
+        self.penalty = min(max(self.penalty * factor, self._min_penalty), self._max_penalty)
+        self.signal = np.clip(self._dual_price + self.penalty * gap, -MAX_PRICE, MAX_PRICE).round(
+            PRICE_DECIMALS
+        )
+        self.residual_kwh = float(max(np.abs(gap).max(), np.abs(preferred - before).max()))
         return True
 
     def _costs(self, answered: DraftPlan) -> Vector:
-        """With separate connections the cost is not convex. This agrees with it around what was answered."""
+        """Return the QP's linear cost for each variable.
+
+        With separate connections the true cost is not convex, so this is a convex approximation that matches
+        it near the answered loads.
+        """
         terms, flows, day = self._terms, answered.flows, self._day
         buy, sell = np.array(terms.site.import_price), np.array(terms.site.export_price)
         charging = discharging = zeros = np.zeros(day.slot_count)
         if terms.connection == "separate":
             own_buy, own_sell = terms.mean_prices(flows.homes, flows.net_kwh)
-            own_buy, has_spare = own_buy - terms.fee, flows.net_kwh.sum(axis=0) < 0
-            charging = np.where(has_spare, terms.charging_fee, buy - own_buy)
-            discharging = np.where(has_spare, own_sell - sell, 0)
-            buy = np.where(has_spare & (flows.battery_kwh > _IDLE_KWH), buy - terms.charging_fee, own_buy)
-            sell = np.where(~has_spare & (flows.battery_kwh < -_IDLE_KWH), sell, own_sell)
-            # Charging and discharging at once must never pay. The way that the battery goes keeps its price.
-            loop, is_charging = np.minimum(charging + discharging, 0), flows.battery_kwh > _IDLE_KWH
-            charging, discharging = charging - loop * ~is_charging, discharging - loop * is_charging
+            own_buy, has_surplus = own_buy - terms.fee, flows.net_kwh.sum(axis=0) < 0
+            charging = np.where(has_surplus, terms.charging_fee, buy - own_buy)
+            discharging = np.where(has_surplus, own_sell - sell, 0)
+            buy = np.where(has_surplus & (flows.battery_kwh > _IDLE_KWH), buy - terms.charging_fee, own_buy)
+            sell = np.where(~has_surplus & (flows.battery_kwh < -_IDLE_KWH), sell, own_sell)
+            # Charging and discharging at once must never be profitable. Where it would be, raise the price
+            # of the direction that the battery is not using.
+            round_trip_cost, is_charging = (
+                np.minimum(charging + discharging, 0),
+                flows.battery_kwh > _IDLE_KWH,
+            )
+            charging, discharging = (
+                charging - round_trip_cost * ~is_charging,
+                discharging - round_trip_cost * is_charging,
+            )
         sell = np.minimum(sell, buy)
-        drawing = discharging + day.battery.wear_cost_per_kwh - sell
+        discharge_cost = discharging + day.battery.wear_cost_per_kwh - sell
         peak = terms.demand_charge / day.slot_hours * (terms.connection == "single")
         return np.hstack(
-            [sell, sell + charging, drawing, zeros, buy - sell, zeros + excess_price(terms), peak]
+            [sell, sell + charging, discharge_cost, zeros, buy - sell, zeros + breach_penalty(terms), peak]
         )
 
     def _constraints(self, first: DraftPlan) -> tuple[sparse.csc_matrix, Vector, Vector]:
-        """The last row keeps the day's energy. The level gives way as far as it did in round 1."""
+        """Return the QP's constraint matrix, with its lower and upper bounds.
+
+        The last row fixes the members' total energy for the day. The reserve and the end level are relaxed as
+        far as they were in round 1.
+        """
         day, battery, count = self._day, self._day.battery, self._day.slot_count
         one, column, zeros = sparse.identity(count), np.ones((count, 1)), np.zeros(count)
         carried = one - day.retention_per_slot * sparse.eye(count, k=-1)
@@ -137,6 +175,6 @@ class AdmmCoordinator:
             ([*load, None, one, None], -exports - other, np.inf),
         ]
         matrix = sparse.bmat([*(blocks for blocks, _, _ in rows), [column.T, *[None] * 6]], format="csc")
-        lower = np.hstack([*(zeros + low for _, low, _ in rows), 0]) / self._count
-        upper = np.hstack([*(zeros + high for _, _, high in rows), 0]) / self._count
+        lower = np.hstack([*(zeros + low for _, low, _ in rows), 0]) / self._flexible_count
+        upper = np.hstack([*(zeros + high for _, _, high in rows), 0]) / self._flexible_count
         return matrix, lower, upper

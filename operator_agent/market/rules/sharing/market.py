@@ -1,4 +1,4 @@
-"""The `sharing` side of the seam."""
+"""The `sharing` implementation of the `Market` interface."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,7 +15,7 @@ from common.tariffs import DayPrices, RetailPlan
 from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.roster import Roster
 from operator_agent.market.rules.market import Flows
-from operator_agent.market.rules.sharing.planning import DraftPlan, plan_from
+from operator_agent.market.rules.sharing.planning import DraftPlan, build_plan
 from operator_agent.market.rules.sharing.settlement import SharingSettlement
 from operator_agent.market.rules.sharing.strategy import SharingStrategy
 from operator_agent.market.rules.sharing.terms import SharingPlan, SharingTerms, local_prices
@@ -41,7 +41,7 @@ class SharingMarket(SharingTerms):
 
     def idle_plan(self, day: FeederDay, flows: Flows) -> SharingPlan:
         idle = DraftPlan(self, day, flows, flows.battery_kwh + day.battery.initial_kwh)
-        return plan_from(idle, idle, {}, rounds=0)
+        return build_plan(idle, idle, {}, rounds=0)
 
     def settle(self, plan: SharingPlan, flows: Flows) -> SharingSettlement:
         adjustments = {}
@@ -63,6 +63,7 @@ def sharing_market(
     members: Mapping[str, Member],
     spot: Series | None,
 ) -> SharingMarket:
+    """Build the day's market from the sharing settings and the members' retail plans."""
     if sharing.plan is None:
         raise InputError(
             "The sharing model needs prices. Give --import-price, or settings with sharing.plan."

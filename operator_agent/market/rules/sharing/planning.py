@@ -1,4 +1,4 @@
-"""The battery's best day under `sharing`, and the plan that it makes."""
+"""Optimises the battery for a set of member loads under `sharing`, and builds the plan from the result."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,17 +17,22 @@ from operator_agent.market.rules.market import Flows
 from operator_agent.market.rules.sharing.settlement import SharingSettlement
 from operator_agent.market.rules.sharing.terms import SharingHomePlan, SharingPlan, SharingTerms
 
-# Beside the day's spread of prices: what a kWh beyond a limit counts for, when rounds are compared.
+# When rounds are compared, a kWh beyond a soft limit costs this many times the day's price spread.
+# Chosen by judgement, so that keeping a limit outweighs any saving from prices.
 _EXCESS_FACTOR = 20
 
 
-def excess_price(terms: SharingTerms) -> float:
+def breach_penalty(terms: SharingTerms) -> float:
+    """Return the penalty, in cents per kWh, for breaking a soft limit."""
     return _EXCESS_FACTOR * max(terms.spread(terms.community), 1)
 
 
 @dataclass(frozen=True)
 class DraftPlan:
-    """A day's loads and flows. Its money leaves out the demand charge, which the whole month decides."""
+    """A candidate plan: the members' loads and the battery's schedule for them.
+
+    Its costs leave out the demand charge, which depends on the whole month.
+    """
 
     terms: SharingTerms
     day: FeederDay
@@ -36,9 +41,11 @@ class DraftPlan:
     solver: Solver | None = None
 
     @cached_property
-    def books(self) -> SharingSettlement:
-        for_a_day = self.terms.model_copy(update={"site": replace(self.terms.site, demand_charge=0)})
-        return SharingSettlement(for_a_day, self.flows, self.day.slot_hours, {})
+    def settlement(self) -> SharingSettlement:
+        without_demand_charge = self.terms.model_copy(
+            update={"site": replace(self.terms.site, demand_charge=0)}
+        )
+        return SharingSettlement(without_demand_charge, self.flows, self.day.slot_hours, {})
 
     @property
     def wear_cost(self) -> float:
@@ -46,39 +53,40 @@ class DraftPlan:
 
     @property
     def cost(self) -> float:
-        """To the members and the operator together."""
-        return float(self.books.costs.sum()) - self.books.revenue + self.wear_cost
+        """Return the day's cost to the members and the operator together, in cents."""
+        return float(self.settlement.costs.sum()) - self.settlement.revenue + self.wear_cost
 
     @cached_property
     def score(self) -> float:
-        """The cost, with a day's demand charge and a price on every limit that gave way."""
+        """Return the cost plus a day's demand charge and a penalty for broken limits. Lower is better."""
         day, levels, load = self.day, self.level_kwh, self.flows.load_kwh
         excess = max(day.battery.reserve_kwh - levels.min(), 0) + abs(levels[-1] - day.battery.end_level_kwh)
         for kwh, most_kw in ((load, day.grid.max_import_kw), (-load, day.grid.max_export_kw)):
             excess += 0 if most_kw is None else np.maximum(kwh - most_kw * day.slot_hours, 0).sum()
-        demand = self.terms.demand_charge * self.books.month.peak_kw
-        return float(self.cost + demand + excess_price(self.terms) * excess)
+        demand = self.terms.demand_charge * self.settlement.month.peak_kw
+        return float(self.cost + demand + breach_penalty(self.terms) * excess)
 
 
 def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kwh: Vector) -> DraftPlan:
+    """Return the draft with the cheapest battery schedule for these net loads, which have a row per home."""
     members = net_kwh.sum(axis=0)
     baseline = members + day.other_load_kwh
-    cost = terms.cost_at(*terms.mean_prices(homes, net_kwh), members)
+    cost = terms.community_flow_cost(*terms.mean_prices(homes, net_kwh), members)
     best = optimise_alone(day, terms.minding_the_peak(cost, members, day.slot_hours), baseline)
     flows = Flows(homes, net_kwh, baseline, best.flow_kwh)
     physics.check(day, best.flow_kwh, best.level_kwh)
     return DraftPlan(terms, day, flows, best.level_kwh, best.solver)
 
 
-def plan_from(
+def build_plan(
     draft: DraftPlan, first: DraftPlan, adjustments: Mapping[str, float], rounds: int
 ) -> SharingPlan:
-    """`first` has the same homes, at their first answers."""
+    """Build the plan from `draft`. `first` is the draft for the same homes at their first-round answers."""
     terms, day, flows, levels_kwh = draft.terms, draft.day, draft.flows, draft.level_kwh
-    books = replace(draft.books, adjustments=adjustments) if adjustments else draft.books
+    settlement = replace(draft.settlement, adjustments=adjustments) if adjustments else draft.settlement
     moved = (flows.net_kwh - first.flows.net_kwh).round(KWH_DECIMALS) + 0.0
     import_price, export_price = terms.mean_prices(flows.homes, flows.net_kwh)
-    sharing_benefit, _ = books.without_battery
+    sharing_benefit, _ = settlement.without_battery
     breaches = find_breaches(day, flows.load_kwh, levels_kwh)
     return SharingPlan(
         model=terms.model,
@@ -92,7 +100,7 @@ def plan_from(
         members_load_kwh=flows.net_kwh.sum(axis=0).tolist(),
         moved_load_kwh=moved.sum(axis=0).tolist(),
         moving_gain=first.cost - draft.cost,
-        shared_kwh=books.allocation.between_homes_kwh.tolist(),
+        shared_kwh=settlement.allocation.between_homes_kwh.tolist(),
         battery_flow_kwh=flows.battery_kwh.tolist(),
         load_kwh=flows.load_kwh.tolist(),
         baseline_load_kwh=flows.baseline_kwh.tolist(),
@@ -106,14 +114,14 @@ def plan_from(
                 moved_kwh=move.tolist() if move.any() else None,
             )
             for home, surplus, bill, move in zip(
-                flows.homes, (0 - flows.net_kwh).tolist(), books.bills, moved, strict=True
+                flows.homes, (0 - flows.net_kwh).tolist(), settlement.bills, moved, strict=True
             )
         },
-        operator_revenue=books.revenue,
+        operator_revenue=settlement.revenue,
         wear_cost=draft.wear_cost,
-        community_benefit=books.community_benefit,
+        community_benefit=settlement.community_benefit,
         sharing_benefit=sharing_benefit,
-        battery_benefit=books.community_benefit - sharing_benefit,
+        battery_benefit=settlement.community_benefit - sharing_benefit,
         par_reduction_percent=par_reduction_percent(flows.baseline_kwh, flows.load_kwh),
         relaxed=[breach.sentence for breach in breaches],
         relaxed_limits=settings_by_limit(breaches),

@@ -1,4 +1,4 @@
-"""A day's money under `sharing`."""
+"""Computes a day's bills and the operator's revenue under `sharing`."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
@@ -15,7 +15,7 @@ from operator_agent.market.rules.market import Flows, MessageHeader, SiteMonth
 from operator_agent.market.rules.sharing.allocation import Allocation
 from operator_agent.market.rules.sharing.terms import SharingTerms
 
-# A statement shows the very amounts that it bills.
+# Shared energy is rounded before it is billed, so that a statement shows exactly what was billed.
 _SHARED_DECIMALS = 6
 
 
@@ -25,7 +25,7 @@ class SharingDetails(FrozenModel):
     supplied_kwh: float
     sharing_benefit_millicents: int
     fees_millicents: int
-    site_millicents: int  # energy at the site's plan
+    site_millicents: int  # the cost of the site's grid energy, at the site's retail plan
     demand_millicents: int
 
 
@@ -82,8 +82,11 @@ class SharingSettlement:
         )
 
     @cached_property
-    def _outgoings(self) -> dict[str, float]:
-        """What the operator pays. A day that raises the month's peak pays for the days before it too."""
+    def _expenses(self) -> dict[str, float]:
+        """Return the operator's expenses in cents.
+
+        A day that raises the month's peak also pays the higher demand charge for the month's earlier days.
+        """
         terms, energy, before = self.terms, self.allocation, self.flows.month
         site = self._site_kwh(self.flows.battery_kwh)
         taken = energy.between_homes_kwh + energy.supplied_kwh
@@ -97,7 +100,7 @@ class SharingSettlement:
     def revenue(self) -> float:
         is_single = self.terms.connection == "single"
         receipts = (b.total if is_single else b.taken + b.given + b.adjustment for b in self.bills)
-        return sum(receipts) - sum(self._outgoings.values())
+        return sum(receipts) - sum(self._expenses.values())
 
     @property
     def community_benefit(self) -> float:
@@ -117,7 +120,7 @@ class SharingSettlement:
 
     @property
     def others_costs(self) -> tuple[float, float]:
-        """Their plans are not known, and nothing here changes their bills."""
+        """Return zeros: non-members' retail plans are unknown, and sharing does not change their bills."""
         return 0.0, 0.0
 
     @property
@@ -132,7 +135,7 @@ class SharingSettlement:
             stored_kwh=energy.stored_kwh.sum(),
             supplied_kwh=energy.supplied_kwh.sum(),
             sharing_benefit_millicents=millicents(self.without_battery[0]),
-            **{f"{name}_millicents": millicents(cents) for name, cents in self._outgoings.items()},
+            **{f"{name}_millicents": millicents(cents) for name, cents in self._expenses.items()},
         )
 
     def statement(self, row: int, first_slot: int, header: MessageHeader) -> SharingStatement:
@@ -144,11 +147,11 @@ class SharingSettlement:
             **header | series | self.bills[row].amounts,
             connection=terms.connection,
             daily_charge_millicents=millicents(plan.daily_charge),
-            # Every home's share depends on every other's reading.
+            # One missing reading makes every home's allocation an estimate.
             price_estimated=bool(self.flows.unread) and terms.key != "none",
         )
 
     def operator_millicents(self, statements: Collection[SharingStatement]) -> int:
         is_single = self.terms.connection == "single"
         receipts = sum(s.total_millicents - (0 if is_single else s.own_plan_millicents) for s in statements)
-        return receipts - sum(map(millicents, self._outgoings.values()))
+        return receipts - sum(map(millicents, self._expenses.values()))

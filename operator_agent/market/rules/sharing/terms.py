@@ -1,4 +1,4 @@
-"""A day's plans, fees and local prices, and the plan that is made at them."""
+"""A day's retail plans, fees and local prices under `sharing`, and the fields that a plan has under them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -17,20 +17,20 @@ from operator_agent.market.rules.sharing.allocation import Allocation, allocate
 
 
 class SharingHomePlan(HomePlan):
-    flexible_kwh: list[float] | None = None  # a case knows it; an operator never does
-    moved_kwh: list[float] | None = None  # its load, less that in its first answer
+    flexible_kwh: list[float] | None = None  # the flexible loads; known only when planning from a case file
+    moved_kwh: list[float] | None = None  # the contracted load less the first-round load
 
 
 class SharingPlan(BasePlan):
     homes: dict[str, SharingHomePlan]  # type: ignore[assignment]
-    # The members' own plans, each weighted by the energy that its homes cannot share with one another.
+    # The mean prices of the members' retail plans: see `SharingTerms.mean_prices`.
     import_price: list[float]
     export_price: list[float]
     local_import_price: list[float]
     local_export_price: list[float]
     members_load_kwh: list[float]
-    moved_load_kwh: list[float]  # that load, less what the members first answered
-    moving_gain: float  # how much less the day costs the community for it
+    moved_load_kwh: list[float]  # `members_load_kwh` less the members' first-round load
+    moving_gain: float  # what the load shifting saves the community, in cents
     shared_kwh: list[float]
     sharing_benefit: float
     battery_benefit: float
@@ -45,7 +45,11 @@ class SharingPlan(BasePlan):
 
 
 def local_prices(plan: DayPrices, fee: Sequence[float], operator_share: float) -> dict[str, list[float]]:
-    """The homes' part of the spread is split evenly between those who take and those who give."""
+    """Return the prices at which members buy and sell shared energy.
+
+    The margin is the import price less the export price and the fee. The homes' share of that margin is split
+    evenly between buyers and sellers.
+    """
     buy, sell = np.array(plan.import_price), np.array(plan.export_price)
     margin = (1 - operator_share) * np.maximum(buy - sell - fee, 0) / 2
     prices = {"local_import_price": buy - margin, "local_export_price": sell + margin}
@@ -63,16 +67,17 @@ class SharingTerms(Market):
     charging_fee: list[Price]
     local_import_price: list[Price]
     local_export_price: list[Price]
-    # Only for the members that differ from the community's plan, or from a share of 1.
+    # These list only the members whose retail plan is not the community's, or whose share is not 1.
     plans: dict[str, DayPrices] = Field(default_factory=dict)
     plan_names: dict[str, str] = Field(default_factory=dict)
     shares: dict[str, float] = Field(default_factory=dict)
 
     def plan_of(self, home: str) -> DayPrices:
+        """Return the prices of the home's retail plan."""
         return self.plans[self.plan_names[home]] if home in self.plan_names else self.community
 
     def prices_for(self, plan: DayPrices) -> dict[str, Any]:
-        """The four series of an offer, a contract or a statement."""
+        """Return the retail and local price series that an offer, a contract or a statement carries."""
         own = {"import_price": plan.import_price, "export_price": plan.export_price}
         return own | {
             "local_import_price": self.local_import_price,
@@ -80,7 +85,7 @@ class SharingTerms(Market):
         }
 
     def spread(self, plan: DayPrices) -> float:
-        """From the day's lowest price to its highest, on that plan and the site's."""
+        """Return the day's highest price less its lowest, over this retail plan and the site's."""
         prices = plan.import_price + plan.export_price + self.site.import_price + self.site.export_price
         return max(prices) - min(prices)
 
@@ -98,12 +103,16 @@ class SharingTerms(Market):
         )
 
     def mean_prices(self, homes: Sequence[str], net_kwh: Vector) -> tuple[Vector, Vector]:
-        """What a kWh from the battery spares the members, and what one into it costs them."""
+        """Return the members' mean import and export prices in each slot.
+
+        Each home's retail plan is weighted by what the home still imports or exports after sharing with other
+        homes.
+        """
         if not self.plan_names or not homes:
             return np.array(self.community.import_price), np.array(self.community.export_price)
         left = net_kwh - self.allocate(homes, net_kwh, 0 * net_kwh[0]).shared_kwh
         plans = [self.plan_of(home) for home in homes]
-        # Where nothing is left over, the trace gives every home the same weight.
+        # The 1e-9 gives all homes equal weight in a slot where none has energy left to trade.
         imports, exports = (np.maximum(sign * left, 0) + 1e-9 for sign in (1, -1))
         return (
             np.average([plan.import_price for plan in plans], axis=0, weights=imports),
@@ -123,8 +132,14 @@ class SharingTerms(Market):
         local = members_kwh * (self.key != "none")
         return flow_kwh - np.clip(flow_kwh, -np.maximum(local, 0), np.maximum(-local, 0))
 
-    def cost_at(self, import_price: Vector, export_price: Vector, members_kwh: Vector) -> FlowCost:
-        """To the community. Past what members can take or give, the battery trades at the site's plan."""
+    def community_flow_cost(
+        self, import_price: Vector, export_price: Vector, members_kwh: Vector
+    ) -> FlowCost:
+        """Return the community's cost of battery flows.
+
+        The battery trades with the members first. Beyond their surplus or deficit, it trades at the site's
+        plan.
+        """
         site_buy, site_sell = np.array(self.site.import_price), np.array(self.site.export_price)
         zeros = 0 * members_kwh
         if self.connection == "single" or self.key == "none":
@@ -132,11 +147,11 @@ class SharingTerms(Market):
         else:
             corners = [-np.maximum(members_kwh, 0), zeros, np.maximum(-members_kwh, 0)]
             slopes = [site_sell, import_price - self.fee, export_price + self.charging_fee, site_buy]
-        # Filled in place: the control step comes here for every slot, and stacking is slow.
+        # Fill the arrays in place: the controller calls this in every slot, and np.stack is slower.
         corners_kwh, bends = np.empty((2, *zeros.shape, len(corners)))
         for index, corner in enumerate(corners):
             corners_kwh[..., index], bends[..., index] = corner, slopes[index + 1] - slopes[index]
         return FlowCost(zeros, zeros + site_sell, corners_kwh, bends)
 
     def flow_cost(self, plan: SharingPlan, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
-        return self.cost_at(np.array(plan.import_price), np.array(plan.export_price), members_kwh)
+        return self.community_flow_cost(np.array(plan.import_price), np.array(plan.export_price), members_kwh)

@@ -27,16 +27,16 @@ def metered_otherwise(seed):
 @given(seeds)
 @settings(max_examples=100)
 def test_the_books_are_those_of_the_rule_and_nobody_is_worse_off_in_any_slot(seed):
-    case, _, books = metered_otherwise(seed)
-    flows, market = books.flows, case.market()
+    case, _, settlement = metered_otherwise(seed)
+    flows, market = settlement.flows, case.market()
     net = dict(zip(case.homes, flows.net_kwh.tolist(), strict=True))
     costs, baselines, revenue = by_the_rule(case, net, flows.battery_kwh.tolist())
-    assert books.revenue == pytest.approx(revenue, abs=0.005)
+    assert settlement.revenue == pytest.approx(revenue, abs=0.005)
     for row, home in enumerate(case.homes):
-        assert books.costs[row] == pytest.approx(sum(costs[home]), abs=0.002)
-        assert books.baseline_costs[row] == pytest.approx(sum(baselines[home]))
+        assert settlement.costs[row] == pytest.approx(sum(costs[home]), abs=0.002)
+        assert settlement.baseline_costs[row] == pytest.approx(sum(baselines[home]))
         prices = market.prices_for(market.plan_of(home))
-        for slot, shared in enumerate(books.allocation.shared_kwh[row]):
+        for slot, shared in enumerate(settlement.allocation.shared_kwh[row]):
             one = SlotPrices(**{name: [price[slot]] for name, price in prices.items()})
             cost = sharing_bill([net[home][slot]], [shared], one, 0).total
             assert cost == pytest.approx(costs[home][slot], abs=1e-4) and cost <= baselines[home][slot]
@@ -44,8 +44,8 @@ def test_the_books_are_those_of_the_rule_and_nobody_is_worse_off_in_any_slot(see
 
 @given(seeds)
 def test_energy_given_equals_energy_taken(seed):
-    _, _, books = metered_otherwise(seed)
-    energy, net = books.allocation, books.flows.net_kwh
+    _, _, settlement = metered_otherwise(seed)
+    energy, net = settlement.allocation, settlement.flows.net_kwh
     taken, given = (np.maximum(sign * energy.shared_kwh, 0).sum(axis=0) for sign in (1, -1))
     assert taken + energy.stored_kwh == pytest.approx(given + energy.supplied_kwh, abs=1e-6)
     assert (energy.shared_kwh <= np.maximum(net, 0)).all() and (energy.shared_kwh >= np.minimum(net, 0)).all()
@@ -53,19 +53,19 @@ def test_energy_given_equals_energy_taken(seed):
 
 @given(seeds)
 def test_statements_add_up_pass_the_homes_check_and_leave_the_operator_its_revenue(seed):
-    case, outcome, books = metered_otherwise(seed)
+    case, outcome, settlement = metered_otherwise(seed)
     statements = []
     for row, home in enumerate(case.homes):
-        net_wh = np.rint(1000 * books.flows.net_kwh[row]).astype(int).tolist()
+        net_wh = np.rint(1000 * settlement.flows.net_kwh[row]).astype(int).tolist()
         own = {"slot_minutes": case.slot_minutes, "net_wh": net_wh, "estimated_slots": []}
-        statements.append(each := books.statement(row, 0, HEADING | own))
+        statements.append(each := settlement.statement(row, 0, HEADING | own))
         assert (
             each.taken_millicents + each.given_millicents + each.own_plan_millicents == each.total_millicents
         )
         assert each.total_millicents <= each.baseline_millicents
         assert audit(each, outcome.contracts[home], {}) is None
-    assert books.operator_millicents(statements) == pytest.approx(
-        1000 * books.revenue, abs=len(statements) + 2
+    assert settlement.operator_millicents(statements) == pytest.approx(
+        1000 * settlement.revenue, abs=len(statements) + 2
     )
 
 
@@ -75,9 +75,9 @@ def test_the_cost_of_a_flow_is_what_it_takes_from_the_communitys_benefit(seed):
     plan, market = plan_in_memory(case, None), case.market()
     net = -np.array(list(case.surpluses_kwh.values())).reshape(-1, case.slot_count)
     flow = np.random.default_rng(seed).normal(0, 4, case.slot_count)
-    books = market.settle(plan, Flows(list(case.homes), net, net.sum(axis=0), flow))
+    settlement = market.settle(plan, Flows(list(case.homes), net, net.sum(axis=0), flow))
     cost = market.flow_cost(plan, plan.members_kwh, plan.members_kwh).at(flow).sum()
-    assert books.community_benefit == pytest.approx(plan.sharing_benefit - cost, abs=0.01)
+    assert settlement.community_benefit == pytest.approx(plan.sharing_benefit - cost, abs=0.01)
 
 
 def test_a_fixed_local_price_never_costs_a_home_more_than_its_plan():
