@@ -33,8 +33,8 @@ def solve_with_cvxpy(day: Case, totals: Totals, baseline: np.ndarray) -> np.ndar
         level[[0, -1]] == battery.initial_kwh,
         level <= battery.capacity_kwh,
         cp.abs(flow) <= battery.max_power_kw * day.slot_hours,
-        held >= totals.least_held_kwh,
-        held <= totals.most_held_kwh,
+        held >= totals.min_held_kwh,
+        held <= totals.max_held_kwh,
     ]
     cp.Problem(cp.Minimize(cost), constraints).solve(solver="CLARABEL")
     return flow.value

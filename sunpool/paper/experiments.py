@@ -135,7 +135,7 @@ class _Experiments:
         most = max(len(day.revenue_by_round) for day in days)
         rounds = [np.pad(day.revenue_by_round, (0, most - len(day.revenue_by_round)), "edge") for day in days]
         optima = [
-            clear(trial.feeder, trial.market, trial.members, trial.metered.surpluses_kwh).books.revenue
+            clear(trial.feeder, trial.market, trial.members, trial.metered.surpluses_kwh).settlement.revenue
             for trial in self._replay.trials(scenario)
             if isinstance(trial.market, PaperTariff)
         ]

@@ -11,20 +11,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from operator_agent.market.optimiser.day import Vector
-from operator_agent.market.optimiser.pieces import Piece, Slot
+from operator_agent.market.optimiser.pieces import Piece, SlotCost
 from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, Storage
 from operator_agent.market.optimiser.totals import Totals
 
 
 @dataclass(frozen=True)
-class _Ramp:
+class _ClippedLine:
     """An energy as a function of price: linear between two prices, and constant outside them."""
 
     prices: list[float]
     values_kwh: list[float]
 
     @classmethod
-    def minimising(cls, square: float, linear: float, gain: float, within: Interval) -> "_Ramp":
+    def minimising(cls, square: float, linear: float, gain: float, within: Interval) -> "_ClippedLine":
         """Return the x in `within` that minimises square · x² + (linear − gain · price) · x, by price."""
         if gain == 0:
             return cls([0.0], [min(max(-linear / (2 * square), within[0]), within[1])])
@@ -38,24 +38,24 @@ class _Ramp:
 class HeldEnergySlot:
     """A slot in which both the flow and the held-back energy are chosen. Its cost must have no corners."""
 
-    def __init__(self, slot: Slot, storage: Storage, totals: Totals) -> None:
+    def __init__(self, slot: SlotCost, storage: Storage, totals: Totals) -> None:
         assert not slot.bends
         self._slot, self._storage = slot, storage
         self._net_kwh = net = float(totals.net_kwh[slot.index])
-        holdings = float(totals.least_held_kwh[slot.index]), float(totals.most_held_kwh[slot.index])
+        holdings = float(totals.min_held_kwh[slot.index]), float(totals.max_held_kwh[slot.index])
         is_buying, wear = holdings[0] < 0, slot.wear_cost_per_kwh
         trade_factor = storage.discharge_factor if is_buying else storage.charge_factor
         self._held_square = square = slot.square / totals.home_count
         self._held_linear = linear = wear * is_buying - square * net
         self._directions = [
             (
-                _Ramp.minimising(slot.square, slot.linear - discharge_wear, factor, slot.flows_kwh),
-                _Ramp.minimising(square, linear - discharge_wear, factor - trade_factor, holdings),
+                _ClippedLine.minimising(slot.square, slot.linear - discharge_wear, factor, slot.flows_kwh),
+                _ClippedLine.minimising(square, linear - discharge_wear, factor - trade_factor, holdings),
             )
             for factor, discharge_wear in ((storage.charge_factor, 0.0), (storage.discharge_factor, wear))
         ]
         ends = np.clip(net - np.array(slot.flows_kwh), *holdings)
-        self._held_when_idle = _Ramp.minimising(
+        self._held_when_idle = _ClippedLine.minimising(
             slot.square + square,
             linear - slot.linear - 2 * slot.square * net,
             -trade_factor,
@@ -64,7 +64,7 @@ class HeldEnergySlot:
 
     def split_into_pieces(self) -> list[Piece]:
         """Return one piece if the slot's cost is convex, and otherwise a discharging and a charging piece."""
-        prices = self._knots()
+        prices = self._breakpoints()
         held = self._held_when_idle.at(prices)
         idle = np.array([self._net_kwh - held, held])
         up, down = (np.array([flow.at(prices), held.at(prices)]) for flow, held in self._directions)
@@ -76,16 +76,16 @@ class HeldEnergySlot:
             return [self._piece(prices, *path) for path in (discharge_or_idle, np.where(charges, up, idle))]
         return [self._piece(prices, *np.where(charges, up, discharge_or_idle))]
 
-    def _knots(self) -> Vector:
-        """Return the prices at which a ramp starts or ends, or at which g crosses zero."""
+    def _breakpoints(self) -> Vector:
+        """Return the prices at which a clipped line starts or ends, or at which g crosses zero."""
         ramps = [self._held_when_idle, *self._directions[0], *self._directions[1]]
         prices = np.unique([price for ramp in ramps for price in ramp.prices])
-        knots = [prices]
+        breakpoints = [prices]
         for flow, held in self._directions:
             own = flow.at(prices) + held.at(prices) - self._net_kwh
             at = np.flatnonzero(own[:-1] * own[1:] < 0)
-            knots.append(prices[at] + (prices[at + 1] - prices[at]) * own[at] / (own[at] - own[at + 1]))
-        return np.unique(np.concatenate(knots))
+            breakpoints.append(prices[at] + (prices[at + 1] - prices[at]) * own[at] / (own[at] - own[at + 1]))
+        return np.unique(np.concatenate(breakpoints))
 
     def _piece(self, prices: Vector, flows_kwh: Vector, holdings_kwh: Vector) -> Piece:
         slot, flows, holdings = self._slot, flows_kwh.tolist(), holdings_kwh.tolist()

@@ -67,9 +67,9 @@ class _SlotCostTable:
 
     def __init__(self, pieces: Sequence[Piece], step_kwh: float) -> None:
         self._pieces, self._step = pieces, step_kwh
-        self._knots = np.unique([gain for piece in pieces for gain in piece.gain_kwh])
-        self._steps = _steps_within(self._knots[0], self._knots[-1], step_kwh)
-        self._gains = np.union1d(self._knots, self._kwh(self._steps))
+        self._breakpoints = np.unique([gain for piece in pieces for gain in piece.gain_kwh])
+        self._steps = _steps_within(self._breakpoints[0], self._breakpoints[-1], step_kwh)
+        self._gains = np.union1d(self._breakpoints, self._kwh(self._steps))
         self._cents_by_piece = np.array([self._tabulate(piece) for piece in pieces])
         self._cents = self._cents_by_piece.min(axis=0)
 
@@ -87,7 +87,7 @@ class _SlotCostTable:
         cents[inside] = piece.first_cents + np.append(0, np.cumsum(prices * np.diff(gains)))
         return cents
 
-    def _total(
+    def _total_cost(
         self, kept_kwh: Vector | float, gains_kwh: Vector, cost_to_go: _CostToGo
     ) -> tuple[Vector, Vector]:
         """Return the level after each gain, within its bounds, and the slot's cost plus the cost-to-go."""
@@ -101,15 +101,15 @@ class _SlotCostTable:
         `kept_kwh` is the level at the slot's start, after self-discharge.
         """
         gains = cost_to_go.levels_kwh - kept_kwh
-        gains = gains[(gains > self._knots[0]) & (gains < self._knots[-1])]
-        levels, cents = self._total(kept_kwh, np.concatenate((self._knots, gains)), cost_to_go)
+        gains = gains[(gains > self._breakpoints[0]) & (gains < self._breakpoints[-1])]
+        levels, cents = self._total_cost(kept_kwh, np.concatenate((self._breakpoints, gains)), cost_to_go)
         return float(levels[cents.argmin()]), float(cents.min())
 
     def step_back(self, low_kwh: float, high_kwh: float, cost_to_go: _CostToGo) -> tuple[Vector, Vector]:
         """Return a grid of starting levels (after self-discharge), and the cost-to-go from each."""
         starts = _steps_within(low_kwh, high_kwh, self._step)
         kept = self._kwh(starts)
-        cents = self._total(kept, self._knots[:, np.newaxis], cost_to_go)[1].min(axis=0)
+        cents = self._total_cost(kept, self._breakpoints[:, np.newaxis], cost_to_go)[1].min(axis=0)
         if starts and self._steps:
             # A gain of n grid steps costs the same from every level, so one sliding window covers them all.
             ends = self._kwh(range(starts[0] + self._steps[0], starts[-1] + self._steps[-1] + 1))

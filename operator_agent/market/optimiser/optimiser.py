@@ -70,5 +70,5 @@ def optimise(
 
 
 def _is_very_flat(cost: FlowCost, bounds: Bounds) -> bool:
-    largest_flow_kwh = max(-min(bounds.least_flow_kwh), *bounds.most_flow_kwh)
+    largest_flow_kwh = max(-min(bounds.min_flow_kwh), *bounds.max_flow_kwh)
     return bool(cost.square.min() * largest_flow_kwh <= _FLAT_PRICE_SHARE * np.abs(cost.linear).mean())

@@ -29,7 +29,9 @@ class Piece:
 
     def at(self, gain_kwh: float) -> tuple[float, float]:
         """Return the flow and the held-back energy that give this gain."""
-        flow, held = (np.interp(gain_kwh, self.gain_kwh, knots) for knots in (self.flow_kwh, self.held_kwh))
+        flow, held = (
+            np.interp(gain_kwh, self.gain_kwh, breakpoints) for breakpoints in (self.flow_kwh, self.held_kwh)
+        )
         return float(flow), float(held)
 
     def least_cents(self, price: float) -> float:
@@ -40,7 +42,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Slot:
+class SlotCost:
     """One slot of a `FlowCost`, with the range of flows that the slot allows. `square` must be positive."""
 
     index: int
@@ -51,7 +53,7 @@ class Slot:
     flows_kwh: Interval
 
 
-def split_into_pieces(slot: Slot, storage: Storage, held_kwh: float) -> list[Piece]:
+def split_into_pieces(slot: SlotCost, storage: Storage, held_kwh: float) -> list[Piece]:
     """Split the slot's cost into convex pieces, for a fixed amount of held-back energy."""
     least, most = slot.flows_kwh
     turning = storage.turning_flow_kwh(slot.index, held_kwh)

@@ -59,7 +59,7 @@ class QuadraticProgramme:
         self._storage, self._totals, self._slot_count = storage, totals, day.slot_count
         self._traded_kwh = np.subtract(storage.sold_kwh, storage.bought_kwh)
         # 1 in the slots where holding back reduces the homes' purchases through the inverter, otherwise 0.
-        self._homes_buy: Vector = np.where(totals.least_held_kwh < 0, float(storage.gross), 0.0)
+        self._homes_buy: Vector = np.where(totals.min_held_kwh < 0, float(storage.gross), 0.0)
         wear, home_count = day.battery.wear_cost_per_kwh, max(totals.home_count, 1)
         held_square, zeros = cost.square / home_count, np.zeros(day.slot_count)
         square = np.array([cost.square, held_square, zeros, zeros])
@@ -106,7 +106,7 @@ class QuadraticProgramme:
             if max(result.info.prim_res, result.info.dual_res) < _EXACT_RESIDUAL:
                 break
         flow, held, discharge, _ = result.x.reshape(4, -1) * self._unit_kwh
-        held = np.clip(held, self._totals.least_held_kwh, self._totals.most_held_kwh)
+        held = np.clip(held, self._totals.min_held_kwh, self._totals.max_held_kwh)
         storage = self._storage
         charge = flow - self._traded_kwh + storage.gross * held + discharge
         overlaps = np.minimum(charge, discharge).max() > _NEGLIGIBLE_OVERLAP * self._unit_kwh
@@ -151,10 +151,10 @@ class QuadraticProgramme:
         fixed_gain[0] += storage.retention * storage.initial_kwh
         zeros, unbounded = np.zeros(self._slot_count), np.full(self._slot_count, np.inf)
         blocks = [
-            (bounds.least_flow_kwh, bounds.most_flow_kwh),
-            (totals.least_held_kwh, totals.most_held_kwh),
+            (bounds.min_flow_kwh, bounds.max_flow_kwh),
+            (totals.min_held_kwh, totals.max_held_kwh),
             (zeros, unbounded),
-            (bounds.least_level_kwh, bounds.most_level_kwh),
+            (bounds.min_level_kwh, bounds.max_level_kwh),
             (self._traded_kwh, unbounded),
             (fixed_gain, fixed_gain),
         ]

@@ -16,7 +16,7 @@ from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.optimiser.duality import proven_pieces
 from operator_agent.market.optimiser.holding import HeldEnergySlot
 from operator_agent.market.optimiser.level_grid import choose_pieces
-from operator_agent.market.optimiser.pieces import Piece, Slot, split_into_pieces
+from operator_agent.market.optimiser.pieces import Piece, SlotCost, split_into_pieces
 from operator_agent.market.optimiser.storage import EXACT_KWH, Bounds, Schedule, Solver, Storage
 from operator_agent.market.optimiser.totals import Totals
 
@@ -50,23 +50,23 @@ class Recursion:
         return piece.flow_kwh[-1] > storage.turning_flow_kwh(slot, piece.held_kwh[-1]) + EXACT_KWH
 
 
-def _slot_costs(day: FeederDay, cost: FlowCost, bounds: Bounds) -> list[Slot]:
+def _slot_costs(day: FeederDay, cost: FlowCost, bounds: Bounds) -> list[SlotCost]:
     wear = day.battery.wear_cost_per_kwh
     highest_price = max(float((np.abs(cost.linear) + np.abs(cost.bends).sum(axis=-1)).max()) + wear, 1)
-    largest_kwh = max(-min(bounds.least_flow_kwh), *bounds.most_flow_kwh, 1e-3)
+    largest_kwh = max(-min(bounds.min_flow_kwh), *bounds.max_flow_kwh, 1e-3)
     squares = np.maximum(cost.square, _MIN_REGULARISATION * highest_price / largest_kwh).tolist()
     linears, corners, bends = cost.linear.tolist(), cost.corners_kwh.tolist(), cost.bends.tolist()
     return [
-        Slot(at, squares[at], linears[at], list(zip(corners[at], bends[at], strict=True)), wear, flows)
-        for at, flows in enumerate(zip(bounds.least_flow_kwh, bounds.most_flow_kwh, strict=True))
+        SlotCost(at, squares[at], linears[at], list(zip(corners[at], bends[at], strict=True)), wear, flows)
+        for at, flows in enumerate(zip(bounds.min_flow_kwh, bounds.max_flow_kwh, strict=True))
     ]
 
 
-def _split_slots(slots: list[Slot], storage: Storage, totals: Totals) -> list[list[Piece]]:
+def _split_slots(slots: list[SlotCost], storage: Storage, totals: Totals) -> list[list[Piece]]:
     """Return each slot's convex pieces."""
     # Where the energy held back does not affect the level, it can be optimised alone. Its optimum is S/2.
-    holdings = np.clip(totals.net_kwh / 2, totals.least_held_kwh, totals.most_held_kwh).tolist()
-    affects_level = storage.gross & (totals.least_held_kwh < totals.most_held_kwh)
+    holdings = np.clip(totals.net_kwh / 2, totals.min_held_kwh, totals.max_held_kwh).tolist()
+    affects_level = storage.gross & (totals.min_held_kwh < totals.max_held_kwh)
     return [
         HeldEnergySlot(slot, storage, totals).split_into_pieces()
         if affects

@@ -37,12 +37,12 @@ def attainable_bounds(day: FeederDay, storage: Storage, baseline_kwh: Vector) ->
     physical = Bounds([-power] * count, [power] * count, [0.0] * count, [battery.capacity_kwh] * count)
     if not storage.viable_levels(physical):
         return None
-    bounds = _limit_flow(storage, physical, np.array(wanted.most_flow_kwh), "most_flow_kwh")
-    bounds = _limit_flow(storage, bounds, np.array(wanted.least_flow_kwh), "least_flow_kwh")
+    bounds = _limit_flow(storage, physical, np.array(wanted.max_flow_kwh), "max_flow_kwh")
+    bounds = _limit_flow(storage, bounds, np.array(wanted.min_flow_kwh), "min_flow_kwh")
     highest = [high for _, high in _usable_levels(storage, bounds)]
-    bounds = replace(bounds, least_level_kwh=[min(battery.reserve_kwh, high) for high in highest])
+    bounds = replace(bounds, min_level_kwh=[min(battery.reserve_kwh, high) for high in highest])
     low, high = _usable_levels(storage, bounds)[-1]
-    return _ending_at(bounds, min(max(battery.end_level_kwh, low), high))
+    return _with_end_level(bounds, min(max(battery.end_level_kwh, low), high))
 
 
 def tighten_bounds(storage: Storage, bounds: Bounds) -> Bounds:
@@ -51,7 +51,7 @@ def tighten_bounds(storage: Storage, bounds: Bounds) -> Bounds:
     least, most = [], []
     for slot, (before, after) in enumerate(pairwise(levels)):
         gains = after[0] - storage.retention * before[1], after[1] - storage.retention * before[0]
-        low, high = bounds.least_flow_kwh[slot], bounds.most_flow_kwh[slot]
+        low, high = bounds.min_flow_kwh[slot], bounds.max_flow_kwh[slot]
         lowest, highest = (min(max(flow, low), high) for flow in storage.flows_reaching(slot, gains))
         least.append(lowest)
         most.append(max(highest, lowest))
@@ -63,11 +63,11 @@ def _kwh_per_slot(day: FeederDay, limit_kw: float | None) -> float:
     return math.inf if limit_kw is None else limit_kw * day.slot_hours
 
 
-def _ending_at(bounds: Bounds, level_kwh: float) -> Bounds:
+def _with_end_level(bounds: Bounds, level_kwh: float) -> Bounds:
     return replace(
         bounds,
-        least_level_kwh=[*bounds.least_level_kwh[:-1], level_kwh],
-        most_level_kwh=[*bounds.most_level_kwh[:-1], level_kwh],
+        min_level_kwh=[*bounds.min_level_kwh[:-1], level_kwh],
+        max_level_kwh=[*bounds.max_level_kwh[:-1], level_kwh],
     )
 
 
@@ -77,7 +77,7 @@ def _usable_levels(storage: Storage, bounds: Bounds) -> list[Interval]:
     assert viable is not None
     usable = [(storage.initial_kwh, storage.initial_kwh)]
     for slot in storage.slots:
-        flows = bounds.least_flow_kwh[slot], bounds.most_flow_kwh[slot]
+        flows = bounds.min_flow_kwh[slot], bounds.max_flow_kwh[slot]
         usable.append(_next_levels(storage, slot, usable[-1], flows, viable[slot]))
     return usable[1:]
 
@@ -96,7 +96,7 @@ def _limit_flow(storage: Storage, bounds: Bounds, limit_kwh: Vector, side: str) 
 
     If the limit cannot be kept, minimise the day's largest excess by bisection, and then each slot's excess.
     """
-    sign = 1 if side == "most_flow_kwh" else -1
+    sign = 1 if side == "max_flow_kwh" else -1
     limit = sign * limit_kwh
 
     def widened(excess_kwh: float, cap: Vector) -> Bounds:
@@ -124,7 +124,7 @@ def _narrow_to_limit(storage: Storage, loose: Bounds, limit_kwh: list[float], si
     levels = (storage.initial_kwh, storage.initial_kwh)
     tight = []
     for slot in storage.slots:
-        least, most = loose.least_flow_kwh[slot], loose.most_flow_kwh[slot]
+        least, most = loose.min_flow_kwh[slot], loose.max_flow_kwh[slot]
         low, high = viable[slot]
         gains = low - storage.retention * levels[1], high - storage.retention * levels[0]
         must_allow_up_to, must_allow_down_to = storage.flows_reaching(slot, gains)

@@ -23,14 +23,14 @@ EXACT_KWH = 1e-9  # energies closer than this are treated as equal: the differen
 class Bounds:
     """Lower and upper bounds for each slot, on the net flow into the battery and on the level at its end."""
 
-    least_flow_kwh: Sequence[float]
-    most_flow_kwh: Sequence[float]
-    least_level_kwh: Sequence[float]
-    most_level_kwh: Sequence[float]
+    min_flow_kwh: Sequence[float]
+    max_flow_kwh: Sequence[float]
+    min_level_kwh: Sequence[float]
+    max_level_kwh: Sequence[float]
 
     @property
     def levels_kwh(self) -> list[Interval]:
-        return list(zip(self.least_level_kwh, self.most_level_kwh, strict=True))
+        return list(zip(self.min_level_kwh, self.max_level_kwh, strict=True))
 
 
 class Solver(StrEnum):
@@ -64,10 +64,10 @@ class Storage:
         self.slots = range(day.slot_count)
         self.sold_kwh: list[float] = (totals.surplus_kwh * gross).tolist()
         self.bought_kwh: list[float] = (totals.deficit_kwh * gross).tolist()
-        ends = list(zip(totals.least_held_kwh.tolist(), totals.most_held_kwh.tolist(), strict=True))
+        ends = list(zip(totals.min_held_kwh.tolist(), totals.max_held_kwh.tolist(), strict=True))
         # Homes that hold back more trade less, so less energy is lost in the inverter.
-        self._least_loss_held = [max(pair, key=abs) for pair in ends]
-        self._most_loss_held = [min(pair, key=abs) for pair in ends]
+        self._held_for_min_loss = [max(pair, key=abs) for pair in ends]
+        self._held_for_max_loss = [min(pair, key=abs) for pair in ends]
 
     def gain_kwh(self, slot: int, flow_kwh: float, held_kwh: float) -> float:
         """Return how much a net flow raises the level, when the homes together hold back `held_kwh`."""
@@ -93,18 +93,18 @@ class Storage:
         bought = self.bought_kwh[slot] + min(held_kwh, 0.0)
         return sold - bought, self.charge_factor * sold - self.discharge_factor * bought
 
-    def gains(self, slot: int, least_flow_kwh: float, most_flow_kwh: float) -> Interval:
+    def gains(self, slot: int, min_flow_kwh: float, max_flow_kwh: float) -> Interval:
         """Return the smallest and the largest gain that flows within these bounds can give."""
         return (
-            self.gain_kwh(slot, least_flow_kwh, self._most_loss_held[slot]),
-            self.gain_kwh(slot, most_flow_kwh, self._least_loss_held[slot]),
+            self.gain_kwh(slot, min_flow_kwh, self._held_for_max_loss[slot]),
+            self.gain_kwh(slot, max_flow_kwh, self._held_for_min_loss[slot]),
         )
 
     def flows_reaching(self, slot: int, gains: Interval) -> Interval:
         """Return the lowest and the highest flow that can give a gain within `gains`."""
         return (
-            self.flow_for(slot, gains[0], self._least_loss_held[slot]),
-            self.flow_for(slot, gains[1], self._most_loss_held[slot]),
+            self.flow_for(slot, gains[0], self._held_for_min_loss[slot]),
+            self.flow_for(slot, gains[1], self._held_for_max_loss[slot]),
         )
 
     def viable_levels(self, bounds: Bounds) -> list[Interval] | None:
@@ -115,11 +115,11 @@ class Storage:
         viable: list[Interval] = []
         low, high = -math.inf, math.inf
         for slot in reversed(self.slots):
-            low, high = max(low, bounds.least_level_kwh[slot]), min(high, bounds.most_level_kwh[slot])
-            if low > high + EXACT_KWH or bounds.least_flow_kwh[slot] > bounds.most_flow_kwh[slot] + EXACT_KWH:
+            low, high = max(low, bounds.min_level_kwh[slot]), min(high, bounds.max_level_kwh[slot])
+            if low > high + EXACT_KWH or bounds.min_flow_kwh[slot] > bounds.max_flow_kwh[slot] + EXACT_KWH:
                 return None
             viable.append((low, high))
-            least, most = self.gains(slot, bounds.least_flow_kwh[slot], bounds.most_flow_kwh[slot])
+            least, most = self.gains(slot, bounds.min_flow_kwh[slot], bounds.max_flow_kwh[slot])
             low, high = (low - most) / self.retention, (high - least) / self.retention
         return viable[::-1] if low - EXACT_KWH <= self.initial_kwh <= high + EXACT_KWH else None
 
@@ -131,7 +131,7 @@ class Storage:
         level, viable = self.initial_kwh, bounds.levels_kwh
         rows = []
         for slot, flow, held in zip(self.slots, flow_kwh.tolist(), held_kwh.tolist(), strict=True):
-            least, most = bounds.least_flow_kwh[slot], bounds.most_flow_kwh[slot]
+            least, most = bounds.min_flow_kwh[slot], bounds.max_flow_kwh[slot]
             kept = self.retention * level
             flow = min(max(flow, least), most)
             wanted = kept + self.gain_kwh(slot, flow, held)
@@ -149,8 +149,8 @@ class Storage:
         """Return the energy that the homes must hold back for this flow to give this gain."""
         return bisect(
             lambda held: self.gain_kwh(slot, flow_kwh, held) >= gain_kwh,
-            false_at=self._most_loss_held[slot],
-            true_at=self._least_loss_held[slot],
+            false_at=self._held_for_max_loss[slot],
+            true_at=self._held_for_min_loss[slot],
         )
 
 

@@ -14,8 +14,8 @@ class Totals:
     deficit_kwh: Vector  # zero or positive
     # The range of the energy that the homes together hold back from the battery (I·ε). Within this range,
     # every home's trade stays between zero and its surplus.
-    least_held_kwh: Vector
-    most_held_kwh: Vector
+    min_held_kwh: Vector
+    max_held_kwh: Vector
 
     @classmethod
     def of(cls, surpluses_kwh: Vector) -> "Totals":
@@ -28,8 +28,8 @@ class Totals:
             home_count=count,
             surplus_kwh=surplus,
             deficit_kwh=np.maximum(surplus - surpluses_kwh.sum(axis=0), 0),
-            least_held_kwh=count * np.minimum(surpluses_kwh.max(axis=0), 0),
-            most_held_kwh=count * np.maximum(surpluses_kwh.min(axis=0), 0),
+            min_held_kwh=count * np.minimum(surpluses_kwh.max(axis=0), 0),
+            max_held_kwh=count * np.maximum(surpluses_kwh.min(axis=0), 0),
         )
 
     @property
@@ -39,4 +39,4 @@ class Totals:
     def with_held_back(self, each_kwh: Vector | float) -> "Totals":
         """Return the totals with the energy that each home holds back (ε) fixed at `each_kwh`."""
         held = np.zeros_like(self.surplus_kwh) + self.home_count * each_kwh
-        return replace(self, least_held_kwh=held, most_held_kwh=held)
+        return replace(self, min_held_kwh=held, max_held_kwh=held)
