@@ -20,7 +20,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from sunpool.demo.community import DEMO_DATE, SHARING_TABLES
 from sunpool.generated.neighbourhood import CALENDAR, generate_day
-from sunpool.provisioning.founding import found_with_broker
+from sunpool.provisioning.founding import create_community_with_broker
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import free_port
 
@@ -72,7 +72,7 @@ class Deployment:
         port = free_port()
         stated = {"community": TOPICS.community, "timezone": "Australia/Brisbane"}
         community = CommunitySettings(**stated, broker=BrokerSettings(url=f"mqtts://127.0.0.1:{port}"))
-        found_with_broker(self.folder, community, self.model, datetime.now(UTC))
+        create_community_with_broker(self.folder, community, self.model, datetime.now(UTC))
         enrol_homes(self.folder, self.homes)
         accounts = BrokerAccounts.read(self.folder)
         accounts.set_password(BARE_USER, self.settings.broker.password())

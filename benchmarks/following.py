@@ -28,8 +28,8 @@ from sunpool.study.period import StudyPeriod, choose_period
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import ModelResult
 from sunpool.study.rules import StudyRules, read_rules
-from sunpool.study.summary import result_over
-from sunpool.study.trial import conclude, settle
+from sunpool.study.study_day import negotiate_day, settle
+from sunpool.study.summary import summarise_model
 from sunpool.study.workers import Workers
 
 HOMES, PAPER_MEMBERS, LIMIT_KW = 40, 16, 110
@@ -75,14 +75,14 @@ def compare(
     scenario = Scenario(
         rules.market.model, rules.battery, members, period.days, Foresight.HISTORY, dispatch=Dispatch.FOLLOW
     )
-    trials = replay.trials(scenario)
-    plans = list(map(conclude, trials))
-    run, results = replay.run_of(scenario, trials, plans), {}
+    study_days = replay.study_days(scenario)
+    plans = list(map(negotiate_day, study_days))
+    run, results = replay.build_dispatch_run(scenario, study_days, plans), {}
     for name, method in methods.items():
         started = process_time()
         days = method(run)
         seconds = process_time() - started
-        results[name] = result_over(settle(trials, plans, days), trials[0].members), seconds
+        results[name] = summarise_model(settle(study_days, plans, days), study_days[0].members), seconds
     return results
 
 

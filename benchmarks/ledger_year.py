@@ -24,7 +24,7 @@ import numpy as np
 from common.days import ONE_DAY, TradingDay, dates_between
 from operator_agent.daemon.operator import open_operator
 from operator_agent.ledger.invoice_records import Period
-from operator_agent.monitoring.status.health import assess
+from operator_agent.monitoring.status.health import assess_health
 from operator_agent.settings.members import read_members
 from operator_agent.trading.forecast.day_forecast import forecast_day
 from tests.support.dashboard import Visitor, bearer, served
@@ -64,7 +64,7 @@ def live(street: Street, first: date, today: date) -> None:
         if (month := Period.month_of(day)).last == day:
             close(street, month)
     street.meter(today, street.calendar.day(today).slot_at(street.clock.now()))
-    street.ledger.daemon.post_presence(dict.fromkeys(street.homes, True), street.clock.now())
+    street.ledger.daemon.save_presence(dict.fromkeys(street.homes, True), street.clock.now())
     street.report()
 
 
@@ -88,7 +88,7 @@ def tasks(street: Street, stack: ExitStack) -> Iterator[tuple[str, Callable[[], 
     coming = street.calendar.day(today + 2 * ONE_DAY)
     yield "Forecasting a day", partial(forecast_day, settings, ledger, members, coming, now)
     yield "Settling a day", settle
-    yield "`operator status`", partial(assess, settings, ledger, now, True)
+    yield "`operator status`", partial(assess_health, settings, ledger, now, True)
     url = stack.enter_context(served(street))
     visitor = stack.enter_context(Visitor(url, headers=bearer(key_of("home-01"))))
     for path in PAGES:

@@ -15,12 +15,12 @@ import numpy as np
 from common.clock import ManualClock
 from common.days import ONE_DAY, Calendar, dates_between
 from common.meter.meter import Reading
-from common.protocol.codec import decode, from_home, to_all
+from common.protocol.codec import decode, encode_broadcast, encode_from_home
 from common.protocol.messages import FROM_OPERATOR
 from common.protocol.sharing import SharingOffer
 from sunpool.demo.community import DEMO_DATE
 from sunpool.generated.neighbourhood import CALENDAR, generate_day
-from sunpool.in_memory import flexibilities, negotiate_in_memory
+from sunpool.in_memory import negotiate_in_memory, schedule_at_own_prices
 from tests.support.flexible_days import case_with_loads, community_cost, least_cost
 from tests.support.loads import CAR, TANK, gateway, home_with
 
@@ -44,7 +44,7 @@ def gap_row(title: str, days: int, switched: bool = False, **terms: object) -> s
                 ]
                 for home, own in needs.items()
             }
-        loads = flexibilities(market, case.surpluses_kwh, needs)
+        loads = schedule_at_own_prices(market, case.surpluses_kwh, needs)
         plan = negotiate_in_memory(case.feeder, market, case.surpluses_kwh, loads).plan
         early, least = least_cost(case, early=True), least_cost(case)
         rounds.append(plan.rounds)
@@ -77,9 +77,9 @@ def answer_row(folder: Path, slot_minutes: int) -> str:
             offer = SharingOffer(
                 **fields, **signal if number > 1 else {}, round=number, slot_minutes=slot_minutes
             )
-            message, began = to_all(settings.topics, offer), time.process_time()
+            message, began = encode_broadcast(settings.topics, offer), time.process_time()
             (answer,) = trading.receive(decode(message, FROM_OPERATOR))
-            from_home(settings.topics, settings.home, answer)
+            encode_from_home(settings.topics, settings.home, answer)
             times.append(1000 * (time.process_time() - began))
     return (
         f"| {count} | {times[0]:.0f} ms | {statistics.median(times[1:]):.1f} ms | {max(times[1:]):.1f} ms |"

@@ -30,7 +30,7 @@ from common.mqtt.link import Link, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
 from common.protocol.base import Answer
-from common.protocol.codec import from_home
+from common.protocol.codec import encode_from_home
 from common.protocol.messages import AnyContract
 from household_agent.loads.flexibility import Flexibility, Prices
 from operator_agent.accounts.community_folder import CommunityFolder
@@ -67,7 +67,7 @@ def run_homes(deployment: Deployment, pipe: Connection) -> None:
         prices = deployment.settings.plans["home"].on(day)
         for home, own in generated_loads(deployment.homes, *[deployment.count // 3] * 2).items():
             unplaced = Flexibility(surpluses[home], [need_on(day, load) for load in own], seed=home)
-            loads[home] = unplaced.at_own_prices(Prices(prices.import_price, prices.export_price))
+            loads[home] = unplaced.with_standalone_schedule(Prices(prices.import_price, prices.export_price))
     with Network() as network:
         homes = Homes(network, deployment.broker_of, TOPICS, surpluses, SystemClock(), loads)
         homes.wait_until_connected(PATIENCE_SECONDS)
@@ -109,10 +109,12 @@ class BareExchange:
 
     def seconds_to_repeat(self, operator: Operator, day: date, homes: Connection) -> float:
         days, names = operator.ledger.days, self._deployment.homes
-        contract = next(v for v in (days.verdict(day, name) for name in names) if isinstance(v, AnyContract))
+        contract = next(
+            v for v in (days.contract_message(day, name) for name in names) if isinstance(v, AnyContract)
+        )
         rounds = list(zip(days.offers(contract.negotiation), days.get(day).rounds, strict=True))
         answer = Answer(day=day, negotiation=contract.negotiation, round=2, trade_kwh=contract.trade_kwh)
-        homes.send(from_home(TOPICS, names[0], answer).payload)
+        homes.send(encode_from_home(TOPICS, names[0], answer).payload)
         homes.recv()
         began = time.monotonic()
         for offer, closed in rounds:

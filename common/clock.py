@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Protocol
 
 # 1 January 2025, in Unix seconds. An earlier time means that the computer's clock has not been set.
-EARLIEST_PLAUSIBLE = 1_735_689_600
+EARLIEST_PLAUSIBLE_TIME = 1_735_689_600
 
 
 class Clock(Protocol):
@@ -44,7 +44,7 @@ class ManualClock:
         self._origin = instant - self._elapsed
 
 
-def is_kept_by_time_server(now: float) -> bool:
+def is_ntp_synchronised(now: float) -> bool:
     """Return whether systemd-timesyncd, which Raspberry Pi OS uses, has set the clock in the last hour."""
     try:
         return -1 <= now - Path("/run/systemd/timesync/synchronized").stat().st_mtime < 3600

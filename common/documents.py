@@ -43,7 +43,7 @@ def unicode_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def stamp_of(path: Path) -> tuple[int, int, int] | None:
+def file_change_stamp(path: Path) -> tuple[int, int, int] | None:
     """Return the file's inode, modification time and size, to detect changes. None if it is missing."""
     try:
         status = path.stat()
@@ -68,9 +68,9 @@ def read_document(path: Path, max_bytes: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_json(path: Path, max_bytes: int, *, allow_flags: bool = False) -> object:
-    """Read a JSON file. Booleans are rejected unless `allow_flags`, as pydantic would read `true` as 1."""
-    hook = partial(_check_json_object, allow_flags=allow_flags)
+def read_json(path: Path, max_bytes: int, *, allow_booleans: bool = False) -> object:
+    """Read a JSON file. Booleans are rejected unless `allow_booleans`, as pydantic would read `true` as 1."""
+    hook = partial(_check_json_object, allow_booleans=allow_booleans)
     try:
         return json.loads(read_document(path, max_bytes), object_pairs_hook=hook)
     except json.JSONDecodeError as error:
@@ -82,18 +82,18 @@ def read_json(path: Path, max_bytes: int, *, allow_flags: bool = False) -> objec
         raise InputError(f"{path}: {error}") from None
 
 
-def _check_json_object(pairs: list[tuple[str, Any]], allow_flags: bool) -> dict[str, Any]:
+def _check_json_object(pairs: list[tuple[str, Any]], allow_booleans: bool) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     for name, value in pairs:
         if name in fields:
             raise ValueError(f"{name!r} appears twice in one object. Rename or remove one.")
-        if not allow_flags and bool in map(type, value if isinstance(value, list) else [value]):
+        if not allow_booleans and bool in map(type, value if isinstance(value, list) else [value]):
             raise ValueError(f"{name!r} holds true or false. Write a number.")
         fields[name] = value
     return fields
 
 
-def validated(model: type[Model], data: object, source: object, context: object = None) -> Model:
+def validate_document(model: type[Model], data: object, source: object, context: object = None) -> Model:
     """Validate `data` as a `model`. Raise an InputError that names `source` and each invalid field."""
     try:
         return model.model_validate(data, context=context)
@@ -133,20 +133,20 @@ def _field_names(model: type[BaseModel], location: Sequence[int | str]) -> list[
         False  # true at NAME in [plans.NAME], which is not a field even if a field has that name
     )
     for part in location:
-        field = None if is_user_chosen_key else fields_as_written(model).get(str(part))
+        field = None if is_user_chosen_key else fields_by_alias(model).get(str(part))
         is_user_chosen_key = field is not None and get_origin(field.annotation) is dict
         if field:
-            model = model_within(field.annotation) or model
-    return list(fields_as_written(model))
+            model = find_nested_model(field.annotation) or model
+    return list(fields_by_alias(model))
 
 
-def fields_as_written(model: type[BaseModel]) -> dict[str, FieldInfo]:
+def fields_by_alias(model: type[BaseModel]) -> dict[str, FieldInfo]:
     """Return a model's fields, keyed by the names used in files (the alias, if there is one)."""
     return {field.alias or name: field for name, field in model.model_fields.items()}
 
 
-def model_within(annotation: Any) -> type[BaseModel] | None:
+def find_nested_model(annotation: Any) -> type[BaseModel] | None:
     """Return the first pydantic model in a type annotation, searching inside unions and collections."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
-    return next(filter(None, map(model_within, get_args(annotation))), None)
+    return next(filter(None, map(find_nested_model, get_args(annotation))), None)

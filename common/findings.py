@@ -14,7 +14,7 @@ class Finding:
     sentence: str
 
 
-def each_in_turn(*checks: Iterable[Finding]) -> Iterator[Finding]:
+def run_checks(*checks: Iterable[Finding]) -> Iterator[Finding]:
     """Yield the findings of every check. A SunpoolError becomes a failed finding, and the rest still run."""
     for check in checks:
         try:

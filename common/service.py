@@ -20,7 +20,7 @@ def on_stop_signal(stop: Callable[[], None]) -> None:
             signal.signal(number, lambda *_: stop())
 
 
-def tell_systemd(state: str) -> None:
+def notify_systemd(state: str) -> None:
     """Send READY=1, WATCHDOG=1 or STOPPING=1 as sd_notify(3) does. Do nothing outside systemd."""
     if address := os.environ.get("NOTIFY_SOCKET"):
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
@@ -44,7 +44,7 @@ class IntervalTimer:
     def postpone(self) -> None:
         self._due_at = self._clock.monotonic() + self._seconds
 
-    def hasten(self) -> None:
+    def make_due(self) -> None:
         self._due_at = -float("inf")
 
 

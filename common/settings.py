@@ -24,7 +24,7 @@ from pydantic import (
 )
 
 from common.days import zone_named
-from common.documents import fields_as_written, read_document, validated
+from common.documents import fields_by_alias, read_document, validate_document
 from common.errors import InputError
 
 MAX_SETTINGS_BYTES = 1_000_000
@@ -40,7 +40,7 @@ class Section(BaseModel):
     def _reject_misplaced_booleans(cls, data: object) -> object:
         """Reject a boolean for a setting that is not boolean, because pydantic would read `true` as 1."""
         for name, value in data.items() if isinstance(data, dict) else ():
-            field = cls.model_fields.get(name) or fields_as_written(cls).get(name)
+            field = cls.model_fields.get(name) or fields_by_alias(cls).get(name)
             if (
                 isinstance(value, bool)
                 and field
@@ -101,7 +101,7 @@ class SettingsFile(Section):
 
     _origin: tuple[Path, dict[str, Any]] | None = PrivateAttr(None)
 
-    def unheeded_edit(self) -> str | None:
+    def pending_edit_warning(self) -> str | None:
         """Return a warning if the file's settings have changed since loading. Ignore comments and layout."""
         if self._origin is None:
             return None
@@ -137,7 +137,7 @@ def load_settings(
     for name in overrides:
         _apply_override(data, name, environment[name])
     source = f"{path} (with {', '.join(overrides)})" if overrides else path
-    settings = validated(model, data, source, context=path.absolute().parent)
+    settings = validate_document(model, data, source, context=path.absolute().parent)
     settings._origin = path.absolute(), as_written
     return settings
 

@@ -6,7 +6,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 
-def next_within(seconds: float, queue: SimpleQueue[Item]) -> Item:
+def get_with_timeout(seconds: float, queue: SimpleQueue[Item]) -> Item:
     """Return the next item, or raise Empty after `seconds`. The caller must be the queue's only reader.
 
     In Python 3.11, `SimpleQueue.get` blocks for ever if its timeout expires while it is clearing the wake-up

@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import get_args
 
 from common.days import Calendar, SlotMinutes, zone_named
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from common.market_model import Model
 from common.readings import ReadOptions
 from operator_agent.market.rules.paper.tariff import PaperPlan as Plan
 from operator_agent.market.rules.sharing.terms import SharingPlan
-from sunpool.case import checked_case, read_case
+from sunpool.case import parse_case, read_case
 from sunpool.in_memory import plan_in_memory
 from sunpool.report.study import write_study
 from sunpool.study.options import Foresight, StudyOptions
-from sunpool.study.readings import Readings, feeder_at, read_files
+from sunpool.study.readings import Readings, feeder_file_settings, read_files
 from sunpool.study.results import Study
-from sunpool.study.run import conduct_study, generated_for, plan_single_day
+from sunpool.study.run import conduct_study, generate_study_inputs, plan_single_day
 from sunpool.study.workers import Workers
 
 PathName = str | PathLike[str]
@@ -38,7 +38,7 @@ def load_readings(
     if slot_minutes not in get_args(SlotMinutes):
         raise InputError(f"slot_minutes is {slot_minutes!r}: should be 5, 15, 30 or 60.")
     options = options or ReadOptions()
-    meter = feeder_at(None if feeder is None else Path(feeder), options)
+    meter = feeder_file_settings(None if feeder is None else Path(feeder), options)
     return read_files(list(map(Path, files)), Calendar(zone_named(timezone), slot_minutes), options, meter)
 
 
@@ -47,16 +47,14 @@ def plan_case(case: PathName | Mapping[str, object], model: str | None = None) -
     if model not in [None, *Model]:
         raise InputError(f"model is {model!r}: should be one of {', '.join(Model)}.")
     chosen = Model(model) if model else None
-    day = (
-        checked_case(case, "the case", chosen) if isinstance(case, Mapping) else read_case(Path(case), chosen)
-    )
+    day = parse_case(case, "the case", chosen) if isinstance(case, Mapping) else read_case(Path(case), chosen)
     return plan_in_memory(day, chosen)
 
 
 def plan_day(readings: Readings, day: date | str, options: StudyOptions | None = None) -> Plan | SharingPlan:
     """Plan one day of the readings with perfect foresight, on a tariff calibrated to that day."""
     stated = dict(options or {}) | {"first_day": day, "last_day": day, "forecast": Foresight.PERFECT}
-    return plan_single_day(readings, validated(StudyOptions, stated, "plan_day"))
+    return plan_single_day(readings, validate_document(StudyOptions, stated, "plan_day"))
 
 
 def run_study(
@@ -68,7 +66,7 @@ def run_study(
     """
     options = options or StudyOptions()
     if readings is None:
-        readings, options = generated_for(options)
+        readings, options = generate_study_inputs(options)
     with Workers(processes) as workers:
         return conduct_study(readings, options, workers)
 

@@ -18,14 +18,14 @@ from operator_agent.market.rules.sharing.terms import SharingTerms
 from sunpool.case import AnyCase
 
 
-def trader_with(surplus_kwh: Sequence[float], loads: Flexibility | None = None) -> Trader:
+def fixed_forecast_trader(surplus_kwh: Sequence[float], loads: Flexibility | None = None) -> Trader:
     """Return a home's `Trader` that always forecasts `surplus_kwh`."""
     return Trader(
         lambda offer: surplus_kwh if offer.slot_count == len(surplus_kwh) else None, loads=lambda *_: loads
     )
 
 
-def flexibilities(
+def schedule_at_own_prices(
     market: Market, surpluses_kwh: Mapping[str, Sequence[float]], needs: Mapping[str, list[Need]]
 ) -> dict[str, Flexibility]:
     """Return each home's flexible loads, scheduled in the cheapest hours of its own retail plan."""
@@ -36,7 +36,7 @@ def flexibilities(
             market.plan_of(home),
             Flexibility(list(surpluses_kwh[home]), home_needs, seed=home),
         )
-        loads[home] = unscheduled.at_own_prices(Prices(plan.import_price, plan.export_price))
+        loads[home] = unscheduled.with_standalone_schedule(Prices(plan.import_price, plan.export_price))
     return loads
 
 
@@ -46,7 +46,10 @@ def negotiate_in_memory(
     surpluses_kwh: Mapping[str, Sequence[float]],
     loads: Mapping[str, Flexibility] | None = None,
 ) -> Outcome:
-    traders = {home: trader_with(surplus, (loads or {}).get(home)) for home, surplus in surpluses_kwh.items()}
+    traders = {
+        home: fixed_forecast_trader(surplus, (loads or {}).get(home))
+        for home, surplus in surpluses_kwh.items()
+    }
     invitees = dict.fromkeys(traders, Invitee())
     negotiation = Negotiation(NegotiationInput(1, date(1970, 1, 1), 0, feeder, market, invitees), wall_time=0)
     events = deque(negotiation.open(now=0))
@@ -60,5 +63,5 @@ def negotiate_in_memory(
 
 def plan_in_memory(case: AnyCase, model: Model | None) -> AnyPlan:
     market, surpluses = case.market(model), case.surpluses_kwh
-    loads = flexibilities(market, surpluses, case.needs)
-    return case.completed(negotiate_in_memory(case.feeder, market, surpluses, loads).plan)
+    loads = schedule_at_own_prices(market, surpluses, case.needs)
+    return case.with_flexible_loads(negotiate_in_memory(case.feeder, market, surpluses, loads).plan)

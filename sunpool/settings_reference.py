@@ -11,7 +11,7 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from common.documents import fields_as_written, model_within
+from common.documents import fields_by_alias, find_nested_model
 from common.readings import PriceOptions, ReadOptions
 from common.tariffs.price import LimitedBand
 from household_agent.settings import HomeSettings
@@ -51,7 +51,7 @@ def _format_tables(
     model: type[BaseModel], file: str, prefix: str, documented_at: _DocumentedAt
 ) -> Iterator[str]:
     """Yield the Markdown for a model and its nested tables. A repeated table refers back to the first."""
-    fields = fields_as_written(model)
+    fields = fields_by_alias(model)
     inner = {name: _nested_table(field) for name, field in fields.items()}
     plain = {name: field for name, field in fields.items() if not inner[name]}
     yield from _format_settings(plain, documented_at.get(model, file), documented_at)
@@ -98,11 +98,11 @@ def _format_settings(
 
 
 def _is_price(field: FieldInfo) -> bool:
-    return model_within(field.annotation) is LimitedBand
+    return find_nested_model(field.annotation) is LimitedBand
 
 
 def _nested_table(field: FieldInfo) -> type[BaseModel] | None:
-    return None if _is_price(field) else model_within(field.annotation)
+    return None if _is_price(field) else find_nested_model(field.annotation)
 
 
 def _types_in(annotation: Any) -> Iterator[Any]:

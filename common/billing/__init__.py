@@ -13,6 +13,6 @@ def millicents(cents: float) -> int:
     return round(cents * MILLICENTS_PER_CENT)
 
 
-def over_whole_day(series: Sequence[float], slot_count: int) -> list[float]:
+def pad_to_whole_day(series: Sequence[float], slot_count: int) -> list[float]:
     """Pad a series with leading zeros. A day that was traded late has values only for its last slots."""
     return [0.0] * (slot_count - len(series)) + list(series)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import add, mul
 
-from common.billing import MILLICENTS_PER_CENT, millicents, over_whole_day
+from common.billing import MILLICENTS_PER_CENT, millicents, pad_to_whole_day
 from common.protocol.paper import Contract
 
 
-def priced(energy_kwh: Sequence[float], price: Sequence[float]) -> float:
+def energy_cost_cents(energy_kwh: Sequence[float], price: Sequence[float]) -> float:
     """Return the energy's cost in cents. `fsum` makes the operator and the home get the same sum."""
     return math.fsum(map(mul, energy_kwh, price))
 
@@ -47,12 +47,17 @@ def bill(
 
     `trade_kwh` is positive when the home sells to the battery, so the grid supplies trade + demand − PV.
     """
-    grid_kwh = list(map(add, over_whole_day(trade_kwh, len(net_kwh)), net_kwh))
-    battery = -priced(trade_kwh, battery_price)
-    return Bill(battery, priced(grid_kwh, grid_price), adjustment, priced(net_kwh, baseline_price))
+    grid_kwh = list(map(add, pad_to_whole_day(trade_kwh, len(net_kwh)), net_kwh))
+    battery = -energy_cost_cents(trade_kwh, battery_price)
+    return Bill(
+        battery,
+        energy_cost_cents(grid_kwh, grid_price),
+        adjustment,
+        energy_cost_cents(net_kwh, baseline_price),
+    )
 
 
-def bill_under(
+def bill_for_contract(
     contract: Contract | None,
     net_wh: Sequence[int],
     grid_price: Sequence[float],

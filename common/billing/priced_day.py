@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from common.billing import MILLICENTS_PER_CENT, over_whole_day
+from common.billing import MILLICENTS_PER_CENT, pad_to_whole_day
 from common.protocol.messages import AnyStatement
 from common.protocol.sharing import SharingStatement
 
@@ -72,7 +72,7 @@ def price_paper_day(
     adjustment_cents: float,
 ) -> PricedDay:
     """Price the contracted trade at the battery's price, and the rest at the grid's."""
-    sold_kwh, battery_price = (over_whole_day(series, len(net_kwh)) for series in trade)
+    sold_kwh, battery_price = (pad_to_whole_day(series, len(net_kwh)) for series in trade)
     bought_kwh = [0 - kwh for kwh in sold_kwh]  # `-kwh` would turn 0.0 into -0.0
     return PricedDay(net_kwh, bought_kwh, battery_price, grid_price, baseline_price, adjustment_cents)
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from common.billing import MILLICENTS_PER_CENT, millicents, over_whole_day
+from common.billing import MILLICENTS_PER_CENT, millicents, pad_to_whole_day
 
 
 class SlotPrices(NamedTuple):
@@ -17,14 +17,14 @@ class SlotPrices(NamedTuple):
     local_export_price: Sequence[float]
 
 
-class Move(NamedTuple):
+class LoadShift(NamedTuple):
     """The shift of flexible loads that a home contracted to make, and the credit for making all of it."""
 
     trade_kwh: Sequence[float]
     moved_kwh: Sequence[float]
     adjustment_millicents: int
 
-    def earned(self, net_kwh: Sequence[float], estimated_slots: Collection[int]) -> float:
+    def earned_credit_cents(self, net_kwh: Sequence[float], estimated_slots: Collection[int]) -> float:
         """Return the part of the credit that the home earned, in cents. A credit is negative.
 
         The difference between the metered load and the home's first forecast is projected onto the contracted
@@ -32,7 +32,9 @@ class Move(NamedTuple):
         The fraction is limited to between 0 and 1, and by the energy that really passed through the meter, so
         that a false first forecast cannot earn a credit on an idle meter.
         """
-        trades, moves = (over_whole_day(series, len(net_kwh)) for series in (self.trade_kwh, self.moved_kwh))
+        trades, moves = (
+            pad_to_whole_day(series, len(net_kwh)) for series in (self.trade_kwh, self.moved_kwh)
+        )
         if not (norm_squared := math.fsum(moved * moved for moved in moves)):
             return 0.0
         read_slots = [slot for slot in range(len(net_kwh)) if slot not in estimated_slots]

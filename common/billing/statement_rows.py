@@ -45,7 +45,7 @@ def _readings_source(statement: AnyStatement) -> str:
     return ("both" if reported > 0 else "distributor") if imported else "gateway" if reported > 0 else "none"
 
 
-def rows_of(statements: Iterable[tuple[str, AnyStatement]]) -> list[StatementRow]:
+def statement_rows(statements: Iterable[tuple[str, AnyStatement]]) -> list[StatementRow]:
     """Return a row for each home and day. `statements` has every revision, oldest first, with its home."""
     first_totals: dict[tuple[str, str], int] = {}
     rows = {}

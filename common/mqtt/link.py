@@ -51,7 +51,7 @@ LinkEvent = Message | LinkUp | LinkDown
 class Link:
     """A reconnecting MQTT client.
 
-    `publish` and `listen_to` may be called from any thread. `deliver` is called on the network thread.
+    Any thread may call `publish` and `set_subscriptions`. `deliver` is called on the network thread.
     """
 
     def __init__(
@@ -85,7 +85,7 @@ class Link:
         if batch := list(messages):
             self._network.call(self, lambda: self._publish(batch))
 
-    def listen_to(self, topics: Iterable[str]) -> None:
+    def set_subscriptions(self, topics: Iterable[str]) -> None:
         """Replace the set of subscribed topics, now and after every reconnect."""
         wanted = set(topics)
         self._network.call(self, lambda: self._resubscribe(wanted))

@@ -13,7 +13,7 @@ from common.mqtt.broker import BrokerSettings, explain_failure
 from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
-from common.waiting import next_within
+from common.waiting import get_with_timeout
 
 # Chosen by judgement: a month gives a volunteer time to renew a certificate.
 RENEW_WITHIN_DAYS = 30
@@ -31,7 +31,7 @@ class BrokerProbe:
         self.link.open()
         with contextlib.suppress(queue.Empty):
             for _ in broker.addresses:
-                if isinstance(next_within(_TIMEOUT_SECONDS, self._states), LinkUp):
+                if isinstance(get_with_timeout(_TIMEOUT_SECONDS, self._states), LinkUp):
                     break
 
     def _deliver(self, event: LinkEvent) -> None:
@@ -49,7 +49,7 @@ class BrokerProbe:
             False, link.problem or f"{link.address} does not answer. Check that it is an MQTT broker."
         )
 
-    def arrived(self) -> list[Message]:
+    def received_messages(self) -> list[Message]:
         """Return the messages received so far, without waiting."""
         return [self._received.get() for _ in range(self._received.qsize())]
 
@@ -57,7 +57,7 @@ class BrokerProbe:
         deadline = time.monotonic() + seconds
         with contextlib.suppress(queue.Empty):
             while self.link.is_up and (left := deadline - time.monotonic()) > 0:
-                yield next_within(left, self._received)
+                yield get_with_timeout(left, self._received)
 
 
 @contextlib.contextmanager
@@ -66,7 +66,7 @@ def probe_broker(broker: BrokerSettings, client_id: str, topics: list[str]) -> I
         yield BrokerProbe(network, broker, f"{client_id}.check", topics)
 
 
-def certificate_findings(broker: BrokerSettings, now: float) -> Iterator[Finding]:
+def check_certificates(broker: BrokerSettings, now: float) -> Iterator[Finding]:
     """Check the expiry of each TLS address's certificate and of `ca_file`. Skip unreachable addresses."""
     context = broker.tls_context()
     if context is None:

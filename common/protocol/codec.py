@@ -35,27 +35,27 @@ def decode(message: Message, expected: Iterable[type[Payload]]) -> Payload:
         raise ProtocolError(f"a malformed {kind} ({field_path}: {fault['msg']})") from None
 
 
-def to_all(topics: Topics, payload: Payload) -> Message:
+def encode_broadcast(topics: Topics, payload: Payload) -> Message:
     return Message(topics.broadcast(payload.kind), payload.model_dump_json().encode())
 
 
-def to_home(topics: Topics, home: str, payload: Payload) -> Message:
+def encode_to_home(topics: Topics, home: str, payload: Payload) -> Message:
     return Message(topics.down(home, payload.kind), payload.model_dump_json().encode())
 
 
-def from_home(topics: Topics, home: str, payload: Payload) -> Message:
+def encode_from_home(topics: Topics, home: str, payload: Payload) -> Message:
     return Message(topics.up(home, payload.kind), payload.model_dump_json().encode())
 
 
-def stored_offer(text: str) -> AnyOffer:
+def parse_stored_offer(text: str) -> AnyOffer:
     return (SharingOffer if _is_sharing(text) else Offer).model_validate_json(text)
 
 
-def stored_contract(text: str) -> AnyContract:
+def parse_stored_contract(text: str) -> AnyContract:
     return (SharingContract if _is_sharing(text) else Contract).model_validate_json(text)
 
 
-def stored_statement(text: str) -> AnyStatement:
+def parse_stored_statement(text: str) -> AnyStatement:
     return (SharingStatement if _is_sharing(text) else Statement).model_validate_json(text)
 
 

@@ -13,7 +13,7 @@ from pydantic import AfterValidator
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,47}")
 
 
-def valid_name(name: str) -> str:
+def check_name(name: str) -> str:
     """Return `name` if it is safe in a topic, a path and an ACL. Otherwise raise ValueError."""
     if not _NAME.fullmatch(name):
         raise ValueError(
@@ -23,7 +23,7 @@ def valid_name(name: str) -> str:
     return name
 
 
-Name = Annotated[str, AfterValidator(valid_name)]
+Name = Annotated[str, AfterValidator(check_name)]
 
 
 @dataclass(frozen=True)
@@ -45,10 +45,10 @@ class Topics:
     def down(self, home: str, kind: str) -> str:
         return f"{self.root}/down/{home}/{kind}"
 
-    def heard_by(self, home: str) -> list[str]:
+    def subscriptions_for(self, home: str) -> list[str]:
         return [self.broadcast("+"), self.down(home, "+")]
 
-    def is_heard_by(self, home: str, topic: str) -> bool:
+    def is_addressed_to(self, home: str, topic: str) -> bool:
         return topic.startswith((self.broadcast(""), self.down(home, "")))
 
     def sender(self, topic: str) -> str | None:

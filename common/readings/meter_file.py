@@ -8,7 +8,7 @@ from pathlib import Path
 from common.days import Calendar
 from common.readings.channel import Channel
 from common.readings.formats.aemo_report import aemo_price_table, is_aemo_report
-from common.readings.formats.detection import damage_reported, read_channels
+from common.readings.formats.detection import read_channels, translate_read_errors
 from common.readings.formats.eiep13a import eiep13a_table, is_eiep13a
 from common.readings.formats.energy_dashboard import energy_dashboard_table, is_energy_dashboard
 from common.readings.formats.green_button import read_green_button
@@ -134,7 +134,7 @@ def _read_meter_channels(
     def read_xml(source: Source, encoding: str, report: Report) -> list[Channel]:
         return (read_sdat if is_sdat(source, encoding) else read_green_button)(source, encoding, report)
 
-    with damage_reported(str(path)):
+    with translate_read_errors(str(path)):
         channels = read_channels(Source.of_path(path), options, report, read_sheet, read_xml)
     return channels if any(not math.isnan(value) for c in channels for value in c.values) else []
 

@@ -17,7 +17,7 @@ from common.readings.report import format_minute
 from common.readings.results import HomeReadings, MeterFile, PriceFile
 from common.series import Series
 from common.text.formatting import count_of
-from common.text.spreadsheet import never_a_formula
+from common.text.spreadsheet import escape_formula
 
 # Chosen by judgement, so that the summary's table fits on one screen.
 _MAX_HOMES_SHOWN = 20
@@ -132,7 +132,7 @@ def _number_cell(value: float) -> str:
 
 def _text_cell(text: str) -> str:
     """Quote text for CSV, and escape it so that a spreadsheet does not run it as a formula."""
-    text = never_a_formula(text)
+    text = escape_formula(text)
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;|"') else text
 
 

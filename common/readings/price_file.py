@@ -7,7 +7,7 @@ from pathlib import Path
 from common.days import Calendar
 from common.readings.channel import Channel, Intervals
 from common.readings.formats.aemo_report import aemo_price_table, is_aemo_report
-from common.readings.formats.detection import damage_reported, read_channels
+from common.readings.formats.detection import read_channels, translate_read_errors
 from common.readings.formats.entsoe import read_entsoe_prices
 from common.readings.formats.nem12 import is_nem12
 from common.readings.formats.omie import is_omie, omie_table
@@ -43,7 +43,7 @@ _AUCTION = words.Vocabulary("sequence auction")
 
 def read_price_file(path: Path, calendar: Calendar, options: PriceOptions | None = None) -> PriceFile:
     """Return the file's prices in cents per kWh, averaged over each slot. Raises InputError."""
-    with damage_reported(str(path)):
+    with translate_read_errors(str(path)):
         return _read_prices(Source.of_path(path), calendar, options or PriceOptions())
 
 
@@ -51,7 +51,7 @@ def read_price_message(payload: bytes, calendar: Calendar, options: PriceOptions
     """Read prices from the payload of a message, in any format that `read_price_file` accepts."""
     source = Source.of_bytes("the price message", payload)
     source.check_size(MAX_MESSAGE_BYTES)
-    with damage_reported(source.name):
+    with translate_read_errors(source.name):
         return _read_prices(source, calendar, options or PriceOptions())
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime, tzinfo
 
 from common.errors import InputError
-from common.text.formatting import listed
+from common.text.formatting import format_list
 
 
 class NoReadingsError(InputError):
@@ -71,7 +71,7 @@ def quoted(text: str) -> str:
 
 
 def quoted_list(names: Iterable[str]) -> str:
-    return listed(map(quoted, dict.fromkeys(names)))
+    return format_list(map(quoted, dict.fromkeys(names)))
 
 
 def format_minute(instant: float, zone: tzinfo) -> str:

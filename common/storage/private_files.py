@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from common.errors import InputError, StorageError
-from common.storage.whole_file import PRIVATE, write_whole
+from common.storage.atomic_write import PRIVATE, write_atomically
 
 
 def make_folder(path: Path) -> None:
@@ -25,7 +25,7 @@ def make_folder(path: Path) -> None:
 def write_file(path: Path, content: str | bytes, mode: int = PRIVATE, *, sync: bool = True) -> None:
     make_folder(path.parent)
     data = content.encode() if isinstance(content, str) else content
-    write_whole(path, data, mode, sync=sync, finish=_chown_to_parent_owner)
+    write_atomically(path, data, mode, sync=sync, finish=_chown_to_parent_owner)
 
 
 def _chown_to_parent_owner(path: Path) -> None:

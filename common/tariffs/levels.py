@@ -15,7 +15,7 @@ _SCALES = {code: scale for scale, codes in _CODES_BY_SCALE.items() for code in c
 _MAX_US_CENTS_PER_KWH = 10_000
 
 
-def in_dollar_cents(cents: float, currency: str) -> float | None:
+def approximate_us_cents(cents: float, currency: str) -> float | None:
     """Convert roughly to US cents, or return None for an unlisted currency.
 
     The result is right only to a factor of about three, so never use it for billing.
@@ -24,10 +24,10 @@ def in_dollar_cents(cents: float, currency: str) -> float | None:
 
 
 def is_too_high(cents: float, currency: str) -> bool:
-    return abs(in_dollar_cents(cents, currency) or 0) > _MAX_US_CENTS_PER_KWH
+    return abs(approximate_us_cents(cents, currency) or 0) > _MAX_US_CENTS_PER_KWH
 
 
-def doubts_about(highest_prices: Mapping[str, float], currency: str) -> list[str]:
+def price_unit_warnings(highest_prices: Mapping[str, float], currency: str) -> list[str]:
     """Return a warning for each price that seems to be in whole currency units instead of cents.
 
     No retailer's highest price is below about one US cent per kWh.

@@ -145,7 +145,7 @@ def has_holiday_band(price: float | Sequence[LimitedBand]) -> bool:
     return isinstance(price, Sequence) and any(HOLIDAYS in (band.days or ()) for band in price)
 
 
-def highest(price: float | Sequence[Band]) -> float:
+def highest_price(price: float | Sequence[Band]) -> float:
     return max(band.price for band in price) if isinstance(price, Sequence) else price
 
 

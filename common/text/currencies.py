@@ -4,5 +4,5 @@
 _WITHOUT_MINOR_UNIT = "BIF CLP DJF GNF ISK JPY KMF KRW PYG RWF UGX VND VUV XAF XOF XPF"
 
 
-def decimals_of(currency: str) -> int:
+def currency_decimals(currency: str) -> int:
     return 0 if currency in _WITHOUT_MINOR_UNIT.split() else 2

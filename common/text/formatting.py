@@ -10,10 +10,10 @@ from datetime import date, datetime
 from typing import Protocol, Self
 
 from common.days import TradingDay
-from common.text.currencies import decimals_of
+from common.text.currencies import currency_decimals
 
 # A home counts as worse off only if it loses more than this. A smaller loss rounds to zero on a bill.
-WORSE_BY_CENTS = 0.5
+WORSE_OFF_THRESHOLD_CENTS = 0.5
 
 _SYMBOLS = {"EUR": "€", "GBP": "£"} | dict.fromkeys(["AUD", "CAD", "NZD", "USD"], "$")
 
@@ -25,7 +25,7 @@ def currency_symbol(currency: str) -> str:
 
 def rounding_unit_cents(currency: str) -> int:
     """Return the smallest amount that can be paid: 1 cent for dollars, 100 cents for yen."""
-    return int(10 ** (2 - decimals_of(currency)))
+    return int(10 ** (2 - currency_decimals(currency)))
 
 
 def round_money(cents: float, currency: str) -> int:
@@ -40,19 +40,19 @@ def rounded_saving(baseline_cents: float, paid_cents: float, currency: str) -> i
 
 def format_money(cents: float, currency: str) -> str:
     """Format an amount with the currency's symbol and usual decimals, such as "−$1.50"."""
-    return with_symbol(round_money(cents, currency), currency, decimals_of(currency))
+    return format_with_symbol(round_money(cents, currency), currency, currency_decimals(currency))
 
 
-def with_symbol(cents: float, currency: str, decimals: int) -> str:
+def format_with_symbol(cents: float, currency: str, decimals: int) -> str:
     """Format an amount for a page, with the currency's symbol and no space at which a line could break."""
     symbol = currency_symbol(currency).replace(" ", "\N{NO-BREAK SPACE}")
     digits = f"{cents / 100:z,.{decimals}f}"
     return f"−{symbol}{digits[1:]}" if digits.startswith("-") else symbol + digits
 
 
-def with_code(cents: float, currency: str) -> str:
+def format_with_currency_code(cents: float, currency: str) -> str:
     """Format an amount as "1.50 AUD", for a terminal or a log where a symbol may not print."""
-    return f"{cents / 100:,.{decimals_of(currency)}f} {currency}"
+    return f"{cents / 100:,.{currency_decimals(currency)}f} {currency}"
 
 
 class _PriceRange(Protocol):
@@ -77,7 +77,7 @@ class MoneyFormat:
 
     def __call__(self, cents: float) -> str:
         decimals = (2 if 0.5 <= abs(cents) < 9999.5 else 0) if self.decimals is None else self.decimals
-        digits = f"{abs(cents) / 100:,.{min(decimals, decimals_of(self.currency))}f}"
+        digits = f"{abs(cents) / 100:,.{min(decimals, currency_decimals(self.currency))}f}"
         return self._add_sign_and_symbol(cents, digits)
 
     def for_table(self, amounts_cents: Iterable[float]) -> Self:
@@ -134,12 +134,12 @@ def count_of(number: float, noun: str) -> str:
     return f"{number:,.10g} {noun}{'' if number == 1 else 's'}"
 
 
-def printable(text: str) -> str:
+def replace_control_characters(text: str) -> str:
     """Replace control characters with spaces, so that quoted input cannot send commands to a terminal."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def listed(names: Iterable[str], most: int = 8) -> str:
+def format_list(names: Iterable[str], most: int = 8) -> str:
     """Join the first `most` names with commas, and say how many more there are."""
     every = list(names)
     return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")

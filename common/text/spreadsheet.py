@@ -4,6 +4,6 @@
 _PREFIXES_TO_ESCAPE = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
-def never_a_formula(text: str) -> str:
+def escape_formula(text: str) -> str:
     """Prefix an apostrophe if a spreadsheet could take the text for a formula."""
     return f"'{text}" if text.startswith(_PREFIXES_TO_ESCAPE) else text

@@ -22,7 +22,7 @@ from common.protocol.messages import (
     Presence,
     Receipt,
 )
-from common.service import Faults, IntervalTimer, on_stop_signal, tell_systemd
+from common.service import Faults, IntervalTimer, notify_systemd, on_stop_signal
 from common.storage.lock import locked
 from household_agent.daemon.inbox import Inbox
 from household_agent.daemon.trading import Trading
@@ -81,12 +81,12 @@ class Home:
         self._trading = Trading(settings, records, self._forecaster, clock)
         self.scheduler = self._trading.scheduler
         self._home_assistant = _build_home_assistant(settings)
-        self.switchboard: LoadManager | None = None
+        self.load_manager: LoadManager | None = None
         if settings.enabled_loads:
             # Imported here to save memory in homes without loads.
             from household_agent.load_control.switching import load_manager
 
-            self.switchboard = load_manager.LoadManager(
+            self.load_manager = load_manager.LoadManager(
                 settings, records, self.scheduler, self.reporter.clock_monitor, clock, self.faults
             )
         self._catch_up, self._periodic = (
@@ -97,10 +97,10 @@ class Home:
         self._has_readings_to_resend = False
         self._stopping = threading.Event()
 
-        listeners = self.reporter.meter, self._forecaster, self._home_assistant, self.switchboard
+        listeners = self.reporter.meter, self._forecaster, self._home_assistant, self.load_manager
         local_topics = [topic for listener in listeners if listener for topic in listener.topics()]
         will = self._home_assistant.will() if self._home_assistant else None
-        load_wills = self.switchboard.wills() if self.switchboard else {}
+        load_wills = self.load_manager.wills() if self.load_manager else {}
         self._inbox = Inbox(settings, network, local_network, local_topics, will, load_wills)
         self.link, self.local = self._inbox.link, self._inbox.local
         links = [self.link] if self.local is self.link else [self.link, self.local]
@@ -109,13 +109,13 @@ class Home:
     def run(self, idle_seconds: float) -> None:
         """Run the main loop until `stop` is called."""
         threading.Thread(target=self._refresh_forecasts, name="forecast", daemon=True).start()
-        tell_systemd("READY=1")
+        notify_systemd("READY=1")
         watchdog = IntervalTimer(5, self._clock)
         while not self._stopping.is_set():
             self.step(idle_seconds)
             if watchdog.is_due():
-                tell_systemd("WATCHDOG=1")
-        tell_systemd("STOPPING=1")
+                notify_systemd("WATCHDOG=1")
+        notify_systemd("STOPPING=1")
 
     def stop(self) -> None:
         self._stopping.set()
@@ -127,7 +127,7 @@ class Home:
         The announcements are needed because a broker does not send the last will after a clean disconnect.
         """
         self._inbox.send([Presence(online=False)])
-        self.local.publish(self.switchboard.leave() if self.switchboard else [])
+        self.local.publish(self.load_manager.leave() if self.load_manager else [])
         self.local.publish(self._home_assistant.offline_message() if self._home_assistant else [])
         with self.faults.during("recording"):
             self.reporter.save()
@@ -136,7 +136,7 @@ class Home:
         """Handle at most one MQTT event, then any tasks that are due. Return False if no event arrived."""
         received = self._inbox.take(wait_seconds)
         if self.reporter.check_for_clock_jump():
-            self._catch_up.hasten()
+            self._catch_up.make_due()
         if received:
             self._handle_event(*received)
         if self._has_readings_to_resend and self._inbox.is_empty:
@@ -154,7 +154,7 @@ class Home:
 
     def _handle_event(self, is_local: bool, event: LinkEvent) -> None:
         if not isinstance(event, Message):
-            self._periodic.hasten()
+            self._periodic.make_due()
             if (
                 isinstance(event, LinkDown)
                 and self.reporter.meter
@@ -162,10 +162,10 @@ class Home:
             ):
                 self.reporter.meter.on_connection_lost(self._clock.now())
             if isinstance(event, LinkUp) and not is_local:
-                self._catch_up.hasten()
+                self._catch_up.make_due()
             elif isinstance(event, LinkUp) and self._home_assistant:
                 self.local.publish(self._home_assistant.on_connect())
-        elif not is_local and self.settings.topics.is_heard_by(self.settings.home, event.topic):
+        elif not is_local and self.settings.topics.is_addressed_to(self.settings.home, event.topic):
             with self.faults.during("trading"):
                 self._on_operator_message(event)
         else:
@@ -182,8 +182,8 @@ class Home:
             self.reporter.clock_monitor.hear(payload.now)
             self._running_slot.is_wanted = payload.wants_running_slots and self.settings.report_running_slot
             if message.topic == self.settings.topics.broadcast(Hello.kind):
-                self._catch_up.hasten()
-            self._periodic.hasten()
+                self._catch_up.make_due()
+            self._periodic.make_due()
         elif isinstance(payload, Receipt):
             self._inbox.send(self.reporter.acknowledge(payload))
         elif isinstance(payload, AnyOffer | AnyContract | NoContract | AnyStatement):
@@ -198,19 +198,19 @@ class Home:
         self._forecaster.on_message(message)
         if self._home_assistant:
             self.local.publish(self._home_assistant.on_message(message))
-        if self.switchboard and self.switchboard.hear(message):
-            self._periodic.hasten()
+        if self.load_manager and self.load_manager.hear(message):
+            self._periodic.make_due()
 
     def _run_periodic_tasks(self) -> None:
         now, reporter = self._clock.now(), self.reporter
         is_catching_up = self._catch_up.is_due()
         if reporter.meter:
             self.local.publish(reporter.meter.tick(now))
-        if self.switchboard:
-            self.local.publish(self.switchboard.step(self.local.is_up))
-        self.faults.note("the settings", self.settings.unheeded_edit())
+        if self.load_manager:
+            self.local.publish(self.load_manager.step(self.local.is_up))
+        self.faults.note("the settings", self.settings.pending_edit_warning())
         has_readings, faults = reporter.collect(), reporter.meter_faults()
-        load_findings = self.switchboard.findings() if self.switchboard else []
+        load_findings = self.load_manager.findings() if self.load_manager else []
         self._status_writer.write_if_due(has_readings, self._trading.forecast_sources, load_findings)
         with self.faults.during("reporting"):
             if is_catching_up or faults != self._reported_faults:
@@ -225,7 +225,7 @@ class Home:
         if self._home_assistant:
             with self.faults.during("telling Home Assistant"):
                 view = view_at(self.records, self.settings.calendar.day_at(now), now)
-                loads = self.switchboard.entities() if self.switchboard else []
+                loads = self.load_manager.entities() if self.load_manager else []
                 self.local.publish(
                     self._home_assistant.update(replace(view, meter_problem=bool(faults)), loads)
                 )

@@ -9,9 +9,9 @@ from common.mqtt.link import Link, LinkEvent
 from common.mqtt.message import Message
 from common.mqtt.network import Network
 from common.protocol.base import Payload
-from common.protocol.codec import from_home
+from common.protocol.codec import encode_from_home
 from common.protocol.messages import Presence
-from common.waiting import next_within
+from common.waiting import get_with_timeout
 from household_agent.settings import HomeSettings
 
 # Further messages are dropped, so that a flood cannot exhaust memory. Chosen by judgement.
@@ -41,8 +41,10 @@ class Inbox:
     ) -> None:
         self._settings = settings
         self._events: queue.SimpleQueue[BrokerEvent | None] = queue.SimpleQueue()
-        topics = settings.topics.heard_by(settings.home) + ([] if settings.local_broker else local_topics)
-        offline_message = from_home(settings.topics, settings.home, Presence(online=False))
+        topics = settings.topics.subscriptions_for(settings.home) + (
+            [] if settings.local_broker else local_topics
+        )
+        offline_message = encode_from_home(settings.topics, settings.home, Presence(online=False))
         client_id = settings.broker.username or settings.client_id
         self.link = self.local = Link(
             network, settings.broker, client_id, topics, partial(self._enqueue, False), offline_message
@@ -63,7 +65,7 @@ class Inbox:
 
     def take(self, wait_seconds: float) -> BrokerEvent | None:
         try:
-            return next_within(wait_seconds, self._events)
+            return get_with_timeout(wait_seconds, self._events)
         except queue.Empty:
             return None
 
@@ -73,7 +75,7 @@ class Inbox:
     def send(self, payloads: Iterable[Payload]) -> None:
         """Publish `payloads` to the operator."""
         settings = self._settings
-        self.link.publish(from_home(settings.topics, settings.home, payload) for payload in payloads)
+        self.link.publish(encode_from_home(settings.topics, settings.home, payload) for payload in payloads)
 
     def _enqueue(self, is_local: bool, event: LinkEvent) -> None:
         if self._events.qsize() < _MAX_QUEUED_MESSAGES or not isinstance(event, Message):

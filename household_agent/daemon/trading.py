@@ -20,8 +20,8 @@ from household_agent.load_control.schedule.scheduler import Scheduler
 from household_agent.market.audit import (
     audit,
     check_repeated_revision,
+    check_retail_plan,
     estimated_starts,
-    other_plan,
     requires_contract,
     slot_starts,
 )
@@ -60,7 +60,7 @@ class Trading:
             :MAX_REQUESTED_DAYS
         ]
         self._missing_contract_days, self.may_have_missed_messages = set(), False
-        return Request(contract_days=days, statements_after=self._records.trades.unbroken_serial())
+        return Request(contract_days=days, statements_after=self._records.trades.last_contiguous_serial())
 
     def receive(self, payload: AnyOffer | AnyContract | NoContract | AnyStatement) -> list[Payload]:
         """Handle a message from the operator, and return the replies to send."""
@@ -137,12 +137,12 @@ class Trading:
         mismatch = audit(
             statement, verdict.contract if verdict else None, readings.metered_wh(starts.start, starts.stop)
         )
-        mismatch = mismatch or other_plan(statement, self._settings.plan, self._settings.calendar)
+        mismatch = mismatch or check_retail_plan(statement, self._settings.plan, self._settings.calendar)
         mismatch = mismatch or check_repeated_revision(
             statement, trades.statements(statement.day, statement.day)
         )
         with self._records.database.transaction():
             trades.add_statement(statement, mismatch)
-            readings.offer(estimated_starts(statement))
+            readings.queue_for_sending(estimated_starts(statement))
         if mismatch:
             log.error("The statement for %s is disputed. %s", statement.day, mismatch)

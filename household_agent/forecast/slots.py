@@ -14,7 +14,7 @@ from common.days import Calendar
 from common.documents import Model, read_document
 from common.errors import InputError
 from common.forecast import HISTORY_DAYS
-from common.storage.whole_file import write_whole
+from common.storage.atomic_write import write_atomically
 
 log = logging.getLogger(__name__)
 
@@ -85,7 +85,7 @@ def load_cache(model: type[Model], path: Path) -> Model | None:
 def save_cache(content: BaseModel, path: Path) -> bool:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, content.model_dump_json().encode())
+        write_atomically(path, content.model_dump_json().encode())
     except OSError as error:
         log.warning("%s cannot be written: %s. Check the disk and its permissions.", path, error.strerror)
         return False

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeFloat, field_valid
 
 from common.clock import Clock
 from common.days import Calendar, TradingDay
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from common.series import Series
 from household_agent.forecast.blend import Source
@@ -151,7 +151,7 @@ class UserForecastTopic:
             content = json.loads(payload)
         except (ValueError, RecursionError):
             raise InputError(f"{self.topic}: the message is not valid JSON. See docs/forecasts.md.") from None
-        message = validated(_ForecastMessage, content, self.topic)
+        message = validate_document(_ForecastMessage, content, self.topic)
         try:
             return (
                 to_slots(message.intervals(message.demand_kwh), self._calendar),

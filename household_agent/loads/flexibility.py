@@ -74,7 +74,7 @@ class Flexibility:
             for base, *kwh in zip(self.base_kwh, *placed, strict=True)
         ]
 
-    def at_own_prices(self, prices: Prices) -> Self:
+    def with_standalone_schedule(self, prices: Prices) -> Self:
         """Return a copy whose `first` is scheduled at `prices`.
 
         Loads with the fewest usable slots go first.

@@ -38,7 +38,7 @@ class LoadSchedule:
         window, runs = self.window, []
         for start, kwh in zip(window.slot_starts, self.slot_kwh, strict=True):
             if kwh > _NEGLIGIBLE_KWH:
-                power_kw = max(round(kwh * 3600 / window.slot_seconds, 9), window.load.least_power_kw)
+                power_kw = max(round(kwh * 3600 / window.slot_seconds, 9), window.load.lowest_power_kw)
                 end = start + round(kwh * 3600 / power_kw, 3)
                 runs.append(Run(max(start, self.since), end, min(power_kw, window.load.power_kw)))
         return [run for run in runs if run.end > run.start]
@@ -106,7 +106,7 @@ class LoadSchedule:
         """Return a schedule that runs continuously from `now`, at the lowest power that finishes in time."""
         window, step = self.window, self.window.slot_seconds
         even_kw = energy_kwh * 3600 / (window.end - now)
-        power_kw = min(max(even_kw, window.load.least_power_kw), window.load.power_kw)
+        power_kw = min(max(even_kw, window.load.lowest_power_kw), window.load.power_kw)
         end = now + energy_kwh * 3600 / power_kw
         seconds = (min(max(end - start, 0), step) * (start + step > now) for start in window.slot_starts)
         return replace(self, slot_kwh=[power_kw * each / 3600 for each in seconds], since=now)

@@ -60,9 +60,9 @@ class Load(Section):
             raise ValueError('an on-off load has one power. Remove min_power_kw, or set kind = "variable".')
         if self.min_power_kw > self.power_kw:
             raise ValueError(f"min_power_kw is above power_kw ({self.power_kw:g}). Lower it.")
-        if self.min_run_minutes and not self.least_power_kw:
+        if self.min_run_minutes and not self.lowest_power_kw:
             raise ValueError("min_run_minutes means nothing at no power. Give min_power_kw too.")
-        if (least_kwh := self.least_power_kw * self.min_run_minutes / 60) > self.energy_kwh + 1e-9:
+        if (least_kwh := self.lowest_power_kw * self.min_run_minutes / 60) > self.energy_kwh + 1e-9:
             raise ValueError(
                 f"one run of {self.min_run_minutes:g} minutes takes {least_kwh:g} kWh, which is more than "
                 f"energy_kwh ({self.energy_kwh:g}). Shorten min_run_minutes."
@@ -72,7 +72,7 @@ class Load(Section):
         return self
 
     @property
-    def least_power_kw(self) -> float:
+    def lowest_power_kw(self) -> float:
         return self.power_kw if self.kind == "on-off" else self.min_power_kw
 
     def opens_on(self, day: date) -> bool:

@@ -42,7 +42,7 @@ class Window:
         load, hours = self.load, self.slot_seconds / 3600
         max_kwh = [load.power_kw * hours * (self.start <= start < self.end) for start in starts]
         least_slots = max(math.ceil(load.min_run_minutes * 60 / self.slot_seconds), 1)
-        return Need(min(energy_kwh, sum(max_kwh)), max_kwh, load.least_power_kw * hours, least_slots)
+        return Need(min(energy_kwh, sum(max_kwh)), max_kwh, load.lowest_power_kw * hours, least_slots)
 
 
 def windows_between(start: float, end: float, loads: Iterable[Load], calendar: Calendar) -> list[Window]:

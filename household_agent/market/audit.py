@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping
 
-from common.billing.paper import bill_under
-from common.billing.sharing import Move, SlotPrices, sharing_bill
+from common.billing.paper import bill_for_contract
+from common.billing.sharing import LoadShift, SlotPrices, sharing_bill
 from common.days import Calendar
 from common.game import is_within_bounds
 from common.protocol.messages import AnyContract, AnyStatement
@@ -41,7 +41,7 @@ def audit(statement: AnyStatement, contract: AnyContract | None, metered_wh: Map
         return f"In {differing} of its slots it bills other energy than this home metered."
     if isinstance(statement, Statement):
         agreed = contract if isinstance(contract, Contract) else None
-        own = bill_under(agreed, statement.net_wh, statement.grid_price, statement.baseline_price)
+        own = bill_for_contract(agreed, statement.net_wh, statement.grid_price, statement.baseline_price)
         return _compare_amounts(statement, own.amounts)
     return _audit_sharing(statement, contract if isinstance(contract, SharingContract) else None)
 
@@ -88,8 +88,8 @@ def _audit_sharing(statement: SharingStatement, contract: SharingContract | None
         return "It shares more energy than this home imported or exported."
     adjustment = 0.0
     if contract and contract.moved_kwh:
-        move = Move(contract.trade_kwh, contract.moved_kwh, contract.adjustment_millicents)
-        adjustment = move.earned(net_kwh, statement.estimated_slots)
+        move = LoadShift(contract.trade_kwh, contract.moved_kwh, contract.adjustment_millicents)
+        adjustment = move.earned_credit_cents(net_kwh, statement.estimated_slots)
     return _compare_amounts(
         statement, sharing_bill(net_kwh, statement.shared_kwh, prices, adjustment).amounts
     )
@@ -111,7 +111,7 @@ def requires_contract(statement: AnyStatement) -> bool:
     )
 
 
-def other_plan(statement: AnyStatement, plan: RetailPlan | None, calendar: Calendar) -> str | None:
+def check_retail_plan(statement: AnyStatement, plan: RetailPlan | None, calendar: Calendar) -> str | None:
     """Return a message if the statement's prices differ from the retail plan in the home's settings."""
     if plan is None or isinstance(statement, Statement) or statement.void or statement.totals_only:
         return None

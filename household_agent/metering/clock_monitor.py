@@ -5,7 +5,7 @@ monotonic time. It stays constant until the clock is set or the machine restarts
 the operator's clock or a time server has confirmed it.
 """
 
-from common.clock import Clock, is_kept_by_time_server
+from common.clock import Clock, is_ntp_synchronised
 from common.findings import Finding
 
 # Clocks that differ by no more than this agree. Chosen by judgement: it is small compared with a slot.
@@ -44,16 +44,16 @@ class ClockMonitor:
 
     @property
     def is_time_known(self) -> bool:
-        return self.is_trusted or self._ahead_seconds is not None or self.is_vouched_for()
+        return self.is_trusted or self._ahead_seconds is not None or self.is_confirmed()
 
     def corrected_now(self) -> float:
         """Return the current time, corrected to the operator's clock if ours is not trusted."""
         return self._clock.now() - (0 if self.is_trusted else self._ahead_seconds or 0)
 
-    def is_vouched_for(self) -> bool:
+    def is_confirmed(self) -> bool:
         """Return whether the operator's clock or a time server confirms this clock."""
         agrees = self._ahead_seconds is not None and abs(self._ahead_seconds) <= SLACK_SECONDS
-        return agrees or is_kept_by_time_server(self._clock.now())
+        return agrees or is_ntp_synchronised(self._clock.now())
 
     @property
     def finding(self) -> Finding:

@@ -7,7 +7,7 @@ from pathlib import Path
 from common.errors import InputError
 from common.meter.meter import Reading
 from common.readings import ReadOptions, read_meter_file
-from common.text.formatting import listed
+from common.text.formatting import format_list
 from household_agent.market.audit import estimated_starts
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
@@ -27,7 +27,7 @@ def import_history(
     if meter is None and len(file.homes) == 1:
         (meter,) = file.homes
     if meter not in file.homes:
-        names = listed(file.homes, most=10)
+        names = format_list(file.homes, most=10)
         raise InputError(f"{path} holds these meters: {names}. Say which is this home's with --meter.")
     history = file.homes[meter]
     pv = dict(history.pv_kwh.known())
@@ -39,5 +39,5 @@ def import_history(
         records.database.set_fact("net_metered", str(int(history.net_metered)))
         latest = {statement.day: statement for statement in records.trades.statements(date.min, date.max)}
         for statement in latest.values():
-            records.readings.offer(estimated_starts(statement))
+            records.readings.queue_for_sending(estimated_starts(statement))
     return ImportResult(added, len(readings) - added, file.notes)

@@ -72,7 +72,7 @@ class Reporter:
         Return True if that just happened.
         """
         monitor = self.clock_monitor
-        if monitor.is_trusted or not monitor.is_vouched_for():
+        if monitor.is_trusted or not monitor.is_confirmed():
             return False
         with self._records.database.transaction():
             self.save()

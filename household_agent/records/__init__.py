@@ -50,5 +50,5 @@ class Records:
         record = self.database.fact("status")
         return HomeStatus.model_validate_json(record) if record else None
 
-    def post_status(self, status: HomeStatus) -> None:
+    def save_status(self, status: HomeStatus) -> None:
         self.database.set_fact("status", status.model_dump_json())

@@ -68,7 +68,7 @@ class ReadingRepository:
     def retry_refused(self) -> None:
         self._database.write("UPDATE readings SET state = 'unsent' WHERE state = 'refused'")
 
-    def offer(self, starts: Iterable[int]) -> None:
+    def queue_for_sending(self, starts: Iterable[int]) -> None:
         """Queue these slots for sending because the operator lacks them.
 
         Delivered readings are queued too, since the operator may have been restored from a backup.

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from datetime import date
 from itertools import starmap
 
-from common.protocol.codec import stored_contract, stored_offer, stored_statement
+from common.protocol.codec import parse_stored_contract, parse_stored_offer, parse_stored_statement
 from common.protocol.messages import AnyContract, AnyOffer, AnyStatement, NoContract
 from common.storage.database import Database
 from household_agent.loads.flexibility import Flexibility
@@ -18,7 +18,9 @@ _POSITIONS = "SELECT offer, surplus_kwh, trade_kwh, loads FROM positions"
 def _position(offer: str, surplus_kwh: str, trade_kwh: str, loads: str | None) -> Position:
     fields, placed = json.loads(loads) if loads else (None, [])
     flexibility = fields and Flexibility(**fields | {"needs": [Need(**need) for need in fields["needs"]]})
-    return Position(stored_offer(offer), json.loads(surplus_kwh), json.loads(trade_kwh), flexibility, placed)
+    return Position(
+        parse_stored_offer(offer), json.loads(surplus_kwh), json.loads(trade_kwh), flexibility, placed
+    )
 
 
 class TradeRepository:
@@ -51,7 +53,8 @@ class TradeRepository:
             [NoContract.kind, str(day)],
         )
         return [
-            stored_contract(contract) if contract else stored_offer(offer) for offer, contract in rows[::-1]
+            parse_stored_contract(contract) if contract else parse_stored_offer(offer)
+            for offer, contract in rows[::-1]
         ]
 
     def add_verdict(self, verdict: Verdict) -> None:
@@ -74,7 +77,7 @@ class TradeRepository:
         if not rows:
             return None
         kind, message, mismatch = rows[0]
-        parse = NoContract.model_validate_json if kind == NoContract.kind else stored_contract
+        parse = NoContract.model_validate_json if kind == NoContract.kind else parse_stored_contract
         return Verdict(parse(message), mismatch)
 
     def add_statement(self, statement: AnyStatement, mismatch: str | None) -> None:
@@ -92,7 +95,7 @@ class TradeRepository:
 
     def statement(self, serial: int) -> AnyStatement | None:
         message = self._database.value("SELECT message FROM statements WHERE serial = ?", [serial])
-        return stored_statement(message) if message else None
+        return parse_stored_statement(message) if message else None
 
     def dispute(self, serial: int, mismatch: str) -> None:
         self._database.write("UPDATE statements SET mismatch = ? WHERE serial = ?", [mismatch, serial])
@@ -100,9 +103,9 @@ class TradeRepository:
     def statements(self, first: date, last: date) -> list[AnyStatement]:
         """Return all statement revisions from `first` to `last`, ordered by day and serial number."""
         sql = "SELECT message FROM statements WHERE day BETWEEN ? AND ? ORDER BY day, serial"
-        return [stored_statement(text) for (text,) in self._database.rows(sql, [str(first), str(last)])]
+        return [parse_stored_statement(text) for (text,) in self._database.rows(sql, [str(first), str(last)])]
 
-    def unbroken_serial(self) -> int:
+    def last_contiguous_serial(self) -> int:
         """Return the serial number up to which no statement is missing.
 
         Each statement names the one that it follows. That chain can fork if the operator's ledger was

@@ -4,11 +4,11 @@ import contextlib
 from collections.abc import Iterator
 
 from common.clock import Clock
-from common.findings import Finding, each_in_turn
+from common.findings import Finding, run_checks
 from common.meter.listen import listen_to_meter
 from common.meter.meter import Meter
-from common.mqtt.probe import BrokerProbe, certificate_findings, probe_broker
-from common.protocol.codec import ProtocolError, decode, from_home
+from common.mqtt.probe import BrokerProbe, check_certificates, probe_broker
+from common.protocol.codec import ProtocolError, decode, encode_from_home
 from common.protocol.messages import Hello, Presence
 from common.storage.lock import is_locked
 from household_agent.metering.clock_monitor import clock_finding
@@ -27,9 +27,9 @@ def check_home(settings: HomeSettings, clock: Clock, listen_seconds: float) -> I
     )
     # The broker allows one connection per account, so connecting now would disconnect the running daemon.
     is_account_in_use = is_locked(settings.data_folder) and settings.broker.username is not None
-    yield from each_in_turn(
+    yield from run_checks(
         _check_records(settings),
-        certificate_findings(settings.broker, clock.now()),
+        check_certificates(settings.broker, clock.now()),
         _saved_daemon_findings(settings) if is_account_in_use else _check_broker_and_clock(settings, clock),
         _check_meter(settings, clock, listen_seconds)
         if settings.local_broker or not is_account_in_use
@@ -58,10 +58,14 @@ def _check_broker_and_clock(settings: HomeSettings, clock: Clock) -> Iterator[Fi
     with probe_broker(settings.broker, settings.client_id, [topics.down(home, Hello.kind)]) as probe:
         yield probe.finding
         if probe.link.is_up:
-            probe.link.publish([from_home(topics, home, Presence(online=True, sharing=True))])
+            probe.link.publish([encode_from_home(topics, home, Presence(online=True, sharing=True))])
             yield _check_clock(probe, clock)
             probe.link.publish(
-                [from_home(topics, home, Presence(online=is_locked(settings.data_folder), sharing=True))]
+                [
+                    encode_from_home(
+                        topics, home, Presence(online=is_locked(settings.data_folder), sharing=True)
+                    )
+                ]
             )
 
 

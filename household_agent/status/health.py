@@ -11,7 +11,7 @@ from common.meter.meter import Meter
 from common.protocol.messages import NoContract
 from common.protocol.sharing import SharingContract
 from common.storage.lock import is_locked
-from common.text.formatting import with_code
+from common.text.formatting import format_with_currency_code
 from household_agent.market.audit import describe_distributor_differences
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
@@ -91,7 +91,7 @@ def _trading_findings(settings: HomeSettings, records: Records, now: float) -> I
     if overruled := describe_distributor_differences(recent, records.readings.metered_wh):
         yield Finding(None, overruled)
     if (saving := view_at(records, today, now).saving_total_cents) is not None:
-        yield Finding(None, f"Saving so far: {with_code(saving, settings.currency)}.")
+        yield Finding(None, f"Saving so far: {format_with_currency_code(saving, settings.currency)}.")
 
 
 def _reading_findings(records: Records, now: float) -> Iterator[Finding]:

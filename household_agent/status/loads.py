@@ -24,16 +24,16 @@ def assess_loads(settings: HomeSettings, records: Records, now: float) -> Iterat
         if not load.enabled:
             yield _disabled_finding(load)
             continue
-        wishes = Overrides(load, settings, repository)
+        overrides = Overrides(load, settings, repository)
         since = repository.first_use(load.name) or now
         for window in windows_between(max(now - 86_400, since), now, [load], settings.calendar):
             received_kwh = sum(repository.use(load.name, window.start, window.end).values())
             # A shortfall is not necessarily a fault: a car may be away or already full.
             if window.end <= now and received_kwh < repository.wanted_kwh(window) * _SHORTFALL_SHARE:
-                yield Finding(None, wishes.progress(window, now))
-        yield Finding(None, wishes.progress(wishes.window(now), now))
-        if ends := wishes.boost_ends(now):
-            yield Finding(None, f"{load.name} is boosted until {wishes.wall(ends)}.")
+                yield Finding(None, overrides.describe_progress(window, now))
+        yield Finding(None, overrides.describe_progress(overrides.window(now), now))
+        if ends := overrides.boost_ends(now):
+            yield Finding(None, f"{load.name} is boosted until {overrides.format_local_time(ends)}.")
 
 
 def check_loads(settings: HomeSettings, clock: Clock, seconds: float) -> Iterator[Finding]:

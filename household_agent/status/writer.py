@@ -35,7 +35,7 @@ class StatusWriter:
         if has_readings or (summary != self._written and self._may_write()):
             status = HomeStatus(updated_at=now, findings=findings + load_findings)
             with self._faults.during("recording"):
-                self._reporter.save(along_with=lambda: self._records.post_status(status))
+                self._reporter.save(along_with=lambda: self._records.save_status(status))
                 self._written = summary
 
     def _may_write(self) -> bool:

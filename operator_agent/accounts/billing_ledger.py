@@ -15,7 +15,7 @@ from operator_agent.trading.feeds.prices import read_spot_file
 def open_ledger_for_billing(settings: OperatorSettings, clock: Clock) -> Iterator[Ledger]:
     """Open the ledger and load the spot price file into it. Raise if the computer's clock looks wrong."""
     with Ledger(settings) as ledger:
-        if clock_problem := ClockGuard(clock, ledger.database).doubt():
+        if clock_problem := ClockGuard(clock, ledger.database).find_problem():
             raise SunpoolError(clock_problem)
         if spot := read_spot_file(settings):
             ledger.prices.add(spot.cents_per_kwh, spot.sentences)

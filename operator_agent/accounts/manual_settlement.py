@@ -18,7 +18,7 @@ def settle_due_days(
 
     The days of `reprice_period` (first and last, inclusive) are first put on the current plans and prices.
     """
-    settler, before = Settler(settings, ledger, clock), ledger.accounts.mark()
+    settler, before = Settler(settings, ledger, clock), ledger.settlements.checkpoint()
     findings = reprice_days(settings, ledger, settler, *reprice_period) if reprice_period else []
     settler.catch_up()
-    return [*findings, *report_changes(settings, ledger.accounts.changes_since(before))]
+    return [*findings, *report_changes(settings, ledger.settlements.changes_since(before))]

@@ -19,7 +19,7 @@ from common.protocol.base import Payload
 from common.protocol.codec import ProtocolError, decode
 from common.protocol.messages import FROM_HOMES
 from common.protocol.topics import Topics
-from common.waiting import next_within
+from common.waiting import get_with_timeout
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +87,7 @@ class Inbox:
         self._unmute()
         incoming: list[InboxItem] = []
         try:
-            incoming.append(next_within(wait_seconds, self._queue))
+            incoming.append(get_with_timeout(wait_seconds, self._queue))
             while len(incoming) < most:
                 incoming.append(self._queue.get_nowait())
         except queue.Empty:
@@ -131,4 +131,4 @@ class Inbox:
 
     def _resubscribe(self) -> None:
         heard = (self.topics.up(home, "+") for home in self._buckets if home not in self._muted_until)
-        self.link.listen_to([*heard, *self._site_topics])
+        self.link.set_subscriptions([*heard, *self._site_topics])

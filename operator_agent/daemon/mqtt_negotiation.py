@@ -41,7 +41,7 @@ class MqttNegotiation:
                 case FromHome(home, Answer() as answer):
                     self._handle_events(self._negotiation.receive(home, answer, self._clock.monotonic()))
                 case FromHome(home, Presence(online=True)):
-                    self._handle_events(self._negotiation.greet(home))
+                    self._handle_events(self._negotiation.on_home_connected(home))
         self._handle_events(self._negotiation.tick(self._clock.monotonic()))
 
     def run(self) -> Outcome:

@@ -9,14 +9,14 @@ from common.mqtt.link import Link, LinkEvent, LinkUp
 from common.mqtt.message import Message
 from common.mqtt.network import Network
 from common.protocol.messages import RunningSlot
-from common.service import Faults, IntervalTimer, tell_systemd
+from common.service import Faults, IntervalTimer, notify_systemd
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.control.dispatch.thread import DispatchThread
 from operator_agent.daemon.inbox import FromHome, Inbox, InboxItem, Wake
 from operator_agent.daemon.responder import Responder, needs_reply
 from operator_agent.daemon.trading import Trading
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.checked import checked_ledger
+from operator_agent.ledger.integrity_check import open_checked_ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
@@ -37,7 +37,7 @@ _DISPATCH_STALLED_SECONDS = 60
 def open_operator(settings: OperatorSettings, clock: Clock) -> Iterator["Operator"]:
     """Open an operator, and stop its dispatch on exit. The caller must hold the data folder's lock."""
     members = MembersFile(settings.members_file)
-    with checked_ledger(settings) as ledger, Network() as network:
+    with open_checked_ledger(settings) as ledger, Network() as network:
         operator = Operator(settings, clock, ledger, members, network)
         try:
             yield operator
@@ -82,14 +82,14 @@ class Operator:
         timers = start_timers(
             self.settings.calendar, self.settings.market.gate_closure, self.wake, self.dispatch.wake
         )
-        tell_systemd("READY=1")
+        notify_systemd("READY=1")
         try:
             while not self._stopping:
                 self.step(idle_seconds)
                 if self._clock.monotonic() - self.dispatch.stepped_at < _DISPATCH_STALLED_SECONDS:
-                    tell_systemd("WATCHDOG=1")
+                    notify_systemd("WATCHDOG=1")
         finally:
-            tell_systemd("STOPPING=1")
+            notify_systemd("STOPPING=1")
             timers.shutdown(wait=False)
 
     def stop(self) -> None:
@@ -97,7 +97,7 @@ class Operator:
         self.inbox.put(Wake())
 
     def wake(self) -> None:
-        self._review.hasten()
+        self._review.make_due()
         self.inbox.put(Wake())
 
     def step(self, wait_seconds: float, *, scheduled: bool = True) -> None:
@@ -111,13 +111,13 @@ class Operator:
                 self.inbox.admit(self._members.homes)
         is_review = self._review.is_due()
         if is_review:
-            self.faults.note("the settings", self.settings.unheeded_edit())
+            self.faults.note("the settings", self.settings.pending_edit_warning())
             self.feeds.review()
             self._prices.review()
         if self.trading.day is None:
             self._prices.store()
         with self.faults.during("the schedule"):
-            doubt = self._clock_guard.doubt() if scheduled else None
+            doubt = self._clock_guard.find_problem() if scheduled else None
             self.faults.note("the clock", doubt)
             scheduled = scheduled and not doubt
             self.trading.advance(incoming, scheduled=scheduled, may_begin=not self._prices.is_starting)
@@ -126,7 +126,7 @@ class Operator:
                 self._settle()
         if is_review:
             with self.faults.during("posting the status"):
-                self.ledger.daemon.post_status(self.status())
+                self.ledger.daemon.save_status(self.status())
 
     def status(self) -> DaemonStatus:
         decision = self.dispatch.dispatcher.decision
@@ -176,7 +176,7 @@ class Operator:
         if due := self._settler.days_due():
             self.inbox.link.publish(self._settler.settle(due[0]))
         elif self.ledger.daemon.has_unsent_statements() and self.inbox.link.is_up:
-            self.ledger.daemon.post_unsent_statements(False)
+            self.ledger.daemon.set_unsent_statements(False)
             self.inbox.link.publish([self._responder.catch_up_broadcast()])
-        if len(due) > 1 or self._settler.close_an_old_day():
+        if len(due) > 1 or self._settler.expire_oldest_day():
             self.wake()

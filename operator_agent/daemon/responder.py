@@ -8,7 +8,7 @@ from common.meter.meter import OVERLOAD_FACTOR
 from common.mqtt.link import LinkUp
 from common.mqtt.message import Message
 from common.protocol.base import Answer, Payload
-from common.protocol.codec import to_all, to_home
+from common.protocol.codec import encode_broadcast, encode_to_home
 from common.protocol.messages import Hello, Presence, Readings, Receipt, Request, RunningSlot
 from operator_agent.daemon.inbox import FromHome, InboxItem
 from operator_agent.ledger import Ledger
@@ -41,17 +41,17 @@ class Responder:
         with self._ledger.database.transaction():
             for item in incoming:
                 if isinstance(item, LinkUp):
-                    self._ledger.daemon.presume_all_offline()
+                    self._ledger.daemon.mark_all_offline()
                     replies.append(self.catch_up_broadcast())
                 elif isinstance(item, FromHome) and item.home in self._members.homes:
                     online[item.home] = item.payload.online if isinstance(item.payload, Presence) else True
-                    replies += [to_home(self._topics, item.home, reply) for reply in self._reply(item)]
-            self._ledger.daemon.post_presence(online, self._clock.now())
+                    replies += [encode_to_home(self._topics, item.home, reply) for reply in self._reply(item)]
+            self._ledger.daemon.save_presence(online, self._clock.now())
         return replies
 
     def catch_up_broadcast(self) -> Message:
         """Return a broadcast that prompts every gateway to request the contracts and statements it lacks."""
-        return to_all(self._topics, self._hello())
+        return encode_broadcast(self._topics, self._hello())
 
     def _hello(self) -> Hello:
         return Hello(now=int(self._clock.now()), wants_running_slots=self._wants_running_slots)
@@ -59,16 +59,16 @@ class Responder:
     def _reply(self, item: FromHome) -> list[Payload]:
         match item.payload:
             case Presence(online=True, sharing=sharing, meter_faults=faults):
-                self._ledger.daemon.post_outdated(item.home, not sharing)
+                self._ledger.daemon.set_outdated(item.home, not sharing)
                 if faults is not None:
-                    self._ledger.daemon.post_meter_faults(item.home, faults)
+                    self._ledger.daemon.save_meter_faults(item.home, faults)
                 return [self._hello()]
             case Readings() as readings:
                 return [self._store_readings(item.home, readings)]
             case Request(contract_days=days, statements_after=serial):
-                verdicts = [self._ledger.days.verdict(day, item.home) for day in days]
+                verdicts = [self._ledger.days.contract_message(day, item.home) for day in days]
                 statements = (
-                    [] if serial is None else self._ledger.accounts.statements_after(item.home, serial)
+                    [] if serial is None else self._ledger.settlements.statements_after(item.home, serial)
                 )
                 return [
                     *filter(None, verdicts),
@@ -84,14 +84,14 @@ class Responder:
         """
         calendar, now = self._calendar, self._clock.now()
         max_wh = self._members.homes[home].rating_kw * OVERLOAD_FACTOR * calendar.slot_seconds / 3.6
-        stored, refused, closed_before = {}, [], self._ledger.privacy.closed_before()
+        stored, refused, expired_before = {}, [], self._ledger.privacy.expired_before()
         for slot in readings.slots:
             if slot.start + calendar.slot_seconds > now + _CLOCK_SLACK_SECONDS:
                 continue
             if (
                 readings.slot_minutes == calendar.slot_minutes
                 and slot.start >= now - OLDEST_READING_DAYS * 86_400
-                and calendar.day_at(slot.start).date >= closed_before
+                and calendar.day_at(slot.start).date >= expired_before
                 and slot.start == calendar.slot_start(slot.start)
                 and abs(slot.net_wh) <= max_wh
             ):

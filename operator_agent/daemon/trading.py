@@ -134,7 +134,9 @@ class Trading:
         first_slot = require_open(day, now)
         forecast = forecast_day(self._settings, self._ledger, self._members.everyone, day, now)
         number = self._ledger.days.open_negotiation(day.date, now)
-        negotiation_input = forecast.agenda(number, first_slot, self._settings.market.round_seconds)
+        negotiation_input = forecast.negotiation_input(
+            number, first_slot, self._settings.market.round_seconds
+        )
         log.info("Negotiating %s with %d homes.", day.date, len(negotiation_input.invitees))
         self._interrupted = False
         self._continue_or_finish(

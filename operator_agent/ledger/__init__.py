@@ -31,9 +31,9 @@ class Ledger:
         self.meters = MeterRepository(self.database, settings.calendar, self.imports)
         self.following = FollowingRepository(self.database)
         self.prices = PriceRepository(self.database, settings.calendar)
-        self.accounts = SettlementRepository(self.database)
+        self.settlements = SettlementRepository(self.database)
         self.invoices = InvoiceRepository(self.database)
-        self.privacy = PrivacyRepository(self.database, self.accounts)
+        self.privacy = PrivacyRepository(self.database, self.settlements)
         self.daemon = DaemonState(self.database)
 
     def __enter__(self) -> Self:

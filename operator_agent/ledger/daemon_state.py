@@ -25,7 +25,7 @@ class DaemonState:
         record = self._database.fact("status")
         return DaemonStatus.model_validate_json(record) if record else None
 
-    def post_status(self, status: DaemonStatus) -> None:
+    def save_status(self, status: DaemonStatus) -> None:
         self._database.set_fact("status", status.model_dump_json())
 
     def presence(self) -> dict[str, LastSeen]:
@@ -34,7 +34,7 @@ class DaemonState:
             for home, online, at in self._database.rows("SELECT * FROM presence")
         }
 
-    def post_presence(self, online_by_home: Mapping[str, bool], now: float) -> None:
+    def save_presence(self, online_by_home: Mapping[str, bool], now: float) -> None:
         rows = ([home, online, now] for home, online in online_by_home.items())
         self._database.write_many("INSERT OR REPLACE INTO presence VALUES (?, ?, ?)", rows)
 
@@ -45,7 +45,7 @@ class DaemonState:
     def is_outdated(self, home: str) -> bool:
         return bool(self._database.value("SELECT 1 FROM outdated_gateways WHERE home = ?", [home]))
 
-    def post_outdated(self, home: str, is_outdated: bool) -> None:
+    def set_outdated(self, home: str, is_outdated: bool) -> None:
         add, remove = (
             "INSERT OR IGNORE INTO outdated_gateways VALUES (?)",
             "DELETE FROM outdated_gateways WHERE home = ?",
@@ -61,17 +61,17 @@ class DaemonState:
             home: json.loads(faults) for home, faults in self._database.rows("SELECT * FROM meter_faults")
         }
 
-    def post_meter_faults(self, home: str, faults: list[str]) -> None:
+    def save_meter_faults(self, home: str, faults: list[str]) -> None:
         self._database.write("INSERT OR REPLACE INTO meter_faults VALUES (?, ?)", [home, json.dumps(faults)])
 
     def has_unsent_statements(self) -> bool:
         """Return whether a command has written statements that the daemon has not yet published."""
         return bool(self._database.fact("unsent statements"))
 
-    def post_unsent_statements(self, are_unsent: bool) -> None:
+    def set_unsent_statements(self, are_unsent: bool) -> None:
         self._database.set_fact("unsent statements", "1" * are_unsent)
 
-    def presume_all_offline(self) -> None:
+    def mark_all_offline(self) -> None:
         self._database.write("UPDATE presence SET online = 0")
 
     def request(self, day: date) -> None:

@@ -6,8 +6,8 @@ from datetime import date
 
 from pydantic_core import from_json, to_json
 
-from common.billing import over_whole_day
-from common.protocol.codec import stored_contract, stored_offer
+from common.billing import pad_to_whole_day
+from common.protocol.codec import parse_stored_contract, parse_stored_offer
 from common.protocol.messages import AnyContract, AnyOffer, NoContract
 from common.storage.database import Database
 from operator_agent.ledger.amending import allow_amendments
@@ -39,7 +39,7 @@ class DayRepository:
         rows = self._database.rows(
             "SELECT message FROM offers WHERE negotiation = ? ORDER BY round", [negotiation]
         )
-        return [stored_offer(message) for (message,) in rows]
+        return [parse_stored_offer(message) for (message,) in rows]
 
     def commit(
         self, traded: TradedDay, participations: Mapping[str, Participation], homes: Mapping[str, HomePlan]
@@ -49,9 +49,9 @@ class DayRepository:
             self._database.write(
                 "INSERT INTO days VALUES (?, ?)", [str(traded.day), traded.model_dump_json()]
             )
-            self.add_places(traded.day, participations, homes)
+            self.add_participations(traded.day, participations, homes)
 
-    def add_places(
+    def add_participations(
         self, when: date, participations: Mapping[str, Participation], homes: Mapping[str, HomePlan]
     ) -> None:
         """Store homes' participations in a day, and mark the day as unsettled."""
@@ -110,7 +110,7 @@ class DayRepository:
         last = self._database.value("SELECT max(day) FROM days WHERE day < ?", [str(day)])
         return self.get(date.fromisoformat(last)) if last else None
 
-    def negotiated_around(self, day: date) -> tuple[TradedDay | None, TradedDay | None]:
+    def nearest_negotiated_days(self, day: date) -> tuple[TradedDay | None, TradedDay | None]:
         """Return the nearest day before, and the nearest day after, that the daemon negotiated."""
         sql = (
             "SELECT record FROM days WHERE day {} ? AND day IN (SELECT day FROM negotiations) "
@@ -132,16 +132,16 @@ class DayRepository:
             "WHERE day = ? AND contract IS NOT NULL ORDER BY rowid",
             [str(day)],
         ):
-            series = stored_contract(contract).model_dump(
+            series = parse_stored_contract(contract).model_dump(
                 include={"trade_kwh", "moved_kwh"}, exclude_none=True
             )
             homes[home] = {
-                **{name: over_whole_day(kwh, len(traded.plan.load_kwh)) for name, kwh in series.items()},
+                **{name: pad_to_whole_day(kwh, len(traded.plan.load_kwh)) for name, kwh in series.items()},
                 **dict(zip(("cost", "baseline_cost", "adjustment"), money, strict=True)),
             }
         return traded.plan.model_validate(dict(traded.plan) | {"homes": homes})
 
-    def places(self, day: date) -> dict[str, Participation]:
+    def participations(self, day: date) -> dict[str, Participation]:
         rows = self._database.rows(
             f"SELECT home, expected_kwh, {_FULL_CONTRACT_SQL}, absence, guessed FROM places "
             "WHERE day = ? ORDER BY rowid",
@@ -149,7 +149,7 @@ class DayRepository:
         )
         return {home: _parse_participation(*rest) for home, *rest in rows}
 
-    def place(self, day: date, home: str) -> Participation | None:
+    def participation(self, day: date, home: str) -> Participation | None:
         rows = self._database.rows(
             f"SELECT expected_kwh, {_FULL_CONTRACT_SQL}, absence, guessed FROM places "
             "WHERE day = ? AND home = ?",
@@ -169,9 +169,9 @@ class DayRepository:
         )
         return {home: Absence(absence) if absence else None for home, absence in rows}
 
-    def verdict(self, day: date, home: str) -> AnyContract | NoContract | None:
+    def contract_message(self, day: date, home: str) -> AnyContract | NoContract | None:
         """Return the home's contract, or a message that it has none. Return None if the day is not traded."""
-        participation = self.place(day, home)
+        participation = self.participation(day, home)
         if participation and participation.contract:
             return participation.contract
         if (traded := self.get(day)) is None:
@@ -179,7 +179,7 @@ class DayRepository:
         absence = participation.absence if participation and participation.absence else Absence.NOT_INVITED
         return NoContract(day=day, negotiation=traded.negotiation, reason=absence.sentence)
 
-    def replan(self, day: date, schedule: BatterySchedule) -> None:
+    def add_replan(self, day: date, schedule: BatterySchedule) -> None:
         self._database.write(
             "INSERT INTO replans (day, record) VALUES (?, ?)", [str(day), schedule.model_dump_json()]
         )
@@ -191,7 +191,7 @@ class DayRepository:
     def replan_count(self, day: date) -> int:
         return int(self._database.value("SELECT count(*) FROM replans WHERE day = ?", [str(day)]))
 
-    def course(self, day: date) -> BatterySchedule | None:
+    def battery_schedule(self, day: date) -> BatterySchedule | None:
         """Return the battery's current schedule: the latest replan, or else the day-ahead plan."""
         record = self._database.value(
             "SELECT record FROM replans WHERE day = ? ORDER BY id DESC LIMIT 1", [str(day)]
@@ -211,7 +211,7 @@ def _parse_participation(
 ) -> Participation:
     return Participation(
         json.loads(expected_kwh),
-        stored_contract(contract) if contract else None,
+        parse_stored_contract(contract) if contract else None,
         Absence(absence) if absence else None,
         bool(guessed),
     )

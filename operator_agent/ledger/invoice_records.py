@@ -35,7 +35,7 @@ class Period:
         return f"{self.first:%B %Y}" if self.month else f"{self.first} to {self.last}"
 
 
-class Kind(StrEnum):
+class LineKind(StrEnum):
     """What an invoice line is for. Lines are printed in the order of these members."""
 
     TAKEN = "taken"
@@ -52,13 +52,13 @@ class Kind(StrEnum):
 
     @property
     def is_daily(self) -> bool:
-        return self in (Kind.DAILY, Kind.MEMBERSHIP)
+        return self in (LineKind.DAILY, LineKind.MEMBERSHIP)
 
 
 class Item(NamedTuple):
     """One kind of charge or credit for one home and day, before it is rounded to cents."""
 
-    kind: Kind
+    kind: LineKind
     tax_percent: float
     quantity: float  # kWh, or days
     millicents: int
@@ -85,7 +85,7 @@ class ManualEntry(FrozenModel):
 
 
 class Line(FrozenModel):
-    kind: Kind
+    kind: LineKind
     text: str
     quantity: float = 0  # kWh, or days
     price: float | None = None  # the mean price, in cents per kWh or per day

@@ -72,7 +72,7 @@ class InvoiceRepository:
     def of_home(self, home: str) -> list[tuple[Closing, Invoice]]:
         return self._select_invoices("home", home)
 
-    def numbered(self, number: int) -> tuple[Closing, Invoice] | None:
+    def find_by_number(self, number: int) -> tuple[Closing, Invoice] | None:
         return next(iter(self._select_invoices("number", number)), None)
 
     def _select_invoices(self, column: str, value: object) -> list[tuple[Closing, Invoice]]:
@@ -125,7 +125,7 @@ class InvoiceRepository:
         """Return whether the home has a day, a correction or a manual entry that has not been invoiced."""
         sql = f"SELECT 1 FROM statements s JOIN days d USING (day) WHERE home = ? AND {_NOT_INVOICED}"
         has_day = self._database.value(f"{sql} AND {_IS_OWED} LIMIT 1", [home])
-        return bool(has_day) or any(entry.home == home for entry in self.waiting_entries())
+        return bool(has_day) or any(entry.home == home for entry in self.uninvoiced_entries())
 
     def add_entry(self, home: str, cents: int, tax_percent: float, reason: str) -> int:
         """Store a manual entry, and return its number."""
@@ -140,7 +140,7 @@ class InvoiceRepository:
             self._database.write("DELETE FROM manual_entries WHERE number = ? AND invoice IS NULL", [number])
             return bool(self._database.value("SELECT changes()"))
 
-    def waiting_entries(self) -> list[ManualEntry]:
+    def uninvoiced_entries(self) -> list[ManualEntry]:
         """Return the manual entries that have not been invoiced yet."""
         return self._select_entries("invoice IS NULL", [])
 

@@ -22,7 +22,7 @@ class PriceChange(FrozenModel):
     largest_cents: float
 
 
-class PriceNews(FrozenModel):
+class PriceWarnings(FrozenModel):
     """Warnings for the status report: notes from the last price update, and traded days with new prices."""
 
     notes: tuple[str, ...] = ()
@@ -45,13 +45,15 @@ class PriceRepository:
                 elif known.get(start) != price:
                     new_prices.append((start, price))
             self._database.write_many("INSERT OR REPLACE INTO price_slots VALUES (?, ?)", new_prices)
-            changes = dict(self.news().changes)
+            changes = dict(self.warnings().changes)
             for day, differences in differences_by_day.items():
                 if slots := sum(difference > _PRICE_TOLERANCE_CENTS for difference in differences):
                     changes[day] = PriceChange(slots=slots, largest_cents=max(differences))
                 elif len(differences) == self._calendar.day(day).slot_count:
                     changes.pop(day, None)
-            news = PriceNews(notes=tuple(notes), changes=dict(sorted(changes.items())[-_MAX_CHANGES_KEPT:]))
+            news = PriceWarnings(
+                notes=tuple(notes), changes=dict(sorted(changes.items())[-_MAX_CHANGES_KEPT:])
+            )
             self._database.set_fact("price news", news.model_dump_json())
 
     def on(self, day: TradingDay) -> Series:
@@ -62,8 +64,8 @@ class PriceRepository:
         pairs = zip(day.slot_starts, self.on(day).on(day), strict=True)
         return [start for start, price in pairs if math.isnan(price)]
 
-    def news(self) -> PriceNews:
-        return PriceNews.model_validate_json(self._database.fact("price news") or "{}")
+    def warnings(self) -> PriceWarnings:
+        return PriceWarnings.model_validate_json(self._database.fact("price news") or "{}")
 
     def _between(self, start: int, end: int) -> dict[int, float]:
         return dict(

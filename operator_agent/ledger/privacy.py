@@ -56,7 +56,7 @@ class PrivacyRepository:
             for table in self._tables_with_homes()
         )
 
-    def held_on(self, home: str) -> dict[str, list[dict[str, object]]]:
+    def export_rows(self, home: str) -> dict[str, list[dict[str, object]]]:
         """Return all the home's rows, by table name."""
         rows_by_table = {}
         for table, columns in self._tables_with_homes().items():
@@ -79,10 +79,10 @@ class PrivacyRepository:
         database = self._database
         with allow_amendments(database):
             number = int(database.fact("erased") or 0) + 1
-            alias, closed_before = f"erased-{number}", self.closed_before()
+            alias, expired_before = f"erased-{number}", self.expired_before()
             database.set_fact("erased", str(number))
             for day in days:
-                if day.date >= closed_before and self.totals(day.date) is None:
+                if day.date >= expired_before and self.totals(day.date) is None:
                     self.set_totals(
                         day.date, sum_slot_totals(self._accounts.latest(day.date).values(), day.slot_count)
                     )
@@ -119,16 +119,16 @@ class PrivacyRepository:
         row = [str(day), *map(json.dumps, totals.tolist())]
         self._database.write("INSERT OR REPLACE INTO day_totals VALUES (?, ?, ?)", row)
 
-    def closed_before(self) -> date:
+    def expired_before(self) -> date:
         """Return the first day whose slots have not expired. Earlier days can no longer be corrected."""
         return date.fromisoformat(self._database.fact("closed_before") or str(date.min))
 
-    def close_up_to(self, day: date) -> None:
+    def expire_slots_up_to(self, day: date) -> None:
         """Erase every home's slots, up to and including this day."""
         self._database.rows("PRAGMA secure_delete = ON")
         with allow_amendments(self._database):
             sql = "SELECT day FROM days WHERE day BETWEEN ? AND ?"
-            for (each,) in self._database.rows(sql, [str(self.closed_before()), str(day)]):
+            for (each,) in self._database.rows(sql, [str(self.expired_before()), str(day)]):
                 self._reduce_statements(date.fromisoformat(each), None)
                 self._database.write(_CLEAR_PARTICIPATIONS_SQL + "day = ?", [each])
             for table in (*_READINGS_TABLES, "day_totals"):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
 
-from common.protocol.codec import stored_statement
+from common.protocol.codec import parse_stored_statement
 from common.protocol.messages import AnyStatement
 from common.storage.database import Database
 from operator_agent.ledger.common_prices import CommonPrices, with_prices
@@ -91,12 +91,14 @@ class SettlementRepository:
             f"SELECT {_FULL_MESSAGE_SQL} WHERE home = ? AND serial > ? ORDER BY serial LIMIT ?",
             [home, serial, _STATEMENT_BATCH_SIZE],
         )
-        return [stored_statement(message) for (message,) in rows]
+        return [parse_stored_statement(message) for (message,) in rows]
 
     def latest(self, day: date) -> dict[str, AnyStatement]:
         """Return each home's latest statement for the day."""
         sql = f"SELECT home, max(revision), {_FULL_MESSAGE_SQL} WHERE day = ? GROUP BY home"
-        return {home: stored_statement(message) for home, _, message in self._database.rows(sql, [str(day)])}
+        return {
+            home: parse_stored_statement(message) for home, _, message in self._database.rows(sql, [str(day)])
+        }
 
     def estimated_days(self, first: date, last: date) -> dict[str, int]:
         """Return the number of days with missing readings, for each home that has any."""
@@ -109,7 +111,7 @@ class SettlementRepository:
         )
         return dict(rows)
 
-    def mark(self) -> int:
+    def checkpoint(self) -> int:
         """Return a checkpoint to pass to `changes_since`."""
         return int(self._database.value("SELECT max(rowid) FROM statements") or 0)
 
@@ -145,4 +147,4 @@ class SettlementRepository:
                 rows = self._database.rows(f"{sql} ORDER BY home, revision", [day])
             else:
                 rows = self._database.rows(f"{sql} AND home = ? ORDER BY revision", [day, home])
-            yield from ((name, stored_statement(message)) for name, message in rows)
+            yield from ((name, parse_stored_statement(message)) for name, message in rows)

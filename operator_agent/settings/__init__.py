@@ -14,7 +14,7 @@ from common.protocol.topics import Name
 from common.settings import SettingsPath, load_settings
 from common.tariffs import RetailPlan
 from common.tariffs.levels import is_too_high
-from common.tariffs.price import highest
+from common.tariffs.price import highest_price
 from operator_agent.settings.alerts import AlertSettings
 from operator_agent.settings.battery import BatterySettings
 from operator_agent.settings.dashboard import DashboardSettings
@@ -74,7 +74,7 @@ class OperatorSettings(CommunitySettings):
 
     @model_validator(mode="after")
     def _check_battery_and_plans(self) -> Self:
-        if self.dispatch.is_real and not self.battery.capacity_kwh:
+        if self.dispatch.controls_real_battery and not self.battery.capacity_kwh:
             raise ValueError(
                 "dispatch.mode drives a battery, but battery.capacity_kwh is 0. Set one or the other."
             )
@@ -110,7 +110,7 @@ class OperatorSettings(CommunitySettings):
             raise ValueError(
                 'nothing uses [prices]. Give a plan a spot factor, or set tariff.kind = "day-ahead".'
             )
-        for name, cents in self.dearest_prices().items():
+        for name, cents in self.highest_import_prices().items():
             if is_too_high(cents, self.currency):
                 raise ValueError(
                     f"{name}: {cents:,g} cents per kWh is too high in {self.currency}. Check it."
@@ -121,17 +121,17 @@ class OperatorSettings(CommunitySettings):
     def price_source(self) -> PriceSettings | None:
         return self.prices or self.tariff.price_source
 
-    def dearest_prices(self) -> dict[str, float]:
+    def highest_import_prices(self) -> dict[str, float]:
         """Return the highest import price in cents per kWh, by setting name, except for spot plans."""
         prices = {}
         if self.market.model is not Model.SHARING:
-            prices["tariff.bands"] = highest(self.tariff.bands)
+            prices["tariff.bands"] = highest_price(self.tariff.bands)
         if self.sharing.local_import_price is not None:
-            prices["sharing.local_import_price"] = highest(self.sharing.local_import_price)
+            prices["sharing.local_import_price"] = highest_price(self.sharing.local_import_price)
         for name, plan in self.plans.items():
             for day in filterfalse(plan.uses_spot, plan.first_days):
                 since = "" if day == date.min else f", from {day}"
-                prices[f"plans.{name}.import{since}"] = highest(plan.as_of(day).import_price)
+                prices[f"plans.{name}.import{since}"] = highest_price(plan.as_of(day).import_price)
         return prices
 
     @property
@@ -141,7 +141,7 @@ class OperatorSettings(CommunitySettings):
     @property
     def is_shadow(self) -> bool:
         """Whether the battery is simulated, so that bills are not owed. False if there is no battery."""
-        return not self.dispatch.is_real and self.battery.capacity_kwh > 0
+        return not self.dispatch.controls_real_battery and self.battery.capacity_kwh > 0
 
     @property
     def wants_running_slots(self) -> bool:

@@ -9,7 +9,7 @@ from operator_agent.settings.equipment import Battery
 
 # Round figures, chosen by judgement, for a lithium battery with its inverter (about 90% round trip). The
 # defaults below are the higher losses in the paper that the market is based on.
-MODERN_LOSSES = {"retention_per_day": 0.995, "charge_factor": 0.95, "discharge_factor": 1.05}
+LITHIUM_BATTERY_LOSSES = {"retention_per_day": 0.995, "charge_factor": 0.95, "discharge_factor": 1.05}
 
 
 class BatterySettings(Section):
@@ -35,20 +35,20 @@ class BatterySettings(Section):
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
-        if max(self.reserve_kwh, self.target_kwh) > self.capacity_kwh:
+        if max(self.reserve_kwh, self.target_end_level_kwh) > self.capacity_kwh:
             raise ValueError("reserve_kwh or end_level_kwh is above capacity_kwh. Lower it.")
-        if self.target_kwh < self.reserve_kwh:
+        if self.target_end_level_kwh < self.reserve_kwh:
             raise ValueError("end_level_kwh is below reserve_kwh. Raise it.")
         return self
 
     @property
-    def target_kwh(self) -> float:
+    def target_end_level_kwh(self) -> float:
         """The charge level at which each day should end: `end_level_kwh`, or its default."""
         return (
             max(self.capacity_kwh / 4, self.reserve_kwh) if self.end_level_kwh is None else self.end_level_kwh
         )
 
-    def starting_at(self, level_kwh: float) -> Battery:
+    def model_starting_at(self, level_kwh: float) -> Battery:
         """Return the optimiser's battery model for a day that starts at `level_kwh`.
 
         Losses apply to each slot's net flow, because a real battery never charges and discharges at once.
@@ -56,6 +56,6 @@ class BatterySettings(Section):
         return Battery(
             **self.model_dump(exclude={"end_level_kwh"}),
             initial_kwh=min(max(level_kwh, 0), self.capacity_kwh),
-            final_kwh=self.target_kwh,
+            final_kwh=self.target_end_level_kwh,
             losses="net",
         )

@@ -65,6 +65,6 @@ class DispatchSettings(Section):
         return self
 
     @property
-    def is_real(self) -> bool:
+    def controls_real_battery(self) -> bool:
         """Whether a real battery is controlled, as opposed to a simulated one."""
         return self.mode != "shadow"

@@ -11,7 +11,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from common.community import DEFAULT_RATING_KW
-from common.documents import read_json, stamp_of, validated
+from common.documents import file_change_stamp, read_json, validate_document
 from common.errors import InputError
 from common.protocol.topics import Name
 from common.settings import Day, Section
@@ -125,7 +125,7 @@ def members_on(members: Mapping[str, Member], day: date) -> dict[str, Member]:
 
 
 def read_members(path: Path) -> Members:
-    return validated(Members, read_json(path, MAX_MEMBERS_BYTES, allow_flags=True), path)
+    return validate_document(Members, read_json(path, MAX_MEMBERS_BYTES, allow_booleans=True), path)
 
 
 class MembersFile:
@@ -139,18 +139,18 @@ class MembersFile:
         """Reread the file if it has changed, and return whether it had. On an error, keep the old members
         and raise.
         """
-        if stamp_of(self._path) == self._stamp:
+        if file_change_stamp(self._path) == self._stamp:
             return False
         self._read()
         return True
 
     def _read(self) -> None:
-        stamp, members = stamp_of(self._path), read_members(self._path)
+        stamp, members = file_change_stamp(self._path), read_members(self._path)
         self.homes, self.everyone = members.homes, members.everyone
         self._stamp: object = stamp
 
 
-def unknown_home(home: str, members: Mapping[str, Member], path: Path) -> InputError:
+def unknown_home_error(home: str, members: Mapping[str, Member], path: Path) -> InputError:
     """Return the error for a home that is not enrolled, suggesting a similar name if there is one."""
     spellings = {name.lower(): name for name in members}
     near = get_close_matches(home.lower(), spellings, n=1)

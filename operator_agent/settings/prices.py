@@ -12,7 +12,7 @@ from common.readings import PriceOptions
 from common.settings import Section, SettingsPath
 
 # The placeholders allowed in `url`: {key}, {date}, or {date:FORMAT} with a strftime format.
-PLACEHOLDER = re.compile(r"\{(?:key|date(?::((?:%[Ymd]|[-./_])+))?)\}")
+URL_PLACEHOLDER = re.compile(r"\{(?:key|date(?::((?:%[Ymd]|[-./_])+))?)\}")
 # For each provider, the pattern that `code` must match, and a description for the error message.
 _CODE_FORMATS = {
     "entsoe": (r"\d\d[A-Z][A-Z0-9-]{13}", "the bidding zone's EIC code, such as 10YNL----------L"),
@@ -51,7 +51,7 @@ class PriceSettings(Section):
         host = r"([\w.-]+|\[[\da-fA-F:]+\])(:\d{1,5})?"
         if url is not None and not re.fullmatch(rf"https?://{host}([/?][!-~]*)?", url, re.ASCII):
             raise ValueError("write it as https://host/path, with no login or space in it.")
-        if url and re.search("[{}]", PLACEHOLDER.sub("", url)):
+        if url and re.search("[{}]", URL_PLACEHOLDER.sub("", url)):
             raise ValueError("braces may hold only {key}, {date}, or a format such as {date:%Y/%m-%d}.")
         return url
 

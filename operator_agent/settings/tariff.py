@@ -13,7 +13,7 @@ from common.tariffs.price import Band, Cents
 from operator_agent.settings.prices import PriceSettings
 
 # A Sydney retail time-of-use price: the minute each band begins, and cents per kWh.
-SYDNEY_RETAIL = ((7 * 60, 27.456), (14 * 60, 60.39), (20 * 60, 27.456), (22 * 60, 16.764))
+SYDNEY_RETAIL_BANDS = ((7 * 60, 27.456), (14 * 60, 60.39), (20 * 60, 27.456), (22 * 60, 16.764))
 
 Slope = Annotated[float, Field(ge=1e-6, le=MAX_PRICE)]
 
@@ -28,7 +28,7 @@ class TariffSettings(Section):
     )
     bands: list[SlopedBand] = Field(
         default_factory=lambda: [
-            SlopedBand(begins=time(*divmod(minute, 60)), price=p) for minute, p in SYDNEY_RETAIL
+            SlopedBand(begins=time(*divmod(minute, 60)), price=p) for minute, p in SYDNEY_RETAIL_BANDS
         ],
         min_length=1,
         description="Time-of-use prices: the base price for `bands`, the reference for `calibrated`, "

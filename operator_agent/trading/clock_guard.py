@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from common.clock import EARLIEST_PLAUSIBLE, Clock, is_kept_by_time_server
+from common.clock import EARLIEST_PLAUSIBLE_TIME, Clock, is_ntp_synchronised
 from common.storage.database import Database
 
 # After a jump larger than this, wait before trusting the clock, unless a time server sets it. Both times were
@@ -18,10 +18,10 @@ class ClockGuard:
         self._trusted_offset = self._offset = clock.now() - clock.monotonic()
         self._jumped_at = clock.monotonic()
 
-    def doubt(self) -> str | None:
+    def find_problem(self) -> str | None:
         """Return the reason why the clock cannot be trusted now, or None if it can."""
         now = self._clock.now()
-        if now < EARLIEST_PLAUSIBLE:
+        if now < EARLIEST_PLAUSIBLE_TIME:
             return "This computer's clock is years behind. Nothing is traded or billed until it is set."
         if self._has_just_jumped(now):
             return (
@@ -44,7 +44,7 @@ class ClockGuard:
             self._offset, self._jumped_at = now - elapsed, elapsed
         if abs(self._offset - self._trusted_offset) <= _JUMP_SECONDS:
             return False
-        if elapsed - self._jumped_at < _WAIT_AFTER_JUMP_SECONDS and not is_kept_by_time_server(now):
+        if elapsed - self._jumped_at < _WAIT_AFTER_JUMP_SECONDS and not is_ntp_synchronised(now):
             return True
         self._trusted_offset = self._offset
         return False

@@ -42,7 +42,7 @@ def is_last_call(day: TradingDay, now: float) -> bool:
     return now >= day.start - LAST_CALL_SECONDS
 
 
-def first_open_day(calendar: Calendar, now: float) -> date:
+def first_day_too_recent_to_settle(calendar: Calendar, now: float) -> date:
     """Return the earliest day that is not yet ready to be settled."""
     return calendar.day_at(now - SETTLE_AFTER_SECONDS).date
 

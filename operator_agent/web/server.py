@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Self
 
 from common.clock import Clock, SystemClock
 from common.errors import InputError, SunpoolError
-from common.findings import Finding, each_in_turn
-from common.mqtt.probe import certificate_findings
+from common.findings import Finding, run_checks
+from common.mqtt.probe import check_certificates
 from operator_agent.settings import OperatorSettings
 from operator_agent.web.access.credentials import read_credentials
 from operator_agent.web.certificate import expiry_finding, read_expiry
@@ -132,7 +132,7 @@ class Dashboard:
         while not self._stopped.is_set():
             now = self._real_clock.now()
             self._certificate_findings = [
-                *each_in_turn(*(certificate_findings(broker, now) for broker in brokers)),
+                *run_checks(*(check_certificates(broker, now) for broker in brokers)),
                 *([expiry_finding(dashboard_expiry, now)] if dashboard_expiry else []),
             ]
             self._stopped.wait(_CERTIFICATE_CHECK_SECONDS)

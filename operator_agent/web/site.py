@@ -32,7 +32,7 @@ class Site:
     settings: OperatorSettings
     clock: Clock
     authenticator: Authenticator
-    certificate_findings: Callable[[], Sequence[Finding]]
+    check_certificates: Callable[[], Sequence[Finding]]
     is_demo: bool
     export_lock: threading.Lock = field(default_factory=threading.Lock)
 
@@ -48,7 +48,7 @@ class Site:
             self.settings,
             ledger,
             self.authenticator.last_known_members(),
-            self.certificate_findings(),
+            self.check_certificates(),
             self.clock.now(),
         )
 

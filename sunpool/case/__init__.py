@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from common.documents import read_json, validated
+from common.documents import read_json, validate_document
 from common.errors import InputError
 from common.market_model import Model
 from operator_agent.market.rules.market import require_supported
@@ -16,10 +16,12 @@ MAX_CASE_BYTES = 100_000_000
 AnyCase = Case | SharingCase
 
 
-def checked_case(data: object, source: object, model: Model | None) -> AnyCase:
+def parse_case(data: object, source: object, model: Model | None) -> AnyCase:
     """Validate a case, and check that it can be traded under `model` (None: the case's default model)."""
     is_sharing = isinstance(data, Mapping) and "sharing" in data
-    case = validated(SharingCase, data, source) if is_sharing else validated(Case, data, source)
+    case = (
+        validate_document(SharingCase, data, source) if is_sharing else validate_document(Case, data, source)
+    )
     try:
         require_supported(case, case.market(model).model)
     except InputError as error:
@@ -28,4 +30,4 @@ def checked_case(data: object, source: object, model: Model | None) -> AnyCase:
 
 
 def read_case(path: Path, model: Model | None = None) -> AnyCase:
-    return checked_case(read_json(path, MAX_CASE_BYTES), path, model)
+    return parse_case(read_json(path, MAX_CASE_BYTES), path, model)

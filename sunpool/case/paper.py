@@ -32,6 +32,6 @@ class Case(BaseCase):
         model = model or Model.COMPETITIVE
         return PaperMarket(model=model, price_slope=self.price_slope, price_base=self.price_base)
 
-    def completed(self, plan: AnyPlan) -> AnyPlan:
+    def with_flexible_loads(self, plan: AnyPlan) -> AnyPlan:
         """Return the plan unchanged: the paper's models have no flexible loads to add to it."""
         return plan

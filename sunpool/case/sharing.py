@@ -117,7 +117,7 @@ class SharingCase(BaseCase):
             shares={name: home.share for name, home in self.homes.items()},
         )
 
-    def completed(self, plan: AnyPlan) -> AnyPlan:
+    def with_flexible_loads(self, plan: AnyPlan) -> AnyPlan:
         """Return the plan with each home's `flexible_kwh` filled in, which the operator cannot know."""
         homes = {}
         for name, home in plan.homes.items():

@@ -17,8 +17,8 @@ def alerts(
 ) -> None:
     """Check for problems and send alerts while the daemon is stopped. If it is running, only --test sends."""
     from common.storage.lock import is_locked
-    from operator_agent.monitoring.alerts.addresses import read_addresses, refusal
-    from operator_agent.monitoring.alerts.watch import Watch
+    from operator_agent.monitoring.alerts.addresses import format_send_failure, read_addresses
+    from operator_agent.monitoring.alerts.watch import AlertMonitor
     from operator_agent.settings import load_operator_settings
 
     settings = load_operator_settings(config)
@@ -29,9 +29,9 @@ def alerts(
         daemon_options.print_findings(
             Finding(True, f"A test went to line {address.line} of {path}.")
             if address.send(title, text, is_bad_news=False)
-            else Finding(False, refusal(path, [address.line]))
+            else Finding(False, format_send_failure(path, [address.line]))
             for address in read_addresses(path)
         )
     elif not is_locked(settings.data_folder):
         daemon_options.require_database(settings.ledger_file)
-        Watch(settings, path, SystemClock()).review(is_running=False)
+        AlertMonitor(settings, path, SystemClock()).review(is_running=False)

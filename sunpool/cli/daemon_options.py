@@ -11,7 +11,7 @@ import typer
 from common.days import parse_day
 from common.errors import InputError
 from common.findings import Finding
-from common.text.formatting import printable
+from common.text.formatting import replace_control_characters
 
 if TYPE_CHECKING:
     from common.protocol.messages import AnyStatement
@@ -47,7 +47,7 @@ def print_findings(findings: Iterable[Finding]) -> None:
     is_wrong = False
     for finding in findings:
         is_wrong |= finding.ok is False
-        print(_MARKS[finding.ok], printable(finding.sentence), flush=True)
+        print(_MARKS[finding.ok], replace_control_characters(finding.sentence), flush=True)
     raise typer.Exit(int(is_wrong))
 
 
@@ -55,11 +55,11 @@ def print_statements(
     statements: Iterable[tuple[str, "AnyStatement"]], currency: str, as_csv: bool, as_json: bool
 ) -> None:
     from common.billing import statement_export as export
-    from common.billing.statement_rows import rows_of
+    from common.billing.statement_rows import statement_rows
 
     if as_csv and as_json:
         raise InputError("--csv and --json are both given. Choose one.")
-    rows = rows_of(statements)
+    rows = statement_rows(statements)
     sys.stdout.write(
         export.as_csv(rows) if as_csv else (export.as_json if as_json else export.as_text)(rows, currency)
     )

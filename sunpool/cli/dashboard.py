@@ -32,7 +32,7 @@ def token(config: Config) -> None:
     import secrets
 
     from operator_agent.settings import load_operator_settings
-    from operator_agent.web.access.credentials import digest, read_credentials
+    from operator_agent.web.access.credentials import hash_secret, read_credentials
 
     settings = load_operator_settings(config)
     if (credentials := read_credentials(settings)) is None:
@@ -41,7 +41,7 @@ def token(config: Config) -> None:
             "Run `sunpool operator dashboard password` first."
         )
     new_token = secrets.token_urlsafe(32)
-    _save_credentials(settings, credentials.model_copy(update={"token_sha256": digest(new_token)}))
+    _save_credentials(settings, credentials.model_copy(update={"token_sha256": hash_secret(new_token)}))
     print(new_token)
 
 

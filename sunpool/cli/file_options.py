@@ -14,7 +14,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 import typer
 from pydantic.fields import FieldInfo
 
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from common.settings import Section
 
@@ -81,7 +81,7 @@ def _validate_options(model: type[Section], given: dict[str, Any]) -> Section:
         spellings = {choice.lower(): choice for choice in _choices(model.model_fields[name])}
         given[name] = spellings.get(value.lower(), value) if spellings else value
         try:
-            validated(model, {name: given[name]}, "")
+            validate_document(model, {name: given[name]}, "")
         except InputError as error:
             raise InputError(str(error).replace(f": {name}", _flag(name), 1)) from None
     return model.model_validate(given)

@@ -7,7 +7,7 @@ import typer
 
 from common.clock import SystemClock
 from common.readings.options import ReadOptions
-from common.text.formatting import printable
+from common.text.formatting import replace_control_characters
 from sunpool.cli import daemon_options, home_load
 from sunpool.cli.daemon_options import AsCsv, AsJson, Config, Destination, FirstDay, LastDay, ListenSeconds
 from sunpool.cli.file_options import takes_options
@@ -92,7 +92,7 @@ def import_(
         f"Imported {imported.slots:,} slots. Kept {imported.already_metered:,} that this home metered itself."
     )
     for note in imported.notes:
-        print(printable(note))
+        print(replace_control_characters(note))
 
 
 @app.command()

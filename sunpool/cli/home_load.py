@@ -61,10 +61,10 @@ def _set_need(config: Config, name: str, kwh: float | None, first: str | None, l
         if first_day and last_day and first_day > last_day:
             raise InputError("--day is after --to. Swap them.")
         windows = overrides.windows(now, first_day, last_day)
-        overrides.need(windows, kwh, now)
-        print(overrides.progress(windows[0], now))
+        overrides.set_need(windows, kwh, now)
+        print(overrides.describe_progress(windows[0], now))
         if windows[1:]:
-            print(f"The same holds for each window up to {overrides.wall(windows[-1].end)}.")
+            print(f"The same holds for each window up to {overrides.format_local_time(windows[-1].end)}.")
 
 
 @app.command()
@@ -81,7 +81,11 @@ def boost(
         now = SystemClock().now()
         overrides.boost(now, minutes)
         ends = overrides.boost_ends(now)
-        print(f"{name} is boosted until {overrides.wall(ends)}." if ends else f"{name} is not boosted.")
+        print(
+            f"{name} is boosted until {overrides.format_local_time(ends)}."
+            if ends
+            else f"{name} is not boosted."
+        )
 
 
 @app.command()

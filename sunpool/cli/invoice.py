@@ -10,7 +10,7 @@ import typer
 
 from common.clock import SystemClock
 from common.errors import InputError
-from common.text.formatting import count_of, printable, with_code
+from common.text.formatting import count_of, format_with_currency_code, replace_control_characters
 from sunpool.cli import daemon_options
 from sunpool.cli.daemon_options import AsJson, Config, FirstDay, LastDay
 
@@ -55,7 +55,7 @@ def invoice(
     period, settings = _parse_period(month, first, last), load_operator_settings(config)
     run = make_invoice_run(settings, SystemClock(), period, final=final, chosen_folder=out)
     for warning in run.warnings:
-        print(f"Note: {printable(warning)}", file=sys.stderr)
+        print(f"Note: {replace_control_characters(warning)}", file=sys.stderr)
     folder = out or CommunityFolder.containing(config).invoice_folder(period.label)
     write_run_files(run, folder)
     if as_json:
@@ -80,7 +80,7 @@ def _print_summary(run: "InvoiceRun", folder: Path) -> None:
     closing, totals = run.closing, [each.total for each in run.invoices]
 
     def money(cents: int) -> str:
-        return with_code(cents, closing.currency)
+        return format_with_currency_code(cents, closing.currency)
 
     width = max(len(each.home) for each in run.invoices)
     for each in run.invoices:
@@ -110,7 +110,9 @@ def _add_entry(config: Path, home: str, cents: int, reason: str, tax_percent: fl
     settings = load_operator_settings(config)
     with Ledger(settings) as ledger:
         number = add_manual_entry(settings, ledger, home, cents, reason, tax_percent)
-    amount = f"{'charge' if cents > 0 else 'credit'} of {with_code(abs(cents), settings.currency)}"
+    amount = (
+        f"{'charge' if cents > 0 else 'credit'} of {format_with_currency_code(abs(cents), settings.currency)}"
+    )
     print(f"Entry {number}: a {amount} on the next invoice of {home}.")
     print(f"Until then, `sunpool operator withdraw {config} {number}` takes it back.")
 

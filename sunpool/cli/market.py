@@ -64,10 +64,10 @@ def demo(
 
     from sunpool.case import read_case
     from sunpool.demo.broker import embedded_broker
-    from sunpool.demo.community import demo_case, described
-    from sunpool.demo.one_day import require_live, trade_over_mqtt
+    from sunpool.demo.community import demo_case, describe_demo
+    from sunpool.demo.one_day import require_negotiable_model, trade_over_mqtt
 
-    require_live(model)
+    require_negotiable_model(model)
     if serve and (case or as_json or report):
         raise InputError(
             "--serve runs generated days until it is stopped, so it takes no --case, --json or --report. "
@@ -92,7 +92,7 @@ def demo(
     progress = sys.stderr if as_json else sys.stdout
     if case is None:
         print(
-            f"A generated spring day: {described(model)}",
+            f"A generated spring day: {describe_demo(model)}",
             file=progress,
         )
     with broker_context as settings:
@@ -132,7 +132,7 @@ def print_plan(traded: "AnyPlan", as_json: bool) -> None:
 
 
 def _broker_settings(url: str, allow_plaintext: bool) -> "BrokerSettings":
-    from common.documents import validated
+    from common.documents import validate_document
     from common.mqtt.broker import BrokerSettings
 
-    return validated(BrokerSettings, {"url": url, "allow_plaintext": allow_plaintext}, "--broker")
+    return validate_document(BrokerSettings, {"url": url, "allow_plaintext": allow_plaintext}, "--broker")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from common.days import parse_day
-from common.text.formatting import listed, printable
+from common.text.formatting import format_list, replace_control_characters
 from sunpool.cli.provisioning import Folder, reload_broker_and_report
 
 if TYPE_CHECKING:
@@ -78,7 +78,9 @@ def enrol(
         result, ignored_headings = enrol_from_list(folder, member_list, **given_fields)
         if ignored_headings:
             print(
-                printable(f"These columns mean nothing here, and were left out: {listed(ignored_headings)}.")
+                replace_control_characters(
+                    f"These columns mean nothing here, and were left out: {format_list(ignored_headings)}."
+                )
             )
     else:
         result = enrol_homes(folder, homes or [], **given_fields)
@@ -92,7 +94,7 @@ def _print_enrolment(folder: "CommunityFolder", result: "Enrolment", rating_kw: 
         return folder.bundle(homes[0] if len(homes) == 1 else "HOME")
 
     if result.with_new_bundle:
-        print(f"Enrolled {listed(result.with_new_bundle)}.")
+        print(f"Enrolled {format_list(result.with_new_bundle)}.")
         print(
             f"Copy {bundle(result.with_new_bundle).path} to the home's gateway, "
             "in private: it holds a password."
@@ -103,22 +105,27 @@ def _print_enrolment(folder: "CommunityFolder", result: "Enrolment", rating_kw: 
         if not each.gateway and home not in result.already_enrolled
     ]:
         print(
-            f"Enrolled {listed(without_gateway)}, with no gateway. "
+            f"Enrolled {format_list(without_gateway)}, with no gateway. "
             "`sunpool operator import` takes the readings."
         )
         print(f"The key to the member's own page is in {bundle(without_gateway).page_key_file}.")
     if result.with_kept_bundle:
-        print(f"Already enrolled, with bundle and password unchanged: {listed(result.with_kept_bundle)}.")
+        print(
+            f"Already enrolled, with bundle and password unchanged: {format_list(result.with_kept_bundle)}."
+        )
         if rating_kw is not None:
             print(f"The rating is now {rating_kw:g} kW. Set rating_kw in the gateway's home.toml to match.")
     for home in result.changed[:_MAX_CHANGES_SHOWN]:
-        print(printable(f"{home} is {describe_member(result.members[home])}."))
+        print(replace_control_characters(f"{home} is {describe_member(result.members[home])}."))
     if len(result.changed) > _MAX_CHANGES_SHOWN:
         print(f"{len(result.changed) - _MAX_CHANGES_SHOWN:,} more were changed.")
     if result.changed:
         print("Days already billed keep their plans until `sunpool operator settle --reprice`.")
     elif result.already_enrolled and not result.with_kept_bundle:
-        print(f"Already enrolled, with the same dates and terms: {listed(sorted(result.already_enrolled))}.")
+        print(
+            "Already enrolled, with the same dates and terms: "
+            f"{format_list(sorted(result.already_enrolled))}."
+        )
     if result.needs_broker_reload:
         reload_broker_and_report(folder)
 

@@ -77,13 +77,13 @@ def status(config: Config) -> None:
     """Report the server's health. Exits 1 if something is wrong."""
     from common.storage.lock import is_locked
     from operator_agent.ledger import Ledger
-    from operator_agent.monitoring.status.health import assess
+    from operator_agent.monitoring.status.health import assess_health
 
     settings = _load_settings(config)
     daemon_options.require_database(settings.ledger_file)
     with Ledger(settings) as ledger:
         daemon_options.print_findings(
-            assess(settings, ledger, SystemClock().now(), is_locked(settings.data_folder))
+            assess_health(settings, ledger, SystemClock().now(), is_locked(settings.data_folder))
         )
 
 
@@ -113,7 +113,7 @@ def statements(
     with Ledger(settings) as ledger:
         if home and not is_known_home(settings, ledger, home):
             raise InputError(f"--home: there is no home named {home!r}. See {settings.members_file}.")
-        found = ledger.accounts.statements(*daemon_options.parse_period(first, last), home)
+        found = ledger.settlements.statements(*daemon_options.parse_period(first, last), home)
         daemon_options.print_statements(found, settings.currency, as_csv, as_json)
 
 

@@ -40,7 +40,7 @@ def paper(
     from sunpool.paper.terminal import show_paper
     from sunpool.report.files import prepare_folder
     from sunpool.report.paper import write_paper
-    from sunpool.study.progress import busy_workers
+    from sunpool.study.progress import workers_with_progress
 
     folder = out or (None if as_json else Path("sunpool-paper"))
     study_options = validate_study_options(
@@ -48,7 +48,7 @@ def paper(
         first_day=parse_optional_day(first_day, "--from"),
         last_day=parse_optional_day(last_day, "--to"),
     )
-    with prepare_folder(folder), busy_workers() as workers:
+    with prepare_folder(folder), workers_with_progress() as workers:
         found = repeat_paper(*load_readings(files, timezone, None, options, study_options), days, workers)
     if as_json:
         print(found.model_dump_json(ensure_ascii=True))

@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from common.billing.paper import priced
-from common.text.formatting import WORSE_BY_CENTS, count_of
+from common.billing.paper import energy_cost_cents
+from common.text.formatting import WORSE_OFF_THRESHOLD_CENTS, count_of
 from operator_agent.market.rules.choice import AnyPlan
 from operator_agent.market.rules.sharing.terms import SharingPlan
 
@@ -39,7 +39,9 @@ def show_plan(plan: AnyPlan) -> None:
             f"{-sum(home.adjustment for home in plan.homes.values()):z,.0f}, which also makes good "
             "their dearer hours."
         )
-    if worse := sum(home.cost > home.baseline_cost + WORSE_BY_CENTS for home in plan.homes.values()):
+    if worse := sum(
+        home.cost > home.baseline_cost + WORSE_OFF_THRESHOLD_CENTS for home in plan.homes.values()
+    ):
         console.print(f"{worse} of the {len(plan.homes)} members pay more on this day than with no battery.")
     for sentence in plan.relaxed:
         console.print(f"A limit gave way. {sentence}", style="yellow")
@@ -74,7 +76,7 @@ def _non_member_rows(
     """Return the row for non-members' bills. Sharing does not change those bills, so it has no such row."""
     if isinstance(plan, SharingPlan):
         return []
-    grid_bill = priced(plan.baseline_load_kwh, plan.baseline_price)
+    grid_bill = energy_cost_cents(plan.baseline_load_kwh, plan.baseline_price)
     after = grid_bill - plan.community_benefit - members_after + plan.operator_revenue
     return [("Other homes pay (cents)", grid_bill - members_before, after, 0)]
 

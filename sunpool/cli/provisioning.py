@@ -9,7 +9,7 @@ import typer
 
 from common.errors import InputError
 from common.market_model import Model
-from common.text.formatting import listed
+from common.text.formatting import format_list
 
 if TYPE_CHECKING:
     from operator_agent.accounts.community_folder import CommunityFolder
@@ -46,14 +46,14 @@ def init(
 ) -> None:
     """Set up a community: the operator's settings, certificates, and a secure broker."""
     from common.community import CommunitySettings
-    from common.documents import validated
+    from common.documents import validate_document
     from common.storage.private_files import explain_file_errors
     from operator_agent.accounts.community_folder import CommunityFolder
     from operator_agent.settings.dashboard import DEFAULT_PORT
     from operator_agent.settings.market import MarketSettings
-    from sunpool.provisioning.founding import create_community_on_shared_broker, found_with_broker
+    from sunpool.provisioning.founding import create_community_on_shared_broker, create_community_with_broker
 
-    validated(MarketSettings, {"model": model}, "--model")
+    validate_document(MarketSettings, {"model": model}, "--model")
     folder = CommunityFolder(directory)
     is_files_only = model is Model.SHARING and not (host or share_broker)
     with explain_file_errors():
@@ -65,11 +65,13 @@ def init(
             "slot_minutes": slot_minutes,
             "broker": {"url": _broker_urls("localhost" if is_files_only else host, port, shared)},
         }
-        settings = validated(CommunitySettings, given, "the options of init")
+        settings = validate_document(CommunitySettings, given, "the options of init")
         if shared:
             create_community_on_shared_broker(folder, settings, model, shared.broker_owner)
         else:
-            found_with_broker(folder, settings, model, datetime.now(UTC), has_battery=not is_files_only)
+            create_community_with_broker(
+                folder, settings, model, datetime.now(UTC), has_battery=not is_files_only
+            )
     if is_files_only:
         config = _quoted(folder.settings_file)
         print(f"Set up {community} in {directory}, to bill from files alone: no battery, broker or daemon.")
@@ -107,7 +109,7 @@ def renew(directory: Folder) -> None:
     folder = CommunityFolder(directory)
     with explain_file_errors():
         done = renew_certificates(folder, datetime.now(UTC))
-    print(f"The broker's new certificate is good until {done.valid_until}, for {listed(done.hosts)}.")
+    print(f"The broker's new certificate is good until {done.valid_until}, for {format_list(done.hosts)}.")
     if done.old_ca_expires_on:
         print(
             f"The authority's certificate was extended too. Copy {folder.ca_file} to every gateway and "

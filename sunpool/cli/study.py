@@ -123,7 +123,7 @@ def study(
     """Replay meter history, and say what sharing gains and whether a battery pays."""
     from sunpool.report.files import prepare_folder
     from sunpool.report.study import write_study
-    from sunpool.study.progress import busy_workers
+    from sunpool.study.progress import workers_with_progress
     from sunpool.study.run import conduct_study
     from sunpool.study.tables import models_csv
     from sunpool.study.terminal import show_study
@@ -164,7 +164,7 @@ def study(
         price_growth_percent=price_growth_percent,
         wear_cost_per_kwh=wear,
     )
-    with prepare_folder(folder), busy_workers() as workers:
+    with prepare_folder(folder), workers_with_progress() as workers:
         if sum(file.stat().st_size for file in files or [] if file.is_file()) > _LARGE_INPUT_BYTES:
             workers.start_early(conduct_study.__module__)
         found = conduct_study(*load_readings(files, timezone, feeder, options, study_options), workers)

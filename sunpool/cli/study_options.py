@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from common.days import parse_day
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from common.readings.options import ReadOptions
 from sunpool.study.options import StudyOptions
@@ -56,8 +56,8 @@ def load_readings(
     from common.days import Calendar, zone_named
     from operator_agent.settings import load_operator_settings
     from sunpool.generated.neighbourhood import CALENDAR
-    from sunpool.study.readings import feeder_at, read_files
-    from sunpool.study.run import generated_for
+    from sunpool.study.readings import feeder_file_settings, read_files
+    from sunpool.study.run import generate_study_inputs
 
     settings = load_operator_settings(study_options.settings) if study_options.settings else None
     calendar = settings.calendar if settings else CALENDAR
@@ -66,10 +66,10 @@ def load_readings(
     if not files:
         if feeder:
             raise InputError("--feeder goes with the members' own meter files. Give those too.")
-        return generated_for(study_options, calendar)
+        return generate_study_inputs(study_options, calendar)
     if timezone is None and settings is None:
         raise InputError("The homes' time zone is needed. Add --timezone Australia/Sydney, or your own.")
-    meter = settings.feeder if settings and not feeder else feeder_at(feeder, read_options)
+    meter = settings.feeder if settings and not feeder else feeder_file_settings(feeder, read_options)
     return read_files(files, calendar, read_options, meter), study_options
 
 
@@ -80,7 +80,7 @@ def flag_of(field: str) -> str:
 def validate_study_options(**given: object) -> StudyOptions:
     """Validate the study's options, using the default for each None. Errors name the flag."""
     try:
-        return validated(
+        return validate_document(
             StudyOptions, {name: value for name, value in given.items() if value is not None}, ""
         )
     except InputError as error:

@@ -22,7 +22,7 @@ def tariff(
 ) -> None:
     """Print a published tariff as a plan for operator.toml, and list any parts that a plan cannot express."""
     from sunpool.tariff_import import import_tariff
-    from sunpool.tariff_import.writing import as_toml, remarks_on
+    from sunpool.tariff_import.writing import as_toml, import_remarks
 
     if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", name):
         raise InputError(f"--name is {name!r}. Use up to 64 letters, digits, - and _.")
@@ -30,5 +30,5 @@ def tariff(
     # TOML is UTF-8, whatever the terminal's own encoding.
     sys.stdout.buffer.write(as_toml(draft, name).encode())
     if not sys.stdout.isatty():
-        for remark in remarks_on(draft):
+        for remark in import_remarks(draft):
             print(remark, file=sys.stderr)

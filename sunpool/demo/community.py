@@ -7,7 +7,7 @@ from common.market_model import Model
 from common.tariffs import RetailPlan
 from household_agent.loads.settings import Load
 from operator_agent.market.rules.paper.calibration import calibrate
-from operator_agent.settings.battery import MODERN_LOSSES, BatterySettings
+from operator_agent.settings.battery import LITHIUM_BATTERY_LOSSES, BatterySettings
 from sunpool.case import AnyCase
 from sunpool.case.paper import Case
 from sunpool.case.sharing import SharingCase
@@ -20,7 +20,7 @@ SHARING_SOLAR_COUNT = 9
 SHARING_CARS, SHARING_TANKS = 3, 5
 # The tables of operator.toml for the `sharing` demo. The prices are examples.
 SHARING_TABLES: dict[str, Any] = {
-    "battery": {"capacity_kwh": 40, "max_power_kw": 20, **MODERN_LOSSES},
+    "battery": {"capacity_kwh": 40, "max_power_kw": 20, **LITHIUM_BATTERY_LOSSES},
     "sharing": {"plan": "home", "fee": 4},
     "plans": {
         "home": {
@@ -46,7 +46,7 @@ def demo_loads(model: Model | None) -> dict[str, list[Load]]:
     return generated_loads(home_names(MEMBER_COUNT), SHARING_CARS, SHARING_TANKS) if is_sharing else {}
 
 
-def described(model: Model | None) -> str:
+def describe_demo(model: Model | None) -> str:
     solar = f", {SHARING_SOLAR_COUNT} of those" if model is Model.SHARING else ""
     loads = f" {SHARING_CARS} cars and {SHARING_TANKS} hot-water tanks can move their hours." if solar else ""
     return f"{HOME_COUNT} homes, {MEMBER_COUNT} of them members{solar} with PV.{loads}"
@@ -74,7 +74,7 @@ def demo_case(model: Model | None = None) -> AnyCase:
         prices = {"import_price": plan.import_price, "export_price": plan.export_price}
         prices["fee"] = [SHARING_TABLES["sharing"]["fee"]] * day.slot_count
         return SharingCase.model_validate(
-            case | {"battery": battery.starting_at(battery.target_kwh), "sharing": prices}
+            case | {"battery": battery.model_starting_at(battery.target_end_level_kwh), "sharing": prices}
         )
     minutes = day.wall_minutes()
     tariff = calibrate((demand.sum(axis=0) - pv.sum(axis=0)).tolist(), minutes)

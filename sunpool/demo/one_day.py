@@ -18,13 +18,13 @@ from operator_agent.market.roster import Invitee, Round
 from operator_agent.market.rules.choice import AnyPlan
 from sunpool.case import AnyCase
 from sunpool.demo.swarm import Swarm
-from sunpool.in_memory import flexibilities
+from sunpool.in_memory import schedule_at_own_prices
 
 # Chosen by judgement: generous enough for a large case on a slow machine.
 _TIMEOUT_SECONDS = 60
 
 
-def require_live(model: Model | None) -> None:
+def require_negotiable_model(model: Model | None) -> None:
     if model is Model.CENTRALIZED:
         raise InputError(
             "--model centralized has no price to negotiate: it is a yardstick. "
@@ -49,7 +49,7 @@ def trade_over_mqtt(
         inbox.admit(names)
         inbox.link.open()
         _wait_until_up(inbox)
-        loads = flexibilities(market, surpluses, aliased.needs)
+        loads = schedule_at_own_prices(market, surpluses, aliased.needs)
         swarm = Swarm(network, lambda _: broker, topics, surpluses, clock, loads)
         swarm.wait_until_connected(_TIMEOUT_SECONDS)
         negotiation = MqttNegotiation(
@@ -65,7 +65,7 @@ def trade_over_mqtt(
     if mismatch := next((verdict.mismatch for verdict in swarm.verdicts.values() if verdict.mismatch), None):
         raise BrokerError(f"A home disputes its contract. {mismatch} Check who else uses this broker.")
     homes = {names[alias]: home for alias, home in outcome.plan.homes.items()}
-    return case.completed(outcome.plan.model_copy(update={"homes": homes}))
+    return case.with_flexible_loads(outcome.plan.model_copy(update={"homes": homes}))
 
 
 def _wait_until_up(inbox: Inbox) -> None:

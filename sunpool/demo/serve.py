@@ -19,10 +19,10 @@ from common.mqtt.probe import probe_broker
 from common.service import on_stop_signal
 from common.text.formatting import short_date
 from operator_agent.settings.members import Member
-from operator_agent.web.access.credentials import digest
+from operator_agent.web.access.credentials import hash_secret
 from operator_agent.web.server import Dashboard
 from operator_agent.web.views.history import settled_days
-from sunpool.demo.community import SHARING_TABLES, demo_loads, described, solar_count
+from sunpool.demo.community import SHARING_TABLES, demo_loads, describe_demo, solar_count
 from sunpool.demo.simulation import DemoSetup, Simulation, simulate
 from sunpool.generated.neighbourhood import CALENDAR, home_names
 
@@ -61,14 +61,14 @@ def serve(
     with probe_broker(broker, community, []) as probe:
         if not probe.finding.ok:
             raise BrokerError(probe.finding.sentence)
-    say(f"{described(model)} Their data are generated.")
+    say(f"{describe_demo(model)} Their data are generated.")
     with contextlib.ExitStack() as stack:
         scenario = DemoSetup(
             broker,
             Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="sunpool-demo-"))),
             start=CALENDAR.instant(FIRST_DAY) - CALENDAR.slot_seconds,
             community=community,
-            members={home_names(1)[0]: Member(page_key_sha256=digest(key))},
+            members={home_names(1)[0]: Member(page_key_sha256=hash_secret(key))},
             operator={"market": {"model": model}, "dashboard": {"port": port}}
             | (SHARING_TABLES if model is Model.SHARING else {}),
             solar_count=solar_count(model),

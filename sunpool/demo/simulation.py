@@ -120,7 +120,7 @@ class Simulation:
         self._meter_link = meter_link
         for home in homes.values():
             # A step of one slot is too long for live load control, so `_run_loads` replaces it.
-            home.switchboard = None
+            home.load_manager = None
         today = scenario.calendar.day_at(clock.now()).date
         for day in dates_between(today - ONE_DAY * scenario.history_days, today - ONE_DAY):
             self._store_history(scenario.calendar.day(day))
@@ -165,13 +165,13 @@ class Simulation:
                 meters.add_readings(
                     name, {s: round(kwh * 1000) for s, kwh in zip(day.slot_starts, net[row], strict=True)}
                 )
-            self.operator.ledger.accounts.mark_settled(day.date)
+            self.operator.ledger.settlements.mark_settled(day.date)
 
     def _catch_up(self) -> None:
         operator, dispatch = self.operator, self.operator.settings.dispatch
         # With a real battery, dispatch first so that the meter includes its new power. A simulated battery is
         # not in the meter reading, so it can follow the new load instead.
-        if dispatch.follow and not dispatch.is_real:
+        if dispatch.follow and not dispatch.controls_real_battery:
             self._publish_meters_and_wait()
             operator.dispatch.step()
         else:
@@ -208,9 +208,9 @@ class Simulation:
         return list(live.values())
 
     def _is_idle(self) -> bool:
-        accounts = self.operator.ledger.accounts
+        accounts = self.operator.ledger.settlements
         return self.operator.trading.day is None and all(
-            home.is_up_to_date and home.records.trades.unbroken_serial() == accounts.last_serial(name)
+            home.is_up_to_date and home.records.trades.last_contiguous_serial() == accounts.last_serial(name)
             for name, home in self.homes.items()
         )
 

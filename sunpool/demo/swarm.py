@@ -10,12 +10,12 @@ from common.errors import BrokerError
 from common.mqtt.broker import BrokerSettings
 from common.mqtt.link import Link, LinkDown, LinkEvent, LinkUp
 from common.mqtt.network import Network
-from common.protocol.codec import ProtocolError, decode, from_home
+from common.protocol.codec import ProtocolError, decode, encode_from_home
 from common.protocol.messages import FROM_OPERATOR, AnyContract, AnyOffer, NoContract, Request
 from common.protocol.topics import Topics
 from household_agent.loads.flexibility import Flexibility
 from household_agent.market.trader import Verdict
-from sunpool.in_memory import trader_with
+from sunpool.in_memory import fixed_forecast_trader
 
 
 class Swarm:
@@ -31,7 +31,8 @@ class Swarm:
         _raise_open_file_limit(3 * len(surpluses_kwh) + 100)
         self._topics, self._clock = topics, clock
         self._traders = {
-            home: trader_with(surplus, (loads or {}).get(home)) for home, surplus in surpluses_kwh.items()
+            home: fixed_forecast_trader(surplus, (loads or {}).get(home))
+            for home, surplus in surpluses_kwh.items()
         }
         self._changed = threading.Condition()
         self._connected: set[str] = set()
@@ -41,7 +42,7 @@ class Swarm:
                 network,
                 broker_of(home),
                 f"sunpool.{topics.community}.{home}",
-                topics.heard_by(home),
+                topics.subscriptions_for(home),
                 self._event_handler_for(home),
             )
             for home in surpluses_kwh
@@ -72,7 +73,7 @@ class Swarm:
             self._connected.discard(home)
         elif isinstance(event, LinkUp):
             if days := trader.days_awaiting_verdict():
-                link.publish([from_home(self._topics, home, Request(contract_days=days))])
+                link.publish([encode_from_home(self._topics, home, Request(contract_days=days))])
             self._connected.add(home)
             self._notify_if_all(len(self._connected))
         else:
@@ -81,7 +82,7 @@ class Swarm:
                 if isinstance(payload, AnyOffer) and (
                     position := trader.on_offer(payload, self._clock.now())
                 ):
-                    link.publish([from_home(self._topics, home, position.answer)])
+                    link.publish([encode_from_home(self._topics, home, position.answer)])
                 elif isinstance(payload, AnyContract | NoContract) and (
                     verdict := trader.on_verdict(payload)
                 ):

@@ -24,8 +24,8 @@ from sunpool.paper.results import (
     Losses,
     Member,
     Noise,
+    PaperReplication,
     Profile,
-    Repetition,
     Row,
     Setting,
 )
@@ -35,9 +35,9 @@ from sunpool.study.period import choose_period, sample_days
 from sunpool.study.readings import Readings
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.rules import StudyRules, resize_battery
-from sunpool.study.summary import mean_daily_profile, result_over, total_gains
+from sunpool.study.study_day import SettledDay
+from sunpool.study.summary import mean_daily_profile, summarise_model, total_gains
 from sunpool.study.sweeps import ERRORS_PERCENT
-from sunpool.study.trial import SettledDay
 from sunpool.study.workers import Workers
 
 CAPACITIES_KWH = (20.0, 40.0, 60.0, 70.0, 80.0, 100.0, 130.0, 160.0, 200.0, 260.0, 360.0)
@@ -45,7 +45,9 @@ MIN_HOMES = 10
 MIN_NOISE_DRAWS = 12
 
 
-def repeat_paper(readings: Readings, options: StudyOptions, most_days: int, workers: Workers) -> Repetition:
+def repeat_paper(
+    readings: Readings, options: StudyOptions, most_days: int, workers: Workers
+) -> PaperReplication:
     names = choose_homes(readings, options, ())[0][: options.homes or HOME_COUNT]
     if len(names) < MIN_HOMES:
         raise InputError(
@@ -59,7 +61,7 @@ def repeat_paper(readings: Readings, options: StudyOptions, most_days: int, work
         ("varied", Replay(period, StudyRules(), workers), sample),
     ]
     settings = [_Experiments(*kind, losses).run() for kind in kinds for losses in get_args(Losses)]
-    return Repetition(
+    return PaperReplication(
         sources=list(readings.sources),
         first_day=period.days[0].date,
         last_day=period.days[-1].date,
@@ -116,7 +118,7 @@ class _Experiments:
         return list(self._replay.period.homes)[: scenario.members]
 
     def _row(self, share: int, scenario: Scenario, days: Sequence[SettledDay]) -> Row:
-        result = result_over(days, self._names(scenario))
+        result = summarise_model(days, self._names(scenario))
         return Row(
             model=scenario.model,
             participation_percent=share,
@@ -135,9 +137,11 @@ class _Experiments:
         most = max(len(day.revenue_by_round) for day in days)
         rounds = [np.pad(day.revenue_by_round, (0, most - len(day.revenue_by_round)), "edge") for day in days]
         optima = [
-            clear(trial.feeder, trial.market, trial.members, trial.metered.surpluses_kwh).settlement.revenue
-            for trial in self._replay.trials(scenario)
-            if isinstance(trial.market, PaperTariff)
+            clear(
+                study_day.feeder, study_day.market, study_day.members, study_day.metered.surpluses_kwh
+            ).settlement.revenue
+            for study_day in self._replay.study_days(scenario)
+            if isinstance(study_day.market, PaperTariff)
         ]
         return Convergence(
             participation_percent=share,
@@ -153,7 +157,7 @@ class _Experiments:
         return [Member(surplus_kwh=kwh, saving=cents) for kwh, cents in zip(surpluses, savings, strict=True)]
 
     def _noise(self, scenario: Scenario, days: Sequence[SettledDay]) -> Noise:
-        result = result_over(days, self._names(scenario))
+        result = summarise_model(days, self._names(scenario))
         return Noise(
             error_percent=scenario.error_percent,
             members_saving_percent=result.members_saving_percent,
@@ -163,7 +167,7 @@ class _Experiments:
 
 
 def _profile(days: Sequence[SettledDay]) -> Profile:
-    settlements = [day.books for day in days if isinstance(day.books, PaperSettlement)]
+    settlements = [day.settlement for day in days if isinstance(day.settlement, PaperSettlement)]
     return Profile(
         baseline_price=mean_daily_profile(
             days, [np.array(each.details.baseline_price) for each in settlements]

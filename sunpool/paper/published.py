@@ -1,7 +1,7 @@
 """The paper's published results, and tables that compare ours with them."""
 
 from common.market_model import PAPER_TARIFF_MODELS, Model
-from sunpool.paper.results import PARTICIPATION_PERCENT, Repetition, Row
+from sunpool.paper.results import PARTICIPATION_PERCENT, PaperReplication, Row
 from sunpool.study.comparison import Rows
 
 # For each measure, at 30, 40 and 50% participation.
@@ -35,12 +35,12 @@ _TITLES = {
 }
 
 
-def beside_the_paper(found: Repetition) -> list[Rows]:
+def comparison_tables(found: PaperReplication) -> list[Rows]:
     """Return one comparison table for each measure. A cell is empty where the model does not apply."""
     return [_table(found, measure) for measure in _PUBLISHED]
 
 
-def _table(found: Repetition, measure: str) -> Rows:
+def _table(found: PaperReplication, measure: str) -> Rows:
     digits = 1 if measure.endswith("percent") else 0
 
     def format_figure(figure: float | None) -> str:

@@ -89,7 +89,7 @@ class Claim(FrozenModel):
     findings: list[Finding]  # one for each setting, in order
 
 
-class Repetition(FrozenModel):
+class PaperReplication(FrozenModel):
     format: Literal[1] = 1
     sources: list[str]
     first_day: date

@@ -2,21 +2,21 @@
 
 from rich.console import Console
 
-from sunpool.paper.published import beside_the_paper
-from sunpool.paper.results import Repetition
+from sunpool.paper.published import comparison_tables
+from sunpool.paper.results import PaperReplication
 from sunpool.study.terminal import table_of
 
 VERDICTS = {True: "yes", False: "no", None: "n/a"}
 
 
-def show_paper(found: Repetition) -> None:
+def show_paper(found: PaperReplication) -> None:
     console = Console(highlight=False, markup=False, emoji=False)
     console.print(
         f"{found.home_count} homes from {', '.join(found.sources) or 'the generated neighbourhood'}. "
         f"Alike homes share the mean of {found.days:,} days; varied homes are as they stand, on "
         f"{found.sampled_days:,} of them.\n"
     )
-    for table in beside_the_paper(found):
+    for table in comparison_tables(found):
         console.print(table_of(table), "")
     heading = ["Does the claim hold?", *(setting.title for setting in found.settings)]
     rows = [[claim.claim, *(VERDICTS[finding.holds] for finding in claim.findings)] for claim in found.claims]

@@ -12,8 +12,8 @@ from common.documents import read_document
 from common.errors import InputError
 from common.market_model import Model
 from common.mqtt.broker import Address
+from common.storage.atomic_write import PUBLIC
 from common.storage.private_files import lock_folder, make_folder, write_file
-from common.storage.whole_file import PUBLIC
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts, new_password
 from operator_agent.accounts.members.credentials.pem import (
@@ -28,14 +28,14 @@ from operator_agent.accounts.members.credentials.topic_access import (
     device_username,
     username,
 )
-from operator_agent.settings.battery import MODERN_LOSSES
+from operator_agent.settings.battery import LITHIUM_BATTERY_LOSSES
 from operator_agent.settings.members import Members
 from operator_agent.settings.templates import community_template_values, load_template
 from sunpool.provisioning.certificates import CertificateAuthority, new_key
 from sunpool.provisioning.mosquitto import format_mosquitto_config
 
 
-def found_with_broker(
+def create_community_with_broker(
     folder: CommunityFolder,
     settings: CommunitySettings,
     model: Model,
@@ -151,6 +151,6 @@ def _market_values(model: Model) -> dict[str, str]:
     modern lithium battery.
     """
     is_sharing = model is Model.SHARING
-    losses = "".join(f"{name} = {value}\n" for name, value in MODERN_LOSSES.items())
+    losses = "".join(f"{name} = {value}\n" for name, value in LITHIUM_BATTERY_LOSSES.items())
     prices = load_template("sharing.toml" if is_sharing else "paper.toml").template
     return {"model": model, "prices": prices, "losses": losses * is_sharing}

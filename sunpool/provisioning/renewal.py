@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from common.errors import InputError
+from common.storage.atomic_write import PUBLIC
 from common.storage.private_files import lock_folder, write_file
-from common.storage.whole_file import PUBLIC
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.credentials.pem import (
     certificate_pem,

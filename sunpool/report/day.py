@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from common.text.formatting import WORSE_BY_CENTS, MoneyFormat
+from common.text.formatting import WORSE_OFF_THRESHOLD_CENTS, MoneyFormat
 from operator_agent.market.rules.choice import AnyPlan
 from operator_agent.market.rules.paper.tariff import PaperPlan
 from operator_agent.market.rules.sharing.terms import SharingPlan
@@ -27,7 +27,7 @@ def write_day_report(plan: AnyPlan, path: Path, *, generated: bool) -> None:
         money=money,
         members_saving=members_saving,
         others_saving=plan.community_benefit - plan.operator_revenue - members_saving,
-        worse_off=sum(saving < -WORSE_BY_CENTS for saving in savings.values()),
+        worse_off=sum(saving < -WORSE_OFF_THRESHOLD_CENTS for saving in savings.values()),
         peak_before_kw=max(0, *_to_kw(plan.baseline_load_kwh, plan)),
         peak_after_kw=max(0, *_to_kw(plan.load_kwh, plan)),
         **(_sharing_figures(plan) if isinstance(plan, SharingPlan) else _paper_figures(plan)),

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from common.errors import InputError
-from common.storage.whole_file import write_whole
+from common.storage.atomic_write import write_atomically
 
 # The usual mode for a new file, which the user's umask then restricts.
 _FILE_MODE = 0o666
@@ -40,7 +40,9 @@ def prepare_folder(folder: Path | None) -> Iterator[None]:
 def write_result(path: Path, text: str, encoding: str = "utf-8") -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_whole(path, text.encode(encoding, "replace"), _FILE_MODE, sync=False, writer=str(os.getpid()))
+        write_atomically(
+            path, text.encode(encoding, "replace"), _FILE_MODE, sync=False, writer=str(os.getpid())
+        )
     except OSError as error:
         raise _write_error(path, error) from None
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from common.market_model import Model
 from operator_agent.web.charts.chart import Colour, Series, series
-from sunpool.paper.published import beside_the_paper
-from sunpool.paper.results import Repetition, Setting
+from sunpool.paper.published import comparison_tables
+from sunpool.paper.results import PaperReplication, Setting
 from sunpool.paper.terminal import VERDICTS
 from sunpool.report.charts import CENTS_PER_KWH, price_figure
 from sunpool.report.figures import Figure, bar_figure, curve_figure, time_of_day_figure
@@ -29,7 +29,7 @@ class _Panel:
     remark: str = ""
 
 
-def write_paper(found: Repetition, folder: Path) -> Path:
+def write_paper(found: PaperReplication, folder: Path) -> Path:
     """Write paper.json and report.html into the folder, and return the report's path."""
     write_result(folder / "paper.json", found.model_dump_json(indent=2) + "\n")
     panels = [_panels(setting, found.slot_minutes) for setting in found.settings]
@@ -39,7 +39,7 @@ def write_paper(found: Repetition, folder: Path) -> Path:
         found=found,
         held=held,
         verdicts=VERDICTS,
-        tables=beside_the_paper(found),
+        tables=comparison_tables(found),
         experiments=list(zip(*panels, strict=True)),
     )
     write_result(folder / "report.html", page)

@@ -32,7 +32,7 @@ def write_study(study: Study, folder: Path) -> Path:
 def _render_report(study: Study) -> str:
     result, money = study.models[study.model], MoneyFormat(study.currency)
     savings = {name: home.saving for name, home in result.homes.items()}
-    own = verdict.own_size(study)
+    own = verdict.studied_size_payback(study)
     return render(
         "study.html",
         study=study,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operator_agent.control.dispatch.control import Controller
+from operator_agent.control.dispatch.controller import Controller
 from operator_agent.control.dispatch.decision import LiveLoad
 from operator_agent.control.dispatch.follower import Follower, can_follow
 from operator_agent.control.dispatch.load_scenarios import MEMBERS, PAST_DAYS, LoadDay

@@ -16,12 +16,12 @@ from operator_agent.control.dispatch.load_scenarios import LoadDay
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.rules.sharing.settlement import SharingSettlement
 from sunpool.generated.loads import generated_loads, need_on
-from sunpool.in_memory import flexibilities
+from sunpool.in_memory import schedule_at_own_prices
 from sunpool.study.dispatch import dispatch
 from sunpool.study.options import StudyOptions
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import GeneratedLoads
-from sunpool.study.trial import NegotiatedDay, SettledDay, Trial, conclude, settle
+from sunpool.study.study_day import NegotiatedDay, SettledDay, StudyDay, negotiate_day, settle
 from sunpool.study.workers import Workers
 
 
@@ -41,19 +41,19 @@ def evaluate_generated_loads(
 ) -> GeneratedLoads | None:
     if not (options.cars or options.tanks):
         return None
-    trials = replay.trials(base)
-    loads = generated_loads(trials[0].members, options.cars, options.tanks)
-    flexible = [_with_loads(trial, loads) for trial in trials]
+    study_days = replay.study_days(base)
+    loads = generated_loads(study_days[0].members, options.cars, options.tanks)
+    flexible = [_with_loads(study_day, loads) for study_day in study_days]
     agreed, plans = _replay_with_loads(replay, base, flexible, workers, "Agreeing the loads' hours")
     own, _ = _replay_with_loads(
         replay, base, list(map(_pin_loads_to_own_hours, flexible)), workers, "Loads in their own hours"
     )
     homes = [home for each in plans for home in each.plan.homes.values()]
     members_gain = sum(
-        float(a.books.costs.sum() - b.books.costs.sum()) for a, b in zip(own, agreed, strict=True)
+        float(a.settlement.costs.sum() - b.settlement.costs.sum()) for a, b in zip(own, agreed, strict=True)
     )
     operator_gain = sum(
-        (b.books.revenue - b.wear_cost) - (a.books.revenue - a.wear_cost)
+        (b.settlement.revenue - b.wear_cost) - (a.settlement.revenue - a.wear_cost)
         for a, b in zip(own, agreed, strict=True)
     )
     return GeneratedLoads(
@@ -65,51 +65,59 @@ def evaluate_generated_loads(
         moved_kwh=sum(float(np.maximum(each.plan.moved_kwh, 0).sum()) for each in plans),
         credits_offered=-sum(home.adjustment for home in homes),
         credits_paid=-sum(
-            sum(d.books.adjustments.values()) for d in agreed if isinstance(d.books, SharingSettlement)
+            sum(d.settlement.adjustments.values())
+            for d in agreed
+            if isinstance(d.settlement, SharingSettlement)
         ),
     )
 
 
-def _with_loads(trial: Trial, loads: Mapping[str, list[Load]]) -> Trial:
-    surpluses = dict(zip(trial.members, trial.expected_surpluses_kwh.tolist(), strict=True))
-    needs = {home: [need_on(trial.day, load) for load in own] for home, own in loads.items()}
-    return replace(trial, loads=flexibilities(trial.market, surpluses, needs))
+def _with_loads(study_day: StudyDay, loads: Mapping[str, list[Load]]) -> StudyDay:
+    surpluses = dict(zip(study_day.members, study_day.expected_surpluses_kwh.tolist(), strict=True))
+    needs = {home: [need_on(study_day.day, load) for load in own] for home, own in loads.items()}
+    return replace(study_day, loads=schedule_at_own_prices(study_day.market, surpluses, needs))
 
 
-def _pin_loads_to_own_hours(trial: Trial) -> Trial:
-    """Return the trial with each load fixed in the hours that its home chose before negotiating."""
+def _pin_loads_to_own_hours(study_day: StudyDay) -> StudyDay:
+    """Return the study day with each load fixed in the hours that its home chose before negotiating."""
     pinned = {
         home: replace(
             own, needs=[replace(need, max_kwh=kwh) for need, kwh in zip(own.needs, own.first, strict=True)]
         )
-        for home, own in trial.loads.items()
+        for home, own in study_day.loads.items()
     }
-    return replace(trial, loads=pinned)
+    return replace(study_day, loads=pinned)
 
 
 def _replay_with_loads(
-    replay: Replay, base: Scenario, trials: Sequence[Trial], workers: Workers, label: str
+    replay: Replay, base: Scenario, study_days: Sequence[StudyDay], workers: Workers, label: str
 ) -> tuple[list[SettledDay], list[NegotiatedDay]]:
     """Trade, dispatch and settle the days. Each load runs as negotiated, on top of the metered load."""
-    plans = workers.map(conclude, trials, label)
-    added = {trial.day: _used_kwh(trial, each) for trial, each in zip(trials, plans, strict=True)}
+    plans = workers.map(negotiate_day, study_days, label)
+    added = {
+        study_day.day: _used_kwh(study_day, each) for study_day, each in zip(study_days, plans, strict=True)
+    }
 
     def with_loads(metered: LoadDay) -> LoadDay:
         used = added[metered.day].sum(axis=0) if metered.day in added else 0
         return replace(metered, metered_kwh=metered.metered_kwh + used)
 
-    run = replay.run_of(base, trials, plans)
+    run = replay.build_dispatch_run(base, study_days, plans)
     days = [replace(day, metered=with_loads(day.metered)) for day in run.days]
     dispatched = dispatch(replace(run, days=days, history=run.history and list(map(with_loads, run.history))))
     metered = [
         replace(
-            trial,
-            metered=replace(trial.metered, surpluses_kwh=trial.metered.surpluses_kwh - added[trial.day]),
+            study_day,
+            metered=replace(
+                study_day.metered, surpluses_kwh=study_day.metered.surpluses_kwh - added[study_day.day]
+            ),
         )
-        for trial in trials
+        for study_day in study_days
     ]
     return settle(metered, plans, dispatched), plans
 
 
-def _used_kwh(trial: Trial, negotiated: NegotiatedDay) -> Vector:
-    return trial.expected_surpluses_kwh - [negotiated.plan.homes[home].trade_kwh for home in trial.members]
+def _used_kwh(study_day: StudyDay, negotiated: NegotiatedDay) -> Vector:
+    return study_day.expected_surpluses_kwh - [
+        negotiated.plan.homes[home].trade_kwh for home in study_day.members
+    ]

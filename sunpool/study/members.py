@@ -10,7 +10,7 @@ from common.days import Calendar
 from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import MISSING, Series
-from common.text.formatting import listed
+from common.text.formatting import format_list
 from operator_agent.accounts.readings.matching import meter_key
 from operator_agent.settings.members import Member
 from sunpool.study.options import StudyOptions
@@ -80,7 +80,7 @@ def choose_homes(readings: Readings, options: StudyOptions, enrolled: Sequence[s
         return names, len(names)
     if absent := [name for name in enrolled if name not in names]:
         raise InputError(
-            f"{options.settings}: there are no readings for the enrolled {listed(absent, most=5)}. "
+            f"{options.settings}: there are no readings for the enrolled {format_list(absent, most=5)}. "
             "Give each its name in the files with "
             "`sunpool enrol --meter`, or choose the members with --members."
         )

@@ -7,12 +7,12 @@ import numpy as np
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.rules.sharing.terms import SharingTerms
 from sunpool.study.results import PriceRange, Prices, SharingPrices
-from sunpool.study.trial import Trial
+from sunpool.study.study_day import StudyDay
 
 
-def summarise_prices(trials: Sequence[Trial]) -> Prices:
-    imports = _range(trial.market.grid_price(trial.metered.baseline_kwh) for trial in trials)
-    days = [trial.market for trial in trials if isinstance(trial.market, SharingTerms)]
+def summarise_prices(study_days: Sequence[StudyDay]) -> Prices:
+    imports = _range(study_day.market.grid_price(study_day.metered.baseline_kwh) for study_day in study_days)
+    days = [study_day.market for study_day in study_days if isinstance(study_day.market, SharingTerms)]
     if not days:
         return Prices(import_price=imports, export_price=imports, sharing=None)
     sharing = SharingPrices(

@@ -10,7 +10,7 @@ from sunpool.study.workers import Workers, usable_cores
 
 
 @contextmanager
-def busy_workers() -> Iterator[Workers]:
+def workers_with_progress() -> Iterator[Workers]:
     """Yield workers that show progress: a bar on a terminal, otherwise a line as each stage ends."""
     console = Console(stderr=True, highlight=False, markup=False)
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()

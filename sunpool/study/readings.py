@@ -33,7 +33,7 @@ class Readings:
     notes: tuple[str, ...] = ()
 
 
-def feeder_at(path: Path | None, homes: ReadOptions) -> FeederSettings:
+def feeder_file_settings(path: Path | None, homes: ReadOptions) -> FeederSettings:
     """Return settings that read the feeder's file with the homes' options, except the choice of columns."""
     shared = {name: value for name, value in homes if not name.endswith(("_column", "part"))}
     return FeederSettings(file=path, read=ReadOptions(**shared))

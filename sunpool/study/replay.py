@@ -12,14 +12,21 @@ from common.market_model import Model
 from operator_agent.control.dispatch.load_scenarios import PAST_DAYS, LoadDay
 from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.optimiser.plan import BasePlan
-from operator_agent.market.rules.choice import market_on
+from operator_agent.market.rules.choice import build_market
 from operator_agent.settings.equipment import Battery
 from sunpool.study.dispatch import DispatchRun, PlannedDay, dispatch
 from sunpool.study.forecasts import Forecasts, with_noise
 from sunpool.study.options import Dispatch, Foresight
 from sunpool.study.period import Loads, StudyPeriod, mean_day
 from sunpool.study.rules import StudyRules
-from sunpool.study.trial import NegotiatedDay, SettledDay, Trial, conclude, out_of_range_error, settle
+from sunpool.study.study_day import (
+    NegotiatedDay,
+    SettledDay,
+    StudyDay,
+    negotiate_day,
+    out_of_range_error,
+    settle,
+)
 from sunpool.study.what_if import scale_grid_price, scale_import_prices
 from sunpool.study.workers import Workers
 
@@ -48,26 +55,28 @@ class Replay:
 
     def run(self, scenarios: Sequence[Scenario], label: str) -> list[list[SettledDay]]:
         new = [scenario for scenario in dict.fromkeys(scenarios) if scenario not in self._settled]
-        trials = [self.trials(scenario) for scenario in new]
-        results = iter(self._workers.map(conclude, [trial for days in trials for trial in days], label))
-        negotiated = [list(islice(results, len(days))) for days in trials]
-        runs = list(map(self.run_of, new, trials, negotiated))
+        study_days = [self.study_days(scenario) for scenario in new]
+        results = iter(
+            self._workers.map(negotiate_day, [study_day for days in study_days for study_day in days], label)
+        )
+        negotiated = [list(islice(results, len(days))) for days in study_days]
+        runs = list(map(self.build_dispatch_run, new, study_days, negotiated))
         dispatched = self._workers.map(dispatch, runs, "Running the battery")
-        self._settled |= dict(zip(new, map(settle, trials, negotiated, dispatched), strict=True))
+        self._settled |= dict(zip(new, map(settle, study_days, negotiated, dispatched), strict=True))
         return [self._settled[scenario] for scenario in scenarios]
 
-    def trials(self, scenario: Scenario) -> list[Trial]:
+    def study_days(self, scenario: Scenario) -> list[StudyDay]:
         """Return each day's market inputs. The tariff is calibrated once, on the whole period's mean day."""
         period, change = self.period, scenario.price_change_percent
         rules = replace(self._rules, plans=scale_import_prices(self._rules.plans, change))
         known = period.days_known_for(scenario.members)
         mean_load_kwh = mean_day(known, [period.metered(scenario.members, day).baseline_kwh for day in known])
-        members, trials = list(period.homes)[: scenario.members], []
+        members, study_days = list(period.homes)[: scenario.members], []
         for day, expected in zip(scenario.days, self._expected(scenario), strict=True):
             slot_of_day = np.array(day.wall_minutes()) // period.calendar.slot_minutes
             enrolled = {home: rules.enrolled[home].on(day.date) for home in members if home in rules.enrolled}
             try:
-                market = market_on(
+                market = build_market(
                     day, scenario.model, rules, enrolled, mean_load_kwh[slot_of_day].tolist(), rules.day_ahead
                 )
                 feeder = FeederDay(
@@ -79,13 +88,15 @@ class Replay:
             except ValidationError:
                 raise out_of_range_error(day) from None
             metered = period.metered(scenario.members, day)
-            trials.append(
-                Trial(day, feeder, scale_grid_price(market, change), members, expected.surpluses_kwh, metered)
+            study_days.append(
+                StudyDay(
+                    day, feeder, scale_grid_price(market, change), members, expected.surpluses_kwh, metered
+                )
             )
-        return trials
+        return study_days
 
-    def run_of(
-        self, scenario: Scenario, trials: Sequence[Trial], negotiated: Sequence[NegotiatedDay]
+    def build_dispatch_run(
+        self, scenario: Scenario, study_days: Sequence[StudyDay], negotiated: Sequence[NegotiatedDay]
     ) -> DispatchRun:
         def metered(day: TradingDay, plan: BasePlan | None = None) -> LoadDay:
             loads = self.period.metered(scenario.members, day)
@@ -93,8 +104,8 @@ class Replay:
 
         plans = [each.plan.model_copy(update={"homes": {}}) for each in negotiated]
         days = [
-            PlannedDay(metered(trial.day, plan), trial.feeder, trial.market, plan)
-            for trial, plan in zip(trials, plans, strict=True)
+            PlannedDay(metered(study_day.day, plan), study_day.feeder, study_day.market, plan)
+            for study_day, plan in zip(study_days, plans, strict=True)
         ]
         if scenario.dispatch is Dispatch.PLAN:
             return DispatchRun(days, None)

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from common.days import Calendar
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from common.market_model import Model
 from common.series import Series
 from common.tariffs import RetailPlan
-from common.tariffs.levels import doubts_about, is_too_high
+from common.tariffs.levels import is_too_high, price_unit_warnings
 from operator_agent.settings import load_operator_settings
-from operator_agent.settings.battery import MODERN_LOSSES
+from operator_agent.settings.battery import LITHIUM_BATTERY_LOSSES
 from operator_agent.settings.equipment import Battery
 from operator_agent.settings.feeder import FeederSettings
 from operator_agent.settings.market import MarketSettings
@@ -24,7 +24,7 @@ from sunpool.generated.battery import paper_battery
 from sunpool.study.options import StudyOptions
 
 # The fields that describe a battery's technology, and do not depend on its size.
-_SIZE_INDEPENDENT_FIELDS = {*MODERN_LOSSES, "wear_cost_per_kwh"}
+_SIZE_INDEPENDENT_FIELDS = {*LITHIUM_BATTERY_LOSSES, "wear_cost_per_kwh"}
 
 
 @dataclass(frozen=True)
@@ -54,15 +54,15 @@ def rules_for(options: StudyOptions, calendar: Calendar) -> StudyRules:
         raise InputError(
             f"--import-price: {buy:,g} cents per kWh is too high in {currency}. Check --currency."
         )
-    doubts = doubts_about({"Imports": buy, "Exports": sell}, currency)
+    doubts = price_unit_warnings({"Imports": buy, "Exports": sell}, currency)
     if sell > buy:
         doubts.append("Exports earn more than imports cost. Check that the two prices are not swapped.")
     sharing = {"plan": "home", "fee": options.fee or 0, "connection": options.connection or "separate"}
     return StudyRules(
-        battery=paper_battery().model_copy(update=MODERN_LOSSES),
+        battery=paper_battery().model_copy(update=LITHIUM_BATTERY_LOSSES),
         market=MarketSettings(model=Model.SHARING),
-        sharing=validated(SharingSettings, sharing, "--fee"),
-        plans={"home": validated(RetailPlan, {"import": buy, "export": sell}, "the prices")},
+        sharing=validate_document(SharingSettings, sharing, "--fee"),
+        plans={"home": validate_document(RetailPlan, {"import": buy, "export": sell}, "the prices")},
         currency=currency,
         doubts=doubts,
     )
@@ -76,7 +76,7 @@ def read_rules(path: Path, calendar: Calendar) -> StudyRules:
         raise InputError(f"{path}: a study needs past prices, which only a file can give. Set prices.file.")
     members = settings.members_file
     return StudyRules(
-        battery=settings.battery.starting_at(settings.battery.target_kwh),
+        battery=settings.battery.model_starting_at(settings.battery.target_end_level_kwh),
         market=settings.market,
         tariff=tariff,
         feeder=settings.feeder,
@@ -86,7 +86,7 @@ def read_rules(path: Path, calendar: Calendar) -> StudyRules:
         enrolled=read_members(members).homes if members.exists() else {},
         currency=settings.currency,
         price_notes=spot.sentences if spot else [],
-        doubts=doubts_about(settings.dearest_prices(), settings.currency),
+        doubts=price_unit_warnings(settings.highest_import_prices(), settings.currency),
         follow=settings.dispatch.follow if "follow" in settings.dispatch.model_fields_set else None,
     )
 

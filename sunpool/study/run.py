@@ -22,9 +22,9 @@ from sunpool.study.readings import Readings, generate_readings, generated_dates
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import Study
 from sunpool.study.rules import StudyRules, resize_battery, rules_for
-from sunpool.study.summary import result_over, summarise_baseline
+from sunpool.study.study_day import trade
+from sunpool.study.summary import summarise_baseline, summarise_model
 from sunpool.study.sweeps import run_sweeps, sweep_point
-from sunpool.study.trial import trade
 from sunpool.study.what_if import spot_prices_from, with_pv_scaled
 from sunpool.study.workers import Workers
 
@@ -33,7 +33,9 @@ from sunpool.study.workers import Workers
 _MIN_FEEDER_SHARE = 0.1
 
 
-def generated_for(options: StudyOptions, calendar: Calendar = CALENDAR) -> tuple[Readings, StudyOptions]:
+def generate_study_inputs(
+    options: StudyOptions, calendar: Calendar = CALENDAR
+) -> tuple[Readings, StudyOptions]:
     """Return the generated readings, and the options with default dates and member count filled in."""
     readings, (first, last) = generate_readings(calendar, options), generated_dates(options)
     default_members = math.ceil(len(readings.homes) * MEMBER_COUNT / HOME_COUNT)
@@ -68,8 +70,8 @@ def _set_up(readings: Readings, options: StudyOptions) -> tuple[Readings, StudyR
 def plan_single_day(readings: Readings, options: StudyOptions) -> AnyPlan:
     """Return the plan for a study period that is one day long."""
     _, rules, period, base = _set_up(readings, options)
-    (trial,) = Replay(period, rules, Workers()).trials(base)
-    return trade(trial).plan
+    (study_day,) = Replay(period, rules, Workers()).study_days(base)
+    return trade(study_day).plan
 
 
 def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -> Study:
@@ -107,13 +109,13 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         tariff="plans" if base.model is Model.SHARING else rules.tariff.kind,
         baseline=summarise_baseline(settled[0]),
         models={
-            model: result_over(days, names[:members]) for model, days in zip(models, settled, strict=True)
+            model: summarise_model(days, names[:members]) for model, days in zip(models, settled, strict=True)
         },
         sweeps=sweeps,
         payback=payback,
         notes=notes,
         doubts=list(rules.doubts),
-        prices=summarise_prices(replay.trials(base)),
+        prices=summarise_prices(replay.study_days(base)),
         finance=finance,
         pv_scale=options.pv_scale,
         spot_year=options.spot_year,

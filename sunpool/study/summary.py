@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from common.text.formatting import WORSE_BY_CENTS
+from common.text.formatting import WORSE_OFF_THRESHOLD_CENTS
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.optimiser.plan import par_reduction_percent
 from sunpool.study.period import mean_day
 from sunpool.study.results import Baseline, DayGains, Gains, HomeResult, ModelResult
-from sunpool.study.trial import SettledDay
+from sunpool.study.study_day import SettledDay
 
 # Chosen by judgement: a bill near zero would turn a small saving into a huge percentage.
 _MIN_DENOMINATOR_SHARE = 0.05
@@ -22,10 +22,10 @@ def percent_of(amount: float, whole: float, scale: float) -> float | None:
 
 
 def total_gains(days: Sequence[SettledDay]) -> Gains:
-    benefit = math.fsum(day.books.community_benefit for day in days)
-    revenue = math.fsum(day.books.revenue for day in days)
+    benefit = math.fsum(day.settlement.community_benefit for day in days)
+    revenue = math.fsum(day.settlement.revenue for day in days)
     idle_benefit, idle_revenue = (
-        math.fsum(day.books.without_battery[part] for day in days) for part in (0, 1)
+        math.fsum(day.settlement.without_battery[part] for day in days) for part in (0, 1)
     )
     return Gains(
         community_benefit=benefit,
@@ -34,28 +34,31 @@ def total_gains(days: Sequence[SettledDay]) -> Gains:
         battery_benefit=benefit - idle_benefit,
         battery_revenue=revenue - idle_revenue,
         members_saving=math.fsum(day.member_savings.sum() for day in days),
-        non_members_saving=math.fsum(np.subtract(*day.books.others_costs) for day in days),
+        non_members_saving=math.fsum(np.subtract(*day.settlement.non_member_costs) for day in days),
     )
 
 
 def summarise_baseline(days: Sequence[SettledDay]) -> Baseline:
-    loads = [day.books.flows.baseline_kwh for day in days]
+    loads = [day.settlement.flows.baseline_kwh for day in days]
     return Baseline(
-        members_cost=math.fsum(day.books.baseline_costs.sum() for day in days),
-        non_members_cost=math.fsum(day.books.others_costs[0] for day in days),
+        members_cost=math.fsum(day.settlement.baseline_costs.sum() for day in days),
+        non_members_cost=math.fsum(day.settlement.non_member_costs[0] for day in days),
         peak_kw=_peak_kwh(loads) * _slots_per_hour(days),
         reverse_flow_kwh=_reverse_flow_kwh(loads),
         mean_load_kw=mean_daily_profile(days, loads, _slots_per_hour(days)),
     )
 
 
-def result_over(days: Sequence[SettledDay], names: Sequence[str]) -> ModelResult:
+def summarise_model(days: Sequence[SettledDay], names: Sequence[str]) -> ModelResult:
     gains, baseline = total_gains(days), summarise_baseline(days)
-    before, after = [day.books.flows.baseline_kwh for day in days], [day.books.flows.load_kwh for day in days]
+    before, after = (
+        [day.settlement.flows.baseline_kwh for day in days],
+        [day.settlement.flows.load_kwh for day in days],
+    )
     savings = np.array([day.member_savings for day in days])
-    bills = np.sum([day.books.baseline_costs for day in days], axis=0)
-    *turnovers, others_turnover = np.sum([day.books.turnovers for day in days], axis=0)
-    worse = (savings < -WORSE_BY_CENTS).sum(axis=0)
+    bills = np.sum([day.settlement.baseline_costs for day in days], axis=0)
+    *turnovers, others_turnover = np.sum([day.settlement.turnovers for day in days], axis=0)
+    worse = (savings < -WORSE_OFF_THRESHOLD_CENTS).sum(axis=0)
     homes = {
         name: HomeResult(
             baseline_cost=bill,

@@ -12,8 +12,8 @@ from sunpool.study.period import StudyPeriod, sample_days
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import SweepPoint, Sweeps
 from sunpool.study.rules import resize_battery
+from sunpool.study.study_day import SettledDay
 from sunpool.study.summary import total_gains
-from sunpool.study.trial import SettledDay
 
 # The capacity and price sweeps inform a purchase, so they replay every day. The participation and error
 # sweeps only show a trend, so they replay a sample of about one day in eight of a year.

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from pydantic import BaseModel
 
-from common.text.spreadsheet import never_a_formula
+from common.text.spreadsheet import escape_formula
 from sunpool.study.results import DayGains, HomeResult, ModelResult, Return, Study, SweepPoint
 
 _NOT_SCALAR = {"homes", "mean_load_kw", "mean_charge_kwh", "daily"}
@@ -72,4 +72,4 @@ def _table(columns: list[str], rows: Iterable[Mapping[str, object]]) -> str:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value:z.3f}"
-    return never_a_formula(value) if isinstance(value, str) else value
+    return escape_formula(value) if isinstance(value, str) else value

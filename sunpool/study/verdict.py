@@ -36,7 +36,7 @@ def verdict(study: Study) -> list[str]:
     return [paragraph for paragraph in paragraphs if paragraph]
 
 
-def own_size(study: Study) -> SizePayback | None:
+def studied_size_payback(study: Study) -> SizePayback | None:
     sizes = study.payback.sizes if study.payback else []
     return next((size for size in sizes if size.capacity_kwh == study.answer.capacity_kwh), None)
 
@@ -77,7 +77,7 @@ def _describe_generated_loads(study: Study) -> str:
 
 
 def _describe_payback(study: Study) -> str:
-    money, finance, size = MoneyFormat(study.currency), study.finance, own_size(study)
+    money, finance, size = MoneyFormat(study.currency), study.finance, studied_size_payback(study)
     life, capacity_kwh = count_of(finance.life_years, "year"), study.answer.capacity_kwh
     if not capacity_kwh:
         return ""

@@ -3,7 +3,7 @@
 import tomllib
 from pathlib import Path
 
-from common.documents import read_json, validated
+from common.documents import read_json, validate_document
 from common.errors import InputError
 from common.tariffs import RetailPlan
 from sunpool.tariff_import.cdr import draft_from_cdr
@@ -20,19 +20,19 @@ def import_tariff(path: Path, block: int | None = None) -> TariffDraft:
 
     If prices are tiered by the amount used, `block` (counted from 1) selects the tier that prices every kWh.
     """
-    content = _unwrap(read_json(path, MAX_TARIFF_BYTES, allow_flags=True), path)
+    content = _unwrap(read_json(path, MAX_TARIFF_BYTES, allow_booleans=True), path)
     draft = TariffDraft(path, block)
     if "electricityContract" in content:
-        draft_from_cdr(validated(Plan, content, path), draft)
+        draft_from_cdr(validate_document(Plan, content, path), draft)
     elif "energyratestructure" in content:
-        draft_from_urdb(validated(Rate, content, path), draft)
+        draft_from_urdb(validate_document(Rate, content, path), draft)
     else:
         raise InputError(
             f"{path} holds no electricity prices. Give a CDR plan's details (with electricityContract), "
             "or a URDB rate in full detail (with energyratestructure)."
         )
     draft.require_block_choice()
-    validated(RetailPlan, tomllib.loads("\n".join(toml_lines(draft))), path)
+    validate_document(RetailPlan, tomllib.loads("\n".join(toml_lines(draft))), path)
     return draft
 
 

@@ -8,7 +8,7 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from common.errors import InputError
-from common.text.formatting import printable
+from common.text.formatting import replace_control_characters
 
 DAYS_PER_MONTH = 365 / 12
 
@@ -88,7 +88,9 @@ class TariffDraft:
 
     def require_block_choice(self) -> None:
         if self._has_blocks and self.block is None:
-            parts = "".join(f"\n  {printable(sentence)}" for sentence in dict.fromkeys(self.left_out))
+            parts = "".join(
+                f"\n  {replace_control_characters(sentence)}" for sentence in dict.fromkeys(self.left_out)
+            )
             raise self.input_error(
                 f"blocks are not supported. A plan cannot express these parts:{parts}\n"
                 "To price every kWh as in one block, and leave out the rest, give --block 1, --block 2, …"

@@ -6,22 +6,22 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import TypeVar
 
 from common.tariffs.price import DAY_GROUPS, HOLIDAYS
-from common.text.formatting import printable
+from common.text.formatting import replace_control_characters
 from sunpool.tariff_import.draft import Steps, TariffDraft, Timetable
 
 Key = TypeVar("Key")
 Value = TypeVar("Value", bound=Hashable)
 
 
-def remarks_on(draft: TariffDraft) -> list[str]:
+def import_remarks(draft: TariffDraft) -> list[str]:
     left_out = (f"Not supported, and left out: {sentence}" for sentence in draft.left_out)
-    return [printable(sentence) for sentence in dict.fromkeys([*draft.notes, *left_out])]
+    return [replace_control_characters(sentence) for sentence in dict.fromkeys([*draft.notes, *left_out])]
 
 
 def as_toml(draft: TariffDraft, name: str) -> str:
     comments = [
         line
-        for sentence in [printable(draft.title), *remarks_on(draft)]
+        for sentence in [replace_control_characters(draft.title), *import_remarks(draft)]
         for line in textwrap.wrap(sentence, 110, initial_indent="# ", subsequent_indent="#   ")
     ]
     return "\n".join([*comments, f"[plans.{name}]", *toml_lines(draft), ""])

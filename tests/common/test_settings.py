@@ -5,7 +5,7 @@ import pytest
 from common.errors import InputError
 from common.settings import load_settings
 from household_agent.settings import load_home_settings
-from operator_agent.monitoring.status.prices import written_prices
+from operator_agent.monitoring.status.prices import configured_price_findings
 from operator_agent.settings import OperatorSettings, load_operator_settings
 
 LEAST = 'community = "c"\ntimezone = "europe/oslo"\nbroker.url = "mqtt://localhost"\n'
@@ -101,7 +101,7 @@ def test_a_folder_stands_for_its_settings_and_the_other_daemons_are_told_apart(t
 def test_a_price_in_whole_units_is_questioned(tmp_path, currency, price, advice):
     def findings(price):
         tariff = f'tariff = {{ kind = "bands", slope = 1, bands = [{{ begins = "0:00", price = {price} }}] }}'
-        return list(written_prices(load(tmp_path, f'{LEAST}currency = "{currency}"\n{tariff}')))
+        return list(configured_price_findings(load(tmp_path, f'{LEAST}currency = "{currency}"\n{tariff}')))
 
     (finding,) = findings(price)
     assert finding.ok is False and finding.sentence.endswith(advice) and findings(100 * price) == []
@@ -115,5 +115,5 @@ def test_a_plan_is_questioned_from_the_day_of_its_slip_but_not_for_a_small_margi
         plans.home = { import = 27, changes = [{ from = 2026-07-01, import = 0.29 }] }
         plans.site = { import = 0.5, import_spot_factor = 1, spot_fallback = 8 }
     """
-    (finding,) = written_prices(load(tmp_path, LEAST + tables))
+    (finding,) = configured_price_findings(load(tmp_path, LEAST + tables))
     assert finding.sentence.startswith("plans.home.import, from 2026-07-01: the highest price is 0.29 cents")

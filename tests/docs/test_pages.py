@@ -7,7 +7,7 @@ import tomllib
 import jsonschema
 import pytest
 
-from common.documents import validated
+from common.documents import validate_document
 from common.game import best_response_kwh, held_back_kwh
 from common.mqtt.message import Message
 from common.protocol.codec import decode
@@ -61,7 +61,7 @@ def test_every_settings_example_is_valid():
     assert len(examples) > 10
     for page, block in examples:
         model, base = SETTINGS[block.splitlines()[0]]
-        validated(model, base | tomllib.loads(block), page, context=ROOT)
+        validate_document(model, base | tomllib.loads(block), page, context=ROOT)
 
 
 def test_the_generated_pages_are_current():

@@ -41,7 +41,7 @@ def _of_the_days(world, ledger):
 
 
 def _of_contracts(home, ledger, records, sent):
-    places = {day: ledger.days.place(day, home) for day in ledger.days.between(date.min, date.max)}
+    places = {day: ledger.days.participation(day, home) for day in ledger.days.between(date.min, date.max)}
     booked = {
         str(day): place.contract.model_dump(mode="json")
         for day, place in places.items()
@@ -64,7 +64,7 @@ def _of_contracts(home, ledger, records, sent):
 def _of_statements(home, ledger, records, sent):
     booked = {
         each.serial: each.model_dump(mode="json")
-        for _, each in ledger.accounts.statements(date.min, date.max, home)
+        for _, each in ledger.settlements.statements(date.min, date.max, home)
     }
     for statement in sent:
         if booked.get(statement["serial"]) != statement:

@@ -46,7 +46,7 @@ class Audit:
         """With their corrections they come to what is owed, rounded once for each period."""
         for home in self._community.members:
             latest = {
-                each.day: each for _, each in self._ledger.accounts.statements(date.min, self._last, home)
+                each.day: each for _, each in self._ledger.settlements.statements(date.min, self._last, home)
             }
             owed = sum(each.owed_millicents for each in latest.values() if not each.shadow) / 1000
             invoiced = sum(invoice.total for _, invoice in self._ledger.invoices.of_home(home))
@@ -55,8 +55,8 @@ class Audit:
 
     def _of_day(self, day):
         ledger = self._ledger
-        traded, places = ledger.days.get(day.date), ledger.days.places(day.date)
-        books, latest = ledger.accounts.settlement(day.date), ledger.accounts.latest(day.date)
+        traded, places = ledger.days.get(day.date), ledger.days.participations(day.date)
+        books, latest = ledger.settlements.settlement(day.date), ledger.settlements.latest(day.date)
         bills = {home: each for home, each in latest.items() if not each.void}
         is_sharing = day.date >= self._community.sharing_from
         if books is None or is_sharing != (traded.market.model == "sharing"):
@@ -71,7 +71,7 @@ class Audit:
         if not paid == books.homes_millicents == books.operator_millicents + books.grid_millicents:
             yield "What the homes pay is not what the operator and the grid receive."
         # Only the day on which trading began is billed in part.
-        is_opening = traded.negotiation and not ledger.days.negotiated_around(day.date)[0]
+        is_opening = traded.negotiation and not ledger.days.nearest_negotiated_days(day.date)[0]
         first = day.slot_at(min((each.start for each in bills.values()), default=day.start))
         if is_opening and not bills and day.date - ONE_DAY not in self._days:
             first = traded.first_slot

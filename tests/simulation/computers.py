@@ -7,7 +7,7 @@ from unittest import mock
 
 from common.forecast import typical_pv
 from common.meter.meter import Reading
-from common.protocol.codec import from_home
+from common.protocol.codec import encode_from_home
 from common.protocol.messages import RunningSlot
 from common.storage.database import Database
 from household_agent.daemon.home import open_home
@@ -196,4 +196,4 @@ class Gateway(Computer):
             self.trusted_starts.update(starts)
         if self.settings.report_running_slot:
             load = RunningSlot(start=starts[-1], seconds=step, net_wh=round(kwh * 1000))
-            self.link.publish([from_home(self.settings.topics, self.settings.home, load)])
+            self.link.publish([encode_from_home(self.settings.topics, self.settings.home, load)])

@@ -26,13 +26,13 @@ def _billed_again(world, ledger, leaver):
     if settings.tariff.kind == "calibrated" and settings.market.model != "sharing":
         # Repricing would calibrate it anew, to the homes that remain.
         for day in ledger.days.between(date.min, last):
-            ledger.accounts.unsettle(day)
+            ledger.settlements.unsettle(day)
     else:
         reprice_days(settings, ledger, settler, date.min, last)
     settler.catch_up()
     money = {
         (each.day, "the leaver" if home == leaver else home): each.total_millicents
-        for home, each in ledger.accounts.statements(date.min, last)
+        for home, each in ledger.settlements.statements(date.min, last)
     }
-    settlements = ledger.accounts.settlements(date.min, last)
+    settlements = ledger.settlements.settlements(date.min, last)
     return money | {(each.day, "the operator"): each.operator_millicents for each in settlements}

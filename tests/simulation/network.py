@@ -25,7 +25,7 @@ class MemoryLink:
         if self._will:
             self._broker.route(self._will)
 
-    def listen_to(self, topics):
+    def set_subscriptions(self, topics):
         self.topics = set(topics)
 
     def publish(self, messages):

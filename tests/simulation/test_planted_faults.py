@@ -89,7 +89,7 @@ FAULTS = {
     ),
     forgets_its_answers: ("household_agent.records.trades:TradeRepository.recent_positions", "contract", 41),
     trusts_any_clock: (
-        "household_agent.metering.clock_monitor:ClockMonitor.is_vouched_for",
+        "household_agent.metering.clock_monitor:ClockMonitor.is_confirmed",
         "never passed",
         15,
     ),

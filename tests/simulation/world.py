@@ -5,7 +5,7 @@ from collections import Counter
 from datetime import time
 
 from common.days import ONE_DAY, dates_between
-from operator_agent.trading.timetable import first_open_day
+from operator_agent.trading.timetable import first_day_too_recent_to_settle
 from tests.simulation.community import Community
 from tests.simulation.computers import Gateway, Server
 from tests.simulation.network import MemoryBroker
@@ -144,15 +144,15 @@ class World:
 
     def _is_anyone_behind(self):
         operator = self.server.daemon
-        accounts, today = operator.ledger.accounts, self.calendar.day_at(self.timeline.now).date
+        accounts, today = operator.ledger.settlements, self.calendar.day_at(self.timeline.now).date
         return (
             operator.trading.day
             or not operator.ledger.days.has(today)
-            or accounts.unsettled(first_open_day(self.calendar, self.timeline.now))
+            or accounts.unsettled(first_day_too_recent_to_settle(self.calendar, self.timeline.now))
             or not all(
                 gateway.daemon.is_up_to_date
                 and gateway.daemon.reporter.clock_monitor.is_trusted
-                and gateway.daemon.records.trades.unbroken_serial() == accounts.last_serial(home)
+                and gateway.daemon.records.trades.last_contiguous_serial() == accounts.last_serial(home)
                 for home, gateway in self.gateways.items()
             )
         )

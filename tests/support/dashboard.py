@@ -6,7 +6,7 @@ from functools import cache
 
 import httpx
 
-from operator_agent.web.access.credentials import Credentials, credentials_file, digest, hash_password
+from operator_agent.web.access.credentials import Credentials, credentials_file, hash_password, hash_secret
 from operator_agent.web.server import Dashboard
 
 PASSWORD, TOKEN = "four plain words here", "a-token-for-scripts"
@@ -14,7 +14,7 @@ _hashed = cache(hash_password)
 
 
 def set_password(settings, password=PASSWORD):
-    credentials = Credentials(password_scrypt=_hashed(password), token_sha256=digest(TOKEN))
+    credentials = Credentials(password_scrypt=_hashed(password), token_sha256=hash_secret(TOKEN))
     credentials_file(settings).write_text(credentials.model_dump_json())
 
 

@@ -110,7 +110,8 @@ class ImportingCommunity:
 
     def latest(self, home=None):
         return {
-            (name, each.day): each for name, each in self.ledger.accounts.statements(date.min, date.max, home)
+            (name, each.day): each
+            for name, each in self.ledger.settlements.statements(date.min, date.max, home)
         }
 
     def owed(self):

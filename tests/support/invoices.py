@@ -48,7 +48,7 @@ class InvoicedStreet(Street):
 
     def owed_cents(self, period):
         """By the latest statements, unrounded."""
-        latest = {(h, s.day): s for h, s in self.ledger.accounts.statements(period.first, period.last)}
+        latest = {(h, s.day): s for h, s in self.ledger.settlements.statements(period.first, period.last)}
         owed = {}
         for (home, _), statement in latest.items():
             owed[home] = owed.get(home, 0) + statement.owed_millicents * (not statement.shadow) / 1000

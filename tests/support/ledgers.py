@@ -14,9 +14,9 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, Members, MembersFile
 from operator_agent.trading.contracts.recording import record_day
 from operator_agent.trading.forecast.day_forecast import forecast_day
-from operator_agent.web.access.credentials import digest
+from operator_agent.web.access.credentials import hash_secret
 from sunpool.generated.neighbourhood import generate_day, home_names
-from sunpool.in_memory import flexibilities, trader_with
+from sunpool.in_memory import fixed_forecast_trader, schedule_at_own_prices
 
 
 def key_of(home):
@@ -41,7 +41,7 @@ class Street:
         self.ledger = Ledger(self.settings)
 
     def enrol(self, keys):
-        members = {home: Member(page_key_sha256=key and digest(key)) for home, key in keys.items()}
+        members = {home: Member(page_key_sha256=key and hash_secret(key)) for home, key in keys.items()}
         draft = self.settings.members_file.with_suffix(".new")
         draft.write_text(Members(homes=members).model_dump_json())
         draft.replace(self.settings.members_file)
@@ -61,9 +61,11 @@ class Street:
             for home, net in zip(self.homes, self.net_kwh(day), strict=False)
             if home not in absent
         }
-        loads = flexibilities(forecast.market, surpluses, needs or {})
-        traders = {home: trader_with(surplus, loads.get(home)) for home, surplus in surpluses.items()}
-        agenda = forecast.agenda(
+        loads = schedule_at_own_prices(forecast.market, surpluses, needs or {})
+        traders = {
+            home: fixed_forecast_trader(surplus, loads.get(home)) for home, surplus in surpluses.items()
+        }
+        agenda = forecast.negotiation_input(
             self.ledger.days.open_negotiation(date, now), first_slot, settings.market.round_seconds
         )
         negotiation, elapsed = Negotiation(agenda, wall_time=now), 0
@@ -80,7 +82,11 @@ class Street:
 
     def meter(self, date, slot_count=None, unread=()):
         """The battery follows its course exactly."""
-        day, meters, course = self.calendar.day(date), self.ledger.meters, self.ledger.days.course(date)
+        day, meters, course = (
+            self.calendar.day(date),
+            self.ledger.meters,
+            self.ledger.days.battery_schedule(date),
+        )
         starts, net = day.slot_starts[:slot_count], self.net_kwh(day)
         with self.ledger.database.transaction():
             for home, kwh in zip(self.homes, net.tolist(), strict=False):
@@ -102,17 +108,17 @@ class Street:
         """What a running daemon would post."""
         now = self.clock.now()
         day = self.calendar.day_at(now)
-        course, slot = self.ledger.days.course(day.date), day.slot_at(now)
+        course, slot = self.ledger.days.battery_schedule(day.date), day.slot_at(now)
         status = {
             "updated_at": now,
             "broker_problem": None,
             "negotiating": None,
-            "level_kwh": course.level_before(slot) if course else self.settings.battery.target_kwh,
+            "level_kwh": course.level_before(slot) if course else self.settings.battery.target_end_level_kwh,
             "setpoint_kw": course.flow_kwh[slot] * 3600 / day.slot_seconds if course else 0,
             "idle_reason": None if course else "There is no plan for this slot.",
             "faults": [],
         }
-        self.ledger.daemon.post_status(DaemonStatus(**status | fields))
+        self.ledger.daemon.save_status(DaemonStatus(**status | fields))
 
     def live(self, first, today, absent=()):
         """Trades and bills from `first` on, and stops at 14:10 on `today` with tomorrow traded."""
@@ -124,6 +130,6 @@ class Street:
         self.trade(today, absent=absent)
         self.meter(today, self.calendar.day(today).slot_at(self.clock.now()))
         self.trade(today + ONE_DAY, absent=absent)
-        self.ledger.daemon.post_presence({h: h not in absent for h in self.homes}, self.clock.now())
+        self.ledger.daemon.save_presence({h: h not in absent for h in self.homes}, self.clock.now())
         self.report()
         return self

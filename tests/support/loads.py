@@ -4,7 +4,7 @@ import contextlib
 
 from pytest import approx
 
-from common.documents import validated
+from common.documents import validate_document
 from household_agent.daemon.trading import Trading
 from household_agent.forecast import HomeForecaster
 from household_agent.records import Records
@@ -37,7 +37,7 @@ def require_sound(schedule, energy_kwh, *, whole_runs=True):
     spells = []
     for run in runs:
         assert window.start <= run.start < run.end <= window.end
-        assert load.least_power_kw - 1e-6 <= run.power_kw <= load.power_kw
+        assert load.lowest_power_kw - 1e-6 <= run.power_kw <= load.power_kw
         if spells and spells[-1][1] == run.start:
             spells[-1][1] = run.end
         else:
@@ -54,7 +54,7 @@ def home_with(folder, loads, name="ash", **more):
     loads = [{"switch": plain_switch(load["name"])} | load for load in loads]
     more = {"local_broker": {"url": "mqtt://127.0.0.1"}} | more
     shared = {"community": "street", "timezone": "Australia/Sydney", "broker": {"url": "mqtt://127.0.0.1"}}
-    return validated(
+    return validate_document(
         HomeSettings, shared | {"home": name, "data_folder": folder, "loads": loads} | more, "home"
     )
 

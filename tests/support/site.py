@@ -95,11 +95,11 @@ class Site:
         powers = []
         for step in range(round(minutes * 60 / STEP_SECONDS)):
             if (kw := load_kw(step * STEP_SECONDS / 60) if callable(load_kw) else load_kw) is not None:
-                self._meter(kw + self.inverter.power_kw * self.settings.dispatch.is_real)
+                self._meter(kw + self.inverter.power_kw * self.settings.dispatch.controls_real_battery)
             self.dispatcher.step()
             self.inverter.run(STEP_SECONDS)
             self.clock.advance(STEP_SECONDS)
-            is_real = self.settings.dispatch.is_real
+            is_real = self.settings.dispatch.controls_real_battery
             powers.append(self.inverter.power_kw if is_real else self.dispatcher.decision.power_kw)
         return np.array(powers)
 
@@ -111,4 +111,6 @@ class Site:
         if now % self.every_seconds == 0:
             self._on_the_way.append((now + self.delay_seconds, payload))
         while self._on_the_way and self._on_the_way[0][0] <= now:
-            self.dispatcher.load_estimator.hear(Message("meter", self._on_the_way.popleft()[1].encode()))
+            self.dispatcher.load_estimator.on_message(
+                Message("meter", self._on_the_way.popleft()[1].encode())
+            )

@@ -38,10 +38,10 @@ def disagreements(ledger, name, records):
     found = list(records.trades.mismatches(date.min))
     for (text,) in ledger.database.rows("SELECT day FROM days UNION SELECT day FROM negotiations"):
         day = date.fromisoformat(text)
-        sent, held = ledger.days.verdict(day, name), records.trades.verdict(day)
+        sent, held = ledger.days.contract_message(day, name), records.trades.verdict(day)
         if (sent if isinstance(sent, BaseContract) else None) != (held.contract if held else None):
             found.append(f"the contract for {day}")
-    billed = [statement for _, statement in ledger.accounts.statements(date.min, date.max, name)]
+    billed = [statement for _, statement in ledger.settlements.statements(date.min, date.max, name)]
     if billed != records.trades.statements(date.min, date.max):
         found.append("the statements")
     chain = sorted((statement.follows, statement.serial) for statement in billed)
@@ -55,8 +55,8 @@ def disagreements(ledger, name, records):
 
 
 def assert_books_balance(ledger, day):
-    books = ledger.accounts.settlement(day)
-    latest = dict(ledger.accounts.statements(day, day)).values()
+    books = ledger.settlements.settlement(day)
+    latest = dict(ledger.settlements.statements(day, day)).values()
     assert (
         sum(statement.total_millicents for statement in latest)
         == books.operator_millicents + books.grid_millicents

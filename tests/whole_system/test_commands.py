@@ -95,7 +95,7 @@ def test_both_sides_print_the_same_statements(mosquitto, tmp_path):
     ) as run:
         run.silent_meters.add("home-02")
         run.advance_to(at(day + ONE_DAY * 2, 1))
-        _, statement = next(run.operator.ledger.accounts.statements(day, day))
+        _, statement = next(run.operator.ledger.settlements.statements(day, day))
     operator = write_operator(tmp_path, mosquitto.url, ["home-01", "home-02"])
     home = write_home(tmp_path / "home-01", mosquitto.url, "home-01")
 

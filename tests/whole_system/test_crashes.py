@@ -53,7 +53,7 @@ def kill_twice_in_a_day(street, today, trapped, kills_broker, in_negotiation, in
     street.wait(lambda: len(ledger.meters.readings(today)) == len(HOMES), "readings")
     street.agree()
     street.clock.move_to(at(tomorrow, 1, 1))
-    street.wait(lambda: street.deaths == deaths + 2 and ledger.accounts.settlement(today), in_settlement)
+    street.wait(lambda: street.deaths == deaths + 2 and ledger.settlements.settlement(today), in_settlement)
     street.agree()
     assert_books_balance(ledger, today)
 
@@ -76,7 +76,7 @@ def test_nothing_is_lost_or_doubled(mosquitto, tmp_path, trapped, kills_broker, 
         street.agree()
         for number, steps in enumerate(days):
             kill_twice_in_a_day(street, FIRST_DAY + ONE_DAY * number, trapped, kills_broker, *steps)
-        statements = [each for _, each in street.ledger.accounts.statements(date.min, date.max, "ash")]
+        statements = [each for _, each in street.ledger.settlements.statements(date.min, date.max, "ash")]
         assert [each.day for each in statements if each.revision == 1] == [
             FIRST_DAY + ONE_DAY * n for n in range(len(days))
         ]

@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from common.billing.statement_export import as_text
-from common.billing.statement_rows import rows_of
+from common.billing.statement_rows import statement_rows
 from common.days import ONE_DAY
 from common.errors import InputError
 from common.meter.meter import Reading
@@ -64,7 +64,9 @@ def test_a_reversed_clamp_is_corrected_and_its_gateway_agrees(mosquitto, tmp_pat
         assert home.records.trades.mismatches(DAY) == [] == run.operator.faults.sentences
         status = " ".join(each.sentence for each in assess_home(home.settings, home.records, run.clock.now()))
         assert "billed as a net import of 24.0 kWh, where the gateway metered -24.0" in status
-        assert "distributor's readings" in as_text(rows_of(("home-02", each) for each in statements), "AUD")
+        assert "distributor's readings" in as_text(
+            statement_rows(("home-02", each) for each in statements), "AUD"
+        )
         unexplained = right.model_copy(update={"distributor_slots": [0]})
         assert "In 47 of its slots" in audit(unexplained, None, dict.fromkeys(starts, -500))
         assert "no slots to check" in audit(right.model_copy(update={"void": True}), None, {})

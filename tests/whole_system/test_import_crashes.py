@@ -66,7 +66,7 @@ def assert_whole(config, net, days, revisions):
         ledger.database.verify()
         owed = {}
         for home in HOMES:
-            chain = ledger.accounts.statements_after(home, 0)
+            chain = ledger.settlements.statements_after(home, 0)
             assert [each.follows for each in chain] == [0, *(each.serial for each in chain[:-1])]
             chain = [each for each in chain if each.day in days]
             assert [each.revision for each in chain if each.day == days[0]] == list(range(1, revisions + 1))

@@ -37,7 +37,7 @@ def test_credits_follow_the_meters_and_the_books_balance(mosquitto, tmp_path):
             assert disagreements(ledger, name, home.records) == home.faults.sentences == []
         for day in DAYS:
             books, plan = assert_books_balance(ledger, day), ledger.days.plan(day)
-            statements = dict(ledger.accounts.statements(day, day))
+            statements = dict(ledger.settlements.statements(day, day))
             outside = books.details.fees_millicents + books.details.site_millicents
             assert books.grid_millicents == outside + sum(s.own_plan_millicents for s in statements.values())
             assert plan.moving_gain > 0
@@ -45,11 +45,11 @@ def test_credits_follow_the_meters_and_the_books_balance(mosquitto, tmp_path):
                 np.sum([h.moved_kwh for h in plan.homes.values() if h.moved_kwh], axis=0)
             )
             for name, statement in statements.items():
-                offered = ledger.days.place(day, name).contract.adjustment_millicents
+                offered = ledger.days.participation(day, name).contract.adjustment_millicents
                 assert offered <= statement.adjustment_millicents <= 0
                 assert statement.total_millicents <= statement.baseline_millicents
                 assert name in scenario.loads or offered == 0
-            paid.append((statements["home-06"], ledger.days.place(day, "home-06").contract))
+            paid.append((statements["home-06"], ledger.days.participation(day, "home-06").contract))
     (honest, contract), _, (unread, unearned) = paid
     assert honest.adjustment_millicents < 0.8 * contract.adjustment_millicents < 0
     assert unearned.adjustment_millicents < unread.adjustment_millicents == 0

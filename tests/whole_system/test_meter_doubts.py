@@ -125,7 +125,7 @@ def test_a_frozen_counters_slots_are_estimated_until_a_file_corrects_them(pair):
 
     starts, readings = range(at(DAY, 6), at(DAY, 12), 1800), pair.home.records.readings
     assert readings.add_imported(Reading(start, 1.5, 0) for start in starts) == 12
-    readings.offer(starts)
+    readings.queue_for_sending(starts)
     pair.start(COUNTER)
     corrected = pair.statement(revision=2)
     assert (sum(corrected.net_wh), corrected.estimated_slots) == (72_000, [])

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from common.billing.statement_export import as_text
-from common.billing.statement_rows import rows_of
+from common.billing.statement_rows import statement_rows
 from common.days import ONE_DAY, dates_between
 from common.mqtt.broker import BrokerSettings
 from common.protocol.paper import Statement
 from common.protocol.sharing import SharingStatement
 from common.tariffs import RetailPlan
-from household_agent.market.audit import audit, other_plan
+from household_agent.market.audit import audit, check_retail_plan
 from household_agent.status.view import view_at
-from operator_agent.monitoring.status.health import assess
+from operator_agent.monitoring.status.health import assess_health
 from operator_agent.settings.members import Member
 from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.sharing import PLANS, TABLES
@@ -49,7 +49,7 @@ def test_a_week_with_a_clock_change(mosquitto, tmp_path):
             assert ledger.days.absences(day) == dict.fromkeys(run.homes)
             assert (books.revision, books.estimated) == (1, False) and books.details.supplied_kwh > 1
             outside = books.details.fees_millicents + books.details.site_millicents
-            for row, (name, statement) in enumerate(ledger.accounts.statements(day, day)):
+            for row, (name, statement) in enumerate(ledger.settlements.statements(day, day)):
                 net = truth.demand_kwh[row] - truth.pv_kwh[row]
                 own = RetailPlan.model_validate(PLANS["flat" if name == "home-02" else "home"]).on(
                     SYDNEY.day(day)
@@ -70,8 +70,8 @@ def test_a_week_with_a_clock_change(mosquitto, tmp_path):
         ):
             assert fault in audit(statement.model_copy(update={field: [99.0] * 46}), contract, {})
         assert "taken amount" in audit(statement.model_copy(update={"taken_millicents": 1}), contract, {})
-        assert other_plan(statement, RetailPlan.model_validate(PLANS["flat"]), SYDNEY) is None
-        assert "import price as 26 cents" in other_plan(statement, RetailPlan(import_price=24), SYDNEY)
+        assert check_retail_plan(statement, RetailPlan.model_validate(PLANS["flat"]), SYDNEY) is None
+        assert "import price as 26 cents" in check_retail_plan(statement, RetailPlan(import_price=24), SYDNEY)
 
 
 def test_a_community_switches_on_a_date_and_keeps_its_old_statements(mosquitto, tmp_path):
@@ -79,9 +79,9 @@ def test_a_community_switches_on_a_date_and_keeps_its_old_statements(mosquitto, 
     with simulate(scenario(mosquitto, tmp_path, at(DAY - ONE_DAY, 20), market=market)) as run:
         run.advance_to(at(DAY + ONE_DAY, 2))
         assert_all_agree(run)
-        statements = list(run.operator.ledger.accounts.statements(date.min, date.max, "home-01"))
+        statements = list(run.operator.ledger.settlements.statements(date.min, date.max, "home-01"))
         assert [type(statement) for _, statement in statements] == [Statement, SharingStatement]
-        text = as_text(rows_of(statements), "AUD")
+        text = as_text(statement_rows(statements), "AUD")
         assert text.index("No battery") < text.index("\n2025-10-04") < text.index("Plan alone")
 
 
@@ -103,18 +103,20 @@ def test_with_no_battery_the_bills_are_owed_and_a_late_reading_moves_the_months_
             return sum(assert_books_balance(ledger, day).details.demand_millicents for day in days) / 1000
 
         def peak_kw(*days):
-            nets = ([s.net_wh for _, s in dict(ledger.accounts.statements(day, day)).items()] for day in days)
+            nets = (
+                [s.net_wh for _, s in dict(ledger.settlements.statements(day, day)).items()] for day in days
+            )
             return max(np.sum(net, axis=0).max() for net in nets) / 500
 
         assert demand_cents(*days[:2]) == pytest.approx(40 * 2 * peak_kw(*days[:2]), abs=0.002)
         assert demand_cents(days[2]) == pytest.approx(40 * peak_kw(days[2]), abs=0.002)
-        statement = dict(ledger.accounts.statements(days[0], days[0]))["home-02"]
+        statement = dict(ledger.settlements.statements(days[0], days[0]))["home-02"]
         assert statement.estimated and not statement.shadow
         assert statement.owed_millicents == statement.total_millicents + 90_000
-        findings = assess(run.operator.settings, ledger, run.clock.now(), is_running=True)
+        findings = assess_health(run.operator.settings, ledger, run.clock.now(), is_running=True)
         assert not any("battery" in finding.sentence for finding in findings)
 
-        unread = dict(ledger.accounts.statements(days[0], days[0]))["home-03"].estimated_slots[0]
+        unread = dict(ledger.settlements.statements(days[0], days[0]))["home-03"].estimated_slots[0]
         ledger.meters.add_readings("home-03", {at(days[0]) + 1800 * unread: 15_000})
         run.advance_to(at(days[-1] + ONE_DAY, 4))
         assert peak_kw(*days[:2]) > 30

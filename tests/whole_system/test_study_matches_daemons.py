@@ -16,7 +16,7 @@ from sunpool.study.period import choose_period
 from sunpool.study.readings import generate_readings
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.rules import StudyRules
-from sunpool.study.trial import conclude
+from sunpool.study.study_day import negotiate_day
 from sunpool.study.workers import Workers
 from tests.support.sharing import PLANS, TABLES
 from tests.support.street import SYDNEY, at
@@ -43,7 +43,7 @@ def test_they_agree_to_the_millicent(model, mosquitto, tmp_path):
         SYDNEY, StudyOptions(homes=HOMES, first_day=FIRST - 2 * ONE_DAY, last_day=LAST)
     )
     period = choose_period(readings, list(readings.homes), HOMES, FIRST, LAST)
-    battery = settings.battery.starting_at(settings.battery.target_kwh)
+    battery = settings.battery.model_starting_at(settings.battery.target_end_level_kwh)
     replay = Replay(period, StudyRules(battery, settings.market, settings.tariff), Workers())
     (studied,) = replay.run(
         [Scenario(settings.market.model, battery, HOMES, period.days, Foresight.HISTORY)], ""
@@ -51,16 +51,16 @@ def test_they_agree_to_the_millicent(model, mosquitto, tmp_path):
 
     with simulate(scenario) as run:
         run.advance_to(at(LAST + ONE_DAY, 1))
-        accounts = run.operator.ledger.accounts
+        accounts = run.operator.ledger.settlements
         for day, settled in zip(dates_between(FIRST, LAST), studied, strict=True):
             statements = [statement for _, statement in accounts.statements(day, day)]
-            assert abs(settled.books.flows.battery_kwh).sum() > 5
-            for statement, bill in zip(statements, settled.books.bills, strict=True):
+            assert abs(settled.settlement.flows.battery_kwh).sum() > 5
+            for statement, bill in zip(statements, settled.settlement.bills, strict=True):
                 assert bill.battery and bill.amounts.items() <= dict(statement).items()
             # A statement rounds each of its parts, and the operator keeps two of them.
             kept = accounts.settlement(day).operator_millicents
-            assert kept == settled.books.operator_millicents(statements)
-            assert kept == pytest.approx(millicents(settled.books.revenue), abs=HOMES + 1)
+            assert kept == settled.settlement.operator_millicents(statements)
+            assert kept == pytest.approx(millicents(settled.settlement.revenue), abs=HOMES + 1)
 
 
 def test_they_follow_the_meter_alike(mosquitto, tmp_path):
@@ -82,7 +82,7 @@ def test_they_follow_the_meter_alike(mosquitto, tmp_path):
         assert all(all(ledger.following.followed(day)) for day in days)
         eve_plan = ledger.days.get(eve.date).plan
         flows = [ledger.meters.battery_flows(day, simulated=True) for day in days]
-        battery = settings.battery.starting_at(ledger.meters.battery_levels(eve, simulated=True)[-1])
+        battery = settings.battery.model_starting_at(ledger.meters.battery_levels(eve, simulated=True)[-1])
 
     readings = generate_readings(
         SYDNEY, StudyOptions(homes=HOMES, first_day=eve.date, last_day=days[-1].date)
@@ -96,8 +96,8 @@ def test_they_follow_the_meter_alike(mosquitto, tmp_path):
     replayed = Scenario(
         settings.market.model, battery, HOMES, period.days, Foresight.HISTORY, dispatch=Dispatch.FOLLOW
     )
-    trials = replay.trials(replayed)
-    studied = replay.run_of(replayed, trials, list(map(conclude, trials)))
+    study_days = replay.study_days(replayed)
+    studied = replay.build_dispatch_run(replayed, study_days, list(map(negotiate_day, study_days)))
     # The daemon has one more plan to learn from: that of the day on which it started.
     history = [replace(each, plan=eve_plan) if each.day == eve else each for each in studied.history]
     for live, dispatched in zip(flows, dispatch(DispatchRun(studied.days, history)), strict=True):

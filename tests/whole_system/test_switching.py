@@ -94,7 +94,7 @@ def test_a_relay_is_switched_through_a_week_with_the_operator_away_for_a_day(mos
             if day == UNTRADED:
                 assert starts == [at(day, 1)], "its own cheapest hours"
             else:
-                (window, *_) = ash.switchboard.pilots[0].wishes.windows(at(day), day, day)
+                (window, *_) = ash.load_manager.controllers[0].overrides.windows(at(day), day, day)
                 agreed = ash.scheduler.schedule(window)
                 assert agreed.is_contracted and len(starts) == 1
                 assert [tank.kwh(start, start + 1800) for start in window.slot_starts] == approx(

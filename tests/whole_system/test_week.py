@@ -12,7 +12,7 @@ from common.days import ONE_DAY, dates_between
 from common.mqtt.broker import BrokerSettings
 from common.readings import ReadOptions
 from household_agent.metering.history_import import import_history
-from operator_agent.monitoring.status.health import assess
+from operator_agent.monitoring.status.health import assess_health
 from operator_agent.settings.members import Member
 from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.street import SYDNEY, assert_books_balance, at, disagreements
@@ -60,8 +60,8 @@ def test_a_week_with_a_clock_change(mosquitto, tmp_path, change, slots, model):
             assert books.grid_millicents / 1000 == pytest.approx(
                 price @ (load - net_kwh[3:].sum(axis=0)), abs=0.01
             )
-            for row, (name, statement) in enumerate(ledger.accounts.statements(day, day)):
-                contract = ledger.days.verdict(day, name)
+            for row, (name, statement) in enumerate(ledger.settlements.statements(day, day)):
+                contract = ledger.days.contract_message(day, name)
                 trade = np.array(contract.trade_kwh)
                 owed = price @ (trade + net_kwh[row]) - trade @ contract.battery_price
                 assert statement.total_millicents - contract.adjustment_millicents == pytest.approx(
@@ -82,17 +82,17 @@ def test_a_real_battery_that_drifts_gets_a_new_course_and_contracts_stand(mosqui
         with simulate(scenario(mosquitto, tmp_path, clock.now(), 3, dispatch=dispatch), clock) as run:
             ledger = run.operator.ledger
             run.advance_to(at(day))
-            contracts = ledger.days.places(day)
+            contracts = ledger.days.participations(day)
             run.advance_to(at(day + ONE_DAY))
-            assert ledger.days.course(day).from_slot > 0
+            assert ledger.days.battery_schedule(day).from_slot > 0
             assert inverter.state()[0] == pytest.approx(5, abs=0.8)
             run.advance_to(at(day + ONE_DAY, 4))
-            assert ledger.days.places(day) == contracts
+            assert ledger.days.participations(day) == contracts
             truth, books = run.metered(day), assert_books_balance(ledger, day)
             assert books.baseline_load_kwh == pytest.approx(
                 (truth.demand_kwh - truth.pv_kwh).sum(axis=0), abs=0.02
             )
-            assert not any(statement.shadow for _, statement in ledger.accounts.statements(day, day))
+            assert not any(statement.shadow for _, statement in ledger.settlements.statements(day, day))
             assert inverter.state()[1] != 0
         assert inverter.state()[1] == 0
 
@@ -107,7 +107,7 @@ def test_missing_readings_give_an_estimate_and_late_ones_a_correction(mosquitto,
         run.silent_meters.clear()
         run.advance_to(at(day + ONE_DAY, 1))
         (first,) = home.records.trades.statements(day, day)
-        assert first.estimated and first.estimated_slots and ledger.accounts.settlement(day).estimated
+        assert first.estimated and first.estimated_slots and ledger.settlements.settlement(day).estimated
 
         truth, export = run.metered(day), tmp_path / "export.csv"
         rows = zip(SYDNEY.day(day).wall_minutes(), truth.demand_kwh[0], truth.pv_kwh[0], strict=True)
@@ -120,7 +120,7 @@ def test_missing_readings_give_an_estimate_and_late_ones_a_correction(mosquitto,
         assert (kept, correction.revision, correction.estimated) == (first, 2, False)
         assert correction.total_millicents != first.total_millicents
         assert assert_books_balance(ledger, day).revision == 2
-        assert len(list(ledger.accounts.statements(day, day, "home-02"))) == 1
+        assert len(list(ledger.settlements.statements(day, day, "home-02"))) == 1
         assert disagreements(ledger, "home-01", home.records) == []
 
 
@@ -157,7 +157,7 @@ def test_a_gateway_that_has_lost_its_records_fetches_its_statements_again(mosqui
 
 def test_a_start_just_before_midnight_is_no_fault(mosquitto, tmp_path):
     with simulate(scenario(mosquitto, tmp_path, at(date(2025, 6, 10), 23, 30))) as run:
-        findings = assess(run.operator.settings, run.operator.ledger, run.clock.now(), is_running=True)
+        findings = assess_health(run.operator.settings, run.operator.ledger, run.clock.now(), is_running=True)
     assert [finding.ok for finding in findings if finding.sentence.startswith("To")][:2] == [None, True]
 
 
@@ -175,7 +175,9 @@ def test_after_the_ledger_is_restored_a_home_gets_new_statements_and_sends_what_
         trades = run.homes["home-01"].records.trades
         assert "had already billed this day" in trades.mismatches(day)[0]
         run.advance_to(at(day + ONE_DAY, 5))
-        billed = [statement for _, statement in run.operator.ledger.accounts.statements(day, day, "home-01")]
+        billed = [
+            statement for _, statement in run.operator.ledger.settlements.statements(day, day, "home-01")
+        ]
         assert trades.statements(day, day) == [original, *billed] and trades.mismatches(day) == []
         assert billed[0].estimated_slots and billed[-1].net_wh == original.net_wh
 

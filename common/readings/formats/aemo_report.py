@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from common.readings.unpacking.sheets import Row, Sheet, trimmed
+from common.readings.unpacking.sheets import Row, Sheet, strip_row
 
 _PRICE_HEADINGS = ["SETTLEMENTDATE", "REGIONID", "RRP"]
 # The cells in which an I or D record gives its table's name and version.
@@ -24,7 +24,7 @@ def aemo_price_table(sheet: Sheet) -> Sheet:
         table: Row = []
         names: Row = []
         for raw in sheet.rows():
-            row = [cell.upper() for cell in trimmed(raw)]
+            row = [cell.upper() for cell in strip_row(raw)]
             if not names and row[:1] == ["I"] and set(row) >= set(_PRICE_HEADINGS):
                 table, names = row[_TABLE_ID_CELLS], row
                 yield _PRICE_HEADINGS

@@ -12,7 +12,7 @@ from common.readings.report import NoReadingsError, Report, quoted_list
 from common.readings.tables.sections import AnotherTableError, split_stacked_tables
 from common.readings.tables.split_dates import join_split_dates
 from common.readings.unpacking.json_records import json_sheet
-from common.readings.unpacking.sheets import Sheet, text_sheet, unwrapped, workbook_sheets
+from common.readings.unpacking.sheets import Sheet, split_single_cell_rows, text_sheet, workbook_sheets
 from common.readings.unpacking.sources import ARCHIVE_ERRORS, Source, Unpacker, text_encoding
 
 # The first bytes of an OLE compound file: an .xls workbook, or an .xlsx workbook with a password.
@@ -23,7 +23,7 @@ XmlReader = Callable[[Source, str, Report], list[Channel]]
 
 
 @contextmanager
-def damage_reported(name: str) -> Iterator[None]:
+def translate_read_errors(name: str) -> Iterator[None]:
     """Convert errors from opening or unpacking the file called `name` into an InputError with advice."""
     try:
         yield
@@ -74,7 +74,7 @@ def read_channels(
 
 def _read_tables(read_table: SheetReader, report: Report, sheet: Sheet) -> list[Channel]:
     """Read the sheet as one table or, if that fails, as several tables stacked vertically."""
-    sheet = join_split_dates(unwrapped(sheet))
+    sheet = join_split_dates(split_single_cell_rows(sheet))
     try:
         return read_table(sheet)
     except (AnotherTableError, NoReadingsError) as error:

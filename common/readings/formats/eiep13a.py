@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from common.errors import InputError
 from common.readings.text.numbers import is_number
-from common.readings.unpacking.sheets import Row, Sheet, trimmed
+from common.readings.unpacking.sheets import Row, Sheet, strip_row
 
 _ICP, _ADJUSTMENT, _METER, _FLOW, _REGISTER, _HOURS, _START, _END, _KWH = 2, 4, 5, 6, 7, 8, 9, 10, 12
 # EIEP13A's flow codes: X is energy taken from the network, and I is energy injected into the network.
@@ -27,7 +27,7 @@ def eiep13a_table(sheet: Sheet) -> Sheet:
     def rows() -> Iterator[Row]:
         header_seen = False
         for number, raw in enumerate(sheet.rows(), 1):
-            row = [cell.upper() for cell in trimmed(raw)] + [""] * (_KWH + 1)
+            row = [cell.upper() for cell in strip_row(raw)] + [""] * (_KWH + 1)
             if row[0] == "HDR" and not header_seen:
                 header_seen = True
                 yield [

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from common.readings.report import Report
 from common.readings.text.dates import looks_like_date
-from common.readings.unpacking.sheets import Row, Sheet, trimmed
+from common.readings.unpacking.sheets import Row, Sheet, strip_row
 
 _HEADINGS = ["entity_id", "type", "unit"]
 # The row types to read. Other rows hold costs, single devices, batteries, gas, or sums of these three types.
@@ -23,7 +23,7 @@ def energy_dashboard_table(sheet: Sheet, report: Report) -> Sheet:
 
     def rows() -> Iterator[Row]:
         yield ["start", "series", "unit", "value"]
-        for number, row in enumerate(map(trimmed, sheet.rows()), 1):
+        for number, row in enumerate(map(strip_row, sheet.rows()), 1):
             if number <= header_row or len(row) < len(_HEADINGS):
                 continue
             entity, kind, unit, *values = row

@@ -18,7 +18,7 @@ from common.readings.tables.dialects import NEM_TIME_ZONE
 from common.readings.text import words
 from common.readings.text.dates import PLAUSIBLE_TIMES, fixed_offset_zone, parse_time
 from common.readings.text.numbers import is_number, parse_number, without_decimal_zero
-from common.readings.unpacking.sheets import Row, Sheet, trimmed
+from common.readings.unpacking.sheets import Row, Sheet, strip_row
 from common.series import MISSING
 
 # Roles by the first letter of the NMI suffix. AEMO names directions from the market's side, so E ('export')
@@ -52,7 +52,7 @@ class Nem12Reader:
 
     def channels(self) -> list[Channel]:
         self._report.describe("This is an AEMO NEM12 file.")
-        for number, row in filter(itemgetter(1), enumerate(map(trimmed, self._sheet.rows()), 1)):
+        for number, row in filter(itemgetter(1), enumerate(map(strip_row, self._sheet.rows()), 1)):
             try:
                 self._read_record(_restore_codes(row), f"row {number}")
             except ValueError as error:

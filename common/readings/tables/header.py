@@ -15,7 +15,7 @@ from common.readings.tables.dialects import Dialect, dialect_of
 from common.readings.text import words
 from common.readings.text.dates import looks_like_date
 from common.readings.text.numbers import is_blank, is_number
-from common.readings.unpacking.sheets import Cells, Row, Sheet, trimmed
+from common.readings.unpacking.sheets import Cells, Row, Sheet, strip_row
 
 # How far below the header the first dated row may be, allowing for a row of units. Chosen by judgement.
 _MAX_ROWS_BELOW_HEADER = 3
@@ -79,7 +79,7 @@ class Header:
         return next((column for column in self.columns if str(column.index + 1) == name), None)
 
     def is_repeated_by(self, row: Cells) -> bool:
-        pairs = zip_longest(map(words.normalise_unspaced, trimmed(row)), self.headings)
+        pairs = zip_longest(map(words.normalise_unspaced, strip_row(row)), self.headings)
         return bool(self.row) and all(cell == heading for cell, heading in pairs)
 
     def require_column(self, name: str, option: str) -> Column:

@@ -27,7 +27,7 @@ from common.readings.tables.time_columns import TimeLayout
 from common.readings.tables.totals import StatedTotals
 from common.readings.text import words
 from common.readings.text.numbers import is_number, without_decimal_zero
-from common.readings.unpacking.sheets import Cells, Row, trimmed
+from common.readings.unpacking.sheets import Cells, Row, strip_row
 
 # Limits memory if the wrong column is taken to name homes. Chosen by judgement, far above any community.
 MAX_CHANNELS = 100_000
@@ -180,7 +180,7 @@ class TableReader:
 
         Raise InputError if the row is malformed.
         """
-        row = trimmed(raw)
+        row = strip_row(raw)
         if not any(row[self._header.columns[0].index : self._header.columns[-1].index + 1]):
             return None
         time_column = self._timing.stamp.date.index

@@ -9,7 +9,7 @@ from common.readings.text import words
 from common.readings.text.dates import looks_like_date
 from common.readings.text.numbers import is_number
 from common.readings.text.role_words import role_of
-from common.readings.unpacking.sheets import Cells, Row, Sheet, trimmed
+from common.readings.unpacking.sheets import Cells, Row, Sheet, strip_row
 
 # Each set of headings costs another pass over the sheet. The limit was chosen by judgement.
 MAX_DISTINCT_HEADERS = 10
@@ -29,7 +29,7 @@ class AnotherTableError(InputError):
 
 def parse_header_row(row: Cells, time_column: int) -> Headings | None:
     """Return the row's normalised headings if it is a header with times in `time_column`, or else None."""
-    cells = trimmed(row)
+    cells = strip_row(row)
     if len(cells) <= max(time_column, 1) or looks_like_date(cells[time_column]):
         return None
     if not words.TIME.found_in(cells[time_column]) or any(is_number(c) or looks_like_date(c) for c in cells):

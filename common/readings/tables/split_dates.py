@@ -8,7 +8,7 @@ from itertools import pairwise
 from common.readings.text import words
 from common.readings.text.dates import looks_like_date, time_of_day
 from common.readings.text.numbers import without_decimal_zero
-from common.readings.unpacking.sheets import Row, Sheet, trimmed
+from common.readings.unpacking.sheets import Row, Sheet, strip_row
 
 _DATE_PARTS = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE)
 # How many rows at the top are searched for these layouts. Chosen by judgement.
@@ -43,7 +43,7 @@ def _rows_under_dates(sheet: Sheet) -> Iterator[Row]:
     """Yield the rows with each time of day prefixed by the most recent date row."""
     date = ""
     for row in sheet.rows():
-        if _is_lone_date(trimmed(row)):
+        if _is_lone_date(strip_row(row)):
             date = row[0].strip()
             yield []
         elif date and row and time_of_day(row[0].strip()) is not None:

@@ -59,7 +59,7 @@ class Sheet:
         cells = 0
         numbered = dropwhile(lambda pair: not pair[1], enumerate(self.rows(), 1))
         for number, row in islice(numbered, 10 * _HEAD_ROWS):
-            if row := trimmed(row):
+            if row := strip_row(row):
                 head.append((number, row))
                 cells += len(row)
             if len(head) >= _HEAD_ROWS or (cells > _HEAD_CELLS and len(head) >= 30):
@@ -67,7 +67,7 @@ class Sheet:
         return head
 
 
-def trimmed(row: Cells) -> Row:
+def strip_row(row: Cells) -> Row:
     """Return the row with each cell stripped of whitespace, and without trailing empty cells."""
     cells = [cell.strip() for cell in row]
     while cells and not cells[-1]:
@@ -84,7 +84,7 @@ def text_sheet(source: Source, encoding: str) -> Sheet:
     return Sheet(source.name, source.part, partial(_delimited_rows, source, encoding, separator), separator)
 
 
-def unwrapped(sheet: Sheet) -> Sheet:
+def split_single_cell_rows(sheet: Sheet) -> Sheet:
     """Split the rows again if each is a single cell.
 
     A spreadsheet saves a file like that after opening it with the wrong separator.
@@ -95,7 +95,7 @@ def unwrapped(sheet: Sheet) -> Sheet:
 
     def rows() -> Iterator[Row]:
         for number, row in enumerate(sheet.rows(), 1):
-            line = sheet.separator.join(trimmed(row))
+            line = sheet.separator.join(strip_row(row))
             try:
                 yield next(csv.reader([line], delimiter=separator, skipinitialspace=True))
             except csv.Error:

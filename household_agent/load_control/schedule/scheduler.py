@@ -75,7 +75,7 @@ class Scheduler:
         loads = Flexibility(
             surplus_kwh, needs, self._connection_limit_kwh, f"{self._settings.home} {offer.day}", labels
         )
-        return loads.at_own_prices(Prices(*(series[-len(starts) :] for series in prices)))
+        return loads.with_standalone_schedule(Prices(*(series[-len(starts) :] for series in prices)))
 
     def _label(self, window: Window) -> str:
         """Return a key made of everything that the window's schedule depends on.
@@ -84,7 +84,7 @@ class Scheduler:
         matches.
         """
         load = window.load
-        terms = window.start, window.end, load.power_kw, load.least_power_kw, load.min_run_minutes
+        terms = window.start, window.end, load.power_kw, load.lowest_power_kw, load.min_run_minutes
         return " ".join(
             [load.name, *(repr(float(n)) for n in (*terms, self._records.loads.wanted_kwh(window)))]
         )
@@ -101,7 +101,9 @@ class Scheduler:
             prices, spare = self._prices_and_spare_kwh(window, forecast_day)
             need = window.need(repository.wanted_kwh(window), window.slot_starts)
             slot_kwh = (
-                Flexibility(list(spare), [need], self._connection_limit_kwh).at_own_prices(prices).first[0]
+                Flexibility(list(spare), [need], self._connection_limit_kwh)
+                .with_standalone_schedule(prices)
+                .first[0]
             )
             repository.set_standalone_schedule(window, label, slot_kwh)
         return LoadSchedule(window, slot_kwh)

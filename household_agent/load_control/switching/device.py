@@ -49,7 +49,7 @@ class Device:
             if not power_kw and self.sample_kw:
                 self.sample_kw = 0.0
         if (power_kw, is_connected) != (self.commanded_kw, self._is_connected):
-            self._repeat_timer.hasten()
+            self._repeat_timer.make_due()
         self.commanded_kw, self._is_connected = power_kw, is_connected
         if not (is_connected and self._repeat_timer.is_due()):
             return []

@@ -23,9 +23,9 @@ def build_entities(controller: LoadController, now: float, system_now: float) ->
     `now` is the best estimate of the true time. `system_now` is the gateway's uncorrected clock, which boosts
     use because the command line sets them by that clock too.
     """
-    load, wishes, device = controller.load, controller.wishes, controller.device
-    window = wishes.window(now)
-    wanted_kwh = wishes.repository.wanted_kwh(window)
+    load, overrides, device = controller.load, controller.overrides, controller.device
+    window = overrides.window(now)
+    wanted_kwh = overrides.repository.wanted_kwh(window)
     start = (
         controller.next_start
         and datetime.fromtimestamp(controller.next_start // 60 * 60, UTC).isoformat().encode()
@@ -45,7 +45,7 @@ def build_entities(controller: LoadController, now: float, system_now: float) ->
         entity("received", "sensor", number(round(controller.tally.kwh_in(window), 1)), **kwh),
         entity("start", "sensor", start or UNKNOWN, device_class="timestamp"),
         entity("problem", "binary_sensor", flag(has_problem), device_class="problem"),
-        entity("boost", "switch", flag(wishes.boost_ends(system_now) is not None)),
+        entity("boost", "switch", flag(overrides.boost_ends(system_now) is not None)),
         entity("skip", "switch", flag(not wanted_kwh)),
         entity(
             "need",
@@ -60,9 +60,9 @@ def build_entities(controller: LoadController, now: float, system_now: float) ->
     ]
 
 
-def apply_command(wishes: Overrides, control: str, payload: bytes, now: float, system_now: float) -> None:
+def apply_command(overrides: Overrides, control: str, payload: bytes, now: float, system_now: float) -> None:
     """Apply a boost, skip or need command from Home Assistant. Raise InputError if its payload is invalid."""
-    name, windows = wishes.load.name, [wishes.window(now)]
+    name, windows = overrides.load.name, [overrides.window(now)]
     if control == "need":
         try:
             energy_kwh = parse_number(payload, "", 1)
@@ -70,12 +70,12 @@ def apply_command(wishes: Overrides, control: str, payload: bytes, now: float, s
             energy_kwh = None
         if energy_kwh is None:
             raise InputError(f"The need of {name} is a number of kWh.")
-        wishes.need(windows, energy_kwh, now)
+        overrides.set_need(windows, energy_kwh, now)
     elif payload not in (flag(True), flag(False)):
         raise InputError(f"The {control} of {name} is ON or OFF.")
     elif control == "boost":
-        wishes.boost(system_now, None if payload == flag(True) else 0)
+        overrides.boost(system_now, None if payload == flag(True) else 0)
     elif payload == flag(True):
-        wishes.need(windows, 0, now)
-    elif not wishes.repository.wanted_kwh(windows[0]):
-        wishes.need(windows, None, now)
+        overrides.set_need(windows, 0, now)
+    elif not overrides.repository.wanted_kwh(windows[0]):
+        overrides.set_need(windows, None, now)

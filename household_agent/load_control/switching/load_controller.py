@@ -3,7 +3,7 @@
 import logging
 import math
 
-from common.clock import EARLIEST_PLAUSIBLE, Clock
+from common.clock import EARLIEST_PLAUSIBLE_TIME, Clock
 from common.findings import Finding
 from common.mqtt.message import Message
 from common.service import Faults
@@ -27,11 +27,11 @@ _UNKNOWN_TIME_RESERVE_SECONDS = 3 * 3600
 
 
 class LoadController:
-    def __init__(self, wishes: Overrides, scheduler: Scheduler, clock: Clock, faults: Faults) -> None:
-        self.load, self.wishes = wishes.load, wishes
+    def __init__(self, overrides: Overrides, scheduler: Scheduler, clock: Clock, faults: Faults) -> None:
+        self.load, self.overrides = overrides.load, overrides
         self._scheduler, self._clock, self._faults = scheduler, clock, faults
         self.device = Device(self.load, clock)
-        self.tally = EnergyTally(self.load.name, wishes.repository, wishes.settings.calendar)
+        self.tally = EnergyTally(self.load.name, overrides.repository, overrides.settings.calendar)
         self.next_start: float | None = None
         self._activity = "is starting"
         self._follower: ScheduleFollower | None = None
@@ -76,13 +76,13 @@ class LoadController:
         return [Finding(None, f"{self.load.name} {self._activity}."), *self.device.findings()]
 
     def _choose_power_kw(self, now: float, is_time_known: bool) -> float:
-        if self.wishes.boost_ends(self._clock.now()):
+        if self.overrides.boost_ends(self._clock.now()):
             self._activity, self._run_began_at = "is running at full power", -math.inf
             return self.load.power_kw
-        if now < EARLIEST_PLAUSIBLE and self.device.fail_safe_kw:
+        if now < EARLIEST_PLAUSIBLE_TIME and self.device.fail_safe_kw:
             self._activity = "is left on, since the clock has not been set"
             return self.device.fail_safe_kw
-        window = self.wishes.window(now)
+        window = self.overrides.window(now)
         if now < window.start:
             self._activity = "waits for its window"
             return 0.0
@@ -91,7 +91,7 @@ class LoadController:
         )
 
     def _power_in_window_kw(self, window: Window, now: float, reserve_seconds: float) -> float:
-        load, repository, present_kw = self.load, self.wishes.repository, self.device.commanded_kw
+        load, repository, present_kw = self.load, self.overrides.repository, self.device.commanded_kw
         received_kwh, wanted_kwh = self.tally.kwh_in(window), repository.wanted_kwh(window)
         full_after = load.switch and load.switch.full_after_minutes
         if full_after and received_kwh < wanted_kwh and self.device.idle_seconds >= full_after * 60:
@@ -103,7 +103,7 @@ class LoadController:
         power_kw = self._follower.power_kw(remaining_kwh, now, present_kw, self._faults)
         run_seconds = self._clock.monotonic() - self._run_began_at
         if present_kw and not power_kw and wanted_kwh and run_seconds < load.min_run_minutes * 60:
-            power_kw = load.least_power_kw
+            power_kw = load.lowest_power_kw
         if not present_kw and window.end - now < _MIN_DWELL_SECONDS:
             power_kw = 0.0
         schedule = self._follower.schedule
@@ -112,7 +112,7 @@ class LoadController:
             self._activity = f"is running, by {hours}"
         elif remaining_kwh > DONE_TOLERANCE_KWH:
             self.next_start = self._follower.next_start(remaining_kwh, now)
-            self._activity = f"runs next on {self.wishes.wall(self.next_start)}, by {hours}"
+            self._activity = f"runs next on {self.overrides.format_local_time(self.next_start)}, by {hours}"
         else:
             self._activity = "needs no more in this window"
         return power_kw

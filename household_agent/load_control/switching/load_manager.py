@@ -35,16 +35,16 @@ class LoadManager:
     ) -> None:
         self._settings, self._clock_monitor, self._faults = settings, clock_monitor, faults
         self._clock, self._save_timer = clock, IntervalTimer(_SAVE_SECONDS, clock)
-        self.pilots = [
+        self.controllers = [
             LoadController(Overrides(load, settings, records.loads), scheduler, clock, faults)
             for load in settings.enabled_loads
         ]
         self._controls = {
             f"{settings.sensors_topic}/{entities.key(controller.load, control)}/set": (
-                controller.wishes,
+                controller.overrides,
                 control,
             )
-            for controller in self.pilots
+            for controller in self.controllers
             for control in entities.CONTROLS
             if settings.home_assistant.enabled
         }
@@ -53,13 +53,15 @@ class LoadManager:
     def topics(self) -> list[str]:
         return [
             *self._controls,
-            *(topic for controller in self.pilots for topic in controller.device.interface.topics),
+            *(topic for controller in self.controllers for topic in controller.device.interface.topics),
         ]
 
     def wills(self) -> dict[str, Message]:
         """Return each load's MQTT last will, keyed by the load's name."""
         return {
-            controller.load.name: will for controller in self.pilots if (will := controller.device.will())
+            controller.load.name: will
+            for controller in self.controllers
+            if (will := controller.device.will())
         }
 
     def hear(self, message: Message) -> bool:
@@ -68,7 +70,7 @@ class LoadManager:
         Retained commands are ignored, because they are old.
         """
         now = self._clock_monitor.corrected_now()
-        for controller in self.pilots:
+        for controller in self.controllers:
             if message.topic in controller.device.interface.topics:
                 controller.count_energy(now)
                 controller.device.hear(message)
@@ -85,16 +87,16 @@ class LoadManager:
         now, is_time_known = self._clock_monitor.corrected_now(), self._clock_monitor.is_time_known
         if is_time_known and not self._was_time_known:
             with self._faults.during("recording the loads"):
-                for controller in self.pilots:
+                for controller in self.controllers:
                     controller.tally.forget_after(now)
         self._was_time_known = is_time_known
         messages = [
             message
-            for controller in self.pilots
+            for controller in self.controllers
             for message in controller.step(now, is_time_known, is_connected)
         ]
         if (
-            any(self._needs_saving(controller, now) for controller in self.pilots)
+            any(self._needs_saving(controller, now) for controller in self.controllers)
             and self._save_timer.is_due()
         ):
             self._save()
@@ -102,23 +104,23 @@ class LoadManager:
 
     def leave(self) -> list[Message]:
         """Save the energy used, and return the messages that put every device in its fail-safe state."""
-        for controller in self.pilots:
+        for controller in self.controllers:
             controller.count_energy(self._clock_monitor.corrected_now())
         self._save()
         return [
             message
-            for controller in self.pilots
+            for controller in self.controllers
             for message in controller.device.command_messages(controller.device.fail_safe_kw)
         ]
 
     def findings(self) -> list[Finding]:
-        return [finding for controller in self.pilots for finding in controller.findings()]
+        return [finding for controller in self.controllers for finding in controller.findings()]
 
     def entities(self) -> list[Entity]:
         now = self._clock_monitor.corrected_now()
         return [
             each
-            for controller in self.pilots
+            for controller in self.controllers
             for each in entities.build_entities(controller, now, self._clock.now())
         ]
 
@@ -130,5 +132,5 @@ class LoadManager:
 
     def _save(self) -> None:
         with self._faults.during("recording the loads"):
-            for controller in self.pilots:
+            for controller in self.controllers:
                 controller.tally.save()

@@ -58,7 +58,7 @@ class Overrides:
             raise InputError(f"{self.load.name} has no window {span} that is still to close. Check the day.")
         return windows
 
-    def need(self, windows: list[Window], energy_kwh: float | None, now: float) -> None:
+    def set_need(self, windows: list[Window], energy_kwh: float | None, now: float) -> None:
         """Set the energy needed in `windows`.
 
         None restores the usual energy. Zero skips the windows, and also ends a boost if the first one is
@@ -89,13 +89,13 @@ class Overrides:
         ends = self.repository.boost_ends(self.load.name)
         return ends if ends and 0 < ends - now <= MAX_BOOST_MINUTES * 60 else None
 
-    def progress(self, window: Window, now: float) -> str:
+    def describe_progress(self, window: Window, now: float) -> str:
         """Describe how much energy the load has had in `window`.
 
         The figure may be up to one slot out of date.
         """
         name, wanted_kwh = self.load.name, self.repository.wanted_kwh(window)
-        span = f"from {self.wall(window.start)} to {self.wall(window.end)}"
+        span = f"from {self.format_local_time(window.start)} to {self.format_local_time(window.end)}"
         received_kwh = sum(self.repository.use(name, window.start, window.end).values())
         if not wanted_kwh:
             return f"{name} skips its window {span}."
@@ -109,6 +109,6 @@ class Overrides:
             wanted_kwh - received_kwh > room_kwh
         )
 
-    def wall(self, instant: float) -> str:
+    def format_local_time(self, instant: float) -> str:
         moment = datetime.fromtimestamp(instant, self.settings.calendar.zone)
         return f"{moment:%a} {moment.day} {moment:%b %H:%M}"

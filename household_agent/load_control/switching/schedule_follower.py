@@ -64,7 +64,7 @@ class ScheduleFollower:
             original = self._scheduler.schedule(self._window)
             if original != self._original:
                 self._original = self.schedule = original
-                self._reschedule_timer.hasten()
+                self._reschedule_timer.make_due()
         assert self.schedule is not None
         planned_kwh = self.schedule.energy_kwh(now)
         drift_seconds = abs(planned_kwh - remaining_kwh) / self._window.load.power_kw * 3600

@@ -12,16 +12,16 @@ from datetime import date
 from common.clock import Clock
 from common.days import ONE_DAY, dates_between
 from common.errors import InputError, SunpoolError
-from common.text.currencies import decimals_of
-from common.text.formatting import count_of, listed
+from common.text.currencies import currency_decimals
+from common.text.formatting import count_of, format_list
 from operator_agent.accounts.invoices.drafting import DraftInvoices, draft_invoices
-from operator_agent.accounts.invoices.typeface import unprintable
+from operator_agent.accounts.invoices.typeface import unprintable_characters
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Closing, Invoice, Period
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import read_members
-from operator_agent.trading.timetable import first_open_day
+from operator_agent.trading.timetable import first_day_too_recent_to_settle
 
 _MAX_PERIOD_DAYS = 366  # a leap year
 # Chosen by judgement: a retry is needed only when two commands change the invoices at the same time.
@@ -45,7 +45,7 @@ def invoice_period(
     """
     if (period.last - period.first).days >= _MAX_PERIOD_DAYS:
         raise InputError(f"{period} is over the limit of {_MAX_PERIOD_DAYS} days. Choose a shorter period.")
-    repository, open_day = ledger.invoices, first_open_day(settings.calendar, clock.now())
+    repository, open_day = ledger.invoices, first_day_too_recent_to_settle(settings.calendar, clock.now())
     for _ in range(_MAX_ATTEMPTS):
         closings = repository.closings()
         if stored := _find_closing(period, closings):
@@ -62,7 +62,7 @@ def invoice_period(
             issued_on=settings.calendar.day_at(clock.now()).date,
             community=settings.community,
             currency=settings.currency,
-            decimals=decimals_of(settings.currency),
+            decimals=currency_decimals(settings.currency),
             terms=settings.invoice,
         )
         draft = draft_invoices(ledger, closing, read_members(settings.members_file).everyone)
@@ -79,7 +79,7 @@ def invoice_period(
         if not (final and draft.invoices):
             return InvoiceRun(closing, draft.invoices, False, warnings)
         with ledger.database.transaction():
-            if repository.closings() == closings and repository.waiting_entries() == draft.entries:
+            if repository.closings() == closings and repository.uninvoiced_entries() == draft.entries:
                 return InvoiceRun(closing, _number_and_store(ledger, closing, draft), True, warnings)
     raise SunpoolError("Other commands keep changing the invoices. Let them finish, and run this again.")
 
@@ -108,7 +108,7 @@ def _number_and_store(ledger: Ledger, closing: Closing, draft: DraftInvoices) ->
 def _warn_about_days(ledger: Ledger, period: Period, draft: DraftInvoices, open_day: date) -> Iterator[str]:
     if period.last >= open_day:
         yield f"{period} has not ended, so this draft is not complete."
-    settled = {each.day for each in ledger.accounts.settlements(period.first, period.last)}
+    settled = {each.day for each in ledger.settlements.settlements(period.first, period.last)}
     if missing := sorted(set(dates_between(period.first, min(period.last, open_day - ONE_DAY))) - settled):
         yield (
             f"The ledger has nothing for {_format_days(missing)}. "
@@ -145,9 +145,9 @@ def _warn_about_details(closing: Closing, invoices: Sequence[Invoice]) -> Iterat
     texts: Mapping[str, str] = {
         each.home: repr(each.addressee) + "".join(line.text for line in each.lines) for each in invoices
     } | {"[invoice]": "".join(value for _, value in terms if isinstance(value, str))}
-    if with_missing_glyphs := [owner for owner, text in texts.items() if unprintable(text)]:
+    if with_missing_glyphs := [owner for owner, text in texts.items() if unprintable_characters(text)]:
         yield (
-            f"The PDFs cannot show some letters of {listed(with_missing_glyphs)}, "
+            f"The PDFs cannot show some letters of {format_list(with_missing_glyphs)}, "
             "and have \N{REPLACEMENT CHARACTER} for them. Write those in a European script."
         )
 
@@ -157,4 +157,4 @@ def _format_days(days: Sequence[date]) -> str:
 
 
 def _format_homes(homes: Sequence[str]) -> str:
-    return f"{count_of(len(homes), 'home')} ({listed(homes)})"
+    return f"{count_of(len(homes), 'home')} ({format_list(homes)})"

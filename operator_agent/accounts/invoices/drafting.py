@@ -17,8 +17,8 @@ from operator_agent.ledger.invoice_records import (
     Invoice,
     InvoicedDay,
     Item,
-    Kind,
     Line,
+    LineKind,
     ManualEntry,
     Usage,
 )
@@ -48,9 +48,11 @@ def draft_invoices(ledger: Ledger, closing: Closing, members: Mapping[str, Membe
     for earlier in ledger.invoices.closings():
         if earlier.period < closing.period:
             drafter.add_corrections(earlier)
-    entries = ledger.invoices.waiting_entries()
+    entries = ledger.invoices.uninvoiced_entries()
     for entry in entries:
-        line = Line(kind=Kind.MANUAL, text=entry.reason, tax_percent=entry.tax_percent, amount=entry.cents)
+        line = Line(
+            kind=LineKind.MANUAL, text=entry.reason, tax_percent=entry.tax_percent, amount=entry.cents
+        )
         drafter.lines[entry.home].append(line)
     invoices = []
     for home, lines in sorted(drafter.lines.items()):
@@ -80,7 +82,7 @@ class _Drafter:
         unbilled_by_home: dict[str, UnbilledItems] = defaultdict(UnbilledItems)
         for day in self._ledger.days.between(closing.period.first, closing.period.last):
             itemiser = Itemiser(self._ledger, day, closing.terms)
-            for home, statement in self._ledger.accounts.latest(day).items():
+            for home, statement in self._ledger.settlements.latest(day).items():
                 if statement.shadow:
                     self.shadow_days.add(day)
                     self._usage_sums[home]["shadow_days"] += 1
@@ -106,7 +108,7 @@ class _Drafter:
         )
         for day in days:
             itemiser, invoiced = Itemiser(self._ledger, day, closed.terms), repository.invoiced_on(day)
-            for home, statement in self._ledger.accounts.latest(day).items():
+            for home, statement in self._ledger.settlements.latest(day).items():
                 if old := invoiced.get(home):
                     if old.revision == statement.revision:
                         continue

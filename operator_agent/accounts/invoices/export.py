@@ -7,10 +7,10 @@ from collections import Counter
 from collections.abc import Sequence
 
 from common.billing import MILLICENTS_PER_CENT
-from common.text.spreadsheet import never_a_formula
+from common.text.spreadsheet import escape_formula
+from operator_agent.accounts.invoices.invoice_text import due_date, invoice_file_name
 from operator_agent.accounts.invoices.lines import tax_bands
-from operator_agent.accounts.invoices.wording import due_date, file_name
-from operator_agent.ledger.invoice_records import Addressee, Closing, Invoice, Kind, Line
+from operator_agent.ledger.invoice_records import Addressee, Closing, Invoice, Line, LineKind
 
 _ENERGY_COLUMNS = ("imported_kwh", "exported_kwh", "taken_kwh", "given_kwh")
 _INVOICE_COLUMNS = ("number", "date", "due", "first_day", "last_day", "home", "name", "address", "currency")
@@ -24,10 +24,10 @@ _AMOUNT_COLUMNS = (
     "manual",
 )
 _COLUMN_BY_KIND = (
-    dict.fromkeys([Kind.TAKEN, Kind.BATTERY_BOUGHT, Kind.GRID_BOUGHT], "energy_bought")
-    | dict.fromkeys([Kind.GIVEN, Kind.BATTERY_SOLD, Kind.GRID_SOLD], "energy_sold")
-    | dict.fromkeys([Kind.GAINS, Kind.FLEXIBILITY], "adjustments")
-    | {Kind.DAILY: "daily_charges", Kind.MEMBERSHIP: "membership", Kind.MANUAL: "manual"}
+    dict.fromkeys([LineKind.TAKEN, LineKind.BATTERY_BOUGHT, LineKind.GRID_BOUGHT], "energy_bought")
+    | dict.fromkeys([LineKind.GIVEN, LineKind.BATTERY_SOLD, LineKind.GRID_SOLD], "energy_sold")
+    | dict.fromkeys([LineKind.GAINS, LineKind.FLEXIBILITY], "adjustments")
+    | {LineKind.DAILY: "daily_charges", LineKind.MEMBERSHIP: "membership", LineKind.MANUAL: "manual"}
 )
 
 
@@ -37,7 +37,7 @@ def as_json(closing: Closing, invoices: Sequence[Invoice], is_final: bool) -> st
         return {
             "number": invoice.number,
             "reference": closing.reference(invoice),
-            "file": file_name(closing, invoice),
+            "file": invoice_file_name(closing, invoice),
             "lines": [line.model_dump(mode="json") for line in invoice.lines],
             "total": invoice.total,
             "tax": sum(band.tax for band in tax_bands(invoice.lines, closing.rounding_unit_cents)),
@@ -75,7 +75,7 @@ def as_csv(closing: Closing, invoices: Sequence[Invoice]) -> str:
         texts = closing.reference(invoice) or "", *map(str, days), invoice.home, addressee.name
         writer.writerow(
             [
-                *map(never_a_formula, (*texts, ", ".join(addressee.address.splitlines()), closing.currency)),
+                *map(escape_formula, (*texts, ", ".join(addressee.address.splitlines()), closing.currency)),
                 *(f"{getattr(invoice.usage, name):.3f}" for name in _ENERGY_COLUMNS),
                 *(f"{cents[name] / 100:.{closing.decimals}f}" for name in amounts),
             ]

@@ -16,7 +16,7 @@ from common.protocol.messages import AnyStatement
 from common.protocol.paper import Statement
 from common.protocol.sharing import SharingStatement
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.invoice_records import Item, Kind
+from operator_agent.ledger.invoice_records import Item, LineKind
 from operator_agent.market.rules.sharing.market import SharingMarket
 from operator_agent.settings.invoice import InvoiceSettings
 
@@ -40,9 +40,11 @@ class Itemiser:
         traded = ledger.days.get(day)
         assert traded
         self._market, self._tax_percent = traded.market, terms.tax_percent
-        self._participations = {} if isinstance(traded.market, SharingMarket) else ledger.days.places(day)
+        self._participations = (
+            {} if isinstance(traded.market, SharingMarket) else ledger.days.participations(day)
+        )
         charge = _daily_share_millicents(terms.membership_charge, day)
-        self._membership_items = [Item(Kind.MEMBERSHIP, terms.tax_percent, 1, charge)] if charge else []
+        self._membership_items = [Item(LineKind.MEMBERSHIP, terms.tax_percent, 1, charge)] if charge else []
 
     def itemise(self, home: str, statement: AnyStatement) -> ItemisedDay:
         if statement.void or statement.shadow:
@@ -67,26 +69,26 @@ class Itemiser:
         plan = self._market.plan_of(home)
         tax, export_tax = plan.tax_percent, plan.export_tax_percent
         items = [
-            _invoice_item(Kind.TAKEN, tax, energy.local_import),
-            _invoice_item(Kind.GIVEN, export_tax, energy.local_export),
-            Item(Kind.FLEXIBILITY, export_tax, 0, statement.adjustment_millicents),
+            _invoice_item(LineKind.TAKEN, tax, energy.local_import),
+            _invoice_item(LineKind.GIVEN, export_tax, energy.local_export),
+            Item(LineKind.FLEXIBILITY, export_tax, 0, statement.adjustment_millicents),
         ]
         if not statement.keeps_retailer:
             daily_charge = statement.daily_charge_millicents
             items += [
-                _invoice_item(Kind.GRID_BOUGHT, tax, energy.grid_import),
-                _invoice_item(Kind.GRID_SOLD, export_tax, energy.grid_export),
-                Item(Kind.DAILY, tax, int(daily_charge != 0), daily_charge),
+                _invoice_item(LineKind.GRID_BOUGHT, tax, energy.grid_import),
+                _invoice_item(LineKind.GRID_SOLD, export_tax, energy.grid_export),
+                Item(LineKind.DAILY, tax, int(daily_charge != 0), daily_charge),
             ]
         return items
 
     def _paper_items(self, statement: Statement, energy: EnergyItems) -> list[Item]:
         return [
-            Item(Kind.GAINS, 0, 0, statement.adjustment_millicents),
-            _invoice_item(Kind.BATTERY_BOUGHT, self._tax_percent, energy.local_import),
-            _invoice_item(Kind.BATTERY_SOLD, 0, energy.local_export),
-            _invoice_item(Kind.GRID_BOUGHT, self._tax_percent, energy.grid_import),
-            _invoice_item(Kind.GRID_SOLD, 0, energy.grid_export),
+            Item(LineKind.GAINS, 0, 0, statement.adjustment_millicents),
+            _invoice_item(LineKind.BATTERY_BOUGHT, self._tax_percent, energy.local_import),
+            _invoice_item(LineKind.BATTERY_SOLD, 0, energy.local_export),
+            _invoice_item(LineKind.GRID_BOUGHT, self._tax_percent, energy.grid_import),
+            _invoice_item(LineKind.GRID_SOLD, 0, energy.grid_export),
         ]
 
     def _network_fee_millicents(self, statement: SharingStatement) -> int:
@@ -96,7 +98,7 @@ class Itemiser:
         return millicents(float(np.maximum(statement.shared_kwh, 0) @ fee))
 
 
-def _invoice_item(kind: Kind, tax_percent: float, energy: EnergyItem) -> Item:
+def _invoice_item(kind: LineKind, tax_percent: float, energy: EnergyItem) -> Item:
     return Item(kind, tax_percent, _quantity_kwh(energy), energy.billed_millicents)
 
 

@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 from common.billing import MILLICENTS_PER_CENT
 from common.billing.rounding import apportion, round_to_units
-from operator_agent.ledger.invoice_records import Item, Kind, Line, Period
+from operator_agent.ledger.invoice_records import Item, Line, LineKind, Period
 
 _LINE_TEXTS = {
-    Kind.TAKEN: "Energy taken from the community",
-    Kind.GIVEN: "Energy given to the community",
-    Kind.BATTERY_BOUGHT: "Energy bought from the battery",
-    Kind.BATTERY_SOLD: "Energy sold to the battery",
-    Kind.GRID_BOUGHT: "Energy bought from the grid",
-    Kind.GRID_SOLD: "Energy sold to the grid",
-    Kind.GAINS: "Sharing of the community's gains",
-    Kind.FLEXIBILITY: "Credit for moving flexible loads",
-    Kind.DAILY: "Daily charge",
-    Kind.MEMBERSHIP: "Membership",
+    LineKind.TAKEN: "Energy taken from the community",
+    LineKind.GIVEN: "Energy given to the community",
+    LineKind.BATTERY_BOUGHT: "Energy bought from the battery",
+    LineKind.BATTERY_SOLD: "Energy sold to the battery",
+    LineKind.GRID_BOUGHT: "Energy bought from the grid",
+    LineKind.GRID_SOLD: "Energy sold to the grid",
+    LineKind.GAINS: "Sharing of the community's gains",
+    LineKind.FLEXIBILITY: "Credit for moving flexible loads",
+    LineKind.DAILY: "Daily charge",
+    LineKind.MEMBERSHIP: "Membership",
 }
-_SALES = (Kind.GIVEN, Kind.BATTERY_SOLD, Kind.GRID_SOLD)
+_SALES = (LineKind.GIVEN, LineKind.BATTERY_SOLD, LineKind.GRID_SOLD)
 
 
 class UnbilledItems:
@@ -28,8 +28,8 @@ class UnbilledItems:
 
     def __init__(self, invoiced_millicents: int = 0) -> None:
         self._invoiced_millicents = invoiced_millicents
-        self._quantities: dict[tuple[Kind, float], float] = defaultdict(float)
-        self._millicents: dict[tuple[Kind, float], int] = defaultdict(int)
+        self._quantities: dict[tuple[LineKind, float], float] = defaultdict(float)
+        self._millicents: dict[tuple[LineKind, float], int] = defaultdict(int)
 
     def add(self, items: Iterable[Item], sign: int = 1) -> None:
         """Add items. With `sign=-1`, subtract items that were billed earlier and have been revised."""
@@ -43,7 +43,7 @@ class UnbilledItems:
         The lines are rounded so that, with the period's earlier invoices, they add up to the period's exact
         sum rounded once. Rounding errors therefore do not accumulate over repeated corrections.
         """
-        keys = sorted(self._millicents, key=lambda key: (list(Kind).index(key[0]), key[1]))
+        keys = sorted(self._millicents, key=lambda key: (list(LineKind).index(key[0]), key[1]))
         exact_millicents = [self._millicents[key] for key in keys]
         unit_millicents, invoiced_millicents = (
             rounding_unit_cents * MILLICENTS_PER_CENT,

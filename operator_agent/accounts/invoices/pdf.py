@@ -9,9 +9,7 @@ from fpdf import FPDF
 from fpdf.enums import TextMode
 
 from common.text.formatting import format_billed_energy, long_date
-from operator_agent.accounts.invoices.lines import tax_bands
-from operator_agent.accounts.invoices.typeface import FAMILY, add_font, to_printable
-from operator_agent.accounts.invoices.wording import (
+from operator_agent.accounts.invoices.invoice_text import (
     describe_saving,
     footnotes,
     format_amount,
@@ -19,6 +17,8 @@ from operator_agent.accounts.invoices.wording import (
     invoice_title,
     payment_instructions,
 )
+from operator_agent.accounts.invoices.lines import tax_bands
+from operator_agent.accounts.invoices.typeface import FAMILY, add_font, to_printable
 from operator_agent.ledger.invoice_records import Addressee, Closing, Invoice
 
 # Lengths are in millimetres, and font sizes in points. The layout was chosen by judgement.

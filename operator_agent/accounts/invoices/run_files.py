@@ -8,8 +8,8 @@ from common.storage.private_files import explain_file_errors, lock_folder, make_
 from operator_agent.accounts.billing_ledger import open_ledger_for_billing
 from operator_agent.accounts.invoices.closing import InvoiceRun, invoice_period
 from operator_agent.accounts.invoices.export import as_csv
+from operator_agent.accounts.invoices.invoice_text import invoice_file_name
 from operator_agent.accounts.invoices.pdf import render
-from operator_agent.accounts.invoices.wording import file_name
 from operator_agent.ledger.invoice_records import Period
 from operator_agent.settings import OperatorSettings
 
@@ -55,7 +55,7 @@ def write_run_files(run: InvoiceRun, folder: Path) -> None:
             # Never overwrite an erased member's PDF. It is the only copy that still has the member's
             # name, and tax law may require the community to keep it.
             if invoice.addressee or not any(folder.glob(f"{closing.reference(invoice)}_*.pdf")):
-                write_file(folder / file_name(closing, invoice), render(closing, invoice), sync=False)
+                write_file(folder / invoice_file_name(closing, invoice), render(closing, invoice), sync=False)
         # The byte order mark tells Excel that the names are in UTF-8.
         table = "\N{BYTE ORDER MARK}" + as_csv(closing, run.invoices)
         write_file(folder / f"{'invoices' if run.is_final else 'draft'}_{label}.csv", table)

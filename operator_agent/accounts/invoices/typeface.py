@@ -35,7 +35,7 @@ def _normalise(text: str) -> str:
     )
 
 
-def unprintable(text: str) -> set[str]:
+def unprintable_characters(text: str) -> set[str]:
     """Return the characters of `text` that the font cannot print."""
     return set(_normalise(text)) - _printable_characters() - {"\n"}
 
@@ -44,7 +44,7 @@ def to_printable(text: str) -> str:
     """Normalise `text`, and substitute U+FFFD for each character that the font cannot print."""
     if text.isascii() and text.isprintable():
         return text
-    return _normalise(text).translate(dict.fromkeys(map(ord, unprintable(text)), _REPLACEMENT))
+    return _normalise(text).translate(dict.fromkeys(map(ord, unprintable_characters(text)), _REPLACEMENT))
 
 
 def add_font(pdf: FPDF, text: str) -> None:
@@ -57,7 +57,7 @@ def add_font(pdf: FPDF, text: str) -> None:
         code // _BLOCK_SIZE for code in set(map(ord, to_printable(text))) - _COMMON_CODE_POINTS - {ord("\n")}
     )
     with tempfile.NamedTemporaryFile(suffix=".ttf") as file:
-        file.write(_cut(blocks))
+        file.write(_font_subset(blocks))
         file.flush()
         pdf.add_font(FAMILY, fname=file.name)
     # Otherwise fontTools would decompile and recompile every glyph when the PDF is saved.
@@ -65,7 +65,7 @@ def add_font(pdf: FPDF, text: str) -> None:
 
 
 @lru_cache(maxsize=64)
-def _cut(blocks: frozenset[int]) -> bytes:
+def _font_subset(blocks: frozenset[int]) -> bytes:
     """Return a font file with only the common characters and these blocks of code points."""
     options = subset.Options(hinting=False, layout_features=[], notdef_outline=True)
     options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH", "kern", "gasp"]

@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from common.documents import read_document, validated
+from common.documents import read_document, validate_document
 from common.errors import InputError
 from common.storage.private_files import explain_file_errors, lock_folder
 from operator_agent.accounts.community_folder import CommunityFolder
@@ -49,7 +49,7 @@ def enrol_homes(folder: CommunityFolder, homes: Iterable[str], **given_fields: o
     """Enrol or update the homes, giving each the same `Member` fields. None values are ignored."""
     changes = {name: value for name, value in given_fields.items() if value is not None}
     for name, value in changes.items():
-        validated(Member, {name: value}, _FLAG_BY_FIELD.get(name, f"--{name.replace('_', '-')}"))
+        validate_document(Member, {name: value}, _FLAG_BY_FIELD.get(name, f"--{name.replace('_', '-')}"))
     return enrol_each(folder, dict.fromkeys(homes, changes))
 
 

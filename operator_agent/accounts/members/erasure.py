@@ -9,7 +9,7 @@ from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.privacy import is_erased
 from operator_agent.settings import OperatorSettings
-from operator_agent.settings.members import Members, read_members, unknown_home
+from operator_agent.settings.members import Members, read_members, unknown_home_error
 
 
 @explain_file_errors()
@@ -26,7 +26,7 @@ def require_erasable(
     if is_erased(home):
         raise InputError(f"{home} is a home that has been erased. What is left of it is the books' own.")
     if home not in members.former and not ledger.privacy.knows(home):
-        raise unknown_home(home, members.everyone, settings.members_file)
+        raise unknown_home_error(home, members.everyone, settings.members_file)
     Settler(settings, ledger, clock).catch_up()
     last_day = members.former[home].last_day if home in members.former else None
     days = [*ledger.privacy.days_of(home)[-1:], *filter(None, [last_day])]

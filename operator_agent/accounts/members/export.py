@@ -2,14 +2,14 @@
 
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
-from operator_agent.settings.members import read_members, unknown_home
+from operator_agent.settings.members import read_members, unknown_home_error
 
 
 def export_member(settings: OperatorSettings, ledger: Ledger, home: str) -> dict[str, object]:
     """Return the home's entry in members.json and all its ledger records, ready to be written as JSON."""
     members = read_members(settings.members_file).everyone
     if home not in members and not ledger.privacy.knows(home):
-        raise unknown_home(home, members, settings.members_file)
+        raise unknown_home_error(home, members, settings.members_file)
     member = members[home].model_dump(mode="json") if home in members else None
     header = {"format": 1, **settings.identity, "currency": settings.currency, "home": home}
-    return {**header, "member": member, **ledger.privacy.held_on(home)}
+    return {**header, "member": member, **ledger.privacy.export_rows(home)}

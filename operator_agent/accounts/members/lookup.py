@@ -7,4 +7,4 @@ from operator_agent.settings.members import read_members
 
 def is_known_home(settings: OperatorSettings, ledger: Ledger, home: str) -> bool:
     """Return whether the home has any statement, or is a current or former member."""
-    return bool(ledger.accounts.last_serial(home)) or home in read_members(settings.members_file).everyone
+    return bool(ledger.settlements.last_serial(home)) or home in read_members(settings.members_file).everyone

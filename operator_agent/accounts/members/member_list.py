@@ -8,11 +8,11 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
-from common.documents import unicode_encoding, validated
+from common.documents import unicode_encoding, validate_document
 from common.errors import InputError
-from common.protocol.topics import valid_name
-from common.readings.formats.detection import damage_reported
-from common.readings.unpacking.sheets import Sheet, trimmed, unwrapped, workbook_sheets
+from common.protocol.topics import check_name
+from common.readings.formats.detection import translate_read_errors
+from common.readings.unpacking.sheets import Sheet, split_single_cell_rows, strip_row, workbook_sheets
 from common.readings.unpacking.sources import Source, Unpacker
 from operator_agent.accounts.members.membership import MemberFields
 from operator_agent.settings.members import Member
@@ -45,9 +45,9 @@ def read_member_list(path: Path) -> tuple[dict[str, MemberFields], list[str]]:
 
     Empty cells are left out, so they do not overwrite a member's existing details.
     """
-    with damage_reported(str(path)):
+    with translate_read_errors(str(path)):
         sheet = _find_member_sheet(path)
-        rows = ((number, cells) for number, row in enumerate(sheet.rows(), 1) if (cells := trimmed(row)))
+        rows = ((number, cells) for number, row in enumerate(sheet.rows(), 1) if (cells := strip_row(row)))
         headings = next((cells for _, cells in rows if "home" in map(_field_for_heading, cells)), [])
         fields = list(map(_field_for_heading, headings))
         if duplicates := [
@@ -133,7 +133,7 @@ def _read_delimited(source: Source) -> Sheet:
 
     sheets = [Sheet(source.name, source.part, partial(rows, each), each) for each in ",;\t|"]
     best = max(sheets, key=_count_known_headings)
-    return best if _count_known_headings(best) else unwrapped(best)
+    return best if _count_known_headings(best) else split_single_cell_rows(best)
 
 
 def _count_known_headings(sheet: Sheet) -> int:
@@ -158,11 +158,11 @@ def _parse_row(cells: list[tuple[str | None, str]], location: str) -> tuple[str,
                 given_fields[field] = _parse_cell(field, cell)
         if "home" not in given_fields:
             raise ValueError("it names no home. Fill that in, or remove the row.")
-        home = valid_name(str(given_fields.pop("home")))
+        home = check_name(str(given_fields.pop("home")))
     except ValueError as error:
         raise InputError(f"{location}: {error}") from None
     given_fields |= {"meters": tuple(meters)} if meters else {}
-    validated(Member, given_fields, location)
+    validate_document(Member, given_fields, location)
     return home, given_fields
 
 

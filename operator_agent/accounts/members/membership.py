@@ -10,7 +10,7 @@ from itertools import combinations
 from typing import Any
 
 from common.days import ONE_DAY
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from operator_agent.accounts.readings.matching import meter_key
 from operator_agent.settings.members import Member, MemberTerms
@@ -25,7 +25,7 @@ def amend_member(home: str, member: Member | None, given_fields: MemberFields) -
     effect, if it is after the day of joining. Terms given without a day correct the latest terms.
     """
     if member is None:
-        return validated(Member, given_fields, home)
+        return validate_document(Member, given_fields, home)
     terms = {name: value for name, value in given_fields.items() if name in MemberTerms.model_fields}
     rest = {name: value for name, value in given_fields.items() if name not in terms}
     fields, day = member.model_dump(), given_fields.get("first_day")
@@ -49,7 +49,7 @@ def amend_member(home: str, member: Member | None, given_fields: MemberFields) -
             if period[name] != old:
                 break
             period[name] = value
-    return validated(Member, fields | rest | {"changes": changes}, home)
+    return validate_document(Member, fields | rest | {"changes": changes}, home)
 
 
 def rejoin_member(home: str, former: Member, given_fields: MemberFields, today: date) -> Member:
@@ -62,11 +62,13 @@ def rejoin_member(home: str, former: Member, given_fields: MemberFields, today: 
     fields = former.model_dump() | {"last_day": None}
     if day <= left + ONE_DAY:
         is_earlier = "first_day" in given_fields and former.first_day and day < former.first_day
-        return amend_member(home, validated(Member, fields, home), given_fields if is_earlier else rest)
+        return amend_member(
+            home, validate_document(Member, fields, home), given_fields if is_earlier else rest
+        )
     fields["breaks"] += ({"first_day": left + ONE_DAY, "last_day": day - ONE_DAY},)
     has_terms = bool(rest.keys() & MemberTerms.model_fields.keys())
     return amend_member(
-        home, validated(Member, fields, home), rest | ({"first_day": day} if has_terms else {})
+        home, validate_document(Member, fields, home), rest | ({"first_day": day} if has_terms else {})
     )
 
 
@@ -79,7 +81,7 @@ def end_membership(home: str, member: Member, last_day: date | None, today: date
         # billed.
         only_day = {"first_day": fields["last_day"], "last_day": fields["last_day"]}
         fields |= only_day | {"breaks": [only_day]}
-    return validated(Member, fields, home)
+    return validate_document(Member, fields, home)
 
 
 def require_unshared_meters(members: Mapping[str, Member]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from common.errors import InputError
-from common.protocol.topics import valid_name
+from common.protocol.topics import check_name
 from common.storage.private_files import write_file
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts
@@ -54,7 +54,7 @@ class Register:
 def validate_home_names(homes: Iterable[str]) -> list[str]:
     """Return the names without duplicates. Raise InputError if one is not a valid name for a home."""
     try:
-        names = list(dict.fromkeys(map(valid_name, homes)))
+        names = list(dict.fromkeys(map(check_name, homes)))
     except ValueError as error:
         raise InputError(str(error)) from None
     if OPERATOR in map(str.lower, names):

@@ -10,7 +10,7 @@ from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.credentials.bundles import archive_bundle
 from operator_agent.accounts.members.membership import end_membership, require_unshared_meters
 from operator_agent.accounts.members.register import Register, validate_home_names
-from operator_agent.settings.members import unknown_home
+from operator_agent.settings.members import unknown_home_error
 
 
 @dataclass(frozen=True)
@@ -47,4 +47,4 @@ def _require_known(register: Register, home: str) -> None:
     # Compare names exactly. On a case-insensitive file system, Path.exists could find another home's bundle.
     bundles = (path.name for path in register.folder.homes.glob("*"))
     if not (home in register.members or register.has_account(home) or home in bundles):
-        raise unknown_home(home, register.members, register.settings.members_file)
+        raise unknown_home_error(home, register.members, register.settings.members_file)

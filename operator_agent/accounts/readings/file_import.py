@@ -13,7 +13,7 @@ from operator_agent.accounts.readings.importing import Importer
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.imports import BATTERY
 from operator_agent.settings import OperatorSettings
-from operator_agent.settings.members import read_members, require_known_plans, unknown_home
+from operator_agent.settings.members import read_members, require_known_plans, unknown_home_error
 
 
 def import_meter_files(
@@ -35,7 +35,7 @@ def import_meter_files(
     members = read_members(settings.members_file).everyone
     require_known_plans(members, settings.plans)
     if home and home not in members:
-        raise unknown_home(home, members, settings.members_file)
+        raise unknown_home_error(home, members, settings.members_file)
     contents = read_meter_files(files, settings.calendar, options)
     importer, meters = Importer(settings, ledger, clock), contents.homes
     if list(meters) == [UNNAMED_HOME] and not importer.matcher.knows(UNNAMED_HOME):

@@ -6,7 +6,7 @@ from datetime import date
 from common.billing import MILLICENTS_PER_CENT
 from common.days import dates_between
 from common.findings import Finding
-from common.text.formatting import count_of, listed, with_code
+from common.text.formatting import count_of, format_list, format_with_currency_code
 from operator_agent.accounts.readings.importing import ImportResult
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.imports import BATTERY
@@ -47,7 +47,7 @@ def report_changes(settings: OperatorSettings, changes: Sequence[StatementChange
         cents = each.correction_millicents / MILLICENTS_PER_CENT
         yield Finding(
             None,
-            f"{each.home}'s energy costs {with_code(abs(cents), settings.currency)} "
+            f"{each.home}'s energy costs {format_with_currency_code(abs(cents), settings.currency)} "
             f"{'more' if cents > 0 else 'less'}, in {count_of(each.corrected_days, 'corrected day')}.",
         )
     if more := len(moved[_MAX_HOMES_SHOWN:]):
@@ -62,11 +62,11 @@ def _report_unfinished_days(
     if absent := sorted(set(dates_between(first, last)) - {each.day for each in traded}):
         yield Finding(
             None,
-            f"Not billed: {listed(map(str, absent))}. "
+            f"Not billed: {format_list(map(str, absent))}. "
             "A day must have ended, and have half of a member's readings.",
         )
-    if unread := ledger.accounts.estimated_days(first, last):
-        homes = listed(f"{home} ({count_of(days, 'day')})" for home, days in unread.items())
+    if unread := ledger.settlements.estimated_days(first, last):
+        homes = format_list(f"{home} ({count_of(days, 'day')})" for home, days in unread.items())
         yield Finding(
             None,
             f"Readings are missing, and so estimated, for {homes}. Import them when they come. "
@@ -86,7 +86,7 @@ def _report_unfinished_days(
     ]:
         yield Finding(
             None,
-            f"Day-ahead prices were missing for {listed(map(str, unpriced))}, which took the "
+            f"Day-ahead prices were missing for {format_list(map(str, unpriced))}, which took the "
             "fall-back prices. Add them to the price file, and run `sunpool operator settle --reprice`.",
         )
 
@@ -96,16 +96,16 @@ def _report_left_out(result: ImportResult) -> Iterator[Finding]:
         yield Finding(
             None,
             "No member has these meters, so they were left out: "
-            f"{listed(map(repr, result.unknown_meters), 20)}. "
+            f"{format_list(map(repr, result.unknown_meters), 20)}. "
             "Give --home, or `sunpool enrol DIR HOME --meter ID`, and import again.",
         )
     if result.days_outside_membership:
-        meters = listed(
+        meters = format_list(
             f"{name!r} ({count_of(days, 'day')})" for name, days in result.days_outside_membership.items()
         )
         yield Finding(None, f"Left out, since they were no member's on those days: {meters}.")
     if result.days_without_readings:
-        meters = listed(
+        meters = format_list(
             f"{name} ({count_of(days, 'day')})" for name, days in result.days_without_readings.items()
         )
         yield Finding(None, f"These meters have no readings yet, and count as zero: {meters}.")
@@ -132,6 +132,7 @@ def _report_gateways(ledger: Ledger, result: ImportResult) -> Iterator[Finding]:
     if disputing := [home for home, each in comparisons if each.difference_wh and home in outdated]:
         yield Finding(
             None,
-            f"The gateways of {listed(disputing)} run Sunpool 1.0, which knows only its own readings, and "
+            f"The gateways of {format_list(disputing)} run Sunpool 1.0, "
+            "which knows only its own readings, and "
             "calls a statement on the distributor's disputed. The bills stand. Upgrade those gateways.",
         )

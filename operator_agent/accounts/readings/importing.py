@@ -26,7 +26,7 @@ from operator_agent.ledger.imports import BATTERY, DayReadings, MeterDay
 from operator_agent.ledger.settlements import StatementChanges
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.settings import OperatorSettings
-from operator_agent.trading.timetable import first_open_day
+from operator_agent.trading.timetable import first_day_too_recent_to_settle
 
 
 @dataclass
@@ -68,7 +68,10 @@ class Importer:
         days = list(self._days_to_import(known, first, last, result))
         for day in days:  # a first pass only checks, so that a bad file stores nothing
             self._collect_day(known, home, day, now, result)
-        checkpoint, first_open = ledger.accounts.mark(), first_open_day(self._settings.calendar, now)
+        checkpoint, first_open = (
+            ledger.settlements.checkpoint(),
+            first_day_too_recent_to_settle(self._settings.calendar, now),
+        )
         channels: dict[str, tuple[bool, bool]] = {}
         for day in days:
             if not (energies := self._collect_day(known, home, day, now, ImportResult())):
@@ -87,17 +90,17 @@ class Importer:
             self._compare(day.date, homes, result)
             self._settler.let_others_write()
         self._settler.catch_up()
-        result.changes = ledger.accounts.changes_since(checkpoint)
+        result.changes = ledger.settlements.changes_since(checkpoint)
         return result
 
     def _days_to_import(
         self, meters: Mapping[str, HomeReadings], first: date, last: date, result: ImportResult
     ) -> Iterator[TradingDay]:
         """Yield the days between `first` and `last` that the files cover, except future and expired days."""
-        calendar, now, closed_before = (
+        calendar, now, expired_before = (
             self._settings.calendar,
             self._clock.now(),
-            self._ledger.privacy.closed_before(),
+            self._ledger.privacy.expired_before(),
         )
         series = [meter.demand_kwh for meter in meters.values() if meter.demand_kwh.values]
         if not series:
@@ -106,7 +109,7 @@ class Importer:
         result.has_future_slots = end > now and last >= calendar.day_at(now).date
         span = max(first, calendar.day_at(start).date), min(last, calendar.day_at(min(end - 1, now)).date)
         for day in dates_between(*span):
-            if day < closed_before:
+            if day < expired_before:
                 result.expired_days += 1
             else:
                 yield calendar.day(day)

@@ -43,7 +43,7 @@ def measure_day(
         readings,
         battery_kwh,
         feeder_kwh if is_metered else None,
-        ledger.accounts.month_before(day.date),
+        ledger.settlements.month_before(day.date),
         imported,
         _reconstruct_erased_homes(ledger, day, latest, readings),
     )
@@ -59,7 +59,7 @@ def _reconstruct_erased_homes(
     remaining_wh = sum_slot_totals(
         (each for home, each in latest.items() if home not in erased_statements), day.slot_count
     )
-    (last,) = ledger.accounts.settlements(day.date, day.date)
+    (last,) = ledger.settlements.settlements(day.date, day.date)
     baseline_kwh = np.array(last.baseline_load_kwh)
     for home, expected_kwh in ledger.days.expected_kwh(day.date).items():
         if home in latest and not latest[home].void:

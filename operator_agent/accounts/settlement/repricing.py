@@ -17,8 +17,8 @@ def reprice_days(
 
     The caller must then settle them.
     """
-    members, closed_before = settler.members(), ledger.privacy.closed_before()
-    days, fully_repriced = ledger.days.between(max(first, closed_before), last), 0
+    members, expired_before = settler.members(), ledger.privacy.expired_before()
+    days, fully_repriced = ledger.days.between(max(first, expired_before), last), 0
     for day in days:
         with ledger.database.transaction():
             traded = ledger.days.get(day)
@@ -31,6 +31,8 @@ def reprice_days(
             "Only the own plans and shares of members with no contract were put right."
         )
         findings.append(Finding(None, sentence))
-    if first < closed_before:
-        findings.append(Finding(None, f"Days before {closed_before} are past readings.keep_days, and stand."))
+    if first < expired_before:
+        findings.append(
+            Finding(None, f"Days before {expired_before} are past readings.keep_days, and stand.")
+        )
     return findings

@@ -6,9 +6,9 @@ from datetime import date
 
 from common.clock import Clock
 from common.days import ONE_DAY
-from common.documents import stamp_of
+from common.documents import file_change_stamp
 from common.mqtt.message import Message
-from common.protocol.codec import to_home
+from common.protocol.codec import encode_to_home
 from common.protocol.messages import AnyStatement
 from common.protocol.paper import Contract
 from common.protocol.sharing import SharingStatement
@@ -22,9 +22,9 @@ from operator_agent.ledger.privacy import is_erased, sum_slot_totals
 from operator_agent.ledger.records import Participation, Settlement, TradedDay
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, members_on, read_members
-from operator_agent.trading.contracts.amendments import admit
-from operator_agent.trading.contracts.untraded import enter_untraded
-from operator_agent.trading.timetable import SETTLE_AFTER_SECONDS, first_open_day
+from operator_agent.trading.contracts.amendments import add_late_members
+from operator_agent.trading.contracts.untraded import record_untraded_day
+from operator_agent.trading.timetable import SETTLE_AFTER_SECONDS, first_day_too_recent_to_settle
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ class Settler:
 
         Days that are affected by a change to a member's dates are marked as unsettled.
         """
-        if (stamp := stamp_of(self._settings.members_file)) != self._members_file_stamp:
+        if (stamp := file_change_stamp(self._settings.members_file)) != self._members_file_stamp:
             self._members = read_members(self._settings.members_file).everyone
             unsettle_changed_days(self._ledger.database, self._members)
             self._members_file_stamp = stamp
@@ -59,7 +59,7 @@ class Settler:
 
     def days_due(self) -> list[date]:
         """Return the unsettled days that have ended, except those settled within `SETTLE_AFTER_SECONDS`."""
-        now, accounts = self._clock.now(), self._ledger.accounts
+        now, accounts = self._clock.now(), self._ledger.settlements
         return [
             day
             for day in self._unsettled_days()
@@ -72,7 +72,7 @@ class Settler:
         while days := self._unsettled_days():
             self.settle(days[0])
             self.let_others_write()
-        while self.close_an_old_day():
+        while self.expire_oldest_day():
             self.let_others_write()
 
     def let_others_write(self) -> None:
@@ -80,18 +80,18 @@ class Settler:
         if is_locked(self._settings.data_folder):
             time.sleep(_WRITER_PAUSE_SECONDS)
 
-    def close_an_old_day(self) -> bool:
+    def expire_oldest_day(self) -> bool:
         """Erase the slots of the oldest day past `readings.keep_days`. Return False if none can be erased."""
         if (keep_days := self._settings.readings.keep_days) is None:
             return False
         ledger, today = self._ledger, self._settings.calendar.day_at(self._clock.now()).date
         last = min([today - ONE_DAY * keep_days, *self._unsettled_days()]) - ONE_DAY
-        if (first := ledger.privacy.closed_before()) > last:
+        if (first := ledger.privacy.expired_before()) > last:
             return False
         day, closings = min([last, *ledger.days.between(first, last)]), ledger.invoices.closings()
         if closings and closings[0].period.first <= day and ledger.invoices.days_to_correct(Period(day, day)):
             return False  # the day's slots are still needed for an invoice
-        ledger.privacy.close_up_to(day)
+        ledger.privacy.expire_slots_up_to(day)
         return True
 
     def settle(self, day: date) -> list[Message]:
@@ -99,29 +99,31 @@ class Settler:
         ledger, statements = self._ledger, {}
         self.members()
         with ledger.database.transaction():
-            if day >= ledger.privacy.closed_before() and (
+            if day >= ledger.privacy.expired_before() and (
                 traded := ledger.days.get(day) or self._record_untraded_day(day)
             ):
                 statements = self._settle(traded)
-            ledger.accounts.mark_settled(day)
+            ledger.settlements.mark_settled(day)
             if statements and not self._sends:
-                ledger.daemon.post_unsent_statements(True)
+                ledger.daemon.set_unsent_statements(True)
         return [
-            to_home(self._settings.topics, home, statement)
+            encode_to_home(self._settings.topics, home, statement)
             for home, statement in statements.items()
             if self._sends and ledger.daemon.can_read(home, statement)
         ]
 
     def _unsettled_days(self) -> list[date]:
         self.members()
-        return self._ledger.accounts.unsettled(first_open_day(self._settings.calendar, self._clock.now()))
+        return self._ledger.settlements.unsettled(
+            first_day_too_recent_to_settle(self._settings.calendar, self._clock.now())
+        )
 
     def _record_untraded_day(self, day: date) -> TradedDay | None:
         """Record a day that was never traded, so that it can be billed from its readings."""
-        traded = enter_untraded(self._settings, self._ledger, self._members, day, self._clock.now())
+        traded = record_untraded_day(self._settings, self._ledger, self._members, day, self._clock.now())
         if traded and (next_day := self._ledger.days.get(day + ONE_DAY)) and next_day.negotiation:
             # The next day may have been the first day of trading, whose early slots must now be billed.
-            self._ledger.accounts.unsettle(next_day.day)
+            self._ledger.settlements.unsettle(next_day.day)
         return traded
 
     def _settle(self, traded: TradedDay) -> dict[str, AnyStatement]:
@@ -132,11 +134,11 @@ class Settler:
             for home, member in members_on(self._members, day.date).items()
             if home not in participants and (member.first_day or home in imported)
         }:
-            traded = admit(self._settings, ledger, traded, newcomers)
+            traded = add_late_members(self._settings, ledger, traded, newcomers)
         participations = {
-            h: p for h, p in ledger.days.places(day.date).items() if self._is_billed(h, p, day.date)
+            h: p for h, p in ledger.days.participations(day.date).items() if self._is_billed(h, p, day.date)
         }
-        latest = ledger.accounts.latest(day.date)
+        latest = ledger.settlements.latest(day.date)
         measured = measure_day(self._settings, ledger, traded, imported, latest)
         settlement, drafts = settle_day(
             day,
@@ -157,17 +159,17 @@ class Settler:
             if h not in drafts and not is_erased(h)
         }
         statements = self._number_changed_statements(latest, drafts)
-        last = ledger.accounts.settlement(day.date)
+        last = ledger.settlements.settlement(day.date)
         if last and not statements and _is_same_settlement(last, settlement):
             return {}
-        ledger.accounts.record(
+        ledger.settlements.record(
             settlement.model_copy(update={"revision": last.revision + 1 if last else 1}), statements
         )
         # A demand charge depends on the month's peak so far, so a change carries on to the next day.
         if settlement.month.cents_per_kw + (last.month.cents_per_kw if last else 0) and (
             last is None or last.month != settlement.month
         ):
-            ledger.accounts.unsettle_next_in_month(day.date)
+            ledger.settlements.unsettle_next_in_month(day.date)
         action, remark = "Corrected" if last else "Settled", ", on estimates" * settlement.estimated
         log.info("%s %s%s: %d statements.", action, day.date, remark, len(statements))
         return statements
@@ -190,7 +192,7 @@ class Settler:
         """
         if not (traded.negotiation and traded.first_slot) or self._ledger.days.has(traded.day - ONE_DAY):
             return False
-        return self._ledger.days.negotiated_around(traded.day)[0] is None
+        return self._ledger.days.nearest_negotiated_days(traded.day)[0] is None
 
     def _number_changed_statements(
         self, latest: dict[str, AnyStatement], drafts: dict[str, AnyStatement]
@@ -206,7 +208,7 @@ class Settler:
                 n: getattr(draft, n) for n in ("serial", "follows", "revision", "distributor_slots")
             }
             if last is None or last.model_copy(update=ignored_fields) != draft:
-                follows = self._ledger.accounts.last_serial(home)
+                follows = self._ledger.settlements.last_serial(home)
                 # Serials are based on the clock, so that none is reused after a restore from a backup.
                 serial = max(follows + 1, int(self._clock.now()))
                 revision = last.revision + 1 if last else 1

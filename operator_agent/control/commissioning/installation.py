@@ -28,13 +28,13 @@ class Installation:
             self.battery = SunSpecBattery(settings.dispatch, settings.battery.capacity_kwh)
         if probe:
             topics = self.battery.topics() if isinstance(self.battery, MqttBattery) else []
-            probe.link.listen_to(topics + (self._meter.topics() if self._meter else []))
+            probe.link.set_subscriptions(topics + (self._meter.topics() if self._meter else []))
 
     def listen(self, now: float) -> None:
         """Process the MQTT messages that have arrived, without sending anything to the battery."""
         if self._probe is None:
             return
-        for message in self._probe.arrived():
+        for message in self._probe.received_messages():
             if isinstance(self.battery, MqttBattery):
                 self.battery.on_message(message, now)
             if self._meter:
@@ -59,7 +59,7 @@ class Installation:
 
 @contextlib.contextmanager
 def open_installation(settings: OperatorSettings) -> Iterator[Installation]:
-    if not settings.dispatch.is_real:
+    if not settings.dispatch.controls_real_battery:
         raise InputError('There is no real battery to try. Set dispatch.mode to "sunspec" or "mqtt".')
     with contextlib.ExitStack() as stack:
         probe = None

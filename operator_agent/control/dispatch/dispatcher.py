@@ -10,7 +10,7 @@ from datetime import date
 from common.clock import Clock
 from common.days import ONE_DAY
 from common.service import Faults
-from operator_agent.control.dispatch.control import Controller
+from operator_agent.control.dispatch.controller import Controller
 from operator_agent.control.dispatch.decision import Decision, LiveLoad
 from operator_agent.control.dispatch.flow_log import FlowLog
 from operator_agent.control.dispatch.follower import can_follow
@@ -39,7 +39,7 @@ class Dispatcher:
         self._clock, self._faults = clock, faults
         self._flows = FlowLog(ledger, settings)
         self.load_estimator = LoadEstimator(settings, ledger, clock)
-        self._follows = settings.dispatch.follow and can_follow(settings.battery.starting_at(0))
+        self._follows = settings.dispatch.follow and can_follow(settings.battery.model_starting_at(0))
         self._controllers: dict[date, Controller] = {}
         self._accepted_kw = 0.0
         self._mismatch_since: float | None = None
@@ -115,9 +115,9 @@ class Dispatcher:
         slot = day.slot_at(now)
         is_cached = day.date in self._controllers
         controller = self._controllers.get(day.date) or self._controller_for(day.date)
-        if controller is None or slot < controller.course.from_slot:
+        if controller is None or slot < controller.schedule.from_slot:
             return Decision(level, idle_reason="There is no plan for this slot.")
-        if (schedule := controller.course).shadow and not self._settings.is_shadow:
+        if (schedule := controller.schedule).shadow and not self._settings.is_shadow:
             return Decision(level, idle_reason="Today was traded in shadow mode, for a simulated battery.")
         if self._ledger.meters.has_battery_slot(day.slot_starts[slot] + day.slot_seconds):
             return Decision(level, idle_reason="The clock has gone back, and this slot was driven already.")
@@ -126,10 +126,10 @@ class Dispatcher:
         self._controllers = {}
         if not is_cached:
             controller.replan_if_infeasible(slot, level)
-            self._replan_next_day_if_infeasible(day.date + ONE_DAY, controller.course.level_kwh[-1])
+            self._replan_next_day_if_infeasible(day.date + ONE_DAY, controller.schedule.level_kwh[-1])
         self._update_follower(controller, now, live_load)
         decision = controller.step(slot, (now - day.slot_starts[slot]) / day.slot_seconds, level, live_load)
-        self._save_schedule_if_changed(day.date, schedule, controller.course)
+        self._save_schedule_if_changed(day.date, schedule, controller.schedule)
         self._controllers = {day.date: controller}
         if decision.followed:
             self.load_estimator.mark_slot_followed()
@@ -152,9 +152,9 @@ class Dispatcher:
                 controller.follower = load_follower(self._settings, self._ledger, now, *terms)
 
     def _replan_next_day_if_infeasible(self, day: date, level_kwh: float) -> None:
-        if (controller := self._controller_for(day)) and not (schedule := controller.course).from_slot:
+        if (controller := self._controller_for(day)) and not (schedule := controller.schedule).from_slot:
             controller.replan_if_infeasible(0, level_kwh)
-            self._save_schedule_if_changed(day, schedule, controller.course)
+            self._save_schedule_if_changed(day, schedule, controller.schedule)
 
     def _save_schedule_if_changed(self, day: date, old: BatterySchedule, new: BatterySchedule) -> None:
         if new is not old:
@@ -162,10 +162,10 @@ class Dispatcher:
                 "the settings have changed" if new.settings_changed else f"it is {new.drift_kwh:.1f} kWh off"
             )
             log.info("The battery has a new course for %s: %s.", day, cause)
-            self._ledger.days.replan(day, new)
+            self._ledger.days.add_replan(day, new)
 
     def _controller_for(self, day: date) -> Controller | None:
-        traded, schedule = self._ledger.days.get(day), self._ledger.days.course(day)
+        traded, schedule = self._ledger.days.get(day), self._ledger.days.battery_schedule(day)
         if traded is None or schedule is None:
             return None
         feeder = feeder_day(self._settings, traded.plan.baseline_load_kwh, traded.initial_kwh)

@@ -20,7 +20,7 @@ class Excess:
     worst_kw: float
 
 
-def feeder_excesses(grid: GridLimits, load_kw: Vector) -> list[Excess]:
+def find_limit_excesses(grid: GridLimits, load_kw: Vector) -> list[Excess]:
     """Summarise each exceeded limit. `load_kw` is each slot's mean with the battery, or NaN if unmeasured."""
     excesses = []
     for name, limit_kw, kw in (

@@ -38,7 +38,7 @@ class LoadEstimator:
         self._unsaved: dict[int, FollowedSlot] = {}
         self._save_timer, self._started_at = IntervalTimer(_SAVE_SECONDS, clock), clock.monotonic()
 
-    def hear(self, message: Message) -> None:
+    def on_message(self, message: Message) -> None:
         if self._settings.dispatch.follow and self._feeder and message.topic in self._feeder.topics:
             self._messages.append((message, self._clock.now()))
 
@@ -52,7 +52,7 @@ class LoadEstimator:
         while self._reports:
             self._members.on_report(*self._reports.popleft())
         # A simulated battery does not affect the meter, so nothing is subtracted for it.
-        metered_battery_kw = battery_kw if self._settings.dispatch.is_real else 0
+        metered_battery_kw = battery_kw if self._settings.dispatch.controls_real_battery else 0
         feeder_kw = self._feeder.load_kw(now, metered_battery_kw) if self._feeder else None
         day, loads_kw = self._settings.calendar.day_at(now), None
         if expected := self._expected_on(day.date):
@@ -65,7 +65,7 @@ class LoadEstimator:
             ended := self._accumulator.advance(now, battery_kw, loads_kw)
         ) and ended.start == self._followed_start:
             self._unsaved[ended.start] = ended
-            self._save_timer.hasten()
+            self._save_timer.make_due()
         return self._accumulator.live_load()
 
     @property
@@ -104,7 +104,7 @@ class LoadEstimator:
         if day not in self._expected and (traded := self._ledger.days.get(day)):
             homes = {
                 home: participation.expected_kwh
-                for home, participation in self._ledger.days.places(day).items()
+                for home, participation in self._ledger.days.participations(day).items()
             }
             self._expected = {day: (homes, traded.plan.baseline_load_kwh)}
         return self._expected.get(day)

@@ -37,7 +37,7 @@ def _open_driver(
 
         return SunSpecBattery(settings.dispatch, battery.capacity_kwh)
     level = ledger.meters.latest_level_kwh(now, simulated=True)
-    simulated = battery.starting_at(battery.target_kwh if level is None else level)
+    simulated = battery.model_starting_at(battery.target_end_level_kwh if level is None else level)
     return SimulatedBattery(simulated, now, settings.dispatch.setpoint_seconds)
 
 
@@ -48,7 +48,7 @@ class DispatchThread:
         self._clock, self._ledger = clock, Ledger(settings)
         driver = _open_driver(settings, self._ledger, clock.now(), publish)
         self._mqtt_battery = driver if isinstance(driver, MqttBattery) else None
-        if settings.dispatch.is_real:
+        if settings.dispatch.controls_real_battery:
             driver = PlausibleBattery(driver, settings, faults)
         self.dispatcher = Dispatcher(settings, self._ledger, driver, clock, faults)
         # Messages with their arrival times. None marks a reconnection. Old entries may be dropped, since only
@@ -63,7 +63,7 @@ class DispatchThread:
         return self._mqtt_battery.topics() if self._mqtt_battery else []
 
     def on_message(self, message: Message) -> None:
-        self.dispatcher.load_estimator.hear(message)
+        self.dispatcher.load_estimator.on_message(message)
         if message.topic in self.topics():
             self._battery_messages.append((message, self._clock.now()))
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic_core import from_json
 
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from common.mqtt.message import Message
 from operator_agent.control.drivers.driver import BatteryError, BatteryState
@@ -135,7 +135,7 @@ class MqttBattery:
             raise InputError(
                 f"{self._state_topic} sent something that is not JSON. Check the topic."
             ) from None
-        return validated(_Report, fields, self._state_topic)
+        return validate_document(_Report, fields, self._state_topic)
 
     def _state_from_report(self, report: _Report, now: float) -> BatteryState:
         level_kwh = report.level_kwh

@@ -42,19 +42,19 @@ class Remind:
 class Outcome:
     """The final event of a negotiation: the plan, the contracts, and why other homes have none."""
 
-    agenda: NegotiationInput
+    inputs: NegotiationInput
     plan: AnyPlan
     rounds: list[Round]
     absences: dict[str, Absence]
     contracts: dict[str, AnyContract]
     surpluses_kwh: dict[str, Vector]  # each home's declared surplus, after any contracted load shifting
 
-    def verdict(self, home: str) -> AnyContract | NoContract:
+    def contract_message(self, home: str) -> AnyContract | NoContract:
         """Return the home's contract, or a message that says why it has none."""
         if home in self.contracts:
             return self.contracts[home]
         reason = self.absences.get(home, Absence.NOT_INVITED).sentence
-        return NoContract(day=self.agenda.day, negotiation=self.agenda.negotiation, reason=reason)
+        return NoContract(day=self.inputs.day, negotiation=self.inputs.negotiation, reason=reason)
 
 
 Event = Broadcast | Remind | Round | Outcome

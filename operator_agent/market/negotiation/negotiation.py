@@ -74,7 +74,7 @@ class Negotiation:
         self._last_heard_at = now
         return [] if self._waiting else self._close_round(now)
 
-    def greet(self, home: str) -> list[Event]:
+    def on_home_connected(self, home: str) -> list[Event]:
         """Send the offer again to a home that has just connected, if the home has not answered yet."""
         return [Remind(self._offer, [home])] if home in self._waiting else []
 

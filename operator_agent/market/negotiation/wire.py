@@ -1,7 +1,7 @@
 """Converts a negotiation's events to the MQTT messages that the operator publishes."""
 
 from common.mqtt.message import Message
-from common.protocol.codec import to_all, to_home
+from common.protocol.codec import encode_broadcast, encode_to_home
 from common.protocol.topics import Topics
 from operator_agent.market.negotiation.events import Broadcast, Event, Outcome, Remind
 
@@ -9,10 +9,12 @@ from operator_agent.market.negotiation.events import Broadcast, Event, Outcome, 
 def messages_for(topics: Topics, event: Event) -> list[Message]:
     match event:
         case Broadcast(offer, None):
-            return [to_all(topics, offer)]
+            return [encode_broadcast(topics, offer)]
         case Broadcast(offer, [*homes]) | Remind(offer, homes):
-            payload = to_all(topics, offer).payload
+            payload = encode_broadcast(topics, offer).payload
             return [Message(topics.down(home, offer.kind), payload) for home in homes]
         case Outcome():
-            return [to_home(topics, home, event.verdict(home)) for home in event.agenda.invitees]
+            return [
+                encode_to_home(topics, home, event.contract_message(home)) for home in event.inputs.invitees
+            ]
     return []

@@ -45,6 +45,6 @@ def feeder_day(settings: OperatorSettings, other_load_kwh: list[float], level_kw
     return FeederDay(
         slot_minutes=settings.slot_minutes,
         other_load_kwh=other_load_kwh,
-        battery=settings.battery.starting_at(level_kwh),
+        battery=settings.battery.model_starting_at(level_kwh),
         grid=settings.feeder.limits,
     )

@@ -36,7 +36,7 @@ class MarketRules(Protocol):
     def plans(self) -> Mapping[str, RetailPlan]: ...
 
 
-def market_on(
+def build_market(
     day: TradingDay,
     model: Model,
     rules: MarketRules,

@@ -101,7 +101,7 @@ class MarketSettlement(Protocol):
         """Return the month's demand-charge inputs, including this day."""
 
     @property
-    def others_costs(self) -> tuple[float, float]:
+    def non_member_costs(self) -> tuple[float, float]:
         """Return the total cost of the homes that are not members: without the battery, and with it."""
 
     @property
@@ -140,7 +140,7 @@ class Market(FrozenModel):
         return "proportional"
 
     @property
-    def members_deal_locally(self) -> bool:
+    def members_share_locally(self) -> bool:
         """Return False if each member, and the battery, trades only with the grid."""
         return True
 
@@ -154,7 +154,7 @@ class Market(FrozenModel):
         importing_flow = np.abs(members_kwh)
         return peak_kwh + importing_flow - self.site_import_kwh(members_kwh, importing_flow)
 
-    def minding_the_peak(self, cost: FlowCost, members_kwh: Vector, slot_hours: float) -> FlowCost:
+    def add_demand_charge(self, cost: FlowCost, members_kwh: Vector, slot_hours: float) -> FlowCost:
         """Return the cost with one day's demand charge added on any import above the day's peak.
 
         That peak is the site's highest import with an idle battery.

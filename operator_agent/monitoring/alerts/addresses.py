@@ -42,7 +42,7 @@ def read_addresses(path: Path) -> list[AlertAddress]:
     return addresses
 
 
-def refusal(path: Path, lines: list[int]) -> str:
+def format_send_failure(path: Path, lines: list[int]) -> str:
     return (
         f"An alert could not be sent to line {' or '.join(map(str, lines))} of {path}. "
         "Check that address, and the network."

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from common.clock import Clock
 from common.errors import StorageError, SunpoolError
-from common.findings import Finding, each_in_turn
-from common.mqtt.probe import certificate_findings
+from common.findings import Finding, run_checks
+from common.mqtt.probe import check_certificates
 from common.service import Faults, IntervalTimer
 from operator_agent.ledger import Ledger
 from operator_agent.monitoring.alerts.problems import Problems
-from operator_agent.monitoring.status.health import STATUS_STALE_SECONDS, assess
+from operator_agent.monitoring.status.health import STATUS_STALE_SECONDS, assess_health
 from operator_agent.settings import OperatorSettings
 
 _REVIEW_SECONDS = 30
@@ -21,7 +21,7 @@ _CERTIFICATE_SECONDS = 600
 _FACT = "alerts"
 
 
-class Watch:
+class AlertMonitor:
     """Checks health and sends alerts. Its state is kept in the ledger, and in memory if the disk is full."""
 
     def __init__(self, settings: OperatorSettings, addresses_file: Path, clock: Clock) -> None:
@@ -45,10 +45,10 @@ class Watch:
     def _current_problems(self, now: float, is_running: bool) -> list[str]:
         if self._certificate_check.is_due():
             brokers = filter(None, (self._settings.broker, self._settings.site_broker))
-            self._certificates = list(each_in_turn(*(certificate_findings(each, now) for each in brokers)))
+            self._certificates = list(run_checks(*(check_certificates(each, now) for each in brokers)))
         try:
             with Ledger(self._settings) as ledger:
-                findings = assess(self._settings, ledger, now, is_running) + self._certificates
+                findings = assess_health(self._settings, ledger, now, is_running) + self._certificates
                 status = ledger.daemon.status()
         except SunpoolError as error:
             findings, status = [Finding(False, str(error))], None
@@ -60,7 +60,7 @@ class Watch:
 
     def _send(self) -> None:
         # Imported here, so that a daemon without alerts never loads apprise.
-        from operator_agent.monitoring.alerts.addresses import read_addresses, refusal
+        from operator_agent.monitoring.alerts.addresses import format_send_failure, read_addresses
 
         refused = []
         for address in read_addresses(self._file):
@@ -77,7 +77,7 @@ class Watch:
                 self._failed_at[line] = now
             refused.append(line)
         if refused:
-            raise SunpoolError(refusal(self._file, refused))
+            raise SunpoolError(format_send_failure(self._file, refused))
 
     def _store(self) -> None:
         if (record := self._problems.model_dump_json()) != self._stored:
@@ -93,14 +93,14 @@ def watching(
     """Run the alert thread for the duration of the block. Leaving the block does not wait for the thread."""
     stopped = threading.Event()
 
-    def review_until_stopped(watch: Watch) -> None:
+    def review_until_stopped(watch: AlertMonitor) -> None:
         while not stopped.wait(review_seconds):
             with faults.during("sending alerts"):
                 watch.review(is_running=True)
 
     if path := settings.alerts.addresses_file:
         threading.Thread(
-            None, review_until_stopped, "alerts", [Watch(settings, path, clock)], daemon=True
+            None, review_until_stopped, "alerts", [AlertMonitor(settings, path, clock)], daemon=True
         ).start()
     try:
         yield

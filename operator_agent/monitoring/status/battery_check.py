@@ -29,7 +29,7 @@ def battery_findings(settings: OperatorSettings, now: float) -> Iterator[Finding
     """Yield the findings about the battery that do not need an MQTT connection."""
     if settings.dispatch.mode == "sunspec":
         yield from _check_inverter(settings, now)
-    elif settings.dispatch.is_real:
+    elif settings.dispatch.controls_real_battery:
         yield _check_commissioning(settings, None)
 
 

@@ -3,15 +3,19 @@
 from collections.abc import Iterator
 from datetime import datetime
 
-from common.clock import EARLIEST_PLAUSIBLE, Clock, is_kept_by_time_server
-from common.findings import Finding, each_in_turn
+from common.clock import EARLIEST_PLAUSIBLE_TIME, Clock, is_ntp_synchronised
+from common.findings import Finding, run_checks
 from common.meter.listen import listen_to_meter
 from common.meter.meter import Meter
-from common.mqtt.probe import certificate_findings, probe_broker
+from common.mqtt.probe import check_certificates, probe_broker
 from common.storage.lock import is_locked
 from operator_agent.ledger import Ledger
 from operator_agent.monitoring.status.battery_check import battery_findings, listen_to_battery
-from operator_agent.monitoring.status.prices import try_price_file, try_price_service, written_prices
+from operator_agent.monitoring.status.prices import (
+    configured_price_findings,
+    try_price_file,
+    try_price_service,
+)
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import read_members, require_known_plans
 from operator_agent.trading.feeds.feeder import read_feeder_file
@@ -19,15 +23,15 @@ from operator_agent.trading.feeds.feeder import read_feeder_file
 
 def check_operator(settings: OperatorSettings, clock: Clock, listen_seconds: float) -> Iterator[Finding]:
     yield Finding(True, f"The settings are valid: {settings.community}, in {settings.timezone}.")
-    yield from each_in_turn(
+    yield from run_checks(
         _check_clock(settings, clock.now()),
         _check_members(settings),
         _check_ledger(settings),
         _check_feeder_file(settings),
-        written_prices(settings),
+        configured_price_findings(settings),
         try_price_file(settings),
         try_price_service(settings, clock.now()),
-        certificate_findings(settings.broker, clock.now()),
+        check_certificates(settings.broker, clock.now()),
         _check_broker(settings),
         _check_site_devices(settings, clock, listen_seconds),
         battery_findings(settings, clock.now()),
@@ -36,9 +40,9 @@ def check_operator(settings: OperatorSettings, clock: Clock, listen_seconds: flo
 
 def _check_clock(settings: OperatorSettings, now: float) -> Iterator[Finding]:
     reads = f"The clock reads {datetime.fromtimestamp(now, settings.calendar.zone):%Y-%m-%d %H:%M}"
-    if now < EARLIEST_PLAUSIBLE:
+    if now < EARLIEST_PLAUSIBLE_TIME:
         yield Finding(False, f"{reads}, which cannot be right. Turn on a time service.")
-    elif is_kept_by_time_server(now):
+    elif is_ntp_synchronised(now):
         yield Finding(True, f"{reads}, and a time server keeps it.")
     else:
         yield Finding(None, f"{reads}. Make sure that a time service keeps it: the homes go by it.")

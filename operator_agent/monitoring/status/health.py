@@ -6,13 +6,13 @@ from datetime import date, datetime
 from common.days import ONE_DAY, dates_between
 from common.findings import Finding
 from common.market_model import Model
-from common.text.formatting import count_of, listed
+from common.text.formatting import count_of, format_list
 from operator_agent.control.commissioning.record import commissioning_finding
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.monitoring.status.home_meters import home_meter_findings
 from operator_agent.monitoring.status.limits import limits_exceeded
-from operator_agent.monitoring.status.prices import price_change_findings, written_prices
+from operator_agent.monitoring.status.prices import configured_price_findings, price_change_findings
 from operator_agent.settings import OperatorSettings
 from operator_agent.trading.feeds.price_feed import count_awaited_prices
 from operator_agent.trading.timetable import SETTLE_AFTER_SECONDS, first_open_slot
@@ -23,7 +23,7 @@ _GRACE_SECONDS = 600
 _MANY_REPLANS = 6
 
 
-def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: bool) -> list[Finding]:
+def assess_health(settings: OperatorSettings, ledger: Ledger, now: float, is_running: bool) -> list[Finding]:
     """Return all health findings, with the faults first."""
     if not (is_running or settings.battery.capacity_kwh or ledger.daemon.status()) and ledger.days.first():
         last = ledger.days.between(date.min, date.max)[-1]
@@ -35,7 +35,7 @@ def assess(settings: OperatorSettings, ledger: Ledger, now: float, is_running: b
         *limits_exceeded(settings, ledger, now),
         *_settlement_findings(settings, ledger, now),
         *_feeder_findings(settings, ledger, now),
-        *written_prices(settings),
+        *configured_price_findings(settings),
         *price_change_findings(settings, ledger, now),
         *home_meter_findings(settings, ledger, now),
         *_other_findings(settings, ledger, now),
@@ -86,7 +86,7 @@ def _trading_findings(settings: OperatorSettings, ledger: Ledger, now: float) ->
     calendar, gate = settings.calendar, settings.market.gate_closure
     today = calendar.day_at(now).date
     for name, day in (("Today", today), ("Tomorrow", today + ONE_DAY)):
-        traded, schedule = ledger.days.get(day), ledger.days.course(day)
+        traded, schedule = ledger.days.get(day), ledger.days.battery_schedule(day)
         if traded and schedule:
             absences = list(ledger.days.absences(day).values())
             yield Finding(
@@ -111,7 +111,7 @@ def _trading_findings(settings: OperatorSettings, ledger: Ledger, now: float) ->
 def _gateway_findings(settings: OperatorSettings, ledger: Ledger) -> Iterator[Finding]:
     outdated = sorted(ledger.daemon.outdated_gateways())
     if outdated and settings.market.eventual_model is Model.SHARING:
-        names = listed(outdated, most=10)
+        names = format_list(outdated, most=10)
         yield Finding(
             None,
             f"Upgrade the gateways of {names}. Until then they share by their meters and are billed rightly, "
@@ -121,7 +121,7 @@ def _gateway_findings(settings: OperatorSettings, ledger: Ledger) -> Iterator[Fi
 
 def _settlement_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
     today = settings.calendar.day_at(now)
-    recent = ledger.accounts.settlements(today.date - ONE_DAY * 31, today.date)
+    recent = ledger.settlements.settlements(today.date - ONE_DAY * 31, today.date)
     if recent:
         yield Finding(True, f"The books are settled up to {recent[-1].day}.")
     if estimated := sum(settlement.estimated for settlement in recent):
@@ -156,7 +156,7 @@ def _other_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> I
             f"The battery has strayed from its course {replans} times today. Check that it follows its "
             "set-points, and its capacity and losses under [battery].",
         )
-    if early := ledger.accounts.settlements(today, date.max):
+    if early := ledger.settlements.settlements(today, date.max):
         yield Finding(
             False,
             f"{early[-1].day} is billed, but has not ended: the clock is wrong, or has been. "

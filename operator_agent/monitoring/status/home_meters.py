@@ -7,7 +7,7 @@ from datetime import datetime
 from common.days import ONE_DAY, Calendar
 from common.findings import Finding
 from common.meter.doubts import NOISE_KW, is_night
-from common.text.formatting import listed
+from common.text.formatting import format_list
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
@@ -78,4 +78,4 @@ def _findings_from_readings(
 
 
 def _format_homes(homes: Collection[str]) -> str:
-    return listed(sorted(homes), _MAX_NAMED_HOMES)
+    return format_list(sorted(homes), _MAX_NAMED_HOMES)

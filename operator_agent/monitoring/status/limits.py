@@ -8,7 +8,7 @@ import numpy as np
 from common.days import ONE_DAY
 from common.findings import Finding
 from common.text.formatting import count_of
-from operator_agent.control.dispatch.excess import feeder_excesses
+from operator_agent.control.dispatch.excess import find_limit_excesses
 from operator_agent.control.dispatch.load_scenarios import BASELINE
 from operator_agent.control.dispatch.past import metered_kwh
 from operator_agent.ledger import Ledger
@@ -28,7 +28,7 @@ def limits_exceeded(settings: OperatorSettings, ledger: Ledger, now: float) -> I
             * 3600
             / day.slot_seconds
         )
-        for excess in feeder_excesses(settings.feeder.limits, load_kw):
+        for excess in find_limit_excesses(settings.feeder.limits, load_kw):
             at = datetime.fromtimestamp(day.slot_starts[excess.worst_slot], day.zone)
             yield Finding(
                 False if day is today else None,

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from common.days import ONE_DAY
 from common.findings import Finding
-from common.tariffs.levels import doubts_about
+from common.tariffs.levels import price_unit_warnings
 from common.text.formatting import count_of
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
@@ -13,13 +13,13 @@ from operator_agent.trading.feeds.price_services import fetch_prices
 from operator_agent.trading.feeds.prices import SpotPrices, read_spot_file
 
 
-def written_prices(settings: OperatorSettings) -> Iterator[Finding]:
-    for doubt in doubts_about(settings.dearest_prices(), settings.currency):
+def configured_price_findings(settings: OperatorSettings) -> Iterator[Finding]:
+    for doubt in price_unit_warnings(settings.highest_import_prices(), settings.currency):
         yield Finding(False, doubt)
 
 
 def price_change_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
-    today, news = settings.calendar.day_at(now).date, ledger.prices.news()
+    today, news = settings.calendar.day_at(now).date, ledger.prices.warnings()
     if settings.price_source:
         yield from (Finding(None, note) for note in news.notes)
     for day, change in news.changes.items():

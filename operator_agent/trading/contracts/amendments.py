@@ -19,12 +19,12 @@ from operator_agent.trading.contracts.untraded import is_shadow_on
 from operator_agent.trading.forecast.day_forecast import forecast_day
 
 
-def admit(
+def add_late_members(
     settings: OperatorSettings, ledger: Ledger, traded: TradedDay, members: Mapping[str, Member]
 ) -> TradedDay:
     """Add members who were not part of the day when it was recorded, and return the amended day."""
     participation = Participation([0.0] * len(traded.plan.load_kwh), None, Absence.NOT_INVITED, guessed=True)
-    ledger.days.add_places(traded.day, dict.fromkeys(members, participation), {})
+    ledger.days.add_participations(traded.day, dict.fromkeys(members, participation), {})
     ledger.days.amend(amended := _with_current_plans_and_shares(members, settings, ledger, traded))
     return amended
 
@@ -37,7 +37,7 @@ def reprice(
     If any home has a contract or was erased, only the retail plans and shares of homes without a contract are
     updated. A negotiated day is left unchanged if the market model has changed.
     """
-    day, participations = settings.calendar.day(traded.day), ledger.days.places(traded.day)
+    day, participations = settings.calendar.day(traded.day), ledger.days.participations(traded.day)
     enrolled = {home: everyone[home] for home in participations if home in everyone}
     if any(
         participation.contract or participation.absence is Absence.ERASED

@@ -16,11 +16,11 @@ def record_day(ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, n
     plan = idle_plan(forecast)
     first_slot = forecast.day.slot_count
     if outcome:
-        first_slot -= outcome.agenda.feeder.slot_count
+        first_slot -= outcome.inputs.feeder.slot_count
         plan = _splice_plans(plan, outcome.plan, first_slot)
     traded = TradedDay(
         day=forecast.day.date,
-        negotiation=outcome.agenda.negotiation if outcome else 0,
+        negotiation=outcome.inputs.negotiation if outcome else 0,
         committed_at=now,
         first_slot=first_slot,
         shadow=forecast.shadow,

@@ -16,7 +16,7 @@ from operator_agent.trading.forecast.day_forecast import forecast_day
 log = logging.getLogger(__name__)
 
 
-def enter_untraded(
+def record_untraded_day(
     settings: OperatorSettings, ledger: Ledger, everyone: Mapping[str, Member], when: date, now: float
 ) -> TradedDay | None:
     """Record an untraded day and return it, or return None if too little is known about it.
@@ -51,5 +51,5 @@ def is_shadow_on(settings: OperatorSettings, ledger: Ledger, day: date) -> bool:
     A day before the latest negotiated day takes the mode of the negotiated day before it (or after it, if
     there is none), so that a trial period is never billed as real. Later days use the current setting.
     """
-    before, after = ledger.days.negotiated_around(day)
+    before, after = ledger.days.nearest_negotiated_days(day)
     return (before or after).shadow if after else settings.is_shadow

@@ -11,7 +11,7 @@ from common.download import ProviderError, Reply, Request, download, read_key
 from common.errors import InputError
 from common.readings import read_price_message
 from operator_agent.settings import OperatorSettings
-from operator_agent.settings.prices import PLACEHOLDER, PriceSettings
+from operator_agent.settings.prices import URL_PLACEHOLDER, PriceSettings
 from operator_agent.trading.feeds.prices import SpotPrices, validate_prices
 
 _ANY_FORMAT = {"Accept": "*/*"}
@@ -75,7 +75,7 @@ def _build_urls(source: PriceSettings, days: Sequence[TradingDay], key: str) -> 
 
 
 def _fill_url_template(url: str, day: date, key: str) -> str:
-    return PLACEHOLDER.sub(
+    return URL_PLACEHOLDER.sub(
         lambda found: quote(key) if found[0] == "{key}" else day.strftime(found[1] or "%Y-%m-%d"), url
     )
 

@@ -11,7 +11,7 @@ from common.days import Calendar
 from common.errors import InputError
 from common.readings import PriceFile, read_price_file
 from common.series import MISSING, Series
-from common.tariffs.levels import in_dollar_cents
+from common.tariffs.levels import approximate_us_cents
 from operator_agent.settings import OperatorSettings
 
 # A run of zeros this long is taken as a placeholder for unpublished prices. Set by judgement: markets with
@@ -97,7 +97,7 @@ def _check_magnitude(prices: Series, origin: str, currency: str) -> list[str]:
     The median is checked, because a real price spike can be as large as a unit error.
     """
     sizes = [abs(price) for price in prices.values if price and not math.isnan(price)]
-    size = in_dollar_cents(median(sizes), currency) if sizes else None
+    size = approximate_us_cents(median(sizes), currency) if sizes else None
     if size is None or _USUAL_CENTS[0] <= size <= _USUAL_CENTS[1]:
         return []
     typical = f"typical price is {median(sizes):,.6g} cents per kWh"

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from common.documents import stamp_of
+from common.documents import file_change_stamp
 from common.errors import InputError
 from common.service import Faults
 
@@ -14,7 +14,7 @@ class WatchedFile:
         self._stamp: object = "unread"
 
     def read_if_changed(self, read: Callable[[Path], None]) -> None:
-        if self._path is None or self._stamp == (stamp := stamp_of(self._path)):
+        if self._path is None or self._stamp == (stamp := file_change_stamp(self._path)):
             return
         with self._faults.during(f"reading {self._path.name}"):
             try:

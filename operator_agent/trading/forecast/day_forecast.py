@@ -12,7 +12,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.market.negotiation.events import NegotiationInput
 from operator_agent.market.optimiser.day import FeederDay, feeder_day
 from operator_agent.market.roster import Absence, Invitee
-from operator_agent.market.rules.choice import AnyMarket, market_on
+from operator_agent.market.rules.choice import AnyMarket, build_market
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, members_on
 from operator_agent.trading.forecast.members import forecast_member_loads
@@ -33,7 +33,7 @@ class DayForecast:
     # Members without enough history, who are given a typical load profile.
     guessed: frozenset[str] = frozenset()
 
-    def agenda(self, negotiation: int, first_slot: int, round_seconds: float) -> NegotiationInput:
+    def negotiation_input(self, negotiation: int, first_slot: int, round_seconds: float) -> NegotiationInput:
         return NegotiationInput(
             negotiation,
             self.day.date,
@@ -85,7 +85,7 @@ def forecast_day(
     # The tariff cannot be calibrated to a load of zero, so use one typical home's load instead.
     mean_load = feeder if feeder.any() else typical_use
     model = settings.market.model_on(day.date)
-    market = market_on(day, model, settings, members, mean_load.tolist(), ledger.prices.on(day))
+    market = build_market(day, model, settings, members, mean_load.tolist(), ledger.prices.on(day))
     if model is not Model.SHARING and settings.tariff.kind == "calibrated" and not feeder_forecast:
         market = market.model_copy(update={"guessed": True})
     expected_day = feeder_day(
@@ -102,9 +102,9 @@ def forecast_day(
 
 
 def _starting_level_kwh(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> float:
-    previous_schedule = ledger.days.course(day.date - ONE_DAY)
+    previous_schedule = ledger.days.battery_schedule(day.date - ONE_DAY)
     if now < day.start and previous_schedule and previous_schedule.shadow == settings.is_shadow:
         return previous_schedule.level_kwh[-1]
     measured = ledger.meters.latest_level_kwh(now, settings.is_shadow)
     is_imminent = day.date <= settings.calendar.day_at(now).date + ONE_DAY
-    return measured if is_imminent and measured is not None else settings.battery.target_kwh
+    return measured if is_imminent and measured is not None else settings.battery.target_end_level_kwh

@@ -11,7 +11,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from common.documents import read_json, validated
+from common.documents import read_json, validate_document
 from common.errors import InputError
 from common.settings import Section
 from operator_agent.settings import OperatorSettings
@@ -30,7 +30,7 @@ class Credentials(Section):
         return hmac.compare_digest(_scrypt_hash(password, salt), self.password_scrypt)
 
     def has_token(self, token: str) -> bool:
-        return hmac.compare_digest(digest(token), self.token_sha256 or "")
+        return hmac.compare_digest(hash_secret(token), self.token_sha256 or "")
 
 
 def credentials_file(settings: OperatorSettings) -> Path:
@@ -49,7 +49,7 @@ def read_credentials(settings: OperatorSettings) -> Credentials | None:
         return None
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Run this as its owner.") from None
-    return validated(Credentials, read_json(path, 4096), path)
+    return validate_document(Credentials, read_json(path, 4096), path)
 
 
 def hash_password(password: str) -> str:
@@ -69,7 +69,7 @@ def _scrypt_hash(password: str, salt: bytes) -> str:
     return f"{salt.hex()}:{key.hex()}"
 
 
-def digest(secret: str) -> str:
+def hash_secret(secret: str) -> str:
     """Return a secret's SHA-256 hash. A fast hash is safe for random secrets, but not for passwords."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
@@ -80,7 +80,7 @@ def find_home_by_key(members: Mapping[str, Member], typed_key: str) -> str | Non
     Letter case, spaces and missing hyphens are ignored.
     """
     normalised = "-".join(re.findall(".{1,4}", re.sub(r"[\W_]", "", typed_key.lower())))
-    digests = {digest(typed_key.strip()), digest(normalised)}
+    digests = {hash_secret(typed_key.strip()), hash_secret(normalised)}
     homes = [
         home
         for home, member in members.items()

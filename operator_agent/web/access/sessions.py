@@ -5,7 +5,7 @@ import threading
 from dataclasses import dataclass
 
 from common.clock import Clock
-from operator_agent.web.access.credentials import digest
+from operator_agent.web.access.credentials import hash_secret
 
 # Bounds memory. Chosen by judgement, as more devices than a household is likely to use.
 MAX_SESSIONS_PER_OWNER = 10
@@ -29,7 +29,7 @@ class Sessions:
         token, now = secrets.token_urlsafe(32), self._clock.monotonic()
         with self._lock:
             live = {key: session for key, session in self._by_digest.items() if session.ends_at > now}
-            live[digest(token)] = Session(owner, credential, now + self.lifetime_seconds)
+            live[hash_secret(token)] = Session(owner, credential, now + self.lifetime_seconds)
             for key in [key for key, session in live.items() if session.owner == owner][
                 :-MAX_SESSIONS_PER_OWNER
             ]:
@@ -38,9 +38,9 @@ class Sessions:
         return token
 
     def find(self, token: str) -> Session | None:
-        session = self._by_digest.get(digest(token))
+        session = self._by_digest.get(hash_secret(token))
         return session if session and session.ends_at > self._clock.monotonic() else None
 
     def close(self, token: str) -> None:
         with self._lock:
-            self._by_digest.pop(digest(token), None)
+            self._by_digest.pop(hash_secret(token), None)

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
 from common.billing import statement_export as export
-from common.billing.statement_rows import rows_of
+from common.billing.statement_rows import statement_rows
 from operator_agent.web.routes.parameters import (
     CurrentSite,
     DayInPath,
@@ -87,7 +87,7 @@ def statements(site: CurrentSite, period: Period, kind: Format = "json", home: s
     if home:
         return _statements_response(site, period, kind, known_home(site, home))
     with site.ledger() as ledger:
-        if ledger.accounts.has_more_statements_than(MAX_STATEMENTS, *period):
+        if ledger.settlements.has_more_statements_than(MAX_STATEMENTS, *period):
             remedy = "Choose fewer days, or use `sunpool operator statements`."
             raise HTTPException(400, f"That is over {MAX_STATEMENTS:,} statements. {remedy}")
     if not site.export_lock.acquire(timeout=_EXPORT_WAIT_SECONDS):
@@ -111,7 +111,7 @@ def description(request: Request) -> Response:
 
 def _statements_response(site: Site, period: tuple[date, date], kind: str, home: str | None) -> Response:
     with site.ledger() as ledger:
-        lines = rows_of(ledger.accounts.statements(*period, home))
+        lines = statement_rows(ledger.settlements.statements(*period, home))
     if kind == "csv":
         text = export.as_csv(lines)
     else:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
 
-from operator_agent.accounts.invoices.wording import file_name
+from operator_agent.accounts.invoices.invoice_text import invoice_file_name
 from operator_agent.web.access.authenticator import Role
 from operator_agent.web.routes.parameters import CurrentSite, SignedInHome, require_home, require_operator
 from operator_agent.web.site import Site
@@ -46,10 +46,10 @@ def _pdf_response(site: Site, number: int, only_home: str | None) -> Response:
     from operator_agent.accounts.invoices.pdf import render
 
     with site.ledger() as ledger:
-        found = ledger.invoices.numbered(number)
+        found = ledger.invoices.find_by_number(number)
     if found is None or only_home not in (None, found[1].home):
         raise HTTPException(404, "There is no such invoice.")
-    disposition = f'attachment; filename="{file_name(*found)}"'
+    disposition = f'attachment; filename="{invoice_file_name(*found)}"'
     return Response(
         render(*found), media_type="application/pdf", headers={"content-disposition": disposition}
     )

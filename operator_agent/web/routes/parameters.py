@@ -76,7 +76,7 @@ def _named_span(period: str = "") -> Span | None:
 def known_home(site: CurrentSite, home: str) -> str:
     """Return the home's name, or raise 404. A revoked home is still found if it has statements."""
     with site.ledger() as ledger:
-        if home in site.authenticator.last_known_members() or ledger.accounts.last_serial(home):
+        if home in site.authenticator.last_known_members() or ledger.settlements.last_serial(home):
             return home
     raise HTTPException(404, f"There is no home named {home[:60]!r}.")
 

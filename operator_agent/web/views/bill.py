@@ -94,7 +94,7 @@ def planned_bill(day: PricedDay) -> Bill:
     )
 
 
-def stated_bill(statement: AnyStatement, day: PricedDay | None) -> Bill:
+def bill_from_statement(statement: AnyStatement, day: PricedDay | None) -> Bill:
     """Return the bill that a statement gives. `day` is None if the statement's slots were erased."""
     daily_charge = 0 if statement.keeps_retailer else statement.owed_millicents - statement.total_millicents
     return Bill(

@@ -60,7 +60,7 @@ class Day(BaseModel):
 
 def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> Day | None:
     """Return the view of a day, or None if the day has not been traded."""
-    traded, schedule = ledger.days.get(day.date), ledger.days.course(day.date)
+    traded, schedule = ledger.days.get(day.date), ledger.days.battery_schedule(day.date)
     if traded is None or schedule is None:
         return None
     plan, replans = traded.plan, ledger.days.replans(day.date)

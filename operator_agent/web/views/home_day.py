@@ -11,11 +11,11 @@ from operator_agent.ledger.records import Participation, TradedDay
 from operator_agent.market.rules.sharing.terms import SharingTerms
 
 
-def as_billed(statement: AnyStatement, participation: Participation | None) -> PricedDay:
+def read_billed_day(statement: AnyStatement, participation: Participation | None) -> PricedDay:
     return price_statement(statement, participation.battery_trade if participation else NO_TRADE)
 
 
-def as_planned(
+def read_planned_day(
     ledger: Ledger, traded: TradedDay, home: str, participation: Participation
 ) -> PricedDay | None:
     """Return the day that the plan expects for the home, or None if the plan has nothing for it.

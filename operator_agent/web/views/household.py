@@ -8,7 +8,7 @@ from datetime import date, datetime
 import numpy as np
 from pydantic import BaseModel, Field
 
-from common.billing import MILLICENTS_PER_CENT, over_whole_day
+from common.billing import MILLICENTS_PER_CENT, pad_to_whole_day
 from common.billing.priced_day import PricedDay
 from common.days import TradingDay
 from common.market_model import Model
@@ -20,8 +20,8 @@ from operator_agent.ledger.records import TradedDay
 from operator_agent.market.roster import Absence
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
-from operator_agent.web.views.bill import Bill, planned_bill, stated_bill
-from operator_agent.web.views.home_day import as_billed, as_planned
+from operator_agent.web.views.bill import Bill, bill_from_statement, planned_bill
+from operator_agent.web.views.home_day import read_billed_day, read_planned_day
 from operator_agent.web.views.membership import Membership, read_memberships
 from operator_agent.web.views.narrative.deals import Deal, describe_deals
 from operator_agent.web.views.narrative.moves import Move, describe_move
@@ -91,16 +91,16 @@ def read_household(
     day: TradingDay,
     today: date,
 ) -> HouseholdPage:
-    traded, place = ledger.days.get(day.date), ledger.days.place(day.date, home)
-    planned = priced = as_planned(ledger, traded, home, place) if traded and place else None
+    traded, place = ledger.days.get(day.date), ledger.days.participation(day.date, home)
+    planned = priced = read_planned_day(ledger, traded, home, place) if traded and place else None
     bill = planned_bill(planned) if planned else None
-    statement = dict(ledger.accounts.statements(day.date, day.date, home)).get(home)
+    statement = dict(ledger.settlements.statements(day.date, day.date, home)).get(home)
     if statement and statement.void:
         planned = priced = bill = None
     elif statement:
-        priced = None if statement.totals_only else as_billed(statement, place)
-        bill = stated_bill(statement, priced)
-    verdict = ledger.days.verdict(day.date, home)
+        priced = None if statement.totals_only else read_billed_day(statement, place)
+        bill = bill_from_statement(statement, priced)
+    verdict = ledger.days.contract_message(day.date, home)
     metered = _metered_kwh(ledger, home, day)
     span = Span.recent(*home_billed_date_range(ledger, home) or (today, today))
     view = Household(
@@ -152,6 +152,6 @@ def _planned_home_day(
 
 
 def _describe_home_move(traded: TradedDay, contract: SharingContract, day: TradingDay) -> Move | None:
-    moved = np.array(over_whole_day(contract.moved_kwh or [], day.slot_count))
+    moved = np.array(pad_to_whole_day(contract.moved_kwh or [], day.slot_count))
     credit = -contract.adjustment_millicents / MILLICENTS_PER_CENT
     return describe_move(traded, moved, credit, clock_labels(day))

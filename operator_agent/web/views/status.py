@@ -11,7 +11,7 @@ from common.findings import Finding
 from common.market_model import Model
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
-from operator_agent.monitoring.status.health import STATUS_STALE_SECONDS, assess
+from operator_agent.monitoring.status.health import STATUS_STALE_SECONDS, assess_health
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 from operator_agent.web.views.history import Totals, read_totals
@@ -66,12 +66,12 @@ def read_status(
     settings: OperatorSettings,
     ledger: Ledger,
     members: Mapping[str, Member],
-    certificate_findings: Sequence[Finding],
+    check_certificates: Sequence[Finding],
     now: float,
 ) -> Status:
     daemon, today = ledger.daemon.status(), settings.calendar.day_at(now).date
     live_status = None if daemon_state(daemon, now) == "stalled" else daemon
-    findings = [*assess(settings, ledger, now, is_running=True), *certificate_findings]
+    findings = [*assess_health(settings, ledger, now, is_running=True), *check_certificates]
     online = [home for home, seen in ledger.daemon.presence().items() if seen.online]
     flow = live_status and read_power_flow(
         ledger, settings.calendar.day(today), now, live_status.setpoint_kw, live_status.members_kw

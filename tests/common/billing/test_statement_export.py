@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 
 from common.billing.statement_export import as_json, as_text
-from common.billing.statement_rows import rows_of
+from common.billing.statement_rows import statement_rows
 from common.protocol.paper import Statement
 
 
@@ -32,7 +32,7 @@ def statement(day, cents, shadow):
 
 @pytest.mark.parametrize(("second_is_shadow", "total"), [(True, 300), (False, 200)])
 def test_shadow_days_are_never_added_to_what_is_owed(second_is_shadow, total):
-    lines = rows_of([("ash", statement(1, 100, True)), ("ash", statement(2, 200, second_is_shadow))])
+    lines = statement_rows([("ash", statement(1, 100, True)), ("ash", statement(2, 200, second_is_shadow))])
     home = json.loads(as_json(lines, "AUD"))["homes"]["ash"]
     assert (home["total"], home["shadow"], len(home["days"])) == (total, second_is_shadow, 2)
     (row,) = (row for row in as_text(lines, "AUD").splitlines() if row.startswith("Total"))

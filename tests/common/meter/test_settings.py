@@ -1,6 +1,6 @@
 import pytest
 
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from common.meter.settings import MeterSettings
 
@@ -26,7 +26,7 @@ TASMOTA = {"preset": "tasmota", "device": "d"}
 )
 def test_a_wrong_setting_is_named_with_its_mend(grid, pv, words):
     with pytest.raises(InputError, match=words):
-        validated(MeterSettings, {"grid": grid, "pv": pv}, "home.toml")
+        validate_document(MeterSettings, {"grid": grid, "pv": pv}, "home.toml")
 
 
 def test_settings_replace_the_presets():

@@ -2,7 +2,7 @@ import queue
 
 import pytest
 
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from common.mqtt.broker import BrokerSettings
 from common.mqtt.link import Link, LinkDown, LinkUp
@@ -62,7 +62,7 @@ def test_a_fault_in_the_handler_costs_one_message(mosquitto, network):
 def test_subscriptions_can_change(mosquitto, network):
     client = Client(network, mosquitto.url, "a", ["old"])
     client.next(LinkUp)
-    client.link.listen_to(["new"])
+    client.link.set_subscriptions(["new"])
     client.link.publish([Message("old", b""), Message("new", b"")])
     assert client.next(Message).topic == "new"
 
@@ -90,5 +90,5 @@ def test_leaving_delivers_what_was_queued_and_sends_no_will(mosquitto, network):
 )
 def test_an_unsafe_or_wrong_address_is_refused_before_any_connection(url, complaint):
     with pytest.raises(InputError, match=complaint) as refusal:
-        validated(BrokerSettings, {"url": url}, "settings")
+        validate_document(BrokerSettings, {"url": url}, "settings")
     assert "hunter2" not in str(refusal.value)

@@ -3,10 +3,10 @@ import json
 import pytest
 
 from common.mqtt.message import Message
-from common.protocol.codec import MAX_MESSAGE_BYTES, ProtocolError, decode, to_all
+from common.protocol.codec import MAX_MESSAGE_BYTES, ProtocolError, decode, encode_broadcast
 from common.protocol.messages import FROM_HOMES, FROM_OPERATOR
 from common.protocol.quantities import MAX_SLOTS
-from common.protocol.topics import Topics, valid_name
+from common.protocol.topics import Topics, check_name
 from tests.support.payloads import offer
 
 TOPICS = Topics("c")
@@ -48,7 +48,7 @@ def test_a_retained_message_and_one_from_the_wrong_side_are_refused():
     with pytest.raises(ProtocolError, match="retained"):
         answer(ANSWER, retained=True)
     with pytest.raises(ProtocolError, match="unknown kind"):
-        decode(to_all(TOPICS, offer()), FROM_HOMES)
+        decode(encode_broadcast(TOPICS, offer()), FROM_HOMES)
 
 
 def test_an_offer_with_uneven_series_or_a_flat_slope_is_refused():
@@ -61,7 +61,7 @@ def test_an_offer_with_uneven_series_or_a_flat_slope_is_refused():
 def test_the_longest_offer_fits_the_limit():
     series = ("price_slope", "price_base", "other_load_kwh", "battery_grid_kwh", "battery_price")
     longest = offer(**dict.fromkeys(series, [1.2345678901234567e-05] * MAX_SLOTS))
-    assert decode(to_all(TOPICS, longest), FROM_OPERATOR) == longest
+    assert decode(encode_broadcast(TOPICS, longest), FROM_OPERATOR) == longest
 
 
 def test_a_sender_is_known_by_its_topic_in_this_community_alone():
@@ -72,4 +72,4 @@ def test_a_sender_is_known_by_its_topic_in_this_community_alone():
 @pytest.mark.parametrize("name", ["", "a/b", "+", "#", "..", "-a", "a b", "a\n", "é", "a" * 49])
 def test_a_name_cannot_escape_a_topic(name):
     with pytest.raises(ValueError, match="cannot be a name"):
-        valid_name(name)
+        check_name(name)

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from common.days import Calendar
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from common.series import Series
 from common.settings import Section
@@ -27,7 +27,7 @@ class Plans(Section):
 
 
 def plan(text):
-    return validated(Plans, tomllib.loads(f"[plans.export]\n{text}"), "o.toml").plans["export"]
+    return validate_document(Plans, tomllib.loads(f"[plans.export]\n{text}"), "o.toml").plans["export"]
 
 
 def bands(*rows):

@@ -4,11 +4,11 @@ from datetime import date
 
 import pytest
 
-from common.billing.paper import bill_under
+from common.billing.paper import bill_for_contract
 from common.clock import ManualClock
 from common.days import ONE_DAY
 from common.mqtt.message import Message
-from common.protocol.codec import to_all, to_home
+from common.protocol.codec import encode_broadcast, encode_to_home
 from common.protocol.messages import Hello, Receipt
 from common.protocol.paper import Statement
 from common.protocol.topics import Topics
@@ -46,7 +46,7 @@ def start(mosquitto, network, tmp_path):
 
 
 def tell(peer, *payloads):
-    peer.send(*(to_home(TOPICS, "ash", payload) for payload in payloads))
+    peer.send(*(encode_to_home(TOPICS, "ash", payload) for payload in payloads))
 
 
 def confirm_clock(peer):
@@ -74,7 +74,7 @@ def trade(peer):
 
 def statement(agreed, net_wh, **changes):
     prices = {"grid_price": [20.0, 21.0], "baseline_price": [25.0, 25.0]}
-    amounts = bill_under(agreed, net_wh, **prices)
+    amounts = bill_for_contract(agreed, net_wh, **prices)
     fields = {**LAST_HOUR, **prices, **amounts.amounts}
     fields |= {
         "serial": 1,
@@ -148,7 +148,7 @@ def test_a_restart_changes_no_answer_and_asks_for_the_missed_contract(start):
     clock = ManualClock(at(DAY, 9))
     agreed = trade(start(clock))
     peer = start(clock, "forecast.profile.yearly_use_kwh = 90000\n")
-    peer.send(to_all(TOPICS, Hello(now=at(DAY, 9))))
+    peer.send(encode_broadcast(TOPICS, Hello(now=at(DAY, 9))))
     assert peer.until(lambda: peer.payload("request").contract_days) == [DAY]
     assert trade(peer) == agreed
 
@@ -226,7 +226,7 @@ def test_check_catches_a_meter_with_the_wrong_sign(mosquitto, network, tmp_path)
 
     class NightWithAMeter(ManualClock):
         def now(self):
-            peer.send(Message("meters/ash", b"-800"), to_home(TOPICS, "ash", Hello(now=at(DAY, 1))))
+            peer.send(Message("meters/ash", b"-800"), encode_to_home(TOPICS, "ash", Hello(now=at(DAY, 1))))
             return super().now()
 
     wrong = [

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from household_agent.forecast import ForecastSettings
 
@@ -35,14 +35,14 @@ def with_url(url):
 )
 def test_a_wrong_setting_is_named_with_its_mend_and_no_secret(table, mend):
     with pytest.raises(InputError) as caught:
-        validated(ForecastSettings, table, "home.toml")
+        validate_document(ForecastSettings, table, "home.toml")
     assert mend in str(caught.value)
     assert "s3cret" not in str(caught.value)
 
 
 @pytest.mark.parametrize("url", ["http://localhost", "http://127.0.0.2:8000", "http://[::1]"])
 def test_plain_http_is_allowed_on_loopback(url):
-    assert validated(ForecastSettings, with_url(url), "home.toml").solar.url == url
+    assert validate_document(ForecastSettings, with_url(url), "home.toml").solar.url == url
 
 
 def test_the_defaults_forecast_at_once_with_no_http_client_or_file_reader(tmp_path):

@@ -72,18 +72,21 @@ def test_a_variable_load_keeps_its_least_power_and_its_least_run():
 
 def test_a_variable_load_follows_the_sun_down_to_its_least_power():
     home = Flexibility([0, 1, 1.5, 1, 0.2, 0], [Need(3.5, [3.5] * 6, 0.7)])
-    assert home.at_own_prices(Prices([30] * 6, [5] * 6)).first == [[0, 1, 1.5, 1, 0, 0]]
+    assert home.with_standalone_schedule(Prices([30] * 6, [5] * 6)).first == [[0, 1, 1.5, 1, 0, 0]]
 
 
 def test_of_equal_hours_the_earliest_are_taken():
     home = Flexibility([-1] * 5, [Need(5, [0, 2, 2, 2, 2], 2), Need(3, [2] * 5)])
-    assert home.at_own_prices(Prices([30] * 5, [5] * 5)).first == [[0, 2, 2, 1, 0], [2, 1, 0, 0, 0]]
+    assert home.with_standalone_schedule(Prices([30] * 5, [5] * 5)).first == [
+        [0, 2, 2, 1, 0],
+        [2, 1, 0, 0, 0],
+    ]
 
 
 def test_two_loads_share_the_sun_and_do_not_overload_the_connection():
     needs = [Need(4, [2] * 4), Need(2, [0, 2, 2, 0])]
     base, buy = [-0.5, 2, -0.5, -0.5], [10, 30, 40, 20]
-    home = Flexibility(base, needs, most_kwh=2).at_own_prices(Prices(buy, [5] * 4))
+    home = Flexibility(base, needs, most_kwh=2).with_standalone_schedule(Prices(buy, [5] * 4))
     net = -np.array(home.surplus_kwh(home.first))
     assert net.sum() == approx(6 - sum(base))
     best = linprog(buy, A_eq=[[1] * 4], b_eq=[net.sum()], bounds=[(max(-kwh, 0), 2) for kwh in base])

@@ -6,7 +6,7 @@ import numpy as np
 from pytest import approx
 
 from common.mqtt.message import Message
-from common.protocol.codec import from_home
+from common.protocol.codec import encode_from_home
 from common.protocol.messages import Presence, RunningSlot
 from common.protocol.topics import Topics
 from tests.support.sharing import TOML
@@ -71,13 +71,13 @@ def test_running_slots_are_asked_for_only_where_no_meter_sees_the_members_alone(
     topics = Topics("street")
     for extra, is_wanted in ((TOML, False), (FOLLOW + METER, False), (FOLLOW, True)):
         peer = start(at(DAY, 23, 50), extra, ["ash"])
-        peer.send(from_home(topics, "ash", Presence(online=True, sharing=True)))
+        peer.send(encode_from_home(topics, "ash", Presence(online=True, sharing=True)))
         assert peer.payload("hello").wants_running_slots == is_wanted
     for _ in range(20):  # the home never answers
         peer.clock.advance(21)
         peer.daemon.step(0.01)
     midnight = at(DAY.replace(day=DAY.day + 1))
     peer.clock.advance(midnight + 60 - peer.clock.now())
-    peer.send(from_home(topics, "ash", RunningSlot(start=midnight, seconds=60, net_wh=50)))
+    peer.send(encode_from_home(topics, "ash", RunningSlot(start=midnight, seconds=60, net_wh=50)))
     peer.until(lambda: peer.daemon.dispatch.step() or peer.daemon.status().following)
     assert peer.daemon.status().members_kw == approx(3)

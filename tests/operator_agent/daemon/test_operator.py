@@ -8,13 +8,13 @@ import pytest
 
 from common.days import ONE_DAY, dates_between
 from common.mqtt.message import Message
-from common.protocol.codec import from_home
+from common.protocol.codec import encode_from_home
 from common.protocol.messages import MeteredSlot, Readings, Request
 from common.protocol.topics import Topics
 from operator_agent.daemon.inbox import BURST_MESSAGES, MUTE_SECONDS
 from operator_agent.ledger.imports import MeterDay
-from operator_agent.monitoring.status.health import assess
-from sunpool.in_memory import trader_with
+from operator_agent.monitoring.status.health import assess_health
+from sunpool.in_memory import fixed_forecast_trader
 from tests.support.street import SYDNEY, at
 
 DAY, TOPICS = date(2025, 6, 10), Topics("street")
@@ -37,7 +37,7 @@ def report(peer, *slots, minutes=30):
     readings = Readings(
         slot_minutes=minutes, slots=[MeteredSlot(start=start, net_wh=wh) for start, wh in slots]
     )
-    peer.send(from_home(TOPICS, "ash", readings))
+    peer.send(encode_from_home(TOPICS, "ash", readings))
 
 
 def stamp(instant):
@@ -47,7 +47,9 @@ def stamp(instant):
 def wrongs(peer):
     review(peer)
     return " ".join(
-        f.sentence for f in assess(peer.daemon.settings, peer.ledger, peer.clock.now(), True) if f.ok is False
+        f.sentence
+        for f in assess_health(peer.daemon.settings, peer.ledger, peer.clock.now(), True)
+        if f.ok is False
     )
 
 
@@ -90,7 +92,7 @@ def test_a_clock_that_is_wrong_for_a_moment_trades_and_bills_nothing(start):
     assert "has jumped" in wrongs(peer)
     peer.clock.jump_to(at(DAY, 13))
     assert "clock" not in wrongs(peer)
-    assert negotiated(peer) == [DAY, DAY + ONE_DAY] and not peer.ledger.accounts.settlement(DAY)
+    assert negotiated(peer) == [DAY, DAY + ONE_DAY] and not peer.ledger.settlements.settlement(DAY)
 
 
 def test_a_clock_behind_the_ledger_trades_nothing(start):
@@ -146,12 +148,12 @@ def test_a_missed_day_has_the_members_and_the_mode_from_before_it(start):
     sit_out_a_round(start(at(DAY, 9), homes=["ash", "gone"]))
     peer = start(at(DAY + ONE_DAY * 2, 9), 'dispatch.mode = "mqtt"\n', homes=["ash", "new"])
     sit_out_a_round(peer)
-    findings = assess(peer.daemon.settings, peer.ledger, peer.clock.now(), True)
+    findings = assess_health(peer.daemon.settings, peer.ledger, peer.clock.now(), True)
     assert any(f"lacks 1 day, from {DAY + ONE_DAY}" in finding.sentence for finding in findings)
     report(peer, (at(DAY + ONE_DAY), 500))
     peer.payload("receipt")
     review(peer)
-    billed = peer.ledger.accounts.statements(DAY + ONE_DAY, DAY + ONE_DAY)
+    billed = peer.ledger.settlements.statements(DAY + ONE_DAY, DAY + ONE_DAY)
     assert [(home, statement.shadow) for home, statement in billed] == [("ash", True), ("gone", True)]
 
 
@@ -162,7 +164,7 @@ def test_a_missed_day_is_billed_at_the_grids_price_when_its_readings_come(start)
     report(peer, *((slot, 500) for slot in missed.slot_starts))
     peer.payload("receipt")
     review(peer)
-    ((_, statement),) = peer.ledger.accounts.statements(missed.date, missed.date)
+    ((_, statement),) = peer.ledger.settlements.statements(missed.date, missed.date)
     assert not statement.estimated
     assert (
         statement.total_millicents == statement.baseline_millicents == round(500 * sum(statement.grid_price))
@@ -189,24 +191,28 @@ def test_readings_are_stored_once_and_the_implausible_refused(start):
 def test_rubbish_and_a_flood_cost_only_their_sender(start):
     peer = start(at(DAY, 9), homes=["ash", "birch"])
     offer = peer.payload("offer")
-    trader = trader_with([0.5] * len(offer.battery_price))
+    trader = fixed_forecast_trader([0.5] * len(offer.battery_price))
     rubbish = [b"", b"\xff", b'{"trade_kwh":[NaN]}', b"[" * 200_000]
     peer.send(*(Message(TOPICS.up("birch", "answer"), payload) for payload in rubbish * BURST_MESSAGES))
-    peer.send(from_home(TOPICS, "stranger", trader.on_offer(offer, 0).answer))
+    peer.send(encode_from_home(TOPICS, "stranger", trader.on_offer(offer, 0).answer))
     peer.send(
-        from_home(TOPICS, "ash", trader.on_offer(offer, 0).answer), from_home(TOPICS, "birch", Request())
+        encode_from_home(TOPICS, "ash", trader.on_offer(offer, 0).answer),
+        encode_from_home(TOPICS, "birch", Request()),
     )
     report(peer, (at(DAY, 8), 1))
     peer.payload("receipt")
     assert "birch" not in peer.ledger.daemon.presence()
     peer.clock.advance(21)
     second = peer.until(lambda: (offers := peer.ledger.days.offers(offer.negotiation))[1:] and offers[1])
-    peer.send(from_home(TOPICS, "ash", trader.on_offer(second, 0).answer))
+    peer.send(encode_from_home(TOPICS, "ash", trader.on_offer(second, 0).answer))
     assert trader.on_verdict(peer.payload("contract")).mismatch is None
 
     peer.clock.advance(MUTE_SECONDS)
     peer.until(
-        lambda: peer.send(from_home(TOPICS, "birch", Request())) or "birch" in peer.ledger.daemon.presence()
+        lambda: (
+            peer.send(encode_from_home(TOPICS, "birch", Request()))
+            or "birch" in peer.ledger.daemon.presence()
+        )
     )
 
 
@@ -307,7 +313,7 @@ def test_an_mqtt_battery_is_idle_without_a_plan_with_a_stale_level_and_at_shutdo
     assert command(peer, 60).idle_reason == "There is no plan for this slot."
     peer.clock.advance(600)
     assert command(peer, 61).power_kw < -1
-    assert peer.ledger.days.course(DAY).drift_kwh == pytest.approx(41)
+    assert peer.ledger.days.battery_schedule(DAY).drift_kwh == pytest.approx(41)
     peer.until(lambda: setpoint_kw(peer) < -1)
     peer.clock.advance(61)
     assert command(peer).idle_reason == "The battery's charge level is stale."

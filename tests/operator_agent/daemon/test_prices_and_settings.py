@@ -7,7 +7,7 @@ import pytest
 from common.days import ONE_DAY
 from common.errors import InputError
 from common.mqtt.message import Message
-from operator_agent.monitoring.status.health import assess
+from operator_agent.monitoring.status.health import assess_health
 from operator_agent.trading.feeds.price_feed import REFRESH_SECONDS, RETRY_SECONDS
 from tests.support.prices import price_csv
 from tests.support.solar_providers import Answer, SolarProvider
@@ -22,7 +22,7 @@ def said(peer, ok=False):
     for _ in range(3):
         peer.daemon.wake()
         peer.daemon.step(0)
-    findings = assess(peer.daemon.settings, peer.ledger, peer.clock.now(), True)
+    findings = assess_health(peer.daemon.settings, peer.ledger, peer.clock.now(), True)
     return " ".join(finding.sentence for finding in findings if finding.ok is ok)
 
 

@@ -19,8 +19,8 @@ def test_contracts_come_back_whole_though_their_prices_are_stored_once(tmp_path,
     monkeypatch.setattr(ledgers, "record_day", noting)
     street.trade(DAY)
     ledger = street.ledger
-    assert {home: ledger.days.verdict(DAY, home) for home in street.homes} == sent
-    (exported,) = ledger.privacy.held_on("home-01")["places"]
+    assert {home: ledger.days.contract_message(DAY, home) for home in street.homes} == sent
+    (exported,) = ledger.privacy.export_rows("home-01")["places"]
     assert exported["contract"] == sent["home-01"].model_dump(mode="json")
     assert ledger.database.value("SELECT count(*) FROM common_prices") == 1
     assert not ledger.database.value("SELECT count(*) FROM places WHERE contract LIKE '%price%'")

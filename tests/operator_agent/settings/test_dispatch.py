@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from operator_agent.settings.dispatch import DispatchSettings
 
@@ -25,7 +25,7 @@ def test_no_real_battery_is_touched_by_default():
 )
 def test_a_wrong_setting_is_named(fields, words):
     with pytest.raises(InputError, match=words):
-        validated(DispatchSettings, fields, "operator.toml")
+        validate_document(DispatchSettings, fields, "operator.toml")
 
 
 def test_only_sunspec_loads_pymodbus():

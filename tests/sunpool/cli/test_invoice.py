@@ -78,7 +78,7 @@ def test_a_wrong_command_is_refused_and_changes_nothing(books, line, words):
     verb, *rest = line.split()
     with pytest.raises(InputError, match=words):
         run(books.folder, "operator", verb, "operator.toml", *rest)
-    assert books.ledger.invoices.closings() == books.ledger.invoices.waiting_entries() == []
+    assert books.ledger.invoices.closings() == books.ledger.invoices.uninvoiced_entries() == []
 
 
 def test_an_erased_leavers_name_goes_from_the_ledger_and_its_file_is_kept_as_it_was_sent(tmp_path):

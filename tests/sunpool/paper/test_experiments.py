@@ -8,7 +8,7 @@ from common.market_model import Model
 from sunpool.paper.alike import alike_homes
 from sunpool.paper.claims import evaluate_claims
 from sunpool.paper.experiments import repeat_paper
-from sunpool.paper.results import Repetition
+from sunpool.paper.results import PaperReplication
 from sunpool.study.period import choose_period
 from sunpool.study.workers import Workers
 from tests.support.processes import sunpool
@@ -28,7 +28,7 @@ def with_row(setting, model, share, **changes):
 def test_one_command_repeats_every_experiment_and_its_verdicts_follow_the_figures(tmp_path):
     done = sunpool("paper", "--from", FIRST, "--to", LAST, "--days", 1, "--out", tmp_path)
     assert "Does the claim hold?" in done.stdout
-    found = Repetition(**json.loads((tmp_path / "paper.json").read_text()))
+    found = PaperReplication(**json.loads((tmp_path / "paper.json").read_text()))
     assert (tmp_path / "report.html").read_text().count('<div class="chart') == 7 * 4
     assert [one.title for one in found.settings] == [
         "Alike, gross",

@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from common.errors import InputError
-from common.mqtt.probe import certificate_findings
+from common.mqtt.probe import check_certificates
 from operator_agent.accounts.members.credentials.pem import (
     certificate_pem,
     read_certificate,
@@ -31,7 +31,7 @@ def served(community, ca_file, name="127.0.0.1"):
 
 
 def warnings(community):
-    findings = certificate_findings(community.folder.read_settings().broker, time.time())
+    findings = check_certificates(community.folder.read_settings().broker, time.time())
     return [finding.sentence for finding in findings if not finding.ok]
 
 

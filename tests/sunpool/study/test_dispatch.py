@@ -42,11 +42,11 @@ def replayed(
 
 
 def flows_kwh(days):
-    return np.concatenate([day.books.flows.battery_kwh for day in days])
+    return np.concatenate([day.settlement.flows.battery_kwh for day in days])
 
 
 def benefit(days):
-    return sum(day.books.community_benefit - day.books.without_battery[0] for day in days)
+    return sum(day.settlement.community_benefit - day.settlement.without_battery[0] for day in days)
 
 
 @pytest.mark.parametrize(
@@ -114,15 +114,15 @@ def test_a_limit_that_the_plan_did_not_see_coming_is_counted_and_following_holds
     tables = SINGLE + FLAT + BATTERY + f"[feeder]\nmax_import_kw = {limit_kw}\n"
     for dispatch in Dispatch:
         days = replayed(tmp_path, tables, readings, dispatch=dispatch)
-        over = [2 * day.books.flows.load_kwh.max() > limit_kw + 1e-6 for day in days]
+        over = [2 * day.settlement.flows.load_kwh.max() > limit_kw + 1e-6 for day in days]
         assert [day.relaxed for day in days] == over == [False, False, dispatch is Dispatch.PLAN]
 
 
 def test_an_export_limit_is_held_by_leaving_room(tmp_path):
     free = replayed(tmp_path, SINGLE + FLAT + BATTERY)
-    limit_kw = -2 * min(day.books.flows.load_kwh.min() for day in free) - 1.5
+    limit_kw = -2 * min(day.settlement.flows.load_kwh.min() for day in free) - 1.5
     days = replayed(tmp_path, SINGLE + FLAT + BATTERY + f"[feeder]\nmax_export_kw = {limit_kw}\n")
-    assert -2 * min(day.books.flows.load_kwh.min() for day in days) <= limit_kw
+    assert -2 * min(day.settlement.flows.load_kwh.min() for day in days) <= limit_kw
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 from common.days import dates_between
 from common.errors import InputError
-from operator_agent.market.rules.paper.calibration import SYDNEY_RETAIL, banded
+from operator_agent.market.rules.paper.calibration import SYDNEY_RETAIL_BANDS, band_means
 from sunpool import load_readings, run_study
 from sunpool.generated.neighbourhood import CALENDAR
 from sunpool.study.options import StudyOptions
@@ -27,7 +27,7 @@ def test_the_baseline_is_the_meters_priced_on_the_calibrated_tariff():
     found, day = study(first_day=LAST), CALENDAR.day(LAST)
     homes = list(street().homes.values())
     load = np.sum([h.demand_kwh.on(day) for h in homes], 0) - np.sum([h.pv_kwh.on(day) for h in homes[:3]], 0)
-    retail = np.array(banded(SYDNEY_RETAIL, day.wall_minutes()))
+    retail = np.array(band_means(SYDNEY_RETAIL_BANDS, day.wall_minutes()))
     shape = load * np.array([1.5 if 32 <= slot < 46 else 1 for slot in range(48)])
     price = (shape - shape.mean()) * np.ptp(retail) / np.ptp(shape) + retail.mean()
     assert found.baseline.members_cost + found.baseline.non_members_cost == pytest.approx(price @ load)

@@ -8,8 +8,8 @@ from pathlib import Path
 from common.community import CommunitySettings
 from common.documents import read_document
 from common.errors import InputError
+from common.storage.atomic_write import PUBLIC
 from common.storage.private_files import make_folder, write_file
-from common.storage.whole_file import PUBLIC
 from operator_agent.accounts.community_folder import Bundle, CommunityFolder
 from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts, new_password
 from operator_agent.accounts.members.credentials.topic_access import username

@@ -7,7 +7,7 @@ An account's permissions are derived from its username alone, which has one of t
 Names cannot contain a dot, so a home is never mistaken for a device or for another community's home.
 """
 
-from common.protocol.topics import Topics, valid_name
+from common.protocol.topics import Topics, check_name
 
 OPERATOR = "operator"
 
@@ -32,7 +32,7 @@ def device_username(community: str, device: str) -> str:
 def topic_permissions(user: str) -> list[tuple[str, str]]:
     """Return the user's (permission, topic filter) pairs, or none if Sunpool did not create the account."""
     try:
-        community, *name_parts = map(valid_name, user.split("."))
+        community, *name_parts = map(check_name, user.split("."))
     except ValueError:
         return []
     topics = Topics(community)

@@ -8,14 +8,14 @@ import numpy as np
 
 from common.errors import InputError
 from common.tariffs.steps import slot_means
-from operator_agent.settings.tariff import SYDNEY_RETAIL
+from operator_agent.settings.tariff import SYDNEY_RETAIL_BANDS
 
 # From the paper: the slope is 1.5 times as steep from 16:00 to 23:00.
 PEAK_MINUTES = range(16 * 60, 23 * 60)
 PEAK_SLOPE_RATIO = 1.5
 
 
-def banded(bands: Sequence[tuple[int, float]], wall_minutes: Sequence[int]) -> list[float]:
+def band_means(bands: Sequence[tuple[int, float]], wall_minutes: Sequence[int]) -> list[float]:
     """Return each slot's mean of a time-of-use value. `wall_minutes` has the start of every slot of a day."""
     return slot_means(bands, wall_minutes, math.gcd(60, *wall_minutes))
 
@@ -35,10 +35,10 @@ class CalibratedTariff:
 def calibrate(
     mean_load_kwh: Sequence[float],
     wall_minutes: Sequence[int],
-    reference: Sequence[tuple[int, float]] = SYDNEY_RETAIL,
+    reference: Sequence[tuple[int, float]] = SYDNEY_RETAIL_BANDS,
 ) -> CalibratedTariff:
     """Choose φ and δ so that the price on the feeder's mean day has the reference price's range and mean."""
-    prices = np.array(banded(reference, wall_minutes))
+    prices = np.array(band_means(reference, wall_minutes))
     shape = np.multiply(CalibratedTariff(1, 0).slopes(wall_minutes), mean_load_kwh)
     if np.ptp(shape) < 1e-9 or np.ptp(prices) == 0:
         raise InputError(

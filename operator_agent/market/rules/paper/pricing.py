@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from common.days import TradingDay
 from common.series import Series
-from operator_agent.market.rules.paper.calibration import banded, calibrate
+from operator_agent.market.rules.paper.calibration import band_means, calibrate
 from operator_agent.settings.tariff import TariffSettings
 
 
@@ -22,8 +22,8 @@ def price_day(
     if tariff.kind == "calibrated":
         calibrated = calibrate(mean_load_kwh, minutes, prices)
         return calibrated.slopes(minutes), calibrated.bases(minutes)
-    slopes = banded([(band.minute, band.slope or tariff.slope or 0) for band in tariff.bands], minutes)
-    bases = banded(prices, minutes)
+    slopes = band_means([(band.minute, band.slope or tariff.slope or 0) for band in tariff.bands], minutes)
+    bases = band_means(prices, minutes)
     if tariff.kind == "day-ahead" and day_ahead:
         pairs = zip(day_ahead.on(day), bases, strict=True)
         bases = [band if math.isnan(price) else price + tariff.markup for price, band in pairs]

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from common.billing import millicents
-from common.billing.paper import Bill, bill, priced
+from common.billing.paper import Bill, bill, energy_cost_cents
 from common.frozen_model import FrozenModel
 from common.protocol.paper import Statement
 from operator_agent.market.optimiser.day import Vector
@@ -66,7 +66,7 @@ class PaperSettlement:
         return self.flows.month
 
     @property
-    def others_costs(self) -> tuple[float, float]:
+    def non_member_costs(self) -> tuple[float, float]:
         other = self.flows.other_kwh
         return float(other @ self.details.baseline_price), float(other @ self.details.grid_price)
 
@@ -92,4 +92,6 @@ class PaperSettlement:
 
     def operator_millicents(self, statements: Collection[Statement]) -> int:
         from_homes = sum(each.battery_millicents + each.adjustment_millicents for each in statements)
-        return from_homes - millicents(priced(self.battery_grid_kwh.tolist(), self.details.grid_price))
+        return from_homes - millicents(
+            energy_cost_cents(self.battery_grid_kwh.tolist(), self.details.grid_price)
+        )

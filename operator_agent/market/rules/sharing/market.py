@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from common.billing import millicents
-from common.billing.sharing import Move
+from common.billing.sharing import LoadShift
 from common.days import TradingDay
 from common.errors import InputError
 from common.series import Series
@@ -50,8 +50,8 @@ class SharingMarket(SharingTerms):
                 unread = (
                     [] if flows.is_estimated is None else np.flatnonzero(flows.is_estimated[row]).tolist()
                 )
-                move = Move(home.trade_kwh, home.moved_kwh, millicents(home.adjustment))
-                adjustments[name] = move.earned(flows.net_kwh[row].tolist(), unread)
+                move = LoadShift(home.trade_kwh, home.moved_kwh, millicents(home.adjustment))
+                adjustments[name] = move.earned_credit_cents(flows.net_kwh[row].tolist(), unread)
         return SharingSettlement(self, flows, plan.slot_minutes / 60, adjustments)
 
 

@@ -119,7 +119,7 @@ class SharingSettlement:
         return idle.community_benefit, idle.revenue
 
     @property
-    def others_costs(self) -> tuple[float, float]:
+    def non_member_costs(self) -> tuple[float, float]:
         """Return zeros: non-members' retail plans are unknown, and sharing does not change their bills."""
         return 0.0, 0.0
 

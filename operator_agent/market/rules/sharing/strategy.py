@@ -65,7 +65,7 @@ class SharingStrategy:
             self._best, self._best_round = answered, round_number
         self.asked, change, needs_another_round = roster.flexible, 0.0, False
         # If members trade only with the grid, each home's own optimum is the community's too: skip ADMM.
-        if self.asked and self._terms.members_deal_locally and not self._is_closing:
+        if self.asked and self._terms.members_share_locally and not self._is_closing:
             if round_number < MAX_ROUNDS - 1 and not is_last_call:
                 change, needs_another_round = self._update_signal(answered)
             self._is_closing = not needs_another_round

@@ -94,7 +94,7 @@ class SharingTerms(Market):
         return self.key
 
     @property
-    def members_deal_locally(self) -> bool:
+    def members_share_locally(self) -> bool:
         return self.connection == "single" or self.key != "none"
 
     def allocate(self, homes: Sequence[str], net_kwh: Vector, battery_kwh: Vector) -> Allocation:

@@ -76,7 +76,7 @@ def planned_slots(
 
 def _local_net_load_kwh(traded: TradedDay, net_kwh: Vector) -> Vector:
     """Return the members' net load, or zeros if the market lets them trade nothing locally."""
-    return net_kwh * traded.market.members_deal_locally
+    return net_kwh * traded.market.members_share_locally
 
 
 def _slot_prices(traded: TradedDay, flow_kwh: Vector) -> tuple[Vector, Vector, Vector]:

@@ -70,7 +70,7 @@ class Street(contextlib.ExitStack):
         assert now <= 120 + 1e-6
         for home in self.homes:
             self.restart(home)
-            self.homes[home][0].receive(events[-1].verdict(home))
+            self.homes[home][0].receive(events[-1].contract_message(home))
         return events[-1]
 
 

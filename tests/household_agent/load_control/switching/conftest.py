@@ -37,7 +37,7 @@ class House:
         self.board = LoadManager(
             self.settings, self.records, self.scheduler, self.clock_monitor, self.clock, self.faults
         )
-        self.wishes = self.board.pilots[0].wishes
+        self.overrides = self.board.controllers[0].overrides
 
     def die(self):
         self.send(self.board.wills().values())

@@ -132,7 +132,7 @@ def test_a_restart_repeats_at_most_a_slot(house, is_clean, most_kwh):
 
 def test_a_boost_starts_at_once_outlives_a_restart_and_counts_towards_the_need(house):
     home = house(at(DAY, 17, 30), (ShellyGen2, HEATER))
-    home.wishes.boost(home.clock.now(), 60)
+    home.overrides.boost(home.clock.now(), 60)
     home.run_to(at(DAY, 17, 45))
     home.start()
     home.run_to(at(NEXT, 7))
@@ -143,7 +143,7 @@ def test_a_boost_starts_at_once_outlives_a_restart_and_counts_towards_the_need(h
 def test_a_changed_need_holds_at_once_and_only_a_skip_cuts_a_least_run_short(house, kwh, gets):
     home = house(at(DAY, 21), (Relay, HEATER | {"min_run_minutes": 60}))
     home.run_to(at(DAY, 22, 20))
-    home.wishes.need([home.wishes.window(home.clock.now())], kwh, home.clock.now())
+    home.overrides.set_need([home.overrides.window(home.clock.now())], kwh, home.clock.now())
     home.run_to(at(NEXT + ONE_DAY, 1))
     assert (only(home).kwh(end=at(NEXT, 7)), only(home).kwh(at(NEXT, 7))) == approx((gets, 6), abs=0.07)
 
@@ -151,7 +151,7 @@ def test_a_changed_need_holds_at_once_and_only_a_skip_cuts_a_least_run_short(hou
 def test_a_householder_who_keeps_changing_their_mind_cannot_make_a_relay_chatter(house):
     home = house(at(DAY, 12), (Relay, HEATER))
     for step in range(60):
-        home.wishes.boost(home.clock.now(), 30 * (step % 2))
+        home.overrides.boost(home.clock.now(), 30 * (step % 2))
         home.run_to(home.true.now() + 10, 10)
     assert min(b - a for a, b in pairwise(only(home).switched_at)) >= 60
 

@@ -57,7 +57,7 @@ def test_left_in_peace_a_load_gets_its_energy_within_its_window_its_power_and_it
         )
         for start, stop, kw in relay.spans:
             assert any(window.start <= start and stop <= window.end for window in own)
-            assert load.least_power_kw - 0.01 <= kw <= load.power_kw
+            assert load.lowest_power_kw - 0.01 <= kw <= load.power_kw
         runs = zip(relay.switched_at[::2], relay.switched_at[1::2], strict=False)
         assert all(
             off - on >= load.min_run_minutes * 60 for on, off in runs if on >= windows[0].start + 86_400

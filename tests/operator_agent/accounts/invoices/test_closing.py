@@ -9,7 +9,7 @@ from operator_agent.accounts.invoices import closing
 from operator_agent.accounts.invoices.items import Itemiser
 from operator_agent.accounts.invoices.lines import tax_bands
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.invoice_records import Kind, Period
+from operator_agent.ledger.invoice_records import LineKind, Period
 from tests.support import distributor
 from tests.support.invoices import APRIL, ISSUER, MARCH, MAY, InvoicedStreet, close, draft, totals
 
@@ -38,11 +38,14 @@ def warned(run, words):
 @pytest.mark.parametrize(
     ("tables", "expected"),
     [
-        ({}, {Kind.TAKEN, Kind.GIVEN}),
-        (SINGLE, {Kind.GRID_BOUGHT, Kind.GRID_SOLD, Kind.DAILY}),
-        (REAL_BATTERY | {"market": {}}, {Kind.BATTERY_BOUGHT, Kind.BATTERY_SOLD, Kind.GRID_BOUGHT}),
-        (REAL_BATTERY | {"market": {"model": "cooperative"}}, {Kind.GAINS}),
-        (REAL_BATTERY | {"market": {"sharing_from": "2025-03-02"}}, {Kind.GRID_BOUGHT, Kind.TAKEN}),
+        ({}, {LineKind.TAKEN, LineKind.GIVEN}),
+        (SINGLE, {LineKind.GRID_BOUGHT, LineKind.GRID_SOLD, LineKind.DAILY}),
+        (
+            REAL_BATTERY | {"market": {}},
+            {LineKind.BATTERY_BOUGHT, LineKind.BATTERY_SOLD, LineKind.GRID_BOUGHT},
+        ),
+        (REAL_BATTERY | {"market": {"model": "cooperative"}}, {LineKind.GAINS}),
+        (REAL_BATTERY | {"market": {"sharing_from": "2025-03-02"}}, {LineKind.GRID_BOUGHT, LineKind.TAKEN}),
     ],
     ids=["separate", "single", "competitive", "cooperative", "both markets"],
 )
@@ -52,7 +55,9 @@ def test_an_invoice_comes_to_what_the_statements_say_is_owed(tmp_path, tables, e
     assert totals(run) == rounded(books.owed_cents(MARCH))
     assert kinds(run) >= expected
     for invoice in run.invoices:
-        statements = [s for _, s in books.ledger.accounts.statements(MARCH.first, MARCH.last, invoice.home)]
+        statements = [
+            s for _, s in books.ledger.settlements.statements(MARCH.first, MARCH.last, invoice.home)
+        ]
         net_kwh = [wh / 1000 for statement in statements for wh in statement.net_wh]
         assert invoice.usage.imported_kwh == pytest.approx(sum(kwh for kwh in net_kwh if kwh > 0))
         assert invoice.usage.exported_kwh == pytest.approx(-sum(kwh for kwh in net_kwh if kwh < 0))
@@ -64,13 +69,13 @@ def test_prices_and_tax_are_the_plans(tmp_path):
     books = InvoicedStreet(tmp_path, **SINGLE).bill(MARCH.first, days=2)
     lines = [line for invoice in books.draft(MARCH).invoices for line in invoice.lines]
     assert {(line.kind, round(line.price, 1), line.tax_percent) for line in lines} == {
-        (Kind.TAKEN, 26, 10),
-        (Kind.GIVEN, 12, 0),
-        (Kind.GRID_BOUGHT, 33, 10),
-        (Kind.GRID_SOLD, 5, 0),
-        (Kind.DAILY, 110, 10),
+        (LineKind.TAKEN, 26, 10),
+        (LineKind.GIVEN, 12, 0),
+        (LineKind.GRID_BOUGHT, 33, 10),
+        (LineKind.GRID_SOLD, 5, 0),
+        (LineKind.DAILY, 110, 10),
     }
-    daily = next(line for line in lines if line.kind is Kind.DAILY)
+    daily = next(line for line in lines if line.kind is LineKind.DAILY)
     assert tax_bands([daily], 1) == [(10, 200, 20)]
 
 
@@ -126,7 +131,9 @@ def test_days_that_come_after_the_closing_are_billed_next_on_that_periods_terms(
     books.change(invoice=ISSUER | {"membership_charge": 6000})
     books.bill(MARCH.first + ONE_DAY, days=2)
     april = books.close(APRIL)
-    membership = {line.text: line.amount for line in april.invoices[0].lines if line.kind is Kind.MEMBERSHIP}
+    membership = {
+        line.text: line.amount for line in april.invoices[0].lines if line.kind is LineKind.MEMBERSHIP
+    }
     assert membership == {"Correction to March 2025: membership": 20}
     paid = {home: totals(march)[home] + totals(april)[home] - 30 for home in books.homes}
     assert paid == rounded(books.owed_cents(MARCH))
@@ -154,7 +161,7 @@ def test_a_whole_months_membership_is_its_charge(tmp_path):
     )
     (invoice,) = books.bill(february.first, days=28).close(february).invoices
     assert [(line.kind, line.quantity, line.amount) for line in invoice.lines] == [
-        (Kind.MEMBERSHIP, 28, 1000)
+        (LineKind.MEMBERSHIP, 28, 1000)
     ]
     assert tax_bands(invoice.lines, 1) == [(25, 800, 200)]
 
@@ -194,7 +201,7 @@ def test_a_manual_entry_is_on_one_invoice_unless_it_is_withdrawn(tmp_path):
     expected["home-01"] -= 500
     assert totals(books.draft(MARCH)) == totals(books.close(MARCH)) == rounded(expected)
     assert not book.withdraw_entry(kept)
-    assert Kind.MANUAL not in kinds(books.close(APRIL))
+    assert LineKind.MANUAL not in kinds(books.close(APRIL))
 
 
 def test_periods_that_cannot_be_closed(tmp_path):
@@ -276,9 +283,9 @@ def test_days_that_have_lost_their_slots_are_still_billed_exactly(tmp_path):
 
 def test_a_credit_for_flexible_loads_has_a_line_of_its_own(tmp_path):
     books = InvoicedStreet(tmp_path).bill(MARCH.first)
-    statement = books.ledger.accounts.latest(MARCH.first)["home-01"]
+    statement = books.ledger.settlements.latest(MARCH.first)["home-01"]
     total = statement.total_millicents - 12_345
     credited = statement.model_copy(update={"adjustment_millicents": -12_345, "total_millicents": total})
     items = Itemiser(books.ledger, MARCH.first, books.settings.invoice).itemise("home-01", credited).items
-    assert (Kind.FLEXIBILITY, 0, 0, -12_345) in items
+    assert (LineKind.FLEXIBILITY, 0, 0, -12_345) in items
     assert sum(item.millicents for item in items) == credited.owed_millicents

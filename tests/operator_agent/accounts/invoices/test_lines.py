@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from operator_agent.accounts.invoices.lines import UnbilledItems
-from operator_agent.ledger.invoice_records import Item, Kind
+from operator_agent.ledger.invoice_records import Item, LineKind
 from tests.support.invoices import MARCH
 
 amounts = st.integers(-3000, 3000) | st.integers(-(10**8), 10**8) | st.sampled_from([500, -500, 50_000])
-revisions = st.lists(st.dictionaries(st.sampled_from(list(Kind)[:-1]), amounts), min_size=1, max_size=30)
+revisions = st.lists(st.dictionaries(st.sampled_from(list(LineKind)[:-1]), amounts), min_size=1, max_size=30)
 
 
 @given(revisions, st.sampled_from([1, 100]))

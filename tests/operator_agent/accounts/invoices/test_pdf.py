@@ -8,8 +8,8 @@ from pypdf import PdfReader
 
 from operator_agent.accounts.invoices.export import as_csv
 from operator_agent.accounts.invoices.pdf import render
-from operator_agent.accounts.invoices.typeface import unprintable
-from operator_agent.ledger.invoice_records import Addressee, Closing, Invoice, Kind, Line, Usage
+from operator_agent.accounts.invoices.typeface import unprintable_characters
+from operator_agent.ledger.invoice_records import Addressee, Closing, Invoice, Line, LineKind, Usage
 from tests.support.invoices import ISSUER, MARCH, text_in
 
 CLOSING = Closing(
@@ -20,8 +20,8 @@ CLOSING = Closing(
     decimals=2,
     terms=ISSUER | {"number_prefix": "E-"},
 )
-TAKEN = Line(kind=Kind.TAKEN, text="Energy taken", quantity=40, price=30, tax_percent=20, amount=1200)
-GIVEN = Line(kind=Kind.GIVEN, text="Energy given", quantity=200, price=10, tax_percent=0, amount=-2000)
+TAKEN = Line(kind=LineKind.TAKEN, text="Energy taken", quantity=40, price=30, tax_percent=20, amount=1200)
+GIVEN = Line(kind=LineKind.GIVEN, text="Energy given", quantity=200, price=10, tax_percent=0, amount=-2000)
 
 
 def invoice(name="Ann", lines=(TAKEN,), number=7):
@@ -72,14 +72,14 @@ def test_a_currency_with_no_minor_unit_has_no_decimals():
     ],
 )
 def test_a_name_is_printed_as_it_is_written(name):
-    assert not unprintable(name)
+    assert not unprintable_characters(name)
     line = TAKEN.model_copy(update={"text": name})
     assert words(invoice(name, [line])).count(unicodedata.normalize("NFC", name)) == 2
 
 
 def test_other_scripts_are_marked_and_never_printed_wrongly():
     name = "Taro 山田 שרה\N{RIGHT-TO-LEFT OVERRIDE}"
-    assert unprintable(name) == set("山田שרה")
+    assert unprintable_characters(name) == set("山田שרה")
     assert "Taro �� ��� 2 Elm" in words(invoice(name))
 
 

@@ -139,7 +139,7 @@ def test_a_members_meters_are_added_up_and_one_that_has_not_come_is_named(books)
 def test_a_gateway_that_will_dispute_the_correction_is_named(books):
     for home in ("ann", "bob"):
         books.ledger.meters.add_readings(home, NET["ann"])
-        books.ledger.daemon.post_outdated(home, True)
+        books.ledger.daemon.set_outdated(home, True)
     said = books.take(NET)
     assert "The gateways of bob run Sunpool 1.0" in said and "ann's gateway" not in said
 
@@ -206,10 +206,10 @@ def test_a_wrong_price_stands_until_it_is_repriced(tmp_path):
 def test_on_a_traded_day_only_a_home_with_no_contract_is_repriced(tmp_path):
     street = Street(tmp_path, 2, **TABLES).live(FIRST, FIRST + ONE_DAY, absent=["home-02"])
     books = ImportingCommunity(tmp_path, street.homes, **TABLES, community="sunny-street")
-    before = books.ledger.accounts.latest(FIRST)
+    before = books.ledger.settlements.latest(FIRST)
     books.enrol(**{home: {"plan": "flat"} for home in street.homes})
     books.settle(reprice_from=FIRST)
-    after = books.ledger.accounts.latest(FIRST)
+    after = books.ledger.settlements.latest(FIRST)
     assert after["home-01"] == before["home-01"] and set(after["home-02"].import_price) == {26}
 
 
@@ -220,14 +220,14 @@ def test_a_home_is_repriced_on_the_days_outside_its_membership_too(tmp_path):
     books.settle(reprice_from=FIRST)
     books.enrol(**{"home-02": {"plan": "flat", "first_day": FIRST}})
     books.settle()
-    assert set(books.ledger.accounts.latest(FIRST)["home-02"].import_price) == {26}
+    assert set(books.ledger.settlements.latest(FIRST)["home-02"].import_price) == {26}
 
 
 def test_a_battery_flow_that_is_saved_late_makes_its_day_due_again(tmp_path):
     ledger = Street(tmp_path, 2, **TABLES).live(FIRST, FIRST + ONE_DAY).ledger
-    assert not ledger.accounts.unsettled(FIRST + ONE_DAY)
+    assert not ledger.settlements.unsettled(FIRST + ONE_DAY)
     ledger.meters.add_battery_flow(at(FIRST, 23), True, 1.5, None)
-    assert ledger.accounts.unsettled(FIRST + ONE_DAY) == [FIRST]
+    assert ledger.settlements.unsettled(FIRST + ONE_DAY) == [FIRST]
 
 
 def test_a_paper_day_from_files_has_no_battery_and_the_opening_day_then_is_whole(tmp_path):
@@ -242,12 +242,12 @@ def test_a_paper_day_from_files_has_no_battery_and_the_opening_day_then_is_whole
     def take(**period):
         file = read_meter_files([write_file(tmp_path / "file.csv", only(net, **period))], SYDNEY)
         Importer(street.settings, ledger, street.clock).run(file.homes)
-        return ledger.accounts.latest(LAST)["home-01"]
+        return ledger.settlements.latest(LAST)["home-01"]
 
     assert take(last=FIRST).slot_count == 18
     books = assert_books_balance(ledger, FIRST)
     assert books.load_kwh == books.baseline_load_kwh and books.operator_millicents == 0
-    for each in ledger.accounts.latest(FIRST).values():
+    for each in ledger.settlements.latest(FIRST).values():
         assert each.shadow and each.total_millicents == each.baseline_millicents and each.slot_count == 48
     assert take(last=LAST - ONE_DAY).slot_count == 48
 
@@ -257,7 +257,7 @@ def test_the_batterys_own_meter_outranks_what_was_logged(tmp_path):
     day = only(NET, last=FIRST)
     books.ledger.meters.add_battery_flow(at(FIRST, 21), False, -0.3, None)
     books.take(day)
-    assert books.ledger.accounts.settlement(FIRST).details.supplied_kwh == pytest.approx(0.3)
+    assert books.ledger.settlements.settlement(FIRST).details.supplied_kwh == pytest.approx(0.3)
     flows = dict.fromkeys(day["ann"], 0) | {at(FIRST, 21): -200}
     assert "and the battery" in books.take({"b-1": flows})
     assert assert_books_balance(books.ledger, FIRST).details.supplied_kwh == pytest.approx(0.2)

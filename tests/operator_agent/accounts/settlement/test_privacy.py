@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from common.billing.statement_rows import rows_of
+from common.billing.statement_rows import statement_rows
 from common.days import ONE_DAY, dates_between
 from common.errors import InputError, StorageError
 from operator_agent.accounts.community_folder import CommunityFolder
@@ -46,14 +46,14 @@ def erase(books, home="zebedee"):
 def lines(books, home):
     return [
         (line.day, line.total, line.owed, line.imported_kwh, line.exported_kwh, line.taken_kwh)
-        for line in rows_of(books.ledger.accounts.statements(date.min, date.max, home))
+        for line in statement_rows(books.ledger.settlements.statements(date.min, date.max, home))
     ]
 
 
 @pytest.mark.parametrize("market", MARKETS)
 def test_erasure_leaves_no_name_or_slot_and_the_others_corrections_as_they_would_be(tmp_path, market):
     books, twin = (community(tmp_path / name, **MARKETS[market]) for name in ("erased", "kept"))
-    held, bills = books.ledger.privacy.held_on("zebedee"), lines(books, "zebedee")
+    held, bills = books.ledger.privacy.export_rows("zebedee"), lines(books, "zebedee")
     assert held["distributor_readings"][0]["import_wh"][40] == held["statements"][0]["net_wh"][40] == 7777
     erase(books)
     stored = b"".join(
@@ -69,8 +69,8 @@ def test_erasure_leaves_no_name_or_slot_and_the_others_corrections_as_they_would
     for home in ("ann", "cat", "dan"):
         assert lines(books, home) == lines(twin, home)
     for day in DAYS:
-        ours, theirs = books.ledger.accounts.settlement(day), twin.ledger.accounts.settlement(day)
-        statements = books.ledger.accounts.latest(day).values()
+        ours, theirs = books.ledger.settlements.settlement(day), twin.ledger.settlements.settlement(day)
+        statements = books.ledger.settlements.latest(day).values()
         assert ours.homes_millicents == sum(each.total_millicents for each in statements)
         assert ours.homes_millicents == ours.operator_millicents + ours.grid_millicents
         assert ours.month.peak_kw == pytest.approx(theirs.month.peak_kw)
@@ -87,16 +87,16 @@ def test_a_traded_day_keeps_its_books_when_a_contract_is_erased(tmp_path):
     folder, ledger, before = (
         CommunityFolder(tmp_path),
         street.ledger,
-        street.ledger.accounts.settlement(FIRST),
+        street.ledger.settlements.settlement(FIRST),
     )
     with pytest.raises(InputError, match="still to be billed for 2025-03-07"):
         erase_home(folder, street.settings, ledger, "home-01", street.clock, force=True)
     street.clock.jump_to(at(LAST + ONE_DAY * 2, 2))
     erase_home(folder, street.settings, ledger, "home-01", street.clock, force=True)
-    assert ledger.days.place(FIRST, "erased-1").contract is None
-    ledger.accounts.unsettle(FIRST)
+    assert ledger.days.participation(FIRST, "erased-1").contract is None
+    ledger.settlements.unsettle(FIRST)
     street.settle(FIRST)
-    after = ledger.accounts.settlement(FIRST)
+    after = ledger.settlements.settlement(FIRST)
     assert after.homes_millicents == before.homes_millicents
     assert after.operator_millicents == pytest.approx(before.operator_millicents, abs=3)
 
@@ -106,11 +106,11 @@ def test_a_home_with_no_readings_counts_once_in_the_price_after_an_erasure(tmp_p
     street.trade(FIRST, absent=["home-02"])
     street.meter(FIRST, unread=["home-02"])
     street.settle(FIRST)
-    before = street.ledger.accounts.latest(FIRST)["home-03"]
+    before = street.ledger.settlements.latest(FIRST)["home-03"]
     street.enrol(dict.fromkeys(street.homes[1:]))
     street.ledger.privacy.erase("home-01", [street.calendar.day(FIRST)])
     street.settle(FIRST)
-    assert street.ledger.accounts.latest(FIRST)["home-03"] == before
+    assert street.ledger.settlements.latest(FIRST)["home-03"] == before
 
 
 def test_repricing_keeps_an_erased_homes_share(tmp_path):
@@ -155,7 +155,7 @@ def test_the_pages_open_on_days_that_lost_their_slots(tmp_path, market):
     street.enrol(dict.fromkeys(street.homes[1:]))
     street.clock.jump_to(at(FIRST + ONE_DAY * 101, 12))
     erase_home(CommunityFolder(tmp_path), street.settings, street.ledger, "home-01", street.clock, force=True)
-    assert street.ledger.privacy.closed_before() == FIRST + ONE_DAY
+    assert street.ledger.privacy.expired_before() == FIRST + ONE_DAY
     with visit(street) as visitor:
         for day in DAYS[:2]:
             for path in (f"/days/{day}", *(f"/homes/{home}?day={day}" for home in ("home-02", "erased-1"))):

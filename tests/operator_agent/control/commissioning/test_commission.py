@@ -13,11 +13,11 @@ from common.mqtt.broker import BrokerSettings
 from common.mqtt.link import Link
 from common.mqtt.message import Message
 from common.storage.lock import LockedError, locked
-from common.waiting import next_within
+from common.waiting import get_with_timeout
 from operator_agent.control.commissioning.commission import commission
 from operator_agent.ledger import Ledger
 from operator_agent.monitoring.status.battery_check import battery_findings
-from operator_agent.monitoring.status.health import assess
+from operator_agent.monitoring.status.health import assess_health
 from operator_agent.settings import load_operator_settings
 from tests.support.processes import wait_until
 from tests.support.street import SYDNEY, at, write_operator
@@ -84,7 +84,7 @@ class Devices:
     def send(self, *messages):
         """Returns when the broker has passed them on."""
         self._link.publish([*messages, Message("echo", b"")])
-        while getattr(event := next_within(30, self._events), "topic", None) != "echo":
+        while getattr(event := get_with_timeout(30, self._events), "topic", None) != "echo":
             if isinstance(event, Message):
                 self.setpoints.append(json.loads(event.payload))
 
@@ -160,7 +160,7 @@ def test_a_timer_that_runs_backwards_is_found_and_check_remembers(yard, install)
     finding = yard.check()[-1]
     assert finding.ok is False and "failed commissioning" in finding.sentence
     with Ledger(yard.settings) as ledger:
-        assert finding in assess(yard.settings, ledger, yard.clock.now(), is_running=False)
+        assert finding in assess_health(yard.settings, ledger, yard.clock.now(), is_running=False)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from pytest import approx
 
 from common.days import ONE_DAY
 from common.protocol.messages import RunningSlot
-from operator_agent.monitoring.status.health import assess
+from operator_agent.monitoring.status.health import assess_health
 from tests.support.site import DAY, FLAT, Site, turns
 from tests.support.street import SYDNEY, at
 
@@ -63,7 +63,7 @@ def test_a_stale_meter_falls_back_to_the_plan_and_says_so(tmp_path):
     site = Site(tmp_path, 19)
     assert site.run(5, 7)[-1] == approx(-7, abs=0.3)
     powers = site.run(30, None)
-    decision, course = site.dispatcher.decision, site.ledger.days.course(DAY)
+    decision, course = site.dispatcher.decision, site.ledger.days.battery_schedule(DAY)
     assert decision.followed is None and "keeps to the plan" in decision.reason
     assert powers[-1] == approx(2 * course.flow_kwh[39]) and course.drift_kwh
     assert site.faults.sentences == [decision.reason]
@@ -112,7 +112,7 @@ def test_a_limit_that_was_really_exceeded_is_reported_without_following_too(tmp_
     site = Site(tmp_path, 20, dispatch={"mode": "mqtt"}, feeder=FLAT["feeder"] | {"max_import_kw": 110})
 
     def said():
-        findings = assess(site.settings, site.ledger, site.clock.now(), is_running=True)
+        findings = assess_health(site.settings, site.ledger, site.clock.now(), is_running=True)
         return [finding for finding in findings if "was exceeded" in finding.sentence]
 
     site.ledger.meters.add_feeder({at(DAY, 18): 55.0}, overrule=False)
@@ -127,12 +127,15 @@ def test_a_limit_that_was_really_exceeded_is_reported_without_following_too(tmp_
 def test_a_raised_reserve_is_planned_for_at_once_today_and_tomorrow(tmp_path, follow):
     site = Site(tmp_path, 19, dispatch={"mode": "mqtt", "follow": follow})
     site.street.trade(DAY + ONE_DAY)
-    days, site.inverter.level_kwh = site.ledger.days, site.ledger.days.course(DAY).level_before(38)
+    days, site.inverter.level_kwh = site.ledger.days, site.ledger.days.battery_schedule(DAY).level_before(38)
     assert site.run(1, 20)[-1] < 0
     site.restart(battery=FLAT["battery"] | {"reserve_kwh": 75})
     assert site.run(1, 20)[-1] > 10
-    assert days.course(DAY).settings_changed and min(days.course(DAY).level_kwh[42:]) >= 75 - 1e-4
-    assert min(days.course(DAY + ONE_DAY).level_kwh) >= 75 - 1e-4
+    assert (
+        days.battery_schedule(DAY).settings_changed
+        and min(days.battery_schedule(DAY).level_kwh[42:]) >= 75 - 1e-4
+    )
+    assert min(days.battery_schedule(DAY + ONE_DAY).level_kwh) >= 75 - 1e-4
     site.restart()
     site.run(1, 20)
     assert days.replan_count(DAY + ONE_DAY) == 1
@@ -146,14 +149,19 @@ def test_a_lowered_import_limit_is_planned_for_at_once(tmp_path):
     limit_kw = 2 * max(plan.load_kwh) - 3
     site.restart(feeder={"max_import_kw": limit_kw})
     site.run(1, None)
-    assert 2 * np.add(site.ledger.days.course(DAY).flow_kwh, plan.baseline_load_kwh).max() <= limit_kw + 1e-3
+    assert (
+        2 * np.add(site.ledger.days.battery_schedule(DAY).flow_kwh, plan.baseline_load_kwh).max()
+        <= limit_kw + 1e-3
+    )
 
 
 def test_without_a_meter_it_follows_the_gateways_that_report_and_forecasts_the_rest(tmp_path):
     site = Site(tmp_path, 19, feeder={"other_homes": 10})
     site.run(1, None)
     assert "No meter or gateway" in site.dispatcher.decision.reason and site.faults.sentences == []
-    usual_kw = {home: 2 * place.expected_kwh[38] for home, place in site.ledger.days.places(DAY).items()}
+    usual_kw = {
+        home: 2 * place.expected_kwh[38] for home, place in site.ledger.days.participations(DAY).items()
+    }
     for home, net_wh in (("home-01", 50), ("home-02", 10**9), ("a-stranger", 500)):
         site.dispatcher.load_estimator.on_home_report(
             home, RunningSlot(start=at(DAY, 19), seconds=60, net_wh=net_wh), 8

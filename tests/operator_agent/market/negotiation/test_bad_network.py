@@ -9,7 +9,7 @@ import pytest
 
 from common.market_model import Model
 from common.mqtt.message import Message
-from common.protocol.codec import ProtocolError, decode, from_home, to_home
+from common.protocol.codec import ProtocolError, decode, encode_from_home, encode_to_home
 from common.protocol.messages import FROM_HOMES, FROM_OPERATOR
 from common.protocol.paper import Offer
 from common.protocol.topics import Topics
@@ -18,7 +18,7 @@ from operator_agent.market.negotiation.negotiation import Negotiation
 from operator_agent.market.negotiation.wire import messages_for
 from operator_agent.market.roster import Invitee
 from operator_agent.market.rules.paper.strategy import MAX_ROUNDS
-from sunpool.in_memory import trader_with
+from sunpool.in_memory import fixed_forecast_trader
 from tests.support.cases import generated_case
 
 TOPICS, DAY = Topics("test"), date(2025, 1, 1)
@@ -28,7 +28,9 @@ class BadNetwork:
     def __init__(self, seed):
         self.chance = random.Random(seed)
         self.case = generated_case(seed, homes=8, slots=12, losses="net")
-        self.traders = {home: trader_with(surplus) for home, surplus in self.case.surpluses_kwh.items()}
+        self.traders = {
+            home: fixed_forecast_trader(surplus) for home, surplus in self.case.surpluses_kwh.items()
+        }
         self.loss = self.chance.choice([0, 0.2, 0.6])
         self.gone_at = {
             home: self.chance.choice([1e9, 1e9, self.chance.uniform(0, 90)]) for home in self.traders
@@ -39,7 +41,7 @@ class BadNetwork:
         addressees = (
             [None]
             if TOPICS.sender(message.topic)
-            else [home for home in self.traders if TOPICS.is_heard_by(home, message.topic)]
+            else [home for home in self.traders if TOPICS.is_addressed_to(home, message.topic)]
         )
         for addressee in addressees:
             for _ in range(0 if self.chance.random() < self.loss else self.chance.choice([1, 1, 2, 3])):
@@ -83,7 +85,7 @@ class BadNetwork:
             if not isinstance(payload, Offer):
                 self.traders[home].on_verdict(payload)
             elif position := self.traders[home].on_offer(payload, self.now):
-                self.send(from_home(TOPICS, home, position.answer))
+                self.send(encode_from_home(TOPICS, home, position.answer))
         return []
 
 
@@ -100,7 +102,7 @@ def test_negotiation_always_ends_and_both_sides_agree_on_every_contract(batch):
                 network.deliver()
             for home, trader in network.traders.items():
                 if trader.days_awaiting_verdict():
-                    network.send(to_home(TOPICS, home, outcome.verdict(home)))
+                    network.send(encode_to_home(TOPICS, home, outcome.contract_message(home)))
         for home, trader in network.traders.items():
             verdict = trader.verdicts.get(DAY)
             assert (verdict.contract if verdict else None) == outcome.contracts.get(home), seed

@@ -8,7 +8,7 @@ from operator_agent.market.negotiation.events import Broadcast, NegotiationInput
 from operator_agent.market.negotiation.negotiation import Negotiation
 from operator_agent.market.roster import Absence, Invitee
 from operator_agent.market.rules.paper.strategy import MAX_ROUNDS
-from sunpool.in_memory import trader_with
+from sunpool.in_memory import fixed_forecast_trader
 from tests.support.cases import generated_case, plan_for
 
 USUAL = [0.7] * 24
@@ -19,7 +19,9 @@ class Table:
 
     def __init__(self, mischief=lambda home, answer: [answer], homes=4, model=Model.COMPETITIVE):
         self.case = generated_case(11, homes=homes, slots=24, losses="net")
-        self.traders = {home: trader_with(surplus) for home, surplus in self.case.surpluses_kwh.items()}
+        self.traders = {
+            home: fixed_forecast_trader(surplus) for home, surplus in self.case.surpluses_kwh.items()
+        }
         invitees = dict.fromkeys(self.traders, Invitee(USUAL, rating_kw=10))
         self.negotiation = Negotiation(
             NegotiationInput(5, date(2025, 1, 1), 0, self.case.feeder, self.case.market(model), invitees), 0
@@ -83,7 +85,7 @@ def test_the_opening_offer_draws_out_each_surplus_and_two_rounds_suffice():
 def test_a_faulty_home_loses_its_place_and_its_usual_load_stays_on_the_feeder(mischief, absence):
     table = Table(mischief)
     assert table.outcome.absences == {"home-0": absence}
-    assert table.outcome.verdict("home-0").reason == absence.sentence
+    assert table.outcome.contract_message("home-0").reason == absence.sentence
     others = {name: home for name, home in table.case.homes.items() if name != "home-0"}
     other_load = np.add(table.case.other_load_kwh, USUAL).tolist()
     without = plan_for(table.case.model_copy(update={"homes": others, "other_load_kwh": other_load}))
@@ -140,7 +142,7 @@ def test_under_endless_churn_the_last_offer_stands(model):
 def paced(seconds_of, homes=12):
     """The outcome and when it came, if each answer takes `seconds_of(number of the home, round)`."""
     case = generated_case(11, homes=homes, slots=24, losses="net")
-    traders = {home: trader_with(surplus) for home, surplus in case.surpluses_kwh.items()}
+    traders = {home: fixed_forecast_trader(surplus) for home, surplus in case.surpluses_kwh.items()}
     invitees = dict.fromkeys(traders, Invitee(USUAL))
     market = case.market(Model.COMPETITIVE)
     negotiation = Negotiation(NegotiationInput(5, date(2025, 1, 1), 0, case.feeder, market, invitees), 0)

@@ -5,7 +5,7 @@ from common.errors import InputError
 from operator_agent.market.optimiser import physics
 from operator_agent.market.optimiser.plan import par_reduction_percent
 from operator_agent.market.rules.paper import clearing
-from operator_agent.market.rules.paper.calibration import banded, calibrate
+from operator_agent.market.rules.paper.calibration import band_means, calibrate
 from operator_agent.market.rules.paper.cooperative import share_gain
 from tests.support.cases import generated_case, plan_for, surpluses
 
@@ -160,7 +160,7 @@ def test_the_physics_check_catches_a_plan_for_another_battery(limit, fault):
 def test_a_calibrated_tariff_has_the_range_and_mean_of_its_reference():
     minutes, load = range(0, 1440, 60), plan_for(day()).baseline_load_kwh
     reference = [(420, 30.0), (1320, 10.0)]
-    assert banded(reference, minutes) == [10] * 7 + [30] * 15 + [10] * 2
+    assert band_means(reference, minutes) == [10] * 7 + [30] * 15 + [10] * 2
     tariff = calibrate(load, minutes, reference)
     price = np.multiply(tariff.slopes(minutes), load) + tariff.price_base
     assert (np.ptp(price), price.mean()) == pytest.approx((20, 22.5))

@@ -12,7 +12,7 @@ from common.errors import InputError, StorageError, SunpoolError
 from common.service import Faults
 from operator_agent.daemon import launch
 from operator_agent.monitoring.alerts.addresses import read_addresses
-from operator_agent.monitoring.alerts.watch import Watch, watching
+from operator_agent.monitoring.alerts.watch import AlertMonitor, watching
 from operator_agent.settings import load_operator_settings
 from tests.support.ledgers import Street
 from tests.support.processes import free_port, wait_until
@@ -37,7 +37,7 @@ def street(tmp_path, hook):
 
 
 def started(street):
-    return Watch(street.settings, street.settings.alerts.addresses_file, street.clock)
+    return AlertMonitor(street.settings, street.settings.alerts.addresses_file, street.clock)
 
 
 def minutes_pass(street, watch, count, faults):

@@ -16,9 +16,9 @@ def test_present_homes_with_no_meter_are_named_and_that_is_wrong_once_bills_are_
     homes = [f"home-{number:02}" for number in range(13)]
     settings = load_operator_settings(write_operator(tmp_path, "mqtt://127.0.0.1", homes, dispatch))
     with Ledger(settings) as ledger:
-        ledger.daemon.post_presence(dict.fromkeys(homes, True), at(DAY))
+        ledger.daemon.save_presence(dict.fromkeys(homes, True), at(DAY))
         for home in [*homes, "gone"]:
-            ledger.daemon.post_meter_faults(home, ["absent", "<b>of a later release"])
+            ledger.daemon.save_meter_faults(home, ["absent", "<b>of a later release"])
         (finding,) = home_meter_findings(settings, ledger, at(DAY + ONE_DAY))
     assert finding.ok is ok
     assert "at home-00, home-01," in finding.sentence and "home-09 and 3 more," in finding.sentence

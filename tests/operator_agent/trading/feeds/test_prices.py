@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from common.documents import validated
+from common.documents import validate_document
 from common.errors import InputError
 from operator_agent.monitoring.status.prices import try_price_file
 from operator_agent.settings import OperatorSettings
@@ -24,7 +24,7 @@ def given(tmp_path):
             "tariff": {"kind": "day-ahead", "slope": 1},
             "prices": {"file": "p.csv"} | source,
         }
-        return validated(OperatorSettings, tables, "o.toml", tmp_path)
+        return validate_document(OperatorSettings, tables, "o.toml", tmp_path)
 
     return settings
 

@@ -35,7 +35,7 @@ def savings_agree(visitor, counted=lambda row: True):
 
 def test_every_total_is_the_sum_of_the_statements(visitor, billed):
     assert len(savings_agree(visitor)) == 12
-    books = billed.ledger.accounts.settlements(date.min, date.max)
+    books = billed.ledger.settlements.settlements(date.min, date.max)
     days = visitor.get("/api/v1/history").json()["days"]
     assert [day["operator_revenue"] for day in days] == [day.operator_millicents / 1000 for day in books]
     assert [day["forecast_error_kwh"] for day in days] == pytest.approx([d.forecast_error_kwh for d in books])
@@ -73,7 +73,7 @@ def test_a_day_gives_its_rounds_and_why_a_home_is_absent(visitor):
 
 
 def test_a_homes_deals_are_its_contract(visitor, billed):
-    contract = billed.ledger.days.place(date(2025, 10, 4), "home-02").contract
+    contract = billed.ledger.days.participation(date(2025, 10, 4), "home-02").contract
     plan = visitor.get("/api/v1/home", headers=bearer(key_of("home-02"))).json()["plan"]
     assert {"sell", "buy"} <= {deal["side"] for deal in plan["deals"]}
     assert sum(deal["trade_kwh"] for deal in plan["deals"]) == pytest.approx(sum(contract.trade_kwh))

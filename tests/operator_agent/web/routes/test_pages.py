@@ -94,7 +94,7 @@ def test_a_relaxed_limit_comes_first_and_stays_text(open_tab, tmp_path):
     today = date(2025, 10, 1)
     street = Street(tmp_path).live(today, today)
     days = street.ledger.days
-    days.replan(today, days.course(today).model_copy(update={"relaxed": [MARKUP]}))
+    days.add_replan(today, days.battery_schedule(today).model_copy(update={"relaxed": [MARKUP]}))
     with served(street) as url:
         page = open_tab(url).page
         assert page.inner_text("main").split("\n")[:2] == [
@@ -114,7 +114,7 @@ def test_an_overdue_plan_is_not_said_to_be_coming(tmp_path):
 
 
 def test_a_billed_day_sets_the_statement_beside_the_plan(billed):
-    [(_, statement)] = billed.ledger.accounts.statements(date(2025, 10, 2), date(2025, 10, 2), "home-02")
+    [(_, statement)] = billed.ledger.settlements.statements(date(2025, 10, 2), date(2025, 10, 2), "home-02")
     dollars = (round(statement.baseline_millicents / 1000) - round(statement.total_millicents / 1000)) / 100
     with visit(billed) as visitor:
         text = visitor.get("/homes/home-02?day=2025-10-02").text

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from common.text.formatting import clock_labels
-from operator_agent.control.dispatch.control import Controller
+from operator_agent.control.dispatch.controller import Controller
 from operator_agent.market.optimiser.day import feeder_day
 from operator_agent.web.views.day import read_day
 from operator_agent.web.views.narrative.battery_runs import Reason
@@ -181,9 +181,9 @@ def test_a_replan_is_told_and_the_stretches_follow_the_new_course(tmp_path):
     days = street.ledger.days
     traded = days.get(DAY)
     feeder = feeder_day(street.settings, traded.plan.baseline_load_kwh, traded.initial_kwh)
-    controller = Controller(feeder, traded.market, traded.plan, days.course(DAY))
-    controller.step(34, 0, controller.course.level_kwh[33] - 4)
-    days.replan(DAY, course := controller.course)
+    controller = Controller(feeder, traded.market, traded.plan, days.battery_schedule(DAY))
+    controller.step(34, 0, controller.schedule.level_kwh[33] - 4)
+    days.add_replan(DAY, course := controller.schedule)
     view = view_of(street)
     assert view.notes[0].startswith("At 17:00 the battery held 4.0\xa0kWh less than planned")
     assert sum(stretch.flow_kwh for stretch in view.stretches) == pytest.approx(sum(course.flow_kwh))

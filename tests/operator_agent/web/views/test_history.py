@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from common.billing.statement_rows import rows_of
+from common.billing.statement_rows import statement_rows
 from operator_agent.web.views.history import read_history
 from operator_agent.web.views.savings import billed_months
 from tests.support.dashboard import cents_in, visit
@@ -28,7 +28,11 @@ def total(lines, name):
 
 
 def test_a_month_is_the_sum_of_its_statements(switched):
-    lines = [line for line in rows_of(switched.ledger.accounts.statements(*ALWAYS)) if line.day >= "2025-11"]
+    lines = [
+        line
+        for line in statement_rows(switched.ledger.settlements.statements(*ALWAYS))
+        if line.day >= "2025-11"
+    ]
     october, november = read_history(switched.ledger, *ALWAYS, shadow=True).months
     assert [(month.month, month.days) for month in (october, november)] == [("2025-10", 2), ("2025-11", 2)]
     assert november.members_saving == total(lines, "saving")
@@ -72,7 +76,10 @@ def test_the_operators_risk_is_shown_apart_from_its_demand_charge(tmp_path):
         street.ledger.meters.add_readings(home, dict.fromkeys(street.calendar.day(day).slot_starts, 20))
     street.meter(day)
     street.settle(day)
-    books, planned = street.ledger.accounts.settlement(day), street.ledger.days.get(day).plan.operator_revenue
+    books, planned = (
+        street.ledger.settlements.settlement(day),
+        street.ledger.days.get(day).plan.operator_revenue,
+    )
     short = planned - (books.operator_millicents + books.details.demand_millicents) / 1000
     assert short > 100 and books.details.demand_millicents > 0
     with visit(street) as visitor:
@@ -108,7 +115,7 @@ def test_days_from_files_claim_no_plan_and_void_or_erased_ones_no_items(tmp_path
     books.take(generated_wh(["ann", "bob"], first, last))
     books.enrol(ann={"last_day": date(2025, 6, 2)})
     books.settle()
-    books.ledger.privacy.close_up_to(first)
+    books.ledger.privacy.expire_slots_up_to(first)
     with visit(books) as visitor:
         totals = visitor.get("/api/v1/history").json()["totals"]
         assert (totals["days"], totals["planned_revenue"], totals["against_plan"]) == (3, None, None)

@@ -52,7 +52,7 @@ def test_a_days_items_are_its_plan_and_then_its_statement(tmp_path, market, firs
 
     street.meter(DAY)
     street.settle(DAY)
-    for home, statement in street.ledger.accounts.statements(DAY, DAY):
+    for home, statement in street.ledger.settlements.statements(DAY, DAY):
         bill, total = view_of(street, home).bill, statement.total_millicents / 1000
         assert bill.billed
         assert sums(bill) == pytest.approx((total, statement.baseline_millicents / 1000 - total), abs=0.01)
@@ -83,7 +83,7 @@ def test_the_items_on_the_page_add_up_to_the_saving_above_them(switched, day):
 
 def test_the_page_gives_the_price_that_was_billed(switched):
     day = date(2025, 11, 1)
-    [(_, statement)] = switched.ledger.accounts.statements(day, day, "home-02")
+    [(_, statement)] = switched.ledger.settlements.statements(day, day, "home-02")
     taken = sum(kwh for kwh in statement.shared_kwh if kwh > 0)
     with visit(switched) as visitor:
         text = visitor.get(f"/homes/home-02?day={day}").text
@@ -105,8 +105,8 @@ def test_members_without_a_current_gateway_are_told_that_they_still_share(tmp_pa
     members = {home: Member() for home in street.homes}
     members["home-01"] = Member(gateway=False, name="Ann <b>Lee", last_day=date(2026, 1, 31))
     street.settings.members_file.write_text(Members(homes=members).as_text())
-    street.ledger.daemon.post_outdated("home-02", True)
-    street.ledger.daemon.post_meter_faults("home-03", ["reversed"])
+    street.ledger.daemon.set_outdated("home-02", True)
+    street.ledger.daemon.save_meter_faults("home-03", ["reversed"])
     street.live(DAY, DAY, absent=["home-01", "home-02"])
     with visit(street) as visitor:
         for home, words in {"home-01": "has no gateway", "home-02": "needs upgrading"}.items():

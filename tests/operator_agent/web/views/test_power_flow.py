@@ -53,7 +53,9 @@ def test_homes_that_have_not_reported_are_at_their_forecast_and_are_said_to_be(t
     street = street_at_noon(tmp_path)
     street.clock.advance(1800)
     street.report()
-    expected_kw = 2 * np.array([place.expected_kwh[25] for place in street.ledger.days.places(DAY).values()])
+    expected_kw = 2 * np.array(
+        [place.expected_kwh[25] for place in street.ledger.days.participations(DAY).values()]
+    )
     with visit(street) as visitor:
         flow = visitor.get("/api/v1/status").json()["power_flow"]
         assert "as forecast." in visitor.get("/").text

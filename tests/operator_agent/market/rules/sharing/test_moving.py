@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from common.errors import InputError
-from common.protocol.codec import from_home
+from common.protocol.codec import encode_from_home
 from common.protocol.topics import Topics
 from household_agent.loads.placing import Need
 from operator_agent.daemon.inbox import BURST_MESSAGES, BYTES_PER_MESSAGE
@@ -19,9 +19,14 @@ from operator_agent.market.roster import Absence, Invitee
 from operator_agent.market.rules.market import DEADLINE_ROUNDS
 from operator_agent.market.rules.sharing.strategy import MAX_ROUNDS
 from operator_agent.settings.equipment import GridLimits
-from sunpool.case import checked_case
+from sunpool.case import parse_case
 from sunpool.case.sharing import SharingCase
-from sunpool.in_memory import flexibilities, negotiate_in_memory, plan_in_memory, trader_with
+from sunpool.in_memory import (
+    fixed_forecast_trader,
+    negotiate_in_memory,
+    plan_in_memory,
+    schedule_at_own_prices,
+)
 from tests.support.flexible_days import case_with_loads, community_cost, least_cost
 from tests.support.sharing import sharing_case
 
@@ -29,8 +34,8 @@ from tests.support.sharing import sharing_case
 def negotiated(case, tamper=lambda home, answer: answer, seconds_each=0, market=None):
     """The outcome, the traders, and when it ended. An answer that `tamper` makes None is lost."""
     market, surpluses = market or case.market(), case.surpluses_kwh
-    loads = flexibilities(market, surpluses, case.needs)
-    traders = {home: trader_with(surplus, loads.get(home)) for home, surplus in surpluses.items()}
+    loads = schedule_at_own_prices(market, surpluses, case.needs)
+    traders = {home: fixed_forecast_trader(surplus, loads.get(home)) for home, surplus in surpluses.items()}
     agenda = NegotiationInput(
         1, date(2025, 1, 1), 0, case.feeder, market, dict.fromkeys(traders, Invitee(rating_kw=200))
     )
@@ -51,7 +56,7 @@ def negotiated(case, tamper=lambda home, answer: answer, seconds_each=0, market=
 
 def in_round_one(case, market=None):
     market = market or case.market()
-    loads = flexibilities(market, case.surpluses_kwh, case.needs)
+    loads = schedule_at_own_prices(market, case.surpluses_kwh, case.needs)
     firsts = {home: own.surplus_kwh(own.first) for home, own in loads.items()}
     return negotiate_in_memory(case.feeder, market, case.surpluses_kwh | firsts).plan
 
@@ -80,11 +85,11 @@ def test_on_any_terms_moving_leaves_neither_the_community_nor_a_mover_worse_off(
         ]
     case = SharingCase.model_validate(plain | {"grid": {}})
     (outcome, traders, _), first = negotiated(case), in_round_one(case)
-    plan = case.completed(outcome.plan)
+    plan = case.with_flexible_loads(outcome.plan)
     gain = community_cost(first) + first.wear_cost - community_cost(plan) - plan.wear_cost
     assert plan.rounds <= 30 and plan.moving_gain == approx(gain, abs=1e-4) and gain >= -1e-6
     for name, home in plan.homes.items():
-        assert traders[name].on_verdict(outcome.verdict(name)).mismatch is None
+        assert traders[name].on_verdict(outcome.contract_message(name)).mismatch is None
         assert home.adjustment <= 0 and home.cost <= home.baseline_cost + 1e-9
         if home.moved_kwh:
             assert home.cost <= first.homes[name].baseline_cost + 1e-6
@@ -110,7 +115,9 @@ def test_like_on_off_loads_spread_over_the_sun_and_do_not_herd():
     needs = {home: [Need(5.4, [1.8] * 48, 1.8, 2)] for home in list(surpluses)[:23]}
     empty = case.battery.model_copy(update={"capacity_kwh": 0, "initial_kwh": 0})
     feeder, market = case.feeder.model_copy(update={"battery": empty}), case.market()
-    plan = negotiate_in_memory(feeder, market, surpluses, flexibilities(market, surpluses, needs)).plan
+    plan = negotiate_in_memory(
+        feeder, market, surpluses, schedule_at_own_prices(market, surpluses, needs)
+    ).plan
     assert np.maximum(plan.load_kwh, 0).sum() - np.maximum(4.6 - 20 * sunny, 0).sum() < 0.05 * 23 * 5.4
 
 
@@ -154,7 +161,9 @@ def test_a_home_that_fails_a_round_leaves_and_the_others_go_on(change, absence):
     outcome, traders, _ = negotiated(case_with_loads(0, homes=10), tamper)
     assert outcome.absences == {"home-0": absence}
     assert outcome.plan.moving_gain > 0 and outcome.plan.homes["home-0"].moved_kwh is None
-    assert not any(trader.on_verdict(outcome.verdict(home)).mismatch for home, trader in traders.items())
+    assert not any(
+        trader.on_verdict(outcome.contract_message(home)).mismatch for home, trader in traders.items()
+    )
 
 
 def test_slow_homes_get_fewer_rounds_and_the_deadline_holds():
@@ -173,7 +182,9 @@ def test_closing_answers_that_are_worse_than_round_one_are_not_contracted():
 
     outcome, traders, _ = negotiated(case, spoil)
     assert {(each.round, each.adjustment_millicents) for each in outcome.contracts.values()} == {(1, 0)}
-    assert not any(trader.on_verdict(outcome.verdict(home)).mismatch for home, trader in traders.items())
+    assert not any(
+        trader.on_verdict(outcome.contract_message(home)).mismatch for home, trader in traders.items()
+    )
 
 
 def test_a_home_disputes_a_move_that_it_never_answered():
@@ -187,7 +198,7 @@ def test_a_negotiation_on_the_shortest_slots_stays_far_within_the_inboxs_allowan
     sizes = []
 
     def weigh(home, answer):
-        sizes.extend([len(from_home(Topics("t"), home, answer).payload)] * (home == "home-0"))
+        sizes.extend([len(encode_from_home(Topics("t"), home, answer).payload)] * (home == "home-0"))
         return answer
 
     negotiated(case_with_loads(0, homes=2, slot_minutes=5), weigh, seconds_each=19)
@@ -205,4 +216,4 @@ def test_a_case_with_an_impossible_load_is_refused(change, reason):
     plain = case_with_loads(0, homes=2).model_dump()
     plain["homes"]["home-0"]["loads"][0].update(change)
     with pytest.raises(InputError, match=reason):
-        checked_case(plain, "the case", None)
+        parse_case(plain, "the case", None)

@@ -16,7 +16,7 @@ TANK = Need(6, [1.8] * 48)
 def test_the_pages_say_what_moved_and_why_and_what_the_meter_earned(tmp_path):
     street = Street(tmp_path, 8, **TABLES, battery={"capacity_kwh": 0})
     street.trade(DAY, needs={home: [TANK] for home in street.homes[:5]})
-    plan, places = street.ledger.days.get(DAY).plan, street.ledger.days.places(DAY)
+    plan, places = street.ledger.days.get(DAY).plan, street.ledger.days.participations(DAY)
     moved, credits = (
         np.array(plan.moved_load_kwh),
         {h: -p.contract.adjustment_millicents for h, p in places.items()},
@@ -48,6 +48,6 @@ def test_the_pages_say_what_moved_and_why_and_what_the_meter_earned(tmp_path):
         street.ledger.meters.add_readings(home, dict(zip(starts, map(round, 1000 * half_kwh), strict=True)))
         street.meter(DAY)
         street.settle(DAY)
-        earned = -street.ledger.accounts.latest(DAY)[home].adjustment_millicents
+        earned = -street.ledger.settlements.latest(DAY)[home].adjustment_millicents
         assert 0 < earned < credits[home]
         assert credit_shown() == pytest.approx(earned / 1000, abs=1)

@@ -80,7 +80,7 @@ def test_a_pause_between_followed_slots_is_a_wait(tmp_path):
     street.trade(DAY)
     days, day = street.ledger.days, street.calendar.day(DAY)
     flow = [0.0] * 4 + [3.0, 0.0, 3.0] + [0.0] * 41
-    days.replan(DAY, days.course(DAY).model_copy(update={"flow_kwh": flow}))
+    days.add_replan(DAY, days.battery_schedule(DAY).model_copy(update={"flow_kwh": flow}))
     assert [(s.first_slot, s.action) for s in view_of(street).stretches] == [
         (0, "wait"),
         (4, "charge"),

@@ -25,7 +25,7 @@ class Controller:
     """Controls the battery for one day. `feeder` describes the battery and the feeder's limits."""
 
     def __init__(self, feeder: FeederDay, market: Market, plan: BasePlan, schedule: BatterySchedule) -> None:
-        self.feeder, self.market, self.plan, self.course = feeder, market, plan, schedule
+        self.feeder, self.market, self.plan, self.schedule = feeder, market, plan, schedule
         self.follower: Follower | None = None
         self._compared_slot: int | None = None
 
@@ -36,33 +36,33 @@ class Controller:
         if self.follower and live_load:
             self._compared_slot = None
             return self.follower.step(slot, elapsed, level_kwh, live_load)
-        feeder, battery, before = self.feeder, self.feeder.battery, self.course.level_before(slot)
-        drift = level_kwh - before - elapsed * (self.course.level_kwh[slot] - before)
+        feeder, battery, before = self.feeder, self.feeder.battery, self.schedule.level_before(slot)
+        drift = level_kwh - before - elapsed * (self.schedule.level_kwh[slot] - before)
         if self._compared_slot != slot and abs(drift) > REPLAN_DRIFT_SHARE * battery.capacity_kwh:
-            self.course = self._replan(slot, before + drift)
+            self.schedule = self._replan(slot, before + drift)
         self._compared_slot = slot
-        flow, max_kw = self.course.flow_kwh[slot], battery.max_power_kw or np.inf
+        flow, max_kw = self.schedule.flow_kwh[slot], battery.max_power_kw or np.inf
         # A full battery may still charge enough to replace its self-discharge.
         leak_kwh = (1 - feeder.retention_per_slot) * battery.capacity_kwh + 1e-6
         if flow * battery.charge_factor > leak_kwh and level_kwh >= battery.capacity_kwh:
             return Decision(level_kwh, idle_reason="The battery is full.")
-        if flow < 0 and level_kwh <= min(battery.reserve_kwh, self.course.level_kwh[slot]):
+        if flow < 0 and level_kwh <= min(battery.reserve_kwh, self.schedule.level_kwh[slot]):
             return Decision(level_kwh, idle_reason="The battery is at its reserve.")
         return Decision(level_kwh, min(max(flow / feeder.slot_hours, -max_kw), max_kw))
 
     def replan_if_infeasible(self, slot: int, level_kwh: float) -> None:
         """Replan from this slot on if the schedule breaks the current settings' limits."""
-        schedule, battery = self.course, self.feeder.battery
+        schedule, battery = self.schedule, self.feeder.battery
         flows, levels = np.array([schedule.flow_kwh, schedule.level_kwh])[:, schedule.from_slot :]
         load = flows + self.plan.baseline_load_kwh[schedule.from_slot :]
         broken = undeclared(find_breaches(self.feeder, load, levels), schedule.relaxed_limits)
         max_kwh = (battery.max_power_kw or np.inf) * self.feeder.slot_hours
         if broken or max(abs(flows).max() - max_kwh, levels.max() - battery.capacity_kwh) > 1e-3:
-            self.course = self._replan(slot, level_kwh).model_copy(update={"settings_changed": True})
+            self.schedule = self._replan(slot, level_kwh).model_copy(update={"settings_changed": True})
 
     def _replan(self, slot: int, level_kwh: float) -> BatterySchedule:
         """Optimise the battery's flow for the rest of the day. The homes' contracts do not change."""
-        plan, schedule, battery = self.plan, self.course, self.feeder.battery
+        plan, schedule, battery = self.plan, self.schedule, self.feeder.battery
         start = {
             "initial_kwh": min(max(level_kwh, 0), battery.capacity_kwh),
             "final_kwh": battery.end_level_kwh,
@@ -70,7 +70,7 @@ class Controller:
         day = self.feeder.from_slot(slot).model_copy(update={"battery": battery.model_copy(update=start)})
         baseline = np.array(plan.baseline_load_kwh)
         cost = self.market.flow_cost(plan, plan.members_kwh, baseline)
-        cost = self.market.minding_the_peak(cost, plan.members_kwh, day.slot_hours).from_slot(slot)
+        cost = self.market.add_demand_charge(cost, plan.members_kwh, day.slot_hours).from_slot(slot)
         rest = optimise_alone(day, cost, baseline[slot:])
         physics.check(day, rest.flow_kwh, rest.level_kwh)
         breaches = find_breaches(day, baseline[slot:] + rest.flow_kwh, rest.level_kwh)

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from common.days import TradingDay
 from common.errors import InputError
 from household_agent.loads.flexibility import Flexibility
-from operator_agent.control.dispatch.excess import feeder_excesses
+from operator_agent.control.dispatch.excess import find_limit_excesses
 from operator_agent.market.negotiation.events import Outcome
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.plan import BasePlan
@@ -20,7 +20,7 @@ from sunpool.study.period import Loads
 
 
 @dataclass(frozen=True)
-class Trial:
+class StudyDay:
     """The inputs for trading and settling one day. `feeder` holds the forecast load of the other homes."""
 
     day: TradingDay
@@ -42,7 +42,7 @@ class NegotiatedDay:
 @dataclass(frozen=True)
 class SettledDay:
     day: TradingDay
-    books: MarketSettlement
+    settlement: MarketSettlement
     charge_kwh: Vector
     wear_cost: float
     cycles: float
@@ -51,44 +51,46 @@ class SettledDay:
 
     @property
     def member_savings(self) -> Vector:
-        return self.books.baseline_costs - self.books.costs
+        return self.settlement.baseline_costs - self.settlement.costs
 
 
-def trade(trial: Trial) -> Outcome:
-    surpluses = dict(zip(trial.members, trial.expected_surpluses_kwh.tolist(), strict=True))
+def trade(study_day: StudyDay) -> Outcome:
+    surpluses = dict(zip(study_day.members, study_day.expected_surpluses_kwh.tolist(), strict=True))
     try:
-        return negotiate_in_memory(trial.feeder, trial.market, surpluses, trial.loads)
+        return negotiate_in_memory(study_day.feeder, study_day.market, surpluses, study_day.loads)
     except ValidationError:
-        raise out_of_range_error(trial.day) from None
+        raise out_of_range_error(study_day.day) from None
 
 
-def conclude(trial: Trial) -> NegotiatedDay:
-    outcome = trade(trial)
+def negotiate_day(study_day: StudyDay) -> NegotiatedDay:
+    outcome = trade(study_day)
     return NegotiatedDay(outcome.plan, tuple(closed.revenue for closed in outcome.rounds))
 
 
 def settle(
-    trials: Sequence[Trial], plans: Sequence[NegotiatedDay], runs: Sequence[DispatchedDay]
+    study_days: Sequence[StudyDay], plans: Sequence[NegotiatedDay], runs: Sequence[DispatchedDay]
 ) -> list[SettledDay]:
     """Settle the days in date order, because a demand charge depends on the month's peak so far."""
     settled: list[SettledDay] = []
-    for trial, negotiated, dispatched in zip(trials, plans, runs, strict=True):
-        is_same_month = settled and settled[-1].day.date.replace(day=1) == trial.day.date.replace(day=1)
-        month = settled[-1].books.month if is_same_month else SiteMonth()
-        metered, battery, flow = trial.metered, trial.feeder.battery, dispatched.flow_kwh
-        flows = Flows(trial.members, -metered.surpluses_kwh, metered.baseline_kwh, flow, month=month)
+    for study_day, negotiated, dispatched in zip(study_days, plans, runs, strict=True):
+        is_same_month = settled and settled[-1].day.date.replace(day=1) == study_day.day.date.replace(day=1)
+        month = settled[-1].settlement.month if is_same_month else SiteMonth()
+        metered, battery, flow = study_day.metered, study_day.feeder.battery, dispatched.flow_kwh
+        flows = Flows(study_day.members, -metered.surpluses_kwh, metered.baseline_kwh, flow, month=month)
         drawn_kwh = float(np.maximum(-flow, 0).sum())
         plan_broke_limits = negotiated.plan.relaxed and not dispatched.followed
         settled.append(
             SettledDay(
-                day=trial.day,
-                books=trial.market.settle(negotiated.plan, flows),
+                day=study_day.day,
+                settlement=study_day.market.settle(negotiated.plan, flows),
                 charge_kwh=dispatched.charge_kwh,
                 wear_cost=drawn_kwh * battery.wear_cost_per_kwh,
                 cycles=drawn_kwh * battery.discharge_factor / (battery.capacity_kwh or 1),
                 relaxed=bool(
                     plan_broke_limits
-                    or feeder_excesses(trial.feeder.grid, flows.load_kwh / trial.feeder.slot_hours)
+                    or find_limit_excesses(
+                        study_day.feeder.grid, flows.load_kwh / study_day.feeder.slot_hours
+                    )
                 ),
                 revenue_by_round=negotiated.revenue_by_round,
             )

@@ -3,7 +3,7 @@ import pytest
 from common.errors import StorageError
 from common.storage.database import Database
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.checked import checked_ledger
+from operator_agent.ledger.integrity_check import open_checked_ledger
 from tests.support.ledgers import Street
 
 
@@ -12,7 +12,7 @@ def settings(tmp_path):
     """Of a ledger that a daemon wrote to, and left cleanly."""
     street = Street(tmp_path)
     street.ledger.database.close()
-    with checked_ledger(street.settings) as ledger:
+    with open_checked_ledger(street.settings) as ledger:
         ledger.meters.add_feeder({0: 1.5}, overrule=False)
     return street.settings
 
@@ -23,11 +23,11 @@ def test_only_a_ledger_that_is_as_a_clean_stop_left_it_goes_unchecked(settings, 
 
     def is_checked():
         checks.clear()
-        with checked_ledger(settings):
+        with open_checked_ledger(settings):
             return bool(checks)
 
     assert [is_checked(), is_checked()] == [False, False]
-    with pytest.raises(RuntimeError), checked_ledger(settings):
+    with pytest.raises(RuntimeError), open_checked_ledger(settings):
         raise RuntimeError
     assert [is_checked(), is_checked()] == [True, False]
     with Ledger(settings) as other:
@@ -42,5 +42,5 @@ def test_a_page_spoilt_after_a_clean_stop_keeps_the_daemon_from_starting(setting
     spoilt.write_bytes(whole[: 4096 * (page - 1)] + b"\xff" * 4096 + whole[4096 * page :])
     spoilt.replace(settings.ledger_file)
     for _ in range(2):
-        with pytest.raises(StorageError, match="damaged"), checked_ledger(settings):
+        with pytest.raises(StorageError, match="damaged"), open_checked_ledger(settings):
             pass

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from datetime import date, timedelta
 
 from common.billing import MILLICENTS_PER_CENT
-from common.text.formatting import count_of, format_billed_energy, long_date, with_symbol
+from common.text.formatting import count_of, format_billed_energy, format_with_symbol, long_date
 from operator_agent.ledger.invoice_records import Closing, Invoice, Line
 
 
 def format_amount(cents: float, closing: Closing, extra_decimals: int = 0) -> str:
     """Format an amount in the currency, and with the decimals, that the period was invoiced in."""
-    return with_symbol(cents, closing.currency, closing.decimals + extra_decimals)
+    return format_with_symbol(cents, closing.currency, closing.decimals + extra_decimals)
 
 
 def due_date(closing: Closing) -> date:
@@ -22,7 +22,7 @@ def invoice_title(invoice: Invoice) -> str:
     return name if invoice.number else f"Draft {name.lower()}"
 
 
-def file_name(closing: Closing, invoice: Invoice) -> str:
+def invoice_file_name(closing: Closing, invoice: Invoice) -> str:
     return f"{closing.reference(invoice) or f'draft_{closing.period.label}'}_{invoice.home}.pdf"
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 PRIVATE, PUBLIC = 0o600, 0o644
 
 
-def write_whole(
+def write_atomically(
     path: Path,
     content: bytes,
     mode: int = PRIVATE,
