@@ -8,6 +8,7 @@ import os
 import sqlite3
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -32,11 +33,16 @@ _ERROR_MESSAGES = {
 
 
 class Database:
-    """One connection, for one thread at a time. `migrations` is a folder of 001_name.sql and so on."""
+    """One connection, for one thread at a time.
+
+    `migrations` is a folder of 001_name.sql and so on. Files with the same number are parts of one
+    migration: they run in the order of their names, in one transaction.
+    """
 
     def __init__(self, path: Path, application_id: int, migrations: Path) -> None:
         self.path, self._application_id = path, application_id
-        self._migrations = sorted(migrations.glob("[0-9][0-9][0-9]_*.sql"))
+        scripts = sorted(migrations.glob("[0-9][0-9][0-9]_*.sql"))
+        self._migrations = [list(parts) for _, parts in groupby(scripts, lambda script: script.name[:3])]
         with self._translate_errors():
             if not path.exists():
                 self._create()
@@ -158,8 +164,9 @@ class Database:
         while self.value("PRAGMA user_version") < len(self._migrations):
             with self.transaction():
                 done = self.value("PRAGMA user_version")  # another process may have got here first
-                for script in self._migrations[done : done + 1]:
-                    for statement in _split_statements(script.read_text(encoding="utf-8")):
+                for parts in self._migrations[done : done + 1]:
+                    script = "".join(part.read_text(encoding="utf-8") for part in parts)
+                    for statement in _split_statements(script):
                         self._connection.execute(statement)
                     self._connection.execute(f"PRAGMA user_version = {done + 1:d}")
 

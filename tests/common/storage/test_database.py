@@ -91,3 +91,18 @@ def test_a_folder_has_one_holder(tmp_path):
         with pytest.raises(LockedError, match="first, process"), locked(tmp_path, "second"):
             pass
     assert not is_locked(tmp_path)
+
+
+def test_the_parts_of_a_migration_are_applied_together_or_not_at_all(tmp_path):
+    scripts, path = tmp_path / "parts", tmp_path / "parts.sqlite"
+    scripts.mkdir()
+    (scripts / "001_first.sql").write_text("CREATE TABLE one (x);\n")
+    Database(path, 7, scripts).close()
+    (scripts / "002_a.sql").write_text("CREATE TABLE two (x);\n")
+    (scripts / "002_b.sql").write_text("INSERT INTO missing VALUES (1);\n")
+    with pytest.raises(StorageError):
+        Database(path, 7, scripts)
+    (scripts / "002_b.sql").write_text("INSERT INTO two VALUES (1);\n")
+    database = Database(path, 7, scripts)
+    assert (database.value("PRAGMA user_version"), database.value("SELECT x FROM two")) == (2, 1)
+    database.close()
