@@ -61,5 +61,5 @@ def kill_at_every_step(folder, arguments, in_place):
 if __name__ == "__main__":
     in_place = sys.argv[1] == "--in-place"
     folder, *arguments = sys.argv[1 + in_place :]
-    typeface.unprintable(""), typeface._cut(frozenset())
+    typeface.unprintable_characters(""), typeface._font_subset(frozenset())
     sys.exit(kill_at_every_step(folder, arguments, in_place))

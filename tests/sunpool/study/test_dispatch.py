@@ -110,7 +110,7 @@ def test_a_limit_that_the_plan_did_not_see_coming_is_counted_and_following_holds
     afternoon = CALENDAR.instant(LAST) + 15 * 3600
     readings = altered(street(), lambda kwh: kwh + 1.5, afternoon, afternoon + 3600, sides=["demand_kwh"])
     idle = replayed(tmp_path, SINGLE + FLAT + "[battery]\ncapacity_kwh = 0\n", readings)
-    limit_kw = 2 * idle[-1].books.flows.load_kwh.max() - 2.5
+    limit_kw = 2 * idle[-1].settlement.flows.load_kwh.max() - 2.5
     tables = SINGLE + FLAT + BATTERY + f"[feeder]\nmax_import_kw = {limit_kw}\n"
     for dispatch in Dispatch:
         days = replayed(tmp_path, tables, readings, dispatch=dispatch)
