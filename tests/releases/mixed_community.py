@@ -165,13 +165,17 @@ class MixedCommunity(contextlib.ExitStack):
             return database.execute(sql, [str(day)]).fetchall()
 
     def _meter(self, watts):
-        """A gateway answers Home Assistant's birth message, and so has heard the sample before it."""
+        """Publish a sample, and wait until each gateway has handled it.
+
+        A gateway answers Home Assistant's birth message only after the sample before it. It is asked twice,
+        because an announcement that was already on its way could be mistaken for the first answer.
+        """
         for home in self._homes:
-            count = self._announcements[home]
-            self._devices.publish(
-                [Message(f"meters/{home}", b"%d" % watts), Message(f"{home}/status", b"online")]
-            )
-            self._wait_for_announcement(home, count + 1)
+            self._devices.publish([Message(f"meters/{home}", b"%d" % watts)])
+            for _ in range(2):
+                count = self._announcements[home]
+                self._devices.publish([Message(f"{home}/status", b"online")])
+                self._wait_for_announcement(home, count + 1)
 
     def _hear(self, event):
         if isinstance(event, Message):
