@@ -7,15 +7,14 @@ from typing import Annotated, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
+from common.dated_settings import Change, DatedSection, changes_field
 from common.days import TradingDay
 from common.protocol.quantities import MAX_PRICE, PRICE_DECIMALS
 from common.series import MISSING, Series
-from common.settings import Day, Section
 from common.tariffs.price import Price, has_holiday_band, price_per_slot
 from common.tariffs.public_holidays import PublicHolidays
 
-MAX_CHANGES = 200
-# `import` and `from` are Python keywords, so those fields have aliases.
+# `import` is a Python keyword, so the price fields have aliases.
 _ALIASED = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
 Charge = Annotated[float, Field(ge=0, le=100 * MAX_PRICE)]
@@ -35,10 +34,7 @@ class DayPrices:
     export_tax_percent: float
 
 
-class PlanChange(Section):
-    model_config = _ALIASED
-
-    first_day: Day = Field(alias="from", description="The first day of the change.")
+class PlanChange(Change):
     import_price: Price | None = Field(None, alias="import")
     export_price: Price | None = Field(None, alias="export")
     import_spot_factor: Factor | None = None
@@ -50,7 +46,7 @@ class PlanChange(Section):
     export_tax_percent: Percent | None = None
 
 
-class RetailPlan(Section):
+class RetailPlan(DatedSection):
     model_config = _ALIASED
 
     import_price: Price = Field(alias="import", description="Cents per kWh bought, on top of any spot price.")
@@ -72,17 +68,11 @@ class RetailPlan(Section):
         False, description="The plan's own figures include the tax, so it is added to spot prices alone."
     )
     holidays: PublicHolidays | None = Field(None, description="Whose public holidays the bands observe.")
-    changes: list[PlanChange] = Field(
-        default_factory=list,
-        max_length=MAX_CHANGES,
-        description="From a day on, each replaces the settings that it names, and keeps the rest.",
-    )
+    changes: list[PlanChange] = changes_field()
 
     @model_validator(mode="after")
     def _check_consistency(self) -> Self:
         days = self.first_days
-        if duplicates := [day for day in days if days.count(day) > 1]:
-            raise ValueError(f"two changes are from {duplicates[0]}. Join them.")
         for day in days:
             terms = self.as_of(day)
             if terms.uses_spot(day) and terms.spot_fallback is None:
@@ -93,27 +83,12 @@ class RetailPlan(Section):
             raise ValueError("spot_fallback has no effect. Set import_spot_factor or export_spot_factor.")
         return self
 
-    @property
-    def first_days(self) -> list[date]:
-        """The first day of each period in which the plan's terms are constant."""
-        return [date.min, *(change.first_day for change in self.changes)]
-
     def check_holidays(self, price: Price) -> None:
         """Raise ValueError if `price` has a band for holidays but this plan has no holiday calendar."""
         if self.holidays is None and has_holiday_band(price):
             raise ValueError(
                 'a band is for holidays, but whose? Give the plan holidays = { country = "AU" }, or the like.'
             )
-
-    def as_of(self, day: date) -> Self:
-        """Return the plan with all changes up to `day` applied, and later changes removed."""
-        if not self.changes:
-            return self
-        settings: dict[str, object] = {"changes": []}
-        for change in sorted(self.changes, key=lambda change: change.first_day):
-            if change.first_day <= day:
-                settings |= {name: new for name, new in change if new is not None and name != "first_day"}
-        return self.model_copy(update=settings)
 
     def uses_spot(self, day: date) -> bool:
         terms = self.as_of(day)

@@ -1,6 +1,7 @@
 """members.json: the enrolled homes. Enrolment writes the file, and the daemon rereads it when it changes."""
 
 import json
+import re
 import unicodedata
 from collections.abc import Mapping
 from datetime import date
@@ -8,7 +9,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from common.community import DEFAULT_RATING_KW
 from common.documents import file_change_stamp, read_json, validate_document
@@ -16,6 +17,8 @@ from common.errors import InputError
 from common.protocol.topics import Name
 from common.settings import Day, Section
 from common.tariffs import RetailPlan
+from common.tariffs.plan import Percent
+from operator_agent.settings.identifiers import Email, Iban, Language, MandateId, VatNumber
 
 MAX_MEMBERS_BYTES = 20_000_000
 
@@ -32,6 +35,23 @@ def _require_one_line(text: str) -> str:
     return _reject_control_characters(text)
 
 
+def _parse_tax_status(value: object) -> object:
+    """Accept a status in any case and spacing, and a rate with a decimal comma or a percent sign."""
+    text = "-".join(str(value).lower().replace("_", " ").removesuffix("%").split())
+    if text in ("not-registered", "reverse-charge"):
+        return text
+    if re.fullmatch(r"\d\d?([.,]\d+)?", text) and not 0 < (percent := float(text.replace(",", "."))) < 1:
+        return percent
+    raise ValueError(
+        f"{value!r:.40} is not a tax status. Write not-registered, reverse-charge, or the rate that the "
+        "member charges in percent, such as 20."
+    )
+
+
+# How the energy that a member sells is taxed. A number is the rate that the member charges.
+TaxStatus = Annotated[
+    Literal["not-registered", "reverse-charge"] | Percent, BeforeValidator(_parse_tax_status)
+]
 SingleLineText = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_require_one_line)]
 Address = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(_reject_control_characters)]
 
@@ -42,6 +62,7 @@ class MemberTerms(Section):
     plan: Name | None = None  # the retail plan under `sharing`; None for the community's plan
     share: float = Field(1, ge=0, le=1_000_000)  # weight under the `fixed` sharing key
     meters: tuple[SingleLineText, ...] = Field((), max_length=20)  # meter ids in the distributor's files
+    tax_status: TaxStatus | None = None  # None for the `export_tax_percent` of the retail plan
 
 
 class TermsChange(MemberTerms):
@@ -58,10 +79,16 @@ class Absence(Section):
 
 
 class Member(MemberTerms):
-    """One member. The inherited plan, share and meters apply until the first entry in `changes`."""
+    """One member. The inherited terms apply until the first entry in `changes`."""
 
     name: SingleLineText | None = None
     address: Address | None = None
+    email: Email | None = None
+    language: Language | None = None  # None for `invoice.language`
+    vat_number: VatNumber | None = None
+    iban: Iban | None = None
+    mandate: MandateId | None = None  # the id of the member's SEPA direct debit mandate
+    mandate_date: Day | None = None  # the day on which the mandate was signed
     gateway: bool = True
     rating_kw: float = Field(DEFAULT_RATING_KW, gt=0, le=1000)
     first_day: Day | None = None
@@ -85,7 +112,7 @@ class Member(MemberTerms):
         return (self.first_day or day) <= day <= (self.last_day or day) and not is_away
 
     def on(self, day: date) -> Self:
-        """Return the member with the plan, share and meters that apply on `day`."""
+        """Return the member with the terms that apply on `day`."""
         change = next((each for each in reversed(self.changes) if each.first_day <= day), None)
         if change is None:
             return self

@@ -39,6 +39,7 @@ class Itemiser:
     def __init__(self, ledger: Ledger, day: date, terms: InvoiceSettings) -> None:
         traded = ledger.days.get(day)
         assert traded
+        terms = terms.as_of(day)
         self._market, self._tax_percent = traded.market, terms.tax_percent
         self._participations = (
             {} if isinstance(traded.market, SharingMarket) else ledger.days.participations(day)
