@@ -8,6 +8,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from common.community import CommunitySettings
+from common.dated_settings import since_label
 from common.market_model import Model
 from common.mqtt.broker import BrokerSettings
 from common.protocol.topics import Name
@@ -78,7 +79,11 @@ class OperatorSettings(CommunitySettings):
             raise ValueError(
                 "dispatch.mode drives a battery, but battery.capacity_kwh is 0. Set one or the other."
             )
-        sharing = self.sharing
+        for day in self.sharing.first_days:
+            self._check_plans_of(self.sharing.as_of(day))
+        return self
+
+    def _check_plans_of(self, sharing: SharingSettings) -> None:
         for setting, name in (("plan", sharing.plan), ("site_plan", sharing.site_plan)):
             if name and name not in self.plans:
                 raise ValueError(f"sharing.{setting} is {name!r}, but there is no [plans.{name}]. Add it.")
@@ -87,7 +92,6 @@ class OperatorSettings(CommunitySettings):
                 self.plans[sharing.plan].check_holidays(price)
         elif self.market.eventual_model is Model.SHARING:
             raise ValueError('sharing needs sharing.plan. Add plan = "home" there, and a [plans.home].')
-        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -126,12 +130,12 @@ class OperatorSettings(CommunitySettings):
         prices = {}
         if self.market.model is not Model.SHARING:
             prices["tariff.bands"] = highest_price(self.tariff.bands)
-        if self.sharing.local_import_price is not None:
-            prices["sharing.local_import_price"] = highest_price(self.sharing.local_import_price)
+        for day in self.sharing.first_days:
+            if (price := self.sharing.as_of(day).local_import_price) is not None:
+                prices[f"sharing.local_import_price{since_label(day)}"] = highest_price(price)
         for name, plan in self.plans.items():
             for day in filterfalse(plan.uses_spot, plan.first_days):
-                since = "" if day == date.min else f", from {day}"
-                prices[f"plans.{name}.import{since}"] = highest_price(plan.as_of(day).import_price)
+                prices[f"plans.{name}.import{since_label(day)}"] = highest_price(plan.as_of(day).import_price)
         return prices
 
     @property

@@ -4,9 +4,9 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
+from common.dated_settings import Change, DatedSection, changes_field
 from common.market_model import Connection, Key
 from common.protocol.topics import Name
-from common.settings import Section
 from common.tariffs import Price
 
 NO_FEES_BEHIND_ONE_CONNECTION = (
@@ -14,7 +14,17 @@ NO_FEES_BEHIND_ONE_CONNECTION = (
 )
 
 
-class SharingSettings(Section):
+class SharingChange(Change):
+    key: Key | None = None
+    plan: Name | None = None
+    site_plan: Name | None = None
+    fee: Price | None = None
+    charging_fee: Price | None = None
+    local_import_price: Price | None = None
+    local_export_price: Price | None = None
+
+
+class SharingSettings(DatedSection):
     connection: Connection = Field(
         "separate",
         description="`separate`: each home keeps its retailer. `single`: all are behind one meter.",
@@ -44,10 +54,13 @@ class SharingSettings(Section):
         description="A fixed price for local energy that a home supplies. Unset: calculated as in "
         "docs/sharing.md.",
     )
+    changes: list[SharingChange] = changes_field()
 
     @model_validator(mode="after")
     def _check_fees(self) -> Self:
-        if self.connection == "single" and (self.fee or self.charging_fee):
+        if self.connection == "single" and any(
+            each.fee or each.charging_fee for each in (self, *self.changes)
+        ):
             raise ValueError(NO_FEES_BEHIND_ONE_CONNECTION)
         return self
 

@@ -64,6 +64,7 @@ def sharing_market(
     spot: Series | None,
 ) -> SharingMarket:
     """Build the day's market from the sharing settings and the members' retail plans."""
+    sharing = sharing.as_of(day.date)
     if sharing.plan is None:
         raise InputError(
             "The sharing model needs prices. Give --import-price, or settings with sharing.plan."
