@@ -58,9 +58,8 @@ class SharingSettings(DatedSection):
 
     @model_validator(mode="after")
     def _check_fees(self) -> Self:
-        if self.connection == "single" and any(
-            each.fee or each.charging_fee for each in (self, *self.changes)
-        ):
+        periods = map(self.as_of, self.first_days)
+        if self.connection == "single" and any(each.fee or each.charging_fee for each in periods):
             raise ValueError(NO_FEES_BEHIND_ONE_CONNECTION)
         return self
 

@@ -41,6 +41,11 @@ def test_a_day_is_priced_at_the_local_price_of_that_day():
     ],
 )
 def test_a_change_is_checked_like_the_settings_that_it_replaces(sharing, message):
-    tables = {"community": "elm", "timezone": "UTC", "plans": {"home": {"import": 30}}}
+    tables = {
+        "community": "elm",
+        "timezone": "UTC",
+        "broker": {"url": "mqtt://127.0.0.1"},
+        "plans": {"home": {"import": 30}},
+    }
     with pytest.raises(InputError, match=message):
         validate_document(OperatorSettings, tables | {"sharing": {"plan": "home"} | sharing}, "operator.toml")
