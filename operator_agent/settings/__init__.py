@@ -15,7 +15,7 @@ from common.protocol.topics import Name
 from common.settings import SettingsPath, load_settings
 from common.tariffs import RetailPlan
 from common.tariffs.levels import is_too_high
-from common.tariffs.price import highest_price
+from common.tariffs.price import has_holiday_band, highest_price
 from operator_agent.settings.alerts import AlertSettings
 from operator_agent.settings.battery import BatterySettings
 from operator_agent.settings.dashboard import DashboardSettings
@@ -91,7 +91,16 @@ class OperatorSettings(CommunitySettings):
             for price in sharing.prices.values():
                 self.plans[sharing.plan].check_holidays(price)
         elif self.market.eventual_model is Model.SHARING:
-            raise ValueError('sharing needs sharing.plan. Add plan = "home" there, and a [plans.home].')
+            if sharing.needs_plan or self.battery.capacity_kwh:
+                raise ValueError(
+                    'sharing needs sharing.plan. Add plan = "home" there, and a [plans.home]. With separate '
+                    "connections and no battery, local_import_price and local_export_price are enough."
+                )
+            if any(map(has_holiday_band, sharing.prices.values())):
+                raise ValueError(
+                    "a price in [sharing] has a band for holidays, and only a retail plan can say which days "
+                    "those are. Set sharing.plan, or remove the band."
+                )
 
     @model_validator(mode="before")
     @classmethod

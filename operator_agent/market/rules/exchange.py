@@ -6,8 +6,9 @@ from typing import Self
 import numpy as np
 
 from operator_agent.market.optimiser.day import Vector
-from operator_agent.market.rules.market import Market
-from operator_agent.market.rules.sharing.allocation import allocate
+from operator_agent.market.rules.market import Market, MarketSettlement
+from operator_agent.market.rules.sharing.allocation import Allocation, AllocationRule, allocate
+from operator_agent.market.rules.sharing.settlement import SharingSettlement
 
 
 @dataclass(frozen=True)
@@ -20,20 +21,35 @@ class Exchange:
     between_homes: Vector
     stored: Vector  # from homes into the battery
     supplied: Vector  # from the battery to homes
+    taken: Vector  # by members, from each other and from the battery
+    given: Vector  # by members, to each other and to the battery
 
     @classmethod
     def of(cls, market: Market, net: Vector, battery: Vector) -> Self:
-        """Split net loads (a row per member) into flows. With the key `none`, nothing is shared locally."""
+        """Split net loads (a row per member) into flows, from the members' total import and export alone.
+
+        With the key `none`, nothing is shared locally. A key in rounds may share less than this estimate.
+        """
         imports, exports = np.maximum(net, 0).sum(axis=0), np.maximum(-net, 0).sum(axis=0)
-        local = allocate(np.array([imports, -exports]), battery, market.local_key, np.ones(2))
-        return cls(imports, exports, battery, local.between_homes_kwh, local.stored_kwh, local.supplied_kwh)
+        rule = AllocationRule(market.local_key, np.ones(2))
+        return cls._of_allocation(allocate(np.array([imports, -exports]), battery, rule))
 
-    @property
-    def taken(self) -> Vector:
-        """Return the energy that members get from each other and from the battery."""
-        return self.between_homes + self.supplied
+    @classmethod
+    def of_settlement(cls, market: Market, settlement: MarketSettlement) -> Self:
+        """Return the flows as they were billed. A `site_home` counts with the battery, not as a member."""
+        if isinstance(settlement, SharingSettlement):
+            return cls._of_allocation(settlement.allocation)
+        return cls.of(market, settlement.flows.net_kwh, settlement.flows.battery_kwh)
 
-    @property
-    def given(self) -> Vector:
-        """Return the energy that members supply to each other and to the battery."""
-        return self.between_homes + self.stored
+    @classmethod
+    def _of_allocation(cls, local: Allocation) -> Self:
+        return cls(
+            imports=local.homes_total(local.import_kwh),
+            exports=local.homes_total(local.export_kwh),
+            battery=local.battery_kwh,
+            between_homes=local.between_homes_kwh,
+            stored=local.stored_kwh,
+            supplied=local.supplied_kwh,
+            taken=local.homes_total(local.taken_kwh),
+            given=local.homes_total(local.given_kwh),
+        )

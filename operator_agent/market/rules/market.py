@@ -67,6 +67,12 @@ class Flows:
     feeder_is_read: bool | None = None  # None if the baseline is not taken from a feeder meter
     month: SiteMonth = field(default_factory=SiteMonth)  # the month up to the previous day
     is_estimated: NDArray[np.bool_] | None = None  # for each value of `net_kwh`
+    # The next three have the shape of `net_kwh`, and are never negative.
+    # The lesser of a member's import and export in the slot, which `net_kwh` does not show.
+    two_way_kwh: Vector | None = None
+    # The distributor's allocation. NaN where it is not known, so that the community's key must estimate it.
+    taken_kwh: Vector | None = None
+    given_kwh: Vector | None = None
 
     @property
     def load_kwh(self) -> Vector:

@@ -1,6 +1,7 @@
 """Divides the locally shared energy among the homes. Matrices have a row per home and a column per slot."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,28 +10,125 @@ from operator_agent.market.optimiser.day import Vector
 
 # A tiny weight in place of zero, so that a home with no share still gets energy that no other home needs.
 _MIN_WEIGHT = 1e-9
+_NOISE_DECIMALS = 12  # any difference of kWh beyond these decimals is floating-point error
+# In floating point 0.29 / 0.01 is just under 29. This fraction of a step keeps such amounts from losing one.
+_ROUNDING_SLACK = 1e-7
+
+
+@dataclass(frozen=True)
+class AllocationRule:
+    key: Key
+    shares: Vector  # one for each row
+    rounds: int | None = None  # None for endless rounds
+    round_down_kwh: float | None = None
+    site_row: int | None = None  # the member whose meter the battery is behind
 
 
 @dataclass(frozen=True)
 class Allocation:
-    shared_kwh: Vector  # taken by each home; negative where given
-    between_homes_kwh: Vector  # the total passed from homes to other homes
-    stored_kwh: Vector  # from homes into the battery
-    supplied_kwh: Vector  # from the battery to homes
+    """What passed through each member's meter, and how much of it was shared. No value is negative.
+
+    The site is the battery, together with the member in `site_row` if there is one. That member's row
+    includes the battery's flow.
+    """
+
+    import_kwh: Vector
+    export_kwh: Vector
+    taken_kwh: Vector
+    given_kwh: Vector
+    battery_kwh: Vector  # one value per slot, positive when charging
+    site_row: int | None
+
+    @property
+    def shared_kwh(self) -> Vector:
+        """Return what each member took, less what it gave."""
+        return self.taken_kwh - self.given_kwh
+
+    def homes_total(self, kwh: Vector) -> Vector:
+        """Add up a matrix's rows, except the site's."""
+        total: Vector = kwh.sum(axis=0) - (0 if self.site_row is None else kwh[self.site_row])
+        return total
+
+    @cached_property
+    def _surplus_given_kwh(self) -> Vector:
+        surplus: Vector = (self.given_kwh.sum(axis=0) - self.taken_kwh.sum(axis=0)).round(_NOISE_DECIMALS)
+        return surplus + 0.0
+
+    @property
+    def stored_kwh(self) -> Vector:
+        """Return what the site took from the homes in each slot."""
+        if self.site_row is None:
+            return np.clip(self.battery_kwh, 0, np.maximum(self._surplus_given_kwh, 0))
+        return np.asarray(self.taken_kwh[self.site_row])
+
+    @property
+    def supplied_kwh(self) -> Vector:
+        """Return what the site gave to the homes in each slot."""
+        if self.site_row is None:
+            return np.clip(-self.battery_kwh, 0, np.maximum(-self._surplus_given_kwh, 0))
+        return np.asarray(self.given_kwh[self.site_row])
+
+    @property
+    def between_homes_kwh(self) -> Vector:
+        """Return what the homes took from other homes in each slot."""
+        return np.maximum(self.homes_total(self.taken_kwh) - self.supplied_kwh, 0)
+
+    @property
+    def imbalance_kwh(self) -> Vector:
+        """Return all that was given less all that was taken. Only a distributor's figures leave any."""
+        battery = self.supplied_kwh - self.stored_kwh if self.site_row is None else 0
+        return (self._surplus_given_kwh + battery).round(_NOISE_DECIMALS) + 0.0
+
+    @property
+    def site_grid_kwh(self) -> tuple[Vector, Vector]:
+        """Return what the site buys from its retailer in each slot, and what it sells."""
+        if self.site_row is None:
+            bought, sold = np.maximum(self.battery_kwh, 0), np.maximum(-self.battery_kwh, 0)
+        else:
+            bought, sold = self.import_kwh[self.site_row], self.export_kwh[self.site_row]
+        return bought - self.stored_kwh, sold - self.supplied_kwh
 
 
-def allocate(net_kwh: Vector, battery_kwh: Vector, key: Key, shares: Vector) -> Allocation:
-    """Match surpluses to deficits in each slot: first between homes, and then with the battery."""
-    imports, exports = np.maximum(net_kwh, 0), np.maximum(-net_kwh, 0)
-    wanted, spare = (kwh.sum(axis=0) * (key != "none") for kwh in (imports, exports))
-    between = np.minimum(wanted, spare)
-    stored = np.clip(battery_kwh, 0, spare - between)
-    supplied = np.clip(-battery_kwh, 0, wanted - between)
-    if key in ("equal", "fixed") and len(net_kwh):
-        taken = _by_weight(between + supplied, imports, shares if key == "fixed" else np.ones(len(imports)))
-    else:
-        taken = _in_proportion(between + supplied, imports)
-    return Allocation(taken - _in_proportion(between + stored, exports), between, stored, supplied)
+def allocate(
+    net_kwh: Vector, battery_kwh: Vector, rule: AllocationRule, two_way_kwh: Vector | float = 0
+) -> Allocation:
+    """Match exports to imports in each slot. `two_way_kwh` is added to both a member's import and its export.
+
+    A battery behind a member's meter is part of that member's net load. Any other battery has its turn after
+    the homes: it stores what they did not take, and supplies what they still need.
+    """
+    own_turn_kwh = battery_kwh
+    if rule.site_row is not None:
+        net_kwh, own_turn_kwh = net_kwh.astype(float), 0 * battery_kwh
+        net_kwh[rule.site_row] += battery_kwh
+    imports, exports = np.maximum(net_kwh, 0) + two_way_kwh, np.maximum(-net_kwh, 0) + two_way_kwh
+    spare, discharged = exports.sum(axis=0), np.maximum(-own_turn_kwh, 0)
+    if rule.key == "none":
+        return Allocation(imports, exports, 0 * imports, 0 * exports, battery_kwh, rule.site_row)
+    taken = _divide(spare + discharged, imports, rule)
+    total = taken.sum(axis=0)
+    given = _in_proportion(np.minimum(total + np.maximum(own_turn_kwh, 0), spare), exports)
+    return Allocation(imports, exports, taken, given, battery_kwh, rule.site_row)
+
+
+def _divide(offered_kwh: Vector, needs_kwh: Vector, rule: AllocationRule) -> Vector:
+    """Return what each member takes of the energy on offer, by the rule's key."""
+    total_kwh = np.minimum(offered_kwh, needs_kwh.sum(axis=0))
+    if rule.key == "proportional" or not len(needs_kwh):
+        return _in_proportion(total_kwh, needs_kwh)
+    if rule.rounds is None:
+        return _round_down(_by_weight(total_kwh, needs_kwh, rule.shares), rule.round_down_kwh)
+    fractions = (rule.shares / (rule.shares.sum() or 1))[:, np.newaxis]
+    taken = np.zeros(needs_kwh.shape)
+    for _ in range(rule.rounds):
+        left_kwh = offered_kwh - taken.sum(axis=0)
+        wanted_kwh = np.maximum(np.minimum(needs_kwh - taken, fractions * left_kwh), 0)
+        taken += _round_down(wanted_kwh, rule.round_down_kwh)
+    return taken
+
+
+def _round_down(kwh: Vector, step_kwh: float | None) -> Vector:
+    return kwh if step_kwh is None else np.minimum(np.floor(kwh / step_kwh + _ROUNDING_SLACK) * step_kwh, kwh)
 
 
 def _in_proportion(total_kwh: Vector, each_kwh: Vector) -> Vector:

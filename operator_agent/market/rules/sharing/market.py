@@ -65,17 +65,28 @@ def sharing_market(
 ) -> SharingMarket:
     """Build the day's market from the sharing settings and the members' retail plans."""
     sharing = sharing.as_of(day.date)
-    if sharing.plan is None:
+    if sharing.plan is None and sharing.needs_plan:
         raise InputError(
             "The sharing model needs prices. Give --import-price, or settings with sharing.plan."
         )
     require_known_plans(members, plans)
-    community = plans[sharing.plan].on(day, spot)
-    stated = {name: plans[sharing.plan].per_slot(price, day) for name, price in sharing.prices.items()}
+    if sharing.plan is None:
+        prices = {"import": sharing.local_import_price, "export": sharing.local_export_price}
+        plan = RetailPlan.model_validate(prices)
+    else:
+        plan = plans[sharing.plan]
+    community = plan.on(day, spot)
+    stated = {name: plan.per_slot(price, day) for name, price in sharing.prices.items()}
     names = {home: m.plan for home, m in members.items() if m.plan and m.plan != sharing.plan}
     return SharingMarket(
         connection=sharing.connection,
         key=sharing.key,
+        allocation=sharing.allocation,
+        rounds=sharing.rounds,
+        round_down_kwh=sharing.round_down_kwh,
+        netting=sharing.netting,
+        site_home=sharing.site_home,
+        has_retail_plan=sharing.plan is not None,
         operator_share=operator_share,
         community=community,
         site=plans[sharing.site_plan].on(day, spot) if sharing.site_plan else community,

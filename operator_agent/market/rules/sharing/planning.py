@@ -72,7 +72,9 @@ def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kw
     members = net_kwh.sum(axis=0)
     baseline = members + day.other_load_kwh
     cost = terms.community_flow_cost(*terms.mean_prices(homes, net_kwh), members)
-    best = optimise_alone(day, terms.add_demand_charge(cost, members, day.slot_hours), baseline)
+    best = optimise_alone(
+        day, terms.add_demand_charge(cost, terms.load_at_site_kwh(homes, net_kwh), day.slot_hours), baseline
+    )
     flows = Flows(homes, net_kwh, baseline, best.flow_kwh)
     physics.check(day, best.flow_kwh, best.level_kwh)
     return DraftPlan(terms, day, flows, best.level_kwh, best.solver)

@@ -27,6 +27,8 @@ class SharingDetails(FrozenModel):
     fees_millicents: int
     site_millicents: int  # the cost of the site's grid energy, at the site's retail plan
     demand_millicents: int
+    # What members gave less what they took, by the distributor's figures. The operator bears its cost.
+    imbalance_kwh: float = 0
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,22 @@ class SharingSettlement:
     adjustments: Mapping[str, float]
 
     @cached_property
+    def key_allocation(self) -> Allocation:
+        """Return the allocation by the community's own key, whatever the distributor's figures are."""
+        flows = self.flows
+        return self.terms.allocate(flows.homes, flows.net_kwh, flows.battery_kwh, flows.two_way_kwh)
+
+    @cached_property
     def allocation(self) -> Allocation:
-        return self.terms.allocate(self.flows.homes, self.flows.net_kwh, self.flows.battery_kwh)
+        """Return the allocation that is billed: the distributor's where it counts and is known."""
+        by_key, flows = self.key_allocation, self.flows
+        if self.terms.allocation == "own":
+            return by_key
+        taken, given = (
+            estimate if kwh is None else np.where(np.isnan(kwh), estimate, kwh)
+            for kwh, estimate in ((flows.taken_kwh, by_key.taken_kwh), (flows.given_kwh, by_key.given_kwh))
+        )
+        return replace(by_key, taken_kwh=taken, given_kwh=given)
 
     @cached_property
     def _shared_kwh(self) -> list[list[float]]:
@@ -47,19 +63,25 @@ class SharingSettlement:
 
     @cached_property
     def bills(self) -> list[SharingBill]:
-        terms, rows = (
-            self.terms,
-            zip(self.flows.homes, self.flows.net_kwh.tolist(), self._shared_kwh, strict=True),
-        )
-        return [
-            sharing_bill(
-                net,
-                shared,
-                SlotPrices(**terms.prices_for(terms.plan_of(home))),
-                self.adjustments.get(home, 0),
-            )
-            for home, net, shared in rows
-        ]
+        return [self._bill(row, home) for row, home in enumerate(self.flows.homes)]
+
+    def _bill(self, row: int, home: str) -> SharingBill:
+        energy, prices = self.allocation, SlotPrices(**self.terms.billed_prices(home))
+        net, shared = self.flows.net_kwh[row].tolist(), self._shared_kwh[row]
+        if self._is_two_way[row]:
+            # Bill the day's imports and then its exports, as if each slot came twice.
+            net = np.append(energy.import_kwh[row], -energy.export_kwh[row]).tolist()
+            shared = np.append(energy.taken_kwh[row], -energy.given_kwh[row]).round(_SHARED_DECIMALS).tolist()
+            prices = SlotPrices(*([*series, *series] for series in prices))
+        credit = 0 if home == self.terms.site_home else self.adjustments.get(home, 0)
+        return sharing_bill(net, shared, prices, credit)
+
+    @cached_property
+    def _is_two_way(self) -> list[bool]:
+        """Return, for each member, whether energy went both to it and from it in any one slot."""
+        energy = self.allocation
+        both = (energy.import_kwh + energy.taken_kwh > 0) & (energy.export_kwh + energy.given_kwh > 0)
+        return [bool(row.any()) for row in both]
 
     @property
     def costs(self) -> Vector:
@@ -70,7 +92,9 @@ class SharingSettlement:
         return np.array([each.baseline for each in self.bills])
 
     def _site_kwh(self, battery_kwh: Vector) -> Vector:
-        return self.terms.site_import_kwh(self.flows.net_kwh.sum(axis=0), battery_kwh)
+        return self.terms.site_import_kwh(
+            self.terms.load_at_site_kwh(self.flows.homes, self.flows.net_kwh), battery_kwh
+        )
 
     @cached_property
     def month(self) -> SiteMonth:
@@ -88,11 +112,14 @@ class SharingSettlement:
         A day that raises the month's peak also pays the higher demand charge for the month's earlier days.
         """
         terms, energy, before = self.terms, self.allocation, self.flows.month
-        site = self._site_kwh(self.flows.battery_kwh)
-        taken = energy.between_homes_kwh + energy.supplied_kwh
+        bought, sold = energy.site_grid_kwh
+        if terms.connection == "single":
+            site = self._site_kwh(self.flows.battery_kwh)
+            bought, sold = np.maximum(site, 0), np.maximum(-site, 0)
+        taken = energy.homes_total(energy.taken_kwh)
         return {
             "fees": float(taken @ terms.fee + energy.stored_kwh @ terms.charging_fee),
-            "site": float(site @ np.where(site > 0, terms.site.import_price, terms.site.export_price)),
+            "site": float(bought @ terms.site.import_price - sold @ terms.site.export_price),
             "demand": self.month.peak_kw * self.month.cents_per_kw - before.peak_kw * before.cents_per_kw,
         }
 
@@ -104,18 +131,42 @@ class SharingSettlement:
 
     @property
     def community_benefit(self) -> float:
-        return self.revenue + sum(each.baseline - each.total for each in self.bills)
+        return self.revenue + sum(each.baseline - each.total for each in self.bills) + self._site_alone_cents
+
+    @property
+    def _site_alone_cents(self) -> float:
+        """Return what the `site_home` would pay its retailer with no sharing and no battery.
+
+        The operator's revenue includes all of the site's money. This part of it is no gain to the community.
+        """
+        row, flows, plan = self.allocation.site_row, self.flows, self.terms.site
+        if row is None:
+            return 0.0
+        net, two_way = (
+            flows.net_kwh[row],
+            np.minimum(self.allocation.import_kwh, self.allocation.export_kwh)[row],
+        )
+        energy = (np.maximum(net, 0) + two_way) @ plan.import_price
+        energy -= (np.maximum(-net, 0) + two_way) @ plan.export_price
+        before, after = (month.idle_peak_kw * month.cents_per_kw for month in (flows.month, self.month))
+        return float(energy + after - before)
 
     @cached_property
     def without_battery(self) -> tuple[float, float]:
         flows = self.flows
         month = flows.month.model_copy(update={"peak_kw": flows.month.idle_peak_kw})
         is_idle = not flows.battery_kwh.any() and month == flows.month
-        idle = (
-            self
-            if is_idle
-            else replace(self, flows=replace(flows, battery_kwh=0 * flows.battery_kwh, month=month))
+        if is_idle:
+            return self.community_benefit, self.revenue
+        # The distributor's figures hold only for the slots in which the battery really was idle.
+        taken, given = (
+            None if kwh is None else np.where(flows.battery_kwh == 0, kwh, np.nan)
+            for kwh in (flows.taken_kwh, flows.given_kwh)
         )
+        idle_flows = replace(
+            flows, battery_kwh=0 * flows.battery_kwh, month=month, taken_kwh=taken, given_kwh=given
+        )
+        idle = replace(self, flows=idle_flows)
         return idle.community_benefit, idle.revenue
 
     @property
@@ -134,19 +185,22 @@ class SharingSettlement:
             between_homes_kwh=energy.between_homes_kwh.sum(),
             stored_kwh=energy.stored_kwh.sum(),
             supplied_kwh=energy.supplied_kwh.sum(),
+            imbalance_kwh=energy.imbalance_kwh.sum(),
             sharing_benefit_millicents=millicents(self.without_battery[0]),
             **{f"{name}_millicents": millicents(cents) for name, cents in self._expenses.items()},
         )
 
     def statement(self, row: int, first_slot: int, header: MessageHeader) -> SharingStatement:
         terms = self.terms
-        plan = terms.plan_of(self.flows.homes[row])
-        series = terms.prices_for(plan) | {"shared_kwh": self._shared_kwh[row]}
+        home = self.flows.homes[row]
+        series = terms.billed_prices(home) | {"shared_kwh": self._shared_kwh[row]}
         series = {name: values[first_slot:] for name, values in series.items()}
         return SharingStatement(
             **header | series | self.bills[row].amounts,
             connection=terms.connection,
-            daily_charge_millicents=millicents(plan.daily_charge),
+            daily_charge_millicents=0
+            if home == terms.site_home
+            else millicents(terms.plan_of(home).daily_charge),
             # One missing reading makes every home's allocation an estimate.
             price_estimated=bool(self.flows.unread) and terms.key != "none",
         )

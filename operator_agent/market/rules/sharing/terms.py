@@ -13,7 +13,8 @@ from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.optimiser.plan import BasePlan, HomePlan
 from operator_agent.market.rules.market import Market
-from operator_agent.market.rules.sharing.allocation import Allocation, allocate
+from operator_agent.market.rules.sharing.allocation import Allocation, AllocationRule, allocate
+from operator_agent.settings.sharing import Allocator, Netting
 
 
 class SharingHomePlan(HomePlan):
@@ -60,6 +61,14 @@ class SharingTerms(Market):
     model: Model = Model.SHARING
     connection: Connection
     key: Key
+    allocation: Allocator = "own"
+    rounds: int | None = None
+    round_down_kwh: float | None = None
+    netting: Netting = "slot"
+    site_home: str | None = None
+    # False if the community has no retail plan. `community` then repeats the local prices, so that they apply
+    # as they are and save nothing.
+    has_retail_plan: bool = True
     operator_share: float = DEFAULT_OPERATOR_SHARE
     community: DayPrices
     site: DayPrices
@@ -75,6 +84,15 @@ class SharingTerms(Market):
     def plan_of(self, home: str) -> DayPrices:
         """Return the prices of the home's retail plan."""
         return self.plans[self.plan_names[home]] if home in self.plan_names else self.community
+
+    def knows_plan_of(self, home: str) -> bool:
+        """Return whether the home's retail prices are known, and so what it pays for unshared energy."""
+        return self.has_retail_plan or home in self.plan_names
+
+    def billed_prices(self, home: str) -> dict[str, Any]:
+        """Return the price series that the home is billed at. They are zero for the site, which pays none."""
+        prices = self.prices_for(self.plan_of(home))
+        return dict.fromkeys(prices, [0.0] * len(self.fee)) if home == self.site_home else prices
 
     def prices_for(self, plan: DayPrices) -> dict[str, Any]:
         """Return the retail and local price series that an offer, a contract or a statement carries."""
@@ -97,10 +115,32 @@ class SharingTerms(Market):
     def members_share_locally(self) -> bool:
         return self.connection == "single" or self.key != "none"
 
-    def allocate(self, homes: Sequence[str], net_kwh: Vector, battery_kwh: Vector) -> Allocation:
-        return allocate(
-            net_kwh, battery_kwh, self.key, np.array([self.shares.get(home, 1) for home in homes])
-        )
+    @property
+    def nets_each_slot(self) -> bool:
+        """Whether a member's import and export in one slot cancel out. No distributor nets them."""
+        return self.netting == "slot" and self.allocation == "own"
+
+    def rule_for(self, homes: Sequence[str]) -> AllocationRule:
+        """Return the rule for a matrix with these rows. A home with two rows has its share in the first."""
+        shares = np.zeros(len(homes))
+        first_rows = {home: row for row, home in reversed(list(enumerate(homes)))}
+        for home, row in first_rows.items():
+            shares[row] = self.shares.get(home, 1) if self.key == "fixed" else 1
+        site_row = first_rows.get(self.site_home) if self.site_home else None
+        return AllocationRule(self.key, shares, self.rounds, self.round_down_kwh, site_row)
+
+    def allocate(
+        self, homes: Sequence[str], net_kwh: Vector, battery_kwh: Vector, two_way_kwh: Vector | None = None
+    ) -> Allocation:
+        """Allocate by the community's own key."""
+        unnetted_kwh = 0 if two_way_kwh is None or self.nets_each_slot else two_way_kwh
+        return allocate(net_kwh, battery_kwh, self.rule_for(homes), unnetted_kwh)
+
+    def load_at_site_kwh(self, homes: Sequence[str], net_kwh: Vector) -> Vector:
+        """Return the load that `site_import_kwh` needs: the `site_home`'s, or else all the members'."""
+        rows = [row for row, home in enumerate(homes) if self.site_home in (None, home)]
+        load: Vector = net_kwh[rows].sum(axis=0)
+        return load
 
     def mean_prices(self, homes: Sequence[str], net_kwh: Vector) -> tuple[Vector, Vector]:
         """Return the members' mean import and export prices in each slot.
@@ -127,7 +167,7 @@ class SharingTerms(Market):
         return np.array(self.community.import_price)
 
     def site_import_kwh(self, members_kwh: Vector, flow_kwh: Vector) -> Vector:
-        if self.connection == "single":
+        if self.connection == "single" or self.site_home:
             return members_kwh + flow_kwh
         local = members_kwh * (self.key != "none")
         return flow_kwh - np.clip(flow_kwh, -np.maximum(local, 0), np.maximum(-local, 0))

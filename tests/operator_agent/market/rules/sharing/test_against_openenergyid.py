@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from operator_agent.market.rules.sharing.allocation import allocate
+from operator_agent.market.rules.sharing.allocation import AllocationRule, allocate
 
 # It brings several large libraries, so it is not among the development tools that `make test` installs.
 peer = pytest.importorskip(
@@ -25,7 +25,9 @@ def test_each_home_takes_and_gives_the_same(key, seed):
     frame = pandas.concat({name: pandas.DataFrame(table.T) for name, table in tables.items()}, axis=1)
     theirs = peer.calculate(frame, peer.CalculationMethod.OPTIMAL)
 
-    ours = allocate(net, np.zeros(SLOTS), key, shares).shared_kwh
+    ours = allocate(
+        net, np.zeros(SLOTS), AllocationRule(key, shares if key == "fixed" else np.ones(HOMES))
+    ).shared_kwh
     assert np.maximum(ours, 0).sum() > 10
     assert np.maximum(ours, 0) == pytest.approx(theirs["Shared Energy"].to_numpy().T, abs=1e-6)
     assert np.maximum(-ours, 0) == pytest.approx(exports - theirs["Net Injection"].to_numpy().T, abs=1e-6)
