@@ -27,7 +27,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from common.readings.options import PriceOptions, ReadOptions
-from common.readings.results import HomeReadings, MeterFile, PriceFile
+from common.readings.questions import QuestionError
+from common.readings.results import HomeReadings, MeterFile, PriceFile, Quality
 
 if TYPE_CHECKING:
     from common.readings.meter_file import read_meter_file, read_meter_files
@@ -45,6 +46,8 @@ __all__ = [
     "MeterFile",
     "PriceFile",
     "PriceOptions",
+    "Quality",
+    "QuestionError",
     "ReadOptions",
     "read_meter_file",
     "read_meter_files",

@@ -1,11 +1,23 @@
 """The results of reading a meter file or a price file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Literal
 
 from common.series import Series
 
 Side = Literal["demand", "pv"]
+
+
+class Quality(IntEnum):
+    """How the distributor obtained a value. A higher number is less certain."""
+
+    MEASURED = 1
+    # The distributor's final estimate for an interval that was not measured.
+    SUBSTITUTED = 2
+    # An estimate that the distributor expects to replace.
+    PROVISIONAL = 3
 
 
 @dataclass(frozen=True)
@@ -14,12 +26,24 @@ class HomeReadings:
 
     If `net_metered` is true, `demand_kwh` holds import and `pv_kwh` holds export. `lacks` names the series,
     if any, that the files did not contain. That series is a placeholder, not a measurement.
+
+    The other fields are None unless the file states them, and cover the same slots as `demand_kwh`:
+
+    - `taken_kwh` is the part of the import that the distributor allocated from the community, and `given_kwh`
+      is the part of the export that it allocated to the community. Neither is rounded.
+    - `quality` is the `Quality` of each slot's least certain value.
+    - `created_at` is the Unix time at which the distributor created the delivery that each slot comes from.
+      A value from a newer delivery replaces a value from an older one.
     """
 
     demand_kwh: Series
     pv_kwh: Series
     net_metered: bool
     lacks: Side | None = None
+    taken_kwh: Series | None = None
+    given_kwh: Series | None = None
+    quality: Sequence[int] | None = None
+    created_at: Series | None = None
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,31 @@
+"""The error that the reader raises when a file can be read in several ways and the user must choose."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from common.errors import InputError
+
+
+class Answer(NamedTuple):
+    """One value for an option, and what that value means in plain words."""
+
+    value: str
+    label: str
+
+
+class QuestionError(InputError):
+    """A question about a file, which one option answers.
+
+    The message is for the command line. A page shows `prompt` and the labels of the `answers` instead, and
+    then reads the file again with the chosen value in the `option` field of `ReadOptions` or `PriceOptions`.
+    """
+
+    def __init__(self, message: str, option: str, prompt: str, labels_by_value: Mapping[str, str]) -> None:
+        super().__init__(message)
+        self.option = option
+        self.prompt = prompt
+        self.answers = tuple(Answer(*pair) for pair in labels_by_value.items())
+
+    def __reduce__(self) -> tuple[type["QuestionError"], tuple[object, ...]]:
+        """Return the constructor's arguments, so that the error can be sent from a worker process."""
+        return type(self), (str(self), self.option, self.prompt, dict(self.answers))
