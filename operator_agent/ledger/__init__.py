@@ -4,11 +4,13 @@ from pathlib import Path
 from typing import Self
 
 from common.storage.database import Database
+from operator_agent.ledger.change_log import ChangeLog
 from operator_agent.ledger.daemon_state import DaemonState
 from operator_agent.ledger.days import DayRepository
 from operator_agent.ledger.following import FollowingRepository
 from operator_agent.ledger.imports import ImportRepository
 from operator_agent.ledger.invoices import InvoiceRepository
+from operator_agent.ledger.memberships import MemberRepository
 from operator_agent.ledger.meters import MeterRepository
 from operator_agent.ledger.prices import PriceRepository
 from operator_agent.ledger.privacy import PrivacyRepository
@@ -34,6 +36,8 @@ class Ledger:
         self.settlements = SettlementRepository(self.database)
         self.invoices = InvoiceRepository(self.database)
         self.privacy = PrivacyRepository(self.database, self.settlements)
+        self.log = ChangeLog(self.database)
+        self.members = MemberRepository(self.database, settings.members_file, self.log, self.privacy)
         self.daemon = DaemonState(self.database)
 
     def __enter__(self) -> Self:

@@ -1,37 +1,131 @@
-"""Keeps a copy of each member's dates, to find the days that must be settled again when the dates change."""
+"""Keeps the ledger in step with members.json, which is the only place where members are stored.
 
+Replaying the change log gives the members as the ledger last saw them. Any difference from the file is
+logged, and the days whose membership it changes are marked as unsettled, in one transaction. Sunpool's own
+changes and direct edits of the file both take this path. The file is written before the transaction commits,
+so after a crash between the two, the next reader finds the difference and completes the work.
+"""
+
+import hashlib
+import json
+from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
+from pathlib import Path
+from typing import Any
 
+from common.documents import file_change_stamp
 from common.storage.database import Database
-from operator_agent.settings.members import Member
+from common.storage.private_files import write_file
+from operator_agent.ledger.change_log import ChangeLog, changed_fields
+from operator_agent.ledger.privacy import PrivacyRepository
+from operator_agent.settings.members import Member, Members, read_members
 
-_DATE_FIELDS = {"first_day", "last_day", "breaks"}
-_NO_DATES_JSON = "{}"
+MEMBER_SUBJECT = "member"
+# The authors of the changes that were found in the file, and not made through `save`.
+DIRECT_EDIT, FIRST_RECORD = "(direct edit)", "(first record)"
 
 
-def unsettle_changed_days(database: Database, members: Mapping[str, Member]) -> None:
-    """Mark as unsettled each day whose membership differs from the stored copy, and update the copy."""
-    stored_dates = dict(database.rows("SELECT home, dates FROM memberships"))
-    dates = {
-        home: m.model_dump_json(include=_DATE_FIELDS, exclude_defaults=True) for home, m in members.items()
+_Record = dict[str, Any]  # a member's entry in members.json, and its `status`: "enrolled" or "revoked"
+
+
+def member_records(members: Members) -> dict[str, _Record]:
+    """Return each member's fields in the form in which they are logged."""
+    return {
+        home: {"status": status} | member.model_dump(mode="json", exclude_defaults=True)
+        for status, group in (("revoked", members.former), ("enrolled", members.homes))
+        for home, member in group.items()
     }
-    if not (changed := [home for home in members if dates[home] != stored_dates.get(home, _NO_DATES_JSON)]):
-        return
-    with database.transaction():
-        days = {date.fromisoformat(day) for (day,) in database.rows("SELECT day FROM days")}
-        affected_days: set[date] = set()
-        for home in changed:
-            old, new = Member.model_validate_json(stored_dates.get(home, _NO_DATES_JSON)), members[home]
-            affected_days |= {
-                day for day in days - affected_days if _membership_on(old, day) != _membership_on(new, day)
-            }
-        database.write_many(
-            "INSERT OR IGNORE INTO unsettled VALUES (?)", ([str(day)] for day in affected_days)
-        )
-        database.write_many(
-            "INSERT OR REPLACE INTO memberships VALUES (?, ?)", ([home, dates[home]] for home in changed)
-        )
+
+
+class MemberRepository:
+    def __init__(self, database: Database, path: Path, log: ChangeLog, privacy: PrivacyRepository) -> None:
+        self._database, self._path, self._log, self._privacy = database, path, log, privacy
+        self._stamp: object = "unread"
+        self._members, self._digest = Members(), ""
+
+    def read(self, now: float) -> Members:
+        """Return the members, after logging any direct edit of the file.
+
+        Inside a ledger transaction, no Sunpool command can change the result until the transaction ends.
+        """
+        if not self._is_logged():
+            with self._database.transaction():
+                if not self._is_logged():  # another process may have logged it during the wait for the lock
+                    self._log_differences(now, DIRECT_EDIT)
+        return self._members
+
+    def save(self, members: Members, now: float, author: str) -> None:
+        """Replace the file, and log the differences as this author's."""
+        with self._database.transaction():
+            self.read(now)
+            write_file(self._path, members.as_text())
+            self._stamp = "unread"
+            if not self._is_logged():
+                self._log_differences(now, author)
+
+    def _is_logged(self) -> bool:
+        """Read the file again if it has changed, and return whether the log is up to date with it."""
+        if (stamp := file_change_stamp(self._path)) != self._stamp:
+            self._members = read_members(self._path)
+            self._stamp, self._digest = stamp, hashlib.sha256(self._members.as_text().encode()).hexdigest()
+        return self._database.fact("members_sha256") == self._digest
+
+    def _log_differences(self, now: float, author: str) -> None:
+        new = member_records(self._members)
+        if self._database.fact("members_sha256") is None:
+            author, logged, settled = FIRST_RECORD, {}, self._take_dates_before_log()
+        else:
+            logged = settled = self._replay_log()
+            self._rename_leavers(logged)
+        for home in sorted(logged.keys() | new.keys()):
+            if changes := changed_fields(logged.get(home, {}), new.get(home, {})):
+                self._log.add(now, author, MEMBER_SUBJECT, changes, home)
+        self._unsettle_days(settled, new)
+        self._database.set_fact("members_sha256", self._digest)
+
+    def _replay_log(self) -> dict[str, _Record]:
+        fields: dict[str, _Record] = defaultdict(dict)
+        for entry in self._log.entries(subject=MEMBER_SUBJECT):
+            fields[entry.home or ""] |= {name: new for name, (_, new) in entry.changes.items()}
+        return {
+            home: {name: value for name, value in record.items() if value is not None}
+            for home, record in fields.items()
+            if record.get("status")
+        }
+
+    def _take_dates_before_log(self) -> dict[str, _Record]:
+        """Return the members' dates as release 1.1 last settled them, and delete that copy."""
+        dates: dict[str, _Record] = json.loads(self._database.fact("dates_before_log") or "{}")
+        self._database.write("DELETE FROM facts WHERE name = 'dates_before_log'")
+        return dates
+
+    def _rename_leavers(self, logged: dict[str, _Record]) -> None:
+        """Move each leaver's rows to its new name, if its old name has passed to another person."""
+        former = self._members.former
+        for home in sorted(former, key=lambda home: former[home].last_day or date.max):
+            leaver = former[home]
+            if leaver.enrolled_as in logged and home not in logged:
+                self._privacy.rename_leaver(leaver.enrolled_as, home, leaver.last_day or date.max)
+                logged[home] = logged.pop(leaver.enrolled_as)
+
+    def _unsettle_days(self, old: Mapping[str, _Record], new: Mapping[str, _Record]) -> None:
+        """Mark as unsettled each day on which a home's membership has changed."""
+        days = {date.fromisoformat(day) for (day,) in self._database.rows("SELECT day FROM days")}
+        affected: set[date] = set()
+        for home, after in self._members.everyone.items():
+            if (old_dates := _dates_in(old.get(home, {}))) != _dates_in(new[home]):
+                before = Member.model_validate(old_dates)
+                affected |= {
+                    day
+                    for day in days - affected
+                    if _membership_on(before, day) != _membership_on(after, day)
+                }
+        self._database.write_many("INSERT OR IGNORE INTO unsettled VALUES (?)", ([str(d)] for d in affected))
+
+
+def _dates_in(record: _Record) -> _Record:
+    return {name: record[name] for name in ("first_day", "last_day", "breaks") if name in record}
 
 
 def _membership_on(member: Member, day: date) -> bool | None:

@@ -22,7 +22,7 @@ from operator_agent.market.roster import Absence
 
 _ALIAS_PATTERN = re.compile(r"erased-\d+", re.IGNORECASE)
 _READINGS_TABLES = ("readings", "distributor_readings")
-_TABLES_TO_DELETE_FROM = (*_READINGS_TABLES, "presence", "outdated_gateways", "meter_faults", "memberships")
+_TABLES_TO_DELETE_FROM = (*_READINGS_TABLES, "presence", "outdated_gateways", "meter_faults")
 _CLEAR_PARTICIPATIONS_SQL = (
     "UPDATE places SET expected_kwh = '[]', contract = NULL, prices = NULL, "
     f"absence = coalesce(absence, '{Absence.ERASED}') WHERE "
@@ -88,19 +88,35 @@ class PrivacyRepository:
                     )
                 self._reduce_statements(day.date, home)
             database.write(_CLEAR_PARTICIPATIONS_SQL + "home = ?", [home])
-            for table in self._tables_with_homes():
-                if table in _TABLES_TO_DELETE_FROM:
-                    database.write(f"DELETE FROM {table} WHERE home = ?", [home])
-                else:
-                    database.write(f"UPDATE {table} SET home = ? WHERE home = ?", [alias, home])
-            for terms in ("plan_names", "shares"):
-                database.write(
-                    "UPDATE days SET record = "
-                    "json_remove(json_set(record, :new, json_extract(record, :old)), :old) "
-                    "WHERE json_type(record, :old) IS NOT NULL",
-                    {"old": f'$.market.{terms}."{home}"', "new": f'$.market.{terms}."{alias}"'},
-                )
+            for table in _TABLES_TO_DELETE_FROM:
+                database.write(f"DELETE FROM {table} WHERE home = ?", [home])
+            database.write("UPDATE change_log SET changes = '{}' WHERE home = ?", [home])
+            self._rename(home, alias)
         return alias
+
+    def rename_leaver(self, home: str, new_name: str, last_day: date) -> None:
+        """Move a leaver's rows to a new name, so that another person can be enrolled under the old name.
+
+        The gateway's readings after the leaver's last day stay, because they are the next occupant's.
+        """
+        database = self._database
+        with allow_amendments(database):
+            self._rename(home, new_name)
+            for table in _READINGS_TABLES:
+                sql = f"UPDATE {table} SET home = ? WHERE home = ? AND day <= ?"
+                database.write(sql, [new_name, home, str(last_day)])
+
+    def _rename(self, home: str, new_name: str) -> None:
+        """Replace the name in every table that erasure keeps, and in the days' records."""
+        for table in self._tables_with_homes().keys() - _TABLES_TO_DELETE_FROM:
+            self._database.write(f"UPDATE {table} SET home = ? WHERE home = ?", [new_name, home])
+        for terms in ("plan_names", "shares"):
+            self._database.write(
+                "UPDATE days SET record = "
+                "json_remove(json_set(record, :new, json_extract(record, :old)), :old) "
+                "WHERE json_type(record, :old) IS NOT NULL",
+                {"old": f'$.market.{terms}."{home}"', "new": f'$.market.{terms}."{new_name}"'},
+            )
 
     def scrub(self) -> bool:
         """Remove deleted data from SQLite's free pages and write-ahead log.

@@ -1,5 +1,6 @@
 """members.json: the enrolled homes. Enrolment writes the file, and the daemon rereads it when it changes."""
 
+import hashlib
 import json
 import re
 import unicodedata
@@ -97,6 +98,8 @@ class Member(MemberTerms):
     changes: tuple[TermsChange, ...] = ()
     # The hash of the random key that opens this home's page on the dashboard.
     page_key_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
+    # For a leaver whose name has passed to the home's next occupant: the name that the leaver had.
+    enrolled_as: Name | None = None
 
     @model_validator(mode="after")
     def _check_date_order(self) -> Self:
@@ -117,6 +120,11 @@ class Member(MemberTerms):
         if change is None:
             return self
         return self.model_copy(update={name: getattr(change, name) for name in MemberTerms.model_fields})
+
+    @property
+    def version(self) -> str:
+        """A short hash of all the fields, by which an editor can tell that somebody else has changed one."""
+        return hashlib.sha256(self.model_dump_json(exclude_defaults=True).encode()).hexdigest()[:16]
 
     @property
     def all_terms(self) -> tuple[MemberTerms, ...]:

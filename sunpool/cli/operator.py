@@ -1,6 +1,8 @@
 """`sunpool operator …`"""
 
+import json
 import logging
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -115,6 +117,31 @@ def statements(
             raise InputError(f"--home: there is no home named {home!r}. See {settings.members_file}.")
         found = ledger.settlements.statements(*daemon_options.parse_period(first, last), home)
         daemon_options.print_statements(found, settings.currency, as_csv, as_json)
+
+
+@app.command("log")
+def show_log(
+    config: Config,
+    home: Annotated[str | None, typer.Option(help="Print only the changes that concern this home.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print who changed what and when, oldest first."""
+    from operator_agent.accounts.members.log_text import describe_entry
+    from operator_agent.ledger import Ledger
+    from operator_agent.settings.members import unknown_home_error
+
+    settings = _load_settings(config)
+    with Ledger(settings) as ledger:
+        members = ledger.members.read(SystemClock().now()).everyone
+        entries = ledger.log.entries(home=home)
+    if home and not entries:
+        raise unknown_home_error(home, members, settings.members_file)
+    if as_json:
+        print(json.dumps({"format": 1, "entries": [asdict(entry) for entry in entries]}))
+    else:
+        print(
+            "\n".join(describe_entry(e, settings.calendar.zone) for e in entries) or "Nothing is logged yet."
+        )
 
 
 @app.command()

@@ -36,7 +36,7 @@ def test_a_day_is_priced_at_the_local_price_of_that_day():
     [
         ({"changes": [{"from": "2026-02-01", "plan": "gone"}]}, "no .plans.gone."),
         ({"changes": [{"from": "2026-02-01", "fee": 1}] * 2}, "two changes are from 2026-02-01"),
-        ({"changes": [{"from": "2026-02-01", "local_import_price": 9000}]}, "from 2026-02-01.*too high"),
+        ({"changes": [{"from": "2026-02-01", "local_import_price": 90000}]}, "from 2026-02-01.*too high"),
         ({"connection": "single", "changes": [{"from": "2026-02-01", "fee": 1}]}, "pays no fee"),
     ],
 )

@@ -21,11 +21,13 @@ from operator_agent.accounts.members.credentials.pem import (
     certificate_pem,
     read_certificate,
 )
+from operator_agent.accounts.members.editor import Editor
 from operator_agent.accounts.members.member_list import read_member_list
 from operator_agent.accounts.members.membership import MemberFields, describe_member, require_unshared_meters
 from operator_agent.accounts.members.register import Register, validate_home_names
+from operator_agent.ledger.change_log import FieldChanges, changed_fields
 from operator_agent.ledger.privacy import is_erased
-from operator_agent.settings.members import Member, require_known_plans
+from operator_agent.settings.members import Member, MemberTerms, require_known_plans
 
 # For more bundles than this, one `os.sync` replaces an fsync of each file, to save time. The threshold was
 # chosen by judgement.
@@ -41,49 +43,78 @@ class Enrolment:
     with_kept_bundle: list[str]  # homes whose existing bundle and password were kept
     members: dict[str, Member]  # every home in the request, as it is now
     already_enrolled: set[str]
-    changed: list[str]  # homes whose dates, plan, share or meters changed
+    changed: list[str]  # homes whose dates, plan, share, meters or tax status changed
+    changed_details: dict[str, FieldChanges]  # changes to the other fields, such as the address
+    rejoined: list[str]  # former members who were enrolled again as the same person
+    renamed_leavers: dict[str, str]  # each leaver's new name, by the name that passed to another person
     needs_broker_reload: bool
 
 
-def enrol_homes(folder: CommunityFolder, homes: Iterable[str], **given_fields: object) -> Enrolment:
-    """Enrol or update the homes, giving each the same `Member` fields. None values are ignored."""
-    changes = {name: value for name, value in given_fields.items() if value is not None}
-    for name, value in changes.items():
-        validate_document(Member, {name: value}, _FLAG_BY_FIELD.get(name, f"--{name.replace('_', '-')}"))
-    return enrol_each(folder, dict.fromkeys(homes, changes))
+def enrol_homes(
+    folder: CommunityFolder,
+    homes: Iterable[str],
+    *,
+    editor: Editor | None = None,
+    is_new_person: bool | None = None,
+    **given_fields: object,
+) -> Enrolment:
+    """Enrol or update the homes, giving each the same `Member` fields.
+
+    None values are ignored, and an empty text clears its field.
+    """
+    changes = _validate_options(given_fields)
+    return enrol_each(folder, dict.fromkeys(homes, changes), editor=editor, is_new_person=is_new_person)
 
 
-def enrol_from_list(folder: CommunityFolder, path: Path, **defaults: object) -> tuple[Enrolment, list[str]]:
+def _validate_options(given_fields: Mapping[str, object]) -> dict[str, object]:
+    fields = {
+        name: None if value == "" else value for name, value in given_fields.items() if value is not None
+    }
+    for name, value in fields.items():
+        flag = _FLAG_BY_FIELD.get(name, f"--{name.replace('_', '-')}")
+        fields[name] = getattr(validate_document(Member, {name: value}, flag), name)
+    return fields
+
+
+def enrol_from_list(
+    folder: CommunityFolder, path: Path, *, editor: Editor | None = None, **defaults: object
+) -> tuple[Enrolment, list[str]]:
     """Enrol or update every home in a members' list. Return the result and the ignored column headings.
 
     `defaults` are fields of `Member` for the rows that leave them empty. None values are ignored.
     """
     with explain_file_errors():
         rows, ignored_headings = read_member_list(path)
-    given = {name: value for name, value in defaults.items() if value is not None}
-    return enrol_each(
-        folder, {home: {**given, **row} for home, row in rows.items()}, is_list=True
-    ), ignored_headings
+    given = _validate_options(defaults)
+    fields_by_home = {home: {**given, **row} for home, row in rows.items()}
+    return enrol_each(folder, fields_by_home, is_list=True, editor=editor), ignored_headings
 
 
 @explain_file_errors()
 def enrol_each(
-    folder: CommunityFolder, given_fields: Mapping[str, MemberFields], *, is_list: bool = False
+    folder: CommunityFolder,
+    given_fields: Mapping[str, MemberFields],
+    *,
+    is_list: bool = False,
+    editor: Editor | None = None,
+    is_new_person: bool | None = None,
 ) -> Enrolment:
     """Enrol or update each home with its own `Member` fields. Nothing is written unless all are valid.
 
-    A home that is already enrolled keeps its password and page key. `is_list` says that the fields come from
-    a members' list, which `Register.update_member` treats differently.
+    A home that is already enrolled keeps its password and page key. `Register.update_member` explains
+    `is_list` and `is_new_person`.
     """
     names = validate_home_names(given_fields)
     if erased := [home for home in names if is_erased(home)]:
         raise InputError(f"{erased[0]!r} is how the books name an erased home. Give the home another name.")
     folder.read_settings()
     with lock_folder(folder.broker_owner.path):
-        register = Register(folder)
+        register = Register(folder, editor or Editor())
         _require_distinct([*register.members, *register.former, *names])
-        enrolled_before, before = set(register.members), register.former | register.members
-        updated = {home: register.update_member(home, given_fields[home], is_list) for home in names}
+        enrolled_before = set(register.members)
+        updated = {
+            home: register.update_member(home, given_fields[home], is_list, is_new_person) for home in names
+        }
         require_known_plans(updated, register.settings.plans)
         members = {home: member for home, member in updated.items() if home in register.members}
         require_unshared_meters(register.former | register.members)
@@ -119,19 +150,30 @@ def enrol_each(
             os.sync()
         register.accounts.save()
         register.save_members()
-    changed = [
-        home
-        for home in names
-        if home in before and describe_member(before[home]) != describe_member(updated[home])
-    ]
+    before = {
+        home: member
+        for home, member in register.as_loaded.everyone.items()
+        if home in updated and home not in register.renamed_leavers
+    }
+    details = {home: changed_fields(_details(before[home]), _details(updated[home])) for home in before}
+    rejoined = [home for home in before if home in members and home not in enrolled_before]
     return Enrolment(
-        new,
-        kept,
-        updated,
-        before.keys() & set(names) - (members.keys() - enrolled_before),
-        changed,
-        bool(gateways or had_accounts),
+        with_new_bundle=new,
+        with_kept_bundle=kept,
+        members=updated,
+        already_enrolled=before.keys() - rejoined,
+        changed=[home for home in before if describe_member(before[home]) != describe_member(updated[home])],
+        changed_details={home: changes for home, changes in details.items() if changes},
+        rejoined=rejoined,
+        renamed_leavers=register.renamed_leavers,
+        needs_broker_reload=bool(gateways or had_accounts),
     )
+
+
+def _details(member: Member) -> dict[str, object]:
+    """Return the fields that a user can set and that `describe_member` does not show."""
+    dates = {"first_day", "last_day", "breaks", "changes"}
+    return member.model_dump(mode="json", exclude={*dates, *MemberTerms.model_fields, "page_key_sha256"})
 
 
 def _require_distinct(names: list[str]) -> None:

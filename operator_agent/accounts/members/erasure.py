@@ -3,8 +3,9 @@
 from common.clock import Clock
 from common.errors import InputError
 from common.findings import Finding
-from common.storage.private_files import explain_file_errors, lock_folder, write_file
+from common.storage.private_files import explain_file_errors, lock_folder
 from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.members.editor import command_author
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.privacy import is_erased
@@ -41,7 +42,13 @@ def require_erasable(
 
 @explain_file_errors()
 def erase_home(
-    folder: CommunityFolder, settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock, force: bool
+    folder: CommunityFolder,
+    settings: OperatorSettings,
+    ledger: Ledger,
+    home: str,
+    clock: Clock,
+    force: bool,
+    author: str | None = None,
 ) -> list[Finding]:
     """Erase the home, and report what was erased and what the user must still delete by hand.
 
@@ -50,16 +57,18 @@ def erase_home(
     """
     with lock_folder(folder.broker_owner.path):
         require_erasable(settings, ledger, home, clock, force)
-        members = read_members(settings.members_file)
-        former = {name: member for name, member in members.former.items() if name != home}
         with ledger.database.transaction():
+            members, author = ledger.members.read(clock.now()), author or command_author()
+            former = {name: member for name, member in members.former.items() if name != home}
+            ledger.members.save(Members(homes=members.homes, former=former), clock.now(), author)
             ledger.invoices.erase_addressee(home)
             alias = ledger.privacy.erase(home, map(settings.calendar.day, ledger.privacy.days_of(home)))
-            write_file(settings.members_file, Members(homes=members.homes, former=former).as_text())
+            ledger.log.add(clock.now(), author, "erasure", {}, alias)
+    old_name = members.former[home].enrolled_as if home in members.former else None
     findings = [Finding(True, f"Erased {home}. Each day's totals and money stay in the books, as {alias}.")]
     if not ledger.privacy.scrub():
         findings.append(Finding(None, "Traces stay in the ledger's -wal file until the daemon is restarted."))
-    archived_bundles = sorted(folder.revoked.glob(f"{home}.*"))
+    archived_bundles = sorted(folder.revoked.glob(f"{old_name or home}.*"))
     not_erased = ", ".join(
         [
             *map(str, archived_bundles),

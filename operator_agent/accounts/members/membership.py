@@ -1,6 +1,6 @@
 """How joining, leaving and changes of terms alter a member's record. These functions do no I/O.
 
-A member's terms are its plan, share and meters: the fields that can change on a given day.
+A member's terms are its plan, share, meters and tax status: the fields that can change on a given day.
 """
 
 from collections import defaultdict
@@ -59,7 +59,7 @@ def rejoin_member(home: str, former: Member, given_fields: MemberFields, today: 
     """
     rest = {name: value for name, value in given_fields.items() if name != "first_day"}
     day, left = given_fields.get("first_day") or today, former.last_day or today
-    fields = former.model_dump() | {"last_day": None}
+    fields = former.model_dump() | {"last_day": None, "page_key_sha256": None}
     if day <= left + ONE_DAY:
         is_earlier = "first_day" in given_fields and former.first_day and day < former.first_day
         return amend_member(
@@ -73,8 +73,11 @@ def rejoin_member(home: str, former: Member, given_fields: MemberFields, today: 
 
 
 def end_membership(home: str, member: Member, last_day: date | None, today: date) -> Member:
-    """Return the member with a last day and no page key. The default is its existing last day, or today."""
-    fields = member.model_dump() | {"page_key_sha256": None}
+    """Return the member with a last day. The default is its existing last day, or today.
+
+    The page key is kept, because it still opens the leaver's invoices.
+    """
+    fields = member.model_dump()
     fields["last_day"] = last_day or member.last_day or today
     if not last_day and member.first_day and member.first_day > fields["last_day"]:
         # The home leaves before its first day. Give it one day, marked as an absence, so that it is never
@@ -113,6 +116,7 @@ def describe_member(member: Member) -> str:
     def terms(each: MemberTerms) -> str:
         parts = [f"plan {each.plan}" if each.plan else "the community's plan"]
         parts += [f"share {each.share:g}"] * (each.share != 1)
+        parts += [f"tax status {each.tax_status}"] * (each.tax_status is not None)
         return ", ".join(parts + [f"meter {meter}" for meter in each.meters])
 
     span = f"from {member.first_day or 'its first readings'}" + (

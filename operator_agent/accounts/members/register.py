@@ -1,7 +1,7 @@
 """A community's members and broker accounts, loaded so that enrolment or revocation can change them."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import date
 
 from common.errors import InputError
 from common.protocol.topics import check_name
@@ -9,36 +9,66 @@ from common.storage.private_files import write_file
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts
 from operator_agent.accounts.members.credentials.topic_access import OPERATOR, username
+from operator_agent.accounts.members.editor import EditConflictError, Editor
 from operator_agent.accounts.members.membership import MemberFields, amend_member, rejoin_member
+from operator_agent.accounts.members.succession import hand_over, name_for_leaver, names_another_person
+from operator_agent.ledger import Ledger
 from operator_agent.settings.members import Member, Members, read_members
 
 
 class Register:
     """An editable copy of the members and broker accounts. Hold the folder's lock from loading to saving."""
 
-    def __init__(self, folder: CommunityFolder) -> None:
-        self.folder = folder
+    def __init__(self, folder: CommunityFolder, editor: Editor) -> None:
+        self.folder, self._editor = folder, editor
         self.settings = folder.read_settings()
         self.accounts = BrokerAccounts.read(folder)
-        members = read_members(self.settings.members_file)
-        self.members, self.former = dict(members.homes), dict(members.former)
+        self.as_loaded = read_members(self.settings.members_file)
+        editor.require_unchanged(self.as_loaded.everyone)
+        self.members, self.former = dict(self.as_loaded.homes), dict(self.as_loaded.former)
+        self.renamed_leavers: dict[str, str] = {}  # each leaver's new name, by the name that has passed on
 
-    def update_member(self, home: str, given_fields: MemberFields, is_list: bool) -> Member:
+    @property
+    def edited(self) -> Members:
+        return Members(homes=self.members, former=self.former)
+
+    def update_member(
+        self, home: str, given_fields: MemberFields, is_list: bool, is_new_person: bool | None = None
+    ) -> Member:
         """Apply the fields to a new, current or former member, and return the result.
 
-        A former member rejoins, unless the fields come from a members' list (`is_list`). In a list,
-        `first_day` is always the day of joining, never the day on which new terms take effect.
+        A former member's name passes to another person if `is_new_person` is set or, where that is None, if
+        the fields name another person. Otherwise the former member rejoins, unless the fields come from a
+        members' list (`is_list`). In a list, `first_day` is always the day of joining, never the day on which
+        new terms take effect.
         """
+        today = self.settings.calendar.day_at(self._editor.clock.now()).date
+        known = self.members.get(home) or self.former.get(home)
+        if known and is_new_person is None:
+            joins_later = given_fields.get("first_day", date.min) > (known.last_day or date.max)
+            is_vacant = joins_later or (home in self.former and not is_list)
+            is_new_person = is_vacant and names_another_person(known, given_fields, today)
+        if known and is_new_person:
+            return self._hand_over(home, given_fields, today)
         if is_list and (group := next((g for g in (self.members, self.former) if home in g), None)):
             dates = {name: given_fields[name] for name in ("first_day", "last_day") if name in given_fields}
             rest = {name: value for name, value in given_fields.items() if name not in dates}
             group[home] = amend_member(home, amend_member(home, group[home], dates), rest)
             return group[home]
         if former := self.former.pop(home, None):
-            today = datetime.now(UTC).astimezone(self.settings.calendar.zone).date()
             self.members[home] = rejoin_member(home, former, given_fields, today)
         else:
             self.members[home] = amend_member(home, self.members.get(home), given_fields)
+        return self.members[home]
+
+    def _hand_over(self, home: str, given_fields: MemberFields, today: date) -> Member:
+        if home in self.members:
+            raise InputError(
+                f"{home} is still another person's name. End that membership first, with `sunpool revoke`."
+            )
+        leaver, self.members[home] = hand_over(home, self.former.pop(home), given_fields, today)
+        name = name_for_leaver(home, leaver, {each.lower() for each in self.former | self.members})
+        self.former[name], self.renamed_leavers[home] = leaver, name
         return self.members[home]
 
     def username(self, home: str) -> str:
@@ -48,7 +78,22 @@ class Register:
         return self.username(home) in self.accounts
 
     def save_members(self) -> None:
-        write_file(self.settings.members_file, Members(homes=self.members, former=self.former).as_text())
+        """Write the members file, and log the changes in the ledger.
+
+        A ledger is not created for this, because a new ledger fixes the community's time zone and slot
+        length, which may still be edited during set-up. A later ledger logs the members when it first reads
+        them.
+        """
+        settings, now = self.settings, self._editor.clock.now()
+        if not settings.ledger_file.exists():
+            write_file(settings.members_file, self.edited.as_text())
+            return
+        with Ledger(settings) as ledger, ledger.database.transaction():
+            if ledger.members.read(now) != self.as_loaded:
+                raise EditConflictError(
+                    f"{settings.members_file} was edited while this command ran. Run the same command again."
+                )
+            ledger.members.save(self.edited, now, self._editor.author)
 
 
 def validate_home_names(homes: Iterable[str]) -> list[str]:

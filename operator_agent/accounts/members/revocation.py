@@ -8,6 +8,7 @@ from pathlib import Path
 from common.storage.private_files import explain_file_errors, lock_folder
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.credentials.bundles import archive_bundle
+from operator_agent.accounts.members.editor import Editor
 from operator_agent.accounts.members.membership import end_membership, require_unshared_meters
 from operator_agent.accounts.members.register import Register, validate_home_names
 from operator_agent.settings.members import unknown_home_error
@@ -22,18 +23,29 @@ class Revocation:
 
 @explain_file_errors()
 def revoke_homes(
-    folder: CommunityFolder, homes: Iterable[str], now: datetime, last_day: date | None = None
+    folder: CommunityFolder,
+    homes: Iterable[str],
+    now: datetime,
+    last_day: date | None = None,
+    *,
+    withdraw_key: bool = False,
+    editor: Editor | None = None,
 ) -> Revocation:
-    """Make the homes former members. With `last_day`, a former member's last day can also be corrected."""
+    """Make the homes former members. With `last_day`, a former member's last day can also be corrected.
+
+    A leaver's page key still opens its invoices, unless `withdraw_key` is set.
+    """
     names = validate_home_names(homes)
     today = folder.read_settings().calendar.day_at(now.timestamp()).date
     with lock_folder(folder.broker_owner.path):
-        register = Register(folder)
+        register = Register(folder, editor or Editor())
         for home in names:
-            if not (last_day and home in register.former):
+            if not ((last_day or withdraw_key) and home in register.former):
                 _require_known(register, home)
             register.accounts.remove(register.username(home))
             if member := register.members.pop(home, None) or register.former.get(home):
+                if withdraw_key:
+                    member = member.model_copy(update={"page_key_sha256": None})
                 register.former[home] = end_membership(home, member, last_day, today)
         require_unshared_meters(register.former | register.members)
         register.accounts.save()

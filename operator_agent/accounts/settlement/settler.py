@@ -6,7 +6,6 @@ from datetime import date
 
 from common.clock import Clock
 from common.days import ONE_DAY
-from common.documents import file_change_stamp
 from common.mqtt.message import Message
 from common.protocol.codec import encode_to_home
 from common.protocol.messages import AnyStatement
@@ -17,11 +16,10 @@ from operator_agent.accounts.settlement.measuring import measure_day
 from operator_agent.accounts.settlement.settlement import settle_day
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Period
-from operator_agent.ledger.memberships import unsettle_changed_days
 from operator_agent.ledger.privacy import is_erased, sum_slot_totals
 from operator_agent.ledger.records import Participation, Settlement, TradedDay
 from operator_agent.settings import OperatorSettings
-from operator_agent.settings.members import Member, members_on, read_members
+from operator_agent.settings.members import Member, members_on
 from operator_agent.trading.contracts.amendments import add_late_members
 from operator_agent.trading.contracts.untraded import record_untraded_day
 from operator_agent.trading.timetable import SETTLE_AFTER_SECONDS, first_day_too_recent_to_settle
@@ -44,17 +42,13 @@ class Settler:
     ) -> None:
         self._settings, self._ledger, self._clock, self._sends = settings, ledger, clock, sends
         self._members: dict[str, Member] = {}
-        self._members_file_stamp: object = "unread"
 
     def members(self) -> dict[str, Member]:
         """Return present and former members, reading the members' file again if it has changed.
 
         Days that are affected by a change to a member's dates are marked as unsettled.
         """
-        if (stamp := file_change_stamp(self._settings.members_file)) != self._members_file_stamp:
-            self._members = read_members(self._settings.members_file).everyone
-            unsettle_changed_days(self._ledger.database, self._members)
-            self._members_file_stamp = stamp
+        self._members = self._ledger.members.read(self._clock.now()).everyone
         return self._members
 
     def days_due(self) -> list[date]:
@@ -97,8 +91,8 @@ class Settler:
     def settle(self, day: date) -> list[Message]:
         """Settle or correct a day, and commit the result. Return the statement messages to publish."""
         ledger, statements = self._ledger, {}
-        self.members()
         with ledger.database.transaction():
+            self.members()
             if day >= ledger.privacy.expired_before() and (
                 traded := ledger.days.get(day) or self._record_untraded_day(day)
             ):

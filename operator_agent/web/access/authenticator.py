@@ -1,6 +1,7 @@
 """Decide whether a request comes from the operator, from a home, or from someone not signed in.
 
 Credentials are read again for each request, so a new password or a revoked home takes effect at once.
+A revoked home's key still opens its invoices, and nothing else.
 """
 
 import contextlib
@@ -92,8 +93,21 @@ class Authenticator:
             raise NotSignedInError(Role.OPERATOR)
 
     def authenticate_home(self, request: Request) -> str:
+        """Return the enrolled home that the request comes from, or raise NotSignedInError."""
+        if (home := self.authenticate_home_or_leaver(request)) not in self.members():
+            raise NotSignedInError(Role.HOME)
+        return home
+
+    def is_leavers_key(self, key: str) -> bool:
+        return find_home_by_key(self._members_and_leavers(), key) not in (None, *self.members())
+
+    def _members_and_leavers(self) -> Mapping[str, Member]:
+        self.members()
+        return self._members.everyone
+
+    def authenticate_home_or_leaver(self, request: Request) -> str:
         """Return the home that the request's page key or session belongs to, or raise NotSignedInError."""
-        members = self.members()
+        members = self._members_and_leavers()
         if key := _bearer_token(request):
             if home := self._page_key_throttle.attempt(
                 self._client_address(request), lambda: find_home_by_key(members, key)
@@ -117,7 +131,7 @@ class Authenticator:
                 return False
             token = sessions.open(role, credentials.password_scrypt)
         else:
-            members = self.members()
+            members = self._members_and_leavers()
             if not (
                 home := self._page_key_throttle.attempt(address, lambda: find_home_by_key(members, secret))
             ):

@@ -6,11 +6,16 @@ from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Res
 
 from operator_agent.accounts.invoices.invoice_text import invoice_file_name
 from operator_agent.web.access.authenticator import Role
-from operator_agent.web.routes.parameters import CurrentSite, SignedInHome, require_home, require_operator
+from operator_agent.web.routes.parameters import (
+    CurrentSite,
+    SignedInHomeOrLeaver,
+    require_home_or_leaver,
+    require_operator,
+)
 from operator_agent.web.site import Site
 
 for_operator = APIRouter(dependencies=[Depends(require_operator)], include_in_schema=False)
-for_home = APIRouter(dependencies=[Depends(require_home)], include_in_schema=False)
+for_home = APIRouter(dependencies=[Depends(require_home_or_leaver)], include_in_schema=False)
 
 InvoiceNumber = Annotated[int, Path(ge=1, le=10**12)]
 
@@ -35,8 +40,15 @@ def any_invoice(site: CurrentSite, number: InvoiceNumber) -> Response:
     return _pdf_response(site, number, None)
 
 
+@for_home.get("/home/invoices")
+def own_invoices(request: Request, site: CurrentSite, home: SignedInHomeOrLeaver) -> Response:
+    with site.ledger() as ledger:
+        rows = ledger.invoices.of_home(home)[::-1]
+    return site.render_page(request, "own_invoices.html", Role.HOME, invoices=rows)
+
+
 @for_home.get("/home/invoices/{number}")
-def own_invoice(site: CurrentSite, home: SignedInHome, number: InvoiceNumber) -> Response:
+def own_invoice(site: CurrentSite, home: SignedInHomeOrLeaver, number: InvoiceNumber) -> Response:
     return _pdf_response(site, number, home)
 
 

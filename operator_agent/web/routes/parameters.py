@@ -31,7 +31,12 @@ def require_home(request: Request, site: CurrentSite) -> str:
     return site.authenticator.authenticate_home(request)
 
 
+def require_home_or_leaver(request: Request, site: CurrentSite) -> str:
+    return site.authenticator.authenticate_home_or_leaver(request)
+
+
 SignedInHome = Annotated[str, Depends(require_home)]
+SignedInHomeOrLeaver = Annotated[str, Depends(require_home_or_leaver)]
 
 
 def _parse_day(site: Site, text: str, parameter: str) -> date:

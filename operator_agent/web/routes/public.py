@@ -67,6 +67,8 @@ def _add_routes_for(role: Role) -> None:
         redirect = RedirectResponse(FRONT_PAGES[role], 303)
         try:
             if site.authenticator.sign_in(role, secret, request, redirect):
+                if role is Role.HOME and site.authenticator.is_leavers_key(secret):
+                    redirect.headers["location"] = "/home/invoices"
                 return redirect
         except TooManyAttemptsError as error:
             refusal = _login_page(site, request, role, str(error), 429)

@@ -16,7 +16,7 @@ from tests.support.ledgers import Street, key_of
 
 KEY = key_of("home-01")
 PUBLIC = {"/health", "/static/{name}", "/login", "/logout", "/home/login", "/home/logout"}
-FOR_HOMES = {"/home", "/home/invoices/{number}", "/api/v1/home", "/api/v1/home/statements"}
+FOR_HOMES = {"/home", "/home/invoices", "/home/invoices/{number}", "/api/v1/home", "/api/v1/home/statements"}
 
 
 def routes(street):

@@ -1,0 +1,42 @@
+"""Who is changing the members, and which versions of them that person has seen."""
+
+import getpass
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from common.clock import Clock, SystemClock
+from common.errors import InputError
+from operator_agent.settings.members import Member
+
+
+class EditConflictError(InputError):
+    """Somebody else changed a member after the editor had read it."""
+
+
+def command_author() -> str:
+    """Return the author of a change that is made by a command: the user who typed it."""
+    try:
+        user = os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        user = f"user {os.getuid()}"
+    return f"{user} (command)"
+
+
+@dataclass(frozen=True)
+class Editor:
+    """The author of a change. The default is the user who runs this process."""
+
+    author: str = field(default_factory=command_author)
+    clock: Clock = field(default_factory=SystemClock)
+    # The `Member.version` that the author saw, by home. None says that the name was not in use.
+    seen_versions: Mapping[str, str | None] = field(default_factory=dict)
+
+    def require_unchanged(self, members: Mapping[str, Member]) -> None:
+        """Raise EditConflictError if a member differs from the version that the author saw."""
+        for home, version in self.seen_versions.items():
+            if (members[home].version if home in members else None) != version:
+                raise EditConflictError(
+                    f"Somebody else has changed {home} in the meantime, so nothing was saved. "
+                    "Look at the member again, and repeat your change."
+                )

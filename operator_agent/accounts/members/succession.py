@@ -1,0 +1,55 @@
+"""Passing a home's name from a leaver to the next occupant. These functions do no I/O.
+
+A member is a person or a firm. When another person is enrolled under a leaver's name, the leaver gets a new
+name, and the ledger moves the leaver's rows to that name. Each name therefore always stands for one person,
+and pages, invoices and messages need no filter by date.
+"""
+
+from collections.abc import Container
+from datetime import date
+from itertools import count
+
+from common.days import ONE_DAY
+from common.documents import validate_document
+from common.errors import InputError
+from common.protocol.topics import MAX_NAME_LENGTH
+from operator_agent.accounts.members.membership import MemberFields
+from operator_agent.settings.members import Member
+
+# The fields that describe the flat rather than the person. The next occupant starts with these.
+_FIELDS_OF_THE_FLAT = {"address", "gateway", "rating_kw", "plan", "share", "meters"}
+
+
+def names_another_person(former: Member, given_fields: MemberFields, today: date) -> bool:
+    """Return whether the given fields describe somebody other than the former member.
+
+    The person's name decides. If the former member had no name, then a name means another person only if
+    the membership also starts anew after the leaver's last day.
+    """
+    if not (name := given_fields.get("name")):
+        return False
+    if former.name:
+        return str(name).casefold().split() != former.name.casefold().split()
+    return bool((given_fields.get("first_day") or today) > (former.last_day or today))
+
+
+def hand_over(home: str, former: Member, given_fields: MemberFields, today: date) -> tuple[Member, Member]:
+    """Return the leaver as it is kept under its new name, and the member who follows it."""
+    last_day = former.last_day or today
+    first_day = given_fields.get("first_day") or max(today, last_day + ONE_DAY)
+    if first_day <= last_day:
+        raise InputError(
+            f"{home}'s next member would join on {first_day}, but the last one stays until {last_day}. "
+            "Give a later --from, or correct that day with `sunpool revoke --to`. If this is the same "
+            "person under a new name, add --same-member."
+        )
+    leaver = former.model_copy(update={"enrolled_as": home, "last_day": last_day})
+    inherited = leaver.on(first_day).model_dump(include=_FIELDS_OF_THE_FLAT)
+    return leaver, validate_document(Member, {**inherited, **given_fields, "first_day": first_day}, home)
+
+
+def name_for_leaver(home: str, leaver: Member, taken: Container[str]) -> str:
+    """Return an unused name such as flat-3-until-20260131. `taken` holds the names in use, in lower case."""
+    suffixes = (f"-until-{leaver.last_day:%Y%m%d}" + f"-{n}" * (n > 1) for n in count(1))
+    names = (home[: MAX_NAME_LENGTH - len(suffix)] + suffix for suffix in suffixes)
+    return next(name for name in names if name.lower() not in taken)
