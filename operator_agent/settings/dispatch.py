@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from common.mqtt.topic_name import TopicName
 from common.settings import Section
+from operator_agent.settings.modbus import RegisterMap
 
 # Chosen by judgement: long enough to outlast a brief loss of the link, and short enough that the battery
 # soon stops if the server does.
@@ -15,8 +16,8 @@ DEFAULT_SETPOINT_SECONDS = 90
 class DispatchSettings(Section):
     """The link to the battery."""
 
-    mode: Literal["shadow", "mqtt", "sunspec"] = Field(
-        "shadow", description="`shadow` simulates a battery; `mqtt` and `sunspec` control a real one."
+    mode: Literal["shadow", "mqtt", "sunspec", "modbus"] = Field(
+        "shadow", description="`shadow` simulates a battery; the others control a real one."
     )
     follow: bool = Field(
         False, description="Set the power from the live load. Otherwise the battery keeps to the day's plan."
@@ -25,7 +26,8 @@ class DispatchSettings(Section):
         DEFAULT_SETPOINT_SECONDS,
         ge=15,
         le=7200,
-        description="How long the battery keeps a set-point that is not renewed.",
+        description="How long the battery keeps a set-point that is not renewed. "
+        "Under `modbus`, the battery's own watchdog decides that instead.",
     )
     max_age_seconds: float = Field(
         60,
@@ -44,25 +46,64 @@ class DispatchSettings(Section):
         description="For `mqtt`: the topic on which the battery reports its state, in place of the default.",
     )
     host: str | None = Field(
-        None, pattern=r"^[A-Za-z0-9_.:%-]+$", description="For `sunspec`: the inverter's address. Required."
+        None,
+        pattern=r"^[A-Za-z0-9_.:%-]+$",
+        description="For `sunspec` and `modbus`: the inverter's address. Required.",
     )
-    port: int = Field(502, ge=1, le=65535, description="For `sunspec`: its Modbus TCP port.")
-    unit_id: int = Field(1, ge=0, le=255, description="For `sunspec`: its Modbus unit id.")
+    port: int = Field(502, ge=1, le=65535, description="For `sunspec` and `modbus`: its Modbus TCP port.")
+    unit_id: int = Field(1, ge=0, le=255, description="For `sunspec` and `modbus`: its Modbus unit id.")
     require_revert_timer: bool = Field(
         True,
-        description="For `sunspec`: false allows an inverter without a revert timer, "
-        "which keeps its last set-point if the link fails.",
+        description="For `sunspec` and `modbus`: false allows an inverter without a revert timer or "
+        "watchdog, which keeps its last set-point if the link fails.",
+    )
+    modbus: RegisterMap | None = Field(
+        None, description="For `modbus`: the battery's registers. See docs/modbus.md."
     )
 
     @model_validator(mode="after")
+    def _check_register_map(self) -> Self:
+        if self.mode != "modbus":
+            return self
+        if self.modbus is None:
+            raise ValueError('mode "modbus" needs [dispatch.modbus]. Add it, with a preset or the registers.')
+        if self.modbus.watchdog_seconds is None and self.require_revert_timer:
+            raise ValueError(
+                "modbus.watchdog_seconds is missing, so a set-point would outlive a lost link. Give the time "
+                "after which the battery stops by itself. If it never does, and something else guards "
+                "against that, set require_revert_timer = false."
+            )
+        if self.setpoint_seconds not in (DEFAULT_SETPOINT_SECONDS, self.expiry_seconds):
+            raise ValueError(
+                f"setpoint_seconds has no effect, because the battery's watchdog takes {self.expiry_seconds} "
+                "s. Remove it. If the watchdog has been set to another time, give modbus.watchdog_seconds."
+            )
+        return self
+
+    @model_validator(mode="after")
     def _check_connection(self) -> Self:
-        if self.mode == "sunspec" and self.host is None:
-            raise ValueError('mode "sunspec" needs host. Add the inverter\'s address.')
+        if self.polls_inverter and self.host is None:
+            raise ValueError(f'mode "{self.mode}" needs host. Add the inverter\'s address.')
         if self.host and self.host.count(":") == 1:
             raise ValueError(f"host {self.host!r} includes a port. Move that to port.")
         if self.state_topic and self.state_topic == self.setpoint_topic:
             raise ValueError("setpoint_topic and state_topic are the same. Give each its own topic.")
         return self
+
+    @property
+    def polls_inverter(self) -> bool:
+        """Whether the battery is reached over Modbus TCP."""
+        return self.mode in ("sunspec", "modbus")
+
+    @property
+    def register_map(self) -> RegisterMap | None:
+        """The register map, if this mode uses it."""
+        return self.modbus if self.mode == "modbus" else None
+
+    @property
+    def expiry_seconds(self) -> int:
+        """How long the battery keeps a set-point that is not renewed."""
+        return (self.register_map and self.register_map.watchdog_seconds) or self.setpoint_seconds
 
     @property
     def controls_real_battery(self) -> bool:

@@ -3,12 +3,15 @@
 It shares no code with the driver: it speaks Modbus TCP itself, and lays points out by order and size.
 """
 
-import socket
-import socketserver
 import struct
-import threading
-import time
-from contextlib import suppress
+
+from tests.support.modbus_server import (
+    ILLEGAL_ADDRESS,
+    ILLEGAL_FUNCTION,
+    ILLEGAL_VALUE,
+    NO_SUCH_UNIT,
+    ModbusServer,
+)
 
 # "name:struct code", or a number of registers that are not implemented.
 LAYOUTS = {
@@ -43,10 +46,9 @@ CONTROLS = {
 SCALES = {"W_SF": 1, "WSet_SF": 1, "Pct_SF": -2, "WChaMax_SF": 1, "ChaState_SF": -2, "InOutWRte_SF": -2}
 NAMEPLATE = {"Mn": b"Acme", "Md": b"Store 40", "Vr": b"1.0", "SN": b"A001"}
 INPUTS = {"DCW_SF": 1, "IDStr1": b"MPPT 1", "IDStr7": b"StCha 7", "IDStr8": b"StDisCha 8"}
-ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, NO_SUCH_UNIT = 1, 2, 3, 11
 
 
-class SunSpecServer:
+class SunSpecServer(ModbusServer):
     """Use as a context manager. `clock.monotonic()` drives it; `state()` gives (level in kWh, power in kW).
 
     Faults: `lacking` points, `ignored` and `refused` writes, `delay_seconds`, `silent`, `drop_links()`.
@@ -76,7 +78,6 @@ class SunSpecServer:
         self.charge_factor, self.discharge_factor = charge_factor, discharge_factor
         self.points = {**CONTROLS, **SCALES, **NAMEPLATE, **INPUTS, "WChaMax": round(max_power_kw * 100)}
         self.lacking, self.ignored, self.refused = set(lacking), set(), set()
-        self.delay_seconds, self.silent = 0, False
         self.pv_kw, self.power_sign, self.reported_percent = 0, 1, None
         self.response = lambda power_kw, _level_kwh: power_kw
         self.reads_restart_timer = self.timer_runs_backwards = False
@@ -85,32 +86,12 @@ class SunSpecServer:
         self._level_kwh = level_kwh
         self._at = clock.monotonic()
         self._reverts_at = None
-        self._lock = threading.Lock()
-        self._links = set()
-        self._server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), self._serve)
-        self.port = self._server.server_address[1]
-
-    def __enter__(self):
-        threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
-        return self
-
-    def __exit__(self, *_):
-        self.stop()
+        super().__init__()
 
     @property
     def settings(self):
         """Lines for operator.toml that point to it."""
         return f'dispatch.mode = "sunspec"\ndispatch.host = "127.0.0.1"\ndispatch.port = {self.port}\n'
-
-    def stop(self):
-        self._server.shutdown()
-        self.drop_links()
-        self._server.server_close()
-
-    def drop_links(self):
-        for link in list(self._links):
-            with suppress(OSError):
-                link.shutdown(socket.SHUT_RDWR)
 
     def state(self):
         with self._lock:
@@ -229,17 +210,3 @@ class SunSpecServer:
         else:
             fault = ILLEGAL_FUNCTION
         return bytes([function | 0x80, fault]) if fault else request[:5]
-
-    def _serve(self, link, *_):
-        self._links.add(link)
-        with suppress(OSError), link.makefile("rb") as stream:
-            while len(header := stream.read(7)) == 7:
-                transaction, _, length, unit = struct.unpack(">HHHB", header)
-                request = stream.read(length - 1)
-                if self.silent:
-                    continue
-                time.sleep(self.delay_seconds)
-                with self._lock:
-                    reply = self._answer(unit, request)
-                link.sendall(struct.pack(">HHHB", transaction, 0, len(reply) + 1, unit) + reply)
-        self._links.discard(link)

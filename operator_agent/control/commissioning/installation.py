@@ -8,8 +8,8 @@ from common.meter.meter import Meter
 from common.mqtt.probe import BrokerProbe, probe_broker
 from operator_agent.control.dispatch.thread import mqtt_battery
 from operator_agent.control.drivers.driver import BatteryError, BatteryState
+from operator_agent.control.drivers.inverter import Inverter, open_inverter
 from operator_agent.control.drivers.mqtt import MqttBattery
-from operator_agent.control.drivers.sunspec.battery import SunSpecBattery
 from operator_agent.settings import OperatorSettings
 
 # Older meter samples are ignored, because they may predate the last change of power.
@@ -20,12 +20,12 @@ class Installation:
     def __init__(self, settings: OperatorSettings, probe: BrokerProbe | None) -> None:
         feeder, self._probe = settings.feeder, probe
         self._meter = Meter(feeder.meter, settings.calendar, feeder.rating_kw) if feeder.meter else None
-        self.battery: MqttBattery | SunSpecBattery
+        self.battery: MqttBattery | Inverter
         self.nameplate = ""
         if probe and settings.dispatch.mode == "mqtt":
             self.battery = mqtt_battery(settings, lambda message: probe.link.publish([message]))
         else:
-            self.battery = SunSpecBattery(settings.dispatch, settings.battery.capacity_kwh)
+            self.battery = open_inverter(settings)
         if probe:
             topics = self.battery.topics() if isinstance(self.battery, MqttBattery) else []
             probe.link.set_subscriptions(topics + (self._meter.topics() if self._meter else []))
@@ -50,7 +50,7 @@ class Installation:
 
     def read_state(self, now: float) -> BatteryState:
         """Return the battery's state without plausibility checks, or raise BatteryError."""
-        if isinstance(self.battery, SunSpecBattery):
+        if not isinstance(self.battery, MqttBattery):
             return self.battery.measure(now)
         if state := self.battery.read(now):
             return state
@@ -60,7 +60,9 @@ class Installation:
 @contextlib.contextmanager
 def open_installation(settings: OperatorSettings) -> Iterator[Installation]:
     if not settings.dispatch.controls_real_battery:
-        raise InputError('There is no real battery to try. Set dispatch.mode to "sunspec" or "mqtt".')
+        raise InputError(
+            'There is no real battery to try. Set dispatch.mode to "sunspec", "modbus" or "mqtt".'
+        )
     with contextlib.ExitStack() as stack:
         probe = None
         if settings.feeder.meter or settings.dispatch.mode == "mqtt":
@@ -69,8 +71,8 @@ def open_installation(settings: OperatorSettings) -> Iterator[Installation]:
             if not probe.link.is_up:
                 raise BrokerError(probe.finding.sentence)
         installation = Installation(settings, probe)
-        if isinstance(installation.battery, SunSpecBattery):
+        if not isinstance(installation.battery, MqttBattery):
             stack.callback(installation.battery.close, 0.0)
-            installation.battery.usable_control()
+            installation.battery.check_control(settings.battery.max_power_kw)
             installation.nameplate = installation.battery.nameplate()
         yield installation

@@ -42,7 +42,7 @@ class Programme:
             min(max(share * battery.capacity_kwh / power_kw * 3600, REST_SECONDS), _LONGEST_SECONDS)
             for share in (_CHARGED_SHARE, _DISCHARGED_SHARE)
         )
-        silence_seconds = settings.dispatch.setpoint_seconds + _TIMER_MARGIN_SECONDS
+        silence_seconds = settings.dispatch.expiry_seconds + _TIMER_MARGIN_SECONDS
         room_kwh = power_kw * (charge_seconds + REST_SECONDS + silence_seconds) / 3600
         fullest_kwh = _MAX_LEVEL_SHARE * battery.capacity_kwh - room_kwh
         if fullest_kwh <= 0:

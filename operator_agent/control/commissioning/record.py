@@ -54,12 +54,13 @@ def commissioning_finding(
 def _tested_settings(settings: OperatorSettings) -> dict[str, str]:
     """Return the settings that the commissioning result depends on."""
     link = ["setpoint_topic", "state_topic"]
-    if settings.dispatch.mode == "sunspec":
+    if settings.dispatch.polls_inverter:
         link = ["host", "port", "unit_id", "require_revert_timer"]
     dispatch = ("mode", *link, "setpoint_seconds", "use_measured_power")
-    meter = settings.feeder.meter
+    meter, registers = settings.feeder.meter, settings.dispatch.register_map
     return {
         **{f"dispatch.{name}": str(getattr(settings.dispatch, name)) for name in dispatch},
+        **({"dispatch.modbus": registers.model_dump_json(exclude_defaults=True)} if registers else {}),
         "battery.capacity_kwh": f"{settings.battery.capacity_kwh:g}",
         "battery.max_power_kw": f"{settings.battery.max_power_kw:g}",
         "feeder.meter": meter.model_dump_json(exclude_defaults=True) if meter else "",

@@ -77,7 +77,7 @@ class PhaseRunner:
         """Send the battery nothing for this long. Even a read restarts some inverters' revert timers."""
         phase = Phase()
         for _ in self._steps(phase, seconds):
-            if phase.seconds > self._settings.dispatch.setpoint_seconds:
+            if phase.seconds > self._settings.dispatch.expiry_seconds:
                 self._commanded_kw = 0.0
             self._flows.observe(self._clock.now(), None, self._commanded_kw)
 

@@ -151,7 +151,7 @@ class Trial:
         return Finding(
             False,
             f"{seen} Set its own mode to idle, and stop other programs from polling it. "
-            "If that does not help, its revert timer is faulty: do not let Sunpool drive it.",
+            "If that does not help, its revert timer or watchdog is faulty: do not let Sunpool drive it.",
         )
 
     def _describe_estimates(self, estimates: list[Estimate]) -> str:

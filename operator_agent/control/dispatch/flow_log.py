@@ -19,7 +19,7 @@ class FlowLog:
 
     def __init__(self, ledger: Ledger, settings: OperatorSettings) -> None:
         self._ledger, self._calendar, self._simulated = ledger, settings.calendar, settings.is_shadow
-        self._setpoint_seconds = settings.dispatch.setpoint_seconds
+        self._setpoint_seconds = settings.dispatch.expiry_seconds
         self._outage_seconds = max(self._setpoint_seconds, settings.dispatch.max_age_seconds)
         self._gauge = LevelGauge(settings.battery)
         self._flows_kwh: dict[int, float] = defaultdict(float)

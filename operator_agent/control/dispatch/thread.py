@@ -9,6 +9,7 @@ from common.mqtt.message import Message
 from common.service import Faults
 from operator_agent.control.dispatch.dispatcher import Dispatcher
 from operator_agent.control.drivers.driver import Driver
+from operator_agent.control.drivers.inverter import open_inverter
 from operator_agent.control.drivers.mqtt import MqttBattery
 from operator_agent.control.drivers.plausible import PlausibleBattery
 from operator_agent.control.drivers.simulated import SimulatedBattery
@@ -32,10 +33,8 @@ def _open_driver(
     battery = settings.battery
     if settings.dispatch.mode == "mqtt":
         return mqtt_battery(settings, publish)
-    if settings.dispatch.mode == "sunspec":
-        from operator_agent.control.drivers.sunspec.battery import SunSpecBattery
-
-        return SunSpecBattery(settings.dispatch, battery.capacity_kwh)
+    if settings.dispatch.polls_inverter:
+        return open_inverter(settings)
     level = ledger.meters.latest_level_kwh(now, simulated=True)
     simulated = battery.model_starting_at(battery.target_end_level_kwh if level is None else level)
     return SimulatedBattery(simulated, now, settings.dispatch.setpoint_seconds)

@@ -9,6 +9,7 @@ from common.mqtt.probe import probe_broker
 from operator_agent.control.commissioning.record import commissioning_finding
 from operator_agent.control.dispatch.thread import mqtt_battery
 from operator_agent.control.drivers.driver import BatteryError
+from operator_agent.control.drivers.inverter import open_inverter
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
@@ -27,26 +28,21 @@ def listen_to_battery(
 
 def battery_findings(settings: OperatorSettings, now: float) -> Iterator[Finding]:
     """Yield the findings about the battery that do not need an MQTT connection."""
-    if settings.dispatch.mode == "sunspec":
+    if settings.dispatch.polls_inverter:
         yield from _check_inverter(settings, now)
     elif settings.dispatch.controls_real_battery:
         yield _check_commissioning(settings, None)
 
 
 def _check_inverter(settings: OperatorSettings, now: float) -> Iterator[Finding]:
-    from operator_agent.control.drivers.sunspec.battery import SunSpecBattery
-
-    inverter, nameplate = SunSpecBattery(settings.dispatch, settings.battery.capacity_kwh), None
+    inverter, nameplate = open_inverter(settings), None
     try:
         state, nameplate = inverter.measure(now), inverter.nameplate()
         yield Finding(True, f"The inverter reports {state.level_kwh:.1f} kWh.")
         if state.power_kw is None:
             yield Finding(None, "It gives no power for the battery, so flows are booked from the level.")
-        control = inverter.usable_control()
-        if control.timer is None:
-            yield Finding(None, "It has no revert timer, and keeps its last set-point if the link is lost.")
-        if control.limit_kw < settings.battery.max_power_kw:
-            yield Finding(None, f"It carries {control.limit_kw:g} kW at most. Lower max_power_kw to that.")
+        for note in inverter.check_control(settings.battery.max_power_kw):
+            yield Finding(None, note)
     except BatteryError as error:
         yield Finding(False, str(error))
     finally:

@@ -7,10 +7,11 @@ from contextlib import suppress
 from functools import partial
 
 from operator_agent.control.drivers.driver import AtLimitError, BatteryError, BatteryState
+from operator_agent.control.drivers.modbus_link import CALL_SECONDS
 from operator_agent.control.drivers.setpoint import Setpoint, require_finite
 from operator_agent.control.drivers.sunspec import measurements, points
 from operator_agent.control.drivers.sunspec.controls import Control, control_by_percent, control_by_watts
-from operator_agent.control.drivers.sunspec.device import CALL_SECONDS, Device
+from operator_agent.control.drivers.sunspec.device import Device
 from operator_agent.control.drivers.sunspec.points import Block
 from operator_agent.settings.dispatch import DispatchSettings
 
@@ -22,11 +23,9 @@ _FAILURES_BEFORE_SILENCE = 2
 
 class SunSpecBattery:
     def __init__(self, settings: DispatchSettings, capacity_kwh: float) -> None:
-        if settings.host is None:
-            raise BatteryError("SunSpec needs host. Add the inverter's address to the dispatch settings.")
         self._settings = settings
         self._capacity_kwh = capacity_kwh
-        self._device = Device(settings.host, settings.port, settings.unit_id)
+        self._device = Device(settings)
         self._state: BatteryState | None = None
         self._written: Setpoint | None = None
         self._written_on_connection = 0
@@ -35,7 +34,6 @@ class SunSpecBattery:
         self._silent_since: float | None = None
 
     def measure(self, now: float) -> BatteryState:
-        """Read the battery's state from the device. Unlike `read`, raise BatteryError if that fails."""
         self._device.start_call()
         share = measurements.level_share(self._device)
         if share is None:
@@ -50,12 +48,22 @@ class SunSpecBattery:
         self._device.start_call()
         return measurements.nameplate(self._device)
 
-    def usable_control(self) -> Control:
-        """Return the registers that would control the device, or raise BatteryError. Writes nothing."""
+    def check_control(self, max_power_kw: float) -> list[str]:
         self._device.start_call()
         control, _ = self._control(0.0)
         self._require_timer(control)
-        return control
+        notes = []
+        if control.timer is None:
+            notes.append("It has no revert timer, and keeps its last set-point if the link is lost.")
+        if control.limit_kw < max_power_kw:
+            notes.append(f"It carries {control.limit_kw:g} kW at most. Lower max_power_kw to that.")
+        if "solaredge" in measurements.nameplate(self._device).lower():
+            notes.append(
+                "SolarEdge warns that regular Modbus writes may wear out an inverter's flash memory, and the "
+                f"set-point is written at least every {self._settings.setpoint_seconds / 3:.0f} s. "
+                "Ask SolarEdge whether that is safe for this model before the daemon drives it."
+            )
+        return notes
 
     def read(self, now: float) -> BatteryState | None:
         if not self._is_waiting_for_revert(now):

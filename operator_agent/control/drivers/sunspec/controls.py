@@ -9,6 +9,9 @@ _ENABLED = 1
 _IN_WATTS = 1
 _ALLOW_GRID_CHARGING = 1
 _LIMIT_BOTH_WAYS = 0b11
+# Fronius inverters are reported to charge at about 500 W unless the power asked for is a multiple of 10 W
+# (the README of callifo/fronius_modbus). Rounding costs other inverters at most 5 W.
+_STEP_W = 10
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,8 @@ def control_by_percent(block: Block, power_kw: float) -> Control | None:
         or not _has(block, points.IN_W_RTE, points.OUT_W_RTE, points.STOR_CTL_MOD)
     ):
         return None
-    rate = round(min(max(power_kw * 1000 / limit_w, -1), 1) * 100 / scale)
+    watts = round(power_kw * 1000 / _STEP_W) * _STEP_W
+    rate = round(min(max(watts / limit_w, -1), 1) * 100 / scale)
     needs_grid = power_kw > 0 and _has(block, points.CHA_GRI_SET)
     return Control(
         model=points.IN_W_RTE.model,

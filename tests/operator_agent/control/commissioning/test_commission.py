@@ -19,6 +19,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.monitoring.status.battery_check import battery_findings
 from operator_agent.monitoring.status.health import assess_health
 from operator_agent.settings import load_operator_settings
+from tests.support.battery_servers import SERVERS
 from tests.support.processes import wait_until
 from tests.support.street import SYDNEY, at, write_operator
 from tests.support.sunspec_server import SunSpecServer
@@ -297,3 +298,33 @@ def test_an_mqtt_controller_must_let_its_setpoint_expire(yard, devices, mosquitt
     assert 20 in [each["power_kw"] for each in devices.setpoints[-4:]]
     wait_until(lambda: devices.send() or devices.setpoints[-1]["power_kw"] == 0, "the last zero")
     assert yard.check()[-1].ok is expires
+
+
+@pytest.mark.parametrize("preset", SERVERS)
+def test_each_modbus_preset_passes_and_the_pass_holds_only_for_that_map(yard, preset):
+    with SERVERS[preset](yard.clock) as server:
+        yard.configure(server.settings(preset))
+        assert yard.check()[0].sentence == "The inverter reports 40.0 kWh."
+        assert server.writes == []
+        assert yard.commission() == ("Passed", "")
+        assert_idle_for_good(server)
+        assert yard.check()[-1].ok
+        yard.configure(server.settings(preset) + "dispatch.modbus.power = []\n")
+        assert "changed since: dispatch.modbus." in yard.check()[-1].sentence
+
+
+@pytest.mark.parametrize(("setting", "value"), [("watchdog_seconds", 0), ("own_mode_kw", -10)])
+def test_openems_fails_if_it_has_no_timeout_or_another_controller_takes_over(yard, setting, value):
+    with SERVERS["openems"](yard.clock) as server:
+        setattr(server, setting, value)
+        yard.configure(server.settings("openems"))
+        verdict, wrongs = yard.commission()
+        assert verdict == "Failed"
+        assert "It runs when the link is lost." in wrongs
+
+
+def test_check_passes_on_solaredges_warning_about_flash_wear(yard, install):
+    inverter = install()
+    assert not any("flash" in finding.sentence for finding in yard.check())
+    inverter.points["Mn"] = b"SolarEdge "
+    assert [finding.ok for finding in yard.check() if "flash memory" in finding.sentence] == [None]

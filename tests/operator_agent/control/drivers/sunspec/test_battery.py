@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from common.clock import ManualClock
+from operator_agent.control.drivers import modbus_link
 from operator_agent.control.drivers.driver import BatteryError, BatteryState
-from operator_agent.control.drivers.sunspec import device
 from operator_agent.control.drivers.sunspec.battery import SunSpecBattery
 from operator_agent.settings.dispatch import DispatchSettings
 from tests.support.sunspec_server import SunSpecServer
@@ -196,7 +196,7 @@ def test_a_silent_device_is_given_up_and_taken_up_again(connect, monkeypatch):
     server, battery = connect()
     server.silent = True
     with monkeypatch.context() as patch, pytest.raises(BatteryError, match="does not answer"):
-        patch.setattr(device, "CALL_SECONDS", 0.1)
+        patch.setattr(modbus_link, "CALL_SECONDS", 0.1)
         battery.command(20, 0)
     server.silent = False
     battery.command(20, 1)
@@ -207,7 +207,7 @@ def test_a_device_too_slow_to_walk_in_one_call_is_walked_over_several(connect, m
     _, battery = connect()
     # Each look at the real clock costs 4 s, so a call has time for four or five requests.
     ticks = iter(range(10_000))
-    monkeypatch.setattr(device, "time", SimpleNamespace(monotonic=lambda: next(ticks) * 4))
+    monkeypatch.setattr(modbus_link, "time", SimpleNamespace(monotonic=lambda: next(ticks) * 4))
     assert battery.read(0) is None
     assert any(battery.read(0) for _ in range(5))
 
@@ -306,3 +306,10 @@ def test_reading_and_closing_write_nothing(connect):
     battery.measure(0)
     battery.close(0)
     assert server.writes == []
+
+
+@pytest.mark.parametrize(("wanted_kw", "given_kw"), [(3.333, 3.33), (-1.237, -1.24)])
+def test_model_124_is_asked_for_multiples_of_ten_watts_as_fronius_needs(connect, wanted_kw, given_kw):
+    server, battery = connect(OLDER, max_power_kw=10)
+    battery.command(wanted_kw, 0)
+    assert server.state()[1] == approx(given_kw)
