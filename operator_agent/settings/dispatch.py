@@ -38,6 +38,9 @@ class DispatchSettings(Section):
     use_measured_power: bool = Field(
         True, description="False ignores the power that the battery reports, and uses only its charge level."
     )
+    ignore_failed_commissioning: bool = Field(
+        False, description="True drives a battery whose last commissioning failed. Otherwise it is left idle."
+    )
     setpoint_topic: TopicName | None = Field(
         None, description="For `mqtt`: the topic for set-points, in place of the default."
     )

@@ -44,15 +44,21 @@ class Inverter:
     def __init__(self, level_kwh, lag_seconds, measures_power):
         self.level_kwh, self._lag_seconds, self._measures_power = level_kwh, lag_seconds, measures_power
         self.power_kw = self._setpoint_kw = 0.0
+        self.report_seconds, self._report = STEP_SECONDS, None
 
     def run(self, seconds):
         self.power_kw += (self._setpoint_kw - self.power_kw) * (1 - math.exp(-seconds / self._lag_seconds))
         self.level_kwh += self.power_kw * seconds / 3600 * (0.95 if self.power_kw > 0 else 1.05)
 
     def read(self, now):
-        return BatteryState(
-            round(self.level_kwh / 0.8) * 0.8, self.power_kw if self._measures_power else None, now
-        )
+        if (
+            self._report is None
+            or abs(now - self._report.measured_at) >= self.report_seconds
+            or self.report_seconds == STEP_SECONDS
+        ):
+            power_kw = self.power_kw if self._measures_power else None
+            self._report = BatteryState(round(self.level_kwh / 0.8) * 0.8, power_kw, now)
+        return self._report
 
     def command(self, power_kw, _now):
         self._setpoint_kw = power_kw
@@ -77,6 +83,8 @@ class Site:
         self.clock.jump_to(at(DAY, hour))
         self.inverter = Inverter(level_kwh, lag_seconds, measures_power)
         self.delay_seconds, self.noise_kw, self.every_seconds, self.is_counter = 0, 0, STEP_SECONDS, False
+        # What the meter reads, given the feeder's power and the battery's. Replace it to inject a fault.
+        self.reading = lambda feeder_kw, _battery_kw: feeder_kw
         self._chance, self._on_the_way, self._counted_kwh = (
             np.random.default_rng(7),
             deque(),
@@ -95,7 +103,8 @@ class Site:
         powers = []
         for step in range(round(minutes * 60 / STEP_SECONDS)):
             if (kw := load_kw(step * STEP_SECONDS / 60) if callable(load_kw) else load_kw) is not None:
-                self._meter(kw + self.inverter.power_kw * self.settings.dispatch.controls_real_battery)
+                battery_kw = self.inverter.power_kw * self.settings.dispatch.controls_real_battery
+                self._meter(self.reading(kw + battery_kw, battery_kw))
             self.dispatcher.step()
             self.inverter.run(STEP_SECONDS)
             self.clock.advance(STEP_SECONDS)

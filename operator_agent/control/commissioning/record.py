@@ -26,6 +26,12 @@ def save_result(
     ledger.database.set_fact(_FACT, record.model_dump_json())
 
 
+def has_failed_commissioning(ledger: Ledger) -> bool:
+    """Return whether the last trial failed, even if settings have changed since."""
+    text = ledger.database.fact(_FACT)
+    return text is not None and bool(_Record.model_validate_json(text).faults)
+
+
 def commissioning_finding(
     settings: OperatorSettings, ledger: Ledger | None, nameplate: str | None = None
 ) -> Finding:

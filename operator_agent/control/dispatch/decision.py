@@ -15,6 +15,8 @@ class LiveLoad:
     members_kwh: float = 0
     baseline_kwh: float = 0
     battery_kwh: float = 0
+    # The latest baseline less the smoothed `baseline_kw`. Feeder limits act on the latest value.
+    baseline_jump_kw: float = 0
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,15 @@ from datetime import date
 from common.clock import Clock
 from common.days import ONE_DAY
 from common.service import Faults
+from operator_agent.control.commissioning.record import has_failed_commissioning
 from operator_agent.control.dispatch.controller import Controller
 from operator_agent.control.dispatch.decision import Decision, LiveLoad
 from operator_agent.control.dispatch.flow_log import FlowLog
 from operator_agent.control.dispatch.follower import can_follow
+from operator_agent.control.dispatch.guard import Guard
 from operator_agent.control.dispatch.load_estimator import LoadEstimator
 from operator_agent.control.dispatch.past import load_follower
+from operator_agent.control.dispatch.setpoint_history import SetpointHistory
 from operator_agent.control.drivers.driver import AtLimitError, BatteryState, Driver
 from operator_agent.ledger import Ledger
 from operator_agent.market.optimiser.day import feeder_day
@@ -27,6 +30,10 @@ log = logging.getLogger(__name__)
 # How long the measured power may miss the set-point before that is a fault. Set by judgement, to outlast any
 # ramp.
 _POWER_MISMATCH_SECONDS = 300
+_FAILED_COMMISSIONING = (
+    "The battery failed commissioning, so it is left idle. Mend the cause and run `sunpool operator "
+    "commission` again, or set dispatch.ignore_failed_commissioning = true."
+)
 
 
 class Dispatcher:
@@ -40,6 +47,10 @@ class Dispatcher:
         self._flows = FlowLog(ledger, settings)
         self.load_estimator = LoadEstimator(settings, ledger, clock)
         self._follows = settings.dispatch.follow and can_follow(settings.battery.model_starting_at(0))
+        is_real = settings.dispatch.controls_real_battery
+        self._guard = Guard(settings, self.load_estimator) if is_real and self._follows else None
+        self._needs_commissioning = is_real and not settings.dispatch.ignore_failed_commissioning
+        self._setpoints = SetpointHistory()
         self._controllers: dict[date, Controller] = {}
         self._accepted_kw = 0.0
         self._mismatch_since: float | None = None
@@ -61,6 +72,7 @@ class Dispatcher:
                 self._accepted_kw = error.power_kw
                 raise
             self._accepted_kw = decision.power_kw
+        self._setpoints.add(now, self._accepted_kw)
         with self._faults.during("recording the battery"):
             self._flows.save_if_due(now)
             self.load_estimator.save(only_if_due=True)
@@ -95,15 +107,8 @@ class Dispatcher:
         live_load, load_estimator = None, self.load_estimator
         if self._follows:
             with self._faults.during("watching the load"):
-                live_load = load_estimator.estimate(
-                    now, state.power_kw if state and state.power_kw is not None else self._accepted_kw
-                )
-            self._faults.note(
-                "the live load",
-                load_estimator.unknown_load_reason
-                if not live_load and load_estimator.expects_meter_reading
-                else None,
-            )
+                live_load = load_estimator.estimate(now, self._setpoints.present_kw(state))
+            self._faults.note("the live load", load_estimator.fault(live_load))
         return live_load
 
     def _decide(self, now: float, state: BatteryState | None, live_load: LiveLoad | None) -> Decision:
@@ -112,6 +117,8 @@ class Dispatcher:
                 self._update_follower(each, now, None)
             return Decision(idle_reason="The battery's charge level is stale.")
         day, level = self._settings.calendar.day_at(now), state.level_kwh
+        if self._needs_commissioning and has_failed_commissioning(self._ledger):
+            return Decision(level, idle_reason=_FAILED_COMMISSIONING)
         slot = day.slot_at(now)
         is_cached = day.date in self._controllers
         controller = self._controllers.get(day.date) or self._controller_for(day.date)
@@ -133,11 +140,11 @@ class Dispatcher:
         self._controllers = {day.date: controller}
         if decision.followed:
             self.load_estimator.mark_slot_followed()
-        return (
-            replace(decision, reason=self.load_estimator.unknown_load_reason)
-            if self._follows and not live_load
-            else decision
-        )
+        if self._follows and not live_load:
+            decision = replace(decision, reason=self.load_estimator.unknown_load_reason)
+        if self._guard:
+            decision = self._guard.adjust(now, decision, level, self._setpoints.present_kw(state))
+        return decision
 
     def _update_follower(self, controller: Controller, now: float, live_load: LiveLoad | None) -> None:
         """Drop the follower when the live load is unknown, and build a new one when the load is known again.

@@ -36,6 +36,7 @@ class FeederLoad:
         self.topics = self._meter.topics()
         self._samples: list[tuple[float, float, float]] = []  # (start time, end time, mean kW)
         self._last: tuple[float, float] | None = None
+        self._interval_seconds = 0.0
         # Pairs of a time and the battery's cumulative energy at that time, in kW·s.
         self._battery_history: deque[tuple[float, float]] = deque()
         self._loads_kw: Vector | None = None  # One value for each candidate delay.
@@ -55,6 +56,7 @@ class FeederLoad:
         is_same_slope = status.grid_kw == last_kw and abs(at - last_at) < 2 * _COUNTER_SECONDS
         if is_same_slope if self._is_counter else at == last_at:
             return
+        self._interval_seconds = min(abs(at - last_at), _CANDIDATE_DELAYS_SECONDS[-1])
         self._last = at, status.grid_kw
         since = min(last_at, at - _COUNTER_SECONDS) if self._is_counter else at - 1
         self._samples.append((since, at, status.grid_kw))
@@ -78,9 +80,23 @@ class FeederLoad:
             )
             self._update_delay(now, (kw - (after - before) / (until - since)).mean(axis=0))
             self._samples.clear()
-        if self._loads_kw is None or self._meter.status(now).grid_kw is None:
+        if self._loads_kw is None or self.reading_kw(now) is None:
             return None
         return float(self._loads_kw[self._delay_index])
+
+    @property
+    def lag_seconds(self) -> float:
+        """How long a change may take to show: the estimated delay plus the time between readings."""
+        return float(_CANDIDATE_DELAYS_SECONDS[self._delay_index] + self._interval_seconds)
+
+    def reading_kw(self, now: float) -> float | None:
+        """Return the meter's own reading, which includes the battery, or None if it is not fresh."""
+        return self._meter.status(now).grid_kw
+
+    def forget_delay(self) -> None:
+        """Discard the estimated delay, because it was learnt from wrong readings."""
+        self._delay_index = _INITIAL_DELAY_INDEX
+        self._roughness[:] = 0
 
     def _update_delay(self, now: float, loads_kw: Vector) -> None:
         """Update each candidate delay's roughness, and switch if one is clearly smoother."""

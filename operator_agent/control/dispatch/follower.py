@@ -213,8 +213,10 @@ class Follower:
                     )
                     / hours
                 )
-                if sign * (live_load.baseline_kw + power_kw - limit_kw) > 0:
-                    power_kw, reason = limit_kw - live_load.baseline_kw, soft_limit.reason
+                # Use the smoothed load or the latest one, whichever is nearer to this limit.
+                baseline_kw = live_load.baseline_kw + sign * max(sign * live_load.baseline_jump_kw, 0)
+                if sign * (baseline_kw + power_kw - limit_kw) > 0:
+                    power_kw, reason = limit_kw - baseline_kw, soft_limit.reason
         return power_kw, reason
 
     def _make_decision(

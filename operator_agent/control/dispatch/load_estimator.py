@@ -11,6 +11,7 @@ from common.service import IntervalTimer
 from operator_agent.control.dispatch.decision import LiveLoad
 from operator_agent.control.dispatch.feeder_load import FeederLoad
 from operator_agent.control.dispatch.members_load import MembersLoad
+from operator_agent.control.dispatch.response_check import ResponseCheck
 from operator_agent.control.dispatch.slot_tally import SlotAccumulator
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.following import FollowedSlot
@@ -18,6 +19,10 @@ from operator_agent.settings import OperatorSettings
 
 _SAVE_SECONDS = 60
 _MAX_QUEUED_MESSAGES = 20_000
+_DOUBTED_METER = (
+    "The feeder's meter does not respond when the battery's power changes, so it is not trusted. Check that "
+    "it is not stuck, that it reports export as negative, and that it measures the battery too."
+)
 
 
 class LoadEstimator:
@@ -30,6 +35,9 @@ class LoadEstimator:
         self._settings, self._ledger, self._clock, feeder = settings, ledger, clock, settings.feeder
         self._feeder = feeder.meter and FeederLoad(feeder.meter, settings.calendar, feeder.rating_kw)
         self._members = MembersLoad(feeder.other_homes)
+        self.response_check = ResponseCheck(settings.battery.max_power_kw, feeder.limits)
+        # The feeder meter's fresh reading at the last estimate, whether or not the meter is trusted.
+        self.meter_kw: float | None = None
         self._messages: deque[tuple[Message, float]] = deque(maxlen=_MAX_QUEUED_MESSAGES)
         self._reports: deque[tuple[str, RunningSlot, float]] = deque(maxlen=_MAX_QUEUED_MESSAGES)
         self._expected: dict[date, tuple[dict[str, list[float]], list[float]]] = {}
@@ -54,6 +62,10 @@ class LoadEstimator:
         # A simulated battery does not affect the meter, so nothing is subtracted for it.
         metered_battery_kw = battery_kw if self._settings.dispatch.controls_real_battery else 0
         feeder_kw = self._feeder.load_kw(now, metered_battery_kw) if self._feeder else None
+        self.meter_kw = self._feeder.reading_kw(now) if self._feeder else None
+        if self._feeder and self.response_check.is_doubted:
+            self._feeder.forget_delay()
+            feeder_kw = None
         day, loads_kw = self._settings.calendar.day_at(now), None
         if expected := self._expected_on(day.date):
             (homes, baseline), slot, per_hour = expected, day.slot_at(now), 3600 / day.slot_seconds
@@ -71,15 +83,34 @@ class LoadEstimator:
     @property
     def unknown_load_reason(self) -> str:
         """The explanation to show users when the live load is unknown."""
+        if self.response_check.is_doubted:
+            return "The feeder's meter is not trusted, so the battery keeps to the plan."
         if self._feeder:
             return "The feeder's meter has no fresh reading, so the battery keeps to the plan."
         return "No meter or gateway reports the live load, so the battery keeps to the plan."
 
     @property
-    def expects_meter_reading(self) -> bool:
-        """Whether there is a feeder meter, and it has had time since start-up to send a reading."""
+    def meter_lag_seconds(self) -> float:
+        return self._feeder.lag_seconds if self._feeder else 0
+
+    @property
+    def reported_range_kw(self) -> tuple[float, float] | None:
+        """The feeder's lowest and highest load if any one gateway's report is replaced by its forecast."""
+        return self._members.reported_range_kw
+
+    def fault(self, live_load: LiveLoad | None) -> str | None:
+        """Return a message if the feeder's meter is doubted, or has had time to report and has not."""
+        if self.response_check.is_doubted:
+            return _DOUBTED_METER
         meter = self._settings.feeder.meter
-        return meter is not None and self._clock.monotonic() - self._started_at >= meter.max_age_seconds
+        is_overdue = meter is not None and self._clock.monotonic() - self._started_at >= meter.max_age_seconds
+        return self.unknown_load_reason if is_overdue and not live_load else None
+
+    def forecast_peak_kw(self, now: float) -> float:
+        """Return today's highest forecast load on the feeder, or zero if that is negative or unknown."""
+        day = self._settings.calendar.day_at(now)
+        expected = self._expected_on(day.date)
+        return max(0, *expected[1]) * 3600 / day.slot_seconds if expected else 0
 
     def mark_slot_followed(self) -> None:
         assert self._accumulator

@@ -12,6 +12,9 @@ class MembersLoad:
     def __init__(self, other_homes: int) -> None:
         self._other_homes = other_homes
         self._latest: dict[str, tuple[RunningSlot, float]] = {}
+        # The feeder's lowest and highest load, from the last estimate without a meter, if any one report is
+        # replaced by that home's forecast.
+        self.reported_range_kw: tuple[float, float] | None = None
 
     def on_report(self, home: str, report: RunningSlot, rating_kw: float) -> None:
         """Store the home's mean power since its previous report in this slot, clamped to its rating."""
@@ -34,7 +37,14 @@ class MembersLoad:
         ]
         members_kw = sum(usual_kw.values()) + sum(deviations_kw)
         if feeder_kw is None:
-            return (members_kw, planned_kw + sum(deviations_kw)) if deviations_kw else None
+            if not deviations_kw:
+                return None
+            reported_kw = planned_kw + sum(deviations_kw)
+            self.reported_range_kw = (
+                reported_kw - max(0, *deviations_kw),
+                reported_kw - min(0, *deviations_kw),
+            )
+            return members_kw, reported_kw
         # Share the load that the reports do not explain equally among all homes that sent no report.
         unreported_count = len(usual_kw) - len(deviations_kw)
         unexplained_kw = feeder_kw - planned_kw - sum(deviations_kw)

@@ -44,7 +44,7 @@ class SlotAccumulator:
 
     def live_load(self) -> LiveLoad | None:
         """Return the live load, if known. Unmeasured parts of the slot are filled with the measured mean."""
-        if self._smoothed_kw is None:
+        if self._smoothed_kw is None or self._loads_kw is None:
             return None
         totals, (members_kw, baseline_kw) = self.totals, self._smoothed_kw
         unseen = max(self._at - totals.start - totals.seconds, 0) / (totals.seconds + _SMOOTHING_SECONDS)
@@ -52,7 +52,8 @@ class SlotAccumulator:
             kwh + unseen * (kwh + kw * _SMOOTHING_SECONDS / 3600)
             for kwh, kw in ((totals.members_kwh, members_kw), (totals.baseline_kwh, baseline_kw))
         )
-        return LiveLoad(members_kw, baseline_kw, members_kwh, baseline_kwh, self._battery_kwh)
+        jump_kw = self._loads_kw[1] - baseline_kw
+        return LiveLoad(members_kw, baseline_kw, members_kwh, baseline_kwh, self._battery_kwh, jump_kw)
 
     def _add(self, until: float, battery_kw: float) -> None:
         seconds, totals, self._at = until - self._at, self.totals, until

@@ -1,0 +1,109 @@
+"""Adjusts a real battery's decision for what the live measurements cannot be relied on to show.
+
+The guard runs the feeder meter's step tests, keeps the battery from pushing the feeder towards a limit that
+no trusted measurement covers, and probes for solar power that inverters throttle at the export limit.
+
+The constants were set by judgement, and have not been tried with real inverters.
+"""
+
+from dataclasses import replace
+from datetime import datetime
+
+from operator_agent.control.dispatch.decision import Decision
+from operator_agent.control.dispatch.load_estimator import LoadEstimator
+from operator_agent.control.dispatch.response_check import pushes_towards_limit
+from operator_agent.settings import OperatorSettings
+
+# These three are shares of the battery's rated power. A reading this close to the export limit is at it.
+_AT_LIMIT_SHARE = 0.0075
+# The probe's extra charging power grows by this much at each control step, up to the maximum.
+_PROBE_GROWTH_SHARE, _MAX_PROBE_SHARE = 0.005, 0.1
+# The local hours in which solar power may be throttled. At other hours a meter at the limit is tested.
+_SOLAR_HOURS = range(6, 20)
+# A test needs the level to be this share of the capacity away from the reserve, or from full.
+_TEST_ROOM_SHARE = 0.02
+
+
+class Guard:
+    def __init__(self, settings: OperatorSettings, estimator: LoadEstimator) -> None:
+        self._settings, self._estimator = settings, estimator
+        self._battery, self._limits = settings.battery, settings.feeder.limits
+        self._probe_kw = 0.0
+
+    def adjust(self, now: float, decision: Decision, level_kwh: float, battery_kw: float) -> Decision:
+        """Return the decision to carry out. `battery_kw` is the battery's present power."""
+        if self._settings.feeder.meter is None:
+            return self._allow_for_one_wrong_gateway(decision)
+        check, meter_kw = self._estimator.response_check, self._estimator.meter_kw
+        if meter_kw is None:
+            check.pause()
+            return self._keep_clear_of_limits(decision)
+        if not check.is_doubted and self._may_be_throttling(now, meter_kw):
+            # Throttled inverters cancel the battery's effect on the meter, so a good meter would fail a test.
+            check.pause()
+            return self._probe_for_solar(now, decision, level_kwh)
+        self._probe_kw = 0.0
+        check.observe(
+            now, meter_kw, self._estimator.meter_lag_seconds, battery_kw, self._usable_kw(level_kwh)
+        )
+        if (test_kw := check.test_power_kw) is not None:
+            return _with_power(decision, test_kw, "Testing that the feeder's meter responds to the battery.")
+        return self._keep_clear_of_limits(decision) if check.is_doubted else decision
+
+    def _usable_kw(self, level_kwh: float) -> tuple[float, float]:
+        battery, room_kwh = self._battery, _TEST_ROOM_SHARE * self._battery.capacity_kwh
+        return (
+            -battery.max_power_kw if level_kwh > battery.reserve_kwh + room_kwh else 0,
+            battery.max_power_kw if level_kwh < battery.capacity_kwh - room_kwh else 0,
+        )
+
+    def _keep_clear_of_limits(self, decision: Decision) -> Decision:
+        if not pushes_towards_limit(self._limits, decision.power_kw):
+            return decision
+        reason = "Waiting: without the feeder's meter, the battery could take the feeder past its limit."
+        return _with_power(decision, 0.0, reason)
+
+    def _allow_for_one_wrong_gateway(self, decision: Decision) -> Decision:
+        """Limit the power so that the feeder stays within its limits even if any one report is wrong.
+
+        A home's meter does not see the battery, so a step test cannot check a gateway's reports.
+        """
+        if decision.followed is None or (load_range_kw := self._estimator.reported_range_kw) is None:
+            return decision
+        power_kw, (lowest_kw, highest_kw) = decision.power_kw, load_range_kw
+        if self._limits.max_import_kw is not None:
+            power_kw = min(power_kw, max(self._limits.max_import_kw - highest_kw, 0))
+        if self._limits.max_export_kw is not None:
+            power_kw = max(power_kw, min(-self._limits.max_export_kw - lowest_kw, 0))
+        if power_kw == decision.power_kw:
+            return decision
+        reason = "Keeping within the feeder's limit even if one gateway's report is wrong."
+        return _with_power(decision, power_kw, reason)
+
+    def _may_be_throttling(self, now: float, meter_kw: float) -> bool:
+        limit_kw = self._limits.max_export_kw
+        return (
+            limit_kw is not None
+            and abs(meter_kw + limit_kw) <= _AT_LIMIT_SHARE * self._battery.max_power_kw
+            and datetime.fromtimestamp(now, self._settings.calendar.zone).hour in _SOLAR_HOURS
+        )
+
+    def _probe_for_solar(self, now: float, decision: Decision, level_kwh: float) -> Decision:
+        """Charge a little more than was decided, until the meter leaves the export limit."""
+        rated_kw, highest_kw = self._battery.max_power_kw, self._usable_kw(level_kwh)[1]
+        self._probe_kw = min(self._probe_kw + _PROBE_GROWTH_SHARE * rated_kw, _MAX_PROBE_SHARE * rated_kw)
+        power_kw = max(decision.power_kw, min(decision.power_kw + self._probe_kw, highest_kw))
+        if self._limits.max_import_kw is not None:
+            # The meter may instead be stuck at the export limit, so leave room for the day's highest load.
+            power_kw = min(
+                power_kw, max(self._limits.max_import_kw - self._estimator.forecast_peak_kw(now), 0)
+            )
+        if power_kw <= 0:
+            return _with_power(decision, power_kw, decision.reason)
+        return _with_power(
+            decision, power_kw, "Charging to use solar power that the export limit may throttle."
+        )
+
+
+def _with_power(decision: Decision, power_kw: float, reason: str | None) -> Decision:
+    return replace(decision, power_kw=power_kw, idle_reason=None if power_kw else reason, reason=reason)

@@ -1,0 +1,188 @@
+"""Checks that the feeder's meter responds to the battery, with a step test.
+
+A meter that is stuck, has no sign, or does not see the battery would drive the control loop to full power.
+Watching alone cannot prove such a fault, because a good meter also stays level while the battery follows a
+slowly changing load. So when the readings are suspect, the check steps the battery's power and waits for the
+reading to follow. The meter is doubted if it follows neither of two steps, and is trusted again when it
+passes a later test.
+
+This module does no I/O. Its constants were set by judgement, and have not been tried with a real meter.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, replace
+
+from operator_agent.settings.equipment import GridLimits
+
+# A step is this large, but within these shares of the battery's rated power.
+_STEP_KW, _MIN_STEP_SHARE, _MAX_STEP_SHARE = 10, 0.2, 0.5
+# The meter has responded once its reading has moved by this share of the battery's move.
+_RESPONSE_SHARE = 0.5
+# The wait before a test and the test's two steps add up to under five minutes. The two steps together outlast
+# the longest meter delay that `feeder_load` allows for.
+_SUSPECT_SECONDS, _STEP_SECONDS = 90, 100
+# For a meter that is known to be slow, the wait is instead its lag and this much more.
+_LAG_MARGIN_SECONDS = 45
+# While the battery pushes the feeder towards a limit, the meter must respond at least this often.
+_ROUTINE_TEST_SECONDS = 900
+# The wait before a doubted meter is tested again. It doubles with each failure, because a meter with no sign
+# passes whenever the feeder imports.
+_FIRST_RETEST_SECONDS, _LONGEST_RETEST_SECONDS = 300, 3600
+_SMOOTHING_SECONDS = 15
+_HISTORY_SECONDS = 300
+# After a longer gap between calls, earlier readings are not compared with later ones.
+_LONGEST_GAP_SECONDS = 60
+_IDLE_SHARE = 0.01  # A power below this share of the rated power counts as idle.
+
+
+@dataclass(frozen=True)
+class _Sample:
+    at: float
+    battery_kw: float
+    meter_kw: float
+
+
+@dataclass
+class _StepTest:
+    power_kw: float
+    step_kw: float
+    start: _Sample
+    is_second_step: bool = False
+
+
+class ResponseCheck:
+    def __init__(self, max_power_kw: float, limits: GridLimits) -> None:
+        self._max_power_kw, self._limits = max_power_kw, limits
+        self._step_kw = min(max(_STEP_KW, _MIN_STEP_SHARE * max_power_kw), _MAX_STEP_SHARE * max_power_kw)
+        self.is_doubted = False
+        self._test: _StepTest | None = None
+        self._reference: _Sample | None = None  # The state when the meter last responded.
+        self._recent: deque[_Sample] = deque()  # Smoothed samples since then, for a few minutes.
+        self._suspect_since: float | None = None
+        self._reading_kw, self._changed_at = math.nan, 0.0
+        self._failed_at, self._retest_seconds = -math.inf, 0.0
+        self._wait_seconds: float = _SUSPECT_SECONDS
+
+    @property
+    def test_power_kw(self) -> float | None:
+        """The power that the running step test needs, or None if no test is running."""
+        return self._test.power_kw if self._test else None
+
+    def pause(self) -> None:
+        """Abandon any test and forget the readings so far. A doubted meter stays doubted."""
+        self._test = self._reference = self._suspect_since = None
+        self._recent.clear()
+
+    def observe(
+        self,
+        now: float,
+        meter_kw: float,
+        lag_seconds: float,
+        battery_kw: float,
+        usable_kw: tuple[float, float],
+    ) -> None:
+        """Take in a reading. `usable_kw` is the lowest and highest power that a test may ask for."""
+        if self._recent and not 0 <= now - self._recent[-1].at <= _LONGEST_GAP_SECONDS:
+            self.pause()
+        if meter_kw != self._reading_kw or not self._recent:
+            self._reading_kw, self._changed_at = meter_kw, now
+        if self._recent:
+            last = self._recent[-1]
+            meter_kw += (last.meter_kw - meter_kw) * math.exp((last.at - now) / _SMOOTHING_SECONDS)
+        self._recent.append(sample := _Sample(now, battery_kw, meter_kw))
+        while self._recent[0].at < now - _HISTORY_SECONDS:
+            self._recent.popleft()
+        if self._has_responded(sample):
+            # After a test, the battery returns to its earlier power, which must not count as a new move.
+            self._reference = replace(self._test.start, at=now) if self._test else sample
+            self.is_doubted, self._test, self._suspect_since = False, None, None
+            self._recent = deque([sample])
+            # The lag is taken only now, because a faulty meter's estimated lag is meaningless.
+            self._wait_seconds = max(_SUSPECT_SECONDS, lag_seconds + _LAG_MARGIN_SECONDS)
+        elif self._test:
+            self._continue_test(self._test, sample, usable_kw)
+        elif self._is_retest_due(now) if self.is_doubted else self._is_test_due(sample):
+            self._start_test(sample, usable_kw)
+
+    def _has_responded(self, sample: _Sample) -> bool:
+        """Return whether the reading has followed a test's step, or a large move in normal operation."""
+        reference = self._reference = self._reference or sample
+        move_kw = self._test.step_kw if self._test else sample.battery_kw - reference.battery_kw
+        if not self._test and (self.is_doubted or abs(move_kw) < self._step_kw):
+            return False
+        since = self._test.start.at if self._test else reference.at
+        return any(
+            (sample.meter_kw - earlier.meter_kw) / move_kw >= _RESPONSE_SHARE
+            for earlier in self._recent
+            if earlier.at >= since
+        )
+
+    def _is_retest_due(self, now: float) -> bool:
+        """Return whether to test a doubted meter. A reading that has not changed needs no test."""
+        has_changed = now - self._changed_at < _SUSPECT_SECONDS
+        return has_changed and abs(now - self._failed_at) >= self._retest_seconds
+
+    def _is_test_due(self, sample: _Sample) -> bool:
+        """Return whether to test a trusted meter."""
+        reference = self._reference or sample
+        has_moved = abs(sample.battery_kw - reference.battery_kw) >= self._step_kw
+        is_at_risk = abs(sample.battery_kw) > _IDLE_SHARE * self._max_power_kw and pushes_towards_limit(
+            self._limits, sample.battery_kw
+        )
+        # A meter can also fail while the battery's power is steady. The reading then freezes or jumps.
+        if is_at_risk and (
+            sample.at - self._changed_at >= self._wait_seconds
+            or sample.at - reference.at >= _ROUTINE_TEST_SECONDS
+        ):
+            return True
+        if not (has_moved or (is_at_risk and abs(sample.meter_kw - reference.meter_kw) >= self._step_kw)):
+            self._suspect_since = None
+            return False
+        if self._suspect_since is None:
+            self._suspect_since = sample.at
+        return sample.at - self._suspect_since >= self._wait_seconds
+
+    def _start_test(self, sample: _Sample, usable_kw: tuple[float, float]) -> None:
+        """Choose the safer direction for the step. If both are equally safe, undo the battery's last move."""
+        battery_kw, reference = sample.battery_kw, self._reference or sample
+
+        def risk(step_kw: float) -> tuple[float, float, float]:
+            power_kw = battery_kw + step_kw
+            return (
+                self._excess_kw(sample.meter_kw + step_kw),
+                abs(power_kw) * pushes_towards_limit(self._limits, power_kw),
+                abs(power_kw - reference.battery_kw),
+            )
+
+        steps_kw = (-self._step_kw, self._step_kw)
+        if possible_kw := [kw for kw in steps_kw if usable_kw[0] <= battery_kw + kw <= usable_kw[1]]:
+            step_kw = min(possible_kw, key=risk)
+            self._test = _StepTest(battery_kw + step_kw, step_kw, sample)
+
+    def _continue_test(self, test: _StepTest, sample: _Sample, usable_kw: tuple[float, float]) -> None:
+        if sample.at - test.start.at < _STEP_SECONDS * (1 + test.is_second_step):
+            return
+        if (sample.battery_kw - test.start.battery_kw) / test.step_kw < _RESPONSE_SHARE:
+            # The battery did not make the step, so the test shows nothing about the meter.
+            self._failed_at = sample.at if self.is_doubted else self._failed_at
+            self.pause()
+        elif not test.is_second_step:
+            # A change of load may have hidden the first step. Step again, and at least as far as zero.
+            power_kw = test.power_kw + test.step_kw
+            power_kw = 0.0 if power_kw * test.step_kw < 0 else power_kw
+            test.power_kw, test.is_second_step = min(max(power_kw, usable_kw[0]), usable_kw[1]), True
+        else:
+            is_repeat = abs(sample.at - self._failed_at) < 2 * _LONGEST_RETEST_SECONDS
+            doubled_seconds = min(2 * self._retest_seconds, _LONGEST_RETEST_SECONDS)
+            self._retest_seconds = doubled_seconds if is_repeat else _FIRST_RETEST_SECONDS
+            self.is_doubted, self._failed_at, self._test = True, sample.at, None
+
+    def _excess_kw(self, feeder_kw: float) -> float:
+        pairs = (self._limits.max_import_kw, feeder_kw), (self._limits.max_export_kw, -feeder_kw)
+        return sum(max(kw - limit_kw, 0) for limit_kw, kw in pairs if limit_kw is not None)
+
+
+def pushes_towards_limit(limits: GridLimits, battery_kw: float) -> bool:
+    """Return whether the battery is charging under an import limit, or discharging under an export limit."""
+    return bool(battery_kw) and (limits.max_import_kw if battery_kw > 0 else limits.max_export_kw) is not None
