@@ -7,9 +7,9 @@ from common.findings import Finding
 from common.storage.lock import locked
 from operator_agent.control.commissioning.installation import open_installation
 from operator_agent.control.commissioning.programme import Programme
-from operator_agent.control.commissioning.record import save_result
 from operator_agent.control.commissioning.runner import InconclusiveError, PhaseRunner, Wait
 from operator_agent.control.commissioning.trial import Trial
+from operator_agent.control.commissioning_record import save_result
 from operator_agent.control.dispatch.flow_log import FlowLog
 from operator_agent.control.drivers.driver import BatteryError
 from operator_agent.ledger import Ledger

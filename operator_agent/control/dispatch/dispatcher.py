@@ -10,7 +10,7 @@ from datetime import date
 from common.clock import Clock
 from common.days import ONE_DAY
 from common.service import Faults
-from operator_agent.control.commissioning.record import has_failed_commissioning
+from operator_agent.control.commissioning_record import has_failed_commissioning
 from operator_agent.control.dispatch.controller import Controller
 from operator_agent.control.dispatch.decision import Decision, LiveLoad
 from operator_agent.control.dispatch.flow_log import FlowLog

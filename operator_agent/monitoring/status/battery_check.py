@@ -6,7 +6,7 @@ from common.clock import Clock
 from common.findings import Finding
 from common.mqtt.broker import BrokerSettings
 from common.mqtt.probe import probe_broker
-from operator_agent.control.commissioning.record import commissioning_finding
+from operator_agent.control.commissioning_record import commissioning_finding
 from operator_agent.control.dispatch.thread import mqtt_battery
 from operator_agent.control.drivers.driver import BatteryError
 from operator_agent.control.drivers.inverter import open_inverter

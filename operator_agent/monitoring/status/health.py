@@ -7,7 +7,7 @@ from common.days import ONE_DAY, dates_between
 from common.findings import Finding
 from common.market_model import Model
 from common.text.formatting import count_of, format_list
-from operator_agent.control.commissioning.record import commissioning_finding
+from operator_agent.control.commissioning_record import commissioning_finding
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.monitoring.status.home_meters import home_meter_findings

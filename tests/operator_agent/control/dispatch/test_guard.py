@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from common.protocol.messages import RunningSlot
-from operator_agent.control.commissioning.record import save_result
+from operator_agent.control.commissioning_record import save_result
 from tests.support.site import DAY, FLAT, STEP_SECONDS, Site
 from tests.support.street import at
 
