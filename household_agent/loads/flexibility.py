@@ -17,6 +17,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 from household_agent.loads.placing import Costs, Need, PriceTiers, place_load
+from household_agent.loads.spreading import busiest_slots, spread_load
 
 LoadEnergies = list[list[float]]  # the kWh of each load in each slot
 
@@ -58,7 +59,7 @@ class Flexibility:
     base_kwh: list[float]  # the surplus without the loads
     needs: list[Need]
     most_kwh: float = math.inf  # the most that the grid connection can carry in a slot
-    seed: str = ""  # seeds the random penalty factors, and differs between homes
+    seed: str = ""  # seeds the random starts and penalty factors, and differs between homes
     labels: list[str] = field(default_factory=list)  # identifies the load window of each need
     # The schedule at the home's own retail prices, which is its answer in round 1.
     first: LoadEnergies = field(default_factory=list)
@@ -77,12 +78,17 @@ class Flexibility:
     def with_standalone_schedule(self, prices: Prices) -> Self:
         """Return a copy whose `first` is scheduled at `prices`.
 
-        Loads with the fewest usable slots go first.
+        Loads with the fewest usable slots go first. Each is then spread over equally cheap hours.
         """
         placed = [[0.0] * len(self.base_kwh) for _ in self.needs]
         order = sorted(range(len(placed)), key=lambda at: sum(map(bool, self.needs[at].max_kwh)))
         for index in order * min(len(order), _PASSES):
             placed[index] = place_load(self.needs[index], self._costs(index, placed, prices))
+        rng, is_busy = random.Random(self.seed), busiest_slots(self.base_kwh)
+        for index in order:
+            if (need := self.needs[index]).can_move:
+                costs = self._costs(index, placed, prices)
+                placed[index] = spread_load(need, costs, placed[index], is_busy, rng)
         return replace(self, first=placed)
 
     def respond(

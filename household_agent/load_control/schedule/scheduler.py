@@ -100,11 +100,9 @@ class Scheduler:
         if (slot_kwh := repository.standalone_schedule(window, label)) is None:
             prices, spare = self._prices_and_spare_kwh(window, forecast_day)
             need = window.need(repository.wanted_kwh(window), window.slot_starts)
-            slot_kwh = (
-                Flexibility(list(spare), [need], self._connection_limit_kwh)
-                .with_standalone_schedule(prices)
-                .first[0]
-            )
+            seed = f"{self._settings.home} {window.load.name} {window.day}"
+            alone = Flexibility(list(spare), [need], self._connection_limit_kwh, seed)
+            slot_kwh = alone.with_standalone_schedule(prices).first[0]
             repository.set_standalone_schedule(window, label, slot_kwh)
         return LoadSchedule(window, slot_kwh)
 
