@@ -57,7 +57,9 @@ def spread_load(
 
 def _runs(slot_kwh: Sequence[float]) -> list[range]:
     """Return the slots of each unbroken run."""
-    groups = (list(slots) for is_on, slots in groupby(range(len(slot_kwh)), lambda at: slot_kwh[at] > 0) if is_on)
+    groups = (
+        list(slots) for is_on, slots in groupby(range(len(slot_kwh)), lambda at: slot_kwh[at] > 0) if is_on
+    )
     return [range(slots[0], slots[-1] + 1) for slots in groups]
 
 
@@ -83,7 +85,9 @@ def _affordable_starts(
         cents = [0.0, *accumulate(costs.cost_cents(slot, kwh) if ok else 0.0 for slot, ok in enumerate(fits))]
         fitting = [0, *accumulate(fits)]
         totals = [
-            total + cents[at + length] - cents[at] if fitting[at + length] - fitting[at] == length else math.inf
+            total + cents[at + length] - cents[at]
+            if fitting[at + length] - fitting[at] == length
+            else math.inf
             for at, total in enumerate(totals, offset)
         ]
         offset += length

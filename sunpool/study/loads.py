@@ -45,7 +45,7 @@ def evaluate_generated_loads(
     loads = generated_loads(study_days[0].members, options.cars, options.tanks)
     flexible = [_with_loads(study_day, loads) for study_day in study_days]
     agreed, plans = _replay_with_loads(replay, base, flexible, workers, "Agreeing the loads' hours")
-    own, _ = _replay_with_loads(
+    own, own_plans = _replay_with_loads(
         replay, base, list(map(_pin_loads_to_own_hours, flexible)), workers, "Loads in their own hours"
     )
     homes = [home for each in plans for home in each.plan.homes.values()]
@@ -69,7 +69,16 @@ def evaluate_generated_loads(
             for d in agreed
             if isinstance(d.settlement, SharingSettlement)
         ),
+        peak_without_loads_kw=max(_peak_kw(study_day, 0) for study_day in study_days),
+        peak_own_hours_kw=max(map(_peak_kw, flexible, map(_used_kwh, flexible, own_plans))),
+        peak_agreed_kw=max(map(_peak_kw, flexible, map(_used_kwh, flexible, plans))),
     )
+
+
+def _peak_kw(study_day: StudyDay, loads_kwh: Vector | float) -> float:
+    """Return the members' highest metered import on the day, with `loads_kwh` added to their homes."""
+    members_kwh = (loads_kwh - study_day.metered.surpluses_kwh).sum(axis=0)
+    return float(members_kwh.max()) * 3600 / study_day.day.slot_seconds
 
 
 def _with_loads(study_day: StudyDay, loads: Mapping[str, list[Load]]) -> StudyDay:

@@ -178,6 +178,10 @@ class GeneratedLoads(FrozenModel):
     moved_kwh: float
     credits_offered: float
     credits_paid: float
+    # The members' highest import in any slot: without the loads, with each home's own hours, and as agreed.
+    peak_without_loads_kw: float
+    peak_own_hours_kw: float
+    peak_agreed_kw: float
 
 
 class Study(FrozenModel):

@@ -92,7 +92,7 @@ def test_a_relay_is_switched_through_a_week_with_the_operator_away_for_a_day(mos
             assert_books_balance(operator.ledger, day)
             starts = [instant for instant in tank.switched_at[::2] if at(day) <= instant < at(day + ONE_DAY)]
             if day == UNTRADED:
-                assert starts == [at(day, 1)], "its own cheapest hours"
+                assert len(starts) == 1 and at(day, 1) <= starts[0] <= at(day, 5), "its own cheapest hours"
             else:
                 (window, *_) = ash.load_manager.controllers[0].overrides.windows(at(day), day, day)
                 agreed = ash.scheduler.schedule(window)

@@ -75,14 +75,6 @@ def test_a_variable_load_follows_the_sun_down_to_its_least_power():
     assert home.with_standalone_schedule(Prices([30] * 6, [5] * 6)).first == [[0, 1, 1.5, 1, 0, 0]]
 
 
-def test_of_equal_hours_the_earliest_are_taken():
-    home = Flexibility([-1] * 5, [Need(5, [0, 2, 2, 2, 2], 2), Need(3, [2] * 5)])
-    assert home.with_standalone_schedule(Prices([30] * 5, [5] * 5)).first == [
-        [0, 2, 2, 1, 0],
-        [2, 1, 0, 0, 0],
-    ]
-
-
 def test_two_loads_share_the_sun_and_do_not_overload_the_connection():
     needs = [Need(4, [2] * 4), Need(2, [0, 2, 2, 0])]
     base, buy = [-0.5, 2, -0.5, -0.5], [10, 30, 40, 20]

@@ -1,22 +1,49 @@
-"""Computes each home's credit for shifting its loads. docs/loads.md gives the rule."""
+"""Decides whether a shift of loads is fair, and each home's credit for it. docs/loads.md gives the rule."""
 
 import numpy as np
 
 from common.billing import MILLICENTS_PER_CENT
+from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.rules.sharing.planning import DraftPlan
-from operator_agent.market.rules.sharing.terms import SharingTerms
+
+_NEGLIGIBLE_CENTS = 1e-6  # a smaller loss is floating-point error
 
 
-def shifting_credits(terms: SharingTerms, first: DraftPlan, agreed: DraftPlan) -> dict[str, float]:
-    """Return the adjustment to the bill of each home that shifted load, in cents. A credit is negative."""
-    homes, moved_kwh = agreed.flows.homes, np.abs(agreed.flows.net_kwh - first.flows.net_kwh).sum(axis=1) / 2
-    if not moved_kwh.any():
-        return {}
-    max_cents = moved_kwh * [terms.spread(terms.plan_of(home)) for home in homes]
-    compensation = np.clip(agreed.settlement.costs - first.settlement.costs, 0, max_cents)
-    # Homes that shift get half of the homes' share of the gain. As in the local prices, the other half is
-    # for the homes that supply the energy, which gain by selling it.
-    bonus_cents = (1 - terms.operator_share) * max(first.cost - agreed.cost, 0) / 2
-    cents = np.minimum(compensation + bonus_cents * moved_kwh / moved_kwh.sum(), max_cents)
-    whole_millicents = np.ceil(cents * MILLICENTS_PER_CENT) / MILLICENTS_PER_CENT
-    return {home: -credit for home, credit in zip(homes, whole_millicents.tolist(), strict=True) if credit}
+class ShiftingCredits:
+    """The gains and losses of changing from the homes' first answers to the `agreed` ones."""
+
+    def __init__(self, first: DraftPlan, agreed: DraftPlan) -> None:
+        self._terms, self._homes = agreed.terms, agreed.flows.homes
+        self._moved_kwh: Vector = np.abs(agreed.flows.net_kwh - first.flows.net_kwh).sum(axis=1) / 2
+        # This cap limits what a false first answer can earn. It is zero for a home that moves nothing.
+        self._max_cents = self._moved_kwh * [self._terms.spread(self._terms.plan_of(h)) for h in self._homes]
+        rises = agreed.settlement.costs - first.settlement.costs
+        self._losses = np.maximum(rises, 0)
+        self._compensation = np.minimum(self._losses, self._max_cents)
+        self._gain = first.cost + first.demand_cost - agreed.cost - agreed.demand_cost
+        # The operator gains whatever the homes do not. This is what remains after it has compensated them.
+        self._operator_gain = self._gain + float(rises.sum() - self._compensation.sum())
+
+    @property
+    def is_fair(self) -> bool:
+        """Whether the operator can make up every home's loss out of its own gain."""
+        uncompensated = float((self._losses - self._compensation).max(initial=0))
+        return max(uncompensated, -self._operator_gain) < _NEGLIGIBLE_CENTS
+
+    def costliest_movers(self) -> list[int]:
+        """Return the rows of the homes that shift load, those with the highest loss per kWh first."""
+        rows: list[int] = np.flatnonzero(self._moved_kwh).tolist()
+        return sorted(rows, key=lambda row: -self._losses[row] / self._moved_kwh[row])
+
+    def adjustments(self) -> dict[str, float]:
+        """Return the bill's adjustment for each home that shifted load, in cents. A credit is negative."""
+        if not self._moved_kwh.any():
+            return {}
+        # Homes that shift get half of the homes' share of the gain. As in the local prices, the other half is
+        # for the homes that supply the energy, which gain by selling it. The operator pays the bonus, and
+        # always keeps its own share of what it has left.
+        bonus_cents = (1 - self._terms.operator_share) * max(min(self._gain / 2, self._operator_gain), 0)
+        shares = self._moved_kwh / self._moved_kwh.sum()
+        cents = np.minimum(self._compensation + bonus_cents * shares, self._max_cents)
+        rounded = (np.ceil(cents * MILLICENTS_PER_CENT) / MILLICENTS_PER_CENT).tolist()
+        return {home: -credit for home, credit in zip(self._homes, rounded, strict=True) if credit}

@@ -56,15 +56,24 @@ class DraftPlan:
         """Return the day's cost to the members and the operator together, in cents."""
         return float(self.settlement.costs.sum()) - self.settlement.revenue + self.wear_cost
 
+    @property
+    def demand_cost(self) -> float:
+        """Return one day's demand charge on the month's peak, in cents."""
+        return self.terms.demand_charge * self.settlement.month.peak_kw
+
     @cached_property
-    def score(self) -> float:
-        """Return the cost plus a day's demand charge and a penalty for broken limits. Lower is better."""
+    def excess_kwh(self) -> float:
+        """Return the energy by which the plan breaks its soft limits."""
         day, levels, load = self.day, self.level_kwh, self.flows.load_kwh
         excess = max(day.battery.reserve_kwh - levels.min(), 0) + abs(levels[-1] - day.battery.end_level_kwh)
         for kwh, most_kw in ((load, day.grid.max_import_kw), (-load, day.grid.max_export_kw)):
             excess += 0 if most_kw is None else np.maximum(kwh - most_kw * day.slot_hours, 0).sum()
-        demand = self.terms.demand_charge * self.settlement.month.peak_kw
-        return float(self.cost + demand + breach_penalty(self.terms) * excess)
+        return float(excess)
+
+    @cached_property
+    def score(self) -> float:
+        """Return the cost plus a day's demand charge and a penalty for broken limits. Lower is better."""
+        return self.cost + self.demand_cost + breach_penalty(self.terms) * self.excess_kwh
 
 
 def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kwh: Vector) -> DraftPlan:

@@ -5,9 +5,10 @@
 2. Homes with flexible loads then get a price signal in each round (see `admm.py`), until their answers
    converge or time runs out.
 3. A closing offer asks those homes to repeat their answers from the best round. The repeated answers become
-   contracts if they cost the community less than those of round 1.
+   contracts if they cost the community less than those of round 1, and leave no one worse off.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,14 +20,15 @@ from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.roster import Roster
 from operator_agent.market.rules.market import MessageHeader
 from operator_agent.market.rules.sharing.admm import AdmmCoordinator
-from operator_agent.market.rules.sharing.credits import shifting_credits
+from operator_agent.market.rules.sharing.credits import ShiftingCredits
 from operator_agent.market.rules.sharing.planning import DraftPlan, best_draft, build_plan
 from operator_agent.market.rules.sharing.terms import SharingPlan, SharingTerms
 
-# The three constants below were chosen by judgement.
+# The four constants below were chosen by judgement.
 MAX_ROUNDS = 30  # limits the time and the number of messages if ADMM converges slowly
 _CONVERGED_KWH = 0.001  # ADMM has converged when its residuals are at most 1 Wh per flexible home
 _MIN_SAVING_CENTS = 0.01  # a round must save more than this to replace the best round
+_WITHDRAWN_SHARE = 0.25  # the share of the shifts withdrawn at each step, which keeps the steps few
 
 
 class SharingStrategy:
@@ -61,8 +63,8 @@ class SharingStrategy:
             self._redraft_after_dropout()
         if self._is_closing:
             self._best, self._best_round = self._first, 1
-        if answered.score < self._best.score - _MIN_SAVING_CENTS:
-            self._best, self._best_round = answered, round_number
+        if better := self._fair_improvement(self._best, answered):
+            self._best, self._best_round = better, round_number
         self.asked, change, needs_another_round = roster.flexible, 0.0, False
         # If members trade only with the grid, each home's own optimum is the community's too: skip ADMM.
         if self.asked and self._terms.members_share_locally and not self._is_closing:
@@ -71,6 +73,22 @@ class SharingStrategy:
             self._is_closing = not needs_another_round
             needs_another_round |= self._best_round > 1
         return answered.settlement.revenue, change, not needs_another_round
+
+    def _fair_improvement(self, best: DraftPlan, draft: DraftPlan) -> DraftPlan | None:
+        """Return `draft`, or a part of its shifts, if that scores better than `best` and is fair.
+
+        While the shifts would leave someone worse off, the homes that cost the most to compensate are
+        returned to their first answers. Keeping the feeder within its limits takes priority over fairness.
+        """
+        first = self._first
+        while draft.score < best.score - _MIN_SAVING_CENTS:
+            credits = ShiftingCredits(first, draft)
+            if credits.is_fair or draft.excess_kwh < first.excess_kwh - _CONVERGED_KWH:
+                return draft
+            movers, moved_kwh = credits.costliest_movers(), draft.flows.net_kwh - first.flows.net_kwh
+            moved_kwh[movers[: math.ceil(len(movers) * _WITHDRAWN_SHARE)]] = 0
+            draft = self._draft(moved_kwh[: len(self._roster.homes)])
+        return None
 
     def _draft(self, moved_kwh: Vector) -> DraftPlan:
         """Return the best draft when the homes on the roster shift their loads by `moved_kwh`."""
@@ -85,8 +103,9 @@ class SharingStrategy:
         self._best = self._draft(
             np.array([moves[home] for home in roster.homes]).reshape(roster.moved_kwh.shape)
         )
-        if self._best.score >= self._first.score - _MIN_SAVING_CENTS:
-            self._best, self._best_round = self._first, 1
+        self._best = self._fair_improvement(self._first, self._best) or self._first
+        if self._best is self._first:
+            self._best_round = 1
 
     def _best_shifts_kwh(self) -> dict[str, Vector]:
         """Return each home's load shift in the best round so far."""
@@ -107,7 +126,7 @@ class SharingStrategy:
 
     def conclude(self, rounds: int, header: MessageHeader) -> tuple[SharingPlan, dict[str, SharingContract]]:
         terms, first, best = self._terms, self._first, self._best
-        plan = build_plan(best, first, shifting_credits(terms, first, best), rounds)
+        plan = build_plan(best, first, ShiftingCredits(first, best).adjustments(), rounds)
         return plan, {
             name: SharingContract(
                 **header | {"round": rounds if home.moved_kwh else 1},

@@ -11,7 +11,9 @@ from household_agent.load_control.switching.load_manager import LoadManager
 from household_agent.metering.clock_monitor import ClockMonitor
 from tests.support.loads import gateway, home_with
 
-PLAN = {"import": [{"begins": "07:00", "price": 35}, {"begins": "22:00", "price": 17}], "export": 5}
+# The night's price rises slightly with each slot, so that the cheapest hours are the earliest.
+NIGHT = [{"begins": f"{(22 + n // 2) % 24:02}:{n % 2 * 30:02}", "price": 17 + n / 100} for n in range(18)]
+PLAN = {"import": [*NIGHT[4:], {"begins": "07:00", "price": 35}, *NIGHT[:4]], "export": 5}
 
 
 class House:
