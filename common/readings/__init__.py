@@ -15,8 +15,11 @@ against the values. Each stage is a subpackage:
    to Unix time, and removes duplicates and overlaps.
 5. `homes` converts power and cumulative counters to kWh, and resamples the energy onto the market's slots.
 
+The formats in which distributors state a community's allocation need no inference. After stage 1, the
+`distributors` subpackage reads them, and combines deliveries that correct one another.
+
 Prices skip stage 3, and in stage 5 are averaged over each slot. Every stage records its decisions and
-warnings in a `Report`. If a file could be read in two ways, the reader raises an InputError that names the
+warnings in a `Report`. If a file could be read in two ways, the reader raises a QuestionError that names the
 option which resolves the ambiguity.
 
 The `read_*` functions are imported on first use, so that a gateway that needs only the option classes does

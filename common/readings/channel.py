@@ -10,6 +10,10 @@ DAY_SECONDS = 86_400
 HOUR_SECONDS = 3600
 # The factor that converts each energy unit to kWh, and each power unit to kW.
 TO_KWH_OR_KW = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "W": 0.001, "kW": 1.0, "MW": 1000.0}
+# Limits the memory that a wrong date can cost. Chosen by judgement: it is 19 years of five-minute slots.
+MAX_SLOTS_IN_SERIES = 2_000_000
+# Limits memory to about 480 MB, at two 8-byte values a slot. Chosen by judgement.
+MAX_SLOTS_IN_FILE = 30_000_000
 
 Label = Literal["start", "end"]
 

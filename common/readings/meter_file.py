@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from common.days import Calendar
-from common.readings.channel import Channel
+from common.readings.channel import MAX_SLOTS_IN_FILE, Channel
+from common.readings.distributors.assembly import assemble_meters
+from common.readings.distributors.recognition import DistributorReader
 from common.readings.formats.aemo_report import aemo_price_table, is_aemo_report
 from common.readings.formats.detection import read_channels, translate_read_errors
 from common.readings.formats.eiep13a import eiep13a_table, is_eiep13a
@@ -14,7 +16,6 @@ from common.readings.formats.energy_dashboard import energy_dashboard_table, is_
 from common.readings.formats.green_button import read_green_button
 from common.readings.formats.meter_table import read_meter_table
 from common.readings.formats.nem12 import Nem12Reader, is_nem12
-from common.readings.formats.sdat import is_sdat, read_sdat
 from common.readings.homes.builder import HomeBuilder
 from common.readings.homes.roles import choose_channels
 from common.readings.homes.several_files import (
@@ -32,8 +33,6 @@ from common.readings.unpacking.sheets import Sheet
 from common.readings.unpacking.sources import Source
 
 UNNAMED_HOME = "home"
-# Limits memory to about 480 MB, at two 8-byte values a slot. Chosen by judgement.
-MAX_SLOTS_IN_FILE = 30_000_000
 
 
 def read_meter_file(
@@ -45,7 +44,8 @@ def read_meter_file(
     the series is missing instead. Raises InputError if the file is unreadable or ambiguous.
     """
     report = Report(str(path), calendar.zone)
-    homes = _read_homes(path, calendar, options or ReadOptions(), report)
+    files = _read_files({path: report}, calendar, options or ReadOptions())
+    homes = {name: merge_home_readings(name, by_file) for name, by_file in _group_by_home(files).items()}
     if absent_is_zero:
         _note_absent_sides(homes, report)
     else:
@@ -63,18 +63,15 @@ def read_meter_files(
     If there are several files, an unnamed home is named after its file. Raises InputError.
     """
     reports = {path: Report(str(path), calendar.zone) for path in paths}
-    files = {path: _read_homes(path, calendar, options or ReadOptions(), reports[path]) for path in reports}
-    if len(files) > 1:
-        unnamed = {path: homes.pop("") for path, homes in files.items() if "" in homes}
+    files = _read_files(reports, calendar, options or ReadOptions())
+    if len(reports) > 1:
+        unnamed = {path: homes.pop("") for path, homes in files if "" in homes}
         for path, (name, home) in name_homes_by_file(unnamed, reports).items():
-            files[path][name] = home
-    pieces: dict[str, dict[Path, HomeReadings]] = defaultdict(dict)
-    for path, homes in files.items():
-        for name, home in homes.items():
-            pieces[name][path] = home
-    for path, homes in files.items():
+            next(homes for source, homes in files if source == path)[name] = home
+    pieces = _group_by_home(files)
+    for path, homes in files:
         _note_absent_sides(
-            {n: h for n, h in homes.items() if not split_by_direction(pieces[n].values())}, reports[path]
+            {n: h for n, h in homes.items() if not split_by_direction(h for _, h in pieces[n])}, reports[path]
         )
     return MeterFile(
         {name or UNNAMED_HOME: merge_home_readings(name, by_file) for name, by_file in pieces.items()},
@@ -83,10 +80,43 @@ def read_meter_files(
     )
 
 
-def _read_homes(
-    path: Path, calendar: Calendar, options: ReadOptions, report: Report
+def _read_files(
+    reports: dict[Path, Report], calendar: Calendar, options: ReadOptions
+) -> list[tuple[Path, dict[str, HomeReadings]]]:
+    """Return the homes in each file.
+
+    Distributors' deliveries correct one another across files. They are therefore combined, and listed last,
+    under the last file that holds any.
+    """
+    files, deliveries, last_delivered = [], [], None
+    for path, report in reports.items():
+        distributors = DistributorReader(options, report)
+        channels = _read_meter_channels(path, calendar, options, report, distributors)
+        if channels or not distributors.recognised:
+            files.append((path, _build_homes(channels, calendar, options, report)))
+        if distributors.recognised:
+            deliveries += distributors.deliveries
+            last_delivered = path
+    if last_delivered:
+        meters = assemble_meters(deliveries, calendar, reports[last_delivered])
+        files.append((last_delivered, {_escape_name(name): home for name, home in meters.items()}))
+    return files
+
+
+def _group_by_home(
+    files: list[tuple[Path, dict[str, HomeReadings]]],
+) -> dict[str, list[tuple[Path, HomeReadings]]]:
+    pieces = defaultdict(list)
+    for path, homes in files:
+        for name, home in homes.items():
+            pieces[name].append((path, home))
+    return pieces
+
+
+def _build_homes(
+    channels: list[Channel], calendar: Calendar, options: ReadOptions, report: Report
 ) -> dict[str, HomeReadings]:
-    chosen = choose_channels(_read_meter_channels(path, calendar, options, report), options, report)
+    chosen = choose_channels(channels, options, report)
     time_ranges = [TimeRange.of(c for group in roles.values() for c in group) for roles in chosen.values()]
     # One wrong date can imply millions of slots, so check the size before allocating any series.
     _check_slot_limit(sum(last - first for first, last in time_ranges) / calendar.slot_seconds, report)
@@ -112,13 +142,14 @@ def _read_homes(
 
 def _note_absent_sides(homes: dict[str, HomeReadings], report: Report) -> None:
     for name, home in homes.items():
-        if home.lacks:
+        # A community's meter often has one direction only, so that needs no warning.
+        if home.lacks and not (home.taken_kwh or home.given_kwh):
             side = "PV or export" if home.lacks == "pv" else "demand or import"
             report.note(f"The file has no {side}, so it is taken as zero.", name and f"home {quoted(name)}")
 
 
 def _read_meter_channels(
-    path: Path, calendar: Calendar, options: ReadOptions, report: Report
+    path: Path, calendar: Calendar, options: ReadOptions, report: Report, distributors: DistributorReader
 ) -> list[Channel]:
     def read_sheet(sheet: Sheet) -> list[Channel]:
         if is_nem12(sheet):
@@ -131,11 +162,10 @@ def _read_meter_channels(
             sheet = eiep13a_table(sheet)
         return read_meter_table(sheet, options, report)
 
-    def read_xml(source: Source, encoding: str, report: Report) -> list[Channel]:
-        return (read_sdat if is_sdat(source, encoding) else read_green_button)(source, encoding, report)
-
     with translate_read_errors(str(path)):
-        channels = read_channels(Source.of_path(path), options, report, read_sheet, read_xml)
+        channels = read_channels(
+            Source.of_path(path), options, report, read_sheet, read_green_button, distributors
+        )
     return channels if any(not math.isnan(value) for c in channels for value in c.values) else []
 
 

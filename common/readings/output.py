@@ -3,10 +3,11 @@
 import math
 import shutil
 import textwrap
+from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime
 from functools import cache, lru_cache, partial
-from itertools import repeat
+from itertools import chain, repeat
 from operator import add
 from statistics import fmean
 from typing import TextIO
@@ -14,7 +15,7 @@ from typing import TextIO
 from common.days import Calendar
 from common.readings.channel import DAY_SECONDS
 from common.readings.report import format_minute
-from common.readings.results import HomeReadings, MeterFile, PriceFile
+from common.readings.results import HomeReadings, MeterFile, PriceFile, Quality
 from common.series import Series
 from common.text.formatting import count_of
 from common.text.spreadsheet import escape_formula
@@ -47,16 +48,21 @@ def write_meter_summary(meter_file: MeterFile, calendar: Calendar, out: TextIO) 
     homes = meter_file.homes
     net = all(home.net_metered for home in homes.values())
     sides = ("Import kWh", "Export kWh") if net else ("Demand kWh", "PV kWh")
-    rows = [("Home", "From", "To", *sides, "Missing")]
-    rows += [_summary_row(name, [home], calendar) for name, home in list(homes.items())[:_MAX_HOMES_SHOWN]]
+    groups = [(name, [home]) for name, home in list(homes.items())[:_MAX_HOMES_SHOWN]]
     if len(homes) > _MAX_HOMES_SHOWN:
-        rows.append(
-            _summary_row(
-                f"{len(homes) - _MAX_HOMES_SHOWN:,} more", [*homes.values()][_MAX_HOMES_SHOWN:], calendar
-            )
-        )
+        groups.append((f"{len(homes) - _MAX_HOMES_SHOWN:,} more", [*homes.values()][_MAX_HOMES_SHOWN:]))
     if len(homes) > 1:
-        rows.append(_summary_row(f"All {len(homes):,}", list(homes.values()), calendar))
+        groups.append((f"All {len(homes):,}", list(homes.values())))
+    rows = [["Home", "From", "To", *sides, "Missing"]]
+    rows += [list(_summary_row(name, group, calendar)) for name, group in groups]
+    if any(home.taken_kwh or home.given_kwh for home in homes.values()):
+        rows[0] += ["Taken kWh", "Given kWh"]
+        for row, (_, group) in zip(rows[1:], groups, strict=True):
+            row += [_format_total(h.taken_kwh for h in group), _format_total(h.given_kwh for h in group)]
+    if any(home.quality for home in homes.values()):
+        rows[0].append("Quality")
+        for row, (_, group) in zip(rows[1:], groups, strict=True):
+            row.append(_describe_quality(group))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         cells = (
@@ -106,10 +112,23 @@ def _summary_row(
         name,
         format_minute(min(series.start for series in demand), calendar.zone),
         format_minute(max(series.end for series in demand), calendar.zone),
-        f"{math.fsum(map(Series.total, demand)):,.3f}",
-        f"{math.fsum(map(Series.total, pv)):,.3f}",
+        _format_total(demand),
+        _format_total(pv),
         count_of(missing, "slot") if missing else "none",
     )
+
+
+def _format_total(series: Iterable[Series | None]) -> str:
+    totals = [each.total() for each in series if each]
+    return f"{math.fsum(totals):,.3f}" if totals else "-"
+
+
+def _describe_quality(homes: list[HomeReadings]) -> str:
+    """Return the number of slots of each quality other than measured, or 'measured' if there are none."""
+    counts = Counter(chain.from_iterable(home.quality or () for home in homes))
+    uncertain = (Quality.SUBSTITUTED, Quality.PROVISIONAL)
+    phrases = [f"{count_of(counts[q], 'slot')} {q.name.lower()}" for q in uncertain if counts[q]]
+    return ", ".join(phrases) or ("measured" if counts else "-")
 
 
 def _mean_daily_kwh(series: Series) -> float:

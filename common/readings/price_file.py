@@ -16,6 +16,7 @@ from common.readings.intervals.resampling import SlotGrid, resample
 from common.readings.intervals.timeline import Timeline
 from common.readings.intervals.wall_clock import ValueKind
 from common.readings.options import PriceOptions
+from common.readings.questions import ask
 from common.readings.report import NoReadingsError, Report, quoted_list
 from common.readings.results import PriceFile
 from common.readings.tables.header import Column, Header, find_header
@@ -63,8 +64,16 @@ def _read_prices(source: Source, calendar: Calendar, options: PriceOptions) -> P
     channel = _choose_series(channels, options, report)
     unit = options.unit or channel.unit
     if unit is None:
-        raise report.input_error(
-            f"nothing gives the unit of {channel}. Say what it is with --unit {', '.join(_CENTS_PER_KWH)}."
+        raise ask(
+            report.source,
+            f"nothing gives the unit of {channel}.",
+            "Which unit is it?",
+            "unit",
+            {
+                "cents/kWh": "Cents or pence per kWh",
+                "currency/kWh": "Euros, dollars or another whole currency unit per kWh",
+                "currency/MWh": "Euros, dollars or another whole currency unit per MWh",
+            },
         )
     report.describe(
         f"Prices come from {channel}, in {unit.replace('currency', channel.currency or 'currency')}."

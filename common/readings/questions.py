@@ -29,3 +29,18 @@ class QuestionError(InputError):
     def __reduce__(self) -> tuple[type["QuestionError"], tuple[object, ...]]:
         """Return the constructor's arguments, so that the error can be sent from a worker process."""
         return type(self), (str(self), self.option, self.prompt, dict(self.answers))
+
+
+LABEL_ANSWERS = {"end": "The end of each interval", "start": "The start of each interval"}
+
+
+def ask(
+    source: str, cause: str, question: str, option: str, labels_by_value: Mapping[str, str]
+) -> QuestionError:
+    """Return the error that asks `question` about the file called `source`.
+
+    `cause` is a sentence that begins in lower case, and says why the file does not answer the question.
+    """
+    choices = [f"--{option.replace('_', '-')} {value}" for value in labels_by_value]
+    message = f"{source}: {cause} {question} Give {', '.join(choices[:-1])} or {choices[-1]}."
+    return QuestionError(message, option, f"{cause[0].upper()}{cause[1:]} {question}", labels_by_value)

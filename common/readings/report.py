@@ -37,6 +37,13 @@ class Report:
         """Record the name of a series or part of the file that was not used."""
         self._unused[name] = None
 
+    def note_wrong_total(self, location: str, found: float, stated: float) -> None:
+        """Record that some values do not add up to the total which the file states for them."""
+        self.note(
+            "The rows do not add up to the total that the file states. Check that the file is whole.",
+            f"{location}: {found:,.6g} against {stated:,.6g}",
+        )
+
     def format_time(self, instant: float) -> str:
         return format_minute(instant, self.zone)
 

@@ -20,7 +20,9 @@ AsCsv = Annotated[bool, typer.Option("--csv", help="Print every slot as CSV. Not
 
 @takes_options
 def readings(
-    file: Annotated[Path, typer.Argument(help="A meter export: CSV, XLSX, NEM12 or XML, compressed or not.")],
+    file: Annotated[
+        Path, typer.Argument(help="A meter file: CSV, XLSX, NEM12, MSCONS or XML. It may be zipped.")
+    ],
     timezone: Timezone,
     as_csv: AsCsv = False,
     slot_minutes: Slot = 30,

@@ -6,6 +6,7 @@ from functools import partial
 
 from common.errors import InputError
 from common.readings.channel import Channel
+from common.readings.distributors.recognition import DistributorReader
 from common.readings.formats.joining import join_pieces
 from common.readings.options import TableOptions
 from common.readings.report import NoReadingsError, Report, quoted_list
@@ -37,23 +38,30 @@ def translate_read_errors(name: str) -> Iterator[None]:
 
 
 def read_channels(
-    source: Source, options: TableOptions, report: Report, read_sheet: SheetReader, read_xml: XmlReader
+    source: Source,
+    options: TableOptions,
+    report: Report,
+    read_sheet: SheetReader,
+    read_xml: XmlReader,
+    distributors: DistributorReader | None = None,
 ) -> list[Channel]:
     """Return the channels of every part of the file: each member of a zip, or each sheet of a workbook.
 
-    Parts that hold the same series, such as one file for each month, are joined.
+    Parts that hold the same series, such as one file for each month, are joined. A part in a distributor's
+    format gives no channels, because `distributors` reads it.
     """
-    read_sheet = partial(_read_tables, read_sheet, report)
+    read_sheet = partial(_read_tables, read_sheet, report, distributors)
     parts: list[tuple[str, Callable[[], list[Channel]]]] = []
     for inner in Unpacker(source).sources():
         if inner.is_zip:
             whole_workbook = inner.part == options.part
-            parts += [
-                (inner.part if whole_workbook else s.part, partial(read_sheet, s))
-                for s in workbook_sheets(inner)
-            ]
+            sheets = workbook_sheets(inner)
+            if distributors and (whole_workbook or options.part is None):
+                sheets = distributors.choose_sheets(sheets)
+            parts += [(inner.part if whole_workbook else s.part, partial(read_sheet, s)) for s in sheets]
         else:
-            parts.append((inner.part, partial(_read_text, inner, options, report, read_sheet, read_xml)))
+            read = partial(_read_text, inner, options, report, read_sheet, read_xml, distributors)
+            parts.append((inner.part, read))
     wanted = [(name, read) for name, read in parts if options.part in (None, name, name.rpartition("/")[2])]
     if parts and not wanted:
         raise report.input_error(
@@ -61,9 +69,9 @@ def read_channels(
         )
     pieces: list[Channel] = []
     errors = []
-    for name, read in wanted:
+    for name, read_part in wanted:
         try:
-            pieces += read()
+            pieces += read_part()
         except NoReadingsError as error:
             errors.append(error)
             report.note_unused(name)
@@ -72,9 +80,14 @@ def read_channels(
     return join_pieces(pieces)
 
 
-def _read_tables(read_table: SheetReader, report: Report, sheet: Sheet) -> list[Channel]:
+def _read_tables(
+    read_table: SheetReader, report: Report, distributors: DistributorReader | None, sheet: Sheet
+) -> list[Channel]:
     """Read the sheet as one table or, if that fails, as several tables stacked vertically."""
-    sheet = join_split_dates(split_single_cell_rows(sheet))
+    sheet = split_single_cell_rows(sheet)
+    if distributors and distributors.read_sheet(sheet):
+        return []
+    sheet = join_split_dates(sheet)
     try:
         return read_table(sheet)
     except (AnotherTableError, NoReadingsError) as error:
@@ -93,7 +106,12 @@ def _read_tables(read_table: SheetReader, report: Report, sheet: Sheet) -> list[
 
 
 def _read_text(
-    source: Source, options: TableOptions, report: Report, read_sheet: SheetReader, read_xml: XmlReader
+    source: Source,
+    options: TableOptions,
+    report: Report,
+    read_sheet: SheetReader,
+    read_xml: XmlReader,
+    distributors: DistributorReader | None,
 ) -> list[Channel]:
     """Read a file that is not an archive or a workbook as XML, JSON or delimited text."""
     head = source.head(4096)
@@ -105,6 +123,8 @@ def _read_text(
     start = head.decode(encoding, "replace").lstrip()
     if start.lower().startswith(("<!doctype html", "<html")):
         raise NoReadingsError(f"{source.name} is a web page. Log in to the portal and download it again.")
+    if distributors and distributors.read_document(source, encoding, start):
+        return []
     if start.startswith("<"):
         return read_xml(source, encoding, report)
     is_json = start.startswith("{") or (start.startswith("[") and start[1:].lstrip()[:1] in "{[]")

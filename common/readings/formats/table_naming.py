@@ -9,9 +9,11 @@ from itertools import dropwhile, islice, pairwise, takewhile
 from common.readings.channel import DAY_SECONDS, INWARD_ROLES, OUTWARD_ROLES, Channel, Role
 from common.readings.options import ReadOptions
 from common.readings.report import Report, quoted, quoted_list
+from common.readings.tables.cells import has_digit
 from common.readings.tables.dialects import GRID_METER_ROLES
 from common.readings.tables.header import Column, Header
 from common.readings.text import words
+from common.readings.text.dates import looks_like_date
 from common.readings.text.role_words import role_of, unrecognised_words
 
 # If a row's cells suggest several roles, the earliest in this list is used. For example, a row with both
@@ -146,8 +148,10 @@ class ChannelNamer:
         distinct_count = len(
             {(home, column.name) for column, home in zip(self.values, homes.values(), strict=True)}
         )
-        several = len(set(homes.values())) > 1 and distinct_count == len(homes) and all(homes.values())
-        return homes if several else {}
+        several = len(set(homes.values())) > 1 and distinct_count == len(homes)
+        # A title row may also begin with the words 'metering point', but its other cells are no identifiers.
+        are_identifiers = all(has_digit(home) and not looks_like_date(home) for home in homes.values())
+        return homes if several and are_identifiers else {}
 
     @cached_property
     def _series_vary(self) -> bool:

@@ -17,6 +17,7 @@ from common.readings.homes.roles import ChannelsByRole
 from common.readings.intervals.resampling import SlotGrid, resample
 from common.readings.intervals.timeline import Timeline
 from common.readings.options import ReadOptions
+from common.readings.questions import ask
 from common.readings.report import Report, quoted_list
 from common.readings.results import HomeReadings, Side
 from common.readings.text.role_words import home_name_in
@@ -180,10 +181,15 @@ class HomeBuilder:
                 if end - start <= HOUR_SECONDS and datetime.fromtimestamp(start, zone).hour in _NIGHT_HOURS
             ]
             if sum(value < 0 for value in night) > sum(value > 0 for value in night):
-                raise self.report.input_error(
-                    "the net flow is mostly negative at night, when a home imports. If negative means "
-                    "import, give --sign export-positive; if the home does export at night, "
-                    "--sign import-positive."
+                raise ask(
+                    self.report.source,
+                    "the net flow is mostly negative at night, when a home usually imports.",
+                    "What does a positive number mean?",
+                    "sign",
+                    {
+                        "export-positive": "Energy sent to the grid",
+                        "import-positive": "Energy taken from the grid",
+                    },
                 )
         exports = self.options.sign == "export-positive"
         self.report.describe(f"Positive values are {'export' if exports else 'import'} (--sign).")

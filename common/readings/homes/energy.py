@@ -21,6 +21,7 @@ from common.readings.intervals.steps import usual_step
 from common.readings.intervals.timeline import Timeline
 from common.readings.intervals.wall_clock import Samples, ValueKind
 from common.readings.options import ReadOptions
+from common.readings.questions import ask
 from common.readings.text import words
 
 # How many readings are examined to classify a channel: about six weeks of half-hours.
@@ -97,8 +98,17 @@ class EnergyReader:
             return stated
         unit = _unit_by_size(channel) if channel.origin == "state" else None
         if unit is None:
-            raise self.timeline.report.input_error(
-                f"nothing gives the unit of {channel}. Say what it is with --unit kWh, Wh, kW or W."
+            raise ask(
+                self.timeline.report.source,
+                f"nothing gives the unit of {channel}.",
+                "Which unit is it?",
+                "unit",
+                {
+                    "kWh": "Energy in kilowatt-hours (kWh)",
+                    "Wh": "Energy in watt-hours (Wh)",
+                    "kW": "Average power in kilowatts (kW)",
+                    "W": "Average power in watts (W)",
+                },
             )
         self.timeline.report.note(
             f"The file gives no unit, and the size of the values points to {unit}. If not, give --unit."
@@ -122,9 +132,15 @@ class EnergyReader:
         if pattern is not _Pattern.SMALL_AND_RISING or (
             _count_rises(channel) >= _RISES_FOR_QUESTION and not channel.label
         ):
-            raise self.timeline.report.input_error(
-                f"{channel} may be a running total, or the energy of each interval. "
-                "Say which with --values counter or --values interval."
+            raise ask(
+                self.timeline.report.source,
+                f"{channel} may be a running total, or the energy of each interval.",
+                "Which is it?",
+                "values",
+                {
+                    "counter": "A running total, as on a meter's display",
+                    "interval": "The energy of each interval",
+                },
             )
         if _count_rises(channel) >= _RISES_FOR_WARNING:
             sentence = "Values that hardly ever fall are read as energy per interval"

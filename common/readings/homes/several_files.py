@@ -11,7 +11,7 @@ from pathlib import Path
 from common.errors import InputError
 from common.readings.channel import OUTWARD_ROLES
 from common.readings.report import Report, quoted_list
-from common.readings.results import HomeReadings
+from common.readings.results import HomeReadings, Quality
 from common.readings.text.role_words import role_of
 from common.series import MISSING, Series
 
@@ -95,27 +95,41 @@ def _describe_side(home: HomeReadings) -> str:
     return "demand or import" if home.lacks == "pv" else "PV or export"
 
 
-def merge_home_readings(name: str, pieces: dict[Path, HomeReadings]) -> HomeReadings:
+def merge_home_readings(name: str, pieces: list[tuple[Path, HomeReadings]]) -> HomeReadings:
     """Merge the readings that several files hold for one home. Raise InputError if they conflict."""
-    first, *later = pieces.values()
+    first, *later = (piece for _, piece in pieces)
     if not later:
         return first
-    one_sided = split_by_direction(pieces.values())
+    one_sided = split_by_direction([first, *later])
     net_metered_by_side: dict[object, bool] = {}
-    for path, piece in pieces.items():
+    for path, piece in pieces:
         if net_metered_by_side.setdefault(one_sided and piece.lacks, piece.net_metered) != piece.net_metered:
             raise InputError(
                 f"{path}, home {name!r}: one file has its demand and PV, another its import and export. "
                 "Use one."
             )
     if one_sided:
-        pieces = {path: mark_absent_side_missing(piece) for path, piece in pieces.items()}
-    return HomeReadings(
-        _merge_series(name, [(path, piece.demand_kwh) for path, piece in pieces.items()]),
-        _merge_series(name, [(path, piece.pv_kwh) for path, piece in pieces.items()]),
+        pieces = [(path, mark_absent_side_missing(piece)) for path, piece in pieces]
+    merged = HomeReadings(
+        _merge_series(name, [(path, piece.demand_kwh) for path, piece in pieces]),
+        _merge_series(name, [(path, piece.pv_kwh) for path, piece in pieces]),
         any(net_metered_by_side.values()),
         first.lacks if all(piece.lacks == first.lacks for piece in later) else None,
     )
+    return _with_delivered_fields(merged, later[-1])
+
+
+def _with_delivered_fields(home: HomeReadings, delivered: HomeReadings) -> HomeReadings:
+    """Return `home` with the fields that only a distributor's delivery has, padded to cover its slots."""
+    start, end, slot_seconds = home.demand_kwh.start, home.demand_kwh.end, home.demand_kwh.slot_seconds
+    taken, given, created_at = (
+        series and Series(start, slot_seconds, array("d", series.between(start, end)))
+        for series in (delivered.taken_kwh, delivered.given_kwh, delivered.created_at)
+    )
+    before = [Quality.MEASURED] * ((delivered.demand_kwh.start - start) // slot_seconds)
+    after = [Quality.MEASURED] * ((end - delivered.demand_kwh.end) // slot_seconds)
+    quality = delivered.quality and bytes([*before, *delivered.quality, *after])
+    return replace(home, taken_kwh=taken, given_kwh=given, quality=quality, created_at=created_at)
 
 
 def _merge_series(name: str, layers: Collection[tuple[Path, Series]]) -> Series:

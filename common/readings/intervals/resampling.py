@@ -5,11 +5,8 @@ from functools import cached_property
 from math import ceil, isnan
 
 from common.days import Calendar
-from common.readings.channel import Intervals
+from common.readings.channel import MAX_SLOTS_IN_SERIES, Intervals
 from common.readings.report import Report
-
-# Limits the memory that a wrong date can cost. Chosen by judgement: it is 19 years of five-minute slots.
-MAX_SLOTS_IN_SERIES = 2_000_000
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from common.readings.intervals.labels import TimeRange, infer_label_from_range
 from common.readings.intervals.steps import StepRuns, infer_lengths, step_runs, usual_step_in_runs
 from common.readings.intervals.wall_clock import Samples, ValueKind, WallClock, offset_at
 from common.readings.options import TableOptions
+from common.readings.questions import LABEL_ANSWERS, ask
 from common.readings.report import Report, format_duration
 from common.readings.text import words
 from common.readings.text.dates import fixed_offset_zone, utc_offset
@@ -145,10 +146,11 @@ class Timeline:
         # Assume starts for ambiguous prices, because a price feed is a rolling window that may begin at any
         # hour.
         if label is None and kind is ValueKind.AMOUNT:
-            raise self.report.input_error(
+            cause = (
                 f"the times begin {format_duration(step)} past midnight, or stop at midnight, so they may be "
-                "the ends of their intervals. Say which with --label end or --label start."
+                "the ends of their intervals."
             )
+            raise ask(self.report.source, cause, "What do the times mark?", "label", LABEL_ANSWERS)
         return label or "start"
 
     def _merge_other_zones_repeats(self, channel: Channel, samples: Samples, step: float) -> Samples:

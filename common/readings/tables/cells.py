@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 
 from common.readings.channel import DAY_SECONDS
 from common.readings.options import DateOrder
+from common.readings.questions import QuestionError, ask
 from common.readings.report import quoted
 from common.readings.tables.header import Column, Header
 from common.readings.tables.time_columns import TimeLayout, TimestampColumns
@@ -98,7 +99,7 @@ class TimeReader:
 
     def _detect_date_order(self) -> DateOrder | None:
         column = self._timing.stamp.date
-        if not any(map(_needs_date_order, column.sample)):
+        if not any(map(needs_date_order, column.sample)):
             return None
         dates = _distinct_cells(self._header, self._timing, [column])
         orders = possible_orders(dates, self._timing.has_times_of_day)
@@ -106,10 +107,7 @@ class TimeReader:
             return orders[0]
         if self._header.dialect.date_order:
             return self._header.dialect.date_order
-        raise self._header.input_error(
-            f"dates such as {quoted(column.sample[0])} may have the day or the month first. "
-            "Say which with --date-order dmy or --date-order mdy."
-        )
+        raise ask_date_order(self._header.sheet.name, column.sample[0])
 
     def _parse_time(self, cells: str | tuple[str, ...]) -> float:
         date, *rest = (cell.strip().lstrip("'") for cell in ([cells] if isinstance(cells, str) else cells))
@@ -159,6 +157,16 @@ class TimeReader:
         return max(map(int, filter(str.isdecimal, cells)), default=0)
 
 
+def ask_date_order(source: str, example: str) -> QuestionError:
+    return ask(
+        source,
+        f"dates such as {quoted(example)} may have the day or the month first.",
+        "Which comes first?",
+        "date_order",
+        {"dmy": "The day: 03/04 is 3 April", "mdy": "The month: 03/04 is 4 March"},
+    )
+
+
 def find_decimal_mark(
     header: Header, timing: TimeLayout, values: Sequence[Column], watts: bool
 ) -> DecimalMark:
@@ -166,9 +174,12 @@ def find_decimal_mark(
     try:
         return decimal_mark(cells, header.sheet.separator, watts)
     except AmbiguousNumberError as error:
-        raise header.input_error(
-            f"in numbers such as {quoted(str(error))}, the mark may set off decimals or thousands. "
-            "Name the decimal mark with --decimal point or --decimal comma."
+        raise ask(
+            header.sheet.name,
+            f"in numbers such as {quoted(str(error))}, the mark may separate decimals or thousands.",
+            "Which is the decimal mark?",
+            "decimal",
+            {"point": "A point: 1.5 is one and a half", "comma": "A comma: 1,5 is one and a half"},
         ) from None
 
 
@@ -217,7 +228,7 @@ def _distinct_cells(header: Header, timing: TimeLayout, columns: Sequence[Column
         yield from dict.fromkeys(row[c.index] for row in dated for c in columns if c.index < len(row))
 
 
-def _needs_date_order(cell: str) -> bool:
+def needs_date_order(cell: str) -> bool:
     """Return whether the cell is a date that cannot be parsed without knowing the date order."""
     try:
         parse_time(cell, None)

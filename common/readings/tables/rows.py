@@ -128,6 +128,8 @@ class TableReader:
     def _add_rows(self, rows: Sequence[Cells]) -> None:
         """Append all the rows to their channels, or raise ValueError and append none."""
         groups: dict[tuple[str, ...], list[Cells]] = defaultdict(list)
+        if not all(map(itemgetter(self._timing.stamp.date.index), rows)):
+            raise ValueError  # before a row without a time can be taken for a row without a home
         for cells, run in groupby(rows, itemgetter(slice(0), *(key.index for key in self._layout.keys))):
             # The leading empty slice makes itemgetter return a tuple even for one key column, or none.
             groups[self._key(cells[1:])].extend(run)
@@ -255,10 +257,10 @@ class TableReader:
 
 
 def _key_of(layout: TableLayout, cells: Cells) -> tuple[str, ...]:
-    return tuple(map(layout.key_text, layout.keys, map(_clean_identifier, cells)))
+    return tuple(map(layout.key_text, layout.keys, map(clean_identifier, cells)))
 
 
-def _clean_identifier(cell: str) -> str:
+def clean_identifier(cell: str) -> str:
     """Remove what spreadsheets add to an identifier: ="…" around it, a leading apostrophe, or '.0'."""
     cell = cell.strip()
     cell = cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")

@@ -6,6 +6,7 @@ from datetime import tzinfo
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Label
 from common.readings.options import TableOptions
+from common.readings.questions import LABEL_ANSWERS, ask
 from common.readings.tables.header import Column, Header
 from common.readings.text import words
 from common.readings.text.dates import (
@@ -218,7 +219,8 @@ def _find_time_of_day_columns(
     if times[last] in (0, DAY_SECONDS):
         return times | {last: DAY_SECONDS}, options.label or "end"
     if options.label is None:
-        raise header.input_error("the times in the header may be starts or ends. Say which with --label.")
+        cause = "the times in the header may be starts or ends."
+        raise ask(header.sheet.name, cause, "What do the times mark?", "label", LABEL_ANSWERS)
     return times, options.label
 
 

@@ -44,7 +44,4 @@ class StatedTotals:
                 for channel in channels:
                     channel.never_cumulative = True
             elif (first.unit or "").endswith("h") and any(map(lt, first.values[1:], first.values)):
-                report.note(
-                    "The rows do not add up to the total that the file states. Check that the file is whole.",
-                    f"{quoted(column.name)}: {row_sum:,.6g} against {stated[-1]:,.6g}",
-                )
+                report.note_wrong_total(quoted(column.name), row_sum, stated[-1])

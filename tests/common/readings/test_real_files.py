@@ -62,6 +62,20 @@ def test_prices(shared, name, start, slots, first):
     assert series.values[0] == pytest.approx(first)
 
 
+@pytest.mark.parametrize("folder", ["allocation/files", "awkward/more-files"])
+def test_every_distributors_file_reads_as_expected(shared, folder):
+    for name, expected in json.loads((shared / folder / "expected.json").read_text()).items():
+        homes = read(shared, f"{folder}/{name}", expected["timezone"]).homes
+        assert len(homes) == expected["homes"], name
+        assert {home.demand_kwh.start for home in homes.values()} == {instant(expected["first_start"])}, name
+        totals = [sum(getattr(h, side).total() for h in homes.values()) for side in ("demand_kwh", "pv_kwh")]
+        assert totals == pytest.approx([expected["import_kwh"], expected["export_kwh"]], abs=5e-4), name
+        for meter, figures in expected.get("meters", {}).items():
+            for figure, kwh in figures.items():
+                field = {"import_kwh": "demand_kwh", "export_kwh": "pv_kwh"}.get(figure, figure)
+                assert getattr(homes[meter], field).total() == pytest.approx(kwh, abs=5e-4), (name, meter)
+
+
 def test_every_awkward_meter_file_reads_as_expected(shared):
     folder = shared / "awkward/files"
     for name, expected in json.loads((folder / "expected.json").read_text()).items():

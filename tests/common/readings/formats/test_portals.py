@@ -6,7 +6,7 @@ import pytest
 
 from common.errors import InputError
 from tests.support.home_days import VIENNA, Kwh, holds, quarters, written
-from tests.support.meter_files import lines, noted, values_of
+from tests.support.meter_files import lines, values_of
 
 DAYS = quarters(count=192)
 WITH_NIGHT_EXPORT = [row | {"given": Kwh(row["given"] + 0.004)} for row in DAYS]
@@ -142,7 +142,7 @@ def sdat(*blocks, unit="MIN"):
     return f'<ValidatedMeteredData_16 xmlns="http://www.strom.ch">{body}</ValidatedMeteredData_16>'
 
 
-def test_sdat_gives_both_directions_without_the_shared_part(read):
+def test_sdat_gives_both_directions_and_the_shared_part(read):
     total, shared = "8716867000030", "<VSENationalCode>2404050010123</VSENationalCode>"
     blocks = [
         ("Consumption", total, "taken"),
@@ -151,7 +151,7 @@ def test_sdat_gives_both_directions_without_the_shared_part(read):
     ]
     result = read(sdat(*blocks))
     assert holds(result, DAYS, "taken", "given")
-    assert noted(result, "2404050010123")
+    assert values_of(result.homes["CH01"].taken_kwh) == pytest.approx([row["share"] for row in DAYS])
     with pytest.raises(InputError, match="resolution in minutes"):
         read(sdat(blocks[0], unit="MON"))
     with pytest.raises(InputError, match="no metering point's active energy"):

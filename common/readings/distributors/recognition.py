@@ -1,0 +1,64 @@
+"""Recognises a distributor's format by its marks, and runs the reader for that format."""
+
+import re
+
+from common.readings.distributors.consumption_record import read_consumption_record
+from common.readings.distributors.delivery import Delivery
+from common.readings.distributors.eda_workbook import SHEET_TITLE, is_eda_sheet, read_eda_sheet
+from common.readings.distributors.edc import is_edc_sheet, read_edc_sheet
+from common.readings.distributors.mscons import read_mscons
+from common.readings.distributors.plain_table import is_plain_table, read_plain_table
+from common.readings.distributors.sdat import read_sdat
+from common.readings.options import ReadOptions
+from common.readings.report import Report
+from common.readings.unpacking.sheets import Sheet
+from common.readings.unpacking.sources import Source
+
+_DOCUMENT_READERS = (
+    (re.compile(r"\s*<.*ValidatedMeteredData", re.DOTALL), read_sdat),
+    (re.compile(r"\s*<.*ConsumptionRecord\b", re.DOTALL), read_consumption_record),
+    (re.compile(r"\s*UN[ABH].*MSCONS", re.DOTALL), read_mscons),
+)
+
+
+class DistributorReader:
+    """Collects the deliveries in those parts of a file that have a distributor's format."""
+
+    def __init__(self, options: ReadOptions, report: Report) -> None:
+        self._options, self._report = options, report
+        self.deliveries: list[Delivery] = []
+        self.recognised = False
+
+    def choose_sheets(self, sheets: list[Sheet]) -> list[Sheet]:
+        """Return a workbook's sheets, without the summaries and logs that accompany an EDA report."""
+        reports = [sheet for sheet in sheets if sheet.part == SHEET_TITLE and is_eda_sheet(sheet)]
+        if not reports or self._options.named_columns:
+            return sheets
+        if len(sheets) > 1:
+            self._report.describe(f"Only the sheet {SHEET_TITLE!r} is read. The others summarise it.")
+        return reports
+
+    def read_document(self, source: Source, encoding: str, start: str) -> bool:
+        """Read an XML or EDIFACT file that begins with `start`. Return False if its format is another."""
+        for mark, read in _DOCUMENT_READERS:
+            if mark.match(start):
+                return self._add(read(source, encoding, self._report))
+        return False
+
+    def read_sheet(self, sheet: Sheet) -> bool:
+        """Read a table. Return False if its format is another, or if the user chose the columns to read."""
+        if self._options.named_columns:
+            return False
+        if is_eda_sheet(sheet):
+            return self._add(read_eda_sheet(sheet, self._report))
+        if is_edc_sheet(sheet):
+            return self._add(read_edc_sheet(sheet, self._report))
+        return is_plain_table(sheet) and self._add(read_plain_table(sheet, self._options, self._report))
+
+    def _add(self, deliveries: list[Delivery]) -> bool:
+        self.deliveries += deliveries
+        self.recognised = True
+        for name in ("label", "file_timezone", "unit", "values", "sign"):
+            if getattr(self._options, name):
+                self._report.note(f"The format is fixed, so --{name.replace('_', '-')} is not used.")
+        return True
