@@ -162,7 +162,8 @@ class Operator:
                     self.dispatch.reconnected()
                 elif isinstance(item, FromHome) and isinstance(item.payload, RunningSlot):
                     self._on_running_slot(item.home, item.payload)
-            self._site.publish(self.feeds.tick())
+            is_doubted = self.dispatch.dispatcher.load_estimator.response_check.is_doubted
+            self._site.publish(self.feeds.tick(is_doubted))
         if asking := [item for item in incoming if needs_reply(item)]:
             with self.faults.during("answering the homes"):
                 self.inbox.link.publish(self._responder.replies(asking))

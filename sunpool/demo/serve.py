@@ -73,6 +73,7 @@ def serve(
             | (SHARING_TABLES if model is Model.SHARING else {}),
             solar_count=solar_count(model),
             loads=demo_loads(model),
+            follow=model is Model.SHARING,
             checkpoint=checkpoint,
         )
         simulation = stack.enter_context(simulate(scenario))

@@ -50,6 +50,7 @@ class DemoSetup:
     # Flexible loads, which run as their gateways schedule them.
     loads: Mapping[str, list[Load]] = field(default_factory=dict)
     operator: Mapping[str, Any] = field(default_factory=dict)  # tables of operator.toml
+    follow: bool = False  # whether the battery follows the meter
     checkpoint: Callable[[], None] = lambda: None  # called between steps, and may raise to end the run
 
     def meter_topic(self, name: str) -> str:
@@ -70,7 +71,7 @@ class DemoSetup:
             "other_homes": self.home_count - self.member_count,
             "meter": self._meter_settings("feeder", "grid"),
         }
-        own = {"feeder": feeder, "dispatch": {"setpoint_seconds": _VALIDITY_SECONDS}}
+        own = {"feeder": feeder, "dispatch": {"setpoint_seconds": _VALIDITY_SECONDS, "follow": self.follow}}
         return OperatorSettings.model_validate(
             self._community_settings() | own | dict(self.operator), context=self.folder
         )

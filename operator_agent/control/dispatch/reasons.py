@@ -5,13 +5,14 @@ from operator_agent.settings.equipment import Battery
 _LEVEL_TOLERANCE_SHARE = (
     0.01  # A level within this share of the capacity counts as full, or as at the reserve.
 )
+_IDLE_KW = 0.05  # `status` and the pages show a smaller power as idle.
 
 
 def explain_power(
     battery: Battery, level_kwh: float, power_kw: float, members_kw: float, offsets_members: bool
 ) -> str:
     """Return the explanation. `offsets_members` is true if the slot's flow cancels the members' net load."""
-    if not power_kw:
+    if abs(power_kw) < _IDLE_KW:
         if level_kwh >= (1 - _LEVEL_TOLERANCE_SHARE) * battery.capacity_kwh:
             return "The battery is full."
         if level_kwh <= battery.reserve_kwh + _LEVEL_TOLERANCE_SHARE * battery.capacity_kwh:

@@ -1,6 +1,7 @@
 """Brings the feeder's meter into the ledger, from topics and from a file."""
 
 import logging
+import math
 from pathlib import Path
 
 from common.clock import Clock
@@ -37,6 +38,7 @@ class FeederFeed:
         feeder = settings.feeder
         self.meter = Meter(feeder.meter, settings.calendar, feeder.rating_kw) if feeder.meter else None
         self._unsaved_kwh: dict[int, float] = {}
+        self._doubted_at = -math.inf
         self._file = WatchedFile(feeder.file, faults)
 
     def topics(self) -> list[str]:
@@ -46,15 +48,20 @@ class FeederFeed:
         if self.meter:
             self.meter.on_message(message, self._clock.now())
 
-    def tick(self) -> list[Message]:
-        """Store the meter's finished slots, and return any keep-alive messages that the meter needs."""
+    def tick(self, is_doubted: bool = False) -> list[Message]:
+        """Store the meter's finished slots, and return any keep-alive messages that the meter needs.
+
+        A slot in which dispatch doubted the meter is left out, so that forecasts do not learn from it.
+        """
         if self.meter is None:
             return []
         now = self._clock.now()
+        if is_doubted:
+            self._doubted_at = now
         self._unsaved_kwh |= {
             each.start: each.demand_kwh - each.pv_kwh
             for each in self.meter.take_readings(now)
-            if not each.doubt
+            if not each.doubt and each.start > self._doubted_at
         }
         with self._faults.during("recording the feeder"):
             self._ledger.meters.add_feeder(self._unsaved_kwh, overrule=False)

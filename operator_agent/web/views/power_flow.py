@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from common.days import TradingDay
+from common.text.formatting import format_quantity
 from operator_agent.ledger import Ledger
 from operator_agent.market.rules.exchange import Exchange
 
@@ -15,6 +16,7 @@ SELECT total(max(kwh, 0)), total(max(-kwh, 0)), count(read_wh), count(*) FROM (
         coalesce(json_extract(net_wh, :before) / 1000.0, json_extract(expected_kwh, :now)) AS kwh
     FROM places LEFT JOIN readings USING (day, home) WHERE day = :day LIMIT -1 OFFSET 0
 )"""
+_SHOWN_KW = 0.05  # A smaller flow would be shown as 0.0 kW.
 
 
 class PowerFlow(BaseModel):
@@ -38,6 +40,26 @@ class PowerFlow(BaseModel):
     @property
     def grid_kw(self) -> float:
         return self.drawn_kw - self.spare_kw + self.battery_kw
+
+    @property
+    def battery_sentence(self) -> str:
+        """Say where the battery's power comes from or goes to. Empty if the battery is idle."""
+        if self.battery_kw > 0:
+            parts = {
+                "comes from members' spare solar": self.homes_to_battery_kw,
+                "comes from the grid": self.grid_to_battery_kw,
+            }
+        else:
+            parts = {
+                "goes to members": self.battery_to_homes_kw,
+                "goes to the grid": -self.grid_to_battery_kw,
+            }
+        flowing = {words: kw for words, kw in parts.items() if kw >= _SHOWN_KW}
+        phrases = [
+            f"{format_quantity(kw, 'kW') if len(flowing) > 1 else 'All of it'} {words}"
+            for words, kw in flowing.items()
+        ]
+        return f"{' and '.join(phrases)}." if phrases else ""
 
 
 def read_power_flow(

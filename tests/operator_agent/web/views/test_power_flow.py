@@ -33,6 +33,10 @@ def test_power_goes_to_neighbours_then_the_battery_then_the_grid(tmp_path):
         assert "3.0\xa0kW from homes with spare solar to the battery" in visitor.get("/").text
         street.report(setpoint_kw=5)
         assert flows(visitor) == {"between_homes": 2, "homes_to_battery": 4, "grid_to_battery": 1}
+        sentence = "4.0\xa0kW comes from members&#39; spare solar and 1.0\xa0kW comes from the grid."
+        assert sentence in visitor.get("/").text
+        street.report(setpoint_kw=5, following=True, members_kw=2)
+        assert "All of it comes from the grid." in visitor.get("/").text
 
         street.report(setpoint_kw=-1, following=True, members_kw=1.5, reason="Covering the members' use.")
         assert flows(visitor) == {"between_homes": 2, "battery_to_homes": 1, "grid_to_homes": 0.5}
