@@ -26,8 +26,8 @@ class ModbusBattery:
         self._limit_kw = len(setpoints) * min(each.raw_range[1] * each.scale for each in setpoints) / 1000
         self._state: BatteryState | None = None
         self._heartbeats = 0
-        # Whether a set-point that this driver wrote may still be in force.
-        self._has_written = False
+        # The writes to set-point registers that were accepted, and may still be in force.
+        self._accepted_writes = 0
         self._silent_since: float | None = None
 
     def measure(self, now: float) -> BatteryState:
@@ -85,12 +85,14 @@ class ModbusBattery:
         link.start_call()
         self._require_expected_values()
         limited_kw = min(max(power_kw, -self._limit_kw), self._limit_kw)
+        writes_before = self._accepted_writes
         try:
             self._enable()
             self._write_setpoint(limited_kw)
             self._advance_heartbeat()
         except BatteryError:
-            if link.is_connected and self._has_written:
+            # If the link was down before any write, the watchdog is already running out.
+            if self._accepted_writes > (0 if link.is_connected else writes_before):
                 self._cancel_setpoint(now)
             raise
         if limited_kw != power_kw:
@@ -101,12 +103,12 @@ class ModbusBattery:
             )
 
     def close(self, now: float) -> None:
-        if self._has_written:
+        if self._accepted_writes:
             self._link.start_call()
             with suppress(BatteryError):
                 self._require_expected_values()
                 self._write_setpoint(0.0)
-        self._has_written = False
+        self._accepted_writes = 0
         self._link.close()
 
     def _require_expected_values(self) -> None:
@@ -128,7 +130,7 @@ class ModbusBattery:
         share_w = power_kw * 1000 / len(self._registers.setpoint)
         for register in self._registers.setpoint:
             write_raw(self._link, register, register.sign * share_w / register.scale)
-            self._has_written = True
+            self._accepted_writes += 1
 
     def _advance_heartbeat(self) -> None:
         if register := self._registers.heartbeat:
@@ -138,7 +140,7 @@ class ModbusBattery:
             )
 
     def _cancel_setpoint(self, now: float) -> None:
-        """Write zero after a refusal. If that fails too, send nothing until the watchdog has run out.
+        """Write zero after a failed write. If that fails too, send nothing until the watchdog has run out.
 
         Any request may restart a watchdog, such as a write to the one phase that still accepts it.
         """
@@ -146,7 +148,7 @@ class ModbusBattery:
             self._write_setpoint(0.0)
         except BatteryError:
             if self._registers.watchdog_seconds is not None:
-                self._silent_since, self._has_written = now, False
+                self._silent_since, self._accepted_writes = now, 0
 
     def _is_waiting_for_watchdog(self, now: float) -> bool:
         # Add CALL_SECONDS, because the start time was taken before the failed requests, which may be slow.

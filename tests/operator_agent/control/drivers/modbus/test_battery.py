@@ -92,6 +92,21 @@ def test_a_refused_setpoint_does_not_keep_the_old_one_alive(connect, clock, pres
     assert server.state()[1] == -12
 
 
+def test_a_link_that_always_breaks_at_the_second_phase_does_not_keep_its_old_power_alive(connect, clock):
+    server, battery = connect("victron")
+    drive(battery, clock, 12, 5)
+    write = server._write
+
+    def hang_up_at_l2(unit, address, values):
+        if address == 40:
+            raise ConnectionError
+        return write(unit, address, values)
+
+    server._write = hang_up_at_l2
+    assert "does not answer" in drive(battery, clock, -12, 65)[0]
+    assert server.state()[1] == 0
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_power_beyond_the_register_is_limited_and_never_wraps(connect, clock, sign):
     server, battery = connect("victron-single-phase")
