@@ -18,7 +18,12 @@ from operator_agent.market.rules.choice import AnyPlan
 from operator_agent.market.rules.sharing.market import SharingMarket
 from operator_agent.market.rules.sharing.terms import local_prices
 from operator_agent.settings.equipment import Amount
-from operator_agent.settings.sharing import NO_FEES_BEHIND_ONE_CONNECTION
+from operator_agent.settings.sharing import (
+    NO_FEES_BEHIND_ONE_CONNECTION,
+    RoundingKwh,
+    Rounds,
+    check_allocation_rule,
+)
 from sunpool.case.base import BaseCase, CaseHome
 
 
@@ -47,6 +52,9 @@ class SharingHome(CaseHome):
 class CaseSharing(FrozenModel):
     connection: Connection = "separate"
     key: Key = "proportional"
+    rounds: Rounds | None = None
+    round_down_kwh: RoundingKwh | None = None
+    site_home: str | None = None
     operator_share: float = Field(DEFAULT_OPERATOR_SHARE, ge=0, le=1)
     import_price: list[Price] = Field(min_length=1, max_length=MAX_SLOTS)
     export_price: list[Price]
@@ -61,6 +69,11 @@ class CaseSharing(FrozenModel):
     def _check_fees(self) -> Self:
         if self.connection == "single" and any([*(self.fee or []), *(self.charging_fee or [])]):
             raise ValueError(NO_FEES_BEHIND_ONE_CONNECTION)
+        return self
+
+    @model_validator(mode="after")
+    def _check_allocation(self) -> Self:
+        check_allocation_rule(self.connection, self.key, self.rounds, self.round_down_kwh, self.site_home)
         return self
 
 
@@ -79,6 +92,15 @@ class SharingCase(BaseCase):
     def _check_series(self) -> Self:
         self._require_one_length("sharing.import_price", len(self.sharing.import_price))
         self._require_sane_scale(lambda slot, _: abs(self.sharing.import_price[slot]))
+        return self
+
+    @model_validator(mode="after")
+    def _check_site_home(self) -> Self:
+        if (site := self.sharing.site_home) is not None and site not in self.homes:
+            raise ValueError(
+                f"sharing.site_home is {site!r:.60}, which is not one of the homes. Add that home, with "
+                "zeros for demand and PV if the battery is alone behind its meter."
+            )
         return self
 
     @property
@@ -104,6 +126,9 @@ class SharingCase(BaseCase):
         return SharingMarket(
             connection=given.connection,
             key=given.key,
+            rounds=given.rounds,
+            round_down_kwh=given.round_down_kwh,
+            site_home=given.site_home,
             operator_share=given.operator_share,
             community=plan(),
             site=plan(given.site_import_price, given.site_export_price),

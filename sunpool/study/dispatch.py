@@ -12,6 +12,7 @@ from operator_agent.control.dispatch.load_scenarios import MEMBERS, PAST_DAYS, L
 from operator_agent.control.drivers.simulated import SimulatedBattery
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.plan import BasePlan, BatterySchedule
+from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Market
 
 
@@ -53,7 +54,10 @@ def dispatch(run: DispatchRun) -> list[DispatchedDay]:
         month, past = (day.date.year, day.date.month), run.history[: history_index[day]][-PAST_DAYS:]
         follower = Follower(day, planned.feeder, market, planned.plan, past, peaks_kwh.get(month, 0))
         dispatched.append(today := _simulate_day(planned, level_kwh, follower))
-        imports = market.site_import_kwh(planned.metered.metered_kwh[MEMBERS], today.flow_kwh)
+        homes = HomeLoads.of(planned.metered.homes_kwh, day.slot_count)
+        imports = market.at_home_loads(homes).site_import_kwh(
+            planned.metered.metered_kwh[MEMBERS], today.flow_kwh
+        )
         level_kwh, peaks_kwh[month] = (
             float(today.charge_kwh[-1]),
             max(peaks_kwh.get(month, 0), float(imports.max())),
@@ -81,9 +85,10 @@ def _simulate_day(planned: PlannedDay, level_kwh: float, follower: Follower | No
     )
     states, loads_kw = [battery.read(day.start)], (planned.metered.metered_kwh.T / feeder.slot_hours).tolist()
     for slot, start in enumerate(day.slot_starts):
-        battery.command(
-            controller.step(slot, 0, states[-1].level_kwh, LiveLoad(*loads_kw[slot])).power_kw, start
-        )
+        homes_kw = {home: kwh[slot] / feeder.slot_hours for home, kwh in planned.metered.homes_kwh.items()}
+        members_kw, baseline_kw = loads_kw[slot]
+        live_load = LiveLoad(members_kw, baseline_kw, homes_kw=homes_kw)
+        battery.command(controller.step(slot, 0, states[-1].level_kwh, live_load).power_kw, start)
         states.append(battery.read(start + day.slot_seconds))
     flows, levels = np.diff([each.net_kwh or 0 for each in states]), [each.level_kwh for each in states[1:]]
     return DispatchedDay(flows, np.array(levels), follower is not None)

@@ -13,6 +13,7 @@ from operator_agent.control.dispatch.load_scenarios import PAST_DAYS, LoadDay
 from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.optimiser.plan import BasePlan
 from operator_agent.market.rules.choice import build_market
+from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.settings.equipment import Battery
 from sunpool.study.dispatch import DispatchRun, PlannedDay, dispatch
 from sunpool.study.forecasts import Forecasts, with_noise
@@ -100,12 +101,18 @@ class Replay:
     ) -> DispatchRun:
         def metered(day: TradingDay, plan: BasePlan | None = None) -> LoadDay:
             loads = self.period.metered(scenario.members, day)
-            return LoadDay(day, np.array([-loads.surpluses_kwh.sum(axis=0), loads.baseline_kwh]), plan)
+            totals = np.array([-loads.surpluses_kwh.sum(axis=0), loads.baseline_kwh])
+            homes = dict(zip(study_days[0].members, -loads.surpluses_kwh, strict=True))
+            return LoadDay(day, totals, plan, homes if markets[0].home_loads else {})
 
+        markets = [
+            each.market.at_home_loads(HomeLoads(each.members, -each.expected_surpluses_kwh))
+            for each in study_days
+        ]
         plans = [each.plan.model_copy(update={"homes": {}}) for each in negotiated]
         days = [
-            PlannedDay(metered(study_day.day, plan), study_day.feeder, study_day.market, plan)
-            for study_day, plan in zip(study_days, plans, strict=True)
+            PlannedDay(metered(study_day.day, plan), study_day.feeder, market, plan)
+            for study_day, market, plan in zip(study_days, markets, plans, strict=True)
         ]
         if scenario.dispatch is Dispatch.PLAN:
             return DispatchRun(days, None)

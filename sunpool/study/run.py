@@ -55,6 +55,12 @@ def _set_up(readings: Readings, options: StudyOptions) -> tuple[Readings, StudyR
     if period.feeder_kwh is not None:
         _check_feeder(period, members)
     model = options.model or rules.market.eventual_model
+    site_home = rules.sharing.site_home
+    if model is Model.SHARING and site_home and site_home not in names[:members]:
+        raise InputError(
+            f"sharing.site_home is {site_home!r}, which is not among the study's members. Add its readings, "
+            "with zeros if the battery is alone behind its meter, or remove the setting."
+        )
     follows = model is Model.SHARING if rules.follow is None else rules.follow
     base = Scenario(
         model,

@@ -14,6 +14,7 @@ from operator_agent.control.dispatch.load_scenarios import BASELINE, MEMBERS
 from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.plan import BasePlan
+from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Market
 
 LimitKind = Literal["margin", "limit", "peak"]
@@ -107,19 +108,22 @@ class DispatchCostModel:
             for kind, share, price_factor in _LIMIT_TIERS
         ]
 
-    def dispatch_cost(self, loads_kwh: Vector, peak_kwh: Vector | float) -> DispatchCost:
+    def dispatch_cost(
+        self, loads_kwh: Vector, peak_kwh: Vector | float, homes: HomeLoads | None = None
+    ) -> DispatchCost:
         """Return the cost at these loads. Importing over `peak_kwh` in a slot raises the demand charge."""
         members, baseline, max_kwh = loads_kwh[MEMBERS], loads_kwh[BASELINE], self.max_flow_kwh
+        market = self._market.at_home_loads(homes)
         soft_limits = [
             SoftLimit(kwh - baseline, sign, slope, slope * _LIMIT_STEEPNESS / max_kwh, reason, kind)
             for sign, kwh, slope, reason, kind in self._limits
         ]
         if slope := self._peak_slope:
-            flow = self._market.flow_at_peak_kwh(members, peak_kwh)
+            flow = market.flow_at_peak_kwh(members, peak_kwh)
             reason = "Holding down the site's peak, on which the month's demand charge rests."
             soft_limits.append(SoftLimit(flow, 1, slope, slope * _PEAK_STEEPNESS / max_kwh, reason, "peak"))
         cost, wear = (
-            self._market.flow_cost(self._plan, members, baseline),
+            market.flow_cost(self._plan, members, baseline),
             self._feeder.battery.wear_cost_per_kwh,
         )
         return DispatchCost(

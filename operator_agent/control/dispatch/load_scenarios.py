@@ -10,9 +10,10 @@ battery. The constants were chosen on Ausgrid homes 41 to 53, with other prices 
 extreme days were later extended to cover a heat wave. See docs/performance.md.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache, cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -51,6 +52,14 @@ class LoadDay:
     day: TradingDay
     metered_kwh: Vector
     plan: BasePlan | None = None
+    homes_kwh: Mapping[str, Vector] = field(default_factory=dict)  # each home's metered load
+
+    def homes_on(self, day: TradingDay, homes: Sequence[str]) -> Vector:
+        """Return these homes' metered loads at the wall-clock times of another day's slots, or else NaN."""
+        loads = np.full((len(homes), 86_400 // self.day.slot_seconds), np.nan)
+        unread = np.full(self.day.slot_count, np.nan)
+        loads[:, _wall_clock_slots(self.day)] = [self.homes_kwh.get(home, unread) for home in homes]
+        return loads[:, _wall_clock_slots(day)]
 
     @cached_property
     def by_clock(self) -> Vector:
@@ -69,7 +78,9 @@ class LoadScenarios:
     """
 
     def __init__(self, day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]) -> None:
-        loads, weights = _historical_scenarios(day, plan, past)
+        self.day = day
+        # The first scenarios are made from `past_days`, in the same order.
+        loads, weights, self.past_days = _historical_scenarios(day, plan, past)
         self.mean_kwh: Vector = weights @ loads
         deviations = loads - self.mean_kwh[:, np.newaxis]
         prior_spread = _PRIOR_SPREAD_SHARE * np.abs(self.mean_kwh).mean(axis=1) / len(weights) + 1e-6
@@ -122,8 +133,13 @@ class LoadScenarios:
         return self.weights / distances
 
 
-def _historical_scenarios(day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]) -> tuple[Vector, Vector]:
-    """Return the past days' loads and weights, shifted towards today's plan as far as plans were accurate."""
+def _historical_scenarios(
+    day: TradingDay, plan: BasePlan, past: Sequence[LoadDay]
+) -> tuple[Vector, Vector, list[LoadDay]]:
+    """Return the usable past days' loads and weights, and those days.
+
+    The loads are shifted towards today's plan, as far as past plans were accurate.
+    """
     past = [each for each in past if 0 < (day.date - each.day.date).days <= PAST_DAYS]
     planned = _planned_kwh(plan) - plan.moved_kwh
     shape = len(past), 2, 2, 86_400 // day.slot_seconds
@@ -134,7 +150,7 @@ def _historical_scenarios(day: TradingDay, plan: BasePlan, past: Sequence[LoadDa
     metered = np.where(np.isnan(metered), metered[::-1] + others, metered)
     is_usable = np.isfinite(metered[MEMBERS]).mean(axis=1) >= _MIN_METERED_SHARE
     if not is_usable.any():
-        return _planned_kwh(plan)[:, np.newaxis], np.ones(1)
+        return _planned_kwh(plan)[:, np.newaxis], np.ones(1), []
     weights = np.array([_weight(day, each.day) for each in past])[is_usable]
     weights /= weights.sum()
     gaps = np.isnan(metered)
@@ -151,7 +167,7 @@ def _historical_scenarios(day: TradingDay, plan: BasePlan, past: Sequence[LoadDa
         weights @ (predicted * each).sum(axis=(0, 2)) for each in (metered - mean, predicted)
     )
     trust = min(max((covariance + prior) / (variance + prior), 0), 1)
-    return metered + trust * (today - predicted) + plan.moved_kwh, weights
+    return metered + trust * (today - predicted) + plan.moved_kwh, weights, list(compress(past, is_usable))
 
 
 def _weight(today: TradingDay, earlier: TradingDay) -> float:

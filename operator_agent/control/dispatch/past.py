@@ -12,6 +12,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.plan import BasePlan
 from operator_agent.market.rules.market import Market
+from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.settings import OperatorSettings
 
 
@@ -26,11 +27,27 @@ def load_follower(
         settings.calendar.day, dates_between(min(today.date - ONE_DAY * PAST_DAYS, month_start), today.date)
     ):
         traded, loads = ledger.days.get(day.date), metered_kwh(settings, ledger, day, homes, now)
-        past.append(LoadDay(day, loads, traded.plan if traded else None))
+        by_home = _metered_by_home_kwh(ledger, day) if market.home_loads else {}
+        past.append(LoadDay(day, loads, traded.plan if traded else None, by_home))
         if day.date >= month_start:
             flows = np.array(ledger.meters.battery_flows(day, settings.is_shadow))
-            peak_kwh = float(np.nanmax([peak_kwh, *market.site_import_kwh(loads[MEMBERS], flows)]))
+            members, as_metered = loads[MEMBERS], market
+            if expected := market.home_loads:
+                net_kwh = np.nan_to_num(past[-1].homes_on(day, expected.homes))
+                members, as_metered = (
+                    net_kwh.sum(axis=0),
+                    market.at_home_loads(HomeLoads(expected.homes, net_kwh)),
+                )
+            imports = as_metered.site_import_kwh(members, flows)
+            peak_kwh = float(np.nanmax([peak_kwh, *imports]))
     return Follower(today, feeder, market, plan, past, peak_kwh)
+
+
+def _metered_by_home_kwh(ledger: Ledger, day: TradingDay) -> dict[str, Vector]:
+    """Return each home's net load per slot, with NaN where it has no reading."""
+    return {
+        home: np.array(wh, dtype=float) / 1000 for home, wh in ledger.meters.best_readings(day.date).items()
+    }
 
 
 def metered_kwh(

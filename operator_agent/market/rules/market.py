@@ -16,6 +16,7 @@ from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.plan import BasePlan
 from operator_agent.market.roster import Roster
+from operator_agent.market.rules.home_loads import HomeLoads
 
 # A negotiation's deadline is this many times `round_seconds` after it opens. Chosen by judgement: a day
 # needs two rounds under the paper's models, and the rest allows for homes that drop out.
@@ -149,6 +150,18 @@ class Market(FrozenModel):
     def members_share_locally(self) -> bool:
         """Return False if each member, and the battery, trades only with the grid."""
         return True
+
+    @property
+    def home_loads(self) -> HomeLoads | None:
+        """Return the loads given to `at_home_loads`, or None if this market needs only the members' total."""
+        return None
+
+    def at_home_loads(self, loads: HomeLoads | None) -> Self:
+        """Return this market, knowing how the members' load is divided among the homes.
+
+        `flow_cost` and `site_import_kwh` scale these loads to the total that they are given.
+        """
+        return self
 
     def site_import_kwh(self, members_kwh: Vector, flow_kwh: Vector) -> Vector:
         """Return the import through the grid connection that the battery is behind. Export is negative."""

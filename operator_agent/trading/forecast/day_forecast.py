@@ -13,6 +13,7 @@ from operator_agent.market.negotiation.events import NegotiationInput
 from operator_agent.market.optimiser.day import FeederDay, feeder_day
 from operator_agent.market.roster import Absence, Invitee
 from operator_agent.market.rules.choice import AnyMarket, build_market
+from operator_agent.market.rules.sharing.market import SharingMarket
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, members_on
 from operator_agent.trading.forecast.members import forecast_member_loads
@@ -91,6 +92,12 @@ def forecast_day(
     expected_day = feeder_day(
         settings, (feeder - members_load).tolist(), _starting_level_kwh(settings, ledger, day, now)
     )
+    site_home = market.site_home if isinstance(market, SharingMarket) else None
+    if site_home and site_home not in members:
+        notes.append(
+            f"sharing.site_home is {site_home!r}, which is not a member on this day, so the battery only "
+            "trades with what the homes leave. Enrol that member, or correct the setting."
+        )
     outdated = ledger.daemon.outdated_gateways() if model is Model.SHARING else ()
     absences = dict.fromkeys(outdated, Absence.OUTDATED)
     absences |= {home: Absence.NO_GATEWAY for home, member in members.items() if not member.gateway}

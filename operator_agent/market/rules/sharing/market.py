@@ -12,11 +12,14 @@ from common.days import TradingDay
 from common.errors import InputError
 from common.series import Series
 from common.tariffs import DayPrices, RetailPlan
-from operator_agent.market.optimiser.day import FeederDay
+from operator_agent.market.optimiser.cost import FlowCost
+from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.roster import Roster
+from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Flows
 from operator_agent.market.rules.sharing.planning import DraftPlan, build_plan
 from operator_agent.market.rules.sharing.settlement import SharingSettlement
+from operator_agent.market.rules.sharing.site_cost import cost_by_allocation
 from operator_agent.market.rules.sharing.strategy import SharingStrategy
 from operator_agent.market.rules.sharing.terms import SharingPlan, SharingTerms, local_prices
 from operator_agent.settings.members import Member, require_known_plans
@@ -38,6 +41,11 @@ class SharingMarket(SharingTerms):
 
     def strategy(self, day: FeederDay, roster: Roster) -> SharingStrategy:
         return SharingStrategy(self, day, roster)
+
+    def flow_cost(self, plan: SharingPlan, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
+        if loads := self.home_loads:
+            return cost_by_allocation(self, HomeLoads(loads.homes, loads.scaled_to(members_kwh)))
+        return self.community_flow_cost(np.array(plan.import_price), np.array(plan.export_price), members_kwh)
 
     def idle_plan(self, day: FeederDay, flows: Flows) -> SharingPlan:
         idle = DraftPlan(self, day, flows, flows.battery_kwh + day.battery.initial_kwh)

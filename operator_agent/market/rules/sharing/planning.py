@@ -13,13 +13,18 @@ from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.optimiser import optimise_alone
 from operator_agent.market.optimiser.plan import par_reduction_percent
 from operator_agent.market.optimiser.storage import Solver
+from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Flows
 from operator_agent.market.rules.sharing.settlement import SharingSettlement
+from operator_agent.market.rules.sharing.site_cost import cost_by_allocation
 from operator_agent.market.rules.sharing.terms import SharingHomePlan, SharingPlan, SharingTerms
 
 # When rounds are compared, a kWh beyond a soft limit costs this many times the day's price spread.
 # Chosen by judgement, so that keeping a limit outweighs any saving from prices.
 _EXCESS_FACTOR = 20
+# A plan can afford a closer fit to the cost than the controller, which needs it for every scenario. The
+# error falls with the square of this number, which was chosen by judgement.
+_COST_SUBDIVISIONS = 4
 
 
 def breach_penalty(terms: SharingTerms) -> float:
@@ -80,10 +85,12 @@ def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kw
     """Return the draft with the cheapest battery schedule for these net loads, which have a row per home."""
     members = net_kwh.sum(axis=0)
     baseline = members + day.other_load_kwh
-    cost = terms.community_flow_cost(*terms.mean_prices(homes, net_kwh), members)
-    best = optimise_alone(
-        day, terms.add_demand_charge(cost, terms.load_at_site_kwh(homes, net_kwh), day.slot_hours), baseline
-    )
+    market = terms.at_home_loads(HomeLoads(homes, net_kwh))
+    if market.home_loads:
+        cost = cost_by_allocation(terms, market.home_loads, _COST_SUBDIVISIONS)
+    else:
+        cost = terms.community_flow_cost(*terms.mean_prices(homes, net_kwh), members)
+    best = optimise_alone(day, market.add_demand_charge(cost, members, day.slot_hours), baseline)
     flows = Flows(homes, net_kwh, baseline, best.flow_kwh)
     physics.check(day, best.flow_kwh, best.level_kwh)
     return DraftPlan(terms, day, flows, best.level_kwh, best.solver)

@@ -11,6 +11,7 @@ from common.billing.sharing import SharingBill, SlotPrices, sharing_bill
 from common.frozen_model import FrozenModel
 from common.protocol.sharing import SharingStatement
 from operator_agent.market.optimiser.day import Vector
+from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Flows, MessageHeader, SiteMonth
 from operator_agent.market.rules.sharing.allocation import Allocation
 from operator_agent.market.rules.sharing.terms import SharingTerms
@@ -92,9 +93,8 @@ class SharingSettlement:
         return np.array([each.baseline for each in self.bills])
 
     def _site_kwh(self, battery_kwh: Vector) -> Vector:
-        return self.terms.site_import_kwh(
-            self.terms.load_at_site_kwh(self.flows.homes, self.flows.net_kwh), battery_kwh
-        )
+        market = self.terms.at_home_loads(HomeLoads(self.flows.homes, self.flows.net_kwh))
+        return market.site_import_kwh(self.flows.net_kwh.sum(axis=0), battery_kwh)
 
     @cached_property
     def month(self) -> SiteMonth:

@@ -1,10 +1,10 @@
 """A day's retail plans, fees and local prices under `sharing`, and the fields that a plan has under them."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from common.market_model import DEFAULT_OPERATOR_SHARE, Connection, Key, Model
 from common.protocol.quantities import PRICE_DECIMALS, Price
@@ -12,6 +12,7 @@ from common.tariffs import DayPrices
 from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.optimiser.plan import BasePlan, HomePlan
+from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Market
 from operator_agent.market.rules.sharing.allocation import Allocation, AllocationRule, allocate
 from operator_agent.settings.sharing import Allocator, Netting
@@ -80,6 +81,7 @@ class SharingTerms(Market):
     plans: dict[str, DayPrices] = Field(default_factory=dict)
     plan_names: dict[str, str] = Field(default_factory=dict)
     shares: dict[str, float] = Field(default_factory=dict)
+    _home_loads: HomeLoads | None = PrivateAttr(None)  # never stored
 
     def plan_of(self, home: str) -> DayPrices:
         """Return the prices of the home's retail plan."""
@@ -136,11 +138,17 @@ class SharingTerms(Market):
         unnetted_kwh = 0 if two_way_kwh is None or self.nets_each_slot else two_way_kwh
         return allocate(net_kwh, battery_kwh, self.rule_for(homes), unnetted_kwh)
 
-    def load_at_site_kwh(self, homes: Sequence[str], net_kwh: Vector) -> Vector:
-        """Return the load that `site_import_kwh` needs: the `site_home`'s, or else all the members'."""
-        rows = [row for row, home in enumerate(homes) if self.site_home in (None, home)]
-        load: Vector = net_kwh[rows].sum(axis=0)
-        return load
+    @property
+    def home_loads(self) -> HomeLoads | None:
+        return self._home_loads
+
+    def at_home_loads(self, loads: HomeLoads | None) -> Self:
+        needs_each_home = self.connection == "separate" and (self.site_home or self.rounds)
+        if not (needs_each_home and loads and loads.homes):
+            return self
+        market = self.model_copy()
+        market._home_loads = loads
+        return market
 
     def mean_prices(self, homes: Sequence[str], net_kwh: Vector) -> tuple[Vector, Vector]:
         """Return the members' mean import and export prices in each slot.
@@ -167,8 +175,11 @@ class SharingTerms(Market):
         return np.array(self.community.import_price)
 
     def site_import_kwh(self, members_kwh: Vector, flow_kwh: Vector) -> Vector:
-        if self.connection == "single" or self.site_home:
+        if self.connection == "single":
             return members_kwh + flow_kwh
+        if (loads := self._home_loads) and self.site_home in loads.homes:
+            meter_kwh: Vector = loads.scaled_to(members_kwh)[loads.homes.index(self.site_home)] + flow_kwh
+            return meter_kwh
         local = members_kwh * (self.key != "none")
         return flow_kwh - np.clip(flow_kwh, -np.maximum(local, 0), np.maximum(-local, 0))
 
@@ -192,6 +203,3 @@ class SharingTerms(Market):
         for index, corner in enumerate(corners):
             corners_kwh[..., index], bends[..., index] = corner, slopes[index + 1] - slopes[index]
         return FlowCost(zeros, zeros + site_sell, corners_kwh, bends)
-
-    def flow_cost(self, plan: SharingPlan, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
-        return self.community_flow_cost(np.array(plan.import_price), np.array(plan.export_price), members_kwh)
