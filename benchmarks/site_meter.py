@@ -35,8 +35,8 @@ def with_one_roof(readings: Readings) -> Readings:
     first = next(iter(homes.values())).pv_kwh
     nothing = replace(first, values=np.zeros(len(first.values)))
     roof = replace(first, values=np.sum([home.pv_kwh.values for home in homes.values()], axis=0))
-    consumers = {name: HomeReadings(home.demand_kwh, nothing) for name, home in homes.items()}
-    return replace(readings, homes=consumers | {SITE: HomeReadings(nothing, roof)})
+    consumers = {name: HomeReadings(home.demand_kwh, nothing, False) for name, home in homes.items()}
+    return replace(readings, homes=consumers | {SITE: HomeReadings(nothing, roof, False)})
 
 
 def slot_costs(period: StudyPeriod, rules: StudyRules, max_kwh: float) -> Iterator[SlotCost]:

@@ -1,7 +1,7 @@
 """The fields and checks that are common to the cases of all markets."""
 
 from collections.abc import Callable, Mapping
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 from pydantic import Field
 
@@ -58,6 +58,10 @@ class BaseCase(FeederDay):
                     f"in slot {slot + 1} the load passes {MAX_KWH // 4:,} kWh or the price "
                     f"{MAX_PRICE // 4:,} cents. Check that energy is in kWh and prices are in cents per kWh."
                 )
+
+    def with_homes_renamed(self, new_names: Mapping[str, str]) -> Self:
+        """Return the same case with another name for each home."""
+        return self.model_copy(update={"homes": {new_names[name]: home for name, home in self.homes.items()}})
 
     @property
     def feeder(self) -> FeederDay:

@@ -103,6 +103,11 @@ class SharingCase(BaseCase):
             )
         return self
 
+    def with_homes_renamed(self, new_names: Mapping[str, str]) -> Self:
+        site = self.sharing.site_home
+        sharing = self.sharing.model_copy(update={"site_home": None if site is None else new_names[site]})
+        return super().with_homes_renamed(new_names).model_copy(update={"sharing": sharing})
+
     @property
     def needs(self) -> dict[str, list[Need]]:
         return {

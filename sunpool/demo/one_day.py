@@ -40,7 +40,7 @@ def trade_over_mqtt(
     # case may not be valid in a topic.
     topics = Topics(f"demo-{secrets.token_hex(4)}")
     names = {f"home-{number}": name for number, name in enumerate(case.homes, start=1)}
-    aliased = case.model_copy(update={"homes": {alias: case.homes[name] for alias, name in names.items()}})
+    aliased = case.with_homes_renamed({name: alias for alias, name in names.items()})
     market, surpluses = aliased.market(model), aliased.surpluses_kwh
     invitees = dict.fromkeys(names, Invitee())
     negotiation_input = NegotiationInput(1, date(1970, 1, 1), 0, case.feeder, market, invitees)

@@ -31,6 +31,7 @@ class Loads:
 
     surpluses_kwh: Vector
     other_kwh: Vector
+    two_way_kwh: Vector | None = None  # the lesser of import and export, where a member's meter records both
 
     @property
     def baseline_kwh(self) -> Vector:
@@ -65,9 +66,11 @@ class StudyPeriod:
         """
         demand = self.demand_kwh[:, columns]
         surpluses = self.pv_kwh[:members, columns] - demand[:members]
+        records_both = np.array([home.net_metered for home in self.homes.values()])[:members, np.newaxis]
+        two_way = np.minimum(demand[:members], self.pv_kwh[:members, columns]).clip(0) * records_both
         if self.feeder_kwh is None:
-            return Loads(surpluses, demand[members:].sum(axis=0))
-        return Loads(surpluses, self.feeder_kwh[columns] + surpluses.sum(axis=0))
+            return Loads(surpluses, demand[members:].sum(axis=0), two_way)
+        return Loads(surpluses, self.feeder_kwh[columns] + surpluses.sum(axis=0), two_way)
 
     def metered(self, members: int, day: TradingDay) -> Loads:
         return self.loads(members, self.columns(day))

@@ -74,6 +74,8 @@ def read_rules(path: Path, calendar: Calendar) -> StudyRules:
     spot = read_spot_file(settings, calendar)
     if settings.price_source and spot is None:
         raise InputError(f"{path}: a study needs past prices, which only a file can give. Set prices.file.")
+    if settings.market.eventual_model is Model.SHARING and settings.sharing.plan is None:
+        raise InputError(f"{path}: a study measures savings against a retail plan. Set sharing.plan.")
     members = settings.members_file
     return StudyRules(
         battery=settings.battery.model_starting_at(settings.battery.target_end_level_kwh),

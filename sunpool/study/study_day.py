@@ -76,7 +76,14 @@ def settle(
         is_same_month = settled and settled[-1].day.date.replace(day=1) == study_day.day.date.replace(day=1)
         month = settled[-1].settlement.month if is_same_month else SiteMonth()
         metered, battery, flow = study_day.metered, study_day.feeder.battery, dispatched.flow_kwh
-        flows = Flows(study_day.members, -metered.surpluses_kwh, metered.baseline_kwh, flow, month=month)
+        flows = Flows(
+            study_day.members,
+            -metered.surpluses_kwh,
+            metered.baseline_kwh,
+            flow,
+            month=month,
+            two_way_kwh=metered.two_way_kwh,
+        )
         drawn_kwh = float(np.maximum(-flow, 0).sum())
         plan_broke_limits = negotiated.plan.relaxed and not dispatched.followed
         settled.append(

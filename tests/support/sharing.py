@@ -107,3 +107,14 @@ def by_the_rule(case, net_kwh, flow_kwh):
         revenue -= site * (site_buy if site > 0 else site_sell)
         revenue -= of(terms.fee) * (between + supplied) + of(terms.charging_fee) * stored
     return costs, baselines, revenue
+
+
+def taken_in_rounds(net, shares, rounds, round_down=lambda amount: amount):
+    """Return what each member takes in one slot, when what is left is offered by shares in each round."""
+    taken, offered = [0] * len(net), sum(-min(each, 0) for each in net)
+    for _ in range(rounds):
+        left = offered - sum(taken)
+        for row, share in enumerate(shares):
+            if share and left > 0:
+                taken[row] += round_down(min(max(net[row], 0) - taken[row], left * share / sum(shares)))
+    return taken

@@ -1,6 +1,7 @@
 """The control step's input (the live load) and its output (the decision)."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class LiveLoad:
     battery_kwh: float = 0
     # The latest baseline less the smoothed `baseline_kw`. Feeder limits act on the latest value.
     baseline_jump_kw: float = 0
+    homes_kw: Mapping[str, float] = field(default_factory=dict)  # of the homes that report
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from operator_agent.control.drivers.driver import AtLimitError, BatteryState, Dr
 from operator_agent.ledger import Ledger
 from operator_agent.market.optimiser.day import feeder_day
 from operator_agent.market.optimiser.plan import BatterySchedule
+from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
@@ -176,4 +177,6 @@ class Dispatcher:
         if traded is None or schedule is None:
             return None
         feeder = feeder_day(self._settings, traded.plan.baseline_load_kwh, traded.initial_kwh)
-        return Controller(feeder, traded.market, traded.plan, schedule)
+        expected = {home: each.expected_kwh for home, each in self._ledger.days.participations(day).items()}
+        market = traded.market.at_home_loads(HomeLoads.of(expected, feeder.slot_count))
+        return Controller(feeder, market, traded.plan, schedule)

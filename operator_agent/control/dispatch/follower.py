@@ -21,6 +21,7 @@ from operator_agent.control.dispatch.choice import cheapest_flow, level_bends, s
 from operator_agent.control.dispatch.cost_to_go import cost_to_go
 from operator_agent.control.dispatch.decision import Decision, LiveLoad
 from operator_agent.control.dispatch.dispatch_cost import DispatchCost, DispatchCostModel
+from operator_agent.control.dispatch.home_scenarios import HomeScenarios
 from operator_agent.control.dispatch.load_scenarios import BASELINE, MEMBERS, LoadDay, LoadScenarios
 from operator_agent.control.dispatch.peak import target_peak_kwh
 from operator_agent.control.dispatch.reasons import explain_power
@@ -71,6 +72,7 @@ class Follower:
         self._feeder, self._market, month_days = feeder, market, days_in_month(day.date)
         self._scenarios = scenarios = LoadScenarios(day, plan, past)
         self._cost_model = DispatchCostModel(feeder, market, plan, month_days)
+        self._homes = HomeScenarios(market.home_loads, scenarios, feeder.slot_hours)
         self._deadband_kwh = _DEADBAND_SHARE * self._cost_model.max_flow_kwh
         self._peak_kwh = self._peak_at_recursion_kwh = peak_kwh
         if market.demand_charge:
@@ -81,6 +83,7 @@ class Follower:
             for slot, load in enumerate(past[-1].metered_kwh.T):
                 self._deviations[slot] = np.nan_to_num(scenarios.deviation(slot, load))
         self._cost_to_go: Vector | None = None
+        self._live_homes = market.home_loads
         self._slot: int | None = None
         self._start_kwh = self._flow_kwh = self._power_kw = self._sent_kw = 0.0
 
@@ -99,7 +102,8 @@ class Follower:
             members,
             scale * live_load.baseline_kwh + live_load.baseline_kw * hours_left,
         )
-        dispatch_cost = self._cost_model.dispatch_cost(self._loads_kwh, self._peak_kwh)
+        self._live_homes = self._homes.live(slot, live_load.homes_kw)
+        dispatch_cost = self._cost_model.dispatch_cost(self._loads_kwh, self._peak_kwh, self._live_homes)
 
         level = self._smoothed_level_kwh(level_kwh, live_load) * self._feeder.retention_per_slot
         level -= _level_change_kwh(battery, live_load.battery_kwh - flowed)
@@ -128,7 +132,8 @@ class Follower:
     def _begin_slot(self, slot: int, level_kwh: float) -> None:
         """Start a slot: update the month's peak, and recompute the cost-to-go if it is out of date."""
         if self._slot is not None and self._market.demand_charge:
-            imported = self._market.site_import_kwh(self._loads_kwh[MEMBERS], np.array(self._flow_kwh))
+            market = self._market.at_home_loads(self._live_homes)
+            imported = market.site_import_kwh(self._loads_kwh[MEMBERS], np.array(self._flow_kwh))
             self._peak_kwh = max(self._peak_kwh, float(imported[self._slot]))
         if (
             self._slot is None
@@ -136,7 +141,9 @@ class Follower:
             or self._peak_kwh > self._peak_at_recursion_kwh + self._deadband_kwh
         ):
             scenarios, self._peak_at_recursion_kwh = self._scenarios, self._peak_kwh
-            dispatch_cost = self._cost_model.dispatch_cost(scenarios.loads_kwh, self._peak_kwh)
+            dispatch_cost = self._cost_model.dispatch_cost(
+                scenarios.loads_kwh, self._peak_kwh, self._homes.by_scenario()
+            )
             self._cost_to_go = cost_to_go(
                 self._feeder, dispatch_cost, scenarios.transitions(), scenarios.weights, slot
             )

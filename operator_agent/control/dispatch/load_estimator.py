@@ -1,6 +1,7 @@
 """Estimates the live load for the dispatcher, and saves the load of each followed slot in the ledger."""
 
 from collections import deque
+from dataclasses import replace
 from datetime import date
 
 from common.clock import Clock
@@ -78,7 +79,8 @@ class LoadEstimator:
         ) and ended.start == self._followed_start:
             self._unsaved[ended.start] = ended
             self._save_timer.make_due()
-        return self._accumulator.live_load()
+        live_load = self._accumulator.live_load()
+        return live_load and replace(live_load, homes_kw=self._members.reported_kw(now))
 
     @property
     def unknown_load_reason(self) -> str:

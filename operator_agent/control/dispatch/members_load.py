@@ -24,6 +24,14 @@ class MembersLoad:
         if seconds > 0:
             self._latest[home] = report, min(max(3.6 * net_wh / seconds, -rating_kw), rating_kw)
 
+    def reported_kw(self, now: float) -> dict[str, float]:
+        """Return the power of each home whose report is fresh."""
+        return {
+            home: kw
+            for home, (report, kw) in self._latest.items()
+            if abs(now - report.start - report.seconds) <= _REPORT_MAX_AGE_SECONDS
+        }
+
     def loads_kw(
         self, now: float, feeder_kw: float | None, usual_kw: Mapping[str, float], planned_kw: float
     ) -> Sequence[float] | None:
@@ -31,9 +39,7 @@ class MembersLoad:
         if feeder_kw is not None and not self._other_homes:
             return feeder_kw, feeder_kw
         deviations_kw = [
-            kw - usual_kw[home]
-            for home, (report, kw) in self._latest.items()
-            if home in usual_kw and abs(now - report.start - report.seconds) <= _REPORT_MAX_AGE_SECONDS
+            kw - usual_kw[home] for home, kw in self.reported_kw(now).items() if home in usual_kw
         ]
         members_kw = sum(usual_kw.values()) + sum(deviations_kw)
         if feeder_kw is None:

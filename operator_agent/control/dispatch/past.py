@@ -11,8 +11,8 @@ from operator_agent.control.dispatch.load_scenarios import MEMBERS, PAST_DAYS, L
 from operator_agent.ledger import Ledger
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.plan import BasePlan
-from operator_agent.market.rules.market import Market
 from operator_agent.market.rules.home_loads import HomeLoads
+from operator_agent.market.rules.market import Market
 from operator_agent.settings import OperatorSettings
 
 

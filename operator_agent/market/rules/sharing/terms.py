@@ -85,6 +85,8 @@ class SharingTerms(Market):
 
     def plan_of(self, home: str) -> DayPrices:
         """Return the prices of the home's retail plan."""
+        if home == self.site_home:
+            return self.site
         return self.plans[self.plan_names[home]] if home in self.plan_names else self.community
 
     def knows_plan_of(self, home: str) -> bool:
