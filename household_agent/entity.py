@@ -8,6 +8,18 @@ from dataclasses import dataclass
 # as a real value.
 UNKNOWN = b"None"
 
+# The Home Assistant platform of each of a flexible load's entities, keyed by the entity's role.
+LOAD_PLATFORMS = {
+    "run": "binary_sensor",
+    "power": "sensor",
+    "received": "sensor",
+    "start": "sensor",
+    "problem": "binary_sensor",
+    "boost": "switch",
+    "skip": "switch",
+    "need": "number",
+}
+
 
 @dataclass(frozen=True)
 class Entity:
@@ -17,6 +29,11 @@ class Entity:
     state: bytes
     options: Mapping[str, str | float | None]
     takes_commands: bool = False
+
+
+def load_key(load_name: str, role: str) -> str:
+    """Return an entity's key. Roles contain no underscore, so two loads can never have the same key."""
+    return f"load_{load_name}_{role}"
 
 
 def number(value: float | None, divisor: int = 1) -> bytes:

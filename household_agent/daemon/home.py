@@ -80,7 +80,7 @@ class Home:
         self._forecaster = HomeForecaster(settings.forecast, settings.calendar, settings.data_folder, clock)
         self._trading = Trading(settings, records, self._forecaster, clock)
         self.scheduler = self._trading.scheduler
-        self._home_assistant = _build_home_assistant(settings)
+        self._home_assistant = _build_home_assistant(settings, records)
         self.load_manager: LoadManager | None = None
         if settings.enabled_loads:
             # Imported here to save memory in homes without loads.
@@ -237,9 +237,16 @@ class Home:
             self._stopping.wait(_FORECAST_REFRESH_SECONDS)
 
 
-def _build_home_assistant(settings: HomeSettings) -> HomeAssistant | None:
+def _build_home_assistant(settings: HomeSettings, records: Records) -> HomeAssistant | None:
     if not settings.home_assistant.enabled:
         return None
+    known = records.loads.names() | {load.name for load in settings.loads}
+    retired = known - {load.name for load in settings.enabled_loads}
     return HomeAssistant(
-        settings.home_assistant, settings.sensors_topic, settings.client_id, settings.home, settings.currency
+        settings.home_assistant,
+        settings.sensors_topic,
+        settings.client_id,
+        settings.home,
+        settings.currency,
+        retired,
     )

@@ -61,7 +61,8 @@ class SwitchSettings(Section):
         None,
         ge=2,
         le=1440,
-        description="Treat a metered load as full once it has been on, but drawing no power, for this long.",
+        description="Treat a metered load as full once it has been on, but drawing no power, for this long. "
+        "It is tried again before its window closes.",
     )
 
     @model_validator(mode="after")

@@ -4,11 +4,17 @@ import json
 from collections.abc import Iterable, Mapping
 
 from common.storage.database import Database
+from household_agent.loads.settings import Load
 from household_agent.loads.windows import Window
 
 
 def _key(window: Window) -> list[object]:
     return [window.load.name, str(window.day)]
+
+
+def _power_fact(load: Load) -> str:
+    """Return a key that includes the configured powers, so that changing them discards what was learnt."""
+    return f"load_power {load.name} {load.min_power_kw:g} {load.power_kw:g}"
 
 
 class LoadRepository:
@@ -60,9 +66,34 @@ class LoadRepository:
         self._database.write_many("INSERT OR REPLACE INTO load_use VALUES (?, ?, ?)", rows)
 
     def use(self, load: str, start: float, end: float) -> dict[int, float]:
-        sql = "SELECT start, kwh FROM load_use WHERE load = ? AND start >= ? AND start < ?"
+        sql = "SELECT start, kwh FROM load_use WHERE load = ? AND start >= ? AND start < ? AND kwh != 0"
         return dict(self._database.rows(sql, [load, start, end]))
 
     def first_use(self, load: str) -> int | None:
         start: int | None = self._database.value("SELECT min(start) FROM load_use WHERE load = ?", [load])
         return start
+
+    def begin_recording(self, load: str, slot_start: int) -> None:
+        """Note that the load is switched from this slot on, so that a window with no use counts as zero."""
+        first = self.first_use(load)
+        if first is None or first > slot_start:
+            self.set_use(load, {slot_start: 0})
+
+    def names(self) -> set[str]:
+        """Return the name of every load that was ever scheduled or switched."""
+        rows = self._database.rows("SELECT load FROM load_hours UNION SELECT load FROM load_use")
+        return {name for (name,) in rows}
+
+    def real_power_kw(self, load: Load) -> float:
+        """Return the most that the load was seen to take, or else its `power_kw`."""
+        return float(self._database.fact(_power_fact(load)) or load.power_kw)
+
+    def set_real_power_kw(self, load: Load, power_kw: float) -> None:
+        self._database.set_fact(_power_fact(load), repr(power_kw))
+
+    def charger_currents(self, topic: str) -> str | None:
+        """Return the JSON that `CurrentLimit` stored for the charger that reports on `topic`."""
+        return self._database.fact(f"charger_currents {topic}")
+
+    def set_charger_currents(self, topic: str, record: str) -> None:
+        self._database.set_fact(f"charger_currents {topic}", record)

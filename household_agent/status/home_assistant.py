@@ -2,10 +2,10 @@
 
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from common.mqtt.message import Message
-from household_agent.entity import Entity
+from household_agent.entity import LOAD_PLATFORMS, Entity, load_key
 from household_agent.settings import HomeAssistantSettings
 from household_agent.status.sensors import SENSORS, SHARING_SENSORS, HomeView, Sensor
 
@@ -25,7 +25,14 @@ class HomeAssistant:
         device_id: str,
         home_name: str,
         currency: str,
+        retired_loads: Iterable[str] = (),
     ) -> None:
+        """`retired_loads` names the loads that are no longer switched, whose entities are to be removed."""
+        self._retired_platforms = {
+            load_key(name, role): platform
+            for name in sorted(retired_loads)
+            for role, platform in LOAD_PLATFORMS.items()
+        }
         self._discovery_prefix = settings.discovery_prefix.rstrip("/")
         self._state_prefix = state_prefix
         # Escape other characters, because Home Assistant ignores a discovery topic whose id contains them.
@@ -43,7 +50,10 @@ class HomeAssistant:
 
     def on_connect(self) -> list[Message]:
         """Return discovery, states and then availability, so old retained values never appear as live."""
-        return [self._discovery(), *map(self._state, self._entities), self._availability(_ONLINE)]
+        cleared = (
+            Message(f"{self._state_prefix}/{key}", b"", retained=True) for key in self._retired_platforms
+        )
+        return [self._discovery(), *cleared, *map(self._state, self._entities), self._availability(_ONLINE)]
 
     def on_message(self, message: Message) -> list[Message]:
         has_restarted = message.topic in self.topics() and message.payload == _ONLINE and not message.retained
@@ -70,6 +80,8 @@ class HomeAssistant:
         return Message(f"{self._state_prefix}/{entity.key}", entity.state, retained=True)
 
     def _discovery(self) -> Message:
+        # Home Assistant keeps a component that is left out, and removes one that has only its platform.
+        removed = {key: {"platform": platform} for key, platform in self._retired_platforms.items()}
         config = {
             "device": {
                 "identifiers": [self._device_id],
@@ -78,7 +90,7 @@ class HomeAssistant:
             },
             "origin": {"name": "Sunpool"},
             "availability_topic": self.will().topic,
-            "components": {entity.key: self._component(entity) for entity in self._entities},
+            "components": removed | {entity.key: self._component(entity) for entity in self._entities},
         }
         topic = f"{self._discovery_prefix}/device/{self._device_id}/config"
         return Message(topic, json.dumps(config).encode(), retained=True)

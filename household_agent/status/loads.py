@@ -32,6 +32,8 @@ def assess_loads(settings: HomeSettings, records: Records, now: float) -> Iterat
             if window.end <= now and received_kwh < repository.wanted_kwh(window) * _SHORTFALL_SHARE:
                 yield Finding(None, overrides.describe_progress(window, now))
         yield Finding(None, overrides.describe_progress(overrides.window(now), now))
+        if (real_kw := repository.real_power_kw(load)) < load.power_kw:
+            yield Finding(None, f"{load.name} takes {real_kw:.1f} kW, not the {load.power_kw:g} of power_kw.")
         if ends := overrides.boost_ends(now):
             yield Finding(None, f"{load.name} is boosted until {overrides.format_local_time(ends)}.")
 
@@ -89,7 +91,9 @@ def _device_findings(name: str, device: Device, seconds: float) -> Iterator[Find
         yield Finding(
             is_known, f"{name} says {device.state[:40]!r}{'' if is_known else ', neither on nor off'}."
         )
-    elif interface.state_topics:
+    elif interface.state_topics and not (
+        interface.reports_regularly and interface.has_own_meter and device.sample_kw is not None
+    ):
         advice = "Check its power and its settings, or --listen longer."
         yield Finding(
             False, f"{name} said nothing on {interface.state_topics[-1]} in {seconds:g} s. {advice}"

@@ -115,6 +115,8 @@ class Tasmota(Relay):
 class Evcc(Relay):
     """On one phase. The real one reports every half-minute, and this one with every command."""
 
+    max_amps = 32.0
+
     @property
     def switch(self):
         return {"preset": "evcc", "device": self.name, "phases": 1}
@@ -124,7 +126,11 @@ class Evcc(Relay):
         if topic == f"{loadpoint}/mode/set":
             self._turn({"now": True, "off": False}[text])
         elif topic == f"{loadpoint}/maxCurrent/set":
-            self.setpoint_kw = float(text) * 0.23
+            self.max_amps = float(text)
         else:
             return None
-        return {f"{loadpoint}/mode": "now" if self.is_on else "off", f"{loadpoint}/chargePower": self.watts}
+        self.setpoint_kw = self.max_amps * 0.23
+        reports = {"mode": "now" if self.is_on else "off", "chargePower": self.watts}
+        return {
+            f"{loadpoint}/{key}": value for key, value in (reports | {"maxCurrent": self.max_amps}).items()
+        }

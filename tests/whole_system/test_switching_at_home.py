@@ -25,6 +25,9 @@ from tests.support.trapped_daemon import SharedClock
 from tests.support.wired_home import Devices, loads_toml
 
 DAY = date(2025, 6, 10)
+# The cheapest slots are the first of the loads' windows.
+BANDS = ", ".join(f'{{begins = "{18 + n // 2}:{n % 2 * 30:02}", price = {10 + n}}}' for n in range(5))
+SETTINGS = f"home_assistant.enabled = true\nplan.import = [{BANDS}]\n"
 
 
 class Wired:
@@ -33,7 +36,7 @@ class Wired:
         self.tank, self.car = Tasmota("tank", 3.6, self.clock), Evcc("car", 7, self.clock)
         self.devices = Devices(network, url, [self.tank, self.car])
         loads = loads_toml(url, (self.tank, TANK | {"from": "18:00"}), (self.car, CAR))
-        self.config = write_home(folder, url, "ash", "home_assistant.enabled = true\n" + loads)
+        self.config = write_home(folder, url, "ash", SETTINGS + loads)
         self.settings = load_home_settings(self.config)
         self.states = self.settings.sensors_topic
 
@@ -87,6 +90,20 @@ def test_home_assistant_boosts_skips_and_sets_the_need(wired):
             wired.ask("car_need", nonsense)
             wired.ask("car_skip", nonsense)
         assert float(wired.state("car_need")) == 22.5 and wired.home.faults.sentences == []
+
+
+@pytest.mark.parametrize("change", ["disabled", "deleted"])
+def test_the_entities_of_a_load_that_is_no_longer_switched_are_removed(wired, change):
+    with wired.running():
+        assert wired.state("tank_run") == "OFF"
+    tank, car = wired.settings.loads
+    kept = [tank.model_copy(update={"enabled": False}), car] if change == "disabled" else [car]
+    wired.settings = wired.settings.model_copy(update={"loads": kept})
+    with wired.running():
+        (config,) = (payload for topic, payload in wired.devices.heard.items() if topic.endswith("/config"))
+    components = json.loads(config)["components"]
+    assert components["load_tank_run"] == {"platform": "binary_sensor"}
+    assert wired.state("tank_run") == "" and "state_topic" in components["load_car_run"]
 
 
 def test_a_retained_wish_is_not_obeyed_at_each_start_and_a_stop_leaves_devices_on(wired):

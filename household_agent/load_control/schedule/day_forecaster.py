@@ -10,6 +10,11 @@ from household_agent.loads.history import estimate_past_use, subtract_loads
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 
+# From 07:00 to 22:00. Chosen by judgement, as the usual hours outside an off-peak rate.
+_DAYTIME_MINUTES = range(7 * 60, 22 * 60)
+# Import and export prices for a home that has heard none. Only their order matters.
+_NOMINAL_PRICES = (1.0, 0.0), (2.0, 0.0)
+
 
 class DayForecaster:
     def __init__(self, settings: HomeSettings, records: Records, forecaster: HomeForecaster) -> None:
@@ -35,7 +40,8 @@ class DayForecaster:
     def prices(self, day: TradingDay, offer: AnyOffer | None = None) -> Prices:
         """Return the prices of `[plan]`, or else the operator's latest prices for the same times of day.
 
-        With neither, import costs 1 and export earns 0, so that loads simply prefer the home's own PV.
+        A slot with neither is assumed to be cheap at night and dear by day, as on most time-of-use plans.
+        The home's own PV is always preferred to those.
         """
         if plan := self._settings.plan:
             own = plan.on(day)
@@ -47,5 +53,10 @@ class DayForecaster:
                 by_minute |= zip(
                     minutes, zip(message.import_price, message.export_price, strict=True), strict=False
                 )
-        unknown = max(by_minute.values(), default=(1.0, 0.0))
-        return Prices(*zip(*(by_minute.get(minute, unknown) for minute in day.wall_minutes()), strict=True))
+        known = by_minute.values() or _NOMINAL_PRICES
+        night, daytime = min(known), max(known)
+        prices = (
+            by_minute.get(minute, daytime if minute in _DAYTIME_MINUTES else night)
+            for minute in day.wall_minutes()
+        )
+        return Prices(*zip(*prices, strict=True))

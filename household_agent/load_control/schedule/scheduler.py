@@ -6,6 +6,7 @@ can only move energy within that day.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from common.days import TradingDay, dates_between
 from common.protocol.messages import AnyOffer
@@ -43,7 +44,9 @@ class Scheduler:
                 slot_kwh = (agreed or position.loads.first)[position.loads.labels.index(label)]
                 by_start |= zip(_starts(position.offer), slot_kwh, strict=True)
                 is_contracted |= agreed is not None
-        return LoadSchedule(window, [by_start[start] for start in window.slot_starts], is_contracted)
+        return LoadSchedule(
+            self._at_real_power(window), [by_start[start] for start in window.slot_starts], is_contracted
+        )
 
     def reschedule(self, window: Window, remaining_kwh: float, now: float) -> LoadSchedule:
         """Return a schedule that delivers `remaining_kwh` in the rest of the window, without storing it."""
@@ -99,12 +102,23 @@ class Scheduler:
         repository, label = self._records.loads, self._label(window)
         if (slot_kwh := repository.standalone_schedule(window, label)) is None:
             prices, spare = self._prices_and_spare_kwh(window, forecast_day)
-            need = window.need(repository.wanted_kwh(window), window.slot_starts)
+            need = self._at_real_power(window).need(repository.wanted_kwh(window), window.slot_starts)
             seed = f"{self._settings.home} {window.load.name} {window.day}"
             alone = Flexibility(list(spare), [need], self._connection_limit_kwh, seed)
             slot_kwh = alone.with_standalone_schedule(prices).first[0]
             repository.set_standalone_schedule(window, label, slot_kwh)
-        return LoadSchedule(window, slot_kwh)
+        return LoadSchedule(self._at_real_power(window), slot_kwh)
+
+    def _at_real_power(self, window: Window) -> Window:
+        """Return the window with a variable load limited to the power that it really takes.
+
+        An on-off load keeps its `power_kw`, since a stored schedule would otherwise stop it in every slot
+        once it drew more again.
+        """
+        if window.load.kind == "on-off":
+            return window
+        power_kw = self._records.loads.real_power_kw(window.load)
+        return replace(window, load=window.load.model_copy(update={"power_kw": power_kw}))
 
     def _prices_and_spare_kwh(
         self, window: Window, forecast_day: Callable[[TradingDay], _PricesAndSurplus]

@@ -11,8 +11,10 @@ from common.findings import Finding
 from common.meter.payload import PayloadError, parse_number, parse_text
 from common.mqtt.message import Message
 from common.service import IntervalTimer
+from household_agent.load_control.switching.current_limit import CurrentLimit
 from household_agent.load_control.switching.device_interface import build_interface
 from household_agent.loads.settings import Load
+from household_agent.records.loads import LoadRepository
 
 # Times chosen by judgement: how often a command is repeated, how long a device may take to reply, how long a
 # power sample stays valid, and how long a problem must last before it is reported.
@@ -28,10 +30,13 @@ _MAX_POWER_FACTOR = 3
 
 
 class Device:
-    def __init__(self, load: Load, clock: Clock) -> None:
+    def __init__(self, load: Load, clock: Clock, repository: LoadRepository | None = None) -> None:
+        """Without `repository` the device is only listened to, and must not be commanded."""
         assert load.switch is not None
         self._load, self._clock, self.interface = load, clock, build_interface(load.switch)
         self.fail_safe_kw = load.power_kw * (load.switch.fail_safe == "on")
+        limit_topic = self.interface.limit_topic
+        self._limit = CurrentLimit(limit_topic, repository) if limit_topic and repository else None
         self.commanded_kw = 0.0
         self.state = ""  # the last state that the device reported
         self.sample_kw: float | None = None
@@ -65,11 +70,14 @@ class Device:
         """Return the messages that set the device to `power_kw`.
 
         Switching off also sets the set-point to full power, in case someone switches the device on by hand.
+        The set-point never exceeds the installer's limit, and is left alone until that is known.
         """
         interface, setpoint = self.interface, []
         if interface.setpoint_topic and self._load.kind == "variable":
             value = round((power_kw or self._load.power_kw) * interface.setpoint_per_kw, 2)
-            setpoint = [Message(interface.setpoint_topic, f"{value:.10g}".encode())]
+            allowed = self._limit.setpoint_amps(value) if self._limit else value
+            if allowed is not None:
+                setpoint = [Message(interface.setpoint_topic, f"{allowed:.10g}".encode())]
         return [*setpoint, *interface.on] if power_kw else [*interface.off, *setpoint]
 
     def will(self) -> Message | None:
@@ -86,6 +94,10 @@ class Device:
                 self._update_state(parse_text(message.payload, interface.state_json_path).lower())
             if message.topic == interface.meter_topic and not message.retained:
                 self._update_power(parse_number(message.payload, interface.meter_json_path, 1))
+            # evcc clears the topic when it stops.
+            is_limit = message.topic == interface.limit_topic and message.payload
+            if self._limit and is_limit and (amps := parse_number(message.payload, "", 1)):
+                self._limit.hear(amps)
         except PayloadError as error:
             self.problems[message.topic] = f"For {self._load.name}, {message.topic} {error}"
         else:
@@ -102,6 +114,9 @@ class Device:
         self.sample_kw, idle_since, self._idle_since = None, self._idle_since, math.inf
         if value is None:
             return
+        # evcc reports every loadpoint's power in each cycle, but the mode of only one loadpoint in turn.
+        if self.interface.reports_regularly and self.interface.has_own_meter:
+            self._unanswered_since = math.inf
         kw, power_kw = abs(value) / self.interface.meter_per_kw, self._load.power_kw
         if kw > power_kw * _MAX_POWER_FACTOR:
             raise PayloadError(

@@ -29,13 +29,15 @@ class DeviceInterface:
     off_words: tuple[str, ...] = ("off", "false", "0", "overpower")
     setpoint_topic: str | None = None
     setpoint_per_kw: float = 1
+    limit_topic: str | None = None  # reports the set-point, which is also the installer's limit
     meter_topic: str | None = None
+    has_own_meter: bool = True  # if true, a power sample shows that the device is online
     meter_json_path: str = ""
     meter_per_kw: float = 1000
 
     @property
     def topics(self) -> list[str]:
-        return list(dict.fromkeys([*self.state_topics, *filter(None, [self.meter_topic])]))
+        return list(dict.fromkeys([*self.state_topics, *filter(None, [self.meter_topic, self.limit_topic])]))
 
 
 def build_interface(switch: SwitchSettings) -> DeviceInterface:
@@ -47,11 +49,17 @@ def build_interface(switch: SwitchSettings) -> DeviceInterface:
     if switch.meter_topic or not switch.has_meter:
         per_kw = _per_kw(switch.meter_unit, switch)
         interface = replace(
-            interface, meter_topic=switch.meter_topic, meter_json_path="", meter_per_kw=per_kw
+            interface,
+            meter_topic=switch.meter_topic,
+            meter_json_path="",
+            meter_per_kw=per_kw,
+            has_own_meter=False,
         )
     if switch.setpoint_topic:
         per_kw = _per_kw(switch.setpoint_unit, switch)
-        interface = replace(interface, setpoint_topic=switch.setpoint_topic, setpoint_per_kw=per_kw)
+        interface = replace(
+            interface, setpoint_topic=switch.setpoint_topic, setpoint_per_kw=per_kw, limit_topic=None
+        )
     return replace(
         interface,
         state_json_path=switch.state_json_path or interface.state_json_path,
@@ -148,6 +156,7 @@ def _evcc(switch: SwitchSettings, device: str) -> DeviceInterface:
         on_words=(on,),
         setpoint_topic=f"{loadpoint}/maxCurrent/set",
         setpoint_per_kw=_per_kw("A", switch),
+        limit_topic=f"{loadpoint}/maxCurrent",
         meter_topic=f"{loadpoint}/chargePower",
     )
 

@@ -4,17 +4,11 @@ from datetime import UTC, datetime
 
 from common.errors import InputError
 from common.meter.payload import PayloadError, parse_number
-from household_agent.entity import UNKNOWN, Entity, flag, number
+from household_agent.entity import LOAD_PLATFORMS, UNKNOWN, Entity, flag, load_key, number
 from household_agent.load_control.switching.load_controller import LoadController
 from household_agent.load_control.switching.overrides import Overrides
-from household_agent.loads.settings import Load
 
 CONTROLS = "boost", "skip", "need"
-
-
-def key(load: Load, role: str) -> str:
-    """Return an entity's key. Roles contain no underscore, so two loads can never have the same key."""
-    return f"load_{load.name}_{role}"
 
 
 def build_entities(controller: LoadController, now: float, system_now: float) -> list[Entity]:
@@ -32,24 +26,22 @@ def build_entities(controller: LoadController, now: float, system_now: float) ->
     )
     has_problem = any(finding.ok is False for finding in device.findings())
 
-    def entity(role: str, platform: str, state: bytes, **options: str | float) -> Entity:
-        return Entity(key(load, role), f"{load.name} {role}", platform, state, options, role in CONTROLS)
+    def entity(role: str, state: bytes, **options: str | float) -> Entity:
+        key, platform = load_key(load.name, role), LOAD_PLATFORMS[role]
+        return Entity(key, f"{load.name} {role}", platform, state, options, role in CONTROLS)
 
     kwh = {"unit_of_measurement": "kWh"}
     most_kwh = round(window.most_kwh, 3)
     return [
-        entity("run", "binary_sensor", flag(device.commanded_kw > 0), device_class="running"),
-        entity(
-            "power", "sensor", number(device.commanded_kw), device_class="power", unit_of_measurement="kW"
-        ),
-        entity("received", "sensor", number(round(controller.tally.kwh_in(window), 1)), **kwh),
-        entity("start", "sensor", start or UNKNOWN, device_class="timestamp"),
-        entity("problem", "binary_sensor", flag(has_problem), device_class="problem"),
-        entity("boost", "switch", flag(overrides.boost_ends(system_now) is not None)),
-        entity("skip", "switch", flag(not wanted_kwh)),
+        entity("run", flag(device.commanded_kw > 0), device_class="running"),
+        entity("power", number(device.commanded_kw), device_class="power", unit_of_measurement="kW"),
+        entity("received", number(round(controller.tally.kwh_in(window), 1)), **kwh),
+        entity("start", start or UNKNOWN, device_class="timestamp"),
+        entity("problem", flag(has_problem), device_class="problem"),
+        entity("boost", flag(overrides.boost_ends(system_now) is not None)),
+        entity("skip", flag(not wanted_kwh)),
         entity(
             "need",
-            "number",
             number(min(wanted_kwh, most_kwh)),
             min=0,
             max=most_kwh,

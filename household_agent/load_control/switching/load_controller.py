@@ -10,6 +10,7 @@ from common.service import Faults
 from household_agent.load_control.schedule.scheduler import Scheduler
 from household_agent.load_control.switching.device import Device
 from household_agent.load_control.switching.overrides import Overrides
+from household_agent.load_control.switching.power_learner import PowerLearner
 from household_agent.load_control.switching.schedule_follower import DONE_TOLERANCE_KWH, ScheduleFollower
 from household_agent.load_control.switching.tally import EnergyTally
 from household_agent.loads.windows import Window
@@ -30,7 +31,8 @@ class LoadController:
     def __init__(self, overrides: Overrides, scheduler: Scheduler, clock: Clock, faults: Faults) -> None:
         self.load, self.overrides = overrides.load, overrides
         self._scheduler, self._clock, self._faults = scheduler, clock, faults
-        self.device = Device(self.load, clock)
+        self.device = Device(self.load, clock, overrides.repository)
+        self._power_learner = PowerLearner(self.load, overrides.repository, clock)
         self.tally = EnergyTally(self.load.name, overrides.repository, overrides.settings.calendar)
         self.next_start: float | None = None
         self._activity = "is starting"
@@ -93,26 +95,37 @@ class LoadController:
     def _power_in_window_kw(self, window: Window, now: float, reserve_seconds: float) -> float:
         load, repository, present_kw = self.load, self.overrides.repository, self.device.commanded_kw
         received_kwh, wanted_kwh = self.tally.kwh_in(window), repository.wanted_kwh(window)
-        full_after = load.switch and load.switch.full_after_minutes
-        if full_after and received_kwh < wanted_kwh and self.device.idle_seconds >= full_after * 60:
-            log.info("%s is full after %.1f kWh.", load.name, received_kwh)
-            repository.set_energy_override(window, wanted_kwh := received_kwh)
-        parameters, remaining_kwh = (window, wanted_kwh, reserve_seconds), wanted_kwh - received_kwh
+        with self._faults.during("recording the loads' power"):
+            self._power_learner.observe(window, present_kw, self.device.sample_kw)
+        parameters = window, wanted_kwh, reserve_seconds, repository.real_power_kw(load)
         if self._follower is None or self._follower.parameters != parameters:
             self._follower = ScheduleFollower(*parameters, self._scheduler, self._clock)
+        remaining_kwh, full_after = wanted_kwh - received_kwh, load.switch and load.switch.full_after_minutes
+        if full_after and self.device.idle_seconds >= full_after * 60 and now >= self._follower.paused_until:
+            log.info("%s is full after %.1f kWh.", load.name, received_kwh)
+            self._follower.pause(remaining_kwh, now)
         power_kw = self._follower.power_kw(remaining_kwh, now, present_kw, self._faults)
         run_seconds = self._clock.monotonic() - self._run_began_at
         if present_kw and not power_kw and wanted_kwh and run_seconds < load.min_run_minutes * 60:
             power_kw = load.lowest_power_kw
         if not present_kw and window.end - now < _MIN_DWELL_SECONDS:
             power_kw = 0.0
-        schedule = self._follower.schedule
+        self._describe_activity(self._follower, window, power_kw, remaining_kwh, now)
+        return power_kw
+
+    def _describe_activity(
+        self, follower: ScheduleFollower, window: Window, power_kw: float, remaining_kwh: float, now: float
+    ) -> None:
+        schedule, local_time = follower.schedule, self.overrides.format_local_time
         hours = "its contracted hours" if schedule and schedule.is_contracted else "the home's own hours"
         if power_kw:
             self._activity = f"is running, by {hours}"
-        elif remaining_kwh > DONE_TOLERANCE_KWH:
-            self.next_start = self._follower.next_start(remaining_kwh, now)
-            self._activity = f"runs next on {self.overrides.format_local_time(self.next_start)}, by {hours}"
-        else:
+        elif remaining_kwh <= DONE_TOLERANCE_KWH or follower.paused_until >= window.end:
             self._activity = "needs no more in this window"
-        return power_kw
+        else:
+            self.next_start = follower.next_start(remaining_kwh, now)
+            self._activity = (
+                f"is full, and is tried again after {local_time(follower.paused_until)}"
+                if now < follower.paused_until
+                else f"runs next on {local_time(self.next_start)}, by {hours}"
+            )

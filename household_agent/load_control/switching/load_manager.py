@@ -2,12 +2,12 @@
 
 import logging
 
-from common.clock import Clock
+from common.clock import EARLIEST_PLAUSIBLE_TIME, Clock
 from common.errors import InputError
 from common.findings import Finding
 from common.mqtt.message import Message
 from common.service import Faults, IntervalTimer
-from household_agent.entity import Entity
+from household_agent.entity import Entity, load_key
 from household_agent.load_control.schedule.scheduler import Scheduler
 from household_agent.load_control.switching import entities
 from household_agent.load_control.switching.load_controller import LoadController
@@ -40,7 +40,7 @@ class LoadManager:
             for load in settings.enabled_loads
         ]
         self._controls = {
-            f"{settings.sensors_topic}/{entities.key(controller.load, control)}/set": (
+            f"{settings.sensors_topic}/{load_key(controller.load.name, control)}/set": (
                 controller.overrides,
                 control,
             )
@@ -48,7 +48,7 @@ class LoadManager:
             for control in entities.CONTROLS
             if settings.home_assistant.enabled
         }
-        self._was_time_known = False
+        self._was_time_known = self._is_recording = False
 
     def topics(self) -> list[str]:
         return [
@@ -90,6 +90,11 @@ class LoadManager:
                 for controller in self.controllers:
                     controller.tally.forget_after(now)
         self._was_time_known = is_time_known
+        if not self._is_recording and now >= EARLIEST_PLAUSIBLE_TIME:
+            self._is_recording = True
+            with self._faults.during("recording the loads"):
+                for controller in self.controllers:
+                    controller.tally.begin(now)
         messages = [
             message
             for controller in self.controllers

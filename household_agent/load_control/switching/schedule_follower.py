@@ -16,18 +16,28 @@ _RESCHEDULE_SECONDS = 300
 _DRIFT_SECONDS = 60
 # A running load stays on past its schedule if it can finish within this time.
 _FINISH_SECONDS = 300
+# The shortest wait before a full load is tried again, apart from its last try. Chosen by judgement.
+_MIN_RETRY_SECONDS = 3600
 
 
 class ScheduleFollower:
     """Chooses a load's power so that it gets `wanted_kwh` by `reserve_seconds` before its window closes.
 
-    Create a new follower when the window, the wanted energy or the reserve changes.
+    Create a new follower when the window, the wanted energy, the reserve or the real power changes.
     """
 
     def __init__(
-        self, window: Window, wanted_kwh: float, reserve_seconds: float, scheduler: Scheduler, clock: Clock
+        self,
+        window: Window,
+        wanted_kwh: float,
+        reserve_seconds: float,
+        real_kw: float,
+        scheduler: Scheduler,
+        clock: Clock,
     ) -> None:
-        self.parameters = window, wanted_kwh, reserve_seconds
+        self.parameters = window, wanted_kwh, reserve_seconds, real_kw
+        self._real_kw = real_kw
+        self.paused_until = 0.0  # set while the load is full
         self._window, self._deadline, self._scheduler = window, window.end - reserve_seconds, scheduler
         self._refresh_timer, self._reschedule_timer = (
             IntervalTimer(_REFRESH_SECONDS, clock),
@@ -40,24 +50,38 @@ class ScheduleFollower:
 
     def power_kw(self, remaining_kwh: float, now: float, present_kw: float, faults: Faults) -> float:
         load = self._window.load
-        if remaining_kwh <= DONE_TOLERANCE_KWH:
+        if remaining_kwh <= DONE_TOLERANCE_KWH or now < self.paused_until:
             return 0.0
         # Run at full power once that is the only way to meet the deadline. This works even if scheduling
         # fails.
-        self._must_run_now |= now + remaining_kwh / load.power_kw * 3600 >= self._deadline
+        self._must_run_now |= now >= self._latest_start(remaining_kwh)
         if self._must_run_now:
             return load.power_kw
         with faults.during(f"scheduling {load.name}"):
-            self._update_schedule(remaining_kwh, now, present_kw)
+            most_kw = self._real_kw if load.kind == "variable" else load.power_kw
+            self._update_schedule(remaining_kwh, now, min(present_kw, most_kw))
         if planned_kw := self.schedule.power_kw(now) if self.schedule else 0.0:
-            return planned_kw
+            # Offer full power in place of the learnt one, so that a load that can take more again shows it.
+            return load.power_kw if planned_kw >= self._real_kw - 1e-6 else planned_kw
         # If only a few minutes remain, keep running to avoid another start later.
         return present_kw if remaining_kwh <= present_kw * _FINISH_SECONDS / 3600 else 0.0
 
+    def pause(self, remaining_kwh: float, now: float) -> None:
+        """Leave a full load off for half of the time that it can spare, since it may be used meanwhile.
+
+        The last try is at the latest start that still delivers `remaining_kwh`.
+        """
+        spare_seconds = self._latest_start(remaining_kwh) - now
+        wait_seconds = spare_seconds / 2 if spare_seconds >= 2 * _MIN_RETRY_SECONDS else spare_seconds
+        self.paused_until = now + wait_seconds if wait_seconds > 0 else self._window.end
+
     def next_start(self, remaining_kwh: float, now: float) -> float:
-        latest = self._deadline - remaining_kwh / self._window.load.power_kw * 3600
-        runs = self.schedule.runs if self.schedule else []
-        return max(min([latest, *(run.start for run in runs if run.end > now)]), now)
+        earliest, runs = max(now, self.paused_until), self.schedule.runs if self.schedule else []
+        starts = (run.start for run in runs if run.end > earliest)
+        return max(min([self._latest_start(remaining_kwh), *starts]), earliest)
+
+    def _latest_start(self, remaining_kwh: float) -> float:
+        return self._deadline - remaining_kwh / self._real_kw * 3600
 
     def _update_schedule(self, remaining_kwh: float, now: float, present_kw: float) -> None:
         if self.schedule is None or self._refresh_timer.is_due():

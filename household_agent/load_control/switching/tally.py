@@ -12,6 +12,9 @@ class EnergyTally:
         self._name, self._repository, self._calendar = name, repository, calendar
         self.unsaved_kwh: dict[int, float] = {}  # keyed by the slot's start time
 
+    def begin(self, now: float) -> None:
+        self._repository.begin_recording(self._name, self._calendar.slot_start(now))
+
     def add(self, power_kw: float, start: float, end: float) -> None:
         while power_kw and start < end:
             step = self._calendar.slot_seconds

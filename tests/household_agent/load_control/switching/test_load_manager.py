@@ -76,15 +76,6 @@ def test_a_device_that_draws_less_runs_for_longer_without_a_break(house):
     assert only(home).switched_at == [at(DAY, 22), approx(at(NEXT), abs=60)]
 
 
-def test_a_tank_whose_thermostat_has_cut_out_is_done_for_the_day(house):
-    home = house(at(DAY, 21), (ShellyGen2, HEATER | {"switch": {"full_after_minutes": 10}}))
-    only(home).room_kwh = 1.8
-    home.run_to(at(DAY, 23))
-    home.start()
-    home.run_to(at(NEXT, 7))
-    assert only(home).switched_at == [at(DAY, 22), approx(at(DAY, 22, 40), abs=60)]
-
-
 def test_a_car_that_is_plugged_in_late_is_made_up_for_in_the_cheap_hours(house):
     home = house(at(DAY, 21), (Evcc, CAR))
     car = only(home)
@@ -224,8 +215,9 @@ def test_records_that_cannot_be_read_leave_it_in_its_fail_safe_state(house):
 
 def test_the_card_is_written_once_for_each_slot_that_a_load_runs_in(house, monkeypatch):
     writes, set_use = [], LoadRepository.set_use
-    monkeypatch.setattr(LoadRepository, "set_use", lambda *arguments: writes.append(set_use(*arguments)))
     home = house(at(DAY, 21), (ShellyGen2, HEATER))
+    home.run_to(at(DAY, 21, 1))
+    monkeypatch.setattr(LoadRepository, "set_use", lambda *arguments: writes.append(set_use(*arguments)))
     home.run_to(at(NEXT, 3), 10)
     assert len(writes) == 4
 
