@@ -1,7 +1,7 @@
 """The invoice records in the ledger. Amounts include tax, and a positive amount is owed by the home."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from enum import StrEnum
 from typing import NamedTuple, Self
 
@@ -49,10 +49,37 @@ class LineKind(StrEnum):
     DAILY = "daily"
     MEMBERSHIP = "membership"
     MANUAL = "manual"
+    MANUAL_SOLD = "manual-sold"  # a manual entry about energy that the member sold
 
     @property
     def is_daily(self) -> bool:
         return self in (LineKind.DAILY, LineKind.MEMBERSHIP)
+
+    @property
+    def is_manual(self) -> bool:
+        return self in (LineKind.MANUAL, LineKind.MANUAL_SOLD)
+
+    @property
+    def is_purchase(self) -> bool:
+        """Return whether the community buys this from the member. Every other kind is a sale."""
+        return self in _PURCHASES
+
+
+_PURCHASES = frozenset(
+    {LineKind.GIVEN, LineKind.BATTERY_SOLD, LineKind.GRID_SOLD, LineKind.FLEXIBILITY, LineKind.MANUAL_SOLD}
+)
+
+
+class Charges(NamedTuple):
+    """The invoice settings that price one day."""
+
+    membership_charge: float  # cents per month
+    tax_percent: float
+
+    @classmethod
+    def on(cls, day: date, terms: InvoiceSettings) -> Self:
+        dated = terms.as_of(day)
+        return cls(dated.membership_charge, dated.tax_percent)
 
 
 class Item(NamedTuple):
@@ -62,6 +89,7 @@ class Item(NamedTuple):
     tax_percent: float
     quantity: float  # kWh, or days
     millicents: int
+    reverse_charge: bool = False
 
 
 class InvoicedDay(NamedTuple):
@@ -82,6 +110,26 @@ class ManualEntry(FrozenModel):
     cents: int
     tax_percent: float
     reason: str
+    kind: LineKind = LineKind.MANUAL
+
+
+class PriceSpan(FrozenModel):
+    """The part of a line that was supplied at one price, between two days."""
+
+    first_day: date
+    last_day: date
+    quantity: float
+    price: float
+    is_mean: bool  # whether the price varied within these days
+    amount: int
+
+
+class CorrectionReason(StrEnum):
+    LATE = "late"  # the day was first settled after the closing
+    MEMBERSHIP = "membership"  # the member's dates changed
+    QUANTITY = "quantity"
+    PRICE = "price"
+    TAX = "tax"
 
 
 class Line(FrozenModel):
@@ -92,11 +140,23 @@ class Line(FrozenModel):
     tax_percent: float
     amount: int  # cents
     corrects: Period | None = None  # the closed period that this line corrects, if it is a correction
+    amends: str | None = None  # the printed number of the document that a correction amends
+    reasons: tuple[CorrectionReason, ...] = ()
+    reverse_charge: bool = False
+    spans: tuple[PriceSpan, ...] = ()  # empty in corrections and manual entries
 
 
 class Addressee(FrozenModel):
+    """The member's personal details on an invoice. Erasure removes all of them."""
+
     name: str = ""
     address: str = ""
+    vat_number: str | None = None
+    is_unregistered: bool = False  # whether the member was stated not to be registered for VAT
+    language: str | None = None
+    meters: tuple[str, ...] = ()
+    iban: str | None = None
+    mandate: str | None = None  # set only if the invoice announces a direct debit
 
 
 class Usage(FrozenModel):
@@ -104,6 +164,7 @@ class Usage(FrozenModel):
 
     days: int = 0
     estimated_days: int = 0
+    provisional_days: int = 0
     shadow_days: int = 0  # days with a simulated battery, which the other fields leave out
     imported_kwh: float = 0
     exported_kwh: float = 0
@@ -112,18 +173,72 @@ class Usage(FrozenModel):
     saving_millicents: int = 0
     network_fee_millicents: int = 0  # already included in the price of the energy taken
     keeps_retailer: bool = False
+    has_plan: bool = True  # False if the retail plan is unknown, so that no saving can be calculated
+
+
+class MonthEnergy(NamedTuple):
+    month: str  # YYYY-MM
+    taken_kwh: float
+    given_kwh: float
+
+
+class DocumentKind(StrEnum):
+    INVOICE = "invoice"
+    SELF_BILLING = "self-billing"
+
+
+class Document(FrozenModel):
+    """One PDF of an invoice. In a draft only `kind` is set."""
+
+    kind: DocumentKind
+    id: int | None = None  # unique among all documents, and used in their web addresses
+    year: int = 0  # 0 in a series that does not restart each year
+    number: int | None = None  # counts the documents of one kind and year
+    reference: str | None = None  # the number as printed
+
+
+class Amendment(FrozenModel):
+    """What a cancelling credit note, and the invoice that follows it, say about the cancelled invoice."""
+
+    references: dict[DocumentKind, str]
+    issued_on: date
+    reason: str
 
 
 class Invoice(FrozenModel):
-    number: int | None = None  # None in a draft
+    """What one home owes for a period. It is paid as one amount, even if it has two documents."""
+
+    format: int = 2  # 1 if release 1.1 issued it
+    id: int | None = None  # None in a draft
     home: str
     addressee: Addressee | None  # None after the member's data has been erased
     lines: list[Line]
     usage: Usage
+    months: tuple[MonthEnergy, ...] = ()  # up to twelve, for the chart
+    documents: tuple[Document, ...] = (Document(kind=DocumentKind.INVOICE),)
+    payment_reference: str | None = None
+    cancels: int | None = None  # in a cancelling credit note, the id of the cancelled invoice
+    amendment: Amendment | None = None
 
     @property
     def total(self) -> int:
         return sum(line.amount for line in self.lines)
+
+    @property
+    def number(self) -> int | None:
+        return self.documents[0].number
+
+    @property
+    def reference(self) -> str | None:
+        """Return the first document's number as printed, or None for a draft."""
+        return self.documents[0].reference
+
+    def document_for(self, kind: LineKind) -> Document:
+        """Return the document that has lines of this kind. A self-billing document always comes last."""
+        return self.documents[-1 if kind.is_purchase else 0]
+
+    def lines_of(self, document: Document) -> list[Line]:
+        return [line for line in self.lines if self.document_for(line.kind).kind is document.kind]
 
 
 class Closing(FrozenModel):
@@ -135,12 +250,25 @@ class Closing(FrozenModel):
     currency: str
     decimals: int
     terms: InvoiceSettings
+    warnings: tuple[str, ...] = ()  # the codes of the warnings that the check before closing gave
 
     @property
     def rounding_unit_cents(self) -> int:
         """Return the smallest amount that can be paid: 1 cent, or 100 in a currency with no decimals."""
         return 1 if self.decimals else 100
 
-    def reference(self, invoice: Invoice) -> str | None:
-        """Return the invoice's number as printed, with its prefix, or None for a draft."""
-        return None if invoice.number is None else f"{self.terms.number_prefix}{invoice.number:06d}"
+    @property
+    def due_on(self) -> date:
+        return self.issued_on + timedelta(days=self.terms.payment_days)
+
+
+class Receivable(NamedTuple):
+    """The figures of a final invoice that payments are matched against."""
+
+    invoice: int  # the invoice's id
+    home: str
+    total: int
+    issued_on: date
+    due_on: date
+    payment_reference: str
+    cancels: int | None

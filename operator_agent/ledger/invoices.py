@@ -1,13 +1,31 @@
 """Stores closed periods, their invoices, manual entries, and which statement revisions have been invoiced."""
 
-from collections.abc import Collection, Iterable, Sequence
+import json
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 
 from pydantic_core import from_json
 
 from common.storage.database import Database
-from operator_agent.ledger.invoice_records import Closing, Invoice, InvoicedDay, ManualEntry, Period
+from operator_agent.ledger.documents import DocumentRepository
+from operator_agent.ledger.invoice_records import (
+    Charges,
+    Closing,
+    Invoice,
+    InvoicedDay,
+    LineKind,
+    ManualEntry,
+    MonthEnergy,
+    Period,
+    Receivable,
+)
+from operator_agent.ledger.privacy import is_erased
 
+TaxStatuses = dict[str, str | float | None]  # by the ISO date from which each status applies
+
+_RECORD_FIELDS = {"lines", "usage", "months", "amendment"}
+# An invoice stands unless it has been cancelled, or is itself a cancellation.
+_STANDS = "cancels IS NULL AND NOT EXISTS (SELECT 1 FROM invoices c WHERE c.cancels = i.number)"
 _NOT_INVOICED = (
     "NOT EXISTS (SELECT 1 FROM invoiced_days i "
     "WHERE i.day = s.day AND i.home = s.home AND i.revision >= s.revision)"
@@ -22,74 +40,165 @@ _IS_OWED = (
 class InvoiceRepository:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self.documents = DocumentRepository(database)
 
     def closings(self) -> list[Closing]:
         rows = self._database.rows("SELECT record FROM closings ORDER BY first_day")
         return [Closing.model_validate_json(record) for (record,) in rows]
 
-    def last_number(self) -> int | None:
+    def last_id(self) -> int | None:
         number: int | None = self._database.value("SELECT max(number) FROM invoices")
         return number
 
-    def close(
+    def add_closing(self, closing: Closing) -> None:
+        row = [str(closing.period.first), str(closing.period.last), closing.model_dump_json(by_alias=True)]
+        self._database.write("INSERT INTO closings VALUES (?, ?, ?)", row)
+
+    def add(
         self,
         closing: Closing,
-        invoices: Iterable[Invoice],
+        invoices: Collection[Invoice],
+        pdfs: Mapping[int | None, bytes],
         days: Iterable[InvoicedDay],
-        entries: Collection[ManualEntry],
+        entries: Iterable[ManualEntry],
     ) -> None:
-        """Store a period's invoices, and mark their days and manual entries as invoiced."""
-        first = str(closing.period.first)
+        """Store numbered invoices of a closed period, and mark their days and manual entries as invoiced.
+
+        `pdfs` has each document's PDF, by the document's id.
+        """
+        header = None if closing in self.closings() else closing.model_dump_json(by_alias=True)
         rows = (
             [
-                invoice.number,
-                first,
+                invoice.id,
+                str(closing.period.first),
                 invoice.home,
-                invoice.addressee and invoice.addressee.model_dump_json(),
-                invoice.model_dump_json(include={"lines", "usage"}),
+                invoice.addressee and invoice.addressee.model_dump_json(exclude_defaults=True),
+                invoice.model_dump_json(include=_RECORD_FIELDS, exclude_defaults=True),
+                invoice.total,
+                invoice.payment_reference,
+                invoice.cancels,
+                header,
             ]
             for invoice in invoices
         )
+        ids = {invoice.home: invoice.id for invoice in invoices}
         with self._database.transaction():
-            self._database.write(
-                "INSERT INTO closings VALUES (?, ?, ?)",
-                [first, str(closing.period.last), closing.model_dump_json()],
-            )
-            self._database.write_many("INSERT INTO invoices VALUES (?, ?, ?, ?, ?)", rows)
+            self._database.write_many("INSERT INTO invoices VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            self.documents.add(invoices, pdfs)
             self._database.write_many(
                 "INSERT OR REPLACE INTO invoiced_days VALUES (?, ?, ?, ?, ?)",
                 ([str(day), *rest] for day, *rest in days),
             )
             self._database.write_many(
-                "UPDATE manual_entries SET invoice = "
-                "(SELECT number FROM invoices WHERE closing = ? AND home = ?) WHERE number = ?",
-                ([first, entry.home, entry.number] for entry in entries),
+                "UPDATE manual_entries SET invoice = ? WHERE number = ?",
+                ([ids[entry.home], entry.number] for entry in entries),
             )
 
     def of_period(self, period: Period) -> list[Invoice]:
-        return [invoice for _, invoice in self._select_invoices("closing", str(period.first))]
+        """Return the period's invoices, without cancelled ones and their credit notes."""
+        return [invoice for _, invoice in self._select(f"closing = ? AND {_STANDS}", str(period.first))]
+
+    def all_of_period(self, period: Period) -> list[tuple[Closing, Invoice]]:
+        """Return everything that was issued for the period, in the order of issue."""
+        return self._select("closing = ?", str(period.first))
 
     def of_home(self, home: str) -> list[tuple[Closing, Invoice]]:
-        return self._select_invoices("home", home)
+        return self._select("home = ?", home)
 
-    def find_by_number(self, number: int) -> tuple[Closing, Invoice] | None:
-        return next(iter(self._select_invoices("number", number)), None)
+    def find(self, invoice_id: int) -> tuple[Closing, Invoice] | None:
+        return next(iter(self._select("i.number = ?", invoice_id)), None)
 
-    def _select_invoices(self, column: str, value: object) -> list[tuple[Closing, Invoice]]:
+    def find_by_document(self, document_id: int) -> tuple[Closing, Invoice] | None:
+        found = self._select("i.number = (SELECT invoice FROM documents WHERE id = ?)", document_id)
+        return next(iter(found), None)
+
+    def find_by_reference(self, reference: str) -> tuple[Closing, Invoice] | None:
+        """Return the invoice that has a document with this printed number."""
+        found = self._select("i.number = (SELECT invoice FROM documents WHERE reference = ?)", reference)
+        return next(iter(found), None)
+
+    def receivables(self) -> list[Receivable]:
+        """Return the amount, dates and payment reference of every final invoice, in the order of issue."""
+        closings = {str(closing.period.first): closing for closing in self.closings()}
+        sql = (
+            "SELECT closing, header, number, home, total, payment_reference, cancels FROM invoices ORDER BY 3"
+        )
+        return [
+            Receivable(number, home, total, closing.issued_on, closing.due_on, reference, cancels)
+            for first, header, number, home, total, reference, cancels in self._database.rows(sql)
+            for closing in [Closing.model_validate_json(header) if header else closings[first]]
+        ]
+
+    def _select(self, condition: str, value: object) -> list[tuple[Closing, Invoice]]:
         rows = self._database.rows(
-            f"SELECT closing, number, home, addressee, record FROM invoices WHERE {column} = ? "
-            "ORDER BY number",
+            "SELECT closing, header, number, home, addressee, record, payment_reference, cancels "
+            f"FROM invoices i WHERE {condition} ORDER BY number",
             [value],
         )
         closings = {str(closing.period.first): closing for closing in self.closings()}
         return [
             (
-                closings[first],
-                Invoice(number=number, home=home, addressee=from_json(addressee or "null"), **parts),
+                Closing.model_validate_json(header) if header else closings[first],
+                Invoice(
+                    id=number,
+                    home=home,
+                    addressee=from_json(addressee or "null"),
+                    documents=self.documents.of_invoice(number),
+                    payment_reference=payment_reference,
+                    cancels=cancels,
+                    **from_json(record),
+                ),
             )
-            for first, number, home, addressee, record in rows
-            for parts in [from_json(record)]
+            for first, header, number, home, addressee, record, payment_reference, cancels in rows
         ]
+
+    def monthly_energy(self, period: Period) -> dict[str, list[MonthEnergy]]:
+        """Return the energy that each home took and gave in each month of the period."""
+        months: dict[str, list[MonthEnergy]] = {}
+        for home, *figures in self._database.rows(
+            "SELECT home, substr(day, 1, 7), sum(taken_wh) / 1000.0, sum(given_wh) / 1000.0 "
+            "FROM statement_summaries WHERE day BETWEEN ? AND ? AND NOT shadow AND NOT void "
+            "GROUP BY 1, 2 ORDER BY 1, 2",
+            [str(period.first), str(period.last)],
+        ):
+            months.setdefault(home, []).append(MonthEnergy(*figures))
+        return months
+
+    def repriced_charges(self) -> dict[date, Charges]:
+        rows = self._database.rows("SELECT day, membership_charge, tax_percent FROM repriced_charges")
+        return {date.fromisoformat(day): Charges(*charges) for day, *charges in rows}
+
+    def charges_of(self, closed: Closing, day: date) -> Charges:
+        """Return the charges of a day in a closed period: those of its closing, unless it was repriced."""
+        sql = "SELECT membership_charge, tax_percent FROM repriced_charges WHERE day = ?"
+        rows = self._database.rows(sql, [str(day)])
+        return Charges(*rows[0]) if rows else Charges.on(day, closed.terms)
+
+    def reprice_charges(self, day: date, charges: Charges) -> None:
+        """Give a closed day these charges, so that the next invoices correct any difference."""
+        closed = next(
+            (each for each in self.closings() if each.period.first <= day <= each.period.last), None
+        )
+        if closed and self.charges_of(closed, day) != charges:
+            self._database.write(
+                "INSERT OR REPLACE INTO repriced_charges VALUES (?, ?, ?)", [str(day), *charges]
+            )
+            self.mark_outdated((day, home) for home in self.invoiced_on(day) if not is_erased(home))
+
+    def mark_outdated(self, days: Iterable[tuple[date, str]]) -> None:
+        """Have these homes' invoiced days itemised again, although their statements have not changed."""
+        # No statement has revision 0, so the day then counts as having a revision that is not invoiced.
+        sql = "UPDATE invoiced_days SET revision = 0 WHERE day = ? AND home = ?"
+        self._database.write_many(sql, [[str(day), home] for day, home in days])
+
+    def tax_statuses(self) -> dict[str, TaxStatuses]:
+        """Return each member's dated tax statuses, as the invoices last took them into account."""
+        rows = self._database.rows("SELECT home, statuses FROM invoiced_tax_statuses")
+        return {home: json.loads(statuses) for home, statuses in rows}
+
+    def set_tax_statuses(self, home: str, statuses: TaxStatuses) -> None:
+        sql = "INSERT OR REPLACE INTO invoiced_tax_statuses VALUES (?, ?)"
+        self._database.write(sql, [home, json.dumps(statuses)])
 
     def days_to_correct(self, period: Period) -> list[date]:
         """Return the period's days that have a statement revision that has not been invoiced."""
@@ -127,11 +236,13 @@ class InvoiceRepository:
         has_day = self._database.value(f"{sql} AND {_IS_OWED} LIMIT 1", [home])
         return bool(has_day) or any(entry.home == home for entry in self.uninvoiced_entries())
 
-    def add_entry(self, home: str, cents: int, tax_percent: float, reason: str) -> int:
+    def add_entry(
+        self, home: str, cents: int, tax_percent: float, reason: str, kind: LineKind = LineKind.MANUAL
+    ) -> int:
         """Store a manual entry, and return its number."""
         with self._database.transaction():
-            sql = "INSERT INTO manual_entries (home, cents, tax_percent, reason) VALUES (?, ?, ?, ?)"
-            self._database.write(sql, [home, cents, tax_percent, reason])
+            sql = "INSERT INTO manual_entries (home, cents, tax_percent, reason, kind) VALUES (?, ?, ?, ?, ?)"
+            self._database.write(sql, [home, cents, tax_percent, reason, kind])
             return int(self._database.value("SELECT last_insert_rowid()"))
 
     def withdraw_entry(self, number: int) -> bool:
@@ -147,6 +258,13 @@ class InvoiceRepository:
     def entries(self, home: str) -> list[ManualEntry]:
         return self._select_entries("home = ?", [home])
 
+    def entries_on(self, invoice: Invoice) -> list[ManualEntry]:
+        return self._select_entries("invoice = ?", [invoice.id])
+
+    def release_entries(self, invoice: Invoice) -> None:
+        """Mark the manual entries of a cancelled invoice as not invoiced."""
+        self._database.write("UPDATE manual_entries SET invoice = NULL WHERE invoice = ?", [invoice.id])
+
     def _select_entries(self, condition: str, parameters: Sequence[object]) -> list[ManualEntry]:
         names = list(ManualEntry.model_fields)
         sql = f"SELECT {', '.join(names)} FROM manual_entries WHERE {condition} ORDER BY number"
@@ -154,5 +272,7 @@ class InvoiceRepository:
         return [ManualEntry(**dict(zip(names, row, strict=True))) for row in rows]
 
     def erase_addressee(self, home: str) -> None:
-        """Remove the name and address from the home's invoices, keeping their numbers and lines."""
+        """Remove the personal details and PDFs of the home's invoices, keeping numbers and lines."""
+        self.documents.erase_pdfs(home)
+        self._database.write("DELETE FROM invoiced_tax_statuses WHERE home = ?", [home])
         self._database.write("UPDATE invoices SET addressee = NULL WHERE home = ?", [home])

@@ -1,4 +1,4 @@
-"""`sunpool operator invoice`, `charge`, `credit` and `withdraw`."""
+"""`sunpool operator invoice`, `cancel`, `charge`, `credit` and `withdraw`."""
 
 import re
 import sys
@@ -15,8 +15,9 @@ from sunpool.cli import daemon_options
 from sunpool.cli.daemon_options import AsJson, Config, FirstDay, LastDay
 
 if TYPE_CHECKING:
+    from operator_agent.accounts.invoices.checks.warning import WarningCode
     from operator_agent.accounts.invoices.closing import InvoiceRun
-    from operator_agent.ledger.invoice_records import Period
+    from operator_agent.ledger.invoice_records import Invoice, Period
 
 MAX_ENTRY_CENTS = 10**11
 
@@ -26,7 +27,12 @@ Cents = Annotated[
 ]
 Reason = Annotated[str, typer.Option(metavar="TEXT", help="The line's text on the invoice.")]
 TaxPercent = Annotated[
-    float | None, typer.Option(help="The tax rate included in the amount. Default: invoice.tax_percent.")
+    float | None, typer.Option(help="The tax rate included in the amount. Default: inferred, and printed.")
+]
+Sold = Annotated[bool, typer.Option("--sold", help="The entry is about energy that the member sold.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Where to write the files. Default: invoices/PERIOD, beside CONFIG."),
 ]
 
 
@@ -38,30 +44,94 @@ def invoice(
     final: Annotated[
         bool, typer.Option("--final", help="Number the invoices. This cannot be undone.")
     ] = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="DIR", help="Where to write the files. Default: invoices/PERIOD, beside CONFIG."
-        ),
+    strict: Annotated[
+        bool, typer.Option("--strict", help="With --final, refuse to close while there is a warning.")
+    ] = False,
+    accept: Annotated[
+        list[str] | None, typer.Option(metavar="CODE", help="A warning that --strict lets pass. Repeatable.")
     ] = None,
+    recover: Annotated[
+        bool,
+        typer.Option(
+            "--recover", help="With --final, take over issued files that a restored ledger has lost."
+        ),
+    ] = False,
+    out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a PDF invoice for each member and a CSV for the bookkeeper. They are drafts unless --final."""
+    from operator_agent.accounts.billing_ledger import open_ledger_for_billing
     from operator_agent.accounts.community_folder import CommunityFolder
     from operator_agent.accounts.invoices import export
-    from operator_agent.accounts.invoices.run_files import make_invoice_run, write_run_files
+    from operator_agent.accounts.invoices.closing import invoice_period
+    from operator_agent.accounts.invoices.run_files import everything_in, prepare_run, write_run_files
     from operator_agent.settings import load_operator_settings
 
     period, settings = _parse_period(month, first, last), load_operator_settings(config)
-    run = make_invoice_run(settings, SystemClock(), period, final=final, chosen_folder=out)
-    for warning in run.warnings:
-        print(f"Note: {replace_control_characters(warning)}", file=sys.stderr)
-    folder = out or CommunityFolder.containing(config).invoice_folder(period.label)
-    write_run_files(run, folder)
+    accepted, community, clock = _parse_codes(accept or []), CommunityFolder.containing(config), SystemClock()
+    files, folder = (
+        prepare_run(settings, community, out, recover=recover),
+        out or community.invoice_folder(period.label),
+    )
+    with open_ledger_for_billing(settings, clock) as ledger:
+        run = invoice_period(
+            settings, ledger, clock, period, final=final, strict=strict, accepted=accepted, issued_files=files
+        )
+        for warning in run.warnings:
+            print(f"Note: {replace_control_characters(warning)}", file=sys.stderr)
+        write_run_files(ledger, period, everything_in(ledger, run), folder)
     if as_json:
         print(export.as_json(run.closing, run.invoices, run.is_final))
     elif run.invoices:
         _print_summary(run, folder)
+
+
+def cancel(
+    config: Config,
+    number: Annotated[str, typer.Argument(metavar="NUMBER", help="The invoice's number, as it is printed.")],
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="What was wrong. The member will read it.")],
+    without_entry: Annotated[
+        list[int] | None, typer.Option(metavar="N", help="A charge or credit to leave off. Repeatable.")
+    ] = None,
+    out: Out = None,
+) -> None:
+    """Cancel a final invoice with a credit note, and issue it again from today's facts."""
+    from operator_agent.accounts.billing_ledger import open_ledger_for_billing
+    from operator_agent.accounts.community_folder import CommunityFolder
+    from operator_agent.accounts.invoices.cancelling import cancel_invoice
+    from operator_agent.accounts.invoices.run_files import prepare_run, write_run_files
+    from operator_agent.settings import load_operator_settings
+
+    settings, community, clock = (
+        load_operator_settings(config),
+        CommunityFolder.containing(config),
+        SystemClock(),
+    )
+    files = prepare_run(settings, community, out)
+    with open_ledger_for_billing(settings, clock) as ledger:
+        done = cancel_invoice(
+            settings, ledger, clock, number, reason, without_entries=without_entry or (), issued_files=files
+        )
+        period = done.closing.period
+        folder = out or community.invoice_folder(period.label)
+        write_run_files(ledger, period, ledger.invoices.all_of_period(period), folder)
+    for role, each in (("cancels", done.credit_note), ("replaces", done.replacement)):
+        if each:
+            total = format_with_currency_code(each.total, done.closing.currency)
+            print(f"{_format_numbers(each)} {role} {number}: {each.home}, {total}.")
+    print(f"Wrote the new documents to {folder}.")
+
+
+def _parse_codes(texts: list[str]) -> list["WarningCode"]:
+    from operator_agent.accounts.invoices.checks.warning import WarningCode
+
+    if unknown := [text for text in texts if text not in list(WarningCode)]:
+        raise InputError(f"--accept is {unknown[0][:40]!r}. Choose from: {', '.join(WarningCode)}.")
+    return list(map(WarningCode, texts))
+
+
+def _format_numbers(invoice: "Invoice") -> str:
+    return " + ".join(each.reference for each in invoice.documents if each.reference) or "draft"
 
 
 def _parse_period(month: str | None, first: str | None, last: str | None) -> "Period":
@@ -83,38 +153,59 @@ def _print_summary(run: "InvoiceRun", folder: Path) -> None:
         return format_with_currency_code(cents, closing.currency)
 
     width = max(len(each.home) for each in run.invoices)
+    pdf_count = sum(len(each.documents) for each in run.invoices)
     for each in run.invoices:
-        print(f"{closing.reference(each) or 'draft'}  {each.home:<{width}}  {money(each.total):>16}")
+        print(f"{_format_numbers(each)}  {each.home:<{width}}  {money(each.total):>16}")
     charged, credited = sum(max(total, 0) for total in totals), sum(max(-total, 0) for total in totals)
     print(f"{closing.period}: members owe {money(charged)}, and are owed {money(credited)}.")
-    print(f"Wrote {count_of(len(totals), 'PDF')} and a CSV file to {folder}.")
+    print(f"Wrote {count_of(pdf_count, 'PDF')} and a CSV file to {folder}.")
     if not run.is_final:
         print("These are drafts. When they are right, run this again with --final.")
 
 
-def charge(config: Config, home: Home, cents: Cents, reason: Reason, tax_percent: TaxPercent = None) -> None:
+def charge(
+    config: Config,
+    home: Home,
+    cents: Cents,
+    reason: Reason,
+    tax_percent: TaxPercent = None,
+    sold: Sold = False,
+) -> None:
     """Add a charge to a member's next invoice."""
-    _add_entry(config, home, cents, reason, tax_percent)
+    _add_entry(config, home, cents, reason, tax_percent, sold)
 
 
-def credit(config: Config, home: Home, cents: Cents, reason: Reason, tax_percent: TaxPercent = None) -> None:
+def credit(
+    config: Config,
+    home: Home,
+    cents: Cents,
+    reason: Reason,
+    tax_percent: TaxPercent = None,
+    sold: Sold = False,
+) -> None:
     """Add a credit to a member's next invoice."""
-    _add_entry(config, home, -cents, reason, tax_percent)
+    _add_entry(config, home, -cents, reason, tax_percent, sold)
 
 
-def _add_entry(config: Path, home: str, cents: int, reason: str, tax_percent: float | None) -> None:
+def _add_entry(
+    config: Path, home: str, cents: int, reason: str, tax_percent: float | None, sold: bool
+) -> None:
     from operator_agent.accounts.invoices.manual_entries import add_manual_entry
     from operator_agent.ledger import Ledger
     from operator_agent.settings import load_operator_settings
 
     settings = load_operator_settings(config)
     with Ledger(settings) as ledger:
-        number = add_manual_entry(settings, ledger, home, cents, reason, tax_percent)
+        entry = add_manual_entry(
+            settings, ledger, SystemClock(), home, cents, reason, tax_percent, for_energy_sold=sold
+        )
     amount = (
         f"{'charge' if cents > 0 else 'credit'} of {format_with_currency_code(abs(cents), settings.currency)}"
     )
-    print(f"Entry {number}: a {amount} on the next invoice of {home}.")
-    print(f"Until then, `sunpool operator withdraw {config} {number}` takes it back.")
+    print(f"Entry {entry.number}: a {amount} on the next invoice of {home}.")
+    advice = " If that is wrong, withdraw it and give --tax-percent." if tax_percent is None else ""
+    print(f"It includes tax at {entry.tax_percent:g}%.{advice}")
+    print(f"Until then, `sunpool operator withdraw {config} {entry.number}` takes it back.")
 
 
 def withdraw(

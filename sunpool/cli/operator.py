@@ -25,6 +25,7 @@ app = typer.Typer(help="Run and manage the community's server.", no_args_is_help
 app.add_typer(dashboard.app, name="dashboard")
 app.command()(commission)
 app.command()(invoice.invoice)
+app.command()(invoice.cancel)
 app.command()(invoice.charge)
 app.command()(invoice.credit)
 app.command()(invoice.withdraw)

@@ -14,7 +14,7 @@ import sqlite3
 import sys
 
 import operator_agent.accounts.invoices.run_files  # noqa: F401 - loaded once, before the forks
-from operator_agent.accounts.invoices import typeface
+from operator_agent.accounts.invoices.pdf import typeface
 from sunpool.__main__ import main
 
 MOST_STEPS = 200
@@ -61,5 +61,5 @@ def kill_at_every_step(folder, arguments, in_place):
 if __name__ == "__main__":
     in_place = sys.argv[1] == "--in-place"
     folder, *arguments = sys.argv[1 + in_place :]
-    typeface.unprintable_characters(""), typeface._font_subset(frozenset())
+    typeface.unprintable_characters("")
     sys.exit(kill_at_every_step(folder, arguments, in_place))

@@ -1,101 +1,137 @@
 """Drafts a period's invoices from the latest statements, without writing to the ledger."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 
 from pydantic import TypeAdapter
 
+from common.days import ONE_DAY
 from common.protocol.messages import AnyStatement
 from operator_agent.accounts.invoices.items import ItemisedDay, Itemiser
 from operator_agent.accounts.invoices.lines import UnbilledItems
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import (
     Addressee,
+    Charges,
     Closing,
+    CorrectionReason,
+    Document,
+    DocumentKind,
     Invoice,
     InvoicedDay,
     Item,
     Line,
-    LineKind,
     ManualEntry,
+    Period,
     Usage,
 )
+from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
 _ITEMS_JSON = TypeAdapter(list[Item])
 
 
-@dataclass(frozen=True)
+@dataclass
 class DraftInvoices:
     """Unnumbered invoices, and what must be recorded with them if the period is closed.
 
     `days` names the statement revisions that were billed, so any later revision becomes a correction.
     """
 
-    invoices: list[Invoice]
-    days: list[InvoicedDay]
-    entries: list[ManualEntry]
-    shadow_days: list[date]
-    totals_only_days: list[date]  # days whose slots were erased before they were invoiced
+    invoices: list[Invoice] = field(default_factory=list)
+    days: list[InvoicedDay] = field(default_factory=list)
+    entries: list[ManualEntry] = field(default_factory=list)
+    shadow_days: set[date] = field(default_factory=set)
+    totals_only_days: set[date] = field(default_factory=set)  # slots were erased before they were invoiced
 
 
-def draft_invoices(ledger: Ledger, closing: Closing, members: Mapping[str, Member]) -> DraftInvoices:
+def draft_invoices(
+    settings: OperatorSettings, ledger: Ledger, closing: Closing, members: Mapping[str, Member]
+) -> DraftInvoices:
     """Draft each home's invoice: the period's days, corrections to earlier periods, and manual entries."""
-    drafter = _Drafter(ledger)
-    drafter.add_period(closing)
+    drafter = _Drafter(settings, ledger, closing, members)
+    drafter.add_period(partial(Charges.on, terms=closing.terms))
     for earlier in ledger.invoices.closings():
         if earlier.period < closing.period:
             drafter.add_corrections(earlier)
-    entries = ledger.invoices.uninvoiced_entries()
-    for entry in entries:
-        line = Line(
-            kind=LineKind.MANUAL, text=entry.reason, tax_percent=entry.tax_percent, amount=entry.cents
-        )
-        drafter.lines[entry.home].append(line)
-    invoices = []
-    for home, lines in sorted(drafter.lines.items()):
-        member, usage = members.get(home, Member()), drafter.usage(home)
-        if lines or usage.days:
-            addressee = Addressee(name=member.name or "", address=member.address or "")
-            invoices.append(Invoice(home=home, addressee=addressee, lines=lines, usage=usage))
-    return DraftInvoices(
-        invoices, drafter.days, entries, sorted(drafter.shadow_days), sorted(drafter.totals_only_days)
+    drafter.add_entries(ledger.invoices.uninvoiced_entries())
+    return drafter.finish()
+
+
+def redraft_invoice(
+    settings: OperatorSettings,
+    ledger: Ledger,
+    closing: Closing,
+    members: Mapping[str, Member],
+    cancelled: Invoice,
+    entries: Iterable[ManualEntry],
+) -> DraftInvoices:
+    """Draft the invoice that replaces a cancelled one, with its corrections and these manual entries.
+
+    The period's days are billed by today's facts. They keep their amounts if a later invoice has corrected
+    them, which would otherwise count twice, or if their slots have expired.
+    """
+    repository, home, period = ledger.invoices, cancelled.home, closing.period
+    drafter = _Drafter(settings, ledger, closing, members)
+    keeps_amounts = period.first < ledger.privacy.expired_before() or any(
+        line.corrects == period for _, invoice in repository.of_home(home) for line in invoice.lines
     )
+    if keeps_amounts:
+        drafter.usage[home] = cancelled.usage
+    else:
+        closed = next(each for each in repository.closings() if each.period == period)
+        drafter.add_period(partial(repository.charges_of, closed), only_home=home)
+    drafter.lines[home] += [
+        line for line in cancelled.lines if line.corrects or (keeps_amounts and not line.kind.is_manual)
+    ]
+    drafter.add_entries(entries)
+    return drafter.finish()
 
 
 class _Drafter:
     """Collects each home's lines. It reads one day's statements at a time, to limit memory use."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
-        self._usage_sums: dict[str, Counter[str]] = defaultdict(Counter)
-        self._homes_with_retailer: set[str] = set()
+    def __init__(
+        self, settings: OperatorSettings, ledger: Ledger, closing: Closing, members: Mapping[str, Member]
+    ) -> None:
+        self._settings, self._ledger, self._closing, self._members = settings, ledger, closing, members
+        self._draft = DraftInvoices()
         self.lines: dict[str, list[Line]] = defaultdict(list)
-        self.days: list[InvoicedDay] = []
-        self.shadow_days: set[date] = set()
-        self.totals_only_days: set[date] = set()
+        self.usage: dict[str, Usage] = {}
 
-    def add_period(self, closing: Closing) -> None:
+    def add_period(self, charges_on: Callable[[date], Charges], only_home: str | None = None) -> None:
         """Add the lines and the usage of the period that is being invoiced."""
+        period = self._closing.period
         unbilled_by_home: dict[str, UnbilledItems] = defaultdict(UnbilledItems)
-        for day in self._ledger.days.between(closing.period.first, closing.period.last):
-            itemiser = Itemiser(self._ledger, day, closing.terms)
+        sums: dict[str, Counter[str]] = defaultdict(Counter)
+        for day in self._ledger.days.between(period.first, period.last):
+            itemiser = Itemiser(self._ledger, day, charges_on(day), self._members)
             for home, statement in self._ledger.settlements.latest(day).items():
-                if statement.shadow:
-                    self.shadow_days.add(day)
-                    self._usage_sums[home]["shadow_days"] += 1
+                if only_home not in (None, home):
                     continue
+                if statement.shadow:
+                    self._draft.shadow_days.add(day)
+                    sums[home]["shadow_days"] += 1
+                    if not only_home:  # a cancelled invoice may have billed the day before it was repriced
+                        continue
                 itemised = self._itemise_and_record(itemiser, home, statement)
-                unbilled_by_home[home].add(itemised.items)
-                if not statement.void:
-                    self._add_usage(home, statement, itemised)
+                unbilled_by_home[home].add_day(day, itemised.items, itemised.flat_prices)
+                if not (statement.void or statement.shadow or home == itemiser.site_home):
+                    sums[home].update(_usage_of(statement, itemised))
         for home, unbilled in unbilled_by_home.items():
-            self.lines[home] += unbilled.lines(closing.rounding_unit_cents, None)
+            self.lines[home] += unbilled.lines(self._closing.rounding_unit_cents, None, self._changes(home))
+        for home, own in sums.items():
+            flags = {
+                "keeps_retailer": bool(own.pop("retailer_days", 0)),
+                "has_plan": not own.pop("days_without_plan", 0),
+            }
+            self.usage[home] = Usage.model_validate({name: round(x, 3) for name, x in own.items()} | flags)
 
     def add_corrections(self, closed: Closing) -> None:
-        """Add lines for what has changed in a closed period, using that period's invoice settings.
+        """Add lines for what has changed in a closed period, at that period's charges.
 
         A day that was first settled after the period was closed is billed in full, as a correction.
         """
@@ -107,38 +143,111 @@ class _Drafter:
             UnbilledItems, {home: UnbilledItems(millicents) for home, millicents in already_invoiced.items()}
         )
         for day in days:
-            itemiser, invoiced = Itemiser(self._ledger, day, closed.terms), repository.invoiced_on(day)
+            itemiser = Itemiser(self._ledger, day, repository.charges_of(closed, day), self._members)
+            invoiced = repository.invoiced_on(day)
             for home, statement in self._ledger.settlements.latest(day).items():
-                if old := invoiced.get(home):
-                    if old.revision == statement.revision:
-                        continue
-                    unbilled_by_home[home].add(_ITEMS_JSON.validate_json(old.items), sign=-1)
-                unbilled_by_home[home].add(self._itemise_and_record(itemiser, home, statement).items)
+                if (old := invoiced.get(home)) and old.revision == statement.revision:
+                    continue
+                reason = None if invoiced else CorrectionReason.LATE
+                if invoiced and (statement.void or not old):
+                    reason = CorrectionReason.MEMBERSHIP
+                billed = _ITEMS_JSON.validate_json(old.items) if old else []
+                items = self._itemise_and_record(itemiser, home, statement).items
+                unbilled_by_home[home].add_correction(billed, items, reason)
+        amended = {invoice.home: invoice for invoice in repository.of_period(closed.period)}
         for home, unbilled in unbilled_by_home.items():
-            self.lines[home] += unbilled.lines(closed.rounding_unit_cents, closed.period)
+            for line in unbilled.lines(closed.rounding_unit_cents, closed.period):
+                amends = amended[home].document_for(line.kind).reference if home in amended else None
+                self.lines[home].append(line.model_copy(update={"amends": amends}))
 
-    def usage(self, home: str) -> Usage:
-        sums = {name: round(value, 3) for name, value in self._usage_sums[home].items()}
-        return Usage.model_validate(sums | {"keeps_retailer": home in self._homes_with_retailer})
+    def add_entries(self, entries: Iterable[ManualEntry]) -> None:
+        for entry in entries:
+            status = self._member(entry.home).on(self._closing.period.last).tax_status
+            self._draft.entries.append(entry)
+            self.lines[entry.home].append(
+                Line(
+                    kind=entry.kind,
+                    text=entry.reason,
+                    tax_percent=entry.tax_percent,
+                    amount=entry.cents,
+                    reverse_charge=entry.kind.is_purchase
+                    and status == "reverse-charge"
+                    and not entry.tax_percent,
+                )
+            )
+
+    def finish(self) -> DraftInvoices:
+        last = self._closing.period.last
+        twelve_months = Period(Period.month_of(date(last.year - 1, last.month, 1)).last + ONE_DAY, last)
+        months = self._ledger.invoices.monthly_energy(twelve_months)
+        for home, lines in sorted(self.lines.items()):
+            if (usage := self.usage.get(home, Usage())).days or lines:
+                invoice = Invoice(
+                    home=home,
+                    addressee=make_addressee(self._member(home), self._closing),
+                    lines=lines,
+                    usage=usage,
+                    months=tuple(months.get(home, ())),
+                    documents=_choose_documents(lines, self._closing.terms.self_billing),
+                )
+                self._draft.invoices.append(invoice)
+        return self._draft
+
+    def _member(self, home: str) -> Member:
+        return self._members.get(home) or Member()
+
+    def _changes(self, home: str) -> list[date]:
+        """Return the days on which the settings change the prices of the home's energy."""
+        member, sharing = self._member(home), self._settings.sharing
+        names = {terms.plan for terms in member.all_terms} | {sharing.as_of(self._closing.period.last).plan}
+        plans = [plan for name, plan in self._settings.plans.items() if name in names]
+        days = [day for section in (sharing, *plans) for day in section.first_days]
+        return days + [change.first_day for change in member.changes]
 
     def _itemise_and_record(self, itemiser: Itemiser, home: str, statement: AnyStatement) -> ItemisedDay:
         """Itemise a statement, and note its revision as billed by this draft."""
         itemised = itemiser.itemise(home, statement)
         if statement.totals_only:
-            self.totals_only_days.add(statement.day)
-        millicents, items = (
-            sum(item.millicents for item in itemised.items),
-            _ITEMS_JSON.dump_json(itemised.items),
-        )
-        self.days.append(InvoicedDay(statement.day, home, statement.revision, millicents, items.decode()))
+            self._draft.totals_only_days.add(statement.day)
+        millicents = sum(item.millicents for item in itemised.items)
+        items = _ITEMS_JSON.dump_json(itemised.items).decode()
+        self._draft.days.append(InvoicedDay(statement.day, home, statement.revision, millicents, items))
         return itemised
 
-    def _add_usage(self, home: str, statement: AnyStatement, itemised: ItemisedDay) -> None:
-        self._usage_sums[home].update(
-            {name: value for name, value in vars(itemised).items() if name != "items"},
-            days=1,
-            estimated_days=int(statement.estimated),
-            saving_millicents=statement.baseline_millicents - statement.total_millicents,
-        )
-        if statement.keeps_retailer:
-            self._homes_with_retailer.add(home)
+
+def make_addressee(member: Member, closing: Closing) -> Addressee:
+    """Return the details of the member that an invoice for the closing's period states."""
+    period, terms = closing.period, closing.terms
+    days = [period.first, *(c.first_day for c in member.changes if period.first < c.first_day <= period.last)]
+    dated = [member.on(day) for day in days]
+    can_debit = closing.currency == "EUR" and terms.creditor_id and terms.iban and member.iban
+    return Addressee(
+        name=member.name or "",
+        address=member.address or "",
+        vat_number=member.vat_number,
+        is_unregistered=any(each.tax_status == "not-registered" for each in dated),
+        language=member.language,
+        meters=tuple(dict.fromkeys(meter for each in dated for meter in each.meters)),
+        iban=member.iban,
+        mandate=member.mandate if can_debit else None,
+    )
+
+
+def _choose_documents(lines: Iterable[Line], self_billing: bool) -> tuple[Document, ...]:
+    kinds = {
+        DocumentKind.SELF_BILLING if self_billing and line.kind.is_purchase else DocumentKind.INVOICE
+        for line in lines
+    }
+    return tuple(Document(kind=kind) for kind in DocumentKind if kind in (kinds or {DocumentKind.INVOICE}))
+
+
+def _usage_of(statement: AnyStatement, itemised: ItemisedDay) -> dict[str, float]:
+    return {
+        name: x for name, x in vars(itemised).items() if name not in ("items", "flat_prices", "has_plan")
+    } | {
+        "days": 1,
+        "days_without_plan": not itemised.has_plan,
+        "estimated_days": int(statement.estimated),
+        "retailer_days": statement.keeps_retailer,
+        "saving_millicents": statement.baseline_millicents - statement.total_millicents,
+    }

@@ -8,9 +8,16 @@ from collections.abc import Sequence
 
 from common.billing import MILLICENTS_PER_CENT
 from common.text.spreadsheet import escape_formula
-from operator_agent.accounts.invoices.invoice_text import due_date, invoice_file_name
-from operator_agent.accounts.invoices.lines import tax_bands
-from operator_agent.ledger.invoice_records import Addressee, Closing, Invoice, Line, LineKind
+from operator_agent.accounts.invoices.tax import TaxBand, tax_bands, tax_by_side
+from operator_agent.ledger.invoice_records import (
+    Addressee,
+    Closing,
+    Document,
+    DocumentKind,
+    Invoice,
+    Line,
+    LineKind,
+)
 
 _ENERGY_COLUMNS = ("imported_kwh", "exported_kwh", "taken_kwh", "given_kwh")
 _INVOICE_COLUMNS = ("number", "date", "due", "first_day", "last_day", "home", "name", "address", "currency")
@@ -27,26 +34,50 @@ _COLUMN_BY_KIND = (
     dict.fromkeys([LineKind.TAKEN, LineKind.BATTERY_BOUGHT, LineKind.GRID_BOUGHT], "energy_bought")
     | dict.fromkeys([LineKind.GIVEN, LineKind.BATTERY_SOLD, LineKind.GRID_SOLD], "energy_sold")
     | dict.fromkeys([LineKind.GAINS, LineKind.FLEXIBILITY], "adjustments")
-    | {LineKind.DAILY: "daily_charges", LineKind.MEMBERSHIP: "membership", LineKind.MANUAL: "manual"}
+    | {LineKind.DAILY: "daily_charges", LineKind.MEMBERSHIP: "membership"}
+    | dict.fromkeys([LineKind.MANUAL, LineKind.MANUAL_SOLD], "manual")
 )
+_SIDES = ("sales", "purchases")
+_REFERENCE_COLUMNS = ("payment_reference", "self_billing_number", "cancels", "vat_number")
+_DAY_COUNTS = ("days", "estimated_days", "provisional_days", "shadow_days")
+
+
+def document_file_name(closing: Closing, invoice: Invoice, document: Document) -> str:
+    if document.reference:
+        return f"{document.reference}_{invoice.home}.pdf"
+    # A home's name has no dot, so this cannot be another home's file.
+    kind = ".self-billing" if document.kind is DocumentKind.SELF_BILLING else ""
+    return f"draft_{closing.period.label}_{invoice.home}{kind}.pdf"
 
 
 def as_json(closing: Closing, invoices: Sequence[Invoice], is_final: bool) -> str:
-    def to_dict(invoice: Invoice) -> dict[str, object]:
+    def describe_document(invoice: Invoice, document: Document) -> dict[str, object]:
+        lines = invoice.lines_of(document)
+        return {
+            "kind": document.kind,
+            "number": document.number,
+            "reference": document.reference,
+            "file": document_file_name(closing, invoice, document),
+            "total": sum(line.amount for line in lines),
+            **_sum_by_side(lines, closing),
+        }
+
+    def describe(invoice: Invoice) -> dict[str, object]:
         usage = invoice.usage
         return {
             "number": invoice.number,
-            "reference": closing.reference(invoice),
-            "file": invoice_file_name(closing, invoice),
+            "reference": invoice.reference,
+            "file": document_file_name(closing, invoice, invoice.documents[0]),
             "lines": [line.model_dump(mode="json") for line in invoice.lines],
             "total": invoice.total,
-            "tax": sum(band.tax for band in tax_bands(invoice.lines, closing.rounding_unit_cents)),
+            "tax": sum(band.tax for band in _all_bands(closing, invoice)),
             "saving": round(usage.saving_millicents / MILLICENTS_PER_CENT),
-        } | {
-            name: getattr(usage, name) for name in (*_ENERGY_COLUMNS, "days", "estimated_days", "shadow_days")
+            **{name: getattr(usage, name) for name in (*_ENERGY_COLUMNS, *_DAY_COUNTS)},
+            "payment_reference": invoice.payment_reference,
+            "documents": [describe_document(invoice, document) for document in invoice.documents],
         }
 
-    document = {
+    run = {
         "format": 1,
         "month": closing.period.month,
         "first_day": str(closing.period.first),
@@ -54,42 +85,72 @@ def as_json(closing: Closing, invoices: Sequence[Invoice], is_final: bool) -> st
         "date": str(closing.issued_on),
         "final": is_final,
         "currency": closing.currency,
-        "invoices": {invoice.home: to_dict(invoice) for invoice in invoices},
+        "warnings": closing.warnings,
+        "invoices": {invoice.home: describe(invoice) for invoice in invoices},
     }
-    return json.dumps(document, indent=2)
+    return json.dumps(run, indent=2)
 
 
-def as_csv(closing: Closing, invoices: Sequence[Invoice]) -> str:
+def as_csv(invoices: Sequence[tuple[Closing, Invoice]]) -> str:
     """Format one row for each invoice. Money is in whole currency units, such as dollars, not cents."""
-    rates = sorted({line.tax_percent for invoice in invoices for line in invoice.lines}, reverse=True)
+    rates = sorted({line.tax_percent for _, invoice in invoices for line in invoice.lines}, reverse=True)
     by_rate = [f"{part}_at_{rate:g}" for rate in rates for part in ("net", "tax")]
-    amounts, output = [*_AMOUNT_COLUMNS, "net", "tax", "total", *by_rate], io.StringIO()
+    by_side = [f"{side}_{name}" for side in _SIDES for name in ("net", "tax", *by_rate)]
+    amounts, output = [*_AMOUNT_COLUMNS, "net", "tax", "total", *by_rate, *by_side], io.StringIO()
     writer = csv.writer(output)
-    writer.writerow([*_INVOICE_COLUMNS, *_ENERGY_COLUMNS, *amounts])
-    for invoice in invoices:
-        addressee, cents = (
-            invoice.addressee or Addressee(),
-            _sum_by_column(invoice.lines, closing.rounding_unit_cents),
+    writer.writerow([*_INVOICE_COLUMNS, *_ENERGY_COLUMNS, *amounts, *_REFERENCE_COLUMNS])
+    for closing, invoice in invoices:
+        addressee, cents = invoice.addressee or Addressee(), _sum_by_column(closing, invoice)
+        days = closing.issued_on, closing.due_on, closing.period.first, closing.period.last
+        texts = invoice.reference or "", *map(str, days), invoice.home, addressee.name
+        last = invoice.documents[-1]
+        references = (
+            invoice.payment_reference,
+            last.reference if last.kind is DocumentKind.SELF_BILLING else None,
+            " ".join(invoice.amendment.references.values())
+            if invoice.cancels and invoice.amendment
+            else None,
+            addressee.vat_number,
         )
-        days = closing.issued_on, due_date(closing), closing.period.first, closing.period.last
-        texts = closing.reference(invoice) or "", *map(str, days), invoice.home, addressee.name
         writer.writerow(
             [
                 *map(escape_formula, (*texts, ", ".join(addressee.address.splitlines()), closing.currency)),
                 *(f"{getattr(invoice.usage, name):.3f}" for name in _ENERGY_COLUMNS),
                 *(f"{cents[name] / 100:.{closing.decimals}f}" for name in amounts),
+                *(escape_formula(text or "") for text in references),
             ]
         )
     return output.getvalue()
 
 
-def _sum_by_column(lines: Sequence[Line], rounding_unit_cents: int) -> Counter[str]:
+def _all_bands(closing: Closing, invoice: Invoice) -> list[TaxBand]:
+    """Return the bands of sales and purchases. Release 1.1's invoices keep their joint rounding."""
+    if invoice.format == 1:
+        return tax_bands(invoice.lines, closing.rounding_unit_cents)
+    return [
+        band for bands in tax_by_side(invoice.lines, closing.rounding_unit_cents).values() for band in bands
+    ]
+
+
+def _sum_by_side(lines: Sequence[Line], closing: Closing) -> dict[str, int]:
+    return {
+        f"{side}_{part}": sum(getattr(band, part) for band in bands)
+        for side, bands in tax_by_side(lines, closing.rounding_unit_cents).items()
+        for part in ("net", "tax")
+    }
+
+
+def _sum_by_column(closing: Closing, invoice: Invoice) -> Counter[str]:
     """Sum an invoice's lines into the CSV's money columns, in cents."""
     cents: Counter[str] = Counter()
-    for line in lines:
+    for line in invoice.lines:
         cents.update(
             {"corrections" if line.corrects else _COLUMN_BY_KIND[line.kind]: line.amount}, total=line.amount
         )
-    for percent, net, tax in tax_bands(lines, rounding_unit_cents):
-        cents.update({f"net_at_{percent:g}": net, f"tax_at_{percent:g}": tax}, net=net, tax=tax)
+    sides = tax_by_side(invoice.lines, closing.rounding_unit_cents)
+    bands_by_prefix = {"": _all_bands(closing, invoice)} | {f"{side}_": each for side, each in sides.items()}
+    for prefix, bands in bands_by_prefix.items():
+        for percent, net, tax in bands:
+            for part, amount in (("net", net), ("tax", tax)):
+                cents.update({f"{prefix}{part}": amount, f"{prefix}{part}_at_{percent:g}": amount})
     return cents

@@ -1,9 +1,11 @@
 """Turns a statement into invoice items: adds each item's kind and tax rate, and the fixed charges.
 
-Apart from the membership charge, a day's items add up to the statement's `owed_millicents`.
+Apart from the membership charge, and the tax of a member with a tax status of its own, a day's items add up
+to the statement's `owed_millicents`.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -16,9 +18,9 @@ from common.protocol.messages import AnyStatement
 from common.protocol.paper import Statement
 from common.protocol.sharing import SharingStatement
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.invoice_records import Item, LineKind
+from operator_agent.ledger.invoice_records import Charges, Item, LineKind
 from operator_agent.market.rules.sharing.market import SharingMarket
-from operator_agent.settings.invoice import InvoiceSettings
+from operator_agent.settings.members import Member
 
 
 @dataclass(frozen=True)
@@ -31,24 +33,30 @@ class ItemisedDay:
     taken_kwh: float
     given_kwh: float
     network_fee_millicents: int
+    # The price of each kind of item that had a single price all day. For membership it is the monthly charge.
+    flat_prices: Mapping[LineKind, float] = field(default_factory=dict)
+    has_plan: bool = True
 
 
 class Itemiser:
     """Itemises the statements of one traded day."""
 
-    def __init__(self, ledger: Ledger, day: date, terms: InvoiceSettings) -> None:
+    def __init__(self, ledger: Ledger, day: date, charges: Charges, members: Mapping[str, Member]) -> None:
         traded = ledger.days.get(day)
         assert traded
-        terms = terms.as_of(day)
-        self._market, self._tax_percent = traded.market, terms.tax_percent
+        self._day, self._members, self._charges = day, members, charges
+        self._market, self._tax_percent = traded.market, charges.tax_percent
         self._participations = (
             {} if isinstance(traded.market, SharingMarket) else ledger.days.participations(day)
         )
-        charge = _daily_share_millicents(terms.membership_charge, day)
-        self._membership_items = [Item(LineKind.MEMBERSHIP, terms.tax_percent, 1, charge)] if charge else []
+        charge = _daily_share_millicents(charges.membership_charge, day)
+        self._membership_items = [Item(LineKind.MEMBERSHIP, charges.tax_percent, 1, charge)] if charge else []
+        # The community's own meter is given a statement, but no invoice.
+        self.site_home = traded.market.site_home if isinstance(traded.market, SharingMarket) else None
+        self._flat_prices_by_plan: dict[str | None, dict[LineKind, float]] = {}
 
     def itemise(self, home: str, statement: AnyStatement) -> ItemisedDay:
-        if statement.void or statement.shadow:
+        if statement.void or statement.shadow or home == self.site_home:
             return ItemisedDay([], 0, 0, 0, 0, 0)
         participation = self._participations.get(home)
         energy = itemise_statement(statement, participation.battery_trade if participation else NO_TRADE)
@@ -56,6 +64,9 @@ class Itemiser:
             items, fee = self._sharing_items(home, statement, energy), self._network_fee_millicents(statement)
         else:
             items, fee = self._paper_items(statement, energy), 0
+        member = self._members.get(home)
+        if member and (status := member.on(self._day).tax_status) is not None:
+            items = [_with_tax_status(item, status) if item.kind.is_purchase else item for item in items]
         return ItemisedDay(
             [item for item in items if item.quantity or item.millicents] + self._membership_items,
             imported_kwh=sum(wh for wh in statement.net_wh if wh > 0) / 1000,
@@ -63,12 +74,33 @@ class Itemiser:
             taken_kwh=_quantity_kwh(energy.local_import),
             given_kwh=_quantity_kwh(energy.local_export),
             network_fee_millicents=fee,
+            flat_prices=self._flat_prices(home),
+            has_plan=not isinstance(self._market, SharingMarket) or self._market.knows_plan_of(home),
         )
+
+    def _flat_prices(self, home: str) -> dict[LineKind, float]:
+        membership = {LineKind.MEMBERSHIP: self._charges.membership_charge}
+        if not isinstance(market := self._market, SharingMarket):
+            return membership
+        if (name := market.plan_names.get(home)) not in self._flat_prices_by_plan:
+            plan = market.plan_of(home)
+            series: dict[LineKind, Iterable[float]] = {
+                LineKind.TAKEN: map(min, plan.import_price, market.local_import_price),
+                LineKind.GIVEN: map(max, plan.export_price, market.local_export_price),
+                LineKind.GRID_BOUGHT: plan.import_price,
+                LineKind.GRID_SOLD: plan.export_price,
+                LineKind.DAILY: [plan.daily_charge],
+            }
+            self._flat_prices_by_plan[name] = membership | {
+                kind: distinct.pop() for kind, prices in series.items() if len(distinct := set(prices)) == 1
+            }
+        return self._flat_prices_by_plan[name]
 
     def _sharing_items(self, home: str, statement: SharingStatement, energy: EnergyItems) -> list[Item]:
         assert isinstance(self._market, SharingMarket)
         plan = self._market.plan_of(home)
-        tax, export_tax = plan.tax_percent, plan.export_tax_percent
+        tax = plan.tax_percent if self._market.knows_plan_of(home) else self._tax_percent
+        export_tax = plan.export_tax_percent
         items = [
             _invoice_item(LineKind.TAKEN, tax, energy.local_import),
             _invoice_item(LineKind.GIVEN, export_tax, energy.local_export),
@@ -97,6 +129,16 @@ class Itemiser:
         assert isinstance(self._market, SharingMarket)
         fee = self._market.fee[len(self._market.fee) - len(statement.shared_kwh) :]
         return millicents(float(np.maximum(statement.shared_kwh, 0) @ fee))
+
+
+def _with_tax_status(item: Item, status: str | float) -> Item:
+    """Replace the plan's tax on an item that the member sold with the member's own. The net price stays."""
+    percent = 0 if isinstance(status, str) else status
+    return item._replace(
+        tax_percent=percent,
+        millicents=round(item.millicents * (100 + percent) / (100 + item.tax_percent)),
+        reverse_charge=status == "reverse-charge",
+    )
 
 
 def _invoice_item(kind: LineKind, tax_percent: float, energy: EnergyItem) -> Item:

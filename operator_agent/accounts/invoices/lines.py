@@ -1,26 +1,39 @@
-"""Sums exact daily items into invoice lines of whole cents, and calculates the tax in those lines."""
+"""Sums exact daily items into invoice lines of whole cents."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import groupby
 from typing import NamedTuple
 
 from common.billing import MILLICENTS_PER_CENT
 from common.billing.rounding import apportion, round_to_units
-from operator_agent.ledger.invoice_records import Item, Line, LineKind, Period
+from operator_agent.accounts.invoices.line_texts import LINE_TEXTS
+from operator_agent.ledger.invoice_records import CorrectionReason, Item, Line, LineKind, Period, PriceSpan
 
-_LINE_TEXTS = {
-    LineKind.TAKEN: "Energy taken from the community",
-    LineKind.GIVEN: "Energy given to the community",
-    LineKind.BATTERY_BOUGHT: "Energy bought from the battery",
-    LineKind.BATTERY_SOLD: "Energy sold to the battery",
-    LineKind.GRID_BOUGHT: "Energy bought from the grid",
-    LineKind.GRID_SOLD: "Energy sold to the grid",
-    LineKind.GAINS: "Sharing of the community's gains",
-    LineKind.FLEXIBILITY: "Credit for moving flexible loads",
-    LineKind.DAILY: "Daily charge",
-    LineKind.MEMBERSHIP: "Membership",
-}
-_SALES = (LineKind.GIVEN, LineKind.BATTERY_SOLD, LineKind.GRID_SOLD)
+# Chosen by judgement, to fit a page. Prices that change more often, such as at weekends, are shown as a mean.
+_MAX_SPANS = 6
+
+
+class _LineKey(NamedTuple):
+    kind: LineKind
+    tax_percent: float
+    reverse_charge: bool
+
+
+class _SuppliedDay(NamedTuple):
+    day: date
+    flat_price: float | None
+    quantity: float
+    millicents: int
+
+
+@dataclass
+class _Sum:
+    quantity: float = 0
+    millicents: int = 0
+    days: list[_SuppliedDay] = field(default_factory=list)
 
 
 class UnbilledItems:
@@ -28,72 +41,117 @@ class UnbilledItems:
 
     def __init__(self, invoiced_millicents: int = 0) -> None:
         self._invoiced_millicents = invoiced_millicents
-        self._quantities: dict[tuple[LineKind, float], float] = defaultdict(float)
-        self._millicents: dict[tuple[LineKind, float], int] = defaultdict(int)
+        self._sums: dict[_LineKey, _Sum] = defaultdict(_Sum)
+        self._reasons: dict[LineKind, set[CorrectionReason]] = defaultdict(set)
 
-    def add(self, items: Iterable[Item], sign: int = 1) -> None:
-        """Add items. With `sign=-1`, subtract items that were billed earlier and have been revised."""
-        for kind, tax_percent, quantity, millicents in items:
-            self._quantities[kind, tax_percent] += sign * quantity
-            self._millicents[kind, tax_percent] += sign * millicents
+    def add_day(self, day: date, items: Iterable[Item], flat_prices: Mapping[LineKind, float]) -> None:
+        """Add the items of a day in the period that is being invoiced. Add the days in order."""
+        for item in items:
+            supplied = _SuppliedDay(day, flat_prices.get(item.kind), item.quantity, item.millicents)
+            self._add(item, 1).days.append(supplied)
 
-    def lines(self, rounding_unit_cents: int, corrects: Period | None) -> list[Line]:
+    def add_correction(
+        self, billed: Sequence[Item], items: Sequence[Item], reason: CorrectionReason | None = None
+    ) -> None:
+        """Replace a day's billed items with new ones. With no `reason`, infer it from what has changed."""
+        for sign, group in ((-1, billed), (1, items)):
+            for item in group:
+                self._add(item, sign)
+        old, new = ({item.kind: item for item in group} for group in (billed, items))
+        for kind in old | new:
+            if old.get(kind) != new.get(kind):
+                self._reasons[kind].add(reason or _infer_reason(kind, old.get(kind), new.get(kind)))
+
+    def _add(self, item: Item, sign: int) -> _Sum:
+        total = self._sums[_LineKey(item.kind, item.tax_percent, item.reverse_charge)]
+        total.quantity += sign * item.quantity
+        total.millicents += sign * item.millicents
+        return total
+
+    def lines(
+        self, rounding_unit_cents: int, corrects: Period | None, price_changes: Sequence[date] = ()
+    ) -> list[Line]:
         """Return a line for each kind of item and tax rate. `corrects` is the closed period, for corrections.
 
         The lines are rounded so that, with the period's earlier invoices, they add up to the period's exact
         sum rounded once. Rounding errors therefore do not accumulate over repeated corrections.
+        `price_changes` are the days on which the settings change a price.
         """
-        keys = sorted(self._millicents, key=lambda key: (list(LineKind).index(key[0]), key[1]))
-        exact_millicents = [self._millicents[key] for key in keys]
-        unit_millicents, invoiced_millicents = (
-            rounding_unit_cents * MILLICENTS_PER_CENT,
-            self._invoiced_millicents,
-        )
+        keys = sorted(self._sums, key=lambda key: (list(LineKind).index(key.kind), key[1:]))
+        exact_millicents = [self._sums[key].millicents for key in keys]
+        unit_millicents = rounding_unit_cents * MILLICENTS_PER_CENT
         units_by_line = apportion(
-            round_to_units(invoiced_millicents + sum(exact_millicents), unit_millicents)
-            - round_to_units(invoiced_millicents, unit_millicents),
+            round_to_units(self._invoiced_millicents + sum(exact_millicents), unit_millicents)
+            - round_to_units(self._invoiced_millicents, unit_millicents),
             exact_millicents,
             unit_millicents,
         )
         lines = []
-        for (kind, tax_percent), millicents, units in zip(keys, exact_millicents, units_by_line, strict=True):
-            quantity, text = round(self._quantities[kind, tax_percent], 3) + 0.0, _LINE_TEXTS[kind]
+        for key, units in zip(keys, units_by_line, strict=True):
+            total, text = self._sums[key], LINE_TEXTS[key.kind]
+            quantity = round(total.quantity, 3) + 0.0
             if not units and (corrects or not quantity):
                 continue
-            price = None
             # A correction may move energy between differently priced slots, so it shows no unit price.
-            if quantity and not corrects:
-                cents = millicents / MILLICENTS_PER_CENT * (-1 if kind in _SALES else 1)
-                price = round(cents / self._quantities[kind, tax_percent], 4) + 0.0
+            is_priced = quantity and not corrects
+            groups = _group_by_price(total.days, price_changes) if is_priced else []
             lines.append(
                 Line(
-                    kind=kind,
+                    **key._asdict(),
                     text=f"Correction to {corrects}: {text.lower()}" if corrects else text,
                     quantity=quantity,
-                    price=price,
-                    tax_percent=tax_percent,
+                    price=_unit_price(key.kind, total.millicents, total.quantity) if is_priced else None,
                     amount=units * rounding_unit_cents,
                     corrects=corrects,
+                    reasons=tuple(sorted(self._reasons[key.kind])),
+                    spans=_make_spans(key.kind, groups, units, rounding_unit_cents),
                 )
             )
         return lines
 
 
-class TaxBand(NamedTuple):
-    """The net amount and the tax, in cents, of all the lines at one tax rate."""
+def _infer_reason(kind: LineKind, old: Item | None, new: Item | None) -> CorrectionReason:
+    if not (old and new):
+        return CorrectionReason.PRICE if kind.is_daily else CorrectionReason.QUANTITY
+    if old.quantity != new.quantity:
+        return CorrectionReason.QUANTITY
+    is_same_tax = (old.tax_percent, old.reverse_charge) == (new.tax_percent, new.reverse_charge)
+    return CorrectionReason.PRICE if is_same_tax else CorrectionReason.TAX
 
-    percent: float
-    net: int
-    tax: int
+
+def _unit_price(kind: LineKind, millicents: int, quantity: float) -> float:
+    cents = millicents / MILLICENTS_PER_CENT * (-1 if kind.is_purchase else 1)
+    return round(cents / quantity, 4) + 0.0 if quantity else 0.0
 
 
-def tax_bands(lines: Iterable[Line], rounding_unit_cents: int) -> list[TaxBand]:
-    """Split the lines' amounts, which include tax, into net and tax. Tax is rounded once for each rate."""
-    gross_cents: dict[float, int] = defaultdict(int)
-    for line in lines:
-        gross_cents[line.tax_percent] += line.amount
-    bands = []
-    for percent, cents in sorted(gross_cents.items(), reverse=True):
-        tax = round_to_units(cents * percent / (100 + percent), rounding_unit_cents) * rounding_unit_cents
-        bands.append(TaxBand(percent, cents - tax, tax))
-    return bands
+def _group_by_price(days: Sequence[_SuppliedDay], price_changes: Sequence[date]) -> list[list[_SuppliedDay]]:
+    """Split the days where a flat price changes. Days with varying prices are split at `price_changes`."""
+
+    def last_change(supplied: _SuppliedDay) -> date:
+        return max((day for day in price_changes if day <= supplied.day), default=date.min)
+
+    def price(supplied: _SuppliedDay) -> date | float:
+        return last_change(supplied) if supplied.flat_price is None else supplied.flat_price
+
+    groups = [list(group) for _, group in groupby(days, price)]
+    return groups if len(groups) <= _MAX_SPANS else [list(group) for _, group in groupby(days, last_change)]
+
+
+def _make_spans(
+    kind: LineKind, groups: Sequence[Sequence[_SuppliedDay]], units: int, rounding_unit_cents: int
+) -> tuple[PriceSpan, ...]:
+    """Return a span for each group of days, with amounts that add up to the line's."""
+    exact_millicents = [sum(each.millicents for each in group) for group in groups]
+    units_by_span = apportion(units, exact_millicents, rounding_unit_cents * MILLICENTS_PER_CENT)
+    return tuple(
+        PriceSpan(
+            first_day=group[0].day,
+            last_day=group[-1].day,
+            quantity=round(quantity, 3),
+            price=_unit_price(kind, millicents, quantity),
+            is_mean=any(each.flat_price is None or each.flat_price != group[0].flat_price for each in group),
+            amount=span_units * rounding_unit_cents,
+        )
+        for group, millicents, span_units in zip(groups, exact_millicents, units_by_span, strict=True)
+        for quantity in [sum(each.quantity for each in group)]
+    )

@@ -1,38 +1,73 @@
 """Charges and credits that are entered by hand, and added to a member's next invoice."""
 
+from datetime import date
+
+from common.clock import Clock
 from common.errors import InputError
 from common.text.currencies import currency_decimals
 from common.text.formatting import replace_control_characters
 from operator_agent.accounts.members.lookup import is_known_home
 from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import LineKind, ManualEntry
 from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member
 
 MAX_REASON_LENGTH = 200
+
+
+def clean_reason(reason: str) -> str:
+    """Return a text that a member will read on a document as one plain line. Refuse an empty or long one."""
+    reason = " ".join(replace_control_characters(reason).split())
+    if not 0 < len(reason) <= MAX_REASON_LENGTH:
+        raise InputError(f"--reason needs 1 to {MAX_REASON_LENGTH} characters, which the member will read.")
+    return reason
 
 
 def add_manual_entry(
     settings: OperatorSettings,
     ledger: Ledger,
+    clock: Clock,
     home: str,
     cents: int,
     reason: str,
     tax_percent: float | None = None,
-) -> int:
-    """Record a charge (positive `cents`) or a credit (negative), and return the entry's number.
-
-    The amount includes tax, at `tax_percent` or else at the rate in the invoice settings.
-    """
-    reason = " ".join(replace_control_characters(reason).split())
-    tax_percent = settings.invoice.tax_percent if tax_percent is None else tax_percent
-    if not 0 < len(reason) <= MAX_REASON_LENGTH:
-        raise InputError(f"--reason needs 1 to {MAX_REASON_LENGTH} characters, which the member will read.")
-    if not 0 <= tax_percent <= 100:
+    *,
+    for_energy_sold: bool = False,
+) -> ManualEntry:
+    """Record a charge (positive `cents`) or a credit (negative). The amount includes tax."""
+    reason, kind = clean_reason(reason), LineKind.MANUAL_SOLD if for_energy_sold else LineKind.MANUAL
+    if tax_percent is not None and not 0 <= tax_percent <= 100:
         raise InputError(f"--tax-percent is {tax_percent}. Give one from 0 to 100.")
     if not currency_decimals(settings.currency) and cents % 100:
         raise InputError(f"{settings.currency} has no smaller coin than 100 cents. Give a multiple of 100.")
-    if not is_known_home(settings, ledger, home):
-        raise InputError(f"There is no home named {home[:60]!r}. See {settings.members_file}.")
-    return ledger.invoices.add_entry(home, cents, tax_percent, reason)
+    with ledger.database.transaction():
+        if not is_known_home(settings, ledger, home):
+            raise InputError(f"There is no home named {home[:60]!r}. See {settings.members_file}.")
+        if tax_percent is None:
+            member = ledger.members.read(clock.now()).everyone.get(home) or Member()
+            today = settings.calendar.day_at(clock.now()).date
+            tax_percent = _infer_tax_percent(settings, member.on(today), today, kind, is_credit=cents < 0)
+        number = ledger.invoices.add_entry(home, cents, tax_percent, reason, kind)
+    return ManualEntry(
+        number=number, home=home, cents=cents, tax_percent=tax_percent, reason=reason, kind=kind
+    )
+
+
+def _infer_tax_percent(
+    settings: OperatorSettings, member: Member, day: date, kind: LineKind, *, is_credit: bool
+) -> float:
+    """Return the rate of what the member sells, or else `invoice.tax_percent`.
+
+    If that setting is 0, a credit takes the rate of the member's energy, the only tax that it can reverse.
+    """
+    plan = settings.plans.get(member.plan or settings.sharing.as_of(day).plan or "")
+    if kind is LineKind.MANUAL_SOLD:
+        if member.tax_status is None:
+            return plan.as_of(day).export_tax_percent if plan else 0
+        return 0 if isinstance(member.tax_status, str) else member.tax_status
+    return settings.invoice.as_of(day).tax_percent or (
+        plan.as_of(day).tax_percent if plan and is_credit else 0
+    )
 
 
 def withdraw_manual_entry(ledger: Ledger, number: int) -> None:

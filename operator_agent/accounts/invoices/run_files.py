@@ -1,61 +1,77 @@
-"""Making an invoice run and writing its PDFs and CSV file. The files can be made again from the ledger."""
+"""Makes an invoice run for a community's folder, and writes its PDFs and CSV file."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
-from common.clock import Clock
 from common.errors import InputError
 from common.storage.private_files import explain_file_errors, lock_folder, make_folder, write_file
-from operator_agent.accounts.billing_ledger import open_ledger_for_billing
-from operator_agent.accounts.invoices.closing import InvoiceRun, invoice_period
-from operator_agent.accounts.invoices.export import as_csv
-from operator_agent.accounts.invoices.invoice_text import invoice_file_name
-from operator_agent.accounts.invoices.pdf import render
-from operator_agent.ledger.invoice_records import Period
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.invoices.closing import InvoiceRun
+from operator_agent.accounts.invoices.export import as_csv, document_file_name
+from operator_agent.accounts.invoices.issued_files import IssuedFiles, find_pdfs, table_name
+from operator_agent.accounts.invoices.pdf.document import render
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import Closing, Document, Invoice, Period
 from operator_agent.settings import OperatorSettings
 
 
 @explain_file_errors()
-def make_invoice_run(
+def prepare_run(
     settings: OperatorSettings,
-    clock: Clock,
-    period: Period,
-    *,
-    final: bool,
+    community: CommunityFolder,
     chosen_folder: Path | None = None,
-) -> InvoiceRun:
-    """Draft the period's invoices, or with `final` number them and close the period.
-
-    If the user chose a folder for the files, create it first, so that a bad path is refused before closing.
-    """
+    *,
+    recover: bool = False,
+) -> IssuedFiles:
+    """Refuse a missing ledger or a bad folder before anything is closed. Return where issued files may be."""
     if not settings.ledger_file.exists():
         raise InputError(
             f"{settings.ledger_file} does not exist, so there is nothing to invoice. "
             "Run `sunpool operator import` or the daemon first."
         )
+    folders = sorted(community.invoice_folder("").glob("*/"))
     if chosen_folder:
         make_folder(chosen_folder)
-    with open_ledger_for_billing(settings, clock) as ledger:
-        return invoice_period(settings, ledger, clock, period, final=final)
+        folders.insert(0, chosen_folder)
+    return IssuedFiles(folders, recover)
+
+
+def document_pdf(ledger: Ledger, closing: Closing, invoice: Invoice, document: Document) -> bytes:
+    """Return the PDF as it was issued. A draft is drawn, and so is a copy of a PDF that the ledger lacks."""
+    if document.id is None:
+        return render(closing, invoice, document)
+    return ledger.invoices.documents.pdf(document) or render(closing, invoice, document, is_copy=True)
+
+
+def everything_in(ledger: Ledger, run: InvoiceRun) -> list[tuple[Closing, Invoice]]:
+    """Return the run's invoices, and for a closed period also cancelled ones and their credit notes."""
+    if run.is_final:
+        return ledger.invoices.all_of_period(run.closing.period)
+    return [(run.closing, invoice) for invoice in run.invoices]
 
 
 @explain_file_errors()
-def write_run_files(run: InvoiceRun, folder: Path) -> None:
-    """Write a PDF for each invoice and one CSV file, and delete the period's earlier drafts."""
-    if not (run.invoices or folder.exists()):
+def write_run_files(
+    ledger: Ledger, period: Period, invoices: Sequence[tuple[Closing, Invoice]], folder: Path
+) -> None:
+    """Write each document that the folder lacks and one CSV file, and delete the period's earlier drafts."""
+    if not (invoices or folder.exists()):
         return
     make_folder(folder)
-    closing, label = run.closing, run.closing.period.label
     with lock_folder(folder):
         # Delete earlier drafts, so that nobody sends an outdated one.
-        for stale in [*folder.glob(f"draft_{label}_*.pdf"), folder / f"draft_{label}.csv"]:
+        for stale in [*folder.glob(f"draft_{period.label}_*.pdf"), folder / table_name(period, False)]:
             stale.unlink(missing_ok=True)
-        if not run.invoices:
+        if not invoices:
             return
-        for invoice in run.invoices:
-            # Never overwrite an erased member's PDF. It is the only copy that still has the member's
-            # name, and tax law may require the community to keep it.
-            if invoice.addressee or not any(folder.glob(f"{closing.reference(invoice)}_*.pdf")):
-                write_file(folder / invoice_file_name(closing, invoice), render(closing, invoice), sync=False)
+        # An issued file is never overwritten. After an erasure it is the only copy with the member's name,
+        # and tax law may require the community to keep it.
+        issued = find_pdfs([folder])
+        for closing, invoice in invoices:
+            for document in invoice.documents:
+                if document.reference not in issued:
+                    pdf = document_pdf(ledger, closing, invoice, document)
+                    write_file(folder / document_file_name(closing, invoice, document), pdf, sync=False)
         # The byte order mark tells Excel that the names are in UTF-8.
-        table = "\N{BYTE ORDER MARK}" + as_csv(closing, run.invoices)
-        write_file(folder / f"{'invoices' if run.is_final else 'draft'}_{label}.csv", table)
+        table = "\N{BYTE ORDER MARK}" + as_csv(invoices)
+        write_file(folder / table_name(period, is_final=invoices[0][1].id is not None), table)

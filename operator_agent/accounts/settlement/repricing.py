@@ -6,6 +6,7 @@ from common.findings import Finding
 from common.text.formatting import count_of
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import Charges
 from operator_agent.settings import OperatorSettings
 from operator_agent.trading.contracts.amendments import reprice
 
@@ -21,6 +22,7 @@ def reprice_days(
     days, fully_repriced = ledger.days.between(max(first, expired_before), last), 0
     for day in days:
         with ledger.database.transaction():
+            ledger.invoices.reprice_charges(day, Charges.on(day, settings.invoice))
             traded = ledger.days.get(day)
             fully_repriced += bool(traded and reprice(settings, ledger, traded, members))
         settler.let_others_write()

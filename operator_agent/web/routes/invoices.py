@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
 
-from operator_agent.accounts.invoices.invoice_text import invoice_file_name
+from operator_agent.accounts.invoices.export import document_file_name
 from operator_agent.web.access.authenticator import Role
 from operator_agent.web.routes.parameters import (
     CurrentSite,
@@ -29,7 +29,7 @@ def invoices(
         chosen = next((each for each in closings if period in ("", each.period.label)), None)
         if period and not chosen:
             raise HTTPException(404, "That period has no final invoices.")
-        rows = [(chosen, each) for each in ledger.invoices.of_period(chosen.period)] if chosen else []
+        rows = ledger.invoices.all_of_period(chosen.period) if chosen else []
     return site.render_page(
         request, "invoices.html", Role.OPERATOR, closings=closings, chosen=chosen, invoices=rows
     )
@@ -53,15 +53,15 @@ def own_invoice(site: CurrentSite, home: SignedInHomeOrLeaver, number: InvoiceNu
 
 
 def _pdf_response(site: Site, number: int, only_home: str | None) -> Response:
-    """Return an invoice as a PDF. If `only_home` is set, another home's invoice gets 404, as if missing."""
+    """Return a document by its id. If `only_home` is set, another home's invoice gets 404, as if missing."""
     # Imported here, so that the daemon loads fpdf2 only when a PDF is first requested.
-    from operator_agent.accounts.invoices.pdf import render
+    from operator_agent.accounts.invoices.run_files import document_pdf
 
     with site.ledger() as ledger:
-        found = ledger.invoices.find_by_number(number)
-    if found is None or only_home not in (None, found[1].home):
-        raise HTTPException(404, "There is no such invoice.")
-    disposition = f'attachment; filename="{invoice_file_name(*found)}"'
-    return Response(
-        render(*found), media_type="application/pdf", headers={"content-disposition": disposition}
-    )
+        found = ledger.invoices.find_by_document(number)
+        if found is None or only_home not in (None, found[1].home):
+            raise HTTPException(404, "There is no such invoice.")
+        document = next(each for each in found[1].documents if each.id == number)
+        pdf = document_pdf(ledger, *found, document)
+    disposition = f'attachment; filename="{document_file_name(*found, document)}"'
+    return Response(pdf, media_type="application/pdf", headers={"content-disposition": disposition})

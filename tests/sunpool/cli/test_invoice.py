@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from common.errors import InputError
+from operator_agent.accounts.invoices.checks.warning import WarningCode
 from tests.support.distributor import generated_wh, write_file
 from tests.support.invoices import APRIL, MARCH, InvoicedStreet, files_in, run, text_in
 from tests.support.manual import ROOT, blocks, commands, unmentioned
@@ -36,12 +37,14 @@ def books(tmp_path):
 def test_the_manuals_commands_and_formats(books):
     write_settings(books.folder, extra=blocks(PAGE, "toml")[0])
     lines = [[word.replace("ann", "home-01") for word in line] for line in commands(PAGE)]
-    *_, draft, final, quarter = (run(books.folder, *line) for line in lines)
+    *_, draft, final, cancel, quarter = (run(books.folder, *line) for line in lines)
     assert "--final" in draft.stdout and "estimates" in draft.stderr and "ELM-000003" in final.stdout
 
     folder = books.folder / "invoices/2025-03"
     files = files_in(folder)
-    assert sorted(files) == [*(f"ELM-00000{n}_home-0{n}.pdf" for n in (1, 2, 3)), "invoices_2025-03.csv"]
+    issued = (f"ELM-00000{number}_home-0{home}.pdf" for number, home in enumerate((1, 2, 3, 2, 2), 1))
+    assert sorted(files) == [*issued, "invoices_2025-03.csv"]
+    assert "ELM-000004 cancels ELM-000002" in cancel.stdout and "ELM-000005 replaces" in cancel.stdout
     assert {file.stat().st_mode & 0o077 for file in folder.iterdir()} == {0}
     text = text_in(files["ELM-000001_home-01.pdf"])
     assert "Thanks for hosting" in text and "Joining fee" not in text
@@ -49,7 +52,8 @@ def test_the_manuals_commands_and_formats(books):
     assert float(row["total"]) == pytest.approx(
         (books.owed_cents(MARCH)["home-01"] - 1490.3) / 100, abs=0.006
     )
-    assert unmentioned(row, PAGE) == ["net_at_0", "tax_at_0"]
+    assert not unmentioned([*(name for name in row if "_at_" not in name), *WarningCode], PAGE)
+    assert {"net_at_0", "tax_at_10", "sales_net_at_10", "purchases_tax_at_0"} < row.keys()
 
     document = json.loads(quarter.stdout)
     invoice = document["invoices"]["home-01"]
@@ -71,6 +75,10 @@ def test_the_manuals_commands_and_formats(books):
         ("charge nobody --cents 5 --reason why", "no home named 'nobody'"),
         ("charge home-01 --cents 5 --reason=", "--reason"),
         ("credit home-01 --cents 5 --reason why --tax-percent nan", "--tax-percent"),
+        ("invoice --month 2025-03 --final --strict", "stays open"),
+        ("invoice --month 2025-03 --final --accept all", "Choose from: not-ended"),
+        ("invoice --month 2025-03 --final --recover", "needs invoices_2025-03.csv"),
+        ("cancel 000001 --reason why", "No final invoice has the number"),
         ("withdraw 4", "not waiting"),
     ],
 )
@@ -97,7 +105,8 @@ def test_an_erased_leavers_name_goes_from_the_ledger_and_its_file_is_kept_as_it_
     run(tmp_path, "operator", "erase", ".", "ann", "--yes")
     assert b"Ann Smith" not in b"".join(files_in(tmp_path / "data").values())
     after = json.loads(run(tmp_path, *FINAL).stdout)["invoices"]["erased-1"]
-    assert after == before | {"file": "000001_erased-1.pdf"}
+    renamed = {"file": "000001_erased-1.pdf"}
+    assert after == before | renamed | {"documents": [before["documents"][0] | renamed]}
     kept = files_in(tmp_path / "invoices/2025-04")
     assert kept.keys() == sent.keys() and kept["000001_ann.pdf"] == sent["000001_ann.pdf"]
     run(tmp_path, *FINAL, "--out", "again")

@@ -7,9 +7,9 @@ from common.days import ONE_DAY
 from common.errors import InputError, StorageError
 from operator_agent.accounts.invoices import closing
 from operator_agent.accounts.invoices.items import Itemiser
-from operator_agent.accounts.invoices.lines import tax_bands
+from operator_agent.accounts.invoices.tax import tax_bands
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.invoice_records import LineKind, Period
+from operator_agent.ledger.invoice_records import Charges, LineKind, Period
 from tests.support import distributor
 from tests.support.invoices import APRIL, ISSUER, MARCH, MAY, InvoicedStreet, close, draft, totals
 
@@ -286,6 +286,6 @@ def test_a_credit_for_flexible_loads_has_a_line_of_its_own(tmp_path):
     statement = books.ledger.settlements.latest(MARCH.first)["home-01"]
     total = statement.total_millicents - 12_345
     credited = statement.model_copy(update={"adjustment_millicents": -12_345, "total_millicents": total})
-    items = Itemiser(books.ledger, MARCH.first, books.settings.invoice).itemise("home-01", credited).items
-    assert (LineKind.FLEXIBILITY, 0, 0, -12_345) in items
+    items = Itemiser(books.ledger, MARCH.first, Charges(0, 0), {}).itemise("home-01", credited).items
+    assert (LineKind.FLEXIBILITY, 0, 0, -12_345, False) in items
     assert sum(item.millicents for item in items) == credited.owed_millicents

@@ -5,13 +5,13 @@ import pytest
 from fastapi import routing
 
 from operator_agent.accounts.invoices.closing import invoice_period
+from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.access.authenticator import Authenticator
 from operator_agent.web.access.credentials import credentials_file
 from operator_agent.web.access.sessions import MAX_SESSIONS_PER_OWNER
 from operator_agent.web.app import create_app
 from operator_agent.web.site import Site
 from tests.support.dashboard import PASSWORD, TOKEN, Visitor, bearer, served, set_password, visit
-from tests.support.invoices import MARCH
 from tests.support.ledgers import Street, key_of
 
 KEY = key_of("home-01")
@@ -44,7 +44,8 @@ def visitor(street):
 def test_each_private_route_opens_to_its_own_credential_and_no_other(street):
     street.live(date(2025, 10, 1), date(2025, 10, 2))
     street.ledger.invoices.add_entry("home-01", 100, 0, "Joining")
-    invoice_period(street.settings, street.ledger, street.clock, MARCH, final=True)
+    period = Period(date(2025, 9, 1), date(2025, 10, 1))
+    invoice_period(street.settings, street.ledger, street.clock, period, final=True)
     private = {(method, path) for method, path in routes(street) if path not in PUBLIC}
     assert {path for _, path in private} > FOR_HOMES | {"/", "/metrics"}
 

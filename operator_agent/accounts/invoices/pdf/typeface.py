@@ -12,7 +12,7 @@ from fontTools.ttLib import TTFont
 from fpdf import FPDF, fonts
 
 FAMILY = "text"
-_FONT_FILE = Path(__file__).with_name("fonts") / "DejaVuSans.ttf"
+_FONT_FILE = Path(__file__).parents[1] / "fonts" / "DejaVuSans.ttf"
 _REPLACEMENT = "\N{REPLACEMENT CHARACTER}"
 _COMMON_CODE_POINTS = frozenset(map(ord, "£€−·’\N{NO-BREAK SPACE}")) | frozenset(range(0x20, 0x7F))
 # Subsets hold whole blocks of code points, so that invoices in the same script share a cached subset.

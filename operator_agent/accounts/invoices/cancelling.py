@@ -1,0 +1,93 @@
+"""Cancels a final invoice with a credit note, and issues it again."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from common.clock import Clock
+from common.errors import InputError
+from operator_agent.accounts.invoices.closing import DraftBasis, drafting_attempts
+from operator_agent.accounts.invoices.drafting import redraft_invoice
+from operator_agent.accounts.invoices.issued_files import IssuedFiles
+from operator_agent.accounts.invoices.manual_entries import clean_reason
+from operator_agent.accounts.invoices.numbering import number_invoices
+from operator_agent.accounts.invoices.pdf.document import render_all
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import Amendment, Closing, Invoice, Line, Usage
+from operator_agent.settings import OperatorSettings
+
+_NO_FILES = IssuedFiles(())
+
+
+@dataclass(frozen=True)
+class Cancellation:
+    closing: Closing  # the period, with today's date and invoice settings
+    credit_note: Invoice
+    replacement: Invoice | None  # None if the member owes nothing for the period after all
+
+
+def cancel_invoice(
+    settings: OperatorSettings,
+    ledger: Ledger,
+    clock: Clock,
+    reference: str,
+    reason: str,
+    *,
+    without_entries: Collection[int] = (),
+    issued_files: IssuedFiles = _NO_FILES,
+) -> Cancellation:
+    """Cancel the invoice that has this printed number, with both its documents, and issue it again.
+
+    The manual entries numbered in `without_entries` are withdrawn, and left off the new invoice.
+    """
+    repository, reason = ledger.invoices, clean_reason(reason)
+    attempts = drafting_attempts(settings, ledger, clock)
+    while True:
+        basis = next(attempts)
+        issued, old = _find_cancellable(ledger, reference)
+        entries = {entry.number: entry for entry in repository.entries_on(old)}
+        if unknown := sorted(set(without_entries) - entries.keys()):
+            listed = ", ".join(f"{entry.number} ({entry.reason})" for entry in entries.values()) or "none"
+            raise InputError(f"Entry {unknown[0]} is not on {reference}. Its entries: {listed}.")
+        today = settings.calendar.day_at(clock.now()).date
+        closing = issued.model_copy(update={"issued_on": today, "terms": settings.invoice})
+        kept = [entry for number, entry in entries.items() if number not in without_entries]
+        draft = redraft_invoice(settings, ledger, closing, basis.members, old, kept)
+        references = {each.kind: each.reference or "" for each in old.documents}
+        amendment = Amendment(references=references, issued_on=issued.issued_on, reason=reason)
+        negated = {"lines": list(map(_negate, old.lines)), "usage": Usage(), "months": ()}
+        drafts = [old.model_copy(update=negated | {"cancels": old.id, "format": 2}), *draft.invoices]
+        invoices = number_invoices(
+            ledger, closing, [each.model_copy(update={"amendment": amendment}) for each in drafts]
+        )
+        pdfs = render_all(closing, invoices)
+        with ledger.database.transaction():
+            if DraftBasis.read(ledger, clock) == basis:
+                issued_files.refuse_or_recover(closing, invoices)
+                repository.release_entries(old)
+                for number in without_entries:
+                    repository.withdraw_entry(number)
+                repository.add(closing, invoices, pdfs, draft.days, draft.entries)
+                return Cancellation(closing, invoices[0], invoices[1] if draft.invoices else None)
+
+
+def _find_cancellable(ledger: Ledger, reference: str) -> tuple[Closing, Invoice]:
+    if not (found := ledger.invoices.find_by_reference(reference.strip())):
+        raise InputError(f"No final invoice has the number {reference[:60]!r}. Give it as it is printed.")
+    invoice = found[1]
+    if invoice.cancels:
+        raise InputError(
+            f"{reference} is itself a cancellation. Cancel the invoice that followed it instead."
+        )
+    if invoice.addressee is None:
+        raise InputError(f"The member of {reference} has been erased, so no document can be addressed.")
+    for _, other in ledger.invoices.of_home(invoice.home):
+        if other.cancels == invoice.id:
+            raise InputError(f"{reference} has already been cancelled, by {other.reference}.")
+    return found
+
+
+def _negate(line: Line) -> Line:
+    spans = tuple(
+        span.model_copy(update={"quantity": 0 - span.quantity, "amount": -span.amount}) for span in line.spans
+    )
+    return line.model_copy(update={"quantity": 0 - line.quantity, "amount": -line.amount, "spans": spans})

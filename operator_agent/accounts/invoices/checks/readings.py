@@ -1,0 +1,82 @@
+"""Checks that a period has all its days, and all its readings."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+from common.days import ONE_DAY, dates_between
+from operator_agent.accounts.invoices.checks.warning import (
+    ClosingWarning,
+    WarningCode,
+    format_days,
+    format_homes,
+    warn,
+)
+from operator_agent.accounts.invoices.drafting import DraftInvoices
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import Period
+from operator_agent.settings.members import Member
+
+_IMPORT = (
+    "Import the readings with `sunpool operator import`. "
+    "If they come after the closing, the next invoices have a correction."
+)
+
+
+def check_days(
+    ledger: Ledger, period: Period, draft: DraftInvoices, open_day: date
+) -> Iterator[ClosingWarning]:
+    if period.last >= open_day:
+        yield warn(
+            WarningCode.NOT_ENDED,
+            [period.last],
+            f"{period} has not ended, so this draft is not complete.",
+            f"Draft it again from {period.last + ONE_DAY}.",
+        )
+    settled = {each.day for each in ledger.settlements.settlements(period.first, period.last)}
+    if missing := set(dates_between(period.first, min(period.last, open_day - ONE_DAY))) - settled:
+        yield warn(
+            WarningCode.MISSING_DAYS, missing, f"The ledger has nothing for {format_days(missing)}.", _IMPORT
+        )
+    if draft.shadow_days:
+        yield warn(
+            WarningCode.SHADOW_DAYS,
+            draft.shadow_days,
+            f"Nothing is charged for {format_days(draft.shadow_days)}: "
+            "in shadow mode the battery is simulated.",
+            "If there is no battery, set battery.capacity_kwh = 0 "
+            "and run `sunpool operator settle --reprice`.",
+        )
+    if draft.totals_only_days:
+        yield warn(
+            WarningCode.ERASED_SLOTS,
+            draft.totals_only_days,
+            f"Slots were erased for {format_days(draft.totals_only_days)} before they were invoiced. "
+            "The totals are exact, but energy sold to the grid or the battery is set against energy bought.",
+            "To avoid this in future, close sooner or raise readings.keep_days.",
+        )
+    if skipped := ledger.invoices.days_never_closed(before=period.first):
+        yield warn(
+            WarningCode.EARLIER_DAYS_OPEN,
+            skipped,
+            f"No invoice covers {format_days(skipped)}, before this period.",
+            "Close those days in a run of their own.",
+        )
+    if not draft.invoices:
+        yield warn(
+            WarningCode.NOTHING_TO_INVOICE,
+            [],
+            f"There is nothing to invoice, so {period} stays open.",
+            "Check the dates, or import its readings.",
+        )
+
+
+def check_readings(
+    ledger: Ledger, period: Period, draft: DraftInvoices, members: Mapping[str, Member]
+) -> Iterator[ClosingWarning]:
+    if estimated := [invoice.home for invoice in draft.invoices if invoice.usage.estimated_days]:
+        yield warn(
+            WarningCode.ESTIMATES,
+            estimated,
+            f"Readings are missing, so estimates are in the amounts of {format_homes(estimated)}.",
+            _IMPORT,
+        )

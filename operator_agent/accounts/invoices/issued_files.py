@@ -1,0 +1,84 @@
+"""Compares a closing with the invoice files on disk, which may be newer than a restored ledger."""
+
+import csv
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+
+from common.errors import InputError
+from common.text.formatting import format_list
+from operator_agent.ledger.invoice_records import Closing, Invoice, Period
+
+
+def table_name(period: Period, is_final: bool) -> str:
+    return f"{'invoices' if is_final else 'draft'}_{period.label}.csv"
+
+
+def find_pdfs(folders: Collection[Path]) -> dict[str, Path]:
+    """Return the PDFs in the folders by their printed number, with which each file's name begins."""
+    return {
+        file.name.partition("_")[0]: file
+        for folder in folders
+        for file in folder.glob("*_*.pdf")
+        if file.stat().st_size  # a power cut can leave a new file empty
+    }
+
+
+@dataclass(frozen=True)
+class IssuedFiles:
+    """The folders that earlier runs wrote to. With `recover`, a closing takes over their files."""
+
+    folders: Sequence[Path]
+    recover: bool = False
+
+    def with_issue_date(self, closing: Closing) -> Closing:
+        """Return the closing with the date of the invoices that are to be recovered, if there are any."""
+        if not self.recover:
+            return closing
+        return closing.model_copy(update={"issued_on": self._read_table(closing.period)[0]})
+
+    def refuse_or_recover(self, closing: Closing, invoices: Sequence[Invoice]) -> dict[int | None, bytes]:
+        """Refuse to give out a number twice. When recovering, return the issued PDFs by document id."""
+        on_disk = find_pdfs(self.folders)
+        documents = [document for invoice in invoices for document in invoice.documents]
+        found = {each.id: on_disk[each.reference] for each in documents if each.reference in on_disk}
+        if self.recover:
+            self._require_same_amounts(closing, invoices)
+            return {document_id: file.read_bytes() for document_id, file in found.items()}
+        if file := next(iter(found.values()), None):
+            raise InputError(
+                f"{file} was issued with a number that this ledger would give out again, so the ledger is "
+                "older than the invoices. Restore a newer backup. If there is none, enter again what the "
+                "ledger has lost, and close each lost period, oldest first, with --final --recover: that "
+                "takes over its issued invoices. If they were never sent, move their folder away instead."
+            )
+        return {}
+
+    def _require_same_amounts(self, closing: Closing, invoices: Sequence[Invoice]) -> None:
+        issued = self._read_table(closing.period)[1]
+        drafted = {invoice.home: (invoice.reference, invoice.total) for invoice in invoices}
+        if homes := sorted(home for home in issued | drafted if issued.get(home) != drafted.get(home)):
+            raise InputError(
+                f"The numbers or totals of {format_list(homes)} are not those that were issued for "
+                f"{closing.period}. Compare a draft with {table_name(closing.period, True)}, enter the "
+                "readings, members, charges and credits that the ledger has lost, and run this again."
+            )
+
+    def _read_table(self, period: Period) -> tuple[date, dict[str, tuple[str, int]]]:
+        """Return the date of the period's issued invoices, and each home's number and total in cents."""
+        name = table_name(period, True)
+        if not (path := next((file for each in self.folders if (file := each / name).is_file()), None)):
+            raise InputError(
+                f"--recover needs {name}, which was written with the invoices. Name its folder with --out."
+            )
+        try:
+            with path.open(encoding="utf-8-sig", newline="") as table:
+                rows = list(csv.DictReader(table))
+            totals = {row["home"]: (row["number"], int(Decimal(row["total"]) * 100)) for row in rows[::-1]}
+            return date.fromisoformat(rows[0]["date"]), totals
+        except (csv.Error, ValueError, LookupError, ArithmeticError, TypeError):
+            raise InputError(
+                f"{path} is not as Sunpool wrote it. Use a copy that no spreadsheet has saved."
+            ) from None

@@ -1,0 +1,1 @@
+"""Draws the documents of an invoice as PDFs."""

@@ -1,0 +1,152 @@
+"""The few drawing operations that invoices need. Lengths are in millimetres, and font sizes in points."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, date, datetime, time
+from io import BytesIO
+
+import segno
+from fpdf import FPDF
+from fpdf.enums import TextMode
+
+from operator_agent.accounts.invoices.pdf.typeface import FAMILY, add_font, to_printable
+
+# The layout was chosen by judgement.
+MARGIN, TEXT_SIZE, SMALL_SIZE = 20, 9, 7.5
+TEXT_SHADE, NOTE_SHADE, LINE_SHADE, FILL_SHADE = 25, 95, 190, 242  # 0 is black
+_LINE_HEIGHT_PER_POINT = 0.47
+_STANDARD_ENCODING = "windows-1252"
+# Babel uses these, and Helvetica lacks them.
+_PLAIN_CHARACTERS = str.maketrans({"\u202f": "\xa0", "\u2009": "\xa0", "−": "-"})
+_PIXELS_PER_MODULE = 8  # enough that a viewer's smoothing does not blur a code
+
+
+class Canvas(FPDF):
+    """Markdown and HTML are never enabled, so users' text is printed literally.
+
+    Text is set in Helvetica, which every PDF reader has, so the file holds no font and is several times
+    smaller. `characters` collects what was drawn. If Helvetica lacks any of it, `needs_font` is true, and the
+    document must be drawn again on a canvas that is given those characters as `font_for`.
+    """
+
+    def __init__(self, paper: str, title: str, issued_on: date, language: str, font_for: str = "") -> None:
+        super().__init__(format=paper)
+        self.core_fonts_encoding = _STANDARD_ENCODING
+        self.characters: set[str] = set()
+        self._has_font = bool(font_for)
+        # By default fpdf2 replaces "{nb}" with the page count, even inside a member's name.
+        self.alias_nb_pages(None)  # type: ignore[arg-type]
+        self.set_creation_date(datetime.combine(issued_on, time(), UTC))
+        self.set_title(title)
+        self.set_lang(language)
+        self.set_margins(MARGIN, MARGIN)
+        self.set_auto_page_break(True, MARGIN)
+        self.c_margin = 0
+        self.set_draw_color(LINE_SHADE)
+        if font_for:
+            add_font(self, font_for)
+        self.set_font(FAMILY if font_for else "helvetica", size=TEXT_SIZE)
+
+    @property
+    def needs_font(self) -> bool:
+        return len("".join(self.characters).encode(_STANDARD_ENCODING, "ignore")) < len(self.characters)
+
+    @property
+    def right_edge(self) -> float:
+        return self.w - MARGIN
+
+    @property
+    def line_height(self) -> float:
+        return self.font_size_pt * _LINE_HEIGHT_PER_POINT
+
+    def use(self, size: float, shade: int = TEXT_SHADE) -> None:
+        self.set_font_size(size)
+        self.set_text_color(shade)
+        self.set_fill_color(shade)
+
+    @contextmanager
+    def bold(self, size: float) -> Iterator[None]:
+        self.use(size)
+        if self._has_font:  # Imitate bold by outlining the letters, to avoid embedding a second font.
+            with self.local_context(
+                text_mode=TextMode.FILL_STROKE, draw_color=TEXT_SHADE, line_width=size / 80
+            ):
+                yield
+        else:
+            self.set_font(style="B")
+            yield
+            self.set_font(style="")
+
+    def width_of(self, text: str) -> float:
+        # `get_string_width` gives the same, but parses the text for markup first and is much slower.
+        assert self.current_font
+        encoded = self.normalize_text(self._prepare(text))
+        return float(self.current_font.get_text_width(encoded, self.font_size_pt, None)[1] / self.k)
+
+    def put(self, left: float, baseline: float, text: str) -> None:
+        if text:
+            self.text(left, baseline, self._prepare(text))
+
+    def put_right(self, right: float, baseline: float, text: str) -> None:
+        self.put(right - self.width_of(text), baseline, text)
+
+    def wrap(self, text: str, width: float) -> list[str]:
+        lines: list[str] = []
+        for line in self._prepare(text).strip().splitlines():
+            if self.width_of(line) <= width:
+                lines.append(line)
+            else:
+                lines += self._wrap_words(line, width)
+        return lines
+
+    def _wrap_words(self, text: str, width: float) -> Iterator[str]:
+        line = ""
+        for word in text.split(" "):
+            if line and self.width_of(f"{line} {word}") > width:
+                yield line
+                line = ""
+            line = f"{line} {word}" if line else word
+            while self.width_of(line) > width:  # a single word that is wider than the column
+                fits = next(n for n in range(2, len(line) + 1) if self.width_of(line[:n]) > width) - 1
+                yield line[:fits]
+                line = line[fits:]
+        yield line
+
+    def paragraph(self, text: str, width: float = 0, left: float = MARGIN) -> None:
+        """Draw wrapped text at the current height, and move below it."""
+        for line in self.wrap(text, width or self.epw):
+            self.keep_together(self.line_height)
+            self.put(left, self.y + 0.75 * self.line_height, line)
+            self.y += self.line_height
+
+    def heading(self, text: str, room: float) -> None:
+        """Start a section, on a new page unless `room` millimetres fit on this one."""
+        self.y += 5
+        self.keep_together(room)
+        with self.bold(10):
+            self.paragraph(text)
+        self.y += 0.5
+        self.use(TEXT_SIZE)
+
+    def keep_together(self, height: float) -> None:
+        """Start a new page unless `height` millimetres still fit on this one."""
+        if self.will_page_break(height):
+            self.add_page()
+
+    def box(self, left: float, top: float, width: float, height: float, shade: int) -> None:
+        with self.local_context(fill_color=shade):
+            self.rect(left, top, width, height, style="F")
+
+    def code(self, code: segno.QRCode, left: float, top: float, size: float) -> None:
+        image = BytesIO()
+        code.save(image, kind="png", scale=_PIXELS_PER_MODULE, border=0, compresslevel=1)
+        self.image(image, left, top, size, size)
+
+    def _prepare(self, text: str) -> str:
+        if text.isascii() and text.isprintable():
+            return text
+        text = to_printable(text.translate(_PLAIN_CHARACTERS))
+        self.characters.update(text)
+        return (
+            text if self._has_font else text.encode(_STANDARD_ENCODING, "replace").decode(_STANDARD_ENCODING)
+        )

@@ -1,0 +1,72 @@
+"""Calculates the tax within invoice lines, and notices when a member's tax status has been corrected."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import date
+from typing import NamedTuple
+
+from common.billing.rounding import round_to_units
+from common.days import dates_between
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import Line
+from operator_agent.ledger.invoices import TaxStatuses
+from operator_agent.settings.members import Member
+
+_NO_STATUS: TaxStatuses = {str(date.min): None}
+
+
+class TaxBand(NamedTuple):
+    """The net amount and the tax, in cents, of all the lines at one tax rate."""
+
+    percent: float
+    net: int
+    tax: int
+
+
+def tax_bands(lines: Iterable[Line], rounding_unit_cents: int) -> list[TaxBand]:
+    """Split the lines' amounts, which include tax, into net and tax. Tax is rounded once for each rate."""
+    gross_cents: dict[float, int] = defaultdict(int)
+    for line in lines:
+        gross_cents[line.tax_percent] += line.amount
+    bands = []
+    for percent, cents in sorted(gross_cents.items(), reverse=True):
+        tax = round_to_units(cents * percent / (100 + percent), rounding_unit_cents) * rounding_unit_cents
+        bands.append(TaxBand(percent, cents - tax, tax))
+    return bands
+
+
+def tax_by_side(lines: Iterable[Line], rounding_unit_cents: int) -> dict[str, list[TaxBand]]:
+    """Return the bands of the community's "sales" to the member, and apart from them of its "purchases"."""
+    sides: dict[str, list[Line]] = {"sales": [], "purchases": []}
+    for line in lines:
+        sides["purchases" if line.kind.is_purchase else "sales"].append(line)
+    return {side: tax_bands(each, rounding_unit_cents) for side, each in sides.items()}
+
+
+def mark_days_with_new_tax_status(ledger: Ledger, members: Mapping[str, Member]) -> None:
+    """Have the next invoices correct each invoiced day on which a member's tax status is now different."""
+    repository = ledger.invoices
+    known = repository.tax_statuses()
+    changed = {
+        home: statuses
+        for home, member in members.items()
+        if (statuses := _dated_statuses(member)) != known.get(home, _NO_STATUS)
+    }
+    if not changed:
+        return
+    with ledger.database.transaction():
+        first, periods = ledger.privacy.expired_before(), [each.period for each in repository.closings()]
+        days = [day for period in periods for day in dates_between(period.first, period.last) if day >= first]
+        for home, statuses in changed.items():
+            old = known.get(home, _NO_STATUS)
+            repository.mark_outdated((day, home) for day in days if _on(day, old) != _on(day, statuses))
+            repository.set_tax_statuses(home, statuses)
+
+
+def _dated_statuses(member: Member) -> TaxStatuses:
+    first_days = [date.min, *(change.first_day for change in member.changes)]
+    return {str(day): member.on(day).tax_status for day in first_days}
+
+
+def _on(day: date, statuses: TaxStatuses) -> str | float | None:
+    return statuses[max(first for first in statuses if first <= str(day))]

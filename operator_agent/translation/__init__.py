@@ -1,0 +1,117 @@
+"""Translates what members read, and formats numbers and dates in their language.
+
+Write `_ = language.gettext`, then `_("Pay by %(day)s.", day=language.long_date(due))`. A template is given
+the same function as `_`. Each language is one file in `catalogues`, which is read with no compiling.
+`python -m operator_agent.translation` adds new messages to those files.
+"""
+
+import copy
+import gettext
+from datetime import date
+from decimal import Decimal
+from functools import cache
+from io import BytesIO
+from pathlib import Path
+
+from babel import Locale, UnknownLocaleError, dates, numbers
+from babel.messages.mofile import write_mo
+from babel.messages.pofile import read_po
+
+CATALOGUES = Path(__file__).with_name("catalogues")
+_SOURCE_LANGUAGE = "en"
+# Plain "en" would put the month before the day, which most of Sunpool's users do not.
+_ENGLISH_LOCALE = "en_GB"
+
+
+def translatable(message: str) -> str:
+    """Mark a constant for the catalogues, and return it unchanged. Translate it where it is shown."""
+    return message
+
+
+@cache
+def available_languages() -> tuple[str, ...]:
+    return _SOURCE_LANGUAGE, *sorted(file.stem for file in CATALOGUES.glob("*.po"))
+
+
+def is_available(code: str) -> bool:
+    return code.partition("-")[0] in available_languages()
+
+
+@cache
+def get_language(code: str) -> "Language":
+    """Return the language for a code such as "de" or "de-CH". One with no catalogue gives English."""
+    return Language(code if is_available(code) else _SOURCE_LANGUAGE)
+
+
+class Language:
+    """A catalogue of messages, and a region's way of writing numbers and dates. Threads may share it."""
+
+    def __init__(self, code: str) -> None:
+        self.code = code.partition("-")[0]
+        try:
+            self._locale = Locale.parse(
+                _ENGLISH_LOCALE if code == _SOURCE_LANGUAGE else code.replace("-", "_")
+            )
+        except UnknownLocaleError:
+            self._locale = Locale.parse(self.code)
+        self._translations = _read_catalogue(self.code)
+
+    def gettext(self, message: str, /, **values: object) -> str:
+        """Translate a message, and fill in its `%(name)s` placeholders."""
+        text = self._translations.gettext(message)
+        return text % values if values else text
+
+    def ngettext(self, singular: str, plural: str, count: int, /, **values: object) -> str:
+        """Translate a message that depends on a count, which it names as `%(count)s`."""
+        text = self._translations.ngettext(singular, plural, abs(count))
+        return text % (values | {"count": self.number(count)})
+
+    def number(self, value: float, decimals: int = 0) -> str:
+        return self._apply(self._locale.decimal_formats[None], value, (decimals, decimals))
+
+    def percent(self, percent: float) -> str:
+        return self._apply(self._locale.percent_formats[None], percent / 100, (0, 3))
+
+    def energy(self, kwh: float) -> str:
+        return f"{self.number(kwh, 2)}\N{NO-BREAK SPACE}kWh"
+
+    def money(self, cents: float, currency: str, decimals: int = 2) -> str:
+        return self._apply(
+            self._locale.currency_formats["standard"], cents / 100, (decimals, decimals), currency
+        )
+
+    def long_date(self, day: date) -> str:
+        return dates.format_date(day, "long", self._locale)
+
+    def short_date(self, day: date) -> str:
+        return dates.format_skeleton("yMd", day, locale=self._locale)
+
+    def month(self, day: date) -> str:
+        """Format the day's month and year, such as "März 2025"."""
+        return dates.format_date(day, "LLLL y", self._locale)
+
+    def short_month(self, day: date) -> str:
+        return dates.format_date(day, "LLL", self._locale)
+
+    def _apply(
+        self,
+        pattern: numbers.NumberPattern,
+        value: float,
+        decimals: tuple[int, int],
+        currency: str | None = None,
+    ) -> str:
+        pattern = copy.copy(pattern)
+        pattern.frac_prec = decimals
+        # Adding 0.0 turns a negative zero, which would be printed with its sign, into zero.
+        rounded = Decimal(repr(round(value, decimals[1] + pattern.scale) + 0.0))
+        return str(pattern.apply(rounded, self._locale, currency, currency_digits=False))
+
+
+def _read_catalogue(code: str) -> gettext.NullTranslations:
+    if code == _SOURCE_LANGUAGE:
+        return gettext.NullTranslations()
+    compiled = BytesIO()
+    with (CATALOGUES / f"{code}.po").open("rb") as file:
+        write_mo(compiled, read_po(file, locale=code))
+    compiled.seek(0)
+    return gettext.GNUTranslations(compiled)
