@@ -175,6 +175,7 @@ class Simulation:
         if dispatch.follow and not dispatch.controls_real_battery:
             self._publish_meters_and_wait()
             operator.dispatch.step()
+            operator.wake()  # Save the status again, so that the pages show this slot's power.
         else:
             operator.dispatch.step()
             self._publish_meters_and_wait()

@@ -22,10 +22,15 @@ _RESPONSE_SHARE = 0.5
 # The wait before a test and the test's two steps add up to under five minutes. The two steps together outlast
 # the longest meter delay that `feeder_load` allows for.
 _SUSPECT_SECONDS, _STEP_SECONDS = 90, 100
-# For a meter that is known to be slow, the wait is instead its lag and this much more.
-_LAG_MARGIN_SECONDS = 45
+# For a meter that is known to be slow, the wait is instead its lag and this much more, up to a maximum.
+_LAG_MARGIN_SECONDS, _LONGEST_WAIT_SECONDS = 45, 180
 # While the battery pushes the feeder towards a limit, the meter must respond at least this often.
 _ROUTINE_TEST_SECONDS = 900
+# A changing load can look like a response. So where a meter that misses the battery would be hiding an
+# overload, it must respond more often: above this share of the rated power, or after an unclear response.
+_FULL_POWER_SHARE, _URGENT_TEST_SECONDS = 0.9, 120
+# A response to a test is clear if it comes this soon, or takes as long as the last one, within a tolerance.
+_PROMPT_SECONDS, _SAME_LAG_SECONDS = 45, 10
 # The wait before a doubted meter is tested again. It doubles with each failure, because a meter with no sign
 # passes whenever the feeder imports.
 _FIRST_RETEST_SECONDS, _LONGEST_RETEST_SECONDS = 300, 3600
@@ -62,6 +67,7 @@ class ResponseCheck:
         self._suspect_since: float | None = None
         self._reading_kw, self._changed_at = math.nan, 0.0
         self._failed_at, self._retest_seconds = -math.inf, 0.0
+        self._was_response_clear, self._last_lag_seconds = False, 0.0
         self._wait_seconds: float = _SUSPECT_SECONDS
 
     @property
@@ -94,12 +100,10 @@ class ResponseCheck:
         while self._recent[0].at < now - _HISTORY_SECONDS:
             self._recent.popleft()
         if self._has_responded(sample):
-            # After a test, the battery returns to its earlier power, which must not count as a new move.
-            self._reference = replace(self._test.start, at=now) if self._test else sample
-            self.is_doubted, self._test, self._suspect_since = False, None, None
-            self._recent = deque([sample])
+            self._accept_response(sample)
             # The lag is taken only now, because a faulty meter's estimated lag is meaningless.
-            self._wait_seconds = max(_SUSPECT_SECONDS, lag_seconds + _LAG_MARGIN_SECONDS)
+            wait_seconds = lag_seconds + _LAG_MARGIN_SECONDS
+            self._wait_seconds = min(max(wait_seconds, _SUSPECT_SECONDS), _LONGEST_WAIT_SECONDS)
         elif self._test:
             self._continue_test(self._test, sample, usable_kw)
         elif self._is_retest_due(now) if self.is_doubted else self._is_test_due(sample):
@@ -118,6 +122,18 @@ class ResponseCheck:
             if earlier.at >= since
         )
 
+    def _accept_response(self, sample: _Sample) -> None:
+        self._reference, self._was_response_clear = sample, False
+        if self._test:
+            # The battery now returns to its power from before the test, which must not count as a new move.
+            self._reference = replace(self._test.start, at=sample.at)
+            lag_seconds = sample.at - self._test.start.at
+            is_consistent = abs(lag_seconds - self._last_lag_seconds) <= _SAME_LAG_SECONDS
+            self._was_response_clear = lag_seconds <= _PROMPT_SECONDS or is_consistent
+            self._last_lag_seconds = lag_seconds
+        self.is_doubted, self._test, self._suspect_since = False, None, None
+        self._recent = deque([sample])
+
     def _is_retest_due(self, now: float) -> bool:
         """Return whether to test a doubted meter. A reading that has not changed needs no test."""
         has_changed = now - self._changed_at < _SUSPECT_SECONDS
@@ -130,10 +146,13 @@ class ResponseCheck:
         is_at_risk = abs(sample.battery_kw) > _IDLE_SHARE * self._max_power_kw and pushes_towards_limit(
             self._limits, sample.battery_kw
         )
+        is_at_full_power = abs(sample.battery_kw) >= _FULL_POWER_SHARE * self._max_power_kw
+        may_hide_overload = self._excess_kw(sample.meter_kw + sample.battery_kw) > 0
+        is_urgent = may_hide_overload and (is_at_full_power or not self._was_response_clear)
+        routine_seconds = _URGENT_TEST_SECONDS if is_urgent else _ROUTINE_TEST_SECONDS
         # A meter can also fail while the battery's power is steady. The reading then freezes or jumps.
         if is_at_risk and (
-            sample.at - self._changed_at >= self._wait_seconds
-            or sample.at - reference.at >= _ROUTINE_TEST_SECONDS
+            sample.at - self._changed_at >= self._wait_seconds or sample.at - reference.at >= routine_seconds
         ):
             return True
         if not (has_moved or (is_at_risk and abs(sample.meter_kw - reference.meter_kw) >= self._step_kw)):
@@ -155,7 +174,8 @@ class ResponseCheck:
                 abs(power_kw - reference.battery_kw),
             )
 
-        steps_kw = (-self._step_kw, self._step_kw)
+        # A larger step is harder to confuse with a change of load, so a high power is halved.
+        steps_kw = min(-self._step_kw, -battery_kw / 2), max(self._step_kw, -battery_kw / 2)
         if possible_kw := [kw for kw in steps_kw if usable_kw[0] <= battery_kw + kw <= usable_kw[1]]:
             step_kw = min(possible_kw, key=risk)
             self._test = _StepTest(battery_kw + step_kw, step_kw, sample)

@@ -84,7 +84,7 @@ def test_the_battery_never_holds_the_feeder_past_a_limit_for_five_minutes(tmp_pa
     site.run(4, 15)
     frozen_kw = 15 + site.inverter.power_kw
     site.reading = FAULTS.get(fault, lambda *_: frozen_kw)
-    loads_kw = wandering_load(chance, 25, (45, 5)[seed % 2], 2)
+    loads_kw = wandering_load(chance, 25, (45, 5)[seed % 2], 5)
     powers_kw, _ = replay(site, [None] * len(loads_kw) if fault == "silent" else loads_kw)
     feeder_kw = loads_kw + powers_kw
     assert longest_seconds((feeder_kw > 60) & (powers_kw > 0.1)) <= 300
