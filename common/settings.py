@@ -101,6 +101,11 @@ class SettingsFile(Section):
 
     _origin: tuple[Path, dict[str, Any]] | None = PrivateAttr(None)
 
+    @property
+    def origin(self) -> tuple[Path, dict[str, Any]] | None:
+        """The file that the settings were loaded from, and its tables as they were written."""
+        return self._origin
+
     def pending_edit_warning(self) -> str | None:
         """Return a warning if the file's settings have changed since loading. Ignore comments and layout."""
         if self._origin is None:

@@ -104,6 +104,16 @@ class CommunityFolder:
         return self.path / "revoked"
 
     @property
+    def invoices(self) -> Path:
+        """The subfolder to which each period's invoices are written."""
+        return self.path / "invoices"
+
+    @property
+    def site(self) -> Path:
+        """The subfolder with the passwords of the devices on site."""
+        return self.path / "site"
+
+    @property
     def broker_owner(self) -> "CommunityFolder":
         """The folder that holds the broker's files and the certificate authority: usually this folder."""
         return CommunityFolder(self.broker.resolve().parent) if self.broker.is_symlink() else self
@@ -112,10 +122,10 @@ class CommunityFolder:
         return Bundle(self.homes / home)
 
     def invoice_folder(self, period_label: str) -> Path:
-        return self.path / "invoices" / period_label
+        return self.invoices / period_label
 
     def device_password_file(self, device: str) -> Path:
-        return self.path / "site" / f"{device}.password"
+        return self.site / f"{device}.password"
 
     def read_settings(self) -> OperatorSettings:
         """Load operator.toml, ignoring environment variables so that none is copied into a bundle."""

@@ -3,6 +3,7 @@
 import json
 import logging
 from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -82,7 +83,12 @@ def status(config: Config) -> None:
     from operator_agent.ledger import Ledger
     from operator_agent.monitoring.status.health import assess_health
 
-    settings = _load_settings(config)
+    try:
+        settings = _load_settings(config)
+    except InputError as error:
+        if not config.exists():
+            raise
+        raise InputError(f"{error} A daemon that is running keeps its last good settings.") from None
     daemon_options.require_database(settings.ledger_file)
     with Ledger(settings) as ledger:
         daemon_options.print_findings(
@@ -146,12 +152,39 @@ def show_log(
 
 
 @app.command()
-def backup(config: Config, destination: Destination) -> None:
-    """Copy the ledger. Safe while the daemon runs."""
+def backup(
+    config: Config,
+    destination: Destination,
+    everything: Annotated[
+        bool,
+        typer.Option("--all", help="Write a ZIP archive that also has the members, settings and secrets."),
+    ] = False,
+) -> None:
+    """Copy the ledger or, with --all, everything that the community needs. Safe while the daemon runs."""
+    from operator_agent.accounts.backup.archive import back_up_community
     from operator_agent.ledger import Ledger
 
     settings = _load_settings(config)
+    if everything:
+        daemon_options.print_findings(back_up_community(settings, destination, SystemClock()))
+        return
     daemon_options.require_database(settings.ledger_file)
     with Ledger(settings) as ledger:
         ledger.database.back_up(destination)
     print(f"Wrote {destination}.")
+
+
+@app.command()
+def restore(
+    archive: Annotated[Path, typer.Argument(metavar="FILE", help="An archive from `backup --all`.")],
+    directory: Annotated[Path, typer.Argument(metavar="DIR", help="The community's folder.")],
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Move aside the ledger and files that the folder already has.")
+    ] = False,
+) -> None:
+    """Restore a community's folder from a backup. Exits 1 if something is left to do by hand."""
+    from operator_agent.accounts.backup.restore import restore_community
+    from operator_agent.accounts.community_folder import CommunityFolder
+
+    folder = CommunityFolder(directory)
+    daemon_options.print_findings(restore_community(archive, folder, SystemClock(), replace=replace))

@@ -2,7 +2,6 @@
 
 import re
 import shlex
-import subprocess
 
 from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts
 from operator_agent.settings.members import read_members
@@ -26,18 +25,15 @@ def test_the_provisioning_commands_do_what_the_guide_says(tmp_path):
 def test_a_backup_restores_the_accounts_and_the_ledger(tmp_path):
     def run(lines):
         for line in lines:
-            if line.startswith("sunpool"):
-                provision(*shlex.split(line)[1:])
-            else:
-                subprocess.run(line, shell=True, check=True, cwd=tmp_path)
+            provision(*shlex.split(line.replace("elm-backup", str(tmp_path / "elm-backup")))[1:])
 
     with Community.founded(tmp_path / "elm") as elm:
         plan = provision("operator", "negotiate", elm.operator_toml, "--json")
         elm.enrol("ann")
-    steps, login = steps_matching(r"ledger-backup|elm\.tar", tmp_path), elm.login("ann")
-    run(steps[:3])
+    steps, login = steps_matching(r"elm-backup", tmp_path), elm.login("ann")
+    run(steps[:1])
     elm.path.rename(tmp_path / "lost")
-    run(steps[3:])
+    run(steps[1:])
     assert provision("operator", "negotiate", elm.operator_toml, "--json") == plan
     with elm:
         assert elm.connect(login=login).was_accepted

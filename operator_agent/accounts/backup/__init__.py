@@ -1,0 +1,1 @@
+"""Backing up a whole community into one archive, and restoring it."""
