@@ -20,13 +20,18 @@ from operator_agent.settings import OperatorSettings
 _INTRODUCTION = """\
 # Settings
 
-`make docs` generates this page from the code. Each daemon reads one TOML file, once, at its start.
-If the file is edited afterwards, `status` says so until the daemon is restarted.
+`make docs` generates this page from the code. Each daemon reads one TOML file.
+
+The operator's daemon and its pages take up edits of `[plans]`, `[sharing]`, `[invoice]`, `[tariff]`,
+`[market]` and `[readings]` within seconds. A day that is already traded or billed keeps its prices.
+These need a restart: `market.gate_closure`, `tariff.file`, `tariff.topic`, `[tariff.read]`, every other
+table and top-level setting, and all of a gateway's settings. Until the restart, `status` names the edited
+table, and its old values stay in force. `status` also names the fault in an edit that is refused.
 
 - A path is relative to that file. Money is in cents, and prices are in cents per kWh.
 - An environment variable overrides the file. Join the names with two underscores:
   `SUNPOOL_OPERATOR__BATTERY__CAPACITY_KWH=120`, `SUNPOOL_HOME__BROKER__URL=mqtts://host:8883`.
-- An unknown or wrong setting stops the daemon, with a message that names it and says how to correct it.
+- An unknown or wrong setting stops the daemon from starting. The message says how to correct it.
 - A setting with no default may be left out, unless it is marked as required.
 """
 _EXPLAINED_IN: dict[type[BaseModel], str] = {

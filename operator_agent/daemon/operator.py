@@ -13,12 +13,14 @@ from common.service import Faults, IntervalTimer, notify_systemd
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.control.dispatch.thread import DispatchThread
 from operator_agent.daemon.inbox import FromHome, Inbox, InboxItem, Wake
+from operator_agent.daemon.missing_plans import fill_missing_plans
 from operator_agent.daemon.responder import Responder, needs_reply
 from operator_agent.daemon.trading import Trading
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.integrity_check import open_checked_ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.settings import OperatorSettings
+from operator_agent.settings.live import LiveSettings
 from operator_agent.settings.members import MembersFile
 from operator_agent.trading.clock_guard import ClockGuard
 from operator_agent.trading.feeds.feeder import FeederFeed
@@ -51,6 +53,8 @@ class Operator:
     ) -> None:
         self.settings, self.ledger, self._clock, self._members = settings, ledger, clock, members
         self.faults = Faults()
+        self._live_settings = LiveSettings(settings)
+        self._settings_from_file: OperatorSettings | None = None
         self.feeds = FeederFeed(settings, ledger, clock, self.faults)
         self._prices = PriceFeed(settings, ledger, clock, self.faults, self.wake)
         self.dispatch = DispatchThread(
@@ -106,12 +110,9 @@ class Operator:
         if self._stopping:
             return
         self._route(incoming)
-        with self.faults.during("reading the members"):
-            if self._members.refresh():
-                self.inbox.admit(self._members.homes)
+        self._take_up_edits()
         is_review = self._review.is_due()
         if is_review:
-            self.faults.note("the settings", self.settings.pending_edit_warning())
             self.feeds.review()
             self._prices.review()
         if self.trading.day is None:
@@ -144,6 +145,23 @@ class Operator:
             baseline_kw=decision.followed and decision.followed.baseline_kw,
             reason=decision.reason,
         )
+
+    def _take_up_edits(self) -> None:
+        """Take up changes to the settings and members. After a bad edit, the last good ones stay in force."""
+        have_members_changed = False
+        with self.faults.during("reading the members"):
+            if have_members_changed := self._members.refresh():
+                self.inbox.admit(self._members.homes)
+        # Read the settings second, so that they have any plan that a newly enrolled member needs.
+        with self.faults.during("reading the settings"):
+            from_file = self._live_settings.current()
+            self.faults.note("the settings", self._live_settings.problem)
+            if have_members_changed or from_file is not self._settings_from_file:
+                self._settings_from_file, today = from_file, from_file.calendar.day_at(self._clock.now()).date
+                self.settings, problem = fill_missing_plans(from_file, self._members.everyone, today)
+                self.faults.note("the members' plans", problem)
+                self.trading.settings = self._prices.settings = self.settings
+                self._settler = Settler(self.settings, self.ledger, self._clock, sends=True)
 
     def _on_site_event(self, event: LinkEvent) -> None:
         if isinstance(event, Message):

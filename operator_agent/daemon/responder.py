@@ -1,9 +1,11 @@
 """Replies to homes' messages outside a negotiation. Readings are acknowledged only after being stored."""
 
 from collections.abc import Iterable
+from datetime import date
 from itertools import groupby
 
 from common.clock import Clock
+from common.days import ONE_DAY
 from common.meter.meter import OVERLOAD_FACTOR
 from common.mqtt.link import LinkUp
 from common.mqtt.message import Message
@@ -84,14 +86,14 @@ class Responder:
         """
         calendar, now = self._calendar, self._clock.now()
         max_wh = self._members.homes[home].rating_kw * OVERLOAD_FACTOR * calendar.slot_seconds / 3.6
-        stored, refused, expired_before = {}, [], self._ledger.privacy.expired_before()
+        stored, refused, first_day = {}, [], self._first_day_accepted(home)
         for slot in readings.slots:
             if slot.start + calendar.slot_seconds > now + _CLOCK_SLACK_SECONDS:
                 continue
             if (
                 readings.slot_minutes == calendar.slot_minutes
                 and slot.start >= now - OLDEST_READING_DAYS * 86_400
-                and calendar.day_at(slot.start).date >= expired_before
+                and calendar.day_at(slot.start).date >= first_day
                 and slot.start == calendar.slot_start(slot.start)
                 and abs(slot.net_wh) <= max_wh
             ):
@@ -100,6 +102,11 @@ class Responder:
                 refused.append(slot.start)
         self._ledger.meters.add_readings(home, stored)
         return self._receipt(home, stored, refused)
+
+    def _first_day_accepted(self, home: str) -> date:
+        """Return the first day that has not expired, and that is not an earlier occupant's."""
+        earlier = (each.last_day for each in self._members.former.values() if each.enrolled_as == home)
+        return max([self._ledger.privacy.expired_before(), *(day + ONE_DAY for day in earlier if day)])
 
     def _receipt(self, home: str, offered_wh: dict[int, int], refused: list[int]) -> Receipt:
         """Build the receipt by comparing the submitted readings with what the ledger now holds."""

@@ -48,7 +48,7 @@ class Trading:
         clock: Clock,
         faults: Faults,
     ) -> None:
-        self._settings, self._ledger, self._members = settings, ledger, members
+        self.settings, self._ledger, self._members = settings, ledger, members
         self._inbox, self._clock, self._faults = inbox, clock, faults
         self._current: tuple[MqttNegotiation, DayForecast] | None = None
         self._retry_at: dict[date, float] = {}
@@ -103,40 +103,38 @@ class Trading:
                 self._was_up, self._interrupted, self._down_since = False, True, self._clock.monotonic()
 
     def _next_day(self, scheduled: bool) -> TradingDay | None:
-        calendar, now, link = self._settings.calendar, self._clock.now(), self._inbox.link
+        calendar, now, link = self.settings.calendar, self._clock.now(), self._inbox.link
         has_timed_out = self._clock.monotonic() - self._down_since > self.broker_timeout_seconds
         for day in self._ledger.daemon.requested():
             if link.is_up:
                 return calendar.day(day)
             if has_timed_out:
                 self._ledger.daemon.refuse(day, link.problem or "The broker does not answer.")
-        due = days_to_trade(calendar, self._settings.market.gate_closure, now, self._ledger.days.has)
+        due = days_to_trade(calendar, self.settings.market.gate_closure, now, self._ledger.days.has)
         for candidate in map(calendar.day, due if scheduled else []):
             if self._clock.monotonic() < self._retry_at.get(candidate.date, -math.inf):
                 continue
             if is_last_call(candidate, now):
                 is_ready = link.is_up and not self._awaits_retained_prices(candidate)
                 return candidate if is_ready or has_timed_out else None
-            if link.is_up and not count_awaited_prices(self._settings, self._ledger, candidate):
+            if link.is_up and not count_awaited_prices(self.settings, self._ledger, candidate):
                 return candidate
         return None
 
     def _awaits_retained_prices(self, day: TradingDay) -> bool:
         """Return whether to wait briefly for retained price messages, which arrive just after connecting."""
         is_new = self._clock.monotonic() - self._down_since < _RETAINED_PRICES_SECONDS
-        source = self._settings.price_source
+        source = self.settings.price_source
         return bool(
-            is_new and source and source.topic and count_awaited_prices(self._settings, self._ledger, day)
+            is_new and source and source.topic and count_awaited_prices(self.settings, self._ledger, day)
         )
 
     def _begin(self, day: TradingDay) -> None:
         now = self._clock.now()
         first_slot = require_open(day, now)
-        forecast = forecast_day(self._settings, self._ledger, self._members.everyone, day, now)
+        forecast = forecast_day(self.settings, self._ledger, self._members.everyone, day, now)
         number = self._ledger.days.open_negotiation(day.date, now)
-        negotiation_input = forecast.negotiation_input(
-            number, first_slot, self._settings.market.round_seconds
-        )
+        negotiation_input = forecast.negotiation_input(number, first_slot, self.settings.market.round_seconds)
         log.info("Negotiating %s with %d homes.", day.date, len(negotiation_input.invitees))
         self._interrupted = False
         self._continue_or_finish(
@@ -175,7 +173,7 @@ class Trading:
             return True
         is_wanted_now = is_last_call(day, self._clock.now()) or day.date in self._ledger.daemon.requested()
         if silent and not outcome.contracts and not is_wanted_now:
-            minutes = self._settings.market.retry_minutes
+            minutes = self.settings.market.retry_minutes
             log.warning("No home answered for %s. Trying again in %g minutes.", day.date, minutes)
             self._retry_in(day, min(minutes * 60, day.start - LAST_CALL_SECONDS - self._clock.now()))
             return True

@@ -181,7 +181,7 @@ class MembersFile:
 
     def _read(self) -> None:
         stamp, members = file_change_stamp(self._path), read_members(self._path)
-        self.homes, self.everyone = members.homes, members.everyone
+        self.homes, self.former, self.everyone = members.homes, members.former, members.everyone
         self._stamp: object = stamp
 
 

@@ -17,6 +17,7 @@ from common.text import formatting
 from common.text.formatting import count_of
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
+from operator_agent.settings.live import LiveSettings
 from operator_agent.web.access.authenticator import Authenticator, Role
 from operator_agent.web.assets import assets
 from operator_agent.web.charts.chart import VIEWBOX_SIZE
@@ -29,12 +30,21 @@ _REFRESH_SECONDS, _DEMO_REFRESH_SECONDS = 30, 1
 
 @dataclass(frozen=True)
 class Site:
-    settings: OperatorSettings
+    settings_at_start: OperatorSettings
     clock: Clock
     authenticator: Authenticator
     check_certificates: Callable[[], Sequence[Finding]]
     is_demo: bool
     export_lock: threading.Lock = field(default_factory=threading.Lock)
+
+    @property
+    def settings(self) -> OperatorSettings:
+        """The settings in force, with any prices and plans that were edited since the start."""
+        return self._live_settings.current()
+
+    @cached_property
+    def _live_settings(self) -> LiveSettings:
+        return LiveSettings(self.settings_at_start)
 
     @property
     def today(self) -> TradingDay:

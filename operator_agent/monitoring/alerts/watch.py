@@ -14,6 +14,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.monitoring.alerts.problems import Problems
 from operator_agent.monitoring.status.health import STATUS_STALE_SECONDS, assess_health
 from operator_agent.settings import OperatorSettings
+from operator_agent.settings.live import LiveSettings
 
 _REVIEW_SECONDS = 30
 _RETRY_SECONDS = 300
@@ -26,6 +27,7 @@ class AlertMonitor:
 
     def __init__(self, settings: OperatorSettings, addresses_file: Path, clock: Clock) -> None:
         self._settings, self._file, self._clock = settings, addresses_file, clock
+        self._live_settings = LiveSettings(settings)
         with Ledger(settings) as ledger:
             self._stored = ledger.database.fact(_FACT) or "{}"
         self._problems = Problems.model_validate_json(self._stored)
@@ -48,7 +50,9 @@ class AlertMonitor:
             self._certificates = list(run_checks(*(check_certificates(each, now) for each in brokers)))
         try:
             with Ledger(self._settings) as ledger:
-                findings = assess_health(self._settings, ledger, now, is_running) + self._certificates
+                findings = (
+                    assess_health(self._live_settings.current(), ledger, now, is_running) + self._certificates
+                )
                 status = ledger.daemon.status()
         except SunpoolError as error:
             findings, status = [Finding(False, str(error))], None

@@ -47,7 +47,7 @@ class PriceFeed:
         faults: Faults,
         wake: Callable[[], None],
     ) -> None:
-        self._settings, self._ledger, self._clock = settings, ledger, clock
+        self.settings, self._ledger, self._clock = settings, ledger, clock
         self._faults, self._wake, self._source = faults, wake, settings.price_source
         self._file = WatchedFile(self._source.file if self._source else None, faults)
         self._arrived: list[SpotPrices] = []
@@ -69,12 +69,12 @@ class PriceFeed:
         # Prices carry their own times, so a retained message is as good as a fresh one.
         if self._source and message.topic == self._source.topic and message.payload:
             with self._faults.during("reading the price topic"):
-                file = read_price_message(message.payload, self._settings.calendar, self._source.read)
-                self._arrived.append(validate_prices(file, "The price topic", self._settings))
+                file = read_price_message(message.payload, self.settings.calendar, self._source.read)
+                self._arrived.append(validate_prices(file, "The price topic", self.settings))
 
     def review(self) -> None:
         self._file.read_if_changed(
-            lambda _: self._arrived.extend(filter(None, [read_spot_file(self._settings)]))
+            lambda _: self._arrived.extend(filter(None, [read_spot_file(self.settings)]))
         )
         if self._source and self._source.is_fetched and self._fetch is None:
             self._fetch_if_due(self._source)
@@ -101,11 +101,11 @@ class PriceFeed:
                 self._arrived.clear()
 
     def _fetch_if_due(self, source: PriceSettings) -> None:
-        calendar, now = self._settings.calendar, self._clock.now()
+        calendar, now = self.settings.calendar, self._clock.now()
         days = [today := calendar.day_at(now), calendar.day(today.date + ONE_DAY)]
-        gate = calendar.instant(today.date, self._settings.market.gate_closure)
+        gate = calendar.instant(today.date, self.settings.market.gate_closure)
         is_awaited = any(
-            count_awaited_prices(self._settings, self._ledger, day) and not self._ledger.days.has(day.date)
+            count_awaited_prices(self.settings, self._ledger, day) and not self._ledger.days.has(day.date)
             for day in (days if now >= gate - _AHEAD_OF_GATE_SECONDS else [today])
         )
         pause = RETRY_SECONDS if is_awaited or self._has_failed else REFRESH_SECONDS
@@ -116,7 +116,7 @@ class PriceFeed:
 
         def run() -> None:
             try:
-                fetch.set_result(fetch_prices(self._settings, source, days))
+                fetch.set_result(fetch_prices(self.settings, source, days))
             except Exception as error:
                 fetch.set_exception(error)
             self._wake()

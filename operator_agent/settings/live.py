@@ -1,0 +1,80 @@
+"""The settings of a long-running process, which takes up edits of prices and plans without a restart."""
+
+import contextlib
+import threading
+
+from common.documents import file_change_stamp, validate_document
+from common.errors import InputError
+from operator_agent.settings import OperatorSettings, load_operator_settings
+from operator_agent.settings.members import read_members, require_known_plans
+
+# These tables are read each time that they are used. The others set up connections, timers or the battery's
+# driver when the process starts.
+LIVE_TABLES = ("plans", "sharing", "invoice", "tariff", "market", "readings")
+
+
+class LiveSettings:
+    """Follows operator.toml. Several threads may share one instance."""
+
+    def __init__(self, settings: OperatorSettings) -> None:
+        self._settings, self._lock = settings, threading.Lock()
+        self._path = settings.origin[0] if settings.origin else None
+        self._tables_in_force = settings.origin[1] if settings.origin else {}
+        self._stamps: object = "unread"
+        # Why some or all of the file is not in force, as of the last call of `current`.
+        self.problem: str | None = None
+
+    def current(self) -> OperatorSettings:
+        """Return the settings in force, after taking up any valid edit. Never raise for a bad edit."""
+        if self._path is None:
+            return self._settings
+        with self._lock:
+            # A change of the members can make an edit valid, if it removed the last use of a plan.
+            stamps = file_change_stamp(self._path), file_change_stamp(self._settings.members_file)
+            if stamps != self._stamps:
+                self._stamps = stamps
+                try:
+                    self.problem = self._take_up(load_operator_settings(self._path))
+                except InputError as error:
+                    self.problem = (
+                        f"An edit of {self._path.name} is refused. The daemon keeps its last good settings, "
+                        f"and could not start again. {error}"
+                    )
+            return self._settings
+
+    def _take_up(self, edited: OperatorSettings) -> str | None:
+        """Put the edited live tables in force. Return a message if another edit needs a restart."""
+        assert edited.origin
+        path, tables = edited.origin
+        old = self._tables_in_force
+        names = sorted(name for name in tables.keys() | old.keys() if tables.get(name) != old.get(name))
+        if live := [name for name in names if self._is_live(name, edited)]:
+            self._require_plans_in_use(edited)
+            # A live table may depend on one that is not, as a spot plan does on [prices]. The mixture is then
+            # invalid, and all the edits wait for the restart.
+            with contextlib.suppress(InputError):
+                mixture = dict(self._settings) | {name: getattr(edited, name) for name in live}
+                validate_document(OperatorSettings, mixture, path)
+                self._settings = self._settings.model_copy(update=mixture)
+                self._tables_in_force = old | {name: tables.get(name) for name in live}
+                names = [name for name in names if name not in live]
+        if not names:
+            return None
+        return (
+            f"{path.name} has been edited ({', '.join(names)}). Restart the daemon: until then it keeps the "
+            "old values of those settings."
+        )
+
+    def _is_live(self, table: str, edited: OperatorSettings) -> bool:
+        if table == "market":
+            return edited.market.gate_closure == self._settings.market.gate_closure
+        if table == "tariff":
+            return edited.tariff.price_source == self._settings.tariff.price_source
+        return table in LIVE_TABLES
+
+    def _require_plans_in_use(self, edited: OperatorSettings) -> None:
+        """Raise InputError if the edit removes a plan that an enrolled member has."""
+        if removed := self._settings.plans.keys() - edited.plans.keys():
+            members = read_members(self._settings.members_file).homes
+            users = {h: m for h, m in members.items() if any(terms.plan in removed for terms in m.all_terms)}
+            require_known_plans(users, edited.plans)
