@@ -91,9 +91,7 @@ def _check_entries(entries: list[zipfile.ZipInfo], manifest: Manifest, source: P
         )
     for name in (*names, manifest.ledger_file):
         if {"", ".", ".."} & set(name.split("/")):
-            raise InputError(
-                f"{source} has the file {name!r:.80}, which lies outside the folder. Use another backup."
-            )
+            raise InputError(f"{source} has the file {name!r:.80}, outside the folder. Use another backup.")
     if manifest.settings_file not in names or len(set(names)) < len(names):
         raise zipfile.BadZipFile
     existing = next(path for path in (target, *target.absolute().parents) if path.exists())

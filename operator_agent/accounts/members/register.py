@@ -43,6 +43,7 @@ class Register:
         new terms take effect.
         """
         today = self.settings.calendar.day_at(self._editor.clock.now()).date
+        given_fields = self._with_plan_as_in_settings(given_fields)
         known = self.members.get(home) or self.former.get(home)
         if known and is_new_person is None:
             joins_later = given_fields.get("first_day", date.min) > (known.last_day or date.max)
@@ -60,6 +61,12 @@ class Register:
         else:
             self.members[home] = amend_member(home, self.members.get(home), given_fields)
         return self.members[home]
+
+    def _with_plan_as_in_settings(self, given_fields: MemberFields) -> MemberFields:
+        """Return the fields with the plan's name in the letter case that the settings use."""
+        given = given_fields.get("plan") or ""
+        matches = [plan for plan in self.settings.plans if plan.lower() == given.lower()]
+        return {**given_fields, "plan": matches[0]} if len(matches) == 1 else given_fields
 
     def _hand_over(self, home: str, given_fields: MemberFields, today: date) -> Member:
         if home in self.members:

@@ -7,7 +7,7 @@ from common.errors import InputError
 from common.market_model import Model
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.credentials.broker_accounts import BrokerAccounts
-from operator_agent.accounts.members.enrolment import enrol_each, enrol_homes
+from operator_agent.accounts.members.enrolment import enrol_each, enrol_from_list, enrol_homes
 from operator_agent.accounts.members.member_list import read_member_list
 from operator_agent.accounts.members.membership import amend_member
 from operator_agent.accounts.members.revocation import revoke_homes
@@ -105,6 +105,20 @@ def test_a_list_reads_alike_however_it_was_saved(tmp_path, text, encoding):
     assert read_member_list(tmp_path / "list") == (ROWS, ["phone"])
 
 
+def test_a_list_reads_the_dates_and_numbers_that_meter_files_have(tmp_path, folder):
+    (tmp_path / "list.csv").write_text(
+        'home,from,share,plan\na,03/02/2025,"1,250.5",HOME\nb,13/01/2025,"1,250",\n'
+        "c,13 Jan 2025,2,\nd,45670,,\n"
+    )
+    enrol_from_list(folder, tmp_path / "list.csv", gateway=False)
+    assert [(str(m.first_day), m.share, m.plan) for m in everyone(folder).values()] == [
+        ("2025-02-03", 1250.5, "home"),
+        ("2025-01-13", 1250, None),
+        ("2025-01-13", 2, None),
+        ("2025-01-13", 1, None),
+    ]
+
+
 def test_a_workbook_gives_its_own_dates_and_numbers(tmp_path):
     book = openpyxl.Workbook()
     for row in (["Home", "NMI", "Joined", "Share"], ["ann", 6001234567, MARCH, 2.5]):
@@ -118,6 +132,11 @@ def test_a_workbook_gives_its_own_dates_and_numbers(tmp_path):
     ("text", "fault"),
     [
         ("home,from\nann,01/02/2025", "row 2: '01/02/2025' is either of two days"),
+        ("home,from\nann,01/02/2025\nbob,13/01/2025\ncat,01/13/2025", "either of two days"),
+        ("home,from\nann,2025-02-28T23:00:00Z", "not a day"),
+        ('home,share\nann,"1,250"', "1,250 could be in thousands"),
+        ("home,iban\nann,DE89 3704 0044 0532 0130 01", "row 2: iban.*wrong check digits"),
+        ("home,tax_status\nann,0.2", "not a tax status"),
         ("home,meter\nann,5.41449E+17", "taken for a number"),
         ('home,meter\nann,"6,001,234"', "taken for a number"),
         ("home,name\nann,Иван", "line 2: its letters cannot be told"),
