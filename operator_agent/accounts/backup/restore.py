@@ -110,9 +110,9 @@ def _find_files_in_the_way(
     paths = [path for top in sorted(tops) if os.path.lexists(path := folder.path / top)]
     if paths and not replace:
         raise InputError(
-            f"{folder.path} already has {format_list([path.name for path in paths])}, which may be newer than "
-            f"this backup of {manifest.made_at:%Y-%m-%d %H:%M}. Restore into a new folder, or add --replace "
-            "to move them aside."
+            f"{folder.path} already has {format_list([path.name for path in paths])}, which may be newer "
+            f"than this backup of {manifest.made_at:%Y-%m-%d %H:%M}. Restore into a new folder, or add "
+            "--replace to move them aside."
         )
     return [path for path in paths if path != folder.invoices]
 

@@ -44,7 +44,7 @@ def any_invoice(site: CurrentSite, number: InvoiceNumber) -> Response:
 def own_invoices(request: Request, site: CurrentSite, home: SignedInHomeOrLeaver) -> Response:
     with site.ledger() as ledger:
         rows = ledger.invoices.of_home(home)[::-1]
-    return site.render_page(request, "own_invoices.html", Role.HOME, invoices=rows)
+    return site.render_page(request, "own_invoices.html", Role.HOME, home=home, invoices=rows)
 
 
 @for_home.get("/home/invoices/{number}")
