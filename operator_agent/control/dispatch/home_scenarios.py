@@ -41,4 +41,4 @@ class HomeScenarios:
         for row, home in enumerate(expected.homes):
             if home in homes_kw:
                 net_kwh[row, slot] = homes_kw[home] * self._slot_hours
-        return HomeLoads(expected.homes, net_kwh)
+        return HomeLoads(expected.homes, net_kwh, only_slot=slot)

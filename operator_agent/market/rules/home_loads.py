@@ -13,6 +13,8 @@ from operator_agent.market.optimiser.day import Vector
 class HomeLoads:
     homes: Sequence[str]
     net_kwh: Vector  # indexed [home, ..., slot]
+    # If set, only this slot's cost will be read, and a market may save the time of computing the others.
+    only_slot: int | None = None
 
     @classmethod
     def of(cls, loads_kwh: Mapping[str, Sequence[float] | Vector], slot_count: int) -> Self:

@@ -15,7 +15,6 @@ from common.tariffs import DayPrices, RetailPlan
 from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.roster import Roster
-from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Flows
 from operator_agent.market.rules.sharing.planning import DraftPlan, build_plan
 from operator_agent.market.rules.sharing.settlement import SharingSettlement
@@ -44,7 +43,7 @@ class SharingMarket(SharingTerms):
 
     def flow_cost(self, plan: SharingPlan, members_kwh: Vector, baseline_kwh: Vector) -> FlowCost:
         if loads := self.home_loads:
-            return cost_by_allocation(self, HomeLoads(loads.homes, loads.scaled_to(members_kwh)))
+            return cost_by_allocation(self, replace(loads, net_kwh=loads.scaled_to(members_kwh)))
         return self.community_flow_cost(np.array(plan.import_price), np.array(plan.export_price), members_kwh)
 
     def idle_plan(self, day: FeederDay, flows: Flows) -> SharingPlan:

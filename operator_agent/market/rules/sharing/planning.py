@@ -22,9 +22,6 @@ from operator_agent.market.rules.sharing.terms import SharingHomePlan, SharingPl
 # When rounds are compared, a kWh beyond a soft limit costs this many times the day's price spread.
 # Chosen by judgement, so that keeping a limit outweighs any saving from prices.
 _EXCESS_FACTOR = 20
-# A plan can afford a closer fit to the cost than the controller, which needs it for every scenario. The
-# error falls with the square of this number, which was chosen by judgement.
-_COST_SUBDIVISIONS = 4
 
 
 def breach_penalty(terms: SharingTerms) -> float:
@@ -87,7 +84,7 @@ def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kw
     baseline = members + day.other_load_kwh
     market = terms.at_home_loads(HomeLoads(homes, net_kwh))
     if market.home_loads:
-        cost = cost_by_allocation(terms, market.home_loads, _COST_SUBDIVISIONS)
+        cost = cost_by_allocation(terms, market.home_loads)
     else:
         cost = terms.community_flow_cost(*terms.mean_prices(homes, net_kwh), members)
     best = optimise_alone(day, market.add_demand_charge(cost, members, day.slot_hours), baseline)

@@ -5,6 +5,7 @@ then has a corner wherever one member's need is met, and under the proportional 
 runs the real allocation at a set of trial flows in each slot, and joins the results with straight lines.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,35 +23,44 @@ from operator_agent.market.rules.sharing.terms import SharingTerms
 _OFFERED_MULTIPLES = np.append(2 ** (np.arange(-6, 7) / 3), [5.5, 8, 16, 100])
 # While the site imports: its import, as a multiple of the most that it can take from the homes.
 _IMPORT_MULTIPLES = np.array([0.25, 0.5, 0.75, 1, 1.4, 2, 4, 20])
+# For a single day, which is cheaper to compute than a set of scenarios, the range between each two trial
+# flows is cut into this many parts. The fit's error falls with the square of this number.
+_SUBDIVISIONS = 4
 _FAR_KWH = 1e5  # more than any battery moves in a slot
 _SAME_FLOW_KWH = 1e-5  # trial flows that are closer than this count as one
 _PRICE_DECIMALS = 5  # removes floating-point error, which would make a straight line look bent
 _MAX_VALUES_AT_ONCE = 500_000  # bounds the memory that a large community needs
 
 
-def cost_by_allocation(terms: SharingTerms, loads: HomeLoads, subdivisions: int = 1) -> FlowCost:
-    """Return the community's cost of battery flows at these loads.
-
-    For a closer fit, the range between each two trial flows is cut into `subdivisions` parts.
-    """
+def cost_by_allocation(terms: SharingTerms, loads: HomeLoads) -> FlowCost:
+    """Return the community's cost of battery flows at these loads."""
     # Rounding down would turn the cost into a staircase, whose steps are too small to plan for.
     rule = replace(terms.rule_for(loads.homes), round_down_kwh=None)
-    flows = _trial_flows_kwh(rule, loads.net_kwh)
-    between = np.linspace(flows[:-1], flows[1:], subdivisions, endpoint=False, axis=1)
-    flows = np.concatenate([between.reshape(-1, *flows.shape[1:]), flows[-1:]])
-    batches = np.array_split(
-        flows, min(len(flows), 1 + len(flows) * loads.net_kwh.size // _MAX_VALUES_AT_ONCE)
-    )
-    cents = np.concatenate([_cost_cents(terms, rule, loads, batch) for batch in batches])
-    widths = np.diff(flows, axis=0)
+    slots = slice(None) if loads.only_slot is None else slice(loads.only_slot, loads.only_slot + 1)
+    net_kwh, prices = loads.net_kwh[..., slots], _prices(terms, loads.homes, slots)
+    flows = _trial_flows_kwh(rule, net_kwh)
+    if net_kwh.ndim == 2:
+        between = np.linspace(flows[:-1], flows[1:], _SUBDIVISIONS, endpoint=False, axis=1)
+        flows = np.concatenate([*between, flows[-1:]])
+    batches = np.array_split(flows, min(len(flows), 1 + len(flows) * net_kwh.size // _MAX_VALUES_AT_ONCE))
+    cents = np.concatenate([_cost_cents(rule, net_kwh, prices, batch) for batch in batches])
+    return _joined_by_lines(flows, cents, loads.net_kwh.shape[1:])
+
+
+def _joined_by_lines(flows_kwh: Vector, cents: Vector, shape: tuple[int, ...]) -> FlowCost:
+    """Return the piecewise linear cost through these points, broadcast to `shape`, which is [..., slot]."""
+    widths = np.diff(flows_kwh, axis=0)
     slopes = (np.diff(cents, axis=0) / np.maximum(widths, _SAME_FLOW_KWH)).round(_PRICE_DECIMALS)
-    for index in range(1, len(slopes)):
-        slopes[index] = np.where(widths[index] < _SAME_FLOW_KWH, slopes[index - 1], slopes[index])
-    corners, bends = flows[1:-1], np.diff(slopes, axis=0)
+    # A segment with no width takes the slope of the last one that has some.
+    numbers = np.indices(widths.shape, sparse=True)[0]
+    slopes = np.take_along_axis(slopes, np.maximum.accumulate(numbers * (widths >= _SAME_FLOW_KWH)), axis=0)
+    bends = np.diff(slopes, axis=0)
     is_used = bends.reshape(len(bends), -1).any(axis=1)
-    return FlowCost(
-        0 * slopes[0], slopes[0], *(np.moveaxis(each[is_used], 0, -1) for each in (corners, bends))
+    corners, bends = (
+        np.broadcast_to(np.moveaxis(each[is_used], 0, -1), (*shape, is_used.sum()))
+        for each in (flows_kwh[1:-1], bends)
     )
+    return FlowCost(np.zeros(shape), np.broadcast_to(slopes[0], shape), corners, bends)
 
 
 def _trial_flows_kwh(rule: AllocationRule, net_kwh: Vector) -> Vector:
@@ -79,21 +89,22 @@ def _allocate_trials(rule: AllocationRule, net_kwh: Vector, flows_kwh: Vector) -
     return allocate(columns, flows_kwh.ravel(), rule)
 
 
-def _cost_cents(terms: SharingTerms, rule: AllocationRule, loads: HomeLoads, flows_kwh: Vector) -> Vector:
+def _prices(terms: SharingTerms, homes: Sequence[str], slots: slice) -> Vector:
+    """Return the community's cost for each kWh of the energies in `_cost_cents`, indexed [energy, slot]."""
+    plans, is_home = [terms.plan_of(home) for home in homes], [[home != terms.site_home] for home in homes]
+    taking = np.array(terms.fee[slots]) - [plan.import_price[slots] for plan in plans]
+    giving = np.array([plan.export_price[slots] for plan in plans])
+    site = [
+        terms.charging_fee[slots],
+        terms.site.import_price[slots],
+        np.negative(terms.site.export_price[slots]),
+    ]
+    return np.vstack([taking * is_home, giving * is_home, np.array(site)])
+
+
+def _cost_cents(rule: AllocationRule, net_kwh: Vector, prices: Vector, flows_kwh: Vector) -> Vector:
     """Return what the community pays to retailers and the network at each flow, up to a constant per slot."""
-    energy, slot_count = _allocate_trials(rule, loads.net_kwh, flows_kwh), flows_kwh.shape[-1]
-
-    def value(kwh: Vector, prices: Vector) -> Vector:
-        cents: Vector = np.einsum("hts,hs->ts", kwh.reshape(len(kwh), -1, slot_count), prices)
-        return cents.reshape(flows_kwh.shape)
-
-    plans = [terms.plan_of(home) for home in loads.homes]
-    taking = np.array(terms.fee) - [plan.import_price for plan in plans]
-    giving = np.array([plan.export_price for plan in plans], dtype=float)
-    if rule.site_row is not None:
-        taking[rule.site_row] = giving[rule.site_row] = 0
-    site_kwh = np.array([energy.stored_kwh, *energy.site_grid_kwh])
-    site_prices = np.array(
-        [terms.charging_fee, terms.site.import_price, np.negative(terms.site.export_price)]
-    )
-    return value(energy.taken_kwh, taking) + value(energy.given_kwh, giving) + value(site_kwh, site_prices)
+    energy = _allocate_trials(rule, net_kwh, flows_kwh)
+    kwh = np.vstack([energy.taken_kwh, energy.given_kwh, energy.stored_kwh, *energy.site_grid_kwh])
+    cents: Vector = np.einsum("ets,es->ts", kwh.reshape(len(kwh), -1, prices.shape[1]), prices)
+    return cents.reshape(flows_kwh.shape)

@@ -1,6 +1,7 @@
 """The battery behind a member's meter."""
 
 import json
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -9,8 +10,8 @@ from pydantic import ValidationError
 
 from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Flows
+from operator_agent.market.rules.sharing import site_cost
 from operator_agent.market.rules.sharing.settlement import SharingSettlement
-from operator_agent.market.rules.sharing.site_cost import cost_by_allocation
 from sunpool.case import read_case
 from sunpool.demo.broker import embedded_broker
 from sunpool.demo.one_day import trade_over_mqtt
@@ -34,8 +35,11 @@ def test_the_cost_of_a_flow_is_what_it_takes_from_the_settled_benefit(seed):
     market = case.market().model_copy(update={"site_home": homes[0] if seed % 3 else None})
     net, flow = chance.normal(0.3, 1, (5, 12)), chance.normal(0, 3, 12)
     settlement = SharingSettlement(market, Flows(homes, net, net.sum(axis=0), flow), 0.5, {})
-    cents = cost_by_allocation(market, HomeLoads(homes, net), 40).at(flow).sum()
-    assert cents == pytest.approx(settlement.without_battery[0] - settlement.community_benefit, abs=2)
+    with patch.object(site_cost, "_SUBDIVISIONS", 40):  # so that the fit's own error does not hide a mistake
+        cents = site_cost.cost_by_allocation(market, HomeLoads(homes, net)).at(flow)
+        one_slot = site_cost.cost_by_allocation(market, HomeLoads(homes, net, only_slot=7)).at(flow)
+    assert one_slot[7] == pytest.approx(cents[7], abs=1e-3)
+    assert cents.sum() == pytest.approx(settlement.without_battery[0] - settlement.community_benefit, abs=2)
 
 
 def test_the_site_is_still_the_site_over_mqtt_where_homes_have_aliases():
