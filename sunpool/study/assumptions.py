@@ -23,7 +23,7 @@ def assumptions(study: Study) -> dict[str, str]:
         "Prices": _describe_plans(study, sharing, money) if sharing else _describe_grid_price(study, money),
         "Sharing": _describe_sharing(sharing, money) if sharing else "",
         "Battery": _describe_battery(study, money),
-        "MoneyFormat": _describe_finance(study, money)
+        "Money": _describe_finance(study, money)
         if study.battery.capacity_kwh or study.sweeps.capacity
         else "",
     }

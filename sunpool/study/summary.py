@@ -8,6 +8,7 @@ import numpy as np
 from common.text.formatting import WORSE_OFF_THRESHOLD_CENTS
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.optimiser.plan import par_reduction_percent
+from operator_agent.market.rules.sharing.settlement import SharingSettlement
 from sunpool.study.period import mean_day
 from sunpool.study.results import Baseline, DayGains, Gains, HomeResult, ModelResult
 from sunpool.study.study_day import SettledDay
@@ -21,6 +22,14 @@ def percent_of(amount: float, whole: float, scale: float) -> float | None:
     return float(100 * amount / whole) if whole > _MIN_DENOMINATOR_SHARE * scale else None
 
 
+def _site_income_alone(day: SettledDay) -> float:
+    """Return the part of the operator's revenue that a `site_home` would earn anyway, and so is no gain."""
+    settlement = day.settlement
+    if not (isinstance(settlement, SharingSettlement) and settlement.terms.site_home):
+        return 0.0
+    return float(settlement.revenue + day.member_savings.sum() - settlement.community_benefit)
+
+
 def total_gains(days: Sequence[SettledDay]) -> Gains:
     benefit = math.fsum(day.settlement.community_benefit for day in days)
     revenue = math.fsum(day.settlement.revenue for day in days)
@@ -29,7 +38,7 @@ def total_gains(days: Sequence[SettledDay]) -> Gains:
     )
     return Gains(
         community_benefit=benefit,
-        operator_revenue=revenue,
+        operator_revenue=revenue - math.fsum(map(_site_income_alone, days)),
         sharing_benefit=idle_benefit,
         battery_benefit=benefit - idle_benefit,
         battery_revenue=revenue - idle_revenue,

@@ -13,6 +13,7 @@ from sunpool.study.period import choose_period
 from sunpool.study.readings import generate_readings
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.rules import read_rules
+from sunpool.study.summary import total_gains
 from sunpool.study.workers import Workers
 from tests.support.sharing import TOML
 from tests.support.studies import FIRST, LAST, altered, street, study, write_settings
@@ -141,3 +142,12 @@ def test_the_option_comes_first_then_the_settings_then_the_model(tmp_path, table
     settings.write_text(tables + settings.read_text())
     found = study(settings=settings, dispatch=asked, last_day=FIRST)
     assert found.dispatch == expected and (found.model is Model.SHARING) == ("sharing" in tables)
+
+
+def test_what_the_site_would_earn_alone_is_not_the_operators_gain(tmp_path):
+    site = f'key = "equal"\nrounds = 1\nsite_home = "{next(iter(street().homes))}"\n[plans.home]'
+    days = replayed(tmp_path, SHARING.format("separate").replace("[plans.home]", site) + FLAT + BATTERY)
+    gains = total_gains(days)
+    assert gains.operator_revenue + gains.members_saving == approx(gains.community_benefit)
+    assert gains.operator_revenue != approx(sum(day.settlement.revenue for day in days))
+    assert gains.battery_benefit > 0
