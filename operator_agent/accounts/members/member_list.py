@@ -72,10 +72,10 @@ def read_member_list(path: Path) -> tuple[dict[str, MemberFields], list[str]]:
                 list(map(eegfaktura_column, headings)),
                 list(merge_meter_rows(headings, data_rows)),
             )
-    parser = CellParser(cell for _, cells in members for cell in cells)
+    parser = CellParser(cell for _, row in members for cell in row)
     homes: dict[str, MemberFields] = {}
-    for location, cells in members:
-        home, given_fields = _parse_row(parser, cells, location)
+    for location, member_cells in members:
+        home, given_fields = _parse_row(parser, member_cells, location)
         if homes.setdefault(home, given_fields) != given_fields:
             raise InputError(f"{location}: {home} has another row above. Give each home one.")
     if not homes:
