@@ -19,7 +19,7 @@ from operator_agent.control.dispatch.guard import Guard
 from operator_agent.control.dispatch.load_estimator import LoadEstimator
 from operator_agent.control.dispatch.past import load_follower
 from operator_agent.control.dispatch.setpoint_history import SetpointHistory
-from operator_agent.control.drivers.driver import AtLimitError, BatteryState, Driver
+from operator_agent.control.drivers.driver import AtLimitError, BatteryError, BatteryState, Driver
 from operator_agent.ledger import Ledger
 from operator_agent.market.optimiser.day import feeder_day
 from operator_agent.market.optimiser.plan import BatterySchedule
@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 # How long the measured power may miss the set-point before that is a fault. Set by judgement, to outlast any
 # ramp.
 _POWER_MISMATCH_SECONDS = 300
+_UNCONFIRMED = "That is only the set-point: the battery has not confirmed it."
 _FAILED_COMMISSIONING = (
     "The battery failed commissioning, so it is left idle. Mend the cause and run `sunpool operator "
     "commission` again, or set dispatch.ignore_failed_commissioning = true."
@@ -71,6 +72,9 @@ class Dispatcher:
                 self._driver.command(decision.power_kw, now)
             except AtLimitError as error:
                 self._accepted_kw = error.power_kw
+                raise
+            except BatteryError:
+                self.decision = replace(decision, reason=_UNCONFIRMED)
                 raise
             self._accepted_kw = decision.power_kw
         self._setpoints.add(now, self._accepted_kw)

@@ -8,6 +8,7 @@ from pytest import approx
 
 from common.protocol.messages import RunningSlot
 from operator_agent.control.commissioning_record import save_result
+from operator_agent.control.drivers.driver import BatteryError
 from tests.support.site import DAY, FLAT, STEP_SECONDS, Site
 from tests.support.street import at
 
@@ -140,3 +141,13 @@ def test_a_battery_that_failed_commissioning_stays_idle_unless_overruled(tmp_pat
     assert not site.run(1, 20).any() and "failed commissioning" in site.dispatcher.decision.idle_reason
     site.restart(dispatch=FLAT["dispatch"] | {"ignore_failed_commissioning": True})
     assert site.run(1, 20)[-1] < -10
+
+
+def test_a_set_point_that_did_not_reach_the_battery_is_shown_as_unconfirmed(tmp_path):
+    def cut_link(*_):
+        raise BatteryError("The battery cannot be reached.")
+
+    site = Site(tmp_path, 21, plans=CHEAP_NOW)
+    site.inverter.command = cut_link
+    site.run(0.5, 20)
+    assert "has not confirmed" in site.dispatcher.decision.reason
