@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+HOME_ASSISTANT_VENV := .venv-home-assistant
 
-.PHONY: demo install test test-arm test-lowest lint docs lock clean
+.PHONY: demo install test test-arm test-lowest test-home-assistant lint docs lock clean
 
 demo: install
 	@$(BIN)/sunpool demo
@@ -17,6 +18,13 @@ test-arm: $(VENV)/installed-dev
 
 test-lowest: $(VENV)/installed-dev
 	.ci/lowest
+
+test-home-assistant: $(VENV)/installed-dev $(HOME_ASSISTANT_VENV)/installed
+	HOME_ASSISTANT_PYTHON=$(abspath $(HOME_ASSISTANT_VENV))/bin/python $(BIN)/pytest -q tests/home_assistant/check_automation.py
+
+$(HOME_ASSISTANT_VENV)/installed: tests/home_assistant/install
+	tests/home_assistant/install $(HOME_ASSISTANT_VENV)
+	@touch $@
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -47,4 +55,4 @@ lock:
 	$(COMPILE) pyproject.toml --extra dev --constraint requirements.txt --output-file requirements-dev.txt
 
 clean:
-	rm -rf $(VENV) dist .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache
+	rm -rf $(VENV) $(HOME_ASSISTANT_VENV) dist .mypy_cache .ruff_cache .pytest_cache .hypothesis .import_linter_cache
