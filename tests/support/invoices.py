@@ -11,6 +11,7 @@ from common.days import ONE_DAY, dates_between
 from operator_agent.accounts.invoices.closing import invoice_period
 from operator_agent.ledger.invoice_records import Period
 from sunpool.cli.app import app
+from tests.support.distributor import ImportingCommunity, generated_wh
 from tests.support.ledgers import Street
 from tests.support.sharing import TABLES
 
@@ -72,3 +73,32 @@ def run(folder, *arguments):
 
 def files_in(folder):
     return {file.name: file.read_bytes() for file in folder.iterdir()}
+
+
+def addressed(folder, **tables):
+    """Ann, who only buys, and Bob, who also sells, with all their details. No readings yet."""
+    tables["invoice"] = ISSUER | tables.get("invoice", {})
+    books = ImportingCommunity(folder, [], **tables)
+    books.enrol(
+        **{home: {"name": home.title(), "address": "2 Elm Street\n8001 Elmton"} for home in ("ann", "bob")}
+    )
+    return books
+
+
+def amend(books, home, **fields):
+    books.enrol(**{home: books.members[home].model_dump(exclude_defaults=True) | fields})
+
+
+def take_days(books, first, days=2, seed=0):
+    """Import the days, and return them as a period."""
+    period = Period(first, first + ONE_DAY * (days - 1))
+    books.take(generated_wh(["ann", "bob"], period.first, period.last, seed=seed))
+    return period
+
+
+def pdf_of(books, invoice, index=0):
+    return books.ledger.invoices.documents.pdf(invoice.documents[index])
+
+
+def words_in(pdf):
+    return " ".join(text_in(pdf).split())
