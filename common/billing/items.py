@@ -31,6 +31,7 @@ class EnergyItems(NamedTuple):
 
 def itemise_day(day: PricedDay) -> EnergyItems:
     """Sum the day's slots into the four items, and round each item's cost separately."""
+    day = day.by_direction or day
     grid_kwh = list(map(sub, day.net_kwh, day.local_kwh))
     return EnergyItems(
         *_sum_by_direction(day.local_kwh, day.local_price, day.baseline_price),

@@ -5,10 +5,11 @@ paper's models. The rest is "grid" energy. Energy is positive into the home, and
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from common.billing import MILLICENTS_PER_CENT, pad_to_whole_day
+from common.billing.sharing import billed_slots
 from common.protocol.messages import AnyStatement
 from common.protocol.sharing import SharingStatement
 
@@ -41,6 +42,8 @@ class PricedDay:
     adjustment: float  # in cents, paid by the home
     # Empty unless under `sharing`: the home's own import and export prices, then its two local prices.
     sharing_prices: Sequence[Sequence[float]] = ()
+    # The same day with each slot twice, for its import and its export, if the two were billed separately.
+    by_direction: "PricedDay | None" = None
 
     @property
     def slots(self) -> list[PricedSlot]:
@@ -84,6 +87,16 @@ def price_statement(statement: AnyStatement, trade: BatteryTrade) -> PricedDay:
     if not isinstance(statement, SharingStatement):
         grid, baseline = statement.grid_price, statement.baseline_price
         return price_paper_day(net_kwh, trade, grid, baseline, adjustment_cents)
-    own = statement.import_price, statement.export_price
-    local = statement.local_import_price, statement.local_export_price
-    return price_sharing_day(net_kwh, statement.shared_kwh, own + local, adjustment_cents)
+    slots = billed_slots(statement)
+    # The distributor's allocation is finer than a Wh, so it may exceed `net_wh` by a fraction.
+    covering_kwh = [
+        shared if abs(shared) > abs(net) else net
+        for net, shared in zip(slots.net_kwh, slots.shared_kwh, strict=True)
+    ]
+    billed = price_sharing_day(covering_kwh, slots.shared_kwh, slots.prices, adjustment_cents)
+    if statement.two_way_wh is None:
+        return billed
+    prices = [series[: statement.slot_count] for series in slots.prices]
+    return replace(
+        price_sharing_day(net_kwh, statement.shared_kwh, prices, adjustment_cents), by_direction=billed
+    )

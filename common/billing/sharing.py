@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from common.billing import MILLICENTS_PER_CENT, millicents, pad_to_whole_day
+from common.protocol.sharing import SharingStatement
 
 
 class SlotPrices(NamedTuple):
@@ -77,6 +78,31 @@ class SharingBill:
         total = baseline - millicents(self.saving) + parts["adjustment"]
         fields = parts | {"own_plan": total - sum(parts.values()), "total": total, "baseline": baseline}
         return {f"{name}_millicents": amount for name, amount in fields.items()}
+
+
+class BilledSlots(NamedTuple):
+    """A home's day as `sharing_bill` takes it. Energy flows only one way in each entry."""
+
+    net_kwh: Sequence[float]
+    shared_kwh: Sequence[float]
+    prices: SlotPrices
+
+    def split(self, two_way_kwh: Sequence[float], given_kwh: Sequence[float]) -> "BilledSlots":
+        """Return the day with each slot twice: first all the imports, and then all the exports."""
+        imports = [max(net, 0) + both for net, both in zip(self.net_kwh, two_way_kwh, strict=True)]
+        exports = [min(net, 0) - both for net, both in zip(self.net_kwh, two_way_kwh, strict=True)]
+        taken = [shared + given for shared, given in zip(self.shared_kwh, given_kwh, strict=True)]
+        prices = SlotPrices(*([*series, *series] for series in self.prices))
+        return BilledSlots(imports + exports, taken + [0 - given for given in given_kwh], prices)
+
+
+def billed_slots(statement: SharingStatement) -> BilledSlots:
+    """Return the energy and the prices from which the statement's amounts were calculated."""
+    prices = SlotPrices(*(getattr(statement, name) for name in SlotPrices._fields))
+    slots = BilledSlots([wh / 1000 for wh in statement.net_wh], statement.shared_kwh, prices)
+    if statement.two_way_wh and statement.given_kwh:
+        return slots.split([wh / 1000 for wh in statement.two_way_wh], statement.given_kwh)
+    return slots
 
 
 def sharing_bill(

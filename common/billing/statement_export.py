@@ -81,6 +81,7 @@ def _format_home(home: str, rows: list[StatementRow], currency: str) -> str:
             row.revision > 1
         )
         remarks += ["distributor's readings"] * (row.source in ("distributor", "both"))
+        remarks += ["provisional"] * row.provisional + ["shares estimated"] * (row.allocated_by == "estimate")
         amounts = (
             row.battery + row.shared,
             row.grid,
@@ -102,6 +103,14 @@ def _format_home(home: str, rows: list[StatementRow], currency: str) -> str:
         )
     if any(row.estimated for row in rows):
         lines.append("Estimated: some readings are missing. The day is corrected when they arrive.")
+    if any(row.allocated_by == "estimate" for row in rows):
+        lines.append(
+            "Shares estimated: the community's key is used until the distributor's allocation arrives."
+        )
+    if any(row.provisional for row in rows):
+        lines.append(
+            "Provisional: the distributor expects to replace some readings. The day is then corrected."
+        )
     if any(row.shadow for row in rows):
         left_out = "" if _all_shadow(rows) else " The total leaves them out."
         lines.append(f"Shadow: the battery was simulated, and the amounts are not owed.{left_out}")

@@ -33,10 +33,18 @@ class StatementRow:
     shared: Decimal  # the cost of shared energy taken, less the income from energy given
     owed: Decimal  # the amount payable to the operator, without what a retailer bills
     source: str  # where the readings came from: "gateway", "distributor", "both" or "none"
+    provisional: bool  # the distributor expects to replace some of the readings
+    allocated_by: str  # under `sharing`: "key", "distributor" or "estimate"
 
 
 def _from_thousandths(count: int) -> Decimal:
     return Decimal(count).scaleb(-3)
+
+
+def _exact_kwh(kwh: float) -> Decimal:
+    """Return the energy with three decimals, or with up to six if the distributor's figures are finer."""
+    exact = Decimal(f"{kwh:z.6f}")
+    return whole_wh if (whole_wh := round(exact, 3)) == exact else exact.normalize()
 
 
 def _readings_source(statement: AnyStatement) -> str:
@@ -58,20 +66,24 @@ def statement_rows(statements: Iterable[tuple[str, AnyStatement]]) -> list[State
 def _make_row(home: str, statement: AnyStatement, first_total_millicents: int) -> StatementRow:
     items, is_sharing = itemise_statement(statement), isinstance(statement, SharingStatement)
     local_millicents = items.local_import.billed_millicents + items.local_export.billed_millicents
+    allocated_by = statement.allocated_by if isinstance(statement, SharingStatement) else ""
+    decimals = 6 if allocated_by == "distributor" else 3
     return StatementRow(
         home=home,
         day=str(statement.day),
         revision=statement.revision,
         estimated=statement.estimated,
         shadow=statement.shadow,
-        imported_kwh=_from_thousandths(sum(wh for wh in statement.net_wh if wh > 0)),
-        exported_kwh=_from_thousandths(sum(-wh for wh in statement.net_wh if wh < 0)),
+        imported_kwh=_exact_kwh(statement.imported_kwh),
+        exported_kwh=_exact_kwh(statement.exported_kwh),
         market="sharing" if is_sharing else "paper",
         battery=_from_thousandths(0 if is_sharing else local_millicents),
         grid=_from_thousandths(items.grid_import.billed_millicents + items.grid_export.billed_millicents),
         shared=_from_thousandths(local_millicents if is_sharing else 0),
-        taken_kwh=_from_thousandths(round(1000 * items.local_import.energy_kwh)),
-        given_kwh=_from_thousandths(round(-1000 * items.local_export.energy_kwh)),
+        taken_kwh=_exact_kwh(round(items.local_import.energy_kwh, decimals)),
+        given_kwh=_exact_kwh(round(-items.local_export.energy_kwh, decimals)),
+        provisional=bool(statement.provisional_slots),
+        allocated_by=allocated_by,
         source=_readings_source(statement),
         owed=_from_thousandths(statement.owed_millicents),
         adjustment=_from_thousandths(statement.adjustment_millicents),

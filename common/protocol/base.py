@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from common.days import SlotMinutes
-from common.protocol.quantities import Count, JsonSafeInt, KwhSeries, UnixSeconds
+from common.protocol.quantities import Count, JsonSafeInt, Kwh, KwhSeries, UnixSeconds
 
 
 class Payload(BaseModel):
@@ -89,6 +89,14 @@ class BaseStatement(SeriesPayload):
     distributor_slots: list[Count] = Field(
         default=[], description="Indexes of slots billed by the distributor's readings, not the gateway's."
     )
+    provisional_slots: list[Count] = Field(
+        default=[], description="Indexes of slots whose readings the distributor expects to replace."
+    )
+    metered_kwh: tuple[Kwh, Kwh] | None = Field(
+        None,
+        description="The day's import and export at the meter. Null if they are the sums of the positive and "
+        "of the negative values of net_wh.",
+    )
     void: bool = Field(False, description="Cancelled: the home was not a member that day. Amounts are 0.")
     totals_only: bool = Field(
         False,
@@ -98,3 +106,21 @@ class BaseStatement(SeriesPayload):
     @property
     def estimated(self) -> bool:
         return self.price_estimated or bool(self.estimated_slots)
+
+    @property
+    def imported_kwh(self) -> float:
+        """The day's import at the meter, with no export set against it."""
+        return (
+            self.metered_kwh[0]
+            if self.metered_kwh
+            else (sum(map(abs, self.net_wh)) + sum(self.net_wh)) / 2000
+        )
+
+    @property
+    def exported_kwh(self) -> float:
+        """The day's export at the meter, with no import set against it."""
+        return (
+            self.metered_kwh[1]
+            if self.metered_kwh
+            else (sum(map(abs, self.net_wh)) - sum(self.net_wh)) / 2000
+        )

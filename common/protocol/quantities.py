@@ -10,6 +10,8 @@ MAX_KWH = 10_000_000
 MAX_PRICE = 1_000_000
 # A price is rounded before it is sent or billed, so that both sides work from the same figure.
 PRICE_DECIMALS = 6
+# Shared energy is rounded likewise. The distributors' files have at most this many decimals of a kWh.
+SHARED_DECIMALS = 6
 
 Kwh = Annotated[float, Field(ge=-MAX_KWH, le=MAX_KWH)]
 Price = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]

@@ -1,12 +1,12 @@
 """The messages of the `sharing` market."""
 
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from common.market_model import Connection
 from common.protocol.base import Answer, BaseContract, BaseOffer, BaseStatement, SeriesPayload
-from common.protocol.quantities import Count, JsonSafeInt, KwhSeries, PriceSeries, PriceSlope
+from common.protocol.quantities import SHARED_DECIMALS, Count, JsonSafeInt, KwhSeries, PriceSeries, PriceSlope
 
 
 class _SharingPrices(SeriesPayload):
@@ -64,6 +64,24 @@ class SharingStatement(_SharingPrices, BaseStatement):
     kind = "sharing-statement"
     connection: Connection
     shared_kwh: KwhSeries = Field(description="Taken from neighbours or the battery. Negative: given.")
+    two_way_wh: list[Count] | None = Field(
+        None,
+        description="Only if import and export are billed separately within a slot: the energy to add to "
+        "both the import and the export that net_wh shows.",
+    )
+    given_kwh: KwhSeries | None = Field(
+        None, description="Sent with two_way_wh: the energy given. The energy taken is shared_kwh plus this."
+    )
+    allocated_by: Literal["key", "distributor", "estimate"] = Field(
+        "key",
+        description="Who decided the shared energy: the community's key, the distributor, or the key as an "
+        "estimate until the distributor's figures come.",
+    )
+    retail_plan_known: bool = Field(
+        True,
+        description="If false, the local prices stand in for the home's plan. Only the amounts for energy "
+        "taken and given are then real.",
+    )
     taken_millicents: JsonSafeInt
     given_millicents: JsonSafeInt
     own_plan_millicents: JsonSafeInt = Field(
@@ -72,6 +90,26 @@ class SharingStatement(_SharingPrices, BaseStatement):
     daily_charge_millicents: JsonSafeInt = Field(
         description="The retail plan's daily charge. Not included in the total or the baseline."
     )
+
+    @model_validator(mode="after")
+    def _check_two_way_fields(self) -> Self:
+        if (self.two_way_wh is None) != (self.given_kwh is None):
+            raise ValueError("two_way_wh and given_kwh come together")
+        return self
+
+    @property
+    def taken_kwh(self) -> list[float]:
+        """The energy taken from neighbours or the battery in each slot."""
+        if self.given_kwh is None:
+            return [kwh if kwh > 0 else 0.0 for kwh in self.shared_kwh]
+        return [shared + given for shared, given in zip(self.shared_kwh, self.given_kwh, strict=True)]
+
+    @property
+    def shared_totals_kwh(self) -> tuple[float, float]:
+        """The day's energy taken, and its energy given."""
+        net = sum(self.shared_kwh)
+        given = sum(self.given_kwh) if self.given_kwh else (sum(map(abs, self.shared_kwh)) - net) / 2
+        return round(net + given, SHARED_DECIMALS) + 0.0, round(given, SHARED_DECIMALS) + 0.0
 
     @property
     def owed_millicents(self) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 
 from common.billing.paper import bill_for_contract
-from common.billing.sharing import LoadShift, SlotPrices, sharing_bill
+from common.billing.sharing import LoadShift, SlotPrices, billed_slots, sharing_bill
 from common.days import Calendar
 from common.game import is_within_bounds
 from common.protocol.messages import AnyContract, AnyStatement
@@ -84,15 +84,14 @@ def _audit_sharing(statement: SharingStatement, contract: SharingContract | None
     ):
         return "Its prices are not those of the contract."
     net_kwh = [wh / 1000 for wh in statement.net_wh]
-    if not all(map(is_within_bounds, statement.shared_kwh, net_kwh)):
+    slots = billed_slots(statement)
+    if not all(map(is_within_bounds, slots.shared_kwh, slots.net_kwh)):
         return "It shares more energy than this home imported or exported."
     adjustment = 0.0
     if contract and contract.moved_kwh:
         move = LoadShift(contract.trade_kwh, contract.moved_kwh, contract.adjustment_millicents)
         adjustment = move.earned_credit_cents(net_kwh, statement.estimated_slots)
-    return _compare_amounts(
-        statement, sharing_bill(net_kwh, statement.shared_kwh, prices, adjustment).amounts
-    )
+    return _compare_amounts(statement, sharing_bill(*slots, adjustment).amounts)
 
 
 def _compare_amounts(statement: AnyStatement, own_amounts: Mapping[str, int]) -> str | None:
@@ -114,6 +113,8 @@ def requires_contract(statement: AnyStatement) -> bool:
 def check_retail_plan(statement: AnyStatement, plan: RetailPlan | None, calendar: Calendar) -> str | None:
     """Return a message if the statement's prices differ from the retail plan in the home's settings."""
     if plan is None or isinstance(statement, Statement) or statement.void or statement.totals_only:
+        return None
+    if not statement.retail_plan_known:
         return None
     own = plan.on(calendar.day(statement.day))
     for side, billed, due in (

@@ -14,6 +14,7 @@ from operator_agent.ledger.memberships import MemberRepository
 from operator_agent.ledger.meters import MeterRepository
 from operator_agent.ledger.prices import PriceRepository
 from operator_agent.ledger.privacy import PrivacyRepository
+from operator_agent.ledger.release_1_1 import convert_readings
 from operator_agent.ledger.settlements import SettlementRepository
 from operator_agent.settings import OperatorSettings
 
@@ -29,13 +30,14 @@ class Ledger:
         )
         self.database.require_facts(**settings.identity)
         self.days = DayRepository(self.database)
-        self.imports = ImportRepository(self.database)
-        self.meters = MeterRepository(self.database, settings.calendar, self.imports)
+        self.imports = ImportRepository(self.database, settings.calendar)
+        convert_readings(settings, self.database, self.imports)
+        self.meters = MeterRepository(self.database, settings, self.imports)
         self.following = FollowingRepository(self.database)
         self.prices = PriceRepository(self.database, settings.calendar)
         self.settlements = SettlementRepository(self.database)
         self.invoices = InvoiceRepository(self.database)
-        self.privacy = PrivacyRepository(self.database, self.settlements)
+        self.privacy = PrivacyRepository(self.database, self.settlements, self.imports)
         self.log = ChangeLog(self.database)
         self.members = MemberRepository(self.database, settings.members_file, self.log, self.privacy)
         self.daemon = DaemonState(self.database)

@@ -26,4 +26,4 @@ class CommonPrices:
             digest, database = hashlib.sha256(series.encode()).digest(), self._database
             database.write("INSERT OR IGNORE INTO common_prices VALUES (NULL, ?, ?)", [digest, series])
             self._ids[series] = database.value("SELECT id FROM common_prices WHERE digest = ?", [digest])
-        return message.model_dump_json(exclude=fields), self._ids[series]
+        return message.model_dump_json(exclude=fields, exclude_none=True), self._ids[series]

@@ -1,6 +1,5 @@
 """Stores each traded day: its offers, its plan, the homes' contracts and the battery's schedules."""
 
-import json
 from collections.abc import Mapping
 from datetime import date
 
@@ -86,6 +85,17 @@ class DayRepository:
         with allow_amendments(self._database):
             self._database.write("UPDATE days SET record = ? WHERE day = ?", [traded.model_dump_json(), day])
             self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [day])
+
+    def replace_expected_loads(self, day: date, participations: Mapping[str, Participation]) -> None:
+        """Replace these homes' expected loads. Use this only for a day that was never negotiated."""
+        with allow_amendments(self._database):
+            self._database.write_many(
+                "UPDATE places SET expected_kwh = ?, guessed = ? WHERE day = ? AND home = ?",
+                (
+                    [to_json(each.expected_kwh).decode(), each.guessed, str(day), home]
+                    for home, each in participations.items()
+                ),
+            )
 
     def has(self, day: date) -> bool:
         return bool(self._database.value("SELECT 1 FROM days WHERE day = ?", [str(day)]))
@@ -210,7 +220,7 @@ def _parse_participation(
     expected_kwh: str, contract: str | None, absence: str | None, guessed: int
 ) -> Participation:
     return Participation(
-        json.loads(expected_kwh),
+        from_json(expected_kwh),
         parse_stored_contract(contract) if contract else None,
         Absence(absence) if absence else None,
         bool(guessed),

@@ -1,154 +1,233 @@
-"""Stores the distributor's readings. They take priority over the gateways' readings, which are kept too."""
+"""Stores the distributor's readings by meter. They take priority over the gateways' readings."""
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
-from operator import sub
 from typing import NamedTuple
 
+import numpy as np
+
+from common.days import Calendar, dates_between
 from common.storage.database import Database
+from operator_agent.ledger.home_energy import DayReadings, HomeEnergy, sum_by_home
+from operator_agent.ledger.meter_days import SERIES_COLUMNS, MeterDays, Source
+from operator_agent.ledger.meter_owners import MeterOwners, Owner, meter_key
+from operator_agent.ledger.packed_series import unpack_list
+from operator_agent.settings.members import Member
 
-# The battery's meter is stored as if it were a home. A real home's name cannot contain brackets.
-BATTERY = "(battery)"
-
-DayReadings = list[int | None]  # Wh in each slot of a day, or None where there is no reading
+OWNERS_FACT = "meter owners"  # the digest of the members from which the stored owners were computed
+_COLUMNS = ("id", "day", "meter", *Owner._fields, *SERIES_COLUMNS)
 
 
-class MeterDay(NamedTuple):
-    """One meter's readings for a day. A channel (import or export) is None if no file has ever had it."""
-
-    home: str
-    import_wh: DayReadings | None
-    export_wh: DayReadings | None
+class _Row(NamedTuple):
+    id: int
+    owner: Owner
+    series: list[bytes | None]
 
 
 class ImportRepository:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, calendar: Calendar) -> None:
+        self._database, self._calendar = database, calendar
 
-    def add(
-        self, day: date, new_readings: Mapping[str, MeterDay], meters_of: Mapping[str, Collection[str]]
-    ) -> bool:
-        """Store a day's readings by meter, replacing the same slots. Return True if anything changed.
-
-        `meters_of` gives each home's meters on that day. A home's rows under any other meter are deleted,
-        because its energy would otherwise be counted twice.
-        """
+    def add(self, day: date, new: MeterDays, owners: MeterOwners) -> bool:
+        """Store a day's readings, replacing the same slots. Return True if anything changed."""
         with self._database.transaction():
-            known = self._meters(day)
-            stale = [
-                [str(day), meter]
-                for meter, old in known.items()
-                if meter not in new_readings and meter not in meters_of.get(old.home, [meter])
-            ]
-            changed = []
-            for meter, new in new_readings.items():
-                old = known.get(meter, MeterDay(new.home, None, None))
-                merged = MeterDay(new.home, *map(_overlay, old[1:], new[1:]))
-                if merged != old:
-                    changed.append([str(day), meter, new.home, *map(_to_json, merged[1:])])
-            self._database.write_many("DELETE FROM distributor_readings WHERE day = ? AND meter = ?", stale)
+            stored = self._rows("day = ?", [str(day)])
+            if any(source in stored for source in new.sources):
+                merged = new.laid_over(self._unpack(day, new.sources, stored))
+            else:
+                merged = new
+            rows = {
+                source: _Row(
+                    stored[source].id if source in stored else 0, owner_of(source, day, owners), series
+                )
+                for source, series in zip(new.sources, merged.pack(), strict=True)
+            }
+            rows |= self._clear_superseded_slots(day, new, rows, stored)
+            changed = {source: row for source, row in rows.items() if row != stored.get(source)}
             self._database.write_many(
-                "INSERT OR REPLACE INTO distributor_readings VALUES (?, ?, ?, ?, ?)", changed
+                f"REPLACE INTO meter_readings VALUES ({', '.join('?' * len(_COLUMNS))})",
+                (
+                    [row.id or None, str(day), key.meter, *row.owner, *row.series]
+                    for key, row in changed.items()
+                ),
             )
-            if stale or changed:
-                self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [str(day)])
-        return bool(stale or changed)
+            self._database.write_many(
+                "DELETE FROM meter_readings WHERE id = ?",
+                ([row.id] for row in changed.values() if not any(row.series)),
+            )
+            self._unsettle(day, {row.owner.home for row in changed.values() if row.owner.is_member})
+        return bool(changed)
+
+    def assign_owners(self, owners: MeterOwners) -> None:
+        """Bring each row's owner into line with the members, and mark the days that change as unsettled."""
+        database = self._database
+        if database.fact(OWNERS_FACT) == owners.digest:
+            return
+        with database.transaction():
+            affected_homes: dict[date, set[str | None]] = defaultdict(set)
+            sql = "SELECT id, day, meter, home, is_member, meter_count FROM meter_readings"
+            for row_id, text, meter, *stored in database.rows(sql):
+                day, old = date.fromisoformat(text), Owner(*stored)
+                source = Source(meter) if meter else Source(None, old.home)
+                if meter and not old.home and (home := owners.home_called(meter, day)):
+                    source = Source(None, home)  # The file named a home that had not been enrolled yet.
+                new = owner_of(source, day, owners)
+                # A home that was deleted from the members by hand keeps its readings, as it keeps its bills.
+                if new != old and (new.home or old.home in owners.members or not old.is_member):
+                    database.write(
+                        "UPDATE meter_readings SET (meter, home, is_member, meter_count) = (?, ?, ?, ?) "
+                        "WHERE id = ?",
+                        [source.meter, *new, row_id],
+                    )
+                    affected_homes[day] |= {each.home for each in (old, new) if each.is_member}
+            for day, homes in affected_homes.items():
+                self._unsettle(day, homes)
+            database.set_fact(OWNERS_FACT, owners.digest)
+
+    def energy(self, day: date, homes: Collection[str] | None = None, *, history: bool = False) -> HomeEnergy:
+        """Return each member's energy. `history` adds the homes that are not members on the day."""
+        condition, parameters = "day = ? AND home IS NOT NULL", [str(day)]
+        if homes is not None:
+            condition = "day = ? AND home IN (SELECT value FROM json_each(?))"
+            parameters.append(json.dumps(list(homes)))
+        rows = self._rows(condition + " AND is_member" * (not history), parameters)
+        meters = self._unpack(day, list(rows), rows)
+        gateways: dict[str, DayReadings] = {}
+        if not meters.has_direction.all():
+            sql = f"SELECT home, net_wh FROM readings WHERE {condition}"
+            gateways = {home: json.loads(net_wh) for home, net_wh in self._database.rows(sql, parameters)}
+        return sum_by_home(meters, [row.owner for row in rows.values()], gateways)
 
     def readings(self, day: date, homes: Collection[str] | None = None) -> dict[str, DayReadings]:
-        """Return each home's net Wh, summed over its meters, with None for slots that are unknown."""
-        meters = defaultdict(list)
-        for each in self._meters(day, homes).values():
-            meters[each.home].append(each)
-        net = {}
-        for name, own in meters.items():
-            imports = _sum_channels([each.import_wh for each in own if each.import_wh])
-            exports = _sum_channels([each.export_wh for each in own if each.export_wh])
-            if imports and exports:
-                has_gaps = None in imports or None in exports
-                net[name] = list(map(_net_wh if has_gaps else sub, imports, exports))
-            else:
-                net[name] = self._net_from_one_channel(day, name, imports or exports, 1 if imports else -1)
-        return net
+        """Return each member's net Wh, summed over its meters, with None for slots that are unknown."""
+        return self.energy(day, homes).net_readings()
 
-    def meters(self, day: date) -> set[str]:
-        """Return the keys of the meters that have readings on the day."""
-        rows = self._database.rows("SELECT meter FROM distributor_readings WHERE day = ?", [str(day)])
-        return {meter for (meter,) in rows}
+    def has(self, day: date) -> bool:
+        """Return whether any meter has readings on the day, whoever it belongs to."""
+        return bool(self._database.value("SELECT 1 FROM meter_readings WHERE day = ? LIMIT 1", [str(day)]))
 
-    def channels_ever_imported(self, home: str) -> tuple[bool, bool]:
-        """Return whether any file has had this home's import channel, and whether any has had its export."""
-        sql = "SELECT count(import_wh), count(export_wh) FROM distributor_readings WHERE home = ?"
-        imports, exports = self._database.rows(sql, [home])[0]
-        return bool(imports), bool(exports)
+    def directions_ever_imported(self) -> dict[Source, tuple[bool, bool]]:
+        """Return, for each source, whether any file has had its import, and likewise its export."""
+        rows = self._database.rows(
+            "SELECT meter, iif(meter IS NULL, home, NULL), count(import_wh), count(export_wh) "
+            "FROM meter_readings GROUP BY 1, 2"
+        )
+        return {Source(meter, home): (imports > 0, exports > 0) for meter, home, imports, exports in rows}
 
-    def last_day_before(self, home: str, day: date) -> date | None:
-        sql = "SELECT max(day) FROM distributor_readings WHERE home = ? AND day < ?"
-        last = self._database.value(sql, [home, str(day)])
+    def last_day_before(self, home: str, day: date, *, history: bool = False) -> date | None:
+        sql = "SELECT max(day) FROM meter_readings WHERE home = ? AND day < ? AND (is_member OR ?)"
+        last = self._database.value(sql, [home, str(day), history])
         return date.fromisoformat(last) if last else None
 
-    def _net_from_one_channel(self, day: date, home: str, given: DayReadings, sign: int) -> DayReadings:
-        """Return the net Wh of a home whose files have only one channel: imports (`sign` 1) or exports (-1).
-
-        The missing channel counts as zero. But if the given channel is zero in a slot and the gateway
-        measured energy in the other direction, the slot is left unknown, so that the gateway's reading is
-        used.
-        """
-        sql = "SELECT net_wh FROM readings WHERE day = ? AND home = ?"
-        stored = self._database.value(sql, [str(day), home])
-        reported = json.loads(stored) if stored else [None] * len(given)
-        return [
-            None if wh is None or (wh == 0 and sign * (own or 0) < 0) else sign * wh
-            for wh, own in zip(given, reported, strict=True)
-        ]
-
-    def _meters(self, day: date, homes: Collection[str] | None = None) -> dict[str, MeterDay]:
-        sql = "SELECT meter, home, import_wh, export_wh FROM distributor_readings WHERE day = ?"
-        rows = (
-            self._database.rows(f"{sql} AND home = ?", [str(day), *homes])
-            if homes and len(homes) == 1
-            else self._database.rows(sql, [str(day)])
+    def unknown_meters(self, first: date, last: date) -> dict[str, int]:
+        """Return the number of days on which each meter has readings that belong to nobody."""
+        sql = (
+            "SELECT meter, count(*) FROM meter_readings WHERE home IS NULL AND day BETWEEN ? AND ? GROUP BY 1"
         )
+        return dict(self._database.rows(sql, [str(first), str(last)]))
+
+    def missing_meters(
+        self, first: date, last: date, members: Mapping[str, Member]
+    ) -> dict[str, Counter[str]]:
+        """Return, by home and meter, the number of days on which only the home's other meters are read."""
+        rows = self._database.rows(
+            "SELECT home, day, json_group_array(meter) FROM meter_readings "
+            "WHERE day BETWEEN ? AND ? AND is_member AND meter_count > 1 "
+            "GROUP BY home, day HAVING count(meter) = count(*)",
+            [str(first), str(last)],
+        )
+        missing: dict[str, Counter[str]] = defaultdict(Counter)
+        for home, day, keys in rows:
+            enrolled = members[home].on(date.fromisoformat(day)).meters if home in members else ()
+            for meter in enrolled:
+                if meter_key(meter) not in json.loads(keys):
+                    missing[home][meter] += 1
+        return dict(missing)
+
+    def homes_without_readings(self, first: date, last: date, members: Mapping[str, Member]) -> list[str]:
+        """Return the homes that are members at some time in the period, and have no reading in it at all."""
+        rows = self._database.rows(
+            "SELECT home FROM meter_readings WHERE is_member AND day BETWEEN :first AND :last "
+            "UNION SELECT home FROM readings WHERE day BETWEEN :first AND :last",
+            {"first": str(first), "last": str(last)},
+        )
+        unread, days = members.keys() - {home for (home,) in rows}, dates_between(first, last)
+        return sorted(home for home in unread if any(map(members[home].is_member_on, days)))
+
+    def export_rows(self, name: str) -> list[dict[str, object]]:
+        """Return the readings of a member, or of a meter that is nobody's, with each series as a list."""
+        condition = "((home = ? AND is_member) OR (home IS NULL AND meter = ?))"
+        parameters, exported = [name, meter_key(name)], []
+        days = self._database.rows(f"SELECT DISTINCT day FROM meter_readings WHERE {condition}", parameters)
+        for (day,) in sorted(days):
+            slot_count = self._calendar.day(date.fromisoformat(day)).slot_count
+            for source, row in self._rows(f"day = ? AND {condition}", [day, *parameters]).items():
+                series = (packed and unpack_list(packed, slot_count) for packed in row.series)
+                header: dict[str, object] = {"day": day, "meter": source.meter or f"({name})"}
+                exported.append(
+                    header | {"home": row.owner.home, **dict(zip(SERIES_COLUMNS, series, strict=True))}
+                )
+        return exported
+
+    def erase(self, name: str) -> None:
+        """Delete the readings of a home, or of a meter that is nobody's.
+
+        A home's meters are also deleted on the days when they are nobody's, such as after the home has left.
+        """
+        self._database.write(
+            "DELETE FROM meter_readings WHERE home = :name OR (home IS NULL AND "
+            "(meter = :key OR meter IN (SELECT meter FROM meter_readings WHERE home = :name)))",
+            {"name": name, "key": meter_key(name)},
+        )
+
+    def _rows(self, condition: str, parameters: Sequence[object]) -> dict[Source, _Row]:
+        sql = f"SELECT {', '.join(_COLUMNS)} FROM meter_readings WHERE {condition} ORDER BY id"
         return {
-            meter: MeterDay(name, *(channel and json.loads(channel) for channel in channels))
-            for meter, name, *channels in rows
-            if homes is None or name in homes
+            Source(meter, None if meter else home): _Row(row_id, Owner(home, is_member, count), series)
+            for row_id, _, meter, home, is_member, count, *series in self._database.rows(sql, parameters)
         }
 
+    def _unpack(self, day: date, sources: Sequence[Source], rows: Mapping[Source, _Row]) -> MeterDays:
+        blank = [None] * len(SERIES_COLUMNS)
+        series = [rows[source].series if source in rows else blank for source in sources]
+        return MeterDays.unpack(sources, series, self._calendar.day(day).slot_count)
 
-def best_readings(
-    reported: Mapping[str, DayReadings], imported: Mapping[str, DayReadings]
-) -> dict[str, DayReadings]:
-    """Merge the two sources slot by slot, using the distributor's reading wherever there is one."""
-    return {**reported, **{home: _overlay(reported.get(home), wh) or wh for home, wh in imported.items()}}
+    def _clear_superseded_slots(
+        self, day: date, new: MeterDays, new_rows: Mapping[Source, _Row], stored: Mapping[Source, _Row]
+    ) -> dict[Source, _Row]:
+        """Return the stored rows that name a whole home, less the slots that its own meters now have.
+
+        Such a row takes priority over the home's meters, so it would otherwise hide their newer readings.
+        """
+        cleared: dict[Source, _Row] = {}
+        for index, row in enumerate(new_rows.values()):
+            whole = Source(None, row.owner.home)
+            if whole in stored and whole not in new_rows:
+                old = self._unpack(day, [whole], cleared if whole in cleared else stored)
+                old.values[:, 0, ~np.isnan(new.values[:2, index]).all(axis=0)] = np.nan
+                old.has_direction[:] &= old.is_stated.any()
+                cleared[whole] = stored[whole]._replace(series=old.pack()[0])
+        return cleared
+
+    def _unsettle(self, day: date, homes: Collection[str | None]) -> None:
+        """Mark the day as unsettled, because these homes' readings have changed.
+
+        On a day that was not negotiated, a home without readings is estimated from its earlier days, so later
+        days of that kind are marked too.
+        """
+        if not homes:
+            return
+        self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [str(day)])
+        self._database.write(
+            "INSERT OR IGNORE INTO unsettled SELECT day FROM day_summaries AS later "
+            "WHERE day > ? AND planned_revenue IS NULL AND day NOT IN unsettled AND EXISTS ("
+            "  SELECT 1 FROM json_each(?) WHERE NOT EXISTS (SELECT 1 FROM statement_summaries "
+            "    WHERE home = value AND day = later.day AND NOT estimated AND NOT void))",
+            [str(day), json.dumps(list(homes))],
+        )
 
 
-def _overlay(old: DayReadings | None, new: DayReadings | None) -> DayReadings | None:
-    """Return `new`, with its missing slots filled from `old`."""
-    if old is None or new is None:
-        return new or old
-    return [was if now is None else now for was, now in zip(old, new, strict=True)] if None in new else new
-
-
-def _sum_channels(channels: Sequence[DayReadings]) -> DayReadings:
-    """Add up several meters' channels, ignoring gaps: a replaced meter has only part of its last day."""
-    if len(channels) == 1:
-        return channels[0]
-    known = ([wh for wh in slot if wh is not None] for slot in zip(*channels, strict=True))
-    return [sum(slot) if slot else None for slot in known]
-
-
-def _net_wh(imported: int | None, exported: int | None) -> int | None:
-    """Return a slot's imports less its exports, where one of the two readings may be missing.
-
-    If the known reading is not zero, the missing one is taken as zero, since energy seldom flows both ways in
-    a slot. If the known reading is zero, the other could be anything, so the result is None.
-    """
-    if imported is None or exported is None:
-        return (imported or 0) - (exported or 0) or None
-    return imported - exported
-
-
-def _to_json(channel: DayReadings | None) -> str | None:
-    return json.dumps(channel, separators=(",", ":")) if channel else None
+def owner_of(source: Source, day: date, owners: MeterOwners) -> Owner:
+    return owners.of_meter(source.meter, day) if source.meter else owners.of_home(str(source.named_home), day)

@@ -10,15 +10,19 @@ from datetime import date
 import numpy as np
 from pydantic_core import from_json
 
-from common.days import Calendar, TradingDay, dates_between
+from common.days import TradingDay, dates_between
 from common.series import MISSING, Series
 from common.storage.database import Database
-from operator_agent.ledger.imports import DayReadings, ImportRepository, best_readings
+from operator_agent.ledger.home_energy import DayReadings, HomeEnergy
+from operator_agent.ledger.imports import ImportRepository
+from operator_agent.ledger.meter_owners import BATTERY
+from operator_agent.settings import OperatorSettings
 
 
 class MeterRepository:
-    def __init__(self, database: Database, calendar: Calendar, imports: ImportRepository) -> None:
-        self._database, self._calendar, self._imports = database, calendar, imports
+    def __init__(self, database: Database, settings: OperatorSettings, imports: ImportRepository) -> None:
+        self._database, self._calendar, self._imports = database, settings.calendar, imports
+        self._sharing = settings.sharing
 
     def add_readings(self, home: str, net_wh_by_start: Mapping[int, int]) -> None:
         """Store a gateway's readings, keyed by slot start. A slot that already has a reading keeps it."""
@@ -47,14 +51,38 @@ class MeterRepository:
         stored = self._database.value(sql, [str(day.date), home])
         return json.loads(stored) if stored else [None] * day.slot_count
 
-    def best_readings(self, day: date, homes: Collection[str] | None = None) -> dict[str, DayReadings]:
+    def distributor_energy(
+        self, day: date, homes: Collection[str] | None = None, *, history: bool = False
+    ) -> HomeEnergy:
+        """Return the homes' energy by the distributor's files, as `ImportRepository.energy` does.
+
+        The `site_home`'s meter also measures the battery, so the battery's flow is taken off that home.
+        """
+        energy = self._imports.energy(day, homes, history=history)
+        recorded = self._database.rows(
+            "SELECT json_extract(record, '$.market.site_home') FROM days WHERE day = ?", [str(day)]
+        )
+        if (site := recorded[0][0] if recorded else self._sharing.site_home) in energy.homes:
+            metered_wh = self._imports.energy(day, [BATTERY]).of([BATTERY]).net_wh[0]
+            logged_wh = 1000 * np.array(self.battery_flows(self._calendar.day(day), simulated=False))
+            wh = energy.measured_wh[energy.homes.index(site)]
+            net_wh = wh[0] - wh[1] - np.where(np.isnan(metered_wh), logged_wh, metered_wh)
+            wh[:] = np.maximum([net_wh, -net_wh], 0) + wh.min(axis=0)
+        return energy
+
+    def best_readings(
+        self, day: date, homes: Collection[str] | None = None, *, history: bool = False
+    ) -> dict[str, DayReadings]:
         """Return the gateways' readings, overlaid with the distributor's for `homes` (by default, all)."""
-        return best_readings(self.readings(day), self._imports.readings(day, homes))
+        readings = self.readings(day)
+        for home, imported in self.distributor_energy(day, homes, history=history).net_readings().items():
+            readings[home] = _fill_gaps(imported, readings.get(home, imported))
+        return readings
 
     def best_readings_of(self, home: str, day: TradingDay) -> DayReadings:
-        return best_readings({home: self.readings_of(home, day)}, self._imports.readings(day.date, [home]))[
-            home
-        ]
+        reported = self.readings_of(home, day)
+        imported = self.distributor_energy(day.date, [home]).net_readings()
+        return _fill_gaps(imported.get(home, reported), reported)
 
     def home_histories(self, first: date, last: date, homes: Collection[str]) -> dict[str, Series]:
         """Return each home's net load in kWh, using the distributor's readings wherever there are any."""
@@ -64,7 +92,7 @@ class MeterRepository:
         rows = {home: row for row, home in enumerate(wanted)}
         net_wh, read = np.full((len(rows), (end - start) // step), MISSING), set[str]()
         for day in map(self._calendar.day, dates_between(first, last)):
-            readings = self.best_readings(day.date, wanted)
+            readings = self.best_readings(day.date, wanted, history=True)
             if present := list(wanted & readings.keys()):
                 slots = slice((day.start - start) // step, (day.end - start) // step)
                 net_wh[[rows[home] for home in present], slots] = [readings[home] for home in present]
@@ -146,3 +174,9 @@ class MeterRepository:
 
     def _unsettle(self, days: Iterable[date]) -> None:
         self._database.write_many("INSERT OR IGNORE INTO unsettled VALUES (?)", ([str(day)] for day in days))
+
+
+def _fill_gaps(readings: DayReadings, others: DayReadings) -> DayReadings:
+    if None not in readings:
+        return readings
+    return [other if wh is None else wh for wh, other in zip(readings, others, strict=True)]

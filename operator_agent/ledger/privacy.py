@@ -17,11 +17,13 @@ from common.protocol.sharing import SharingStatement
 from common.storage.database import Database
 from operator_agent.ledger.amending import allow_amendments
 from operator_agent.ledger.common_prices import with_prices
+from operator_agent.ledger.imports import ImportRepository
+from operator_agent.ledger.meter_owners import meter_key
 from operator_agent.ledger.settlements import SettlementRepository
 from operator_agent.market.roster import Absence
 
 _ALIAS_PATTERN = re.compile(r"erased-\d+", re.IGNORECASE)
-_READINGS_TABLES = ("readings", "distributor_readings")
+_READINGS_TABLES = ("readings", "meter_readings")
 _TABLES_TO_DELETE_FROM = (*_READINGS_TABLES, "presence", "outdated_gateways", "meter_faults")
 _CLEAR_PARTICIPATIONS_SQL = (
     "UPDATE places SET expected_kwh = '[]', contract = NULL, prices = NULL, "
@@ -42,16 +44,18 @@ def sum_slot_totals(statements: Iterable[AnyStatement], slot_count: int) -> Slot
     for statement in statements:
         net = np.array(statement.net_wh)
         totals[:, -len(net) :] += np.maximum([net, -net], 0)
+        if isinstance(statement, SharingStatement) and statement.two_way_wh:
+            totals[:, -len(net) :] += statement.two_way_wh
     return totals
 
 
 class PrivacyRepository:
-    def __init__(self, database: Database, accounts: SettlementRepository) -> None:
-        self._database, self._accounts = database, accounts
+    def __init__(self, database: Database, accounts: SettlementRepository, imports: ImportRepository) -> None:
+        self._database, self._accounts, self._imports = database, accounts, imports
 
     def knows(self, home: str) -> bool:
-        """Return whether any table has a row for the home."""
-        return any(
+        """Return whether any table has a row for the home, or a meter of that name is nobody's."""
+        return meter_key(home) in self._imports.unknown_meters(date.min, date.max) or any(
             self._database.value(f"SELECT 1 FROM {table} WHERE home = ? LIMIT 1", [home])
             for table in self._tables_with_homes()
         )
@@ -60,6 +64,9 @@ class PrivacyRepository:
         """Return all the home's rows, by table name."""
         rows_by_table = {}
         for table, columns in self._tables_with_homes().items():
+            if table == "meter_readings":
+                rows_by_table["distributor_readings"] = self._imports.export_rows(home)
+                continue
             selected = ", ".join(with_prices(name) if name == "contract" else name for name in columns)
             rows = self._database.rows(f"SELECT {selected} FROM {table} WHERE home = ?", [home])
             rows_by_table[table] = [dict(zip(columns, map(_parse_if_json, row), strict=True)) for row in rows]
@@ -88,6 +95,7 @@ class PrivacyRepository:
                     )
                 self._reduce_statements(day.date, home)
             database.write(_CLEAR_PARTICIPATIONS_SQL + "home = ?", [home])
+            self._imports.erase(home)
             for table in _TABLES_TO_DELETE_FROM:
                 database.write(f"DELETE FROM {table} WHERE home = ?", [home])
             database.write("UPDATE change_log SET changes = '{}' WHERE home = ?", [home])
@@ -110,6 +118,11 @@ class PrivacyRepository:
         """Replace the name in every table that erasure keeps, and in the days' records."""
         for table in self._tables_with_homes().keys() - _TABLES_TO_DELETE_FROM:
             self._database.write(f"UPDATE {table} SET home = ? WHERE home = ?", [new_name, home])
+        self._database.write(
+            "UPDATE days SET record = json_set(record, '$.market.site_home', ?) "
+            "WHERE json_extract(record, '$.market.site_home') = ?",
+            [new_name, home],
+        )
         for terms in ("plan_names", "shares"):
             self._database.write(
                 "UPDATE days SET record = "
@@ -174,17 +187,15 @@ class PrivacyRepository:
 
 def _reduce_to_totals(statement: AnyStatement) -> AnyStatement:
     """Return the statement with its slots reduced to two: the day's total imports and total exports."""
-
-    def sum_by_sign(series: list[int] | list[float]) -> list[float]:
-        return [round(sum(x for x in series if x > 0), 6), round(sum(x for x in series if x < 0), 6)]
-
     fields: dict[str, object] = dict.fromkeys(statement.price_fields(), [0.0, 0.0])  # noqa: RUF024
     if isinstance(statement, SharingStatement):
-        fields["shared_kwh"] = [float(kwh) for kwh in sum_by_sign(statement.shared_kwh)]
+        taken_kwh, given_kwh = statement.shared_totals_kwh
+        fields |= {"shared_kwh": [taken_kwh, 0 - given_kwh], "two_way_wh": None, "given_kwh": None}
     return statement.model_copy(
         update=fields
         | {
-            "net_wh": sum_by_sign(statement.net_wh),
+            "net_wh": [round(1000 * statement.imported_kwh), -round(1000 * statement.exported_kwh)],
+            "provisional_slots": [0, 1] if statement.provisional_slots else [],
             "estimated_slots": [0, 1] if statement.estimated_slots else [],
             "distributor_slots": [0, 1] if statement.distributor_slots else [],
             "totals_only": True,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from common.protocol.codec import parse_stored_statement
 from common.protocol.messages import AnyStatement
+from common.protocol.sharing import SharingStatement
 from common.storage.database import Database
 from operator_agent.ledger.common_prices import CommonPrices, with_prices
 from operator_agent.ledger.records import Settlement
@@ -16,13 +17,31 @@ _STATEMENT_BATCH_SIZE = 31
 _FULL_MESSAGE_SQL = f"{with_prices('message')} FROM statements"
 
 
-class StatementChanges(NamedTuple):
-    """A summary of the statements written for one home since a checkpoint."""
+# Two columns: what a statement adds to the invoice (see `owed_millicents`), and whether its day is billed.
+_OWED_SQL = (
+    "iif(json_extract({0}.message, '$.shadow'), 0, {0}.total_millicents + iif("
+    "json_extract({0}.message, '$.connection') = 'separate', "
+    "-json_extract({0}.message, '$.own_plan_millicents'), "
+    "coalesce(json_extract({0}.message, '$.daily_charge_millicents'), 0))), "
+    "NOT json_extract({0}.message, '$.shadow') AND NOT coalesce(json_extract({0}.message, '$.void'), 0)"
+)
+
+
+class Correction(NamedTuple):
+    """How one home's bill changed on a day that had been settled before."""
 
     home: str
-    new_days: int
-    corrected_days: int
-    correction_millicents: int
+    day: date
+    owed_millicents: int
+    billed_days: int  # 1 if the day is now billed to the home and was not before, -1 for the reverse, or 0
+
+
+class StatementChanges(NamedTuple):
+    """A summary of the statements written since a checkpoint."""
+
+    new_count: int
+    corrected_count: int
+    corrections: list[Correction]
 
 
 class SettlementRepository:
@@ -36,6 +55,9 @@ class SettlementRepository:
     def unsettle(self, day: date) -> None:
         """Mark a day as needing to be settled, or settled again."""
         self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [str(day)])
+
+    def is_unsettled(self, day: date) -> bool:
+        return bool(self._database.value("SELECT 1 FROM unsettled WHERE day = ?", [str(day)]))
 
     def mark_settled(self, day: date) -> None:
         self._database.write("DELETE FROM unsettled WHERE day = ?", [str(day)])
@@ -52,6 +74,10 @@ class SettlementRepository:
             self._database.write("INSERT INTO settlements VALUES (?, ?, ?)", settlement_row)
             rows = [row(*item) for item in statements.items()]
             self._database.write_many("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            self._database.write_many(
+                f"REPLACE INTO statement_summaries VALUES ({', '.join('?' * 15)})",
+                (_summarise(*item) for item in statements.items()),
+            )
 
     def settlements(self, first: date, last: date) -> list[Settlement]:
         """Return the latest revision of each day's settlement."""
@@ -111,24 +137,49 @@ class SettlementRepository:
         )
         return dict(rows)
 
+    def billed_homes(self, day: date) -> list[str]:
+        """Return the homes whose latest statement for the day is not void."""
+        sql = "SELECT home FROM places JOIN statement_summaries USING (home, day) WHERE day = ? AND NOT void"
+        return [home for (home,) in self._database.rows(sql, [str(day)])]
+
+    def provisional_days(self, first: date, last: date) -> dict[str, int]:
+        """Return the number of days billed on provisional values, for each home that has any."""
+        return self._count_days("provisional", first, last)
+
+    def estimated_allocation_days(self, first: date, last: date) -> dict[str, int]:
+        """Return, by home, the number of days on which the key stands in for the distributor's allocation."""
+        return self._count_days("allocation_estimated", first, last)
+
+    def _count_days(self, flag: str, first: date, last: date) -> dict[str, int]:
+        sql = f"SELECT home, count(*) FROM statement_summaries WHERE {flag} AND day BETWEEN ? AND ?"
+        return dict(self._database.rows(f"{sql} GROUP BY home", [str(first), str(last)]))
+
     def checkpoint(self) -> int:
         """Return a checkpoint to pass to `changes_since`."""
         return int(self._database.value("SELECT max(rowid) FROM statements") or 0)
 
-    def changes_since(self, checkpoint: int) -> list[StatementChanges]:
-        """Summarise, for each home, the statements written since the checkpoint."""
+    def changes_since(self, checkpoint: int) -> StatementChanges:
+        """Summarise the statements written since the checkpoint."""
+        spans = (
+            "(SELECT home, day, min(revision) AS first, max(revision) AS last "
+            "FROM statements WHERE rowid > :checkpoint GROUP BY home, day) AS span"
+        )
+        parameters = {"checkpoint": checkpoint}
+        counts = self._database.rows(f"SELECT total(first = 1), total(first > 1) FROM {spans}", parameters)
         rows = self._database.rows(
-            "SELECT span.home, count(*) - count(old.day), count(old.day), "
-            "coalesce(sum(new.total_millicents - old.total_millicents), 0) "
-            "FROM (SELECT home, day, min(revision) AS first, max(revision) AS last "
-            "  FROM statements WHERE rowid > ? GROUP BY home, day) AS span "
-            "JOIN statements AS new USING (home, day) "
+            f"SELECT span.home, span.day, {_OWED_SQL.format('new')}, {_OWED_SQL.format('old')} FROM {spans} "
+            "JOIN statements AS new ON (new.home, new.day, new.revision) = (span.home, span.day, last) "
             "LEFT JOIN statements AS old "
             "ON (old.home, old.day, old.revision) = (span.home, span.day, first - 1) "
-            "WHERE new.revision = last GROUP BY span.home",
-            [checkpoint],
+            "WHERE span.day IN (SELECT day FROM days WHERE EXISTS "
+            "  (SELECT 1 FROM statements WHERE day = days.day AND rowid <= :checkpoint))",
+            parameters,
         )
-        return [StatementChanges(*row) for row in rows]
+        corrections = [
+            Correction(home, date.fromisoformat(day), owed - (old_owed or 0), is_billed - (was_billed or 0))
+            for home, day, owed, is_billed, old_owed, was_billed in rows
+        ]
+        return StatementChanges(int(counts[0][0]), int(counts[0][1]), corrections)
 
     def has_more_statements_than(self, limit: int, first: date, last: date) -> bool:
         sql = "SELECT count(*) FROM (SELECT 1 FROM statements WHERE day BETWEEN ? AND ? LIMIT ?)"
@@ -148,3 +199,15 @@ class SettlementRepository:
             else:
                 rows = self._database.rows(f"{sql} AND home = ? ORDER BY revision", [day, home])
             yield from ((name, parse_stored_statement(message)) for name, message in rows)
+
+
+def _summarise(home: str, s: AnyStatement) -> list[object]:
+    """Return the statement's row in `statement_summaries`."""
+    shared_kwh = s.shared_totals_kwh if isinstance(s, SharingStatement) else (0, 0)
+    return [
+        *(home, str(s.day), s.revision, s.shadow, s.estimated, s.void),
+        *(s.total_millicents, s.baseline_millicents, s.adjustment_millicents),
+        *(round(1000 * kwh, 3) for kwh in (s.imported_kwh, s.exported_kwh, *shared_kwh)),
+        bool(s.provisional_slots),
+        isinstance(s, SharingStatement) and s.allocated_by == "estimate",
+    ]

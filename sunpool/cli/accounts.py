@@ -41,23 +41,16 @@ def import_readings(
     options: ReadOptions,
 ) -> None:
     """Import the distributor's readings and settle their days. They take priority over gateways' readings."""
-    from operator_agent.accounts.readings.file_import import import_meter_files
+    from operator_agent.accounts.readings.file_import import read_import_request, store_and_report
 
     if home and battery:
         raise InputError("--home and --battery are both given. Choose one.")
     first_day, last_day = daemon_options.parse_period(first, last)
     with _open_ledger(config) as (settings, ledger):
-        findings = import_meter_files(
-            settings,
-            ledger,
-            SystemClock(),
-            files,
-            options,
-            home=home,
-            is_battery=battery,
-            first=first_day,
-            last=last_day,
+        request = read_import_request(
+            settings, files, options, home=home, is_battery=battery, first=first_day, last=last_day
         )
+        findings = store_and_report(settings, ledger, SystemClock(), request)
     daemon_options.print_findings(findings)
 
 

@@ -11,7 +11,7 @@ from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import MISSING, Series
 from common.text.formatting import format_list
-from operator_agent.accounts.readings.matching import meter_key
+from operator_agent.ledger.meter_owners import meter_key
 from operator_agent.settings.members import Member
 from sunpool.study.options import StudyOptions
 from sunpool.study.readings import Readings

@@ -52,8 +52,10 @@ def prices_no_battery(real, market, plan, flows):
     return replace(real(market, plan, replace(flows, battery_kwh=0 * flows.battery_kwh)), flows=flows)
 
 
-def ignores_the_distributor(real, reported, imported):
-    return reported
+def ignores_the_distributor(real, imported, homes):
+    rows = real(imported, homes)
+    rows.measured_wh[:] = float("nan")
+    return rows
 
 
 # Each has its place, words of the finding, and a seed to search from, which only saves time.
@@ -65,7 +67,7 @@ FAULTS = {
     ),
     never_corrects: ("operator_agent.ledger.meters:MeterRepository._unsettle", "estimates are not in", 0),
     ignores_the_distributor: (
-        "operator_agent.accounts.settlement.measuring:best_readings",
+        "operator_agent.ledger.home_energy:HomeEnergy.of",
         "than was read",
         0,
     ),

@@ -9,6 +9,7 @@ from common.readings import HomeReadings
 from common.series import MISSING, Series
 from operator_agent.accounts.invoices.closing import invoice_period
 from operator_agent.accounts.readings.importing import Importer
+from operator_agent.accounts.readings.preview import ImportRequest
 from operator_agent.accounts.settlement.repricing import reprice_days
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
@@ -46,7 +47,10 @@ class Treasurer:
                 for sign in (1, -1)
             )
             meters[home] = HomeReadings(*(Series(first, step, side) for side in sides), net_metered=True)
-        self._run("imports", lambda ledger: Importer(self._settings, ledger, self._clock).run(meters))
+        self._run(
+            "imports",
+            lambda ledger: Importer(self._settings, ledger, self._clock).store(ImportRequest(meters)),
+        )
 
     def change_dates(self):
         """They may lie in the past."""

@@ -9,6 +9,7 @@ from common.days import dates_between
 from common.readings import read_meter_files
 from operator_agent.accounts.readings.import_report import report_import
 from operator_agent.accounts.readings.importing import Importer
+from operator_agent.accounts.readings.preview import ImportRequest
 from operator_agent.accounts.settlement.repricing import reprice_days
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
@@ -99,7 +100,7 @@ class ImportingCommunity:
     def take(self, net_wh, home=None, **layout):
         """Imports them through a file, and returns all that was said."""
         file = read_meter_files([write_file(self.folder / "readings.csv", net_wh, **layout)], SYDNEY)
-        done = Importer(self.settings, self.ledger, self.clock).run(file.homes, home)
+        done = Importer(self.settings, self.ledger, self.clock).store(ImportRequest(file.homes, home))
         return " ".join(finding.sentence for finding in report_import(self.settings, self.ledger, done))
 
     def settle(self, reprice_from=None):

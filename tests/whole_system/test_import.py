@@ -17,6 +17,7 @@ from household_agent.market.audit import audit
 from household_agent.status.health import assess_home
 from operator_agent.accounts.readings.import_report import report_import
 from operator_agent.accounts.readings.importing import Importer
+from operator_agent.accounts.readings.preview import ImportRequest
 from operator_agent.ledger import Ledger
 from sunpool.cli.app import app
 from sunpool.demo.simulation import DemoSetup, simulate
@@ -50,7 +51,9 @@ def test_a_reversed_clamp_is_corrected_and_its_gateway_agrees(mosquitto, tmp_pat
         file = write_file(tmp_path / "file.csv", {"home-02": dict.fromkeys(starts, 500)}, sides=["import"])
         settings = run.operator.settings
         with Ledger(settings) as beside:
-            done = Importer(settings, beside, run.clock).run(read_meter_files([file], SYDNEY).homes)
+            done = Importer(settings, beside, run.clock).store(
+                ImportRequest(read_meter_files([file], SYDNEY).homes)
+            )
             said = " ".join(finding.sentence for finding in report_import(settings, beside, done))
         assert "home-02's gateway disagrees with its meter by 48.0 kWh" in said and "looks reversed" in said
         assert run.operator.ledger.meters.readings(DAY)["home-02"] == [-500] * 48
@@ -106,7 +109,7 @@ def test_from_an_empty_folder_to_an_erased_leaver(tmp_path):
     january = invoiced("2025-01")
     assert totals(january) == pytest.approx(owed_by_the_rule(only(NET, last=date(2025, 1, 31))), abs=1.5)
     corrected = NET | {"ann": NET["ann"] | dict.fromkeys(SYDNEY.day(FIRST).slot_starts, 2000)}
-    assert "ann's energy costs" in succeeds(
+    assert "ann is invoiced" in succeeds(
         "operator", "import", config, write_file(files[0], only(corrected, "ann"))
     )
     assert invoiced("2025-01") == january

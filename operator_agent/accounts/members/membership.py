@@ -12,7 +12,7 @@ from typing import Any
 from common.days import ONE_DAY
 from common.documents import validate_document
 from common.errors import InputError
-from operator_agent.accounts.readings.matching import meter_key
+from operator_agent.ledger.meter_owners import meter_key
 from operator_agent.settings.members import Member, MemberTerms
 
 MemberFields = Mapping[str, Any]  # values for some of the fields of Member, by field name

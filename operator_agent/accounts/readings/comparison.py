@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from operator_agent.ledger.imports import DayReadings
+from operator_agent.ledger.home_energy import DayReadings
 
 # Both tolerances were chosen by judgement. A gateway's current clamp is accurate to a few percent, and a
 # difference of under 0.1 kWh is not worth a warning.

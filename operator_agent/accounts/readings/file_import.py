@@ -1,4 +1,7 @@
-"""Importing the distributor's meter files, from their paths to a report for the user."""
+"""Imports the distributor's meter files, from their paths to a report for the user.
+
+A page reads the files with `read_import_request`, shows `Importer.preview`, then calls `store_and_report`.
+"""
 
 from collections.abc import Sequence
 from datetime import date
@@ -10,16 +13,15 @@ from common.readings import ReadOptions, read_meter_files
 from common.readings.meter_file import UNNAMED_HOME
 from operator_agent.accounts.readings.import_report import report_import
 from operator_agent.accounts.readings.importing import Importer
+from operator_agent.accounts.readings.preview import ImportRequest, OnProgress, Progress, ignore_progress
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.imports import BATTERY
+from operator_agent.ledger.meter_owners import BATTERY, MeterOwners, meter_key
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import read_members, require_known_plans, unknown_home_error
 
 
-def import_meter_files(
+def read_import_request(
     settings: OperatorSettings,
-    ledger: Ledger,
-    clock: Clock,
     files: Sequence[Path],
     options: ReadOptions,
     *,
@@ -27,19 +29,31 @@ def import_meter_files(
     is_battery: bool = False,
     first: date = date.min,
     last: date = date.max,
-) -> list[Finding]:
-    """Store the files' readings from `first` to `last`, settle the affected days, and report what was done.
-
-    Meters are matched to members by their ids, unless `home` or `is_battery` says whose they all are.
-    """
+    on_progress: OnProgress = ignore_progress,
+) -> ImportRequest:
+    """Read the files. Meters are matched by id, unless `home` or `is_battery` says whose they all are."""
     members = read_members(settings.members_file).everyone
     require_known_plans(members, settings.plans)
     if home and home not in members:
         raise unknown_home_error(home, members, settings.members_file)
+    on_progress(Progress("reading", 0, 1))
     contents = read_meter_files(files, settings.calendar, options)
-    importer, meters = Importer(settings, ledger, clock), contents.homes
-    if list(meters) == [UNNAMED_HOME] and not importer.matcher.knows(UNNAMED_HOME):
+    on_progress(Progress("reading", 1, 1))
+    meters, owners = contents.homes, MeterOwners(members, settings.readings.battery_meter)
+    if list(meters) == [UNNAMED_HOME] and not owners.knows(meter_key(UNNAMED_HOME)):
         # The file does not name its meter, so use the file's name as the meter id.
-        meters = {files[0].name.partition(".")[0]: meters[UNNAMED_HOME]}
-    result = importer.run(meters, BATTERY if is_battery else home, first, last)
-    return [*report_import(settings, ledger, result), *(Finding(None, note) for note in contents.notes)]
+        meters = {files[0].name.partition(".")[0] or UNNAMED_HOME: meters[UNNAMED_HOME]}
+    owner = BATTERY if is_battery else home
+    return ImportRequest(meters, owner, first, last, contents.description, contents.notes)
+
+
+def store_and_report(
+    settings: OperatorSettings,
+    ledger: Ledger,
+    clock: Clock,
+    request: ImportRequest,
+    on_progress: OnProgress = ignore_progress,
+) -> list[Finding]:
+    """Store the readings, settle the days that they affect, and report what was done."""
+    result = Importer(settings, ledger, clock).store(request, on_progress)
+    return [*report_import(settings, ledger, result), *(Finding(None, note) for note in request.notes)]

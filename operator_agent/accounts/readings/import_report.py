@@ -1,17 +1,22 @@
 """Reports to the user what an import, or a manual settlement, has done."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from datetime import date
 
 from common.billing import MILLICENTS_PER_CENT
-from common.days import dates_between
+from common.community import DEFAULT_RATING_KW
+from common.days import dates_between, days_in_month
 from common.findings import Finding
+from common.meter.meter import OVERLOAD_FACTOR
 from common.text.formatting import count_of, format_list, format_with_currency_code
 from operator_agent.accounts.readings.importing import ImportResult
+from operator_agent.accounts.readings.preview import ImportPreview
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.imports import BATTERY
+from operator_agent.ledger.meter_owners import BATTERY
 from operator_agent.ledger.settlements import StatementChanges
 from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import read_members
 
 _MAX_HOMES_SHOWN = 20  # chosen so that the report fits on about one screen
 
@@ -24,34 +29,44 @@ def report_import(settings: OperatorSettings, ledger: Ledger, result: ImportResu
         news = f"{len(result.changed_days)} of {count_of(len(result.days), 'day')} had something new"
         yield Finding(True, f"Read {whose}, from {result.days[0]} to {result.days[-1]}: {news}.")
     else:
-        yield Finding(False, "Nothing was imported: the files have no readings for a member's days.")
+        yield Finding(False, "Nothing was billed: the files have no readings for a member's days.")
     yield from report_changes(settings, result.changes)
-    yield from _report_left_out(result)
+    yield from _report_unbilled_readings(result.preview)
+    yield from result.key.report()
     yield from _report_gateways(ledger, result)
     if result.days:
         yield from _report_unfinished_days(settings, ledger, result.days[0], result.days[-1])
+        yield from _report_awaited_readings(settings, ledger, result.days[0], result.days[-1])
 
 
-def report_changes(settings: OperatorSettings, changes: Sequence[StatementChanges]) -> Iterator[Finding]:
-    """Report how many statements were written, and the homes whose costs changed most."""
-    new, corrected = sum(each.new_days for each in changes), sum(each.corrected_days for each in changes)
-    if not changes:
+def report_changes(settings: OperatorSettings, changes: StatementChanges) -> Iterator[Finding]:
+    """Report how many statements were written, and the homes whose invoices change most."""
+    if not changes.new_count + changes.corrected_count:
         yield Finding(True, "No statement changed.")
         return
-    yield Finding(True, f"Wrote {count_of(new, 'new statement')}, and corrected {corrected:,}.")
-    moved = sorted(
-        (each for each in changes if abs(each.correction_millicents) >= MILLICENTS_PER_CENT),
-        key=lambda c: -abs(c.correction_millicents),
+    yield Finding(
+        True,
+        f"Wrote {count_of(changes.new_count, 'new statement')}, and corrected {changes.corrected_count:,}.",
     )
-    for each in moved[:_MAX_HOMES_SHOWN]:
-        cents = each.correction_millicents / MILLICENTS_PER_CENT
+    cents_by_home: dict[str, float] = defaultdict(float)
+    for home, day, owed_millicents, billed_days in changes.corrections:
+        cents_by_home[home] += owed_millicents / MILLICENTS_PER_CENT
+        if billed_days:
+            cents_by_home[home] += (
+                billed_days * settings.invoice.as_of(day).membership_charge / days_in_month(day)
+            )
+    day_counts = Counter(each.home for each in changes.corrections)
+    moved = sorted(
+        (pair for pair in cents_by_home.items() if abs(pair[1]) >= 1), key=lambda pair: -abs(pair[1])
+    )
+    for home, cents in moved[:_MAX_HOMES_SHOWN]:
         yield Finding(
             None,
-            f"{each.home}'s energy costs {format_with_currency_code(abs(cents), settings.currency)} "
-            f"{'more' if cents > 0 else 'less'}, in {count_of(each.corrected_days, 'corrected day')}.",
+            f"{home} is invoiced {format_with_currency_code(abs(cents), settings.currency)} "
+            f"{'more' if cents > 0 else 'less'}, for {count_of(day_counts[home], 'corrected day')}.",
         )
     if more := len(moved[_MAX_HOMES_SHOWN:]):
-        yield Finding(None, f"The costs of {count_of(more, 'other home')} moved by less.")
+        yield Finding(None, f"The invoices of {count_of(more, 'other home')} change by less.")
 
 
 def _report_unfinished_days(
@@ -66,7 +81,7 @@ def _report_unfinished_days(
             "A day must have ended, and have half of a member's readings.",
         )
     if unread := ledger.settlements.estimated_days(first, last):
-        homes = format_list(f"{home} ({count_of(days, 'day')})" for home, days in unread.items())
+        homes = _format_day_counts(unread)
         yield Finding(
             None,
             f"Readings are missing, and so estimated, for {homes}. Import them when they come. "
@@ -91,33 +106,74 @@ def _report_unfinished_days(
         )
 
 
-def _report_left_out(result: ImportResult) -> Iterator[Finding]:
-    if result.unknown_meters:
+def _report_awaited_readings(
+    settings: OperatorSettings, ledger: Ledger, first: date, last: date
+) -> Iterator[Finding]:
+    """Report the readings that have not come yet, or that the distributor will still replace."""
+    members = read_members(settings.members_file).everyone
+    unread = ledger.imports.homes_without_readings(first, last, members)
+    if undated := [home for home in unread if not members[home].first_day]:
         yield Finding(
             None,
-            "No member has these meters, so they were left out: "
-            f"{format_list(map(repr, result.unknown_meters), 20)}. "
-            "Give --home, or `sunpool enrol DIR HOME --meter ID`, and import again.",
+            f"The files have no readings for {format_list(undated)}. Check their meter ids. "
+            "A member with no first day is billed from its first reading.",
         )
-    if result.days_outside_membership:
-        meters = format_list(
-            f"{name!r} ({count_of(days, 'day')})" for name, days in result.days_outside_membership.items()
-        )
-        yield Finding(None, f"Left out, since they were no member's on those days: {meters}.")
-    if result.days_without_readings:
-        meters = format_list(
-            f"{name} ({count_of(days, 'day')})" for name, days in result.days_without_readings.items()
+    if missing := ledger.imports.missing_meters(first, last, members):
+        meters = _format_day_counts(
+            {f"{home}'s {meter!r}": days for home, own in missing.items() for meter, days in own.items()}
         )
         yield Finding(None, f"These meters have no readings yet, and count as zero: {meters}.")
-    if result.expired_days:
-        yield Finding(None, f"Left out {count_of(result.expired_days, 'day')} older than readings.keep_days.")
-    if result.has_future_slots:
+    if estimated := ledger.settlements.estimated_allocation_days(first, last):
+        yield Finding(
+            None,
+            f"The distributor's allocation has not come for {_format_day_counts(estimated)}. "
+            "The community's key estimates it until you import a file that has it.",
+        )
+    if provisional := ledger.settlements.provisional_days(first, last):
+        yield Finding(
+            None,
+            f"The distributor's values are provisional for {_format_day_counts(provisional)}. "
+            "They are billed, and are corrected when you import the final values.",
+        )
+
+
+def _format_day_counts(days_by_name: Mapping[str, int]) -> str:
+    return format_list(f"{name} ({count_of(days, 'day')})" for name, days in days_by_name.items())
+
+
+def _report_unbilled_readings(preview: ImportPreview) -> Iterator[Finding]:
+    if preview.unknown_meters:
+        yield Finding(
+            None,
+            f"No member has these meters: {format_list(map(repr, preview.unknown_meters), 20)}. "
+            "Their readings are kept, and are billed once you run `sunpool enrol DIR HOME --meter ID`.",
+        )
+    high_kw = DEFAULT_RATING_KW * OVERLOAD_FACTOR
+    if high := [
+        f"{m.name!r} ({m.peak_kw:,.0f} kW)" for m in preview.meters if not m.is_known and m.peak_kw > high_kw
+    ]:
+        yield Finding(
+            None,
+            f"Check the unit before you enrol {format_list(high)}: that is more power than a home draws.",
+        )
+    if outside := {
+        repr(m.name): m.days_without_member for m in preview.meters if m.is_known and m.days_without_member
+    }:
+        yield Finding(
+            None,
+            f"Kept but not billed, since they were no member's on those days: {_format_day_counts(outside)}.",
+        )
+    if preview.expired_days:
+        yield Finding(
+            None, f"Left out {count_of(preview.expired_days, 'day')} older than readings.keep_days."
+        )
+    if preview.has_future_slots:
         yield Finding(None, "Slots that have not ended were left out. Check the file's dates, and the clock.")
 
 
 def _report_gateways(ledger: Ledger, result: ImportResult) -> Iterator[Finding]:
     """Report the gateways whose readings differ from the distributor's, the largest difference first."""
-    comparisons = sorted(result.comparisons.items(), key=lambda pair: -pair[1].difference_wh)
+    comparisons = sorted(result.gateways.items(), key=lambda pair: -pair[1].difference_wh)
     for home, each in comparisons:
         if each.disagrees:
             yield Finding(

@@ -1,101 +1,104 @@
-"""Finds the member that a meter in the distributor's files belongs to on a given day."""
+"""Matches the meters in the distributor's files to the rows that the ledger stores, one day at a time."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
 
-from common.days import ONE_DAY
+import numpy as np
+
+from common.days import TradingDay
 from common.errors import InputError
-from operator_agent.ledger.imports import BATTERY
-from operator_agent.settings.members import Member
-
-# Readings from up to this long before a member joins are stored for its forecasts, but are not billed. Two
-# months was chosen by judgement, as ample history for a forecast.
-_HISTORY_BEFORE_JOINING = ONE_DAY * 60
-
-
-def meter_key(name: str) -> str:
-    """Normalise a meter's name, because files and people differ in their use of case and spaces."""
-    return "".join(name.split()).casefold()
+from common.readings import HomeReadings
+from common.series import Series
+from operator_agent.ledger.meter_days import ALLOCATED, CREATED_AT, MEASURED, QUALITY, MeterDays, Source
+from operator_agent.ledger.meter_owners import BATTERY, MeterOwners, meter_key
+from operator_agent.ledger.packed_series import DECIMALS
+from operator_agent.market.optimiser.day import Vector
 
 
-class MeterMatcher:
-    """Matches meters to homes, by an enrolled meter's name or by the home's own name.
-
-    Readings are stored under the meter's key. A home with no enrolled meter uses the key "(home-name)".
-    """
-
-    def __init__(self, members: Mapping[str, Member], battery_meter: str | None) -> None:
-        self._members, self._battery_key = members, battery_meter and meter_key(battery_meter)
-        self._home_by_key = {meter_key(home): home for home in members}
-        self._homes_by_meter: dict[str, list[str]] = defaultdict(list)
-        for home, member in members.items():
-            for key in {meter_key(meter) for terms in member.all_terms for meter in terms.meters}:
-                self._homes_by_meter[key].append(home)
-
-    def knows(self, name: str) -> bool:
-        """Return whether the name is that of an enrolled meter, a home or the battery's meter."""
-        key = meter_key(name)
-        return key in self._homes_by_meter or key in self._home_by_key or key == self._battery_key
-
-    def match(self, name: str, day: date, home: str | None = None) -> tuple[str, str] | None:
-        """Return the home and the meter's key, or None if the meter belongs to no member on that day.
-
-        `home` is the home that the user named for the file, if any.
-        """
-        key = meter_key(name)
-        if home == BATTERY or (home is None and key == self._battery_key):
-            return BATTERY, BATTERY
-        if key in self._homes_by_meter:
-            if home and home not in self._homes_by_meter[key]:
-                raise InputError(
-                    f"The meter {name!r} is enrolled as {self._homes_by_meter[key][0]}'s, not {home}'s. "
-                    "Check the file, or put the meters right with `sunpool enrol --meter`."
-                )
-            holder = self._find_holder(key, day)
-            return (holder, key) if holder else None
-        home = home or self._home_by_key[key]
-        member = self._members[home]
-        if not (member.is_member_on(day) or _is_about_to_join(member, day)):
-            return None
-        meters = member.on(day).meters
-        if len(meters) > 1:
+def find_source(owners: MeterOwners, name: str, day: date, home: str | None) -> Source:
+    """Return what the readings called `name` are of. `home` is the home that the user named, if any."""
+    key = meter_key(name)
+    if home == BATTERY:
+        return Source(None, BATTERY)
+    if enrolled := owners.enrolled_homes(key):
+        if home and home not in enrolled:
             raise InputError(
-                f"{home} has {len(meters)} meters on {day}, and the file does not say which this is. "
-                f"Name the file after its meter, such as {meters[0]}.csv."
+                f"The meter {name!r} is enrolled as {enrolled[0]}'s, not {home}'s. "
+                "Check the file, or put the meters right with `sunpool enrol --meter`."
             )
-        return home, meter_key(meters[0]) if meters else f"({home})"
-
-    def meters_of(self, home: str, day: date) -> set[str]:
-        """Return the keys of the home's meters on this day or the day before.
-
-        On the day that a meter is replaced, both the old and the new meter have readings.
-        """
-        if home == BATTERY:
-            return {BATTERY}
-        return self._meter_keys(home, day) | self._meter_keys(home, day - ONE_DAY) or {f"({home})"}
-
-    def _meter_keys(self, home: str, day: date) -> set[str]:
-        return set(map(meter_key, self._members[home].on(day).meters))
-
-    def _find_holder(self, key: str, day: date) -> str | None:
-        """Return the member that has the meter, or else had it the day before, or else is about to join."""
-        members = self._members
-        present = [home for home in self._homes_by_meter[key] if members[home].is_member_on(day)]
-        holders = [home for home in present if key in self._meter_keys(home, day)]
-        if len(holders) > 1:
+        if len(enrolled) > 1 and len(holders := owners.holders(key, day)) > 1:
             raise InputError(
                 f"{holders[0]} and {holders[1]} both have the meter {key!r} on {day}. "
                 "Give one of them other dates or another meter, with `sunpool enrol`."
             )
-        holders += [home for home in present if key in self._meter_keys(home, day - ONE_DAY)]
-        holders += [
-            h
-            for h in self._homes_by_meter[key]
-            if _is_about_to_join(members[h], day) and key in self._meter_keys(h, day)
-        ]
-        return next(iter(holders), None)
+        home = None
+    if (home := home or owners.home_called(key, day)) is None:
+        return Source(key)
+    member = owners.members[home].on(day)
+    if len(member.meters) > 1 and member.is_member_on(day):
+        raise InputError(
+            f"{home} has {len(member.meters)} meters on {day}, and the file does not say which this is. "
+            f"Name the file after its meter, such as {member.meters[0]}.csv."
+        )
+    return Source(None, home)
 
 
-def _is_about_to_join(member: Member, day: date) -> bool:
-    return member.first_day is not None and day < member.first_day <= day + _HISTORY_BEFORE_JOINING
+def read_day(
+    meters: Mapping[str, HomeReadings], owners: MeterOwners, home: str | None, day: TradingDay, now: float
+) -> tuple[list[str], MeterDays]:
+    """Return the names of the meters that have readings on the day, and a row of readings for each.
+
+    Slots that have not ended are left out. Two names for the same source are merged under the first name.
+    """
+    names = list(meters)
+    read = MeterDays.blank([Source(name) for name in names], day.slot_count)
+    values = read.values
+    for row, meter in enumerate(meters.values()):
+        quality = meter.quality and Series(meter.demand_kwh.start, day.slot_seconds, meter.quality)
+        sides = ("demand", meter.demand_kwh, meter.taken_kwh), ("pv", meter.pv_kwh, meter.given_kwh)
+        for direction, (side, measured, allocated) in enumerate(sides):
+            if meter.lacks != side:
+                read.has_direction[row, direction] = True
+                series = {
+                    MEASURED: measured,
+                    ALLOCATED: allocated,
+                    QUALITY: quality,
+                    CREATED_AT: meter.created_at,
+                }
+                for quantity, each in series.items():
+                    if each:
+                        _copy_day(each, day, values[quantity, row, direction])
+    values[: ALLOCATED + 1] = (values[: ALLOCATED + 1] * 1000).round(DECIMALS)
+    values[..., max(day.slot_at(now), 0) :] = np.nan
+    is_stated = read.is_stated
+    values[QUALITY:, ~is_stated] = np.nan
+    rows: dict[Source, int] = {}
+    for row in np.flatnonzero(is_stated.any(axis=(1, 2))).tolist():
+        source = find_source(owners, names[row], day.date, home)
+        if (first := rows.setdefault(source, row)) != row:
+            _require_agreement(
+                values[:, first], values[:, row], names[row], source.named_home or names[first], day
+            )
+            values[:, first] = np.where(np.isnan(values[:, first]), values[:, row], values[:, first])
+            read.has_direction[first] |= read.has_direction[row]
+    if any(source.named_home for source in rows):
+        for source, row in rows.items():
+            owner = owners.of_meter(source.meter, day.date).home if source.meter else None
+            if owner and (whole := rows.get(Source(None, owner))) is not None:
+                _require_agreement(values[:, whole], values[:, row], names[row], owner, day)
+    kept = list(rows.values())
+    return [names[row] for row in kept], MeterDays(list(rows), values[:, kept], read.has_direction[kept])
+
+
+def _copy_day(series: Series, day: TradingDay, destination: Vector) -> None:
+    first = (day.start - series.start) // day.slot_seconds
+    inside = series.values[max(first, 0) : max(first + len(destination), 0)]
+    destination[max(-first, 0) :][: len(inside)] = inside
+
+
+def _require_agreement(one: Vector, other: Vector, name: str, whose: str, day: TradingDay) -> None:
+    if (np.abs(one[MEASURED] - other[MEASURED]) >= 1).any():
+        raise InputError(
+            f"{name!r} and another meter or file give {whose} different readings on {day.date}. Nothing was "
+            "imported. If they are two meters, enrol both with --meter; if not, leave one out."
+        )

@@ -8,7 +8,8 @@ from common.days import TradingDay
 from common.protocol.messages import AnyStatement
 from operator_agent.accounts.settlement.settlement import ErasedHomes, Measurements
 from operator_agent.ledger import Ledger
-from operator_agent.ledger.imports import BATTERY, DayReadings, best_readings
+from operator_agent.ledger.home_energy import DayReadings, HomeEnergy
+from operator_agent.ledger.meter_owners import BATTERY
 from operator_agent.ledger.privacy import is_erased, sum_slot_totals
 from operator_agent.ledger.records import TradedDay
 from operator_agent.market.optimiser.day import Vector
@@ -19,7 +20,7 @@ def measure_day(
     settings: OperatorSettings,
     ledger: Ledger,
     traded: TradedDay,
-    imported: Mapping[str, DayReadings],
+    imported: HomeEnergy,
     latest: Mapping[str, AnyStatement],
 ) -> Measurements:
     """Return the inputs to `settle_day`.
@@ -34,23 +35,22 @@ def measure_day(
         battery_kwh = [0.0] * day.slot_count
     # The distributor's reading of the battery replaces the inverter's. The feeder's load was calculated by
     # subtracting the inverter's figure, so it changes by the difference.
-    for slot, wh in enumerate([] if traded.shadow else imported.get(BATTERY, [])):
+    for slot, wh in enumerate([] if traded.shadow else imported.of([BATTERY]).net_readings()[BATTERY]):
         if wh is not None:
             feeder_kwh[slot] += battery_kwh[slot] - wh / 1000
             battery_kwh[slot] = wh / 1000
-    readings = best_readings(meters.readings(day.date), imported)
     return Measurements(
-        readings,
+        meters.readings(day.date),
+        imported,
         battery_kwh,
         feeder_kwh if is_metered else None,
         ledger.settlements.month_before(day.date),
-        imported,
-        _reconstruct_erased_homes(ledger, day, latest, readings),
+        _reconstruct_erased_homes(ledger, day, latest),
     )
 
 
 def _reconstruct_erased_homes(
-    ledger: Ledger, day: TradingDay, latest: Mapping[str, AnyStatement], readings: Mapping[str, DayReadings]
+    ledger: Ledger, day: TradingDay, latest: Mapping[str, AnyStatement]
 ) -> ErasedHomes | None:
     """Reconstruct the erased homes' combined energy, as the day's stored totals less the other homes'."""
     erased_statements = {home: statement for home, statement in latest.items() if is_erased(home)}
@@ -60,7 +60,7 @@ def _reconstruct_erased_homes(
         (each for home, each in latest.items() if home not in erased_statements), day.slot_count
     )
     (last,) = ledger.settlements.settlements(day.date, day.date)
-    baseline_kwh = np.array(last.baseline_load_kwh)
+    baseline_kwh, readings = np.array(last.baseline_load_kwh), ledger.meters.best_readings(day.date)
     for home, expected_kwh in ledger.days.expected_kwh(day.date).items():
         if home in latest and not latest[home].void:
             home_readings = readings.get(home, [None] * day.slot_count)

@@ -9,18 +9,19 @@ from common.days import ONE_DAY
 from common.mqtt.message import Message
 from common.protocol.codec import encode_to_home
 from common.protocol.messages import AnyStatement
-from common.protocol.paper import Contract
 from common.protocol.sharing import SharingStatement
 from common.storage.lock import is_locked
 from operator_agent.accounts.settlement.measuring import measure_day
 from operator_agent.accounts.settlement.settlement import settle_day
 from operator_agent.ledger import Ledger
+from operator_agent.ledger.home_energy import HomeEnergy
 from operator_agent.ledger.invoice_records import Period
+from operator_agent.ledger.meter_owners import MeterOwners
 from operator_agent.ledger.privacy import is_erased, sum_slot_totals
 from operator_agent.ledger.records import Participation, Settlement, TradedDay
 from operator_agent.settings import OperatorSettings
-from operator_agent.settings.members import Member, members_on
-from operator_agent.trading.contracts.amendments import add_late_members
+from operator_agent.settings.members import Member, Members
+from operator_agent.trading.contracts.participants import update_participants
 from operator_agent.trading.contracts.untraded import record_untraded_day
 from operator_agent.trading.timetable import SETTLE_AFTER_SECONDS, first_day_too_recent_to_settle
 
@@ -41,15 +42,25 @@ class Settler:
         self, settings: OperatorSettings, ledger: Ledger, clock: Clock, *, sends: bool = False
     ) -> None:
         self._settings, self._ledger, self._clock, self._sends = settings, ledger, clock, sends
+        self._members_read: Members | None = None
         self._members: dict[str, Member] = {}
+        self._owners = MeterOwners({}, None)
 
     def members(self) -> dict[str, Member]:
         """Return present and former members, reading the members' file again if it has changed.
 
-        Days that are affected by a change to a member's dates are marked as unsettled.
+        Days that are affected by a change to a member's dates or meters are marked as unsettled.
         """
-        self._members = self._ledger.members.read(self._clock.now()).everyone
+        if (members := self._ledger.members.read(self._clock.now())) is not self._members_read:
+            self._members_read, self._members = members, members.everyone
+            self._owners = MeterOwners(self._members, self._settings.readings.battery_meter)
+        self._ledger.imports.assign_owners(self._owners)
         return self._members
+
+    def meter_owners(self) -> MeterOwners:
+        """Return the owners of the meters by the present members."""
+        self.members()
+        return self._owners
 
     def days_due(self) -> list[date]:
         """Return the unsettled days that have ended, except those settled within `SETTLE_AFTER_SECONDS`."""
@@ -93,10 +104,8 @@ class Settler:
         ledger, statements = self._ledger, {}
         with ledger.database.transaction():
             self.members()
-            if day >= ledger.privacy.expired_before() and (
-                traded := ledger.days.get(day) or self._record_untraded_day(day)
-            ):
-                statements = self._settle(traded)
+            if day >= ledger.privacy.expired_before():
+                statements = self._record_and_settle(day)
             ledger.settlements.mark_settled(day)
             if statements and not self._sends:
                 ledger.daemon.set_unsent_statements(True)
@@ -112,26 +121,27 @@ class Settler:
             first_day_too_recent_to_settle(self._settings.calendar, self._clock.now())
         )
 
-    def _record_untraded_day(self, day: date) -> TradedDay | None:
-        """Record a day that was never traded, so that it can be billed from its readings."""
-        traded = record_untraded_day(self._settings, self._ledger, self._members, day, self._clock.now())
-        if traded and (next_day := self._ledger.days.get(day + ONE_DAY)) and next_day.negotiation:
-            # The next day may have been the first day of trading, whose early slots must now be billed.
-            self._ledger.settlements.unsettle(next_day.day)
-        return traded
+    def _record_and_settle(self, day: date) -> dict[str, AnyStatement]:
+        """Record the day if it was never traded, bring its participants up to date, and settle it."""
+        settings, ledger = self._settings, self._ledger
+        imported = ledger.meters.distributor_energy(day)
+        if traded := ledger.days.get(day):
+            traded, participations = update_participants(settings, ledger, traded, self._members, imported)
+        elif traded := record_untraded_day(settings, ledger, self._members, day, imported, self._clock.now()):
+            if (next_day := ledger.days.get(day + ONE_DAY)) and next_day.negotiation:
+                # The next day may have been the first day of trading, whose early slots must now be billed.
+                ledger.settlements.unsettle(next_day.day)
+            traded, participations = update_participants(
+                settings, ledger, traded, self._members, imported, is_new=True
+            )
+        else:
+            return {}
+        return self._settle(traded, participations, imported)
 
-    def _settle(self, traded: TradedDay) -> dict[str, AnyStatement]:
+    def _settle(
+        self, traded: TradedDay, participations: dict[str, Participation], imported: HomeEnergy
+    ) -> dict[str, AnyStatement]:
         ledger, day = self._ledger, self._settings.calendar.day(traded.day)
-        imported, participants = ledger.imports.readings(day.date), ledger.days.absences(day.date)
-        if newcomers := {
-            home: member
-            for home, member in members_on(self._members, day.date).items()
-            if home not in participants and (member.first_day or home in imported)
-        }:
-            traded = add_late_members(self._settings, ledger, traded, newcomers)
-        participations = {
-            h: p for h, p in ledger.days.participations(day.date).items() if self._is_billed(h, p, day.date)
-        }
         latest = ledger.settlements.latest(day.date)
         measured = measure_day(self._settings, ledger, traded, imported, latest)
         settlement, drafts = settle_day(
@@ -167,16 +177,6 @@ class Settler:
         action, remark = "Corrected" if last else "Settled", ", on estimates" * settlement.estimated
         log.info("%s %s%s: %d statements.", action, day.date, remark, len(statements))
         return statements
-
-    def _is_billed(self, home: str, participation: Participation, day: date) -> bool:
-        """Return whether the home gets a statement for the day.
-
-        A home that has left is still billed if it had a contract with the battery. A home that is missing
-        from the members' file was revoked by release 1.0, and is billed unless it has been erased.
-        """
-        if home not in self._members:
-            return not is_erased(home)
-        return self._members[home].is_member_on(day) or isinstance(participation.contract, Contract)
 
     def _is_first_trading_day(self, traded: TradedDay) -> bool:
         """Return whether trading first began partway through this day.
@@ -216,8 +216,10 @@ def _make_void_statement(last: AnyStatement) -> AnyStatement:
     """Return a copy of the statement with no energy and no amounts, which cancels it."""
     zero_amounts: dict[str, object] = {name: 0 for name, _ in last if name.endswith("_millicents")}
     if isinstance(last, SharingStatement):
-        zero_amounts["shared_kwh"] = [0.0] * last.slot_count
-    slots = {"net_wh": [0] * last.slot_count, "estimated_slots": [], "distributor_slots": []}
+        zero_amounts |= {"shared_kwh": [0.0] * last.slot_count, "two_way_wh": None, "given_kwh": None}
+        zero_amounts["allocated_by"] = "key"
+    slots: dict[str, object] = {name: [] for name, _ in last if name.endswith("_slots")}
+    slots |= {"net_wh": [0] * last.slot_count, "metered_kwh": None}
     return last.model_copy(update=zero_amounts | slots | {"price_estimated": False, "void": True})
 
 

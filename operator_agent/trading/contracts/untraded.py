@@ -5,7 +5,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
 
+import numpy as np
+
 from operator_agent.ledger import Ledger
+from operator_agent.ledger.home_energy import HomeEnergy
 from operator_agent.ledger.privacy import is_erased
 from operator_agent.ledger.records import TradedDay
 from operator_agent.settings import OperatorSettings
@@ -17,23 +20,26 @@ log = logging.getLogger(__name__)
 
 
 def record_untraded_day(
-    settings: OperatorSettings, ledger: Ledger, everyone: Mapping[str, Member], when: date, now: float
+    settings: OperatorSettings,
+    ledger: Ledger,
+    everyone: Mapping[str, Member],
+    when: date,
+    imported: HomeEnergy,
+    now: float,
 ) -> TradedDay | None:
     """Record an untraded day and return it, or return None if too little is known about it.
 
     This is called only for days that have readings, so a clock that runs ahead cannot mark future days as
     missed.
     """
-    day, members = settings.calendar.day(when), members_on(everyone, when)
-    imported = ledger.imports.readings(when)
-    read = [wh for home, wh in imported.items() if home in members]
-    known = {}
-    # Require half a day's readings from some member. A file in another time zone spills an hour or two into a
-    # day that it does not otherwise cover.
-    if any(2 * wh.count(None) <= day.slot_count for wh in read):
-        shadow = is_shadow_on(settings, ledger, when)
-        known = {home: [(x or 0) / 1000 for x in wh] for home, wh in imported.items() if None not in wh}
-    elif (last := ledger.days.last_before(when)) and (not imported or ledger.meters.readings(when)):
+    day, members, known = settings.calendar.day(when), members_on(everyone, when), {}
+    if is_covered_by_files(imported, members):
+        shadow, known = is_shadow_on(settings, ledger, when), complete_loads_kwh(imported)
+        unseen = find_unseen_members(ledger, members, when, imported)
+        members = {home: member for home, member in members.items() if home not in unseen}
+    elif (last := ledger.days.last_before(when)) and (
+        not ledger.imports.has(when) or ledger.meters.readings(when)
+    ):
         log.warning("%s was never traded. It is billed by the meters, with the battery idle.", when)
         # Use the members and shadow mode of the last recorded day before this one, not today's.
         homes = (home for home in ledger.days.absences(last.day) if not is_erased(home))
@@ -43,6 +49,41 @@ def record_untraded_day(
     forecast = forecast_day(settings, ledger, members, day, day.start, known)
     record_day(ledger, replace(forecast, shadow=shadow), None, now)
     return ledger.days.get(when)
+
+
+def is_covered_by_files(imported: HomeEnergy, members: Mapping[str, Member]) -> bool:
+    """Return whether some member has readings for half of the day.
+
+    A file in another time zone spills an hour or two into a day that it does not otherwise cover.
+    """
+    has_half = np.isnan(imported.measured_wh[:, 0]).mean(axis=1) <= 0.5
+    return any(is_read and home in members for home, is_read in zip(imported.homes, has_half, strict=True))
+
+
+def complete_loads_kwh(imported: HomeEnergy) -> dict[str, list[float]]:
+    """Return the net load of each home that has a reading in every slot."""
+    net_kwh = imported.net_wh / 1000 + 0.0
+    rows = zip(imported.homes, net_kwh.tolist(), np.isnan(net_kwh.sum(axis=1)), strict=True)
+    return {home: kwh for home, kwh, has_gaps in rows if not has_gaps}
+
+
+def find_unseen_members(
+    ledger: Ledger, members: Mapping[str, Member], day: date, imported: HomeEnergy
+) -> set[str]:
+    """Return the members that have no first day, and that nothing shows to have joined by this untraded day.
+
+    Such a member counts from its first reading or its first invitation to trade. Its bills therefore do not
+    depend on whether it was enrolled before or after an import.
+    """
+    undated = {home for home, member in members.items() if not member.first_day} - set(imported.homes)
+    unseen = {home for home in undated if not ledger.imports.last_day_before(home, day)}
+    if unseen:
+        last_negotiated, _ = ledger.days.nearest_negotiated_days(day)
+        unseen -= {
+            *ledger.meters.readings(day),
+            *(ledger.days.absences(last_negotiated.day) if last_negotiated else ()),
+        }
+    return unseen
 
 
 def is_shadow_on(settings: OperatorSettings, ledger: Ledger, day: date) -> bool:

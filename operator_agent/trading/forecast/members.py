@@ -26,7 +26,7 @@ def forecast_member_loads(
     # same weekday just after their last imported day.
     late: dict[date, list[str]] = {}
     for home in homes:
-        last = None if home in usual else ledger.imports.last_day_before(home, day.date)
+        last = None if home in usual else ledger.imports.last_day_before(home, day.date, history=True)
         if last and (age := (day.date - last).days) <= _OLDEST_DAYS:
             late.setdefault(day.date - ONE_DAY * 7 * ((age - 1) // 7), []).append(home)
     for reference_date, own in late.items():

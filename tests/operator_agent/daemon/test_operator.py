@@ -12,7 +12,8 @@ from common.protocol.codec import encode_from_home
 from common.protocol.messages import MeteredSlot, Readings, Request
 from common.protocol.topics import Topics
 from operator_agent.daemon.inbox import BURST_MESSAGES, MUTE_SECONDS
-from operator_agent.ledger.imports import MeterDay
+from operator_agent.ledger.meter_days import MEASURED, MeterDays, Source
+from operator_agent.ledger.meter_owners import MeterOwners
 from operator_agent.monitoring.status.health import assess_health
 from sunpool.in_memory import fixed_forecast_trader
 from tests.support.street import SYDNEY, at
@@ -179,7 +180,9 @@ def test_readings_are_stored_once_and_the_implausible_refused(start):
     report(peer, (slot, 999))
     receipt = peer.payload("receipt")
     assert (receipt.stored, receipt.refused, receipt.outranked) == ([], [slot], [slot])
-    peer.ledger.imports.add(DAY, {"m": MeterDay("ash", [7] * 48, None)}, {})
+    imported = MeterDays.blank([Source(None, "ash")], 48)
+    imported.values[MEASURED, 0, 0], imported.has_direction[0, 0] = 7, True
+    peer.ledger.imports.add(DAY, imported, MeterOwners({}, None))
     report(peer, (slot, 100))
     receipt = peer.payload("receipt")
     assert (receipt.stored, receipt.refused, receipt.outranked) == ([slot], [], [slot])

@@ -3,21 +3,20 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from common.billing import millicents
-from common.billing.sharing import SharingBill, SlotPrices, sharing_bill
+from common.billing.sharing import BilledSlots, SharingBill, SlotPrices, sharing_bill
 from common.frozen_model import FrozenModel
+from common.protocol.quantities import SHARED_DECIMALS
 from common.protocol.sharing import SharingStatement
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Flows, MessageHeader, SiteMonth
 from operator_agent.market.rules.sharing.allocation import Allocation
 from operator_agent.market.rules.sharing.terms import SharingTerms
-
-# Shared energy is rounded before it is billed, so that a statement shows exactly what was billed.
-_SHARED_DECIMALS = 6
 
 
 class SharingDetails(FrozenModel):
@@ -59,7 +58,7 @@ class SharingSettlement:
 
     @cached_property
     def _shared_kwh(self) -> list[list[float]]:
-        rows: list[list[float]] = (self.allocation.shared_kwh.round(_SHARED_DECIMALS) + 0.0).tolist()
+        rows: list[list[float]] = (self.allocation.shared_kwh.round(SHARED_DECIMALS) + 0.0).tolist()
         return rows
 
     @cached_property
@@ -67,15 +66,29 @@ class SharingSettlement:
         return [self._bill(row, home) for row, home in enumerate(self.flows.homes)]
 
     def _bill(self, row: int, home: str) -> SharingBill:
-        energy, prices = self.allocation, SlotPrices(**self.terms.billed_prices(home))
-        net, shared = self.flows.net_kwh[row].tolist(), self._shared_kwh[row]
+        prices = SlotPrices(**self.terms.billed_prices(home))
+        slots = BilledSlots(self.flows.net_kwh[row].tolist(), self._shared_kwh[row], prices)
         if self._is_two_way[row]:
-            # Bill the day's imports and then its exports, as if each slot came twice.
-            net = np.append(energy.import_kwh[row], -energy.export_kwh[row]).tolist()
-            shared = np.append(energy.taken_kwh[row], -energy.given_kwh[row]).round(_SHARED_DECIMALS).tolist()
-            prices = SlotPrices(*([*series, *series] for series in prices))
-        credit = 0 if home == self.terms.site_home else self.adjustments.get(home, 0)
-        return sharing_bill(net, shared, prices, credit)
+            slots = slots.split(*self._two_way_series(row))
+        return sharing_bill(*slots, self.adjustments.get(home, 0))
+
+    def _two_way_series(self, row: int) -> tuple[list[float], list[float]]:
+        """Return the kWh that went both ways in each slot, and the kWh given, rounded as on a statement."""
+        energy = self.allocation
+        two_way = np.minimum(energy.import_kwh[row], energy.export_kwh[row])
+        return (np.rint(two_way * 1000) / 1000).tolist(), energy.given_kwh[row].round(
+            SHARED_DECIMALS
+        ).tolist()
+
+    @cached_property
+    def _allocated_by(self) -> list[Literal["key", "distributor", "estimate"]]:
+        flows = self.flows
+        if self.terms.allocation == "own":
+            return ["key"] * len(flows.homes)
+        if flows.taken_kwh is None or flows.given_kwh is None:
+            return ["estimate"] * len(flows.homes)
+        has_gaps = np.isnan((flows.taken_kwh + flows.given_kwh).sum(axis=1))
+        return ["estimate" if has_gap else "distributor" for has_gap in has_gaps]
 
     @cached_property
     def _is_two_way(self) -> list[bool]:
@@ -194,15 +207,22 @@ class SharingSettlement:
         terms = self.terms
         home = self.flows.homes[row]
         series = terms.billed_prices(home) | {"shared_kwh": self._shared_kwh[row]}
+        if self._is_two_way[row]:
+            two_way_kwh, given_kwh = self._two_way_series(row)
+            series |= {"two_way_wh": [round(1000 * kwh) for kwh in two_way_kwh], "given_kwh": given_kwh}
         series = {name: values[first_slot:] for name, values in series.items()}
+        allocated_by = self._allocated_by[row]
+        # Under the community's key, one missing reading makes every home's allocation an estimate.
+        key_is_estimated = bool(self.flows.unread) and terms.key != "none"
         return SharingStatement(
             **header | series | self.bills[row].amounts,
             connection=terms.connection,
             daily_charge_millicents=0
             if home == terms.site_home
             else millicents(terms.plan_of(home).daily_charge),
-            # One missing reading makes every home's allocation an estimate.
-            price_estimated=bool(self.flows.unread) and terms.key != "none",
+            allocated_by=allocated_by,
+            retail_plan_known=terms.knows_plan_of(home),
+            price_estimated=key_is_estimated if allocated_by == "key" else allocated_by == "estimate",
         )
 
     def operator_millicents(self, statements: Collection[SharingStatement]) -> int:

@@ -6,7 +6,8 @@ from common.days import ONE_DAY, dates_between
 from common.errors import InputError
 from common.readings import read_meter_files
 from operator_agent.accounts.readings.importing import Importer
-from operator_agent.ledger.imports import BATTERY
+from operator_agent.accounts.readings.preview import ImportRequest
+from operator_agent.ledger.meter_owners import BATTERY
 from operator_agent.trading.forecast.day_forecast import forecast_day
 from tests.support.distributor import (
     PLANS,
@@ -42,7 +43,7 @@ def books(tmp_path):
 def test_files_alone_give_bills_by_the_rule_and_a_repeat_changes_nothing(books):
     books.enrol(bob={"plan": "cheap"})
     said = books.take(NET | {"stranger": NET["ann"]})
-    assert "Wrote 15 new statements" in said and "left out: 'stranger'" in said
+    assert "Wrote 15 new statements" in said and "these meters: 'stranger'" in said
     assert books.owed() == by_the_rule(NET, {"bob": (24, 15)})
     assert not any(each.estimated or each.shadow for each in books.latest().values())
     before = dump(books.ledger)
@@ -65,7 +66,7 @@ def test_the_order_of_days_and_of_members_makes_no_difference(tmp_path):
 
 
 def test_a_member_with_no_readings_is_billed_for_nothing_and_moves_nobodys_bill(books):
-    books.enrol(dan={}, eve={"gateway": True})
+    books.enrol(dan={"first_day": FIRST}, eve={"gateway": True, "first_day": FIRST})
     assert "estimated, for dan (5 days), eve (5 days)" in books.take(NET)
     assert books.owed() == by_the_rule(NET | {"dan": {}, "eve": {}})
     assert all(each.estimated and not any(each.net_wh) for each in books.latest("eve").values())
@@ -82,6 +83,7 @@ def test_a_member_without_a_gateway_is_forecast_from_old_files_and_never_given_p
 
 
 def test_dates_given_afterwards_correct_the_days_that_they_bear_on(books):
+    books.enrol(cat={"first_day": FIRST})
     books.take(only(NET, "ann", "bob"))
     joins, leaves = FIRST + ONE_DAY * 2, FIRST + ONE_DAY * 3
     books.enrol(
@@ -241,7 +243,7 @@ def test_a_paper_day_from_files_has_no_battery_and_the_opening_day_then_is_whole
 
     def take(**period):
         file = read_meter_files([write_file(tmp_path / "file.csv", only(net, **period))], SYDNEY)
-        Importer(street.settings, ledger, street.clock).run(file.homes)
+        Importer(street.settings, ledger, street.clock).store(ImportRequest(file.homes))
         return ledger.settlements.latest(LAST)["home-01"]
 
     assert take(last=FIRST).slot_count == 18

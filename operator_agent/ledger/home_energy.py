@@ -1,0 +1,121 @@
+"""Adds up the distributor's readings of each home's meters for one day."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from common.readings import Quality
+from operator_agent.ledger.meter_days import ALLOCATED, MEASURED, QUALITY, MeterDays
+from operator_agent.ledger.meter_owners import Owner
+from operator_agent.market.optimiser.day import Vector
+
+DayReadings = list[int | None]  # net Wh in each slot of a day, or None where there is no reading
+
+
+@dataclass(frozen=True)
+class HomeEnergy:
+    """Each array has a row for each of `homes`. Energy is in Wh, and NaN where it is not known."""
+
+    homes: Sequence[str]
+    # Indexed [home, direction, slot]. Direction 0 is import, and 1 is export. A slot has both or neither.
+    measured_wh: Vector
+    allocated_wh: Vector  # indexed like `measured_wh`: taken from the community, and given to it
+    is_provisional: NDArray[np.bool_]  # indexed [home, slot]
+    lacks_a_meter: NDArray[np.bool_]  # indexed [home, slot]: only some of the home's meters have a reading
+
+    @property
+    def net_wh(self) -> Vector:
+        """Return each home's import less its export, after each is rounded to a whole Wh."""
+        net: Vector = np.rint(self.measured_wh[:, 0]) - np.rint(self.measured_wh[:, 1])
+        return net
+
+    def net_readings(self) -> dict[str, DayReadings]:
+        net_wh = self.net_wh
+        is_missing = np.isnan(net_wh)
+        rows = np.where(is_missing, 0, net_wh).astype(int).astype(object)
+        rows[is_missing] = None
+        return dict(zip(self.homes, rows.tolist(), strict=True))
+
+    def of(self, homes: Sequence[str]) -> Self:
+        """Return the rows of these homes, in this order. A home with no readings gets a row of unknowns."""
+        indexes = {home: row for row, home in enumerate(self.homes)}
+        rows = [indexes.get(home, -1) for home in homes]
+
+        def select(array: NDArray[Any], unknown: float) -> NDArray[Any]:
+            return np.concatenate([array, np.full((1, *array.shape[1:]), unknown)])[rows]
+
+        return type(self)(
+            homes,
+            select(self.measured_wh, np.nan),
+            select(self.allocated_wh, np.nan),
+            select(self.is_provisional, False),
+            select(self.lacks_a_meter, False),
+        )
+
+
+def sum_by_home(
+    meters: MeterDays, owners: Sequence[Owner], gateways: Mapping[str, DayReadings]
+) -> HomeEnergy:
+    """Add up each home's meters. `owners` has each row's owner, and `gateways` the homes' own readings.
+
+    A row that names a whole home takes the place of that home's meters in the slots that it has. The arrays
+    of `meters` are changed.
+    """
+    homes = list(dict.fromkeys(str(owner.home) for owner in owners))
+    indexes = {home: index for index, home in enumerate(homes)}
+    home_of_row = np.array([indexes[str(owner.home)] for owner in owners], dtype=int)
+    meter_counts = np.zeros(len(homes), dtype=int)
+    meter_counts[home_of_row] = [owner.meter_count for owner in owners]
+    is_whole_home = np.array([source.meter is None for source in meters.sources], dtype=bool)
+
+    def total(array: NDArray[Any]) -> NDArray[Any]:
+        """Sum the rows of each home. For booleans, this is a logical `or`."""
+        if len(homes) == len(owners):
+            return array
+        sums = np.zeros((len(homes), *array.shape[1:]), array.dtype)
+        for home, row in zip(home_of_row.tolist(), array, strict=True):
+            sums[home] += row
+        return sums
+
+    is_named = total(meters.is_stated & is_whole_home[:, np.newaxis, np.newaxis])
+    if is_whole_home.any() and len(homes) < len(owners):
+        meters.values[:, is_named[home_of_row] & ~is_whole_home[:, np.newaxis, np.newaxis]] = np.nan
+    measured, allocated = meters.values[MEASURED], meters.values[ALLOCATED]
+    is_measured, is_allocated = ~np.isnan(measured), ~np.isnan(allocated)
+    home_wh, home_is_measured = total(np.where(is_measured, measured, 0)), total(is_measured)
+    is_known = _find_known_slots(homes, home_wh, home_is_measured, total(meters.has_direction), gateways)
+    # Where a meter measured nothing, nothing can have been allocated, whether or not the file says so.
+    awaits_allocation = total(~is_allocated & (measured > 0))
+    has_allocation = (is_known[:, np.newaxis] | total(is_allocated)) & ~awaits_allocation
+    meters_read = total(is_measured.any(axis=1).astype(int))
+    return HomeEnergy(
+        homes,
+        np.where(is_known[:, np.newaxis], home_wh, np.nan),
+        np.where(has_allocation, total(np.where(is_allocated, allocated, 0)), np.nan),
+        total((meters.values[QUALITY] == Quality.PROVISIONAL.value).any(axis=1)),
+        is_known & ~is_named.any(axis=1) & (meters_read < meter_counts[:, np.newaxis]),
+    )
+
+
+def _find_known_slots(
+    homes: Sequence[str],
+    wh: Vector,
+    is_measured: NDArray[np.bool_],
+    has_direction: NDArray[np.bool_],
+    gateways: Mapping[str, DayReadings],
+) -> NDArray[np.bool_]:
+    """Return, for each home and slot, whether the files settle both the import and the export.
+
+    If one direction is missing and the other is not zero, the missing one is taken as zero, since energy
+    seldom flows both ways in a slot. If the other is zero, the missing one could be anything. It is then
+    taken as zero only if the files never have that direction, and the gateway did not measure energy in it.
+    """
+    is_known = is_measured.all(axis=1) | (wh != 0).any(axis=1)
+    for row in np.flatnonzero(~has_direction.all(axis=1)).tolist():
+        direction = int(has_direction[row, 1])
+        net_wh = np.array(gateways.get(homes[row], [0]), dtype=float)
+        is_known[row] |= is_measured[row, direction] & ~(net_wh * (-1 if direction else 1) < 0)
+    return np.asarray(is_known)

@@ -1,0 +1,117 @@
+"""Brings a recorded day's participants into line with the members and the readings, before it is settled."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from common.protocol.paper import Contract
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.home_energy import HomeEnergy
+from operator_agent.ledger.privacy import is_erased
+from operator_agent.ledger.records import Participation, TradedDay
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member, members_on
+from operator_agent.trading.contracts.amendments import add_late_members
+from operator_agent.trading.contracts.recording import idle_plan
+from operator_agent.trading.contracts.untraded import (
+    complete_loads_kwh,
+    find_unseen_members,
+    is_covered_by_files,
+)
+from operator_agent.trading.forecast.day_forecast import forecast_day
+
+
+def update_participants(
+    settings: OperatorSettings,
+    ledger: Ledger,
+    traded: TradedDay,
+    everyone: Mapping[str, Member],
+    imported: HomeEnergy,
+    *,
+    is_new: bool = False,
+) -> tuple[TradedDay, dict[str, Participation]]:
+    """Amend the day where the facts have changed. Return it, with the participation of each home to bill.
+
+    `is_new` says that the day has only just been recorded, so that its expected loads are up to date.
+    """
+    day, members = traded.day, members_on(everyone, traded.day)
+    recorded, with_readings = ledger.days.absences(day), set(imported.homes)
+    if traded.negotiation:
+        not_billed = set[str]()
+    elif _is_billable(ledger, traded, members, imported):
+        not_billed = find_unseen_members(ledger, members, day, imported)
+    else:
+        not_billed = set(members)
+    if newcomers := {
+        home: member
+        for home, member in members.items()
+        if home not in recorded and home not in not_billed
+        if member.first_day
+        or home in with_readings
+        or (not traded.negotiation and ledger.imports.last_day_before(home, day))
+    }:
+        traded = add_late_members(settings, ledger, traded, newcomers)
+    participations = ledger.days.participations(day)
+    if not traded.negotiation:
+        # Sums of floats depend on their order, which must not depend on the order of the imports.
+        participations = dict(sorted(participations.items()))
+
+    def is_billed(home: str) -> bool:
+        # A home that is missing from the members was revoked by release 1.0, or has been erased.
+        if home not in everyone:
+            return not is_erased(home)
+        # A home that has left is still billed if it had a contract with the battery.
+        has_contract = isinstance(participations[home].contract, Contract)
+        return has_contract or (home in members and home not in not_billed)
+
+    billed = {home: participation for home, participation in participations.items() if is_billed(home)}
+    if traded.negotiation or (is_new and not newcomers) or not ledger.imports.has(day):
+        return traded, billed
+    homes = {
+        home: Member(gateway=everyone[home].gateway) if home in everyone else Member() for home in billed
+    }
+    traded, participations = _estimate_again(settings, ledger, traded, participations, homes, imported)
+    return traded, {home: participations[home] for home in billed}
+
+
+def _is_billable(
+    ledger: Ledger, traded: TradedDay, members: Mapping[str, Member], imported: HomeEnergy
+) -> bool:
+    """Return False for a day that was recorded only for readings which turned out to be no member's."""
+    return (
+        is_covered_by_files(imported, members)
+        or not ledger.imports.has(traded.day)
+        or bool(ledger.meters.readings(traded.day) or ledger.days.nearest_negotiated_days(traded.day)[0])
+    )
+
+
+def _estimate_again(
+    settings: OperatorSettings,
+    ledger: Ledger,
+    traded: TradedDay,
+    participations: Mapping[str, Participation],
+    billed: Mapping[str, Member],
+    imported: HomeEnergy,
+) -> tuple[TradedDay, dict[str, Participation]]:
+    """Compute an untraded day's expected loads from the present readings, and store those that changed.
+
+    Otherwise a home whose meter was corrected would still be estimated from the readings of the wrong meter.
+    The day keeps its prices.
+    """
+    day = settings.calendar.day(traded.day)
+    forecast = forecast_day(settings, ledger, billed, day, day.start, complete_loads_kwh(imported))
+    current = {
+        home: replace(
+            participation,
+            expected_kwh=forecast.usual_kwh.get(home, [0.0] * day.slot_count),
+            guessed=home in forecast.guessed or home not in billed,
+        )
+        for home, participation in participations.items()
+        if not is_erased(home)
+    }
+    if changed := {home: each for home, each in current.items() if each != participations[home]}:
+        ledger.days.replace_expected_loads(traded.day, changed)
+        # The plan includes the loads of erased homes, which cannot be computed again.
+        if len(current) == len(participations):
+            traded = traded.model_copy(update={"plan": idle_plan(replace(forecast, market=traded.market))})
+            ledger.days.amend(traded)
+    return traded, current
