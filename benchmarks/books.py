@@ -1,6 +1,8 @@
 """A month at 15 minutes, from the distributor's file to final invoices, through the command line.
 
 python -m benchmarks.books [MEMBERS...]
+
+Release 1.1 is taken from the git history, and imports the same file in the same run.
 """
 
 import os
@@ -16,6 +18,8 @@ import numpy as np
 from common.days import Calendar, zone_named
 
 CALENDAR = Calendar(zone_named("Europe/Vienna"), 15)
+ROOT = Path(__file__).resolve().parents[1]
+RELEASE_1_1 = "b0dea4f"
 FIRST, LAST = date(2025, 7, 1), date(2025, 7, 31)
 
 
@@ -39,44 +43,54 @@ def write_files(folder: Path, count: int) -> None:
             )
 
 
-def run(folder: Path, command: str) -> tuple[float, float, float]:
-    """CPU seconds, wall seconds and peak MB."""
+def run(source: Path, folder: Path, command: str) -> tuple[float, float, float]:
+    """Run the Sunpool in `source`, and return its CPU seconds, wall seconds and peak MB."""
     started = time.monotonic()
     arguments = [sys.executable, "-m", "sunpool", *command.split()]
-    with subprocess.Popen(arguments, cwd=folder, stdout=subprocess.DEVNULL) as process:
+    environment = os.environ | {"PYTHONPATH": str(source)}
+    with subprocess.Popen(arguments, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(f"`sunpool {command}` failed.")
     return usage.ru_utime + usage.ru_stime, time.monotonic() - started, usage.ru_maxrss * 1024 / 1e6
 
 
-def main() -> None:
-    print(
-        "| Members | Import and settle | Invoice | Both, wall time "
-        "| For each member | Peak memory | Ledger, a home-day |"
+def import_month(source: Path, folder: Path, name: str, count: int) -> tuple[float, float, float]:
+    """Set up a community and import the month. Return CPU seconds, peak MB and kB for each home and day."""
+    run(
+        source,
+        folder,
+        f"init {name} --community elm --timezone Europe/Vienna --slot-minutes 15 --model sharing",
     )
-    print("|---" * 7 + "|")
+    run(source, folder, f"enrol {name} --list members.csv --no-gateway")
+    seconds, _, peak_mb = run(source, folder, f"operator import {name}/operator.toml readings.csv")
+    return seconds, peak_mb, (folder / name / "data/ledger.sqlite").stat().st_size / 1000 / count / LAST.day
+
+
+def main() -> None:
+    print("| Members | Import and settle | 1.1 | Ratio | Peak memory | Ledger, a home-day | 1.1 | Invoice |")
+    print("|---" * 8 + "|")
     for count in map(int, sys.argv[1:] or ["250", "1000"]):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             write_files(folder, count)
-            run(folder, "init elm --community elm --timezone Europe/Vienna --slot-minutes 15 --model sharing")
-            run(folder, "enrol elm --list members.csv --no-gateway")
-            importing = run(folder, "operator import elm/operator.toml readings.csv")
+            (old_source := folder / "release-1.1").mkdir()
+            archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE_1_1])
+            subprocess.run(["tar", "-x", "-C", old_source], input=archive, check=True)
+            old_seconds, _, old_kb = import_month(old_source, folder, "old", count)
+            seconds, peak_mb, size_kb = import_month(ROOT, folder, "new", count)
+            print(
+                f"| {count:,} | {seconds:.1f} s | {old_seconds:.1f} s | {seconds / old_seconds:.2f} "
+                f"| {peak_mb:.0f} MB | {size_kb:.2f} kB | {old_kb:.2f} kB ",
+                end="",
+                flush=True,
+            )
             invoicing = run(
-                folder, "operator invoice elm/operator.toml --month 2025-07 --final --out invoices"
+                ROOT, folder, "operator invoice new/operator.toml --month 2025-07 --final --out invoices"
             )
             if len(list(folder.glob("invoices/**/*.pdf"))) != count:
                 raise SystemExit("Some invoices are missing.")
-            size_kb = (folder / "elm/data/ledger.sqlite").stat().st_size / 1000 / count / LAST.day
-        print(
-            f"| {count:,} | {importing[0]:.1f} s | {invoicing[0]:.1f} s "
-            f"| {importing[1] + invoicing[1]:.0f} s "
-            f"| {1000 * (importing[0] + invoicing[0]) / count:.0f} ms "
-            f"| {max(importing[2], invoicing[2]):.0f} MB "
-            f"| {size_kb:.1f} kB |",
-            flush=True,
-        )
+            print(f"| {invoicing[0]:.1f} s |", flush=True)
 
 
 if __name__ == "__main__":

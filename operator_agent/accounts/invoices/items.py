@@ -69,8 +69,8 @@ class Itemiser:
             items = [_with_tax_status(item, status) if item.kind.is_purchase else item for item in items]
         return ItemisedDay(
             [item for item in items if item.quantity or item.millicents] + self._membership_items,
-            imported_kwh=sum(wh for wh in statement.net_wh if wh > 0) / 1000,
-            exported_kwh=sum(-wh for wh in statement.net_wh if wh < 0) / 1000,
+            imported_kwh=statement.imported_kwh,
+            exported_kwh=statement.exported_kwh,
             taken_kwh=_quantity_kwh(energy.local_import),
             given_kwh=_quantity_kwh(energy.local_export),
             network_fee_millicents=fee,
@@ -128,7 +128,7 @@ class Itemiser:
         """Return the network fee that the community pays on the shared energy that the home took."""
         assert isinstance(self._market, SharingMarket)
         fee = self._market.fee[len(self._market.fee) - len(statement.shared_kwh) :]
-        return millicents(float(np.maximum(statement.shared_kwh, 0) @ fee))
+        return millicents(float(np.dot(statement.taken_kwh, fee)))
 
 
 def _with_tax_status(item: Item, status: str | float) -> Item:

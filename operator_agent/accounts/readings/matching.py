@@ -54,7 +54,7 @@ def read_day(
     read = MeterDays.blank([Source(name) for name in names], day.slot_count)
     values = read.values
     for row, meter in enumerate(meters.values()):
-        quality = meter.quality and Series(meter.demand_kwh.start, day.slot_seconds, meter.quality)
+        quality = Series(meter.demand_kwh.start, day.slot_seconds, meter.quality) if meter.quality else None
         sides = ("demand", meter.demand_kwh, meter.taken_kwh), ("pv", meter.pv_kwh, meter.given_kwh)
         for direction, (side, measured, allocated) in enumerate(sides):
             if meter.lacks != side:
@@ -93,7 +93,7 @@ def read_day(
 def _copy_day(series: Series, day: TradingDay, destination: Vector) -> None:
     first = (day.start - series.start) // day.slot_seconds
     inside = series.values[max(first, 0) : max(first + len(destination), 0)]
-    destination[max(-first, 0) :][: len(inside)] = inside
+    destination[max(-first, 0) :][: len(inside)] = list(inside) if isinstance(inside, bytes) else inside
 
 
 def _require_agreement(one: Vector, other: Vector, name: str, whose: str, day: TradingDay) -> None:
