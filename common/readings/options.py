@@ -30,12 +30,12 @@ class TableOptions(Section):
     )
     file_timezone: str | None = Field(
         None,
-        description="The clock of times without an offset, if not local wall-clock time: "
+        description="The time zone of times that state no offset, if it is not the community's. Give "
         "a zone, an offset such as +10:00, or 'standard' for local time without daylight saving.",
     )
     decimal: Literal["point", "comma"] | None = Field(None, description="The decimal mark in numbers.")
     encoding: str | None = Field(None, description="The text encoding, if neither Unicode nor Windows-1252.")
-    part: str | None = Field(None, description="The one file of a zip, or sheet of a workbook, to read.")
+    part: str | None = Field(None, description="Read only this file of a zip, or this sheet of a workbook.")
 
 
 class ReadOptions(TableOptions):
@@ -50,12 +50,22 @@ class ReadOptions(TableOptions):
     demand_column: Names = Field(
         (), description="A column, register or entity that holds the home's own use. Several are added up."
     )
-    pv_column: Names = Field((), description="Likewise, for solar generation.")
-    import_column: Names = Field((), description="Likewise, for energy taken from the grid.")
-    export_column: Names = Field((), description="Likewise, for energy sent to the grid.")
-    net_column: Names = Field((), description="Likewise, for import and export as one signed number.")
+    pv_column: Names = Field((), description="A column, register or entity that holds solar generation.")
+    import_column: Names = Field(
+        (), description="A column, register or entity that holds energy taken from the grid."
+    )
+    export_column: Names = Field(
+        (), description="A column, register or entity that holds energy sent to the grid."
+    )
+    net_column: Names = Field(
+        (), description="A column, register or entity that holds import and export as one signed number."
+    )
+    measures: Literal["import", "export", "demand", "pv"] | None = Field(
+        None, description="What the values measure, in a file that has only one series."
+    )
     columns: Literal["homes", "parts"] | None = Field(
-        None, description="Whether columns of one kind are each a home, or parts of one to be added up."
+        None,
+        description="Whether each column is a separate home, or the columns are parts of one home to add up.",
     )
     unit: Literal["Wh", "kWh", "MWh", "W", "kW", "MW"] | None = Field(
         None, description="The unit of the values: energy, or mean power."
@@ -67,7 +77,10 @@ class ReadOptions(TableOptions):
         None, description="What a positive number means in a signed column."
     )
     max_kw: float = Field(
-        100, gt=0, description="The connection's rating. A counter that moves faster than this has a glitch."
+        100,
+        gt=0,
+        description="The most power that the connection can carry, in kW. "
+        "A running total that rises faster is treated as faulty.",
     )
 
     @property

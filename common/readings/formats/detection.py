@@ -8,13 +8,15 @@ from common.errors import InputError
 from common.readings.channel import Channel
 from common.readings.distributors.recognition import DistributorReader
 from common.readings.formats.joining import join_pieces
+from common.readings.formats.summaries import drop_summary_parts
 from common.readings.options import TableOptions
 from common.readings.report import NoReadingsError, Report, quoted_list
 from common.readings.tables.sections import AnotherTableError, split_stacked_tables
 from common.readings.tables.split_dates import join_split_dates
 from common.readings.unpacking.json_records import json_sheet
-from common.readings.unpacking.sheets import Sheet, split_single_cell_rows, text_sheet, workbook_sheets
+from common.readings.unpacking.sheets import Sheet, split_single_cell_rows, text_sheet
 from common.readings.unpacking.sources import ARCHIVE_ERRORS, Source, Unpacker, text_encoding
+from common.readings.unpacking.workbooks import workbook_sheets
 
 # The first bytes of an OLE compound file: an .xls workbook, or an .xlsx workbook with a password.
 _OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -67,17 +69,17 @@ def read_channels(
         raise report.input_error(
             f"it has no part {options.part!r}. Give --part one of: {quoted_list(dict(parts))}."
         )
-    pieces: list[Channel] = []
+    channels_by_part = []
     errors = []
     for name, read_part in wanted:
         try:
-            pieces += read_part()
+            channels_by_part.append((name, read_part()))
         except NoReadingsError as error:
             errors.append(error)
             report.note_unused(name)
     if len(errors) == len(wanted):
         raise errors[0] if errors else report.input_error("it holds no files. Download it again.")
-    return join_pieces(pieces)
+    return join_pieces(drop_summary_parts(channels_by_part, report))
 
 
 def _read_tables(

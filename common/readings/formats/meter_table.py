@@ -77,7 +77,8 @@ def _read_table(
         raise _gas_or_water_error(header)
     for column in rest:
         if column not in values and (
-            words.unit_of(column.name) or (column.varies and _may_be_energy(column))
+            words.unit_of(column.name)
+            or ((column.varies or _has_fractions(column)) and _may_be_energy(column))
         ):
             report.note_unused(column.name)
     shape = ", a day to a row" if timing.time_of_day_columns else ""

@@ -19,11 +19,18 @@ from common.readings.channel import DAY_SECONDS, INWARD_ROLES, OUTWARD_ROLES, Ch
 from common.readings.homes import evidence
 from common.readings.homes.energy import is_power
 from common.readings.options import ReadOptions
+from common.readings.questions import QuestionError
 from common.readings.report import Report, quoted, quoted_list
 from common.readings.text import words
 from common.readings.text.role_words import unrecognised_words
 
 _ROLE_OPTIONS = "--demand-column, --pv-column, --import-column, --export-column or --net-column"
+_ROLE_ANSWERS = {
+    "import": "Energy taken from the grid",
+    "export": "Energy sent to the grid",
+    "demand": "All that the home uses, including its own solar energy",
+    "pv": "All that the solar panels generate",
+}
 # A channel this many times higher at midday than at night may be PV. Chosen by judgement: few homes' demand
 # is so uneven.
 _PV_MIDDAY_RATIO = 8
@@ -169,6 +176,11 @@ def unknown_role_error(channels: list[Channel], report: Report) -> InputError:
 def ambiguous_role_error(cause: str, channels: list[Channel], report: Report) -> InputError:
     """Return an error that states `cause` and lists the options for naming the channels' roles."""
     advice = f"Name all that should be read with {_ROLE_OPTIONS}, repeating one to add series up."
+    if len(channels) == 1:
+        prompt = f"{cause[0].upper()}{cause[1:]}. What does it measure?"
+        choices = ", ".join(f"--measures {role}" for role in _ROLE_ANSWERS)
+        message = f"{report.source}: {cause}. {advice} If it is the only series, give one of {choices}."
+        return QuestionError(message, "measures", prompt, _ROLE_ANSWERS)
     if any("(table" in channel.name for channel in channels):
         advice += " If they are different homes, read one file or sheet with --part."
     elif len(channels) > 1 and all(channel.origin == "column" and not channel.home for channel in channels):

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 
 from common.readings.channel import HOUR_SECONDS, OUTWARD_ROLES, Channel, Role
+from common.readings.formats.summaries import check_total
 from common.readings.homes import evidence
 from common.readings.options import ReadOptions
 from common.readings.report import Report
@@ -41,6 +42,8 @@ def assign_columns_to_homes(channels: list[Channel], options: ReadOptions, repor
         )
     for channel in others:
         report.note_unused(channel.name)
+        if words.TOTAL.found_in(channel.name):
+            check_total([channel], [part for part in owned if part.role is channel.role], report)
     for owner, owner_channels in owners.items():
         for channel in owner_channels:
             channel.home = owner

@@ -11,6 +11,7 @@ the columns.
 from collections import defaultdict
 
 from common.readings.channel import INWARD_ROLES, Channel, Role
+from common.readings.formats.summaries import drop_total_homes
 from common.readings.homes import evidence
 from common.readings.homes.inference import ambiguous_role_error, infer_roles, unknown_role_error
 from common.readings.homes.named_series import select_named_channels
@@ -41,9 +42,14 @@ def choose_channels(
 ) -> dict[str, ChannelsByRole]:
     """Return the channels to sum for each role of each home, with homes in file order."""
     named = options.named_columns
+    if options.measures and channels and not named:
+        if len(names := {channel.name for channel in channels}) > 1:
+            raise ambiguous_role_error("--measures is for a file with one series", channels, report)
+        named = {Role[options.measures.upper()]: tuple(names)}
     channels = select_named_channels(channels, named, report) if named else channels
     if options.columns or not named:
         channels = assign_columns_to_homes(channels, options, report)
+    channels = drop_total_homes(channels, report)
     by_home: dict[str, list[Channel]] = defaultdict(list)
     for channel in channels:
         by_home[channel.home].append(channel)

@@ -21,6 +21,7 @@ from common.readings.tables.cells import (
     has_digit,
     number_reader,
 )
+from common.readings.tables.day_rows import DayRows
 from common.readings.tables.header import Column, Header
 from common.readings.tables.sections import AnotherTableError, parse_header_row
 from common.readings.tables.time_columns import TimeLayout
@@ -87,13 +88,15 @@ class TableReader:
         self._channels: dict[tuple[tuple[str, ...], Column | None], Channel | None] = {}
         self._created: list[tuple[Column | None, Channel]] = []
         self._totals = StatedTotals()
+        self._totals.add_from_titles(self._header, self._values, self._decimal_mark)
+        self._day_rows = DayRows(self._header, self._timing.stamp.date)
         self._key = lru_cache(MAX_CHANNELS)(partial(_key_of, layout))
         self._groups_in_chunk = 0
 
     def channels(self) -> list[Channel]:
         for first_row, rows in self._header.chunks(lambda: self._groups_in_chunk * _ROWS_PER_GROUP):
             try:
-                if set(map(len, rows)) != {self._width}:
+                if set(map(len, rows)) != {self._width} or self._day_rows.may_be_among(rows):
                     raise ValueError
                 self._add_rows(rows)
             except ValueError:
@@ -189,6 +192,11 @@ class TableReader:
         if parse_header_row(row, time_column):
             raise AnotherTableError(self._header.sheet, number, time_column)
         cells, row = len(row), row + [""] * (self._width - len(row))
+        if self._day_rows.is_day_total(row):
+            self._report.note(
+                "A row for a whole day that also has finer rows is left out.", self._location(number)
+            )
+            return None
         if not self._has_valid_time(number, row):
             return None
         if any(map(is_number, row[self._width :])):

@@ -4,17 +4,18 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import filterfalse
+from itertools import filterfalse, pairwise
 from operator import lt
 
 from common.readings.channel import Channel
 from common.readings.report import Report, quoted
-from common.readings.tables.header import Column
+from common.readings.tables.header import Column, Header
+from common.readings.text import words
 from common.readings.text.numbers import DecimalMark, is_number, parse_number
 from common.readings.unpacking.sheets import Row
 
 # Relative tolerance, because the rows are rounded and the total may not be. Chosen by judgement.
-_TOLERANCE = 0.01
+TOTAL_TOLERANCE = 0.01
 
 
 class StatedTotals:
@@ -26,6 +27,13 @@ class StatedTotals:
             if is_number(row[column.index]):
                 with suppress(ValueError):
                     self._stated[column].append(parse_number(row[column.index], mark))
+
+    def add_from_titles(self, header: Header, columns: Sequence[Column], mark: DecimalMark) -> None:
+        """Record a total such as 'Total, 38.2' above the headings, if the table has one column of values."""
+        for (index, label), (next_index, cell) in pairwise(header.title_cells if len(columns) == 1 else ()):
+            if next_index > index and is_number(cell) and words.TOTAL.matches_whole(label):
+                with suppress(ValueError):
+                    self._stated[columns[0]].append(parse_number(cell, mark))
 
     def check(self, created: list[tuple[Column | None, Channel]], report: Report) -> None:
         """Compare each column's sum with its stated total.
@@ -39,7 +47,9 @@ class StatedTotals:
                 continue
             row_sum = sum(sum(filterfalse(math.isnan, channel.values)) for channel in channels)
             first = channels[0]
-            if any(math.isclose(row_sum, total, rel_tol=_TOLERANCE) for total in (stated[-1], sum(stated))):
+            if any(
+                math.isclose(row_sum, total, rel_tol=TOTAL_TOLERANCE) for total in (stated[-1], sum(stated))
+            ):
                 report.describe("The rows add up to the total that the file states.")
                 for channel in channels:
                     channel.never_cumulative = True

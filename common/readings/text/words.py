@@ -129,7 +129,7 @@ COUNTER = Vocabulary(
 )
 # Marks a counter that resets periodically.
 RESETTING_COUNTER = Vocabulary("today daily yesterday monthly weekly yearly")
-TOTAL = Vocabulary(r"total* sum summe somme totaal gesamt* overall lifetime einheitstarif [12]\s8\s0")
+TOTAL = Vocabulary(r"total* sum *summe somme totaal gesamt* overall lifetime einheitstarif [12]\s8\s0")
 BILLED_DEMAND = Vocabulary("demand")
 CONTROLLED_LOAD = Vocabulary("controlled* cl")
 # Marks a tariff register, phase or PV string: one of several series that sum to a total.

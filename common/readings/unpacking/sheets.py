@@ -1,31 +1,23 @@
-"""Reads delimited text and XLSX workbooks as rows of text cells.
+"""Reads delimited text as rows of text cells.
 
-Except for Excel's row limit, the sizes in this module were chosen by judgement, to bound memory and time.
+The sizes in this module were chosen by judgement, to bound memory and time.
 """
 
 import csv
 import io
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property, partial
 from itertools import chain, dropwhile, islice, takewhile
-from typing import Any
 
 from common.errors import InputError
-from common.readings.report import NoReadingsError, quoted
+from common.readings.report import NoReadingsError
 from common.readings.text.dates import looks_like_date
 from common.readings.unpacking.sources import Source
 
 MAX_LINE_CHARACTERS = 1_000_000
-# Excel's own limit.
-MAX_SHEET_ROWS = 1_048_576
-# A tiny workbook can imply millions of empty cells by using a far column. A sheet may therefore have this
-# many cells for each byte of the file, or MIN_CELL_LIMIT cells if that is more.
-MAX_CELLS_PER_BYTE = 20
-MIN_CELL_LIMIT = 2_000_000
 
 _BLOCK_CHARACTERS = 65_536
 _BATCH_ROWS = 50
@@ -165,44 +157,6 @@ def _holds_rows(cell: str) -> bool:
     """Return whether a multi-line cell contains what look like data rows."""
     later_lines = [re.split(r"[,;\t|]", line)[:8] for line in cell.split("\n")[1:]]
     return any(looks_like_date(part, True) for parts in later_lines if len(parts) > 1 for part in parts)
-
-
-def workbook_sheets(source: Source) -> list[Sheet]:
-    return [
-        Sheet(f"{source.name}, sheet {quoted(title)}", title, partial(_worksheet_rows, source, title))
-        for title in _from_workbook(source, lambda book: (sheet.title for sheet in book.worksheets))
-    ]
-
-
-def _worksheet_rows(source: Source, title: str) -> Iterator[Row]:
-    def rows(book: Any) -> Iterator[Row]:
-        sheet = book[title]
-        sheet.reset_dimensions()  # Some portals declare a sheet smaller than it is.
-        cells, limit = 0, max(MIN_CELL_LIMIT, source.size * MAX_CELLS_PER_BYTE)
-        for row in islice(sheet.iter_rows(values_only=True), MAX_SHEET_ROWS):
-            if (cells := cells + len(row)) > limit:
-                raise InputError(
-                    f"{source.name} spans more than the limit of {limit:,} cells for a workbook of its size. "
-                    "Delete the far columns, or save it as CSV."
-                )
-            yield [cell_text(cell) for cell in row]
-
-    return _from_workbook(source, rows)
-
-
-def _from_workbook(source: Source, extract: Callable[[Any], Iterator[Any]]) -> Iterator[Any]:
-    """Open the workbook and yield from `extract(workbook)`, converting any failure to an InputError."""
-    import openpyxl
-
-    # Its warnings concern styles, which are not read.
-    warnings.filterwarnings("ignore", module="openpyxl")
-    with source.open() as file:
-        try:
-            yield from extract(openpyxl.load_workbook(file, read_only=True, data_only=True))
-        except InputError:
-            raise
-        except Exception:  # openpyxl does not wrap its parsers' exceptions in one type
-            raise InputError(f"{source.name} is a damaged workbook. Save it again as XLSX or CSV.") from None
 
 
 def cell_text(cell: object) -> str:

@@ -14,6 +14,7 @@ AMBIGUOUS = {
     ),
     "label": table("Time,Import kWh", [1, 2] * 10, "2024-01-15T00:30"),
     "unit": table("Time,Import", [1, 2, 1]),
+    "measures": table("Time,kWh", [0.01] * 18 + [1, 2] * 6 + [0.2] * 18),
     "sign": table("Time,Net kWh", [-1, -2] * 6 + [1, 2] * 18),
 }
 
