@@ -173,9 +173,10 @@ def is_price(name: str) -> bool:
 def unit_of(name: str) -> str | None:
     """Return the unit in a name, or None if it has none or several.
 
-    A rating, as in '5 kW system', is ignored.
+    A rating, as in '5 kW system', is ignored. An energy unit that ends the name, as in 'Flat 1 kWh',
+    is no rating.
     """
-    text = normalise(re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?wh?\b", "", name))
+    text = normalise(re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?w(?:h(?!$))?\b", "", name))
     text = re.sub(r"\b(?:(k)(?:ilo)?|(m)ega)? ?watts?(?: ?(h)ours?)?\b", r" \1\2w\3", text)
     text = re.sub(r"\bk (?=wh?\b)", "k", text)
     units = {UNITS[word] for word in re.sub(r"\b([km]?w) h\b", r"\1h", text).split() if word in UNITS}
