@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from functools import cache
 from typing import ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -32,8 +33,9 @@ class SeriesPayload(Payload):
         return (value for name, value in fields if isinstance(value, list) and not name.endswith("_slots"))
 
     @classmethod
-    def price_fields(cls) -> list[str]:
-        return [name for name in cls.model_fields if name.endswith("_price")]
+    @cache
+    def price_fields(cls) -> tuple[str, ...]:
+        return tuple(name for name in cls.model_fields if name.endswith("_price"))
 
     @property
     def slot_count(self) -> int:

@@ -17,13 +17,14 @@ class CommonPrices:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._ids: dict[str, int] = {}
+        self._ids: dict[tuple[tuple[float, ...], ...], int] = {}
 
     def split(self, message: AnyContract | AnyStatement) -> tuple[str, int]:
         """Store the message's prices. Return the message's JSON without them, and the id of the prices."""
-        fields = set(message.price_fields())
-        if (series := message.model_dump_json(include=fields)) not in self._ids:
-            digest, database = hashlib.sha256(series.encode()).digest(), self._database
+        names, database = message.price_fields(), self._database
+        if (key := tuple(tuple(getattr(message, name)) for name in names)) not in self._ids:
+            series = message.model_dump_json(include=set(names))
+            digest = hashlib.sha256(series.encode()).digest()
             database.write("INSERT OR IGNORE INTO common_prices VALUES (NULL, ?, ?)", [digest, series])
-            self._ids[series] = database.value("SELECT id FROM common_prices WHERE digest = ?", [digest])
-        return message.model_dump_json(exclude=fields, exclude_none=True), self._ids[series]
+            self._ids[key] = database.value("SELECT id FROM common_prices WHERE digest = ?", [digest])
+        return message.model_dump_json(exclude=set(names)), self._ids[key]

@@ -28,7 +28,12 @@ class Audit:
             home: (
                 reported_wh(world.gateways[home].daemon.records.database) if home in world.gateways else {}
             )
-            | imported
+            # The distributor's readings count only on the days of the membership, as its dates finally stand.
+            | {
+                start: wh
+                for start, wh in imported.items()
+                if world.community.members[home].is_member_on(world.calendar.day_at(start).date)
+            }
             for home, imported in world.treasurer.imported_wh.items()
         }
         self._battery_kwh = dict(self._ledger.database.rows("SELECT start, flow_kwh FROM battery_slots"))

@@ -38,10 +38,7 @@ class Treasurer:
                 for start in starts
                 if chance.random() >= gaps
             }
-            # A leaver's later readings are passed over.
-            last_day = self._community.members[home].last_day
-            left_at = world.calendar.day(last_day).end if last_day else end
-            self.imported_wh[home] |= {start: wh for start, wh in given.items() if start < left_at}
+            self.imported_wh[home] |= given
             sides = (
                 [max(sign * given[start], 0) / 1000 if start in given else MISSING for start in starts]
                 for sign in (1, -1)

@@ -1,7 +1,7 @@
 """Resamples intervals onto the market's slots, conserving the total."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from math import ceil, isnan
 
 from common.days import Calendar
@@ -30,9 +30,9 @@ class SlotGrid:
             )
         return cls(start, calendar.slot_seconds, count)
 
-    @cached_property
+    @property
     def edges(self) -> list[float]:
-        return list(map(float, range(self.start, self.instant(self.count + 1), self.slot_seconds)))
+        return _edges(self)
 
     def slot_at(self, instant: float) -> int:
         return int((instant - self.start) // self.slot_seconds)
@@ -40,6 +40,11 @@ class SlotGrid:
     def instant(self, slot: int) -> int:
         """Return the Unix time at which the slot starts."""
         return self.start + slot * self.slot_seconds
+
+
+@lru_cache(maxsize=1)  # the homes of one file usually have the same grid
+def _edges(grid: SlotGrid) -> list[float]:
+    return list(map(float, range(grid.start, grid.instant(grid.count + 1), grid.slot_seconds)))
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ heading; the pattern of times at a daylight-saving change (`wall_clock`); and th
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from itertools import groupby
 from operator import add, gt, lt, sub
@@ -42,6 +42,8 @@ class Timeline:
     options: TableOptions
     report: Report
     time_range: TimeRange
+    # The last channel whose times were only shifted, with its intervals. Most files repeat one set of times.
+    _last_shifted: list[tuple[object, Intervals]] = field(default_factory=list, compare=False, repr=False)
 
     def points(self, channel: Channel) -> Samples:
         """Return the readings of a counter or sensor state at their Unix times.
@@ -59,6 +61,19 @@ class Timeline:
 
     def intervals(self, channel: Channel, kind: ValueKind) -> Intervals:
         """Return the channel's values over sorted, disjoint intervals of Unix time."""
+        clock = channel.clock, channel.is_unix_time, channel.in_utc, channel.label, channel.likely_label
+        timing = kind, clock, channel.times.tobytes(), channel.lengths.tobytes()
+        for last_timing, last in self._last_shifted:
+            if last_timing == timing:
+                return Intervals(last.starts.copy(), last.ends.copy(), channel.values.tolist())
+        intervals = self._place_intervals(channel, kind)
+        # If every row moved by the same time, none was dropped or reordered, so the values played no part.
+        starts = intervals.starts
+        if len(starts) == len(channel.times) and len(set(map(sub, starts, channel.times))) == 1:
+            self._last_shifted[:] = [(timing, Intervals(starts.copy(), intervals.ends.copy(), []))]
+        return intervals
+
+    def _place_intervals(self, channel: Channel, kind: ValueKind) -> Intervals:
         samples = _oldest_first(channel)
         runs = [] if samples.lengths and min(samples.lengths) > 0 else step_runs(samples.times)
         step = self._step_seconds(samples, runs)

@@ -51,7 +51,7 @@ class Itemiser:
         )
         charge = _daily_share_millicents(charges.membership_charge, day)
         self._membership_items = [Item(LineKind.MEMBERSHIP, charges.tax_percent, 1, charge)] if charge else []
-        # The community's own meter is given a statement, but no invoice.
+        # The community's own meter gets no invoice.
         self.site_home = traded.market.site_home if isinstance(traded.market, SharingMarket) else None
         self._flat_prices_by_plan: dict[str | None, dict[LineKind, float]] = {}
 

@@ -52,12 +52,13 @@ def record_untraded_day(
 
 
 def is_covered_by_files(imported: HomeEnergy, members: Mapping[str, Member]) -> bool:
-    """Return whether some member has readings for half of the day.
+    """Return whether some member has readings for half of the day, or was allocated any energy on it.
 
     A file in another time zone spills an hour or two into a day that it does not otherwise cover.
     """
     has_half = np.isnan(imported.measured_wh[:, 0]).mean(axis=1) <= 0.5
-    return any(is_read and home in members for home, is_read in zip(imported.homes, has_half, strict=True))
+    is_covered = has_half | (imported.allocated_wh > 0).any(axis=(1, 2))
+    return any(is_read and home in members for home, is_read in zip(imported.homes, is_covered, strict=True))
 
 
 def complete_loads_kwh(imported: HomeEnergy) -> dict[str, list[float]]:

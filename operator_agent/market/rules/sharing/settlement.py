@@ -210,7 +210,8 @@ class SharingSettlement:
         if self._is_two_way[row]:
             two_way_kwh, given_kwh = self._two_way_series(row)
             series |= {"two_way_wh": [round(1000 * kwh) for kwh in two_way_kwh], "given_kwh": given_kwh}
-        series = {name: values[first_slot:] for name, values in series.items()}
+        if first_slot:
+            series = {name: values[first_slot:] for name, values in series.items()}
         allocated_by = self._allocated_by[row]
         # Under the community's key, one missing reading makes every home's allocation an estimate.
         key_is_estimated = bool(self.flows.unread) and terms.key != "none"

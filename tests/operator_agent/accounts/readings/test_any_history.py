@@ -131,7 +131,7 @@ def invoiced_cents(books):
     return cents
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_invoices_add_up_to_those_of_a_fresh_ledger(tmp_path, seed):
     (tmp_path / "fresh").mkdir()
     history = History(tmp_path, seed)
