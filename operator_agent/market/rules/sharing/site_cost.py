@@ -52,7 +52,7 @@ def _joined_by_lines(flows_kwh: Vector, cents: Vector, shape: tuple[int, ...]) -
     widths = np.diff(flows_kwh, axis=0)
     slopes = (np.diff(cents, axis=0) / np.maximum(widths, _SAME_FLOW_KWH)).round(_PRICE_DECIMALS)
     # A segment with no width takes the slope of the last one that has some.
-    numbers = np.indices(widths.shape, sparse=True)[0]
+    numbers = np.arange(len(widths)).reshape(-1, *[1] * (widths.ndim - 1))
     slopes = np.take_along_axis(slopes, np.maximum.accumulate(numbers * (widths >= _SAME_FLOW_KWH)), axis=0)
     bends = np.diff(slopes, axis=0)
     is_used = bends.reshape(len(bends), -1).any(axis=1)
