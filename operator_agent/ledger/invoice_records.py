@@ -165,6 +165,7 @@ class Usage(FrozenModel):
     days: int = 0
     estimated_days: int = 0
     provisional_days: int = 0
+    estimated_allocation_days: int = 0  # days on which the distributor's allocation had not come
     shadow_days: int = 0  # days with a simulated battery, which the other fields leave out
     imported_kwh: float = 0
     exported_kwh: float = 0

@@ -123,7 +123,12 @@ class _Drafter:
                     sums[home].update(_usage_of(statement, itemised))
         for home, unbilled in unbilled_by_home.items():
             self.lines[home] += unbilled.lines(self._closing.rounding_unit_cents, None, self._changes(home))
+        provisional = self._ledger.settlements.provisional_days(period.first, period.last)
+        unallocated = self._ledger.settlements.estimated_allocation_days(period.first, period.last)
         for home, own in sums.items():
+            own.update(
+                provisional_days=provisional.get(home, 0), estimated_allocation_days=unallocated.get(home, 0)
+            )
             flags = {
                 "keeps_retailer": bool(own.pop("retailer_days", 0)),
                 "has_plan": not own.pop("days_without_plan", 0),

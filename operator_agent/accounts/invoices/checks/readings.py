@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 
 from common.days import ONE_DAY, dates_between
+from common.text.formatting import format_list
 from operator_agent.accounts.invoices.checks.warning import (
     ClosingWarning,
     WarningCode,
@@ -73,10 +74,46 @@ def check_days(
 def check_readings(
     ledger: Ledger, period: Period, draft: DraftInvoices, members: Mapping[str, Member]
 ) -> Iterator[ClosingWarning]:
+    first, last = period.first, period.last
+    if ledger.days.between(first, last) and (
+        unread := ledger.imports.homes_without_readings(first, last, members)
+    ):
+        yield warn(
+            WarningCode.NO_READINGS,
+            unread,
+            f"There are no readings at all for {format_homes(unread)}.",
+            "Check their meter numbers and dates with `sunpool enrol`, or import their readings.",
+        )
+    if missing := ledger.imports.missing_meters(first, last, members):
+        meters = format_list(f"{meter} of {home}" for home, own in sorted(missing.items()) for meter in own)
+        yield warn(
+            WarningCode.MISSING_METERS, missing, f"Some meters' readings have not come: {meters}.", _IMPORT
+        )
+    if unknown := ledger.imports.unknown_meters(first, last):
+        yield warn(
+            WarningCode.UNKNOWN_METERS,
+            unknown,
+            f"Readings of {format_list(sorted(unknown))} belong to no member, and are not billed.",
+            "If a meter is a member's, give it to that member with `sunpool enrol --meter`.",
+        )
     if estimated := [invoice.home for invoice in draft.invoices if invoice.usage.estimated_days]:
         yield warn(
             WarningCode.ESTIMATES,
             estimated,
             f"Readings are missing, so estimates are in the amounts of {format_homes(estimated)}.",
             _IMPORT,
+        )
+    if unallocated := ledger.settlements.estimated_allocation_days(first, last):
+        yield warn(
+            WarningCode.ESTIMATED_ALLOCATION,
+            unallocated,
+            f"The distributor's allocation has not come for {format_homes(unallocated)}, so it is estimated.",
+            "Import the distributor's files that state the shared energy.",
+        )
+    if provisional := ledger.settlements.provisional_days(first, last):
+        yield warn(
+            WarningCode.PROVISIONAL,
+            provisional,
+            f"The distributor has marked values of {format_homes(provisional)} as provisional.",
+            "Import its final values when they come. After the closing, they cause a correction.",
         )

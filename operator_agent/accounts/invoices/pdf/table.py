@@ -49,15 +49,12 @@ def draw_tables(page: Canvas, words: Wording) -> None:
             _draw_sum(page, f"{words.title(document)} {document.reference or ''}".strip(), words.money(total))
     page.box(MARGIN - 2, page.y + 1.5, page.epw + 4, 9, FILL_SHADE)
     if invoice.cancels:
-        label, total = _("Change to your account"), invoice.total
+        label = _("Credited to your account") if invoice.total < 0 else _("Charged to your account")
     else:
-        label, total = (
-            _("Total in your favour") if invoice.total < 0 else _("Total to pay"),
-            abs(invoice.total),
-        )
+        label = _("Total in your favour") if invoice.total < 0 else _("Total to pay")
     with page.bold(11):
         page.put(MARGIN, page.y + 7.4, label)
-        page.put_right(page.right_edge, page.y + 7.4, words.money(total))
+        page.put_right(page.right_edge, page.y + 7.4, words.money(abs(invoice.total)))
     page.y += 10.5
 
 
@@ -108,6 +105,7 @@ def _draw_side(page: Canvas, words: Wording, lines: list[Line], is_purchase: boo
         _draw_sum(page, label, words.money(sign * sum(line.amount for line in lines)))
     page.use(TEXT_SIZE)
     for note in words.tax_notes(lines, is_purchase):
+        page.y += 1.5 * bool(note)
         page.paragraph(note)
 
 

@@ -55,8 +55,12 @@ class Wording:
             return _("Self-billing: cancellation") if is_self_billing else _("Credit note: cancellation")
         if is_self_billing:
             return _("Self-billing invoice")
-        is_credit = sum(line.amount for line in self.invoice.lines_of(document)) < 0
-        return _("Credit note") if is_credit else _("Invoice")
+        lines = self.invoice.lines_of(document)
+        if sum(line.amount for line in lines) >= 0:
+            return _("Invoice")
+        # A producer's document may be in its favour, and still be the tax invoice for what it bought.
+        has_sales = sum(line.amount for line in lines if not line.kind.is_purchase) > 0
+        return _("Invoice and credit note") if has_sales else _("Credit note")
 
     def facts(self) -> dict[str, str]:
         _, language, closing = self.language.gettext, self.language, self.closing
@@ -256,5 +260,9 @@ class Wording:
                 "The distributor's values for %(count)s days are provisional.",
                 usage.provisional_days,
             )
-        if usage.estimated_days or usage.provisional_days:
+        if usage.estimated_allocation_days:
+            yield _(
+                "Some of the shared energy is estimated, because the distributor's figures have not come."
+            )
+        if usage.estimated_days or usage.provisional_days or usage.estimated_allocation_days:
             yield _("A later invoice will correct any difference.")

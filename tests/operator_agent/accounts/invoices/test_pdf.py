@@ -58,7 +58,8 @@ def test_an_invoice_says_who_what_and_how_to_pay():
 
 def test_a_credit_and_a_draft_ask_for_no_money():
     credit, draft = words(invoice(lines=[TAKEN, GIVEN])), words(invoice(number=None))
-    assert "Credit note" in credit and "You are owed €8.00." in credit
+    assert "Invoice and credit note" in credit and "You are owed €8.00." in credit
+    assert words(invoice(lines=[GIVEN])).startswith("Credit note")
     assert "Invoice Draft" in draft and "Please pay" not in credit + draft
 
 

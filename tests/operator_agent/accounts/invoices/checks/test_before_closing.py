@@ -3,10 +3,25 @@ from datetime import date
 import pytest
 
 from common.errors import InputError
+from common.readings import read_meter_files
 from operator_agent.accounts.invoices.closing import invoice_period
+from operator_agent.accounts.readings.importing import Importer, ImportRequest
 from operator_agent.ledger.invoice_records import Period
-from tests.support.distributor import generated_wh
-from tests.support.invoices import APRIL, ISSUER, MARCH, addressed, amend, close, draft, take_days, totals
+from tests.support.distributor import generated_wh, write_file
+from tests.support.invoices import (
+    APRIL,
+    ISSUER,
+    MARCH,
+    addressed,
+    amend,
+    close,
+    draft,
+    pdf_of,
+    take_days,
+    totals,
+    words_in,
+)
+from tests.support.street import SYDNEY
 
 
 def warnings(run):
@@ -107,3 +122,41 @@ def test_missing_tax_and_payment_details(tmp_path):
     }
     books.configure(invoice=swiss | {"vat_number": "CHE-107.787.577 MWST"})
     assert warnings(draft(books, period))["community-details"].subjects == ("invoice.zero_tax_reason",)
+
+
+def test_meters_and_members_that_have_not_come_and_meters_that_are_nobodys(tmp_path):
+    books = addressed(tmp_path)
+    amend(books, "ann", meters=["M1", "M2"])
+    books.enrol(cat={"name": "Cat", "address": "3 Elm Street"})
+    books.take(generated_wh(["M1", "bob", "M9"], MARCH.first, MARCH.first))
+    found = warnings(draft(books, Period(MARCH.first, MARCH.first)))
+    assert {code: [each.lower() for each in found[code].subjects] for code in found} == {
+        "no-readings": ["cat"],
+        "missing-meters": ["ann"],
+        "unknown-meters": ["m9"],
+        "estimates": ["ann", "bob"],  # what Bob gave depends on what Ann took
+    }
+    assert "M2 of ann" in found["missing-meters"].problem
+
+
+def test_an_estimated_allocation_is_a_warning_and_is_marked_on_the_invoice(tmp_path):
+    books = addressed(tmp_path, sharing={"plan": "home", "allocation": "distributor"})
+    run = close(books, take_days(books, MARCH.first))
+    assert warnings(run)["estimated-allocation"].subjects == ("ann", "bob")
+    assert "Some of the shared energy is estimated" in words_in(pdf_of(books, run.invoices[0]))
+
+
+def test_provisional_values_are_a_warning_and_are_marked_on_the_invoice(tmp_path):
+    books = addressed(tmp_path)
+    period = take_days(books, MARCH.first)
+    path = write_file(tmp_path / "ann.csv", generated_wh(["ann"], period.first, period.first, seed=1))
+    heading, *rows = path.read_text().splitlines()
+    path.write_text(
+        "\n".join([f"{heading},taken_kwh,given_kwh,quality", *(f"{row},0,0,provisional" for row in rows)])
+    )
+    Importer(books.settings, books.ledger, books.clock).store(
+        ImportRequest(read_meter_files([path], SYDNEY).homes)
+    )
+    run = close(books, period)
+    assert "ann" in warnings(run)["provisional"].subjects
+    assert "values for 1 day are provisional" in words_in(pdf_of(books, run.invoices[0]))
