@@ -16,6 +16,7 @@ from operator_agent.ledger.prices import PriceRepository
 from operator_agent.ledger.privacy import PrivacyRepository
 from operator_agent.ledger.release_1_1 import convert_readings
 from operator_agent.ledger.settlements import SettlementRepository
+from operator_agent.ledger.users import UserRepository
 from operator_agent.settings import OperatorSettings
 
 _APPLICATION_ID = int.from_bytes(b"SunO")
@@ -40,6 +41,7 @@ class Ledger:
         self.privacy = PrivacyRepository(self.database, self.settlements, self.imports)
         self.log = ChangeLog(self.database)
         self.members = MemberRepository(self.database, settings.members_file, self.log, self.privacy)
+        self.users = UserRepository(self.database)
         self.daemon = DaemonState(self.database)
 
     def __enter__(self) -> Self:

@@ -42,15 +42,29 @@ class ChangeLog:
             [now, author, subject, home, json.dumps(changes, ensure_ascii=False)],
         )
 
+    def subjects(self) -> list[str]:
+        return [
+            subject
+            for (subject,) in self._database.rows("SELECT DISTINCT subject FROM change_log ORDER BY 1")
+        ]
+
     def entries(
-        self, *, home: str | None = None, subject: str | None = None, last: int | None = None
+        self,
+        *,
+        home: str | None = None,
+        subject: str | None = None,
+        before: int | None = None,
+        last: int | None = None,
     ) -> list[LogEntry]:
-        """Return the matching entries, oldest first. `last` limits them to that many of the newest."""
+        """Return the matching entries, oldest first.
+
+        `before` keeps the entries with a lower number, and `last` keeps that many of the newest.
+        """
         rows = self._database.rows(
             "SELECT number, at, author, subject, home, changes FROM change_log "
             "WHERE (:home IS NULL OR home = :home) AND (:subject IS NULL OR subject = :subject) "
-            "ORDER BY number DESC LIMIT coalesce(:last, -1)",
-            {"home": home, "subject": subject, "last": last},
+            "AND (:before IS NULL OR number < :before) ORDER BY number DESC LIMIT coalesce(:last, -1)",
+            {"home": home, "subject": subject, "before": before, "last": last},
         )
         return [
             LogEntry(number, at, author, subject, home, {k: tuple(v) for k, v in json.loads(text).items()})

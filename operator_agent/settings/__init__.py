@@ -152,6 +152,11 @@ class OperatorSettings(CommunitySettings):
         return self.data_folder / "ledger.sqlite"
 
     @property
+    def jobs_folder(self) -> Path:
+        """The folder with the uploads and results of the long work that was started on the pages."""
+        return self.data_folder / "jobs"
+
+    @property
     def is_shadow(self) -> bool:
         """Whether the battery is simulated, so that bills are not owed. False if there is no battery."""
         return not self.dispatch.controls_real_battery and self.battery.capacity_kwh > 0

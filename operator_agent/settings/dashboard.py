@@ -20,6 +20,10 @@ def _normalise_host(host: str) -> str:
     return host.lower().removesuffix(".")
 
 
+def _in_url(host: str) -> str:
+    return f"[{host}]" if ":" in host else host
+
+
 Host = Annotated[str, AfterValidator(_normalise_host)]
 
 
@@ -63,6 +67,19 @@ class DashboardSettings(Section):
     def is_https(self) -> bool:
         """Whether visitors connect by HTTPS, either directly or through a reverse proxy."""
         return bool(self.certificate_file or self.behind_proxy)
+
+    def url_at(self, port: int) -> str:
+        """Return the address on which the server itself listens, given the port that it has."""
+        return f"{'https' if self.certificate_file else 'http'}://{_in_url(self.host)}:{port}"
+
+    @property
+    def public_url(self) -> str | None:
+        """The address for links that are sent to people, from the first of `names`. None if that is empty."""
+        if not self.names:
+            return None
+        host = _in_url(self.names[0])
+        is_default_port = self.behind_proxy or self.port == (443 if self.is_https else 80)
+        return f"{'https' if self.is_https else 'http'}://{host}{'' if is_default_port else f':{self.port}'}"
 
     @property
     def is_exposed(self) -> bool:

@@ -2,36 +2,47 @@
 
 import logging
 from collections.abc import Mapping
+from urllib.parse import urlencode
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
-from common.errors import SunpoolError
-from operator_agent.web.access.authenticator import NotSignedInError
+from common.errors import InputError, SunpoolError
+from operator_agent.web.access.authenticator import NotSignedInError, Role
 from operator_agent.web.access.guard import SecurityMiddleware
 from operator_agent.web.access.throttle import TooManyAttemptsError
-from operator_agent.web.routes import api, invoices, metrics, pages, public
-from operator_agent.web.site import Site
+from operator_agent.web.navigation import MANAGEMENT_FRONT_PAGE
+from operator_agent.web.routes import api, invoices, jobs, metrics, pages, public, sign_in, users
+from operator_agent.web.routes import log as change_log
+from operator_agent.web.site import Site, signed_in_user
 
 log = logging.getLogger(__name__)
+
+ROUTERS = (
+    public.for_anyone,
+    sign_in.for_anyone,
+    pages.for_operator,
+    pages.for_home,
+    invoices.for_operator,
+    invoices.for_home,
+    api.for_operator,
+    api.for_home,
+    metrics.for_operator,
+    users.for_anyone,
+    users.for_readers,
+    users.for_treasurers,
+    change_log.for_readers,
+    jobs.for_treasurers,
+)
 
 
 def create_app(site: Site) -> FastAPI:
     app = FastAPI(title="Sunpool", version="1", openapi_url=None, redirect_slashes=False)
     app.state.site = site
     app.add_middleware(SecurityMiddleware, settings=site.settings.dashboard)
-    for router in (
-        public.router,
-        pages.for_operator,
-        pages.for_home,
-        invoices.for_operator,
-        invoices.for_home,
-        api.for_operator,
-        api.for_home,
-        metrics.for_operator,
-    ):
+    for router in ROUTERS:
         app.include_router(router)
     _add_error_handlers(app, site)
     return app
@@ -43,20 +54,29 @@ def _wants_json(request: Request) -> bool:
     return path.startswith(("/api/", "/metrics")) and "text/html" not in request.headers.get("accept", "")
 
 
+def _page_to_return_to(request: Request) -> str:
+    """Return the page to show after signing in. A form that was posted cannot be sent again."""
+    if request.method != "GET":
+        return MANAGEMENT_FRONT_PAGE
+    return f"{request.url.path}?{request.url.query}".removesuffix("?")
+
+
 def _add_error_handlers(app: FastAPI, site: Site) -> None:
     def error_response(
         request: Request, status: int, sentence: str, headers: Mapping[str, str] | None = None
     ) -> Response:
         if _wants_json(request):
             return JSONResponse({"error": sentence}, status, headers)
-        page = site.render_page(request, "error.html", None, status, sentence=sentence)
+        role = Role.OPERATOR if signed_in_user(request) else None
+        page = site.render_page(request, "error.html", role, status, sentence=sentence)
         page.headers.update(headers or {})
         return page
 
     @app.exception_handler(NotSignedInError)
     def handle_not_signed_in(request: Request, error: NotSignedInError) -> Response:
         if not _wants_json(request):
-            return RedirectResponse(public.LOGIN_PAGES[error.role], 303)
+            query = f"?{urlencode({'next': _page_to_return_to(request)})}" if error.needs_account else ""
+            return RedirectResponse(sign_in.LOGIN_PAGES[error.role] + query, 303)
         sentence = "Send `Authorization: Bearer` with the operator's token or, for a home, its page key."
         return error_response(request, 401, sentence, {"www-authenticate": "Bearer"})
 
@@ -79,7 +99,9 @@ def _add_error_handlers(app: FastAPI, site: Site) -> None:
 
     @app.exception_handler(SunpoolError)
     def handle_sunpool_error(request: Request, error: SunpoolError) -> Response:
-        """Log the cause and send a general message, because the cause may reveal file paths."""
+        """Show the cause only to a treasurer, because it may reveal file paths. Otherwise log it."""
+        if (user := signed_in_user(request)) and user.is_treasurer:
+            return error_response(request, 400 if isinstance(error, InputError) else 503, str(error))
         if last_logged[0] != str(error):
             last_logged[0] = str(error)
             log.error("The dashboard cannot answer. %s", error)

@@ -1,7 +1,8 @@
-"""Run the dashboard on a thread of the operator's daemon. A failure of the dashboard never stops trading."""
+"""Run the web server on a thread. In the operator's daemon, its failure never stops trading."""
 
 import logging
 import threading
+import time
 from concurrent.futures import Future
 from datetime import datetime
 from typing import TYPE_CHECKING, Self
@@ -10,6 +11,7 @@ from common.clock import Clock, SystemClock
 from common.errors import InputError, SunpoolError
 from common.findings import Finding, run_checks
 from common.mqtt.probe import check_certificates
+from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from operator_agent.web.access.credentials import read_credentials
 from operator_agent.web.certificate import expiry_finding, read_expiry
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 # Both chosen by judgement. Certificates change rarely, and a neighbourhood has few visitors at once.
-_CERTIFICATE_CHECK_SECONDS = 600
+_UPKEEP_SECONDS = 600
 _LISTEN_BACKLOG = 64
 
 
@@ -39,8 +41,10 @@ class Dashboard:
         *,
         real_clock: Clock | None = None,
         is_demo: bool = False,
+        is_trading: bool = True,
     ) -> None:
         self._settings, self._clock, self._is_demo = settings, clock, is_demo
+        self._is_trading = is_trading
         self._real_clock = real_clock or SystemClock()
         self._url: Future[str] = Future()
         self._server: uvicorn.Server | None = None
@@ -68,7 +72,7 @@ class Dashboard:
         try:
             self._serve()
         except SunpoolError as error:
-            if not self._is_demo:
+            if self._is_trading and not self._is_demo:
                 log.error("The dashboard is not served, and trading goes on without it. %s", error)
             self._url.set_exception(error)
         finally:
@@ -79,21 +83,25 @@ class Dashboard:
         options = self._settings.dashboard
         if not options.enabled:
             return
-        if options.is_exposed and read_credentials(self._settings) is None:
+        if options.is_exposed and self._is_trading and not self._has_way_to_sign_in():
             raise InputError(
-                "Beyond this machine it needs a password. "
-                "Run `sunpool operator dashboard password`, and restart."
+                "Beyond this machine it needs a password or an account. Run `sunpool operator dashboard "
+                "password` or `sunpool operator dashboard invite`, and restart."
             )
         expiry = read_expiry(options.certificate_file, options.key_file) if options.certificate_file else None
         with listen(options.host, options.port) as listener:
             self._server = self._build_server()
-            threading.Thread(None, self._watch_certificates, "certificates", [expiry], daemon=True).start()
-            host = f"[{options.host}]" if ":" in options.host else options.host
-            url = f"{'https' if options.certificate_file else 'http'}://{host}:{listener.getsockname()[1]}"
+            threading.Thread(None, self._do_upkeep, "upkeep", [expiry], daemon=True).start()
+            url = options.url_at(listener.getsockname()[1])
             log.info("The dashboard is at %s", url)
             self._url.set_result(url)
             if not self._stopped.is_set():
                 self._server.run([listener])
+
+    def _has_way_to_sign_in(self) -> bool:
+        with Ledger(self._settings) as ledger:
+            has_accounts = ledger.users.all() or ledger.users.invitations(self._real_clock.now())
+        return bool(has_accounts or read_credentials(self._settings))
 
     def _build_server(self) -> "uvicorn.Server":
         # Imported on the dashboard's thread, so that these slow imports do not delay the daemon's start.
@@ -107,7 +115,14 @@ class Dashboard:
         authenticator = Authenticator(settings, self._real_clock)
         config = uvicorn.Config(
             create_app(
-                Site(settings, self._clock, authenticator, lambda: self._certificate_findings, self._is_demo)
+                Site(
+                    settings,
+                    self._clock,
+                    authenticator,
+                    lambda: self._certificate_findings,
+                    self._is_demo,
+                    self._is_trading,
+                )
             ),
             loop="asyncio",
             http="h11",
@@ -126,13 +141,17 @@ class Dashboard:
         logging.getLogger("python_multipart").setLevel(logging.CRITICAL)
         return uvicorn.Server(config)
 
-    def _watch_certificates(self, dashboard_expiry: datetime | None) -> None:
-        """Check the certificates periodically, so that no request has to wait for a broker connection."""
-        brokers = [broker for broker in (self._settings.broker, self._settings.site_broker) if broker]
+    def _do_upkeep(self, dashboard_expiry: datetime | None) -> None:
+        """Delete old jobs and check the certificates, so that no request has to wait for either."""
+        from operator_agent.web.jobs.runner import JobRunner
+
+        settings = self._settings
+        brokers = [each for each in (settings.broker, settings.site_broker) if each and self._is_trading]
         while not self._stopped.is_set():
+            JobRunner(settings, self._clock).delete_old(time.time())
             now = self._real_clock.now()
             self._certificate_findings = [
                 *run_checks(*(check_certificates(broker, now) for broker in brokers)),
                 *([expiry_finding(dashboard_expiry, now)] if dashboard_expiry else []),
             ]
-            self._stopped.wait(_CERTIFICATE_CHECK_SECONDS)
+            self._stopped.wait(_UPKEEP_SECONDS)

@@ -1,5 +1,6 @@
 """The state that all routes share: the settings, the clock, the authenticator and the templates."""
 
+import re
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from functools import cached_property, partial
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from stdnum import iban
 
 from common.clock import Clock
 from common.days import ONE_DAY, TradingDay
@@ -16,16 +18,34 @@ from common.findings import Finding
 from common.text import formatting
 from common.text.formatting import count_of
 from operator_agent.ledger import Ledger
+from operator_agent.ledger.users import User
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.live import LiveSettings
 from operator_agent.web.access.authenticator import Authenticator, Role
+from operator_agent.web.access.rules import MAX_FILES
 from operator_agent.web.assets import assets
 from operator_agent.web.charts.chart import VIEWBOX_SIZE
+from operator_agent.web.jobs.runner import JobRunner
+from operator_agent.web.navigation import MANAGEMENT_FRONT_PAGE, navigation
 from operator_agent.web.views.household import HouseholdPage, read_household
 from operator_agent.web.views.status import Status, read_status
 
 # How often an open page reloads its content. Chosen by judgement; the demo's clock runs much faster.
 _REFRESH_SECONDS, _DEMO_REFRESH_SECONDS = 30, 1
+
+
+def signed_in_user(request: Request) -> User | None:
+    """Return the named user whom the route's access rule admitted, if there is one."""
+    return getattr(request.state, "user", None)
+
+
+def mask_ibans(text: str) -> str:
+    """Replace each IBAN in a text by its country and last four characters, for people who may only read."""
+    return re.sub(r"\b([A-Z]{2})\d\d[A-Z0-9]{7,26}([A-Z0-9]{4})\b", _mask_if_iban, text)
+
+
+def _mask_if_iban(match: re.Match[str]) -> str:
+    return f"{match[1]}…{match[2]}" if iban.is_valid(match[0], check_country=False) else match[0]
 
 
 @dataclass(frozen=True)
@@ -35,6 +55,7 @@ class Site:
     authenticator: Authenticator
     check_certificates: Callable[[], Sequence[Finding]]
     is_demo: bool
+    is_trading: bool = True  # False if the pages are served without the daemon
     export_lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
@@ -49,6 +70,15 @@ class Site:
     @property
     def today(self) -> TradingDay:
         return self.settings.calendar.day_at(self.clock.now())
+
+    @property
+    def real_clock(self) -> Clock:
+        """The clock by which sessions and links expire. Unlike `clock`, it does not run fast in the demo."""
+        return self.authenticator.clock
+
+    @property
+    def jobs(self) -> JobRunner:
+        return JobRunner(self.settings, self.clock)
 
     def ledger(self) -> Ledger:
         return Ledger(self.settings)
@@ -71,18 +101,31 @@ class Site:
         self, request: Request, template: str, role: Role | None, status_code: int = 200, **values: object
     ) -> HTMLResponse:
         """Render a template as a response. `role` is the signed-in visitor's role, or None."""
-        token = self.authenticator.form_token(request)
+        token, user = self.authenticator.cookies.form_token(request), signed_in_user(request)
+        session = self.authenticator.session(role, request) if role else None
+        messages = list(session.messages) if session else []
         html = self._templates.get_template(template).render(
             values,
             role=role,
-            can_sign_out=role is not None and self.authenticator.has_session(role, request),
+            user=user,
+            can_sign_out=session is not None,
+            links=navigation(is_trading=self.is_trading, has_account=user is not None),
+            messages=messages,
+            unseen_job=self.jobs.unseen(user.name) if user and user.is_treasurer else None,
+            settings_problem=self._settings_problem(),
             form_token=token,
             today=self.today.date,
             now=datetime.fromtimestamp(self.clock.now(), self.settings.calendar.zone),
         )
         response = HTMLResponse(html, status_code)
-        self.authenticator.set_csrf_cookie(token, response)
+        self.authenticator.cookies.set_form_token(response, token)
+        if session:
+            del session.messages[: len(messages)]
         return response
+
+    def _settings_problem(self) -> str | None:
+        self._live_settings.current()
+        return self._live_settings.problem
 
     @cached_property
     def _templates(self) -> Environment:
@@ -100,6 +143,7 @@ class Site:
             amount=formatting.format_quantity,
             price=formatting.format_price,
             count_of=count_of,
+            mask_ibans=mask_ibans,
             day_name=formatting.long_date_with_weekday,
             short_day=formatting.short_date,
         )
@@ -116,6 +160,8 @@ class Site:
             chart_side=VIEWBOX_SIZE,
             has_battery=self.settings.battery.capacity_kwh > 0,
             follows_meter=self.settings.dispatch.follow,
+            max_files=MAX_FILES,
+            management_front_page=MANAGEMENT_FRONT_PAGE,
             one_day=ONE_DAY,
             currency=self.settings.currency,
             shown_saving=partial(formatting.rounded_saving, currency=self.settings.currency),

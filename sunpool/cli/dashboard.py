@@ -1,7 +1,7 @@
 """`sunpool operator dashboard …`"""
 
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -12,7 +12,35 @@ if TYPE_CHECKING:
     from operator_agent.settings import OperatorSettings
     from operator_agent.web.access.credentials import Credentials
 
-app = typer.Typer(help="Set the dashboard's password and access token.", no_args_is_help=True)
+app = typer.Typer(
+    help="Invite people to the pages, and set the shared password and token.", no_args_is_help=True
+)
+
+
+@app.command()
+def invite(
+    config: Config,
+    name: Annotated[str, typer.Argument(help="The name with which the person signs in.")],
+    reader: Annotated[bool, typer.Option("--reader", help="Make a new account that may only read.")] = False,
+) -> None:
+    """Print a one-time link that makes a treasurer's account, or replaces an account's lost password."""
+    from common.clock import SystemClock
+    from operator_agent.accounts.members.editor import command_author
+    from operator_agent.ledger import Ledger
+    from operator_agent.ledger.users import UserRole
+    from operator_agent.settings import load_operator_settings
+    from operator_agent.web.access import users
+
+    settings = load_operator_settings(config)
+    role = UserRole.READER if reader else UserRole.TREASURER
+    with Ledger(settings) as ledger:
+        user = users.find_user(ledger, name)
+        path = users.invite(ledger, name, role, command_author(), SystemClock().now())
+    purpose = f"gives {user.name} a new password" if user else f"makes a {role}'s account for {name}"
+    print(
+        f"This link {purpose}. It works once, for {users.INVITATION_DAYS} days, while the pages are served."
+    )
+    print(f"{settings.dashboard.public_url or settings.dashboard.url_at(settings.dashboard.port)}{path}")
 
 
 @app.command()

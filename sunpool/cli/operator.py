@@ -53,6 +53,14 @@ def run(config: Config) -> None:
 
 
 @app.command()
+def serve(config: Config) -> None:
+    """Serve the pages with no broker and no trading, until stopped."""
+    from operator_agent.web.serve import serve_pages
+
+    serve_pages(_load_settings(config), SystemClock(), lambda line: print(line, flush=True))
+
+
+@app.command()
 def negotiate(
     config: Config,
     day: Annotated[str, typer.Option(metavar="DAY", help="YYYY-MM-DD, `today` or `tomorrow`.")] = "tomorrow",

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
+from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import Page, sync_playwright
 
 from tests.support.processes import program
@@ -33,6 +34,28 @@ class Tab:
     @property
     def scrolls_sideways(self):
         return self.page.evaluate("document.documentElement.scrollWidth > window.innerWidth")
+
+    def accessibility_faults(self):
+        """What axe-core finds serious or critical on the present page, as rule and element."""
+        found = Axe().run(self.page).response["violations"]
+        serious = [rule for rule in found if rule["impact"] in ("serious", "critical")]
+        return [(rule["id"], node["html"][:120]) for rule in serious for node in rule["nodes"]]
+
+    def check_page(self):
+        """Assert that the present page is accessible, and fits both a desktop and a phone."""
+        viewport = self.page.viewport_size
+        for size in (PHONE, DESKTOP):
+            self.page.set_viewport_size(size)
+            assert not self.scrolls_sideways, (self.page.url, size)
+            assert self.accessibility_faults() == [], (self.page.url, size)
+        self.page.set_viewport_size(viewport)
+        assert self.outside == []
+
+    def sign_in(self, name, password):
+        self.page.get_by_label("Name").fill(name)
+        self.page.get_by_label("Password").fill(password)
+        self.page.get_by_role("button", name="Sign in").click()
+        return self
 
     def _route(self, route):
         address = urlsplit(route.request.url)

@@ -26,8 +26,7 @@ class Credentials(Section):
     token_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
 
     def has_password(self, password: str) -> bool:
-        salt = bytes.fromhex(self.password_scrypt.partition(":")[0])
-        return hmac.compare_digest(_scrypt_hash(password, salt), self.password_scrypt)
+        return is_password(password, self.password_scrypt)
 
     def has_token(self, token: str) -> bool:
         return hmac.compare_digest(hash_secret(token), self.token_sha256 or "")
@@ -59,6 +58,12 @@ def hash_password(password: str) -> str:
             "characters. A few unrelated words make a good one."
         )
     return _scrypt_hash(password, secrets.token_bytes(16))
+
+
+def is_password(password: str, password_scrypt: str) -> bool:
+    """Check a password against its hash. An empty hash matches nothing, and takes as long to check."""
+    salt = bytes.fromhex(password_scrypt.partition(":")[0])
+    return hmac.compare_digest(_scrypt_hash(password, salt), password_scrypt)
 
 
 def _scrypt_hash(password: str, salt: bytes) -> str:

@@ -1,4 +1,4 @@
-"""Middleware that checks every request's Host header and body size, and adds security headers to replies."""
+"""Middleware that checks every request's Host header, and adds security headers to replies."""
 
 import ipaddress
 from urllib.parse import urlsplit
@@ -10,8 +10,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from common.mqtt.broker import is_loopback
 from operator_agent.settings.dashboard import DashboardSettings
 
-# The only request bodies are the sign-in and sign-out forms, which are small.
-MAX_BODY_BYTES = 4096
 _CONTENT_SECURITY_POLICY = (
     "default-src 'none'; script-src 'self'; img-src 'self'; connect-src 'self'; style-src 'self'; "
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
@@ -43,11 +41,6 @@ class SecurityMiddleware:
         """Return an error response if the request must be refused, or else None."""
         if not self._is_allowed_host(headers.get("host", "")):
             return PlainTextResponse("This is not the dashboard's name. Add it to dashboard.names.\n", 421)
-        if "transfer-encoding" in headers:
-            return PlainTextResponse("A request's body needs a Content-Length.\n", 411)
-        length = headers.get("content-length", "0")
-        if not (length.isdecimal() and len(length) < 10 and int(length) <= MAX_BODY_BYTES):
-            return PlainTextResponse(f"A request's body may have {MAX_BODY_BYTES} bytes at most.\n", 413)
         return None
 
     def _is_allowed_host(self, authority: str) -> bool:

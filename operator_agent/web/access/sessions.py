@@ -2,7 +2,7 @@
 
 import secrets
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from common.clock import Clock
 from operator_agent.web.access.credentials import hash_secret
@@ -16,6 +16,7 @@ class Session:
     owner: str
     credential: str  # hash of the password or key used; changing that secret ends the session
     ends_at: float
+    messages: list[str] = field(default_factory=list)  # to be shown once, on the next page
 
 
 class Sessions:

@@ -3,11 +3,12 @@
 from datetime import date
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Request, Response
+from fastapi import HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
 from common.billing import statement_export as export
 from common.billing.statement_rows import statement_rows
+from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.routes.parameters import (
     CurrentSite,
     DayInPath,
@@ -17,8 +18,6 @@ from operator_agent.web.routes.parameters import (
     Period,
     SignedInHome,
     known_home,
-    require_home,
-    require_operator,
 )
 from operator_agent.web.site import Site
 from operator_agent.web.views.day import Day, read_day
@@ -27,8 +26,8 @@ from operator_agent.web.views.homes import Homes
 from operator_agent.web.views.household import Household
 from operator_agent.web.views.status import Status
 
-for_operator = APIRouter(prefix="/api/v1", dependencies=[Depends(require_operator)])
-for_home = APIRouter(prefix="/api/v1", dependencies=[Depends(require_home)])
+for_operator = router_for(Rule.OPERATOR, api_prefix="/api/v1")
+for_home = router_for(Rule.HOME, api_prefix="/api/v1")
 
 # Enough for a month of 2,000 homes. Downloads are limited because they use the daemon's memory and CPU.
 MAX_STATEMENTS = 70_000

@@ -2,20 +2,19 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, HTTPException, Path, Query, Request, Response
+from fastapi import HTTPException, Path, Query, Request, Response
 
 from operator_agent.accounts.invoices.export import document_file_name
 from operator_agent.web.access.authenticator import Role
+from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.routes.parameters import (
     CurrentSite,
-    SignedInHomeOrLeaver,
-    require_home_or_leaver,
-    require_operator,
+    SignedInHome,
 )
 from operator_agent.web.site import Site
 
-for_operator = APIRouter(dependencies=[Depends(require_operator)], include_in_schema=False)
-for_home = APIRouter(dependencies=[Depends(require_home_or_leaver)], include_in_schema=False)
+for_operator = router_for(Rule.OPERATOR)
+for_home = router_for(Rule.HOME_OR_LEAVER)
 
 InvoiceNumber = Annotated[int, Path(ge=1, le=10**12)]
 
@@ -41,14 +40,14 @@ def any_invoice(site: CurrentSite, number: InvoiceNumber) -> Response:
 
 
 @for_home.get("/home/invoices")
-def own_invoices(request: Request, site: CurrentSite, home: SignedInHomeOrLeaver) -> Response:
+def own_invoices(request: Request, site: CurrentSite, home: SignedInHome) -> Response:
     with site.ledger() as ledger:
         rows = ledger.invoices.of_home(home)[::-1]
     return site.render_page(request, "own_invoices.html", Role.HOME, home=home, invoices=rows)
 
 
 @for_home.get("/home/invoices/{number}")
-def own_invoice(site: CurrentSite, home: SignedInHomeOrLeaver, number: InvoiceNumber) -> Response:
+def own_invoice(site: CurrentSite, home: SignedInHome, number: InvoiceNumber) -> Response:
     return _pdf_response(site, number, home)
 
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 
-from fastapi import APIRouter, Depends, Response
+from fastapi import Response
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from common.days import ONE_DAY
 from operator_agent.ledger import Ledger
-from operator_agent.web.routes.parameters import CurrentSite, require_operator
+from operator_agent.web.access.rules import Rule, router_for
+from operator_agent.web.routes.parameters import CurrentSite
 from operator_agent.web.site import Site
 from operator_agent.web.views.history import Totals, settled_days
 
-for_operator = APIRouter(dependencies=[Depends(require_operator)], include_in_schema=False)
+for_operator = router_for(Rule.OPERATOR)
 
 # A metric's name, help text and value.
 Sample = tuple[str, str, float | None]

@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from datetime import date
 from typing import TypeVar
 
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import Request, Response
+from fastapi.responses import RedirectResponse
 
 from common.days import TradingDay
 from common.text.formatting import clock_labels
 from operator_agent.ledger import Ledger
 from operator_agent.web.access.authenticator import Role
+from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.charts.day import day_charts, home_charts
 from operator_agent.web.charts.flow import flow_diagram
 from operator_agent.web.charts.span import history_charts, saving_charts
+from operator_agent.web.navigation import MANAGEMENT_FRONT_PAGE
 from operator_agent.web.routes.parameters import (
     CurrentSite,
     DayInPath,
@@ -22,8 +25,6 @@ from operator_agent.web.routes.parameters import (
     NamedSpan,
     Period,
     SignedInHome,
-    require_home,
-    require_operator,
 )
 from operator_agent.web.site import Site
 from operator_agent.web.views.day import read_day
@@ -36,8 +37,8 @@ from operator_agent.web.views.savings import (
 )
 from operator_agent.web.views.span import Span
 
-for_operator = APIRouter(dependencies=[Depends(require_operator)], include_in_schema=False)
-for_home = APIRouter(dependencies=[Depends(require_home)], include_in_schema=False)
+for_operator = router_for(Rule.OPERATOR)
+for_home = router_for(Rule.HOME)
 
 Month = TypeVar("Month", SettledMonth, BilledMonth)
 
@@ -66,6 +67,8 @@ def _by_first_day(months: Sequence[Month]) -> dict[date, Month]:
 
 @for_operator.get("/")
 def today(request: Request, site: CurrentSite) -> Response:
+    if not site.is_trading:
+        return RedirectResponse(MANAGEMENT_FRONT_PAGE, 303)
     with site.ledger() as ledger:
         values, status = _day_values(site, ledger, site.today), site.status(ledger)
     diagram = status.power_flow and flow_diagram(status.power_flow, status.capacity_kwh > 0)

@@ -1,4 +1,4 @@
-"""FastAPI dependencies that authenticate a request, and parse and check its parameters."""
+"""FastAPI dependencies that parse and check a request's parameters."""
 
 import re
 from datetime import date
@@ -23,20 +23,12 @@ def _site(request: Request) -> Site:
 CurrentSite = Annotated[Site, Depends(_site)]
 
 
-def require_operator(request: Request, site: CurrentSite) -> None:
-    site.authenticator.authenticate_operator(request)
+def _signed_in_home(request: Request) -> str:
+    home: str = request.state.home
+    return home
 
 
-def require_home(request: Request, site: CurrentSite) -> str:
-    return site.authenticator.authenticate_home(request)
-
-
-def require_home_or_leaver(request: Request, site: CurrentSite) -> str:
-    return site.authenticator.authenticate_home_or_leaver(request)
-
-
-SignedInHome = Annotated[str, Depends(require_home)]
-SignedInHomeOrLeaver = Annotated[str, Depends(require_home_or_leaver)]
+SignedInHome = Annotated[str, Depends(_signed_in_home)]
 
 
 def _parse_day(site: Site, text: str, parameter: str) -> date:

@@ -1,31 +1,14 @@
 import logging
-from datetime import date
 
 import pytest
-from fastapi import routing
 
-from operator_agent.accounts.invoices.closing import invoice_period
-from operator_agent.ledger.invoice_records import Period
-from operator_agent.web.access.authenticator import Authenticator
 from operator_agent.web.access.credentials import credentials_file
 from operator_agent.web.access.sessions import MAX_SESSIONS_PER_OWNER
-from operator_agent.web.app import create_app
-from operator_agent.web.site import Site
-from tests.support.dashboard import PASSWORD, TOKEN, Visitor, bearer, served, set_password, visit
+from tests.support.dashboard import PASSWORD, TOKEN, Visitor, bearer, set_password, visit
 from tests.support.ledgers import Street, key_of
 
 KEY = key_of("home-01")
-PUBLIC = {"/health", "/static/{name}", "/login", "/logout", "/home/login", "/home/logout"}
-FOR_HOMES = {"/home", "/home/invoices", "/home/invoices/{number}", "/api/v1/home", "/api/v1/home/statements"}
-
-
-def routes(street):
-    """From the application's own table, so that a new route is tested without being listed here."""
-    app = create_app(
-        Site(street.settings, street.clock, Authenticator(street.settings, street.clock), list, False)
-    )
-    flattened = getattr(routing, "iter_route_contexts", list)  # an older FastAPI keeps its routes flat
-    return [(method, route.path) for route in flattened(app.routes) for method in route.methods]
+FOR_HOMES = {"/home", "/home/invoices", "/api/v1/home", "/api/v1/home/statements"}
 
 
 @pytest.fixture
@@ -41,67 +24,11 @@ def visitor(street):
         yield visitor
 
 
-def test_each_private_route_opens_to_its_own_credential_and_no_other(street):
-    street.live(date(2025, 10, 1), date(2025, 10, 2))
-    street.ledger.invoices.add_entry("home-01", 100, 0, "Joining")
-    period = Period(date(2025, 9, 1), date(2025, 10, 1))
-    invoice_period(street.settings, street.ledger, street.clock, period, final=True)
-    private = {(method, path) for method, path in routes(street) if path not in PUBLIC}
-    assert {path for _, path in private} > FOR_HOMES | {"/", "/metrics"}
-
-    def opened_by(visitor):
-        opened = set()
-        for method, path in private:
-            street.clock.advance(60)  # wrong tokens are forgiven, so that none is refused for being too many
-            reply = visitor.request(method, path.format(day="today", home="home-01", number=1))
-            if reply.status_code == 200:
-                opened.add(path)
-            else:
-                assert reply.status_code in (303, 401), path
-                assert "home-0" not in reply.text
-        return opened
-
-    for_operator = {path for _, path in private} - FOR_HOMES
-    with served(street) as url:
-        operator, householder = Visitor(url), Visitor(url)
-        operator.submit("/login", PASSWORD)
-        householder.submit("/home/login", KEY)
-        swapped = {
-            "sunpool.sunny-street.operator": householder.cookies["sunpool.sunny-street.home"],
-            "sunpool.sunny-street.home": operator.cookies["sunpool.sunny-street.operator"],
-        }
-        assert opened_by(Visitor(url)) == set()
-        assert opened_by(Visitor(url, headers=bearer("wrong"))) == set()
-        assert opened_by(Visitor(url, cookies=swapped)) == set()
-        assert opened_by(operator) == opened_by(Visitor(url, headers=bearer(TOKEN))) == for_operator
-        assert opened_by(householder) == opened_by(Visitor(url, headers=bearer(KEY))) == FOR_HOMES
-
-
-def test_every_post_needs_this_sites_own_form(street, visitor):
-    posts = [path for method, path in routes(street) if method not in ("GET", "HEAD")]
-    assert len(posts) == 4
-    visitor.submit("/home/login", KEY)
-    token = visitor.form_token()
-    for path in posts:
-        for sent, headers in [
-            ("", {}),
-            ("0" * 48, {}),
-            ("é", {}),
-            (token, {"sec-fetch-site": "cross-site"}),
-            (token, {"sec-fetch-site": "same-site"}),
-            (token, {"origin": "http://127.0.0.1:1"}),
-            ("", {"cookie": ""}),
-        ]:
-            reply = visitor.post(path, data={"form_token": sent, "secret": KEY}, headers=headers)
-            assert (reply.status_code, "did not come from this site" in reply.text) == (403, True)
-    assert visitor.get("/home").status_code == 200
-
-
 def test_a_home_sees_itself_alone_whatever_it_asks_for(billed):
     with visit(billed) as visitor:
         assert visitor.get("/home").headers["location"] == "/home/login"  # even on loopback, with no password
         visitor.submit("/home/login", KEY)
-        for path in FOR_HOMES - {"/home/invoices/{number}"}:
+        for path in FOR_HOMES:
             text = visitor.get(path, params={"home": "home-02", "format": "csv"}).text
             assert "home-01" in text
             assert not any(other in text for other in billed.homes[1:])

@@ -1,0 +1,15 @@
+-- The people who sign in to the pages by name. `password_scrypt` is "salt:hash".
+CREATE TABLE users (
+    name TEXT PRIMARY KEY,
+    role TEXT NOT NULL CHECK (role IN ('treasurer', 'reader')),
+    password_scrypt TEXT NOT NULL
+) STRICT;
+
+-- One-time links with which a person chooses a password. `name` is NULL in the link for the first account.
+CREATE TABLE invitations (
+    token_sha256 TEXT PRIMARY KEY,
+    name TEXT UNIQUE,
+    role TEXT NOT NULL CHECK (role IN ('treasurer', 'reader')),
+    invited_by TEXT NOT NULL,
+    expires_at REAL NOT NULL
+) STRICT;

@@ -1,0 +1,84 @@
+"""The access rules. Every route belongs to a router from `router_for`, and so has exactly one rule.
+
+A request is checked in this order: who sends it, the size that it declares, and the site that it comes from.
+Only then is its body read, and the form's CSRF token checked.
+"""
+
+from collections.abc import Callable, Coroutine
+from enum import Enum, auto
+from typing import Any, ClassVar
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.routing import APIRoute
+from starlette.concurrency import run_in_threadpool
+
+from operator_agent.web.access.authenticator import Authenticator
+from operator_agent.web.access.cookies import require_same_origin
+
+# All chosen by judgement. Visitors with no account send only small sign-in forms. A treasurer's form may have
+# a few fields for each of 1,000 members, and a distributor may deliver one file for each meter.
+_MAX_SIGN_IN_BYTES, _MAX_FORM_BYTES = 4096, 1_000_000
+_MAX_FIELDS, MAX_FILES = 5000, 1000
+
+
+class Rule(Enum):
+    PUBLIC = auto()
+    HOME = auto()  # an enrolled home
+    HOME_OR_LEAVER = auto()
+    OPERATOR = auto()  # any account, the shared password, its token, or loopback while no password is set
+    READER = auto()  # any account
+    TREASURER = auto()
+
+
+class GuardedRoute(APIRoute):
+    rule: ClassVar[Rule]
+    max_body_bytes: ClassVar[int]
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def check_and_handle(request: Request) -> Response:
+            authenticator: Authenticator = request.app.state.site.authenticator
+            if self.rule is not Rule.PUBLIC:
+                await run_in_threadpool(_authenticate, self.rule, authenticator, request)
+            _require_small_body(request, self.max_body_bytes)
+            if request.method in ("GET", "HEAD"):
+                return await handle(request)
+            require_same_origin(request)
+            async with request.form(max_files=MAX_FILES, max_fields=_MAX_FIELDS) as form:
+                authenticator.cookies.require_form_token(request, str(form.get("form_token", "")))
+                return await handle(request)
+
+        return check_and_handle
+
+
+def router_for(rule: Rule, *, upload_megabytes: int = 0, api_prefix: str = "") -> APIRouter:
+    """Return a router whose routes all have this rule. Only routes with an `api_prefix` are in OpenAPI."""
+    form_bytes = _MAX_FORM_BYTES if rule is Rule.TREASURER else _MAX_SIGN_IN_BYTES
+    attributes = {"rule": rule, "max_body_bytes": form_bytes + upload_megabytes * 1_000_000}
+    route_class = type(GuardedRoute.__name__, (GuardedRoute,), attributes)
+    return APIRouter(prefix=api_prefix, route_class=route_class, include_in_schema=bool(api_prefix))
+
+
+def _authenticate(rule: Rule, authenticator: Authenticator, request: Request) -> None:
+    """Raise an error unless the rule admits the sender. Store the sender in `request.state`."""
+    if rule is Rule.HOME:
+        request.state.home = authenticator.authenticate_home(request)
+    elif rule is Rule.HOME_OR_LEAVER:
+        request.state.home = authenticator.authenticate_home_or_leaver(request)
+    elif rule is Rule.OPERATOR:
+        request.state.user = authenticator.authenticate_operator(request)
+    else:
+        request.state.user = user = authenticator.authenticate_user(request)
+        if rule is Rule.TREASURER and not user.is_treasurer:
+            raise HTTPException(403, "Your account may only read. Ask a treasurer to do this.")
+
+
+def _require_small_body(request: Request, max_bytes: int) -> None:
+    if "transfer-encoding" in request.headers:
+        raise HTTPException(411, "A request's body needs a Content-Length.")
+    length = request.headers.get("content-length", "0")
+    if not (length.isdecimal() and len(length) < 13 and int(length) <= max_bytes):
+        raise HTTPException(
+            413, "That is more than this form takes, so nothing was stored. Go back, and send less at a time."
+        )

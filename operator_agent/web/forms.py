@@ -1,0 +1,108 @@
+"""A form's values and errors, as templates/forms.html draws them."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+from starlette.datastructures import FormData, UploadFile
+
+from common.errors import InputError
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_WHOLE_FORM = ""
+
+
+def version_of(*values: object) -> str:
+    """Return a short hash of the stored values that a form shows, for its hidden `version` field."""
+    return hashlib.sha256(json.dumps(values, default=str, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class _FieldErrorsRecorded(InputError):  # noqa: N818
+    """Leaves a `catching_errors` block after the errors have been put beside their fields."""
+
+
+@dataclass
+class Form:
+    data: FormData = field(default_factory=FormData)
+    errors: dict[str, str] = field(default_factory=dict)  # by field name, or "" for the whole form
+
+    @classmethod
+    def showing(cls, values: Mapping[str, object]) -> "Form":
+        """Return a form that is filled in with stored values. None and False leave a field empty."""
+        shown = {name: value for name, value in values.items() if value is not None and value is not False}
+        return cls(FormData({name: str(value) for name, value in shown.items()}))
+
+    def __getitem__(self, name: str) -> str:
+        """Return a field's text without surrounding spaces, or "" if the field was not sent."""
+        return self.exact(name).replace("\r\n", "\n").strip()
+
+    def exact(self, name: str) -> str:
+        """Return a field's text as it was typed, as a password needs."""
+        value = self.data.get(name)
+        return value if isinstance(value, str) else ""
+
+    def texts(self, name: str) -> list[str]:
+        """Return the values of all fields with this name, such as a group of ticked boxes."""
+        return [value for value in self.data.getlist(name) if isinstance(value, str)]
+
+    def files(self, name: str) -> list[UploadFile]:
+        """Return the files that were chosen in a field. Fail if there are none."""
+        files = [each for each in self.data.getlist(name) if isinstance(each, UploadFile) and each.filename]
+        if not files:
+            raise self.field_error(name, "Choose a file.")
+        return files
+
+    def catching_errors(self, name: str = _WHOLE_FORM) -> AbstractContextManager[None, bool]:
+        """Return a context that ends at an InputError, and shows its message at this field or above all."""
+        return _ErrorCatcher(self.errors, name)
+
+    def field_error(self, name: str, message: str) -> InputError:
+        """Put a message beside a field, and return an error to raise inside `catching_errors`."""
+        self.errors[name] = message
+        return _FieldErrorsRecorded(message)
+
+    def require_no_errors(self) -> None:
+        if self.errors:
+            raise _FieldErrorsRecorded(" ".join(self.errors.values()))
+
+    def parse(self, model: type[Model]) -> Model:
+        """Validate the fields that the model names. An empty field takes its default."""
+        try:
+            return model.model_validate({name: self[name] for name in model.model_fields if self[name]})
+        except ValidationError as error:
+            for fault in error.errors():
+                text = "Fill this in." if fault["type"] == "missing" else fault["msg"]
+                text = text.removeprefix("Value error, ").removeprefix("Input ").removesuffix(".")
+                name = str(fault["loc"][0]) if fault["loc"] else _WHOLE_FORM
+                self.errors.setdefault(name, f"{text[:1].upper()}{text[1:]}.")
+            raise _FieldErrorsRecorded(" ".join(self.errors.values())) from None
+
+    def require_version(self, current: str) -> None:
+        """Fail if the stored values have changed since the form was drawn.
+
+        Call this under the lock or in the transaction that also saves the change.
+        """
+        if self["version"] != current:
+            raise InputError(
+                "Somebody else has changed this in the meantime, so nothing was saved. "
+                "Open the page again to see their change, and then repeat yours."
+            )
+
+
+@dataclass(frozen=True)
+class _ErrorCatcher(AbstractContextManager[None, bool]):
+    errors: dict[str, str]
+    name: str
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> bool:
+        if isinstance(error, InputError) and not isinstance(error, _FieldErrorsRecorded):
+            self.errors[self.name] = str(error)
+        return isinstance(error, InputError)

@@ -1,0 +1,91 @@
+"""A job's record, and what the function that does a job's work receives and returns."""
+
+import json
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, JsonValue
+
+from common.clock import Clock
+from common.storage.lock import is_locked
+from common.storage.private_files import write_file
+from operator_agent.settings import OperatorSettings
+
+_RECORD_NAME = "job.json"
+# Chosen by judgement: the page asks once a second, so more frequent writes would not be seen.
+_PROGRESS_INTERVAL_SECONDS = 0.3
+
+
+class JobResult(BaseModel):
+    message: str = ""  # if empty, the job's page leads straight on to `next_url`
+    details: list[str] = []
+    next_url: str | None = None  # None for the page from which the job was started
+    data: JsonValue = None  # for the page at `next_url`
+
+
+class Job(BaseModel):
+    """A job's record. It is kept in a file, so that reporting progress does not lock the ledger."""
+
+    folder: Path
+    title: str
+    author: str
+    started_at: float  # Unix seconds, by the computer's clock
+    back_url: str
+    state: Literal["running", "done", "failed", "interrupted"] = "running"
+    step: str = "Starting"
+    done: int = 0
+    total: int = 0  # 0 if the amount of work is not known
+    result: JobResult = JobResult()
+
+    @property
+    def number(self) -> int:
+        return int(self.folder.name)
+
+    @property
+    def url(self) -> str:
+        return f"/jobs/{self.number}"
+
+    @property
+    def uploads(self) -> list[Path]:
+        """The files that were given to the job, in their order and under their own names."""
+        return sorted(self.folder.glob("uploads/*/*"))
+
+    def save(self) -> None:
+        text = self.model_dump_json(exclude={"folder"})
+        write_file(self.folder / _RECORD_NAME, text, sync=self.state != "running")
+
+
+def read_job(folder: Path) -> Job | None:
+    """Return the job in a folder, or None if it has no readable record.
+
+    A job's process holds the folder's lock for as long as it lives. A record that says "running" while the
+    lock is free was therefore left by a process that was killed.
+    """
+    is_alive = is_locked(folder)  # asked first, so that a job that ends just now is not called interrupted
+    try:
+        text = (folder / _RECORD_NAME).read_text(encoding="utf-8")
+        job = Job.model_validate(json.loads(text) | {"folder": folder})
+    except (OSError, ValueError):
+        return None
+    if job.state == "running" and not is_alive:
+        job.state = "interrupted"
+    return job
+
+
+@dataclass
+class JobContext:
+    """The first argument of a job's function."""
+
+    job: Job
+    settings: OperatorSettings
+    clock: Clock
+    _reported_at: float = field(default=0, init=False)
+
+    def report_progress(self, step: str, done: int = 0, total: int = 0) -> None:
+        is_due = step != self.job.step or time.monotonic() - self._reported_at > _PROGRESS_INTERVAL_SECONDS
+        self.job.step, self.job.done, self.job.total = step, done, total
+        if is_due:
+            self.job.save()
+            self._reported_at = time.monotonic()

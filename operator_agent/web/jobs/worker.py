@@ -1,0 +1,31 @@
+"""The program that runs one job. The runner sends it the function and its arguments on standard input."""
+
+import logging
+import os
+import pickle
+import sys
+
+from common.errors import SunpoolError
+
+log = logging.getLogger(__name__)
+
+# The lowest priority, so that the daemon has the processor whenever it needs it.
+_NICENESS = 19
+
+
+def main() -> None:
+    os.nice(_NICENESS)
+    context, work, arguments = pickle.load(sys.stdin.buffer)
+    job = context.job
+    try:
+        job.result, job.state = work(context, *arguments), "done"
+    except SunpoolError as error:
+        job.result.message, job.state = str(error), "failed"
+    except Exception:
+        log.exception("The job %r failed.", job.title)
+        job.result.message, job.state = "Sunpool met a fault of its own. The server's log has it.", "failed"
+    job.save()
+
+
+if __name__ == "__main__":
+    main()

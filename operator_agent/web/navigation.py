@@ -1,0 +1,19 @@
+"""The links in the header of the operator's pages."""
+
+Link = tuple[str, str]  # a label, which a page names as its `tab`, and a path
+
+# Pages that need an account. The first is where a person arrives after signing in.
+_MANAGEMENT_LINKS: list[Link] = [
+    ("Log", "/log"),
+    ("Accounts", "/accounts"),
+]
+_MARKET_LINKS: list[Link] = [("Today", "/"), ("Tomorrow", "/days/tomorrow"), ("Homes", "/homes")]
+_BILLING_LINKS: list[Link] = [("History", "/history"), ("Invoices", "/invoices")]
+
+MANAGEMENT_FRONT_PAGE = _MANAGEMENT_LINKS[0][1]
+
+
+def navigation(*, is_trading: bool, has_account: bool) -> list[Link]:
+    """Return the links to the pages that this visitor may open, and that this server has content for."""
+    management = _MANAGEMENT_LINKS if has_account else []
+    return [*_MARKET_LINKS, *_BILLING_LINKS, *management] if is_trading else [*management, *_BILLING_LINKS]
