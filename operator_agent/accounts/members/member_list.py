@@ -11,8 +11,9 @@ from common.documents import unicode_encoding, validate_document
 from common.errors import InputError
 from common.protocol.topics import check_name
 from common.readings.formats.detection import translate_read_errors
-from common.readings.unpacking.sheets import Sheet, split_single_cell_rows, strip_row, workbook_sheets
+from common.readings.unpacking.sheets import Sheet, split_single_cell_rows, strip_row
 from common.readings.unpacking.sources import Source, Unpacker
+from common.readings.unpacking.workbooks import workbook_sheets
 from operator_agent.accounts.members.eegfaktura import (
     eegfaktura_column,
     is_eegfaktura_heading_row,
