@@ -14,6 +14,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from common.errors import InputError
+from common.text.pasted import pasted_character_advice, plain_syntax
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -72,7 +73,7 @@ def read_json(path: Path, max_bytes: int, *, allow_booleans: bool = False) -> ob
     """Read a JSON file. Booleans are rejected unless `allow_booleans`, as pydantic would read `true` as 1."""
     hook = partial(_check_json_object, allow_booleans=allow_booleans)
     try:
-        return json.loads(read_document(path, max_bytes), object_pairs_hook=hook)
+        return json.loads(plain_syntax(read_document(path, max_bytes)), object_pairs_hook=hook)
     except json.JSONDecodeError as error:
         location = f"{path}, line {error.lineno}, column {error.colno}"
         raise InputError(f"{location}: this is not valid JSON ({error.msg}). Mend it there.") from None
@@ -98,11 +99,16 @@ def validate_document(model: type[Model], data: object, source: object, context:
     try:
         return model.model_validate(data, context=context)
     except ValidationError as error:
-        faults = [_describe_error(model, fault) for fault in error.errors()]
+        faults = [_describe_error(model, fault) + _paste_advice(fault) for fault in error.errors()]
     if len(faults) > _MAX_ERRORS_SHOWN:
         faults[_MAX_ERRORS_SHOWN:] = [f"and {len(faults) - _MAX_ERRORS_SHOWN} more."]
     separator = " " if len(faults) == 1 else "\n  "
     raise InputError(separator.join([f"{source}:", *faults]))
+
+
+def _paste_advice(fault: ErrorDetails) -> str:
+    refused = fault["loc"][-1] if fault["type"] == "extra_forbidden" else fault["input"]
+    return pasted_character_advice(refused) if isinstance(refused, str) else ""
 
 
 def _describe_error(model: type[BaseModel], fault: ErrorDetails) -> str:

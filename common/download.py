@@ -11,6 +11,7 @@ from urllib.error import URLError
 from common.documents import read_document
 from common.errors import InputError, SunpoolError
 from common.mqtt.broker import on_loopback
+from common.text.pasted import plain_characters
 
 MAX_REPLY_BYTES = 1_000_000
 
@@ -40,7 +41,7 @@ class Reply:
 
 def read_key(path: Path) -> str:
     try:
-        key = read_document(path, 1000).strip()
+        key = plain_characters(read_document(path, 1000)).strip()
     except InputError as error:
         raise NotSentError(str(error)) from None
     if not re.fullmatch(r"[A-Za-z0-9_-]+", key):

@@ -26,6 +26,7 @@ from pydantic import (
 from common.days import zone_named
 from common.documents import fields_by_alias, read_document, validate_document
 from common.errors import InputError
+from common.text.pasted import plain_syntax
 
 MAX_SETTINGS_BYTES = 1_000_000
 
@@ -149,7 +150,7 @@ def load_settings(
 
 def _read_tables(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(read_document(path, MAX_SETTINGS_BYTES))
+        return tomllib.loads(plain_syntax(read_document(path, MAX_SETTINGS_BYTES)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. Mend that line.") from None
     except (RecursionError, ValueError):
