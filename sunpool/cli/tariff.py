@@ -2,6 +2,7 @@
 
 import re
 import sys
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -19,6 +20,10 @@ def tariff(
         int | None,
         typer.Option(metavar="N", min=1, help="For a block tariff: use block N's price for all energy."),
     ] = None,
+    feed_in: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, help="For a CDR plan: use its feed-in tariff N, or none if N is 0."),
+    ] = None,
 ) -> None:
     """Print a published tariff as a plan for operator.toml, and list any parts that a plan cannot express."""
     from sunpool.tariff_import import import_tariff
@@ -26,7 +31,7 @@ def tariff(
 
     if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", name):
         raise InputError(f"--name is {name!r}. Use up to 64 letters, digits, - and _.")
-    draft = import_tariff(file, block)
+    draft = import_tariff(file, block, feed_in=feed_in, today=datetime.now().astimezone().date())
     # TOML is UTF-8, whatever the terminal's own encoding.
     sys.stdout.buffer.write(as_toml(draft, name).encode())
     if not sys.stdout.isatty():

@@ -117,6 +117,7 @@ class Season(_CdrModel):
 
 class FeedIn(_CdrModel):
     display_name: str = ""
+    description: str = ""
     scheme: str = "OTHER"
     payer_type: str = "RETAILER"
     start_date: str = ""
@@ -128,24 +129,30 @@ class FeedIn(_CdrModel):
 class NamedItem(_CdrModel):
     display_name: str = ""
     type: str = ""
+
+
+class Fee(NamedItem):
     term: str = ""
+    amount: Amount | None = None
 
 
 class Contract(_CdrModel):
     pricing_model: str = ""
+    variation: str = ""  # the retailer's words on how the prices may change
     time_zone: Literal["LOCAL", "AEST"] = "AEST"
     tariff_period: list[Season] = Field(min_length=1, max_length=24)
     solar_feed_in_tariff: list[FeedIn] = Field([], max_length=24)
     controlled_load: object = None
     discounts: list[NamedItem] = Field([])
     incentives: list[NamedItem] = Field([])
-    fees: list[NamedItem] = Field([])
+    fees: list[Fee] = Field([])
     green_power_charges: list[NamedItem] = Field([])
 
 
 class Plan(_CdrModel):
     brand_name: str = ""
     display_name: str = ""
+    description: str = ""
     effective_from: str = ""
     electricity_contract: Contract
     metering_charges: list[NamedItem] = Field([])

@@ -1,5 +1,6 @@
 """The intermediate form of an imported tariff, between the publisher's file and the TOML settings."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ from common.errors import InputError
 from common.text.formatting import replace_control_characters
 
 DAYS_PER_MONTH = 365 / 12
+_MAX_QUOTED_CHARACTERS = 500  # chosen by judgement, to keep a quotation within five lines of comment
 
 # (start minute, price) pairs, in order from midnight.
 Steps = tuple[tuple[int, float], ...]
@@ -50,6 +52,10 @@ def cents(dollars: float) -> float:
 
 def format_blocks(blocks: Sequence[Block]) -> str:
     return ", then ".join(f"{b.cents:.10g} cents" + (f" up to {b.limit}" if b.limit else "") for b in blocks)
+
+
+def quote_publisher(text: str) -> str:
+    return '"' + textwrap.shorten(text, _MAX_QUOTED_CHARACTERS, placeholder=" …") + '"'
 
 
 def price_changes(prices: Iterable[tuple[int, float]]) -> Steps:

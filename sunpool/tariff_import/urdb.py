@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from functools import cache
 from typing import Annotated, Any, Literal
 
-from pydantic import ConfigDict, Field, NonNegativeInt
+from pydantic import AliasChoices, ConfigDict, Field, NonNegativeInt
 
 from common.tariffs.price import DAY_GROUPS
 from sunpool.tariff_import.draft import (
@@ -20,6 +20,8 @@ from sunpool.tariff_import.draft import (
 )
 
 _DAYS_PER_UNIT = {"$/day": 1, "$/month": DAYS_PER_MONTH, "$/year": 365}
+# A last tier that has no upper limit is often given a huge one, such as 1e38.
+_UNLIMITED_KWH = 1e9
 _UNSUPPORTED_FIELDS = {
     "coincidentratestructure": "A demand charge at the utility's own peak",
     "demandratchetpercentage": "A demand ratchet",
@@ -39,7 +41,7 @@ class Tier(PublishedModel):
     rate: Amount = 0
     adj: Amount = 0
     sell: Amount = 0
-    max: Amount | None = None
+    max: float | None = None
     unit: str = "kWh"
 
 
@@ -63,7 +65,9 @@ class Rate(PublishedModel):
     fixedmonthlycharge: Amount = 0  # before version 7
     flatdemandstructure: Periods = Field([])
     flatdemandmonths: list[NonNegativeInt] = Field([])
-    flatdemandunit: str = "kW"
+    flatdemandunit: str = Field(
+        "kW", validation_alias=AliasChoices("flatdemandunit", "flatdemandunits", "demandunits")
+    )
     demandratestructure: Periods = Field([])
     dgrules: str = ""
     usenetmetering: bool = False
@@ -125,7 +129,10 @@ def _set_energy_prices(rate: Rate, draft: TariffDraft) -> None:
 
 
 def _block(tier: Tier, dollars: float) -> Block:
-    return Block(cents(dollars), None if tier.max is None else f"{tier.max:,.10g} {tier.unit}")
+    return Block(
+        cents(dollars),
+        None if tier.max is None or tier.max > _UNLIMITED_KWH else f"{tier.max:,.10g} {tier.unit}",
+    )
 
 
 def _timetable(rate: Rate, price: Callable[[int, int], float]) -> Timetable:
@@ -159,10 +166,12 @@ def _set_demand_charge(rate: Rate, draft: TariffDraft) -> None:
     amounts = {cents(tier.rate + tier.adj) for tiers in used for tier in tiers}
     if not any(amounts):
         return
-    if len(amounts) > 1 or rate.flatdemandunit != "kW":
+    if rate.flatdemandunit != "kW":
         draft.left_out.append(
-            "A demand charge in blocks, by season or not on monthly kW (flatdemandstructure)."
+            f"A demand charge per {rate.flatdemandunit} (flatdemandstructure). A plan's is per monthly kW."
         )
+    elif len(amounts) > 1:
+        draft.left_out.append("A demand charge in blocks or by season (flatdemandstructure).")
     else:
         draft.demand_charge = amounts.pop() / DAYS_PER_MONTH
         draft.notes.append("The monthly demand charge is spread evenly over a year's days.")

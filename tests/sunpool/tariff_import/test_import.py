@@ -26,9 +26,9 @@ BLOCKS = [{"unitPrice": "0.25", "volume": 10}, {"unitPrice": "0.35"}]
 DEMAND = {"amount": "0.2", "measureUnit": "KW", "measurementPeriod": "MONTH", "chargePeriod": "DAY"}
 
 
-def read(path, block=None):
+def read(path, block=None, **options):
     """Prices by day, and the comments."""
-    text = as_toml(import_tariff(path, block), "p")
+    text = as_toml(import_tariff(path, block, **options), "p")
     plan = RetailPlan.model_validate(tomllib.loads(text)["plans"]["p"])
     return lambda day=MONDAY: plan.on(HOURS.day(day)), text.partition("[plans.p]")[0].replace("\n#  ", "")
 
@@ -109,6 +109,9 @@ def test_a_demand_charge_on_the_monthly_peak_is_taken(saved):
             "AEST",
         ),
         (urdb_rate(dgrules="Net Metering"), "Net metering"),
+        (urdb_rate(dgRules="Buy All Sell All"), "Buy All Sell All"),
+        (urdb_rate(flatdemandstructure=[[{"rate": 5}]], flatDemandUnits="hp"), "per hp"),
+        (urdb_rate(flatdemandstructure=[[{"rate": 5}]], demandunits="kVA"), "per kVA"),
         (urdb_rate(mincharge=10), "A minimum charge"),
         (urdb_rate(demandratestructure=[[{"rate": 5}]]), "demand charge by time of use"),
         (urdb_rate(flatdemandstructure=[[{"rate": 5}], [{"rate": 9}]]), "by season"),
@@ -139,6 +142,47 @@ def test_what_a_plan_cannot_express_is_named(saved, content, words):
 def test_a_file_that_gives_no_whole_plan_is_refused(saved, content, words):
     with pytest.raises(InputError, match=words):
         import_tariff(saved(content))
+
+
+def flat_feed_in(dollars, **fields):
+    return {"singleTariff": {"rates": [{"unitPrice": str(dollars)}]}} | fields
+
+
+@pytest.mark.parametrize(("today", "cents"), [(date(2026, 3, 31), 7), (date(2026, 4, 1), 3)])
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_feed_in_tariff_that_applies_today_is_taken(saved, today, cents, order):
+    offers = [flat_feed_in(0.07, endDate="2026-03-31"), flat_feed_in(0.03, startDate="2026-04-01T00:00:00Z")]
+    on, _ = read(saved(cdr_plan(solarFeedInTariff=offers[::order])), today=today)
+    assert on().export_price == [cents] * 24
+
+
+@pytest.mark.parametrize(
+    "words", [{"displayName": "Bonus from 5 p.m."}, {"description": "17:00-21:00"}, {"displayName": "Peak"}]
+)
+def test_feed_in_hours_that_are_given_only_in_words_need_a_choice(saved, words):
+    path = saved(cdr_plan(solarFeedInTariff=[flat_feed_in(0.15, **words), flat_feed_in(0.01)]))
+    with pytest.raises(InputError, match=r"(?s)1\. .*15 cents.*2\. .*1 cents.*--feed-in 0"):
+        import_tariff(path)
+    assert [read(path, feed_in=number)[0]().export_price[0] for number in range(3)] == [0, 15, 1]
+    with pytest.raises(InputError, match="lists only 2"):
+        import_tariff(path, feed_in=3)
+
+
+def test_an_estimate_of_spot_prices_is_quoted_with_its_fee(saved):
+    fees = [{"type": "MEMBERSHIP", "term": "MONTHLY", "amount": "19"}]
+    _, comments = read(saved(cdr_plan(variation="Usage follows the Wholesale market.", fees=fees)))
+    assert '"Usage follows the Wholesale market."' in comments and "membership $19.00 monthly" in comments
+    assert "import_spot_factor" in comments and "export_spot_factor" not in comments
+    offers = [flat_feed_in(0.05, description="An average of spot prices")]
+    _, comments = read(saved(cdr_plan(variation="We may change rates.", solarFeedInTariff=offers)))
+    assert "An average of spot prices" in comments
+    assert "export_spot_factor" in comments and "import_spot_factor" not in comments
+
+
+def test_a_huge_limit_on_the_last_tier_means_no_limit(saved):
+    tiers = [{"rate": 0.1, "max": 500}, {"rate": 0.2, "max": 1e38}]
+    on, comments = read(saved(urdb_rate(energyratestructure=[tiers] * 3)), block=2)
+    assert on().import_price[0] == 20 and "up to 500 kWh, then 20 cents." in comments
 
 
 def test_the_command_prints_settings_and_shows_its_remarks_when_redirected(saved):
