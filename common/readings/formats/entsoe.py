@@ -28,7 +28,7 @@ def read_entsoe_prices(source: Source, encoding: str, report: Report) -> list[Ch
     channels: list[Channel] = []
     metadata: dict[str, str] = {}
     points: list[dict[str, str]] = []
-    prices_allowed = MAX_PRICES
+    prices_allowed, has_other_auction = MAX_PRICES, False
     for tag, element in stream_elements(source, encoding, "Point", "TimeSeries"):
         if tag == "Point":
             points.append(fields_in(element))
@@ -41,6 +41,7 @@ def read_entsoe_prices(source: Source, encoding: str, report: Report) -> list[Ch
                 prices_allowed -= len(channels[-1].values)
             else:
                 report.note_unused("the prices of another auction")
+                has_other_auction = True
             points = []
         elif tag == "TimeSeries":
             metadata = {}
@@ -50,6 +51,11 @@ def read_entsoe_prices(source: Source, encoding: str, report: Report) -> list[Ch
                 f"ENTSO-E sent no prices, but {reason}. Fetch them once they are published."
             )
         elif tag == "Publication_MarketDocument":
+            if has_other_auction and not channels:
+                raise report.input_error(
+                    "it holds only the prices of another auction, and not those of the day-ahead auction "
+                    "(sequence 1). Fetch them once they are published."
+                )
             report.describe("This is an ENTSO-E price document.")
             return channels
         elif tag not in ("position", "price.amount"):

@@ -1,5 +1,6 @@
 """Downloads day-ahead prices from ENTSO-E, Octopus or any URL. Calls block, and errors omit the API key."""
 
+import html
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,6 +11,7 @@ from common.days import TradingDay
 from common.download import ProviderError, Reply, Request, download, read_key
 from common.errors import InputError
 from common.readings import read_price_message
+from common.text.formatting import replace_control_characters
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.prices import URL_PLACEHOLDER, PriceSettings
 from operator_agent.trading.feeds.prices import SpotPrices, validate_prices
@@ -22,6 +24,13 @@ _ADVICE_BY_STATUS = {
     **dict.fromkeys([401, 403], "Check the key."),
     429: "It has been asked too often.",
 }
+# ENTSO-E has one address for all zones, so a 404 is never about the code. It has answered valid requests with
+# 400 and with 404 during outages (issues 500 and 548 of the entsoe-py client).
+_ENTSOE_ADVICE_BY_STATUS = {
+    400: "If these settings worked before, the fault is probably at ENTSO-E.",
+    404: "The service is probably down, or has moved. See the news at transparency.entsoe.eu.",
+}
+_MAX_REASON_CHARACTERS = 300  # chosen by judgement, to keep the message to a few lines
 
 
 class FetchError(ProviderError):
@@ -40,10 +49,11 @@ def fetch_prices(
     try:
         key = read_key(source.key_file) if source.key_file else ""
         for number, url in enumerate(_build_urls(source, days, key)):
-            reply = download(Request(url, _ANY_FORMAT), source.timeout_seconds)
+            reply = _redact(download(Request(url, _ANY_FORMAT), source.timeout_seconds), url, key)
             # A URL for tomorrow alone returns 404 until tomorrow's prices are published.
             if not (_is_empty(reply) or (number and reply.status == 404)):
-                found.append(_read(settings, source, _redacted_body(reply, url, key)))
+                _require_success(reply, source.provider)
+                found.append(_read(settings, source, reply.body))
     except (ProviderError, InputError) as error:
         if not found:
             wait_seconds = error.wait_seconds if isinstance(error, FetchError) else 0
@@ -89,19 +99,36 @@ def _is_empty(reply: Reply) -> bool:
     return reply.status == 204 or (reply.status in (200, 400) and bool(says_so))
 
 
-def _redacted_body(reply: Reply, url: str, key: str) -> bytes:
-    if reply.status != 200:
-        sentence = (
-            f"it answered with status {reply.status}. {_ADVICE_BY_STATUS.get(reply.status, '')}".strip()
-        )
-        raise FetchError(
-            sentence, int(reply.retry_after) if re.fullmatch(r"[0-9]{1,9}", reply.retry_after) else 0
-        )
-    # Redact secrets: a reply may echo the request, and the parser quotes unreadable text in its errors.
+def _redact(reply: Reply, url: str, key: str) -> Reply:
+    """Remove secrets from the body. A reply may echo the request, and error messages quote the reply."""
     body = reply.body
     for secret in filter(None, [key, *re.findall(r"(?i)(?:key|token|secret)=([^&]{8,})", url)]):
         body = body.replace(secret.encode(), b"...")
-    return body
+    return replace(reply, body=body)
+
+
+def _require_success(reply: Reply, provider: str | None) -> None:
+    """Raise FetchError, with the provider's own reason if it gives one, unless the status is 200."""
+    if reply.status == 200:
+        return
+    advice = _ADVICE_BY_STATUS.get(reply.status, "")
+    if provider == "entsoe":
+        advice = _ENTSOE_ADVICE_BY_STATUS.get(reply.status, advice)
+        if found := re.search(r"<text>([^<]+)</text>", reply.body.decode(errors="replace")):
+            reason = replace_control_characters(html.unescape(found[1]))[:_MAX_REASON_CHARACTERS]
+            advice = f'Its reason is "{reason.strip()}". {advice}'
+    wait_seconds = int(reply.retry_after) if re.fullmatch(r"[0-9]{1,9}", reply.retry_after) else 0
+    raise FetchError(f"it answered with status {reply.status}. {advice}".strip(), wait_seconds)
+
+
+def _require_dated_rates(body: bytes) -> None:
+    """Refuse the reply for an Octopus tariff with fixed rates, which would be read as a single slot."""
+    payment_methods = set(re.findall(rb'"payment_method"\s*:\s*"(\w+)"', body))
+    if len(payment_methods) > 1 or re.search(rb'"valid_to"\s*:\s*null', body):
+        raise InputError(
+            "this tariff is not half-hourly: it has a rate with no end date, or a rate for each payment "
+            "method. Give the code of an Agile tariff, or write these prices in the plan's import."
+        )
 
 
 def _read(settings: OperatorSettings, source: PriceSettings, body: bytes) -> SpotPrices:
@@ -109,6 +136,7 @@ def _read(settings: OperatorSettings, source: PriceSettings, body: bytes) -> Spo
         return validate_prices(
             read_price_message(body, settings.calendar, source.read), source.service, settings
         )
+    _require_dated_rates(body)
     options = source.read.model_copy(update=_OCTOPUS_READ_OPTIONS | source.read.model_dump(exclude_none=True))
     file = replace(read_price_message(body, settings.calendar, options), currency="GBP")
     return validate_prices(file, source.service, settings)

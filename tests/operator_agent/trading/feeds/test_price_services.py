@@ -1,4 +1,6 @@
+from bisect import bisect
 from datetime import date
+from itertools import pairwise
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
@@ -8,12 +10,16 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from operator_agent.trading.feeds.price_feed import count_awaited_prices
 from operator_agent.trading.feeds.price_services import fetch_prices
-from tests.support.prices import ENTSOE_NOTHING, entsoe_document, octopus_page, price_csv
+from tests.support.prices import ENTSOE_NOTHING, entsoe_document, octopus_page, price_csv, stamp
 from tests.support.solar_providers import Answer, SolarProvider
 
 KEY = "0a1b2c3d-made-up"
 ENTSOE = {"provider": "entsoe", "code": "10YNL----------L", "key_file": "key"}
 OCTOPUS = {"provider": "octopus", "code": "E-1R-AGILE-24-10-01-C"}
+AUCTION = b"classificationSequence_AttributeInstanceComponent.position"
+SECOND_AUCTION = entsoe_document(1_792_800_000, [50] * 96).replace(
+    b"<Period>", b"<%s>2</%s><Period>" % (AUCTION, AUCTION)
+)
 
 
 @pytest.fixture
@@ -84,6 +90,35 @@ def test_octopus_before_vat_and_without_waiting_for_the_last_hour(service):
     assert octopus.fetch() == []
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [[{"valid_to": None}], [{"payment_method": "DIRECT_DEBIT"}, {"payment_method": "NON_DIRECT_DEBIT"}]],
+)
+def test_an_octopus_tariff_with_fixed_rates_is_refused(service, changes):
+    octopus = service(OCTOPUS, "Europe/London", "GBP")
+    (rate,) = octopus_page(octopus.days[0].start, [24])["results"]
+    octopus.answer = Answer({"results": [rate | change for change in changes]})
+    with pytest.raises(ProviderError, match="not half-hourly"):
+        octopus.fetch()
+
+
+@pytest.mark.parametrize("hours", [[0, 5.5, 23.5, 30.5, 49], [0, 24, 49], [-500, 900]])
+def test_octopus_rates_that_last_many_slots_are_read_whole(service, hours):
+    octopus = service(OCTOPUS, "Europe/London", "GBP")
+    day = octopus.days[0]
+    rates = [
+        {
+            "value_exc_vat": 10 + n,
+            "valid_from": stamp(day.start + 3600 * first),
+            "valid_to": stamp(day.start + 3600 * last),
+        }
+        for n, (first, last) in enumerate(pairwise(hours))
+    ]
+    octopus.answer = Answer({"results": rates[::-1]})
+    (spot,) = octopus.fetch()
+    assert spot.cents_per_kwh.on(day) == [9 + bisect(hours, slot / 2) for slot in range(48)]
+
+
 def test_an_address_is_asked_for_each_day_that_it_can_name(service):
     dated = service({"key_file": "key"}, path="/{date:%Y/%m-%d}.csv?day={date}&k={key}")
     dated.answer = Answer(price_csv(dated.days[0].start, [7, 8]))
@@ -111,7 +146,12 @@ def test_todays_prices_do_not_fail_with_tomorrows(service, status, notes):
     ("answer", "words"),
     [
         (Answer(KEY.encode(), 401), "status 401. Check the key"),
-        (Answer(status=404), "status 404"),
+        (Answer(b"404 page not found", 404), "status 404. The service is probably down"),
+        (
+            Answer(f"<Reason><text>Bad &lt;zone&gt;\n{KEY}</text></Reason>".encode(), 400),
+            'is "Bad <zone> ..."',
+        ),
+        (Answer(SECOND_AUCTION), "only the prices of another auction"),
         (Answer(status=302, headers={"Location": "/elsewhere"}), "address that it leads to"),
         (Answer(f"start,{KEY}\n2026-10-24T00:00Z,1\n2026-10-24T01:00Z,2".encode()), "unit"),
         (Answer(b"0" * 1_000_001), "over the limit"),
