@@ -1,4 +1,4 @@
-"""A web hook on loopback, which takes what apprise posts to a json:// address."""
+"""A web hook on loopback, which takes what apprise posts to a json:// or rocket:// address."""
 
 import json
 import threading
@@ -27,7 +27,7 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.called.set()
         self.server.answering.wait(60)
         if self.server.status == 200:
-            self.server.messages.append(body["message"])
+            self.server.messages.append(body["message"] if "message" in body else body["text"])
         self.send_response(self.server.status)
         self.end_headers()
         self.wfile.write(self.path.encode())

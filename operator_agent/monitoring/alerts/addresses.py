@@ -4,10 +4,11 @@ import logging
 from dataclasses import dataclass
 from pathlib import Path
 
-from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType
+from apprise import Apprise, AppriseAsset, NotifyFormat, NotifyType, OverflowMode
 
 from common.documents import read_document
 from common.errors import InputError
+from common.text.pasted import plain_characters
 
 MAX_FILE_BYTES = 100_000
 MAX_ADDRESSES = 20
@@ -27,7 +28,7 @@ def read_addresses(path: Path) -> list[AlertAddress]:
     # Silence these libraries, which would log the secret addresses and the services' replies.
     for library in ("apprise", "urllib3", "requests_oauthlib", "oauthlib"):
         logging.getLogger(library).setLevel(logging.CRITICAL + 1)
-    lines = enumerate(map(str.strip, read_document(path, MAX_FILE_BYTES).split("\n")), 1)
+    lines = enumerate(map(str.strip, plain_characters(read_document(path, MAX_FILE_BYTES)).split("\n")), 1)
     written = {number: line for number, line in lines if line and not line.startswith("#")}
     if not 0 < len(written) <= MAX_ADDRESSES:
         raise InputError(f"{path} has {len(written)} addresses. Give it 1 to {MAX_ADDRESSES}, one a line.")
@@ -38,6 +39,10 @@ def read_addresses(path: Path) -> list[AlertAddress]:
             raise InputError(
                 f"{path}, line {number}: apprise cannot use this address. docs/operator.md has examples."
             )
+        # By default apprise sends a long text whole, and a service with a length limit then refuses it.
+        if "overflow=" not in line.lower():
+            for plugin in service:
+                plugin.overflow_mode = OverflowMode.SPLIT
         addresses.append(AlertAddress(number, service))
     return addresses
 

@@ -1,6 +1,7 @@
 import email
 import socketserver
 import threading
+from urllib.parse import urlsplit
 
 import pytest
 from typer.testing import CliRunner
@@ -68,3 +69,18 @@ def test_apprise_knows_the_manuals_addresses(tmp_path):
     (example,) = (block for block in blocks("docs/operator.md", "text") if "alerts.txt" in block)
     (tmp_path / "alerts.txt").write_text(example)
     assert len(read_addresses(tmp_path / "alerts.txt")) == 3
+
+
+@pytest.mark.parametrize(("option", "is_split"), [("", True), ("?overflow=truncate", False)])
+def test_a_long_alert_fits_a_service_with_a_length_limit(config, option, is_split):
+    """Rocket.Chat takes 1,000 characters. The address ends with a pasted zero-width space."""
+    lines = [f"Wrong: home{number:03} is silent." for number in range(100)]
+    with web_hook() as hook:
+        path = config.with_name("alerts.txt")
+        path.write_text(
+            f"rocket://hook/token@{urlsplit(hook.address).netloc}{option}\u200b", encoding="utf-8"
+        )
+        assert read_addresses(path)[0].send("Sunpool", "\n".join(lines), is_bad_news=True)
+    texts = hook.take()
+    assert max(map(len, texts)) <= 1000
+    assert all(f"home{number:03}" in "".join(texts) for number in range(100)) == is_split
