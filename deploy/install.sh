@@ -102,8 +102,8 @@ install_server() {
     install_packages mosquitto
     add_user sunpool "$communities"
     build_release server "$checkout/requirements.txt"
-    switch_to_release server sunpool-broker@.service sunpool-operator@.service
-    systemctl try-restart 'sunpool-operator@*.service'
+    switch_to_release server sunpool-broker@.service sunpool-operator@.service sunpool-pages@.service
+    systemctl try-restart 'sunpool-operator@*.service' 'sunpool-pages@*.service'
     remove_older_releases server
     echo "Installed. For a new community: sudo sunpool init /var/lib/sunpool/NAME --help"
 }

@@ -38,13 +38,33 @@ def test_nothing_runs_with_privileges(dockerfile, services):
 
 
 def test_every_path_is_one_that_init_writes(dockerfile, services, tmp_path):
-    """A mount point cannot be made inside a read-only volume."""
+    """A part of a volume can be mounted only if it exists."""
     elm = Community.founded(tmp_path / "elm")
     (elm.path / "data").mkdir()  # the image brings it
-    for name in re.findall(r"/community/([\w.]+)", dockerfile + str(services)):
+    for name in re.findall(r"/community/([\w./]+)", dockerfile + str(services)):
         assert (elm.path / name).exists()
-    for name in ("broker", "operator"):
-        assert f"/community/{elm.folder.ca_key_file.parent.name}" in services[name]["tmpfs"]
+
+
+@pytest.mark.parametrize("name", ["broker", "operator", "pages"])
+def test_a_container_sees_what_its_systemd_unit_sees(deploy, services, name):
+    unit = (deploy / f"systemd/sunpool-{name}@.service").read_text()
+
+    def paths(key):
+        lines = " ".join(re.findall(rf"(?m)^{key}=(.*)", unit))
+        return set(re.sub("-?/var/lib/sunpool/%i", "/community", lines).split())
+
+    volumes = services[name]["volumes"]
+    parts = [volume for volume in volumes if isinstance(volume, dict)]
+    assert all(
+        part["read_only"] and part["target"] == f"/community/{part['volume']['subpath']}" for part in parts
+    )
+    assert {part["target"] for part in parts} == paths("(?:Bind)?ReadOnlyPaths")
+    assert (
+        ("community:/community" in volumes) == ("/community" in paths("ReadWritePaths")) == (parts != volumes)
+    )
+    hidden = {mount.split(":")[0] for mount in services[name]["tmpfs"]} - {"/tmp"}
+    hidden |= {volume.split(":")[1] for volume in volumes if str(volume).startswith("/dev/null:")}
+    assert hidden == paths("InaccessiblePaths")
 
 
 def test_invoices_can_be_written_from_the_operators_own_ledger(services):

@@ -5,14 +5,21 @@ import signal
 import subprocess
 import sys
 import tempfile
+import zipfile
 from pathlib import Path
 
 import pytest
 
-from tests.support.community import Community, wait_for_log
+from common.documents import file_change_stamp
+from tests.support.community import Community, provision, wait_for_log
 from tests.support.processes import program, wait_until
 
-UNITS = ["sunpool-broker@.service", "sunpool-operator@.service", "sunpool-home.service"]
+UNITS = [
+    "sunpool-broker@.service",
+    "sunpool-operator@.service",
+    "sunpool-home.service",
+    "sunpool-pages@.service",
+]
 NOBODY = 65534
 
 
@@ -43,9 +50,10 @@ def test_the_broker_reports_ready_and_reloads_without_privileges(setting, superv
     with tempfile.TemporaryDirectory() as communities:  # pytest's own folder is closed to other users
         os.chown(communities, NOBODY, NOBODY)
         elm = Community.founded(Path(communities, "elm"), "ann")
-        hidden = [Path(path.lstrip("-")) for path in setting(UNITS[0], "InaccessiblePaths", communities)]
-        assert elm.folder.ca_key_file.parent in hidden
-        for path in filter(Path.exists, hidden):
+        assert setting(UNITS[0], "TemporaryFileSystem", communities) == ["/var/lib/sunpool:ro"]
+        hidden = set(elm.path.iterdir()) - set(map(Path, setting(UNITS[0], "BindReadOnlyPaths", communities)))
+        assert {elm.folder.ca_key_file.parent, elm.folder.members_file, elm.folder.password_file} <= hidden
+        for path in hidden:
             os.chown(path, 0, 0)
         command = [program("mosquitto"), *setting(UNITS[0], "ExecStart", communities)[1:]]
         identity = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
@@ -75,3 +83,23 @@ def test_the_operator_reports_to_systemd_and_needs_nothing_that_its_unit_hides(s
         supervisor.wait_for("STOPPING=1")
         assert operator.wait(30) == 0
     assert {path.name for path in set(elm.path.iterdir()) - before} == {"data", "daemon.log"}
+
+
+@pytest.mark.parametrize("unit", [UNITS[1], UNITS[3]])
+def test_the_work_of_the_pages_needs_only_what_the_unit_allows(setting, tmp_path, unit):
+    """The commands stand in for the pages, which call the same functions."""
+    elm = Community.founded(tmp_path / "elm", "ann")
+    writable, read_only, hidden = (
+        [Path(path.lstrip("-")) for path in setting(unit, key, tmp_path)]
+        for key in ("ReadWritePaths", "ReadOnlyPaths", "InaccessiblePaths")
+    )
+    for path in hidden:
+        path.rename(tmp_path / path.name)
+    stamps = list(map(file_change_stamp, read_only))
+    provision("enrol", elm.path, "bob")
+    provision("revoke", elm.path, "ann")
+    provision("operator", "backup", elm.operator_toml, tmp_path / "backup.zip", "--all")
+    assert elm.path in writable and all(stamps) and stamps == list(map(file_change_stamp, read_only))
+    with zipfile.ZipFile(tmp_path / "backup.zip") as backup:
+        assert "homes/bob/page-key" in backup.namelist()
+        assert not any(b"PRIVATE KEY" in backup.read(name) for name in backup.namelist())
