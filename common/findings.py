@@ -2,16 +2,24 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Annotated
+
+from pydantic import Field
+from pydantic.json_schema import SkipJsonSchema
 
 from common.errors import SunpoolError
 
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """The result of one check. `ok` is None if the result is only informative, or is not yet known."""
+    """The result of one check. `ok` is None if the result is only informative, or is not yet known.
+
+    `code` identifies a fault however it is worded. Alerts store it, so it must not change between releases.
+    """
 
     ok: bool | None
     sentence: str
+    code: Annotated[SkipJsonSchema[str | None], Field(exclude=True)] = None
 
 
 def run_checks(*checks: Iterable[Finding]) -> Iterator[Finding]:

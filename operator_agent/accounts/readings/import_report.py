@@ -97,7 +97,9 @@ def _report_unfinished_days(
             f"Shadow mode: {count_of(shadow, 'day')} of these are not owed.{advice * settings.is_shadow}",
         )
     if unpriced := [
-        each.day for each in traded if settings.uses_spot(each.day) and any("prices" in n for n in each.notes)
+        each.day
+        for each in traded
+        if settings.uses_spot(each.day) and ledger.prices.missing(settings.calendar.day(each.day))
     ]:
         yield Finding(
             None,

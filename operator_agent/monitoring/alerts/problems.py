@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from pydantic import BaseModel
 
+from common.findings import Finding
+
 # How long a problem must be absent before it is reported as cleared. This and the limits below were set by
 # judgement, to keep alerts few and short.
 CLEAR_AFTER_SECONDS = 900
@@ -16,8 +18,11 @@ _MAX_RECURRENCES = 3
 _MAX_LINES = 20
 
 
-def _problem_key(sentence: str) -> str:
-    """Return a key for the problem that ignores changing figures and times, but keeps digits in names."""
+def _without_figures(sentence: str) -> str:
+    """Return the sentence without its figures and times, which change, but with the digits in names.
+
+    The result identifies a fault that has no code, such as an error message that the daemon recorded.
+    """
     return re.sub(r"(?<![\w-])-?\d[\d.,:-]*(?![\w-])(?:( [^\W\d]+?)s?\b)?", r"#\1", sentence)
 
 
@@ -51,12 +56,17 @@ class Problems(BaseModel):
     known: dict[str, Problem] = {}
 
     @property
-    def present(self) -> list[str]:
-        return [problem.sentence for problem in self.known.values() if problem.is_present]
+    def present(self) -> list[Finding]:
+        return [Finding(False, each.sentence, key) for key, each in self.known.items() if each.is_present]
 
-    def observe(self, sentences: Iterable[str], now: float, raise_after_seconds: float) -> None:
-        """Update the state of every problem. `sentences` describes all the problems present at `now`."""
-        present = {_problem_key(sentence): sentence for sentence in sentences}
+    def observe(self, faults: Iterable[Finding], now: float, raise_after_seconds: float) -> None:
+        """Update the state of every problem. `faults` holds all the problems present at `now`."""
+        present = {fault.code or _without_figures(fault.sentence): fault.sentence for fault in faults}
+        # Release 1.1 stored every problem under its sentence. Move it to its code, to repeat no alert.
+        for key, sentence in list(present.items()):
+            if key not in self.known and (old_key := _without_figures(sentence)) in self.known:
+                self.known[key] = self.known.pop(old_key)
+                present.pop(old_key, None)
         for key, sentence in present.items():
             self.known.setdefault(key, Problem(sentence=sentence, since=now)).sentence = sentence
         for key, problem in list(self.known.items()):

@@ -44,7 +44,7 @@ class AlertMonitor:
         self._store()
         self._send()
 
-    def _current_problems(self, now: float, is_running: bool) -> list[str]:
+    def _current_problems(self, now: float, is_running: bool) -> list[Finding]:
         if self._certificate_check.is_due():
             brokers = filter(None, (self._settings.broker, self._settings.site_broker))
             self._certificates = list(run_checks(*(check_certificates(each, now) for each in brokers)))
@@ -56,7 +56,7 @@ class AlertMonitor:
                 status = ledger.daemon.status()
         except SunpoolError as error:
             findings, status = [Finding(False, str(error))], None
-        wrong = [finding.sentence for finding in findings if finding.ok is False]
+        wrong = [finding for finding in findings if finding.ok is False]
         if is_running and status and now - status.updated_at <= STATUS_STALE_SECONDS:
             return wrong
         # Without a fresh status from the daemon, no earlier problem can be considered cleared.

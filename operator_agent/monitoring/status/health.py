@@ -49,17 +49,23 @@ def _daemon_findings(
     if settings.is_shadow:
         yield Finding(None, "Shadow mode: the battery is simulated, and the statements are not owed.")
     if not is_running:
-        yield Finding(False, "The daemon is not running. Start it with `sunpool operator run`.")
+        yield Finding(
+            False, "The daemon is not running. Start it with `sunpool operator run`.", "daemon-stopped"
+        )
     elif status is None:
         yield Finding(None, "The daemon is starting.")
     elif now - status.updated_at > STATUS_STALE_SECONDS:
         at = datetime.fromtimestamp(status.updated_at, settings.calendar.zone)
         yield Finding(
-            False, f"The daemon has recorded nothing since {at:%Y-%m-%d %H:%M}. Check its log and the disk."
+            False,
+            f"The daemon has recorded nothing since {at:%Y-%m-%d %H:%M}. Check its log and the disk.",
+            "daemon-stalled",
         )
     else:
         yield Finding(
-            status.broker_problem is None, status.broker_problem or "The daemon is running and connected."
+            status.broker_problem is None,
+            status.broker_problem or "The daemon is running and connected.",
+            "broker",
         )
         yield from (Finding(False, fault) for fault in status.faults)
         if settings.battery.capacity_kwh:
@@ -68,7 +74,9 @@ def _daemon_findings(
 
 def _battery_finding(status: DaemonStatus) -> Finding:
     if status.level_kwh is None:
-        return Finding(False, f"The battery is silent, and is left idle. {status.idle_reason}")
+        return Finding(
+            False, f"The battery is silent, and is left idle. {status.idle_reason}", "battery-silent"
+        )
     power = status.setpoint_kw
     doing = (
         "idle"
@@ -101,10 +109,16 @@ def _trading_findings(settings: OperatorSettings, ledger: Ledger, now: float) ->
         elif first_open_slot(calendar.day(day), now) is None:
             yield Finding(None, f"{name} was not traded, and no slot of it is left to trade.")
         elif missing := count_awaited_prices(settings, ledger, calendar.day(day)):
-            yield Finding(False, f"{name} has no plan: day-ahead prices are missing for {missing} slots.")
+            yield Finding(
+                False,
+                f"{name} has no plan: day-ahead prices are missing for {missing} slots.",
+                f"no-prices:{name.lower()}",
+            )
         else:
             yield Finding(
-                False, f"{name} has no plan. Check the broker and the homes; the daemon keeps trying."
+                False,
+                f"{name} has no plan. Check the broker and the homes; the daemon keeps trying.",
+                f"no-plan:{name.lower()}",
             )
 
 
@@ -137,10 +151,16 @@ def _feeder_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> 
     status = ledger.daemon.status()
     started_at = status.started_at if status else now
     if started_at <= since:
-        yield Finding(False, "The feeder's meter has given no reading for three hours. Check its topic.")
+        yield Finding(
+            False,
+            "The feeder's meter has given no reading for three hours. Check its topic.",
+            "feeder-silent",
+        )
     elif now - started_at > 2 * settings.calendar.slot_seconds + _GRACE_SECONDS:
         yield Finding(
-            False, "The feeder's meter has given no reading since the daemon started. Check its topic."
+            False,
+            "The feeder's meter has given no reading since the daemon started. Check its topic.",
+            "feeder-silent",
         )
     else:
         yield Finding(None, "The feeder's first reading is due when the daemon has run for a whole slot.")
@@ -155,12 +175,14 @@ def _other_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> I
             False,
             f"The battery has strayed from its course {replans} times today. Check that it follows its "
             "set-points, and its capacity and losses under [battery].",
+            "many-replans",
         )
     if early := ledger.settlements.settlements(today, date.max):
         yield Finding(
             False,
             f"{early[-1].day} is billed, but has not ended: the clock is wrong, or has been. "
             "The bills are corrected when the day's readings come.",
+            "billed-early",
         )
     recent = dates_between(max(ledger.days.first() or today, today - ONE_DAY * 31), today - ONE_DAY)
     if missing := sorted(set(recent) - set(ledger.days.between(today - ONE_DAY * 31, today))):

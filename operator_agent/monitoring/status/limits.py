@@ -35,4 +35,5 @@ def limits_exceeded(settings: OperatorSettings, ledger: Ledger, now: float) -> I
                 f"{name} the {excess.name} limit of {excess.limit_kw:g} kW was exceeded in "
                 f"{count_of(excess.slots, 'slot')}{', with the simulated battery' * settings.is_shadow}: "
                 f"the feeder carried {excess.worst_kw:.1f} kW from {at:%H:%M}.",
+                f"limit-exceeded:{excess.name}",
             )

@@ -29,6 +29,7 @@ def price_change_findings(settings: OperatorSettings, ledger: Ledger, now: float
                 f"The day-ahead prices for {day} changed after it was traded: "
                 f"{count_of(change.slots, 'slot')}, by up to {change.largest_cents:,.2f} cents. "
                 "The day is billed at the prices that it was traded on.",
+                "prices-changed",
             )
 
 

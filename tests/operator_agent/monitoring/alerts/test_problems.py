@@ -1,12 +1,15 @@
 import pytest
 
+from common.findings import Finding
 from operator_agent.monitoring.alerts.problems import Problems
 
 
 def messages(sentences_by_minute):
     problems, sent = Problems(), []
     for minute, sentences in enumerate(sentences_by_minute):
-        problems.observe(sentences, 60 * minute, 300)
+        problems.observe(
+            [Finding(False, each) if isinstance(each, str) else each for each in sentences], 60 * minute, 300
+        )
         if news := problems.pending_alert(1):
             sent.append((minute, news.text))
             problems.mark_notified(1)
@@ -48,5 +51,21 @@ def test_many_problems_make_one_short_message():
 def test_a_clock_that_is_set_back_holds_up_no_alert():
     problems = Problems()
     for now in (10**9, 0, 300):
-        problems.observe(["Wrong."], now, 300)
+        problems.observe([Finding(False, "Wrong.")], now, 300)
     assert problems.pending_alert(1)
+
+
+def test_a_fault_with_a_code_is_one_problem_however_it_is_worded():
+    refused, timed_out = (Finding(False, words, "broker") for words in ("Refused.", "Timed out."))
+    sent, _ = messages([[refused]] * 30 + [[timed_out]] * 30)
+    assert sent == [(5, "Wrong: Refused.")]
+
+
+@pytest.mark.parametrize("is_carried_over", [False, True])
+def test_a_problem_stored_without_a_code_is_not_sent_again(is_carried_over):
+    _, problems = messages([["Silent for 3 hours."]] * 7)
+    for minute in range(7, 60):
+        earlier = problems.present if is_carried_over else []
+        problems.observe([*earlier, Finding(False, "Silent for 4 hours.", "silent")], 60 * minute, 300)
+        assert not problems.pending_alert(1)
+    assert list(problems.known) == ["silent"]
