@@ -54,7 +54,7 @@ def test_shellcheck_finds_nothing(deploy):
 def test_each_unit_gets_its_user_its_program_and_its_settings(install, elm, root):
     assert install("server").returncode == install("gateway", "elm/homes/ann").returncode == 0
     calls, units = (root / "calls").read_text(), list((root / "etc/systemd/system").iterdir())
-    assert len(units) == 3
+    assert len(units) == 4
     for text in map(Path.read_text, units):
         assert re.search(rf"(?m)^useradd .* {re.search(r'(?m)^User=(.*)', text)[1]}$", calls)
         for path in re.findall(r" ?(/opt/\S+|/var/lib/\S+home.toml)", text):
