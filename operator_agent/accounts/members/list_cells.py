@@ -95,7 +95,8 @@ def parse_meters(text: str) -> list[str]:
 
 
 def _reject_reformatted_id(kind: str, text: str) -> None:
-    if re.fullmatch(r"\d([.,]\d+)?e\+\d+|\d{1,3}(,\d{3})+|\d+[.,]00?", text, re.IGNORECASE):
+    in_thousands = r"\d{1,3}(,\d{3})+|[1-9]\d{0,2}(\.\d{3}){2,}"
+    if re.fullmatch(rf"\d([.,]\d+)?e\+\d+|{in_thousands}|\d+[.,]00?", text, re.IGNORECASE):
         raise ValueError(
             f"the {kind} {text} was taken for a number by a spreadsheet. Format that column as text."
         )

@@ -8,6 +8,7 @@ and pages, invoices and messages need no filter by date.
 from collections.abc import Container
 from datetime import date
 from itertools import count
+from unicodedata import normalize
 
 from common.days import ONE_DAY
 from common.documents import validate_document
@@ -29,7 +30,8 @@ def names_another_person(former: Member, given_fields: MemberFields, today: date
     if not (name := given_fields.get("name")):
         return False
     if former.name:
-        return str(name).casefold().split() != former.name.casefold().split()
+        given, known = (normalize("NFC", each).casefold().split() for each in (name, former.name))
+        return given != known
     return bool((given_fields.get("first_day") or today) > (former.last_day or today))
 
 

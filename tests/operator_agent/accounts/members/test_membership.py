@@ -137,6 +137,7 @@ def test_a_workbook_gives_its_own_dates_and_numbers(tmp_path):
         ('home,share\nann,"1,250"', "1,250 could be in thousands"),
         ("home,iban\nann,DE89 3704 0044 0532 0130 01", "row 2: iban.*wrong check digits"),
         ("home,tax_status\nann,0.2", "not a tax status"),
+        ("home,meter\nann,6.001.234", "taken for a number"),
         ("home,meter\nann,5.41449E+17", "taken for a number"),
         ('home,meter\nann,"6,001,234"', "taken for a number"),
         ("home,name\nann,Иван", "line 2: its letters cannot be told"),
