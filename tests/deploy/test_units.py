@@ -8,6 +8,7 @@ import tempfile
 import zipfile
 from pathlib import Path
 
+import httpx
 import pytest
 
 from common.documents import file_change_stamp
@@ -103,3 +104,18 @@ def test_the_work_of_the_pages_needs_only_what_the_unit_allows(setting, tmp_path
     with zipfile.ZipFile(tmp_path / "backup.zip") as backup:
         assert "homes/bob/page-key" in backup.namelist()
         assert not any(b"PRIVATE KEY" in backup.read(name) for name in backup.namelist())
+
+
+def test_the_pages_of_a_community_that_bills_from_files_start_and_stop(setting, tmp_path):
+    provision("init", tmp_path / "elm", "--community", "elm", "--timezone", "UTC", "--model", "sharing")
+    for path in (Path(path.lstrip("-")) for path in setting(UNITS[3], "InaccessiblePaths", tmp_path)):
+        path.rename(tmp_path / path.name)
+    command = [sys.executable, "-m", "sunpool", *setting(UNITS[3], "ExecStart", tmp_path)[1:]]
+    environment = os.environ | {"SUNPOOL_OPERATOR__DASHBOARD__PORT": "0"}
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as pages:
+        try:
+            link = next(line.strip() for line in pages.stdout if line.strip().startswith("http"))
+            assert httpx.get(link, trust_env=False).status_code == 200
+        finally:
+            pages.terminate()
+        assert pages.wait(30) == 0
