@@ -12,13 +12,11 @@ from common.errors import SunpoolError
 
 @dataclass(frozen=True, slots=True)
 class Finding:
-    """The result of one check. `ok` is None if the result is only informative, or is not yet known.
-
-    `code` identifies a fault however it is worded. Alerts store it, so it must not change between releases.
-    """
+    """The result of one check. `ok` is None if the result is only informative, or is not yet known."""
 
     ok: bool | None
     sentence: str
+    # Identifies a fault however it is worded. Alerts store the code, so keep it the same between releases.
     code: Annotated[SkipJsonSchema[str | None], Field(exclude=True)] = None
 
 
