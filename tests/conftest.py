@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import pytest
@@ -37,3 +38,22 @@ def mosquitto(tmp_path_factory):
 def network():
     with Network() as network:
         yield network
+
+
+@pytest.fixture(scope="session")
+def closed_month(tmp_path_factory):
+    from tests.support.treasury import Treasury, found
+
+    made = Treasury(found(tmp_path_factory.mktemp("treasury") / "elm"))
+    made.ledger.database.close()
+    return made.folder
+
+
+@pytest.fixture
+def treasury(closed_month, tmp_path):
+    """A community in euros with one closed month, ready to send and collect."""
+    from tests.support.treasury import Treasury
+
+    made = Treasury(shutil.copytree(closed_month, tmp_path / "elm"))
+    with made.ledger:
+        yield made

@@ -118,6 +118,11 @@ class CommunityFolder:
         """The folder that holds the broker's files and the certificate authority: usually this folder."""
         return CommunityFolder(self.broker.resolve().parent) if self.broker.is_symlink() else self
 
+    @property
+    def orders(self) -> Path:
+        """The subfolder to which files for the bank are written."""
+        return self.path / "orders"
+
     def bundle(self, home: str) -> Bundle:
         return Bundle(self.homes / home)
 

@@ -10,8 +10,11 @@ from operator_agent.ledger.days import DayRepository
 from operator_agent.ledger.following import FollowingRepository
 from operator_agent.ledger.imports import ImportRepository
 from operator_agent.ledger.invoices import InvoiceRepository
+from operator_agent.ledger.mails import MailLog
 from operator_agent.ledger.memberships import MemberRepository
 from operator_agent.ledger.meters import MeterRepository
+from operator_agent.ledger.orders import OrderRepository
+from operator_agent.ledger.payments import PaymentRepository
 from operator_agent.ledger.prices import PriceRepository
 from operator_agent.ledger.privacy import PrivacyRepository
 from operator_agent.ledger.release_1_1 import convert_readings
@@ -39,6 +42,9 @@ class Ledger:
         self.settlements = SettlementRepository(self.database)
         self.invoices = InvoiceRepository(self.database)
         self.privacy = PrivacyRepository(self.database, self.settlements, self.imports)
+        self.orders = OrderRepository(self.database)
+        self.payments = PaymentRepository(self.database)
+        self.mails = MailLog(self.database)
         self.log = ChangeLog(self.database)
         self.members = MemberRepository(self.database, settings.members_file, self.log, self.privacy)
         self.users = UserRepository(self.database)

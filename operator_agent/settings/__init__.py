@@ -22,6 +22,7 @@ from operator_agent.settings.dashboard import DashboardSettings
 from operator_agent.settings.dispatch import DispatchSettings
 from operator_agent.settings.feeder import FeederSettings
 from operator_agent.settings.invoice import InvoiceSettings
+from operator_agent.settings.mail import MailSettings
 from operator_agent.settings.market import MarketSettings
 from operator_agent.settings.prices import PriceSettings
 from operator_agent.settings.readings import ReadingsSettings
@@ -71,6 +72,7 @@ class OperatorSettings(CommunitySettings):
     invoice: InvoiceSettings = Field(
         default_factory=InvoiceSettings, description="What invoices say and charge. See docs/invoices.md."
     )
+    mail: MailSettings | None = Field(None, description="How members are mailed. See docs/payments.md.")
     alerts: AlertSettings = Field(default_factory=AlertSettings, description="Notifications about faults.")
 
     @model_validator(mode="after")

@@ -67,7 +67,7 @@ def invoice(
     from operator_agent.accounts.invoices.run_files import everything_in, prepare_run, write_run_files
     from operator_agent.settings import load_operator_settings
 
-    period, settings = _parse_period(month, first, last), load_operator_settings(config)
+    period, settings = parse_invoice_period(month, first, last), load_operator_settings(config)
     accepted, community, clock = _parse_codes(accept or []), CommunityFolder.containing(config), SystemClock()
     files, folder = (
         prepare_run(settings, community, out, recover=recover),
@@ -134,7 +134,7 @@ def _format_numbers(invoice: "Invoice") -> str:
     return " + ".join(each.reference for each in invoice.documents if each.reference) or "draft"
 
 
-def _parse_period(month: str | None, first: str | None, last: str | None) -> "Period":
+def parse_invoice_period(month: str | None, first: str | None, last: str | None) -> "Period":
     from operator_agent.ledger.invoice_records import Period
 
     if month is None and first and last:

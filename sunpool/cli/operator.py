@@ -11,7 +11,7 @@ import typer
 from common.clock import SystemClock
 from common.days import parse_day
 from common.errors import InputError
-from sunpool.cli import accounts, daemon_options, dashboard, invoice
+from sunpool.cli import accounts, daemon_options, dashboard, invoice, mail, payment_edits, payments
 from sunpool.cli.alerts import alerts
 from sunpool.cli.commission import commission
 from sunpool.cli.daemon_options import AsCsv, AsJson, Config, Destination, FirstDay, LastDay, ListenSeconds
@@ -30,6 +30,14 @@ app.command()(invoice.cancel)
 app.command()(invoice.charge)
 app.command()(invoice.credit)
 app.command()(invoice.withdraw)
+app.command()(mail.send)
+app.command()(mail.remind)
+app.command()(payments.collect)
+app.command()(payments.payments)
+app.add_typer(payment_edits.app, name="payment")
+app.command()(payments.balances)
+app.command()(payments.journal)
+app.command()(payments.vat)
 app.command()(alerts)
 app.command("import")(accounts.import_readings)
 app.command()(accounts.settle)

@@ -70,6 +70,24 @@ def test_it_prints_what_it_printed(stored, tmp_path):
         assert records.status().findings
 
 
+@pytest.mark.parametrize("stored", [VERSIONS[1]], indirect=True, ids=["2"])
+def test_invoices_of_1_1_count_as_sent_and_paid_until_one_is_reopened(stored, tmp_path):
+    operator = write_operator(tmp_path, "mqtt://127.0.0.1", [], own_settings(stored))
+    shutil.copy(stored / "members.json", tmp_path)
+    then = json.loads((stored / "invoices.json").read_text())
+    period = "--from", then["first_day"], "--to", then["last_day"]
+
+    def balances():
+        printed = json.loads(provision("operator", "balances", operator, "--json"))
+        return {home: cents for home, cents in printed["balances"].items() if cents}
+
+    assert provision("operator", "send", operator, *period, "--dry-run").startswith("Closed by release 1.1")
+    assert balances() == {}
+    invoice = then["invoices"]["home-01"]
+    provision("operator", "payment", "reopen", operator, invoice["reference"])
+    assert balances() == {"home-01": invoice["total"]}
+
+
 def test_the_daemons_carry_on_from_it(stored, mosquitto, tmp_path):
     day = BILLED_DAY + ONE_DAY
     setup = {"home_count": 4, "member_count": 1, "history_days": 0}

@@ -2,7 +2,8 @@
 
 python -m tests.support.killed_run FOLDER ARGUMENT…
 
-A step is an SQL statement that writes, or an operation on a file of `invoices`. Copy N is FOLDER-N.
+A step is an SQL statement that writes, or an operation on a file of `invoices` or `orders`.
+Copy N is FOLDER-N.
 With no copies (`--in-place` first), each run takes up what the one before left.
 """
 
@@ -45,7 +46,7 @@ def run_until(last_step, folder, arguments):
 
 
 def is_output(path):
-    return str(path).startswith("invoices/")
+    return str(path).startswith(("invoices/", "orders/"))
 
 
 def kill_at_every_step(folder, arguments, in_place):

@@ -97,7 +97,7 @@ class _Contents:
 def _community_paths(folder: CommunityFolder) -> Iterator[Path]:
     """Yield the files and subfolders that Sunpool's commands make in a community's folder."""
     yield from (folder.password_file, folder.ca_file, folder.ca_key_file, folder.mosquitto_file)
-    yield from (folder.site, folder.invoices)
+    yield from (folder.site, folder.invoices, folder.orders)
     if not folder.broker.is_symlink():
         yield folder.broker
     if not os.access(folder.homes, os.R_OK | os.X_OK):

@@ -6,6 +6,7 @@ from common.findings import Finding
 from common.storage.private_files import explain_file_errors, lock_folder
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.editor import command_author
+from operator_agent.accounts.payments.personal_data import erase_payment_details
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.privacy import is_erased
@@ -62,6 +63,7 @@ def erase_home(
             former = {name: member for name, member in members.former.items() if name != home}
             ledger.members.save(Members(homes=members.homes, former=former), clock.now(), author)
             ledger.invoices.erase_addressee(home)
+            erase_payment_details(ledger, home, members.former.get(home))
             alias = ledger.privacy.erase(home, map(settings.calendar.day, ledger.privacy.days_of(home)))
             ledger.log.add(clock.now(), author, "erasure", {}, alias)
     old_name = members.former[home].enrolled_as if home in members.former else None
@@ -72,7 +74,8 @@ def erase_home(
     not_erased = ", ".join(
         [
             *map(str, archived_bundles),
-            "backups, logs, invoices already written out, and the distributor's files",
+            "backups, logs, invoices already written out, sent mail, "
+            "and the files of the bank and the distributor",
         ]
     )
     return [

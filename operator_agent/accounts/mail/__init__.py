@@ -1,0 +1,1 @@
+"""Mails members their documents and reminders."""

@@ -1,0 +1,220 @@
+"""Decides who gets which mail, sends it, and logs the result.
+
+A mail is logged as unknown just before its content goes to the server, and the server's answer then replaces
+that result. If the process is killed in between, the mail stays unknown, and is not sent again unasked.
+"""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from email.headerregistry import Address
+from email.message import EmailMessage
+from email.policy import SMTP
+from email.utils import format_datetime, make_msgid
+from enum import StrEnum
+from typing import NamedTuple
+
+from common.clock import Clock
+from common.errors import InputError
+from common.storage.lock import locked
+from operator_agent.accounts.invoices.export import document_file_name
+from operator_agent.accounts.invoices.run_files import document_pdf
+from operator_agent.accounts.mail.letters import Letter, LetterWriter
+from operator_agent.accounts.mail.smtp import Mailer, encode_address
+from operator_agent.accounts.payments.balances import read_accounts
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import Closing, Invoice, Period
+from operator_agent.ledger.mails import MailAttempt, MailResult
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.mail import MailSettings
+from operator_agent.settings.members import Member, unknown_home_error
+
+# Chosen by judgement: long enough for a member to pay, and for the next statement to show it.
+REMINDER_PAUSE_DAYS = 14
+
+
+class MailState(StrEnum):
+    DUE = "due"
+    SENT = "sent"  # by this run
+    SENT_BEFORE = "sent-before"
+    FAILED = "failed"  # the next run tries again
+    UNKNOWN = "unknown"
+    NEEDS_PAPER = "needs-paper"
+    EARLIER_RELEASE = "earlier-release"  # release 1.1 issued the invoice, so it was sent by hand
+
+
+class Delivery(NamedTuple):
+    home: str
+    state: MailState
+    detail: str = ""
+    invoices: Sequence[tuple[Closing, Invoice]] = ()  # what is attached. Empty in a reminder.
+
+
+@dataclass(frozen=True)
+class MemberMail:
+    """Mails members on behalf of `author`.
+
+    In every method, `homes` limits the mails to those members, and `again` repeats mails already sent.
+    """
+
+    settings: OperatorSettings
+    ledger: Ledger
+    clock: Clock
+    author: str
+    page_link: Callable[[str], str] = lambda home: ""  # returns the address of a home's own page
+    progress: Callable[[int, int], None] = lambda done, total: None
+
+    def plan_documents(
+        self, period: Period, homes: Collection[str] = (), again: bool = False
+    ) -> list[Delivery]:
+        """Return the state of each member's mail for a closed period, and send nothing."""
+        members, by_home = self._read_members(homes), defaultdict(list)
+        for closing, invoice in self.ledger.invoices.all_of_period(period):
+            by_home[invoice.home].append((closing, invoice))
+        if not by_home:
+            raise InputError(f"{period} has no final invoices. Close exactly that period first.")
+        attempts: dict[int | None, list[MailAttempt]] = defaultdict(list)
+        for attempt in self.ledger.mails.attempts():
+            for invoice_id in attempt.invoices:
+                attempts[invoice_id].append(attempt)
+        deliveries = []
+        for home, invoices in sorted(by_home.items()):
+            if home not in members:
+                continue
+            states = [_state_after(attempts[each.id], again) for _, each in invoices]
+            for index, (_, invoice) in enumerate(invoices):
+                if invoice.format == 1 and not (again or attempts[invoice.id]):
+                    states[index] = MailState.EARLIER_RELEASE, ""
+            due = [pair for pair, (state, _) in zip(invoices, states, strict=True) if state in _TO_SEND]
+            state, detail = next((each for each in states if each[0] in _TO_SEND), states[-1])
+            deliveries.append(_unless_paper(Delivery(home, state, detail, due), members[home]))
+        return deliveries
+
+    def plan_reminders(self, homes: Collection[str] = (), again: bool = False) -> list[Delivery]:
+        """Return the state of each overdue member's reminder, and send nothing."""
+        members, now, recent = self._read_members(homes), self.clock.now(), defaultdict(list)
+        for attempt in self.ledger.mails.attempts():
+            if not attempt.invoices and now - attempt.at < REMINDER_PAUSE_DAYS * 86_400:
+                recent[attempt.home].append(attempt)
+        return [
+            _unless_paper(Delivery(home, *_state_after(recent[home], again)), members[home])
+            for home, account in read_accounts(self.ledger).items()
+            if home in members and account.overdue(self.settings.calendar.day_at(now).date)
+        ]
+
+    def send_documents(
+        self, period: Period, homes: Collection[str] = (), again: bool = False
+    ) -> list[Delivery]:
+        """Send each member one mail with its unsent documents for the period."""
+
+        def write(writer: LetterWriter, delivery: Delivery) -> Letter:
+            pdfs = {
+                document_file_name(*issued, document): document_pdf(self.ledger, *issued, document)
+                for issued in delivery.invoices
+                for document in issued[1].documents
+            }
+            return writer.about_invoices(delivery.invoices, pdfs)
+
+        with self._open_mailer() as mailer:
+            return self._send_all(mailer, self.plan_documents(period, homes, again), write)
+
+    def send_reminders(self, homes: Collection[str] = (), again: bool = False) -> list[Delivery]:
+        with self._open_mailer() as mailer:
+            with self.ledger.database.transaction():
+                accounts, today = (
+                    read_accounts(self.ledger),
+                    self.settings.calendar.day_at(self.clock.now()).date,
+                )
+                planned = self.plan_reminders(homes, again)
+            return self._send_all(
+                mailer,
+                planned,
+                lambda writer, delivery: writer.reminder(accounts[delivery.home].overdue(today)),
+            )
+
+    @property
+    def _mail_settings(self) -> MailSettings:
+        if not self.settings.mail:
+            raise InputError("No mail server is set. Add url and sender under [mail] in the settings.")
+        return self.settings.mail
+
+    @contextlib.contextmanager
+    def _open_mailer(self) -> Iterator[Mailer]:
+        # Without the lock, two runs could both find the same mail unsent.
+        with (
+            contextlib.closing(Mailer(self._mail_settings)) as mailer,
+            locked(self.settings.data_folder / "mail", "sending mail"),
+        ):
+            yield mailer
+
+    def _read_members(self, homes: Collection[str]) -> Mapping[str, Member]:
+        members = self.ledger.members.read(self.clock.now()).everyone
+        for home in set(homes) - members.keys():
+            raise unknown_home_error(home, members, self.settings.members_file)
+        return {home: members[home] for home in homes or members}
+
+    def _send_all(
+        self, mailer: Mailer, planned: Sequence[Delivery], write: Callable[[LetterWriter, Delivery], Letter]
+    ) -> list[Delivery]:
+        members, deliveries = self._read_members(()), []
+        for delivery in planned:
+            member = members.get(delivery.home, Member())
+            if delivery.state in _TO_SEND and member.email:
+                writer = LetterWriter(self.settings, delivery.home, member, self.page_link(delivery.home))
+                deliveries.append(self._send(mailer, delivery, member.email, write(writer, delivery)))
+            else:
+                deliveries.append(delivery)
+            self.progress(len(deliveries), len(planned))
+        return deliveries
+
+    def _send(self, mailer: Mailer, delivery: Delivery, address: str, letter: Letter) -> Delivery:
+        log, ids = self.ledger.mails, tuple(invoice.id or 0 for _, invoice in delivery.invoices)
+        attempt = MailAttempt(self.clock.now(), self.author, delivery.home, ids, address, MailResult.UNKNOWN)
+        logged: list[int] = []
+        try:
+            message = self._compose(letter, address)
+        except ValueError:
+            result, detail = MailResult.FAILED, "SMTP cannot carry this address, or the sender's."
+        else:
+            result, detail = mailer.send(message, address, lambda: logged.append(log.add(attempt)))
+        if logged:
+            log.set_result(logged[0], result, detail)
+        else:
+            log.add(attempt._replace(result=result, detail=detail))
+        return delivery._replace(state=MailState(result), detail=detail)
+
+    def _compose(self, letter: Letter, address: str) -> EmailMessage:
+        sender, message = (
+            encode_address(self._mail_settings.sender),
+            EmailMessage(SMTP.clone(cte_type="7bit")),
+        )
+        community = " ".join(self.settings.invoice.name.split()) or self.settings.community
+        message["From"] = Address(community, addr_spec=sender)
+        message["To"] = Address(addr_spec=encode_address(address))
+        message["Subject"] = " ".join(letter.subject.split())
+        message["Date"] = format_datetime(
+            datetime.fromtimestamp(self.clock.now(), self.settings.calendar.zone)
+        )
+        message["Message-ID"] = make_msgid(domain=sender.rpartition("@")[2])
+        message.set_content(letter.body)
+        for name, pdf in letter.pdfs.items():
+            message.add_attachment(pdf, maintype="application", subtype="pdf", filename=name)
+        return message
+
+
+_TO_SEND = (MailState.DUE, MailState.FAILED)
+
+
+def _state_after(attempts: Sequence[MailAttempt], again: bool) -> tuple[MailState, str]:
+    """Return a mail's state, and the server's reason, from the attempts to send it."""
+    if again or not attempts:
+        return MailState.DUE, ""
+    last = attempts[-1]
+    return MailState.SENT_BEFORE if last.result is MailResult.SENT else MailState(last.result), last.detail
+
+
+def _unless_paper(delivery: Delivery, member: Member) -> Delivery:
+    needs_paper = delivery.state in _TO_SEND and not member.email
+    return delivery._replace(state=MailState.NEEDS_PAPER) if needs_paper else delivery

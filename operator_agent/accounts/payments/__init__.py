@@ -1,0 +1,1 @@
+"""Orders for the bank, its statements, and what each member still owes."""

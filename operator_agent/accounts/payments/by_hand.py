@@ -1,0 +1,148 @@
+"""The decisions that a person makes about payments. Each is written to the change log."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from common.clock import Clock
+from common.errors import InputError
+from common.text.formatting import format_with_currency_code, replace_control_characters
+from operator_agent.accounts.payments.balances import read_accounts
+from operator_agent.accounts.payments.importing import book_entry, book_open_entries
+from operator_agent.accounts.payments.matching import Doubt, Matcher
+from operator_agent.accounts.payments.sepa import MAX_CENTS
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import Invoice
+from operator_agent.ledger.payment_records import Decision, MatchedBy, Payment, StoredEntry
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import unknown_home_error
+
+_MAX_NOTE_LENGTH = 200
+
+
+@dataclass(frozen=True)
+class PaymentEditor:
+    """Makes changes on behalf of `author`. Positive cents go from a member to the community."""
+
+    settings: OperatorSettings
+    ledger: Ledger
+    clock: Clock
+    author: str
+
+    def assign(self, number: int, home: str) -> list[Payment]:
+        """Book a whole bank entry as one member's payment."""
+        with self.ledger.database.transaction():
+            stored = self._find_unassigned(number)
+            self._require_home(home)
+            found = Matcher(read_accounts(self.ledger)).match_home(stored.entry, home, None, MatchedBy.PERSON)
+            return self._book(stored, found)
+
+    def split(self, number: int, cents_by_home: Mapping[str, int]) -> list[Payment]:
+        """Book a bank entry as the payments of several members."""
+        with self.ledger.database.transaction():
+            stored = self._find_unassigned(number)
+            if (total := sum(cents_by_home.values())) != stored.entry.cents:
+                raise InputError(
+                    f"The parts add up to {self._money(total)}, but entry {number} is "
+                    f"{self._money(stored.entry.cents)}. Assign all of it."
+                )
+            payments = [self._make_payment(*part, stored.entry.day) for part in cents_by_home.items()]
+            return self._book(stored, payments)
+
+    def assign_to_batch(self, number: int, batch_id: str) -> list[Payment]:
+        """Book a bank entry as the sum of one batch of an order."""
+        with self.ledger.database.transaction():
+            stored, matcher = self._find_unassigned(number), Matcher(read_accounts(self.ledger))
+            if batch_id not in matcher.batches:
+                raise InputError(f"No order or batch has the id {batch_id[:60]!r}. Copy it from the list.")
+            return self._book(stored, matcher.match_items(stored.entry, matcher.batches[batch_id]))
+
+    def ignore(self, number: int) -> None:
+        """Take an entry that concerns no member off the list. It can still be assigned later."""
+        with self.ledger.database.transaction():
+            if self._find_unassigned(number).decision is not Decision.IGNORED:
+                self.ledger.payments.decide(number, Decision.IGNORED)
+                self.ledger.log.add(self.clock.now(), self.author, "statement", {"ignored": (None, number)})
+
+    def enter(self, home: str, cents: int, day: date | None = None, note: str = "") -> Payment:
+        """Record a payment that no statement will show, such as cash."""
+        today = self.settings.calendar.day_at(self.clock.now()).date
+        if day and day > today:
+            raise InputError(f"{day} is in the future. Enter a payment once it has been made.")
+        if len(note) > _MAX_NOTE_LENGTH:
+            raise InputError(f"The note is over the limit of {_MAX_NOTE_LENGTH} characters. Shorten it.")
+        with self.ledger.database.transaction():
+            payment = self._make_payment(home, cents, day or today)
+            payment = self.ledger.payments.add(payment._replace(note=replace_control_characters(note)))
+            self._log([payment])
+        return payment
+
+    def undo(self, number: int) -> list[Payment]:
+        """Delete a payment, with the other payments of its bank entry. The entry then waits for a person."""
+        with self.ledger.database.transaction():
+            everything = self.ledger.payments.all()
+            if not (payment := next((each for each in everything if each.number == number), None)):
+                raise InputError(
+                    f"There is no payment {number}. Look for its number in the member's account."
+                )
+            undone = [payment]
+            if payment.bank_entry:
+                undone = [each for each in everything if each.bank_entry == payment.bank_entry]
+                self.ledger.payments.decide(payment.bank_entry, Decision.UNDONE)
+            for each in undone:
+                self.ledger.payments.delete(each)
+            self._log(undone, is_undone=True)
+        return undone
+
+    def reopen(self, reference: str) -> Invoice:
+        """Count an invoice of release 1.1 as unpaid. `reference` is its printed number."""
+        with self.ledger.database.transaction():
+            if not (found := self.ledger.invoices.find_by_reference(reference.strip())):
+                raise InputError(
+                    f"No final invoice has the number {reference[:60]!r}. Give it as it is printed."
+                )
+            invoice = found[1]
+            if invoice.id is None or invoice.id not in self.ledger.payments.settled_outside():
+                raise InputError(f"{reference} is already part of the balance of {invoice.home}.")
+            self.ledger.payments.reopen(invoice.id)
+            self.ledger.log.add(
+                self.clock.now(), self.author, "payment", {"unpaid": (None, reference)}, invoice.home
+            )
+        return invoice
+
+    def _make_payment(self, home: str, cents: int, day: date) -> Payment:
+        self._require_home(home)
+        if not 0 < abs(cents) <= MAX_CENTS:
+            raise InputError(f"A payment must be more than 0, and at most {self._money(MAX_CENTS)}.")
+        return Payment(home, day, cents, MatchedBy.PERSON)
+
+    def _book(self, stored: StoredEntry, found: list[Payment] | Doubt) -> list[Payment]:
+        if isinstance(found, Doubt):
+            raise InputError(f"Entry {stored.number} cannot be assigned there. {found.value}")
+        self.ledger.payments.decide(stored.number, None)
+        payments = book_entry(self.ledger, stored, found)
+        # A return may have been waiting for this entry.
+        payments += book_open_entries(self.ledger)
+        self._log(payments)
+        return payments
+
+    def _find_unassigned(self, number: int) -> StoredEntry:
+        if not (stored := self.ledger.payments.find_entry(number)):
+            raise InputError(f"There is no bank entry {number}. Take a number from the unmatched entries.")
+        if stored.is_assigned:
+            raise InputError(f"Entry {number} is already assigned. Undo its payment first.")
+        return stored
+
+    def _require_home(self, home: str) -> None:
+        members = self.ledger.members.read(self.clock.now()).everyone
+        if home not in members and not self.ledger.invoices.of_home(home):
+            raise unknown_home_error(home, members, self.settings.members_file)
+
+    def _log(self, payments: Sequence[Payment], is_undone: bool = False) -> None:
+        for payment in payments:
+            facts = {"number": payment.number, "cents": payment.cents, "day": str(payment.day)}
+            changes = {name: (value, None) if is_undone else (None, value) for name, value in facts.items()}
+            self.ledger.log.add(self.clock.now(), self.author, "payment", changes, payment.home)
+
+    def _money(self, cents: int) -> str:
+        return format_with_currency_code(cents, self.settings.currency)

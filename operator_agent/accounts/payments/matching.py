@@ -1,0 +1,118 @@
+"""Finds the payments that a bank entry stands for, by an order's ids or an invoice's payment reference.
+
+An amount or a name never decides. Those give only suggestions: see `unmatched`.
+"""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from enum import Enum
+
+from operator_agent.accounts.payments.balances import Account, ItemState, payments_for
+from operator_agent.accounts.payments.references import find_mentions
+from operator_agent.ledger.invoice_records import Receivable
+from operator_agent.ledger.payment_records import BankEntry, MatchedBy, OrderItem, Payment
+
+# A return may differ from its order by a fee up to this. Chosen by judgement, as several times a usual fee.
+_MAX_FEE_CENTS = 5000
+
+
+class Doubt(Enum):
+    """Why an entry is left for a person."""
+
+    NO_REFERENCE = "It names no invoice or order."
+    OTHER_AMOUNT = "Its amount does not fit the invoices or the order that it names."
+    ALREADY_BOOKED = "The order that it names has already been booked or returned."
+    EARLY_RETURN = "It returns an order that no statement has shown yet."
+    POSSIBLE_REPEAT = "A statement in another format has the same payment, a few days apart."
+    UNDONE = "Its payments were undone."
+
+
+class Matcher:
+    def __init__(self, accounts: Mapping[str, Account]) -> None:
+        self._accounts = accounts
+        self._invoices = {each.payment_reference: each for a in accounts.values() for each in a.invoices}
+        self._items = {item.end_to_end_id: item for account in accounts.values() for item in account.items}
+        self.batches: dict[str, list[OrderItem]] = defaultdict(list)  # by batch id, and by message id
+        for item in self._items.values():
+            if not item.is_withdrawn:
+                self.batches[item.batch_id].append(item)
+                self.batches[item.message_id].append(item)
+
+    def payments_of(self, home: str) -> list[Payment]:
+        return self._accounts[home].payments
+
+    def match(self, entry: BankEntry) -> list[Payment] | Doubt:
+        """Return the entry's payments. The caller gives them the entry's day and number."""
+        mentions = find_mentions(entry.text)
+        items = [self._items[each] for each in mentions.end_to_end_ids if each in self._items]
+        invoices = [self._invoices[each] for each in mentions.references if each in self._invoices]
+        if len(items) == 1 and items[0].cents * entry.cents < 0:
+            return self._match_return(entry, items[0], MatchedBy.ORDER)
+        if items:
+            return self.match_items(entry, items)
+        if invoices:
+            return self._match_invoices(entry, invoices)
+        batches = [batch for each in mentions.order_ids if (batch := self.batches.get(each))]
+        # A message id also stands for each of its order's batches.
+        batches += [self.batches[key] for key in {item.batch_id for batch in batches for item in batch}]
+        fitting = {tuple(batch) for batch in batches if sum(item.cents for item in batch) == entry.cents}
+        if len(fitting) == 1:
+            return self.match_items(entry, fitting.pop())
+        return Doubt.OTHER_AMOUNT if batches else Doubt.NO_REFERENCE
+
+    def match_items(self, entry: BankEntry, items: Sequence[OrderItem]) -> list[Payment] | Doubt:
+        if sum(item.cents for item in items) != entry.cents:
+            return Doubt.OTHER_AMOUNT
+        # A payment that was matched only by its reference may have been the member's own transfer.
+        if any(
+            payment.order_item == item.end_to_end_id and payment.matched_by is not MatchedBy.REFERENCE
+            for item in items
+            for payment in self._accounts[item.home].payments
+        ):
+            return Doubt.ALREADY_BOOKED
+        return payments_for(items, MatchedBy.ORDER)
+
+    def _match_return(
+        self, entry: BankEntry, item: OrderItem, matched_by: MatchedBy
+    ) -> list[Payment] | Doubt:
+        """Reverse the item's payment. The rest of the entry is the bank's fee, which the community bears."""
+        state = self._accounts[item.home].state_of(item)
+        if state is not ItemState.BOOKED:
+            return Doubt.ALREADY_BOOKED if state is ItemState.RETURNED else Doubt.EARLY_RETURN
+        if not 0 <= -entry.cents - item.cents <= _MAX_FEE_CENTS:
+            return Doubt.OTHER_AMOUNT
+        return payments_for([item._replace(cents=-item.cents)], matched_by)
+
+    def _match_invoices(self, entry: BankEntry, invoices: Sequence[Receivable]) -> list[Payment] | Doubt:
+        if len(invoices) == 1:
+            return self.match_home(entry, invoices[0].home, invoices[0].invoice, MatchedBy.REFERENCE)
+        owed = [self._accounts[each.home].unpaid_cents().get(each.invoice, 0) for each in invoices]
+        if entry.cents < 0 or (len({each.home for each in invoices}) > 1 and sum(owed) != entry.cents):
+            return Doubt.OTHER_AMOUNT
+        payments, rest = [], entry.cents
+        for invoice, cents in zip(invoices, owed, strict=True):
+            if part := rest if invoice is invoices[-1] else min(rest, cents):
+                payments.append(Payment(invoice.home, entry.day, part, MatchedBy.REFERENCE, invoice.invoice))
+                rest -= part
+        return payments
+
+    def match_home(
+        self, entry: BankEntry, home: str, invoice: int | None, matched_by: MatchedBy
+    ) -> list[Payment] | Doubt:
+        """Return the home's payment, tied to the order item that it carries out or returns, if any."""
+        account = self._accounts.get(home, Account())
+        items = [item for item in account.items if invoice is None or item.invoice in (invoice, None)]
+        for item in items:
+            if item.cents == entry.cents and item.day <= entry.day and item in account.pending_items:
+                return payments_for([item], matched_by)
+        is_refund = account.balance_cents <= entry.cents < 0 and not entry.is_return
+        if entry.is_return or (entry.cents < 0 and not is_refund):
+            # The item nearest in amount is tried first, and the newest of several equal ones.
+            for item in sorted(items, key=lambda each: (abs(each.cents + entry.cents), entry.day - each.day)):
+                is_opposite = item.cents * entry.cents < 0
+                if is_opposite and isinstance(found := self._match_return(entry, item, matched_by), list):
+                    return found
+            # This may be the bank's fee, which often repeats the reference of the returned debit.
+            if matched_by is not MatchedBy.PERSON:
+                return Doubt.OTHER_AMOUNT
+        return [Payment(home, entry.day, entry.cents, matched_by, invoice)]

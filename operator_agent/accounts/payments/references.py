@@ -1,0 +1,55 @@
+"""Makes the ids that orders carry, and finds them and payment references in a bank's text."""
+
+import hashlib
+import re
+import unicodedata
+from collections.abc import Container, Iterable
+from typing import NamedTuple
+
+from operator_agent.ledger.payment_records import OrderItem
+
+# A creditor reference, a QR reference, or what stands in for them in a payout to a member with no invoice.
+# The lookahead finds a QR reference even when other digits touch it.
+_REFERENCE = re.compile(r"(?=(RF\d{14}|\d{27}|PAYOUT\d{12})([DT]\d\d)?)")
+_MESSAGE_ID = re.compile(r"(?=(SP[0-9A-F]{16})(\d{6})?)")
+
+
+class Mentions(NamedTuple):
+    """The texts that have the form of one of Sunpool's ids. They need not exist in the ledger."""
+
+    references: tuple[str, ...]
+    end_to_end_ids: tuple[str, ...]
+    order_ids: tuple[str, ...]  # each batch's id, and then its order's message id
+
+
+def compact(text: str) -> str:
+    """Return only the text's letters and digits, in upper case and without accents."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", text).upper())
+
+
+def find_mentions(text: str) -> Mentions:
+    """Find references and ids, whatever their case, spacing and punctuation."""
+    letters = compact(text)
+    references, orders = _REFERENCE.findall(letters), _MESSAGE_ID.findall(letters)
+    batch_ids = [f"{order}-{day}" for order, day in orders if day]
+    return Mentions(
+        tuple(dict.fromkeys(reference for reference, _ in references)),
+        tuple(dict.fromkeys(f"{reference}-{suffix}" for reference, suffix in references if suffix)),
+        tuple(dict.fromkeys([*batch_ids, *(order for order, _ in orders)])),
+    )
+
+
+def make_end_to_end_id(reference: str, cents: int, taken: Container[str]) -> str:
+    """Return the reference with D for a debit or T for a transfer, and the first free two-digit number."""
+    candidates = (f"{reference}-{'D' if cents > 0 else 'T'}{number:02}" for number in range(1, 100))
+    return next(each for each in candidates if each not in taken)
+
+
+def make_message_id(iban: str, items: Iterable[OrderItem]) -> str:
+    """Return an id that depends only on what is ordered.
+
+    A ledger restored from a backup then repeats the id of an order that it has lost, and the bank can refuse
+    the second file.
+    """
+    content = repr([iban, *sorted((item.end_to_end_id, item.cents) for item in items)])
+    return f"SP{hashlib.sha256(content.encode()).hexdigest()[:16].upper()}"

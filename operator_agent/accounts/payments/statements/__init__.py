@@ -1,0 +1,1 @@
+"""Reads bank statements. These modules know nothing of the ledger's contents."""

@@ -1,0 +1,81 @@
+"""Lists the bank entries that wait for a person, each with the members or batches that it may belong to."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from anyascii import anyascii
+
+from common.clock import Clock
+from operator_agent.accounts.payments.balances import read_accounts
+from operator_agent.accounts.payments.importing import match_entry
+from operator_agent.accounts.payments.matching import Doubt, Matcher
+from operator_agent.accounts.payments.references import find_mentions
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.payment_records import BankEntry
+
+_MAX_SUGGESTIONS = 3
+_CLUES = ("reference", "IBAN", "name", "amount")  # the strongest first
+
+
+class Suggestion(NamedTuple):
+    home: str
+    clues: tuple[str, ...]  # what the entry and the member have in common
+
+
+@dataclass(frozen=True)
+class UnmatchedEntry:
+    number: int
+    entry: BankEntry
+    doubt: Doubt
+    homes: list[Suggestion]  # the likeliest first
+    batch_ids: list[str]  # the pending batches that have the entry's amount
+
+
+def list_unmatched(ledger: Ledger, clock: Clock) -> list[UnmatchedEntry]:
+    if not (entries := ledger.payments.open_entries()):
+        return []
+    accounts = read_accounts(ledger)
+    matcher = Matcher(accounts)
+    homes_by_clue: dict[tuple[str, object], set[str]] = defaultdict(set)
+    for home, member in ledger.members.read(clock.now()).everyone.items():
+        homes_by_clue["IBAN", member.iban or None].add(home)
+        homes_by_clue["name", name_words(member.name or "") or None].add(home)
+    for home, account in accounts.items():
+        for cents in (account.balance_cents, *(debt.cents for debt in account.debts())):
+            homes_by_clue["amount", cents].add(home)
+        for invoice in account.invoices:
+            homes_by_clue["reference", invoice.payment_reference].add(home)
+
+    def suggest(entry: BankEntry) -> list[Suggestion]:
+        # Release 1.1's references are single words, which `find_mentions` does not recognise.
+        references = [*find_mentions(entry.text).references, *re.findall(r"[\w-]+", entry.text)]
+        facts = [("reference", each) for each in references]
+        found: dict[str, set[str]] = defaultdict(set)
+        for fact in (*facts, ("IBAN", entry.iban), ("name", name_words(entry.name)), ("amount", entry.cents)):
+            for home in homes_by_clue.get(fact, ()):
+                found[home].add(fact[0])
+        ranked = sorted(found, key=lambda home: ([clue not in found[home] for clue in _CLUES], home))
+        return [
+            Suggestion(home, tuple(c for c in _CLUES if c in found[home]))
+            for home in ranked[:_MAX_SUGGESTIONS]
+        ]
+
+    pending = {item.batch_id for account in accounts.values() for item in account.pending_items}
+    totals = {batch_id: sum(item.cents for item in matcher.batches[batch_id]) for batch_id in sorted(pending)}
+    return [
+        UnmatchedEntry(
+            stored.number,
+            stored.entry,
+            found if isinstance(found := match_entry(ledger, matcher, stored), Doubt) else Doubt.NO_REFERENCE,
+            suggest(stored.entry),
+            [batch_id for batch_id, cents in totals.items() if cents == stored.entry.cents],
+        )
+        for stored in entries
+    ]
+
+
+def name_words(name: str) -> frozenset[str]:
+    """Return a name's words in no order, spelled so that Müller, Mueller and MULLER are equal."""
+    return frozenset(re.findall(r"[a-z0-9]+", re.sub(r"(?<=[aou])e", "", anyascii(name).lower())))

@@ -1,0 +1,95 @@
+"""The records of orders, bank entries and payments. Positive cents go from a member to the community."""
+
+from datetime import date, datetime
+from enum import StrEnum
+from typing import Literal, NamedTuple
+
+from common.frozen_model import FrozenModel
+
+
+class Party(FrozenModel):
+    """The holder of a bank account, as an order names them."""
+
+    name: str
+    iban: str
+    mandate: str | None = None
+    mandate_date: date | None = None
+    has_new_account: bool = False  # whether the mandate's previous debit was from another account
+
+
+class Order(FrozenModel):
+    """The header of one file for the bank."""
+
+    message_id: str
+    kind: Literal["direct-debits", "transfers"]
+    created_at: datetime
+    community: Party
+    bic: str | None
+    creditor_id: str | None
+
+    @property
+    def file_name(self) -> str:
+        return f"{self.kind}_{self.created_at:%Y-%m-%d}_{self.message_id}.xml"
+
+
+class OrderItem(NamedTuple):
+    """One direct debit or transfer."""
+
+    end_to_end_id: str
+    message_id: str
+    home: str
+    invoice: int | None
+    cents: int
+    day: date  # the day on which the bank is asked to move the money
+    party: Party | None  # None after the member's data has been erased
+    is_withdrawn: bool = False
+
+    @property
+    def batch_id(self) -> str:
+        """Return the id of the items of this order and day, which a bank may book as one sum."""
+        return f"{self.message_id}-{self.day:%y%m%d}"
+
+
+class BankEntry(FrozenModel):
+    """One movement of money on the community's account. A batch with details gives one for each detail."""
+
+    day: date
+    cents: int
+    source: Literal["camt.053", "camt.054", "table", "erased"]
+    account: str = ""  # the community's IBAN, if the file states it
+    bank_reference: str = ""
+    name: str = ""  # the other party
+    iban: str = ""
+    text: str = ""  # the remittance text and every id that the file gives
+    is_return: bool = False
+
+
+class Decision(StrEnum):
+    IGNORED = "ignored"
+    UNDONE = "undone"  # a person took the entry's payments back, so it is not matched automatically again
+
+
+class StoredEntry(NamedTuple):
+    number: int
+    entry: BankEntry
+    batch: int | None
+    decision: Decision | None
+    is_assigned: bool
+
+
+class MatchedBy(StrEnum):
+    ORDER = "order"
+    REFERENCE = "reference"
+    PERSON = "person"
+
+
+class Payment(NamedTuple):
+    home: str
+    day: date
+    cents: int
+    matched_by: MatchedBy
+    invoice: int | None = None
+    bank_entry: int | None = None
+    order_item: str | None = None
+    note: str = ""
+    number: int = 0  # 0 until the payment is stored

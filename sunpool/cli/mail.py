@@ -1,0 +1,68 @@
+"""`sunpool operator send` and `remind`."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from common.text.formatting import count_of
+from sunpool.cli.daemon_options import Config, FirstDay, LastDay
+from sunpool.cli.invoice import parse_invoice_period
+from sunpool.cli.payments import DryRun, note_unmatched, open_books
+
+if TYPE_CHECKING:
+    from operator_agent.accounts.mail.sending import Delivery
+
+Homes = Annotated[list[str] | None, typer.Option("--home", help="Mail only this member. Repeatable.")]
+Again = Annotated[bool, typer.Option("--again", help="Send even what has been sent before.")]
+
+_SUMMARIES = {
+    "due": "Would be sent",
+    "sent": "Sent",
+    "sent-before": "Sent earlier, and not repeated without --again",
+    "earlier-release": "Closed by release 1.1, and not sent without --again",
+    "needs-paper": "Need paper, because they have no mail address",
+    "failed": "Failed, and will be tried again by the next run",
+    "unknown": "Unknown whether the mail arrived. Ask the member, or repeat it with --again --home NAME",
+}
+_ONLY_COUNTED = ("sent", "sent-before", "earlier-release")
+
+
+def send(
+    config: Config,
+    month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month, as 2026-03.")] = None,
+    first: FirstDay = None,
+    last: LastDay = None,
+    homes: Homes = None,
+    again: Again = False,
+    dry_run: DryRun = False,
+) -> None:
+    """Mail each member its final documents, once. Exits 1 if a mail failed or its fate is unknown."""
+    from operator_agent.accounts.mail.sending import MemberMail
+
+    period = parse_invoice_period(month, first, last)
+    with open_books(config) as books:
+        mail = MemberMail(*books)
+        _report((mail.plan_documents if dry_run else mail.send_documents)(period, homes or (), again))
+
+
+def remind(config: Config, homes: Homes = None, again: Again = False, dry_run: DryRun = False) -> None:
+    """Mail a reminder to each overdue member who has had none in the last 14 days."""
+    from operator_agent.accounts.mail.sending import MemberMail
+
+    with open_books(config) as books:
+        note_unmatched(books)
+        mail = MemberMail(*books)
+        _report((mail.plan_reminders if dry_run else mail.send_reminders)(homes or (), again))
+
+
+def _report(deliveries: Sequence["Delivery"]) -> None:
+    if not deliveries:
+        print("There is nothing to send.")
+    for state, summary in _SUMMARIES.items():
+        if group := [each for each in deliveries if each.state == state]:
+            print(f"{summary}: {count_of(len(group), 'member')}.")
+            for each in () if state in _ONLY_COUNTED else group:
+                print(f"  {each.home}  {each.detail}".rstrip())
+    if any(each.state in ("failed", "unknown") for each in deliveries):
+        raise typer.Exit(1)

@@ -1,0 +1,119 @@
+"""`sunpool operator payment …`"""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from common.days import parse_day
+from common.errors import InputError
+from sunpool.cli.daemon_options import Config
+from sunpool.cli.payments import Books, open_books
+
+if TYPE_CHECKING:
+    from operator_agent.accounts.payments.by_hand import PaymentEditor
+    from operator_agent.ledger.payment_records import Payment
+
+app = typer.Typer(help="Assign, enter and undo payments by hand.", no_args_is_help=True)
+
+_MAX_NUMBER = 10**12
+Entry = Annotated[int, typer.Argument(min=1, max=_MAX_NUMBER, help="The bank entry's number.")]
+
+
+def _editor(books: Books) -> "PaymentEditor":
+    from operator_agent.accounts.payments.by_hand import PaymentEditor
+
+    return PaymentEditor(*books)
+
+
+def _print_payments(books: Books, payments: Iterable["Payment"], verb: str) -> None:
+    for each in payments:
+        direction = "from" if each.cents > 0 else "to"
+        print(f"Payment {each.number} is {verb}: {books.money(abs(each.cents))} {direction} {each.home}.")
+
+
+@app.command()
+def assign(
+    config: Config,
+    entry: Entry,
+    homes: Annotated[
+        list[str] | None, typer.Argument(metavar="HOME", help="The member, or several as HOME=CENTS.")
+    ] = None,
+    batch: Annotated[
+        str | None, typer.Option(metavar="ID", help="The batch that the entry is the sum of.")
+    ] = None,
+) -> None:
+    """Book an unmatched bank entry as a member's payment, or as a batch of an order."""
+    parts = dict(each.partition("=")[::2] for each in homes or ())
+    with open_books(config) as books:
+        if batch and not homes:
+            payments = _editor(books).assign_to_batch(entry, batch)
+        elif not batch and homes and list(parts.values()) == [""]:
+            payments = _editor(books).assign(entry, homes[0])
+        elif not batch and parts and all(cents.removeprefix("-").isdecimal() for cents in parts.values()):
+            payments = _editor(books).split(entry, {home: int(cents) for home, cents in parts.items()})
+        else:
+            raise InputError("Name one member, or several as in elm-1=1250 elm-2=800, or give --batch.")
+        _print_payments(books, payments, "booked")
+
+
+@app.command()
+def ignore(
+    config: Config,
+    entries: Annotated[list[int], typer.Argument(min=1, max=_MAX_NUMBER, help="The bank entries' numbers.")],
+) -> None:
+    """Take bank entries that concern no member off the list."""
+    with open_books(config) as books:
+        for entry in entries:
+            _editor(books).ignore(entry)
+            print(f"Entry {entry} is ignored.")
+
+
+@app.command()
+def enter(
+    config: Config,
+    home: Annotated[str, typer.Argument(metavar="HOME", help="The member.")],
+    cents: Annotated[int, typer.Option(help="What the member paid. Negative if the community paid.")],
+    day: Annotated[str | None, typer.Option(metavar="DAY", help="YYYY-MM-DD. Default: today.")] = None,
+    note: Annotated[str, typer.Option(metavar="TEXT", help="A note for the journal.")] = "",
+) -> None:
+    """Record a payment that no statement will show, such as cash."""
+    with open_books(config) as books:
+        payment = _editor(books).enter(home, cents, parse_day(day, "--day") if day else None, note)
+        _print_payments(books, [payment], "booked")
+
+
+@app.command()
+def undo(
+    config: Config,
+    payment: Annotated[int, typer.Argument(min=1, max=_MAX_NUMBER, help="The payment's number.")],
+) -> None:
+    """Take back a payment. Its bank entry becomes unmatched."""
+    with open_books(config) as books:
+        _print_payments(books, _editor(books).undo(payment), "undone")
+
+
+@app.command()
+def reopen(
+    config: Config,
+    number: Annotated[str, typer.Argument(metavar="NUMBER", help="The invoice's printed number.")],
+) -> None:
+    """Count an invoice of release 1.1 as unpaid."""
+    with open_books(config) as books:
+        invoice = _editor(books).reopen(number)
+        print(f"The balance of {invoice.home} now includes {number}: {books.money(invoice.total)}.")
+
+
+@app.command("withdraw-order")
+def withdraw_order(
+    config: Config,
+    order: Annotated[str, typer.Argument(metavar="ID", help="An order's id, or the id of one of its items.")],
+) -> None:
+    """Record that the bank refused an order, or never got it. This does not stop an order at the bank."""
+    from operator_agent.accounts.payments import collecting
+
+    with open_books(config) as books:
+        for item in collecting.withdraw_order(books.ledger, books.clock, books.author, order):
+            print(
+                f"{item.home}: {books.money(item.cents)} is withdrawn. The next `collect` may order it anew."
+            )
