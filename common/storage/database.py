@@ -88,6 +88,19 @@ class Database:
             finally:
                 self._connection.rollback()
 
+    def is_busy(self, wait_seconds: float) -> bool:
+        """Return whether another connection goes on writing for this long, so that a write would wait."""
+        with self._translate_errors():
+            self._connection.execute(f"PRAGMA busy_timeout = {round(wait_seconds * 1000):d}")
+            try:
+                self._connection.execute("BEGIN IMMEDIATE")
+                self._connection.rollback()
+            except sqlite3.OperationalError as error:
+                return error.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
+            finally:
+                self._connection.execute(f"PRAGMA busy_timeout = {_BUSY_TIMEOUT_SECONDS * 1000:d}")
+        return False
+
     def fact(self, name: str) -> str | None:
         """Return a value from the `facts` key-value table, or None if it is not set."""
         text: str | None = self.value("SELECT value FROM facts WHERE name = ?", [name])

@@ -36,6 +36,8 @@ _FAILED_COMMISSIONING = (
     "The battery failed commissioning, so it is left idle. Mend the cause and run `sunpool operator "
     "commission` again, or set dispatch.ignore_failed_commissioning = true."
 )
+# Chosen by judgement: longer than the daemon's own transactions, and a small part of a dispatch step.
+_LEDGER_WAIT_SECONDS = 0.5
 
 
 class Dispatcher:
@@ -79,8 +81,10 @@ class Dispatcher:
             self._accepted_kw = decision.power_kw
         self._setpoints.add(now, self._accepted_kw)
         with self._faults.during("recording the battery"):
-            self._flows.save_if_due(now)
-            self.load_estimator.save(only_if_due=True)
+            # A long import or closing must not delay the next set-point. The figures are saved after it.
+            if not self._ledger.database.is_busy(_LEDGER_WAIT_SECONDS):
+                self._flows.save_if_due(now)
+                self.load_estimator.save(only_if_due=True)
 
     def close(self) -> None:
         now = self._clock.now()

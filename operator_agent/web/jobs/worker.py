@@ -9,8 +9,9 @@ from common.errors import SunpoolError
 
 log = logging.getLogger(__name__)
 
-# The lowest priority, so that the daemon has the processor whenever it needs it.
-_NICENESS = 19
+# The daemon gets about nine tenths of a contended processor. A still lower priority could starve a job while
+# it holds the ledger's write lock, for which the daemon would then wait.
+_NICENESS = 10
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ from pytest import approx
 
 from common.days import ONE_DAY
 from common.protocol.messages import RunningSlot
+from operator_agent.ledger import Ledger
 from operator_agent.monitoring.status.health import assess_health
 from tests.support.site import DAY, FLAT, Site, turns
 from tests.support.street import SYDNEY, at
@@ -178,3 +179,17 @@ def test_the_members_get_their_share_of_what_a_meter_that_sees_others_too_finds(
     plan = site.ledger.days.get(DAY).plan
     site.run(10, 2 * plan.baseline_load_kwh[38] + 5)
     assert site.dispatcher.decision.followed.members_kw == approx(2 * plan.members_kwh[38] + 4, abs=0.01)
+
+
+def test_the_battery_is_driven_while_another_program_holds_the_ledger(tmp_path_factory, monkeypatch):
+    monkeypatch.setattr("operator_agent.control.dispatch.dispatcher._LEDGER_WAIT_SECONDS", 0)
+    free, held = (Site(tmp_path_factory.mktemp(name), 12) for name in ("free", "held"))
+    for site in (free, held):
+        site.run(1, cloud)
+    with Ledger(held.settings) as other, other.database.transaction():
+        assert list(held.run(3, cloud)) == list(free.run(3, cloud))
+    flows = []
+    for site in (free, held):
+        site.dispatcher.close()
+        flows.append(site.ledger.meters.battery_flows(site.settings.calendar.day_at(site.clock.now()), False))
+    assert flows[1] == approx(flows[0]) and any(flows[0]) and held.faults.sentences == []

@@ -50,7 +50,10 @@ def test_work_runs_in_a_process_of_low_priority_and_gets_its_files(street, runne
     assert (job.state, job.result.message) == ("done", "Hello sunny-street")
     assert job.result.details == ["März.csv: 0", "März.csv: 1", "up.csv: 2", "a_.csv: 3", "file: 4"]
     assert job.result.data["process"] != os.getpid()
-    assert (job.result.data["niceness"], job.result.data["now"]) == (19, street.clock.now())
+    assert (job.result.data["niceness"], job.result.data["now"]) == (
+        min(os.nice(0) + 10, 19),
+        street.clock.now(),
+    )
 
     runner.delete_old(time.time())
     assert runner.all() == [job]
