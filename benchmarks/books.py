@@ -79,18 +79,16 @@ def main() -> None:
             subprocess.run(["tar", "-x", "-C", old_source], input=archive, check=True)
             old_seconds, _, old_kb = import_month(old_source, folder, "old", count)
             seconds, peak_mb, size_kb = import_month(ROOT, folder, "new", count)
-            print(
-                f"| {count:,} | {seconds:.1f} s | {old_seconds:.1f} s | {seconds / old_seconds:.2f} "
-                f"| {peak_mb:.0f} MB | {size_kb:.2f} kB | {old_kb:.2f} kB ",
-                end="",
-                flush=True,
-            )
             invoicing = run(
                 ROOT, folder, "operator invoice new/operator.toml --month 2025-07 --final --out invoices"
             )
             if len(list(folder.glob("invoices/**/*.pdf"))) != count:
                 raise SystemExit("Some invoices are missing.")
-            print(f"| {invoicing[0]:.1f} s |", flush=True)
+        print(
+            f"| {count:,} | {seconds:.1f} s | {old_seconds:.1f} s | {seconds / old_seconds:.2f} "
+            f"| {peak_mb:.0f} MB | {size_kb:.2f} kB | {old_kb:.2f} kB | {invoicing[0]:.1f} s |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
