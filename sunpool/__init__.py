@@ -8,6 +8,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+# The only place where the version is written. The build reads it from here.
+__version__ = "1.1.0"
+
 # Detect another module named `common`, such as one in the working folder, that shadows Sunpool's.
 if (_common := find_spec("common")) and not any(
     (Path(folder) / "market_model.py").exists() for folder in _common.submodule_search_locations or []

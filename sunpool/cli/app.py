@@ -1,7 +1,10 @@
 """The Typer application, with every command registered."""
 
+from typing import Annotated
+
 import typer
 
+from sunpool import __version__
 from sunpool.cli import home, market, membership, operator, paper, provisioning, readings, study, tariff
 
 app = typer.Typer(
@@ -10,6 +13,23 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+
+
+def _print_version(is_requested: bool) -> None:
+    if is_requested:
+        print(f"sunpool {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Declare the options that come before a command."""
+
+
 app.command()(market.demo)
 app.command()(market.plan)
 app.command()(readings.readings)

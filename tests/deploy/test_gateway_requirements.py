@@ -8,6 +8,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from sunpool import __version__
 from tests.support.community import Community, wait_for_log
 
 
@@ -37,6 +38,8 @@ def test_a_home_imports_and_trades_with_that_list_alone(deploy, pins, tmp_path, 
     python = [sys.executable, "-S"]
     lean = {"env": os.environ | supervisor.environment | {"PYTHONPATH": f"{packages}:{deploy.parent}"}}
     assert subprocess.run([*python, "-c", "import numpy"], capture_output=True, **lean).returncode
+    version = subprocess.check_output([*python, "-m", "sunpool", "--version"], text=True, **lean)
+    assert version == f"sunpool {__version__}\n"
 
     book = openpyxl.Workbook()
     book.active.append(["start", "demand_kwh", "pv_kwh"])

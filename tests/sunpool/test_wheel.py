@@ -37,3 +37,5 @@ def test_its_command_runs_the_demo(wheel, tmp_path):
     )
     assert where.startswith(str(site))
     assert "The community gains" in subprocess.check_output([site / "bin/sunpool", "demo"], **options)
+    version = subprocess.check_output([site / "bin/sunpool", "--version"], **options)
+    assert version.split() == wheel.name.split("-")[:2]
