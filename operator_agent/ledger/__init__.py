@@ -14,6 +14,7 @@ from operator_agent.ledger.mails import MailLog
 from operator_agent.ledger.memberships import MemberRepository
 from operator_agent.ledger.meters import MeterRepository
 from operator_agent.ledger.orders import OrderRepository
+from operator_agent.ledger.page_links import PageLinkRepository
 from operator_agent.ledger.payments import PaymentRepository
 from operator_agent.ledger.prices import PriceRepository
 from operator_agent.ledger.privacy import PrivacyRepository
@@ -48,6 +49,7 @@ class Ledger:
         self.log = ChangeLog(self.database)
         self.members = MemberRepository(self.database, settings.members_file, self.log, self.privacy)
         self.users = UserRepository(self.database)
+        self.page_links = PageLinkRepository(self.database)
         self.daemon = DaemonState(self.database)
 
     def __enter__(self) -> Self:

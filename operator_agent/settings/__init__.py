@@ -159,6 +159,10 @@ class OperatorSettings(CommunitySettings):
         return self.data_folder / "jobs"
 
     @property
+    def can_mail_page_links(self) -> bool:
+        return bool(self.mail and self.dashboard.public_url)
+
+    @property
     def is_shadow(self) -> bool:
         """Whether the battery is simulated, so that bills are not owed. False if there is no battery."""
         return not self.dispatch.controls_real_battery and self.battery.capacity_kwh > 0

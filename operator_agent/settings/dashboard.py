@@ -37,7 +37,9 @@ class DashboardSettings(Section):
     )
     port: int = Field(DEFAULT_PORT, ge=0, le=65535, description="The port. 0 picks any free port.")
     names: list[Host] = Field(
-        default_factory=list, description="The host names that visitors use. Any other name is refused."
+        default_factory=list,
+        description="The host names that visitors use. Any other name is refused. "
+        "Links in mail use the first.",
     )
     certificate_file: SettingsPath | None = Field(
         None, description="A certificate chain in PEM, with which to serve HTTPS."

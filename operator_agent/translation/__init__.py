@@ -7,7 +7,7 @@ the same function as `_`. Each language is one file in `catalogues`, which is re
 
 import copy
 import gettext
-from datetime import date
+from datetime import date, time
 from decimal import Decimal
 from functools import cache
 from io import BytesIO
@@ -85,6 +85,10 @@ class Language:
 
     def short_date(self, day: date) -> str:
         return dates.format_skeleton("yMd", day, locale=self._locale)
+
+    def hour(self, hour: int) -> str:
+        """Format a full hour as a time of day, such as "14:00"."""
+        return dates.format_time(time(hour), "short", locale=self._locale)
 
     def month(self, day: date) -> str:
         """Format the day's month and year, such as "März 2025"."""

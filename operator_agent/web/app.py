@@ -10,11 +10,13 @@ from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 
 from common.errors import InputError, SunpoolError
+from operator_agent.translation import translatable
 from operator_agent.web.access.authenticator import NotSignedInError, Role
 from operator_agent.web.access.guard import SecurityMiddleware
 from operator_agent.web.access.throttle import TooManyAttemptsError
+from operator_agent.web.member_language import member_language
 from operator_agent.web.navigation import MANAGEMENT_FRONT_PAGE
-from operator_agent.web.routes import api, invoices, jobs, metrics, pages, public, sign_in, users
+from operator_agent.web.routes import api, invoices, jobs, member, metrics, pages, public, sign_in, users
 from operator_agent.web.routes import log as change_log
 from operator_agent.web.site import Site, signed_in_user
 
@@ -27,6 +29,8 @@ ROUTERS = (
     pages.for_home,
     invoices.for_operator,
     invoices.for_home,
+    member.for_anyone,
+    member.for_member,
     api.for_operator,
     api.for_home,
     metrics.for_operator,
@@ -54,6 +58,11 @@ def _wants_json(request: Request) -> bool:
     return path.startswith(("/api/", "/metrics")) and "text/html" not in request.headers.get("accept", "")
 
 
+def _is_for_members(request: Request) -> bool:
+    """Return whether the request is for one of the pages that are translated."""
+    return request.url.path.startswith("/home/")
+
+
 def _page_to_return_to(request: Request) -> str:
     """Return the page to show after signing in. A form that was posted cannot be sent again."""
     if request.method != "GET":
@@ -67,8 +76,14 @@ def _add_error_handlers(app: FastAPI, site: Site) -> None:
     ) -> Response:
         if _wants_json(request):
             return JSONResponse({"error": sentence}, status, headers)
-        role = Role.OPERATOR if signed_in_user(request) else None
-        page = site.render_page(request, "error.html", role, status, sentence=sentence)
+        if _is_for_members(request):
+            language = member_language(site, request, getattr(request.state, "home", None))
+            page = site.render_page(
+                request, "member_error.html", None, status, language=language, sentence=sentence
+            )
+        else:
+            role = Role.OPERATOR if signed_in_user(request) else None
+            page = site.render_page(request, "error.html", role, status, sentence=sentence)
         page.headers.update(headers or {})
         return page
 
@@ -82,11 +97,18 @@ def _add_error_handlers(app: FastAPI, site: Site) -> None:
 
     @app.exception_handler(TooManyAttemptsError)
     def handle_too_many_attempts(request: Request, error: TooManyAttemptsError) -> Response:
-        return error_response(request, 429, str(error), {"retry-after": str(error.wait_seconds)})
+        sentence = (
+            translatable("Too many attempts. Try again in a minute.")
+            if _is_for_members(request)
+            else str(error)
+        )
+        return error_response(request, 429, sentence, {"retry-after": str(error.wait_seconds)})
 
     @app.exception_handler(HTTPException)
     def handle_http_error(request: Request, error: HTTPException) -> Response:
-        sentence = "There is nothing at this address." if error.detail == "Not Found" else error.detail
+        sentence = (
+            translatable("There is nothing at this address.") if error.detail == "Not Found" else error.detail
+        )
         return error_response(request, error.status_code, sentence, error.headers)
 
     @app.exception_handler(RequestValidationError)
@@ -106,5 +128,5 @@ def _add_error_handlers(app: FastAPI, site: Site) -> None:
             last_logged[0] = str(error)
             log.error("The dashboard cannot answer. %s", error)
         return error_response(
-            request, 503, "The server cannot read its records. The operator's log says why."
+            request, 503, translatable("The server cannot read its records. The operator's log says why.")
         )

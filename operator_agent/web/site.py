@@ -21,6 +21,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.ledger.users import User
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.live import LiveSettings
+from operator_agent.translation import Language, get_language
 from operator_agent.web.access.authenticator import Authenticator, Role
 from operator_agent.web.access.rules import MAX_FILES
 from operator_agent.web.assets import assets
@@ -98,15 +99,28 @@ class Site:
         )
 
     def render_page(
-        self, request: Request, template: str, role: Role | None, status_code: int = 200, **values: object
+        self,
+        request: Request,
+        template: str,
+        role: Role | None,
+        status_code: int = 200,
+        **values: object,
     ) -> HTMLResponse:
-        """Render a template as a response. `role` is the signed-in visitor's role, or None."""
+        """Render a template as a response.
+
+        `role` is the signed-in visitor's role, or None. Members' pages pass their `language` in `values`.
+        """
+        language = values.pop("language", get_language("en"))
+        assert isinstance(language, Language)
         token, user = self.authenticator.cookies.form_token(request), signed_in_user(request)
         session = self.authenticator.session(role, request) if role else None
         messages = list(session.messages) if session else []
         html = self._templates.get_template(template).render(
             values,
             role=role,
+            language=language,
+            _=language.gettext,
+            issuer=self.settings.invoice.name or self.settings.community,
             user=user,
             can_sign_out=session is not None,
             links=navigation(is_trading=self.is_trading, has_account=user is not None),

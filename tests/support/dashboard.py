@@ -48,7 +48,7 @@ class Visitor(httpx.Client):
         super().__init__(base_url=url, verify=verify, trust_env=False, timeout=60, **options)
 
     def form_token(self, path="/home/login"):
-        return re.search('name="form_token" value="(.*?)"', self.get(path).text)[1]
+        return re.search(r"\.form=(\w+)", self.get(path).headers["set-cookie"])[1]
 
     def submit(self, path, secret="", **options):
         return self.post(path, data={"form_token": self.form_token(), "secret": secret}, **options)

@@ -73,6 +73,16 @@ class LetterWriter:
             _fill(self._texts.reminder_body, values) or self._standard_body(*paragraphs),
         )
 
+    def about_link(self, days: int) -> Letter:
+        """Return the mail for a member who has asked for a new link to their page."""
+        _ = self._language.gettext
+        text = _(
+            "Here is the link that you asked for. It works for %(days)s days. "
+            "If you did not ask, ignore this mail.",
+            days=days,
+        )
+        return Letter(_("%(community)s: the link to your page", **self._values), self._standard_body(text))
+
     def _describe_debt(self, debt: Debt) -> str:
         _ = self._language.gettext
         values = {"amount": self._money(debt.cents), "day": self._language.long_date(debt.due_on)}

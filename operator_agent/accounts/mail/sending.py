@@ -8,11 +8,6 @@ import contextlib
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
-from email.headerregistry import Address
-from email.message import EmailMessage
-from email.policy import SMTP
-from email.utils import format_datetime, make_msgid
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -21,8 +16,10 @@ from common.errors import InputError
 from common.storage.lock import locked
 from operator_agent.accounts.invoices.export import document_file_name
 from operator_agent.accounts.invoices.run_files import document_pdf
+from operator_agent.accounts.mail.composing import compose_message
 from operator_agent.accounts.mail.letters import Letter, LetterWriter
-from operator_agent.accounts.mail.smtp import Mailer, encode_address
+from operator_agent.accounts.mail.smtp import Mailer
+from operator_agent.accounts.members.page_links import issue_page_link
 from operator_agent.accounts.payments.balances import read_accounts
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Closing, Invoice, Period
@@ -63,7 +60,6 @@ class MemberMail:
     ledger: Ledger
     clock: Clock
     author: str
-    page_link: Callable[[str], str] = lambda home: ""  # returns the address of a home's own page
     progress: Callable[[int, int], None] = lambda done, total: None
 
     def plan_documents(
@@ -162,7 +158,10 @@ class MemberMail:
         for delivery in planned:
             member = members.get(delivery.home, Member())
             if delivery.state in _TO_SEND and member.email:
-                writer = LetterWriter(self.settings, delivery.home, member, self.page_link(delivery.home))
+                link = issue_page_link(
+                    self.settings, self.ledger, delivery.home, member.email, self.clock.now()
+                )
+                writer = LetterWriter(self.settings, delivery.home, member, link)
                 deliveries.append(self._send(mailer, delivery, member.email, write(writer, delivery)))
             else:
                 deliveries.append(delivery)
@@ -174,7 +173,7 @@ class MemberMail:
         attempt = MailAttempt(self.clock.now(), self.author, delivery.home, ids, address, MailResult.UNKNOWN)
         logged: list[int] = []
         try:
-            message = self._compose(letter, address)
+            message = compose_message(self.settings, letter, address, self.clock.now())
         except ValueError:
             result, detail = MailResult.FAILED, "SMTP cannot carry this address, or the sender's."
         else:
@@ -184,24 +183,6 @@ class MemberMail:
         else:
             log.add(attempt._replace(result=result, detail=detail))
         return delivery._replace(state=MailState(result), detail=detail)
-
-    def _compose(self, letter: Letter, address: str) -> EmailMessage:
-        sender, message = (
-            encode_address(self._mail_settings.sender),
-            EmailMessage(SMTP.clone(cte_type="7bit")),
-        )
-        community = " ".join(self.settings.invoice.name.split()) or self.settings.community
-        message["From"] = Address(community, addr_spec=sender)
-        message["To"] = Address(addr_spec=encode_address(address))
-        message["Subject"] = " ".join(letter.subject.split())
-        message["Date"] = format_datetime(
-            datetime.fromtimestamp(self.clock.now(), self.settings.calendar.zone)
-        )
-        message["Message-ID"] = make_msgid(domain=sender.rpartition("@")[2])
-        message.set_content(letter.body)
-        for name, pdf in letter.pdfs.items():
-            message.add_attachment(pdf, maintype="application", subtype="pdf", filename=name)
-        return message
 
 
 _TO_SEND = (MailState.DUE, MailState.FAILED)

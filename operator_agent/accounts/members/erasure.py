@@ -1,8 +1,12 @@
 """Erasing a former member's personal data from the members file and the ledger."""
 
+import shutil
+from itertools import filterfalse
+
 from common.clock import Clock
 from common.errors import InputError
 from common.findings import Finding
+from common.storage.lock import is_locked
 from common.storage.private_files import explain_file_errors, lock_folder
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.editor import command_author
@@ -66,6 +70,7 @@ def erase_home(
             erase_payment_details(ledger, home, members.former.get(home))
             alias = ledger.privacy.erase(home, map(settings.calendar.day, ledger.privacy.days_of(home)))
             ledger.log.add(clock.now(), author, "erasure", {}, alias)
+    _delete_ended_jobs(settings)
     old_name = members.former[home].enrolled_as if home in members.former else None
     findings = [Finding(True, f"Erased {home}. Each day's totals and money stay in the books, as {alias}.")]
     if not ledger.privacy.scrub():
@@ -82,3 +87,9 @@ def erase_home(
         *findings,
         Finding(None, f"Not touched, and yours to delete or keep as the law asks: {not_erased}."),
     ]
+
+
+def _delete_ended_jobs(settings: OperatorSettings) -> None:
+    """Delete the uploads and results of work that was started on the pages, since they may name the home."""
+    for folder in filterfalse(is_locked, settings.jobs_folder.glob("*/")):
+        shutil.rmtree(folder, ignore_errors=True)

@@ -62,6 +62,10 @@ class Account:
             return ItemState.WITHDRAWN if item.is_withdrawn else ItemState.PENDING
         return ItemState.BOOKED if sum(amounts) * item.cents > 0 else ItemState.RETURNED
 
+    def has_returned_debit(self, debt: Debt) -> bool:
+        items = [item for item in self.items if debt.invoice and item.invoice == debt.invoice.invoice]
+        return any(self.state_of(item) is ItemState.RETURNED for item in items)
+
     def unpaid_cents(self) -> dict[int | None, int]:
         """Return each standing invoice's debt less the payments that name it, by the invoice's id."""
         paid: Counter[int | None] = Counter()

@@ -73,6 +73,11 @@ def plan_orders(
     return plan
 
 
+def will_be_debited(ledger: Ledger, account: Account, member: Member, debt: Debt) -> bool:
+    """Return whether the next order would collect this debt, so that the member need not transfer it."""
+    return isinstance(_find_debtor(ledger, account, member, debt, again=False), Party)
+
+
 def _find_debtor(
     ledger: Ledger, account: Account, member: Member, debt: Debt, again: bool
 ) -> Party | Obstacle:

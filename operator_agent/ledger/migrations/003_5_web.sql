@@ -13,3 +13,11 @@ CREATE TABLE invitations (
     invited_by TEXT NOT NULL,
     expires_at REAL NOT NULL
 ) STRICT;
+
+-- The links in members' mail that open their own page. See accounts/members/page_links.py for `digest`.
+CREATE TABLE page_links (
+    number INTEGER PRIMARY KEY,
+    home TEXT NOT NULL,
+    digest TEXT NOT NULL,
+    issued_at REAL NOT NULL
+) STRICT;

@@ -14,6 +14,7 @@ from fastapi import HTTPException, Request, Response
 
 from common.clock import Clock
 from common.errors import InputError
+from operator_agent.accounts.members import page_links
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.users import User
 from operator_agent.settings import OperatorSettings
@@ -30,6 +31,7 @@ from operator_agent.web.access.throttle import OVERALL_LIMIT, Throttle
 from operator_agent.web.access.users import find_user
 
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip", "via")
+_LINK_PREFIX = "link:"  # marks a session's credential as a link from a mail, and not the hash of a page key
 _SHARED_PASSWORD_OWNER = ""  # the owner of a session that was opened without a name
 
 
@@ -53,6 +55,7 @@ class Authenticator:
             Throttle(clock),
             Throttle(clock),
         )
+        self._link_throttle = Throttle(clock)
         self._needs_password = settings.dashboard.is_exposed or os.path.lexists(credentials_file(settings))
 
     def last_known_members(self) -> Mapping[str, Member]:
@@ -129,7 +132,7 @@ class Authenticator:
         return self._members.everyone
 
     def authenticate_home_or_leaver(self, request: Request) -> str:
-        """Return the home that the request's page key or session belongs to, or raise NotSignedInError."""
+        """Return the home that the request's page key, link or session opens, or raise NotSignedInError."""
         members = self._members_and_leavers()
         if key := _bearer_token(request):
             if home := self._page_key_throttle.attempt(
@@ -137,8 +140,10 @@ class Authenticator:
             ):
                 return home
         elif session := self.session(Role.HOME, request):
-            member = members.get(session.owner)
-            if member and member.page_key_sha256 == session.credential:
+            if session.credential.startswith(_LINK_PREFIX):
+                if home := self.find_home_by_link(session.credential.removeprefix(_LINK_PREFIX)):
+                    return home
+            elif (member := members.get(session.owner)) and member.page_key_sha256 == session.credential:
                 return session.owner
         raise NotSignedInError(Role.HOME)
 
@@ -165,6 +170,20 @@ class Authenticator:
         if home := self._page_key_throttle.attempt(address, lambda: find_home_by_key(members, key)):
             self._open_session(Role.HOME, home, members[home].page_key_sha256 or "", response)
         return home
+
+    def find_home_by_link(self, token: str) -> str | None:
+        with Ledger(self._settings) as ledger:
+            return page_links.find_home_by_link(ledger, self._members_and_leavers(), token, self.clock.now())
+
+    def sign_in_by_link(self, token: str, response: Response) -> bool:
+        """Check a link from a member's mail. If it is valid, open a session that ends when the link does."""
+        if home := self.find_home_by_link(token):
+            self._open_session(Role.HOME, home, _LINK_PREFIX + token, response)
+        return home is not None
+
+    def count_request_for_link(self, request: Request) -> None:
+        """Raise TooManyAttemptsError if this client has asked for too many links."""
+        self._link_throttle.attempt(self._client_address(request), lambda: False)
 
     def _open_session(self, role: Role, owner: str, credential: str, response: Response) -> None:
         sessions = self._sessions[role]

@@ -7,9 +7,12 @@ import secrets
 from fastapi import HTTPException, Request, Response
 
 from operator_agent.settings import OperatorSettings
+from operator_agent.translation import translatable
 
 _FORM_COOKIE = "form"
-_FOREIGN_FORM_MESSAGE = "That form did not come from this site. Allow cookies, and load it again."
+_FOREIGN_FORM_MESSAGE = translatable(
+    "That form did not come from this site. Allow cookies, and load it again."
+)
 
 
 class Cookies:

@@ -14,7 +14,7 @@ MAX_SESSIONS_PER_OWNER = 10
 @dataclass(frozen=True)
 class Session:
     owner: str
-    credential: str  # hash of the password or key used; changing that secret ends the session
+    credential: str  # identifies the password, key or link used; the session ends when that stops being valid
     ends_at: float
     messages: list[str] = field(default_factory=list)  # to be shown once, on the next page
 

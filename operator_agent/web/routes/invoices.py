@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import HTTPException, Path, Query, Request, Response
 
 from operator_agent.accounts.invoices.export import document_file_name
+from operator_agent.translation import translatable
 from operator_agent.web.access.authenticator import Role
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.routes.parameters import (
@@ -39,13 +40,6 @@ def any_invoice(site: CurrentSite, number: InvoiceNumber) -> Response:
     return _pdf_response(site, number, None)
 
 
-@for_home.get("/home/invoices")
-def own_invoices(request: Request, site: CurrentSite, home: SignedInHome) -> Response:
-    with site.ledger() as ledger:
-        rows = ledger.invoices.of_home(home)[::-1]
-    return site.render_page(request, "own_invoices.html", Role.HOME, home=home, invoices=rows)
-
-
 @for_home.get("/home/invoices/{number}")
 def own_invoice(site: CurrentSite, home: SignedInHome, number: InvoiceNumber) -> Response:
     return _pdf_response(site, number, home)
@@ -59,7 +53,7 @@ def _pdf_response(site: Site, number: int, only_home: str | None) -> Response:
     with site.ledger() as ledger:
         found = ledger.invoices.find_by_document(number)
         if found is None or only_home not in (None, found[1].home):
-            raise HTTPException(404, "There is no such invoice.")
+            raise HTTPException(404, translatable("There is no such invoice."))
         document = next(each for each in found[1].documents if each.id == number)
         pdf = document_pdf(ledger, *found, document)
     disposition = f'attachment; filename="{document_file_name(*found, document)}"'

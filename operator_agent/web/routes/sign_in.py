@@ -5,11 +5,13 @@ import re
 from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
 
+from operator_agent.translation import translatable
 from operator_agent.web.access.authenticator import Role
 from operator_agent.web.access.credentials import read_credentials
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.access.throttle import TooManyAttemptsError
 from operator_agent.web.forms import Form
+from operator_agent.web.member_language import member_language
 from operator_agent.web.routes.parameters import CurrentSite
 from operator_agent.web.routes.visit import PostedForm
 from operator_agent.web.site import Site
@@ -17,11 +19,30 @@ from operator_agent.web.site import Site
 for_anyone = router_for(Rule.PUBLIC)
 
 LOGIN_PAGES = {Role.OPERATOR: "/login", Role.HOME: "/home/login"}
+_WRONG_KEY_MESSAGE = translatable("That key opens no home. Check it, or ask your operator.")
 
 
-def _login_page(site: Site, request: Request, role: Role, form: Form, status: int = 200) -> Response:
-    if role is Role.HOME:
-        return site.render_page(request, "home_login.html", None, status, form=form)
+def home_login_page(
+    site: Site, request: Request, form: Form, status: int = 200, problem: str = ""
+) -> Response:
+    """Render the members' sign-in page. `problem` is translated, and shown above the forms."""
+    language = member_language(site, request)
+    if problem:
+        form.errors[""] = language.gettext(problem)
+    members = site.authenticator.members_including_revoked().values()
+    return site.render_page(
+        request,
+        "home_login.html",
+        None,
+        status,
+        language=language,
+        form=form,
+        can_mail_links=site.settings.can_mail_page_links,
+        has_page_keys=any(member.page_key_sha256 for member in members),
+    )
+
+
+def _login_page(site: Site, request: Request, form: Form, status: int = 200) -> Response:
     with site.ledger() as ledger:
         has_accounts = bool(ledger.users.all())
     has_password = read_credentials(site.settings) is not None
@@ -32,15 +53,6 @@ def _login_page(site: Site, request: Request, role: Role, form: Form, status: in
     )
 
 
-def _too_many_attempts(
-    site: Site, request: Request, role: Role, form: Form, error: TooManyAttemptsError
-) -> Response:
-    form.errors[""] = str(error)
-    refusal = _login_page(site, request, role, form, 429)
-    refusal.headers["retry-after"] = str(error.wait_seconds)
-    return refusal
-
-
 def _next_page(request: Request) -> str:
     """Return the page that the visitor was asking for, if it is a path on this site, or else "/"."""
     path = request.query_params.get("next", "")
@@ -49,7 +61,7 @@ def _next_page(request: Request) -> str:
 
 @for_anyone.get("/login")
 def login_form(request: Request, site: CurrentSite) -> Response:
-    return _login_page(site, request, Role.OPERATOR, Form())
+    return _login_page(site, request, Form())
 
 
 @for_anyone.post("/login")
@@ -59,28 +71,27 @@ def sign_in(request: Request, site: CurrentSite, form: PostedForm) -> Response:
         if site.authenticator.sign_in_operator(form["name"], form.exact("secret"), request, redirect):
             return redirect
     except TooManyAttemptsError as error:
-        return _too_many_attempts(site, request, Role.OPERATOR, form, error)
+        form.errors[""] = str(error)
+        refusal = _login_page(site, request, form, 429)
+        refusal.headers["retry-after"] = str(error.wait_seconds)
+        return refusal
     form.errors[""] = "That name and password do not match." if form["name"] else "That is not the password."
-    return _login_page(site, request, Role.OPERATOR, form, 403)
+    return _login_page(site, request, form, 403)
 
 
 @for_anyone.get("/home/login")
 def home_login_form(request: Request, site: CurrentSite) -> Response:
-    return _login_page(site, request, Role.HOME, Form())
+    return home_login_page(site, request, Form())
 
 
 @for_anyone.post("/home/login")
 def sign_in_home(request: Request, site: CurrentSite, form: PostedForm) -> Response:
     redirect = RedirectResponse("/home", 303)
-    try:
-        if home := site.authenticator.sign_in_home(form["secret"], request, redirect):
-            if home not in site.authenticator.members():
-                redirect.headers["location"] = "/home/invoices"
-            return redirect
-    except TooManyAttemptsError as error:
-        return _too_many_attempts(site, request, Role.HOME, form, error)
-    form.errors[""] = "That key opens no home. Check it, or ask your operator."
-    return _login_page(site, request, Role.HOME, form, 403)
+    if (home := site.authenticator.sign_in_home(form["secret"], request, redirect)) is None:
+        return home_login_page(site, request, form, 403, _WRONG_KEY_MESSAGE)
+    if home not in site.authenticator.members():
+        redirect.headers["location"] = "/home/invoices"
+    return redirect
 
 
 def _sign_out(role: Role, request: Request, site: Site) -> Response:

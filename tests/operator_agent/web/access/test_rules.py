@@ -18,6 +18,7 @@ from tests.support.ledgers import Street, key_of
 
 # Every route that is not listed here needs an account.
 PUBLIC = {"/health", "/static/{name}", "/login", "/logout", "/home/login", "/home/logout", "/join/{token}"}
+PUBLIC |= {"/home/link", "/home/link/{token}"}
 FOR_HOMES = {"/home", "/home/invoices", "/home/invoices/{number}", "/api/v1/home", "/api/v1/home/statements"}
 # What release 1.1's password, token and open loopback opened. Never add to it.
 FOR_OPERATOR = {

@@ -1,0 +1,43 @@
+"""Issue and check the expiring links that open a member's own page.
+
+A link's token is the number of its row and a random secret. The row holds a hash of the secret together with
+the member's mail address, so the link stops working when that address changes. When a home passes to its next
+occupant, the row moves to the leaver's new name like all the leaver's rows.
+"""
+
+import hashlib
+import hmac
+import re
+import secrets
+from collections.abc import Mapping
+
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.page_links import PageLink
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import Member
+
+# Chosen by judgement, to cover the default time for paying an invoice.
+LINK_DAYS = 14
+_LINK_SECONDS = LINK_DAYS * 86_400
+
+
+def issue_page_link(settings: OperatorSettings, ledger: Ledger, home: str, email: str, now: float) -> str:
+    """Return a new link for a mail to `email`, or "" if the pages have no public address."""
+    if not (settings.dashboard.enabled and (url := settings.dashboard.public_url)):
+        return ""
+    secret = secrets.token_hex(16)
+    number = ledger.page_links.add(PageLink(home, _digest(secret, email), now), now - _LINK_SECONDS)
+    return f"{url}/home/link/{number}-{secret}"
+
+
+def find_home_by_link(ledger: Ledger, members: Mapping[str, Member], token: str, now: float) -> str | None:
+    """Return the home whose page the token opens now, if any."""
+    parts = re.fullmatch("([0-9]{1,12})-([0-9a-f]{32})", token)
+    if not (parts and (link := ledger.page_links.find(int(parts[1]))) and link.home in members):
+        return None
+    is_match = hmac.compare_digest(link.digest, _digest(parts[2], members[link.home].email or ""))
+    return link.home if is_match and now < link.issued_at + _LINK_SECONDS else None
+
+
+def _digest(secret: str, email: str) -> str:
+    return hashlib.sha256(f"{secret}{email.casefold()}".encode()).hexdigest()

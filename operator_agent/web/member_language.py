@@ -1,0 +1,18 @@
+"""Choose the language of a page for members."""
+
+import re
+
+from fastapi import Request
+
+from operator_agent.translation import Language, get_language, is_available
+from operator_agent.web.site import Site
+
+
+def member_language(site: Site, request: Request, home: str | None = None) -> Language:
+    """Return the language of the member's invoices or, for an unknown visitor, the browser's first choice."""
+    default = site.settings.invoice.language
+    if member := site.authenticator.members_including_revoked().get(home or ""):
+        return get_language(member.language or default)
+    # Browsers list languages in order of preference.
+    wanted = re.findall(r"(?:^|,)\s*([a-z]{2})\b", request.headers.get("accept-language", "").lower())
+    return get_language(next(filter(is_available, wanted), default))
