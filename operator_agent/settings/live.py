@@ -10,13 +10,14 @@ from operator_agent.settings.members import read_members, require_known_plans
 
 # These tables are read each time that they are used. The others set up connections, timers or the battery's
 # driver when the process starts.
-LIVE_TABLES = ("plans", "sharing", "invoice", "tariff", "market", "readings")
+LIVE_TABLES = ("plans", "sharing", "invoice", "tariff", "market", "readings", "mail")
 
 
 class LiveSettings:
     """Follows operator.toml. Several threads may share one instance."""
 
-    def __init__(self, settings: OperatorSettings) -> None:
+    def __init__(self, settings: OperatorSettings, *, is_trading: bool = True) -> None:
+        self._is_trading = is_trading
         self._settings, self._lock = settings, threading.Lock()
         self._path = settings.origin[0] if settings.origin else None
         self._tables_in_force = settings.origin[1] if settings.origin else {}
@@ -66,6 +67,8 @@ class LiveSettings:
         )
 
     def _is_live(self, table: str, edited: OperatorSettings) -> bool:
+        if table == "battery":
+            return not self._is_trading  # without the daemon, nothing drives the battery
         if table == "market":
             return edited.market.gate_closure == self._settings.market.gate_closure
         if table == "tariff":

@@ -14,6 +14,7 @@ from operator_agent.translation import translatable
 from operator_agent.web.access.authenticator import NotSignedInError, Role
 from operator_agent.web.access.guard import SecurityMiddleware
 from operator_agent.web.access.throttle import TooManyAttemptsError
+from operator_agent.web.admin.routers import ADMIN_ROUTERS
 from operator_agent.web.member_language import member_language
 from operator_agent.web.navigation import MANAGEMENT_FRONT_PAGE
 from operator_agent.web.routes import api, invoices, jobs, member, metrics, pages, public, sign_in, users
@@ -39,6 +40,7 @@ ROUTERS = (
     users.for_treasurers,
     change_log.for_readers,
     jobs.for_treasurers,
+    *ADMIN_ROUTERS,
 )
 
 

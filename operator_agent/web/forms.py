@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 from starlette.datastructures import FormData, UploadFile
 
 from common.errors import InputError
+from operator_agent.web.error_text import error_text
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -104,5 +105,5 @@ class _ErrorCatcher(AbstractContextManager[None, bool]):
 
     def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> bool:
         if isinstance(error, InputError) and not isinstance(error, _FieldErrorsRecorded):
-            self.errors[self.name] = str(error)
+            self.errors[self.name] = error_text(error)
         return isinstance(error, InputError)

@@ -66,7 +66,7 @@ class Site:
 
     @cached_property
     def _live_settings(self) -> LiveSettings:
-        return LiveSettings(self.settings_at_start)
+        return LiveSettings(self.settings_at_start, is_trading=self.is_trading)
 
     @property
     def today(self) -> TradingDay:
@@ -128,6 +128,11 @@ class Site:
             unseen_job=self.jobs.unseen(user.name) if user and user.is_treasurer else None,
             settings_problem=self._settings_problem(),
             form_token=token,
+            shadow=self.settings.is_shadow,
+            # Whether pages say "would have saved". The demo does not, because its banner says that nothing is
+            # real.
+            hypothetical=self.settings.is_shadow and not self.is_demo,
+            has_battery=self.settings.battery.capacity_kwh > 0,
             today=self.today.date,
             now=datetime.fromtimestamp(self.clock.now(), self.settings.calendar.zone),
         )
@@ -163,16 +168,11 @@ class Site:
         )
         templates.globals.update(
             community=self.settings.community,
-            shadow=self.settings.is_shadow,
-            # Whether pages say "would have saved". The demo does not, because its banner says that nothing is
-            # real.
-            hypothetical=self.settings.is_shadow and not self.is_demo,
             gate_closure=f"{self.settings.market.gate_closure:%H:%M}",
             is_demo=self.is_demo,
             refresh_seconds=_DEMO_REFRESH_SECONDS if self.is_demo else _REFRESH_SECONDS,
             assets=assets(),
             chart_side=VIEWBOX_SIZE,
-            has_battery=self.settings.battery.capacity_kwh > 0,
             follows_meter=self.settings.dispatch.follow,
             max_files=MAX_FILES,
             management_front_page=MANAGEMENT_FRONT_PAGE,

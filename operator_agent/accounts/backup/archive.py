@@ -39,8 +39,10 @@ def back_up_community(settings: OperatorSettings, destination: Path, clock: Cloc
         tempfile.TemporaryDirectory(prefix=".backup-", dir=destination.parent) as scratch,
     ):
         contents = _Contents(folder)
+        # The live ledger with its -wal and -shm files, and the pages' uploads and earlier backups.
+        left_out = (str(settings.ledger_file), f"{settings.jobs_folder}{os.sep}")
         for path in (settings_file, *_community_paths(folder), *_paths_in(settings)):
-            contents.add(path, except_beginning=settings.ledger_file)
+            contents.add(path, except_beginning=left_out)
         ledger_name = contents.name_of(settings.ledger_file)
         if settings.ledger_file.exists():
             contents.files[ledger_name] = Path(scratch, "ledger")
@@ -78,9 +80,9 @@ class _Contents:
         self.outside[name] = str(path)
         return name
 
-    def add(self, path: Path, except_beginning: Path) -> None:
+    def add(self, path: Path, except_beginning: tuple[str, ...]) -> None:
         """Add a file, or all the files in a folder, apart from hidden files and links to folders."""
-        if str(path).startswith(str(except_beginning)):  # the live ledger, and its -wal and -shm files
+        if str(path).startswith(except_beginning):
             return
         try:
             if path.is_file():

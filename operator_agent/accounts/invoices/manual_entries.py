@@ -3,7 +3,7 @@
 from datetime import date
 
 from common.clock import Clock
-from common.errors import InputError
+from common.errors import Control, ControlError, InputError
 from common.text.currencies import currency_decimals
 from common.text.formatting import replace_control_characters
 from operator_agent.accounts.members.lookup import is_known_home
@@ -19,7 +19,9 @@ def clean_reason(reason: str) -> str:
     """Return a text that a member will read on a document as one plain line. Refuse an empty or long one."""
     reason = " ".join(replace_control_characters(reason).split())
     if not 0 < len(reason) <= MAX_REASON_LENGTH:
-        raise InputError(f"--reason needs 1 to {MAX_REASON_LENGTH} characters, which the member will read.")
+        raise ControlError(
+            Control.REASON, f" needs 1 to {MAX_REASON_LENGTH} characters, which the member will read."
+        )
     return reason
 
 
@@ -37,7 +39,7 @@ def add_manual_entry(
     """Record a charge (positive `cents`) or a credit (negative). The amount includes tax."""
     reason, kind = clean_reason(reason), LineKind.MANUAL_SOLD if for_energy_sold else LineKind.MANUAL
     if tax_percent is not None and not 0 <= tax_percent <= 100:
-        raise InputError(f"--tax-percent is {tax_percent}. Give one from 0 to 100.")
+        raise ControlError(Control.TAX_PERCENT, f" is {tax_percent}. Give one from 0 to 100.")
     if not currency_decimals(settings.currency) and cents % 100:
         raise InputError(f"{settings.currency} has no smaller coin than 100 cents. Give a multiple of 100.")
     with ledger.database.transaction():

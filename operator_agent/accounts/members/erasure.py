@@ -4,7 +4,7 @@ import shutil
 from itertools import filterfalse
 
 from common.clock import Clock
-from common.errors import InputError
+from common.errors import Control, ControlError, InputError
 from common.findings import Finding
 from common.storage.lock import is_locked
 from common.storage.private_files import explain_file_errors, lock_folder
@@ -28,7 +28,7 @@ def require_erasable(
     """
     members = read_members(settings.members_file)
     if home in members.homes:
-        raise InputError(f"{home} is still enrolled. Run `sunpool revoke` first.")
+        raise ControlError(f"{home} is still enrolled. Use ", Control.MOVE_OUT, " first.")
     if is_erased(home):
         raise InputError(f"{home} is a home that has been erased. What is left of it is the books' own.")
     if home not in members.former and not ledger.privacy.knows(home):
@@ -39,9 +39,12 @@ def require_erasable(
     if days and max(days) >= settings.calendar.day_at(clock.now()).date:
         raise InputError(f"{home} is still to be billed for {max(days)}. Erase it once that day is settled.")
     if not force and ledger.invoices.awaits_invoice(home):
-        raise InputError(
-            f"{home} has bills that no invoice has taken in. Run `sunpool operator invoice --final` first, "
-            "or add --force."
+        raise ControlError(
+            f"{home} has bills that no invoice has taken in. Use ",
+            Control.CLOSE_INVOICES,
+            " first, or add ",
+            Control.FORCE,
+            ".",
         )
 
 

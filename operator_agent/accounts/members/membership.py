@@ -11,7 +11,7 @@ from typing import Any
 
 from common.days import ONE_DAY
 from common.documents import validate_document
-from common.errors import InputError
+from common.errors import Control, ControlError
 from operator_agent.ledger.meter_owners import meter_key
 from operator_agent.settings.members import Member, MemberTerms
 
@@ -98,9 +98,13 @@ def require_unshared_meters(members: Mapping[str, Member]) -> None:
             both = [members[home] for home in pair]
             for day in {day for member in both for day in _period_start_days(member)}:
                 if all(m.is_member_on(day) and key in map(meter_key, m.on(day).meters) for m in both):
-                    raise InputError(
+                    raise ControlError(
                         f"{pair[0]} and {pair[1]} would both have the meter {homes[pair[0]]!r}. If it passes "
-                        "from one to the other, give the first a last day with --to, and the second --from."
+                        "from one to the other, give the first a last day with ",
+                        Control.LAST_DAY,
+                        ", and the second ",
+                        Control.FIRST_DAY,
+                        ".",
                     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import date
 
-from common.errors import InputError
+from common.errors import Control, ControlError, InputError
 from common.protocol.topics import check_name
 from common.storage.private_files import write_file
 from operator_agent.accounts.community_folder import CommunityFolder
@@ -70,8 +70,10 @@ class Register:
 
     def _hand_over(self, home: str, given_fields: MemberFields, today: date) -> Member:
         if home in self.members:
-            raise InputError(
-                f"{home} is still another person's name. End that membership first, with `sunpool revoke`."
+            raise ControlError(
+                f"{home} is still another person's name. End that membership first, with ",
+                Control.MOVE_OUT,
+                ".",
             )
         leaver, self.members[home] = hand_over(home, self.former.pop(home), given_fields, today)
         name = name_for_leaver(home, leaver, {each.lower() for each in self.former | self.members})

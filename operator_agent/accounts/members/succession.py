@@ -12,7 +12,7 @@ from unicodedata import normalize
 
 from common.days import ONE_DAY
 from common.documents import validate_document
-from common.errors import InputError
+from common.errors import Control, ControlError
 from common.protocol.topics import MAX_NAME_LENGTH
 from operator_agent.accounts.members.membership import MemberFields
 from operator_agent.settings.members import Member
@@ -40,10 +40,15 @@ def hand_over(home: str, former: Member, given_fields: MemberFields, today: date
     last_day = former.last_day or today
     first_day = given_fields.get("first_day") or max(today, last_day + ONE_DAY)
     if first_day <= last_day:
-        raise InputError(
+        raise ControlError(
             f"{home}'s next member would join on {first_day}, but the last one stays until {last_day}. "
-            "Give a later --from, or correct that day with `sunpool revoke --to`. If this is the same "
-            "person under a new name, add --same-member."
+            "Give a later ",
+            Control.FIRST_DAY,
+            ", or correct that day with ",
+            Control.CORRECT_LAST_DAY,
+            ". If this is the same person under a new name, add ",
+            Control.SAME_MEMBER,
+            ".",
         )
     leaver = former.model_copy(update={"enrolled_as": home, "last_day": last_day})
     inherited = leaver.on(first_day).model_dump(include=_FIELDS_OF_THE_FLAT)

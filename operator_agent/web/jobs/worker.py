@@ -6,6 +6,7 @@ import pickle
 import sys
 
 from common.errors import SunpoolError
+from operator_agent.web.error_text import error_text
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +22,7 @@ def main() -> None:
     try:
         job.result, job.state = work(context, *arguments), "done"
     except SunpoolError as error:
-        job.result.message, job.state = str(error), "failed"
+        job.result.message, job.state = error_text(error), "failed"
     except Exception:
         log.exception("The job %r failed.", job.title)
         job.result.message, job.state = "Sunpool met a fault of its own. The server's log has it.", "failed"

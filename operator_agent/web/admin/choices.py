@@ -1,0 +1,24 @@
+"""The options of the lists that several forms offer, as pairs of a stored value and its label."""
+
+LANGUAGES = [("en", "English"), ("de", "German"), ("de-CH", "German (Switzerland)"), ("fr", "French")]
+ALLOCATORS = [
+    ("distributor", "The distributor: its files say what was shared"),
+    ("own", "Sunpool: from each meter's readings"),
+]
+KEYS = [
+    ("proportional", "In proportion to use"),
+    ("equal", "In equal parts"),
+    ("fixed", "By each member's share"),
+    ("none", "Nothing is shared"),
+]
+TAX_STATUSES = [
+    ("", "As the community's plan says"),
+    ("not-registered", "Not registered for VAT"),
+    ("reverse-charge", "Reverse charge"),
+    ("rate", "Charges VAT, at the rate below"),
+]
+
+
+def including(options: list[tuple[str, str]], value: str | None) -> list[tuple[str, str]]:
+    """Return the options with the stored value among them, so that saving a form does not lose that value."""
+    return options if not value or value in dict(options) else [*options, (value, value)]

@@ -1,0 +1,84 @@
+"""The list of members, each member's page, and the download of one member's data."""
+
+import json
+from datetime import date, datetime
+from typing import Annotated
+
+from fastapi import HTTPException, Query, Response
+
+from operator_agent.accounts.members.export import export_member
+from operator_agent.accounts.members.log_text import describe_changes
+from operator_agent.accounts.payments.balances import Account, read_accounts
+from operator_agent.settings.members import Member, Members, read_members
+from operator_agent.web.access.rules import Rule, router_for
+from operator_agent.web.admin.setup import needs_setup
+from operator_agent.web.forms import Form
+from operator_agent.web.routes.visit import CurrentVisit, Visit
+
+for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER)
+
+_MEMBERS_PER_PAGE = 100
+_CHANGES_SHOWN = 20
+
+
+def find_member(visit: Visit, home: str) -> tuple[Member, Members]:
+    members = read_members(visit.site.settings.members_file)
+    if member := members.everyone.get(home):
+        return member, members
+    raise HTTPException(404, "There is no member with this short name.")
+
+
+def _matches(home: str, member: Member, words: list[str]) -> bool:
+    meters = (meter for terms in member.all_terms for meter in terms.meters)
+    text = " ".join(filter(None, [home, member.name, member.address, member.email, *meters])).casefold()
+    return all(word in text for word in words)
+
+
+@for_readers.get("/members")
+def member_list(
+    visit: CurrentVisit,
+    search: Annotated[str, Query(max_length=200)] = "",
+    page: Annotated[int, Query(ge=1, le=10_000)] = 1,
+) -> Response:
+    settings = visit.site.settings
+    members, words = read_members(settings.members_file), search.casefold().split()
+    everyone = [*sorted(members.homes.items()), *sorted(members.former.items())]
+    found = [(home, member) for home, member in everyone if _matches(home, member, words)]
+    return visit.render(
+        "admin/members.html",
+        Form.showing({"search": search}),
+        members=members,
+        rows=found[(page - 1) * _MEMBERS_PER_PAGE : page * _MEMBERS_PER_PAGE],
+        found=len(found),
+        page=page,
+        has_more=len(found) > page * _MEMBERS_PER_PAGE,
+        needs_setup=needs_setup(settings),
+    )
+
+
+@for_readers.get("/members/{home}")
+def member_page(visit: CurrentVisit, home: str) -> Response:
+    member, members = find_member(visit, home)
+    with visit.site.ledger() as ledger:
+        invoices, account = ledger.invoices.of_home(home), read_accounts(ledger).get(home, Account())
+        entries = ledger.log.entries(home=home, last=_CHANGES_SHOWN)[::-1]
+    zone = visit.site.settings.calendar.zone
+    return visit.render(
+        "admin/member.html",
+        home=home,
+        member=member,
+        is_former=home in members.former,
+        terms=[(member.first_day or date.min, member), *((each.first_day, each) for each in member.changes)],
+        invoices=invoices[::-1],
+        balance_cents=account.balance_cents,
+        history=[(e, datetime.fromtimestamp(e.at, zone), describe_changes(e.changes)) for e in entries],
+    )
+
+
+@for_treasurers.get("/downloads/members/{home}")
+def download_member(visit: CurrentVisit, home: str) -> Response:
+    find_member(visit, home)
+    with visit.site.ledger() as ledger:
+        text = json.dumps(export_member(visit.site.settings, ledger, home), indent=1, ensure_ascii=False)
+    headers = {"content-disposition": f'attachment; filename="{home}.json"'}
+    return Response(text, media_type="application/json", headers=headers)

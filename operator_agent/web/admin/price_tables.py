@@ -1,0 +1,79 @@
+"""The dated tables of operator.toml that the Prices page shows, and the settings in each that it can edit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+
+from common.dated_settings import DatedSection
+from common.market_model import Model
+from operator_agent.settings import OperatorSettings
+from operator_agent.web.admin.choices import KEYS
+
+PER_KWH = "cents per kWh"
+
+
+@dataclass(frozen=True)
+class PriceField:
+    name: str  # the attribute in the settings
+    label: str
+    unit: str = ""
+    options: Sequence[tuple[str, str]] = ()
+    stored_per_shown: int = 1  # 100 for an amount that is stored in cents and shown in the currency
+
+    def show(self, value: object) -> str:
+        """Return a stored value as the text of a form's field."""
+        if isinstance(value, int | float):
+            return f"{(Decimal(str(value)) / self.stored_per_shown).normalize():f}"
+        return str(value or "")
+
+
+@dataclass(frozen=True)
+class PriceTable:
+    path: tuple[str, ...]
+    title: str
+    section: DatedSection
+    fields: Sequence[PriceField]
+
+    @property
+    def key(self) -> str:
+        return ".".join(self.path)
+
+    @property
+    def first_days(self) -> list[date]:
+        return sorted(self.section.first_days)
+
+    def values_on(self, day: date) -> dict[str, str]:
+        """Return the text of each field. A price with time bands is left out: no one field can show it."""
+        values = dict(self.section.as_of(day))
+        simple = (each for each in self.fields if isinstance(values[each.name], str | int | float | None))
+        return {each.name: each.show(values[each.name]) for each in simple}
+
+    def toml_name(self, field: PriceField) -> str:
+        return type(self.section).model_fields[field.name].alias or field.name
+
+
+def price_tables(settings: OperatorSettings) -> list[PriceTable]:
+    membership = [
+        PriceField("membership_charge", "Membership fee", f"{settings.currency} a month, with tax", (), 100),
+        PriceField("tax_percent", "Tax rate", "percent"),
+    ]
+    invoice = PriceTable(("invoice",), "Membership and tax", settings.invoice, membership)
+    if settings.market.eventual_model is not Model.SHARING:
+        return [invoice]
+    local = [
+        PriceField("local_import_price", "Price that members pay", PER_KWH),
+        PriceField("local_export_price", "Price that members are paid", PER_KWH),
+        PriceField("fee", "Network fee", PER_KWH),
+        PriceField("key", "How energy is divided", options=KEYS),
+    ]
+    retail = [
+        PriceField("import_price", "Buying from the retailer", PER_KWH),
+        PriceField("export_price", "Selling to the retailer", PER_KWH),
+        PriceField("daily_charge", "Daily charge", "cents a day"),
+        PriceField("tax_percent", "Tax rate", "percent"),
+    ]
+    plans = [
+        PriceTable(("plans", n), f"Retail plan “{n}”", plan, retail) for n, plan in settings.plans.items()
+    ]
+    return [PriceTable(("sharing",), "Local energy", settings.sharing, local), invoice, *plans]

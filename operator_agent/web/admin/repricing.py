@@ -1,0 +1,59 @@
+"""Billing past days again, after a price that applies to them has changed."""
+
+from datetime import date
+
+from fastapi import Response
+from pydantic import BaseModel
+
+from common.settings import Day
+from common.text.formatting import count_of
+from operator_agent.accounts.billing_ledger import open_ledger_for_billing
+from operator_agent.accounts.manual_settlement import settle_due_days
+from operator_agent.web.access.rules import Rule, router_for
+from operator_agent.web.forms import Form
+from operator_agent.web.jobs.job import JobContext, JobResult
+from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
+
+for_treasurers = router_for(Rule.TREASURER)
+
+
+class _Days(BaseModel):
+    first: Day
+    last: Day
+
+
+def redirect_after_change(visit: Visit, first_day: date, usual_page: str) -> Response:
+    """Go to the repricing form if days from `first_day` on have been billed, or else to `usual_page`."""
+    with visit.site.ledger() as ledger:
+        days = ledger.days.between(first_day, visit.site.today.date)
+    if not days:
+        return visit.redirect(usual_page, "Saved.")
+    return visit.redirect(
+        f"/prices/reprice?first={days[0]}&last={days[-1]}",
+        f"Saved. The change reaches back into {count_of(len(days), 'day')} already billed. "
+        "Those days keep their old amounts until you bill them again.",
+    )
+
+
+@for_treasurers.get("/prices/reprice")
+def reprice_form(visit: CurrentVisit, first: date | None = None, last: date | None = None) -> Response:
+    return visit.render("admin/reprice.html", Form.showing({"first": first, "last": last}))
+
+
+@for_treasurers.post("/prices/reprice")
+def reprice(visit: CurrentVisit, form: PostedForm) -> Response:
+    with form.catching_errors():
+        days = form.parse(_Days)
+        if days.last < days.first:
+            raise form.field_error("last", "The last day is before the first.")
+        return visit.start_job("Billing days again", _reprice, days.first, days.last, back_url="/prices")
+    return visit.render("admin/reprice.html", form)
+
+
+def _reprice(context: JobContext, first: date, last: date) -> JobResult:
+    with open_ledger_for_billing(context.settings, context.clock) as ledger:
+        ledger.log.add(
+            context.clock.now(), context.job.author, "repricing", {"days": (None, f"{first} to {last}")}
+        )
+        done, *notes = settle_due_days(context.settings, ledger, context.clock, (first, last))
+    return JobResult(message=done.sentence, details=[note.sentence for note in notes])

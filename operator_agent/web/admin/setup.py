@@ -1,0 +1,126 @@
+"""The first visit: the questions that replace the examples with which `sunpool init` starts a community."""
+
+import tomllib
+from typing import Annotated, Literal
+
+from fastapi import Response
+from pydantic import BaseModel, Field
+
+from common.days import ONE_DAY
+from common.market_model import Model
+from common.tariffs import RetailPlan
+from operator_agent.accounts.settings_edit import SettingsFile, Table, edit_settings, set_values
+from operator_agent.ledger import Ledger
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.identifiers import CreditorId, Iban, Language
+from operator_agent.settings.members import read_members
+from operator_agent.settings.sharing import Allocator
+from operator_agent.settings.templates import load_template
+from operator_agent.web.access.rules import Rule, router_for
+from operator_agent.web.admin.choices import ALLOCATORS, LANGUAGES
+from operator_agent.web.forms import Form
+from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
+
+for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER)
+
+_SUBJECT = "set-up"
+_Cents = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+
+
+class _Details(BaseModel):
+    name: str = Field(max_length=200)
+    address: str = Field(max_length=500)
+    iban: Iban | None = None
+    creditor_id: CreditorId | None = None
+    language: Language = "en"
+    pricing: Literal["agreed", "keep"] = "agreed"
+
+
+class _AgreedPrices(BaseModel):
+    local_import_price: _Cents
+    local_export_price: _Cents
+    allocation: Allocator
+
+
+def example_plans(settings: OperatorSettings) -> list[str]:
+    """Return the names of the plans that still have the template's example prices."""
+    examples = tomllib.loads(load_template("sharing.toml").template)["plans"]
+    return [
+        name for name in examples if settings.plans.get(name) == RetailPlan.model_validate(examples[name])
+    ]
+
+
+def has_example_prices(settings: OperatorSettings) -> bool:
+    if settings.market.eventual_model is Model.SHARING:
+        return settings.sharing.plan in example_plans(settings)
+    return not settings.tariff.model_fields_set
+
+
+def needs_setup(settings: OperatorSettings) -> bool:
+    """Return whether the set-up's questions must be answered before the first invoices are closed."""
+    if settings.invoice.name and not (settings.is_shadow or has_example_prices(settings)):
+        return False
+    with Ledger(settings) as ledger:
+        return ledger.invoices.last_id() is None and not ledger.log.entries(subject=_SUBJECT, last=1)
+
+
+def _page(visit: Visit, form: Form) -> Response:
+    settings = visit.site.settings
+    return visit.render(
+        "admin/setup.html",
+        form,
+        version=SettingsFile.read(settings).version,
+        has_examples=has_example_prices(settings),
+        allocators=ALLOCATORS,
+        languages=LANGUAGES,
+    )
+
+
+@for_readers.get("/setup")
+def setup(visit: CurrentVisit) -> Response:
+    settings = visit.site.settings
+    if not (visit.user.is_treasurer and needs_setup(settings)):
+        return visit.redirect("/community")
+    pricing = "agreed" if has_example_prices(settings) and not visit.site.is_trading else "keep"
+    return _page(visit, Form.showing(dict(settings.invoice) | {"pricing": pricing}))
+
+
+@for_treasurers.post("/setup")
+def save_setup(visit: CurrentVisit, form: PostedForm) -> Response:
+    settings = visit.site.settings
+    if not needs_setup(settings):
+        return visit.redirect("/community", "The community has been set up already, so nothing was changed.")
+    with form.catching_errors():
+        prices = None
+        with form.catching_errors():  # so that the faults in both halves of the form are shown at once
+            prices = None if form["pricing"] == "keep" else form.parse(_AgreedPrices)
+        details = form.parse(_Details)
+        form.require_no_errors()
+        with edit_settings(settings, visit.editor(), "settings", form["version"]) as document:
+            set_values(document, ["invoice"], details.model_dump(exclude={"pricing"}))
+            if prices:
+                _use_agreed_prices(document, settings, prices)
+        with visit.site.ledger() as ledger:
+            ledger.log.add(
+                visit.site.clock.now(), visit.user.name, _SUBJECT, {"pricing": (None, details.pricing)}
+            )
+        return visit.redirect("/members", "The community is set up. Next, add its members.")
+    return _page(visit, form)
+
+
+def _use_agreed_prices(document: Table, settings: OperatorSettings, prices: _AgreedPrices) -> None:
+    """Switch to sharing at two fixed prices with no battery, and remove the example plans that nobody has."""
+    if settings.market.eventual_model is not Model.SHARING:
+        with Ledger(settings) as ledger:
+            last_traded = ledger.days.last()
+        market = {"sharing_from": last_traded + ONE_DAY} if last_traded else {"model": Model.SHARING.value}
+        set_values(document, ["market"], market)
+    set_values(document, ["battery"], {"capacity_kwh": 0, "reserve_kwh": None})
+    set_values(document, ["sharing"], prices.model_dump() | {"netting": "none"})
+    members = read_members(settings.members_file).everyone.values()
+    in_use = {terms.plan for member in members for terms in member.all_terms} | {settings.sharing.site_plan}
+    examples = example_plans(settings)
+    if settings.sharing.plan in examples:
+        set_values(document, ["sharing"], {"plan": None})
+    for name in set(examples) - in_use:
+        del document["plans"][name]
