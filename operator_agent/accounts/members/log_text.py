@@ -22,6 +22,8 @@ def describe_entry(entry: LogEntry, zone: tzinfo) -> str:
 
 
 def _describe_change(name: str, old: object, new: object) -> str:
+    if name == "event":  # something that happened, rather than a field that changed
+        return str(new)
     if name == "page_key_sha256":
         return "page key issued" if new else "page key withdrawn"
     label = _LABELS.get(name, name.replace("_", " "))

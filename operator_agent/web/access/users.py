@@ -15,7 +15,6 @@ from operator_agent.web.access.credentials import hash_secret
 
 # Chosen by judgement, so that a link that is passed on before a weekend still works after it.
 INVITATION_DAYS = 3
-_LOG_SUBJECT = "account"
 
 
 def parse_user_name(text: str) -> str:
@@ -51,8 +50,12 @@ def invite(ledger: Ledger, name: str, role: UserRole, author: str, now: float) -
         name = parse_user_name(name)
         user = ledger.users.find(name)
         name, role = (user.name, user.role) if user else (_invited_name(ledger, name, now) or name, role)
-        change = {"link for a new password": (None, name)} if user else {f"invited {role}": (None, name)}
-        ledger.log.add(now, author, _LOG_SUBJECT, change)
+        _log(
+            ledger,
+            now,
+            author,
+            f"gave {name} a link for a new password" if user else f"invited {name} as a {role}",
+        )
         return _store_invitation(ledger, name, role, author, now)
 
 
@@ -88,8 +91,7 @@ def accept_invitation(ledger: Ledger, token: str, chosen_name: str, password_scr
         ledger.users.withdraw_invitation(_invited_name(ledger, user.name, now))
         if user.is_treasurer:
             ledger.users.withdraw_invitation(None)
-        label = "new password" if existing else str(user.role)
-        ledger.log.add(now, user.name, _LOG_SUBJECT, {label: (None, user.name)})
+        _log(ledger, now, user.name, "chose a new password" if existing else f"joined as a {user.role}")
         return user
 
 
@@ -102,5 +104,8 @@ def remove_user(ledger: Ledger, name: str, author: str, now: float) -> None:
         if user and [each for each in ledger.users.all() if each.is_treasurer] == [user]:
             raise InputError(f"{user.name} is the only treasurer. Invite another treasurer first.")
         ledger.users.remove(stored_name)
-        label = str(user.role) if user else "invitation"
-        ledger.log.add(now, author, _LOG_SUBJECT, {label: (stored_name, None)})
+        _log(ledger, now, author, f"removed the {'account' if user else 'invitation'} of {stored_name}")
+
+
+def _log(ledger: Ledger, now: float, author: str, event: str) -> None:
+    ledger.log.add(now, author, "account", {"event": (None, event)})
