@@ -1,3 +1,4 @@
+import re
 import ssl
 from datetime import date
 
@@ -50,13 +51,13 @@ def test_a_failure_is_tried_again_and_an_unknown_result_is_not(treasury, mailbox
 
 
 def test_the_community_words_the_mail(treasury, mailbox):
-    treasury.use_mail(
-        mailbox.port, '[mail.texts.de]\nsubject = "Strom\\n$period"\nbody = "Servus $name $link $$"'
-    )
-    MemberMail(*treasury.books, page_link=lambda home: f"/{home}").send_documents(JUNE)
+    texts = '[mail.texts.de]\nsubject = "Strom\\n$period"\nbody = "Servus $name $link $$"'
+    treasury.use_mail(mailbox.port, f'{texts}\n[dashboard]\nnames = ["elm.example"]\nbehind_proxy = true')
+    MemberMail(*treasury.books).send_documents(JUNE)
     ann, _, cy = (mail.get_body().get_content().strip() for mail in mailbox.mails)
-    assert (mailbox.mails[0]["Subject"], ann) == ("Strom Juni 2025", "Servus Änn Müller <&> /ann $")
-    assert "Your own page: /cy" in cy
+    assert mailbox.mails[0]["Subject"] == "Strom Juni 2025"
+    assert re.fullmatch(r"Servus Änn Müller <&> https://elm.example/home/link/1-\w{32} \$", ann)
+    assert "Your own page: https://elm.example/home/link/3-" in cy
     with pytest.raises(InputError, match="after a"):
         treasury.use_mail(mailbox.port, '[mail.texts.de]\nbody = "$nmae"')
 
