@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from common.days import ONE_DAY, TradingDay, dates_between
 from common.market_model import Model
+from operator_agent.control.dispatch.follower import can_follow
 from operator_agent.control.dispatch.load_scenarios import PAST_DAYS, LoadDay
 from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.optimiser.plan import BasePlan
@@ -26,6 +27,7 @@ from sunpool.study.study_day import (
     StudyDay,
     negotiate_day,
     out_of_range_error,
+    plan_without_negotiating,
     settle,
 )
 from sunpool.study.what_if import scale_grid_price, scale_import_prices
@@ -44,6 +46,20 @@ class Scenario:
     error_percent: float = 0
     dispatch: Dispatch = Dispatch.PLAN
 
+    @property
+    def needs_negotiation(self) -> bool:
+        """Whether the result depends on the negotiated battery schedule or on the contracts.
+
+        Under `sharing`, a battery that follows the meter uses only the plan's loads and prices.
+        """
+        follows = self.dispatch is Dispatch.FOLLOW and can_follow(self.battery)
+        return not (follows and self.model is Model.SHARING)
+
+
+def _plan_day(job: tuple[StudyDay, bool]) -> NegotiatedDay:
+    study_day, needs_negotiation = job
+    return negotiate_day(study_day) if needs_negotiation else plan_without_negotiating(study_day)
+
 
 class Replay:
     """Runs scenarios over a period. It caches forecasts and results, because sweeps reuse them."""
@@ -57,9 +73,12 @@ class Replay:
     def run(self, scenarios: Sequence[Scenario], label: str) -> list[list[SettledDay]]:
         new = [scenario for scenario in dict.fromkeys(scenarios) if scenario not in self._settled]
         study_days = [self.study_days(scenario) for scenario in new]
-        results = iter(
-            self._workers.map(negotiate_day, [study_day for days in study_days for study_day in days], label)
-        )
+        jobs = [
+            (study_day, scenario.needs_negotiation)
+            for scenario, days in zip(new, study_days, strict=True)
+            for study_day in days
+        ]
+        results = iter(self._workers.map(_plan_day, jobs, label))
         negotiated = [list(islice(results, len(days))) for days in study_days]
         runs = list(map(self.build_dispatch_run, new, study_days, negotiated))
         dispatched = self._workers.map(dispatch, runs, "Running the battery")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from sunpool.study.results import Study
 from sunpool.study.rules import StudyRules, resize_battery, rules_for
 from sunpool.study.study_day import trade
 from sunpool.study.summary import summarise_baseline, summarise_model
-from sunpool.study.sweeps import run_sweeps, sweep_point
+from sunpool.study.sweeps import run_sweeps, sweep_point, sweep_scenarios
 from sunpool.study.what_if import spot_prices_from, with_pv_scaled
 from sunpool.study.workers import Workers
 
@@ -86,10 +87,20 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
     check_load_options(base, options)
     replay = Replay(period, rules, workers)
     models = (Model.SHARING,) if base.model is Model.SHARING else PAPER_TARIFF_MODELS
-    settled = replay.run([replace(base, model=model) for model in models], "Trading each day")
+    prices = summarise_prices(replay.study_days(base))
+    # Read these before the sweeps, whose other members may have cold starts on other days.
     cold_start = sorted(day.date for day in replay.forecasts.cold_start_days)
+    scenarios, swept = (
+        [replace(base, model=model) for model in models],
+        sweep_scenarios(period, base, options),
+    )
+    if base.dispatch is Dispatch.FOLLOW:
+        # Following takes most of the time, and one process must run all the days of a scenario in order.
+        # Start every scenario together, so that all the processes have work.
+        scenarios += chain(*swept.values())
+    settled = replay.run(scenarios, "Trading each day")[: len(models)]
     notes = [*_notes(period, rules, base, len(cold_start)), *readings.notes]
-    sweeps = run_sweeps(replay, base, options)
+    sweeps = run_sweeps(replay, swept)
     answer, finance, payback = sweep_point(base, settled[models.index(base.model)]), finance_of(options), None
     if options.cost_per_kwh is not None:
         costs = options.cost_per_kwh * CENTS_PER_UNIT, options.fixed_cost * CENTS_PER_UNIT
@@ -121,7 +132,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         payback=payback,
         notes=notes,
         doubts=list(rules.doubts),
-        prices=summarise_prices(replay.study_days(base)),
+        prices=prices,
         finance=finance,
         pv_scale=options.pv_scale,
         spot_year=options.spot_year,

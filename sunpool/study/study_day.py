@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from common.days import TradingDay
 from common.errors import InputError
+from common.game import KWH_DECIMALS
 from household_agent.loads.flexibility import Flexibility
 from operator_agent.control.dispatch.excess import find_limit_excesses
 from operator_agent.market.negotiation.events import Outcome
@@ -65,6 +66,18 @@ def trade(study_day: StudyDay) -> Outcome:
 def negotiate_day(study_day: StudyDay) -> NegotiatedDay:
     outcome = trade(study_day)
     return NegotiatedDay(outcome.plan, tuple(closed.revenue for closed in outcome.rounds))
+
+
+def plan_without_negotiating(study_day: StudyDay) -> NegotiatedDay:
+    """Return the plan that `sharing` makes for homes without flexible loads, but with an idle battery.
+
+    Such homes answer with their rounded forecasts, so the plan's loads and prices are known in advance.
+    They are billed by their meters alone, so the plan lists no homes.
+    """
+    feeder, net_kwh = study_day.feeder, 0 - study_day.expected_surpluses_kwh.round(KWH_DECIMALS)
+    baseline_kwh = net_kwh.sum(axis=0) + feeder.other_load_kwh
+    flows = Flows(study_day.members, net_kwh, baseline_kwh, 0 * baseline_kwh)
+    return NegotiatedDay(study_day.market.idle_plan(feeder, flows).model_copy(update={"homes": {}}), ())
 
 
 def settle(

@@ -1,7 +1,7 @@
 """Sensitivity sweeps: replays the same days while varying one parameter."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,33 +24,45 @@ _SIZE_MULTIPLES = (0.25, 0.5, 0.75, 1, 1.5, 2)
 # A battery that follows the meter is slow to simulate, so fewer sizes are tried if no price is given.
 _FEWER_SIZE_MULTIPLES = (0.25, 0.5, 1, 2)
 _MEMBER_SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
+_PROGRESS_LABELS = {
+    Sweep.CAPACITY: "Trying other sizes",
+    Sweep.PARTICIPATION: "Trying more and fewer members",
+    Sweep.ERROR: "Trying worse forecasts",
+    Sweep.PRICE: "Trying other prices",
+}
 
 
-def run_sweeps(replay: Replay, base: Scenario, options: StudyOptions) -> Sweeps:
-    capacity = participation = error = price = []
-    wanted = options.sweeps_under(base.model)
+def sweep_scenarios(
+    period: StudyPeriod, base: Scenario, options: StudyOptions
+) -> dict[Sweep, list[Scenario]]:
+    """Return the scenarios of each sweep that the options ask for."""
+    wanted, scenarios = options.sweeps_under(base.model), {}
     if Sweep.CAPACITY in wanted:
-        sizes = {
-            base.battery.capacity_kwh,
-            *(options.sizes_kwh or _likely_sizes_kwh(replay.period, base, options)),
-        }
-        scenarios = [replace(base, battery=resize_battery(base.battery, size)) for size in sorted(sizes)]
-        capacity = _points(replay, scenarios, "Trying other sizes")
-    homes = len(replay.period.homes)
-    if Sweep.PARTICIPATION in wanted and (known := replay.period.days_known_for(homes)):
+        sizes = {base.battery.capacity_kwh, *(options.sizes_kwh or _likely_sizes_kwh(period, base, options))}
+        batteries = [resize_battery(base.battery, size) for size in sorted(sizes)]
+        scenarios[Sweep.CAPACITY] = [replace(base, battery=battery) for battery in batteries]
+    homes = len(period.homes)
+    if Sweep.PARTICIPATION in wanted and (known := period.days_known_for(homes)):
         counts = {base.members, *(round(share * homes) for share in _MEMBER_SHARES)}
         days = sample_days(known, MAX_SAMPLED_DAYS)
-        scenarios = [replace(base, members=count, days=days) for count in sorted(counts)]
-        participation = _points(replay, scenarios, "Trying more and fewer members")
+        scenarios[Sweep.PARTICIPATION] = [replace(base, members=count, days=days) for count in sorted(counts)]
     if Sweep.ERROR in wanted:
         sample = replace(base, days=sample_days(base.days, MAX_SAMPLED_DAYS))
-        scenarios = [replace(sample, forecast=Foresight.PERFECT, error_percent=e) for e in ERRORS_PERCENT]
-        scenarios.append(replace(sample, forecast=Foresight.HISTORY))
-        error = _points(replay, scenarios, "Trying worse forecasts")
+        scenarios[Sweep.ERROR] = [
+            *(replace(sample, forecast=Foresight.PERFECT, error_percent=error) for error in ERRORS_PERCENT),
+            replace(sample, forecast=Foresight.HISTORY),
+        ]
     if Sweep.PRICE in wanted:
-        scenarios = [replace(base, price_change_percent=change) for change in PRICE_CHANGES_PERCENT]
-        price = _points(replay, scenarios, "Trying other prices")
-    return Sweeps(capacity=capacity, participation=participation, error=error, price=price)
+        scenarios[Sweep.PRICE] = [replace(base, price_change_percent=each) for each in PRICE_CHANGES_PERCENT]
+    return scenarios
+
+
+def run_sweeps(replay: Replay, scenarios: Mapping[Sweep, Sequence[Scenario]]) -> Sweeps:
+    points = {
+        sweep.value: _points(replay, scenarios.get(sweep, []), label)
+        for sweep, label in _PROGRESS_LABELS.items()
+    }
+    return Sweeps(**points)
 
 
 def _likely_sizes_kwh(period: StudyPeriod, base: Scenario, options: StudyOptions) -> list[float]:

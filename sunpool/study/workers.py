@@ -58,9 +58,10 @@ class Workers:
     def _start_jobs(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
         if self._pool is None and (self._processes < 2 or len(jobs) < _MIN_JOBS_FOR_POOL):
             return map(work, jobs)
-        pool = self._open_pool()
+        # A few jobs are sent singly. In batches, they could all go to one process.
+        pool, batch_size = self._open_pool(), 1 if len(jobs) < _MIN_JOBS_FOR_POOL else _JOBS_PER_MESSAGE
         with _defer_interrupts():
-            return pool.map(work, jobs, chunksize=_JOBS_PER_MESSAGE)
+            return pool.map(work, jobs, chunksize=batch_size)
 
     def start_early(self, module: str) -> None:
         """Start the processes and import `module` in them, while the caller is still reading its input."""

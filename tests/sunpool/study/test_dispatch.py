@@ -151,3 +151,19 @@ def test_what_the_site_would_earn_alone_is_not_the_operators_gain(tmp_path):
     assert gains.operator_revenue + gains.members_saving == approx(gains.community_benefit)
     assert gains.operator_revenue != approx(sum(day.settlement.revenue for day in days))
     assert gains.battery_benefit > 0
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [SINGLE + BANDS + "demand_charge = 30\n", SHARING.format("separate") + BANDS],
+    ids=["single", "separate"],
+)
+def test_following_under_sharing_gives_the_same_result_without_negotiating(tmp_path, monkeypatch, tables):
+    direct = replayed(tmp_path, tables + BATTERY)
+    monkeypatch.setattr(Scenario, "needs_negotiation", True)
+    negotiated = replayed(tmp_path, tables + BATTERY)
+    assert negotiated[0].revenue_by_round
+    assert not direct[0].revenue_by_round
+    assert flows_kwh(direct).any()
+    assert flows_kwh(direct).tolist() == flows_kwh(negotiated).tolist()
+    assert total_gains(direct) == total_gains(negotiated)
