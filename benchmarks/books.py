@@ -5,21 +5,17 @@ python -m benchmarks.books [MEMBERS...]
 Release 1.1 is taken from the git history, and imports the same file in the same run.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from datetime import date, datetime
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.releases import ROOT, release_1_1, run
 from common.days import Calendar, zone_named
 
 CALENDAR = Calendar(zone_named("Europe/Vienna"), 15)
-ROOT = Path(__file__).resolve().parents[1]
-RELEASE_1_1 = "b0dea4f"
 FIRST, LAST = date(2025, 7, 1), date(2025, 7, 31)
 
 
@@ -43,18 +39,6 @@ def write_files(folder: Path, count: int) -> None:
             )
 
 
-def run(source: Path, folder: Path, command: str) -> tuple[float, float, float]:
-    """Run the Sunpool in `source`, and return its CPU seconds, wall seconds and peak MB."""
-    started = time.monotonic()
-    arguments = [sys.executable, "-m", "sunpool", *command.split()]
-    environment = os.environ | {"PYTHONPATH": str(source)}
-    with subprocess.Popen(arguments, cwd=folder, env=environment, stdout=subprocess.DEVNULL) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"`sunpool {command}` failed.")
-    return usage.ru_utime + usage.ru_stime, time.monotonic() - started, usage.ru_maxrss * 1024 / 1e6
-
-
 def import_month(source: Path, folder: Path, name: str, count: int) -> tuple[float, float, float]:
     """Set up a community and import the month. Return CPU seconds, peak MB and kB for each home and day."""
     run(
@@ -71,12 +55,9 @@ def main() -> None:
     print("| Members | Import and settle | 1.1 | Ratio | Peak memory | Ledger, a home-day | 1.1 | Invoice |")
     print("|---" * 8 + "|")
     for count in map(int, sys.argv[1:] or ["250", "1000"]):
-        with tempfile.TemporaryDirectory() as name:
+        with tempfile.TemporaryDirectory() as name, release_1_1() as old_source:
             folder = Path(name)
             write_files(folder, count)
-            (old_source := folder / "release-1.1").mkdir()
-            archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE_1_1])
-            subprocess.run(["tar", "-x", "-C", old_source], input=archive, check=True)
             old_seconds, _, old_kb = import_month(old_source, folder, "old", count)
             seconds, peak_mb, size_kb = import_month(ROOT, folder, "new", count)
             invoicing = run(

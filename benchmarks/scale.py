@@ -5,6 +5,7 @@ ledger, and the homes, each a real trader with its own account and connection. T
 connections too: the offers, an answer from each home that was asked, and one message to every home, of the
 sizes just seen, with nothing parsed, solved or stored.
 A count that ends in + trades under `sharing`, with a car and a tank at every third home.
+Release 1.1 runs its own copy of this benchmark just before each row.
 """
 
 import gc
@@ -13,6 +14,7 @@ import os
 import queue
 import resource
 import statistics
+import subprocess
 import sys
 import tempfile
 import time
@@ -23,6 +25,7 @@ from pathlib import Path
 
 from benchmarks.deployment import BARE_USER, TOPICS, Deployment, SetClock
 from benchmarks.process import resident_mb
+from benchmarks.releases import environment_for, release_1_1
 from common.clock import SystemClock
 from common.days import ONE_DAY, dates_between
 from common.market_model import Model
@@ -181,17 +184,27 @@ def measure(count: int, model: Model) -> str:
             return results.recv()
 
 
+def measure_release_1_1(row: str) -> str:
+    """Return the figures that release 1.1's copy of this benchmark prints for the row."""
+    with release_1_1() as source:
+        command = [sys.executable, "-m", "benchmarks.scale", row]
+        table = subprocess.check_output(command, cwd=source, env=environment_for(source), text=True)
+    return table.splitlines()[-1].split("|", 2)[2].strip("| ")
+
+
 def main(rows: list[str]) -> None:
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
     print(
-        "| Homes | Negotiation | Slowest | Before round 1 | Bare exchange | Ratio | Homes lost "
-        "| Operator's peak memory |\n" + "|---" * 8 + "|"
+        "| Homes | Release | Negotiation | Slowest | Before round 1 | Bare exchange | Ratio | Homes lost "
+        "| Operator's peak memory |\n" + "|---" * 9 + "|"
     )
     for row in rows:
         count, with_loads = int(row.removesuffix("+")), row.endswith("+")
+        homes = f"{count:,}{', a third with loads' * with_loads}"
+        print(f"| {homes} | 1.1 | {measure_release_1_1(row)} |", flush=True)
         figures = measure(count, Model.SHARING if with_loads else Model.COMPETITIVE)
-        print(f"| {count:,}{', a third with loads' * with_loads} | {figures} |", flush=True)
+        print(f"| {homes} | This | {figures} |", flush=True)
 
 
 if __name__ == "__main__":
