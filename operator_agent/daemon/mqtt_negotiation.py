@@ -2,6 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
+# The market imports OSQP only when it first solves a day. Import it now, so that no round waits for that.
+import osqp  # noqa: F401
+
 from common.clock import Clock
 from common.protocol.base import Answer
 from common.protocol.messages import Presence

@@ -16,7 +16,6 @@ import numpy as np
 
 from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import FeederDay, Vector
-from operator_agent.market.optimiser.qp import QuadraticProgramme
 from operator_agent.market.optimiser.recursion import Recursion
 from operator_agent.market.optimiser.relaxation import attainable_bounds, tighten_bounds, wanted_bounds
 from operator_agent.market.optimiser.storage import Bounds, Schedule, Solver, Storage
@@ -52,6 +51,8 @@ def optimise(
     tight_bounds = tighten_bounds(storage, bounds)
     if cost.bends.size or _is_very_flat(cost, tight_bounds):
         return Recursion(day, cost, totals, storage, tight_bounds).schedule
+
+    from operator_agent.market.optimiser.qp import QuadraticProgramme  # OSQP is slow to import
 
     # OSQP gets the bounds as stated: the tightened ones add redundant constraints, which slow it down.
     programme = QuadraticProgramme(day, cost, totals, storage, bounds)

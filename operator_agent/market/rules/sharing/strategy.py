@@ -10,7 +10,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -19,10 +19,12 @@ from common.protocol.sharing import SharingContract, SharingOffer
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.roster import Roster
 from operator_agent.market.rules.market import MessageHeader
-from operator_agent.market.rules.sharing.admm import AdmmCoordinator
 from operator_agent.market.rules.sharing.credits import ShiftingCredits
 from operator_agent.market.rules.sharing.planning import DraftPlan, best_draft, build_plan
 from operator_agent.market.rules.sharing.terms import SharingPlan, SharingTerms
+
+if TYPE_CHECKING:
+    from operator_agent.market.rules.sharing.admm import AdmmCoordinator
 
 # The four constants below were chosen by judgement.
 MAX_ROUNDS = 30  # limits the time and the number of messages if ADMM converges slowly
@@ -115,6 +117,8 @@ class SharingStrategy:
     def _update_signal(self, answered: DraftPlan) -> tuple[float, bool]:
         """Run one ADMM update. Return the signal's relative change, and whether another round is needed."""
         if self._coordinator is None:
+            from operator_agent.market.rules.sharing.admm import AdmmCoordinator  # OSQP is slow to import
+
             self._coordinator = AdmmCoordinator(self._terms, self._day, answered, len(self._roster.flexible))
         coordinator, before = self._coordinator, self._coordinator.signal
         if not coordinator.update(answered):
