@@ -66,7 +66,7 @@ def forecast_from_history(
     parameters = _PARAMETERS[follows]
     cutoff = min(known_until, day.start)
     # An empty series may have any slot length, so give it the day's.
-    known = replace(history.until(cutoff), slot_seconds=day.slot_seconds)
+    known = Series(history.start, day.slot_seconds, history.until(cutoff).values)
     # Skip the days before the start of the series.
     ages = _AGES_DAYS[: max((day.start - known.start + _CLOCK_CHANGE_SECONDS) // _DAY_SECONDS + 1, 1)]
     rows = _past_days_by_sun(known, day, ages) if follows == "sun" else _past_days_by_clock(known, day, ages)
@@ -156,8 +156,11 @@ def _mean_day(
         return None
     # Nearly all days have no gaps. Those are summed by column, which is much faster.
     complete_weight = sum(complete_weights)
-    for clock_index, column in enumerate(zip(*complete_rows, strict=True)):
-        sums[clock_index] += sum(map(mul, column, complete_weights))
+    complete_sums = [sum(map(mul, column, complete_weights)) for column in zip(*complete_rows, strict=True)]
+    if not readings:
+        return [total / complete_weight for total in complete_sums]
+    for clock_index, total in enumerate(complete_sums):
+        sums[clock_index] += total
         weights[clock_index] += complete_weight
     seen = {clock_index: sums[clock_index] / weight for clock_index, weight in enumerate(weights) if weight}
     return (

@@ -5,6 +5,7 @@ The demand shape, seasonal swing, cloud cover and diffuse share were chosen by j
 
 import math
 from datetime import date
+from functools import lru_cache
 
 from common.days import TradingDay
 from common.forecast.profile import HomeProfile, Roof
@@ -86,16 +87,20 @@ def _irradiance_kw_per_m2(roof: Roof, day: date, instant: int, sunshine: float) 
     return _SOLAR_CONSTANT_KW_PER_M2 * (beam + diffuse)
 
 
-def _sun_direction(roof: Roof, day: date, instant: int) -> tuple[float, float, float]:
-    """Return a unit vector (east, north, up) towards the sun.
+@lru_cache(maxsize=1)
+def _declination_and_equation_of_time(day: date) -> tuple[float, float]:
+    """Return the sun's declination in radians, and the equation of time in minutes.
 
-    It uses Cooper's formula for the declination and the three-term approximation of the equation of time.
+    It uses Cooper's formula for the first, and the three-term approximation for the second.
     """
     year_angle = math.tau * (_day_of_year(day) - 81) / 365
-    declination = math.radians(23.45) * math.sin(year_angle)
-    equation_of_time_minutes = (
-        9.87 * math.sin(2 * year_angle) - 7.53 * math.cos(year_angle) - 1.5 * math.sin(year_angle)
-    )
+    minutes = 9.87 * math.sin(2 * year_angle) - 7.53 * math.cos(year_angle) - 1.5 * math.sin(year_angle)
+    return math.radians(23.45) * math.sin(year_angle), minutes
+
+
+def _sun_direction(roof: Roof, day: date, instant: int) -> tuple[float, float, float]:
+    """Return a unit vector (east, north, up) towards the sun."""
+    declination, equation_of_time_minutes = _declination_and_equation_of_time(day)
     hour_angle = math.radians((instant % 86_400 / 60 + equation_of_time_minutes) / 4 + roof.longitude - 180)
     latitude = math.radians(roof.latitude)
     along_axis, across_axis = math.sin(declination), math.cos(declination) * math.cos(hour_angle)

@@ -16,6 +16,7 @@ from common.storage.database import Database
 from operator_agent.ledger.home_energy import DayReadings, HomeEnergy
 from operator_agent.ledger.imports import ImportRepository
 from operator_agent.ledger.meter_owners import BATTERY
+from operator_agent.market.optimiser.day import Vector
 from operator_agent.settings import OperatorSettings
 
 
@@ -70,12 +71,10 @@ class MeterRepository:
             wh[:] = np.maximum([net_wh, -net_wh], 0) + wh.min(axis=0)
         return energy
 
-    def best_readings(
-        self, day: date, homes: Collection[str] | None = None, *, history: bool = False
-    ) -> dict[str, DayReadings]:
-        """Return the gateways' readings, overlaid with the distributor's for `homes` (by default, all)."""
+    def best_readings(self, day: date) -> dict[str, DayReadings]:
+        """Return the gateways' readings, overlaid with the distributor's."""
         readings = self.readings(day)
-        for home, imported in self.distributor_energy(day, homes, history=history).net_readings().items():
+        for home, imported in self.distributor_energy(day).net_readings().items():
             readings[home] = _fill_gaps(imported, readings.get(home, imported))
         return readings
 
@@ -92,11 +91,14 @@ class MeterRepository:
         rows = {home: row for row, home in enumerate(wanted)}
         net_wh, read = np.full((len(rows), (end - start) // step), MISSING), set[str]()
         for day in map(self._calendar.day, dates_between(first, last)):
-            readings = self.best_readings(day.date, wanted, history=True)
-            if present := list(wanted & readings.keys()):
-                slots = slice((day.start - start) // step, (day.end - start) // step)
-                net_wh[[rows[home] for home in present], slots] = [readings[home] for home in present]
-                read.update(present)
+            day_wh = net_wh[:, (day.start - start) // step : (day.end - start) // step]
+            stored = self._database.rows("SELECT home, net_wh FROM readings WHERE day = ?", [str(day.date)])
+            if reported := {home: text for home, text in stored if home in wanted}:
+                day_wh[[rows[home] for home in reported]] = _parse_readings(reported.values())
+            imported = self.distributor_energy(day.date, wanted, history=True)
+            for home, wh in zip(imported.homes, imported.net_wh, strict=True):
+                np.copyto(day_wh[rows[home]], wh, where=~np.isnan(wh))
+            read.update(reported, imported.homes)
         return {home: Series(start, step, array("d", (net_wh[rows[home]] / 1000).tobytes())) for home in read}
 
     def add_feeder(self, load_kwh_by_start: Mapping[int, float], *, overrule: bool) -> None:
@@ -174,6 +176,17 @@ class MeterRepository:
 
     def _unsettle(self, days: Iterable[date]) -> None:
         self._database.write_many("INSERT OR IGNORE INTO unsettled VALUES (?)", ([str(day)] for day in days))
+
+
+def _parse_readings(stored: Iterable[str]) -> Vector:
+    """Return a matrix with a row for each stored JSON list, and NaN where a reading is missing.
+
+    numpy reads integers about three times as fast as a JSON parser does, but it reads floats more slowly.
+    """
+    missing = np.iinfo(np.int64).min
+    lines = [text.strip("[]").replace("null", str(missing)) for text in stored]
+    net_wh = np.loadtxt(lines, np.int64, delimiter=",", ndmin=2)
+    return np.where(net_wh == missing, np.nan, net_wh)
 
 
 def _fill_gaps(readings: DayReadings, others: DayReadings) -> DayReadings:

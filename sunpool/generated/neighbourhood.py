@@ -43,7 +43,9 @@ def generate_day(day: TradingDay, home_count: int = HOME_COUNT) -> MeteredDay:
     size = (home_count, day.slot_count)
 
     per_mwh = np.array(typical_demand(day, HomeProfile(yearly_use_kwh=1000)))
-    typical_kwh = yearly_mwh * np.array([np.roll(per_mwh, shift) for shift in shift_slots]).reshape(size)
+    typical_kwh = (
+        yearly_mwh * per_mwh[(np.arange(day.slot_count) - shift_slots[:, np.newaxis]) % day.slot_count]
+    )
     appliances = (rng.random(size) < 0.4 * typical_kwh) * rng.uniform(0.2, 0.9, size)
     demand = (
         0.78 * typical_kwh * rng.lognormal(0, 0.2, size) * (1 + 0.08 * _weather_anomaly(day.date, 1))

@@ -264,3 +264,14 @@ def test_the_batterys_own_meter_outranks_what_was_logged(tmp_path):
     assert "and the battery" in books.take({"b-1": flows})
     assert assert_books_balance(books.ledger, FIRST).details.supplied_kwh == pytest.approx(0.2)
     assert BATTERY not in books.owed()
+
+
+def test_a_homes_history_has_the_distributors_readings_then_the_gateways_then_gaps(books):
+    books.enrol(eve={"gateway": True, "first_day": FIRST}, dan={})
+    first, second = SYDNEY.day(FIRST).slot_starts[:2]
+    meters = books.ledger.meters
+    meters.add_readings("eve", {first: 100, second: -200})
+    books.take({"eve": {first: 700}})
+    histories = meters.home_histories(FIRST, LAST, ["eve", "dan"])
+    assert list(histories) == ["eve"]
+    assert dict(histories["eve"].known()) == {first: 0.7, second: -0.2}
