@@ -54,12 +54,25 @@ def demo(
     serve: Annotated[
         bool, typer.Option("--serve", help="Run day after day on a fast clock, and serve the dashboard.")
     ] = False,
+    treasurer: Annotated[
+        bool, typer.Option("--treasurer", help="Serve the treasurer's pages on a generated community.")
+    ] = False,
     port: Annotated[
         int | None,
-        typer.Option(min=1, max=65535, help="The dashboard's port, for --serve. Default: any free port."),
+        typer.Option(
+            min=1, max=65535, help="The dashboard's port, for --serve or --treasurer. Default: any free port."
+        ),
     ] = None,
 ) -> None:
     """Start a broker, an operator and the homes, and trade a day over MQTT."""
+    if treasurer:
+        if case or model or broker or allow_plaintext or as_json or report or serve:
+            raise InputError("--treasurer takes no other option but --port. Leave the others out.")
+        from common.clock import SystemClock
+        from sunpool.demo.treasurer import serve_treasurer_demo
+
+        serve_treasurer_demo(port or 0, SystemClock(), lambda line: print(line, flush=True))
+        return
     from contextlib import nullcontext
 
     from sunpool.case import read_case

@@ -1,0 +1,40 @@
+"""A mail server on loopback that delivers nothing, and writes each mail into a folder."""
+
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice, takewhile
+from pathlib import Path
+from socketserver import StreamRequestHandler, ThreadingTCPServer
+
+# Chosen by judgement: far more than an invoice's mail, or one run of sending, needs.
+_MAX_LINES = 200_000
+
+
+@contextmanager
+def mail_sink(folder: Path) -> Iterator[int]:
+    """Accept mails until the block ends, and yield the port."""
+
+    class Handler(StreamRequestHandler):
+        timeout = 60
+
+        def handle(self) -> None:
+            self.wfile.write(b"220 localhost\r\n")
+            for line in islice(self.rfile, _MAX_LINES):
+                command = line.strip().upper()
+                if command == b"DATA":
+                    self.wfile.write(b"354 Go on\r\n")
+                    body = takewhile(lambda each: each != b".\r\n", islice(self.rfile, _MAX_LINES))
+                    content = b"".join(each.removeprefix(b".") for each in body)
+                    (folder / f"{uuid.uuid4().hex[:8]}.eml").write_bytes(content)
+                self.wfile.write(b"221 Bye\r\n" if command == b"QUIT" else b"250 OK\r\n")
+
+    folder.mkdir(exist_ok=True)
+    with ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+        server.daemon_threads = True
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield server.server_address[1]
+        finally:
+            server.shutdown()

@@ -1,0 +1,167 @@
+"""The treasurer's pages on a generated community (`sunpool demo --treasurer`).
+
+The month before last is closed. Last month's meter file, and a bank statement with the payments for the closed
+month, wait in a folder. The names, readings, prices and bank accounts are all made up.
+"""
+
+import secrets
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+from common.clock import Clock
+from common.community import CommunitySettings
+from common.days import ONE_DAY, Calendar
+from common.market_model import Model
+from common.readings import ReadOptions
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.invoices.closing import invoice_period
+from operator_agent.accounts.invoices.run_files import everything_in, prepare_run, write_run_files
+from operator_agent.accounts.members.editor import Editor
+from operator_agent.accounts.members.enrolment import enrol_each
+from operator_agent.accounts.readings.file_import import read_import_request, store_and_report
+from operator_agent.accounts.settings_edit import SettingsFile, edit_settings, set_values
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import Invoice, Period
+from operator_agent.ledger.users import User, UserRole
+from operator_agent.settings import OperatorSettings
+from operator_agent.web.access.credentials import hash_password
+from operator_agent.web.serve import serve_pages
+from sunpool.demo.mail_sink import mail_sink
+from sunpool.generated.bank import Booking, Movement, camt_file, made_up_iban
+from sunpool.generated.neighbourhood import generate_day
+from sunpool.provisioning.founding import create_community_with_broker
+
+USER_NAME = "Demo"
+_NAMES = ("Anna Ash", "Ben Beech", "Cara Cedar", "Dan Elm", "Eva Fir", "Finn Hazel", "Gita Larch", "Hugo Oak")
+_HOMES = [f"home-{number}" for number in range(1, len(_NAMES) + 1)]
+_HOMES_WITH_PV = 3
+_PV_SCALE = 3  # chosen by judgement: large roofs, so that there is energy to share in winter too
+_COMMUNITY = {
+    "community": "generated-demo",
+    "timezone": "Europe/Vienna",
+    "currency": "EUR",
+    "broker": {"url": "mqtts://localhost:8883"},  # never contacted
+}
+_INVOICE = {
+    "name": "Generated Energy Community",
+    "address": "1 Example Street\n1000 Exampleton",
+    "iban": made_up_iban(100),
+    "creditor_id": "AT61ZZZ01234567890",
+    "membership_charge": 200,
+    "zero_tax_reason": "No VAT is charged in this example.",
+    "note": "This invoice is from Sunpool's demo. All its data is generated, and nothing is owed.",
+}
+
+
+def serve_treasurer_demo(port: int, clock: Clock, say: Callable[[str], None]) -> None:
+    """Serve the pages until a stop signal, and then delete the community."""
+    say("Generating a community. Its members, readings and bank accounts are all made up.")
+    password = secrets.token_hex(8)
+    with (
+        tempfile.TemporaryDirectory(prefix="sunpool-demo-") as root,
+        generated_community(Path(root), port, password, clock) as settings,
+    ):
+        say(f"Last month's meter file and a bank statement are in {Path(root, 'files')}, to be dropped in.")
+        say(f"No mail is delivered: each is written to {Path(root, 'mail')}. Stopping deletes everything.")
+        say(f"Sign in with the name {USER_NAME} and the password {password}")
+        serve_pages(settings, clock, say)
+
+
+@contextmanager
+def generated_community(root: Path, port: int, password: str, clock: Clock) -> Iterator[OperatorSettings]:
+    """Create the community in `root`, and yield its settings while its mail sink runs."""
+    folder, files, editor = CommunityFolder(root / "community"), root / "files", Editor(USER_NAME, clock)
+    files.mkdir()
+    with mail_sink(root / "mail") as mail_port:
+        settings = _create_community(folder, editor, port, mail_port)
+        today = settings.calendar.day_at(clock.now()).date
+        last_month = Period.month_of(today.replace(day=1) - ONE_DAY)
+        closed_month = Period.month_of(last_month.first - ONE_DAY)
+        members = {home: _member(index, closed_month.first) for index, home in enumerate(_HOMES)}
+        enrol_each(folder, members, editor=editor)
+        _write_meter_file(files, settings.calendar, last_month)
+        closed_file = _write_meter_file(root, settings.calendar, closed_month)
+        with Ledger(settings) as ledger:
+            ledger.users.save(User(USER_NAME, UserRole.TREASURER, hash_password(password)))
+            store_and_report(
+                settings, ledger, clock, read_import_request(settings, [closed_file], ReadOptions())
+            )
+            issued = prepare_run(settings, folder)
+            run = invoice_period(settings, ledger, clock, closed_month, final=True, issued_files=issued)
+            write_run_files(
+                ledger, closed_month, everything_in(ledger, run), folder.invoice_folder(closed_month.label)
+            )
+        (files / "generated-bank-statement.xml").write_bytes(_bank_statement(list(run.invoices), today))
+        yield settings
+
+
+def _create_community(folder: CommunityFolder, editor: Editor, port: int, mail_port: int) -> OperatorSettings:
+    community, now = (
+        CommunitySettings.model_validate(_COMMUNITY),
+        datetime.fromtimestamp(editor.clock.now(), UTC),
+    )
+    create_community_with_broker(folder, community, Model.SHARING, now, has_battery=False)
+    settings = folder.read_settings()
+    with edit_settings(settings, editor, "settings", SettingsFile.read(settings).version) as document:
+        del document["plans"]
+        set_values(document, ["sharing"], {"plan": None, "local_import_price": 14, "local_export_price": 11})
+        set_values(document, ["invoice"], _INVOICE)
+        set_values(
+            document, ["mail"], {"url": f"smtp://127.0.0.1:{mail_port}", "sender": "treasurer@example.org"}
+        )
+        set_values(document, ["dashboard"], {"port": port})
+    return folder.read_settings()
+
+
+def _meter_id(index: int) -> str:
+    return f"GENERATED{index + 1:03}"
+
+
+def _member(index: int, first_day: date) -> dict[str, object]:
+    """Return a member's fields. Every second member has signed a direct debit mandate."""
+    mandate = {"mandate": f"MANDATE-{index + 1}", "mandate_date": first_day} if index % 2 else {}
+    return {
+        "name": _NAMES[index],
+        "address": f"{index + 2} Example Street\n1000 Exampleton",
+        "email": f"{_HOMES[index]}@example.org",
+        "iban": made_up_iban(index + 1),
+        "meters": (_meter_id(index),),
+        "gateway": False,
+        "first_day": first_day,
+        **mandate,
+    }
+
+
+def _write_meter_file(folder: Path, calendar: Calendar, month: Period) -> Path:
+    lines = ["meter,start,import_kwh,export_kwh"]
+    for day in (calendar.day(month.first.replace(day=n + 1)) for n in range(month.last.day)):
+        metered = generate_day(day, len(_HOMES))
+        starts = [datetime.fromtimestamp(start, calendar.zone).isoformat() for start in day.slot_starts]
+        for index in range(len(_HOMES)):
+            net_kwh = metered.demand_kwh[index] - metered.pv_kwh[index] * _PV_SCALE * (index < _HOMES_WITH_PV)
+            lines += [
+                f"{_meter_id(index)},{start},{max(0, kwh):.3f},{max(0, -kwh):.3f}"
+                for start, kwh in zip(starts, net_kwh, strict=True)
+            ]
+    path = folder / f"generated-meter-readings-{month.label}.csv"
+    path.write_text("\n".join(lines) + "\n", encoding="utf-8")
+    return path
+
+
+def _bank_statement(invoices: list[Invoice], day: date) -> bytes:
+    """Return a statement that settles the invoices, except that one member has not paid.
+
+    Another has paid from somebody else's account and with no reference, which must be assigned by hand.
+    """
+    _unpaid, unclear, *paid = sorted(invoices, key=lambda invoice: -invoice.total)
+    movements = [Movement(unclear.total, "A relative", "Electricity", made_up_iban(99))]
+    for invoice in (each for each in paid if each.total):
+        index = _HOMES.index(invoice.home)
+        movements.append(
+            Movement(invoice.total, _NAMES[index], invoice.payment_reference, made_up_iban(index + 1))
+        )
+    bookings = [Booking(day, [each], f"GENERATED-{number}") for number, each in enumerate(movements)]
+    return camt_file(made_up_iban(100), bookings)
