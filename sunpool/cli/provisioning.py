@@ -80,6 +80,7 @@ def init(
         print(
             f"  sunpool operator import {config} FILE...\n  sunpool operator invoice {config} --month YYYY-MM"
         )
+        print(f"Or do all of this in a browser:\n  sunpool operator serve {config}")
         return
     address = settings.broker.addresses[0]
     print(f"Set up {community} in {directory}, on {address}. It starts in shadow mode.")

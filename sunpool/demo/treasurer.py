@@ -1,7 +1,7 @@
 """The treasurer's pages on a generated community (`sunpool demo --treasurer`).
 
-The month before last is closed. Last month's meter file, and a bank statement with the payments for the closed
-month, wait in a folder. The names, readings, prices and bank accounts are all made up.
+The month before last is closed. Last month's meter file, and a bank statement with the payments for the
+closed month, wait in a folder. The names, readings, prices and bank accounts are all made up.
 """
 
 import secrets

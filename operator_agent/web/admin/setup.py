@@ -94,6 +94,8 @@ def save_setup(visit: CurrentVisit, form: PostedForm) -> Response:
         prices = None
         with form.catching_errors():  # so that the faults in both halves of the form are shown at once
             prices = None if form["pricing"] == "keep" else form.parse(_AgreedPrices)
+        if form["pricing"] == "keep" and (form["local_import_price"] or form["local_export_price"]):
+            form.errors["pricing"] = "Choose the agreed prices here, or empty the two prices below."
         details = form.parse(_Details)
         form.require_no_errors()
         with edit_settings(settings, visit.editor(), "settings", form["version"]) as document:

@@ -24,6 +24,7 @@ def test_set_up_replaces_the_examples_without_a_restart_and_keeps_comments(treas
 def test_set_up_needs_prices_unless_the_present_ones_are_kept_knowingly(treasurer):
     assert "example prices" in treasurer.read("/setup")
     treasurer.save("/setup", status=422, name="Elm", address="Here")
+    treasurer.save("/setup", status=422, name="Elm", address="Here", pricing="keep", local_import_price="9")
     assert needs_setup(treasurer.settings)
     treasurer.save("/setup", name="Elm", address="Here", pricing="keep")
     assert treasurer.settings.is_shadow
