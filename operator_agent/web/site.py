@@ -128,11 +128,7 @@ class Site:
             unseen_job=self.jobs.unseen(user.name) if user and user.is_treasurer else None,
             settings_problem=self._settings_problem(),
             form_token=token,
-            shadow=self.settings.is_shadow,
-            # Whether pages say "would have saved". The demo does not, because its banner says that nothing is
-            # real.
-            hypothetical=self.settings.is_shadow and not self.is_demo,
-            has_battery=self.settings.battery.capacity_kwh > 0,
+            **self._battery_values(),  # again, because the set-up can remove the battery
             today=self.today.date,
             now=datetime.fromtimestamp(self.clock.now(), self.settings.calendar.zone),
         )
@@ -141,6 +137,14 @@ class Site:
         if session:
             del session.messages[: len(messages)]
         return response
+
+    def _battery_values(self) -> dict[str, bool]:
+        return {
+            "shadow": self.settings.is_shadow,
+            # Whether pages say "would have saved". The demo's banner already says that nothing is real.
+            "hypothetical": self.settings.is_shadow and not self.is_demo,
+            "has_battery": self.settings.battery.capacity_kwh > 0,
+        }
 
     def _settings_problem(self) -> str | None:
         self._live_settings.current()
@@ -167,6 +171,7 @@ class Site:
             short_day=formatting.short_date,
         )
         templates.globals.update(
+            self._battery_values(),  # for macros, which do not see a page's values
             community=self.settings.community,
             gate_closure=f"{self.settings.market.gate_closure:%H:%M}",
             is_demo=self.is_demo,
