@@ -15,6 +15,8 @@ from operator_agent.ledger.records import Participation, TradedDay
 from operator_agent.market.optimiser.plan import BatterySchedule, HomePlan
 from operator_agent.market.roster import Absence
 from operator_agent.market.rules.choice import AnyPlan
+from operator_agent.market.rules.home_loads import HomeLoads
+from operator_agent.market.rules.market import Market
 
 _FULL_CONTRACT_SQL = with_prices("contract")
 
@@ -150,6 +152,13 @@ class DayRepository:
                 **dict(zip(("cost", "baseline_cost", "adjustment"), money, strict=True)),
             }
         return traded.plan.model_validate(dict(traded.plan) | {"homes": homes})
+
+    def market_at_expected_loads(self, traded: TradedDay) -> Market:
+        """Return the day's market, with each home's expected load if the market needs that."""
+        if not traded.market.needs_home_loads:
+            return traded.market
+        expected_kwh = self.expected_kwh(traded.day)
+        return traded.market.at_home_loads(HomeLoads.of(expected_kwh, len(traded.plan.baseline_load_kwh)))
 
     def participations(self, day: date) -> dict[str, Participation]:
         rows = self._database.rows(

@@ -23,7 +23,6 @@ from operator_agent.control.drivers.driver import AtLimitError, BatteryError, Ba
 from operator_agent.ledger import Ledger
 from operator_agent.market.optimiser.day import feeder_day
 from operator_agent.market.optimiser.plan import BatterySchedule
-from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
@@ -118,6 +117,7 @@ class Dispatcher:
             with self._faults.during("watching the load"):
                 live_load = load_estimator.estimate(now, self._setpoints.present_kw(state))
             self._faults.note("the live load", load_estimator.fault(live_load))
+            self._faults.note("the gateways' reports", load_estimator.gateway_fault)
         return live_load
 
     def _decide(self, now: float, state: BatteryState | None, live_load: LiveLoad | None) -> Decision:
@@ -185,6 +185,5 @@ class Dispatcher:
         if traded is None or schedule is None:
             return None
         feeder = feeder_day(self._settings, traded.plan.baseline_load_kwh, traded.initial_kwh)
-        expected = {home: each.expected_kwh for home, each in self._ledger.days.participations(day).items()}
-        market = traded.market.at_home_loads(HomeLoads.of(expected, feeder.slot_count))
+        market = self._ledger.days.market_at_expected_loads(traded)
         return Controller(feeder, market, traded.plan, schedule)

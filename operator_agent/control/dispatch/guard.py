@@ -1,7 +1,8 @@
 """Adjusts a real battery's decision for what the live measurements cannot be relied on to show.
 
 The guard runs the feeder meter's step tests, keeps the battery from pushing the feeder towards a limit that
-no trusted measurement covers, and probes for solar power that inverters throttle at the export limit.
+no trusted measurement covers, caps the power while the meter shows an overload, and probes for solar power
+that inverters throttle at the export limit.
 
 The constants were set by judgement, and have not been tried with real inverters.
 """
@@ -11,6 +12,7 @@ from datetime import datetime
 
 from operator_agent.control.dispatch.decision import Decision
 from operator_agent.control.dispatch.load_estimator import LoadEstimator
+from operator_agent.control.dispatch.overload_cap import OverloadCap
 from operator_agent.control.dispatch.response_check import pushes_towards_limit
 from operator_agent.settings import OperatorSettings
 
@@ -18,6 +20,9 @@ from operator_agent.settings import OperatorSettings
 _AT_LIMIT_SHARE = 0.0075
 # The probe's extra charging power grows by this much at each control step, up to the maximum.
 _PROBE_GROWTH_SHARE, _MAX_PROBE_SHARE = 0.005, 0.1
+# If the reading does not change at all during a probe, the battery charges as fast as it may after the first
+# of these times, and the meter is doubted after the second. The time between them covers a slow meter.
+_FULL_PROBE_SECONDS, _STUCK_AT_LIMIT_SECONDS = 90, 280
 # The local hours in which solar power may be throttled. At other hours a meter at the limit is tested.
 _SOLAR_HOURS = range(6, 20)
 # A test needs the level to be this share of the capacity away from the reserve, or from full.
@@ -29,6 +34,9 @@ class Guard:
         self._settings, self._estimator = settings, estimator
         self._battery, self._limits = settings.battery, settings.feeder.limits
         self._probe_kw = 0.0
+        self._probed_reading: tuple[float, float] | None = None  # The reading in a probe, and since when.
+        limits = (self._limits.max_import_kw, 1), (self._limits.max_export_kw, -1)
+        self._caps = [OverloadCap(kw, sign) for kw, sign in limits if kw is not None]
 
     def adjust(self, now: float, decision: Decision, level_kwh: float, battery_kw: float) -> Decision:
         """Return the decision to carry out. `battery_kw` is the battery's present power."""
@@ -37,12 +45,25 @@ class Guard:
         check, meter_kw = self._estimator.response_check, self._estimator.meter_kw
         if meter_kw is None:
             check.pause()
+            self._probed_reading = None
             return self._keep_clear_of_limits(decision)
+        decision = self._check_meter(now, decision, level_kwh, battery_kw, meter_kw)
+        for cap in self._caps:
+            if (power_kw := cap.apply(now, meter_kw, decision.power_kw)) != decision.power_kw:
+                reason = "Holding back: the feeder's meter has shown a load past its limit."
+                decision = _with_power(decision, power_kw + 0.0, reason)
+        return decision
+
+    def _check_meter(
+        self, now: float, decision: Decision, level_kwh: float, battery_kw: float, meter_kw: float
+    ) -> Decision:
+        """Return the decision after any probe or step test, and allowing for a doubted meter."""
+        check = self._estimator.response_check
         if not check.is_doubted and self._may_be_throttling(now, meter_kw):
             # Throttled inverters cancel the battery's effect on the meter, so a good meter would fail a test.
             check.pause()
-            return self._probe_for_solar(now, decision, level_kwh)
-        self._probe_kw = 0.0
+            return self._probe_for_solar(now, decision, level_kwh, meter_kw)
+        self._probe_kw, self._probed_reading = 0.0, None
         check.observe(
             now, meter_kw, self._estimator.meter_lag_seconds, battery_kw, self._usable_kw(level_kwh)
         )
@@ -88,16 +109,28 @@ class Guard:
             and datetime.fromtimestamp(now, self._settings.calendar.zone).hour in _SOLAR_HOURS
         )
 
-    def _probe_for_solar(self, now: float, decision: Decision, level_kwh: float) -> Decision:
+    def _probe_for_solar(self, now: float, decision: Decision, level_kwh: float, meter_kw: float) -> Decision:
         """Charge a little more than was decided, until the meter leaves the export limit."""
         rated_kw, highest_kw = self._battery.max_power_kw, self._usable_kw(level_kwh)[1]
         self._probe_kw = min(self._probe_kw + _PROBE_GROWTH_SHARE * rated_kw, _MAX_PROBE_SHARE * rated_kw)
-        power_kw = max(decision.power_kw, min(decision.power_kw + self._probe_kw, highest_kw))
+        if self._probed_reading is None or self._probed_reading[0] != meter_kw:
+            self._probed_reading = meter_kw, now
+        unchanged_seconds = now - self._probed_reading[1]
+        if unchanged_seconds >= _STUCK_AT_LIMIT_SECONDS:
+            self._estimator.response_check.doubt(now)
+            return _with_power(decision, 0.0, self._estimator.unknown_load_reason)
+        wanted_kw = (
+            highest_kw if unchanged_seconds >= _FULL_PROBE_SECONDS else decision.power_kw + self._probe_kw
+        )
+        power_kw = max(decision.power_kw, min(wanted_kw, highest_kw))
         if self._limits.max_import_kw is not None:
             # The meter may instead be stuck at the export limit, so leave room for the day's highest load.
             power_kw = min(
                 power_kw, max(self._limits.max_import_kw - self._estimator.forecast_peak_kw(now), 0)
             )
+        if not (power_kw and highest_kw):
+            # A battery that cannot charge shows nothing about the meter.
+            self._probed_reading = None
         if power_kw <= 0:
             return _with_power(decision, power_kw, decision.reason)
         return _with_power(

@@ -108,6 +108,11 @@ class LoadEstimator:
         is_overdue = meter is not None and self._clock.monotonic() - self._started_at >= meter.max_age_seconds
         return self.unknown_load_reason if is_overdue and not live_load else None
 
+    @property
+    def gateway_fault(self) -> str | None:
+        """A message that names the homes whose reports are doubted, if there are any."""
+        return self._members.report_check.fault
+
     def forecast_peak_kw(self, now: float) -> float:
         """Return today's highest forecast load on the feeder, or zero if that is negative or unknown."""
         day = self._settings.calendar.day_at(now)

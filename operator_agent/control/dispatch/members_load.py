@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from common.protocol.messages import RUNNING_SLOT_SECONDS, RunningSlot
+from operator_agent.control.dispatch.report_check import ReportCheck
 
 # A gateway's report is used for three reporting intervals, so that losing one or two does no harm.
 _REPORT_MAX_AGE_SECONDS = 3 * RUNNING_SLOT_SECONDS
@@ -12,6 +13,7 @@ class MembersLoad:
     def __init__(self, other_homes: int) -> None:
         self._other_homes = other_homes
         self._latest: dict[str, tuple[RunningSlot, float]] = {}
+        self.report_check = ReportCheck()
         # The feeder's lowest and highest load, from the last estimate without a meter, if any one report is
         # replaced by that home's forecast.
         self.reported_range_kw: tuple[float, float] | None = None
@@ -25,7 +27,11 @@ class MembersLoad:
             self._latest[home] = report, min(max(3.6 * net_wh / seconds, -rating_kw), rating_kw)
 
     def reported_kw(self, now: float) -> dict[str, float]:
-        """Return the power of each home whose report is fresh."""
+        """Return the power of each home whose report is fresh and is not doubted."""
+        doubted = self.report_check.doubted
+        return {home: kw for home, kw in self._fresh_kw(now).items() if home not in doubted}
+
+    def _fresh_kw(self, now: float) -> dict[str, float]:
         return {
             home: kw
             for home, (report, kw) in self._latest.items()
@@ -36,24 +42,30 @@ class MembersLoad:
         self, now: float, feeder_kw: float | None, usual_kw: Mapping[str, float], planned_kw: float
     ) -> Sequence[float] | None:
         """Return the members' load and the feeder's load, or None if there is no live measurement."""
+        reported_kw, check = self._fresh_kw(now), self.report_check
+        deviations_kw = {home: kw - usual_kw[home] for home, kw in reported_kw.items() if home in usual_kw}
+        check.check_for_frozen(now, reported_kw, deviations_kw)
+        check.check_against_meter(
+            now,
+            deviations_kw,
+            0 if feeder_kw is None else feeder_kw - planned_kw - sum(deviations_kw.values()),
+            len(usual_kw) - len(deviations_kw) + self._other_homes,
+        )
         if feeder_kw is not None and not self._other_homes:
             return feeder_kw, feeder_kw
-        deviations_kw = [
-            kw - usual_kw[home] for home, kw in self.reported_kw(now).items() if home in usual_kw
-        ]
-        members_kw = sum(usual_kw.values()) + sum(deviations_kw)
+        doubted_kw = [deviations_kw.pop(home) for home in check.doubted]
+        trusted_kw = list(deviations_kw.values())
+        members_kw, baseline_kw = sum(usual_kw.values()) + sum(trusted_kw), planned_kw + sum(trusted_kw)
         if feeder_kw is None:
-            if not deviations_kw:
+            if not trusted_kw:
                 return None
-            reported_kw = planned_kw + sum(deviations_kw)
+            # A doubted report may still be right, as when a car charges at a steady power.
             self.reported_range_kw = (
-                reported_kw - max(0, *deviations_kw),
-                reported_kw - min(0, *deviations_kw),
+                baseline_kw - max(0, *trusted_kw) + sum(min(kw, 0) for kw in doubted_kw),
+                baseline_kw - min(0, *trusted_kw) + sum(max(kw, 0) for kw in doubted_kw),
             )
-            return members_kw, reported_kw
-        # Share the load that the reports do not explain equally among all homes that sent no report.
-        unreported_count = len(usual_kw) - len(deviations_kw)
-        unexplained_kw = feeder_kw - planned_kw - sum(deviations_kw)
-        return members_kw + unexplained_kw * unreported_count / (
-            unreported_count + self._other_homes
-        ), feeder_kw
+            return members_kw, baseline_kw
+        # Share the load that the reports do not explain equally among all homes with no trusted report.
+        unreported_count = len(usual_kw) - len(trusted_kw)
+        members_share = unreported_count / (unreported_count + self._other_homes)
+        return members_kw + members_share * (feeder_kw - baseline_kw), feeder_kw

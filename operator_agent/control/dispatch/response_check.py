@@ -4,7 +4,8 @@ A meter that is stuck, has no sign, or does not see the battery would drive the 
 Watching alone cannot prove such a fault, because a good meter also stays level while the battery follows a
 slowly changing load. So when the readings are suspect, the check steps the battery's power and waits for the
 reading to follow. The meter is doubted if it follows neither of two steps, and is trusted again when it
-passes a later test.
+passes a later test. A meter with no sign would pass whenever the feeder imports, so a meter whose reading
+moved against the step must also show an export.
 
 This module does no I/O. Its constants were set by judgement, and have not been tried with a real meter.
 """
@@ -27,13 +28,15 @@ _LAG_MARGIN_SECONDS, _LONGEST_WAIT_SECONDS = 45, 180
 # While the battery pushes the feeder towards a limit, the meter must respond at least this often.
 _ROUTINE_TEST_SECONDS = 900
 # A changing load can look like a response. So where a meter that misses the battery would be hiding an
-# overload, it must respond more often: above this share of the rated power, or after an unclear response.
-_FULL_POWER_SHARE, _URGENT_TEST_SECONDS = 0.9, 120
+# overload, it is tested more often: above this share of the rated power, or after an unclear response.
+# The interval outlasts the slowest meter's delay, so that the last test's effect cannot pass for a response.
+_FULL_POWER_SHARE, _URGENT_TEST_SECONDS = 0.9, 210
 # A response to a test is clear if it comes this soon, or takes as long as the last one, within a tolerance.
 _PROMPT_SECONDS, _SAME_LAG_SECONDS = 45, 10
-# The wait before a doubted meter is tested again. It doubles with each failure, because a meter with no sign
-# passes whenever the feeder imports.
+# The wait before a doubted meter is tested again. It doubles with each failure.
 _FIRST_RETEST_SECONDS, _LONGEST_RETEST_SECONDS = 300, 3600
+# A test of the meter's sign aims for an export of this share of a step.
+_SIGN_TEST_SHARE = 0.3
 _SMOOTHING_SECONDS = 15
 _HISTORY_SECONDS = 300
 # After a longer gap between calls, earlier readings are not compared with later ones.
@@ -60,11 +63,12 @@ class ResponseCheck:
     def __init__(self, max_power_kw: float, limits: GridLimits) -> None:
         self._max_power_kw, self._limits = max_power_kw, limits
         self._step_kw = min(max(_STEP_KW, _MIN_STEP_SHARE * max_power_kw), _MAX_STEP_SHARE * max_power_kw)
-        self.is_doubted = False
+        self.is_doubted = self._may_lack_sign = False
         self._test: _StepTest | None = None
         self._reference: _Sample | None = None  # The state when the meter last responded.
         self._recent: deque[_Sample] = deque()  # Smoothed samples since then, for a few minutes.
         self._suspect_since: float | None = None
+        self._untested_since: float | None = None  # While the battery pushes towards a limit.
         self._reading_kw, self._changed_at = math.nan, 0.0
         self._failed_at, self._retest_seconds = -math.inf, 0.0
         self._was_response_clear, self._last_lag_seconds = False, 0.0
@@ -80,6 +84,13 @@ class ResponseCheck:
         self._test = self._reference = self._suspect_since = None
         self._recent.clear()
 
+    def doubt(self, now: float) -> None:
+        """Stop trusting the meter, and set the wait before it is tested again."""
+        is_repeat = abs(now - self._failed_at) < 2 * _LONGEST_RETEST_SECONDS
+        doubled_seconds = min(2 * self._retest_seconds, _LONGEST_RETEST_SECONDS)
+        self._retest_seconds = max(doubled_seconds * is_repeat, _FIRST_RETEST_SECONDS)
+        self.is_doubted, self._failed_at, self._test = True, now, None
+
     def observe(
         self,
         now: float,
@@ -93,13 +104,21 @@ class ResponseCheck:
             self.pause()
         if meter_kw != self._reading_kw or not self._recent:
             self._reading_kw, self._changed_at = meter_kw, now
+        if meter_kw < -_IDLE_SHARE * self._max_power_kw:
+            self._may_lack_sign = False
         if self._recent:
             last = self._recent[-1]
             meter_kw += (last.meter_kw - meter_kw) * math.exp((last.at - now) / _SMOOTHING_SECONDS)
         self._recent.append(sample := _Sample(now, battery_kw, meter_kw))
         while self._recent[0].at < now - _HISTORY_SECONDS:
             self._recent.popleft()
-        if self._has_responded(sample):
+        if self._test or not self._is_at_risk(sample):
+            self._untested_since = None
+        elif self._untested_since is None or self._untested_since > now:
+            self._untested_since = now
+        if not self.is_doubted and self._is_test_urgent(sample):
+            self._start_test(sample, usable_kw, is_urgent=True)
+        elif self._has_responded(sample) and not self._may_lack_sign:
             self._accept_response(sample)
             # The lag is taken only now, because a faulty meter's estimated lag is meaningless.
             wait_seconds = lag_seconds + _LAG_MARGIN_SECONDS
@@ -107,7 +126,7 @@ class ResponseCheck:
         elif self._test:
             self._continue_test(self._test, sample, usable_kw)
         elif self._is_retest_due(now) if self.is_doubted else self._is_test_due(sample):
-            self._start_test(sample, usable_kw)
+            self._start_test(sample, usable_kw, is_urgent=False)
 
     def _has_responded(self, sample: _Sample) -> bool:
         """Return whether the reading has followed a test's step, or a large move in normal operation."""
@@ -115,7 +134,8 @@ class ResponseCheck:
         move_kw = self._test.step_kw if self._test else sample.battery_kw - reference.battery_kw
         if not self._test and (self.is_doubted or abs(move_kw) < self._step_kw):
             return False
-        since = self._test.start.at if self._test else reference.at
+        test = self._test
+        since = test.start.at + _STEP_SECONDS * test.is_second_step if test else reference.at
         return any(
             (sample.meter_kw - earlier.meter_kw) / move_kw >= _RESPONSE_SHARE
             for earlier in self._recent
@@ -139,20 +159,27 @@ class ResponseCheck:
         has_changed = now - self._changed_at < _SUSPECT_SECONDS
         return has_changed and abs(now - self._failed_at) >= self._retest_seconds
 
+    def _is_at_risk(self, sample: _Sample) -> bool:
+        is_idle = abs(sample.battery_kw) <= _IDLE_SHARE * self._max_power_kw
+        return not is_idle and pushes_towards_limit(self._limits, sample.battery_kw)
+
+    def _is_test_urgent(self, sample: _Sample) -> bool:
+        """Return whether the battery may have been causing an overload that a faulty meter hides."""
+        if self._untested_since is None or sample.at - self._untested_since < _URGENT_TEST_SECONDS:
+            return False
+        is_at_full_power = abs(sample.battery_kw) >= _FULL_POWER_SHARE * self._max_power_kw
+        may_hide_overload = self._excess_kw(sample.meter_kw + sample.battery_kw) > 0
+        return may_hide_overload and (is_at_full_power or not self._was_response_clear)
+
     def _is_test_due(self, sample: _Sample) -> bool:
         """Return whether to test a trusted meter."""
         reference = self._reference or sample
         has_moved = abs(sample.battery_kw - reference.battery_kw) >= self._step_kw
-        is_at_risk = abs(sample.battery_kw) > _IDLE_SHARE * self._max_power_kw and pushes_towards_limit(
-            self._limits, sample.battery_kw
-        )
-        is_at_full_power = abs(sample.battery_kw) >= _FULL_POWER_SHARE * self._max_power_kw
-        may_hide_overload = self._excess_kw(sample.meter_kw + sample.battery_kw) > 0
-        is_urgent = may_hide_overload and (is_at_full_power or not self._was_response_clear)
-        routine_seconds = _URGENT_TEST_SECONDS if is_urgent else _ROUTINE_TEST_SECONDS
+        is_at_risk = self._is_at_risk(sample)
         # A meter can also fail while the battery's power is steady. The reading then freezes or jumps.
         if is_at_risk and (
-            sample.at - self._changed_at >= self._wait_seconds or sample.at - reference.at >= routine_seconds
+            sample.at - self._changed_at >= self._wait_seconds
+            or sample.at - reference.at >= _ROUTINE_TEST_SECONDS
         ):
             return True
         if not (has_moved or (is_at_risk and abs(sample.meter_kw - reference.meter_kw) >= self._step_kw)):
@@ -162,8 +189,11 @@ class ResponseCheck:
             self._suspect_since = sample.at
         return sample.at - self._suspect_since >= self._wait_seconds
 
-    def _start_test(self, sample: _Sample, usable_kw: tuple[float, float]) -> None:
-        """Choose the safer direction for the step. If both are equally safe, undo the battery's last move."""
+    def _start_test(self, sample: _Sample, usable_kw: tuple[float, float], *, is_urgent: bool) -> None:
+        """Choose the safer direction for the step. If both are equally safe, undo the battery's last move.
+
+        An urgent test stops the battery, unless the meter shows that this would start an overload.
+        """
         battery_kw, reference = sample.battery_kw, self._reference or sample
 
         def risk(step_kw: float) -> tuple[float, float, float]:
@@ -175,12 +205,25 @@ class ResponseCheck:
             )
 
         # A larger step is harder to confuse with a change of load, so a high power is halved.
-        steps_kw = min(-self._step_kw, -battery_kw / 2), max(self._step_kw, -battery_kw / 2)
+        steps_kw = [min(-self._step_kw, -battery_kw / 2), max(self._step_kw, -battery_kw / 2)]
+        starts_overload = self._excess_kw(sample.meter_kw - battery_kw) and not self._excess_kw(
+            sample.meter_kw
+        )
+        if is_urgent and abs(battery_kw) >= self._step_kw and not starts_overload:
+            steps_kw = [-battery_kw]
+        if self._may_lack_sign:
+            steps_kw = [min(-self._step_kw, -sample.meter_kw - _SIGN_TEST_SHARE * self._step_kw)]
         if possible_kw := [kw for kw in steps_kw if usable_kw[0] <= battery_kw + kw <= usable_kw[1]]:
             step_kw = min(possible_kw, key=risk)
             self._test = _StepTest(battery_kw + step_kw, step_kw, sample)
 
     def _continue_test(self, test: _StepTest, sample: _Sample, usable_kw: tuple[float, float]) -> None:
+        if self._may_lack_sign:
+            # This test's step is a discharge. If the reading rises, the feeder is probably exporting.
+            has_risen = sample.meter_kw - test.start.meter_kw >= _RESPONSE_SHARE * self._step_kw
+            if has_risen or sample.at - test.start.at >= 2 * _STEP_SECONDS:
+                self.doubt(sample.at)
+            return
         if sample.at - test.start.at < _STEP_SECONDS * (1 + test.is_second_step):
             return
         if (sample.battery_kw - test.start.battery_kw) / test.step_kw < _RESPONSE_SHARE:
@@ -189,14 +232,16 @@ class ResponseCheck:
             self.pause()
         elif not test.is_second_step:
             # A change of load may have hidden the first step. Step again, and at least as far as zero.
-            power_kw = test.power_kw + test.step_kw
+            # A battery that a large step has stopped stays stopped.
+            is_stopped = not test.power_kw and abs(test.step_kw) > self._step_kw
+            power_kw = 0.0 if is_stopped else test.power_kw + test.step_kw
             power_kw = 0.0 if power_kw * test.step_kw < 0 else power_kw
             test.power_kw, test.is_second_step = min(max(power_kw, usable_kw[0]), usable_kw[1]), True
         else:
-            is_repeat = abs(sample.at - self._failed_at) < 2 * _LONGEST_RETEST_SECONDS
-            doubled_seconds = min(2 * self._retest_seconds, _LONGEST_RETEST_SECONDS)
-            self._retest_seconds = doubled_seconds if is_repeat else _FIRST_RETEST_SECONDS
-            self.is_doubted, self._failed_at, self._test = True, sample.at, None
+            readings_kw = [each.meter_kw for each in self._recent if each.at >= test.start.at]
+            lowest_response = min((kw - test.start.meter_kw) / test.step_kw for kw in readings_kw)
+            self._may_lack_sign = lowest_response <= -_RESPONSE_SHARE and min(readings_kw) >= 0
+            self.doubt(sample.at)
 
     def _excess_kw(self, feeder_kw: float) -> float:
         pairs = (self._limits.max_import_kw, feeder_kw), (self._limits.max_export_kw, -feeder_kw)

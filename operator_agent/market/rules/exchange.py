@@ -1,14 +1,16 @@
 """The total energy that flows between the members, the battery and the grid, under any market."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from operator_agent.market.optimiser.day import Vector
+from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Market, MarketSettlement
 from operator_agent.market.rules.sharing.allocation import Allocation, AllocationRule, allocate
 from operator_agent.market.rules.sharing.settlement import SharingSettlement
+from operator_agent.market.rules.sharing.terms import SharingTerms
 
 
 @dataclass(frozen=True)
@@ -32,17 +34,35 @@ class Exchange:
         """
         imports, exports = np.maximum(net, 0).sum(axis=0), np.maximum(-net, 0).sum(axis=0)
         rule = AllocationRule(market.local_key, np.ones(2))
-        return cls._of_allocation(allocate(np.array([imports, -exports]), battery, rule))
+        return cls.of_allocation(allocate(np.array([imports, -exports]), battery, rule))
+
+    @classmethod
+    def of_homes(cls, terms: SharingTerms, loads: HomeLoads, battery: Vector) -> Self:
+        """Split each home's net load into flows by the community's key, without rounding down.
+
+        A `site_home` counts as a member. The battery's local flow is the part of its flow that does not
+        add to the site's trade with its retailer.
+        """
+        rule = replace(terms.rule_for(loads.homes), round_down_kwh=None)
+
+        idle, local = (allocate(loads.net_kwh, flow, rule) for flow in (0 * battery, battery))
+        more_bought, more_sold = np.maximum(np.subtract(local.site_grid_kwh, idle.site_grid_kwh), 0)
+        stored, supplied = np.maximum(battery, 0) - more_bought, np.maximum(-battery, 0) - more_sold
+        imports, exports = (np.maximum(sign * loads.net_kwh, 0).sum(axis=0) for sign in (1, -1))
+        bought = local.homes_total(local.import_kwh - local.taken_kwh) + local.site_grid_kwh[0] - more_bought
+        between = imports - bought - supplied
+        return cls(imports, exports, battery, between, stored, supplied, between + supplied, between + stored)
 
     @classmethod
     def of_settlement(cls, market: Market, settlement: MarketSettlement) -> Self:
         """Return the flows as they were billed. A `site_home` counts with the battery, not as a member."""
         if isinstance(settlement, SharingSettlement):
-            return cls._of_allocation(settlement.allocation)
+            return cls.of_allocation(settlement.allocation)
         return cls.of(market, settlement.flows.net_kwh, settlement.flows.battery_kwh)
 
     @classmethod
-    def _of_allocation(cls, local: Allocation) -> Self:
+    def of_allocation(cls, local: Allocation) -> Self:
+        """Total an allocation. A `site_home` counts with the battery, not as a member."""
         return cls(
             imports=local.homes_total(local.import_kwh),
             exports=local.homes_total(local.export_kwh),

@@ -152,6 +152,11 @@ class Market(FrozenModel):
         return True
 
     @property
+    def needs_home_loads(self) -> bool:
+        """Return whether the battery's value depends on each home's load, and not only on their total."""
+        return False
+
+    @property
     def home_loads(self) -> HomeLoads | None:
         """Return the loads given to `at_home_loads`, or None if this market needs only the members' total."""
         return None
@@ -159,7 +164,8 @@ class Market(FrozenModel):
     def at_home_loads(self, loads: HomeLoads | None) -> Self:
         """Return this market, knowing how the members' load is divided among the homes.
 
-        `flow_cost` and `site_import_kwh` scale these loads to the total that they are given.
+        `flow_cost` and `site_import_kwh` scale these loads to the total that they are given. If
+        `needs_home_loads` is true, they raise RuntimeError on a market that has not been given any.
         """
         return self
 
@@ -170,7 +176,8 @@ class Market(FrozenModel):
     def flow_at_peak_kwh(self, members_kwh: Vector, peak_kwh: Vector | float) -> Vector:
         """Return the battery flow at which the site imports `peak_kwh`, which must not be negative."""
         # Start from a flow that uses up any surplus of the members. Above it, import rises one for one.
-        importing_flow = np.abs(members_kwh)
+        loads = self.home_loads
+        importing_flow = np.abs(loads.scaled_to(members_kwh)).sum(axis=0) if loads else np.abs(members_kwh)
         return peak_kwh + importing_flow - self.site_import_kwh(members_kwh, importing_flow)
 
     def add_demand_charge(self, cost: FlowCost, members_kwh: Vector, slot_hours: float) -> FlowCost:

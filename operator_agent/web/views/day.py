@@ -63,6 +63,7 @@ def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: f
     traded, schedule = ledger.days.get(day.date), ledger.days.battery_schedule(day.date)
     if traded is None or schedule is None:
         return None
+    traded = traded.model_copy(update={"market": ledger.days.market_at_expected_loads(traded)})
     plan, replans = traded.plan, ledger.days.replans(day.date)
     absence_groups = ledger.database.rows(
         "SELECT absence, count(*), total(baseline_cost - cost), total(-adjustment) FROM places WHERE day = ? "

@@ -7,15 +7,19 @@ from common.days import TradingDay
 from common.text.formatting import format_quantity
 from operator_agent.ledger import Ledger
 from operator_agent.market.rules.exchange import Exchange
+from operator_agent.market.rules.home_loads import HomeLoads
+from operator_agent.market.rules.sharing.terms import SharingTerms
 
+# Each home's reading for the previous slot, and that reading in kWh or else its forecast for this slot.
+_HOME_ENERGY_SQL = """
+SELECT home, json_extract(net_wh, :before) AS read_wh,
+    coalesce(json_extract(net_wh, :before) / 1000.0, json_extract(expected_kwh, :now), 0) AS kwh
+FROM places LEFT JOIN readings USING (day, home) WHERE day = :day"""
 # The members' total import and export, the number of homes with a reading, and the number of homes. `LIMIT -1
 # OFFSET 0` stops SQLite from flattening the subquery, which would repeat the JSON extraction.
-_GROSS_ENERGY_SQL = """
-SELECT total(max(kwh, 0)), total(max(-kwh, 0)), count(read_wh), count(*) FROM (
-    SELECT json_extract(net_wh, :before) AS read_wh,
-        coalesce(json_extract(net_wh, :before) / 1000.0, json_extract(expected_kwh, :now)) AS kwh
-    FROM places LEFT JOIN readings USING (day, home) WHERE day = :day LIMIT -1 OFFSET 0
-)"""
+_GROSS_ENERGY_SQL = f"""
+SELECT total(max(kwh, 0)), total(max(-kwh, 0)), count(read_wh), count(*)
+FROM ({_HOME_ENERGY_SQL} LIMIT -1 OFFSET 0)"""
 _SHOWN_KW = 0.05  # A smaller flow would be shown as 0.0 kW.
 
 
@@ -70,15 +74,22 @@ def read_power_flow(
     slot = day.slot_at(now)
     # The day's first slot has no previous reading. An index past the end gives NULL, so the forecast is used.
     paths = {"before": f"$[{slot - 1 if slot else day.slot_count}]", "now": f"$[{slot}]"}
-    [(drawn, spare, read, homes)] = ledger.database.rows(_GROSS_ENERGY_SQL, paths | {"day": str(day.date)})
+    paths["day"], per_hour = str(day.date), 3600 / day.slot_seconds
+    [(drawn, spare, read, homes)] = ledger.database.rows(_GROSS_ENERGY_SQL, paths)
     if not homes:
         return None
-    drawn, spare = (kwh * 3600 / day.slot_seconds for kwh in (drawn, spare))
+    drawn, spare = (kwh * per_hour for kwh in (drawn, spare))
     if members_kw is not None:
         # A live meter gives only the net load, so keep the estimate above of the power shared between homes.
         between = min(drawn, spare)
         drawn, spare = between + max(members_kw, 0), between + max(-members_kw, 0)
-    flow = Exchange.of(traded.market, np.array([[drawn], [-spare]]), np.array([battery_kw]))
+    if isinstance(market := traded.market, SharingTerms) and market.needs_home_loads:
+        rows = ledger.database.rows(_HOME_ENERGY_SQL, paths)
+        loads = HomeLoads.of({home: [kwh * per_hour] for home, _, kwh in rows}, 1)
+        loads = HomeLoads(loads.homes, loads.scaled_to(np.array([drawn - spare])))
+        flow = Exchange.of_homes(market, loads, np.array([battery_kw]))
+    else:
+        flow = Exchange.of(market, np.array([[drawn], [-spare]]), np.array([battery_kw]))
     kw = {
         "drawn": flow.imports,
         "spare": flow.exports,

@@ -43,11 +43,15 @@ def read_shared_day(traded: TradedDay, schedule: BatterySchedule) -> SharedDay |
     terms, plan = traded.market, traded.plan
     if not (isinstance(terms, SharingTerms) and isinstance(plan, SharingPlan)):
         return None
-    # Recover the members' total import and export from the plan. The shared energy is the smaller of the two,
-    # and the net load is their difference.
     net_kwh, shared_kwh = plan.members_kwh, np.array(plan.shared_kwh)
-    gross_kwh = np.array([shared_kwh + np.maximum(net_kwh, 0), np.minimum(net_kwh, 0) - shared_kwh])
-    exchange = Exchange.of(terms, gross_kwh, np.array(schedule.flow_kwh))
+    flow_kwh = np.array(schedule.flow_kwh)
+    if loads := terms.home_loads:
+        exchange = Exchange.of_allocation(terms.allocate(loads.homes, loads.scaled_to(net_kwh), flow_kwh))
+    else:
+        # Recover the members' total import and export from the plan. The shared energy is the smaller of the
+        # two, and the net load is their difference.
+        gross_kwh = np.array([shared_kwh + np.maximum(net_kwh, 0), np.minimum(net_kwh, 0) - shared_kwh])
+        exchange = Exchange.of(terms, gross_kwh, flow_kwh)
     series = terms.prices_for(terms.community) | {
         "site_import_price": terms.site.import_price,
         "site_export_price": terms.site.export_price,

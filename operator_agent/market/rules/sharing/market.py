@@ -15,6 +15,7 @@ from common.tariffs import DayPrices, RetailPlan
 from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.roster import Roster
+from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Flows
 from operator_agent.market.rules.sharing.planning import DraftPlan, build_plan
 from operator_agent.market.rules.sharing.settlement import SharingSettlement
@@ -34,9 +35,11 @@ class SharingMarket(SharingTerms):
 
         series = {name: value[first:] for name, value in self if isinstance(value, list)}
         plans = {"community": rest_of(self.community), "site": rest_of(self.site)}
-        return self.model_copy(
+        market = self.model_copy(
             update=series | plans | {"plans": {n: rest_of(p) for n, p in self.plans.items()}}
         )
+        loads = self._home_loads
+        return market.at_home_loads(loads and HomeLoads(loads.homes, loads.net_kwh[..., first:]))
 
     def strategy(self, day: FeederDay, roster: Roster) -> SharingStrategy:
         return SharingStrategy(self, day, roster)

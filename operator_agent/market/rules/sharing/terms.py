@@ -141,12 +141,17 @@ class SharingTerms(Market):
         return allocate(net_kwh, battery_kwh, self.rule_for(homes), unnetted_kwh)
 
     @property
+    def needs_home_loads(self) -> bool:
+        return self.connection == "separate" and bool(self.site_home or self.rounds)
+
+    @property
     def home_loads(self) -> HomeLoads | None:
-        return self._home_loads
+        if self.needs_home_loads and self._home_loads is None:
+            raise RuntimeError("This market needs each home's load. Call `at_home_loads` first.")
+        return self._home_loads if self._home_loads and self._home_loads.homes else None
 
     def at_home_loads(self, loads: HomeLoads | None) -> Self:
-        needs_each_home = self.connection == "separate" and (self.site_home or self.rounds)
-        if not (needs_each_home and loads and loads.homes):
+        if not (self.needs_home_loads and loads):
             return self
         market = self.model_copy()
         market._home_loads = loads
@@ -179,9 +184,14 @@ class SharingTerms(Market):
     def site_import_kwh(self, members_kwh: Vector, flow_kwh: Vector) -> Vector:
         if self.connection == "single":
             return members_kwh + flow_kwh
-        if (loads := self._home_loads) and self.site_home in loads.homes:
-            meter_kwh: Vector = loads.scaled_to(members_kwh)[loads.homes.index(self.site_home)] + flow_kwh
-            return meter_kwh
+        if loads := self.home_loads:
+            net_kwh = loads.scaled_to(members_kwh)
+            if self.site_home in loads.homes:
+                meter_kwh: Vector = net_kwh[loads.homes.index(self.site_home)] + flow_kwh
+                return meter_kwh
+            flows = np.broadcast_to(flow_kwh, members_kwh.shape).ravel()
+            bought, sold = self.allocate(loads.homes, net_kwh.reshape(len(net_kwh), -1), flows).site_grid_kwh
+            return np.reshape(bought - sold, members_kwh.shape)
         local = members_kwh * (self.key != "none")
         return flow_kwh - np.clip(flow_kwh, -np.maximum(local, 0), np.maximum(-local, 0))
 

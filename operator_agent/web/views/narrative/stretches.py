@@ -128,7 +128,7 @@ def read_stretches(
         ]
         runs = split_into_runs(measured, battery, limits)
         stretches += [
-            _describe_followed(run, slots[run.first_slot : run.end_slot])
+            _describe_followed(run, slots[run.first_slot : run.end_slot], traded.market.needs_home_loads)
             for run in _clip_runs(runs, set(followed_kwh))
         ]
     return sorted(stretches, key=lambda stretch: stretch.first_slot)
@@ -171,10 +171,11 @@ def _describe_planned(explainer: BatteryExplainer, run: SlotRun, measured_kwh: l
     return _make_stretch(run, reason, sentence)
 
 
-def _describe_followed(run: SlotRun, planned: Sequence[Slot]) -> Stretch:
+def _describe_followed(run: SlotRun, planned: Sequence[Slot], needs_home_loads: bool) -> Stretch:
     """Describe a run in which the battery followed the meter.
 
-    The sentence gives only measured energy, because the controller's reasons are not stored.
+    The sentence gives only measured energy, because the controller's reasons are not stored. Only the
+    members' total load is stored, so the energy's source is left out where it depends on each home's load.
     """
     sign = 1 if run.action is Action.CHARGE else -1
     local_kwh = math.fsum(max(min(sign * s.flow_kwh, sign * s.members_sell_kwh), 0) for s in run.slots)
@@ -186,6 +187,8 @@ def _describe_followed(run: SlotRun, planned: Sequence[Slot]) -> Stretch:
             if moved >= NEGLIGIBLE_KWH
             else "It stood idle."
         )
+    elif needs_home_loads:
+        sentence = f"It {'took in' if sign > 0 else 'gave out'} {format_quantity(abs(run.flow_kwh), 'kWh')}."
     else:
         members, grid = (
             ("was members' spare solar", "came from") if sign > 0 else ("went to members", "went to")

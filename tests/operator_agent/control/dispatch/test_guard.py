@@ -1,5 +1,6 @@
 """The dispatcher with faulty sensors, slow reports and throttled solar. Loads are in kW."""
 
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
@@ -151,3 +152,57 @@ def test_a_set_point_that_did_not_reach_the_battery_is_shown_as_unconfirmed(tmp_
     site.inverter.command = cut_link
     site.run(0.5, 20)
     assert "has not confirmed" in site.dispatcher.decision.reason
+
+
+def stick_reported_power(site, power_kw):
+    read = site.inverter.read
+    site.inverter.read = lambda now: replace(read(now), power_kw=power_kw)
+
+
+@pytest.mark.parametrize(("hour", "level_kwh", "load_kw", "stuck_kw"), [(5, 10, 40, 45), (19, 100, -5, -45)])
+def test_a_stuck_power_report_does_not_hold_the_feeder_past_a_limit(
+    tmp_path, hour, level_kwh, load_kw, stuck_kw
+):
+    site = limited_site(tmp_path, hour, level_kwh, plans=CHEAP_NOW)
+    site.run(4, 15)
+    stick_reported_power(site, stuck_kw)
+    powers_kw = site.run(20, load_kw)
+    is_past = (load_kw + powers_kw > 60) | (load_kw + powers_kw < -20)
+    assert longest_seconds(is_past) <= 300 and is_past.mean() < 0.25
+
+
+@pytest.mark.parametrize("limits", [{"max_export_kw": 0}, {"max_export_kw": 0, "max_import_kw": 200}])
+def test_a_meter_stuck_at_the_export_limit_by_day_does_not_fill_the_battery(tmp_path, limits):
+    site = limited_site(tmp_path, 10, 14, limits=limits)
+    site.run(2, 5)
+    site.reading = lambda *_: 0
+    before_kwh = site.inverter.level_kwh
+    site.run(5, 5)
+    assert is_doubted(site) and site.inverter.level_kwh - before_kwh < 3
+    site.run(10, 5)
+    assert is_doubted(site) and "throttle" not in site.dispatcher.decision.reason
+
+
+def test_a_live_meter_is_trusted_while_more_solar_is_throttled_than_the_battery_can_take(tmp_path):
+    site = limited_site(tmp_path, 10, 14, limits={"max_export_kw": 0})
+    site.reading, site.noise_kw = lambda feeder_kw, _: max(feeder_kw, 0), 0.05
+    assert site.run(20, -80)[-1] > 40 and site.faults.sentences == []
+
+
+def test_a_meter_with_no_sign_stays_doubted_while_the_feeder_imports(tmp_path):
+    site = limited_site(tmp_path, 19, 100, plans=CHEAP_NOW)
+    site.reading, site.noise_kw = FAULTS["unsigned"], 0.1
+    site.run(7, -8)
+    assert is_doubted(site)
+    _, doubted = replay(site, [20] * 12 * 20)
+    assert doubted.all()
+
+
+def test_the_delayed_effect_of_one_test_does_not_pass_a_reversed_meter_in_the_next(tmp_path):
+    site = limited_site(tmp_path, 5, 10, plans=CHEAP_NOW)
+    site.delay_seconds = 120
+    site.run(6, 15)
+    site.reading = FAULTS["reversed"]
+    loads_kw = wandering_load(np.random.default_rng(0), 15, 45, 1)
+    powers_kw, doubted = replay(site, loads_kw)
+    assert doubted.any() and longest_seconds(loads_kw + powers_kw > 60) <= 300

@@ -78,3 +78,24 @@ def test_a_community_with_no_battery_is_told_of_none(tmp_path):
             words = " ".join(part.partition(">")[2] for part in visitor.get(path).text.split("<"))
             assert "battery" not in words.lower(), path
         assert visitor.get("/api/v1/days/today").json()["stretches"] == []
+
+
+@pytest.mark.parametrize(
+    ("sharing", "setpoint_kw", "expected_kw"),
+    [
+        # Each of four members is offered a quarter of 6 kW, which covers both importers.
+        ({"key": "fixed", "rounds": 1}, 3, {"between_homes": 2, "homes_to_battery": 3, "homes_to_grid": 1}),
+        # The site stores its own 4 kW. A quarter of the other 2 kW goes to each importer.
+        (
+            {"key": "fixed", "rounds": 1, "site_home": "home-01"},
+            4,
+            {"between_homes": 1, "homes_to_battery": 4, "homes_to_grid": 1, "grid_to_homes": 1},
+        ),
+    ],
+)
+def test_the_flows_follow_a_key_in_rounds(tmp_path, sharing, setpoint_kw, expected_kw):
+    street = street_at_noon(tmp_path, sharing={"plan": "home"} | sharing)
+    street.report(setpoint_kw=setpoint_kw)
+    with visit(street) as visitor:
+        assert flows(visitor) == expected_kw
+        assert visitor.get("/days/today").status_code == 200

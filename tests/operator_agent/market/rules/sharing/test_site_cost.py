@@ -99,3 +99,20 @@ def bills_by_the_rule(case, flow_kwh):
         costs += (local + retail) * is_home
         revenue += (local - taken * fee) @ is_home - retail[site] - taken[site] * terms.charging_fee[slot]
     return costs, revenue
+
+
+@pytest.mark.parametrize("rule", [{"rounds": 1}, {"site_home": "a"}])
+def test_a_market_that_needs_each_home_s_load_refuses_to_work_without(rule):
+    market = sharing_case(1, slots=12, connection="separate", key="fixed").market().model_copy(update=rule)
+    with pytest.raises(RuntimeError, match="at_home_loads"):
+        market.flow_cost(None, np.ones(12), np.ones(12))
+    with pytest.raises(RuntimeError, match="at_home_loads"):
+        market.site_import_kwh(np.ones(12), np.ones(12))
+
+
+def test_a_battery_stores_what_one_round_leaves_before_it_imports():
+    case = sharing_case(1, slots=12, connection="separate", key="fixed", rounds=1)
+    loads = HomeLoads(["a", "b"], np.repeat([[-4.0], [4.0]], 12, axis=1))
+    market = case.market().at_home_loads(loads)
+    assert market.site_import_kwh(np.zeros(12), np.full(12, 3.0)) == pytest.approx(1)
+    assert market.flow_at_peak_kwh(np.zeros(12), 5) == pytest.approx(7)

@@ -22,6 +22,8 @@ SCENES = {
     "flat": ({"plan": "flat"}, {"solar", "members"}),
     "one connection": ({"plan": "flat", "site_plan": "home", "connection": "single"}, {"solar", "members"}),
     "nothing shared": ({"plan": "flat", "site_plan": "site", "key": "none"}, {"cheap", "dear"}),
+    "one round": ({"plan": "flat", "key": "fixed", "rounds": 1}, set()),
+    "behind a roof": ({"plan": "flat", "key": "fixed", "rounds": 1, "site_home": "home-01"}, set()),
     "a fee that eats the spread": ({"plan": "flat", "fee": 12}, {"small-spread"}),
 }
 
