@@ -1,0 +1,1 @@
+"""The treasurer's month: where it stands, and the long work of each step."""

@@ -1,0 +1,101 @@
+"""The jobs that check and close a period, and that cancel an invoice."""
+
+from collections.abc import Collection
+from datetime import date
+
+from common.storage.private_files import write_file
+from common.text.formatting import count_of, format_money
+from operator_agent.accounts.billing_ledger import open_ledger_for_billing
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.invoices.cancelling import cancel_invoice
+from operator_agent.accounts.invoices.closing import invoice_period
+from operator_agent.accounts.invoices.run_files import everything_in, prepare_run, write_run_files
+from operator_agent.accounts.manual_settlement import settle_due_days
+from operator_agent.ledger.invoice_records import Period
+from operator_agent.web.jobs.job import JobContext, JobResult
+from operator_agent.web.month.drafts import Draft, draft_file, read_facts_version, settings_file
+from operator_agent.web.month.periods import month_url
+from operator_agent.web.month.wording import errors_for_page, for_page
+
+
+@errors_for_page()
+def check_period(context: JobContext, period: Period) -> JobResult:
+    """Draft and check the invoices, and keep the result in the job's folder."""
+    settings, clock = context.settings, context.clock
+    context.report_progress("Drafting the invoices")
+    with open_ledger_for_billing(settings, clock) as ledger:
+        run = invoice_period(settings, ledger, clock, period, final=False)
+        facts_version = read_facts_version(settings, ledger, clock)
+    draft = Draft(
+        closing=run.closing,
+        invoices=run.invoices,
+        warnings=run.checks,
+        version=run.version,
+        facts_version=facts_version,
+    )
+    write_file(draft_file(context.job, period), draft.model_dump_json(by_alias=True), sync=False)
+    return JobResult(next_url=month_url(period, "check"))
+
+
+@errors_for_page()
+def reprice_and_check(context: JobContext, period: Period, first: date, last: date) -> JobResult:
+    settings, clock = context.settings, context.clock
+    context.report_progress("Billing the days again")
+    with open_ledger_for_billing(settings, clock) as ledger:
+        days = {"first_day": (None, str(first)), "last_day": (None, str(last))}
+        ledger.log.add(clock.now(), context.job.author, "repricing", days)
+        findings = settle_due_days(settings, ledger, clock, (first, last))
+    summary, *details = (for_page(each.sentence) for each in findings)
+    return JobResult(message=summary, details=details, next_url=check_period(context, period).next_url)
+
+
+@errors_for_page()
+def close_period(context: JobContext, period: Period, seen_version: str, recover: bool) -> JobResult:
+    settings, clock = context.settings, context.clock
+    community = CommunityFolder.containing(settings_file(settings))
+    files = prepare_run(settings, community, recover=recover)
+    context.report_progress("Numbering and drawing the invoices")
+    with open_ledger_for_billing(settings, clock) as ledger:
+        run = invoice_period(
+            settings,
+            ledger,
+            clock,
+            period,
+            final=True,
+            issued_files=files,
+            seen_version=seen_version,
+            author=context.job.author,
+        )
+        context.report_progress("Saving copies of the invoices")
+        write_run_files(ledger, period, everything_in(ledger, run), community.invoice_folder(period.label))
+    return JobResult(
+        message=f"{period} is closed, with {count_of(len(run.invoices), 'invoice')}. Next, send them.",
+        next_url=month_url(period, "send"),
+    )
+
+
+@errors_for_page()
+def cancel(context: JobContext, reference: str, reason: str, without_entries: Collection[int]) -> JobResult:
+    settings, clock = context.settings, context.clock
+    community = CommunityFolder.containing(settings_file(settings))
+    files = prepare_run(settings, community)
+    with open_ledger_for_billing(settings, clock) as ledger:
+        done = cancel_invoice(
+            settings,
+            ledger,
+            clock,
+            reference,
+            reason,
+            without_entries=without_entries,
+            issued_files=files,
+            author=context.job.author,
+        )
+        period = done.closing.period
+        folder = community.invoice_folder(period.label)
+        write_run_files(ledger, period, ledger.invoices.all_of_period(period), folder)
+    new = done.replacement
+    return JobResult(
+        message=f"{reference} is cancelled by {done.credit_note.reference}. Next, send the new documents.",
+        details=[f"{new.reference} replaces it: {format_money(new.total, settings.currency)}."] if new else [],
+        next_url=month_url(period, "send"),
+    )

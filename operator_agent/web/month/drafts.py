@@ -1,0 +1,76 @@
+"""The latest check of a period, which a job has made, and the warnings that a treasurer has accepted."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from common.clock import Clock
+from operator_agent.accounts.invoices.checks.warning import ClosingWarning
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import Closing, Invoice, Period
+from operator_agent.settings import OperatorSettings
+from operator_agent.web.forms import version_of
+from operator_agent.web.jobs.job import Job
+from operator_agent.web.jobs.runner import JobRunner
+
+
+class Draft(BaseModel):
+    closing: Closing
+    invoices: list[Invoice]
+    warnings: list[ClosingWarning]
+    version: str  # `InvoiceRun.version`, which closing compares
+    facts_version: str  # `read_facts_version`, which is quick enough for every page view
+
+
+@dataclass(frozen=True)
+class KeptDraft:
+    job_number: int
+    draft: Draft
+
+
+def draft_file(job: Job, period: Period) -> Path:
+    return job.folder / f"draft_{period.label}.json"
+
+
+def read_draft(job: Job, period: Period) -> Draft | None:
+    path = draft_file(job, period)
+    return Draft.model_validate_json(path.read_bytes()) if path.exists() else None
+
+
+def find_latest_draft(jobs: JobRunner, period: Period) -> KeptDraft | None:
+    return next((KeptDraft(job.number, draft) for job in jobs.all() if (draft := read_draft(job, period))), None)
+
+
+def read_facts_version(settings: OperatorSettings, ledger: Ledger, clock: Clock) -> str:
+    """Return a hash that changes whenever a draft may have become outdated."""
+    return version_of(
+        settings.calendar.day_at(clock.now()).date,
+        ledger.settlements.checkpoint(),
+        ledger.invoices.last_id(),
+        ledger.invoices.uninvoiced_entries(),
+        sorted(ledger.invoices.repriced_charges().items()),
+        ledger.log.entries(subject="readings", last=1),
+        [path.read_bytes() for path in (settings.members_file, settings_file(settings)) if path.exists()],
+    )
+
+
+def settings_file(settings: OperatorSettings) -> Path:
+    """Return the community's operator.toml, beside which its invoices and orders are written."""
+    return settings.origin[0] if settings.origin else settings.members_file.with_name("operator.toml")
+
+
+def warning_version(period: Period, warning: ClosingWarning) -> str:
+    """Return a hash of a warning, so that an acceptance lapses if the warning comes to cover other homes."""
+    return version_of(period.label, warning.code, warning.subjects)
+
+
+def accept_warning(ledger: Ledger, now: float, author: str, period: Period, warning: ClosingWarning) -> None:
+    facts = {"period": period.label, "accepted": warning.code, "version": warning_version(period, warning)}
+    ledger.log.add(now, author, "warning", {name: (None, value) for name, value in facts.items()})
+
+
+def read_acceptances(ledger: Ledger, draft: Draft) -> list[tuple[ClosingWarning, str | None]]:
+    """Return each of the draft's warnings with the name of the person who accepted it, if anybody has."""
+    authors = {each.changes["version"][1]: each.author for each in ledger.log.entries(subject="warning")}
+    return [(each, authors.get(warning_version(draft.closing.period, each))) for each in draft.warnings]

@@ -1,0 +1,31 @@
+"""Names periods in web addresses, and finds the period that follows another."""
+
+import re
+from datetime import date
+
+from common.days import ONE_DAY
+from operator_agent.ledger.invoice_records import Period
+
+_DAY = r"20\d\d-\d\d-\d\d"
+
+
+def parse_period_label(label: str) -> Period | None:
+    """Return the period whose `label` this is, or None if it is no period's label."""
+    try:
+        if re.fullmatch(r"20\d\d-\d\d", label):
+            return Period.month_of(date.fromisoformat(f"{label}-01"))
+        if (days := re.fullmatch(f"({_DAY})-to-({_DAY})", label)) and days[1] <= days[2]:
+            return Period(date.fromisoformat(days[1]), date.fromisoformat(days[2]))
+    except ValueError:
+        pass
+    return None
+
+
+def period_after(period: Period) -> Period:
+    """Return the days from the end of a period to the next end of a month."""
+    first = period.last + ONE_DAY
+    return Period(first, Period.month_of(first).last)
+
+
+def month_url(period: Period, step: str = "") -> str:
+    return f"/month?period={period.label}#{step}".removesuffix("#")

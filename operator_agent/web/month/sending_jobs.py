@@ -1,0 +1,106 @@
+"""The jobs that mail members, gather the invoices that go on paper, and prepare orders for the bank."""
+
+import io
+from collections import Counter
+from collections.abc import Collection, Sequence
+from functools import partial
+from pathlib import Path
+
+from common.text.formatting import count_of, format_money
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.invoices.run_files import document_pdf
+from operator_agent.accounts.mail.sending import Delivery, MailState, MemberMail
+from operator_agent.accounts.payments.collecting import find_order_files, place_orders
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import Period
+from operator_agent.web.jobs.job import Job, JobContext, JobResult
+from operator_agent.web.month.drafts import settings_file
+from operator_agent.web.month.periods import month_url
+from operator_agent.web.month.steps import needs_paper
+from operator_agent.web.month.wording import errors_for_page
+
+_PROBLEMS = {
+    MailState.FAILED: "not sent, and can be tried again",
+    MailState.UNKNOWN: "the mail server did not say whether it took the mail",
+    MailState.NEEDS_PAPER: "has no mail address, and needs paper",
+}
+
+
+def _member_mail(context: JobContext, ledger: Ledger) -> MemberMail:
+    progress = partial(context.report_progress, "Sending")
+    return MemberMail(context.settings, ledger, context.clock, context.job.author, progress=progress)
+
+
+def _summarise(context: JobContext, ledger: Ledger, what: str, deliveries: Sequence[Delivery]) -> JobResult:
+    counts = Counter(each.state for each in deliveries)
+    changes = {what: (None, counts[MailState.SENT]), "failed": (None, counts[MailState.FAILED])}
+    ledger.log.add(context.clock.now(), context.job.author, "mail", changes)
+    return JobResult(
+        message=f"Sent {count_of(counts[MailState.SENT], 'mail')}.",
+        details=[
+            f"{each.home}: {_PROBLEMS[each.state]}. {each.detail}".strip()
+            for each in deliveries
+            if each.state in _PROBLEMS
+        ],
+    )
+
+
+@errors_for_page()
+def send_invoices(context: JobContext, period: Period, repeat_for: Collection[str]) -> JobResult:
+    """Send every unsent mail, or else send again to the homes in `repeat_for`."""
+    with Ledger(context.settings) as ledger:
+        deliveries = _member_mail(context, ledger).send_documents(period, repeat_for, again=bool(repeat_for))
+        return _summarise(context, ledger, "invoices", deliveries)
+
+
+@errors_for_page()
+def send_reminders(context: JobContext) -> JobResult:
+    with Ledger(context.settings) as ledger:
+        return _summarise(context, ledger, "reminders", _member_mail(context, ledger).send_reminders())
+
+
+def paper_file(job: Job) -> Path:
+    return job.folder / "invoices-to-print.pdf"
+
+
+@errors_for_page()
+def gather_paper(context: JobContext, period: Period) -> JobResult:
+    """Join the documents that cannot be mailed into one PDF."""
+    # Imported here, so that only this job's process loads the library.
+    from pypdf import PdfWriter
+
+    writer, has_mail_server = PdfWriter(), context.settings.mail is not None
+    with Ledger(context.settings) as ledger:
+        planned = _member_mail(context, ledger).plan_documents(period)
+        invoices = [pair for each in planned if needs_paper(each, has_mail_server) for pair in each.invoices]
+        for done, (closing, invoice) in enumerate(invoices):
+            context.report_progress("Joining the invoices", done, len(invoices))
+            for document in invoice.documents:
+                writer.append(io.BytesIO(document_pdf(ledger, closing, invoice, document)))
+        writer.write(paper_file(context.job))
+        last_id = max((invoice.id or 0 for _, invoice in invoices), default=0)
+        changes = {"period": (None, period.label), "last_invoice": (None, last_id)}
+        ledger.log.add(context.clock.now(), context.job.author, "printing", changes)
+    return JobResult(next_url=f"/month/paper/{context.job.number}")
+
+
+@errors_for_page()
+def prepare_orders(context: JobContext, again: Collection[str]) -> JobResult:
+    """Order all that is open, and once more what the bank returned for the homes in `again`."""
+    settings = context.settings
+    earlier_files = find_order_files(CommunityFolder.containing(settings_file(settings)).orders)
+    with Ledger(settings) as ledger:
+        plan = place_orders(
+            settings, ledger, context.clock, context.job.author, again=again, earlier_files=earlier_files
+        )
+        closings = ledger.invoices.closings()
+    if plan.items:
+        return JobResult(next_url=month_url(closings[-1].period, "bank") if closings else "/month")
+    return JobResult(
+        message="There is nothing new to order.",
+        details=[
+            f"{home}: {format_money(cents, settings.currency)}. {obstacle.value}"
+            for home, cents, obstacle in plan.left_out
+            if home in again
+        ],
+    )

@@ -1,0 +1,56 @@
+"""Routes that send a month's invoices, by mail and on paper, and hand out the bank's files."""
+
+from fastapi import HTTPException, Response
+
+from operator_agent.accounts.community_folder import CommunityFolder
+from operator_agent.accounts.payments.collecting import write_order_files
+from operator_agent.web.access.rules import Rule, router_for
+from operator_agent.web.month import sending_jobs
+from operator_agent.web.month.drafts import settings_file
+from operator_agent.web.routes.jobs import JobInPath
+from operator_agent.web.routes.month.overview import start_step
+from operator_agent.web.routes.month.parts import ChosenPeriod, download
+from operator_agent.web.routes.visit import CurrentVisit, PostedForm
+
+for_treasurers = router_for(Rule.TREASURER)
+
+
+@for_treasurers.post("/month/send")
+def send(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Response:
+    title = f"Sending the invoices of {period}"
+    return start_step(visit, form, period, title, sending_jobs.send_invoices, period, form.texts("home"))
+
+
+@for_treasurers.post("/month/paper")
+def gather_paper(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Response:
+    return start_step(visit, form, period, "Making the file to print", sending_jobs.gather_paper, period)
+
+
+@for_treasurers.get("/month/paper/{job_number}")
+def paper_page(visit: CurrentVisit, job: JobInPath) -> Response:
+    return visit.render("month/paper.html", job=job)
+
+
+@for_treasurers.get("/downloads/paper/{job_number}")
+def paper_pdf(job: JobInPath) -> Response:
+    if not (path := sending_jobs.paper_file(job)).exists():
+        raise HTTPException(404, "There is no such file. Make it again on the Month page.")
+    return download(path.name, path.read_bytes(), "application/pdf")
+
+
+@for_treasurers.post("/month/orders")
+def prepare_orders(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Response:
+    return start_step(visit, form, period, "Preparing the bank's files", sending_jobs.prepare_orders, ())
+
+
+@for_treasurers.post("/downloads/order")
+def order_file(visit: CurrentVisit, form: PostedForm) -> Response:
+    """Hand out an order's file. This is a POST because the ledger records that it was handed out."""
+    site = visit.site
+    if not form["order"]:
+        raise HTTPException(404, "There is no such order.")
+    folder = CommunityFolder.containing(settings_file(site.settings)).orders
+    with site.ledger() as ledger:
+        (status,) = write_order_files(ledger, folder, site.today.date, form["order"])
+        ledger.log.add(site.clock.now(), visit.user.name, "order", {"downloaded": (None, form["order"])})
+    return download(status.order.file_name, (folder / status.order.file_name).read_bytes(), "application/xml")
