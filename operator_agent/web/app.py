@@ -19,6 +19,7 @@ from operator_agent.web.member_language import member_language
 from operator_agent.web.navigation import MANAGEMENT_FRONT_PAGE
 from operator_agent.web.routes import api, invoices, jobs, member, metrics, pages, public, sign_in, users
 from operator_agent.web.routes import log as change_log
+from operator_agent.web.routes.month.routers import MONTH_ROUTERS
 from operator_agent.web.site import Site, signed_in_user
 
 log = logging.getLogger(__name__)
@@ -41,6 +42,7 @@ ROUTERS = (
     change_log.for_readers,
     jobs.for_treasurers,
     *ADMIN_ROUTERS,
+    *MONTH_ROUTERS,
 )
 
 

@@ -4,6 +4,8 @@ Link = tuple[str, str]  # a label, which a page names as its `tab`, and a path
 
 # Pages that need an account. The first is where a person arrives after signing in.
 _MANAGEMENT_LINKS: list[Link] = [
+    ("Month", "/month"),
+    ("Payments", "/payments"),
     ("Members", "/members"),
     ("Prices", "/prices"),
     ("Community", "/community"),

@@ -11,6 +11,7 @@ from operator_agent.accounts.invoices.issued_files import IssuedFiles
 from operator_agent.accounts.invoices.manual_entries import clean_reason
 from operator_agent.accounts.invoices.numbering import number_invoices
 from operator_agent.accounts.invoices.pdf.document import render_all
+from operator_agent.accounts.members.editor import command_author
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Amendment, Closing, Invoice, Line, Usage
 from operator_agent.settings import OperatorSettings
@@ -34,6 +35,7 @@ def cancel_invoice(
     *,
     without_entries: Collection[int] = (),
     issued_files: IssuedFiles = _NO_FILES,
+    author: str | None = None,
 ) -> Cancellation:
     """Cancel the invoice that has this printed number, with both its documents, and issue it again.
 
@@ -67,6 +69,8 @@ def cancel_invoice(
                 for number in without_entries:
                     repository.withdraw_entry(number)
                 repository.add(closing, invoices, pdfs, draft.days, draft.entries)
+                facts = {"cancelled": (None, reference), "reason": (None, reason)}
+                ledger.log.add(clock.now(), author or command_author(), "invoice", facts, old.home)
                 return Cancellation(closing, invoices[0], invoices[1] if draft.invoices else None)
 
 

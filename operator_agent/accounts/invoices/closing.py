@@ -5,6 +5,7 @@ short transaction then confirms that nothing they rest on has changed, and store
 therefore leaves no gap in the numbers. If another command did change something, the draft is made again.
 """
 
+import hashlib
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from operator_agent.accounts.invoices.issued_files import IssuedFiles
 from operator_agent.accounts.invoices.numbering import number_invoices
 from operator_agent.accounts.invoices.pdf.document import render_all
 from operator_agent.accounts.invoices.tax import mark_days_with_new_tax_status
+from operator_agent.accounts.members.editor import command_author
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Closing, Invoice, Period
@@ -40,6 +42,13 @@ class InvoiceRun:
     is_final: bool
     checks: list[ClosingWarning] = field(default_factory=list)
     was_closed: bool = False  # whether an earlier run closed the period
+
+    @property
+    def version(self) -> str:
+        """Return a hash of a draft's invoices, terms and warnings. The day of issue is left out."""
+        parts = [self.closing.model_dump_json(exclude={"issued_on"}), repr(self.checks)]
+        parts += [invoice.model_dump_json() for invoice in self.invoices]
+        return hashlib.sha256("".join(parts).encode()).hexdigest()[:16]
 
     @property
     def warnings(self) -> list[str]:
@@ -92,11 +101,14 @@ def invoice_period(
     strict: bool = False,
     accepted: Collection[WarningCode] = (),
     issued_files: IssuedFiles = _NO_FILES,
+    seen_version: str | None = None,
+    author: str | None = None,
 ) -> InvoiceRun:
     """Draft and check the period's invoices and, if `final`, number and store them with their PDFs.
 
     With `strict`, refuse to close over any warning whose code is not `accepted`. For a period that is already
-    closed, return the stored invoices, whatever has changed since.
+    closed, return the stored invoices, whatever has changed since. With `seen_version`, refuse unless the
+    draft still has that `InvoiceRun.version`. The log names `author`, or else the user who runs the command.
     """
     if (period.last - period.first).days >= _MAX_PERIOD_DAYS:
         raise InputError(f"{period} is over the limit of {_MAX_PERIOD_DAYS} days. Choose a shorter period.")
@@ -126,8 +138,13 @@ def invoice_period(
                 period, draft, [each for each in checks if strict and each.code not in accepted]
             )
         closing = closing.model_copy(update={"warnings": tuple(dict.fromkeys(c.code.value for c in checks))})
+        drafted = InvoiceRun(closing, draft.invoices, False, checks)
+        if seen_version is not None and seen_version != drafted.version:
+            raise InputError(
+                f"The drafts have changed since you looked at them, so {period} stays open. Check it again."
+            )
         if not (final and draft.invoices):
-            return InvoiceRun(closing, draft.invoices, False, checks)
+            return drafted
         closing = issued_files.with_issue_date(closing)
         invoices = number_invoices(ledger, closing, draft.invoices)
         pdfs = render_all(closing, invoices)
@@ -136,6 +153,8 @@ def invoice_period(
                 pdfs |= issued_files.refuse_or_recover(closing, invoices)
                 repository.add_closing(closing)
                 repository.add(closing, invoices, pdfs, draft.days, draft.entries)
+                facts = {"period": (None, period.label), "invoices": (None, len(invoices))}
+                ledger.log.add(clock.now(), author or command_author(), "closing", facts)
                 return InvoiceRun(closing, invoices, True, checks)
     return InvoiceRun(stored, repository.of_period(period), True, was_closed=True)
 

@@ -6,14 +6,14 @@ from datetime import date
 from common.storage.private_files import write_file
 from common.text.formatting import count_of, format_money
 from operator_agent.accounts.billing_ledger import open_ledger_for_billing
-from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.invoices.cancelling import cancel_invoice
 from operator_agent.accounts.invoices.closing import invoice_period
 from operator_agent.accounts.invoices.run_files import everything_in, prepare_run, write_run_files
 from operator_agent.accounts.manual_settlement import settle_due_days
+from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.jobs.job import JobContext, JobResult
-from operator_agent.web.month.drafts import Draft, draft_file, read_facts_version, settings_file
+from operator_agent.web.month.drafts import Draft, draft_file, read_facts_version
 from operator_agent.web.month.periods import month_url
 from operator_agent.web.month.wording import errors_for_page, for_page
 
@@ -52,7 +52,7 @@ def reprice_and_check(context: JobContext, period: Period, first: date, last: da
 @errors_for_page()
 def close_period(context: JobContext, period: Period, seen_version: str, recover: bool) -> JobResult:
     settings, clock = context.settings, context.clock
-    community = CommunityFolder.containing(settings_file(settings))
+    community = folder_of(settings)
     files = prepare_run(settings, community, recover=recover)
     context.report_progress("Numbering and drawing the invoices")
     with open_ledger_for_billing(settings, clock) as ledger:
@@ -77,7 +77,7 @@ def close_period(context: JobContext, period: Period, seen_version: str, recover
 @errors_for_page()
 def cancel(context: JobContext, reference: str, reason: str, without_entries: Collection[int]) -> JobResult:
     settings, clock = context.settings, context.clock
-    community = CommunityFolder.containing(settings_file(settings))
+    community = folder_of(settings)
     files = prepare_run(settings, community)
     with open_ledger_for_billing(settings, clock) as ledger:
         done = cancel_invoice(
@@ -96,6 +96,8 @@ def cancel(context: JobContext, reference: str, reason: str, without_entries: Co
     new = done.replacement
     return JobResult(
         message=f"{reference} is cancelled by {done.credit_note.reference}. Next, send the new documents.",
-        details=[f"{new.reference} replaces it: {format_money(new.total, settings.currency)}."] if new else [],
+        details=[f"{new.reference} replaces it: {format_money(new.total, settings.currency)}."]
+        if new
+        else [],
         next_url=month_url(period, "send"),
     )

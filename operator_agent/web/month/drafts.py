@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from common.clock import Clock
 from operator_agent.accounts.invoices.checks.warning import ClosingWarning
+from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Closing, Invoice, Period
 from operator_agent.settings import OperatorSettings
@@ -39,7 +40,9 @@ def read_draft(job: Job, period: Period) -> Draft | None:
 
 
 def find_latest_draft(jobs: JobRunner, period: Period) -> KeptDraft | None:
-    return next((KeptDraft(job.number, draft) for job in jobs.all() if (draft := read_draft(job, period))), None)
+    return next(
+        (KeptDraft(job.number, draft) for job in jobs.all() if (draft := read_draft(job, period))), None
+    )
 
 
 def read_facts_version(settings: OperatorSettings, ledger: Ledger, clock: Clock) -> str:
@@ -51,13 +54,12 @@ def read_facts_version(settings: OperatorSettings, ledger: Ledger, clock: Clock)
         ledger.invoices.uninvoiced_entries(),
         sorted(ledger.invoices.repriced_charges().items()),
         ledger.log.entries(subject="readings", last=1),
-        [path.read_bytes() for path in (settings.members_file, settings_file(settings)) if path.exists()],
+        [
+            path.read_bytes()
+            for path in (settings.members_file, folder_of(settings).settings_file)
+            if path.exists()
+        ],
     )
-
-
-def settings_file(settings: OperatorSettings) -> Path:
-    """Return the community's operator.toml, beside which its invoices and orders are written."""
-    return settings.origin[0] if settings.origin else settings.members_file.with_name("operator.toml")
 
 
 def warning_version(period: Period, warning: ClosingWarning) -> str:

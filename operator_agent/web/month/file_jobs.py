@@ -105,7 +105,9 @@ def _read_meters(context: JobContext, upload: Upload) -> ImportRequest:
 def _preview(context: JobContext, upload: Upload) -> JobResult:
     request = _read_meters(context, upload)
     with Ledger(context.settings) as ledger:
-        preview = Importer(context.settings, ledger, context.clock).preview(request, partial(_report, context))
+        preview = Importer(context.settings, ledger, context.clock).preview(
+            request, partial(_report, context)
+        )
     notes = list(map(for_page, request.notes))
     if preview.expired_days:
         notes.append(f"Left out: {count_of(preview.expired_days, 'day')} from before the time that is kept.")
@@ -139,7 +141,9 @@ def _import_statements(context: JobContext, upload: Upload) -> JobResult:
     sources = [Source.of_path(file) for file in upload.files]
     progress = partial(context.report_progress, _STAGES["reading"])
     with Ledger(settings) as ledger:
-        done = import_statements(settings, ledger, context.clock, context.job.author, sources, options, progress)
+        done = import_statements(
+            settings, ledger, context.clock, context.job.author, sources, options, progress
+        )
         unmatched_count = len(ledger.payments.open_entries())
     details = [
         f"The bank returned {format_money(abs(each.cents), settings.currency)} of {each.home}."

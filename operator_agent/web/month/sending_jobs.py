@@ -7,14 +7,13 @@ from functools import partial
 from pathlib import Path
 
 from common.text.formatting import count_of, format_money
-from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.invoices.run_files import document_pdf
 from operator_agent.accounts.mail.sending import Delivery, MailState, MemberMail
 from operator_agent.accounts.payments.collecting import find_order_files, place_orders
+from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.jobs.job import Job, JobContext, JobResult
-from operator_agent.web.month.drafts import settings_file
 from operator_agent.web.month.periods import month_url
 from operator_agent.web.month.steps import needs_paper
 from operator_agent.web.month.wording import errors_for_page
@@ -88,7 +87,7 @@ def gather_paper(context: JobContext, period: Period) -> JobResult:
 def prepare_orders(context: JobContext, again: Collection[str]) -> JobResult:
     """Order all that is open, and once more what the bank returned for the homes in `again`."""
     settings = context.settings
-    earlier_files = find_order_files(CommunityFolder.containing(settings_file(settings)).orders)
+    earlier_files = find_order_files(folder_of(settings).orders)
     with Ledger(settings) as ledger:
         plan = place_orders(
             settings, ledger, context.clock, context.job.author, again=again, earlier_files=earlier_files

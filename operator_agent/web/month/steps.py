@@ -86,7 +86,9 @@ def read_current_month(site: Site, ledger: Ledger) -> Month:
         return read_month(site, ledger, Period.month_of(min(ledger.days.first() or date.max, last_month)))
     closed = read_month(site, ledger, closings[-1].period)
     following = read_month(site, ledger, period_after(closed.period))
-    is_finished = closed.next_step is None or (closed.next_step is Step.PAYMENTS and following.days_with_readings)
+    is_finished = closed.next_step is None or (
+        closed.next_step is Step.PAYMENTS and following.days_with_readings
+    )
     return following if following.has_ended and is_finished else closed
 
 

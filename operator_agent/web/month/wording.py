@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from common.errors import SunpoolError
 from operator_agent.accounts.invoices.checks.warning import WarningCode
+from operator_agent.web.error_text import error_text
 
 
 class Mend(NamedTuple):
@@ -40,7 +41,8 @@ MENDS = {
     WarningCode.ESTIMATES: Mend(_LATE, *_FILES),
     WarningCode.ESTIMATED_ALLOCATION: Mend("Add the files that state the shared energy.", *_FILES),
     WarningCode.PROVISIONAL: Mend(
-        "Add the final values. If they come after you close, the next invoices correct the difference.", *_FILES
+        "Add the final values. If they come after you close, the next invoices correct the difference.",
+        *_FILES,
     ),
     WarningCode.PRICES_DIFFER: Mend(
         "If the present prices are right for those days, bill the days again. "
@@ -55,7 +57,8 @@ MENDS = {
     ),
     WarningCode.PRICE_UNIT: Mend("Prices are in cents per kWh. Correct them, and check again.", *_PRICES),
     WarningCode.NOTHING_SHARED: Mend(
-        "Check that the files have the producers' exports, and that import and export are not swapped.", *_FILES
+        "Check that the files have the producers' exports, and that import and export are not swapped.",
+        *_FILES,
     ),
     WarningCode.UNUSUAL_BILL: Mend("Check their meter numbers, and the unit of their readings.", *_MEMBERS),
     WarningCode.COMMUNITY_DETAILS: Mend("Fill in what is missing.", *_COMMUNITY),
@@ -90,7 +93,9 @@ def for_page(message: str) -> str:
         if command := re.search(r"`sunpool ([^`]*)`", sentence):
             sentences.append(next(text for name, text in _ADVICE_BY_COMMAND.items() if name in command[1]))
         else:
-            sentences.append(re.sub(r"(?<![\w-])--([a-z][a-z-]+)", lambda m: f"“{option_label(m[1])}”", sentence))
+            sentences.append(
+                re.sub(r"(?<![\w-])--([a-z][a-z-]+)", lambda m: f"“{option_label(m[1])}”", sentence)
+            )
     return " ".join(dict.fromkeys(sentences))
 
 
@@ -100,5 +105,5 @@ def errors_for_page() -> Iterator[None]:
     try:
         yield
     except SunpoolError as error:
-        error.args = (for_page(str(error)),)
+        error.args = (for_page(error_text(error)),)
         raise

@@ -1,9 +1,8 @@
 """Routes that check a month, show its drafts and invoices, close it, and cancel an invoice."""
 
 from datetime import date
-from typing import Annotated
 
-from fastapi import HTTPException, Query, Response
+from fastapi import HTTPException, Response
 
 from common.errors import InputError
 from operator_agent.accounts.invoices.checks.warning import ClosingWarning
@@ -13,6 +12,7 @@ from operator_agent.accounts.invoices.manual_entries import clean_reason
 from operator_agent.accounts.invoices.run_files import document_pdf
 from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.access.rules import Rule, router_for
+from operator_agent.web.admin.setup import needs_setup
 from operator_agent.web.forms import Form
 from operator_agent.web.month import closing_jobs
 from operator_agent.web.month.drafts import accept_warning, find_latest_draft, read_draft
@@ -21,7 +21,14 @@ from operator_agent.web.month.steps import Step, read_month
 from operator_agent.web.month.wording import MENDS, errors_for_page
 from operator_agent.web.routes.jobs import JobInPath
 from operator_agent.web.routes.month.overview import month_page, start_step
-from operator_agent.web.routes.month.parts import ChosenPeriod, PageNumber, ShortText, download, download_table, page_of
+from operator_agent.web.routes.month.parts import (
+    ChosenPeriod,
+    PageNumber,
+    ShortText,
+    download,
+    download_table,
+    page_of,
+)
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_readers = router_for(Rule.READER)
@@ -47,7 +54,9 @@ def _find_warning(visit: Visit, form: Form, period: Period) -> ClosingWarning:
 @for_treasurers.post("/month/accept")
 def accept(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Response:
     with form.catching_errors(), visit.site.ledger() as ledger:
-        accept_warning(ledger, visit.site.clock.now(), visit.user.name, period, _find_warning(visit, form, period))
+        accept_warning(
+            ledger, visit.site.clock.now(), visit.user.name, period, _find_warning(visit, form, period)
+        )
         return visit.redirect(month_url(period, "check"))
     return month_page(visit, form, period)
 
@@ -59,7 +68,9 @@ def reprice(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Resp
         if not MENDS[warning.code].offers_repricing:
             raise InputError("Billing the days again does not mend this warning.")
         days = date.fromisoformat(warning.subjects[0]), date.fromisoformat(warning.subjects[-1])
-        return start_step(visit, form, period, "Billing days again", closing_jobs.reprice_and_check, period, *days)
+        return start_step(
+            visit, form, period, "Billing days again", closing_jobs.reprice_and_check, period, *days
+        )
     return month_page(visit, form, period)
 
 
@@ -67,6 +78,8 @@ def reprice(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Resp
 def close(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Response:
     with form.catching_errors(), visit.site.ledger() as ledger:
         month = read_month(visit.site, ledger, period)
+        if needs_setup(visit.site.settings):
+            return visit.redirect("/setup", "Set up the community before you close a month.")
         if month.closing:
             raise InputError(f"{period} has already been closed.")
         if not month.has_ended:
@@ -78,7 +91,9 @@ def close(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Respon
 
 
 @for_readers.get("/month/invoices")
-def invoices(visit: CurrentVisit, period: ChosenPeriod, page: PageNumber = 1, search: ShortText = "") -> Response:
+def invoices(
+    visit: CurrentVisit, period: ChosenPeriod, page: PageNumber = 1, search: ShortText = ""
+) -> Response:
     """Show the period's final invoices, or else its drafts, beside those of the period before."""
     with visit.site.ledger() as ledger:
         closed = [each.period for each in ledger.invoices.closings()]
@@ -91,7 +106,8 @@ def invoices(visit: CurrentVisit, period: ChosenPeriod, page: PageNumber = 1, se
     found = [
         each
         for each in sorted(rows, key=lambda invoice: invoice.home)
-        if search.strip().lower() in f"{each.home} {each.reference} {each.addressee and each.addressee.name}".lower()
+        if search.strip().lower()
+        in f"{each.home} {each.reference} {each.addressee and each.addressee.name}".lower()
     ]
     return visit.render(
         "month/invoices.html",
@@ -116,7 +132,9 @@ def draft_pdf(
                 if (invoice.home, document.kind) == (home, kind):
                     with visit.site.ledger() as ledger:
                         pdf = document_pdf(ledger, draft.closing, invoice, document)
-                    return download(document_file_name(draft.closing, invoice, document), pdf, "application/pdf")
+                    return download(
+                        document_file_name(draft.closing, invoice, document), pdf, "application/pdf"
+                    )
     raise HTTPException(404, "There is no such draft. Check the month again on the Month page.")
 
 

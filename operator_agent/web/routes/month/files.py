@@ -1,22 +1,21 @@
 """Routes that take in meter files and bank statements, and show what was read."""
 
-from datetime import date
 from collections.abc import Iterator, Mapping
+from datetime import date
 from typing import Literal, get_args, get_origin
 
 from fastapi import HTTPException, Response
 from pydantic import BaseModel
 
 from common.errors import InputError
-from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.enrolment import enrol_each
+from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.ledger.meter_owners import MeterOwners, meter_key
 from operator_agent.settings.members import Member, read_members
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.charts.mean_day import draw_mean_day
 from operator_agent.web.forms import Form
 from operator_agent.web.jobs.job import Job
-from operator_agent.web.month.drafts import settings_file
 from operator_agent.web.month.file_jobs import Reading, Upload, find_reading, read_upload, store_readings
 from operator_agent.web.month.periods import month_url, parse_period_label
 from operator_agent.web.month.wording import errors_for_page, option_label
@@ -48,7 +47,9 @@ def _start_reading(visit: Visit, form: Form, kind: Literal["meters", "statements
     back_url = "/month" if kind == "meters" else month_url(period, "payments") if period else "/payments"
     with form.catching_errors():
         upload = Upload(kind=kind, back_url=back_url)
-        return visit.start_job(_READING_TITLE, read_upload, upload, back_url=back_url, uploads=form.files(kind))
+        return visit.start_job(
+            _READING_TITLE, read_upload, upload, back_url=back_url, uploads=form.files(kind)
+        )
     return month_page(visit, form, period)
 
 
@@ -138,7 +139,9 @@ def give_meter(visit: CurrentVisit, job: JobInPath, form: PostedForm) -> Respons
             fields |= {"meters": (meter,), "gateway": False}
         else:
             raise InputError("Choose a member for the meter, or give the name of a new member.")
-        folder = CommunityFolder.containing(settings_file(settings))
+        folder = folder_of(settings)
         enrol_each(folder, {home: fields}, editor=visit.editor({home: member.version if member else None}))
-        return visit.redirect(f"/month/files/{job.number}", f"Meter {meter} now belongs to {form['name'] or home}.")
+        return visit.redirect(
+            f"/month/files/{job.number}", f"Meter {meter} now belongs to {form['name'] or home}."
+        )
     return _files_page(visit, job, form)

@@ -6,6 +6,7 @@ from fastapi import Response
 
 from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.access.rules import Rule, router_for
+from operator_agent.web.admin.setup import needs_setup
 from operator_agent.web.forms import Form
 from operator_agent.web.jobs.job import JobResult
 from operator_agent.web.month.periods import month_url, period_after
@@ -18,7 +19,11 @@ for_readers = router_for(Rule.READER)
 
 
 @for_readers.get("/month")
-def overview(visit: CurrentVisit, period: ShortText = "", first: ShortText = "", last: ShortText = "") -> Response:
+def overview(
+    visit: CurrentVisit, period: ShortText = "", first: ShortText = "", last: ShortText = ""
+) -> Response:
+    if visit.user.is_treasurer and needs_setup(visit.site.settings):
+        return visit.redirect("/setup")
     label = f"{first}-to-{last}" if first or last else period
     return month_page(visit, Form(), require_period(label) if label else None)
 

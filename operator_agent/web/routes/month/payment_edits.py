@@ -18,7 +18,13 @@ from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.forms import Form
 from operator_agent.web.month import sending_jobs
 from operator_agent.web.month.wording import errors_for_page
-from operator_agent.web.routes.month.payments import Number, account_page, account_version, entry_page, payments_page
+from operator_agent.web.routes.month.payments import (
+    Number,
+    account_page,
+    account_version,
+    entry_page,
+    payments_page,
+)
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_treasurers = router_for(Rule.TREASURER)
@@ -37,9 +43,11 @@ def _editing(visit: Visit) -> Iterator[PaymentEditor]:
 
 
 def _read_cents(form: Form, name: str) -> int:
-    """Read an amount with a decimal point or comma. Thousands marks are refused, because they are ambiguous."""
+    """Read an amount with a decimal point or comma. A thousands mark is ambiguous, and is refused."""
     if not re.fullmatch(r"[0-9]{1,10}([.,][0-9]{1,2})?", form[name]):
-        raise form.field_error(name, "Write the amount like 12.50 or 12,50, with no sign and no thousands mark.")
+        raise form.field_error(
+            name, "Write the amount like 12.50 or 12,50, with no sign and no thousands mark."
+        )
     return int(Decimal(form[name].replace(",", ".")) * 100)
 
 

@@ -11,7 +11,13 @@ from operator_agent.accounts.payments.unmatched import list_unmatched
 from operator_agent.ledger.payment_records import Decision
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.forms import Form, version_of
-from operator_agent.web.routes.month.parts import UPLOAD_MEGABYTES, PageNumber, ShortText, download_table, page_of
+from operator_agent.web.routes.month.parts import (
+    UPLOAD_MEGABYTES,
+    PageNumber,
+    ShortText,
+    download_table,
+    page_of,
+)
 from operator_agent.web.routes.visit import CurrentVisit, Visit
 
 for_readers = router_for(Rule.READER)
@@ -33,7 +39,9 @@ def payments_page(visit: Visit, form: Form, page: int = 1, search: str = "") -> 
         accounts = {home: Account() for home in members} | read_accounts(ledger)
         unmatched = list_unmatched(ledger, site.clock)
         reminders = MemberMail(site.settings, ledger, site.clock, "").plan_reminders()
-        first_year = min((each.issued_on for each in ledger.invoices.closings()), default=site.today.date).year
+        first_year = min(
+            (each.issued_on for each in ledger.invoices.closings()), default=site.today.date
+        ).year
     names = {home: member.name for home, member in members.items() if member.name}
     rows = [
         (home, account, next(iter(account.debts()), None))
@@ -125,6 +133,10 @@ def books(visit: CurrentVisit, year: Year, vat_per: bookkeeping.VatPeriod | None
     with visit.site.ledger() as ledger:
         journal = bookkeeping.make_journal(ledger, year)
     if vat_per:
-        table = bookkeeping.as_csv(bookkeeping.VatRow._fields, bookkeeping.sum_vat(journal, vat_per), currency)
+        table = bookkeeping.as_csv(
+            bookkeeping.VatRow._fields, bookkeeping.sum_vat(journal, vat_per), currency
+        )
         return download_table(f"vat_{year}.csv", table)
-    return download_table(f"journal_{year}.csv", bookkeeping.as_csv(bookkeeping.JournalRow._fields, journal, currency))
+    return download_table(
+        f"journal_{year}.csv", bookkeeping.as_csv(bookkeeping.JournalRow._fields, journal, currency)
+    )

@@ -2,11 +2,9 @@
 
 from fastapi import HTTPException, Response
 
-from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.payments.collecting import write_order_files
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.month import sending_jobs
-from operator_agent.web.month.drafts import settings_file
 from operator_agent.web.routes.jobs import JobInPath
 from operator_agent.web.routes.month.overview import start_step
 from operator_agent.web.routes.month.parts import ChosenPeriod, download
@@ -49,7 +47,7 @@ def order_file(visit: CurrentVisit, form: PostedForm) -> Response:
     site = visit.site
     if not form["order"]:
         raise HTTPException(404, "There is no such order.")
-    folder = CommunityFolder.containing(settings_file(site.settings)).orders
+    folder = folder_of(site.settings).orders
     with site.ledger() as ledger:
         (status,) = write_order_files(ledger, folder, site.today.date, form["order"])
         ledger.log.add(site.clock.now(), visit.user.name, "order", {"downloaded": (None, form["order"])})
