@@ -3,6 +3,7 @@
 from fastapi import HTTPException, Response
 
 from operator_agent.accounts.payments.collecting import write_order_files
+from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.month import sending_jobs
 from operator_agent.web.routes.jobs import JobInPath
