@@ -6,9 +6,9 @@ from operator_agent.accounts.payments.collecting import write_order_files
 from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.month import sending_jobs
+from operator_agent.web.month.routes.overview import start_step
+from operator_agent.web.month.routes.parts import ChosenPeriod, download
 from operator_agent.web.routes.jobs import JobInPath
-from operator_agent.web.routes.month.overview import start_step
-from operator_agent.web.routes.month.parts import ChosenPeriod, download
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm
 
 for_treasurers = router_for(Rule.TREASURER)

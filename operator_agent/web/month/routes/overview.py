@@ -10,9 +10,9 @@ from operator_agent.web.admin.setup import needs_setup
 from operator_agent.web.forms import Form
 from operator_agent.web.jobs.job import JobResult
 from operator_agent.web.month.periods import month_url, period_after
+from operator_agent.web.month.routes.parts import UPLOAD_MEGABYTES, ShortText, require_period
 from operator_agent.web.month.steps import read_current_month, read_month
 from operator_agent.web.month.wording import MENDS, RECOVERY_LABEL, for_page
-from operator_agent.web.routes.month.parts import UPLOAD_MEGABYTES, ShortText, require_period
 from operator_agent.web.routes.visit import CurrentVisit, Visit
 
 for_readers = router_for(Rule.READER)

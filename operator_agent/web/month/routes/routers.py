@@ -1,6 +1,6 @@
 """Lists the routers of the month and of the payments."""
 
-from operator_agent.web.routes.month import closing, files, overview, payment_edits, payments, sending
+from operator_agent.web.month.routes import closing, files, overview, payment_edits, payments, sending
 
 MONTH_ROUTERS = (
     overview.for_readers,

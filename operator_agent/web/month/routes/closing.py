@@ -17,11 +17,8 @@ from operator_agent.web.forms import Form
 from operator_agent.web.month import closing_jobs
 from operator_agent.web.month.drafts import accept_warning, find_latest_draft, read_draft
 from operator_agent.web.month.periods import month_url
-from operator_agent.web.month.steps import Step, read_month
-from operator_agent.web.month.wording import MENDS, errors_for_page
-from operator_agent.web.routes.jobs import JobInPath
-from operator_agent.web.routes.month.overview import month_page, start_step
-from operator_agent.web.routes.month.parts import (
+from operator_agent.web.month.routes.overview import month_page, start_step
+from operator_agent.web.month.routes.parts import (
     ChosenPeriod,
     PageNumber,
     ShortText,
@@ -29,6 +26,9 @@ from operator_agent.web.routes.month.parts import (
     download_table,
     page_of,
 )
+from operator_agent.web.month.steps import Step, read_month
+from operator_agent.web.month.wording import MENDS, errors_for_page
+from operator_agent.web.routes.jobs import JobInPath
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_readers = router_for(Rule.READER)

@@ -11,7 +11,7 @@ from operator_agent.accounts.payments.unmatched import list_unmatched
 from operator_agent.ledger.payment_records import Decision
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.forms import Form, version_of
-from operator_agent.web.routes.month.parts import (
+from operator_agent.web.month.routes.parts import (
     UPLOAD_MEGABYTES,
     PageNumber,
     ShortText,

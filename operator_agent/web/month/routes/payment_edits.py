@@ -17,14 +17,14 @@ from operator_agent.accounts.payments.collecting import withdraw_order
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.forms import Form
 from operator_agent.web.month import sending_jobs
-from operator_agent.web.month.wording import errors_for_page
-from operator_agent.web.routes.month.payments import (
+from operator_agent.web.month.routes.payments import (
     Number,
     account_page,
     account_version,
     entry_page,
     payments_page,
 )
+from operator_agent.web.month.wording import errors_for_page
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_treasurers = router_for(Rule.TREASURER)
