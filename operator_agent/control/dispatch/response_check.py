@@ -27,12 +27,10 @@ _SUSPECT_SECONDS, _STEP_SECONDS = 90, 100
 _LAG_MARGIN_SECONDS, _LONGEST_WAIT_SECONDS = 45, 180
 # While the battery pushes the feeder towards a limit, the meter must respond at least this often.
 _ROUTINE_TEST_SECONDS = 900
-# A changing load can look like a response. So where a meter that misses the battery would be hiding an
-# overload, it is tested more often: above this share of the rated power, or after an unclear response.
+# A changing load can look like a response, so no passed test proves a meter good for long. Wherever a meter
+# that misses the battery or has no sign would hide an overload, a test stops the battery this often.
 # The interval outlasts the slowest meter's delay, so that the last test's effect cannot pass for a response.
-_FULL_POWER_SHARE, _URGENT_TEST_SECONDS = 0.9, 210
-# A response to a test is clear if it comes this soon, or takes as long as the last one, within a tolerance.
-_PROMPT_SECONDS, _SAME_LAG_SECONDS = 45, 10
+_URGENT_TEST_SECONDS = 210
 # The wait before a doubted meter is tested again. It doubles with each failure.
 _FIRST_RETEST_SECONDS, _LONGEST_RETEST_SECONDS = 300, 3600
 # A test of the meter's sign aims for an export of this share of a step.
@@ -71,7 +69,6 @@ class ResponseCheck:
         self._untested_since: float | None = None  # While the battery pushes towards a limit.
         self._reading_kw, self._changed_at = math.nan, 0.0
         self._failed_at, self._retest_seconds = -math.inf, 0.0
-        self._was_response_clear, self._last_lag_seconds = False, 0.0
         self._wait_seconds: float = _SUSPECT_SECONDS
 
     @property
@@ -143,14 +140,10 @@ class ResponseCheck:
         )
 
     def _accept_response(self, sample: _Sample) -> None:
-        self._reference, self._was_response_clear = sample, False
+        self._reference = sample
         if self._test:
             # The battery now returns to its power from before the test, which must not count as a new move.
             self._reference = replace(self._test.start, at=sample.at)
-            lag_seconds = sample.at - self._test.start.at
-            is_consistent = abs(lag_seconds - self._last_lag_seconds) <= _SAME_LAG_SECONDS
-            self._was_response_clear = lag_seconds <= _PROMPT_SECONDS or is_consistent
-            self._last_lag_seconds = lag_seconds
         self.is_doubted, self._test, self._suspect_since = False, None, None
         self._recent = deque([sample])
 
@@ -167,9 +160,9 @@ class ResponseCheck:
         """Return whether the battery may have been causing an overload that a faulty meter hides."""
         if self._untested_since is None or sample.at - self._untested_since < _URGENT_TEST_SECONDS:
             return False
-        is_at_full_power = abs(sample.battery_kw) >= _FULL_POWER_SHARE * self._max_power_kw
-        may_hide_overload = self._excess_kw(sample.meter_kw + sample.battery_kw) > 0
-        return may_hide_overload and (is_at_full_power or not self._was_response_clear)
+        excess_if_blind_kw = self._excess_kw(sample.meter_kw + sample.battery_kw)
+        excess_if_unsigned_kw = self._excess_kw(-sample.meter_kw) if sample.battery_kw < 0 else 0
+        return excess_if_blind_kw > 0 or excess_if_unsigned_kw > 0
 
     def _is_test_due(self, sample: _Sample) -> bool:
         """Return whether to test a trusted meter."""
