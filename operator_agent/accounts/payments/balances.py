@@ -46,6 +46,11 @@ class Account:
         return [item for item in self.items if item.end_to_end_id not in shown and not item.is_withdrawn]
 
     @property
+    def unordered_outgoings(self) -> list[Payment]:
+        """Return the refunds and returned debits that belong to no order in the ledger."""
+        return [each for each in self.payments if each.cents < 0 and not each.order_item]
+
+    @property
     def ordered_cents(self) -> int:
         """Return the part of the balance that the bank has been asked to move."""
         return sum(item.cents for item in self.pending_items)

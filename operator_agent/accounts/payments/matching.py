@@ -112,7 +112,16 @@ class Matcher:
                 is_opposite = item.cents * entry.cents < 0
                 if is_opposite and isinstance(found := self._match_return(entry, item, matched_by), list):
                     return found
+            if entry.is_return and (cents := _find_unordered_debit(account, invoice, entry)):
+                return [Payment(home, entry.day, -cents, matched_by, invoice)]
             # This may be the bank's fee, which often repeats the reference of the returned debit.
             if matched_by is not MatchedBy.PERSON:
                 return Doubt.OTHER_AMOUNT
         return [Payment(home, entry.day, entry.cents, matched_by, invoice)]
+
+
+def _find_unordered_debit(account: Account, invoice: int | None, entry: BankEntry) -> int | None:
+    """Return the cents of the payment that the entry returns, if a restored ledger has lost its order."""
+    paid = [each.cents for each in account.payments if each.invoice == invoice and not each.order_item]
+    fitting = [c for c in paid if 0 < c <= sum(paid) and 0 <= -entry.cents - c <= _MAX_FEE_CENTS]
+    return max(fitting, default=None) if invoice else None

@@ -50,6 +50,11 @@ def plan_orders(
     """
     plan, accounts = OrderPlan(), read_accounts(ledger)
     taken = {item.end_to_end_id for account in accounts.values() for item in account.items}
+    # The bank also knows the ids of orders that a restored ledger has lost.
+    for account in accounts.values():
+        for payment in account.unordered_outgoings:
+            if stored := payment.bank_entry and ledger.payments.find_entry(payment.bank_entry):
+                taken.update(find_mentions(stored.entry.text).end_to_end_ids)
 
     def add(home: str, cents: int, found: Party | Obstacle, reference: str, debt: Debt | None) -> None:
         if isinstance(found, Party) and (abs(cents) > MAX_CENTS or not is_in_eea(found.iban)):
@@ -87,6 +92,8 @@ def _find_debtor(
     if not (found and found[1].addressee and found[1].addressee.mandate == member.mandate):
         return Obstacle.NOT_ANNOUNCED
     states = {account.state_of(item) for item in account.items if item.invoice == found[1].id}
+    if any(payment.invoice == found[1].id for payment in account.unordered_outgoings):
+        states.add(ItemState.RETURNED)
     if states - {ItemState.WITHDRAWN} and not again:
         return Obstacle.RETURNED if ItemState.RETURNED in states else Obstacle.ORDERED_BEFORE
     if not (member.iban and (name := sepa_name(member.name or ""))):

@@ -108,6 +108,22 @@ def test_a_ledger_that_has_lost_an_order_refuses_or_repeats_its_id(treasury, clo
     assert restored.at_the_bank() == bookings
 
 
+def test_a_returned_debit_of_a_lost_order_is_reopened_and_repeated_under_a_new_id(
+    treasury, closed_month, tmp_path
+):
+    debits, transfers = treasury.at_the_bank()
+    collecting.write_order_files(treasury.ledger, tmp_path / "out", DUE)
+    files = collecting.find_order_files(tmp_path / "out")
+    restored = Treasury(shutil.copytree(closed_month, tmp_path / "restored"))
+
+    restored.read(debits, transfers, replace(debits, movements=[debits.movements[0].returned(350)]))
+
+    assert restored.balances() == {"ann": 960, "bob": 0, "cy": 0, "dee": 2880}
+    assert restored.collect() == NOTHING | {"ann": Obstacle.RETURNED}
+    (item,) = collecting.place_orders(*restored.books, again=["ann"], earlier_files=files).items
+    assert (item.cents, item.end_to_end_id[-4:]) == (960, "-D02")
+
+
 def test_orders_and_generated_statements_fit_the_schemas(treasury, shared):
     bookings = treasury.at_the_bank()
     files = treasury.pending_files()
