@@ -5,6 +5,7 @@ python -m benchmarks.simulation --replay SEED
 """
 
 import argparse
+import gc
 import itertools
 import logging
 import math
@@ -50,6 +51,7 @@ def main() -> int:
         result = run(options.replay, narrate)
         print(result if result.findings else "It passes.")
         return bool(result.findings)
+    gc.freeze()  # so that collections skip the imported modules
     tally, failed, stop_at = Counter(), [], time.monotonic() + 60 * options.minutes
     for seed in itertools.count(options.first_seed):
         if tally["days"] >= options.days or time.monotonic() > stop_at:

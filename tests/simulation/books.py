@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from datetime import date
-from types import SimpleNamespace
 
 from common.days import ONE_DAY
+from common.readings import Quality
 from tests.simulation.agreement import reported_wh
-from tests.simulation.community import by_slot
-from tests.support.sharing import by_the_rule
+from tests.simulation.plans import slot_prices, tax_percent, with_tax
+from tests.simulation.sharing_rule import share_day
+from tests.simulation.taxes import TaxAudit
 
 # Shares and the paper's prices are billed to six decimals, and each part of a bill is rounded.
 SLACK_MILLICENTS = 3
@@ -24,18 +25,23 @@ def _padded(series, day):
 class Audit:
     def __init__(self, world):
         self._world, self._community, self._ledger = world, world.community, world.server.daemon.ledger
+        # The distributor's readings count only on the days of the membership, as its dates finally stand.
+        self._delivered = {
+            home: {
+                start: slot
+                for start, slot in slots.items()
+                if world.community.members[home].is_member_on(world.calendar.day_at(start).date)
+            }
+            for home, slots in world.distributor.standing.items()
+        }
         self._read_wh = {
             home: (
                 reported_wh(world.gateways[home].daemon.records.database) if home in world.gateways else {}
             )
-            # The distributor's readings count only on the days of the membership, as its dates finally stand.
-            | {
-                start: wh
-                for start, wh in imported.items()
-                if world.community.members[home].is_member_on(world.calendar.day_at(start).date)
-            }
-            for home, imported in world.treasurer.imported_wh.items()
+            | {start: slot.import_wh - slot.export_wh for start, slot in slots.items()}
+            for home, slots in self._delivered.items()
         }
+        self._taxes = TaxAudit(world.community)
         self._battery_kwh = dict(self._ledger.database.rows("SELECT start, flow_kwh FROM battery_slots"))
         self._peaks_kw = defaultdict(list)  # by month, of each day under `sharing`
         self._last = self._community.last_day
@@ -46,9 +52,12 @@ class Audit:
             for error in self._of_day(self._world.calendar.day(day)):
                 yield f"{day}: {error}"
         yield from self._of_invoices()
+        yield from self._taxes.errors(self._ledger, self._world.tally)
 
     def _of_invoices(self):
         """With their corrections they come to what is owed, rounded once for each period."""
+        if self._community.has_tax or self._community.membership_charge:
+            return  # an invoice then differs from its statements, and `TaxAudit` checks it
         for home in self._community.members:
             latest = {
                 each.day: each for _, each in self._ledger.settlements.statements(date.min, self._last, home)
@@ -89,6 +98,7 @@ class Audit:
         net = {home: _padded([wh / 1000 for wh in bill.net_wh], day) for home, bill in bills.items()}
         tally = self._world.tally
         tally["days under sharing" if is_sharing else "days under the paper's models"] += 1
+        tally["days with spot prices"] += bool(self._community.spot_cents)
         tally["corrections"] += books.revision - 1
         tally["contracts"] += sum(bool(place.contract) for place in places.values())
         tally["days with a battery at work"] += any(flow)
@@ -117,6 +127,9 @@ class Audit:
             yield f"{home}'s estimates are not in the slots that have no reading."
         if any(wh not in (None, billed) for wh, billed in zip(known, bill.net_wh, strict=True)):
             yield f"{home} is billed for other energy than was read."
+        qualities = [each and each.quality for each in map(self._delivered[home].get, starts)]
+        if bill.provisional_slots != [slot for slot, q in enumerate(qualities) if q == Quality.PROVISIONAL]:
+            yield f"{home}'s statement marks other slots as provisional than the distributor does."
 
     def _worse_off(self, bills):
         for home, bill in bills.items():
@@ -124,25 +137,29 @@ class Audit:
                 yield f"{home} is worse off than on its own plan."
 
     def _under_sharing(self, day, books, bills, places, net, flow):
-        community = self._community
-
-        def prices(plan, prefix=""):
-            return {f"{prefix}{side}_price": by_slot(plan[side], day) for side in ("import", "export")}
-
-        rules = {name: getattr(community, name) for name in ("connection", "key", "operator_share")}
-        rules |= {name: [getattr(community, name)] * day.slot_count for name in ("fee", "charging_fee")}
-        rules |= prices(community.plans["home"]) | prices(community.plans["site"], "site_")
+        community, tally = self._community, self._world.tally
         terms = {home: self._terms(home, day, places[home].contract) for home in bills}
-        homes = {home: SimpleNamespace(share=share, **prices(plan)) for home, (plan, share) in terms.items()}
-        case = SimpleNamespace(sharing=SimpleNamespace(**rules), homes=homes)
-        costs, baselines, revenue = by_the_rule(case, net, flow)
+        cents, revenue = share_day(community, day, terms, net, flow, self._delivered)
+        tally["days with a key in rounds"] += bool(community.rounds)
+        tally["days that the distributor allocated"] += any(
+            b.allocated_by == "distributor" for b in bills.values()
+        )
         for home, bill in bills.items():
-            credit = _credit(day, places[home].contract, net[home], bill)
-            self._world.tally["credits for moved loads"] += bool(credit)
+            credit, own, plan = (
+                _credit(day, places[home].contract, net[home], bill),
+                cents[home],
+                terms[home][0],
+            )
+            tally["credits for moved loads"] += bool(credit)
             revenue += credit
-            yield f"{home}'s total", bill.total_millicents, sum(costs[home]) + credit
-            yield f"{home}'s baseline", bill.baseline_millicents, sum(baselines[home])
-            yield f"{home}'s daily charge", bill.daily_charge_millicents, terms[home][0]["daily_charge"]
+            daily_charge = with_tax(plan, plan["daily_charge"])
+            yield f"{home}'s total", bill.total_millicents, own["total"] + credit
+            yield f"{home}'s baseline", bill.baseline_millicents, own["baseline"]
+            yield f"{home}'s daily charge", bill.daily_charge_millicents, daily_charge
+            if not bill.shadow:
+                sales = own["sales"] + daily_charge * (community.connection == "single")
+                purchases = tax_percent(plan, "export"), own["purchases"] + credit
+                self._taxes.add_day(home, day.date, [(tax_percent(plan, "import"), sales)], purchases)
         demand = self._demand_charge(day, net, flow)
         self._world.tally["days with a demand charge"] += bool(demand)
         yield "The operator's revenue", books.operator_millicents, revenue - demand
@@ -151,12 +168,10 @@ class Audit:
         """Repricing leaves a home on the plan that its contract has."""
         plan, share = self._community.terms_of(home, day.date)
         if contract and home in self._community.repriced:
-            plans = self._community.plans.values()
-            plan = next(
-                each
-                for each in plans
-                if each["import"][-1] == contract.import_price[-1]
-                and each["export"][-1] == contract.export_price[-1]
+            stated, spot = contract.import_price[-1], self._community.spot_cents
+            plan = min(
+                (self._community.plans[name] for name in ("home", "own")),
+                key=lambda each: abs(slot_prices(each, "import", day, spot)[-1] - stated),
             )
         return plan, share
 
@@ -172,10 +187,11 @@ class Audit:
         peaks = self._peaks_kw[day.date.replace(day=1)]
         before = max(peaks, default=0) * len(peaks)
         peaks.append(max(site_kwh) * 3600 / day.slot_seconds)
-        return (max(peaks) * len(peaks) - before) * community.plans["site"]["demand_charge"]
+        site = community.plans["site"]
+        return (max(peaks) * len(peaks) - before) * with_tax(site, site["demand_charge"])
 
     def _under_the_paper(self, day, books, bills, places, net, flow, traded):
-        """The feeder has no meter: its load is the plan's, moved by as much as the members' meters are."""
+        """Where the feeder was not read, its load is the plan's, moved by as much as the members' meters."""
         baseline = list(traded.plan.baseline_load_kwh)
         for home, bill in bills.items():
             place, first = places[home], day.slot_at(bill.start)
@@ -184,19 +200,36 @@ class Audit:
             for slot in bill.estimated_slots:
                 expected = place.expected_kwh[first + slot]
                 baseline[first + slot] += round(expected * 1000) / 1000 - expected
-        tariff = list(zip(traded.market.price_slope, traded.market.price_base, baseline, flow, strict=True))
+        # A tariff that was calibrated without the feeder's history does not suit the feeder's real load.
+        if not traded.market.guessed and (read := self._world.feeds.feeder_kwh).keys() & day.slot_starts:
+            baseline = [read.get(start, kwh) for start, kwh in zip(day.slot_starts, baseline, strict=True)]
+            self._world.tally["days priced by the feeder's meter"] += 1
+        bases, spot, terms = (
+            traded.market.price_base,
+            self._community.spot_cents,
+            self._community.settings.tariff,
+        )
+        if spot:
+            bases = [spot[s] + terms.markup if s in spot else terms.bands[0].price for s in day.slot_starts]
+        tariff = list(zip(traded.market.price_slope, bases, baseline, flow, strict=True))
         price = [slope * (load + battery) + base for slope, base, load, battery in tariff]
         idle_price = [slope * load + base for slope, base, load, _ in tariff]
         revenue = -_dot(flow, price)
         for home, bill in bills.items():
-            total = _dot(net[home], price)
+            trade = battery_price = [0] * day.slot_count
+            adjustment = 0
             if contract := places[home].contract:
                 trade, battery_price = _padded(contract.trade_kwh, day), _padded(contract.battery_price, day)
-                to_operator = _dot(trade, price) - _dot(trade, battery_price)
-                to_operator += contract.adjustment_millicents / 1000
-                total, revenue = total + to_operator, revenue + to_operator
+                adjustment = contract.adjustment_millicents / 1000
+            to_operator = _dot(trade, price) - _dot(trade, battery_price) + adjustment
+            total, revenue = _dot(net[home], price) + to_operator, revenue + to_operator
             yield f"{home}'s total", bill.total_millicents, total
             yield f"{home}'s baseline", bill.baseline_millicents, _dot(net[home], idle_price)
+            if not bill.shadow:
+                sold = _dot([min(n + t, 0) for n, t in zip(net[home], trade, strict=True)], price)
+                sold -= _dot([max(t, 0) for t in trade], battery_price)
+                sales = [(self._community.tax_percent, total - adjustment - sold), (0, adjustment)]
+                self._taxes.add_day(home, day.date, sales, (0, sold))
         yield "The operator's revenue", books.operator_millicents, revenue
 
 

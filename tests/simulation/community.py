@@ -1,13 +1,16 @@
 """A small community, drawn from a seed: its settings, and the same prices as plain lists for the checks."""
 
 import math
-import os
 from datetime import date
 
 from common.days import ONE_DAY, Calendar, zone_named
 from household_agent.settings import HomeSettings
+from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, Members, TermsChange
+from sunpool.generated.bank import made_up_iban
+from tests.simulation.feeds import replace_file
+from tests.simulation.plans import as_table, draw_plan, draw_spot_prices
 from tests.support.loads import CAR, TANK, plain_switch
 
 BROKER, HOME_BROKER = {"url": "mqtt://127.0.0.1:1"}, {"url": "mqtt://127.0.0.1:2"}  # never connected to
@@ -15,23 +18,12 @@ _ZONES = ["Australia/Sydney", "Europe/Vienna", "America/Denver", "Asia/Kolkata"]
 # On each, one of those zones changes its clocks, or a month begins.
 _TURNS = [(3, 9), (3, 30), (4, 6), (10, 5), (10, 26), (11, 2), (6, 1), (8, 1), (12, 1)]
 _HOMES = ["ash", "birch", "cedar"]
-_BAND_HOURS = [0, 7, 16, 22]
-
-
-def by_slot(bands, day):
-    """`bands` has a price for each of the day's four parts."""
-    return [bands[sum(minute >= 60 * hour for hour in _BAND_HOURS) - 1] for minute in day.wall_minutes()]
-
-
-def _as_setting(bands):
-    if len(set(bands)) == 1:
-        return bands[0]
-    return [{"begins": f"{h:02}:00", "price": price} for h, price in zip(_BAND_HOURS, bands, strict=True)]
+TAX_STATUSES = [None, "not-registered", "reverse-charge", 20.0]
 
 
 class Community:
     def __init__(self, chance, folder):
-        self._chance, self._folder, self._edits = chance, folder, 0
+        self._chance, self.folder = chance, CommunityFolder(folder)
         self.calendar = Calendar(zone_named(chance.choice(_ZONES)), 30 if chance.random() < 0.05 else 60)
         # A few are long enough for forecasts from history, and for a gateway to forget its oldest days.
         self.day_count = chance.randint(17, 35) if chance.random() < 0.01 else chance.randint(1, 3)
@@ -44,7 +36,21 @@ class Community:
         self.fee, self.charging_fee = (
             (chance.choice([0, 3, -2]), chance.choice([0, 1.5])) if self.connection == "separate" else (0, 0)
         )
-        self.plans = {name: self._plan() for name in ("home", "own", "site")}
+        self.allocation = chance.choice(["own", "distributor"]) if self.connection == "separate" else "own"
+        self.netting = chance.choice(["slot", "none"])
+        self.rounds, self.round_down_kwh = (
+            (chance.choice([None, 1, 5]), chance.choice([None, 0.01]))
+            if self.key in ("equal", "fixed")
+            else (None, None)
+        )
+        has_spot, self.has_tax, self.has_bank, self.is_restored = (
+            chance.random() < part for part in (0.25, 0.5, 0.4, 0.2)
+        )
+        self.spot_cents = (  # by start
+            draw_spot_prices(chance, self.calendar, self.first_day, self.last_day) if has_spot else {}
+        )
+        self.tax_percent, self.membership_charge = 19 * self.has_tax, chance.choice([0, 1000])
+        self.plans = {name: draw_plan(chance, has_spot, self.has_tax) for name in ("home", "own", "site")}
         self.plans["site"]["demand_charge"] = chance.choice([0, 40])
         self.members = {home: self._member(home) for home in _HOMES[: chance.choice([2, 2, 3])]}
         self.repriced = set()
@@ -54,6 +60,9 @@ class Community:
 
     def some_day(self):
         return self.first_day + ONE_DAY * self._chance.randrange(self.day_count)
+
+    def some_tax_status(self):
+        return self._chance.choice(TAX_STATUSES) if self.has_tax else None
 
     def change(self, home, **fields):
         self.members[home] = self.members[home].model_copy(update=fields)
@@ -66,16 +75,15 @@ class Community:
         self._write_members()
 
     def _write_members(self):
-        draft = self.settings.members_file.with_suffix(".new")
-        draft.write_text(Members(homes=self.members).as_text())
-        self._edits += 1  # so that two edits in one tick of the real clock differ
-        os.utime(draft, (self._edits, self._edits))
-        draft.replace(self.settings.members_file)
+        replace_file(self.settings.members_file, Members(homes=self.members).as_text())
+
+    def member_terms(self, home, day):
+        member = self.members[home]
+        return [member, *(change for change in member.changes if change.first_day <= day)][-1]
 
     def terms_of(self, home, day):
         """Its plan and its share."""
-        member = self.members[home]
-        terms = [member, *(change for change in member.changes if change.first_day <= day)][-1]
+        terms = self.member_terms(home, day)
         return self.plans[terms.plan or "home"], terms.share
 
     def usual_wh(self, home, hour):
@@ -84,32 +92,25 @@ class Community:
         kw = 0.5 + 1.5 * (17 <= hour < 22) - [4, 0, 1.5][_HOMES.index(home)] * sun
         return kw * self.calendar.slot_seconds / 3.6
 
-    def _plan(self):
-        def bands(low, high):
-            prices = [round(self._chance.uniform(low, high), 2) for _ in _BAND_HOURS]
-            return prices if self._chance.random() < 0.3 else prices[:1] * len(prices)
-
-        # An export price above the import price makes a day ten times as slow to plan.
-        exports = bands(-5, 40) if self._chance.random() < 0.02 else bands(0, 10)
-        return {"import": bands(20, 55), "export": exports, "daily_charge": self._chance.choice([0, 85.5])}
-
     def _member(self, home):
         chance = self._chance
 
         def terms():
-            return {"plan": chance.choice([None, None, "own"]), "share": chance.choice([0, 1, 2.5])}
+            own = {"plan": chance.choice([None, None, "own"]), "share": chance.choice([0, 1, 2.5])}
+            return own | ({"tax_status": status} if (status := self.some_tax_status()) else {})
 
         changes = (TermsChange(first_day=self.some_day(), **terms()),) if chance.random() < 0.2 else ()
         first_day = self.some_day() if chance.random() < 0.1 else None
         has_gateway = home == _HOMES[0] or chance.random() < 0.7
-        return Member(gateway=has_gateway, changes=changes, first_day=first_day, **terms())
+        details = {"name": home.title(), "iban": made_up_iban(2 + _HOMES.index(home))}
+        if chance.random() < 0.7:
+            details |= {"mandate": f"M-{home}", "mandate_date": date(2025, 1, 1)}
+        return Member(gateway=has_gateway, changes=changes, first_day=first_day, **details, **terms())
 
     def _common(self):
         zone, minutes = self.calendar.zone.key, self.calendar.slot_minutes
-        return {"community": "street", "timezone": zone, "slot_minutes": minutes, "broker": BROKER}
-
-    def _plan_table(self, plan):
-        return plan | {side: _as_setting(plan[side]) for side in ("import", "export")}
+        names = {"community": "street", "currency": "EUR"}
+        return names | {"timezone": zone, "slot_minutes": minutes, "broker": BROKER}
 
     def _tables(self):
         chance = self._chance
@@ -119,16 +120,41 @@ class Community:
         elif self.sharing_from < date.max:
             market["sharing_from"] = self.sharing_from
         has_battery = chance.random() < (0.25 if self.sharing_from == date.min else 0.6)
-        sharing = {name: getattr(self, name) for name in ("connection", "key", "fee", "charging_fee")}
+        rules = (
+            "connection",
+            "key",
+            "fee",
+            "charging_fee",
+            "allocation",
+            "netting",
+            "rounds",
+            "round_down_kwh",
+        )
+        sharing = {name: value for name in rules if (value := getattr(self, name)) is not None}
+        invoice = {"tax_percent": self.tax_percent, "membership_charge": self.membership_charge}
+        invoice["self_billing"] = chance.random() < 0.2
+        if self.has_bank:
+            invoice |= {"name": "Street", "iban": made_up_iban(1), "creditor_id": "DE98ZZZ09999999999"}
+        tariff = chance.choice([{}, {"kind": "bands", "slope": 2}])
+        if self.spot_cents:
+            tariff = {
+                "kind": "day-ahead",
+                "slope": 2,
+                "markup": 12,
+                "bands": [{"begins": "00:00", "price": 21}],
+            }
+        has_feeder_meter = chance.random() < (0.1 if self.sharing_from == date.min else 0.4)
         return {
             "market": market | {"operator_share": self.operator_share, "retry_minutes": 240},
             "sharing": sharing | {"plan": "home", "site_plan": "site"},
-            "plans": {name: self._plan_table(plan) for name, plan in self.plans.items()},
-            "tariff": chance.choice([{}, {"kind": "bands", "slope": 2}]),
-            "feeder": {"other_homes": chance.choice([0, 4])},
+            "plans": {name: as_table(plan) for name, plan in self.plans.items()},
+            "tariff": tariff,
+            "invoice": invoice,
+            "feeder": {"other_homes": chance.choice([0, 4])}
+            | ({"file": "feeder.csv"} if has_feeder_meter else {}),
             "battery": {"capacity_kwh": 10 * has_battery, "max_power_kw": 5},
             "dispatch": {"setpoint_seconds": 7200, "follow": has_battery and chance.random() < 0.15},
-        }
+        } | ({"prices": {"file": "prices.csv"}} if self.spot_cents else {})
 
     def _gateway(self, home):
         own = {"home": home, "report_running_slot": self.settings.dispatch.follow}
@@ -136,6 +162,6 @@ class Community:
             loads = self._chance.choice([[CAR], [TANK], [CAR, TANK]])
             own["loads"] = [load | {"switch": plain_switch(load["name"])} for load in loads]
             own["local_broker"] = HOME_BROKER
-        if not self.members[home].changes and self._chance.random() < 0.3:
-            own["plan"] = self._plan_table(self.terms_of(home, self.first_day)[0])
-        return HomeSettings.model_validate(self._common() | own, context=self._folder / home)
+        if not (self.members[home].changes or self.spot_cents) and self._chance.random() < 0.3:
+            own["plan"] = as_table(self.terms_of(home, self.first_day)[0])
+        return HomeSettings.model_validate(self._common() | own, context=self.folder.path / home)

@@ -34,5 +34,7 @@ def _billed_again(world, ledger, leaver):
         (each.day, "the leaver" if home == leaver else home): each.total_millicents
         for home, each in ledger.settlements.statements(date.min, last)
     }
+    if world.community.allocation == "distributor":
+        return money  # the operator's figures then estimate an erased home's part, as docs/members.md says
     settlements = ledger.settlements.settlements(date.min, last)
     return money | {(each.day, "the operator"): each.operator_millicents for each in settlements}

@@ -61,10 +61,15 @@ def run(seed, watch=lambda world: None):
                 world.live()
                 findings += disagreements(world)
                 findings += Audit(world).errors()
+                findings += world.treasurer.findings
+                if world.community.has_bank:
+                    findings += world.bank.errors()
                 if seed % 5 == 0:
                     findings += moved_by_erasure(world)
             except Exception:
                 findings.append(traceback.format_exc())
     world.tally["days"] = world.community.day_count
     wire = b"".join(message.topic.encode() + message.payload for message in world.broker.published)
-    return Result(seed, [*findings, *dict.fromkeys(logged)], world.tally, hashlib.sha256(wire).hexdigest())
+    disputes = tuple(f" for {day} is disputed." for day in world.backups.lost_days)
+    findings += (each for each in dict.fromkeys(logged) if not any(words in each for words in disputes))
+    return Result(seed, findings, +world.tally, hashlib.sha256(wire).hexdigest())

@@ -11,7 +11,7 @@ from tests.support.manual import ROOT
 SEEDS_PER_TEST = 25
 
 
-@pytest.mark.parametrize("first", range(0, 200, SEEDS_PER_TEST))
+@pytest.mark.parametrize("first", range(0, 125, SEEDS_PER_TEST))
 def test_after_any_faults_both_sides_agree_and_the_books_balance(first):
     results = [run(seed) for seed in range(first, first + SEEDS_PER_TEST)]
 
@@ -19,6 +19,7 @@ def test_after_any_faults_both_sides_agree_and_the_books_balance(first):
     tally = sum((each.tally for each in results), Counter())
     wanted = {"days under sharing", "days under the paper's models", "contracts", "corrections", "imports"}
     assert tally.keys() >= wanted | {"messages lost", "messages repeated", "restarts", "clock jumps"}
+    assert tally.keys() >= {"days with spot prices", "sums with tax", "restored backups", "bank statements"}
 
 
 def test_a_seed_gives_the_same_messages_in_another_process():

@@ -1,13 +1,13 @@
 """What a person does to the books beside the daemon: imports, changes of members, repricing and invoices."""
 
-import contextlib
+import shutil
 from datetime import date
 
+from common.clock import ManualClock
 from common.days import ONE_DAY
 from common.errors import InputError
-from common.readings import HomeReadings
-from common.series import MISSING, Series
 from operator_agent.accounts.invoices.closing import invoice_period
+from operator_agent.accounts.invoices.run_files import everything_in, prepare_run, write_run_files
 from operator_agent.accounts.readings.importing import Importer
 from operator_agent.accounts.readings.preview import ImportRequest
 from operator_agent.accounts.settlement.repricing import reprice_days
@@ -21,33 +21,31 @@ class Treasurer:
     def __init__(self, world):
         self._world, self._chance, self._community = world, world.chance, world.community
         self._settings, self._clock = world.community.settings, world.server.clock
-        self.imported_wh = {home: {} for home in self._community.members}  # by start
+        self._imports = []
+        self._sent_pdfs = {}  # by printed number
+        self.findings = []
 
     def import_readings(self):
-        """A file may have gaps, and differ from a gateway or from an earlier file."""
-        world, chance, step = self._world, self._chance, self._world.calendar.slot_seconds
-        first = world.calendar.day(self._community.some_day()).start
-        end = int(min(world.timeline.now, self._clock.now(), first + 2 * 86_400))
-        if not (starts := range(first, end - step + 1, step)):
-            return
-        meters = {}
-        for home in chance.sample(sorted(self.imported_wh), chance.randint(1, len(self.imported_wh))):
-            error, gaps = chance.choice([0, 60]), chance.choice([0, 0.2])
-            given = {
-                start: world.meter(home, start) + chance.randint(-error, error)
-                for start in starts
-                if chance.random() >= gaps
-            }
-            self.imported_wh[home] |= given
-            sides = (
-                [max(sign * given[start], 0) / 1000 if start in given else MISSING for start in starts]
-                for sign in (1, -1)
-            )
-            meters[home] = HomeReadings(*(Series(first, step, side) for side in sides), net_metered=True)
-        self._run(
-            "imports",
-            lambda ledger: Importer(self._settings, ledger, self._clock).store(ImportRequest(meters)),
+        if meters := self._world.distributor.deliver():
+            self._imports.append(meters)
+            self._import(meters, self._clock)
+
+    def _import(self, meters, clock):
+        self.run(
+            "imports", lambda ledger: Importer(self._settings, ledger, clock).store(ImportRequest(meters))
         )
+
+    def restore_backup(self):
+        """Enter again what the restored ledger has lost, as the manual asks."""
+        self._world.backups.restore()
+        for meters in self._imports:
+            self._import(meters, ManualClock(self._world.timeline.now))
+        if self._community.repriced:
+            self._reprice_all()
+
+    def change_tax_status(self):
+        home = self._chance.choice(sorted(self._community.members))
+        self._community.change(home, tax_status=self._community.some_tax_status())
 
     def change_dates(self):
         """They may lie in the past."""
@@ -65,16 +63,19 @@ class Treasurer:
         if knows_its_plan or (operator and operator.trading.day):
             return
         community.change(home, plan=None if community.members[home].plan else "own")
+        self._reprice_all()
 
+    def _reprice_all(self):
         def command(ledger):
             settler = Settler(self._settings, ledger, self._clock)
             reprice_days(self._settings, ledger, settler, date.min, date.max)
             settler.catch_up()
 
-        self._run("repricings", command)
+        self.run("repricings", command)
 
     def invoice_early(self):
         self.invoice_until(self._community.some_day() - ONE_DAY)
+        self._world.bank.collect_early()
 
     def invoice_until(self, last):
         def command(ledger):
@@ -83,12 +84,43 @@ class Treasurer:
                 closings[-1].period.last + ONE_DAY if closings else self._community.first_day - ONE_DAY * 9
             )
             if first <= last:
-                with contextlib.suppress(InputError):  # the period has not ended, or has nothing in it
-                    invoice_period(self._settings, ledger, self._clock, Period(first, last), final=True)
+                self._close_or_recover(ledger, Period(first, last))
 
-        self._run("invoice runs", command)
+        self.run("invoice runs", command)
 
-    def _run(self, name, command):
+    def _close_or_recover(self, ledger, period):
+        """If a restore has lost a closing, take over its files, or else withdraw them as never sent."""
+        folder = self._community.folder
+        refusal = self._close(ledger, period)
+        if "would give out again" not in refusal:
+            return
+        if not self._close(ledger, period, recover=True):
+            self._world.tally["closings recovered"] += 1
+            return
+        known = {folder.invoice_folder(each.period.label) for each in ledger.invoices.closings()}
+        for lost in {*folder.invoices.iterdir()} - known:
+            for pdf in lost.glob("*.pdf"):
+                del self._sent_pdfs[pdf.name.partition("_")[0]]
+            shutil.rmtree(lost)
+        self._close(ledger, period)
+
+    def _close(self, ledger, period, recover=False):
+        """Return the reason for a refusal, such as that the period has not ended. It is empty if none."""
+        files = prepare_run(self._settings, self._community.folder, recover=recover)
+        try:
+            run = invoice_period(self._settings, ledger, self._clock, period, final=True, issued_files=files)
+        except InputError as error:
+            return str(error)
+        if run.is_final:
+            folder = self._community.folder.invoice_folder(period.label)
+            write_run_files(ledger, period, everything_in(ledger, run), folder)
+            for document in (each for invoice in run.invoices for each in invoice.documents):
+                pdf = ledger.invoices.documents.pdf(document)
+                if self._sent_pdfs.setdefault(document.reference, pdf) != pdf:
+                    self.findings.append(f"Two documents have the number {document.reference}.")
+        return ""
+
+    def run(self, name, command):
         """It may be killed, and is then run again."""
         self._world.tally[name] += 1
         process = Process()

@@ -6,8 +6,12 @@ from datetime import time
 
 from common.days import ONE_DAY, dates_between
 from operator_agent.trading.timetable import first_day_too_recent_to_settle
+from tests.simulation.backups import Backups
+from tests.simulation.bank import Bank
 from tests.simulation.community import Community
 from tests.simulation.computers import Gateway, Server
+from tests.simulation.distributor import Distributor
+from tests.simulation.feeds import Feeds
 from tests.simulation.network import MemoryBroker
 from tests.simulation.timeline import Timeline
 from tests.simulation.treasurer import Treasurer
@@ -34,7 +38,8 @@ class World:
             for home, settings in community.gateways.items()
         }
         self.metered_wh = {home: {} for home in community.members}  # by start
-        self.treasurer = Treasurer(self)
+        self.treasurer, self.distributor, self.feeds = Treasurer(self), Distributor(self), Feeds(self)
+        self.backups, self.bank = Backups(self), Bank(self)
         self._contracted_wh = {}
 
     def live(self):
@@ -43,6 +48,18 @@ class World:
             computer.start()
         self.timeline.run_until(self._faults_end)
         self._heal()
+        self._close_the_books()
+
+    def _close_the_books(self):
+        # Mishaps seldom change a tax status after a closing, so the longer runs end with such a change.
+        if self.community.has_tax and self.community.day_count > 2:
+            self.treasurer.invoice_until(self.community.last_day - ONE_DAY)
+            self.treasurer.change_tax_status()
+        if self.community.is_restored and self.chance.random() < 0.5:
+            self.backups.take()
+            self.treasurer.invoice_until(self.community.last_day)
+            self.backups.restore()
+            self._run_for(60)
         self.treasurer.invoice_until(self.community.last_day)
 
     def close(self):
@@ -54,7 +71,13 @@ class World:
         self.broker.fault_rate = chance.choice([0, 0.05, 0.15, 0.4])
         mishaps = [self._restart, self._set_trap, self._set_trap, self._cut_off, self._set_clock]
         mishaps += [treasurer.import_readings, treasurer.import_readings, treasurer.change_dates]
-        mishaps += [treasurer.reprice, treasurer.invoice_early]
+        mishaps += [treasurer.reprice, treasurer.invoice_early, treasurer.change_tax_status]
+        mishaps += [self.feeds.revise_prices] * bool(community.spot_cents)
+        mishaps += [self.feeds.read_feeder] * 4 * bool(community.settings.feeder.file)
+        if community.is_restored:
+            instants = sorted(chance.uniform(timeline.now + 1, self._faults_end) for _ in range(2))
+            timeline.at(instants[0], self.backups.take)
+            timeline.at(instants[1], treasurer.restore_backup)
         most = chance.choice([2, 5, 9])
         for day in dates_between(community.first_day, community.last_day):
             # Daemons look around every few seconds. These do so at a few moments, and whenever mail comes.
@@ -152,7 +175,7 @@ class World:
             or not all(
                 gateway.daemon.is_up_to_date
                 and gateway.daemon.reporter.clock_monitor.is_trusted
-                and gateway.daemon.records.trades.last_contiguous_serial() == accounts.last_serial(home)
+                and gateway.daemon.records.trades.last_contiguous_serial() >= accounts.last_serial(home)
                 for home, gateway in self.gateways.items()
             )
         )
