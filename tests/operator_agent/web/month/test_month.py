@@ -5,6 +5,7 @@ from datetime import date
 import pytest
 from pypdf import PdfReader
 
+from common.clock import SystemClock
 from common.errors import InputError
 from operator_agent.accounts.invoices.checks.warning import WarningCode
 from operator_agent.accounts.invoices.closing import invoice_period
@@ -33,7 +34,7 @@ def signed_in(treasury):
 
 
 def test_readings_are_stored_only_after_the_preview_and_changed_drafts_are_not_closed(treasury):
-    treasury.go_to(date(2025, 8, 2))
+    treasury.clock.jump_to(SystemClock().now())  # billing refuses a clock that is before the first import
     july = (treasury.folder / "meters.csv").read_text().replace("2025-06", "2025-07")
     config, ledger = treasury.folder / "operator.toml", treasury.ledger
     with signed_in(treasury) as tess:
