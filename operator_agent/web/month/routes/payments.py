@@ -29,7 +29,14 @@ _ENTRIES_SHOWN = 20
 
 
 def _has_returned_order(account: Account) -> bool:
-    return bool(account.items) and account.state_of(account.items[-1]) is ItemState.RETURNED
+    """Return whether the bank returned the latest debit or payout of an amount that is still open."""
+    latest = {item.invoice: item for item in account.items if not item.is_withdrawn}
+    unpaid = {debt.invoice.invoice for debt in account.debts() if debt.invoice}
+    return any(
+        account.state_of(item) is ItemState.RETURNED
+        and (item.invoice in unpaid if item.cents > 0 else account.balance_cents < 0)
+        for item in latest.values()
+    )
 
 
 def payments_page(visit: Visit, form: Form, page: int = 1, search: str = "") -> Response:

@@ -1,5 +1,6 @@
 import io
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -131,6 +132,18 @@ def test_payments_are_assigned_split_ignored_entered_and_undone(treasury):
         assert "owes €5.60" in tess.press(entered, "Undo").text
         assert "28.80" in tess.get("/downloads/books?year=2025").text
         assert "2025-Q3" in tess.get("/downloads/books?year=2025&vat_per=quarter").text
+
+
+def test_a_returned_debit_is_ordered_again_on_request(treasury):
+    debits, _ = treasury.at_the_bank()
+    debit = debits.movements[0]
+    treasury.read(debits, Booking(DUE, [replace(debit, cents=-debit.cents, is_return=True)]))
+    with signed_in(treasury) as tess:
+        assert "returned by the bank" in tess.get("/payments").text
+        assert "Order it again" not in tess.get("/payments/members/cy").text
+        page = tess.press(tess.get("/payments/members/ann"), "Order it again")
+        assert b"M-1" in tess.press(page, "Download the direct debits").content
+        assert "returned by the bank" not in tess.get("/payments").text
 
 
 def test_every_warning_has_a_mend():
