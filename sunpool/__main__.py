@@ -1,5 +1,6 @@
 """The `sunpool` command."""
 
+import gc
 import io
 import sys
 from pathlib import Path
@@ -24,6 +25,9 @@ def main() -> None:
             case _:
                 from sunpool.cli.app import app
 
+                # Commands build millions of short lists and few reference cycles. Python's default, of a
+                # search for cycles after every 700 new objects, took 4% of the time of a large import.
+                gc.set_threshold(50_000)
                 app(prog_name="sunpool")
     except SunpoolError as error:
         print(f"sunpool: {error}", file=sys.stderr)

@@ -17,14 +17,17 @@ class CommonPrices:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._ids: dict[tuple[tuple[float, ...], ...], int] = {}
+        # Two parallel lists, because comparing a day's few price sets is quicker than hashing one.
+        self._price_sets: list[list[list[float]]] = []
+        self._ids: list[int] = []
 
     def split(self, message: AnyContract | AnyStatement) -> tuple[str, int]:
         """Store the message's prices. Return the message's JSON without them, and the id of the prices."""
         names, database = message.price_fields(), self._database
-        if (key := tuple(tuple(getattr(message, name)) for name in names)) not in self._ids:
+        if (prices := [getattr(message, name) for name in names]) not in self._price_sets:
             series = message.model_dump_json(include=set(names))
             digest = hashlib.sha256(series.encode()).digest()
             database.write("INSERT OR IGNORE INTO common_prices VALUES (NULL, ?, ?)", [digest, series])
-            self._ids[key] = database.value("SELECT id FROM common_prices WHERE digest = ?", [digest])
-        return message.model_dump_json(exclude=set(names)), self._ids[key]
+            self._price_sets.append(prices)
+            self._ids.append(database.value("SELECT id FROM common_prices WHERE digest = ?", [digest]))
+        return message.model_dump_json(exclude=set(names)), self._ids[self._price_sets.index(prices)]

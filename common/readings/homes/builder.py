@@ -5,11 +5,10 @@ The thresholds in this module were chosen by judgement.
 
 import math
 from array import array
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import compress, count, filterfalse, repeat
-from operator import add, gt, lt
+from itertools import compress, count, filterfalse
+from operator import add
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals, Role
 from common.readings.homes.energy import EnergyReader
@@ -201,7 +200,7 @@ class HomeBuilder:
         Negative PV is common, because an inverter draws a little power at night.
         """
         for name, values, other_name, other in (("PV", pv, "demand", demand), ("demand", demand, "PV", pv)):
-            if slots := list(_slots_where(lt, values, 0)):
+            if slots := _slots_below(values, 0.0):
                 location = self._location(grid.instant(slots[0]))
                 self.report.note(f"Negative {name} is counted as {other_name}.", location, len(slots))
             for slot in slots:
@@ -212,18 +211,19 @@ class HomeBuilder:
         """Add notes about gaps, and about power that is implausibly high or low for a home."""
         hours = grid.slot_seconds / HOUR_SECONDS
         both = list(map(add, demand, pv))
-        if gaps := list(compress(count(), map(math.isnan, both))):
+        if math.isnan(sum(both)) and (gaps := list(compress(count(), map(math.isnan, both)))):
             sentence = "A slot in a gap in the readings is left missing."
             self.report.note(sentence, self._location(grid.instant(gaps[0])), len(gaps))
         limit = self.options.max_kw * hours
-        if high := sorted({*_slots_where(gt, demand, limit), *_slots_where(gt, pv, limit)}):
+        if high := sorted({*_slots_above(demand, limit), *_slots_above(pv, limit)}):
             self.report.note(
                 f"A slot with more than {self.options.max_kw:g} kW is implausible for a home, but is kept. "
                 "Check --unit and --values, or give --max-kw.",
                 self._location(grid.instant(high[0])),
                 len(high),
             )
-        if 0 < max(filterfalse(math.isnan, both), default=0) / hours < _IMPLAUSIBLY_LOW_KW:
+        low_kwh = _IMPLAUSIBLY_LOW_KW * hours
+        if not any(kwh >= low_kwh for kwh in both) and any(kwh > 0 for kwh in both):
             sentence = "Power never reaches 15 W, which is implausible for a home. Check --unit."
             self.report.note(sentence, self._home_location())
 
@@ -246,8 +246,13 @@ class HomeBuilder:
         return ", ".join(filter(None, (self._home_location(), self.report.format_time(instant))))
 
 
-def _slots_where(compare: Callable[[float, float], bool], values: list[float], limit: float) -> Iterator[int]:
-    return compress(count(), map(compare, values, repeat(limit)))
+def _slots_below(values: list[float], limit: float) -> list[int]:
+    # Most series have no such slot, which `min` shows quickly. It returns NaN if the first value is missing.
+    return [slot for slot, value in enumerate(values) if value < limit] if not min(values) >= limit else []
+
+
+def _slots_above(values: list[float], limit: float) -> list[int]:
+    return [slot for slot, value in enumerate(values) if value > limit] if not max(values) <= limit else []
 
 
 def _incomplete_slots(seconds: list[float], first: float, last: float, grid: SlotGrid) -> set[int]:
@@ -256,7 +261,7 @@ def _incomplete_slots(seconds: list[float], first: float, last: float, grid: Slo
     In the first and last slots, only the time between `first` and `last` has to be covered.
     """
     slot_seconds = grid.slot_seconds
-    incomplete = set(_slots_where(lt, seconds, _MIN_SLOT_COVERAGE * slot_seconds))
+    incomplete = set(_slots_below(seconds, _MIN_SLOT_COVERAGE * slot_seconds))
     for slot in (grid.slot_at(first), grid.slot_at(last - 0.001)):
         start = grid.instant(slot)
         if seconds[slot] >= _MIN_SLOT_COVERAGE * (min(last, start + slot_seconds) - max(first, start)):

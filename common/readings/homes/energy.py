@@ -129,9 +129,8 @@ class EnergyReader:
         )
         if _Pattern.COUNTER in patterns or flat_beside_rising:
             return True
-        if pattern is not _Pattern.SMALL_AND_RISING or (
-            _count_rises(channel) >= _RISES_FOR_QUESTION and not channel.label
-        ):
+        rises = _count_rises(channel)
+        if pattern is not _Pattern.SMALL_AND_RISING or (rises >= _RISES_FOR_QUESTION and not channel.label):
             raise ask(
                 self.timeline.report.source,
                 f"{channel} may be a running total, or the energy of each interval.",
@@ -142,7 +141,7 @@ class EnergyReader:
                     "interval": "The energy of each interval",
                 },
             )
-        if _count_rises(channel) >= _RISES_FOR_WARNING:
+        if rises >= _RISES_FOR_WARNING:
             sentence = "Values that hardly ever fall are read as energy per interval"
             self.timeline.report.note(f"{sentence}. If they are totals, give --values counter.", str(channel))
         return False
@@ -185,13 +184,21 @@ class EnergyReader:
 
 
 def _count_rises(channel: Channel) -> int:
+    if _is_all_zero(channel):  # the export of every home without PV
+        return 0
     _, values = _first_readings(channel)
     return sum(map(gt, values[1:], values))
 
 
+def _is_all_zero(channel: Channel) -> bool:
+    raw = channel.values.tobytes()
+    return raw == bytes(len(raw))
+
+
 def _first_readings(channel: Channel) -> tuple[list[float], list[float]]:
     """Return a sorted sample of times and values, starting just before the first positive value."""
-    first = max(next((index for index, value in enumerate(channel.values) if value > 0), 0) - 1, 0)
+    positive = (index for index, value in enumerate(channel.values) if value > 0.0)
+    first = 0 if _is_all_zero(channel) else max(next(positive, 0) - 1, 0)
     sample = slice(first, first + _SAMPLE_READINGS)
     readings = Samples(channel.times[sample].tolist(), [], channel.values[sample].tolist()).sorted_by_time()
     if math.isnan(sum(readings.values)):

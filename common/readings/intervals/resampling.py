@@ -63,7 +63,7 @@ def resample(intervals: Intervals, grid: SlotGrid) -> SlotTotals:
         and intervals.ends == grid.edges[1:]
         and not isnan(sum(intervals.values))
     ):
-        return SlotTotals(list(intervals.values), [slot_seconds] * grid.count)
+        return SlotTotals(list(intervals.values), [float(slot_seconds)] * grid.count)
     amounts, seconds = [0.0] * grid.count, [0.0] * grid.count
     for start, end, value in zip(intervals.starts, intervals.ends, intervals.values, strict=True):
         if isnan(value):

@@ -96,7 +96,10 @@ def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kw
 def build_plan(
     draft: DraftPlan, first: DraftPlan, adjustments: Mapping[str, float], rounds: int
 ) -> SharingPlan:
-    """Build the plan from `draft`. `first` is the draft for the same homes at their first-round answers."""
+    """Build the plan from `draft`. `first` is the draft for the same homes at their first-round answers.
+
+    A plan with no rounds was never offered to the homes, so it has no entries for them.
+    """
     terms, day, flows, levels_kwh = draft.terms, draft.day, draft.flows, draft.level_kwh
     settlement = replace(draft.settlement, adjustments=adjustments) if adjustments else draft.settlement
     moved = (flows.net_kwh - first.flows.net_kwh).round(KWH_DECIMALS) + 0.0
@@ -120,18 +123,7 @@ def build_plan(
         load_kwh=flows.load_kwh.tolist(),
         baseline_load_kwh=flows.baseline_kwh.tolist(),
         charge_kwh=levels_kwh.tolist(),
-        homes={
-            home: SharingHomePlan(
-                trade_kwh=surplus,
-                cost=bill.total,
-                baseline_cost=bill.baseline,
-                adjustment=bill.adjustment,
-                moved_kwh=move.tolist() if move.any() else None,
-            )
-            for home, surplus, bill, move in zip(
-                flows.homes, (0 - flows.net_kwh).tolist(), settlement.bills, moved, strict=True
-            )
-        },
+        homes=_home_plans(settlement, moved) if rounds else {},
         operator_revenue=settlement.revenue,
         wear_cost=draft.wear_cost,
         community_benefit=settlement.community_benefit,
@@ -141,3 +133,19 @@ def build_plan(
         relaxed=[breach.sentence for breach in breaches],
         relaxed_limits=settings_by_limit(breaches),
     )
+
+
+def _home_plans(settlement: SharingSettlement, moved_kwh: Vector) -> dict[str, SharingHomePlan]:
+    flows = settlement.flows
+    return {
+        home: SharingHomePlan(
+            trade_kwh=surplus,
+            cost=bill.total,
+            baseline_cost=bill.baseline,
+            adjustment=bill.adjustment,
+            moved_kwh=move.tolist() if move.any() else None,
+        )
+        for home, surplus, bill, move in zip(
+            flows.homes, (0 - flows.net_kwh).tolist(), settlement.bills, moved_kwh, strict=True
+        )
+    }

@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from common.billing import millicents
-from common.billing.sharing import BilledSlots, SharingBill, SlotPrices, sharing_bill
+from common.billing.sharing import SharingBill
 from common.frozen_model import FrozenModel
 from common.protocol.quantities import SHARED_DECIMALS
 from common.protocol.sharing import SharingStatement
@@ -16,6 +17,7 @@ from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.market import Flows, MessageHeader, SiteMonth
 from operator_agent.market.rules.sharing.allocation import Allocation
+from operator_agent.market.rules.sharing.bills import price_matrices, sharing_bills
 from operator_agent.market.rules.sharing.terms import SharingTerms
 
 
@@ -57,28 +59,28 @@ class SharingSettlement:
         return replace(by_key, taken_kwh=taken, given_kwh=given)
 
     @cached_property
-    def _shared_kwh(self) -> list[list[float]]:
-        rows: list[list[float]] = (self.allocation.shared_kwh.round(SHARED_DECIMALS) + 0.0).tolist()
-        return rows
+    def _shared_kwh(self) -> Vector:
+        return self.allocation.shared_kwh.round(SHARED_DECIMALS) + 0.0
 
     @cached_property
     def bills(self) -> list[SharingBill]:
-        return [self._bill(row, home) for row, home in enumerate(self.flows.homes)]
+        homes, net, shared = self.flows.homes, self.flows.net_kwh, self._shared_kwh
+        prices = price_matrices(self.terms, homes)
+        if self._is_two_way.any():
+            # As in `BilledSlots.split`, a home with two-way slots has its imports first, then its exports.
+            is_split, (two_way_wh, given) = self._is_two_way[:, np.newaxis], self._two_way_energy
+            imports, exports = np.maximum(net, 0) + two_way_wh / 1000, np.minimum(net, 0) - two_way_wh / 1000
+            net = np.hstack([np.where(is_split, imports, net), exports * is_split])
+            shared = np.hstack([shared + given * is_split, -given * is_split])
+            prices = np.tile(prices, 2)
+        return sharing_bills(net, shared, prices, [self.adjustments.get(home, 0) for home in homes])
 
-    def _bill(self, row: int, home: str) -> SharingBill:
-        prices = SlotPrices(**self.terms.billed_prices(home))
-        slots = BilledSlots(self.flows.net_kwh[row].tolist(), self._shared_kwh[row], prices)
-        if self._is_two_way[row]:
-            slots = slots.split(*self._two_way_series(row))
-        return sharing_bill(*slots, self.adjustments.get(home, 0))
-
-    def _two_way_series(self, row: int) -> tuple[list[float], list[float]]:
-        """Return the kWh that went both ways in each slot, and the kWh given, rounded as on a statement."""
+    @cached_property
+    def _two_way_energy(self) -> tuple[Vector, Vector]:
+        """Return the Wh that went both ways in each slot, and the kWh given, rounded as on a statement."""
         energy = self.allocation
-        two_way = np.minimum(energy.import_kwh[row], energy.export_kwh[row])
-        return (np.rint(two_way * 1000) / 1000).tolist(), energy.given_kwh[row].round(
-            SHARED_DECIMALS
-        ).tolist()
+        two_way_kwh = np.minimum(energy.import_kwh, energy.export_kwh)
+        return np.rint(two_way_kwh * 1000), energy.given_kwh.round(SHARED_DECIMALS)
 
     @cached_property
     def _allocated_by(self) -> list[Literal["key", "distributor", "estimate"]]:
@@ -91,11 +93,11 @@ class SharingSettlement:
         return ["estimate" if has_gap else "distributor" for has_gap in has_gaps]
 
     @cached_property
-    def _is_two_way(self) -> list[bool]:
+    def _is_two_way(self) -> NDArray[np.bool_]:
         """Return, for each member, whether energy went both to it and from it in any one slot."""
         energy = self.allocation
         both = (energy.import_kwh + energy.taken_kwh > 0) & (energy.export_kwh + energy.given_kwh > 0)
-        return [bool(row.any()) for row in both]
+        return np.asarray(both.any(axis=1))
 
     @property
     def costs(self) -> Vector:
@@ -142,7 +144,7 @@ class SharingSettlement:
         receipts = (b.total if is_single else b.taken + b.given + b.adjustment for b in self.bills)
         return sum(receipts) - sum(self._expenses.values())
 
-    @property
+    @cached_property
     def community_benefit(self) -> float:
         return self.revenue + sum(each.baseline - each.total for each in self.bills) + self._site_alone_cents
 
@@ -206,10 +208,10 @@ class SharingSettlement:
     def statement(self, row: int, first_slot: int, header: MessageHeader) -> SharingStatement:
         terms = self.terms
         home = self.flows.homes[row]
-        series = terms.billed_prices(home) | {"shared_kwh": self._shared_kwh[row]}
+        series = terms.billed_prices(home) | {"shared_kwh": self._shared_kwh[row].tolist()}
         if self._is_two_way[row]:
-            two_way_kwh, given_kwh = self._two_way_series(row)
-            series |= {"two_way_wh": [round(1000 * kwh) for kwh in two_way_kwh], "given_kwh": given_kwh}
+            two_way_wh, given_kwh = (matrix[row] for matrix in self._two_way_energy)
+            series |= {"two_way_wh": two_way_wh.astype(int).tolist(), "given_kwh": given_kwh.tolist()}
         if first_slot:
             series = {name: values[first_slot:] for name, values in series.items()}
         allocated_by = self._allocated_by[row]
