@@ -71,6 +71,9 @@ def _format_home(home: str, rows: list[StatementRow], currency: str) -> str:
         cells = "".join(f"{each if isinstance(each, str) else f'{each / 100:z,.2f}':>12}" for each in amounts)
         return f"{label:<10}{cells}  {remark}".rstrip()
 
+    def if_known(is_known: bool, amount: Decimal) -> Decimal | str:
+        return amount if is_known else "-"
+
     lines = [
         f"{home}: {rows[0].day} to {rows[-1].day}, in {currency}. A negative amount is a credit.",
     ]
@@ -84,15 +87,17 @@ def _format_home(home: str, rows: list[StatementRow], currency: str) -> str:
         remarks += ["provisional"] * row.provisional + ["shares estimated"] * (row.allocated_by == "estimate")
         amounts = (
             row.battery + row.shared,
-            row.grid,
+            if_known(row.has_baseline, row.grid),
             row.adjustment,
             row.total,
-            row.baseline,
-            row.saving,
+            if_known(row.has_baseline, row.baseline),
+            if_known(row.has_baseline, row.saving),
         )
         lines.append(line(row.day, *amounts, remark=", ".join(remarks + ["shadow"] * row.shadow)))
     sums = _sum_rows(rows)
-    lines.append(line("Total", "", "", "", sums["total"], sums["baseline"], sums["saving"]))
+    has_baseline = all(row.has_baseline for row in rows)
+    compared = (if_known(has_baseline, sums[name]) for name in ("baseline", "saving"))
+    lines.append(line("Total", "", "", "", sums["total"], *compared))
     if shared := [row for row in rows if row.market == "sharing" and row.shadow == _all_shadow(rows)]:
         taken, given, owed = (
             sum(getattr(row, n) for row in shared) for n in ("taken_kwh", "given_kwh", "owed")
@@ -101,6 +106,8 @@ def _format_home(home: str, rows: list[StatementRow], currency: str) -> str:
             f"Shared: {taken:,.1f} kWh taken and {given:,.1f} kWh given. "
             f"The community's own bill for those days is {owed / 100:z,.2f}."
         )
+    if not has_baseline:
+        lines.append("The home's retail plan is not known, so its retailer's bill is left out.")
     if any(row.estimated for row in rows):
         lines.append("Estimated: some readings are missing. The day is corrected when they arrive.")
     if any(row.allocated_by == "estimate" for row in rows):

@@ -35,6 +35,7 @@ class StatementRow:
     source: str  # where the readings came from: "gateway", "distributor", "both" or "none"
     provisional: bool  # the distributor expects to replace some of the readings
     allocated_by: str  # under `sharing`: "key", "distributor" or "estimate"
+    has_baseline: bool  # if false, the retail plan is unknown, and the amounts are the community's alone
 
 
 def _from_thousandths(count: int) -> Decimal:
@@ -59,7 +60,9 @@ def statement_rows(statements: Iterable[tuple[str, AnyStatement]]) -> list[State
     rows = {}
     for home, statement in statements:
         key = home, str(statement.day)
-        rows[key] = _make_row(home, statement, first_totals.setdefault(key, statement.total_millicents))
+        rows[key] = _make_row(
+            home, statement, first_totals.setdefault(key, statement.known_totals_millicents[0])
+        )
     return [rows[key] for key in sorted(rows)]
 
 
@@ -68,6 +71,8 @@ def _make_row(home: str, statement: AnyStatement, first_total_millicents: int) -
     local_millicents = items.local_import.billed_millicents + items.local_export.billed_millicents
     allocated_by = statement.allocated_by if isinstance(statement, SharingStatement) else ""
     decimals = 6 if allocated_by == "distributor" else 3
+    total, baseline = statement.known_totals_millicents
+    grid_millicents = items.grid_import.billed_millicents + items.grid_export.billed_millicents
     return StatementRow(
         home=home,
         day=str(statement.day),
@@ -78,7 +83,7 @@ def _make_row(home: str, statement: AnyStatement, first_total_millicents: int) -
         exported_kwh=_exact_kwh(statement.exported_kwh),
         market="sharing" if is_sharing else "paper",
         battery=_from_thousandths(0 if is_sharing else local_millicents),
-        grid=_from_thousandths(items.grid_import.billed_millicents + items.grid_export.billed_millicents),
+        grid=_from_thousandths(grid_millicents if statement.has_baseline else 0),
         shared=_from_thousandths(local_millicents if is_sharing else 0),
         taken_kwh=_exact_kwh(round(items.local_import.energy_kwh, decimals)),
         given_kwh=_exact_kwh(round(-items.local_export.energy_kwh, decimals)),
@@ -87,8 +92,9 @@ def _make_row(home: str, statement: AnyStatement, first_total_millicents: int) -
         source=_readings_source(statement),
         owed=_from_thousandths(statement.owed_millicents),
         adjustment=_from_thousandths(statement.adjustment_millicents),
-        total=_from_thousandths(statement.total_millicents),
-        baseline=_from_thousandths(statement.baseline_millicents),
-        saving=_from_thousandths(statement.baseline_millicents - statement.total_millicents),
-        correction=_from_thousandths(statement.total_millicents - first_total_millicents),
+        total=_from_thousandths(total),
+        baseline=_from_thousandths(baseline),
+        saving=_from_thousandths(baseline - total),
+        correction=_from_thousandths(total - first_total_millicents),
+        has_baseline=statement.has_baseline,
     )

@@ -110,6 +110,16 @@ class BaseStatement(SeriesPayload):
         return self.price_estimated or bool(self.estimated_slots)
 
     @property
+    def has_baseline(self) -> bool:
+        """Whether the home's cost without the community is known, so that a saving can be stated."""
+        return True
+
+    @property
+    def known_totals_millicents(self) -> tuple[int, int]:
+        """The total and the baseline to show to people."""
+        return self.total_millicents, self.baseline_millicents
+
+    @property
     def imported_kwh(self) -> float:
         """The day's import at the meter, with no export set against it."""
         return (

@@ -81,6 +81,10 @@ class Presence(Payload):
     kind = "presence"
     online: bool
     sharing: bool = Field(False, description="The home supports the messages of the `sharing` market.")
+    two_way: bool = Field(
+        False,
+        description="The home can check a sharing statement that has two_way_wh, or no known retail plan.",
+    )
     meter_faults: list[Annotated[str, Field(max_length=32)]] | None = Field(
         None,
         max_length=16,

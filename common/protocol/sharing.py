@@ -119,6 +119,17 @@ class SharingStatement(_SharingPrices, BaseStatement):
         return self.total_millicents + self.daily_charge_millicents
 
     @property
+    def has_baseline(self) -> bool:
+        return self.retail_plan_known
+
+    @property
+    def known_totals_millicents(self) -> tuple[int, int]:
+        """The total and the baseline to show to people. With no retail plan, both are what the home owes."""
+        if self.retail_plan_known:
+            return self.total_millicents, self.baseline_millicents
+        return self.owed_millicents, self.owed_millicents
+
+    @property
     def keeps_retailer(self) -> bool:
         """Whether the home's own retailer bills the unshared energy and the daily charge."""
         return self.connection == "separate"

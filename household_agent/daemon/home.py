@@ -214,7 +214,7 @@ class Home:
         self._status_writer.write_if_due(has_readings, self._trading.forecast_sources, load_findings)
         with self.faults.during("reporting"):
             if is_catching_up or faults != self._reported_faults:
-                self._inbox.send([Presence(online=True, sharing=True, meter_faults=faults)])
+                self._inbox.send([Presence(online=True, sharing=True, two_way=True, meter_faults=faults)])
                 self._reported_faults = faults
             if is_catching_up or self._trading.may_have_missed_messages:
                 self._inbox.send([self._trading.request()])

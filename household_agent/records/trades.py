@@ -120,11 +120,13 @@ class TradeRepository:
     def saving_millicents(self) -> int | None:
         """Return the total saving over each day's latest statement.
 
-        Shadow (trial) statements are counted only while there is no real statement.
+        Shadow (trial) statements are counted only while there is no real statement. A statement with no
+        known retail plan is not counted.
         """
         saving: int | None = self._database.value(
             "SELECT sum(saving_millicents) FROM (SELECT saving_millicents, shadow, max(serial) "
-            "FROM statements GROUP BY day) GROUP BY shadow ORDER BY shadow LIMIT 1"
+            "FROM statements WHERE json_extract(message, '$.retail_plan_known') IS NOT 0 GROUP BY day) "
+            "GROUP BY shadow ORDER BY shadow LIMIT 1"
         )
         return saving
 

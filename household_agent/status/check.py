@@ -58,12 +58,16 @@ def _check_broker_and_clock(settings: HomeSettings, clock: Clock) -> Iterator[Fi
     with probe_broker(settings.broker, settings.client_id, [topics.down(home, Hello.kind)]) as probe:
         yield probe.finding
         if probe.link.is_up:
-            probe.link.publish([encode_from_home(topics, home, Presence(online=True, sharing=True))])
+            probe.link.publish(
+                [encode_from_home(topics, home, Presence(online=True, sharing=True, two_way=True))]
+            )
             yield _check_clock(probe, clock)
             probe.link.publish(
                 [
                     encode_from_home(
-                        topics, home, Presence(online=is_locked(settings.data_folder), sharing=True)
+                        topics,
+                        home,
+                        Presence(online=is_locked(settings.data_folder), sharing=True, two_way=True),
                     )
                 ]
             )

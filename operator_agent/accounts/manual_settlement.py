@@ -4,6 +4,7 @@ from datetime import date
 
 from common.clock import Clock
 from common.findings import Finding
+from operator_agent.accounts.invoices.changes import InvoiceAmounts
 from operator_agent.accounts.readings.import_report import report_changes
 from operator_agent.accounts.settlement.repricing import reprice_days
 from operator_agent.accounts.settlement.settler import Settler
@@ -19,6 +20,9 @@ def settle_due_days(
     The days of `reprice_period` (first and last, inclusive) are first put on the current plans and prices.
     """
     settler, before = Settler(settings, ledger, clock), ledger.settlements.checkpoint()
+    amounts = InvoiceAmounts(settings, ledger).of_days(
+        ledger.days.between(*reprice_period) if reprice_period else []
+    )
     findings = reprice_days(settings, ledger, settler, *reprice_period) if reprice_period else []
     settler.catch_up()
-    return [*findings, *report_changes(settings, ledger.settlements.changes_since(before))]
+    return [*findings, *report_changes(settings, ledger, ledger.settlements.changes_since(before), amounts)]

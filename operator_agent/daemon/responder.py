@@ -60,8 +60,9 @@ class Responder:
 
     def _reply(self, item: FromHome) -> list[Payload]:
         match item.payload:
-            case Presence(online=True, sharing=sharing, meter_faults=faults):
+            case Presence(online=True, sharing=sharing, two_way=two_way, meter_faults=faults):
                 self._ledger.daemon.set_outdated(item.home, not sharing)
+                self._ledger.daemon.set_two_way(item.home, two_way)
                 if faults is not None:
                     self._ledger.daemon.save_meter_faults(item.home, faults)
                 return [self._hello()]

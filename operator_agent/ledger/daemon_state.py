@@ -52,9 +52,28 @@ class DaemonState:
         )
         self._database.write(add if is_outdated else remove, [home])
 
+    def set_two_way(self, home: str, is_two_way: bool) -> None:
+        add, remove = (
+            "INSERT OR IGNORE INTO two_way_gateways VALUES (?)",
+            "DELETE FROM two_way_gateways WHERE home = ?",
+        )
+        self._database.write(add if is_two_way else remove, [home])
+
+    def netting_gateways(self) -> set[str]:
+        """Return the homes whose gateways run release 1.1, which cannot check two-way slots."""
+        rows = self._database.rows(
+            "SELECT home FROM presence EXCEPT SELECT home FROM two_way_gateways "
+            "EXCEPT SELECT home FROM outdated_gateways"
+        )
+        return {home for (home,) in rows}
+
     def can_read(self, home: str, statement: AnyStatement) -> bool:
-        """Return whether the home's gateway understands this kind of statement."""
-        return not (isinstance(statement, SharingStatement) and self.is_outdated(home))
+        """Return whether the home's gateway can check this statement. One that cannot would dispute it."""
+        if not isinstance(statement, SharingStatement):
+            return True
+        if statement.two_way_wh or not statement.retail_plan_known:
+            return bool(self._database.value("SELECT 1 FROM two_way_gateways WHERE home = ?", [home]))
+        return not self.is_outdated(home)
 
     def meter_faults(self) -> dict[str, list[str]]:
         return {

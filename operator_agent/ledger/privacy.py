@@ -24,7 +24,13 @@ from operator_agent.market.roster import Absence
 
 _ALIAS_PATTERN = re.compile(r"erased-\d+", re.IGNORECASE)
 _READINGS_TABLES = ("readings", "meter_readings")
-_TABLES_TO_DELETE_FROM = (*_READINGS_TABLES, "presence", "outdated_gateways", "meter_faults")
+_TABLES_TO_DELETE_FROM = (
+    *_READINGS_TABLES,
+    "presence",
+    "outdated_gateways",
+    "two_way_gateways",
+    "meter_faults",
+)
 _CLEAR_PARTICIPATIONS_SQL = (
     "UPDATE places SET expected_kwh = '[]', contract = NULL, prices = NULL, "
     f"absence = coalesce(absence, '{Absence.ERASED}') WHERE "

@@ -17,31 +17,13 @@ _STATEMENT_BATCH_SIZE = 31
 _FULL_MESSAGE_SQL = f"{with_prices('message')} FROM statements"
 
 
-# Two columns: what a statement adds to the invoice (see `owed_millicents`), and whether its day is billed.
-_OWED_SQL = (
-    "iif(json_extract({0}.message, '$.shadow'), 0, {0}.total_millicents + iif("
-    "json_extract({0}.message, '$.connection') = 'separate', "
-    "-json_extract({0}.message, '$.own_plan_millicents'), "
-    "coalesce(json_extract({0}.message, '$.daily_charge_millicents'), 0))), "
-    "NOT json_extract({0}.message, '$.shadow') AND NOT coalesce(json_extract({0}.message, '$.void'), 0)"
-)
-
-
-class Correction(NamedTuple):
-    """How one home's bill changed on a day that had been settled before."""
-
-    home: str
-    day: date
-    owed_millicents: int
-    billed_days: int  # 1 if the day is now billed to the home and was not before, -1 for the reverse, or 0
-
-
 class StatementChanges(NamedTuple):
     """A summary of the statements written since a checkpoint."""
 
     new_count: int
     corrected_count: int
-    corrections: list[Correction]
+    corrected_days: list[date]  # the days that had statements before, and now have further ones
+    checkpoint: int
 
 
 class SettlementRepository:
@@ -75,7 +57,7 @@ class SettlementRepository:
             rows = [row(*item) for item in statements.items()]
             self._database.write_many("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             self._database.write_many(
-                f"REPLACE INTO statement_summaries VALUES ({', '.join('?' * 15)})",
+                f"REPLACE INTO statement_summaries VALUES ({', '.join('?' * 16)})",
                 (_summarise(*item) for item in statements.items()),
             )
 
@@ -119,12 +101,14 @@ class SettlementRepository:
         )
         return [parse_stored_statement(message) for (message,) in rows]
 
-    def latest(self, day: date) -> dict[str, AnyStatement]:
-        """Return each home's latest statement for the day."""
-        sql = f"SELECT home, max(revision), {_FULL_MESSAGE_SQL} WHERE day = ? GROUP BY home"
-        return {
-            home: parse_stored_statement(message) for home, _, message in self._database.rows(sql, [str(day)])
-        }
+    def latest(self, day: date, checkpoint: int | None = None) -> dict[str, AnyStatement]:
+        """Return each home's latest statement for the day, now or as it was at the checkpoint."""
+        rows = self._database.rows(
+            f"SELECT home, max(revision), {_FULL_MESSAGE_SQL} "
+            "WHERE day = :day AND (:checkpoint IS NULL OR rowid <= :checkpoint) GROUP BY home",
+            {"day": str(day), "checkpoint": checkpoint},
+        )
+        return {home: parse_stored_statement(message) for home, _, message in rows}
 
     def estimated_days(self, first: date, last: date) -> dict[str, int]:
         """Return the number of days with missing readings, for each home that has any."""
@@ -160,26 +144,19 @@ class SettlementRepository:
 
     def changes_since(self, checkpoint: int) -> StatementChanges:
         """Summarise the statements written since the checkpoint."""
-        spans = (
-            "(SELECT home, day, min(revision) AS first, max(revision) AS last "
-            "FROM statements WHERE rowid > :checkpoint GROUP BY home, day) AS span"
+        [(new, corrected)] = self._database.rows(
+            "SELECT total(first = 1), total(first > 1) FROM "
+            "(SELECT min(revision) AS first FROM statements WHERE rowid > ? GROUP BY home, day)",
+            [checkpoint],
         )
-        parameters = {"checkpoint": checkpoint}
-        counts = self._database.rows(f"SELECT total(first = 1), total(first > 1) FROM {spans}", parameters)
-        rows = self._database.rows(
-            f"SELECT span.home, span.day, {_OWED_SQL.format('new')}, {_OWED_SQL.format('old')} FROM {spans} "
-            "JOIN statements AS new ON (new.home, new.day, new.revision) = (span.home, span.day, last) "
-            "LEFT JOIN statements AS old "
-            "ON (old.home, old.day, old.revision) = (span.home, span.day, first - 1) "
-            "WHERE span.day IN (SELECT day FROM days WHERE EXISTS "
-            "  (SELECT 1 FROM statements WHERE day = days.day AND rowid <= :checkpoint))",
-            parameters,
+        days = self._database.rows(
+            "SELECT day FROM (SELECT DISTINCT day FROM statements WHERE rowid > :checkpoint) AS written "
+            "WHERE EXISTS (SELECT 1 FROM statements WHERE day = written.day AND rowid <= :checkpoint)",
+            {"checkpoint": checkpoint},
         )
-        corrections = [
-            Correction(home, date.fromisoformat(day), owed - (old_owed or 0), is_billed - (was_billed or 0))
-            for home, day, owed, is_billed, old_owed, was_billed in rows
-        ]
-        return StatementChanges(int(counts[0][0]), int(counts[0][1]), corrections)
+        return StatementChanges(
+            int(new), int(corrected), [date.fromisoformat(day) for (day,) in days], checkpoint
+        )
 
     def has_more_statements_than(self, limit: int, first: date, last: date) -> bool:
         sql = "SELECT count(*) FROM (SELECT 1 FROM statements WHERE day BETWEEN ? AND ? LIMIT ?)"
@@ -206,8 +183,9 @@ def _summarise(home: str, s: AnyStatement) -> list[object]:
     shared_kwh = s.shared_totals_kwh if isinstance(s, SharingStatement) else (0, 0)
     return [
         *(home, str(s.day), s.revision, s.shadow, s.estimated, s.void),
-        *(s.total_millicents, s.baseline_millicents, s.adjustment_millicents),
+        *(*s.known_totals_millicents, s.adjustment_millicents),
         *(round(1000 * kwh, 3) for kwh in (s.imported_kwh, s.exported_kwh, *shared_kwh)),
         bool(s.provisional_slots),
         isinstance(s, SharingStatement) and s.allocated_by == "estimate",
+        s.has_baseline,
     ]

@@ -40,6 +40,12 @@ def read_edc_sheet(sheet: Sheet, report: Report) -> list[Delivery]:
                 "Delete that column, or download the export again."
             )
         columns.append(found.groups())
+    for stage, ean, side in columns:
+        if stage == "IN" and ("OUT", ean, side) not in columns:
+            sentence = (
+                "A meter has no OUT column, so its shared energy is unknown. Download the export again."
+            )
+            report.note(sentence, quoted(ean))
     times, values, parser = [], array("d"), KwhParser(sheet)
     for number, row in data_rows(sheet, heading_number, headings):
         start, end = (parse_start(sheet, number, row[0], "dmy", clock) for clock in row[1:3])

@@ -22,6 +22,7 @@ from common.readings.tables.cells import (
     number_reader,
 )
 from common.readings.tables.day_rows import DayRows
+from common.readings.tables.durations import require_one_duration_per_time
 from common.readings.tables.header import Column, Header
 from common.readings.tables.sections import AnotherTableError, parse_header_row
 from common.readings.tables.time_columns import TimeLayout
@@ -94,6 +95,8 @@ class TableReader:
         self._groups_in_chunk = 0
 
     def channels(self) -> list[Channel]:
+        if not self._timing.end:
+            require_one_duration_per_time(self._header, [*self._timing.stamp.columns, *self._layout.keys])
         for first_row, rows in self._header.chunks(lambda: self._groups_in_chunk * _ROWS_PER_GROUP):
             try:
                 if set(map(len, rows)) != {self._width} or self._day_rows.may_be_among(rows):

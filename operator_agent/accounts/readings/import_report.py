@@ -1,15 +1,15 @@
 """Reports to the user what an import, or a manual settlement, has done."""
 
-from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
 
 from common.billing import MILLICENTS_PER_CENT
 from common.community import DEFAULT_RATING_KW
-from common.days import dates_between, days_in_month
+from common.days import dates_between
 from common.findings import Finding
 from common.meter.meter import OVERLOAD_FACTOR
 from common.text.formatting import count_of, format_list, format_with_currency_code
+from operator_agent.accounts.invoices.changes import DayAmounts, InvoiceAmounts
 from operator_agent.accounts.readings.importing import ImportResult
 from operator_agent.accounts.readings.preview import ImportPreview
 from operator_agent.ledger import Ledger
@@ -30,7 +30,7 @@ def report_import(settings: OperatorSettings, ledger: Ledger, result: ImportResu
         yield Finding(True, f"Read {whose}, from {result.days[0]} to {result.days[-1]}: {news}.")
     else:
         yield Finding(False, "Nothing was billed: the files have no readings for a member's days.")
-    yield from report_changes(settings, result.changes)
+    yield from report_changes(settings, ledger, result.changes, {})
     yield from _report_unbilled_readings(result.preview)
     yield from result.key.report()
     yield from _report_gateways(ledger, result)
@@ -39,23 +39,17 @@ def report_import(settings: OperatorSettings, ledger: Ledger, result: ImportResu
         yield from _report_awaited_readings(settings, ledger, result.days[0], result.days[-1])
 
 
-def report_changes(settings: OperatorSettings, changes: StatementChanges) -> Iterator[Finding]:
+def report_changes(
+    settings: OperatorSettings, ledger: Ledger, changes: StatementChanges, before_repricing: DayAmounts
+) -> Iterator[Finding]:
     """Report how many statements were written, and the homes whose invoices change most."""
-    if not changes.new_count + changes.corrected_count:
+    if changes.new_count + changes.corrected_count:
+        new = count_of(changes.new_count, "new statement")
+        yield Finding(True, f"Wrote {new}, and corrected {changes.corrected_count:,}.")
+    else:
         yield Finding(True, "No statement changed.")
-        return
-    yield Finding(
-        True,
-        f"Wrote {count_of(changes.new_count, 'new statement')}, and corrected {changes.corrected_count:,}.",
-    )
-    cents_by_home: dict[str, float] = defaultdict(float)
-    for home, day, owed_millicents, billed_days in changes.corrections:
-        cents_by_home[home] += owed_millicents / MILLICENTS_PER_CENT
-        if billed_days:
-            cents_by_home[home] += (
-                billed_days * settings.invoice.as_of(day).membership_charge / days_in_month(day)
-            )
-    day_counts = Counter(each.home for each in changes.corrections)
+    differences = InvoiceAmounts(settings, ledger).differences(changes, before_repricing)
+    cents_by_home = {home: sum(days) / MILLICENTS_PER_CENT for home, days in differences.items()}
     moved = sorted(
         (pair for pair in cents_by_home.items() if abs(pair[1]) >= 1), key=lambda pair: -abs(pair[1])
     )
@@ -63,7 +57,7 @@ def report_changes(settings: OperatorSettings, changes: StatementChanges) -> Ite
         yield Finding(
             None,
             f"{home} is invoiced {format_with_currency_code(abs(cents), settings.currency)} "
-            f"{'more' if cents > 0 else 'less'}, for {count_of(day_counts[home], 'corrected day')}.",
+            f"{'more' if cents > 0 else 'less'}, for {count_of(len(differences[home]), 'corrected day')}.",
         )
     if more := len(moved[_MAX_HOMES_SHOWN:]):
         yield Finding(None, f"The invoices of {count_of(more, 'other home')} change by less.")

@@ -40,7 +40,7 @@ class ImportResult:
     homes: set[str] = field(default_factory=set)
     gateways: dict[str, MeterComparison] = field(default_factory=lambda: defaultdict(MeterComparison))
     key: KeyComparison = field(default_factory=KeyComparison)
-    changes: StatementChanges = field(default_factory=lambda: StatementChanges(0, 0, []))
+    changes: StatementChanges = field(default_factory=lambda: StatementChanges(0, 0, [], 0))
 
 
 class Importer:

@@ -45,7 +45,12 @@ CREATE TABLE statement_summaries (
     given_wh REAL NOT NULL,
     provisional INTEGER NOT NULL,
     allocation_estimated INTEGER NOT NULL,
+    -- 0 if the home's retail plan is unknown. The total and the baseline are then both what the home owes.
+    has_baseline INTEGER NOT NULL,
     PRIMARY KEY (home, day)
 ) STRICT, WITHOUT ROWID;
-INSERT INTO statement_summaries SELECT *, 0, 0 FROM whole_wh_summaries;
+INSERT INTO statement_summaries SELECT *, 0, 0, 1 FROM whole_wh_summaries;
 DROP TABLE whole_wh_summaries;
+
+-- The homes whose gateways said `two_way` in their latest presence.
+CREATE TABLE two_way_gateways (home TEXT PRIMARY KEY) STRICT;

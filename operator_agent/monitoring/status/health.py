@@ -131,6 +131,15 @@ def _gateway_findings(settings: OperatorSettings, ledger: Ledger) -> Iterator[Fi
             f"Upgrade the gateways of {names}. Until then they share by their meters and are billed rightly, "
             "but send no forecast and show no statement.",
         )
+    sharing = settings.sharing
+    is_netted = sharing.netting == "slot" and sharing.allocation == "own"
+    netting = [] if is_netted and sharing.plan else sorted(ledger.daemon.netting_gateways())
+    if netting and settings.market.eventual_model is Model.SHARING:
+        yield Finding(
+            None,
+            f"Upgrade the gateways of {format_list(netting, most=10)}. Until then they are billed rightly, "
+            "but get no statement that has import and export in one slot, or no retail plan.",
+        )
 
 
 def _settlement_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:

@@ -51,16 +51,16 @@ class _DayChartBuilder:
         known_values = list(values)
         return [*[None] * (self._day.slot_count - len(known_values)), *known_values]
 
-    def sharing_prices(self, plan: str, *prices: Iterable[float]) -> Chart:
+    def sharing_prices(self, plan: str | None, *prices: Iterable[float]) -> Chart:
+        """Chart the local prices, and those of the retail plan unless `plan`, its label, is None."""
         buy, sell, local_buy, local_sell = prices
-        return self.chart(
-            "Prices",
-            _PRICE_UNIT,
+        series = [
             self.price(f"Buy, {plan}", "orange", "dashed", buy),
             self.price("Buy locally", "orange", "line", local_buy),
             self.price("Sell locally", "blue", "line", local_sell),
             self.price(f"Sell, {plan}", "blue", "dashed", sell),
-        )
+        ]
+        return self.chart("Prices", _PRICE_UNIT, *(series if plan else series[1:3]))
 
     def moved_load_chart(self, move: Move) -> Chart:
         return self.chart(
@@ -163,7 +163,7 @@ def home_charts(page: HouseholdPage, day: TradingDay, now: float) -> Iterator[Ch
         yield builder.moved_load_chart(page.view.move)
     title = "Prices billed" if bill.billed else "Prices" if prices else "Expected prices"
     if prices:
-        yield replace(builder.sharing_prices("own plan", *prices), title=title)
+        yield replace(builder.sharing_prices("own plan" if bill.has_baseline else None, *prices), title=title)
     else:
         yield builder.chart(
             title,

@@ -94,5 +94,6 @@ def _forecast_error_kwh(row: Outcome) -> float | None:
 def saving_charts(span: Span, rows: Mapping[date, Bills], currency: str) -> Iterator[Chart]:
     builder = _SpanChartBuilder(span, rows)
     saving = builder.series("Saving", "blue", "bars", lambda row: row.saving, 0.01)
-    yield builder.chart("Saving", currency_symbol(currency).strip(), saving)
+    if all(row.has_baseline for row in rows.values()):
+        yield builder.chart("Saving", currency_symbol(currency).strip(), saving)
     yield from builder.energy("Energy")

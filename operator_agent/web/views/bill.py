@@ -39,6 +39,9 @@ class Bill(BaseModel):
     estimated: bool
     total: float
     baseline: float
+    has_baseline: bool = Field(
+        default=True, description="False if the retail plan is unknown. The grid's energy is then left out."
+    )
     owed: float | None = Field(
         description="What the statement says is owed to the community. A retailer bills the rest."
     )
@@ -97,7 +100,7 @@ def planned_bill(day: PricedDay) -> Bill:
 def bill_from_statement(statement: AnyStatement, day: PricedDay | None) -> Bill:
     """Return the bill that a statement gives. `day` is None if the statement's slots were erased."""
     daily_charge = 0 if statement.keeps_retailer else statement.owed_millicents - statement.total_millicents
-    return Bill(
+    bill = Bill(
         billed=True,
         estimated=statement.estimated,
         total=statement.total_millicents / MILLICENTS_PER_CENT,
@@ -106,3 +109,11 @@ def bill_from_statement(statement: AnyStatement, day: PricedDay | None) -> Bill:
         daily_charge=daily_charge / MILLICENTS_PER_CENT,
         items=list(_items(day)) if day else [],
     )
+    return bill if statement.has_baseline else without_retail_plan(bill)
+
+
+def without_retail_plan(bill: Bill) -> Bill:
+    """Return the bill without the grid's energy, whose price is unknown, and so without a saving."""
+    items = [item for item in bill.items if not item.kind.startswith("grid")]
+    total = math.fsum(item.cost for item in items) if bill.owed is None else bill.owed
+    return bill.model_copy(update={"items": items, "total": total, "baseline": total, "has_baseline": False})

@@ -18,9 +18,10 @@ from common.text.formatting import clock_labels
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import TradedDay
 from operator_agent.market.roster import Absence
+from operator_agent.market.rules.sharing.market import SharingMarket
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
-from operator_agent.web.views.bill import Bill, bill_from_statement, planned_bill
+from operator_agent.web.views.bill import Bill, bill_from_statement, planned_bill, without_retail_plan
 from operator_agent.web.views.home_day import read_billed_day, read_planned_day
 from operator_agent.web.views.membership import Membership, read_memberships
 from operator_agent.web.views.narrative.deals import Deal, describe_deals
@@ -100,6 +101,8 @@ def read_household(
     elif statement:
         priced = None if statement.totals_only else read_billed_day(statement, place)
         bill = bill_from_statement(statement, priced)
+    if bill and not bill.billed and traded and isinstance(traded.market, SharingMarket):
+        bill = bill if traded.market.knows_plan_of(home) else without_retail_plan(bill)
     verdict = ledger.days.contract_message(day.date, home)
     metered = _metered_kwh(ledger, home, day)
     span = Span.recent(*home_billed_date_range(ledger, home) or (today, today))

@@ -13,7 +13,7 @@ from operator_agent.web.views.energy import Energy, energy_of
 
 _SUMS_SQL = (
     "total(total_millicents), total(baseline_millicents), total(adjustment_millicents), "
-    "total(import_wh), total(export_wh), total(taken_wh), total(given_wh) "
+    "min(has_baseline), total(import_wh), total(export_wh), total(taken_wh), total(given_wh) "
     "FROM statement_summaries WHERE NOT void"
 )
 _FILTER_SQL = "AND home = ? AND day BETWEEN ? AND ?"
@@ -26,6 +26,9 @@ class Bills(BaseModel):
         description="The cost with no battery or, under `sharing`, on the home's own retail plan alone.",
     )
     saving: float = 0
+    has_baseline: bool = Field(
+        default=True, description="False if the retail plan is unknown on any day. No saving is then shown."
+    )
     adjustment: float = Field(default=0, description="Part of `paid`. A credit for moved loads is negative.")
     energy: Energy | None = Field(
         default=None, description="`taken_kwh` and `given_kwh` are zero except under `sharing`."
@@ -51,10 +54,10 @@ class BilledDay(Bills):
 
 def _bills_fields(sums: list[Any]) -> dict[str, Any]:
     """Convert the columns of `_SUMS_SQL` to the fields of Bills."""
-    paid, baseline, adjustment, *wh = sums
+    paid, baseline, adjustment, has_baseline, *wh = sums
     amounts = {"paid": paid, "baseline": baseline, "saving": baseline - paid, "adjustment": adjustment}
     cents = {name: amount / MILLICENTS_PER_CENT for name, amount in amounts.items()}
-    return cents | {"energy": energy_of(*(each / 1000 for each in wh))}
+    return cents | {"has_baseline": has_baseline, "energy": energy_of(*(each / 1000 for each in wh))}
 
 
 def read_savings(ledger: Ledger, homes: Sequence[str], shadow: bool) -> dict[str, Savings]:

@@ -5,7 +5,7 @@ from datetime import date
 
 from operator_agent.accounts.invoices.checks.amounts import check_amounts, check_prices
 from operator_agent.accounts.invoices.checks.details import check_details
-from operator_agent.accounts.invoices.checks.readings import check_days, check_readings
+from operator_agent.accounts.invoices.checks.readings import check_days, check_ratings, check_readings
 from operator_agent.accounts.invoices.checks.warning import ClosingWarning
 from operator_agent.accounts.invoices.drafting import DraftInvoices
 from operator_agent.ledger import Ledger
@@ -26,6 +26,7 @@ def check_before_closing(
     return [
         *check_days(ledger, closing.period, draft, open_day),
         *check_readings(ledger, closing.period, draft, members),
+        *check_ratings(settings, ledger, closing.period, members),
         *check_prices(settings, ledger, closing.period, members),
         *check_amounts(ledger, closing, draft.invoices),
         *check_details(closing, draft.invoices),

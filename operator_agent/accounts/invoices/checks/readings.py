@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Mapping
 from datetime import date
 
+import numpy as np
+
 from common.days import ONE_DAY, dates_between
+from common.meter.meter import OVERLOAD_FACTOR
 from common.text.formatting import format_list
 from operator_agent.accounts.invoices.checks.warning import (
     ClosingWarning,
@@ -15,6 +18,7 @@ from operator_agent.accounts.invoices.checks.warning import (
 from operator_agent.accounts.invoices.drafting import DraftInvoices
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Period
+from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
 _IMPORT = (
@@ -116,4 +120,28 @@ def check_readings(
             provisional,
             f"The distributor has marked values of {format_homes(provisional)} as provisional.",
             "Import its final values when they come. After the closing, they cause a correction.",
+        )
+
+
+def check_ratings(
+    settings: OperatorSettings, ledger: Ledger, period: Period, members: Mapping[str, Member]
+) -> Iterator[ClosingWarning]:
+    """Warn of readings that an import would have refused, had their meter been enrolled at the time."""
+    too_high = set()
+    for day in ledger.days.between(period.first, period.last):
+        energy = ledger.meters.distributor_energy(day)
+        peaks_kw = np.fmax.reduce(energy.measured_wh, axis=(1, 2)) * 3.6 / settings.calendar.slot_seconds
+        for home, peak_kw in zip(energy.homes, peaks_kw.tolist(), strict=True):
+            if home not in members or home == settings.sharing.site_home:
+                continue
+            if peak_kw > members[home].rating_kw * OVERLOAD_FACTOR * max(
+                len(members[home].on(day).meters), 1
+            ):
+                too_high.add(home)
+    if too_high:
+        yield warn(
+            WarningCode.ABOVE_RATING,
+            too_high,
+            f"The readings of {format_homes(too_high)} are far above the connection's rating.",
+            "Import the file again with the right --unit, or raise `sunpool enrol --rating-kw`.",
         )

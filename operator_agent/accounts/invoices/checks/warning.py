@@ -20,6 +20,7 @@ class WarningCode(StrEnum):
     NO_READINGS = "no-readings"
     MISSING_METERS = "missing-meters"
     UNKNOWN_METERS = "unknown-meters"
+    ABOVE_RATING = "above-rating"
     ESTIMATES = "estimates"
     ESTIMATED_ALLOCATION = "estimated-allocation"
     PROVISIONAL = "provisional"

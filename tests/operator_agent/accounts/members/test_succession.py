@@ -105,3 +105,13 @@ def test_a_handover_is_completed_after_a_crash_between_the_file_and_the_ledger(b
     block.enrol("flat", "--new-member", "--from", "2025-04-01")
     block.settings.ledger_file.write_bytes(before)
     assert (block.days_billed(LEAVER), block.days_billed("flat")) == ([1, 2], [])
+
+
+def test_a_late_file_named_after_the_flat_reaches_the_leaver(block):
+    provision("revoke", block.path, "flat", "--to", "2025-03-02")
+    block.enrol("flat", "--name", "Bo New", "--from", "2025-03-03")
+    block.take(NET)
+    with Ledger(block.settings) as ledger:
+        early, late = (ledger.settlements.latest(date(2025, 3, day)) for day in (2, 3))
+    assert "flat" not in early and LEAVER not in late
+    assert len(early[LEAVER].distributor_slots) == len(late["flat"].distributor_slots) == 48

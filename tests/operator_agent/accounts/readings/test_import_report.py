@@ -1,19 +1,36 @@
 from datetime import date
-from types import SimpleNamespace
 
 import pytest
 
 from common.series import Series
-from operator_agent.accounts.readings.import_report import report_changes
-from operator_agent.ledger.settlements import Correction, StatementChanges
+from operator_agent.accounts.manual_settlement import settle_due_days
+from operator_agent.ledger.invoice_records import Period
+from tests.operator_agent.accounts.readings.test_distributor_allocation import AGREED, DAY, meter, take
 from tests.support.distributor import PLANS, ImportingCommunity, generated_wh
+from tests.support.invoices import close
 
 
-@pytest.mark.parametrize(("currency", "amount"), [("EUR", "1,234.56 EUR"), ("KRW", "1,235 KRW")])
-def test_a_correction_is_written_as_finely_as_its_currency_is_paid(currency, amount):
-    change = StatementChanges(0, 1, [Correction("ann", date(2025, 1, 1), -123_456_000, 0)])
-    *_, found = report_changes(SimpleNamespace(currency=currency), change)
-    assert found.sentence == f"ann is invoiced {amount} less, for 1 corrected day."
+@pytest.mark.parametrize(("currency", "amount"), [("EUR", "5.76 EUR"), ("KRW", "6 KRW")])
+def test_a_correction_is_written_as_finely_as_its_currency_is_paid(tmp_path, currency, amount):
+    books = ImportingCommunity(tmp_path, ["ann"], sharing=AGREED, currency=currency)
+    take(books, ann=meter(2, 0, taken=2))
+    assert f"ann is invoiced {amount} less, for 1 corrected day." in take(books, ann=meter(2, 0, taken=1))
+
+
+def test_a_correction_includes_the_members_own_tax(tmp_path):
+    books = ImportingCommunity(tmp_path, [], sharing=AGREED, currency="EUR")
+    books.enrol(bob={"tax_status": 25})
+    take(books, bob=meter(0, 2, given=1))
+    assert "bob is invoiced 4.80 EUR less" in take(books, bob=meter(0, 2, given=2))
+
+
+def test_repricing_reports_a_closed_days_new_membership_charge(tmp_path):
+    books = ImportingCommunity(tmp_path, ["ann"], sharing=AGREED, currency="EUR")
+    take(books, ann=meter(2, 0, taken=2))
+    close(books, Period(DAY, DAY))
+    books.configure(invoice={"membership_charge": 3100})
+    *_, found = settle_due_days(books.settings, books.ledger, books.clock, (DAY, DAY))
+    assert found.sentence == "ann is invoiced 1.00 EUR more, for 1 corrected day."
 
 
 def test_only_the_days_without_spot_prices_are_named(tmp_path):

@@ -1,0 +1,56 @@
+"""Works out how corrections change each member's invoices, with the code that itemises the invoices."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from datetime import date
+
+from common.protocol.messages import AnyStatement
+from operator_agent.accounts.invoices.items import Itemiser
+from operator_agent.ledger import Ledger
+from operator_agent.ledger.invoice_records import Charges
+from operator_agent.ledger.settlements import StatementChanges
+from operator_agent.settings import OperatorSettings
+from operator_agent.settings.members import read_members
+
+DayAmounts = Mapping[date, Mapping[str, int]]  # millicents, by day and home
+
+
+class InvoiceAmounts:
+    def __init__(self, settings: OperatorSettings, ledger: Ledger) -> None:
+        self._ledger, self._terms = ledger, settings.invoice
+        self._members, self._closings = (
+            read_members(settings.members_file).everyone,
+            ledger.invoices.closings(),
+        )
+
+    def of_days(self, days: Iterable[date]) -> DayAmounts:
+        """Return what each of the days that is settled now adds to each home's invoices."""
+        latest = ((day, self._ledger.settlements.latest(day)) for day in days)
+        return {day: self._millicents(day, statements) for day, statements in latest if statements}
+
+    def differences(self, changes: StatementChanges, before_repricing: DayAmounts) -> dict[str, list[int]]:
+        """Return, for each home, the change in millicents on each day that it is now invoiced otherwise for.
+
+        Repricing also changes taxes and charges, which no statement holds. So the amounts of repriced days
+        must have been taken beforehand, with `of_days`.
+        """
+        by_home, settlements = defaultdict(list), self._ledger.settlements
+        for day in sorted({*changes.corrected_days, *before_repricing}):
+            latest = settlements.latest(day)
+            if (old := before_repricing.get(day)) is None:
+                earlier = settlements.latest(day, changes.checkpoint)
+                latest = {home: each for home, each in latest.items() if each != earlier.get(home)}
+                old = self._millicents(day, {home: earlier[home] for home in latest.keys() & earlier.keys()})
+            for home, millicents in self._millicents(day, latest).items():
+                if difference := millicents - old.get(home, 0):
+                    by_home[home].append(difference)
+        return by_home
+
+    def _millicents(self, day: date, statements: Mapping[str, AnyStatement]) -> dict[str, int]:
+        closed = next((c for c in self._closings if c.period.first <= day <= c.period.last), None)
+        charges = self._ledger.invoices.charges_of(closed, day) if closed else Charges.on(day, self._terms)
+        itemiser = Itemiser(self._ledger, day, charges, self._members)
+        return {
+            home: sum(item.millicents for item in itemiser.itemise(home, statement).items)
+            for home, statement in statements.items()
+        }
