@@ -2,10 +2,15 @@
 
 import json
 import re
+from types import SimpleNamespace
 
+import httpx
 import pytest
 
+from common.clock import ManualClock
+from operator_agent.settings import load_operator_settings
 from tests.support.community_files import eda_workbook, edc_csv, generated_meters, plain_csv
+from tests.support.dashboard import TOKEN, bearer, served, set_password
 from tests.support.invoices import run, text_in
 from tests.support.manual import blocks, commands
 
@@ -70,3 +75,20 @@ def test_the_draft_names_each_doubt_about_the_readings_until_it_is_mended(tmp_pa
     assert "estimated-allocation" in codes_after(
         ("meter,start,import_kwh,export_kwh\n" + "".join(rows)).encode()
     )
+
+
+def test_a_members_page_claims_no_saving(tmp_path, monkeypatch):
+    monkeypatch.setenv("SUNPOOL_OPERATOR__DASHBOARD__PORT", "0")
+    take, _ = set_up(tmp_path, 1)
+    (tmp_path / take[-1]).write_bytes(edc_csv(generated_meters(96)))
+    run(tmp_path, *take)
+    books = SimpleNamespace(
+        settings=load_operator_settings(tmp_path / "dum"), clock=ManualClock(1_749_000_000)
+    )
+    set_password(books.settings)
+    with served(books) as url:
+        page = httpx.get(
+            f"{url.rstrip('/')}/homes/novak?day=2025-06-02", headers=bearer(TOKEN), trust_env=False
+        )
+    assert "shared energy came to" in page.text
+    assert not re.search(r"[Ss]av(ed|ing)|own plan", page.text)

@@ -15,7 +15,7 @@ from tests.support.distributor import ImportingCommunity
 AUDIT = """
 import sys
 from common.protocol.sharing import SharingStatement
-from household_agent.contract.audit import audit
+from household_agent.statement.audit import audit
 for line in sys.stdin:
     print(audit(SharingStatement.model_validate_json(line), None, {}) is None)
 """
