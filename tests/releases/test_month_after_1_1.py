@@ -8,6 +8,7 @@ from datetime import date
 from types import SimpleNamespace
 
 import pytest
+import tomlkit
 
 from common.clock import SystemClock
 from operator_agent.accounts.payments.balances import read_accounts
@@ -33,6 +34,9 @@ def test_the_next_month_is_closed_printed_and_paid(release_1_1, tmp_path):
     old("operator", "import", config, write_file(tmp_path / "january.csv", january))
     closed = json.loads(old("operator", "invoice", config, "--month", "2025-01", "--final", "--json"))
 
+    settings = tomlkit.parse(config.read_text())
+    settings.setdefault("dashboard", {})["port"] = 0  # any free port
+    config.write_text(tomlkit.dumps(settings))
     community = SimpleNamespace(settings=load_operator_settings(config), clock=SystemClock())
     add_user(community.settings)
     with served(community, is_trading=False) as url, Treasurer(url) as tess:

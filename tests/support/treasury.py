@@ -31,6 +31,7 @@ currency = "EUR"
 broker.url = "mqtt://127.0.0.1:1"
 market.model = "sharing"
 battery.capacity_kwh = 0
+dashboard.port = 0
 sharing.local_import_price = 20
 sharing.local_export_price = 10
 [invoice]

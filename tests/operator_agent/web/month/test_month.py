@@ -12,7 +12,8 @@ from operator_agent.accounts.invoices.checks.warning import WarningCode
 from operator_agent.accounts.invoices.closing import invoice_period
 from operator_agent.web.month.wording import MENDS, for_page
 from sunpool.generated.bank import Booking, Movement, camt_file
-from tests.support.dashboard import add_user, served
+from tests.support.browser import browser
+from tests.support.dashboard import PASSWORD, add_user, served
 from tests.support.mail_server import Mailbox
 from tests.support.month import Treasurer, text_of
 from tests.support.treasury import ACCOUNT, DUE, JULY, OWED, Treasury, found
@@ -140,10 +141,22 @@ def test_a_returned_debit_is_ordered_again_on_request(treasury):
     treasury.read(debits, Booking(DUE, [replace(debit, cents=-debit.cents, is_return=True)]))
     with signed_in(treasury) as tess:
         assert "returned by the bank" in tess.get("/payments").text
+        assert "Returned by the bank. −€9.60" in text_of(tess.get("/payments/members/ann"))
         assert "Order it again" not in tess.get("/payments/members/cy").text
         page = tess.press(tess.get("/payments/members/ann"), "Order it again")
         assert b"M-1" in tess.press(page, "Download the direct debits").content
         assert "returned by the bank" not in tess.get("/payments").text
+
+
+def test_the_pages_off_the_usual_path_are_accessible(treasury):
+    treasury.read(Booking(DUE, [Movement(-250, "Bank", "Fee")]))
+    treasury.editor.ignore(1)
+    cancel = f"/month/cancel?number={treasury.invoices['ann'].reference}"
+    with served(treasury, is_trading=False) as url, browser() as chromium:
+        tab = chromium.open(f"{url}/month").sign_in("Tess", PASSWORD)
+        for path in ("/month/invoices?period=2025-06", cancel, "/payments/entries/1", "/payments/ignored"):
+            assert tab.page.goto(url + path).ok and tab.page.url == url + path
+            tab.check_page()
 
 
 def test_every_warning_has_a_mend():
