@@ -40,9 +40,9 @@ def test_the_example_case(tmp_path):
 def test_the_operators_and_the_householders_commands(elm):
     bundle = elm.home_toml("ann").parent
     (bundle / "history.csv").write_text(table("start,import_kwh,export_kwh", ["0.4,0"] * 96))
-    (run_home, *at_home), (run_operator, *at_server) = map(
-        commands, ["docs/householder.md", "docs/operator.md"]
-    )
+    run_home, *at_home = commands("docs/householder.md")
+    demo, run_operator, *at_server = commands("docs/operator.md")
+    assert demo in commands("docs/dashboard.md"), "the dashboard's tests run the demo"
     for (side, verb, config), folder in ((run_home, bundle), (run_operator, elm.path)):
         assert verb == "run"
         elm.start(side, folder / config)
