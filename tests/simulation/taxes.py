@@ -1,4 +1,4 @@
-"""What each member should be invoiced at each tax rate, by docs/documents.md, against the journal."""
+"""What each member should be invoiced at each tax rate, by docs/invoices.md, against the journal."""
 
 import calendar
 from collections import Counter
