@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 # The only place where the version is written. The build reads it from here.
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # Detect another module named `common`, such as one in the working folder, that shadows Sunpool's.
 if (_common := find_spec("common")) and not any(
