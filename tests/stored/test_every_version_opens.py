@@ -18,9 +18,11 @@ from household_agent.settings import load_home_settings
 from operator_agent.settings.members import read_members
 from sunpool.demo.simulation import DemoSetup, simulate
 from tests.support.community import provision
+from tests.support.stored import holds
 from tests.support.street import assert_books_balance, at, disagreements, write_home, write_operator
 
-VERSIONS = sorted(Path(__file__).parent.glob("[0-9]*"))
+# The versions that have a gateway's records beside the ledger
+VERSIONS = sorted(file.parent for file in Path(__file__).parent.glob("*/records.sql"))
 BILLED_DAY = date(2025, 6, 11)
 
 
@@ -36,15 +38,6 @@ def stored(request, tmp_path):
 def own_settings(stored):
     """Where a version's community did not run on the defaults."""
     return "".join(file.read_text() for file in stored.glob("operator.toml"))
-
-
-def holds(now, then):
-    """A later version may add fields."""
-    if isinstance(then, dict):
-        return all(name in now and holds(now[name], value) for name, value in then.items())
-    if isinstance(then, list):
-        return len(now) == len(then) and all(map(holds, now, then))
-    return now == then
 
 
 def test_it_prints_what_it_printed(stored, tmp_path):
