@@ -1,6 +1,5 @@
 """The state that all routes share: the settings, the clock, the authenticator and the templates."""
 
-import re
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +9,6 @@ from functools import cached_property, partial
 from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from stdnum import iban
 
 from common.clock import Clock
 from common.days import ONE_DAY, TradingDay
@@ -23,6 +21,7 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.settings.live import LiveSettings
 from operator_agent.translation import Language, get_language
 from operator_agent.web.access.authenticator import Authenticator, Role
+from operator_agent.web.access.masking import mask_ibans
 from operator_agent.web.access.rules import MAX_FILES
 from operator_agent.web.assets import assets
 from operator_agent.web.charts.chart import VIEWBOX_SIZE
@@ -38,15 +37,6 @@ _REFRESH_SECONDS, _DEMO_REFRESH_SECONDS = 30, 1
 def signed_in_user(request: Request) -> User | None:
     """Return the named user whom the route's access rule admitted, if there is one."""
     return getattr(request.state, "user", None)
-
-
-def mask_ibans(text: str) -> str:
-    """Replace each IBAN in a text by its country and last four characters, for people who may only read."""
-    return re.sub(r"\b([A-Z]{2})\d\d[A-Z0-9]{7,26}([A-Z0-9]{4})\b", _mask_if_iban, text)
-
-
-def _mask_if_iban(match: re.Match[str]) -> str:
-    return f"{match[1]}…{match[2]}" if iban.is_valid(match[0], check_country=False) else match[0]
 
 
 @dataclass(frozen=True)
