@@ -1,1 +1,1 @@
-"""The operator's dashboard, the householders' pages and the JSON API. None of them writes to the ledger."""
+"""The operator's dashboard, the treasurer's pages, the members' pages and the JSON API."""

@@ -21,3 +21,6 @@ CREATE TABLE page_links (
     digest TEXT NOT NULL,
     issued_at REAL NOT NULL
 ) STRICT;
+
+-- Lets the pages find the days on which no saving can be stated, without reading every statement's summary.
+CREATE INDEX statements_without_baseline ON statement_summaries (day) WHERE NOT has_baseline AND NOT void;

@@ -132,7 +132,7 @@ def _sharing_prices_chart(builder: _DayChartBuilder, shared: SharedDay) -> Chart
     prices = [
         (s.import_price, s.export_price, s.local_import_price, s.local_export_price) for s in shared.slots
     ]
-    chart = builder.sharing_prices("retail", *zip(*prices, strict=True))
+    chart = builder.sharing_prices("retail" if shared.has_retail_plan else None, *zip(*prices, strict=True))
     buy, sell = [s.site_import_price for s in shared.slots], [s.site_export_price for s in shared.slots]
     if list(zip(buy, sell, strict=True)) == [own[:2] for own in prices]:
         return chart

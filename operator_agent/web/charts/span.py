@@ -57,12 +57,13 @@ class _SpanChartBuilder(Generic[Row]):
 
 def history_charts(span: Span, rows: Mapping[date, Outcome], currency: str) -> Iterator[Chart]:
     builder, unit = _SpanChartBuilder(span, rows), currency_symbol(currency).strip()
-    yield builder.chart(
-        "Who gained",
-        unit,
-        builder.series("Members saved", "blue", "bars", lambda row: row.members_saving, 0.01),
-        builder.series("Operator earned", "orange", "pale", lambda row: row.operator_revenue, 0.01),
-    )
+    has_baseline = all(row.has_baseline for row in rows.values())
+    saved = builder.series("Members saved", "blue", "bars", lambda row: row.members_saving, 0.01)
+    earned = builder.series("Operator earned", "orange", "pale", lambda row: row.operator_revenue, 0.01)
+    if has_baseline:
+        yield builder.chart("Who gained", unit, saved, earned)
+    else:
+        yield builder.chart("The operator's revenue", unit, earned)
     yield from builder.energy("Members' energy")
     if any(row.planned_revenue is not None for row in rows.values()):
         yield builder.chart(
@@ -71,7 +72,7 @@ def history_charts(span: Span, rows: Mapping[date, Outcome], currency: str) -> I
             builder.series("Earned", "orange", "pale", _earned_on_planned_days, 0.01),
             builder.series("Planned", "ink", "dots", lambda row: row.planned_revenue, 0.01),
         )
-    if any(row.sharing_benefit and abs(row.battery_benefit) >= 1 for row in rows.values()):
+    if has_baseline and any(row.sharing_benefit and abs(row.battery_benefit) >= 1 for row in rows.values()):
         yield builder.chart(
             "Where the gain came from",
             unit,

@@ -42,7 +42,6 @@ def _status_samples(site: Site, ledger: Ledger) -> Iterator[Sample]:
     yield "battery_capacity_kwh", "The battery's usable capacity.", status.capacity_kwh
     yield "battery_charge_kwh", "The battery's charge level.", status.charge_kwh
     yield "battery_setpoint_kw", "The power asked of the battery. Positive charges.", status.setpoint_kw
-    yield "members_saving_cents", "What members have saved so far.", status.totals.members_saving
     yield "operator_revenue_cents", "What the operator has earned so far.", status.totals.operator_revenue
     yield from _totals_samples(status.totals)
     yield "battery_following", "1 while the battery follows the meter.", status.following
@@ -52,8 +51,14 @@ def _status_samples(site: Site, ledger: Ledger) -> Iterator[Sample]:
 
 def _totals_samples(totals: Totals) -> Iterator[Sample]:
     yield "revenue_against_plan_cents", "Revenue before demand charges, less its plan.", totals.against_plan
-    yield "sharing_benefit_cents", "Saving plus revenue, had the battery stood idle.", totals.sharing_benefit
-    yield "battery_benefit_cents", "What the battery has added to that.", totals.battery_benefit
+    if totals.has_baseline:
+        yield "members_saving_cents", "What members have saved so far.", totals.members_saving
+        yield (
+            "sharing_benefit_cents",
+            "Saving plus revenue, had the battery stood idle.",
+            totals.sharing_benefit,
+        )
+        yield "battery_benefit_cents", "What the battery has added to that.", totals.battery_benefit
     if energy := totals.energy:
         yield "members_import_kwh", "What members have drawn so far.", energy.import_kwh
         yield "members_taken_kwh", "The part of it from other members or the battery.", energy.taken_kwh

@@ -12,6 +12,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import TradedDay
 from operator_agent.market.optimiser.plan import BatterySchedule
 from operator_agent.market.roster import Absence, Round
+from operator_agent.market.rules.sharing.terms import SharingTerms
 from operator_agent.settings import OperatorSettings
 from operator_agent.web.views.day_slots import DaySlot, day_slots
 from operator_agent.web.views.history import SettledDay, settled_days
@@ -46,6 +47,9 @@ class Day(BaseModel):
         description="The planned saving of the homes with contracts or, under `sharing`, of all members."
     )
     community_benefit: float = Field(description="The planned benefit.")
+    has_baseline: bool = Field(
+        description="False if a member's retail plan is unknown. No saving or benefit is then shown."
+    )
     sharing: SharedDay | None = Field(description="Null under the paper's models.")
     move: Move | None = Field(description="The combined shift of all homes' flexible loads.")
     settled: SettledDay | None
@@ -86,6 +90,7 @@ def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: f
         if shared
         else sum(saving for _, _, saving, _ in absence_groups),
         community_benefit=plan.community_benefit,
+        has_baseline=_knows_every_retail_plan(ledger, traded),
         sharing=shared,
         move=describe_move(traded, plan.moved_kwh, credits, labels),
         settled=next(iter(settled_days(ledger, day.date, day.date)), None),
@@ -101,6 +106,13 @@ def read_day(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: f
         ],
         slots=list(day_slots(ledger, day, traded, schedule, now)),
     )
+
+
+def _knows_every_retail_plan(ledger: Ledger, traded: TradedDay) -> bool:
+    market = traded.market
+    if not isinstance(market, SharingTerms) or market.has_retail_plan:
+        return True
+    return all(map(market.knows_plan_of, ledger.days.absences(traded.day)))
 
 
 def _day_notes(

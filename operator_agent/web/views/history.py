@@ -14,6 +14,8 @@ _SUMS_SQL = (
     "total(homes_millicents), total(homes_baseline_millicents), total(operator_millicents), "
     "total(demand_millicents), total(sharing_benefit_millicents), sum(planned_revenue), "
     f"sum(1.0 * (operator_millicents + demand_millicents) / {MILLICENTS_PER_CENT} - planned_revenue), "
+    "NOT total(EXISTS (SELECT 1 FROM statement_summaries AS statement "
+    "WHERE statement.day = day_summaries.day AND NOT has_baseline AND NOT void)), "
     "sum(import_kwh), sum(export_kwh), sum(taken_kwh), sum(given_kwh) "
     "FROM day_summaries WHERE day BETWEEN ? AND ?"
 )
@@ -24,6 +26,10 @@ class Outcome(BaseModel):
     members_saving: float = Field(
         description="The saving compared with having no battery and, under `sharing`, with each member's "
         "own retail plan."
+    )
+    has_baseline: bool = Field(
+        description="False if a member's retail plan is unknown on any of the days. `members_paid`, "
+        "`members_saving` and the two benefits then rest on placeholder prices, and must not be shown."
     )
     operator_revenue: float = Field(description="Revenue before battery wear.")
     demand_charge: float = Field(
@@ -86,7 +92,7 @@ class History(BaseModel):
 def _outcome_fields(sums: list[Any]) -> dict[str, Any]:
     """Convert the columns of `_SUMS_SQL` to the fields of an Outcome."""
     paid, baseline, revenue, demand, sharing = (amount / MILLICENTS_PER_CENT for amount in sums[:5])
-    planned, against_plan, *kwh = sums[5:]
+    planned, against_plan, has_baseline, *kwh = sums[5:]
     cents = {
         "members_paid": paid,
         "members_saving": baseline - paid,
@@ -97,7 +103,8 @@ def _outcome_fields(sums: list[Any]) -> dict[str, Any]:
         "sharing_benefit": sharing,
         "battery_benefit": baseline - paid + revenue - sharing,
     }
-    return {name: amount and round(amount, 3) for name, amount in cents.items()} | {"energy": energy_of(*kwh)}
+    rounded = {name: amount and round(amount, 3) for name, amount in cents.items()}
+    return rounded | {"has_baseline": has_baseline, "energy": energy_of(*kwh)}
 
 
 def settled_days(ledger: Ledger, first: date, last: date) -> list[SettledDay]:

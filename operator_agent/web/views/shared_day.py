@@ -32,6 +32,9 @@ class SharedDay(BaseModel):
 
     connection: Connection
     key: Key
+    has_retail_plan: bool = Field(
+        description="False if the community has no retail plan. The retail prices are then placeholders."
+    )
     sharing_benefit: float = Field(description="The community's benefit if the battery had stayed idle.")
     battery_benefit: float
     moving_gain: float = Field(description="What the community gains from shifting flexible loads.")
@@ -64,6 +67,7 @@ def read_shared_day(traded: TradedDay, schedule: BatterySchedule) -> SharedDay |
     return SharedDay(
         connection=terms.connection,
         key=terms.key,
+        has_retail_plan=terms.has_retail_plan,
         sharing_benefit=plan.sharing_benefit,
         battery_benefit=plan.battery_benefit,
         moving_gain=plan.moving_gain,

@@ -126,3 +126,18 @@ def test_days_from_files_claim_no_plan_and_void_or_erased_ones_no_items(tmp_path
     assert "only its totals are left" in erased and "a kWh" not in erased
     assert "at 27.5c a kWh, against 35.0c" in whole and re.search(r"saved JPY\s\d+ in 2 days", whole)
     assert "no statement for this day" in void
+
+
+@pytest.mark.parametrize("has_plan", [True, False])
+def test_a_saving_is_claimed_only_if_the_retail_prices_are_known(tmp_path, has_plan):
+    prices = {"local_import_price": 20, "local_export_price": 10} | ({"plan": "home"} if has_plan else {})
+    street = Street(tmp_path, 4, **TABLES | {"sharing": prices, "battery": {"capacity_kwh": 0}})
+    street.live(date(2025, 11, 1), date(2025, 11, 2))
+    with visit(street) as client:
+        for path in ("/", "/history", "/days/2025-11-01", "/days/2025-11-02"):
+            page = client.get(path)
+            assert page.status_code == 200
+            assert bool(re.search(r"Members (would )?(have )?(save|lost)", page.text)) == has_plan, path
+            assert ("retail prices are not all known" in page.text) != has_plan, path
+        assert ("sunpool_members_saving_cents" in client.get("/metrics").text) == has_plan
+        assert client.get("/api/v1/history").json()["totals"]["has_baseline"] == has_plan
