@@ -47,7 +47,7 @@ InboxItem = FromHome | Message | LinkUp | LinkDown | Wake
 
 @dataclass(slots=True)
 class _TokenBucket:
-    messages: float
+    tokens: float  # one token pays for one message
     counted_at: float
     warned: bool = False
 
@@ -112,12 +112,12 @@ class Inbox:
                 return None
             now = self._clock.monotonic()
             earned = (now - bucket.counted_at) * MESSAGES_PER_SECOND
-            bucket.messages = min(bucket.messages + earned, BURST_MESSAGES) - 1 - size // BYTES_PER_MESSAGE
+            bucket.tokens = min(bucket.tokens + earned, BURST_MESSAGES) - 1 - size // BYTES_PER_MESSAGE
             bucket.counted_at = now
-            if bucket.messages >= 0:
+            if bucket.tokens >= 0:
                 return bucket
             log.warning("%s is flooding its topics, and is not listened to for %d s.", home, MUTE_SECONDS)
-            bucket.messages = 0
+            bucket.tokens = 0
             self._muted_until[home] = now + MUTE_SECONDS
             self._resubscribe()
             return None

@@ -29,6 +29,7 @@ from operator_agent.trading.timetable import start_timers
 
 log = logging.getLogger(__name__)
 
+# The interval of the review: the periodic work of reading feeds, settling days and saving the status.
 _REVIEW_SECONDS = 10
 # If dispatch makes no step for this long, systemd's watchdog is no longer notified. Set by judgement, to
 # exceed the time that a slow inverter can block one step.
@@ -56,24 +57,24 @@ class Operator:
         self._live_settings = LiveSettings(settings)
         self._settings_from_file: OperatorSettings | None = None
         self.feeds = FeederFeed(settings, ledger, clock, self.faults)
-        self._prices = PriceFeed(settings, ledger, clock, self.faults, self.wake)
+        self._price_feed = PriceFeed(settings, ledger, clock, self.faults, self.wake)
         self.dispatch = DispatchThread(
-            settings, clock, self.faults, lambda message: self._site.publish([message])
+            settings, clock, self.faults, lambda message: self._site_link.publish([message])
         )
-        site_topics = self.feeds.topics() + self._prices.topics() + self.dispatch.topics()
+        site_topics = self.feeds.topics() + self._price_feed.topics() + self.dispatch.topics()
         self.inbox = Inbox(
             network, settings.broker, settings.topics, clock, [] if settings.site_broker else site_topics
         )
-        self._site = self.inbox.link
+        self._site_link = self.inbox.link
         if settings.site_broker:
             client_id = f"sunpool.{settings.community}.site"
-            self._site = Link(network, settings.site_broker, client_id, site_topics, self._on_site_event)
-            self._site.open()
+            self._site_link = Link(network, settings.site_broker, client_id, site_topics, self._on_site_event)
+            self._site_link.open()
         self.trading = Trading(settings, ledger, members, self.inbox, clock, self.faults)
         self._responder = Responder(settings, ledger, members, clock)
         self._settler = Settler(settings, ledger, clock, sends=True)
         self._clock_guard = ClockGuard(clock, ledger.database)
-        self._review = IntervalTimer(_REVIEW_SECONDS, clock)
+        self._review_timer = IntervalTimer(_REVIEW_SECONDS, clock)
         self._started_at, self._stopping = clock.now(), False
         self.inbox.admit(members.homes)
         self.inbox.link.open()
@@ -101,7 +102,7 @@ class Operator:
         self.inbox.put(Wake())
 
     def wake(self) -> None:
-        self._review.make_due()
+        self._review_timer.make_due()
         self.inbox.put(Wake())
 
     def step(self, wait_seconds: float, *, scheduled: bool = True) -> None:
@@ -110,22 +111,22 @@ class Operator:
         if self._stopping:
             return
         self._route(incoming)
-        self._take_up_edits()
-        is_review = self._review.is_due()
-        if is_review:
+        self._reload_settings_and_members()
+        is_review_due = self._review_timer.is_due()
+        if is_review_due:
             self.feeds.review()
-            self._prices.review()
+            self._price_feed.review()
         if self.trading.day is None:
-            self._prices.store()
+            self._price_feed.store()
         with self.faults.during("the schedule"):
             doubt = self._clock_guard.find_problem() if scheduled else None
             self.faults.note("the clock", doubt)
             scheduled = scheduled and not doubt
-            self.trading.advance(incoming, scheduled=scheduled, may_begin=not self._prices.is_starting)
-        if is_review and scheduled and self.trading.day is None:
+            self.trading.advance(incoming, scheduled=scheduled, may_begin=not self._price_feed.is_starting)
+        if is_review_due and scheduled and self.trading.day is None:
             with self.faults.during("settlement"):
                 self._settle()
-        if is_review:
+        if is_review_due:
             with self.faults.during("posting the status"):
                 self.ledger.daemon.save_status(self.status())
 
@@ -134,7 +135,7 @@ class Operator:
         return DaemonStatus(
             updated_at=self._clock.now(),
             started_at=self._started_at,
-            broker_problem=self.inbox.link.problem or self._site.problem,
+            broker_problem=self.inbox.link.problem or self._site_link.problem,
             negotiating=self.trading.day,
             level_kwh=decision.level_kwh,
             setpoint_kw=decision.power_kw,
@@ -146,8 +147,8 @@ class Operator:
             reason=decision.reason,
         )
 
-    def _take_up_edits(self) -> None:
-        """Take up changes to the settings and members. After a bad edit, the last good ones stay in force."""
+    def _reload_settings_and_members(self) -> None:
+        """Reload the files that have changed. After a bad edit, the last good ones stay in force."""
         have_members_changed = False
         with self.faults.during("reading the members"):
             if have_members_changed := self._members.refresh():
@@ -160,7 +161,7 @@ class Operator:
                 self._settings_from_file, today = from_file, from_file.calendar.day_at(self._clock.now()).date
                 self.settings, problem = fill_missing_plans(from_file, self._members.everyone, today)
                 self.faults.note("the members' plans", problem)
-                self.trading.settings = self._prices.settings = self.settings
+                self.trading.settings = self._price_feed.settings = self.settings
                 self._settler = Settler(self.settings, self.ledger, self._clock, sends=True)
 
     def _on_site_event(self, event: LinkEvent) -> None:
@@ -174,14 +175,14 @@ class Operator:
             for item in incoming:
                 if isinstance(item, Message):
                     self.feeds.on_message(item)
-                    self._prices.on_message(item)
+                    self._price_feed.on_message(item)
                     self.dispatch.on_message(item)
                 elif isinstance(item, LinkUp):
                     self.dispatch.reconnected()
                 elif isinstance(item, FromHome) and isinstance(item.payload, RunningSlot):
                     self._on_running_slot(item.home, item.payload)
             is_doubted = self.dispatch.dispatcher.load_estimator.response_check.is_doubted
-            self._site.publish(self.feeds.tick(is_doubted))
+            self._site_link.publish(self.feeds.tick(is_doubted))
         if asking := [item for item in incoming if needs_reply(item)]:
             with self.faults.during("answering the homes"):
                 self.inbox.link.publish(self._responder.replies(asking))

@@ -44,7 +44,7 @@ class Site:
     settings_at_start: OperatorSettings
     clock: Clock
     authenticator: Authenticator
-    check_certificates: Callable[[], Sequence[Finding]]
+    get_certificate_findings: Callable[[], Sequence[Finding]]
     is_demo: bool
     is_trading: bool = True  # False if the pages are served without the daemon
     export_lock: threading.Lock = field(default_factory=threading.Lock)
@@ -79,7 +79,7 @@ class Site:
             self.settings,
             ledger,
             self.authenticator.last_known_members(),
-            self.check_certificates(),
+            self.get_certificate_findings(),
             self.clock.now(),
         )
 

@@ -69,9 +69,9 @@ def trade_over_mqtt(
 
 
 def _wait_until_up(inbox: Inbox) -> None:
-    for mail in inbox.take(_TIMEOUT_SECONDS, most=1):
-        if isinstance(mail, LinkUp):
+    for item in inbox.take(_TIMEOUT_SECONDS, most=1):
+        if isinstance(item, LinkUp):
             return
-        if isinstance(mail, LinkDown):
-            raise BrokerError(mail.reason)
+        if isinstance(item, LinkDown):
+            raise BrokerError(item.reason)
     raise BrokerError(f"{inbox.link.address} did not answer. Check that it is an MQTT broker.")

@@ -76,7 +76,7 @@ class CertificateAuthority:
     def issue(self, hosts: Iterable[str], now: datetime) -> str:
         """Return PEM text with a certificate for `hosts` and loopback, followed by its new private key."""
         key = new_key()
-        names = dict.fromkeys(map(_host_name, [*hosts, "localhost", "127.0.0.1", "::1"]))
+        names = dict.fromkeys(map(_subject_alternative_name, [*hosts, "localhost", "127.0.0.1", "::1"]))
         certificate = (
             _certificate_builder(
                 _x509_name("Sunpool broker"), key, self.certificate.subject, self.key, now, SERVER_LIFETIME
@@ -117,7 +117,7 @@ def _x509_name(common_name: str) -> x509.Name:
     return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, common_name)])
 
 
-def _host_name(host: str) -> x509.GeneralName:
+def _subject_alternative_name(host: str) -> x509.GeneralName:
     try:
         return x509.IPAddress(ipaddress.ip_address(host))
     except ValueError:

@@ -26,7 +26,7 @@ def shared_figure(shared_kw: Sequence[float], slot_minutes: int) -> Figure:
     )
 
 
-def charge_figure(charge_kwh: Sequence[float], slot_minutes: int) -> Figure:
+def battery_level_figure(charge_kwh: Sequence[float], slot_minutes: int) -> Figure:
     return time_of_day_figure(
         "The battery's charge", "kWh", slot_minutes, series("Charge", "blue", "area", charge_kwh)
     )

@@ -31,7 +31,7 @@ def write_day_report(plan: AnyPlan, path: Path, *, generated: bool) -> None:
         peak_before_kw=max(0, *_to_kw(plan.baseline_load_kwh, plan)),
         peak_after_kw=max(0, *_to_kw(plan.load_kwh, plan)),
         **(_sharing_figures(plan) if isinstance(plan, SharingPlan) else _paper_figures(plan)),
-        charge=charts.charge_figure(plan.charge_kwh, minutes),
+        charge=charts.battery_level_figure(plan.charge_kwh, minutes),
         savings=charts.savings_figure(savings, money.symbol),
         home_rows=[
             ["Member", "Bill before", "Bill after", "Saving"],

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from operator_agent.web.charts.chart import VIEWBOX_SIZE, Chart, Series
+from operator_agent.web.charts.chart import VIEWBOX_SIZE, Chart, Series, round_tick_values
 
 # The numbers of axis labels, and of characters in them, that fit across a phone's screen.
 _MAX_TICKS = 7
@@ -67,11 +67,7 @@ def curve_figure(
     title: str, unit: str, x_label: str, x_values: Sequence[float], *all_series: Series
 ) -> Figure:
     """Build a chart of values at `x_values`, which must increase but need not be evenly spaced."""
-    low, high = x_values[0], x_values[-1]
-    min_step = (high - low) / _MAX_TICKS or 1
-    size = 10.0 ** math.floor(math.log10(min_step))
-    step = next(size * factor for factor in (1, 2, 5, 10) if size * factor >= min_step)
-    tick_values = [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    tick_values = round_tick_values(x_values[0], x_values[-1], _MAX_TICKS)
     ticks = [(float(np.interp(at, x_values, range(len(x_values)))), f"{at:,g}") for at in tick_values]
     labels = [f"{position:,.4g}" for position in x_values]
     return _Curve(title, unit, labels, list(all_series), ticks, top=0, x_label=x_label, x_values=x_values)

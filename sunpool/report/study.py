@@ -15,7 +15,7 @@ from sunpool.study.results import Study
 from sunpool.study.summary import percent_of
 from sunpool.study.tables import all_csv
 
-_LIVE_MODELS = [model for model in Model if model is not Model.CENTRALIZED]
+_NEGOTIABLE_MODELS = [model for model in Model if model is not Model.CENTRALIZED]
 
 
 def write_study(study: Study, folder: Path) -> Path:
@@ -48,12 +48,12 @@ def _render_report(study: Study) -> str:
         charts=study_charts,
         savings=sorted(savings.values()),
         best_live=max(
-            (model for model in _LIVE_MODELS if model in study.models),
+            (model for model in _NEGOTIABLE_MODELS if model in study.models),
             key=lambda model: round(study.models[model].coop_battery_benefit),
         ),
         kept_percent=_percent_of_perfect_foresight(study),
         load=charts.load_figure(study.baseline.mean_load_kw, result.mean_load_kw, study.slot_minutes),
-        charge=charts.charge_figure(result.mean_charge_kwh, study.slot_minutes),
+        charge=charts.battery_level_figure(result.mean_charge_kwh, study.slot_minutes),
         by_home=charts.savings_figure(savings, money.symbol),
     )
 

@@ -19,7 +19,7 @@ from operator_agent.settings.live import LiveSettings
 _REVIEW_SECONDS = 30
 _RETRY_SECONDS = 300
 _CERTIFICATE_SECONDS = 600
-_FACT = "alerts"
+_STORED_PROBLEMS_KEY = "alerts"
 
 
 class AlertMonitor:
@@ -29,7 +29,7 @@ class AlertMonitor:
         self._settings, self._file, self._clock = settings, addresses_file, clock
         self._live_settings = LiveSettings(settings)
         with Ledger(settings) as ledger:
-            self._stored = ledger.database.fact(_FACT) or "{}"
+            self._stored = ledger.database.fact(_STORED_PROBLEMS_KEY) or "{}"
         self._problems = Problems.model_validate_json(self._stored)
         self._certificate_check = IntervalTimer(_CERTIFICATE_SECONDS, clock)
         self._certificates: list[Finding] = []
@@ -86,7 +86,7 @@ class AlertMonitor:
     def _store(self) -> None:
         if (record := self._problems.model_dump_json()) != self._stored:
             with contextlib.suppress(StorageError), Ledger(self._settings) as ledger:
-                ledger.database.set_fact(_FACT, record)
+                ledger.database.set_fact(_STORED_PROBLEMS_KEY, record)
                 self._stored = record
 
 

@@ -13,8 +13,8 @@ from operator_agent.ledger import Ledger
 from operator_agent.monitoring.status.battery_check import battery_findings, listen_to_battery
 from operator_agent.monitoring.status.prices import (
     configured_price_findings,
-    try_price_file,
-    try_price_service,
+    price_file_findings,
+    price_service_findings,
 )
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import read_members, require_known_plans
@@ -29,8 +29,8 @@ def check_operator(settings: OperatorSettings, clock: Clock, listen_seconds: flo
         _check_ledger(settings),
         _check_feeder_file(settings),
         configured_price_findings(settings),
-        try_price_file(settings),
-        try_price_service(settings, clock.now()),
+        price_file_findings(settings),
+        price_service_findings(settings, clock.now()),
         check_certificates(settings.broker, clock.now()),
         _check_broker(settings),
         _check_site_devices(settings, clock, listen_seconds),

@@ -11,7 +11,7 @@ from operator_agent.control.commissioning_record import commissioning_finding
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
 from operator_agent.monitoring.status.home_meters import home_meter_findings
-from operator_agent.monitoring.status.limits import limits_exceeded
+from operator_agent.monitoring.status.limits import feeder_limit_findings
 from operator_agent.monitoring.status.prices import configured_price_findings, price_change_findings
 from operator_agent.settings import OperatorSettings
 from operator_agent.trading.feeds.price_feed import count_awaited_prices
@@ -26,19 +26,20 @@ _MANY_REPLANS = 6
 def assess_health(settings: OperatorSettings, ledger: Ledger, now: float, is_running: bool) -> list[Finding]:
     """Return all health findings, with the faults first."""
     if not (is_running or settings.battery.capacity_kwh or ledger.daemon.status()) and ledger.days.first():
-        last = ledger.days.between(date.min, date.max)[-1]
+        last = ledger.days.last()
         return [Finding(True, f"The books are kept from files alone, up to {last}. No daemon is needed.")]
     findings = [
         *_daemon_findings(settings, ledger.daemon.status(), now, is_running),
         *_trading_findings(settings, ledger, now),
         *_gateway_findings(settings, ledger),
-        *limits_exceeded(settings, ledger, now),
+        *feeder_limit_findings(settings, ledger, now),
         *_settlement_findings(settings, ledger, now),
         *_feeder_findings(settings, ledger, now),
         *configured_price_findings(settings),
         *price_change_findings(settings, ledger, now),
         *home_meter_findings(settings, ledger, now),
-        *_other_findings(settings, ledger, now),
+        *_battery_control_findings(settings, ledger, now),
+        *_wrong_or_missing_day_findings(settings, ledger, now),
     ]
     return sorted(findings, key=lambda finding: finding.ok is not False)
 
@@ -175,7 +176,7 @@ def _feeder_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> 
         yield Finding(None, "The feeder's first reading is due when the daemon has run for a whole slot.")
 
 
-def _other_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+def _battery_control_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
     today = settings.calendar.day_at(now).date
     if (commissioning := commissioning_finding(settings, ledger)).ok is False:
         yield commissioning
@@ -186,6 +187,12 @@ def _other_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> I
             "set-points, and its capacity and losses under [battery].",
             "many-replans",
         )
+
+
+def _wrong_or_missing_day_findings(
+    settings: OperatorSettings, ledger: Ledger, now: float
+) -> Iterator[Finding]:
+    today = settings.calendar.day_at(now).date
     if early := ledger.settlements.settlements(today, date.max):
         yield Finding(
             False,

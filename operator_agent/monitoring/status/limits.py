@@ -16,7 +16,7 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.settings.equipment import GridLimits
 
 
-def limits_exceeded(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
+def feeder_limit_findings(settings: OperatorSettings, ledger: Ledger, now: float) -> Iterator[Finding]:
     """Yield each limit exceeded today as a fault, and each exceeded yesterday as a note."""
     if settings.feeder.limits == GridLimits():
         return

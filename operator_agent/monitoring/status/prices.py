@@ -33,22 +33,22 @@ def price_change_findings(settings: OperatorSettings, ledger: Ledger, now: float
             )
 
 
-def try_price_file(settings: OperatorSettings) -> Iterator[Finding]:
+def price_file_findings(settings: OperatorSettings) -> Iterator[Finding]:
     if prices := read_spot_file(settings):
-        yield from _findings(settings, prices)
+        yield from _price_range_findings(settings, prices)
 
 
-def try_price_service(settings: OperatorSettings, now: float) -> Iterator[Finding]:
+def price_service_findings(settings: OperatorSettings, now: float) -> Iterator[Finding]:
     if (source := settings.price_source) and source.is_fetched:
         today = settings.calendar.day_at(now)
         found = fetch_prices(settings, source, [today, settings.calendar.day(today.date + ONE_DAY)])
         if not found:
             yield Finding(False, f"{source.service} has no prices for today. Check the code or the url.")
         for prices in found:
-            yield from _findings(settings, prices)
+            yield from _price_range_findings(settings, prices)
 
 
-def _findings(settings: OperatorSettings, prices: SpotPrices) -> Iterator[Finding]:
+def _price_range_findings(settings: OperatorSettings, prices: SpotPrices) -> Iterator[Finding]:
     if known := dict(prices.cents_per_kwh.known()):
         end = datetime.fromtimestamp(max(known) + settings.calendar.slot_seconds, settings.calendar.zone)
         span = f"from {min(known.values()):,.2f} to {max(known.values()):,.2f} cents per kWh"

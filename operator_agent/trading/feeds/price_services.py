@@ -51,9 +51,9 @@ def fetch_prices(
         for number, url in enumerate(_build_urls(source, days, key)):
             reply = _redact(download(Request(url, _ANY_FORMAT), source.timeout_seconds), url, key)
             # A URL for tomorrow alone returns 404 until tomorrow's prices are published.
-            if not (_is_empty(reply) or (number and reply.status == 404)):
+            if not (_has_no_prices_yet(reply) or (number and reply.status == 404)):
                 _require_success(reply, source.provider)
-                found.append(_read(settings, source, reply.body))
+                found.append(_parse_prices(settings, source, reply.body))
     except (ProviderError, InputError) as error:
         if not found:
             wait_seconds = error.wait_seconds if isinstance(error, FetchError) else 0
@@ -90,7 +90,7 @@ def _fill_url_template(url: str, day: date, key: str) -> str:
     )
 
 
-def _is_empty(reply: Reply) -> bool:
+def _has_no_prices_yet(reply: Reply) -> bool:
     """Return whether the reply means that there are no prices yet.
 
     ENTSO-E sends a "No matching data" document with status 200 or 400. Octopus sends an empty result list.
@@ -131,7 +131,7 @@ def _require_dated_rates(body: bytes) -> None:
         )
 
 
-def _read(settings: OperatorSettings, source: PriceSettings, body: bytes) -> SpotPrices:
+def _parse_prices(settings: OperatorSettings, source: PriceSettings, body: bytes) -> SpotPrices:
     if source.provider != "octopus":
         return validate_prices(
             read_price_message(body, settings.calendar, source.read), source.service, settings

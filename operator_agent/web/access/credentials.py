@@ -25,9 +25,6 @@ class Credentials(Section):
     password_scrypt: str = Field(pattern="^[0-9a-f]{32}:[0-9a-f]{64}$")  # salt:hash
     token_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
 
-    def has_password(self, password: str) -> bool:
-        return is_password(password, self.password_scrypt)
-
     def has_token(self, token: str) -> bool:
         return hmac.compare_digest(hash_secret(token), self.token_sha256 or "")
 

@@ -15,7 +15,7 @@ Style = Literal["area", "line", "dashed", "dots", "bars", "pale"]
 # The side of the square, in SVG units.
 VIEWBOX_SIZE = 1000
 _STACKED_STYLES = ("bars", "pale")
-_MAX_GRID_LINES = 5
+_MAX_GRIDLINES = 5
 
 
 @dataclass(frozen=True)
@@ -81,19 +81,13 @@ class Chart:
         return round(VIEWBOX_SIZE * (high - value) / (high - low), 1)
 
     @property
-    def grid(self) -> list[tuple[float, str]]:
-        """Return the value and label of each horizontal grid line, at multiples of 1, 2 or 5 times 10^n."""
-        low, high = self._value_range
-        min_step = (high - low) / _MAX_GRID_LINES
-        unit = 10.0 ** math.floor(math.log10(min_step))
-        step = next(unit * factor for factor in (1, 2, 5, 10) if unit * factor >= min_step)
-        return [
-            (n * step, _format_axis_label(n * step))
-            for n in range(math.ceil(low / step), math.floor(high / step) + 1)
-        ]
+    def gridlines(self) -> list[tuple[float, str]]:
+        """Return the value and label of each horizontal gridline."""
+        values = round_tick_values(*self._value_range, _MAX_GRIDLINES)
+        return [(value, _format_axis_label(value)) for value in values]
 
     @cached_property
-    def marks(self) -> list[tuple[Series, str, str]]:
+    def svg_paths(self) -> list[tuple[Series, str, str]]:
         """Return each series with its SVG fill path and stroke path."""
         return [
             (each, *self._paths(each, bases))
@@ -151,6 +145,14 @@ class Chart:
             stroke += f"M{start} {y(run[0][1])}{line}"
             fill += f"M{start} {y(0)}{line}V{y(0)}z" * (plotted.style == "area")
         return fill, stroke
+
+
+def round_tick_values(low: float, high: float, max_steps: int) -> list[float]:
+    """Return the values of an axis's ticks, which are spaced by 1, 2 or 5 times a power of ten."""
+    min_step = (high - low) / max_steps or 1
+    power_of_ten = 10.0 ** math.floor(math.log10(min_step))
+    step = next(power_of_ten * factor for factor in (1, 2, 5, 10) if power_of_ten * factor >= min_step)
+    return [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
 def _split_at_gaps(known: list[tuple[int, float]]) -> Iterator[list[tuple[int, float]]]:

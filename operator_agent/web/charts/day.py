@@ -40,10 +40,10 @@ class _DayChartBuilder:
             now=(self._now - day.start) / day.slot_seconds if day.start <= self._now < day.end else None,
         )
 
-    def price(self, name: str, colour: Colour, style: Style, values: Iterable[float | None]) -> Series:
+    def price_series(self, name: str, colour: Colour, style: Style, values: Iterable[float | None]) -> Series:
         return series(name, colour, style, self._pad_to_whole_day(values))
 
-    def power(self, name: str, colour: Colour, style: Style, kwh: Iterable[float | None]) -> Series:
+    def power_series(self, name: str, colour: Colour, style: Style, kwh: Iterable[float | None]) -> Series:
         return series(name, colour, style, self._pad_to_whole_day(kwh), 3600 / self._day.slot_seconds)
 
     def _pad_to_whole_day(self, values: Iterable[float | None]) -> list[float | None]:
@@ -51,14 +51,14 @@ class _DayChartBuilder:
         known_values = list(values)
         return [*[None] * (self._day.slot_count - len(known_values)), *known_values]
 
-    def sharing_prices(self, plan: str | None, *prices: Iterable[float]) -> Chart:
+    def sharing_prices_chart(self, plan: str | None, *prices: Iterable[float]) -> Chart:
         """Chart the local prices, and those of the retail plan unless `plan`, its label, is None."""
         buy, sell, local_buy, local_sell = prices
         series = [
-            self.price(f"Buy, {plan}", "orange", "dashed", buy),
-            self.price("Buy locally", "orange", "line", local_buy),
-            self.price("Sell locally", "blue", "line", local_sell),
-            self.price(f"Sell, {plan}", "blue", "dashed", sell),
+            self.price_series(f"Buy, {plan}", "orange", "dashed", buy),
+            self.price_series("Buy locally", "orange", "line", local_buy),
+            self.price_series("Sell locally", "blue", "line", local_sell),
+            self.price_series(f"Sell, {plan}", "blue", "dashed", sell),
         ]
         return self.chart("Prices", _PRICE_UNIT, *(series if plan else series[1:3]))
 
@@ -66,15 +66,15 @@ class _DayChartBuilder:
         return self.chart(
             "Flexible loads",
             "kW",
-            self.power("Moved to", "purple", "bars", (max(kwh, 0) for kwh in move.moved_kwh)),
-            self.power("Moved from", "purple", "pale", (min(kwh, 0) for kwh in move.moved_kwh)),
+            self.power_series("Moved to", "purple", "bars", (max(kwh, 0) for kwh in move.moved_kwh)),
+            self.power_series("Moved from", "purple", "pale", (min(kwh, 0) for kwh in move.moved_kwh)),
         )
 
 
 def day_charts(view: Day, day: TradingDay, now: float, capacity_kwh: float) -> Iterator[Chart]:
     builder, slots, shared = _DayChartBuilder(day, now), view.slots, view.sharing
     if view.stretches:
-        yield _charge_chart(builder, view, capacity_kwh)
+        yield _battery_level_chart(builder, view, capacity_kwh)
     if shared:
         yield _members_power_chart(builder, shared, "as planned" if view.negotiated else "as first known")
     if view.move:
@@ -83,23 +83,25 @@ def day_charts(view: Day, day: TradingDay, now: float, capacity_kwh: float) -> I
         yield builder.chart(
             "Feeder load",
             "kW",
-            builder.power("No battery", "grey", "dashed", (slot.baseline_load_kwh for slot in slots)),
-            builder.power("With the battery", "green", "area", (slot.load_kwh for slot in slots)),
-            builder.power("Metered", "ink", "dots", (slot.measured_load_kwh for slot in slots)),
+            builder.power_series("No battery", "grey", "dashed", (slot.baseline_load_kwh for slot in slots)),
+            builder.power_series("With the battery", "green", "area", (slot.load_kwh for slot in slots)),
+            builder.power_series("Metered", "ink", "dots", (slot.measured_load_kwh for slot in slots)),
         )
     if shared:
-        yield _sharing_prices_chart(builder, shared)
+        yield _community_prices_chart(builder, shared)
     else:
         yield builder.chart(
             "Prices",
             _PRICE_UNIT,
-            builder.price("Grid, no battery", "grey", "dashed", (slot.baseline_price for slot in slots)),
-            builder.price("Grid", "green", "area", (slot.grid_price for slot in slots)),
-            builder.price("Battery", "orange", "line", (slot.battery_price for slot in slots)),
+            builder.price_series(
+                "Grid, no battery", "grey", "dashed", (slot.baseline_price for slot in slots)
+            ),
+            builder.price_series("Grid", "green", "area", (slot.grid_price for slot in slots)),
+            builder.price_series("Battery", "orange", "line", (slot.battery_price for slot in slots)),
         )
 
 
-def _charge_chart(builder: _DayChartBuilder, view: Day, capacity_kwh: float) -> Chart:
+def _battery_level_chart(builder: _DayChartBuilder, view: Day, capacity_kwh: float) -> Chart:
     planned = series(
         "Planned", "green", "line", [view.initial_kwh, *(slot.charge_kwh for slot in view.slots)]
     )
@@ -120,25 +122,27 @@ def _members_power_chart(builder: _DayChartBuilder, shared: SharedDay, basis: st
     return builder.chart(
         f"Members' power, {basis}",
         "kW",
-        builder.power("From neighbours", "sun", "bars", (slot.between_homes_kwh for slot in slots)),
-        builder.power("From the battery", "green", "bars", (slot.supplied_kwh for slot in slots)),
-        builder.power("From the grid", "grey", "bars", bought),
-        builder.power("To the battery", "green", "pale", (-slot.stored_kwh for slot in slots)),
-        builder.power("To the grid", "grey", "pale", sold),
+        builder.power_series("From neighbours", "sun", "bars", (slot.between_homes_kwh for slot in slots)),
+        builder.power_series("From the battery", "green", "bars", (slot.supplied_kwh for slot in slots)),
+        builder.power_series("From the grid", "grey", "bars", bought),
+        builder.power_series("To the battery", "green", "pale", (-slot.stored_kwh for slot in slots)),
+        builder.power_series("To the grid", "grey", "pale", sold),
     )
 
 
-def _sharing_prices_chart(builder: _DayChartBuilder, shared: SharedDay) -> Chart:
+def _community_prices_chart(builder: _DayChartBuilder, shared: SharedDay) -> Chart:
     prices = [
         (s.import_price, s.export_price, s.local_import_price, s.local_export_price) for s in shared.slots
     ]
-    chart = builder.sharing_prices("retail" if shared.has_retail_plan else None, *zip(*prices, strict=True))
+    chart = builder.sharing_prices_chart(
+        "retail" if shared.has_retail_plan else None, *zip(*prices, strict=True)
+    )
     buy, sell = [s.site_import_price for s in shared.slots], [s.site_export_price for s in shared.slots]
     if list(zip(buy, sell, strict=True)) == [own[:2] for own in prices]:
         return chart
     site = (
-        builder.price("Buy, the site", "green", "line", buy),
-        builder.price("Sell, the site", "green", "dashed", sell),
+        builder.price_series("Buy, the site", "green", "line", buy),
+        builder.price_series("Sell, the site", "green", "dashed", sell),
     )
     return replace(chart, series=[*chart.series, *site])
 
@@ -150,27 +154,31 @@ def home_charts(page: HouseholdPage, day: TradingDay, now: float) -> Iterator[Ch
     local, rest = [slot.local_kwh for slot in slots], [slot.grid_kwh for slot in slots]
     if prices:
         power = [
-            builder.power("Shared locally", "green", "bars", local),
-            builder.power("The grid", "grey", "pale", rest),
+            builder.power_series("Shared locally", "green", "bars", local),
+            builder.power_series("The grid", "grey", "pale", rest),
         ]
     else:
-        power = [builder.power("Agreed with the operator", "green", "area", local)]
+        power = [builder.power_series("Agreed with the operator", "green", "area", local)]
     metered = [slot.net_kwh for slot in slots] if bill.billed and not prices else page.metered_kwh
     if not (bill.billed and prices):
-        power.append(builder.power("Billed" if bill.billed else "Metered", "ink", "dots", metered))
+        power.append(builder.power_series("Billed" if bill.billed else "Metered", "ink", "dots", metered))
     yield builder.chart("Power" if bill.billed else "Expected power", "kW; below zero is export", *power)
     if page.view.move:
         yield builder.moved_load_chart(page.view.move)
     title = "Prices billed" if bill.billed else "Prices" if prices else "Expected prices"
     if prices:
-        yield replace(builder.sharing_prices("own plan" if bill.has_baseline else None, *prices), title=title)
+        yield replace(
+            builder.sharing_prices_chart("own plan" if bill.has_baseline else None, *prices), title=title
+        )
     else:
         yield builder.chart(
             title,
             _PRICE_UNIT,
-            builder.price("Grid, no battery", "grey", "dashed", (slot.baseline_price for slot in slots)),
-            builder.price("Grid", "green", "line", (slot.grid_price for slot in slots)),
-            builder.price(
+            builder.price_series(
+                "Grid, no battery", "grey", "dashed", (slot.baseline_price for slot in slots)
+            ),
+            builder.price_series("Grid", "green", "line", (slot.grid_price for slot in slots)),
+            builder.price_series(
                 "The operator", "orange", "line", (s.local_price if s.local_kwh else None for s in slots)
             ),
         )

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 
 from common.text.formatting import format_quantity
 from operator_agent.web.charts.chart import Colour
-from operator_agent.web.views.power_flow import PowerFlow
+from operator_agent.web.views.power_flow import MIN_SHOWN_KW, PowerFlow
 
-# Less power than this rounds to 0.0 kW at one decimal, and gets no arrow.
-_MIN_ARROW_KW = 0.05
 _CENTRES = {"spare": (46, 118), "homes": (354, 118), "grid": (200, 36), "battery": (200, 200)}
 
 
@@ -72,7 +70,7 @@ def flow_diagram(flow: PowerFlow, has_battery: bool) -> FlowDiagram:
     descriptions = [
         f"{format_quantity(kw, 'kW')} from {words[a]} to {words[b]}"
         for a, b, kw, _ in flows
-        if kw >= _MIN_ARROW_KW
+        if kw >= MIN_SHOWN_KW
     ]
     return FlowDiagram(
         list(nodes.values()),
@@ -91,7 +89,7 @@ def _arrow(source: Node, target: Node, power_kw: float, largest_kw: float, label
         source,
         round(math.degrees(math.atan2(down, across)), 1),
         round(math.hypot(across, down), 1),
-        round(2 + 4 * power_kw / largest_kw, 1) if power_kw >= _MIN_ARROW_KW else 0,
+        round(2 + 4 * power_kw / largest_kw, 1) if power_kw >= MIN_SHOWN_KW else 0,
         format_quantity(power_kw, "kW"),
         (round(source.x + label_position * across, 1), round(source.y + label_position * down, 1)),
     )

@@ -8,11 +8,11 @@ from typing import Generic, TypeVar
 from common.text.formatting import currency_symbol, short_date
 from operator_agent.web.charts.chart import Chart, Colour, Series, Style, drop_empty_series, series
 from operator_agent.web.views.energy import Energy
-from operator_agent.web.views.history import Outcome, SettledDay
+from operator_agent.web.views.history import FinancialResult, SettledDay
 from operator_agent.web.views.savings import Bills
 from operator_agent.web.views.span import Span
 
-Row = TypeVar("Row", bound=Outcome | Bills)
+Row = TypeVar("Row", bound=FinancialResult | Bills)
 _MAX_TICKS = 6
 _BAR_GAP_SHARE = 0.25
 
@@ -40,7 +40,7 @@ class _SpanChartBuilder(Generic[Row]):
         ]
         return Chart(title, unit, labels, drop_empty_series(*all_series), ticks, gap=_BAR_GAP_SHARE)
 
-    def energy(self, title: str) -> Iterator[Chart]:
+    def energy_charts(self, title: str) -> Iterator[Chart]:
         def part(name: str, colour: Colour, style: Style, kwh: Callable[[Energy], float]) -> Series:
             return self.series(name, colour, style, lambda row: kwh(row.energy) if row.energy else None)
 
@@ -55,7 +55,7 @@ class _SpanChartBuilder(Generic[Row]):
             )
 
 
-def history_charts(span: Span, rows: Mapping[date, Outcome], currency: str) -> Iterator[Chart]:
+def history_charts(span: Span, rows: Mapping[date, FinancialResult], currency: str) -> Iterator[Chart]:
     builder, unit = _SpanChartBuilder(span, rows), currency_symbol(currency).strip()
     has_baseline = all(row.has_baseline for row in rows.values())
     saved = builder.series("Members saved", "blue", "bars", lambda row: row.members_saving, 0.01)
@@ -64,7 +64,7 @@ def history_charts(span: Span, rows: Mapping[date, Outcome], currency: str) -> I
         yield builder.chart("Who gained", unit, saved, earned)
     else:
         yield builder.chart("The operator's revenue", unit, earned)
-    yield from builder.energy("Members' energy")
+    yield from builder.energy_charts("Members' energy")
     if any(row.planned_revenue is not None for row in rows.values()):
         yield builder.chart(
             "The operator's revenue against its plan",
@@ -84,11 +84,11 @@ def history_charts(span: Span, rows: Mapping[date, Outcome], currency: str) -> I
         yield builder.chart("Forecast error", "kWh per home and slot", error)
 
 
-def _earned_on_planned_days(row: Outcome) -> float | None:
+def _earned_on_planned_days(row: FinancialResult) -> float | None:
     return None if row.planned_revenue is None else row.planned_revenue + (row.against_plan or 0)
 
 
-def _forecast_error_kwh(row: Outcome) -> float | None:
+def _forecast_error_kwh(row: FinancialResult) -> float | None:
     return row.forecast_error_kwh if isinstance(row, SettledDay) else None
 
 
@@ -97,4 +97,4 @@ def saving_charts(span: Span, rows: Mapping[date, Bills], currency: str) -> Iter
     saving = builder.series("Saving", "blue", "bars", lambda row: row.saving, 0.01)
     if all(row.has_baseline for row in rows.values()):
         yield builder.chart("Saving", currency_symbol(currency).strip(), saving)
-    yield from builder.energy("Energy")
+    yield from builder.energy_charts("Energy")

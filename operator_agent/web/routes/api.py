@@ -11,11 +11,11 @@ from common.billing.statement_rows import statement_rows
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.routes.parameters import (
     CurrentSite,
+    DateRangeInQuery,
     DayInPath,
     DayInQuery,
     HomesPage,
     KnownHome,
-    Period,
     SignedInHome,
     known_home,
 )
@@ -55,7 +55,7 @@ def day(site: CurrentSite, day: DayInPath) -> Day:
 
 
 @for_operator.get("/history")
-def history(site: CurrentSite, period: Period) -> History:
+def history(site: CurrentSite, period: DateRangeInQuery) -> History:
     """Return the revenue, saving and energy of each settled day and month."""
     with site.ledger() as ledger:
         return read_history(ledger, *period, site.settings.is_shadow)
@@ -81,7 +81,9 @@ def own_home(site: CurrentSite, home: SignedInHome, day: DayInQuery) -> Househol
 
 
 @for_operator.get("/statements")
-def statements(site: CurrentSite, period: Period, kind: Format = "json", home: str = "") -> Response:
+def statements(
+    site: CurrentSite, period: DateRangeInQuery, kind: Format = "json", home: str = ""
+) -> Response:
     """Return statements in the formats that `sunpool operator statements` prints."""
     if home:
         return _statements_response(site, period, kind, known_home(site, home))
@@ -98,7 +100,9 @@ def statements(site: CurrentSite, period: Period, kind: Format = "json", home: s
 
 
 @for_home.get("/home/statements")
-def own_statements(site: CurrentSite, home: SignedInHome, period: Period, kind: Format = "json") -> Response:
+def own_statements(
+    site: CurrentSite, home: SignedInHome, period: DateRangeInQuery, kind: Format = "json"
+) -> Response:
     """Return the statements of the home whose page key is given."""
     return _statements_response(site, period, kind, home)
 

@@ -18,12 +18,12 @@ from operator_agent.web.charts.span import history_charts, saving_charts
 from operator_agent.web.navigation import MANAGEMENT_FRONT_PAGE
 from operator_agent.web.routes.parameters import (
     CurrentSite,
+    DateRangeInQuery,
     DayInPath,
     DayInQuery,
     HomesPage,
     KnownHome,
     NamedSpan,
-    Period,
     SignedInHome,
 )
 from operator_agent.web.site import Site
@@ -90,7 +90,7 @@ def homes(request: Request, site: CurrentSite, homes: HomesPage) -> Response:
 
 
 @for_operator.get("/history")
-def history(request: Request, site: CurrentSite, period: Period, named_span: NamedSpan) -> Response:
+def history(request: Request, site: CurrentSite, period: DateRangeInQuery, named_span: NamedSpan) -> Response:
     with site.ledger() as ledger:
         billed = billed_date_range(ledger) or (site.today.date, site.today.date)
         span = named_span or Span.custom(*period, billed)

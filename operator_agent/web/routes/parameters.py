@@ -50,7 +50,7 @@ def _day_in_query(
     return _day_in_path(site, day)
 
 
-def _period(
+def _date_range_in_query(
     site: CurrentSite,
     first: Annotated[str, Query(alias="from", description="The first day.")] = "",
     last: Annotated[str, Query(alias="to", description="The last day, included.")] = "",
@@ -78,7 +78,7 @@ def known_home(site: CurrentSite, home: str) -> str:
     raise HTTPException(404, f"There is no home named {home[:60]!r}.")
 
 
-def _homes(
+def _homes_page(
     site: CurrentSite,
     search: Annotated[str, Query(max_length=100, description="Part of a name.")] = "",
     show: Show = Show.ALL,
@@ -101,7 +101,7 @@ def _homes(
 
 DayInPath = Annotated[TradingDay, Depends(_day_in_path)]
 DayInQuery = Annotated[TradingDay, Depends(_day_in_query)]
-Period = Annotated[tuple[date, date], Depends(_period)]
+DateRangeInQuery = Annotated[tuple[date, date], Depends(_date_range_in_query)]
 NamedSpan = Annotated[Span | None, Depends(_named_span)]
 KnownHome = Annotated[str, Depends(known_home)]
-HomesPage = Annotated[Homes, Depends(_homes)]
+HomesPage = Annotated[Homes, Depends(_homes_page)]

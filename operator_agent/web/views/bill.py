@@ -48,7 +48,7 @@ class Bill(BaseModel):
     daily_charge: float = Field(description="Included in `owed`, but not in `total` or `baseline`.")
     items: list[Item]
 
-    def as_shown(self, currency: str) -> list[tuple[Item, int, int]]:
+    def rounded_items(self, currency: str) -> list[tuple[Item, int, int]]:
         """Return each item with its cost and saving in cents, rounded so that the columns add up."""
         saving = rounded_saving(self.baseline, self.total, currency)
         costs = _round_to_total(
@@ -63,7 +63,7 @@ def _round_to_total(amounts_cents: Sequence[float], total_cents: int, currency: 
     return [units * unit_cents for units in apportion(total_cents // unit_cents, amounts_cents, unit_cents)]
 
 
-def _items(day: PricedDay) -> Iterator[Item]:
+def _bill_items(day: PricedDay) -> Iterator[Item]:
     energy = itemise_day(day)
     by_kind: dict[Kind, EnergyItem] = {
         "local-import": energy.local_import,
@@ -89,7 +89,7 @@ def _items(day: PricedDay) -> Iterator[Item]:
 
 def planned_bill(day: PricedDay) -> Bill:
     """Return the bill that the plan expects, for a day that has no statement yet."""
-    items = list(_items(day))
+    items = list(_bill_items(day))
     total = math.fsum(item.cost for item in items)
     baseline = total + math.fsum(item.saving for item in items)
     return Bill(
@@ -107,7 +107,7 @@ def bill_from_statement(statement: AnyStatement, day: PricedDay | None) -> Bill:
         baseline=statement.baseline_millicents / MILLICENTS_PER_CENT,
         owed=statement.owed_millicents / MILLICENTS_PER_CENT,
         daily_charge=daily_charge / MILLICENTS_PER_CENT,
-        items=list(_items(day)) if day else [],
+        items=list(_bill_items(day)) if day else [],
     )
     return bill if statement.has_baseline else without_retail_plan(bill)
 

@@ -21,7 +21,7 @@ _SUMS_SQL = (
 )
 
 
-class Outcome(BaseModel):
+class FinancialResult(BaseModel):
     members_paid: float
     members_saving: float = Field(
         description="The saving compared with having no battery and, under `sharing`, with each member's "
@@ -52,7 +52,7 @@ class Outcome(BaseModel):
     )
 
 
-class SettledDay(Outcome):
+class SettledDay(FinancialResult):
     """The results of one settled day, from its latest revision."""
 
     day: date
@@ -65,7 +65,7 @@ class SettledDay(Outcome):
     )
 
 
-class Totals(Outcome):
+class Totals(FinancialResult):
     """Totals of real days or, in shadow mode, of shadow days. The two kinds are never added together."""
 
     days: int
@@ -89,8 +89,8 @@ class History(BaseModel):
         ]
 
 
-def _outcome_fields(sums: list[Any]) -> dict[str, Any]:
-    """Convert the columns of `_SUMS_SQL` to the fields of an Outcome."""
+def _financial_result_fields(sums: list[Any]) -> dict[str, Any]:
+    """Convert the columns of `_SUMS_SQL` to the fields of a FinancialResult."""
     paid, baseline, revenue, demand, sharing = (amount / MILLICENTS_PER_CENT for amount in sums[:5])
     planned, against_plan, has_baseline, *kwh = sums[5:]
     cents = {
@@ -121,7 +121,7 @@ def settled_days(ledger: Ledger, first: date, last: date) -> list[SettledDay]:
             shadow=shadow,
             estimated=estimated,
             forecast_error_kwh=error,
-            **_outcome_fields(sums),
+            **_financial_result_fields(sums),
         )
         for day, model, revision, shadow, estimated, error, *sums in rows
     ]
@@ -130,7 +130,7 @@ def settled_days(ledger: Ledger, first: date, last: date) -> list[SettledDay]:
 def read_totals(ledger: Ledger, first: date, last: date, shadow: bool) -> Totals:
     sql = f"SELECT count(*), {_SUMS_SQL} AND shadow = ?"
     [(days, *sums)] = ledger.database.rows(sql, [str(first), str(last), shadow])
-    return Totals(days=days, **_outcome_fields(sums))
+    return Totals(days=days, **_financial_result_fields(sums))
 
 
 def read_history(ledger: Ledger, first: date, last: date, shadow: bool) -> History:
@@ -141,7 +141,8 @@ def read_history(ledger: Ledger, first: date, last: date, shadow: bool) -> Histo
     return History(
         totals=read_totals(ledger, first, last, shadow),
         months=[
-            SettledMonth(month=month, days=days, **_outcome_fields(sums)) for month, days, *sums in months
+            SettledMonth(month=month, days=days, **_financial_result_fields(sums))
+            for month, days, *sums in months
         ],
         days=settled_days(ledger, first, last),
     )

@@ -20,7 +20,7 @@ FROM places LEFT JOIN readings USING (day, home) WHERE day = :day"""
 _GROSS_ENERGY_SQL = f"""
 SELECT total(max(kwh, 0)), total(max(-kwh, 0)), count(read_wh), count(*)
 FROM ({_HOME_ENERGY_SQL} LIMIT -1 OFFSET 0)"""
-_SHOWN_KW = 0.05  # A smaller flow would be shown as 0.0 kW.
+MIN_SHOWN_KW = 0.05  # A smaller flow would be shown as 0.0 kW.
 
 
 class PowerFlow(BaseModel):
@@ -58,7 +58,7 @@ class PowerFlow(BaseModel):
                 "goes to members": self.battery_to_homes_kw,
                 "goes to the grid": -self.grid_to_battery_kw,
             }
-        flowing = {words: kw for words, kw in parts.items() if kw >= _SHOWN_KW}
+        flowing = {words: kw for words, kw in parts.items() if kw >= MIN_SHOWN_KW}
         phrases = [
             f"{format_quantity(kw, 'kW') if len(flowing) > 1 else 'All of it'} {words}"
             for words, kw in flowing.items()

@@ -66,12 +66,12 @@ def read_status(
     settings: OperatorSettings,
     ledger: Ledger,
     members: Mapping[str, Member],
-    check_certificates: Sequence[Finding],
+    certificate_findings: Sequence[Finding],
     now: float,
 ) -> Status:
     daemon, today = ledger.daemon.status(), settings.calendar.day_at(now).date
     live_status = None if daemon_state(daemon, now) == "stalled" else daemon
-    findings = [*assess_health(settings, ledger, now, is_running=True), *check_certificates]
+    findings = [*assess_health(settings, ledger, now, is_running=True), *certificate_findings]
     online = [home for home, seen in ledger.daemon.presence().items() if seen.online]
     flow = live_status and read_power_flow(
         ledger, settings.calendar.day(today), now, live_status.setpoint_kw, live_status.members_kw

@@ -3,7 +3,7 @@ from typer.testing import CliRunner
 
 from common.errors import InputError
 from operator_agent.settings import load_operator_settings
-from operator_agent.web.access.credentials import credentials_file, read_credentials
+from operator_agent.web.access.credentials import credentials_file, is_password, read_credentials
 from sunpool.cli.app import app
 
 PASSWORD = "crème brûlée at noon"
@@ -28,7 +28,9 @@ def test_only_hashes_are_stored_and_a_new_password_ends_the_token(config):
     run("password", config, f"{PASSWORD}\r\n".encode("utf-16"))
     old, token = run("token", config).strip(), run("token", config).strip()
     stored, file = read_credentials(settings), credentials_file(settings)
-    assert stored.has_password("cre\u0300me brûlée at noon") and not stored.has_password(PASSWORD.upper())
+    assert is_password("cre\u0300me brûlée at noon", stored.password_scrypt) and not is_password(
+        PASSWORD.upper(), stored.password_scrypt
+    )
     assert stored.has_token(token) and not stored.has_token(old)
     assert token not in file.read_text() and "noon" not in file.read_text()
     assert file.stat().st_mode & 0o777 == 0o600

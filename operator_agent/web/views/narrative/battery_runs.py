@@ -58,7 +58,7 @@ class Reason(StrEnum):
     FOLLOWED = "followed"
 
 
-Kind = tuple[Action, Reason | None]
+ActionAndCause = tuple[Action, Reason | None]
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class SlotRun:
     cause: Reason | None  # set if the slots alone show the reason, without comparing other runs
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> ActionAndCause:
         return self.action, self.cause
 
     @property
@@ -134,7 +134,7 @@ def split_into_runs(slots: Sequence[Slot], battery: BatterySettings, limits: Gri
     def is_minor(run: SlotRun) -> bool:
         return run.cause in _UNFORCED_CAUSES and abs(run.flow_kwh) < minor_kwh
 
-    kinds: list[Kind] = []
+    kinds: list[ActionAndCause] = []
     for index, run in enumerate(runs):
         neighbours = runs[max(index - 1, 0) : index + 2]
         targets = [
@@ -147,7 +147,7 @@ def split_into_runs(slots: Sequence[Slot], battery: BatterySettings, limits: Gri
     return _group_by_kind(slots, list(_bridge_pauses(_group_by_kind(slots, kinds))))
 
 
-def _bridge_pauses(runs: list[SlotRun]) -> Iterator[Kind]:
+def _bridge_pauses(runs: list[SlotRun]) -> Iterator[ActionAndCause]:
     """Yield each slot's kind, giving a short pause the kind of the runs on both sides of it."""
     for before, run, after in zip([None, *runs], runs, [*runs[1:], None], strict=False):
         target = before if before and after and _is_pause(before, run, after) else run
@@ -165,11 +165,13 @@ def _is_pause(before: SlotRun, run: SlotRun, after: SlotRun) -> bool:
     )
 
 
-def _group_by_kind(slots: Sequence[Slot], kinds: list[Kind]) -> list[SlotRun]:
+def _group_by_kind(slots: Sequence[Slot], kinds: list[ActionAndCause]) -> list[SlotRun]:
     return [SlotRun(period.start, slots[period], *kind) for kind, period in split_into_periods(kinds)]
 
 
-def _classify_slot(slot: Slot, trickle_kwh: float, battery: BatterySettings, limits: GridLimits) -> Kind:
+def _classify_slot(
+    slot: Slot, trickle_kwh: float, battery: BatterySettings, limits: GridLimits
+) -> ActionAndCause:
     """Return the battery's action in a slot, and its cause if the slot alone shows it."""
     flow = slot.flow_kwh
     if slot.is_followed:

@@ -50,7 +50,7 @@ def describe_move(traded: TradedDay, moved_kwh: Vector, credit: float, labels: S
     when = (
         f"mostly from {_format_main_period(removed_kwh, labels)} to {_format_main_period(added_kwh, labels)}"
     )
-    why = " ".join(_reasons(traded.market, traded.plan, added_kwh, removed_kwh))
+    why = " ".join(_reason_sentences(traded.market, traded.plan, added_kwh, removed_kwh))
     return Move(
         energy_kwh=added_kwh.sum(),
         solar_kwh=_spare_solar_used_kwh(traded.plan, added_kwh),
@@ -78,7 +78,9 @@ def _spare_solar_used_kwh(plan: BasePlan, added_kwh: Vector) -> float:
     return _share_of_solar_kwh(added_kwh, plan.moved_kwh, plan.moved_kwh - plan.members_kwh)
 
 
-def _reasons(market: SharingTerms, plan: BasePlan, added_kwh: Vector, removed_kwh: Vector) -> Iterator[str]:
+def _reason_sentences(
+    market: SharingTerms, plan: BasePlan, added_kwh: Vector, removed_kwh: Vector
+) -> Iterator[str]:
     min_kwh = _MIN_REASON_SHARE * added_kwh.sum()
     if (used_kwh := _spare_solar_used_kwh(plan, added_kwh)) > min_kwh:
         used = format_quantity(used_kwh, "kWh")

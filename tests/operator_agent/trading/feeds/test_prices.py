@@ -4,7 +4,7 @@ import pytest
 
 from common.documents import validate_document
 from common.errors import InputError
-from operator_agent.monitoring.status.prices import try_price_file
+from operator_agent.monitoring.status.prices import price_file_findings
 from operator_agent.settings import OperatorSettings
 from operator_agent.trading.feeds.prices import read_spot_file
 from tests.support.prices import price_csv
@@ -52,7 +52,7 @@ def test_a_spike_and_a_small_currency_are_ordinary(given):
 
 
 def test_doubts_and_the_readers_notes_reach_check(given):
-    found, *notes = try_price_file(given([135, 140, 6000], "cents/kWh", "EUR"))
+    found, *notes = price_file_findings(given([135, 140, 6000], "cents/kWh", "EUR"))
     assert found.ok and "until 2026-01-01 01:30, from 135.00 to 6,000.00 cents" in found.sentence
     assert [note.ok for note in notes] == [None, None]
     assert "implausible" in notes[0].sentence and "140 cents per kWh, which is unusual" in notes[1].sentence

@@ -97,7 +97,7 @@ def test_a_spare_cent_never_goes_to_an_item_that_saved_nothing():
         for cost, saving in ((10.4, 0), (10.4, 2.4), (10.4, 2.3))
     ]
     bill = Bill(billed=True, estimated=False, total=31.2, baseline=35.9, owed=0, daily_charge=0, items=items)
-    assert [row[1:] for row in bill.as_shown("AUD")] == [(10, 0), (10, 3), (11, 2)]
+    assert [row[1:] for row in bill.rounded_items("AUD")] == [(10, 0), (10, 3), (11, 2)]
 
 
 def test_members_without_a_current_gateway_are_told_that_they_still_share(tmp_path):
