@@ -6,6 +6,7 @@ from datetime import date
 
 from pydantic_core import from_json
 
+from common.errors import InputError
 from common.storage.database import Database
 from operator_agent.ledger.documents import DocumentRepository
 from operator_agent.ledger.invoice_records import (
@@ -116,6 +117,12 @@ class InvoiceRepository:
         """Return the invoice that has a document with this printed number."""
         found = self._select("i.number = (SELECT invoice FROM documents WHERE reference = ?)", reference)
         return next(iter(found), None)
+
+    def require_by_reference(self, reference: str) -> tuple[Closing, Invoice]:
+        """Return the invoice with the printed number that a user has typed, or raise InputError."""
+        if not (found := self.find_by_reference(reference.strip())):
+            raise InputError(f"No final invoice has the number {reference[:60]!r}. Give it as it is printed.")
+        return found
 
     def receivables(self) -> list[Receivable]:
         """Return the amount, dates and payment reference of every final invoice, in the order of issue."""

@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from common.readings import Quality
 from operator_agent.ledger.packed_series import pack_rows, unpack_rows
 from operator_agent.market.optimiser.day import Vector
 
@@ -79,11 +80,17 @@ class MeterDays:
     def laid_over(self, old: Self) -> Self:
         """Return the old readings of the same sources, with each slot that these readings state replaced.
 
-        An old slot stays if its delivery was created later. A file that repeats a measured value without an
-        allocation leaves the old allocation in place.
+        An old slot stays if its delivery was created later. A provisional value replaces a final one only if
+        its delivery was created later, or it brings the slot's first allocation. A file that repeats a
+        measured value without an allocation leaves the old allocation in place.
         """
         new_wh, old_wh = self.values[MEASURED], old.values[MEASURED]
         applies = self.is_stated & ~(self.values[CREATED_AT] < old.values[CREATED_AT])
+        if (is_provisional := self.values[QUALITY] == Quality.PROVISIONAL.value).any():
+            adds_value = (np.isnan(old.values) & ~np.isnan(self.values))[[MEASURED, ALLOCATED]].any(axis=0)
+            is_newer = self.values[CREATED_AT] > old.values[CREATED_AT]
+            was_provisional = old.values[QUALITY] == Quality.PROVISIONAL.value
+            applies &= ~is_provisional | was_provisional | is_newer | adds_value
         keeps_old = np.isnan(self.values) & (np.isnan(new_wh) | np.isnan(old_wh) | (new_wh == old_wh))
         # The old quality is kept only together with an old allocation, which it also describes.
         keeps_old[QUALITY] &= np.isnan(self.values[ALLOCATED]) & ~np.isnan(old.values[ALLOCATED])

@@ -101,13 +101,15 @@ def erase(
 ) -> None:
     """Erase a former member's name, address, meters and slot readings. The amounts billed are kept."""
     from operator_agent.accounts.community_folder import CommunityFolder
-    from operator_agent.accounts.members.erasure import erase_home, require_erasable
+    from operator_agent.accounts.members.erasure import describe_open_balance, erase_home, require_erasable
 
     with _open_ledger(config) as (settings, ledger):
         if yes:
             folder = CommunityFolder.containing(config)
             daemon_options.print_findings(erase_home(folder, settings, ledger, home, SystemClock(), force))
         require_erasable(settings, ledger, home, SystemClock(), force)
+        for warning in describe_open_balance(settings, ledger, home):
+            print(warning)
         print(
             f"This would erase {home}'s name, address, meters, contracts and slot readings, for good.\n"
             "Its bills could no longer be corrected. "

@@ -37,7 +37,8 @@ class Distributor:
         for home, slots in homes.items():
             for start, slot in slots.items():
                 old = self.standing[home].get(start, slot)
-                if not (self._states_creation and slot.created_at < old.created_at):
+                age = old.created_at - slot.created_at if self._states_creation else 0
+                if age < 0 or (age == 0 and slot.quality <= old.quality):
                     self.standing[home][start] = slot
                     self._world.tally["provisional values made final"] += old.quality > slot.quality
         return {home: self._as_readings(starts, slots) for home, slots in homes.items()}

@@ -54,9 +54,9 @@ def restore_community(source: Path, folder: CommunityFolder, clock: Clock, *, re
                 _unpack(archive, entries, folder.path, Path(scratch))
                 now = datetime.fromtimestamp(clock.now(), manifest.made_at.tzinfo)
                 aside = _move_aside(in_the_way, folder.path, now)
-                newer_documents = _move_into_place(Path(scratch), manifest, folder)
+                newer_counts = _move_into_place(Path(scratch), manifest, folder)
     os.sync()
-    return list(_report(manifest, folder, aside, newer_documents))
+    return list(_report(manifest, folder, aside, newer_counts))
 
 
 @contextlib.contextmanager
@@ -114,7 +114,7 @@ def _find_files_in_the_way(
             f"than this backup of {manifest.made_at:%Y-%m-%d %H:%M}. Restore into a new folder, or add "
             "--replace to move them aside."
         )
-    return [path for path in paths if path != folder.invoices]
+    return [path for path in paths if path not in _issued_folders(folder)]
 
 
 def _unpack(archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo], target: Path, scratch: Path) -> None:
@@ -137,28 +137,36 @@ def _move_aside(paths: list[Path], folder: Path, now: datetime) -> Path | None:
     return aside
 
 
-def _move_into_place(scratch: Path, manifest: Manifest, folder: CommunityFolder) -> int:
-    """Move the unpacked files into the folder. Return how many of its issued documents the backup lacks.
+def _issued_folders(folder: CommunityFolder) -> tuple[Path, Path]:
+    """Return the subfolders whose files a restore leaves in place.
 
-    Issued documents that are already in the folder stay there, as evidence of the numbers that were used.
+    Their files are how a restored ledger avoids using an invoice number, or ordering an amount, twice.
     """
-    unpacked = CommunityFolder(scratch).invoices
-    present, restored = (
-        {path.relative_to(root) for path in root.rglob("*") if path.is_file()}
-        for root in (folder.invoices, unpacked)
-    )
-    for name in restored - present:
-        make_folder((folder.invoices / name).parent)
-        (unpacked / name).rename(folder.invoices / name)
+    return folder.invoices, folder.orders
+
+
+def _move_into_place(scratch: Path, manifest: Manifest, folder: CommunityFolder) -> dict[Path, int]:
+    """Move the unpacked files into the folder. Return how many issued files the backup lacks, by folder."""
+    unpacked_folders, newer_counts = _issued_folders(CommunityFolder(scratch)), {}
+    for kept, unpacked in zip(_issued_folders(folder), unpacked_folders, strict=True):
+        present, restored = (
+            {path.relative_to(root) for path in root.rglob("*") if path.is_file()}
+            for root in (kept, unpacked)
+        )
+        for name in restored - present:
+            make_folder((kept / name).parent)
+            (unpacked / name).rename(kept / name)
+        if newer := present - restored:
+            newer_counts[kept] = len(newer)
     # The settings come last, so that no command runs on a folder that is half restored.
     for path in sorted(scratch.iterdir(), key=lambda path: path.name == manifest.settings_file):
-        if path != unpacked:
+        if path not in unpacked_folders:
             path.rename(folder.path / path.name)
-    return len(present - restored)
+    return newer_counts
 
 
 def _report(
-    manifest: Manifest, folder: CommunityFolder, aside: Path | None, newer_documents: int
+    manifest: Manifest, folder: CommunityFolder, aside: Path | None, newer_counts: dict[Path, int]
 ) -> Iterator[Finding]:
     yield Finding(True, f"Restored {manifest.community} as it was on {manifest.made_at:%Y-%m-%d at %H:%M}.")
     yield Finding(
@@ -166,11 +174,11 @@ def _report(
     )
     if aside:
         yield Finding(None, f"The ledger and files that were there are now in {aside}.")
-    if newer_documents:
+    for subfolder, count in newer_counts.items():
         yield Finding(
             None,
-            f"{folder.invoices} has {count_of(newer_documents, 'file')} from after the backup. The restored "
-            "ledger does not know those invoices. If you have a later backup, restore that.",
+            f"{subfolder} has {count_of(count, 'file')} from after the backup. The restored "
+            "ledger does not know them. If you have a later backup, restore that.",
         )
     if manifest.folder != os.path.normpath(folder.path.absolute()) and folder.mosquitto_file.exists():
         yield Finding(

@@ -75,9 +75,7 @@ def cancel_invoice(
 
 
 def _find_cancellable(ledger: Ledger, reference: str) -> tuple[Closing, Invoice]:
-    if not (found := ledger.invoices.find_by_reference(reference.strip())):
-        raise InputError(f"No final invoice has the number {reference[:60]!r}. Give it as it is printed.")
-    invoice = found[1]
+    closing, invoice = ledger.invoices.require_by_reference(reference)
     if invoice.cancels:
         raise InputError(
             f"{reference} is itself a cancellation. Cancel the invoice that followed it instead."
@@ -87,7 +85,7 @@ def _find_cancellable(ledger: Ledger, reference: str) -> tuple[Closing, Invoice]
     for _, other in ledger.invoices.of_home(invoice.home):
         if other.cancels == invoice.id:
             raise InputError(f"{reference} has already been cancelled, by {other.reference}.")
-    return found
+    return closing, invoice
 
 
 def _negate(line: Line) -> Line:

@@ -225,7 +225,10 @@ def make_addressee(member: Member, closing: Closing) -> Addressee:
     period, terms = closing.period, closing.terms
     days = [period.first, *(c.first_day for c in member.changes if period.first < c.first_day <= period.last)]
     dated = [member.on(day) for day in days]
-    can_debit = closing.currency == "EUR" and terms.creditor_id and terms.iban and member.iban
+    # The invoice tells the member not to pay, so it announces a debit only if an order can be made.
+    can_debit = closing.currency == "EUR" and all(
+        (terms.creditor_id, terms.iban, member.name, member.iban, member.mandate_date)
+    )
     return Addressee(
         name=member.name or "",
         address=member.address or "",

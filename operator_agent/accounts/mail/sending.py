@@ -20,7 +20,8 @@ from operator_agent.accounts.mail.composing import compose_message
 from operator_agent.accounts.mail.letters import Letter, LetterWriter
 from operator_agent.accounts.mail.smtp import Mailer
 from operator_agent.accounts.members.page_links import issue_page_link
-from operator_agent.accounts.payments.balances import read_accounts
+from operator_agent.accounts.payments.balances import Debt, read_accounts
+from operator_agent.accounts.payments.order_planning import will_be_debited
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Closing, Invoice, Period
 from operator_agent.ledger.mails import MailAttempt, MailResult
@@ -96,8 +97,7 @@ class MemberMail:
                 recent[attempt.home].append(attempt)
         return [
             _unless_paper(Delivery(home, *_state_after(recent[home], again)), members[home])
-            for home, account in read_accounts(self.ledger).items()
-            if home in members and account.overdue(self.settings.calendar.day_at(now).date)
+            for home in self._debts_to_remind_of(members)
         ]
 
     def send_documents(
@@ -119,16 +119,23 @@ class MemberMail:
     def send_reminders(self, homes: Collection[str] = (), again: bool = False) -> list[Delivery]:
         with self._open_mailer() as mailer:
             with self.ledger.database.transaction():
-                accounts, today = (
-                    read_accounts(self.ledger),
-                    self.settings.calendar.day_at(self.clock.now()).date,
-                )
+                debts = self._debts_to_remind_of(self._read_members(homes))
                 planned = self.plan_reminders(homes, again)
             return self._send_all(
-                mailer,
-                planned,
-                lambda writer, delivery: writer.reminder(accounts[delivery.home].overdue(today)),
+                mailer, planned, lambda writer, delivery: writer.reminder(debts[delivery.home])
             )
+
+    def _debts_to_remind_of(self, members: Mapping[str, Member]) -> dict[str, list[Debt]]:
+        """Return the overdue debts by home, except those that the next order will debit.
+
+        A reminder asks for a transfer, so a member who was also debited would pay twice.
+        """
+        today, debts = self.settings.calendar.day_at(self.clock.now()).date, defaultdict(list)
+        for home, account in read_accounts(self.ledger).items():
+            for debt in account.overdue(today):
+                if home in members and not will_be_debited(self.ledger, account, members[home], debt):
+                    debts[home].append(debt)
+        return debts
 
     @property
     def _mail_settings(self) -> MailSettings:

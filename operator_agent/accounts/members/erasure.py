@@ -8,8 +8,10 @@ from common.errors import Control, ControlError, InputError
 from common.findings import Finding
 from common.storage.lock import is_locked
 from common.storage.private_files import explain_file_errors, lock_folder
+from common.text.formatting import format_with_currency_code
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.editor import command_author
+from operator_agent.accounts.payments.balances import Account, read_accounts
 from operator_agent.accounts.payments.personal_data import erase_payment_details
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
@@ -38,6 +40,14 @@ def require_erasable(
     days = [*ledger.privacy.days_of(home)[-1:], *filter(None, [last_day])]
     if days and max(days) >= settings.calendar.day_at(clock.now()).date:
         raise InputError(f"{home} is still to be billed for {max(days)}. Erase it once that day is settled.")
+    # An order's file needs the name and account of every member in it.
+    unwritten = ledger.orders.unwritten()
+    for item in read_accounts(ledger).get(home, Account()).pending_items:
+        if item.message_id in unwritten:
+            raise InputError(
+                f"{home} is in the order {item.message_id}, whose file for the bank has not been written. "
+                "Write that file, or withdraw the order, first."
+            )
     if not force and ledger.invoices.awaits_invoice(home):
         raise ControlError(
             f"{home} has bills that no invoice has taken in. Use ",
@@ -76,6 +86,7 @@ def erase_home(
     _delete_ended_jobs(settings)
     old_name = members.former[home].enrolled_as if home in members.former else None
     findings = [Finding(True, f"Erased {home}. Each day's totals and money stay in the books, as {alias}.")]
+    findings += [Finding(None, each) for each in describe_open_balance(settings, ledger, alias)]
     if not ledger.privacy.scrub():
         findings.append(Finding(None, "Traces stay in the ledger's -wal file until the daemon is restarted."))
     archived_bundles = sorted(folder.revoked.glob(f"{old_name or home}.*"))
@@ -89,6 +100,17 @@ def erase_home(
     return [
         *findings,
         Finding(None, f"Not touched, and yours to delete or keep as the law asks: {not_erased}."),
+    ]
+
+
+def describe_open_balance(settings: OperatorSettings, ledger: Ledger, home: str) -> list[str]:
+    """Return a warning if the home's balance is not zero, and otherwise an empty list."""
+    if not (cents := read_accounts(ledger).get(home, Account()).balance_cents):
+        return []
+    amount = format_with_currency_code(abs(cents), settings.currency)
+    return [
+        f"{home} {'still owes' if cents > 0 else 'is still owed'} {amount}. For an erased member, "
+        "Sunpool can make no order for the bank and send no reminder."
     ]
 
 

@@ -38,7 +38,7 @@ class PaymentEditor:
             return self._book(stored, found)
 
     def split(self, number: int, cents_by_home: Mapping[str, int]) -> list[Payment]:
-        """Book a bank entry as the payments of several members."""
+        """Book a bank entry as several members' payments, each tied to the order item that it fits."""
         with self.ledger.database.transaction():
             stored = self._find_unassigned(number)
             if (total := sum(cents_by_home.values())) != stored.entry.cents:
@@ -46,7 +46,14 @@ class PaymentEditor:
                     f"The parts add up to {self._money(total)}, but entry {number} is "
                     f"{self._money(stored.entry.cents)}. Assign all of it."
                 )
-            payments = [self._make_payment(*part, stored.entry.day) for part in cents_by_home.items()]
+            matcher, payments = Matcher(read_accounts(self.ledger)), []
+            for home, cents in cents_by_home.items():
+                self._require_payable(home, cents)
+                found = matcher.match_home(
+                    stored.entry.model_copy(update={"cents": cents}), home, None, MatchedBy.PERSON
+                )
+                assert isinstance(found, list), "a person's decision is never doubted"
+                payments += found
             return self._book(stored, payments)
 
     def assign_to_batch(self, number: int, batch_id: str) -> list[Payment]:
@@ -72,8 +79,10 @@ class PaymentEditor:
         if len(note) > _MAX_NOTE_LENGTH:
             raise InputError(f"The note is over the limit of {_MAX_NOTE_LENGTH} characters. Shorten it.")
         with self.ledger.database.transaction():
-            payment = self._make_payment(home, cents, day or today)
-            payment = self.ledger.payments.add(payment._replace(note=replace_control_characters(note)))
+            self._require_payable(home, cents)
+            payment = self.ledger.payments.add(
+                Payment(home, day or today, cents, MatchedBy.PERSON, note=replace_control_characters(note))
+            )
             self._log([payment])
         return payment
 
@@ -97,11 +106,7 @@ class PaymentEditor:
     def reopen(self, reference: str) -> Invoice:
         """Count an invoice of release 1.1 as unpaid. `reference` is its printed number."""
         with self.ledger.database.transaction():
-            if not (found := self.ledger.invoices.find_by_reference(reference.strip())):
-                raise InputError(
-                    f"No final invoice has the number {reference[:60]!r}. Give it as it is printed."
-                )
-            invoice = found[1]
+            _, invoice = self.ledger.invoices.require_by_reference(reference)
             if invoice.id is None or invoice.id not in self.ledger.payments.settled_outside():
                 raise InputError(f"{reference} is already part of the balance of {invoice.home}.")
             self.ledger.payments.reopen(invoice.id)
@@ -110,11 +115,10 @@ class PaymentEditor:
             )
         return invoice
 
-    def _make_payment(self, home: str, cents: int, day: date) -> Payment:
+    def _require_payable(self, home: str, cents: int) -> None:
         self._require_home(home)
         if not 0 < abs(cents) <= MAX_CENTS:
             raise InputError(f"A payment must be more than 0, and at most {self._money(MAX_CENTS)}.")
-        return Payment(home, day, cents, MatchedBy.PERSON)
 
     def _book(self, stored: StoredEntry, found: list[Payment] | Doubt) -> list[Payment]:
         if isinstance(found, Doubt):

@@ -16,7 +16,7 @@ from common.errors import InputError
 from common.storage.private_files import explain_file_errors, lock_folder, make_folder, write_file
 from operator_agent.accounts.payments.balances import ItemState, read_accounts
 from operator_agent.accounts.payments.order_planning import OrderPlan, plan_orders
-from operator_agent.accounts.payments.references import make_message_id
+from operator_agent.accounts.payments.references import make_end_to_end_id, make_message_id
 from operator_agent.accounts.payments.sepa import order_xml, sepa_name
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.payment_records import Order, OrderItem, Party
@@ -80,7 +80,7 @@ def place_orders(
     """
     with ledger.database.transaction():
         plan = preview_orders(settings, ledger, clock, again)
-        _refuse_lost_orders(plan, earlier_files)
+        _refuse_lost_orders(ledger, plan, earlier_files)
         if debits := [item for item in plan.items if item.cents > 0]:
             _store_order(settings, ledger, clock, author, "direct-debits", debits)
         if transfers := [item for item in plan.items if item.cents < 0]:
@@ -88,10 +88,21 @@ def place_orders(
     return plan
 
 
-def _refuse_lost_orders(plan: OrderPlan, files: Sequence[Path]) -> None:
-    planned = {item.end_to_end_id.encode() for item in plan.items}
+def _refuse_lost_orders(ledger: Ledger, plan: OrderPlan, files: Sequence[Path]) -> None:
+    """Raise InputError if a file that the ledger does not know already orders a planned amount."""
+    planned, accounts = {item.end_to_end_id for item in plan.items}, read_accounts(ledger)
+    # A transfer pays a member's whole credit, and is named after the member's latest invoice. A lost transfer
+    # may therefore have the name of any earlier invoice, unless a statement has shown that transfer.
+    for account in (accounts[item.home] for item in plan.items if item.cents < 0):
+        taken = {item.end_to_end_id for item in account.items}
+        shown = {payment.invoice for payment in account.unordered_outgoings}
+        planned |= {
+            make_end_to_end_id(each.payment_reference, -1, taken)
+            for each in account.invoices
+            if each.invoice not in shown
+        }
     for file in files:
-        if planned.intersection(re.findall(rb"<EndToEndId>([^<]+)<", file.read_bytes())):
+        if planned.intersection(re.findall(r"<EndToEndId>([^<]+)<", file.read_text("ascii", "replace"))):
             raise InputError(
                 f"{file} already orders some of these amounts, but the ledger does not know that file. "
                 "If the bank has it, read the statement that shows it first. If not, delete the file."
@@ -129,7 +140,8 @@ def order_file(status: OrderStatus) -> bytes:
     if not status.is_pending:
         raise InputError(
             f"Order {status.order.message_id} cannot be written again: "
-            "some of it has been booked, withdrawn or erased."
+            "some of it has been booked, withdrawn or erased. If the bank never got the file, withdraw the "
+            "whole order, and order the amounts anew."
         )
     return order_xml(status.order, sorted(status.items, key=lambda item: item.end_to_end_id))
 

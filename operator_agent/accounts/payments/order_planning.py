@@ -20,7 +20,7 @@ _LEAD_WEEKDAYS = 2
 class Obstacle(Enum):
     """Why an amount is not ordered."""
 
-    NO_MANDATE = "The member has no mandate, and pays by transfer."
+    NO_MANDATE = "The member has no mandate with a date, and pays by transfer."
     NOT_ANNOUNCED = "No invoice announced a debit of this amount under the member's present mandate."
     ORDERED_BEFORE = "This invoice has been debited before. It is debited again only on request."
     RETURNED = "The bank returned the last order. It is repeated only on request."
@@ -113,9 +113,7 @@ def _find_debtor(
 
 
 def _find_payee(account: Account, member: Member, again: bool) -> Party | Obstacle:
-    unpaid = account.unpaid_cents()
-    # The invoice was cancelled or paid after its debit was ordered. Refund only money that has arrived.
-    if any(item.cents > unpaid.get(item.invoice, 0) for item in account.pending_items):
+    if _may_rest_on_pending_debit(account):
         return Obstacle.AWAITS_DEBIT
     if not (member.iban and (name := sepa_name(member.name or ""))):
         return Obstacle.NO_BANK_DETAILS
@@ -124,6 +122,23 @@ def _find_payee(account: Account, member: Member, again: bool) -> Party | Obstac
     if last and is_same_account and account.state_of(last) is ItemState.RETURNED and not again:
         return Obstacle.RETURNED
     return Party(name=name, iban=member.iban)
+
+
+def _may_rest_on_pending_debit(account: Account) -> bool:
+    """Return whether an invoice with a pending debit has been cancelled, or may have been paid another way.
+
+    The bank may still return that debit, so the credit is not paid out until a statement shows the debit.
+    """
+    unpaid, issued_on = account.unpaid_cents(), {each.invoice: each.issued_on for each in account.invoices}
+    # Cash names no invoice, and a member's transfer may repeat the reference of an older invoice.
+    last_paid_on = max(
+        (each.day for each in account.payments if each.cents > 0 and not each.order_item), default=date.min
+    )
+    return any(
+        item.cents > unpaid.get(item.invoice, 0) or last_paid_on >= issued_on[item.invoice]
+        for item in account.pending_items
+        if item.invoice is not None
+    )
 
 
 def _payout_reference(account: Account) -> str:

@@ -105,3 +105,12 @@ def test_a_damaged_or_oversized_archive_changes_nothing(elm, archive, monkeypatc
     with pytest.raises(InputError, match="over the limit"):
         restore(archive, elm.path, replace=True)
     assert files(elm.path) == before
+
+
+def test_orders_made_since_the_backup_stay_where_collect_looks_for_them(elm, tmp_path):
+    elm.orders.mkdir()
+    (elm.orders / "transfers_1.xml").write_text("earlier")
+    back_up_community(elm.read_settings(), tmp_path / "backup.zip", CLOCK)
+    (elm.orders / "transfers_2.xml").write_text("later")
+    assert f"{elm.orders} has 1 file from after" in restore(tmp_path / "backup.zip", elm.path, replace=True)
+    assert sorted(path.read_text() for path in elm.orders.iterdir()) == ["earlier", "later"]

@@ -106,3 +106,8 @@ def test_the_certificate_and_the_password_are_checked(treasury, tmp_path, monkey
                 send(treasury)
         (treasury.folder / "secret").write_text("right\n")
         assert send(treasury) == SENT
+
+
+def test_nobody_is_asked_to_transfer_what_the_next_order_will_debit(treasury):
+    treasury.go_to(date(2025, 7, 20))
+    assert [each.home for each in MemberMail(*treasury.books).plan_reminders()] == ["dee"]

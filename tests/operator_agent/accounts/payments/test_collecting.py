@@ -6,11 +6,14 @@ import pytest
 from lxml import etree
 
 from common.errors import InputError
+from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.invoices.cancelling import cancel_invoice
 from operator_agent.accounts.invoices.manual_entries import add_manual_entry
+from operator_agent.accounts.members.erasure import erase_home
 from operator_agent.accounts.payments import collecting
 from operator_agent.accounts.payments.order_planning import Obstacle
-from sunpool.generated.bank import camt_file, made_up_iban
+from operator_agent.settings.members import Members, read_members
+from sunpool.generated.bank import Booking, Movement, camt_file, carry_out, made_up_iban
 from tests.support.treasury import ACCOUNT, DUE, OWED, Treasury
 
 ORDERED = OWED | {"dee": Obstacle.NO_MANDATE}
@@ -141,3 +144,55 @@ def test_orders_and_generated_statements_fit_the_schemas(treasury, shared):
     for document in map(etree.fromstring, files):
         name = document.nsmap[None].rpartition(":")[2]
         etree.XMLSchema(file=str(shared / f"banking/iso20022-xsd/{name}.xsd")).assertValid(document)
+
+
+def test_cash_that_crosses_a_debit_is_refunded_only_once_the_debit_has_arrived(treasury):
+    bookings = treasury.at_the_bank()
+    treasury.editor.enter("ann", 960)
+    assert treasury.collect() == NOTHING | {"ann": Obstacle.AWAITS_DEBIT}
+    treasury.read(*bookings)
+    assert treasury.collect() == NOTHING | {"ann": -960}
+
+
+def test_a_batch_that_is_split_by_hand_books_its_order(treasury):
+    treasury.collect()
+    treasury.read(Booking(DUE, [Movement(2880, "", "Sammler")]))
+    treasury.editor.split(treasury.unmatched()[0].number, {"ann": 960, "cy": 1920})
+    debits, _ = collecting.list_orders(treasury.ledger).values()
+    assert set(debits.items.values()) == {"booked"}
+    assert treasury.collect() == NOTHING
+
+
+def test_a_mandate_with_no_date_announces_no_debit(treasury):
+    treasury.change_member("ann", mandate_date=None)
+    assert reissue(treasury, "ann").addressee.mandate is None
+    assert reissue(treasury, "cy").addressee.mandate == "M-3"
+
+
+def test_a_lost_transfer_is_not_paid_again_under_a_later_invoice(treasury, closed_month, tmp_path):
+    treasury.collect()
+    collecting.write_order_files(treasury.ledger, tmp_path / "out", DUE)
+    files = list((tmp_path / "out").glob("transfers*"))
+    restored = Treasury(shutil.copytree(closed_month, tmp_path / "restored"))
+    restored.go_to(date(2025, 8, 2))
+    restored.close_july()
+    with pytest.raises(InputError, match="already orders"):
+        collecting.place_orders(*restored.books, earlier_files=files)
+    restored.read(*carry_out(files[0].read_bytes()))
+    assert collecting.place_orders(*restored.books, earlier_files=files).items
+
+
+def test_erasure_waits_for_an_order_to_be_written_and_names_an_open_balance(treasury):
+    treasury.collect()
+    homes = read_members(treasury.settings.members_file).homes
+    former = {"ann": homes.pop("ann").model_copy(update={"last_day": date(2025, 6, 30)})}
+    treasury.settings.members_file.write_text(Members(homes=homes, former=former).as_text(), encoding="utf-8")
+
+    def erase():
+        folder = CommunityFolder(treasury.folder)
+        return erase_home(folder, treasury.settings, treasury.ledger, "ann", treasury.clock, force=True)
+
+    with pytest.raises(InputError, match="has not been written"):
+        erase()
+    collecting.write_order_files(treasury.ledger, treasury.folder / "orders", DUE)
+    assert any("still owes" in each.sentence and "9.60" in each.sentence for each in erase())

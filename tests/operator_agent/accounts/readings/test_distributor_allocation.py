@@ -137,3 +137,13 @@ def test_each_sample_file_is_billed_to_its_own_figures(shared, tmp_path):
                 )
             owed = 12 * own.get("taken_kwh", 0) - 8 * own.get("given_kwh", 0)
             assert billed[home]["owed"] == pytest.approx(owed, abs=0.02)
+
+
+def test_without_creation_times_a_final_value_outranks_a_provisional_one(books):
+    early, bob = meter(0.2, 0, taken=0.2, quality=3), meter(0, 0.5, given=0.1)
+    take(books, ann=meter(0.2, 0, quality=1), bob=bob)
+    take(books, ann=early)  # The first allocation is used, although it is provisional.
+    assert (rows(books)["ann"].provisional, float(rows(books)["ann"].taken_kwh)) == (True, 9.6)
+    take(books, ann=meter(0.1, 0, taken=0.1, quality=1))
+    assert "No statement changed" in take(books, ann=early)
+    assert (rows(books)["ann"].provisional, float(rows(books)["ann"].taken_kwh)) == (False, 4.8)
