@@ -15,6 +15,7 @@ from operator_agent.web.access.authenticator import NotSignedInError, Role
 from operator_agent.web.access.guard import SecurityMiddleware
 from operator_agent.web.access.throttle import TooManyAttemptsError
 from operator_agent.web.admin.routers import ADMIN_ROUTERS
+from operator_agent.web.error_text import error_text
 from operator_agent.web.member_language import member_language
 from operator_agent.web.month.routes.routers import MONTH_ROUTERS
 from operator_agent.web.navigation import MANAGEMENT_FRONT_PAGE
@@ -127,7 +128,7 @@ def _add_error_handlers(app: FastAPI, site: Site) -> None:
     def handle_sunpool_error(request: Request, error: SunpoolError) -> Response:
         """Show the cause only to a treasurer, because it may reveal file paths. Otherwise log it."""
         if (user := signed_in_user(request)) and user.is_treasurer:
-            return error_response(request, 400 if isinstance(error, InputError) else 503, str(error))
+            return error_response(request, 400 if isinstance(error, InputError) else 503, error_text(error))
         if last_logged[0] != str(error):
             last_logged[0] = str(error)
             log.error("The dashboard cannot answer. %s", error)

@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, BeforeValidator, ValidationError
 from starlette.datastructures import FormData, UploadFile
 
 from common.errors import InputError
@@ -16,6 +17,26 @@ from operator_agent.web.error_text import error_text
 Model = TypeVar("Model", bound=BaseModel)
 
 _WHOLE_FORM = ""
+# For the faults that pydantic words for programmers.
+_TEXTS_BY_FAULT = {
+    "missing": "Fill this in.",
+    "float_parsing": "Give a number, such as 12.5.",
+    "decimal_parsing": "Give a number, such as 12.5.",
+    "int_parsing": "Give a whole number.",
+    "string_pattern_mismatch": "This has a space or another character that is not allowed here.",
+}
+
+
+def with_decimal_point(text: str) -> str:
+    """Return a typed number with a point for its decimal comma. Fail if the comma may mark thousands."""
+    if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
+        raise ValueError(
+            f"{text} can be read in two ways. Write {text.replace(',', '.')} or {text.replace(',', '')}."
+        )
+    return text.replace(",", ".")
+
+
+DECIMAL_COMMA = BeforeValidator(with_decimal_point)
 
 
 def version_of(*values: object) -> str:
@@ -77,7 +98,7 @@ class Form:
             return model.model_validate({name: self[name] for name in model.model_fields if self[name]})
         except ValidationError as error:
             for fault in error.errors():
-                text = "Fill this in." if fault["type"] == "missing" else fault["msg"]
+                text = _TEXTS_BY_FAULT.get(fault["type"], fault["msg"])
                 text = text.removeprefix("Value error, ").removeprefix("Input ").removesuffix(".")
                 name = str(fault["loc"][0]) if fault["loc"] else _WHOLE_FORM
                 self.errors.setdefault(name, f"{text[:1].upper()}{text[1:]}.")

@@ -11,7 +11,7 @@ _MANAGEMENT_LINKS: list[Link] = [
     ("Community", "/community"),
     ("Backup", "/backup"),
     ("Log", "/log"),
-    ("Accounts", "/accounts"),
+    ("Sign-ins", "/accounts"),
 ]
 _MARKET_LINKS: list[Link] = [("Today", "/"), ("Tomorrow", "/days/tomorrow"), ("Homes", "/homes")]
 _BILLING_LINKS: list[Link] = [("History", "/history"), ("Invoices", "/invoices")]

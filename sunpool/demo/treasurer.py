@@ -65,6 +65,8 @@ def serve_treasurer_demo(port: int, clock: Clock, say: Callable[[str], None]) ->
         generated_community(Path(root), port, password, clock) as settings,
     ):
         say(f"Last month's meter file and a bank statement are in {Path(root, 'files')}, to be dropped in.")
+        say("The pages open on the month before, which is closed: send it, and drop in the statement.")
+        say("Then go on to last month, with the meter file.")
         say(f"No mail is delivered: each is written to {Path(root, 'mail')}. Stopping deletes everything.")
         say(f"Sign in with the name {USER_NAME} and the password {password}")
         serve_pages(settings, clock, say)
@@ -161,7 +163,7 @@ def _bank_statement(invoices: list[Invoice], day: date) -> bytes:
     for invoice in (each for each in paid if each.total):
         index = _HOMES.index(invoice.home)
         movements.append(
-            Movement(invoice.total, _NAMES[index], invoice.payment_reference, made_up_iban(index + 1))
+            Movement(invoice.total, _NAMES[index], invoice.payment_reference or "", made_up_iban(index + 1))
         )
     bookings = [Booking(day, [each], f"GENERATED-{number}") for number, each in enumerate(movements)]
     return camt_file(made_up_iban(100), bookings)

@@ -3,8 +3,11 @@
 from collections import deque
 from datetime import time
 
+import tomlkit
+
 from common.clock import ManualClock
 from common.days import ONE_DAY, dates_between
+from common.settings import load_settings
 from operator_agent.accounts.settlement.settler import Settler
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import DaemonStatus
@@ -35,10 +38,18 @@ class Street:
             "battery": {"capacity_kwh": 5 * home_count or 80, "max_power_kw": 2.5 * home_count or 40},
             "dashboard": {"port": 0},
         }
-        self.settings = OperatorSettings.model_validate(own | tables, context=folder)
+        self._folder, self._tables = folder, own | tables
+        self.settings = OperatorSettings.model_validate(self._tables, context=folder)
         self.calendar, self.clock, self.homes = self.settings.calendar, ManualClock(), home_names(home_count)
         self.enrol({home: key_of(home) for home in self.homes})
         self.ledger = Ledger(self.settings)
+
+    def with_settings_file(self):
+        """Keep the settings in an operator.toml, which the pages that edit settings need."""
+        path = self._folder / "operator.toml"
+        path.write_text(tomlkit.dumps(self._tables))
+        self.settings = load_settings(OperatorSettings, path, "SUNPOOL_OPERATOR", {})
+        return self
 
     def enrol(self, keys):
         members = {home: Member(page_key_sha256=key and hash_secret(key)) for home, key in keys.items()}

@@ -118,7 +118,7 @@ def _explain(error: OSError) -> str:
             f"has a certificate that is not trusted: {error.verify_message}. Check mail.url and mail.ca_file."
         )
     if isinstance(error, smtplib.SMTPNotSupportedError):
-        return f"lacks something that is needed: {error} Check the port in mail.url."
+        return f"lacks something that is needed: {error} Check mail.url: the port may be wrong."
     return f"cannot be used: {_describe(error)}. Check mail.url, and try again."
 
 

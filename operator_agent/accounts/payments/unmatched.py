@@ -39,9 +39,11 @@ def list_unmatched(ledger: Ledger, clock: Clock) -> list[UnmatchedEntry]:
     accounts = read_accounts(ledger)
     matcher = Matcher(accounts)
     homes_by_clue: dict[tuple[str, object], set[str]] = defaultdict(set)
+    words_by_home = {}
     for home, member in ledger.members.read(clock.now()).everyone.items():
+        words_by_home[home] = name_words(member.name or "")
         homes_by_clue["IBAN", member.iban or None].add(home)
-        homes_by_clue["name", name_words(member.name or "") or None].add(home)
+        homes_by_clue["name", words_by_home[home] or None].add(home)
     for home, account in accounts.items():
         for cents in (account.balance_cents, *(debt.cents for debt in account.debts())):
             homes_by_clue["amount", cents].add(home)
@@ -56,7 +58,12 @@ def list_unmatched(ledger: Ledger, clock: Clock) -> list[UnmatchedEntry]:
         for fact in (*facts, ("IBAN", entry.iban), ("name", name_words(entry.name)), ("amount", entry.cents)):
             for home in homes_by_clue.get(fact, ()):
                 found[home].add(fact[0])
-        ranked = sorted(found, key=lambda home: ([clue not in found[home] for clue in _CLUES], home))
+        # Among equal clues, "C. Gruber" puts Clara Gruber first.
+        words = name_words(entry.name)
+        shared = {home: len(words.intersection(words_by_home.get(home, ()))) for home in found}
+        ranked = sorted(
+            found, key=lambda home: ([clue not in found[home] for clue in _CLUES], -shared[home], home)
+        )
         return [
             Suggestion(home, tuple(c for c in _CLUES if c in found[home]))
             for home in ranked[:_MAX_SUGGESTIONS]

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from operator_agent.accounts.invoices.manual_entries import add_manual_entry, withdraw_manual_entry
 from operator_agent.settings.members import read_members
 from operator_agent.web.access.rules import Rule, router_for
-from operator_agent.web.forms import Form
+from operator_agent.web.forms import DECIMAL_COMMA, Form
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER)
@@ -18,9 +18,9 @@ for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER
 class _NewEntry(BaseModel):
     home: str
     kind: Literal["charge", "credit"]
-    amount: Decimal = Field(gt=0, le=10**9, decimal_places=2)
+    amount: Annotated[Decimal, DECIMAL_COMMA] = Field(gt=0, le=10**9, decimal_places=2)
     reason: str
-    tax_percent: float | None = Field(None, ge=0, le=100)
+    tax_percent: Annotated[float, DECIMAL_COMMA] | None = Field(None, ge=0, le=100)
     for_energy_sold: bool = False
 
 

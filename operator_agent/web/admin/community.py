@@ -86,6 +86,7 @@ def _mail_page(visit: Visit, form: Form | None = None) -> Response:
         form or Form.showing(shown),
         version=file.version,
         mail=mail,
+        has_page_links=settings.can_mail_page_links,
         languages=including(LANGUAGES, settings.invoice.language),
     )
 
@@ -155,7 +156,7 @@ def _wording_page(visit: Visit, language: str, form: Form | None = None) -> Resp
     if not settings.mail or language not in names:
         raise HTTPException(404, "Save a mail server first, and then choose a language on its page.")
     form = form or Form.showing(dict(settings.mail.texts.get(language) or {}))
-    return visit.render("admin/mail_wording.html", form, version=file.version, language=names[language])
+    return visit.render("admin/mail_wording.html", form, version=file.version, language_name=names[language])
 
 
 @for_treasurers.get("/community/mail/wording/{language}")

@@ -21,7 +21,7 @@ from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.admin.choices import LANGUAGES, TAX_STATUSES, including
 from operator_agent.web.admin.members import find_member
 from operator_agent.web.admin.repricing import redirect_after_change
-from operator_agent.web.forms import Form
+from operator_agent.web.forms import DECIMAL_COMMA, Form
 from operator_agent.web.jobs.job import JobContext, JobResult
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
@@ -38,7 +38,6 @@ _DETAILS = (
     "mandate_date",
     "first_day",
 )
-_NAMES_OF_PAGES = ("new", "list")
 
 
 class _NewHome(BaseModel):
@@ -48,8 +47,8 @@ class _NewHome(BaseModel):
 
 class _Terms(BaseModel):
     plan: Name | None = None
-    share: float = Field(1, ge=0, le=1_000_000)
-    tax_rate: TaxStatus | None = None
+    share: Annotated[float, DECIMAL_COMMA] = Field(1, ge=0, le=1_000_000)
+    tax_rate: Annotated[TaxStatus, DECIMAL_COMMA] | None = None
     change_day: Day | None = None
 
 
@@ -101,17 +100,17 @@ def broker_note(settings: OperatorSettings, needs_reload: bool) -> str:
     return ""
 
 
-@for_treasurers.get("/members/new")
+@for_treasurers.get("/new-member")
 def new_member(visit: CurrentVisit, meter: Annotated[str, Query(max_length=200)] = "") -> Response:
     return _form_page(visit, "member_new", Form.showing({"meters": meter, "share": 1}))
 
 
-@for_treasurers.post("/members/new")
+@for_treasurers.post("/new-member")
 def add_member(visit: CurrentVisit, form: PostedForm) -> Response:
     settings = visit.site.settings
     with form.catching_errors():
         home, members = form.parse(_NewHome).home, read_members(settings.members_file)
-        if home in members.homes or home in _NAMES_OF_PAGES:
+        if home in members.homes:
             raise form.field_error("home", f"The short name {home} is in use. Choose another.")
         fields = _parse_details(form) | _parse_terms(form)
         leaver = members.former.get(home)
@@ -173,7 +172,8 @@ def save_terms(visit: CurrentVisit, form: PostedForm, home: str) -> Response:
         _amend(visit, form, home, changed | ({"first_day": day} if is_dated else {}), is_dated=is_dated)
         if changed.keys() & {"plan", "share"}:
             return redirect_after_change(visit, day or member.first_day or date.min, f"/members/{home}")
-        return visit.redirect(f"/members/{home}", "Saved.")
+        message = "Saved. Closed invoices stay as they are. Any difference goes on the next invoices."
+        return visit.redirect(f"/members/{home}", message if "meters" in changed else "Saved.")
     return _form_page(visit, "member_terms", form, home)
 
 

@@ -23,7 +23,7 @@ from operator_agent.web.routes.jobs import JobInPath
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm
 
 _MEGABYTES = MAX_LIST_BYTES // 1_000_000
-_PAGE = "/members/list"
+_PAGE = "/member-lists"
 _TEMPLATE = (
     "\ufeffhome,name,address,email,meter,from,iban,mandate,mandate date,language,vat number,tax status\r\n"
 )

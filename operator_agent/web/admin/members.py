@@ -9,6 +9,7 @@ from fastapi import HTTPException, Query, Response
 from operator_agent.accounts.members.export import export_member
 from operator_agent.accounts.members.log_text import describe_changes
 from operator_agent.accounts.payments.balances import Account, read_accounts
+from operator_agent.ledger.change_log import FieldChanges
 from operator_agent.settings.members import Member, Members, read_members
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.admin.setup import needs_setup
@@ -19,6 +20,7 @@ for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER
 
 _MEMBERS_PER_PAGE = 100
 _CHANGES_SHOWN = 20
+_TECHNICAL_FIELDS = ("status", "gateway", "page_key_sha256")
 
 
 def find_member(visit: Visit, home: str) -> tuple[Member, Members]:
@@ -32,6 +34,23 @@ def _matches(home: str, member: Member, words: list[str]) -> bool:
     meters = (meter for terms in member.all_terms for meter in terms.meters)
     text = " ".join(filter(None, [home, member.name, member.address, member.email, *meters])).casefold()
     return all(word in text for word in words)
+
+
+def _on_one_line(value: object) -> object:
+    """Join an address's lines, or a list of meter ids, with commas."""
+    if isinstance(value, list) and all(isinstance(each, str) for each in value):
+        return ", ".join(value)
+    return value.replace("\n", ", ") if isinstance(value, str) else value
+
+
+def _describe_for_treasurer(changes: FieldChanges) -> str:
+    """Describe a change, without its technical fields unless it has no others. The log shows them all."""
+    shown = {
+        name: (_on_one_line(old), _on_one_line(new))
+        for name, (old, new) in changes.items()
+        if name not in _TECHNICAL_FIELDS
+    }
+    return describe_changes(shown or changes)
 
 
 @for_readers.get("/members")
@@ -71,7 +90,9 @@ def member_page(visit: CurrentVisit, home: str) -> Response:
         terms=[(member.first_day or date.min, member), *((each.first_day, each) for each in member.changes)],
         invoices=invoices[::-1],
         balance_cents=account.balance_cents,
-        history=[(e, datetime.fromtimestamp(e.at, zone), describe_changes(e.changes)) for e in entries],
+        history=[
+            (e, datetime.fromtimestamp(e.at, zone), _describe_for_treasurer(e.changes)) for e in entries
+        ],
     )
 
 

@@ -3,6 +3,7 @@
 from datetime import date
 from decimal import Decimal
 from re import fullmatch
+from typing import Annotated
 
 from fastapi import HTTPException, Response
 from pydantic import BaseModel, Field
@@ -23,7 +24,7 @@ from operator_agent.web.admin.choices import ALLOCATORS
 from operator_agent.web.admin.price_tables import PriceField, PriceTable, price_tables
 from operator_agent.web.admin.repricing import redirect_after_change
 from operator_agent.web.admin.setup import example_plans, has_example_prices
-from operator_agent.web.forms import Form
+from operator_agent.web.forms import DECIMAL_COMMA, Form, with_decimal_point
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER)
@@ -39,8 +40,8 @@ class _Allocation(BaseModel):
 
 class _NewPlan(BaseModel):
     plan: Name
-    import_price: float = Field(allow_inf_nan=False)
-    export_price: float = Field(0, allow_inf_nan=False)
+    import_price: Annotated[float, DECIMAL_COMMA] = Field(allow_inf_nan=False)
+    export_price: Annotated[float, DECIMAL_COMMA] = Field(0, allow_inf_nan=False)
 
 
 def _prices_page(visit: Visit, form: Form | None = None) -> Response:
@@ -112,6 +113,10 @@ def _parse_value(form: Form, field: PriceField) -> str | float:
     text = form[field.name]
     if field.options:
         return text
+    try:
+        text = with_decimal_point(text)
+    except ValueError as error:
+        raise form.field_error(field.name, str(error)) from None
     if not fullmatch(r"-?(\d{1,12}|\d{0,12}\.\d{1,12})", text):
         raise form.field_error(field.name, f"{field.label}: give a number, such as 12.5.")
     return float(Decimal(text) * field.stored_per_shown)

@@ -5,6 +5,7 @@ from datetime import date
 from fastapi import Response
 from pydantic import BaseModel
 
+from common.days import ONE_DAY
 from common.settings import Day
 from common.text.formatting import count_of
 from operator_agent.accounts.billing_ledger import open_ledger_for_billing
@@ -12,6 +13,7 @@ from operator_agent.accounts.manual_settlement import settle_due_days
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.forms import Form
 from operator_agent.web.jobs.job import JobContext, JobResult
+from operator_agent.web.message_text import for_page
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_treasurers = router_for(Rule.TREASURER)
@@ -31,12 +33,21 @@ def redirect_after_change(visit: Visit, first_day: date, usual_page: str) -> Res
     return visit.redirect(
         f"/prices/reprice?first={days[0]}&last={days[-1]}",
         f"Saved. The change reaches back into {count_of(len(days), 'day')} already billed. "
+        "A day is billed when its readings are stored, before any invoice. "
         "Those days keep their old amounts until you bill them again.",
     )
 
 
 @for_treasurers.get("/prices/reprice")
 def reprice_form(visit: CurrentVisit, first: date | None = None, last: date | None = None) -> Response:
+    """Show the form, by default with the days that have readings and are not yet invoiced."""
+    with visit.site.ledger() as ledger:
+        closings = ledger.invoices.closings()
+        days = ledger.days.between(
+            closings[-1].period.last + ONE_DAY if closings else date.min, visit.site.today.date
+        )
+    if days and not (first or last):
+        first, last = days[0], days[-1]
     return visit.render("admin/reprice.html", Form.showing({"first": first, "last": last}))
 
 
@@ -56,4 +67,4 @@ def _reprice(context: JobContext, first: date, last: date) -> JobResult:
             context.clock.now(), context.job.author, "repricing", {"days": (None, f"{first} to {last}")}
         )
         done, *notes = settle_due_days(context.settings, ledger, context.clock, (first, last))
-    return JobResult(message=done.sentence, details=[note.sentence for note in notes])
+    return JobResult(message=for_page(done.sentence), details=[for_page(note.sentence) for note in notes])

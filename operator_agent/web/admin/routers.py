@@ -1,4 +1,4 @@
-"""The routers of these pages. Fixed paths such as /members/new come before /members/{home}."""
+"""The routers of these pages."""
 
 from operator_agent.web.admin import (
     backup,

@@ -18,13 +18,13 @@ from operator_agent.settings.sharing import Allocator
 from operator_agent.settings.templates import load_template
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.admin.choices import ALLOCATORS, LANGUAGES
-from operator_agent.web.forms import Form
+from operator_agent.web.forms import DECIMAL_COMMA, Form
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER)
 
 _SUBJECT = "set-up"
-_Cents = Annotated[float, Field(ge=0, allow_inf_nan=False)]
+_Cents = Annotated[float, Field(ge=0, allow_inf_nan=False), DECIMAL_COMMA]
 
 
 class _Details(BaseModel):

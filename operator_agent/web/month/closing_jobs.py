@@ -13,9 +13,9 @@ from operator_agent.accounts.manual_settlement import settle_due_days
 from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.jobs.job import JobContext, JobResult
+from operator_agent.web.message_text import errors_for_page, for_page
 from operator_agent.web.month.drafts import Draft, draft_file, read_facts_version
 from operator_agent.web.month.periods import month_url
-from operator_agent.web.month.wording import errors_for_page, for_page
 
 
 @errors_for_page()

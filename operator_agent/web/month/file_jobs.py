@@ -22,7 +22,8 @@ from operator_agent.accounts.readings.importing import Importer
 from operator_agent.accounts.readings.preview import ImportRequest, MeterSummary, Progress
 from operator_agent.ledger import Ledger
 from operator_agent.web.jobs.job import Job, JobContext, JobResult
-from operator_agent.web.month.wording import errors_for_page, for_page
+from operator_agent.web.message_text import errors_for_page, for_page
+from operator_agent.web.month.periods import month_url, period_after
 
 _STAGES = {"reading": "Reading the files", "checking": "Checking the days", "storing": "Storing the days"}
 
@@ -131,8 +132,12 @@ def _store(context: JobContext, upload: Upload) -> JobResult:
         findings = store_and_report(settings, ledger, clock, request, partial(_report, context))
         counts = {"files": (None, len(upload.files)), "meters": (None, len(request.meters))}
         ledger.log.add(clock.now(), context.job.author, "readings", counts)
+        closings = ledger.invoices.closings()
+        following = period_after(closings[-1].period) if closings else None
+        is_begun = following and ledger.days.between(following.first, following.last)
     summary, *details = (for_page(each.sentence) for each in findings)
-    return JobResult(message=summary, details=details, next_url=upload.back_url)
+    next_url = month_url(following) if following and is_begun else upload.back_url
+    return JobResult(message=summary, details=details, next_url=next_url)
 
 
 def _import_statements(context: JobContext, upload: Upload) -> JobResult:

@@ -14,9 +14,9 @@ from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.jobs.job import Job, JobContext, JobResult
+from operator_agent.web.message_text import errors_for_page
 from operator_agent.web.month.periods import month_url
 from operator_agent.web.month.steps import needs_paper
-from operator_agent.web.month.wording import errors_for_page
 
 _PROBLEMS = {
     MailState.FAILED: "not sent, and can be tried again",

@@ -1,13 +1,8 @@
-"""Words the month's messages for a person who uses the pages and no commands."""
+"""What a treasurer can do about each warning of the check before closing."""
 
-import contextlib
-import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
-from common.errors import SunpoolError
 from operator_agent.accounts.invoices.checks.warning import WarningCode
-from operator_agent.web.error_text import error_text
 
 
 class Mend(NamedTuple):
@@ -38,6 +33,10 @@ MENDS = {
     WarningCode.NO_READINGS: Mend("Check their meter numbers and dates, or add their readings.", *_MEMBERS),
     WarningCode.MISSING_METERS: Mend(_LATE, *_FILES),
     WarningCode.UNKNOWN_METERS: Mend("If a meter is a member's, add its number to that member.", *_MEMBERS),
+    WarningCode.ABOVE_RATING: Mend(
+        "Add the file again. Before you store it, correct its unit under “Say how the files are to be read”.",
+        *_FILES,
+    ),
     WarningCode.ESTIMATES: Mend(_LATE, *_FILES),
     WarningCode.ESTIMATED_ALLOCATION: Mend("Add the files that state the shared energy.", *_FILES),
     WarningCode.PROVISIONAL: Mend(
@@ -68,42 +67,3 @@ MENDS = {
     WarningCode.UNKNOWN_LANGUAGE: Mend("Choose one of the languages on offer.", *_MEMBERS),
     WarningCode.UNPRINTABLE: Mend("Write those in a European script.", *_MEMBERS),
 }
-
-RECOVERY_LABEL = "Take over invoices that were issued before the backup was restored"
-# The page that does the work of each command that a message can name. The first that matches is used.
-_ADVICE_BY_COMMAND = {
-    "enrol": "You can change members, their dates and their meters on the Members page.",
-    "revoke": "You can move a member out on the Members page.",
-    "settle": "The check on the Month page offers to bill days again.",
-    "import": "Add meter files in step 1 of the Month page.",
-    "": "Ask the person who installed Sunpool to help with this.",
-}
-
-
-def option_label(name: str) -> str:
-    """Return the label of a reader's option, such as "Date order" for `date_order`."""
-    return re.sub("[-_]", " ", name).capitalize().replace(" kw", " kW").replace("Pv ", "Solar ")
-
-
-def for_page(message: str) -> str:
-    """Return a message that is shared with the commands, naming pages and fields instead of commands."""
-    message = re.sub(r"\S*/uploads/\d+/", "", message).replace("--final --recover", f"“{RECOVERY_LABEL}”")
-    sentences = []
-    for sentence in re.split(r"(?<=[.?]) (?=[A-Z`])", message):
-        if command := re.search(r"`sunpool ([^`]*)`", sentence):
-            sentences.append(next(text for name, text in _ADVICE_BY_COMMAND.items() if name in command[1]))
-        else:
-            sentences.append(
-                re.sub(r"(?<![\w-])--([a-z][a-z-]+)", lambda m: f"“{option_label(m[1])}”", sentence)
-            )
-    return " ".join(dict.fromkeys(sentences))
-
-
-@contextlib.contextmanager
-def errors_for_page() -> Iterator[None]:
-    """Pass the message of any SunpoolError through `for_page`. This also works as a decorator."""
-    try:
-        yield
-    except SunpoolError as error:
-        error.args = (for_page(error_text(error)),)
-        raise

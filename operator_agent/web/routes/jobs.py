@@ -8,6 +8,7 @@ from fastapi.responses import JSONResponse
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.jobs.job import Job
 from operator_agent.web.jobs.runner import KEPT_DAYS
+from operator_agent.web.message_text import name_members
 from operator_agent.web.routes.parameters import CurrentSite
 from operator_agent.web.routes.visit import CurrentVisit
 
@@ -29,7 +30,10 @@ def job_page(visit: CurrentVisit, job: JobInPath) -> Response:
     visit.site.jobs.mark_seen(job, visit.user.name)
     if job.state == "done" and not job.result.message:
         return visit.redirect(job.result.next_url or job.back_url)
-    return visit.render("job.html", job=job)
+    names = visit.member_names() if job.result.details else {}
+    return visit.render(
+        "job.html", job=job, details=[name_members(line, names) for line in job.result.details]
+    )
 
 
 @for_treasurers.get("/jobs/{job_number}/progress")

@@ -10,6 +10,7 @@ from starlette.datastructures import UploadFile
 
 from operator_agent.accounts.members.editor import Editor
 from operator_agent.ledger.users import User
+from operator_agent.settings.members import read_members
 from operator_agent.web.access.authenticator import Role
 from operator_agent.web.forms import Form
 from operator_agent.web.jobs.job import JobResult
@@ -36,6 +37,11 @@ class Visit:
         if message and (session := self.site.authenticator.session(Role.OPERATOR, self.request)):
             session.messages.append(message)
         return RedirectResponse(path, 303)
+
+    def member_names(self) -> dict[str, str]:
+        """Return the full name of each member who has one, by short name."""
+        members = read_members(self.site.settings.members_file).everyone
+        return {home: member.name for home, member in members.items() if member.name}
 
     def editor(self, seen_versions: Mapping[str, str | None] | None = None) -> Editor:
         """Return the visitor as the author of a change to the members."""

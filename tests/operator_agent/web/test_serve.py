@@ -41,7 +41,7 @@ def test_the_first_account_is_made_from_the_printed_link_and_recovered_by_a_comm
             page.keyboard.press("Tab")
             page.keyboard.type(text)
         page.keyboard.press("Enter")
-        page.get_by_role("link", name="Accounts").click()
+        page.get_by_role("link", name="Sign-ins").click()
         assert "Tomorrow" not in page.get_by_role("navigation", name="Pages").inner_text()
         page.get_by_label("Their name").fill("tess")
         page.keyboard.press("Enter")

@@ -7,8 +7,10 @@ from tests.support.browser import browser
 from tests.support.dashboard import PASSWORD, Visitor
 
 PAGES = (
-    *("/members", "/members/new", "/members/list", "/members/home-2", "/members/home-2/terms", "/charges"),
+    *("/members", "/new-member", "/member-lists", "/members/home-2", "/members/home-2/terms", "/charges"),
     *("/prices", "/prices/edit/sharing", "/community", "/community/mail", "/backup"),
+    *("/members/home-2/details", "/members/home-2/leave", "/members/home-2/erase"),
+    *("/prices/reprice", "/community/mail/wording/de"),
 )
 
 

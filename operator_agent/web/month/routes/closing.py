@@ -14,6 +14,7 @@ from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.admin.setup import needs_setup
 from operator_agent.web.forms import Form
+from operator_agent.web.message_text import errors_for_page
 from operator_agent.web.month import closing_jobs
 from operator_agent.web.month.drafts import accept_warning, find_latest_draft, read_draft
 from operator_agent.web.month.periods import month_url
@@ -27,7 +28,7 @@ from operator_agent.web.month.routes.parts import (
     page_of,
 )
 from operator_agent.web.month.steps import Step, read_month
-from operator_agent.web.month.wording import MENDS, errors_for_page
+from operator_agent.web.month.wording import MENDS
 from operator_agent.web.routes.jobs import JobInPath
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 

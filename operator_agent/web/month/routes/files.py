@@ -16,11 +16,11 @@ from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.charts.mean_day import draw_mean_day
 from operator_agent.web.forms import Form
 from operator_agent.web.jobs.job import Job
+from operator_agent.web.message_text import errors_for_page, option_label
 from operator_agent.web.month.file_jobs import Reading, Upload, find_reading, read_upload, store_readings
 from operator_agent.web.month.periods import month_url, parse_period_label
 from operator_agent.web.month.routes.overview import month_page
 from operator_agent.web.month.routes.parts import UPLOAD_MEGABYTES, PageNumber, ShortText, page_of
-from operator_agent.web.month.wording import errors_for_page, option_label
 from operator_agent.web.routes.jobs import JobInPath
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 

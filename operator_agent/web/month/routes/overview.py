@@ -9,10 +9,11 @@ from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.admin.setup import needs_setup
 from operator_agent.web.forms import Form
 from operator_agent.web.jobs.job import JobResult
+from operator_agent.web.message_text import RECOVERY_LABEL, for_page, name_members
 from operator_agent.web.month.periods import month_url, period_after
 from operator_agent.web.month.routes.parts import UPLOAD_MEGABYTES, ShortText, require_period
 from operator_agent.web.month.steps import read_current_month, read_month
-from operator_agent.web.month.wording import MENDS, RECOVERY_LABEL, for_page
+from operator_agent.web.month.wording import MENDS
 from operator_agent.web.routes.visit import CurrentVisit, Visit
 
 for_readers = router_for(Rule.READER)
@@ -45,6 +46,8 @@ def month_page(visit: Visit, form: Form, period: Period | None) -> Response:
         has_mail_server=site.settings.mail is not None,
         mends=MENDS,
         for_page=for_page,
+        names=visit.member_names(),
+        name_members=name_members,
         recovery_label=RECOVERY_LABEL,
         megabytes=UPLOAD_MEGABYTES,
     )

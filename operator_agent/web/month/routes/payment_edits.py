@@ -16,6 +16,7 @@ from operator_agent.accounts.payments.by_hand import PaymentEditor
 from operator_agent.accounts.payments.collecting import withdraw_order
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.forms import Form
+from operator_agent.web.message_text import errors_for_page
 from operator_agent.web.month import sending_jobs
 from operator_agent.web.month.routes.payments import (
     Number,
@@ -24,7 +25,6 @@ from operator_agent.web.month.routes.payments import (
     entry_page,
     payments_page,
 )
-from operator_agent.web.month.wording import errors_for_page
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_treasurers = router_for(Rule.TREASURER)
@@ -64,7 +64,8 @@ def assign(visit: CurrentVisit, form: PostedForm, number: Number) -> Response:
             editor.assign(number, form["home"])
         else:
             raise form.field_error("home", "Choose a member.")
-        return visit.redirect("/payments", f"The entry is booked for {form['home'] or 'the whole order'}.")
+        whom = visit.member_names().get(form["home"], form["home"]) or "the whole order"
+        return visit.redirect("/payments", f"The entry is booked for {whom}.")
     return entry_page(visit, form, number)
 
 
@@ -78,7 +79,9 @@ def split(visit: CurrentVisit, form: PostedForm, number: Number) -> Response:
             if home := form[f"home{row}"]:
                 parts[home] += sign * _read_cents(form, f"amount{row}")
         editor.split(number, parts)
-        return visit.redirect("/payments", f"The entry is booked for {', '.join(parts)}.")
+        names = visit.member_names()
+        whom = ", ".join(names.get(home, home) for home in parts)
+        return visit.redirect("/payments", f"The entry is booked for {whom}.")
     return entry_page(visit, form, number)
 
 

@@ -63,7 +63,7 @@ def filled(path):
 
 @pytest.fixture(scope="module")
 def street(tmp_path_factory):
-    street = Street(tmp_path_factory.mktemp("rules"))
+    street = Street(tmp_path_factory.mktemp("rules")).with_settings_file()
     street.live(date(2025, 10, 1), date(2025, 10, 2))
     street.ledger.invoices.add_entry("home-01", 100, 0, "Joining")
     period = Period(date(2025, 9, 1), date(2025, 10, 1))

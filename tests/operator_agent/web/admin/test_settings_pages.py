@@ -79,6 +79,7 @@ def test_the_mail_password_is_kept_out_of_the_settings_and_the_log(treasurer):
     treasurer.save("/community/mail", password="open sesame", **server)
     treasurer.save("/community/mail", **server | {"port": "2526"})
     treasurer.save("/community/mail/wording/de", subject="Rechnung $period")
+    assert "Mails in German" in treasurer.read("/community/mail/wording/de")
     mail = treasurer.settings.mail
     assert (mail.password_file.read_text(), mail.texts["de"].subject) == ("open sesame", "Rechnung $period")
     shown = (
@@ -96,3 +97,24 @@ def test_a_backup_holds_the_ledger_and_no_earlier_backup(treasurer):
     names = zipfile.ZipFile(io.BytesIO(reply.content)).namelist()
     assert {"operator.toml", "members.json", "data/ledger.sqlite"} <= set(names)
     assert not [name for name in names if "jobs" in name]
+
+
+def test_no_month_is_closed_before_the_set_up(treasurer):
+    reply = treasurer.client.send_form("/month/close?period=2025-06")
+    assert reply.headers["location"] == "/setup"
+
+
+def test_a_price_may_have_a_decimal_comma_unless_it_could_mark_thousands(treasurer):
+    fields = {"name": "Elm", "address": "Here", "allocation": "own", "local_export_price": "9,5"}
+    refused = treasurer.save("/setup", status=422, local_import_price="11,626", **fields)
+    assert "Write 11.626 or 11626" in refused.text
+    treasurer.save("/setup", local_import_price="14", **fields)
+    treasurer.save("/prices/edit/invoice?period=0001-01-01", membership_charge="2,50", tax_percent="0")
+    settings = treasurer.settings
+    assert (settings.sharing.local_export_price, settings.invoice.membership_charge) == (9.5, 250)
+
+
+def test_an_invalid_value_is_named_by_its_label(treasurer):
+    path = "/prices/edit/invoice?period=0001-01-01"
+    reply = treasurer.save(path, status=422, membership_charge="0", tax_percent="150")
+    assert "The tax rate is 150" in reply.text

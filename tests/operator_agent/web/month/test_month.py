@@ -10,7 +10,8 @@ from common.clock import SystemClock
 from common.errors import InputError
 from operator_agent.accounts.invoices.checks.warning import WarningCode
 from operator_agent.accounts.invoices.closing import invoice_period
-from operator_agent.web.month.wording import MENDS, for_page
+from operator_agent.web.message_text import for_page
+from operator_agent.web.month.wording import MENDS
 from sunpool.generated.bank import Booking, Movement, camt_file
 from tests.support.browser import browser
 from tests.support.dashboard import PASSWORD, add_user, served
@@ -89,7 +90,7 @@ def test_failed_and_unknown_mails_are_repeated_on_request_and_paper_comes_as_one
         with signed_in(treasury) as tess:
             assert "Sent 1 mail." in text_of(tess.press(tess.get("/month"), "Send 3 mails"))
             page = tess.get("/month")
-            assert "Not sent to 1 member" in page.text and "mail to cy may or may not" in page.text
+            assert "Not sent to 1 member" in page.text and "mail to Cy Young may or may not" in page.text
             mailbox.refused, mailbox.dropped = set(), set()
             tess.press(page, "Send 1 mail")
             assert mailbox.recipients == ["ann", "bob", "cy"]

@@ -135,7 +135,7 @@ def set_up(tess, mail_port):
     tess.press("Save and add members")
     site = tess.page.url.partition("/members")[0]
     for number, (home, details) in enumerate({"ann": {"Meter ids": "M1"}, "bob": {}}.items(), 2):
-        tess.page.goto(f"{site}/members/new")
+        tess.page.goto(f"{site}/new-member")
         tess.fill({"Short name": home, "Full name": f"{home.title()} Elm", "Postal address": "2 Elm Street"})
         tess.fill({"Mail address": f"{home}@example.org", "IBAN": made_up_iban(number)} | details)
         tess.fill({"Mandate id": f"M-{number}", "Mandate signed on": "2025-01-01"})
