@@ -41,8 +41,9 @@ def test_the_operators_and_the_householders_commands(elm):
     bundle = elm.home_toml("ann").parent
     (bundle / "history.csv").write_text(table("start,import_kwh,export_kwh", ["0.4,0"] * 96))
     run_home, *at_home = commands("docs/householder.md")
-    demo, run_operator, *at_server = commands("docs/operator.md")
+    demo, check, run_operator, *at_server = commands("docs/operator.md")
     assert demo in commands("docs/dashboard.md"), "the dashboard's tests run the demo"
+    assert "accepts the connection" in run_all([check], elm.path)["operator check"]
     for (side, verb, config), folder in ((run_home, bundle), (run_operator, elm.path)):
         assert verb == "run"
         elm.start(side, folder / config)
@@ -52,7 +53,7 @@ def test_the_operators_and_the_householders_commands(elm):
     wait_until(lambda: sunpool("operator", "status", elm.operator_toml).returncode == 0, "the operator", 150)
     wait_until(lambda: sunpool("home", "status", elm.home_toml("ann")).returncode == 0, "the home", 90)
 
-    outputs = run_all(at_server, elm.path) | run_all(at_home, bundle)
+    outputs = run_all([check, *at_server], elm.path) | run_all(at_home, bundle)
     assert "Tomorrow is traded: 1 of 1 homes" in outputs["operator status"]
     assert "Tomorrow this home sells" in outputs["home status"]
     assert "Imported 96 slots" in outputs["home import"]
