@@ -64,7 +64,7 @@ def answer_row(folder: Path, slot_minutes: int) -> str:
             series = metered.demand_kwh[0].tolist(), metered.pv_kwh[0].tolist()
             records.readings.add_imported(map(Reading, past.slot_starts, *series))
         for load in settings.loads:
-            records.loads.set_use(load.name, {day.start - 31 * 86_400: 0})
+            records.loads.set_used_kwh(load.name, {day.start - 31 * 86_400: 0})
         fields = {"day": day.date, "negotiation": 1, "expires_at": day.start, "start": day.start}
         for side, price in (("import", 32.0), ("export", 5.0)):
             fields |= {f"{side}_price": [price] * count, f"local_{side}_price": [price] * count}

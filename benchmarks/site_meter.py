@@ -43,7 +43,7 @@ def slot_costs(period: StudyPeriod, rules: StudyRules, max_kwh: float) -> Iterat
     """Yield each slot's exact cost. A home takes the lesser of its need and an equal part of the export."""
     for day in period.days:
         market = sharing_market(rules.sharing, rules.plans, 0, day, {}, rules.day_ahead)
-        surpluses = period.metered(HOMES + 1, day).surpluses_kwh
+        surpluses = period.metered_loads(HOMES + 1, day).surpluses_kwh
         for slot, (needs, pv) in enumerate(zip(-surpluses[:-1].T, surpluses[-1], strict=True)):
             flows = np.unique(np.clip([-max_kwh, 0, pv, max_kwh, *(pv - HOMES * needs)], -max_kwh, max_kwh))
             exported = np.maximum(pv - flows, 0)

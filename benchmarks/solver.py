@@ -9,8 +9,8 @@ import cvxpy as cp
 import numpy as np
 
 from common.market_model import Model
-from operator_agent.market.optimiser.optimiser import optimise, optimise_alone
-from operator_agent.market.optimiser.totals import Totals
+from operator_agent.market.optimiser.optimiser import optimise, optimise_battery_only
+from operator_agent.market.optimiser.totals import SurplusTotals
 from sunpool.case.paper import Case
 from sunpool.demo.community import demo_case
 from tests.support.mixed_integer import cents, cornered_day, least_cents
@@ -19,7 +19,7 @@ REPEATS = 20
 HIGHS_SECONDS = 10
 
 
-def solve_with_cvxpy(day: Case, totals: Totals, baseline: np.ndarray) -> np.ndarray:
+def solve_with_cvxpy(day: Case, totals: SurplusTotals, baseline: np.ndarray) -> np.ndarray:
     """Build and solve the QP as a user of cvxpy would for each new day, and return the flows."""
     battery, slope, count = day.battery, np.array(day.price_slope), day.slot_count
     up, down = cp.Variable(count, nonneg=True), cp.Variable(count, nonneg=True)
@@ -84,13 +84,13 @@ def print_quadratic_days() -> None:
         (10_000, 1),
     ):
         day, surpluses = scaled_demo(homes, slope_factor)
-        totals = Totals.of(surpluses)
+        totals = SurplusTotals.of(surpluses)
         baseline = day.other_load_kwh - totals.net_kwh
         cost = day.market(Model.COMPETITIVE).flow_cost(None, -totals.net_kwh, baseline)
         ours = partial(optimise, day, cost, baseline, totals, gross=False)
         theirs = partial(solve_with_cvxpy, day, totals, baseline)
         dearer = cost.at(ours().flow_kwh).sum() - cost.at(theirs()).sum()
-        summing_ms, our_ms, their_ms = median_ms(partial(Totals.of, surpluses), ours, theirs)
+        summing_ms, our_ms, their_ms = median_ms(partial(SurplusTotals.of, surpluses), ours, theirs)
         print(
             f"| {homes:,} | × {slope_factor:g} | `{ours().solver}` | {summing_ms:.2f} ms | {our_ms:.1f} ms "
             f"| {their_ms:.1f} ms | {their_ms / our_ms:.1f} | {dearer:.1g} |"
@@ -103,7 +103,7 @@ def print_piecewise_linear_days() -> None:
     for kind, slots in ("convex", 48), ("spot", 48), ("spot", 96), ("spot", 288):
         day, cost, baseline = cornered_day(1, kind, slots=slots, capacity_kwh=80, max_power_kw=40)
         began = time.process_time()
-        flow = optimise_alone(day, cost, baseline).flow_kwh
+        flow = optimise_battery_only(day, cost, baseline).flow_kwh
         between = time.process_time()
         least = least_cents(day, cost, baseline, HIGHS_SECONDS)
         our_ms, their_ms = 1000 * (between - began), 1000 * (time.process_time() - between)

@@ -49,7 +49,7 @@ class CommunitySettings(SettingsFile):
         return Calendar(zone_named(self.timezone), self.slot_minutes)
 
     @property
-    def identity(self) -> dict[str, str]:
+    def fixed_settings(self) -> dict[str, str]:
         """The settings that stored records depend on, which may not change once a database exists."""
         return {
             "community": self.community,

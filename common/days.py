@@ -45,7 +45,12 @@ class TradingDay:
         return len(self.slot_starts)
 
     def slot_at(self, instant: float) -> int:
+        """Return the index, from 0, of the slot that contains this Unix time."""
         return int((instant - self.start) // self.slot_seconds)
+
+    def wall_clock_slots(self) -> list[int]:
+        """Return each slot's index in an ordinary 24-hour day, by its local clock time."""
+        return [minute * 60 // self.slot_seconds for minute in self.wall_minutes()]
 
     def wall_minutes(self) -> list[int]:
         """Minutes past midnight on the wall clock at the start of each slot."""

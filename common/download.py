@@ -50,6 +50,7 @@ def read_key(path: Path) -> str:
 
 
 def download(request: Request, timeout_seconds: float) -> Reply:
+    """Send the request, and return the reply whatever its status. Raise ProviderError if none arrives."""
     # No redirect handler is added, so the API key cannot be sent to another host. No error handler is added,
     # so every HTTP status is returned instead of raised.
     opener = urllib_request.OpenerDirector()

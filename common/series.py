@@ -39,6 +39,7 @@ class Series:
         return filterfalse(math.isnan, self.values)
 
     def total(self) -> float:
+        """Return the sum of the values that are not missing."""
         return math.fsum(self.known_values())
 
     def on(self, day: TradingDay) -> list[float]:
@@ -46,6 +47,7 @@ class Series:
         return self.between(day.start, day.end)
 
     def between(self, start: int, end: int) -> list[float]:
+        """Return the values from Unix time `start` to `end`, with NaN for slots outside the series."""
         first, count = (start - self.start) // self.slot_seconds, (end - start) // self.slot_seconds
         missing_before = min(max(-first, 0), count)
         inside = list(self.values[max(first, 0) : max(first + count, 0)])

@@ -36,15 +36,18 @@ class IntervalTimer:
         self._due_at = -float("inf")
 
     def is_due(self) -> bool:
+        """Return whether the interval has passed. If it has, start the next interval."""
         if self._clock.monotonic() < self._due_at:
             return False
         self.postpone()
         return True
 
     def postpone(self) -> None:
+        """Restart the interval from now."""
         self._due_at = self._clock.monotonic() + self._seconds
 
     def make_due(self) -> None:
+        """Make the next call of `is_due` return True."""
         self._due_at = -float("inf")
 
 
@@ -56,6 +59,7 @@ class Faults:
 
     @property
     def sentences(self) -> list[str]:
+        """The distinct error messages of the tasks that are failing."""
         return list(dict.fromkeys(self._by_task.copy().values()))
 
     def note(self, task: str, sentence: str | None) -> None:

@@ -36,11 +36,11 @@ def load_key(load_name: str, role: str) -> str:
     return f"load_{load_name}_{role}"
 
 
-def number(value: float | None, divisor: int = 1) -> bytes:
+def number_payload(value: float | None, divisor: int = 1) -> bytes:
     if value is None or not math.isfinite(value):
         return UNKNOWN
     return f"{value / divisor:z.4f}".encode()
 
 
-def flag(is_on: bool) -> bytes:
+def on_off_payload(is_on: bool) -> bytes:
     return b"ON" if is_on else b"OFF"

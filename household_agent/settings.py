@@ -99,7 +99,7 @@ class HomeSettings(CommunitySettings):
                 raise ValueError("loads are switched over the home's own broker. Add [local_broker].")
             if load.switch.preset == "home-assistant" and not self.home_assistant.enabled:
                 raise ValueError(f"Home Assistant switches {load.name}. Set home_assistant.enabled = true.")
-            if (owner := owners.setdefault(load.switch.target or load.name, load.name)) != load.name:
+            if (owner := owners.setdefault(load.switch.device_key or load.name, load.name)) != load.name:
                 raise ValueError(f"the loads {owner} and {load.name} have the same switch. Mend one.")
         return self
 

@@ -69,7 +69,11 @@ def forecast_from_history(
     known = Series(history.start, day.slot_seconds, history.until(cutoff).values)
     # Skip the days before the start of the series.
     ages = _AGES_DAYS[: max((day.start - known.start + _CLOCK_CHANGE_SECONDS) // _DAY_SECONDS + 1, 1)]
-    rows = _past_days_by_sun(known, day, ages) if follows == "sun" else _past_days_by_clock(known, day, ages)
+    rows = (
+        _past_days_by_solar_time(known, day, ages)
+        if follows == "sun"
+        else _past_days_by_clock_time(known, day, ages)
+    )
     mean_day = _mean_day(rows, _day_weights(day.date.weekday(), parameters)[: len(ages)], parameters)
     if mean_day is None:
         return None
@@ -93,12 +97,12 @@ def _day_weights(weekday: int, parameters: _Parameters) -> tuple[float, ...]:
     )
 
 
-def _past_days_by_sun(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
+def _past_days_by_solar_time(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
     """Return the past days' readings in steps of exactly 24 hours, ignoring daylight-saving changes."""
     return [_24_hours_from(known, day.start - age * _DAY_SECONDS, day) for age in ages]
 
 
-def _past_days_by_clock(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
+def _past_days_by_clock_time(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
     """Return the past days' readings, aligned by local clock time."""
     rows: list[Sequence[float]] = []
     today = day.date.toordinal()
@@ -129,10 +133,7 @@ def _24_hours_from(known: Series, start: int, day: TradingDay) -> Sequence[float
     return known.on(replace(day, start=start, end=start + _DAY_SECONDS))
 
 
-@lru_cache(maxsize=_CACHED_DAYS)
-def _clock_indices(day: TradingDay) -> Sequence[int]:
-    """Return each slot's index in an ordinary 24-hour day, by its local clock time."""
-    return [minute * 60 // day.slot_seconds for minute in day.wall_minutes()]
+_clock_indices = lru_cache(maxsize=_CACHED_DAYS)(TradingDay.wall_clock_slots)
 
 
 def _mean_day(

@@ -27,10 +27,11 @@ class Forecast:
 
     @property
     def cold_start(self) -> bool:
+        """Whether a typical profile was used for demand or PV, because there was too little history."""
         return COLD_START in self.demand_source or COLD_START in self.pv_source
 
     @property
-    def sources(self) -> str:
+    def sources_description(self) -> str:
         if self.demand_source == self.pv_source:
             return f"demand and PV from {self.demand_source}"
         return f"demand from {self.demand_source}, PV from {self.pv_source}"

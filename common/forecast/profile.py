@@ -44,6 +44,7 @@ class HomeProfile(Section):
     )
 
     def roof(self, zone: ZoneInfo) -> Roof:
+        """Return the panels' location and orientation, taking what is not set from the time zone."""
         latitude, longitude = self.latitude, self.longitude
         if latitude is None:
             latitude = _zone_coordinates(zone)[0]

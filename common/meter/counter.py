@@ -10,7 +10,7 @@ spread over the standstill.
 from dataclasses import dataclass
 
 from common.days import Calendar
-from common.meter.tally import Tally
+from common.meter.tally import SlotTally
 
 # Energy is interpolated across a gap in the samples of up to this long beyond `max_age_seconds`. Chosen by
 # judgement: over a longer gap, an even spread would put too much energy in the wrong slots.
@@ -43,8 +43,10 @@ class Increase:
 
 
 class Counter:
+    """One cumulative energy counter. The increases that it accepts are added to `tally`."""
+
     def __init__(self, calendar: Calendar, max_age_seconds: float, limit_kw: float) -> None:
-        self.tally = Tally(calendar)
+        self.tally = SlotTally(calendar)
         self._max_age_seconds = max_age_seconds
         self._longest_gap_seconds = max_age_seconds + MAX_GAP_SECONDS
         self._limit_kw = limit_kw
@@ -56,10 +58,10 @@ class Counter:
         self.last_increase: Increase | None = None  # the latest increase
 
     @property
-    def seen_at(self) -> float | None:
+    def last_accepted_at(self) -> float | None:
         return self._accepted.at if self._accepted else None
 
-    def catch_up(self, sample: CounterSample, unchanged_since: float) -> bool:
+    def spread_catch_up_step(self, sample: CounterSample, unchanged_since: float) -> bool:
         """Spread a step over the standstill before it, and return True, if the counter has just caught up.
 
         It has if the step is too large for one sample interval, but possible since `unchanged_since`.
@@ -82,7 +84,7 @@ class Counter:
         if self._accepted is None:
             self._accepted = self._power_baseline = sample
         elif self._is_plausible_step(self._accepted, sample):
-            self._accept(self._accepted, sample)
+            self._accept_step(self._accepted, sample)
         elif self._unconfirmed and self._is_plausible_step(self._unconfirmed[1], sample):
             first = self._unconfirmed[0]
             self._unconfirmed = (first, sample)
@@ -91,7 +93,7 @@ class Counter:
             wait_seconds = self._max_age_seconds if sample.kwh > first.kwh else MAX_GAP_SECONDS
             if sample.at - first.at >= wait_seconds:
                 self._power_baseline = first
-                self._accept(first, sample)
+                self._accept_step(first, sample)
         else:
             self._unconfirmed = (sample, sample)
             return False
@@ -117,7 +119,8 @@ class Counter:
         hours = (later.at - earlier.at + self._max_age_seconds) / 3600
         return -_ROUNDING_KWH <= later.kwh - earlier.kwh <= self._limit_kw * hours
 
-    def _accept(self, earlier: CounterSample, later: CounterSample) -> None:
+    def _accept_step(self, earlier: CounterSample, later: CounterSample) -> None:
+        """Count the energy between two samples, and make the later one the counter's accepted level."""
         later = CounterSample(max(later.kwh, earlier.kwh), later.at)
         if later.at - earlier.at <= self._longest_gap_seconds:
             self.tally.add(earlier.at, later.at, later.kwh - earlier.kwh)

@@ -4,7 +4,7 @@ from common.days import Calendar
 from common.meter.counter import MAX_GAP_SECONDS, Counter, CounterSample
 from common.meter.doubts import FROZEN_AFTER_SECONDS, FrozenPeriods
 from common.meter.settings import Source, Term
-from common.meter.tally import Flow, Tally
+from common.meter.tally import SlotEnergy, SlotTally
 
 
 class CounterChannel:
@@ -21,7 +21,7 @@ class CounterChannel:
         # When any counter last increased, and that same time as of each counter's latest sample.
         self._increased_at: float | None = None
         self._unchanged_since: dict[Term, float] = {}
-        self._simultaneous = Tally(calendar)
+        self._simultaneous = SlotTally(calendar)
         self._counters = {term: Counter(calendar, max_age_seconds, limit_kw) for term in source.terms}
         self._has_counter_per_phase = source.phases > 1 or sum(not t.is_export for t in source.terms) > 1
 
@@ -55,15 +55,15 @@ class CounterChannel:
         waiting = [since for since in self._unchanged_since.values() if now - since < wait_seconds]
         return min([*waiting, *(counter.final_until(now) for counter in self._counters.values())])
 
-    def take(self, until: float) -> dict[int, Flow]:
+    def pop_finished_slots(self, until: float) -> dict[int, SlotEnergy]:
         """Remove and return the slots that ended by `until`, with all the counters combined."""
-        taken = {term: counter.tally.take(until) for term, counter in self._counters.items()}
-        slots = {slot for flows in taken.values() for slot in flows}
-        simultaneous = self._simultaneous.take(until)
+        finished = {term: counter.tally.pop_finished_slots(until) for term, counter in self._counters.items()}
+        slots = {slot for flows in finished.values() for slot in flows}
+        simultaneous = self._simultaneous.pop_finished_slots(until)
         return {
             slot: self._combine_flows(
-                {term: flows.get(slot, Flow()) for term, flows in taken.items()},
-                simultaneous.get(slot, Flow()).forward_kwh,
+                {term: flows.get(slot, SlotEnergy()) for term, flows in finished.items()},
+                simultaneous.get(slot, SlotEnergy()).forward_kwh,
             )
             for slot in slots
         }
@@ -72,16 +72,16 @@ class CounterChannel:
         """Pass a sample to its counter and check for a freeze. Return False if the sample is a new jump."""
         counter, now = self._counters[term], sample.at
         seen_at, last_increase, since = (
-            counter.seen_at,
+            counter.last_accepted_at,
             counter.last_increase,
             self._unchanged_since.get(term, now),
         )
-        has_caught_up = counter.catch_up(sample, since)
+        has_caught_up = counter.spread_catch_up_step(sample, since)
         is_accepted = counter.record(sample)
         has_increased = counter.last_increase is not last_increase
         if has_increased:
             self._record_simultaneous_flow(term)
-        if self._freezes is None or counter.seen_at != now:
+        if self._freezes is None or counter.last_accepted_at != now:
             return is_accepted
         # A long gap between samples is an outage, and must not be reported as a frozen counter.
         is_watched = seen_at is not None and now - seen_at <= self._max_age_seconds + MAX_GAP_SECONDS
@@ -95,7 +95,7 @@ class CounterChannel:
         if has_increased or not is_watched or self._increased_at is None:
             self._increased_at = now
         self._unchanged_since |= {
-            t: self._increased_at for t, each in self._counters.items() if each.seen_at == now
+            t: self._increased_at for t, each in self._counters.items() if each.last_accepted_at == now
         }
         return is_accepted
 
@@ -112,7 +112,7 @@ class CounterChannel:
                 kwh = min(own.kwh_per_second, other.kwh_per_second) * (end - start)
                 self._simultaneous.add(start, end, kwh, adds_coverage=False)
 
-    def _combine_flows(self, flows: dict[Term, Flow], simultaneous_kwh: float) -> Flow:
+    def _combine_flows(self, flows: dict[Term, SlotEnergy], simultaneous_kwh: float) -> SlotEnergy:
         forward_kwh = sum(flow.forward_kwh for term, flow in flows.items() if not term.is_export)
         reverse_kwh = sum(flow.forward_kwh for term, flow in flows.items() if term.is_export)
         # Net export on one phase against import on another, as a billing meter does.
@@ -120,4 +120,4 @@ class CounterChannel:
         if not self._has_counter_per_phase:
             netted_kwh = min(netted_kwh, simultaneous_kwh)
         coverage = min(flow.coverage for flow in flows.values())
-        return Flow(forward_kwh - netted_kwh, reverse_kwh - netted_kwh, coverage)
+        return SlotEnergy(forward_kwh - netted_kwh, reverse_kwh - netted_kwh, coverage)

@@ -24,7 +24,7 @@ def listen_to_meter(
 ) -> list[Finding]:
     probe.link.publish(meter.tick(clock.now()))
     statuses = []
-    for message in probe.messages(seconds):
+    for message in probe.messages_within(seconds):
         meter.on_message(message, clock.now())
         statuses.append(meter.status(clock.now()))
         if sum(status.grid_kw is not None for status in statuses) >= _ENOUGH_SAMPLES:

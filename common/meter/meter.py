@@ -8,7 +8,7 @@ from common.meter.doubts import NOISE_KW, Doubt, FrozenPeriods
 from common.meter.payload import PathError, PayloadError, has_path, parse_number
 from common.meter.power import PowerChannel
 from common.meter.settings import MeterSettings, Source, Term
-from common.meter.tally import Flow
+from common.meter.tally import SlotEnergy
 from common.mqtt.message import Message
 
 # Victron systems stop publishing a minute after the last keep-alive message.
@@ -53,6 +53,8 @@ class MeterStatus:
 
 
 class Meter:
+    """A live meter: its grid channel, and its PV channel if it has one."""
+
     def __init__(
         self, settings: MeterSettings, calendar: Calendar, rating_kw: float, *, is_home: bool = False
     ) -> None:
@@ -74,7 +76,7 @@ class Meter:
     def reset(self) -> None:
         """Discard all timestamped state, so that no energy is put in the wrong slot after a clock jump."""
         self._freezes = FrozenPeriods()
-        self._channels = {source.role: self._channel(source) for source in self._sources}
+        self._channels = {source.role: self._build_channel(source) for source in self._sources}
         self._latest: dict[Term, float | None] = {}
         self._received_at: dict[Term, float] = {}
         self._problems: dict[Term | None, tuple[float, str]] = {}
@@ -88,16 +90,16 @@ class Meter:
 
     def on_connection_lost(self, now: float) -> None:
         """Discard the values of senders that publish only changes, because a change could now be missed."""
-        now = self._advance(now)
+        now = self._non_decreasing_time(now)
         for source in filter(self._will_topic, self._sources):
             for term in source.terms:
                 self._latest[term] = None
                 self._received_at.pop(term, None)
-                self._record(source, term, now)
+                self._pass_value_to_channel(source, term, now)
 
     def tick(self, now: float) -> list[Message]:
         """Return the keep-alive messages that are due. Some devices stop publishing without them."""
-        now = self._advance(now)
+        now = self._non_decreasing_time(now)
         if now < self._keep_alive_due:
             return []
         self._keep_alive_due = now + KEEP_ALIVE_SECONDS
@@ -105,7 +107,7 @@ class Meter:
         return [Message(topic, b"") for topic in topics if topic]
 
     def on_message(self, message: Message, now: float) -> None:
-        now = self._advance(now)
+        now = self._non_decreasing_time(now)
         if (
             message.topic in map(self._will_topic, self._sources)
             and message.payload == b"offline"
@@ -114,14 +116,14 @@ class Meter:
             self.on_connection_lost(now)
         for source in self._sources:
             terms = [term for term in source.terms if term.topic == message.topic]
-            sent = [term for term in terms if self._read(source, term, message.payload, now)]
+            sent = [term for term in terms if self._read_term(source, term, message.payload, now)]
             if message.retained or not sent:
                 continue
             if source.sent_on_change and any(self._latest[term] is not None for term in sent):
                 # The sender is online and publishes only changes, so its other values are still current.
                 sent = list(source.terms)
             for term in sent:
-                self._record(source, term, now)
+                self._pass_value_to_channel(source, term, now)
         grid_kw = self._channels["grid"].power_kw(now) or 0
         self._peak_kw = max(self._peak_kw, abs(grid_kw))
         if not self._has_sign:
@@ -129,22 +131,22 @@ class Meter:
 
     def take_readings(self, now: float) -> list[Reading]:
         """Return each finished slot once, in order. Slots with too little grid data are omitted."""
-        now = self._advance(now)
+        now = self._non_decreasing_time(now)
         until = min(channel.final_until(now) for channel in self._channels.values())
-        flows = {role: channel.take(until) for role, channel in self._channels.items()}
+        flows = {role: channel.pop_finished_slots(until) for role, channel in self._channels.items()}
         readings = []
         for start, grid in sorted(flows["grid"].items()):
-            if not grid.is_covered or not self._check_size(grid, now):
+            if not grid.is_covered or not self._check_energy_is_possible(grid, now):
                 continue
             # PV is at least the export, even if the PV meter is missing or not reporting.
-            pv_kwh = max(flows.get("pv", {}).get(start, Flow()).forward_kwh, grid.reverse_kwh)
+            pv_kwh = max(flows.get("pv", {}).get(start, SlotEnergy()).forward_kwh, grid.reverse_kwh)
             demand_kwh = grid.forward_kwh + (pv_kwh - grid.reverse_kwh)
             is_frozen = self._freezes.overlaps(start, start + self._calendar.slot_seconds)
             readings.append(Reading(start, demand_kwh, pv_kwh, "frozen" if is_frozen else None))
         return readings
 
     def status(self, now: float) -> MeterStatus:
-        now = self._advance(now)
+        now = self._non_decreasing_time(now)
         received_at = [self._received_at[term] for term in self._grid.terms if term in self._received_at]
         age_seconds = now - min(received_at) if len(received_at) == len(self._grid.terms) else None
         return MeterStatus(
@@ -157,7 +159,7 @@ class Meter:
             has_sign=self._has_sign,
         )
 
-    def _channel(self, source: Source) -> PowerChannel | CounterChannel:
+    def _build_channel(self, source: Source) -> PowerChannel | CounterChannel:
         is_watched = source.is_counter or (self._is_home and not source.sent_on_change)
         freezes = self._freezes if self._may_freeze and source.role == "grid" and is_watched else None
         kind = CounterChannel if source.is_counter else PowerChannel
@@ -177,7 +179,7 @@ class Meter:
         elif paths and message.topic == self._grid.terms[0].topic and has_path(message.payload, paths[0]):
             self._has_sign = has_path(message.payload, paths[1])
 
-    def _advance(self, now: float) -> float:
+    def _non_decreasing_time(self, now: float) -> float:
         """Return a time that never decreases.
 
         After a small backward step of the clock, keep the previous time. After a large one, reset the meter.
@@ -187,7 +189,7 @@ class Meter:
         self._now = max(self._now, now)
         return self._now
 
-    def _read(self, source: Source, term: Term, payload: bytes, now: float) -> bool:
+    def _read_term(self, source: Source, term: Term, payload: bytes, now: float) -> bool:
         """Store the term's value from `payload`. Return False if the payload does not contain the term."""
         try:
             value = parse_number(payload, term.json_path, source.phases)
@@ -198,17 +200,17 @@ class Meter:
         except PayloadError as error:
             self._problems[term] = (now, f"{term.topic} {error}")
             value = None
-        self._latest[term] = None if value is None else value * source.scale
+        self._latest[term] = None if value is None else value * source.unit_factor
         return True
 
-    def _record(self, source: Source, term: Term, now: float) -> None:
+    def _pass_value_to_channel(self, source: Source, term: Term, now: float) -> None:
         value = self._latest.get(term)
         if fault := self._channels[source.role].record(term, value, now):
             self._problems[term] = (now, f"{term.topic} {fault}")
         elif value is not None:
             self._received_at[term] = now
 
-    def _check_size(self, grid: Flow, now: float) -> bool:
+    def _check_energy_is_possible(self, grid: SlotEnergy, now: float) -> bool:
         """Record a problem if the slot's energy suggests a wrong unit.
 
         Return False if it is impossibly large.

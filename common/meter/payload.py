@@ -21,7 +21,7 @@ class PathError(PayloadError):
 
 def parse_number(payload: bytes, json_path: str, phases: int) -> float | None:
     """Return the number in `payload`, summing an array of phases. Return None if it is marked unavailable."""
-    text = _decode(payload)
+    text = _payload_text(payload)
     if text.lower() in _NO_VALUE:
         return None
     value = _follow_path(_parse_json(text), json_path) if json_path or text[0] in '{["' else text
@@ -36,7 +36,7 @@ def parse_number(payload: bytes, json_path: str, phases: int) -> float | None:
 
 
 def parse_text(payload: bytes, json_path: str) -> str:
-    text = _decode(payload)
+    text = _payload_text(payload)
     return str(_follow_path(_parse_json(text), json_path)) if json_path and text else text
 
 
@@ -48,7 +48,7 @@ def has_path(payload: bytes, json_path: str) -> bool:
     return True
 
 
-def _decode(payload: bytes) -> str:
+def _payload_text(payload: bytes) -> str:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise PayloadError(f"sent over {MAX_PAYLOAD_BYTES:,} bytes. Check that it is the meter's topic.")
     return payload.decode("utf-8-sig", "replace").strip()
@@ -58,7 +58,9 @@ def _parse_json(text: str) -> object:
     try:
         return from_json(text)  # refuses more than 200 levels of nesting
     except ValueError:
-        raise PayloadError(f"sent {_excerpt(text)}, which is not JSON. Check topic and json_path.") from None
+        raise PayloadError(
+            f"sent {_quoted_excerpt(text)}, which is not JSON. Check topic and json_path."
+        ) from None
 
 
 def _follow_path(value: object, json_path: str) -> object:
@@ -72,21 +74,23 @@ def _follow_path(value: object, json_path: str) -> object:
         else:
             key += "."  # a key may itself contain dots, as OBIS codes do
     if key:
-        found = f" Found there: {_excerpt(', '.join(value))}." if isinstance(value, dict) else ""
+        found = f" Found there: {_quoted_excerpt(', '.join(value))}." if isinstance(value, dict) else ""
         raise PathError(f"has no {json_path}. Check json_path.{found}")
     return value
 
 
 def _to_float(value: object) -> float | None:
     if isinstance(value, dict):
-        raise PayloadError(f"holds JSON fields ({_excerpt(', '.join(value))}). Name one in json_path.")
+        raise PayloadError(f"holds JSON fields ({_quoted_excerpt(', '.join(value))}). Name one in json_path.")
     text = str(value).strip()
     if text.lower() in _NO_VALUE:
         return None
     if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-        raise PayloadError(f"sent {_excerpt(text)}, which is not a plain number. Check topic and json_path.")
+        raise PayloadError(
+            f"sent {_quoted_excerpt(text)}, which is not a plain number. Check topic and json_path."
+        )
     return float(text)
 
 
-def _excerpt(text: str) -> str:
+def _quoted_excerpt(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:59] + "…")

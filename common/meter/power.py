@@ -3,7 +3,7 @@
 from common.days import Calendar
 from common.meter.doubts import FROZEN_AFTER_SECONDS, FrozenPeriods
 from common.meter.settings import Source, Term
-from common.meter.tally import Flow, Tally
+from common.meter.tally import SlotEnergy, SlotTally
 
 # Zero or export must be constant for this long, a long summer day, to count as frozen. An export limit or a
 # home battery can really hold the power constant while the sun is up.
@@ -48,7 +48,7 @@ class PowerChannel:
         self._source = source
         self._max_age_seconds = max_age_seconds
         self._limit_kw = limit_kw
-        self._tally = Tally(calendar)
+        self._tally = SlotTally(calendar)
         self._samples: dict[Term, tuple[float, float]] = {}
         self._tallied_until = 0.0
 
@@ -90,8 +90,8 @@ class PowerChannel:
             else since
         )
 
-    def take(self, until: float) -> dict[int, Flow]:
-        return self._tally.take(until)
+    def pop_finished_slots(self, until: float) -> dict[int, SlotEnergy]:
+        return self._tally.pop_finished_slots(until)
 
     def _detect_freeze(self, term: Term, power_kw: float, now: float) -> None:
         if self._freezes is None:
@@ -105,6 +105,7 @@ class PowerChannel:
         return FROZEN_AFTER_SECONDS if is_import else _LONGEST_DAY_SECONDS
 
     def _tally_until(self, now: float) -> None:
+        """Add the energy up to `now` to the slots, holding each power sample until it expires."""
         start = self._tallied_until
         while start < now and (power_kw := self.power_kw(start)) is not None:
             end = min(now, *(expiry for _, expiry in self._samples.values() if expiry > start))

@@ -18,6 +18,8 @@ PresetName = Literal[
 
 @dataclass(frozen=True)
 class Preset:
+    """The topics, JSON path and unit that one kind of meter publishes with."""
+
     grid_topics: tuple[str, ...] = ()
     pv_topics: tuple[str, ...] = ()
     json_path: str = ""

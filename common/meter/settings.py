@@ -45,7 +45,7 @@ class Source:
         return self.unit.endswith("h")
 
     @property
-    def scale(self) -> float:
+    def unit_factor(self) -> float:
         """The factor that converts a published value to kW or kWh, positive for import or generation."""
         return (1 if self.unit.startswith("k") else 0.001) * (-1 if self.invert else 1)
 
@@ -79,6 +79,7 @@ class ChannelSettings(Section):
         return bool(self.export_topic or self.export_json_path)
 
     def source(self, role: Role) -> Source:
+        """Return this channel's settings with its preset filled in."""
         preset = PRESETS[self.preset] if self.preset else Preset()
         topics = self.topic or self._preset_topics(preset, role)
         unit = self.unit or preset.unit

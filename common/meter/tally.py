@@ -12,7 +12,7 @@ MAX_WAITING_SLOTS = 600
 
 
 @dataclass(slots=True)
-class Flow:
+class SlotEnergy:
     """Energy in one slot. Forward is import at the grid meter, and generation at the PV meter."""
 
     forward_kwh: float = 0.0
@@ -21,13 +21,14 @@ class Flow:
 
     @property
     def is_covered(self) -> bool:
+        """Whether enough of the slot was measured for it to give a reading."""
         return self.coverage >= MIN_COVERAGE - 1e-9
 
 
-class Tally:
+class SlotTally:
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar
-        self._flows: dict[int, Flow] = {}
+        self._flows: dict[int, SlotEnergy] = {}
         self._collected_until = 0.0
 
     def add(self, start: float, end: float, energy_kwh: float, *, adds_coverage: bool = True) -> None:
@@ -43,7 +44,7 @@ class Tally:
             slot = self._calendar.slot_start(cursor)
             seconds = min(end, slot + slot_seconds) - cursor
             share_kwh = energy_kwh * (seconds / (end - start) if end > start else 1)
-            flow = self._flows.setdefault(slot, Flow())
+            flow = self._flows.setdefault(slot, SlotEnergy())
             flow.forward_kwh += max(0.0, share_kwh)
             flow.reverse_kwh += max(0.0, -share_kwh)
             flow.coverage += adds_coverage * seconds / slot_seconds
@@ -53,7 +54,7 @@ class Tally:
         while len(self._flows) > MAX_WAITING_SLOTS:
             del self._flows[next(iter(self._flows))]
 
-    def take(self, until: float) -> dict[int, Flow]:
+    def pop_finished_slots(self, until: float) -> dict[int, SlotEnergy]:
         """Remove and return the slots that ended by `until`, filling small gaps at the slot's mean power."""
         slot_seconds = self._calendar.slot_seconds
         taken = {slot: self._flows.pop(slot) for slot in list(self._flows) if slot + slot_seconds <= until}

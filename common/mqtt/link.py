@@ -79,19 +79,21 @@ class Link:
         self.problem: str | None = None
 
     def open(self) -> None:
+        """Start connecting in the background."""
         self._network.add(self)
 
     def publish(self, messages: Iterable[Message]) -> None:
         if batch := list(messages):
-            self._network.call(self, lambda: self._publish(batch))
+            self._network.call_soon(self, lambda: self._publish(batch))
 
     def set_subscriptions(self, topics: Iterable[str]) -> None:
         """Replace the set of subscribed topics, now and after every reconnect."""
         wanted = set(topics)
-        self._network.call(self, lambda: self._resubscribe(wanted))
+        self._network.call_soon(self, lambda: self._resubscribe(wanted))
 
     @property
     def address(self) -> Address:
+        """The broker address that is in use, or that will be tried next."""
         return self._addresses[self._address_index % len(self._addresses)]
 
     # The methods below are called only on the network thread.
@@ -105,15 +107,15 @@ class Link:
         last = self._last_published
         return last is not None and last.rc == mqtt.MQTT_ERR_SUCCESS and not last.is_published()
 
-    def maintain(self) -> float:
+    def connect_or_keep_alive(self) -> float:
         """Connect, or keep the connection alive. Return the monotonic time at which to call again."""
         now = time.monotonic()
         if self._client is None and now >= self._due_at:
             self._connect()
         elif self._client is not None and not self.is_up and now >= self._due_at:
-            self.drop(f"{self.address} did not answer in time. Check that it is an MQTT broker.")
+            self.drop_connection(f"{self.address} did not answer in time. Check that it is an MQTT broker.")
         elif self._client is not None and self._client.loop_misc() != mqtt.MQTT_ERR_SUCCESS:
-            self.drop()
+            self.drop_connection()
         elif self.is_up and not self._pending_subscriptions:
             # Retry refused subscriptions: a broker cluster that has lost a node refuses them briefly.
             self._subscribe(self._refused_topics & self._topics)
@@ -136,7 +138,7 @@ class Link:
         if self._will:
             client.will_set(self._will.topic, self._will.payload, 1, self._will.retained)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
-        client.on_message = lambda _, __, sent: self._emit(
+        client.on_message = lambda _, __, sent: self._deliver_event(
             Message(sent.topic, bytes(sent.payload), sent.retain)
         )
         # Disable Nagle's algorithm, which would add 40 ms to every negotiation round.
@@ -147,7 +149,7 @@ class Link:
         try:
             client.connect(self.address.host, self.address.port, _KEEPALIVE_SECONDS)
         except (OSError, ValueError) as error:
-            self.drop(explain_failure(self.address, error))
+            self.drop_connection(explain_failure(self.address, error))
 
     def _on_connect(self, _: mqtt.Client, __: Any, ___: Any, code: ReasonCode, ____: Any) -> None:
         if code.is_failure:
@@ -190,7 +192,7 @@ class Link:
         if not self._pending_subscriptions and not self.is_up:
             log.info("Connected to %s.", self.address)
             self.is_up, self.problem, self._failures = True, None, 0
-            self._emit(LinkUp())
+            self._deliver_event(LinkUp())
 
     def _publish(self, messages: list[Message]) -> None:
         if self._client is not None and self._accepted:
@@ -199,7 +201,7 @@ class Link:
                     message.topic, message.payload, 1, message.retained
                 )
 
-    def drop(self, reason: str | None = None) -> None:
+    def drop_connection(self, reason: str | None = None) -> None:
         """Close this connection, and schedule an attempt on the next address with exponential back-off."""
         closed = (
             f"{self.address} closed the connection. Check that its port expects this scheme (mqtt or mqtts)."
@@ -211,7 +213,7 @@ class Link:
         )
         if reason != self.problem and self._failures < 2 * len(self._addresses):
             log.warning("%s", reason)
-        self._network.release(self)
+        self._network.close_socket(self)
         self._client = self._last_published = self._refusal_reason = None
         self._accepted = self.is_up = False
         self._pending_subscriptions.clear()
@@ -224,9 +226,9 @@ class Link:
         self._due_at = time.monotonic() + min(0.1 * 2**failed_cycles, _MAX_BACKOFF_SECONDS) * random.uniform(
             0.5, 1
         )
-        self._emit(LinkDown(reason))
+        self._deliver_event(LinkDown(reason))
 
-    def _emit(self, event: LinkEvent) -> None:
+    def _deliver_event(self, event: LinkEvent) -> None:
         try:
             self._deliver(event)
         except Exception:

@@ -38,8 +38,8 @@ class Connection(Protocol):
     def address(self) -> object: ...
     @property
     def has_unacknowledged(self) -> bool: ...
-    def maintain(self) -> float: ...
-    def drop(self, reason: str | None = None) -> None: ...
+    def connect_or_keep_alive(self) -> float: ...
+    def drop_connection(self, reason: str | None = None) -> None: ...
 
 
 class Network:
@@ -69,15 +69,16 @@ class Network:
         self._thread.join(_FLUSH_SECONDS + 0.3)
 
     def add(self, link: Connection) -> None:
-        self.call(link, lambda: self._set_timer(link, 0.0))
+        self.call_soon(link, lambda: self._set_timer(link, 0.0))
 
-    def call(self, link: Connection, action: Callable[[], None]) -> None:
+    def call_soon(self, link: Connection, action: Callable[[], None]) -> None:
+        """Queue `action` to run on the network thread. Any thread may call this."""
         self._calls.append((link, action))
         if threading.current_thread() is not self._thread:
             self._wake()
 
-    def release(self, link: Connection) -> None:
-        """Close a link's socket, and schedule the link's `maintain` to run immediately."""
+    def close_socket(self, link: Connection) -> None:
+        """Close a link's socket, and schedule the link's `connect_or_keep_alive` to run immediately."""
         if key := self._watched.pop(link, None):
             self._selector.unregister(key.fd)
         if link.client and (connection := link.client.socket()):
@@ -85,6 +86,7 @@ class Network:
         self._set_timer(link, 0.0)
 
     def _wake(self) -> None:
+        """Interrupt the network thread's wait on its sockets."""
         with contextlib.suppress(OSError):
             self._wake_writer.send(b"!")
 
@@ -104,12 +106,12 @@ class Network:
                     self._run_queued_calls()
             self._run_queued_calls()
             if self._stop_deadline is None:
-                self._maintain()
+                self._service_due_links()
         for link in list(self._watched):
             if link.client:
                 link.client.disconnect()
                 link.client.loop_write()
-            self.release(link)
+            self.close_socket(link)
         for resource in (self._selector, self._wake_reader, self._wake_writer):
             resource.close()
 
@@ -132,8 +134,8 @@ class Network:
             return 0.0
         return max(self._timers[0][0] - time.monotonic(), 0.0) if self._timers else 60.0
 
-    def _maintain(self) -> None:
-        """Call `maintain` on each link that is due.
+    def _service_due_links(self) -> None:
+        """Call `connect_or_keep_alive` on each link that is due.
 
         Connected links go first, because thousands of new handshakes take longer than the keep-alive timeout.
         """
@@ -145,18 +147,18 @@ class Network:
             if link.client is None:
                 self._unconnected.append(link)
             else:
-                self._run_action(link, partial(self._maintain_link, link))
+                self._run_action(link, partial(self._service_link, link))
         for _ in range(min(len(self._unconnected), _MAX_CONNECTS_PER_ITERATION)):
             link = self._unconnected.popleft()
-            self._run_action(link, partial(self._maintain_link, link))
+            self._run_action(link, partial(self._service_link, link))
 
-    def _maintain_link(self, link: Connection) -> None:
-        self._set_timer(link, link.maintain())
+    def _service_link(self, link: Connection) -> None:
+        self._set_timer(link, link.connect_or_keep_alive())
 
     def _read(self, link: Connection) -> None:
         while client := link.client:
             if client.loop_read() or (connection := client.socket()) is None:
-                link.drop()
+                link.drop_connection()
             # Keep reading while TLS has buffered decrypted bytes, which the selector cannot see.
             elif not (isinstance(connection, ssl.SSLSocket) and connection.pending()):
                 return
@@ -168,14 +170,14 @@ class Network:
             if (client := link.client) is None:
                 return
             if client.want_write() and client.loop_write():
-                link.drop()
+                link.drop_connection()
             elif connection := client.socket():
-                self._watch(link, connection, client.want_write())
+                self._register_socket(link, connection, client.want_write())
         except Exception as error:
             log.debug("The connection failed.", exc_info=True)
-            link.drop(f"The connection to {link.address} failed ({error}).")
+            link.drop_connection(f"The connection to {link.address} failed ({error}).")
 
-    def _watch(self, link: Connection, connection: Any, writing: bool) -> None:
+    def _register_socket(self, link: Connection, connection: Any, writing: bool) -> None:
         events = selectors.EVENT_READ | (selectors.EVENT_WRITE if writing else 0)
         key = self._watched.get(link)
         if key is None:

@@ -27,14 +27,14 @@ class BrokerProbe:
     def __init__(self, network: Network, broker: BrokerSettings, client_id: str, topics: list[str]) -> None:
         self._states: queue.SimpleQueue[LinkUp | LinkDown] = queue.SimpleQueue()
         self._received: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        self.link = Link(network, broker, client_id, topics, self._deliver)
+        self.link = Link(network, broker, client_id, topics, self._queue_event)
         self.link.open()
         with contextlib.suppress(queue.Empty):
             for _ in broker.addresses:
                 if isinstance(get_with_timeout(_TIMEOUT_SECONDS, self._states), LinkUp):
                     break
 
-    def _deliver(self, event: LinkEvent) -> None:
+    def _queue_event(self, event: LinkEvent) -> None:
         if isinstance(event, Message):
             self._received.put(event)
         else:
@@ -42,6 +42,7 @@ class BrokerProbe:
 
     @property
     def finding(self) -> Finding:
+        """Whether the broker accepted the connection, with the reason if it did not."""
         link = self.link
         if link.is_up:
             return Finding(True, f"The broker at {link.address} accepts the connection.")
@@ -53,7 +54,8 @@ class BrokerProbe:
         """Return the messages received so far, without waiting."""
         return [self._received.get() for _ in range(self._received.qsize())]
 
-    def messages(self, seconds: float) -> Iterator[Message]:
+    def messages_within(self, seconds: float) -> Iterator[Message]:
+        """Yield each message that arrives in the next `seconds`."""
         deadline = time.monotonic() + seconds
         with contextlib.suppress(queue.Empty):
             while self.link.is_up and (left := deadline - time.monotonic()) > 0:

@@ -29,6 +29,7 @@ class SeriesPayload(Payload):
         return self
 
     def _series(self) -> Iterator[list[float]]:
+        """Return the message's lists that have one value per slot."""
         fields = vars(self).items()
         return (value for name, value in fields if isinstance(value, list) and not name.endswith("_slots"))
 
@@ -107,6 +108,7 @@ class BaseStatement(SeriesPayload):
 
     @property
     def estimated(self) -> bool:
+        """Whether any energy or price in the statement is an estimate."""
         return self.price_estimated or bool(self.estimated_slots)
 
     @property

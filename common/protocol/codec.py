@@ -19,6 +19,7 @@ class ProtocolError(Exception):
 
 
 def decode(message: Message, expected: Iterable[type[Payload]]) -> Payload:
+    """Parse a message as the `expected` type that its topic names, or raise ProtocolError."""
     kind = message.topic.rpartition("/")[2]
     model = next((model for model in expected if model.kind == kind), None)
     if model is None:

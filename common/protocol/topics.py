@@ -35,15 +35,19 @@ class Topics:
 
     @property
     def root(self) -> str:
+        """The prefix of all the community's topics."""
         return f"sunpool/{self.community}"
 
     def broadcast(self, kind: str) -> str:
+        """Return the topic on which the operator sends this kind of message to all homes."""
         return f"{self.root}/broadcast/{kind}"
 
     def up(self, home: str, kind: str) -> str:
+        """Return the topic on which a home sends this kind of message to the operator."""
         return f"{self.root}/up/{home}/{kind}"
 
     def down(self, home: str, kind: str) -> str:
+        """Return the topic on which the operator sends this kind of message to one home."""
         return f"{self.root}/down/{home}/{kind}"
 
     def subscriptions_for(self, home: str) -> list[str]:

@@ -59,6 +59,7 @@ class Database:
             self._connection.close()
 
     def rows(self, sql: str, parameters: Parameters = ()) -> list[Any]:
+        """Run a query, and return all its rows."""
         with self._translate_errors():
             return self._connection.execute(sql, parameters).fetchall()
 
@@ -110,10 +111,7 @@ class Database:
         self.write("INSERT OR REPLACE INTO facts VALUES (?, ?)", [name, value])
 
     def require_facts(self, **facts: str) -> None:
-        """Store these values on first use.
-
-        Afterwards, raise InputError if a value differs from the stored.
-        """
+        """Store these values on first use. Later, raise InputError if any differs from its stored value."""
         for name, value in facts.items():
             if (known := self.fact(name)) is None:
                 self.set_fact(name, value)

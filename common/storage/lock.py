@@ -22,6 +22,7 @@ class LockedError(SunpoolError):
 
 @contextlib.contextmanager
 def locked(folder: Path, purpose: str) -> Iterator[None]:
+    """Hold the folder's lock during the block. Raise LockedError if another process holds it."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         descriptor = os.open(folder / _LOCK_FILE_NAME, os.O_RDWR | os.O_CREAT, 0o600)

@@ -126,7 +126,7 @@ class RetailPlan(DatedSection):
         return 1.0 if self.tax_included else 1 + percent / 100
 
     def _unrounded_prices(self, price: Price, day: TradingDay) -> list[float]:
-        return price_per_slot(price, day, self.holidays is not None and self.holidays.include(day.date))
+        return price_per_slot(price, day, self.holidays is not None and self.holidays.is_holiday(day.date))
 
     def _spot_or_fallback(self, day: TradingDay, spot: Series | None) -> list[float]:
         if not self.uses_spot(day.date):

@@ -26,7 +26,7 @@ MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 
-# The range allows for currencies with small units, such as the dong. `levels.py` checks per currency.
+# The range allows for currencies with small units, such as the dong. See also `currency_scales.py`.
 Cents = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
 
 
@@ -69,6 +69,7 @@ class Band(Section):
 
     @property
     def minute(self) -> int:
+        """The minute of the day at which the band begins."""
         return self.begins.hour * 60 + self.begins.minute
 
 
@@ -82,6 +83,7 @@ class LimitedBand(Band):
 
     @property
     def day_kinds(self) -> frozenset[str]:
+        """The days of the week on which the band applies, with "holidays" if it applies on those."""
         names = self.days or DAY_GROUPS
         return frozenset(kind for name in names for kind in DAY_GROUPS.get(name, (name,)))
 
@@ -90,6 +92,7 @@ class LimitedBand(Band):
         return frozenset(self.months or range(1, 13))
 
     def is_narrower_than(self, other: "LimitedBand") -> bool:
+        """Return whether this band applies on only some of the other band's days and months."""
         mine, theirs = (self.day_kinds, self.month_numbers), (other.day_kinds, other.month_numbers)
         return mine != theirs and mine[0] <= theirs[0] and mine[1] <= theirs[1]
 
@@ -129,7 +132,8 @@ def _check_bands_cover_every_day(bands: tuple[LimitedBand, ...]) -> tuple[Limite
     return bands
 
 
-def _union_tag(value: object) -> str:
+def _price_form_tag(value: object) -> str:
+    """Tell pydantic whether to validate a price as a list of bands or as a number."""
     return "(bands)" if isinstance(value, list | tuple | dict) else "(number)"
 
 
@@ -137,7 +141,7 @@ _Bands = Annotated[
     tuple[LimitedBand, ...], Field(max_length=MAX_BANDS), AfterValidator(_check_bands_cover_every_day)
 ]
 Price = Annotated[
-    Annotated[Cents, Tag("(number)")] | Annotated[_Bands, Tag("(bands)")], Discriminator(_union_tag)
+    Annotated[Cents, Tag("(number)")] | Annotated[_Bands, Tag("(bands)")], Discriminator(_price_form_tag)
 ]
 
 

@@ -32,7 +32,7 @@ class PublicHolidays(Section):
             ) from None
         return self
 
-    def include(self, day: date) -> bool:
+    def is_holiday(self, day: date) -> bool:
         return day in _holiday_dates(self.country.upper(), self.subdivision, day.year)
 
 

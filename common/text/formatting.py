@@ -84,16 +84,17 @@ class MoneyFormat:
         """Return a format that gives all these amounts the same number of decimals."""
         return replace(self, decimals=2 if all(abs(cents) < 100_000 for cents in amounts_cents) else 0)
 
-    def rate(self, cents: float) -> str:
+    def unit_price(self, cents: float) -> str:
         """Format a price per kWh, keeping fractions of a cent, such as "$0.285"."""
         digits = f"{abs(cents) / 100:,.4f}" if abs(cents) < 1 else f"{abs(cents) / 100:,.3f}0"
         return self._add_sign_and_symbol(cents, digits[:-2] + digits[-2:].rstrip("0"))
 
-    def rate_range(self, prices: _PriceRange) -> str:
+    def price_range(self, prices: _PriceRange) -> str:
         """Format the lowest, highest and mean price per kWh, or a single price if it never varies."""
         if prices.lowest == prices.highest:
-            return self.rate(prices.mean)
-        return f"{self.rate(prices.lowest)} to {self.rate(prices.highest)} (mean {self.rate(prices.mean)})"
+            return self.unit_price(prices.mean)
+        lowest, highest, mean = map(self.unit_price, (prices.lowest, prices.highest, prices.mean))
+        return f"{lowest} to {highest} (mean {mean})"
 
     def _add_sign_and_symbol(self, cents: float, digits: str) -> str:
         is_negative = cents < 0 and digits.strip("0.")

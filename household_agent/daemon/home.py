@@ -27,12 +27,12 @@ from common.storage.lock import locked
 from household_agent.daemon.inbox import Inbox
 from household_agent.daemon.trading import Trading
 from household_agent.forecast import HomeForecaster
-from household_agent.metering.reporter import Reporter
+from household_agent.metering.reporter import MeterReporter
 from household_agent.metering.running_slot import RunningSlotReporter
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 from household_agent.status.home_assistant import HomeAssistant
-from household_agent.status.view import view_at
+from household_agent.status.view import sensor_values_at
 from household_agent.status.writer import StatusWriter
 
 if TYPE_CHECKING:
@@ -59,23 +59,25 @@ def open_home(settings: HomeSettings, clock: Clock) -> Iterator["Home"]:
         records = stack.enter_context(Records(settings))
         records.database.verify()
         records.readings.retry_refused()  # the home's rating may have been corrected since they were refused
-        records.readings.overrule(settings.overruled_doubts)
+        records.readings.release_held_for_doubts(settings.overruled_doubts)
         # Each broker gets its own network thread, so that an unreachable broker cannot block the other.
         networks = [
             stack.enter_context(Network()) for _ in filter(None, [settings.broker, settings.local_broker])
         ]
         home = Home(settings, clock, records, networks[0], networks[-1])
-        stack.callback(home.leave)
+        stack.callback(home.shut_down)
         yield home
 
 
 class Home:
+    """The running gateway of one home. It owns the main loop, and the parts that the loop drives."""
+
     def __init__(
         self, settings: HomeSettings, clock: Clock, records: Records, network: Network, local_network: Network
     ) -> None:
         self.settings, self.records, self._clock = settings, records, clock
         self.faults = Faults()
-        self.reporter = Reporter(settings, records, clock)
+        self.reporter = MeterReporter(settings, records, clock)
         self._running_slot = RunningSlotReporter(settings.calendar)
         self._forecaster = HomeForecaster(settings.forecast, settings.calendar, settings.data_folder, clock)
         self._trading = Trading(settings, records, self._forecaster, clock)
@@ -121,20 +123,20 @@ class Home:
         self._stopping.set()
         self._inbox.wake()
 
-    def leave(self) -> None:
+    def shut_down(self) -> None:
         """Announce going offline, put the loads in their fail-safe state, and save pending readings.
 
         The announcements are needed because a broker does not send the last will after a clean disconnect.
         """
         self._inbox.send([Presence(online=False)])
-        self.local.publish(self.load_manager.leave() if self.load_manager else [])
-        self.local.publish(self._home_assistant.offline_message() if self._home_assistant else [])
+        self.local.publish(self.load_manager.shut_down() if self.load_manager else [])
+        self.local.publish(self._home_assistant.offline_messages() if self._home_assistant else [])
         with self.faults.during("recording"):
             self.reporter.save()
 
     def step(self, wait_seconds: float) -> bool:
         """Handle at most one MQTT event, then any tasks that are due. Return False if no event arrived."""
-        received = self._inbox.take(wait_seconds)
+        received = self._inbox.next_event(wait_seconds)
         if self.reporter.check_for_clock_jump():
             self._catch_up.make_due()
         if received:
@@ -142,7 +144,7 @@ class Home:
         if self._has_readings_to_resend and self._inbox.is_empty:
             self._has_readings_to_resend = False
             with self.faults.during("reporting"):
-                self._inbox.send(self.reporter.report())
+                self._inbox.send(self.reporter.unsent_reading_messages())
         if self._periodic.is_due():
             self._run_periodic_tasks()
         return received is not None
@@ -150,7 +152,7 @@ class Home:
     @property
     def is_up_to_date(self) -> bool:
         """Whether the operator has acknowledged every reading, and every negotiation's result has arrived."""
-        return not (self._trading.awaits_verdict or self.reporter.report())
+        return not (self._trading.awaits_verdict or self.reporter.unsent_reading_messages())
 
     def _handle_event(self, is_local: bool, event: LinkEvent) -> None:
         if not isinstance(event, Message):
@@ -179,13 +181,13 @@ class Home:
             log.warning("Passed over %s.", error)
             return
         if isinstance(payload, Hello):
-            self.reporter.clock_monitor.hear(payload.now)
+            self.reporter.clock_monitor.record_operator_time(payload.now)
             self._running_slot.is_wanted = payload.wants_running_slots and self.settings.report_running_slot
             if message.topic == self.settings.topics.broadcast(Hello.kind):
                 self._catch_up.make_due()
             self._periodic.make_due()
         elif isinstance(payload, Receipt):
-            self._inbox.send(self.reporter.acknowledge(payload))
+            self._inbox.send(self.reporter.on_receipt(payload))
         elif isinstance(payload, AnyOffer | AnyContract | NoContract | AnyStatement):
             self._inbox.send(self._trading.receive(payload))
             self._has_readings_to_resend |= isinstance(payload, AnyStatement) and bool(
@@ -198,7 +200,7 @@ class Home:
         self._forecaster.on_message(message)
         if self._home_assistant:
             self.local.publish(self._home_assistant.on_message(message))
-        if self.load_manager and self.load_manager.hear(message):
+        if self.load_manager and self.load_manager.on_message(message):
             self._periodic.make_due()
 
     def _run_periodic_tasks(self) -> None:
@@ -209,7 +211,7 @@ class Home:
         if self.load_manager:
             self.local.publish(self.load_manager.step(self.local.is_up))
         self.faults.note("the settings", self.settings.pending_edit_warning())
-        has_readings, faults = reporter.collect(), reporter.meter_faults()
+        has_readings, faults = reporter.queue_finished_readings(), reporter.meter_faults()
         load_findings = self.load_manager.findings() if self.load_manager else []
         self._status_writer.write_if_due(has_readings, self._trading.forecast_sources, load_findings)
         with self.faults.during("reporting"):
@@ -217,14 +219,14 @@ class Home:
                 self._inbox.send([Presence(online=True, sharing=True, two_way=True, meter_faults=faults)])
                 self._reported_faults = faults
             if is_catching_up or self._trading.may_have_missed_messages:
-                self._inbox.send([self._trading.request()])
-            if reporter.confirm_clock() or has_readings or is_catching_up:
-                self._inbox.send(reporter.report())
+                self._inbox.send([self._trading.catch_up_request()])
+            if reporter.trust_clock_if_confirmed() or has_readings or is_catching_up:
+                self._inbox.send(reporter.unsent_reading_messages())
             if reporter.meter and reporter.clock_monitor.is_trusted:
-                self._inbox.send(self._running_slot.sample(now, reporter.meter.status(now).grid_kw))
+                self._inbox.send(self._running_slot.add_sample(now, reporter.meter.status(now).grid_kw))
         if self._home_assistant:
             with self.faults.during("telling Home Assistant"):
-                view = view_at(self.records, self.settings.calendar.day_at(now), now)
+                view = sensor_values_at(self.records, self.settings.calendar.day_at(now), now)
                 loads = self.load_manager.entities() if self.load_manager else []
                 self.local.publish(
                     self._home_assistant.update(replace(view, meter_problem=bool(faults)), loads)

@@ -44,10 +44,10 @@ class Inbox:
         topics = settings.topics.subscriptions_for(settings.home) + (
             [] if settings.local_broker else local_topics
         )
-        offline_message = encode_from_home(settings.topics, settings.home, Presence(online=False))
+        offline_messages = encode_from_home(settings.topics, settings.home, Presence(online=False))
         client_id = settings.broker.username or settings.client_id
         self.link = self.local = Link(
-            network, settings.broker, client_id, topics, partial(self._enqueue, False), offline_message
+            network, settings.broker, client_id, topics, partial(self._enqueue, False), offline_messages
         )
         self.link.open()
         if broker := settings.local_broker:
@@ -63,13 +63,15 @@ class Inbox:
     def is_empty(self) -> bool:
         return self._events.empty()
 
-    def take(self, wait_seconds: float) -> BrokerEvent | None:
+    def next_event(self, wait_seconds: float) -> BrokerEvent | None:
+        """Return the next event, or None if the wait times out or `wake` is called."""
         try:
             return get_with_timeout(wait_seconds, self._events)
         except queue.Empty:
             return None
 
     def wake(self) -> None:
+        """Make a waiting `next_event` return at once."""
         self._events.put(None)
 
     def send(self, payloads: Iterable[Payload]) -> None:

@@ -33,6 +33,8 @@ log = logging.getLogger(__name__)
 
 
 class Trading:
+    """The gateway's side of trading. It connects the `Trader`, which does no I/O, to the home's records."""
+
     def __init__(
         self, settings: HomeSettings, records: Records, forecaster: HomeForecaster, clock: Clock
     ) -> None:
@@ -52,9 +54,10 @@ class Trading:
 
     @property
     def awaits_verdict(self) -> bool:
+        """Whether the home has answered an offer and has not yet been told the negotiation's result."""
         return bool(self._trader.days_awaiting_verdict())
 
-    def request(self) -> Request:
+    def catch_up_request(self) -> Request:
         """Build a request for the contracts and statements that this home may have missed."""
         days = [*sorted(self._missing_contract_days), *self._trader.days_awaiting_verdict()][
             :MAX_REQUESTED_DAYS
@@ -66,7 +69,7 @@ class Trading:
         """Handle a message from the operator, and return the replies to send."""
         try:
             if isinstance(payload, AnyOffer):
-                return self._answer(payload)
+                return self._answer_offer(payload)
             if isinstance(payload, AnyStatement):
                 self._store_statement(payload)
             else:
@@ -77,16 +80,17 @@ class Trading:
             self._trader = self._load_trader()
             raise
 
-    def _answer(self, offer: AnyOffer) -> list[Payload]:
-        held = self._trader.positions.get(offer.day)
+    def _answer_offer(self, offer: AnyOffer) -> list[Payload]:
+        previous = self._trader.positions.get(offer.day)
         position = self._trader.on_offer(offer, self._clock.now())
         if position is None:
             return []
-        if position is not held and position.is_binding:
+        if position is not previous and position.is_binding:
             self._records.trades.add_position(position)
         return [position.answer]
 
     def _surplus_kwh(self, offer: AnyOffer) -> Sequence[float] | None:
+        """Return the forecast surplus in each of the offer's slots, or None to decline the offer."""
         settings, count = self._settings, offer.slot_count
         day = settings.calendar.day_at(offer.start)
         matches_calendar = (day.date, settings.slot_minutes) == (offer.day, offer.slot_minutes)
@@ -99,8 +103,8 @@ class Trading:
             log.info("Declined %s: trading is paused.", offer.day)
             return None
         forecast = self._day_forecaster.forecast(day)
-        self.forecast_sources = forecast.sources
-        log.info("Forecast %s: %s.", offer.day, forecast.sources)
+        self.forecast_sources = forecast.sources_description
+        log.info("Forecast %s: %s.", offer.day, forecast.sources_description)
         max_kwh = settings.rating_kw * day.slot_seconds / 3600
         return [min(max(surplus, -max_kwh), max_kwh) for surplus in forecast.surplus_kwh[-count:]]
 
@@ -121,7 +125,7 @@ class Trading:
         trades, readings = self._records.trades, self._records.readings
         if known := trades.statement(statement.serial):
             if known != statement:
-                trades.dispute(
+                trades.mark_statement_disputed(
                     statement.serial, "The operator later sent a different one under the same number."
                 )
             return

@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Source:
+class ForecastSource:
     """A forecast from a file, topic or provider: gross demand and PV or, if `net`, import and export."""
 
     name: str
@@ -22,25 +22,27 @@ class Source:
     pv_kwh: Slots = field(default_factory=dict)
     net: bool = False
 
-    def restricted_to(self, starts: set[int]) -> "Source":
+    def restricted_to(self, starts: set[int]) -> "ForecastSource":
         demand = {start: kwh for start, kwh in self.demand_kwh.items() if start in starts}
         pv = {start: kwh for start, kwh in self.pv_kwh.items() if start in starts}
-        return Source(self.name, demand, pv, self.net)
+        return ForecastSource(self.name, demand, pv, self.net)
 
     def covers_part_of(self, day: TradingDay) -> bool:
         return any(start in self.demand_kwh or start in self.pv_kwh for start in day.slot_starts)
 
 
-def blend(base: Forecast, sources: Sequence[Source], day: TradingDay) -> Forecast:
+def blend(base: Forecast, sources: Sequence[ForecastSource], day: TradingDay) -> Forecast:
     """Take each slot from the first source that covers it, or else from `base`.
 
     `base` must be gross demand and PV, unless every source gives both demand and PV for each of its slots.
     """
     sources = list(_restrict_net_sources(sources))
-    demand, demand_source = _overlay(
+    demand, demand_source = _first_available_values(
         base.demand_kwh, base.demand_source, [(s.name, s.demand_kwh) for s in sources], day
     )
-    pv, pv_source = _overlay(base.pv_kwh, base.pv_source, [(s.name, s.pv_kwh) for s in sources], day)
+    pv, pv_source = _first_available_values(
+        base.pv_kwh, base.pv_source, [(s.name, s.pv_kwh) for s in sources], day
+    )
     # Inferred demand or PV can be negative. Add the same amount to both, which leaves the surplus unchanged.
     offsets = [-min(demand_value, pv_value, 0.0) for demand_value, pv_value in zip(demand, pv, strict=True)]
     return Forecast(
@@ -52,7 +54,12 @@ def blend(base: Forecast, sources: Sequence[Source], day: TradingDay) -> Forecas
 
 
 def blend_net_metered(
-    base: Forecast, sources: Sequence[Source], day: TradingDay, imported: Series, exported: Series, now: float
+    base: Forecast,
+    sources: Sequence[ForecastSource],
+    day: TradingDay,
+    imported: Series,
+    exported: Series,
+    now: float,
 ) -> Forecast:
     """Blend the forecasts for a net-metered home, whose `base` is import and export.
 
@@ -87,22 +94,22 @@ def blend_net_metered(
     return blend(base, [source if source.net else source.restricted_to(both) for source in sources], day)
 
 
-def _restrict_net_sources(sources: Sequence[Source]) -> Iterator[Source]:
+def _restrict_net_sources(sources: Sequence[ForecastSource]) -> Iterator[ForecastSource]:
     """Limit each net source to slots where it gives both import and export, and no earlier source applies.
 
     Net values cannot be combined with another source's gross demand or PV.
     """
-    taken: set[int] = set()
+    covered_starts: set[int] = set()
     for source in sources:
         yield (
-            source.restricted_to((source.demand_kwh.keys() & source.pv_kwh.keys()) - taken)
+            source.restricted_to((source.demand_kwh.keys() & source.pv_kwh.keys()) - covered_starts)
             if source.net
             else source
         )
-        taken.update(source.demand_kwh, source.pv_kwh)
+        covered_starts.update(source.demand_kwh, source.pv_kwh)
 
 
-def _overlay(
+def _first_available_values(
     base: Sequence[float], base_name: str, layers: list[tuple[str, Slots]], day: TradingDay
 ) -> tuple[list[float], str]:
     """Return each slot's value from the first layer that has it, and the names of the layers used."""

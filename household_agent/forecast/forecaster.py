@@ -10,7 +10,7 @@ from common.errors import InputError
 from common.forecast import Forecast, forecast_home
 from common.mqtt.message import Message
 from common.series import Series
-from household_agent.forecast.blend import Source, blend, blend_net_metered
+from household_agent.forecast.blend import ForecastSource, blend, blend_net_metered
 from household_agent.forecast.settings import ForecastSettings
 from household_agent.forecast.user_forecast import UserForecastTopic, read_user_forecast_file
 
@@ -49,7 +49,7 @@ class HomeForecaster:
         """Forecast `day` without using the network. Log and skip any source that fails or lacks that day."""
         now = self._clock.now()
         base = forecast_home(demand, pv, day, now, self._settings.profile, net_metered=net_metered)
-        sources = self._sources(day)
+        sources = self._external_forecasts(day)
         for source in sources:
             if not source.covers_part_of(day):
                 log.warning(
@@ -73,13 +73,14 @@ class HomeForecaster:
 
     def on_message(self, message: Message) -> None:
         if self._topic and message.topic == self._topic.topic:
-            self._topic.hear(message.payload)
+            self._topic.merge_message(message.payload)
 
-    def _sources(self, day: TradingDay) -> list[Source]:
+    def _external_forecasts(self, day: TradingDay) -> list[ForecastSource]:
+        """Return the forecasts from the user's topic, the user's file and the provider, best first."""
         sources = []
         if self._topic:
             forecast = self._topic.forecast
-            sources.append(Source("your topic", forecast.demand_kwh, forecast.pv_kwh))
+            sources.append(ForecastSource("your topic", forecast.demand_kwh, forecast.pv_kwh))
         if path := self._settings.file:
             try:
                 sources.append(read_user_forecast_file(path, self._calendar, day))
@@ -89,5 +90,5 @@ class HomeForecaster:
             except Exception:
                 log.exception("Your forecast file %s was passed over.", path)
         if self._solar:
-            sources.append(Source(self._solar.title, pv_kwh=self._solar.pv_kwh))
+            sources.append(ForecastSource(self._solar.title, pv_kwh=self._solar.pv_kwh))
         return sources

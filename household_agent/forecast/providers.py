@@ -20,6 +20,8 @@ _HOUR_SECONDS = 3600
 
 @dataclass(frozen=True)
 class Site:
+    """The details of a home that a solar provider needs for its forecast."""
+
     settings: SolarSettings
     roof: Roof
     pv_kw: float
@@ -37,6 +39,8 @@ class Site:
 
 @dataclass(frozen=True)
 class Provider:
+    """A solar forecast service: how to build its request, parse its reply, and respect its quota."""
+
     title: str
     # The time between requests, successful or not. It leaves part of the free quota for the user's other
     # software.
@@ -86,7 +90,7 @@ def _forecast_solar_intervals(site: Site, body: bytes) -> list[Interval]:
     Each point is the Wh since the previous point; the night is omitted and set to zero.
     """
     periods = _ForecastSolarReply.model_validate_json(body).result.watt_hours_period
-    points = sorted({_seconds(end): watt_hours for end, watt_hours in periods.items()}.items())
+    points = sorted({_unix_seconds(end): watt_hours for end, watt_hours in periods.items()}.items())
     if not points:
         return []
     midnight = site.calendar.day_at(points[0][0]).start
@@ -126,7 +130,7 @@ def _solcast_intervals(_site: Site, body: bytes) -> list[Interval]:
     """Parse the reply, in which `pv_estimate` is the mean power in kW over each period."""
     intervals = []
     for row in _SolcastReply.model_validate_json(body).forecasts:
-        end, seconds = _seconds(row.period_end), round(row.period.total_seconds())
+        end, seconds = _unix_seconds(row.period_end), round(row.period.total_seconds())
         if row.pv_estimate is not None:
             intervals.append(Interval(end - seconds, end, row.pv_estimate * seconds / _HOUR_SECONDS))
     return intervals
@@ -175,7 +179,7 @@ def _open_meteo_intervals(site: Site, body: bytes) -> list[Interval]:
     ]
 
 
-def _seconds(moment: datetime) -> int:
+def _unix_seconds(moment: datetime) -> int:
     return round(moment.timestamp())
 
 

@@ -71,6 +71,7 @@ class SolarFeed:
         return self._cache.pv_kwh
 
     def refresh(self) -> None:
+        """Fetch a new forecast if a request is due. A failure is logged, and the old forecast is kept."""
         now = self._clock.now()
         # Ignore a longer wait than this class ever sets: it can only come from a wrong clock.
         if 0 < self._cache.next_request_at - now <= 2 * _LONGEST_WAIT_SECONDS:
@@ -79,7 +80,7 @@ class SolarFeed:
             self._fetch(now)
         except (ProviderError, InputError) as error:
             if isinstance(error, NotSentError):
-                self._store(next_request_at=now + _RETRY_UNSENT_SECONDS)
+                self._update_cache(next_request_at=now + _RETRY_UNSENT_SECONDS)
             minutes = (self._cache.next_request_at - now) / 60
             log.warning("No forecast from %s: %s Next try in %.0f minutes.", self.title, error, minutes)
 
@@ -87,19 +88,22 @@ class SolarFeed:
         key_file = self._site.settings.key_file
         request = self._provider.request(self._site, read_key(key_file) if key_file else None)
         # Save the next request time first, so that a crash loop cannot use up the quota.
-        if not self._store(next_request_at=now + self._provider.request_interval_seconds):
+        if not self._update_cache(next_request_at=now + self._provider.request_interval_seconds):
             raise NotSentError("a request that cannot be recorded is not made, to protect the quota.")
         reply = download(request, self._site.settings.timeout_seconds)
         if reply.status != 200:
-            busy_seconds = self._busy_seconds(reply, now)
-            self._store(next_request_at=self._retry_at(reply, now, busy_seconds), busy_seconds=busy_seconds)
+            busy_seconds = self._next_backoff_seconds(reply, now)
+            self._update_cache(
+                next_request_at=self._retry_at(reply, now, busy_seconds), busy_seconds=busy_seconds
+            )
             raise ProviderError(
                 f"it answered with status {reply.status}. {_ADVICE_BY_STATUS.get(reply.status, '')}".strip()
             )
-        pv_kwh = merge_slots(self.pv_kwh, self._slots(reply.body), now, self._site.calendar)
-        self._store(pv_kwh=pv_kwh, busy_seconds=0.0)
+        pv_kwh = merge_slots(self.pv_kwh, self._parse_reply(reply.body), now, self._site.calendar)
+        self._update_cache(pv_kwh=pv_kwh, busy_seconds=0.0)
 
-    def _busy_seconds(self, reply: Reply, now: float) -> float:
+    def _next_backoff_seconds(self, reply: Reply, now: float) -> float:
+        """Return the back-off delay if the reply says that the service is busy, and otherwise zero."""
         provider = self._provider
         if reply.status != 429 or not provider.refuses_when_busy or provider.retry_at(reply.body, now):
             return 0.0
@@ -113,7 +117,7 @@ class SolarFeed:
             times.append(self._provider.retry_at(reply.body, now) or now)
         return min(max(times), now + _LONGEST_WAIT_SECONDS)
 
-    def _slots(self, body: bytes) -> Slots:
+    def _parse_reply(self, body: bytes) -> Slots:
         try:
             slots = to_slots(self._provider.intervals(self._site, body), self._site.calendar)
         except (ValueError, OverflowError, OSError):
@@ -122,6 +126,7 @@ class SolarFeed:
             raise ProviderError("the reply holds no values.")
         return slots
 
-    def _store(self, **changes: float | Slots) -> bool:
+    def _update_cache(self, **changes: float | Slots) -> bool:
+        """Change these fields of the cache, and return whether it could be saved to disk."""
         self._cache = self._cache.model_copy(update=changes)
         return save_cache(self._cache, self._path)

@@ -13,7 +13,7 @@ from common.days import Calendar, TradingDay
 from common.documents import validate_document
 from common.errors import InputError
 from common.series import Series
-from household_agent.forecast.blend import Source
+from household_agent.forecast.blend import ForecastSource
 from household_agent.forecast.slots import (
     MAX_POWER_KW,
     RETENTION_SECONDS,
@@ -34,7 +34,7 @@ MAX_MESSAGE_BYTES = 256_000
 _Energies = list[Annotated[float, Field(strict=True, ge=0)] | None]
 
 
-def read_user_forecast_file(path: Path, calendar: Calendar, day: TradingDay) -> Source:
+def read_user_forecast_file(path: Path, calendar: Calendar, day: TradingDay) -> ForecastSource:
     # Imported here to save memory in homes without a forecast file.
     from common.readings import read_meter_file
 
@@ -49,13 +49,13 @@ def read_user_forecast_file(path: Path, calendar: Calendar, day: TradingDay) -> 
     for note in file.notes:
         log.warning("%s: %s", path, note)
     [home] = file.homes.values()
-    demand, pv = _recent(home.demand_kwh, day), _recent(home.pv_kwh, day)
+    demand, pv = _recent_slots(home.demand_kwh, day), _recent_slots(home.pv_kwh, day)
     if not all(is_plausible(kwh, calendar.slot_seconds) for slots in (demand, pv) for kwh in slots.values()):
         raise InputError(f"{path} holds a value outside 0 to {MAX_POWER_KW} kW. Check the unit and sign.")
-    return Source("your file", demand, pv, net=home.net_metered)
+    return ForecastSource("your file", demand, pv, net=home.net_metered)
 
 
-def _recent(series: Series, day: TradingDay) -> Slots:
+def _recent_slots(series: Series, day: TradingDay) -> Slots:
     oldest = day.start - RETENTION_SECONDS
     return {start: kwh for start, kwh in series.until(day.end).known() if start >= oldest}
 
@@ -117,7 +117,7 @@ class UserForecastTopic:
             stored if stored and stored.subject == subject else TopicForecast(subject=subject)
         )
 
-    def hear(self, payload: bytes) -> None:
+    def merge_message(self, payload: bytes) -> None:
         """Merge a forecast message into the stored forecast. An empty payload clears it.
 
         Retained messages are accepted too, because each message carries its own dates.
@@ -127,7 +127,7 @@ class UserForecastTopic:
             self.forecast = TopicForecast(subject=forecast.subject)
             return
         try:
-            demand, pv = self._slots(payload)
+            demand, pv = self._parse_demand_and_pv(payload)
         except InputError as error:
             log.warning("A forecast was ignored. %.1000s", error)
             return
@@ -144,7 +144,7 @@ class UserForecastTopic:
         if forecast != self._saved and save_cache(forecast, self._path):
             self._saved = forecast
 
-    def _slots(self, payload: bytes) -> tuple[Slots, Slots]:
+    def _parse_demand_and_pv(self, payload: bytes) -> tuple[Slots, Slots]:
         if len(payload) > MAX_MESSAGE_BYTES:
             raise InputError(f"{self.topic}: the message is over the limit of {MAX_MESSAGE_BYTES:,} bytes.")
         try:

@@ -16,7 +16,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
-from household_agent.loads.placing import Costs, Need, PriceTiers, place_load
+from household_agent.loads.placing import Need, PriceTiers, SlotCosts, place_load
 from household_agent.loads.spreading import busiest_slots, spread_load
 
 LoadEnergies = list[list[float]]  # the kWh of each load in each slot
@@ -37,9 +37,12 @@ class Prices(NamedTuple):
 
     @property
     def prohibitive_price(self) -> float:
+        """A price so far above all these prices that a schedule pays it only as a last resort."""
         return _PROHIBITIVE_FACTOR * max(1, *map(abs, self.import_price), *map(abs, self.export_price))
 
-    def tiers(self, slot: int, spare_kwh: float, room_kwh: float, prohibitive_price: float) -> PriceTiers:
+    def price_tiers(
+        self, slot: int, spare_kwh: float, room_kwh: float, prohibitive_price: float
+    ) -> PriceTiers:
         """Return a slot's price tiers: the home's own surplus, then imports, then overload."""
         buy = self.import_price[slot]
         return (
@@ -66,13 +69,15 @@ class Flexibility:
 
     @property
     def can_move(self) -> bool:
+        """Whether any of the loads has a choice of when to run."""
         return any(need.can_move for need in self.needs)
 
-    def surplus_kwh(self, placed: LoadEnergies) -> list[float]:
+    def surplus_kwh(self, schedules_kwh: LoadEnergies) -> list[float]:
+        """Return the home's surplus in each slot when its loads run on these schedules."""
         limit_kwh = self.most_kwh
         return [
             min(max(base - sum(kwh), -limit_kwh), limit_kwh)
-            for base, *kwh in zip(self.base_kwh, *placed, strict=True)
+            for base, *kwh in zip(self.base_kwh, *schedules_kwh, strict=True)
         ]
 
     def with_standalone_schedule(self, prices: Prices) -> Self:
@@ -80,18 +85,20 @@ class Flexibility:
 
         Loads with the fewest usable slots go first. Each is then spread over equally cheap hours.
         """
-        placed = [[0.0] * len(self.base_kwh) for _ in self.needs]
-        order = sorted(range(len(placed)), key=lambda at: sum(map(bool, self.needs[at].max_kwh)))
+        schedules_kwh = [[0.0] * len(self.base_kwh) for _ in self.needs]
+        order = sorted(range(len(schedules_kwh)), key=lambda at: sum(map(bool, self.needs[at].max_kwh)))
         for index in order * min(len(order), _PASSES):
-            placed[index] = place_load(self.needs[index], self._costs(index, placed, prices))
+            schedules_kwh[index] = place_load(
+                self.needs[index], self._slot_costs_for_load(index, schedules_kwh, prices)
+            )
         rng, is_busy = random.Random(self.seed), busiest_slots(self.base_kwh)
         for index in order:
             if (need := self.needs[index]).can_move:
-                costs = self._costs(index, placed, prices)
-                placed[index] = spread_load(need, costs, placed[index], is_busy, rng)
-        return replace(self, first=placed)
+                costs = self._slot_costs_for_load(index, schedules_kwh, prices)
+                schedules_kwh[index] = spread_load(need, costs, schedules_kwh[index], is_busy, rng)
+        return replace(self, first=schedules_kwh)
 
-    def respond(
+    def schedule_for_signal(
         self,
         last: LoadEnergies,
         signal: Sequence[float],
@@ -108,12 +115,12 @@ class Flexibility:
         factor of about 1 on average. A few such loads then move completely, instead of identical loads in
         many homes all moving or all staying.
         """
-        placed, totals = list(last), [sum(kwh) for kwh in zip(*last, strict=True)]
+        schedules_kwh, totals = list(last), [sum(kwh) for kwh in zip(*last, strict=True)]
         rng = random.Random(f"{self.seed} {round_number}")
         penalties = [penalty * (rng.uniform(0.01, 2) if need.least_kwh else 1) for need in self.needs]
         movable = [index for index, need in enumerate(self.needs) if need.can_move]
         for index in movable:
-            load_penalty, others = penalties[index], _other_loads_kwh(index, placed)
+            load_penalty, others = penalties[index], _other_loads_kwh(index, schedules_kwh)
             linear_prices = [
                 p + load_penalty * (other - total)
                 for p, other, total in zip(signal, others, totals, strict=True)
@@ -121,22 +128,28 @@ class Flexibility:
             prices = Prices(
                 [price + charge for price, charge in zip(linear_prices, fee, strict=True)], linear_prices
             )
-            placed[index] = place_load(self.needs[index], self._costs(index, placed, prices, load_penalty))
-        return placed
+            schedules_kwh[index] = place_load(
+                self.needs[index], self._slot_costs_for_load(index, schedules_kwh, prices, load_penalty)
+            )
+        return schedules_kwh
 
-    def _costs(self, index: int, placed: LoadEnergies, prices: Prices, penalty: float = 0) -> Costs:
+    def _slot_costs_for_load(
+        self, index: int, schedules_kwh: LoadEnergies, prices: Prices, penalty: float = 0
+    ) -> SlotCosts:
+        """Return each slot's cost for the load at `index`, while the other loads keep their schedules."""
         spare = [
-            base - other for base, other in zip(self.base_kwh, _other_loads_kwh(index, placed), strict=True)
+            base - other
+            for base, other in zip(self.base_kwh, _other_loads_kwh(index, schedules_kwh), strict=True)
         ]
         prohibitive_price = prices.prohibitive_price
         tiers = {
-            slot: prices.tiers(slot, spare[slot], spare[slot] + self.most_kwh, prohibitive_price)
+            slot: prices.price_tiers(slot, spare[slot], spare[slot] + self.most_kwh, prohibitive_price)
             for slot, limit_kwh in enumerate(self.needs[index].max_kwh)
             if limit_kwh > 0
         }
-        return Costs(tiers, penalty)
+        return SlotCosts(tiers, penalty)
 
 
-def _other_loads_kwh(index: int, placed: LoadEnergies) -> list[float]:
+def _other_loads_kwh(index: int, schedules_kwh: LoadEnergies) -> list[float]:
     """Return the total kWh in each slot of all loads except the one at `index`."""
-    return [sum(kwh) - kwh[index] for kwh in zip(*placed, strict=True)]
+    return [sum(kwh) - kwh[index] for kwh in zip(*schedules_kwh, strict=True)]

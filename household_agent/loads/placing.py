@@ -38,11 +38,12 @@ class Need:
 
     @property
     def can_move(self) -> bool:
+        """Whether the load can choose when to run: it needs some energy, but less than its slots allow."""
         return EPSILON_KWH < self.energy_kwh < sum(self.max_kwh) - EPSILON_KWH
 
 
 @dataclass(frozen=True)
-class Costs:
+class SlotCosts:
     """The cost in cents of using x kWh in a slot: the tiered price, plus penalty · x²/2."""
 
     tiers: Mapping[int, PriceTiers]  # keyed by slot, for the slots that the load may use
@@ -67,16 +68,18 @@ class Costs:
         return cents
 
 
-def place_load(need: Need, costs: Costs) -> list[float]:
+def place_load(need: Need, costs: SlotCosts) -> list[float]:
     """Return the load's kWh in each slot. An on-off load's final, partial slot ends its last run."""
     if not need.can_move:
         return list(need.max_kwh) if need.energy_kwh > EPSILON_KWH else [0.0] * len(need.max_kwh)
     slots = [slot for slot, limit_kwh in enumerate(need.max_kwh) if limit_kwh > 0]
-    placed = _place_in_runs(need, costs, slots) if need.least_kwh else _water_fill(need, costs, slots, 0)[0]
-    return [placed.get(slot, 0.0) for slot in range(len(need.max_kwh))]
+    kwh_by_slot = (
+        _place_in_runs(need, costs, slots) if need.least_kwh else _water_fill(need, costs, slots, 0)[0]
+    )
+    return [kwh_by_slot.get(slot, 0.0) for slot in range(len(need.max_kwh))]
 
 
-def _place_in_runs(need: Need, costs: Costs, slots: list[int]) -> dict[int, float]:
+def _place_in_runs(need: Need, costs: SlotCosts, slots: list[int]) -> dict[int, float]:
     """Schedule a load that has a minimum power, respecting its minimum run length."""
     energy_kwh, min_kwh, run_slots = need.energy_kwh, need.least_kwh, min(need.least_slots, len(slots))
     min_count = max(math.ceil(energy_kwh / need.max_kwh[slots[0]] - EPSILON_KWH), run_slots)
@@ -104,10 +107,10 @@ def _place_in_runs(need: Need, costs: Costs, slots: list[int]) -> dict[int, floa
 
 
 def _water_fill(
-    need: Need, costs: Costs, slots: list[int], least_kwh: float
+    need: Need, costs: SlotCosts, slots: list[int], least_kwh: float
 ) -> tuple[dict[int, float], float]:
     """Water-fill `slots`, each from `least_kwh` up. Return their energies and the marginal price."""
-    placed, remaining = dict.fromkeys(slots, least_kwh), need.energy_kwh - least_kwh * len(slots)
+    kwh_by_slot, remaining = dict.fromkeys(slots, least_kwh), need.energy_kwh - least_kwh * len(slots)
     pieces = [
         (price + costs.penalty * start, slot, end - start)
         for slot in slots
@@ -117,15 +120,15 @@ def _water_fill(
         level = _water_level(pieces, costs.penalty, remaining)
         for price, slot, width in pieces:
             if price < level:
-                placed[slot] += min((level - price) / costs.penalty, width)
-        return placed, level
+                kwh_by_slot[slot] += min((level - price) / costs.penalty, width)
+        return kwh_by_slot, level
     level = 0.0
     for price, slot, width in sorted(pieces):  # at equal prices, the earliest slot comes first
         if remaining <= EPSILON_KWH:
             break
-        placed[slot] += min(width, remaining)
+        kwh_by_slot[slot] += min(width, remaining)
         remaining, level = remaining - width, price
-    return placed, level
+    return kwh_by_slot, level
 
 
 def _water_level(pieces: list[tuple[float, int, float]], penalty: float, energy_kwh: float) -> float:

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import takewhile
 
 from household_agent.loads.flexibility import Prices
-from household_agent.loads.placing import EPSILON_KWH, Costs, Need, place_load
+from household_agent.loads.placing import EPSILON_KWH, Need, SlotCosts, place_load
 from household_agent.loads.windows import Window
 
 # Less energy than this in a slot is rounding error, and does not start a run.
@@ -16,6 +16,8 @@ _NEGLIGIBLE_KWH = 1e-6
 
 @dataclass(frozen=True)
 class Run:
+    """A period, in Unix time, during which a load is on at one power."""
+
     start: float
     end: float
     power_kw: float
@@ -63,7 +65,7 @@ class LoadSchedule:
             at = (cut - self.window.start) // self.window.slot_seconds
             if need.least_slots > 1 and 0 < at < len(self.slot_kwh) and all(self.slot_kwh[at - 1 : at + 1]):
                 sides = self.slot_kwh[at:], self.slot_kwh[at - 1 :: -1]
-                if min(_whole_slots(side, need) for side in sides) < need.least_slots:
+                if min(_count_leading_whole_slots(side, need) for side in sides) < need.least_slots:
                     return Need(sum(inside), inside)
         return need
 
@@ -78,26 +80,27 @@ class LoadSchedule:
         tiers = {
             slot: [
                 (prices.import_price[slot] - prohibitive_price, kwh),
-                *prices.tiers(slot, spare, math.inf, 0),
+                *prices.price_tiers(slot, spare, math.inf, 0),
             ]
             for slot, (kwh, spare) in enumerate(zip(self.slot_kwh, spare_kwh, strict=True))
         }
 
-        def placed(energy_kwh: float, first: int) -> LoadSchedule:
+        def schedule_from_slot(energy_kwh: float, first: int) -> LoadSchedule:
+            """Return the cheapest schedule for `energy_kwh` that uses only the slots from `first` on."""
             need = window.need(energy_kwh, window.slot_starts[first:])
-            costs = Costs({slot - first: each for slot, each in tiers.items()})
+            costs = SlotCosts({slot - first: each for slot, each in tiers.items()})
             return replace(self, slot_kwh=[0.0] * first + place_load(need, costs), since=now)
 
         slot, elapsed = divmod(min(max(now, window.start), window.end) - window.start, window.slot_seconds)
         if not elapsed:
-            return placed(remaining_kwh, int(slot))
+            return schedule_from_slot(remaining_kwh, int(slot))
         # Try to use the current slot: schedule as if the load had run since the slot began, at its present or
         # its full power, and keep the result if the energy from now on is right.
         for power_kw in (self.power_kw(now), window.load.power_kw):
-            whole = placed(remaining_kwh + power_kw * elapsed / 3600, int(slot))
+            whole = schedule_from_slot(remaining_kwh + power_kw * elapsed / 3600, int(slot))
             if math.isclose(whole.energy_kwh(), remaining_kwh, abs_tol=1e-5):
                 return whole
-        later = placed(remaining_kwh, int(slot) + 1)
+        later = schedule_from_slot(remaining_kwh, int(slot) + 1)
         if later.energy_kwh() >= remaining_kwh - 1e-5:
             return later
         return self._run_continuously(remaining_kwh, now)
@@ -112,6 +115,6 @@ class LoadSchedule:
         return replace(self, slot_kwh=[power_kw * each / 3600 for each in seconds], since=now)
 
 
-def _whole_slots(slot_kwh: Sequence[float], need: Need) -> int:
+def _count_leading_whole_slots(slot_kwh: Sequence[float], need: Need) -> int:
     """Count the leading slots in which the load runs for the whole slot."""
     return len(list(takewhile(lambda kwh: kwh >= need.least_kwh - EPSILON_KWH, slot_kwh)))

@@ -11,7 +11,7 @@ import random
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, groupby
 
-from household_agent.loads.placing import EPSILON_KWH, Costs, Need
+from household_agent.loads.placing import EPSILON_KWH, Need, SlotCosts
 
 # Costs that differ by less than this are equal, apart from floating-point error.
 _SAME_COST_CENTS = 1e-6
@@ -26,20 +26,20 @@ def busiest_slots(surplus_kwh: Sequence[float]) -> list[bool]:
 
 
 def spread_load(
-    need: Need, costs: Costs, slot_kwh: Sequence[float], is_busy: Sequence[bool], rng: random.Random
+    need: Need, costs: SlotCosts, slot_kwh: Sequence[float], is_busy: Sequence[bool], rng: random.Random
 ) -> list[float]:
     """Return a schedule with the same energy as `slot_kwh` and no higher cost, with each run spread out."""
     spread, busy_before = list(slot_kwh), [0, *accumulate(is_busy)]
     for run in _runs(slot_kwh):
-        shape = spread[run.start : run.stop]
-        max_cents = sum(map(costs.cost_cents, run, shape)) + _SAME_COST_CENTS
+        profile_kwh = spread[run.start : run.stop]
+        max_cents = sum(map(costs.cost_cents, run, profile_kwh)) + _SAME_COST_CENTS
         spread[run.start : run.stop] = [0.0] * len(run)
         # Runs may not touch. A partly used slot would otherwise leave a short break within the joined run.
         limits_kwh = [
             0.0 if any(spread[max(slot - 1, 0) : slot + 2]) else kwh for slot, kwh in enumerate(need.max_kwh)
         ]
-        least_busy_share, choices = math.inf, [(run.start, shape)]
-        for candidate in _shapes(need, shape):
+        least_busy_share, choices = math.inf, [(run.start, profile_kwh)]
+        for candidate in _run_profiles(need, profile_kwh):
             length = len(candidate)
             busy_shares = {
                 start: (busy_before[start + length] - busy_before[start]) / length
@@ -50,8 +50,8 @@ def spread_load(
                 choices = [(start, candidate) for start, each in busy_shares.items() if each == share]
             if not least_busy_share:
                 break
-        start, shape = rng.choice(choices)
-        spread[start : start + len(shape)] = shape
+        start, profile_kwh = rng.choice(choices)
+        spread[start : start + len(profile_kwh)] = profile_kwh
     return spread
 
 
@@ -63,24 +63,24 @@ def _runs(slot_kwh: Sequence[float]) -> list[range]:
     return [range(slots[0], slots[-1] + 1) for slots in groups]
 
 
-def _shapes(need: Need, shape: list[float]) -> Iterator[list[float]]:
+def _run_profiles(need: Need, profile_kwh: list[float]) -> Iterator[list[float]]:
     """Yield the run's energy at each even power that the load allows, lowest first, and then unchanged."""
-    energy_kwh, longest = sum(shape), sum(map(bool, need.max_kwh))
+    energy_kwh, longest = sum(profile_kwh), sum(map(bool, need.max_kwh))
     if need.least_kwh:
         longest = min(longest, math.floor(energy_kwh / need.least_kwh + EPSILON_KWH))
-    for length in range(longest, len(shape) - 1, -1):
+    for length in range(longest, len(profile_kwh) - 1, -1):
         yield [energy_kwh / length] * length
-    yield shape
+    yield profile_kwh
 
 
 def _affordable_starts(
-    shape: list[float], limits_kwh: Sequence[float], costs: Costs, max_cents: float
+    profile_kwh: list[float], limits_kwh: Sequence[float], costs: SlotCosts, max_cents: float
 ) -> list[int]:
     """Return the slots at which a run of this shape can start within the limits, for at most `max_cents`."""
-    totals = [0.0] * (len(limits_kwh) - len(shape) + 1)
+    totals = [0.0] * (len(limits_kwh) - len(profile_kwh) + 1)
     offset = 0
     # Neighbouring slots of the run with equal energy are costed together, by cumulative sums.
-    for kwh, equal in groupby(shape):
+    for kwh, equal in groupby(profile_kwh):
         length, fits = len(list(equal)), [0 < limit >= kwh - EPSILON_KWH for limit in limits_kwh]
         cents = [0.0, *accumulate(costs.cost_cents(slot, kwh) if ok else 0.0 for slot, ok in enumerate(fits))]
         fitting = [0, *accumulate(fits)]

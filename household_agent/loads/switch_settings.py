@@ -94,15 +94,20 @@ class SwitchSettings(Section):
         return self.metered or self.meter_topic is not None or self.preset == "evcc"
 
     @property
-    def relay(self) -> int:
+    def channel_number(self) -> int:
+        """The number of the relay or loadpoint: `channel`, or else the device's first."""
         return int(self.preset in ("tasmota", "evcc")) if self.channel is None else self.channel
 
     @property
-    def target(self) -> tuple[object, ...] | None:
+    def device_key(self) -> tuple[object, ...] | None:
         """A key that identifies the controlled device, or None if the device is not known."""
         if self.preset == "home-assistant":
             return None
-        return (self.preset, self.device.rstrip("/"), self.relay) if self.device else (self.topic, self.on)
+        return (
+            (self.preset, self.device.rstrip("/"), self.channel_number)
+            if self.device
+            else (self.topic, self.on)
+        )
 
     def require_setpoint(self) -> None:
         """Raise ValueError unless these settings can set a variable load's power."""

@@ -15,6 +15,8 @@ _REFERENCE_YEAR = date(2037, 1, 1), date(2037, 12, 31)
 
 @dataclass(frozen=True)
 class Window:
+    """The period, from `start` to `end` in Unix time, in which a load may run to get one day's energy."""
+
     load: Load
     day: date  # the day on which the window opens
     start: int
@@ -23,6 +25,7 @@ class Window:
 
     @classmethod
     def on(cls, day: date, load: Load, calendar: Calendar) -> "Window":
+        """Return the load's window that opens on `day`."""
         start = calendar.slot_start(calendar.instant(day, load.opens) + calendar.slot_seconds - 1)
         closes = calendar.instant(day + ONE_DAY * (load.closes <= load.opens), load.closes)
         # A closing time skipped by daylight saving could fall after the next window opens, so cap it there.
@@ -35,6 +38,7 @@ class Window:
 
     @property
     def most_kwh(self) -> float:
+        """The most energy that the load can take in this window, by running at full power throughout."""
         return self.load.power_kw * (self.end - self.start) / 3600
 
     def need(self, energy_kwh: float, starts: Sequence[int]) -> Need:

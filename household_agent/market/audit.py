@@ -22,6 +22,7 @@ def slot_starts(statement: AnyStatement) -> range:
 
 
 def estimated_starts(statement: AnyStatement) -> list[int]:
+    """Return the start time of each slot that the statement billed as an estimate."""
     starts = slot_starts(statement)
     return [
         starts[slot] for slot in statement.estimated_slots if slot < len(starts) and not statement.totals_only
@@ -37,7 +38,7 @@ def audit(statement: AnyStatement, contract: AnyContract | None, metered_wh: Map
         is_zero = not (statement.total_millicents or statement.owed_millicents)
         return None if is_zero else "It has no slots to check: the operator has erased or voided them."
     excused = {*statement.estimated_slots, *statement.distributor_slots}
-    if differing := len(_differences(statement, metered_wh).keys() - excused):
+    if differing := len(_differing_slots(statement, metered_wh).keys() - excused):
         return f"In {differing} of its slots it bills other energy than this home metered."
     if isinstance(statement, Statement):
         agreed = contract if isinstance(contract, Contract) else None
@@ -54,7 +55,7 @@ def describe_distributor_differences(
     for statement in {each.day: each for each in statements}.values():
         if statement.distributor_slots and not statement.totals_only:
             starts = slot_starts(statement)
-            differences = _differences(statement, metered_wh(starts.start, starts.stop))
+            differences = _differing_slots(statement, metered_wh(starts.start, starts.stop))
             for slot in differences.keys() & statement.distributor_slots:
                 days.add(statement.day)
                 pairs.append(differences[slot])
@@ -68,7 +69,7 @@ def describe_distributor_differences(
     )
 
 
-def _differences(statement: AnyStatement, metered_wh: Mapping[int, int]) -> dict[int, tuple[int, int]]:
+def _differing_slots(statement: AnyStatement, metered_wh: Mapping[int, int]) -> dict[int, tuple[int, int]]:
     """Return (billed Wh, metered Wh) for each slot in which the two differ."""
     return {
         slot: (billed, metered_wh[start])

@@ -35,7 +35,7 @@ class Position:
     surplus_kwh: list[float] | None  # includes the loads, on their round 1 schedule
     trade_kwh: list[float] | None
     loads: Flexibility | None = None
-    placed: LoadEnergies = field(default_factory=list)  # the loads' schedule in this answer
+    schedules_kwh: LoadEnergies = field(default_factory=list)  # the loads' schedule in this answer
     # Their schedule in the round that the operator rates best, or None if that is round 1.
     best: LoadEnergies | None = None
 
@@ -52,11 +52,11 @@ class Position:
         """Whether a contract can be based on this answer, in which case it must be stored."""
         return not (isinstance(self.offer, SharingOffer) and self.offer.signal)
 
-    def contracted(self, verdict: "Verdict | None") -> LoadEnergies | None:
+    def contracted_schedules(self, verdict: "Verdict | None") -> LoadEnergies | None:
         """Return the loads' contracted schedule, or None if there is no contract or it is disputed."""
         if not (self.loads and verdict and verdict.contract) or verdict.mismatch:
             return None
-        return self.placed if verdict.contract.round == self.offer.round else self.loads.first
+        return self.schedules_kwh if verdict.contract.round == self.offer.round else self.loads.first
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,8 @@ class Verdict:
 
 @dataclass
 class Trader:
+    """Answers the operator's offers, and checks each contract against what the home answered."""
+
     forecast: SurplusForecast
     positions: dict[date, Position] = field(default_factory=dict)
     verdicts: dict[date, Verdict] = field(default_factory=dict)
@@ -119,7 +121,7 @@ class Trader:
                 return None
             verdict = Verdict(known.message, "The operator later sent a different contract for this day.")
         elif isinstance(message, AnyContract):
-            verdict = Verdict(message, _mismatch(message, self.positions.get(message.day)))
+            verdict = Verdict(message, _describe_mismatch(message, self.positions.get(message.day)))
         else:
             verdict = Verdict(message)
         self.verdicts[message.day] = verdict
@@ -141,17 +143,20 @@ def _round_kwh(kwh: float) -> float:
 
 
 def _next_position(previous: Position, offer: AnyOffer) -> Position:
+    """Return the home's answer to an offer after round 1, given its answer to the previous offer."""
     if previous.surplus_kwh is None:
         return replace(previous, offer=offer)
     if not (isinstance(offer, SharingOffer) and (loads := previous.loads)):
         return replace(previous, offer=offer, trade_kwh=_best_response(offer, previous.surplus_kwh))
-    best = previous.placed if offer.best_round == previous.offer.round else previous.best
+    best = previous.schedules_kwh if offer.best_round == previous.offer.round else previous.best
     if offer.signal and offer.import_fee and offer.stiffness:
-        placed = loads.respond(previous.placed, offer.signal, offer.import_fee, offer.stiffness, offer.round)
+        schedules_kwh = loads.schedule_for_signal(
+            previous.schedules_kwh, offer.signal, offer.import_fee, offer.stiffness, offer.round
+        )
     else:
-        placed = best or loads.first
-    trade = list(map(_round_kwh, loads.surplus_kwh(placed)))
-    return replace(previous, offer=offer, trade_kwh=trade, placed=placed, best=best)
+        schedules_kwh = best or loads.first
+    trade = list(map(_round_kwh, loads.surplus_kwh(schedules_kwh)))
+    return replace(previous, offer=offer, trade_kwh=trade, schedules_kwh=schedules_kwh, best=best)
 
 
 def _best_response(offer: AnyOffer, surplus_kwh: list[float]) -> list[float]:
@@ -171,13 +176,14 @@ def _best_response(offer: AnyOffer, surplus_kwh: list[float]) -> list[float]:
     ]
 
 
-def _fixed_prices(message: AnyOffer | AnyContract) -> list[list[float]]:
+def _binding_prices(message: AnyOffer | AnyContract) -> list[list[float]]:
+    """Return the price series that a contract must repeat unchanged from its offer."""
     if isinstance(message, SharingOffer | SharingContract):
         return [message.local_import_price, message.local_export_price]
     return [message.battery_price]
 
 
-def _mismatch(contract: AnyContract, position: Position | None) -> str | None:
+def _describe_mismatch(contract: AnyContract, position: Position | None) -> str | None:
     """Return how the contract differs from what this home answered, or None if it matches."""
     if position is None or position.surplus_kwh is None or position.trade_kwh is None:
         return "This home has no record of offering to trade on this day."
@@ -189,28 +195,29 @@ def _mismatch(contract: AnyContract, position: Position | None) -> str | None:
     is_same = (contract.negotiation, _slot_layout(contract)) == (offer.negotiation, _slot_layout(offer))
     if not is_same or contract.round not in rounds:
         return "The contract is not for the offer that this home last answered."
-    if _fixed_prices(contract) != _fixed_prices(offer):
+    if _binding_prices(contract) != _binding_prices(offer):
         return "The contract's prices are not those of the offer."
     if isinstance(contract, SharingContract):
         moved = [before - after for before, after in zip(first, answered, strict=True)]
-        if not _differ(contract.trade_kwh, answered) and _differ(
+        if not _energies_differ(contract.trade_kwh, answered) and _energies_differ(
             contract.moved_kwh or [0] * len(moved), moved
         ):
             return "The contract's move is not the one from this home's first answer."
     elif not all(map(is_within_bounds, contract.trade_kwh, first)):
         return "The contract trades more than this home expected to have or to need."
-    if _differ(contract.trade_kwh, answered):
+    if _energies_differ(contract.trade_kwh, answered):
         return "The contract's amounts are not those that this home answered."
     return None
 
 
-def _differ(one_kwh: Sequence[float], other_kwh: Sequence[float]) -> bool:
+def _energies_differ(one_kwh: Sequence[float], other_kwh: Sequence[float]) -> bool:
     return any(abs(a - b) > TRADE_TOLERANCE_KWH for a, b in zip(one_kwh, other_kwh, strict=True))
 
 
 def _forget_oldest(
     days: dict[date, Position] | dict[date, Verdict], messages: Iterable[AnyOffer | AnyContract | NoContract]
 ) -> date | None:
+    """Remove the day with the oldest negotiation if too many days are kept, and return that day."""
     if len(days) <= REMEMBERED_DAYS:
         return None
     del days[oldest := min(messages, key=lambda message: message.negotiation).day]

@@ -33,13 +33,14 @@ class ClockMonitor:
         return self._clock.now() - self._clock.monotonic()
 
     def has_jumped(self) -> bool:
+        """Return whether the clock has been set since the last call. If so, stop trusting it."""
         origin = self._current_origin()
         if abs(origin - self.origin) <= SLACK_SECONDS:
             return False
         self.origin, self.is_trusted, self._ahead_seconds = origin, False, None
         return True
 
-    def hear(self, operator_now: float) -> None:
+    def record_operator_time(self, operator_now: float) -> None:
         self._ahead_seconds = self._clock.now() - operator_now
 
     @property

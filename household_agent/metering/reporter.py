@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 _MAX_UNSAVED_READINGS = 672
 
 
-class Reporter:
+class MeterReporter:
     def __init__(self, settings: HomeSettings, records: Records, clock: Clock) -> None:
         self._settings, self._records, self._clock = settings, records, clock
         self.meter = (
@@ -45,6 +45,7 @@ class Reporter:
         return True
 
     def doubts(self) -> list[Doubt]:
+        """Return the meter faults that are suspected at present."""
         if self.meter is None:
             return []
         status = self.meter.status(self._clock.now())
@@ -66,7 +67,7 @@ class Reporter:
         has_pv_meter = bool(settings.meter and settings.meter.pv)
         return SignFaultDetector(settings.calendar, pv_kw, has_pv_meter, settings.overruled_doubts)
 
-    def confirm_clock(self) -> bool:
+    def trust_clock_if_confirmed(self) -> bool:
         """Trust the clock and release held readings if it is now confirmed.
 
         Return True if that just happened.
@@ -77,11 +78,11 @@ class Reporter:
         with self._records.database.transaction():
             self.save()
             self._records.database.set_fact("trusted_clock_origin", str(monitor.origin))
-            self._records.readings.release(monitor.origin, SLACK_SECONDS)
+            self._records.readings.release_held_for_clock(monitor.origin, SLACK_SECONDS)
         monitor.is_trusted = True
         return True
 
-    def collect(self) -> bool:
+    def queue_finished_readings(self) -> bool:
         """Queue the meter's finished slots for saving. Return True if there were any."""
         if self.meter is None:
             return False
@@ -103,13 +104,13 @@ class Reporter:
             along_with()
         self._unsaved, self._receipts = [], []
 
-    def report(self) -> list[Readings]:
+    def unsent_reading_messages(self) -> list[Readings]:
         """Return a message with the oldest readings that the operator has not acknowledged, if any."""
         settled = {start for receipt in self._receipts for start in receipt.stored + receipt.refused}
         slots = [slot for slot in self._records.readings.unsent() if slot.start not in settled]
         return [Readings(slot_minutes=self._settings.slot_minutes, slots=slots)] if slots else []
 
-    def acknowledge(self, receipt: Receipt) -> list[Readings]:
+    def on_receipt(self, receipt: Receipt) -> list[Readings]:
         """Note the operator's receipt. If a backlog is being delivered, return the next batch of readings."""
         if receipt.outranked:
             log.warning(
@@ -125,4 +126,4 @@ class Reporter:
         if len(receipt.stored) + len(receipt.refused) <= 2:
             return []
         self.save()
-        return self.report()
+        return self.unsent_reading_messages()

@@ -16,7 +16,7 @@ class RunningSlotReporter:
         self._start = 0
         self._sampled_at = self._seconds = self._net_wh = self._sent_at = 0.0
 
-    def sample(self, now: float, grid_kw: float | None) -> list[RunningSlot]:
+    def add_sample(self, now: float, grid_kw: float | None) -> list[RunningSlot]:
         """Add a power sample (None if stale), and return a report if one is due.
 
         Call this every few seconds.

@@ -59,17 +59,17 @@ class SignFaultDetector:
         if "reversed" in doubts:
             return replace(reading, doubt="reversed")
         may_export = (
-            self._kw(reading.pv_kwh) > NOISE_KW
+            self._mean_kw(reading.pv_kwh) > NOISE_KW
             if self._has_pv_meter
             else self._pv_kw and local.hour in _DAYLIGHT_HOURS
         )
         return replace(reading, doubt="unsigned") if "unsigned" in doubts and may_export else reading
 
-    def _kw(self, energy_kwh: float) -> float:
+    def _mean_kw(self, energy_kwh: float) -> float:
         return energy_kwh * 3600 / self._calendar.slot_seconds
 
     def _net_kw(self, reading: Reading) -> float:
-        return self._kw(reading.demand_kwh - reading.pv_kwh)
+        return self._mean_kw(reading.demand_kwh - reading.pv_kwh)
 
     def _track_night_export(self, local: datetime, net_kw: float) -> None:
         if not is_night(local.time()):
@@ -84,17 +84,19 @@ class SignFaultDetector:
             self._middays_kw = dict(list(self._middays_kw.items())[-_MIDDAYS:])
 
     def _track_pv_steps(self, reading: Reading) -> None:
+        """Count how often import changes by the same amount as PV, as it does on a meter with no sign."""
         previous, self._previous = self._previous, reading
         if not (
             self._has_pv_meter and previous and previous.start + self._calendar.slot_seconds == reading.start
         ):
             return
-        if abs(pv_step_kw := self._kw(reading.pv_kwh - previous.pv_kwh)) >= _MIN_PV_STEP_KW:
+        if abs(pv_step_kw := self._mean_kw(reading.pv_kwh - previous.pv_kwh)) >= _MIN_PV_STEP_KW:
             ratio = (self._net_kw(reading) - self._net_kw(previous)) / pv_step_kw
             vote = 1 if 0.7 < ratio < 1.3 else -1 if ratio < 0.3 else 0
             self._steps_with_pv = min(max(self._steps_with_pv + vote, 0), 3 * _STEPS_WITH_PV)
 
     def _import_follows_pv(self) -> bool:
+        """Return whether import rises with PV output, which suggests that export is read as import."""
         if self._has_pv_meter:
             return self._steps_with_pv >= _STEPS_WITH_PV
         if not self._pv_kw or len(self._middays_kw) < _MIDDAYS:

@@ -28,7 +28,7 @@ class Records:
             settings.records_file, _APPLICATION_ID, Path(__file__).with_name("migrations")
         )
         self.database.rows("PRAGMA cache_size = -256")  # KiB; the default would grow to 2 MB
-        self.database.require_facts(home=settings.home, **settings.identity)
+        self.database.require_facts(home=settings.home, **settings.fixed_settings)
         self.readings = ReadingRepository(self.database, settings.calendar.slot_seconds)
         self.trades = TradeRepository(self.database)
         self.loads = LoadRepository(self.database)

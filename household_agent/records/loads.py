@@ -8,11 +8,11 @@ from household_agent.loads.settings import Load
 from household_agent.loads.windows import Window
 
 
-def _key(window: Window) -> list[object]:
+def _window_key(window: Window) -> list[object]:
     return [window.load.name, str(window.day)]
 
 
-def _power_fact(load: Load) -> str:
+def _learnt_power_key(load: Load) -> str:
     """Return a key that includes the configured powers, so that changing them discards what was learnt."""
     return f"load_power {load.name} {load.min_power_kw:g} {load.power_kw:g}"
 
@@ -24,24 +24,26 @@ class LoadRepository:
     def wanted_kwh(self, window: Window) -> float:
         """Return the window's override, or else the load's usual energy, limited to what fits."""
         sql = "SELECT energy_kwh FROM load_wishes WHERE load = ? AND day = ?"
-        wish: float | None = self._database.value(sql, _key(window))
-        return min(window.load.energy_kwh if wish is None else wish, window.most_kwh)
+        override: float | None = self._database.value(sql, _window_key(window))
+        return min(window.load.energy_kwh if override is None else override, window.most_kwh)
 
     def set_energy_override(self, window: Window, energy_kwh: float) -> None:
         """Override the load's usual energy for this window. Zero skips the window."""
         sql = "INSERT OR REPLACE INTO load_wishes VALUES (?, ?, ?)"
-        self._database.write(sql, [*_key(window), energy_kwh])
+        self._database.write(sql, [*_window_key(window), energy_kwh])
 
     def set_energy_overrides(self, windows: Iterable[Window], energy_kwh: float | None) -> None:
         """Override the energy of several windows in one transaction. None removes their overrides."""
         with self._database.transaction():
             for window in windows:
                 if energy_kwh is None:
-                    self._database.write("DELETE FROM load_wishes WHERE load = ? AND day = ?", _key(window))
+                    self._database.write(
+                        "DELETE FROM load_wishes WHERE load = ? AND day = ?", _window_key(window)
+                    )
                 else:
                     self.set_energy_override(window, energy_kwh)
 
-    def boost_ends(self, load: str) -> float | None:
+    def boost_end_time(self, load: str) -> float | None:
         ends: float | None = self._database.value("SELECT ends FROM load_boosts WHERE load = ?", [load])
         return ends
 
@@ -50,14 +52,14 @@ class LoadRepository:
 
     def standalone_schedule(self, window: Window, label: str) -> list[float] | None:
         sql = "SELECT slot_kwh FROM load_hours WHERE load = ? AND day = ? AND label = ?"
-        text = self._database.value(sql, [*_key(window), label])
+        text = self._database.value(sql, [*_window_key(window), label])
         return json.loads(text) if text else None
 
     def set_standalone_schedule(self, window: Window, label: str, slot_kwh: list[float]) -> None:
         sql = "INSERT OR REPLACE INTO load_hours VALUES (?, ?, ?, ?)"
-        self._database.write(sql, [*_key(window), label, json.dumps(slot_kwh)])
+        self._database.write(sql, [*_window_key(window), label, json.dumps(slot_kwh)])
 
-    def set_use(self, load: str, kwh_by_start: Mapping[int, float]) -> None:
+    def set_used_kwh(self, load: str, kwh_by_start: Mapping[int, float]) -> None:
         """Store each slot's total energy so far.
 
         After a load's first record, a slot with no row means zero.
@@ -65,19 +67,20 @@ class LoadRepository:
         rows = ([load, start, kwh] for start, kwh in kwh_by_start.items())
         self._database.write_many("INSERT OR REPLACE INTO load_use VALUES (?, ?, ?)", rows)
 
-    def use(self, load: str, start: float, end: float) -> dict[int, float]:
+    def used_kwh_by_slot(self, load: str, start: float, end: float) -> dict[int, float]:
+        """Return the energy that the load used in each slot from `start` to `end`, omitting zeros."""
         sql = "SELECT start, kwh FROM load_use WHERE load = ? AND start >= ? AND start < ? AND kwh != 0"
         return dict(self._database.rows(sql, [load, start, end]))
 
-    def first_use(self, load: str) -> int | None:
+    def first_recorded_slot(self, load: str) -> int | None:
         start: int | None = self._database.value("SELECT min(start) FROM load_use WHERE load = ?", [load])
         return start
 
     def begin_recording(self, load: str, slot_start: int) -> None:
         """Note that the load is switched from this slot on, so that a window with no use counts as zero."""
-        first = self.first_use(load)
+        first = self.first_recorded_slot(load)
         if first is None or first > slot_start:
-            self.set_use(load, {slot_start: 0})
+            self.set_used_kwh(load, {slot_start: 0})
 
     def names(self) -> set[str]:
         """Return the name of every load that was ever scheduled or switched."""
@@ -86,10 +89,10 @@ class LoadRepository:
 
     def real_power_kw(self, load: Load) -> float:
         """Return the most that the load was seen to take, or else its `power_kw`."""
-        return float(self._database.fact(_power_fact(load)) or load.power_kw)
+        return float(self._database.fact(_learnt_power_key(load)) or load.power_kw)
 
     def set_real_power_kw(self, load: Load, power_kw: float) -> None:
-        self._database.set_fact(_power_fact(load), repr(power_kw))
+        self._database.set_fact(_learnt_power_key(load), repr(power_kw))
 
     def charger_currents(self, topic: str) -> str | None:
         """Return the JSON that `CurrentLimit` stored for the charger that reports on `topic`."""

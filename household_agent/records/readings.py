@@ -9,7 +9,7 @@ from common.series import Series
 from common.storage.database import Database
 
 
-def _row(reading: Reading) -> list[float]:
+def _reading_columns(reading: Reading) -> list[float]:
     return [
         reading.start,
         reading.demand_kwh,
@@ -29,7 +29,7 @@ class ReadingRepository:
         """
         state = "unsent" if unconfirmed_clock_origin is None else "held"
         self._insert(
-            [*_row(each), "held" if each.doubt else state, unconfirmed_clock_origin, each.doubt]
+            [*_reading_columns(each), "held" if each.doubt else state, unconfirmed_clock_origin, each.doubt]
             for each in readings
         )
 
@@ -37,7 +37,7 @@ class ReadingRepository:
         """Store readings from a file, and return how many were stored. Unsent and delivered ones are kept."""
         with self._database.transaction():
             before = self._database.value("SELECT total_changes()")
-            self._insert([*_row(reading), "imported", None, None] for reading in readings)
+            self._insert([*_reading_columns(reading), "imported", None, None] for reading in readings)
             return int(self._database.value("SELECT total_changes()") - before)
 
     def _insert(self, rows: Iterable[list[object]]) -> None:
@@ -49,7 +49,7 @@ class ReadingRepository:
             rows,
         )
 
-    def release(self, clock_origin: float, slack_seconds: float) -> None:
+    def release_held_for_clock(self, clock_origin: float, slack_seconds: float) -> None:
         """Release the readings that were held because the clock with this origin was unconfirmed."""
         self._database.write(
             "UPDATE readings SET state = iif(doubt IS NULL, 'unsent', 'held'), clock_origin = NULL "
@@ -57,7 +57,7 @@ class ReadingRepository:
             [clock_origin, slack_seconds],
         )
 
-    def overrule(self, doubts: Iterable[Doubt]) -> None:
+    def release_held_for_doubts(self, doubts: Iterable[Doubt]) -> None:
         """Release the readings that were held for these suspected faults, which the settings now overrule."""
         self._database.write_many(
             "UPDATE readings SET state = iif(clock_origin IS NULL, 'unsent', 'held'), doubt = NULL "
@@ -66,6 +66,7 @@ class ReadingRepository:
         )
 
     def retry_refused(self) -> None:
+        """Queue the readings that the operator refused to be sent again."""
         self._database.write("UPDATE readings SET state = 'unsent' WHERE state = 'refused'")
 
     def queue_for_sending(self, starts: Iterable[int]) -> None:
@@ -77,6 +78,7 @@ class ReadingRepository:
         self._database.write_many(sql, ([start] for start in starts))
 
     def unsent(self) -> list[MeteredSlot]:
+        """Return the oldest readings that are waiting to be sent, as many as fit in one message."""
         rows = self._database.rows(
             "SELECT start, net_wh FROM readings WHERE state = 'unsent' ORDER BY start LIMIT ?",
             [MAX_READINGS],
@@ -84,6 +86,7 @@ class ReadingRepository:
         return [MeteredSlot(start=start, net_wh=net_wh) for start, net_wh in rows]
 
     def acknowledge(self, receipt: Receipt) -> None:
+        """Mark the readings in the operator's receipt as delivered or refused."""
         # An outranked reading is valid, but the operator keeps another for that slot. Mark it delivered,
         # since resending would change nothing.
         rows = [["delivered", start] for start in receipt.stored + receipt.outranked]

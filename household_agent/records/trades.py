@@ -15,11 +15,11 @@ from household_agent.market.trader import REMEMBERED_DAYS, Position, Verdict
 _POSITIONS = "SELECT offer, surplus_kwh, trade_kwh, loads FROM positions"
 
 
-def _position(offer: str, surplus_kwh: str, trade_kwh: str, loads: str | None) -> Position:
-    fields, placed = json.loads(loads) if loads else (None, [])
+def _parse_position(offer: str, surplus_kwh: str, trade_kwh: str, loads: str | None) -> Position:
+    fields, schedules_kwh = json.loads(loads) if loads else (None, [])
     flexibility = fields and Flexibility(**fields | {"needs": [Need(**need) for need in fields["needs"]]})
     return Position(
-        parse_stored_offer(offer), json.loads(surplus_kwh), json.loads(trade_kwh), flexibility, placed
+        parse_stored_offer(offer), json.loads(surplus_kwh), json.loads(trade_kwh), flexibility, schedules_kwh
     )
 
 
@@ -30,19 +30,20 @@ class TradeRepository:
     def add_position(self, position: Position) -> None:
         offer = position.offer
         series = json.dumps(position.surplus_kwh), json.dumps(position.trade_kwh)
-        loads = position.loads and json.dumps([asdict(position.loads), position.placed])
+        loads = position.loads and json.dumps([asdict(position.loads), position.schedules_kwh])
         row = [str(offer.day), offer.negotiation, offer.model_dump_json(), *series, loads]
         self._database.write("INSERT OR REPLACE INTO positions VALUES (?, ?, ?, ?, ?, ?)", row)
 
     def position(self, day: date) -> Position | None:
+        """Return the last binding offer that the home answered for the day, with its answer."""
         rows = self._database.rows(f"{_POSITIONS} WHERE day = ?", [str(day)])
-        return _position(*rows[0]) if rows else None
+        return _parse_position(*rows[0]) if rows else None
 
     def recent_positions(self) -> dict[date, Position]:
         rows = self._database.rows(f"{_POSITIONS} ORDER BY negotiation DESC LIMIT ?", [REMEMBERED_DAYS])
-        return {position.offer.day: position for position in starmap(_position, rows)}
+        return {position.offer.day: position for position in starmap(_parse_position, rows)}
 
-    def last_prices(self, day: date) -> list[AnyOffer | AnyContract]:
+    def latest_contracts_or_offers(self, day: date) -> list[AnyOffer | AnyContract]:
         """Return the contract, or else the offer, of the last two traded days up to `day`, oldest first.
 
         Two days are returned because a day that was traded late has no prices for its early slots.
@@ -73,6 +74,7 @@ class TradeRepository:
         )
 
     def verdict(self, day: date) -> Verdict | None:
+        """Return the result of the day's negotiation for this home, or None if it has not arrived."""
         rows = self._database.rows("SELECT kind, message, mismatch FROM verdicts WHERE day = ?", [str(day)])
         if not rows:
             return None
@@ -97,7 +99,7 @@ class TradeRepository:
         message = self._database.value("SELECT message FROM statements WHERE serial = ?", [serial])
         return parse_stored_statement(message) if message else None
 
-    def dispute(self, serial: int, mismatch: str) -> None:
+    def mark_statement_disputed(self, serial: int, mismatch: str) -> None:
         self._database.write("UPDATE statements SET mismatch = ? WHERE serial = ?", [mismatch, serial])
 
     def statements(self, first: date, last: date) -> list[AnyStatement]:
@@ -130,7 +132,8 @@ class TradeRepository:
         )
         return saving
 
-    def mismatches(self, since: date) -> list[str]:
+    def describe_disputes(self, since: date) -> list[str]:
+        """Return a sentence for each contract or statement from `since` on that the home disputes."""
         rows = self._database.rows(
             "SELECT 'The contract for ' || day || ' is disputed. ' || mismatch FROM verdicts "
             "WHERE day >= :since AND mismatch IS NOT NULL UNION ALL "

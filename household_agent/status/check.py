@@ -74,7 +74,7 @@ def _check_broker_and_clock(settings: HomeSettings, clock: Clock) -> Iterator[Fi
 
 
 def _check_clock(probe: BrokerProbe, clock: Clock) -> Finding:
-    for message in probe.messages(_HELLO_SECONDS):
+    for message in probe.messages_within(_HELLO_SECONDS):
         with contextlib.suppress(ProtocolError):
             if isinstance(hello := decode(message, [Hello]), Hello):
                 return clock_finding(clock.now() - hello.now)

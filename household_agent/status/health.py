@@ -15,7 +15,7 @@ from common.text.formatting import format_with_currency_code
 from household_agent.market.audit import describe_distributor_differences
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
-from household_agent.status.view import DISPUTE_DAYS, view_at
+from household_agent.status.view import DISPUTE_DAYS, sensor_values_at
 
 _NO_METER = Finding(None, "No meter is set, so statements are estimates. See docs/meters.md.")
 _DOUBT_MESSAGES: dict[Doubt, str] = {
@@ -84,13 +84,13 @@ def _trading_findings(settings: HomeSettings, records: Records, now: float) -> I
             )
             yield Finding(True, f"{name} this home {deal} {bought:.1f} kWh.")
     yield from (
-        Finding(False, each) for each in records.trades.mismatches(today.date - ONE_DAY * DISPUTE_DAYS)
+        Finding(False, each) for each in records.trades.describe_disputes(today.date - ONE_DAY * DISPUTE_DAYS)
     )
     # Look further back than for disputes, because the distributor's meter files arrive weeks late.
     recent = records.trades.statements(today.date - ONE_DAY * 3 * DISPUTE_DAYS, today.date)
     if overruled := describe_distributor_differences(recent, records.readings.metered_wh):
         yield Finding(None, overruled)
-    if (saving := view_at(records, today, now).saving_total_cents) is not None:
+    if (saving := sensor_values_at(records, today, now).saving_total_cents) is not None:
         yield Finding(None, f"Saving so far: {format_with_currency_code(saving, settings.currency)}.")
 
 

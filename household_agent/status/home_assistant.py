@@ -46,14 +46,20 @@ class HomeAssistant:
         return [f"{self._discovery_prefix}/status"]
 
     def will(self) -> Message:
-        return self._availability(_OFFLINE)
+        """Return the MQTT last will, which marks the home as offline."""
+        return self._availability_message(_OFFLINE)
 
     def on_connect(self) -> list[Message]:
         """Return discovery, states and then availability, so old retained values never appear as live."""
         cleared = (
             Message(f"{self._state_prefix}/{key}", b"", retained=True) for key in self._retired_platforms
         )
-        return [self._discovery(), *cleared, *map(self._state, self._entities), self._availability(_ONLINE)]
+        return [
+            self._discovery_message(),
+            *cleared,
+            *map(self._state_message, self._entities),
+            self._availability_message(_ONLINE),
+        ]
 
     def on_message(self, message: Message) -> list[Message]:
         has_restarted = message.topic in self.topics() and message.payload == _ONLINE and not message.retained
@@ -66,20 +72,20 @@ class HomeAssistant:
         before = self._entities
         self._entities = [*(sensor.entity(view, self._currency) for sensor in self._sensors), *loads]
         is_announced = [each.options for each in before] == [each.options for each in self._entities]
-        states = [self._state(each) for each in self._entities if each not in before]
-        return states if is_announced else [self._discovery(), *states]
+        states = [self._state_message(each) for each in self._entities if each not in before]
+        return states if is_announced else [self._discovery_message(), *states]
 
-    def offline_message(self) -> list[Message]:
+    def offline_messages(self) -> list[Message]:
         """Return the offline message, which the broker does not send itself after a clean disconnect."""
         return [self.will()]
 
-    def _availability(self, payload: bytes) -> Message:
+    def _availability_message(self, payload: bytes) -> Message:
         return Message(f"{self._state_prefix}/availability", payload, retained=True)
 
-    def _state(self, entity: Entity) -> Message:
+    def _state_message(self, entity: Entity) -> Message:
         return Message(f"{self._state_prefix}/{entity.key}", entity.state, retained=True)
 
-    def _discovery(self) -> Message:
+    def _discovery_message(self) -> Message:
         # Home Assistant keeps a component that is left out, and removes one that has only its platform.
         removed = {key: {"platform": platform} for key, platform in self._retired_platforms.items()}
         config = {
@@ -90,13 +96,13 @@ class HomeAssistant:
             },
             "origin": {"name": "Sunpool"},
             "availability_topic": self.will().topic,
-            "components": removed | {entity.key: self._component(entity) for entity in self._entities},
+            "components": removed | {entity.key: self._component_config(entity) for entity in self._entities},
         }
         topic = f"{self._discovery_prefix}/device/{self._device_id}/config"
         return Message(topic, json.dumps(config).encode(), retained=True)
 
-    def _component(self, entity: Entity) -> dict[str, str | float]:
-        topic = self._state(entity).topic
+    def _component_config(self, entity: Entity) -> dict[str, str | float]:
+        topic = self._state_message(entity).topic
         fields = {
             "platform": entity.platform,
             "unique_id": f"{self._device_id}_{entity.key}",

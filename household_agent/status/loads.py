@@ -25,16 +25,16 @@ def assess_loads(settings: HomeSettings, records: Records, now: float) -> Iterat
             yield _disabled_finding(load)
             continue
         overrides = Overrides(load, settings, repository)
-        since = repository.first_use(load.name) or now
+        since = repository.first_recorded_slot(load.name) or now
         for window in windows_between(max(now - 86_400, since), now, [load], settings.calendar):
-            received_kwh = sum(repository.use(load.name, window.start, window.end).values())
+            received_kwh = sum(repository.used_kwh_by_slot(load.name, window.start, window.end).values())
             # A shortfall is not necessarily a fault: a car may be away or already full.
             if window.end <= now and received_kwh < repository.wanted_kwh(window) * _SHORTFALL_SHARE:
                 yield Finding(None, overrides.describe_progress(window, now))
         yield Finding(None, overrides.describe_progress(overrides.window(now), now))
         if (real_kw := repository.real_power_kw(load)) < load.power_kw:
             yield Finding(None, f"{load.name} takes {real_kw:.1f} kW, not the {load.power_kw:g} of power_kw.")
-        if ends := overrides.boost_ends(now):
+        if ends := overrides.boost_end_time(now):
             yield Finding(None, f"{load.name} is boosted until {overrides.format_local_time(ends)}.")
 
 
@@ -59,9 +59,9 @@ def check_loads(settings: HomeSettings, clock: Clock, seconds: float) -> Iterato
         probe.link.publish(
             question for device in devices.values() for question in device.interface.state_requests
         )
-        for message in probe.messages(seconds if topics else 0):
+        for message in probe.messages_within(seconds if topics else 0):
             for device in devices.values():
-                device.hear(message)
+                device.on_message(message)
             if all(device.problems or _has_reported(device) for device in devices.values()):
                 break
     for name, device in devices.items():

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from household_agent.entity import UNKNOWN, Entity, flag, number
+from household_agent.entity import UNKNOWN, Entity, number_payload, on_off_payload
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,15 +48,15 @@ class Sensor:
         return Entity(self.key, self.name, self.platform, self.state(view) if view else UNKNOWN, options)
 
 
-def _money(cents: float | None) -> bytes:
-    return number(cents, 100)
+def _money_payload(cents: float | None) -> bytes:
+    return number_payload(cents, 100)
 
 
-def _price(key: str, name: str) -> Sensor:
+def _price_sensor(key: str, name: str) -> Sensor:
     return Sensor(
         key,
         name,
-        lambda view: _money(getattr(view, key)),
+        lambda view: _money_payload(getattr(view, key)),
         unit="{currency}/kWh",
         state_class="measurement",
         decimals=3,
@@ -66,13 +66,15 @@ def _price(key: str, name: str) -> Sensor:
 # Home Assistant's `monetary` class needs a plain currency unit and the state class `total`, so prices cannot
 # use it. Today's saving has no state class, because as a `total` its daily reset would count as a loss.
 SENSORS = (
-    _price("battery_price", "Battery price"),
-    _price("grid_price", "Grid price"),
-    Sensor("planned_trade", "Planned trade", lambda view: number(view.trade_kwh), unit="kWh", decimals=2),
+    _price_sensor("battery_price", "Battery price"),
+    _price_sensor("grid_price", "Grid price"),
+    Sensor(
+        "planned_trade", "Planned trade", lambda view: number_payload(view.trade_kwh), unit="kWh", decimals=2
+    ),
     Sensor(
         "saving_today",
         "Saving today",
-        lambda view: _money(view.saving_today_cents),
+        lambda view: _money_payload(view.saving_today_cents),
         unit="{currency}",
         device_class="monetary",
         decimals=2,
@@ -80,25 +82,31 @@ SENSORS = (
     Sensor(
         "saving_total",
         "Saving in total",
-        lambda view: _money(view.saving_total_cents),
+        lambda view: _money_payload(view.saving_total_cents),
         unit="{currency}",
         device_class="monetary",
         state_class="total",
         decimals=2,
     ),
-    Sensor("paused", "Trading paused", lambda view: flag(view.paused), "binary_sensor"),
-    Sensor("problem", "Mismatch", lambda view: flag(view.problem), "binary_sensor", device_class="problem"),
+    Sensor("paused", "Trading paused", lambda view: on_off_payload(view.paused), "binary_sensor"),
+    Sensor(
+        "problem",
+        "Mismatch",
+        lambda view: on_off_payload(view.problem),
+        "binary_sensor",
+        device_class="problem",
+    ),
     Sensor(
         "meter_problem",
         "Meter",
-        lambda view: flag(view.meter_problem),
+        lambda view: on_off_payload(view.meter_problem),
         "binary_sensor",
         device_class="problem",
     ),
 )
 # These sensors are announced once a `sharing` contract provides their values.
 SHARING_SENSORS = (
-    _price("export_price", "Export price"),
-    _price("local_import_price", "Local import price"),
-    _price("local_export_price", "Local export price"),
+    _price_sensor("export_price", "Export price"),
+    _price_sensor("local_import_price", "Local import price"),
+    _price_sensor("local_export_price", "Local export price"),
 )

@@ -18,7 +18,7 @@ _CONTRACT_SERIES = {
 }
 
 
-def view_at(records: Records, day: TradingDay, now: float) -> HomeView:
+def sensor_values_at(records: Records, day: TradingDay, now: float) -> HomeView:
     verdict = records.trades.verdict(day.date)
     # Show nothing from a disputed contract.
     contract = verdict.contract if verdict and not verdict.mismatch else None
@@ -35,7 +35,7 @@ def view_at(records: Records, day: TradingDay, now: float) -> HomeView:
         saving_today_cents=_saving_so_far(contract, records, day) if isinstance(contract, Contract) else None,
         saving_total_cents=None if total is None else total / MILLICENTS_PER_CENT,
         paused=records.is_paused,
-        problem=bool(records.trades.mismatches(day.date - ONE_DAY * DISPUTE_DAYS)),
+        problem=bool(records.trades.describe_disputes(day.date - ONE_DAY * DISPUTE_DAYS)),
     )
 
 

@@ -6,7 +6,7 @@ from common.clock import Clock
 from common.findings import Finding
 from common.mqtt.link import Link
 from common.service import Faults, IntervalTimer
-from household_agent.metering.reporter import Reporter
+from household_agent.metering.reporter import MeterReporter
 from household_agent.records import HomeStatus, Records
 from household_agent.status.health import meter_findings
 
@@ -16,7 +16,7 @@ _MIN_WRITE_INTERVAL_SECONDS = 60
 
 class StatusWriter:
     def __init__(
-        self, records: Records, reporter: Reporter, links: Sequence[Link], clock: Clock, faults: Faults
+        self, records: Records, reporter: MeterReporter, links: Sequence[Link], clock: Clock, faults: Faults
     ) -> None:
         self._records, self._reporter, self._links = records, reporter, links
         self._clock, self._faults = clock, faults

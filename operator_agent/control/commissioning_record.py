@@ -8,7 +8,7 @@ from common.findings import Finding
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
-_FACT = "commissioning"
+_LEDGER_KEY = "commissioning"
 _ADVICE = "Stop the daemon and run `sunpool operator commission`."
 
 
@@ -23,12 +23,12 @@ def save_result(
     ledger: Ledger, settings: OperatorSettings, nameplate: str, faults: list[str], now: float
 ) -> None:
     record = _Record(tried_at=now, nameplate=nameplate, settings=_tested_settings(settings), faults=faults)
-    ledger.database.set_fact(_FACT, record.model_dump_json())
+    ledger.database.set_fact(_LEDGER_KEY, record.model_dump_json())
 
 
 def has_failed_commissioning(ledger: Ledger) -> bool:
     """Return whether the last trial failed, even if settings have changed since."""
-    text = ledger.database.fact(_FACT)
+    text = ledger.database.fact(_LEDGER_KEY)
     return text is not None and bool(_Record.model_validate_json(text).faults)
 
 
@@ -39,7 +39,7 @@ def commissioning_finding(
 
     Pass `nameplate` if it is known, to detect a change of inverter or firmware.
     """
-    text = ledger.database.fact(_FACT) if ledger else None
+    text = ledger.database.fact(_LEDGER_KEY) if ledger else None
     if text is None:
         return Finding(None, f"The battery has not been commissioned. {_ADVICE}")
     record = _Record.model_validate_json(text)

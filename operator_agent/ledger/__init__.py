@@ -33,7 +33,7 @@ class Ledger:
         self.database = Database(
             settings.ledger_file, _APPLICATION_ID, Path(__file__).with_name("migrations")
         )
-        self.database.require_facts(**settings.identity)
+        self.database.require_facts(**settings.fixed_settings)
         self.days = DayRepository(self.database)
         self.imports = ImportRepository(self.database, settings.calendar)
         convert_readings(settings, self.database, self.imports)

@@ -80,6 +80,8 @@ class Round(FrozenModel):
 
 
 class Roster:
+    """The homes that are still taking part in a negotiation, and their declared surpluses."""
+
     def __init__(self, invitees: Mapping[str, Invitee], day: FeederDay) -> None:
         self._invitees, self._day = invitees, day
         self.homes = list(invitees)
@@ -88,10 +90,10 @@ class Roster:
         self._flexible: set[str] = set()
         self.absences: dict[str, Absence] = {}
         self.absent_kwh: dict[str, Vector] = {}  # the load assumed for each home that has dropped out
-        self._drop({row: home.absence for row, home in enumerate(invitees.values()) if home.absence})
+        self._drop_homes({row: home.absence for row, home in enumerate(invitees.values()) if home.absence})
 
     @property
-    def flexible(self) -> list[str]:
+    def flexible_homes(self) -> list[str]:
         """Return the homes on the roster that can shift loads."""
         return [home for home in self.homes if home in self._flexible]
 
@@ -106,7 +108,7 @@ class Roster:
         is_first, asked_homes = asked is None and expected_kwh is None, set(asked or self.homes)
         silence = Absence.SILENT if is_first else Absence.FELL_SILENT
         faults = {
-            row: self._check_form(answers[home].trade_kwh) if home in answers else silence
+            row: self._absence_if_unusable(answers[home].trade_kwh) if home in answers else silence
             for row, home in enumerate(self.homes)
             if home in asked_homes
         }
@@ -131,18 +133,20 @@ class Roster:
                 self.moved_kwh[rows] = self.surpluses_kwh[rows] - given
                 slack_kwh = TRADE_TOLERANCE_KWH * self._day.slot_count
                 inconsistent = np.abs(self.moved_kwh[rows].sum(axis=1)) > slack_kwh
-        self._drop(
+        self._drop_homes(
             {row: fault for row, fault in faults.items() if fault}
             | {rows[index]: Absence.INCONSISTENT for index in np.flatnonzero(inconsistent)}
             | {rows[index]: Absence.BEYOND_RATING for index in np.flatnonzero(over_rating)}
         )
 
-    def _check_form(self, trade_kwh: list[float] | None) -> Absence | None:
+    def _absence_if_unusable(self, trade_kwh: list[float] | None) -> Absence | None:
+        """Return why an answer cannot be used (it declines, or has the wrong length), or else None."""
         if trade_kwh is None:
             return Absence.DECLINED
         return None if len(trade_kwh) == self._day.slot_count else Absence.MALFORMED
 
-    def _drop(self, faults: dict[int, Absence]) -> None:
+    def _drop_homes(self, faults: dict[int, Absence]) -> None:
+        """Remove the homes in these rows from the roster, recording each one's reason and assumed load."""
         for row, fault in sorted(faults.items()):
             home = self.homes[row]
             usual = self._invitees[home].usual_load_kwh

@@ -14,7 +14,7 @@ from common.mqtt.broker import BrokerSettings
 from common.protocol.topics import Name
 from common.settings import SettingsPath, load_settings
 from common.tariffs import RetailPlan
-from common.tariffs.levels import is_too_high
+from common.tariffs.currency_scales import is_too_high
 from common.tariffs.price import has_holiday_band, highest_price
 from operator_agent.settings.alerts import AlertSettings
 from operator_agent.settings.battery import BatterySettings

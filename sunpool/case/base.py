@@ -26,7 +26,7 @@ class BaseCase(FeederDay):
     format: Literal[1]
     homes: Mapping[str, CaseHome]
 
-    def _tables(self) -> dict[str, FrozenModel]:
+    def _models_by_path(self) -> dict[str, FrozenModel]:
         """Return the case and each model nested in it, keyed by the field path used in error messages."""
         tables: dict[str, FrozenModel] = {
             f"{name}.": table for name, table in self if isinstance(table, FrozenModel)
@@ -39,7 +39,7 @@ class BaseCase(FeederDay):
         return {"": self} | tables
 
     def _require_one_length(self, reference_name: str, count: int) -> None:
-        for prefix, table in self._tables().items():
+        for prefix, table in self._models_by_path().items():
             for name, values in table:
                 if isinstance(values, list) and len(values) != count:
                     raise ValueError(
@@ -47,7 +47,7 @@ class BaseCase(FeederDay):
                         "Give every series one value per slot."
                     )
 
-    def _require_sane_scale(self, price_at: Callable[[int, float], float]) -> None:
+    def _require_within_protocol_limits(self, price_at: Callable[[int, float], float]) -> None:
         """Reject loads and prices so large that a plan could exceed the limits of the protocol's messages."""
         surpluses = [home.surplus_kwh for home in self.homes.values()]
         flexible = sum(need.energy_kwh for needs in self.needs.values() for need in needs)

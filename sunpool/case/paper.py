@@ -19,7 +19,7 @@ class Case(BaseCase):
     @model_validator(mode="after")
     def _check_series(self) -> Self:
         self._require_one_length("price_slope", len(self.price_slope))
-        self._require_sane_scale(
+        self._require_within_protocol_limits(
             lambda slot, load: abs(self.price_base[slot]) + self.price_slope[slot] * load
         )
         return self

@@ -91,7 +91,7 @@ class SharingCase(BaseCase):
     @model_validator(mode="after")
     def _check_series(self) -> Self:
         self._require_one_length("sharing.import_price", len(self.sharing.import_price))
-        self._require_sane_scale(lambda slot, _: abs(self.sharing.import_price[slot]))
+        self._require_within_protocol_limits(lambda slot, _: abs(self.sharing.import_price[slot]))
         return self
 
     @model_validator(mode="after")

@@ -80,7 +80,7 @@ def boost(
     with _open_overrides(config, name) as overrides:
         now = SystemClock().now()
         overrides.boost(now, minutes)
-        ends = overrides.boost_ends(now)
+        ends = overrides.boost_end_time(now)
         print(
             f"{name} is boosted until {overrides.format_local_time(ends)}."
             if ends

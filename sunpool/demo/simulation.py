@@ -162,7 +162,7 @@ class Simulation:
                 series = day.slot_starts, metered.demand_kwh[row].tolist(), metered.pv_kwh[row].tolist()
                 home.records.readings.add_imported(map(Reading, *series))
                 for load in home.settings.loads:
-                    home.records.loads.set_use(load.name, {day.start: 0})
+                    home.records.loads.set_used_kwh(load.name, {day.start: 0})
                 meters.add_readings(
                     name, {s: round(kwh * 1000) for s, kwh in zip(day.slot_starts, net[row], strict=True)}
                 )
@@ -241,6 +241,6 @@ def _run_loads(home: Home, slot_start: float) -> float:
     total_kwh = 0.0
     for window in home.scheduler.windows(slot_start, slot_start + 1):
         kwh = home.scheduler.schedule(window).slot_kwh[window.slot_starts.index(int(slot_start))]
-        home.records.loads.set_use(window.load.name, {int(slot_start): kwh} if kwh else {})
+        home.records.loads.set_used_kwh(window.load.name, {int(slot_start): kwh} if kwh else {})
         total_kwh += kwh
     return total_kwh

@@ -20,13 +20,16 @@ def alike_homes(period: StudyPeriod) -> StudyPeriod:
     while day.end - day.start != 86_400:
         day = calendar.day(day.date + ONE_DAY)
 
-    def scaled(kwh: Vector, factors: Vector) -> list[Series]:
-        usual = mean_day(period.days, [kwh[:, period.columns(each)].mean(axis=0) for each in period.days])
+    def scaled_mean_days(kwh: Vector, factors: Vector) -> list[Series]:
+        usual = mean_day(period.days, [kwh[:, period.day_columns(each)].mean(axis=0) for each in period.days])
         return [Series(day.start, day.slot_seconds, (factor * usual).tolist()) for factor in factors]
 
     demand_factors, pv_factors = np.random.default_rng(_SEED).uniform(1 - SPREAD, 1 + SPREAD, (2, len(names)))
     rows = zip(
-        names, scaled(period.demand_kwh, demand_factors), scaled(period.pv_kwh, pv_factors), strict=True
+        names,
+        scaled_mean_days(period.demand_kwh, demand_factors),
+        scaled_mean_days(period.pv_kwh, pv_factors),
+        strict=True,
     )
     homes = {name: HomeReadings(demand, pv, net_metered=False) for name, demand, pv in rows}
     return choose_period(Readings(calendar, homes), names, len(names), None, None)

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from common.market_model import Model
-from sunpool.paper.results import PAPER_MODELS, PARTICIPATION_PERCENT, Claim, Finding, Setting
+from sunpool.paper.results import PAPER_MODELS, PARTICIPATION_PERCENT, Claim, ClaimResult, ExperimentResults
 
 # Two figures that differ by less than this share of the larger count as equal. This and the two thresholds
 # below were chosen by judgement, to turn the paper's qualitative claims into tests.
@@ -19,7 +19,7 @@ MIN_CORRELATION = 0.5
 MAX_SHARE_LOST_TO_NOISE = 0.05
 
 _Figures = Sequence[float | None]
-_Test = Callable[[Setting], Finding]
+_Test = Callable[[ExperimentResults], ClaimResult]
 
 
 def _is_increasing(*runs: _Figures) -> bool | None:
@@ -40,16 +40,16 @@ def _format_figures(figures: _Figures, digits: int, unit: str) -> str:
 def _ranking_test(measure: str, order: Sequence[Model], digits: int, unit: str) -> _Test:
     """Return a test that `measure` increases through the models in `order`, at every participation level."""
 
-    def test(setting: Setting) -> Finding:
+    def test(results: ExperimentResults) -> ClaimResult:
         for share in (40, 30, 50):
-            figures = {model: getattr(setting.row(model, share), measure) for model in PAPER_MODELS}
+            figures = {model: getattr(results.row(model, share), measure) for model in PAPER_MODELS}
             if not (holds := _is_increasing([figures[model] for model in order])):
                 where = "" if share == 40 else f" at {share}%"
-                return Finding(
+                return ClaimResult(
                     holds=holds, figures=_format_figures(list(figures.values()), digits, unit) + where
                 )
-        at_forty = [getattr(setting.row(model), measure) for model in PAPER_MODELS]
-        return Finding(holds=True, figures=_format_figures(at_forty, digits, unit))
+        at_forty = [getattr(results.row(model), measure) for model in PAPER_MODELS]
+        return ClaimResult(holds=True, figures=_format_figures(at_forty, digits, unit))
 
     return test
 
@@ -57,106 +57,108 @@ def _ranking_test(measure: str, order: Sequence[Model], digits: int, unit: str) 
 def _growth_test(measure: str, digits: int, unit: str) -> _Test:
     """Return a test that `measure` increases with participation, under the competitive model."""
 
-    def test(setting: Setting) -> Finding:
-        figures = [getattr(setting.row(Model.COMPETITIVE, share), measure) for share in PARTICIPATION_PERCENT]
-        return Finding(holds=_is_increasing(figures), figures=_format_figures(figures, digits, unit))
+    def test(results: ExperimentResults) -> ClaimResult:
+        figures = [getattr(results.row(Model.COMPETITIVE, share), measure) for share in PARTICIPATION_PERCENT]
+        return ClaimResult(holds=_is_increasing(figures), figures=_format_figures(figures, digits, unit))
 
     return test
 
 
-def _converges(setting: Setting) -> Finding:
-    runs = setting.convergence
+def _converges_within_two_rounds(results: ExperimentResults) -> ClaimResult:
+    runs = results.convergence
     holds = all(
         abs(run.revenue_by_round[:2][-1] - run.optimal_revenue) <= TIE_TOLERANCE * abs(run.optimal_revenue)
         for run in runs
     )
-    return Finding(
+    return ClaimResult(
         holds=holds, figures="ends in " + _format_figures([run.most_rounds for run in runs], 0, " rounds")
     )
 
 
-def _lowers_the_peak_price(setting: Setting) -> Finding:
-    day = setting.profiles[Model.COMPETITIVE]
+def _lowers_the_peak_price(results: ExperimentResults) -> ClaimResult:
+    day = results.profiles[Model.COMPETITIVE]
     before, after = max(day.baseline_price), max(day.grid_price)
-    return Finding(holds=_is_increasing([after, before]), figures=f"{before:.1f} to {after:.1f} c/kWh")
+    return ClaimResult(holds=_is_increasing([after, before]), figures=f"{before:.1f} to {after:.1f} c/kWh")
 
 
-def _battery_price_exceeds_grid_before_9am(setting: Setting) -> Finding:
-    day = setting.profiles[Model.COMPETITIVE]
+def _battery_price_exceeds_grid_before_9am(results: ExperimentResults) -> ClaimResult:
+    day = results.profiles[Model.COMPETITIVE]
     early = slice(len(day.grid_price) * 9 // 24)
     grid, battery = float(np.mean(day.grid_price[early])), float(np.mean(day.battery_price[early]))
-    return Finding(holds=round(battery - grid, 2) > 0, figures=f"{battery - grid:+z.2f} c/kWh")
+    return ClaimResult(holds=round(battery - grid, 2) > 0, figures=f"{battery - grid:+z.2f} c/kWh")
 
 
-def _other_models_lower_peak_price_more(setting: Setting) -> Finding:
-    competitive, *others = peaks = [max(setting.profiles[model].grid_price) for model in PAPER_MODELS]
-    return Finding(
+def _other_models_lower_peak_price_more(results: ExperimentResults) -> ClaimResult:
+    competitive, *others = peaks = [max(results.profiles[model].grid_price) for model in PAPER_MODELS]
+    return ClaimResult(
         holds=_is_increasing(*([other, competitive] for other in others)),
         figures=_format_figures(peaks, 1, " c/kWh"),
     )
 
 
-def _other_models_store_more(setting: Setting) -> Finding:
+def _other_models_store_more(results: ExperimentResults) -> ClaimResult:
     competitive, *others = levels = [
-        float(np.ptp(setting.profiles[model].charge_kwh)) for model in PAPER_MODELS
+        float(np.ptp(results.profiles[model].charge_kwh)) for model in PAPER_MODELS
     ]
-    return Finding(
+    return ClaimResult(
         holds=_is_increasing(*([competitive, other] for other in others)),
         figures=_format_figures(levels, 0, " kWh"),
     )
 
 
-def _trades_less_with_the_grid(setting: Setting) -> Finding:
-    competitive, other = (setting.profiles[model].battery_grid_kwh for model in PAPER_MODELS[:2])
-    return Finding(
+def _trades_less_with_the_grid(results: ExperimentResults) -> ClaimResult:
+    competitive, other = (results.profiles[model].battery_grid_kwh for model in PAPER_MODELS[:2])
+    return ClaimResult(
         holds=_is_increasing([competitive, other]), figures=_format_figures([competitive, other], 0, " kWh")
     )
 
 
-def _best_capacities_kwh(setting: Setting) -> list[float]:
-    return [setting.capacities_kwh[int(np.argmax(setting.benefit_by_capacity[m]))] for m in PAPER_MODELS]
+def _best_capacities_kwh(results: ExperimentResults) -> list[float]:
+    return [results.capacities_kwh[int(np.argmax(results.benefit_by_capacity[m]))] for m in PAPER_MODELS]
 
 
-def _has_a_best_size(setting: Setting) -> Finding:
-    competitive, _, central = best = _best_capacities_kwh(setting)
+def _has_a_best_size(results: ExperimentResults) -> ClaimResult:
+    competitive, _, central = best = _best_capacities_kwh(results)
     # A curve that still rises at the largest size tried may peak beyond it, or never.
-    has_peaks = max(best) < setting.capacities_kwh[-1]
-    return Finding(
+    has_peaks = max(best) < results.capacities_kwh[-1]
+    return ClaimResult(
         holds=competitive < central if has_peaks else None, figures=_format_figures(best, 0, " kWh")
     )
 
 
-def _best_size_is_under_70_kwh(setting: Setting) -> Finding:
-    competitive = _best_capacities_kwh(setting)[0]
-    return Finding(holds=competitive < 70, figures=f"{competitive:g} kWh")
+def _best_size_is_under_70_kwh(results: ExperimentResults) -> ClaimResult:
+    competitive = _best_capacities_kwh(results)[0]
+    return ClaimResult(holds=competitive < 70, figures=f"{competitive:g} kWh")
 
 
-def _members_save_more(setting: Setting) -> Finding:
-    row = setting.row(Model.COMPETITIVE)
+def _members_save_more(results: ExperimentResults) -> ClaimResult:
+    row = results.row(Model.COMPETITIVE)
     shares = [row.members_saving_percent, row.non_members_saving_percent]
-    return Finding(holds=_is_increasing(shares[::-1]), figures=_format_figures(shares, 1, "%"))
+    return ClaimResult(holds=_is_increasing(shares[::-1]), figures=_format_figures(shares, 1, "%"))
 
 
-def _saving_correlates_with_surplus(setting: Setting) -> Finding:
-    pairs = np.array([(member.surplus_kwh, member.saving) for member in setting.members]).T
+def _saving_correlates_with_surplus(results: ExperimentResults) -> ClaimResult:
+    pairs = np.array([(member.surplus_kwh, member.saving) for member in results.members]).T
     if np.ptp(pairs, axis=1).min() < 1e-6:
-        return Finding(holds=None, figures="n/a")
+        return ClaimResult(holds=None, figures="n/a")
     correlation = float(np.corrcoef(pairs)[0, 1])
-    return Finding(holds=correlation >= MIN_CORRELATION, figures=f"correlation {correlation:z.2f}")
+    return ClaimResult(holds=correlation >= MIN_CORRELATION, figures=f"correlation {correlation:z.2f}")
 
 
-def _savings_survive_forecast_error(setting: Setting) -> Finding:
-    exact, noisy = setting.noise[0].users_saving, setting.noise[-1].users_saving
+def _savings_survive_forecast_error(results: ExperimentResults) -> ClaimResult:
+    exact, noisy = results.noise[0].users_saving, results.noise[-1].users_saving
     if exact < 1:
-        return Finding(holds=None, figures="n/a")
-    return Finding(holds=noisy >= (1 - MAX_SHARE_LOST_TO_NOISE) * exact, figures=f"{noisy / exact:.0%} kept")
+        return ClaimResult(holds=None, figures="n/a")
+    return ClaimResult(
+        holds=noisy >= (1 - MAX_SHARE_LOST_TO_NOISE) * exact, figures=f"{noisy / exact:.0%} kept"
+    )
 
 
 _CLAIMS: list[tuple[str, str, _Test]] = [
     (
         "The best revenue is reached within two rounds",
         "ends in 4 / 11 / 13 rounds at 30 / 40 / 50%",
-        _converges,
+        _converges_within_two_rounds,
     ),
     ("The battery lowers the grid's peak price", "a chart", _lowers_the_peak_price),
     (
@@ -207,8 +209,8 @@ _CLAIMS: list[tuple[str, str, _Test]] = [
 ]
 
 
-def evaluate_claims(settings: Sequence[Setting]) -> list[Claim]:
+def evaluate_claims(settings: Sequence[ExperimentResults]) -> list[Claim]:
     return [
-        Claim(claim=claim, paper=paper, findings=[test(setting) for setting in settings])
+        Claim(claim=claim, paper=paper, findings=[test(results) for results in settings])
         for claim, paper, test in _CLAIMS
     ]

@@ -9,7 +9,7 @@ import numpy as np
 from common.days import TradingDay
 from common.errors import InputError
 from common.market_model import PAPER_TARIFF_MODELS, Model
-from operator_agent.market.rules.paper.clearing import clear
+from operator_agent.market.rules.paper.clearing import clear_market
 from operator_agent.market.rules.paper.settlement import PaperSettlement
 from operator_agent.market.rules.paper.tariff import PaperTariff
 from sunpool.generated.battery import paper_battery
@@ -20,14 +20,14 @@ from sunpool.paper.results import (
     PAPER_MODELS,
     PARTICIPATION_PERCENT,
     Convergence,
+    ExperimentResults,
+    ForecastErrorResult,
     Homes,
     Losses,
-    Member,
-    Noise,
+    MeanDay,
+    MemberResult,
     PaperReplication,
-    Profile,
-    Row,
-    Setting,
+    TableRow,
 )
 from sunpool.study.members import choose_homes
 from sunpool.study.options import StudyOptions
@@ -79,7 +79,7 @@ class _Experiments:
         self._homes, self._replay, self._days, self._losses = homes, replay, days, losses
         self._battery = paper_battery(max_power_kw=None).model_copy(update={"losses": losses})
 
-    def run(self) -> Setting:
+    def run(self) -> ExperimentResults:
         models = PAPER_MODELS if self._losses == "gross" else PAPER_TARIFF_MODELS
         table = {(m, share): self._scenario(m, share) for m in models for share in PARTICIPATION_PERCENT}
         sizes = {
@@ -95,31 +95,31 @@ class _Experiments:
         label = f"{self._homes.title()} homes, {self._losses} losses"
         settled = dict(zip(scenarios, self._replay.run(scenarios, label), strict=True))
         competitive = {share: table[Model.COMPETITIVE, share] for share in PARTICIPATION_PERCENT}
-        return Setting(
+        return ExperimentResults(
             homes=self._homes,
             losses=self._losses,
             convergence=[self._convergence(share, one, settled[one]) for share, one in competitive.items()],
-            profiles={model: _profile(settled[table[model, 40]]) for model in PAPER_MODELS},
+            profiles={model: _mean_day(settled[table[model, 40]]) for model in PAPER_MODELS},
             capacities_kwh=list(CAPACITIES_KWH),
             benefit_by_capacity={
                 model: [total_gains(settled[one]).community_benefit / len(one.days) for one in row]
                 for model, row in sizes.items()
             },
-            table=[self._row(share, one, settled[one]) for (_, share), one in table.items()],
-            members=self._members(competitive[30], settled[competitive[30]]),
-            noise=[self._noise(one, settled[one]) for one in noise],
+            table=[self._table_row(share, one, settled[one]) for (_, share), one in table.items()],
+            members=self._member_results(competitive[30], settled[competitive[30]]),
+            noise=[self._forecast_error_result(one, settled[one]) for one in noise],
         )
 
     def _scenario(self, model: Model, participation_percent: int) -> Scenario:
         members = round(len(self._replay.period.homes) * participation_percent / 100)
         return Scenario(model, self._battery, members, self._days)
 
-    def _names(self, scenario: Scenario) -> list[str]:
+    def _member_names(self, scenario: Scenario) -> list[str]:
         return list(self._replay.period.homes)[: scenario.members]
 
-    def _row(self, share: int, scenario: Scenario, days: Sequence[SettledDay]) -> Row:
-        result = summarise_model(days, self._names(scenario))
-        return Row(
+    def _table_row(self, share: int, scenario: Scenario, days: Sequence[SettledDay]) -> TableRow:
+        result = summarise_model(days, self._member_names(scenario))
+        return TableRow(
             model=scenario.model,
             participation_percent=share,
             members_saving_percent=result.members_saving_percent,
@@ -137,7 +137,7 @@ class _Experiments:
         most = max(len(day.revenue_by_round) for day in days)
         rounds = [np.pad(day.revenue_by_round, (0, most - len(day.revenue_by_round)), "edge") for day in days]
         optima = [
-            clear(
+            clear_market(
                 study_day.feeder, study_day.market, study_day.members, study_day.metered.surpluses_kwh
             ).settlement.revenue
             for study_day in self._replay.study_days(scenario)
@@ -150,15 +150,17 @@ class _Experiments:
             most_rounds=most,
         )
 
-    def _members(self, scenario: Scenario, days: Sequence[SettledDay]) -> list[Member]:
-        metered = (self._replay.period.metered(scenario.members, day) for day in scenario.days)
+    def _member_results(self, scenario: Scenario, days: Sequence[SettledDay]) -> list[MemberResult]:
+        metered = (self._replay.period.metered_loads(scenario.members, day) for day in scenario.days)
         surpluses = np.mean([np.maximum(day.surpluses_kwh, 0).sum(axis=1) for day in metered], axis=0)
         savings = np.mean([day.member_savings for day in days], axis=0)
-        return [Member(surplus_kwh=kwh, saving=cents) for kwh, cents in zip(surpluses, savings, strict=True)]
+        return [
+            MemberResult(surplus_kwh=kwh, saving=cents) for kwh, cents in zip(surpluses, savings, strict=True)
+        ]
 
-    def _noise(self, scenario: Scenario, days: Sequence[SettledDay]) -> Noise:
-        result = summarise_model(days, self._names(scenario))
-        return Noise(
+    def _forecast_error_result(self, scenario: Scenario, days: Sequence[SettledDay]) -> ForecastErrorResult:
+        result = summarise_model(days, self._member_names(scenario))
+        return ForecastErrorResult(
             error_percent=scenario.error_percent,
             members_saving_percent=result.members_saving_percent,
             users_saving=(result.members_saving + result.non_members_saving) / len(days),
@@ -166,9 +168,9 @@ class _Experiments:
         )
 
 
-def _profile(days: Sequence[SettledDay]) -> Profile:
+def _mean_day(days: Sequence[SettledDay]) -> MeanDay:
     settlements = [day.settlement for day in days if isinstance(day.settlement, PaperSettlement)]
-    return Profile(
+    return MeanDay(
         baseline_price=mean_daily_profile(
             days, [np.array(each.details.baseline_price) for each in settlements]
         ),

@@ -1,7 +1,7 @@
 """The paper's published results, and tables that compare ours with them."""
 
 from common.market_model import PAPER_TARIFF_MODELS, Model
-from sunpool.paper.results import PARTICIPATION_PERCENT, PaperReplication, Row
+from sunpool.paper.results import PARTICIPATION_PERCENT, PaperReplication, TableRow
 from sunpool.study.comparison import Rows
 
 # For each measure, at 30, 40 and 50% participation.
@@ -37,25 +37,25 @@ _TITLES = {
 
 def comparison_tables(found: PaperReplication) -> list[Rows]:
     """Return one comparison table for each measure. A cell is empty where the model does not apply."""
-    return [_table(found, measure) for measure in _PUBLISHED]
+    return [_comparison_table(found, measure) for measure in _PUBLISHED]
 
 
-def _table(found: PaperReplication, measure: str) -> Rows:
+def _comparison_table(found: PaperReplication, measure: str) -> Rows:
     digits = 1 if measure.endswith("percent") else 0
 
     def format_figure(figure: float | None) -> str:
         return "n/a" if figure is None else f"{figure:z,.{digits}f}"
 
-    def ours(rows: list[Row], model: Model, share: int) -> str:
+    def format_our_result(rows: list[TableRow], model: Model, share: int) -> str:
         match = (row for row in rows if (row.model, row.participation_percent) == (model, share))
         return "".join(format_figure(getattr(row, measure)) for row in match)
 
     table = [[_TITLES[measure], "Paper", *(setting.title for setting in found.settings)]]
     for model in PAPER_TARIFF_MODELS:
-        theirs = _PUBLISHED[measure].get(model)
+        published = _PUBLISHED[measure].get(model)
         for index, share in enumerate(PARTICIPATION_PERCENT):
-            cells = (ours(setting.table, model, share) for setting in found.settings)
+            cells = (format_our_result(setting.table, model, share) for setting in found.settings)
             table.append(
-                [f"{model.title()}, {share}%", format_figure(theirs[index]) if theirs else "", *cells]
+                [f"{model.title()}, {share}%", format_figure(published[index]) if published else "", *cells]
             )
     return table

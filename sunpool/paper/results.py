@@ -13,7 +13,7 @@ PAPER_MODELS = (Model.COMPETITIVE, Model.BENEVOLENT, Model.CENTRALIZED)
 PARTICIPATION_PERCENT = (30, 40, 50)
 
 
-class Row(FrozenModel):
+class TableRow(FrozenModel):
     """One model at one level of participation, as in the paper's table."""
 
     model: Model
@@ -26,6 +26,8 @@ class Row(FrozenModel):
 
 
 class Convergence(FrozenModel):
+    """How the operator's revenue approaches its optimum, round by round, at one level of participation."""
+
     participation_percent: int
     revenue_by_round: list[float]
     # The revenue of a single optimisation that knows every home's surplus.
@@ -33,7 +35,7 @@ class Convergence(FrozenModel):
     most_rounds: int
 
 
-class Profile(FrozenModel):
+class MeanDay(FrozenModel):
     """One model's day at 40% participation."""
 
     baseline_price: list[float]
@@ -43,50 +45,56 @@ class Profile(FrozenModel):
     battery_grid_kwh: float  # energy bought plus energy sold
 
 
-class Member(FrozenModel):
+class MemberResult(FrozenModel):
+    """One member's mean daily surplus and saving."""
+
     surplus_kwh: float
     saving: float
 
 
-class Noise(FrozenModel):
+class ForecastErrorResult(FrozenModel):
+    """The savings at one level of forecast error."""
+
     error_percent: float
     members_saving_percent: float | None
     users_saving: float  # of members and other homes together
     community_benefit: float
 
 
-class Setting(FrozenModel):
+class ExperimentResults(FrozenModel):
     """The results of every experiment, for one kind of homes and one model of battery losses."""
 
     homes: Homes
     losses: Losses
     convergence: list[Convergence]
-    profiles: dict[Model, Profile]
+    profiles: dict[Model, MeanDay]
     capacities_kwh: list[float]
     benefit_by_capacity: dict[Model, list[float]]
-    table: list[Row]
-    members: list[Member]
-    noise: list[Noise]
+    table: list[TableRow]
+    members: list[MemberResult]
+    noise: list[ForecastErrorResult]
 
     @property
     def title(self) -> str:
         return f"{self.homes.title()}, {self.losses}"
 
-    def row(self, model: Model, participation_percent: int = 40) -> Row:
+    def row(self, model: Model, participation_percent: int = 40) -> TableRow:
         return next(
             r for r in self.table if (r.model, r.participation_percent) == (model, participation_percent)
         )
 
 
-class Finding(FrozenModel):
+class ClaimResult(FrozenModel):
     holds: bool | None  # None where the figures cannot decide it
     figures: str
 
 
 class Claim(FrozenModel):
+    """One of the paper's claims, with the paper's own figures and our result in each experiment."""
+
     claim: str
     paper: str
-    findings: list[Finding]  # one for each setting, in order
+    findings: list[ClaimResult]  # one for each setting, in order
 
 
 class PaperReplication(FrozenModel):
@@ -98,5 +106,5 @@ class PaperReplication(FrozenModel):
     sampled_days: int
     home_count: int
     slot_minutes: int
-    settings: list[Setting]
+    settings: list[ExperimentResults]
     claims: list[Claim]

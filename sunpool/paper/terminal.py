@@ -4,7 +4,7 @@ from rich.console import Console
 
 from sunpool.paper.published import comparison_tables
 from sunpool.paper.results import PaperReplication
-from sunpool.study.terminal import table_of
+from sunpool.study.terminal import terminal_table
 
 VERDICTS = {True: "yes", False: "no", None: "n/a"}
 
@@ -17,7 +17,7 @@ def show_paper(found: PaperReplication) -> None:
         f"{found.sampled_days:,} of them.\n"
     )
     for table in comparison_tables(found):
-        console.print(table_of(table), "")
+        console.print(terminal_table(table), "")
     heading = ["Does the claim hold?", *(setting.title for setting in found.settings)]
     rows = [[claim.claim, *(VERDICTS[finding.holds] for finding in claim.findings)] for claim in found.claims]
-    console.print(table_of([heading, *rows]))
+    console.print(terminal_table([heading, *rows]))

@@ -7,7 +7,7 @@ from pathlib import Path
 from common.market_model import Model
 from operator_agent.web.charts.chart import Colour, Series, series
 from sunpool.paper.published import comparison_tables
-from sunpool.paper.results import PaperReplication, Setting
+from sunpool.paper.results import ExperimentResults, PaperReplication
 from sunpool.paper.terminal import VERDICTS
 from sunpool.report.charts import CENTS_PER_KWH, price_figure
 from sunpool.report.figures import Figure, bar_figure, curve_figure, time_of_day_figure
@@ -46,7 +46,7 @@ def write_paper(found: PaperReplication, folder: Path) -> Path:
     return folder / "report.html"
 
 
-def _panels(setting: Setting, slot_minutes: int) -> list[_Panel]:
+def _panels(setting: ExperimentResults, slot_minutes: int) -> list[_Panel]:
     profiles, competitive = setting.profiles.items(), setting.profiles[Model.COMPETITIVE]
     prices = [_model_series(model, day.grid_price) for model, day in profiles]
     prices.append(series("No battery", "grey", "line", competitive.baseline_price))
@@ -90,7 +90,7 @@ def _model_series(model: Model, values: Sequence[float]) -> Series:
     return series(model.title(), _COLOURS[model], "dashed" if model is Model.BENEVOLENT else "line", values)
 
 
-def _convergence_figure(setting: Setting) -> Figure:
+def _convergence_figure(setting: ExperimentResults) -> Figure:
     run = setting.convergence[0]
     rounds = [str(number) for number, _ in enumerate(run.revenue_by_round, 1)]
     revenue = series("Revenue", "green", "bars", run.revenue_by_round)
@@ -98,7 +98,7 @@ def _convergence_figure(setting: Setting) -> Figure:
     return bar_figure(setting.title, _CENTS_A_DAY, rounds, revenue, optimum, x_label="Round")
 
 
-def _member_savings_figure(setting: Setting) -> Figure:
+def _member_savings_figure(setting: ExperimentResults) -> Figure:
     surpluses, savings = zip(
         *sorted((member.surplus_kwh, member.saving) for member in setting.members), strict=True
     )
@@ -106,7 +106,7 @@ def _member_savings_figure(setting: Setting) -> Figure:
     return curve_figure(setting.title, _CENTS_A_DAY, "Surplus, kWh a day", surpluses, dots)
 
 
-def _forecast_noise_figure(setting: Setting) -> Figure:
+def _forecast_noise_figure(setting: ExperimentResults) -> Figure:
     return curve_figure(
         setting.title,
         _CENTS_A_DAY,

@@ -8,7 +8,7 @@ from operator_agent.web.charts.chart import Colour, Series, Style, drop_empty_se
 from sunpool.report.figures import Figure, bar_figure, curve_figure
 from sunpool.study.investment import Investment
 from sunpool.study.options import Foresight
-from sunpool.study.results import Gains, Payback, Study, yearly
+from sunpool.study.results import Gains, Payback, Study, per_year
 
 # A study longer than two months is drawn by month, because daily bars would be too thin to read.
 MAX_DAILY_BARS = 62
@@ -76,7 +76,7 @@ def over_time(study: Study) -> Figure:
 def by_year(study: Study, investment: Investment) -> Figure:
     labels = ["0", *(f"{year.end:g}" for year in investment.years)]
     ahead = _split_by_sign(
-        "Ahead", "Behind", [-investment.outlay, *(year.ahead for year in investment.years)]
+        "Ahead", "Behind", [-investment.outlay, *(year.cumulative_cash_flow for year in investment.years)]
     )
     return bar_figure(
         "The co-operative's balance",
@@ -89,8 +89,8 @@ def by_year(study: Study, investment: Investment) -> Figure:
 
 def by_size(study: Study) -> Figure:
     points = [point for point in study.sweeps.capacity if point.capacity_kwh]
-    cash = [yearly(point.battery_revenue, point.days) for point in points]
-    rest = [yearly(point.coop_battery_benefit - point.battery_revenue, point.days) for point in points]
+    cash = [per_year(point.battery_revenue, point.days) for point in points]
+    rest = [per_year(point.coop_battery_benefit - point.battery_revenue, point.days) for point in points]
     parts = _money_series("Operator", "orange", "bars", cash), _money_series("Members", "blue", "bars", rest)
     sizes = [f"{point.capacity_kwh:,g}" for point in points]
     return bar_figure(
@@ -106,7 +106,7 @@ def worth_by_size(study: Study, payback: Payback) -> Figure:
 
 def by_participation(study: Study) -> Figure:
     points = study.sweeps.participation
-    gains = _stacked_gains(study, [[point] for point in points], scale=yearly(1, points[0].days))
+    gains = _stacked_gains(study, [[point] for point in points], scale=per_year(1, points[0].days))
     return bar_figure(
         "Gains in a year",
         _currency_symbol(study),
@@ -120,7 +120,7 @@ def by_error(study: Study) -> Figure:
     noisy = [point for point in study.sweeps.error if point.forecast is Foresight.PERFECT]
     own = [point for point in study.sweeps.error if point.forecast is Foresight.HISTORY] * len(noisy)
     with_noise, with_own_forecasts = (
-        [yearly(p.coop_battery_benefit, p.days) for p in points] for points in (noisy, own)
+        [per_year(p.coop_battery_benefit, p.days) for p in points] for points in (noisy, own)
     )
     return curve_figure(
         "What the battery adds in a year",

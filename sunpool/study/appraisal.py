@@ -6,7 +6,7 @@ from common.text.formatting import MoneyFormat, format_capacity, format_payback,
 from sunpool.study.comparison import Rows
 from sunpool.study.investment import Investment
 from sunpool.study.payback import investment_in
-from sunpool.study.results import Study, SweepPoint, yearly
+from sunpool.study.results import Study, SweepPoint, per_year
 
 _COST_MULTIPLES = (0.5, 0.75, 1, 1.25, 1.5)
 
@@ -17,7 +17,10 @@ def year_rows(investment: Investment, currency: str) -> Rows:
         ["Year", "The battery adds", "Upkeep and wear", "Left", "Ahead so far"],
         ["Purchase", "", "", money(-investment.outlay), money(-investment.outlay)],
         *(
-            [f"{year.end:g}", *map(money, (year.gain, year.upkeep_and_wear, year.net, year.ahead))]
+            [
+                f"{year.end:g}",
+                *map(money, (year.gain, year.upkeep_and_wear, year.net_cash_flow, year.cumulative_cash_flow)),
+            ]
             for year in investment.years
         ),
     ]
@@ -42,7 +45,7 @@ def size_rows(study: Study) -> Rows:
         ]
     rows = [["Size", "Adds a year", "Operator's part", "Pays if under", "Per kWh"]]
     for point in (point for point in study.sweeps.capacity if point.capacity_kwh):
-        gains = (yearly(cents, point.days) for cents in (point.coop_battery_benefit, point.battery_revenue))
+        gains = (per_year(cents, point.days) for cents in (point.coop_battery_benefit, point.battery_revenue))
         break_even = investment_in(point, study.finance).break_even_cost
         limits = [money(break_even), money(break_even / point.capacity_kwh)] if break_even else ["never", ""]
         rows.append([format_capacity(point.capacity_kwh), *map(money, gains), *limits])
@@ -53,7 +56,7 @@ def import_price_rows(study: Study) -> Rows:
     money, points = MoneyFormat(study.currency, decimals=0), study.sweeps.price
     rows = [["", *(_price_heading(study, point) for point in points)]]
     if study.is_sharing:
-        rows.append(["Sharing gains, a year", *(money(yearly(p.sharing_benefit, p.days)) for p in points)])
+        rows.append(["Sharing gains, a year", *(money(per_year(p.sharing_benefit, p.days)) for p in points)])
     if study.answer.capacity_kwh:
         investments = [investment_in(point, study.finance) for point in points]
         limits = (investment.break_even_cost for investment in investments)
@@ -80,7 +83,7 @@ def battery_price_rows(study: Study) -> Rows:
     if not size_kwh:
         return []
     if payback:
-        costs = [multiple * payback.cost_of(size_kwh) for multiple in _COST_MULTIPLES]
+        costs = [multiple * payback.installed_price(size_kwh) for multiple in _COST_MULTIPLES]
     else:
         per_kwh = (investment_in(study.answer, study.finance).break_even_cost or 0) / size_kwh
         costs = [_round_to_two_figures(multiple * per_kwh) * size_kwh for multiple in _COST_MULTIPLES]

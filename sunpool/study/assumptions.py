@@ -42,7 +42,7 @@ def _describe_homes(study: Study) -> str:
 
 def _describe_grid_price(study: Study, money: MoneyFormat) -> str:
     return (
-        f"A kWh bought or sold is worth {money.rate_range(study.prices.import_price)}, "
+        f"A kWh bought or sold is worth {money.price_range(study.prices.import_price)}, "
         f"in {study.currency}. The "
         f"price rises with the street's load, {_TARIFF_TEXTS[study.tariff]}. The model is {study.model}."
     )
@@ -51,20 +51,20 @@ def _describe_grid_price(study: Study, money: MoneyFormat) -> str:
 def _describe_plans(study: Study, sharing: SharingPrices, money: MoneyFormat) -> str:
     buy, sell = study.prices.import_price, study.prices.export_price
     text = (
-        f"Homes buy a kWh at {money.rate_range(buy)} "
-        f"and sell at {money.rate_range(sell)}, in {study.currency}."
+        f"Homes buy a kWh at {money.price_range(buy)} "
+        f"and sell at {money.price_range(sell)}, in {study.currency}."
     )
     if sharing.own_plans:
         text += f" Members on another plan, at its own prices: {sharing.own_plans:,}."
     if (sharing.site_import_price, sharing.site_export_price) != (buy, sell):
         text += (
-            f" The operator buys from the grid at {money.rate_range(sharing.site_import_price)} and sells at "
-            f"{money.rate_range(sharing.site_export_price)}."
+            f" The operator buys from the grid at {money.price_range(sharing.site_import_price)} "
+            f"and sells at {money.price_range(sharing.site_export_price)}."
         )
         if sharing.connection == "single":
             text += " What it gains or loses on those prices counts as sharing."
     if _is_charged(sharing.demand_charge):
-        text += f" Each month's peak costs {money.rate_range(sharing.demand_charge)} per kW and day."
+        text += f" Each month's peak costs {money.price_range(sharing.demand_charge)} per kW and day."
     return text
 
 
@@ -77,11 +77,11 @@ def _describe_sharing(sharing: SharingPrices, money: MoneyFormat) -> str:
     if sharing.key == "none":
         return f"{text} No energy is shared."
     text += (
-        f" A shared kWh costs its buyer {money.rate_range(sharing.local_import_price)} and earns its seller "
-        f"{money.rate_range(sharing.local_export_price)}. The operator keeps the difference"
+        f" A shared kWh costs its buyer {money.price_range(sharing.local_import_price)} and earns its seller "
+        f"{money.price_range(sharing.local_export_price)}. The operator keeps the difference"
     )
     fees = {"for each kWh shared": sharing.fee, "for each kWh stored": sharing.charging_fee}
-    paid = " and ".join(f"{money.rate_range(fee)} {what}" for what, fee in fees.items() if _is_charged(fee))
+    paid = " and ".join(f"{money.price_range(fee)} {what}" for what, fee in fees.items() if _is_charged(fee))
     return f"{text}, and pays the network {paid}." if paid else f"{text}."
 
 
@@ -98,7 +98,7 @@ def _describe_battery(study: Study, money: MoneyFormat) -> str:
         if battery.capacity_kwh
         else "None yet. Each size tried"
     )
-    wear = f" Wear costs {money.rate(battery.wear_cost_per_kwh)} for each kWh taken out."
+    wear = f" Wear costs {money.unit_price(battery.wear_cost_per_kwh)} for each kWh taken out."
     return (
         f"{size} gives back {battery.charge_factor / battery.discharge_factor:.0%} of what it takes in, and "
         f"leaks {100 * (1 - battery.retention_per_day):.3g}% of its charge a day. "

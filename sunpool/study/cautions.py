@@ -20,12 +20,13 @@ _FEW_HOMES = 10
 _FEW_DAYS = 28
 
 
-def caveats(study: Study) -> list[str]:
+def leading_warnings(study: Study) -> list[str]:
     """Return the warnings to show before the headline, which would mislead without them."""
     return study.doubts if study.is_sharing else [*study.doubts, PAPER_CAVEAT]
 
 
-def cautions(study: Study) -> list[str]:
+def closing_warnings(study: Study) -> list[str]:
+    """Return the warnings to show after the results: the limits of the study's method and data."""
     sharing, is_street_unknown = (
         study.prices.sharing,
         study.tariff == "calibrated" and not study.feeder_metered,
@@ -44,7 +45,7 @@ def cautions(study: Study) -> list[str]:
         "Each day was planned with hindsight. A real battery has only forecasts, and earns less.": (
             has_battery and not follows and study.forecast is Foresight.PERFECT
         ),
-        "The battery's first charge is counted as free, and its last as worthless. Over so few days, that "
+        "The energy in the battery at the start and at the end is not priced. Over so few days, that "
         "matters.": (has_battery and follows and study.days < _FEW_DAYS),
         "The centralized model is a yardstick. It cannot be run as a market.": study.model
         is Model.CENTRALIZED,

@@ -44,6 +44,7 @@ class DispatchedDay:
 
 
 def dispatch(run: DispatchRun) -> list[DispatchedDay]:
+    """Simulate the battery on each day of the run in order, and return its flows and charge levels."""
     if run.history is None or not can_follow(run.days[0].feeder.battery):
         return [_keep_to_plan(planned) for planned in run.days]
     history_index = {each.day: index for index, each in enumerate(run.history)}

@@ -11,17 +11,19 @@ from common.forecast import HISTORY_DAYS, HomeProfile, forecast_from_history, fo
 from common.readings import HomeReadings
 from common.series import Series
 from operator_agent.market.optimiser.day import Vector
-from sunpool.study.period import Loads, StudyPeriod
+from sunpool.study.period import NetLoads, StudyPeriod
 from sunpool.study.workers import Workers
 
 _DAYS_PER_JOB = 16
 _NOISE_SEED = 1608
 
 # Pairs of a trading day and the Unix time of its gate closure.
-_GateClosures = tuple[tuple[TradingDay, int], ...]
+_DaysWithGateClosure = tuple[tuple[TradingDay, int], ...]
 
 
-def with_noise(period: StudyPeriod, members: int, day: TradingDay, error_percent: float, draw: int) -> Loads:
+def with_noise(
+    period: StudyPeriod, members: int, day: TradingDay, error_percent: float, draw: int
+) -> NetLoads:
     """Return the day's loads with the paper's proportional white noise on each home's demand and PV.
 
     The noise is uniform within twice `error_percent`, so its mean absolute value is `error_percent`. The same
@@ -30,7 +32,7 @@ def with_noise(period: StudyPeriod, members: int, day: TradingDay, error_percent
     rng = np.random.default_rng([_NOISE_SEED, day.date.toordinal(), draw])
 
     def add_noise(kwh: Vector) -> Vector:
-        today = kwh[..., period.columns(day)]
+        today = kwh[..., period.day_columns(day)]
         return today * (1 + error_percent / 50 * rng.uniform(-1, 1, today.shape))
 
     feeder = None if period.feeder_kwh is None else add_noise(period.feeder_kwh)
@@ -43,7 +45,7 @@ def with_noise(period: StudyPeriod, members: int, day: TradingDay, error_percent
 @dataclass(frozen=True)
 class _HomeJob:
     readings: HomeReadings
-    gates: _GateClosures
+    gates: _DaysWithGateClosure
 
 
 def _forecast_member(job: _HomeJob) -> list[tuple[Vector, bool]]:
@@ -66,11 +68,12 @@ class Forecasts:
         self._others: dict[tuple[int, TradingDay], Vector] = {}
         self.cold_start_days: set[TradingDay] = set()
 
-    def expected(self, members: int, days: Sequence[TradingDay]) -> list[Loads]:
+    def expected_loads(self, members: int, days: Sequence[TradingDay]) -> list[NetLoads]:
+        """Return each day's forecast: the first `members` homes' surpluses, and everyone else's load."""
         self._forecast_members(members, days)
         self._forecast_others(members, days)
         return [
-            Loads(
+            NetLoads(
                 np.array([self._surpluses[row, day] for row in range(members)]).reshape(-1, day.slot_count),
                 self._others[members, day],
             )
@@ -112,7 +115,7 @@ class Forecasts:
             self._others[members, day] = np.array(forecast)
 
 
-def _trim_history(gates: _GateClosures, series: Series) -> Series:
+def _trim_history(gates: _DaysWithGateClosure, series: Series) -> Series:
     """Trim a series to the weeks that these forecasts read, so that less data is sent to a worker."""
     known = series.until(gates[-1][1])
     oldest = gates[0][0].start - (HISTORY_DAYS + 1) * 86_400

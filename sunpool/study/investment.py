@@ -12,16 +12,16 @@ _LOWEST_RATE, _HIGHEST_RATE = -0.99, 10.0
 
 
 @dataclass(frozen=True)
-class Year:
+class CashFlowYear:
     """One year's cash flow, counted at `end` (years since the purchase). The last year may be partial."""
 
     end: float
     gain: float
     upkeep_and_wear: float
-    ahead: float  # cumulative cash flow so far, less the outlay
+    cumulative_cash_flow: float  # cumulative cash flow so far, less the outlay
 
     @property
-    def net(self) -> float:
+    def net_cash_flow(self) -> float:
         return self.gain - self.upkeep_and_wear
 
 
@@ -36,11 +36,13 @@ class Investment:
 
     @property
     def outlay(self) -> float:
+        """The battery's price less the grant: what the buyer pays at the start."""
         return max(self.cost - self.finance.grant, 0)
 
     @cached_property
-    def years(self) -> list[Year]:
-        finance, ahead, years = self.finance, -self.outlay, []
+    def years(self) -> list[CashFlowYear]:
+        """The cash flow in each year of the battery's life."""
+        finance, cumulative_cash_flow, years = self.finance, -self.outlay, []
         for age in range(math.ceil(finance.life_years)):
             year_fraction = min(finance.life_years - age, 1)
             remaining_performance = (1 - finance.fading_percent / 100) ** age
@@ -53,12 +55,14 @@ class Investment:
             spent = year_fraction * (
                 remaining_performance * self.yearly_wear + self.cost * finance.upkeep_percent / 100
             )
-            ahead += gain - spent
-            years.append(Year(age + year_fraction, gain, spent, ahead))
+            cumulative_cash_flow += gain - spent
+            years.append(CashFlowYear(age + year_fraction, gain, spent, cumulative_cash_flow))
         return years
 
     def _net_present_value_at(self, rate: float) -> float:
-        return math.fsum(year.net / math.pow(1 + rate, year.end) for year in self.years) - self.outlay
+        return (
+            math.fsum(year.net_cash_flow / math.pow(1 + rate, year.end) for year in self.years) - self.outlay
+        )
 
     @property
     def net_present_value(self) -> float:
@@ -81,15 +85,15 @@ class Investment:
 
         None if the outlay is not recovered at the end of the battery's life.
         """
-        if self.years[-1].ahead < 0:
+        if self.years[-1].cumulative_cash_flow < 0:
             return None
         start, unrecovered = 0.0, self.outlay
         for year in self.years:
             if unrecovered <= 0:
                 break
-            if year.ahead >= 0:
-                return start + (year.end - start) * unrecovered / year.net
-            start, unrecovered = year.end, -year.ahead
+            if year.cumulative_cash_flow >= 0:
+                return start + (year.end - start) * unrecovered / year.net_cash_flow
+            start, unrecovered = year.end, -year.cumulative_cash_flow
         return start
 
     @property

@@ -70,8 +70,8 @@ def evaluate_generated_loads(
             if isinstance(d.settlement, SharingSettlement)
         ),
         peak_without_loads_kw=max(_peak_kw(study_day, 0) for study_day in study_days),
-        peak_own_hours_kw=max(map(_peak_kw, flexible, map(_used_kwh, flexible, own_plans))),
-        peak_agreed_kw=max(map(_peak_kw, flexible, map(_used_kwh, flexible, plans))),
+        peak_own_hours_kw=max(map(_peak_kw, flexible, map(_flexible_load_kwh, flexible, own_plans))),
+        peak_agreed_kw=max(map(_peak_kw, flexible, map(_flexible_load_kwh, flexible, plans))),
     )
 
 
@@ -104,7 +104,8 @@ def _replay_with_loads(
     """Trade, dispatch and settle the days. Each load runs as negotiated, on top of the metered load."""
     plans = workers.map(negotiate_day, study_days, label)
     added = {
-        study_day.day: _used_kwh(study_day, each) for study_day, each in zip(study_days, plans, strict=True)
+        study_day.day: _flexible_load_kwh(study_day, each)
+        for study_day, each in zip(study_days, plans, strict=True)
     }
 
     def with_loads(metered: LoadDay) -> LoadDay:
@@ -126,7 +127,8 @@ def _replay_with_loads(
     return settle(metered, plans, dispatched), plans
 
 
-def _used_kwh(study_day: StudyDay, negotiated: NegotiatedDay) -> Vector:
+def _flexible_load_kwh(study_day: StudyDay, negotiated: NegotiatedDay) -> Vector:
+    """Return the energy that each member's flexible loads use in each slot, as negotiated."""
     return study_day.expected_surpluses_kwh - [
         negotiated.plan.homes[home].trade_kwh for home in study_day.members
     ]

@@ -19,16 +19,22 @@ Price = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class Foresight(StrEnum):
+    """What a study knows of a day when trading it: its true readings, or only a forecast from history."""
+
     PERFECT = "perfect"
     HISTORY = "history"
 
 
 class Dispatch(StrEnum):
+    """How a study's battery is run: by its day-ahead plan, or by following the meters."""
+
     PLAN = "plan"
     FOLLOW = "follow"
 
 
 class Sweep(StrEnum):
+    """The parameter that a sensitivity sweep varies, or the name of a group of sweeps."""
+
     CAPACITY = "capacity"
     PARTICIPATION = "participation"
     ERROR = "error"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from sunpool.study.investment import Investment
 from sunpool.study.options import StudyOptions
-from sunpool.study.results import Finance, Payback, Return, SizePayback, SweepPoint, yearly
+from sunpool.study.results import Finance, Payback, Return, SizePayback, SweepPoint, per_year
 
 CENTS_PER_UNIT = 100
 # A longer payback time is not reported, because it comes from dividing by a gain near zero.
@@ -18,11 +18,11 @@ def finance_of(options: StudyOptions) -> Finance:
 
 def investment_in(point: SweepPoint, finance: Finance, cost: float = 0) -> Investment:
     """Return the battery as an investment for the co-operative (the operator and the members)."""
-    return _investment(point, point.coop_battery_benefit, finance, cost)
+    return _investment_with_gain(point, point.coop_battery_benefit, finance, cost)
 
 
-def _investment(point: SweepPoint, gain: float, finance: Finance, cost: float) -> Investment:
-    return Investment(finance, yearly(gain, point.days), yearly(point.wear_cost, point.days), cost)
+def _investment_with_gain(point: SweepPoint, gain: float, finance: Finance, cost: float) -> Investment:
+    return Investment(finance, per_year(gain, point.days), per_year(point.wear_cost, point.days), cost)
 
 
 def calculate_payback(
@@ -33,7 +33,7 @@ def calculate_payback(
     for point in (point for point in points if point.capacity_kwh):
         cost = fixed_cost + cost_per_kwh * point.capacity_kwh
         operator, community, coop = (
-            _return_on(_investment(point, gain, finance, cost))
+            _appraise(_investment_with_gain(point, gain, finance, cost))
             for gain in (point.battery_revenue, point.battery_benefit, point.coop_battery_benefit)
         )
         sizes.append(
@@ -52,13 +52,14 @@ def calculate_payback(
     )
 
 
-def _return_on(investment: Investment) -> Return:
-    per_year, cost = investment.yearly_gain, investment.cost
-    pays = per_year > 0 and cost <= MAX_PAYBACK_YEARS * per_year
+def _appraise(investment: Investment) -> Return:
+    """Return the investment's payback time, net present value and other measures of return."""
+    yearly_gain, cost = investment.yearly_gain, investment.cost
+    pays = yearly_gain > 0 and cost <= MAX_PAYBACK_YEARS * yearly_gain
     return Return(
-        yearly=per_year,
-        payback_years=cost / per_year if pays else None,
-        net_gain=per_year * investment.finance.life_years - cost,
+        yearly=yearly_gain,
+        payback_years=cost / yearly_gain if pays else None,
+        net_gain=yearly_gain * investment.finance.life_years - cost,
         net_present_value=investment.net_present_value,
         rate_of_return_percent=investment.rate_of_return_percent,
         repaid_years=investment.repaid_years,

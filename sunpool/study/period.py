@@ -26,8 +26,8 @@ MAX_DAYS = 3660
 
 
 @dataclass(frozen=True)
-class Loads:
-    """One day: a row of surplus for each member, and the load of everyone else."""
+class NetLoads:
+    """One day's energy per slot: a row of surplus for each member, and the load of everyone else."""
 
     surpluses_kwh: Vector
     other_kwh: Vector
@@ -55,11 +55,12 @@ class StudyPeriod:
     # Notes that say why the period is shorter than requested, or shorter than some meters' readings.
     truncation_notes: tuple[str, ...] = ()
 
-    def columns(self, day: TradingDay) -> slice:
+    def day_columns(self, day: TradingDay) -> slice:
+        """Return the columns of the period's matrices that hold this day's slots."""
         first = (day.start - self.start) // day.slot_seconds
         return slice(first, first + day.slot_count)
 
-    def loads(self, members: int, columns: slice) -> Loads:
+    def loads(self, members: int, columns: slice) -> NetLoads:
         """Return the members' surpluses and the other homes' load in these slots.
 
         Without a feeder meter, the other homes' PV is ignored, as in the paper.
@@ -69,14 +70,14 @@ class StudyPeriod:
         records_both = np.array([home.net_metered for home in self.homes.values()])[:members, np.newaxis]
         two_way = np.minimum(demand[:members], self.pv_kwh[:members, columns]).clip(0) * records_both
         if self.feeder_kwh is None:
-            return Loads(surpluses, demand[members:].sum(axis=0), two_way)
-        return Loads(surpluses, self.feeder_kwh[columns] + surpluses.sum(axis=0), two_way)
+            return NetLoads(surpluses, demand[members:].sum(axis=0), two_way)
+        return NetLoads(surpluses, self.feeder_kwh[columns] + surpluses.sum(axis=0), two_way)
 
-    def metered(self, members: int, day: TradingDay) -> Loads:
-        return self.loads(members, self.columns(day))
+    def metered_loads(self, members: int, day: TradingDay) -> NetLoads:
+        return self.loads(members, self.day_columns(day))
 
-    def days_known_for(self, members: int) -> list[TradingDay]:
-        return [day for day in self.days if np.isfinite(self.metered(members, day).baseline_kwh).all()]
+    def days_with_complete_readings(self, members: int) -> list[TradingDay]:
+        return [day for day in self.days if np.isfinite(self.metered_loads(members, day).baseline_kwh).all()]
 
 
 def mean_day(days: Sequence[TradingDay], rows: Sequence[Vector]) -> Vector:

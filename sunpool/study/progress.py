@@ -18,7 +18,7 @@ def workers_with_progress() -> Iterator[Workers]:
         task = bar.add_task("Reading", total=None)
         ended: set[str] = set()
 
-        def show(label: str, done: int, total: int) -> None:
+        def show_progress(label: str, done: int, total: int) -> None:
             if done == 1:
                 bar.reset(task, description=label, total=total)
             bar.update(task, completed=done)
@@ -26,5 +26,5 @@ def workers_with_progress() -> Iterator[Workers]:
                 ended.add(label)
                 console.print(f"{label}: done")
 
-        with Workers(usable_cores(), show) as workers:
+        with Workers(usable_cores(), show_progress) as workers:
             yield workers

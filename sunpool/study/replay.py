@@ -19,7 +19,7 @@ from operator_agent.settings.equipment import Battery
 from sunpool.study.dispatch import DispatchRun, PlannedDay, dispatch
 from sunpool.study.forecasts import Forecasts, with_noise
 from sunpool.study.options import Dispatch, Foresight
-from sunpool.study.period import Loads, StudyPeriod, mean_day
+from sunpool.study.period import NetLoads, StudyPeriod, mean_day
 from sunpool.study.rules import StudyRules
 from sunpool.study.study_day import (
     NegotiatedDay,
@@ -36,6 +36,8 @@ from sunpool.study.workers import Workers
 
 @dataclass(frozen=True)
 class Scenario:
+    """One set of assumptions under which to replay `days`. `members` is how many homes trade."""
+
     model: Model
     battery: Battery
     members: int
@@ -89,11 +91,13 @@ class Replay:
         """Return each day's market inputs. The tariff is calibrated once, on the whole period's mean day."""
         period, change = self.period, scenario.price_change_percent
         rules = replace(self._rules, plans=scale_import_prices(self._rules.plans, change))
-        known = period.days_known_for(scenario.members)
-        mean_load_kwh = mean_day(known, [period.metered(scenario.members, day).baseline_kwh for day in known])
+        known = period.days_with_complete_readings(scenario.members)
+        mean_load_kwh = mean_day(
+            known, [period.metered_loads(scenario.members, day).baseline_kwh for day in known]
+        )
         members, study_days = list(period.homes)[: scenario.members], []
-        for day, expected in zip(scenario.days, self._expected(scenario), strict=True):
-            slot_of_day = np.array(day.wall_minutes()) // period.calendar.slot_minutes
+        for day, expected in zip(scenario.days, self._expected_loads(scenario), strict=True):
+            slot_of_day = day.wall_clock_slots()
             enrolled = {home: rules.enrolled[home].on(day.date) for home in members if home in rules.enrolled}
             try:
                 market = build_market(
@@ -107,7 +111,7 @@ class Replay:
                 )
             except ValidationError:
                 raise out_of_range_error(day) from None
-            metered = period.metered(scenario.members, day)
+            metered = period.metered_loads(scenario.members, day)
             study_days.append(
                 StudyDay(
                     day, feeder, scale_grid_price(market, change), members, expected.surpluses_kwh, metered
@@ -118,8 +122,8 @@ class Replay:
     def build_dispatch_run(
         self, scenario: Scenario, study_days: Sequence[StudyDay], negotiated: Sequence[NegotiatedDay]
     ) -> DispatchRun:
-        def metered(day: TradingDay, plan: BasePlan | None = None) -> LoadDay:
-            loads = self.period.metered(scenario.members, day)
+        def metered_day(day: TradingDay, plan: BasePlan | None = None) -> LoadDay:
+            loads = self.period.metered_loads(scenario.members, day)
             totals = np.array([-loads.surpluses_kwh.sum(axis=0), loads.baseline_kwh])
             homes = dict(zip(study_days[0].members, -loads.surpluses_kwh, strict=True))
             return LoadDay(day, totals, plan, homes if markets[0].home_loads else {})
@@ -130,7 +134,7 @@ class Replay:
         ]
         plans = [each.plan.model_copy(update={"homes": {}}) for each in negotiated]
         days = [
-            PlannedDay(metered(study_day.day, plan), study_day.feeder, market, plan)
+            PlannedDay(metered_day(study_day.day, plan), study_day.feeder, market, plan)
             for study_day, market, plan in zip(study_days, markets, plans, strict=True)
         ]
         if scenario.dispatch is Dispatch.PLAN:
@@ -139,14 +143,14 @@ class Replay:
         span = map(
             calendar.day, dates_between(scenario.days[0].date - ONE_DAY * PAST_DAYS, scenario.days[-1].date)
         )
-        return DispatchRun(days, [traded.get(day) or metered(day) for day in span])
+        return DispatchRun(days, [traded.get(day) or metered_day(day) for day in span])
 
-    def _expected(self, scenario: Scenario) -> list[Loads]:
+    def _expected_loads(self, scenario: Scenario) -> list[NetLoads]:
         period, members = self.period, scenario.members
         if scenario.forecast is Foresight.HISTORY:
-            return self.forecasts.expected(members, scenario.days)
+            return self.forecasts.expected_loads(members, scenario.days)
         if not scenario.error_percent:
-            return [period.metered(members, day) for day in scenario.days]
+            return [period.metered_loads(members, day) for day in scenario.days]
         return [
             with_noise(period, members, day, scenario.error_percent, draw)
             for draw, day in enumerate(scenario.days)

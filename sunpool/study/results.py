@@ -39,6 +39,8 @@ class DayGains(Gains):
 
 
 class Baseline(FrozenModel):
+    """The homes' costs and the feeder's load with no battery and no sharing."""
+
     members_cost: float
     non_members_cost: float
     peak_kw: float
@@ -127,6 +129,8 @@ class SizePayback(FrozenModel):
 
 
 class Payback(FrozenModel):
+    """The investment appraisal of each battery size, at the price that the user gave."""
+
     cost_per_kwh: float
     fixed_cost: float
     life_years: float
@@ -136,7 +140,7 @@ class Payback(FrozenModel):
     best_for_community_kwh: float | None
     best_for_coop_kwh: float | None  # by net present value
 
-    def cost_of(self, capacity_kwh: float) -> float:
+    def installed_price(self, capacity_kwh: float) -> float:
         return self.fixed_cost + self.cost_per_kwh * capacity_kwh
 
 
@@ -222,5 +226,6 @@ class Study(FrozenModel):
         return self.model is Model.SHARING
 
 
-def yearly(amount: float, days: int) -> float:
+def per_year(amount: float, days: int) -> float:
+    """Scale an amount that was summed over `days` days to a year."""
     return amount * DAYS_PER_YEAR / days

@@ -10,7 +10,7 @@ from common.errors import InputError
 from common.market_model import Model
 from common.series import Series
 from common.tariffs import RetailPlan
-from common.tariffs.levels import is_too_high, price_unit_warnings
+from common.tariffs.currency_scales import is_too_high, price_unit_warnings
 from operator_agent.settings import load_operator_settings
 from operator_agent.settings.battery import LITHIUM_BATTERY_LOSSES
 from operator_agent.settings.equipment import Battery

@@ -23,7 +23,7 @@ from sunpool.study.readings import Readings, generate_readings, generated_dates
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.results import Study
 from sunpool.study.rules import StudyRules, resize_battery, rules_for
-from sunpool.study.study_day import trade
+from sunpool.study.study_day import negotiate_on_forecasts
 from sunpool.study.summary import summarise_baseline, summarise_model
 from sunpool.study.sweeps import run_sweeps, sweep_point, sweep_scenarios
 from sunpool.study.what_if import spot_prices_from, with_pv_scaled
@@ -44,7 +44,9 @@ def generate_study_inputs(
     return readings, options.model_copy(update={"members": members, "first_day": first, "last_day": last})
 
 
-def _set_up(readings: Readings, options: StudyOptions) -> tuple[Readings, StudyRules, StudyPeriod, Scenario]:
+def _prepare_inputs(
+    readings: Readings, options: StudyOptions
+) -> tuple[Readings, StudyRules, StudyPeriod, Scenario]:
     rules = rules_for(options, readings.calendar)
     readings = merge_enrolled_meters(readings, rules.enrolled)
     names, members = choose_homes(readings, options, list(rules.enrolled))
@@ -76,13 +78,13 @@ def _set_up(readings: Readings, options: StudyOptions) -> tuple[Readings, StudyR
 
 def plan_single_day(readings: Readings, options: StudyOptions) -> AnyPlan:
     """Return the plan for a study period that is one day long."""
-    _, rules, period, base = _set_up(readings, options)
+    _, rules, period, base = _prepare_inputs(readings, options)
     (study_day,) = Replay(period, rules, Workers()).study_days(base)
-    return trade(study_day).plan
+    return negotiate_on_forecasts(study_day).plan
 
 
 def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -> Study:
-    readings, rules, period, base = _set_up(readings, options)
+    readings, rules, period, base = _prepare_inputs(readings, options)
     names, members = list(period.homes), base.members
     check_load_options(base, options)
     replay = Replay(period, rules, workers)
@@ -99,7 +101,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
         # Start every scenario together, so that all the processes have work.
         scenarios += chain(*swept.values())
     settled = replay.run(scenarios, "Trading each day")[: len(models)]
-    notes = [*_notes(period, rules, base, len(cold_start)), *readings.notes]
+    notes = [*_data_notes(period, rules, base, len(cold_start)), *readings.notes]
     sweeps = run_sweeps(replay, swept)
     answer, finance, payback = sweep_point(base, settled[models.index(base.model)]), finance_of(options), None
     if options.cost_per_kwh is not None:
@@ -142,7 +144,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
 
 
 def _check_feeder(period: StudyPeriod, members: int) -> None:
-    days = [period.metered(members, day) for day in period.days]
+    days = [period.metered_loads(members, day) for day in period.days]
     feeder = sum(np.abs(day.baseline_kwh).sum() for day in days)
     homes = sum(np.abs(day.surpluses_kwh.sum(axis=0)).sum() for day in days)
     if feeder < _MIN_FEEDER_SHARE * homes:
@@ -160,30 +162,34 @@ def _battery_from_options(rules: StudyRules, options: StudyOptions) -> Battery:
     return battery.model_copy(update={name: value for name, value in stated.items() if value is not None})
 
 
-def _notes(period: StudyPeriod, rules: StudyRules, base: Scenario, cold_start_days: int) -> Iterator[str]:
+def _data_notes(
+    period: StudyPeriod, rules: StudyRules, base: Scenario, cold_start_days: int
+) -> Iterator[str]:
+    """Yield a note on each gap or doubt in the study's readings and prices."""
     yield from rules.doubts
     yield from rules.price_notes
     yield from period.truncation_notes
     if period.left_out:
         yield (
-            f"{_days(len(period.left_out))} left out for missing readings (over {MAX_ESTIMATED_SHARE:.0%} "
-            f"of the day's, or with no history to estimate them from). The first is {period.left_out[0]}."
+            f"{_days_were(len(period.left_out))} left out for missing readings "
+            f"(over {MAX_ESTIMATED_SHARE:.0%} of the day's, or with no history to estimate them from). "
+            f"The first is {period.left_out[0]}."
         )
     if period.estimated:
         yield (
-            f"{_days(len(period.estimated))} replayed with a few missing readings estimated from the "
+            f"{_days_were(len(period.estimated))} replayed with a few missing readings estimated from the "
             f"weeks before. The first is {period.estimated[0]}."
         )
     if cold_start_days:
         yield (
-            f"{_days(cold_start_days)} traded on a typical profile, for want of earlier readings to "
+            f"{_days_were(cold_start_days)} traded on a typical profile, for want of earlier readings to "
             "forecast from. That pulls the result down. Start later with --from, or try --forecast perfect."
         )
     if prices := rules.day_ahead:
         unpriced = sum(any(map(math.isnan, prices.on(day))) for day in period.days)
         if unpriced:
             yield (
-                f"{_days(unpriced)} at fall-back prices, for want of day-ahead prices. "
+                f"{_days_were(unpriced)} at fall-back prices, for want of day-ahead prices. "
                 "To use another year's, give --spot-year."
             )
     if rules.feeder.file and period.feeder_kwh is None:
@@ -193,6 +199,6 @@ def _notes(period: StudyPeriod, rules: StudyRules, base: Scenario, cold_start_da
         yield "The solar output and exports of homes that are not members are ignored."
 
 
-def _days(count: int) -> str:
+def _days_were(count: int) -> str:
     """Return "1 day was" or "N days were", to begin a note."""
     return "1 day was" if count == 1 else f"{count:,} days were"

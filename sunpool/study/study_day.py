@@ -17,7 +17,7 @@ from operator_agent.market.optimiser.plan import BasePlan
 from operator_agent.market.rules.market import Flows, Market, MarketSettlement, SiteMonth
 from sunpool.in_memory import negotiate_in_memory
 from sunpool.study.dispatch import DispatchedDay
-from sunpool.study.period import Loads
+from sunpool.study.period import NetLoads
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class StudyDay:
     market: Market
     members: Sequence[str]
     expected_surpluses_kwh: Vector
-    metered: Loads
+    metered: NetLoads
     # Flexible loads, in addition to the forecast.
     loads: Mapping[str, Flexibility] = field(default_factory=dict)
 
@@ -55,7 +55,7 @@ class SettledDay:
         return self.settlement.baseline_costs - self.settlement.costs
 
 
-def trade(study_day: StudyDay) -> Outcome:
+def negotiate_on_forecasts(study_day: StudyDay) -> Outcome:
     surpluses = dict(zip(study_day.members, study_day.expected_surpluses_kwh.tolist(), strict=True))
     try:
         return negotiate_in_memory(study_day.feeder, study_day.market, surpluses, study_day.loads)
@@ -64,7 +64,7 @@ def trade(study_day: StudyDay) -> Outcome:
 
 
 def negotiate_day(study_day: StudyDay) -> NegotiatedDay:
-    outcome = trade(study_day)
+    outcome = negotiate_on_forecasts(study_day)
     return NegotiatedDay(outcome.plan, tuple(closed.revenue for closed in outcome.rounds))
 
 

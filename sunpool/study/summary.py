@@ -18,11 +18,14 @@ _MIN_DENOMINATOR_SHARE = 0.05
 
 
 def percent_of(amount: float, whole: float, scale: float) -> float | None:
-    """Return `amount` as a percentage of `whole`, or None if `whole` is negative or tiny beside `scale`."""
+    """Return `amount` as a percentage of `whole`.
+
+    Return None if `whole` is negative or is a tiny share of `scale`, because the percentage would mislead.
+    """
     return float(100 * amount / whole) if whole > _MIN_DENOMINATOR_SHARE * scale else None
 
 
-def _site_income_alone(day: SettledDay) -> float:
+def _site_baseline_income(day: SettledDay) -> float:
     """Return the part of the operator's revenue that a `site_home` would earn anyway, and so is no gain."""
     settlement = day.settlement
     if not (isinstance(settlement, SharingSettlement) and settlement.terms.site_home):
@@ -38,7 +41,7 @@ def total_gains(days: Sequence[SettledDay]) -> Gains:
     )
     return Gains(
         community_benefit=benefit,
-        operator_revenue=revenue - math.fsum(map(_site_income_alone, days)),
+        operator_revenue=revenue - math.fsum(map(_site_baseline_income, days)),
         sharing_benefit=idle_benefit,
         battery_benefit=benefit - idle_benefit,
         battery_revenue=revenue - idle_revenue,

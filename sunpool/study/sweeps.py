@@ -38,11 +38,14 @@ def sweep_scenarios(
     """Return the scenarios of each sweep that the options ask for."""
     wanted, scenarios = options.sweeps_under(base.model), {}
     if Sweep.CAPACITY in wanted:
-        sizes = {base.battery.capacity_kwh, *(options.sizes_kwh or _likely_sizes_kwh(period, base, options))}
+        sizes = {
+            base.battery.capacity_kwh,
+            *(options.sizes_kwh or _default_capacities_kwh(period, base, options)),
+        }
         batteries = [resize_battery(base.battery, size) for size in sorted(sizes)]
         scenarios[Sweep.CAPACITY] = [replace(base, battery=battery) for battery in batteries]
     homes = len(period.homes)
-    if Sweep.PARTICIPATION in wanted and (known := period.days_known_for(homes)):
+    if Sweep.PARTICIPATION in wanted and (known := period.days_with_complete_readings(homes)):
         counts = {base.members, *(round(share * homes) for share in _MEMBER_SHARES)}
         days = sample_days(known, MAX_SAMPLED_DAYS)
         scenarios[Sweep.PARTICIPATION] = [replace(base, members=count, days=days) for count in sorted(counts)]
@@ -59,28 +62,30 @@ def sweep_scenarios(
 
 def run_sweeps(replay: Replay, scenarios: Mapping[Sweep, Sequence[Scenario]]) -> Sweeps:
     points = {
-        sweep.value: _points(replay, scenarios.get(sweep, []), label)
+        sweep.value: _run_sweep(replay, scenarios.get(sweep, []), label)
         for sweep, label in _PROGRESS_LABELS.items()
     }
     return Sweeps(**points)
 
 
-def _likely_sizes_kwh(period: StudyPeriod, base: Scenario, options: StudyOptions) -> list[float]:
-    """Return round battery sizes centred on an eighth of the homes' daily energy flow (a rule of thumb).
+def _default_capacities_kwh(period: StudyPeriod, base: Scenario, options: StudyOptions) -> list[float]:
+    """Return the battery capacities to compare when the user gives none.
 
-    Under sharing, only the members' energy counts.
+    The capacities are multiples of a middle size. By a rule of thumb, that size is an eighth of the energy
+    that the homes import plus export on an average day, rounded to 5, 10, 20, 40, … kWh. Under `sharing`,
+    only the members' imports and exports count.
     """
     includes_other_homes = base.model is not Model.SHARING
-    days = (period.metered(base.members, day) for day in base.days)
-    moved = np.mean(
+    days = (period.metered_loads(base.members, day) for day in base.days)
+    daily_kwh = np.mean(
         [includes_other_homes * np.abs(day.other_kwh).sum() + np.abs(day.surpluses_kwh).sum() for day in days]
     )
-    middle = 10 * 2.0 ** round(math.log2(max(float(moved) / 8, 5) / 10))
+    middle_kwh = 10 * 2.0 ** round(math.log2(max(float(daily_kwh) / 8, 5) / 10))
     is_rough = base.dispatch is Dispatch.FOLLOW and options.cost_per_kwh is None
-    return [middle * multiple for multiple in (_FEWER_SIZE_MULTIPLES if is_rough else _SIZE_MULTIPLES)]
+    return [middle_kwh * multiple for multiple in (_FEWER_SIZE_MULTIPLES if is_rough else _SIZE_MULTIPLES)]
 
 
-def _points(replay: Replay, scenarios: Sequence[Scenario], label: str) -> list[SweepPoint]:
+def _run_sweep(replay: Replay, scenarios: Sequence[Scenario], label: str) -> list[SweepPoint]:
     return list(map(sweep_point, scenarios, replay.run(scenarios, label)))
 
 

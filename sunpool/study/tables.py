@@ -23,7 +23,7 @@ _PARTIES = ("operator", "community", "coop")
 def models_csv(study: Study) -> str:
     columns = ["model", "days", *(name for name in ModelResult.model_fields if name not in _NOT_SCALAR)]
     rows = ({"model": model, "days": study.days, **dict(result)} for model, result in study.models.items())
-    return _table(columns, rows)
+    return _csv_text(columns, rows)
 
 
 def all_csv(study: Study) -> dict[str, str]:
@@ -47,29 +47,29 @@ def all_csv(study: Study) -> dict[str, str]:
     returns = [f"{party}_{name}" for party in _PARTIES for name in Return.model_fields]
     return {
         "models.csv": models_csv(study),
-        "days.csv": _table(_columns(DayGains, "model", "day"), days),
-        "homes.csv": _table(_columns(HomeResult, "model", "home"), homes),
-        "sweeps.csv": _table(_columns(SweepPoint, "model", "sweep"), sweeps),
-        "payback.csv": _table(
+        "days.csv": _csv_text(_column_names(DayGains, "model", "day"), days),
+        "homes.csv": _csv_text(_column_names(HomeResult, "model", "home"), homes),
+        "sweeps.csv": _csv_text(_column_names(SweepPoint, "model", "sweep"), sweeps),
+        "payback.csv": _csv_text(
             list(dict.fromkeys(["capacity_kwh", "cost", *_SIMPLE_RETURNS, *returns])), sizes
         ),
     }
 
 
-def _columns(record: type[BaseModel], *first: str) -> list[str]:
+def _column_names(record: type[BaseModel], *first: str) -> list[str]:
     return list(dict.fromkeys([*first, *record.model_fields]))
 
 
-def _table(columns: list[str], rows: Iterable[Mapping[str, object]]) -> str:
+def _csv_text(columns: list[str], rows: Iterable[Mapping[str, object]]) -> str:
     columns = sorted(columns, key=_LAST_COLUMNS.__contains__)
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
-    writer.writerows([_cell(row[column]) for column in columns] for row in rows)
+    writer.writerows([_format_cell(row[column]) for column in columns] for row in rows)
     return text.getvalue()
 
 
-def _cell(value: object) -> object:
+def _format_cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value:z.3f}"
     return escape_formula(value) if isinstance(value, str) else value

@@ -2,7 +2,7 @@
 
 from common.text.formatting import MoneyFormat, count_of, format_capacity, format_payback, format_percent
 from sunpool.study.payback import investment_in
-from sunpool.study.results import Payback, SizePayback, Study, yearly
+from sunpool.study.results import Payback, SizePayback, Study, per_year
 
 # Another size is suggested only if its break-even price per kWh is this many times higher. Chosen by
 # judgement, so that small differences are not reported.
@@ -10,6 +10,7 @@ _MIN_RATIO_TO_SUGGEST_SIZE = 1.15
 
 
 def headline(study: Study) -> str:
+    """Return the study's result in one or two sentences: what sharing and the battery would have gained."""
     money, answer, days = MoneyFormat(study.currency), study.answer, count_of(study.days, "day")
     battery, added = f"battery of {format_capacity(answer.capacity_kwh)}", answer.coop_battery_benefit
 
@@ -25,7 +26,7 @@ def headline(study: Study) -> str:
     return f"{sharing} A {battery} would have {'added' if added > -0.5 else 'lost'} {money(abs(added))}."
 
 
-def verdict(study: Study) -> list[str]:
+def verdict_paragraphs(study: Study) -> list[str]:
     """Return paragraphs on the yearly gain, whether the battery pays, the best size, and flexible loads."""
     paragraphs = [
         _describe_yearly_gain(study),
@@ -44,7 +45,7 @@ def studied_size_payback(study: Study) -> SizePayback | None:
 def _describe_yearly_gain(study: Study) -> str:
     money, answer = MoneyFormat(study.currency), study.answer
     sharing, added, others = (
-        money(yearly(cents, study.days))
+        money(per_year(cents, study.days))
         for cents in (answer.sharing_benefit, answer.coop_battery_benefit, answer.non_members_saving)
     )
     who = "The co-operative is the operator and the members together."
@@ -53,7 +54,7 @@ def _describe_yearly_gain(study: Study) -> str:
     if study.is_sharing:
         return (
             f"That is about {sharing} a year from sharing, which needs no battery, and {added} from the "
-            f"battery. Only the second can repay it. {who}"
+            f"battery. Only the battery's part counts towards its payback. {who}"
         )
     outsiders = f" Other homes would save {others} a year, which repays nothing."
     return f"That is about {added} a year. {who}{outsiders * (answer.non_members_saving >= 0.5)}"
@@ -66,7 +67,7 @@ def _describe_generated_loads(study: Study) -> str:
         MoneyFormat(study.currency),
         (loads.community_gain, loads.members_gain, loads.operator_gain),
     )
-    whole, members, operator = (money(yearly(cents, study.days)) for cents in gains)
+    whole, members, operator = (money(per_year(cents, study.days)) for cents in gains)
     counts = {"electric car": loads.cars, "hot-water tank": loads.tanks}
     added = " and ".join(count_of(count, noun) for noun, count in counts.items() if count)
     return (

@@ -42,6 +42,7 @@ class Workers:
             self._pool.shutdown(cancel_futures=True)
 
     def map(self, work: Callable[[Job], Result], jobs: Sequence[Job], label: str) -> list[Result]:
+        """Return the result of `work` for each job, in order, reporting progress under `label`."""
         results = []
         try:
             for result in self._start_jobs(work, jobs):
@@ -113,9 +114,9 @@ def _defer_interrupts() -> Iterator[None]:
 def _exit_with_parent() -> None:
     """Make this worker exit when its parent dies. Otherwise it would wait for its next job for ever."""
 
-    def watch() -> None:
+    def exit_when_parent_ends() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os._exit(1)
 
-    threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=exit_when_parent_ends, daemon=True).start()

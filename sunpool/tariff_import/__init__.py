@@ -25,7 +25,7 @@ def import_tariff(
     `feed_in` selects one of a CDR plan's feed-in tariffs (counted from 1), or none if it is 0. Otherwise the
     first is taken that applies `today`, or on the plan's first day if that is later.
     """
-    content = _unwrap(read_json(path, MAX_TARIFF_BYTES, allow_booleans=True), path)
+    content = _without_api_envelope(read_json(path, MAX_TARIFF_BYTES, allow_booleans=True), path)
     draft = TariffDraft(path, block)
     if "electricityContract" in content:
         draft_from_cdr(validate_document(Plan, content, path), draft, feed_in, today)
@@ -45,7 +45,7 @@ def import_tariff(
     return draft
 
 
-def _unwrap(content: object, path: Path) -> dict[str, object]:
+def _without_api_envelope(content: object, path: Path) -> dict[str, object]:
     """Remove the API's `data` or `items` envelope, if the file was saved with it."""
     if isinstance(content, dict):
         content = content.get("data", content.get("items", content))

@@ -8,7 +8,7 @@ from common.tariffs.price import HOLIDAYS, MONTHS
 from sunpool.tariff_import.cdr_feed_in import set_export_price
 from sunpool.tariff_import.cdr_plan import Contract, Fee, NamedItem, Plan, Season
 from sunpool.tariff_import.cdr_rates import UnsupportedRatesError, warn_of_fixed_time_zone, weekly_steps
-from sunpool.tariff_import.draft import TariffDraft, cents, quote_publisher
+from sunpool.tariff_import.draft import TariffDraft, dollars_to_cents, quote_publisher
 
 GST_PERCENT = 10
 # CDR has no field for a price that follows the spot market. Retailers list an estimate, and say so in words.
@@ -99,7 +99,9 @@ def _set_daily_charge(seasons: Sequence[Season], draft: TariffDraft) -> None:
     charge of an energy season.
     """
     by_month = [
-        cents(max((season.daily_supply_charge for season in seasons if month in season.months), default=0))
+        dollars_to_cents(
+            max((season.daily_supply_charge for season in seasons if month in season.months), default=0)
+        )
         for month in range(1, 13)
     ]
     draft.daily_charge = sum(by_month) / 12
@@ -114,10 +116,10 @@ def _set_demand_charge(seasons: Sequence[Season], draft: TariffDraft) -> None:
     charges = [(season, charge) for season in seasons for charge in season.demand_charges if charge.amount]
     for season, charge in charges:
         if len(charges) == 1 and len(season.months) == 12 and charge.is_on_the_monthly_peak:
-            draft.demand_charge = cents(charge.amount)
+            draft.demand_charge = dollars_to_cents(charge.amount)
         else:
             draft.left_out.append(
-                f"A demand charge of {cents(charge.amount):.10g} cents, from {charge.start_time} to "
-                f"{charge.end_time} and {season.start_date} to {season.end_date}. A plan's is per kW and "
-                "day, on the month's peak at any hour, all year."
+                f"A demand charge of {dollars_to_cents(charge.amount):.10g} cents, "
+                f"from {charge.start_time} to {charge.end_time} and {season.start_date} to "
+                f"{season.end_date}. A plan's is per kW and day, on the month's peak at any hour, all year."
             )

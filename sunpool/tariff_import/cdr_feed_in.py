@@ -31,23 +31,24 @@ def set_export_price(contract: Contract, day: str, choice: int | None, draft: Ta
     for number, offer in enumerate(offers, 1):
         try:
             if choice is None:
-                _require_open(offer[0], day)
-            week = weekly_steps(_rates(offer), _require_flat_price)
+                _require_available_on(offer[0], day)
+            week = weekly_steps(_rates_of_offer(offer), _require_flat_price)
             if draft.export_price or choice not in (None, number):
                 raise UnsupportedRatesError("terms of its own: a home has one offer or another")
         except UnsupportedRatesError as error:
-            draft.left_out.append(f"The feed-in tariff {_describe(offer)}, which has {error}.")
+            draft.left_out.append(f"The feed-in tariff {_describe_offer(offer)}, which has {error}.")
             continue
-        if choice is None and offer[0].single_tariff and _TIME_OF_DAY.search(_describe(offer)):
+        if choice is None and offer[0].single_tariff and _TIME_OF_DAY.search(_describe_offer(offer)):
             raise draft.input_error(_ask_which_offer(offers))
         draft.export_price = dict.fromkeys(range(1, 13), week)
-        draft.notes.append(f"export is the feed-in tariff {_describe(offer)}.")
-        warn_of_fixed_time_zone(_rates(offer), week, contract.time_zone, draft)
+        draft.notes.append(f"export is the feed-in tariff {_describe_offer(offer)}.")
+        warn_of_fixed_time_zone(_rates_of_offer(offer), week, contract.time_zone, draft)
     if not draft.export_price:
         draft.notes.append("No feed-in tariff was taken, so exports earn nothing. Add export.")
 
 
-def _require_open(entry: FeedIn, day: str) -> None:
+def _require_available_on(entry: FeedIn, day: str) -> None:
+    """Raise UnsupportedRatesError unless any home can get this feed-in tariff on `day`."""
     if entry.scheme == "PREMIUM" or entry.payer_type == "GOVERNMENT":
         raise UnsupportedRatesError("a government's scheme behind it, which few homes are in")
     if entry.end_date[:10] < day:
@@ -58,7 +59,7 @@ def _require_open(entry: FeedIn, day: str) -> None:
 
 def _ask_which_offer(offers: Sequence[Sequence[FeedIn]]) -> str:
     listed = "".join(
-        f"\n  {number}. {replace_control_characters(_describe(offer))}"
+        f"\n  {number}. {replace_control_characters(_describe_offer(offer))}"
         for number, offer in enumerate(offers, 1)
     )
     return (
@@ -68,13 +69,13 @@ def _ask_which_offer(offers: Sequence[Sequence[FeedIn]]) -> str:
     )
 
 
-def _rates(offer: Sequence[FeedIn]) -> list[Rates]:
+def _rates_of_offer(offer: Sequence[FeedIn]) -> list[Rates]:
     return [rates for entry in offer for rates in entry.single_tariff + entry.time_varying_tariffs]
 
 
-def _describe(offer: Sequence[FeedIn]) -> str:
+def _describe_offer(offer: Sequence[FeedIn]) -> str:
     name, description = offer[0].display_name, offer[0].description
-    prices = "; ".join(format_blocks(blocks_of(rates)) for rates in _rates(offer))
+    prices = "; ".join(format_blocks(blocks_of(rates)) for rates in _rates_of_offer(offer))
     details = f", described as {quote_publisher(description)}" if description not in ("", name) else ""
     return f"{name!r} ({prices}){details}"
 

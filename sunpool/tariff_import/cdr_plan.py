@@ -39,6 +39,8 @@ class _CdrModel(PublishedModel):
 
 
 class Window(_CdrModel):
+    """The days and hours in which a time-of-use rate applies."""
+
     days: Annotated[tuple[str, ...], BeforeValidator(_parse_days)] = WEEK
     start_time: str = Field("00:00", pattern=f"^{_TIME.pattern}$")
     end_time: str = Field("00:00", pattern=f"^{_TIME.pattern}$")
@@ -61,6 +63,8 @@ class UnitRate(_CdrModel):
 
 
 class Rates(_CdrModel):
+    """One set of prices per kWh, with a price for each block of use, and the windows in which it applies."""
+
     rates: list[UnitRate] = Field([], max_length=20)
     amount: Amount | None = None  # version 1's feed-in price
     period: str = "P1Y"
@@ -94,6 +98,8 @@ class DemandCharge(_CdrModel):
 
 
 class Season(_CdrModel):
+    """A part of the year with its own rates. CDR calls it a tariff period."""
+
     start_date: MonthDay
     end_date: MonthDay
     time_zone: Literal["LOCAL", "AEST"] | None = None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from common.tariffs.price import HOLIDAYS, WEEK
 from common.tariffs.steps import MINUTES_PER_DAY
 from sunpool.tariff_import.cdr_plan import Rates
-from sunpool.tariff_import.draft import Block, Steps, TariffDraft, cents, price_changes
+from sunpool.tariff_import.draft import Block, Steps, TariffDraft, dollars_to_cents, price_changes
 
 _PERIODS = {"P1D": "a day", "P1M": "a month", "P3M": "a quarter", "P1Y": "a year"}
 
@@ -17,9 +17,9 @@ class UnsupportedRatesError(Exception):
 def blocks_of(rates: Rates) -> list[Block]:
     period = _PERIODS.get(rates.period, f"in {rates.period}")
     return [
-        Block(cents(rate.unit_price), f"{rate.volume:,.10g} kWh {period}" if rate.volume else None)
+        Block(dollars_to_cents(rate.unit_price), f"{rate.volume:,.10g} kWh {period}" if rate.volume else None)
         for rate in rates.rates
-    ] or ([] if rates.amount is None else [Block(cents(rates.amount))])
+    ] or ([] if rates.amount is None else [Block(dollars_to_cents(rates.amount))])
 
 
 def weekly_steps(

@@ -42,11 +42,13 @@ class PublishedModel(BaseModel):
 
 @dataclass(frozen=True)
 class Block:
+    """One tier of a price that depends on the amount used: its cents per kWh, and where the tier ends."""
+
     cents: float
     limit: str | None = None  # such as "10 kWh a day"
 
 
-def cents(dollars: float) -> float:
+def dollars_to_cents(dollars: float) -> float:
     return round(dollars * 100, 6)
 
 

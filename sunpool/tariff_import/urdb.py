@@ -15,7 +15,7 @@ from sunpool.tariff_import.draft import (
     PublishedModel,
     TariffDraft,
     Timetable,
-    cents,
+    dollars_to_cents,
     price_changes,
 )
 
@@ -38,6 +38,8 @@ _UNSUPPORTED_FIELDS = {
 
 
 class Tier(PublishedModel):
+    """One block of a URDB price: `rate` + `adj` dollars to buy and `sell` to sell, for use up to `max`."""
+
     rate: Amount = 0
     adj: Amount = 0
     sell: Amount = 0
@@ -51,6 +53,8 @@ Schedule = Annotated[list[_Hours], Field(min_length=12, max_length=12)]
 
 
 class Rate(PublishedModel):
+    """A URDB rate, which is a whole retail plan. The field names are URDB's, in lower case."""
+
     model_config = ConfigDict(extra="allow")
 
     utility: str = ""
@@ -114,28 +118,28 @@ def _set_energy_prices(rate: Rate, draft: TariffDraft) -> None:
     def import_cents(month: int, period: int) -> float:
         fuel = rate.fueladjustmentsmonthly[month]
         return draft.choose_block_price(
-            [_block(tier, tier.rate + tier.adj + fuel) for tier in periods[period]]
+            [_tier_as_block(tier, tier.rate + tier.adj + fuel) for tier in periods[period]]
         )
 
     @cache
     def export_cents(_month: int, period: int) -> float:
-        return draft.choose_block_price([_block(tier, tier.sell) for tier in periods[period]])
+        return draft.choose_block_price([_tier_as_block(tier, tier.sell) for tier in periods[period]])
 
-    draft.import_price = _timetable(rate, import_cents)
+    draft.import_price = _build_timetable(rate, import_cents)
     if any(tier.sell for period in used for tier in periods[period]):
-        draft.export_price = _timetable(rate, export_cents)
+        draft.export_price = _build_timetable(rate, export_cents)
     if any(rate.fueladjustmentsmonthly):
         draft.notes.append("The import prices include each month's fuel adjustment.")
 
 
-def _block(tier: Tier, dollars: float) -> Block:
+def _tier_as_block(tier: Tier, dollars: float) -> Block:
     return Block(
-        cents(dollars),
+        dollars_to_cents(dollars),
         None if tier.max is None or tier.max > _UNLIMITED_KWH else f"{tier.max:,.10g} {tier.unit}",
     )
 
 
-def _timetable(rate: Rate, price: Callable[[int, int], float]) -> Timetable:
+def _build_timetable(rate: Rate, price: Callable[[int, int], float]) -> Timetable:
     schedules = {"weekdays": rate.energyweekdayschedule, "weekends": rate.energyweekendschedule}
     return {
         month + 1: {
@@ -153,7 +157,7 @@ def _set_daily_charge(rate: Rate, draft: TariffDraft) -> None:
     amount, unit = rate.fixedchargefirstmeter, rate.fixedchargeunits
     if not amount:
         amount, unit = rate.fixedmonthlycharge, "$/month"
-    draft.daily_charge = cents(amount) / _DAYS_PER_UNIT[unit]
+    draft.daily_charge = dollars_to_cents(amount) / _DAYS_PER_UNIT[unit]
     if amount and unit != "$/day":
         draft.notes.append(f"The fixed charge of {amount:.10g} {unit} is spread evenly over a year's days.")
 
@@ -163,7 +167,7 @@ def _set_demand_charge(rate: Rate, draft: TariffDraft) -> None:
         draft.left_out.append("A demand charge by time of use (demandratestructure).")
     months = set(rate.flatdemandmonths)
     used = [tiers for period, tiers in enumerate(rate.flatdemandstructure) if period in months or not months]
-    amounts = {cents(tier.rate + tier.adj) for tiers in used for tier in tiers}
+    amounts = {dollars_to_cents(tier.rate + tier.adj) for tiers in used for tier in tiers}
     if not any(amounts):
         return
     if rate.flatdemandunit != "kW":

@@ -95,5 +95,5 @@ def test_the_daemons_carry_on_from_it(stored, mosquitto, tmp_path):
         (statement,) = home.records.trades.statements(day, day)
         assert home.records.trades.verdict(day).contract
         assert statement.total_millicents != statement.baseline_millicents
-        assert home.records.trades.mismatches(date.min) == run.operator.faults.sentences == []
+        assert home.records.trades.describe_disputes(date.min) == run.operator.faults.sentences == []
         assert "the statements" not in disagreements(ledger, "home-01", home.records)

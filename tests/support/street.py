@@ -35,7 +35,7 @@ def write_home(folder, url, name, extra=""):
 
 def disagreements(ledger, name, records):
     """Everything that the operator holds about a home, set against what the home holds."""
-    found = list(records.trades.mismatches(date.min))
+    found = list(records.trades.describe_disputes(date.min))
     for (text,) in ledger.database.rows("SELECT day FROM days UNION SELECT day FROM negotiations"):
         day = date.fromisoformat(text)
         sent, held = ledger.days.contract_message(day, name), records.trades.verdict(day)

@@ -30,7 +30,7 @@ STEPS = {
         "position": "household_agent.records.trades:TradeRepository.add_position",
         "verdict": "household_agent.records.trades:TradeRepository.add_verdict",
         "reading": "household_agent.records.readings:ReadingRepository.add",
-        "receipt": "household_agent.metering.reporter:Reporter.acknowledge",
+        "receipt": "household_agent.metering.reporter:MeterReporter.on_receipt",
         "statement": "household_agent.records.trades:TradeRepository.add_statement",
     },
 }
@@ -68,7 +68,7 @@ def _rig(trap, step, target):
         result = method(*arguments)
         if (
             step != "receipt"
-            or owner.endswith("Reporter")
+            or owner.endswith("MeterReporter")
             or any(m.topic.endswith("/receipt") for m in result)
         ):
             _pass(trap, step, "after")

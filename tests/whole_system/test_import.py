@@ -64,7 +64,7 @@ def test_a_reversed_clamp_is_corrected_and_its_gateway_agrees(mosquitto, tmp_pat
         assert right.net_wh == [500] * 48 and wrong.total_millicents < 0 < right.total_millicents
         if market == "sharing":
             assert (wrong.total_millicents, right.total_millicents) == (-720_000, 720_000)
-        assert home.records.trades.mismatches(DAY) == [] == run.operator.faults.sentences
+        assert home.records.trades.describe_disputes(DAY) == [] == run.operator.faults.sentences
         status = " ".join(each.sentence for each in assess_home(home.settings, home.records, run.clock.now()))
         assert "billed as a net import of 24.0 kWh, where the gateway metered -24.0" in status
         assert "distributor's readings" in as_text(

@@ -77,7 +77,7 @@ class Pair(contextlib.ExitStack):
         self.move_to(self.clock.now() + 3600)
         trades = self.home.records.trades
         statement = self.peer.until(lambda: trades.statements(DAY, DAY)[revision - 1 :])[-1]
-        assert trades.mismatches(date.min) == []
+        assert trades.describe_disputes(date.min) == []
         return statement
 
     def assert_all_are_told(self, householder, operator):

@@ -13,7 +13,7 @@ from common.protocol.paper import Statement
 from common.protocol.sharing import SharingStatement
 from common.tariffs import RetailPlan
 from household_agent.market.audit import audit, check_retail_plan
-from household_agent.status.view import view_at
+from household_agent.status.view import sensor_values_at
 from operator_agent.monitoring.status.health import assess_health
 from operator_agent.settings.members import Member
 from sunpool.demo.simulation import DemoSetup, simulate
@@ -61,7 +61,7 @@ def test_a_week_with_a_clock_change(mosquitto, tmp_path):
             assert books.grid_millicents == outside
 
         records, now = run.homes["home-02"].records, run.clock.now()
-        view = view_at(records, SYDNEY.day_at(now), now)
+        view = sensor_values_at(records, SYDNEY.day_at(now), now)
         assert (view.grid_price, view.export_price, view.local_import_price) == (26, 14, 17 - 2.25)
         (statement,), contract = records.trades.statements(DAY, DAY), records.trades.verdict(DAY).contract
         for field, fault in (

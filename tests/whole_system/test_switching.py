@@ -88,7 +88,9 @@ def test_a_relay_is_switched_through_a_week_with_the_operator_away_for_a_day(mos
             assert tank.kwh(at(day), at(day + ONE_DAY)) == approx(6)
             assert 9.99 < car.kwh(at(day, 18), at(day + ONE_DAY, 7)) < 10 + 7 * STEP_SECONDS / 3600
             assert car.kwh(at(day, 7), at(day, 18)) == 0
-            assert sum(ash.records.loads.use("tank", at(day), at(day + ONE_DAY)).values()) == approx(6)
+            assert sum(
+                ash.records.loads.used_kwh_by_slot("tank", at(day), at(day + ONE_DAY)).values()
+            ) == approx(6)
             assert_books_balance(operator.ledger, day)
             starts = [instant for instant in tank.switched_at[::2] if at(day) <= instant < at(day + ONE_DAY)]
             if day == UNTRADED:

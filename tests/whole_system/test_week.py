@@ -152,7 +152,7 @@ def test_a_gateway_that_has_lost_its_records_fetches_its_statements_again(mosqui
         run.advance()
         trades = run.homes["home-01"].records.trades
         assert len(held) == 2 and trades.statements(date.min, date.max) == held
-        assert "no record of offering" in trades.mismatches(day)[0]
+        assert "no record of offering" in trades.describe_disputes(day)[0]
 
 
 def test_a_start_just_before_midnight_is_no_fault(mosquitto, tmp_path):
@@ -173,12 +173,12 @@ def test_after_the_ledger_is_restored_a_home_gets_new_statements_and_sends_what_
     backup.rename(tmp_path / "data/ledger.sqlite")
     with simulate(scenario(mosquitto, tmp_path, at(day + ONE_DAY, 2, 30))) as run:
         trades = run.homes["home-01"].records.trades
-        assert "had already billed this day" in trades.mismatches(day)[0]
+        assert "had already billed this day" in trades.describe_disputes(day)[0]
         run.advance_to(at(day + ONE_DAY, 5))
         billed = [
             statement for _, statement in run.operator.ledger.settlements.statements(day, day, "home-01")
         ]
-        assert trades.statements(day, day) == [original, *billed] and trades.mismatches(day) == []
+        assert trades.statements(day, day) == [original, *billed] and trades.describe_disputes(day) == []
         assert billed[0].estimated_slots and billed[-1].net_wh == original.net_wh
 
 

@@ -30,8 +30,8 @@ class DayForecaster:
         )
         used = []
         for load in settings.enabled_loads:
-            recorded_from = records.loads.first_use(load.name) or day.start
-            used.append(records.loads.use(load.name, since, day.start))
+            recorded_from = records.loads.first_recorded_slot(load.name) or day.start
+            used.append(records.loads.used_kwh_by_slot(load.name, since, day.start))
             used.append(estimate_past_use(load, demand, recorded_from, settings.calendar))
         if used:
             demand, pv = subtract_loads(demand, pv, used, net_metered)
@@ -47,7 +47,7 @@ class DayForecaster:
             own = plan.on(day)
             return Prices(own.import_price, own.export_price)
         by_minute: dict[int, tuple[float, float]] = {}
-        for message in (*self._records.trades.last_prices(day.date), offer):
+        for message in (*self._records.trades.latest_contracts_or_offers(day.date), offer):
             if isinstance(message, SharingOffer | SharingContract):
                 minutes = self._settings.calendar.day(message.day).wall_minutes()[-message.slot_count :]
                 by_minute |= zip(

@@ -34,32 +34,36 @@ class Scheduler:
     def schedule(self, window: Window) -> LoadSchedule:
         """Return the schedule for the window's whole energy. It changes after a contract or an override."""
         by_start = dict(
-            zip(window.slot_starts, self._standalone(window, self._forecast).slot_kwh, strict=True)
+            zip(
+                window.slot_starts,
+                self._standalone_schedule(window, self._prices_and_surplus).slot_kwh,
+                strict=True,
+            )
         )
-        label, trades, is_contracted = self._label(window), self._records.trades, False
+        label, trades, is_contracted = self._schedule_key(window), self._records.trades, False
         for day in dates_between(window.day, self._settings.calendar.day_at(window.end - 1).date):
             position = trades.position(day)
             if position and position.loads and label in position.loads.labels:
-                agreed = position.contracted(trades.verdict(day))
+                agreed = position.contracted_schedules(trades.verdict(day))
                 slot_kwh = (agreed or position.loads.first)[position.loads.labels.index(label)]
-                by_start |= zip(_starts(position.offer), slot_kwh, strict=True)
+                by_start |= zip(_offer_slot_starts(position.offer), slot_kwh, strict=True)
                 is_contracted |= agreed is not None
         return LoadSchedule(
-            self._at_real_power(window), [by_start[start] for start in window.slot_starts], is_contracted
+            self._with_learnt_power(window), [by_start[start] for start in window.slot_starts], is_contracted
         )
 
     def reschedule(self, window: Window, remaining_kwh: float, now: float) -> LoadSchedule:
         """Return a schedule that delivers `remaining_kwh` in the rest of the window, without storing it."""
         return self.schedule(window).reschedule(
-            remaining_kwh, now, *self._prices_and_spare_kwh(window, self._forecast)
+            remaining_kwh, now, *self._prices_and_spare_kwh(window, self._prices_and_surplus)
         )
 
     def flexibility(self, offer: AnyOffer, surplus_kwh: list[float]) -> Flexibility | None:
         """Return the loads' needs within the offer's slots, with their standalone schedule.
 
-        None if no needs.
+        Return None if no load's window overlaps those slots.
         """
-        starts = _starts(offer)
+        starts = _offer_slot_starts(offer)
         if not (windows := self.windows(starts.start, starts.stop)):
             return None
         day = self._settings.calendar.day(offer.day)
@@ -72,15 +76,17 @@ class Scheduler:
             ]
 
         with self._records.database.transaction():
-            needs = [self._standalone(window, reuse_offered_day).need_within(starts) for window in windows]
+            needs = [
+                self._standalone_schedule(window, reuse_offered_day).need_within(starts) for window in windows
+            ]
         prices = self._day_forecaster.prices(day, offer)
-        labels = list(map(self._label, windows))
+        labels = list(map(self._schedule_key, windows))
         loads = Flexibility(
             surplus_kwh, needs, self._connection_limit_kwh, f"{self._settings.home} {offer.day}", labels
         )
         return loads.with_standalone_schedule(Prices(*(series[-len(starts) :] for series in prices)))
 
-    def _label(self, window: Window) -> str:
+    def _schedule_key(self, window: Window) -> str:
         """Return a key made of everything that the window's schedule depends on.
 
         A stored schedule is ignored once the settings or the wanted energy change, because its key no longer
@@ -92,24 +98,24 @@ class Scheduler:
             [load.name, *(repr(float(n)) for n in (*terms, self._records.loads.wanted_kwh(window)))]
         )
 
-    def _forecast(self, day: TradingDay) -> _PricesAndSurplus:
+    def _prices_and_surplus(self, day: TradingDay) -> _PricesAndSurplus:
         return self._day_forecaster.prices(day), self._day_forecaster.forecast(day).surplus_kwh
 
-    def _standalone(
+    def _standalone_schedule(
         self, window: Window, forecast_day: Callable[[TradingDay], _PricesAndSurplus]
     ) -> LoadSchedule:
         """Return the window's standalone schedule, computing and storing it if necessary."""
-        repository, label = self._records.loads, self._label(window)
+        repository, label = self._records.loads, self._schedule_key(window)
         if (slot_kwh := repository.standalone_schedule(window, label)) is None:
             prices, spare = self._prices_and_spare_kwh(window, forecast_day)
-            need = self._at_real_power(window).need(repository.wanted_kwh(window), window.slot_starts)
+            need = self._with_learnt_power(window).need(repository.wanted_kwh(window), window.slot_starts)
             seed = f"{self._settings.home} {window.load.name} {window.day}"
             alone = Flexibility(list(spare), [need], self._connection_limit_kwh, seed)
             slot_kwh = alone.with_standalone_schedule(prices).first[0]
             repository.set_standalone_schedule(window, label, slot_kwh)
-        return LoadSchedule(self._at_real_power(window), slot_kwh)
+        return LoadSchedule(self._with_learnt_power(window), slot_kwh)
 
-    def _at_real_power(self, window: Window) -> Window:
+    def _with_learnt_power(self, window: Window) -> Window:
         """Return the window with a variable load limited to the power that it really takes.
 
         An on-off load keeps its `power_kw`, since a stored schedule would otherwise stop it in every slot
@@ -129,19 +135,19 @@ class Scheduler:
         for day in map(calendar.day, dates_between(window.day, calendar.day_at(window.end - 1).date)):
             prices, surplus_kwh = forecast_day(day)
             slots |= dict(zip(day.slot_starts, zip(*prices, surplus_kwh, strict=True), strict=True))
-        taken = dict.fromkeys(window.slot_starts, 0.0)
+        other_loads_kwh = dict.fromkeys(window.slot_starts, 0.0)
         for other in self.windows(window.start, window.end):
             other_kwh = (
-                self._records.loads.standalone_schedule(other, self._label(other))
+                self._records.loads.standalone_schedule(other, self._schedule_key(other))
                 if other != window
                 else None
             )
             for start, kwh in zip(other.slot_starts, other_kwh or (), strict=False):
-                taken[start] = taken.get(start, 0) + kwh
+                other_loads_kwh[start] = other_loads_kwh.get(start, 0) + kwh
         buy, sell = ([slots[start][side] for start in window.slot_starts] for side in (0, 1))
-        return Prices(buy, sell), [slots[start][2] - taken[start] for start in window.slot_starts]
+        return Prices(buy, sell), [slots[start][2] - other_loads_kwh[start] for start in window.slot_starts]
 
 
-def _starts(offer: AnyOffer) -> range:
+def _offer_slot_starts(offer: AnyOffer) -> range:
     step = offer.slot_minutes * 60
     return range(offer.start, offer.start + step * offer.slot_count, step)

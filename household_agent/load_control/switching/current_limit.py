@@ -23,13 +23,14 @@ class CurrentLimit:
         self._expected_amps: list[float] = stored["expected_amps"]
         self._has_reported = False
 
-    def hear(self, amps: float) -> None:
+    def on_reported_current(self, amps: float) -> None:
+        """Take in the charger's setting. A value that the gateway did not send is the installer's limit."""
         self._has_reported = True
         if amps in self._expected_amps:
-            self._store(self._expected_amps[self._expected_amps.index(amps) :])
+            self._store_expected_amps(self._expected_amps[self._expected_amps.index(amps) :])
         else:
             self._limit_amps = amps
-            self._store([amps])
+            self._store_expected_amps([amps])
 
     def setpoint_amps(self, wanted_amps: float) -> float | None:
         """Return the value to send, and remember it. Return None until the charger has reported its own."""
@@ -38,10 +39,10 @@ class CurrentLimit:
         amps = min(wanted_amps, self._limit_amps)
         if amps != self._expected_amps[-1]:
             confirmed, *unconfirmed = self._expected_amps
-            self._store([confirmed, *unconfirmed[-_MAX_UNCONFIRMED:], amps])
+            self._store_expected_amps([confirmed, *unconfirmed[-_MAX_UNCONFIRMED:], amps])
         return amps
 
-    def _store(self, expected_amps: list[float]) -> None:
+    def _store_expected_amps(self, expected_amps: list[float]) -> None:
         if expected_amps == self._expected_amps:
             return
         self._expected_amps = expected_amps

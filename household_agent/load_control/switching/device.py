@@ -30,6 +30,8 @@ _MAX_POWER_FACTOR = 3
 
 
 class Device:
+    """The relay or charger that switches one load."""
+
     def __init__(self, load: Load, clock: Clock, repository: LoadRepository | None = None) -> None:
         """Without `repository` the device is only listened to, and must not be commanded."""
         assert load.switch is not None
@@ -85,7 +87,8 @@ class Device:
         command_messages = self.interface.on if self.fail_safe_kw else self.interface.off
         return command_messages[0] if command_messages and not self.interface.has_timer else None
 
-    def hear(self, message: Message) -> None:
+    def on_message(self, message: Message) -> None:
+        """Update the device's reported state, power and current limit from an MQTT message."""
         interface = self.interface
         if message.retained and interface.reports_regularly and message.topic in interface.state_topics:
             return
@@ -97,7 +100,7 @@ class Device:
             # evcc clears the topic when it stops.
             is_limit = message.topic == interface.limit_topic and message.payload
             if self._limit and is_limit and (amps := parse_number(message.payload, "", 1)):
-                self._limit.hear(amps)
+                self._limit.on_reported_current(amps)
         except PayloadError as error:
             self.problems[message.topic] = f"For {self._load.name}, {message.topic} {error}"
         else:
@@ -166,6 +169,7 @@ class Device:
         )
 
     def findings(self) -> list[Finding]:
+        """Return the device's problems, such as not answering or not obeying its commands."""
         name, topics = self._load.name, self.interface.state_topics
         sentences = list(self.problems.values())
         if (

@@ -47,7 +47,7 @@ def build_interface(switch: SwitchSettings) -> DeviceInterface:
             interface, state_topics=(switch.state_topic,), state_json_path="", reports_regularly=False
         )
     if switch.meter_topic or not switch.has_meter:
-        per_kw = _per_kw(switch.meter_unit, switch)
+        per_kw = _units_per_kw(switch.meter_unit, switch)
         interface = replace(
             interface,
             meter_topic=switch.meter_topic,
@@ -56,7 +56,7 @@ def build_interface(switch: SwitchSettings) -> DeviceInterface:
             has_own_meter=False,
         )
     if switch.setpoint_topic:
-        per_kw = _per_kw(switch.setpoint_unit, switch)
+        per_kw = _units_per_kw(switch.setpoint_unit, switch)
         interface = replace(
             interface, setpoint_topic=switch.setpoint_topic, setpoint_per_kw=per_kw, limit_topic=None
         )
@@ -67,15 +67,17 @@ def build_interface(switch: SwitchSettings) -> DeviceInterface:
     )
 
 
-def _per_kw(unit: str, switch: SwitchSettings) -> float:
+def _units_per_kw(unit: str, switch: SwitchSettings) -> float:
+    """Return how many of `unit` (kW, W or A) make one kW."""
     return {"kW": 1, "W": 1000, "A": 1000 / switch.volts / (switch.phases or 1)}[unit]
 
 
 def _messages(topic: str, text: str) -> tuple[Message, ...]:
+    """Return a tuple with one message, which publishes `text` on `topic`."""
     return (Message(topic, text.encode()),)
 
 
-def _generic(switch: SwitchSettings, _: str) -> DeviceInterface:
+def _generic_interface(switch: SwitchSettings, _: str) -> DeviceInterface:
     assert switch.topic is not None
     on, off = switch.on or "ON", switch.off or "OFF"
     # These take precedence over the default words, because a relay may be wired so that 0 means on.
@@ -88,8 +90,8 @@ def _generic(switch: SwitchSettings, _: str) -> DeviceInterface:
     )
 
 
-def _shelly_gen1(switch: SwitchSettings, device: str) -> DeviceInterface:
-    relay = f"shellies/{device}/relay/{switch.relay}"
+def _shelly_gen1_interface(switch: SwitchSettings, device: str) -> DeviceInterface:
+    relay = f"shellies/{device}/relay/{switch.channel_number}"
     return DeviceInterface(
         _messages(f"{relay}/command", "on"),
         _messages(f"{relay}/command", "off"),
@@ -100,19 +102,19 @@ def _shelly_gen1(switch: SwitchSettings, device: str) -> DeviceInterface:
     )
 
 
-def _shelly_gen2(switch: SwitchSettings, device: str) -> DeviceInterface:
-    def turn(state: str) -> tuple[Message, ...]:
+def _shelly_gen2_interface(switch: SwitchSettings, device: str) -> DeviceInterface:
+    def switch_messages(state: str) -> tuple[Message, ...]:
         timer = {} if state == switch.fail_safe else {"toggle_after": FAIL_SAFE_TIMER_SECONDS}
-        parameters = {"id": switch.relay, "on": state == "on"} | timer
+        parameters = {"id": switch.channel_number, "on": state == "on"} | timer
         call = {"id": 1, "src": "sunpool-switch", "method": "Switch.Set", "params": parameters}
         return _messages(f"{device}/rpc", json.dumps(call))
 
-    status = f"{device}/status/switch:{switch.relay}"
+    status = f"{device}/status/switch:{switch.channel_number}"
     return DeviceInterface(
-        turn("on"),
-        turn("off"),
+        switch_messages("on"),
+        switch_messages("off"),
         has_timer=True,
-        state_requests=_messages(f"{device}/command/switch:{switch.relay}", "status_update"),
+        state_requests=_messages(f"{device}/command/switch:{switch.channel_number}", "status_update"),
         reports_regularly=True,
         state_topics=(status,),
         state_json_path="output",
@@ -121,21 +123,22 @@ def _shelly_gen2(switch: SwitchSettings, device: str) -> DeviceInterface:
     )
 
 
-def _tasmota(switch: SwitchSettings, device: str) -> DeviceInterface:
-    power = f"cmnd/{device}/Power{switch.relay}"
+def _tasmota_interface(switch: SwitchSettings, device: str) -> DeviceInterface:
+    power = f"cmnd/{device}/Power{switch.channel_number}"
 
-    def turn(state: str) -> tuple[Message, ...]:
+    def switch_messages(state: str) -> tuple[Message, ...]:
         # Send Power as well, because firmware before 13.4 does not support TimedPower.
         timer = _messages(
-            f"cmnd/{device}/TimedPower{switch.relay}", f"{FAIL_SAFE_TIMER_SECONDS * 1000},{state.upper()}"
+            f"cmnd/{device}/TimedPower{switch.channel_number}",
+            f"{FAIL_SAFE_TIMER_SECONDS * 1000},{state.upper()}",
         )
         return _messages(power, state.upper()) + (() if state == switch.fail_safe else timer)
 
     # A device with a single relay reports POWER without a number.
-    names = [f"POWER{switch.relay}", *["POWER"] * (switch.relay == 1)]
+    names = [f"POWER{switch.channel_number}", *["POWER"] * (switch.channel_number == 1)]
     return DeviceInterface(
-        turn("on"),
-        turn("off"),
+        switch_messages("on"),
+        switch_messages("off"),
         has_timer=True,
         state_requests=_messages(power, "")
         + (_messages(f"cmnd/{device}/Status", "10") if switch.metered else ()),
@@ -146,8 +149,8 @@ def _tasmota(switch: SwitchSettings, device: str) -> DeviceInterface:
     )
 
 
-def _evcc(switch: SwitchSettings, device: str) -> DeviceInterface:
-    loadpoint, on = f"{device}/loadpoints/{switch.relay}", switch.on or "now"
+def _evcc_interface(switch: SwitchSettings, device: str) -> DeviceInterface:
+    loadpoint, on = f"{device}/loadpoints/{switch.channel_number}", switch.on or "now"
     return DeviceInterface(
         _messages(f"{loadpoint}/mode/set", on),
         _messages(f"{loadpoint}/mode/set", switch.off or "off"),
@@ -155,22 +158,22 @@ def _evcc(switch: SwitchSettings, device: str) -> DeviceInterface:
         state_topics=(f"{loadpoint}/mode",),
         on_words=(on,),
         setpoint_topic=f"{loadpoint}/maxCurrent/set",
-        setpoint_per_kw=_per_kw("A", switch),
+        setpoint_per_kw=_units_per_kw("A", switch),
         limit_topic=f"{loadpoint}/maxCurrent",
         meter_topic=f"{loadpoint}/chargePower",
     )
 
 
-def _home_assistant(_: SwitchSettings, device: str) -> DeviceInterface:
+def _home_assistant_interface(_: SwitchSettings, device: str) -> DeviceInterface:
     """Send no commands: a Home Assistant automation switches the device, and Statestream may report it."""
     return DeviceInterface(state_topics=(f"{device}/state",) if device else ())
 
 
 _PRESETS = {
-    None: _generic,
-    "shelly-gen1": _shelly_gen1,
-    "shelly-gen2": _shelly_gen2,
-    "tasmota": _tasmota,
-    "evcc": _evcc,
-    "home-assistant": _home_assistant,
+    None: _generic_interface,
+    "shelly-gen1": _shelly_gen1_interface,
+    "shelly-gen2": _shelly_gen2_interface,
+    "tasmota": _tasmota_interface,
+    "evcc": _evcc_interface,
+    "home-assistant": _home_assistant_interface,
 }

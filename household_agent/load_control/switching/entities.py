@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 
 from common.errors import InputError
 from common.meter.payload import PayloadError, parse_number
-from household_agent.entity import LOAD_PLATFORMS, UNKNOWN, Entity, flag, load_key, number
+from household_agent.entity import LOAD_PLATFORMS, UNKNOWN, Entity, load_key, number_payload, on_off_payload
 from household_agent.load_control.switching.load_controller import LoadController
 from household_agent.load_control.switching.overrides import Overrides
 
@@ -33,16 +33,16 @@ def build_entities(controller: LoadController, now: float, system_now: float) ->
     kwh = {"unit_of_measurement": "kWh"}
     most_kwh = round(window.most_kwh, 3)
     return [
-        entity("run", flag(device.commanded_kw > 0), device_class="running"),
-        entity("power", number(device.commanded_kw), device_class="power", unit_of_measurement="kW"),
-        entity("received", number(round(controller.tally.kwh_in(window), 1)), **kwh),
+        entity("run", on_off_payload(device.commanded_kw > 0), device_class="running"),
+        entity("power", number_payload(device.commanded_kw), device_class="power", unit_of_measurement="kW"),
+        entity("received", number_payload(round(controller.tally.kwh_in(window), 1)), **kwh),
         entity("start", start or UNKNOWN, device_class="timestamp"),
-        entity("problem", flag(has_problem), device_class="problem"),
-        entity("boost", flag(overrides.boost_ends(system_now) is not None)),
-        entity("skip", flag(not wanted_kwh)),
+        entity("problem", on_off_payload(has_problem), device_class="problem"),
+        entity("boost", on_off_payload(overrides.boost_end_time(system_now) is not None)),
+        entity("skip", on_off_payload(not wanted_kwh)),
         entity(
             "need",
-            number(min(wanted_kwh, most_kwh)),
+            number_payload(min(wanted_kwh, most_kwh)),
             min=0,
             max=most_kwh,
             step=0.1,
@@ -63,11 +63,11 @@ def apply_command(overrides: Overrides, control: str, payload: bytes, now: float
         if energy_kwh is None:
             raise InputError(f"The need of {name} is a number of kWh.")
         overrides.set_need(windows, energy_kwh, now)
-    elif payload not in (flag(True), flag(False)):
+    elif payload not in (on_off_payload(True), on_off_payload(False)):
         raise InputError(f"The {control} of {name} is ON or OFF.")
     elif control == "boost":
-        overrides.boost(system_now, None if payload == flag(True) else 0)
-    elif payload == flag(True):
+        overrides.boost(system_now, None if payload == on_off_payload(True) else 0)
+    elif payload == on_off_payload(True):
         overrides.set_need(windows, 0, now)
     elif not overrides.repository.wanted_kwh(windows[0]):
         overrides.set_need(windows, None, now)

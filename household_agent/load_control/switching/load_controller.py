@@ -21,10 +21,10 @@ log = logging.getLogger(__name__)
 _MIN_DWELL_SECONDS = 60
 # Aim to finish this long before the window closes, to allow for lost commands and a slow start. Chosen by
 # judgement.
-_RESERVE_SECONDS = 300
+_FINISH_MARGIN_SECONDS = 300
 # The same margin while the clock is unconfirmed. A gateway with no real-time clock is slow by the length of
 # its last power cut. Chosen by judgement.
-_UNKNOWN_TIME_RESERVE_SECONDS = 3 * 3600
+_UNKNOWN_TIME_MARGIN_SECONDS = 3 * 3600
 
 
 class LoadController:
@@ -78,7 +78,7 @@ class LoadController:
         return [Finding(None, f"{self.load.name} {self._activity}."), *self.device.findings()]
 
     def _choose_power_kw(self, now: float, is_time_known: bool) -> float:
-        if self.overrides.boost_ends(self._clock.now()):
+        if self.overrides.boost_end_time(self._clock.now()):
             self._activity, self._run_began_at = "is running at full power", -math.inf
             return self.load.power_kw
         if now < EARLIEST_PLAUSIBLE_TIME and self.device.fail_safe_kw:
@@ -89,15 +89,15 @@ class LoadController:
             self._activity = "waits for its window"
             return 0.0
         return self._power_in_window_kw(
-            window, now, _RESERVE_SECONDS if is_time_known else _UNKNOWN_TIME_RESERVE_SECONDS
+            window, now, _FINISH_MARGIN_SECONDS if is_time_known else _UNKNOWN_TIME_MARGIN_SECONDS
         )
 
-    def _power_in_window_kw(self, window: Window, now: float, reserve_seconds: float) -> float:
+    def _power_in_window_kw(self, window: Window, now: float, margin_seconds: float) -> float:
         load, repository, present_kw = self.load, self.overrides.repository, self.device.commanded_kw
         received_kwh, wanted_kwh = self.tally.kwh_in(window), repository.wanted_kwh(window)
         with self._faults.during("recording the loads' power"):
             self._power_learner.observe(window, present_kw, self.device.sample_kw)
-        parameters = window, wanted_kwh, reserve_seconds, repository.real_power_kw(load)
+        parameters = window, wanted_kwh, margin_seconds, repository.real_power_kw(load)
         if self._follower is None or self._follower.parameters != parameters:
             self._follower = ScheduleFollower(*parameters, self._scheduler, self._clock)
         remaining_kwh, full_after = wanted_kwh - received_kwh, load.switch and load.switch.full_after_minutes

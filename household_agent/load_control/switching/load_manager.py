@@ -64,7 +64,7 @@ class LoadManager:
             if (will := controller.device.will())
         }
 
-    def hear(self, message: Message) -> bool:
+    def on_message(self, message: Message) -> bool:
         """Pass a message to the devices, and return True if it was a command from the householder.
 
         Retained commands are ignored, because they are old.
@@ -73,7 +73,7 @@ class LoadManager:
         for controller in self.controllers:
             if message.topic in controller.device.interface.topics:
                 controller.count_energy(now)
-                controller.device.hear(message)
+                controller.device.on_message(message)
                 controller.count_energy(now)
         if message.retained or message.topic not in self._controls:
             return False
@@ -94,7 +94,7 @@ class LoadManager:
             self._is_recording = True
             with self._faults.during("recording the loads"):
                 for controller in self.controllers:
-                    controller.tally.begin(now)
+                    controller.tally.begin_recording(now)
         messages = [
             message
             for controller in self.controllers
@@ -107,7 +107,7 @@ class LoadManager:
             self._save()
         return messages
 
-    def leave(self) -> list[Message]:
+    def shut_down(self) -> list[Message]:
         """Save the energy used, and return the messages that put every device in its fail-safe state."""
         for controller in self.controllers:
             controller.count_energy(self._clock_monitor.corrected_now())

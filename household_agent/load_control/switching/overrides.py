@@ -70,7 +70,7 @@ class Overrides:
                 f"{self.load.name} can get from 0 to {most_kwh:g} kWh in its window, not {energy_kwh:g}."
             )
         self.repository.set_energy_overrides(windows, energy_kwh)
-        if energy_kwh == 0 and windows[0].start <= now and self.boost_ends(now):
+        if energy_kwh == 0 and windows[0].start <= now and self.boost_end_time(now):
             self.boost(now, 0)
 
     def boost(self, now: float, minutes: float | None = None) -> None:
@@ -84,9 +84,9 @@ class Overrides:
             raise InputError(f"A boost lasts from 0 to {MAX_BOOST_MINUTES:,} minutes, not {minutes:g}.")
         self.repository.set_boost(self.load.name, now + minutes * 60 if minutes else None)
 
-    def boost_ends(self, now: float) -> float | None:
+    def boost_end_time(self, now: float) -> float | None:
         """Return when the boost ends, or None. An end too far ahead means a clock change, and is ignored."""
-        ends = self.repository.boost_ends(self.load.name)
+        ends = self.repository.boost_end_time(self.load.name)
         return ends if ends and 0 < ends - now <= MAX_BOOST_MINUTES * 60 else None
 
     def describe_progress(self, window: Window, now: float) -> str:
@@ -96,7 +96,7 @@ class Overrides:
         """
         name, wanted_kwh = self.load.name, self.repository.wanted_kwh(window)
         span = f"from {self.format_local_time(window.start)} to {self.format_local_time(window.end)}"
-        received_kwh = sum(self.repository.use(name, window.start, window.end).values())
+        received_kwh = sum(self.repository.used_kwh_by_slot(name, window.start, window.end).values())
         if not wanted_kwh:
             return f"{name} skips its window {span}."
         if window.start > now:

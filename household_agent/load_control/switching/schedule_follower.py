@@ -21,24 +21,24 @@ _MIN_RETRY_SECONDS = 3600
 
 
 class ScheduleFollower:
-    """Chooses a load's power so that it gets `wanted_kwh` by `reserve_seconds` before its window closes.
+    """Chooses a load's power so that it gets `wanted_kwh` by `margin_seconds` before its window closes.
 
-    Create a new follower when the window, the wanted energy, the reserve or the real power changes.
+    Create a new follower when the window, the wanted energy, the margin or the learnt power changes.
     """
 
     def __init__(
         self,
         window: Window,
         wanted_kwh: float,
-        reserve_seconds: float,
-        real_kw: float,
+        margin_seconds: float,
+        learnt_kw: float,
         scheduler: Scheduler,
         clock: Clock,
     ) -> None:
-        self.parameters = window, wanted_kwh, reserve_seconds, real_kw
-        self._real_kw = real_kw
+        self.parameters = window, wanted_kwh, margin_seconds, learnt_kw
+        self._learnt_kw = learnt_kw
         self.paused_until = 0.0  # set while the load is full
-        self._window, self._deadline, self._scheduler = window, window.end - reserve_seconds, scheduler
+        self._window, self._deadline, self._scheduler = window, window.end - margin_seconds, scheduler
         self._refresh_timer, self._reschedule_timer = (
             IntervalTimer(_REFRESH_SECONDS, clock),
             IntervalTimer(_RESCHEDULE_SECONDS, clock),
@@ -58,11 +58,11 @@ class ScheduleFollower:
         if self._must_run_now:
             return load.power_kw
         with faults.during(f"scheduling {load.name}"):
-            most_kw = self._real_kw if load.kind == "variable" else load.power_kw
+            most_kw = self._learnt_kw if load.kind == "variable" else load.power_kw
             self._update_schedule(remaining_kwh, now, min(present_kw, most_kw))
         if planned_kw := self.schedule.power_kw(now) if self.schedule else 0.0:
             # Offer full power in place of the learnt one, so that a load that can take more again shows it.
-            return load.power_kw if planned_kw >= self._real_kw - 1e-6 else planned_kw
+            return load.power_kw if planned_kw >= self._learnt_kw - 1e-6 else planned_kw
         # If only a few minutes remain, keep running to avoid another start later.
         return present_kw if remaining_kwh <= present_kw * _FINISH_SECONDS / 3600 else 0.0
 
@@ -81,7 +81,8 @@ class ScheduleFollower:
         return max(min([self._latest_start(remaining_kwh), *starts]), earliest)
 
     def _latest_start(self, remaining_kwh: float) -> float:
-        return self._deadline - remaining_kwh / self._real_kw * 3600
+        """Return the last time at which the load can start and still get `remaining_kwh` by the deadline."""
+        return self._deadline - remaining_kwh / self._learnt_kw * 3600
 
     def _update_schedule(self, remaining_kwh: float, now: float, present_kw: float) -> None:
         if self.schedule is None or self._refresh_timer.is_due():

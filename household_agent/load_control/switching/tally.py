@@ -12,10 +12,11 @@ class EnergyTally:
         self._name, self._repository, self._calendar = name, repository, calendar
         self.unsaved_kwh: dict[int, float] = {}  # keyed by the slot's start time
 
-    def begin(self, now: float) -> None:
+    def begin_recording(self, now: float) -> None:
         self._repository.begin_recording(self._name, self._calendar.slot_start(now))
 
     def add(self, power_kw: float, start: float, end: float) -> None:
+        """Count a constant power from `start` to `end`, divided among the slots that the period covers."""
         while power_kw and start < end:
             step = self._calendar.slot_seconds
             slot = max(self.unsaved_kwh, default=0)
@@ -26,14 +27,14 @@ class EnergyTally:
             start = until
 
     def kwh_in(self, window: Window) -> float:
-        saved = self._repository.use(self._name, window.start, window.end)
+        saved = self._repository.used_kwh_by_slot(self._name, window.start, window.end)
         unsaved = (kwh for slot, kwh in self.unsaved_kwh.items() if window.start <= slot < window.end)
         return sum(saved.values()) + sum(unsaved)
 
     def save(self) -> None:
         if unsaved := self.unsaved_kwh:
-            saved = self._repository.use(self._name, min(unsaved), max(unsaved) + 1)
-            self._repository.set_use(
+            saved = self._repository.used_kwh_by_slot(self._name, min(unsaved), max(unsaved) + 1)
+            self._repository.set_used_kwh(
                 self._name, {slot: saved.get(slot, 0) + kwh for slot, kwh in unsaved.items()}
             )
             self.unsaved_kwh = {}
@@ -42,6 +43,8 @@ class EnergyTally:
         """Erase energy that a fast clock put in future slots, so that a later window does not count it."""
         self.unsaved_kwh = {slot: kwh for slot, kwh in self.unsaved_kwh.items() if slot <= now}
         if slots := [
-            slot for slot, kwh in self._repository.use(self._name, now + 1, math.inf).items() if kwh
+            slot
+            for slot, kwh in self._repository.used_kwh_by_slot(self._name, now + 1, math.inf).items()
+            if kwh
         ]:
-            self._repository.set_use(self._name, dict.fromkeys(slots, 0))
+            self._repository.set_used_kwh(self._name, dict.fromkeys(slots, 0))

@@ -12,7 +12,7 @@ def export_member(settings: OperatorSettings, ledger: Ledger, home: str) -> dict
     if home not in members and not ledger.privacy.knows(home):
         raise unknown_home_error(home, members, settings.members_file)
     member = members[home].model_dump(mode="json") if home in members else None
-    header = {"format": 1, **settings.identity, "currency": settings.currency, "home": home}
+    header = {"format": 1, **settings.fixed_settings, "currency": settings.currency, "home": home}
     entries = [
         {"number": each.number, **each.entry.model_dump(mode="json")}
         for each in find_bank_entries(ledger, home, members.get(home))

@@ -20,23 +20,23 @@ def commission(
     settings: OperatorSettings,
     clock: Clock,
     wait: Wait,
-    consents: Callable[[str], bool],
+    ask_consent: Callable[[str], bool],
     power_kw: float | None = None,
 ) -> Generator[Finding, None, None]:
-    """Run the test and yield its findings. No set-point is sent until `consents` returns True."""
+    """Run the test and yield its findings. No set-point is sent until `ask_consent` returns True."""
     with (
         locked(settings.data_folder, "operator commission"),
         open_installation(settings) as installation,
         Ledger(settings) as ledger,
     ):
-        programme = Programme.of(settings, power_kw)
+        programme = Programme.from_settings(settings, power_kw)
         runner = PhaseRunner(settings, installation, FlowLog(ledger, settings), clock, wait)
         if (level_kwh := runner.first_state().level_kwh) > programme.max_start_level_kwh:
             raise InconclusiveError(
                 f"The battery holds {level_kwh:.1f} kWh, which leaves no room to charge. "
                 f"Try when it holds under {programme.max_start_level_kwh:.1f} kWh."
             )
-        if not consents(programme.description):
+        if not ask_consent(programme.description):
             raise InconclusiveError("Nothing was sent to the battery. Answer y, or give --yes, to try it.")
         faults: list[str] = []
         abort_error: BatteryError | InconclusiveError | None = None

@@ -15,7 +15,9 @@ _FINEST_SHARE, _COARSEST_SHARE = 0.001, 0.01
 _RESPONDED_SHARE = 0.8
 
 
-class Source(Enum):
+class PowerEvidence(Enum):
+    """The measurement from which the battery's power is estimated. Each value is its name in a finding."""
+
     LEVEL = "its level"
     METER = "the feeder's meter"
     REPORT = "its own report"
@@ -23,7 +25,9 @@ class Source(Enum):
 
 @dataclass(frozen=True)
 class Estimate:
-    source: Source
+    """The battery's power according to one kind of evidence, give or take `margin_kw`."""
+
+    source: PowerEvidence
     power_kw: float
     margin_kw: float = 0.0
 
@@ -40,7 +44,7 @@ def estimate_while_driven(
     return [
         *_estimate_from_level(*levels, during, battery),
         *_estimate_from_meter(before, during, after),
-        *([Estimate(Source.REPORT, median(reported))] if reported else []),
+        *([Estimate(PowerEvidence.REPORT, median(reported))] if reported else []),
     ]
 
 
@@ -52,18 +56,19 @@ def estimate_after_silence(
     The largest sustained reported power is used, because the battery must stay idle throughout.
     """
     levels, reported = list(during.level_kwh.values()), list(during.reported_kw.values())
-    lasting = [
+    sustained_kw = [
         median(reported[at : at + CONSECUTIVE_SAMPLES])
         for at in range(len(reported) - CONSECUTIVE_SAMPLES + 1)
     ]
     return [
         *_estimate_from_level(levels[:CONSECUTIVE_SAMPLES], levels[-CONSECUTIVE_SAMPLES:], during, battery),
         *_estimate_from_meter(before, during, after),
-        *([Estimate(Source.REPORT, max(lasting, key=abs))] if lasting else []),
+        *([Estimate(PowerEvidence.REPORT, max(sustained_kw, key=abs))] if sustained_kw else []),
     ]
 
 
 def resting_feeder_kw(rest: Phase) -> float | None:
+    """Return the feeder's mean power while the battery was at rest, or None without samples."""
     settled = _settled_values(rest.feeder_kw)
     return fmean(settled) if settled else None
 
@@ -77,6 +82,7 @@ def response_seconds(samples: Samples, resting_kw: float, power_kw: float) -> fl
 def _estimate_from_level(
     first: list[float], last: list[float], during: Phase, battery: BatterySettings
 ) -> list[Estimate]:
+    """Estimate the power from the change in charge level between the `first` and the `last` samples."""
     if not (first and last):
         return []
     steps = [
@@ -87,7 +93,7 @@ def _estimate_from_level(
     )
     moved_kwh, hours = median(last) - median(first), during.seconds / 3600
     factor = battery.charge_factor if moved_kwh > 0 else battery.discharge_factor
-    return [Estimate(Source.LEVEL, moved_kwh / factor / hours, rounding_kwh / factor / hours)]
+    return [Estimate(PowerEvidence.LEVEL, moved_kwh / factor / hours, rounding_kwh / factor / hours)]
 
 
 def _estimate_from_meter(*phases: Phase) -> list[Estimate]:
@@ -96,8 +102,9 @@ def _estimate_from_meter(*phases: Phase) -> list[Estimate]:
     if not all(samples):
         return []
     margin_kw = abs(fmean(after) - fmean(before)) / 2 + max(map(pstdev, samples))
-    return [Estimate(Source.METER, fmean(during) - (fmean(before) + fmean(after)) / 2, margin_kw)]
+    return [Estimate(PowerEvidence.METER, fmean(during) - (fmean(before) + fmean(after)) / 2, margin_kw)]
 
 
 def _settled_values(samples: Samples) -> list[float]:
+    """Return the samples that were taken after the battery had had time to reach its new power."""
     return [value for seconds, value in samples.items() if seconds >= SETTLE_SECONDS]

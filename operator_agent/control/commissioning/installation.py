@@ -17,6 +17,8 @@ _METER_AGE_SECONDS = 30
 
 
 class Installation:
+    """The real battery and the feeder's meter, as the commissioning test connects to them."""
+
     def __init__(self, settings: OperatorSettings, probe: BrokerProbe | None) -> None:
         feeder, self._probe = settings.feeder, probe
         self._meter = Meter(feeder.meter, settings.calendar, feeder.rating_kw) if feeder.meter else None
@@ -30,7 +32,7 @@ class Installation:
             topics = self.battery.topics() if isinstance(self.battery, MqttBattery) else []
             probe.link.set_subscriptions(topics + (self._meter.topics() if self._meter else []))
 
-    def listen(self, now: float) -> None:
+    def process_messages(self, now: float) -> None:
         """Process the MQTT messages that have arrived, without sending anything to the battery."""
         if self._probe is None:
             return

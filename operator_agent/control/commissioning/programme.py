@@ -30,7 +30,7 @@ class Programme:
     max_start_level_kwh: float
 
     @classmethod
-    def of(cls, settings: OperatorSettings, power_kw: float | None) -> Self:
+    def from_settings(cls, settings: OperatorSettings, power_kw: float | None) -> Self:
         battery = settings.battery
         if power_kw is None:
             power_kw = min(battery.max_power_kw, battery.capacity_kwh) / 2
@@ -44,12 +44,12 @@ class Programme:
         )
         silence_seconds = settings.dispatch.expiry_seconds + _TIMER_MARGIN_SECONDS
         room_kwh = power_kw * (charge_seconds + REST_SECONDS + silence_seconds) / 3600
-        fullest_kwh = _MAX_LEVEL_SHARE * battery.capacity_kwh - room_kwh
-        if fullest_kwh <= 0:
+        max_start_level_kwh = _MAX_LEVEL_SHARE * battery.capacity_kwh - room_kwh
+        if max_start_level_kwh <= 0:
             raise InputError(
                 f"At {power_kw:g} kW the trial would fill the battery. Lower --power, or setpoint_seconds."
             )
-        return cls(power_kw, charge_seconds, discharge_seconds, silence_seconds, fullest_kwh)
+        return cls(power_kw, charge_seconds, discharge_seconds, silence_seconds, max_start_level_kwh)
 
     @property
     def watch_seconds(self) -> float:

@@ -35,6 +35,8 @@ class InconclusiveError(SunpoolError):
 
 @dataclass
 class Phase:
+    """The measurements from one phase of the test, such as a rest or a charge."""
+
     seconds: float = 0.0
     level_kwh: Samples = field(default_factory=dict)
     reported_kw: Samples = field(default_factory=dict)
@@ -52,16 +54,17 @@ class PhaseRunner:
 
     def first_state(self) -> BatteryState:
         """Wait for the battery's first state and return it, without sending any command."""
-        for _ in self._steps(Phase(), self._settings.dispatch.max_age_seconds):
+        for _ in self._step_through_phase(Phase(), self._settings.dispatch.max_age_seconds):
             try:
                 return self._installation.read_state(self._clock.now())
             except BatteryError as error:
                 last_error = error
         raise last_error
 
-    def hold(self, power_kw: float, seconds: float) -> Phase:
+    def hold_power(self, power_kw: float, seconds: float) -> Phase:
+        """Send this set-point repeatedly for `seconds`, and return what was measured meanwhile."""
         phase, refusals = Phase(), 0
-        for _ in self._steps(phase, seconds):
+        for _ in self._step_through_phase(phase, seconds):
             self._take_sample(phase)
             if power_kw:
                 self._require_no_runaway(phase, power_kw)
@@ -76,18 +79,20 @@ class PhaseRunner:
     def keep_silent(self, seconds: float) -> None:
         """Send the battery nothing for this long. Even a read restarts some inverters' revert timers."""
         phase = Phase()
-        for _ in self._steps(phase, seconds):
+        for _ in self._step_through_phase(phase, seconds):
             if phase.seconds > self._settings.dispatch.expiry_seconds:
                 self._commanded_kw = 0.0
             self._flows.observe(self._clock.now(), None, self._commanded_kw)
 
-    def watch(self, seconds: float) -> Phase:
+    def measure_only(self, seconds: float) -> Phase:
+        """Measure the battery for `seconds` without sending it a set-point."""
         phase = Phase()
-        for _ in self._steps(phase, seconds):
+        for _ in self._step_through_phase(phase, seconds):
             self._take_sample(phase)
         return phase
 
     def leave_idle(self) -> Finding:
+        """Set the battery to zero power and disconnect. Return a finding on whether that worked."""
         now = self._clock.now()
         try:
             self._installation.battery.command(0.0, now)
@@ -99,10 +104,11 @@ class PhaseRunner:
             self._flows.save()
         return Finding(True, "The battery is set to zero.")
 
-    def _steps(self, phase: Phase, seconds: float) -> Iterator[None]:
+    def _step_through_phase(self, phase: Phase, seconds: float) -> Iterator[None]:
+        """Yield once per time step until the phase has lasted `seconds`, recording the feeder's power."""
         began, count = self._clock.monotonic(), 0
         while phase.seconds < seconds:
-            self._installation.listen(self._clock.now())
+            self._installation.process_messages(self._clock.now())
             if (feeder_kw := self._installation.feeder_kw(self._clock.now())) is not None:
                 phase.feeder_kw[phase.seconds] = feeder_kw
             yield
@@ -128,6 +134,7 @@ class PhaseRunner:
                 phase.reported_kw[phase.seconds] = state.power_kw
 
     def _require_no_runaway(self, phase: Phase, power_kw: float) -> None:
+        """Raise BatteryError if the battery is running at far more power than it was asked for."""
         max_kw = _RUNAWAY_FACTOR * abs(power_kw)
         max_kwh = max_kw * phase.seconds / 3600 + _RUNAWAY_SHARE * self._settings.battery.capacity_kwh
         levels, powers = list(phase.level_kwh.values()), list(phase.reported_kw.values())

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from common.findings import Finding
 from operator_agent.control.commissioning import evidence
-from operator_agent.control.commissioning.evidence import Estimate, Source
+from operator_agent.control.commissioning.evidence import Estimate, PowerEvidence
 from operator_agent.control.commissioning.programme import REST_SECONDS, SETTLE_SECONDS, Programme
 from operator_agent.control.commissioning.runner import InconclusiveError, Phase, PhaseRunner
 from operator_agent.settings import OperatorSettings
@@ -15,14 +15,17 @@ _TOLERANCE_SHARE, _WIDEST_MARGIN_SHARE = 0.2, 0.4
 _IDLE_REPORT_SHARE = 0.05
 
 _ADVICE = {
-    Source.LEVEL: "The level disagrees. Check capacity_kwh and the losses, and that the battery runs.",
-    Source.METER: "The meter disagrees. Check its sign and unit, and that the battery is behind it. "
+    PowerEvidence.LEVEL: "The level disagrees. Check capacity_kwh and the losses, and that the battery runs.",
+    PowerEvidence.METER: "The meter disagrees. Check its sign and unit, and that the battery is behind it. "
     "If a large load switched meanwhile, try again.",
-    Source.REPORT: "Its own report is wrong. Mend its sign or unit, or set use_measured_power = false.",
+    PowerEvidence.REPORT: "Its own report is wrong. Mend its sign or unit, "
+    "or set use_measured_power = false.",
 }
 
 
 class Trial:
+    """One run of the commissioning test."""
+
     def __init__(self, settings: OperatorSettings, programme: Programme, runner: PhaseRunner) -> None:
         self._settings, self._programme, self._runner = settings, programme, runner
         self._power_kw = programme.power_kw
@@ -33,24 +36,32 @@ class Trial:
         Raises BatteryError or InconclusiveError.
         """
         programme, runner, battery = self._programme, self._runner, self._settings.battery
-        rest = runner.hold(0, REST_SECONDS)
+        rest = runner.hold_power(0, REST_SECONDS)
         yield from self._feeder_findings(evidence.resting_feeder_kw(rest))
         for power_kw, seconds in (
             (self._power_kw, programme.charge_seconds),
             (-self._power_kw, programme.discharge_seconds),
         ):
-            before, driven, rest = rest, runner.hold(power_kw, seconds), runner.hold(0, REST_SECONDS)
+            before, driven, rest = (
+                rest,
+                runner.hold_power(power_kw, seconds),
+                runner.hold_power(0, REST_SECONDS),
+            )
             estimates = self._usable_estimates(evidence.estimate_while_driven(before, driven, rest, battery))
             yield (finding := self._power_finding(power_kw, estimates))
             if self._is_unsafe(power_kw, estimates):
                 return
             if finding.ok:
                 yield self._delay_finding(before, driven, estimates)
-        runner.hold(self._power_kw, REST_SECONDS)
+        runner.hold_power(self._power_kw, REST_SECONDS)
         runner.keep_silent(programme.silence_seconds)
-        before, alone, rest = rest, runner.watch(programme.watch_seconds), runner.hold(0, REST_SECONDS)
+        before, unattended, rest = (
+            rest,
+            runner.measure_only(programme.watch_seconds),
+            runner.hold_power(0, REST_SECONDS),
+        )
         yield self._revert_finding(
-            self._usable_estimates(evidence.estimate_after_silence(before, alone, rest, battery))
+            self._usable_estimates(evidence.estimate_after_silence(before, unattended, rest, battery))
         )
 
     def _feeder_findings(self, load_kw: float | None) -> Iterator[Finding]:
@@ -70,18 +81,22 @@ class Trial:
     def _usable_estimates(self, estimates: list[Estimate]) -> list[Estimate]:
         """Return the estimates that are precise enough. Raise unless the level or meter gives one."""
         usable = [each for each in estimates if each.margin_kw <= _WIDEST_MARGIN_SHARE * self._power_kw]
-        if all(each.source is Source.REPORT for each in usable):
+        if all(each.source is PowerEvidence.REPORT for each in usable):
             raise InconclusiveError(
                 f"{self._power_kw:g} kW shows clearly neither in the level nor on the feeder's meter. "
                 "Raise --power, try when the load is steady, or have them report more often."
             )
         return usable
 
-    def _disagreeing(self, power_kw: float, estimates: list[Estimate]) -> list[Estimate]:
+    def _disagreeing_estimates(self, power_kw: float, estimates: list[Estimate]) -> list[Estimate]:
         """Return the estimates that differ from `power_kw` by more than the tolerance."""
 
         def is_off(each: Estimate) -> bool:
-            share = _IDLE_REPORT_SHARE if each.source is Source.REPORT and not power_kw else _TOLERANCE_SHARE
+            share = (
+                _IDLE_REPORT_SHARE
+                if each.source is PowerEvidence.REPORT and not power_kw
+                else _TOLERANCE_SHARE
+            )
             return abs(each.power_kw - power_kw) > share * self._power_kw + each.margin_kw
 
         return list(filter(is_off, estimates))
@@ -89,20 +104,20 @@ class Trial:
     def _is_unsafe(self, power_kw: float, estimates: list[Estimate]) -> bool:
         """Return whether the level shows the battery running in the wrong direction, or far too hard."""
         return any(
-            each.source is Source.LEVEL and not -_WIDEST_MARGIN_SHARE < each.power_kw / power_kw < 1.5
-            for each in self._disagreeing(power_kw, estimates)
+            each.source is PowerEvidence.LEVEL and not -_WIDEST_MARGIN_SHARE < each.power_kw / power_kw < 1.5
+            for each in self._disagreeing_estimates(power_kw, estimates)
         )
 
     def _power_finding(self, power_kw: float, estimates: list[Estimate]) -> Finding:
         asked = f"Asked to {'charge' if power_kw > 0 else 'discharge'} at {abs(power_kw):g} kW"
         seen, disagreeing = (
             f"{asked}: {self._describe_estimates(estimates)}.",
-            self._disagreeing(power_kw, estimates),
+            self._disagreeing_estimates(power_kw, estimates),
         )
         if not disagreeing:
             return Finding(True, seen)
         share = disagreeing[0].power_kw / power_kw
-        if share < -_WIDEST_MARGIN_SHARE and disagreeing[0].source is Source.LEVEL:
+        if share < -_WIDEST_MARGIN_SHARE and disagreeing[0].source is PowerEvidence.LEVEL:
             advice = "It runs the wrong way. Positive power must charge it."
         elif len(disagreeing) == 1 < len(estimates):
             advice = _ADVICE[disagreeing[0].source]
@@ -113,12 +128,13 @@ class Trial:
         return Finding(False, f"{seen} {advice}")
 
     def _delay_finding(self, before: Phase, driven: Phase, estimates: list[Estimate]) -> Finding:
+        """Return a finding on how long the battery took to respond to a new set-point."""
         sources = {each.source for each in estimates}
         delays = {
             source: evidence.response_seconds(samples, resting_kw, self._power_kw)
             for source, samples, resting_kw in (
-                (Source.REPORT, driven.reported_kw, 0.0),
-                (Source.METER, driven.feeder_kw, evidence.resting_feeder_kw(before) or 0.0),
+                (PowerEvidence.REPORT, driven.reported_kw, 0.0),
+                (PowerEvidence.METER, driven.feeder_kw, evidence.resting_feeder_kw(before) or 0.0),
             )
             if source in sources
         }
@@ -133,15 +149,16 @@ class Trial:
         return Finding(True, f"That showed {seen}.")
 
     def _revert_finding(self, estimates: list[Estimate]) -> Finding:
+        """Return a finding on whether the battery stopped by itself when set-points stopped arriving."""
         dispatch, programme = self._settings.dispatch, self._programme
         seen = (
             f"After {programme.silence_seconds:.0f} s of silence, and for the next "
             f"{programme.watch_seconds / 60:.0f} minutes: {self._describe_estimates(estimates)}."
         )
-        disagreeing = self._disagreeing(0, estimates)
+        disagreeing = self._disagreeing_estimates(0, estimates)
         if not disagreeing:
             return Finding(True, f"{seen} It stops by itself, and stays idle.")
-        if len(estimates) > 1 and [each.source for each in disagreeing] == [Source.METER]:
+        if len(estimates) > 1 and [each.source for each in disagreeing] == [PowerEvidence.METER]:
             return Finding(None, f"{seen} The battery stopped; the homes' load must have changed.")
         seen += " It runs when the link is lost."
         if dispatch.mode == "mqtt":

@@ -10,9 +10,9 @@ import numpy as np
 from operator_agent.control.dispatch.decision import Decision, LiveLoad
 from operator_agent.control.dispatch.follower import Follower
 from operator_agent.market.optimiser import physics
-from operator_agent.market.optimiser.breaches import find_breaches, settings_by_limit, undeclared
+from operator_agent.market.optimiser.breaches import find_breaches, settings_by_limit, undeclared_breaches
 from operator_agent.market.optimiser.day import FeederDay
-from operator_agent.market.optimiser.optimiser import optimise_alone
+from operator_agent.market.optimiser.optimiser import optimise_battery_only
 from operator_agent.market.optimiser.plan import BasePlan, BatterySchedule
 from operator_agent.market.rules.market import Market
 
@@ -55,7 +55,7 @@ class Controller:
         schedule, battery = self.schedule, self.feeder.battery
         flows, levels = np.array([schedule.flow_kwh, schedule.level_kwh])[:, schedule.from_slot :]
         load = flows + self.plan.baseline_load_kwh[schedule.from_slot :]
-        broken = undeclared(find_breaches(self.feeder, load, levels), schedule.relaxed_limits)
+        broken = undeclared_breaches(find_breaches(self.feeder, load, levels), schedule.relaxed_limits)
         max_kwh = (battery.max_power_kw or np.inf) * self.feeder.slot_hours
         if broken or max(abs(flows).max() - max_kwh, levels.max() - battery.capacity_kwh) > 1e-3:
             self.schedule = self._replan(slot, level_kwh).model_copy(update={"settings_changed": True})
@@ -71,8 +71,8 @@ class Controller:
         baseline = np.array(plan.baseline_load_kwh)
         cost = self.market.flow_cost(plan, plan.members_kwh, baseline)
         cost = self.market.add_demand_charge(cost, plan.members_kwh, day.slot_hours).from_slot(slot)
-        rest = optimise_alone(day, cost, baseline[slot:])
-        physics.check(day, rest.flow_kwh, rest.level_kwh)
+        rest = optimise_battery_only(day, cost, baseline[slot:])
+        physics.check_schedule(day, rest.flow_kwh, rest.level_kwh)
         breaches = find_breaches(day, baseline[slot:] + rest.flow_kwh, rest.level_kwh)
         return BatterySchedule(
             shadow=schedule.shadow,

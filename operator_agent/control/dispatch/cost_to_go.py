@@ -24,7 +24,8 @@ _INFEASIBLE_COST = 1e18
 _COARSE_STEP_MINUTES = 120
 
 
-def levels_kwh(feeder: FeederDay) -> Vector:
+def discrete_levels_kwh(feeder: FeederDay) -> Vector:
+    """Return the evenly spaced charge levels at which the cost-to-go is computed."""
     return np.linspace(feeder.battery.reserve_kwh, feeder.battery.capacity_kwh, LEVEL_COUNT)
 
 
@@ -37,7 +38,9 @@ def cost_to_go(
     half the typical price, less wear.
     """
     price_after = max(dispatch_cost.typical_price / 2 - dispatch_cost.wear_per_kwh, 0)
-    tomorrow = _coarse_cost_to_go(feeder, dispatch_cost, transitions, -price_after * levels_kwh(feeder))
+    tomorrow = _coarse_cost_to_go(
+        feeder, dispatch_cost, transitions, -price_after * discrete_levels_kwh(feeder)
+    )
     today = _backward_recursion(
         feeder, dispatch_cost, transitions, slice(first + 1, None, 1), weights @ tomorrow
     )
@@ -58,6 +61,7 @@ def daily_cost_by_scenario(feeder: FeederDay, dispatch_cost: DispatchCost) -> Ve
 def _coarse_cost_to_go(
     feeder: FeederDay, dispatch_cost: DispatchCost, transitions: Vector, terminal_cost: Vector
 ) -> Vector:
+    """Return the cost-to-go at the start of a day, computed in long time steps for speed."""
     stride = _COARSE_STEP_MINUTES // feeder.slot_minutes
     first: Vector = _backward_recursion(
         feeder, dispatch_cost, transitions, slice(stride // 2, None, stride), terminal_cost
@@ -72,7 +76,7 @@ def _backward_recursion(
 
     When `slots` has a step above 1, each selected slot represents that many slots.
     """
-    battery, levels, transitions = feeder.battery, levels_kwh(feeder), transitions[slots]
+    battery, levels, transitions = feeder.battery, discrete_levels_kwh(feeder), transitions[slots]
     count, scenario_count = transitions.shape[:2]
     # A move is a change of charge level, measured in steps of the level grid.
     step_kwh = (levels[1] - levels[0]) / slots.step

@@ -23,8 +23,10 @@ class LiveLoad:
 
 @dataclass(frozen=True)
 class Decision:
+    """The power that the battery should run at now, and why. Positive power charges it."""
+
     level_kwh: float | None = None
     power_kw: float = 0.0
     idle_reason: str | None = None
     reason: str | None = None  # Shown to users when the schedule does not explain the power.
-    followed: LiveLoad | None = None
+    followed: LiveLoad | None = None  # The live load that the power was based on, if any.

@@ -35,7 +35,7 @@ _PEAK_STEEPNESS = 1
 
 
 @dataclass(frozen=True)
-class SoftLimit:
+class PenalisedLimit:
     """A limit on the battery's flow that may be exceeded at a penalty.
 
     An excess of x kWh costs x · (slope + square · x) cents. The quadratic term spreads an unavoidable excess
@@ -55,7 +55,7 @@ class DispatchCost:
     """The cost of the battery's flow in each slot, for one load profile or for several scenarios."""
 
     cost: FlowCost
-    soft_limits: list[SoftLimit]
+    soft_limits: list[PenalisedLimit]
     wear_per_kwh: float
     regularisation: float  # cents per kWh²
     max_flow_kwh: float
@@ -115,13 +115,15 @@ class DispatchCostModel:
         members, baseline, max_kwh = loads_kwh[MEMBERS], loads_kwh[BASELINE], self.max_flow_kwh
         market = self._market.at_home_loads(homes)
         soft_limits = [
-            SoftLimit(kwh - baseline, sign, slope, slope * _LIMIT_STEEPNESS / max_kwh, reason, kind)
+            PenalisedLimit(kwh - baseline, sign, slope, slope * _LIMIT_STEEPNESS / max_kwh, reason, kind)
             for sign, kwh, slope, reason, kind in self._limits
         ]
         if slope := self._peak_slope:
             flow = market.flow_at_peak_kwh(members, peak_kwh)
             reason = "Holding down the site's peak, on which the month's demand charge rests."
-            soft_limits.append(SoftLimit(flow, 1, slope, slope * _PEAK_STEEPNESS / max_kwh, reason, "peak"))
+            soft_limits.append(
+                PenalisedLimit(flow, 1, slope, slope * _PEAK_STEEPNESS / max_kwh, reason, "peak")
+            )
         cost, wear = (
             market.flow_cost(self._plan, members, baseline),
             self._feeder.battery.wear_cost_per_kwh,

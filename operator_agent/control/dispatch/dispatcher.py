@@ -15,7 +15,7 @@ from operator_agent.control.dispatch.controller import Controller
 from operator_agent.control.dispatch.decision import Decision, LiveLoad
 from operator_agent.control.dispatch.flow_log import FlowLog
 from operator_agent.control.dispatch.follower import can_follow
-from operator_agent.control.dispatch.guard import Guard
+from operator_agent.control.dispatch.guard import DispatchGuard
 from operator_agent.control.dispatch.load_estimator import LoadEstimator
 from operator_agent.control.dispatch.past import load_follower
 from operator_agent.control.dispatch.setpoint_history import SetpointHistory
@@ -51,7 +51,7 @@ class Dispatcher:
         self.load_estimator = LoadEstimator(settings, ledger, clock)
         self._follows = settings.dispatch.follow and can_follow(settings.battery.model_starting_at(0))
         is_real = settings.dispatch.controls_real_battery
-        self._guard = Guard(settings, self.load_estimator) if is_real and self._follows else None
+        self._guard = DispatchGuard(settings, self.load_estimator) if is_real and self._follows else None
         self._needs_commissioning = is_real and not settings.dispatch.ignore_failed_commissioning
         self._setpoints = SetpointHistory()
         self._controllers: dict[date, Controller] = {}
@@ -116,11 +116,12 @@ class Dispatcher:
         if self._follows:
             with self._faults.during("watching the load"):
                 live_load = load_estimator.estimate(now, self._setpoints.present_kw(state))
-            self._faults.note("the live load", load_estimator.fault(live_load))
+            self._faults.note("the live load", load_estimator.meter_fault(live_load))
             self._faults.note("the gateways' reports", load_estimator.gateway_fault)
         return live_load
 
     def _decide(self, now: float, state: BatteryState | None, live_load: LiveLoad | None) -> Decision:
+        """Return the power that the battery should run at now, or zero with the reason for idling."""
         if state is None:
             for each in self._controllers.values():
                 self._update_follower(each, now, None)
@@ -177,7 +178,7 @@ class Dispatcher:
             cause = (
                 "the settings have changed" if new.settings_changed else f"it is {new.drift_kwh:.1f} kWh off"
             )
-            log.info("The battery has a new course for %s: %s.", day, cause)
+            log.info("The battery has a new schedule for %s: %s.", day, cause)
             self._ledger.days.add_replan(day, new)
 
     def _controller_for(self, day: date) -> Controller | None:

@@ -12,7 +12,9 @@ _TOLERANCE_KW = 0.05
 
 
 @dataclass(frozen=True)
-class Excess:
+class LimitExcess:
+    """A summary of the slots in which the feeder's load was over one of its limits."""
+
     name: str
     limit_kw: float
     slots: int
@@ -20,7 +22,7 @@ class Excess:
     worst_kw: float
 
 
-def find_limit_excesses(grid: GridLimits, load_kw: Vector) -> list[Excess]:
+def find_limit_excesses(grid: GridLimits, load_kw: Vector) -> list[LimitExcess]:
     """Summarise each exceeded limit. `load_kw` is each slot's mean with the battery, or NaN if unmeasured."""
     excesses = []
     for name, limit_kw, kw in (
@@ -28,5 +30,5 @@ def find_limit_excesses(grid: GridLimits, load_kw: Vector) -> list[Excess]:
         ("export", grid.max_export_kw, -load_kw),
     ):
         if limit_kw is not None and (slots := int((kw > limit_kw + _TOLERANCE_KW).sum())):
-            excesses.append(Excess(name, limit_kw, slots, int(np.nanargmax(kw)), float(np.nanmax(kw))))
+            excesses.append(LimitExcess(name, limit_kw, slots, int(np.nanargmax(kw)), float(np.nanmax(kw))))
     return excesses

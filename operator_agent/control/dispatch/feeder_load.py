@@ -31,6 +31,8 @@ _COUNTER_SECONDS = 60
 
 
 class FeederLoad:
+    """The feeder's live load without the battery, estimated from the feeder's meter."""
+
     def __init__(self, settings: MeterSettings, calendar: Calendar, rating_kw: float) -> None:
         self._meter, self._is_counter = Meter(settings, calendar, rating_kw), settings.sources()[0].is_counter
         self.topics = self._meter.topics()
@@ -66,15 +68,15 @@ class FeederLoad:
 
         `battery_kw` is the battery's power since the last call, or zero if the battery is simulated.
         """
-        record = self._battery_history
-        if not record or now < record[-1][0]:
-            record = self._battery_history = deque([(now - _HISTORY_SECONDS, 0)])
-        record.append((now, record[-1][1] + battery_kw * (now - record[-1][0])))
-        while record[1][0] < now - _HISTORY_SECONDS:
-            record.popleft()
+        history = self._battery_history
+        if not history or now < history[-1][0]:
+            history = self._battery_history = deque([(now - _HISTORY_SECONDS, 0)])
+        history.append((now, history[-1][1] + battery_kw * (now - history[-1][0])))
+        while history[1][0] < now - _HISTORY_SECONDS:
+            history.popleft()
         if self._samples:
             since, until, kw = np.array(self._samples).T[..., np.newaxis]
-            instants, flowed = np.array(record).T
+            instants, flowed = np.array(history).T
             before, after = (
                 np.interp(at - _CANDIDATE_DELAYS_SECONDS, instants, flowed) for at in (since, until)
             )

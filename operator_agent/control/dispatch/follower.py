@@ -102,7 +102,7 @@ class Follower:
             members,
             scale * live_load.baseline_kwh + live_load.baseline_kw * hours_left,
         )
-        self._live_homes = self._homes.live(slot, live_load.homes_kw)
+        self._live_homes = self._homes.with_live_power(slot, live_load.homes_kw)
         dispatch_cost = self._cost_model.dispatch_cost(self._loads_kwh, self._peak_kwh, self._live_homes)
 
         level = self._smoothed_level_kwh(level_kwh, live_load) * self._feeder.retention_per_slot
@@ -127,7 +127,7 @@ class Follower:
             dispatch_cost, slot, (self._flow_kwh - flowed) / hours_left, live_load
         )
         power_kw = min(max(power_kw, min_kwh / hours_left), max_kwh / hours_left)
-        return self._make_decision(slot, elapsed, level_kwh, power_kw, live_load, reason)
+        return self._build_decision(slot, elapsed, level_kwh, power_kw, live_load, reason)
 
     def _begin_slot(self, slot: int, level_kwh: float) -> None:
         """Start a slot: update the month's peak, and recompute the cost-to-go if it is out of date."""
@@ -226,7 +226,7 @@ class Follower:
                     power_kw, reason = limit_kw - baseline_kw, soft_limit.reason
         return power_kw, reason
 
-    def _make_decision(
+    def _build_decision(
         self,
         slot: int,
         elapsed: float,

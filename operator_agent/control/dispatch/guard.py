@@ -29,7 +29,7 @@ _SOLAR_HOURS = range(6, 20)
 _TEST_ROOM_SHARE = 0.02
 
 
-class Guard:
+class DispatchGuard:
     def __init__(self, settings: OperatorSettings, estimator: LoadEstimator) -> None:
         self._settings, self._estimator = settings, estimator
         self._battery, self._limits = settings.battery, settings.feeder.limits
@@ -46,7 +46,7 @@ class Guard:
         if meter_kw is None:
             check.pause()
             self._probed_reading = None
-            return self._keep_clear_of_limits(decision)
+            return self._idle_if_pushing_towards_limit(decision)
         decision = self._check_meter(now, decision, level_kwh, battery_kw, meter_kw)
         for cap in self._caps:
             if (power_kw := cap.apply(now, meter_kw, decision.power_kw)) != decision.power_kw:
@@ -65,20 +65,21 @@ class Guard:
             return self._probe_for_solar(now, decision, level_kwh, meter_kw)
         self._probe_kw, self._probed_reading = 0.0, None
         check.observe(
-            now, meter_kw, self._estimator.meter_lag_seconds, battery_kw, self._usable_kw(level_kwh)
+            now, meter_kw, self._estimator.meter_lag_seconds, battery_kw, self._test_power_range_kw(level_kwh)
         )
         if (test_kw := check.test_power_kw) is not None:
             return _with_power(decision, test_kw, "Testing that the feeder's meter responds to the battery.")
-        return self._keep_clear_of_limits(decision) if check.is_doubted else decision
+        return self._idle_if_pushing_towards_limit(decision) if check.is_doubted else decision
 
-    def _usable_kw(self, level_kwh: float) -> tuple[float, float]:
+    def _test_power_range_kw(self, level_kwh: float) -> tuple[float, float]:
+        """Return the lowest and highest power that a meter test may ask of the battery at this level."""
         battery, room_kwh = self._battery, _TEST_ROOM_SHARE * self._battery.capacity_kwh
         return (
             -battery.max_power_kw if level_kwh > battery.reserve_kwh + room_kwh else 0,
             battery.max_power_kw if level_kwh < battery.capacity_kwh - room_kwh else 0,
         )
 
-    def _keep_clear_of_limits(self, decision: Decision) -> Decision:
+    def _idle_if_pushing_towards_limit(self, decision: Decision) -> Decision:
         if not pushes_towards_limit(self._limits, decision.power_kw):
             return decision
         reason = "Waiting: without the feeder's meter, the battery could take the feeder past its limit."
@@ -102,6 +103,7 @@ class Guard:
         return _with_power(decision, power_kw, reason)
 
     def _may_be_throttling(self, now: float, meter_kw: float) -> bool:
+        """Return whether the feeder is at its export limit in daylight, so that solar may be curtailed."""
         limit_kw = self._limits.max_export_kw
         return (
             limit_kw is not None
@@ -111,13 +113,13 @@ class Guard:
 
     def _probe_for_solar(self, now: float, decision: Decision, level_kwh: float, meter_kw: float) -> Decision:
         """Charge a little more than was decided, until the meter leaves the export limit."""
-        rated_kw, highest_kw = self._battery.max_power_kw, self._usable_kw(level_kwh)[1]
+        rated_kw, highest_kw = self._battery.max_power_kw, self._test_power_range_kw(level_kwh)[1]
         self._probe_kw = min(self._probe_kw + _PROBE_GROWTH_SHARE * rated_kw, _MAX_PROBE_SHARE * rated_kw)
         if self._probed_reading is None or self._probed_reading[0] != meter_kw:
             self._probed_reading = meter_kw, now
         unchanged_seconds = now - self._probed_reading[1]
         if unchanged_seconds >= _STUCK_AT_LIMIT_SECONDS:
-            self._estimator.response_check.doubt(now)
+            self._estimator.response_check.distrust_meter(now)
             return _with_power(decision, 0.0, self._estimator.unknown_load_reason)
         wanted_kw = (
             highest_kw if unchanged_seconds >= _FULL_PROBE_SECONDS else decision.power_kw + self._probe_kw

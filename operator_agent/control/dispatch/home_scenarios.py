@@ -28,11 +28,11 @@ class HomeScenarios:
             return None
         net_kwh = np.repeat(expected.net_kwh[:, np.newaxis], len(scenarios.weights), axis=1)
         for index, past in enumerate(scenarios.past_days):
-            metered = past.homes_on(scenarios.day, expected.homes)
+            metered = past.home_loads_aligned_to(scenarios.day, expected.homes)
             net_kwh[:, index] = np.where(np.isnan(metered), expected.net_kwh, metered)
         return HomeLoads(expected.homes, net_kwh)
 
-    def live(self, slot: int, homes_kw: Mapping[str, float]) -> HomeLoads | None:
+    def with_live_power(self, slot: int, homes_kw: Mapping[str, float]) -> HomeLoads | None:
         """Return the expected loads, with this slot's replaced by the live power of the homes that report."""
         expected = self._expected
         if expected is None:

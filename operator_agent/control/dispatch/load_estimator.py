@@ -13,7 +13,7 @@ from operator_agent.control.dispatch.decision import LiveLoad
 from operator_agent.control.dispatch.feeder_load import FeederLoad
 from operator_agent.control.dispatch.members_load import MembersLoad
 from operator_agent.control.dispatch.response_check import ResponseCheck
-from operator_agent.control.dispatch.slot_tally import SlotAccumulator
+from operator_agent.control.dispatch.slot_accumulator import SlotAccumulator
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.following import FollowedSlot
 from operator_agent.settings import OperatorSettings
@@ -29,7 +29,7 @@ _DOUBTED_METER = (
 class LoadEstimator:
     """Combines the feeder meter's readings and the gateways' reports into the live load.
 
-    `hear` and `on_home_report` may be called from another thread.
+    `on_message` and `on_home_report` may be called from another thread.
     """
 
     def __init__(self, settings: OperatorSettings, ledger: Ledger, clock: Clock) -> None:
@@ -100,7 +100,7 @@ class LoadEstimator:
         """The feeder's lowest and highest load if any one gateway's report is replaced by its forecast."""
         return self._members.reported_range_kw
 
-    def fault(self, live_load: LiveLoad | None) -> str | None:
+    def meter_fault(self, live_load: LiveLoad | None) -> str | None:
         """Return a message if the feeder's meter is doubted, or has had time to report and has not."""
         if self.response_check.is_doubted:
             return _DOUBTED_METER
@@ -120,6 +120,7 @@ class LoadEstimator:
         return max(0, *expected[1]) * 3600 / day.slot_seconds if expected else 0
 
     def mark_slot_followed(self) -> None:
+        """Record that the battery followed the meter in the current slot, so that its load is saved."""
         assert self._accumulator
         self._followed_start = self._accumulator.totals.start
         self._unsaved[self._followed_start] = self._accumulator.totals
@@ -132,6 +133,7 @@ class LoadEstimator:
             self._unsaved.clear()
 
     def _resume_slot(self, day: TradingDay, now: float) -> SlotAccumulator:
+        """Return an accumulator for the current slot, starting from the totals that the ledger has for it."""
         start, slot = self._settings.calendar.slot_start(now), day.slot_at(now)
         (totals,) = self._ledger.following.between(start, start + 1) or [FollowedSlot(start)]
         battery_kwh = self._ledger.meters.battery_flows(day, self._settings.is_shadow)[slot]

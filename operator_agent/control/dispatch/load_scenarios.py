@@ -54,20 +54,20 @@ class LoadDay:
     plan: BasePlan | None = None
     homes_kwh: Mapping[str, Vector] = field(default_factory=dict)  # each home's metered load
 
-    def homes_on(self, day: TradingDay, homes: Sequence[str]) -> Vector:
+    def home_loads_aligned_to(self, day: TradingDay, homes: Sequence[str]) -> Vector:
         """Return these homes' metered loads at the wall-clock times of another day's slots, or else NaN."""
         loads = np.full((len(homes), 86_400 // self.day.slot_seconds), np.nan)
         unread = np.full(self.day.slot_count, np.nan)
-        loads[:, _wall_clock_slots(self.day)] = [self.homes_kwh.get(home, unread) for home in homes]
-        return loads[:, _wall_clock_slots(day)]
+        loads[:, self.day.wall_clock_slots()] = [self.homes_kwh.get(home, unread) for home in homes]
+        return loads[:, day.wall_clock_slots()]
 
     @cached_property
-    def by_clock(self) -> Vector:
+    def loads_by_time_of_day(self) -> Vector:
         """The metered and the planned load, without shifted appliance loads, on a 24-hour wall clock."""
         planned = _planned_kwh(self.plan) if self.plan else np.nan * self.metered_kwh
         loads = np.full((2, 2, 86_400 // self.day.slot_seconds), np.nan)
         moved = self.plan.moved_kwh if self.plan else 0
-        loads[..., _wall_clock_slots(self.day)] = np.array([self.metered_kwh, planned]) - moved
+        loads[..., self.day.wall_clock_slots()] = np.array([self.metered_kwh, planned]) - moved
         return loads
 
 
@@ -95,12 +95,12 @@ class LoadScenarios:
         # A scenario's state is its deviation from the mean day over about the last hour, in standard
         # deviations.
         self._scales: Vector = 0.5 / spread
-        averaging = _moving_average(day.slot_count, day.slot_seconds)
+        averaging = _moving_average_matrix(day.slot_count, day.slot_seconds)
         states = averaging @ np.tensordot(self._scales, deviations, 1).T
         state_spread = np.hypot(
             np.sqrt(states[:, : len(weights)] ** 2 @ weights), self._scales @ prior_spread
         )
-        self._moving_average = averaging / (state_spread[:, np.newaxis] * _COMPRESSION_SCALE)
+        self._moving_average_matrix = averaging / (state_spread[:, np.newaxis] * _COMPRESSION_SCALE)
         self._states = np.arcsinh(states / (state_spread[:, np.newaxis] * _COMPRESSION_SCALE))
 
     def transitions(self) -> Vector:
@@ -116,7 +116,7 @@ class LoadScenarios:
     def probabilities(self, slot: int, deviations: Vector) -> Vector:
         """Return each scenario's probability, given today's deviations up to and including `slot`."""
         probabilities = self._kernel_weights(
-            self._states[slot] - np.arcsinh(self._moving_average[slot] @ deviations)
+            self._states[slot] - np.arcsinh(self._moving_average_matrix[slot] @ deviations)
         )
         probabilities /= probabilities.sum()
         return probabilities
@@ -143,15 +143,17 @@ def _historical_scenarios(
     past = [each for each in past if 0 < (day.date - each.day.date).days <= PAST_DAYS]
     planned = _planned_kwh(plan) - plan.moved_kwh
     shape = len(past), 2, 2, 86_400 // day.slot_seconds
-    metered, expected = np.array([each.by_clock for each in past]).reshape(shape).transpose(1, 2, 0, 3)
-    metered, expected = metered[..., _wall_clock_slots(day)], expected[..., _wall_clock_slots(day)]
+    metered, expected = (
+        np.array([each.loads_by_time_of_day for each in past]).reshape(shape).transpose(1, 2, 0, 3)
+    )
+    metered, expected = metered[..., day.wall_clock_slots()], expected[..., day.wall_clock_slots()]
     # If only one of the two loads was metered, derive the other from the non-members' planned load.
     others = np.array([-1, 1]).reshape(2, 1, 1) * (planned[BASELINE] - planned[MEMBERS])
     metered = np.where(np.isnan(metered), metered[::-1] + others, metered)
     is_usable = np.isfinite(metered[MEMBERS]).mean(axis=1) >= _MIN_METERED_SHARE
     if not is_usable.any():
         return _planned_kwh(plan)[:, np.newaxis], np.ones(1), []
-    weights = np.array([_weight(day, each.day) for each in past])[is_usable]
+    weights = np.array([_past_day_weight(day, each.day) for each in past])[is_usable]
     weights /= weights.sum()
     gaps = np.isnan(metered)
     metered, expected = (
@@ -170,7 +172,8 @@ def _historical_scenarios(
     return metered + trust * (today - predicted) + plan.moved_kwh, weights, list(compress(past, is_usable))
 
 
-def _weight(today: TradingDay, earlier: TradingDay) -> float:
+def _past_day_weight(today: TradingDay, earlier: TradingDay) -> float:
+    """Return an earlier day's weight, which is higher if it is recent and the same type of day."""
     is_alike = (today.date.weekday() < 5) == (earlier.date.weekday() < 5)
     age_weight: float = 0.5 ** ((today.date - earlier.date).days / _HALF_LIFE_DAYS)
     return age_weight * (1 if is_alike else _OTHER_DAY_TYPE_WEIGHT)
@@ -180,12 +183,8 @@ def _planned_kwh(plan: BasePlan) -> Vector:
     return np.array([plan.members_kwh, plan.baseline_load_kwh])
 
 
-def _wall_clock_slots(day: TradingDay) -> Sequence[int]:
-    return [minute * 60 // day.slot_seconds for minute in day.wall_minutes()]
-
-
 @cache
-def _moving_average(slot_count: int, slot_seconds: int) -> Vector:
+def _moving_average_matrix(slot_count: int, slot_seconds: int) -> Vector:
     """Return the matrix whose row t takes an exponentially weighted mean of the slots up to t."""
     ages = np.subtract.outer(np.arange(slot_count), np.arange(slot_count))
     weights = np.tril(np.exp(-np.abs(ages) * slot_seconds / 3600 / _AVERAGING_HOURS))

@@ -33,7 +33,7 @@ def load_follower(
             flows = np.array(ledger.meters.battery_flows(day, settings.is_shadow))
             members, as_metered = loads[MEMBERS], market
             if expected := market.home_loads:
-                net_kwh = np.nan_to_num(past[-1].homes_on(day, expected.homes))
+                net_kwh = np.nan_to_num(past[-1].home_loads_aligned_to(day, expected.homes))
                 members, as_metered = (
                     net_kwh.sum(axis=0),
                     market.at_home_loads(HomeLoads(expected.homes, net_kwh)),
@@ -70,11 +70,13 @@ def metered_kwh(
             loads = np.array([slot.members_kwh, slot.baseline_kwh])
             followed[:, day.slot_at(slot.start)] = loads * day.slot_seconds / slot.seconds
     feeder = np.array(ledger.meters.feeder_without_battery(day.start, day.end).on(day))
-    own_feeder, own_whole = (unknown, unknown) if settings.feeder.other_homes else (feeder, all_homes)
+    members_by_feeder_meter, feeder_by_home_meters = (
+        (unknown, unknown) if settings.feeder.other_homes else (feeder, all_homes)
+    )
     return np.array(
         [
-            _first_available(all_homes, own_feeder, followed[0], most_homes),
-            _first_available(feeder, own_whole, followed[1]),
+            _first_available(all_homes, members_by_feeder_meter, followed[0], most_homes),
+            _first_available(feeder, feeder_by_home_meters, followed[1]),
         ]
     )
 

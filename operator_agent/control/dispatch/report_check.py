@@ -20,6 +20,8 @@ _CONTRADICTED_SECONDS = 600
 
 
 class ReportCheck:
+    """Tracks the homes whose live reports cannot be trusted."""
+
     def __init__(self) -> None:
         self.frozen: set[str] = set()
         self.contradicted: set[str] = set()
@@ -28,6 +30,7 @@ class ReportCheck:
 
     @property
     def doubted(self) -> set[str]:
+        """The homes whose reports are not trusted at present."""
         return self.frozen | self.contradicted
 
     def check_for_frozen(

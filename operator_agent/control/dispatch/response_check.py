@@ -81,7 +81,7 @@ class ResponseCheck:
         self._test = self._reference = self._suspect_since = None
         self._recent.clear()
 
-    def doubt(self, now: float) -> None:
+    def distrust_meter(self, now: float) -> None:
         """Stop trusting the meter, and set the wait before it is tested again."""
         is_repeat = abs(now - self._failed_at) < 2 * _LONGEST_RETEST_SECONDS
         doubled_seconds = min(2 * self._retest_seconds, _LONGEST_RETEST_SECONDS)
@@ -109,7 +109,7 @@ class ResponseCheck:
         self._recent.append(sample := _Sample(now, battery_kw, meter_kw))
         while self._recent[0].at < now - _HISTORY_SECONDS:
             self._recent.popleft()
-        if self._test or not self._is_at_risk(sample):
+        if self._test or not self._is_pushing_towards_limit(sample):
             self._untested_since = None
         elif self._untested_since is None or self._untested_since > now:
             self._untested_since = now
@@ -140,6 +140,7 @@ class ResponseCheck:
         )
 
     def _accept_response(self, sample: _Sample) -> None:
+        """Trust the meter and end any test, because the reading has followed the battery."""
         self._reference = sample
         if self._test:
             # The battery now returns to its power from before the test, which must not count as a new move.
@@ -152,7 +153,7 @@ class ResponseCheck:
         has_changed = now - self._changed_at < _SUSPECT_SECONDS
         return has_changed and abs(now - self._failed_at) >= self._retest_seconds
 
-    def _is_at_risk(self, sample: _Sample) -> bool:
+    def _is_pushing_towards_limit(self, sample: _Sample) -> bool:
         is_idle = abs(sample.battery_kw) <= _IDLE_SHARE * self._max_power_kw
         return not is_idle and pushes_towards_limit(self._limits, sample.battery_kw)
 
@@ -168,14 +169,17 @@ class ResponseCheck:
         """Return whether to test a trusted meter."""
         reference = self._reference or sample
         has_moved = abs(sample.battery_kw - reference.battery_kw) >= self._step_kw
-        is_at_risk = self._is_at_risk(sample)
+        is_pushing_towards_limit = self._is_pushing_towards_limit(sample)
         # A meter can also fail while the battery's power is steady. The reading then freezes or jumps.
-        if is_at_risk and (
+        if is_pushing_towards_limit and (
             sample.at - self._changed_at >= self._wait_seconds
             or sample.at - reference.at >= _ROUTINE_TEST_SECONDS
         ):
             return True
-        if not (has_moved or (is_at_risk and abs(sample.meter_kw - reference.meter_kw) >= self._step_kw)):
+        if not (
+            has_moved
+            or (is_pushing_towards_limit and abs(sample.meter_kw - reference.meter_kw) >= self._step_kw)
+        ):
             self._suspect_since = None
             return False
         if self._suspect_since is None:
@@ -189,7 +193,8 @@ class ResponseCheck:
         """
         battery_kw, reference = sample.battery_kw, self._reference or sample
 
-        def risk(step_kw: float) -> tuple[float, float, float]:
+        def step_risk(step_kw: float) -> tuple[float, float, float]:
+            """Rank a step by overload caused, then push towards a limit, then distance from the old power."""
             power_kw = battery_kw + step_kw
             return (
                 self._excess_kw(sample.meter_kw + step_kw),
@@ -207,15 +212,16 @@ class ResponseCheck:
         if self._may_lack_sign:
             steps_kw = [min(-self._step_kw, -sample.meter_kw - _SIGN_TEST_SHARE * self._step_kw)]
         if possible_kw := [kw for kw in steps_kw if usable_kw[0] <= battery_kw + kw <= usable_kw[1]]:
-            step_kw = min(possible_kw, key=risk)
+            step_kw = min(possible_kw, key=step_risk)
             self._test = _StepTest(battery_kw + step_kw, step_kw, sample)
 
     def _continue_test(self, test: _StepTest, sample: _Sample, usable_kw: tuple[float, float]) -> None:
+        """Wait for the meter, start the test's second step, or end the test as failed or inconclusive."""
         if self._may_lack_sign:
             # This test's step is a discharge. If the reading rises, the feeder is probably exporting.
             has_risen = sample.meter_kw - test.start.meter_kw >= _RESPONSE_SHARE * self._step_kw
             if has_risen or sample.at - test.start.at >= 2 * _STEP_SECONDS:
-                self.doubt(sample.at)
+                self.distrust_meter(sample.at)
             return
         if sample.at - test.start.at < _STEP_SECONDS * (1 + test.is_second_step):
             return
@@ -234,9 +240,10 @@ class ResponseCheck:
             readings_kw = [each.meter_kw for each in self._recent if each.at >= test.start.at]
             lowest_response = min((kw - test.start.meter_kw) / test.step_kw for kw in readings_kw)
             self._may_lack_sign = lowest_response <= -_RESPONSE_SHARE and min(readings_kw) >= 0
-            self.doubt(sample.at)
+            self.distrust_meter(sample.at)
 
     def _excess_kw(self, feeder_kw: float) -> float:
+        """Return by how much this load would exceed the feeder's import or export limit."""
         pairs = (self._limits.max_import_kw, feeder_kw), (self._limits.max_export_kw, -feeder_kw)
         return sum(max(kw - limit_kw, 0) for limit_kw, kw in pairs if limit_kw is not None)
 

@@ -67,10 +67,12 @@ class DispatchThread:
             self._battery_messages.append((message, self._clock.now()))
 
     def reconnected(self) -> None:
+        """Tell the driver that the broker connection is back, so that it sends its set-point again."""
         self._battery_messages.append((None, 0.0))
         self.wake()
 
     def wake(self) -> None:
+        """Run the next dispatch step at once, without waiting for the interval."""
         self._due.set()
 
     def step(self) -> None:

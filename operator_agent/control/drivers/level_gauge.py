@@ -23,6 +23,7 @@ class LevelGauge:
         self._assumed_kwh = 0.0
 
     def restart(self, state: BatteryState | None) -> None:
+        """Forget the assumed flow, and start tracking again from this reported state."""
         self.last, self._assumed_kwh = state, 0.0
         if state:
             self._lowest_kwh = state.level_kwh - self._level_error_kwh

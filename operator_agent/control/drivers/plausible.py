@@ -67,10 +67,12 @@ class PlausibleBattery:
             return state.level_kwh > 0 or self._last_report is not None
         # A level that remains near a suspect jump stays suspect. Otherwise it would be accepted as soon as
         # the battery could have moved that far.
-        is_staying = abs(state.level_kwh - self._last_report.level_kwh) < abs(
+        is_nearer_last_report = abs(state.level_kwh - self._last_report.level_kwh) < abs(
             state.level_kwh - self._accepted.level_kwh
         )
-        if self._suspect_since is None or not (is_staying and self._is_reachable(self._last_report, state)):
+        if self._suspect_since is None or not (
+            is_nearer_last_report and self._is_reachable(self._last_report, state)
+        ):
             if self._is_reachable(self._accepted, state):
                 self._suspect_since = None
                 return True
@@ -133,10 +135,10 @@ class _PowerLevelCheck:
         self._last_at = now
         moved_kwh = level_kwh - self._first_kwh
         if max(abs(moved_kwh), abs(self._energy_kwh)) >= self._threshold_kwh:
-            self._evaluate(moved_kwh)
+            self._compare_with_level_change(moved_kwh)
             self.restart()
 
-    def _evaluate(self, moved_kwh: float) -> None:
+    def _compare_with_level_change(self, moved_kwh: float) -> None:
         self.fault, self.is_power_wrong = None, False
         if abs(moved_kwh) < abs(self._energy_kwh) / _MAX_MISMATCH_FACTOR:
             self.fault = (

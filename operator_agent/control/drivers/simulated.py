@@ -21,7 +21,7 @@ class SimulatedBattery:
         self._net_kwh = 0.0
 
     def read(self, now: float) -> BatteryState:
-        self._advance(now)
+        self._simulate_until(now)
         has_room = (
             self._level_kwh < self._battery.capacity_kwh if self._setpoint_kw > 0 else self._level_kwh > 0
         )
@@ -30,22 +30,22 @@ class SimulatedBattery:
 
     def command(self, power_kw: float, now: float) -> None:
         require_finite(power_kw)
-        self._advance(now)
+        self._simulate_until(now)
         self._setpoint_kw = min(max(power_kw, -self._max_power_kw), self._max_power_kw)
         self._seconds_left = self._setpoint_seconds
 
     def close(self, now: float) -> None:
         self.command(0.0, now)
 
-    def _advance(self, now: float) -> None:
+    def _simulate_until(self, now: float) -> None:
         seconds = max(0.0, now - self._now)
         driven_seconds = min(seconds, self._seconds_left)
-        self._run(self._setpoint_kw, driven_seconds)
-        self._run(0.0, seconds - driven_seconds)
+        self._apply_power(self._setpoint_kw, driven_seconds)
+        self._apply_power(0.0, seconds - driven_seconds)
         self._seconds_left -= driven_seconds
         self._now = now
 
-    def _run(self, power_kw: float, seconds: float) -> None:
+    def _apply_power(self, power_kw: float, seconds: float) -> None:
         kept_kwh = self._level_kwh * self._battery.retention_per_day ** (seconds / 86_400)
         factor = self._battery.charge_factor if power_kw > 0 else self._battery.discharge_factor
         self._level_kwh = min(

@@ -47,16 +47,19 @@ class Negotiation:
         self._reminders: Counter[str] = Counter()
         self._answered_at = deque([-math.inf] * _ANSWERS_TO_EXTEND_ROUND, _ANSWERS_TO_EXTEND_ROUND)
         self._opened_at = self._last_heard_at = self._deadline = 0.0
-        self._is_last_call = False
+        self._is_nearly_out_of_time = False
 
     def open(self, now: float) -> list[Event]:
+        """Start the negotiation, and return the events that open round 1."""
         self._deadline = now + DEADLINE_ROUNDS * self.inputs.round_seconds
         return self._open_round(now)
 
     def _open_round(self, now: float) -> list[Event]:
-        self._waiting, self._answers = set(self._strategy.asked or self._roster.homes), {}
+        self._waiting, self._answers = set(self._strategy.asked_homes or self._roster.homes), {}
         self._opened_at = self._last_heard_at = now
-        return [Broadcast(self._offer, self._strategy.asked)] if self._waiting else self._close_round(now)
+        return (
+            [Broadcast(self._offer, self._strategy.asked_homes)] if self._waiting else self._close_round(now)
+        )
 
     def receive(self, home: str, answer: Answer, now: float) -> list[Event]:
         """Record a home's first answer to the current offer. Ignore duplicates and stale answers."""
@@ -99,17 +102,20 @@ class Negotiation:
 
     @property
     def _closes_at(self) -> float:
+        """The time at which the current round closes, even if some homes have not answered."""
         seconds = self.inputs.round_seconds
-        latest = self._deadline if self._is_last_call else (self._opened_at + self._deadline) / 2
+        latest = self._deadline if self._is_nearly_out_of_time else (self._opened_at + self._deadline) / 2
         return max(self._opened_at + seconds, min(self._answered_at[0] + seconds / 2, latest))
 
     def _close_round(self, now: float) -> list[Event]:
         roster, number, absent = self._roster, self._offer.round, len(self._roster.absences)
         asked, self._waiting = len(self._answers) + len(self._waiting), set()
-        roster.record_answers(self._answers, self._strategy.asked, self._strategy.expected_kwh)
+        roster.record_answers(self._answers, self._strategy.asked_homes, self._strategy.expected_kwh)
         lost, seconds = len(roster.absences) - absent, now - self._opened_at
-        self._is_last_call |= now + 2 * max(seconds, self.inputs.round_seconds) > self._deadline
-        revenue, change, is_over = self._strategy.solve(number, not lost, self._is_last_call)
+        self._is_nearly_out_of_time |= now + 2 * max(seconds, self.inputs.round_seconds) > self._deadline
+        revenue, change, is_over = self._strategy.evaluate_round(
+            number, not lost, self._is_nearly_out_of_time
+        )
         closed = Round(
             number=number,
             asked=asked,
@@ -120,7 +126,7 @@ class Negotiation:
         )
         self._rounds.append(closed)
         if is_over:
-            return [closed, self._conclude(number)]
+            return [closed, self._build_outcome(number)]
         self._offer = self._strategy.offer(self._header(number + 1) | self._expiry)
         return [closed, *self._open_round(now)]
 
@@ -129,9 +135,9 @@ class Negotiation:
         names = {"day": inputs.day, "negotiation": inputs.negotiation, "round": round_number}
         return names | {"start": inputs.start, "slot_minutes": inputs.feeder.slot_minutes}
 
-    def _conclude(self, rounds: int) -> Outcome:
+    def _build_outcome(self, rounds: int) -> Outcome:
         roster = self._roster
-        plan, contracts = self._strategy.conclude(rounds, self._header(rounds))
+        plan, contracts = self._strategy.plan_and_contracts(rounds, self._header(rounds))
         absences = roster.absences | {
             home: Absence.NOT_NEEDED for home in roster.homes if home not in contracts
         }

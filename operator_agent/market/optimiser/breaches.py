@@ -64,7 +64,9 @@ def settings_by_limit(breaches: Iterable[Breach]) -> dict[SoftLimit, float]:
     return {breach.limit: breach.setting for breach in breaches}
 
 
-def undeclared(breaches: Iterable[Breach], relaxed_limits: Mapping[SoftLimit, float]) -> list[Breach]:
+def undeclared_breaches(
+    breaches: Iterable[Breach], relaxed_limits: Mapping[SoftLimit, float]
+) -> list[Breach]:
     """Return the breaches whose limit is missing from `relaxed_limits`, or had another setting there."""
     return [
         breach

@@ -12,11 +12,11 @@ import numpy as np
 
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.optimiser.pieces import Piece
-from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, Storage
+from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, StorageModel
 
 
 def best_gains(
-    pieces: Sequence[Piece], storage: Storage, levels_kwh: Sequence[Interval]
+    pieces: Sequence[Piece], storage: StorageModel, levels_kwh: Sequence[Interval]
 ) -> tuple[list[float], Vector]:
     """Return each slot's optimal gain in kWh, and its shadow price of stored energy.
 
@@ -31,7 +31,7 @@ def best_gains(
         gains = np.interp(prices, piece.price, piece.gain_kwh)
         levels = storage.retention * np.interp(prices, carried, levels) + gains
         curves.append((prices, levels, gains))
-        prices, levels = _clipped(prices, levels, *within)
+        prices, levels = _clip_to_levels(prices, levels, *within)
     level, price, best, stored_prices = levels_kwh[-1][0], 0.0, [], []
     for prices, levels, gains in reversed(curves):
         # A slot has the next slot's shadow price, unless the level between the two is at a bound.
@@ -43,7 +43,7 @@ def best_gains(
     return best[::-1], np.array(stored_prices[::-1])
 
 
-def _clipped(prices: Vector, levels: Vector, low: float, high: float) -> tuple[Vector, Vector]:
+def _clip_to_levels(prices: Vector, levels: Vector, low: float, high: float) -> tuple[Vector, Vector]:
     """Return the part of a rising price-to-level curve that lies between the levels `low` and `high`."""
     if high <= max(low, levels[0]) or levels[-1] <= low:
         return prices[:1], np.array([min(max(levels[0], low), high)])

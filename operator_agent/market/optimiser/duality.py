@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from operator_agent.market.optimiser.convex import best_gains
 from operator_agent.market.optimiser.pieces import Piece
-from operator_agent.market.optimiser.storage import Interval, Storage
+from operator_agent.market.optimiser.storage import Interval, StorageModel
 
 # Chosen by judgement. Giving up early costs only time, because the grid search then takes over.
 _MAX_ATTEMPTS = 3
@@ -19,7 +19,7 @@ _ROUNDING_KWH = 1e-7
 
 
 def proven_pieces(
-    slots: Sequence[Sequence[Piece]], storage: Storage, levels_kwh: Sequence[Interval]
+    slots: Sequence[Sequence[Piece]], storage: StorageModel, levels_kwh: Sequence[Interval]
 ) -> list[Piece] | None:
     """Return a piece for each slot if that choice can be proved optimal, and otherwise None."""
     chosen = [pieces[-1] for pieces in slots]
@@ -41,7 +41,7 @@ def _cheapest_piece(pieces: Sequence[Piece], chosen: Piece, price: float) -> Pie
     return min(pieces, key=lambda piece: piece.least_cents(price) - _ROUNDING_CENTS * (piece is chosen))
 
 
-def _keeps_bounds(gains_kwh: list[float], storage: Storage, levels_kwh: Sequence[Interval]) -> bool:
+def _keeps_bounds(gains_kwh: list[float], storage: StorageModel, levels_kwh: Sequence[Interval]) -> bool:
     level = storage.initial_kwh
     for gain, (low, high) in zip(gains_kwh, levels_kwh, strict=True):
         level = storage.retention * level + gain

@@ -12,8 +12,8 @@ import numpy as np
 
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.optimiser.pieces import Piece, SlotCost
-from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, Storage
-from operator_agent.market.optimiser.totals import Totals
+from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, StorageModel
+from operator_agent.market.optimiser.totals import SurplusTotals
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class _ClippedLine:
 class HeldEnergySlot:
     """A slot in which both the flow and the held-back energy are chosen. Its cost must have no corners."""
 
-    def __init__(self, slot: SlotCost, storage: Storage, totals: Totals) -> None:
+    def __init__(self, slot: SlotCost, storage: StorageModel, totals: SurplusTotals) -> None:
         assert not slot.bends
         self._slot, self._storage = slot, storage
         self._net_kwh = net = float(totals.net_kwh[slot.index])
@@ -73,8 +73,10 @@ class HeldEnergySlot:
         discharge_or_idle = np.where(discharges, down, idle)
         # The cost is not convex if, at some price, both charging and discharging are cheaper than g = 0.
         if ((charges[1:] | charges[:-1]) & (discharges[1:] | discharges[:-1])).any():
-            return [self._piece(prices, *path) for path in (discharge_or_idle, np.where(charges, up, idle))]
-        return [self._piece(prices, *np.where(charges, up, discharge_or_idle))]
+            return [
+                self._build_piece(prices, *path) for path in (discharge_or_idle, np.where(charges, up, idle))
+            ]
+        return [self._build_piece(prices, *np.where(charges, up, discharge_or_idle))]
 
     def _breakpoints(self) -> Vector:
         """Return the prices at which a clipped line starts or ends, or at which g crosses zero."""
@@ -82,12 +84,17 @@ class HeldEnergySlot:
         prices = np.unique([price for ramp in ramps for price in ramp.prices])
         breakpoints = [prices]
         for flow, held in self._directions:
-            own = flow.at(prices) + held.at(prices) - self._net_kwh
-            at = np.flatnonzero(own[:-1] * own[1:] < 0)
-            breakpoints.append(prices[at] + (prices[at + 1] - prices[at]) * own[at] / (own[at] - own[at + 1]))
+            grid_trade_kwh = flow.at(prices) + held.at(prices) - self._net_kwh
+            at = np.flatnonzero(grid_trade_kwh[:-1] * grid_trade_kwh[1:] < 0)
+            breakpoints.append(
+                prices[at]
+                + (prices[at + 1] - prices[at])
+                * grid_trade_kwh[at]
+                / (grid_trade_kwh[at] - grid_trade_kwh[at + 1])
+            )
         return np.unique(np.concatenate(breakpoints))
 
-    def _piece(self, prices: Vector, flows_kwh: Vector, holdings_kwh: Vector) -> Piece:
+    def _build_piece(self, prices: Vector, flows_kwh: Vector, holdings_kwh: Vector) -> Piece:
         slot, flows, holdings = self._slot, flows_kwh.tolist(), holdings_kwh.tolist()
         gains = [self._storage.gain_kwh(slot.index, *pair) for pair in zip(flows, holdings, strict=True)]
         flow, held = flows[0], holdings[0]

@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.optimiser.pieces import Piece
-from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, Storage
+from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, StorageModel
 
 # Limits on the grid's size. They are counts and not a time limit, so that a day always gets the same plan.
 # Chosen by judgement, to balance time against accuracy. The tests hold the result within 0.1% of the optimum.
@@ -32,7 +32,7 @@ class _CostToGo:
 
 
 def choose_pieces(
-    slots: Sequence[Sequence[Piece]], storage: Storage, levels_kwh: Sequence[Interval]
+    slots: Sequence[Sequence[Piece]], storage: StorageModel, levels_kwh: Sequence[Interval]
 ) -> list[Piece]:
     """Return a piece for each slot. `levels_kwh` must hold only levels from which the day can be finished."""
     step = _step_kwh(slots, levels_kwh)
@@ -58,7 +58,8 @@ def _step_kwh(slots: Sequence[Sequence[Piece]], levels_kwh: Sequence[Interval]) 
     )
 
 
-def _steps_within(low: float, high: float, step: float) -> range:
+def _steps_strictly_between(low: float, high: float, step: float) -> range:
+    """Return the whole numbers n for which n · `step` lies strictly between `low` and `high`."""
     return range(math.floor(low / step) + 1, math.ceil(high / step))
 
 
@@ -68,12 +69,12 @@ class _SlotCostTable:
     def __init__(self, pieces: Sequence[Piece], step_kwh: float) -> None:
         self._pieces, self._step = pieces, step_kwh
         self._breakpoints = np.unique([gain for piece in pieces for gain in piece.gain_kwh])
-        self._steps = _steps_within(self._breakpoints[0], self._breakpoints[-1], step_kwh)
-        self._gains = np.union1d(self._breakpoints, self._kwh(self._steps))
+        self._steps = _steps_strictly_between(self._breakpoints[0], self._breakpoints[-1], step_kwh)
+        self._gains = np.union1d(self._breakpoints, self._steps_to_kwh(self._steps))
         self._cents_by_piece = np.array([self._tabulate(piece) for piece in pieces])
         self._cents = self._cents_by_piece.min(axis=0)
 
-    def _kwh(self, steps: range) -> Vector:
+    def _steps_to_kwh(self, steps: range) -> Vector:
         return np.arange(steps.start, steps.stop, dtype=np.float64) * self._step
 
     def _tabulate(self, piece: Piece) -> Vector:
@@ -107,14 +108,14 @@ class _SlotCostTable:
 
     def step_back(self, low_kwh: float, high_kwh: float, cost_to_go: _CostToGo) -> tuple[Vector, Vector]:
         """Return a grid of starting levels (after self-discharge), and the cost-to-go from each."""
-        starts = _steps_within(low_kwh, high_kwh, self._step)
-        kept = self._kwh(starts)
+        starts = _steps_strictly_between(low_kwh, high_kwh, self._step)
+        kept = self._steps_to_kwh(starts)
         cents = self._total_cost(kept, self._breakpoints[:, np.newaxis], cost_to_go)[1].min(axis=0)
         if starts and self._steps:
             # A gain of n grid steps costs the same from every level, so one sliding window covers them all.
-            ends = self._kwh(range(starts[0] + self._steps[0], starts[-1] + self._steps[-1] + 1))
+            ends = self._steps_to_kwh(range(starts[0] + self._steps[0], starts[-1] + self._steps[-1] + 1))
             after = np.interp(ends, cost_to_go.levels_kwh, cost_to_go.cents, left=np.inf, right=np.inf)
-            moving = np.interp(self._kwh(self._steps), self._gains, self._cents)
+            moving = np.interp(self._steps_to_kwh(self._steps), self._gains, self._cents)
             totals = sliding_window_view(after, len(starts)) + moving[:, np.newaxis]
             cents = np.minimum(cents, totals.min(axis=0))
         lowest, highest = (self.best_level(bound, cost_to_go)[1] for bound in (low_kwh, high_kwh))

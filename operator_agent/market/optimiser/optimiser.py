@@ -18,10 +18,10 @@ from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.optimiser.recursion import Recursion
 from operator_agent.market.optimiser.relaxation import attainable_bounds, tighten_bounds, wanted_bounds
-from operator_agent.market.optimiser.storage import Bounds, Schedule, Solver, Storage
-from operator_agent.market.optimiser.totals import Totals
+from operator_agent.market.optimiser.storage import Bounds, Schedule, Solver, StorageModel
+from operator_agent.market.optimiser.totals import SurplusTotals
 
-__all__ = ["Schedule", "optimise", "optimise_alone"]
+__all__ = ["Schedule", "optimise", "optimise_battery_only"]
 
 # A slope is very flat if the largest flow changes a slot's price by less than this share of the day's mean
 # price. The QP is then nearly a linear programme, on which OSQP needs thousands of iterations.
@@ -30,21 +30,21 @@ __all__ = ["Schedule", "optimise", "optimise_alone"]
 _FLAT_PRICE_SHARE = 0.05
 
 
-def optimise_alone(day: FeederDay, cost: FlowCost, baseline_kwh: Vector) -> Schedule:
+def optimise_battery_only(day: FeederDay, cost: FlowCost, baseline_kwh: Vector) -> Schedule:
     """Return the cheapest schedule when only the battery's flow is to be chosen, and no home's trade."""
-    schedule = optimise(day, cost, baseline_kwh, Totals.of(np.zeros((0, day.slot_count))), gross=False)
+    schedule = optimise(day, cost, baseline_kwh, SurplusTotals.of(np.zeros((0, day.slot_count))), gross=False)
     assert schedule is not None  # an idle battery is always within its capacity and power
     return schedule
 
 
 def optimise(
-    day: FeederDay, cost: FlowCost, baseline_kwh: Vector, totals: Totals, gross: bool
+    day: FeederDay, cost: FlowCost, baseline_kwh: Vector, totals: SurplusTotals, gross: bool
 ) -> Schedule | None:
     """Return the cheapest schedule. `baseline_kwh` is the feeder's load without the battery.
 
     Return None if, under `gross` losses, the battery cannot make up the losses on the homes' trades.
     """
-    storage, wanted = Storage(day, totals, gross), wanted_bounds(day, baseline_kwh)
+    storage, wanted = StorageModel(day, totals, gross), wanted_bounds(day, baseline_kwh)
     bounds = wanted if storage.viable_levels(wanted) else attainable_bounds(day, storage, baseline_kwh)
     if bounds is None:
         return None

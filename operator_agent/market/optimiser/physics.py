@@ -16,7 +16,7 @@ class UnsoundPlanError(SunpoolError):
     """A plan failed the physics check, and must not be used."""
 
 
-def check(
+def check_schedule(
     day: FeederDay,
     flows_kwh: Vector,
     levels_kwh: Vector,

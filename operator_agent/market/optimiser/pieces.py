@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, Storage
+from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, StorageModel
 
 _ROUNDING_CENTS_PER_KWH = 1e-10  # a smaller fall in price is floating-point error
 
@@ -27,7 +27,7 @@ class Piece:
     flow_kwh: list[float] = field(default_factory=list)
     held_kwh: list[float] = field(default_factory=list)
 
-    def at(self, gain_kwh: float) -> tuple[float, float]:
+    def flow_and_held_at(self, gain_kwh: float) -> tuple[float, float]:
         """Return the flow and the held-back energy that give this gain."""
         flow, held = (
             np.interp(gain_kwh, self.gain_kwh, breakpoints) for breakpoints in (self.flow_kwh, self.held_kwh)
@@ -53,10 +53,10 @@ class SlotCost:
     flows_kwh: Interval
 
 
-def split_into_pieces(slot: SlotCost, storage: Storage, held_kwh: float) -> list[Piece]:
+def split_into_pieces(slot: SlotCost, storage: StorageModel, held_kwh: float) -> list[Piece]:
     """Split the slot's cost into convex pieces, for a fixed amount of held-back energy."""
     least, most = slot.flows_kwh
-    turning = storage.turning_flow_kwh(slot.index, held_kwh)
+    turning = storage.zero_grid_trade_flow_kwh(slot.index, held_kwh)
     # Merge corners that differ only by a rounding error, or the gap between them could become a piece.
     corners = {turning, *(round(corner, 9) for corner, _ in slot.bends)}
     inner = sorted(corner for corner in corners if least + EXACT_KWH < corner < most - EXACT_KWH)

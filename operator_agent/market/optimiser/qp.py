@@ -24,8 +24,8 @@ from scipy import sparse
 
 from operator_agent.market.optimiser.cost import FlowCost
 from operator_agent.market.optimiser.day import FeederDay, Vector
-from operator_agent.market.optimiser.storage import Bounds, Storage
-from operator_agent.market.optimiser.totals import Totals
+from operator_agent.market.optimiser.storage import Bounds, StorageModel
+from operator_agent.market.optimiser.totals import SurplusTotals
 
 log = logging.getLogger(__name__)
 
@@ -54,7 +54,7 @@ class QuadraticProgramme:
     """One day's QP. OSQP starts from zero, and a second solve continues from the result of the first."""
 
     def __init__(
-        self, day: FeederDay, cost: FlowCost, totals: Totals, storage: Storage, bounds: Bounds
+        self, day: FeederDay, cost: FlowCost, totals: SurplusTotals, storage: StorageModel, bounds: Bounds
     ) -> None:
         self._storage, self._totals, self._slot_count = storage, totals, day.slot_count
         self._traded_kwh = np.subtract(storage.sold_kwh, storage.bought_kwh)

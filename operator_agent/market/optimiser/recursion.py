@@ -17,8 +17,8 @@ from operator_agent.market.optimiser.duality import proven_pieces
 from operator_agent.market.optimiser.holding import HeldEnergySlot
 from operator_agent.market.optimiser.level_grid import choose_pieces
 from operator_agent.market.optimiser.pieces import Piece, SlotCost, split_into_pieces
-from operator_agent.market.optimiser.storage import EXACT_KWH, Bounds, Schedule, Solver, Storage
-from operator_agent.market.optimiser.totals import Totals
+from operator_agent.market.optimiser.storage import EXACT_KWH, Bounds, Schedule, Solver, StorageModel
+from operator_agent.market.optimiser.totals import SurplusTotals
 
 # Every cost gets a quadratic term that changes its price, at the largest flow, by at least this share of the
 # day's highest price. Among equally cheap plans, that selects the one with the most even flows.
@@ -30,24 +30,26 @@ class Recursion:
     """One day's problem with a convex piece chosen for each slot. `bounds` must have been tightened."""
 
     def __init__(
-        self, day: FeederDay, cost: FlowCost, totals: Totals, storage: Storage, bounds: Bounds
+        self, day: FeederDay, cost: FlowCost, totals: SurplusTotals, storage: StorageModel, bounds: Bounds
     ) -> None:
         self._storage = storage
         pieces, levels = _split_slots(_slot_costs(day, cost, bounds), storage, totals), bounds.levels_kwh
         self._chosen = proven_pieces(pieces, storage, levels) or choose_pieces(pieces, storage, levels)
         gains, _ = best_gains(self._chosen, storage, levels)
         flows, holdings = np.array(
-            [piece.at(gain) for piece, gain in zip(self._chosen, gains, strict=True)]
+            [piece.flow_and_held_at(gain) for piece, gain in zip(self._chosen, gains, strict=True)]
         ).T
         self.schedule: Schedule = storage.simulate(bounds, flows, holdings, Solver.RECURSION)
 
     def is_charging(self, slot: int) -> bool:
         """Return the slot's direction. An idle slot counts as charging if its piece allows charging."""
         storage, schedule, piece = self._storage, self.schedule, self._chosen[slot]
-        inverter_kwh = schedule.flow_kwh[slot] - storage.turning_flow_kwh(slot, schedule.held_kwh[slot])
+        inverter_kwh = schedule.flow_kwh[slot] - storage.zero_grid_trade_flow_kwh(
+            slot, schedule.held_kwh[slot]
+        )
         if abs(inverter_kwh) > EXACT_KWH:
             return bool(inverter_kwh > 0)
-        return piece.flow_kwh[-1] > storage.turning_flow_kwh(slot, piece.held_kwh[-1]) + EXACT_KWH
+        return piece.flow_kwh[-1] > storage.zero_grid_trade_flow_kwh(slot, piece.held_kwh[-1]) + EXACT_KWH
 
 
 def _slot_costs(day: FeederDay, cost: FlowCost, bounds: Bounds) -> list[SlotCost]:
@@ -62,7 +64,7 @@ def _slot_costs(day: FeederDay, cost: FlowCost, bounds: Bounds) -> list[SlotCost
     ]
 
 
-def _split_slots(slots: list[SlotCost], storage: Storage, totals: Totals) -> list[list[Piece]]:
+def _split_slots(slots: list[SlotCost], storage: StorageModel, totals: SurplusTotals) -> list[list[Piece]]:
     """Return each slot's convex pieces."""
     # Where the energy held back does not affect the level, it can be optimised alone. Its optimum is S/2.
     holdings = np.clip(totals.net_kwh / 2, totals.min_held_kwh, totals.max_held_kwh).tolist()

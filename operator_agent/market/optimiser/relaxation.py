@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from operator_agent.market.optimiser.day import FeederDay, Vector
-from operator_agent.market.optimiser.storage import Bounds, Interval, Storage, bisect
+from operator_agent.market.optimiser.storage import Bounds, Interval, StorageModel, bisect
 
 
 def wanted_bounds(day: FeederDay, baseline_kwh: Vector) -> Bounds:
@@ -27,7 +27,7 @@ def wanted_bounds(day: FeederDay, baseline_kwh: Vector) -> Bounds:
     )
 
 
-def attainable_bounds(day: FeederDay, storage: Storage, baseline_kwh: Vector) -> Bounds | None:
+def attainable_bounds(day: FeederDay, storage: StorageModel, baseline_kwh: Vector) -> Bounds | None:
     """Return feasible bounds that are as near to the day's limits as possible.
 
     Return None if, under `gross` losses, the homes' trades lose more energy than the battery can make up.
@@ -37,22 +37,22 @@ def attainable_bounds(day: FeederDay, storage: Storage, baseline_kwh: Vector) ->
     physical = Bounds([-power] * count, [power] * count, [0.0] * count, [battery.capacity_kwh] * count)
     if not storage.viable_levels(physical):
         return None
-    bounds = _limit_flow(storage, physical, np.array(wanted.max_flow_kwh), "max_flow_kwh")
-    bounds = _limit_flow(storage, bounds, np.array(wanted.min_flow_kwh), "min_flow_kwh")
-    highest = [high for _, high in _usable_levels(storage, bounds)]
+    bounds = _add_feeder_limit(storage, physical, np.array(wanted.max_flow_kwh), "max_flow_kwh")
+    bounds = _add_feeder_limit(storage, bounds, np.array(wanted.min_flow_kwh), "min_flow_kwh")
+    highest = [high for _, high in _feasible_levels(storage, bounds)]
     bounds = replace(bounds, min_level_kwh=[min(battery.reserve_kwh, high) for high in highest])
-    low, high = _usable_levels(storage, bounds)[-1]
+    low, high = _feasible_levels(storage, bounds)[-1]
     return _with_end_level(bounds, min(max(battery.end_level_kwh, low), high))
 
 
-def tighten_bounds(storage: Storage, bounds: Bounds) -> Bounds:
+def tighten_bounds(storage: StorageModel, bounds: Bounds) -> Bounds:
     """Return bounds that allow the same schedules, narrowed to the flows and levels that those can reach."""
-    levels = [(storage.initial_kwh, storage.initial_kwh), *_usable_levels(storage, bounds)]
+    levels = [(storage.initial_kwh, storage.initial_kwh), *_feasible_levels(storage, bounds)]
     least, most = [], []
     for slot, (before, after) in enumerate(pairwise(levels)):
         gains = after[0] - storage.retention * before[1], after[1] - storage.retention * before[0]
         low, high = bounds.min_flow_kwh[slot], bounds.max_flow_kwh[slot]
-        lowest, highest = (min(max(flow, low), high) for flow in storage.flows_reaching(slot, gains))
+        lowest, highest = (min(max(flow, low), high) for flow in storage.flow_range_for_gains(slot, gains))
         least.append(lowest)
         most.append(max(highest, lowest))
     return Bounds(least, most, [low for low, _ in levels[1:]], [max(pair) for pair in levels[1:]])
@@ -71,7 +71,7 @@ def _with_end_level(bounds: Bounds, level_kwh: float) -> Bounds:
     )
 
 
-def _usable_levels(storage: Storage, bounds: Bounds) -> list[Interval]:
+def _feasible_levels(storage: StorageModel, bounds: Bounds) -> list[Interval]:
     """Return, for each slot's end, the levels that can be reached and from which the day can be finished."""
     viable = storage.viable_levels(bounds)
     assert viable is not None
@@ -83,15 +83,15 @@ def _usable_levels(storage: Storage, bounds: Bounds) -> list[Interval]:
 
 
 def _next_levels(
-    storage: Storage, slot: int, levels: Interval, flows: Interval, viable: Interval
+    storage: StorageModel, slot: int, levels: Interval, flows: Interval, viable: Interval
 ) -> Interval:
     """Return the levels reachable at the slot's end from `levels` at its start, clipped to `viable`."""
-    least, most = storage.gains(slot, *flows)
+    least, most = storage.gain_range_kwh(slot, *flows)
     low, high = storage.retention * levels[0] + least, storage.retention * levels[1] + most
     return min(max(low, viable[0]), viable[1]), min(max(high, viable[0]), viable[1])
 
 
-def _limit_flow(storage: Storage, bounds: Bounds, limit_kwh: Vector, side: str) -> Bounds:
+def _add_feeder_limit(storage: StorageModel, bounds: Bounds, limit_kwh: Vector, side: str) -> Bounds:
     """Add one grid limit to the bounds. `side` names the field of `Bounds` that the limit sets.
 
     If the limit cannot be kept, minimise the day's largest excess by bisection, and then each slot's excess.
@@ -99,22 +99,24 @@ def _limit_flow(storage: Storage, bounds: Bounds, limit_kwh: Vector, side: str) 
     sign = 1 if side == "max_flow_kwh" else -1
     limit = sign * limit_kwh
 
-    def widened(excess_kwh: float, cap: Vector) -> Bounds:
+    def bounds_allowing_excess(excess_kwh: float, cap: Vector) -> Bounds:
         return replace(bounds, **{side: (sign * np.minimum(limit + excess_kwh, cap)).tolist()})
 
     # Where the feeder is over the limit already, the battery may not add to it, unless gross losses force it.
     cap = np.maximum(limit, 0)
-    if not storage.viable_levels(widened(math.inf, cap)):
+    if not storage.viable_levels(bounds_allowing_excess(math.inf, cap)):
         cap = sign * np.asarray(getattr(bounds, side))
     losses = storage.discharge_factor / storage.charge_factor * max(*storage.sold_kwh, *storage.bought_kwh)
     feasible_excess = max(-limit.min(), 0) + 2 * losses + 1
-    worst = bisect(lambda excess: bool(storage.viable_levels(widened(excess, cap))), 0.0, feasible_excess)
+    worst = bisect(
+        lambda excess: bool(storage.viable_levels(bounds_allowing_excess(excess, cap))), 0.0, feasible_excess
+    )
     # Without this margin, a rounding error could rule out the only feasible schedule.
-    loose = widened(worst + 1e-7 if worst else 0.0, cap)
+    loose = bounds_allowing_excess(worst + 1e-7 if worst else 0.0, cap)
     return replace(bounds, **{side: _narrow_to_limit(storage, loose, limit_kwh.tolist(), sign)})
 
 
-def _narrow_to_limit(storage: Storage, loose: Bounds, limit_kwh: list[float], sign: int) -> list[float]:
+def _narrow_to_limit(storage: StorageModel, loose: Bounds, limit_kwh: list[float], sign: int) -> list[float]:
     """Return each slot's flow bound, moved as near to the limit as is feasible, earliest slot first.
 
     `sign` is 1 for an upper bound and -1 for a lower bound.
@@ -127,7 +129,7 @@ def _narrow_to_limit(storage: Storage, loose: Bounds, limit_kwh: list[float], si
         least, most = loose.min_flow_kwh[slot], loose.max_flow_kwh[slot]
         low, high = viable[slot]
         gains = low - storage.retention * levels[1], high - storage.retention * levels[0]
-        must_allow_up_to, must_allow_down_to = storage.flows_reaching(slot, gains)
+        must_allow_up_to, must_allow_down_to = storage.flow_range_for_gains(slot, gains)
         if sign > 0:
             most = min(most, max(limit_kwh[slot], must_allow_up_to + 1e-8))
         else:

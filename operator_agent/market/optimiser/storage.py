@@ -13,7 +13,7 @@ from enum import StrEnum
 import numpy as np
 
 from operator_agent.market.optimiser.day import FeederDay, Vector
-from operator_agent.market.optimiser.totals import Totals
+from operator_agent.market.optimiser.totals import SurplusTotals
 
 Interval = tuple[float, float]
 EXACT_KWH = 1e-9  # energies closer than this are treated as equal: the difference is floating-point error
@@ -43,19 +43,21 @@ class Solver(StrEnum):
 
 @dataclass(frozen=True)
 class Schedule:
+    """The optimiser's result: the battery's net flow in each slot, and its level at each slot's end."""
+
     flow_kwh: Vector
     held_kwh: Vector  # the surplus that all homes together hold back from the battery
     level_kwh: Vector
     solver: Solver | None = None  # None for an idle schedule, which needs no solver
 
 
-class Storage:
+class StorageModel:
     """The battery's losses over one day.
 
     Under `gross` losses every home's trade passes through the inverter. Under `net`, only the net flow does.
     """
 
-    def __init__(self, day: FeederDay, totals: Totals, gross: bool) -> None:
+    def __init__(self, day: FeederDay, totals: SurplusTotals, gross: bool) -> None:
         self.initial_kwh = day.battery.initial_kwh
         self.retention = day.retention_per_slot
         self.charge_factor = day.battery.charge_factor
@@ -71,21 +73,21 @@ class Storage:
 
     def gain_kwh(self, slot: int, flow_kwh: float, held_kwh: float) -> float:
         """Return how much a net flow raises the level, when the homes together hold back `held_kwh`."""
-        traded, traded_gain = self._trades(slot, held_kwh)
+        traded, traded_gain = self._home_sales_and_gain_kwh(slot, held_kwh)
         rest = flow_kwh - traded
         return traded_gain + rest * (self.charge_factor if rest > 0 else self.discharge_factor)
 
     def flow_for(self, slot: int, gain_kwh: float, held_kwh: float) -> float:
         """Return the net flow that gives this gain. This is the inverse of `gain_kwh`."""
-        traded, traded_gain = self._trades(slot, held_kwh)
+        traded, traded_gain = self._home_sales_and_gain_kwh(slot, held_kwh)
         rest = gain_kwh - traded_gain
         return traded + rest / (self.charge_factor if rest > 0 else self.discharge_factor)
 
-    def turning_flow_kwh(self, slot: int, held_kwh: float) -> float:
+    def zero_grid_trade_flow_kwh(self, slot: int, held_kwh: float) -> float:
         """Return the net flow at which the battery's grid trade turns from discharging to charging."""
-        return self._trades(slot, held_kwh)[0]
+        return self._home_sales_and_gain_kwh(slot, held_kwh)[0]
 
-    def _trades(self, slot: int, held_kwh: float) -> tuple[float, float]:
+    def _home_sales_and_gain_kwh(self, slot: int, held_kwh: float) -> tuple[float, float]:
         """Return the homes' net sale to the battery and the gain from it. Both are 0 under `net` losses."""
         if not self.gross:
             return 0.0, 0.0
@@ -93,15 +95,15 @@ class Storage:
         bought = self.bought_kwh[slot] + min(held_kwh, 0.0)
         return sold - bought, self.charge_factor * sold - self.discharge_factor * bought
 
-    def gains(self, slot: int, min_flow_kwh: float, max_flow_kwh: float) -> Interval:
+    def gain_range_kwh(self, slot: int, min_flow_kwh: float, max_flow_kwh: float) -> Interval:
         """Return the smallest and the largest gain that flows within these bounds can give."""
         return (
             self.gain_kwh(slot, min_flow_kwh, self._held_for_max_loss[slot]),
             self.gain_kwh(slot, max_flow_kwh, self._held_for_min_loss[slot]),
         )
 
-    def flows_reaching(self, slot: int, gains: Interval) -> Interval:
-        """Return the lowest and the highest flow that can give a gain within `gains`."""
+    def flow_range_for_gains(self, slot: int, gains: Interval) -> Interval:
+        """Return the lowest and the highest flow that can give a gain within `gain_range_kwh`."""
         return (
             self.flow_for(slot, gains[0], self._held_for_min_loss[slot]),
             self.flow_for(slot, gains[1], self._held_for_max_loss[slot]),
@@ -119,7 +121,7 @@ class Storage:
             if low > high + EXACT_KWH or bounds.min_flow_kwh[slot] > bounds.max_flow_kwh[slot] + EXACT_KWH:
                 return None
             viable.append((low, high))
-            least, most = self.gains(slot, bounds.min_flow_kwh[slot], bounds.max_flow_kwh[slot])
+            least, most = self.gain_range_kwh(slot, bounds.min_flow_kwh[slot], bounds.max_flow_kwh[slot])
             low, high = (low - most) / self.retention, (high - least) / self.retention
         return viable[::-1] if low - EXACT_KWH <= self.initial_kwh <= high + EXACT_KWH else None
 
@@ -140,12 +142,12 @@ class Storage:
                 needed = self.flow_for(slot, level - kept, held)
                 flow = min(max(needed, least), most)
                 if self.gross and abs(flow - needed) > EXACT_KWH:
-                    held = self._held_for(slot, flow, level - kept)
+                    held = self._held_kwh_for_gain(slot, flow, level - kept)
             rows.append((flow, held, level))
-        flows, true_ats, levels = np.array(rows).T
-        return Schedule(flows, true_ats, levels, solver)
+        flows, held_amounts, levels = np.array(rows).T
+        return Schedule(flows, held_amounts, levels, solver)
 
-    def _held_for(self, slot: int, flow_kwh: float, gain_kwh: float) -> float:
+    def _held_kwh_for_gain(self, slot: int, flow_kwh: float, gain_kwh: float) -> float:
         """Return the energy that the homes must hold back for this flow to give this gain."""
         return bisect(
             lambda held: self.gain_kwh(slot, flow_kwh, held) >= gain_kwh,

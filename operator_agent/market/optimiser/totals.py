@@ -8,7 +8,9 @@ from operator_agent.market.optimiser.day import Vector
 
 
 @dataclass(frozen=True)
-class Totals:
+class SurplusTotals:
+    """The sums over all homes, in each slot, of their surpluses and of their deficits."""
+
     home_count: int
     surplus_kwh: Vector
     deficit_kwh: Vector  # zero or positive
@@ -18,7 +20,7 @@ class Totals:
     max_held_kwh: Vector
 
     @classmethod
-    def of(cls, surpluses_kwh: Vector) -> "Totals":
+    def of(cls, surpluses_kwh: Vector) -> "SurplusTotals":
         """Sum a matrix of surpluses that has one row per home and one column per slot."""
         count, slots = surpluses_kwh.shape
         if count == 0:
@@ -36,7 +38,7 @@ class Totals:
     def net_kwh(self) -> Vector:
         return self.surplus_kwh - self.deficit_kwh
 
-    def with_held_back(self, each_kwh: Vector | float) -> "Totals":
+    def with_held_back(self, each_kwh: Vector | float) -> "SurplusTotals":
         """Return the totals with the energy that each home holds back (ε) fixed at `each_kwh`."""
         held = np.zeros_like(self.surplus_kwh) + self.home_count * each_kwh
         return replace(self, min_held_kwh=held, max_held_kwh=held)

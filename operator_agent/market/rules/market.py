@@ -29,22 +29,24 @@ MarketPlan = Any  # the market's own subclass of BasePlan
 class NegotiationStrategy(Protocol):
     """The market-specific steps of one negotiation. The strategy reads the roster, but never changes it."""
 
-    asked: Sequence[str] | None  # the homes that the current offer goes to; None means all
+    asked_homes: Sequence[str] | None  # the homes that the current offer goes to; None means all
     expected_kwh: Vector | None  # the answers that the current offer must get, if the market can predict them
 
     def offer(self, header: MessageHeader) -> AnyOffer: ...
 
-    def solve(
-        self, round_number: int, roster_unchanged: bool, is_last_call: bool
+    def evaluate_round(
+        self, round_number: int, roster_unchanged: bool, is_nearly_out_of_time: bool
     ) -> tuple[float, float, bool]:
         """Plan from the round's answers.
 
         Return the operator's revenue in cents, the relative change in the offer, and whether the negotiation
-        is over. `roster_unchanged` means that no home dropped out in this round. `is_last_call` means that
-        there is time for only one more round.
+        is over. `roster_unchanged` means that no home dropped out in this round. `is_nearly_out_of_time`
+        means that there is time for only one more round.
         """
 
-    def conclude(self, rounds: int, header: MessageHeader) -> tuple[MarketPlan, Mapping[str, AnyContract]]:
+    def plan_and_contracts(
+        self, rounds: int, header: MessageHeader
+    ) -> tuple[MarketPlan, Mapping[str, AnyContract]]:
         """Return the final plan, and the contract of each home that gets one."""
 
 

@@ -19,7 +19,7 @@ def listen_to_battery(
 ) -> Finding:
     battery = mqtt_battery(settings, publish=lambda _: None)
     with probe_broker(broker, client_id, battery.topics()) as probe:
-        for message in probe.messages(seconds):
+        for message in probe.messages_within(seconds):
             battery.on_message(message, clock.now())
             if state := battery.read(clock.now()):
                 return Finding(True, f"The battery reports {state.level_kwh:.1f} kWh.")

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from common.days import ONE_DAY
 from common.findings import Finding
-from common.tariffs.levels import price_unit_warnings
+from common.tariffs.currency_scales import price_unit_warnings
 from common.text.formatting import count_of
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings

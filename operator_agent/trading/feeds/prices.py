@@ -11,7 +11,7 @@ from common.days import Calendar
 from common.errors import InputError
 from common.readings import PriceFile, read_price_file
 from common.series import MISSING, Series
-from common.tariffs.levels import approximate_us_cents
+from common.tariffs.currency_scales import approximate_us_cents
 from operator_agent.settings import OperatorSettings
 
 # A run of zeros this long is taken as a placeholder for unpublished prices. Set by judgement: markets with

@@ -19,7 +19,7 @@ def forecast(demand, pv, profile=PROFILE, **keywords):
 def test_history_gives_the_surplus():
     result = forecast(DEMAND, PV)
     assert result.surplus_kwh == pytest.approx([-0.3] * 48)
-    assert (result.sources, result.cold_start) == ("demand and PV from history", False)
+    assert (result.sources_description, result.cold_start) == ("demand and PV from history", False)
 
 
 def test_under_two_days_of_history_is_a_cold_start_and_says_so():
@@ -28,12 +28,13 @@ def test_under_two_days_of_history_is_a_cold_start_and_says_so():
     assert result.demand_kwh == tuple(typical_demand(DAY, PROFILE))
     assert result.pv_kwh == tuple(typical_pv(DAY, PROFILE))
     assert result.cold_start
-    assert result.sources == "demand and PV from a typical profile (cold start)"
+    assert result.sources_description == "demand and PV from a typical profile (cold start)"
 
 
 def test_each_half_falls_back_on_its_own():
     assert (
-        forecast(DEMAND, NO_HISTORY).sources == "demand from history, PV from a typical profile (cold start)"
+        forecast(DEMAND, NO_HISTORY).sources_description
+        == "demand from history, PV from a typical profile (cold start)"
     )
 
 

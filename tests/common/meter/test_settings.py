@@ -33,4 +33,4 @@ def test_settings_replace_the_presets():
     settings = MeterSettings(grid={**TASMOTA, "json_path": "SML.Power", "unit": "kW"})
     (source,) = settings.sources()
     assert [(term.topic, term.json_path) for term in source.terms] == [("tele/d/SENSOR", "SML.Power")]
-    assert source.scale == 1
+    assert source.unit_factor == 1

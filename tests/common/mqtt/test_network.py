@@ -10,13 +10,13 @@ def test_a_connected_link_is_kept_alive_while_many_others_connect(mosquitto, net
     looks, broker = queue.SimpleQueue(), BrokerSettings(url=mosquitto.url)
 
     class Restless(Link):
-        def maintain(self):
+        def connect_or_keep_alive(self):
             looks.put("connect" if self.client is None else "keep alive")
-            super().maintain()
+            super().connect_or_keep_alive()
             return time.monotonic()
 
     links = [Restless(network, broker, f"home-{number}", [], lambda _: None) for number in range(60)]
-    network.call(links[0], lambda: [link.open() for link in links])
+    network.call_soon(links[0], lambda: [link.open() for link in links])
     assert "keep alive" in [looks.get(timeout=40) for _ in links]
 
 
@@ -27,7 +27,7 @@ def test_a_reply_leaves_before_the_next_link_is_read(mosquitto, network):
         def deliver(event):
             events.put("up" if isinstance(event, LinkUp) else "heard")
             if isinstance(event, Message):
-                network.call(link, lambda: events.put("replied"))
+                network.call_soon(link, lambda: events.put("replied"))
 
         link = Link(network, broker, name, ["offer"], deliver)
         link.open()

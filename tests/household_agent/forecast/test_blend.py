@@ -6,7 +6,7 @@ import pytest
 
 from common.forecast import Forecast, typical_demand
 from common.forecast.profile import HomeProfile
-from household_agent.forecast.blend import Source, blend, blend_net_metered
+from household_agent.forecast.blend import ForecastSource, blend, blend_net_metered
 from tests.support.histories import NO_HISTORY, history_before
 from tests.support.solar_providers import solcast_reply
 
@@ -43,7 +43,7 @@ def blended(home, *sources):
 def test_a_cloudy_day_turns_export_into_import(net_home):
     result = with_solcast(net_home, told_pv(net_home, 2.0, 0.2))
     assert result.surplus_kwh == pytest.approx(midday(-0.3, -0.5))
-    assert result.sources == "demand from history, PV from Solcast"
+    assert result.sources_description == "demand from history, PV from Solcast"
 
 
 @pytest.mark.parametrize("told_kwh", [1.0, 2.0, 3.0])
@@ -56,7 +56,7 @@ def test_a_usual_day_gives_the_usual_surplus_however_biased_the_provider(net_hom
 def test_gross_pv_is_not_set_against_import(net_home, caplog):
     result = with_solcast(net_home, told_pv(net_home, 2.0, 2.0, days_before=0))
     assert result.surplus_kwh == pytest.approx(midday(1.5, -0.5))
-    assert result.sources == "demand and PV from history"
+    assert result.sources_description == "demand and PV from history"
     assert "needs two past days" in caplog.text
 
 
@@ -70,13 +70,15 @@ def test_a_cold_start_is_gross_so_the_provider_counts_at_once(net_home):
 
 def test_demand_alone_is_set_against_the_pv_that_its_past_implies(net_home):
     demand = {end - 1800: 0.5 if end <= net_home.day.start else 0.8 for end in net_home.ends(1800, 5)}
-    assert blended(net_home, Source("mine", demand)).surplus_kwh == pytest.approx(midday(1.2, -0.8))
+    assert blended(net_home, ForecastSource("mine", demand)).surplus_kwh == pytest.approx(midday(1.2, -0.8))
 
 
 def test_demand_and_pv_together_need_no_past(net_home):
     slots = net_home.day.slot_starts
     result = blended(
-        net_home, Source("mine", dict.fromkeys(slots, 1.0)), Source("sun", {}, dict.fromkeys(slots, 3.0))
+        net_home,
+        ForecastSource("mine", dict.fromkeys(slots, 1.0)),
+        ForecastSource("sun", {}, dict.fromkeys(slots, 3.0)),
     )
     assert result.surplus_kwh == pytest.approx([2.0] * 48)
 
@@ -84,14 +86,16 @@ def test_demand_and_pv_together_need_no_past(net_home):
 def test_past_export_in_an_own_forecast_is_not_taken_for_past_pv(net_home):
     first = net_home.day.start
     imports, exports = (dict(series.known()) for series in (net_home.demand, net_home.pv))
-    mine = Source("mine", imports | {first: 0.9}, exports | {first: 0.0}, net=True)
-    result = blended(net_home, mine, Source("sun", {}, told_pv(net_home, 2.0, 2.0)))
+    mine = ForecastSource("mine", imports | {first: 0.9}, exports | {first: 0.0}, net=True)
+    result = blended(net_home, mine, ForecastSource("sun", {}, told_pv(net_home, 2.0, 2.0)))
     assert result.surplus_kwh == pytest.approx([-0.9, *midday(1.5, -0.5)[1:]])
 
 
 def test_import_and_export_count_only_as_a_pair(home):
     first, second, third = home.day.slot_starts[:3]
     base = Forecast((0.5,) * 48, (0.1,) * 48, "history", "history")
-    net = Source("file", dict.fromkeys([first, second, third], 2.0), {first: 0.0, third: 0.0}, net=True)
-    result = blend(base, [Source("topic", {}, {third: 1.0}), net], home.day)
+    net = ForecastSource(
+        "file", dict.fromkeys([first, second, third], 2.0), {first: 0.0, third: 0.0}, net=True
+    )
+    result = blend(base, [ForecastSource("topic", {}, {third: 1.0}), net], home.day)
     assert result.surplus_kwh[:3] == pytest.approx([-2.0, -0.4, 0.5])

@@ -36,7 +36,7 @@ def test_solcast_gives_mean_power_labelled_by_its_end(home, provider):
     result = home.forecast()
     assert result.pv_kwh[home.day.slot_at(six - 1800)] == pytest.approx(0.07185)
     assert sum(result.pv_kwh) == pytest.approx(0.07185)
-    assert result.sources == "demand from history, PV from Solcast"
+    assert result.sources_description == "demand from history, PV from Solcast"
 
 
 def test_forecast_solar_runs_from_sunrise_to_sunset(home, provider):

@@ -40,7 +40,7 @@ def test_an_edited_file_counts_at_once_and_an_empty_cell_is_not_zero(home):
     assert home.forecast().surplus_kwh == pytest.approx([0.2] * 48)
     write_file(home, "", 0.6)
     assert home.forecast().surplus_kwh == pytest.approx([0.1] * 48)
-    assert home.forecast().sources == "demand from history, PV from your file"
+    assert home.forecast().sources_description == "demand from history, PV from your file"
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_a_bad_file_is_logged_and_passed_over(home, caplog, spoil):
     path = write_file(home, 0.7, 0.9)
     spoil(path)
     home.start(file=path)
-    assert home.forecast().sources == "demand and PV from history"
+    assert home.forecast().sources_description == "demand and PV from history"
     assert "passed over" in caplog.text or "No forecast for 2025-07-17 from your file" in caplog.text
     assert "Traceback" not in caplog.text
 
@@ -101,7 +101,7 @@ def test_messages_add_up_survive_a_restart_and_can_be_withdrawn(home):
     forecaster = home.start(topic=TOPIC)
     assert home.forecast().surplus_kwh == pytest.approx([-1] + [0] * 47)
     forecaster.on_message(Message(TOPIC, b""))
-    assert home.forecast().sources == "demand and PV from history"
+    assert home.forecast().sources_description == "demand and PV from history"
 
 
 def test_an_old_retained_message_says_nothing_about_tomorrow(home):

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from household_agent.loads.flexibility import Flexibility, Prices
-from household_agent.loads.placing import Costs, Need, place_load
+from household_agent.loads.placing import Need, SlotCosts, place_load
 
 
 def drawn_costs(chance, slots, penalty):
@@ -15,7 +15,7 @@ def drawn_costs(chance, slots, penalty):
         cheap = float(chance.choice([-4, 5, 5, 12]))
         return [(cheap, chance.uniform(-1, 2)), (cheap + chance.choice([0, 25]), math.inf)]
 
-    return Costs({slot: tiers() for slot in range(slots)}, penalty)
+    return SlotCosts({slot: tiers() for slot in range(slots)}, penalty)
 
 
 def cost_of(costs, placed):

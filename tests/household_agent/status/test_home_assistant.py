@@ -79,7 +79,7 @@ def test_availability_is_backed_by_the_will():
     discovery, *_, last = home.on_connect()
     topic = json.loads(discovery.payload)["availability_topic"]
     assert last == Message(topic, b"online", retained=True)
-    assert [home.will()] == home.offline_message() == [Message(topic, b"offline", retained=True)]
+    assert [home.will()] == home.offline_messages() == [Message(topic, b"offline", retained=True)]
 
 
 def test_everything_comes_back_after_a_reconnect_and_when_home_assistant_restarts():

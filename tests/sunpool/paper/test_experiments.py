@@ -65,8 +65,8 @@ def test_one_command_repeats_every_experiment_and_its_verdicts_follow_the_figure
 def test_alike_homes_lie_within_a_tenth_of_the_mean_home():
     period = choose_period(street(), list(street().homes), 6, LAST, LAST)
     alike = alike_homes(period)
-    mean = period.demand_kwh[:, period.columns(period.days[0])].mean(axis=0)
-    factors = alike.demand_kwh[:, alike.columns(alike.days[0])] / mean
+    mean = period.demand_kwh[:, period.day_columns(period.days[0])].mean(axis=0)
+    factors = alike.demand_kwh[:, alike.day_columns(alike.days[0])] / mean
     assert np.ptp(factors, axis=1).max() < 1e-9
     assert 0.9 <= factors.min() < factors.max() <= 1.1
 

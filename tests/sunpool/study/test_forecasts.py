@@ -28,7 +28,7 @@ def expected(readings, wall=time(12), feeder=False):
             readings, feeder_kwh=Series(next(iter(homes)).demand_kwh.start, 1800, load.tolist())
         )
     period = choose_period(readings, list(readings.homes), 3, FIRST, LAST)
-    loads = Forecasts(period, wall, 0, Workers()).expected(3, period.days)[-1]
+    loads = Forecasts(period, wall, 0, Workers()).expected_loads(3, period.days)[-1]
     return np.vstack([loads.surpluses_kwh, loads.other_kwh])
 
 
@@ -56,7 +56,7 @@ def test_a_member_forecasts_as_a_live_home_does():
 def test_noise_has_the_stated_mean_error_and_no_bias(error_percent):
     dark = altered(street(), lambda _: 0.0, sides=["pv_kwh"])
     period = choose_period(dark, list(dark.homes), 6, FIRST, LAST)
-    truth = period.metered(6, DAY).surpluses_kwh
+    truth = period.metered_loads(6, DAY).surpluses_kwh
     errors = np.array(
         [with_noise(period, 6, DAY, error_percent, n).surpluses_kwh / truth - 1 for n in range(40)]
     )

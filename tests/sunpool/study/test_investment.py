@@ -42,7 +42,7 @@ def test_a_case_small_enough_to_check_by_hand():
 
 def test_a_last_part_of_a_year_counts_in_part():
     found = Investment(finance(life_years=2.5), 100, 0, cost=240)
-    assert [(year.end, year.ahead) for year in found.years] == [(1, -140), (2, -40), (2.5, 10)]
+    assert [(year.end, year.cumulative_cash_flow) for year in found.years] == [(1, -140), (2, -40), (2.5, 10)]
     assert found.repaid_years == pytest.approx(2.4)
 
 
@@ -59,6 +59,6 @@ def test_a_grant_beyond_the_price_is_no_income():
 def test_late_years_that_lose_money_do_not_hide_the_return():
     terms = finance(life_years=20, fading_percent=20, upkeep_percent=5)
     found = Investment(terms, 60, 0, cost=100)
-    assert found.years[-1].net < 0 < found.rate_of_return_percent
+    assert found.years[-1].net_cash_flow < 0 < found.rate_of_return_percent
     at_that_rate = terms.model_copy(update={"discount_percent": found.rate_of_return_percent})
     assert Investment(at_that_rate, 60, 0, cost=100).net_present_value == pytest.approx(0, abs=1e-6)

@@ -4,7 +4,7 @@ from common.text.formatting import MoneyFormat
 from sunpool.study.appraisal import battery_price_rows
 from sunpool.study.payback import calculate_payback, finance_of
 from sunpool.study.results import SweepPoint
-from sunpool.study.verdict import headline, verdict
+from sunpool.study.verdict import headline, verdict_paragraphs
 from tests.support.studies import LAST, options, study
 
 SIMPLE = {"discount_percent": 0, "upkeep_percent": 0, "fading_percent": 0}
@@ -73,22 +73,25 @@ def test_what_sharing_gains_repays_nothing_and_wear_is_taken_off():
     ],
 )
 def test_the_verdict_says_whether_it_pays(asked, answer, best):
-    paragraphs = verdict(study(sizes_kwh=[1], first_day=LAST, **asked))
+    paragraphs = verdict_paragraphs(study(sizes_kwh=[1], first_day=LAST, **asked))
     assert answer in paragraphs[1]
     assert paragraphs[-1].startswith(best)
 
 
 def test_generated_loads_are_said_to_be_so():
     found = study(import_price=35, export_price=5, first_day=LAST, capacity_kwh=0, tanks=2)
-    assert verdict(found)[-1].startswith("If members also had 2 hot-water tanks, letting")
-    assert f"about {MoneyFormat()(365 * found.generated_loads.community_gain)} a year" in verdict(found)[-1]
+    assert verdict_paragraphs(found)[-1].startswith("If members also had 2 hot-water tanks, letting")
+    assert (
+        f"about {MoneyFormat()(365 * found.generated_loads.community_gain)} a year"
+        in verdict_paragraphs(found)[-1]
+    )
 
 
 @pytest.mark.parametrize(
     ("cents", "text"), [(35, "$0.35"), (27.5, "$0.275"), (0.35, "$0.0035"), (0, "$0.00"), (-400, "-$4.00")]
 )
 def test_a_price_keeps_its_parts_of_a_cent(cents, text):
-    assert MoneyFormat().rate(cents) == text
+    assert MoneyFormat().unit_price(cents) == text
 
 
 @pytest.mark.parametrize(

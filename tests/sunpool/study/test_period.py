@@ -32,7 +32,7 @@ def test_a_short_gap_is_estimated_and_never_zero():
     period = period_of(with_gap(2))
     assert (period.estimated, period.left_out) == ((LAST,), ())
     for kwh in (period.demand_kwh, period.pv_kwh):
-        assert kwh[0, period.columns(period.days[-1])][24:28].min() > 0.05
+        assert kwh[0, period.day_columns(period.days[-1])][24:28].min() > 0.05
     assert "1 day was replayed with a few missing readings estimated" in study(with_gap(2)).notes[0]
 
 

@@ -8,7 +8,7 @@ from common.errors import InputError
 from common.readings import HomeReadings
 from common.series import Series
 from sunpool import load_readings
-from sunpool.study.cautions import cautions
+from sunpool.study.cautions import closing_warnings
 from tests.support.studies import FIRST, LAST, altered, street, study, write_meters, write_settings
 
 HOMES = street().homes
@@ -59,7 +59,7 @@ def test_a_feeder_far_smaller_than_its_members_is_refused():
 
 @pytest.mark.parametrize(("sign", "doubted"), [(1, False), (-1, True)])
 def test_a_feeder_that_mostly_exports_has_its_sign_doubted(sign, doubted):
-    assert ("wrong sign" in " ".join(cautions(study(with_feeder(sign), first_day=LAST)))) is doubted
+    assert ("wrong sign" in " ".join(closing_warnings(study(with_feeder(sign), first_day=LAST)))) is doubted
 
 
 def test_a_feeder_file_in_the_settings_that_was_not_loaded_is_named(tmp_path):

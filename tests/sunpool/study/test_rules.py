@@ -1,7 +1,7 @@
 import pytest
 
 from common.errors import InputError
-from sunpool.study.cautions import caveats
+from sunpool.study.cautions import leading_warnings
 from sunpool.study.rules import read_rules, rules_for
 from tests.support.prices import price_csv
 from tests.support.studies import CALENDAR, FIRST, options, study, write_settings
@@ -31,7 +31,7 @@ def test_a_study_takes_spot_prices_from_the_same_source_and_only_from_a_file(tmp
 
 def test_a_price_in_dollars_is_questioned():
     found = study(import_price=0.35, export_price=0.05, first_day=FIRST, last_day=FIRST)
-    assert "If you mean 0.35 AUD, write 35." in found.notes[0] == caveats(found)[0]
+    assert "If you mean 0.35 AUD, write 35." in found.notes[0] == leading_warnings(found)[0]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from sunpool.study.options import Foresight
 from sunpool.study.period import choose_period
 from sunpool.study.replay import Replay, Scenario
 from sunpool.study.rules import StudyRules
-from sunpool.study.study_day import negotiate_day, settle, trade
+from sunpool.study.study_day import negotiate_day, negotiate_on_forecasts, settle
 from sunpool.study.workers import Workers
 from tests.support.studies import FIRST, LAST, street
 
@@ -30,7 +30,7 @@ def study_days(model, forecast):
 @pytest.mark.parametrize("model", PAPER_TARIFF_MODELS)
 def test_with_hindsight_a_day_settles_as_it_was_planned(model):
     for study_day in study_days(model, Foresight.PERFECT):
-        plan, settled = trade(study_day).plan, trade_and_settle(study_day)
+        plan, settled = negotiate_on_forecasts(study_day).plan, trade_and_settle(study_day)
         assert settled.settlement.community_benefit == pytest.approx(plan.community_benefit)
         assert settled.settlement.revenue == pytest.approx(plan.operator_revenue)
         assert settled.settlement.costs == pytest.approx([home.cost for home in plan.homes.values()])

@@ -7,7 +7,7 @@ from statistics import median
 
 from common.days import dates_between
 from common.market_model import Model
-from common.tariffs.levels import approximate_us_cents, price_unit_warnings
+from common.tariffs.currency_scales import approximate_us_cents, price_unit_warnings
 from operator_agent.accounts.invoices.checks.warning import (
     ClosingWarning,
     WarningCode,

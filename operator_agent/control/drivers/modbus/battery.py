@@ -87,7 +87,7 @@ class ModbusBattery:
         limited_kw = min(max(power_kw, -self._limit_kw), self._limit_kw)
         writes_before = self._accepted_writes
         try:
-            self._enable()
+            self._enable_remote_control()
             self._write_setpoint(limited_kw)
             self._advance_heartbeat()
         except BatteryError:
@@ -120,7 +120,7 @@ class ModbusBattery:
                     "Check unit_id and [dispatch.modbus] against docs/modbus.md."
                 )
 
-    def _enable(self) -> None:
+    def _enable_remote_control(self) -> None:
         # Write only a value that differs, because the battery may store it in flash memory, which wears.
         for register in self._registers.enable:
             if read_raw(self._link, register) != register.value:

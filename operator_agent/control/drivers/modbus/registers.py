@@ -17,9 +17,9 @@ def read_raw(link: ModbusLink, register: Readable) -> float | None:
         raise BatteryError(
             f"{link.name} has no register {register.address}. Check unit_id and [dispatch.modbus]."
         )
-    raw: float = struct.unpack(register.packing, struct.pack(f">{len(words)}H", *_ordered(register, words)))[
-        0
-    ]
+    raw: float = struct.unpack(
+        register.packing, struct.pack(f">{len(words)}H", *_in_word_order(register, words))
+    )[0]
     least, greatest = register.raw_range
     return raw if least <= raw <= greatest else None
 
@@ -40,10 +40,11 @@ def write_raw(link: ModbusLink, register: Writable, raw: float) -> None:
     least, greatest = register.raw_range
     raw = min(max(raw, least), greatest) + 0.0  # Adding 0.0 turns -0.0 into 0.0.
     packed = struct.pack(register.packing, raw if register.type == "float32" else round(raw))
-    words = _ordered(register, list(struct.unpack(f">{register.count}H", packed)))
+    words = _in_word_order(register, list(struct.unpack(f">{register.count}H", packed)))
     what = f"a write to register {register.address}"
     link.write_registers(what, register.address, words, register.unit_id, register.write_function)
 
 
-def _ordered(register: Register, words: list[int]) -> list[int]:
+def _in_word_order(register: Register, words: list[int]) -> list[int]:
+    """Convert 16-bit words between the register's word order and most-significant-first order."""
     return words if register.word_order == "high_first" else words[::-1]

@@ -1,1 +1,1 @@
-"""SunSpec over Modbus TCP. Only this package imports pymodbus."""
+"""The driver for mode `sunspec`: a battery behind a SunSpec inverter, over Modbus TCP."""

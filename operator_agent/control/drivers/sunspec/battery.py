@@ -10,7 +10,11 @@ from operator_agent.control.drivers.driver import AtLimitError, BatteryError, Ba
 from operator_agent.control.drivers.modbus_link import CALL_SECONDS
 from operator_agent.control.drivers.setpoint import Setpoint, require_finite
 from operator_agent.control.drivers.sunspec import measurements, points
-from operator_agent.control.drivers.sunspec.controls import Control, control_by_percent, control_by_watts
+from operator_agent.control.drivers.sunspec.controls import (
+    ControlRegisters,
+    control_by_percent,
+    control_by_watts,
+)
 from operator_agent.control.drivers.sunspec.device import Device
 from operator_agent.control.drivers.sunspec.points import Block
 from operator_agent.settings.dispatch import DispatchSettings
@@ -50,7 +54,7 @@ class SunSpecBattery:
 
     def check_control(self, max_power_kw: float) -> list[str]:
         self._device.start_call()
-        control, _ = self._control(0.0)
+        control, _ = self._control_registers_for(0.0)
         self._require_timer(control)
         notes = []
         if control.timer is None:
@@ -84,7 +88,7 @@ class SunSpecBattery:
             )
         self._has_commanded = True
         self._device.start_call()
-        control, block = self._control(power_kw)
+        control, block = self._control_registers_for(power_kw)
         if power_kw:
             self._require_timer(control)
         if not (
@@ -95,7 +99,7 @@ class SunSpecBattery:
         ):
             self._written = None
             try:
-                self._write(control, block)
+                self._write_setpoint(control, block)
             except BatteryError:
                 if control.has_timed_setpoint(block):
                     self._cancel_previous_setpoint(now)
@@ -114,8 +118,8 @@ class SunSpecBattery:
         if self._has_commanded:
             self._device.start_call()
             with suppress(BatteryError):
-                control, block = self._control(0.0)
-                self._write(control, block)
+                control, block = self._control_registers_for(0.0)
+                self._write_setpoint(control, block)
                 # The power is now zero, so disable the revert timer. Otherwise the device would return to its
                 # own control mode.
                 if control.timer:
@@ -132,7 +136,7 @@ class SunSpecBattery:
         self._failures += 1
         if self._failures >= _FAILURES_BEFORE_SILENCE:
             try:
-                self._write(*self._control(0.0))
+                self._write_setpoint(*self._control_registers_for(0.0))
             except BatteryError:
                 self._silent_since = now
 
@@ -141,14 +145,15 @@ class SunSpecBattery:
         seconds = self._settings.setpoint_seconds + CALL_SECONDS
         return self._silent_since is not None and 0 <= now - self._silent_since < seconds
 
-    def _require_timer(self, control: Control) -> None:
+    def _require_timer(self, control: ControlRegisters) -> None:
         if control.timer is None and self._settings.require_revert_timer:
             raise BatteryError(
                 f"{self._device.name} has no revert timer, so a set-point would outlive a lost link, and "
                 "it is given none. If something else guards against that, set require_revert_timer = false."
             )
 
-    def _control(self, power_kw: float) -> tuple[Control, Block]:
+    def _control_registers_for(self, power_kw: float) -> tuple[ControlRegisters, Block]:
+        """Return the register values that give this power, and those registers' present contents."""
         for model, translate in (
             (points.W_SET.model, control_by_watts),
             (points.IN_W_RTE.model, control_by_percent),
@@ -161,23 +166,25 @@ class SunSpecBattery:
             'Check unit_id, or drive it through mode "mqtt".'
         )
 
-    def _write(self, control: Control, block: Block) -> None:
+    def _write_setpoint(self, control: ControlRegisters, block: Block) -> None:
         for point, raw in control.setup.items():
             if block.raw(point) != raw:
                 self._device.write({point: raw})
         timer = {control.timer: self._settings.setpoint_seconds} if control.timer else {}
         if not control.is_idle and not self._has_timer_set(control, block):
             self._device.write(timer)
-            self._read_back(control, partial(self._has_timer_set, control), "its revert timer")
+            self._verify_by_reading_back(control, partial(self._has_timer_set, control), "its revert timer")
         self._device.write(control.power)
-        self._read_back(control, control.has_power, "the set-point")
+        self._verify_by_reading_back(control, control.has_power, "the set-point")
         # Renew the timer only after the new power is accepted. If it is refused, the old power must expire.
         if timer:
             self._device.write(timer)
         self._device.write(control.enable)
-        self._read_back(control, control.is_in_force, "its control mode")
+        self._verify_by_reading_back(control, control.is_in_force, "its control mode")
 
-    def _read_back(self, control: Control, is_right: Callable[[Block], bool], what: str) -> None:
+    def _verify_by_reading_back(
+        self, control: ControlRegisters, is_right: Callable[[Block], bool], what: str
+    ) -> None:
         for pause in _READ_BACK_PAUSES:
             time.sleep(pause)
             if is_right(self._device.block(control.model)):
@@ -187,10 +194,10 @@ class SunSpecBattery:
             "Allow control over Modbus in its settings, and check that nothing else controls it."
         )
 
-    def _is_applied(self, control: Control, block: Block) -> bool:
+    def _is_applied(self, control: ControlRegisters, block: Block) -> bool:
         return control.is_in_force(block) and (control.is_idle or self._has_timer_set(control, block))
 
-    def _has_timer_set(self, control: Control, block: Block) -> bool:
+    def _has_timer_set(self, control: ControlRegisters, block: Block) -> bool:
         """Return whether the revert timer is set, or not required. Some devices count the register down."""
         if control.timer is None or not self._settings.require_revert_timer:
             return True

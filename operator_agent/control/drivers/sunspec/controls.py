@@ -15,7 +15,7 @@ _STEP_W = 10
 
 
 @dataclass(frozen=True)
-class Control:
+class ControlRegisters:
     """The raw register values that make a device run at a given power."""
 
     model: int
@@ -31,38 +31,40 @@ class Control:
         return not any(self.power.values())
 
     def has_power(self, block: Block) -> bool:
-        return block.holds(self.power)
+        """Return whether the device's registers hold this set-point."""
+        return block.has_values(self.power)
 
     def is_in_force(self, block: Block) -> bool:
-        return block.holds(self.setup | self.power | self.enable)
+        """Return whether the device's registers hold this set-point, and remote control is enabled."""
+        return block.has_values(self.setup | self.power | self.enable)
 
     def has_timed_setpoint(self, block: Block) -> bool:
         """Return whether the device has any non-zero set-point enabled, with its revert timer set."""
         is_timed = self.timer is not None and bool(block.raw(self.timer))
-        return is_timed and block.holds(self.enable) and any(map(block.raw, self.power))
+        return is_timed and block.has_values(self.enable) and any(map(block.raw, self.power))
 
 
-def control_by_watts(block: Block, power_kw: float) -> Control | None:
+def control_by_watts(block: Block, power_kw: float) -> ControlRegisters | None:
     """Return the values for model 704, or None if unsupported. In that model, negative watts charge."""
     scale = block.scale(points.W_SET)
-    if scale is None or not _has(block, points.W_SET, points.W_SET_ENA):
+    if scale is None or not _implements_points(block, points.W_SET, points.W_SET_ENA):
         return None
     # When the timer runs out, hold zero watts if the device can; otherwise end remote control.
     setup = {
         points.W_SET_RVRT: 0,
-        points.W_SET_ENA_RVRT: int(_has(block, points.W_SET_RVRT)),
+        points.W_SET_ENA_RVRT: int(_implements_points(block, points.W_SET_RVRT)),
         points.W_SET_MOD: _IN_WATTS,
     }
-    return Control(
+    return ControlRegisters(
         model=points.W_SET.model,
-        setup={point: raw for point, raw in setup.items() if _has(block, point)},
-        timer=points.W_SET_RVRT_TMS if _has(block, points.W_SET_RVRT_TMS) else None,
+        setup={point: raw for point, raw in setup.items() if _implements_points(block, point)},
+        timer=points.W_SET_RVRT_TMS if _implements_points(block, points.W_SET_RVRT_TMS) else None,
         power={points.W_SET: round(-power_kw * 1000 / scale)},
         enable={points.W_SET_ENA: _ENABLED},
     )
 
 
-def control_by_percent(block: Block, power_kw: float) -> Control | None:
+def control_by_percent(block: Block, power_kw: float) -> ControlRegisters | None:
     """Return the values for model 124, or None if unsupported.
 
     That model has no set-point, only charge and discharge limits in percent. A negative limit forces a flow
@@ -72,21 +74,23 @@ def control_by_percent(block: Block, power_kw: float) -> Control | None:
     if (
         scale is None
         or not limit_w
-        or not _has(block, points.IN_W_RTE, points.OUT_W_RTE, points.STOR_CTL_MOD)
+        or not _implements_points(block, points.IN_W_RTE, points.OUT_W_RTE, points.STOR_CTL_MOD)
     ):
         return None
     watts = round(power_kw * 1000 / _STEP_W) * _STEP_W
     rate = round(min(max(watts / limit_w, -1), 1) * 100 / scale)
-    needs_grid = power_kw > 0 and _has(block, points.CHA_GRI_SET)
-    return Control(
+    needs_grid = power_kw > 0 and _implements_points(block, points.CHA_GRI_SET)
+    return ControlRegisters(
         model=points.IN_W_RTE.model,
         setup={points.CHA_GRI_SET: _ALLOW_GRID_CHARGING} if needs_grid else {},
-        timer=points.IN_OUT_W_RTE_RVRT_TMS if _has(block, points.IN_OUT_W_RTE_RVRT_TMS) else None,
+        timer=points.IN_OUT_W_RTE_RVRT_TMS
+        if _implements_points(block, points.IN_OUT_W_RTE_RVRT_TMS)
+        else None,
         power={points.OUT_W_RTE: -rate, points.IN_W_RTE: rate},
         enable={points.STOR_CTL_MOD: _LIMIT_BOTH_WAYS},
         limit_kw=limit_w / 1000,
     )
 
 
-def _has(block: Block, *needed: Point) -> bool:
+def _implements_points(block: Block, *needed: Point) -> bool:
     return all(block.raw(point) is not None for point in needed)

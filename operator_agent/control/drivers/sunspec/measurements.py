@@ -10,6 +10,7 @@ _DISCHARGING, _CHARGING = 3, 4
 
 
 def level_share(device: Device) -> float | None:
+    """Return the state of charge from 0 to 1, or None if the device reports none."""
     for point in points.LEVELS:
         percent = device.block(point.model).value(point)
         if percent is not None and percent <= 100.5:

@@ -19,6 +19,8 @@ class Kind(Enum):
 
 @dataclass(frozen=True)
 class Point:
+    """One value in a SunSpec model: its position, its type, and the position of its scale factor."""
+
     name: str
     model: int
     offset: int
@@ -27,6 +29,7 @@ class Point:
 
     @property
     def size(self) -> int:
+        """The number of 16-bit registers that the point occupies."""
         return struct.calcsize(self.kind.value[0]) // 2
 
     def registers(self, raw: int) -> list[int] | None:
@@ -41,6 +44,8 @@ class Point:
 
 @dataclass(frozen=True)
 class Text:
+    """A string in a SunSpec model. `offset` and `size` count 16-bit registers."""
+
     model: int
     offset: int
     size: int
@@ -53,6 +58,7 @@ class Block:
     registers: list[int]
 
     def raw(self, point: Point) -> int | None:
+        """Return the point's unscaled value, or None if the device does not implement the point."""
         words = self.registers[point.offset : point.offset + point.size]
         if len(words) < point.size:
             return None
@@ -60,16 +66,18 @@ class Block:
         raw: int = struct.unpack(packing, struct.pack(f">{point.size}H", *words))[0]
         return None if raw == unimplemented else raw
 
-    def holds(self, values: dict[Point, int]) -> bool:
+    def has_values(self, values: dict[Point, int]) -> bool:
         return all(self.raw(point) == raw for point, raw in values.items())
 
     def scale(self, point: Point) -> float | None:
+        """Return the factor that converts the point's raw value to its unit, or None if it is invalid."""
         if point.scale_offset is None:
             return 1.0
         exponent = self.raw(Point("scale factor", point.model, point.scale_offset, Kind.INT16))
         return 10.0**exponent if exponent is not None and abs(exponent) <= 10 else None
 
     def value(self, point: Point) -> float | None:
+        """Return the point's scaled value, or None if the device does not implement it."""
         raw, scale = self.raw(point), self.scale(point)
         if raw is None or scale is None:
             return None

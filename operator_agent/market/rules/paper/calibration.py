@@ -26,9 +26,11 @@ class CalibratedTariff:
     price_base: float
 
     def slopes(self, wall_minutes: Sequence[int]) -> list[float]:
+        """Return the price slope φ of each slot, which is steeper in the evening peak."""
         return [self.off_peak_slope * (PEAK_SLOPE_RATIO if m in PEAK_MINUTES else 1) for m in wall_minutes]
 
     def bases(self, wall_minutes: Sequence[int]) -> list[float]:
+        """Return the base price δ of each slot, which is the same all day."""
         return [self.price_base] * len(wall_minutes)
 
 

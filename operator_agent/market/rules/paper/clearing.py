@@ -9,11 +9,11 @@ import numpy as np
 from common.game import KWH_DECIMALS
 from common.market_model import Model
 from operator_agent.market.optimiser import physics
-from operator_agent.market.optimiser.breaches import find_breaches, settings_by_limit, undeclared
+from operator_agent.market.optimiser.breaches import find_breaches, settings_by_limit, undeclared_breaches
 from operator_agent.market.optimiser.day import FeederDay, Vector
-from operator_agent.market.optimiser.optimiser import Schedule, optimise, optimise_alone
+from operator_agent.market.optimiser.optimiser import Schedule, optimise, optimise_battery_only
 from operator_agent.market.optimiser.plan import HomePlan, par_reduction_percent
-from operator_agent.market.optimiser.totals import Totals
+from operator_agent.market.optimiser.totals import SurplusTotals
 from operator_agent.market.rules.market import Flows
 from operator_agent.market.rules.paper.cooperative import share_gain
 from operator_agent.market.rules.paper.settlement import PaperDetails, PaperSettlement
@@ -41,7 +41,7 @@ class Clearing:
     tariff: PaperTariff
     homes: Sequence[str]
     surpluses_kwh: Vector
-    totals: Totals
+    totals: SurplusTotals
     schedule: Schedule
     homes_trade: bool = True
     agreed_price: Vector | None = None
@@ -105,7 +105,7 @@ class Clearing:
         return self.settlement.revenue - self.wear_cost - float(self.settlement.costs.sum())
 
 
-def clear(
+def clear_market(
     day: FeederDay,
     tariff: PaperTariff,
     homes: Sequence[str],
@@ -113,7 +113,7 @@ def clear(
     agreed: AgreedTerms | None = None,
 ) -> Clearing:
     """Optimise the battery for these homes' surpluses. With `agreed`, only its grid trade may change."""
-    totals = Totals.of(surpluses_kwh)
+    totals = SurplusTotals.of(surpluses_kwh)
     if agreed or tariff.model is not Model.COMPETITIVE:
         totals = totals.with_held_back(agreed.held_each_kwh if agreed else 0.0)
     baseline = np.asarray(day.other_load_kwh) - totals.net_kwh
@@ -123,7 +123,7 @@ def clear(
     inputs = day, tariff, homes, surpluses_kwh, totals
     if schedule := optimise(day, cost, baseline, totals, gross):
         return Clearing(*inputs, schedule, True, agreed.battery_price if agreed else None)
-    return Clearing(*inputs, optimise_alone(day, cost, baseline), homes_trade=False)
+    return Clearing(*inputs, optimise_battery_only(day, cost, baseline), homes_trade=False)
 
 
 def build_plan(clearing: Clearing, rounds: int) -> PaperPlan:
@@ -168,7 +168,7 @@ def build_plan(clearing: Clearing, rounds: int) -> PaperPlan:
     )
 
 
-def check(day: FeederDay, surpluses_kwh: Vector, plan: PaperPlan) -> None:
+def check_plan(day: FeederDay, surpluses_kwh: Vector, plan: PaperPlan) -> None:
     """Raise UnsoundPlanError if the plan breaks the battery's physics or its trades do not add up."""
     trades = np.array([home.trade_kwh for home in plan.homes.values()]).reshape(surpluses_kwh.shape)
     parts = np.vstack([trades, plan.battery_grid_kwh])
@@ -180,15 +180,19 @@ def check(day: FeederDay, surpluses_kwh: Vector, plan: PaperPlan) -> None:
         "the feeder does not balance": abs(load - plan.load_kwh),
     }
     levels = np.array(plan.charge_kwh)
-    physics.check(
-        day, parts, levels, excesses, undeclared(find_breaches(day, load, levels), plan.relaxed_limits)
+    physics.check_schedule(
+        day,
+        parts,
+        levels,
+        excesses,
+        undeclared_breaches(find_breaches(day, load, levels), plan.relaxed_limits),
     )
 
 
 def _share_cooperative_gain(joint: Clearing) -> tuple[Clearing, Vector]:
     """Return the cooperative clearing, and each home's adjustment in cents that shares out the gain."""
     tariff = joint.tariff.model_copy(update={"model": Model.COMPETITIVE})
-    competitive = clear(joint.day, tariff, joint.homes, joint.surpluses_kwh)
+    competitive = clear_market(joint.day, tariff, joint.homes, joint.surpluses_kwh)
     if joint.joint_gain < competitive.joint_gain:
         # The grid search can pick the worse of two nearly equal schedules. Use the competitive schedule
         # then, so that nobody is worse off than under `competitive`.

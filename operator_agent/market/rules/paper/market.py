@@ -10,7 +10,7 @@ from common.protocol.quantities import PRICE_DECIMALS
 from common.series import Series
 from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.optimiser.optimiser import Schedule
-from operator_agent.market.optimiser.totals import Totals
+from operator_agent.market.optimiser.totals import SurplusTotals
 from operator_agent.market.roster import Roster
 from operator_agent.market.rules.market import Flows
 from operator_agent.market.rules.paper.clearing import Clearing, build_plan
@@ -34,7 +34,7 @@ class PaperMarket(PaperTariff):
         no_homes, zeros = flows.net_kwh[:0], 0 * flows.baseline_kwh
         day = day.model_copy(update={"other_load_kwh": flows.baseline_kwh.tolist()})
         idle = Schedule(zeros, zeros, zeros + day.battery.initial_kwh)
-        return build_plan(Clearing(day, self, [], no_homes, Totals.of(no_homes), idle), rounds=0)
+        return build_plan(Clearing(day, self, [], no_homes, SurplusTotals.of(no_homes), idle), rounds=0)
 
     def settle(self, plan: PaperPlan, flows: Flows) -> PaperSettlement:
         """Settle the day at the realised grid price, which is φL + δ at the feeder's load in `flows`."""

@@ -44,8 +44,8 @@ class PaperSettlement:
     @property
     def battery_grid_kwh(self) -> Vector:
         """Return the energy that the battery takes from the grid: its flow less the homes' trades."""
-        own: Vector = self.flows.battery_kwh - self.trades_kwh.sum(axis=0)
-        return own
+        grid_kwh: Vector = self.flows.battery_kwh - self.trades_kwh.sum(axis=0)
+        return grid_kwh
 
     @property
     def revenue(self) -> float:
@@ -63,6 +63,7 @@ class PaperSettlement:
 
     @property
     def month(self) -> SiteMonth:
+        """The month's demand-charge inputs, unchanged because the paper's tariff has no demand charge."""
         return self.flows.month
 
     @property
@@ -72,6 +73,7 @@ class PaperSettlement:
 
     @property
     def turnovers(self) -> Vector:
+        """The value of each member's imports plus exports, and lastly that of all the other homes'."""
         gross: Vector = np.abs([*self.flows.net_kwh, self.flows.other_kwh]) @ np.abs(
             self.details.baseline_price
         )

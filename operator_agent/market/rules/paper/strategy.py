@@ -22,7 +22,13 @@ from common.protocol.quantities import MAX_KWH, MAX_PRICE
 from operator_agent.market.optimiser.day import FeederDay, Vector
 from operator_agent.market.roster import Roster
 from operator_agent.market.rules.market import MessageHeader
-from operator_agent.market.rules.paper.clearing import AgreedTerms, Clearing, build_plan, check, clear
+from operator_agent.market.rules.paper.clearing import (
+    AgreedTerms,
+    Clearing,
+    build_plan,
+    check_plan,
+    clear_market,
+)
 from operator_agent.market.rules.paper.tariff import PaperPlan, PaperTariff
 
 MAX_ROUNDS = 6  # chosen by judgement: two rounds are enough unless homes drop out
@@ -38,7 +44,7 @@ class PaperStrategy:
         other = np.array(day.other_load_kwh)
         # The paper's ρ. Row 0 is the battery's price a, and row 1 is its trade with the grid l_Q.
         self._offered = np.array([tariff.grid_price(other), 0 * other])
-        self.asked: Sequence[str] | None = None
+        self.asked_homes: Sequence[str] | None = None
         self.expected_kwh: Vector | None = None
 
     def offer(self, header: MessageHeader) -> Offer:
@@ -57,11 +63,11 @@ class PaperStrategy:
             battery_grid_kwh=self._offered[1].tolist(),
         )
 
-    def solve(
-        self, round_number: int, roster_unchanged: bool, is_last_call: bool
+    def evaluate_round(
+        self, round_number: int, roster_unchanged: bool, is_nearly_out_of_time: bool
     ) -> tuple[float, float, bool]:
         roster, last, is_final = self._roster, self._clearing, round_number >= self._last_round
-        if is_last_call:
+        if is_nearly_out_of_time:
             self._last_round = round_number + 1
         other = sum(roster.absent_kwh.values(), np.array(self._day.other_load_kwh))
         day = self._day.model_copy(update={"other_load_kwh": other.tolist()})
@@ -70,7 +76,7 @@ class PaperStrategy:
             if last and roster.homes and is_final
             else None
         )
-        clearing = clear(day, self._tariff, roster.homes, roster.surpluses_kwh, agreed)
+        clearing = clear_market(day, self._tariff, roster.homes, roster.surpluses_kwh, agreed)
         solved = np.array([clearing.battery_price, clearing.settlement.battery_grid_kwh])
         change = float(np.linalg.norm(solved - self._offered) / max(float(np.linalg.norm(solved)), 1e-9))
         if last and roster_unchanged and change <= CONVERGENCE_TOLERANCE:
@@ -78,10 +84,10 @@ class PaperStrategy:
         self._clearing, self._offered, self.expected_kwh = clearing, solved, clearing.trades_kwh
         return clearing.settlement.revenue, change, is_final or not _has_contracts(clearing)
 
-    def conclude(self, rounds: int, header: MessageHeader) -> tuple[PaperPlan, dict[str, Contract]]:
+    def plan_and_contracts(self, rounds: int, header: MessageHeader) -> tuple[PaperPlan, dict[str, Contract]]:
         assert self._clearing is not None
         plan = build_plan(self._clearing, rounds)
-        check(self._clearing.day, self._clearing.surpluses_kwh, plan)
+        check_plan(self._clearing.day, self._clearing.surpluses_kwh, plan)
         prices = plan.model_dump(include={"battery_price", "grid_price", "baseline_price"})
         return plan, {
             name: Contract(

@@ -59,7 +59,7 @@ class AdmmCoordinator:
 
     def __init__(self, terms: SharingTerms, day: FeederDay, first: DraftPlan, flexible_count: int) -> None:
         self._terms, self._day, self._flexible_count = terms, day, flexible_count
-        spread = terms.spread(terms.community) + terms.demand_charge / day.slot_hours / 4 or 1.0
+        spread = terms.price_spread(terms.community) + terms.demand_charge / day.slot_hours / 4 or 1.0
         self.penalty = min(
             max(spread / (_PENALTY_SCALE_KW * day.slot_hours), 1e-6), MAX_PRICE / _PENALTY_RANGE[1]
         )
@@ -90,7 +90,7 @@ class AdmmCoordinator:
         """Update the signal and the penalty from a round's answers. Return False if OSQP fails."""
         members = answered.flows.net_kwh.sum(axis=0) / self._flexible_count
         self._lower[-1] = self._upper[-1] = members.sum()
-        costs = self._costs(answered)
+        costs = self._linear_costs(answered)
         costs[: len(members)] -= self.penalty * members + self._dual_price
         self._solver.update(q=costs / self.penalty, l=self._lower, u=self._upper)
         result = self._solver.solve(raise_error=False)
@@ -108,7 +108,7 @@ class AdmmCoordinator:
         self.residual_kwh = float(max(np.abs(gap).max(), np.abs(preferred - before).max()))
         return True
 
-    def _costs(self, answered: DraftPlan) -> Vector:
+    def _linear_costs(self, answered: DraftPlan) -> Vector:
         """Return the QP's linear cost for each variable.
 
         With separate connections the true cost is not convex, so this is a convex approximation that matches

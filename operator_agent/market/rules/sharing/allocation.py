@@ -50,7 +50,7 @@ class Allocation:
         return total
 
     @cached_property
-    def _surplus_given_kwh(self) -> Vector:
+    def _given_less_taken_kwh(self) -> Vector:
         surplus: Vector = (self.given_kwh.sum(axis=0) - self.taken_kwh.sum(axis=0)).round(_NOISE_DECIMALS)
         return surplus + 0.0
 
@@ -58,14 +58,14 @@ class Allocation:
     def stored_kwh(self) -> Vector:
         """Return what the site took from the homes in each slot."""
         if self.site_row is None:
-            return np.clip(self.battery_kwh, 0, np.maximum(self._surplus_given_kwh, 0))
+            return np.clip(self.battery_kwh, 0, np.maximum(self._given_less_taken_kwh, 0))
         return np.asarray(self.taken_kwh[self.site_row])
 
     @property
     def supplied_kwh(self) -> Vector:
         """Return what the site gave to the homes in each slot."""
         if self.site_row is None:
-            return np.clip(-self.battery_kwh, 0, np.maximum(-self._surplus_given_kwh, 0))
+            return np.clip(-self.battery_kwh, 0, np.maximum(-self._given_less_taken_kwh, 0))
         return np.asarray(self.given_kwh[self.site_row])
 
     @property
@@ -77,7 +77,7 @@ class Allocation:
     def imbalance_kwh(self) -> Vector:
         """Return all that was given less all that was taken. Only a distributor's figures leave any."""
         battery = self.supplied_kwh - self.stored_kwh if self.site_row is None else 0
-        return (self._surplus_given_kwh + battery).round(_NOISE_DECIMALS) + 0.0
+        return (self._given_less_taken_kwh + battery).round(_NOISE_DECIMALS) + 0.0
 
     @property
     def site_grid_kwh(self) -> tuple[Vector, Vector]:
@@ -94,30 +94,30 @@ def allocate(
 ) -> Allocation:
     """Match exports to imports in each slot. `two_way_kwh` is added to both a member's import and its export.
 
-    A battery behind a member's meter is part of that member's net load. Any other battery has its turn after
-    the homes: it stores what they did not take, and supplies what they still need.
+    A battery behind a member's meter is part of that member's net load. Any other battery is matched after
+    the homes: it stores the exports that they did not take, and supplies the imports that they still need.
     """
-    own_turn_kwh = battery_kwh
+    standalone_battery_kwh = battery_kwh
     if rule.site_row is not None:
-        net_kwh, own_turn_kwh = net_kwh.astype(float), 0 * battery_kwh
+        net_kwh, standalone_battery_kwh = net_kwh.astype(float), 0 * battery_kwh
         net_kwh[rule.site_row] += battery_kwh
     imports, exports = np.maximum(net_kwh, 0) + two_way_kwh, np.maximum(-net_kwh, 0) + two_way_kwh
-    spare, discharged = exports.sum(axis=0), np.maximum(-own_turn_kwh, 0)
+    spare, discharged = exports.sum(axis=0), np.maximum(-standalone_battery_kwh, 0)
     if rule.key == "none":
         return Allocation(imports, exports, 0 * imports, 0 * exports, battery_kwh, rule.site_row)
-    taken = _divide(spare + discharged, imports, rule)
+    taken = _divide_by_key(spare + discharged, imports, rule)
     total = taken.sum(axis=0)
-    given = _in_proportion(np.minimum(total + np.maximum(own_turn_kwh, 0), spare), exports)
+    given = _divide_in_proportion(np.minimum(total + np.maximum(standalone_battery_kwh, 0), spare), exports)
     return Allocation(imports, exports, taken, given, battery_kwh, rule.site_row)
 
 
-def _divide(offered_kwh: Vector, needs_kwh: Vector, rule: AllocationRule) -> Vector:
+def _divide_by_key(offered_kwh: Vector, needs_kwh: Vector, rule: AllocationRule) -> Vector:
     """Return what each member takes of the energy on offer, by the rule's key."""
     total_kwh = np.minimum(offered_kwh, needs_kwh.sum(axis=0))
     if rule.key == "proportional" or not len(needs_kwh):
-        return _in_proportion(total_kwh, needs_kwh)
+        return _divide_in_proportion(total_kwh, needs_kwh)
     if rule.rounds is None:
-        return _round_down(_by_weight(total_kwh, needs_kwh, rule.shares), rule.round_down_kwh)
+        return _round_down(_divide_by_weight(total_kwh, needs_kwh, rule.shares), rule.round_down_kwh)
     fractions = (rule.shares / (rule.shares.sum() or 1))[:, np.newaxis]
     taken = np.zeros(needs_kwh.shape)
     for _ in range(rule.rounds):
@@ -131,14 +131,14 @@ def _round_down(kwh: Vector, step_kwh: float | None) -> Vector:
     return kwh if step_kwh is None else np.minimum(np.floor(kwh / step_kwh + _ROUNDING_SLACK) * step_kwh, kwh)
 
 
-def _in_proportion(total_kwh: Vector, each_kwh: Vector) -> Vector:
+def _divide_in_proportion(total_kwh: Vector, each_kwh: Vector) -> Vector:
     """Divide the total in proportion to `each_kwh`, giving no home more than its own amount."""
     sums = each_kwh.sum(axis=0)
     parts: Vector = each_kwh * np.minimum(total_kwh / np.where(sums > 0, sums, 1), 1)
     return parts
 
 
-def _by_weight(total_kwh: Vector, needs_kwh: Vector, weights: Vector) -> Vector:
+def _divide_by_weight(total_kwh: Vector, needs_kwh: Vector, weights: Vector) -> Vector:
     """Divide the total by weighted water-filling: each home gets min(need, λ · weight).
 
     λ is chosen so that the parts add up to the total. With the homes sorted by need over weight, assuming

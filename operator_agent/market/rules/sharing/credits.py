@@ -16,7 +16,9 @@ class ShiftingCredits:
         self._terms, self._homes = agreed.terms, agreed.flows.homes
         self._moved_kwh: Vector = np.abs(agreed.flows.net_kwh - first.flows.net_kwh).sum(axis=1) / 2
         # This cap limits what a false first answer can earn. It is zero for a home that moves nothing.
-        self._max_cents = self._moved_kwh * [self._terms.spread(self._terms.plan_of(h)) for h in self._homes]
+        self._max_cents = self._moved_kwh * [
+            self._terms.price_spread(self._terms.plan_of(h)) for h in self._homes
+        ]
         rises = agreed.settlement.costs - first.settlement.costs
         self._losses = np.maximum(rises, 0)
         self._compensation = np.minimum(self._losses, self._max_cents)
@@ -30,7 +32,7 @@ class ShiftingCredits:
         uncompensated = float((self._losses - self._compensation).max(initial=0))
         return max(uncompensated, -self._operator_gain) < _NEGLIGIBLE_CENTS
 
-    def costliest_movers(self) -> list[int]:
+    def rows_by_loss_per_shifted_kwh(self) -> list[int]:
         """Return the rows of the homes that shift load, those with the highest loss per kWh first."""
         rows: list[int] = np.flatnonzero(self._moved_kwh).tolist()
         return sorted(rows, key=lambda row: -self._losses[row] / self._moved_kwh[row])

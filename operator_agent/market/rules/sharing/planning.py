@@ -10,7 +10,7 @@ from common.game import KWH_DECIMALS
 from operator_agent.market.optimiser import physics
 from operator_agent.market.optimiser.breaches import find_breaches, settings_by_limit
 from operator_agent.market.optimiser.day import FeederDay, Vector
-from operator_agent.market.optimiser.optimiser import optimise_alone
+from operator_agent.market.optimiser.optimiser import optimise_battery_only
 from operator_agent.market.optimiser.plan import par_reduction_percent
 from operator_agent.market.optimiser.storage import Solver
 from operator_agent.market.rules.home_loads import HomeLoads
@@ -26,7 +26,7 @@ _EXCESS_FACTOR = 20
 
 def breach_penalty(terms: SharingTerms) -> float:
     """Return the penalty, in cents per kWh, for breaking a soft limit."""
-    return _EXCESS_FACTOR * max(terms.spread(terms.community), 1)
+    return _EXCESS_FACTOR * max(terms.price_spread(terms.community), 1)
 
 
 @dataclass(frozen=True)
@@ -87,9 +87,9 @@ def best_draft(terms: SharingTerms, day: FeederDay, homes: Sequence[str], net_kw
         cost = cost_by_allocation(terms, market.home_loads)
     else:
         cost = terms.community_flow_cost(*terms.mean_prices(homes, net_kwh), members)
-    best = optimise_alone(day, market.add_demand_charge(cost, members, day.slot_hours), baseline)
+    best = optimise_battery_only(day, market.add_demand_charge(cost, members, day.slot_hours), baseline)
     flows = Flows(homes, net_kwh, baseline, best.flow_kwh)
-    physics.check(day, best.flow_kwh, best.level_kwh)
+    physics.check_schedule(day, best.flow_kwh, best.level_kwh)
     return DraftPlan(terms, day, flows, best.level_kwh, best.solver)
 
 

@@ -84,6 +84,7 @@ class SharingSettlement:
 
     @cached_property
     def _allocated_by(self) -> list[Literal["key", "distributor", "estimate"]]:
+        """For each member, where its shared energy comes from: the key, the distributor, or an estimate."""
         flows = self.flows
         if self.terms.allocation == "own":
             return ["key"] * len(flows.homes)
@@ -107,16 +108,17 @@ class SharingSettlement:
     def baseline_costs(self) -> Vector:
         return np.array([each.baseline for each in self.bills])
 
-    def _site_kwh(self, battery_kwh: Vector) -> Vector:
+    def _site_import_kwh(self, battery_kwh: Vector) -> Vector:
         market = self.terms.at_home_loads(HomeLoads(self.flows.homes, self.flows.net_kwh))
         return market.site_import_kwh(self.flows.net_kwh.sum(axis=0), battery_kwh)
 
     @cached_property
     def month(self) -> SiteMonth:
+        """The site's peaks and demand-charge rate for the month so far, including this day."""
         before, battery = self.flows.month, self.flows.battery_kwh
         return SiteMonth(
-            peak_kw=max(before.peak_kw, self._site_kwh(battery).max() / self.slot_hours),
-            idle_peak_kw=max(before.idle_peak_kw, self._site_kwh(0 * battery).max() / self.slot_hours),
+            peak_kw=max(before.peak_kw, self._site_import_kwh(battery).max() / self.slot_hours),
+            idle_peak_kw=max(before.idle_peak_kw, self._site_import_kwh(0 * battery).max() / self.slot_hours),
             cents_per_kw=before.cents_per_kw + self.terms.demand_charge,
         )
 
@@ -129,7 +131,7 @@ class SharingSettlement:
         terms, energy, before = self.terms, self.allocation, self.flows.month
         bought, sold = energy.site_grid_kwh
         if terms.connection == "single":
-            site = self._site_kwh(self.flows.battery_kwh)
+            site = self._site_import_kwh(self.flows.battery_kwh)
             bought, sold = np.maximum(site, 0), np.maximum(-site, 0)
         taken = energy.homes_total(energy.taken_kwh)
         return {
@@ -146,10 +148,12 @@ class SharingSettlement:
 
     @cached_property
     def community_benefit(self) -> float:
-        return self.revenue + sum(each.baseline - each.total for each in self.bills) + self._site_alone_cents
+        return (
+            self.revenue + sum(each.baseline - each.total for each in self.bills) + self._site_baseline_cents
+        )
 
     @property
-    def _site_alone_cents(self) -> float:
+    def _site_baseline_cents(self) -> float:
         """Return what the `site_home` would pay its retailer with no sharing and no battery.
 
         The operator's revenue includes all of the site's money. This part of it is no gain to the community.
@@ -191,6 +195,7 @@ class SharingSettlement:
 
     @property
     def turnovers(self) -> Vector:
+        """The value of each member's imports plus exports, followed by zero for the other homes."""
         return np.append(np.abs(self.flows.net_kwh) @ np.abs(self.terms.community.import_price), 0)
 
     @property

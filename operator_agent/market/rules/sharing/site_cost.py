@@ -37,17 +37,17 @@ def cost_by_allocation(terms: SharingTerms, loads: HomeLoads) -> FlowCost:
     # Rounding down would turn the cost into a staircase, whose steps are too small to plan for.
     rule = replace(terms.rule_for(loads.homes), round_down_kwh=None)
     slots = slice(None) if loads.only_slot is None else slice(loads.only_slot, loads.only_slot + 1)
-    net_kwh, prices = loads.net_kwh[..., slots], _prices(terms, loads.homes, slots)
+    net_kwh, prices = loads.net_kwh[..., slots], _allocation_prices(terms, loads.homes, slots)
     flows = _trial_flows_kwh(rule, net_kwh)
     if net_kwh.ndim == 2:
         between = np.linspace(flows[:-1], flows[1:], _SUBDIVISIONS, endpoint=False, axis=1)
         flows = np.concatenate([*between, flows[-1:]])
     batches = np.array_split(flows, min(len(flows), 1 + len(flows) * net_kwh.size // _MAX_VALUES_AT_ONCE))
     cents = np.concatenate([_cost_cents(rule, net_kwh, prices, batch) for batch in batches])
-    return _joined_by_lines(flows, cents, loads.net_kwh.shape[1:])
+    return _piecewise_linear_cost(flows, cents, loads.net_kwh.shape[1:])
 
 
-def _joined_by_lines(flows_kwh: Vector, cents: Vector, shape: tuple[int, ...]) -> FlowCost:
+def _piecewise_linear_cost(flows_kwh: Vector, cents: Vector, shape: tuple[int, ...]) -> FlowCost:
     """Return the piecewise linear cost through these points, broadcast to `shape`, which is [..., slot]."""
     widths = np.diff(flows_kwh, axis=0)
     slopes = (np.diff(cents, axis=0) / np.maximum(widths, _SAME_FLOW_KWH)).round(_PRICE_DECIMALS)
@@ -67,13 +67,13 @@ def _trial_flows_kwh(rule: AllocationRule, net_kwh: Vector) -> Vector:
     """Return rising battery flows, indexed [trial, ..., slot]. They include the cost's sharpest corners."""
     zeros = np.zeros(net_kwh.shape[1:])
     site_load = zeros if rule.site_row is None else net_kwh[rule.site_row]
-    greedy = _allocate_trials(rule, net_kwh, zeros[np.newaxis] + _FAR_KWH)
+    at_unlimited_charging = _allocate_trials(rule, net_kwh, zeros[np.newaxis] + _FAR_KWH)
     imports, exports, most_taken = (
         kwh.reshape(zeros.shape)
         for kwh in (
-            greedy.homes_total(greedy.import_kwh),
-            greedy.homes_total(greedy.export_kwh),
-            greedy.stored_kwh,
+            at_unlimited_charging.homes_total(at_unlimited_charging.import_kwh),
+            at_unlimited_charging.homes_total(at_unlimited_charging.export_kwh),
+            at_unlimited_charging.stored_kwh,
         )
     )
     exporting = np.minimum(exports - np.multiply.outer(_OFFERED_MULTIPLES, imports), 0)
@@ -89,7 +89,7 @@ def _allocate_trials(rule: AllocationRule, net_kwh: Vector, flows_kwh: Vector) -
     return allocate(columns, flows_kwh.ravel(), rule)
 
 
-def _prices(terms: SharingTerms, homes: Sequence[str], slots: slice) -> Vector:
+def _allocation_prices(terms: SharingTerms, homes: Sequence[str], slots: slice) -> Vector:
     """Return the community's cost for each kWh of the energies in `_cost_cents`, indexed [energy, slot]."""
     plans, is_home = [terms.plan_of(home) for home in homes], [[home != terms.site_home] for home in homes]
     taking = np.array(terms.fee[slots]) - [plan.import_price[slots] for plan in plans]

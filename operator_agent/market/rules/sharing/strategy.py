@@ -41,7 +41,7 @@ class SharingStrategy:
         self._terms, self._day, self._roster = terms, day, roster
         self._coordinator: AdmmCoordinator | None = None
         self._best_round, self._is_closing = 1, False
-        self.asked: Sequence[str] | None = None
+        self.asked_homes: Sequence[str] | None = None
         self.expected_kwh: Vector | None = None
 
     def offer(self, header: MessageHeader) -> SharingOffer:
@@ -54,11 +54,11 @@ class SharingStrategy:
             fields |= {"signal": coordinator.signal.tolist(), "stiffness": coordinator.penalty}
         return SharingOffer(**header, **fields)
 
-    def solve(
-        self, round_number: int, roster_unchanged: bool, is_last_call: bool
+    def evaluate_round(
+        self, round_number: int, roster_unchanged: bool, is_nearly_out_of_time: bool
     ) -> tuple[float, float, bool]:
         roster = self._roster
-        answered = self._draft(roster.moved_kwh)
+        answered = self._draft_for_shifts(roster.moved_kwh)
         if round_number == 1:
             self._first = self._best = answered
         elif not roster_unchanged:
@@ -67,10 +67,10 @@ class SharingStrategy:
             self._best, self._best_round = self._first, 1
         if better := self._fair_improvement(self._best, answered):
             self._best, self._best_round = better, round_number
-        self.asked, change, needs_another_round = roster.flexible, 0.0, False
+        self.asked_homes, change, needs_another_round = roster.flexible_homes, 0.0, False
         # If members trade only with the grid, each home's own optimum is the community's too: skip ADMM.
-        if self.asked and self._terms.members_share_locally and not self._is_closing:
-            if round_number < MAX_ROUNDS - 1 and not is_last_call:
+        if self.asked_homes and self._terms.members_share_locally and not self._is_closing:
+            if round_number < MAX_ROUNDS - 1 and not is_nearly_out_of_time:
                 change, needs_another_round = self._update_signal(answered)
             self._is_closing = not needs_another_round
             needs_another_round |= self._best_round > 1
@@ -87,12 +87,15 @@ class SharingStrategy:
             credits = ShiftingCredits(first, draft)
             if credits.is_fair or draft.excess_kwh < first.excess_kwh - _CONVERGED_KWH:
                 return draft
-            movers, moved_kwh = credits.costliest_movers(), draft.flows.net_kwh - first.flows.net_kwh
+            movers, moved_kwh = (
+                credits.rows_by_loss_per_shifted_kwh(),
+                draft.flows.net_kwh - first.flows.net_kwh,
+            )
             moved_kwh[movers[: math.ceil(len(movers) * _WITHDRAWN_SHARE)]] = 0
-            draft = self._draft(moved_kwh[: len(self._roster.homes)])
+            draft = self._draft_for_shifts(moved_kwh[: len(self._roster.homes)])
         return None
 
-    def _draft(self, moved_kwh: Vector) -> DraftPlan:
+    def _draft_for_shifts(self, moved_kwh: Vector) -> DraftPlan:
         """Return the best draft when the homes on the roster shift their loads by `moved_kwh`."""
         roster = self._roster
         net = np.vstack([moved_kwh - roster.surpluses_kwh, *roster.absent_kwh.values()])
@@ -101,8 +104,8 @@ class SharingStrategy:
     def _redraft_after_dropout(self) -> None:
         """Recompute the first and the best draft, without the load shifts of homes that have dropped out."""
         roster, moves = self._roster, self._best_shifts_kwh()
-        self._first = self._draft(0 * roster.moved_kwh)
-        self._best = self._draft(
+        self._first = self._draft_for_shifts(0 * roster.moved_kwh)
+        self._best = self._draft_for_shifts(
             np.array([moves[home] for home in roster.homes]).reshape(roster.moved_kwh.shape)
         )
         self._best = self._fair_improvement(self._first, self._best) or self._first
@@ -119,7 +122,9 @@ class SharingStrategy:
         if self._coordinator is None:
             from operator_agent.market.rules.sharing.admm import AdmmCoordinator  # OSQP is slow to import
 
-            self._coordinator = AdmmCoordinator(self._terms, self._day, answered, len(self._roster.flexible))
+            self._coordinator = AdmmCoordinator(
+                self._terms, self._day, answered, len(self._roster.flexible_homes)
+            )
         coordinator, before = self._coordinator, self._coordinator.signal
         if not coordinator.update(answered):
             return 0.0, False
@@ -128,7 +133,9 @@ class SharingStrategy:
         )
         return change, coordinator.residual_kwh > _CONVERGED_KWH
 
-    def conclude(self, rounds: int, header: MessageHeader) -> tuple[SharingPlan, dict[str, SharingContract]]:
+    def plan_and_contracts(
+        self, rounds: int, header: MessageHeader
+    ) -> tuple[SharingPlan, dict[str, SharingContract]]:
         terms, first, best = self._terms, self._first, self._best
         plan = build_plan(best, first, ShiftingCredits(first, best).adjustments(), rounds)
         return plan, {

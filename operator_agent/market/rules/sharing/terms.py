@@ -106,7 +106,7 @@ class SharingTerms(Market):
             "local_export_price": self.local_export_price,
         }
 
-    def spread(self, plan: DayPrices) -> float:
+    def price_spread(self, plan: DayPrices) -> float:
         """Return the day's highest price less its lowest, over this retail plan and the site's."""
         prices = plan.import_price + plan.export_price + self.site.import_price + self.site.export_price
         return max(prices) - min(prices)

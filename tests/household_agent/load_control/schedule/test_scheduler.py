@@ -95,7 +95,7 @@ def test_a_load_in_the_history_is_not_counted_twice(tmp_path, clock, net_metered
                 hidden = min(demand, pv) * net_metered
                 readings.append(Reading(start, demand - hidden, pv - hidden))
             records.readings.add_imported(readings)
-            records.loads.set_use("tank", use if is_recorded else {})
+            records.loads.set_used_kwh("tank", use if is_recorded else {})
         (answer,) = trading.receive(opening(DAY))
     assert sum(answer.trade_kwh) == approx(8 - 12 - 6, abs=0.05)
 

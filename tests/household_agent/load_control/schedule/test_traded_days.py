@@ -86,7 +86,7 @@ def test_every_load_gets_its_energy_within_its_window_whatever_befalls_the_round
         odd = {days[seed % 3]: 5} if seed else {}
         outcomes = [street.trade(day, odd.get(day, 0)) for day in days if seed != 3 or day not in odd]
         for home, (trading, records) in street.homes.items():
-            assert not records.trades.mismatches(date.min)
+            assert not records.trades.describe_disputes(date.min)
             running = {}
             for window in trading.scheduler.windows(at(days[0]), at(days[-1] + ONE_DAY)):
                 schedule = trading.scheduler.schedule(window)

@@ -51,7 +51,7 @@ class House:
             for relay in self.relays.values() if self.is_connected and not self.is_lost() else ():
                 for reply in relay.hear(message):
                     if self.board and not self.is_lost():
-                        self.board.hear(reply)
+                        self.board.on_message(reply)
 
     def run_to(self, instant, step_seconds=60):
         while self.true.now() < instant:

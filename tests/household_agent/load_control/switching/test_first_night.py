@@ -97,12 +97,12 @@ def test_evcc_with_many_loadpoints_is_counted_in_full(house, loadpoints):
     home = house(at(DAY, 22), (Evcc, CAR))
     home.is_lost = lambda: True  # the reports below replace the simulated device's replies
     for cycle in range(120):
-        home.board.hear(Message("car/loadpoints/1/chargePower", b"7000"))
+        home.board.on_message(Message("car/loadpoints/1/chargePower", b"7000"))
         if cycle % loadpoints == 0:
-            home.board.hear(Message("car/loadpoints/1/mode", b"now"))
+            home.board.on_message(Message("car/loadpoints/1/mode", b"now"))
         home.run_to(home.true.now() + 30, 10)
-    home.board.leave()
-    assert sum(home.records.loads.use("car", 0, at(NEXT)).values()) == approx(7, abs=0.05)
+    home.board.shut_down()
+    assert sum(home.records.loads.used_kwh_by_slot("car", 0, at(NEXT)).values()) == approx(7, abs=0.05)
 
 
 def test_the_installers_maximum_current_is_never_raised_and_is_restored_after_a_crash(house):
@@ -117,6 +117,6 @@ def test_the_installers_maximum_current_is_never_raised_and_is_restored_after_a_
             home.start()
     assert max(seen_amps) == car.max_amps == 16 and car.kwh() == approx(10, abs=0.8)
     car.max_amps = 10
-    home.board.hear(Message("car/loadpoints/1/maxCurrent", b"10"))
+    home.board.on_message(Message("car/loadpoints/1/maxCurrent", b"10"))
     home.run_to(at(NEXT, 9))
     assert car.max_amps == 10

@@ -30,7 +30,7 @@ def test_with_no_operator_each_kind_of_device_runs_once_in_the_cheapest_hours(ho
     assert "tank runs next on Tue 10 Jun 22:00, by the home's own hours" in home.sentences
     home.run_to(at(NEXT, 1))
     assert only(home).switched_at == [at(DAY, 22), at(DAY, 23, 40)]
-    used = home.records.loads.use("tank", 0, at(NEXT, 1))
+    used = home.records.loads.used_kwh_by_slot("tank", 0, at(NEXT, 1))
     assert list(used.values()) == approx([1.8, 1.8, 1.8, 0.6]) and min(used) == at(DAY, 22)
 
 
@@ -52,7 +52,7 @@ def test_a_device_fails_safe_when_the_gateway_dies_or_stops(house, kind, fail_sa
         home.run_to(dies_at)
         assert only(home).is_on != (fail_safe == "on")
         if is_clean:
-            home.send(home.board.leave())
+            home.send(home.board.shut_down())
             home.board = None
         else:
             home.die()
@@ -115,7 +115,7 @@ def test_a_restart_repeats_at_most_a_slot(house, is_clean, most_kwh):
     home = house(at(DAY, 21), (Relay, HEATER))
     home.run_to(at(DAY, 23, 20))
     if is_clean:
-        home.send(home.board.leave())
+        home.send(home.board.shut_down())
     home.start()
     home.run_to(at(NEXT, 7))
     assert 5.999 < only(home).kwh() < most_kwh and len(only(home).switched_at) == 2
@@ -158,7 +158,7 @@ def test_a_gateway_that_keeps_crashing_leaves_the_relay_in_peace(house):
 
 def test_a_meter_that_died_at_zero_is_told_of_and_the_load_stays_on(house):
     home = house(at(DAY, 21), (Relay, HEATER | {"switch": {"meter_topic": "clamp", "full_after_minutes": 5}}))
-    home.board.hear(Message("clamp", b"0"))
+    home.board.on_message(Message("clamp", b"0"))
     home.run_to(at(NEXT, 1))
     assert only(home).kwh() == approx(10.8) and "The meter of tank has said nothing" in home.sentences
 
@@ -175,7 +175,7 @@ def test_a_clock_that_may_be_slow_finishes_early_enough(house):
 
 def test_a_wrong_clock_gives_way_to_the_operators(house):
     home = house(at(DAY, 21), (Relay, HEATER), wrong_seconds=-40_000)
-    home.clock_monitor.hear(home.true.now())
+    home.clock_monitor.record_operator_time(home.true.now())
     home.run_to(at(NEXT, 1))
     assert only(home).switched_at == [at(DAY, 22), at(DAY, 23, 40)]
 
@@ -214,10 +214,12 @@ def test_records_that_cannot_be_read_leave_it_in_its_fail_safe_state(house):
 
 
 def test_the_card_is_written_once_for_each_slot_that_a_load_runs_in(house, monkeypatch):
-    writes, set_use = [], LoadRepository.set_use
+    writes, set_used_kwh = [], LoadRepository.set_used_kwh
     home = house(at(DAY, 21), (ShellyGen2, HEATER))
     home.run_to(at(DAY, 21, 1))
-    monkeypatch.setattr(LoadRepository, "set_use", lambda *arguments: writes.append(set_use(*arguments)))
+    monkeypatch.setattr(
+        LoadRepository, "set_used_kwh", lambda *arguments: writes.append(set_used_kwh(*arguments))
+    )
     home.run_to(at(NEXT, 3), 10)
     assert len(writes) == 4
 
@@ -229,7 +231,7 @@ def test_the_card_is_written_once_for_each_slot_that_a_load_runs_in(house, monke
 def test_a_meter_that_makes_no_sense_is_told_of_and_ends_nothing(house, payload, told):
     home = house(at(DAY, 22), (Relay, HEATER | {"switch": {"meter_topic": "clamp"}}))
     for minute in range(1, 120):
-        home.board.hear(Message("clamp", payload))
+        home.board.on_message(Message("clamp", payload))
         home.run_to(at(DAY, 22) + 60 * minute)
     assert told in home.sentences and only(home).kwh() == approx(6)
 
@@ -241,6 +243,6 @@ def test_a_plain_device_gets_the_householders_words_as_they_are(house):
     )
     assert home.board.step(True) == [Message("z/{device} %s/set", b'{"state": "ON"}')]
     home.run_to(at(DAY, 22, 30))
-    home.board.hear(Message("z", b'{"state": "ON", "linkquality": 80}', retained=True))
+    home.board.on_message(Message("z", b'{"state": "ON", "linkquality": 80}', retained=True))
     home.run_to(at(DAY, 23, 1))
-    assert home.records.loads.use("tank", 0, at(NEXT)) == approx({at(DAY, 22, 30): 1.8})
+    assert home.records.loads.used_kwh_by_slot("tank", 0, at(NEXT)) == approx({at(DAY, 22, 30): 1.8})

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from operator_agent.control.dispatch.choice import cheapest_flow, level_bends, slot_bends
-from operator_agent.control.dispatch.dispatch_cost import DispatchCost, SoftLimit
+from operator_agent.control.dispatch.dispatch_cost import DispatchCost, PenalisedLimit
 from operator_agent.market.optimiser.cost import FlowCost
 from sunpool.generated.battery import paper_battery
 
@@ -14,7 +14,9 @@ def test_no_flow_is_cheaper_than_the_one_chosen_however_the_costs_bend(seed):
     chance, battery = np.random.default_rng(seed), paper_battery()
     square, linear = chance.choice([0, 0.5], 1), chance.uniform(-10, 40, 1)
     cost = FlowCost(square, linear, chance.uniform(-15, 15, (1, 3)), chance.uniform(-15, 25, (1, 3)))
-    soft_limits = [SoftLimit(sign * chance.uniform(-5, 25, 1), sign, 30, 2, "", "limit") for sign in (1, -1)]
+    soft_limits = [
+        PenalisedLimit(sign * chance.uniform(-5, 25, 1), sign, 30, 2, "", "limit") for sign in (1, -1)
+    ]
     dispatch_cost = DispatchCost(
         cost, soft_limits, wear_per_kwh=3, regularisation=0.01, max_flow_kwh=20, typical_price=30
     )

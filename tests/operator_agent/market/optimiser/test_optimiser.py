@@ -4,7 +4,7 @@ import pytest
 from operator_agent.market.optimiser import physics, recursion
 from operator_agent.market.optimiser.breaches import find_breaches
 from operator_agent.market.optimiser.cost import FlowCost
-from operator_agent.market.optimiser.optimiser import optimise_alone
+from operator_agent.market.optimiser.optimiser import optimise_battery_only
 from tests.support.cases import generated_case, harsh_case, objective, plan_for
 from tests.support.mixed_integer import KINDS, cents, cornered_day, least_cents
 
@@ -22,10 +22,10 @@ PLAIN = {
 
 def checked(day, cost, baseline):
     """The flows, and the limits that gave."""
-    schedule = optimise_alone(day, cost, baseline)
+    schedule = optimise_battery_only(day, cost, baseline)
     load = baseline + schedule.flow_kwh
     relaxed = find_breaches(day, load, schedule.level_kwh)
-    physics.check(day, schedule.flow_kwh, schedule.level_kwh)
+    physics.check_schedule(day, schedule.flow_kwh, schedule.level_kwh)
     return schedule.flow_kwh, relaxed
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from common.market_model import Model
 from operator_agent.market.optimiser import optimiser, qp
-from operator_agent.market.optimiser.optimiser import optimise_alone
+from operator_agent.market.optimiser.optimiser import optimise_battery_only
 from tests.support.cases import generated_case, harsh_case, objective, plan_for
 from tests.support.mixed_integer import cornered_day
 
@@ -79,7 +79,7 @@ def test_the_recursion_chooses_only_the_directions_of_a_day_that_is_not_convex(m
 def test_very_flat_slopes_and_corners_go_straight_to_the_recursion(osqp_results):
     case = generated_case(4, homes=3, slots=24)
     assert plan_for(case.model_copy(update={"price_slope": [1e-5] * 24})).solver == "recursion"
-    assert optimise_alone(*cornered_day(3, "convex", slots=24)).solver == "recursion"
+    assert optimise_battery_only(*cornered_day(3, "convex", slots=24)).solver == "recursion"
     assert not osqp_results
 
 

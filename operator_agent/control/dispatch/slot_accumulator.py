@@ -31,9 +31,9 @@ class SlotAccumulator:
         """
         ended, weight = None, 1 - math.exp((self._at - now) / _SMOOTHING_SECONDS)
         if now >= (end := self.totals.start + self._slot_seconds):
-            self._add(end, battery_kw)
+            self._accumulate_until(end, battery_kw)
             ended, self.totals, self._battery_kwh = self.totals, FollowedSlot(end), 0
-        self._add(now, battery_kw)
+        self._accumulate_until(now, battery_kw)
         self._loads_kw, before = loads_kw, self._smoothed_kw or loads_kw
         self._smoothed_kw = (
             [old + weight * (new - old) for old, new in zip(before, loads_kw, strict=True)]
@@ -47,15 +47,17 @@ class SlotAccumulator:
         if self._smoothed_kw is None or self._loads_kw is None:
             return None
         totals, (members_kw, baseline_kw) = self.totals, self._smoothed_kw
-        unseen = max(self._at - totals.start - totals.seconds, 0) / (totals.seconds + _SMOOTHING_SECONDS)
+        unmeasured_ratio = max(self._at - totals.start - totals.seconds, 0) / (
+            totals.seconds + _SMOOTHING_SECONDS
+        )
         members_kwh, baseline_kwh = (
-            kwh + unseen * (kwh + kw * _SMOOTHING_SECONDS / 3600)
+            kwh + unmeasured_ratio * (kwh + kw * _SMOOTHING_SECONDS / 3600)
             for kwh, kw in ((totals.members_kwh, members_kw), (totals.baseline_kwh, baseline_kw))
         )
         jump_kw = self._loads_kw[1] - baseline_kw
         return LiveLoad(members_kw, baseline_kw, members_kwh, baseline_kwh, self._battery_kwh, jump_kw)
 
-    def _add(self, until: float, battery_kw: float) -> None:
+    def _accumulate_until(self, until: float, battery_kw: float) -> None:
         seconds, totals, self._at = until - self._at, self.totals, until
         self._battery_kwh += battery_kw * seconds / 3600
         if self._loads_kw:
