@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from common.text.currencies import currency_decimals
 from common.text.spreadsheet import escape_formula
-from operator_agent.accounts.invoices.tax import tax_bands
+from operator_agent.accounts.invoices.tax import tax_subtotals
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Closing, Invoice, Line
 
@@ -78,7 +78,7 @@ def _invoice_rows(closing: Closing, invoice: Invoice) -> Iterator[JournalRow]:
             groups[line.kind.is_purchase, line.reverse_charge].append(line)
         amended = invoice.amendment.references.get(document.kind, "") if invoice.amendment else ""
         for (is_purchase, reverse_charge), lines in sorted(groups.items()):
-            for percent, net, tax in tax_bands(lines, closing.rounding_unit_cents):
+            for percent, net, tax in tax_subtotals(lines, closing.rounding_unit_cents):
                 yield JournalRow(
                     closing.issued_on,
                     "purchases" if is_purchase else "sales",

@@ -76,7 +76,7 @@ class PaymentRepository:
     def erase_notes(self, home: str) -> None:
         self._database.write("UPDATE payments SET note = '' WHERE home = ?", [home])
 
-    def settled_outside(self) -> set[int]:
+    def paid_before_upgrade(self) -> set[int]:
         """Return the ids of the invoices that count as paid, because an earlier release issued them."""
         return {row[0] for row in self._database.rows("SELECT invoice FROM settled_outside")}
 

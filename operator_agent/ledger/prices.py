@@ -51,10 +51,10 @@ class PriceRepository:
                     changes[day] = PriceChange(slots=slots, largest_cents=max(differences))
                 elif len(differences) == self._calendar.day(day).slot_count:
                     changes.pop(day, None)
-            news = PriceWarnings(
+            warnings = PriceWarnings(
                 notes=tuple(notes), changes=dict(sorted(changes.items())[-_MAX_CHANGES_KEPT:])
             )
-            self._database.set_fact("price news", news.model_dump_json())
+            self._database.set_fact("price news", warnings.model_dump_json())
 
     def on(self, day: TradingDay) -> Series:
         return Series.from_slots(self._between(day.start, day.end), self._calendar.slot_seconds)

@@ -56,8 +56,10 @@ def sum_slot_totals(statements: Iterable[AnyStatement], slot_count: int) -> Slot
 
 
 class PrivacyRepository:
-    def __init__(self, database: Database, accounts: SettlementRepository, imports: ImportRepository) -> None:
-        self._database, self._accounts, self._imports = database, accounts, imports
+    def __init__(
+        self, database: Database, settlements: SettlementRepository, imports: ImportRepository
+    ) -> None:
+        self._database, self._settlements, self._imports = database, settlements, imports
 
     def knows(self, home: str) -> bool:
         """Return whether any table has a row for the home, or a meter of that name is nobody's."""
@@ -76,7 +78,7 @@ class PrivacyRepository:
             selected = ", ".join(with_prices(name) if name == "contract" else name for name in columns)
             rows = self._database.rows(f"SELECT {selected} FROM {table} WHERE home = ?", [home])
             rows_by_table[table] = [dict(zip(columns, map(_parse_if_json, row), strict=True)) for row in rows]
-        statements = self._accounts.statements(date.min, date.max, home)
+        statements = self._settlements.statements(date.min, date.max, home)
         return rows_by_table | {"statements": [each.model_dump(mode="json") for _, each in statements]}
 
     def days_of(self, home: str) -> list[date]:
@@ -97,7 +99,7 @@ class PrivacyRepository:
             for day in days:
                 if day.date >= expired_before and self.totals(day.date) is None:
                     self.set_totals(
-                        day.date, sum_slot_totals(self._accounts.latest(day.date).values(), day.slot_count)
+                        day.date, sum_slot_totals(self._settlements.latest(day.date).values(), day.slot_count)
                     )
                 self._reduce_statements(day.date, home)
             database.write(_CLEAR_PARTICIPATIONS_SQL + "home = ?", [home])
@@ -176,7 +178,7 @@ class PrivacyRepository:
             "UPDATE statements SET message = ?, prices = NULL WHERE home = ? AND serial = ?",
             [
                 [_reduce_to_totals(statement).model_dump_json(), name, statement.serial]
-                for name, statement in self._accounts.statements(day, day, home)
+                for name, statement in self._settlements.statements(day, day, home)
             ],
         )
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from common.text.formatting import count_of
+from sunpool.cli.accounts_context import DryRun, open_accounts, warn_of_unmatched_entries
 from sunpool.cli.daemon_options import Config, FirstDay, LastDay
 from sunpool.cli.invoice import parse_invoice_period
-from sunpool.cli.payments import DryRun, note_unmatched, open_books
 
 if TYPE_CHECKING:
     from operator_agent.accounts.mail.sending import Delivery
@@ -41,8 +41,8 @@ def send(
     from operator_agent.accounts.mail.sending import MemberMail
 
     period = parse_invoice_period(month, first, last)
-    with open_books(config) as books:
-        mail = MemberMail(*books)
+    with open_accounts(config) as context:
+        mail = MemberMail(*context)
         _report((mail.plan_documents if dry_run else mail.send_documents)(period, homes or (), again))
 
 
@@ -50,9 +50,9 @@ def remind(config: Config, homes: Homes = None, again: Again = False, dry_run: D
     """Mail a reminder to each overdue member who has had none in the last 14 days."""
     from operator_agent.accounts.mail.sending import MemberMail
 
-    with open_books(config) as books:
-        note_unmatched(books)
-        mail = MemberMail(*books)
+    with open_accounts(config) as context:
+        warn_of_unmatched_entries(context)
+        mail = MemberMail(*context)
         _report((mail.plan_reminders if dry_run else mail.send_reminders)(homes or (), again))
 
 

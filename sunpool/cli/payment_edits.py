@@ -7,8 +7,8 @@ import typer
 
 from common.days import parse_day
 from common.errors import InputError
+from sunpool.cli.accounts_context import AccountsContext, open_accounts
 from sunpool.cli.daemon_options import Config
-from sunpool.cli.payments import Books, open_books
 
 if TYPE_CHECKING:
     from operator_agent.accounts.payments.by_hand import PaymentEditor
@@ -20,16 +20,16 @@ _MAX_NUMBER = 10**12
 Entry = Annotated[int, typer.Argument(min=1, max=_MAX_NUMBER, help="The bank entry's number.")]
 
 
-def _editor(books: Books) -> "PaymentEditor":
+def _editor(context: AccountsContext) -> "PaymentEditor":
     from operator_agent.accounts.payments.by_hand import PaymentEditor
 
-    return PaymentEditor(*books)
+    return PaymentEditor(*context)
 
 
-def _print_payments(books: Books, payments: Iterable["Payment"], verb: str) -> None:
+def _print_payments(context: AccountsContext, payments: Iterable["Payment"], verb: str) -> None:
     for each in payments:
         direction = "from" if each.cents > 0 else "to"
-        print(f"Payment {each.number} is {verb}: {books.money(abs(each.cents))} {direction} {each.home}.")
+        print(f"Payment {each.number} is {verb}: {context.money(abs(each.cents))} {direction} {each.home}.")
 
 
 @app.command()
@@ -45,16 +45,16 @@ def assign(
 ) -> None:
     """Book an unmatched bank entry as a member's payment, or as a batch of an order."""
     parts = dict(each.partition("=")[::2] for each in homes or ())
-    with open_books(config) as books:
+    with open_accounts(config) as context:
         if batch and not homes:
-            payments = _editor(books).assign_to_batch(entry, batch)
+            payments = _editor(context).assign_to_batch(entry, batch)
         elif not batch and homes and list(parts.values()) == [""]:
-            payments = _editor(books).assign(entry, homes[0])
+            payments = _editor(context).assign(entry, homes[0])
         elif not batch and parts and all(cents.removeprefix("-").isdecimal() for cents in parts.values()):
-            payments = _editor(books).split(entry, {home: int(cents) for home, cents in parts.items()})
+            payments = _editor(context).split(entry, {home: int(cents) for home, cents in parts.items()})
         else:
             raise InputError("Name one member, or several as in elm-1=1250 elm-2=800, or give --batch.")
-        _print_payments(books, payments, "booked")
+        _print_payments(context, payments, "booked")
 
 
 @app.command()
@@ -63,9 +63,9 @@ def ignore(
     entries: Annotated[list[int], typer.Argument(min=1, max=_MAX_NUMBER, help="The bank entries' numbers.")],
 ) -> None:
     """Take bank entries that concern no member off the list."""
-    with open_books(config) as books:
+    with open_accounts(config) as context:
         for entry in entries:
-            _editor(books).ignore(entry)
+            _editor(context).ignore(entry)
             print(f"Entry {entry} is ignored.")
 
 
@@ -78,9 +78,9 @@ def enter(
     note: Annotated[str, typer.Option(metavar="TEXT", help="A note for the journal.")] = "",
 ) -> None:
     """Record a payment that no statement will show, such as cash."""
-    with open_books(config) as books:
-        payment = _editor(books).enter(home, cents, parse_day(day, "--day") if day else None, note)
-        _print_payments(books, [payment], "booked")
+    with open_accounts(config) as context:
+        payment = _editor(context).enter(home, cents, parse_day(day, "--day") if day else None, note)
+        _print_payments(context, [payment], "booked")
 
 
 @app.command()
@@ -89,8 +89,8 @@ def undo(
     payment: Annotated[int, typer.Argument(min=1, max=_MAX_NUMBER, help="The payment's number.")],
 ) -> None:
     """Take back a payment. Its bank entry becomes unmatched."""
-    with open_books(config) as books:
-        _print_payments(books, _editor(books).undo(payment), "undone")
+    with open_accounts(config) as context:
+        _print_payments(context, _editor(context).undo(payment), "undone")
 
 
 @app.command()
@@ -99,9 +99,9 @@ def reopen(
     number: Annotated[str, typer.Argument(metavar="NUMBER", help="The invoice's printed number.")],
 ) -> None:
     """Count an invoice of release 1.1 as unpaid."""
-    with open_books(config) as books:
-        invoice = _editor(books).reopen(number)
-        print(f"The balance of {invoice.home} now includes {number}: {books.money(invoice.total)}.")
+    with open_accounts(config) as context:
+        invoice = _editor(context).reopen(number)
+        print(f"The balance of {invoice.home} now includes {number}: {context.money(invoice.total)}.")
 
 
 @app.command("withdraw-order")
@@ -112,8 +112,9 @@ def withdraw_order(
     """Record that the bank refused an order, or never got it. This does not stop an order at the bank."""
     from operator_agent.accounts.payments import collecting
 
-    with open_books(config) as books:
-        for item in collecting.withdraw_order(books.ledger, books.clock, books.author, order):
+    with open_accounts(config) as context:
+        for item in collecting.withdraw_order(context.ledger, context.clock, context.author, order):
             print(
-                f"{item.home}: {books.money(item.cents)} is withdrawn. The next `collect` may order it anew."
+                f"{item.home}: {context.money(item.cents)} is withdrawn. "
+                "The next `collect` may order it anew."
             )

@@ -1,70 +1,23 @@
 """`sunpool operator collect`, `payments`, `balances`, `journal` and `vat`."""
 
-import contextlib
 import json
 import sys
-from collections.abc import Iterator
-from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from common.clock import Clock, SystemClock
-from common.errors import InputError
-from common.text.formatting import count_of, format_with_currency_code, replace_control_characters
+from common.text.formatting import count_of, replace_control_characters
 from operator_agent.accounts.payments.statements.options import StatementOptions
+from sunpool.cli.accounts_context import AccountsContext, DryRun, open_accounts, warn_of_unmatched_entries
 from sunpool.cli.daemon_options import AsJson, Config
 from sunpool.cli.file_options import takes_options
 
 if TYPE_CHECKING:
     from operator_agent.accounts.payments.balances import Account
     from operator_agent.accounts.payments.unmatched import UnmatchedEntry
-    from operator_agent.ledger import Ledger
-    from operator_agent.settings import OperatorSettings
 
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Only say what would be done.")]
 Year = Annotated[int, typer.Option(min=2000, max=2099, help="The calendar year.")]
-
-
-class Books(NamedTuple):
-    """The first four arguments of most functions that change the accounts."""
-
-    settings: "OperatorSettings"
-    ledger: "Ledger"
-    clock: Clock
-    author: str
-
-    @property
-    def today(self) -> date:
-        return self.settings.calendar.day_at(self.clock.now()).date
-
-    def money(self, cents: int) -> str:
-        return format_with_currency_code(cents, self.settings.currency)
-
-
-@contextlib.contextmanager
-def open_books(config: Path) -> Iterator[Books]:
-    from operator_agent.accounts.members.editor import command_author
-    from operator_agent.ledger import Ledger
-    from operator_agent.settings import load_operator_settings
-
-    settings = load_operator_settings(config)
-    if not settings.ledger_file.exists():
-        raise InputError(
-            f"{settings.ledger_file} does not exist. Invoice a month first, or check data_folder."
-        )
-    with Ledger(settings) as ledger:
-        yield Books(settings, ledger, SystemClock(), command_author())
-
-
-def note_unmatched(books: Books) -> None:
-    if count := len(books.ledger.payments.open_entries()):
-        print(
-            f"Note: unmatched bank entries: {count}. A member may already have paid. "
-            "`sunpool operator payments CONFIG` lists them.",
-            file=sys.stderr,
-        )
 
 
 def collect(
@@ -86,26 +39,28 @@ def collect(
     from operator_agent.accounts.payments import collecting
 
     folder = out or CommunityFolder.containing(config).orders
-    with open_books(config) as books:
+    with open_accounts(config) as context:
         if not order:
-            note_unmatched(books)
+            warn_of_unmatched_entries(context)
             plan = (
-                collecting.preview_orders(books.settings, books.ledger, books.clock, again or ())
+                collecting.preview_orders(context.settings, context.ledger, context.clock, again or ())
                 if dry_run
                 else collecting.place_orders(
-                    *books, again=again or (), earlier_files=collecting.find_order_files(folder)
+                    *context, again=again or (), earlier_files=collecting.find_order_files(folder)
                 )
             )
             for item in plan.items:
                 verb = "debit" if item.cents > 0 else "pay out"
-                print(f"{item.home}: {verb} {books.money(abs(item.cents))} on {item.day}.")
+                print(f"{item.home}: {verb} {context.money(abs(item.cents))} on {item.day}.")
             for home, cents, obstacle in plan.left_out:
-                print(f"{home}: {books.money(cents)} is not ordered. {obstacle.value}")
+                print(f"{home}: {context.money(cents)} is not ordered. {obstacle.value}")
             if not plan.items:
                 print("There is nothing new to order.")
-        written = [] if dry_run else collecting.write_order_files(books.ledger, folder, books.today, order)
-        for each in collecting.list_orders(books.ledger).values():
-            summary = f"{count_of(len(each.items), 'item')}, {books.money(each.cents)}"
+        written = (
+            [] if dry_run else collecting.write_order_files(context.ledger, folder, context.today, order)
+        )
+        for each in collecting.list_orders(context.ledger).values():
+            summary = f"{count_of(len(each.items), 'item')}, {context.money(each.cents)}"
             if new := next((status for status in written if status.order == each.order), None):
                 advice = (
                     "It is the same file as before: upload it only once."
@@ -132,28 +87,27 @@ def payments(
     from operator_agent.accounts.payments.importing import import_statements
     from operator_agent.accounts.payments.unmatched import list_unmatched
 
-    with open_books(config) as books:
+    with open_accounts(config) as context:
         if files:
-            done = import_statements(*books, [Source.of_path(file) for file in files], options)
+            done = import_statements(*context, [Source.of_path(file) for file in files], options)
             for note in done.notes:
                 print(f"Note: {replace_control_characters(note)}", file=sys.stderr)
             print(f"Entries: {done.new_count} new, {done.known_count} known.")
             for each in done.payments:
                 kind = "returned" if each in done.returns else "paid" if each.cents > 0 else "paid out"
-                print(
-                    f"Payment {each.number}: {each.day}  {each.home}  {books.money(abs(each.cents))} {kind}."
-                )
-        unmatched = list_unmatched(books.ledger, books.clock)
+                amount = context.money(abs(each.cents))
+                print(f"Payment {each.number}: {each.day}  {each.home}  {amount} {kind}.")
+        unmatched = list_unmatched(context.ledger, context.clock)
         for entry in unmatched:
-            _print_unmatched(books, entry)
+            _print_unmatched(context, entry)
         advice = " Use `sunpool operator payment assign` or `ignore`." if unmatched else ""
         print(f"Unmatched entries: {len(unmatched)}.{advice}")
 
 
-def _print_unmatched(books: Books, unmatched: "UnmatchedEntry") -> None:
+def _print_unmatched(context: AccountsContext, unmatched: "UnmatchedEntry") -> None:
     entry = unmatched.entry
     what = replace_control_characters(f"{entry.name}  {entry.text[:200]}".strip())
-    print(f"Entry {unmatched.number}: {entry.day}  {books.money(entry.cents)}  {what}")
+    print(f"Entry {unmatched.number}: {entry.day}  {context.money(entry.cents)}  {what}")
     print(f"  {unmatched.doubt.value}")
     for home, clues in unmatched.homes:
         print(f"  Perhaps {home}: the same {' and '.join(clues)}.")
@@ -172,66 +126,71 @@ def balances(
     from operator_agent.accounts.payments.balances import Account, read_accounts
     from operator_agent.settings.members import unknown_home_error
 
-    with open_books(config) as books:
-        members = books.ledger.members.read(books.clock.now()).everyone
-        accounts = dict(sorted(({name: Account() for name in members} | read_accounts(books.ledger)).items()))
+    with open_accounts(config) as context:
+        members = context.ledger.members.read(context.clock.now()).everyone
+        accounts = dict(
+            sorted(({name: Account() for name in members} | read_accounts(context.ledger)).items())
+        )
         if home and home not in accounts:
-            raise unknown_home_error(home, members, books.settings.members_file)
+            raise unknown_home_error(home, members, context.settings.members_file)
         accounts = {home: accounts[home]} if home else accounts
         if as_json:
-            print(_balances_json(books, accounts))
+            print(_balances_json(context, accounts))
             return
-        note_unmatched(books)
+        warn_of_unmatched_entries(context)
         if home:
-            _print_account(books, accounts[home])
+            _print_account(context, accounts[home])
         width = max(map(len, accounts), default=0)
         for name, account in accounts.items():
             if account.balance_cents or account.pending_items:
                 remarks = [f"due {debt.due_on}" for debt in account.debts()[:1]]
-                remarks += ["overdue"] if account.overdue(books.today) else []
-                remarks += [f"{books.money(account.ordered_cents)} ordered"] if account.pending_items else []
-                amount = books.money(account.balance_cents)
+                remarks += ["overdue"] if account.overdue(context.today) else []
+                remarks += (
+                    [f"{context.money(account.ordered_cents)} ordered"] if account.pending_items else []
+                )
+                amount = context.money(account.balance_cents)
                 print(f"{name:<{width}}  {amount:>16}  {', '.join(remarks)}".rstrip())
         amounts = [account.balance_cents for account in accounts.values()]
         owed, credit = sum(max(cents, 0) for cents in amounts), sum(max(-cents, 0) for cents in amounts)
-        print(f"Members owe {books.money(owed)}, and are owed {books.money(credit)}.")
+        print(f"Members owe {context.money(owed)}, and are owed {context.money(credit)}.")
 
 
-def _balances_json(books: Books, accounts: dict[str, "Account"]) -> str:
+def _balances_json(context: AccountsContext, accounts: dict[str, "Account"]) -> str:
     return json.dumps(
         {
             "format": 1,
-            "currency": books.settings.currency,
+            "currency": context.settings.currency,
             "balances": {home: each.balance_cents for home, each in accounts.items()},
             "ordered": {home: each.ordered_cents for home, each in accounts.items() if each.pending_items},
             "due_since": {
                 home: str(debt.due_on) for home, each in accounts.items() for debt in each.debts()[:1]
             },
-            "unmatched_entries": len(books.ledger.payments.open_entries()),
+            "unmatched_entries": len(context.ledger.payments.open_entries()),
         },
         indent=2,
     )
 
 
-def _print_account(books: Books, account: "Account") -> None:
+def _print_account(context: AccountsContext, account: "Account") -> None:
     rows = [(each.issued_on, each.total, f"invoice {each.payment_reference}") for each in account.invoices]
     rows += [
         (each.day, -each.cents, f"payment {each.number}  {each.note}".rstrip()) for each in account.payments
     ]
     for day, cents, text in sorted(rows, key=lambda row: row[0]):
-        print(f"{day}  {books.money(cents):>16}  {text}")
+        print(f"{day}  {context.money(cents):>16}  {text}")
     for item in account.items:
-        print(
-            f"Order {item.end_to_end_id} for {item.day}: {books.money(item.cents)}, {account.state_of(item)}."
-        )
+        amount = context.money(item.cents)
+        print(f"Order {item.end_to_end_id} for {item.day}: {amount}, {account.state_of(item)}.")
 
 
 def journal(config: Config, year: Year) -> None:
     """Print a year's documents and payments as CSV, for the bookkeeper."""
     from operator_agent.accounts.bookkeeping import JournalRow, as_csv, make_journal
 
-    with open_books(config) as books:
-        print(as_csv(JournalRow._fields, make_journal(books.ledger, year), books.settings.currency), end="")
+    with open_accounts(config) as context:
+        print(
+            as_csv(JournalRow._fields, make_journal(context.ledger, year), context.settings.currency), end=""
+        )
 
 
 def vat(
@@ -244,6 +203,6 @@ def vat(
     """Print a year's VAT as CSV, by period and rate, with sales and purchases apart."""
     from operator_agent.accounts.bookkeeping import VatRow, as_csv, make_journal, sum_vat
 
-    with open_books(config) as books:
-        rows = sum_vat(make_journal(books.ledger, year), per)
-        print(as_csv(VatRow._fields, rows, books.settings.currency), end="")
+    with open_accounts(config) as context:
+        rows = sum_vat(make_journal(context.ledger, year), per)
+        print(as_csv(VatRow._fields, rows, context.settings.currency), end="")

@@ -7,7 +7,7 @@ import pytest
 
 from common.readings import Quality
 from common.series import Series
-from operator_agent.accounts.invoices.tax import TaxBand
+from operator_agent.accounts.invoices.tax import TaxSubtotal
 from operator_agent.ledger.meter_days import QUALITY
 from operator_agent.market.rules.market import SiteMonth
 from tests.simulation.run import run
@@ -78,7 +78,7 @@ def corrects_no_tax_status(real, ledger, members):
 
 def adds_tax_to_the_gross_amount(real, lines, unit_cents):
     return [
-        TaxBand(percent, net + tax - (more := round((net + tax) * percent / 100)), more)
+        TaxSubtotal(percent, net + tax - (more := round((net + tax) * percent / 100)), more)
         for percent, net, tax in real(lines, unit_cents)
     ]
 
@@ -176,7 +176,7 @@ FAULTS = {
         "of purchases at",
         53,
     ),
-    adds_tax_to_the_gross_amount: (f"{_ACCOUNTS}.bookkeeping:tax_bands", "The tax in", 0),
+    adds_tax_to_the_gross_amount: (f"{_ACCOUNTS}.bookkeeping:tax_subtotals", "The tax in", 0),
     counts_serials_from_one: (
         f"{_ACCOUNTS}.settlement.settler:Settler._number_changed_statements",
         "used again",

@@ -101,9 +101,10 @@ class Treasury:
         run(self.folder, "operator", "import", "operator.toml", "july.csv")
         return close(self, JULY)
 
-    def use_mail(self, port, extra=""):
+    def use_mail(self, port, extra="", settings=""):
+        """Add a [mail] table that ends with `extra`, and put `settings` before the first table."""
         mail = f'[mail]\nurl = "smtp://127.0.0.1:{port}"\nsender = "kassa@example.org"\n{extra}'
-        (self.folder / "operator.toml").write_text(SETTINGS + mail, encoding="utf-8")
+        (self.folder / "operator.toml").write_text(settings + SETTINGS + mail, encoding="utf-8")
         self.settings = load_operator_settings(self.folder / "operator.toml")
 
     def change_member(self, home, **fields):

@@ -122,7 +122,9 @@ class _Drafter:
                 if not (statement.void or statement.shadow or home == itemiser.site_home):
                     sums[home].update(_usage_of(statement, itemised))
         for home, unbilled in unbilled_by_home.items():
-            self.lines[home] += unbilled.lines(self._closing.rounding_unit_cents, None, self._changes(home))
+            self.lines[home] += unbilled.lines(
+                self._closing.rounding_unit_cents, None, self._price_change_days(home)
+            )
         provisional = self._ledger.settlements.provisional_days(period.first, period.last)
         unallocated = self._ledger.settlements.estimated_allocation_days(period.first, period.last)
         for home, own in sums.items():
@@ -201,7 +203,7 @@ class _Drafter:
     def _member(self, home: str) -> Member:
         return self._members.get(home) or Member()
 
-    def _changes(self, home: str) -> list[date]:
+    def _price_change_days(self, home: str) -> list[date]:
         """Return the days on which the settings change the prices of the home's energy."""
         member, sharing = self._member(home), self._settings.sharing
         names = {terms.plan for terms in member.all_terms} | {sharing.as_of(self._closing.period.last).plan}

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from common.billing import MILLICENTS_PER_CENT
 from common.text.spreadsheet import escape_formula
-from operator_agent.accounts.invoices.tax import TaxBand, tax_bands, tax_by_side
+from operator_agent.accounts.invoices.tax import TaxSubtotal, tax_by_side, tax_subtotals
 from operator_agent.ledger.invoice_records import (
     Addressee,
     Closing,
@@ -70,7 +70,7 @@ def as_json(closing: Closing, invoices: Sequence[Invoice], is_final: bool) -> st
             "file": document_file_name(closing, invoice, invoice.documents[0]),
             "lines": [line.model_dump(mode="json") for line in invoice.lines],
             "total": invoice.total,
-            "tax": sum(band.tax for band in _all_bands(closing, invoice)),
+            "tax": sum(subtotal.tax for subtotal in _all_subtotals(closing, invoice)),
             "saving": round(usage.saving_millicents / MILLICENTS_PER_CENT),
             **{name: getattr(usage, name) for name in (*_ENERGY_COLUMNS, *_DAY_COUNTS)},
             "payment_reference": invoice.payment_reference,
@@ -123,19 +123,21 @@ def as_csv(invoices: Sequence[tuple[Closing, Invoice]]) -> str:
     return output.getvalue()
 
 
-def _all_bands(closing: Closing, invoice: Invoice) -> list[TaxBand]:
-    """Return the bands of sales and purchases. Release 1.1's invoices keep their joint rounding."""
+def _all_subtotals(closing: Closing, invoice: Invoice) -> list[TaxSubtotal]:
+    """Return the tax subtotals of sales and purchases. Release 1.1's invoices keep their joint rounding."""
     if invoice.format == 1:
-        return tax_bands(invoice.lines, closing.rounding_unit_cents)
+        return tax_subtotals(invoice.lines, closing.rounding_unit_cents)
     return [
-        band for bands in tax_by_side(invoice.lines, closing.rounding_unit_cents).values() for band in bands
+        subtotal
+        for subtotals in tax_by_side(invoice.lines, closing.rounding_unit_cents).values()
+        for subtotal in subtotals
     ]
 
 
 def _sum_by_side(lines: Sequence[Line], closing: Closing) -> dict[str, int]:
     return {
-        f"{side}_{part}": sum(getattr(band, part) for band in bands)
-        for side, bands in tax_by_side(lines, closing.rounding_unit_cents).items()
+        f"{side}_{part}": sum(getattr(subtotal, part) for subtotal in subtotals)
+        for side, subtotals in tax_by_side(lines, closing.rounding_unit_cents).items()
         for part in ("net", "tax")
     }
 
@@ -148,9 +150,11 @@ def _sum_by_column(closing: Closing, invoice: Invoice) -> Counter[str]:
             {"corrections" if line.corrects else _COLUMN_BY_KIND[line.kind]: line.amount}, total=line.amount
         )
     sides = tax_by_side(invoice.lines, closing.rounding_unit_cents)
-    bands_by_prefix = {"": _all_bands(closing, invoice)} | {f"{side}_": each for side, each in sides.items()}
-    for prefix, bands in bands_by_prefix.items():
-        for percent, net, tax in bands:
+    subtotals_by_prefix = {"": _all_subtotals(closing, invoice)} | {
+        f"{side}_": each for side, each in sides.items()
+    }
+    for prefix, subtotals in subtotals_by_prefix.items():
+        for percent, net, tax in subtotals:
             for part, amount in (("net", net), ("tax", tax)):
                 cents.update({f"{prefix}{part}": amount, f"{prefix}{part}_at_{percent:g}": amount})
     return cents

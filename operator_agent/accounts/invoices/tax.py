@@ -15,7 +15,7 @@ from operator_agent.settings.members import Member
 _NO_STATUS: TaxStatuses = {str(date.min): None}
 
 
-class TaxBand(NamedTuple):
+class TaxSubtotal(NamedTuple):
     """The net amount and the tax, in cents, of all the lines at one tax rate."""
 
     percent: float
@@ -23,24 +23,24 @@ class TaxBand(NamedTuple):
     tax: int
 
 
-def tax_bands(lines: Iterable[Line], rounding_unit_cents: int) -> list[TaxBand]:
+def tax_subtotals(lines: Iterable[Line], rounding_unit_cents: int) -> list[TaxSubtotal]:
     """Split the lines' amounts, which include tax, into net and tax. Tax is rounded once for each rate."""
     gross_cents: dict[float, int] = defaultdict(int)
     for line in lines:
         gross_cents[line.tax_percent] += line.amount
-    bands = []
+    subtotals = []
     for percent, cents in sorted(gross_cents.items(), reverse=True):
         tax = round_to_units(cents * percent / (100 + percent), rounding_unit_cents) * rounding_unit_cents
-        bands.append(TaxBand(percent, cents - tax, tax))
-    return bands
+        subtotals.append(TaxSubtotal(percent, cents - tax, tax))
+    return subtotals
 
 
-def tax_by_side(lines: Iterable[Line], rounding_unit_cents: int) -> dict[str, list[TaxBand]]:
-    """Return the bands of the community's "sales" to the member, and apart from them of its "purchases"."""
+def tax_by_side(lines: Iterable[Line], rounding_unit_cents: int) -> dict[str, list[TaxSubtotal]]:
+    """Return separate tax subtotals for the community's "sales" to the member and its "purchases"."""
     sides: dict[str, list[Line]] = {"sales": [], "purchases": []}
     for line in lines:
         sides["purchases" if line.kind.is_purchase else "sales"].append(line)
-    return {side: tax_bands(each, rounding_unit_cents) for side, each in sides.items()}
+    return {side: tax_subtotals(each, rounding_unit_cents) for side, each in sides.items()}
 
 
 def mark_days_with_new_tax_status(ledger: Ledger, members: Mapping[str, Member]) -> None:

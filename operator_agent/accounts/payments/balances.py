@@ -118,10 +118,10 @@ def payments_for(items: Iterable[OrderItem], matched_by: MatchedBy) -> list[Paym
 def read_accounts(ledger: Ledger) -> dict[str, Account]:
     """Return the account of each home that has an invoice or a payment, in order of name."""
     accounts: dict[str, Account] = defaultdict(Account)
-    settled_outside = ledger.payments.settled_outside()
+    paid_before_upgrade = ledger.payments.paid_before_upgrade()
     for invoice in ledger.invoices.receivables():
         account = accounts[invoice.home]
-        if invoice.invoice not in settled_outside:
+        if invoice.invoice not in paid_before_upgrade:
             account.invoices.append(invoice)
     for payment in ledger.payments.all():
         accounts[payment.home].payments.append(payment)

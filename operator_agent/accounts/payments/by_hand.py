@@ -107,7 +107,7 @@ class PaymentEditor:
         """Count an invoice of release 1.1 as unpaid. `reference` is its printed number."""
         with self.ledger.database.transaction():
             _, invoice = self.ledger.invoices.require_by_reference(reference)
-            if invoice.id is None or invoice.id not in self.ledger.payments.settled_outside():
+            if invoice.id is None or invoice.id not in self.ledger.payments.paid_before_upgrade():
                 raise InputError(f"{reference} is already part of the balance of {invoice.home}.")
             self.ledger.payments.reopen(invoice.id)
             self.ledger.log.add(

@@ -120,7 +120,7 @@ def _draw_parties(page: Canvas, words: Wording) -> None:
         bottom = max(bottom, page.y)
     page.y = bottom
     page.use(TEXT_SIZE)
-    for sentence in (*words.opening(), " ".join(words.reservations())):
+    for sentence in (*words.opening(), " ".join(words.provisional_notes())):
         page.y += 2 * bool(sentence)
         page.paragraph(sentence)
 

@@ -16,7 +16,7 @@ from operator_agent.accounts.invoices.pdf.canvas import (
     Canvas,
 )
 from operator_agent.accounts.invoices.pdf.wording import Wording
-from operator_agent.accounts.invoices.tax import TaxBand, tax_bands
+from operator_agent.accounts.invoices.tax import TaxSubtotal, tax_subtotals
 from operator_agent.ledger.invoice_records import Line
 
 _COLUMN_GAP = 6
@@ -79,7 +79,9 @@ def _draw_side(page: Canvas, words: Wording, lines: list[Line], is_purchase: boo
             * is_taxed,
             words.money(sign * net),
         ]
-        for row, net in zip(rows, _net_amounts(rows, tax_bands(lines, unit_cents), unit_cents), strict=True)
+        for row, net in zip(
+            rows, _net_amounts(rows, tax_subtotals(lines, unit_cents), unit_cents), strict=True
+        )
     ]
     if is_taxed:
         heading = [_("Quantity"), _("Net price"), _("Tax"), _("Net amount")]
@@ -94,12 +96,14 @@ def _draw_side(page: Canvas, words: Wording, lines: list[Line], is_purchase: boo
         _draw_row(page, words.line_name(row.line), row.detail, figures, widths)
     page.use(TEXT_SIZE)
     for reverse_charge in (False, True) if is_taxed else ():
-        for band in tax_bands([line for line in lines if line.reverse_charge is reverse_charge], unit_cents):
-            rate = language.percent(band.percent)
+        for subtotal in tax_subtotals(
+            [line for line in lines if line.reverse_charge is reverse_charge], unit_cents
+        ):
+            rate = language.percent(subtotal.percent)
             label = _("Net, reverse charge") if reverse_charge else _("Net at %(rate)s", rate=rate)
-            _draw_sum(page, label, words.money(sign * band.net))
-            if band.percent:
-                _draw_sum(page, _("Tax at %(rate)s", rate=rate), words.money(sign * band.tax))
+            _draw_sum(page, label, words.money(sign * subtotal.net))
+            if subtotal.percent:
+                _draw_sum(page, _("Tax at %(rate)s", rate=rate), words.money(sign * subtotal.tax))
     with page.bold(TEXT_SIZE):
         label = _("Sum with tax") if any(line.tax_percent for line in lines) else _("Sum, with no tax")
         _draw_sum(page, label, words.money(sign * sum(line.amount for line in lines)))
@@ -122,14 +126,14 @@ def _rows_of(words: Wording, line: Line) -> Iterator[_Row]:
             yield _Row(line, " · ".join(details), span.quantity, span.price, span.amount, span.first_day)
 
 
-def _net_amounts(rows: Sequence[_Row], bands: Sequence[TaxBand], unit_cents: int) -> list[int]:
+def _net_amounts(rows: Sequence[_Row], subtotals: Sequence[TaxSubtotal], unit_cents: int) -> list[int]:
     """Return each row's amount without tax, rounded so that each rate's rows add up to its net."""
     net_cents = {}
-    for band in bands:
-        indices = [index for index, row in enumerate(rows) if row.line.tax_percent == band.percent]
-        exact = [rows[index].amount / (1 + band.percent / 100) for index in indices]
+    for subtotal in subtotals:
+        indices = [index for index, row in enumerate(rows) if row.line.tax_percent == subtotal.percent]
+        exact = [rows[index].amount / (1 + subtotal.percent / 100) for index in indices]
         net_cents.update(
-            dict(zip(indices, apportion(band.net // unit_cents, exact, unit_cents), strict=True))
+            dict(zip(indices, apportion(subtotal.net // unit_cents, exact, unit_cents), strict=True))
         )
     return [net_cents[index] * unit_cents for index in range(len(rows))]
 

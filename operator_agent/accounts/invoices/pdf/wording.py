@@ -245,7 +245,7 @@ class Wording:
             )
         yield self.closing.terms.note
 
-    def reservations(self) -> Iterator[str]:
+    def provisional_notes(self) -> Iterator[str]:
         """Yield a sentence for each kind of reading that may still change."""
         _, ngettext, usage = self.language.gettext, self.language.ngettext, self.invoice.usage
         if usage.estimated_days:

@@ -90,7 +90,7 @@ def account_page(visit: Visit, form: Form, home: str) -> Response:
     with visit.site.ledger() as ledger:
         member = ledger.members.read(visit.site.clock.now()).everyone.get(home)
         account, invoices = read_accounts(ledger).get(home, Account()), ledger.invoices.of_home(home)
-        settled_outside = ledger.payments.settled_outside()
+        paid_before_upgrade = ledger.payments.paid_before_upgrade()
     if not (member or invoices):
         raise HTTPException(404, "There is no such member.")
     return visit.render(
@@ -102,7 +102,7 @@ def account_page(visit: Visit, form: Form, home: str) -> Response:
         version=account_version(account),
         is_returned=_has_returned_order(account),
         invoices=invoices[::-1],
-        settled_outside=settled_outside,
+        paid_before_upgrade=paid_before_upgrade,
     )
 
 

@@ -7,7 +7,7 @@ from common.days import ONE_DAY
 from common.errors import InputError, StorageError
 from operator_agent.accounts.invoices import closing
 from operator_agent.accounts.invoices.items import Itemiser
-from operator_agent.accounts.invoices.tax import tax_bands
+from operator_agent.accounts.invoices.tax import tax_subtotals
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Charges, LineKind, Period
 from tests.support import distributor
@@ -76,7 +76,7 @@ def test_prices_and_tax_are_the_plans(tmp_path):
         (LineKind.DAILY, 110, 10),
     }
     daily = next(line for line in lines if line.kind is LineKind.DAILY)
-    assert tax_bands([daily], 1) == [(10, 200, 20)]
+    assert tax_subtotals([daily], 1) == [(10, 200, 20)]
 
 
 def test_a_draft_changes_nothing_and_a_final_run_never_changes(tmp_path):
@@ -163,7 +163,7 @@ def test_a_whole_months_membership_is_its_charge(tmp_path):
     assert [(line.kind, line.quantity, line.amount) for line in invoice.lines] == [
         (LineKind.MEMBERSHIP, 28, 1000)
     ]
-    assert tax_bands(invoice.lines, 1) == [(25, 800, 200)]
+    assert tax_subtotals(invoice.lines, 1) == [(25, 800, 200)]
 
 
 def test_shadow_days_are_never_charged(tmp_path):

@@ -52,7 +52,7 @@ def test_a_failure_is_tried_again_and_an_unknown_result_is_not(treasury, mailbox
 
 def test_the_community_words_the_mail(treasury, mailbox):
     texts = '[mail.texts.de]\nsubject = "Strom\\n$period"\nbody = "Servus $name $link $$"'
-    treasury.use_mail(mailbox.port, f'{texts}\n[dashboard]\nnames = ["elm.example"]\nbehind_proxy = true')
+    treasury.use_mail(mailbox.port, texts, 'dashboard.names = ["elm.example"]\ndashboard.behind_proxy = true')
     MemberMail(*treasury.books).send_documents(JUNE)
     ann, _, cy = (mail.get_body().get_content().strip() for mail in mailbox.mails)
     assert mailbox.mails[0]["Subject"] == "Strom Juni 2025"
