@@ -141,6 +141,7 @@ def _build_homes(
 
 
 def _note_absent_sides(homes: dict[str, HomeReadings], report: Report) -> None:
+    """Warn of each home for which the file has no demand or no PV, so that zero is used."""
     for name, home in homes.items():
         # A community's meter often has one direction only, so that needs no warning.
         if home.lacks and not (home.taken_kwh or home.given_kwh):

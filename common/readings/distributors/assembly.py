@@ -35,7 +35,7 @@ def assemble_meters(
     for delivery in deliveries:
         if not all(map(math.isnan, delivery.kwh)):
             by_meter[delivery.meter].append(delivery)
-    grids = {meter: _find_grid(group, calendar, report) for meter, group in by_meter.items()}
+    grids = {meter: _common_time_grid(group, calendar, report) for meter, group in by_meter.items()}
     sizes = list(map(len, grids.values()))
     if sum(sizes) > MAX_SLOTS_IN_FILE or max(sizes, default=0) > MAX_SLOTS_IN_SERIES:
         raise report.input_error(
@@ -62,7 +62,7 @@ def assemble_meters(
     return meters
 
 
-def _find_grid(deliveries: list[Delivery], calendar: Calendar, report: Report) -> range:
+def _common_time_grid(deliveries: list[Delivery], calendar: Calendar, report: Report) -> range:
     """Return whole slots that cover the deliveries, in steps that divide every slot and every interval."""
     first = calendar.slot_start(min(min(d.starts) for d in deliveries))
     step, last = calendar.slot_seconds, first
@@ -90,16 +90,18 @@ class _MeterBuilder:
             if any(delivery.register in registers for delivery in deliveries):
                 overlays |= self._combine_direction(registers, deliveries)
         series = {register: self._sum_slots(register, overlay) for register, overlay in overlays.items()}
-        zeros = self._series(0.0 for _ in self._by_slot(self._grid))
+        zeros = self._as_series(0.0 for _ in self._group_by_slot(self._grid))
         lacks: Side | None = None
         if Register.IMPORT not in series or Register.EXPORT not in series:
             lacks = "pv" if Register.IMPORT in series else "demand"
         quality = created_at = None
         if any(delivery.quality for delivery in deliveries):
-            quality = bytes(map(max, self._by_slot(*(overlay.quality for overlay in overlays.values()))))
+            quality = bytes(
+                map(max, self._group_by_slot(*(overlay.quality for overlay in overlays.values())))
+            )
         if any(delivery.created_at for delivery in deliveries):
-            origins = self._by_slot(*(overlay.origins for overlay in overlays.values()))
-            created_at = self._series(
+            origins = self._group_by_slot(*(overlay.origins for overlay in overlays.values()))
+            created_at = self._as_series(
                 max((d.created_at for d in slot if d and d.created_at), default=MISSING) for slot in origins
             )
         return HomeReadings(
@@ -119,34 +121,36 @@ class _MeterBuilder:
         shared.fill_gaps(measured, -1, unshared)
         for index, (whole, part, rest) in enumerate(zip(measured.kwh, shared.kwh, unshared.kwh, strict=True)):
             if whole < 0 or part < -_ROUNDING_KWH:
-                self._note("An interval with negative energy is left missing.", registers[0], index)
+                self._note_at_step("An interval with negative energy is left missing.", registers[0], index)
                 measured.kwh[index] = shared.kwh[index] = MISSING
             elif part < 0:
                 shared.kwh[index] = 0.0
             elif part > whole + _ROUNDING_KWH or abs(whole - part - rest) > _ROUNDING_KWH:
                 sentence = "The allocation does not fit the measured energy. Ask the distributor to check it."
-                self._note(sentence, registers[1], index)
+                self._note_at_step(sentence, registers[1], index)
         return {registers[0]: measured} | ({registers[1]: shared} if any(shared.origins) else {})
 
     def _sum_slots(self, register: Register, overlay: Overlay) -> Series:
-        series = self._series(round(sum(slot), KWH_DECIMALS) for slot in self._by_slot(overlay.kwh))
+        series = self._as_series(round(sum(slot), KWH_DECIMALS) for slot in self._group_by_slot(overlay.kwh))
         steps = self._slot_seconds // self._grid.step
         if gaps := [slot * steps for slot, kwh in enumerate(series.values) if math.isnan(kwh)]:
-            self._note("A slot in a gap in the readings is left missing.", register, gaps[0], len(gaps))
+            self._note_at_step(
+                "A slot in a gap in the readings is left missing.", register, gaps[0], len(gaps)
+            )
         for index in gaps:
             if any(kwh > 0 for kwh in overlay.kwh[index : index + steps]):
                 sentence = "A slot whose readings are incomplete is missing, and their energy is left out."
-                self._note(sentence, register, index)
+                self._note_at_step(sentence, register, index)
         return series
 
-    def _by_slot(self, *columns: Sequence[Value]) -> Iterator[tuple[Value, ...]]:
+    def _group_by_slot(self, *columns: Sequence[Value]) -> Iterator[tuple[Value, ...]]:
         """Yield, for each slot, the values of all the columns at every step within that slot."""
         steps = self._slot_seconds // self._grid.step
         return zip(*(column[offset::steps] for column in columns for offset in range(steps)), strict=True)
 
-    def _series(self, values: Iterable[float]) -> Series:
+    def _as_series(self, values: Iterable[float]) -> Series:
         return Series(self._grid.start, self._slot_seconds, array("d", values))
 
-    def _note(self, sentence: str, register: Register, index: int, count: int = 1) -> None:
+    def _note_at_step(self, sentence: str, register: Register, index: int, count: int = 1) -> None:
         time = self._report.format_time(self._grid[index])
         self._report.note(sentence, f"{register.value} of {quoted(self._meter)} at {time}", count)

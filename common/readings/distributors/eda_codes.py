@@ -38,12 +38,12 @@ def resolve_codes(coded: list[CodedDelivery]) -> list[Delivery]:
     The energy given is G.01T less P.01T. Where an interval has no P.01T, it is G.01 less P.01.
     """
     deliveries = [d for code, d in coded if code in ("1.9.0 G.01", "2.9.0 G.03", "2.9.0 G.01")]
-    newer = list(_subtract(coded, "2.9.0 G.01T", "2.9.0 P.01T", set()))
+    newer = list(_given_by_subtraction(coded, "2.9.0 G.01T", "2.9.0 P.01T", set()))
     covered = {start for delivery in newer for start in delivery.starts}
-    return [*deliveries, *newer, *_subtract(coded, "2.9.0 G.01", "2.9.0 P.01", covered)]
+    return [*deliveries, *newer, *_given_by_subtraction(coded, "2.9.0 G.01", "2.9.0 P.01", covered)]
 
 
-def _subtract(
+def _given_by_subtraction(
     coded: list[CodedDelivery], whole_code: str, rest_code: str, covered: set[int]
 ) -> Iterator[Delivery]:
     """Yield the energy given in each interval that has both codes and does not start at a `covered` time."""

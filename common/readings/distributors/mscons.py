@@ -55,7 +55,7 @@ def read_mscons(source: Source, encoding: str, report: Report) -> list[Delivery]
     meter, code, created, count, tag = "", "", "", 0, ""
     times: dict[str, str] = {}
     try:
-        for (tag, *_), *elements in _segments(b"".join(source.blocks()).decode(encoding, "replace")):
+        for (tag, *_), *elements in _split_segments(b"".join(source.blocks()).decode(encoding, "replace")):
             count = 1 if tag == "UNH" else count + 1
             if tag in ("LOC", "LIN"):
                 code, times = "", {}
@@ -125,7 +125,7 @@ def _parse_time(text: str, default_offset_seconds: int | None = None) -> int:
     return parse_instant(iso, default_offset_seconds)
 
 
-def _segments(text: str) -> Iterator[Segment]:
+def _split_segments(text: str) -> Iterator[Segment]:
     """Yield each segment as a list of elements, each a list of components."""
     text, service = text.lstrip("\ufeff \t\r\n"), _DEFAULT_SERVICE_CHARACTERS
     if text.startswith("UNA"):

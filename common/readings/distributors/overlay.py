@@ -25,7 +25,7 @@ class Overlay:
         self.quality: list[int] = [Quality.MEASURED] * len(grid)
         self.origins: list[Delivery | None] = [None] * len(grid)
         for delivery in sorted(deliveries, key=lambda d: (d.interval_seconds, d.created_at or 0)):
-            self._add(delivery)
+            self._apply_delivery(delivery)
 
     def fill_gaps(self, first: "Overlay", sign: int, second: "Overlay") -> None:
         """Set each missing value to `first` plus `sign` times `second`, where both are known."""
@@ -39,7 +39,7 @@ class Overlay:
                 self.quality[index] = max(first.quality[index], second.quality[index])
                 self.origins[index] = one
 
-    def _add(self, delivery: Delivery) -> None:
+    def _apply_delivery(self, delivery: Delivery) -> None:
         first, step, origins = self._grid.start, self._grid.step, self.origins
         steps = delivery.interval_seconds // step
         qualities = delivery.quality or repeat(Quality.MEASURED)
@@ -52,7 +52,7 @@ class Overlay:
                 for origin in origins[index : index + steps]
             ):
                 self._report.note(
-                    "A reading that spans finer ones is left out.", self._locate(delivery, index)
+                    "A reading that spans finer ones is left out.", self._describe_location(delivery, index)
                 )
                 continue
             for part in range(index, index + steps):
@@ -65,7 +65,7 @@ class Overlay:
         if equally_new and quality == Quality.PROVISIONAL != self.quality[index]:
             return False
         if kwh != self.kwh[index]:
-            location = self._locate(new, index)
+            location = self._describe_location(new, index)
             if not equally_new:
                 self._report.note("A newer delivery corrects a value.", location)
             elif self.quality[index] == Quality.PROVISIONAL != quality:
@@ -79,6 +79,6 @@ class Overlay:
                 )
         return True
 
-    def _locate(self, delivery: Delivery, index: int) -> str:
+    def _describe_location(self, delivery: Delivery, index: int) -> str:
         time = self._report.format_time(self._grid[index])
         return f"{delivery.register.value} of {quoted(delivery.meter)} at {time}"

@@ -42,7 +42,7 @@ class DistributorReader:
         """Read an XML or EDIFACT file that begins with `start`. Return False if its format is another."""
         for mark, read in _DOCUMENT_READERS:
             if mark.match(start):
-                return self._add(read(source, encoding, self._report))
+                return self._accept_deliveries(read(source, encoding, self._report))
         return False
 
     def read_sheet(self, sheet: Sheet) -> bool:
@@ -50,12 +50,15 @@ class DistributorReader:
         if self._options.named_columns:
             return False
         if is_eda_sheet(sheet):
-            return self._add(read_eda_sheet(sheet, self._report))
+            return self._accept_deliveries(read_eda_sheet(sheet, self._report))
         if is_edc_sheet(sheet):
-            return self._add(read_edc_sheet(sheet, self._report))
-        return is_plain_table(sheet) and self._add(read_plain_table(sheet, self._options, self._report))
+            return self._accept_deliveries(read_edc_sheet(sheet, self._report))
+        return is_plain_table(sheet) and self._accept_deliveries(
+            read_plain_table(sheet, self._options, self._report)
+        )
 
-    def _add(self, deliveries: list[Delivery]) -> bool:
+    def _accept_deliveries(self, deliveries: list[Delivery]) -> bool:
+        """Keep a recognised part's deliveries, note any options that do not apply, and return True."""
         self.deliveries += deliveries
         self.recognised = True
         for name in ("label", "file_timezone", "unit", "values", "sign"):

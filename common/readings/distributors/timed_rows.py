@@ -83,7 +83,7 @@ class RowTimes:
         newest_first = bool(times) and times[0].wall > times[-1].wall
         for row in range(len(times))[:: -1 if newest_first else 1]:
             wall, offset = time = times[row]
-            first, second = _instants(wall, zone) if offset is None else (int(wall - offset),) * 2
+            first, second = _possible_unix_times(wall, zone) if offset is None else (int(wall - offset),) * 2
             if first > second:
                 self._skipped[row] = wall
             elif first < second and counts[time] == 1:
@@ -117,7 +117,10 @@ class RowTimes:
 
 
 @lru_cache(36_000)
-def _instants(wall: float, zone: tzinfo) -> tuple[int, int]:
-    """Return a wall-clock time's Unix time by the offsets before and after any clock change at that time."""
+def _possible_unix_times(wall: float, zone: tzinfo) -> tuple[int, int]:
+    """Return a wall-clock time's two possible Unix times, by the UTC offsets before and after a change.
+
+    The two are equal unless the clocks skip or repeat that time.
+    """
     local = datetime.fromtimestamp(wall, UTC).replace(tzinfo=zone)
     return int(local.timestamp()), int(local.replace(fold=1).timestamp())

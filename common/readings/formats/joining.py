@@ -38,6 +38,7 @@ def join_pieces(pieces: list[Channel]) -> list[Channel]:
 
 
 def _values_by_interval(piece: Channel) -> dict[tuple[float, float], float]:
+    """Return the piece's known values, keyed by each reading's time and length."""
     rows = zip(piece.times, piece.lengths or [0] * len(piece.times), piece.values, strict=True)
     return {(time, length): value for time, length, value in rows if not math.isnan(value)}
 

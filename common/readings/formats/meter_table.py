@@ -134,13 +134,13 @@ def _find_home_column(header: Header, columns: list[Column], options: ReadOption
             if (
                 is_id_heading
                 and column.sample
-                and not (holds_measurements or is_row_number or _holds_roles(column))
+                and not (holds_measurements or is_row_number or _lists_circuits(column))
             ):
                 return column
     return None
 
 
-def _holds_roles(column: Column) -> bool:
+def _lists_circuits(column: Column) -> bool:
     """Return whether a 'name' or 'id' column lists circuits, such as 'Total Usage', instead of homes."""
     return words.HOME[-1].matches_whole(column.name) and (
         column.most_cells(role_of) or any(map(_is_only_a_role, column.sample))
@@ -173,20 +173,20 @@ def _find_series_columns(header: Header, columns: list[Column], options: ReadOpt
         and not words.STATUS.found_in(column.name)
         and (
             words.is_series_heading(column.name)
-            or _holds_roles(column)
+            or _lists_circuits(column)
             or (
                 (
                     words.KIND.found_in(column.name)
                     or column.most_cells(role_of)
                     or column.most_cells(words.ELECTRICITY.matches_whole)
                 )
-                and not any(map(_is_value, column.sample))
+                and not any(map(_is_number_with_optional_unit, column.sample))
             )
         )
     ]
 
 
-def _is_value(cell: str) -> bool:
+def _is_number_with_optional_unit(cell: str) -> bool:
     return is_number(words.without_unit(cell))
 
 
@@ -195,6 +195,7 @@ def _has_fractions(column: Column) -> bool:
 
 
 def _may_be_energy(column: Column) -> bool:
+    """Return whether the column's heading and cells allow it to hold energy or power."""
     if words.is_not_energy(column.name):
         return False
     if words.unit_of(column.name):
@@ -203,7 +204,7 @@ def _may_be_energy(column: Column) -> bool:
         return False
     if not column.sample:
         return not words.HOME[0].matches_whole(column.name)
-    return any(map(_is_value, column.sample))
+    return any(map(_is_number_with_optional_unit, column.sample))
 
 
 def _find_value_columns(header: Header, columns: list[Column]) -> list[Column]:

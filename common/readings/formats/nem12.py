@@ -32,7 +32,7 @@ _WESTERN_CLOCK = fixed_offset_zone(8 * HOUR_SECONDS)
 
 
 def is_nem12(sheet: Sheet) -> bool:
-    rows = [_restore_codes(row) for _, row in sheet.head[:30]]
+    rows = [_strip_decimals_from_codes(row) for _, row in sheet.head[:30]]
     if any(row[0] == "100" and row[1:2] in (["NEM13"], ["nem13"]) for row in rows):
         raise InputError(f"{sheet.name} is NEM13, which has no interval readings. Ask for a NEM12 file.")
     opens_channel = any(row[0] == "200" and len(row) > 8 and row[4][:1].isalpha() for row in rows)
@@ -54,7 +54,7 @@ class Nem12Reader:
         self._report.describe("This is an AEMO NEM12 file.")
         for number, row in filter(itemgetter(1), enumerate(map(strip_row, self._sheet.rows()), 1)):
             try:
-                self._read_record(_restore_codes(row), f"row {number}")
+                self._read_record(_strip_decimals_from_codes(row), f"row {number}")
             except ValueError as error:
                 raise InputError(
                     f"{self._sheet.name}, row {number}: {error}. Mend it, or download the file again."
@@ -85,6 +85,7 @@ class Nem12Reader:
             self._report.note("A row that is no NEM12 record is left out.", f"{location}, {quoted(row[0])}")
 
     def _open_channel(self, row: Row) -> None:
+        """Start the channel that a 200 record describes. The 300 records that follow add to it."""
         home, suffix, minutes = row[1], (row[4] or row[3]).upper(), row[8]
         if not minutes.isdecimal() or not int(minutes) or 1440 % int(minutes):
             raise ValueError(f"{quoted(minutes)} is not an interval length in minutes")
@@ -142,7 +143,7 @@ class Nem12Reader:
             self._report.note("Readings that the provider estimated are used as given.", location, count)
 
 
-def _restore_codes(row: Row) -> Row:
+def _strip_decimals_from_codes(row: Row) -> Row:
     """Remove the '.00' that a spreadsheet may add to codes. A 300 record's values are left unchanged."""
     codes = 2 if without_decimal_zero(row[0]) == "300" else len(row)
     return [*map(without_decimal_zero, row[:codes]), *row[codes:]]

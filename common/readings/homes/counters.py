@@ -42,7 +42,7 @@ class CounterReader:
         if blank := [
             t for t, v in zip(self.readings.times, self.readings.values, strict=True) if math.isnan(v)
         ]:
-            self._note(
+            self._note_at_time(
                 "A counter reading without a value is bridged by its neighbours.", blank[0], len(blank)
             )
         self.readings = self.readings.select(known)
@@ -53,14 +53,14 @@ class CounterReader:
             energy_kwh = values[row] - values[last]
             if not self._is_plausible_step(last, row):
                 if recovery_row := self._find_recovery(last, row):
-                    self._note(
+                    self._note_at_time(
                         "A counter that jumps and comes back has a glitch, which is ignored.", times[row]
                     )
                     row = recovery_row
                     continue
                 energy_kwh = self._kwh_after_jump(last, row)
             elif times[row] - times[last] > _LONG_GAP_SECONDS and energy_kwh:
-                self._note(
+                self._note_at_time(
                     "Energy counted over a silence of more than 6 hours is spread evenly.", times[last]
                 )
             result.starts.append(times[last])
@@ -109,14 +109,14 @@ class CounterReader:
         time, value = self.readings.times[row], self.readings.values[row]
         has_fallen_far = 0 <= value < _GLITCH_LEVEL_SHARE * self.readings.values[last]
         if has_fallen_far and value <= self._max_kwh_between(last, row):
-            self._note("A counter that was reset is counted again from zero.", time)
+            self._note_at_time("A counter that was reset is counted again from zero.", time)
             return value
-        self._note(
+        self._note_at_time(
             f"Where a counter falls, or rises faster than {self.max_kw:g} kW allows, the energy is missing. "
             "If the connection is larger, give --max-kw.",
             time,
         )
         return MISSING
 
-    def _note(self, sentence: str, instant: float, count: int = 1) -> None:
+    def _note_at_time(self, sentence: str, instant: float, count: int = 1) -> None:
         self.report.note(sentence, f"{self.name}, {self.report.format_time(instant)}", count)

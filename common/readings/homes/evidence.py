@@ -28,13 +28,13 @@ _NIGHT_HOURS, _MIDDAY_HOURS = (23, 0, 1, 2), (10, 11, 12, 13)
 
 
 def total_kwh(channel: Channel) -> float:
-    return sum(filterfalse(math.isnan, channel.values)) * _scale(channel)
+    return sum(filterfalse(math.isnan, channel.values)) * _unit_factor(channel)
 
 
 def rise_kwh(counter: Channel) -> float:
     """Return the size of the change from the counter's first known reading to its last."""
     known = list(filterfalse(math.isnan, counter.values))
-    return abs(known[-1] - known[0]) * _scale(counter) if known else 0
+    return abs(known[-1] - known[0]) * _unit_factor(counter) if known else 0
 
 
 def is_zero_or_blank(channel: Channel) -> bool:
@@ -73,7 +73,9 @@ def match_counter(counter: Channel, channel: Channel) -> Label | None:
     if counter.times != channel.times or (looks_cumulative(channel) and not is_zero_or_blank(channel)):
         return None
     order = 1 if counter.times[0] <= counter.times[-1] else -1
-    levels, values = (list(_scaled(each, (counter, channel)))[::order] for each in (counter, channel))
+    levels, values = (
+        list(_values_in_kwh_or_kw(each, (counter, channel)))[::order] for each in (counter, channel)
+    )
     steps = list(map(sub, levels[1:], levels))
     fits: tuple[tuple[Label, list[float]], ...] = (("start", values), ("end", values[1:]))
     for label, shifted in fits:
@@ -85,6 +87,7 @@ def match_counter(counter: Channel, channel: Channel) -> Label | None:
 
 
 def is_sum(whole: Channel, parts: Sequence[Channel]) -> bool:
+    """Return whether `whole` equals the sum of `parts` in nearly every row."""
     return _pairs_agree((row[0], sum(row[1:])) for row in _aligned_flows([whole, *parts]))
 
 
@@ -126,8 +129,9 @@ def is_zero_during_export(inward: Channel, outward: Channel) -> bool:
 
 
 def is_zero_at_night_only(channel: Channel, zone: tzinfo, days: int = 1) -> bool:
-    """Return whether the channel is zero at night and mostly non-zero at midday, over at least
-    `days` days.
+    """Return whether the channel is zero at night and mostly non-zero at midday, as PV is.
+
+    Return False if the readings cover fewer than `days` days.
     """
     night, midday = _night_and_midday(channel, zone, days)
     return not any(night) and sum(map(bool, midday)) * 2 > len(midday)
@@ -153,25 +157,26 @@ def _night_and_midday(channel: Channel, zone: tzinfo, days: int) -> tuple[list[f
     shift = offset_at(zone, first) if channel.is_unix_time or channel.clock else 0
     shift -= offset_at(channel.clock, first) if channel.clock and not channel.is_unix_time else 0
     by_hour: dict[float, list[float]] = defaultdict(list)
-    for time, value in zip(channel.times, _flow(channel, [channel]), strict=True):
+    for time, value in zip(channel.times, _flow_per_row(channel, [channel]), strict=True):
         by_hour[(time + shift) % DAY_SECONDS // HOUR_SECONDS].append(0 if math.isnan(value) else abs(value))
     night, midday = ([v for hour in hours for v in by_hour[hour]] for hours in (_NIGHT_HOURS, _MIDDAY_HOURS))
     return night, midday
 
 
-def _scale(channel: Channel) -> float:
+def _unit_factor(channel: Channel) -> float:
+    """Return the factor that converts the channel's values to kWh or kW."""
     return TO_KWH_OR_KW[channel.unit or "kWh"]
 
 
-def _scaled(channel: Channel, among: Sequence[Channel]) -> Iterator[float]:
+def _values_in_kwh_or_kw(channel: Channel, among: Sequence[Channel]) -> Iterator[float]:
     """Return the values in kWh or kW. A channel without a unit takes the first unit found in `among`."""
-    scale = _scale(next((each for each in (channel, *among) if each.unit), channel))
+    scale = _unit_factor(next((each for each in (channel, *among) if each.unit), channel))
     return (value * scale for value in channel.values)
 
 
-def _flow(channel: Channel, among: Sequence[Channel]) -> list[float]:
+def _flow_per_row(channel: Channel, among: Sequence[Channel]) -> list[float]:
     """Return the flow in each row: the differences of a counter, or otherwise the scaled values."""
-    values = list(_scaled(channel, among))
+    values = list(_values_in_kwh_or_kw(channel, among))
     return [0.0, *map(abs, map(sub, values[1:], values))] if looks_cumulative(channel) else values
 
 
@@ -182,7 +187,7 @@ def _aligned_flows(channels: Sequence[Channel]) -> list[tuple[float, ...]]:
     """
     if any(channel.origin == "state" for channel in channels):
         return []
-    flows = [[0.0 if math.isnan(value) else value for value in _flow(c, channels)] for c in channels]
+    flows = [[0.0 if math.isnan(value) else value for value in _flow_per_row(c, channels)] for c in channels]
     if all(channel.times == channels[0].times for channel in channels):
         return list(zip(*flows, strict=True))
     by_time = [dict(zip(c.times, flow, strict=True)) for c, flow in zip(channels, flows, strict=True)]

@@ -33,7 +33,7 @@ def assign_columns_to_homes(channels: list[Channel], options: ReadOptions, repor
     owned = {channel for owner_channels in owners.values() for channel in owner_channels}
     others = [channel for channel in channels if channel not in owned]
     if not options.columns:
-        if not (_are_homes(owners) and all(words.TOTAL.found_in(channel.name) for channel in others)):
+        if not (_names_are_homes(owners) and all(words.TOTAL.found_in(channel.name) for channel in others)):
             return channels
         report.note("Each column is taken to belong to the home that it names. If not, give --columns parts.")
     elif not owners:
@@ -50,7 +50,7 @@ def assign_columns_to_homes(channels: list[Channel], options: ReadOptions, repor
     return [channel for channel in channels if channel in owned]
 
 
-def _are_homes(owners: dict[str, list[Channel]]) -> bool:
+def _names_are_homes(owners: dict[str, list[Channel]]) -> bool:
     """Return whether the names found in the headings are homes, and not tariffs, phases or circuits."""
     by_role: dict[Role | None, dict[str, Channel]] = defaultdict(dict)
     for owner, owner_channels in owners.items():

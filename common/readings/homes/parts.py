@@ -20,48 +20,53 @@ def choose_parts_to_sum(channels: list[Channel], all_are_parts: bool) -> list[Ch
     """
     if len(channels) == 1:
         return channels
-    channels = _drop_unless_all(channels, is_power)
-    channels = _drop_unless_all(channels, lambda channel: words.RESETTING_COUNTER.found_in(channel.name))
-    channels = _drop_unless_all(channels, lambda c: c.origin != "state" and words.COUNTER.found_in(c.name))
+    channels = _drop_unless_all_match(channels, is_power)
+    channels = _drop_unless_all_match(
+        channels, lambda channel: words.RESETTING_COUNTER.found_in(channel.name)
+    )
+    channels = _drop_unless_all_match(
+        channels, lambda c: c.origin != "state" and words.COUNTER.found_in(c.name)
+    )
     if all_are_parts:
         return channels
     controlled_loads = [channel for channel in channels if words.CONTROLLED_LOAD.found_in(channel.name)]
     rest = [channel for channel in channels if channel not in controlled_loads]
-    rest = _drop_unless_all(
-        rest, lambda c: c.origin == "column" and not _is_part(c) and evidence.is_zero_or_blank(c)
+    rest = _drop_unless_all_match(
+        rest, lambda c: c.origin == "column" and not _is_register_or_phase(c) and evidence.is_zero_or_blank(c)
     )
     if len({channel.name for channel in rest}) <= 1:
         return rest + controlled_loads
     totals = [c for c in rest if words.TOTAL.found_in(c.name) and not words.PART.found_in(c.name)]
     if len(totals) == 1 and (totals[0].origin != "state" or not unrecognised_words(totals[0].name)):
         return totals if all(_may_include(totals[0], channel) for channel in rest) else None
-    candidates = _drop_unless_all(rest, lambda channel: words.PART.found_in(channel.name))
+    candidates = _drop_unless_all_match(rest, lambda channel: words.PART.found_in(channel.name))
     for whole in candidates if len(rest) <= _MAX_CHANNELS_COMPARED and not _are_registers(rest) else ():
         others = [channel for channel in rest if channel is not whole]
         # Two phases or meters may be equal by chance, so a part counts as the total only if it is the sum of
         # at least two others.
-        needed = 2 if all(map(_is_part, rest)) and len(candidates) > 1 else 1
+        needed = 2 if all(map(_is_register_or_phase, rest)) and len(candidates) > 1 else 1
         if sum(not evidence.is_zero_or_blank(c) for c in others) >= needed and evidence.is_sum(whole, others):
             return [whole, *controlled_loads]
-    if all(map(_is_part, rest)):
+    if all(map(_is_register_or_phase, rest)):
         return rest + controlled_loads
     if any(channel.origin == "duplicate_heading" for channel in rest):
         return None
     if evidence.are_mutually_exclusive(rest):
         return rest + controlled_loads
-    wholes = [channel for channel in rest if not _is_part(channel)]
-    wholes = _drop_unless_all(wholes, lambda channel: bool(unrecognised_words(channel.name)))
+    wholes = [channel for channel in rest if not _is_register_or_phase(channel)]
+    wholes = _drop_unless_all_match(wholes, lambda channel: bool(unrecognised_words(channel.name)))
     if len(wholes) == 1 and all(evidence.fits_within(channel, wholes[0]) is not False for channel in rest):
         return wholes + controlled_loads
     return None
 
 
-def _drop_unless_all(channels: list[Channel], test: Callable[[Channel], bool]) -> list[Channel]:
-    """Return the channels that fail `test`, or all the channels if every one passes."""
+def _drop_unless_all_match(channels: list[Channel], test: Callable[[Channel], bool]) -> list[Channel]:
+    """Drop the channels that pass `test`, unless that would leave none."""
     return [channel for channel in channels if not test(channel)] or channels
 
 
-def _is_part(channel: Channel) -> bool:
+def _is_register_or_phase(channel: Channel) -> bool:
+    """Return whether the channel is one of several that sum to a total, such as a tariff register."""
     return channel.origin == "register" or (
         channel.origin != "duplicate_heading" and words.PART.found_in(channel.name)
     )

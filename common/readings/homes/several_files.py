@@ -40,11 +40,11 @@ def name_homes_by_file(
     name.
     """
     stems = Counter(path.stem for path in homes)
-    named = {p: (_stem(p) if stems[p.stem] == 1 else str(p), home) for p, home in homes.items()}
+    named = {p: (_file_stem(p) if stems[p.stem] == 1 else str(p), home) for p, home in homes.items()}
     one_sided = {path: home for path, home in homes.items() if home.lacks}
     by_owner: dict[tuple[Path, str], list[Path]] = defaultdict(list)
     for path in one_sided:
-        by_owner[path.parent, _without_direction(_stem(path))].append(path)
+        by_owner[path.parent, _without_direction(_file_stem(path))].append(path)
     owners = Counter(owner for _, owner in by_owner)
     for (folder, owner), paths in by_owner.items():
         pair = {path: one_sided[path] for path in paths}
@@ -71,11 +71,12 @@ def name_homes_by_file(
     return {path: (name, home) for path, home in one_sided.items()}
 
 
-def _stem(path: Path) -> str:
+def _file_stem(path: Path) -> str:
     return path.stem.removesuffix(".csv")
 
 
 def _without_direction(stem: str) -> str:
+    """Return a file's name without words such as 'import' or 'export', which leaves its home's name."""
     rest = _WORD.sub(lambda word: "" if role_of(word[0]) else word[0], stem)
     return re.sub(r"([-_. ])[-_. ]+", r"\1", rest).strip("-_. ")
 
@@ -85,7 +86,9 @@ def _fix_direction_from_name(pair: dict[Path, HomeReadings]) -> dict[Path, HomeR
 
     Some portals use the heading 'Consumption' in both downloads.
     """
-    outward = [p for p in pair if any(role_of(word) in OUTWARD_ROLES for word in _WORD.findall(_stem(p)))]
+    outward = [
+        p for p in pair if any(role_of(word) in OUTWARD_ROLES for word in _WORD.findall(_file_stem(p)))
+    ]
     if len(outward) != 1 or (home := pair[outward[0]]).lacks != "pv":
         return pair
     return pair | {outward[0]: HomeReadings(home.pv_kwh, home.demand_kwh, True, "demand")}

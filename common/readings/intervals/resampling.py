@@ -32,7 +32,8 @@ class SlotGrid:
 
     @property
     def edges(self) -> list[float]:
-        return _edges(self)
+        """The Unix time at which each slot starts, followed by the end of the last slot."""
+        return _cached_edges(self)
 
     def slot_at(self, instant: float) -> int:
         return int((instant - self.start) // self.slot_seconds)
@@ -43,7 +44,7 @@ class SlotGrid:
 
 
 @lru_cache(maxsize=1)  # the homes of one file usually have the same grid
-def _edges(grid: SlotGrid) -> list[float]:
+def _cached_edges(grid: SlotGrid) -> list[float]:
     return list(map(float, range(grid.start, grid.instant(grid.count + 1), grid.slot_seconds)))
 
 

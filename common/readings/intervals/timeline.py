@@ -43,7 +43,7 @@ class Timeline:
     report: Report
     time_range: TimeRange
     # The last channel whose times were only shifted, with its intervals. Most files repeat one set of times.
-    _last_shifted: list[tuple[object, Intervals]] = field(default_factory=list, compare=False, repr=False)
+    _cached_intervals: list[tuple[object, Intervals]] = field(default_factory=list, compare=False, repr=False)
 
     def points(self, channel: Channel) -> Samples:
         """Return the readings of a counter or sensor state at their Unix times.
@@ -63,14 +63,14 @@ class Timeline:
         """Return the channel's values over sorted, disjoint intervals of Unix time."""
         clock = channel.clock, channel.is_unix_time, channel.in_utc, channel.label, channel.likely_label
         timing = kind, clock, channel.times.tobytes(), channel.lengths.tobytes()
-        for last_timing, last in self._last_shifted:
+        for last_timing, last in self._cached_intervals:
             if last_timing == timing:
                 return Intervals(last.starts.copy(), last.ends.copy(), channel.values.tolist())
         intervals = self._place_intervals(channel, kind)
         # If every row moved by the same time, none was dropped or reordered, so the values played no part.
         starts = intervals.starts
         if len(starts) == len(channel.times) and len(set(map(sub, starts, channel.times))) == 1:
-            self._last_shifted[:] = [(timing, Intervals(starts.copy(), intervals.ends.copy(), []))]
+            self._cached_intervals[:] = [(timing, Intervals(starts.copy(), intervals.ends.copy(), []))]
         return intervals
 
     def _place_intervals(self, channel: Channel, kind: ValueKind) -> Intervals:
@@ -100,7 +100,7 @@ class Timeline:
         samples = samples.sorted_by_time()
         if not all(map(lt, samples.times, samples.times[1:])):
             if kind is ValueKind.AMOUNT and not (channel.clock or channel.is_unix_time):
-                samples = self._merge_other_zones_repeats(channel, samples, step)
+                samples = self._merge_hour_repeated_by_another_zone(channel, samples, step)
             samples = self._deduplicate(channel, samples)
         lengths = [n if n > 0 else step for n in samples.lengths] or [step] * len(samples.times)
         intervals = Intervals(samples.times, list(map(add, samples.times, lengths)), samples.values)
@@ -168,7 +168,9 @@ class Timeline:
             raise ask(self.report.source, cause, "What do the times mark?", "label", LABEL_ANSWERS)
         return label or "start"
 
-    def _merge_other_zones_repeats(self, channel: Channel, samples: Samples, step: float) -> Samples:
+    def _merge_hour_repeated_by_another_zone(
+        self, channel: Channel, samples: Samples, step: float
+    ) -> Samples:
         """Sum the two copies of an hour that is repeated early on a Sunday in a clock-change month.
 
         Such a repeat comes from a daylight-saving change in a time zone other than the community's.
@@ -213,7 +215,8 @@ class Timeline:
                 continue
             if key in kept and values[kept[key]] == values[row]:
                 self.report.note(
-                    "A reading that is repeated counts once.", self._location(channel, times[row])
+                    "A reading that is repeated counts once.",
+                    self._describe_channel_and_time(channel, times[row]),
                 )
             elif key in kept and not math.isnan(values[kept[key]]):
                 conflicts.append(times[row])
@@ -228,7 +231,7 @@ class Timeline:
             )
         if conflicts:
             sentence = "Of two different readings for one time, the later in the file is used."
-            self.report.note(sentence, self._location(channel, conflicts[0]), len(conflicts))
+            self.report.note(sentence, self._describe_channel_and_time(channel, conflicts[0]), len(conflicts))
         return samples.select([kept[key] for key in sorted(kept)])
 
     def _remove_overlaps(self, channel: Channel, intervals: Intervals) -> Intervals:
@@ -248,12 +251,12 @@ class Timeline:
                 kept.append(row)
                 continue
             sentence = "A reading that spans finer ones is left out."
-            self.report.note(sentence, self._location(channel, starts[row]))
+            self.report.note(sentence, self._describe_channel_and_time(channel, starts[row]))
             if ends[row] - starts[row] < ends[last] - starts[last]:
                 kept[-1] = row
         return Intervals(*([part[row] for row in kept] for part in (starts, ends, intervals.values)))
 
-    def _location(self, channel: Channel, instant: float) -> str:
+    def _describe_channel_and_time(self, channel: Channel, instant: float) -> str:
         return f"{channel}, {self.report.format_time(instant)}"
 
 

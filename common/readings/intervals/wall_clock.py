@@ -46,6 +46,7 @@ class Samples:
         return self.select(sorted(range(len(self.times)), key=self.times.__getitem__))
 
     def select(self, indices: list[int]) -> "Samples":
+        """Return only the readings at these indices, in that order."""
         parts = (self.times, self.lengths, self.values)
         return Samples(*(list(map(part.__getitem__, indices)) if part else [] for part in parts))
 
@@ -74,7 +75,7 @@ def offset_at(clock: tzinfo, instant: float) -> float:
 
 
 @lru_cache(maxsize=256)
-def _changes_in(clock: tzinfo, year: int) -> list[ClockChange]:
+def _clock_changes_in_year(clock: tzinfo, year: int) -> list[ClockChange]:
     """Find the year's offset changes by comparing consecutive days, and then quarter-hours within a day."""
     first, last = (int(datetime(y, 1, 1, tzinfo=UTC).timestamp()) for y in (year, year + 1))
     changes = []
@@ -94,7 +95,9 @@ class WallClock:
     def __init__(self, clock: tzinfo, wall_times: list[float], report: Report) -> None:
         first, last = min(wall_times) - 2 * DAY_SECONDS, max(wall_times) + 2 * DAY_SECONDS
         years = range(datetime.fromtimestamp(first, UTC).year, datetime.fromtimestamp(last, UTC).year + 1)
-        self._changes = [c for year in years for c in _changes_in(clock, year) if first < c.low < last]
+        self._changes = [
+            c for year in years for c in _clock_changes_in_year(clock, year) if first < c.low < last
+        ]
         self._report = report
         # The changes' edges divide wall-clock time into segments. An odd-numbered segment is a skipped or
         # repeated hour, and takes the offset from before its change.
@@ -160,9 +163,7 @@ class WallClock:
         return result
 
     def _correct_lengths(self, samples: Samples, step: float) -> list[float]:
-        """Correct the lengths that were computed from wall-clock times on opposite sides of a clock
-        change.
-        """
+        """Return the intervals' lengths, corrected where a clock change falls between start and end."""
         lengths = list(samples.lengths)
         for index, (wall, length) in enumerate(zip(samples.times, lengths, strict=False)):
             if length > 2 * HOUR_SECONDS:
@@ -198,8 +199,9 @@ class WallClock:
     def _fill_repeated_hour(
         self, samples: Samples, change: ClockChange, rows: list[int], kind: ValueKind, location: str
     ) -> None:
-        """Fill both occurrences of a repeated hour that the file gives once: halve energy, or copy
-        a price.
+        """Fill both occurrences of a repeated hour that the file gives only once.
+
+        Energy is split equally between the two occurrences, and a price applies to both.
         """
         outcome = "is shared between both passes" if kind is ValueKind.AMOUNT else "stands for both passes"
         self._report.note(f"The hour that the clock repeats is given once, and {outcome}.", location)

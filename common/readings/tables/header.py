@@ -40,6 +40,7 @@ class Column:
 
     @property
     def varies(self) -> bool:
+        """Whether the sampled cells hold more than one distinct value."""
         return len(set(self.sample)) > 1
 
 
@@ -65,8 +66,9 @@ class Header:
         return " ".join(cell for _, cell in self.title_cells)
 
     def find_column(self, name: str) -> Column | None:
-        """Return the column with this name (ignoring case and punctuation if necessary) or number,
-        or None.
+        """Return the column with this heading or number, or None.
+
+        Case and punctuation are ignored if no heading matches exactly.
         """
         for canonical in (str.strip, words.normalise_unspaced):
             if found := [column for column in self.columns if canonical(column.name) == canonical(name)]:
@@ -79,6 +81,7 @@ class Header:
         return next((column for column in self.columns if str(column.index + 1) == name), None)
 
     def is_repeated_by(self, row: Cells) -> bool:
+        """Return whether `row` is a copy of the header row, as when several exports were joined."""
         pairs = zip_longest(map(words.normalise_unspaced, strip_row(row)), self.headings)
         return bool(self.row) and all(cell == heading for cell, heading in pairs)
 
@@ -135,11 +138,11 @@ def find_header(sheet: Sheet) -> Header:
         first = last = max(candidates, key=lambda index: _header_score(rows, index, width, dated))
         names = rows[first]
         if first + 1 not in dated and _holds_units(under := rows[first + 1]):
-            names = [f"{name} {_cell(under, index)}".strip() for index, name in enumerate(names)]
+            names = [f"{name} {_cell_or_blank(under, index)}".strip() for index, name in enumerate(names)]
             last += 1
     body = [rows[index] for index in sorted(dated) if index > last]
     columns = tuple(
-        Column(index, " ".join(name.split()) or f"column {index + 1}", _sample(body, index))
+        Column(index, " ".join(name.split()) or f"column {index + 1}", _non_blank_cells(body, index))
         for index, name in enumerate(names)
     )
     title_cells = tuple((index, cell) for row in rows[:first] for index, cell in enumerate(row) if cell)
@@ -189,9 +192,9 @@ def _count_filled(row: Row) -> int:
     return sum(map(bool, row))
 
 
-def _cell(row: Row, index: int) -> str:
+def _cell_or_blank(row: Row, index: int) -> str:
     return row[index] if index < len(row) else ""
 
 
-def _sample(rows: Iterable[Row], index: int) -> tuple[str, ...]:
-    return tuple(cell for row in rows if not is_blank(cell := _cell(row, index)))
+def _non_blank_cells(rows: Iterable[Row], index: int) -> tuple[str, ...]:
+    return tuple(cell for row in rows if not is_blank(cell := _cell_or_blank(row, index)))

@@ -19,9 +19,9 @@ def split_side_by_side(header: Header) -> list[Header]:
     values = [column.index for column in header.columns if any(map(is_number, column.sample[:60]))]
     starts = [0]
     for earlier, column in pairwise(dates):
-        repeats_heading = _heading(column) == _heading(dates[0])
+        repeats_heading = _heading_without_number(column) == _heading_without_number(dates[0])
         before = header.columns[column.index - 1]
-        follows_empty_column = not before.sample and _heading(before) == "column"
+        follows_empty_column = not before.sample and _heading_without_number(before) == "column"
         if (
             (repeats_heading or follows_empty_column)
             and any(earlier.index < i < column.index for i in values)
@@ -30,7 +30,8 @@ def split_side_by_side(header: Header) -> list[Header]:
             table_start = column.index - dates[0].index
             starts.append(
                 table_start
-                if _heading(header.columns[table_start]) == _heading(header.columns[0])
+                if _heading_without_number(header.columns[table_start])
+                == _heading_without_number(header.columns[0])
                 else column.index
             )
     if len(starts) == 1:
@@ -46,6 +47,6 @@ def split_side_by_side(header: Header) -> list[Header]:
     ]
 
 
-def _heading(column: Column) -> str:
+def _heading_without_number(column: Column) -> str:
     """Return the column's normalised heading without any trailing number."""
     return words.normalise_unspaced(column.name).rstrip("0123456789")

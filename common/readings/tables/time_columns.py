@@ -61,7 +61,7 @@ class TimeLayout:
 
 
 def find_time_layout(header: Header, options: TableOptions) -> TimeLayout:
-    dates = [c for c in header.columns if c.most_cells(looks_like_date) or _holds_bare_dates(c)]
+    dates = [c for c in header.columns if c.most_cells(looks_like_date) or _holds_numeric_dates(c)]
     clocks = [c for c in header.columns if _holds_time_of_day(c)]
     zones = [c for c in header.columns if words.ZONE.matches_whole(c.name)]
     zones = [c for c in zones if c.most_cells(lambda cell: utc_offset(cell) is not None)]
@@ -71,16 +71,16 @@ def find_time_layout(header: Header, options: TableOptions) -> TimeLayout:
         if chosen in clocks:
             clocks = [chosen]
         else:
-            dates = [chosen, *(c for c in dates if _is_end(c) and not _is_end(chosen))]
+            dates = [chosen, *(c for c in dates if _is_headed_as_end(c) and not _is_headed_as_end(chosen))]
         used |= {chosen}
     if not dates:
         raise header.input_error(f"no column holds dates. Give --time-column one of: {header.names}.")
     stamp, end = _choose_timestamps(dates, clocks, zones[0] if zones else None)
-    if not end and not _has_times(stamp.date):
+    if not end and not _includes_time_of_day(stamp.date):
         for column in [stamp.clock] if stamp.clock else header.columns:
-            if seconds := _numbered_seconds(column):
+            if seconds := _numbered_interval_seconds(column):
                 stamp, used = replace(stamp, clock=column, numbered_seconds=seconds), used | {column}
-    timed = bool(stamp.clock) or _has_times(stamp.date)
+    timed = bool(stamp.clock) or _includes_time_of_day(stamp.date)
     label = "start" if end else options.label or header.dialect.label or _stated_label(stamp)
     time_of_day_columns: dict[Column, float] = {}
     if not timed:
@@ -98,7 +98,7 @@ def find_time_layout(header: Header, options: TableOptions) -> TimeLayout:
     )
 
 
-def _holds_bare_dates(column: Column) -> bool:
+def _holds_numeric_dates(column: Column) -> bool:
     """Return whether the column holds dates written as plain numbers, such as Unix time or 20240131."""
     named = words.TIME.found_in(column.name) or column.name == "column 1"
     holds_energy = words.unit_of(column.name) or words.VALUE.matches_whole(column.name)
@@ -112,7 +112,7 @@ def _holds_time_of_day(column: Column) -> bool:
     return column.most_cells(lambda cell: time_of_day(cell) is not None)
 
 
-def _numbered_seconds(column: Column) -> int:
+def _numbered_interval_seconds(column: Column) -> int:
     """Return the interval length in seconds if the column numbers each day's intervals from 1, or else 0."""
     named = words.INTERVAL_NUMBER.matches_whole(column.name) or words.HOUR.matches_whole(column.name)
     if not named or not all(cell.isdecimal() and len(cell) < 4 for cell in column.sample):
@@ -123,7 +123,7 @@ def _numbered_seconds(column: Column) -> int:
     return HOUR_SECONDS // per_hour if per_hour and numbers != set(range(1, 24)) else 0
 
 
-def _is_end(column: Column) -> bool:
+def _is_headed_as_end(column: Column) -> bool:
     return words.END.found_in(column.name) and not words.START.found_in(column.name)
 
 
@@ -139,7 +139,7 @@ def _sample_times(column: Column) -> list[tuple[float, float | None]]:
     return parsed
 
 
-def _has_times(column: Column) -> bool:
+def _includes_time_of_day(column: Column) -> bool:
     return any(wall % DAY_SECONDS for wall, _ in _sample_times(column))
 
 
@@ -154,34 +154,36 @@ def _choose_timestamps(
     """Choose the columns for each row's timestamp, and for its end time if there is one."""
     dates = [column for column in dates if not words.RECORD_DATE.found_in(column.name)] or dates
     clocks = [column for column in clocks if not words.DURATION.matches_whole(column.name)]
-    timed = [column for column in dates if _has_times(column)]
+    timed = [column for column in dates if _includes_time_of_day(column)]
     # Prefer columns that vary. A time that is the same in every row describes the export, not a reading.
     if date_times := [column for column in timed if column.varies] or ([] if clocks else timed):
         if not any(column.varies for column in date_times):
             date_times = dates
         # Prefer a column with a stated zone or offset, because it is unambiguous at clock changes.
         date_times.sort(key=lambda column: not _states_zone(column))
-        starts = [column for column in date_times if not _is_end(column)] or date_times
+        starts = [column for column in date_times if not _is_headed_as_end(column)] or date_times
         # Among equally good columns, prefer the one headed as a start, which pairs with the end column.
         named = (
             c for c in starts if words.START.found_in(c.name) and _states_zone(c) == _states_zone(starts[0])
         )
         first = next(named, starts[0])
         ends = (
-            c for c in date_times if _is_end(c) and zone_in_heading(c.name) == zone_in_heading(first.name)
+            c
+            for c in date_times
+            if _is_headed_as_end(c) and zone_in_heading(c.name) == zone_in_heading(first.name)
         )
         last = next(ends, first)
         return TimestampColumns(first, zone=zone), TimestampColumns(
             last, zone=zone
         ) if last != first else None
     if len(clocks) > 1:
-        start_clock, end_clock = sorted(clocks[:2], key=_is_end)
-        start_date, end_date = sorted((dates * 2)[:2], key=_is_end)
-        if _is_end(end_clock) or end_date != start_date:
+        start_clock, end_clock = sorted(clocks[:2], key=_is_headed_as_end)
+        start_date, end_date = sorted((dates * 2)[:2], key=_is_headed_as_end)
+        if _is_headed_as_end(end_clock) or end_date != start_date:
             return TimestampColumns(start_date, start_clock, zone), TimestampColumns(
                 end_date, end_clock, zone
             )
-    return TimestampColumns(min(dates, key=_is_end), clocks[0] if clocks else None, zone), None
+    return TimestampColumns(min(dates, key=_is_headed_as_end), clocks[0] if clocks else None, zone), None
 
 
 def _stated_label(stamp: TimestampColumns) -> Label | None:
@@ -192,7 +194,7 @@ def _stated_label(stamp: TimestampColumns) -> Label | None:
     if words.START.found_in(column.name) or column.most_cells(lambda cell: range_start(cell) != cell):
         return "start"
     counts_hours_to_24 = "24" in column.sample and "0" not in column.sample
-    return "end" if _is_end(column) or counts_hours_to_24 else None
+    return "end" if _is_headed_as_end(column) or counts_hours_to_24 else None
 
 
 def _find_time_of_day_columns(

@@ -19,10 +19,13 @@ TOTAL_TOLERANCE = 0.01
 
 
 class StatedTotals:
+    """The totals that a table states for its columns, in a 'Total' row or above its headings."""
+
     def __init__(self) -> None:
         self._stated: dict[Column | None, list[float]] = defaultdict(list)
 
     def add(self, row: Row, columns: Sequence[Column], mark: DecimalMark) -> None:
+        """Record the numbers in a row of totals, one for each of these columns."""
         for column in columns:
             if is_number(row[column.index]):
                 with suppress(ValueError):

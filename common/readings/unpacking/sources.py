@@ -61,6 +61,7 @@ class Source:
             return file.read(count)
 
     def blocks(self) -> Iterator[bytes]:
+        """Yield the content a block of bytes at a time, so that a large file need not fit in memory."""
         with self.open() as file:
             yield from iter(partial(file.read, _BLOCK_BYTES), b"")
 

@@ -30,17 +30,20 @@ _REFERENCE = re.compile(rb' r="([A-Z]{0,7})(\d{1,10})"')
 def workbook_sheets(source: Source) -> list[Sheet]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    _check_extent(source)
+    _check_cell_limit(source)
     with _translate_errors(source), source.open() as file:
         book = CalamineWorkbook.from_filelike(file)
     titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if not titles:
         raise _damaged_error(source)
     load = cache(book.get_sheet_by_name)
-    return [Sheet(f"{source.name}, sheet {quoted(t)}", t, partial(_rows, source, load, t)) for t in titles]
+    return [
+        Sheet(f"{source.name}, sheet {quoted(t)}", t, partial(_worksheet_rows, source, load, t))
+        for t in titles
+    ]
 
 
-def _rows(source: Source, load: Callable[[str], "CalamineSheet"], title: str) -> Iterator[Row]:
+def _worksheet_rows(source: Source, load: Callable[[str], "CalamineSheet"], title: str) -> Iterator[Row]:
     with _translate_errors(source):
         sheet = load(title)
     if sheet.end:
@@ -69,7 +72,7 @@ def _translate_errors(source: Source) -> Iterator[None]:
         raise _damaged_error(source) from None
 
 
-def _check_extent(source: Source) -> None:
+def _check_cell_limit(source: Source) -> None:
     """Raise InputError if the sheets' values span more cells than the limit."""
     limit = min(max(MIN_CELL_LIMIT, source.size * MAX_CELLS_PER_BYTE), MAX_CELL_LIMIT)
     cells = 0
