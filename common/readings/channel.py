@@ -1,10 +1,12 @@
 """The raw series that every format is parsed into, and the roles that a series can have."""
 
 from array import array
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from enum import Enum
-from typing import Literal
+from functools import lru_cache
+from typing import Literal, TypeVar
 
 DAY_SECONDS = 86_400
 HOUR_SECONDS = 3600
@@ -15,7 +17,11 @@ MAX_SLOTS_IN_SERIES = 2_000_000
 # Limits memory to about 480 MB, at two 8-byte values a slot. Chosen by judgement.
 MAX_SLOTS_IN_FILE = 30_000_000
 
+# How many different sets of times `cache_by_times` remembers. Chosen by judgement: a home has few channels.
+_CACHED_SETS_OF_TIMES = 4
+
 Label = Literal["start", "end"]
+Result = TypeVar("Result")
 
 
 class Role(Enum):
@@ -39,6 +45,12 @@ OUTWARD_ROLES = (Role.PV, Role.EXPORT)
 
 def float_array() -> "array[float]":
     return array("d")
+
+
+def cache_by_times(function: Callable[["array[float]"], Result]) -> Callable[["array[float]"], Result]:
+    """Cache a function of an array of times, because the channels of one file mostly have the same times."""
+    of_bytes = lru_cache(_CACHED_SETS_OF_TIMES)(lambda raw: function(array("d", raw)))
+    return lambda times: of_bytes(times.tobytes())
 
 
 @dataclass(eq=False)

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import dropwhile, islice, pairwise, takewhile
 
 from common.readings.channel import DAY_SECONDS, INWARD_ROLES, OUTWARD_ROLES, Channel, Role
+from common.readings.intervals.labels import TimeRange
 from common.readings.options import ReadOptions
 from common.readings.report import Report, quoted, quoted_list
 from common.readings.tables.cells import has_digit
@@ -106,12 +107,10 @@ class ChannelNamer:
             )
         if self.options.home_column or any(kind.found_in(self.home.name) for kind in words.HOME[:2]):
             return channels
-        spans = sorted(
-            (min(min(c.times) for c in home_channels), max(max(c.times) for c in home_channels))
-            for home_channels in homes.values()
-            if home_channels
+        spans = sorted(TimeRange.of(home_channels) for home_channels in homes.values() if home_channels)
+        consecutive = all(
+            0 <= later.first - earlier.last <= DAY_SECONDS for earlier, later in pairwise(spans)
         )
-        consecutive = all(0 <= later[0] - earlier[1] <= DAY_SECONDS for earlier, later in pairwise(spans))
         sides = sorted(
             tuple({c.role in OUTWARD_ROLES for c in home_channels}) for home_channels in homes.values()
         )

@@ -5,6 +5,7 @@ The thresholds in this module were chosen by judgement.
 
 import math
 from array import array
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import compress, count, filterfalse
@@ -100,7 +101,7 @@ class HomeBuilder:
             return [0.0] * grid.count
         values = self._sum_parts(parts, grid)
         standby_kwh = _STANDBY_KW * grid.slot_seconds / HOUR_SECONDS
-        lowest = min(filterfalse(math.isnan, values), default=0)
+        lowest = min((values[slot] for slot in _slots_below(values, 0.0)), default=0)
         if lowest < -standby_kwh and max(filterfalse(math.isnan, values)) <= -lowest * _STANDBY_SHARE:
             self.report.note(
                 f"The {name} is negative throughout, so its sign is dropped.", self._home_location()
@@ -210,8 +211,11 @@ class HomeBuilder:
     def _check_plausibility(self, demand: list[float], pv: list[float], grid: SlotGrid) -> None:
         """Add notes about gaps, and about power that is implausibly high or low for a home."""
         hours = grid.slot_seconds / HOUR_SECONDS
-        both = list(map(add, demand, pv))
-        if math.isnan(sum(both)) and (gaps := list(compress(count(), map(math.isnan, both)))):
+
+        def both() -> Iterator[float]:
+            return map(add, demand, pv)
+
+        if math.isnan(sum(demand) + sum(pv)) and (gaps := list(compress(count(), map(math.isnan, both())))):
             sentence = "A slot in a gap in the readings is left missing."
             self.report.note(sentence, self._location(grid.instant(gaps[0])), len(gaps))
         limit = self.options.max_kw * hours
@@ -223,7 +227,7 @@ class HomeBuilder:
                 len(high),
             )
         low_kwh = _IMPLAUSIBLY_LOW_KW * hours
-        if not any(kwh >= low_kwh for kwh in both) and any(kwh > 0 for kwh in both):
+        if not any(kwh >= low_kwh for kwh in both()) and any(kwh > 0 for kwh in both()):
             sentence = "Power never reaches 15 W, which is implausible for a home. Check --unit."
             self.report.note(sentence, self._home_location())
 
@@ -235,7 +239,7 @@ class HomeBuilder:
         night_slots = _HOURS_AROUND_MIDNIGHT * HOUR_SECONDS // grid.slot_seconds
         slots = {slot % per_day for slot in range(midnight - night_slots, midnight + night_slots)}
         at_night = sum(sum(filterfalse(math.isnan, pv[slot::per_day])) for slot in slots)
-        if grid.count >= per_day and at_night > max(1, sum(filterfalse(math.isnan, pv)) / 5):
+        if grid.count >= per_day and at_night > 1 and at_night > sum(filterfalse(math.isnan, pv)) / 5:
             sentence = "Much of the PV or export falls at night. Check --timezone and --file-timezone."
             self.report.note(sentence, self._home_location())
 

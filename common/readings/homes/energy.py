@@ -8,14 +8,22 @@ The thresholds in this module were chosen by judgement.
 """
 
 import math
+from array import array
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cached_property
 from itertools import pairwise
-from operator import gt, lt
+from operator import gt, le, lt
 from statistics import median
 
-from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, TO_KWH_OR_KW, Channel, Intervals
+from common.readings.channel import (
+    DAY_SECONDS,
+    HOUR_SECONDS,
+    TO_KWH_OR_KW,
+    Channel,
+    Intervals,
+    cache_by_times,
+)
 from common.readings.homes.counters import CounterReader
 from common.readings.intervals.steps import usual_step
 from common.readings.intervals.timeline import Timeline
@@ -159,9 +167,11 @@ class EnergyReader:
             return _Pattern.INTERVALS
         times, values = _first_readings(channel)
         is_state = channel.origin == "state"
-        if not (step := usual_step(times)):
+        if not (step := _cached_usual_step(times)):
             return _Pattern.COUNTER if is_state else _Pattern.INTERVALS
         rises, falls = sum(map(gt, values[1:], values)), sum(map(lt, values[1:], values))
+        if falls > 2 and falls * 2 > rises:  # no kind of counter falls so often, whatever its size or name
+            return _Pattern.AMBIGUOUS if is_state else _Pattern.INTERVALS
         upper_quartile_kwh = sorted(values)[len(values) * 3 // 4] * TO_KWH_OR_KW[self._resolve_unit(channel)]
         upper_quartile_kw = upper_quartile_kwh / step * HOUR_SECONDS
         # Allow one fall for six rises: a glitch causes one fall, and a daily counter resets once a day.
@@ -183,6 +193,11 @@ class EnergyReader:
         )
 
 
+@cache_by_times
+def _cached_usual_step(times: "array[float]") -> float | None:
+    return usual_step(times.tolist())
+
+
 def _count_rises(channel: Channel) -> int:
     if _is_all_zero(channel):  # the export of every home without PV
         return 0
@@ -195,17 +210,22 @@ def _is_all_zero(channel: Channel) -> bool:
     return raw == bytes(len(raw))
 
 
-def _first_readings(channel: Channel) -> tuple[list[float], list[float]]:
+def _first_readings(channel: Channel) -> tuple["array[float]", list[float]]:
     """Return a sorted sample of times and values, starting just before the first positive value."""
     positive = (index for index, value in enumerate(channel.values) if value > 0.0)
     first = 0 if _is_all_zero(channel) else max(next(positive, 0) - 1, 0)
     sample = slice(first, first + _SAMPLE_READINGS)
-    readings = Samples(channel.times[sample].tolist(), [], channel.values[sample].tolist()).sorted_by_time()
-    if math.isnan(sum(readings.values)):
-        readings = readings.select(
-            [row for row, value in enumerate(readings.values) if not math.isnan(value)]
-        )
-    return readings.times, readings.values
+    times, values = channel.times[sample], channel.values[sample].tolist()
+    if _is_sorted(times) and not math.isnan(sum(values)):
+        return times, values
+    known_rows = [row for row, value in enumerate(values) if not math.isnan(value)]
+    readings = Samples(times.tolist(), [], values).select(known_rows).sorted_by_time()
+    return array("d", readings.times), readings.values
+
+
+@cache_by_times
+def _is_sorted(times: "array[float]") -> bool:
+    return all(map(le, times, times[1:]))
 
 
 def _unit_by_size(channel: Channel) -> str | None:

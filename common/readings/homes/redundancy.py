@@ -97,11 +97,12 @@ def _drop_duplicate_counters(channels: list[Channel], report: Report) -> list[Ch
     """
     kept = list(channels)
     for counter in channels:
-        if counter.never_cumulative or counter.origin == "state" or not evidence.looks_cumulative(counter):
+        if counter.never_cumulative or counter.origin == "state":
             continue
-        for channel in kept:
-            if channel is counter or not _may_share_direction(counter, channel):
-                continue
+        others = [c for c in kept if c is not counter and _may_share_direction(counter, c)]
+        if not (others and evidence.looks_cumulative(counter)):
+            continue
+        for channel in others:
             if label := evidence.match_counter(counter, channel):
                 if not evidence.is_zero_or_blank(channel):
                     report.describe(f"{quoted(counter.name)} is the running total of {quoted(channel.name)}.")

@@ -7,11 +7,12 @@ ambiguous. If neither does, the times are taken as starts, the more common conve
 applies to a short file, or one that begins at midnight, but only if the file states its unit.
 """
 
+from array import array
 from collections.abc import Iterable
 from datetime import tzinfo
 from typing import NamedTuple
 
-from common.readings.channel import DAY_SECONDS, Channel, Label
+from common.readings.channel import DAY_SECONDS, Channel, Label, cache_by_times
 from common.readings.intervals.wall_clock import offset_at
 from common.readings.report import Report
 
@@ -30,8 +31,13 @@ class TimeRange(NamedTuple):
 
     @classmethod
     def of(cls, channels: Iterable[Channel]) -> "TimeRange":
-        times = [channel.times for channel in channels if channel.times]
-        return cls(min(map(min, times), default=0), max(map(max, times), default=0))
+        ends = [time for channel in channels if channel.times for time in _first_and_last(channel.times)]
+        return cls(min(ends, default=0), max(ends, default=0))
+
+
+@cache_by_times
+def _first_and_last(times: "array[float]") -> tuple[float, float]:
+    return min(times), max(times)
 
 
 def infer_label_from_range(

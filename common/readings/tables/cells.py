@@ -7,7 +7,7 @@ from itertools import pairwise, starmap
 from operator import itemgetter
 from typing import Generic, TypeVar
 
-from common.readings.channel import DAY_SECONDS
+from common.readings.channel import DAY_SECONDS, cache_by_times
 from common.readings.options import DateOrder
 from common.readings.questions import QuestionError, ask
 from common.readings.report import quoted
@@ -202,19 +202,28 @@ def fix_day_end_labels(times: "array[float]") -> None:
     """Correct, in place, each day's last end label if it is written as 23:59, or as 00:00 of the
     same date.
     """
-    rows = range(len(times))[:: -1 if times[1:2] > times[2:3] else 1]
+    if _has_day_end_labels(times):
+        for before, row in pairwise(_rows_oldest_first(times)):
+            times[row] += _day_end_correction_seconds(times[before], times[row])
 
-    def correction_seconds(before: int, row: int) -> float:
-        step, time = times[row] - times[before], times[row] % DAY_SECONDS
-        if time == 0 and step + DAY_SECONDS in _STANDARD_INTERVAL_SECONDS:
-            return DAY_SECONDS
-        return 60 if time == DAY_SECONDS - 60 and step + 60 in _STANDARD_INTERVAL_SECONDS else 0
 
+@cache_by_times
+def _has_day_end_labels(times: "array[float]") -> bool:
     # A file does this on every day or on none, so test the first day. A file that begins at midnight has
     # start labels, and is left alone.
-    if any(starmap(correction_seconds, pairwise(rows[:_MAX_ROWS_PER_DAY]))) and times[rows[0]] % DAY_SECONDS:
-        for before, row in pairwise(rows):
-            times[row] += correction_seconds(before, row)
+    first_day = [times[row] for row in _rows_oldest_first(times)[:_MAX_ROWS_PER_DAY]]
+    return any(starmap(_day_end_correction_seconds, pairwise(first_day))) and first_day[0] % DAY_SECONDS != 0
+
+
+def _rows_oldest_first(times: "array[float]") -> range:
+    return range(len(times))[:: -1 if times[1:2] > times[2:3] else 1]
+
+
+def _day_end_correction_seconds(time_before: float, time: float) -> float:
+    step, time_of_day = time - time_before, time % DAY_SECONDS
+    if time_of_day == 0 and step + DAY_SECONDS in _STANDARD_INTERVAL_SECONDS:
+        return DAY_SECONDS
+    return 60 if time_of_day == DAY_SECONDS - 60 and step + 60 in _STANDARD_INTERVAL_SECONDS else 0
 
 
 def has_digit(text: str) -> bool:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import repeat
+from operator import contains, itemgetter
 
 from common.readings.tables.header import Column, Header
 from common.readings.unpacking.sheets import Cells
@@ -23,7 +25,8 @@ class DayRows:
         self._has_times = date_column.most_cells(_TIME_OF_DAY.search)
 
     def may_be_among(self, rows: Sequence[Cells]) -> bool:
-        return self._has_times and not all(":" in row[self._index] for row in rows)
+        cells = map(itemgetter(self._index), rows)
+        return self._has_times and not all(map(contains, cells, repeat(":")))
 
     def is_day_total(self, row: Cells) -> bool:
         return self.may_be_among([row]) and row[self._index] in self._dates_with_times

@@ -133,12 +133,14 @@ class TableReader:
 
     def _add_rows(self, rows: Sequence[Cells]) -> None:
         """Append all the rows to their channels, or raise ValueError and append none."""
+        if not rows:
+            return
         groups: dict[tuple[str, ...], list[Cells]] = defaultdict(list)
         if not all(map(itemgetter(self._timing.stamp.date.index), rows)):
             raise ValueError  # before a row without a time can be taken for a row without a home
-        for cells, run in groupby(rows, itemgetter(slice(0), *(key.index for key in self._layout.keys))):
-            # The leading empty slice makes itemgetter return a tuple even for one key column, or none.
-            groups[self._key(cells[1:])].extend(run)
+        key_indexes = [key.index for key in self._layout.keys]
+        for cells, run in groupby(rows, itemgetter(*key_indexes)) if key_indexes else [((), iter(rows))]:
+            groups[self._key(cells)].extend(run)
         self._groups_in_chunk = 0 if self._timing.time_of_day_columns else len(groups)
         for piece in [piece for group in groups.items() for piece in self._parse_group(*group)]:
             piece.channel.times.fromlist(piece.times)
@@ -267,7 +269,9 @@ class TableReader:
         return InputError(f"{self._header.sheet.name}, row {number}: {sentences}")
 
 
-def _key_of(layout: TableLayout, cells: Cells) -> tuple[str, ...]:
+def _key_of(layout: TableLayout, cells: str | tuple[str, ...]) -> tuple[str, ...]:
+    """Return the key of a row's series, given its only key cell or a tuple of its key cells."""
+    cells = (cells,) if isinstance(cells, str) else cells
     return tuple(map(layout.key_text, layout.keys, map(clean_identifier, cells)))
 
 

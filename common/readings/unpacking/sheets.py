@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property, partial
-from itertools import chain, dropwhile, islice, takewhile
+from itertools import chain, dropwhile, islice, repeat, takewhile
 
 from common.errors import InputError
 from common.readings.report import NoReadingsError
@@ -68,7 +68,7 @@ def strip_row(row: Cells) -> Row:
 
 
 def text_sheet(source: Source, encoding: str) -> Sheet:
-    lines = [line[:2000] for line in islice(_lines(source, encoding), 200)]
+    lines = [line[:2000] for line in islice(_lines(_blocks_of_lines(source, encoding)), 200)]
     start = "".join(lines[:20])
     if len(re.findall(r"[\0-\x08\x0e-\x1a]", start)) * 50 > len(start) + 100:
         raise NoReadingsError(f"{source.name} is not text. Export the readings as CSV, XLSX or XML.")
@@ -109,8 +109,8 @@ def _detect_separator(lines: list[str]) -> str:
     return max(_SEPARATORS, key=score)
 
 
-def _lines(source: Source, encoding: str) -> Iterator[str]:
-    return chain.from_iterable(map(io.StringIO, _blocks_of_lines(source, encoding)))
+def _lines(blocks: Iterator[str]) -> Iterator[str]:
+    return chain.from_iterable(map(io.StringIO, blocks))
 
 
 def _blocks_of_lines(source: Source, encoding: str) -> Iterator[str]:
@@ -128,7 +128,25 @@ def _blocks_of_lines(source: Source, encoding: str) -> Iterator[str]:
 
 
 def _delimited_rows(source: Source, encoding: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(_lines(source, encoding), delimiter=separator, skipinitialspace=True)
+    """Yield the rows. Lines are simply split, which is twice as fast, until a block needs a CSV parser."""
+    blocks, line_count = _blocks_of_lines(source, encoding), 0
+    for block in blocks:
+        lines = block.removesuffix("\n").split("\n")
+        if "" in lines or _needs_csv_parser(block, separator):
+            yield from _csv_rows(source.name, chain([block], blocks), separator, line_count)
+            return
+        yield from map(str.split, lines, repeat(separator))
+        line_count += len(lines)
+
+
+def _needs_csv_parser(block: str, separator: str) -> bool:
+    """Return whether the block may have a cell that is quoted, starts with a space or is too long."""
+    has_padding = " " in block and f"{separator} " in f"\n{block}".replace("\n", separator)
+    return '"' in block or has_padding or len(block) > csv.field_size_limit()
+
+
+def _csv_rows(name: str, blocks: Iterator[str], separator: str, lines_skipped: int) -> Iterator[Row]:
+    reader = csv.reader(_lines(blocks), delimiter=separator, skipinitialspace=True)
     while True:
         rows: list[Row] = []
         lines_before = reader.line_num
@@ -141,7 +159,7 @@ def _delimited_rows(source: Source, encoding: str, separator: str) -> Iterator[R
                     rows = intact
                     raise csv.Error
         except csv.Error:
-            raise _broken_row_error(source.name, lines_before + len(rows) + 1) from None
+            raise _broken_row_error(name, lines_skipped + lines_before + len(rows) + 1) from None
         if not rows:
             return
         yield from rows
