@@ -122,19 +122,17 @@ class BaseStatement(SeriesPayload):
         return self.total_millicents, self.baseline_millicents
 
     @property
+    def meter_totals_kwh(self) -> tuple[float, float]:
+        """The day's import and its export at the meter, with neither set against the other."""
+        if self.metered_kwh:
+            return self.metered_kwh
+        both_wh, net_wh = sum(map(abs, self.net_wh)), sum(self.net_wh)
+        return (both_wh + net_wh) / 2000, (both_wh - net_wh) / 2000
+
+    @property
     def imported_kwh(self) -> float:
-        """The day's import at the meter, with no export set against it."""
-        return (
-            self.metered_kwh[0]
-            if self.metered_kwh
-            else (sum(map(abs, self.net_wh)) + sum(self.net_wh)) / 2000
-        )
+        return self.meter_totals_kwh[0]
 
     @property
     def exported_kwh(self) -> float:
-        """The day's export at the meter, with no import set against it."""
-        return (
-            self.metered_kwh[1]
-            if self.metered_kwh
-            else (sum(map(abs, self.net_wh)) - sum(self.net_wh)) / 2000
-        )
+        return self.meter_totals_kwh[1]

@@ -4,7 +4,7 @@ import hashlib
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from common.days import ONE_DAY
@@ -45,6 +45,8 @@ class MeterOwners:
                 self._leavers_by_key[meter_key(member.enrolled_as)].append(home)
             for key in {meter_key(meter) for terms in member.all_terms for meter in terms.meters}:
                 self._homes_by_meter[key].append(home)
+        # An import asks about each meter several times for one day, so one day's answers are kept.
+        self.of_meter = lru_cache(len(self._homes_by_meter))(self._find_owner)
 
     @cached_property
     def digest(self) -> str:
@@ -64,7 +66,7 @@ class MeterOwners:
         """Return the members that have the meter on the day. More than one is a mistake in the members."""
         return [home for home in self._present(key, day) if key in self.meter_keys(home, day)]
 
-    def of_meter(self, key: str, day: date) -> Owner:
+    def _find_owner(self, key: str, day: date) -> Owner:
         """Return the member that has the meter, or else had it the day before, or else is about to join.
 
         The day before counts because a replaced meter still has readings for part of the day of the change.

@@ -1,6 +1,7 @@
 """Stores settlements and statements. A correction is stored as a new revision, and overwrites nothing."""
 
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
 
@@ -91,7 +92,13 @@ class SettlementRepository:
         )
 
     def last_serial(self, home: str) -> int:
-        return int(self._database.value("SELECT max(serial) FROM statements WHERE home = ?", [home]) or 0)
+        return self.last_serials([home])[home]
+
+    def last_serials(self, homes: Iterable[str]) -> dict[str, int]:
+        """Return the serial of each home's last statement, or 0 if the home has none."""
+        last = "SELECT coalesce(max(serial), 0) FROM statements WHERE home = value"
+        sql = f"SELECT value, ({last}) FROM json_each(?)"
+        return dict(self._database.rows(sql, [json.dumps(list(homes))]))
 
     def statements_after(self, home: str, serial: int) -> list[AnyStatement]:
         """Return the next batch of the home's statements with serials above `serial`."""
@@ -113,9 +120,10 @@ class SettlementRepository:
     def estimated_days(self, first: date, last: date) -> dict[str, int]:
         """Return the number of days with missing readings, for each home that has any."""
         rows = self._database.rows(
-            "SELECT home, count(*) FROM (SELECT home, estimated, message, max(revision) FROM statements "
-            "WHERE day BETWEEN ? AND ? GROUP BY day, home) "
-            "WHERE estimated AND json_array_length(message, '$.estimated_slots') "
+            # The summaries are of the latest revisions. CROSS JOIN makes SQLite read those short rows first.
+            "SELECT home, count(*) FROM statement_summaries AS summary "
+            "CROSS JOIN statements USING (day, home, revision) WHERE day BETWEEN ? AND ? "
+            "AND summary.estimated AND json_array_length(message, '$.estimated_slots') "
             "GROUP BY home ORDER BY 2 DESC, home",
             [str(first), str(last)],
         )
@@ -184,7 +192,7 @@ def _summarise(home: str, s: AnyStatement) -> list[object]:
     return [
         *(home, str(s.day), s.revision, s.shadow, s.estimated, s.void),
         *(*s.known_totals_millicents, s.adjustment_millicents),
-        *(round(1000 * kwh, 3) for kwh in (s.imported_kwh, s.exported_kwh, *shared_kwh)),
+        *(round(1000 * kwh, 3) for kwh in (*s.meter_totals_kwh, *shared_kwh)),
         bool(s.provisional_slots),
         isinstance(s, SharingStatement) and s.allocated_by == "estimate",
         s.has_baseline,

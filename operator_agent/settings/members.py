@@ -111,15 +111,17 @@ class Member(MemberTerms):
         return self
 
     def is_member_on(self, day: date) -> bool:
-        is_away = any(each.first_day <= day <= each.last_day for each in self.breaks)
-        return (self.first_day or day) <= day <= (self.last_day or day) and not is_away
+        if self.breaks and any(each.first_day <= day <= each.last_day for each in self.breaks):
+            return False
+        return (self.first_day or day) <= day <= (self.last_day or day)
 
     def on(self, day: date) -> Self:
         """Return the member with the terms that apply on `day`."""
-        change = next((each for each in reversed(self.changes) if each.first_day <= day), None)
-        if change is None:
-            return self
-        return self.model_copy(update={name: getattr(change, name) for name in MemberTerms.model_fields})
+        for change in reversed(self.changes):
+            if change.first_day <= day:
+                terms = {name: getattr(change, name) for name in MemberTerms.model_fields}
+                return self.model_copy(update=terms)
+        return self
 
     @property
     def version(self) -> str:

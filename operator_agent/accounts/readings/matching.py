@@ -68,7 +68,9 @@ def read_day(
                 for quantity, each in series.items():
                     if each:
                         _copy_day(each, day, values[quantity, row, direction])
-    values[: ALLOCATED + 1] = (values[: ALLOCATED + 1] * 1000).round(DECIMALS)
+    energy = values[: ALLOCATED + 1]
+    energy *= 1000
+    energy.round(DECIMALS, out=energy)
     values[..., max(day.slot_at(now), 0) :] = np.nan
     is_stated = read.is_stated
     values[QUALITY:, ~is_stated] = np.nan

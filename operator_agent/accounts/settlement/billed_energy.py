@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from operator_agent.ledger.home_energy import DayReadings, HomeEnergy
 from operator_agent.ledger.records import Participation
+from operator_agent.market.optimiser.day import as_matrix
 
 
 class BilledEnergy:
@@ -28,9 +29,7 @@ class BilledEnergy:
         homes = list(participations)
         self._first_slot, self._imported = first_slot, imported.of(homes)
         self.is_billed = np.arange(slot_count) >= first_slot
-        expected_kwh = np.array([each.expected_kwh for each in participations.values()]).reshape(
-            -1, slot_count
-        )
+        expected_kwh = as_matrix([each.expected_kwh for each in participations.values()], slot_count)
         metered_wh = self._imported.net_wh
         self._is_imported = ~np.isnan(metered_wh)
         is_typical = np.zeros(metered_wh.shape, dtype=bool)

@@ -127,12 +127,12 @@ class Settler:
         imported = ledger.meters.distributor_energy(day)
         if traded := ledger.days.get(day):
             traded, participations = update_participants(settings, ledger, traded, self._members, imported)
-        elif traded := record_untraded_day(settings, ledger, self._members, day, imported, self._clock.now()):
+        elif new := record_untraded_day(settings, ledger, self._members, day, imported, self._clock.now()):
             if (next_day := ledger.days.get(day + ONE_DAY)) and next_day.negotiation:
                 # The next day may have been the first day of trading, whose early slots must now be billed.
                 ledger.settlements.unsettle(next_day.day)
             traded, participations = update_participants(
-                settings, ledger, traded, self._members, imported, is_new=True
+                settings, ledger, new.traded, self._members, imported, just_recorded=new.participations
             )
         else:
             return {}
@@ -191,18 +191,12 @@ class Settler:
     def _number_changed_statements(
         self, latest: dict[str, AnyStatement], drafts: dict[str, AnyStatement]
     ) -> dict[str, AnyStatement]:
-        """Return the drafts that differ from the home's latest statement, with new serials and revisions.
-
-        A distributor's reading that only confirms the gateway's does not count as a difference.
-        """
-        changed = {}
+        """Return the drafts that differ from the home's latest statement, with new serials and revisions."""
+        changed, last_serials = {}, self._ledger.settlements.last_serials(drafts)
         for home, draft in drafts.items():
             last = latest.get(home)
-            ignored_fields = {
-                n: getattr(draft, n) for n in ("serial", "follows", "revision", "distributor_slots")
-            }
-            if last is None or last.model_copy(update=ignored_fields) != draft:
-                follows = self._ledger.settlements.last_serial(home)
+            if last is None or not _is_same_statement(last, draft):
+                follows = last_serials[home]
                 # Serials are based on the clock, so that none is reused after a restore from a backup.
                 serial = max(follows + 1, int(self._clock.now()))
                 revision = last.revision + 1 if last else 1
@@ -221,6 +215,12 @@ def _make_void_statement(last: AnyStatement) -> AnyStatement:
     slots: dict[str, object] = {name: [] for name, _ in last if name.endswith("_slots")}
     slots |= {"net_wh": [0] * last.slot_count, "metered_kwh": None}
     return last.model_copy(update=zero_amounts | slots | {"price_estimated": False, "void": True})
+
+
+def _is_same_statement(one: AnyStatement, other: AnyStatement) -> bool:
+    """Compare two statements. A distributor's reading that only confirms the gateway's is no difference."""
+    ignored_fields = ("serial", "follows", "revision", "distributor_slots")
+    return one.model_copy(update={name: getattr(other, name) for name in ignored_fields}) == other
 
 
 def _is_same_settlement(one: Settlement, other: Settlement) -> bool:

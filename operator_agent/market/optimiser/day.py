@@ -1,5 +1,7 @@
 """The physical inputs of a day's plan: the other homes' load, the battery and the feeder's limits."""
 
+from array import array
+from collections.abc import Collection
 from typing import Self
 
 import numpy as np
@@ -13,6 +15,14 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.settings.equipment import Battery, GridLimits
 
 Vector = NDArray[np.float64]
+
+
+def as_matrix(rows: Collection[list[float]], slot_count: int) -> Vector:
+    """Return the series as the rows of a matrix. This is about twice as fast as `np.array`."""
+    values = array("d")
+    for row in rows:
+        values.fromlist(row)
+    return np.array(values).reshape(len(rows), slot_count)
 
 
 class FeederDay(FrozenModel):

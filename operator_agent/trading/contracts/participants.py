@@ -27,14 +27,15 @@ def update_participants(
     everyone: Mapping[str, Member],
     imported: HomeEnergy,
     *,
-    is_new: bool = False,
+    just_recorded: dict[str, Participation] | None = None,
 ) -> tuple[TradedDay, dict[str, Participation]]:
     """Amend the day where the facts have changed. Return it, with the participation of each home to bill.
 
-    `is_new` says that the day has only just been recorded, so that its expected loads are up to date.
+    `just_recorded` is given for a day that has only just been recorded, whose expected loads are up to date.
     """
     day, members = traded.day, members_on(everyone, traded.day)
-    recorded, with_readings = ledger.days.absences(day), set(imported.homes)
+    is_new, with_readings = just_recorded is not None, set(imported.homes)
+    participations = just_recorded or ledger.days.participations(day)
     if traded.negotiation:
         not_billed = set[str]()
     elif _is_billable(ledger, traded, members, imported):
@@ -44,13 +45,13 @@ def update_participants(
     if newcomers := {
         home: member
         for home, member in members.items()
-        if home not in recorded and home not in not_billed
+        if home not in participations and home not in not_billed
         if member.first_day
         or home in with_readings
         or (not traded.negotiation and ledger.imports.last_day_before(home, day))
     }:
         traded = add_late_members(settings, ledger, traded, newcomers)
-    participations = ledger.days.participations(day)
+        participations = ledger.days.participations(day)
     if not traded.negotiation:
         # Sums of floats depend on their order, which must not depend on the order of the imports.
         participations = dict(sorted(participations.items()))

@@ -1,18 +1,22 @@
 """Records a day in the ledger, whether it was traded in full, traded late or missed."""
 
-import numpy as np
-
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.records import Participation, TradedDay
 from operator_agent.market.negotiation.events import Outcome
+from operator_agent.market.optimiser.day import as_matrix
 from operator_agent.market.roster import Absence
 from operator_agent.market.rules.choice import AnyPlan
 from operator_agent.market.rules.market import Flows
 from operator_agent.trading.forecast.day_forecast import DayForecast
 
 
-def record_day(ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, now: float) -> None:
-    """Record the day. With no `outcome` it was missed, and has no contracts and an idle battery."""
+def record_day(
+    ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, now: float
+) -> dict[str, Participation]:
+    """Record the day, and return each home's participation.
+
+    With no `outcome` the day was missed, and has no contracts and an idle battery.
+    """
     plan = idle_plan(forecast)
     first_slot = forecast.day.slot_count
     if outcome:
@@ -34,6 +38,7 @@ def record_day(ledger: Ledger, forecast: DayForecast, outcome: Outcome | None, n
         home: _participation(home, forecast, outcome, first_slot) for home in forecast.usual_kwh
     }
     ledger.days.commit(traded, participations, outcome.plan.homes if outcome else {})
+    return participations
 
 
 def _participation(
@@ -50,7 +55,7 @@ def _participation(
 
 def idle_plan(forecast: DayForecast) -> AnyPlan:
     feeder, usual = forecast.feeder, forecast.usual_kwh
-    net = np.array(list(usual.values())).reshape(len(usual), feeder.slot_count)
+    net = as_matrix(usual.values(), feeder.slot_count)
     load = net.sum(axis=0) + feeder.other_load_kwh
     plan = forecast.market.idle_plan(feeder, Flows(list(usual), net, load, 0 * load))
     return plan.model_copy(update={"homes": {}, "relaxed": [], "relaxed_limits": {}})

@@ -4,19 +4,25 @@ import logging
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.home_energy import HomeEnergy
 from operator_agent.ledger.privacy import is_erased
-from operator_agent.ledger.records import TradedDay
+from operator_agent.ledger.records import Participation, TradedDay
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member, members_on
 from operator_agent.trading.contracts.recording import record_day
 from operator_agent.trading.forecast.day_forecast import forecast_day
 
 log = logging.getLogger(__name__)
+
+
+class RecordedDay(NamedTuple):
+    traded: TradedDay
+    participations: dict[str, Participation]
 
 
 def record_untraded_day(
@@ -26,7 +32,7 @@ def record_untraded_day(
     when: date,
     imported: HomeEnergy,
     now: float,
-) -> TradedDay | None:
+) -> RecordedDay | None:
     """Record an untraded day and return it, or return None if too little is known about it.
 
     This is called only for days that have readings, so a clock that runs ahead cannot mark future days as
@@ -47,8 +53,9 @@ def record_untraded_day(
     else:
         return None
     forecast = forecast_day(settings, ledger, members, day, day.start, known)
-    record_day(ledger, replace(forecast, shadow=shadow), None, now)
-    return ledger.days.get(when)
+    participations = record_day(ledger, replace(forecast, shadow=shadow), None, now)
+    traded = ledger.days.get(when)
+    return RecordedDay(traded, participations) if traded else None
 
 
 def is_covered_by_files(imported: HomeEnergy, members: Mapping[str, Member]) -> bool:

@@ -10,7 +10,7 @@ from common.forecast import HISTORY_DAYS, HomeProfile, forecast_from_history, ty
 from common.market_model import Model
 from operator_agent.ledger import Ledger
 from operator_agent.market.negotiation.events import NegotiationInput
-from operator_agent.market.optimiser.day import FeederDay, feeder_day
+from operator_agent.market.optimiser.day import FeederDay, as_matrix, feeder_day
 from operator_agent.market.roster import Absence, Invitee
 from operator_agent.market.rules.choice import AnyMarket, build_market
 from operator_agent.market.rules.sharing.market import SharingMarket
@@ -68,7 +68,7 @@ def forecast_day(
     }
     own |= forecast_member_loads(ledger, members.keys() - own.keys(), day, now)
     usual = {home: own.get(home) or typical[member.gateway] for home, member in members.items()}
-    members_load = np.array(list(usual.values())).reshape(-1, day.slot_count).sum(axis=0)
+    members_load = as_matrix(usual.values(), day.slot_count).sum(axis=0)
 
     history = ledger.meters.feeder_without_battery(day.start - (HISTORY_DAYS + 1) * 86_400, day.start)
     feeder_forecast = forecast_from_history(history, day, now)
@@ -109,8 +109,8 @@ def forecast_day(
 
 
 def _starting_level_kwh(settings: OperatorSettings, ledger: Ledger, day: TradingDay, now: float) -> float:
-    previous_schedule = ledger.days.battery_schedule(day.date - ONE_DAY)
-    if now < day.start and previous_schedule and previous_schedule.shadow == settings.is_shadow:
+    previous_schedule = ledger.days.battery_schedule(day.date - ONE_DAY) if now < day.start else None
+    if previous_schedule and previous_schedule.shadow == settings.is_shadow:
         return previous_schedule.level_kwh[-1]
     measured = ledger.meters.latest_level_kwh(now, settings.is_shadow)
     is_imminent = day.date <= settings.calendar.day_at(now).date + ONE_DAY

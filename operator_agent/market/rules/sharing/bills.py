@@ -15,12 +15,10 @@ from operator_agent.market.rules.sharing.terms import SharingTerms
 
 def price_matrices(terms: SharingTerms, homes: Sequence[str]) -> Vector:
     """Return a matrix of homes by slots for each field of `SlotPrices`."""
-    groups = [(terms.plan_names.get(home), home == terms.site_home) for home in homes]
-    examples = dict(zip(groups, homes, strict=True))
-    prices = np.array([SlotPrices(**terms.billed_prices(home)) for home in examples.values()], dtype=float)
-    rows = {group: row for row, group in enumerate(examples)}
+    examples, rows = terms.group_by_plan(homes)
+    prices = np.array([SlotPrices(**terms.billed_prices(home)) for home in examples], dtype=float)
     by_field = prices.reshape(-1, len(SlotPrices._fields), len(terms.fee)).swapaxes(0, 1)
-    return by_field[:, [rows[group] for group in groups]]
+    return by_field[:, rows]
 
 
 def sharing_bills(

@@ -89,6 +89,13 @@ class SharingTerms(Market):
             return self.site
         return self.plans[self.plan_names[home]] if home in self.plan_names else self.community
 
+    def group_by_plan(self, homes: Sequence[str]) -> tuple[list[str], list[int]]:
+        """Return one home on each retail plan, and for each of `homes` the index of its plan in that list."""
+        plans = [(self.plan_names.get(home), home == self.site_home) for home in homes]
+        examples = dict(zip(plans, homes, strict=True))
+        indexes = {plan: index for index, plan in enumerate(examples)}
+        return list(examples.values()), [indexes[plan] for plan in plans]
+
     def knows_plan_of(self, home: str) -> bool:
         """Return whether the home's retail prices are known, and so what it pays for unshared energy."""
         return self.has_retail_plan or home in self.plan_names
@@ -166,12 +173,13 @@ class SharingTerms(Market):
         if not self.plan_names or not homes:
             return np.array(self.community.import_price), np.array(self.community.export_price)
         left = net_kwh - self.allocate(homes, net_kwh, 0 * net_kwh[0]).shared_kwh
-        plans = [self.plan_of(home) for home in homes]
+        examples, rows = self.group_by_plan(homes)
+        prices = np.array([(plan.import_price, plan.export_price) for plan in map(self.plan_of, examples)])
         # The 1e-9 gives all homes equal weight in a slot where none has energy left to trade.
         imports, exports = (np.maximum(sign * left, 0) + 1e-9 for sign in (1, -1))
         return (
-            np.average([plan.import_price for plan in plans], axis=0, weights=imports),
-            np.average([plan.export_price for plan in plans], axis=0, weights=exports),
+            np.average(prices[rows, 0], axis=0, weights=imports),
+            np.average(prices[rows, 1], axis=0, weights=exports),
         )
 
     @property
