@@ -1,12 +1,12 @@
 """The raw series that every format is parsed into, and the roles that a series can have."""
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from enum import Enum
 from functools import lru_cache
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 DAY_SECONDS = 86_400
 HOUR_SECONDS = 3600
@@ -92,6 +92,26 @@ class Channel:
 
     def __str__(self) -> str:
         return f"{self.name!r} of {self.home!r}" if self.home else repr(self.name)
+
+
+class TimeRange(NamedTuple):
+    """The first and last time in a set of channels.
+
+    Labels are inferred from the whole file's range, because a single register may begin and end at any hour.
+    """
+
+    first: float
+    last: float
+
+    @classmethod
+    def of(cls, channels: Iterable[Channel]) -> "TimeRange":
+        ends = [time for channel in channels if channel.times for time in _first_and_last(channel.times)]
+        return cls(min(ends, default=0), max(ends, default=0))
+
+
+@cache_by_times
+def _first_and_last(times: "array[float]") -> tuple[float, float]:
+    return min(times), max(times)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from common.days import Calendar
-from common.readings.channel import MAX_SLOTS_IN_FILE, Channel
+from common.readings.channel import MAX_SLOTS_IN_FILE, Channel, TimeRange
 from common.readings.distributors.assembly import assemble_meters
 from common.readings.distributors.recognition import DistributorReader
 from common.readings.formats.aemo_report import aemo_price_table, is_aemo_report
@@ -24,7 +24,6 @@ from common.readings.homes.several_files import (
     name_homes_by_file,
     split_by_direction,
 )
-from common.readings.intervals.labels import TimeRange
 from common.readings.intervals.timeline import Timeline
 from common.readings.options import ReadOptions
 from common.readings.report import Report, quoted

@@ -5,13 +5,12 @@ from array import array
 from pathlib import Path
 
 from common.days import Calendar
-from common.readings.channel import Channel, Intervals
+from common.readings.channel import Channel, Intervals, TimeRange
 from common.readings.formats.aemo_report import aemo_price_table, is_aemo_report
 from common.readings.formats.detection import read_channels, translate_read_errors
 from common.readings.formats.entsoe import read_entsoe_prices
 from common.readings.formats.nem12 import is_nem12
 from common.readings.formats.omie import is_omie, omie_table
-from common.readings.intervals.labels import TimeRange
 from common.readings.intervals.resampling import SlotGrid, resample
 from common.readings.intervals.timeline import Timeline
 from common.readings.intervals.wall_clock import ValueKind

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import dropwhile, islice, pairwise, takewhile
 
-from common.readings.channel import DAY_SECONDS, INWARD_ROLES, OUTWARD_ROLES, Channel, Role
-from common.readings.intervals.labels import TimeRange
+from common.readings.channel import DAY_SECONDS, INWARD_ROLES, OUTWARD_ROLES, Channel, Role, TimeRange
 from common.readings.options import ReadOptions
 from common.readings.report import Report, quoted, quoted_list
 from common.readings.tables.cells import has_digit

@@ -7,37 +7,14 @@ ambiguous. If neither does, the times are taken as starts, the more common conve
 applies to a short file, or one that begins at midnight, but only if the file states its unit.
 """
 
-from array import array
-from collections.abc import Iterable
 from datetime import tzinfo
-from typing import NamedTuple
 
-from common.readings.channel import DAY_SECONDS, Channel, Label, cache_by_times
+from common.readings.channel import DAY_SECONDS, Channel, Label, TimeRange
 from common.readings.intervals.wall_clock import offset_at
 from common.readings.report import Report
 
 # A file with fewer intervals is too short to be an export of whole days. Chosen by judgement.
 _MIN_INTERVALS_IN_EXPORT = 12
-
-
-class TimeRange(NamedTuple):
-    """The first and last time in a set of channels.
-
-    Labels are inferred from the whole file's range, because a single register may begin and end at any hour.
-    """
-
-    first: float
-    last: float
-
-    @classmethod
-    def of(cls, channels: Iterable[Channel]) -> "TimeRange":
-        ends = [time for channel in channels if channel.times for time in _first_and_last(channel.times)]
-        return cls(min(ends, default=0), max(ends, default=0))
-
-
-@cache_by_times
-def _first_and_last(times: "array[float]") -> tuple[float, float]:
-    return min(times), max(times)
 
 
 def infer_label_from_range(

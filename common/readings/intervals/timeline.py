@@ -14,8 +14,8 @@ from operator import add, gt, lt, sub
 
 from common.days import Calendar, zone_named
 from common.errors import InputError
-from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals, Label
-from common.readings.intervals.labels import TimeRange, infer_label_from_range
+from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Channel, Intervals, Label, TimeRange
+from common.readings.intervals.labels import infer_label_from_range
 from common.readings.intervals.steps import StepRuns, infer_lengths, step_runs, usual_step_in_runs
 from common.readings.intervals.wall_clock import Samples, ValueKind, WallClock, offset_at
 from common.readings.options import TableOptions
