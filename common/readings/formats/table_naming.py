@@ -126,10 +126,10 @@ class ChannelNamer:
         roles = set(map(role_of, parts))
         of_series = next((role for role in _ROLE_PRIORITY if role in roles), None)
         if by_series:
-            role = of_series or (None if self._series_vary else role_of(heading))
+            role = of_series or (None if self._role_varies_by_row else role_of(heading))
         else:
             role = role_of(heading) or of_series
-        if not role and len(self.values) <= 1 and not self._series_vary:
+        if not role and len(self.values) <= 1 and not self._role_varies_by_row:
             role = self._role_in_titles
         is_grid_meter = self.home is not None and words.GRID_CONNECTION.found_in(self.home.name)
         return (GRID_METER_ROLES if is_grid_meter else self.header.dialect.roles).get(role, role)
@@ -152,7 +152,8 @@ class ChannelNamer:
         return homes if several and are_identifiers else {}
 
     @cached_property
-    def _series_vary(self) -> bool:
+    def _role_varies_by_row(self) -> bool:
+        """Whether a series column gives different rows different roles, such as import and export."""
         return any(column.varies and any(map(role_of, column.sample)) for column in self.series)
 
     @cached_property
@@ -174,6 +175,7 @@ class ChannelNamer:
 
     @cached_property
     def _units_in_cells(self) -> dict[Column, set[str]]:
+        """For each value column, the units that are written in its cells, as in '1.5 kWh'."""
         letters = {c: {re.sub(r"[^a-z]", "", cell.lower()) for cell in c.sample} for c in self.values}
         return {column: found & words.UNITS.keys() for column, found in letters.items()}
 

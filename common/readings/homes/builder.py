@@ -66,14 +66,14 @@ class HomeBuilder:
         else:
             demand = self._sum_direction(demand_parts, grid, "demand or import")
             pv = self._sum_direction(pv_parts, grid, "PV or export")
-            self._move_negatives(demand, pv, grid)
+            self._move_negatives_to_other_side(demand, pv, grid)
         if energy.keys() == {Role.IMPORT, Role.PV}:
             self.report.note(
                 "The file has import and PV, but neither export nor demand, so the PV is taken as what was "
                 "exported. If the panels feed the home first, add the export to the file."
             )
         self._check_plausibility(demand, pv, grid)
-        self._check_daylight(pv, grid)
+        self._check_for_pv_at_night(pv, grid)
         demand_kwh, pv_kwh = (
             Series(grid.start, grid.slot_seconds, array("d", values)) for values in (demand, pv)
         )
@@ -91,7 +91,7 @@ class HomeBuilder:
         filled = [part for part in parts if not all(map(math.isnan, part.values))]
         if filled and len(filled) < len(results):
             self.report.note(
-                "A register without any value adds nothing to the others.", self._home_location()
+                "A register without any value adds nothing to the others.", self._describe_home()
             )
         return filled or parts
 
@@ -104,7 +104,7 @@ class HomeBuilder:
         lowest = min((values[slot] for slot in _slots_below(values, 0.0)), default=0)
         if lowest < -standby_kwh and max(filterfalse(math.isnan, values)) <= -lowest * _STANDBY_SHARE:
             self.report.note(
-                f"The {name} is negative throughout, so its sign is dropped.", self._home_location()
+                f"The {name} is negative throughout, so its sign is dropped.", self._describe_home()
             )
             return [0 - value for value in values]
         return values
@@ -133,11 +133,13 @@ class HomeBuilder:
                 )
                 if len(slots) < grid.count - 1:
                     sentence = "A register that covers only part of the period adds nothing outside it."
-                    self.report.note(sentence, self._location(span[0]))
+                    self.report.note(sentence, self._describe_home_and_time(span[0]))
         for slot in sorted(incomplete):
             if amounts[slot]:
                 sentence = "A slot whose readings are incomplete is missing, and their energy is left out."
-                self.report.note(sentence, f"{self._location(grid.instant(slot))}, {amounts[slot]:.3f} kWh")
+                self.report.note(
+                    sentence, f"{self._describe_home_and_time(grid.instant(slot))}, {amounts[slot]:.3f} kWh"
+                )
             amounts[slot] = MISSING
         for slot in {0, grid.count - 1} - incomplete:
             if seconds[slot] < _MIN_SLOT_COVERAGE * grid.slot_seconds:
@@ -195,14 +197,14 @@ class HomeBuilder:
         self.report.describe(f"Positive values are {'export' if exports else 'import'} (--sign).")
         return -1 if exports else 1
 
-    def _move_negatives(self, demand: list[float], pv: list[float], grid: SlotGrid) -> None:
+    def _move_negatives_to_other_side(self, demand: list[float], pv: list[float], grid: SlotGrid) -> None:
         """Count negative PV as demand, and negative demand as PV, which leaves the net flow unchanged.
 
         Negative PV is common, because an inverter draws a little power at night.
         """
         for name, values, other_name, other in (("PV", pv, "demand", demand), ("demand", demand, "PV", pv)):
             if slots := _slots_below(values, 0.0):
-                location = self._location(grid.instant(slots[0]))
+                location = self._describe_home_and_time(grid.instant(slots[0]))
                 self.report.note(f"Negative {name} is counted as {other_name}.", location, len(slots))
             for slot in slots:
                 other[slot] -= values[slot]
@@ -217,21 +219,21 @@ class HomeBuilder:
 
         if math.isnan(sum(demand) + sum(pv)) and (gaps := list(compress(count(), map(math.isnan, both())))):
             sentence = "A slot in a gap in the readings is left missing."
-            self.report.note(sentence, self._location(grid.instant(gaps[0])), len(gaps))
+            self.report.note(sentence, self._describe_home_and_time(grid.instant(gaps[0])), len(gaps))
         limit = self.options.max_kw * hours
         if high := sorted({*_slots_above(demand, limit), *_slots_above(pv, limit)}):
             self.report.note(
                 f"A slot with more than {self.options.max_kw:g} kW is implausible for a home, but is kept. "
                 "Check --unit and --values, or give --max-kw.",
-                self._location(grid.instant(high[0])),
+                self._describe_home_and_time(grid.instant(high[0])),
                 len(high),
             )
         low_kwh = _IMPLAUSIBLY_LOW_KW * hours
         if not any(kwh >= low_kwh for kwh in both()) and any(kwh > 0 for kwh in both()):
             sentence = "Power never reaches 15 W, which is implausible for a home. Check --unit."
-            self.report.note(sentence, self._home_location())
+            self.report.note(sentence, self._describe_home())
 
-    def _check_daylight(self, pv: list[float], grid: SlotGrid) -> None:
+    def _check_for_pv_at_night(self, pv: list[float], grid: SlotGrid) -> None:
         """Add a note if over a fifth of the PV, and over 1 kWh, falls around midnight."""
         calendar = self.timeline.calendar
         per_day = DAY_SECONDS // grid.slot_seconds
@@ -241,13 +243,13 @@ class HomeBuilder:
         at_night = sum(sum(filterfalse(math.isnan, pv[slot::per_day])) for slot in slots)
         if grid.count >= per_day and at_night > 1 and at_night > sum(filterfalse(math.isnan, pv)) / 5:
             sentence = "Much of the PV or export falls at night. Check --timezone and --file-timezone."
-            self.report.note(sentence, self._home_location())
+            self.report.note(sentence, self._describe_home())
 
-    def _home_location(self) -> str:
+    def _describe_home(self) -> str:
         return f"home {quoted_list([self.home])}" if self.home else ""
 
-    def _location(self, instant: float) -> str:
-        return ", ".join(filter(None, (self._home_location(), self.report.format_time(instant))))
+    def _describe_home_and_time(self, instant: float) -> str:
+        return ", ".join(filter(None, (self._describe_home(), self.report.format_time(instant))))
 
 
 def _slots_below(values: list[float], limit: float) -> list[int]:

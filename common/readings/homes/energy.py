@@ -43,7 +43,7 @@ _RISES_FOR_WARNING = 5
 _RISES_FOR_QUESTION = 8
 
 
-class _Pattern(Enum):
+class _CounterEvidence(Enum):
     """What a channel's values suggest about whether it is a cumulative counter."""
 
     COUNTER = auto()
@@ -70,7 +70,7 @@ class EnergyReader:
         unit = self._resolve_unit(channel)
         scale = TO_KWH_OR_KW[unit]
         if unit.endswith("W"):
-            return self._from_power(channel, unit)
+            return self._kwh_from_power(channel, unit)
         if self._is_counter(channel):
             points = self.timeline.points(channel)
             points.values = [value * scale for value in points.values]
@@ -81,7 +81,7 @@ class EnergyReader:
             intervals.values[:] = [value * scale for value in intervals.values]
         return intervals, f"energy in {unit}"
 
-    def _from_power(self, channel: Channel, unit: str) -> tuple[Intervals, str]:
+    def _kwh_from_power(self, channel: Channel, unit: str) -> tuple[Intervals, str]:
         if self.options.values == "counter" and all(
             self._resolve_unit(c).endswith("W") for c in self.channels
         ):
@@ -90,7 +90,7 @@ class EnergyReader:
             )
         if channel.origin == "state":
             power, contents = (
-                _hold_states(self.timeline.points(channel)),
+                _states_to_intervals(self.timeline.points(channel)),
                 f"power in {unit}, held until it changes",
             )
         else:
@@ -104,7 +104,7 @@ class EnergyReader:
         override = self.options.unit if all(other.unit for other in self.channels) else None
         if stated := override or channel.unit or self.options.unit:
             return stated
-        unit = _unit_by_size(channel) if channel.origin == "state" else None
+        unit = _infer_unit_from_magnitude(channel) if channel.origin == "state" else None
         if unit is None:
             raise ask(
                 self.timeline.report.source,
@@ -124,21 +124,24 @@ class EnergyReader:
         return unit
 
     def _is_counter(self, channel: Channel) -> bool:
+        """Return whether the channel is a cumulative counter. Ask the user if that cannot be inferred."""
         if self.options.values:
             return self.options.values == "counter"
-        pattern = self._patterns[channel]
-        if pattern in (_Pattern.COUNTER, _Pattern.INTERVALS):
-            return pattern is _Pattern.COUNTER
-        others, patterns = self._patterns.keys(), self._patterns.values()
+        evidence = self._counter_evidence_by_channel[channel]
+        if evidence in (_CounterEvidence.COUNTER, _CounterEvidence.INTERVALS):
+            return evidence is _CounterEvidence.COUNTER
+        all_evidence = self._counter_evidence_by_channel.values()
         flat_beside_rising = (
-            _Pattern.LARGE_AND_FLAT in patterns
-            and _Pattern.INTERVALS not in patterns
-            and any(map(_count_rises, others))
+            _CounterEvidence.LARGE_AND_FLAT in all_evidence
+            and _CounterEvidence.INTERVALS not in all_evidence
+            and any(map(_count_rises, self._counter_evidence_by_channel))
         )
-        if _Pattern.COUNTER in patterns or flat_beside_rising:
+        if _CounterEvidence.COUNTER in all_evidence or flat_beside_rising:
             return True
         rises = _count_rises(channel)
-        if pattern is not _Pattern.SMALL_AND_RISING or (rises >= _RISES_FOR_QUESTION and not channel.label):
+        if evidence is not _CounterEvidence.SMALL_AND_RISING or (
+            rises >= _RISES_FOR_QUESTION and not channel.label
+        ):
             raise ask(
                 self.timeline.report.source,
                 f"{channel} may be a running total, or the energy of each interval.",
@@ -155,23 +158,25 @@ class EnergyReader:
         return False
 
     @cached_property
-    def _patterns(self) -> dict[Channel, _Pattern]:
+    def _counter_evidence_by_channel(self) -> dict[Channel, _CounterEvidence]:
+        """For each of the home's energy channels, whether its values look like a cumulative counter's."""
         return {
-            channel: self._classify(channel)
+            channel: self._weigh_counter_evidence(channel)
             for channel in self.channels
             if not self._resolve_unit(channel).endswith("W")
         }
 
-    def _classify(self, channel: Channel) -> _Pattern:
+    def _weigh_counter_evidence(self, channel: Channel) -> _CounterEvidence:
+        """Judge from the channel's name and first readings whether it is a cumulative counter."""
         if channel.never_cumulative:
-            return _Pattern.INTERVALS
+            return _CounterEvidence.INTERVALS
         times, values = _first_readings(channel)
         is_state = channel.origin == "state"
         if not (step := _cached_usual_step(times)):
-            return _Pattern.COUNTER if is_state else _Pattern.INTERVALS
+            return _CounterEvidence.COUNTER if is_state else _CounterEvidence.INTERVALS
         rises, falls = sum(map(gt, values[1:], values)), sum(map(lt, values[1:], values))
         if falls > 2 and falls * 2 > rises:  # no kind of counter falls so often, whatever its size or name
-            return _Pattern.AMBIGUOUS if is_state else _Pattern.INTERVALS
+            return _CounterEvidence.AMBIGUOUS if is_state else _CounterEvidence.INTERVALS
         upper_quartile_kwh = sorted(values)[len(values) * 3 // 4] * TO_KWH_OR_KW[self._resolve_unit(channel)]
         upper_quartile_kw = upper_quartile_kwh / step * HOUR_SECONDS
         # Allow one fall for six rises: a glitch causes one fall, and a daily counter resets once a day.
@@ -180,16 +185,18 @@ class EnergyReader:
         )
         named_as_counter = words.COUNTER.found_in(channel.name) and (step < DAY_SECONDS or not falls)
         if (is_state or named_as_counter) and falls * 2 <= max(rises, 2):
-            return _Pattern.COUNTER
+            return _CounterEvidence.COUNTER
         if not hardly_falls:
-            return _Pattern.AMBIGUOUS if is_state else _Pattern.INTERVALS
+            return _CounterEvidence.AMBIGUOUS if is_state else _CounterEvidence.INTERVALS
         named_as_total = words.TOTAL.found_in(channel.name) and rises >= _RISES_FOR_COUNTER
         if rises and (named_as_total or upper_quartile_kw > self.options.max_kw):
-            return _Pattern.COUNTER
+            return _CounterEvidence.COUNTER
         if not rises and upper_quartile_kw > self.options.max_kw and len(values) > 2:
-            return _Pattern.LARGE_AND_FLAT
+            return _CounterEvidence.LARGE_AND_FLAT
         return (
-            _Pattern.AMBIGUOUS if rises and upper_quartile_kw > _MAX_TYPICAL_KW else _Pattern.SMALL_AND_RISING
+            _CounterEvidence.AMBIGUOUS
+            if rises and upper_quartile_kw > _MAX_TYPICAL_KW
+            else _CounterEvidence.SMALL_AND_RISING
         )
 
 
@@ -199,6 +206,7 @@ def _cached_usual_step(times: "array[float]") -> float | None:
 
 
 def _count_rises(channel: Channel) -> int:
+    """Return how many of the channel's first readings are higher than the reading before."""
     if _is_all_zero(channel):  # the export of every home without PV
         return 0
     _, values = _first_readings(channel)
@@ -228,7 +236,7 @@ def _is_sorted(times: "array[float]") -> bool:
     return all(map(le, times, times[1:]))
 
 
-def _unit_by_size(channel: Channel) -> str | None:
+def _infer_unit_from_magnitude(channel: Channel) -> str | None:
     """Infer the unit of a Home Assistant sensor, whose export states none.
 
     Return the usual unit (W for power, kWh for energy) if the size of the values fits it, and otherwise None.
@@ -243,7 +251,7 @@ def _unit_by_size(channel: Channel) -> str | None:
     return "kWh" if median(rates or [0]) < _MAX_TYPICAL_KW else None
 
 
-def _hold_states(points: Samples) -> Intervals:
+def _states_to_intervals(points: Samples) -> Intervals:
     """Convert sensor states, which are recorded only when they change, to intervals.
 
     A value holds until the next, for at most two hours. Zero holds for up to a day, because PV stays at zero

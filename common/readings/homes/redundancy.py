@@ -69,9 +69,7 @@ def _may_share_direction(one: Channel, other: Channel) -> bool:
 
 
 def _drop_billed_demand(channels: list[Channel]) -> list[Channel]:
-    """Drop a utility's 'Demand kW' column, which is each interval's peak power, if billed energy is
-    present.
-    """
+    """Drop a utility's 'Demand kW' column, which is peak power, if the file also has billed energy."""
     billed = any(c.unit and not is_power(c) and c.role in (None, Role.IMPORT, Role.NET) for c in channels)
     if not billed or any(channel.role is Role.PV for channel in channels):
         return channels

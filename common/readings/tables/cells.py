@@ -115,7 +115,7 @@ class TimeReader:
         if self._timing.stamp.clock and not clock:
             raise ValueError(date)
         if self._timing.stamp.numbered_seconds:
-            wall, offset = self._numbered_end(date, int(clock)), None
+            wall, offset = self._numbered_interval_end(date, int(clock)), None
         else:
             wall, offset = parse_time(date, self.order, clock)
         if self._timing.end and wall % 300 == 1:
@@ -130,7 +130,7 @@ class TimeReader:
         self._offsets = offsets
         return wall - (offset or 0)
 
-    def _numbered_end(self, date: str, number: int) -> float:
+    def _numbered_interval_end(self, date: str, number: int) -> float:
         """Return the wall-clock end of the interval with this number, counted from 1, on this date.
 
         On a clock-change day, some files number the intervals that elapse (46 or 50 half-hours), and others
@@ -231,6 +231,7 @@ def has_digit(text: str) -> bool:
 
 
 def _distinct_cells(header: Header, timing: TimeLayout, columns: Sequence[Column]) -> Iterator[str]:
+    """Yield the cells of these columns from every dated row, without repeats within a chunk of rows."""
     date = timing.stamp.date.index
     for _, rows in header.chunks():
         dated = (row for row in rows if len(row) > date and has_digit(row[date]))

@@ -91,7 +91,7 @@ class TableReader:
         self._totals = StatedTotals()
         self._totals.add_from_titles(self._header, self._values, self._decimal_mark)
         self._day_rows = DayRows(self._header, self._timing.stamp.date)
-        self._key = lru_cache(MAX_CHANNELS)(partial(_key_of, layout))
+        self._key = lru_cache(MAX_CHANNELS)(partial(_series_key, layout))
         self._groups_in_chunk = 0
 
     def channels(self) -> list[Channel]:
@@ -120,6 +120,7 @@ class TableReader:
         return channels
 
     def _add_rows_singly(self, first_row: int, rows: Sequence[Cells]) -> None:
+        """Check the rows one at a time, skipping or repairing irregular ones, and add the rest."""
         regular: list[Cells] = []
         for number, raw in enumerate(rows, first_row):
             if self._header.is_repeated_by(raw):
@@ -127,7 +128,7 @@ class TableReader:
                 # continue the earlier series.
                 self._add_rows(regular)
                 regular, self._channels = [], {}
-            elif row := self._regularise_row(number, raw):
+            elif row := self._clean_row(number, raw):
                 regular.append(tuple(row))
         self._add_rows(regular)
 
@@ -166,6 +167,7 @@ class TableReader:
                 yield _Piece(channel, times, lengths, values)
 
     def _channel_for(self, key: tuple[str, ...], column: Column) -> Channel | None:
+        """Return the channel for this series and column, creating it if new, or None if it is skipped."""
         identity = (key, None if self._timing.time_of_day_columns else column)
         if identity not in self._channels:
             if len(self._channels) >= MAX_CHANNELS:
@@ -177,6 +179,7 @@ class TableReader:
         return self._channels[identity]
 
     def _zero_blanks(self, values: list[float], rows: Sequence[Cells], column: Column) -> None:
+        """Read each blank cell as zero, unless its row's status says that there is no data."""
         statuses = [c.index for c in self._header.columns if words.STATUS.found_in(c.name)]
         for index, row in enumerate(rows):
             if not row[column.index].strip() and not any(
@@ -185,7 +188,7 @@ class TableReader:
                 values[index] = 0.0
                 self._report.describe("An empty volume means no use, unless its status says 'no data'.")
 
-    def _regularise_row(self, number: int, raw: Cells) -> Row | None:
+    def _clean_row(self, number: int, raw: Cells) -> Row | None:
         """Return the row padded or cut to the header's width, or None if it holds no readings.
 
         Raise InputError if the row is malformed.
@@ -199,7 +202,7 @@ class TableReader:
         cells, row = len(row), row + [""] * (self._width - len(row))
         if self._day_rows.is_day_total(row):
             self._report.note(
-                "A row for a whole day that also has finer rows is left out.", self._location(number)
+                "A row for a whole day that also has finer rows is left out.", self._describe_row(number)
             )
             return None
         if not self._has_valid_time(number, row):
@@ -211,7 +214,7 @@ class TableReader:
                 "round numbers that have a comma.",
             )
         if self._header.sheet.separator and len(raw) <= self._values[-1].index:
-            self._report.note("A short row's last values are missing.", self._location(number))
+            self._report.note("A short row's last values are missing.", self._describe_row(number))
             for column in self._values:
                 row[column.index] = row[column.index] if column.index < len(raw) else "n/a"
         self._check_values(number, row)
@@ -229,7 +232,7 @@ class TableReader:
                 self._time_reader.times(stamp, [row])
             except UnsetClockError:
                 self._report.note(
-                    "A row dated before 1990 or after 2099 is left out.", self._location(number)
+                    "A row dated before 1990 or after 2099 is left out.", self._describe_row(number)
                 )
                 return False
             except MixedOffsetsError:
@@ -243,7 +246,7 @@ class TableReader:
                 if has_values and has_digit(text):
                     cause = "is not a date and time. Mend it, or give --date-order or --time-column."
                     raise self._row_error(number, f"{quoted(text)} {cause}") from None
-                location = f"{self._location(number)}, {quoted(' '.join(row).strip())}"
+                location = f"{self._describe_row(number)}, {quoted(' '.join(row).strip())}"
                 self._report.note("A row without a time is left out.", location)
                 return False
         return True
@@ -261,7 +264,7 @@ class TableReader:
                         "Mend it, or leave the cell empty if the value is missing.",
                     ) from None
 
-    def _location(self, number: int) -> str:
+    def _describe_row(self, number: int) -> str:
         part = self._header.sheet.part
         return f"row {number} of {quoted(part)}" if part else f"row {number}"
 
@@ -269,8 +272,8 @@ class TableReader:
         return InputError(f"{self._header.sheet.name}, row {number}: {sentences}")
 
 
-def _key_of(layout: TableLayout, cells: str | tuple[str, ...]) -> tuple[str, ...]:
-    """Return the key of a row's series, given its only key cell or a tuple of its key cells."""
+def _series_key(layout: TableLayout, cells: str | tuple[str, ...]) -> tuple[str, ...]:
+    """Return the texts that identify a row's series, from its cells in the key columns."""
     cells = (cells,) if isinstance(cells, str) else cells
     return tuple(map(layout.key_text, layout.keys, map(clean_identifier, cells)))
 

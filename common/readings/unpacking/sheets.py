@@ -68,7 +68,7 @@ def strip_row(row: Cells) -> Row:
 
 
 def text_sheet(source: Source, encoding: str) -> Sheet:
-    lines = [line[:2000] for line in islice(_lines(_blocks_of_lines(source, encoding)), 200)]
+    lines = [line[:2000] for line in islice(_text_lines(_blocks_of_lines(source, encoding)), 200)]
     start = "".join(lines[:20])
     if len(re.findall(r"[\0-\x08\x0e-\x1a]", start)) * 50 > len(start) + 100:
         raise NoReadingsError(f"{source.name} is not text. Export the readings as CSV, XLSX or XML.")
@@ -109,7 +109,7 @@ def _detect_separator(lines: list[str]) -> str:
     return max(_SEPARATORS, key=score)
 
 
-def _lines(blocks: Iterator[str]) -> Iterator[str]:
+def _text_lines(blocks: Iterator[str]) -> Iterator[str]:
     return chain.from_iterable(map(io.StringIO, blocks))
 
 
@@ -146,7 +146,7 @@ def _needs_csv_parser(block: str, separator: str) -> bool:
 
 
 def _csv_rows(name: str, blocks: Iterator[str], separator: str, lines_skipped: int) -> Iterator[Row]:
-    reader = csv.reader(_lines(blocks), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(_text_lines(blocks), delimiter=separator, skipinitialspace=True)
     while True:
         rows: list[Row] = []
         lines_before = reader.line_num
@@ -154,7 +154,7 @@ def _csv_rows(name: str, blocks: Iterator[str], separator: str, lines_skipped: i
             rows.extend(islice(reader, _BATCH_ROWS))
             if reader.line_num - lines_before > len(rows):
                 # A quoted cell may span lines. If those lines hold dates, its closing quote is missing.
-                intact = list(takewhile(lambda row: not any(map(_holds_rows, row)), rows))
+                intact = list(takewhile(lambda row: not any(map(_contains_data_rows, row)), rows))
                 if len(intact) < len(rows):
                     rows = intact
                     raise csv.Error
@@ -171,7 +171,7 @@ def _broken_row_error(name: str, number: int) -> InputError:
     )
 
 
-def _holds_rows(cell: str) -> bool:
+def _contains_data_rows(cell: str) -> bool:
     """Return whether a multi-line cell contains what look like data rows."""
     later_lines = [re.split(r"[,;\t|]", line)[:8] for line in cell.split("\n")[1:]]
     return any(looks_like_date(part, True) for parts in later_lines if len(parts) > 1 for part in parts)
