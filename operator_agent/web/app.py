@@ -15,8 +15,8 @@ from operator_agent.web.access.authenticator import NotSignedInError, Role
 from operator_agent.web.access.guard import SecurityMiddleware
 from operator_agent.web.access.throttle import TooManyAttemptsError
 from operator_agent.web.admin.routers import ADMIN_ROUTERS
-from operator_agent.web.error_text import error_text
 from operator_agent.web.member_language import member_language
+from operator_agent.web.message_text import error_text
 from operator_agent.web.month.routes.routers import MONTH_ROUTERS
 from operator_agent.web.navigation import MANAGEMENT_FRONT_PAGE
 from operator_agent.web.routes import api, invoices, jobs, member, metrics, pages, public, sign_in, users

@@ -12,7 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ValidationError
 from starlette.datastructures import FormData, UploadFile
 
 from common.errors import InputError
-from operator_agent.web.error_text import error_text
+from operator_agent.web.message_text import error_text
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -217,5 +217,5 @@ def withdraw(
     from operator_agent.settings import load_operator_settings
 
     with Ledger(load_operator_settings(config)) as ledger:
-        withdraw_manual_entry(ledger, entry)
+        withdraw_manual_entry(ledger, SystemClock(), entry)
     print(f"Entry {entry} is withdrawn.")

@@ -5,7 +5,8 @@ from datetime import date
 from common.clock import Clock
 from common.errors import Control, ControlError, InputError
 from common.text.currencies import currency_decimals
-from common.text.formatting import replace_control_characters
+from common.text.formatting import format_with_currency_code, replace_control_characters
+from operator_agent.accounts.members.editor import command_author
 from operator_agent.accounts.members.lookup import is_known_home
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import LineKind, ManualEntry
@@ -13,6 +14,7 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
 MAX_REASON_LENGTH = 200
+_LOG_SUBJECT = "charges"
 
 
 def clean_reason(reason: str) -> str:
@@ -35,8 +37,12 @@ def add_manual_entry(
     tax_percent: float | None = None,
     *,
     for_energy_sold: bool = False,
+    author: str | None = None,
 ) -> ManualEntry:
-    """Record a charge (positive `cents`) or a credit (negative). The amount includes tax."""
+    """Record a charge (positive `cents`) or a credit (negative). The amount includes tax.
+
+    The log names `author`, or else the user who runs the command.
+    """
     reason, kind = clean_reason(reason), LineKind.MANUAL_SOLD if for_energy_sold else LineKind.MANUAL
     if tax_percent is not None and not 0 <= tax_percent <= 100:
         raise ControlError(Control.TAX_PERCENT, f" is {tax_percent}. Give one from 0 to 100.")
@@ -50,6 +56,11 @@ def add_manual_entry(
             today = settings.calendar.day_at(clock.now()).date
             tax_percent = _infer_tax_percent(settings, member.on(today), today, kind, is_credit=cents < 0)
         number = ledger.invoices.add_entry(home, cents, tax_percent, reason, kind)
+        amount = format_with_currency_code(abs(cents), settings.currency)
+        text = f"{'charge' if cents > 0 else 'credit'} of {amount}: {reason}"
+        ledger.log.add(
+            clock.now(), author or command_author(), _LOG_SUBJECT, {f"entry {number}": (None, text)}, home
+        )
     return ManualEntry(
         number=number, home=home, cents=cents, tax_percent=tax_percent, reason=reason, kind=kind
     )
@@ -72,11 +83,15 @@ def _infer_tax_percent(
     )
 
 
-def withdraw_manual_entry(ledger: Ledger, number: int) -> None:
-    """Withdraw an entry that is not yet on a final invoice."""
-    if not ledger.invoices.withdraw_entry(number):
-        waiting = [f"{entry.number} ({entry.home})" for entry in ledger.invoices.uninvoiced_entries()]
-        raise InputError(
-            f"Entry {number} is not waiting for an invoice. If it is on one, enter its opposite. "
-            f"Waiting: {', '.join(waiting) or 'none'}."
-        )
+def withdraw_manual_entry(ledger: Ledger, clock: Clock, number: int, author: str | None = None) -> None:
+    """Withdraw an entry that is not yet on a final invoice, and log who did so."""
+    with ledger.database.transaction():
+        waiting = {entry.number: entry for entry in ledger.invoices.uninvoiced_entries()}
+        if not (number in waiting and ledger.invoices.withdraw_entry(number)):
+            listed = ", ".join(f"{entry.number} ({entry.home})" for entry in waiting.values())
+            raise InputError(
+                f"Entry {number} is not waiting for an invoice. If it is on one, enter its opposite. "
+                f"Waiting: {listed or 'none'}."
+            )
+        changes = {f"entry {number}": (waiting[number].reason, None)}
+        ledger.log.add(clock.now(), author or command_author(), _LOG_SUBJECT, changes, waiting[number].home)

@@ -53,7 +53,8 @@ def store_and_report(
     clock: Clock,
     request: ImportRequest,
     on_progress: OnProgress = ignore_progress,
+    author: str | None = None,
 ) -> list[Finding]:
     """Store the readings, settle the days that they affect, and report what was done."""
-    result = Importer(settings, ledger, clock).store(request, on_progress)
+    result = Importer(settings, ledger, clock).store(request, on_progress, author)
     return [*report_import(settings, ledger, result), *(Finding(None, note) for note in request.notes)]

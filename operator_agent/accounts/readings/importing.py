@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from common.clock import Clock
+from operator_agent.accounts.members.editor import command_author
 from operator_agent.accounts.readings.comparison import MeterComparison
 from operator_agent.accounts.readings.key_comparison import KeyComparison
 from operator_agent.accounts.readings.matching import read_day
@@ -53,13 +54,19 @@ class Importer:
         owners = MeterOwners(read_members(settings.members_file).everyone, settings.readings.battery_meter)
         return preview_readings(settings, request, owners, expired_before, self._clock.now(), on_progress)
 
-    def store(self, request: ImportRequest, on_progress: OnProgress = ignore_progress) -> ImportResult:
-        """Check the readings as `preview` does, then store them and settle every day that they affect."""
+    def store(
+        self, request: ImportRequest, on_progress: OnProgress = ignore_progress, author: str | None = None
+    ) -> ImportResult:
+        """Check the readings as `preview` does, then store them and settle every day that they affect.
+
+        The log names `author`, or else the user who runs the command.
+        """
         settings, ledger, now = self._settings, self._ledger, self._clock.now()
         result, settler = (
             ImportResult(self.preview(request, on_progress)),
             Settler(settings, ledger, self._clock),
         )
+        is_logged = False
         checkpoint = ledger.settlements.checkpoint()
         first_open = first_day_too_recent_to_settle(settings.calendar, now)
         is_one_sided = any(meter.lacks for meter in request.meters.values())
@@ -72,6 +79,12 @@ class Importer:
                 if earlier_directions:
                     read.has_direction[:] |= [earlier_directions.get(s, (False, False)) for s in read.sources]
                 is_changed = ledger.imports.add(day, read, owners)
+                # Logged with the first day that changes, so that an interrupted import has an author too.
+                if is_changed and not is_logged:
+                    days = f"{day} to {max(result.preview.days)}"
+                    facts = {"meters": (None, len(request.meters)), "days": (None, days)}
+                    ledger.log.add(now, author or command_author(), "readings", facts)
+                    is_logged = True
                 if day < first_open and ledger.settlements.is_unsettled(day):
                     settler.settle(day)
             of_rows = (owner_of(source, day, owners) for source in read.sources)

@@ -44,7 +44,7 @@ def charges(visit: CurrentVisit, home: Annotated[str, Query(max_length=100)] = "
 @for_treasurers.post("/charges")
 def add(visit: CurrentVisit, form: PostedForm) -> Response:
     site = visit.site
-    with form.catching_errors(), site.ledger() as ledger, ledger.database.transaction():
+    with form.catching_errors(), site.ledger() as ledger:
         new = form.parse(_NewEntry)
         cents = int(new.amount * 100) * (1 if new.kind == "charge" else -1)
         entry = add_manual_entry(
@@ -56,9 +56,8 @@ def add(visit: CurrentVisit, form: PostedForm) -> Response:
             new.reason,
             new.tax_percent,
             for_energy_sold=new.for_energy_sold,
+            author=visit.user.name,
         )
-        changes = {f"entry {entry.number}": (None, f"{new.kind} of {new.amount:.2f}: {entry.reason}")}
-        ledger.log.add(site.clock.now(), visit.user.name, "charges", changes, entry.home)
         message = f"The {new.kind} goes on the next invoice. It includes tax at {entry.tax_percent:g}%."
         return visit.redirect("/charges", message)
     return _page(visit, form)
@@ -66,11 +65,8 @@ def add(visit: CurrentVisit, form: PostedForm) -> Response:
 
 @for_treasurers.post("/charges/withdraw")
 def withdraw(visit: CurrentVisit, form: PostedForm) -> Response:
-    with form.catching_errors(), visit.site.ledger() as ledger, ledger.database.transaction():
+    with form.catching_errors(), visit.site.ledger() as ledger:
         number = form.parse(_EntryNumber).number
-        waiting = {entry.number: entry for entry in ledger.invoices.uninvoiced_entries()}
-        withdraw_manual_entry(ledger, number)
-        changes = {f"entry {number}": (waiting[number].reason, None)}
-        ledger.log.add(visit.site.clock.now(), visit.user.name, "charges", changes, waiting[number].home)
+        withdraw_manual_entry(ledger, visit.site.clock, number, visit.user.name)
         return visit.redirect("/charges", "Withdrawn. It will not be on any invoice.")
     return _page(visit, form)

@@ -57,14 +57,15 @@ def reprice(visit: CurrentVisit, form: PostedForm) -> Response:
         days = form.parse(_Days)
         if days.last < days.first:
             raise form.field_error("last", "The last day is before the first.")
-        return visit.start_job("Billing days again", _reprice, days.first, days.last, back_url="/prices")
+        return visit.start_job(
+            "Billing days again", reprice_days_job, days.first, days.last, back_url="/prices"
+        )
     return visit.render("admin/reprice.html", form)
 
 
-def _reprice(context: JobContext, first: date, last: date) -> JobResult:
-    with open_ledger_for_billing(context.settings, context.clock) as ledger:
-        ledger.log.add(
-            context.clock.now(), context.job.author, "repricing", {"days": (None, f"{first} to {last}")}
-        )
-        done, *notes = settle_due_days(context.settings, ledger, context.clock, (first, last))
+def reprice_days_job(context: JobContext, first: date, last: date) -> JobResult:
+    settings, clock = context.settings, context.clock
+    context.report_progress("Billing the days again")
+    with open_ledger_for_billing(settings, clock) as ledger:
+        done, *notes = settle_due_days(settings, ledger, clock, (first, last), context.job.author)
     return JobResult(message=for_page(done.sentence), details=[for_page(note.sentence) for note in notes])

@@ -6,7 +6,7 @@ import pickle
 import sys
 
 from common.errors import SunpoolError
-from operator_agent.web.error_text import error_text
+from operator_agent.web.message_text import error_text
 
 log = logging.getLogger(__name__)
 

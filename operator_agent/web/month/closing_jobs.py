@@ -9,16 +9,14 @@ from operator_agent.accounts.billing_ledger import open_ledger_for_billing
 from operator_agent.accounts.invoices.cancelling import cancel_invoice
 from operator_agent.accounts.invoices.closing import invoice_period
 from operator_agent.accounts.invoices.run_files import everything_in, prepare_run, write_run_files
-from operator_agent.accounts.manual_settlement import settle_due_days
 from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.ledger.invoice_records import Period
+from operator_agent.web.admin.repricing import reprice_days_job
 from operator_agent.web.jobs.job import JobContext, JobResult
-from operator_agent.web.message_text import errors_for_page, for_page
 from operator_agent.web.month.drafts import Draft, draft_file, read_facts_version
 from operator_agent.web.month.periods import month_url
 
 
-@errors_for_page()
 def check_period(context: JobContext, period: Period) -> JobResult:
     """Draft and check the invoices, and keep the result in the job's folder."""
     settings, clock = context.settings, context.clock
@@ -37,19 +35,11 @@ def check_period(context: JobContext, period: Period) -> JobResult:
     return JobResult(next_url=month_url(period, "check"))
 
 
-@errors_for_page()
 def reprice_and_check(context: JobContext, period: Period, first: date, last: date) -> JobResult:
-    settings, clock = context.settings, context.clock
-    context.report_progress("Billing the days again")
-    with open_ledger_for_billing(settings, clock) as ledger:
-        days = {"first_day": (None, str(first)), "last_day": (None, str(last))}
-        ledger.log.add(clock.now(), context.job.author, "repricing", days)
-        findings = settle_due_days(settings, ledger, clock, (first, last))
-    summary, *details = (for_page(each.sentence) for each in findings)
-    return JobResult(message=summary, details=details, next_url=check_period(context, period).next_url)
+    result = reprice_days_job(context, first, last)
+    return result.model_copy(update={"next_url": check_period(context, period).next_url})
 
 
-@errors_for_page()
 def close_period(context: JobContext, period: Period, seen_version: str, recover: bool) -> JobResult:
     settings, clock = context.settings, context.clock
     community = folder_of(settings)
@@ -74,7 +64,6 @@ def close_period(context: JobContext, period: Period, seen_version: str, recover
     )
 
 
-@errors_for_page()
 def cancel(context: JobContext, reference: str, reason: str, without_entries: Collection[int]) -> JobResult:
     settings, clock = context.settings, context.clock
     community = folder_of(settings)

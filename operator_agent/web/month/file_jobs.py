@@ -22,7 +22,7 @@ from operator_agent.accounts.readings.importing import Importer
 from operator_agent.accounts.readings.preview import ImportRequest, MeterSummary, Progress
 from operator_agent.ledger import Ledger
 from operator_agent.web.jobs.job import Job, JobContext, JobResult
-from operator_agent.web.message_text import errors_for_page, for_page
+from operator_agent.web.message_text import error_text, for_page
 from operator_agent.web.month.periods import month_url, period_after
 
 _STAGES = {"reading": "Reading the files", "checking": "Checking the days", "storing": "Storing the days"}
@@ -47,7 +47,7 @@ class Question(BaseModel):
     answers: list[Answer]
 
 
-class Reading(BaseModel):
+class UploadResult(BaseModel):
     """What came of reading an upload: a question, a problem, or a preview of the meters."""
 
     upload: Upload
@@ -59,17 +59,17 @@ class Reading(BaseModel):
     notes: list[str] = []
 
 
-def find_reading(job: Job) -> Reading | None:
+def find_upload_result(job: Job) -> UploadResult | None:
     path = job.folder / "reading.json"
-    return Reading.model_validate_json(path.read_bytes()) if path.exists() else None
+    return UploadResult.model_validate_json(path.read_bytes()) if path.exists() else None
 
 
-def _show_reading(context: JobContext, reading: Reading) -> JobResult:
+def _show_upload_result(context: JobContext, reading: UploadResult) -> JobResult:
     (context.job.folder / "reading.json").write_text(reading.model_dump_json(), encoding="utf-8")
     return JobResult(next_url=f"/month/files/{context.job.number}")
 
 
-def _asking_if_needed(
+def _run_or_ask_how_to_read(
     context: JobContext, upload: Upload, work: Callable[[JobContext, Upload], JobResult]
 ) -> JobResult:
     """Do the work. If the files cannot be read, lead to the page on which the treasurer can say how."""
@@ -78,36 +78,38 @@ def _asking_if_needed(
         return work(context, upload)
     except QuestionError as error:
         question = Question(option=error.option, prompt=for_page(error.prompt), answers=list(error.answers))
-        return _show_reading(context, Reading(upload=upload, question=question))
+        return _show_upload_result(context, UploadResult(upload=upload, question=question))
     except InputError as error:
-        return _show_reading(context, Reading(upload=upload, problem=for_page(str(error))))
+        return _show_upload_result(context, UploadResult(upload=upload, problem=error_text(error)))
 
 
-@errors_for_page()
 def read_upload(context: JobContext, upload: Upload) -> JobResult:
     """Preview meter files, or import bank statements."""
-    return _asking_if_needed(context, upload, _preview if upload.kind == "meters" else _import_statements)
+    return _run_or_ask_how_to_read(
+        context, upload, _preview if upload.kind == "meters" else _import_statements
+    )
 
 
-@errors_for_page()
 def store_readings(context: JobContext, upload: Upload) -> JobResult:
-    return _asking_if_needed(context, upload, _store)
+    return _run_or_ask_how_to_read(context, upload, _store)
 
 
-def _report(context: JobContext, progress: Progress) -> None:
+def _report_progress(context: JobContext, progress: Progress) -> None:
     context.report_progress(_STAGES[progress.stage], progress.done, progress.total)
 
 
 def _read_meters(context: JobContext, upload: Upload) -> ImportRequest:
     options = validate_document(ReadOptions, upload.answers, "How to read the files")
-    return read_import_request(context.settings, upload.files, options, on_progress=partial(_report, context))
+    return read_import_request(
+        context.settings, upload.files, options, on_progress=partial(_report_progress, context)
+    )
 
 
 def _preview(context: JobContext, upload: Upload) -> JobResult:
     request = _read_meters(context, upload)
     with Ledger(context.settings) as ledger:
         preview = Importer(context.settings, ledger, context.clock).preview(
-            request, partial(_report, context)
+            request, partial(_report_progress, context)
         )
     notes = list(map(for_page, request.notes))
     if preview.expired_days:
@@ -116,22 +118,22 @@ def _preview(context: JobContext, upload: Upload) -> JobResult:
         notes.append("Left out: readings for times that have not passed yet. Check the files' dates.")
     for meter in preview.meters:
         meter.days = meter.days[:1] + meter.days[1:][-1:]  # the page shows only the first and the last
-    reading = Reading(
+    reading = UploadResult(
         upload=upload,
         meters=preview.meters,
         days=preview.days,
         assumptions=list(map(for_page, request.description)),
         notes=notes,
     )
-    return _show_reading(context, reading)
+    return _show_upload_result(context, reading)
 
 
 def _store(context: JobContext, upload: Upload) -> JobResult:
     settings, clock, request = context.settings, context.clock, _read_meters(context, upload)
     with open_ledger_for_billing(settings, clock) as ledger:
-        findings = store_and_report(settings, ledger, clock, request, partial(_report, context))
-        counts = {"files": (None, len(upload.files)), "meters": (None, len(request.meters))}
-        ledger.log.add(clock.now(), context.job.author, "readings", counts)
+        findings = store_and_report(
+            settings, ledger, clock, request, partial(_report_progress, context), context.job.author
+        )
         closings = ledger.invoices.closings()
         following = period_after(closings[-1].period) if closings else None
         is_begun = following and ledger.days.between(following.first, following.last)

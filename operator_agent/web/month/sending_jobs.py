@@ -14,7 +14,6 @@ from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.jobs.job import Job, JobContext, JobResult
-from operator_agent.web.message_text import errors_for_page
 from operator_agent.web.month.periods import month_url
 from operator_agent.web.month.steps import needs_paper
 
@@ -44,7 +43,6 @@ def _summarise(context: JobContext, ledger: Ledger, what: str, deliveries: Seque
     )
 
 
-@errors_for_page()
 def send_invoices(context: JobContext, period: Period, repeat_for: Collection[str]) -> JobResult:
     """Send every unsent mail, or else send again to the homes in `repeat_for`."""
     with Ledger(context.settings) as ledger:
@@ -52,7 +50,6 @@ def send_invoices(context: JobContext, period: Period, repeat_for: Collection[st
         return _summarise(context, ledger, "invoices", deliveries)
 
 
-@errors_for_page()
 def send_reminders(context: JobContext) -> JobResult:
     with Ledger(context.settings) as ledger:
         return _summarise(context, ledger, "reminders", _member_mail(context, ledger).send_reminders())
@@ -62,7 +59,6 @@ def paper_file(job: Job) -> Path:
     return job.folder / "invoices-to-print.pdf"
 
 
-@errors_for_page()
 def gather_paper(context: JobContext, period: Period) -> JobResult:
     """Join the documents that cannot be mailed into one PDF."""
     # Imported here, so that only this job's process loads the library.
@@ -83,7 +79,6 @@ def gather_paper(context: JobContext, period: Period) -> JobResult:
     return JobResult(next_url=f"/month/paper/{context.job.number}")
 
 
-@errors_for_page()
 def prepare_orders(context: JobContext, again: Collection[str]) -> JobResult:
     """Order all that is open, and once more what the bank returned for the homes in `again`."""
     settings = context.settings

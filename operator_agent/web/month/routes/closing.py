@@ -14,7 +14,6 @@ from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.admin.setup import needs_setup
 from operator_agent.web.forms import Form
-from operator_agent.web.message_text import errors_for_page
 from operator_agent.web.month import closing_jobs
 from operator_agent.web.month.drafts import accept_warning, find_latest_draft, read_draft
 from operator_agent.web.month.periods import month_url
@@ -163,7 +162,7 @@ def cancel_form(visit: CurrentVisit, number: ShortText = "") -> Response:
 
 @for_treasurers.post("/month/cancel")
 def cancel(visit: CurrentVisit, form: PostedForm, number: ShortText = "") -> Response:
-    with form.catching_errors("reason"), errors_for_page():
+    with form.catching_errors("reason"):
         reason = clean_reason(form["reason"])
         entries = [int(each) for each in form.texts("without") if each.isdecimal() and len(each) < 13]
         title = f"Cancelling {number}"

@@ -16,8 +16,14 @@ from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.charts.mean_day import draw_mean_day
 from operator_agent.web.forms import Form
 from operator_agent.web.jobs.job import Job
-from operator_agent.web.message_text import errors_for_page, option_label
-from operator_agent.web.month.file_jobs import Reading, Upload, find_reading, read_upload, store_readings
+from operator_agent.web.message_text import option_label
+from operator_agent.web.month.file_jobs import (
+    Upload,
+    UploadResult,
+    find_upload_result,
+    read_upload,
+    store_readings,
+)
 from operator_agent.web.month.periods import month_url, parse_period_label
 from operator_agent.web.month.routes.overview import month_page
 from operator_agent.web.month.routes.parts import UPLOAD_MEGABYTES, PageNumber, ShortText, page_of
@@ -53,8 +59,8 @@ def _start_reading(visit: Visit, form: Form, kind: Literal["meters", "statements
     return month_page(visit, form, period)
 
 
-def _require_reading(job: Job) -> Reading:
-    reading = find_reading(job)
+def _require_upload_result(job: Job) -> UploadResult:
+    reading = find_upload_result(job)
     if reading and all(file.exists() for file in reading.upload.files):
         return reading
     raise HTTPException(404, "These files are no longer kept. Drop them in again on the Month page.")
@@ -69,7 +75,7 @@ def _option_fields(model: type[BaseModel]) -> Iterator[tuple[str, str, str, list
 
 
 def _files_page(visit: Visit, job: Job, form: Form | None, page: int = 1) -> Response:
-    reading, settings = _require_reading(job), visit.site.settings
+    reading, settings = _require_upload_result(job), visit.site.settings
     members = read_members(settings.members_file)
     everyone = members.everyone
     owners = MeterOwners(everyone, settings.readings.battery_meter)
@@ -93,12 +99,12 @@ def _files_page(visit: Visit, job: Job, form: Form | None, page: int = 1) -> Res
 
 @for_treasurers.get("/month/files/{job_number}")
 def files_page(visit: CurrentVisit, job: JobInPath, page: PageNumber = 1) -> Response:
-    return _files_page(visit, job, Form.showing(_require_reading(job).upload.answers), page)
+    return _files_page(visit, job, Form.showing(_require_upload_result(job).upload.answers), page)
 
 
 @for_treasurers.post("/month/files/{job_number}/answers")
 def answer(visit: CurrentVisit, job: JobInPath, form: PostedForm) -> Response:
-    upload = _require_reading(job).upload
+    upload = _require_upload_result(job).upload
     given = {name: form[name] for name in upload.options_model.model_fields if name in form.data}
     upload.answers = {name: value for name, value in (upload.answers | given).items() if value}
     with form.catching_errors():
@@ -108,7 +114,7 @@ def answer(visit: CurrentVisit, job: JobInPath, form: PostedForm) -> Response:
 
 @for_treasurers.post("/month/files/{job_number}/store")
 def store(visit: CurrentVisit, job: JobInPath, form: PostedForm) -> Response:
-    reading = _require_reading(job)
+    reading = _require_upload_result(job)
     if not reading.days:
         raise HTTPException(404, "These files have no readings to store.")
     with form.catching_errors():
@@ -126,10 +132,10 @@ def _new_short_name(members: Mapping[str, Member]) -> str:
 def give_meter(visit: CurrentVisit, job: JobInPath, form: PostedForm) -> Response:
     """Give a meter to the member in the field `home`, or else to a new member."""
     settings, meter, home = visit.site.settings, form["meter"], form["home"]
-    if meter not in [each.name for each in _require_reading(job).meters]:
+    if meter not in [each.name for each in _require_upload_result(job).meters]:
         raise HTTPException(404, "These files have no such meter.")
     members = read_members(settings.members_file)
-    with form.catching_errors(), errors_for_page():
+    with form.catching_errors():
         fields: dict[str, object]
         if member := members.homes.get(home):
             fields = {"meters": tuple(dict.fromkeys([*member.on(date.max).meters, meter]))}

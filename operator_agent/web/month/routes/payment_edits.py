@@ -16,7 +16,6 @@ from operator_agent.accounts.payments.by_hand import PaymentEditor
 from operator_agent.accounts.payments.collecting import withdraw_order
 from operator_agent.web.access.rules import Rule, router_for
 from operator_agent.web.forms import Form
-from operator_agent.web.message_text import errors_for_page
 from operator_agent.web.month import sending_jobs
 from operator_agent.web.month.routes.payments import (
     Number,
@@ -38,7 +37,7 @@ class _PaymentDay(BaseModel):
 
 @contextlib.contextmanager
 def _editing(visit: Visit) -> Iterator[PaymentEditor]:
-    with errors_for_page(), visit.site.ledger() as ledger:
+    with visit.site.ledger() as ledger:
         yield PaymentEditor(visit.site.settings, ledger, visit.site.clock, visit.user.name)
 
 
