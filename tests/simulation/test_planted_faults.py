@@ -113,8 +113,7 @@ def forgets_the_peak(real, accounts, day):
 
 
 def charges_for_sharing(real, *arguments):
-    bill = real(*arguments)
-    return replace(bill, saving=-bill.saving)
+    return [replace(bill, saving=-bill.saving) for bill in real(*arguments)]
 
 
 def prices_no_battery(real, market, plan, flows):
@@ -152,7 +151,7 @@ FAULTS = {
         3,
     ),
     shares_by_one_key: ("operator_agent.market.rules.sharing.terms:allocate", "'s total is", 48),
-    charges_for_sharing: ("operator_agent.market.rules.sharing.settlement:sharing_bill", "worse off", 4),
+    charges_for_sharing: ("operator_agent.market.rules.sharing.settlement:sharing_bills", "worse off", 4),
     prices_no_battery: ("operator_agent.market.rules.paper.market:PaperMarket.settle", "'s total is", 1),
     invoices_no_corrections: (
         "operator_agent.accounts.invoices.drafting:_Drafter.add_corrections",

@@ -67,11 +67,22 @@ class Timeline:
             if last_timing == timing:
                 return Intervals(last.starts.copy(), last.ends.copy(), channel.values.tolist())
         intervals = self._place_intervals(channel, kind)
-        # If every row moved by the same time, none was dropped or reordered, so the values played no part.
-        starts = intervals.starts
-        if len(starts) == len(channel.times) and len(set(map(sub, starts, channel.times))) == 1:
-            self._cached_intervals[:] = [(timing, Intervals(starts.copy(), intervals.ends.copy(), []))]
+        if self._kept_every_row(channel, intervals.starts):
+            self._cached_intervals[:] = [
+                (timing, Intervals(intervals.starts.copy(), intervals.ends.copy(), []))
+            ]
         return intervals
+
+    def _kept_every_row(self, channel: Channel, starts: list[float]) -> bool:
+        """Return whether each row became the interval at its own position, whatever the values are.
+
+        Equal shifts do not prove that across clock changes: the rows that are dropped in spring can be made
+        up by those that are added in autumn, which moves every value in between.
+        """
+        times = channel.times.tolist()
+        if len(starts) != len(times) or len(set(map(sub, starts, times))) != 1:
+            return False
+        return not WallClock(self._resolve_zone(channel), times, self.report).has_changes
 
     def _place_intervals(self, channel: Channel, kind: ValueKind) -> Intervals:
         samples = _oldest_first(channel)

@@ -105,6 +105,11 @@ class WallClock:
         self._offsets = [self._changes[0].offset_before if self._changes else offset_at(clock, first)]
         self._offsets += [offset for c in self._changes for offset in (c.offset_before, c.offset_after)]
 
+    @property
+    def has_changes(self) -> bool:
+        """Whether the clocks are put forward or back during the period."""
+        return bool(self._changes)
+
     def proves_end_labels(self, wall_times: list[float], step: float) -> bool:
         """Return whether the times around a clock change prove that they label the ends of intervals.
 

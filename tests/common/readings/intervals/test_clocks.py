@@ -1,6 +1,6 @@
 """Sydney's clocks skipped 02:00-03:00 on 2025-10-05, and repeated it on 2025-04-06."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -104,3 +104,13 @@ def test_a_day_from_half_past_midnight_to_midnight_is_labelled_by_ends(files):
 def test_an_unknown_clock_names_its_option(files):
     with pytest.raises(InputError, match=r"--file-timezone.*Australia/Sydney"):
         files.read(table("time,kwh", [1, 0]), file_timezone="Sidney")
+
+
+def test_every_column_keeps_its_times_when_a_file_has_48_rows_on_both_clock_change_days(files):
+    first = datetime.fromisoformat("2024-10-05")
+    times = [first + timedelta(minutes=30 * row) for row in range(185 * 48)]  # past 6 April 2025
+    at_noon = [int((time.hour, time.minute) == (12, 0)) for time in times]
+    rows = [f"{time:%Y-%m-%d %H:%M},{kwh},{kwh}" for time, kwh in zip(times, at_noon, strict=True)]
+    (home,) = files.read(lines("start,demand_kwh,pv_kwh", *rows)).homes.values()
+    midsummer = CALENDAR.day(date(2025, 1, 1))
+    assert home.demand_kwh.on(midsummer) == home.pv_kwh.on(midsummer) == [0] * 24 + [1] + [0] * 23
