@@ -10,7 +10,7 @@ from operator_agent.accounts.invoices.drafting import redraft_invoice
 from operator_agent.accounts.invoices.issued_files import IssuedFiles
 from operator_agent.accounts.invoices.manual_entries import clean_reason
 from operator_agent.accounts.invoices.numbering import number_invoices
-from operator_agent.accounts.invoices.pdf.document import render_all
+from operator_agent.accounts.invoices.pdf import render_all
 from operator_agent.accounts.members.editor import command_author
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Amendment, Closing, Invoice, Line, Usage

@@ -19,7 +19,7 @@ from operator_agent.accounts.invoices.checks.warning import ClosingWarning, Warn
 from operator_agent.accounts.invoices.drafting import DraftInvoices, draft_invoices
 from operator_agent.accounts.invoices.issued_files import IssuedFiles
 from operator_agent.accounts.invoices.numbering import number_invoices
-from operator_agent.accounts.invoices.pdf.document import render_all
+from operator_agent.accounts.invoices.pdf import render_all
 from operator_agent.accounts.invoices.tax import mark_days_with_new_tax_status
 from operator_agent.accounts.members.editor import command_author
 from operator_agent.accounts.settlement.settler import Settler

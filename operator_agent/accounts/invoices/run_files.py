@@ -9,7 +9,7 @@ from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.invoices.closing import InvoiceRun
 from operator_agent.accounts.invoices.export import as_csv, document_file_name
 from operator_agent.accounts.invoices.issued_files import IssuedFiles, find_pdfs, table_name
-from operator_agent.accounts.invoices.pdf.document import render
+from operator_agent.accounts.invoices.pdf import render
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Closing, Document, Invoice, Period
 from operator_agent.settings import OperatorSettings

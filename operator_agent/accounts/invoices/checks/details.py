@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from common.text.formatting import format_list
 from operator_agent.accounts.invoices.checks.warning import ClosingWarning, WarningCode, format_homes, warn
 from operator_agent.accounts.invoices.payment_codes import is_swiss, parse_swiss_address
-from operator_agent.accounts.invoices.pdf.typeface import unprintable_characters
 from operator_agent.ledger.invoice_records import Closing, Invoice
 from operator_agent.translation import available_languages, is_available
 
@@ -44,6 +43,9 @@ def check_details(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[Clo
             f"There is no translation for the language of {format_list(untranslated)}, so English is used.",
             f"Choose from: {', '.join(available_languages())}.",
         )
+    # Imported here because it loads the PDF libraries, which the daemon does not otherwise need.
+    from operator_agent.accounts.invoices.pdf.typeface import unprintable_characters
+
     texts = {each.home: repr(each.addressee) + "".join(line.text for line in each.lines) for each in invoices}
     texts["[invoice]"] = "".join(value for _, value in terms if isinstance(value, str))
     if with_missing_glyphs := [owner for owner, text in texts.items() if unprintable_characters(text)]:

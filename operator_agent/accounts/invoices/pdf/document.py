@@ -1,7 +1,5 @@
 """Lays out one document of an invoice. The same document always gives the same bytes."""
 
-from collections.abc import Iterable
-
 from operator_agent.accounts.invoices.payment_codes import make_epc_code, make_qr_bill
 from operator_agent.accounts.invoices.pdf import qr_bill
 from operator_agent.accounts.invoices.pdf.canvas import MARGIN, NOTE_SHADE, SMALL_SIZE, TEXT_SIZE, Canvas
@@ -17,12 +15,7 @@ _SENDER_BASELINE, _ADDRESS_TOP, _ADDRESS_WIDTH, _WINDOW_BOTTOM = 55, 57, 75, 90
 _FACTS_WIDTH, _EPC_SIZE = 72, 26
 
 
-def render_all(closing: Closing, invoices: Iterable[Invoice]) -> dict[int | None, bytes]:
-    """Return the PDF of each numbered document, by its id."""
-    return {each.id: render(closing, invoice, each) for invoice in invoices for each in invoice.documents}
-
-
-def render(closing: Closing, invoice: Invoice, document: Document, *, is_copy: bool = False) -> bytes:
+def draw_document(closing: Closing, invoice: Invoice, document: Document, is_copy: bool) -> bytes:
     words = Wording(closing, invoice, document)
     page = _draw(words, is_copy, font_for="")
     if page.needs_font:

@@ -1,6 +1,6 @@
 import pytest
 
-from operator_agent.accounts.invoices.pdf.document import render
+from operator_agent.accounts.invoices.pdf import render
 from tests.support.dashboard import TOKEN, Visitor, bearer, served, set_password
 from tests.support.invoices import APRIL, MARCH, InvoicedStreet
 from tests.support.ledgers import key_of
