@@ -5,6 +5,7 @@ from typing import Annotated
 from fastapi import HTTPException, Path, Query, Request, Response
 
 from operator_agent.accounts.invoices.export import document_file_name
+from operator_agent.accounts.invoices.run_files import document_pdf
 from operator_agent.translation import translatable
 from operator_agent.web.access.authenticator import Role
 from operator_agent.web.access.rules import Rule, router_for
@@ -47,9 +48,6 @@ def own_invoice(site: CurrentSite, home: SignedInHome, number: InvoiceNumber) ->
 
 def _pdf_response(site: Site, number: int, only_home: str | None) -> Response:
     """Return a document by its id. If `only_home` is set, another home's invoice gets 404, as if missing."""
-    # Imported here, so that the daemon loads fpdf2 only when a PDF is first requested.
-    from operator_agent.accounts.invoices.run_files import document_pdf
-
     with site.ledger() as ledger:
         found = ledger.invoices.find_by_document(number)
         if found is None or only_home not in (None, found[1].home):
