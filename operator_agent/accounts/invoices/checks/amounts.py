@@ -1,7 +1,7 @@
 """Checks that a period was billed at the prices in the settings, and that its amounts are plausible."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from statistics import median
 
@@ -23,8 +23,8 @@ from operator_agent.market.rules.sharing.market import SharingMarket
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
-# All three were chosen by judgement: the season changes a bill gradually, and a misread unit or a wrong meter
-# changes it many times over. Very small bills vary too much to be compared.
+# All three were chosen by judgement: a member's habits change a bill a little, and a misread unit or a wrong
+# meter changes it many times over. Very small bills vary too much to be compared.
 _USUAL_PERIODS = 3
 _UNUSUAL_FACTOR = 3
 _MIN_UNUSUAL_US_CENTS = 300
@@ -109,28 +109,46 @@ def check_amounts(ledger: Ledger, closing: Closing, invoices: Sequence[Invoice])
             f"No energy was shared in {closing.period}.",
             "Check that the files have the producers' exports, and that import and export are not swapped.",
         )
-    history: dict[str, list[float]] = defaultdict(list)
-    for closed in [each for each in ledger.invoices.closings() if each.period < closing.period][
-        -_USUAL_PERIODS:
-    ]:
-        for invoice in ledger.invoices.of_period(closed.period):
-            if invoice.usage.days:
-                history[invoice.home].append(_turnover_cents(invoice) / invoice.usage.days)
-    if unusual := [
-        invoice.home
-        for invoice in billed
-        if invoice.home in history
-        and _is_far(
-            _turnover_cents(invoice), median(history[invoice.home]) * invoice.usage.days, closing.currency
-        )
-    ]:
+    if unusual := _find_unusual_homes(ledger, closing, billed):
         yield warn(
             WarningCode.UNUSUAL_BILL,
             unusual,
-            f"The energy of {format_homes(unusual)} comes to over {_UNUSUAL_FACTOR} times the usual amount, "
-            f"or under 1/{_UNUSUAL_FACTOR} of it.",
+            f"The energy of {format_homes(unusual)} comes to over {_UNUSUAL_FACTOR} times the expected "
+            f"amount, or under 1/{_UNUSUAL_FACTOR} of it.",
             "Check their meter numbers, and the unit of their readings.",
         )
+
+
+def _find_unusual_homes(ledger: Ledger, closing: Closing, billed: Sequence[Invoice]) -> list[str]:
+    """Return the homes whose amount has changed much more, or much less, than the median member's."""
+    history: dict[str, list[Invoice]] = defaultdict(list)
+    earlier = [each for each in ledger.invoices.closings() if each.period < closing.period]
+    for closed in earlier[-_USUAL_PERIODS:]:
+        for invoice in ledger.invoices.of_period(closed.period):
+            if invoice.usage.days:
+                history[invoice.home].append(invoice)
+    known = [invoice for invoice in billed if invoice.home in history]
+
+    def usual(measure: Callable[[Invoice], float], invoice: Invoice) -> float:
+        return median(measure(each) / each.usage.days for each in history[invoice.home]) * invoice.usage.days
+
+    def median_change(measure: Callable[[Invoice], float]) -> float:
+        changes = [measure(each) / before for each in known if (before := usual(measure, each))]
+        return median(changes) if changes else 1
+
+    # The season changes the shared energy far more than the metered energy. A misread unit changes both,
+    # for all members at once, so that change must not be taken for the season's.
+    is_seasonal = 1 / _UNUSUAL_FACTOR <= median_change(_metered_kwh) <= _UNUSUAL_FACTOR
+    change = median_change(_turnover_cents) if is_seasonal else 1
+    return [
+        each.home
+        for each in known
+        if _is_far(_turnover_cents(each), usual(_turnover_cents, each) * change, closing.currency)
+    ]
+
+
+def _metered_kwh(invoice: Invoice) -> float:
+    return invoice.usage.imported_kwh + invoice.usage.exported_kwh
 
 
 def _turnover_cents(invoice: Invoice) -> int:

@@ -110,6 +110,23 @@ def test_a_member_far_from_its_usual_bill(tmp_path, factor, expected):
     assert (warning and warning.subjects) == expected
 
 
+@pytest.mark.parametrize(("anns_factor", "expected"), [(1, None), (20, ("ann",))])
+def test_a_dark_season_is_not_unusual_but_a_member_who_departs_from_it_is(tmp_path, anns_factor, expected):
+    books, homes = addressed(tmp_path, plans=plans(90)), ["ann", "bob", "cat", "dan", "eve"]
+    books.enrol(cat={}, dan={}, eve={})
+
+    def take(period, exported_wh, **factors):
+        starts = generated_wh(["bob"], period.first, period.last)["bob"]
+        net_wh = dict.fromkeys(homes, 1000) | {"bob": -exported_wh}
+        books.take({home: dict.fromkeys(starts, wh * factors.get(home, 1)) for home, wh in net_wh.items()})
+        return period
+
+    close(books, take(Period(MARCH.first, MARCH.first), 4000))
+    dark = take(Period(date(2025, 3, 2), date(2025, 3, 2)), 800, ann=anns_factor)
+    warning = warnings(draft(books, dark)).get("unusual-bill")
+    assert (warning and warning.subjects[:1]) == expected
+
+
 def test_missing_tax_and_payment_details(tmp_path):
     swiss = ISSUER | {"iban": "CH9300762011623852957", "self_billing": True}
     books = addressed(tmp_path, currency="CHF", invoice=swiss)
