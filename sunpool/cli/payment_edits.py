@@ -1,5 +1,6 @@
 """`sunpool operator payment …`"""
 
+import sys
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated
 
@@ -81,6 +82,8 @@ def enter(
     with open_accounts(config) as context:
         payment = _editor(context).enter(home, cents, parse_day(day, "--day") if day else None, note)
         _print_payments(context, [payment], "booked")
+        if warning := _editor(context).double_payment_warning(payment):
+            print(f"Note: {warning}", file=sys.stderr)
 
 
 @app.command()

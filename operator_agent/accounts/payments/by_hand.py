@@ -86,6 +86,19 @@ class PaymentEditor:
             self._log([payment])
         return payment
 
+    def double_payment_warning(self, payment: Payment) -> str:
+        """Return a warning if a bank file will move the money of a booked payment again, or else ""."""
+        account = read_accounts(self.ledger)[payment.home]
+        ordered_cents = sum(item.cents for item in account.pending_items if item.cents * payment.cents > 0)
+        if account.after_orders().balance_cents * ordered_cents >= 0:
+            return ""
+        order, outcome = ("direct debit", "pay") if ordered_cents > 0 else ("payout", "be paid")
+        return (
+            f"The member may {outcome} twice: a {order} of {self._money(abs(ordered_cents))} is already in a "
+            f"bank file. Ask the bank to stop the {order}, and then withdraw it in Sunpool. "
+            "Otherwise the excess stays in the member's balance."
+        )
+
     def undo(self, number: int) -> list[Payment]:
         """Delete a payment, with the other payments of its bank entry. The entry then waits for a person."""
         with self.ledger.database.transaction():

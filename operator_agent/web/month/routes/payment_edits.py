@@ -57,14 +57,15 @@ def _account_url(home: str) -> str:
 @for_treasurers.post("/payments/entries/{number}/assign")
 def assign(visit: CurrentVisit, form: PostedForm, number: Number) -> Response:
     with form.catching_errors(), _editing(visit) as editor:
+        warning = ""
         if form["batch"]:
             editor.assign_to_batch(number, form["batch"])
         elif form["home"]:
-            editor.assign(number, form["home"])
+            warning = editor.double_payment_warning(editor.assign(number, form["home"])[0])
         else:
             raise form.field_error("home", "Choose a member.")
         whom = visit.member_names().get(form["home"], form["home"]) or "the whole order"
-        return visit.redirect("/payments", f"The entry is booked for {whom}.")
+        return visit.redirect("/payments", f"The entry is booked for {whom}. {warning}".strip())
     return entry_page(visit, form, number)
 
 
@@ -97,8 +98,9 @@ def enter(visit: CurrentVisit, form: PostedForm, home: str) -> Response:
     with form.catching_errors(), _editing(visit) as editor, editor.ledger.database.transaction():
         cents = _read_cents(form, "amount") * (-1 if form["direction"] == "out" else 1)
         form.require_version(account_version(read_accounts(editor.ledger).get(home, Account())))
-        editor.enter(home, cents, form.parse(_PaymentDay).day, form["note"])
-        return visit.redirect(_account_url(home), "The payment is entered.")
+        payment = editor.enter(home, cents, form.parse(_PaymentDay).day, form["note"])
+        message = f"The payment is entered. {editor.double_payment_warning(payment)}"
+        return visit.redirect(_account_url(home), message.strip())
     return account_page(visit, form, home)
 
 

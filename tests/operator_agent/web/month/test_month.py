@@ -136,6 +136,23 @@ def test_payments_are_assigned_split_ignored_entered_and_undone(treasury):
         assert "2025-Q3" in tess.get("/downloads/books?year=2025&vat_per=quarter").text
 
 
+def test_cash_from_a_member_whose_debit_is_in_a_bank_file_gets_a_warning(treasury):
+    treasury.go_to(date(2025, 7, 20))
+    with signed_in(treasury) as tess:
+
+        def enter(direction):
+            page = tess.get("/payments/members/ann")
+            return text_of(tess.press(page, "Enter the", direction=direction, amount="2", day="2025-07-19"))
+
+        assert "twice" not in enter("in")
+        treasury.at_the_bank()
+        assert "does not stop it" in tess.get("/payments/members/ann").text
+        assert "may pay twice: a direct debit of 7.60 EUR" in enter("in")
+        assert "twice" not in enter("out")
+        treasury.read(Booking(DUE, [Movement(500, "Gran")]))
+        assert "may pay twice" in text_of(tess.press(tess.get("/payments/entries/1"), "Book", home="ann"))
+
+
 def test_a_returned_debit_is_ordered_again_on_request(treasury):
     debits, _ = treasury.at_the_bank()
     debit = debits.movements[0]
