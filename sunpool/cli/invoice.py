@@ -64,13 +64,17 @@ def invoice(
     from operator_agent.accounts.community_folder import CommunityFolder
     from operator_agent.accounts.invoices import export
     from operator_agent.accounts.invoices.closing import invoice_period
-    from operator_agent.accounts.invoices.run_files import everything_in, prepare_run, write_run_files
+    from operator_agent.accounts.invoices.run_files import (
+        check_ledger_and_locate_issued_files,
+        list_run_documents,
+        write_run_files,
+    )
     from operator_agent.settings import load_operator_settings
 
     period, settings = parse_invoice_period(month, first, last), load_operator_settings(config)
     accepted, community, clock = _parse_codes(accept or []), CommunityFolder.containing(config), SystemClock()
     files, folder = (
-        prepare_run(settings, community, out, recover=recover),
+        check_ledger_and_locate_issued_files(settings, community, out, recover=recover),
         out or community.invoice_folder(period.label),
     )
     with open_ledger_for_billing(settings, clock) as ledger:
@@ -79,7 +83,7 @@ def invoice(
         )
         for warning in run.warnings:
             print(f"Note: {replace_control_characters(warning)}", file=sys.stderr)
-        write_run_files(ledger, period, everything_in(ledger, run), folder)
+        write_run_files(ledger, period, list_run_documents(ledger, run), folder)
     if as_json:
         print(export.as_json(run.closing, run.invoices, run.is_final))
     elif run.invoices:
@@ -99,7 +103,10 @@ def cancel(
     from operator_agent.accounts.billing_ledger import open_ledger_for_billing
     from operator_agent.accounts.community_folder import CommunityFolder
     from operator_agent.accounts.invoices.cancelling import cancel_invoice
-    from operator_agent.accounts.invoices.run_files import prepare_run, write_run_files
+    from operator_agent.accounts.invoices.run_files import (
+        check_ledger_and_locate_issued_files,
+        write_run_files,
+    )
     from operator_agent.settings import load_operator_settings
 
     settings, community, clock = (
@@ -107,7 +114,7 @@ def cancel(
         CommunityFolder.containing(config),
         SystemClock(),
     )
-    files = prepare_run(settings, community, out)
+    files = check_ledger_and_locate_issued_files(settings, community, out)
     with open_ledger_for_billing(settings, clock) as ledger:
         done = cancel_invoice(
             settings, ledger, clock, number, reason, without_entries=without_entry or (), issued_files=files

@@ -18,7 +18,11 @@ from common.market_model import Model
 from common.readings import ReadOptions
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.invoices.closing import invoice_period
-from operator_agent.accounts.invoices.run_files import everything_in, prepare_run, write_run_files
+from operator_agent.accounts.invoices.run_files import (
+    check_ledger_and_locate_issued_files,
+    list_run_documents,
+    write_run_files,
+)
 from operator_agent.accounts.members.editor import Editor
 from operator_agent.accounts.members.enrolment import enrol_each
 from operator_agent.accounts.readings.file_import import read_import_request, store_and_report
@@ -91,10 +95,13 @@ def generated_community(root: Path, port: int, password: str, clock: Clock) -> I
             store_and_report(
                 settings, ledger, clock, read_import_request(settings, [closed_file], ReadOptions())
             )
-            issued = prepare_run(settings, folder)
+            issued = check_ledger_and_locate_issued_files(settings, folder)
             run = invoice_period(settings, ledger, clock, closed_month, final=True, issued_files=issued)
             write_run_files(
-                ledger, closed_month, everything_in(ledger, run), folder.invoice_folder(closed_month.label)
+                ledger,
+                closed_month,
+                list_run_documents(ledger, run),
+                folder.invoice_folder(closed_month.label),
             )
         (files / "generated-bank-statement.xml").write_bytes(_bank_statement(list(run.invoices), today))
         yield settings

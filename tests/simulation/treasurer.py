@@ -7,7 +7,11 @@ from common.clock import ManualClock
 from common.days import ONE_DAY
 from common.errors import InputError
 from operator_agent.accounts.invoices.closing import invoice_period
-from operator_agent.accounts.invoices.run_files import everything_in, prepare_run, write_run_files
+from operator_agent.accounts.invoices.run_files import (
+    check_ledger_and_locate_issued_files,
+    list_run_documents,
+    write_run_files,
+)
 from operator_agent.accounts.readings.importing import Importer
 from operator_agent.accounts.readings.preview import ImportRequest
 from operator_agent.accounts.settlement.repricing import reprice_days
@@ -106,14 +110,14 @@ class Treasurer:
 
     def _close(self, ledger, period, recover=False):
         """Return the reason for a refusal, such as that the period has not ended. It is empty if none."""
-        files = prepare_run(self._settings, self._community.folder, recover=recover)
+        files = check_ledger_and_locate_issued_files(self._settings, self._community.folder, recover=recover)
         try:
             run = invoice_period(self._settings, ledger, self._clock, period, final=True, issued_files=files)
         except InputError as error:
             return str(error)
         if run.is_final:
             folder = self._community.folder.invoice_folder(period.label)
-            write_run_files(ledger, period, everything_in(ledger, run), folder)
+            write_run_files(ledger, period, list_run_documents(ledger, run), folder)
             for document in (each for invoice in run.invoices for each in invoice.documents):
                 pdf = ledger.invoices.documents.pdf(document)
                 if self._sent_pdfs.setdefault(document.reference, pdf) != pdf:

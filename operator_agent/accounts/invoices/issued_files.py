@@ -12,7 +12,7 @@ from common.text.formatting import format_list
 from operator_agent.ledger.invoice_records import Closing, Invoice, Period
 
 
-def table_name(period: Period, is_final: bool) -> str:
+def invoice_csv_name(period: Period, is_final: bool) -> str:
     return f"{'invoices' if is_final else 'draft'}_{period.label}.csv"
 
 
@@ -62,13 +62,13 @@ class IssuedFiles:
         if homes := sorted(home for home in issued | drafted if issued.get(home) != drafted.get(home)):
             raise InputError(
                 f"The numbers or totals of {format_list(homes)} are not those that were issued for "
-                f"{closing.period}. Compare a draft with {table_name(closing.period, True)}, enter the "
+                f"{closing.period}. Compare a draft with {invoice_csv_name(closing.period, True)}, enter the "
                 "readings, members, charges and credits that the ledger has lost, and run this again."
             )
 
     def _read_table(self, period: Period) -> tuple[date, dict[str, tuple[str, int]]]:
         """Return the date of the period's issued invoices, and each home's number and total in cents."""
-        name = table_name(period, True)
+        name = invoice_csv_name(period, True)
         if not (path := next((file for each in self.folders if (file := each / name).is_file()), None)):
             raise InputError(
                 f"--recover needs {name}, which was written with the invoices. Name its folder with --out."

@@ -8,7 +8,7 @@ from common.storage.private_files import explain_file_errors, lock_folder, make_
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.invoices.closing import InvoiceRun
 from operator_agent.accounts.invoices.export import as_csv, document_file_name
-from operator_agent.accounts.invoices.issued_files import IssuedFiles, find_pdfs, table_name
+from operator_agent.accounts.invoices.issued_files import IssuedFiles, find_pdfs, invoice_csv_name
 from operator_agent.accounts.invoices.pdf import render
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Closing, Document, Invoice, Period
@@ -16,7 +16,7 @@ from operator_agent.settings import OperatorSettings
 
 
 @explain_file_errors()
-def prepare_run(
+def check_ledger_and_locate_issued_files(
     settings: OperatorSettings,
     community: CommunityFolder,
     chosen_folder: Path | None = None,
@@ -43,7 +43,7 @@ def document_pdf(ledger: Ledger, closing: Closing, invoice: Invoice, document: D
     return ledger.invoices.documents.pdf(document) or render(closing, invoice, document, is_copy=True)
 
 
-def everything_in(ledger: Ledger, run: InvoiceRun) -> list[tuple[Closing, Invoice]]:
+def list_run_documents(ledger: Ledger, run: InvoiceRun) -> list[tuple[Closing, Invoice]]:
     """Return the run's invoices, and for a closed period also cancelled ones and their credit notes."""
     if run.is_final:
         return ledger.invoices.all_of_period(run.closing.period)
@@ -60,7 +60,7 @@ def write_run_files(
     make_folder(folder)
     with lock_folder(folder):
         # Delete earlier drafts, so that nobody sends an outdated one.
-        for stale in [*folder.glob(f"draft_{period.label}_*.pdf"), folder / table_name(period, False)]:
+        for stale in [*folder.glob(f"draft_{period.label}_*.pdf"), folder / invoice_csv_name(period, False)]:
             stale.unlink(missing_ok=True)
         if not invoices:
             return
@@ -74,4 +74,4 @@ def write_run_files(
                     write_file(folder / document_file_name(closing, invoice, document), pdf, sync=False)
         # The byte order mark tells Excel that the names are in UTF-8.
         table = "\N{BYTE ORDER MARK}" + as_csv(invoices)
-        write_file(folder / table_name(period, is_final=invoices[0][1].id is not None), table)
+        write_file(folder / invoice_csv_name(period, is_final=invoices[0][1].id is not None), table)

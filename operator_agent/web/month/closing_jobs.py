@@ -8,7 +8,11 @@ from common.text.formatting import count_of, format_money
 from operator_agent.accounts.billing_ledger import open_ledger_for_billing
 from operator_agent.accounts.invoices.cancelling import cancel_invoice
 from operator_agent.accounts.invoices.closing import invoice_period
-from operator_agent.accounts.invoices.run_files import everything_in, prepare_run, write_run_files
+from operator_agent.accounts.invoices.run_files import (
+    check_ledger_and_locate_issued_files,
+    list_run_documents,
+    write_run_files,
+)
 from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.admin.repricing import reprice_days_job
@@ -43,7 +47,7 @@ def reprice_and_check(context: JobContext, period: Period, first: date, last: da
 def close_period(context: JobContext, period: Period, seen_version: str, recover: bool) -> JobResult:
     settings, clock = context.settings, context.clock
     community = folder_of(settings)
-    files = prepare_run(settings, community, recover=recover)
+    files = check_ledger_and_locate_issued_files(settings, community, recover=recover)
     context.report_progress("Numbering and drawing the invoices")
     with open_ledger_for_billing(settings, clock) as ledger:
         run = invoice_period(
@@ -57,7 +61,9 @@ def close_period(context: JobContext, period: Period, seen_version: str, recover
             author=context.job.author,
         )
         context.report_progress("Saving copies of the invoices")
-        write_run_files(ledger, period, everything_in(ledger, run), community.invoice_folder(period.label))
+        write_run_files(
+            ledger, period, list_run_documents(ledger, run), community.invoice_folder(period.label)
+        )
     return JobResult(
         message=f"{period} is closed, with {count_of(len(run.invoices), 'invoice')}. Next, send them.",
         next_url=month_url(period, "send"),
@@ -67,7 +73,7 @@ def close_period(context: JobContext, period: Period, seen_version: str, recover
 def cancel(context: JobContext, reference: str, reason: str, without_entries: Collection[int]) -> JobResult:
     settings, clock = context.settings, context.clock
     community = folder_of(settings)
-    files = prepare_run(settings, community)
+    files = check_ledger_and_locate_issued_files(settings, community)
     with open_ledger_for_billing(settings, clock) as ledger:
         done = cancel_invoice(
             settings,

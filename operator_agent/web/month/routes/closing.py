@@ -7,7 +7,7 @@ from fastapi import HTTPException, Response
 from common.errors import InputError
 from operator_agent.accounts.invoices.checks.warning import ClosingWarning
 from operator_agent.accounts.invoices.export import as_csv, document_file_name
-from operator_agent.accounts.invoices.issued_files import table_name
+from operator_agent.accounts.invoices.issued_files import invoice_csv_name
 from operator_agent.accounts.invoices.manual_entries import clean_reason
 from operator_agent.accounts.invoices.run_files import document_pdf
 from operator_agent.ledger.invoice_records import Period
@@ -144,7 +144,7 @@ def invoice_table(visit: CurrentVisit, period: ChosenPeriod) -> Response:
         issued = [pair for pair in ledger.invoices.all_of_period(period) if pair[0].period == period]
     if not issued:
         raise HTTPException(404, f"{period} has no final invoices.")
-    return download_table(table_name(period, is_final=True), as_csv(issued))
+    return download_table(invoice_csv_name(period, is_final=True), as_csv(issued))
 
 
 def _cancel_page(visit: Visit, form: Form, number: str) -> Response:
