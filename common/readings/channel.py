@@ -12,14 +12,16 @@ DAY_SECONDS = 86_400
 HOUR_SECONDS = 3600
 # The factor that converts each energy unit to kWh, and each power unit to kW.
 TO_KWH_OR_KW = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0, "W": 0.001, "kW": 1.0, "MW": 1000.0}
-# Limits the memory that a wrong date can cost. Chosen by judgement: it is 19 years of five-minute slots.
+# This cap limits the memory that a wrong date in a file can use. It was chosen by judgement, and equals 19
+# years of five-minute slots.
 MAX_SLOTS_IN_SERIES = 2_000_000
-# Limits memory to about 480 MB, at two 8-byte values a slot. Chosen by judgement.
+# This cap limits one file's series to about 480 MB, at two 8-byte values a slot. It was chosen by judgement.
 MAX_SLOTS_IN_FILE = 30_000_000
 
 # How many different sets of times `cache_by_times` remembers. Chosen by judgement: a home has few channels.
 _CACHED_SETS_OF_TIMES = 4
 
+# Whether a timestamp marks the start or the end of its interval.
 Label = Literal["start", "end"]
 Result = TypeVar("Result")
 
@@ -37,8 +39,8 @@ class Role(Enum):
     NET = "net flow"
 
 
-# Roles whose positive values are energy consumed or imported, and then those for energy generated or
-# exported.
+# INWARD_ROLES are the roles whose positive values are energy consumed or imported. OUTWARD_ROLES are those
+# whose positive values are energy generated or exported.
 INWARD_ROLES = (Role.DEMAND, Role.IMPORT, Role.NET)
 OUTWARD_ROLES = (Role.PV, Role.EXPORT)
 
@@ -76,11 +78,13 @@ class Channel:
     # True if the file wrote its times in UTC. Such an export may start and end at midnight UTC.
     in_utc: bool = False
     label: Label | None = None
-    # The label inferred from a cumulative counter in the same file. It is used only as a fallback.
+    # Whether the times mark the starts or the ends of intervals, as inferred from a cumulative counter in the
+    # same file. It is used only if nothing else decides that.
     likely_label: Label | None = None
-    # "column" is an ordinary column. "register" is one of several series, such as tariffs or phases, that are
-    # summed to give a role. "state" is a sensor whose value holds until its next reading. "duplicate_heading"
-    # shares its heading with another series, so the heading does not identify it.
+    # The kind of series that the channel came from. "column" is an ordinary column. "register" is one of
+    # several series, such as tariffs or phases, that are summed to give a role. "state" is a sensor whose
+    # value holds until its next reading. "duplicate_heading" shares its heading with another series, so the
+    # heading does not identify it.
     origin: Literal["column", "register", "state", "duplicate_heading"] = "column"
     # True if the values are known to be per interval, and so cannot be a cumulative counter.
     never_cumulative: bool = False
@@ -105,6 +109,7 @@ class TimeRange(NamedTuple):
 
     @classmethod
     def of(cls, channels: Iterable[Channel]) -> "TimeRange":
+        """Return the earliest and latest time in any of the channels, or zeros if they have no times."""
         ends = [time for channel in channels if channel.times for time in _first_and_last(channel.times)]
         return cls(min(ends, default=0), max(ends, default=0))
 

@@ -46,7 +46,7 @@ def read_meter_file(
     files = _read_files({path: report}, calendar, options or ReadOptions())
     homes = {name: merge_home_readings(name, by_file) for name, by_file in _group_by_home(files).items()}
     if absent_is_zero:
-        _note_absent_sides(homes, report)
+        _warn_of_missing_demand_or_pv(homes, report)
     else:
         homes = {name: mark_absent_side_missing(home) for name, home in homes.items()}
     named = {name or UNNAMED_HOME: home for name, home in homes.items()}
@@ -69,7 +69,7 @@ def read_meter_files(
             next(homes for source, homes in files if source == path)[name] = home
     pieces = _group_by_home(files)
     for path, homes in files:
-        _note_absent_sides(
+        _warn_of_missing_demand_or_pv(
             {n: h for n, h in homes.items() if not split_by_direction(h for _, h in pieces[n])}, reports[path]
         )
     return MeterFile(
@@ -139,10 +139,11 @@ def _build_homes(
     return homes
 
 
-def _note_absent_sides(homes: dict[str, HomeReadings], report: Report) -> None:
+def _warn_of_missing_demand_or_pv(homes: dict[str, HomeReadings], report: Report) -> None:
     """Warn of each home for which the file has no demand or no PV, so that zero is used."""
     for name, home in homes.items():
-        # A community's meter often has one direction only, so that needs no warning.
+        # A meter in an energy community often measures only import or only export, so a missing direction
+        # needs no warning if the meter has shared energy.
         if home.lacks and not (home.taken_kwh or home.given_kwh):
             side = "PV or export" if home.lacks == "pv" else "demand or import"
             report.note(f"The file has no {side}, so it is taken as zero.", name and f"home {quoted(name)}")
@@ -155,7 +156,8 @@ def _read_meter_channels(
         if is_nem12(sheet):
             return Nem12Reader(sheet, calendar.zone, options, report).channels()
         if is_aemo_report(sheet):
-            sheet = aemo_price_table(sheet)  # so that the error message recommends `sunpool prices`
+            # Parse the price report as a table, so that the resulting error recommends `sunpool prices`.
+            sheet = aemo_price_table(sheet)
         elif is_energy_dashboard(sheet):
             sheet = energy_dashboard_table(sheet, report)
         elif is_eiep13a(sheet):

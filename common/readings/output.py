@@ -20,7 +20,7 @@ from common.series import Series
 from common.text.formatting import count_of
 from common.text.spreadsheet import escape_formula
 
-# Chosen by judgement, so that the summary's table fits on one screen.
+# The summary lists at most this many homes, so that it fits on one screen. Chosen by judgement.
 _MAX_HOMES_SHOWN = 20
 
 
@@ -28,8 +28,10 @@ def write_meter_csv(meter_file: MeterFile, calendar: Calendar, out: TextIO) -> N
     format_start = cache(partial(_format_timestamp, calendar=calendar))
     out.write("home,start,demand_kwh,pv_kwh\n")
     for name, home in meter_file.homes.items():
-        demand, pv = (map(_number_cell, series.values) for series in (home.demand_kwh, home.pv_kwh))
-        rows = zip(repeat(_text_cell(name)), map(format_start, _slot_starts(home.demand_kwh)), demand, pv)
+        demand, pv = (map(_format_csv_number, series.values) for series in (home.demand_kwh, home.pv_kwh))
+        rows = zip(
+            repeat(_format_csv_text(name)), map(format_start, _slot_starts(home.demand_kwh)), demand, pv
+        )
         out.write("\n".join(map(",".join, rows)) + "\n")
 
 
@@ -37,7 +39,7 @@ def write_price_csv(price_file: PriceFile, calendar: Calendar, out: TextIO) -> N
     series = price_file.cents_per_kwh
     out.write("start,cents_per_kwh\n")
     for start, price in zip(_slot_starts(series), series.values, strict=True):
-        out.write(f"{_format_timestamp(start, calendar)},{_number_cell(price)}\n")
+        out.write(f"{_format_timestamp(start, calendar)},{_format_csv_number(price)}\n")
 
 
 def write_notes(notes: Iterable[str], out: TextIO) -> None:
@@ -104,6 +106,7 @@ def _write_description_and_notes(file: MeterFile | PriceFile, out: TextIO) -> No
 def _summary_row(
     name: str, homes: list[HomeReadings], calendar: Calendar
 ) -> tuple[str, str, str, str, str, str]:
+    """Return the summary table's cells for these homes: name, period, totals and missing slots."""
     demand, pv = [home.demand_kwh for home in homes], [home.pv_kwh for home in homes]
     missing = sum(
         sum(map(math.isnan, map(add, home.demand_kwh.values, home.pv_kwh.values))) for home in homes
@@ -140,7 +143,7 @@ def _slot_starts(series: Series) -> range:
 
 
 @lru_cache(maxsize=20_000)
-def _number_cell(value: float) -> str:
+def _format_csv_number(value: float) -> str:
     """Format a value to nine decimals, which hides floating-point noise but keeps a year's total accurate to
     0.01 Wh.
 
@@ -149,7 +152,7 @@ def _number_cell(value: float) -> str:
     return "" if math.isnan(value) else f"{value:z.9f}".rstrip("0").rstrip(".")
 
 
-def _text_cell(text: str) -> str:
+def _format_csv_text(text: str) -> str:
     """Quote text for CSV, and escape it so that a spreadsheet does not run it as a formula."""
     text = escape_formula(text)
     return '"' + text.replace('"', '""') + '"' if set(text) & set(',;|"') else text

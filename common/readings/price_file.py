@@ -15,7 +15,7 @@ from common.readings.intervals.resampling import SlotGrid, resample
 from common.readings.intervals.timeline import Timeline
 from common.readings.intervals.wall_clock import ValueKind
 from common.readings.options import PriceOptions
-from common.readings.questions import ask
+from common.readings.questions import question_error
 from common.readings.report import NoReadingsError, Report, quoted_list
 from common.readings.results import PriceFile
 from common.readings.tables.header import Column, Header, find_header
@@ -29,16 +29,16 @@ from common.readings.unpacking.sheets import Sheet
 from common.readings.unpacking.sources import Source
 from common.series import MISSING, Series
 
-# Chosen by judgement: a day's prices take a few kilobytes.
+# The largest price message that is accepted. Chosen by judgement: a day's prices take a few kilobytes.
 MAX_MESSAGE_BYTES = 1_000_000
 
-_CENTS_PER_KWH = {"cents/kWh": 1.0, "currency/kWh": 100.0, "currency/MWh": 0.1}
+_CENTS_PER_KWH_BY_UNIT = {"cents/kWh": 1.0, "currency/kWh": 100.0, "currency/MWh": 0.1}
 # A higher price suggests a wrong unit. Chosen by judgement to exceed wholesale markets' price caps. It is
 # applied only to currencies worth roughly a US dollar, and to files that name no currency.
 _MAX_CENTS_PER_KWH = 5000
 _DOLLAR_SIZED_CURRENCIES = (None, "USD", "EUR", "GBP", "CHF", "AUD", "NZD", "CAD")
-_CURRENCY = words.Vocabulary("currency valuta wahrung devise")
-_AUCTION = words.Vocabulary("sequence auction")
+_CURRENCY_HEADINGS = words.Vocabulary("currency valuta wahrung devise")
+_AUCTION_HEADINGS = words.Vocabulary("sequence auction")
 
 
 def read_price_file(path: Path, calendar: Calendar, options: PriceOptions | None = None) -> PriceFile:
@@ -58,12 +58,12 @@ def read_price_message(payload: bytes, calendar: Calendar, options: PriceOptions
 def _read_prices(source: Source, calendar: Calendar, options: PriceOptions) -> PriceFile:
     report = Report(source.name, calendar.zone)
     channels = read_channels(
-        source, options, report, lambda sheet: _read_table(sheet, options, report), read_entsoe_prices
+        source, options, report, lambda sheet: _read_price_table(sheet, options, report), read_entsoe_prices
     )
     channel = _choose_series(channels, options, report)
     unit = options.unit or channel.unit
     if unit is None:
-        raise ask(
+        raise question_error(
             report.source,
             f"nothing gives the unit of {channel}.",
             "Which unit is it?",
@@ -80,7 +80,7 @@ def _read_prices(source: Source, calendar: Calendar, options: PriceOptions) -> P
     prices = Timeline(calendar, options, report, TimeRange.of([channel])).intervals(channel, ValueKind.RATE)
     if all(map(math.isnan, prices.values)):
         raise report.input_error(f"{channel} holds no prices. Fetch them again once they are published.")
-    series = _mean_by_slot(prices, _CENTS_PER_KWH[unit], calendar, report)
+    series = _mean_by_slot(prices, _CENTS_PER_KWH_BY_UNIT[unit], calendar, report)
     if channel.currency in _DOLLAR_SIZED_CURRENCIES:
         sentence = f"A price over {_MAX_CENTS_PER_KWH:,} cents is implausible, but is kept. Check --unit."
         for start, price in series.known():
@@ -89,7 +89,7 @@ def _read_prices(source: Source, calendar: Calendar, options: PriceOptions) -> P
     return PriceFile(series, report.description, report.notes, channel.currency)
 
 
-def _read_table(sheet: Sheet, options: PriceOptions, report: Report) -> list[Channel]:
+def _read_price_table(sheet: Sheet, options: PriceOptions, report: Report) -> list[Channel]:
     if is_nem12(sheet):
         raise NoReadingsError(f"{sheet.name} holds meter readings. Read it with `sunpool readings`.")
     if is_omie(sheet):
@@ -100,7 +100,7 @@ def _read_table(sheet: Sheet, options: PriceOptions, report: Report) -> list[Cha
     keys = [
         c for c in others if words.AREA.matches_whole(words.IDENTIFIER.removed_from(words.normalise(c.name)))
     ][:1]
-    keys += [c for c in others if _AUCTION.matches_whole(c.name) and c.varies][:1]
+    keys += [c for c in others if _AUCTION_HEADINGS.matches_whole(c.name) and c.varies][:1]
     unit = [c for c in others if words.UNIT.matches_whole(c.name) and c.sample][:1]
     values = (
         []
@@ -113,7 +113,9 @@ def _read_table(sheet: Sheet, options: PriceOptions, report: Report) -> list[Cha
         name = column.name if column else "prices"
         hints = (name, *(each.sample[0] for each in unit), header.titles)
         stated = next(filter(None, map(price_unit_of, hints)), header.dialect.unit)
-        named = [each.sample[0] for each in others if _CURRENCY.matches_whole(each.name) and each.sample]
+        named = [
+            each.sample[0] for each in others if _CURRENCY_HEADINGS.matches_whole(each.name) and each.sample
+        ]
         signs = column.sample[:1] if column else ()
         currency = next(filter(None, map(currency_in, (*hints, *named, *signs))), header.dialect.currency)
         return Channel(" ".join(cells.values()), name, unit=stated, currency=currency)

@@ -34,7 +34,7 @@ class QuestionError(InputError):
 LABEL_ANSWERS = {"end": "The end of each interval", "start": "The start of each interval"}
 
 
-def ask(
+def question_error(
     source: str, cause: str, question: str, option: str, labels_by_value: Mapping[str, str]
 ) -> QuestionError:
     """Return the error that asks `question` about the file called `source`.

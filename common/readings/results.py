@@ -7,6 +7,7 @@ from typing import Literal
 
 from common.series import Series
 
+# One of a home's two series: its demand (or import), or its PV (or export).
 Side = Literal["demand", "pv"]
 
 

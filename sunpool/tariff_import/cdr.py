@@ -16,6 +16,7 @@ _SPOT_MARKET = re.compile(r"\b(?:wholesale|spot)\b", re.IGNORECASE)
 
 
 def draft_from_cdr(plan: Plan, draft: TariffDraft, feed_in: int | None, today: date) -> None:
+    """Fill `draft` with the CDR plan's prices and charges, and list the terms that are left out."""
     contract = plan.electricity_contract
     if contract.pricing_model == "QUOTA":
         raise draft.input_error("a quota plan, with a fixed fee for an amount of energy, is not supported.")

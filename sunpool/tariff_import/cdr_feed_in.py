@@ -39,7 +39,7 @@ def set_export_price(contract: Contract, day: str, choice: int | None, draft: Ta
             draft.left_out.append(f"The feed-in tariff {_describe_offer(offer)}, which has {error}.")
             continue
         if choice is None and offer[0].single_tariff and _TIME_OF_DAY.search(_describe_offer(offer)):
-            raise draft.input_error(_ask_which_offer(offers))
+            raise draft.input_error(_offer_choice_message(offers))
         draft.export_price = dict.fromkeys(range(1, 13), week)
         draft.notes.append(f"export is the feed-in tariff {_describe_offer(offer)}.")
         warn_of_fixed_time_zone(_rates_of_offer(offer), week, contract.time_zone, draft)
@@ -57,7 +57,7 @@ def _require_available_on(entry: FeedIn, day: str) -> None:
         raise UnsupportedRatesError(f"not begun: it starts on {entry.start_date[:10]}")
 
 
-def _ask_which_offer(offers: Sequence[Sequence[FeedIn]]) -> str:
+def _offer_choice_message(offers: Sequence[Sequence[FeedIn]]) -> str:
     listed = "".join(
         f"\n  {number}. {replace_control_characters(_describe_offer(offer))}"
         for number, offer in enumerate(offers, 1)

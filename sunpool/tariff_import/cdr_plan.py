@@ -10,18 +10,18 @@ from common.tariffs.price import DAY_GROUPS, HOLIDAYS, WEEK
 from common.tariffs.steps import MINUTES_PER_DAY
 from sunpool.tariff_import.draft import Amount, PublishedModel
 
-_DAYS = {day[:3].upper(): (day,) for day in WEEK} | {
+_DAYS_BY_CDR_NAME = {day[:3].upper(): (day,) for day in WEEK} | {
     "PUBLIC_HOLIDAYS": (HOLIDAYS,),
     "BUSINESS_DAYS": DAY_GROUPS["weekdays"],
 }
-_TIME = re.compile(r"T?([01]\d|2[0-4]):?([0-5]\d)(?::?[0-5]\d(?:\.\d+)?)?(Z|[+-]\d\d(?::?\d\d)?)?")
+_TIME_PATTERN = re.compile(r"T?([01]\d|2[0-4]):?([0-5]\d)(?::?[0-5]\d(?:\.\d+)?)?(Z|[+-]\d\d(?::?\d\d)?)?")
 MonthDay = Annotated[str, Field(pattern=r"^(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])$")]
 
 
 def _parse_days(names: object) -> object:
-    if not isinstance(names, list) or any(str(name) not in _DAYS for name in names):
-        raise ValueError(f"it should list days out of {', '.join(_DAYS)}.")
-    return [day for name in names for day in _DAYS[name]]
+    if not isinstance(names, list) or any(str(name) not in _DAYS_BY_CDR_NAME for name in names):
+        raise ValueError(f"it should list days out of {', '.join(_DAYS_BY_CDR_NAME)}.")
+    return [day for name in names for day in _DAYS_BY_CDR_NAME[name]]
 
 
 def _parse_minute(text: str) -> int:
@@ -29,7 +29,7 @@ def _parse_minute(text: str) -> int:
 
     Retailers end a window at 19:59 or 20:00, and begin the next at 20:00 or 20:01.
     """
-    hours, minutes, _ = _TIME.findall(text)[0]
+    hours, minutes, _ = _TIME_PATTERN.findall(text)[0]
     minute = int(hours) * 60 + int(minutes)
     return (minute + {4: 1, 1: -1}.get(minute % 5, 0)) % MINUTES_PER_DAY
 
@@ -42,8 +42,8 @@ class Window(_CdrModel):
     """The days and hours in which a time-of-use rate applies."""
 
     days: Annotated[tuple[str, ...], BeforeValidator(_parse_days)] = WEEK
-    start_time: str = Field("00:00", pattern=f"^{_TIME.pattern}$")
-    end_time: str = Field("00:00", pattern=f"^{_TIME.pattern}$")
+    start_time: str = Field("00:00", pattern=f"^{_TIME_PATTERN.pattern}$")
+    end_time: str = Field("00:00", pattern=f"^{_TIME_PATTERN.pattern}$")
 
     @property
     def minutes(self) -> list[int]:
@@ -53,7 +53,8 @@ class Window(_CdrModel):
 
     @property
     def has_offset(self) -> bool:
-        return any(_TIME.findall(text)[0][2] for text in (self.start_time, self.end_time))
+        """Whether the window's start or end time states an offset from UTC."""
+        return any(_TIME_PATTERN.findall(text)[0][2] for text in (self.start_time, self.end_time))
 
 
 class UnitRate(_CdrModel):
@@ -66,7 +67,8 @@ class Rates(_CdrModel):
     """One set of prices per kWh, with a price for each block of use, and the windows in which it applies."""
 
     rates: list[UnitRate] = Field([], max_length=20)
-    amount: Amount | None = None  # version 1's feed-in price
+    # The feed-in price in dollars per kWh. Only version 1 of the CDR format uses this field.
+    amount: Amount | None = None
     period: str = "P1Y"
     windows: list[Window] = Field(
         [Window()], max_length=50, validation_alias=AliasChoices("timeOfUse", "timeVariations")
@@ -87,10 +89,11 @@ class DemandCharge(_CdrModel):
     max_demand: Amount = 0
     start_time: str = "00:00"
     end_time: str = "00:00"
-    days: list[str] | dict[str, bool] = Field(list(_DAYS))
+    days: list[str] | dict[str, bool] = Field(list(_DAYS_BY_CDR_NAME))
 
     @property
     def is_on_the_monthly_peak(self) -> bool:
+        """Whether the charge is per kW and day, on the month's highest demand at any hour."""
         is_always = self.start_time.startswith("00:00") and self.end_time.startswith(("00:00", "23:59"))
         is_always &= {day[:3].upper() for day in WEEK} <= set(self.days)
         terms = (self.measure_unit, self.measurement_period, self.charge_period)
@@ -144,7 +147,8 @@ class Fee(NamedItem):
 
 class Contract(_CdrModel):
     pricing_model: str = ""
-    variation: str = ""  # the retailer's words on how the prices may change
+    # The retailer's own description of how the prices may change.
+    variation: str = ""
     time_zone: Literal["LOCAL", "AEST"] = "AEST"
     tariff_period: list[Season] = Field(min_length=1, max_length=24)
     solar_feed_in_tariff: list[FeedIn] = Field([], max_length=24)

@@ -7,7 +7,7 @@ from common.tariffs.steps import MINUTES_PER_DAY
 from sunpool.tariff_import.cdr_plan import Rates
 from sunpool.tariff_import.draft import Block, Steps, TariffDraft, dollars_to_cents, price_changes
 
-_PERIODS = {"P1D": "a day", "P1M": "a month", "P3M": "a quarter", "P1Y": "a year"}
+_WORDS_BY_PERIOD_CODE = {"P1D": "a day", "P1M": "a month", "P3M": "a quarter", "P1Y": "a year"}
 
 
 class UnsupportedRatesError(Exception):
@@ -15,7 +15,8 @@ class UnsupportedRatesError(Exception):
 
 
 def blocks_of(rates: Rates) -> list[Block]:
-    period = _PERIODS.get(rates.period, f"in {rates.period}")
+    """Return the price tiers of these rates, in cents per kWh."""
+    period = _WORDS_BY_PERIOD_CODE.get(rates.period, f"in {rates.period}")
     return [
         Block(dollars_to_cents(rate.unit_price), f"{rate.volume:,.10g} kWh {period}" if rate.volume else None)
         for rate in rates.rates

@@ -12,7 +12,9 @@ from common.errors import InputError
 from common.text.formatting import replace_control_characters
 
 DAYS_PER_MONTH = 365 / 12
-_MAX_QUOTED_CHARACTERS = 500  # chosen by judgement, to keep a quotation within five lines of comment
+# A quotation from the publisher is cut to this length, so that it fits in five lines of TOML comment. Chosen
+# by judgement.
+_MAX_QUOTED_CHARACTERS = 500
 
 # (start minute, price) pairs, in order from midnight.
 Steps = tuple[tuple[int, float], ...]
@@ -26,6 +28,7 @@ def _reject_boolean(value: object) -> object:
     return value
 
 
+# A number in a publisher's file, such as a price in dollars or a volume in kWh.
 Amount = Annotated[float, BeforeValidator(_reject_boolean), Field(ge=-1e9, le=1e9)]
 
 
@@ -45,7 +48,8 @@ class Block:
     """One tier of a price that depends on the amount used: its cents per kWh, and where the tier ends."""
 
     cents: float
-    limit: str | None = None  # such as "10 kWh a day"
+    # The amount of use at which this tier ends, in words such as "10 kWh a day", or None if it has no end.
+    limit: str | None = None
 
 
 def dollars_to_cents(dollars: float) -> float:
@@ -71,6 +75,8 @@ def price_changes(prices: Iterable[tuple[int, float]]) -> Steps:
 
 @dataclass
 class TariffDraft:
+    """An imported tariff's prices and charges in cents, with notes and the terms that were left out."""
+
     path: Path
     block: int | None
     title: str = ""
@@ -95,6 +101,7 @@ class TariffDraft:
         return chosen
 
     def require_block_choice(self) -> None:
+        """Raise InputError if the tariff has tiered prices and the user has not chosen a tier."""
         if self._has_blocks and self.block is None:
             parts = "".join(
                 f"\n  {replace_control_characters(sentence)}" for sentence in dict.fromkeys(self.left_out)

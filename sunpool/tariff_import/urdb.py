@@ -47,8 +47,10 @@ class Tier(PublishedModel):
     unit: str = "kWh"
 
 
+# The price tiers of each time-of-use period.
 Periods = list[Annotated[list[Tier], Field(min_length=1, max_length=100)]]
 _Hours = Annotated[list[NonNegativeInt], Field(min_length=24, max_length=24)]
+# The index of the time-of-use period that applies in each month and each hour of the day.
 Schedule = Annotated[list[_Hours], Field(min_length=12, max_length=12)]
 
 
@@ -66,7 +68,8 @@ class Rate(PublishedModel):
     fueladjustmentsmonthly: list[Amount] = Field([0] * 12, min_length=12, max_length=12)
     fixedchargefirstmeter: Amount = 0
     fixedchargeunits: Literal["$/day", "$/month", "$/year"] = "$/month"
-    fixedmonthlycharge: Amount = 0  # before version 7
+    # The fixed charge in dollars a month. URDB used this field before version 7 of its API.
+    fixedmonthlycharge: Amount = 0
     flatdemandstructure: Periods = Field([])
     flatdemandmonths: list[NonNegativeInt] = Field([])
     flatdemandunit: str = Field(
@@ -78,6 +81,7 @@ class Rate(PublishedModel):
 
 
 def draft_from_urdb(rate: Rate, draft: TariffDraft) -> None:
+    """Fill `draft` with the URDB rate's prices and charges, and list the terms that are left out."""
     draft.title = ": ".join(filter(None, [rate.utility, rate.name]))
     draft.notes.append("A URDB rate states no tax or holidays. Add tax_percent and holidays if they apply.")
     if rate.enddate:
@@ -86,7 +90,7 @@ def draft_from_urdb(rate: Rate, draft: TariffDraft) -> None:
     _set_daily_charge(rate, draft)
     _set_demand_charge(rate, draft)
     for name, what in _UNSUPPORTED_FIELDS.items():
-        if _is_set((rate.model_extra or {}).get(name)):
+        if _has_nonzero_value((rate.model_extra or {}).get(name)):
             draft.left_out.append(f"{what} ({name}).")
     if rate.dgrules == "Net Metering" or rate.usenetmetering:
         draft.left_out.append("Net metering over a month or a year. Set export to what a kWh sold is worth.")
@@ -96,8 +100,8 @@ def draft_from_urdb(rate: Rate, draft: TariffDraft) -> None:
         draft.notes.append("The file gives no price for exports. Add export.")
 
 
-def _is_set(value: Any) -> bool:
-    return any(map(_is_set, value)) if isinstance(value, list) else bool(value)
+def _has_nonzero_value(value: Any) -> bool:
+    return any(map(_has_nonzero_value, value)) if isinstance(value, list) else bool(value)
 
 
 def _set_energy_prices(rate: Rate, draft: TariffDraft) -> None:

@@ -14,6 +14,7 @@ Value = TypeVar("Value", bound=Hashable)
 
 
 def import_remarks(draft: TariffDraft) -> list[str]:
+    """Return the sentences to show after importing a tariff: its notes, and the terms left out."""
     left_out = (f"Not supported, and left out: {sentence}" for sentence in draft.left_out)
     return [replace_control_characters(sentence) for sentence in dict.fromkeys([*draft.notes, *left_out])]
 
@@ -28,6 +29,7 @@ def as_toml(draft: TariffDraft, name: str) -> str:
 
 
 def toml_lines(draft: TariffDraft) -> Iterator[str]:
+    """Yield the TOML assignments for the plan's table, without the table's heading."""
     yield f"import = {_format_price(draft.import_price)}"
     if draft.export_price:
         yield f"export = {_format_price(draft.export_price)}"

@@ -14,14 +14,15 @@ from common.readings.report import NoReadingsError, Report, format_duration, quo
 from common.readings.results import HomeReadings, Side
 from common.series import MISSING, Series
 
-# For each direction: the measured energy, its shared part and its unshared part.
+# Each row lists three registers of one direction: the measured energy, the part of it that was shared in the
+# community, and the part that was not.
 _DIRECTIONS = (
     (Register.IMPORT, Register.TAKEN, Register.UNSHARED_IMPORT),
     (Register.EXPORT, Register.GIVEN, Register.UNSHARED_EXPORT),
 )
 # Three values that are each rounded to the Wh can disagree by this much.
 _ROUNDING_KWH = 0.0015
-# The longest day, when the clocks go back.
+# No interval may last longer than the 25-hour day on which the clocks go back.
 _MAX_INTERVAL_SECONDS = DAY_SECONDS + HOUR_SECONDS
 
 Value = TypeVar("Value")
@@ -81,15 +82,20 @@ def _common_time_grid(deliveries: list[Delivery], calendar: Calendar, report: Re
 
 
 class _MeterBuilder:
+    """Combines one meter's deliveries on a common time grid, and sums them into slots."""
+
     def __init__(self, meter: str, grid: range, slot_seconds: int, report: Report) -> None:
         self._meter, self._grid, self._slot_seconds, self._report = meter, grid, slot_seconds, report
 
     def build(self, deliveries: list[Delivery]) -> HomeReadings:
+        """Return the meter's import, export, shared energy and data quality for each slot."""
         overlays: dict[Register, Overlay] = {}
         for registers in _DIRECTIONS:
             if any(delivery.register in registers for delivery in deliveries):
                 overlays |= self._combine_direction(registers, deliveries)
-        series = {register: self._sum_slots(register, overlay) for register, overlay in overlays.items()}
+        series = {
+            register: self._sum_kwh_per_slot(register, overlay) for register, overlay in overlays.items()
+        }
         zeros = self._as_series(0.0 for _ in self._group_by_slot(self._grid))
         lacks: Side | None = None
         if Register.IMPORT not in series or Register.EXPORT not in series:
@@ -121,26 +127,28 @@ class _MeterBuilder:
         shared.fill_gaps(measured, -1, unshared)
         for index, (whole, part, rest) in enumerate(zip(measured.kwh, shared.kwh, unshared.kwh, strict=True)):
             if whole < 0 or part < -_ROUNDING_KWH:
-                self._note_at_step("An interval with negative energy is left missing.", registers[0], index)
+                self._warn_at_grid_index(
+                    "An interval with negative energy is left missing.", registers[0], index
+                )
                 measured.kwh[index] = shared.kwh[index] = MISSING
             elif part < 0:
                 shared.kwh[index] = 0.0
             elif part > whole + _ROUNDING_KWH or abs(whole - part - rest) > _ROUNDING_KWH:
                 sentence = "The allocation does not fit the measured energy. Ask the distributor to check it."
-                self._note_at_step(sentence, registers[1], index)
+                self._warn_at_grid_index(sentence, registers[1], index)
         return {registers[0]: measured} | ({registers[1]: shared} if any(shared.origins) else {})
 
-    def _sum_slots(self, register: Register, overlay: Overlay) -> Series:
+    def _sum_kwh_per_slot(self, register: Register, overlay: Overlay) -> Series:
         series = self._as_series(round(sum(slot), KWH_DECIMALS) for slot in self._group_by_slot(overlay.kwh))
         steps = self._slot_seconds // self._grid.step
         if gaps := [slot * steps for slot, kwh in enumerate(series.values) if math.isnan(kwh)]:
-            self._note_at_step(
+            self._warn_at_grid_index(
                 "A slot in a gap in the readings is left missing.", register, gaps[0], len(gaps)
             )
         for index in gaps:
             if any(kwh > 0 for kwh in overlay.kwh[index : index + steps]):
                 sentence = "A slot whose readings are incomplete is missing, and their energy is left out."
-                self._note_at_step(sentence, register, index)
+                self._warn_at_grid_index(sentence, register, index)
         return series
 
     def _group_by_slot(self, *columns: Sequence[Value]) -> Iterator[tuple[Value, ...]]:
@@ -151,6 +159,6 @@ class _MeterBuilder:
     def _as_series(self, values: Iterable[float]) -> Series:
         return Series(self._grid.start, self._slot_seconds, array("d", values))
 
-    def _note_at_step(self, sentence: str, register: Register, index: int, count: int = 1) -> None:
+    def _warn_at_grid_index(self, sentence: str, register: Register, index: int, count: int = 1) -> None:
         time = self._report.format_time(self._grid[index])
         self._report.note(sentence, f"{register.value} of {quoted(self._meter)} at {time}", count)

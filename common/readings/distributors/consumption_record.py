@@ -30,7 +30,8 @@ def read_consumption_record(source: Source, encoding: str, report: Report) -> li
                 try:
                     if not meter or element.get("UOM", "").upper() != "KWH":
                         raise ValueError
-                    # Deliveries are hours apart, so a creation time without an offset may be taken as UTC.
+                    # The creation time only orders deliveries, which arrive hours apart. If it has no UTC
+                    # offset, it is therefore safe to read it as UTC.
                     created_at = parse_instant(created, 0) if created else None
                     readings = list(map(_parse_period, periods))
                 except (KeyError, ValueError):

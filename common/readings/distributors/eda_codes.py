@@ -14,8 +14,8 @@ QUALITY_BY_CODE = {
     "L2": Quality.SUBSTITUTED,
     "L3": Quality.PROVISIONAL,
 }
-# The OBIS code of each quantity that is read. A 'T' marks the part of a meter that takes part in this
-# community, which files state from 8 April 2024.
+# The register for each OBIS code that is read. A meter may take part in a community with only a share of its
+# energy. Since 8 April 2024, files state that share under a code that ends in 'T'.
 REGISTER_BY_CODE = {
     "1.9.0 G.01": Register.IMPORT,
     "2.9.0 G.03": Register.TAKEN,
@@ -24,8 +24,9 @@ REGISTER_BY_CODE = {
     "2.9.0 P.01": Register.UNSHARED_EXPORT,
     "2.9.0 P.01T": Register.UNSHARED_EXPORT,
 }
-# Known quantities that must not be billed: the import that takes part, the import left after sharing, the
-# energy that was offered to the meter, and the renewable part of the energy taken.
+# These codes are known but must not be billed. In order, they are: the share of the import that takes part in
+# the community, the import left after sharing, the energy that was offered to the meter, and the renewable
+# part of the energy taken.
 UNUSED_CODES = ("1.9.0 G.01T", "1.9.0 P.01", "2.9.0 G.02", "2.9.0 G.03R")
 UNKNOWN_CODE_ADVICE = "Sunpool does not know whether to bill it. Check for a newer release of Sunpool."
 
@@ -66,5 +67,6 @@ def _given_by_subtraction(
 
 
 def _known_values(delivery: Delivery) -> Iterator[tuple[int, float, int]]:
+    """Yield the start, kWh and quality of each interval whose value is not missing."""
     values = zip(delivery.starts, delivery.kwh, delivery.quality or repeat(Quality.MEASURED), strict=False)
     return (value for value in values if not math.isnan(value[1]))

@@ -37,15 +37,18 @@ _CODE_BY_WORDS = {
     "Gemeinschaftsüberschuss": "2.9.0 P.01",
     "Restüberschuss bei EG": "2.9.0 P.01T",
 }
-_NO_DATA = ("keinedaten", "nodata")
+_NO_DATA_HEADINGS = ("keinedaten", "nodata")
 _GENERATION_CODES = ("2.9.0 G.01", "2.9.0 G.01T", "2.9.0 P.01", "2.9.0 P.01T")
 _COMMUNITY_TOTAL = "TOTAL"
-# Stated sums are rounded to the Wh, so a larger difference is no rounding. Chosen by judgement.
+# The workbook rounds its sums to the Wh, so rounding cannot explain a difference larger than this tolerance.
+# It was chosen by judgement.
 _SUM_TOLERANCE_KWH = 0.01
 
 
 @dataclass(frozen=True)
 class _Column:
+    """One column of energy values: its metering point, its OBIS code and the sum in its heading."""
+
     index: int
     meter: str
     code: str
@@ -113,10 +116,10 @@ def _find_columns(sheet: Sheet, headings: dict[str, Row], report: Report) -> lis
         direction, interval = cell("energydirection", index).upper(), cell("meteringinterval", index)
         if not (meter or name):
             continue
-        if normalise_unspaced(name).startswith(_NO_DATA):
+        if normalise_unspaced(name).startswith(_NO_DATA_HEADINGS):
             report.note("The report has no data for a metering point.", quoted(meter))
             continue
-        code = _find_code(sheet, name, direction)
+        code = _find_obis_code(sheet, name, direction)
         meter = _COMMUNITY_TOTAL if meter.upper() == _COMMUNITY_TOTAL else meter
         fitting = "GENERATION" if code in _GENERATION_CODES else "CONSUMPTION"
         if not meter or (meter != _COMMUNITY_TOTAL and direction != fitting):
@@ -134,7 +137,7 @@ def _find_columns(sheet: Sheet, headings: dict[str, Row], report: Report) -> lis
     return columns
 
 
-def _find_code(sheet: Sheet, name: str, direction: str) -> str:
+def _find_obis_code(sheet: Sheet, name: str, direction: str) -> str:
     text = normalise_unspaced(name)
     code = next(
         (c for words, c in _CODE_BY_WORDS.items() if text.startswith(normalise_unspaced(words))), None

@@ -17,7 +17,7 @@ from common.readings.text.words import normalise_unspaced
 from common.readings.unpacking.sheets import Row, Sheet
 
 _TIME_HEADINGS = ["datum", "casod", "casdo"]
-_HEADING = re.compile(r"(IN|OUT)-(\d+)-([DO])")
+_METER_HEADING_PATTERN = re.compile(r"(IN|OUT)-(\d+)-([DO])")
 _REGISTERS = {
     ("IN", "O"): Register.IMPORT,
     ("OUT", "O"): Register.UNSHARED_IMPORT,
@@ -34,7 +34,7 @@ def read_edc_sheet(sheet: Sheet, report: Report) -> list[Delivery]:
     heading_number, headings = _find_headings(sheet) or (0, [])
     columns = []
     for heading in headings[3:]:
-        if not (found := _HEADING.fullmatch(heading.upper())):
+        if not (found := _METER_HEADING_PATTERN.fullmatch(heading.upper())):
             raise InputError(
                 f"{sheet.name}: the heading {quoted(heading)} is not like IN-<EAN>-D or OUT-<EAN>-O. "
                 "Delete that column, or download the export again."
@@ -49,7 +49,8 @@ def read_edc_sheet(sheet: Sheet, report: Report) -> list[Delivery]:
     times, values, parser = [], array("d"), KwhParser(sheet)
     for number, row in data_rows(sheet, heading_number, headings):
         start, end = (parse_start(sheet, number, row[0], "dmy", clock) for clock in row[1:3])
-        # Whole hours are ignored, because midnight and the clock changes shift the end by whole hours.
+        # Check the row's length without its whole hours, because midnight and clock changes shift the written
+        # end time by whole hours.
         if (end.wall - start.wall) % HOUR_SECONDS != QUARTER_HOUR_SECONDS:
             raise row_error(sheet, number, "it is not a quarter-hour. Download the export by quarter-hours.")
         times.append(start)
@@ -67,9 +68,10 @@ def read_edc_sheet(sheet: Sheet, report: Report) -> list[Delivery]:
 
 
 def _find_headings(sheet: Sheet) -> tuple[int, Row] | None:
+    """Return the header row's number and cells, or None if the sheet has no EDC header."""
     for number, row in sheet.head[:10]:
         if list(map(normalise_unspaced, row[:3])) == _TIME_HEADINGS and any(
-            _HEADING.fullmatch(cell.upper()) for cell in row
+            _METER_HEADING_PATTERN.fullmatch(cell.upper()) for cell in row
         ):
             return number, row
     return None

@@ -17,10 +17,11 @@ from common.readings.text.numbers import parse_number
 from common.readings.unpacking.sources import Source
 from common.series import MISSING
 
-# The file is held in memory. A meter's year of quarter-hours takes about 3 MB. Chosen by judgement.
+# The size is limited because the whole file is held in memory. The limit was chosen by judgement: one meter's
+# year of quarter-hours takes about 3 MB.
 MAX_MSCONS_BYTES = 200_000_000
-# Active energy per interval: 1 is import, and 2 is export.
-_ACTIVE_ENERGY = re.compile(r"1-\d+:([12])\.(?:29|9)\.0(?:\*255| [GP]\.01)?")
+# Matches the OBIS codes for active energy per interval. The captured digit is 1 for import and 2 for export.
+_ACTIVE_ENERGY_CODE = re.compile(r"1-\d+:([12])\.(?:29|9)\.0(?:\*255| [GP]\.01)?")
 _QUALITY_BY_QUALIFIER = {
     "220": Quality.MEASURED,
     "46": Quality.MEASURED,
@@ -30,9 +31,10 @@ _QUALITY_BY_QUALIFIER = {
     "187": Quality.PROVISIONAL,
     "Z18": Quality.PROVISIONAL,
 }
-_UNUSABLE = "20"
+_UNUSABLE_VALUE_QUALIFIER = "20"
+# The DTM qualifiers for a message's creation time, an interval's start and an interval's end.
 _CREATED, _START, _END = "137", "163", "164"
-_TIME = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?([-+]\d\d)?")
+_TIMESTAMP_PATTERN = re.compile(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d)?([-+]\d\d)?")
 # The default service characters: between components, between elements, decimal mark, escape, unused, and
 # end of segment. A UNA segment at the start of the file replaces them.
 _DEFAULT_SERVICE_CHARACTERS = ":+.? '"
@@ -93,12 +95,13 @@ def read_mscons(source: Source, encoding: str, report: Report) -> list[Delivery]
 def _read_message(
     source: Source, quantities: dict[tuple[str, str], list[_Quantity]], created: str, report: Report
 ) -> Iterator[Delivery]:
-    # Deliveries are hours apart, so a creation time without an offset may be taken as UTC.
-    created_at = _parse_time(created, 0) if _TIME.fullmatch(created) else None
+    # The creation time only orders deliveries, which arrive hours apart. If it has no UTC offset, it is
+    # therefore safe to read it as UTC.
+    created_at = _parse_time(created, 0) if _TIMESTAMP_PATTERN.fullmatch(created) else None
     for (meter, code), values in quantities.items():
         if not meter:
             raise ValueError
-        if found := _ACTIVE_ENERGY.fullmatch(code):
+        if found := _ACTIVE_ENERGY_CODE.fullmatch(code):
             register = Register.IMPORT if found[1] == "1" else Register.EXPORT
             yield from group_readings(source.name, meter, register, map(_parse_quantity, values), created_at)
         else:
@@ -110,7 +113,7 @@ def _parse_quantity(quantity: _Quantity) -> Reading:
     if unit not in ([], ["KWH"]):
         raise ValueError
     start, end = _parse_time(quantity.times[_START]), _parse_time(quantity.times[_END])
-    if qualifier == _UNUSABLE:
+    if qualifier == _UNUSABLE_VALUE_QUALIFIER:
         return Reading(start, end, MISSING, Quality.MEASURED)
     return Reading(
         start, end, parse_number(amount.replace(",", "."), "point"), _QUALITY_BY_QUALIFIER[qualifier]
@@ -118,7 +121,7 @@ def _parse_quantity(quantity: _Quantity) -> Reading:
 
 
 def _parse_time(text: str, default_offset_seconds: int | None = None) -> int:
-    if not (found := _TIME.fullmatch(text)):
+    if not (found := _TIMESTAMP_PATTERN.fullmatch(text)):
         raise ValueError(text)
     year, month, day, hour, minute, second, offset = found.groups("")
     iso = f"{year}-{month}-{day}T{hour}:{minute}:{second or '00'}{offset and offset + ':00'}"

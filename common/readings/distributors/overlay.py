@@ -40,6 +40,7 @@ class Overlay:
                 self.origins[index] = one
 
     def _apply_delivery(self, delivery: Delivery) -> None:
+        """Write the delivery's values onto the grid, except where an existing value takes priority."""
         first, step, origins = self._grid.start, self._grid.step, self.origins
         steps = delivery.interval_seconds // step
         qualities = delivery.quality or repeat(Quality.MEASURED)
@@ -56,10 +57,14 @@ class Overlay:
                 )
                 continue
             for part in range(index, index + steps):
-                if not (old := origins[part]) or self._replaces(old, delivery, part, kwh / steps, quality):
+                if not (old := origins[part]) or self._should_replace_value(
+                    old, delivery, part, kwh / steps, quality
+                ):
                     self.kwh[part], self.quality[part], origins[part] = kwh / steps, quality, delivery
 
-    def _replaces(self, old: Delivery, new: Delivery, index: int, kwh: float, quality: int) -> bool:
+    def _should_replace_value(
+        self, old: Delivery, new: Delivery, index: int, kwh: float, quality: int
+    ) -> bool:
         """Return whether a value from `new` replaces the value from `old`, and report a correction."""
         equally_new = old.created_at == new.created_at
         if equally_new and quality == Quality.PROVISIONAL != self.quality[index]:

@@ -73,7 +73,9 @@ def read_plain_table(sheet: Sheet, options: ReadOptions, report: Report) -> list
     deliveries = []
     for meter, rows in meters.items():
         times = RowTimes(rows.times, report.zone, report)
-        seconds = round((options.interval_minutes or 0) * 60) or _find_step(sheet, meter, times.starts)
+        seconds = round((options.interval_minutes or 0) * 60) or _infer_interval_seconds(
+            sheet, meter, times.starts
+        )
         quality = times.arrange_quality(rows.quality)
         for position, register in enumerate(registers.values()):
             kwh = times.arrange_kwh(rows.values[position :: len(registers)])
@@ -83,6 +85,7 @@ def read_plain_table(sheet: Sheet, options: ReadOptions, report: Report) -> list
 
 
 def _find_headings(sheet: Sheet) -> tuple[int, Row] | None:
+    """Return the header row's number and cells, or None if the sheet is not a plain table."""
     for number, row in sheet.head[:10]:
         names = set(map(normalise_unspaced, row[:20]))
         if (
@@ -105,7 +108,7 @@ def _find_date_order(sheet: Sheet, heading_number: int, headings: Row, index: in
     return orders[0]
 
 
-def _find_step(sheet: Sheet, meter: str, starts: list[int]) -> int:
+def _infer_interval_seconds(sheet: Sheet, meter: str, starts: list[int]) -> int:
     """Return the longest interval that divides every step between the meter's starts."""
     if step := math.gcd(*(later - earlier for earlier, later in pairwise(starts))):
         return step

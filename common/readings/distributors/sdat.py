@@ -13,6 +13,7 @@ from common.readings.text.numbers import parse_number
 from common.readings.unpacking.sources import Source
 from common.readings.unpacking.xml_elements import fields_in, stream_elements
 
+# The product codes for a meter's total energy, the part shared locally, and the rest.
 _TOTAL, _LOCAL, _REST = "8716867000030", "2404050010123", "2404050010124"
 _REGISTERS = {
     "ConsumptionMeteringPoint": {
@@ -27,7 +28,7 @@ _REGISTERS = {
     },
 }
 _QUALITY_BY_CONDITION = {"": Quality.MEASURED, "56": Quality.SUBSTITUTED, "21": Quality.PROVISIONAL}
-_CANCELLATION = "1"
+_CANCELLATION_CODE = "1"
 
 Fields = dict[str, str]
 
@@ -42,7 +43,7 @@ def read_sdat(source: Source, encoding: str, report: Report) -> list[Delivery]:
             observations.append(fields_in(element))
         elif tag == "InstanceDocument":
             document = fields_in(element)
-            if _CANCELLATION in (document.get("Status"), document.get("DocumentFunction")):
+            if _CANCELLATION_CODE in (document.get("Status"), document.get("DocumentFunction")):
                 raise InputError(
                     f"{source.name} cancels an earlier delivery. Leave it out, and import the delivery that "
                     "replaces the cancelled values."
@@ -66,6 +67,7 @@ def read_sdat(source: Source, encoding: str, report: Report) -> list[Delivery]:
 def _read_block(
     source: Source, register: Register, document: Fields, block: Fields, observations: list[Fields]
 ) -> list[Delivery]:
+    """Convert the observations in one MeteringData element to deliveries."""
     point = block.get("VSENationalID", "")
     try:
         first, seconds = parse_instant(block["StartDateTime"]), int(block["Resolution"]) * 60

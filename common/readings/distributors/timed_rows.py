@@ -45,7 +45,8 @@ def parse_start(sheet: Sheet, number: int, text: str, order: DateOrder | None, c
     return time
 
 
-# A table with a row for each meter repeats its times. The cache holds a year of quarter-hours.
+# Parsed times are cached, because a table with a row for each meter repeats each time. The cache holds a year
+# of quarter-hours.
 _parse_time = lru_cache(36_000)(parse_time)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from common.readings.unpacking.sheets import Row, Sheet, strip_row
 
 _PRICE_HEADINGS = ["SETTLEMENTDATE", "REGIONID", "RRP"]
-# The cells in which an I or D record gives its table's name and version.
+# The cells in which a heading (I) or data (D) record gives its table's name and version.
 _TABLE_ID_CELLS = slice(1, 4)
 
 

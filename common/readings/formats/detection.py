@@ -62,7 +62,7 @@ def read_channels(
                 sheets = distributors.choose_sheets(sheets)
             parts += [(inner.part if whole_workbook else s.part, partial(read_sheet, s)) for s in sheets]
         else:
-            read = partial(_read_text, inner, options, report, read_sheet, read_xml, distributors)
+            read = partial(_read_text_file, inner, options, report, read_sheet, read_xml, distributors)
             parts.append((inner.part, read))
     wanted = [(name, read) for name, read in parts if options.part in (None, name, name.rpartition("/")[2])]
     if parts and not wanted:
@@ -107,7 +107,7 @@ def _read_tables(
     return channels
 
 
-def _read_text(
+def _read_text_file(
     source: Source,
     options: TableOptions,
     report: Report,

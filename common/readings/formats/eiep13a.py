@@ -7,9 +7,10 @@ from common.errors import InputError
 from common.readings.text.numbers import is_number
 from common.readings.unpacking.sheets import Row, Sheet, strip_row
 
+# The position of each field in a DET record, counted from 0. The ICP identifies the connection.
 _ICP, _ADJUSTMENT, _METER, _FLOW, _REGISTER, _HOURS, _START, _END, _KWH = 2, 4, 5, 6, 7, 8, 9, 10, 12
 # EIEP13A's flow codes: X is energy taken from the network, and I is energy injected into the network.
-_FLOWS = {"X": "import", "I": "export"}
+_DIRECTION_BY_FLOW_CODE = {"X": "import", "I": "export"}
 
 
 def is_eiep13a(sheet: Sheet) -> bool:
@@ -41,8 +42,10 @@ def eiep13a_table(sheet: Sheet) -> Sheet:
                 raise InputError(f"{sheet.name}, row {number}: a reading should begin with DET. Mend it.")
             elif row[0] != "DET" or not (header_seen and row[_START]):
                 yield []
-            elif row[_FLOW] in _FLOWS:
-                register = f"{_FLOWS[row[_FLOW]]} {row[_REGISTER]}{row[_HOURS]} on {row[_METER]}"
+            elif row[_FLOW] in _DIRECTION_BY_FLOW_CODE:
+                register = (
+                    f"{_DIRECTION_BY_FLOW_CODE[row[_FLOW]]} {row[_REGISTER]}{row[_HOURS]} on {row[_METER]}"
+                )
                 yield [row[_ICP], register, row[_START], row[_END], row[_KWH]]
             else:
                 raise InputError(f"{sheet.name}, row {number}: the flow direction should be X or I. Mend it.")

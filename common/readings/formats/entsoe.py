@@ -20,7 +20,8 @@ _AUCTION_TAG = "classificationSequence_AttributeInstanceComponent.position"
 _CONTRACT_TAG, _DAY_AHEAD = "contract_MarketAgreement.type", "A01"
 # In curve type A03, a Point is omitted if its price equals the previous Point's.
 _VARIABLE_BLOCK_CURVE = "A03"
-# Limits memory use. Chosen by judgement: it is over 50 years of quarter-hours.
+# This cap limits the memory that one document can use. It was chosen by judgement, and is over 50 years of
+# quarter-hours.
 MAX_PRICES = 2_000_000
 
 

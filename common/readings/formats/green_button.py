@@ -18,10 +18,10 @@ from common.readings.unpacking.sources import Source
 from common.readings.unpacking.xml_elements import fields_in, stream_elements
 
 # The ESPI standard's codes for flowDirection, uom, commodity and accumulationBehaviour, in that order.
-_ROLES = {"0": Role.IMPORT, "1": Role.IMPORT, "19": Role.EXPORT, "4": Role.NET}
-_UNITS = {"72": "Wh", "38": "W"}
+_ROLE_BY_FLOW_DIRECTION = {"0": Role.IMPORT, "1": Role.IMPORT, "19": Role.EXPORT, "4": Role.NET}
+_UNIT_BY_CODE = {"72": "Wh", "38": "W"}
 _ELECTRICITY_CODES = ("0", "1", "2")
-_DELTA_DATA = "4"
+_PER_INTERVAL_CODE = "4"
 
 
 @dataclass
@@ -54,8 +54,8 @@ def read_green_button(source: Source, encoding: str, report: Report) -> list[Cha
             continue
         links = {link for meter in meters if _owns_block(meter, entry) for link in meter.related}
         reading_type = next((kind for kind in types if kind.address in links), latest_type).fields
-        role = _ROLES.get(reading_type.get("flowDirection", "1"))
-        unit = _UNITS.get(reading_type.get("uom", ""))
+        role = _ROLE_BY_FLOW_DIRECTION.get(reading_type.get("flowDirection", "1"))
+        unit = _UNIT_BY_CODE.get(reading_type.get("uom", ""))
         if (
             not role
             or ("uom" in reading_type and not unit)
@@ -69,7 +69,7 @@ def read_green_button(source: Source, encoding: str, report: Report) -> list[Cha
         new = Channel(
             point[1] if point else "", f"{role.value} readings", role=role, unit=unit, is_unix_time=True,
             label="start", revisable=True,
-            never_cumulative=reading_type.get("accumulationBehaviour") == _DELTA_DATA,
+            never_cumulative=reading_type.get("accumulationBehaviour") == _PER_INTERVAL_CODE,
         )  # fmt: skip
         _append_block(channels.setdefault((new.home, role, unit), new), entry, reading_type, report)
     return list(channels.values())

@@ -6,7 +6,8 @@ from itertools import pairwise
 
 from common.readings.channel import DAY_SECONDS, Channel
 
-# The most distinct series that may share a heading. Chosen by judgement, to bound the comparisons.
+# The most distinct series that may share a heading. The limit was chosen by judgement, to keep the number of
+# comparisons between series small.
 MAX_SERIES_PER_HEADING = 10
 
 

@@ -19,7 +19,7 @@ from common.readings.text.numbers import is_number
 from common.readings.text.role_words import role_of, unrecognised_words
 from common.readings.unpacking.sheets import Sheet
 
-_FRACTION = re.compile(r"-?\d*[.,]0*[1-9]\d*")
+_FRACTIONAL_NUMBER = re.compile(r"-?\d*[.,]0*[1-9]\d*")
 
 
 def read_meter_table(sheet: Sheet, options: ReadOptions, report: Report) -> list[Channel]:
@@ -191,7 +191,7 @@ def _is_number_with_optional_unit(cell: str) -> bool:
 
 
 def _has_fractions(column: Column) -> bool:
-    return any(map(_FRACTION.fullmatch, column.sample))
+    return any(map(_FRACTIONAL_NUMBER.fullmatch, column.sample))
 
 
 def _may_be_energy(column: Column) -> bool:
@@ -230,8 +230,8 @@ def _find_value_columns(header: Header, columns: list[Column]) -> list[Column]:
         return [
             column for column in candidates if words.VALUE.found_in(column.name) and column.sample
         ] or unlabelled
-    # Also keep columns with uninformative headings if no heading gives a unit, or if the labelled columns are
-    # all PV or export and exactly one other column could be the demand.
+    # A column whose heading gives neither a role nor a unit is also kept in two cases: if no other heading
+    # gives a unit, or if all the other columns are PV or export and it alone could be the demand.
     whole_numbers = not any(map(_has_fractions, labelled))
     also_kept = [c for c in unlabelled if c.varies and (whole_numbers or _has_fractions(c))]
     demand_is_unlabelled = len(also_kept) == 1 and not any(

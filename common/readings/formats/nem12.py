@@ -24,11 +24,11 @@ from common.series import MISSING
 # Roles by the first letter of the NMI suffix. AEMO names directions from the market's side, so E ('export')
 # is energy that the home imports.
 _ROLES = {"E": Role.IMPORT, "B": Role.EXPORT, "D": Role.IMPORT, "A": Role.EXPORT, "N": Role.NET}
-_QUALITY = re.compile(r"[AEFNSV](?:\d\d)?", re.IGNORECASE)
-# An unknown row with more numbers than this is damaged data, not a title. Chosen by judgement: a day of
-# hourly readings has 24.
+_QUALITY_FLAG_PATTERN = re.compile(r"[AEFNSV](?:\d\d)?", re.IGNORECASE)
+# A row of unknown type that has more numbers than this is treated as damaged data, and not as a title. The
+# limit was chosen by judgement: a day of hourly readings has 24 numbers.
 _MAX_NUMBERS_IN_TITLE = 20
-_WESTERN_CLOCK = fixed_offset_zone(8 * HOUR_SECONDS)
+_WESTERN_AUSTRALIA_ZONE = fixed_offset_zone(8 * HOUR_SECONDS)
 
 
 def is_nem12(sheet: Sheet) -> bool:
@@ -44,13 +44,14 @@ class Nem12Reader:
     def __init__(self, sheet: Sheet, zone: tzinfo, options: ReadOptions, report: Report) -> None:
         self._sheet, self._options, self._report = sheet, options, report
         # Western Australia is outside the national market, and writes NEM12 in its own standard time.
-        self._clock = _WESTERN_CLOCK if str(zone) == "Australia/Perth" else NEM_TIME_ZONE
+        self._clock = _WESTERN_AUSTRALIA_ZONE if str(zone) == "Australia/Perth" else NEM_TIME_ZONE
         self._channels: dict[tuple[str, str, str], Channel] = {}
         self._channel: Channel | None = None
         self._intervals_per_day = 0
         self._numbers = ParseCache(self._parse_value)
 
     def channels(self) -> list[Channel]:
+        """Parse the file, and return one channel for each register of each meter."""
         self._report.describe("This is an AEMO NEM12 file.")
         for number, row in filter(itemgetter(1), enumerate(map(strip_row, self._sheet.rows()), 1)):
             try:
@@ -63,7 +64,7 @@ class Nem12Reader:
 
     def _read_record(self, row: Row, location: str) -> None:
         if row[0] == "100" and any(cell.upper() == "WPNTKS" for cell in row):
-            self._clock = _WESTERN_CLOCK
+            self._clock = _WESTERN_AUSTRALIA_ZONE
         elif row[0] == "200":
             self._open_channel(row + [""] * 9)
         elif row[0] == "300" and not self._intervals_per_day:
@@ -108,7 +109,7 @@ class Nem12Reader:
                 raise ValueError
         except ValueError:
             raise ValueError(f"{quoted(''.join(row[1:2]))} is not a date such as 20240131") from None
-        cells, quality = _day_values(row)
+        cells, quality = _split_values_and_quality(row)
         if len(cells) != self._intervals_per_day:
             problem = "short" if len(cells) < self._intervals_per_day else "too long"
             self._report.note(
@@ -149,9 +150,9 @@ def _strip_decimals_from_codes(row: Row) -> Row:
     return [*map(without_decimal_zero, row[:codes]), *row[codes:]]
 
 
-def _day_values(row: Row) -> tuple[Row, str]:
+def _split_values_and_quality(row: Row) -> tuple[Row, str]:
     """Return a 300 record's values, and the quality flag that follows them."""
     for index in range(len(row) - 1, 1, -1):
-        if _QUALITY.fullmatch(row[index]):
+        if _QUALITY_FLAG_PATTERN.fullmatch(row[index]):
             return row[2:index], row[index]
     return row[2:], ""

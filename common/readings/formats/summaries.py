@@ -23,7 +23,8 @@ def drop_summary_parts(parts: list[tuple[str, list[Channel]]], report: Report) -
         return [channel for _, channels in parts for channel in channels]
     first = min(min(channel.times) for channel in detail) - DAY_SECONDS
     last = max(max(channel.times) for channel in detail) + DAY_SECONDS
-    # In a file of daily readings, a lone row just before or after the others is one more day.
+    # In a file of daily readings, a single row just before or after the others is another day's reading, and
+    # not a summary. The one-day margin is therefore removed.
     if all(len(c.times) < 2 or abs(c.times[1] - c.times[0]) >= DAY_SECONDS for c in detail):
         first, last = first + DAY_SECONDS, last - DAY_SECONDS
     kept = []

@@ -147,7 +147,8 @@ class ChannelNamer:
             {(home, column.name) for column, home in zip(self.values, homes.values(), strict=True)}
         )
         several = len(set(homes.values())) > 1 and distinct_count == len(homes)
-        # A title row may also begin with the words 'metering point', but its other cells are no identifiers.
+        # An ordinary title row may also begin with the words 'metering point'. Accept the row only if its
+        # other cells look like identifiers: they contain a digit and are not dates.
         are_identifiers = all(has_digit(home) and not looks_like_date(home) for home in homes.values())
         return homes if several and are_identifiers else {}
 
@@ -163,7 +164,8 @@ class ChannelNamer:
         'Export' is ignored, because in a title it often means the download itself.
         """
         pairs = pairwise([*self.header.title_cells, (0, "")])
-        # Skip the label in a label-and-value row such as 'Solar,No'.
+        # In a row with a label and a value, such as 'Solar,No', skip the label: it does not describe the
+        # readings.
         cells = [cell.rpartition(":")[2] for (index, cell), (after, _) in pairs if (index, after) != (0, 1)]
         role_only_cells = [
             cell

@@ -17,7 +17,7 @@ from common.readings.homes.roles import ChannelsByRole
 from common.readings.intervals.resampling import SlotGrid, resample
 from common.readings.intervals.timeline import Timeline
 from common.readings.options import ReadOptions
-from common.readings.questions import ask
+from common.readings.questions import question_error
 from common.readings.report import Report, quoted_list
 from common.readings.results import HomeReadings, Side
 from common.readings.text.role_words import home_name_in
@@ -39,6 +39,8 @@ _IMPLAUSIBLY_LOW_KW = 0.015
 
 @dataclass(frozen=True)
 class HomeBuilder:
+    """Builds the demand and PV series of the home named `home` from its channels."""
+
     home: str
     timeline: Timeline
     options: ReadOptions
@@ -48,7 +50,9 @@ class HomeBuilder:
         """Return the home's demand and PV, or None if the channels hold no intervals."""
         reader = EnergyReader([c for group in chosen.values() for c in group], self.timeline, self.options)
         energy = {
-            role: spans for role, group in chosen.items() if (spans := self._read_role(reader, role, group))
+            role: spans
+            for role, group in chosen.items()
+            if (spans := self._read_kwh_for_role(reader, role, group))
         }
         if not energy:
             return None
@@ -80,7 +84,9 @@ class HomeBuilder:
         lacks: Side | None = "demand" if not demand_parts else None if pv_parts else "pv"
         return HomeReadings(demand_kwh, pv_kwh, not energy.keys() <= {Role.DEMAND, Role.PV}, lacks)
 
-    def _read_role(self, reader: EnergyReader, role: Role, channels: list[Channel]) -> list[Intervals]:
+    def _read_kwh_for_role(
+        self, reader: EnergyReader, role: Role, channels: list[Channel]
+    ) -> list[Intervals]:
         """Return each channel's energy in kWh, and record in the report where the role's values came from."""
         results = [reader.read_kwh(channel) for channel in channels]
         contents = " and ".join(dict.fromkeys(words for _, words in results))
@@ -183,7 +189,7 @@ class HomeBuilder:
                 if end - start <= HOUR_SECONDS and datetime.fromtimestamp(start, zone).hour in _NIGHT_HOURS
             ]
             if sum(value < 0 for value in night) > sum(value > 0 for value in night):
-                raise ask(
+                raise question_error(
                     self.report.source,
                     "the net flow is mostly negative at night, when a home usually imports.",
                     "What does a positive number mean?",
@@ -214,10 +220,12 @@ class HomeBuilder:
         """Add notes about gaps, and about power that is implausibly high or low for a home."""
         hours = grid.slot_seconds / HOUR_SECONDS
 
-        def both() -> Iterator[float]:
+        def demand_plus_pv_kwh() -> Iterator[float]:
             return map(add, demand, pv)
 
-        if math.isnan(sum(demand) + sum(pv)) and (gaps := list(compress(count(), map(math.isnan, both())))):
+        if math.isnan(sum(demand) + sum(pv)) and (
+            gaps := list(compress(count(), map(math.isnan, demand_plus_pv_kwh())))
+        ):
             sentence = "A slot in a gap in the readings is left missing."
             self.report.note(sentence, self._describe_home_and_time(grid.instant(gaps[0])), len(gaps))
         limit = self.options.max_kw * hours
@@ -229,7 +237,9 @@ class HomeBuilder:
                 len(high),
             )
         low_kwh = _IMPLAUSIBLY_LOW_KW * hours
-        if not any(kwh >= low_kwh for kwh in both()) and any(kwh > 0 for kwh in both()):
+        if not any(kwh >= low_kwh for kwh in demand_plus_pv_kwh()) and any(
+            kwh > 0 for kwh in demand_plus_pv_kwh()
+        ):
             sentence = "Power never reaches 15 W, which is implausible for a home. Check --unit."
             self.report.note(sentence, self._describe_home())
 
@@ -253,7 +263,8 @@ class HomeBuilder:
 
 
 def _slots_below(values: list[float], limit: float) -> list[int]:
-    # Most series have no such slot, which `min` shows quickly. It returns NaN if the first value is missing.
+    # Calling `min` first is a quick way to skip the usual case, in which no value is below the limit. The
+    # test is negated because `min` returns NaN if the first value is missing.
     return [slot for slot, value in enumerate(values) if value < limit] if not min(values) >= limit else []
 
 

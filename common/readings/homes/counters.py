@@ -17,12 +17,15 @@ from common.readings.intervals.wall_clock import Samples
 from common.readings.report import Report
 from common.series import MISSING
 
-# How far to look ahead for the end of a glitch. The limits bound the cost of the search.
+# How far to look ahead for the counter to return to normal after a glitch. The two limits keep that search
+# short.
 _RECOVERY_SECONDS = 2 * DAY_SECONDS
 _RECOVERY_READINGS = 1000
-# A counter that falls but keeps at least this share of its level has a glitch, and was not reset.
+# If a counter falls but keeps at least this share of its previous value, the fall is treated as a glitch and
+# not as a reset.
 _GLITCH_LEVEL_SHARE = 0.9
-# Counters update in bursts, so a difference may include this much time from before its interval.
+# Counters update in bursts, so the rise between two readings may include energy from up to this many seconds
+# before the first of them.
 _LAG_SECONDS = 120
 # Energy spread over a longer gap than this hides the shape of the day, so the user is warned.
 _LONG_GAP_SECONDS = 6 * HOUR_SECONDS
@@ -38,11 +41,12 @@ class CounterReader:
     report: Report
 
     def intervals(self) -> Intervals:
+        """Return the kWh between consecutive readings, after handling glitches and resets."""
         known = [row for row, value in enumerate(self.readings.values) if not math.isnan(value)]
         if blank := [
             t for t, v in zip(self.readings.times, self.readings.values, strict=True) if math.isnan(v)
         ]:
-            self._note_at_time(
+            self._warn_at_time(
                 "A counter reading without a value is bridged by its neighbours.", blank[0], len(blank)
             )
         self.readings = self.readings.select(known)
@@ -53,14 +57,14 @@ class CounterReader:
             energy_kwh = values[row] - values[last]
             if not self._is_plausible_step(last, row):
                 if recovery_row := self._find_recovery(last, row):
-                    self._note_at_time(
+                    self._warn_at_time(
                         "A counter that jumps and comes back has a glitch, which is ignored.", times[row]
                     )
                     row = recovery_row
                     continue
                 energy_kwh = self._kwh_after_jump(last, row)
             elif times[row] - times[last] > _LONG_GAP_SECONDS and energy_kwh:
-                self._note_at_time(
+                self._warn_at_time(
                     "Energy counted over a silence of more than 6 hours is spread evenly.", times[last]
                 )
             result.starts.append(times[last])
@@ -77,8 +81,8 @@ class CounterReader:
     def _is_plausible_step(self, first: int, second: int) -> bool:
         values = self.readings.values
         rise = values[second] - values[first]
-        # A rise is a spike if the next reading undoes over half of it. A rise as large as the counter's level
-        # is exempt, because the fall after it may be a reset.
+        # A rise is a false spike if the next reading undoes over half of it. A rise at least as large as the
+        # counter's previous value is never a spike, because the fall after it may be a reset.
         following = values[min(second + 1, len(values) - 1)]
         spike = rise < values[first] <= following < values[first] + rise / 2
         return 0 <= rise <= self._max_kwh_between(first, second) and not spike
@@ -109,14 +113,14 @@ class CounterReader:
         time, value = self.readings.times[row], self.readings.values[row]
         has_fallen_far = 0 <= value < _GLITCH_LEVEL_SHARE * self.readings.values[last]
         if has_fallen_far and value <= self._max_kwh_between(last, row):
-            self._note_at_time("A counter that was reset is counted again from zero.", time)
+            self._warn_at_time("A counter that was reset is counted again from zero.", time)
             return value
-        self._note_at_time(
+        self._warn_at_time(
             f"Where a counter falls, or rises faster than {self.max_kw:g} kW allows, the energy is missing. "
             "If the connection is larger, give --max-kw.",
             time,
         )
         return MISSING
 
-    def _note_at_time(self, sentence: str, instant: float, count: int = 1) -> None:
+    def _warn_at_time(self, sentence: str, instant: float, count: int = 1) -> None:
         self.report.note(sentence, f"{self.name}, {self.report.format_time(instant)}", count)

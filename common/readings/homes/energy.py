@@ -29,15 +29,17 @@ from common.readings.intervals.steps import usual_step
 from common.readings.intervals.timeline import Timeline
 from common.readings.intervals.wall_clock import Samples, ValueKind
 from common.readings.options import ReadOptions
-from common.readings.questions import ask
+from common.readings.questions import question_error
 from common.readings.text import words
 
 # How many readings are examined to classify a channel: about six weeks of half-hours.
 _SAMPLE_READINGS = 2000
 # A home seldom sustains more power than this. Values that imply more are probably in W, or cumulative.
 _MAX_TYPICAL_KW = 15
-# For values that hardly ever fall: the number of rises at which a channel named 'total' is a counter, at
-# which the user is warned, and at which the user is asked if the file gives no start or end label.
+# These thresholds count the rises in a channel whose values hardly ever fall. At _RISES_FOR_COUNTER, a
+# channel named 'total' is read as a counter. At _RISES_FOR_WARNING, the user is warned that it may be a
+# counter. At _RISES_FOR_QUESTION, the user is asked, unless the file says whether its times are starts or
+# ends.
 _RISES_FOR_COUNTER = 20
 _RISES_FOR_WARNING = 5
 _RISES_FOR_QUESTION = 8
@@ -48,8 +50,11 @@ class _CounterEvidence(Enum):
 
     COUNTER = auto()
     AMBIGUOUS = auto()
-    LARGE_AND_FLAT = auto()  # never rises, and is too large to be the energy of an interval
-    SMALL_AND_RISING = auto()  # hardly falls, but is small; a counter only if the home has another
+    # The values never rise, and are too large to be the energy of one interval.
+    LARGE_AND_FLAT = auto()
+    # The values hardly ever fall, but are small. The channel is read as a counter only if the home has
+    # another counter.
+    SMALL_AND_RISING = auto()
     INTERVALS = auto()
 
 
@@ -106,7 +111,7 @@ class EnergyReader:
             return stated
         unit = _infer_unit_from_magnitude(channel) if channel.origin == "state" else None
         if unit is None:
-            raise ask(
+            raise question_error(
                 self.timeline.report.source,
                 f"nothing gives the unit of {channel}.",
                 "Which unit is it?",
@@ -142,7 +147,7 @@ class EnergyReader:
         if evidence is not _CounterEvidence.SMALL_AND_RISING or (
             rises >= _RISES_FOR_QUESTION and not channel.label
         ):
-            raise ask(
+            raise question_error(
                 self.timeline.report.source,
                 f"{channel} may be a running total, or the energy of each interval.",
                 "Which is it?",
@@ -175,7 +180,8 @@ class EnergyReader:
         if not (step := _cached_usual_step(times)):
             return _CounterEvidence.COUNTER if is_state else _CounterEvidence.INTERVALS
         rises, falls = sum(map(gt, values[1:], values)), sum(map(lt, values[1:], values))
-        if falls > 2 and falls * 2 > rises:  # no kind of counter falls so often, whatever its size or name
+        # A counter never falls this often, so the size of the values and the name need no check.
+        if falls > 2 and falls * 2 > rises:
             return _CounterEvidence.AMBIGUOUS if is_state else _CounterEvidence.INTERVALS
         upper_quartile_kwh = sorted(values)[len(values) * 3 // 4] * TO_KWH_OR_KW[self._resolve_unit(channel)]
         upper_quartile_kw = upper_quartile_kwh / step * HOUR_SECONDS
@@ -207,7 +213,8 @@ def _cached_usual_step(times: "array[float]") -> float | None:
 
 def _count_rises(channel: Channel) -> int:
     """Return how many of the channel's first readings are higher than the reading before."""
-    if _is_all_zero(channel):  # the export of every home without PV
+    # This shortcut is common, because the export of every home without PV is all zero.
+    if _is_all_zero(channel):
         return 0
     _, values = _first_readings(channel)
     return sum(map(gt, values[1:], values))

@@ -17,12 +17,14 @@ from common.readings.intervals.steps import usual_step
 from common.readings.intervals.wall_clock import offset_at
 from common.readings.text import words
 
-# Tolerances for rounding: just over two units of the third decimal, or one unit of the second.
+# Two values may differ by this much because of rounding. The first tolerance is for values written with three
+# decimals, and the second for values written with two.
 _ROUNDING_KWH = 0.0021
 _ROUNDING_TO_HUNDREDTHS_KWH = 0.011
-# Real files have a few bad rows, so a relation may fail in this share of the rows.
+# Real files have a few bad rows, so a test such as 'this column is the sum of those' may fail in this share
+# of the rows and still pass.
 _MAX_BAD_ROW_SHARE = 0.05
-# Fewer rows than this could agree by chance.
+# A comparison of channels needs at least this many rows, because fewer could agree by chance.
 _MIN_ROWS = 3
 _NIGHT_HOURS, _MIDDAY_HOURS = (23, 0, 1, 2), (10, 11, 12, 13)
 
@@ -133,7 +135,7 @@ def is_zero_at_night_only(channel: Channel, zone: tzinfo, days: int = 1) -> bool
 
     Return False if the readings cover fewer than `days` days.
     """
-    night, midday = _night_and_midday(channel, zone, days)
+    night, midday = _night_and_midday_flows(channel, zone, days)
     return not any(night) and sum(map(bool, midday)) * 2 > len(midday)
 
 
@@ -142,11 +144,11 @@ def peaks_at_midday(channel: Channel, zone: tzinfo, ratio: float, days: int = 0)
 
     Unlike `is_zero_at_night_only`, this allows for a battery that exports a little at night.
     """
-    night, midday = _night_and_midday(channel, zone, days)
+    night, midday = _night_and_midday_flows(channel, zone, days)
     return bool(night and midday) and fmean(night) * ratio < fmean(midday)
 
 
-def _night_and_midday(channel: Channel, zone: tzinfo, days: int) -> tuple[list[float], list[float]]:
+def _night_and_midday_flows(channel: Channel, zone: tzinfo, days: int) -> tuple[list[float], list[float]]:
     """Return the absolute flows at night and at midday.
 
     Both lists are empty if the readings are coarser than hourly, or cover fewer than `days` days.

@@ -25,7 +25,7 @@ from common.readings.text import words
 from common.readings.text.role_words import unrecognised_words
 
 _ROLE_OPTIONS = "--demand-column, --pv-column, --import-column, --export-column or --net-column"
-_ROLE_ANSWERS = {
+_ANSWER_TEXT_BY_ROLE = {
     "import": "Energy taken from the grid",
     "export": "Energy sent to the grid",
     "demand": "All that the home uses, including its own solar energy",
@@ -98,7 +98,8 @@ def _assign_default_roles(channels: list[Channel], options: ReadOptions, report:
         return
     known_qualifiers = {"", *(unrecognised_words(channel.name) for channel in known)}
     if known or len({channel.name for channel in unknown}) > 1:
-        # Channels that differ only by a number could be import and export, so do not sum them unasked.
+        # Unidentified channels, such as 'kWh 1' and 'kWh 2', could be import and export. Sum them only if
+        # their names mark them as tariffs or phases, or if the user gave --columns parts.
         all_parts = len(unknown) == 1 or all(words.PART.found_in(channel.name) for channel in unknown)
         if options.columns != "parts" and not (
             all_parts and {unrecognised_words(c.name) for c in unknown} <= known_qualifiers
@@ -178,9 +179,9 @@ def ambiguous_role_error(cause: str, channels: list[Channel], report: Report) ->
     advice = f"Name all that should be read with {_ROLE_OPTIONS}, repeating one to add series up."
     if len(channels) == 1:
         prompt = f"{cause[0].upper()}{cause[1:]}. What does it measure?"
-        choices = ", ".join(f"--measures {role}" for role in _ROLE_ANSWERS)
+        choices = ", ".join(f"--measures {role}" for role in _ANSWER_TEXT_BY_ROLE)
         message = f"{report.source}: {cause}. {advice} If it is the only series, give one of {choices}."
-        return QuestionError(message, "measures", prompt, _ROLE_ANSWERS)
+        return QuestionError(message, "measures", prompt, _ANSWER_TEXT_BY_ROLE)
     if any("(table" in channel.name for channel in channels):
         advice += " If they are different homes, read one file or sheet with --part."
     elif len(channels) > 1 and all(channel.origin == "column" and not channel.home for channel in channels):

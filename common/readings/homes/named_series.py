@@ -37,7 +37,8 @@ def _find_by_name(channels: list[Channel], name: str, option: str, report: Repor
         found = by_own_name or [channel for channel in channels if wanted in map(canonical, channel.aliases)]
         if not found:
             continue
-        # A column's name may select several registers, provided that they all have the same direction.
+        # An option that names a column may match several registers within that column. That is allowed if
+        # they all measure the same direction of flow.
         registers = not by_own_name and not any(channel.origin == "duplicate_heading" for channel in found)
         if len({c.role in OUTWARD_ROLES if registers else c.name for c in found}) > 1:
             matches = quoted_list(channel.name for channel in found)

@@ -11,10 +11,11 @@ from common.readings.report import Report
 from common.readings.text import words
 from common.readings.text.role_words import home_name_in
 
-_DWELLING = words.Vocabulary("flat apartment apt wohnung haus woning huis logement maison casa")
+_DWELLING_WORDS = words.Vocabulary("flat apartment apt wohnung haus woning huis logement maison casa")
 # A heading in the form that the reader's messages recommend, such as 'anna_demand_kwh'.
 _SUNPOOL_HEADING = re.compile(r".*[^\W\d].*_(?:demand|pv|import|export)_kwh", re.IGNORECASE)
-# An identifier such as 'H12'. Names that begin with 'ch' or 'ct' are a monitor's channels or clamps.
+# Matches a home's identifier, such as 'H12'. Names that begin with 'ch' or 'ct' are excluded, because they
+# are an energy monitor's channels or current clamps.
 _HOME_CODE = re.compile(r"(?!ch|ct)[a-z]{0,3}[-_ ]?\d[\w-]*", re.IGNORECASE)
 
 
@@ -59,7 +60,7 @@ def _names_are_homes(owners: dict[str, list[Channel]]) -> bool:
     same_role_groups = [list(by_owner.values())[:10] for by_owner in by_role.values() if len(by_owner) > 1]
     if not same_role_groups:
         return False
-    if all(words.HOME[0].found_in(owner) or _DWELLING.found_in(owner) for owner in owners):
+    if all(words.HOME[0].found_in(owner) or _DWELLING_WORDS.found_in(owner) for owner in owners):
         return True
     if all(map(evidence.are_mutually_exclusive, same_role_groups)):
         return False

@@ -8,7 +8,8 @@ from common.readings.homes.energy import is_power
 from common.readings.text import words
 from common.readings.text.role_words import unrecognised_words
 
-# The most channels searched for one that is the sum of the rest. Chosen by judgement, to bound the cost.
+# With more channels than this, the reader does not search for a channel that is the sum of the rest, because
+# the search would be slow. The limit was chosen by judgement.
 _MAX_CHANNELS_COMPARED = 12
 
 
@@ -42,8 +43,8 @@ def choose_parts_to_sum(channels: list[Channel], all_are_parts: bool) -> list[Ch
     candidates = _drop_unless_all_match(rest, lambda channel: words.PART.found_in(channel.name))
     for whole in candidates if len(rest) <= _MAX_CHANNELS_COMPARED and not _are_registers(rest) else ():
         others = [channel for channel in rest if channel is not whole]
-        # Two phases or meters may be equal by chance, so a part counts as the total only if it is the sum of
-        # at least two others.
+        # Two phases or meters may have equal values by chance. Such a channel is therefore taken as the total
+        # only if it equals the sum of at least two others.
         needed = 2 if all(map(_is_register_or_phase, rest)) and len(candidates) > 1 else 1
         if sum(not evidence.is_zero_or_blank(c) for c in others) >= needed and evidence.is_sum(whole, others):
             return [whole, *controlled_loads]

@@ -27,7 +27,8 @@ ChannelsByRole = dict[Role, list[Channel]]
 # A 'demand' this many times higher at midday than at night is probably PV or export. Chosen by judgement, and
 # set high because it overrules the heading.
 _IMPLAUSIBLE_MIDDAY_RATIO = 30
-# The combinations of roles to read, in order of preference. Demand and PV say more than the grid meter does.
+# The combinations of roles to read, in order of preference. Demand and PV come first, because they also show
+# the solar energy that the home uses itself, which the grid meter does not see.
 _ROLE_PREFERENCE = (
     [Role.DEMAND, Role.PV],
     [Role.IMPORT, Role.EXPORT],
@@ -56,7 +57,9 @@ def choose_channels(
     homes = {}
     for home, home_channels in by_home.items():
         homes[home] = (
-            _pick_roles(home_channels) if named else _choose_for_home(home_channels, options, report)
+            _group_by_preferred_roles(home_channels)
+            if named
+            else _choose_channels_for_home(home_channels, options, report)
         )
         for channel in home_channels:
             if not any(channel in group for group in homes[home].values()):
@@ -66,17 +69,20 @@ def choose_channels(
     return homes
 
 
-def _pick_roles(channels: list[Channel]) -> ChannelsByRole:
+def _group_by_preferred_roles(channels: list[Channel]) -> ChannelsByRole:
     """Group the channels by role, keeping only the most preferred combination of roles that is present."""
     roles = {channel.role for channel in channels}
     pair = next(pair for pair in (*_ROLE_PREFERENCE, *([role] for role in Role)) if roles >= set(pair))
     return {role: [channel for channel in channels if channel.role is role] for role in pair}
 
 
-def _choose_for_home(home_channels: list[Channel], options: ReadOptions, report: Report) -> ChannelsByRole:
+def _choose_channels_for_home(
+    home_channels: list[Channel], options: ReadOptions, report: Report
+) -> ChannelsByRole:
+    """Return the channels to sum for each role of one home. Raise InputError if that is ambiguous."""
     channels = drop_redundant(home_channels, report)
     infer_roles(channels, options, report)
-    chosen = _pick_roles(channels)
+    chosen = _group_by_preferred_roles(channels)
     for role, group in chosen.items():
         if not (parts := choose_parts_to_sum(group, options.columns == "parts")):
             raise ambiguous_role_error(

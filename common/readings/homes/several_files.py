@@ -15,7 +15,7 @@ from common.readings.results import HomeReadings, Quality
 from common.readings.text.role_words import role_of
 from common.series import MISSING, Series
 
-_WORD = re.compile(r"(?i:feed[-_ ]?in)|[A-Z]?[a-zà-ÿ]+|[A-Z]+")
+_FILE_NAME_WORD = re.compile(r"(?i:feed[-_ ]?in)|[A-Z]?[a-zà-ÿ]+|[A-Z]+")
 
 
 def mark_absent_side_missing(home: HomeReadings) -> HomeReadings:
@@ -77,7 +77,7 @@ def _file_stem(path: Path) -> str:
 
 def _without_direction(stem: str) -> str:
     """Return a file's name without words such as 'import' or 'export', which leaves its home's name."""
-    rest = _WORD.sub(lambda word: "" if role_of(word[0]) else word[0], stem)
+    rest = _FILE_NAME_WORD.sub(lambda word: "" if role_of(word[0]) else word[0], stem)
     return re.sub(r"([-_. ])[-_. ]+", r"\1", rest).strip("-_. ")
 
 
@@ -87,7 +87,9 @@ def _fix_direction_from_name(pair: dict[Path, HomeReadings]) -> dict[Path, HomeR
     Some portals use the heading 'Consumption' in both downloads.
     """
     outward = [
-        p for p in pair if any(role_of(word) in OUTWARD_ROLES for word in _WORD.findall(_file_stem(p)))
+        p
+        for p in pair
+        if any(role_of(word) in OUTWARD_ROLES for word in _FILE_NAME_WORD.findall(_file_stem(p)))
     ]
     if len(outward) != 1 or (home := pair[outward[0]]).lacks != "pv":
         return pair

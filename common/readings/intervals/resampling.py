@@ -36,6 +36,7 @@ class SlotGrid:
         return _cached_edges(self)
 
     def slot_at(self, instant: float) -> int:
+        """Return the index of the slot that contains this Unix time."""
         return int((instant - self.start) // self.slot_seconds)
 
     def instant(self, slot: int) -> int:
@@ -43,7 +44,8 @@ class SlotGrid:
         return self.start + slot * self.slot_seconds
 
 
-@lru_cache(maxsize=1)  # the homes of one file usually have the same grid
+# Only the latest grid is cached, because the homes of one file usually share the same grid.
+@lru_cache(maxsize=1)
 def _cached_edges(grid: SlotGrid) -> list[float]:
     return list(map(float, range(grid.start, grid.instant(grid.count + 1), grid.slot_seconds)))
 

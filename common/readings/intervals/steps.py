@@ -11,9 +11,11 @@ from statistics import median_low
 from common.readings.channel import HOUR_SECONDS
 from common.readings.report import Report, format_duration
 
-# This many equal steps in a row mean that the interval length changed, and are not a series of gaps.
+# If the same unusual time step occurs this many times in a row, the file's interval length has changed. A
+# shorter run is treated as gaps in the readings.
 _MIN_RUN_STEPS = 12
-# At the start or end of a file this many are enough, if the step is a standard interval length.
+# At the start or end of a file, a run of this many equal steps is enough to show a change of interval length,
+# provided that the step is a standard length.
 _MIN_RUN_STEPS_AT_EDGE = 2
 _STANDARD_INTERVAL_SECONDS = (300, 600, 900, 1800, 3600)
 

@@ -19,7 +19,7 @@ from common.readings.intervals.labels import infer_label_from_range
 from common.readings.intervals.steps import StepRuns, infer_lengths, step_runs, usual_step_in_runs
 from common.readings.intervals.wall_clock import Samples, ValueKind, WallClock, offset_at
 from common.readings.options import TableOptions
-from common.readings.questions import LABEL_ANSWERS, ask
+from common.readings.questions import LABEL_ANSWERS, question_error
 from common.readings.report import Report, format_duration
 from common.readings.text import words
 from common.readings.text.dates import fixed_offset_zone, utc_offset
@@ -27,11 +27,11 @@ from common.readings.text.role_words import unrecognised_words
 
 # The months in which most countries start or end daylight saving.
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
-_SUNDAY = 6
+_SUNDAY_WEEKDAY_NUMBER = 6
 # Longer intervals hide the shape of the day, so the user is warned. Chosen by judgement.
 _COARSE_INTERVAL_SECONDS = 2 * HOUR_SECONDS
 # How many rows are examined to detect a newest-first file. Chosen by judgement, to bound the cost.
-_ROW_ORDER_SAMPLE = 1000
+_ROW_ORDER_SAMPLE_SIZE = 1000
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,8 @@ class Timeline:
     options: TableOptions
     report: Report
     time_range: TimeRange
-    # The last channel whose times were only shifted, with its intervals. Most files repeat one set of times.
+    # The intervals of the latest channel whose times needed only a constant shift to become Unix time. They
+    # are reused for the next channel if it has the same times, as it does in most files.
     _cached_intervals: list[tuple[object, Intervals]] = field(default_factory=list, compare=False, repr=False)
 
     def points(self, channel: Channel) -> Samples:
@@ -85,6 +86,7 @@ class Timeline:
         return not WallClock(self._resolve_zone(channel), times, self.report).has_changes
 
     def _place_intervals(self, channel: Channel, kind: ValueKind) -> Intervals:
+        """Convert the channel's rows to intervals of Unix time, without using the cache."""
         samples = _oldest_first(channel)
         runs = [] if samples.lengths and min(samples.lengths) > 0 else step_runs(samples.times)
         step = self._step_seconds(samples, runs)
@@ -163,6 +165,7 @@ class Timeline:
     def _resolve_label(
         self, channel: Channel, clock: tzinfo, wall_times: list[float], step: float, kind: ValueKind
     ) -> Label:
+        """Return whether the channel's times mark the starts or the ends of their intervals."""
         if channel.label:
             return channel.label
         if WallClock(clock, wall_times, self.report).proves_end_labels(wall_times, step):
@@ -176,7 +179,7 @@ class Timeline:
                 f"the times begin {format_duration(step)} past midnight, or stop at midnight, so they may be "
                 "the ends of their intervals."
             )
-            raise ask(self.report.source, cause, "What do the times mark?", "label", LABEL_ANSWERS)
+            raise question_error(self.report.source, cause, "What do the times mark?", "label", LABEL_ANSWERS)
         return label or "start"
 
     def _merge_hour_repeated_by_another_zone(
@@ -196,7 +199,11 @@ class Timeline:
             local = datetime.fromtimestamp(times[0], self.calendar.zone)
             pairs = [rows_at[time] for time in times]
             if (
-                (local.weekday() == _SUNDAY and local.hour < 4 and local.month in _CLOCK_CHANGE_MONTHS)
+                (
+                    local.weekday() == _SUNDAY_WEEKDAY_NUMBER
+                    and local.hour < 4
+                    and local.month in _CLOCK_CHANGE_MONTHS
+                )
                 and len(times) * step == times[-1] + step - times[0] == HOUR_SECONDS
                 and all(len(pair) == 2 for pair in pairs)
                 and any(samples.values[first] != samples.values[second] for first, second in pairs)
@@ -278,7 +285,7 @@ def _oldest_first(channel: Channel) -> Samples:
     when clocks go back.
     """
     samples = Samples(channel.times.tolist(), channel.lengths.tolist(), channel.values.tolist())
-    times = samples.times[:_ROW_ORDER_SAMPLE]
+    times = samples.times[:_ROW_ORDER_SAMPLE_SIZE]
     if sum(map(lt, times[1:], times)) > sum(map(gt, times[1:], times)):
         return Samples(samples.times[::-1], samples.lengths[::-1], samples.values[::-1])
     return samples

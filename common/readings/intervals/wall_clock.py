@@ -26,9 +26,14 @@ from common.readings.report import Report, format_minute
 
 
 class ValueKind(Enum):
-    AMOUNT = auto()  # energy or mean power over an interval; the total must be conserved
-    RATE = auto()  # a price over an interval
-    POINT = auto()  # a counter or a state at an instant
+    """What a series' values represent, which decides how they are treated at a clock change."""
+
+    # Energy or mean power over an interval. Its total must be conserved at a clock change.
+    AMOUNT = auto()
+    # A price that applies throughout an interval.
+    RATE = auto()
+    # A counter reading or a sensor's state at one instant.
+    POINT = auto()
 
 
 @dataclass
@@ -99,8 +104,8 @@ class WallClock:
             c for year in years for c in _clock_changes_in_year(clock, year) if first < c.low < last
         ]
         self._report = report
-        # The changes' edges divide wall-clock time into segments. An odd-numbered segment is a skipped or
-        # repeated hour, and takes the offset from before its change.
+        # The start and end of each clock change divide wall-clock time into segments, numbered from 0. Each
+        # odd-numbered segment is a skipped or repeated hour, and uses the UTC offset from before that change.
         self._segment_of = partial(bisect, [edge for c in self._changes for edge in (c.low, c.high)])
         self._offsets = [self._changes[0].offset_before if self._changes else offset_at(clock, first)]
         self._offsets += [offset for c in self._changes for offset in (c.offset_before, c.offset_after)]

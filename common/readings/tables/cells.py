@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 
 from common.readings.channel import DAY_SECONDS, cache_by_times
 from common.readings.options import DateOrder
-from common.readings.questions import QuestionError, ask
+from common.readings.questions import QuestionError, question_error
 from common.readings.report import quoted
 from common.readings.tables.header import Column, Header
 from common.readings.tables.time_columns import TimeLayout, TimestampColumns
@@ -31,12 +31,14 @@ from common.readings.text.numbers import (
 from common.readings.unpacking.sheets import Cells
 from common.series import MISSING
 
-# Bounds the cache's memory. Chosen by judgement to hold twenty years of half-hourly times.
+# This cap limits the memory that each ParseCache uses. It was chosen by judgement, to hold twenty years of
+# half-hourly times.
 _MAX_CACHE_ENTRIES = 360_000
-# A real file has few UTC offsets, so more suggest that other text was mistaken for them. Chosen by judgement.
+# The most distinct UTC offsets that one table may have. A real file has few, so more suggest that other text
+# was mistaken for offsets. Chosen by judgement.
 _MAX_UTC_OFFSETS = 5
 _STANDARD_INTERVAL_SECONDS = (300, 600, 900, 1800, 3600)
-# Slightly more than the 288 rows in a day of five-minute readings.
+# This many rows always cover a file's first day, since a day of five-minute readings has 288.
 _MAX_ROWS_PER_DAY = 300
 
 Key = TypeVar("Key")
@@ -83,6 +85,7 @@ class TimeReader:
 
     @property
     def in_utc(self) -> bool:
+        """Whether all the times read so far were written in UTC."""
         return self._offsets == {0}
 
     def times(self, stamp: TimestampColumns, rows: Sequence[Cells]) -> list[float]:
@@ -119,7 +122,8 @@ class TimeReader:
         else:
             wall, offset = parse_time(date, self.order, clock)
         if self._timing.end and wall % 300 == 1:
-            wall -= 1  # 06:00:01 to 06:30:00 means the half-hour that starts at 06:00:00
+            # Some files start an interval one second late: 06:00:01 to 06:30:00 means 06:00 to 06:30.
+            wall -= 1
         if offset is None and self._timing.stamp.zone:
             offset = utc_offset(rest[-1])
         if int(wall) not in PLAUSIBLE_TIMES:
@@ -158,7 +162,8 @@ class TimeReader:
 
 
 def ask_date_order(source: str, example: str) -> QuestionError:
-    return ask(
+    """Return the error that asks the user whether the file's dates put the day or the month first."""
+    return question_error(
         source,
         f"dates such as {quoted(example)} may have the day or the month first.",
         "Which comes first?",
@@ -174,7 +179,7 @@ def find_decimal_mark(
     try:
         return decimal_mark(cells, header.sheet.separator, watts)
     except AmbiguousNumberError as error:
-        raise ask(
+        raise question_error(
             header.sheet.name,
             f"in numbers such as {quoted(str(error))}, the mark may separate decimals or thousands.",
             "Which is the decimal mark?",
@@ -209,8 +214,8 @@ def fix_day_end_labels(times: "array[float]") -> None:
 
 @cache_by_times
 def _has_day_end_labels(times: "array[float]") -> bool:
-    # A file does this on every day or on none, so test the first day. A file that begins at midnight has
-    # start labels, and is left alone.
+    # A file writes the end of the day as 23:59 or 00:00 either on every day or on none, so testing the first
+    # day is enough. If the file begins at midnight, its times are starts and need no correction.
     first_day = [times[row] for row in _rows_oldest_first(times)[:_MAX_ROWS_PER_DAY]]
     return any(starmap(_day_end_correction_seconds, pairwise(first_day))) and first_day[0] % DAY_SECONDS != 0
 

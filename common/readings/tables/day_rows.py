@@ -25,6 +25,7 @@ class DayRows:
         self._has_times = date_column.most_cells(_TIME_OF_DAY.search)
 
     def may_be_among(self, rows: Sequence[Cells]) -> bool:
+        """Return whether any of the rows has no time of day, and so might be a day's total."""
         cells = map(itemgetter(self._index), rows)
         return self._has_times and not all(map(contains, cells, repeat(":")))
 

@@ -32,7 +32,7 @@ class Dialect:
     # Maps the role that a heading normally suggests (None for no role) to its role in this export.
     roles: Mapping[Role | None, Role] = field(default_factory=dict)
     value_columns: Vocabulary | None = None
-    # Used only if the dates fit more than one order.
+    # The order of day, month and year to assume if the file's dates fit more than one order.
     date_order: DateOrder | None = None
     label: Label | None = None
     clock: tzinfo | None = None

@@ -19,8 +19,8 @@ from common.readings.unpacking.sheets import Cells, Row, Sheet, strip_row
 
 # How far below the header the first dated row may be, allowing for a row of units. Chosen by judgement.
 _MAX_ROWS_BELOW_HEADER = 3
-# Small chunks stay in the processor's cache, so the time per row does not grow with the file. The sizes are
-# round numbers chosen by judgement; benchmarks/readings.py measures the effect.
+# Rows are parsed in small chunks, which stay in the processor's cache, so that the time per row does not grow
+# with the file. The sizes are round numbers chosen by judgement; benchmarks/readings.py measures the effect.
 _CHUNK_ROWS = 400
 _MAX_CHUNK_CELLS = 200_000
 
@@ -63,6 +63,7 @@ class Header:
 
     @property
     def titles(self) -> str:
+        """The text of all the cells above the header, joined by spaces."""
         return " ".join(cell for _, cell in self.title_cells)
 
     def find_column(self, name: str) -> Column | None:
@@ -106,6 +107,7 @@ class Header:
 
     @property
     def names(self) -> str:
+        """The columns' headings as a quoted list, for error messages."""
         return quoted_list(column.name for column in self.columns)
 
 
@@ -125,7 +127,7 @@ def find_header(sheet: Sheet) -> Header:
         for index, row in enumerate(rows)
         if index not in dated
         and not dated.isdisjoint(range(index + 1, index + 1 + _MAX_ROWS_BELOW_HEADER))
-        and _count_filled(row) * 2 >= width
+        and _count_filled_cells(row) * 2 >= width
         and len(row) > 1
         and sum(earlier < index for earlier in dated) <= _MAX_ROWS_BELOW_HEADER
     ]
@@ -180,7 +182,7 @@ def _header_score(rows: list[Row], index: int, width: int, dated: set[int]) -> t
         len(row) >= width and not is_number(row[0]),
         any(words.TIME.found_in(cell) for cell in row[:60]),
         index + 1 in dated or (index + 2 in dated and _holds_units(rows[index + 1])),
-        _count_filled(row),
+        _count_filled_cells(row),
     )
 
 
@@ -188,7 +190,7 @@ def _holds_units(row: Row) -> bool:
     return any(words.unit_of(cell) for cell in row) and not any(map(is_number, row))
 
 
-def _count_filled(row: Row) -> int:
+def _count_filled_cells(row: Row) -> int:
     return sum(map(bool, row))
 
 

@@ -31,14 +31,15 @@ from common.readings.text import words
 from common.readings.text.numbers import is_number, without_decimal_zero
 from common.readings.unpacking.sheets import Cells, Row, strip_row
 
-# Limits memory if the wrong column is taken to name homes. Chosen by judgement, far above any community.
+# This cap limits memory use if the wrong column is read as the homes' names, which would create a channel for
+# every row. It was chosen by judgement, far above the size of any community.
 MAX_CHANNELS = 100_000
 
 # If consecutive rows belong to different homes, chunks grow to give each home about this many rows, so that
 # parsing by column stays efficient. Chosen by judgement.
 _ROWS_PER_GROUP = 50
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_NO_DATA = words.Vocabulary("geen_(?:gegevens|data) no_data missing ontbre* (?:pas_de|aucune)_donnee*")
+_NO_DATA_WORDS = words.Vocabulary("geen_(?:gegevens|data) no_data missing ontbre* (?:pas_de|aucune)_donnee*")
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ class TableLayout:
     key_text: Callable[[Column, str], str] = lambda _, cell: cell
 
 
-class _Piece(NamedTuple):
+class _ParsedReadings(NamedTuple):
     """Parsed readings that are ready to be appended to a channel."""
 
     channel: Channel
@@ -95,6 +96,7 @@ class TableReader:
         self._groups_in_chunk = 0
 
     def channels(self) -> list[Channel]:
+        """Read every data row, and return the table's channels."""
         if not self._timing.end:
             require_one_duration_per_time(self._header, [*self._timing.stamp.columns, *self._layout.keys])
         for first_row, rows in self._header.chunks(lambda: self._groups_in_chunk * _ROWS_PER_GROUP):
@@ -138,7 +140,8 @@ class TableReader:
             return
         groups: dict[tuple[str, ...], list[Cells]] = defaultdict(list)
         if not all(map(itemgetter(self._timing.stamp.date.index), rows)):
-            raise ValueError  # before a row without a time can be taken for a row without a home
+            # Reject a row without a time here. Otherwise its blank cells would be reported as a missing home.
+            raise ValueError
         key_indexes = [key.index for key in self._layout.keys]
         for cells, run in groupby(rows, itemgetter(*key_indexes)) if key_indexes else [((), iter(rows))]:
             groups[self._key(cells)].extend(run)
@@ -148,7 +151,8 @@ class TableReader:
             piece.channel.lengths.fromlist(piece.lengths)
             piece.channel.values.fromlist(piece.values)
 
-    def _parse_group(self, key: tuple[str, ...], rows: Sequence[Cells]) -> Iterator[_Piece]:
+    def _parse_group(self, key: tuple[str, ...], rows: Sequence[Cells]) -> Iterator[_ParsedReadings]:
+        """Parse the rows of the series identified by `key`, and yield the readings for each channel."""
         times = self._time_reader.times(self._timing.stamp, rows)
         if time_of_day_columns := self._timing.time_of_day_columns:
             if channel := self._channel_for(key, self._values[0]):
@@ -156,7 +160,7 @@ class TableReader:
                     map(itemgetter(*(column.index for column in time_of_day_columns)), rows)
                 )
                 labels = [day + seconds for day in times for seconds in time_of_day_columns.values()]
-                yield _Piece(channel, labels, [], list(map(self._numbers.__getitem__, cells)))
+                yield _ParsedReadings(channel, labels, [], list(map(self._numbers.__getitem__, cells)))
             return
         lengths = self._time_reader.lengths(times, rows)
         for column in self._values:
@@ -164,7 +168,7 @@ class TableReader:
                 values = list(map(self._numbers.__getitem__, map(itemgetter(column.index), rows)))
                 if self._header.dialect.blank_is_zero:
                     self._zero_blanks(values, rows, column)
-                yield _Piece(channel, times, lengths, values)
+                yield _ParsedReadings(channel, times, lengths, values)
 
     def _channel_for(self, key: tuple[str, ...], column: Column) -> Channel | None:
         """Return the channel for this series and column, creating it if new, or None if it is skipped."""
@@ -183,7 +187,7 @@ class TableReader:
         statuses = [c.index for c in self._header.columns if words.STATUS.found_in(c.name)]
         for index, row in enumerate(rows):
             if not row[column.index].strip() and not any(
-                _NO_DATA.found_in(row[status]) for status in statuses
+                _NO_DATA_WORDS.found_in(row[status]) for status in statuses
             ):
                 values[index] = 0.0
                 self._report.describe("An empty volume means no use, unless its status says 'no data'.")
@@ -252,6 +256,7 @@ class TableReader:
         return True
 
     def _check_values(self, number: int, row: Row) -> None:
+        """Raise InputError if a value cell of a series that is being read is not a number."""
         for column in self._values:
             try:
                 self._numbers[row[column.index]]

@@ -11,7 +11,8 @@ from common.readings.text.numbers import is_number
 from common.readings.text.role_words import role_of
 from common.readings.unpacking.sheets import Cells, Row, Sheet, strip_row
 
-# Each set of headings costs another pass over the sheet. The limit was chosen by judgement.
+# The most tables with different headings that one sheet may hold. Each costs another pass over the sheet. The
+# limit was chosen by judgement.
 MAX_DISTINCT_HEADERS = 10
 
 Headings = tuple[str, ...]

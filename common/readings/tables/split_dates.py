@@ -11,7 +11,7 @@ from common.readings.text.numbers import without_decimal_zero
 from common.readings.unpacking.sheets import Row, Sheet, strip_row
 
 _DATE_PARTS = (words.YEAR, words.MONTH, words.DAY, words.HOUR, words.MINUTE)
-# How many rows at the top are searched for these layouts. Chosen by judgement.
+# How many rows at the top of a sheet are searched for split dates. Chosen by judgement.
 _MAX_TITLE_ROWS = 30
 
 

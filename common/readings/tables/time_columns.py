@@ -6,7 +6,7 @@ from datetime import tzinfo
 
 from common.readings.channel import DAY_SECONDS, HOUR_SECONDS, Label
 from common.readings.options import TableOptions
-from common.readings.questions import LABEL_ANSWERS, ask
+from common.readings.questions import LABEL_ANSWERS, question_error
 from common.readings.tables.header import Column, Header
 from common.readings.text import words
 from common.readings.text.dates import (
@@ -18,10 +18,10 @@ from common.readings.text.dates import (
     zone_in_heading,
 )
 
-# With this many times of day as headings, a table has one row for each day. Chosen by judgement: it admits
-# intervals of up to two hours.
+# If at least this many headings are times of day, the table is read as having one row for each day. The
+# number was chosen by judgement, to allow intervals of up to two hours.
 _MIN_COLUMNS_PER_DAY = 12
-_BARE_CLOCK = re.compile(r"[01]?\d|2[0-5]|[0-2]\d[0-5]\d")
+_CLOCK_WITHOUT_COLON = re.compile(r"[01]?\d|2[0-5]|[0-2]\d[0-5]\d")
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def _holds_numeric_dates(column: Column) -> bool:
 
 def _holds_time_of_day(column: Column) -> bool:
     """Return whether the column holds times of day: 13:30, or under a heading like 'Hour' also 13 or 1330."""
-    if words.HOUR.matches_whole(column.name) and column.most_cells(_BARE_CLOCK.fullmatch):
+    if words.HOUR.matches_whole(column.name) and column.most_cells(_CLOCK_WITHOUT_COLON.fullmatch):
         return True
     return column.most_cells(lambda cell: time_of_day(cell) is not None)
 
@@ -128,6 +128,7 @@ def _is_headed_as_end(column: Column) -> bool:
 
 
 def _sample_times(column: Column) -> list[tuple[float, float | None]]:
+    """Return the wall-clock time and UTC offset of each sampled cell that parses as a date."""
     parsed: list[tuple[float, float | None]] = []
     for cell in column.sample:
         for order in ("dmy", "mdy", "ymd"):
@@ -222,7 +223,7 @@ def _find_time_of_day_columns(
         return times | {last: DAY_SECONDS}, options.label or "end"
     if options.label is None:
         cause = "the times in the header may be starts or ends."
-        raise ask(header.sheet.name, cause, "What do the times mark?", "label", LABEL_ANSWERS)
+        raise question_error(header.sheet.name, cause, "What do the times mark?", "label", LABEL_ANSWERS)
     return times, options.label
 
 

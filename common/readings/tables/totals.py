@@ -14,7 +14,8 @@ from common.readings.text import words
 from common.readings.text.numbers import DecimalMark, is_number, parse_number
 from common.readings.unpacking.sheets import Row
 
-# Relative tolerance, because the rows are rounded and the total may not be. Chosen by judgement.
+# The rows' sum may differ from a stated total by this fraction, because the rows are rounded and the total
+# may not be. Chosen by judgement.
 TOTAL_TOLERANCE = 0.01
 
 

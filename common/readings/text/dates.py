@@ -12,23 +12,24 @@ from common.readings.channel import DAY_SECONDS, HOUR_SECONDS
 from common.readings.options import DateOrder
 from common.readings.text.words import normalise
 
-PLAUSIBLE_TIMES = range(631_152_000, 4_102_444_800)  # 1990 to 2099
+# The Unix times from 1990 to 2099. A reading dated outside this range is treated as an error.
+PLAUSIBLE_TIMES = range(631_152_000, 4_102_444_800)
 
 _EPOCH_DAY = date(1970, 1, 1).toordinal()
 # The spreadsheet serial number of 1970-01-01.
 _SPREADSHEET_EPOCH_DAYS = 25_569
 # The first letters of each month's name in English, Dutch, French, German, Spanish, Italian and Portuguese.
-_MONTHS = (
+_MONTH_PREFIXES = (
     "jan|ene|gen", "feb|fev", "mar|maa|mrt|mrz", "apr|avr|abr", "may|mei|mai|mag", "jun|juin|giu",
     "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic",
 )  # fmt: skip
-_ZONE_HOURS = {
+_UTC_OFFSET_HOURS_BY_ZONE = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2,
     "eet": 2, "eest": 3, "awst": 8, "acst": 9.5, "acdt": 10.5, "aest": 10, "aedt": 11, "nzst": 12,
     "nzdt": 13, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
 }  # fmt: skip
 
-_DATE = re.compile(
+_DATE_PATTERN = re.compile(
     r"(?:[^\W\d]{2,10}\.?,?\s+)??(?:"
     r"(?P<a>\d{4}|\d\d?)(?P<mark>[-/.])\s?(?P<b>\d\d?)(?P=mark)\s?(?P<c>\d{4}|\d\d?)\.?"
     r"|(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<month>[^\W\d]{3,10})\.?[-/, ]{0,2}(?P<year>\d{4}|\d\d)"
@@ -38,16 +39,16 @@ _DATE = re.compile(
     r")(?:$|(?:T|,?\s+(?:at\s+|-\s+)?|[_:,-])(?=\S))",
     re.IGNORECASE,
 )
-_CLOCK = re.compile(
+_TIME_OF_DAY_PATTERN = re.compile(
     r"(?P<h>\d\d?)(?:[:h.]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?|uhr|h)?\s*(?P<zone>.*)",
     re.IGNORECASE,
 )
-_OFFSET = re.compile(r"[a-z]{0,5}\s*([-+−])(\d\d?)(?::?(\d\d))?(?:\s*[\[(]?[a-z/_ ]+[\])]?)?")
+_UTC_OFFSET_PATTERN = re.compile(r"[a-z]{0,5}\s*([-+−])(\d\d?)(?::?(\d\d))?(?:\s*[\[(]?[a-z/_ ]+[\])]?)?")
 _BARE_NUMBER = re.compile(r"\d{5,14}(?:[.,]\d+)?")
 _CLOCK_RANGE = re.compile(r"(\d\d?:\d\d(?:\s*[ap]m)?)\s*(?:-|–|to)\s*\d\d?:\d\d(?:\s*[ap]m)?", re.IGNORECASE)
 _HOUR_RANGE = re.compile(r"([0-2]\d)\s+[-–]\s+[0-2]\d")
-_RANGE_MARK = re.compile(r"(?<=[\dmM)])\s+(?:-|–|to|bis)\s+(?=\d)|(?<=:\d\d)[-–](?=\d\d?[./]\d)")
+_RANGE_SEPARATOR = re.compile(r"(?<=[\dmM)])\s+(?:-|–|to|bis)\s+(?=\d)|(?<=:\d\d)[-–](?=\d\d?[./]\d)")
 
 
 class ParsedTime(NamedTuple):
@@ -67,9 +68,10 @@ def looks_like_date(text: str, bare_numbers: bool = False) -> bool:
     """
     if _BARE_NUMBER.fullmatch(text):
         return bare_numbers and _parse_numeric_date(text) is not None
-    found = _DATE.match(text)
+    found = _DATE_PATTERN.match(text)
     if found and found["mark"] == "." and len(found["a"]) < 4 and len(found["c"]) == 1:
-        return False  # an OBIS register code, such as 1.8.0
+        # Text such as 1.8.0 is an OBIS register code, and not a date.
+        return False
     return bool(found and (found["a"] or found["packed"] or _month_number(found)))
 
 
@@ -90,7 +92,7 @@ def range_start(text: str) -> str:
         return found[1]
     if found := _HOUR_RANGE.fullmatch(text):
         return f"{found[1]}:00"
-    return text if ":" not in (start := _RANGE_MARK.split(text)[0]) else start
+    return text if ":" not in (start := _RANGE_SEPARATOR.split(text)[0]) else start
 
 
 def parse_time(text: str, order: DateOrder | None, clock_text: str = "") -> ParsedTime:
@@ -108,7 +110,7 @@ def parse_time(text: str, order: DateOrder | None, clock_text: str = "") -> Pars
         if not clock_text:
             return number
         day, rest = number.wall, ""
-    elif found := _DATE.match(text):
+    elif found := _DATE_PATTERN.match(text):
         day, rest = _parse_midnight(found[0], order), text[found.end() :]
     else:
         raise ValueError(text)
@@ -124,7 +126,8 @@ def _parse_numeric_date(text: str) -> ParsedTime | None:
         except ValueError:
             return None
     number = float(text.replace(",", "."))
-    if 32_874 <= number < 73_051:  # 1990 to 2100
+    # These are the spreadsheet serial numbers of the days from 1990 to 2099.
+    if 32_874 <= number < 73_051:
         return ParsedTime(round((number - _SPREADSHEET_EPOCH_DAYS) * DAY_SECONDS), None)
     seconds = number / 1000 if number > 1e11 else number
     return ParsedTime(seconds, 0) if int(seconds) in PLAUSIBLE_TIMES else None
@@ -132,13 +135,13 @@ def _parse_numeric_date(text: str) -> ParsedTime | None:
 
 def _month_number(found: re.Match[str]) -> int | None:
     name = normalise(found["month"] or found["month2"] or found["month3"])
-    return next((number for number, starts in enumerate(_MONTHS, 1) if re.match(starts, name)), None)
+    return next((number for number, starts in enumerate(_MONTH_PREFIXES, 1) if re.match(starts, name)), None)
 
 
 @lru_cache(maxsize=1024)
 def _parse_midnight(text: str, order: DateOrder | None) -> int:
     """Return the start of the date as wall-clock seconds since 1970, or raise ValueError."""
-    found = _DATE.match(text) or _DATE.match(text + "0")
+    found = _DATE_PATTERN.match(text) or _DATE_PATTERN.match(text + "0")
     assert found
     if found["packed"]:
         year, month, day = found["packed"][:4], found["packed"][4:6], found["packed"][6:]
@@ -161,7 +164,7 @@ def _parse_time_of_day(text: str) -> ParsedTime:
     if not text:
         return ParsedTime(0, None)
     # A ' DST' suffix is ignored, because the time is read as wall-clock time anyway.
-    found = _CLOCK.fullmatch(text.removesuffix(" DST"))
+    found = _TIME_OF_DAY_PATTERN.fullmatch(text.removesuffix(" DST"))
     if not found:
         raise ValueError(text)
     hour, minute = int(found["h"]), int(found["m"] or 0)
@@ -178,10 +181,10 @@ def _parse_time_of_day(text: str) -> ParsedTime:
 def utc_offset(text: str) -> float | None:
     """Return the UTC offset in seconds of text such as +10:00, GMT-5, Z or AEST, or else None."""
     text = text.lower().strip("() ")
-    if found := _OFFSET.fullmatch(text):
+    if found := _UTC_OFFSET_PATTERN.fullmatch(text):
         seconds = int(found[2]) * HOUR_SECONDS + int(found[3] or 0) * 60
         return None if seconds > 14 * HOUR_SECONDS else seconds if found[1] == "+" else -seconds
-    return _ZONE_HOURS[text] * HOUR_SECONDS if text in _ZONE_HOURS else None
+    return _UTC_OFFSET_HOURS_BY_ZONE[text] * HOUR_SECONDS if text in _UTC_OFFSET_HOURS_BY_ZONE else None
 
 
 def zone_in_heading(heading: str) -> tzinfo | None:
@@ -198,7 +201,11 @@ def zone_in_heading(heading: str) -> tzinfo | None:
     for word, zone in (("cet", "Europe/Brussels"), ("eet", "Europe/Helsinki")):
         if word in words:
             return ZoneInfo(zone)
-    hours = [_ZONE_HOURS[word] for word in words if word in ("utc", "gmt", "aest", "awst", "acst", "nzst")]
+    hours = [
+        _UTC_OFFSET_HOURS_BY_ZONE[word]
+        for word in words
+        if word in ("utc", "gmt", "aest", "awst", "acst", "nzst")
+    ]
     return fixed_offset_zone(hours[0] * HOUR_SECONDS) if hours else None
 
 
@@ -216,7 +223,7 @@ def possible_orders(texts: Iterable[str], has_times_of_day: bool) -> list[DateOr
     days: dict[DateOrder, set[int]] = {"dmy": set(), "mdy": set(), "ymd": set()}
     dotted = True
     for text in texts:
-        found = _DATE.match(text.strip())
+        found = _DATE_PATTERN.match(text.strip())
         if not found or not found["a"] or len(found["a"]) == 4:
             continue
         dotted &= found["mark"] == "."

@@ -4,11 +4,11 @@ import re
 
 from common.readings.text import words
 
-_CODES = (
+_CURRENCY_CODES = (
     "EUR USD GBP CHF AUD NZD CAD SEK NOK DKK ISK PLN CZK HUF RON BGN RSD UAH ILS ZAR INR CNY JPY KRW TWD SGD "
     "THB VND IDR MYR BRL MXN CLP ARS"
 )
-_CODE_BY_WORD = {code.lower(): code for code in _CODES.split()} | {
+_CODE_BY_WORD = {code.lower(): code for code in _CURRENCY_CODES.split()} | {
     "euro": "EUR", "euros": "EUR", "eurocent": "EUR", "snt": "EUR", "pence": "GBP", "rappen": "CHF",
     "won": "KRW", "yen": "JPY", "kc": "CZK",
 }  # fmt: skip

@@ -9,13 +9,14 @@ from common.series import MISSING
 
 DecimalMark = Literal["point", "comma"]
 
-# Far above any real reading, and low enough that sums cannot overflow. Chosen by judgement.
+# The largest number that is accepted. It was chosen by judgement, far above any real reading and low enough
+# that sums cannot overflow.
 MAX_MAGNITUDE = 1e15
-# This many distinct numbers like 1,234, with no other use of the mark, suggest a thousands separator. Chosen
-# by judgement.
+# If a table has this many distinct numbers like 1,234 and none like 1,5, the comma (or point) is probably a
+# thousands separator. Chosen by judgement.
 _MIN_THOUSANDS_EXAMPLES = 20
 
-_NO_VALUE = frozenset((
+_MISSING_VALUE_MARKERS = frozenset((
     "", "-", "--", "---", "–", "—", "?", ".", "nan", "null", "none", "nil", "na", "n/a", "#n/a", "n.a.",
     "n/e", "<na>", "\\n", "unavailable", "unknown", "undefined", "missing", "no data", "no ct", "inf",
     "-inf", "infinity", "-infinity", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!",
@@ -24,14 +25,14 @@ _NO_VALUE = frozenset((
 _NUMBER_WITH_SYMBOLS = re.compile(
     r"""=?["']?([-+−–(]?)\s*[$€£]?\s*(-?[\d.,'’\s]+(?:e[-+]?\d+)?)\)?\s*[$€£]?"?"""
 )
-_WELL_FORMED = {
+_NUMBER_PATTERN_BY_MARK = {
     "point": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[,'’\s]\d{3})+)(?:\.\d*)?(?:e[-+]?\d+)?"),
     "comma": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[.'’\s]\d{3})+)(?:,\d*)?(?:e[-+]?\d+)?"),
 }
 
 
 def is_blank(text: str) -> bool:
-    return text.strip().lower() in _NO_VALUE
+    return text.strip().lower() in _MISSING_VALUE_MARKERS
 
 
 def parse_number(text: str, mark: DecimalMark) -> float:
@@ -40,10 +41,10 @@ def parse_number(text: str, mark: DecimalMark) -> float:
     Return NaN for a blank or a marker such as 'n/a', and raise ValueError for other text.
     """
     text = unicodedata.normalize("NFKC", text).strip().lower()
-    if text in _NO_VALUE:
+    if text in _MISSING_VALUE_MARKERS:
         return MISSING
     found = _NUMBER_WITH_SYMBOLS.fullmatch(text) if len(text) < 60 else None
-    if not found or not _WELL_FORMED[mark].fullmatch(found[2].strip().removeprefix("-")):
+    if not found or not _NUMBER_PATTERN_BY_MARK[mark].fullmatch(found[2].strip().removeprefix("-")):
         raise ValueError(text)
     digits = re.sub(r"[,'’\s]" if mark == "point" else r"[.'’\s]", "", found[2])
     number = float(digits.replace(",", "."))

@@ -7,7 +7,8 @@ from common.readings.channel import Role
 from common.readings.text import words
 from common.readings.text.words import Vocabulary, normalise
 
-# The first matching entry wins, so 'grid consumption' is import and 'surplus generation' is export.
+# The words in a heading that suggest each role. The first matching entry wins, so 'grid consumption' is
+# import and 'surplus generation' is export.
 _ROLE_WORDS = (
     (Role.NET, "net_(?:consum*|usage|energy|power|import*|load|demand|flow) import_export bezug_einspeis*"),
     (Role.EXPORT, "export* *feed_in fed_in inje[ct]* terug* *einspeis* eingespeist* return* ret received"),
@@ -43,14 +44,14 @@ _ROLE_WORDS = (
 )
 _ROLES = [(role, Vocabulary(alternatives)) for role, alternatives in _ROLE_WORDS]
 # Words that are common in headings but identify neither a role nor a home.
-_FILLER = Vocabulary(
+_FILLER_WORDS = Vocabulary(
     "[km]?wh? energ* *energie* power *leistung a[ck]t?tiv[ea]? ele[ck]tri* strom stroom interval avg average "
     "mean values? *wert *menge volume quantity amount read(?:ing)?s? sensor meter(?:ed)? gemessene* in"
 )
 # Flows between the grid and a battery pass through the meter, so they count as import or export.
 _GRID_FLOW = re.compile(r"(?P<inward>grid to (?:battery|consumers))|battery to grid")
-_WHOLE_HOME = Vocabulary("home house household site general")
-_KNOWN_WORDS = (*(names for _, names in _ROLES), _FILLER, words.TOTAL, words.COUNTER)
+_WHOLE_HOME_WORDS = Vocabulary("home house household site general")
+_KNOWN_WORDS = (*(names for _, names in _ROLES), _FILLER_WORDS, words.TOTAL, words.COUNTER)
 
 
 @lru_cache(maxsize=4096)
@@ -62,8 +63,8 @@ def role_of(name: str) -> Role | None:
         return None
     if role := next((role for role, names in _ROLES if names.found_in(name)), None):
         return role
-    rest = _FILLER.removed_from(normalise(name)).strip()
-    if _WHOLE_HOME.matches_whole(rest):
+    rest = _FILLER_WORDS.removed_from(normalise(name)).strip()
+    if _WHOLE_HOME_WORDS.matches_whole(rest):
         return Role.DEMAND
     if not rest and re.search(r"\bin$|^in\b(?! [km]?w)|^in [km]?wh?$", normalise(name)):
         return Role.IMPORT
@@ -74,7 +75,7 @@ def role_of(name: str) -> Role | None:
 def unrecognised_words(name: str) -> str:
     """Return the words of a name that do not describe its role, unit, tariff or phase."""
     rest = normalise(name)
-    for known in (words.PART, *_KNOWN_WORDS, _WHOLE_HOME):
+    for known in (words.PART, *_KNOWN_WORDS, _WHOLE_HOME_WORDS):
         rest = known.removed_from(rest)
     return " ".join(rest.split())
 

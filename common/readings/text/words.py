@@ -10,7 +10,9 @@ from functools import lru_cache
 UNITS = {unit.lower(): unit for unit in ("Wh", "kWh", "MWh", "W", "kW", "MW")}
 _TRAILING_UNIT = re.compile(r"(?<=\d)[ _(\[]{0,2}[km]?wh?[)\] ]?$", re.IGNORECASE)
 # Matches meters' names for directions, such as A+ (import) and A- (export), whose sign must be preserved.
-_SIGNED = re.compile(r"(?<![^\W_])([apqr]) ?([-+−])(?![^\W_])|(?<![^\s_(])([-+−])([apqr])\b", re.IGNORECASE)
+_SIGNED_DIRECTION = re.compile(
+    r"(?<![^\W_])([apqr]) ?([-+−])(?![^\W_])|(?<![^\s_(])([-+−])([apqr])\b", re.IGNORECASE
+)
 
 
 @lru_cache(maxsize=4096)
@@ -19,7 +21,7 @@ def normalise(text: str) -> str:
 
     CamelCase is split into words, and 'A+' becomes 'a plus'.
     """
-    text = _SIGNED.sub(lambda m: f"{m[1] or m[4]} {'plus' if '+' in m[0] else 'minus'} ", text)
+    text = _SIGNED_DIRECTION.sub(lambda m: f"{m[1] or m[4]} {'plus' if '+' in m[0] else 'minus'} ", text)
     text = re.sub(r"(?i)[km]wh", lambda unit: f" {unit[0].lower()} ", text)
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
@@ -53,18 +55,22 @@ class Vocabulary:
         return self._pattern.sub("", normalised_text)
 
 
+# Words in the heading of a date or time column.
 TIME = Vocabulary(
     "time* date* day hour* start* end* from period* interval* ts when last_changed last_updated epoch unix* "
     "utc *datum *tijd* *zeit* heure horodat* fecha hora ora data giorno *date *time tid* mtu "
     "*zeitpunkt casovna"
 )
+# Words in the heading of a column of interval ends. START holds those for interval starts.
 END = Vocabulary(
     "end ending ends ende end_date* end_time* enddatum end(?:uhr)?zeit to until till tot bis fin fine eind* "
     "valid_to *intervalend cas_do slut* til"
 )
 START = Vocabulary("start* begin* from van von debut inicio inizio *start cas_od fra")
-# Marks a date that describes the record, such as when it was revised, and not the time of the reading.
+# Words in the heading of a date that describes the record, such as when it was revised, and is not the time
+# of the reading.
 RECORD_DATE = Vocabulary("revis* updat* creat* download* publish* modif* last_reset geldig")
+# Words in the heading of a column that holds the hour of the day.
 HOUR = Vocabulary("hour hora uur stunde heure ora time ending beginning of day")
 INTERVAL_NUMBER = Vocabulary(
     "interval period trading settlement quarter* quarto kwartier slot half_hour hh number no nr"
@@ -73,8 +79,10 @@ YEAR = Vocabulary("year jahr jaar annee anno ano leto yyyy")
 MONTH = Vocabulary("month monat maand mois mese mes mesec")
 DAY = Vocabulary("day tag dag jour giorno dia dan")
 MINUTE = Vocabulary("minutes? min minuut minuto")
+# Words in the heading of a column that holds a time zone or UTC offset.
 ZONE = Vocabulary("time_zone tz zone utc_offset offset")
 UNIT = Vocabulary("unit units uom eenheid unite *einheit unidad* unita di misura unit_of_measure*")
+# Words in the heading of a column that holds a reading's status or a comment.
 STATUS = Vocabulary(
     "*status* statut qualit* ersatzwert estado flag* notes? comment* estimated* omschrijving description"
 )
@@ -91,6 +99,7 @@ HOME = (
     Vocabulary("id name"),
 )
 IDENTIFIER = Vocabulary("id name number no nr code serial identifi* ref bezeichnung")
+# Words in the heading of a column that says which register or sensor a row belongs to.
 SERIES = Vocabulary(
     "entity_id statistic_id register* registre channel suffix direction flow_direction con_gen series sensor "
     "variable metric consumption_category obis*"
@@ -99,6 +108,7 @@ SERIES = Vocabulary(
 KIND = Vocabulary(
     "*type typ kind category commodity fuel utility product soort *richtung richting sens tipo flow"
 )
+# Words in the heading of a column of readings.
 VALUE = Vocabulary(
     "values? state volume read* amount quantity energy* energie power* puissance leistung vermogen valeur "
     "waarde *wert valor mean"
@@ -121,18 +131,19 @@ _NOT_ENERGY = Vocabulary(
     r"forecast* expected irradia* percent* "
     rf"year month weekday unnamed [qk]\d [qr]\s(?:plus|minus) {_GAS_OR_WATER}"
 )
-_RATE = Vocabulary("rate")
+_RATE_WORDS = Vocabulary("rate")
 POWER = Vocabulary("power* vermogen *leistung puissance potenza potencia moc")
+# Words in the name of a cumulative counter.
 COUNTER = Vocabulary(
     "cumul* counter lifetime index meter_reading register_read* *stand odometer today daily accumulated "
     "lettura stanje"
 )
-# Marks a counter that resets periodically.
+# Words in the name of a counter that resets periodically.
 RESETTING_COUNTER = Vocabulary("today daily yesterday monthly weekly yearly")
 TOTAL = Vocabulary(r"total* sum *summe somme totaal gesamt* overall lifetime einheitstarif [12]\s8\s0")
 BILLED_DEMAND = Vocabulary("demand")
 CONTROLLED_LOAD = Vocabulary("controlled* cl")
-# Marks a tariff register, phase or PV string: one of several series that sum to a total.
+# Words in the name of a tariff register, phase or PV string: one of several series that sum to a total.
 PART = Vocabulary(
     r"(?!einheit)*tarie?f* [tf]\d rate_\d l[123] phase* fase* (?:(?:super_)?off_|on_|mid_)?peak shoulder day "
     r"night dag nacht tag jour nuit dal piek normaal normal laag hoog hoch nieder "
@@ -140,19 +151,22 @@ PART = Vocabulary(
     r"(?:un)?billed high low [hnvm]t h[pc][hb]? [eb]\d(?!\d) (?:pv|mppt|string)_\d "
     r"[12]\s8\s[1-9] (?<=kwh\s)[12]8[1-9]"
 )
-# These two mark an energy community's allocations, which are already included in the members' readings.
+# COMMUNITY_ALLOCATION and COMMUNITY_SHARE hold words for energy that a community allocated to its members.
+# That energy is already included in the members' readings.
 COMMUNITY_ALLOCATION = Vocabulary(r"eigendeckung *anteil g\s0[23]")
 COMMUNITY_SHARE = Vocabulary(
     "restnetz* restverbrauch restu?e?berschuss *gemeinschaft* shared community "
     "condivis* gedeeld* partag* direct(?:ly)? direkt*"
 )
-# Marks a device behind the meter, whose energy is already counted if both directions are known.
+# Words in the name of a device behind the meter. If a home's flows in both directions are known, they already
+# include the device's energy.
 APPLIANCE = Vocabulary(
     "ev car vehicle charg* wallbox divert* boost* heat_pump warmepumpe backup eps ups ac dc l[123] phase*"
 )
-_PRICE = Vocabulary(
+_PRICE_WORDS = Vocabulary(
     "*price* rrp *prijs* *preis* prix precio prezzo pris* spot* tariff? rate lmp cents? per_[km]wh"
 )
+# Words in the heading of a column that names a price's bidding area.
 AREA = Vocabulary("region* area price_area bidding_zone zone node")
 
 
@@ -162,12 +176,12 @@ def is_series_heading(heading: str) -> bool:
 
 
 def is_not_energy(name: str) -> bool:
-    money = _RATE.found_in(name) and not unit_of(name)
+    money = _RATE_WORDS.found_in(name) and not unit_of(name)
     return money or _NOT_ENERGY.found_in(name) or bool(re.search(r"[$€£%]|/\s*[km]wh", name.lower()))
 
 
 def is_price(name: str) -> bool:
-    return _PRICE.found_in(name) or bool(re.search(r"/\s*[km]wh", name.lower()))
+    return _PRICE_WORDS.found_in(name) or bool(re.search(r"/\s*[km]wh", name.lower()))
 
 
 def unit_of(name: str) -> str | None:

@@ -68,6 +68,7 @@ def strip_row(row: Cells) -> Row:
 
 
 def text_sheet(source: Source, encoding: str) -> Sheet:
+    """Return a delimited text file as a sheet, after detecting its field separator."""
     lines = [line[:2000] for line in islice(_text_lines(_blocks_of_lines(source, encoding)), 200)]
     start = "".join(lines[:20])
     if len(re.findall(r"[\0-\x08\x0e-\x1a]", start)) * 50 > len(start) + 100:
@@ -188,8 +189,8 @@ def cell_text(cell: object) -> str:
     if isinstance(cell, time):
         cell = datetime.combine(date(1899, 12, 31), cell) - datetime.fromisoformat("1899-12-31")
     if isinstance(cell, datetime):
-        # Spreadsheets store times as inexact fractions of a day, so round to the second. A time of 24:00 is
-        # returned as a date in 1900, and is converted to a duration.
+        # Spreadsheets store times as inexact fractions of a day, so round to the second. The workbook library
+        # returns a time of 24:00 as a date in 1900, which is converted to a duration here.
         if cell.year > 1900:
             return (cell + timedelta(seconds=0.5)).isoformat(" ", "seconds")
         cell = cell - datetime.fromisoformat("1899-12-31")

@@ -57,6 +57,7 @@ class Source:
         return source
 
     def head(self, count: int) -> bytes:
+        """Return the first `count` bytes of the content."""
         with self.open() as file:
             return file.read(count)
 
@@ -87,6 +88,7 @@ class Unpacker:
         self._file_count = 0
 
     def sources(self) -> list[Source]:
+        """Return every plain file and workbook in the source, after unpacking any archives."""
         return list(self._unpack(self._source, 0))
 
     def _unpack(self, source: Source, depth: int) -> Iterator[Source]:
@@ -94,7 +96,9 @@ class Unpacker:
             raise InputError(f"{source.name} is packed more than {MAX_NESTING} deep. Unpack it first.")
         if source.head(2) == b"\x1f\x8b":
             opened = partial(_open_gzip, source)
-            size = sum(self._count_expanded(len(block)) for block in Source(source.name, 0, opened).blocks())
+            size = sum(
+                self._add_expanded_bytes(len(block)) for block in Source(source.name, 0, opened).blocks()
+            )
             yield from self._unpack(Source(source.name, size, opened, source.part), depth + 1)
         elif source.is_zip:
             yield from self._unpack_zip(source, depth)
@@ -107,8 +111,9 @@ class Unpacker:
         self._file_count += len(members)
         if self._file_count > MAX_PACKED_FILES:
             raise InputError(f"{source.name} holds over {MAX_PACKED_FILES:,} files. Pack fewer together.")
-        # zipfile never returns more than a member's declared size, so the declared sizes are safe to count.
-        self._count_expanded(sum(member.file_size for member in members))
+        # The declared sizes can be trusted for the size limit, because zipfile never returns more bytes than
+        # a member declares.
+        self._add_expanded_bytes(sum(member.file_size for member in members))
         names = {member.filename for member in members}
         if "xl/workbook.xml" in names:
             yield source
@@ -122,7 +127,7 @@ class Unpacker:
                 opened = partial(_open_zip_member, source, member)
                 yield from self._unpack(Source(name, member.file_size, opened, member.filename), depth + 1)
 
-    def _count_expanded(self, size: int) -> int:
+    def _add_expanded_bytes(self, size: int) -> int:
         """Add `size` bytes to the expanded total and return `size`. Raise InputError past the limit."""
         self._expanded_bytes += size
         if self._expanded_bytes > self._limit_bytes:

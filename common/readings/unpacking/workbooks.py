@@ -24,7 +24,7 @@ MIN_CELL_LIMIT = 2_000_000
 MAX_CELL_LIMIT = 30_000_000
 
 _BLOCK_BYTES = 1 << 20
-_REFERENCE = re.compile(rb' r="([A-Z]{0,7})(\d{1,10})"')
+_CELL_REFERENCE = re.compile(rb' r="([A-Z]{0,7})(\d{1,10})"')
 
 
 def workbook_sheets(source: Source) -> list[Sheet]:
@@ -35,7 +35,7 @@ def workbook_sheets(source: Source) -> list[Sheet]:
         book = CalamineWorkbook.from_filelike(file)
     titles = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if not titles:
-        raise _damaged_error(source)
+        raise _damaged_workbook_error(source)
     load = cache(book.get_sheet_by_name)
     return [
         Sheet(f"{source.name}, sheet {quoted(t)}", t, partial(_worksheet_rows, source, load, t))
@@ -54,11 +54,12 @@ def _worksheet_rows(source: Source, load: Callable[[str], "CalamineSheet"], titl
 
 @lru_cache(20_000, typed=True)
 def _format_cell(cell: object) -> str:
-    # The library returns midnight as a date. A date without a time could be taken for a day's total.
+    # The workbook library returns midnight as a date alone. Add the time 00:00, because a row with only a
+    # date could be mistaken for a day's total.
     return cell_text(datetime.combine(cell, time()) if type(cell) is date else cell)
 
 
-def _damaged_error(source: Source) -> InputError:
+def _damaged_workbook_error(source: Source) -> InputError:
     return InputError(f"{source.name} is a damaged workbook. Save it again as XLSX or CSV.")
 
 
@@ -69,7 +70,7 @@ def _translate_errors(source: Source) -> Iterator[None]:
     try:
         yield
     except CalamineError:
-        raise _damaged_error(source) from None
+        raise _damaged_workbook_error(source) from None
 
 
 def _check_cell_limit(source: Source) -> None:
@@ -96,7 +97,7 @@ def _count_spanned_cells(xml: IO[bytes]) -> int:
         *finished, unfinished = (unfinished[-_BLOCK_BYTES:] + block).split(b"row>")
         for row in finished:
             last_value = max(row.rfind(b"v>"), row.rfind(b"is>"), 0)
-            if found := _REFERENCE.match(row, max(row.rfind(b' r="', 0, last_value), 0)):
+            if found := _CELL_REFERENCE.match(row, max(row.rfind(b' r="', 0, last_value), 0)):
                 rows = max(rows, int(found[2]))
                 columns = max(columns, reduce(lambda n, letter: n * 26 + letter - ord("@"), found[1], 0))
     return rows * columns

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from common.errors import InputError
 from common.readings.options import DateOrder
-from common.readings.questions import ask
+from common.readings.questions import question_error
 from common.readings.report import quoted
 from common.readings.tables.cells import ask_date_order, needs_date_order
 from common.readings.text.dates import PLAUSIBLE_TIMES, parse_time, possible_orders
@@ -97,7 +97,7 @@ def _find_decimal_mark(sheet: Sheet, amounts: list[str]) -> DecimalMark:
         if len(marks := marks_that_fit(amount)) == 1:
             return marks[0]
     if unclear := next((amount for amount in amounts if re.search(r"\d[.,]\d", amount)), None):
-        raise ask(
+        raise question_error(
             sheet.name,
             f"the mark in {quoted(unclear)} may separate decimals or thousands.",
             "Which is the decimal mark?",

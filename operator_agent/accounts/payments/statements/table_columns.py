@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from common.errors import InputError
-from common.readings.questions import ask
+from common.readings.questions import question_error
 from common.readings.text.dates import looks_like_date
 from common.readings.text.numbers import is_number
 from common.readings.text.words import Vocabulary, normalise
@@ -80,7 +80,7 @@ def find_columns(sheet: Sheet, options: StatementOptions) -> Columns:
             return candidates[0]
         labels = {str(index + 1): headings[index] for index in candidates or range(len(headings))}
         listed = ", ".join(f"{number} is {heading[:40]!r}" for number, heading in labels.items())
-        raise ask(sheet.name, f"column {listed}.", f"Which column has {what}?", option, labels)
+        raise question_error(sheet.name, f"column {listed}.", f"Which column has {what}?", option, labels)
 
     def is_numeric(index: int) -> bool:
         values = cells(index)
