@@ -12,7 +12,7 @@ _LEDGER_KEY = "commissioning"
 _ADVICE = "Stop the daemon and run `sunpool operator commission`."
 
 
-class _Record(BaseModel):
+class _CommissioningRecord(BaseModel):
     tried_at: float
     nameplate: str
     settings: dict[str, str]
@@ -22,14 +22,16 @@ class _Record(BaseModel):
 def save_result(
     ledger: Ledger, settings: OperatorSettings, nameplate: str, faults: list[str], now: float
 ) -> None:
-    record = _Record(tried_at=now, nameplate=nameplate, settings=_tested_settings(settings), faults=faults)
+    record = _CommissioningRecord(
+        tried_at=now, nameplate=nameplate, settings=_tested_settings(settings), faults=faults
+    )
     ledger.database.set_fact(_LEDGER_KEY, record.model_dump_json())
 
 
 def has_failed_commissioning(ledger: Ledger) -> bool:
     """Return whether the last trial failed, even if settings have changed since."""
     text = ledger.database.fact(_LEDGER_KEY)
-    return text is not None and bool(_Record.model_validate_json(text).faults)
+    return text is not None and bool(_CommissioningRecord.model_validate_json(text).faults)
 
 
 def commissioning_finding(
@@ -42,7 +44,7 @@ def commissioning_finding(
     text = ledger.database.fact(_LEDGER_KEY) if ledger else None
     if text is None:
         return Finding(None, f"The battery has not been commissioned. {_ADVICE}")
-    record = _Record.model_validate_json(text)
+    record = _CommissioningRecord.model_validate_json(text)
     day = datetime.fromtimestamp(record.tried_at, settings.calendar.zone).date()
     result = f"The battery {'failed' if record.faults else 'passed'} commissioning on {day}"
     changed = [

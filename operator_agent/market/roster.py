@@ -31,10 +31,10 @@ class Absence(StrEnum):
 
     @property
     def sentence(self) -> str:
-        return _SENTENCES[self]
+        return _ABSENCE_EXPLANATIONS[self]
 
 
-_SENTENCES = {
+_ABSENCE_EXPLANATIONS = {
     Absence.SILENT: "It did not answer the opening offer in time.",
     Absence.DECLINED: "It declined: its trading is paused, or its settings do not match the community's.",
     Absence.FELL_SILENT: "It stopped answering after the first round.",
@@ -57,7 +57,8 @@ class Invitee:
     # The load assumed for the home if it drops out. If None, the load in its first answer is assumed.
     usual_load_kwh: Sequence[float] | None = None
     rating_kw: float | None = None
-    absence: Absence | None = None  # set if the home is known in advance not to answer
+    # The reason why the home will not answer, if that is known before the negotiation starts.
+    absence: Absence | None = None
 
 
 class Round(FrozenModel):
@@ -65,9 +66,12 @@ class Round(FrozenModel):
 
     number: int
     asked: int
-    answered: int  # homes with a valid answer, which stay on the roster
-    revenue: float  # in cents, as planned after this round, before any cooperative adjustment
-    change: float  # the relative change from this round's offer to the next: ‖ρ − ρ'‖/‖ρ‖
+    # The number of homes that gave a valid answer, and so stay in the negotiation.
+    answered: int
+    # The operator's revenue in cents as planned after this round, before any cooperative adjustment.
+    revenue: float
+    # The size of the change from this round's offer to the next, relative to the size of the offer.
+    change: float
     seconds: float
 
     @property
@@ -85,8 +89,11 @@ class Roster:
     def __init__(self, invitees: Mapping[str, Invitee], day: FeederDay) -> None:
         self._invitees, self._day = invitees, day
         self.homes = list(invitees)
-        self.surpluses_kwh = np.zeros((len(invitees), day.slot_count))  # a row for each of `homes`
-        self.moved_kwh = 0 * self.surpluses_kwh  # each home's latest load less its first-round load
+        # The surplus that each home declared in round 1, with a row for each of `homes` and a column per
+        # slot.
+        self.surpluses_kwh = np.zeros((len(invitees), day.slot_count))
+        # How each home has shifted its load: the load in its latest answer less the load in its first.
+        self.moved_kwh = 0 * self.surpluses_kwh
         self._flexible: set[str] = set()
         self.absences: dict[str, Absence] = {}
         self.absent_kwh: dict[str, Vector] = {}  # the load assumed for each home that has dropped out

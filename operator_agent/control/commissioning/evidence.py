@@ -9,8 +9,9 @@ from operator_agent.control.commissioning.programme import SETTLE_SECONDS
 from operator_agent.control.commissioning.runner import CONSECUTIVE_SAMPLES, Phase, Samples
 from operator_agent.settings.battery import BatterySettings
 
-# Bounds on the assumed resolution of the reported level, as shares of the capacity.
-_FINEST_SHARE, _COARSEST_SHARE = 0.001, 0.01
+# A battery rounds the charge level that it reports. The rounding step is assumed to lie between these two
+# shares of the capacity.
+_MIN_LEVEL_STEP_SHARE, _MAX_LEVEL_STEP_SHARE = 0.001, 0.01
 # The battery has responded once it reaches this share of the set-point. Set by judgement.
 _RESPONDED_SHARE = 0.8
 
@@ -89,7 +90,8 @@ def _estimate_from_level(
         abs(later - earlier) for earlier, later in pairwise(during.level_kwh.values()) if later != earlier
     ]
     rounding_kwh = max(
-        min([*steps, _COARSEST_SHARE * battery.capacity_kwh]), _FINEST_SHARE * battery.capacity_kwh
+        min([*steps, _MAX_LEVEL_STEP_SHARE * battery.capacity_kwh]),
+        _MIN_LEVEL_STEP_SHARE * battery.capacity_kwh,
     )
     moved_kwh, hours = median(last) - median(first), during.seconds / 3600
     factor = battery.charge_factor if moved_kwh > 0 else battery.discharge_factor

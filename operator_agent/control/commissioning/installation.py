@@ -12,8 +12,8 @@ from operator_agent.control.drivers.inverter import Inverter, open_inverter
 from operator_agent.control.drivers.mqtt import MqttBattery
 from operator_agent.settings import OperatorSettings
 
-# Older meter samples are ignored, because they may predate the last change of power.
-_METER_AGE_SECONDS = 30
+# A meter sample older than this is ignored, because it may predate the battery's last change of power.
+_MAX_METER_AGE_SECONDS = 30
 
 
 class Installation:
@@ -45,8 +45,9 @@ class Installation:
             self._probe.link.publish(self._meter.tick(now))
 
     def feeder_kw(self, now: float) -> float | None:
+        """Return the power on the feeder's meter, or None if there is no recent reading."""
         status = self._meter.status(now) if self._meter else None
-        if status is None or status.age_seconds is None or status.age_seconds > _METER_AGE_SECONDS:
+        if status is None or status.age_seconds is None or status.age_seconds > _MAX_METER_AGE_SECONDS:
             return None
         return status.grid_kw
 

@@ -11,9 +11,9 @@ from operator_agent.settings import OperatorSettings
 SETTLE_SECONDS = 60
 REST_SECONDS = 2 * SETTLE_SECONDS
 _TIMER_MARGIN_SECONDS = 30
-_LONGEST_SECONDS = 1800
-# The energy to move, as shares of the capacity: enough to show in a level reported in whole percents. More is
-# charged than discharged, so that the test can start with an empty battery.
+_LONGEST_PHASE_SECONDS = 1800
+# The test charges and discharges these shares of the capacity, which are large enough to show in a level
+# reported in whole percents. It charges more than it discharges, so that it can start with an empty battery.
 _CHARGED_SHARE, _DISCHARGED_SHARE = 0.04, 0.03
 # The test stays below this share of the capacity, because batteries charge more slowly when nearly full.
 _MAX_LEVEL_SHARE = 0.95
@@ -39,7 +39,7 @@ class Programme:
                 f"--power is {power_kw:g}. Give more than 0, and at most {battery.max_power_kw:g} kW."
             )
         charge_seconds, discharge_seconds = (
-            min(max(share * battery.capacity_kwh / power_kw * 3600, REST_SECONDS), _LONGEST_SECONDS)
+            min(max(share * battery.capacity_kwh / power_kw * 3600, REST_SECONDS), _LONGEST_PHASE_SECONDS)
             for share in (_CHARGED_SHARE, _DISCHARGED_SHARE)
         )
         silence_seconds = settings.dispatch.expiry_seconds + _TIMER_MARGIN_SECONDS

@@ -14,7 +14,7 @@ from operator_agent.control.dispatch.flow_log import FlowLog
 from operator_agent.control.drivers.driver import BatteryError, BatteryState
 from operator_agent.settings import OperatorSettings
 
-# Waits for the given number of seconds. Returns True if the user has asked to stop.
+# A function that waits for the given number of seconds, and returns True if the user has asked to stop.
 Wait = Callable[[float], bool]
 # Measurements, keyed by seconds since the start of the phase.
 Samples = dict[float, float]
@@ -23,8 +23,8 @@ Samples = dict[float, float]
 _QUICK_STEPS, _QUICK_SECONDS, _STEP_SECONDS = 15, 1, 5
 # This many consecutive bad reports or refused commands end the test, so that a single glitch does not.
 CONSECUTIVE_SAMPLES = 3
-# Abort if the battery runs at over this multiple of the set-point. Its level may move by a further share of
-# the capacity, to allow for rounding.
+# The test aborts if the battery runs at more than _RUNAWAY_FACTOR times the set-point. When the power is
+# judged from the charge level, an extra _RUNAWAY_SHARE of the capacity is allowed for rounding.
 _RUNAWAY_FACTOR = 2
 _RUNAWAY_SHARE = 0.02
 
@@ -125,7 +125,8 @@ class PhaseRunner:
             if phase.seconds - max(phase.level_kwh, default=0) > min(dispatch.max_age_seconds, 60):
                 raise
             return
-        # The reported power is still being tested, so record the flow from the charge level instead.
+        # The test has not yet shown that the battery reports its power correctly. So that power is left out,
+        # and the flow log works from the set-point and the charge level.
         self._flows.observe(now, BatteryState(state.level_kwh, None, state.measured_at), self._commanded_kw)
         if state.measured_at != self._measured_at:
             self._measured_at = state.measured_at

@@ -9,9 +9,11 @@ from operator_agent.control.commissioning.programme import REST_SECONDS, SETTLE_
 from operator_agent.control.commissioning.runner import InconclusiveError, Phase, PhaseRunner
 from operator_agent.settings import OperatorSettings
 
-# As shares of the test power: the error allowed beyond an estimate's own margin, and the widest margin at
-# which an estimate is still used. Set by judgement, and not tried on a real battery.
+# Both are shares of the test power. An estimate may miss the set-point by its own margin of error plus
+# _TOLERANCE_SHARE. An estimate whose margin is over _WIDEST_MARGIN_SHARE is too imprecise to use. Both were
+# set by judgement, and not tried on a real battery.
 _TOLERANCE_SHARE, _WIDEST_MARGIN_SHARE = 0.2, 0.4
+# A battery that should be idle may report up to this share of the test power.
 _IDLE_REPORT_SHARE = 0.05
 
 _ADVICE = {
@@ -91,7 +93,7 @@ class Trial:
     def _disagreeing_estimates(self, power_kw: float, estimates: list[Estimate]) -> list[Estimate]:
         """Return the estimates that differ from `power_kw` by more than the tolerance."""
 
-        def is_off(each: Estimate) -> bool:
+        def is_outside_tolerance(each: Estimate) -> bool:
             share = (
                 _IDLE_REPORT_SHARE
                 if each.source is PowerEvidence.REPORT and not power_kw
@@ -99,7 +101,7 @@ class Trial:
             )
             return abs(each.power_kw - power_kw) > share * self._power_kw + each.margin_kw
 
-        return list(filter(is_off, estimates))
+        return list(filter(is_outside_tolerance, estimates))
 
     def _is_unsafe(self, power_kw: float, estimates: list[Estimate]) -> bool:
         """Return whether the level shows the battery running in the wrong direction, or far too hard."""

@@ -46,7 +46,7 @@ def cheapest_flow(
 
 
 def slot_bends(dispatch_cost: DispatchCost, slot: int, flowed_kwh: float) -> tuple[list[Bend], float, float]:
-    """Describe the slot's cost as a function of the flow that is added to `flowed_kwh`.
+    """Describe the slot's cost as a function of any further flow, after the `flowed_kwh` so far.
 
     Returns the bends, and the marginal price and its slope to the left of all of them.
     """

@@ -15,8 +15,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from operator_agent.control.dispatch.dispatch_cost import DispatchCost
 from operator_agent.market.optimiser.day import FeederDay, Vector
 
-# The number of charge levels in the grid, a trade between accuracy and time. docs/performance.md measures the
-# result.
+# The cost-to-go is computed at this many charge levels. More levels are more accurate, but take longer.
+# docs/performance.md measures the result.
 LEVEL_COUNT = 21
 _INFEASIBLE_COST = 1e18
 # Tomorrow is solved in coarse steps to save time, because it serves only to value the energy left at

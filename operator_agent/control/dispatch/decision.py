@@ -16,9 +16,11 @@ class LiveLoad:
     members_kwh: float = 0
     baseline_kwh: float = 0
     battery_kwh: float = 0
-    # The latest baseline less the smoothed `baseline_kw`. Feeder limits act on the latest value.
+    # How far the latest unsmoothed load is above `baseline_kw`, which is smoothed. The controller needs the
+    # unsmoothed load to keep a sudden rise within the feeder's limits.
     baseline_jump_kw: float = 0
-    homes_kw: Mapping[str, float] = field(default_factory=dict)  # of the homes that report
+    # The present net load of each home whose gateway sends live reports.
+    homes_kw: Mapping[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -28,5 +30,6 @@ class Decision:
     level_kwh: float | None = None
     power_kw: float = 0.0
     idle_reason: str | None = None
-    reason: str | None = None  # Shown to users when the schedule does not explain the power.
+    # The explanation that users see when the day-ahead schedule does not account for the power.
+    reason: str | None = None
     followed: LiveLoad | None = None  # The live load that the power was based on, if any.

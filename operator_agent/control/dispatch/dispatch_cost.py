@@ -22,15 +22,19 @@ LimitKind = Literal["margin", "limit", "peak"]
 # A small quadratic cost, as a share of the typical price at full power. Where prices are equal it favours the
 # smallest flow, which keeps the power from oscillating.
 _REGULARISATION = 0.002
-# Each tier is a kind, a share of the feeder's limit, and the penalty for the first kWh beyond that share as a
-# multiple of the typical price. The margin allows for meter delay, and is given up when energy is short. The
-# limit's own penalty is so high that even an unlikely overload affects the decision.
+# The penalty for loading the feeder has two tiers. Each entry gives the tier's name, the share of the
+# feeder's limit at which it starts, and the cost of the first kWh beyond that, as a multiple of the typical
+# price. The "margin" tier leaves headroom for meter delay, and is cheap enough to give up when the battery is
+# short of energy. The "limit" tier is so costly that even an unlikely overload affects the decision.
 _LIMIT_TIERS: tuple[tuple[LimitKind, float, float], ...] = (("margin", 0.99, 10), ("limit", 1, 30_000))
-# The quadratic penalty relative to the linear one, for an excess equal to the battery's full power.
+# Exceeding a limit costs a linear and a quadratic penalty. When the excess equals the battery's full power,
+# the quadratic penalty is this many times the linear one.
 _LIMIT_STEEPNESS = 3
 _LIMIT_REASON = "Holding the feeder to its {} limit of {:g} kW."
-# The share of the month's demand charge that one half-hour bears, since a peak lasts for several slots.
+# Raising the peak in one half-hour is penalised by this share of the rise in the month's demand charge. The
+# share is below 1 because a peak lasts for several slots, and each of them is penalised.
 _PEAK_SHARE = 0.1
+# The same ratio as _LIMIT_STEEPNESS, for exceeding the month's peak import.
 _PEAK_STEEPNESS = 1
 
 
@@ -57,7 +61,8 @@ class DispatchCost:
     cost: FlowCost
     soft_limits: list[PenalisedLimit]
     wear_per_kwh: float
-    regularisation: float  # cents per kWh²
+    # The coefficient, in cents per kWh², of a small quadratic cost that favours smaller flows.
+    regularisation: float
     max_flow_kwh: float
     typical_price: float
 
@@ -92,7 +97,7 @@ class DispatchCostModel:
         cost = market.flow_cost(plan, plan.members_kwh, np.array(plan.baseline_load_kwh))
         self.typical_price = float(np.abs(cost.at(max_kwh)).mean() / max_kwh) or 1.0
         self.peak_cents_per_kwh = market.demand_charge * month_days / hours
-        # The share was chosen for half-hour slots, so it is scaled to the slot's length.
+        # _PEAK_SHARE was chosen for half-hour slots, so it is scaled to the length of this day's slots.
         self._peak_slope = _PEAK_SHARE * self.peak_cents_per_kwh * hours / 0.5
         limits = (("import", 1, feeder.grid.max_import_kw), ("export", -1, feeder.grid.max_export_kw))
         self._limits = [

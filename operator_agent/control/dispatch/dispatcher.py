@@ -30,12 +30,13 @@ log = logging.getLogger(__name__)
 # How long the measured power may miss the set-point before that is a fault. Set by judgement, to outlast any
 # ramp.
 _POWER_MISMATCH_SECONDS = 300
-_UNCONFIRMED = "That is only the set-point: the battery has not confirmed it."
+_UNCONFIRMED_SETPOINT_REASON = "That is only the set-point: the battery has not confirmed it."
 _FAILED_COMMISSIONING = (
     "The battery failed commissioning, so it is left idle. Mend the cause and run `sunpool operator "
     "commission` again, or set dispatch.ignore_failed_commissioning = true."
 )
-# Chosen by judgement: longer than the daemon's own transactions, and a small part of a dispatch step.
+# How long a dispatch step waits for a busy ledger before it postpones saving. Chosen by judgement: longer
+# than the daemon's own transactions, and a small part of a dispatch step.
 _LEDGER_WAIT_SECONDS = 0.5
 
 
@@ -49,9 +50,11 @@ class Dispatcher:
         self._clock, self._faults = clock, faults
         self._flows = FlowLog(ledger, settings)
         self.load_estimator = LoadEstimator(settings, ledger, clock)
-        self._follows = settings.dispatch.follow and can_follow(settings.battery.model_starting_at(0))
+        self._follows_meter = settings.dispatch.follow and can_follow(settings.battery.model_starting_at(0))
         is_real = settings.dispatch.controls_real_battery
-        self._guard = DispatchGuard(settings, self.load_estimator) if is_real and self._follows else None
+        self._guard = (
+            DispatchGuard(settings, self.load_estimator) if is_real and self._follows_meter else None
+        )
         self._needs_commissioning = is_real and not settings.dispatch.ignore_failed_commissioning
         self._setpoints = SetpointHistory()
         self._controllers: dict[date, Controller] = {}
@@ -66,7 +69,7 @@ class Dispatcher:
             state = self._driver.read(now)
             self._flows.observe(now, state, self._accepted_kw)
             self._faults.note("the battery's power", self._check_measured_power(state))
-            decision = self._decide(now, state, self._estimate_load(now, state))
+            decision = self._decide_power(now, state, self._estimate_load(now, state))
         self.decision, self._accepted_kw = decision, 0.0
         with self._faults.during("commanding the battery"):
             try:
@@ -75,12 +78,13 @@ class Dispatcher:
                 self._accepted_kw = error.power_kw
                 raise
             except BatteryError:
-                self.decision = replace(decision, reason=_UNCONFIRMED)
+                self.decision = replace(decision, reason=_UNCONFIRMED_SETPOINT_REASON)
                 raise
             self._accepted_kw = decision.power_kw
         self._setpoints.add(now, self._accepted_kw)
         with self._faults.during("recording the battery"):
-            # A long import or closing must not delay the next set-point. The figures are saved after it.
+            # A long job, such as importing readings, may be holding the ledger. Waiting for it would delay
+            # the next set-point, so the figures are kept and saved in a later step.
             if not self._ledger.database.is_busy(_LEDGER_WAIT_SECONDS):
                 self._flows.save_if_due(now)
                 self.load_estimator.save(only_if_due=True)
@@ -113,14 +117,14 @@ class Dispatcher:
 
     def _estimate_load(self, now: float, state: BatteryState | None) -> LiveLoad | None:
         live_load, load_estimator = None, self.load_estimator
-        if self._follows:
+        if self._follows_meter:
             with self._faults.during("watching the load"):
                 live_load = load_estimator.estimate(now, self._setpoints.present_kw(state))
             self._faults.note("the live load", load_estimator.meter_fault(live_load))
             self._faults.note("the gateways' reports", load_estimator.gateway_fault)
         return live_load
 
-    def _decide(self, now: float, state: BatteryState | None, live_load: LiveLoad | None) -> Decision:
+    def _decide_power(self, now: float, state: BatteryState | None, live_load: LiveLoad | None) -> Decision:
         """Return the power that the battery should run at now, or zero with the reason for idling."""
         if state is None:
             for each in self._controllers.values():
@@ -150,7 +154,7 @@ class Dispatcher:
         self._controllers = {day.date: controller}
         if decision.followed:
             self.load_estimator.mark_slot_followed()
-        if self._follows and not live_load:
+        if self._follows_meter and not live_load:
             decision = replace(decision, reason=self.load_estimator.unknown_load_reason)
         if self._guard:
             decision = self._guard.adjust(now, decision, level, self._setpoints.present_kw(state))
@@ -182,6 +186,7 @@ class Dispatcher:
             self._ledger.days.add_replan(day, new)
 
     def _controller_for(self, day: date) -> Controller | None:
+        """Build the day's controller from the ledger, or return None if the day has no plan."""
         traded, schedule = self._ledger.days.get(day), self._ledger.days.battery_schedule(day)
         if traded is None or schedule is None:
             return None

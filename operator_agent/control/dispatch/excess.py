@@ -7,7 +7,7 @@ import numpy as np
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.settings.equipment import GridLimits
 
-# Smaller excesses are treated as measurement error. Set by judgement.
+# A load that is over a limit by less than this is treated as measurement error. Set by judgement.
 _TOLERANCE_KW = 0.05
 
 

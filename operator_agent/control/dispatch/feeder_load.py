@@ -19,15 +19,16 @@ from common.mqtt.message import Message
 from operator_agent.market.optimiser.day import Vector
 
 _CANDIDATE_DELAYS_SECONDS = np.arange(0, 185, 5)
-# The index of the delay that is assumed at the start (15 s).
+# Until the meter's delay has been estimated, the candidate at this index (15 s) is assumed.
 _INITIAL_DELAY_INDEX = 3
 # The time constant with which old samples lose their influence on the choice of delay.
 _ROUGHNESS_DECAY_SECONDS = 1800
-# Switch to another delay only if its roughness is below this share of the current delay's.
+# A candidate delay's roughness is the sum of squared changes in the load computed with that delay. Another
+# candidate replaces the current delay only if its roughness is below this share of the current delay's.
 _SWITCH_RATIO = 0.85
 _HISTORY_SECONDS = 1800
 # For a meter that reports cumulative energy, the power is an average over at least this long.
-_COUNTER_SECONDS = 60
+_MIN_COUNTER_AVERAGING_SECONDS = 60
 
 
 class FeederLoad:
@@ -36,12 +37,14 @@ class FeederLoad:
     def __init__(self, settings: MeterSettings, calendar: Calendar, rating_kw: float) -> None:
         self._meter, self._is_counter = Meter(settings, calendar, rating_kw), settings.sources()[0].is_counter
         self.topics = self._meter.topics()
-        self._samples: list[tuple[float, float, float]] = []  # (start time, end time, mean kW)
+        # The meter readings that have not been processed yet, each as (start time, end time, mean kW).
+        self._samples: list[tuple[float, float, float]] = []
         self._last: tuple[float, float] | None = None
         self._interval_seconds = 0.0
         # Pairs of a time and the battery's cumulative energy at that time, in kW·s.
         self._battery_history: deque[tuple[float, float]] = deque()
-        self._loads_kw: Vector | None = None  # One value for each candidate delay.
+        # The latest load without the battery, computed once for each candidate delay.
+        self._loads_kw: Vector | None = None
         self._delay_index, self._roughness, self._updated_at = (
             _INITIAL_DELAY_INDEX,
             np.zeros(len(_CANDIDATE_DELAYS_SECONDS)),
@@ -54,13 +57,13 @@ class FeederLoad:
         if status.grid_kw is None or status.age_seconds is None:
             return
         at = now - status.age_seconds
-        last_at, last_kw = self._last or (at - _COUNTER_SECONDS, None)
-        is_same_slope = status.grid_kw == last_kw and abs(at - last_at) < 2 * _COUNTER_SECONDS
+        last_at, last_kw = self._last or (at - _MIN_COUNTER_AVERAGING_SECONDS, None)
+        is_same_slope = status.grid_kw == last_kw and abs(at - last_at) < 2 * _MIN_COUNTER_AVERAGING_SECONDS
         if is_same_slope if self._is_counter else at == last_at:
             return
         self._interval_seconds = min(abs(at - last_at), _CANDIDATE_DELAYS_SECONDS[-1])
         self._last = at, status.grid_kw
-        since = min(last_at, at - _COUNTER_SECONDS) if self._is_counter else at - 1
+        since = min(last_at, at - _MIN_COUNTER_AVERAGING_SECONDS) if self._is_counter else at - 1
         self._samples.append((since, at, status.grid_kw))
 
     def load_kw(self, now: float, battery_kw: float) -> float | None:

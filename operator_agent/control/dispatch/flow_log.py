@@ -7,7 +7,7 @@ from operator_agent.control.drivers.level_gauge import LevelGauge
 from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
-_SAVE_SECONDS = 60
+_SAVE_INTERVAL_SECONDS = 60
 
 
 class FlowLog:
@@ -31,7 +31,8 @@ class FlowLog:
         """Add the flow since the last call. `commanded_kw` is the set-point that was in force meanwhile."""
         then, earlier = self._last or (now, None)
         self._last = now, state
-        # A set-point expires, so count no longer than its lifetime, even after a gap or a clock jump.
+        # The battery stops when its set-point expires. So after a gap or a clock jump, the flow is counted
+        # only for as long as the set-point was valid.
         until = min(now, then + self._setpoint_seconds)
         if until > then:
             if state and earlier and state.net_kwh is not None and earlier.net_kwh is not None:
@@ -67,7 +68,7 @@ class FlowLog:
                 self._flows_kwh[slot] += energy_kwh * overlap / (end - start)
 
     def save_if_due(self, now: float) -> None:
-        if abs(now - self._saved_at) >= _SAVE_SECONDS:
+        if abs(now - self._saved_at) >= _SAVE_INTERVAL_SECONDS:
             self.save()
             self._saved_at = now
 

@@ -32,14 +32,15 @@ from operator_agent.settings.equipment import Battery
 
 # Treat at least this much of the slot as remaining. Otherwise a small error would demand a huge power.
 _MIN_SECONDS_LEFT = 120
-# The weight of a penalty on changing the power within a slot. A price advantage of this share of the typical
-# price moves the battery by its full power in one step. The battery thus follows the load at once, but moves
-# slowly between flows of nearly equal cost.
-_INERTIA = 0.5
-_LEVEL_TOLERANCE_SHARE = (
-    0.01  # As a share of the capacity. Many batteries report their level in whole percents.
-)
-_DEADBAND_SHARE = 0.005  # Differences below this share of the battery's rated power are ignored.
+# This weights a penalty on changing the battery's power within a slot. To change the power by the full rating
+# in one step, the saving per kWh must be this share of the typical price. The battery therefore follows the
+# load quickly, but moves slowly between flows of nearly equal cost.
+_POWER_CHANGE_PENALTY_WEIGHT = 0.5
+# The estimated charge level may differ from the reported level by this share of the capacity, because many
+# batteries report whole percents.
+_LEVEL_TOLERANCE_SHARE = 0.01
+# A change of power smaller than this share of the battery's rated power is ignored.
+_DEADBAND_SHARE = 0.005
 _ZERO_POWER_KW = 1e-6
 
 
@@ -92,8 +93,8 @@ class Follower:
         battery, hours = self._feeder.battery, self._feeder.slot_hours
         if slot != self._slot:
             self._begin_slot(slot, level_kwh - _level_change_kwh(battery, live_load.battery_kwh))
-        # Near the slot's end, pretend that the minimum time still remains, and scale down the energy so far
-        # to match, keeping its mean power.
+        # Near the slot's end, act as if _MIN_SECONDS_LEFT still remained. The elapsed time is then shorter
+        # than it really is, so the energy so far is scaled down to keep the same mean power.
         share_left = max(1 - elapsed, _MIN_SECONDS_LEFT / 3600 / hours)
         scale = (1 - share_left) / elapsed if elapsed else 0
         flowed, hours_left = scale * live_load.battery_kwh, share_left * hours
@@ -116,7 +117,9 @@ class Follower:
             dispatch_cost.max_flow_kwh,
         )
         inertia = (
-            _INERTIA * dispatch_cost.typical_price / (share_left * dispatch_cost.max_flow_kwh)
+            _POWER_CHANGE_PENALTY_WEIGHT
+            * dispatch_cost.typical_price
+            / (share_left * dispatch_cost.max_flow_kwh)
             if elapsed
             else 0
         )
@@ -184,8 +187,8 @@ class Follower:
             reserve,
             min(reach, max(battery.capacity_kwh - level_kwh, 0) / battery.charge_factor),
         )
-        # Keep to a feeder limit now whenever that is possible, even if energy runs short later. The reserve
-        # may be used for this.
+        # Keep the feeder within its limits in this slot whenever possible, even if the battery then runs
+        # short of energy later. The battery may discharge below its reserve to do so.
         for limit in (each for each in dispatch_cost.soft_limits if each.kind == "limit"):
             room = float(limit.flow_kwh[slot]) - flowed_kwh
             if limit.sign > 0:
@@ -200,8 +203,9 @@ class Follower:
     ) -> tuple[float, str | None]:
         """Clamp the power so that the feeder's instantaneous load also stays within its limits.
 
-        The limits apply to a slot's mean. If the chosen flow already exceeds one, that much excess is
-        allowed. Returns the power, and the explanation for users if a limit determined it.
+        The flow was chosen by comparing the slot's mean load with the limits, so a brief spike could still
+        exceed them. If even that mean is over a limit, the instantaneous load may be over by the same
+        amount. Returns the power, and the explanation for users if a limit determined it.
         """
         hours, reason = self._feeder.slot_hours, None
         for soft_limit in dispatch_cost.soft_limits:

@@ -16,16 +16,20 @@ from operator_agent.control.dispatch.overload_cap import OverloadCap
 from operator_agent.control.dispatch.response_check import pushes_towards_limit
 from operator_agent.settings import OperatorSettings
 
-# These three are shares of the battery's rated power. A reading this close to the export limit is at it.
+# A meter reading counts as being at the export limit if it is within this share of the battery's rated power.
 _AT_LIMIT_SHARE = 0.0075
-# The probe's extra charging power grows by this much at each control step, up to the maximum.
+# At the export limit, the guard probes for throttled solar power by charging a little extra. The extra power
+# grows by the first share of the rated power at each control step, up to the second share.
 _PROBE_GROWTH_SHARE, _MAX_PROBE_SHARE = 0.005, 0.1
-# If the reading does not change at all during a probe, the battery charges as fast as it may after the first
-# of these times, and the meter is doubted after the second. The time between them covers a slow meter.
+# If the meter's reading stays exactly the same during a probe for _FULL_PROBE_SECONDS, the battery charges at
+# full power. If it is still the same at _STUCK_AT_LIMIT_SECONDS, the meter is no longer trusted. The time
+# between the two lets a slow meter respond.
 _FULL_PROBE_SECONDS, _STUCK_AT_LIMIT_SECONDS = 90, 280
-# The local hours in which solar power may be throttled. At other hours a meter at the limit is tested.
+# Inverters may throttle solar power only in these local hours. At other hours, throttling cannot explain a
+# reading that stays at the export limit, so the meter is tested as usual.
 _SOLAR_HOURS = range(6, 20)
-# A test needs the level to be this share of the capacity away from the reserve, or from full.
+# A meter test may discharge the battery only if its level is this share of the capacity above the reserve,
+# and may charge it only if the level is as far below full.
 _TEST_ROOM_SHARE = 0.02
 
 
@@ -34,7 +38,9 @@ class DispatchGuard:
         self._settings, self._estimator = settings, estimator
         self._battery, self._limits = settings.battery, settings.feeder.limits
         self._probe_kw = 0.0
-        self._probed_reading: tuple[float, float] | None = None  # The reading in a probe, and since when.
+        # The meter's reading in kW during a probe for solar power, and the time when that reading first
+        # appeared.
+        self._probed_reading: tuple[float, float] | None = None
         limits = (self._limits.max_import_kw, 1), (self._limits.max_export_kw, -1)
         self._caps = [OverloadCap(kw, sign) for kw, sign in limits if kw is not None]
 
@@ -131,7 +137,8 @@ class DispatchGuard:
                 power_kw, max(self._limits.max_import_kw - self._estimator.forecast_peak_kw(now), 0)
             )
         if not (power_kw and highest_kw):
-            # A battery that cannot charge shows nothing about the meter.
+            # The battery is not charging, so an unchanged reading is no evidence of a stuck meter. Restart
+            # the timing.
             self._probed_reading = None
         if power_kw <= 0:
             return _with_power(decision, power_kw, decision.reason)

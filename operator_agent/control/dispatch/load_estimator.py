@@ -18,9 +18,9 @@ from operator_agent.ledger import Ledger
 from operator_agent.ledger.following import FollowedSlot
 from operator_agent.settings import OperatorSettings
 
-_SAVE_SECONDS = 60
+_SAVE_INTERVAL_SECONDS = 60
 _MAX_QUEUED_MESSAGES = 20_000
-_DOUBTED_METER = (
+_DOUBTED_METER_MESSAGE = (
     "The feeder's meter does not respond when the battery's power changes, so it is not trusted. Check that "
     "it is not stuck, that it reports export as negative, and that it measures the battery too."
 )
@@ -45,7 +45,7 @@ class LoadEstimator:
         self._accumulator: SlotAccumulator | None = None
         self._followed_start: int | None = None
         self._unsaved: dict[int, FollowedSlot] = {}
-        self._save_timer, self._started_at = IntervalTimer(_SAVE_SECONDS, clock), clock.monotonic()
+        self._save_timer, self._started_at = IntervalTimer(_SAVE_INTERVAL_SECONDS, clock), clock.monotonic()
 
     def on_message(self, message: Message) -> None:
         if self._settings.dispatch.follow and self._feeder and message.topic in self._feeder.topics:
@@ -68,7 +68,7 @@ class LoadEstimator:
             self._feeder.forget_delay()
             feeder_kw = None
         day, loads_kw = self._settings.calendar.day_at(now), None
-        if expected := self._expected_on(day.date):
+        if expected := self._expected_loads_on(day.date):
             (homes, baseline), slot, per_hour = expected, day.slot_at(now), 3600 / day.slot_seconds
             usual_kw = {home: kwh[slot] * per_hour for home, kwh in homes.items()}
             loads_kw = self._members.loads_kw(now, feeder_kw, usual_kw, baseline[slot] * per_hour)
@@ -103,7 +103,7 @@ class LoadEstimator:
     def meter_fault(self, live_load: LiveLoad | None) -> str | None:
         """Return a message if the feeder's meter is doubted, or has had time to report and has not."""
         if self.response_check.is_doubted:
-            return _DOUBTED_METER
+            return _DOUBTED_METER_MESSAGE
         meter = self._settings.feeder.meter
         is_overdue = meter is not None and self._clock.monotonic() - self._started_at >= meter.max_age_seconds
         return self.unknown_load_reason if is_overdue and not live_load else None
@@ -116,7 +116,7 @@ class LoadEstimator:
     def forecast_peak_kw(self, now: float) -> float:
         """Return today's highest forecast load on the feeder, or zero if that is negative or unknown."""
         day = self._settings.calendar.day_at(now)
-        expected = self._expected_on(day.date)
+        expected = self._expected_loads_on(day.date)
         return max(0, *expected[1]) * 3600 / day.slot_seconds if expected else 0
 
     def mark_slot_followed(self) -> None:
@@ -139,7 +139,7 @@ class LoadEstimator:
         battery_kwh = self._ledger.meters.battery_flows(day, self._settings.is_shadow)[slot]
         return SlotAccumulator(now, totals, battery_kwh, day.slot_seconds)
 
-    def _expected_on(self, day: date) -> tuple[dict[str, list[float]], list[float]] | None:
+    def _expected_loads_on(self, day: date) -> tuple[dict[str, list[float]], list[float]] | None:
         """Return the day's expected load per slot for each home and for the feeder, or None if untraded."""
         if day not in self._expected and (traded := self._ledger.days.get(day)):
             homes = {

@@ -22,23 +22,27 @@ from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.optimiser.plan import BasePlan
 
 PAST_DAYS = 28
+# Indexes into a load array: the members' net load, and the feeder's load without the battery.
 MEMBERS, BASELINE = 0, 1
 
-# A past day's weight halves with each such period of age.
+# A past day's weight as a scenario halves for every this many days of its age.
 _HALF_LIFE_DAYS = 8
-_OTHER_DAY_TYPE_WEIGHT = 0.5  # The weight of a weekday when today is at the weekend, and the reverse.
+# A past day's weight is multiplied by this if it was a weekday and today is at the weekend, or the reverse.
+_OTHER_DAY_TYPE_WEIGHT = 0.5
 # A past day is used only if at least this share of its slots was metered.
 _MIN_METERED_SHARE = 0.75
-# Synthetic days, in standard deviations from the mean. They represent a heat wave or cold snap that the last
-# few weeks do not contain.
+# Each value makes one synthetic scenario, whose load is this many standard deviations from the mean day.
+# These scenarios represent a heat wave or cold snap that the last few weeks do not contain.
 _EXTREME_DEVIATIONS = np.array([-2, 2, 3.5, 5.5, 8, 11, 15, 20])
 _EXTREME_WEIGHTS = 0.1 * (2 / _EXTREME_DEVIATIONS) ** 4
 # The extreme days' relative size by hour of the day, which is greatest in the evening.
 _EXTREME_HOURS, _EXTREME_SHAPE = (0, 7, 17, 21, 24), (0.3, 0.3, 1.3, 1.3, 0.6)
 # The standard deviation assumed while there is little history, as a share of the mean load.
 _PRIOR_SPREAD_SHARE = 0.25
-# The time constant of the moving average that gives a scenario's state.
+# Scenarios are compared by a moving average of their deviation from the mean day, called their state. This is
+# the time constant of that average.
 _AVERAGING_HOURS = 0.67
+# The width of the kernel that turns the distance between two scenarios' states into a probability.
 _KERNEL_WIDTH = 0.44
 # States beyond this many standard deviations are compressed (by arcsinh), so that extreme days count as
 # similar to each other.
@@ -52,7 +56,8 @@ class LoadDay:
     day: TradingDay
     metered_kwh: Vector
     plan: BasePlan | None = None
-    homes_kwh: Mapping[str, Vector] = field(default_factory=dict)  # each home's metered load
+    # Each home's metered net load per slot, keyed by the home's name.
+    homes_kwh: Mapping[str, Vector] = field(default_factory=dict)
 
     def home_loads_aligned_to(self, day: TradingDay, homes: Sequence[str]) -> Vector:
         """Return these homes' metered loads at the wall-clock times of another day's slots, or else NaN."""
@@ -147,7 +152,8 @@ def _historical_scenarios(
         np.array([each.loads_by_time_of_day for each in past]).reshape(shape).transpose(1, 2, 0, 3)
     )
     metered, expected = metered[..., day.wall_clock_slots()], expected[..., day.wall_clock_slots()]
-    # If only one of the two loads was metered, derive the other from the non-members' planned load.
+    # If only the members' load or only the feeder's load was metered, derive the missing one. The two differ
+    # by the non-members' load, which is taken from the plan.
     others = np.array([-1, 1]).reshape(2, 1, 1) * (planned[BASELINE] - planned[MEMBERS])
     metered = np.where(np.isnan(metered), metered[::-1] + others, metered)
     is_usable = np.isfinite(metered[MEMBERS]).mean(axis=1) >= _MIN_METERED_SHARE

@@ -14,8 +14,8 @@ class MembersLoad:
         self._other_homes = other_homes
         self._latest: dict[str, tuple[RunningSlot, float]] = {}
         self.report_check = ReportCheck()
-        # The feeder's lowest and highest load, from the last estimate without a meter, if any one report is
-        # replaced by that home's forecast.
+        # The range that the feeder's load could be in if any one gateway's report were wrong and that home's
+        # forecast right. It is updated whenever the load is estimated without the feeder's meter.
         self.reported_range_kw: tuple[float, float] | None = None
 
     def on_report(self, home: str, report: RunningSlot, rating_kw: float) -> None:
@@ -29,9 +29,9 @@ class MembersLoad:
     def reported_kw(self, now: float) -> dict[str, float]:
         """Return the power of each home whose report is fresh and is not doubted."""
         doubted = self.report_check.doubted
-        return {home: kw for home, kw in self._fresh_kw(now).items() if home not in doubted}
+        return {home: kw for home, kw in self._fresh_power_by_home_kw(now).items() if home not in doubted}
 
-    def _fresh_kw(self, now: float) -> dict[str, float]:
+    def _fresh_power_by_home_kw(self, now: float) -> dict[str, float]:
         return {
             home: kw
             for home, (report, kw) in self._latest.items()
@@ -42,7 +42,7 @@ class MembersLoad:
         self, now: float, feeder_kw: float | None, usual_kw: Mapping[str, float], planned_kw: float
     ) -> Sequence[float] | None:
         """Return the members' load and the feeder's load, or None if there is no live measurement."""
-        reported_kw, check = self._fresh_kw(now), self.report_check
+        reported_kw, check = self._fresh_power_by_home_kw(now), self.report_check
         deviations_kw = {home: kw - usual_kw[home] for home, kw in reported_kw.items() if home in usual_kw}
         check.check_for_frozen(now, reported_kw, deviations_kw)
         check.check_against_meter(

@@ -10,7 +10,7 @@ import math
 # The cap changes at most this often. Chosen by judgement: longer than the controller needs to meet a limit
 # with an ordinary meter, and short enough for several corrections within five minutes.
 _PERIOD_SECONDS = 60
-# The cap aims this share of the limit inside it, as the controller does.
+# The cap aims to keep the feeder's load below its limit by this share of the limit, as the controller does.
 _MARGIN_SHARE = 0.01
 
 

@@ -11,10 +11,11 @@ from operator_agent.control.dispatch.load_scenarios import MEMBERS, LoadScenario
 from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.rules.market import Market
 
-# The lowest target considered is the peak that has this probability of being held for the rest of the month.
+# The target for the month's peak import is never set so low that the battery has less than this probability
+# of holding it for the rest of the month.
 _HOLD_PROBABILITY = 0.1
 _BISECTION_STEPS = 12
-# Candidate increases of the target, as shares of the battery's rated power.
+# Higher targets for the peak are tried too. These are the increases, as shares of the battery's rated power.
 _TARGET_INCREASES = np.linspace(0, 1, 17)
 
 

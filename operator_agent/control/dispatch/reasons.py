@@ -2,9 +2,8 @@
 
 from operator_agent.settings.equipment import Battery
 
-_LEVEL_TOLERANCE_SHARE = (
-    0.01  # A level within this share of the capacity counts as full, or as at the reserve.
-)
+# A level within this share of the capacity counts as full, or as at the reserve.
+_LEVEL_TOLERANCE_SHARE = 0.01
 _IDLE_KW = 0.05  # `status` and the pages show a smaller power as idle.
 
 

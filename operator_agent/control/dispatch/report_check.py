@@ -5,17 +5,21 @@ The constants were set by judgement, and have not been tried with real homes.
 
 from collections.abc import Mapping
 
-# Reports are in whole Wh a minute, so a constant power can appear to vary by 0.06 kW.
+# A reported power that changes by no more than this counts as steady. Gateways report whole Wh each minute,
+# so rounding alone can make a constant power vary by 0.06 kW.
 _STEADY_KW = 0.07
-# A fridge switches on or off within this time.
+# A report that stays steady for this long counts as frozen, because in a real home at least a fridge would
+# have switched on or off.
 _FROZEN_SECONDS = 3600
 # A steady report that is this close to the forecast does no harm, and may come from an empty home.
 _HARMLESS_KW = 0.5
 # The meter may differ from the reports by this much, and by a further amount for each home with no report.
 _UNEXPLAINED_KW, _UNEXPLAINED_KW_PER_HOME = 3, 0.5
-# A report is blamed if replacing it by its forecast leaves less than this share of the difference.
+# When the feeder's meter and the reports disagree, one home's report is taken as the cause if using that
+# home's forecast instead would leave less than this share of the disagreement.
 _REMAINING_SHARE = 0.25
-# This is longer than a faulty feeder meter should take to be doubted.
+# A report is distrusted once the feeder's meter has contradicted it for this long. If the meter itself were
+# faulty, its own check should have found that sooner.
 _CONTRADICTED_SECONDS = 600
 
 

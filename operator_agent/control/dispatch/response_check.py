@@ -16,24 +16,27 @@ from dataclasses import dataclass, replace
 
 from operator_agent.settings.equipment import GridLimits
 
-# A step is this large, but within these shares of the battery's rated power.
+# A test changes the battery's power by _STEP_KW, clamped between these two shares of its rated power.
 _STEP_KW, _MIN_STEP_SHARE, _MAX_STEP_SHARE = 10, 0.2, 0.5
 # The meter has responded once its reading has moved by this share of the battery's move.
 _RESPONSE_SHARE = 0.5
-# The wait before a test and the test's two steps add up to under five minutes. The two steps together outlast
+# A test starts once the readings have been suspect for _SUSPECT_SECONDS, and has up to two steps of
+# _STEP_SECONDS each. A faulty meter is thus found in under five minutes, and the two steps together outlast
 # the longest meter delay that `feeder_load` allows for.
 _SUSPECT_SECONDS, _STEP_SECONDS = 90, 100
-# For a meter that is known to be slow, the wait is instead its lag and this much more, up to a maximum.
+# For a slow meter, the wait before a test is the meter's lag plus this margin, up to the longest wait.
 _LAG_MARGIN_SECONDS, _LONGEST_WAIT_SECONDS = 45, 180
 # While the battery pushes the feeder towards a limit, the meter must respond at least this often.
 _ROUTINE_TEST_SECONDS = 900
-# A changing load can look like a response, so no passed test proves a meter good for long. Wherever a meter
-# that misses the battery or has no sign would hide an overload, a test stops the battery this often.
-# The interval outlasts the slowest meter's delay, so that the last test's effect cannot pass for a response.
+# A change in the homes' load can make a faulty meter pass a test by chance. So the test is repeated this
+# often, by stopping the battery, whenever the feeder would be overloaded if the meter did not measure the
+# battery or showed export as import. The interval is longer than the slowest meter's delay, so that a late
+# response to one test is not credited to the next.
 _URGENT_TEST_SECONDS = 210
 # The wait before a doubted meter is tested again. It doubles with each failure.
 _FIRST_RETEST_SECONDS, _LONGEST_RETEST_SECONDS = 300, 3600
-# A test of the meter's sign aims for an export of this share of a step.
+# To test whether the meter shows export as negative, the battery discharges until the feeder should be
+# exporting this share of a normal test step.
 _SIGN_TEST_SHARE = 0.3
 _SMOOTHING_SECONDS = 15
 _HISTORY_SECONDS = 300
@@ -43,7 +46,9 @@ _IDLE_SHARE = 0.01  # A power below this share of the rated power counts as idle
 
 
 @dataclass(frozen=True)
-class _Sample:
+class _PowerSample:
+    """The battery's power and the feeder meter's smoothed reading at one time."""
+
     at: float
     battery_kw: float
     meter_kw: float
@@ -51,22 +56,30 @@ class _Sample:
 
 @dataclass
 class _StepTest:
+    """A running test that changes the battery's power by `step_kw` to see whether the meter follows."""
+
     power_kw: float
     step_kw: float
-    start: _Sample
+    start: _PowerSample
     is_second_step: bool = False
 
 
 class ResponseCheck:
+    """Decides whether the feeder's meter can be trusted, and when to test it."""
+
     def __init__(self, max_power_kw: float, limits: GridLimits) -> None:
         self._max_power_kw, self._limits = max_power_kw, limits
         self._step_kw = min(max(_STEP_KW, _MIN_STEP_SHARE * max_power_kw), _MAX_STEP_SHARE * max_power_kw)
         self.is_doubted = self._may_lack_sign = False
         self._test: _StepTest | None = None
-        self._reference: _Sample | None = None  # The state when the meter last responded.
-        self._recent: deque[_Sample] = deque()  # Smoothed samples since then, for a few minutes.
+        # The battery's power and the meter's reading when the meter last responded to the battery.
+        self._reference: _PowerSample | None = None
+        # The smoothed samples since the meter last responded, going back at most _HISTORY_SECONDS.
+        self._recent: deque[_PowerSample] = deque()
         self._suspect_since: float | None = None
-        self._untested_since: float | None = None  # While the battery pushes towards a limit.
+        # Since when the battery has been pushing the feeder towards a limit without a test of the meter, or
+        # None.
+        self._untested_since: float | None = None
         self._reading_kw, self._changed_at = math.nan, 0.0
         self._failed_at, self._retest_seconds = -math.inf, 0.0
         self._wait_seconds: float = _SUSPECT_SECONDS
@@ -106,7 +119,7 @@ class ResponseCheck:
         if self._recent:
             last = self._recent[-1]
             meter_kw += (last.meter_kw - meter_kw) * math.exp((last.at - now) / _SMOOTHING_SECONDS)
-        self._recent.append(sample := _Sample(now, battery_kw, meter_kw))
+        self._recent.append(sample := _PowerSample(now, battery_kw, meter_kw))
         while self._recent[0].at < now - _HISTORY_SECONDS:
             self._recent.popleft()
         if self._test or not self._is_pushing_towards_limit(sample):
@@ -117,7 +130,8 @@ class ResponseCheck:
             self._start_test(sample, usable_kw, is_urgent=True)
         elif self._has_responded(sample) and not self._may_lack_sign:
             self._accept_response(sample)
-            # The lag is taken only now, because a faulty meter's estimated lag is meaningless.
+            # Use the meter's estimated lag only after the meter has responded, because the estimate is
+            # meaningless for a faulty meter.
             wait_seconds = lag_seconds + _LAG_MARGIN_SECONDS
             self._wait_seconds = min(max(wait_seconds, _SUSPECT_SECONDS), _LONGEST_WAIT_SECONDS)
         elif self._test:
@@ -125,7 +139,7 @@ class ResponseCheck:
         elif self._is_retest_due(now) if self.is_doubted else self._is_test_due(sample):
             self._start_test(sample, usable_kw, is_urgent=False)
 
-    def _has_responded(self, sample: _Sample) -> bool:
+    def _has_responded(self, sample: _PowerSample) -> bool:
         """Return whether the reading has followed a test's step, or a large move in normal operation."""
         reference = self._reference = self._reference or sample
         move_kw = self._test.step_kw if self._test else sample.battery_kw - reference.battery_kw
@@ -139,7 +153,7 @@ class ResponseCheck:
             if earlier.at >= since
         )
 
-    def _accept_response(self, sample: _Sample) -> None:
+    def _accept_response(self, sample: _PowerSample) -> None:
         """Trust the meter and end any test, because the reading has followed the battery."""
         self._reference = sample
         if self._test:
@@ -153,11 +167,11 @@ class ResponseCheck:
         has_changed = now - self._changed_at < _SUSPECT_SECONDS
         return has_changed and abs(now - self._failed_at) >= self._retest_seconds
 
-    def _is_pushing_towards_limit(self, sample: _Sample) -> bool:
+    def _is_pushing_towards_limit(self, sample: _PowerSample) -> bool:
         is_idle = abs(sample.battery_kw) <= _IDLE_SHARE * self._max_power_kw
         return not is_idle and pushes_towards_limit(self._limits, sample.battery_kw)
 
-    def _is_test_urgent(self, sample: _Sample) -> bool:
+    def _is_test_urgent(self, sample: _PowerSample) -> bool:
         """Return whether the battery may have been causing an overload that a faulty meter hides."""
         if self._untested_since is None or sample.at - self._untested_since < _URGENT_TEST_SECONDS:
             return False
@@ -165,7 +179,7 @@ class ResponseCheck:
         excess_if_unsigned_kw = self._excess_kw(-sample.meter_kw) if sample.battery_kw < 0 else 0
         return excess_if_blind_kw > 0 or excess_if_unsigned_kw > 0
 
-    def _is_test_due(self, sample: _Sample) -> bool:
+    def _is_test_due(self, sample: _PowerSample) -> bool:
         """Return whether to test a trusted meter."""
         reference = self._reference or sample
         has_moved = abs(sample.battery_kw - reference.battery_kw) >= self._step_kw
@@ -186,7 +200,7 @@ class ResponseCheck:
             self._suspect_since = sample.at
         return sample.at - self._suspect_since >= self._wait_seconds
 
-    def _start_test(self, sample: _Sample, usable_kw: tuple[float, float], *, is_urgent: bool) -> None:
+    def _start_test(self, sample: _PowerSample, usable_kw: tuple[float, float], *, is_urgent: bool) -> None:
         """Choose the safer direction for the step. If both are equally safe, undo the battery's last move.
 
         An urgent test stops the battery, unless the meter shows that this would start an overload.
@@ -202,7 +216,8 @@ class ResponseCheck:
                 abs(power_kw - reference.battery_kw),
             )
 
-        # A larger step is harder to confuse with a change of load, so a high power is halved.
+        # When the battery runs at high power, the step towards zero is half of that power, because a larger
+        # step is harder to confuse with a change of load.
         steps_kw = [min(-self._step_kw, -battery_kw / 2), max(self._step_kw, -battery_kw / 2)]
         starts_overload = self._excess_kw(sample.meter_kw - battery_kw) and not self._excess_kw(
             sample.meter_kw
@@ -215,7 +230,7 @@ class ResponseCheck:
             step_kw = min(possible_kw, key=step_risk)
             self._test = _StepTest(battery_kw + step_kw, step_kw, sample)
 
-    def _continue_test(self, test: _StepTest, sample: _Sample, usable_kw: tuple[float, float]) -> None:
+    def _continue_test(self, test: _StepTest, sample: _PowerSample, usable_kw: tuple[float, float]) -> None:
         """Wait for the meter, start the test's second step, or end the test as failed or inconclusive."""
         if self._may_lack_sign:
             # This test's step is a discharge. If the reading rises, the feeder is probably exporting.
@@ -230,8 +245,9 @@ class ResponseCheck:
             self._failed_at = sample.at if self.is_doubted else self._failed_at
             self.pause()
         elif not test.is_second_step:
-            # A change of load may have hidden the first step. Step again, and at least as far as zero.
-            # A battery that a large step has stopped stays stopped.
+            # A change of load may have hidden the first step, so step again in the same direction, at least
+            # as far as zero power. If the first step was a large one that stopped the battery, keep the
+            # battery stopped instead.
             is_stopped = not test.power_kw and abs(test.step_kw) > self._step_kw
             power_kw = 0.0 if is_stopped else test.power_kw + test.step_kw
             power_kw = 0.0 if power_kw * test.step_kw < 0 else power_kw

@@ -4,7 +4,8 @@ from collections import deque
 
 from operator_agent.control.drivers.driver import BatteryState
 
-# Enough for an hour of 5 s steps. An older report is compared with the oldest set-point that is kept.
+# This many set-points cover an hour of 5 s steps. For a battery report older than that, the oldest kept
+# set-point is taken as the one that was in force.
 _KEPT_SETPOINTS = 720
 
 
@@ -13,6 +14,7 @@ class SetpointHistory:
         self._accepted: deque[tuple[float, float]] = deque([(0.0, 0.0)], maxlen=_KEPT_SETPOINTS)
 
     def add(self, now: float, accepted_kw: float) -> None:
+        """Record the set-point that the battery accepted at `now`."""
         self._accepted.append((now, accepted_kw))
 
     def present_kw(self, state: BatteryState | None) -> float:

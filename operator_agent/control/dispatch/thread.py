@@ -17,8 +17,9 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
 _STEP_SECONDS = 5
-# Set by judgement: enough for a slow inverter to finish a step and accept a zero set-point.
-_STOP_SECONDS = 9
+# How long `stop` waits for the thread to end. Set by judgement: enough for a slow inverter to finish a step
+# and accept a zero set-point.
+_STOP_TIMEOUT_SECONDS = 9
 
 
 def mqtt_battery(settings: OperatorSettings, publish: Callable[[Message], None]) -> MqttBattery:
@@ -55,7 +56,7 @@ class DispatchThread:
         self._battery_messages: deque[tuple[Message | None, float]] = deque(maxlen=100)
         self._due = threading.Event()
         self._stopping = False
-        self._thread = threading.Thread(target=self._run, name="dispatch", daemon=True)
+        self._thread = threading.Thread(target=self._step_until_stopped, name="dispatch", daemon=True)
         self.stepped_at = clock.monotonic()
 
     def topics(self) -> list[str]:
@@ -94,18 +95,18 @@ class DispatchThread:
         self._stopping = True
         if self._thread.is_alive():
             self.wake()
-            self._thread.join(_STOP_SECONDS)
+            self._thread.join(_STOP_TIMEOUT_SECONDS)
         else:
-            self._close()
+            self._close_dispatcher_and_ledger()
 
-    def _run(self) -> None:
+    def _step_until_stopped(self) -> None:
         while not self._stopping:
             self._due.clear()
             self.step()
             if not self._stopping:
                 self._due.wait(_STEP_SECONDS)
-        self._close()
+        self._close_dispatcher_and_ledger()
 
-    def _close(self) -> None:
+    def _close_dispatcher_and_ledger(self) -> None:
         with self._ledger:
             self.dispatcher.close()

@@ -14,6 +14,8 @@ _MIN_ERROR_SHARE, _MAX_ERROR_SHARE = 0.001, 0.0055
 
 
 class LevelGauge:
+    """Compares an assumed battery flow with the reported charge level, to find any correction it needs."""
+
     def __init__(self, battery: BatterySettings) -> None:
         self._battery = battery
         self._level_error_kwh = _MAX_ERROR_SHARE * battery.capacity_kwh

@@ -12,9 +12,10 @@ from operator_agent.control.drivers.driver import BatteryError
 from operator_agent.settings.dispatch import DispatchSettings
 
 REPLY_SECONDS = 1.5
-# The first SunSpec set-point takes about twenty requests, and some inverters need half a second for each.
+# The time limit for all the requests of one driver call. The first SunSpec set-point takes about twenty
+# requests, and some inverters need half a second for each.
 CALL_SECONDS = 20
-_ILLEGAL_ADDRESS = 2
+_ILLEGAL_ADDRESS_EXCEPTION_CODE = 2
 _READ_HOLDING, _WRITE_MULTIPLE = 3, 16
 
 # Silence pymodbus, which would log every few seconds the failures that are already raised as BatteryError.
@@ -46,7 +47,7 @@ class ModbusLink:
         client, unit = self._client, self._unit_id if unit_id is None else unit_id
         read = client.read_holding_registers if function == _READ_HOLDING else client.read_input_registers
         reply = self._send_request(lambda: read(address, count=count, device_id=unit))
-        if reply.isError() and reply.exception_code != _ILLEGAL_ADDRESS:
+        if reply.isError() and reply.exception_code != _ILLEGAL_ADDRESS_EXCEPTION_CODE:
             raise BatteryError(
                 f"{self.name} refused a read (Modbus exception {reply.exception_code}). Check unit_id."
             )

@@ -15,11 +15,12 @@ from operator_agent.control.drivers.setpoint import Setpoint, require_finite
 from operator_agent.settings.dispatch import DispatchSettings
 
 MAX_STATE_BYTES = 4096
-# A report sent just as a new set-point is on its way still shows the old one, so recent set-points are
-# accepted for this long. This and the tolerances below were set by judgement.
+# The battery's report may cross with a new set-point and still show the old one. So a report may show any
+# set-point that was in force within this many seconds. This and the tolerances below were set by judgement.
 _IN_FLIGHT_SECONDS = 10
 _READ_BACK_TOLERANCE_KW = 0.05
-_FULL_TOLERANCE = 1.05
+# A reported level of up to this multiple of the capacity counts as full. A higher level is an error.
+_MAX_LEVEL_TO_CAPACITY_RATIO = 1.05
 
 
 class _Report(BaseModel):
@@ -85,7 +86,7 @@ class MqttBattery:
     def command(self, power_kw: float, now: float) -> None:
         require_finite(power_kw)
         if self._must_resend or not self._sent or not self._sent[-1].is_current_for(power_kw, now):
-            self._send(power_kw, now)
+            self._publish_setpoint(power_kw, now)
         if self._first_sent_at is None:
             self._first_sent_at = now
         if self.read(now) is None:
@@ -104,9 +105,9 @@ class MqttBattery:
 
     def close(self, now: float) -> None:
         if self._sent:
-            self._send(0.0, now)
+            self._publish_setpoint(0.0, now)
 
-    def _send(self, power_kw: float, now: float) -> None:
+    def _publish_setpoint(self, power_kw: float, now: float) -> None:
         setpoint = Setpoint(power_kw, now, self._settings.setpoint_seconds)
         fields = {
             "power_kw": round(power_kw, 3) + 0.0,  # Adding 0.0 turns -0.0 into 0.0.
@@ -143,7 +144,7 @@ class MqttBattery:
             if report.level_percent is None:
                 raise InputError(f"{self._state_topic} has no level. Send level_kwh or level_percent.")
             level_kwh = self._capacity_kwh * report.level_percent / 100
-        if level_kwh > self._capacity_kwh * _FULL_TOLERANCE:
+        if level_kwh > self._capacity_kwh * _MAX_LEVEL_TO_CAPACITY_RATIO:
             raise InputError(
                 f"{self._state_topic} gives {level_kwh:g} kWh in a battery of {self._capacity_kwh:g} kWh. "
                 "Check its unit, and capacity_kwh."

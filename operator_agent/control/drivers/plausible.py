@@ -11,7 +11,7 @@ from operator_agent.settings import OperatorSettings
 
 # The change of level that is always accepted, as a share of the capacity. Many batteries report whole
 # percents, and some skip one.
-_STEP_SHARE = 0.025
+_ACCEPTED_LEVEL_STEP_SHARE = 0.025
 # Under its own control, a battery may exceed the configured max_power_kw. Allow up to this multiple.
 _OVERLOAD_FACTOR = 2
 # A jump in level that persists this long is accepted as a recalibration. A jump to zero must persist longer,
@@ -20,7 +20,7 @@ _JUMP_SECONDS, _JUMP_TO_ZERO_SECONDS = 120, 600
 _FAULT_SHOWN_SECONDS = 900
 # Compare the integrated power with the change in level once either reaches this share of the capacity.
 _COMPARED_SHARE = 0.08
-# The two may differ by up to this factor before a fault is reported.
+# The integrated power and the change in level may differ by up to this factor before a fault is reported.
 _MAX_MISMATCH_FACTOR = 4
 _LONGEST_COMPARISON_SECONDS, _LONGEST_GAP_SECONDS = 4 * 3600, 120
 
@@ -65,8 +65,8 @@ class PlausibleBattery:
         if self._accepted is None or self._last_report is None:
             # With no earlier level to compare with, accept zero only on the second report.
             return state.level_kwh > 0 or self._last_report is not None
-        # A level that remains near a suspect jump stays suspect. Otherwise it would be accepted as soon as
-        # the battery could have moved that far.
+        # After an impossible jump in level, later reports near the new level also stay suspect. Otherwise the
+        # wrong level would be accepted once enough time had passed for the battery to have reached it.
         is_nearer_last_report = abs(state.level_kwh - self._last_report.level_kwh) < abs(
             state.level_kwh - self._accepted.level_kwh
         )
@@ -90,7 +90,10 @@ class PlausibleBattery:
         """Return whether the battery could physically have moved from the earlier level to the later."""
         battery, hours = self._battery, abs(later.measured_at - earlier.measured_at) / 3600
         reach_kwh = _OVERLOAD_FACTOR * battery.max_power_kw * battery.discharge_factor * hours
-        return abs(later.level_kwh - earlier.level_kwh) <= reach_kwh + _STEP_SHARE * battery.capacity_kwh
+        return (
+            abs(later.level_kwh - earlier.level_kwh)
+            <= reach_kwh + _ACCEPTED_LEVEL_STEP_SHARE * battery.capacity_kwh
+        )
 
     def _credible_power_kw(self, state: BatteryState) -> float | None:
         if state.power_kw is None or not self._dispatch.use_measured_power:
@@ -102,7 +105,7 @@ class PlausibleBattery:
                 state.measured_at,
             )
             return None
-        self._power_check.add(state.level_kwh, state.power_kw, state.measured_at)
+        self._power_check.add_report(state.level_kwh, state.power_kw, state.measured_at)
         return None if self._power_check.is_power_wrong else state.power_kw
 
     def _record_fault(self, sentence: str, now: float) -> None:
@@ -123,7 +126,7 @@ class _PowerLevelCheck:
     def restart(self) -> None:
         self._last_at = None
 
-    def add(self, level_kwh: float, power_kw: float, now: float) -> None:
+    def add_report(self, level_kwh: float, power_kw: float, now: float) -> None:
         if (
             self._last_at is None
             or not 0 <= now - self._last_at <= _LONGEST_GAP_SECONDS

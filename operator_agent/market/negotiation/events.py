@@ -16,7 +16,8 @@ class NegotiationInput:
     negotiation: int  # the negotiation's id
     day: date
     start: int  # the start of the first slot, in Unix seconds
-    feeder: FeederDay  # its `other_load_kwh` covers only the homes that are not invited
+    # The day's battery and feeder limits. Its `other_load_kwh` covers only the homes that are not invited.
+    feeder: FeederDay
     market: Market
     invitees: Mapping[str, Invitee]
     round_seconds: float = 20.0
@@ -27,7 +28,8 @@ class Broadcast:
     """An event: send this offer to open a round."""
 
     offer: AnyOffer
-    homes: Sequence[str] | None = None  # None means all homes
+    # The homes to send the offer to, or None to send it to all homes.
+    homes: Sequence[str] | None = None
 
 
 @dataclass(frozen=True)

@@ -26,8 +26,8 @@ _REMINDERS_PER_ROUND = 6
 # Reminders are sent in limited batches. The operator's acknowledgements queue behind them, and the broker
 # delivers no more answers until it gets those acknowledgements.
 _MAX_REMINDER_BATCH = 200
-# A round is extended if this many answers came in the last half of `round_seconds`. It is 2 so that a single
-# slow home cannot extend a round.
+# A round stays open past its normal end if this many answers arrived within the last `round_seconds` / 2. Two
+# are required, so that a single slow home cannot extend a round.
 _ANSWERS_TO_EXTEND_ROUND = 2
 
 
@@ -41,7 +41,7 @@ class Negotiation:
         self._strategy = inputs.market.strategy(inputs.feeder, self._roster)
         self._rounds: list[Round] = []
         self._expiry = {"expires_at": math.ceil(wall_time + DEADLINE_ROUNDS * inputs.round_seconds)}
-        self._offer = self._strategy.offer(self._header(1) | self._expiry)
+        self._offer = self._strategy.offer(self._message_header(1) | self._expiry)
         self._waiting: set[str] = set()
         self._answers: dict[str, Answer] = {}
         self._reminders: Counter[str] = Counter()
@@ -127,17 +127,17 @@ class Negotiation:
         self._rounds.append(closed)
         if is_over:
             return [closed, self._build_outcome(number)]
-        self._offer = self._strategy.offer(self._header(number + 1) | self._expiry)
+        self._offer = self._strategy.offer(self._message_header(number + 1) | self._expiry)
         return [closed, *self._open_round(now)]
 
-    def _header(self, round_number: int) -> MessageHeader:
+    def _message_header(self, round_number: int) -> MessageHeader:
         inputs = self.inputs
         names = {"day": inputs.day, "negotiation": inputs.negotiation, "round": round_number}
         return names | {"start": inputs.start, "slot_minutes": inputs.feeder.slot_minutes}
 
     def _build_outcome(self, rounds: int) -> Outcome:
         roster = self._roster
-        plan, contracts = self._strategy.plan_and_contracts(rounds, self._header(rounds))
+        plan, contracts = self._strategy.plan_and_contracts(rounds, self._message_header(rounds))
         absences = roster.absences | {
             home: Absence.NOT_NEEDED for home in roster.homes if home not in contracts
         }

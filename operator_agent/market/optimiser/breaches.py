@@ -6,7 +6,8 @@ from enum import StrEnum
 
 from operator_agent.market.optimiser.day import FeederDay, Vector
 
-# Chosen by judgement: far above the solvers' rounding errors, and a tenth of the 1 Wh that a meter counts.
+# A limit counts as broken only if it is exceeded by more than this. Chosen by judgement: far above the
+# solvers' rounding errors, and a tenth of the 1 Wh that a meter counts.
 TOLERANCE_KWH = 1e-4
 
 
@@ -24,7 +25,8 @@ class Breach:
     """A soft limit that a schedule breaks. Logic uses `limit` and `setting`; `sentence` is only shown."""
 
     limit: SoftLimit
-    setting: float  # the limit's value, in the unit that its name ends with
+    # The configured value of the limit: kW for a feeder limit, and kWh for a battery level.
+    setting: float
     sentence: str
 
 
@@ -35,16 +37,16 @@ def find_breaches(day: FeederDay, load_kwh: Vector, levels_kwh: Vector) -> list[
         (SoftLimit.IMPORT, "import", day.grid.max_import_kw, 1),
         (SoftLimit.EXPORT, "export", day.grid.max_export_kw, -1),
     ):
-        if (
-            limit_kw is not None
-            and (over := _drop_negligible(sign * load_kwh - limit_kw * day.slot_hours)).size
-        ):
+        if limit_kw is None:
+            continue
+        over = _significant_excesses(sign * load_kwh - limit_kw * day.slot_hours)
+        if over.size:
             sentence = (
                 f"The {name} limit of {limit_kw:g} kW is exceeded in {_format_slots(over.size)}, "
                 f"by up to {over.max() / day.slot_hours:.3g} kW: the battery cannot do more."
             )
             breaches.append(Breach(limit, limit_kw, sentence))
-    if (under := _drop_negligible(battery.reserve_kwh - levels_kwh)).size:
+    if (under := _significant_excesses(battery.reserve_kwh - levels_kwh)).size:
         sentence = (
             f"The charge is below the reserve of {battery.reserve_kwh:g} kWh in {_format_slots(under.size)}, "
             f"by up to {under.max():.3g} kWh."
@@ -76,7 +78,7 @@ def undeclared_breaches(
     ]
 
 
-def _drop_negligible(excess_kwh: Vector) -> Vector:
+def _significant_excesses(excess_kwh: Vector) -> Vector:
     return excess_kwh[excess_kwh > TOLERANCE_KWH]
 
 

@@ -34,7 +34,8 @@ def best_gains(
         prices, levels = _clip_to_levels(prices, levels, *within)
     level, price, best, stored_prices = levels_kwh[-1][0], 0.0, [], []
     for prices, levels, gains in reversed(curves):
-        # A slot has the next slot's shadow price, unless the level between the two is at a bound.
+        # Stored energy has the same shadow price in this slot as in the next, unless the battery's level
+        # between the two slots is at its upper or lower bound.
         cheapest, dearest = np.interp((level - EXACT_KWH, level + EXACT_KWH), levels, prices, -np.inf, np.inf)
         price = min(max(price, min(cheapest, prices[-1])), max(dearest, prices[0]))
         best.append(float(np.interp(level, levels, gains)))

@@ -11,9 +11,10 @@ from operator_agent.market.optimiser.convex import best_gains
 from operator_agent.market.optimiser.pieces import Piece
 from operator_agent.market.optimiser.storage import Interval, StorageModel
 
-# Chosen by judgement. Giving up early costs only time, because the grid search then takes over.
+# At most this many choices of pieces are tried. Chosen by judgement: giving up early costs only time, because
+# the grid search then takes over.
 _MAX_ATTEMPTS = 3
-# Smaller differences are treated as floating-point error.
+# Differences of cost or energy below these are treated as floating-point error.
 _ROUNDING_CENTS = 1e-7
 _ROUNDING_KWH = 1e-7
 

@@ -64,21 +64,22 @@ class HeldEnergySlot:
 
     def split_into_pieces(self) -> list[Piece]:
         """Return one piece if the slot's cost is convex, and otherwise a discharging and a charging piece."""
-        prices = self._breakpoints()
+        prices = self._breakpoint_prices()
         held = self._held_when_idle.at(prices)
         idle = np.array([self._net_kwh - held, held])
         up, down = (np.array([flow.at(prices), held.at(prices)]) for flow, held in self._directions)
         charges = up.sum(axis=0) > self._net_kwh + EXACT_KWH
         discharges = down.sum(axis=0) < self._net_kwh - EXACT_KWH
         discharge_or_idle = np.where(discharges, down, idle)
-        # The cost is not convex if, at some price, both charging and discharging are cheaper than g = 0.
+        # The cost is not convex if, at some price, both charging and discharging are cheaper than not trading
+        # with the grid.
         if ((charges[1:] | charges[:-1]) & (discharges[1:] | discharges[:-1])).any():
             return [
                 self._build_piece(prices, *path) for path in (discharge_or_idle, np.where(charges, up, idle))
             ]
         return [self._build_piece(prices, *np.where(charges, up, discharge_or_idle))]
 
-    def _breakpoints(self) -> Vector:
+    def _breakpoint_prices(self) -> Vector:
         """Return the prices at which a clipped line starts or ends, or at which g crosses zero."""
         ramps = [self._held_when_idle, *self._directions[0], *self._directions[1]]
         prices = np.unique([price for ramp in ramps for price in ramp.prices])

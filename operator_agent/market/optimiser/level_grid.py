@@ -17,8 +17,9 @@ from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.optimiser.pieces import Piece
 from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, StorageModel
 
-# Limits on the grid's size. They are counts and not a time limit, so that a day always gets the same plan.
-# Chosen by judgement, to balance time against accuracy. The tests hold the result within 0.1% of the optimum.
+# These limit the size of the grid of battery levels. They are counts and not a time limit, so that a day
+# always gets the same plan. Chosen by judgement, to balance time against accuracy. The tests hold the result
+# within 0.1% of the optimum.
 _MAX_TRANSITIONS_PER_SLOT = 300_000
 _MAX_LEVELS = 2000
 
@@ -35,21 +36,23 @@ def choose_pieces(
     slots: Sequence[Sequence[Piece]], storage: StorageModel, levels_kwh: Sequence[Interval]
 ) -> list[Piece]:
     """Return a piece for each slot. `levels_kwh` must hold only levels from which the day can be finished."""
-    step = _step_kwh(slots, levels_kwh)
+    step = _grid_spacing_kwh(slots, levels_kwh)
     tables = [_SlotCostTable(pieces, step) for pieces in slots]
     costs_to_go = [_CostToGo(np.array(levels_kwh[-1]), np.zeros(2))]
     for table, (low, high) in zip(tables[:0:-1], levels_kwh[-2::-1], strict=True):
-        kept, cents = table.step_back(storage.retention * low, storage.retention * high, costs_to_go[-1])
+        kept, cents = table.cost_to_go_before_slot(
+            storage.retention * low, storage.retention * high, costs_to_go[-1]
+        )
         costs_to_go.append(_CostToGo(kept / storage.retention, cents))
     level, chosen = storage.initial_kwh, []
     for table, cost_to_go in zip(tables, reversed(costs_to_go), strict=True):
         kept_kwh = storage.retention * level
-        level = table.best_level(kept_kwh, cost_to_go)[0]
-        chosen.append(table.piece_for(level - kept_kwh))
+        level = table.best_end_level_and_cents(kept_kwh, cost_to_go)[0]
+        chosen.append(table.cheapest_piece_for_gain(level - kept_kwh))
     return chosen
 
 
-def _step_kwh(slots: Sequence[Sequence[Piece]], levels_kwh: Sequence[Interval]) -> float:
+def _grid_spacing_kwh(slots: Sequence[Sequence[Piece]], levels_kwh: Sequence[Interval]) -> float:
     """Return the finest grid spacing that stays within the limits on the grid's size."""
     width = max(high - low for low, high in levels_kwh)
     reach = max(pieces[-1].gain_kwh[-1] - pieces[0].gain_kwh[0] for pieces in slots)
@@ -71,13 +74,13 @@ class _SlotCostTable:
         self._breakpoints = np.unique([gain for piece in pieces for gain in piece.gain_kwh])
         self._steps = _steps_strictly_between(self._breakpoints[0], self._breakpoints[-1], step_kwh)
         self._gains = np.union1d(self._breakpoints, self._steps_to_kwh(self._steps))
-        self._cents_by_piece = np.array([self._tabulate(piece) for piece in pieces])
+        self._cents_by_piece = np.array([self._tabulate_piece_cents(piece) for piece in pieces])
         self._cents = self._cents_by_piece.min(axis=0)
 
     def _steps_to_kwh(self, steps: range) -> Vector:
         return np.arange(steps.start, steps.stop, dtype=np.float64) * self._step
 
-    def _tabulate(self, piece: Piece) -> Vector:
+    def _tabulate_piece_cents(self, piece: Piece) -> Vector:
         """Return the piece's cost at each tabulated gain, or infinity outside the piece's range."""
         # Two pieces that end at the same gain may differ by a rounding error. Both must cover that gain.
         least, most = piece.gain_kwh[0] - EXACT_KWH, piece.gain_kwh[-1] + EXACT_KWH
@@ -88,7 +91,7 @@ class _SlotCostTable:
         cents[inside] = piece.first_cents + np.append(0, np.cumsum(prices * np.diff(gains)))
         return cents
 
-    def _total_cost(
+    def _end_levels_and_total_cents(
         self, kept_kwh: Vector | float, gains_kwh: Vector, cost_to_go: _CostToGo
     ) -> tuple[Vector, Vector]:
         """Return the level after each gain, within its bounds, and the slot's cost plus the cost-to-go."""
@@ -96,21 +99,27 @@ class _SlotCostTable:
         cents = np.interp(levels - kept_kwh, self._gains, self._cents)
         return levels, cents + np.interp(levels, cost_to_go.levels_kwh, cost_to_go.cents)
 
-    def best_level(self, kept_kwh: float, cost_to_go: _CostToGo) -> tuple[float, float]:
+    def best_end_level_and_cents(self, kept_kwh: float, cost_to_go: _CostToGo) -> tuple[float, float]:
         """Return the cheapest level at the slot's end, and its cost including the cost-to-go.
 
         `kept_kwh` is the level at the slot's start, after self-discharge.
         """
         gains = cost_to_go.levels_kwh - kept_kwh
         gains = gains[(gains > self._breakpoints[0]) & (gains < self._breakpoints[-1])]
-        levels, cents = self._total_cost(kept_kwh, np.concatenate((self._breakpoints, gains)), cost_to_go)
+        levels, cents = self._end_levels_and_total_cents(
+            kept_kwh, np.concatenate((self._breakpoints, gains)), cost_to_go
+        )
         return float(levels[cents.argmin()]), float(cents.min())
 
-    def step_back(self, low_kwh: float, high_kwh: float, cost_to_go: _CostToGo) -> tuple[Vector, Vector]:
+    def cost_to_go_before_slot(
+        self, low_kwh: float, high_kwh: float, cost_to_go: _CostToGo
+    ) -> tuple[Vector, Vector]:
         """Return a grid of starting levels (after self-discharge), and the cost-to-go from each."""
         starts = _steps_strictly_between(low_kwh, high_kwh, self._step)
         kept = self._steps_to_kwh(starts)
-        cents = self._total_cost(kept, self._breakpoints[:, np.newaxis], cost_to_go)[1].min(axis=0)
+        cents = self._end_levels_and_total_cents(kept, self._breakpoints[:, np.newaxis], cost_to_go)[1].min(
+            axis=0
+        )
         if starts and self._steps:
             # A gain of n grid steps costs the same from every level, so one sliding window covers them all.
             ends = self._steps_to_kwh(range(starts[0] + self._steps[0], starts[-1] + self._steps[-1] + 1))
@@ -118,10 +127,12 @@ class _SlotCostTable:
             moving = np.interp(self._steps_to_kwh(self._steps), self._gains, self._cents)
             totals = sliding_window_view(after, len(starts)) + moving[:, np.newaxis]
             cents = np.minimum(cents, totals.min(axis=0))
-        lowest, highest = (self.best_level(bound, cost_to_go)[1] for bound in (low_kwh, high_kwh))
+        lowest, highest = (
+            self.best_end_level_and_cents(bound, cost_to_go)[1] for bound in (low_kwh, high_kwh)
+        )
         return np.concatenate(([low_kwh], kept, [high_kwh])), np.concatenate(([lowest], cents, [highest]))
 
-    def piece_for(self, gain_kwh: float) -> Piece:
+    def cheapest_piece_for_gain(self, gain_kwh: float) -> Piece:
         """Return the cheapest piece that covers this gain."""
         gain = min(max(gain_kwh, self._gains[0]), self._gains[-1])
         beside = [self._gains.searchsorted(gain + EXACT_KWH) - 1, self._gains.searchsorted(gain - EXACT_KWH)]

@@ -54,7 +54,8 @@ def optimise(
 
     from operator_agent.market.optimiser.qp import QuadraticProgramme  # OSQP is slow to import
 
-    # OSQP gets the bounds as stated: the tightened ones add redundant constraints, which slow it down.
+    # OSQP gets `bounds` and not `tight_bounds`, because tightening adds redundant constraints that slow it
+    # down.
     programme = QuadraticProgramme(day, cost, totals, storage, bounds)
     solution = programme.solve()
     if solution and not solution.charges_and_discharges_at_once:

@@ -11,7 +11,8 @@ import numpy as np
 
 from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, StorageModel
 
-_ROUNDING_CENTS_PER_KWH = 1e-10  # a smaller fall in price is floating-point error
+# A fall in the marginal price smaller than this is floating-point error, and starts no new piece.
+_ROUNDING_CENTS_PER_KWH = 1e-10
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,14 @@ class Piece:
     Each list has one value per breakpoint. The gain and its marginal price never decrease along the lists.
     """
 
-    first_cents: float  # the cost at the first breakpoint, up to a constant common to the slot's pieces
+    # The cost at the first breakpoint. It leaves out a constant that is the same for all of the slot's
+    # pieces.
+    first_cents: float
     price: list[float] = field(default_factory=list)  # the marginal cost of storing one more kWh
+    # The energy that the slot adds to the battery's level, after losses.
     gain_kwh: list[float] = field(default_factory=list)
     flow_kwh: list[float] = field(default_factory=list)
+    # The surplus that the homes together hold back from the battery.
     held_kwh: list[float] = field(default_factory=list)
 
     def flow_and_held_at(self, gain_kwh: float) -> tuple[float, float]:

@@ -27,7 +27,9 @@ class BasePlan(FrozenModel):
     format: Literal[1] = 1
     model: Model
     rounds: int
-    solver: Solver | None = None  # None for an idle plan, and for a plan stored by release 1.0 or 1.1
+    # The method that found the schedule. It is None for an idle plan, and for one stored by release 1.0 or
+    # 1.1.
+    solver: Solver | None = None
     slot_minutes: SlotMinutes
     battery_flow_kwh: list[float]
     load_kwh: list[float]
@@ -39,7 +41,8 @@ class BasePlan(FrozenModel):
     community_benefit: float
     par_reduction_percent: float | None
     relaxed: list[str]  # a sentence for each soft limit that is broken
-    # The same limits as codes, each with its setting. Releases 1.0 and 1.1 stored only the sentences.
+    # The configured value of each broken soft limit, for code to compare. Releases 1.0 and 1.1 stored only
+    # the sentences in `relaxed`.
     relaxed_limits: dict[SoftLimit, float] = Field(default_factory=dict)
 
     @property
@@ -61,15 +64,19 @@ class BasePlan(FrozenModel):
 class BatterySchedule(FrozenModel):
     """The flows that the battery should follow: the plan's at first, and new ones after each replanning."""
 
-    shadow: bool  # for a simulated battery, in shadow mode
+    # True if the schedule was made in shadow mode, for a simulated battery.
+    shadow: bool
     from_slot: int
-    initial_kwh: float  # at the start of `from_slot`
+    # The battery's charge level at the start of `from_slot`.
+    initial_kwh: float
     drift_kwh: float = 0  # the measured level less the scheduled level, when this schedule was made
-    settings_changed: bool = False  # replanned because new settings ruled out the previous schedule
+    # True if this schedule was made because the previous one broke the limits of changed settings.
+    settings_changed: bool = False
     flow_kwh: list[float]
     level_kwh: list[float]
     relaxed: list[str]  # a sentence for each soft limit that is broken
-    # The same limits as codes, each with its setting. Releases 1.0 and 1.1 stored only the sentences.
+    # The configured value of each broken soft limit, for code to compare. Releases 1.0 and 1.1 stored only
+    # the sentences in `relaxed`.
     relaxed_limits: dict[SoftLimit, float] = Field(default_factory=dict)
 
     @classmethod

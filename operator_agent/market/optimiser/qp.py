@@ -32,14 +32,16 @@ log = logging.getLogger(__name__)
 # OSQP iterates to a tolerance and then "polishes": it guesses the active constraints and solves for them
 # directly. That usually gives the exact optimum at the first tolerance. If not, OSQP goes on to the next.
 _TOLERANCES = (1e-4, 1e-6, 1e-8, 1e-10)
-# Chosen by judgement: a scaled residual this small is rounding error.
+# A solution counts as exact when OSQP's residuals are below this. Chosen by judgement, as mere rounding
+# error.
 _EXACT_RESIDUAL = 1e-9
-# For each tolerance. It is OSQP's default.
+# OSQP may run this many iterations at each of the tolerances above. This is OSQP's default limit.
 MAX_ITERATIONS = 4000
 # Chosen by judgement: charging and discharging at once by less than this share of a typical flow is noise.
 _NEGLIGIBLE_OVERLAP = 1e-7
 
-# The blocks of constraint rows, each with a row per slot. The first four are also the blocks of variables.
+# These index the constraint matrix's blocks of rows. Each block has a row for every slot. The first four also
+# index the blocks of variables, which are its columns.
 _FLOW, _HELD, _DISCHARGE, _LEVEL, _CHARGE, _LEVEL_BALANCE = range(6)
 
 
@@ -47,7 +49,8 @@ _FLOW, _HELD, _DISCHARGE, _LEVEL, _CHARGE, _LEVEL_BALANCE = range(6)
 class Solution:
     flow_kwh: Vector
     held_kwh: Vector
-    charges_and_discharges_at_once: bool  # in any slot; a real battery cannot
+    # True if the solution both charges and discharges in some slot, which a real battery cannot do.
+    charges_and_discharges_at_once: bool
 
 
 class QuadraticProgramme:
@@ -58,7 +61,8 @@ class QuadraticProgramme:
     ) -> None:
         self._storage, self._totals, self._slot_count = storage, totals, day.slot_count
         self._traded_kwh = np.subtract(storage.sold_kwh, storage.bought_kwh)
-        # 1 in the slots where holding back reduces the homes' purchases through the inverter, otherwise 0.
+        # This is 1 in slots where the homes buy from the battery under `gross` losses, and otherwise 0. In
+        # those slots, the held-back energy reduces the homes' purchases, and so the losses and the wear.
         self._homes_buy: Vector = np.where(totals.min_held_kwh < 0, float(storage.gross), 0.0)
         wear, home_count = day.battery.wear_cost_per_kwh, max(totals.home_count, 1)
         held_square, zeros = cost.square / home_count, np.zeros(day.slot_count)
@@ -69,8 +73,9 @@ class QuadraticProgramme:
         # Energies and prices are scaled to about 1, so that the tolerances suit a community of any size.
         self._unit_kwh = self._typical_flow_kwh(day, cost)
         unit_price = max(cost.square.mean() * self._unit_kwh, np.abs(cost.linear).mean() / 100)
-        # Under net losses h is independent of the other variables, so its cost can be weighted freely.
-        # Weighting it like b makes OSQP converge as quickly for any number of homes.
+        # Under `net` losses no constraint links the held-back energy to the other variables, so scaling its
+        # cost does not move the optimum. It is scaled to match the cost of the battery's flow, so that OSQP
+        # converges equally quickly for any number of homes.
         weights = np.array([[1], [1 if storage.gross else home_count], [1], [1]]) / unit_price
         self._lower, self._upper = self._constraint_bounds(bounds) / self._unit_kwh
         self._solver = osqp.OSQP(algebra="builtin")
@@ -82,10 +87,12 @@ class QuadraticProgramme:
             self._upper.ravel(),
             verbose=False,
             max_iter=MAX_ITERATIONS,
-            check_dualgap=False,  # it delays polishing, and the residuals already show convergence
+            # Checking the duality gap would delay polishing, and the residuals already show convergence.
+            check_dualgap=False,
             polishing=True,
             polish_refine_iter=10,
-            # By default OSQP may time this interval. Fixing it makes a day always get the same plan.
+            # By default OSQP may choose how often to adapt its step size from the measured run time. A fixed
+            # interval makes the same inputs always give the same plan.
             adaptive_rho_interval=25,
         )
 
@@ -110,7 +117,8 @@ class QuadraticProgramme:
         storage = self._storage
         charge = flow - self._traded_kwh + storage.gross * held + discharge
         overlaps = np.minimum(charge, discharge).max() > _NEGLIGIBLE_OVERLAP * self._unit_kwh
-        # Without losses an overlap changes nothing: the net flow alone gives the same level.
+        # In a lossless battery, charging and discharging at once gives the same level as the net flow, so it
+        # is not reported.
         return Solution(flow, held, bool(overlaps) and storage.charge_factor != storage.discharge_factor)
 
     def _typical_flow_kwh(self, day: FeederDay, cost: FlowCost) -> float:

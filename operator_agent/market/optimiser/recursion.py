@@ -27,13 +27,16 @@ _MIN_REGULARISATION = 1e-8
 
 
 class Recursion:
-    """One day's problem with a convex piece chosen for each slot. `bounds` must have been tightened."""
+    """Solves one day's schedule by dynamic programming. `bounds` must come from `tighten_bounds`."""
 
     def __init__(
         self, day: FeederDay, cost: FlowCost, totals: SurplusTotals, storage: StorageModel, bounds: Bounds
     ) -> None:
         self._storage = storage
-        pieces, levels = _split_slots(_slot_costs(day, cost, bounds), storage, totals), bounds.levels_kwh
+        pieces, levels = (
+            _convex_pieces_by_slot(_slot_costs(day, cost, bounds), storage, totals),
+            bounds.levels_kwh,
+        )
         self._chosen = proven_pieces(pieces, storage, levels) or choose_pieces(pieces, storage, levels)
         gains, _ = best_gains(self._chosen, storage, levels)
         flows, holdings = np.array(
@@ -64,9 +67,12 @@ def _slot_costs(day: FeederDay, cost: FlowCost, bounds: Bounds) -> list[SlotCost
     ]
 
 
-def _split_slots(slots: list[SlotCost], storage: StorageModel, totals: SurplusTotals) -> list[list[Piece]]:
+def _convex_pieces_by_slot(
+    slots: list[SlotCost], storage: StorageModel, totals: SurplusTotals
+) -> list[list[Piece]]:
     """Return each slot's convex pieces."""
-    # Where the energy held back does not affect the level, it can be optimised alone. Its optimum is S/2.
+    # Where the energy that the homes hold back does not affect the battery's level, it can be optimised
+    # separately. The optimum is half of the homes' net surplus.
     holdings = np.clip(totals.net_kwh / 2, totals.min_held_kwh, totals.max_held_kwh).tolist()
     affects_level = storage.gross & (totals.min_held_kwh < totals.max_held_kwh)
     return [

@@ -102,7 +102,9 @@ def _add_feeder_limit(storage: StorageModel, bounds: Bounds, limit_kwh: Vector, 
     def bounds_allowing_excess(excess_kwh: float, cap: Vector) -> Bounds:
         return replace(bounds, **{side: (sign * np.minimum(limit + excess_kwh, cap)).tolist()})
 
-    # Where the feeder is over the limit already, the battery may not add to it, unless gross losses force it.
+    # In a slot where the feeder is over the limit even without the battery, the battery may not make that
+    # worse. This rule is dropped if the battery must do so to make up the `gross` losses on the homes'
+    # trades.
     cap = np.maximum(limit, 0)
     if not storage.viable_levels(bounds_allowing_excess(math.inf, cap)):
         cap = sign * np.asarray(getattr(bounds, side))

@@ -48,7 +48,8 @@ class Schedule:
     flow_kwh: Vector
     held_kwh: Vector  # the surplus that all homes together hold back from the battery
     level_kwh: Vector
-    solver: Solver | None = None  # None for an idle schedule, which needs no solver
+    # The method that found this schedule, or None for an idle schedule, which needs no solver.
+    solver: Solver | None = None
 
 
 class StorageModel:
@@ -77,7 +78,7 @@ class StorageModel:
         rest = flow_kwh - traded
         return traded_gain + rest * (self.charge_factor if rest > 0 else self.discharge_factor)
 
-    def flow_for(self, slot: int, gain_kwh: float, held_kwh: float) -> float:
+    def flow_for_gain(self, slot: int, gain_kwh: float, held_kwh: float) -> float:
         """Return the net flow that gives this gain. This is the inverse of `gain_kwh`."""
         traded, traded_gain = self._home_sales_and_gain_kwh(slot, held_kwh)
         rest = gain_kwh - traded_gain
@@ -105,8 +106,8 @@ class StorageModel:
     def flow_range_for_gains(self, slot: int, gains: Interval) -> Interval:
         """Return the lowest and the highest flow that can give a gain within `gain_range_kwh`."""
         return (
-            self.flow_for(slot, gains[0], self._held_for_min_loss[slot]),
-            self.flow_for(slot, gains[1], self._held_for_max_loss[slot]),
+            self.flow_for_gain(slot, gains[0], self._held_for_min_loss[slot]),
+            self.flow_for_gain(slot, gains[1], self._held_for_max_loss[slot]),
         )
 
     def viable_levels(self, bounds: Bounds) -> list[Interval] | None:
@@ -139,7 +140,7 @@ class StorageModel:
             wanted = kept + self.gain_kwh(slot, flow, held)
             level = min(max(wanted, viable[slot][0]), viable[slot][1])
             if level != wanted:
-                needed = self.flow_for(slot, level - kept, held)
+                needed = self.flow_for_gain(slot, level - kept, held)
                 flow = min(max(needed, least), most)
                 if self.gross and abs(flow - needed) > EXACT_KWH:
                     held = self._held_kwh_for_gain(slot, flow, level - kept)

@@ -13,7 +13,8 @@ class SurplusTotals:
 
     home_count: int
     surplus_kwh: Vector
-    deficit_kwh: Vector  # zero or positive
+    # The sum of the homes' deficits, as a number that is zero or positive.
+    deficit_kwh: Vector
     # The range of the energy that the homes together hold back from the battery (I·ε). Within this range,
     # every home's trade stays between zero and its surplus.
     min_held_kwh: Vector

@@ -17,14 +17,21 @@ from operator_agent.market.rules.sharing.terms import SharingTerms
 class Exchange:
     """The members' total flows. Each field has a value per slot, in the same unit as the inputs of `of`."""
 
-    imports: Vector  # summed over the members with a deficit
-    exports: Vector  # summed over the members with a surplus
-    battery: Vector  # positive when charging
+    # The total import of the members that have a deficit.
+    imports: Vector
+    # The total export of the members that have a surplus.
+    exports: Vector
+    # The battery's flow, which is positive when it charges.
+    battery: Vector
     between_homes: Vector
-    stored: Vector  # from homes into the battery
-    supplied: Vector  # from the battery to homes
-    taken: Vector  # by members, from each other and from the battery
-    given: Vector  # by members, to each other and to the battery
+    # The energy that went from homes into the battery.
+    stored: Vector
+    # The energy that went from the battery to homes.
+    supplied: Vector
+    # The energy that members took from each other and from the battery.
+    taken: Vector
+    # The energy that members gave to each other and to the battery.
+    given: Vector
 
     @classmethod
     def of(cls, market: Market, net: Vector, battery: Vector) -> Self:

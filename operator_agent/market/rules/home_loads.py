@@ -12,7 +12,8 @@ from operator_agent.market.optimiser.day import Vector
 @dataclass(frozen=True, eq=False)
 class HomeLoads:
     homes: Sequence[str]
-    net_kwh: Vector  # indexed [home, ..., slot]
+    # Each home's net load, indexed [home, slot] or [home, scenario, slot].
+    net_kwh: Vector
     # If set, only this slot's cost will be read, and a market may save the time of computing the others.
     only_slot: int | None = None
 
@@ -27,6 +28,7 @@ class HomeLoads:
         """
         new_axes = tuple(range(1, members_kwh.ndim + 2 - self.net_kwh.ndim))
         net = np.expand_dims(self.net_kwh, new_axes)
-        sizes = np.abs(net) + 1e-9  # equal parts in a slot where every load is zero
+        # The tiny addition makes the homes share the difference equally in a slot where every load is zero.
+        sizes = np.abs(net) + 1e-9
         scaled: Vector = net + (members_kwh - net.sum(axis=0)) * (sizes / sizes.sum(axis=0))
         return scaled

@@ -66,14 +66,21 @@ class Flows:
     net_kwh: Vector  # net load, with a row for each of `homes`
     baseline_kwh: Vector  # the whole feeder, without the battery
     battery_kwh: Vector
-    unread: Collection[str] = ()  # members with a reading missing
-    feeder_is_read: bool | None = None  # None if the baseline is not taken from a feeder meter
-    month: SiteMonth = field(default_factory=SiteMonth)  # the month up to the previous day
-    is_estimated: NDArray[np.bool_] | None = None  # for each value of `net_kwh`
-    # The next three have the shape of `net_kwh`, and are never negative.
-    # The lesser of a member's import and export in the slot, which `net_kwh` does not show.
+    # The members for which at least one meter reading is missing.
+    unread: Collection[str] = ()
+    # True if the feeder's meter supplied `baseline_kwh` in full, and False if it has gaps. None if the
+    # baseline is not taken from a feeder meter.
+    feeder_is_read: bool | None = None
+    # The site's peak import and demand-charge rate for this month, up to the end of the previous day.
+    month: SiteMonth = field(default_factory=SiteMonth)
+    # True for each value of `net_kwh` that is an estimate and not a meter reading.
+    is_estimated: NDArray[np.bool_] | None = None
+    # `two_way_kwh`, `taken_kwh` and `given_kwh` have the shape of `net_kwh`, and are never negative.
+    # `two_way_kwh` is the energy that a member both imported and exported within a slot, which cancels out of
+    # `net_kwh`.
     two_way_kwh: Vector | None = None
-    # The distributor's allocation. NaN where it is not known, so that the community's key must estimate it.
+    # The shared energy that each member took and gave, according to the distributor. A value is NaN if the
+    # distributor has not supplied it, and is then estimated by the community's own allocation rule.
     taken_kwh: Vector | None = None
     given_kwh: Vector | None = None
 
@@ -177,7 +184,8 @@ class Market(FrozenModel):
 
     def flow_at_peak_kwh(self, members_kwh: Vector, peak_kwh: Vector | float) -> Vector:
         """Return the battery flow at which the site imports `peak_kwh`, which must not be negative."""
-        # Start from a flow that uses up any surplus of the members. Above it, import rises one for one.
+        # Find the site's import at a flow large enough to absorb all of the members' surplus. Beyond that
+        # flow, each further kWh of charging adds one kWh of import, so the answer follows by subtraction.
         loads = self.home_loads
         importing_flow = np.abs(loads.scaled_to(members_kwh)).sum(axis=0) if loads else np.abs(members_kwh)
         return peak_kwh + importing_flow - self.site_import_kwh(members_kwh, importing_flow)
@@ -199,7 +207,8 @@ class Market(FrozenModel):
         """Return what a member pays for a kWh from the grid in each slot, at this load on the feeder."""
 
     @abstractmethod
-    def from_slot(self, first: int) -> Self: ...
+    def from_slot(self, first: int) -> Self:
+        """Return this market for the part of the day that starts at slot `first`."""
 
     @abstractmethod
     def strategy(self, day: FeederDay, roster: Roster) -> NegotiationStrategy: ...

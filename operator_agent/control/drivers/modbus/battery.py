@@ -26,7 +26,8 @@ class ModbusBattery:
         self._limit_kw = len(setpoints) * min(each.raw_range[1] * each.scale for each in setpoints) / 1000
         self._state: BatteryState | None = None
         self._heartbeats = 0
-        # The writes to set-point registers that were accepted, and may still be in force.
+        # The number of writes to set-point registers that the battery accepted, and that may still be in
+        # force.
         self._accepted_writes = 0
         self._silent_since: float | None = None
 
@@ -91,7 +92,8 @@ class ModbusBattery:
             self._write_setpoint(limited_kw)
             self._advance_heartbeat()
         except BatteryError:
-            # If the link was down before any write, the watchdog is already running out.
+            # Cancel any set-point that may be in force. That is unnecessary if the link dropped before this
+            # call wrote a set-point, because the battery's watchdog is then already counting down to stop it.
             if self._accepted_writes > (0 if link.is_connected else writes_before):
                 self._cancel_setpoint(now)
             raise

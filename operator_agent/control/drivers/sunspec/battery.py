@@ -21,7 +21,7 @@ from operator_agent.settings.dispatch import DispatchSettings
 
 # Seconds to wait before each read-back, because some devices show a written value only after a delay.
 _READ_BACK_PAUSES = (0, 0.1, 0.2)
-_NO_REVERT = 0
+_REVERT_TIMER_DISABLED = 0
 _FAILURES_BEFORE_SILENCE = 2
 
 
@@ -55,7 +55,7 @@ class SunSpecBattery:
     def check_control(self, max_power_kw: float) -> list[str]:
         self._device.start_call()
         control, _ = self._control_registers_for(0.0)
-        self._require_timer(control)
+        self._require_revert_timer(control)
         notes = []
         if control.timer is None:
             notes.append("It has no revert timer, and keeps its last set-point if the link is lost.")
@@ -90,12 +90,12 @@ class SunSpecBattery:
         self._device.start_call()
         control, block = self._control_registers_for(power_kw)
         if power_kw:
-            self._require_timer(control)
+            self._require_revert_timer(control)
         if not (
             self._written
             and self._written.is_current_for(power_kw, now)
             and self._written_on_connection == self._device.connections
-            and self._is_applied(control, block)
+            and self._is_setpoint_applied(control, block)
         ):
             self._written = None
             try:
@@ -123,7 +123,7 @@ class SunSpecBattery:
                 # The power is now zero, so disable the revert timer. Otherwise the device would return to its
                 # own control mode.
                 if control.timer:
-                    self._device.write({control.timer: _NO_REVERT})
+                    self._device.write({control.timer: _REVERT_TIMER_DISABLED})
         self._written = None
         self._device.close()
 
@@ -145,7 +145,7 @@ class SunSpecBattery:
         seconds = self._settings.setpoint_seconds + CALL_SECONDS
         return self._silent_since is not None and 0 <= now - self._silent_since < seconds
 
-    def _require_timer(self, control: ControlRegisters) -> None:
+    def _require_revert_timer(self, control: ControlRegisters) -> None:
         if control.timer is None and self._settings.require_revert_timer:
             raise BatteryError(
                 f"{self._device.name} has no revert timer, so a set-point would outlive a lost link, and "
@@ -194,7 +194,7 @@ class SunSpecBattery:
             "Allow control over Modbus in its settings, and check that nothing else controls it."
         )
 
-    def _is_applied(self, control: ControlRegisters, block: Block) -> bool:
+    def _is_setpoint_applied(self, control: ControlRegisters, block: Block) -> bool:
         return control.is_in_force(block) and (control.is_idle or self._has_timer_set(control, block))
 
     def _has_timer_set(self, control: ControlRegisters, block: Block) -> bool:

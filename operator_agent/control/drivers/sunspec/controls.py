@@ -6,12 +6,12 @@ from operator_agent.control.drivers.sunspec import points
 from operator_agent.control.drivers.sunspec.points import Block, Point
 
 _ENABLED = 1
-_IN_WATTS = 1
+_SETPOINT_MODE_WATTS = 1
 _ALLOW_GRID_CHARGING = 1
-_LIMIT_BOTH_WAYS = 0b11
+_LIMIT_CHARGE_AND_DISCHARGE_BITS = 0b11
 # Fronius inverters are reported to charge at about 500 W unless the power asked for is a multiple of 10 W
 # (the README of callifo/fronius_modbus). Rounding costs other inverters at most 5 W.
-_STEP_W = 10
+_POWER_ROUNDING_W = 10
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,8 @@ class ControlRegisters:
     """The raw register values that make a device run at a given power."""
 
     model: int
-    # Written only if the device has other values, because it may store them in flash memory, which wears.
+    # Settings that the set-point needs. Each is written only if the device has another value, because the
+    # device may store it in flash memory, which wears out.
     setup: dict[Point, int]
     timer: Point | None
     power: dict[Point, int]
@@ -53,7 +54,7 @@ def control_by_watts(block: Block, power_kw: float) -> ControlRegisters | None:
     setup = {
         points.W_SET_RVRT: 0,
         points.W_SET_ENA_RVRT: int(_implements_points(block, points.W_SET_RVRT)),
-        points.W_SET_MOD: _IN_WATTS,
+        points.W_SET_MOD: _SETPOINT_MODE_WATTS,
     }
     return ControlRegisters(
         model=points.W_SET.model,
@@ -77,7 +78,7 @@ def control_by_percent(block: Block, power_kw: float) -> ControlRegisters | None
         or not _implements_points(block, points.IN_W_RTE, points.OUT_W_RTE, points.STOR_CTL_MOD)
     ):
         return None
-    watts = round(power_kw * 1000 / _STEP_W) * _STEP_W
+    watts = round(power_kw * 1000 / _POWER_ROUNDING_W) * _POWER_ROUNDING_W
     rate = round(min(max(watts / limit_w, -1), 1) * 100 / scale)
     needs_grid = power_kw > 0 and _implements_points(block, points.CHA_GRI_SET)
     return ControlRegisters(
@@ -87,7 +88,7 @@ def control_by_percent(block: Block, power_kw: float) -> ControlRegisters | None
         if _implements_points(block, points.IN_OUT_W_RTE_RVRT_TMS)
         else None,
         power={points.OUT_W_RTE: -rate, points.IN_W_RTE: rate},
-        enable={points.STOR_CTL_MOD: _LIMIT_BOTH_WAYS},
+        enable={points.STOR_CTL_MOD: _LIMIT_CHARGE_AND_DISCHARGE_BITS},
         limit_kw=limit_w / 1000,
     )
 

@@ -8,8 +8,8 @@ from operator_agent.control.drivers.sunspec.points import DC_INPUTS_MODEL, Block
 from operator_agent.settings.dispatch import DispatchSettings
 
 _BASE_ADDRESSES = (40_000, 0, 50_000)
-_MARKER = [0x5375, 0x6E53]  # "SunS"
-_END_MODELS = (0xFFFF, 0)
+_SUNSPEC_MARKER = [0x5375, 0x6E53]  # "SunS"
+_END_MARKER_MODEL_IDS = (0xFFFF, 0)
 _MAX_REGISTERS_PER_READ = 125
 
 
@@ -29,7 +29,8 @@ class Device(ModbusLink):
             registers += self.read_registers(
                 address + start, min(length + 2 - start, _MAX_REGISTERS_PER_READ)
             )
-            # For other models, the first read covers every point that is used.
+            # Only the DC inputs model needs further reads. For any other model, the first read covers every
+            # point used.
             if model != DC_INPUTS_MODEL:
                 break
         if registers[:2] != [model, length]:
@@ -55,17 +56,17 @@ class Device(ModbusLink):
     def _scan_models(self) -> None:
         """Find each model's address. Resumes an unfinished scan: a slow device may need several calls."""
         if self._next_address is None:
-            self._next_address = self._base_address() + len(_MARKER)
+            self._next_address = self._find_base_address() + len(_SUNSPEC_MARKER)
         while not self._is_scanned:
             header = self.read_registers(self._next_address, 2) if self._next_address < 0xFFFF else []
-            if not header or header[0] in _END_MODELS:  # Some devices leave out the end marker.
+            if not header or header[0] in _END_MARKER_MODEL_IDS:  # Some devices leave out the end marker.
                 self._is_scanned = True
             else:
                 self._models.setdefault(header[0], (self._next_address, header[1]))
                 self._next_address += header[1] + 2
 
-    def _base_address(self) -> int:
+    def _find_base_address(self) -> int:
         for address in _BASE_ADDRESSES:
-            if self.read_registers(address, len(_MARKER)) == _MARKER:
+            if self.read_registers(address, len(_SUNSPEC_MARKER)) == _SUNSPEC_MARKER:
                 return address
         raise BatteryError(f"{self.name} has no SunSpec registers. Switch SunSpec on, and check unit_id.")

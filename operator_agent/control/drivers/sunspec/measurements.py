@@ -20,7 +20,7 @@ def level_share(device: Device) -> float | None:
 
 def charging_watts(device: Device) -> float | None:
     """Return the battery's charging power, or None if it cannot be separated from the inverter's PV power."""
-    inputs = _dc_inputs(device.block(points.DC_INPUTS_MODEL))
+    inputs = _dc_input_names_and_watts(device.block(points.DC_INPUTS_MODEL))
     charging, discharging = (
         [watts for name, watts in inputs if name.startswith(prefix) and watts is not None]
         for prefix in (_CHARGING_INPUT, _DISCHARGING_INPUT)
@@ -31,7 +31,7 @@ def charging_watts(device: Device) -> float | None:
         for point in points.AC_POWERS:
             if (watts := device.block(point.model).value(point)) is not None:
                 return 0 - watts
-    return _bank_watts(device.block(points.BANK_W.model))
+    return _battery_bank_charging_watts(device.block(points.BANK_W.model))
 
 
 def nameplate(device: Device) -> str:
@@ -40,14 +40,14 @@ def nameplate(device: Device) -> str:
     return " ".join(filter(None, map(block.text, points.NAMEPLATE)))
 
 
-def _dc_inputs(block: Block) -> list[tuple[str, float | None]]:
+def _dc_input_names_and_watts(block: Block) -> list[tuple[str, float | None]]:
     return [
         (block.text(name).lower(), block.value(power))
         for name, power in points.dc_inputs(len(block.registers))
     ]
 
 
-def _bank_watts(block: Block) -> float | None:
+def _battery_bank_charging_watts(block: Block) -> float | None:
     """Return the charging power from model 802, which does not define the power's sign.
 
     The direction comes from the charge status. Without one, positive watts are taken as discharging.

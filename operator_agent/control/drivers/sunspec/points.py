@@ -13,7 +13,7 @@ class Kind(Enum):
     INT16 = (">h", -0x8000)
     UINT32 = (">I", 0xFFFF_FFFF)
     INT32 = (">i", -0x8000_0000)
-    # Unpacked as an integer, and converted in `Block.value`. Any NaN means "not implemented".
+    # A float is unpacked as an integer here, and `Block.value` converts it. Any NaN means "not implemented".
     FLOAT32 = (">I", 0x7FC0_0000)
 
 
@@ -87,6 +87,7 @@ class Block:
         return raw * scale
 
     def text(self, text: Text) -> str:
+        """Decode the string that these registers hold at the position of `text`."""
         words = self.registers[text.offset : text.offset + text.size]
         packed = struct.pack(f">{len(words)}H", *words)
         return packed.partition(b"\0")[0].decode(errors="ignore").strip()

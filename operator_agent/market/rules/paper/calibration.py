@@ -10,7 +10,7 @@ from common.errors import InputError
 from common.tariffs.steps import slot_means
 from operator_agent.settings.tariff import SYDNEY_RETAIL_BANDS
 
-# From the paper: the slope is 1.5 times as steep from 16:00 to 23:00.
+# As in the paper, the grid price rises 1.5 times as steeply with the load from 16:00 to 23:00.
 PEAK_MINUTES = range(16 * 60, 23 * 60)
 PEAK_SLOPE_RATIO = 1.5
 

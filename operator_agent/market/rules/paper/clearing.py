@@ -19,7 +19,7 @@ from operator_agent.market.rules.paper.cooperative import share_gain
 from operator_agent.market.rules.paper.settlement import PaperDetails, PaperSettlement
 from operator_agent.market.rules.paper.tariff import PaperPlan, PaperTariff
 
-_NO_HOME_TRADES = (
+_NO_HOME_TRADES_MESSAGE = (
     "The homes do not trade with the battery: within its capacity and power it cannot make up "
     "the gross losses on their trades."
 )
@@ -163,7 +163,7 @@ def build_plan(clearing: Clearing, rounds: int) -> PaperPlan:
         wear_cost=clearing.wear_cost,
         community_benefit=settlement.community_benefit,
         par_reduction_percent=par_reduction_percent(flows.baseline_kwh, flows.load_kwh),
-        relaxed=relaxed if clearing.homes_trade else [_NO_HOME_TRADES, *relaxed],
+        relaxed=relaxed if clearing.homes_trade else [_NO_HOME_TRADES_MESSAGE, *relaxed],
         relaxed_limits=settings_by_limit(breaches),
     )
 

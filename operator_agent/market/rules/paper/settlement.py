@@ -24,8 +24,11 @@ class PaperSettlement:
     flows: Flows
     details: PaperDetails
     battery_price: Sequence[float]
-    trades_kwh: Vector  # a row for each member
-    adjustments: Mapping[str, float]  # for each member with a contract
+    # The energy that each member contracted to sell to the battery, with a row per member. Purchases are
+    # negative.
+    trades_kwh: Vector
+    # The cents added to the bill of each member with a contract, to share out the cooperative model's gain.
+    adjustments: Mapping[str, float]
 
     @cached_property
     def bills(self) -> list[Bill]:

@@ -31,7 +31,8 @@ from operator_agent.market.rules.paper.clearing import (
 )
 from operator_agent.market.rules.paper.tariff import PaperPlan, PaperTariff
 
-MAX_ROUNDS = 6  # chosen by judgement: two rounds are enough unless homes drop out
+# A negotiation ends after this many rounds. Chosen by judgement: two are enough unless homes drop out.
+MAX_ROUNDS = 6
 # The offer has converged when its relative change is at most this. It is the paper's τ.
 CONVERGENCE_TOLERANCE = 0.002
 
@@ -42,7 +43,8 @@ class PaperStrategy:
         self._clearing: Clearing | None = None
         self._last_round = MAX_ROUNDS
         other = np.array(day.other_load_kwh)
-        # The paper's ρ. Row 0 is the battery's price a, and row 1 is its trade with the grid l_Q.
+        # The current offer, with a column per slot. Row 0 is the battery's price, and row 1 is the battery's
+        # trade with the grid. The paper calls these a and l_Q, and the whole offer ρ.
         self._offered = np.array([tariff.grid_price(other), 0 * other])
         self.asked_homes: Sequence[str] | None = None
         self.expected_kwh: Vector | None = None

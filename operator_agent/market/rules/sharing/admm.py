@@ -35,14 +35,17 @@ log = logging.getLogger(__name__)
 # lets loads respond to small price differences. A high ρ stops all homes from jumping to the same slot.
 # The power, and the range below, were chosen by judgement as a compromise between the two.
 _PENALTY_SCALE_KW = 60.0
-_PENALTY_RANGE = 0.1, 500  # as multiples of the starting penalty
-# For OSQP, chosen by judgement. A loose tolerance is enough, because the result only sets the signal.
-_TOLERANCE = 1e-4
+# The lowest and the highest value of the ADMM penalty, as multiples of its starting value.
+_PENALTY_RANGE = 0.1, 500
+# These are OSQP's stopping criteria, chosen by judgement. A loose tolerance is enough, because the result
+# only sets the price signal that the homes are sent.
+_OSQP_TOLERANCE = 1e-4
 _MAX_ITERATIONS = 20_000
-_IDLE_KWH = 1e-6  # a smaller battery flow counts as idle
+# A battery flow smaller than this in a slot counts as idle.
+_IDLE_KWH = 1e-6
 
 
-def _penalty_factor(primal_residual_kwh: float, dual_residual_kwh: float) -> float:
+def _penalty_change_factor(primal_residual_kwh: float, dual_residual_kwh: float) -> float:
     """Return the factor by which to change the penalty ρ, by residual balancing.
 
     ρ rises while the primal residual (the gap between the homes and the operator) dominates, and falls while
@@ -64,7 +67,8 @@ class AdmmCoordinator:
             max(spread / (_PENALTY_SCALE_KW * day.slot_hours), 1e-6), MAX_PRICE / _PENALTY_RANGE[1]
         )
         self._min_penalty, self._max_penalty = (self.penalty * factor for factor in _PENALTY_RANGE)
-        self._dual_price = np.zeros(day.slot_count)  # y
+        # ADMM's dual variable, a price for each slot. The module's docstring calls it y.
+        self._dual_price = np.zeros(day.slot_count)
         self.signal = np.zeros(day.slot_count)
         self._preferred_kwh = first.flows.net_kwh.sum(axis=0) / flexible_count
         self.residual_kwh = np.inf  # the largest primal or dual residual in any slot
@@ -79,10 +83,11 @@ class AdmmCoordinator:
             self._lower,
             self._upper,
             verbose=False,
-            eps_abs=_TOLERANCE,
-            eps_rel=_TOLERANCE,
+            eps_abs=_OSQP_TOLERANCE,
+            eps_rel=_OSQP_TOLERANCE,
             max_iter=_MAX_ITERATIONS,
-            # By default OSQP may time this interval. Fixing it makes a day always get the same plan.
+            # By default OSQP may choose how often to adapt its step size from the measured run time. A fixed
+            # interval makes the same inputs always give the same plan.
             adaptive_rho_interval=25,
         )
 
@@ -100,7 +105,7 @@ class AdmmCoordinator:
         preferred, before = np.array(result.x[: len(members)]), self._preferred_kwh
         gap, self._preferred_kwh = members - preferred, preferred
         self._dual_price += self.penalty * gap
-        factor = _penalty_factor(float(np.linalg.norm(gap)), float(np.linalg.norm(preferred - before)))
+        factor = _penalty_change_factor(float(np.linalg.norm(gap)), float(np.linalg.norm(preferred - before)))
         self.penalty = min(max(self.penalty * factor, self._min_penalty), self._max_penalty)
         self.signal = np.clip(self._dual_price + self.penalty * gap, -MAX_PRICE, MAX_PRICE).round(
             PRICE_DECIMALS

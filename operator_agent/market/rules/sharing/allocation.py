@@ -11,17 +11,22 @@ from operator_agent.market.optimiser.day import Vector
 # A tiny weight in place of zero, so that a home with no share still gets energy that no other home needs.
 _MIN_WEIGHT = 1e-9
 _NOISE_DECIMALS = 12  # any difference of kWh beyond these decimals is floating-point error
-# In floating point 0.29 / 0.01 is just under 29. This fraction of a step keeps such amounts from losing one.
+# This is added before an amount is rounded down to whole steps. Without it, 0.29 kWh in steps of 0.01 would
+# become 0.28, because in floating point 0.29 / 0.01 is just under 29.
 _ROUNDING_SLACK = 1e-7
 
 
 @dataclass(frozen=True)
 class AllocationRule:
     key: Key
-    shares: Vector  # one for each row
-    rounds: int | None = None  # None for endless rounds
+    # Each member's weight when the shared energy is divided, in the order of the matrices' rows.
+    shares: Vector
+    # How many times the energy still on offer is divided among the members. None repeats that until no more
+    # can be shared.
+    rounds: int | None = None
     round_down_kwh: float | None = None
-    site_row: int | None = None  # the member whose meter the battery is behind
+    # The row of the member whose meter the battery is behind, or None if there is no such member.
+    site_row: int | None = None
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,8 @@ class Allocation:
     export_kwh: Vector
     taken_kwh: Vector
     given_kwh: Vector
-    battery_kwh: Vector  # one value per slot, positive when charging
+    # The battery's flow in each slot, which is positive when it charges.
+    battery_kwh: Vector
     site_row: int | None
 
     @property

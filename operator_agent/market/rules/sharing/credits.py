@@ -6,7 +6,8 @@ from common.billing import MILLICENTS_PER_CENT
 from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.rules.sharing.planning import DraftPlan
 
-_NEGLIGIBLE_CENTS = 1e-6  # a smaller loss is floating-point error
+# A loss smaller than this is treated as floating-point error.
+_NEGLIGIBLE_CENTS = 1e-6
 
 
 class ShiftingCredits:
@@ -15,7 +16,8 @@ class ShiftingCredits:
     def __init__(self, first: DraftPlan, agreed: DraftPlan) -> None:
         self._terms, self._homes = agreed.terms, agreed.flows.homes
         self._moved_kwh: Vector = np.abs(agreed.flows.net_kwh - first.flows.net_kwh).sum(axis=1) / 2
-        # This cap limits what a false first answer can earn. It is zero for a home that moves nothing.
+        # A home's credit is capped at the energy that it shifts times the day's price spread. The cap limits
+        # what a home can earn by misreporting its load in round 1.
         self._max_cents = self._moved_kwh * [
             self._terms.price_spread(self._terms.plan_of(h)) for h in self._homes
         ]
@@ -23,7 +25,8 @@ class ShiftingCredits:
         self._losses = np.maximum(rises, 0)
         self._compensation = np.minimum(self._losses, self._max_cents)
         self._gain = first.cost + first.demand_cost - agreed.cost - agreed.demand_cost
-        # The operator gains whatever the homes do not. This is what remains after it has compensated them.
+        # The operator's gain is the community's gain, plus the rise in the homes' bills, less the
+        # compensation that it pays to the homes whose bills rise.
         self._operator_gain = self._gain + float(rises.sum() - self._compensation.sum())
 
     @property
@@ -41,9 +44,10 @@ class ShiftingCredits:
         """Return the bill's adjustment for each home that shifted load, in cents. A credit is negative."""
         if not self._moved_kwh.any():
             return {}
-        # Homes that shift get half of the homes' share of the gain. As in the local prices, the other half is
-        # for the homes that supply the energy, which gain by selling it. The operator pays the bonus, and
-        # always keeps its own share of what it has left.
+        # The homes that shift load share a bonus, paid by the operator. It is half of the part of the gain
+        # that belongs to the homes. The other half is left for the homes that supply the energy, which
+        # receive it through the local prices. The bonus is capped so that the operator keeps `operator_share`
+        # of its own gain.
         bonus_cents = (1 - self._terms.operator_share) * max(min(self._gain / 2, self._operator_gain), 0)
         shares = self._moved_kwh / self._moved_kwh.sum()
         cents = np.minimum(self._compensation + bonus_cents * shares, self._max_cents)

@@ -28,15 +28,15 @@ from operator_agent.settings.sharing import SharingSettings
 
 class SharingMarket(SharingTerms):
     def from_slot(self, first: int) -> Self:
-        def rest_of(plan: DayPrices) -> DayPrices:
+        def remaining_prices(plan: DayPrices) -> DayPrices:
             return replace(
                 plan, import_price=plan.import_price[first:], export_price=plan.export_price[first:]
             )
 
         series = {name: value[first:] for name, value in self if isinstance(value, list)}
-        plans = {"community": rest_of(self.community), "site": rest_of(self.site)}
+        plans = {"community": remaining_prices(self.community), "site": remaining_prices(self.site)}
         market = self.model_copy(
-            update=series | plans | {"plans": {n: rest_of(p) for n, p in self.plans.items()}}
+            update=series | plans | {"plans": {n: remaining_prices(p) for n, p in self.plans.items()}}
         )
         loads = self._home_loads
         return market.at_home_loads(loads and HomeLoads(loads.homes, loads.net_kwh[..., first:]))

@@ -21,12 +21,12 @@ from operator_agent.market.rules.sharing.terms import SharingHomePlan, SharingPl
 
 # When rounds are compared, a kWh beyond a soft limit costs this many times the day's price spread.
 # Chosen by judgement, so that keeping a limit outweighs any saving from prices.
-_EXCESS_FACTOR = 20
+_BREACH_PENALTY_FACTOR = 20
 
 
 def breach_penalty(terms: SharingTerms) -> float:
     """Return the penalty, in cents per kWh, for breaking a soft limit."""
-    return _EXCESS_FACTOR * max(terms.price_spread(terms.community), 1)
+    return _BREACH_PENALTY_FACTOR * max(terms.price_spread(terms.community), 1)
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,9 @@ class SharingSettlement:
         homes, net, shared = self.flows.homes, self.flows.net_kwh, self._shared_kwh
         prices = price_matrices(self.terms, homes)
         if self._is_two_way.any():
-            # As in `BilledSlots.split`, a home with two-way slots has its imports first, then its exports.
+            # A home that both imported and exported within a slot is billed for each direction separately.
+            # Its row is doubled in length: first its imports, then its exports, in the same order as
+            # `BilledSlots.split`.
             is_split, (two_way_wh, given) = self._is_two_way[:, np.newaxis], self._two_way_energy
             imports, exports = np.maximum(net, 0) + two_way_wh / 1000, np.minimum(net, 0) - two_way_wh / 1000
             net = np.hstack([np.where(is_split, imports, net), exports * is_split])
@@ -83,7 +85,7 @@ class SharingSettlement:
         return np.rint(two_way_kwh * 1000), energy.given_kwh.round(SHARED_DECIMALS)
 
     @cached_property
-    def _allocated_by(self) -> list[Literal["key", "distributor", "estimate"]]:
+    def _allocation_sources(self) -> list[Literal["key", "distributor", "estimate"]]:
         """For each member, where its shared energy comes from: the key, the distributor, or an estimate."""
         flows = self.flows
         if self.terms.allocation == "own":
@@ -123,7 +125,7 @@ class SharingSettlement:
         )
 
     @cached_property
-    def _expenses(self) -> dict[str, float]:
+    def _operator_expenses_cents(self) -> dict[str, float]:
         """Return the operator's expenses in cents.
 
         A day that raises the month's peak also pays the higher demand charge for the month's earlier days.
@@ -144,7 +146,7 @@ class SharingSettlement:
     def revenue(self) -> float:
         is_single = self.terms.connection == "single"
         receipts = (b.total if is_single else b.taken + b.given + b.adjustment for b in self.bills)
-        return sum(receipts) - sum(self._expenses.values())
+        return sum(receipts) - sum(self._operator_expenses_cents.values())
 
     @cached_property
     def community_benefit(self) -> float:
@@ -177,7 +179,9 @@ class SharingSettlement:
         is_idle = not flows.battery_kwh.any() and month == flows.month
         if is_idle:
             return self.community_benefit, self.revenue
-        # The distributor's figures hold only for the slots in which the battery really was idle.
+        # The distributor's allocation includes the battery's effect. So keep it only for slots in which the
+        # battery really was idle, and mark the other slots as unknown, to be allocated by the community's own
+        # rule.
         taken, given = (
             None if kwh is None else np.where(flows.battery_kwh == 0, kwh, np.nan)
             for kwh in (flows.taken_kwh, flows.given_kwh)
@@ -207,7 +211,10 @@ class SharingSettlement:
             supplied_kwh=energy.supplied_kwh.sum(),
             imbalance_kwh=energy.imbalance_kwh.sum(),
             sharing_benefit_millicents=millicents(self.without_battery[0]),
-            **{f"{name}_millicents": millicents(cents) for name, cents in self._expenses.items()},
+            **{
+                f"{name}_millicents": millicents(cents)
+                for name, cents in self._operator_expenses_cents.items()
+            },
         )
 
     def statement(self, row: int, first_slot: int, header: MessageHeader) -> SharingStatement:
@@ -219,8 +226,9 @@ class SharingSettlement:
             series |= {"two_way_wh": two_way_wh.astype(int).tolist(), "given_kwh": given_kwh.tolist()}
         if first_slot:
             series = {name: values[first_slot:] for name, values in series.items()}
-        allocated_by = self._allocated_by[row]
-        # Under the community's key, one missing reading makes every home's allocation an estimate.
+        allocated_by = self._allocation_sources[row]
+        # When Sunpool divides the shared energy itself, each home's part depends on all the readings. One
+        # missing reading therefore makes every home's part an estimate.
         key_is_estimated = bool(self.flows.unread) and terms.key != "none"
         return SharingStatement(
             **header | series | self.bills[row].amounts,
@@ -236,4 +244,4 @@ class SharingSettlement:
     def operator_millicents(self, statements: Collection[SharingStatement]) -> int:
         is_single = self.terms.connection == "single"
         receipts = sum(s.total_millicents - (0 if is_single else s.own_plan_millicents) for s in statements)
-        return receipts - sum(map(millicents, self._expenses.values()))
+        return receipts - sum(map(millicents, self._operator_expenses_cents.values()))

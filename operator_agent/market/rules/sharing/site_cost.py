@@ -16,20 +16,26 @@ from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.sharing.allocation import Allocation, AllocationRule, allocate
 from operator_agent.market.rules.sharing.terms import SharingTerms
 
-# The trial flows. They were chosen by judgement, to be closest together where the cost bends most. Every
-# further flow makes the controller's recursion slower.
-# While the site exports: all the energy on offer, as a multiple of what the homes import. Under one round,
-# a home with a large need or a small share still takes more at many times the homes' import.
+# The cost is evaluated at trial battery flows, set by the next two arrays. They were chosen by judgement, to
+# be closest together where the cost bends most. Each extra trial slows the controller. In the trials where
+# the site exports, the total energy offered to the homes is these multiples of their total import. Large
+# multiples are needed because, with a single round of allocation, a home with a small share keeps taking more
+# long after the offer exceeds the homes' total import.
 _OFFERED_MULTIPLES = np.append(2 ** (np.arange(-6, 7) / 3), [5.5, 8, 16, 100])
-# While the site imports: its import, as a multiple of the most that it can take from the homes.
+# In the trials where the site imports, its import is these multiples of the most that it can take from the
+# homes.
 _IMPORT_MULTIPLES = np.array([0.25, 0.5, 0.75, 1, 1.4, 2, 4, 20])
 # For a single day, which is cheaper to compute than a set of scenarios, the range between each two trial
 # flows is cut into this many parts. The fit's error falls with the square of this number.
 _SUBDIVISIONS = 4
-_FAR_KWH = 1e5  # more than any battery moves in a slot
+# The outermost trial flows are ± this energy, which is more than any battery moves in a slot.
+_EXTREME_FLOW_KWH = 1e5
 _SAME_FLOW_KWH = 1e-5  # trial flows that are closer than this count as one
-_PRICE_DECIMALS = 5  # removes floating-point error, which would make a straight line look bent
-_MAX_VALUES_AT_ONCE = 500_000  # bounds the memory that a large community needs
+# Marginal prices are rounded to this many decimals, so that floating-point error does not add false corners
+# to the cost.
+_PRICE_DECIMALS = 5
+# Trial flows are evaluated in batches of about this many values, to limit memory use in a large community.
+_MAX_VALUES_AT_ONCE = 500_000
 
 
 def cost_by_allocation(terms: SharingTerms, loads: HomeLoads) -> FlowCost:
@@ -51,7 +57,8 @@ def _piecewise_linear_cost(flows_kwh: Vector, cents: Vector, shape: tuple[int, .
     """Return the piecewise linear cost through these points, broadcast to `shape`, which is [..., slot]."""
     widths = np.diff(flows_kwh, axis=0)
     slopes = (np.diff(cents, axis=0) / np.maximum(widths, _SAME_FLOW_KWH)).round(_PRICE_DECIMALS)
-    # A segment with no width takes the slope of the last one that has some.
+    # Where two trial flows coincide, the slope between them is undefined. Use the previous segment's slope
+    # there.
     numbers = np.arange(len(widths)).reshape(-1, *[1] * (widths.ndim - 1))
     slopes = np.take_along_axis(slopes, np.maximum.accumulate(numbers * (widths >= _SAME_FLOW_KWH)), axis=0)
     bends = np.diff(slopes, axis=0)
@@ -67,7 +74,7 @@ def _trial_flows_kwh(rule: AllocationRule, net_kwh: Vector) -> Vector:
     """Return rising battery flows, indexed [trial, ..., slot]. They include the cost's sharpest corners."""
     zeros = np.zeros(net_kwh.shape[1:])
     site_load = zeros if rule.site_row is None else net_kwh[rule.site_row]
-    at_unlimited_charging = _allocate_trials(rule, net_kwh, zeros[np.newaxis] + _FAR_KWH)
+    at_unlimited_charging = _allocate_trials(rule, net_kwh, zeros[np.newaxis] + _EXTREME_FLOW_KWH)
     imports, exports, most_taken = (
         kwh.reshape(zeros.shape)
         for kwh in (
@@ -78,7 +85,13 @@ def _trial_flows_kwh(rule: AllocationRule, net_kwh: Vector) -> Vector:
     )
     exporting = np.minimum(exports - np.multiply.outer(_OFFERED_MULTIPLES, imports), 0)
     importing = np.multiply.outer(_IMPORT_MULTIPLES, most_taken)
-    others = [zeros, site_load, np.maximum(exports - imports, 0), zeros - _FAR_KWH, zeros + _FAR_KWH]
+    others = [
+        zeros,
+        site_load,
+        np.maximum(exports - imports, 0),
+        zeros - _EXTREME_FLOW_KWH,
+        zeros + _EXTREME_FLOW_KWH,
+    ]
     flows: Vector = np.sort(np.concatenate([exporting, importing, others]), axis=0) - site_load
     return flows
 

@@ -27,10 +27,13 @@ if TYPE_CHECKING:
     from operator_agent.market.rules.sharing.admm import AdmmCoordinator
 
 # The four constants below were chosen by judgement.
-MAX_ROUNDS = 30  # limits the time and the number of messages if ADMM converges slowly
+# This cap on the rounds limits the time and the number of messages if ADMM converges slowly.
+MAX_ROUNDS = 30
 _CONVERGED_KWH = 0.001  # ADMM has converged when its residuals are at most 1 Wh per flexible home
 _MIN_SAVING_CENTS = 0.01  # a round must save more than this to replace the best round
-_WITHDRAWN_SHARE = 0.25  # the share of the shifts withdrawn at each step, which keeps the steps few
+# While a plan is unfair, this share of the homes that shift load is returned to their first answers at each
+# step. Withdrawing several at once keeps the steps few.
+_WITHDRAWN_SHARE = 0.25
 
 
 class SharingStrategy:

@@ -19,8 +19,11 @@ from operator_agent.settings.sharing import Allocator, Netting
 
 
 class SharingHomePlan(HomePlan):
-    flexible_kwh: list[float] | None = None  # the flexible loads; known only when planning from a case file
-    moved_kwh: list[float] | None = None  # the contracted load less the first-round load
+    # The energy that the home's flexible loads use in each slot. It is known only when planning from a case
+    # file.
+    flexible_kwh: list[float] | None = None
+    # The load shift that the home agreed to: its contracted load less its load in round 1, per slot.
+    moved_kwh: list[float] | None = None
 
 
 class SharingPlan(BasePlan):
@@ -77,11 +80,13 @@ class SharingTerms(Market):
     charging_fee: list[Price]
     local_import_price: list[Price]
     local_export_price: list[Price]
-    # These list only the members whose retail plan is not the community's, or whose share is not 1.
+    # `plans` and `plan_names` cover only the members whose retail plan is not the community's. `shares` lists
+    # only the members whose weight in the allocation is not 1.
     plans: dict[str, DayPrices] = Field(default_factory=dict)
     plan_names: dict[str, str] = Field(default_factory=dict)
     shares: dict[str, float] = Field(default_factory=dict)
-    _home_loads: HomeLoads | None = PrivateAttr(None)  # never stored
+    # The per-home loads given to `at_home_loads`. They are not saved in the ledger with the other terms.
+    _home_loads: HomeLoads | None = PrivateAttr(None)
 
     def plan_of(self, home: str) -> DayPrices:
         """Return the prices of the home's retail plan."""
@@ -128,11 +133,11 @@ class SharingTerms(Market):
 
     @property
     def nets_each_slot(self) -> bool:
-        """Whether a member's import and export in one slot cancel out. No distributor nets them."""
+        """Whether a member's import and export in a slot cancel out. Under a distributor they never do."""
         return self.netting == "slot" and self.allocation == "own"
 
     def rule_for(self, homes: Sequence[str]) -> AllocationRule:
-        """Return the rule for a matrix with these rows. A home with two rows has its share in the first."""
+        """Return the allocation rule for these homes. A home listed twice has its share in its first row."""
         shares = np.zeros(len(homes))
         first_rows = {home: row for row, home in reversed(list(enumerate(homes)))}
         for home, row in first_rows.items():
