@@ -23,15 +23,20 @@ from common.waiting import get_with_timeout
 
 log = logging.getLogger(__name__)
 
-# Set by judgement, to leave room for a negotiation or for a gateway that is catching up after an outage.
+# A home may send `BURST_MESSAGES` at once, and `MESSAGES_PER_SECOND` after that. Both were set by judgement,
+# to leave room for a negotiation or for a gateway that is catching up after an outage.
 BURST_MESSAGES = 200
 MESSAGES_PER_SECOND = 2
-BYTES_PER_MESSAGE = 4096  # A longer message counts as several.
+# A message costs one extra token of the rate limit for every this many bytes of its payload.
+BYTES_PER_MESSAGE = 4096
+# A home that exceeds the rate limit is ignored for this long.
 MUTE_SECONDS = 60
 
 
 @dataclass(frozen=True, slots=True)
 class FromHome:
+    """A decoded message, with the name of the home that sent it."""
+
     home: str
     payload: Payload
 
@@ -47,8 +52,11 @@ InboxItem = FromHome | Message | LinkUp | LinkDown | Wake
 
 @dataclass(slots=True)
 class _TokenBucket:
-    tokens: float  # one token pays for one message
+    # The number of messages that the home may still send before it exceeds the rate limit.
+    tokens: float
+    # The monotonic time at which `tokens` was last updated.
     counted_at: float
+    # True once a malformed message from this home has been logged as a warning.
     warned: bool = False
 
 
@@ -67,7 +75,7 @@ class Inbox:
         self._buckets: dict[str, _TokenBucket] = {}
         self._muted_until: dict[str, float] = {}
         client_id = broker.username or f"sunpool.{topics.community}"
-        self.link = Link(network, broker, client_id, self._site_topics, self._deliver)
+        self.link = Link(network, broker, client_id, self._site_topics, self._enqueue_link_event)
 
     def admit(self, homes: Iterable[str]) -> None:
         """Subscribe to exactly these homes."""
@@ -84,7 +92,7 @@ class Inbox:
 
     def take(self, wait_seconds: float, most: int = 2000) -> list[InboxItem]:
         """Wait up to `wait_seconds` for a first item, then return the queued items, up to `most`."""
-        self._unmute()
+        self._unmute_homes_when_due()
         incoming: list[InboxItem] = []
         try:
             incoming.append(get_with_timeout(wait_seconds, self._queue))
@@ -94,7 +102,8 @@ class Inbox:
             pass
         return incoming
 
-    def _deliver(self, event: LinkEvent) -> None:
+    def _enqueue_link_event(self, event: LinkEvent) -> None:
+        """Queue an event from the broker. A home's message is first rate-limited and decoded."""
         if not isinstance(event, Message) or (home := self.topics.sender(event.topic)) is None:
             self.put(event)
         elif bucket := self._take_tokens(home, len(event.payload)):
@@ -122,7 +131,7 @@ class Inbox:
             self._resubscribe()
             return None
 
-    def _unmute(self) -> None:
+    def _unmute_homes_when_due(self) -> None:
         with self._lock:
             now = self._clock.monotonic()
             if any(until <= now for until in self._muted_until.values()):
@@ -130,5 +139,5 @@ class Inbox:
                 self._resubscribe()
 
     def _resubscribe(self) -> None:
-        heard = (self.topics.up(home, "+") for home in self._buckets if home not in self._muted_until)
-        self.link.set_subscriptions([*heard, *self._site_topics])
+        home_topics = (self.topics.up(home, "+") for home in self._buckets if home not in self._muted_until)
+        self.link.set_subscriptions([*home_topics, *self._site_topics])

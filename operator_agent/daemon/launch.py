@@ -30,7 +30,7 @@ _POLL_SECONDS = 0.1
 def run_operator(settings: OperatorSettings, clock: Clock, idle_seconds: float = 1) -> None:
     stopped = threading.Event()
     on_stop_signal(stopped.set)
-    with _lock_waiting_for_negotiate(settings, stopped), open_operator(settings, clock) as operator:
+    with _hold_data_folder_lock(settings, stopped), open_operator(settings, clock) as operator:
         on_stop_signal(operator.stop)
         if not stopped.is_set():
             with Dashboard(settings, clock), watching(settings, clock, operator.faults):
@@ -38,8 +38,9 @@ def run_operator(settings: OperatorSettings, clock: Clock, idle_seconds: float =
 
 
 @contextlib.contextmanager
-def _lock_waiting_for_negotiate(settings: OperatorSettings, stopped: threading.Event) -> Iterator[None]:
-    deadline = time.monotonic() + _timeout_seconds(settings)
+def _hold_data_folder_lock(settings: OperatorSettings, stopped: threading.Event) -> Iterator[None]:
+    """Hold the data folder's lock. If `operator negotiate` has the lock, wait for that command to end."""
+    deadline = time.monotonic() + _negotiation_timeout_seconds(settings)
     with contextlib.ExitStack() as stack:
         while True:
             try:
@@ -69,7 +70,7 @@ def negotiate_now(settings: OperatorSettings, clock: Clock, day: date, *, force:
                 f"{day} is {ahead} days ahead, and trading is for good. Check the date, or add --force."
             )
         ledger.daemon.request(day)
-        deadline = time.monotonic() + _timeout_seconds(settings)
+        deadline = time.monotonic() + _negotiation_timeout_seconds(settings)
 
         def is_pending() -> bool:
             is_answered = ledger.days.has(day) or ledger.daemon.refusal(day)
@@ -93,9 +94,9 @@ def negotiate_now(settings: OperatorSettings, clock: Clock, day: date, *, force:
             reason = ledger.daemon.refusal(day) or "The daemon did not answer in time. See its log."
             raise SunpoolError(f"{day} was not traded. {reason}")
         finally:
-            ledger.daemon.withdraw(day)
+            ledger.daemon.delete_request(day)
 
 
-def _timeout_seconds(settings: OperatorSettings) -> float:
+def _negotiation_timeout_seconds(settings: OperatorSettings) -> float:
     """Return a timeout long enough for a negotiation in progress to finish, followed by a new one."""
     return 2 * DEADLINE_ROUNDS * settings.market.round_seconds + 60

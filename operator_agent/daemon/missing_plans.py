@@ -13,7 +13,7 @@ from operator_agent.settings.members import Member
 def fill_missing_plans(
     settings: OperatorSettings, members: Mapping[str, Member], today: date
 ) -> tuple[OperatorSettings, str | None]:
-    """Return the settings with the community's plan in place of each missing plan, and a message if any is.
+    """Return the settings with the community's plan in place of each missing plan, and a warning or None.
 
     A community with no plan uses its local prices instead.
     The days that are priced in the meantime keep the missing plan's name, so repricing corrects them.

@@ -36,9 +36,11 @@ class MqttNegotiation:
 
     @property
     def wait_seconds(self) -> float:
+        """The time until the negotiation's next deadline, at which `advance` must be called."""
         return self._negotiation.wake_at - self._clock.monotonic()
 
     def advance(self, incoming: Iterable[InboxItem]) -> None:
+        """Pass the homes' answers and reconnections to the negotiation, and let it act on its deadlines."""
         for item in incoming:
             match item:
                 case FromHome(home, Answer() as answer):
@@ -54,6 +56,7 @@ class MqttNegotiation:
         return self.outcome
 
     def announce(self, outcome: Outcome) -> None:
+        """Publish the negotiation's outcome to the homes."""
         self._inbox.link.publish(messages_for(self._inbox.topics, outcome))
 
     def _handle_events(self, events: list[Event]) -> None:

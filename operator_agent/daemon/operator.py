@@ -102,6 +102,7 @@ class Operator:
         self.inbox.put(Wake())
 
     def wake(self) -> None:
+        """Make the main loop run its periodic work now, without waiting for the timer."""
         self._review_timer.make_due()
         self.inbox.put(Wake())
 
@@ -110,7 +111,7 @@ class Operator:
         incoming = self.inbox.take(self.trading.wait_seconds(wait_seconds))
         if self._stopping:
             return
-        self._route(incoming)
+        self._route_incoming(incoming)
         self._reload_settings_and_members()
         is_review_due = self._review_timer.is_due()
         if is_review_due:
@@ -119,13 +120,13 @@ class Operator:
         if self.trading.day is None:
             self._price_feed.store()
         with self.faults.during("the schedule"):
-            doubt = self._clock_guard.find_problem() if scheduled else None
-            self.faults.note("the clock", doubt)
-            scheduled = scheduled and not doubt
+            clock_problem = self._clock_guard.find_problem() if scheduled else None
+            self.faults.note("the clock", clock_problem)
+            scheduled = scheduled and not clock_problem
             self.trading.advance(incoming, scheduled=scheduled, may_begin=not self._price_feed.is_starting)
         if is_review_due and scheduled and self.trading.day is None:
             with self.faults.during("settlement"):
-                self._settle()
+                self._settle_next_due_day()
         if is_review_due:
             with self.faults.during("posting the status"):
                 self.ledger.daemon.save_status(self.status())
@@ -148,7 +149,7 @@ class Operator:
         )
 
     def _reload_settings_and_members(self) -> None:
-        """Reload the files that have changed. After a bad edit, the last good ones stay in force."""
+        """Reload the files that have changed. After a bad edit, the last valid version stays in force."""
         have_members_changed = False
         with self.faults.during("reading the members"):
             if have_members_changed := self._members.refresh():
@@ -170,7 +171,8 @@ class Operator:
         elif isinstance(event, LinkUp):
             self.dispatch.reconnected()
 
-    def _route(self, incoming: list[InboxItem]) -> None:
+    def _route_incoming(self, incoming: list[InboxItem]) -> None:
+        """Pass each incoming item to the feeds, the battery's dispatch or the responder."""
         with self.faults.during("listening on site"):
             for item in incoming:
                 if isinstance(item, Message):
@@ -183,15 +185,16 @@ class Operator:
                     self._on_running_slot(item.home, item.payload)
             is_doubted = self.dispatch.dispatcher.load_estimator.response_check.is_doubted
             self._site_link.publish(self.feeds.tick(is_doubted))
-        if asking := [item for item in incoming if needs_reply(item)]:
+        if needing_reply := [item for item in incoming if needs_reply(item)]:
             with self.faults.during("answering the homes"):
-                self.inbox.link.publish(self._responder.replies(asking))
+                self.inbox.link.publish(self._responder.replies(needing_reply))
 
     def _on_running_slot(self, home: str, report: RunningSlot) -> None:
+        """Pass a home's report of its energy in the current slot to the load estimator."""
         if self.settings.wants_running_slots and (member := self._members.homes.get(home)):
             self.dispatch.dispatcher.load_estimator.on_home_report(home, report, member.rating_kw)
 
-    def _settle(self) -> None:
+    def _settle_next_due_day(self) -> None:
         """Settle at most one day per call, so that a backlog does not delay incoming messages."""
         if due := self._settler.days_due():
             self.inbox.link.publish(self._settler.settle(due[0]))

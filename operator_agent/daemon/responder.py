@@ -17,6 +17,7 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import MembersFile
 
+# A gateway's reading is refused if it is older than this many days.
 OLDEST_READING_DAYS = 400
 # How far a gateway's clock may run ahead of the server's. Set by judgement.
 _CLOCK_SLACK_SECONDS = 120
@@ -47,34 +48,38 @@ class Responder:
                     replies.append(self.catch_up_broadcast())
                 elif isinstance(item, FromHome) and item.home in self._members.homes:
                     online[item.home] = item.payload.online if isinstance(item.payload, Presence) else True
-                    replies += [encode_to_home(self._topics, item.home, reply) for reply in self._reply(item)]
+                    replies += [
+                        encode_to_home(self._topics, item.home, reply)
+                        for reply in self._handle_home_message(item)
+                    ]
             self._ledger.daemon.save_presence(online, self._clock.now())
         return replies
 
     def catch_up_broadcast(self) -> Message:
         """Return a broadcast that prompts every gateway to request the contracts and statements it lacks."""
-        return encode_broadcast(self._topics, self._hello())
+        return encode_broadcast(self._topics, self._build_hello())
 
-    def _hello(self) -> Hello:
+    def _build_hello(self) -> Hello:
         return Hello(now=int(self._clock.now()), wants_running_slots=self._wants_running_slots)
 
-    def _reply(self, item: FromHome) -> list[Payload]:
+    def _handle_home_message(self, item: FromHome) -> list[Payload]:
+        """Store what one home's message reports, and return the replies to that message."""
         match item.payload:
             case Presence(online=True, sharing=sharing, two_way=two_way, meter_faults=faults):
                 self._ledger.daemon.set_outdated(item.home, not sharing)
                 self._ledger.daemon.set_two_way(item.home, two_way)
                 if faults is not None:
                     self._ledger.daemon.save_meter_faults(item.home, faults)
-                return [self._hello()]
+                return [self._build_hello()]
             case Readings() as readings:
                 return [self._store_readings(item.home, readings)]
             case Request(contract_days=days, statements_after=serial):
-                verdicts = [self._ledger.days.contract_message(day, item.home) for day in days]
+                contract_messages = [self._ledger.days.contract_message(day, item.home) for day in days]
                 statements = (
                     [] if serial is None else self._ledger.settlements.statements_after(item.home, serial)
                 )
                 return [
-                    *filter(None, verdicts),
+                    *filter(None, contract_messages),
                     *(s for s in statements if self._ledger.daemon.can_read(item.home, s)),
                 ]
         return []
@@ -102,14 +107,14 @@ class Responder:
             else:
                 refused.append(slot.start)
         self._ledger.meters.add_readings(home, stored)
-        return self._receipt(home, stored, refused)
+        return self._build_receipt(home, stored, refused)
 
     def _first_day_accepted(self, home: str) -> date:
         """Return the first day that has not expired, and that is not an earlier occupant's."""
         earlier = (each.last_day for each in self._members.former.values() if each.enrolled_as == home)
         return max([self._ledger.privacy.expired_before(), *(day + ONE_DAY for day in earlier if day)])
 
-    def _receipt(self, home: str, offered_wh: dict[int, int], refused: list[int]) -> Receipt:
+    def _build_receipt(self, home: str, offered_wh: dict[int, int], refused: list[int]) -> Receipt:
         """Build the receipt by comparing the submitted readings with what the ledger now holds."""
         stored: list[int] = []
         outranked, meters = [], self._ledger.meters

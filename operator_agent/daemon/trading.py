@@ -27,12 +27,14 @@ log = logging.getLogger(__name__)
 
 # These waits and the restart limit were set by judgement, to retry soon without looping on a lasting fault.
 _RETRY_AFTER_FAILURE_SECONDS = 60
+# The broker's retained price messages are awaited for at most this long.
 _RETAINED_PRICES_SECONDS = 10
 _MAX_RESTARTS = 3
 _NO_ANSWER_ABSENCES = {Absence.SILENT, Absence.FELL_SILENT}
 
 
 def require_open(day: TradingDay, now: float) -> int:
+    """Return the day's first slot that can still be traded. Raise InputError if there is none."""
     if (slot := first_open_slot(day, now)) is None:
         raise InputError(f"{day.date} is over, and was never traded. Choose today or a later day.")
     return slot
@@ -55,8 +57,8 @@ class Trading:
         self._down_since = clock.monotonic()
         self._was_up = self._interrupted = False
         self._restarts = 0
-        # How long to wait for the broker before refusing a requested day, or trading an urgent day without
-        # it.
+        # If the broker is unreachable for this long, a day that a user requested is refused, and a day that
+        # is about to start is traded without the homes.
         self.broker_timeout_seconds = 30.0
 
     @property
@@ -65,6 +67,7 @@ class Trading:
         return self._current[0].input.day if self._current else None
 
     def wait_seconds(self, longest: float) -> float:
+        """Return how long the main loop may sleep before `advance` is due, up to `longest` seconds."""
         return min(self._current[0].wait_seconds, longest) if self._current else longest
 
     def advance(self, incoming: Iterable[InboxItem], *, scheduled: bool, may_begin: bool = True) -> None:
@@ -73,17 +76,17 @@ class Trading:
         Days that a user requested come first. If `scheduled` is false, no other day is traded.
         """
         incoming = list(incoming)
-        self._watch_link(incoming)
+        self._track_broker_connection(incoming)
         if self._current:
             # Clear the current negotiation during the step, so that an exception abandons it and the next
             # attempt starts from the beginning.
             current, self._current = self._current, None
             with self._retry_on_failure(current[1].day):
                 current[0].advance(incoming)
-                self._continue_or_finish(*current)
-        if may_begin and self._current is None and (day := self._next_day(scheduled)):
+                self._continue_or_finish_negotiation(*current)
+        if may_begin and self._current is None and (day := self._next_day_to_trade(scheduled)):
             with self._retry_on_failure(day):
-                self._begin(day)
+                self._begin_negotiation(day)
 
     @contextlib.contextmanager
     def _retry_on_failure(self, day: TradingDay) -> Iterator[None]:
@@ -91,18 +94,18 @@ class Trading:
             try:
                 yield
             except Exception as error:
-                self._retry_in(day, _RETRY_AFTER_FAILURE_SECONDS)
+                self._schedule_retry(day, _RETRY_AFTER_FAILURE_SECONDS)
                 self._ledger.daemon.refuse(day.date, str(error))
                 raise
 
-    def _watch_link(self, incoming: list[InboxItem]) -> None:
+    def _track_broker_connection(self, incoming: list[InboxItem]) -> None:
         for item in incoming:
             if isinstance(item, LinkUp):
                 self._was_up = True
             elif isinstance(item, LinkDown) and self._was_up:
                 self._was_up, self._interrupted, self._down_since = False, True, self._clock.monotonic()
 
-    def _next_day(self, scheduled: bool) -> TradingDay | None:
+    def _next_day_to_trade(self, scheduled: bool) -> TradingDay | None:
         calendar, now, link = self.settings.calendar, self._clock.now(), self._inbox.link
         has_timed_out = self._clock.monotonic() - self._down_since > self.broker_timeout_seconds
         for day in self._ledger.daemon.requested():
@@ -129,7 +132,7 @@ class Trading:
             is_new and source and source.topic and count_awaited_prices(self.settings, self._ledger, day)
         )
 
-    def _begin(self, day: TradingDay) -> None:
+    def _begin_negotiation(self, day: TradingDay) -> None:
         now = self._clock.now()
         first_slot = require_open(day, now)
         forecast = forecast_day(self.settings, self._ledger, self._members.everyone, day, now)
@@ -137,7 +140,7 @@ class Trading:
         negotiation_input = forecast.negotiation_input(number, first_slot, self.settings.market.round_seconds)
         log.info("Negotiating %s with %d homes.", day.date, len(negotiation_input.invitees))
         self._interrupted = False
-        self._continue_or_finish(
+        self._continue_or_finish_negotiation(
             MqttNegotiation(negotiation_input, self._inbox, self._clock, self._record_event), forecast
         )
 
@@ -147,7 +150,7 @@ class Trading:
         elif isinstance(event, Round):
             log.info("%s", event.sentence)
 
-    def _continue_or_finish(self, negotiation: MqttNegotiation, forecast: DayForecast) -> None:
+    def _continue_or_finish_negotiation(self, negotiation: MqttNegotiation, forecast: DayForecast) -> None:
         if (outcome := negotiation.outcome) is None:
             self._current = negotiation, forecast
         elif not self._schedule_retry_if_needed(outcome, forecast.day):
@@ -165,19 +168,20 @@ class Trading:
                 log.warning("%s: %s", forecast.day.date, sentence)
 
     def _schedule_retry_if_needed(self, outcome: Outcome, day: TradingDay) -> bool:
+        """Schedule another negotiation if this one failed for lack of answers. Return True if so."""
         silent = sum(absence in _NO_ANSWER_ABSENCES for absence in outcome.absences.values())
         if silent and self._interrupted and self._restarts < _MAX_RESTARTS:
             log.warning("The broker was lost during the negotiation of %s. Starting it again.", day.date)
             self._restarts += 1
-            self._retry_in(day, 0)
+            self._schedule_retry(day, 0)
             return True
         is_wanted_now = is_last_call(day, self._clock.now()) or day.date in self._ledger.daemon.requested()
         if silent and not outcome.contracts and not is_wanted_now:
             minutes = self.settings.market.retry_minutes
             log.warning("No home answered for %s. Trying again in %g minutes.", day.date, minutes)
-            self._retry_in(day, min(minutes * 60, day.start - LAST_CALL_SECONDS - self._clock.now()))
+            self._schedule_retry(day, min(minutes * 60, day.start - LAST_CALL_SECONDS - self._clock.now()))
             return True
         return False
 
-    def _retry_in(self, day: TradingDay, seconds: float) -> None:
+    def _schedule_retry(self, day: TradingDay, seconds: float) -> None:
         self._retry_at[day.date] = self._clock.monotonic() + seconds

@@ -8,7 +8,7 @@ from common.storage.database import Database
 
 @contextlib.contextmanager
 def allow_amendments(database: Database) -> Iterator[None]:
-    """Disable the triggers within one transaction, so that no other connection sees them disabled."""
+    """Disable the write-protection triggers for one transaction. Other connections stay protected."""
     with database.transaction():
         database.set_fact("amending", "1")
         yield

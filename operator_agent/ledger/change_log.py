@@ -13,11 +13,13 @@ FieldChanges = Mapping[str, tuple[Any, Any]]  # each field's old and new value, 
 @dataclass(frozen=True)
 class LogEntry:
     number: int
-    at: float  # Unix seconds
+    # The time of the change, in Unix seconds.
+    at: float
     author: str
     subject: str  # a short code for the kind of thing that changed, such as "member"
     home: str | None
-    changes: FieldChanges  # empty once the member has been erased
+    # The old and new value of each changed field. Erasing the member's data empties this mapping.
+    changes: FieldChanges
 
 
 def changed_fields(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, tuple[Any, Any]]:

@@ -17,7 +17,8 @@ class CommonPrices:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        # Two parallel lists, because comparing a day's few price sets is quicker than hashing one.
+        # `_ids[i]` is the row id of `_price_sets[i]`. A dict is not used, because a day has few price sets,
+        # and comparing against them all is quicker than hashing a set.
         self._price_sets: list[list[list[float]]] = []
         self._ids: list[int] = []
 

@@ -13,6 +13,8 @@ from operator_agent.ledger.records import DaemonStatus
 
 @dataclass(frozen=True)
 class LastSeen:
+    """Whether a home's gateway is connected, and the Unix time of its last message."""
+
     online: bool
     seen_at: float
 
@@ -29,6 +31,7 @@ class DaemonState:
         self._database.set_fact("status", status.model_dump_json())
 
     def presence(self) -> dict[str, LastSeen]:
+        """Return, by home, whether its gateway is online and when it was last heard from."""
         return {
             home: LastSeen(bool(online), at)
             for home, online, at in self._database.rows("SELECT * FROM presence")
@@ -46,6 +49,7 @@ class DaemonState:
         return bool(self._database.value("SELECT 1 FROM outdated_gateways WHERE home = ?", [home]))
 
     def set_outdated(self, home: str, is_outdated: bool) -> None:
+        """Record whether the home's gateway runs release 1.0, which lacks the `sharing` market."""
         add, remove = (
             "INSERT OR IGNORE INTO outdated_gateways VALUES (?)",
             "DELETE FROM outdated_gateways WHERE home = ?",
@@ -53,6 +57,7 @@ class DaemonState:
         self._database.write(add if is_outdated else remove, [home])
 
     def set_two_way(self, home: str, is_two_way: bool) -> None:
+        """Record whether the home's gateway can check slots that have both import and export."""
         add, remove = (
             "INSERT OR IGNORE INTO two_way_gateways VALUES (?)",
             "DELETE FROM two_way_gateways WHERE home = ?",
@@ -60,7 +65,10 @@ class DaemonState:
         self._database.write(add if is_two_way else remove, [home])
 
     def netting_gateways(self) -> set[str]:
-        """Return the homes whose gateways run release 1.1, which cannot check two-way slots."""
+        """Return the homes whose gateways run release 1.1.
+
+        That release cannot check a statement with both import and export in one slot.
+        """
         rows = self._database.rows(
             "SELECT home FROM presence EXCEPT SELECT home FROM two_way_gateways "
             "EXCEPT SELECT home FROM outdated_gateways"
@@ -68,7 +76,10 @@ class DaemonState:
         return {home for (home,) in rows}
 
     def can_read(self, home: str, statement: AnyStatement) -> bool:
-        """Return whether the home's gateway can check this statement. One that cannot would dispute it."""
+        """Return whether the home's gateway is new enough to verify this statement.
+
+        An older gateway would dispute the statement, although it is correct.
+        """
         if not isinstance(statement, SharingStatement):
             return True
         if statement.two_way_wh or not statement.retail_plan_known:
@@ -76,6 +87,7 @@ class DaemonState:
         return not self.is_outdated(home)
 
     def meter_faults(self) -> dict[str, list[str]]:
+        """Return, by home, the codes of the meter faults that its gateway last reported."""
         return {
             home: json.loads(faults) for home, faults in self._database.rows("SELECT * FROM meter_faults")
         }
@@ -110,9 +122,10 @@ class DaemonState:
         self._database.write("UPDATE requests SET refusal = ? WHERE day = ?", [reason, str(day)])
 
     def refusal(self, day: date) -> str | None:
+        """Return the reason why the daemon refused to trade a requested day, or None if it has not."""
         reason: str | None = self._database.value("SELECT refusal FROM requests WHERE day = ?", [str(day)])
         return reason
 
-    def withdraw(self, day: date) -> None:
+    def delete_request(self, day: date) -> None:
         """Delete the request to trade this day."""
         self._database.write("DELETE FROM requests WHERE day = ?", [str(day)])

@@ -58,7 +58,7 @@ class DayRepository:
         """Store homes' participations in a day, and mark the day as unsettled."""
         day, prices = str(when), CommonPrices(self._database)
 
-        def row(home: str, participation: Participation) -> list[object]:
+        def participation_row(home: str, participation: Participation) -> list[object]:
             planned = homes.get(home)
             money = [planned.cost, planned.baseline_cost, planned.adjustment] if planned else [None] * 3
             contract, price_id = (
@@ -77,7 +77,7 @@ class DayRepository:
             ]
 
         with self._database.transaction():
-            rows = (row(*item) for item in participations.items())
+            rows = (participation_row(*item) for item in participations.items())
             self._database.write_many("INSERT INTO places VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             self._database.write("INSERT OR IGNORE INTO unsettled VALUES (?)", [day])
 
@@ -100,17 +100,21 @@ class DayRepository:
             )
 
     def has(self, day: date) -> bool:
+        """Return whether the day has been recorded."""
         return bool(self._database.value("SELECT 1 FROM days WHERE day = ?", [str(day)]))
 
     def first(self) -> date | None:
+        """Return the earliest recorded day, or None if there is none."""
         day = self._database.value("SELECT min(day) FROM days")
         return date.fromisoformat(day) if day else None
 
     def last(self) -> date | None:
+        """Return the latest recorded day, or None if there is none."""
         day = self._database.value("SELECT max(day) FROM days")
         return date.fromisoformat(day) if day else None
 
     def between(self, first: date, last: date) -> list[date]:
+        """Return the recorded days from `first` to `last`, both included."""
         sql = "SELECT day FROM days WHERE day BETWEEN ? AND ? ORDER BY day"
         return [date.fromisoformat(day) for (day,) in self._database.rows(sql, [str(first), str(last)])]
 
@@ -119,6 +123,7 @@ class DayRepository:
         return TradedDay.model_validate_json(record) if record else None
 
     def last_before(self, day: date) -> TradedDay | None:
+        """Return the latest recorded day before `day`, or None if there is none."""
         last = self._database.value("SELECT max(day) FROM days WHERE day < ?", [str(day)])
         return self.get(date.fromisoformat(last)) if last else None
 
@@ -199,6 +204,7 @@ class DayRepository:
         return NoContract(day=day, negotiation=traded.negotiation, reason=absence.sentence)
 
     def add_replan(self, day: date, schedule: BatterySchedule) -> None:
+        """Store a battery schedule that was computed to replace the day's earlier schedule."""
         self._database.write(
             "INSERT INTO replans (day, record) VALUES (?, ?)", [str(day), schedule.model_dump_json()]
         )

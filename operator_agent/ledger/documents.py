@@ -21,6 +21,7 @@ class DocumentRepository:
         )
 
     def of_invoice(self, invoice_id: int) -> tuple[Document, ...]:
+        """Return the invoice's documents, in the order of their ids."""
         names = list(Document.model_fields)
         sql = f"SELECT {', '.join(names)} FROM documents WHERE invoice = ? ORDER BY id"
         rows = self._database.rows(sql, [invoice_id])
@@ -36,6 +37,7 @@ class DocumentRepository:
         return last
 
     def last_number(self, kind: DocumentKind, year: int) -> int | None:
+        """Return the highest number given to a document of this kind and year, or None."""
         sql = "SELECT max(number) FROM documents WHERE kind = ? AND year = ?"
         last: int | None = self._database.value(sql, [kind, year])
         return last

@@ -8,7 +8,11 @@ from common.storage.database import Database
 
 @dataclass(frozen=True)
 class FollowedSlot:
-    """The energy measured during `seconds` of a slot. `baseline_kwh` is the feeder's, without the battery."""
+    """The energy measured during the part of a slot in which the battery followed the live load.
+
+    That part lasted `seconds`. `members_kwh` is the members' net load, and `baseline_kwh` is the feeder's
+    load without the battery.
+    """
 
     start: int
     seconds: float = 0
@@ -21,6 +25,7 @@ class FollowingRepository:
         self._database = database
 
     def record(self, slot: FollowedSlot) -> None:
+        """Store the slot's measurements, replacing any stored for the same slot."""
         row = [slot.start, slot.seconds, slot.members_kwh, slot.baseline_kwh]
         self._database.write("INSERT OR REPLACE INTO followed_slots VALUES (?, ?, ?, ?)", row)
 

@@ -17,14 +17,22 @@ DayReadings = list[int | None]  # net Wh in each slot of a day, or None where th
 
 @dataclass(frozen=True)
 class HomeEnergy:
-    """Each array has a row for each of `homes`. Energy is in Wh, and NaN where it is not known."""
+    """One day of the distributor's readings, summed for each home.
+
+    Each array has a row for each of `homes`. Energy is in Wh, and NaN where it is not known.
+    """
 
     homes: Sequence[str]
-    # Indexed [home, direction, slot]. Direction 0 is import, and 1 is export. A slot has both or neither.
+    # The metered energy, indexed [home, direction, slot]. Direction 0 is import, and 1 is export. In any
+    # slot, either both directions are known or both are NaN.
     measured_wh: Vector
-    allocated_wh: Vector  # indexed like `measured_wh`: taken from the community, and given to it
-    is_provisional: NDArray[np.bool_]  # indexed [home, slot]
-    lacks_a_meter: NDArray[np.bool_]  # indexed [home, slot]: only some of the home's meters have a reading
+    # The energy that the distributor says each home took from the community (direction 0) and gave to it
+    # (direction 1). It is indexed like `measured_wh`.
+    allocated_wh: Vector
+    # True where the distributor marked a reading as provisional. Indexed [home, slot].
+    is_provisional: NDArray[np.bool_]
+    # True where only some of the home's meters have a reading. Indexed [home, slot].
+    lacks_a_meter: NDArray[np.bool_]
 
     @property
     def net_wh(self) -> Vector:
@@ -44,15 +52,15 @@ class HomeEnergy:
         indexes = {home: row for row, home in enumerate(self.homes)}
         rows = [indexes.get(home, -1) for home in homes]
 
-        def select(array: NDArray[Any], unknown: float) -> NDArray[Any]:
+        def select_rows(array: NDArray[Any], unknown: float) -> NDArray[Any]:
             return np.concatenate([array, np.full((1, *array.shape[1:]), unknown)])[rows]
 
         return type(self)(
             homes,
-            select(self.measured_wh, np.nan),
-            select(self.allocated_wh, np.nan),
-            select(self.is_provisional, False),
-            select(self.lacks_a_meter, False),
+            select_rows(self.measured_wh, np.nan),
+            select_rows(self.allocated_wh, np.nan),
+            select_rows(self.is_provisional, False),
+            select_rows(self.lacks_a_meter, False),
         )
 
 
@@ -71,7 +79,7 @@ def sum_by_home(
     meter_counts[home_of_row] = [owner.meter_count for owner in owners]
     is_whole_home = np.array([source.meter is None for source in meters.sources], dtype=bool)
 
-    def total(array: NDArray[Any]) -> NDArray[Any]:
+    def sum_rows_by_home(array: NDArray[Any]) -> NDArray[Any]:
         """Sum the rows of each home. For booleans, this is a logical `or`."""
         if len(homes) == len(owners):
             return array
@@ -80,23 +88,30 @@ def sum_by_home(
             sums[home] += row
         return sums
 
-    is_named = total(meters.is_stated & is_whole_home[:, np.newaxis, np.newaxis])
+    has_whole_home_reading = sum_rows_by_home(meters.is_stated & is_whole_home[:, np.newaxis, np.newaxis])
     if is_whole_home.any() and len(homes) < len(owners):
-        meters.values[:, is_named[home_of_row] & ~is_whole_home[:, np.newaxis, np.newaxis]] = np.nan
+        meters.values[:, has_whole_home_reading[home_of_row] & ~is_whole_home[:, np.newaxis, np.newaxis]] = (
+            np.nan
+        )
     measured, allocated = meters.values[MEASURED], meters.values[ALLOCATED]
     is_measured, is_allocated = ~np.isnan(measured), ~np.isnan(allocated)
-    home_wh, home_is_measured = total(np.where(is_measured, measured, 0)), total(is_measured)
-    is_known = _find_known_slots(homes, home_wh, home_is_measured, total(meters.has_direction), gateways)
+    home_wh, home_is_measured = (
+        sum_rows_by_home(np.where(is_measured, measured, 0)),
+        sum_rows_by_home(is_measured),
+    )
+    is_known = _find_known_slots(
+        homes, home_wh, home_is_measured, sum_rows_by_home(meters.has_direction), gateways
+    )
     # Where a meter measured nothing, nothing can have been allocated, whether or not the file says so.
-    awaits_allocation = total(~is_allocated & (measured > 0))
-    has_allocation = (is_known[:, np.newaxis] | total(is_allocated)) & ~awaits_allocation
-    meters_read = total(is_measured.any(axis=1).astype(int))
+    awaits_allocation = sum_rows_by_home(~is_allocated & (measured > 0))
+    has_allocation = (is_known[:, np.newaxis] | sum_rows_by_home(is_allocated)) & ~awaits_allocation
+    meters_read = sum_rows_by_home(is_measured.any(axis=1).astype(int))
     return HomeEnergy(
         homes,
         np.where(is_known[:, np.newaxis], home_wh, np.nan),
-        np.where(has_allocation, total(np.where(is_allocated, allocated, 0)), np.nan),
-        total((meters.values[QUALITY] == Quality.PROVISIONAL.value).any(axis=1)),
-        is_known & ~is_named.any(axis=1) & (meters_read < meter_counts[:, np.newaxis]),
+        np.where(has_allocation, sum_rows_by_home(np.where(is_allocated, allocated, 0)), np.nan),
+        sum_rows_by_home((meters.values[QUALITY] == Quality.PROVISIONAL.value).any(axis=1)),
+        is_known & ~has_whole_home_reading.any(axis=1) & (meters_read < meter_counts[:, np.newaxis]),
     )
 
 
@@ -107,7 +122,7 @@ def _find_known_slots(
     has_direction: NDArray[np.bool_],
     gateways: Mapping[str, DayReadings],
 ) -> NDArray[np.bool_]:
-    """Return, for each home and slot, whether the files settle both the import and the export.
+    """Return, for each home and slot, whether both import and export are known from the files.
 
     If one direction is missing and the other is not zero, the missing one is taken as zero, since energy
     seldom flows both ways in a slot. If the other is zero, the missing one could be anything. It is then

@@ -16,11 +16,15 @@ from operator_agent.ledger.meter_owners import MeterOwners, Owner, meter_key
 from operator_agent.ledger.packed_series import unpack_list
 from operator_agent.settings.members import Member
 
-OWNERS_FACT = "meter owners"  # the digest of the members from which the stored owners were computed
+# The key under which the ledger stores a hash of the members. If the hash changes, the owner of each stored
+# reading is worked out again.
+OWNERS_FACT = "meter owners"
 _COLUMNS = ("id", "day", "meter", *Owner._fields, *SERIES_COLUMNS)
 
 
-class _Row(NamedTuple):
+class _ReadingsRow(NamedTuple):
+    """One row of `meter_readings`: one day of one source, with a packed series for each column."""
+
     id: int
     owner: Owner
     series: list[bytes | None]
@@ -33,13 +37,13 @@ class ImportRepository:
     def add(self, day: date, new: MeterDays, owners: MeterOwners) -> bool:
         """Store a day's readings, replacing the same slots. Return True if anything changed."""
         with self._database.transaction():
-            stored = self._rows("day = ?", [str(day)])
+            stored = self._select_rows("day = ?", [str(day)])
             if any(source in stored for source in new.sources):
-                merged = new.laid_over(self._unpack(day, new.sources, stored))
+                merged = new.laid_over(self._unpack_rows(day, new.sources, stored))
             else:
                 merged = new
             rows = {
-                source: _Row(
+                source: _ReadingsRow(
                     stored[source].id if source in stored else 0, owner_of(source, day, owners), series
                 )
                 for source, series in zip(new.sources, merged.pack(), strict=True)
@@ -57,7 +61,9 @@ class ImportRepository:
                 "DELETE FROM meter_readings WHERE id = ?",
                 ([row.id] for row in changed.values() if not any(row.series)),
             )
-            self._unsettle(day, {row.owner.home for row in changed.values() if row.owner.is_member})
+            self._mark_days_unsettled(
+                day, {row.owner.home for row in changed.values() if row.owner.is_member}
+            )
         return bool(changed)
 
     def assign_owners(self, owners: MeterOwners) -> None:
@@ -83,17 +89,21 @@ class ImportRepository:
                     )
                     affected_homes[day] |= {each.home for each in (old, new) if each.is_member}
             for day, homes in affected_homes.items():
-                self._unsettle(day, homes)
+                self._mark_days_unsettled(day, homes)
             database.set_fact(OWNERS_FACT, owners.digest)
 
     def energy(self, day: date, homes: Collection[str] | None = None, *, history: bool = False) -> HomeEnergy:
-        """Return each member's energy. `history` adds the homes that are not members on the day."""
+        """Return each member's energy on the day, by the distributor's readings.
+
+        If `history` is true, also include homes that are not members on that day, whose readings serve only
+        for forecasts.
+        """
         condition, parameters = "day = ? AND home IS NOT NULL", [str(day)]
         if homes is not None:
             condition = "day = ? AND home IN (SELECT value FROM json_each(?))"
             parameters.append(json.dumps(list(homes)))
-        rows = self._rows(condition + " AND is_member" * (not history), parameters)
-        meters = self._unpack(day, list(rows), rows)
+        rows = self._select_rows(condition + " AND is_member" * (not history), parameters)
+        meters = self._unpack_rows(day, list(rows), rows)
         gateways: dict[str, DayReadings] = {}
         if not meters.has_direction.all():
             sql = f"SELECT home, net_wh FROM readings WHERE {condition}"
@@ -109,7 +119,7 @@ class ImportRepository:
         return bool(self._database.value("SELECT 1 FROM meter_readings WHERE day = ? LIMIT 1", [str(day)]))
 
     def directions_ever_imported(self) -> dict[Source, tuple[bool, bool]]:
-        """Return, for each source, whether any file has had its import, and likewise its export."""
+        """Return, for each source, whether import readings and export readings have ever been stored."""
         rows = self._database.rows(
             "SELECT meter, iif(meter IS NULL, home, NULL), count(import_wh), count(export_wh) "
             "FROM meter_readings GROUP BY 1, 2"
@@ -117,6 +127,10 @@ class ImportRepository:
         return {Source(meter, home): (imports > 0, exports > 0) for meter, home, imports, exports in rows}
 
     def last_day_before(self, home: str, day: date, *, history: bool = False) -> date | None:
+        """Return the last day before `day` on which the home has imported readings, or None.
+
+        If `history` is true, days on which the home was not a member count too.
+        """
         sql = "SELECT max(day) FROM meter_readings WHERE home = ? AND day < ? AND (is_member OR ?)"
         last = self._database.value(sql, [home, str(day), history])
         return date.fromisoformat(last) if last else None
@@ -131,7 +145,7 @@ class ImportRepository:
     def missing_meters(
         self, first: date, last: date, members: Mapping[str, Member]
     ) -> dict[str, Counter[str]]:
-        """Return, by home and meter, the number of days on which only the home's other meters are read."""
+        """Count, by home and meter, the days on which that meter lacks readings but another has them."""
         rows = self._database.rows(
             "SELECT home, day, json_group_array(meter) FROM meter_readings "
             "WHERE day BETWEEN ? AND ? AND is_member AND meter_count > 1 "
@@ -157,13 +171,13 @@ class ImportRepository:
         return sorted(home for home in unread if any(map(members[home].is_member_on, days)))
 
     def export_rows(self, name: str) -> list[dict[str, object]]:
-        """Return the readings of a member, or of a meter that is nobody's, with each series as a list."""
+        """Return the readings of a member, or of an unassigned meter, with each series as a list."""
         condition = "((home = ? AND is_member) OR (home IS NULL AND meter = ?))"
         parameters, exported = [name, meter_key(name)], []
         days = self._database.rows(f"SELECT DISTINCT day FROM meter_readings WHERE {condition}", parameters)
         for (day,) in sorted(days):
             slot_count = self._calendar.day(date.fromisoformat(day)).slot_count
-            for source, row in self._rows(f"day = ? AND {condition}", [day, *parameters]).items():
+            for source, row in self._select_rows(f"day = ? AND {condition}", [day, *parameters]).items():
                 series = (packed and unpack_list(packed, slot_count) for packed in row.series)
                 header: dict[str, object] = {"day": day, "meter": source.meter or f"({name})"}
                 exported.append(
@@ -172,9 +186,9 @@ class ImportRepository:
         return exported
 
     def erase(self, name: str) -> None:
-        """Delete the readings of a home, or of a meter that is nobody's.
+        """Delete the readings of a home, or of a meter that is assigned to no home.
 
-        A home's meters are also deleted on the days when they are nobody's, such as after the home has left.
+        A home's meters are also deleted on the days when they have no owner, as after the home has left.
         """
         self._database.write(
             "DELETE FROM meter_readings WHERE home = :name OR (home IS NULL AND "
@@ -182,36 +196,45 @@ class ImportRepository:
             {"name": name, "key": meter_key(name)},
         )
 
-    def _rows(self, condition: str, parameters: Sequence[object]) -> dict[Source, _Row]:
+    def _select_rows(self, condition: str, parameters: Sequence[object]) -> dict[Source, _ReadingsRow]:
+        """Return the rows of `meter_readings` that match an SQL condition, by their source."""
         sql = f"SELECT {', '.join(_COLUMNS)} FROM meter_readings WHERE {condition} ORDER BY id"
         return {
-            Source(meter, None if meter else home): _Row(row_id, Owner(home, is_member, count), series)
+            Source(meter, None if meter else home): _ReadingsRow(
+                row_id, Owner(home, is_member, count), series
+            )
             for row_id, _, meter, home, is_member, count, *series in self._database.rows(sql, parameters)
         }
 
-    def _unpack(self, day: date, sources: Sequence[Source], rows: Mapping[Source, _Row]) -> MeterDays:
+    def _unpack_rows(
+        self, day: date, sources: Sequence[Source], rows: Mapping[Source, _ReadingsRow]
+    ) -> MeterDays:
         blank = [None] * len(SERIES_COLUMNS)
         series = [rows[source].series if source in rows else blank for source in sources]
         return MeterDays.unpack(sources, series, self._calendar.day(day).slot_count)
 
     def _clear_superseded_slots(
-        self, day: date, new: MeterDays, new_rows: Mapping[Source, _Row], stored: Mapping[Source, _Row]
-    ) -> dict[Source, _Row]:
+        self,
+        day: date,
+        new: MeterDays,
+        new_rows: Mapping[Source, _ReadingsRow],
+        stored: Mapping[Source, _ReadingsRow],
+    ) -> dict[Source, _ReadingsRow]:
         """Return the stored rows that name a whole home, less the slots that its own meters now have.
 
         Such a row takes priority over the home's meters, so it would otherwise hide their newer readings.
         """
-        cleared: dict[Source, _Row] = {}
+        cleared: dict[Source, _ReadingsRow] = {}
         for index, row in enumerate(new_rows.values()):
             whole = Source(None, row.owner.home)
             if whole in stored and whole not in new_rows:
-                old = self._unpack(day, [whole], cleared if whole in cleared else stored)
+                old = self._unpack_rows(day, [whole], cleared if whole in cleared else stored)
                 old.values[:, 0, ~np.isnan(new.values[:2, index]).all(axis=0)] = np.nan
                 old.has_direction[:] &= old.is_stated.any()
                 cleared[whole] = stored[whole]._replace(series=old.pack()[0])
         return cleared
 
-    def _unsettle(self, day: date, homes: Collection[str | None]) -> None:
+    def _mark_days_unsettled(self, day: date, homes: Collection[str | None]) -> None:
         """Mark the day as unsettled, because these homes' readings have changed.
 
         On a day that was not negotiated, a home without readings is estimated from its earlier days, so later
@@ -230,4 +253,5 @@ class ImportRepository:
 
 
 def owner_of(source: Source, day: date, owners: MeterOwners) -> Owner:
+    """Return the home that the source's readings belong to on the day."""
     return owners.of_meter(source.meter, day) if source.meter else owners.of_home(str(source.named_home), day)

@@ -53,6 +53,7 @@ class LineKind(StrEnum):
 
     @property
     def is_daily(self) -> bool:
+        """Return whether this kind of line is charged by the day, rather than by the kWh."""
         return self in (LineKind.DAILY, LineKind.MEMBERSHIP)
 
     @property
@@ -73,11 +74,13 @@ _PURCHASES = frozenset(
 class Charges(NamedTuple):
     """The invoice settings that price one day."""
 
-    membership_charge: float  # cents per month
+    # The membership charge, in cents per month.
+    membership_charge: float
     tax_percent: float
 
     @classmethod
     def on(cls, day: date, terms: InvoiceSettings) -> Self:
+        """Return the membership charge and tax rate that the settings give for the day."""
         dated = terms.as_of(day)
         return cls(dated.membership_charge, dated.tax_percent)
 
@@ -87,7 +90,8 @@ class Item(NamedTuple):
 
     kind: LineKind
     tax_percent: float
-    quantity: float  # kWh, or days
+    # The amount billed: kWh for energy, or days for a daily charge.
+    quantity: float
     millicents: int
     reverse_charge: bool = False
 
@@ -99,7 +103,8 @@ class InvoicedDay(NamedTuple):
     home: str
     revision: int
     millicents: int
-    items: str  # a list of `Item`s as JSON, which takes far less memory than the objects
+    # The billed `Item`s as a JSON list. The text takes far less memory than the objects would.
+    items: str
 
 
 class ManualEntry(FrozenModel):
@@ -120,13 +125,15 @@ class PriceSpan(FrozenModel):
     last_day: date
     quantity: float
     price: float
-    is_mean: bool  # whether the price varied within these days
+    # True if `price` is an average, because the price varied within these days.
+    is_mean: bool
     amount: int
 
 
 class CorrectionReason(StrEnum):
-    LATE = "late"  # the day was first settled after the closing
-    MEMBERSHIP = "membership"  # the member's dates changed
+    # The day was first settled after its period had been closed.
+    LATE = "late"
+    MEMBERSHIP = "membership"  # The member's joining or leaving dates changed.
     QUANTITY = "quantity"
     PRICE = "price"
     TAX = "tax"
@@ -135,15 +142,19 @@ class CorrectionReason(StrEnum):
 class Line(FrozenModel):
     kind: LineKind
     text: str
-    quantity: float = 0  # kWh, or days
+    # The amount billed: kWh for energy, or days for a daily charge.
+    quantity: float = 0
     price: float | None = None  # the mean price, in cents per kWh or per day
     tax_percent: float
-    amount: int  # cents
+    # The line's total in cents, with tax. A positive amount is owed by the home.
+    amount: int
     corrects: Period | None = None  # the closed period that this line corrects, if it is a correction
     amends: str | None = None  # the printed number of the document that a correction amends
+    # In a correction, the reasons why the amount changed.
     reasons: tuple[CorrectionReason, ...] = ()
     reverse_charge: bool = False
-    spans: tuple[PriceSpan, ...] = ()  # empty in corrections and manual entries
+    # The line broken down by price. Corrections and manual entries have no such breakdown.
+    spans: tuple[PriceSpan, ...] = ()
 
 
 class Addressee(FrozenModel):
@@ -152,11 +163,13 @@ class Addressee(FrozenModel):
     name: str = ""
     address: str = ""
     vat_number: str | None = None
-    is_unregistered: bool = False  # whether the member was stated not to be registered for VAT
+    # True if the member's tax status says that the member is not registered for VAT.
+    is_unregistered: bool = False
     language: str | None = None
     meters: tuple[str, ...] = ()
     iban: str | None = None
-    mandate: str | None = None  # set only if the invoice announces a direct debit
+    # The id of the member's SEPA mandate. It is set only if the invoice announces a direct debit.
+    mandate: str | None = None
 
 
 class Usage(FrozenModel):
@@ -165,16 +178,21 @@ class Usage(FrozenModel):
     days: int = 0
     estimated_days: int = 0
     provisional_days: int = 0
-    estimated_allocation_days: int = 0  # days on which the distributor's allocation had not come
-    shadow_days: int = 0  # days with a simulated battery, which the other fields leave out
+    # The number of days on which shared energy was estimated, because the distributor's allocation had not
+    # arrived.
+    estimated_allocation_days: int = 0
+    # The number of days with a simulated battery. The other totals leave those days out.
+    shadow_days: int = 0
     imported_kwh: float = 0
     exported_kwh: float = 0
     taken_kwh: float = 0
     given_kwh: float = 0
     saving_millicents: int = 0
-    network_fee_millicents: int = 0  # already included in the price of the energy taken
+    # The network's fee on shared energy. It is already included in the price of the energy taken.
+    network_fee_millicents: int = 0
     keeps_retailer: bool = False
-    has_plan: bool = True  # False if the retail plan is unknown, so that no saving can be calculated
+    # True if the home's retail plan is known. Without the plan, no saving can be calculated.
+    has_plan: bool = True
 
 
 class MonthEnergy(NamedTuple):
@@ -192,10 +210,14 @@ class Document(FrozenModel):
     """One PDF of an invoice. In a draft only `kind` is set."""
 
     kind: DocumentKind
-    id: int | None = None  # unique among all documents, and used in their web addresses
-    year: int = 0  # 0 in a series that does not restart each year
-    number: int | None = None  # counts the documents of one kind and year
-    reference: str | None = None  # the number as printed
+    # The document's id, which is unique among all documents and appears in its web address.
+    id: int | None = None
+    # The year in which `number` counts, or 0 if numbering does not restart each year.
+    year: int = 0
+    # The document's sequence number among the documents of its kind and year.
+    number: int | None = None
+    # The document's number as it is printed.
+    reference: str | None = None
 
 
 class Amendment(FrozenModel):
@@ -209,13 +231,17 @@ class Amendment(FrozenModel):
 class Invoice(FrozenModel):
     """What one home owes for a period. It is paid as one amount, even if it has two documents."""
 
-    format: int = 2  # 1 if release 1.1 issued it
-    id: int | None = None  # None in a draft
+    # The version of this record's layout. Invoices issued by release 1.1 have version 1.
+    format: int = 2
+    # The invoice's id in the ledger, or None in a draft.
+    id: int | None = None
     home: str
-    addressee: Addressee | None  # None after the member's data has been erased
+    # The member's personal details, or None after the member's data has been erased.
+    addressee: Addressee | None
     lines: list[Line]
     usage: Usage
-    months: tuple[MonthEnergy, ...] = ()  # up to twelve, for the chart
+    # The home's shared energy in up to twelve months, for the chart on the invoice.
+    months: tuple[MonthEnergy, ...] = ()
     documents: tuple[Document, ...] = (Document(kind=DocumentKind.INVOICE),)
     payment_reference: str | None = None
     cancels: int | None = None  # in a cancelling credit note, the id of the cancelled invoice
@@ -223,6 +249,7 @@ class Invoice(FrozenModel):
 
     @property
     def total(self) -> int:
+        """The sum of all lines, in cents. A positive total is owed by the home."""
         return sum(line.amount for line in self.lines)
 
     @property
@@ -251,7 +278,8 @@ class Closing(FrozenModel):
     currency: str
     decimals: int
     terms: InvoiceSettings
-    warnings: tuple[str, ...] = ()  # the codes of the warnings that the check before closing gave
+    # The codes of the warnings that were found when the period was checked before closing.
+    warnings: tuple[str, ...] = ()
 
     @property
     def rounding_unit_cents(self) -> int:

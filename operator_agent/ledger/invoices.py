@@ -22,18 +22,19 @@ from operator_agent.ledger.invoice_records import (
 )
 from operator_agent.ledger.privacy import is_erased
 
-TaxStatuses = dict[str, str | float | None]  # by the ISO date from which each status applies
+# A member's tax statuses, keyed by the ISO date from which each status applies.
+TaxStatuses = dict[str, str | float | None]
 
 _RECORD_FIELDS = {"lines", "usage", "months", "amendment"}
-# An invoice stands unless it has been cancelled, or is itself a cancellation.
-_STANDS = "cancels IS NULL AND NOT EXISTS (SELECT 1 FROM invoices c WHERE c.cancels = i.number)"
-_NOT_INVOICED = (
+# This SQL condition selects the invoices that are neither cancelled nor cancelling credit notes.
+_IS_IN_FORCE_SQL = "cancels IS NULL AND NOT EXISTS (SELECT 1 FROM invoices c WHERE c.cancels = i.number)"
+_UNINVOICED_SQL = (
     "NOT EXISTS (SELECT 1 FROM invoiced_days i "
     "WHERE i.day = s.day AND i.home = s.home AND i.revision >= s.revision)"
 )
-# Shadow days are not owed. But repricing can turn an invoiced day into a shadow day, and that day must still
-# be found so that it can be refunded.
-_IS_OWED = (
+# This SQL condition selects the days to bill. A day with a simulated battery (a shadow day) is not billed.
+# But if repricing turned an invoiced day into a shadow day, that day is selected so that it can be refunded.
+_IS_OWED_SQL = (
     "(NOT json_extract(d.record, '$.shadow') OR EXISTS (SELECT 1 FROM invoiced_days WHERE day = d.day))"
 )
 
@@ -44,6 +45,7 @@ class InvoiceRepository:
         self.documents = DocumentRepository(database)
 
     def closings(self) -> list[Closing]:
+        """Return the record of each closed billing period, oldest first."""
         rows = self._database.rows("SELECT record FROM closings ORDER BY first_day")
         return [Closing.model_validate_json(record) for (record,) in rows]
 
@@ -97,25 +99,31 @@ class InvoiceRepository:
 
     def of_period(self, period: Period) -> list[Invoice]:
         """Return the period's invoices, without cancelled ones and their credit notes."""
-        return [invoice for _, invoice in self._select(f"closing = ? AND {_STANDS}", str(period.first))]
+        return [
+            invoice
+            for _, invoice in self._select_invoices(f"closing = ? AND {_IS_IN_FORCE_SQL}", str(period.first))
+        ]
 
     def all_of_period(self, period: Period) -> list[tuple[Closing, Invoice]]:
         """Return everything that was issued for the period, in the order of issue."""
-        return self._select("closing = ?", str(period.first))
+        return self._select_invoices("closing = ?", str(period.first))
 
     def of_home(self, home: str) -> list[tuple[Closing, Invoice]]:
-        return self._select("home = ?", home)
+        """Return all of the home's final invoices, each with its period's details, oldest first."""
+        return self._select_invoices("home = ?", home)
 
     def find(self, invoice_id: int) -> tuple[Closing, Invoice] | None:
-        return next(iter(self._select("i.number = ?", invoice_id)), None)
+        return next(iter(self._select_invoices("i.number = ?", invoice_id)), None)
 
     def find_by_document(self, document_id: int) -> tuple[Closing, Invoice] | None:
-        found = self._select("i.number = (SELECT invoice FROM documents WHERE id = ?)", document_id)
+        found = self._select_invoices("i.number = (SELECT invoice FROM documents WHERE id = ?)", document_id)
         return next(iter(found), None)
 
     def find_by_reference(self, reference: str) -> tuple[Closing, Invoice] | None:
         """Return the invoice that has a document with this printed number."""
-        found = self._select("i.number = (SELECT invoice FROM documents WHERE reference = ?)", reference)
+        found = self._select_invoices(
+            "i.number = (SELECT invoice FROM documents WHERE reference = ?)", reference
+        )
         return next(iter(found), None)
 
     def require_by_reference(self, reference: str) -> tuple[Closing, Invoice]:
@@ -136,7 +144,7 @@ class InvoiceRepository:
             for closing in [Closing.model_validate_json(header) if header else closings[first]]
         ]
 
-    def _select(self, condition: str, value: object) -> list[tuple[Closing, Invoice]]:
+    def _select_invoices(self, condition: str, value: object) -> list[tuple[Closing, Invoice]]:
         rows = self._database.rows(
             "SELECT closing, header, number, home, addressee, record, payment_reference, cancels "
             f"FROM invoices i WHERE {condition} ORDER BY number",
@@ -172,6 +180,7 @@ class InvoiceRepository:
         return months
 
     def repriced_charges(self) -> dict[date, Charges]:
+        """Return the membership charge and tax rate of each day that was repriced after its closing."""
         rows = self._database.rows("SELECT day, membership_charge, tax_percent FROM repriced_charges")
         return {date.fromisoformat(day): Charges(*charges) for day, *charges in rows}
 
@@ -193,7 +202,7 @@ class InvoiceRepository:
             self.mark_outdated((day, home) for home in self.invoiced_on(day) if not is_erased(home))
 
     def mark_outdated(self, days: Iterable[tuple[date, str]]) -> None:
-        """Have these homes' invoiced days itemised again, although their statements have not changed."""
+        """Mark these (day, home) pairs to be invoiced afresh, although their statements are unchanged."""
         # No statement has revision 0, so the day then counts as having a revision that is not invoiced.
         sql = "UPDATE invoiced_days SET revision = 0 WHERE day = ? AND home = ?"
         self._database.write_many(sql, [[str(day), home] for day, home in days])
@@ -210,7 +219,7 @@ class InvoiceRepository:
     def days_to_correct(self, period: Period) -> list[date]:
         """Return the period's days that have a statement revision that has not been invoiced."""
         return self._select_days(
-            period, f"EXISTS (SELECT 1 FROM statements s WHERE day = d.day AND {_NOT_INVOICED})"
+            period, f"EXISTS (SELECT 1 FROM statements s WHERE day = d.day AND {_UNINVOICED_SQL})"
         )
 
     def days_never_closed(self, before: date) -> list[date]:
@@ -222,7 +231,8 @@ class InvoiceRepository:
 
     def _select_days(self, period: Period, condition: str) -> list[date]:
         rows = self._database.rows(
-            f"SELECT day FROM days d WHERE day BETWEEN ? AND ? AND {condition} AND {_IS_OWED} ORDER BY day",
+            f"SELECT day FROM days d WHERE day BETWEEN ? AND ? AND {condition} AND {_IS_OWED_SQL} "
+            "ORDER BY day",
             [str(period.first), str(period.last)],
         )
         return [date.fromisoformat(day) for (day,) in rows]
@@ -239,8 +249,8 @@ class InvoiceRepository:
 
     def awaits_invoice(self, home: str) -> bool:
         """Return whether the home has a day, a correction or a manual entry that has not been invoiced."""
-        sql = f"SELECT 1 FROM statements s JOIN days d USING (day) WHERE home = ? AND {_NOT_INVOICED}"
-        has_day = self._database.value(f"{sql} AND {_IS_OWED} LIMIT 1", [home])
+        sql = f"SELECT 1 FROM statements s JOIN days d USING (day) WHERE home = ? AND {_UNINVOICED_SQL}"
+        has_day = self._database.value(f"{sql} AND {_IS_OWED_SQL} LIMIT 1", [home])
         return bool(has_day) or any(entry.home == home for entry in self.uninvoiced_entries())
 
     def add_entry(
@@ -263,9 +273,11 @@ class InvoiceRepository:
         return self._select_entries("invoice IS NULL", [])
 
     def entries(self, home: str) -> list[ManualEntry]:
+        """Return all of the home's manual entries, whether or not they have been invoiced."""
         return self._select_entries("home = ?", [home])
 
     def entries_on(self, invoice: Invoice) -> list[ManualEntry]:
+        """Return the manual entries that were billed on this invoice."""
         return self._select_entries("invoice = ?", [invoice.id])
 
     def release_entries(self, invoice: Invoice) -> None:

@@ -14,7 +14,8 @@ class MailResult(StrEnum):
 
 
 class MailAttempt(NamedTuple):
-    at: float  # Unix seconds
+    # The time of the attempt, in Unix seconds.
+    at: float
     author: str
     home: str
     invoices: tuple[int, ...]  # the ids of the attached invoices. Empty in a reminder.
@@ -48,5 +49,5 @@ class MailLog:
         ]
 
     def erase_addresses(self, home: str) -> None:
-        # A server's answer often repeats the address.
+        # `detail` is cleared too, because it holds the mail server's reply, which often repeats the address.
         self._database.write("UPDATE mails SET address = '', detail = '' WHERE home = ?", [home])

@@ -22,14 +22,15 @@ from operator_agent.ledger.privacy import PrivacyRepository
 from operator_agent.settings.members import Member, Members, read_members
 
 MEMBER_SUBJECT = "member"
-# The authors of the changes that were found in the file, and not made through `save`.
+# The log names these as the author of a change that was found in members.json, rather than made through
+# `save`. `FIRST_RECORD` is used when the file is logged for the first time.
 DIRECT_EDIT, FIRST_RECORD = "(direct edit)", "(first record)"
 
 
-_Record = dict[str, Any]  # a member's entry in members.json, and its `status`: "enrolled" or "revoked"
+_MemberRecord = dict[str, Any]  # a member's entry in members.json, and its `status`: "enrolled" or "revoked"
 
 
-def member_records(members: Members) -> dict[str, _Record]:
+def member_records(members: Members) -> dict[str, _MemberRecord]:
     """Return each member's fields in the form in which they are logged."""
     return {
         home: {"status": status} | member.model_dump(mode="json", exclude_defaults=True)
@@ -49,9 +50,11 @@ class MemberRepository:
 
         Inside a ledger transaction, no Sunpool command can change the result until the transaction ends.
         """
-        if not self._is_logged():
+        if not self._refresh_and_check_logged():
             with self._database.transaction():
-                if not self._is_logged():  # another process may have logged it during the wait for the lock
+                if (
+                    not self._refresh_and_check_logged()
+                ):  # another process may have logged it during the wait for the lock
                     self._log_differences(now, DIRECT_EDIT)
         return self._members
 
@@ -61,10 +64,10 @@ class MemberRepository:
             self.read(now)
             write_file(self._path, members.as_text())
             self._stamp = "unread"
-            if not self._is_logged():
+            if not self._refresh_and_check_logged():
                 self._log_differences(now, author)
 
-    def _is_logged(self) -> bool:
+    def _refresh_and_check_logged(self) -> bool:
         """Read the file again if it has changed, and return whether the log is up to date with it."""
         if (stamp := file_change_stamp(self._path)) != self._stamp:
             self._members = read_members(self._path)
@@ -74,7 +77,7 @@ class MemberRepository:
     def _log_differences(self, now: float, author: str) -> None:
         new = member_records(self._members)
         if self._database.fact("members_sha256") is None:
-            author, logged, settled = FIRST_RECORD, {}, self._take_dates_before_log()
+            author, logged, settled = FIRST_RECORD, {}, self._pop_release_1_1_member_dates()
         else:
             logged = settled = self._replay_log()
             self._rename_leavers(logged)
@@ -84,8 +87,9 @@ class MemberRepository:
         self._unsettle_days(settled, new)
         self._database.set_fact("members_sha256", self._digest)
 
-    def _replay_log(self) -> dict[str, _Record]:
-        fields: dict[str, _Record] = defaultdict(dict)
+    def _replay_log(self) -> dict[str, _MemberRecord]:
+        """Rebuild each member's fields, as last logged, by applying the log's entries in order."""
+        fields: dict[str, _MemberRecord] = defaultdict(dict)
         for entry in self._log.entries(subject=MEMBER_SUBJECT):
             fields[entry.home or ""] |= {name: new for name, (_, new) in entry.changes.items()}
         return {
@@ -94,13 +98,13 @@ class MemberRepository:
             if record.get("status")
         }
 
-    def _take_dates_before_log(self) -> dict[str, _Record]:
+    def _pop_release_1_1_member_dates(self) -> dict[str, _MemberRecord]:
         """Return the members' dates as release 1.1 last settled them, and delete that copy."""
-        dates: dict[str, _Record] = json.loads(self._database.fact("dates_before_log") or "{}")
+        dates: dict[str, _MemberRecord] = json.loads(self._database.fact("dates_before_log") or "{}")
         self._database.write("DELETE FROM facts WHERE name = 'dates_before_log'")
         return dates
 
-    def _rename_leavers(self, logged: dict[str, _Record]) -> None:
+    def _rename_leavers(self, logged: dict[str, _MemberRecord]) -> None:
         """Move each leaver's rows to its new name, if its old name has passed to another person."""
         former = self._members.former
         for home in sorted(former, key=lambda home: former[home].last_day or date.max):
@@ -109,12 +113,12 @@ class MemberRepository:
                 self._privacy.rename_leaver(leaver.enrolled_as, home, leaver.last_day or date.max)
                 logged[home] = logged.pop(leaver.enrolled_as)
 
-    def _unsettle_days(self, old: Mapping[str, _Record], new: Mapping[str, _Record]) -> None:
+    def _unsettle_days(self, old: Mapping[str, _MemberRecord], new: Mapping[str, _MemberRecord]) -> None:
         """Mark as unsettled each day on which a home's membership has changed."""
         days = {date.fromisoformat(day) for (day,) in self._database.rows("SELECT day FROM days")}
         affected: set[date] = set()
         for home, after in self._members.everyone.items():
-            if (old_dates := _dates_in(old.get(home, {}))) != _dates_in(new[home]):
+            if (old_dates := _membership_dates(old.get(home, {}))) != _membership_dates(new[home]):
                 before = Member.model_validate(old_dates)
                 affected |= {
                     day
@@ -124,7 +128,7 @@ class MemberRepository:
         self._database.write_many("INSERT OR IGNORE INTO unsettled VALUES (?)", ([str(d)] for d in affected))
 
 
-def _dates_in(record: _Record) -> _Record:
+def _membership_dates(record: _MemberRecord) -> _MemberRecord:
     return {name: record[name] for name in ("first_day", "last_day", "breaks") if name in record}
 
 

@@ -11,9 +11,10 @@ from common.readings import Quality
 from operator_agent.ledger.packed_series import pack_rows, unpack_rows
 from operator_agent.market.optimiser.day import Vector
 
-# The first axis of `MeterDays.values`.
+# These are the indexes of the four quantities along the first axis of `MeterDays.values`.
 MEASURED, ALLOCATED, QUALITY, CREATED_AT = range(4)
-# The columns of `meter_readings` for each of those four: first for imports, and then for exports.
+# The columns of the `meter_readings` table. Each quantity in `MeterDays.values` has an import column,
+# followed by an export column.
 SERIES_COLUMNS = (
     *("import_wh", "export_wh", "taken_wh", "given_wh"),
     *("import_quality", "export_quality", "import_created_at", "export_created_at"),
@@ -32,16 +33,18 @@ class MeterDays:
     """`values` is indexed [quantity, source, direction, slot], with NaN where nothing is known.
 
     The quantities are the measured Wh, the Wh that the distributor allocated, the `Quality`, and the Unix
-    time at which the distributor created the delivery. Direction 0 is import, and 1 is export.
+    time at which the distributor created the file. Direction 0 is import, and 1 is export.
     """
 
     sources: Sequence[Source]
     values: Vector
-    # Indexed [source, direction]. False means that the meter's files do not have that direction at all.
+    # True if the meter's files have any readings in that direction (import or export). Indexed [source,
+    # direction].
     has_direction: NDArray[np.bool_]
 
     @classmethod
     def blank(cls, sources: Sequence[Source], slot_count: int) -> Self:
+        """Return arrays for these sources in which every value is unknown."""
         count = len(sources)
         return cls(sources, np.full((4, count, 2, slot_count), np.nan), np.zeros((count, 2), dtype=bool))
 
@@ -78,10 +81,10 @@ class MeterDays:
         return np.asarray(~(np.isnan(self.values[MEASURED]) & np.isnan(self.values[ALLOCATED])))
 
     def laid_over(self, old: Self) -> Self:
-        """Return the old readings of the same sources, with each slot that these readings state replaced.
+        """Merge these readings into the `old` readings of the same sources, and return the result.
 
-        An old slot stays if its delivery was created later. A provisional value replaces a final one only if
-        its delivery was created later, or it brings the slot's first allocation. A file that repeats a
+        A new value replaces the old, unless the old file is newer. A provisional value replaces a final one
+        only if its file is newer, or it brings the slot's first allocation. A file that repeats a
         measured value without an allocation leaves the old allocation in place.
         """
         new_wh, old_wh = self.values[MEASURED], old.values[MEASURED]

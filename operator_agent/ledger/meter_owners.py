@@ -15,7 +15,7 @@ BATTERY = "(battery)"
 # Readings from up to this long before a member joins are used for its forecasts, but are not billed. Two
 # months was chosen by judgement, as ample history for a forecast.
 _HISTORY_BEFORE_JOINING = ONE_DAY * 60
-_FIELDS_THAT_DECIDE = {"first_day", "last_day", "breaks", "meters", "changes", "enrolled_as"}
+_OWNERSHIP_FIELDS = {"first_day", "last_day", "breaks", "meters", "changes", "enrolled_as"}
 
 
 def meter_key(name: str) -> str:
@@ -24,6 +24,8 @@ def meter_key(name: str) -> str:
 
 
 class Owner(NamedTuple):
+    """The home that a meter's readings belong to on one day. `home` is None if there is none."""
+
     home: str | None
     is_member: bool  # False if the home is not a member on the day, so that the readings are not billed
     meter_count: int  # how many meters the home has on the day
@@ -33,7 +35,7 @@ NOBODY = Owner(None, False, 0)
 
 
 class MeterOwners:
-    """Answers questions about one version of the members. Meters are given by their `meter_key`."""
+    """Looks up which home has a meter, for a fixed set of members. Meters are given by `meter_key`."""
 
     def __init__(self, members: Mapping[str, Member], battery_meter: str | None) -> None:
         self.members, self._battery_key = members, battery_meter and meter_key(battery_meter)
@@ -45,13 +47,13 @@ class MeterOwners:
                 self._leavers_by_key[meter_key(member.enrolled_as)].append(home)
             for key in {meter_key(meter) for terms in member.all_terms for meter in terms.meters}:
                 self._homes_by_meter[key].append(home)
-        # An import asks about each meter several times for one day, so one day's answers are kept.
+        # An import looks up each meter several times for the same day, so the cache holds one day's lookups.
         self.of_meter = lru_cache(len(self._homes_by_meter))(self._find_owner)
 
     @cached_property
     def digest(self) -> str:
-        """A hash that changes whenever an answer of this class may have changed."""
-        facts = [(home, m.model_dump_json(include=_FIELDS_THAT_DECIDE)) for home, m in self.members.items()]
+        """A hash of the members' dates and meters, which changes whenever a meter's owner may have."""
+        facts = [(home, m.model_dump_json(include=_OWNERSHIP_FIELDS)) for home, m in self.members.items()]
         return hashlib.sha256(repr((self._battery_key, sorted(facts))).encode()).hexdigest()
 
     def knows(self, key: str) -> bool:
@@ -63,8 +65,12 @@ class MeterOwners:
         return self._homes_by_meter.get(key, [])
 
     def holders(self, key: str, day: date) -> list[str]:
-        """Return the members that have the meter on the day. More than one is a mistake in the members."""
-        return [home for home in self._present(key, day) if key in self.meter_keys(home, day)]
+        """Return the members that have the meter on the day. Several mean that members.json is wrong."""
+        return [
+            home
+            for home in self._current_members_ever_with_meter(key, day)
+            if key in self.meter_keys(home, day)
+        ]
 
     def _find_owner(self, key: str, day: date) -> Owner:
         """Return the member that has the meter, or else had it the day before, or else is about to join.
@@ -75,7 +81,11 @@ class MeterOwners:
             return self.of_home(BATTERY, day)
         if len(homes := self.holders(key, day)) > 1:
             return NOBODY
-        homes = homes or [h for h in self._present(key, day) if key in self.meter_keys(h, day - ONE_DAY)]
+        homes = homes or [
+            h
+            for h in self._current_members_ever_with_meter(key, day)
+            if key in self.meter_keys(h, day - ONE_DAY)
+        ]
         homes = homes or [
             home
             for home in self.enrolled_homes(key)
@@ -99,7 +109,7 @@ class MeterOwners:
     def meter_keys(self, home: str, day: date) -> set[str]:
         return set(map(meter_key, self.members[home].on(day).meters))
 
-    def _present(self, key: str, day: date) -> list[str]:
+    def _current_members_ever_with_meter(self, key: str, day: date) -> list[str]:
         return [home for home in self.enrolled_homes(key) if self.members[home].is_member_on(day)]
 
 

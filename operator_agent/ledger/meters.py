@@ -40,7 +40,7 @@ class MeterRepository:
                     self._database.write(
                         "INSERT OR REPLACE INTO readings VALUES (?, ?, ?)", [*key, json.dumps(after)]
                     )
-                    self._unsettle([day.date])
+                    self._mark_days_unsettled([day.date])
 
     def readings(self, day: date) -> dict[str, DayReadings]:
         """Return the net Wh that each home's gateway reported for the day."""
@@ -48,6 +48,7 @@ class MeterRepository:
         return {home: from_json(net_wh) for home, net_wh in rows}
 
     def readings_of(self, home: str, day: TradingDay) -> DayReadings:
+        """Return the net Wh that the home's gateway reported in each slot, or None where it did not."""
         sql = "SELECT net_wh FROM readings WHERE day = ? AND home = ?"
         stored = self._database.value(sql, [str(day.date), home])
         return json.loads(stored) if stored else [None] * day.slot_count
@@ -79,6 +80,7 @@ class MeterRepository:
         return readings
 
     def best_readings_of(self, home: str, day: TradingDay) -> DayReadings:
+        """Return the home's net Wh: the distributor's reading of each slot, or else the gateway's."""
         reported = self.readings_of(home, day)
         imported = self.distributor_energy(day.date, [home]).net_readings()
         return _fill_gaps(imported.get(home, reported), reported)
@@ -117,11 +119,11 @@ class MeterRepository:
                 if start not in known or (overrule and known[start] != load)
             ]
             self._database.write_many("INSERT OR REPLACE INTO feeder_slots VALUES (?, ?)", changed)
-            self._unsettle({self._calendar.day_at(start).date for start, _ in changed})
+            self._mark_days_unsettled({self._calendar.day_at(start).date for start, _ in changed})
 
     def feeder_without_battery(self, start: int, end: int) -> Series:
         """Return the feeder's load less the real battery's flow. A simulated battery is not in the load."""
-        return self._series(
+        return self._select_series(
             "SELECT feeder.start, load_kwh - coalesce(flow_kwh, 0) FROM feeder_slots AS feeder "
             "LEFT JOIN battery_slots AS battery ON battery.start = feeder.start AND NOT simulated "
             "WHERE feeder.start >= ? AND feeder.start < ?",
@@ -152,7 +154,7 @@ class MeterRepository:
         sql = "SELECT start, flow_kwh FROM battery_slots WHERE start >= ? AND start < ? AND simulated = ?"
         return [
             0.0 if math.isnan(flow) else flow
-            for flow in self._series(sql, [day.start, day.end, simulated]).on(day)
+            for flow in self._select_series(sql, [day.start, day.end, simulated]).on(day)
         ]
 
     def battery_levels(self, day: TradingDay, simulated: bool) -> list[float]:
@@ -161,7 +163,7 @@ class MeterRepository:
             "SELECT start, level_kwh FROM battery_slots "
             "WHERE start >= ? AND start < ? AND simulated = ? AND level_kwh IS NOT NULL"
         )
-        return self._series(sql, [day.start, day.end, simulated]).on(day)
+        return self._select_series(sql, [day.start, day.end, simulated]).on(day)
 
     def latest_level_kwh(self, now: float, simulated: bool) -> float | None:
         level: float | None = self._database.value(
@@ -171,10 +173,10 @@ class MeterRepository:
         )
         return level
 
-    def _series(self, sql: str, parameters: list[int]) -> Series:
+    def _select_series(self, sql: str, parameters: list[int]) -> Series:
         return Series.from_slots(dict(self._database.rows(sql, parameters)), self._calendar.slot_seconds)
 
-    def _unsettle(self, days: Iterable[date]) -> None:
+    def _mark_days_unsettled(self, days: Iterable[date]) -> None:
         self._database.write_many("INSERT OR IGNORE INTO unsettled VALUES (?)", ([str(day)] for day in days))
 
 
@@ -190,6 +192,7 @@ def _parse_readings(stored: Iterable[str]) -> Vector:
 
 
 def _fill_gaps(readings: DayReadings, others: DayReadings) -> DayReadings:
+    """Return `readings`, with each missing slot taken from `others`."""
     if None not in readings:
         return readings
     return [other if wh is None else wh for wh, other in zip(readings, others, strict=True)]

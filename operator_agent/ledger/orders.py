@@ -41,11 +41,14 @@ class OrderRepository:
         return {row[0] for row in self._database.rows("SELECT message_id FROM orders WHERE NOT is_written")}
 
     def mark_written(self, message_id: str) -> None:
+        """Record that the order's file for the bank has been handed out."""
         self._database.write("UPDATE orders SET is_written = 1 WHERE message_id = ?", [message_id])
 
     def withdraw(self, item: OrderItem) -> None:
+        """Mark one ordered direct debit or transfer as withdrawn. Its row stays in the ledger."""
         sql = "UPDATE order_items SET is_withdrawn = 1 WHERE end_to_end_id = ?"
         self._database.write(sql, [item.end_to_end_id])
 
     def erase_party(self, home: str) -> None:
+        """Remove the account holder's details from the home's direct debits and transfers."""
         self._database.write("UPDATE order_items SET party = NULL WHERE home = ?", [home])

@@ -8,7 +8,8 @@ from common.storage.database import Database
 class PageLink(NamedTuple):
     home: str
     digest: str
-    issued_at: float  # Unix seconds
+    # The time at which the link was issued, in Unix seconds.
+    issued_at: float
 
 
 class PageLinkRepository:
@@ -29,5 +30,6 @@ class PageLinkRepository:
         return PageLink(*rows[0]) if rows else None
 
     def count_since(self, home: str, since: float) -> int:
+        """Return how many links have been issued to the home after the Unix time `since`."""
         sql = "SELECT count(*) FROM page_links WHERE home = ? AND issued_at > ?"
         return int(self._database.value(sql, [home, since]))

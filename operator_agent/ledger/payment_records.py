@@ -14,7 +14,8 @@ class Party(FrozenModel):
     iban: str
     mandate: str | None = None
     mandate_date: date | None = None
-    has_new_account: bool = False  # whether the mandate's previous debit was from another account
+    # True if the previous debit under this mandate was taken from a different account.
+    has_new_account: bool = False
 
 
 class Order(FrozenModel):
@@ -41,7 +42,8 @@ class OrderItem(NamedTuple):
     invoice: int | None
     cents: int
     day: date  # the day on which the bank is asked to move the money
-    party: Party | None  # None after the member's data has been erased
+    # The member's bank account, or None after the member's data has been erased.
+    party: Party | None
     is_withdrawn: bool = False
 
     @property
@@ -51,25 +53,31 @@ class OrderItem(NamedTuple):
 
 
 class BankEntry(FrozenModel):
-    """One movement of money on the community's account. A batch with details gives one for each detail."""
+    """One movement of money on the community's account. An itemised batch gives one entry per item."""
 
     day: date
     cents: int
     source: Literal["camt.053", "camt.054", "table", "erased"]
     account: str = ""  # the community's IBAN, if the file states it
     bank_reference: str = ""
-    name: str = ""  # the other party
+    # The name of the other party: the payer of money received, or the payee of money sent.
+    name: str = ""
     iban: str = ""
     text: str = ""  # the remittance text and every id that the file gives
     is_return: bool = False
 
 
 class Decision(StrEnum):
+    """What a user has decided about a bank entry."""
+
     IGNORED = "ignored"
-    UNDONE = "undone"  # a person took the entry's payments back, so it is not matched automatically again
+    # A user removed the payments that were matched to this entry, so it is not matched automatically again.
+    UNDONE = "undone"
 
 
 class StoredEntry(NamedTuple):
+    """A bank entry with its number in the ledger, and the state of its matching to payments."""
+
     number: int
     entry: BankEntry
     batch: int | None
@@ -78,6 +86,8 @@ class StoredEntry(NamedTuple):
 
 
 class MatchedBy(StrEnum):
+    """How a payment was matched to its member: by a bank order, by its reference, or by hand."""
+
     ORDER = "order"
     REFERENCE = "reference"
     PERSON = "person"
@@ -92,4 +102,5 @@ class Payment(NamedTuple):
     bank_entry: int | None = None
     order_item: str | None = None
     note: str = ""
-    number: int = 0  # 0 until the payment is stored
+    # The payment's number in the ledger, or 0 until the payment is stored.
+    number: int = 0

@@ -6,7 +6,7 @@ from datetime import date
 from common.storage.database import Database
 from operator_agent.ledger.payment_records import BankEntry, Decision, MatchedBy, Payment, StoredEntry
 
-_IS_ASSIGNED = "EXISTS (SELECT 1 FROM payments WHERE bank_entry = e.number)"
+_IS_ASSIGNED_SQL = "EXISTS (SELECT 1 FROM payments WHERE bank_entry = e.number)"
 
 
 class PaymentRepository:
@@ -30,11 +30,11 @@ class PaymentRepository:
 
     def open_entries(self) -> list[StoredEntry]:
         """Return the entries that are neither assigned nor ignored, oldest first."""
-        return self._select_entries(f"decision IS NOT ? AND NOT {_IS_ASSIGNED}", [Decision.IGNORED])
+        return self._select_entries(f"decision IS NOT ? AND NOT {_IS_ASSIGNED_SQL}", [Decision.IGNORED])
 
     def _select_entries(self, condition: str, parameters: Sequence[object]) -> list[StoredEntry]:
         rows = self._database.rows(
-            f"SELECT number, record, batch, decision, {_IS_ASSIGNED} FROM bank_entries e "
+            f"SELECT number, record, batch, decision, {_IS_ASSIGNED_SQL} FROM bank_entries e "
             f"WHERE {condition} ORDER BY day, number",
             parameters,
         )
@@ -46,6 +46,7 @@ class PaymentRepository:
         ]
 
     def decide(self, number: int, decision: Decision | None) -> None:
+        """Store a user's decision about the bank entry with this number. None clears the decision."""
         self._database.write("UPDATE bank_entries SET decision = ? WHERE number = ?", [decision, number])
 
     def rewrite_entry(self, number: int, entry: BankEntry) -> None:
@@ -81,4 +82,5 @@ class PaymentRepository:
         return {row[0] for row in self._database.rows("SELECT invoice FROM settled_outside")}
 
     def reopen(self, invoice_id: int) -> None:
+        """Stop counting an invoice from an earlier release as paid, so that it is owed again."""
         self._database.write("DELETE FROM settled_outside WHERE invoice = ?", [invoice_id])

@@ -12,7 +12,9 @@ from common.storage.database import Database
 
 # Sources round differently, so a difference of up to 0.01 per MWh (0.001 cents per kWh) is ignored.
 _PRICE_TOLERANCE_CENTS = 0.001
-_MAX_CHANGES_KEPT = 31  # a month of days, chosen by judgement to keep the record small
+# Warnings about changed prices are kept for this many days at most. A month was chosen by judgement, to keep
+# the stored record small.
+_MAX_CHANGES_KEPT = 31
 
 
 class PriceChange(FrozenModel):
@@ -36,7 +38,7 @@ class PriceRepository:
     def add(self, prices: Series, notes: Sequence[str] = ()) -> None:
         """Store prices. A traded day keeps its stored prices, and any difference is recorded as a warning."""
         with self._database.transaction():
-            known = self._between(prices.start, prices.end)
+            known = self._prices_between(prices.start, prices.end)
             traded = {date.fromisoformat(day) for (day,) in self._database.rows("SELECT day FROM days")}
             new_prices, differences_by_day = [], defaultdict(list)
             for start, price in prices.known():
@@ -57,7 +59,8 @@ class PriceRepository:
             self._database.set_fact("price news", warnings.model_dump_json())
 
     def on(self, day: TradingDay) -> Series:
-        return Series.from_slots(self._between(day.start, day.end), self._calendar.slot_seconds)
+        """Return the day's stored day-ahead prices, in cents per kWh."""
+        return Series.from_slots(self._prices_between(day.start, day.end), self._calendar.slot_seconds)
 
     def missing(self, day: TradingDay) -> list[int]:
         """Return the start times of the day's slots that have no price."""
@@ -67,7 +70,7 @@ class PriceRepository:
     def warnings(self) -> PriceWarnings:
         return PriceWarnings.model_validate_json(self._database.fact("price news") or "{}")
 
-    def _between(self, start: int, end: int) -> dict[int, float]:
+    def _prices_between(self, start: int, end: int) -> dict[int, float]:
         return dict(
             self._database.rows("SELECT * FROM price_slots WHERE start >= ? AND start < ?", [start, end])
         )

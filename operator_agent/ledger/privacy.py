@@ -36,7 +36,8 @@ _CLEAR_PARTICIPATIONS_SQL = (
     f"absence = coalesce(absence, '{Absence.ERASED}') WHERE "
 )
 
-SlotTotals = NDArray[np.int64]  # Wh in each slot: a row of imports, and one of exports
+# The Wh in each slot, summed over all homes. Row 0 holds the imports, and row 1 the exports.
+SlotTotals = NDArray[np.int64]
 
 
 def is_erased(home: str) -> bool:
@@ -62,7 +63,7 @@ class PrivacyRepository:
         self._database, self._settlements, self._imports = database, settlements, imports
 
     def knows(self, home: str) -> bool:
-        """Return whether any table has a row for the home, or a meter of that name is nobody's."""
+        """Return whether any table has a row for the home, or an unassigned meter has that name."""
         return meter_key(home) in self._imports.unknown_meters(date.min, date.max) or any(
             self._database.value(f"SELECT 1 FROM {table} WHERE home = ? LIMIT 1", [home])
             for table in self._tables_with_homes()
@@ -82,6 +83,7 @@ class PrivacyRepository:
         return rows_by_table | {"statements": [each.model_dump(mode="json") for _, each in statements]}
 
     def days_of(self, home: str) -> list[date]:
+        """Return the recorded days in which the home took part."""
         rows = self._database.rows("SELECT day FROM places WHERE home = ? ORDER BY day", [home])
         return [date.fromisoformat(day) for (day,) in rows]
 
@@ -101,13 +103,13 @@ class PrivacyRepository:
                     self.set_totals(
                         day.date, sum_slot_totals(self._settlements.latest(day.date).values(), day.slot_count)
                     )
-                self._reduce_statements(day.date, home)
+                self._reduce_statements_to_totals(day.date, home)
             database.write(_CLEAR_PARTICIPATIONS_SQL + "home = ?", [home])
             self._imports.erase(home)
             for table in _TABLES_TO_DELETE_FROM:
                 database.write(f"DELETE FROM {table} WHERE home = ?", [home])
             database.write("UPDATE change_log SET changes = '{}' WHERE home = ?", [home])
-            self._rename(home, alias)
+            self._rename_home(home, alias)
         return alias
 
     def rename_leaver(self, home: str, new_name: str, last_day: date) -> None:
@@ -117,12 +119,12 @@ class PrivacyRepository:
         """
         database = self._database
         with allow_amendments(database):
-            self._rename(home, new_name)
+            self._rename_home(home, new_name)
             for table in _READINGS_TABLES:
                 sql = f"UPDATE {table} SET home = ? WHERE home = ? AND day <= ?"
                 database.write(sql, [new_name, home, str(last_day)])
 
-    def _rename(self, home: str, new_name: str) -> None:
+    def _rename_home(self, home: str, new_name: str) -> None:
         """Replace the name in every table that erasure keeps, and in the days' records."""
         for table in self._tables_with_homes().keys() - _TABLES_TO_DELETE_FROM:
             self._database.write(f"UPDATE {table} SET home = ? WHERE home = ?", [new_name, home])
@@ -166,13 +168,13 @@ class PrivacyRepository:
         with allow_amendments(self._database):
             sql = "SELECT day FROM days WHERE day BETWEEN ? AND ?"
             for (each,) in self._database.rows(sql, [str(self.expired_before()), str(day)]):
-                self._reduce_statements(date.fromisoformat(each), None)
+                self._reduce_statements_to_totals(date.fromisoformat(each), None)
                 self._database.write(_CLEAR_PARTICIPATIONS_SQL + "day = ?", [each])
             for table in (*_READINGS_TABLES, "day_totals"):
                 self._database.write(f"DELETE FROM {table} WHERE day <= ?", [str(day)])
             self._database.set_fact("closed_before", str(day + ONE_DAY))
 
-    def _reduce_statements(self, day: date, home: str | None) -> None:
+    def _reduce_statements_to_totals(self, day: date, home: str | None) -> None:
         """Replace the day's statements with their totals, for one home or, if `home` is None, for all."""
         self._database.write_many(
             "UPDATE statements SET message = ?, prices = NULL WHERE home = ? AND serial = ?",

@@ -21,10 +21,12 @@ class TradedDay(FrozenModel):
     # The first slot of trading. Before it the battery is idle and nobody trades. It is normally zero, above
     # zero for a day that was traded late, and equal to the slot count for a day that was missed.
     first_slot: int
-    shadow: bool  # the battery was simulated, so the amounts are not owed
+    # True if the battery was simulated, so that the day's amounts are not owed.
+    shadow: bool
     initial_kwh: float
     market: AnyMarket
-    plan: AnyPlan  # stored without its `homes`, which are kept in each home's `Participation`
+    # The day's plan. Its `homes` field is empty here, because each home's part is stored separately.
+    plan: AnyPlan
     rounds: list[Round]
     notes: list[str]  # sentences that say which inputs were missing, and what was used instead
 
@@ -36,7 +38,8 @@ class Participation:
     expected_kwh: list[float]  # the net load that the home declared, or else its usual load
     contract: AnyContract | None
     absence: Absence | None
-    guessed: bool = False  # the home has no history, so `expected_kwh` is a typical home's load
+    # True if the home has no history, so that `expected_kwh` is a typical home's load.
+    guessed: bool = False
 
     @property
     def battery_trade(self) -> tuple[list[float], list[float]]:
@@ -67,7 +70,8 @@ class Settlement(FrozenModel):
     load_kwh: list[float]
     baseline_load_kwh: list[float]
     details: AnyDetails
-    energy: MembersEnergy | None = None  # None for a day that was settled by release 1.0
+    # The members' total energy, or None for a day that was settled by release 1.0.
+    energy: MembersEnergy | None = None
     homes_millicents: int
     homes_baseline_millicents: int
     operator_millicents: int
@@ -89,6 +93,7 @@ class DaemonStatus(FrozenModel):
     idle_reason: str | None
     # Releases 1.0 and 1.1 stored this field as "troubles".
     faults: list[str] = Field(validation_alias=AliasChoices("faults", "troubles"))
+    # True while the battery's power is set from the live load, rather than from the plan.
     following: bool = False
     # The members' and the feeder's smoothed live load, without the battery. Set only while `following`.
     members_kw: float | None = None

@@ -22,7 +22,7 @@ def convert_readings(settings: OperatorSettings, database: Database, imports: Im
     if not _has_old_table(database):
         return
     with database.transaction():
-        if not _has_old_table(database):  # another process got here first
+        if not _has_old_table(database):  # Another process has converted the readings meanwhile.
             return
         if days := database.rows("SELECT DISTINCT day FROM distributor_readings ORDER BY day"):
             members = read_members(settings.members_file).everyone
@@ -31,7 +31,9 @@ def convert_readings(settings: OperatorSettings, database: Database, imports: Im
             for (text,) in days:
                 day = date.fromisoformat(text)
                 imports.add(
-                    day, _read_day(database, day, settings.calendar.day(day).slot_count, owners), owners
+                    day,
+                    _read_old_rows_of_day(database, day, settings.calendar.day(day).slot_count, owners),
+                    owners,
                 )
             database.write("DELETE FROM unsettled")
             database.write_many("INSERT INTO unsettled VALUES (?)", unsettled)
@@ -43,7 +45,7 @@ def _has_old_table(database: Database) -> bool:
     return bool(database.value("SELECT 1 FROM sqlite_schema WHERE name = 'distributor_readings'"))
 
 
-def _read_day(database: Database, day: date, slot_count: int, owners: MeterOwners) -> MeterDays:
+def _read_old_rows_of_day(database: Database, day: date, slot_count: int, owners: MeterOwners) -> MeterDays:
     """Return a day's old rows, such that each home keeps the readings that it was billed for.
 
     If the members now give one of a home's meters to somebody else, or to nobody, the home's rows are added
@@ -51,8 +53,10 @@ def _read_day(database: Database, day: date, slot_count: int, owners: MeterOwner
     """
     sql = "SELECT meter, home, import_wh, export_wh FROM distributor_readings WHERE day = ?"
     rows = database.rows(sql, [str(day)])
-    by_name = {home for meter, home, *_ in rows if owners.of_meter(meter, day).home != home}
-    sources = [Source(None, home) if home in by_name else Source(meter) for meter, home, *_ in rows]
+    homes_stored_whole = {home for meter, home, *_ in rows if owners.of_meter(meter, day).home != home}
+    sources = [
+        Source(None, home) if home in homes_stored_whole else Source(meter) for meter, home, *_ in rows
+    ]
     indexes = {source: index for index, source in enumerate(dict.fromkeys(sources))}
     meters = MeterDays.blank(list(indexes), slot_count)
     for source, (_, _, *channels) in zip(sources, rows, strict=True):

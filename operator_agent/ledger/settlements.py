@@ -32,6 +32,7 @@ class SettlementRepository:
         self._database = database
 
     def unsettled(self, before: date) -> list[date]:
+        """Return the days before `before` that need to be settled, or settled again."""
         rows = self._database.rows("SELECT day FROM unsettled WHERE day < ? ORDER BY day", [str(before)])
         return [date.fromisoformat(day) for (day,) in rows]
 
@@ -46,20 +47,21 @@ class SettlementRepository:
         self._database.write("DELETE FROM unsettled WHERE day = ?", [str(day)])
 
     def record(self, settlement: Settlement, statements: Mapping[str, AnyStatement]) -> None:
+        """Store a revision of a day's settlement with the homes' statements, in one transaction."""
         day, prices = str(settlement.day), CommonPrices(self._database)
 
-        def row(home: str, s: AnyStatement) -> list[object]:
+        def statement_row(home: str, s: AnyStatement) -> list[object]:
             figures = [s.total_millicents, s.baseline_millicents, s.estimated]
             return [home, s.serial, day, s.revision, *figures, *prices.split(s)]
 
         with self._database.transaction():
             settlement_row = [day, settlement.revision, settlement.model_dump_json()]
             self._database.write("INSERT INTO settlements VALUES (?, ?, ?)", settlement_row)
-            rows = [row(*item) for item in statements.items()]
+            rows = [statement_row(*item) for item in statements.items()]
             self._database.write_many("INSERT INTO statements VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             self._database.write_many(
                 f"REPLACE INTO statement_summaries VALUES ({', '.join('?' * 16)})",
-                (_summarise(*item) for item in statements.items()),
+                (_statement_summary_row(*item) for item in statements.items()),
             )
 
     def settlements(self, first: date, last: date) -> list[Settlement]:
@@ -136,18 +138,18 @@ class SettlementRepository:
 
     def provisional_days(self, first: date, last: date) -> dict[str, int]:
         """Return the number of days billed on provisional values, for each home that has any."""
-        return self._count_days("provisional", first, last)
+        return self._count_flagged_days("provisional", first, last)
 
     def estimated_allocation_days(self, first: date, last: date) -> dict[str, int]:
-        """Return, by home, the number of days on which the key stands in for the distributor's allocation."""
-        return self._count_days("allocation_estimated", first, last)
+        """Count, by home, the days whose shared energy was estimated for lack of the distributor's file."""
+        return self._count_flagged_days("allocation_estimated", first, last)
 
-    def _count_days(self, flag: str, first: date, last: date) -> dict[str, int]:
+    def _count_flagged_days(self, flag: str, first: date, last: date) -> dict[str, int]:
         sql = f"SELECT home, count(*) FROM statement_summaries WHERE {flag} AND day BETWEEN ? AND ?"
         return dict(self._database.rows(f"{sql} GROUP BY home", [str(first), str(last)]))
 
     def checkpoint(self) -> int:
-        """Return a checkpoint to pass to `changes_since`."""
+        """Return a marker of the statements stored so far, for a later call of `changes_since`."""
         return int(self._database.value("SELECT max(rowid) FROM statements") or 0)
 
     def changes_since(self, checkpoint: int) -> StatementChanges:
@@ -186,7 +188,7 @@ class SettlementRepository:
             yield from ((name, parse_stored_statement(message)) for name, message in rows)
 
 
-def _summarise(home: str, s: AnyStatement) -> list[object]:
+def _statement_summary_row(home: str, s: AnyStatement) -> list[object]:
     """Return the statement's row in `statement_summaries`."""
     shared_kwh = s.shared_totals_kwh if isinstance(s, SharingStatement) else (0, 0)
     return [

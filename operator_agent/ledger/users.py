@@ -25,10 +25,12 @@ class User:
 @dataclass(frozen=True)
 class Invitation:
     token_sha256: str
-    name: str | None  # None in the link for the first account, whose owner chooses the name
+    # The invited user's name. It is None for the first account, whose owner chooses the name.
+    name: str | None
     role: UserRole
     invited_by: str
-    expires_at: float  # Unix seconds
+    # The time at which the invitation expires, in Unix seconds.
+    expires_at: float
 
 
 class UserRepository:

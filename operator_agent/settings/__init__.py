@@ -155,7 +155,7 @@ class OperatorSettings(CommunitySettings):
 
     @property
     def jobs_folder(self) -> Path:
-        """The folder with the uploads and results of the long work that was started on the pages."""
+        """The folder with the uploads and results of background jobs started from the web pages."""
         return self.data_folder / "jobs"
 
     @property

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 from common.settings import Section
 from operator_agent.settings.equipment import Battery
 
-# Round figures, chosen by judgement, for a lithium battery with its inverter (about 90% round trip). The
-# defaults below are the higher losses in the paper that the market is based on.
+# These are the losses of a lithium battery with its inverter (about 90% round trip), as round figures chosen
+# by judgement. `BatterySettings` defaults to the higher losses in the paper that the market is based on.
 LITHIUM_BATTERY_LOSSES = {"retention_per_day": 0.995, "charge_factor": 0.95, "discharge_factor": 1.05}
 
 

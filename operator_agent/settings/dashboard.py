@@ -20,7 +20,7 @@ def _normalise_host(host: str) -> str:
     return host.lower().removesuffix(".")
 
 
-def _in_url(host: str) -> str:
+def _bracket_if_ipv6(host: str) -> str:
     return f"[{host}]" if ":" in host else host
 
 
@@ -72,14 +72,14 @@ class DashboardSettings(Section):
 
     def url_at(self, port: int) -> str:
         """Return the address on which the server itself listens, given the port that it has."""
-        return f"{'https' if self.certificate_file else 'http'}://{_in_url(self.host)}:{port}"
+        return f"{'https' if self.certificate_file else 'http'}://{_bracket_if_ipv6(self.host)}:{port}"
 
     @property
     def public_url(self) -> str | None:
         """The address for links that are sent to people, from the first of `names`. None if that is empty."""
         if not self.names:
             return None
-        host = _in_url(self.names[0])
+        host = _bracket_if_ipv6(self.names[0])
         is_default_port = self.behind_proxy or self.port == (443 if self.is_https else 80)
         return f"{'https' if self.is_https else 'http'}://{host}{'' if is_default_port else f':{self.port}'}"
 

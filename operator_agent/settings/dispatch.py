@@ -8,8 +8,8 @@ from common.mqtt.topic_name import TopicName
 from common.settings import Section
 from operator_agent.settings.modbus import RegisterMap
 
-# Chosen by judgement: long enough to outlast a brief loss of the link, and short enough that the battery
-# soon stops if the server does.
+# By default, the battery keeps a set-point for this long unless it is renewed. The time was chosen by
+# judgement: it outlasts a brief loss of the link, but the battery soon stops if the server does.
 DEFAULT_SETPOINT_SECONDS = 90
 
 

@@ -9,7 +9,7 @@ from stdnum.eu import at_02
 from stdnum.exceptions import InvalidChecksum, ValidationError
 
 
-def _refusal(text: str, error: ValidationError, kind: str, example: str) -> ValueError:
+def _invalid_identifier_error(text: str, error: ValidationError, kind: str, example: str) -> ValueError:
     if isinstance(error, InvalidChecksum):
         return ValueError(f"{text!r} has the wrong check digits for {kind}. Look for a typing mistake.")
     return ValueError(f"{text!r} is not {kind}. Write it with its country's letters, as in {example}.")
@@ -20,28 +20,28 @@ def _parse_iban(text: str) -> str:
         # Countries' own checks are left out. Some use lists of banks, which would refuse a new bank.
         return iban.validate(text, check_country=False)
     except ValidationError as error:
-        raise _refusal(text, error, "an IBAN", "DE89 3704 0044 0532 0130 00") from None
+        raise _invalid_identifier_error(text, error, "an IBAN", "DE89 3704 0044 0532 0130 00") from None
 
 
 def _parse_bic(text: str) -> str:
     try:
         return bic.validate(text)
     except ValidationError as error:
-        raise _refusal(text, error, "a BIC", "COBADEFFXXX") from None
+        raise _invalid_identifier_error(text, error, "a BIC", "COBADEFFXXX") from None
 
 
 def _parse_creditor_id(text: str) -> str:
     try:
         return at_02.validate(text)
     except ValidationError as error:
-        raise _refusal(text, error, "a SEPA creditor id", "DE98ZZZ09999999999") from None
+        raise _invalid_identifier_error(text, error, "a SEPA creditor id", "DE98ZZZ09999999999") from None
 
 
 def _parse_vat_number(text: str) -> str:
     try:
         return vatin.validate(text)
     except ValidationError as error:
-        raise _refusal(text, error, "a VAT number", "ATU13585627") from None
+        raise _invalid_identifier_error(text, error, "a VAT number", "ATU13585627") from None
 
 
 def _parse_mandate(text: str) -> str:

@@ -1,4 +1,4 @@
-"""The settings of a long-running process, which takes up edits of prices and plans without a restart."""
+"""The settings of a long-running process, which applies edits of prices and plans without a restart."""
 
 import contextlib
 import threading
@@ -8,13 +8,13 @@ from common.errors import InputError
 from operator_agent.settings import OperatorSettings, load_operator_settings
 from operator_agent.settings.members import read_members, require_known_plans
 
-# These tables are read each time that they are used. The others set up connections, timers or the battery's
-# driver when the process starts.
+# Edits of these tables of operator.toml apply without a restart, because the tables are read at each use. The
+# other tables set up connections, timers or the battery's driver when the process starts.
 LIVE_TABLES = ("plans", "sharing", "invoice", "tariff", "market", "readings", "mail")
 
 
 class LiveSettings:
-    """Follows operator.toml. Several threads may share one instance."""
+    """Reloads operator.toml when the file changes. Several threads may share one instance."""
 
     def __init__(self, settings: OperatorSettings, *, is_trading: bool = True) -> None:
         self._is_trading = is_trading
@@ -26,16 +26,17 @@ class LiveSettings:
         self.problem: str | None = None
 
     def current(self) -> OperatorSettings:
-        """Return the settings in force, after taking up any valid edit. Never raise for a bad edit."""
+        """Return the settings in force, after applying any valid edit. Never raise for a bad edit."""
         if self._path is None:
             return self._settings
         with self._lock:
-            # A change of the members can make an edit valid, if it removed the last use of a plan.
+            # members.json is watched too. An edit that was refused for removing a plan in use becomes valid
+            # once no member has that plan.
             stamps = file_change_stamp(self._path), file_change_stamp(self._settings.members_file)
             if stamps != self._stamps:
                 self._stamps = stamps
                 try:
-                    self.problem = self._take_up(load_operator_settings(self._path))
+                    self.problem = self._apply_edits(load_operator_settings(self._path))
                 except InputError as error:
                     self.problem = (
                         f"An edit of {self._path.name} is refused. The daemon keeps its last good settings, "
@@ -43,20 +44,21 @@ class LiveSettings:
                     )
             return self._settings
 
-    def _take_up(self, edited: OperatorSettings) -> str | None:
-        """Put the edited live tables in force. Return a message if another edit needs a restart."""
+    def _apply_edits(self, edited: OperatorSettings) -> str | None:
+        """Apply the edits that need no restart. Return a message if other edits do need a restart."""
         assert edited.origin
         path, tables = edited.origin
         old = self._tables_in_force
         names = sorted(name for name in tables.keys() | old.keys() if tables.get(name) != old.get(name))
-        if live := [name for name in names if self._is_live(name, edited)]:
+        if live := [name for name in names if self._can_reload_table(name, edited)]:
             self._require_plans_in_use(edited)
-            # A live table may depend on one that is not, as a spot plan does on [prices]. The mixture is then
-            # invalid, and all the edits wait for the restart.
+            # A reloadable table may depend on a table that needs a restart, as a spot plan depends on
+            # [prices]. Combining the new and the old tables is then invalid, so all the edits wait for the
+            # restart.
             with contextlib.suppress(InputError):
-                mixture = dict(self._settings) | {name: getattr(edited, name) for name in live}
-                validate_document(OperatorSettings, mixture, path)
-                self._settings = self._settings.model_copy(update=mixture)
+                combined = dict(self._settings) | {name: getattr(edited, name) for name in live}
+                validate_document(OperatorSettings, combined, path)
+                self._settings = self._settings.model_copy(update=combined)
                 self._tables_in_force = old | {name: tables.get(name) for name in live}
                 names = [name for name in names if name not in live]
         if not names:
@@ -66,7 +68,7 @@ class LiveSettings:
             "old values of those settings."
         )
 
-    def _is_live(self, table: str, edited: OperatorSettings) -> bool:
+    def _can_reload_table(self, table: str, edited: OperatorSettings) -> bool:
         if table == "battery":
             return not self._is_trading  # without the daemon, nothing drives the battery
         if table == "market":

@@ -60,10 +60,14 @@ Address = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(_re
 class MemberTerms(Section):
     """The details of a membership that can change on a given day."""
 
-    plan: Name | None = None  # the retail plan under `sharing`; None for the community's plan
-    share: float = Field(1, ge=0, le=1_000_000)  # weight under the `fixed` sharing key
-    meters: tuple[SingleLineText, ...] = Field((), max_length=20)  # meter ids in the distributor's files
-    tax_status: TaxStatus | None = None  # None for the `export_tax_percent` of the retail plan
+    # The name of the member's retail plan under `sharing`. None means the community's plan.
+    plan: Name | None = None
+    # The member's weight when local energy is divided by the `fixed` sharing key.
+    share: float = Field(1, ge=0, le=1_000_000)
+    # The ids that the member's meters have in the distributor's files.
+    meters: tuple[SingleLineText, ...] = Field((), max_length=20)
+    # How the energy that the member sells is taxed. If None, the retail plan's `export_tax_percent` applies.
+    tax_status: TaxStatus | None = None
 
 
 class TermsChange(MemberTerms):
@@ -85,11 +89,13 @@ class Member(MemberTerms):
     name: SingleLineText | None = None
     address: Address | None = None
     email: Email | None = None
-    language: Language | None = None  # None for `invoice.language`
+    # The language of the member's documents. If None, the `invoice.language` setting applies.
+    language: Language | None = None
     vat_number: VatNumber | None = None
     iban: Iban | None = None
     mandate: MandateId | None = None  # the id of the member's SEPA direct debit mandate
     mandate_date: Day | None = None  # the day on which the mandate was signed
+    # True if the home has a gateway, the device that reads its meter and negotiates for it.
     gateway: bool = True
     rating_kw: float = Field(DEFAULT_RATING_KW, gt=0, le=1000)
     first_day: Day | None = None
@@ -98,7 +104,8 @@ class Member(MemberTerms):
     changes: tuple[TermsChange, ...] = ()
     # The hash of the random key that opens this home's page on the dashboard.
     page_key_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
-    # For a leaver whose name has passed to the home's next occupant: the name that the leaver had.
+    # The name under which a former member was enrolled. It is set only if that name has since been given to
+    # the home's next occupant.
     enrolled_as: Name | None = None
 
     @model_validator(mode="after")
@@ -130,6 +137,7 @@ class Member(MemberTerms):
 
     @property
     def all_terms(self) -> tuple[MemberTerms, ...]:
+        """The member's original terms, followed by each later change of them."""
         return self, *self.changes
 
 
@@ -170,7 +178,7 @@ class MembersFile:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._read()
+        self._load_members()
 
     def refresh(self) -> bool:
         """Reread the file if it has changed, and return whether it had. On an error, keep the old members
@@ -178,10 +186,10 @@ class MembersFile:
         """
         if file_change_stamp(self._path) == self._stamp:
             return False
-        self._read()
+        self._load_members()
         return True
 
-    def _read(self) -> None:
+    def _load_members(self) -> None:
         stamp, members = file_change_stamp(self._path), read_members(self._path)
         self.homes, self.former, self.everyone = members.homes, members.former, members.everyone
         self._stamp: object = stamp

@@ -10,15 +10,16 @@ from operator_agent.settings.modbus_presets import PRESETS
 
 # Each type's `struct` format, and its least and greatest value. The one value left out of an integer's range
 # is the one that devices send when they have no reading. A float32 holds whole numbers exactly up to 2^24.
-_TYPES = {
+_FORMAT_AND_RANGE_BY_TYPE = {
     "int16": (">h", -0x7FFF, 0x7FFF),
     "uint16": (">H", 0, 0xFFFE),
     "int32": (">i", -0x7FFF_FFFF, 0x7FFF_FFFF),
     "uint32": (">I", 0, 0xFFFF_FFFE),
     "float32": (">f", -(2**24), 2**24),
 }
-# Two for each of three phases. With this limit, one step takes at most a few dozen requests.
-_MAX_LISTED = 6
+# The most registers that one list in the map may have, which allows two for each of three phases. With this
+# limit, one control step takes at most a few dozen Modbus requests.
+_MAX_REGISTERS_PER_LIST = 6
 
 
 class Register(Section):
@@ -34,22 +35,25 @@ class Register(Section):
     unit_id: int | None = Field(None, ge=0, le=255, description="Its unit id, if not `dispatch.unit_id`.")
 
     @model_validator(mode="after")
-    def _check_end(self) -> Self:
+    def _check_fits_address_space(self) -> Self:
         if self.address + self.count > 0x10000:
             raise ValueError(f"type {self.type} does not fit at address {self.address}. Check the address.")
         return self
 
     @property
     def packing(self) -> str:
-        return _TYPES[self.type][0]
+        """The `struct` format string for this register's type."""
+        return _FORMAT_AND_RANGE_BY_TYPE[self.type][0]
 
     @property
     def count(self) -> int:
+        """The number of 16-bit registers that the value occupies."""
         return struct.calcsize(self.packing) // 2
 
     @property
     def raw_range(self) -> tuple[int, int]:
-        return _TYPES[self.type][1:]
+        """The least and greatest valid number that the register can hold, before scaling."""
+        return _FORMAT_AND_RANGE_BY_TYPE[self.type][1:]
 
     def _require_in_range(self, name: str, raw: int) -> None:
         if not self.raw_range[0] <= raw <= self.raw_range[1]:
@@ -64,7 +68,7 @@ class Writable(Register):
     write_function: Literal[6, 16] = Field(16, description="16 writes several registers, and 6 a single one.")
 
     @model_validator(mode="after")
-    def _check_function(self) -> Self:
+    def _check_write_function(self) -> Self:
         if self.write_function == 6 and self.count > 1:
             raise ValueError(f"write_function 6 cannot write type {self.type} in one request. Use 16.")
         return self
@@ -134,21 +138,23 @@ class RegisterMap(Section):
     )
     setpoint: list[SetpointRegister] = Field(
         default_factory=list,
-        max_length=_MAX_LISTED,
+        max_length=_MAX_REGISTERS_PER_LIST,
         description="The power to run at, shared equally if there are several. Required without a preset.",
     )
     level: Measurement = Field(description="The charge level, in percent. A preset supplies it.")
     power: list[Measurement] = Field(
-        default_factory=list, max_length=_MAX_LISTED, description="The measured power. Several are added up."
+        default_factory=list,
+        max_length=_MAX_REGISTERS_PER_LIST,
+        description="The measured power. Several are added up.",
     )
     expect: list[Expected] = Field(
         default_factory=list,
-        max_length=_MAX_LISTED,
+        max_length=_MAX_REGISTERS_PER_LIST,
         description="Values that identify the battery. If any differs, nothing is written.",
     )
     enable: list[Enable] = Field(
         default_factory=list,
-        max_length=_MAX_LISTED,
+        max_length=_MAX_REGISTERS_PER_LIST,
         description="Values that allow remote control. Each is written only if the battery holds another.",
     )
     heartbeat: Heartbeat | None = Field(None, description="A counter that is advanced after each set-point.")

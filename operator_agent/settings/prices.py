@@ -80,6 +80,7 @@ class PriceSettings(Section):
 
     @property
     def is_fetched(self) -> bool:
+        """Whether prices are downloaded from a URL or a provider."""
         return bool(self.url or self.provider)
 
     @property

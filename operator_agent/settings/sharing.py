@@ -11,7 +11,9 @@ from common.tariffs import Price
 
 Allocator = Literal["own", "distributor"]
 Netting = Literal["slot", "none"]
-# Czechia allows five rounds. The limit only bounds the work: leave `rounds` unset for endless rounds.
+# The number of rounds in which leftover energy is offered to the members. Czechia, for example, allows five.
+# The maximum here only limits computing time. If `rounds` is unset, rounds go on until nothing more can be
+# shared.
 Rounds = Annotated[int, Field(ge=1, le=100)]
 RoundingKwh = Annotated[float, Field(ge=0.000_001, le=1)]
 

@@ -7,7 +7,7 @@ from common.storage.database import Database
 
 # After a jump larger than this, wait before trusting the clock, unless a time server sets it. Both times were
 # set by judgement: small corrections are harmless, and a wrong clock needs time to be corrected.
-_JUMP_SECONDS = 3600
+_MAX_HARMLESS_JUMP_SECONDS = 3600
 _WAIT_AFTER_JUMP_SECONDS = 600
 
 
@@ -30,6 +30,7 @@ class ClockGuard:
             )
         if (begun_at := self._database.fact("begun_at")) is None:
             self._database.set_fact("begun_at", str(now))
+        # The clock is also distrusted if it is more than a day earlier than the ledger's first use.
         elif now < float(begun_at) - 86_400:
             return (
                 f"This computer's clock is earlier than the ledger, which began on "
@@ -40,9 +41,9 @@ class ClockGuard:
 
     def _has_just_jumped(self, now: float) -> bool:
         elapsed = self._clock.monotonic()
-        if abs(now - elapsed - self._offset) > _JUMP_SECONDS:
+        if abs(now - elapsed - self._offset) > _MAX_HARMLESS_JUMP_SECONDS:
             self._offset, self._jumped_at = now - elapsed, elapsed
-        if abs(self._offset - self._trusted_offset) <= _JUMP_SECONDS:
+        if abs(self._offset - self._trusted_offset) <= _MAX_HARMLESS_JUMP_SECONDS:
             return False
         if elapsed - self._jumped_at < _WAIT_AFTER_JUMP_SECONDS and not is_ntp_synchronised(now):
             return True

@@ -16,7 +16,8 @@ from common.days import ONE_DAY, Calendar, TradingDay
 
 # Within this time of its start, a day is traded with whatever prices and homes are available.
 LAST_CALL_SECONDS = 3600
-# The wait for a day's last readings before settling it, and the shortest interval between its corrections.
+# A day is settled this long after it ends, so that its last readings can arrive. Corrections of a day are
+# also at least this far apart.
 SETTLE_AFTER_SECONDS = 3600
 # A late negotiation covers only the slots that start at least this far in the future.
 _LEAD_SECONDS = 120
@@ -31,6 +32,7 @@ def first_open_slot(day: TradingDay, now: float) -> int | None:
 def days_to_trade(
     calendar: Calendar, gate_closure: time, now: float, is_traded: Callable[[date], bool]
 ) -> list[date]:
+    """Return the untraded days that are due: today, and also tomorrow once gate closure has passed."""
     today = calendar.day_at(now)
     days = [today.date] if first_open_slot(today, now) is not None else []
     if now >= calendar.instant(today.date, gate_closure):
@@ -39,6 +41,7 @@ def days_to_trade(
 
 
 def is_last_call(day: TradingDay, now: float) -> bool:
+    """Return whether the day starts so soon, or has started, that trading can wait no longer."""
     return now >= day.start - LAST_CALL_SECONDS
 
 

@@ -19,7 +19,8 @@ from babel.messages.pofile import read_po
 
 CATALOGUES = Path(__file__).with_name("catalogues")
 _SOURCE_LANGUAGE = "en"
-# Plain "en" would put the month before the day, which most of Sunpool's users do not.
+# British English is used because the locale "en" writes the month before the day, and most of Sunpool's users
+# write the day first.
 _ENGLISH_LOCALE = "en_GB"
 
 
@@ -34,12 +35,13 @@ def available_languages() -> tuple[str, ...]:
 
 
 def is_available(code: str) -> bool:
+    """Return whether Sunpool has a translation for this language code."""
     return code.partition("-")[0] in available_languages()
 
 
 @cache
 def get_language(code: str) -> "Language":
-    """Return the language for a code such as "de" or "de-CH". One with no catalogue gives English."""
+    """Return the language for a code such as "de" or "de-CH". Without a catalogue, use English."""
     return Language(code if is_available(code) else _SOURCE_LANGUAGE)
 
 
@@ -67,16 +69,20 @@ class Language:
         return text % (values | {"count": self.number(count)})
 
     def number(self, value: float, decimals: int = 0) -> str:
-        return self._apply(self._locale.decimal_formats[None], value, (decimals, decimals))
+        """Format a number with this many decimals, using the language's separators."""
+        return self._format_with_pattern(self._locale.decimal_formats[None], value, (decimals, decimals))
 
     def percent(self, percent: float) -> str:
-        return self._apply(self._locale.percent_formats[None], percent / 100, (0, 3))
+        """Format a percentage, which is given on a scale of 0 to 100."""
+        return self._format_with_pattern(self._locale.percent_formats[None], percent / 100, (0, 3))
 
     def energy(self, kwh: float) -> str:
+        """Format an amount of energy with two decimals and the unit kWh."""
         return f"{self.number(kwh, 2)}\N{NO-BREAK SPACE}kWh"
 
     def money(self, cents: float, currency: str, decimals: int = 2) -> str:
-        return self._apply(
+        """Format an amount, given in cents, in whole units of the currency."""
+        return self._format_with_pattern(
             self._locale.currency_formats["standard"], cents / 100, (decimals, decimals), currency
         )
 
@@ -97,7 +103,7 @@ class Language:
     def short_month(self, day: date) -> str:
         return dates.format_date(day, "LLL", self._locale)
 
-    def _apply(
+    def _format_with_pattern(
         self,
         pattern: numbers.NumberPattern,
         value: float,

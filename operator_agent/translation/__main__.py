@@ -8,14 +8,16 @@ from babel.messages.pofile import read_po, write_po
 
 from operator_agent.translation import CATALOGUES
 
-_SOURCES = [("**.py", "python"), ("**.html", "jinja2.ext:babel_extract")]
+_EXTRACTOR_BY_FILE_PATTERN = [("**.py", "python"), ("**.html", "jinja2.ext:babel_extract")]
 
 
 def extract_messages() -> Catalog:
     """Return every message that the server's code and templates mark for translation."""
     template = Catalog(project="Sunpool")
     keywords = {**DEFAULT_KEYWORDS, "translatable": None}
-    for _file, _line, message, *_rest in extract_from_dir(CATALOGUES.parents[1], _SOURCES, keywords=keywords):
+    for _file, _line, message, *_rest in extract_from_dir(
+        CATALOGUES.parents[1], _EXTRACTOR_BY_FILE_PATTERN, keywords=keywords
+    ):
         template.add(message)
     return template
 

@@ -130,11 +130,15 @@ _ACCOUNTS, _SHARING = "operator_agent.accounts", "operator_agent.market.rules.sh
 # Each has its place, words of the finding, and a seed to search from, which only saves time.
 FAULTS = {
     announces_before_recording: (
-        "operator_agent.daemon.trading:Trading._continue_or_finish",
+        "operator_agent.daemon.trading:Trading._continue_or_finish_negotiation",
         "not the ledger's",
         16,
     ),
-    never_corrects: ("operator_agent.ledger.meters:MeterRepository._unsettle", "estimates are not in", 0),
+    never_corrects: (
+        "operator_agent.ledger.meters:MeterRepository._mark_days_unsettled",
+        "estimates are not in",
+        0,
+    ),
     ignores_the_distributor: (
         "operator_agent.ledger.home_energy:HomeEnergy.of",
         "than was read",

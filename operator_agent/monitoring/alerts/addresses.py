@@ -16,10 +16,13 @@ MAX_ADDRESSES = 20
 
 @dataclass(frozen=True, repr=False)
 class AlertAddress:
+    """One notification address, with the number of its line in the addresses file."""
+
     line: int
     service: Apprise
 
     def send(self, title: str, text: str, *, is_bad_news: bool) -> bool:
+        """Send one notification to this address, and return whether that succeeded."""
         kind = NotifyType.WARNING if is_bad_news else NotifyType.SUCCESS
         return bool(self.service.notify(text, title, kind, body_format=NotifyFormat.TEXT))
 

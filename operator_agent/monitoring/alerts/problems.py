@@ -15,7 +15,7 @@ CLEAR_AFTER_SECONDS = 900
 # times as long before it is reported as cleared. This limits alerts about an intermittent fault.
 REMEMBERED_SECONDS = 86_400
 _MAX_RECURRENCES = 3
-_MAX_LINES = 20
+_MAX_ALERT_LINES = 20
 
 
 def _without_figures(sentence: str) -> str:
@@ -28,9 +28,12 @@ def _without_figures(sentence: str) -> str:
 
 class Problem(BaseModel):
     sentence: str
-    since: float  # When the problem last appeared or disappeared.
+    # The Unix time at which the problem last appeared or disappeared.
+    since: float
     is_present: bool = True
+    # True from when the problem has lasted long enough for an alert, until it counts as cleared.
     is_raised: bool = False
+    # How many times the problem was raised again after clearing, or -1 if it has never been raised.
     relapses: int = -1
     # Line numbers of the addresses that were sent the alert, and not yet told that it has cleared.
     told: set[int] = set()
@@ -38,6 +41,8 @@ class Problem(BaseModel):
 
 @dataclass(frozen=True)
 class Alert:
+    """The sentences to send to one address: the problems that have started, and those that cleared."""
+
     started: list[str]
     cleared: list[str]
 
@@ -47,8 +52,10 @@ class Alert:
     @property
     def text(self) -> str:
         lines = [f"Wrong: {each}" for each in self.started] + [f"Cleared: {each}" for each in self.cleared]
-        if len(lines) > _MAX_LINES:
-            lines[_MAX_LINES:] = [f"And {len(lines) - _MAX_LINES} more. See `sunpool operator status`."]
+        if len(lines) > _MAX_ALERT_LINES:
+            lines[_MAX_ALERT_LINES:] = [
+                f"And {len(lines) - _MAX_ALERT_LINES} more. See `sunpool operator status`."
+            ]
         return "\n".join(lines)
 
 
@@ -62,7 +69,8 @@ class Problems(BaseModel):
     def observe(self, faults: Iterable[Finding], now: float, raise_after_seconds: float) -> None:
         """Update the state of every problem. `faults` holds all the problems present at `now`."""
         present = {fault.code or _without_figures(fault.sentence): fault.sentence for fault in faults}
-        # Release 1.1 stored every problem under its sentence. Move it to its code, to repeat no alert.
+        # Release 1.1 stored each problem under its sentence. Store such a problem under its code instead, so
+        # that its alert is not sent a second time.
         for key, sentence in list(present.items()):
             if key not in self.known and (old_key := _without_figures(sentence)) in self.known:
                 self.known[key] = self.known.pop(old_key)
@@ -72,16 +80,17 @@ class Problems(BaseModel):
         for key, problem in list(self.known.items()):
             if problem.is_present != (key in present) or now < problem.since:
                 problem.is_present, problem.since = key in present, now
-            lasted = now - problem.since
+            seconds_in_state = now - problem.since
             if problem.is_present:
-                if not problem.is_raised and lasted >= raise_after_seconds:
+                if not problem.is_raised and seconds_in_state >= raise_after_seconds:
                     problem.is_raised, problem.relapses = True, min(problem.relapses + 1, _MAX_RECURRENCES)
-            elif lasted >= CLEAR_AFTER_SECONDS * 4**problem.relapses:
+            elif seconds_in_state >= CLEAR_AFTER_SECONDS * 4**problem.relapses:
                 problem.is_raised = False
-                if lasted >= REMEMBERED_SECONDS and not problem.told:
+                if seconds_in_state >= REMEMBERED_SECONDS and not problem.told:
                     del self.known[key]
 
     def pending_alert(self, address: int) -> Alert:
+        """Return the news that the address on this line of the addresses file has not yet been sent."""
         problems = self.known.values()
         return Alert(
             [each.sentence for each in problems if each.is_raised and address not in each.told],

@@ -16,9 +16,9 @@ from operator_agent.monitoring.status.health import STATUS_STALE_SECONDS, assess
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.live import LiveSettings
 
-_REVIEW_SECONDS = 30
-_RETRY_SECONDS = 300
-_CERTIFICATE_SECONDS = 600
+_HEALTH_CHECK_INTERVAL_SECONDS = 30
+_SEND_RETRY_SECONDS = 300
+_CERTIFICATE_CHECK_INTERVAL_SECONDS = 600
 _STORED_PROBLEMS_KEY = "alerts"
 
 
@@ -31,7 +31,7 @@ class AlertMonitor:
         with Ledger(settings) as ledger:
             self._stored = ledger.database.fact(_STORED_PROBLEMS_KEY) or "{}"
         self._problems = Problems.model_validate_json(self._stored)
-        self._certificate_check = IntervalTimer(_CERTIFICATE_SECONDS, clock)
+        self._certificate_check = IntervalTimer(_CERTIFICATE_CHECK_INTERVAL_SECONDS, clock)
         self._certificates: list[Finding] = []
         self._failed_at: dict[int, float] = {}
 
@@ -41,8 +41,8 @@ class AlertMonitor:
         self._problems.observe(
             self._current_problems(now, is_running), now, self._settings.alerts.after_minutes * 60
         )
-        self._store()
-        self._send()
+        self._store_problems()
+        self._send_pending_alerts()
 
     def _current_problems(self, now: float, is_running: bool) -> list[Finding]:
         if self._certificate_check.is_due():
@@ -62,28 +62,28 @@ class AlertMonitor:
         # Without a fresh status from the daemon, no earlier problem can be considered cleared.
         return self._problems.present + wrong
 
-    def _send(self) -> None:
+    def _send_pending_alerts(self) -> None:
         # Imported here, so that a daemon without alerts never loads apprise.
         from operator_agent.monitoring.alerts.addresses import format_send_failure, read_addresses
 
-        refused = []
+        unsent_lines = []
         for address in read_addresses(self._file):
             line, now = address.line, self._clock.monotonic()
             if not (alert := self._problems.pending_alert(line)):
                 continue
-            if now >= self._failed_at.get(line, -_RETRY_SECONDS) + _RETRY_SECONDS:
+            if now >= self._failed_at.get(line, -_SEND_RETRY_SECONDS) + _SEND_RETRY_SECONDS:
                 subject = "attention needed" if alert.started else "cleared"
                 title = f"Sunpool {self._settings.community}: {subject}"
                 if address.send(title, alert.text, is_bad_news=bool(alert.started)):
                     self._problems.mark_notified(line)
-                    self._store()
+                    self._store_problems()
                     continue
                 self._failed_at[line] = now
-            refused.append(line)
-        if refused:
-            raise SunpoolError(format_send_failure(self._file, refused))
+            unsent_lines.append(line)
+        if unsent_lines:
+            raise SunpoolError(format_send_failure(self._file, unsent_lines))
 
-    def _store(self) -> None:
+    def _store_problems(self) -> None:
         if (record := self._problems.model_dump_json()) != self._stored:
             with contextlib.suppress(StorageError), Ledger(self._settings) as ledger:
                 ledger.database.set_fact(_STORED_PROBLEMS_KEY, record)
@@ -92,7 +92,10 @@ class AlertMonitor:
 
 @contextlib.contextmanager
 def watching(
-    settings: OperatorSettings, clock: Clock, faults: Faults, review_seconds: float = _REVIEW_SECONDS
+    settings: OperatorSettings,
+    clock: Clock,
+    faults: Faults,
+    review_seconds: float = _HEALTH_CHECK_INTERVAL_SECONDS,
 ) -> Iterator[None]:
     """Run the alert thread for the duration of the block. Leaving the block does not wait for the thread."""
     stopped = threading.Event()

@@ -17,6 +17,7 @@ from operator_agent.settings import OperatorSettings
 def listen_to_battery(
     settings: OperatorSettings, broker: BrokerSettings, client_id: str, clock: Clock, seconds: float
 ) -> Finding:
+    """Wait up to `seconds` for the battery to report its state over MQTT, and return the finding."""
     battery = mqtt_battery(settings, publish=lambda _: None)
     with probe_broker(broker, client_id, battery.topics()) as probe:
         for message in probe.messages_within(seconds):

@@ -20,7 +20,7 @@ from operator_agent.trading.timetable import SETTLE_AFTER_SECONDS, first_open_sl
 # These thresholds were set by judgement, so that a brief delay or an occasional replan is not a fault.
 STATUS_STALE_SECONDS = 180
 _GRACE_SECONDS = 600
-_MANY_REPLANS = 6
+_DAILY_REPLANS_FAULT_THRESHOLD = 6
 
 
 def assess_health(settings: OperatorSettings, ledger: Ledger, now: float, is_running: bool) -> list[Finding]:
@@ -180,7 +180,7 @@ def _battery_control_findings(settings: OperatorSettings, ledger: Ledger, now: f
     today = settings.calendar.day_at(now).date
     if (commissioning := commissioning_finding(settings, ledger)).ok is False:
         yield commissioning
-    if (replans := ledger.days.replan_count(today)) >= _MANY_REPLANS:
+    if (replans := ledger.days.replan_count(today)) >= _DAILY_REPLANS_FAULT_THRESHOLD:
         yield Finding(
             False,
             f"The battery has strayed from its course {replans} times today. Check that it follows its "

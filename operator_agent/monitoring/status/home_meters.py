@@ -12,10 +12,11 @@ from operator_agent.ledger import Ledger
 from operator_agent.settings import OperatorSettings
 
 _MAX_NAMED_HOMES = 10
-_ESTIMATED = "Those slots are billed as estimates."
-_ADVICE = "`sunpool home status` there gives the mend."
-# Messages by fault code. Unknown codes from newer gateways are ignored.
-_FAULTS = {
+_BILLED_AS_ESTIMATES_NOTE = "Those slots are billed as estimates."
+_HOME_STATUS_ADVICE = "`sunpool home status` there gives the mend."
+# The message for each code of a meter fault. A code that is not listed, as a newer gateway may send, is
+# ignored.
+_MESSAGE_BY_FAULT_CODE = {
     "absent": "No meter is set at {homes}, so the bills and savings there are estimates. See docs/meters.md.",
     "silent": "The meter is silent at {homes}. {estimated}",
     "frozen": "The meter is frozen, or was in the last day, at {homes}. {estimated} {mend}",
@@ -34,11 +35,16 @@ def home_meter_findings(settings: OperatorSettings, ledger: Ledger, now: float) 
     for home in members:
         for fault in reported.get(home, ()):
             homes_by_fault[fault].append(home)
-    for fault, sentence in _FAULTS.items():
+    for fault, sentence in _MESSAGE_BY_FAULT_CODE.items():
         if homes := homes_by_fault[fault]:
             # In shadow mode a missing meter is only a note, since a trial may start before meters are fitted.
             ok = None if fault == "absent" and settings.is_shadow else False
-            yield Finding(ok, sentence.format(homes=_format_homes(homes), estimated=_ESTIMATED, mend=_ADVICE))
+            yield Finding(
+                ok,
+                sentence.format(
+                    homes=_format_homes(homes), estimated=_BILLED_AS_ESTIMATES_NOTE, mend=_HOME_STATUS_ADVICE
+                ),
+            )
     if unreported := members - reported.keys():
         yield from _findings_from_readings(calendar, ledger, unreported, now)
 
@@ -54,12 +60,12 @@ def _findings_from_readings(
     yesterday = calendar.day(today.date - ONE_DAY)
     noise_wh = NOISE_KW * calendar.slot_seconds / 3.6
     nights_wh: dict[str, list[int]] = defaultdict(list)
-    heard: set[str] = set()
+    homes_with_readings: set[str] = set()
     for day in (yesterday, today):
-        walls = (datetime.fromtimestamp(start, calendar.zone).time() for start in day.slot_starts)
-        night = [slot for slot, wall in enumerate(walls) if is_night(wall)]
+        local_times = (datetime.fromtimestamp(start, calendar.zone).time() for start in day.slot_starts)
+        night = [slot for slot, local_time in enumerate(local_times) if is_night(local_time)]
         for home, net_wh in ledger.meters.readings(day.date).items():
-            heard.add(home)
+            homes_with_readings.add(home)
             nights_wh[home] += [wh for slot in night if (wh := net_wh[slot]) is not None]
     exporting = [h for h in homes if 2 * sum(wh < -noise_wh for wh in nights_wh[h]) > len(nights_wh[h])]
     if exporting:
@@ -69,7 +75,7 @@ def _findings_from_readings(
             "which is billed as it is read. Unless a home battery is exporting, "
             "run `sunpool home check` there.",
         )
-    if unread := (homes & ledger.days.absences(yesterday.date).keys()) - heard:
+    if unread := (homes & ledger.days.absences(yesterday.date).keys()) - homes_with_readings:
         yield Finding(
             None,
             f"No meter reading has come from {_format_homes(unread)} yesterday or today, "

@@ -14,6 +14,7 @@ from operator_agent.trading.feeds.prices import SpotPrices, read_spot_file
 
 
 def configured_price_findings(settings: OperatorSettings) -> Iterator[Finding]:
+    """Yield a fault for each price in the settings that seems to be in the wrong unit."""
     for doubt in price_unit_warnings(settings.highest_import_prices(), settings.currency):
         yield Finding(False, doubt)
 

@@ -45,10 +45,10 @@ def reprice(
     ):
         # Include homes that were not members on that day, since their membership dates may be corrected
         # later.
-        free = {
+        without_contract = {
             home: each.on(traded.day) for home, each in enrolled.items() if not participations[home].contract
         }
-        ledger.days.amend(_with_current_plans_and_shares(free, settings, ledger, traded))
+        ledger.days.amend(_with_current_plans_and_shares(without_contract, settings, ledger, traded))
         return False
     expected = {
         home: participation.expected_kwh
@@ -72,7 +72,10 @@ def reprice(
 
 
 def _with_erased_shares(new: AnyMarket, old: AnyMarket) -> AnyMarket:
-    """Carry over erased members' shares. The others' shares depend on them, and no other record has them."""
+    """Return the `new` market with the erased members' shares copied from the `old` market.
+
+    The other members' portions depend on those shares, and no other record has them.
+    """
     if not (isinstance(new, SharingMarket) and isinstance(old, SharingMarket)):
         return new
     erased = {home: share for home, share in old.shares.items() if is_erased(home)}

@@ -29,7 +29,7 @@ def update_participants(
     *,
     just_recorded: dict[str, Participation] | None = None,
 ) -> tuple[TradedDay, dict[str, Participation]]:
-    """Amend the day where the facts have changed. Return it, with the participation of each home to bill.
+    """Update a day for changed members or readings. Return the day and the billed homes' participations.
 
     `just_recorded` is given for a day that has only just been recorded, whose expected loads are up to date.
     """
@@ -53,7 +53,8 @@ def update_participants(
         traded = add_late_members(settings, ledger, traded, newcomers)
         participations = ledger.days.participations(day)
     if not traded.negotiation:
-        # Sums of floats depend on their order, which must not depend on the order of the imports.
+        # Sort the homes, because a sum of floats depends on its order. Bills must not depend on the order in
+        # which files were imported.
         participations = dict(sorted(participations.items()))
 
     def is_billed(home: str) -> bool:
@@ -70,7 +71,9 @@ def update_participants(
     homes = {
         home: Member(gateway=everyone[home].gateway) if home in everyone else Member() for home in billed
     }
-    traded, participations = _estimate_again(settings, ledger, traded, participations, homes, imported)
+    traded, participations = _recompute_expected_loads(
+        settings, ledger, traded, participations, homes, imported
+    )
     return traded, {home: participations[home] for home in billed}
 
 
@@ -85,7 +88,7 @@ def _is_billable(
     )
 
 
-def _estimate_again(
+def _recompute_expected_loads(
     settings: OperatorSettings,
     ledger: Ledger,
     traded: TradedDay,

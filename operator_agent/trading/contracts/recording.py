@@ -35,13 +35,13 @@ def record_day(
         notes=forecast.notes,
     )
     participations = {
-        home: _participation(home, forecast, outcome, first_slot) for home in forecast.usual_kwh
+        home: _build_participation(home, forecast, outcome, first_slot) for home in forecast.usual_kwh
     }
     ledger.days.commit(traded, participations, outcome.plan.homes if outcome else {})
     return participations
 
 
-def _participation(
+def _build_participation(
     home: str, forecast: DayForecast, outcome: Outcome | None, first_slot: int
 ) -> Participation:
     usual_kwh, guessed = forecast.usual_kwh[home], home in forecast.guessed
@@ -54,6 +54,7 @@ def _participation(
 
 
 def idle_plan(forecast: DayForecast) -> AnyPlan:
+    """Return the day's plan for an idle battery, with every home at its usual load."""
     feeder, usual = forecast.feeder, forecast.usual_kwh
     net = as_matrix(usual.values(), feeder.slot_count)
     load = net.sum(axis=0) + feeder.other_load_kwh
@@ -62,6 +63,7 @@ def idle_plan(forecast: DayForecast) -> AnyPlan:
 
 
 def _splice_plans(idle: AnyPlan, traded: AnyPlan, first_slot: int) -> AnyPlan:
+    """Return a whole day's plan: the idle plan before `first_slot`, and the traded plan from then on."""
     series = (name for name, field in type(idle).model_fields.items() if field.annotation == list[float])
     whole = {name: getattr(idle, name)[:first_slot] + getattr(traded, name) for name in series}
     return traded.model_copy(update={**whole, "homes": {}})

@@ -78,7 +78,7 @@ def complete_loads_kwh(imported: HomeEnergy) -> dict[str, list[float]]:
 def find_unseen_members(
     ledger: Ledger, members: Mapping[str, Member], day: date, imported: HomeEnergy
 ) -> set[str]:
-    """Return the members that have no first day, and that nothing shows to have joined by this untraded day.
+    """Return the members with no joining date, and with no reading or invitation up to this untraded day.
 
     Such a member counts from its first reading or its first invitation to trade. Its bills therefore do not
     depend on whether it was enrolled before or after an import.
@@ -95,7 +95,7 @@ def find_unseen_members(
 
 
 def is_shadow_on(settings: OperatorSettings, ledger: Ledger, day: date) -> bool:
-    """Return whether an untraded day counts as a shadow day.
+    """Return whether an untraded day counts as a shadow day, whose battery is simulated and bills not owed.
 
     A day before the latest negotiated day takes the mode of the negotiated day before it (or after it, if
     there is none), so that a trial period is never billed as real. Later days use the current setting.

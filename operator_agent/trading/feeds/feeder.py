@@ -51,7 +51,7 @@ class FeederFeed:
     def tick(self, is_doubted: bool = False) -> list[Message]:
         """Store the meter's finished slots, and return any keep-alive messages that the meter needs.
 
-        A slot in which dispatch doubted the meter is left out, so that forecasts do not learn from it.
+        `is_doubted` means that battery control suspects the meter. Such a slot is not stored.
         """
         if self.meter is None:
             return []
@@ -72,7 +72,8 @@ class FeederFeed:
         return self.meter.tick(now)
 
     def review(self) -> None:
-        self._file.read_if_changed(self._read_feeder)
+        """Import the feeder's file if it has changed."""
+        self._file.read_if_changed(self._import_feeder_file)
 
-    def _read_feeder(self, path: Path) -> None:
+    def _import_feeder_file(self, path: Path) -> None:
         self._ledger.meters.add_feeder(read_feeder_file(self._settings, path), overrule=True)

@@ -18,12 +18,15 @@ from operator_agent.trading.feeds.price_services import FetchError, fetch_prices
 from operator_agent.trading.feeds.prices import SpotPrices, read_spot_file, validate_prices
 from operator_agent.trading.feeds.watched_file import WatchedFile
 
+# The service is polled at this interval while prices are missing, or after a failed download.
 RETRY_SECONDS = 300
 # Even when no prices are missing, the service is polled at this interval to pick up corrections.
 REFRESH_SECONDS = 3600
+# From this long before gate closure, tomorrow's missing prices are also polled for frequently.
 _AHEAD_OF_GATE_SECONDS = 3600
-_MAX_QUEUED_UPDATES = 100  # Limits the memory used while the ledger cannot be written.
-# Both providers publish Central European days.
+# This cap limits the memory that queued price updates use while the ledger cannot be written.
+_MAX_QUEUED_UPDATES = 100
+# ENTSO-E and Octopus both publish prices for days that end at midnight Central European time.
 _PROVIDERS_CALENDAR = Calendar(ZoneInfo("Europe/Brussels"))
 
 
@@ -50,8 +53,8 @@ class PriceFeed:
         self.settings, self._ledger, self._clock = settings, ledger, clock
         self._faults, self._wake, self._source = faults, wake, settings.price_source
         self._file = WatchedFile(self._source.file if self._source else None, faults)
-        self._arrived: list[SpotPrices] = []
-        self._fetch: Future[list[SpotPrices]] | None = None
+        self._unsaved_prices: list[SpotPrices] = []
+        self._pending_download: Future[list[SpotPrices]] | None = None
         self._has_failed = False
         self._fetched_at = self._retry_after = -math.inf
         timeout_seconds = 2 * self._source.timeout_seconds if self._source and self._source.is_fetched else 0
@@ -70,13 +73,14 @@ class PriceFeed:
         if self._source and message.topic == self._source.topic and message.payload:
             with self._faults.during("reading the price topic"):
                 file = read_price_message(message.payload, self.settings.calendar, self._source.read)
-                self._arrived.append(validate_prices(file, "The price topic", self.settings))
+                self._unsaved_prices.append(validate_prices(file, "The price topic", self.settings))
 
     def review(self) -> None:
+        """Read the price file if it has changed, and start a download if one is due."""
         self._file.read_if_changed(
-            lambda _: self._arrived.extend(filter(None, [read_spot_file(self.settings)]))
+            lambda _: self._unsaved_prices.extend(filter(None, [read_spot_file(self.settings)]))
         )
-        if self._source and self._source.is_fetched and self._fetch is None:
+        if self._source and self._source.is_fetched and self._pending_download is None:
             self._fetch_if_due(self._source)
 
     def store(self) -> None:
@@ -85,20 +89,20 @@ class PriceFeed:
         Do not call this during a negotiation: a changed price would be mistaken for the one that was traded
         on.
         """
-        if self._fetch and self._fetch.done():
-            fetch, self._fetch, self._starting_until = self._fetch, None, -math.inf
+        if self._pending_download and self._pending_download.done():
+            fetch, self._pending_download, self._starting_until = self._pending_download, None, -math.inf
             self._has_failed = fetch.exception() is not None
             if isinstance(error := fetch.exception(), FetchError):
                 self._retry_after = self._clock.monotonic() + min(error.wait_seconds, REFRESH_SECONDS)
             with self._faults.during("fetching prices"):
-                self._arrived += fetch.result()
-        if self._arrived:
-            del self._arrived[:-_MAX_QUEUED_UPDATES]
-            notes = dict.fromkeys(note for each in self._arrived for note in each.sentences)
+                self._unsaved_prices += fetch.result()
+        if self._unsaved_prices:
+            del self._unsaved_prices[:-_MAX_QUEUED_UPDATES]
+            notes = dict.fromkeys(note for each in self._unsaved_prices for note in each.sentences)
             with self._faults.during("recording prices"):
-                for prices in self._arrived:
+                for prices in self._unsaved_prices:
                     self._ledger.prices.add(prices.cents_per_kwh, list(notes))
-                self._arrived.clear()
+                self._unsaved_prices.clear()
 
     def _fetch_if_due(self, source: PriceSettings) -> None:
         calendar, now = self.settings.calendar, self._clock.now()
@@ -108,13 +112,13 @@ class PriceFeed:
             count_awaited_prices(self.settings, self._ledger, day) and not self._ledger.days.has(day.date)
             for day in (days if now >= gate - _AHEAD_OF_GATE_SECONDS else [today])
         )
-        pause = RETRY_SECONDS if is_awaited or self._has_failed else REFRESH_SECONDS
-        if self._clock.monotonic() < max(self._fetched_at + pause, self._retry_after):
+        interval_seconds = RETRY_SECONDS if is_awaited or self._has_failed else REFRESH_SECONDS
+        if self._clock.monotonic() < max(self._fetched_at + interval_seconds, self._retry_after):
             return
         fetch: Future[list[SpotPrices]] = Future()
-        self._fetch, self._fetched_at = fetch, self._clock.monotonic()
+        self._pending_download, self._fetched_at = fetch, self._clock.monotonic()
 
-        def run() -> None:
+        def download_prices() -> None:
             try:
                 fetch.set_result(fetch_prices(self.settings, source, days))
             except Exception as error:
@@ -122,4 +126,4 @@ class PriceFeed:
             self._wake()
 
         # Use a daemon thread, because an executor would delay the process's exit while a service hangs.
-        threading.Thread(target=run, name="prices", daemon=True).start()
+        threading.Thread(target=download_prices, name="prices", daemon=True).start()

@@ -16,7 +16,7 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.settings.prices import URL_PLACEHOLDER, PriceSettings
 from operator_agent.trading.feeds.prices import SpotPrices, validate_prices
 
-_ANY_FORMAT = {"Accept": "*/*"}
+_ACCEPT_ANY_FORMAT_HEADERS = {"Accept": "*/*"}
 _OCTOPUS_READ_OPTIONS = {"price_column": "value_exc_vat", "unit": "cents/kWh"}
 _ADVICE_BY_STATUS = {
     **dict.fromkeys([301, 302, 303, 307, 308], "Give url the address that it leads to."),
@@ -30,7 +30,9 @@ _ENTSOE_ADVICE_BY_STATUS = {
     400: "If these settings worked before, the fault is probably at ENTSO-E.",
     404: "The service is probably down, or has moved. See the news at transparency.entsoe.eu.",
 }
-_MAX_REASON_CHARACTERS = 300  # chosen by judgement, to keep the message to a few lines
+# A provider's explanation of an error is cut to this length, which was chosen by judgement to keep the
+# message to a few lines.
+_MAX_REASON_CHARACTERS = 300
 
 
 class FetchError(ProviderError):
@@ -44,12 +46,14 @@ class FetchError(ProviderError):
 def fetch_prices(
     settings: OperatorSettings, source: PriceSettings, days: Sequence[TradingDay]
 ) -> list[SpotPrices]:
-    """Download the prices for `days`, which start with today. Prices not yet published are no error."""
+    """Download the prices for `days`, which start with today. Unpublished prices are skipped."""
     found: list[SpotPrices] = []
     try:
         key = read_key(source.key_file) if source.key_file else ""
         for number, url in enumerate(_build_urls(source, days, key)):
-            reply = _redact(download(Request(url, _ANY_FORMAT), source.timeout_seconds), url, key)
+            reply = _redact_secrets(
+                download(Request(url, _ACCEPT_ANY_FORMAT_HEADERS), source.timeout_seconds), url, key
+            )
             # A URL for tomorrow alone returns 404 until tomorrow's prices are published.
             if not (_has_no_prices_yet(reply) or (number and reply.status == 404)):
                 _require_success(reply, source.provider)
@@ -68,7 +72,7 @@ def _build_urls(source: PriceSettings, days: Sequence[TradingDay], key: str) -> 
     if source.provider == "entsoe":
         query = {
             "documentType": "A44",
-            "contract_MarketAgreement.type": "A01",  # day-ahead, and not the intraday auctions
+            "contract_MarketAgreement.type": "A01",  # A01 selects day-ahead, not intraday, auctions.
             "in_Domain": code,
             "out_Domain": code,
             "periodStart": f"{start:%Y%m%d%H}00",
@@ -99,7 +103,7 @@ def _has_no_prices_yet(reply: Reply) -> bool:
     return reply.status == 204 or (reply.status in (200, 400) and bool(says_so))
 
 
-def _redact(reply: Reply, url: str, key: str) -> Reply:
+def _redact_secrets(reply: Reply, url: str, key: str) -> Reply:
     """Remove secrets from the body. A reply may echo the request, and error messages quote the reply."""
     body = reply.body
     for secret in filter(None, [key, *re.findall(r"(?i)(?:key|token|secret)=([^&]{8,})", url)]):

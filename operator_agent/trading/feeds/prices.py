@@ -16,11 +16,12 @@ from operator_agent.settings import OperatorSettings
 
 # A run of zeros this long is taken as a placeholder for unpublished prices. Set by judgement: markets with
 # much solar power do clear at zero for hours, but not through the night.
-_PLACEHOLDER_SECONDS = 18 * 3600
-# Bounds on the median price, in US cents per kWh. Prices above the first are refused (Texas reached 900 in
-# February 2021). Prices outside the usual range, which was set by judgement, get a warning.
-_IMPOSSIBLE_CENTS = 1000
-_USUAL_CENTS = (0.05, 80)
+_MIN_PLACEHOLDER_RUN_SECONDS = 18 * 3600
+# Prices are refused if their median is above this many US cents per kWh. For comparison, Texas reached 900 in
+# February 2021.
+_MAX_MEDIAN_US_CENTS = 1000
+# A median price outside this range, in US cents per kWh, gets a warning. The range was set by judgement.
+_USUAL_MEDIAN_RANGE_US_CENTS = (0.05, 80)
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class SpotPrices:
 
     @property
     def sentences(self) -> list[str]:
+        """The notes about these prices, each prefixed with the name of their source."""
         return [f"{self.origin}: {note}" for note in self.notes]
 
 
@@ -81,11 +83,12 @@ def _exchange_rate(named: str | None, origin: str, settings: OperatorSettings) -
 
 
 def _placeholder_runs(prices: Series) -> list[range]:
+    """Return the ranges of slots whose zero prices are taken to mean "not yet published"."""
     is_all_zero = not any(prices.known_values())
     runs, start = [], 0
     for is_zero, group in groupby(prices.values, key=lambda price: price == 0):
         count = len(list(group))
-        if is_zero and (is_all_zero or count * prices.slot_seconds >= _PLACEHOLDER_SECONDS):
+        if is_zero and (is_all_zero or count * prices.slot_seconds >= _MIN_PLACEHOLDER_RUN_SECONDS):
             runs.append(range(start, start + count))
         start += count
     return runs
@@ -98,9 +101,9 @@ def _check_magnitude(prices: Series, origin: str, currency: str) -> list[str]:
     """
     sizes = [abs(price) for price in prices.values if price and not math.isnan(price)]
     size = approximate_us_cents(median(sizes), currency) if sizes else None
-    if size is None or _USUAL_CENTS[0] <= size <= _USUAL_CENTS[1]:
+    if size is None or _USUAL_MEDIAN_RANGE_US_CENTS[0] <= size <= _USUAL_MEDIAN_RANGE_US_CENTS[1]:
         return []
     typical = f"typical price is {median(sizes):,.6g} cents per kWh"
-    if size > _IMPOSSIBLE_CENTS:
+    if size > _MAX_MEDIAN_US_CENTS:
         raise InputError(f"{origin}: its {typical}, which cannot be right in {currency}. Check read.unit.")
     return [f"The {typical}, which is unusual in {currency}. Check read.unit."]

@@ -26,11 +26,14 @@ class DayForecast:
     day: TradingDay
     feeder: FeederDay
     market: AnyMarket
+    # Each member's forecast net load in each slot.
     usual_kwh: dict[str, list[float]]
     ratings_kw: dict[str, float]
     notes: list[str]
+    # True if the battery is simulated, so that the day's amounts are not owed.
     shadow: bool
-    absences: Mapping[str, Absence]  # Homes known in advance to be unable to negotiate.
+    # The homes that are known in advance to be unable to negotiate, each with the reason.
+    absences: Mapping[str, Absence]
     # Members without enough history, who are given a typical load profile.
     guessed: frozenset[str] = frozenset()
 
@@ -61,7 +64,8 @@ def forecast_day(
     notes, members, own = [], members_on(enrolled, day.date), dict(known_kwh or {})
     typical_use = np.array(typical_demand(day, HomeProfile()))
     typical_member = (typical_use - typical_pv(day, HomeProfile())).round(4).tolist()
-    # Keyed by whether the member has a gateway. A member without one is assumed to have no PV.
+    # These typical load profiles are keyed by whether the member has a gateway. A member without a gateway is
+    # assumed to have no PV.
     typical = {
         True: typical_member,
         False: typical_use.round(4).tolist(),

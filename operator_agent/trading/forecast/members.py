@@ -9,10 +9,12 @@ from common.days import ONE_DAY, Calendar, TradingDay
 from common.forecast import forecast_from_history
 from operator_agent.ledger import Ledger
 
-# Kept short by judgement: this forecast is only a fall-back, and is made for up to ten thousand members.
+# A member's forecast uses this many days of readings. The period was kept short by judgement, because the
+# forecast is only a fall-back, and is made for up to ten thousand members.
 _HISTORY_DAYS = 14
-# Older readings are not used, because they come from another season. Set by judgement.
-_OLDEST_DAYS = 120
+# A home gets no forecast if its last reading is older than this many days, because such readings come from
+# another season. The limit was set by judgement.
+_MAX_READING_AGE_DAYS = 120
 
 
 def forecast_member_loads(
@@ -27,7 +29,7 @@ def forecast_member_loads(
     late: dict[date, list[str]] = {}
     for home in homes:
         last = None if home in usual else ledger.imports.last_day_before(home, day.date, history=True)
-        if last and (age := (day.date - last).days) <= _OLDEST_DAYS:
+        if last and (age := (day.date - last).days) <= _MAX_READING_AGE_DAYS:
             late.setdefault(day.date - ONE_DAY * 7 * ((age - 1) // 7), []).append(home)
     for reference_date, own in late.items():
         usual |= _forecast_from_days_before(ledger, own, reference_date, day, now)
