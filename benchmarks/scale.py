@@ -52,14 +52,14 @@ class Homes(Swarm):
 
     answer = b""
 
-    def _on_event(self, home: str, event: LinkEvent) -> None:
+    def _handle_broker_event(self, home: str, event: LinkEvent) -> None:
         if not (isinstance(event, Message) and event.topic.endswith(("/bare", "/bare-offer"))):
-            super()._on_event(home, event)
+            super()._handle_broker_event(home, event)
         elif event.topic.endswith("/bare-offer"):
             self._links[home].publish([Message(TOPICS.up(home, "bare/answer"), self.answer)])
         else:
             self.verdicts[home] = None
-            self._notify_if_all(len(self.verdicts))
+            self._wake_waiter_if_all_homes_counted(len(self.verdicts))
 
 
 def run_homes(deployment: Deployment, pipe: Connection) -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 # The only place where the version is written. The build reads it from here.
 __version__ = "1.2.0"
 
-# Detect another module named `common`, such as one in the working folder, that shadows Sunpool's.
+# Fail early if another module named `common`, perhaps in the working folder, hides Sunpool's own `common`.
 if (_common := find_spec("common")) and not any(
     (Path(folder) / "market_model.py").exists() for folder in _common.submodule_search_locations or []
 ):

@@ -62,6 +62,7 @@ def negotiate_in_memory(
 
 
 def plan_in_memory(case: AnyCase, model: Model | None) -> AnyPlan:
+    """Negotiate the case's day without a broker, and return the agreed plan."""
     market, surpluses = case.market(model), case.surpluses_kwh
     loads = schedule_at_own_prices(market, surpluses, case.needs)
     return case.with_flexible_loads(negotiate_in_memory(case.feeder, market, surpluses, loads).plan)

@@ -34,17 +34,19 @@ table, and its old values stay in force. `status` also names the fault in an edi
 - An unknown or wrong setting stops the daemon from starting. The message says how to correct it.
 - A setting with no default may be left out, unless it is marked as required.
 """
-_EXPLAINED_IN: dict[type[BaseModel], str] = {
+# These settings tables are explained on another page, so the reference links to that page instead.
+_DOC_LINK_BY_MODEL: dict[type[BaseModel], str] = {
     ReadOptions: "[the options of `sunpool readings`](meter-files.md#options)",
     PriceOptions: "[the options of `sunpool prices`](meter-files.md#prices)",
 }
-_BOUNDS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+_SYMBOL_BY_BOUND = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 # The heading under which each table (keyed by its model) and each setting (keyed by its name and
 # description) has already been documented.
 _DocumentedAt = dict[type[BaseModel] | tuple[str, str | None], str]
 
 
 def reference() -> str:
+    """Return the Markdown text of docs/settings.md."""
     documented_at: _DocumentedAt = {}
     parts = [_INTRODUCTION]
     for file, model in (("operator.toml", OperatorSettings), ("home.toml", HomeSettings)):
@@ -57,7 +59,7 @@ def _format_tables(
 ) -> Iterator[str]:
     """Yield the Markdown for a model and its nested tables. A repeated table refers back to the first."""
     fields = fields_by_alias(model)
-    inner = {name: _nested_table(field) for name, field in fields.items()}
+    inner = {name: _nested_table_model(field) for name, field in fields.items()}
     plain = {name: field for name, field in fields.items() if not inner[name]}
     yield from _format_settings(plain, documented_at.get(model, file), documented_at)
     for name, table in inner.items():
@@ -70,10 +72,10 @@ def _format_tables(
         yield f"### `{heading}`\n"
         if table in documented_at:
             yield f"{meaning} It has the settings of {documented_at[table]} above.\n"
-        elif table in _EXPLAINED_IN:
+        elif table in _DOC_LINK_BY_MODEL:
             documented_at[table] = f"`{heading}`"
             names = ", ".join(f"`{name}`" for name in table.model_fields)
-            yield f"{meaning} It takes {_EXPLAINED_IN[table]}: {names}.\n"
+            yield f"{meaning} It takes {_DOC_LINK_BY_MODEL[table]}: {names}.\n"
         else:
             documented_at[table] = f"`{heading}`"
             yield f"{meaning}\n"
@@ -96,18 +98,18 @@ def _format_settings(
     for name, field in own.items():
         documented_at[name, field.description] = documented_at[name, None] = heading
     if own:
-        rows = [_format_row(name, field) for name, field in own.items()]
+        rows = [_format_setting_row(name, field) for name, field in own.items()]
         yield "\n".join(["| Setting | Default | Allowed | Meaning |", "|---|---|---|---|", *rows, ""])
     for where, names in repeats.items():
         yield f"Also {', '.join(f'`{name}`' for name in names)}, as for {where}.\n"
 
 
-def _is_price(field: FieldInfo) -> bool:
+def _is_price_field(field: FieldInfo) -> bool:
     return find_nested_model(field.annotation) is LimitedBand
 
 
-def _nested_table(field: FieldInfo) -> type[BaseModel] | None:
-    return None if _is_price(field) else find_nested_model(field.annotation)
+def _nested_table_model(field: FieldInfo) -> type[BaseModel] | None:
+    return None if _is_price_field(field) else find_nested_model(field.annotation)
 
 
 def _types_in(annotation: Any) -> Iterator[Any]:
@@ -116,15 +118,15 @@ def _types_in(annotation: Any) -> Iterator[Any]:
         yield from _types_in(argument)
 
 
-def _format_row(name: str, field: FieldInfo) -> str:
+def _format_setting_row(name: str, field: FieldInfo) -> str:
     default = "required" if field.is_required() else _as_toml(field.get_default(call_default_factory=True))
-    cells = f"`{name}`", default, _format_allowed(field), field.description or ""
+    cells = f"`{name}`", default, _format_allowed_values(field), field.description or ""
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 
 
-def _format_allowed(field: FieldInfo) -> str:
+def _format_allowed_values(field: FieldInfo) -> str:
     """Return the field's choices or numeric bounds, as text."""
-    if _is_price(field):
+    if _is_price_field(field):
         return "a [price](tariffs.md#prices)"
     words: list[str] = []
     limits = list(field.metadata)
@@ -133,7 +135,7 @@ def _format_allowed(field: FieldInfo) -> str:
             words += map(_as_toml, get_args(each))
         elif isinstance(each, FieldInfo):
             limits += each.metadata
-    for key, sign in _BOUNDS.items():
+    for key, sign in _SYMBOL_BY_BOUND.items():
         words += [f"{sign} {getattr(each, key):,}" for each in limits if getattr(each, key, None) is not None]
     return re.sub(r"≥ (\S+), ≤ ", r"\1 to ", ", ".join(words))
 

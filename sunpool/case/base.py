@@ -10,12 +10,12 @@ from common.protocol.quantities import MAX_KWH, MAX_PRICE
 from household_agent.loads.placing import Need
 from operator_agent.market.optimiser.day import FeederDay
 
-Energies = list[Annotated[float, Field(ge=-MAX_KWH, le=MAX_KWH)]]
+EnergySeriesKwh = list[Annotated[float, Field(ge=-MAX_KWH, le=MAX_KWH)]]
 
 
 class CaseHome(FrozenModel):
-    demand_kwh: Energies
-    pv_kwh: Energies
+    demand_kwh: EnergySeriesKwh
+    pv_kwh: EnergySeriesKwh
 
     @property
     def surplus_kwh(self) -> list[float]:
@@ -39,6 +39,7 @@ class BaseCase(FeederDay):
         return {"": self} | tables
 
     def _require_one_length(self, reference_name: str, count: int) -> None:
+        """Raise ValueError unless every series has `count` values, as the series `reference_name` does."""
         for prefix, table in self._models_by_path().items():
             for name, values in table:
                 if isinstance(values, list) and len(values) != count:

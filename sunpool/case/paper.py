@@ -25,6 +25,7 @@ class Case(BaseCase):
         return self
 
     def market(self, model: Model | None = None) -> PaperMarket:
+        """Return the market that this case's prices describe, under `model` (default: competitive)."""
         if model is Model.SHARING:
             raise InputError(
                 "the sharing model needs a `sharing` table, in place of price_slope and price_base."

@@ -117,6 +117,7 @@ class SharingCase(BaseCase):
         }
 
     def market(self, model: Model | None = None) -> SharingMarket:
+        """Return the sharing market that this case's prices, fees and homes describe."""
         if model not in (None, Model.SHARING):
             raise InputError(
                 f"the {model} model needs price_slope and price_base. This case is for `sharing`."
@@ -124,6 +125,7 @@ class SharingCase(BaseCase):
         given, zeros = self.sharing, [0.0] * self.slot_count
 
         def plan(buy: list[float] | None = None, sell: list[float] | None = None) -> DayPrices:
+            """Return a retail plan with these prices. A price that is not given is the community's."""
             return DayPrices(buy or given.import_price, sell or given.export_price, 0, 0, 0, 0)
 
         homes_with_own_plan = {n: h for n, h in self.homes.items() if h.import_price or h.export_price}

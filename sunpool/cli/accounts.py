@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from operator_agent.ledger import Ledger
     from operator_agent.settings import OperatorSettings
 
-Home = Annotated[str, typer.Argument(metavar="HOME", help="The home's name, as it was enrolled.")]
+HomeArgument = Annotated[str, typer.Argument(metavar="HOME", help="The home's name, as it was enrolled.")]
 
 
 @takes_options
@@ -78,7 +78,7 @@ def settle(
     daemon_options.print_findings(findings)
 
 
-def export(config: Config, home: Home) -> None:
+def export(config: Config, home: HomeArgument) -> None:
     """Print all the data held on a member, as JSON."""
     from operator_agent.accounts.members.export import export_member
     from operator_agent.ledger import Ledger
@@ -91,7 +91,7 @@ def export(config: Config, home: Home) -> None:
 
 def erase(
     config: Config,
-    home: Home,
+    home: HomeArgument,
     yes: Annotated[
         bool, typer.Option("--yes", help="Erase the data. Without this, only list what would be erased.")
     ] = False,

@@ -21,7 +21,7 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Only say what would be 
 
 
 class AccountsContext(NamedTuple):
-    """The first four arguments of most functions that change the accounts."""
+    """The settings, open ledger, clock and user name, in the order that the accounts functions take them."""
 
     settings: "OperatorSettings"
     ledger: "Ledger"
@@ -33,6 +33,7 @@ class AccountsContext(NamedTuple):
         return self.settings.calendar.day_at(self.clock.now()).date
 
     def money(self, cents: int) -> str:
+        """Format an amount of cents with the community's currency code."""
         return format_with_currency_code(cents, self.settings.currency)
 
 

@@ -16,7 +16,9 @@ from common.text.formatting import replace_control_characters
 if TYPE_CHECKING:
     from common.protocol.messages import AnyStatement
 
+# The command-line argument that gives the path of the settings file.
 Config = Annotated[Path, typer.Argument(metavar="CONFIG", help="The settings file.")]
+# The command-line argument that gives the path of a new backup file.
 Destination = Annotated[Path, typer.Argument(metavar="FILE", help="The new file to write.")]
 FirstDay = Annotated[str | None, typer.Option("--from", metavar="DAY", help="The first day, as 2026-01-31.")]
 LastDay = Annotated[str | None, typer.Option("--to", metavar="DAY", help="The last day, included.")]
@@ -26,7 +28,7 @@ ListenSeconds = Annotated[
     float, typer.Option("--listen", metavar="SECONDS", min=0, max=3600, help="How long to wait for a meter.")
 ]
 
-_MARKS = {True: "ok   ", False: "WRONG", None: "note "}
+_PREFIX_BY_FINDING_OK = {True: "ok   ", False: "WRONG", None: "note "}
 
 
 def parse_period(first: str | None, last: str | None) -> tuple[date, date]:
@@ -47,7 +49,7 @@ def print_findings(findings: Iterable[Finding]) -> None:
     is_wrong = False
     for finding in findings:
         is_wrong |= finding.ok is False
-        print(_MARKS[finding.ok], replace_control_characters(finding.sentence), flush=True)
+        print(_PREFIX_BY_FINDING_OK[finding.ok], replace_control_characters(finding.sentence), flush=True)
     raise typer.Exit(int(is_wrong))
 
 

@@ -18,10 +18,11 @@ from common.documents import validate_document
 from common.errors import InputError
 from common.settings import Section
 
-_PANEL = "How to read the file, if that cannot be detected"
+_HELP_PANEL_TITLE = "How to read the file, if that cannot be detected"
 
 
 def takes_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace the command's `options` parameter with one command-line option for each field of its model."""
     signature = inspect.signature(command, eval_str=True)
     own = dict(signature.parameters)
     model: type[Section] = own.pop("options").annotation
@@ -35,7 +36,10 @@ def takes_options(command: Callable[..., None]) -> Callable[..., None]:
         }
         command(**arguments, options=_validate_options(model, given))
 
-    parameters = [*own.values(), *(_parameter(name, field) for name, field in model.model_fields.items())]
+    parameters = [
+        *own.values(),
+        *(_parameter_for_field(name, field) for name, field in model.model_fields.items()),
+    ]
     with_options.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_options
@@ -50,26 +54,26 @@ def _decode_utf8(value: object) -> object:
     )
 
 
-def _flag(name: str) -> str:
+def _flag_for_field(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _choices(field: FieldInfo) -> Iterator[str]:
+def _literal_choices(field: FieldInfo) -> Iterator[str]:
     for member in get_args(field.annotation):
         if get_origin(member) is Literal:
             yield from get_args(member)
 
 
-def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
+def _parameter_for_field(name: str, field: FieldInfo) -> inspect.Parameter:
     numeric = float in (field.annotation, *get_args(field.annotation))
     kind = list[str] if get_origin(field.annotation) is tuple else float if numeric else str
-    choices = f" One of: {', '.join(found)}." if (found := list(_choices(field))) else ""
+    choices = f" One of: {', '.join(found)}." if (found := list(_literal_choices(field))) else ""
     option = typer.Option(
-        _flag(name),
+        _flag_for_field(name),
         help=f"{field.description}{choices}",
         metavar="NUMBER" if numeric else "WORD" if choices else "NAME",
         show_default=f"{field.default:g}" if field.default else False,
-        rich_help_panel=_PANEL,
+        rich_help_panel=_HELP_PANEL_TITLE,
     )
     annotation: Any = Annotated[kind | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
@@ -78,10 +82,10 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
 def _validate_options(model: type[Section], given: dict[str, Any]) -> Section:
     """Validate the options, accepting choices in any case. An error names the flag instead of the field."""
     for name, value in given.items():
-        spellings = {choice.lower(): choice for choice in _choices(model.model_fields[name])}
+        spellings = {choice.lower(): choice for choice in _literal_choices(model.model_fields[name])}
         given[name] = spellings.get(value.lower(), value) if spellings else value
         try:
             validate_document(model, {name: given[name]}, "")
         except InputError as error:
-            raise InputError(str(error).replace(f": {name}", _flag(name), 1)) from None
+            raise InputError(str(error).replace(f": {name}", _flag_for_field(name), 1)) from None
     return model.model_validate(given)

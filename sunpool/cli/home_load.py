@@ -46,7 +46,9 @@ def _open_overrides(config: Config, name: str) -> Iterator["Overrides"]:
         print("The daemon is not running, so nothing is switched until it starts.")
 
 
-def _set_need(config: Config, name: str, kwh: float | None, first: str | None, last: str | None) -> None:
+def _set_energy_needed(
+    config: Config, name: str, kwh: float | None, first: str | None, last: str | None
+) -> None:
     """Set the energy needed in the chosen windows. 0 skips them, and None restores the usual amount."""
     from common.days import ONE_DAY
 
@@ -91,7 +93,7 @@ def boost(
 @app.command()
 def skip(config: Config, name: LoadName, first: FirstDay = None, last: LastDay = None) -> None:
     """Keep a load off for one of its time windows."""
-    _set_need(config, name, 0, first, last)
+    _set_energy_needed(config, name, 0, first, last)
 
 
 @app.command()
@@ -105,10 +107,10 @@ def need(
     last: LastDay = None,
 ) -> None:
     """Set the energy that a load needs in a time window, in place of its usual amount."""
-    _set_need(config, name, kwh, first, last)
+    _set_energy_needed(config, name, kwh, first, last)
 
 
 @app.command()
 def usual(config: Config, name: LoadName, first: FirstDay = None, last: LastDay = None) -> None:
     """Undo a `skip` or a `need`."""
-    _set_need(config, name, None, first, last)
+    _set_energy_needed(config, name, None, first, last)

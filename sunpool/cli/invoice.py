@@ -21,16 +21,16 @@ if TYPE_CHECKING:
 
 MAX_ENTRY_CENTS = 10**11
 
-Home = Annotated[str, typer.Argument(metavar="HOME", help="The member.")]
-Cents = Annotated[
+HomeArgument = Annotated[str, typer.Argument(metavar="HOME", help="The member.")]
+CentsOption = Annotated[
     int, typer.Option(min=1, max=MAX_ENTRY_CENTS, help="The amount with tax: 1250 is 12.50 of the currency.")
 ]
-Reason = Annotated[str, typer.Option(metavar="TEXT", help="The line's text on the invoice.")]
+ReasonOption = Annotated[str, typer.Option(metavar="TEXT", help="The line's text on the invoice.")]
 TaxPercent = Annotated[
     float | None, typer.Option(help="The tax rate included in the amount. Default: inferred, and printed.")
 ]
-Sold = Annotated[bool, typer.Option("--sold", help="The entry is about energy that the member sold.")]
-Out = Annotated[
+SoldOption = Annotated[bool, typer.Option("--sold", help="The entry is about energy that the member sold.")]
+OutputFolderOption = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where to write the files. Default: invoices/PERIOD, beside CONFIG."),
 ]
@@ -56,7 +56,7 @@ def invoice(
             "--recover", help="With --final, take over issued files that a restored ledger has lost."
         ),
     ] = False,
-    out: Out = None,
+    out: OutputFolderOption = None,
     as_json: AsJson = False,
 ) -> None:
     """Write a PDF invoice for each member and a CSV for the bookkeeper. They are drafts unless --final."""
@@ -72,7 +72,11 @@ def invoice(
     from operator_agent.settings import load_operator_settings
 
     period, settings = parse_invoice_period(month, first, last), load_operator_settings(config)
-    accepted, community, clock = _parse_codes(accept or []), CommunityFolder.containing(config), SystemClock()
+    accepted, community, clock = (
+        _parse_warning_codes(accept or []),
+        CommunityFolder.containing(config),
+        SystemClock(),
+    )
     files, folder = (
         check_ledger_and_locate_issued_files(settings, community, out, recover=recover),
         out or community.invoice_folder(period.label),
@@ -87,7 +91,7 @@ def invoice(
     if as_json:
         print(export.as_json(run.closing, run.invoices, run.is_final))
     elif run.invoices:
-        _print_summary(run, folder)
+        _print_invoice_run_summary(run, folder)
 
 
 def cancel(
@@ -97,7 +101,7 @@ def cancel(
     without_entry: Annotated[
         list[int] | None, typer.Option(metavar="N", help="A charge or credit to leave off. Repeatable.")
     ] = None,
-    out: Out = None,
+    out: OutputFolderOption = None,
 ) -> None:
     """Cancel a final invoice with a credit note, and issue it again from today's facts."""
     from operator_agent.accounts.billing_ledger import open_ledger_for_billing
@@ -125,11 +129,11 @@ def cancel(
     for role, each in (("cancels", done.credit_note), ("replaces", done.replacement)):
         if each:
             total = format_with_currency_code(each.total, done.closing.currency)
-            print(f"{_format_numbers(each)} {role} {number}: {each.home}, {total}.")
+            print(f"{_format_document_numbers(each)} {role} {number}: {each.home}, {total}.")
     print(f"Wrote the new documents to {folder}.")
 
 
-def _parse_codes(texts: list[str]) -> list["WarningCode"]:
+def _parse_warning_codes(texts: list[str]) -> list["WarningCode"]:
     from operator_agent.accounts.invoices.checks.warning import WarningCode
 
     if unknown := [text for text in texts if text not in list(WarningCode)]:
@@ -137,7 +141,7 @@ def _parse_codes(texts: list[str]) -> list["WarningCode"]:
     return list(map(WarningCode, texts))
 
 
-def _format_numbers(invoice: "Invoice") -> str:
+def _format_document_numbers(invoice: "Invoice") -> str:
     return " + ".join(each.reference for each in invoice.documents if each.reference) or "draft"
 
 
@@ -153,18 +157,18 @@ def parse_invoice_period(month: str | None, first: str | None, last: str | None)
     return Period.month_of(date(int(parts[1]), int(parts[2]), 1))
 
 
-def _print_summary(run: "InvoiceRun", folder: Path) -> None:
+def _print_invoice_run_summary(run: "InvoiceRun", folder: Path) -> None:
     closing, totals = run.closing, [each.total for each in run.invoices]
 
-    def money(cents: int) -> str:
+    def format_money(cents: int) -> str:
         return format_with_currency_code(cents, closing.currency)
 
     width = max(len(each.home) for each in run.invoices)
     pdf_count = sum(len(each.documents) for each in run.invoices)
     for each in run.invoices:
-        print(f"{_format_numbers(each)}  {each.home:<{width}}  {money(each.total):>16}")
+        print(f"{_format_document_numbers(each)}  {each.home:<{width}}  {format_money(each.total):>16}")
     charged, credited = sum(max(total, 0) for total in totals), sum(max(-total, 0) for total in totals)
-    print(f"{closing.period}: members owe {money(charged)}, and are owed {money(credited)}.")
+    print(f"{closing.period}: members owe {format_money(charged)}, and are owed {format_money(credited)}.")
     print(f"Wrote {count_of(pdf_count, 'PDF')} and a CSV file to {folder}.")
     if not run.is_final:
         print("These are drafts. When they are right, run this again with --final.")
@@ -172,29 +176,29 @@ def _print_summary(run: "InvoiceRun", folder: Path) -> None:
 
 def charge(
     config: Config,
-    home: Home,
-    cents: Cents,
-    reason: Reason,
+    home: HomeArgument,
+    cents: CentsOption,
+    reason: ReasonOption,
     tax_percent: TaxPercent = None,
-    sold: Sold = False,
+    sold: SoldOption = False,
 ) -> None:
     """Add a charge to a member's next invoice."""
-    _add_entry(config, home, cents, reason, tax_percent, sold)
+    _add_charge_or_credit(config, home, cents, reason, tax_percent, sold)
 
 
 def credit(
     config: Config,
-    home: Home,
-    cents: Cents,
-    reason: Reason,
+    home: HomeArgument,
+    cents: CentsOption,
+    reason: ReasonOption,
     tax_percent: TaxPercent = None,
-    sold: Sold = False,
+    sold: SoldOption = False,
 ) -> None:
     """Add a credit to a member's next invoice."""
-    _add_entry(config, home, -cents, reason, tax_percent, sold)
+    _add_charge_or_credit(config, home, -cents, reason, tax_percent, sold)
 
 
-def _add_entry(
+def _add_charge_or_credit(
     config: Path, home: str, cents: int, reason: str, tax_percent: float | None, sold: bool
 ) -> None:
     from operator_agent.accounts.invoices.manual_entries import add_manual_entry

@@ -13,10 +13,10 @@ from sunpool.cli.invoice import parse_invoice_period
 if TYPE_CHECKING:
     from operator_agent.accounts.mail.sending import Delivery
 
-Homes = Annotated[list[str] | None, typer.Option("--home", help="Mail only this member. Repeatable.")]
-Again = Annotated[bool, typer.Option("--again", help="Send even what has been sent before.")]
+HomesOption = Annotated[list[str] | None, typer.Option("--home", help="Mail only this member. Repeatable.")]
+SendAgainOption = Annotated[bool, typer.Option("--again", help="Send even what has been sent before.")]
 
-_SUMMARIES = {
+_SUMMARY_BY_DELIVERY_STATE = {
     "due": "Would be sent",
     "sent": "Sent",
     "sent-before": "Sent earlier, and not repeated without --again",
@@ -25,7 +25,7 @@ _SUMMARIES = {
     "failed": "Failed, and will be tried again by the next run",
     "unknown": "Unknown whether the mail arrived. Ask the member, or repeat it with --again --home NAME",
 }
-_ONLY_COUNTED = ("sent", "sent-before", "earlier-release")
+_STATES_SHOWN_WITHOUT_NAMES = ("sent", "sent-before", "earlier-release")
 
 
 def send(
@@ -33,8 +33,8 @@ def send(
     month: Annotated[str | None, typer.Option(metavar="YYYY-MM", help="The month, as 2026-03.")] = None,
     first: FirstDay = None,
     last: LastDay = None,
-    homes: Homes = None,
-    again: Again = False,
+    homes: HomesOption = None,
+    again: SendAgainOption = False,
     dry_run: DryRun = False,
 ) -> None:
     """Mail each member its final documents, once. Exits 1 if a mail failed or its fate is unknown."""
@@ -43,26 +43,32 @@ def send(
     period = parse_invoice_period(month, first, last)
     with open_accounts(config) as context:
         mail = MemberMail(*context)
-        _report((mail.plan_documents if dry_run else mail.send_documents)(period, homes or (), again))
+        _print_deliveries_and_exit_on_failure(
+            (mail.plan_documents if dry_run else mail.send_documents)(period, homes or (), again)
+        )
 
 
-def remind(config: Config, homes: Homes = None, again: Again = False, dry_run: DryRun = False) -> None:
+def remind(
+    config: Config, homes: HomesOption = None, again: SendAgainOption = False, dry_run: DryRun = False
+) -> None:
     """Mail a reminder to each overdue member who has had none in the last 14 days."""
     from operator_agent.accounts.mail.sending import MemberMail
 
     with open_accounts(config) as context:
         warn_of_unmatched_entries(context)
         mail = MemberMail(*context)
-        _report((mail.plan_reminders if dry_run else mail.send_reminders)(homes or (), again))
+        _print_deliveries_and_exit_on_failure(
+            (mail.plan_reminders if dry_run else mail.send_reminders)(homes or (), again)
+        )
 
 
-def _report(deliveries: Sequence["Delivery"]) -> None:
+def _print_deliveries_and_exit_on_failure(deliveries: Sequence["Delivery"]) -> None:
     if not deliveries:
         print("There is nothing to send.")
-    for state, summary in _SUMMARIES.items():
+    for state, summary in _SUMMARY_BY_DELIVERY_STATE.items():
         if group := [each for each in deliveries if each.state == state]:
             print(f"{summary}: {count_of(len(group), 'member')}.")
-            for each in () if state in _ONLY_COUNTED else group:
+            for each in () if state in _STATES_SHOWN_WITHOUT_NAMES else group:
                 print(f"  {each.home}  {each.detail}".rstrip())
     if any(each.state in ("failed", "unknown") for each in deliveries):
         raise typer.Exit(1)

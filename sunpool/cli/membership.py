@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _MAX_CHANGES_SHOWN = 20
 
-Homes = Annotated[list[str], typer.Argument(metavar="HOME...", help="One name, or many.")]
+HomesArgument = Annotated[list[str], typer.Argument(metavar="HOME...", help="One name, or many.")]
 LastDay = Annotated[str | None, typer.Option("--to", metavar="DAY", help="The last day of membership.")]
 
 
@@ -127,6 +127,7 @@ def enrol(
 
 def _print_enrolment(folder: "CommunityFolder", result: "Enrolment", rating_kw: float | None) -> None:
     def bundle(homes: list[str]) -> "Bundle":
+        """Return the home's bundle of gateway files. For several homes, its path has the placeholder HOME."""
         return folder.bundle(homes[0] if len(homes) == 1 else "HOME")
 
     if result.with_new_bundle:
@@ -156,12 +157,12 @@ def _print_enrolment(folder: "CommunityFolder", result: "Enrolment", rating_kw: 
             "Already enrolled, with the same dates and terms: "
             f"{format_list(sorted(result.already_enrolled))}."
         )
-    _print_changes(result)
+    _print_member_changes(result)
     if result.needs_broker_reload:
         reload_broker_and_report(folder)
 
 
-def _print_changes(result: "Enrolment") -> None:
+def _print_member_changes(result: "Enrolment") -> None:
     from operator_agent.accounts.members.log_text import describe_changes
     from operator_agent.accounts.members.membership import describe_member
 
@@ -190,7 +191,7 @@ def _print_changes(result: "Enrolment") -> None:
 
 def revoke(
     directory: Folder,
-    homes: Homes,
+    homes: HomesArgument,
     last: LastDay = None,
     withdraw_key: Annotated[
         bool,

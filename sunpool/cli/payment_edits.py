@@ -17,11 +17,13 @@ if TYPE_CHECKING:
 
 app = typer.Typer(help="Assign, enter and undo payments by hand.", no_args_is_help=True)
 
-_MAX_NUMBER = 10**12
-Entry = Annotated[int, typer.Argument(min=1, max=_MAX_NUMBER, help="The bank entry's number.")]
+_MAX_RECORD_NUMBER = 10**12
+BankEntryArgument = Annotated[
+    int, typer.Argument(min=1, max=_MAX_RECORD_NUMBER, help="The bank entry's number.")
+]
 
 
-def _editor(context: AccountsContext) -> "PaymentEditor":
+def _payment_editor(context: AccountsContext) -> "PaymentEditor":
     from operator_agent.accounts.payments.by_hand import PaymentEditor
 
     return PaymentEditor(*context)
@@ -36,7 +38,7 @@ def _print_payments(context: AccountsContext, payments: Iterable["Payment"], ver
 @app.command()
 def assign(
     config: Config,
-    entry: Entry,
+    entry: BankEntryArgument,
     homes: Annotated[
         list[str] | None, typer.Argument(metavar="HOME", help="The member, or several as HOME=CENTS.")
     ] = None,
@@ -48,11 +50,13 @@ def assign(
     parts = dict(each.partition("=")[::2] for each in homes or ())
     with open_accounts(config) as context:
         if batch and not homes:
-            payments = _editor(context).assign_to_batch(entry, batch)
+            payments = _payment_editor(context).assign_to_batch(entry, batch)
         elif not batch and homes and list(parts.values()) == [""]:
-            payments = _editor(context).assign(entry, homes[0])
+            payments = _payment_editor(context).assign(entry, homes[0])
         elif not batch and parts and all(cents.removeprefix("-").isdecimal() for cents in parts.values()):
-            payments = _editor(context).split(entry, {home: int(cents) for home, cents in parts.items()})
+            payments = _payment_editor(context).split(
+                entry, {home: int(cents) for home, cents in parts.items()}
+            )
         else:
             raise InputError("Name one member, or several as in elm-1=1250 elm-2=800, or give --batch.")
         _print_payments(context, payments, "booked")
@@ -61,12 +65,14 @@ def assign(
 @app.command()
 def ignore(
     config: Config,
-    entries: Annotated[list[int], typer.Argument(min=1, max=_MAX_NUMBER, help="The bank entries' numbers.")],
+    entries: Annotated[
+        list[int], typer.Argument(min=1, max=_MAX_RECORD_NUMBER, help="The bank entries' numbers.")
+    ],
 ) -> None:
     """Take bank entries that concern no member off the list."""
     with open_accounts(config) as context:
         for entry in entries:
-            _editor(context).ignore(entry)
+            _payment_editor(context).ignore(entry)
             print(f"Entry {entry} is ignored.")
 
 
@@ -80,20 +86,20 @@ def enter(
 ) -> None:
     """Record a payment that no statement will show, such as cash."""
     with open_accounts(config) as context:
-        payment = _editor(context).enter(home, cents, parse_day(day, "--day") if day else None, note)
+        payment = _payment_editor(context).enter(home, cents, parse_day(day, "--day") if day else None, note)
         _print_payments(context, [payment], "booked")
-        if warning := _editor(context).double_payment_warning(payment):
+        if warning := _payment_editor(context).double_payment_warning(payment):
             print(f"Note: {warning}", file=sys.stderr)
 
 
 @app.command()
 def undo(
     config: Config,
-    payment: Annotated[int, typer.Argument(min=1, max=_MAX_NUMBER, help="The payment's number.")],
+    payment: Annotated[int, typer.Argument(min=1, max=_MAX_RECORD_NUMBER, help="The payment's number.")],
 ) -> None:
     """Take back a payment. Its bank entry becomes unmatched."""
     with open_accounts(config) as context:
-        _print_payments(context, _editor(context).undo(payment), "undone")
+        _print_payments(context, _payment_editor(context).undo(payment), "undone")
 
 
 @app.command()
@@ -103,7 +109,7 @@ def reopen(
 ) -> None:
     """Count an invoice of release 1.1 as unpaid."""
     with open_accounts(config) as context:
-        invoice = _editor(context).reopen(number)
+        invoice = _payment_editor(context).reopen(number)
         print(f"The balance of {invoice.home} now includes {number}: {context.money(invoice.total)}.")
 
 

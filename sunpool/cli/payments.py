@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from operator_agent.accounts.payments.balances import Account
     from operator_agent.accounts.payments.unmatched import UnmatchedEntry
 
-Year = Annotated[int, typer.Option(min=2000, max=2099, help="The calendar year.")]
+YearOption = Annotated[int, typer.Option(min=2000, max=2099, help="The calendar year.")]
 
 
 def collect(
@@ -99,12 +99,12 @@ def payments(
                 print(f"Payment {each.number}: {each.day}  {each.home}  {amount} {kind}.")
         unmatched = list_unmatched(context.ledger, context.clock)
         for entry in unmatched:
-            _print_unmatched(context, entry)
+            _print_unmatched_entry(context, entry)
         advice = " Use `sunpool operator payment assign` or `ignore`." if unmatched else ""
         print(f"Unmatched entries: {len(unmatched)}.{advice}")
 
 
-def _print_unmatched(context: AccountsContext, unmatched: "UnmatchedEntry") -> None:
+def _print_unmatched_entry(context: AccountsContext, unmatched: "UnmatchedEntry") -> None:
     entry = unmatched.entry
     what = replace_control_characters(f"{entry.name}  {entry.text[:200]}".strip())
     print(f"Entry {unmatched.number}: {entry.day}  {context.money(entry.cents)}  {what}")
@@ -183,7 +183,7 @@ def _print_account(context: AccountsContext, account: "Account") -> None:
         print(f"Order {item.end_to_end_id} for {item.day}: {amount}, {account.state_of(item)}.")
 
 
-def journal(config: Config, year: Year) -> None:
+def journal(config: Config, year: YearOption) -> None:
     """Print a year's documents and payments as CSV, for the bookkeeper."""
     from operator_agent.accounts.bookkeeping import JournalRow, as_csv, make_journal
 
@@ -195,7 +195,7 @@ def journal(config: Config, year: Year) -> None:
 
 def vat(
     config: Config,
-    year: Year,
+    year: YearOption,
     per: Annotated[
         Literal["month", "quarter", "year"], typer.Option(help="The length of a period.")
     ] = "quarter",

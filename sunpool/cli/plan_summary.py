@@ -12,19 +12,19 @@ from common.text.formatting import WORSE_OFF_THRESHOLD_CENTS, count_of
 from operator_agent.market.rules.choice import AnyPlan
 from operator_agent.market.rules.sharing.terms import SharingPlan
 
-_BARS = "▁▂▃▄▅▆▇█"
+_SPARKLINE_CHARACTERS = "▁▂▃▄▅▆▇█"
 _MAX_CHART_COLUMNS = 50
-# The comparison table's column headings, by whether the plan is a sharing plan.
-_BEFORE_AND_AFTER = {False: ("No battery", "With battery"), True: ("Own plans", "Sharing")}
+# The headings of the "before" and "after" columns. The key is True for a plan of the `sharing` model.
+_BEFORE_AND_AFTER_HEADINGS = {False: ("No battery", "With battery"), True: ("Own plans", "Sharing")}
 
 
 def show_plan(plan: AnyPlan) -> None:
     console = Console(highlight=False, markup=False)
     homes, rounds = count_of(len(plan.homes), "home"), count_of(plan.rounds, "round")
     console.print(f"\nThe {plan.model} plan: {homes}, {rounds}", style="bold")
-    console.print(_comparison(plan))
+    console.print(_before_and_after_table(plan))
     if console.encoding.startswith("utf"):
-        console.print(_charts(plan))
+        console.print(_sparkline_table(plan))
     source = " from the battery"
     if isinstance(plan, SharingPlan):
         parts = (
@@ -47,7 +47,7 @@ def show_plan(plan: AnyPlan) -> None:
         console.print(f"A limit gave way. {sentence}", style="yellow")
 
 
-def _comparison(plan: AnyPlan) -> Table:
+def _before_and_after_table(plan: AnyPlan) -> Table:
     members = (sum(h.baseline_cost for h in plan.homes.values()), sum(h.cost for h in plan.homes.values()))
     per_hour = 60 / plan.slot_minutes
     before_kw = [load * per_hour for load in plan.baseline_load_kwh]
@@ -61,7 +61,7 @@ def _comparison(plan: AnyPlan) -> Table:
     ]
     table = Table(box=None, pad_edge=False)
     table.add_column()
-    for heading in (*_BEFORE_AND_AFTER[isinstance(plan, SharingPlan)], "Change"):
+    for heading in (*_BEFORE_AND_AFTER_HEADINGS[isinstance(plan, SharingPlan)], "Change"):
         table.add_column(heading, justify="right")
     for label, before, after, digits in rows:
         table.add_row(
@@ -81,7 +81,7 @@ def _non_member_rows(
     return [("Other homes pay (cents)", grid_bill - members_before, after, 0)]
 
 
-def _charts(plan: AnyPlan) -> Table:
+def _sparkline_table(plan: AnyPlan) -> Table:
     table = Table(box=None, pad_edge=False)
     label, before = "Feeder", plan.baseline_load_kwh
     if isinstance(plan, SharingPlan):
@@ -103,4 +103,9 @@ def _sparkline(values: Sequence[float], low: float, high: float) -> str:
     step = math.ceil(len(values) / _MAX_CHART_COLUMNS)
     groups = [values[first : first + step] for first in range(0, len(values), step)]
     heights = ((sum(group) / len(group) - low) / max(high - low, 1e-9) for group in groups)
-    return "".join(_BARS[min(max(int(height * len(_BARS)), 0), len(_BARS) - 1)] for height in heights)
+    return "".join(
+        _SPARKLINE_CHARACTERS[
+            min(max(int(height * len(_SPARKLINE_CHARACTERS)), 0), len(_SPARKLINE_CHARACTERS) - 1)
+        ]
+        for height in heights
+    )

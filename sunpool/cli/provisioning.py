@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _TLS_PORT = 8883
 
+# The command-line argument that gives the path of the community's folder.
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The community's folder.")]
 
 
@@ -73,10 +74,10 @@ def init(
                 folder, settings, model, datetime.now(UTC), has_battery=not is_files_only
             )
     if is_files_only:
-        config = _quoted(folder.settings_file)
+        config = _shell_quote(folder.settings_file)
         print(f"Set up {community} in {directory}, to bill from files alone: no battery, broker or daemon.")
         print(f"Its plans are examples: put your own prices in {folder.settings_file}.")
-        print(f"\nNext:\n  sunpool enrol {_quoted(directory)} HOME --no-gateway --meter ID")
+        print(f"\nNext:\n  sunpool enrol {_shell_quote(directory)} HOME --no-gateway --meter ID")
         print(
             f"  sunpool operator import {config} FILE...\n  sunpool operator invoice {config} --month YYYY-MM"
         )
@@ -90,10 +91,10 @@ def init(
         print("Only this machine can reach that address.")
     if shared:
         reload_broker_and_report(folder)
-    print(f"\nNext:\n  sunpool enrol {_quoted(directory)} HOME...")
+    print(f"\nNext:\n  sunpool enrol {_shell_quote(directory)} HOME...")
     if not shared:
-        print(f"  mosquitto -c {_quoted(folder.mosquitto_file)}")
-    print(f"  sunpool operator run {_quoted(folder.settings_file)}")
+        print(f"  mosquitto -c {_shell_quote(folder.mosquitto_file)}")
+    print(f"  sunpool operator run {_shell_quote(folder.settings_file)}")
     print(f"The operator then serves its dashboard at http://127.0.0.1:{DEFAULT_PORT}.")
     if shared:
         print("If the other community's is there, set another port under [dashboard].")
@@ -144,5 +145,5 @@ def reload_broker_and_report(folder: "CommunityFolder") -> None:
         print(f"If the broker is running, reload it: send it SIGHUP, or `systemctl reload {unit}`.")
 
 
-def _quoted(path: Path) -> str:
+def _shell_quote(path: Path) -> str:
     return shlex.quote(str(path))

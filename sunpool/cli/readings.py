@@ -14,7 +14,9 @@ from sunpool.cli.file_options import takes_options
 Timezone = Annotated[
     str, typer.Option("--timezone", metavar="TZ", help="The community's time zone, such as Australia/Sydney.")
 ]
-Slot = Annotated[int, typer.Option("--slot-minutes", metavar="N", help="The slot length: 5, 15, 30 or 60.")]
+SlotMinutesOption = Annotated[
+    int, typer.Option("--slot-minutes", metavar="N", help="The slot length: 5, 15, 30 or 60.")
+]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print every slot as CSV. Notes go to standard error.")]
 
 
@@ -25,14 +27,14 @@ def readings(
     ],
     timezone: Timezone,
     as_csv: AsCsv = False,
-    slot_minutes: Slot = 30,
+    slot_minutes: SlotMinutesOption = 30,
     *,
     options: ReadOptions,
 ) -> None:
     """Show how a meter file is read, or convert it to plain CSV."""
     from common.readings import output, read_meter_file
 
-    calendar = _calendar(timezone, slot_minutes)
+    calendar = _calendar_from_options(timezone, slot_minutes)
     meter_file = read_meter_file(file, calendar, options)
     if as_csv:
         output.write_notes(meter_file.notes, sys.stderr)
@@ -48,14 +50,14 @@ def prices(
     ],
     timezone: Timezone,
     as_csv: AsCsv = False,
-    slot_minutes: Slot = 30,
+    slot_minutes: SlotMinutesOption = 30,
     *,
     options: PriceOptions,
 ) -> None:
     """Show how a file of day-ahead prices is read, or convert it to plain CSV."""
     from common.readings import output, read_price_file
 
-    calendar = _calendar(timezone, slot_minutes)
+    calendar = _calendar_from_options(timezone, slot_minutes)
     price_file = read_price_file(file, calendar, options)
     if as_csv:
         output.write_notes(price_file.notes, sys.stderr)
@@ -64,7 +66,7 @@ def prices(
         output.write_price_summary(price_file, calendar, sys.stdout)
 
 
-def _calendar(timezone: str, slot_minutes: int) -> Calendar:
+def _calendar_from_options(timezone: str, slot_minutes: int) -> Calendar:
     if slot_minutes not in get_args(SlotMinutes):
         raise InputError(f"--slot-minutes is {slot_minutes}: should be 5, 15, 30 or 60.")
     return Calendar(zone_named(timezone), slot_minutes)

@@ -27,7 +27,12 @@ from sunpool.cli.study_options import (
 )
 from sunpool.study.options import Dispatch, Foresight, StudyOptions, Sweep
 
-_PRICES, _WHAT_IF, _BATTERY, _MONEY = "Your own prices", "What if", "The battery", "Paying for the battery"
+_PRICES_PANEL, _WHAT_IF_PANEL, _BATTERY_PANEL, _FINANCE_PANEL = (
+    "Your own prices",
+    "What if",
+    "The battery",
+    "Paying for the battery",
+)
 
 
 def _numeric_option(name: str, metavar: str, panel: str) -> Any:
@@ -37,8 +42,8 @@ def _numeric_option(name: str, metavar: str, panel: str) -> Any:
     return option(flag_of(name), metavar, f"{field.description}{default}", panel)
 
 
-# With more input than this, the worker processes are started while the files are still being read. Chosen by
-# judgement.
+# If the meter files are larger than this in total, the worker processes are started while the files are still
+# being read, to save time. The size was chosen by judgement.
 _LARGE_INPUT_BYTES = 2_000_000
 
 
@@ -70,49 +75,53 @@ def study(
     ] = None,
     import_price: Annotated[
         float | None,
-        option("--import-price", "CENTS", "Study sharing at this price per kWh bought.", _PRICES),
+        option("--import-price", "CENTS", "Study sharing at this price per kWh bought.", _PRICES_PANEL),
     ] = None,
     export_price: Annotated[
-        float | None, option("--export-price", "CENTS", "The price per kWh sold.", _PRICES)
+        float | None, option("--export-price", "CENTS", "The price per kWh sold.", _PRICES_PANEL)
     ] = None,
     fee: Annotated[
-        float | None, option("--fee", "CENTS", "The network's fee per kWh shared.", _PRICES)
+        float | None, option("--fee", "CENTS", "The network's fee per kWh shared.", _PRICES_PANEL)
     ] = None,
     connection: Annotated[
         str | None,
-        option("--connection", "WORD", "separate, or single if all are behind one meter.", _PRICES),
+        option("--connection", "WORD", "separate, or single if all are behind one meter.", _PRICES_PANEL),
     ] = None,
-    currency: Annotated[str | None, option("--currency", "CODE", "AUD unless set.", _PRICES)] = None,
-    pv_scale: Annotated[float | None, _numeric_option("pv_scale", "TIMES", _WHAT_IF)] = None,
-    spot_year: Annotated[int | None, _numeric_option("spot_year", "YEAR", _WHAT_IF)] = None,
-    cars: Annotated[int | None, _numeric_option("cars", "N", _WHAT_IF)] = None,
-    tanks: Annotated[int | None, _numeric_option("tanks", "N", _WHAT_IF)] = None,
+    currency: Annotated[str | None, option("--currency", "CODE", "AUD unless set.", _PRICES_PANEL)] = None,
+    pv_scale: Annotated[float | None, _numeric_option("pv_scale", "TIMES", _WHAT_IF_PANEL)] = None,
+    spot_year: Annotated[int | None, _numeric_option("spot_year", "YEAR", _WHAT_IF_PANEL)] = None,
+    cars: Annotated[int | None, _numeric_option("cars", "N", _WHAT_IF_PANEL)] = None,
+    tanks: Annotated[int | None, _numeric_option("tanks", "N", _WHAT_IF_PANEL)] = None,
     sweep: Annotated[
         list[str] | None,
         option(
             "--sweep",
             "WORD",
             "capacity, price, participation, error, usual, all or none. May be repeated.",
-            _WHAT_IF,
+            _WHAT_IF_PANEL,
         ),
     ] = None,
     capacity: Annotated[
-        float | None, option("--capacity", "KWH", "80 unless set. 0 for sharing alone.", _BATTERY)
+        float | None, option("--capacity", "KWH", "80 unless set. 0 for sharing alone.", _BATTERY_PANEL)
     ] = None,
-    power: Annotated[float | None, option("--power", "KW", "Half the capacity unless set.", _BATTERY)] = None,
+    power: Annotated[
+        float | None, option("--power", "KW", "Half the capacity unless set.", _BATTERY_PANEL)
+    ] = None,
     size: Annotated[
-        list[float] | None, option("--size", "KWH", "A capacity to compare. May be repeated.", _BATTERY)
+        list[float] | None, option("--size", "KWH", "A capacity to compare. May be repeated.", _BATTERY_PANEL)
     ] = None,
-    wear: Annotated[float | None, _numeric_option("wear_cost_per_kwh", "CENTS", _BATTERY)] = None,
-    cost_per_kwh: Annotated[float | None, _numeric_option("cost_per_kwh", "PRICE", _MONEY)] = None,
-    fixed_cost: Annotated[float | None, _numeric_option("fixed_cost", "PRICE", _MONEY)] = None,
-    grant: Annotated[float | None, _numeric_option("grant", "PRICE", _MONEY)] = None,
-    life_years: Annotated[float | None, _numeric_option("life_years", "N", _MONEY)] = None,
-    discount_percent: Annotated[float | None, _numeric_option("discount_percent", "N", _MONEY)] = None,
-    upkeep_percent: Annotated[float | None, _numeric_option("upkeep_percent", "N", _MONEY)] = None,
-    fading_percent: Annotated[float | None, _numeric_option("fading_percent", "N", _MONEY)] = None,
+    wear: Annotated[float | None, _numeric_option("wear_cost_per_kwh", "CENTS", _BATTERY_PANEL)] = None,
+    cost_per_kwh: Annotated[float | None, _numeric_option("cost_per_kwh", "PRICE", _FINANCE_PANEL)] = None,
+    fixed_cost: Annotated[float | None, _numeric_option("fixed_cost", "PRICE", _FINANCE_PANEL)] = None,
+    grant: Annotated[float | None, _numeric_option("grant", "PRICE", _FINANCE_PANEL)] = None,
+    life_years: Annotated[float | None, _numeric_option("life_years", "N", _FINANCE_PANEL)] = None,
+    discount_percent: Annotated[
+        float | None, _numeric_option("discount_percent", "N", _FINANCE_PANEL)
+    ] = None,
+    upkeep_percent: Annotated[float | None, _numeric_option("upkeep_percent", "N", _FINANCE_PANEL)] = None,
+    fading_percent: Annotated[float | None, _numeric_option("fading_percent", "N", _FINANCE_PANEL)] = None,
     price_growth_percent: Annotated[
-        float | None, _numeric_option("price_growth_percent", "N", _MONEY)
+        float | None, _numeric_option("price_growth_percent", "N", _FINANCE_PANEL)
     ] = None,
     out: Out = None,
     as_json: AsJson = False,

@@ -18,11 +18,14 @@ if TYPE_CHECKING:
 
 
 def option(flag: str, metavar: str, text: str, panel: str | None = None) -> Any:
+    """Return a Typer option whose default is not shown in --help."""
     return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
 
 
+# The title of the panel of --help that lists the output options.
 OUTPUT = "Output"
-_FLAGS = {
+# The command-line flags whose names differ from their fields in `StudyOptions`.
+_FLAG_BY_FIELD = {
     "first_day": "--from",
     "last_day": "--to",
     "capacity_kwh": "--capacity",
@@ -31,14 +34,17 @@ _FLAGS = {
     "wear_cost_per_kwh": "--wear",
 }
 
+# The command-line argument that lists the meter files.
 Files = Annotated[
     list[Path] | None,
     typer.Argument(metavar="FILE", help="Meter exports. Without any, a generated neighbourhood."),
 ]
 Timezone = Annotated[str | None, option("--timezone", "TZ", "The homes' time zone: Australia/Sydney, say.")]
+# The --homes option, which limits how many homes are studied.
 Homes = Annotated[int | None, option("--homes", "N", "Take the first N homes in file order.")]
 FirstDay = Annotated[str | None, option("--from", "DAY", "The first day, as YYYY-MM-DD.")]
 LastDay = Annotated[str | None, option("--to", "DAY", "The last day, included.")]
+# The --out option, which names the folder for the report and the result files.
 Out = Annotated[Path | None, option("--out", "DIR", "Write the report and the numbers here.", OUTPUT)]
 AsJson = Annotated[bool, option("--json", "", "Print the results as JSON, and nothing else.", OUTPUT)]
 
@@ -74,7 +80,8 @@ def load_readings(
 
 
 def flag_of(field: str) -> str:
-    return _FLAGS.get(field, f"--{field.replace('_', '-')}")
+    """Return the command-line flag that sets this field of `StudyOptions`."""
+    return _FLAG_BY_FIELD.get(field, f"--{field.replace('_', '-')}")
 
 
 def validate_study_options(**given: object) -> StudyOptions:

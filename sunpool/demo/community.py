@@ -17,8 +17,9 @@ from sunpool.generated.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT, 
 
 # Only some members have PV in the sharing demo, so that the others buy their surplus at noon.
 SHARING_SOLAR_COUNT = 9
+# The numbers of electric cars and of hot-water tanks in the `sharing` demo.
 SHARING_CARS, SHARING_TANKS = 3, 5
-# The tables of operator.toml for the `sharing` demo. The prices are examples.
+# The settings of the `sharing` demo, as the TOML tables of an operator.toml. The prices are examples.
 SHARING_TABLES: dict[str, Any] = {
     "battery": {"capacity_kwh": 40, "max_power_kw": 20, **LITHIUM_BATTERY_LOSSES},
     "sharing": {"plan": "home", "fee": 4},

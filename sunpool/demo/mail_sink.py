@@ -8,24 +8,25 @@ from itertools import islice, takewhile
 from pathlib import Path
 from socketserver import StreamRequestHandler, ThreadingTCPServer
 
-# Chosen by judgement: far more than an invoice's mail, or one run of sending, needs.
-_MAX_LINES = 200_000
+# The most lines that are read for one mail, and the most commands on one connection. The limit was chosen by
+# judgement, and is far more than sending the demo's invoices needs.
+_MAX_SMTP_LINES = 200_000
 
 
 @contextmanager
 def mail_sink(folder: Path) -> Iterator[int]:
-    """Accept mails until the block ends, and yield the port."""
+    """Run an SMTP server that saves each mail in `folder` until the block ends, and yield its port."""
 
     class Handler(StreamRequestHandler):
         timeout = 60
 
         def handle(self) -> None:
             self.wfile.write(b"220 localhost\r\n")
-            for line in islice(self.rfile, _MAX_LINES):
+            for line in islice(self.rfile, _MAX_SMTP_LINES):
                 command = line.strip().upper()
                 if command == b"DATA":
                     self.wfile.write(b"354 Go on\r\n")
-                    body = takewhile(lambda each: each != b".\r\n", islice(self.rfile, _MAX_LINES))
+                    body = takewhile(lambda each: each != b".\r\n", islice(self.rfile, _MAX_SMTP_LINES))
                     content = b"".join(each.removeprefix(b".") for each in body)
                     (folder / f"{uuid.uuid4().hex[:8]}.eml").write_bytes(content)
                 self.wfile.write(b"221 Bye\r\n" if command == b"QUIT" else b"250 OK\r\n")

@@ -20,7 +20,8 @@ from sunpool.case import AnyCase
 from sunpool.demo.swarm import Swarm
 from sunpool.in_memory import schedule_at_own_prices
 
-# Chosen by judgement: generous enough for a large case on a slow machine.
+# How long to wait for the connections to the broker, and for the homes to receive their contracts. It was
+# chosen by judgement, to allow for a large case on a slow machine.
 _TIMEOUT_SECONDS = 60
 
 
@@ -48,7 +49,7 @@ def trade_over_mqtt(
         inbox = Inbox(network, broker, topics, clock)
         inbox.admit(names)
         inbox.link.open()
-        _wait_until_up(inbox)
+        _wait_for_broker_connection(inbox)
         loads = schedule_at_own_prices(market, surpluses, aliased.needs)
         swarm = Swarm(network, lambda _: broker, topics, surpluses, clock, loads)
         swarm.wait_until_connected(_TIMEOUT_SECONDS)
@@ -68,7 +69,7 @@ def trade_over_mqtt(
     return case.with_flexible_loads(outcome.plan.model_copy(update={"homes": homes}))
 
 
-def _wait_until_up(inbox: Inbox) -> None:
+def _wait_for_broker_connection(inbox: Inbox) -> None:
     for item in inbox.take(_TIMEOUT_SECONDS, most=1):
         if isinstance(item, LinkUp):
             return

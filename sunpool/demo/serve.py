@@ -26,8 +26,9 @@ from sunpool.demo.community import SHARING_TABLES, demo_loads, describe_demo, so
 from sunpool.demo.simulation import DemoSetup, Simulation, simulate
 from sunpool.generated.neighbourhood import CALENDAR, home_names
 
-# A few days before Sydney's clocks go forward.
+# The demo starts a few days before daylight saving begins in Sydney, so it includes a 23-hour day.
 FIRST_DAY = date(2025, 10, 1)
+# The number of days that the demo simulates before its clock stops.
 DAYS = 120
 _REAL_SECONDS_PER_SLOT = 0.5
 
@@ -44,6 +45,7 @@ class Interruption:
         self._is_requested = True
 
     def checkpoint(self) -> None:
+        """Exit the process if a stop signal has arrived. Call this between steps, where stopping is safe."""
         if self._is_requested:
             raise SystemExit(0)
 
@@ -82,7 +84,7 @@ def serve(
         # pages would report them as stalled.
         dashboard_clock = ManualClock(simulation.clock.now())
         dashboard = Dashboard(simulation.operator.settings, dashboard_clock, is_demo=True)
-        stack.callback(dashboard.join, 2)  # let requests finish before the folder is deleted
+        stack.callback(dashboard.join, 2)  # Let web requests finish before the folder is deleted.
         url = stack.enter_context(dashboard).url()
         say(f"\n  The operator's dashboard  {url}/")
         say(f"  A householder's page      {url}/home  (key: {key})\n\nCtrl-C stops it.")

@@ -30,35 +30,45 @@ from operator_agent.settings.members import Member, Members
 from sunpool.generated import neighbourhood
 from sunpool.generated.neighbourhood import MeteredDay, generate_day, home_names
 
-# Real time to wait for the daemons at each step. Chosen by judgement, to allow for a slow machine.
+# How long, in real time, to wait for the daemons at each step of the simulation. It was chosen by judgement,
+# to allow for a slow machine.
 _TIMEOUT_SECONDS = 60
-_VALIDITY_SECONDS = 7200  # meter samples and set-points must stay valid for longer than one slot
+# The simulated clock jumps a whole slot at a time, so meter samples and battery set-points must stay valid
+# for longer than one slot.
+_SAMPLE_AND_SETPOINT_LIFETIME_SECONDS = 7200
 
 
 @dataclass(frozen=True)
 class DemoSetup:
     broker: BrokerSettings
     folder: Path
-    start: float  # the start of a slot
+    # The Unix time at which the simulation begins. It must be the start of a slot.
+    start: float
     calendar: Calendar = neighbourhood.CALENDAR
     community: str = "sunny-street"
     home_count: int = neighbourhood.HOME_COUNT
     member_count: int = neighbourhood.MEMBER_COUNT
+    # The number of members that have solar panels.
     solar_count: int = neighbourhood.MEMBER_COUNT
     history_days: int = 14
-    members: Mapping[str, Member] = field(default_factory=dict)  # only members with non-default terms
-    # Flexible loads, which run as their gateways schedule them.
+    # The membership terms by home name. A member that is not listed here gets the default terms.
+    members: Mapping[str, Member] = field(default_factory=dict)
+    # Each home's flexible loads, by home name. The simulation runs them when the home's gateway schedules
+    # them.
     loads: Mapping[str, list[Load]] = field(default_factory=dict)
-    operator: Mapping[str, Any] = field(default_factory=dict)  # tables of operator.toml
-    follow: bool = False  # whether the battery follows the meter
-    checkpoint: Callable[[], None] = lambda: None  # called between steps, and may raise to end the run
+    # Settings for the operator, as the TOML tables of an operator.toml. They replace the demo's own tables.
+    operator: Mapping[str, Any] = field(default_factory=dict)
+    # True if the battery responds to the live meter readings, and False if it keeps to its day-ahead plan.
+    follow: bool = False
+    # The simulation calls this function between steps. The function may raise an exception to end the run.
+    checkpoint: Callable[[], None] = lambda: None
 
     def meter_topic(self, name: str) -> str:
         return f"meters/{self.community}/{name}"
 
     def _meter_settings(self, name: str, *channels: str) -> dict[str, Any]:
         topic = self.meter_topic(name)
-        return {"max_age_seconds": _VALIDITY_SECONDS} | {
+        return {"max_age_seconds": _SAMPLE_AND_SETPOINT_LIFETIME_SECONDS} | {
             c: {"topic": topic, "json_path": c, "unit": "kW"} for c in channels
         }
 
@@ -71,7 +81,10 @@ class DemoSetup:
             "other_homes": self.home_count - self.member_count,
             "meter": self._meter_settings("feeder", "grid"),
         }
-        own = {"feeder": feeder, "dispatch": {"setpoint_seconds": _VALIDITY_SECONDS, "follow": self.follow}}
+        own = {
+            "feeder": feeder,
+            "dispatch": {"setpoint_seconds": _SAMPLE_AND_SETPOINT_LIFETIME_SECONDS, "follow": self.follow},
+        }
         return OperatorSettings.model_validate(
             self._community_settings() | own | dict(self.operator), context=self.folder
         )
@@ -88,6 +101,7 @@ class DemoSetup:
 
 @contextlib.contextmanager
 def simulate(scenario: DemoSetup, clock: ManualClock | None = None) -> Iterator["Simulation"]:
+    """Open the operator's and the homes' daemons, and yield the simulation that steps them."""
     clock, settings = clock or ManualClock(scenario.start), scenario.operator_settings()
     members = {name: scenario.members.get(name, Member()) for name in home_names(scenario.member_count)}
     settings.members_file.write_text(Members(homes=members).model_dump_json())
@@ -120,11 +134,12 @@ class Simulation:
         self.silent_meters: set[str] = set()
         self._meter_link = meter_link
         for home in homes.values():
-            # A step of one slot is too long for live load control, so `_run_loads` replaces it.
+            # Live load control cannot work when the clock jumps a whole slot at a time, so turn it off.
+            # `_record_scheduled_loads` records each load as having run on schedule instead.
             home.load_manager = None
         today = scenario.calendar.day_at(clock.now()).date
         for day in dates_between(today - ONE_DAY * scenario.history_days, today - ONE_DAY):
-            self._store_history(scenario.calendar.day(day))
+            self._store_past_readings(scenario.calendar.day(day))
         links = [
             meter_link,
             operator.inbox.link,
@@ -134,7 +149,7 @@ class Simulation:
         self._wait_until(
             lambda: all(home.reporter.clock_monitor.is_trusted for home in homes.values()), "the clocks"
         )
-        self._catch_up()
+        self._run_daemons_until_idle()
 
     def metered(self, day: date) -> MeteredDay:
         """Return the day's generated demand and PV. PV is zero except at the members that have panels."""
@@ -145,13 +160,13 @@ class Simulation:
     def advance(self) -> None:
         """Advance the clock by one slot, and wait for the daemons to catch up."""
         self.clock.advance(self.scenario.calendar.slot_seconds)
-        self._catch_up()
+        self._run_daemons_until_idle()
 
     def advance_to(self, instant: float) -> None:
         while self.clock.now() < instant:
             self.advance()
 
-    def _store_history(self, day: TradingDay) -> None:
+    def _store_past_readings(self, day: TradingDay) -> None:
         """Store a day of readings from before the start, so that the forecasts have history."""
         metered, meters = self.metered(day.date), self.operator.ledger.meters
         net = metered.demand_kwh - metered.pv_kwh
@@ -168,10 +183,11 @@ class Simulation:
                 )
             self.operator.ledger.settlements.mark_settled(day.date)
 
-    def _catch_up(self) -> None:
+    def _run_daemons_until_idle(self) -> None:
         operator, dispatch = self.operator, self.operator.settings.dispatch
-        # With a real battery, dispatch first so that the meter includes its new power. A simulated battery is
-        # not in the meter reading, so it can follow the new load instead.
+        # Normally the battery's power is chosen first, so that the feeder's meter sample includes it. A
+        # simulated battery is not part of that sample. If it follows the load, the samples are published
+        # first, so that it responds to this slot's load.
         if dispatch.follow and not dispatch.controls_real_battery:
             self._publish_meters_and_wait()
             operator.dispatch.step()
@@ -179,7 +195,7 @@ class Simulation:
         else:
             operator.dispatch.step()
             self._publish_meters_and_wait()
-        self._wait_until(self._is_idle, "the market")
+        self._wait_until(self._are_daemons_idle, "the market")
 
     def _publish_meters_and_wait(self) -> None:
         listening = self._publish_meters()
@@ -188,11 +204,14 @@ class Simulation:
         )
 
     def _publish_meters(self) -> list[Meter]:
+        """Publish the current sample of each meter that is not silenced, and return those meters."""
         scenario, now = self.scenario, self.clock.now()
         day = scenario.calendar.day_at(now)
         metered, per_hour = self.metered(day.date), 3600 / day.slot_seconds
         demand, pv = (kwh[:, day.slot_at(now)] * per_hour for kwh in (metered.demand_kwh, metered.pv_kwh))
-        demand[: len(self.homes)] += [_run_loads(home, now) * per_hour for home in self.homes.values()]
+        demand[: len(self.homes)] += [
+            _record_scheduled_loads(home, now) * per_hour for home in self.homes.values()
+        ]
         battery_kw = (
             0 if self.operator.settings.is_shadow else self.operator.dispatch.dispatcher.decision.power_kw
         )
@@ -209,7 +228,7 @@ class Simulation:
         )
         return list(live.values())
 
-    def _is_idle(self) -> bool:
+    def _are_daemons_idle(self) -> bool:
         accounts = self.operator.ledger.settlements
         return self.operator.trading.day is None and all(
             home.is_up_to_date and home.records.trades.last_contiguous_serial() == accounts.last_serial(name)
@@ -221,7 +240,7 @@ class Simulation:
         while time.monotonic() < deadline:
             self.scenario.checkpoint()
             if with_daemons:
-                self._step_all()
+                self._step_all_daemons()
             else:
                 time.sleep(0.005)
             if condition():
@@ -229,14 +248,14 @@ class Simulation:
         problem = self.operator.inbox.link.problem or " ".join(self.operator.faults.sentences)
         raise BrokerError(f"The simulation gave up waiting for {what}. {problem}")
 
-    def _step_all(self) -> None:
+    def _step_all_daemons(self) -> None:
         self.operator.step(0.002)
         for home in self.homes.values():
             while home.step(0):
                 pass
 
 
-def _run_loads(home: Home, slot_start: float) -> float:
+def _record_scheduled_loads(home: Home, slot_start: float) -> float:
     """Record the home's scheduled loads as having run in this slot, and return their energy in kWh."""
     total_kwh = 0.0
     for window in home.scheduler.windows(slot_start, slot_start + 1):

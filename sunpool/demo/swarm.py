@@ -19,6 +19,8 @@ from sunpool.in_memory import fixed_forecast_trader
 
 
 class Swarm:
+    """Simulated homes, each of which answers the operator's offers over its own MQTT connection."""
+
     def __init__(
         self,
         network: Network,
@@ -51,23 +53,24 @@ class Swarm:
             link.open()
 
     def wait_until_connected(self, seconds: float) -> None:
-        if not self._wait(lambda: len(self._connected) == len(self._links), seconds):
+        if not self._wait_for_condition(lambda: len(self._connected) == len(self._links), seconds):
             problem = next(
                 (link.problem for link in self._links.values() if link.problem), "The broker is slow."
             )
             raise BrokerError(f"Only {len(self._connected)} of {len(self._links)} homes connected. {problem}")
 
     def wait_for_verdicts(self, seconds: float) -> bool:
-        return self._wait(lambda: len(self.verdicts) == len(self._links), seconds)
+        """Wait until every home has been told whether it has a contract. Return False on a timeout."""
+        return self._wait_for_condition(lambda: len(self.verdicts) == len(self._links), seconds)
 
-    def _wait(self, condition: Callable[[], bool], seconds: float) -> bool:
+    def _wait_for_condition(self, condition: Callable[[], bool], seconds: float) -> bool:
         with self._changed:
             return self._changed.wait_for(condition, seconds)
 
     def _event_handler_for(self, home: str) -> Callable[[LinkEvent], None]:
-        return lambda event: self._on_event(home, event)
+        return lambda event: self._handle_broker_event(home, event)
 
-    def _on_event(self, home: str, event: LinkEvent) -> None:
+    def _handle_broker_event(self, home: str, event: LinkEvent) -> None:
         trader, link = self._traders[home], self._links[home]
         if isinstance(event, LinkDown):
             self._connected.discard(home)
@@ -75,7 +78,7 @@ class Swarm:
             if days := trader.days_awaiting_verdict():
                 link.publish([encode_from_home(self._topics, home, Request(contract_days=days))])
             self._connected.add(home)
-            self._notify_if_all(len(self._connected))
+            self._wake_waiter_if_all_homes_counted(len(self._connected))
         else:
             with contextlib.suppress(ProtocolError):
                 payload = decode(event, FROM_OPERATOR)
@@ -87,9 +90,9 @@ class Swarm:
                     verdict := trader.on_verdict(payload)
                 ):
                     self.verdicts[home] = verdict
-                    self._notify_if_all(len(self.verdicts))
+                    self._wake_waiter_if_all_homes_counted(len(self.verdicts))
 
-    def _notify_if_all(self, count: int) -> None:
+    def _wake_waiter_if_all_homes_counted(self, count: int) -> None:
         if count == len(self._links):
             with self._changed:
                 self._changed.notify_all()

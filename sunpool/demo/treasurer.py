@@ -39,17 +39,28 @@ from sunpool.generated.neighbourhood import generate_day
 from sunpool.provisioning.founding import create_community_with_broker
 
 USER_NAME = "Demo"
-_NAMES = ("Anna Ash", "Ben Beech", "Cara Cedar", "Dan Elm", "Eva Fir", "Finn Hazel", "Gita Larch", "Hugo Oak")
-_HOMES = [f"home-{number}" for number in range(1, len(_NAMES) + 1)]
-_HOMES_WITH_PV = 3
-_PV_SCALE = 3  # chosen by judgement: large roofs, so that there is energy to share in winter too
-_COMMUNITY = {
+_MEMBER_NAMES = (
+    "Anna Ash",
+    "Ben Beech",
+    "Cara Cedar",
+    "Dan Elm",
+    "Eva Fir",
+    "Finn Hazel",
+    "Gita Larch",
+    "Hugo Oak",
+)
+_HOME_NAMES = [f"home-{number}" for number in range(1, len(_MEMBER_NAMES) + 1)]
+_PV_HOME_COUNT = 3
+# The generated PV output is multiplied by this factor, so that there is energy to share in winter too. It was
+# chosen by judgement.
+_PV_SCALE = 3
+_COMMUNITY_SETTINGS = {
     "community": "generated-demo",
     "timezone": "Europe/Vienna",
     "currency": "EUR",
-    "broker": {"url": "mqtts://localhost:8883"},  # never contacted
+    "broker": {"url": "mqtts://localhost:8883"},  # This demo never connects to the broker.
 }
-_INVOICE = {
+_INVOICE_SETTINGS = {
     "name": "Generated Energy Community",
     "address": "1 Example Street\n1000 Exampleton",
     "iban": made_up_iban(100),
@@ -86,7 +97,7 @@ def generated_community(root: Path, port: int, password: str, clock: Clock) -> I
         today = settings.calendar.day_at(clock.now()).date
         last_month = Period.month_of(today.replace(day=1) - ONE_DAY)
         closed_month = Period.month_of(last_month.first - ONE_DAY)
-        members = {home: _member(index, closed_month.first) for index, home in enumerate(_HOMES)}
+        members = {home: _member_fields(index, closed_month.first) for index, home in enumerate(_HOME_NAMES)}
         enrol_each(folder, members, editor=editor)
         _write_meter_file(files, settings.calendar, last_month)
         closed_file = _write_meter_file(root, settings.calendar, closed_month)
@@ -109,7 +120,7 @@ def generated_community(root: Path, port: int, password: str, clock: Clock) -> I
 
 def _create_community(folder: CommunityFolder, editor: Editor, port: int, mail_port: int) -> OperatorSettings:
     community, now = (
-        CommunitySettings.model_validate(_COMMUNITY),
+        CommunitySettings.model_validate(_COMMUNITY_SETTINGS),
         datetime.fromtimestamp(editor.clock.now(), UTC),
     )
     create_community_with_broker(folder, community, Model.SHARING, now, has_battery=False)
@@ -117,7 +128,7 @@ def _create_community(folder: CommunityFolder, editor: Editor, port: int, mail_p
     with edit_settings(settings, editor, "settings", SettingsFile.read(settings).version) as document:
         del document["plans"]
         set_values(document, ["sharing"], {"plan": None, "local_import_price": 14, "local_export_price": 11})
-        set_values(document, ["invoice"], _INVOICE)
+        set_values(document, ["invoice"], _INVOICE_SETTINGS)
         set_values(
             document, ["mail"], {"url": f"smtp://127.0.0.1:{mail_port}", "sender": "treasurer@example.org"}
         )
@@ -129,13 +140,13 @@ def _meter_id(index: int) -> str:
     return f"GENERATED{index + 1:03}"
 
 
-def _member(index: int, first_day: date) -> dict[str, object]:
+def _member_fields(index: int, first_day: date) -> dict[str, object]:
     """Return a member's fields. Every second member has signed a direct debit mandate."""
     mandate = {"mandate": f"MANDATE-{index + 1}", "mandate_date": first_day} if index % 2 else {}
     return {
-        "name": _NAMES[index],
+        "name": _MEMBER_NAMES[index],
         "address": f"{index + 2} Example Street\n1000 Exampleton",
-        "email": f"{_HOMES[index]}@example.org",
+        "email": f"{_HOME_NAMES[index]}@example.org",
         "iban": made_up_iban(index + 1),
         "meters": (_meter_id(index),),
         "gateway": False,
@@ -147,10 +158,10 @@ def _member(index: int, first_day: date) -> dict[str, object]:
 def _write_meter_file(folder: Path, calendar: Calendar, month: Period) -> Path:
     lines = ["meter,start,import_kwh,export_kwh"]
     for day in (calendar.day(month.first.replace(day=n + 1)) for n in range(month.last.day)):
-        metered = generate_day(day, len(_HOMES))
+        metered = generate_day(day, len(_HOME_NAMES))
         starts = [datetime.fromtimestamp(start, calendar.zone).isoformat() for start in day.slot_starts]
-        for index in range(len(_HOMES)):
-            net_kwh = metered.demand_kwh[index] - metered.pv_kwh[index] * _PV_SCALE * (index < _HOMES_WITH_PV)
+        for index in range(len(_HOME_NAMES)):
+            net_kwh = metered.demand_kwh[index] - metered.pv_kwh[index] * _PV_SCALE * (index < _PV_HOME_COUNT)
             lines += [
                 f"{_meter_id(index)},{start},{max(0, kwh):.3f},{max(0, -kwh):.3f}"
                 for start, kwh in zip(starts, net_kwh, strict=True)
@@ -168,9 +179,11 @@ def _bank_statement(invoices: list[Invoice], day: date) -> bytes:
     _unpaid, unclear, *paid = sorted(invoices, key=lambda invoice: -invoice.total)
     movements = [Movement(unclear.total, "A relative", "Electricity", made_up_iban(99))]
     for invoice in (each for each in paid if each.total):
-        index = _HOMES.index(invoice.home)
+        index = _HOME_NAMES.index(invoice.home)
         movements.append(
-            Movement(invoice.total, _NAMES[index], invoice.payment_reference or "", made_up_iban(index + 1))
+            Movement(
+                invoice.total, _MEMBER_NAMES[index], invoice.payment_reference or "", made_up_iban(index + 1)
+            )
         )
     bookings = [Booking(day, [each], f"GENERATED-{number}") for number, each in enumerate(movements)]
     return camt_file(made_up_iban(100), bookings)

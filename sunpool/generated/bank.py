@@ -24,6 +24,7 @@ class Movement:
     is_return: bool = False
 
     def returned(self, fee_cents: int = 0) -> "Movement":
+        """Return the movement that reverses this payment when the bank sends it back, less the bank's fee."""
         return replace(self, cents=-self.cents - fee_cents, is_return=True)
 
 
@@ -35,6 +36,7 @@ class Booking:
     movements: Sequence[Movement]
     bank_reference: str = ""
     batch_id: str = ""
+    # False if the statement shows only the batch's total, and not the movements in it.
     has_details: bool = True
     is_pending: bool = False
     currency: str = "EUR"
@@ -51,7 +53,7 @@ def made_up_iban(number: int) -> str:
 
 
 def carry_out(order_file: bytes) -> list[Booking]:
-    """Return one booking for each batch of a pain.008 or pain.001 file."""
+    """Act as the bank on a SEPA order file (pain.008 or pain.001), and return one booking for each batch."""
     bookings = []
     for batch in fromstring(order_file).findall(".//{*}PmtInf"):
         is_debit = batch.findtext("{*}PmtMtd") == "DD"
@@ -79,15 +81,17 @@ def camt_file(account: str, bookings: Sequence[Booking], message: str = "053", v
         max(each.day for each in bookings),
         sum(each.cents for each in bookings if not each.is_pending),
     )
-    created = _element("CreDtTm", f"{day}T23:00:00")
-    body = _element("Id", "GENERATED") + created + _element("Acct/Id/IBAN", account)
+    created = _xml_element("CreDtTm", f"{day}T23:00:00")
+    body = _xml_element("Id", "GENERATED") + created + _xml_element("Acct/Id/IBAN", account)
     if message == "053":
-        closing = _element("Tp/CdOrPrtry/Cd", "CLBD") + _amount(total, "EUR") + _direction(total)
-        body += _element("Bal", closing + _element("Dt/Dt", str(day)))
+        closing = (
+            _xml_element("Tp/CdOrPrtry/Cd", "CLBD") + _amount_xml(total, "EUR") + _credit_or_debit_xml(total)
+        )
+        body += _xml_element("Bal", closing + _xml_element("Dt/Dt", str(day)))
     body += "".join(_booking_xml(each, version) for each in bookings)
     root, part = ("BkToCstmrStmt", "Stmt") if message == "053" else ("BkToCstmrDbtCdtNtfctn", "Ntfctn")
-    content = _element(
-        root, _element("GrpHdr", _element("MsgId", "GENERATED") + created) + _element(part, body)
+    content = _xml_element(
+        root, _xml_element("GrpHdr", _xml_element("MsgId", "GENERATED") + created) + _xml_element(part, body)
     )
     namespace = f"urn:iso:std:iso:20022:tech:xsd:camt.{message}.001.{version:02}"
     declaration = '<?xml version="1.0" encoding="UTF-8"?>'
@@ -95,7 +99,7 @@ def camt_file(account: str, bookings: Sequence[Booking], message: str = "053", v
 
 
 def csv_file(bookings: Sequence[Booking]) -> bytes:
-    """Return a table with one row for each movement."""
+    """Return a bank statement as the bytes of a CSV file, with one row for each movement."""
     output = io.StringIO()
     writer = csv.writer(output)
     writer.writerow(["Booking date", "Name", "IBAN", "Text", "Amount", "Currency", "Status"])
@@ -114,39 +118,41 @@ def _booking_xml(booking: Booking, version: int) -> str:
         _movement_xml(each, booking.currency, version) for each in booking.movements if booking.has_details
     ]
     parts = (
-        _amount(booking.cents, booking.currency) + _direction(booking.cents),
-        _element("Sts/Cd" if version > 2 else "Sts", "PDNG" if booking.is_pending else "BOOK"),
-        _element("BookgDt/Dt", str(booking.day)),
-        _element("AcctSvcrRef", escape(booking.bank_reference)),
-        _element("BkTxCd/Prtry/Cd", "NTRF"),
-        _element("NtryDtls", _element("Btch/PmtInfId", booking.batch_id) + "".join(details)),
+        _amount_xml(booking.cents, booking.currency) + _credit_or_debit_xml(booking.cents),
+        _xml_element("Sts/Cd" if version > 2 else "Sts", "PDNG" if booking.is_pending else "BOOK"),
+        _xml_element("BookgDt/Dt", str(booking.day)),
+        _xml_element("AcctSvcrRef", escape(booking.bank_reference)),
+        _xml_element("BkTxCd/Prtry/Cd", "NTRF"),
+        _xml_element("NtryDtls", _xml_element("Btch/PmtInfId", booking.batch_id) + "".join(details)),
     )
-    return _element("Ntry", "".join(parts)) + "\n"
+    return _xml_element("Ntry", "".join(parts)) + "\n"
 
 
 def _movement_xml(movement: Movement, currency: str, version: int) -> str:
     role = "Dbtr" if (movement.cents > 0) != movement.is_return else "Cdtr"
-    name = _element(f"{role}/Pty/Nm" if version > 2 else f"{role}/Nm", escape(movement.name))
-    amount = _amount(movement.cents, currency)
+    name = _xml_element(f"{role}/Pty/Nm" if version > 2 else f"{role}/Nm", escape(movement.name))
+    amount = _amount_xml(movement.cents, currency)
     parts = (
-        _element("Refs/EndToEndId", movement.end_to_end_id or "NOTPROVIDED"),
-        amount + _direction(movement.cents) if version > 2 else _element("AmtDtls/TxAmt", amount),
-        _element("RltdPties", name + _element(f"{role}Acct/Id/IBAN", movement.iban)),
-        _element("RmtInf/Ustrd", escape(movement.text)),
-        _element("RtrInf/Rsn/Cd", "AM04" if movement.is_return else ""),  # insufficient funds
+        _xml_element("Refs/EndToEndId", movement.end_to_end_id or "NOTPROVIDED"),
+        amount + _credit_or_debit_xml(movement.cents)
+        if version > 2
+        else _xml_element("AmtDtls/TxAmt", amount),
+        _xml_element("RltdPties", name + _xml_element(f"{role}Acct/Id/IBAN", movement.iban)),
+        _xml_element("RmtInf/Ustrd", escape(movement.text)),
+        _xml_element("RtrInf/Rsn/Cd", "AM04" if movement.is_return else ""),  # AM04: insufficient funds.
     )
-    return _element("TxDtls", "".join(parts))
+    return _xml_element("TxDtls", "".join(parts))
 
 
-def _amount(cents: int, currency: str) -> str:
+def _amount_xml(cents: int, currency: str) -> str:
     return f'<Amt Ccy="{currency}">{abs(cents) / 100:.2f}</Amt>'
 
 
-def _direction(cents: int) -> str:
-    return _element("CdtDbtInd", "DBIT" if cents < 0 else "CRDT")
+def _credit_or_debit_xml(cents: int) -> str:
+    return _xml_element("CdtDbtInd", "DBIT" if cents < 0 else "CRDT")
 
 
-def _element(path: str, content: str) -> str:
+def _xml_element(path: str, content: str) -> str:
     """Wrap XML content in the nested elements of a path. Empty content gives no element."""
     for tag in reversed(path.split("/")):
         content = content and f"<{tag}>{content}</{tag}>"

@@ -8,11 +8,22 @@ from household_agent.loads.placing import Need
 from household_agent.loads.settings import Load
 from household_agent.loads.windows import Window
 
-_ALL_DAY: dict[str, Any] = {"from": "00:00", "until": "00:00"}
-# Typical household figures, chosen by judgement as examples.
-_TANK = _ALL_DAY | {"name": "hot-water", "energy_kwh": 6, "power_kw": 3.6, "min_run_minutes": 60}
-_CAR = _ALL_DAY | {"name": "car", "energy_kwh": 10, "power_kw": 7, "kind": "variable", "min_power_kw": 1.4}
-_COMMUTER = _CAR | {"until": "07:00"}
+_ALL_DAY_WINDOW: dict[str, Any] = {"from": "00:00", "until": "00:00"}
+# The energy and power of these example loads were chosen by judgement, as typical of a household.
+_TANK_SETTINGS = _ALL_DAY_WINDOW | {
+    "name": "hot-water",
+    "energy_kwh": 6,
+    "power_kw": 3.6,
+    "min_run_minutes": 60,
+}
+_CAR_SETTINGS = _ALL_DAY_WINDOW | {
+    "name": "car",
+    "energy_kwh": 10,
+    "power_kw": 7,
+    "kind": "variable",
+    "min_power_kw": 1.4,
+}
+_COMMUTER_CAR_SETTINGS = _CAR_SETTINGS | {"until": "07:00"}
 
 
 def generated_loads(homes: Sequence[str], cars: int, tanks: int) -> dict[str, list[Load]]:
@@ -21,7 +32,7 @@ def generated_loads(homes: Sequence[str], cars: int, tanks: int) -> dict[str, li
     Every second car must finish charging by 07:00.
     """
     loads: dict[str, list[Load]] = {}
-    for count, kinds in ((cars, (_CAR, _COMMUTER)), (tanks, (_TANK,))):
+    for count, kinds in ((cars, (_CAR_SETTINGS, _COMMUTER_CAR_SETTINGS)), (tanks, (_TANK_SETTINGS,))):
         for number in range(count):
             home = homes[-1 - number * len(homes) // count]
             loads.setdefault(home, []).append(Load.model_validate(kinds[number % len(kinds)]))
@@ -29,5 +40,6 @@ def generated_loads(homes: Sequence[str], cars: int, tanks: int) -> dict[str, li
 
 
 def need_on(day: TradingDay, load: Load) -> Need:
+    """Return the energy that the load needs on this day, and the most that it can draw in each slot."""
     window = Window.on(day.date, load, Calendar(day.zone, day.slot_seconds // 60))
     return window.need(load.energy_kwh, day.slot_starts)

@@ -18,13 +18,16 @@ from operator_agent.market.optimiser.day import Vector
 CALENDAR = Calendar(ZoneInfo("Australia/Sydney"), 30)
 HOME_COUNT = 40
 MEMBER_COUNT = 16
-_AZIMUTHS = (315.0, 0.0, 45.0)
-_SEED = 2016
+_ROOF_AZIMUTHS_DEGREES = (315.0, 0.0, 45.0)
+_RANDOM_SEED = 2016
 
 
 @dataclass(frozen=True)
 class MeteredDay:
-    """One row per home, one column per slot. Every home has PV; callers zero it where it is not wanted."""
+    """A day's generated demand and PV output, with one row per home and one column per slot.
+
+    Every home is given PV output. A caller sets it to zero for the homes that should have no panels.
+    """
 
     demand_kwh: Vector
     pv_kwh: Vector
@@ -36,10 +39,10 @@ def home_names(count: int = HOME_COUNT) -> list[str]:
 
 def generate_day(day: TradingDay, home_count: int = HOME_COUNT) -> MeteredDay:
     """Generate every home's demand and PV for a day. The same date always gives the same values."""
-    traits = np.random.default_rng(_SEED).random((home_count, 4))
+    traits = np.random.default_rng(_RANDOM_SEED).random((home_count, 4))
     yearly_mwh, pv_kw = 3.5 + 5.5 * traits[:, :1], 1.5 + 4.5 * traits[:, 1:2]
     shift_slots, roofs = np.rint(4 * traits[:, 2] - 2).astype(int), (3 * traits[:, 3]).astype(int)
-    rng = np.random.default_rng([_SEED, day.date.toordinal()])
+    rng = np.random.default_rng([_RANDOM_SEED, day.date.toordinal()])
     size = (home_count, day.slot_count)
 
     per_mwh = np.array(typical_demand(day, HomeProfile(yearly_use_kwh=1000)))
@@ -53,7 +56,7 @@ def generate_day(day: TradingDay, home_count: int = HOME_COUNT) -> MeteredDay:
     )
 
     per_kw = np.array(
-        [typical_pv(day, HomeProfile(pv_kw=1, azimuth_degrees=azimuth)) for azimuth in _AZIMUTHS]
+        [typical_pv(day, HomeProfile(pv_kw=1, azimuth_degrees=azimuth)) for azimuth in _ROOF_AZIMUTHS_DEGREES]
     )
     sunshine = np.clip(1.05 + 0.35 * _weather_anomaly(day.date, 2), 0.2, 1.35)
     passing_cloud = np.convolve(rng.normal(0, 0.3 * (1.4 - sunshine), day.slot_count), np.ones(3) / 2, "same")
@@ -63,5 +66,7 @@ def generate_day(day: TradingDay, home_count: int = HOME_COUNT) -> MeteredDay:
 
 def _weather_anomaly(day: date, stream: int) -> float:
     """Return a roughly standard normal value that is correlated with those of the previous three days."""
-    draws = [np.random.default_rng([_SEED, stream, day.toordinal() - ago]).normal() for ago in range(4)]
+    draws = [
+        np.random.default_rng([_RANDOM_SEED, stream, day.toordinal() - ago]).normal() for ago in range(4)
+    ]
     return float(np.dot(draws, [0.75, 0.5, 0.35, 0.25]))

@@ -9,8 +9,8 @@ from operator_agent.market.optimiser.day import Vector
 from sunpool.study.period import StudyPeriod, choose_period, mean_day
 from sunpool.study.readings import Readings
 
-SPREAD = 0.1
-_SEED = 2016
+_MAX_DEVIATION_FROM_MEAN = 0.1
+_RANDOM_SEED = 2016
 
 
 def alike_homes(period: StudyPeriod) -> StudyPeriod:
@@ -24,7 +24,9 @@ def alike_homes(period: StudyPeriod) -> StudyPeriod:
         usual = mean_day(period.days, [kwh[:, period.day_columns(each)].mean(axis=0) for each in period.days])
         return [Series(day.start, day.slot_seconds, (factor * usual).tolist()) for factor in factors]
 
-    demand_factors, pv_factors = np.random.default_rng(_SEED).uniform(1 - SPREAD, 1 + SPREAD, (2, len(names)))
+    demand_factors, pv_factors = np.random.default_rng(_RANDOM_SEED).uniform(
+        1 - _MAX_DEVIATION_FROM_MEAN, 1 + _MAX_DEVIATION_FROM_MEAN, (2, len(names))
+    )
     rows = zip(
         names,
         scaled_mean_days(period.demand_kwh, demand_factors),

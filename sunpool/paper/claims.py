@@ -18,14 +18,14 @@ TIE_TOLERANCE = 0.005
 MIN_CORRELATION = 0.5
 MAX_SHARE_LOST_TO_NOISE = 0.05
 
-_Figures = Sequence[float | None]
-_Test = Callable[[ExperimentResults], ClaimResult]
+_OptionalNumbers = Sequence[float | None]
+_ClaimTest = Callable[[ExperimentResults], ClaimResult]
 
 
-def _is_increasing(*runs: _Figures) -> bool | None:
-    """Return whether every sequence increases by more than a tie at each step.
+def _is_increasing(*runs: _OptionalNumbers) -> bool | None:
+    """Return whether every sequence rises at each step by more than `TIE_TOLERANCE`.
 
-    None if a figure is missing.
+    Return None if any sequence has a missing value.
     """
     known = [[figure for figure in run if figure is not None] for run in runs]
     if sum(map(len, known)) < sum(map(len, runs)):
@@ -33,11 +33,11 @@ def _is_increasing(*runs: _Figures) -> bool | None:
     return all(b - a > TIE_TOLERANCE * max(abs(a), abs(b)) for run in known for a, b in pairwise(run))
 
 
-def _format_figures(figures: _Figures, digits: int, unit: str) -> str:
+def _format_figures(figures: _OptionalNumbers, digits: int, unit: str) -> str:
     return " / ".join("n/a" if figure is None else f"{figure:z,.{digits}f}" for figure in figures) + unit
 
 
-def _ranking_test(measure: str, order: Sequence[Model], digits: int, unit: str) -> _Test:
+def _ranking_test(measure: str, order: Sequence[Model], digits: int, unit: str) -> _ClaimTest:
     """Return a test that `measure` increases through the models in `order`, at every participation level."""
 
     def test(results: ExperimentResults) -> ClaimResult:
@@ -54,7 +54,7 @@ def _ranking_test(measure: str, order: Sequence[Model], digits: int, unit: str) 
     return test
 
 
-def _growth_test(measure: str, digits: int, unit: str) -> _Test:
+def _growth_test(measure: str, digits: int, unit: str) -> _ClaimTest:
     """Return a test that `measure` increases with participation, under the competitive model."""
 
     def test(results: ExperimentResults) -> ClaimResult:
@@ -75,7 +75,7 @@ def _converges_within_two_rounds(results: ExperimentResults) -> ClaimResult:
     )
 
 
-def _lowers_the_peak_price(results: ExperimentResults) -> ClaimResult:
+def _battery_lowers_the_peak_price(results: ExperimentResults) -> ClaimResult:
     day = results.profiles[Model.COMPETITIVE]
     before, after = max(day.baseline_price), max(day.grid_price)
     return ClaimResult(holds=_is_increasing([after, before]), figures=f"{before:.1f} to {after:.1f} c/kWh")
@@ -106,7 +106,7 @@ def _other_models_store_more(results: ExperimentResults) -> ClaimResult:
     )
 
 
-def _trades_less_with_the_grid(results: ExperimentResults) -> ClaimResult:
+def _competitive_trades_less_with_the_grid(results: ExperimentResults) -> ClaimResult:
     competitive, other = (results.profiles[model].battery_grid_kwh for model in PAPER_MODELS[:2])
     return ClaimResult(
         holds=_is_increasing([competitive, other]), figures=_format_figures([competitive, other], 0, " kWh")
@@ -117,9 +117,9 @@ def _best_capacities_kwh(results: ExperimentResults) -> list[float]:
     return [results.capacities_kwh[int(np.argmax(results.benefit_by_capacity[m]))] for m in PAPER_MODELS]
 
 
-def _has_a_best_size(results: ExperimentResults) -> ClaimResult:
+def _each_model_has_a_best_capacity(results: ExperimentResults) -> ClaimResult:
     competitive, _, central = best = _best_capacities_kwh(results)
-    # A curve that still rises at the largest size tried may peak beyond it, or never.
+    # If the benefit is still rising at the largest capacity tried, we cannot tell whether a best one exists.
     has_peaks = max(best) < results.capacities_kwh[-1]
     return ClaimResult(
         holds=competitive < central if has_peaks else None, figures=_format_figures(best, 0, " kWh")
@@ -131,7 +131,7 @@ def _best_size_is_under_70_kwh(results: ExperimentResults) -> ClaimResult:
     return ClaimResult(holds=competitive < 70, figures=f"{competitive:g} kWh")
 
 
-def _members_save_more(results: ExperimentResults) -> ClaimResult:
+def _members_save_more_than_other_homes(results: ExperimentResults) -> ClaimResult:
     row = results.row(Model.COMPETITIVE)
     shares = [row.members_saving_percent, row.non_members_saving_percent]
     return ClaimResult(holds=_is_increasing(shares[::-1]), figures=_format_figures(shares, 1, "%"))
@@ -154,13 +154,14 @@ def _savings_survive_forecast_error(results: ExperimentResults) -> ClaimResult:
     )
 
 
-_CLAIMS: list[tuple[str, str, _Test]] = [
+# Each entry holds the claim in words, the paper's evidence for it, and the function that tests it.
+_CLAIMS: list[tuple[str, str, _ClaimTest]] = [
     (
         "The best revenue is reached within two rounds",
         "ends in 4 / 11 / 13 rounds at 30 / 40 / 50%",
         _converges_within_two_rounds,
     ),
-    ("The battery lowers the grid's peak price", "a chart", _lowers_the_peak_price),
+    ("The battery lowers the grid's peak price", "a chart", _battery_lowers_the_peak_price),
     (
         "Before 09:00 the battery's price is above the grid's",
         "a chart",
@@ -172,8 +173,16 @@ _CLAIMS: list[tuple[str, str, _Test]] = [
         _other_models_lower_peak_price_more,
     ),
     ("The other models use more of the battery than competitive", "a chart", _other_models_store_more),
-    ("Competitive trades less with the grid than benevolent", "58% less", _trades_less_with_the_grid),
-    ("Each model has a best size, and centralized's is above competitive's", "a chart", _has_a_best_size),
+    (
+        "Competitive trades less with the grid than benevolent",
+        "58% less",
+        _competitive_trades_less_with_the_grid,
+    ),
+    (
+        "Each model has a best size, and centralized's is above competitive's",
+        "a chart",
+        _each_model_has_a_best_capacity,
+    ),
     ("Competitive's best size is under 70 kWh", "under 70 kWh", _best_size_is_under_70_kwh),
     (
         "Revenue falls from competitive to benevolent to centralized",
@@ -195,7 +204,7 @@ _CLAIMS: list[tuple[str, str, _Test]] = [
         "1,023 / 852 / 1,267 c",
         _ranking_test("community_benefit", (Model.BENEVOLENT, Model.COMPETITIVE, Model.CENTRALIZED), 0, " c"),
     ),
-    ("Members save a larger share than other homes", "29.4 / 7.9%", _members_save_more),
+    ("Members save a larger share than other homes", "29.4 / 7.9%", _members_save_more_than_other_homes),
     (
         "Benefit grows from 30 to 40 to 50% participation",
         "945 / 1,023 / 1,123 c",

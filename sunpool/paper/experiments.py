@@ -42,12 +42,14 @@ from sunpool.study.workers import Workers
 
 CAPACITIES_KWH = (20.0, 40.0, 60.0, 70.0, 80.0, 100.0, 130.0, 160.0, 200.0, 260.0, 360.0)
 MIN_HOMES = 10
+# Each level of forecast error is tried on at least this many days. Days are repeated if there are too few.
 MIN_NOISE_DRAWS = 12
 
 
 def repeat_paper(
     readings: Readings, options: StudyOptions, most_days: int, workers: Workers
 ) -> PaperReplication:
+    """Run the paper's experiments on these readings, and test each of its claims against the results."""
     names = choose_homes(readings, options, ())[0][: options.homes or HOME_COUNT]
     if len(names) < MIN_HOMES:
         raise InputError(
@@ -98,7 +100,9 @@ class _Experiments:
         return ExperimentResults(
             homes=self._homes,
             losses=self._losses,
-            convergence=[self._convergence(share, one, settled[one]) for share, one in competitive.items()],
+            convergence=[
+                self._revenue_convergence(share, one, settled[one]) for share, one in competitive.items()
+            ],
             profiles={model: _mean_day(settled[table[model, 40]]) for model in PAPER_MODELS},
             capacities_kwh=list(CAPACITIES_KWH),
             benefit_by_capacity={
@@ -129,7 +133,7 @@ class _Experiments:
             par_reduction_percent=result.par_reduction_percent,
         )
 
-    def _convergence(self, share: int, scenario: Scenario, days: Sequence[SettledDay]) -> Convergence:
+    def _revenue_convergence(self, share: int, scenario: Scenario, days: Sequence[SettledDay]) -> Convergence:
         """Average the revenue of each round over the days.
 
         A day that converged early repeats its last value.

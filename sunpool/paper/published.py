@@ -4,8 +4,8 @@ from common.market_model import PAPER_TARIFF_MODELS, Model
 from sunpool.paper.results import PARTICIPATION_PERCENT, PaperReplication, TableRow
 from sunpool.study.comparison import Rows
 
-# For each measure, at 30, 40 and 50% participation.
-_PUBLISHED: dict[str, dict[Model, tuple[float, float, float]]] = {
+# The paper's results, by measure and model. The three values are for 30, 40 and 50% of homes taking part.
+_PUBLISHED_RESULTS: dict[str, dict[Model, tuple[float, float, float]]] = {
     "members_saving_percent": {
         Model.COMPETITIVE: (27.6, 29.4, 31.4),
         Model.BENEVOLENT: (30.7, 32.4, 34.9),
@@ -27,7 +27,7 @@ _PUBLISHED: dict[str, dict[Model, tuple[float, float, float]]] = {
         Model.CENTRALIZED: (37.0, 38.2, 39.5),
     },
 }
-_TITLES = {
+_TITLE_BY_MEASURE = {
     "members_saving_percent": "Members' saving, %",
     "operator_revenue": "Operator's revenue, cents a day",
     "community_benefit": "Community benefit, cents a day",
@@ -37,7 +37,7 @@ _TITLES = {
 
 def comparison_tables(found: PaperReplication) -> list[Rows]:
     """Return one comparison table for each measure. A cell is empty where the model does not apply."""
-    return [_comparison_table(found, measure) for measure in _PUBLISHED]
+    return [_comparison_table(found, measure) for measure in _PUBLISHED_RESULTS]
 
 
 def _comparison_table(found: PaperReplication, measure: str) -> Rows:
@@ -50,9 +50,9 @@ def _comparison_table(found: PaperReplication, measure: str) -> Rows:
         match = (row for row in rows if (row.model, row.participation_percent) == (model, share))
         return "".join(format_figure(getattr(row, measure)) for row in match)
 
-    table = [[_TITLES[measure], "Paper", *(setting.title for setting in found.settings)]]
+    table = [[_TITLE_BY_MEASURE[measure], "Paper", *(setting.title for setting in found.settings)]]
     for model in PAPER_TARIFF_MODELS:
-        published = _PUBLISHED[measure].get(model)
+        published = _PUBLISHED_RESULTS[measure].get(model)
         for index, share in enumerate(PARTICIPATION_PERCENT):
             cells = (format_our_result(setting.table, model, share) for setting in found.settings)
             table.append(

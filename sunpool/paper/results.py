@@ -6,7 +6,9 @@ from typing import Literal
 from common.frozen_model import FrozenModel
 from common.market_model import Model
 
+# The homes in an experiment: near-copies of the average home ("alike"), or the homes as read ("varied").
 Homes = Literal["alike", "varied"]
+# Whether the battery's losses apply to each trade separately ("gross") or to its net flow ("net").
 Losses = Literal["gross", "net"]
 
 PAPER_MODELS = (Model.COMPETITIVE, Model.BENEVOLENT, Model.CENTRALIZED)
@@ -30,8 +32,9 @@ class Convergence(FrozenModel):
 
     participation_percent: int
     revenue_by_round: list[float]
-    # The revenue of a single optimisation that knows every home's surplus.
+    # The operator's revenue if it knew every home's surplus and optimised once, with no negotiation.
     optimal_revenue: float
+    # The largest number of negotiation rounds that any day took.
     most_rounds: int
 
 
@@ -42,7 +45,8 @@ class MeanDay(FrozenModel):
     grid_price: list[float]
     battery_price: list[float]
     charge_kwh: list[float]
-    battery_grid_kwh: float  # energy bought plus energy sold
+    # The energy that the battery buys from the grid in a day, plus the energy that it sells to the grid.
+    battery_grid_kwh: float
 
 
 class MemberResult(FrozenModel):
@@ -57,7 +61,8 @@ class ForecastErrorResult(FrozenModel):
 
     error_percent: float
     members_saving_percent: float | None
-    users_saving: float  # of members and other homes together
+    # The daily saving of all homes, members and non-members together, in cents.
+    users_saving: float
     community_benefit: float
 
 
@@ -72,6 +77,7 @@ class ExperimentResults(FrozenModel):
     benefit_by_capacity: dict[Model, list[float]]
     table: list[TableRow]
     members: list[MemberResult]
+    # The savings at each level of forecast error.
     noise: list[ForecastErrorResult]
 
     @property
@@ -79,13 +85,16 @@ class ExperimentResults(FrozenModel):
         return f"{self.homes.title()}, {self.losses}"
 
     def row(self, model: Model, participation_percent: int = 40) -> TableRow:
+        """Return the results of this model when this percentage of the homes are members."""
         return next(
             r for r in self.table if (r.model, r.participation_percent) == (model, participation_percent)
         )
 
 
 class ClaimResult(FrozenModel):
-    holds: bool | None  # None where the figures cannot decide it
+    # True if the results support the claim, False if they contradict it, and None if they cannot decide it.
+    holds: bool | None
+    # The numbers that the claim was judged on, formatted for display.
     figures: str
 
 
@@ -93,8 +102,10 @@ class Claim(FrozenModel):
     """One of the paper's claims, with the paper's own figures and our result in each experiment."""
 
     claim: str
+    # The evidence that the paper gives for the claim, as text.
     paper: str
-    findings: list[ClaimResult]  # one for each setting, in order
+    # The result of testing the claim in each experiment, in the order of `PaperReplication.settings`.
+    findings: list[ClaimResult]
 
 
 class PaperReplication(FrozenModel):
@@ -106,5 +117,6 @@ class PaperReplication(FrozenModel):
     sampled_days: int
     home_count: int
     slot_minutes: int
+    # The results for each combination of a kind of homes and a model of battery losses.
     settings: list[ExperimentResults]
     claims: list[Claim]

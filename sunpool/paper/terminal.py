@@ -6,6 +6,7 @@ from sunpool.paper.published import comparison_tables
 from sunpool.paper.results import PaperReplication
 from sunpool.study.terminal import terminal_table
 
+# The word shown for whether a claim holds.
 VERDICTS = {True: "yes", False: "no", None: "n/a"}
 
 

@@ -22,8 +22,8 @@ from operator_agent.accounts.members.credentials.pem import (
     read_key,
 )
 
-# The lifetimes were chosen by judgement. A new CA certificate must be copied to every gateway, so it lasts
-# long. The broker's can be renewed on the server alone.
+# These lifetimes were chosen by judgement. The CA certificate lasts long, because a new one must be copied to
+# every gateway. The broker's certificate can be shorter-lived, because renewing it changes only the server.
 CA_LIFETIME = timedelta(days=20 * 365)
 SERVER_LIFETIME = timedelta(days=2 * 365)
 # Certificates are valid from this long before they are issued, because a gateway with no real-time clock may

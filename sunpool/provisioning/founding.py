@@ -62,13 +62,13 @@ def create_community_on_shared_broker(
     with lock_folder(owner.path):
         _require_not_initialised(folder)
         accounts = BrokerAccounts.read(owner)
-        _require_free_name(folder, settings.community, accounts)
+        _require_unused_community_name(folder, settings.community, accounts)
         authority = certificate_pem(read_certificate(owner.ca_file))
         if folder.broker.resolve() != owner.broker.resolve():
             if taken := [path for path in (folder.broker, folder.ca_file) if os.path.lexists(path)]:
                 raise InputError(_already_exists_message(taken[0]))
             make_folder(folder.path)
-            # Relative, so that the two folders can be moved or restored together.
+            # The link is relative, so that the two folders can be moved or restored together.
             folder.broker.symlink_to(os.path.relpath(owner.broker.resolve(), folder.path.resolve()))
         write_file(folder.ca_file, authority, PUBLIC)
         _write_accounts_and_settings(folder, settings, model, accounts)
@@ -86,7 +86,7 @@ def _require_not_initialised(folder: CommunityFolder) -> None:
         )
 
 
-def _require_free_name(folder: CommunityFolder, community: str, accounts: BrokerAccounts) -> None:
+def _require_unused_community_name(folder: CommunityFolder, community: str, accounts: BrokerAccounts) -> None:
     """Refuse a name that the broker already serves, unless an interrupted `init` of this folder added it."""
     operator = username(community, OPERATOR)
     is_ours = folder.password_file.exists() and accounts.accepts(
@@ -138,13 +138,13 @@ def _write_accounts_and_settings(
     text = load_template("operator.toml").substitute(
         username=operator,
         **community_template_values(settings),
-        **_market_values(model),
+        **_market_template_values(model),
         capacity_kwh=80 * has_battery,
     )
     write_file(folder.settings_file, text, PUBLIC)
 
 
-def _market_values(model: Model) -> dict[str, str]:
+def _market_template_values(model: Model) -> dict[str, str]:
     """Return the template values that depend on the market model.
 
     The paper's models keep the paper's battery losses, which are the defaults. `sharing` gets those of a

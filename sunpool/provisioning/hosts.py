@@ -5,9 +5,9 @@ import re
 
 from common.errors import InputError
 
-_LABEL = r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
+_DNS_LABEL = r"[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
 # A name whose last label is all digits is refused, because it is probably a mistyped IP address.
-_HOST_NAME = re.compile(rf"({_LABEL}\.)*(?![0-9]+$){_LABEL}")
+_HOST_NAME_PATTERN = re.compile(rf"({_DNS_LABEL}\.)*(?![0-9]+$){_DNS_LABEL}")
 
 
 def normalise_host(host: str, source: object) -> str:
@@ -16,7 +16,7 @@ def normalise_host(host: str, source: object) -> str:
         address = ipaddress.ip_address(host.strip().removeprefix("[").removesuffix("]"))
     except ValueError:
         name = _to_idna(host.strip().lower().removesuffix("."))
-        if len(name) <= 253 and _HOST_NAME.fullmatch(name):
+        if len(name) <= 253 and _HOST_NAME_PATTERN.fullmatch(name):
             return name
     else:
         if not (address.is_unspecified or address.is_multicast or "%" in host):

@@ -5,7 +5,8 @@ from common.protocol.codec import MAX_MESSAGE_BYTES
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.settings.templates import load_template
 
-# A generous allowance for the MQTT header and topic, on top of the largest message.
+# An MQTT packet holds a header and a topic as well as the message. The broker's limit on packet size allows
+# this many bytes for them.
 _TOPIC_AND_HEADER_BYTES = 1024
 
 

@@ -38,7 +38,7 @@ def renew_certificates(folder: CommunityFolder, now: datetime) -> Renewal:
         old_ca_certificate = read_certificate(folder.ca_file)
         if authority.certificate.not_valid_after_utc < now + SERVER_LIFETIME:
             authority = CertificateAuthority.self_signed(authority.key, now)
-        with contextlib.suppress(InputError):  # a lost or damaged certificate is simply replaced
+        with contextlib.suppress(InputError):  # A lost or damaged certificate has no host names to keep.
             hosts += hosts_named_in(read_certificate(owner.server_file))
         write_file(owner.server_file, authority.issue(hosts, now))
         is_new_authority = authority.certificate != old_ca_certificate

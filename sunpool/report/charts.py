@@ -13,6 +13,7 @@ _MAX_LABELLED_BARS, _MAX_NAME_LENGTH = 5, 8
 def load_figure(
     before_kw: Sequence[float], after_kw: Sequence[float], slot_minutes: int, title: str = "The feeder's load"
 ) -> Figure:
+    """Return a chart of the load through the day, with and without the battery."""
     after, before = (
         series("With the battery", "green", "area", after_kw),
         series("No battery", "ink", "dashed", before_kw),
@@ -21,6 +22,7 @@ def load_figure(
 
 
 def shared_figure(shared_kw: Sequence[float], slot_minutes: int) -> Figure:
+    """Return a chart of the power that is shared between homes through the day."""
     return time_of_day_figure(
         "Shared between homes", "kW", slot_minutes, series("Shared", "green", "area", shared_kw)
     )

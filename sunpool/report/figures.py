@@ -8,10 +8,10 @@ import numpy as np
 
 from operator_agent.web.charts.chart import VIEWBOX_SIZE, Chart, Series, round_tick_values
 
-# The numbers of axis labels, and of characters in them, that fit across a phone's screen.
+# On a phone's screen, the horizontal axis has room for this many labels, and this many characters in all.
 _MAX_TICKS = 7
 _MAX_AXIS_CHARACTERS = 44
-_READOUT_STEPS = 100
+_TOOLTIP_POINT_COUNT = 100
 
 
 @dataclass(frozen=True)
@@ -20,19 +20,20 @@ class Figure(Chart):
 
 
 @dataclass(frozen=True)
-class _Curve(Figure):
+class _NumericAxisFigure(Figure):
     """A chart whose points lie at `x_values`, which need not be evenly spaced."""
 
     x_values: Sequence[float] = ()
 
     def x(self, position: float) -> float:
+        """Return the horizontal SVG coordinate of the point at index `position`, which may be fractional."""
         at = float(np.interp(position, range(len(self.x_values)), self.x_values))
         return round(VIEWBOX_SIZE * (at - self.x_values[0]) / (self.x_values[-1] - self.x_values[0] or 1), 1)
 
     @property
     def readout(self) -> dict[str, object]:
-        """Resample the points evenly by nearest neighbour, because the tooltip script assumes even steps."""
-        even = np.linspace(self.x_values[0], self.x_values[-1], _READOUT_STEPS)
+        """Return the tooltip's data, resampled to even steps because the tooltip script assumes them."""
+        even = np.linspace(self.x_values[0], self.x_values[-1], _TOOLTIP_POINT_COUNT)
         nearest = np.abs(even[:, np.newaxis] - self.x_values).argmin(axis=1).tolist()
         values = [[each.name, [each.values[step] for step in nearest]] for each in self.series]
         return {"labels": [self.labels[step] for step in nearest], "series": values, "levels": True}
@@ -70,4 +71,6 @@ def curve_figure(
     tick_values = round_tick_values(x_values[0], x_values[-1], _MAX_TICKS)
     ticks = [(float(np.interp(at, x_values, range(len(x_values)))), f"{at:,g}") for at in tick_values]
     labels = [f"{position:,.4g}" for position in x_values]
-    return _Curve(title, unit, labels, list(all_series), ticks, top=0, x_label=x_label, x_values=x_values)
+    return _NumericAxisFigure(
+        title, unit, labels, list(all_series), ticks, top=0, x_label=x_label, x_values=x_values
+    )

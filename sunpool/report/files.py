@@ -8,7 +8,7 @@ from pathlib import Path
 from common.errors import InputError
 from common.storage.atomic_write import write_atomically
 
-# The usual mode for a new file, which the user's umask then restricts.
+# Result files are created with the usual permissions for a new file, which the user's umask then restricts.
 _FILE_MODE = 0o666
 
 
@@ -25,9 +25,11 @@ def prepare_folder(folder: Path | None) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise _write_error(folder, "it is a file" if isinstance(error, FileExistsError) else error) from None
+        raise _cannot_write_error(
+            folder, "it is a file" if isinstance(error, FileExistsError) else error
+        ) from None
     if not os.access(folder, os.W_OK):
-        raise _write_error(folder, "permission denied")
+        raise _cannot_write_error(folder, "permission denied")
     try:
         yield
     except BaseException:
@@ -38,15 +40,16 @@ def prepare_folder(folder: Path | None) -> Iterator[None]:
 
 
 def write_result(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """Write a result file atomically, creating its folder if needed. Raise InputError if that fails."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(
             path, text.encode(encoding, "replace"), _FILE_MODE, sync=False, writer=str(os.getpid())
         )
     except OSError as error:
-        raise _write_error(path, error) from None
+        raise _cannot_write_error(path, error) from None
 
 
-def _write_error(path: Path, cause: OSError | str) -> InputError:
+def _cannot_write_error(path: Path, cause: OSError | str) -> InputError:
     reason = cause if isinstance(cause, str) else str(cause.strerror).lower()
     return InputError(f"{path} cannot be written: {reason}. Choose another place.")

@@ -10,7 +10,7 @@ from operator_agent.web.charts.chart import VIEWBOX_SIZE
 
 
 @cache
-def _templates() -> Environment:
+def _template_environment() -> Environment:
     dashboard = PrefixLoader({"dashboard": PackageLoader("operator_agent.web", "")})
     templates = Environment(
         loader=ChoiceLoader([PackageLoader("sunpool.report"), dashboard]),
@@ -31,4 +31,5 @@ def _templates() -> Environment:
 
 
 def render(template: str, **values: object) -> str:
-    return _templates().get_template(template).render(values)
+    """Fill in the named report template with `values`, and return the HTML."""
+    return _template_environment().get_template(template).render(values)

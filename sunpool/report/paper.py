@@ -14,16 +14,16 @@ from sunpool.report.figures import Figure, bar_figure, curve_figure, time_of_day
 from sunpool.report.files import write_result
 from sunpool.report.page import render
 
-_COLOURS: dict[Model, Colour] = {
+_COLOUR_BY_MODEL: dict[Model, Colour] = {
     Model.COMPETITIVE: "green",
     Model.BENEVOLENT: "orange",
     Model.CENTRALIZED: "purple",
 }
-_CENTS_A_DAY = "cents a day"
+_CENTS_A_DAY_LABEL = "cents a day"
 
 
 @dataclass(frozen=True)
-class _Panel:
+class _ChartPanel:
     title: str
     figure: Figure
     remark: str = ""
@@ -32,7 +32,7 @@ class _Panel:
 def write_paper(found: PaperReplication, folder: Path) -> Path:
     """Write paper.json and report.html into the folder, and return the report's path."""
     write_result(folder / "paper.json", found.model_dump_json(indent=2) + "\n")
-    panels = [_panels(setting, found.slot_minutes) for setting in found.settings]
+    panels = [_chart_panels(setting, found.slot_minutes) for setting in found.settings]
     held = [sum(bool(claim.findings[index].holds) for claim in found.claims) for index in range(len(panels))]
     page = render(
         "paper.html",
@@ -46,7 +46,7 @@ def write_paper(found: PaperReplication, folder: Path) -> Path:
     return folder / "report.html"
 
 
-def _panels(setting: ExperimentResults, slot_minutes: int) -> list[_Panel]:
+def _chart_panels(setting: ExperimentResults, slot_minutes: int) -> list[_ChartPanel]:
     profiles, competitive = setting.profiles.items(), setting.profiles[Model.COMPETITIVE]
     prices = [_model_series(model, day.grid_price) for model, day in profiles]
     prices.append(series("No battery", "grey", "line", competitive.baseline_price))
@@ -54,13 +54,13 @@ def _panels(setting: ExperimentResults, slot_minutes: int) -> list[_Panel]:
     benefits = [_model_series(model, cents) for model, cents in setting.benefit_by_capacity.items()]
     name = setting.title
     return [
-        _Panel(
+        _ChartPanel(
             "Convergence, at 30% participation",
             _convergence_figure(setting),
             "The opening offer draws out each home's whole surplus, so the first solve is already the "
             "optimum. The second round confirms it.",
         ),
-        _Panel(
+        _ChartPanel(
             "Battery and grid prices, competitive",
             replace(
                 price_figure(
@@ -72,22 +72,24 @@ def _panels(setting: ExperimentResults, slot_minutes: int) -> list[_Panel]:
                 title=name,
             ),
         ),
-        _Panel("Grid prices by model", time_of_day_figure(name, CENTS_PER_KWH, slot_minutes, *prices)),
-        _Panel("Charge levels by model", time_of_day_figure(name, "kWh", slot_minutes, *levels)),
-        _Panel(
+        _ChartPanel("Grid prices by model", time_of_day_figure(name, CENTS_PER_KWH, slot_minutes, *prices)),
+        _ChartPanel("Charge levels by model", time_of_day_figure(name, "kWh", slot_minutes, *levels)),
+        _ChartPanel(
             "Community benefit against capacity",
-            curve_figure(name, _CENTS_A_DAY, "Capacity, kWh", setting.capacities_kwh, *benefits),
+            curve_figure(name, _CENTS_A_DAY_LABEL, "Capacity, kWh", setting.capacities_kwh, *benefits),
         ),
-        _Panel(
+        _ChartPanel(
             "Each member's saving against its surplus, at 30% participation", _member_savings_figure(setting)
         ),
-        _Panel("Forecast noise", _forecast_noise_figure(setting)),
+        _ChartPanel("Forecast noise", _forecast_noise_figure(setting)),
     ]
 
 
 def _model_series(model: Model, values: Sequence[float]) -> Series:
     """Build a model's series. The benevolent line is dashed because it often overlaps the competitive one."""
-    return series(model.title(), _COLOURS[model], "dashed" if model is Model.BENEVOLENT else "line", values)
+    return series(
+        model.title(), _COLOUR_BY_MODEL[model], "dashed" if model is Model.BENEVOLENT else "line", values
+    )
 
 
 def _convergence_figure(setting: ExperimentResults) -> Figure:
@@ -95,7 +97,7 @@ def _convergence_figure(setting: ExperimentResults) -> Figure:
     rounds = [str(number) for number, _ in enumerate(run.revenue_by_round, 1)]
     revenue = series("Revenue", "green", "bars", run.revenue_by_round)
     optimum = series("Optimum", "ink", "dashed", [run.optimal_revenue] * len(rounds))
-    return bar_figure(setting.title, _CENTS_A_DAY, rounds, revenue, optimum, x_label="Round")
+    return bar_figure(setting.title, _CENTS_A_DAY_LABEL, rounds, revenue, optimum, x_label="Round")
 
 
 def _member_savings_figure(setting: ExperimentResults) -> Figure:
@@ -103,13 +105,13 @@ def _member_savings_figure(setting: ExperimentResults) -> Figure:
         *sorted((member.surplus_kwh, member.saving) for member in setting.members), strict=True
     )
     dots = series("Saving", "blue", "dots", savings)
-    return curve_figure(setting.title, _CENTS_A_DAY, "Surplus, kWh a day", surpluses, dots)
+    return curve_figure(setting.title, _CENTS_A_DAY_LABEL, "Surplus, kWh a day", surpluses, dots)
 
 
 def _forecast_noise_figure(setting: ExperimentResults) -> Figure:
     return curve_figure(
         setting.title,
-        _CENTS_A_DAY,
+        _CENTS_A_DAY_LABEL,
         "Mean forecast error, %",
         [level.error_percent for level in setting.noise],
         series("Community benefit", "green", "line", (level.community_benefit for level in setting.noise)),

@@ -14,13 +14,13 @@ from sunpool.study.results import Gains, Payback, Study, per_year
 MAX_DAILY_BARS = 62
 
 # The parts of a stacked bar. Each is a legend label, a colour, and the name of a field of Gains.
-_Parts = Sequence[tuple[str, Colour, str]]
-_PARTIES: _Parts = (
+_BarSegments = Sequence[tuple[str, Colour, str]]
+_SEGMENTS_BY_PARTY: _BarSegments = (
     ("Operator", "orange", "operator_revenue"),
     ("Members", "blue", "members_saving"),
     ("Other homes", "purple", "non_members_saving"),
 )
-_SOURCES: _Parts = (
+_SEGMENTS_BY_SOURCE_OF_GAIN: _BarSegments = (
     ("Sharing alone", "green", "sharing_benefit"),
     ("The battery adds", "purple", "battery_benefit"),
 )
@@ -35,7 +35,13 @@ def _currency_symbol(study: Study) -> str:
 
 
 def _stacked_gains(study: Study, groups: Sequence[Sequence[Gains]], scale: float = 1) -> list[Series]:
-    parts = _PARTIES if not study.is_sharing else _SOURCES if study.answer.capacity_kwh else _SOURCES[:1]
+    parts = (
+        _SEGMENTS_BY_PARTY
+        if not study.is_sharing
+        else _SEGMENTS_BY_SOURCE_OF_GAIN
+        if study.answer.capacity_kwh
+        else _SEGMENTS_BY_SOURCE_OF_GAIN[:1]
+    )
     return [
         _money_series(
             name, colour, "bars", (scale * sum(getattr(gains, field) for gains in group) for group in groups)
@@ -53,6 +59,7 @@ def _split_by_sign(positive_name: str, negative_name: str, cents: Sequence[float
 
 
 def by_model(study: Study) -> Figure:
+    """Return a bar chart of the total gains under each market model."""
     names, gains = [model.title() for model in study.models], [[result] for result in study.models.values()]
     return bar_figure(
         f"Gains in {count_of(study.days, 'day')}",
@@ -63,6 +70,7 @@ def by_model(study: Study) -> Figure:
 
 
 def over_time(study: Study) -> Figure:
+    """Return a bar chart of the gains on each day, or in each month if the study is long."""
     by_day, daily = study.days <= MAX_DAILY_BARS, study.models[study.model].daily
     groups = [
         (start, list(days))
@@ -74,6 +82,7 @@ def over_time(study: Study) -> Figure:
 
 
 def by_year(study: Study, investment: Investment) -> Figure:
+    """Return a bar chart of the battery's cumulative cash flow at the end of each year."""
     labels = ["0", *(f"{year.end:g}" for year in investment.years)]
     ahead = _split_by_sign(
         "Ahead", "Behind", [-investment.outlay, *(year.cumulative_cash_flow for year in investment.years)]
@@ -88,6 +97,7 @@ def by_year(study: Study, investment: Investment) -> Figure:
 
 
 def by_size(study: Study) -> Figure:
+    """Return a bar chart of the battery's yearly benefit at each capacity."""
     points = [point for point in study.sweeps.capacity if point.capacity_kwh]
     cash = [per_year(point.battery_revenue, point.days) for point in points]
     rest = [per_year(point.coop_battery_benefit - point.battery_revenue, point.days) for point in points]
@@ -99,12 +109,14 @@ def by_size(study: Study) -> Figure:
 
 
 def worth_by_size(study: Study, payback: Payback) -> Figure:
+    """Return a bar chart of the battery's net present value at each capacity."""
     sizes = [f"{size.capacity_kwh:,g}" for size in payback.sizes]
     worths = _split_by_sign("Pays", "Does not pay", [size.coop.net_present_value for size in payback.sizes])
     return bar_figure("Net present value", _currency_symbol(study), sizes, *worths, x_label="Size, kWh")
 
 
 def by_participation(study: Study) -> Figure:
+    """Return a bar chart of the yearly gains for each number of members."""
     points = study.sweeps.participation
     gains = _stacked_gains(study, [[point] for point in points], scale=per_year(1, points[0].days))
     return bar_figure(
@@ -117,6 +129,7 @@ def by_participation(study: Study) -> Figure:
 
 
 def by_error(study: Study) -> Figure:
+    """Return a chart of the battery's yearly benefit against the size of the forecast error."""
     noisy = [point for point in study.sweeps.error if point.forecast is Foresight.PERFECT]
     own = [point for point in study.sweeps.error if point.forecast is Foresight.HISTORY] * len(noisy)
     with_noise, with_own_forecasts = (

@@ -8,10 +8,11 @@ from sunpool.study.investment import Investment
 from sunpool.study.payback import investment_in
 from sunpool.study.results import Study, SweepPoint, per_year
 
-_COST_MULTIPLES = (0.5, 0.75, 1, 1.25, 1.5)
+_BATTERY_PRICE_MULTIPLES = (0.5, 0.75, 1, 1.25, 1.5)
 
 
 def year_rows(investment: Investment, currency: str) -> Rows:
+    """Return a table of the battery's cash flow in each year of its life."""
     money = MoneyFormat(currency).for_table([investment.cost, investment.yearly_gain])
     return [
         ["Year", "The battery adds", "Upkeep and wear", "Left", "Ahead so far"],
@@ -27,6 +28,7 @@ def year_rows(investment: Investment, currency: str) -> Rows:
 
 
 def size_rows(study: Study) -> Rows:
+    """Return a table of the financial return of each battery capacity that was tried."""
     money = MoneyFormat(study.currency, decimals=0)
     if study.payback:
         return [
@@ -53,6 +55,7 @@ def size_rows(study: Study) -> Rows:
 
 
 def import_price_rows(study: Study) -> Rows:
+    """Return a table of the yearly gains at each energy price that was tried."""
     money, points = MoneyFormat(study.currency, decimals=0), study.sweeps.price
     rows = [["", *(_price_heading(study, point) for point in points)]]
     if study.is_sharing:
@@ -83,10 +86,13 @@ def battery_price_rows(study: Study) -> Rows:
     if not size_kwh:
         return []
     if payback:
-        costs = [multiple * payback.installed_price(size_kwh) for multiple in _COST_MULTIPLES]
+        costs = [multiple * payback.installed_price(size_kwh) for multiple in _BATTERY_PRICE_MULTIPLES]
     else:
         per_kwh = (investment_in(study.answer, study.finance).break_even_cost or 0) / size_kwh
-        costs = [_round_to_two_figures(multiple * per_kwh) * size_kwh for multiple in _COST_MULTIPLES]
+        costs = [
+            _round_to_two_significant_figures(multiple * per_kwh) * size_kwh
+            for multiple in _BATTERY_PRICE_MULTIPLES
+        ]
     if not any(costs):
         return []
     points = study.sweeps.price or [study.answer]
@@ -103,7 +109,7 @@ def battery_price_rows(study: Study) -> Rows:
     ]
 
 
-def _round_to_two_figures(cents: float) -> float:
+def _round_to_two_significant_figures(cents: float) -> float:
     """Round to two significant figures."""
     return round(cents, 1 - math.floor(math.log10(cents))) if cents else 0
 

@@ -20,7 +20,9 @@ def assumptions(study: Study) -> dict[str, str]:
     money, sharing = MoneyFormat(study.currency), study.prices.sharing
     subjects = {
         "Homes": _describe_homes(study),
-        "Prices": _describe_plans(study, sharing, money) if sharing else _describe_grid_price(study, money),
+        "Prices": _describe_retail_plans(study, sharing, money)
+        if sharing
+        else _describe_grid_price(study, money),
         "Sharing": _describe_sharing(sharing, money) if sharing else "",
         "Battery": _describe_battery(study, money),
         "Money": _describe_finance(study, money)
@@ -48,7 +50,7 @@ def _describe_grid_price(study: Study, money: MoneyFormat) -> str:
     )
 
 
-def _describe_plans(study: Study, sharing: SharingPrices, money: MoneyFormat) -> str:
+def _describe_retail_plans(study: Study, sharing: SharingPrices, money: MoneyFormat) -> str:
     buy, sell = study.prices.import_price, study.prices.export_price
     text = (
         f"Homes buy a kWh at {money.price_range(buy)} "
@@ -63,7 +65,7 @@ def _describe_plans(study: Study, sharing: SharingPrices, money: MoneyFormat) ->
         )
         if sharing.connection == "single":
             text += " What it gains or loses on those prices counts as sharing."
-    if _is_charged(sharing.demand_charge):
+    if _is_ever_nonzero(sharing.demand_charge):
         text += f" Each month's peak costs {money.price_range(sharing.demand_charge)} per kW and day."
     return text
 
@@ -81,11 +83,13 @@ def _describe_sharing(sharing: SharingPrices, money: MoneyFormat) -> str:
         f"{money.price_range(sharing.local_export_price)}. The operator keeps the difference"
     )
     fees = {"for each kWh shared": sharing.fee, "for each kWh stored": sharing.charging_fee}
-    paid = " and ".join(f"{money.price_range(fee)} {what}" for what, fee in fees.items() if _is_charged(fee))
+    paid = " and ".join(
+        f"{money.price_range(fee)} {what}" for what, fee in fees.items() if _is_ever_nonzero(fee)
+    )
     return f"{text}, and pays the network {paid}." if paid else f"{text}."
 
 
-def _is_charged(price: PriceRange) -> bool:
+def _is_ever_nonzero(price: PriceRange) -> bool:
     return bool(price.lowest or price.highest)
 
 

@@ -12,12 +12,12 @@ PAPER_CAVEAT = (
     "that exports earn the same price. A member's saving comes from the change in that price, which homes "
     "that are not members get too."
 )
-# With fewer days than this, a yearly figure misses most of a season. This and the three thresholds below were
-# chosen by judgement. They decide only which warnings are shown.
+# A study with fewer days than this misses most of a season, so its yearly figures get a warning. This and the
+# three thresholds below were chosen by judgement. They decide only which warnings are shown.
 ALL_SEASONS_DAYS = 300
 _NOTABLE_SHARE_OF_DAYS = 0.05
-_FEW_HOMES = 10
-_FEW_DAYS = 28
+_MIN_HOMES_WITHOUT_WARNING = 10
+_MIN_DAYS_WITHOUT_WARNING = 28
 
 
 def leading_warnings(study: Study) -> list[str]:
@@ -41,12 +41,13 @@ def closing_warnings(study: Study) -> list[str]:
         "The feeder's meter shows more sent back than drawn. If that is not so, it was read with the wrong "
         "sign. See --sign.": study.feeder_metered and sum(study.baseline.mean_load_kw) < 0,
         f"The price is scaled as if the whole street were {count_of(study.home_count, 'home')}. Add more "
-        "homes, or the feeder's meter with --feeder.": is_street_unknown and study.home_count < _FEW_HOMES,
+        "homes, or the feeder's meter with --feeder.": is_street_unknown
+        and study.home_count < _MIN_HOMES_WITHOUT_WARNING,
         "Each day was planned with hindsight. A real battery has only forecasts, and earns less.": (
             has_battery and not follows and study.forecast is Foresight.PERFECT
         ),
         "The energy in the battery at the start and at the end is not priced. Over so few days, that "
-        "matters.": (has_battery and follows and study.days < _FEW_DAYS),
+        "matters.": (has_battery and follows and study.days < _MIN_DAYS_WITHOUT_WARNING),
         "The centralized model is a yardstick. It cannot be run as a market.": study.model
         is Model.CENTRALIZED,
         "No network fee is counted on shared energy. Most schemes charge one, which comes out of these "
@@ -75,6 +76,7 @@ def data_gap_warnings(study: Study) -> list[str]:
 
 
 def other_notes(study: Study) -> list[str]:
+    """Return the study's notes, without those that `leading_warnings` already shows."""
     return [note for note in study.notes if note not in study.doubts]
 
 

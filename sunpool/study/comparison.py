@@ -5,10 +5,12 @@ from collections.abc import Callable
 from common.text.formatting import MoneyFormat, count_of, format_percent
 from sunpool.study.results import ModelResult, Study
 
+# A table of text, as a list of rows. The first row holds the headings.
 Rows = list[list[str]]
 
 
 def model_rows(study: Study) -> Rows:
+    """Return a table that compares the market models with each other and with having no battery."""
     baseline = study.baseline
     money = MoneyFormat(study.currency).for_table(
         result.community_benefit for result in study.models.values()
@@ -56,6 +58,7 @@ def sharing_rows(study: Study) -> Rows:
 
 
 def home_rows(study: Study) -> Rows:
+    """Return a table of each member's bill before and after, and its saving."""
     homes = study.models[study.model].homes
     money = MoneyFormat(study.currency).for_table(home.baseline_cost for home in homes.values())
     rows = [

@@ -18,6 +18,8 @@ from operator_agent.market.rules.market import Market
 
 @dataclass(frozen=True)
 class PlannedDay:
+    """One day's meter readings, with the feeder, market and day-ahead plan that the battery runs under."""
+
     metered: LoadDay
     feeder: FeederDay
     market: Market
@@ -38,15 +40,18 @@ class DispatchRun:
 
 @dataclass(frozen=True)
 class DispatchedDay:
+    """The simulated battery's energy flow in each slot of a day, and its charge level after each slot."""
+
     flow_kwh: Vector
     charge_kwh: Vector
+    # True if the battery responded to the metered load, and False if it kept to its day-ahead plan.
     followed: bool = False
 
 
 def dispatch(run: DispatchRun) -> list[DispatchedDay]:
     """Simulate the battery on each day of the run in order, and return its flows and charge levels."""
     if run.history is None or not can_follow(run.days[0].feeder.battery):
-        return [_keep_to_plan(planned) for planned in run.days]
+        return [_simulate_day_on_plan(planned) for planned in run.days]
     history_index = {each.day: index for index, each in enumerate(run.history)}
     dispatched: list[DispatchedDay] = []
     level_kwh, peaks_kwh = run.days[0].feeder.battery.initial_kwh, dict[tuple[int, int], float]()
@@ -66,9 +71,10 @@ def dispatch(run: DispatchRun) -> list[DispatchedDay]:
     return dispatched
 
 
-def _keep_to_plan(planned: PlannedDay) -> DispatchedDay:
+def _simulate_day_on_plan(planned: PlannedDay) -> DispatchedDay:
     battery, plan = planned.feeder.battery, planned.plan
-    # The paper's gross losses cannot be simulated physically, so use the plan's own levels.
+    # "Gross" losses apply to each trade, as in the paper, and not to the battery's net flow. The simulated
+    # battery cannot reproduce that, so take the flows and charge levels from the plan.
     if battery.losses == "gross":
         return DispatchedDay(np.array(plan.battery_flow_kwh), np.array(plan.charge_kwh))
     return _simulate_day(planned, battery.initial_kwh, None)

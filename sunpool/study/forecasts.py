@@ -43,12 +43,14 @@ def with_noise(
 
 
 @dataclass(frozen=True)
-class _HomeJob:
+class _HomeForecastJob:
     readings: HomeReadings
+    # The days to forecast, each with the Unix time at which its market closes (gate closure).
     gates: _DaysWithGateClosure
 
 
-def _forecast_member(job: _HomeJob) -> list[tuple[Vector, bool]]:
+def _forecast_member(job: _HomeForecastJob) -> list[tuple[Vector, bool]]:
+    """Return, for each day, the home's forecast surplus and whether it had too little history to use."""
     home, profile = job.readings, HomeProfile()
     # Forecasts read each value many times, and indexing a list is faster than indexing an array.
     demand, pv = (replace(each, values=list(each.values)) for each in (home.demand_kwh, home.pv_kwh))
@@ -92,7 +94,7 @@ class Forecasts:
                     continue
                 demand, pv = (_trim_history(batch, series) for series in (home.demand_kwh, home.pv_kwh))
                 rows.append(row)
-                jobs.append(_HomeJob(HomeReadings(demand, pv, home.net_metered), batch))
+                jobs.append(_HomeForecastJob(HomeReadings(demand, pv, home.net_metered), batch))
         results = self._workers.map(_forecast_member, jobs, "Forecasting")
         for row, job, forecasts in zip(rows, jobs, results, strict=True):
             for (day, _), (surplus, cold_start) in zip(job.gates, forecasts, strict=True):
@@ -101,6 +103,7 @@ class Forecasts:
                     self.cold_start_days.add(day)
 
     def _forecast_others(self, members: int, days: Sequence[TradingDay]) -> None:
+        """Forecast and cache the total load of the homes that are not members, for each of the days."""
         period = self._period
         if not (wanted := [day for day in days if (members, day) not in self._others]):
             return

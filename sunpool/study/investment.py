@@ -8,7 +8,7 @@ from functools import cached_property
 from sunpool.study.results import Finance
 
 # The search range for the internal rate of return: -99% to 1,000%. A rate outside it is not reported.
-_LOWEST_RATE, _HIGHEST_RATE = -0.99, 10.0
+_LOWEST_RATE_OF_RETURN, _HIGHEST_RATE_OF_RETURN = -0.99, 10.0
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,8 @@ class CashFlowYear:
     end: float
     gain: float
     upkeep_and_wear: float
-    cumulative_cash_flow: float  # cumulative cash flow so far, less the outlay
+    # The sum of the net cash flows up to the end of this year, minus what was paid for the battery.
+    cumulative_cash_flow: float
 
     @property
     def net_cash_flow(self) -> float:
@@ -74,16 +75,18 @@ class Investment:
 
         Losses in late years create a second, negative root, so the search stays on one side of zero.
         """
-        low, high = (0, _HIGHEST_RATE) if self._net_present_value_at(0) > 0 else (_LOWEST_RATE, 0)
+        low, high = (
+            (0, _HIGHEST_RATE_OF_RETURN) if self._net_present_value_at(0) > 0 else (_LOWEST_RATE_OF_RETURN, 0)
+        )
         if not self.outlay or not self._net_present_value_at(low) > 0 >= self._net_present_value_at(high):
             return None
         return 100 * _find_root(self._net_present_value_at, low, high)
 
     @property
     def repaid_years(self) -> float | None:
-        """The undiscounted payback time.
+        """The years until the undiscounted cash flows have repaid the purchase.
 
-        None if the outlay is not recovered at the end of the battery's life.
+        It is None if the purchase is not repaid at the end of the battery's life.
         """
         if self.years[-1].cumulative_cash_flow < 0:
             return None

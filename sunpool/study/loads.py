@@ -43,7 +43,7 @@ def evaluate_generated_loads(
         return None
     study_days = replay.study_days(base)
     loads = generated_loads(study_days[0].members, options.cars, options.tanks)
-    flexible = [_with_loads(study_day, loads) for study_day in study_days]
+    flexible = [_add_flexible_loads(study_day, loads) for study_day in study_days]
     agreed, plans = _replay_with_loads(replay, base, flexible, workers, "Agreeing the loads' hours")
     own, own_plans = _replay_with_loads(
         replay, base, list(map(_pin_loads_to_own_hours, flexible)), workers, "Loads in their own hours"
@@ -81,7 +81,7 @@ def _peak_kw(study_day: StudyDay, loads_kwh: Vector | float) -> float:
     return float(members_kwh.max()) * 3600 / study_day.day.slot_seconds
 
 
-def _with_loads(study_day: StudyDay, loads: Mapping[str, list[Load]]) -> StudyDay:
+def _add_flexible_loads(study_day: StudyDay, loads: Mapping[str, list[Load]]) -> StudyDay:
     surpluses = dict(zip(study_day.members, study_day.expected_surpluses_kwh.tolist(), strict=True))
     needs = {home: [need_on(study_day.day, load) for load in own] for home, own in loads.items()}
     return replace(study_day, loads=schedule_at_own_prices(study_day.market, surpluses, needs))

@@ -10,12 +10,14 @@ from pydantic import Field, model_validator
 from common.market_model import Connection, Model
 from common.settings import Section
 
+# The most battery capacities that one study may compare.
 MAX_SIZES = 20
+# The smallest battery capacity that a study accepts.
 SMALLEST_KWH = 0.1
 
-Size = Annotated[float, Field(ge=SMALLEST_KWH, le=1_000_000)]
-Cents = Annotated[float, Field(ge=-1_000_000, le=1_000_000)]
-Price = Annotated[float, Field(ge=0, le=1e12)]
+_CapacityKwhOrPowerKw = Annotated[float, Field(ge=SMALLEST_KWH, le=1_000_000)]
+_CentsPerKwh = Annotated[float, Field(ge=-1_000_000, le=1_000_000)]
+_PriceInCurrencyUnits = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class Foresight(StrEnum):
@@ -40,13 +42,15 @@ class Sweep(StrEnum):
     ERROR = "error"
     PRICE = "price"
     ALL = "all"
-    USUAL = "usual"  # the sweeps that a treasurer usually needs for the chosen market
-    NONE = "none"  # also turns off the capacity sweep that giving a battery's price implies
+    # This selects the sweeps that a treasurer usually needs for the chosen market model.
+    USUAL = "usual"
+    # Giving a battery's price normally turns on the capacity sweep. This value prevents that too.
+    NONE = "none"
 
 
 # Under sharing, the error and participation sweeps say little: bills do not depend on forecasts, and by
 # default every home is a member.
-_USUAL_UNDER_SHARING = {Sweep.CAPACITY, Sweep.PRICE}
+_USUAL_SWEEPS_UNDER_SHARING = {Sweep.CAPACITY, Sweep.PRICE}
 
 
 class StudyOptions(Section):
@@ -55,7 +59,9 @@ class StudyOptions(Section):
     first_day: date | None = Field(None, description="Unset: the first day that every home's readings reach.")
     last_day: date | None = Field(None, description="Included. Unset: the last such day.")
     capacity_kwh: float | None = Field(None, ge=0, le=1_000_000, description="The battery's usable capacity.")
-    power_kw: Size | None = Field(None, description="Its power. Unset: in proportion to its capacity.")
+    power_kw: _CapacityKwhOrPowerKw | None = Field(
+        None, description="Its power. Unset: in proportion to its capacity."
+    )
     forecast: Foresight = Field(Foresight.HISTORY, description="What is known of a day when it is traded.")
     dispatch: Dispatch | None = Field(
         None,
@@ -63,11 +69,11 @@ class StudyOptions(Section):
     )
     model: Model | None = Field(None, description="The model for the answer, the sweeps and the payback.")
     settings: Path | None = Field(None, description="An operator.toml, for battery, tariff and members.")
-    import_price: Cents | None = Field(
+    import_price: _CentsPerKwh | None = Field(
         None, description="For `sharing` with no settings: cents per kWh bought."
     )
-    export_price: Cents | None = Field(None, description="Cents per kWh sold.")
-    fee: Cents | None = Field(None, description="Cents per kWh shared.")
+    export_price: _CentsPerKwh | None = Field(None, description="Cents per kWh sold.")
+    fee: _CentsPerKwh | None = Field(None, description="Cents per kWh shared.")
     connection: Connection | None = Field(None, description="Unset: each home keeps its retailer.")
     currency: str | None = Field(None, pattern="^[A-Za-z]{3}$", description="The ISO code of those prices.")
     pv_scale: float = Field(1, ge=0, le=100, description="Multiplies the solar output that is known.")
@@ -75,12 +81,16 @@ class StudyOptions(Section):
     cars: int = Field(0, ge=0, description="Generated cars to try among the members, under `sharing`.")
     tanks: int = Field(0, ge=0, description="Generated hot-water tanks, likewise.")
     sweeps: frozenset[Sweep] = Field(frozenset(), description="What to vary.")
-    sizes_kwh: tuple[Size, ...] = Field((), max_length=MAX_SIZES, description="The capacities to compare.")
-    cost_per_kwh: Price | None = Field(
+    sizes_kwh: tuple[_CapacityKwhOrPowerKw, ...] = Field(
+        (), max_length=MAX_SIZES, description="The capacities to compare."
+    )
+    cost_per_kwh: _PriceInCurrencyUnits | None = Field(
         None, description="The installed price of a kWh, in dollars or the like."
     )
-    fixed_cost: Price = Field(0, description="The part of the price that does not depend on the size.")
-    grant: Price = Field(0, description="The part of the price that someone else pays.")
+    fixed_cost: _PriceInCurrencyUnits = Field(
+        0, description="The part of the price that does not depend on the size."
+    )
+    grant: _PriceInCurrencyUnits = Field(0, description="The part of the price that someone else pays.")
     life_years: float = Field(10, gt=0, le=100, description="How long the battery lasts.")
     discount_percent: float = Field(5, ge=0, le=100, description="What money could earn elsewhere, a year.")
     upkeep_percent: float = Field(1, ge=0, le=100, description="Of the battery's price, a year.")
@@ -123,8 +133,12 @@ class StudyOptions(Section):
         return self
 
     def sweeps_under(self, model: Model) -> set[Sweep]:
+        """Return the sweeps to run under this market model, with the groups `all` and `usual` expanded."""
         every = {Sweep.CAPACITY, Sweep.PARTICIPATION, Sweep.ERROR, Sweep.PRICE}
-        groups = {Sweep.ALL: every, Sweep.USUAL: _USUAL_UNDER_SHARING if model is Model.SHARING else every}
+        groups = {
+            Sweep.ALL: every,
+            Sweep.USUAL: _USUAL_SWEEPS_UNDER_SHARING if model is Model.SHARING else every,
+        }
         chosen = {sweep for word in self.sweeps for sweep in groups.get(word, {word})}
         if self.sizes_kwh or (self.cost_per_kwh is not None and Sweep.NONE not in chosen):
             chosen.add(Sweep.CAPACITY)

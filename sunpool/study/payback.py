@@ -6,12 +6,14 @@ from sunpool.study.investment import Investment
 from sunpool.study.options import StudyOptions
 from sunpool.study.results import Finance, Payback, Return, SizePayback, SweepPoint, per_year
 
+# The number of cents in one unit of the currency, such as a dollar or a euro.
 CENTS_PER_UNIT = 100
-# A longer payback time is not reported, because it comes from dividing by a gain near zero.
+# A payback time longer than this is not reported, because it comes from dividing by a gain near zero.
 MAX_PAYBACK_YEARS = 100
 
 
 def finance_of(options: StudyOptions) -> Finance:
+    """Return the financial assumptions in the options, with the grant converted to cents."""
     stated = options.model_dump(include=set(Finance.model_fields))
     return Finance(**stated | {"grant": options.grant * CENTS_PER_UNIT})
 

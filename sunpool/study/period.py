@@ -20,7 +20,8 @@ from common.series import Series
 from operator_agent.market.optimiser.day import Vector
 from sunpool.study.readings import Readings
 
-# Chosen by judgement: small enough that estimates hardly change a day's result.
+# A day is left out if more than this share of its readings is missing. The limit was chosen by judgement, to
+# be small enough that estimating the missing readings hardly changes the day's result.
 MAX_ESTIMATED_SHARE = 0.05
 MAX_DAYS = 3660
 
@@ -31,17 +32,23 @@ class NetLoads:
 
     surpluses_kwh: Vector
     other_kwh: Vector
-    two_way_kwh: Vector | None = None  # the lesser of import and export, where a member's meter records both
+    # The energy that each member both imported and exported within a slot: the smaller of the two amounts. It
+    # is zero unless the member's meter records import and export separately.
+    two_way_kwh: Vector | None = None
 
     @property
     def baseline_kwh(self) -> Vector:
+        """The feeder's net load in each slot, with no battery."""
         load: Vector = self.other_kwh - self.surpluses_kwh.sum(axis=0)
         return load
 
 
 @dataclass(frozen=True)
 class StudyPeriod:
-    """Members come first. Matrices have a row per home, and a column per slot from `start`."""
+    """The homes, days and meter readings that a study replays.
+
+    Each matrix has a row per home, with the members first, and a column per slot from the Unix time `start`.
+    """
 
     calendar: Calendar
     homes: dict[str, HomeReadings]
@@ -50,7 +57,9 @@ class StudyPeriod:
     pv_kwh: Vector
     feeder_kwh: Vector | None
     days: tuple[TradingDay, ...]
+    # The days on which a few missing readings were replaced by estimates.
     estimated: tuple[date, ...] = ()
+    # The days that are not replayed, because too many of their readings are missing.
     left_out: tuple[date, ...] = ()
     # Notes that say why the period is shorter than requested, or shorter than some meters' readings.
     truncation_notes: tuple[str, ...] = ()
@@ -115,10 +124,10 @@ def choose_period(
         raise InputError(f"The clocks of {calendar.zone.key} change by part of a slot. Use 30-minute slots.")
     demands, pvs = [home.demand_kwh for home in homes.values()], [home.pv_kwh for home in homes.values()]
     demand, spare_demand = (
-        _GapFilled.of(rows, days, "clock") for rows in (demands[:needed], demands[needed:])
+        _GapFilledReadings.of(rows, days, "clock") for rows in (demands[:needed], demands[needed:])
     )
-    pv, spare_pv = (_GapFilled.of(rows, days, "sun") for rows in (pvs[:members], pvs[members:]))
-    feeder_load = _GapFilled.of([] if feeder is None else [feeder], days, "clock")
+    pv, spare_pv = (_GapFilledReadings.of(rows, days, "sun") for rows in (pvs[:members], pvs[members:]))
+    feeder_load = _GapFilledReadings.of([] if feeder is None else [feeder], days, "clock")
     missing = np.maximum.reduce([demand.missing, pv.missing, feeder_load.missing])[HISTORY_DAYS:]
     shares = dict(zip(days[HISTORY_DAYS:], missing.tolist(), strict=True))
     kept = tuple(day for day, share in shares.items() if share <= MAX_ESTIMATED_SHARE)
@@ -177,13 +186,13 @@ def _choose_date_range(
 
 
 @dataclass(frozen=True)
-class _GapFilled:
+class _GapFilledReadings:
     kwh: Vector
     # For each day, the share of its readings that were missing, or 1 if they cannot all be estimated.
     missing: Vector
 
     @classmethod
-    def of(cls, rows: Sequence[Series], days: Sequence[TradingDay], follows: Follows) -> "_GapFilled":
+    def of(cls, rows: Sequence[Series], days: Sequence[TradingDay], follows: Follows) -> "_GapFilledReadings":
         """Fill small gaps. Estimates use only earlier days, so they leak no future data into forecasts."""
         blocks, missing = [], []
         for day in days:

@@ -28,7 +28,7 @@ class Readings:
     calendar: Calendar
     homes: dict[str, HomeReadings]
     feeder_kwh: Series | None = None
-    # File names. Generated readings have none.
+    # The names of the files that the readings came from. It is empty for generated readings.
     sources: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -52,12 +52,14 @@ def read_files(
     if len(file.homes) != 1:
         raise InputError(f"{path} holds {len(file.homes)} meters. For the feeder, give a file with one.")
     (meter,) = file.homes.values()
-    net = _with_values(meter.demand_kwh, np.subtract(meter.demand_kwh.values, meter.pv_kwh.values).tolist())
+    net = _series_with_values(
+        meter.demand_kwh, np.subtract(meter.demand_kwh.values, meter.pv_kwh.values).tolist()
+    )
     notes += [f"{path.name}: {note}" for note in file.notes]
     return Readings(calendar, homes, net, (*sources, path.name), tuple(notes))
 
 
-def _with_values(series: Series, values: Sequence[float]) -> Series:
+def _series_with_values(series: Series, values: Sequence[float]) -> Series:
     return Series(series.start, series.slot_seconds, array("d", values))
 
 
@@ -80,7 +82,9 @@ def generate_readings(calendar: Calendar, options: StudyOptions) -> Readings:
     grid = Series(calendar.instant(start), calendar.slot_seconds, ())
     homes = {
         name: HomeReadings(
-            _with_values(grid, demand[row].tolist()), _with_values(grid, pv[row].tolist()), False
+            _series_with_values(grid, demand[row].tolist()),
+            _series_with_values(grid, pv[row].tolist()),
+            False,
         )
         for row, name in enumerate(home_names(home_count))
     }

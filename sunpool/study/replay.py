@@ -44,7 +44,8 @@ class Scenario:
     days: tuple[TradingDay, ...]
     forecast: Foresight = Foresight.PERFECT
     price_change_percent: float = 0
-    # Noise added to a perfect forecast. A day that is listed twice gets different noise each time.
+    # The mean size of the random error that is added to a perfect forecast. A day that appears twice in
+    # `days` gets different errors each time.
     error_percent: float = 0
     dispatch: Dispatch = Dispatch.PLAN
 
@@ -73,6 +74,7 @@ class Replay:
         self._settled: dict[Scenario, list[SettledDay]] = {}
 
     def run(self, scenarios: Sequence[Scenario], label: str) -> list[list[SettledDay]]:
+        """Trade, dispatch and settle each scenario, and return its settled days."""
         new = [scenario for scenario in dict.fromkeys(scenarios) if scenario not in self._settled]
         study_days = [self.study_days(scenario) for scenario in new]
         jobs = [

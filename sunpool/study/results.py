@@ -20,10 +20,12 @@ class Gains(FrozenModel):
     operator_revenue: float
     members_saving: float
     non_members_saving: float
-    # `community_benefit` split by its source. Only the battery's part counts towards payback.
+    # `community_benefit` is the sum of the gain from sharing alone and the gain that the battery adds. Only
+    # the battery's gain counts towards paying for the battery.
     sharing_benefit: float = 0
     battery_benefit: float = 0
-    battery_revenue: float = 0  # the part of the operator's revenue that the battery brings
+    # The part of `operator_revenue` that the operator would not earn without the battery.
+    battery_revenue: float = 0
 
     @property
     def coop_battery_benefit(self) -> float:
@@ -52,6 +54,7 @@ class HomeResult(FrozenModel):
     baseline_cost: float
     saving: float
     saving_percent: float | None
+    # The number of days on which the home paid more than it would with no battery and no sharing.
     days_worse: int
     cost: float
 
@@ -63,11 +66,14 @@ class ModelResult(Gains):
     peak_kw: float
     peak_reduction_percent: float | None
     daily_peak_reduction_percent: float | None
+    # The reduction in the peak-to-average ratio (PAR) of the feeder's load.
     par_reduction_percent: float | None
     reverse_flow_kwh: float
     cycles: float
     home_days: int
+    # The number of days on which a member paid more than its baseline cost, summed over the members.
     home_days_worse: int
+    # The number of days on which a feeder limit was exceeded, or the battery's plan broke one of its limits.
     days_relaxed: int
     homes: dict[str, HomeResult]
     mean_load_kw: list[float]
@@ -109,6 +115,7 @@ class Finance(FrozenModel):
 class Return(FrozenModel):
     """The return on one battery size for one party, if that party paid for the battery."""
 
+    # The party's gain from the battery in the first year, in cents.
     yearly: float
     # Simple payback: the full price divided by the first year's gain.
     payback_years: float | None
@@ -138,7 +145,8 @@ class Payback(FrozenModel):
     # The size with the greatest net gain over its life. None if every size makes a loss.
     best_for_operator_kwh: float | None
     best_for_community_kwh: float | None
-    best_for_coop_kwh: float | None  # by net present value
+    # The capacity with the greatest net present value for the operator and the members together.
+    best_for_coop_kwh: float | None
 
     def installed_price(self, capacity_kwh: float) -> float:
         return self.fixed_cost + self.cost_per_kwh * capacity_kwh
@@ -160,6 +168,7 @@ class SharingPrices(FrozenModel):
     site_import_price: PriceRange
     site_export_price: PriceRange
     demand_charge: PriceRange
+    # The number of members whose retail plan is not the community's default plan.
     own_plans: int
 
 
@@ -178,11 +187,13 @@ class GeneratedLoads(FrozenModel):
     tanks: int
     community_gain: float
     members_gain: float
-    operator_gain: float  # after wear
+    # The operator's gain, after subtracting the cost of battery wear.
+    operator_gain: float
     moved_kwh: float
     credits_offered: float
     credits_paid: float
-    # The members' highest import in any slot: without the loads, with each home's own hours, and as agreed.
+    # The next three fields are the members' highest total import in any slot: without the generated loads,
+    # with each load in its home's cheapest hours, and with the loads in the negotiated hours.
     peak_without_loads_kw: float
     peak_own_hours_kw: float
     peak_agreed_kw: float
@@ -214,12 +225,14 @@ class Study(FrozenModel):
     payback: Payback | None
     notes: list[str]
     generated_loads: GeneratedLoads | None = None
+    # Warnings about prices that look like input mistakes.
     doubts: list[str]
     prices: Prices
     finance: Finance
     pv_scale: float
     spot_year: int | None
-    answer: SweepPoint  # the result with the requested options, with nothing swept
+    # The study's main result: that of the battery, members and prices that the user asked for.
+    answer: SweepPoint
 
     @property
     def is_sharing(self) -> bool:

@@ -29,6 +29,8 @@ _SIZE_INDEPENDENT_FIELDS = {*LITHIUM_BATTERY_LOSSES, "wear_cost_per_kwh"}
 
 @dataclass(frozen=True)
 class StudyRules:
+    """The battery, market settings, prices and enrolled members that a study assumes."""
+
     battery: Battery = field(default_factory=paper_battery)
     market: MarketSettings = field(default_factory=MarketSettings)
     tariff: TariffSettings = field(default_factory=TariffSettings)
@@ -39,11 +41,15 @@ class StudyRules:
     enrolled: Mapping[str, Member] = field(default_factory=dict)
     currency: str = "AUD"
     price_notes: Sequence[str] = ()
-    doubts: Sequence[str] = ()  # warnings about prices that look like input mistakes
+    # Warnings about prices that look like input mistakes, such as a price in the wrong unit.
+    doubts: Sequence[str] = ()
+    # True if the battery responds to the metered load, and False if it keeps to its day-ahead plan. If this
+    # is None, the market model decides.
     follow: bool | None = None
 
 
 def rules_for(options: StudyOptions, calendar: Calendar) -> StudyRules:
+    """Return the study's assumptions: from the settings file, from the given prices, or else the paper's."""
     if options.settings:
         return read_rules(options.settings, calendar)
     buy, sell = options.import_price, options.export_price

@@ -56,7 +56,7 @@ def _prepare_inputs(
         spot = spot_prices_from(options.spot_year, rules.day_ahead, period.calendar, period.days)
         rules = replace(rules, day_ahead=spot)
     if period.feeder_kwh is not None:
-        _check_feeder(period, members)
+        _require_plausible_feeder_readings(period, members)
     model = options.model or rules.market.eventual_model
     site_home = rules.sharing.site_home
     if model is Model.SHARING and site_home and site_home not in names[:members]:
@@ -90,14 +90,15 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
     replay = Replay(period, rules, workers)
     models = (Model.SHARING,) if base.model is Model.SHARING else PAPER_TARIFF_MODELS
     prices = summarise_prices(replay.study_days(base))
-    # Read these before the sweeps, whose other members may have cold starts on other days.
+    # List the days that had too little history to forecast from (cold starts). Do so before the sweeps run,
+    # because a sweep adds members, which could add days that do not concern the main result.
     cold_start = sorted(day.date for day in replay.forecasts.cold_start_days)
     scenarios, swept = (
         [replace(base, model=model) for model in models],
         sweep_scenarios(period, base, options),
     )
     if base.dispatch is Dispatch.FOLLOW:
-        # Following takes most of the time, and one process must run all the days of a scenario in order.
+        # Simulating a battery that follows the meter is slow, and each scenario must run in a single process.
         # Start every scenario together, so that all the processes have work.
         scenarios += chain(*swept.values())
     settled = replay.run(scenarios, "Trading each day")[: len(models)]
@@ -143,7 +144,7 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
     )
 
 
-def _check_feeder(period: StudyPeriod, members: int) -> None:
+def _require_plausible_feeder_readings(period: StudyPeriod, members: int) -> None:
     days = [period.metered_loads(members, day) for day in period.days]
     feeder = sum(np.abs(day.baseline_kwh).sum() for day in days)
     homes = sum(np.abs(day.surpluses_kwh.sum(axis=0)).sum() for day in days)

@@ -30,7 +30,7 @@ class StudyDay:
     members: Sequence[str]
     expected_surpluses_kwh: Vector
     metered: NetLoads
-    # Flexible loads, in addition to the forecast.
+    # Each home's flexible loads. Their energy is not included in `expected_surpluses_kwh`.
     loads: Mapping[str, Flexibility] = field(default_factory=dict)
 
 
@@ -46,7 +46,9 @@ class SettledDay:
     settlement: MarketSettlement
     charge_kwh: Vector
     wear_cost: float
+    # The energy discharged on this day, as a multiple of the battery's capacity.
     cycles: float
+    # True if a feeder limit was exceeded, or the battery kept to a plan that broke one of its limits.
     relaxed: bool
     revenue_by_round: tuple[float, ...]
 

@@ -13,7 +13,8 @@ from sunpool.study.period import mean_day
 from sunpool.study.results import Baseline, DayGains, Gains, HomeResult, ModelResult
 from sunpool.study.study_day import SettledDay
 
-# Chosen by judgement: a bill near zero would turn a small saving into a huge percentage.
+# `percent_of` gives no percentage if its denominator is at most this share of a typical amount, because a
+# bill near zero would turn a small saving into a huge percentage. The share was chosen by judgement.
 _MIN_DENOMINATOR_SHARE = 0.05
 
 
@@ -26,7 +27,7 @@ def percent_of(amount: float, whole: float, scale: float) -> float | None:
 
 
 def _site_baseline_income(day: SettledDay) -> float:
-    """Return the part of the operator's revenue that a `site_home` would earn anyway, and so is no gain."""
+    """Return the revenue that the home hosting the battery would earn anyway, which is therefore no gain."""
     settlement = day.settlement
     if not (isinstance(settlement, SharingSettlement) and settlement.terms.site_home):
         return 0.0

@@ -18,12 +18,13 @@ from sunpool.study.summary import total_gains
 # The capacity and price sweeps inform a purchase, so they replay every day. The participation and error
 # sweeps only show a trend, so they replay a sample of about one day in eight of a year.
 MAX_SAMPLED_DAYS = 46
+# The mean forecast errors that the error sweep tries.
 ERRORS_PERCENT = (0, 10, 20, 30, 40, 50)
 PRICE_CHANGES_PERCENT = (-20, 0, 20)
-_SIZE_MULTIPLES = (0.25, 0.5, 0.75, 1, 1.5, 2)
+_CAPACITY_MULTIPLES = (0.25, 0.5, 0.75, 1, 1.5, 2)
 # A battery that follows the meter is slow to simulate, so fewer sizes are tried if no price is given.
-_FEWER_SIZE_MULTIPLES = (0.25, 0.5, 1, 2)
-_MEMBER_SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
+_FEWER_CAPACITY_MULTIPLES = (0.25, 0.5, 1, 2)
+_PARTICIPATION_SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
 _PROGRESS_LABELS = {
     Sweep.CAPACITY: "Trying other sizes",
     Sweep.PARTICIPATION: "Trying more and fewer members",
@@ -46,7 +47,7 @@ def sweep_scenarios(
         scenarios[Sweep.CAPACITY] = [replace(base, battery=battery) for battery in batteries]
     homes = len(period.homes)
     if Sweep.PARTICIPATION in wanted and (known := period.days_with_complete_readings(homes)):
-        counts = {base.members, *(round(share * homes) for share in _MEMBER_SHARES)}
+        counts = {base.members, *(round(share * homes) for share in _PARTICIPATION_SHARES)}
         days = sample_days(known, MAX_SAMPLED_DAYS)
         scenarios[Sweep.PARTICIPATION] = [replace(base, members=count, days=days) for count in sorted(counts)]
     if Sweep.ERROR in wanted:
@@ -82,7 +83,9 @@ def _default_capacities_kwh(period: StudyPeriod, base: Scenario, options: StudyO
     )
     middle_kwh = 10 * 2.0 ** round(math.log2(max(float(daily_kwh) / 8, 5) / 10))
     is_rough = base.dispatch is Dispatch.FOLLOW and options.cost_per_kwh is None
-    return [middle_kwh * multiple for multiple in (_FEWER_SIZE_MULTIPLES if is_rough else _SIZE_MULTIPLES)]
+    return [
+        middle_kwh * multiple for multiple in (_FEWER_CAPACITY_MULTIPLES if is_rough else _CAPACITY_MULTIPLES)
+    ]
 
 
 def _run_sweep(replay: Replay, scenarios: Sequence[Scenario], label: str) -> list[SweepPoint]:
@@ -90,6 +93,7 @@ def _run_sweep(replay: Replay, scenarios: Sequence[Scenario], label: str) -> lis
 
 
 def sweep_point(scenario: Scenario, days: Sequence[SettledDay]) -> SweepPoint:
+    """Sum one scenario's settled days, and return the gains with the parameters that produced them."""
     return SweepPoint(
         **total_gains(days).model_dump(),
         days=len(days),

@@ -9,10 +9,10 @@ from pydantic import BaseModel
 from common.text.spreadsheet import escape_formula
 from sunpool.study.results import DayGains, HomeResult, ModelResult, Return, Study, SweepPoint
 
-_NOT_SCALAR = {"homes", "mean_load_kw", "mean_charge_kwh", "daily"}
+_NON_SCALAR_FIELDS = {"homes", "mean_load_kw", "mean_charge_kwh", "daily"}
 # These columns go last, so that the others keep the positions that users' scripts may rely on.
 _LAST_COLUMNS = ("sharing_benefit", "battery_benefit", "battery_revenue")
-_SIMPLE_RETURNS = [
+_UNDISCOUNTED_RETURN_COLUMNS = [
     f"{party}_{name}"
     for party in ("operator", "community")
     for name in ("yearly", "payback_years", "net_gain")
@@ -21,7 +21,11 @@ _PARTIES = ("operator", "community", "coop")
 
 
 def models_csv(study: Study) -> str:
-    columns = ["model", "days", *(name for name in ModelResult.model_fields if name not in _NOT_SCALAR)]
+    columns = [
+        "model",
+        "days",
+        *(name for name in ModelResult.model_fields if name not in _NON_SCALAR_FIELDS),
+    ]
     rows = ({"model": model, "days": study.days, **dict(result)} for model, result in study.models.items())
     return _csv_text(columns, rows)
 
@@ -51,7 +55,7 @@ def all_csv(study: Study) -> dict[str, str]:
         "homes.csv": _csv_text(_column_names(HomeResult, "model", "home"), homes),
         "sweeps.csv": _csv_text(_column_names(SweepPoint, "model", "sweep"), sweeps),
         "payback.csv": _csv_text(
-            list(dict.fromkeys(["capacity_kwh", "cost", *_SIMPLE_RETURNS, *returns])), sizes
+            list(dict.fromkeys(["capacity_kwh", "cost", *_UNDISCOUNTED_RETURN_COLUMNS, *returns])), sizes
         ),
     }
 

@@ -28,11 +28,11 @@ def show_study(study: Study) -> None:
         console.print()
         console.print(table)
     console.print()
-    for sentence in (*closing_warnings(study), *other_notes(study), *_next_steps(study)):
+    for sentence in (*closing_warnings(study), *other_notes(study), *_suggest_further_options(study)):
         console.print(f"- {sentence}", style="dim")
 
 
-def _next_steps(study: Study) -> list[str]:
+def _suggest_further_options(study: Study) -> list[str]:
     steps = {
         "For the homes' real prices, give --import-price and --export-price.": not study.is_sharing,
         "Give a battery's price with --cost-per-kwh to see its net present value.": study.payback is None,

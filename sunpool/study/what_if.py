@@ -60,7 +60,7 @@ def spot_prices_from(
         raise InputError(f"--spot-year is {year}, but the prices {held}. Choose a year that they cover.")
     prices: dict[int, float] = {}
     for day in days:
-        if match := _matching_day(day.date, year, priced):
+        if match := _nearest_same_weekday_in_year(day.date, year, priced):
             source = calendar.day(match)
             by_clock = dict(zip(source.wall_minutes(), spot.on(source), strict=True))
             price = MISSING
@@ -70,7 +70,7 @@ def spot_prices_from(
     return Series.from_slots({at: p for at, p in prices.items() if not math.isnan(p)}, calendar.slot_seconds)
 
 
-def _matching_day(day: date, year: int, priced: set[date]) -> date | None:
+def _nearest_same_weekday_in_year(day: date, year: int, priced: set[date]) -> date | None:
     """Return the priced day nearest to `day`'s date in `year` that is the same weekday, or None.
 
     The next year is tried too, because a year of prices may start part-way through a calendar year.

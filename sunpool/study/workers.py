@@ -17,8 +17,8 @@ Result = TypeVar("Result")
 # A callback that takes the stage's label, the number of jobs finished, and the total.
 Progress = Callable[[str, int, int], None]
 
-# With fewer jobs, starting the processes takes longer than the work. This and the two limits below were
-# chosen by judgement.
+# With fewer jobs than this, starting worker processes takes longer than doing the jobs in this process. This
+# and the two limits below were chosen by judgement.
 _MIN_JOBS_FOR_POOL = 100
 _JOBS_PER_MESSAGE = 4
 _MAX_PROCESSES = 8
@@ -30,6 +30,8 @@ def usable_cores() -> int:
 
 
 class Workers:
+    """Runs jobs in a pool of processes, or in this process if a pool would not be faster."""
+
     def __init__(self, processes: int = 1, progress: Progress | None = None) -> None:
         self._processes, self._progress = processes, progress
         self._pool: ProcessPoolExecutor | None = None
@@ -59,7 +61,7 @@ class Workers:
     def _start_jobs(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
         if self._pool is None and (self._processes < 2 or len(jobs) < _MIN_JOBS_FOR_POOL):
             return map(work, jobs)
-        # A few jobs are sent singly. In batches, they could all go to one process.
+        # If there are few jobs, send them one at a time. In batches, they could all go to the same process.
         pool, batch_size = self._open_pool(), 1 if len(jobs) < _MIN_JOBS_FOR_POOL else _JOBS_PER_MESSAGE
         with _defer_interrupts():
             return pool.map(work, jobs, chunksize=batch_size)
