@@ -69,7 +69,7 @@ def _is_for_members(request: Request) -> bool:
 
 
 def _page_to_return_to(request: Request) -> str:
-    """Return the page to show after signing in. A form that was posted cannot be sent again."""
+    """Return the page to show after signing in. A POST cannot be repeated, so it gets the front page."""
     if request.method != "GET":
         return MANAGEMENT_FRONT_PAGE
     return f"{request.url.path}?{request.url.query}".removesuffix("?")

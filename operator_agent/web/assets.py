@@ -11,6 +11,8 @@ _MEDIA_TYPES = {"js": "text/javascript", "css": "text/css", "svg": "image/svg+xm
 
 @dataclass(frozen=True)
 class Asset:
+    """A static file that is held in memory."""
+
     name: str
     content: bytes
 
@@ -30,5 +32,6 @@ class Asset:
 
 @cache
 def assets() -> dict[str, Asset]:
+    """Return every static file, by file name."""
     sources = files(__package__).joinpath("static").iterdir()
     return {source.name: Asset(source.name, source.read_bytes()) for source in sources}

@@ -8,14 +8,15 @@ from common.errors import InputError
 from common.findings import Finding
 from common.mqtt.probe import certificate_finding
 
-# Shorter than the warning for the broker's certificate, because public certificate authorities usually renew
-# only in the last 30 days.
-_WARNING_DAYS = 14
+# The operator is warned this many days before the certificate expires. This is less notice than for the
+# broker's certificate, because public certificate authorities usually renew only in the last 30 days.
+_EXPIRY_WARNING_DAYS = 14
 
 
 def read_expiry(certificate_file: Path, key_file: Path | None) -> datetime:
     """Return the certificate's expiry time. Raise InputError if the certificate and key cannot be loaded."""
-    from cryptography import x509  # imported late: it takes 8 MB of memory, and only HTTPS needs it
+    # This library is imported here because it takes 8 MB of memory, and only HTTPS needs it.
+    from cryptography import x509
 
     try:
         # The empty password stops OpenSSL from prompting on the terminal if the key is encrypted.
@@ -30,4 +31,6 @@ def read_expiry(certificate_file: Path, key_file: Path | None) -> datetime:
 
 def expiry_finding(expiry: datetime, now: float) -> Finding:
     remedy = "Renew it, and restart the operator."
-    return certificate_finding("The dashboard's certificate", expiry.timestamp(), now, _WARNING_DAYS, remedy)
+    return certificate_finding(
+        "The dashboard's certificate", expiry.timestamp(), now, _EXPIRY_WARNING_DAYS, remedy
+    )

@@ -16,9 +16,10 @@ from operator_agent.web.message_text import error_text
 
 Model = TypeVar("Model", bound=BaseModel)
 
+# An error that belongs to no single field is stored under this key.
 _WHOLE_FORM = ""
-# For the faults that pydantic words for programmers.
-_TEXTS_BY_FAULT = {
+# These messages replace pydantic's own, which are written for programmers. The keys are its error types.
+_MESSAGES_BY_ERROR_TYPE = {
     "missing": "Fill this in.",
     "float_parsing": "Give a number, such as 12.5.",
     "decimal_parsing": "Give a number, such as 12.5.",
@@ -36,6 +37,7 @@ def with_decimal_point(text: str) -> str:
     return text.replace(",", ".")
 
 
+# This validator lets a number field accept a decimal comma, as in "12,5".
 DECIMAL_COMMA = BeforeValidator(with_decimal_point)
 
 
@@ -45,13 +47,16 @@ def version_of(*values: object) -> str:
 
 
 class _FieldErrorsRecorded(InputError):  # noqa: N818
-    """Leaves a `catching_errors` block after the errors have been put beside their fields."""
+    """Raised to exit a `catching_errors` block when the messages are already stored in `Form.errors`."""
 
 
 @dataclass
 class Form:
+    """The values in an HTML form, and the error messages to show beside its fields."""
+
     data: FormData = field(default_factory=FormData)
-    errors: dict[str, str] = field(default_factory=dict)  # by field name, or "" for the whole form
+    # This maps a field's name to its error message. The key "" holds an error about the whole form.
+    errors: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def showing(cls, values: Mapping[str, object]) -> "Form":
@@ -64,7 +69,7 @@ class Form:
         return self.exact(name).replace("\r\n", "\n").strip()
 
     def exact(self, name: str) -> str:
-        """Return a field's text as it was typed, as a password needs."""
+        """Return a field's text exactly as typed. Use this for passwords, in which spaces matter."""
         value = self.data.get(name)
         return value if isinstance(value, str) else ""
 
@@ -80,7 +85,10 @@ class Form:
         return files
 
     def catching_errors(self, name: str = _WHOLE_FORM) -> AbstractContextManager[None, bool]:
-        """Return a context that ends at an InputError, and shows its message at this field or above all."""
+        """Return a context manager that catches an InputError and stores its message in `errors`.
+
+        The message is shown beside the field called `name` or, by default, above the whole form.
+        """
         return _ErrorCatcher(self.errors, name)
 
     def field_error(self, name: str, message: str) -> InputError:
@@ -98,7 +106,7 @@ class Form:
             return model.model_validate({name: self[name] for name in model.model_fields if self[name]})
         except ValidationError as error:
             for fault in error.errors():
-                text = _TEXTS_BY_FAULT.get(fault["type"], fault["msg"])
+                text = _MESSAGES_BY_ERROR_TYPE.get(fault["type"], fault["msg"])
                 text = text.removeprefix("Value error, ").removeprefix("Input ").removesuffix(".")
                 name = str(fault["loc"][0]) if fault["loc"] else _WHOLE_FORM
                 self.errors.setdefault(name, f"{text[:1].upper()}{text[1:]}.")

@@ -9,7 +9,7 @@ from typing import Any
 
 from common.errors import SunpoolError
 
-# Chosen by judgement, to stay well below the usual limit of 1,024 open files per process.
+# This limit was chosen by judgement, to stay well below the usual 1,024 open files allowed per process.
 MAX_CONNECTIONS = 200
 
 
@@ -30,6 +30,7 @@ class Listener(socket.socket):
 
 
 def listen(host: str, port: int) -> Listener:
+    """Return a socket that listens on the host and port. Raise SunpoolError if that is not possible."""
     try:
         with contextlib.ExitStack() as stack:
             listener = stack.enter_context(Listener(socket.AF_INET6 if ":" in host else socket.AF_INET))

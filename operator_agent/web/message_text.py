@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from common.errors import Control, ControlError
 
-_LABELS = {
+_LABELS_BY_CONTROL = {
     Control.FIRST_DAY: "“First day”",
     Control.LAST_DAY: "“Move out”",
     Control.SAME_MEMBER: "a tick at “This is the same person as before”",
@@ -26,13 +26,16 @@ _SETTING_LABELS = {
     "sharing.key": "“How energy is divided” on the Prices page",
     "sharing.rounds": "the number of rounds of dividing",
 }
-# The lookarounds leave alone a host name, address or path that contains a setting's name.
-_SETTING = re.compile(rf"(?<![\w./@-])({'|'.join(map(re.escape, _SETTING_LABELS))})(?![\w@-]|\.\w)")
-# How a settings file that fails validation names the value: "The settings: invoice.tax_percent is 150: …"
-_INVALID_SETTING = re.compile(r"The settings: (?:\S+\.)?(\w+) is ")
-_INVALID_LABELS = {"tax_percent": "tax rate", "membership_charge": "membership fee in cents"}
+# This matches a setting's name, except inside a longer host name, mail address or file path.
+_SETTING_NAME_PATTERN = re.compile(
+    rf"(?<![\w./@-])({'|'.join(map(re.escape, _SETTING_LABELS))})(?![\w@-]|\.\w)"
+)
+# This matches the start of a validation error, such as "The settings: invoice.tax_percent is 150: …".
+_INVALID_SETTING_PATTERN = re.compile(r"The settings: (?:\S+\.)?(\w+) is ")
+_INVALID_SETTING_LABELS = {"tax_percent": "tax rate", "membership_charge": "membership fee in cents"}
 RECOVERY_LABEL = "Take over invoices that were issued before the backup was restored"
-# The page that does the work of each command that a message can name. The first that matches is used.
+# When a sentence tells the user to run a command, pages replace it with this advice. The first key that
+# occurs in the command is used, so the empty key is the fallback.
 _ADVICE_BY_COMMAND = {
     "enrol": "You can change members, their dates and their meters on the Members page.",
     "revoke": "You can move a member out on the Members page.",
@@ -40,7 +43,8 @@ _ADVICE_BY_COMMAND = {
     "import": "Add meter files in step 1 of the Month page.",
     "": "Ask the person who installed Sunpool to help with this.",
 }
-# The commands' terms that a treasurer would misread. To a treasurer, a statement comes from the bank.
+# Pages replace these phrases from the command line, because a treasurer would misread them. For example,
+# "statement" means a daily bill in Sunpool, but a treasurer would think of a bank statement.
 _PLAIN_TERMS = {
     "new statement": "new daily bill",
     "No statement changed": "No daily bill changed",
@@ -50,14 +54,14 @@ _PLAIN_TERMS = {
 
 
 def option_label(name: str) -> str:
-    """Return the label of a reader's option, such as "Date order" for `date_order`."""
+    """Return the form label for an option of the file readers, such as "Date order" for `date_order`."""
     return re.sub("[-_]", " ", name).capitalize().replace(" kw", " kW").replace("Pv ", "Solar ")
 
 
 def for_page(message: str) -> str:
-    """Return a message that is shared with the commands, naming pages and fields instead of commands."""
+    """Reword a command-line message for the web, so that it names pages and fields instead of commands."""
     message = re.sub(r"\S*/uploads/\d+/", "", message).replace("--final --recover", f"“{RECOVERY_LABEL}”")
-    message = _label_settings(message)
+    message = _replace_setting_names(message)
     for term, plain in _PLAIN_TERMS.items():
         message = message.replace(term, plain)
     sentences = []
@@ -74,7 +78,7 @@ def for_page(message: str) -> str:
 def name_members(message: str, names: Mapping[str, str]) -> str:
     """Return a message with members' full names in place of short names such as member-003.
 
-    A short name that is only a number or only a word stays, since the message may mean something else by it.
+    Only short names with both letters and digits are replaced. Others could be ordinary words or numbers.
     """
 
     def full_name(found: re.Match[str]) -> str:
@@ -84,13 +88,16 @@ def name_members(message: str, names: Mapping[str, str]) -> str:
     return re.sub(r"(?<![\w./@-])[\w-]+(?![\w@-]|\.\w)", full_name, message)
 
 
-def _label_settings(message: str) -> str:
+def _replace_setting_names(message: str) -> str:
     """Return a message with the labels that pages show in place of the names of settings."""
-    message = _INVALID_SETTING.sub(
-        lambda found: f"The {_INVALID_LABELS.get(found[1], found[1].replace('_', ' '))} is ", message
+    message = _INVALID_SETTING_PATTERN.sub(
+        lambda found: f"The {_INVALID_SETTING_LABELS.get(found[1], found[1].replace('_', ' '))} is ", message
     )
-    return _SETTING.sub(lambda found: _SETTING_LABELS[found[1]], re.sub(r"\[Errno -?\d+\] ", "", message))
+    return _SETTING_NAME_PATTERN.sub(
+        lambda found: _SETTING_LABELS[found[1]], re.sub(r"\[Errno -?\d+\] ", "", message)
+    )
 
 
 def error_text(error: BaseException) -> str:
-    return for_page(error.worded(_LABELS) if isinstance(error, ControlError) else str(error))
+    """Return an error's message, reworded for a web page."""
+    return for_page(error.worded(_LABELS_BY_CONTROL) if isinstance(error, ControlError) else str(error))

@@ -1,8 +1,9 @@
 """The links in the header of the operator's pages."""
 
-Link = tuple[str, str]  # a label, which a page names as its `tab`, and a path
+# A link is a label and a URL path. A page marks its own link as current by setting `tab` to that label.
+Link = tuple[str, str]
 
-# Pages that need an account. The first is where a person arrives after signing in.
+# These pages need a named account. A user is sent to the first of them after signing in.
 _MANAGEMENT_LINKS: list[Link] = [
     ("Month", "/month"),
     ("Payments", "/payments"),

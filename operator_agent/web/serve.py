@@ -14,12 +14,13 @@ from operator_agent.web.server import Dashboard
 
 
 def serve_pages(settings: OperatorSettings, clock: Clock, say: Callable[[str], None]) -> None:
-    """Serve until a stop signal. While there is no treasurer, give `say` the link for the first account."""
+    """Serve until a stop signal. If no treasurer exists yet, print an invitation link with `say`."""
     if not settings.dashboard.enabled:
         raise InputError("dashboard.enabled is false, so there is nothing to serve. Remove that setting.")
     stopped = threading.Event()
     on_stop_signal(stopped.set)
-    Ledger(settings).database.close()  # create or upgrade the ledger before the first request
+    # Opening the ledger creates or upgrades its database, which must happen before the first request.
+    Ledger(settings).database.close()
     with Dashboard(settings, clock, is_trading=False) as dashboard:
         listening_url = dashboard.url()
         url = settings.dashboard.public_url or listening_url

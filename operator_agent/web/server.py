@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-# Both chosen by judgement. Certificates change rarely, and a neighbourhood has few visitors at once.
-_UPKEEP_SECONDS = 600
+# Old jobs are deleted and certificates are checked at this interval. It was chosen by judgement, since
+# certificates change rarely.
+_UPKEEP_INTERVAL_SECONDS = 600
+# This many connections may wait to be accepted. It was chosen by judgement, for a site with few visitors.
 _LISTEN_BACKLOG = 64
 
 
@@ -50,7 +52,7 @@ class Dashboard:
         self._server: uvicorn.Server | None = None
         self._certificate_findings: list[Finding] = []
         self._stopped = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="dashboard", daemon=True)
+        self._thread = threading.Thread(target=self._serve_and_report_failure, name="dashboard", daemon=True)
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -68,7 +70,7 @@ class Dashboard:
     def join(self, seconds: float) -> None:
         self._thread.join(seconds)
 
-    def _run(self) -> None:
+    def _serve_and_report_failure(self) -> None:
         try:
             self._serve()
         except SunpoolError as error:
@@ -104,7 +106,7 @@ class Dashboard:
         return bool(has_accounts or read_credentials(self._settings))
 
     def _build_server(self) -> "uvicorn.Server":
-        # Imported on the dashboard's thread, so that these slow imports do not delay the daemon's start.
+        # These slow imports run here, on the dashboard's thread, so that they do not delay the daemon.
         import uvicorn
 
         from operator_agent.web.access.authenticator import Authenticator
@@ -154,4 +156,4 @@ class Dashboard:
                 *run_checks(*(check_certificates(broker, now) for broker in brokers)),
                 *([expiry_finding(dashboard_expiry, now)] if dashboard_expiry else []),
             ]
-            self._stopped.wait(_UPKEEP_SECONDS)
+            self._stopped.wait(_UPKEEP_INTERVAL_SECONDS)

@@ -30,7 +30,8 @@ from operator_agent.web.navigation import MANAGEMENT_FRONT_PAGE, navigation
 from operator_agent.web.views.household import HouseholdPage, read_household
 from operator_agent.web.views.status import Status, read_status
 
-# How often an open page reloads its content. Chosen by judgement; the demo's clock runs much faster.
+# An open page reloads its content at these intervals, which were chosen by judgement. The demo's interval is
+# shorter because its clock runs much faster than real time.
 _REFRESH_SECONDS, _DEMO_REFRESH_SECONDS = 30, 1
 
 
@@ -41,12 +42,15 @@ def signed_in_user(request: Request) -> User | None:
 
 @dataclass(frozen=True)
 class Site:
+    """The settings, clock, authenticator and templates that all routes share."""
+
     settings_at_start: OperatorSettings
     clock: Clock
     authenticator: Authenticator
     get_certificate_findings: Callable[[], Sequence[Finding]]
     is_demo: bool
-    is_trading: bool = True  # False if the pages are served without the daemon
+    # True if the trading daemon serves the pages, and False if they are served on their own.
+    is_trading: bool = True
     export_lock: threading.Lock = field(default_factory=threading.Lock)
 
     @property
@@ -72,6 +76,7 @@ class Site:
         return JobRunner(self.settings, self.clock)
 
     def ledger(self) -> Ledger:
+        """Open the ledger. Use the result in a `with` block, which closes it."""
         return Ledger(self.settings)
 
     def status(self, ledger: Ledger) -> Status:
@@ -118,7 +123,8 @@ class Site:
             unseen_job=self.jobs.unseen(user.name) if user and user.is_treasurer else None,
             settings_problem=self._settings_problem(),
             form_token=token,
-            **self._battery_values(),  # again, because the set-up can remove the battery
+            # These override the template globals, which are stale if the set-up form removed the battery.
+            **self._battery_template_values(),
             today=self.today.date,
             now=datetime.fromtimestamp(self.clock.now(), self.settings.calendar.zone),
         )
@@ -128,10 +134,11 @@ class Site:
             del session.messages[: len(messages)]
         return response
 
-    def _battery_values(self) -> dict[str, bool]:
+    def _battery_template_values(self) -> dict[str, bool]:
         return {
             "shadow": self.settings.is_shadow,
-            # Whether pages say "would have saved". The demo's banner already says that nothing is real.
+            # If this is true, pages say "would have saved" instead of "saved". The demo does not need
+            # that wording, because its banner already says that nothing is real.
             "hypothetical": self.settings.is_shadow and not self.is_demo,
             "has_battery": self.settings.battery.capacity_kwh > 0,
         }
@@ -161,7 +168,8 @@ class Site:
             short_day=formatting.short_date,
         )
         templates.globals.update(
-            self._battery_values(),  # for macros, which do not see a page's values
+            # Macros cannot see the values passed to a page, so they need these as globals.
+            self._battery_template_values(),
             community=self.settings.community,
             gate_closure=f"{self.settings.market.gate_closure:%H:%M}",
             is_demo=self.is_demo,

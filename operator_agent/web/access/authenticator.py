@@ -31,11 +31,15 @@ from operator_agent.web.access.throttle import OVERALL_LIMIT, Throttle
 from operator_agent.web.access.users import find_user
 
 _PROXY_HEADERS = ("forwarded", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip", "via")
-_LINK_PREFIX = "link:"  # marks a session's credential as a link from a mail, and not the hash of a page key
-_SHARED_PASSWORD_OWNER = ""  # the owner of a session that was opened without a name
+# A session's credential starts with this prefix if the member signed in through a mailed link.
+_LINK_PREFIX = "link:"
+# This is the `Session.owner` of anyone who signed in with the shared password, and so gave no user name.
+_SHARED_PASSWORD_OWNER = ""
 
 
 class Role(StrEnum):
+    """The kind of session: one for the operator's pages, or one for a single home's pages."""
+
     OPERATOR = "operator"
     HOME = "home"
 
@@ -46,6 +50,8 @@ class NotSignedInError(Exception):
 
 
 class Authenticator:
+    """Signs visitors in and out, and identifies the sender of each request."""
+
     def __init__(self, settings: OperatorSettings, clock: Clock) -> None:
         self._settings, self.clock, self.cookies = settings, clock, Cookies(settings)
         self._members, self._members_lock = MembersFile(settings.members_file), threading.Lock()
@@ -182,7 +188,7 @@ class Authenticator:
         return home is not None
 
     def count_request_for_link(self, request: Request) -> None:
-        """Raise TooManyAttemptsError if this client has asked for too many links."""
+        """Count a request for a sign-in link. Raise TooManyAttemptsError if the client made too many."""
         self._link_throttle.attempt(self._client_address(request), lambda: False)
 
     def _open_session(self, role: Role, owner: str, credential: str, response: Response) -> None:
@@ -194,6 +200,7 @@ class Authenticator:
         self.cookies.set(response, role, "", 0)
 
     def session(self, role: Role, request: Request) -> Session | None:
+        """Return the unexpired session that the request's cookie for this role refers to, if any."""
         return self._sessions[role].find(self.cookies.read(request, role))
 
     def _client_address(self, request: Request) -> str:

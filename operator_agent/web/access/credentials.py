@@ -17,12 +17,14 @@ from common.settings import Section
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
+# A password may have any number of characters in this range.
 PASSWORD_LENGTHS = range(12, 257)
 
 
 class Credentials(Section):
     format: Literal[1] = 1
-    password_scrypt: str = Field(pattern="^[0-9a-f]{32}:[0-9a-f]{64}$")  # salt:hash
+    # This is the shared password's salt and scrypt hash, in hex and joined by a colon.
+    password_scrypt: str = Field(pattern="^[0-9a-f]{32}:[0-9a-f]{64}$")
     token_sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$")
 
     def has_token(self, token: str) -> bool:

@@ -35,9 +35,11 @@ class SecurityMiddleware:
                     headers.setdefault(name, value)
             await send(message)
 
-        await (self._check_request(Headers(scope=scope)) or self._app)(scope, receive, send_with_headers)
+        await (self._refusal_for_unknown_host(Headers(scope=scope)) or self._app)(
+            scope, receive, send_with_headers
+        )
 
-    def _check_request(self, headers: Headers) -> Response | None:
+    def _refusal_for_unknown_host(self, headers: Headers) -> Response | None:
         """Return an error response if the request must be refused, or else None."""
         if not self._is_allowed_host(headers.get("host", "")):
             return PlainTextResponse("This is not the dashboard's name. Add it to dashboard.names.\n", 421)

@@ -15,22 +15,32 @@ from starlette.concurrency import run_in_threadpool
 from operator_agent.web.access.authenticator import Authenticator
 from operator_agent.web.access.cookies import require_same_origin
 
-# All chosen by judgement. Visitors with no account send only small sign-in forms. A treasurer's form may have
-# a few fields for each of 1,000 members, and a distributor may deliver one file for each meter.
+# These limits on a request's size were chosen by judgement. Visitors with no account send only small sign-in
+# forms. A treasurer's form may have a few fields for each of 1,000 members, and a distributor may deliver one
+# file for each meter.
 _MAX_SIGN_IN_BYTES, _MAX_FORM_BYTES = 4096, 1_000_000
 _MAX_FIELDS, MAX_FILES = 5000, 1000
 
 
 class Rule(Enum):
+    """Who is allowed to use a route."""
+
     PUBLIC = auto()
-    HOME = auto()  # an enrolled home
+    # This rule admits a home that is currently enrolled.
+    HOME = auto()
+    # This rule also admits a home that has left the community.
     HOME_OR_LEAVER = auto()
-    OPERATOR = auto()  # any account, the shared password, its token, or loopback while no password is set
-    READER = auto()  # any account
+    # This rule admits any named account, the shared password and the API token. While no password is set, it
+    # also admits requests to a dashboard that listens only on loopback.
+    OPERATOR = auto()
+    # This rule admits anyone who is signed in with a named account, including a read-only account.
+    READER = auto()
     TREASURER = auto()
 
 
 class GuardedRoute(APIRoute):
+    """A route that enforces its access rule, body size limit and CSRF checks before its handler runs."""
+
     rule: ClassVar[Rule]
     max_body_bytes: ClassVar[int]
 

@@ -16,7 +16,8 @@ from common.clock import Clock
 
 Result = TypeVar("Result")
 
-# Bounds memory: over this count, the address whose last failure is oldest is forgotten.
+# This cap limits the throttle's memory use. When more client addresses than this are tracked, the throttle
+# forgets the address whose last failed attempt is oldest.
 MAX_ADDRESSES = 10_000
 
 
@@ -28,13 +29,15 @@ class RateLimit:
     interval_seconds: float
 
     def wait_seconds(self, empty_at: float, now: float) -> float:
+        """Return how long a client must wait before its next attempt. Zero or less means no wait."""
         return empty_at - now - (self.burst - 1) * self.interval_seconds
 
-    def after_failure(self, empty_at: float, now: float) -> float:
+    def empty_time_after_failure(self, empty_at: float, now: float) -> float:
+        """Return the time at which the leaky bucket will be empty, after adding one failed attempt."""
         return max(empty_at, now) + self.interval_seconds
 
 
-# Chosen by judgement, to allow a few typing mistakes while making guessing slow.
+# Both rate limits were chosen by judgement, to allow a few typing mistakes while making guessing slow.
 _PER_ADDRESS_LIMIT = RateLimit(5, 60)
 OVERALL_LIMIT = RateLimit(30, 5)
 
@@ -76,11 +79,13 @@ class Throttle:
                 raise TooManyAttemptsError(wait)
             if not (result := check()):
                 self._empty_at.pop(key, None)
-                self._empty_at[key] = _PER_ADDRESS_LIMIT.after_failure(empty_at, now)
+                self._empty_at[key] = _PER_ADDRESS_LIMIT.empty_time_after_failure(empty_at, now)
                 if len(self._empty_at) > MAX_ADDRESSES:
                     del self._empty_at[next(iter(self._empty_at))]
                 if self._overall:
-                    self._overall_empty_at = self._overall.after_failure(self._overall_empty_at, now)
+                    self._overall_empty_at = self._overall.empty_time_after_failure(
+                        self._overall_empty_at, now
+                    )
             return result
 
 

@@ -13,7 +13,8 @@ from operator_agent.ledger import Ledger
 from operator_agent.ledger.users import Invitation, User, UserRole
 from operator_agent.web.access.credentials import hash_secret
 
-# Chosen by judgement, so that a link that is passed on before a weekend still works after it.
+# An invitation link is valid for this many days. The number was chosen by judgement, so that a link that is
+# passed on before a weekend still works after it.
 INVITATION_DAYS = 3
 
 
@@ -22,18 +23,18 @@ def parse_user_name(text: str) -> str:
 
     A name has no brackets, so that in the log it cannot pass for a command, such as "root (command)".
     """
-    name = _normalise(text)
+    name = _normalise_user_name(text)
     if not re.fullmatch(r"\w[\w .'’@+-]{0,59}", name):
         raise InputError("Write a name of up to 60 letters, digits and spaces, such as Anna Berger.")
     return name
 
 
-def _normalise(name: str) -> str:
+def _normalise_user_name(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).split())
 
 
 def find_user(ledger: Ledger, typed_name: str) -> User | None:
-    return ledger.users.find(_normalise(typed_name))
+    return ledger.users.find(_normalise_user_name(typed_name))
 
 
 def invite_first_treasurer(ledger: Ledger, author: str, now: float) -> str:
@@ -49,8 +50,10 @@ def invite(ledger: Ledger, name: str, role: UserRole, author: str, now: float) -
     with ledger.database.transaction():
         name = parse_user_name(name)
         user = ledger.users.find(name)
-        name, role = (user.name, user.role) if user else (_invited_name(ledger, name, now) or name, role)
-        _log(
+        name, role = (
+            (user.name, user.role) if user else (_find_name_in_invitations(ledger, name, now) or name, role)
+        )
+        _log_account_event(
             ledger,
             now,
             author,
@@ -59,7 +62,7 @@ def invite(ledger: Ledger, name: str, role: UserRole, author: str, now: float) -
         return _store_invitation(ledger, name, role, author, now)
 
 
-def _invited_name(ledger: Ledger, name: str, now: float) -> str | None:
+def _find_name_in_invitations(ledger: Ledger, name: str, now: float) -> str | None:
     """Return the spelling of this name in an open invitation, if there is one."""
     names = (each.name for each in ledger.users.invitations(now) if each.name)
     return next((each for each in names if each.casefold() == name.casefold()), None)
@@ -88,10 +91,12 @@ def accept_invitation(ledger: Ledger, token: str, chosen_name: str, password_scr
         if existing and invitation.name is None:
             raise InputError(f"{existing.name} has an account already. Choose another name.")
         ledger.users.save(user)
-        ledger.users.withdraw_invitation(_invited_name(ledger, user.name, now))
+        ledger.users.withdraw_invitation(_find_name_in_invitations(ledger, user.name, now))
         if user.is_treasurer:
             ledger.users.withdraw_invitation(None)
-        _log(ledger, now, user.name, "chose a new password" if existing else f"joined as a {user.role}")
+        _log_account_event(
+            ledger, now, user.name, "chose a new password" if existing else f"joined as a {user.role}"
+        )
         return user
 
 
@@ -99,13 +104,15 @@ def remove_user(ledger: Ledger, name: str, author: str, now: float) -> None:
     """Remove an account or an invitation. The person's sessions end, and their entries stay in the log."""
     with ledger.database.transaction():
         user = ledger.users.find(name)
-        if (stored_name := user.name if user else _invited_name(ledger, name, now)) is None:
+        if (stored_name := user.name if user else _find_name_in_invitations(ledger, name, now)) is None:
             raise InputError(f"{name:.60} has no account or invitation. Somebody may just have removed it.")
         if user and [each for each in ledger.users.all() if each.is_treasurer] == [user]:
             raise InputError(f"{user.name} is the only treasurer. Invite another treasurer first.")
         ledger.users.remove(stored_name)
-        _log(ledger, now, author, f"removed the {'account' if user else 'invitation'} of {stored_name}")
+        _log_account_event(
+            ledger, now, author, f"removed the {'account' if user else 'invitation'} of {stored_name}"
+        )
 
 
-def _log(ledger: Ledger, now: float, author: str, event: str) -> None:
+def _log_account_event(ledger: Ledger, now: float, author: str, event: str) -> None:
     ledger.log.add(now, author, "account", {"event": (None, event)})

@@ -28,7 +28,7 @@ def _read_manifest(job: Job) -> Manifest | None:
         return Manifest.model_validate_json(archive.read(MANIFEST_NAME))
 
 
-def _page(visit: Visit, form: Form) -> Response:
+def _render_backup_page(visit: Visit, form: Form) -> Response:
     jobs = sorted(visit.site.jobs.all(), key=lambda job: -job.number) if visit.user.is_treasurer else []
     newest = next(((job, manifest) for job in jobs if (manifest := _read_manifest(job))), None)
     with visit.site.ledger() as ledger:
@@ -41,17 +41,17 @@ def _page(visit: Visit, form: Form) -> Response:
 
 @for_readers.get("/backup")
 def backup(visit: CurrentVisit) -> Response:
-    return _page(visit, Form())
+    return _render_backup_page(visit, Form())
 
 
 @for_treasurers.post("/backup")
 def start_backup(visit: CurrentVisit, form: PostedForm) -> Response:
     with form.catching_errors():
-        return visit.start_job("Making a backup", _back_up, back_url="/backup")
-    return _page(visit, form)
+        return visit.start_job("Making a backup", _make_backup_job, back_url="/backup")
+    return _render_backup_page(visit, form)
 
 
-def _back_up(context: JobContext) -> JobResult:
+def _make_backup_job(context: JobContext) -> JobResult:
     back_up_community(context.settings, context.job.folder / _ARCHIVE_NAME, context.clock)
     with Ledger(context.settings) as ledger:
         ledger.log.add(context.clock.now(), context.job.author, "backup", {"backup": (None, "made")})
@@ -60,6 +60,7 @@ def _back_up(context: JobContext) -> JobResult:
 
 @for_treasurers.get("/downloads/backups/{job_number}")
 def download(job: JobInPath) -> Response:
+    """Send the backup archive that a job made."""
     if not (manifest := _read_manifest(job)):
         raise HTTPException(404, "This backup is no longer kept here. Make a new one.")
     return FileResponse(

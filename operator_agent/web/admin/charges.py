@@ -15,7 +15,7 @@ from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER)
 
 
-class _NewEntry(BaseModel):
+class _NewChargeForm(BaseModel):
     home: str
     kind: Literal["charge", "credit"]
     amount: Annotated[Decimal, DECIMAL_COMMA] = Field(gt=0, le=10**9, decimal_places=2)
@@ -24,11 +24,11 @@ class _NewEntry(BaseModel):
     for_energy_sold: bool = False
 
 
-class _EntryNumber(BaseModel):
+class _EntryNumberForm(BaseModel):
     number: int = Field(ge=1, le=10**12)
 
 
-def _page(visit: Visit, form: Form) -> Response:
+def _render_charges_page(visit: Visit, form: Form) -> Response:
     members = read_members(visit.site.settings.members_file).everyone
     with visit.site.ledger() as ledger:
         entries = ledger.invoices.uninvoiced_entries()
@@ -38,14 +38,16 @@ def _page(visit: Visit, form: Form) -> Response:
 
 @for_readers.get("/charges")
 def charges(visit: CurrentVisit, home: Annotated[str, Query(max_length=100)] = "") -> Response:
-    return _page(visit, Form.showing({"home": home}))
+    """Show the charges and credits that have not been invoiced yet."""
+    return _render_charges_page(visit, Form.showing({"home": home}))
 
 
 @for_treasurers.post("/charges")
 def add(visit: CurrentVisit, form: PostedForm) -> Response:
+    """Record a charge or credit for the member's next invoice."""
     site = visit.site
     with form.catching_errors(), site.ledger() as ledger:
-        new = form.parse(_NewEntry)
+        new = form.parse(_NewChargeForm)
         cents = int(new.amount * 100) * (1 if new.kind == "charge" else -1)
         entry = add_manual_entry(
             site.settings,
@@ -60,13 +62,14 @@ def add(visit: CurrentVisit, form: PostedForm) -> Response:
         )
         message = f"The {new.kind} goes on the next invoice. It includes tax at {entry.tax_percent:g}%."
         return visit.redirect("/charges", message)
-    return _page(visit, form)
+    return _render_charges_page(visit, form)
 
 
 @for_treasurers.post("/charges/withdraw")
 def withdraw(visit: CurrentVisit, form: PostedForm) -> Response:
+    """Withdraw a charge or credit that has not been invoiced yet."""
     with form.catching_errors(), visit.site.ledger() as ledger:
-        number = form.parse(_EntryNumber).number
+        number = form.parse(_EntryNumberForm).number
         withdraw_manual_entry(ledger, visit.site.clock, number, visit.user.name)
         return visit.redirect("/charges", "Withdrawn. It will not be on any invoice.")
-    return _page(visit, form)
+    return _render_charges_page(visit, form)

@@ -1,11 +1,11 @@
-"""The options of the lists that several forms offer, as pairs of a stored value and its label."""
+"""Options for the drop-down lists that several forms use. Each option is a stored value and its label."""
 
 LANGUAGES = [("en", "English"), ("de", "German"), ("de-CH", "German (Switzerland)"), ("fr", "French")]
-ALLOCATORS = [
+ALLOCATOR_OPTIONS = [
     ("distributor", "The distributor: its files say what was shared"),
     ("own", "Sunpool: from each meter's readings"),
 ]
-KEYS = [
+ALLOCATION_KEY_OPTIONS = [
     ("proportional", "In proportion to use"),
     ("equal", "In equal parts"),
     ("fixed", "By each member's share"),
@@ -19,6 +19,6 @@ TAX_STATUSES = [
 ]
 
 
-def including(options: list[tuple[str, str]], value: str | None) -> list[tuple[str, str]]:
+def with_stored_option(options: list[tuple[str, str]], value: str | None) -> list[tuple[str, str]]:
     """Return the options with the stored value among them, so that saving a form does not lose that value."""
     return options if not value or value in dict(options) else [*options, (value, value)]

@@ -17,21 +17,21 @@ from operator_agent.settings.identifiers import Email
 from operator_agent.settings.invoice import InvoiceSettings
 from operator_agent.settings.mail import MailServer, MailTexts
 from operator_agent.web.access.rules import Rule, router_for
-from operator_agent.web.admin.choices import LANGUAGES, including
+from operator_agent.web.admin.choices import LANGUAGES, with_stored_option
 from operator_agent.web.forms import Form
 from operator_agent.web.jobs.job import JobContext, JobResult
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER)
 
-_DETAILS = (
+_EDITABLE_INVOICE_SETTINGS = (
     *("name", "address", "details", "vat_number", "iban", "bic", "creditor_id", "payment", "payment_days"),
     *("language", "self_billing", "zero_tax_reason", "note"),
 )
 _PASSWORD_FILE = "mail.password"
 
 
-class _Server(BaseModel):
+class _MailServerForm(BaseModel):
     host: str = Field(pattern=r"^[A-Za-z0-9.:-]{1,253}$")
     port: int = Field(ge=1, le=65535)
     scheme: Literal["smtp", "smtps"]
@@ -39,11 +39,11 @@ class _Server(BaseModel):
     username: str | None = Field(None, max_length=200)
 
 
-class _Recipient(BaseModel):
+class _TestMailForm(BaseModel):
     recipient: Email
 
 
-def _details_page(visit: Visit, form: Form | None = None) -> Response:
+def _render_details_page(visit: Visit, form: Form | None = None) -> Response:
     file = SettingsFile.read(visit.site.settings)
     invoice = file.parse().invoice
     return visit.render(
@@ -51,13 +51,14 @@ def _details_page(visit: Visit, form: Form | None = None) -> Response:
         form or Form.showing(dict(invoice)),
         version=file.version,
         invoice=invoice,
-        languages=including(LANGUAGES, invoice.language),
+        languages=with_stored_option(LANGUAGES, invoice.language),
     )
 
 
 @for_readers.get("/community")
 def details(visit: CurrentVisit) -> Response:
-    return _details_page(visit)
+    """Show the community's name, address and bank details, as they appear on invoices."""
+    return _render_details_page(visit)
 
 
 @for_treasurers.post("/community")
@@ -67,19 +68,22 @@ def save_details(visit: CurrentVisit, form: PostedForm) -> Response:
         new = form.parse(InvoiceSettings)
         with edit_settings(settings, visit.editor(), "settings", form["version"]) as document:
             old = SettingsFile.read(settings).parse().invoice
-            changed = [name for name in _DETAILS if getattr(new, name) != getattr(old, name)]
+            changed = [
+                name for name in _EDITABLE_INVOICE_SETTINGS if getattr(new, name) != getattr(old, name)
+            ]
             set_values(document, ["invoice"], {name: getattr(new, name) for name in changed})
         return visit.redirect("/community", "Saved. Invoices that are closed keep the old details.")
-    return _details_page(visit, form)
+    return _render_details_page(visit, form)
 
 
-def _mail_page(visit: Visit, form: Form | None = None) -> Response:
+def _render_mail_page(visit: Visit, form: Form | None = None) -> Response:
     file = SettingsFile.read(visit.site.settings)
     settings, shown = file.parse(), {"port": 587, "scheme": "smtp"}
     if mail := settings.mail:
         host, port, starts_with_tls = MailServer.parse(mail.url)
         shown = dict(mail) | {"host": host, "port": port, "scheme": "smtps" if starts_with_tls else "smtp"}
-    if form and "host" not in form.data:  # the test mail's form was sent, so the server's is shown as stored
+    # The page has two forms. If the test mail form was posted, fill the server form from the stored settings.
+    if form and "host" not in form.data:
         form = Form(Form.showing(shown | {"recipient": form["recipient"]}).data, form.errors)
     return visit.render(
         "admin/mail.html",
@@ -87,20 +91,20 @@ def _mail_page(visit: Visit, form: Form | None = None) -> Response:
         version=file.version,
         mail=mail,
         has_page_links=settings.can_mail_page_links,
-        languages=including(LANGUAGES, settings.invoice.language),
+        languages=with_stored_option(LANGUAGES, settings.invoice.language),
     )
 
 
 @for_treasurers.get("/community/mail")
 def mail_form(visit: CurrentVisit) -> Response:
-    return _mail_page(visit)
+    return _render_mail_page(visit)
 
 
 @for_treasurers.post("/community/mail")
 def save_mail(visit: CurrentVisit, form: PostedForm) -> Response:
     settings, password = visit.site.settings, form.exact("password")
     with form.catching_errors():
-        new = form.parse(_Server)
+        new = form.parse(_MailServerForm)
         host = f"[{new.host}]" if ":" in new.host else new.host
         values = {"url": f"{new.scheme}://{host}:{new.port}", "sender": new.sender, "username": new.username}
         if password and not new.username:
@@ -117,15 +121,15 @@ def save_mail(visit: CurrentVisit, form: PostedForm) -> Response:
                 changes = {"mail password": (None, "a new password")}
                 ledger.log.add(visit.site.clock.now(), visit.user.name, "settings", changes)
         return visit.redirect("/community/mail", "Saved. Send a test mail to see that it works.")
-    return _mail_page(visit, form)
+    return _render_mail_page(visit, form)
 
 
 @for_treasurers.post("/community/mail/test")
 def send_test_mail(visit: CurrentVisit, form: PostedForm) -> Response:
     with form.catching_errors():
-        recipient = form.parse(_Recipient).recipient
+        recipient = form.parse(_TestMailForm).recipient
         return visit.start_job("Sending a test mail", _send_test_mail, recipient, back_url="/community/mail")
-    return _mail_page(visit, form)
+    return _render_mail_page(visit, form)
 
 
 def _send_test_mail(context: JobContext, recipient: str) -> JobResult:
@@ -149,10 +153,10 @@ def _send_test_mail(context: JobContext, recipient: str) -> JobResult:
     return JobResult(message=f"The mail server has accepted the mail. Look for it at {recipient}.")
 
 
-def _wording_page(visit: Visit, language: str, form: Form | None = None) -> Response:
+def _render_mail_wording_page(visit: Visit, language: str, form: Form | None = None) -> Response:
     file = SettingsFile.read(visit.site.settings)
     settings = file.parse()
-    names = dict(including(LANGUAGES, settings.invoice.language))
+    names = dict(with_stored_option(LANGUAGES, settings.invoice.language))
     if not settings.mail or language not in names:
         raise HTTPException(404, "Save a mail server first, and then choose a language on its page.")
     form = form or Form.showing(dict(settings.mail.texts.get(language) or {}))
@@ -161,7 +165,7 @@ def _wording_page(visit: Visit, language: str, form: Form | None = None) -> Resp
 
 @for_treasurers.get("/community/mail/wording/{language}")
 def wording_form(visit: CurrentVisit, language: str) -> Response:
-    return _wording_page(visit, language)
+    return _render_mail_wording_page(visit, language)
 
 
 @for_treasurers.post("/community/mail/wording/{language}")
@@ -171,4 +175,4 @@ def save_wording(visit: CurrentVisit, form: PostedForm, language: str) -> Respon
         with edit_settings(visit.site.settings, visit.editor(), "settings", form["version"]) as document:
             set_values(document, ["mail", "texts", language], texts)
         return visit.redirect("/community/mail", "The wording has been saved.")
-    return _wording_page(visit, language, form)
+    return _render_mail_wording_page(visit, language, form)

@@ -19,24 +19,25 @@ from operator_agent.web.routes.visit import CurrentVisit, Visit
 for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER)
 
 _MEMBERS_PER_PAGE = 100
-_CHANGES_SHOWN = 20
+_MAX_LOG_ENTRIES_SHOWN = 20
 _TECHNICAL_FIELDS = ("status", "gateway", "page_key_sha256")
 
 
 def find_member(visit: Visit, home: str) -> tuple[Member, Members]:
+    """Return the home's member and the whole list of members. Raise a 404 error for an unknown home."""
     members = read_members(visit.site.settings.members_file)
     if member := members.everyone.get(home):
         return member, members
     raise HTTPException(404, "There is no member with this short name.")
 
 
-def _matches(home: str, member: Member, words: list[str]) -> bool:
+def _matches_search(home: str, member: Member, words: list[str]) -> bool:
     meters = (meter for terms in member.all_terms for meter in terms.meters)
     text = " ".join(filter(None, [home, member.name, member.address, member.email, *meters])).casefold()
     return all(word in text for word in words)
 
 
-def _on_one_line(value: object) -> object:
+def _join_with_commas(value: object) -> object:
     """Join an address's lines, or a list of meter ids, with commas."""
     if isinstance(value, list) and all(isinstance(each, str) for each in value):
         return ", ".join(value)
@@ -44,9 +45,9 @@ def _on_one_line(value: object) -> object:
 
 
 def _describe_for_treasurer(changes: FieldChanges) -> str:
-    """Describe a change, without its technical fields unless it has no others. The log shows them all."""
+    """Describe a change to a member. Mention technical fields only if nothing else changed."""
     shown = {
-        name: (_on_one_line(old), _on_one_line(new))
+        name: (_join_with_commas(old), _join_with_commas(new))
         for name, (old, new) in changes.items()
         if name not in _TECHNICAL_FIELDS
     }
@@ -62,7 +63,7 @@ def member_list(
     settings = visit.site.settings
     members, words = read_members(settings.members_file), search.casefold().split()
     everyone = [*sorted(members.homes.items()), *sorted(members.former.items())]
-    found = [(home, member) for home, member in everyone if _matches(home, member, words)]
+    found = [(home, member) for home, member in everyone if _matches_search(home, member, words)]
     return visit.render(
         "admin/members.html",
         Form.showing({"search": search}),
@@ -80,7 +81,7 @@ def member_page(visit: CurrentVisit, home: str) -> Response:
     member, members = find_member(visit, home)
     with visit.site.ledger() as ledger:
         invoices, account = ledger.invoices.of_home(home), read_accounts(ledger).get(home, Account())
-        entries = ledger.log.entries(home=home, last=_CHANGES_SHOWN)[::-1]
+        entries = ledger.log.entries(home=home, last=_MAX_LOG_ENTRIES_SHOWN)[::-1]
     zone = visit.site.settings.calendar.zone
     return visit.render(
         "admin/member.html",

@@ -8,18 +8,23 @@ from decimal import Decimal
 from common.dated_settings import DatedSection
 from common.market_model import Model
 from operator_agent.settings import OperatorSettings
-from operator_agent.web.admin.choices import KEYS
+from operator_agent.web.admin.choices import ALLOCATION_KEY_OPTIONS
 
-PER_KWH = "cents per kWh"
+_CENTS_PER_KWH_LABEL = "cents per kWh"
 
 
 @dataclass(frozen=True)
 class PriceField:
-    name: str  # the attribute in the settings
+    """One setting that can be edited on the Prices page."""
+
+    # This is the name of the setting's attribute in its settings class.
+    name: str
     label: str
     unit: str = ""
     options: Sequence[tuple[str, str]] = ()
-    stored_per_shown: int = 1  # 100 for an amount that is stored in cents and shown in the currency
+    # The stored value is the displayed value times this factor. The factor is 100 for an amount that is
+    # stored in cents but displayed in whole currency units.
+    stored_per_shown: int = 1
 
     def show(self, value: object) -> str:
         """Return a stored value as the text of a form's field."""
@@ -30,6 +35,9 @@ class PriceField:
 
 @dataclass(frozen=True)
 class PriceTable:
+    """One table of operator.toml whose values can change from given days, with its editable settings."""
+
+    # These keys lead to the table in operator.toml, such as ("plans", "standard").
     path: tuple[str, ...]
     title: str
     section: DatedSection
@@ -37,6 +45,7 @@ class PriceTable:
 
     @property
     def key(self) -> str:
+        """The table's dotted name, which identifies it in URLs."""
         return ".".join(self.path)
 
     @property
@@ -44,7 +53,7 @@ class PriceTable:
         return sorted(self.section.first_days)
 
     def values_on(self, day: date) -> dict[str, str]:
-        """Return the text of each field. A price with time bands is left out: no one field can show it."""
+        """Return each field's text for a day. Omit time-of-use prices, which do not fit in one input."""
         values = dict(self.section.as_of(day))
         simple = (each for each in self.fields if isinstance(values[each.name], str | int | float | None))
         return {each.name: each.show(values[each.name]) for each in simple}
@@ -62,14 +71,14 @@ def price_tables(settings: OperatorSettings) -> list[PriceTable]:
     if settings.market.eventual_model is not Model.SHARING:
         return [invoice]
     local = [
-        PriceField("local_import_price", "Price that members pay", PER_KWH),
-        PriceField("local_export_price", "Price that members are paid", PER_KWH),
-        PriceField("fee", "Network fee", PER_KWH),
-        PriceField("key", "How energy is divided", options=KEYS),
+        PriceField("local_import_price", "Price that members pay", _CENTS_PER_KWH_LABEL),
+        PriceField("local_export_price", "Price that members are paid", _CENTS_PER_KWH_LABEL),
+        PriceField("fee", "Network fee", _CENTS_PER_KWH_LABEL),
+        PriceField("key", "How energy is divided", options=ALLOCATION_KEY_OPTIONS),
     ]
     retail = [
-        PriceField("import_price", "Buying from the retailer", PER_KWH),
-        PriceField("export_price", "Selling to the retailer", PER_KWH),
+        PriceField("import_price", "Buying from the retailer", _CENTS_PER_KWH_LABEL),
+        PriceField("export_price", "Selling to the retailer", _CENTS_PER_KWH_LABEL),
         PriceField("daily_charge", "Daily charge", "cents a day"),
         PriceField("tax_percent", "Tax rate", "percent"),
     ]

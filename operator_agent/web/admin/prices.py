@@ -20,7 +20,7 @@ from operator_agent.accounts.settings_edit import (
 )
 from operator_agent.settings.sharing import Allocator
 from operator_agent.web.access.rules import Rule, router_for
-from operator_agent.web.admin.choices import ALLOCATORS
+from operator_agent.web.admin.choices import ALLOCATOR_OPTIONS
 from operator_agent.web.admin.price_tables import PriceField, PriceTable, price_tables
 from operator_agent.web.admin.repricing import redirect_after_change
 from operator_agent.web.admin.setup import example_plans, has_example_prices
@@ -30,21 +30,21 @@ from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER)
 
 
-class _FirstDay(BaseModel):
+class _FirstDayForm(BaseModel):
     first_day: Day
 
 
-class _Allocation(BaseModel):
+class _AllocationForm(BaseModel):
     allocation: Allocator
 
 
-class _NewPlan(BaseModel):
+class _NewPlanForm(BaseModel):
     plan: Name
     import_price: Annotated[float, DECIMAL_COMMA] = Field(allow_inf_nan=False)
     export_price: Annotated[float, DECIMAL_COMMA] = Field(0, allow_inf_nan=False)
 
 
-def _prices_page(visit: Visit, form: Form | None = None) -> Response:
+def _render_prices_page(visit: Visit, form: Form | None = None) -> Response:
     file = SettingsFile.read(visit.site.settings)
     settings = file.parse()
     return visit.render(
@@ -56,16 +56,16 @@ def _prices_page(visit: Visit, form: Form | None = None) -> Response:
         has_examples=has_example_prices(settings),
         example_keys=[f"plans.{name}" for name in example_plans(settings)],
         spot_keys=[f"plans.{n}" for n, p in settings.plans.items() if any(map(p.uses_spot, p.first_days))],
-        allocators=ALLOCATORS,
+        allocators=ALLOCATOR_OPTIONS,
     )
 
 
 @for_readers.get("/prices")
 def prices(visit: CurrentVisit) -> Response:
-    return _prices_page(visit)
+    return _render_prices_page(visit)
 
 
-def _find_table(visit: Visit, key: str, period: date | None) -> tuple[PriceTable, str]:
+def _find_price_table(visit: Visit, key: str, period: date | None) -> tuple[PriceTable, str]:
     """Return the table with this key, and the version of the file that it was read from."""
     file = SettingsFile.read(visit.site.settings)
     for table in price_tables(file.parse()):
@@ -74,8 +74,8 @@ def _find_table(visit: Visit, key: str, period: date | None) -> tuple[PriceTable
     raise HTTPException(404, "These prices no longer exist.")
 
 
-def _edit_page(visit: Visit, key: str, period: date | None, form: Form | None = None) -> Response:
-    table, version = _find_table(visit, key, period)
+def _render_price_form(visit: Visit, key: str, period: date | None, form: Form | None = None) -> Response:
+    table, version = _find_price_table(visit, key, period)
     values = table.values_on(period or date.max)
     form = form or Form.showing(values)
     return visit.render(
@@ -85,31 +85,32 @@ def _edit_page(visit: Visit, key: str, period: date | None, form: Form | None = 
 
 @for_treasurers.get("/prices/edit/{key}")
 def edit_form(visit: CurrentVisit, key: str, period: date | None = None) -> Response:
-    """Show the form that corrects the period which begins on `period`, or else adds a dated change."""
-    return _edit_page(visit, key, period)
+    """Show a form to correct the prices that start on `period`, or to add new prices if it is None."""
+    return _render_price_form(visit, key, period)
 
 
 @for_treasurers.post("/prices/edit/{key}")
 def save(visit: CurrentVisit, form: PostedForm, key: str, period: date | None = None) -> Response:
-    table, _ = _find_table(visit, key, period)
+    """Save the prices that were edited, from the day on which they apply."""
+    table, _ = _find_price_table(visit, key, period)
     with form.catching_errors():
-        day = period or form.parse(_FirstDay).first_day
+        day = period or form.parse(_FirstDayForm).first_day
         offered, before = table.values_on(period or date.max), table.values_on(day)
         changed = {
             table.toml_name(field): value
             for field in table.fields
             if field.name in offered and (form[field.name] or offered[field.name])
-            if field.show(value := _parse_value(form, field)) != before.get(field.name)
+            if field.show(value := _parse_price_field(form, field)) != before.get(field.name)
         }
         if not changed:
             return visit.redirect("/prices", "Nothing was changed: these values apply on that day already.")
         with edit_settings(visit.site.settings, visit.editor(), "prices", form["version"]) as document:
             set_values_from(document, table.path, day, changed)
         return redirect_after_change(visit, day, "/prices")
-    return _edit_page(visit, key, period, form)
+    return _render_price_form(visit, key, period, form)
 
 
-def _parse_value(form: Form, field: PriceField) -> str | float:
+def _parse_price_field(form: Form, field: PriceField) -> str | float:
     text = form[field.name]
     if field.options:
         return text
@@ -124,29 +125,30 @@ def _parse_value(form: Form, field: PriceField) -> str | float:
 
 @for_treasurers.post("/prices/withdraw/{key}")
 def withdraw(visit: CurrentVisit, form: PostedForm, key: str) -> Response:
+    """Remove a price change that was set to start on a given day."""
     with form.catching_errors():
-        day = form.parse(_FirstDay).first_day
-        table, _ = _find_table(visit, key, day)
+        day = form.parse(_FirstDayForm).first_day
+        table, _ = _find_price_table(visit, key, day)
         with edit_settings(visit.site.settings, visit.editor(), "prices", form["version"]) as document:
             remove_change(document, table.path, day)
         return redirect_after_change(visit, day, "/prices")
-    return _prices_page(visit, form)
+    return _render_prices_page(visit, form)
 
 
 @for_treasurers.post("/prices/allocation")
 def save_allocation(visit: CurrentVisit, form: PostedForm) -> Response:
     with form.catching_errors():
-        values = form.parse(_Allocation).model_dump()
+        values = form.parse(_AllocationForm).model_dump()
         with edit_settings(visit.site.settings, visit.editor(), "prices", form["version"]) as document:
             set_values(document, ["sharing"], values)
         return redirect_after_change(visit, date.min, "/prices")
-    return _prices_page(visit, form)
+    return _render_prices_page(visit, form)
 
 
 @for_treasurers.post("/prices/plans")
 def add_plan(visit: CurrentVisit, form: PostedForm) -> Response:
     with form.catching_errors():
-        new = form.parse(_NewPlan)
+        new = form.parse(_NewPlanForm)
         with edit_settings(visit.site.settings, visit.editor(), "prices", form["version"]) as document:
             if new.plan.lower() in map(str.lower, document.get("plans", {})):
                 raise form.field_error("plan", "There is a plan with this name already.")
@@ -154,4 +156,4 @@ def add_plan(visit: CurrentVisit, form: PostedForm) -> Response:
                 document, ["plans", new.plan], {"import": new.import_price, "export": new.export_price}
             )
         return visit.redirect("/prices", "The plan has been added. Choose it on each member's page.")
-    return _prices_page(visit, form)
+    return _render_prices_page(visit, form)

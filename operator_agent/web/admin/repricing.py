@@ -19,7 +19,7 @@ from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 for_treasurers = router_for(Rule.TREASURER)
 
 
-class _Days(BaseModel):
+class _DateRangeForm(BaseModel):
     first: Day
     last: Day
 
@@ -54,7 +54,7 @@ def reprice_form(visit: CurrentVisit, first: date | None = None, last: date | No
 @for_treasurers.post("/prices/reprice")
 def reprice(visit: CurrentVisit, form: PostedForm) -> Response:
     with form.catching_errors():
-        days = form.parse(_Days)
+        days = form.parse(_DateRangeForm)
         if days.last < days.first:
             raise form.field_error("last", "The last day is before the first.")
         return visit.start_job(

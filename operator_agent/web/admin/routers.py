@@ -1,4 +1,4 @@
-"""The routers of these pages."""
+"""Lists the routers of the treasurer's administration pages."""
 
 from operator_agent.web.admin import (
     backup,

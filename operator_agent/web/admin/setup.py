@@ -1,4 +1,4 @@
-"""The first visit: the questions that replace the examples with which `sunpool init` starts a community."""
+"""The set-up form for a new community. Its answers replace the example settings from `sunpool init`."""
 
 import tomllib
 from typing import Annotated, Literal
@@ -17,17 +17,17 @@ from operator_agent.settings.members import read_members
 from operator_agent.settings.sharing import Allocator
 from operator_agent.settings.templates import load_template
 from operator_agent.web.access.rules import Rule, router_for
-from operator_agent.web.admin.choices import ALLOCATORS, LANGUAGES
+from operator_agent.web.admin.choices import ALLOCATOR_OPTIONS, LANGUAGES
 from operator_agent.web.forms import DECIMAL_COMMA, Form
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_readers, for_treasurers = router_for(Rule.READER), router_for(Rule.TREASURER)
 
-_SUBJECT = "set-up"
-_Cents = Annotated[float, Field(ge=0, allow_inf_nan=False), DECIMAL_COMMA]
+_SETUP_LOG_SUBJECT = "set-up"
+_CentsPerKwh = Annotated[float, Field(ge=0, allow_inf_nan=False), DECIMAL_COMMA]
 
 
-class _Details(BaseModel):
+class _CommunityDetailsForm(BaseModel):
     name: str = Field(max_length=200)
     address: str = Field(max_length=500)
     iban: Iban | None = None
@@ -36,9 +36,9 @@ class _Details(BaseModel):
     pricing: Literal["agreed", "keep"] = "agreed"
 
 
-class _AgreedPrices(BaseModel):
-    local_import_price: _Cents
-    local_export_price: _Cents
+class _AgreedPricesForm(BaseModel):
+    local_import_price: _CentsPerKwh
+    local_export_price: _CentsPerKwh
     allocation: Allocator
 
 
@@ -61,17 +61,19 @@ def needs_setup(settings: OperatorSettings) -> bool:
     if settings.invoice.name and not (settings.is_shadow or has_example_prices(settings)):
         return False
     with Ledger(settings) as ledger:
-        return ledger.invoices.last_id() is None and not ledger.log.entries(subject=_SUBJECT, last=1)
+        return ledger.invoices.last_id() is None and not ledger.log.entries(
+            subject=_SETUP_LOG_SUBJECT, last=1
+        )
 
 
-def _page(visit: Visit, form: Form) -> Response:
+def _render_setup_page(visit: Visit, form: Form) -> Response:
     settings = visit.site.settings
     return visit.render(
         "admin/setup.html",
         form,
         version=SettingsFile.read(settings).version,
         has_examples=has_example_prices(settings),
-        allocators=ALLOCATORS,
+        allocators=ALLOCATOR_OPTIONS,
         languages=LANGUAGES,
     )
 
@@ -82,7 +84,7 @@ def setup(visit: CurrentVisit) -> Response:
     if not (visit.user.is_treasurer and needs_setup(settings)):
         return visit.redirect("/community")
     pricing = "agreed" if has_example_prices(settings) and not visit.site.is_trading else "keep"
-    return _page(visit, Form.showing(dict(settings.invoice) | {"pricing": pricing}))
+    return _render_setup_page(visit, Form.showing(dict(settings.invoice) | {"pricing": pricing}))
 
 
 @for_treasurers.post("/setup")
@@ -92,11 +94,12 @@ def save_setup(visit: CurrentVisit, form: PostedForm) -> Response:
         return visit.redirect("/community", "The community has been set up already, so nothing was changed.")
     with form.catching_errors():
         prices = None
-        with form.catching_errors():  # so that the faults in both halves of the form are shown at once
-            prices = None if form["pricing"] == "keep" else form.parse(_AgreedPrices)
+        # Catch errors in the prices separately, so that the other fields are validated in the same request.
+        with form.catching_errors():
+            prices = None if form["pricing"] == "keep" else form.parse(_AgreedPricesForm)
         if form["pricing"] == "keep" and (form["local_import_price"] or form["local_export_price"]):
             form.errors["pricing"] = "Choose the agreed prices here, or empty the two prices below."
-        details = form.parse(_Details)
+        details = form.parse(_CommunityDetailsForm)
         form.require_no_errors()
         with edit_settings(settings, visit.editor(), "settings", form["version"]) as document:
             set_values(document, ["invoice"], details.model_dump(exclude={"pricing"}))
@@ -104,13 +107,16 @@ def save_setup(visit: CurrentVisit, form: PostedForm) -> Response:
                 _use_agreed_prices(document, settings, prices)
         with visit.site.ledger() as ledger:
             ledger.log.add(
-                visit.site.clock.now(), visit.user.name, _SUBJECT, {"pricing": (None, details.pricing)}
+                visit.site.clock.now(),
+                visit.user.name,
+                _SETUP_LOG_SUBJECT,
+                {"pricing": (None, details.pricing)},
             )
         return visit.redirect("/members", "The community is set up. Next, add its members.")
-    return _page(visit, form)
+    return _render_setup_page(visit, form)
 
 
-def _use_agreed_prices(document: Table, settings: OperatorSettings, prices: _AgreedPrices) -> None:
+def _use_agreed_prices(document: Table, settings: OperatorSettings, prices: _AgreedPricesForm) -> None:
     """Switch to sharing at two fixed prices with no battery, and remove the example plans that nobody has."""
     if settings.market.eventual_model is not Model.SHARING:
         with Ledger(settings) as ledger:

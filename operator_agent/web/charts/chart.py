@@ -12,7 +12,7 @@ Colour = Literal["green", "orange", "blue", "purple", "sun", "grey", "ink"]
 # bars let readers tell two series apart without relying on hue.
 Style = Literal["area", "line", "dashed", "dots", "bars", "pale"]
 
-# The side of the square, in SVG units.
+# Every chart is drawn in a square SVG viewBox whose sides are this many SVG units long.
 VIEWBOX_SIZE = 1000
 _STACKED_STYLES = ("bars", "pale")
 _MAX_GRIDLINES = 5
@@ -46,7 +46,7 @@ def drop_empty_series(*all_series: Series) -> list[Series]:
 
 @dataclass(frozen=True)
 class Band:
-    """Background shading. Each span is a first step and an exclusive end step."""
+    """Background shading over parts of a chart. Each span is (first step, first step after the shading)."""
 
     name: str
     colour: Colour
@@ -59,24 +59,31 @@ class Chart:
 
     title: str
     unit: str
-    labels: list[str]  # one for each value
+    # These labels name the positions on the horizontal axis. Each series has one value for each label.
+    labels: list[str]
     series: list[Series]
     ticks: Sequence[tuple[float, str]]
-    # If set, the vertical axis reaches at least this value, and the values are levels at the edges of the
-    # steps (such as a battery's charge) rather than amounts within the steps.
+    # If `top` is set, the vertical axis reaches at least this value. The chart's values are then drawn as
+    # levels at the boundaries between steps (such as a battery's charge), instead of as amounts within each
+    # step.
     top: float | None = None
-    gap: float = 0  # the space between bars, as a share of a step
+    # This is the space between neighbouring bars, as a fraction of one step's width.
+    gap: float = 0
+    # This is the horizontal position of the current time, in steps, or None if the chart does not mark it.
     now: float | None = None
     bands: Sequence[Band] = ()
 
     @property
     def is_of_levels(self) -> bool:
+        """True if the values are levels at the boundaries between steps, such as a battery's charge."""
         return self.top is not None
 
     def x(self, position: float) -> float:
+        """Convert a horizontal position in steps to an SVG x coordinate."""
         return round(VIEWBOX_SIZE * position / (len(self.labels) - self.is_of_levels), 1)
 
     def y(self, value: float) -> float:
+        """Convert a data value to an SVG y coordinate."""
         low, high = self._value_range
         return round(VIEWBOX_SIZE * (high - value) / (high - low), 1)
 
@@ -90,7 +97,7 @@ class Chart:
     def svg_paths(self) -> list[tuple[Series, str, str]]:
         """Return each series with its SVG fill path and stroke path."""
         return [
-            (each, *self._paths(each, bases))
+            (each, *self._fill_and_stroke_paths(each, bases))
             for each, bases in zip(self.series, self._bar_bases, strict=True)
         ]
 
@@ -125,7 +132,8 @@ class Chart:
         margin = 0.05 * (high - low) or 1
         return low - margin * (low < 0), high + margin
 
-    def _paths(self, plotted: Series, bases: list[float]) -> tuple[str, str]:
+    def _fill_and_stroke_paths(self, plotted: Series, bases: list[float]) -> tuple[str, str]:
+        """Return the SVG fill path and stroke path of one series."""
         x, y = self.x, self.y
         known = [(step, value) for step, value in enumerate(plotted.values) if value is not None]
         if plotted.style in _STACKED_STYLES:

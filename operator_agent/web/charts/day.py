@@ -26,6 +26,7 @@ class _DayChartBuilder:
         self._day, self._now = day, now
 
     def chart(self, title: str, unit: str, *all_series: Series, top: float | None = None) -> Chart:
+        """Build a chart of the series over the day's slots, with a tick every six hours."""
         day, labels = self._day, clock_labels(self._day)
         ticks = [slot for slot, minute in enumerate(day.wall_minutes()) if minute % 360 == 0] + [
             day.slot_count
@@ -44,6 +45,7 @@ class _DayChartBuilder:
         return series(name, colour, style, self._pad_to_whole_day(values))
 
     def power_series(self, name: str, colour: Colour, style: Style, kwh: Iterable[float | None]) -> Series:
+        """Build a series in kW from each slot's energy in kWh."""
         return series(name, colour, style, self._pad_to_whole_day(kwh), 3600 / self._day.slot_seconds)
 
     def _pad_to_whole_day(self, values: Iterable[float | None]) -> list[float | None]:
@@ -52,7 +54,7 @@ class _DayChartBuilder:
         return [*[None] * (self._day.slot_count - len(known_values)), *known_values]
 
     def sharing_prices_chart(self, plan: str | None, *prices: Iterable[float]) -> Chart:
-        """Chart the local prices, and those of the retail plan unless `plan`, its label, is None."""
+        """Chart the local prices. If `plan` gives a retail plan's label, chart the retail prices too."""
         buy, sell, local_buy, local_sell = prices
         series = [
             self.price_series(f"Buy, {plan}", "orange", "dashed", buy),

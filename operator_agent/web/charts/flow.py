@@ -7,11 +7,13 @@ from common.text.formatting import format_quantity
 from operator_agent.web.charts.chart import Colour
 from operator_agent.web.views.power_flow import MIN_SHOWN_KW, PowerFlow
 
-_CENTRES = {"spare": (46, 118), "homes": (354, 118), "grid": (200, 36), "battery": (200, 200)}
+_NODE_CENTRES_XY = {"spare": (46, 118), "homes": (354, 118), "grid": (200, 36), "battery": (200, 200)}
 
 
 @dataclass(frozen=True)
 class Node:
+    """One of the diagram's sources or destinations of power, with its centre in SVG units."""
+
     name: str
     colour: Colour
     power: str
@@ -26,7 +28,8 @@ class Arrow:
     source: Node
     degrees: float
     length: float
-    width: float  # 0 while nothing flows
+    # This is the arrow's thickness in SVG units. It is 0 if no power flows along the arrow.
+    width: float
     power: str
     label_position: tuple[float, float]
 
@@ -46,7 +49,7 @@ def flow_diagram(flow: PowerFlow, has_battery: bool) -> FlowDiagram:
         ("battery", "green", flow.battery_kw),
     ]
     nodes = {
-        name: Node(name, colour, format_quantity(abs(kw), "kW"), *_CENTRES[name])
+        name: Node(name, colour, format_quantity(abs(kw), "kW"), *_NODE_CENTRES_XY[name])
         for name, colour, kw in node_powers[: 3 + has_battery]
     }
     ends = ("grid", "battery") if flow.grid_to_battery_kw >= 0 else ("battery", "grid")
@@ -75,7 +78,7 @@ def flow_diagram(flow: PowerFlow, has_battery: bool) -> FlowDiagram:
     return FlowDiagram(
         list(nodes.values()),
         [
-            _arrow(nodes[a], nodes[b], kw, largest_kw, at)
+            _arrow_between(nodes[a], nodes[b], kw, largest_kw, at)
             for a, b, kw, at in flows
             if a in nodes and b in nodes
         ],
@@ -83,7 +86,9 @@ def flow_diagram(flow: PowerFlow, has_battery: bool) -> FlowDiagram:
     )
 
 
-def _arrow(source: Node, target: Node, power_kw: float, largest_kw: float, label_position: float) -> Arrow:
+def _arrow_between(
+    source: Node, target: Node, power_kw: float, largest_kw: float, label_position: float
+) -> Arrow:
     across, down = target.x - source.x, target.y - source.y
     return Arrow(
         source,

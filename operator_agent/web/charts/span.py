@@ -26,10 +26,12 @@ class _SpanChartBuilder(Generic[Row]):
     def series(
         self, name: str, colour: Colour, style: Style, value: Callable[[Row], float | None], scale: float = 1
     ) -> Series:
+        """Build a series by applying `value` to the row of each day or month."""
         rows = map(self._rows.get, self._steps)
         return series(name, colour, style, (value(row) if row else None for row in rows), scale)
 
     def chart(self, title: str, unit: str, *all_series: Series) -> Chart:
+        """Build a chart of the series, with the span's days or months on the horizontal axis."""
         steps, is_by_month = self._steps, self._span.is_by_month
         labels = [f"{step:%B %Y}" if is_by_month else short_date(step) for step in steps]
         month = "%b" if steps[0].year == steps[-1].year else "%b %y"
@@ -41,17 +43,17 @@ class _SpanChartBuilder(Generic[Row]):
         return Chart(title, unit, labels, drop_empty_series(*all_series), ticks, gap=_BAR_GAP_SHARE)
 
     def energy_charts(self, title: str) -> Iterator[Chart]:
-        def part(name: str, colour: Colour, style: Style, kwh: Callable[[Energy], float]) -> Series:
+        def energy_series(name: str, colour: Colour, style: Style, kwh: Callable[[Energy], float]) -> Series:
             return self.series(name, colour, style, lambda row: kwh(row.energy) if row.energy else None)
 
         if any(row.energy for row in self._rows.values()):
             yield self.chart(
                 title,
                 "kWh; below zero is export",
-                part("Taken locally", "green", "bars", lambda energy: energy.taken_kwh),
-                part("From the grid", "grey", "bars", lambda energy: energy.from_grid_kwh),
-                part("Given locally", "green", "pale", lambda energy: -energy.given_kwh),
-                part("To the grid", "grey", "pale", lambda energy: -energy.to_grid_kwh),
+                energy_series("Taken locally", "green", "bars", lambda energy: energy.taken_kwh),
+                energy_series("From the grid", "grey", "bars", lambda energy: energy.from_grid_kwh),
+                energy_series("Given locally", "green", "pale", lambda energy: -energy.given_kwh),
+                energy_series("To the grid", "grey", "pale", lambda energy: -energy.to_grid_kwh),
             )
 
 

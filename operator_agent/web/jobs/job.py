@@ -13,16 +13,20 @@ from common.storage.lock import is_locked
 from common.storage.private_files import write_file
 from operator_agent.settings import OperatorSettings
 
-_RECORD_NAME = "job.json"
-# Chosen by judgement: the page asks once a second, so more frequent writes would not be seen.
+_RECORD_FILE_NAME = "job.json"
+# A job saves its progress within a step at most this often. The interval was chosen by judgement: the browser
+# polls once a second, so it would not see more frequent updates.
 _PROGRESS_INTERVAL_SECONDS = 0.3
 
 
 class JobResult(BaseModel):
-    message: str = ""  # if empty, the job's page leads straight on to `next_url`
+    # The job's page shows this message when the job ends. If it is empty, the page redirects to `next_url`.
+    message: str = ""
     details: list[str] = []
-    next_url: str | None = None  # None for the page from which the job was started
-    data: JsonValue = None  # for the page at `next_url`
+    # The user continues to this page after the job. None means the page from which the job was started.
+    next_url: str | None = None
+    # The page at `next_url` reads whatever it needs to show from this value.
+    data: JsonValue = None
 
 
 class Job(BaseModel):
@@ -31,12 +35,14 @@ class Job(BaseModel):
     folder: Path
     title: str
     author: str
-    started_at: float  # Unix seconds, by the computer's clock
+    # This is the start time in Unix seconds, from the system clock rather than the market's clock.
+    started_at: float
     back_url: str
     state: Literal["running", "done", "failed", "interrupted"] = "running"
     step: str = "Starting"
     done: int = 0
-    total: int = 0  # 0 if the amount of work is not known
+    # This is the number of items in the current step, of which `done` are finished. It is 0 if unknown.
+    total: int = 0
     result: JobResult = JobResult()
 
     @property
@@ -54,7 +60,7 @@ class Job(BaseModel):
 
     def save(self) -> None:
         text = self.model_dump_json(exclude={"folder"})
-        write_file(self.folder / _RECORD_NAME, text, sync=self.state != "running")
+        write_file(self.folder / _RECORD_FILE_NAME, text, sync=self.state != "running")
 
 
 def read_job(folder: Path) -> Job | None:
@@ -63,9 +69,11 @@ def read_job(folder: Path) -> Job | None:
     A job's process holds the folder's lock for as long as it lives. A record that says "running" while the
     lock is free was therefore left by a process that was killed.
     """
-    is_alive = is_locked(folder)  # asked first, so that a job that ends just now is not called interrupted
+    # Check the lock before reading the record. In the other order, a job that finished between the two
+    # steps would be reported as interrupted.
+    is_alive = is_locked(folder)
     try:
-        text = (folder / _RECORD_NAME).read_text(encoding="utf-8")
+        text = (folder / _RECORD_FILE_NAME).read_text(encoding="utf-8")
         job = Job.model_validate(json.loads(text) | {"folder": folder})
     except (OSError, ValueError):
         return None
@@ -76,7 +84,7 @@ def read_job(folder: Path) -> Job | None:
 
 @dataclass
 class JobContext:
-    """The first argument of a job's function."""
+    """What a job's function receives as its first argument: the job's record, the settings and the clock."""
 
     job: Job
     settings: OperatorSettings

@@ -25,8 +25,8 @@ from common.storage.private_files import explain_file_errors, lock_folder, make_
 from operator_agent.settings import OperatorSettings
 from operator_agent.web.jobs.job import Job, JobContext, JobResult, read_job
 
-# Uploads and results hold personal data, so they are kept only briefly. Chosen by judgement, so that a
-# treasurer can go on with a preview on the next evening.
+# A job's uploads and results are deleted after this many days, because they hold personal data. The number
+# was chosen by judgement, so that a treasurer can return to a preview on the next evening.
 KEPT_DAYS = 2
 _SEEN_FILE_NAME = "seen"
 
@@ -40,10 +40,10 @@ class JobRunner:
 
     def all(self) -> list[Job]:
         """Return the jobs that are still kept, newest first."""
-        return [job for number in self._numbers()[::-1] if (job := self.find(number))]
+        return [job for number in self._job_numbers()[::-1] if (job := self.find(number))]
 
     def latest(self) -> Job | None:
-        numbers = self._numbers()
+        numbers = self._job_numbers()
         return self.find(numbers[-1]) if numbers else None
 
     def unseen(self, author: str) -> Job | None:
@@ -53,6 +53,7 @@ class JobRunner:
         return job if job and (job.state == "running" or is_unseen) else None
 
     def mark_seen(self, job: Job, viewer: str) -> None:
+        """Record that the job's author has seen how the job ended."""
         if job.state != "running" and job.author == viewer:
             with contextlib.suppress(OSError):
                 (job.folder / _SEEN_FILE_NAME).touch()
@@ -78,23 +79,26 @@ class JobRunner:
                         f"“{latest.title}”, which {latest.author} started, is still running. "
                         "Try again when it has finished."
                     )
-                # Numbering by the time means that an old page never refers to a newer job's files.
+                # A job's number is its start time in Unix seconds, so a deleted job's number is not reused.
+                # Otherwise a page left open in a browser could act on a newer job's files.
                 now = time.time()
-                folder = self._folder / str(max([int(now), *(number + 1 for number in self._numbers())]))
+                folder = self._folder / str(max([int(now), *(number + 1 for number in self._job_numbers())]))
                 make_folder(folder)
                 job = Job(folder=folder, title=title, author=author, started_at=now, back_url=back_url)
                 _save_uploads(folder, uploads)
-                _spawn(job, pickle.dumps((JobContext(job, self._settings, self._clock), work, arguments)))
+                _spawn_worker(
+                    job, pickle.dumps((JobContext(job, self._settings, self._clock), work, arguments))
+                )
         return job
 
     def delete_old(self, now: float) -> None:
         """Delete the records and files of the jobs that began more than `KEPT_DAYS` ago and have ended."""
-        for number in self._numbers():
+        for number in self._job_numbers():
             job = self.find(number)
             if number < now - KEPT_DAYS * 86_400 and not (job and job.state == "running"):
                 shutil.rmtree(self._folder / str(number), ignore_errors=True)
 
-    def _numbers(self) -> list[int]:
+    def _job_numbers(self) -> list[int]:
         return sorted(int(each.name) for each in self._folder.glob("*") if each.name.isdecimal())
 
 
@@ -109,7 +113,7 @@ def _save_uploads(folder: Path, uploads: Sequence[UploadFile]) -> None:
             shutil.copyfileobj(upload.file, file)
 
 
-def _spawn(job: Job, pickled_work: bytes) -> None:
+def _spawn_worker(job: Job, pickled_work: bytes) -> None:
     """Lock the job's folder, and start a worker that inherits the lock and holds it until it exits."""
     with (job.folder / "lock").open("wb") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)

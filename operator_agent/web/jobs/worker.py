@@ -10,8 +10,9 @@ from operator_agent.web.message_text import error_text
 
 log = logging.getLogger(__name__)
 
-# The daemon gets about nine tenths of a contended processor. A still lower priority could starve a job while
-# it holds the ledger's write lock, for which the daemon would then wait.
+# At this niceness, the daemon gets about nine tenths of a processor for which it competes with a job. A
+# higher niceness could stall the job while it holds the ledger's write lock, which would block the daemon
+# too.
 _NICENESS = 10
 
 

@@ -1,1 +1,1 @@
-"""The treasurer's month: where it stands, and the long work of each step."""
+"""The treasurer's monthly billing routine: its progress, and the background jobs for each step."""

@@ -17,7 +17,7 @@ from operator_agent.accounts.settings_edit import folder_of
 from operator_agent.ledger.invoice_records import Period
 from operator_agent.web.admin.repricing import reprice_days_job
 from operator_agent.web.jobs.job import JobContext, JobResult
-from operator_agent.web.month.drafts import Draft, draft_file, read_facts_version
+from operator_agent.web.month.drafts import Draft, draft_file, hash_billing_inputs
 from operator_agent.web.month.periods import month_url
 
 
@@ -27,7 +27,7 @@ def check_period(context: JobContext, period: Period) -> JobResult:
     context.report_progress("Drafting the invoices")
     with open_ledger_for_billing(settings, clock) as ledger:
         run = invoice_period(settings, ledger, clock, period, final=False)
-        facts_version = read_facts_version(settings, ledger, clock)
+        facts_version = hash_billing_inputs(settings, ledger, clock)
     draft = Draft(
         closing=run.closing,
         invoices=run.invoices,
@@ -45,6 +45,7 @@ def reprice_and_check(context: JobContext, period: Period, first: date, last: da
 
 
 def close_period(context: JobContext, period: Period, seen_version: str, recover: bool) -> JobResult:
+    """Issue the period's final invoices, and save copies of them."""
     settings, clock = context.settings, context.clock
     community = folder_of(settings)
     files = check_ledger_and_locate_issued_files(settings, community, recover=recover)
@@ -71,6 +72,7 @@ def close_period(context: JobContext, period: Period, seen_version: str, recover
 
 
 def cancel(context: JobContext, reference: str, reason: str, without_entries: Collection[int]) -> JobResult:
+    """Cancel an invoice with a credit note, and save the new documents in the period's folder."""
     settings, clock = context.settings, context.clock
     community = folder_of(settings)
     files = check_ledger_and_locate_issued_files(settings, community)

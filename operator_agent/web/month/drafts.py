@@ -17,15 +17,23 @@ from operator_agent.web.jobs.runner import JobRunner
 
 
 class Draft(BaseModel):
+    """A period's draft invoices, and the warnings from checking them."""
+
     closing: Closing
     invoices: list[Invoice]
     warnings: list[ClosingWarning]
-    version: str  # `InvoiceRun.version`, which closing compares
-    facts_version: str  # `read_facts_version`, which is quick enough for every page view
+    # This is the draft's `InvoiceRun.version`. Closing compares it, to confirm that the final invoices are
+    # the ones that the treasurer saw.
+    version: str
+    # This is the hash that `hash_billing_inputs` returned when the draft was made. Each page view recomputes
+    # that hash, which is quick, to find out whether the draft is outdated.
+    facts_version: str
 
 
 @dataclass(frozen=True)
-class KeptDraft:
+class SavedDraft:
+    """A draft, with the number of the job in whose folder it is saved."""
+
     job_number: int
     draft: Draft
 
@@ -39,13 +47,13 @@ def read_draft(job: Job, period: Period) -> Draft | None:
     return Draft.model_validate_json(path.read_bytes()) if path.exists() else None
 
 
-def find_latest_draft(jobs: JobRunner, period: Period) -> KeptDraft | None:
+def find_latest_draft(jobs: JobRunner, period: Period) -> SavedDraft | None:
     return next(
-        (KeptDraft(job.number, draft) for job in jobs.all() if (draft := read_draft(job, period))), None
+        (SavedDraft(job.number, draft) for job in jobs.all() if (draft := read_draft(job, period))), None
     )
 
 
-def read_facts_version(settings: OperatorSettings, ledger: Ledger, clock: Clock) -> str:
+def hash_billing_inputs(settings: OperatorSettings, ledger: Ledger, clock: Clock) -> str:
     """Return a hash that changes whenever a draft may have become outdated."""
     return version_of(
         settings.calendar.day_at(clock.now()).date,
@@ -63,7 +71,7 @@ def read_facts_version(settings: OperatorSettings, ledger: Ledger, clock: Clock)
 
 
 def warning_version(period: Period, warning: ClosingWarning) -> str:
-    """Return a hash of a warning, so that an acceptance lapses if the warning comes to cover other homes."""
+    """Return a hash that identifies a warning. If the affected homes change, it must be accepted again."""
     return version_of(period.label, warning.code, warning.subjects)
 
 

@@ -25,7 +25,11 @@ from operator_agent.web.jobs.job import Job, JobContext, JobResult
 from operator_agent.web.message_text import error_text, for_page
 from operator_agent.web.month.periods import month_url, period_after
 
-_STAGES = {"reading": "Reading the files", "checking": "Checking the days", "storing": "Storing the days"}
+_LABELS_BY_STAGE = {
+    "reading": "Reading the files",
+    "checking": "Checking the days",
+    "storing": "Storing the days",
+}
 
 
 class Upload(BaseModel):
@@ -33,7 +37,8 @@ class Upload(BaseModel):
 
     kind: Literal["meters", "statements"]
     back_url: str
-    files: list[Path] = []  # empty until the first job has received the files
+    # These are the paths of the uploaded files. The list is empty until the first job has saved them.
+    files: list[Path] = []
     answers: dict[str, str] = {}
 
     @property
@@ -42,6 +47,8 @@ class Upload(BaseModel):
 
 
 class Question(BaseModel):
+    """A question to the treasurer about how to read an ambiguous file, with the possible answers."""
+
     option: str
     prompt: str
     answers: list[Answer]
@@ -64,7 +71,8 @@ def find_upload_result(job: Job) -> UploadResult | None:
     return UploadResult.model_validate_json(path.read_bytes()) if path.exists() else None
 
 
-def _show_upload_result(context: JobContext, reading: UploadResult) -> JobResult:
+def _save_upload_result(context: JobContext, reading: UploadResult) -> JobResult:
+    """Save the result in the job's folder, and send the user on to the page that shows it."""
     (context.job.folder / "reading.json").write_text(reading.model_dump_json(), encoding="utf-8")
     return JobResult(next_url=f"/month/files/{context.job.number}")
 
@@ -72,41 +80,41 @@ def _show_upload_result(context: JobContext, reading: UploadResult) -> JobResult
 def _run_or_ask_how_to_read(
     context: JobContext, upload: Upload, work: Callable[[JobContext, Upload], JobResult]
 ) -> JobResult:
-    """Do the work. If the files cannot be read, lead to the page on which the treasurer can say how."""
+    """Run `work`. If it cannot read the files, send the treasurer to a page that asks how to read them."""
     upload.files = upload.files or context.job.uploads
     try:
         return work(context, upload)
     except QuestionError as error:
         question = Question(option=error.option, prompt=for_page(error.prompt), answers=list(error.answers))
-        return _show_upload_result(context, UploadResult(upload=upload, question=question))
+        return _save_upload_result(context, UploadResult(upload=upload, question=question))
     except InputError as error:
-        return _show_upload_result(context, UploadResult(upload=upload, problem=error_text(error)))
+        return _save_upload_result(context, UploadResult(upload=upload, problem=error_text(error)))
 
 
 def read_upload(context: JobContext, upload: Upload) -> JobResult:
     """Preview meter files, or import bank statements."""
     return _run_or_ask_how_to_read(
-        context, upload, _preview if upload.kind == "meters" else _import_statements
+        context, upload, _preview_meter_files if upload.kind == "meters" else _import_statements
     )
 
 
 def store_readings(context: JobContext, upload: Upload) -> JobResult:
-    return _run_or_ask_how_to_read(context, upload, _store)
+    return _run_or_ask_how_to_read(context, upload, _store_meter_files)
 
 
 def _report_progress(context: JobContext, progress: Progress) -> None:
-    context.report_progress(_STAGES[progress.stage], progress.done, progress.total)
+    context.report_progress(_LABELS_BY_STAGE[progress.stage], progress.done, progress.total)
 
 
-def _read_meters(context: JobContext, upload: Upload) -> ImportRequest:
+def _read_meter_files(context: JobContext, upload: Upload) -> ImportRequest:
     options = validate_document(ReadOptions, upload.answers, "How to read the files")
     return read_import_request(
         context.settings, upload.files, options, on_progress=partial(_report_progress, context)
     )
 
 
-def _preview(context: JobContext, upload: Upload) -> JobResult:
-    request = _read_meters(context, upload)
+def _preview_meter_files(context: JobContext, upload: Upload) -> JobResult:
+    request = _read_meter_files(context, upload)
     with Ledger(context.settings) as ledger:
         preview = Importer(context.settings, ledger, context.clock).preview(
             request, partial(_report_progress, context)
@@ -117,7 +125,8 @@ def _preview(context: JobContext, upload: Upload) -> JobResult:
     if preview.has_future_slots:
         notes.append("Left out: readings for times that have not passed yet. Check the files' dates.")
     for meter in preview.meters:
-        meter.days = meter.days[:1] + meter.days[1:][-1:]  # the page shows only the first and the last
+        # Keep only the meter's first and last day, because the page shows no others.
+        meter.days = meter.days[:1] + meter.days[1:][-1:]
     reading = UploadResult(
         upload=upload,
         meters=preview.meters,
@@ -125,11 +134,11 @@ def _preview(context: JobContext, upload: Upload) -> JobResult:
         assumptions=list(map(for_page, request.description)),
         notes=notes,
     )
-    return _show_upload_result(context, reading)
+    return _save_upload_result(context, reading)
 
 
-def _store(context: JobContext, upload: Upload) -> JobResult:
-    settings, clock, request = context.settings, context.clock, _read_meters(context, upload)
+def _store_meter_files(context: JobContext, upload: Upload) -> JobResult:
+    settings, clock, request = context.settings, context.clock, _read_meter_files(context, upload)
     with open_ledger_for_billing(settings, clock) as ledger:
         findings = store_and_report(
             settings, ledger, clock, request, partial(_report_progress, context), context.job.author
@@ -146,7 +155,7 @@ def _import_statements(context: JobContext, upload: Upload) -> JobResult:
     settings = context.settings
     options = validate_document(StatementOptions, upload.answers, "How to read the files")
     sources = [Source.of_path(file) for file in upload.files]
-    progress = partial(context.report_progress, _STAGES["reading"])
+    progress = partial(context.report_progress, _LABELS_BY_STAGE["reading"])
     with Ledger(settings) as ledger:
         done = import_statements(
             settings, ledger, context.clock, context.job.author, sources, options, progress

@@ -6,7 +6,7 @@ from datetime import date
 from common.days import ONE_DAY
 from operator_agent.ledger.invoice_records import Period
 
-_DAY = r"20\d\d-\d\d-\d\d"
+_ISO_DATE_PATTERN = r"20\d\d-\d\d-\d\d"
 
 
 def parse_period_label(label: str) -> Period | None:
@@ -14,7 +14,9 @@ def parse_period_label(label: str) -> Period | None:
     try:
         if re.fullmatch(r"20\d\d-\d\d", label):
             return Period.month_of(date.fromisoformat(f"{label}-01"))
-        if (days := re.fullmatch(f"({_DAY})-to-({_DAY})", label)) and days[1] <= days[2]:
+        if (days := re.fullmatch(f"({_ISO_DATE_PATTERN})-to-({_ISO_DATE_PATTERN})", label)) and days[
+            1
+        ] <= days[2]:
             return Period(date.fromisoformat(days[1]), date.fromisoformat(days[2]))
     except ValueError:
         pass
@@ -22,7 +24,7 @@ def parse_period_label(label: str) -> Period | None:
 
 
 def period_after(period: Period) -> Period:
-    """Return the days from the end of a period to the next end of a month."""
+    """Return the period that starts on the day after `period` and runs to the end of that day's month."""
     first = period.last + ONE_DAY
     return Period(first, Period.month_of(first).last)
 

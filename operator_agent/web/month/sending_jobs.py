@@ -17,28 +17,30 @@ from operator_agent.web.jobs.job import Job, JobContext, JobResult
 from operator_agent.web.month.periods import month_url
 from operator_agent.web.month.steps import needs_paper
 
-_PROBLEMS = {
+_PROBLEM_TEXTS_BY_STATE = {
     MailState.FAILED: "not sent, and can be tried again",
     MailState.UNKNOWN: "the mail server did not say whether it took the mail",
     MailState.NEEDS_PAPER: "has no mail address, and needs paper",
 }
 
 
-def _member_mail(context: JobContext, ledger: Ledger) -> MemberMail:
+def _make_member_mailer(context: JobContext, ledger: Ledger) -> MemberMail:
     progress = partial(context.report_progress, "Sending")
     return MemberMail(context.settings, ledger, context.clock, context.job.author, progress=progress)
 
 
-def _summarise(context: JobContext, ledger: Ledger, what: str, deliveries: Sequence[Delivery]) -> JobResult:
+def _log_and_summarise_deliveries(
+    context: JobContext, ledger: Ledger, mail_kind: str, deliveries: Sequence[Delivery]
+) -> JobResult:
     counts = Counter(each.state for each in deliveries)
-    changes = {what: (None, counts[MailState.SENT]), "failed": (None, counts[MailState.FAILED])}
+    changes = {mail_kind: (None, counts[MailState.SENT]), "failed": (None, counts[MailState.FAILED])}
     ledger.log.add(context.clock.now(), context.job.author, "mail", changes)
     return JobResult(
         message=f"Sent {count_of(counts[MailState.SENT], 'mail')}.",
         details=[
-            f"{each.home}: {_PROBLEMS[each.state]}. {each.detail}".strip()
+            f"{each.home}: {_PROBLEM_TEXTS_BY_STATE[each.state]}. {each.detail}".strip()
             for each in deliveries
-            if each.state in _PROBLEMS
+            if each.state in _PROBLEM_TEXTS_BY_STATE
         ],
     )
 
@@ -46,33 +48,37 @@ def _summarise(context: JobContext, ledger: Ledger, what: str, deliveries: Seque
 def send_invoices(context: JobContext, period: Period, repeat_for: Collection[str]) -> JobResult:
     """Send every unsent mail, or else send again to the homes in `repeat_for`."""
     with Ledger(context.settings) as ledger:
-        deliveries = _member_mail(context, ledger).send_documents(period, repeat_for, again=bool(repeat_for))
-        return _summarise(context, ledger, "invoices", deliveries)
+        deliveries = _make_member_mailer(context, ledger).send_documents(
+            period, repeat_for, again=bool(repeat_for)
+        )
+        return _log_and_summarise_deliveries(context, ledger, "invoices", deliveries)
 
 
 def send_reminders(context: JobContext) -> JobResult:
     with Ledger(context.settings) as ledger:
-        return _summarise(context, ledger, "reminders", _member_mail(context, ledger).send_reminders())
+        return _log_and_summarise_deliveries(
+            context, ledger, "reminders", _make_member_mailer(context, ledger).send_reminders()
+        )
 
 
-def paper_file(job: Job) -> Path:
+def printable_pdf_path(job: Job) -> Path:
     return job.folder / "invoices-to-print.pdf"
 
 
 def gather_paper(context: JobContext, period: Period) -> JobResult:
     """Join the documents that cannot be mailed into one PDF."""
-    # Imported here, so that only this job's process loads the library.
+    # pypdf is imported here, so that only this job's process loads it.
     from pypdf import PdfWriter
 
     writer, has_mail_server = PdfWriter(), context.settings.mail is not None
     with Ledger(context.settings) as ledger:
-        planned = _member_mail(context, ledger).plan_documents(period)
+        planned = _make_member_mailer(context, ledger).plan_documents(period)
         invoices = [pair for each in planned if needs_paper(each, has_mail_server) for pair in each.invoices]
         for done, (closing, invoice) in enumerate(invoices):
             context.report_progress("Joining the invoices", done, len(invoices))
             for document in invoice.documents:
                 writer.append(io.BytesIO(document_pdf(ledger, closing, invoice, document)))
-        writer.write(paper_file(context.job))
+        writer.write(printable_pdf_path(context.job))
         last_id = max((invoice.id or 0 for _, invoice in invoices), default=0)
         changes = {"period": (None, period.label), "last_invoice": (None, last_id)}
         ledger.log.add(context.clock.now(), context.job.author, "printing", changes)
@@ -80,7 +86,7 @@ def gather_paper(context: JobContext, period: Period) -> JobResult:
 
 
 def prepare_orders(context: JobContext, again: Collection[str]) -> JobResult:
-    """Order all that is open, and once more what the bank returned for the homes in `again`."""
+    """Create SEPA orders for the open amounts. For homes in `again`, repeat orders that the bank returned."""
     settings = context.settings
     earlier_files = find_order_files(folder_of(settings).orders)
     with Ledger(settings) as ledger:

@@ -14,7 +14,12 @@ from operator_agent.accounts.payments.order_planning import OrderPlan
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Closing, Period
 from operator_agent.trading.timetable import first_day_too_recent_to_settle
-from operator_agent.web.month.drafts import KeptDraft, find_latest_draft, read_acceptances, read_facts_version
+from operator_agent.web.month.drafts import (
+    SavedDraft,
+    find_latest_draft,
+    hash_billing_inputs,
+    read_acceptances,
+)
 from operator_agent.web.month.periods import period_after
 from operator_agent.web.site import Site
 
@@ -29,22 +34,27 @@ class Step(StrEnum):
 
 @dataclass
 class Month:
+    """How far the treasurer has got with billing one period."""
+
     period: Period
     has_ended: bool
     days_with_readings: int
     closing: Closing | None
-    # Before the closing. An outdated draft is left out.
-    kept: KeptDraft | None = None
+    # The next three fields are set only while the period is open. `kept` is the latest draft of its
+    # invoices, or None if there is no draft or the draft is outdated.
+    kept: SavedDraft | None = None
     is_draft_outdated: bool = False
     warnings: list[tuple[ClosingWarning, str | None]] = field(default_factory=list)
-    # After the closing.
+    # The remaining fields are set only after the period has been closed.
     mails: dict[MailState, list[Delivery]] = field(default_factory=lambda: defaultdict(list))
     paper_homes: list[str] = field(default_factory=list)
     is_printed: bool = False
-    order_plan: OrderPlan | None = None  # None if the community cannot make SEPA orders
+    # These are the direct debits and payouts still to be ordered. None if the community cannot use SEPA.
+    order_plan: OrderPlan | None = None
     pending_orders: list[OrderStatus] = field(default_factory=list)
     unmatched_count: int = 0
-    has_statement: bool = False  # whether the bank has shown any entry since the closing
+    # True if a bank statement with an entry dated on or after the closing has been imported.
+    has_statement: bool = False
     debts_cents: list[int] = field(default_factory=list)
     overdue_count: int = 0
 
@@ -79,7 +89,8 @@ class Month:
 def read_current_month(site: Site, ledger: Ledger) -> Month:
     """Return the month that the treasurer is working on.
 
-    That is the last closed month until its invoices are out, and the next month has ended.
+    This is the last closed month. It becomes the following month once that month has ended and the closed
+    month's invoices have been sent.
     """
     if not (closings := ledger.invoices.closings()):
         last_month = site.today.date.replace(day=1) - ONE_DAY
@@ -101,21 +112,22 @@ def read_month(site: Site, ledger: Ledger, period: Period) -> Month:
         closing=next((each for each in ledger.invoices.closings() if each.period == period), None),
     )
     if month.closing:
-        _add_mails(month, site, ledger)
-        _add_payments(month, site, ledger, month.closing)
+        _fill_in_mail_status(month, site, ledger)
+        _fill_in_payment_status(month, site, ledger, month.closing)
     elif kept := find_latest_draft(site.jobs, period):
-        month.is_draft_outdated = kept.draft.facts_version != read_facts_version(settings, ledger, clock)
+        month.is_draft_outdated = kept.draft.facts_version != hash_billing_inputs(settings, ledger, clock)
         if not month.is_draft_outdated:
             month.kept, month.warnings = kept, read_acceptances(ledger, kept.draft)
     return month
 
 
 def needs_paper(delivery: Delivery, has_mail_server: bool) -> bool:
+    """Return whether a member's invoices must be printed, because they cannot be sent by e-mail."""
     is_unsent = delivery.state in (MailState.DUE, MailState.FAILED)
     return delivery.state is MailState.NEEDS_PAPER or (is_unsent and not has_mail_server)
 
 
-def _add_mails(month: Month, site: Site, ledger: Ledger) -> None:
+def _fill_in_mail_status(month: Month, site: Site, ledger: Ledger) -> None:
     paper_ids = []
     for delivery in MemberMail(site.settings, ledger, site.clock, "").plan_documents(month.period):
         if needs_paper(delivery, site.settings.mail is not None):
@@ -130,7 +142,7 @@ def _add_mails(month: Month, site: Site, ledger: Ledger) -> None:
     )
 
 
-def _add_payments(month: Month, site: Site, ledger: Ledger, closing: Closing) -> None:
+def _fill_in_payment_status(month: Month, site: Site, ledger: Ledger, closing: Closing) -> None:
     settings, today = site.settings, site.today.date
     if settings.currency == "EUR" and settings.invoice.iban:
         month.order_plan = preview_orders(settings, ledger, site.clock)

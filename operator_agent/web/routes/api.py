@@ -29,13 +29,15 @@ from operator_agent.web.views.status import Status
 for_operator = router_for(Rule.OPERATOR, api_prefix="/api/v1")
 for_home = router_for(Rule.HOME, api_prefix="/api/v1")
 
-# Enough for a month of 2,000 homes. Downloads are limited because they use the daemon's memory and CPU.
+# One download may hold this many daily statements, which covers a month for 2,000 homes. The limit exists
+# because preparing a download uses the daemon's memory and CPU.
 MAX_STATEMENTS = 70_000
-# How long a download for all homes waits for another to finish. Chosen by judgement.
+# Only one download of all homes' statements is prepared at a time. A second request waits this long for its
+# turn, and is then refused. The time was chosen by judgement.
 _EXPORT_WAIT_SECONDS = 5
 _MEDIA_TYPES = {"json": "application/json", "csv": "text/csv", "txt": "text/plain"}
 
-Format = Annotated[Literal["json", "csv", "txt"], Query(alias="format")]
+StatementFormat = Annotated[Literal["json", "csv", "txt"], Query(alias="format")]
 
 
 @for_operator.get("/status")
@@ -82,7 +84,7 @@ def own_home(site: CurrentSite, home: SignedInHome, day: DayInQuery) -> Househol
 
 @for_operator.get("/statements")
 def statements(
-    site: CurrentSite, period: DateRangeInQuery, kind: Format = "json", home: str = ""
+    site: CurrentSite, period: DateRangeInQuery, kind: StatementFormat = "json", home: str = ""
 ) -> Response:
     """Return statements in the formats that `sunpool operator statements` prints."""
     if home:
@@ -101,7 +103,7 @@ def statements(
 
 @for_home.get("/home/statements")
 def own_statements(
-    site: CurrentSite, home: SignedInHome, period: DateRangeInQuery, kind: Format = "json"
+    site: CurrentSite, home: SignedInHome, period: DateRangeInQuery, kind: StatementFormat = "json"
 ) -> Response:
     """Return the statements of the home whose page key is given."""
     return _statements_response(site, period, kind, home)

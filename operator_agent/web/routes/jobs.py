@@ -12,7 +12,7 @@ from operator_agent.web.message_text import name_members
 from operator_agent.web.routes.parameters import CurrentSite
 from operator_agent.web.routes.visit import CurrentVisit
 
-# A result may quote a bank statement, so readers do not see jobs.
+# Only treasurers may see jobs, because a job's result can quote a bank statement.
 for_treasurers = router_for(Rule.TREASURER)
 
 

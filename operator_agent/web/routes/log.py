@@ -13,14 +13,14 @@ from operator_agent.web.routes.visit import CurrentVisit
 for_readers = router_for(Rule.READER)
 
 _ENTRIES_PER_PAGE = 50
-Filter = Annotated[str, Query(max_length=100)]
+FilterText = Annotated[str, Query(max_length=100)]
 
 
 @for_readers.get("/log")
 def change_log(
     visit: CurrentVisit,
-    home: Filter = "",
-    subject: Filter = "",
+    home: FilterText = "",
+    subject: FilterText = "",
     before: Annotated[int | None, Query(ge=1, le=10**12)] = None,
 ) -> Response:
     site = visit.site

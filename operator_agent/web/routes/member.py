@@ -27,13 +27,13 @@ log = logging.getLogger(__name__)
 for_anyone = router_for(Rule.PUBLIC)
 for_member = router_for(Rule.HOME_OR_LEAVER)
 
-_OWN_PAGE = "/home/invoices"
-_DEAD_LINK_MESSAGE = translatable("This link has expired, or is not complete.")
+_MEMBER_PAGE_PATH = "/home/invoices"
+_INVALID_LINK_MESSAGE = translatable("This link has expired, or is not complete.")
 
 
-@for_member.get(_OWN_PAGE)
+@for_member.get(_MEMBER_PAGE_PATH)
 def own_page(request: Request, site: CurrentSite, home: SignedInHome) -> Response:
-    # Imported here, so that the daemon loads the code for invoices and banks only if a member visits.
+    # These imports are here so that the daemon loads the invoice and bank code only if a member visits.
     from operator_agent.accounts.invoices.pdf.wording import format_payment_reference, format_period
     from operator_agent.web.views.member_account import read_member_account
 
@@ -61,36 +61,40 @@ def own_page(request: Request, site: CurrentSite, home: SignedInHome) -> Respons
     )
 
 
-def _dead_link_page(request: Request, site: Site) -> Response:
-    return home_login_page(site, request, Form(), 404, _DEAD_LINK_MESSAGE)
+def _render_invalid_link_page(request: Request, site: Site) -> Response:
+    return home_login_page(site, request, Form(), 404, _INVALID_LINK_MESSAGE)
 
 
 @for_anyone.get("/home/link/{token}")
 def link_page(request: Request, site: CurrentSite, token: str) -> Response:
-    """Show only a button. Mail scanners open links, and must neither see the page nor use the link up."""
+    """Show only a sign-in button, so that a mail scanner that opens the link sees no member's data."""
     if (home := site.authenticator.find_home_by_link(token)) is None:
-        return _dead_link_page(request, site)
+        return _render_invalid_link_page(request, site)
     language = member_language(site, request, home)
     return site.render_page(request, "member_link.html", None, language=language)
 
 
 @for_anyone.post("/home/link/{token}")
 def open_link(request: Request, site: CurrentSite, token: str) -> Response:
-    redirect = RedirectResponse(_OWN_PAGE, 303)
-    return redirect if site.authenticator.sign_in_by_link(token, redirect) else _dead_link_page(request, site)
+    redirect = RedirectResponse(_MEMBER_PAGE_PATH, 303)
+    return (
+        redirect
+        if site.authenticator.sign_in_by_link(token, redirect)
+        else _render_invalid_link_page(request, site)
+    )
 
 
 @for_anyone.post("/home/link")
 def ask_for_link(request: Request, site: CurrentSite, form: PostedForm, tasks: BackgroundTasks) -> Response:
-    """Answer before looking the address up, so that neither the page nor its timing shows who is a member."""
+    """Mail a sign-in link in the background, so that the reply does not reveal who is a member."""
     site.authenticator.count_request_for_link(request)
     if site.settings.can_mail_page_links:
-        tasks.add_task(_mail_links, site, form["email"])
+        tasks.add_task(_mail_sign_in_links, site, form["email"])
     language = member_language(site, request)
     return site.render_page(request, "member_link_sent.html", None, language=language, days=LINK_DAYS)
 
 
-def _mail_links(site: Site, address: str) -> None:
+def _mail_sign_in_links(site: Site, address: str) -> None:
     from operator_agent.accounts.mail.fresh_links import mail_fresh_links
 
     try:

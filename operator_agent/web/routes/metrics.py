@@ -14,7 +14,7 @@ from operator_agent.web.views.history import Totals, settled_days
 
 for_operator = router_for(Rule.OPERATOR)
 
-# A metric's name, help text and value.
+# A sample consists of a metric's name, its help text and its value.
 Sample = tuple[str, str, float | None]
 
 

@@ -43,7 +43,7 @@ for_home = router_for(Rule.HOME)
 Month = TypeVar("Month", SettledMonth, BilledMonth)
 
 
-def _calendar_values(day: TradingDay, now: float) -> dict[str, object]:
+def _calendar_template_values(day: TradingDay, now: float) -> dict[str, object]:
     """Return the template values that describe a day's date and slots."""
     return {
         "date": day.date,
@@ -53,14 +53,14 @@ def _calendar_values(day: TradingDay, now: float) -> dict[str, object]:
     }
 
 
-def _day_values(site: Site, ledger: Ledger, day: TradingDay) -> dict[str, object]:
+def _day_template_values(site: Site, ledger: Ledger, day: TradingDay) -> dict[str, object]:
     now = site.clock.now()
     view = read_day(site.settings, ledger, day, now)
     charts = list(day_charts(view, day, now, site.settings.battery.capacity_kwh)) if view else []
-    return _calendar_values(day, now) | {"day": view, "charts": charts}
+    return _calendar_template_values(day, now) | {"day": view, "charts": charts}
 
 
-def _by_first_day(months: Sequence[Month]) -> dict[date, Month]:
+def _index_by_first_day(months: Sequence[Month]) -> dict[date, Month]:
     """Index months by the date of their first day."""
     return {Span.parse(each.month).first: each for each in months}
 
@@ -70,7 +70,7 @@ def today(request: Request, site: CurrentSite) -> Response:
     if not site.is_trading:
         return RedirectResponse(MANAGEMENT_FRONT_PAGE, 303)
     with site.ledger() as ledger:
-        values, status = _day_values(site, ledger, site.today), site.status(ledger)
+        values, status = _day_template_values(site, ledger, site.today), site.status(ledger)
     diagram = status.power_flow and flow_diagram(status.power_flow, status.capacity_kwh > 0)
     return site.render_page(
         request, "today.html", Role.OPERATOR, 200, status=status, diagram=diagram, **values
@@ -80,7 +80,9 @@ def today(request: Request, site: CurrentSite) -> Response:
 @for_operator.get("/days/{day}")
 def day(request: Request, site: CurrentSite, day: DayInPath) -> Response:
     with site.ledger() as ledger:
-        return site.render_page(request, "day.html", Role.OPERATOR, 200, **_day_values(site, ledger, day))
+        return site.render_page(
+            request, "day.html", Role.OPERATOR, 200, **_day_template_values(site, ledger, day)
+        )
 
 
 @for_operator.get("/homes")
@@ -95,7 +97,7 @@ def history(request: Request, site: CurrentSite, period: DateRangeInQuery, named
         billed = billed_date_range(ledger) or (site.today.date, site.today.date)
         span = named_span or Span.custom(*period, billed)
         view = read_history(ledger, span.first, span.last, site.settings.is_shadow)
-    rows = _by_first_day(view.months) if span.is_by_month else {each.day: each for each in view.days}
+    rows = _index_by_first_day(view.months) if span.is_by_month else {each.day: each for each in view.days}
     charts = list(history_charts(span, rows, site.settings.currency))
     return site.render_page(
         request,
@@ -109,7 +111,7 @@ def history(request: Request, site: CurrentSite, period: DateRangeInQuery, named
     )
 
 
-def _household_page(
+def _render_household_page(
     request: Request, site: Site, role: Role, home: str, day: TradingDay, named_span: Span | None
 ) -> Response:
     now, settings = site.clock.now(), site.settings
@@ -119,7 +121,7 @@ def _household_page(
         billed = home_billed_date_range(ledger, home)
         span = named_span or Span.recent(*billed or (day.date, day.date))
         rows = (
-            _by_first_day(billed_months(ledger, home, span.first, span.last, settings.is_shadow))
+            _index_by_first_day(billed_months(ledger, home, span.first, span.last, settings.is_shadow))
             if span.is_by_month
             else {each.day: each for each in billed_days(ledger, home, span.first, span.last)}
         )
@@ -135,7 +137,7 @@ def _household_page(
         billed=billed,
         rows=rows,
         span_charts=list(saving_charts(span, rows, settings.currency)),
-        **_calendar_values(day, now),
+        **_calendar_template_values(day, now),
     )
 
 
@@ -143,11 +145,11 @@ def _household_page(
 def any_home(
     request: Request, site: CurrentSite, home: KnownHome, day: DayInQuery, named_span: NamedSpan
 ) -> Response:
-    return _household_page(request, site, Role.OPERATOR, home, day, named_span)
+    return _render_household_page(request, site, Role.OPERATOR, home, day, named_span)
 
 
 @for_home.get("/home")
 def own_home(
     request: Request, site: CurrentSite, home: SignedInHome, day: DayInQuery, named_span: NamedSpan
 ) -> Response:
-    return _household_page(request, site, Role.HOME, home, day, named_span)
+    return _render_household_page(request, site, Role.HOME, home, day, named_span)

@@ -15,12 +15,12 @@ from operator_agent.web.views.span import Span
 _DAY_HELP = "YYYY-MM-DD, `today` or `tomorrow`."
 
 
-def _site(request: Request) -> Site:
+def _current_site(request: Request) -> Site:
     site: Site = request.app.state.site
     return site
 
 
-CurrentSite = Annotated[Site, Depends(_site)]
+CurrentSite = Annotated[Site, Depends(_current_site)]
 
 
 def _signed_in_home(request: Request) -> str:
@@ -64,7 +64,7 @@ def _date_range_in_query(
     return period
 
 
-def _named_span(period: str = "") -> Span | None:
+def _parse_year_or_month(period: str = "") -> Span | None:
     if period and not re.fullmatch(r"(19[89][0-9]|2[01][0-9]{2})(-(0[1-9]|1[0-2]))?", period):
         raise HTTPException(400, f"period is {period[:40]!r}. Write a year as YYYY, or a month as YYYY-MM.")
     return Span.parse(period) if period else None
@@ -78,7 +78,7 @@ def known_home(site: CurrentSite, home: str) -> str:
     raise HTTPException(404, f"There is no home named {home[:60]!r}.")
 
 
-def _homes_page(
+def _read_page_of_homes(
     site: CurrentSite,
     search: Annotated[str, Query(max_length=100, description="Part of a name.")] = "",
     show: Show = Show.ALL,
@@ -102,6 +102,6 @@ def _homes_page(
 DayInPath = Annotated[TradingDay, Depends(_day_in_path)]
 DayInQuery = Annotated[TradingDay, Depends(_day_in_query)]
 DateRangeInQuery = Annotated[tuple[date, date], Depends(_date_range_in_query)]
-NamedSpan = Annotated[Span | None, Depends(_named_span)]
+NamedSpan = Annotated[Span | None, Depends(_parse_year_or_month)]
 KnownHome = Annotated[str, Depends(known_home)]
-HomesPage = Annotated[Homes, Depends(_homes_page)]
+HomesPage = Annotated[Homes, Depends(_read_page_of_homes)]

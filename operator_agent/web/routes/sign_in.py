@@ -42,7 +42,7 @@ def home_login_page(
     )
 
 
-def _login_page(site: Site, request: Request, form: Form, status: int = 200) -> Response:
+def _render_login_page(site: Site, request: Request, form: Form, status: int = 200) -> Response:
     with site.ledger() as ledger:
         has_accounts = bool(ledger.users.all())
     has_password = read_credentials(site.settings) is not None
@@ -53,7 +53,7 @@ def _login_page(site: Site, request: Request, form: Form, status: int = 200) -> 
     )
 
 
-def _next_page(request: Request) -> str:
+def _path_after_sign_in(request: Request) -> str:
     """Return the page that the visitor was asking for, if it is a path on this site, or else "/"."""
     path = request.query_params.get("next", "")
     return path if re.fullmatch(r"/\w[\w/.?=&%+-]*", path, re.ASCII) else "/"
@@ -61,22 +61,22 @@ def _next_page(request: Request) -> str:
 
 @for_anyone.get("/login")
 def login_form(request: Request, site: CurrentSite) -> Response:
-    return _login_page(site, request, Form())
+    return _render_login_page(site, request, Form())
 
 
 @for_anyone.post("/login")
 def sign_in(request: Request, site: CurrentSite, form: PostedForm) -> Response:
-    redirect = RedirectResponse(_next_page(request), 303)
+    redirect = RedirectResponse(_path_after_sign_in(request), 303)
     try:
         if site.authenticator.sign_in_operator(form["name"], form.exact("secret"), request, redirect):
             return redirect
     except TooManyAttemptsError as error:
         form.errors[""] = str(error)
-        refusal = _login_page(site, request, form, 429)
+        refusal = _render_login_page(site, request, form, 429)
         refusal.headers["retry-after"] = str(error.wait_seconds)
         return refusal
     form.errors[""] = "That name and password do not match." if form["name"] else "That is not the password."
-    return _login_page(site, request, form, 403)
+    return _render_login_page(site, request, form, 403)
 
 
 @for_anyone.get("/home/login")

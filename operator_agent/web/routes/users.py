@@ -22,12 +22,12 @@ for_readers = router_for(Rule.READER)
 for_treasurers = router_for(Rule.TREASURER)
 
 
-class _NewUser(BaseModel):
+class _NewUserForm(BaseModel):
     name: str
     role: UserRole
 
 
-def _accounts_page(visit: Visit, form: Form) -> Response:
+def _render_accounts_page(visit: Visit, form: Form) -> Response:
     site = visit.site
     with site.ledger() as ledger:
         people, invitations = ledger.users.all(), ledger.users.invitations(site.real_clock.now())
@@ -42,10 +42,10 @@ def _accounts_page(visit: Visit, form: Form) -> Response:
 
 @for_readers.get("/accounts")
 def accounts(visit: CurrentVisit) -> Response:
-    return _accounts_page(visit, Form.showing({"role": UserRole.READER}))
+    return _render_accounts_page(visit, Form.showing({"role": UserRole.READER}))
 
 
-def _link_page(visit: Visit, ledger: Ledger, name: str, role: UserRole) -> Response:
+def _issue_and_show_link(visit: Visit, ledger: Ledger, name: str, role: UserRole) -> Response:
     """Issue a link and show it. There is no redirect, because the link is not stored and is shown once."""
     site = visit.site
     path = users.invite(ledger, name, role, visit.user.name, site.real_clock.now())
@@ -61,31 +61,33 @@ def _link_page(visit: Visit, ledger: Ledger, name: str, role: UserRole) -> Respo
 
 @for_treasurers.post("/accounts")
 def invite(visit: CurrentVisit, form: PostedForm) -> Response:
+    """Invite a person to create an account, and show the link to pass on to them."""
     with form.catching_errors("name"), visit.site.ledger() as ledger:
-        new = form.parse(_NewUser)
+        new = form.parse(_NewUserForm)
         if user := users.find_user(ledger, new.name):
             raise form.field_error("name", f"{user.name} has an account already. Choose another name.")
-        return _link_page(visit, ledger, new.name, new.role)
-    return _accounts_page(visit, form)
+        return _issue_and_show_link(visit, ledger, new.name, new.role)
+    return _render_accounts_page(visit, form)
 
 
 @for_treasurers.post("/accounts/password")
 def issue_password_link(visit: CurrentVisit, form: PostedForm) -> Response:
     with visit.site.ledger() as ledger:
         if user := users.find_user(ledger, form["person"]):
-            return _link_page(visit, ledger, user.name, user.role)
+            return _issue_and_show_link(visit, ledger, user.name, user.role)
     raise HTTPException(404, "That account has been removed.")
 
 
 @for_treasurers.post("/accounts/remove")
 def remove(visit: CurrentVisit, form: PostedForm) -> Response:
+    """Remove a person's account or invitation."""
     with form.catching_errors(), visit.site.ledger() as ledger:
         users.remove_user(ledger, form["person"], visit.user.name, visit.site.real_clock.now())
         return visit.redirect("/accounts", f"{form['person']} can no longer sign in.")
-    return _accounts_page(visit, form)
+    return _render_accounts_page(visit, form)
 
 
-def _find_invitation(site: Site, token: str) -> Invitation:
+def _require_invitation(site: Site, token: str) -> Invitation:
     with site.ledger() as ledger:
         if invitation := users.find_invitation(ledger, token, site.real_clock.now()):
             return invitation
@@ -96,7 +98,7 @@ def _find_invitation(site: Site, token: str) -> Invitation:
     )
 
 
-def _join_page(request: Request, site: Site, invitation: Invitation, form: Form) -> Response:
+def _render_join_page(request: Request, site: Site, invitation: Invitation, form: Form) -> Response:
     status = 422 if form.errors else 200
     return site.render_page(
         request, "join.html", None, status, form=form, invitation=invitation, lengths=PASSWORD_LENGTHS
@@ -106,12 +108,13 @@ def _join_page(request: Request, site: Site, invitation: Invitation, form: Form)
 @for_anyone.get("/join/{token}")
 def join_form(request: Request, site: CurrentSite, token: str) -> Response:
     """Show the form. Opening the link does not use it up, because mail scanners open links too."""
-    return _join_page(request, site, _find_invitation(site, token), Form())
+    return _render_join_page(request, site, _require_invitation(site, token), Form())
 
 
 @for_anyone.post("/join/{token}")
 def join(request: Request, site: CurrentSite, token: str, form: PostedForm) -> Response:
-    invitation = _find_invitation(site, token)
+    """Accept an invitation: save the chosen password, and sign the person in."""
+    invitation = _require_invitation(site, token)
     with form.catching_errors("name"):
         users.parse_user_name(invitation.name or form["name"])
     with form.catching_errors("password"):
@@ -124,4 +127,4 @@ def join(request: Request, site: CurrentSite, token: str, form: PostedForm) -> R
         redirect = RedirectResponse(MANAGEMENT_FRONT_PAGE, 303)
         site.authenticator.open_session_for(user, redirect)
         return redirect
-    return _join_page(request, site, invitation, form)
+    return _render_join_page(request, site, invitation, form)

@@ -44,7 +44,7 @@ class Visit:
         return {home: member.name for home, member in members.items() if member.name}
 
     def editor(self, seen_versions: Mapping[str, str | None] | None = None) -> Editor:
-        """Return the visitor as the author of a change to the members."""
+        """Return an Editor, which records this user as the author of a change to members or settings."""
         return Editor(self.user.name, self.site.clock, seen_versions or {})
 
     def start_job(
@@ -61,7 +61,7 @@ class Visit:
         )
 
 
-def _visit(request: Request, site: CurrentSite) -> Visit:
+def _current_visit(request: Request, site: CurrentSite) -> Visit:
     return Visit(request, site, request.state.user)
 
 
@@ -69,5 +69,5 @@ async def _posted_form(request: Request) -> Form:
     return Form(await request.form())
 
 
-CurrentVisit = Annotated[Visit, Depends(_visit)]
+CurrentVisit = Annotated[Visit, Depends(_current_visit)]
 PostedForm = Annotated[Form, Depends(_posted_form)]

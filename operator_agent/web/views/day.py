@@ -20,10 +20,12 @@ from operator_agent.web.views.narrative.moves import Move, describe_move
 from operator_agent.web.views.narrative.stretches import Stretch, planned_slots, read_stretches
 from operator_agent.web.views.shared_day import SharedDay, read_shared_day
 
-# Only the latest re-plans get a note each, and earlier ones are counted. Chosen by judgement.
+# The day's page describes at most this many of the latest battery re-plans, and only gives the number of
+# earlier re-plans. The limit was chosen by judgement.
 _MAX_REPLAN_NOTES = 3
 
 
+# This model counts the homes that have no contract for one particular reason.
 class Absentees(BaseModel):
     absence: Absence
     homes: int

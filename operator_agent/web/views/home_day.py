@@ -31,7 +31,7 @@ def read_planned_day(
         return price_paper_day(net_kwh, trade, contract.grid_price, contract.baseline_price, adjustment_cents)
     if not isinstance(market, SharingTerms):
         return None
-    # A home's share depends on what every member is expected to do.
+    # The home's share of local energy depends on all members' expected loads, so allocate for all of them.
     expected = ledger.days.expected_kwh(traded.day)
     homes, flow = list(expected), np.array(traded.plan.battery_flow_kwh)
     shared = market.allocate(homes, np.array(list(expected.values())), flow).shared_kwh[homes.index(home)]

@@ -18,6 +18,7 @@ from operator_agent.web.views.savings import Savings, read_savings
 PAGE_SIZE = 50
 
 
+# This filter selects which homes are listed. "absent" means homes that have no contract for the day.
 class Show(StrEnum):
     ALL = "all"
     OFFLINE = "offline"
@@ -72,13 +73,13 @@ def read_homes(
     def absence(home: str) -> Absence | None:
         return absences.get(home, Absence.NOT_INVITED) if is_traded else None
 
-    def is_match(home: str) -> bool:
+    def matches_search_and_filter(home: str) -> bool:
         member = members[home]
         is_offline = show is Show.OFFLINE and member.gateway and home not in online
         passes_filter = show is Show.ALL or is_offline or (show is Show.ABSENT and bool(absence(home)))
         return passes_filter and search_text in f"{home}\n{member.name or ''}".casefold()
 
-    def row(home: str) -> HomeRow:
+    def make_home_row(home: str) -> HomeRow:
         why, seen = absence(home), presence.get(home)
         return HomeRow(
             home=home,
@@ -91,7 +92,7 @@ def read_homes(
             savings=savings[home],
         )
 
-    matching = sorted(filter(is_match, members), key=_natural_sort_key)
+    matching = sorted(filter(matches_search_and_filter, members), key=_natural_sort_key)
     pages = max(math.ceil(len(matching) / PAGE_SIZE), 1)
     page = min(page, pages)
     page_homes = matching[(page - 1) * PAGE_SIZE : page * PAGE_SIZE]
@@ -105,7 +106,7 @@ def read_homes(
         matching=len(matching),
         page=page,
         pages=pages,
-        homes=list(map(row, page_homes)),
+        homes=list(map(make_home_row, page_homes)),
     )
 
 

@@ -79,8 +79,11 @@ class Household(BaseModel):
 
 @dataclass(frozen=True)
 class HouseholdPage:
+    """A home's view, plus the per-slot data that only the page's charts need."""
+
     view: Household
-    priced: PricedDay | None  # the slots and prices from which the bill was computed
+    # These are the slots and prices from which `view.bill` was computed, or None if they are not available.
+    priced: PricedDay | None
     metered_kwh: list[float | None]
 
 

@@ -1,4 +1,4 @@
-"""At which hours of the day local energy was to be had, for one member.
+"""Find the hours of the day in which one member's demand was met by local energy.
 
 Only the member's own statements are used. They reflect the member's share under any allocation, and they
 reveal nothing about the neighbours' consumption.
@@ -14,22 +14,26 @@ from common.protocol.sharing import SharingStatement
 from operator_agent.ledger import Ledger
 from operator_agent.web.views.savings import home_billed_date_range
 
-# Four of each weekday, and short enough to show the present season.
-_DAYS = 28
+# The hourly averages cover this many days. Four weeks weight each weekday equally, and are short enough to
+# reflect the current season.
+_AVERAGING_DAYS = 28
 
 
 @dataclass(frozen=True)
 class LocalHours:
     first_day: date
     last_day: date
-    # For each hour from midnight: the mean share of the member's need that was met locally, from 0 to 1.
+    # This list has one value for each hour from midnight: the mean fraction of the member's demand that local
+    # energy met, from 0 to 1. The value is None for an hour with no data.
     shares: list[float | None]
 
     @property
     def best_hours(self) -> tuple[int, int] | None:
-        """The start and end of the hours around the best hour that have at least half of its share.
+        """The start and end hour of the period around the peak in which the local share is at least half
+        of the peak's.
 
-        They may pass midnight, and the ends are equal if they last all day. None without local energy.
+        The period may cross midnight. Its start equals its end if it lasts all day. The result is None if
+        the member received no local energy.
         """
         shares = [share or 0 for share in self.shares]
         if not (best := max(shares)):
@@ -43,7 +47,7 @@ def read_local_hours(ledger: Ledger, calendar: Calendar, home: str) -> LocalHour
     """Return the hours of the member's latest billed days, or None if no energy is shared on them."""
     if (billed := home_billed_date_range(ledger, home)) is None:
         return None
-    revisions = ledger.settlements.statements(billed[1] - ONE_DAY * (_DAYS - 1), billed[1], home)
+    revisions = ledger.settlements.statements(billed[1] - ONE_DAY * (_AVERAGING_DAYS - 1), billed[1], home)
     statements = [
         each
         for each in {statement.day: statement for _, statement in revisions}.values()

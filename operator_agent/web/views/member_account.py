@@ -12,8 +12,12 @@ from operator_agent.settings.members import Member
 @dataclass(frozen=True)
 class MemberAccount:
     account: Account
-    invoices: list[tuple[Closing, Invoice]]  # newest first
-    to_be_debited: list[Debt]  # announced on an invoice, and not yet ordered
+    # These are the member's invoices, newest first, each with the closing that issued it.
+    invoices: list[tuple[Closing, Invoice]]
+    # These debts will be collected by direct debit. An invoice has announced the debit, but no order for the
+    # bank includes it yet.
+    to_be_debited: list[Debt]
+    # The member must pay these debts by bank transfer.
     to_transfer: list[Debt]
 
     def is_cancelled(self, invoice: Invoice) -> bool:

@@ -10,13 +10,15 @@ from operator_agent.market.rules.exchange import Exchange
 from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.sharing.terms import SharingTerms
 
-# Each home's reading for the previous slot, and that reading in kWh or else its forecast for this slot.
+# This query returns each home's name, its reading for the previous slot in Wh, and an estimate of its current
+# energy in kWh. The estimate is that reading or, if it is missing, the home's forecast for the current slot.
 _HOME_ENERGY_SQL = """
 SELECT home, json_extract(net_wh, :before) AS read_wh,
     coalesce(json_extract(net_wh, :before) / 1000.0, json_extract(expected_kwh, :now), 0) AS kwh
 FROM places LEFT JOIN readings USING (day, home) WHERE day = :day"""
-# The members' total import and export, the number of homes with a reading, and the number of homes. `LIMIT -1
-# OFFSET 0` stops SQLite from flattening the subquery, which would repeat the JSON extraction.
+# This query returns the members' total import and export, the number of homes with a reading, and the number
+# of homes. `LIMIT -1 OFFSET 0` stops SQLite from flattening the subquery, which would repeat the JSON
+# extraction.
 _GROSS_ENERGY_SQL = f"""
 SELECT total(max(kwh, 0)), total(max(-kwh, 0)), count(read_wh), count(*)
 FROM ({_HOME_ENERGY_SQL} LIMIT -1 OFFSET 0)"""

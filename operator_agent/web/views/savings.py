@@ -16,9 +16,11 @@ _SUMS_SQL = (
     "min(has_baseline), total(import_wh), total(export_wh), total(taken_wh), total(given_wh) "
     "FROM statement_summaries WHERE NOT void"
 )
+# This SQL condition restricts `_SUMS_SQL` to one home and a range of days.
 _FILTER_SQL = "AND home = ? AND day BETWEEN ? AND ?"
 
 
+# This model holds the sums of a home's bills over one or more days. Money is in cents.
 class Bills(BaseModel):
     paid: float = 0
     baseline: float = Field(
@@ -72,6 +74,7 @@ def read_savings(ledger: Ledger, homes: Sequence[str], shadow: bool) -> dict[str
 
 
 def billed_days(ledger: Ledger, home: str, first: date, last: date) -> list[BilledDay]:
+    """Return the home's cost and saving for each billed day from `first` to `last`."""
     rows = ledger.database.rows(
         f"SELECT day, estimated, revision, shadow, {_SUMS_SQL} {_FILTER_SQL} GROUP BY day ORDER BY day",
         [home, str(first), str(last)],

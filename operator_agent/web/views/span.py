@@ -13,6 +13,8 @@ _MAX_DAYS_SHOWN_DAILY = 93
 
 @dataclass(frozen=True)
 class Span:
+    """The range of days that a history page covers, including both `first` and `last`."""
+
     kind: Literal["recent", "month", "year", "chosen"]
     first: date
     last: date
@@ -60,4 +62,5 @@ class Span:
         return f"{day:%Y}" if self.kind == "year" else f"{day:%Y-%m}"
 
     def title_of(self, day: date) -> str:
+        """Return the name of the year or month that contains `day`, such as "2026" or "May 2026"."""
         return f"{day:%Y}" if self.kind == "year" else f"{day:%B %Y}"

@@ -22,8 +22,8 @@ from operator_agent.web.month.routes.parts import (
     ChosenPeriod,
     PageNumber,
     ShortText,
+    csv_download_response,
     download,
-    download_table,
     page_of,
 )
 from operator_agent.web.month.steps import Step, read_month
@@ -34,11 +34,14 @@ from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 for_readers = router_for(Rule.READER)
 for_treasurers = router_for(Rule.TREASURER)
 
-_OUTDATED = "Something has changed since you looked, so nothing was done. Go through step 2 again."
+_OUTDATED_DRAFT_MESSAGE = (
+    "Something has changed since you looked, so nothing was done. Go through step 2 again."
+)
 
 
 @for_treasurers.post("/month/check")
 def check(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Response:
+    """Start the job that drafts and checks the period's invoices."""
     return start_step(visit, form, period, f"Checking {period}", closing_jobs.check_period, period)
 
 
@@ -48,11 +51,12 @@ def _find_warning(visit: Visit, form: Form, period: Period) -> ClosingWarning:
     for warning in kept.draft.warnings if kept and kept.draft.version == form["version"] else ():
         if warning.code == form["code"]:
             return warning
-    raise InputError(_OUTDATED)
+    raise InputError(_OUTDATED_DRAFT_MESSAGE)
 
 
 @for_treasurers.post("/month/accept")
 def accept(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Response:
+    """Record that the treasurer has accepted one of the draft's warnings."""
     with form.catching_errors(), visit.site.ledger() as ledger:
         accept_warning(
             ledger, visit.site.clock.now(), visit.user.name, period, _find_warning(visit, form, period)
@@ -63,6 +67,7 @@ def accept(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Respo
 
 @for_treasurers.post("/month/reprice")
 def reprice(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Response:
+    """Start a job that bills the days named in a warning again, and then checks the period again."""
     with form.catching_errors():
         warning = _find_warning(visit, form, period)
         if not MENDS[warning.code].offers_repricing:
@@ -76,6 +81,7 @@ def reprice(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Resp
 
 @for_treasurers.post("/month/close")
 def close(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Response:
+    """Start the job that issues the period's final invoices, if the checked draft is still current."""
     with form.catching_errors(), visit.site.ledger() as ledger:
         month = read_month(visit.site, ledger, period)
         if needs_setup(visit.site.settings):
@@ -85,7 +91,7 @@ def close(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Respon
         if not month.has_ended:
             raise InputError(f"{period} has not ended, so it cannot be closed yet.")
         if not (month.next_step is Step.CLOSE and month.kept and month.kept.draft.version == form["version"]):
-            raise InputError(_OUTDATED)
+            raise InputError(_OUTDATED_DRAFT_MESSAGE)
     arguments = period, form["version"], bool(form["recover"])
     return start_step(visit, form, period, f"Closing {period}", closing_jobs.close_period, *arguments)
 
@@ -144,10 +150,10 @@ def invoice_table(visit: CurrentVisit, period: ChosenPeriod) -> Response:
         issued = [pair for pair in ledger.invoices.all_of_period(period) if pair[0].period == period]
     if not issued:
         raise HTTPException(404, f"{period} has no final invoices.")
-    return download_table(invoice_csv_name(period, is_final=True), as_csv(issued))
+    return csv_download_response(invoice_csv_name(period, is_final=True), as_csv(issued))
 
 
-def _cancel_page(visit: Visit, form: Form, number: str) -> Response:
+def _render_cancel_page(visit: Visit, form: Form, number: str) -> Response:
     with visit.site.ledger() as ledger:
         if not (found := ledger.invoices.find_by_reference(number)):
             raise HTTPException(404, "There is no such invoice.")
@@ -157,14 +163,15 @@ def _cancel_page(visit: Visit, form: Form, number: str) -> Response:
 
 @for_treasurers.get("/month/cancel")
 def cancel_form(visit: CurrentVisit, number: ShortText = "") -> Response:
-    return _cancel_page(visit, Form(), number)
+    return _render_cancel_page(visit, Form(), number)
 
 
 @for_treasurers.post("/month/cancel")
 def cancel(visit: CurrentVisit, form: PostedForm, number: ShortText = "") -> Response:
+    """Start the job that cancels an invoice."""
     with form.catching_errors("reason"):
         reason = clean_reason(form["reason"])
         entries = [int(each) for each in form.texts("without") if each.isdecimal() and len(each) < 13]
         title = f"Cancelling {number}"
         return visit.start_job(title, closing_jobs.cancel, number, reason, entries, back_url="/month")
-    return _cancel_page(visit, form, number)
+    return _render_cancel_page(visit, form, number)

@@ -34,27 +34,29 @@ for_treasurers = router_for(Rule.TREASURER)
 for_uploads = router_for(Rule.TREASURER, upload_megabytes=UPLOAD_MEGABYTES)
 
 _METERS_PER_PAGE = 20
-_READING_TITLE = "Reading the files"
+_READING_JOB_TITLE = "Reading the files"
 
 
 @for_uploads.post("/month/readings")
 def upload_readings(visit: CurrentVisit, form: PostedForm, period: ShortText = "") -> Response:
-    return _start_reading(visit, form, "meters", period)
+    return _start_reading_upload(visit, form, "meters", period)
 
 
 @for_uploads.post("/month/statements")
 def upload_statements(visit: CurrentVisit, form: PostedForm, period: ShortText = "") -> Response:
-    return _start_reading(visit, form, "statements", period)
+    return _start_reading_upload(visit, form, "statements", period)
 
 
-def _start_reading(visit: Visit, form: Form, kind: Literal["meters", "statements"], label: str) -> Response:
+def _start_reading_upload(
+    visit: Visit, form: Form, kind: Literal["meters", "statements"], label: str
+) -> Response:
     period = parse_period_label(label)
-    # New readings may be of any month, so the Month page then chooses which to show.
+    # Meter files can cover any month, so their return URL names no period and the Month page picks one.
     back_url = "/month" if kind == "meters" else month_url(period, "payments") if period else "/payments"
     with form.catching_errors():
         upload = Upload(kind=kind, back_url=back_url)
         return visit.start_job(
-            _READING_TITLE, read_upload, upload, back_url=back_url, uploads=form.files(kind)
+            _READING_JOB_TITLE, read_upload, upload, back_url=back_url, uploads=form.files(kind)
         )
     return month_page(visit, form, period)
 
@@ -66,7 +68,7 @@ def _require_upload_result(job: Job) -> UploadResult:
     raise HTTPException(404, "These files are no longer kept. Drop them in again on the Month page.")
 
 
-def _option_fields(model: type[BaseModel]) -> Iterator[tuple[str, str, str, list[str]]]:
+def _describe_read_options(model: type[BaseModel]) -> Iterator[tuple[str, str, str, list[str]]]:
     """Yield each option's name, label, description and choices."""
     for name, field in model.model_fields.items():
         literals = [each for each in get_args(field.annotation) if get_origin(each) is Literal]
@@ -74,14 +76,15 @@ def _option_fields(model: type[BaseModel]) -> Iterator[tuple[str, str, str, list
         yield name, option_label(name), field.description or "", choices
 
 
-def _files_page(visit: Visit, job: Job, form: Form | None, page: int = 1) -> Response:
+def _render_upload_result(visit: Visit, job: Job, form: Form | None, page: int = 1) -> Response:
     reading, settings = _require_upload_result(job), visit.site.settings
     members = read_members(settings.members_file)
     everyone = members.everyone
     owners = MeterOwners(everyone, settings.readings.battery_meter)
     unknown = {m.name for m in reading.meters if not (m.is_known or owners.knows(meter_key(m.name)))}
     for meter in reading.meters:
-        if not meter.is_known:  # it may have been given to a member since the files were read
+        # Look unknown meters up again, because they may have been assigned since the files were read.
+        if not meter.is_known:
             meter.homes = list(owners.enrolled_homes(meter_key(meter.name)))
     return visit.render(
         "month/files.html",
@@ -92,38 +95,40 @@ def _files_page(visit: Visit, job: Job, form: Form | None, page: int = 1) -> Res
         unknown=unknown,
         members=members.homes,
         everyone=everyone,
-        options=list(_option_fields(reading.upload.options_model)),
+        options=list(_describe_read_options(reading.upload.options_model)),
         draw_mean_day=draw_mean_day,
     )
 
 
 @for_treasurers.get("/month/files/{job_number}")
 def files_page(visit: CurrentVisit, job: JobInPath, page: PageNumber = 1) -> Response:
-    return _files_page(visit, job, Form.showing(_require_upload_result(job).upload.answers), page)
+    return _render_upload_result(visit, job, Form.showing(_require_upload_result(job).upload.answers), page)
 
 
 @for_treasurers.post("/month/files/{job_number}/answers")
 def answer(visit: CurrentVisit, job: JobInPath, form: PostedForm) -> Response:
+    """Read the uploaded files again, using the treasurer's answers about their format."""
     upload = _require_upload_result(job).upload
     given = {name: form[name] for name in upload.options_model.model_fields if name in form.data}
     upload.answers = {name: value for name, value in (upload.answers | given).items() if value}
     with form.catching_errors():
-        return visit.start_job(_READING_TITLE, read_upload, upload, back_url=upload.back_url)
-    return _files_page(visit, job, form)
+        return visit.start_job(_READING_JOB_TITLE, read_upload, upload, back_url=upload.back_url)
+    return _render_upload_result(visit, job, form)
 
 
 @for_treasurers.post("/month/files/{job_number}/store")
 def store(visit: CurrentVisit, job: JobInPath, form: PostedForm) -> Response:
+    """Start the job that saves the previewed meter readings."""
     reading = _require_upload_result(job)
     if not reading.days:
         raise HTTPException(404, "These files have no readings to store.")
     with form.catching_errors():
         return visit.start_job("Storing the readings", store_readings, reading.upload, back_url="/month")
-    return _files_page(visit, job, form)
+    return _render_upload_result(visit, job, form)
 
 
 def _new_short_name(members: Mapping[str, Member]) -> str:
-    """Return a short name that no member has. It is a number, since a short name outlives erasure."""
+    """Return an unused short name. It holds no personal data, because it remains after a member's erasure."""
     taken = {home.lower() for home in members}
     return next(each for n in range(1, len(taken) + 2) if (each := f"member-{n:03}") not in taken)
 
@@ -150,4 +155,4 @@ def give_meter(visit: CurrentVisit, job: JobInPath, form: PostedForm) -> Respons
         return visit.redirect(
             f"/month/files/{job.number}", f"Meter {meter} now belongs to {form['name'] or home}."
         )
-    return _files_page(visit, job, form)
+    return _render_upload_result(visit, job, form)

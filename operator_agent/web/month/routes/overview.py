@@ -56,7 +56,7 @@ def month_page(visit: Visit, form: Form, period: Period | None) -> Response:
 def start_step(
     visit: Visit, form: Form, period: Period, title: str, work: Callable[..., JobResult], *arguments: object
 ) -> Response:
-    """Start a job, or show the month again with the reason why it cannot start."""
+    """Start the job for one of the month's steps. If it cannot start, show the Month page with the reason."""
     with form.catching_errors():
         form.require_no_errors()
         return visit.start_job(title, work, *arguments, back_url=month_url(period))

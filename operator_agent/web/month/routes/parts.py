@@ -13,7 +13,8 @@ from operator_agent.web.month.periods import parse_period_label
 
 Row = TypeVar("Row")
 
-# Chosen by judgement: a year of quarter-hours for a few hundred meters, and any bank statement.
+# This is the largest upload allowed. It was chosen by judgement, to fit a year of quarter-hourly readings
+# from a few hundred meters, or any bank statement.
 UPLOAD_MEGABYTES = 200
 
 PageNumber = Annotated[int, Query(ge=1, le=10**6)]
@@ -34,21 +35,25 @@ class Paged(Generic[Row]):
     """One page of a long list."""
 
     rows: Sequence[Row]
+    # This is the number of the current page, starting at 1.
     number: int
+    # This is the total number of pages.
     count: int
 
 
 def page_of(rows: Sequence[Row], number: int, size: int = 50) -> Paged[Row]:
+    """Return page `number` of the rows, or the last page if there are not that many pages."""
     count = max(math.ceil(len(rows) / size), 1)
     number = min(number, count)
     return Paged(rows[(number - 1) * size : number * size], number, count)
 
 
 def download(name: str, content: bytes, media_type: str) -> Response:
+    """Return a response that the browser saves as a file with this name."""
     disposition = f'attachment; filename="{quote(name)}"'
     return Response(content, media_type=media_type, headers={"content-disposition": disposition})
 
 
-def download_table(name: str, text: str) -> Response:
+def csv_download_response(name: str, text: str) -> Response:
     """Return a CSV file. Its byte order mark tells Excel that the names are in UTF-8."""
     return download(name, text.encode("utf-8-sig"), "text/csv")

@@ -28,20 +28,21 @@ from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
 
 for_treasurers = router_for(Rule.TREASURER)
 
-_MAX_PARTS = 4  # the number of rows in templates/month/entry.html
+# A bank entry can be split into this many parts. The form in templates/month/entry.html has a row for each.
+_MAX_SPLIT_PARTS = 4
 
 
-class _PaymentDay(BaseModel):
+class _PaymentDayForm(BaseModel):
     day: date
 
 
 @contextlib.contextmanager
-def _editing(visit: Visit) -> Iterator[PaymentEditor]:
+def _open_payment_editor(visit: Visit) -> Iterator[PaymentEditor]:
     with visit.site.ledger() as ledger:
         yield PaymentEditor(visit.site.settings, ledger, visit.site.clock, visit.user.name)
 
 
-def _read_cents(form: Form, name: str) -> int:
+def _parse_amount_cents(form: Form, name: str) -> int:
     """Read an amount with a decimal point or comma. A thousands mark is ambiguous, and is refused."""
     if not re.fullmatch(r"[0-9]{1,10}([.,][0-9]{1,2})?", form[name]):
         raise form.field_error(
@@ -56,7 +57,8 @@ def _account_url(home: str) -> str:
 
 @for_treasurers.post("/payments/entries/{number}/assign")
 def assign(visit: CurrentVisit, form: PostedForm, number: Number) -> Response:
-    with form.catching_errors(), _editing(visit) as editor:
+    """Book a bank entry as the payment of one member, or of a whole batch of SEPA orders."""
+    with form.catching_errors(), _open_payment_editor(visit) as editor:
         warning = ""
         if form["batch"]:
             editor.assign_to_batch(number, form["batch"])
@@ -71,13 +73,14 @@ def assign(visit: CurrentVisit, form: PostedForm, number: Number) -> Response:
 
 @for_treasurers.post("/payments/entries/{number}/split")
 def split(visit: CurrentVisit, form: PostedForm, number: Number) -> Response:
-    with form.catching_errors(), _editing(visit) as editor:
+    """Divide a bank entry's amount among several members."""
+    with form.catching_errors(), _open_payment_editor(visit) as editor:
         stored = editor.ledger.payments.find_entry(number)
         sign = -1 if stored and stored.entry.cents < 0 else 1
         parts: Counter[str] = Counter()
-        for row in range(_MAX_PARTS):
+        for row in range(_MAX_SPLIT_PARTS):
             if home := form[f"home{row}"]:
-                parts[home] += sign * _read_cents(form, f"amount{row}")
+                parts[home] += sign * _parse_amount_cents(form, f"amount{row}")
         editor.split(number, parts)
         names = visit.member_names()
         whom = ", ".join(names.get(home, home) for home in parts)
@@ -87,7 +90,8 @@ def split(visit: CurrentVisit, form: PostedForm, number: Number) -> Response:
 
 @for_treasurers.post("/payments/entries/{number}/ignore")
 def ignore(visit: CurrentVisit, form: PostedForm, number: Number) -> Response:
-    with form.catching_errors(), _editing(visit) as editor:
+    """Mark a bank entry as not being a member's payment."""
+    with form.catching_errors(), _open_payment_editor(visit) as editor:
         editor.ignore(number)
         return visit.redirect("/payments", "The entry is ignored.")
     return payments_page(visit, form)
@@ -95,10 +99,11 @@ def ignore(visit: CurrentVisit, form: PostedForm, number: Number) -> Response:
 
 @for_treasurers.post("/payments/members/{home}")
 def enter(visit: CurrentVisit, form: PostedForm, home: str) -> Response:
-    with form.catching_errors(), _editing(visit) as editor, editor.ledger.database.transaction():
-        cents = _read_cents(form, "amount") * (-1 if form["direction"] == "out" else 1)
+    """Record a payment that the treasurer has typed in."""
+    with form.catching_errors(), _open_payment_editor(visit) as editor, editor.ledger.database.transaction():
+        cents = _parse_amount_cents(form, "amount") * (-1 if form["direction"] == "out" else 1)
         form.require_version(account_version(read_accounts(editor.ledger).get(home, Account())))
-        payment = editor.enter(home, cents, form.parse(_PaymentDay).day, form["note"])
+        payment = editor.enter(home, cents, form.parse(_PaymentDayForm).day, form["note"])
         message = f"The payment is entered. {editor.double_payment_warning(payment)}"
         return visit.redirect(_account_url(home), message.strip())
     return account_page(visit, form, home)
@@ -106,7 +111,8 @@ def enter(visit: CurrentVisit, form: PostedForm, home: str) -> Response:
 
 @for_treasurers.post("/payments/members/{home}/undo/{number}")
 def undo(visit: CurrentVisit, form: PostedForm, home: str, number: Number) -> Response:
-    with form.catching_errors(), _editing(visit) as editor, editor.ledger.database.transaction():
+    """Undo one of a member's payments."""
+    with form.catching_errors(), _open_payment_editor(visit) as editor, editor.ledger.database.transaction():
         form.require_version(account_version(read_accounts(editor.ledger).get(home, Account())))
         if editor.undo(number)[0].bank_entry:
             return visit.redirect("/payments", "The payment is undone. Assign or ignore its bank entry.")
@@ -116,7 +122,8 @@ def undo(visit: CurrentVisit, form: PostedForm, home: str, number: Number) -> Re
 
 @for_treasurers.post("/payments/members/{home}/reopen")
 def reopen(visit: CurrentVisit, form: PostedForm, home: str) -> Response:
-    with form.catching_errors(), _editing(visit) as editor:
+    """Mark an invoice as unpaid."""
+    with form.catching_errors(), _open_payment_editor(visit) as editor:
         editor.reopen(form["number"])
         return visit.redirect(_account_url(home), f"{form['number']} now counts as unpaid.")
     return account_page(visit, form, home)
@@ -124,6 +131,7 @@ def reopen(visit: CurrentVisit, form: PostedForm, home: str) -> Response:
 
 @for_treasurers.post("/payments/members/{home}/order")
 def order_again(visit: CurrentVisit, form: PostedForm, home: str) -> Response:
+    """Start a job that repeats a member's direct debit or payout after the bank has returned it."""
     with form.catching_errors():
         title = "Preparing the bank's files"
         return visit.start_job(title, sending_jobs.prepare_orders, [home], back_url=_account_url(home))
@@ -132,6 +140,7 @@ def order_again(visit: CurrentVisit, form: PostedForm, home: str) -> Response:
 
 @for_treasurers.post("/payments/withdraw")
 def withdraw(visit: CurrentVisit, form: PostedForm) -> Response:
+    """Withdraw a SEPA order, which is a file of direct debits or payouts for the bank."""
     with form.catching_errors(), visit.site.ledger() as ledger:
         withdraw_order(ledger, visit.site.clock, visit.user.name, form["order"])
         return visit.redirect("/month", "The order is withdrawn.")
@@ -140,6 +149,7 @@ def withdraw(visit: CurrentVisit, form: PostedForm) -> Response:
 
 @for_treasurers.post("/payments/reminders")
 def remind(visit: CurrentVisit, form: PostedForm) -> Response:
+    """Start the job that mails payment reminders."""
     with form.catching_errors():
         return visit.start_job("Sending reminders", sending_jobs.send_reminders, back_url="/payments")
     return payments_page(visit, form)

@@ -15,7 +15,7 @@ from operator_agent.web.month.routes.parts import (
     UPLOAD_MEGABYTES,
     PageNumber,
     ShortText,
-    download_table,
+    csv_download_response,
     page_of,
 )
 from operator_agent.web.routes.visit import CurrentVisit, Visit
@@ -23,9 +23,10 @@ from operator_agent.web.routes.visit import CurrentVisit, Visit
 for_readers = router_for(Rule.READER)
 for_treasurers = router_for(Rule.TREASURER)
 
+# This is the number of a bank entry or a payment, taken from the URL's path.
 Number = Annotated[int, Path(ge=1, le=10**12)]
 Year = Annotated[int, Query(ge=2000, le=2099)]
-_ENTRIES_SHOWN = 20
+_MAX_UNMATCHED_ENTRIES_SHOWN = 20
 
 
 def _has_returned_order(account: Account) -> bool:
@@ -65,7 +66,7 @@ def payments_page(visit: Visit, form: Form, page: int = 1, search: str = "") -> 
         has_returned_order=_has_returned_order,
         owed=sum(cents for cents in balances if cents > 0),
         credit=-sum(cents for cents in balances if cents < 0),
-        unmatched=unmatched[:_ENTRIES_SHOWN],
+        unmatched=unmatched[:_MAX_UNMATCHED_ENTRIES_SHOWN],
         unmatched_count=len(unmatched),
         reminders=reminders,
         to_remind=[each for each in reminders if each.state in (MailState.DUE, MailState.FAILED)],
@@ -143,7 +144,7 @@ def books(visit: CurrentVisit, year: Year, vat_per: bookkeeping.VatPeriod | None
         table = bookkeeping.as_csv(
             bookkeeping.VatRow._fields, bookkeeping.sum_vat(journal, vat_per), currency
         )
-        return download_table(f"vat_{year}.csv", table)
-    return download_table(
+        return csv_download_response(f"vat_{year}.csv", table)
+    return csv_download_response(
         f"journal_{year}.csv", bookkeeping.as_csv(bookkeeping.JournalRow._fields, journal, currency)
     )

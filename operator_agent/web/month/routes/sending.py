@@ -16,12 +16,14 @@ for_treasurers = router_for(Rule.TREASURER)
 
 @for_treasurers.post("/month/send")
 def send(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Response:
+    """Start the job that mails the period's invoices."""
     title = f"Sending the invoices of {period}"
     return start_step(visit, form, period, title, sending_jobs.send_invoices, period, form.texts("home"))
 
 
 @for_treasurers.post("/month/paper")
 def gather_paper(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Response:
+    """Start the job that joins the invoices that must be printed into one PDF."""
     return start_step(visit, form, period, "Making the file to print", sending_jobs.gather_paper, period)
 
 
@@ -32,7 +34,7 @@ def paper_page(visit: CurrentVisit, job: JobInPath) -> Response:
 
 @for_treasurers.get("/downloads/paper/{job_number}")
 def paper_pdf(job: JobInPath) -> Response:
-    if not (path := sending_jobs.paper_file(job)).exists():
+    if not (path := sending_jobs.printable_pdf_path(job)).exists():
         raise HTTPException(404, "There is no such file. Make it again on the Month page.")
     return download(path.name, path.read_bytes(), "application/pdf")
 
@@ -44,7 +46,7 @@ def prepare_orders(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) 
 
 @for_treasurers.post("/downloads/order")
 def order_file(visit: CurrentVisit, form: PostedForm) -> Response:
-    """Hand out an order's file. This is a POST because the ledger records that it was handed out."""
+    """Send a SEPA order's XML file. This is a POST because the ledger records the download."""
     site = visit.site
     if not form["order"]:
         raise HTTPException(404, "There is no such order.")

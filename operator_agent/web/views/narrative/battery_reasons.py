@@ -23,8 +23,8 @@ from operator_agent.web.views.narrative.battery_runs import (
 )
 from operator_agent.web.views.narrative.periods import PRICE_TOLERANCE_CENTS
 
-# The reasons that the numbers support, each with its sentence, most preferred first.
-Candidates = Iterator[tuple[Reason, str]]
+# This type yields possible reasons for the battery's action, each with its sentence, best reason first.
+CandidateReasons = Iterator[tuple[Reason, str]]
 
 
 class BatteryExplainer:
@@ -54,7 +54,7 @@ class BatteryExplainer:
         }
         fallback = Reason.WHOLE_DAY, f"{self._describe_prices(run)}, and this serves the day as a whole best."
         reason, sentence = next(reasons[run.action](run), fallback)
-        return reason, " ".join([sentence, *self._remarks(run)])
+        return reason, " ".join([sentence, *self._extra_sentences(run)])
 
     def _describe_prices(self, run: SlotRun) -> str:
         if run.action is not Action.WAIT:
@@ -68,13 +68,13 @@ class BatteryExplainer:
     def _start_time(self, run: SlotRun) -> str:
         return self._labels[run.first_slot]
 
-    def _reasons_to_charge(self, run: SlotRun) -> Candidates:
+    def _reasons_to_charge(self, run: SlotRun) -> CandidateReasons:
         price_now, sales = format_price(run.price), self._later_runs(run, Action.DISCHARGE)
         dearer = [sale for sale in sales if sale.price > run.price + PRICE_TOLERANCE_CENTS]
         best = min(dearer, key=lambda sale: sale.flow_kwh, default=None)
         later = f"{format_price(best.price)} when it discharges from {self._start_time(best)}" if best else ""
         if run.cause is Reason.EXPORT_LIMIT:
-            yield run.cause, self._describe_limit(run, "send back", -1, self._limits.max_export_kw)
+            yield run.cause, self._describe_feeder_limit(run, "send back", -1, self._limits.max_export_kw)
         if run.cause is Reason.BELOW_RESERVE:
             level, reserve = format_quantity(run.slots[0].level_before_kwh, "kWh"), self._battery.reserve_kwh
             yield (
@@ -97,10 +97,10 @@ class BatteryExplainer:
         if not sales:
             yield Reason.END_LEVEL, f"It buys at {price_now} to {self._describe_end_level()}."
 
-    def _reasons_to_discharge(self, run: SlotRun) -> Candidates:
+    def _reasons_to_discharge(self, run: SlotRun) -> CandidateReasons:
         price_now, refills = format_price(run.price), self._later_runs(run, Action.CHARGE)
         if run.cause is Reason.IMPORT_LIMIT:
-            yield run.cause, self._describe_limit(run, "draw", 1, self._limits.max_import_kw)
+            yield run.cause, self._describe_feeder_limit(run, "draw", 1, self._limits.max_import_kw)
         if run.price < -PRICE_TOLERANCE_CENTS:
             yield from self._negative_price_reasons(run)
         purchases = [other for other in self.runs if other.action is Action.CHARGE]
@@ -131,7 +131,7 @@ class BatteryExplainer:
             return f"Members need {format_quantity(need, 'kWh')} more than they make."
         return None
 
-    def _negative_price_reasons(self, run: SlotRun) -> Candidates:
+    def _negative_price_reasons(self, run: SlotRun) -> CandidateReasons:
         """Yield reasons to discharge at a negative price.
 
         Because of losses, the battery is paid for taking in more energy than it pays to give back.
@@ -151,7 +151,7 @@ class BatteryExplainer:
                 f"{cost} It was paid to take more than it needs to {self._describe_end_level()}.",
             )
 
-    def _reasons_to_wait(self, run: SlotRun) -> Candidates:
+    def _reasons_to_wait(self, run: SlotRun) -> CandidateReasons:
         battery, levels = self._battery, [slot.level_kwh for slot in run.slots]
         traded = [slot for slot in self._slots if slot.is_traded]
         lowest = min(
@@ -168,7 +168,7 @@ class BatteryExplainer:
                 f"fetch {format_price(break_even_price)} to cover losses and wear, "
                 f"and the highest is {format_price(highest)}.",
             )
-        ahead = list(self._reasons_ahead(run))
+        ahead = list(self._reasons_to_wait_for_later(run))
 
         def sentence_for(*reasons: Reason) -> str:
             return next((f" {sentence}" for reason, sentence in ahead if reason in reasons), "")
@@ -183,7 +183,7 @@ class BatteryExplainer:
             )
         yield from ahead
 
-    def _reasons_ahead(self, run: SlotRun) -> Candidates:
+    def _reasons_to_wait_for_later(self, run: SlotRun) -> CandidateReasons:
         """Yield reasons to wait: a better price later, or charge to be kept for tomorrow."""
         sales, refills = self._later_runs(run, Action.DISCHARGE), self._later_runs(run, Action.CHARGE)
         buying, selling = run.charging_price, run.discharging_price
@@ -201,7 +201,7 @@ class BatteryExplainer:
         if not sales and self._slots[-1].level_kwh > self._level_tolerance_kwh:
             yield Reason.END_LEVEL, f"It keeps what is left, to {self._describe_end_level()}."
 
-    def _describe_limit(self, run: SlotRun, verb: str, sign: int, limit_kw: float | None) -> str:
+    def _describe_feeder_limit(self, run: SlotRun, verb: str, sign: int, limit_kw: float | None) -> str:
         """Describe how the battery limits the feeder's import (`sign` is 1) or export (`sign` is -1)."""
         before = max(sign * slot.baseline_kwh / slot.hours for slot in run.slots)
         after = max(sign * (slot.baseline_kwh + slot.flow_kwh) / slot.hours for slot in run.slots)
@@ -214,7 +214,7 @@ class BatteryExplainer:
     def _describe_end_level(self) -> str:
         return f"end the day with {format_quantity(self._slots[-1].level_kwh, 'kWh')} for tomorrow"
 
-    def _remarks(self, run: SlotRun) -> Iterator[str]:
+    def _extra_sentences(self, run: SlotRun) -> Iterator[str]:
         """Yield extra sentences on small flows while waiting, and on limits that the run reaches."""
         battery, level = self._battery, run.slots[-1].level_kwh
         if run.action is Action.WAIT:

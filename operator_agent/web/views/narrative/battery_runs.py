@@ -18,14 +18,17 @@ from operator_agent.web.views.narrative.periods import split_into_periods
 
 # Energies within one watt-hour, the resolution of a meter reading, count as equal.
 TOLERANCE_KWH = 1e-3
-# The four thresholds below were chosen by judgement, to describe a day in a few sentences. A level within
-# this share of the capacity from full, or from the reserve, counts as being there.
+# The four thresholds below were chosen by judgement, so that a day can be described in a few sentences. The
+# battery counts as full, or as at its reserve, if its charge is within this share of its capacity from that
+# level.
 LEVEL_TOLERANCE_SHARE = 0.01
-# A flow below this share of the day's largest flow counts as waiting.
+# The battery counts as waiting in a slot whose flow is below this share of the day's largest flow.
 _TRICKLE_SHARE = 0.04
-# A run that moves less than this share of the day's throughput is merged, unless a limit forced it.
+# A run of slots that moves less than this share of the battery's daily throughput is merged into a
+# neighbouring run or counted as waiting, unless a grid limit or the reserve forced the run.
 _MINOR_RUN_SHARE = 0.02
-# A wait no longer than this, such as under a passing cloud, does not end a run.
+# If the battery pauses for at most this long, such as under a passing cloud, the charging or discharging
+# before and after the pause is described as one run.
 _MAX_PAUSE_HOURS = 1
 
 
@@ -71,13 +74,15 @@ class Slot:
     level_before_kwh: float
     level_kwh: float
     baseline_kwh: float
-    members_sell_kwh: float  # the members' total export minus their total import
+    # This is the members' total export minus their total import.
+    members_sell_kwh: float
     # In cents per kWh: the mean price of the slot's flow, and the marginal prices of starting to charge and
     # to discharge. Under the paper's tariff the three are equal.
     price: float
     charging_price: float
     discharging_price: float
-    is_followed: bool = False  # the battery followed the meter, so `flow_kwh` is measured, not planned
+    # True if the battery followed the live meter instead of its plan. `flow_kwh` is then a measured value.
+    is_followed: bool = False
 
     def is_at_limit(self, sign: int, limit_kw: float | None) -> bool:
         """Return whether the feeder's load reaches a limit. `sign` is 1 for import and -1 for export."""
@@ -92,7 +97,9 @@ class SlotRun:
     first_slot: int
     slots: Sequence[Slot]
     action: Action
-    cause: Reason | None  # set if the slots alone show the reason, without comparing other runs
+    # This is the reason for the action, if the run's own slots show it (such as a grid limit being reached).
+    # It is None if the reason can only be found by comparing prices with other runs.
+    cause: Reason | None
 
     @property
     def kind(self) -> ActionAndCause:
@@ -121,7 +128,7 @@ class SlotRun:
         return fmean(slot.discharging_price for slot in self.slots)
 
 
-# The causes of runs that no limit forced. Only these runs may be merged.
+# A run with one of these causes was not forced by a grid limit or the reserve, so it may be merged.
 _UNFORCED_CAUSES = None, Reason.SOLAR
 
 
@@ -148,13 +155,14 @@ def split_into_runs(slots: Sequence[Slot], battery: BatterySettings, limits: Gri
 
 
 def _bridge_pauses(runs: list[SlotRun]) -> Iterator[ActionAndCause]:
-    """Yield each slot's kind, giving a short pause the kind of the runs on both sides of it."""
+    """Yield each slot's action and cause. A short pause takes those of the runs on both sides of it."""
     for before, run, after in zip([None, *runs], runs, [*runs[1:], None], strict=False):
         target = before if before and after and _is_pause(before, run, after) else run
         yield from [target.kind] * len(run.slots)
 
 
 def _is_pause(before: SlotRun, run: SlotRun, after: SlotRun) -> bool:
+    """Return whether `run` is a short wait between two runs that have the same action and cause."""
     sign = 1 if before.action is Action.CHARGE else -1
     return (
         run.kind == (Action.WAIT, None)

@@ -12,11 +12,12 @@ from operator_agent.web.views.narrative.periods import split_into_periods
 
 # A period with at most this share of the day's traded energy is "small", and is merged with small periods
 # beside it. Chosen by judgement, to keep the list short.
-_SMALL_SHARE = 0.05
+_SMALL_DEAL_ENERGY_SHARE = 0.05
 
 Side = Literal["sell", "buy", "small"]
 
 
+# A deal is a period of consecutive slots in which a home sells or buys energy locally.
 class Deal(BaseModel):
     first_slot: int
     end_slot: int
@@ -27,7 +28,7 @@ class Deal(BaseModel):
 
 def describe_deals(day: PricedDay, first_slot: int, currency: str) -> Iterator[Deal]:
     """Yield the day's deals in order. `first_slot` is the number of the day's first traded slot."""
-    small_kwh = _SMALL_SHARE * math.fsum(abs(slot.local_kwh) for slot in day.slots)
+    small_kwh = _SMALL_DEAL_ENERGY_SHARE * math.fsum(abs(slot.local_kwh) for slot in day.slots)
     sides: list[Side] = []
     for is_sale, period in split_into_periods(slot.local_kwh < 0 for slot in day.slots):
         trades = [slot.local_kwh for slot in day.slots[period]]

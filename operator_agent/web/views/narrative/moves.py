@@ -16,11 +16,12 @@ from operator_agent.web.views.narrative.periods import (
     split_into_periods,
 )
 
-# Both shares were chosen by judgement, to keep the sentence short. A reason is left out if it accounts for
-# less than this share of the moved energy, or of the peak.
+# The description of a load shift omits a reason that accounts for less than this share of the shifted energy,
+# or of the peak load. This share and the next were chosen by judgement, to keep the description short.
 _MIN_REASON_SHARE = 0.05
-# A slot counts among a move's hours if it has more than this share of the largest slot's energy.
-_ACTIVE_SHARE = 0.1
+# The times quoted for a load shift include a slot only if the energy shifted in that slot exceeds this share
+# of the most that is shifted in any slot.
+_ACTIVE_SLOT_SHARE = 0.1
 
 
 class Move(BaseModel):
@@ -63,7 +64,7 @@ def describe_move(traded: TradedDay, moved_kwh: Vector, credit: float, labels: S
 def _format_main_period(kwh: Vector, labels: Sequence[str]) -> str:
     """Return the times, such as "11:00–14:00", of the unbroken period that holds the most energy."""
     periods = [
-        period for is_active, period in split_into_periods(kwh > _ACTIVE_SHARE * kwh.max()) if is_active
+        period for is_active, period in split_into_periods(kwh > _ACTIVE_SLOT_SHARE * kwh.max()) if is_active
     ]
     largest = max(periods, key=lambda period: kwh[period].sum())
     return f"{labels[largest.start]}–{labels[largest.stop]}"

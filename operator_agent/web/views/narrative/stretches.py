@@ -30,7 +30,7 @@ from operator_agent.web.views.narrative.battery_runs import (
 )
 from operator_agent.web.views.narrative.periods import NEGLIGIBLE_KWH, split_into_periods
 
-# The step for finding a marginal price by finite difference.
+# A marginal price is estimated as the cost of this small amount of energy, divided by the amount.
 _MARGINAL_STEP_KWH = 1e-4
 # A measured flow is mentioned if it differs from the plan by more than both of these. They were chosen by
 # judgement, so that ordinary metering and control errors are not reported.
@@ -105,7 +105,7 @@ def read_stretches(
     """Return the day's stretches in order: measured where the battery followed the meter, else planned."""
     battery, limits, slot_now = settings.battery, settings.feeder.limits, day.slot_at(now)
     flows = ledger.meters.battery_flows(day, traded.shadow)
-    # The members' net load in each finished slot in which the battery followed the meter.
+    # For each finished slot in which the battery followed the meter, find the members' net load.
     followed_kwh = {
         day.slot_at(each.start): each.members_kwh * day.slot_seconds / each.seconds
         for each in ledger.following.between(day.start, day.end)
@@ -115,8 +115,8 @@ def read_stretches(
         slots, clock_labels(day), battery, limits, isinstance(traded.plan, SharingPlan)
     )
     stretches = [
-        _describe_planned(explainer, run, flows if run.end_slot <= slot_now else None)
-        for run in _clip_runs(explainer.runs, set(range(len(slots))) - set(followed_kwh))
+        _describe_planned_run(explainer, run, flows if run.end_slot <= slot_now else None)
+        for run in _clip_runs_to_slots(explainer.runs, set(range(len(slots))) - set(followed_kwh))
     ]
     if followed_kwh:
         members = _local_net_load_kwh(
@@ -128,13 +128,15 @@ def read_stretches(
         ]
         runs = split_into_runs(measured, battery, limits)
         stretches += [
-            _describe_followed(run, slots[run.first_slot : run.end_slot], traded.market.needs_home_loads)
-            for run in _clip_runs(runs, set(followed_kwh))
+            _describe_meter_following_run(
+                run, slots[run.first_slot : run.end_slot], traded.market.needs_home_loads
+            )
+            for run in _clip_runs_to_slots(runs, set(followed_kwh))
         ]
     return sorted(stretches, key=lambda stretch: stretch.first_slot)
 
 
-def _clip_runs(runs: Sequence[SlotRun], slots: set[int]) -> Iterator[SlotRun]:
+def _clip_runs_to_slots(runs: Sequence[SlotRun], slots: set[int]) -> Iterator[SlotRun]:
     """Yield the parts of the runs that lie in the given slots. A part with no net flow becomes a wait."""
     for run in runs:
         wanted = (slot in slots for slot in range(run.first_slot, run.end_slot))
@@ -160,7 +162,9 @@ def _deviates_from_plan(measured_kwh: float, planned_kwh: float) -> bool:
     return abs(measured_kwh - planned_kwh) > max(_DEVIATION_SHARE * abs(planned_kwh), _DEVIATION_KWH)
 
 
-def _describe_planned(explainer: BatteryExplainer, run: SlotRun, measured_kwh: list[float] | None) -> Stretch:
+def _describe_planned_run(
+    explainer: BatteryExplainer, run: SlotRun, measured_kwh: list[float] | None
+) -> Stretch:
     """Describe a planned run. If it is over and the measured flow was clearly different, say so."""
     reason, sentence = explainer.explain(run)
     if measured_kwh is not None:
@@ -171,7 +175,7 @@ def _describe_planned(explainer: BatteryExplainer, run: SlotRun, measured_kwh: l
     return _make_stretch(run, reason, sentence)
 
 
-def _describe_followed(run: SlotRun, planned: Sequence[Slot], needs_home_loads: bool) -> Stretch:
+def _describe_meter_following_run(run: SlotRun, planned: Sequence[Slot], needs_home_loads: bool) -> Stretch:
     """Describe a run in which the battery followed the meter.
 
     The sentence gives only measured energy, because the controller's reasons are not stored. Only the
