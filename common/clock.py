@@ -10,10 +10,10 @@ EARLIEST_PLAUSIBLE_TIME = 1_735_689_600
 
 class Clock(Protocol):
     def now(self) -> float:
-        """Unix seconds. May be wrong, and may jump."""
+        """Return the time in Unix seconds. The time may be wrong, and jumps when the clock is set."""
 
     def monotonic(self) -> float:
-        """Seconds from an arbitrary origin, for durations."""
+        """Return the seconds since an arbitrary moment. Use this to measure durations."""
 
 
 class SystemClock:

@@ -10,7 +10,8 @@ from common.mqtt.broker import BrokerSettings
 from common.protocol.topics import Name, Topics
 from common.settings import SettingsFile, ZoneName
 
-# A large household connection: three phases at 63 A and 230 V, rounded up.
+# The default power limit of a home's grid connection. It is that of a large household connection (three
+# phases at 63 A and 230 V), rounded up.
 DEFAULT_RATING_KW = 45.0
 
 

@@ -59,5 +59,5 @@ class DatedSection(Section):
 
 
 def since_label(first_day: date) -> str:
-    """Return the words that follow a setting's name in a message, to say which of its periods is meant."""
+    """Return ", from DAY" to follow a setting's name in a message, or "" for the original settings."""
     return "" if first_day == date.min else f", from {first_day}"

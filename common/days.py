@@ -49,7 +49,10 @@ class TradingDay:
         return int((instant - self.start) // self.slot_seconds)
 
     def wall_clock_slots(self) -> list[int]:
-        """Return each slot's index in an ordinary 24-hour day, by its local clock time."""
+        """Return, for each slot, the index that its local start time would have in a 24-hour day.
+
+        The result differs from 0, 1, 2, … only on a day when the clocks change.
+        """
         return [minute * 60 // self.slot_seconds for minute in self.wall_minutes()]
 
     def wall_minutes(self) -> list[int]:

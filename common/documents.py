@@ -99,14 +99,16 @@ def validate_document(model: type[Model], data: object, source: object, context:
     try:
         return model.model_validate(data, context=context)
     except ValidationError as error:
-        faults = [_describe_error(model, fault) + _paste_advice(fault) for fault in error.errors()]
+        faults = [
+            _describe_error(model, fault) + _advice_on_pasted_characters(fault) for fault in error.errors()
+        ]
     if len(faults) > _MAX_ERRORS_SHOWN:
         faults[_MAX_ERRORS_SHOWN:] = [f"and {len(faults) - _MAX_ERRORS_SHOWN} more."]
     separator = " " if len(faults) == 1 else "\n  "
     raise InputError(separator.join([f"{source}:", *faults]))
 
 
-def _paste_advice(fault: ErrorDetails) -> str:
+def _advice_on_pasted_characters(fault: ErrorDetails) -> str:
     refused = fault["loc"][-1] if fault["type"] == "extra_forbidden" else fault["input"]
     return pasted_character_advice(refused) if isinstance(refused, str) else ""
 
@@ -117,7 +119,7 @@ def _describe_error(model: type[BaseModel], fault: ErrorDetails) -> str:
     if fault["type"] == "missing":
         return f"{location} is missing. Add it."
     if fault["type"] == "extra_forbidden":
-        known = _field_names(model, parts[:-1])
+        known = _field_names_allowed_at(model, parts[:-1])
         near = get_close_matches(str(fault["loc"][-1]).lower(), known, n=1)
         advice = f"Did you mean {near[0]}?" if near else f"Remove it. Known here: {', '.join(known)}."
         return f"{location} is unknown. {advice}"
@@ -134,10 +136,10 @@ def _describe_error(model: type[BaseModel], fault: ErrorDetails) -> str:
     return f"{location or 'the content'} is {found}: {wanted[0].lower()}{wanted[1:]}."
 
 
-def _field_names(model: type[BaseModel], location: Sequence[int | str]) -> list[str]:
-    is_user_chosen_key = (
-        False  # true at NAME in [plans.NAME], which is not a field even if a field has that name
-    )
+def _field_names_allowed_at(model: type[BaseModel], location: Sequence[int | str]) -> list[str]:
+    # This is true when the next part of the location is a name that the user chose, such as NAME in
+    # [plans.NAME]. Such a name must not be looked up as a field.
+    is_user_chosen_key = False
     for part in location:
         field = None if is_user_chosen_key else fields_by_alias(model).get(str(part))
         is_user_chosen_key = field is not None and get_origin(field.annotation) is dict

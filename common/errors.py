@@ -25,7 +25,7 @@ class BrokerError(SunpoolError):
 
 
 class Control(Enum):
-    """Something that a user can give or do. The value is its name on the command line."""
+    """An option or action that an error message can refer to. The value is its command-line name."""
 
     FIRST_DAY = "--from"
     LAST_DAY = "--to"
@@ -39,11 +39,14 @@ class Control(Enum):
 
 
 class ControlError(InputError):
-    """An input error whose message names controls, which commands and pages each call by their own names."""
+    """An input error whose message refers to options or actions (see `Control`).
+
+    The command line and the web pages have different names for these, so each fills in its own.
+    """
 
     def __str__(self) -> str:
         return self.worded({control: control.value for control in Control})
 
     def worded(self, names: Mapping[Control, str]) -> str:
-        """Join the error's arguments, which are texts and controls, into its message."""
+        """Return the error's message, with each `Control` in it replaced by its entry in `names`."""
         return "".join(names[part] if isinstance(part, Control) else part for part in self.args)

@@ -16,7 +16,8 @@ class Finding:
 
     ok: bool | None
     sentence: str
-    # Identifies a fault however it is worded. Alerts store the code, so keep it the same between releases.
+    # This code identifies the kind of fault, whatever the wording of `sentence`. Alerts store the code, so
+    # keep it the same between releases.
     code: Annotated[SkipJsonSchema[str | None], Field(exclude=True)] = None
 
 

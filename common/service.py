@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 
 def on_stop_signal(stop: Callable[[], None]) -> None:
+    """Arrange for `stop` to be called on SIGTERM or SIGINT. Do nothing outside the main thread."""
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: stop())

@@ -32,7 +32,10 @@ class Entity:
 
 
 def load_key(load_name: str, role: str) -> str:
-    """Return an entity's key. Roles contain no underscore, so two loads can never have the same key."""
+    """Return the key of one of a load's Home Assistant entities, such as "load_car_power".
+
+    Roles contain no underscore, so two loads can never have the same key.
+    """
     return f"load_{load_name}_{role}"
 
 

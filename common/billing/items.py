@@ -16,8 +16,10 @@ from common.protocol.sharing import SharingStatement
 class EnergyItem(NamedTuple):
     """The day's energy in one direction with one counterparty. Positive money is paid by the home."""
 
-    energy_kwh: float  # negative for an export
-    cost_cents: float  # not rounded
+    # The energy is positive for an import, and negative for an export.
+    energy_kwh: float
+    # The cost of the energy, before it is rounded for the bill.
+    cost_cents: float
     baseline_cents: float  # the cost of the same energy with no battery and no sharing
     billed_millicents: int
 

@@ -10,7 +10,10 @@ from common.protocol.paper import Contract
 
 
 def energy_cost_cents(energy_kwh: Sequence[float], price: Sequence[float]) -> float:
-    """Return the energy's cost in cents. `fsum` makes the operator and the home get the same sum."""
+    """Return the sum of energy times price over all slots, in cents.
+
+    `fsum` adds without rounding error, so the operator and the home get exactly the same sum.
+    """
     return math.fsum(map(mul, energy_kwh, price))
 
 

@@ -32,17 +32,23 @@ class PricedSlot(NamedTuple):
 
 @dataclass(frozen=True)
 class PricedDay:
-    """Each series has a value for each slot: only for the day's last slots, if trading began late."""
+    """One home's energy and prices for a day, with one value per slot in each series.
+
+    If trading began late, the series cover only the day's last slots.
+    """
 
     net_kwh: Sequence[float]
     local_kwh: Sequence[float]
     local_price: Sequence[float]
     grid_price: Sequence[float]
     baseline_price: Sequence[float]  # what the home would pay with no battery and no sharing
-    adjustment: float  # in cents, paid by the home
-    # Empty unless under `sharing`: the home's own import and export prices, then its two local prices.
+    # An extra amount in cents that the home pays for the day. A credit is negative.
+    adjustment: float
+    # The home's import and export prices, followed by its local import and export prices. This is empty
+    # except in the `sharing` market.
     sharing_prices: Sequence[Sequence[float]] = ()
-    # The same day with each slot twice, for its import and its export, if the two were billed separately.
+    # If imports and exports within a slot were billed separately, this is the same day with each slot listed
+    # twice: once for its import and once for its export.
     by_direction: "PricedDay | None" = None
 
     @property
@@ -88,7 +94,8 @@ def price_statement(statement: AnyStatement, trade: BatteryTrade) -> PricedDay:
         grid, baseline = statement.grid_price, statement.baseline_price
         return price_paper_day(net_kwh, trade, grid, baseline, adjustment_cents)
     slots = billed_slots(statement)
-    # The distributor's allocation is finer than a Wh, so it may exceed `net_wh` by a fraction.
+    # The distributor states shared energy in fractions of a Wh, so it may slightly exceed the metered energy,
+    # which is in whole Wh. In that case, use the shared energy as the slot's net energy.
     covering_kwh = [
         shared if abs(shared) > abs(net) else net
         for net, shared in zip(slots.net_kwh, slots.shared_kwh, strict=True)

@@ -88,7 +88,7 @@ class BilledSlots(NamedTuple):
     prices: SlotPrices
 
     def split(self, two_way_kwh: Sequence[float], given_kwh: Sequence[float]) -> "BilledSlots":
-        """Return the day with each slot twice: first all the imports, and then all the exports."""
+        """Return the day with each slot listed twice: first all the imports, and then all the exports."""
         imports = [max(net, 0) + both for net, both in zip(self.net_kwh, two_way_kwh, strict=True)]
         exports = [min(net, 0) - both for net, both in zip(self.net_kwh, two_way_kwh, strict=True)]
         taken = [shared + given for shared, given in zip(self.shared_kwh, given_kwh, strict=True)]

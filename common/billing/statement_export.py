@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from common.billing.statement_rows import StatementRow
 
-_HEADINGS = {
+_COLUMN_HEADINGS_BY_MARKET = {
     "paper": ("Battery", "Grid", "Adjustment", "To pay", "No battery", "Saving"),
     "sharing": ("Shared", "Own plan", "Adjustment", "In all", "Plan alone", "Saving"),
 }
@@ -21,13 +21,17 @@ def _group_by_home(rows: list[StatementRow]) -> dict[str, list[StatementRow]]:
     return homes
 
 
-def _all_shadow(rows: list[StatementRow]) -> bool:
+def _are_all_shadow_days(rows: list[StatementRow]) -> bool:
+    """Return whether every row is for a shadow day: a trial day with a simulated battery."""
     return all(row.shadow for row in rows)
 
 
 def _sum_rows(rows: list[StatementRow]) -> dict[str, Decimal]:
-    """Sum a home's rows. Shadow days are not owed, so they count only if every day is a shadow day."""
-    counted = rows if _all_shadow(rows) else [row for row in rows if not row.shadow]
+    """Sum the amounts in a home's rows.
+
+    Nothing is owed for a shadow (trial) day, so such days are left out unless there are no others.
+    """
+    counted = rows if _are_all_shadow_days(rows) else [row for row in rows if not row.shadow]
     return {
         name: sum((getattr(row, name) for row in counted), Decimal())
         for name in ("total", "baseline", "saving", "owed")
@@ -50,7 +54,7 @@ def as_json(rows: list[StatementRow], currency: str) -> str:
     homes = {
         home: {
             **_sum_rows(home_rows),
-            "shadow": _all_shadow(home_rows),
+            "shadow": _are_all_shadow_days(home_rows),
             "days": [asdict(row) for row in home_rows],
         }
         for home, home_rows in _group_by_home(rows).items()
@@ -62,16 +66,16 @@ def as_text(rows: list[StatementRow], currency: str) -> str:
     if not rows:
         return "There are no statements for this period. A day is settled an hour after it ends.\n"
     return "\n".join(
-        _format_home(home, home_rows, currency) for home, home_rows in _group_by_home(rows).items()
+        _format_home_table(home, home_rows, currency) for home, home_rows in _group_by_home(rows).items()
     )
 
 
-def _format_home(home: str, rows: list[StatementRow], currency: str) -> str:
-    def line(label: str, *amounts: Decimal | str, remark: str = "") -> str:
+def _format_home_table(home: str, rows: list[StatementRow], currency: str) -> str:
+    def format_line(label: str, *amounts: Decimal | str, remark: str = "") -> str:
         cells = "".join(f"{each if isinstance(each, str) else f'{each / 100:z,.2f}':>12}" for each in amounts)
         return f"{label:<10}{cells}  {remark}".rstrip()
 
-    def if_known(is_known: bool, amount: Decimal) -> Decimal | str:
+    def amount_or_dash(is_known: bool, amount: Decimal) -> Decimal | str:
         return amount if is_known else "-"
 
     lines = [
@@ -79,7 +83,7 @@ def _format_home(home: str, rows: list[StatementRow], currency: str) -> str:
     ]
     for index, row in enumerate(rows):
         if index == 0 or row.market != rows[index - 1].market:
-            lines.append(line("Day", *_HEADINGS[row.market]))
+            lines.append(format_line("Day", *_COLUMN_HEADINGS_BY_MARKET[row.market]))
         remarks = ["estimated"] * row.estimated + [f"corrected by {row.correction / 100:+z.2f}"] * (
             row.revision > 1
         )
@@ -87,18 +91,20 @@ def _format_home(home: str, rows: list[StatementRow], currency: str) -> str:
         remarks += ["provisional"] * row.provisional + ["shares estimated"] * (row.allocated_by == "estimate")
         amounts = (
             row.battery + row.shared,
-            if_known(row.has_baseline, row.grid),
+            amount_or_dash(row.has_baseline, row.grid),
             row.adjustment,
             row.total,
-            if_known(row.has_baseline, row.baseline),
-            if_known(row.has_baseline, row.saving),
+            amount_or_dash(row.has_baseline, row.baseline),
+            amount_or_dash(row.has_baseline, row.saving),
         )
-        lines.append(line(row.day, *amounts, remark=", ".join(remarks + ["shadow"] * row.shadow)))
+        lines.append(format_line(row.day, *amounts, remark=", ".join(remarks + ["shadow"] * row.shadow)))
     sums = _sum_rows(rows)
     has_baseline = all(row.has_baseline for row in rows)
-    compared = (if_known(has_baseline, sums[name]) for name in ("baseline", "saving"))
-    lines.append(line("Total", "", "", "", sums["total"], *compared))
-    if shared := [row for row in rows if row.market == "sharing" and row.shadow == _all_shadow(rows)]:
+    compared = (amount_or_dash(has_baseline, sums[name]) for name in ("baseline", "saving"))
+    lines.append(format_line("Total", "", "", "", sums["total"], *compared))
+    if shared := [
+        row for row in rows if row.market == "sharing" and row.shadow == _are_all_shadow_days(rows)
+    ]:
         taken, given, owed = (
             sum(getattr(row, n) for row in shared) for n in ("taken_kwh", "given_kwh", "owed")
         )
@@ -119,6 +125,6 @@ def _format_home(home: str, rows: list[StatementRow], currency: str) -> str:
             "Provisional: the distributor expects to replace some readings. The day is then corrected."
         )
     if any(row.shadow for row in rows):
-        left_out = "" if _all_shadow(rows) else " The total leaves them out."
+        left_out = "" if _are_all_shadow_days(rows) else " The total leaves them out."
         lines.append(f"Shadow: the battery was simulated, and the amounts are not owed.{left_out}")
     return "\n".join(lines) + "\n"

@@ -33,12 +33,15 @@ class StatementRow:
     shared: Decimal  # the cost of shared energy taken, less the income from energy given
     owed: Decimal  # the amount payable to the operator, without what a retailer bills
     source: str  # where the readings came from: "gateway", "distributor", "both" or "none"
-    provisional: bool  # the distributor expects to replace some of the readings
-    allocated_by: str  # under `sharing`: "key", "distributor" or "estimate"
-    has_baseline: bool  # if false, the retail plan is unknown, and the amounts are the community's alone
+    # True if the distributor expects to replace some of the day's readings.
+    provisional: bool
+    # Who decided the home's shared energy in the `sharing` market: "key", "distributor" or "estimate".
+    allocated_by: str
+    # True if the home's retail plan is known. Otherwise the amounts leave out what its retailer bills.
+    has_baseline: bool
 
 
-def _from_thousandths(count: int) -> Decimal:
+def _millicents_to_cents(count: int) -> Decimal:
     return Decimal(count).scaleb(-3)
 
 
@@ -60,13 +63,13 @@ def statement_rows(statements: Iterable[tuple[str, AnyStatement]]) -> list[State
     rows = {}
     for home, statement in statements:
         key = home, str(statement.day)
-        rows[key] = _make_row(
+        rows[key] = _row_for_statement(
             home, statement, first_totals.setdefault(key, statement.known_totals_millicents[0])
         )
     return [rows[key] for key in sorted(rows)]
 
 
-def _make_row(home: str, statement: AnyStatement, first_total_millicents: int) -> StatementRow:
+def _row_for_statement(home: str, statement: AnyStatement, first_total_millicents: int) -> StatementRow:
     items, is_sharing = itemise_statement(statement), isinstance(statement, SharingStatement)
     local_millicents = items.local_import.billed_millicents + items.local_export.billed_millicents
     allocated_by = statement.allocated_by if isinstance(statement, SharingStatement) else ""
@@ -82,19 +85,19 @@ def _make_row(home: str, statement: AnyStatement, first_total_millicents: int) -
         imported_kwh=_exact_kwh(statement.imported_kwh),
         exported_kwh=_exact_kwh(statement.exported_kwh),
         market="sharing" if is_sharing else "paper",
-        battery=_from_thousandths(0 if is_sharing else local_millicents),
-        grid=_from_thousandths(grid_millicents if statement.has_baseline else 0),
-        shared=_from_thousandths(local_millicents if is_sharing else 0),
+        battery=_millicents_to_cents(0 if is_sharing else local_millicents),
+        grid=_millicents_to_cents(grid_millicents if statement.has_baseline else 0),
+        shared=_millicents_to_cents(local_millicents if is_sharing else 0),
         taken_kwh=_exact_kwh(round(items.local_import.energy_kwh, decimals)),
         given_kwh=_exact_kwh(round(-items.local_export.energy_kwh, decimals)),
         provisional=bool(statement.provisional_slots),
         allocated_by=allocated_by,
         source=_readings_source(statement),
-        owed=_from_thousandths(statement.owed_millicents),
-        adjustment=_from_thousandths(statement.adjustment_millicents),
-        total=_from_thousandths(total),
-        baseline=_from_thousandths(baseline),
-        saving=_from_thousandths(baseline - total),
-        correction=_from_thousandths(total - first_total_millicents),
+        owed=_millicents_to_cents(statement.owed_millicents),
+        adjustment=_millicents_to_cents(statement.adjustment_millicents),
+        total=_millicents_to_cents(total),
+        baseline=_millicents_to_cents(baseline),
+        saving=_millicents_to_cents(baseline - total),
+        correction=_millicents_to_cents(total - first_total_millicents),
         has_baseline=statement.has_baseline,
     )

@@ -28,28 +28,35 @@ Follows = Literal["clock", "sun"]
 
 _DAY_SECONDS = 86_400
 _CLOCK_CHANGE_SECONDS = 7200  # the largest daylight-saving shift
-# Chosen by judgement: a single day is too easily untypical.
-_MIN_DAYS = 2
-# A study forecasts a few weeks for one home and then the same weeks for the next, so those days are cached.
+# A forecast needs at least this many days of readings. Chosen by judgement, because a single day may be
+# untypical.
+_MIN_HISTORY_DAYS = 2
+# The number of days whose slot indices are cached. A simulation forecasts the same few weeks for one home
+# after another, so it asks for the same days repeatedly.
 _CACHED_DAYS = 20
 _AGES_DAYS = range(1, HISTORY_DAYS + 1)
 
 
 @dataclass(frozen=True)
-class _Parameters:
+class _ForecastParameters:
     half_life_days: float
     # The relative weight of a weekday in a weekend's forecast, and vice versa.
     other_day_type_weight: float
-    # The share of the last 24 hours' deviation from the mean day that is applied to the forecast.
+    # If the last 24 hours were above or below the mean day, the forecast is scaled by this share of that
+    # relative difference.
     persistence: float
-    # The share of the day's slots that need at least one reading. It is lower for PV, because some inverters
-    # report nothing at night.
+    # A forecast is made only if at least this share of the times of day have a reading on some past day. The
+    # share is lower for PV, because some inverters report nothing at night.
     min_share_seen: float
 
 
-_PARAMETERS: dict[Follows, _Parameters] = {
-    "clock": _Parameters(half_life_days=6, other_day_type_weight=0.2, persistence=0.3, min_share_seen=0.75),
-    "sun": _Parameters(half_life_days=12, other_day_type_weight=1, persistence=0, min_share_seen=0.25),
+_PARAMETERS: dict[Follows, _ForecastParameters] = {
+    "clock": _ForecastParameters(
+        half_life_days=6, other_day_type_weight=0.2, persistence=0.3, min_share_seen=0.75
+    ),
+    "sun": _ForecastParameters(
+        half_life_days=12, other_day_type_weight=1, persistence=0, min_share_seen=0.25
+    ),
 }
 
 
@@ -88,7 +95,7 @@ def forecast_from_history(
 
 
 @lru_cache(maxsize=14)
-def _day_weights(weekday: int, parameters: _Parameters) -> tuple[float, ...]:
+def _day_weights(weekday: int, parameters: _ForecastParameters) -> tuple[float, ...]:
     """Return the weight of each past day, starting with yesterday."""
     return tuple(
         0.5 ** (age / parameters.half_life_days)
@@ -99,7 +106,7 @@ def _day_weights(weekday: int, parameters: _Parameters) -> tuple[float, ...]:
 
 def _past_days_by_solar_time(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
     """Return the past days' readings in steps of exactly 24 hours, ignoring daylight-saving changes."""
-    return [_24_hours_from(known, day.start - age * _DAY_SECONDS, day) for age in ages]
+    return [_values_for_24_hours_from(known, day.start - age * _DAY_SECONDS, day) for age in ages]
 
 
 def _past_days_by_clock_time(known: Series, day: TradingDay, ages: range) -> list[Sequence[float]]:
@@ -109,7 +116,7 @@ def _past_days_by_clock_time(known: Series, day: TradingDay, ages: range) -> lis
     for age in ages:
         past = _day_from_ordinal(today - age, day.zone, day.slot_seconds)
         if past.end - past.start == _DAY_SECONDS:
-            rows.append(_24_hours_from(known, past.start, day))
+            rows.append(_values_for_24_hours_from(known, past.start, day))
         else:
             by_clock_index = dict(zip(_clock_indices(past), known.on(past), strict=True))
             rows.append(
@@ -126,7 +133,7 @@ def _day_from_ordinal(ordinal: int, zone: ZoneInfo, slot_seconds: int) -> Tradin
     return Calendar(zone, slot_seconds // 60).day(date.fromordinal(ordinal))
 
 
-def _24_hours_from(known: Series, start: int, day: TradingDay) -> Sequence[float]:
+def _values_for_24_hours_from(known: Series, start: int, day: TradingDay) -> Sequence[float]:
     first, count = (start - known.start) // day.slot_seconds, _DAY_SECONDS // day.slot_seconds
     if 0 <= first <= len(known.values) - count:
         return known.values[first : first + count]
@@ -137,7 +144,7 @@ _clock_indices = lru_cache(maxsize=_CACHED_DAYS)(TradingDay.wall_clock_slots)
 
 
 def _mean_day(
-    rows: list[Sequence[float]], row_weights: Sequence[float], parameters: _Parameters
+    rows: list[Sequence[float]], row_weights: Sequence[float], parameters: _ForecastParameters
 ) -> list[float] | None:
     """Return the weighted mean for each time of day, or None if there are too few readings."""
     slot_count = len(rows[0])
@@ -153,7 +160,7 @@ def _mean_day(
                 sums[clock_index] += weight * value
                 weights[clock_index] += weight
                 readings += 1
-    if readings + len(complete_rows) * slot_count < _MIN_DAYS * slot_count:
+    if readings + len(complete_rows) * slot_count < _MIN_HISTORY_DAYS * slot_count:
         return None
     # Nearly all days have no gaps. Those are summed by column, which is much faster.
     complete_weight = sum(complete_weights)

@@ -8,6 +8,7 @@ from common.forecast.profile import HomeProfile
 from common.forecast.typical import typical_demand, typical_pv
 from common.series import Series
 
+# These two phrases tell the user where a forecast came from.
 HISTORY = "history"
 COLD_START = "a typical profile (cold start)"
 

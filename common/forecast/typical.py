@@ -20,8 +20,8 @@ _RELATIVE_DEMAND_BY_HOUR = (
     *(0.96, 0.95, 0.95, 1.00, 1.17, 1.48, 1.66, 1.60, 1.50, 1.36, 1.14, 0.90),
 )
 _SOLAR_CONSTANT_KW_PER_M2 = 1.353
-_DIFFUSE_SHARE = 0.2
-_SAMPLE_SECONDS = 300
+_DIFFUSE_LIGHT_SHARE = 0.2
+_IRRADIANCE_STEP_SECONDS = 300
 
 
 def typical_demand(day: TradingDay, profile: HomeProfile) -> list[float]:
@@ -43,8 +43,8 @@ def typical_pv(day: TradingDay, profile: HomeProfile) -> list[float]:
     """Return the PV output in each slot, in kWh, under average cloud for the latitude and season."""
     roof = profile.roof(day.zone)
     sunshine = _sunshine_share(roof.latitude, day.date)
-    sample_kwh = profile.pv_kw * PERFORMANCE_RATIO * _SAMPLE_SECONDS / 3600
-    offsets = range(_SAMPLE_SECONDS // 2, day.slot_seconds, _SAMPLE_SECONDS)
+    sample_kwh = profile.pv_kw * PERFORMANCE_RATIO * _IRRADIANCE_STEP_SECONDS / 3600
+    offsets = range(_IRRADIANCE_STEP_SECONDS // 2, day.slot_seconds, _IRRADIANCE_STEP_SECONDS)
     return [
         sample_kwh
         * sum(_irradiance_kw_per_m2(roof, day.date, start + offset, sunshine) for offset in offsets)
@@ -83,7 +83,7 @@ def _irradiance_kw_per_m2(roof: Roof, day: date, instant: int, sunshine: float) 
     tilt, azimuth = math.radians(roof.tilt), math.radians(roof.azimuth)
     incidence = up * math.cos(tilt) + math.sin(tilt) * (east * math.sin(azimuth) + north * math.cos(azimuth))
     beam = sunshine * math.pow(0.7, up**-0.678) * max(incidence, 0)
-    diffuse = _DIFFUSE_SHARE * up * (1 + math.cos(tilt)) / 2
+    diffuse = _DIFFUSE_LIGHT_SHARE * up * (1 + math.cos(tilt)) / 2
     return _SOLAR_CONSTANT_KW_PER_M2 * (beam + diffuse)
 
 

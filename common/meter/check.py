@@ -14,10 +14,10 @@ UNSIGNED_MESSAGE = (
     'negative, add overrule = ["unsigned"] under [meter].'
 )
 
-# Chosen by judgement: local times at which PV is assumed to produce nothing, even in summer.
+# Between these local times, PV is assumed to produce nothing, even in summer. Chosen by judgement.
 _NIGHT_FROM, _NIGHT_UNTIL = time(22, 30), time(3, 30)
-# A home's standby load is above 20 W and its usual load is below 20 kW, so a smaller reading suggests that kW
-# are being read as W. Chosen by judgement.
+# A home always draws more than 20 W, and usually less than 20 kW. So a reading below 20 W suggests that the
+# meter publishes kW while the settings say W. Chosen by judgement.
 _MIN_HOME_LOAD_W = 20
 # The tolerance when comparing grid and PV power, whose samples are not simultaneous. Chosen by judgement.
 _TOLERANCE_KW = 0.3
@@ -36,7 +36,7 @@ def check_meter(
     pv = [status.pv_kw for status in statuses if status.pv_kw is not None]
     pv_kw = median(pv) if pv else None
     is_night = not _NIGHT_UNTIL <= local_time < _NIGHT_FROM
-    if pv_kw is not None and (fault := _pv_fault(pv_kw, is_night)):
+    if pv_kw is not None and (fault := _describe_pv_fault(pv_kw, is_night)):
         findings.append(Finding(False, fault))
         pv_kw = None
     if statuses[-1].has_sign is False and "unsigned" not in overruled:
@@ -71,7 +71,7 @@ def _check_unit(peak_kw: float) -> Finding:
     )
 
 
-def _pv_fault(pv_kw: float, is_night: bool) -> str | None:
+def _describe_pv_fault(pv_kw: float, is_night: bool) -> str | None:
     if pv_kw < -_TOLERANCE_KW:
         return f"The PV sign looks wrong: it reads {pv_kw:.2f} kW. Change pv.invert."
     if is_night and pv_kw > _TOLERANCE_KW:

@@ -12,12 +12,13 @@ from dataclasses import dataclass
 from common.days import Calendar
 from common.meter.tally import SlotTally
 
-# Energy is interpolated across a gap in the samples of up to this long beyond `max_age_seconds`. Chosen by
-# judgement: over a longer gap, an even spread would put too much energy in the wrong slots.
+# If the gap between two samples exceeds `max_age_seconds` by no more than this, the energy is spread evenly
+# over the gap. Over a longer gap, that would put too much energy in the wrong slots. Chosen by judgement.
 MAX_GAP_SECONDS = 3600
-# A counter published to two decimals may appear to fall by 0.01 kWh.
+# A fall of up to this much is treated as rounding, because a counter that is published to two decimals may
+# appear to fall by 0.01 kWh.
 _ROUNDING_KWH = 0.011
-# Some counters only count whole kWh.
+# A step of up to this size is always normal, because some counters only count whole kWh.
 _COARSEST_STEP_KWH = 1.001
 # The shortest interval over which power is estimated, because counters move in steps. Chosen by judgement.
 _POWER_ESTIMATE_SECONDS = 60
@@ -50,23 +51,24 @@ class Counter:
         self._max_age_seconds = max_age_seconds
         self._longest_gap_seconds = max_age_seconds + MAX_GAP_SECONDS
         self._limit_kw = limit_kw
-        self._accepted: CounterSample | None = None
-        # The first and the latest sample since a jump that has not been accepted.
+        self._last_accepted_sample: CounterSample | None = None
+        # After the counter jumps to a new level, this holds the first and the latest sample at that level,
+        # until the level is accepted.
         self._unconfirmed: tuple[CounterSample, CounterSample] | None = None
-        self._power_baseline: CounterSample | None = None
+        self._power_estimate_start: CounterSample | None = None
         self._estimated_kw: float | None = None
-        self.last_increase: Increase | None = None  # the latest increase
+        self.last_increase: Increase | None = None
 
     @property
     def last_accepted_at(self) -> float | None:
-        return self._accepted.at if self._accepted else None
+        return self._last_accepted_sample.at if self._last_accepted_sample else None
 
     def spread_catch_up_step(self, sample: CounterSample, unchanged_since: float) -> bool:
         """Spread a step over the standstill before it, and return True, if the counter has just caught up.
 
         It has if the step is too large for one sample interval, but possible since `unchanged_since`.
         """
-        if (accepted := self._accepted) is None or unchanged_since >= accepted.at:
+        if (accepted := self._last_accepted_sample) is None or unchanged_since >= accepted.at:
             return False
         step_kwh = sample.kwh - accepted.kwh
         max_kwh = max(self._limit_kw * (sample.at - accepted.at) / 3600, _COARSEST_STEP_KWH)
@@ -75,16 +77,16 @@ class Counter:
         ):
             return False
         self.tally.add(unchanged_since, sample.at, step_kwh, adds_coverage=False)
-        self._power_baseline = self._accepted = CounterSample(sample.kwh, accepted.at)
+        self._power_estimate_start = self._last_accepted_sample = CounterSample(sample.kwh, accepted.at)
         self.last_increase = Increase(unchanged_since, sample.at, step_kwh)
         return True
 
     def record(self, sample: CounterSample) -> bool:
         """Process a sample. Return False if it is a new jump, which is not counted."""
-        if self._accepted is None:
-            self._accepted = self._power_baseline = sample
-        elif self._is_plausible_step(self._accepted, sample):
-            self._accept_step(self._accepted, sample)
+        if self._last_accepted_sample is None:
+            self._last_accepted_sample = self._power_estimate_start = sample
+        elif self._is_plausible_step(self._last_accepted_sample, sample):
+            self._accept_step(self._last_accepted_sample, sample)
         elif self._unconfirmed and self._is_plausible_step(self._unconfirmed[1], sample):
             first = self._unconfirmed[0]
             self._unconfirmed = (first, sample)
@@ -92,7 +94,7 @@ class Counter:
             # wait longer before accepting it.
             wait_seconds = self._max_age_seconds if sample.kwh > first.kwh else MAX_GAP_SECONDS
             if sample.at - first.at >= wait_seconds:
-                self._power_baseline = first
+                self._power_estimate_start = first
                 self._accept_step(first, sample)
         else:
             self._unconfirmed = (sample, sample)
@@ -100,13 +102,13 @@ class Counter:
         return True
 
     def power_kw(self, now: float) -> float | None:
-        is_fresh = self._accepted and now - self._accepted.at < self._max_age_seconds
+        is_fresh = self._last_accepted_sample and now - self._last_accepted_sample.at < self._max_age_seconds
         return self._estimated_kw if is_fresh else None
 
     def final_until(self, now: float) -> float:
         """Return the time up to which later samples can no longer change the counted energy."""
-        if self._accepted and now - self._accepted.at <= self._longest_gap_seconds:
-            return self._accepted.at
+        if self._last_accepted_sample and now - self._last_accepted_sample.at <= self._longest_gap_seconds:
+            return self._last_accepted_sample.at
         return (
             self._unconfirmed[0].at
             if self._unconfirmed and now - self._unconfirmed[0].at <= MAX_GAP_SECONDS
@@ -126,10 +128,10 @@ class Counter:
             self.tally.add(earlier.at, later.at, later.kwh - earlier.kwh)
         if later.kwh > earlier.kwh:
             self.last_increase = Increase(earlier.at, later.at, later.kwh - earlier.kwh)
-        self._accepted, self._unconfirmed = later, None
+        self._last_accepted_sample, self._unconfirmed = later, None
         if (
-            self._power_baseline
-            and (seconds := later.at - self._power_baseline.at) >= _POWER_ESTIMATE_SECONDS
+            self._power_estimate_start
+            and (seconds := later.at - self._power_estimate_start.at) >= _POWER_ESTIMATE_SECONDS
         ):
-            self._estimated_kw = (later.kwh - self._power_baseline.kwh) * 3600 / seconds
-            self._power_baseline = later
+            self._estimated_kw = (later.kwh - self._power_estimate_start.kwh) * 3600 / seconds
+            self._power_estimate_start = later

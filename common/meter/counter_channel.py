@@ -18,10 +18,11 @@ class CounterChannel:
     ) -> None:
         """If `freezes` is given, detect when the counters freeze and record those periods in it."""
         self._source, self._max_age_seconds, self._freezes = source, max_age_seconds, freezes
-        # When any counter last increased, and that same time as of each counter's latest sample.
+        # The time at which any of the channel's counters last increased.
         self._increased_at: float | None = None
+        # For each counter, the value that `_increased_at` had when that counter last sent a sample.
         self._unchanged_since: dict[Term, float] = {}
-        self._simultaneous = SlotTally(calendar)
+        self._simultaneous_flow_tally = SlotTally(calendar)
         self._counters = {term: Counter(calendar, max_age_seconds, limit_kw) for term in source.terms}
         self._has_counter_per_phase = source.phases > 1 or sum(not t.is_export for t in source.terms) > 1
 
@@ -59,7 +60,7 @@ class CounterChannel:
         """Remove and return the slots that ended by `until`, with all the counters combined."""
         finished = {term: counter.tally.pop_finished_slots(until) for term, counter in self._counters.items()}
         slots = {slot for flows in finished.values() for slot in flows}
-        simultaneous = self._simultaneous.pop_finished_slots(until)
+        simultaneous = self._simultaneous_flow_tally.pop_finished_slots(until)
         return {
             slot: self._combine_flows(
                 {term: flows.get(slot, SlotEnergy()) for term, flows in finished.items()},
@@ -110,12 +111,12 @@ class CounterChannel:
         ):
             if own and other and (start := max(own.start, other.start)) < (end := min(own.end, other.end)):
                 kwh = min(own.kwh_per_second, other.kwh_per_second) * (end - start)
-                self._simultaneous.add(start, end, kwh, adds_coverage=False)
+                self._simultaneous_flow_tally.add(start, end, kwh, adds_coverage=False)
 
     def _combine_flows(self, flows: dict[Term, SlotEnergy], simultaneous_kwh: float) -> SlotEnergy:
         forward_kwh = sum(flow.forward_kwh for term, flow in flows.items() if not term.is_export)
         reverse_kwh = sum(flow.forward_kwh for term, flow in flows.items() if term.is_export)
-        # Net export on one phase against import on another, as a billing meter does.
+        # Subtract export on one phase from import on another, as a billing meter does.
         netted_kwh = min(forward_kwh, reverse_kwh)
         if not self._has_counter_per_phase:
             netted_kwh = min(netted_kwh, simultaneous_kwh)

@@ -25,15 +25,17 @@ class FrozenPeriods:
     """The most recent periods during which a meter was frozen."""
 
     def __init__(self) -> None:
-        self._spans: deque[tuple[float, float]] = deque(maxlen=16)
+        self._periods: deque[tuple[float, float]] = deque(maxlen=16)
 
     def add(self, since: float, until: float) -> None:
-        if self._spans and since <= self._spans[-1][1]:
-            since = min(since, self._spans.pop()[0])
-        self._spans.append((since, until))
+        if self._periods and since <= self._periods[-1][1]:
+            since = min(since, self._periods.pop()[0])
+        self._periods.append((since, until))
 
     def overlaps(self, start: float, end: float) -> bool:
-        return any(since < end and start < until for since, until in self._spans)
+        """Return whether the meter was frozen at any time between `start` and `end`."""
+        return any(since < end and start < until for since, until in self._periods)
 
     def is_recent(self, now: float) -> bool:
-        return bool(self._spans) and now - self._spans[-1][1] < _REPORT_FREEZE_SECONDS
+        """Return whether the meter was frozen at any time in the last day."""
+        return bool(self._periods) and now - self._periods[-1][1] < _REPORT_FREEZE_SECONDS

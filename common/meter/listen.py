@@ -11,7 +11,7 @@ from common.meter.doubts import Doubt
 from common.meter.meter import Meter
 from common.mqtt.probe import BrokerProbe
 
-_ENOUGH_SAMPLES = 3
+_GRID_SAMPLES_TO_COLLECT = 3
 
 
 def listen_to_meter(
@@ -27,6 +27,6 @@ def listen_to_meter(
     for message in probe.messages_within(seconds):
         meter.on_message(message, clock.now())
         statuses.append(meter.status(clock.now()))
-        if sum(status.grid_kw is not None for status in statuses) >= _ENOUGH_SAMPLES:
+        if sum(status.grid_kw is not None for status in statuses) >= _GRID_SAMPLES_TO_COLLECT:
             break
     return check_meter(statuses, datetime.fromtimestamp(clock.now(), calendar.zone).time(), overruled)

@@ -11,13 +11,13 @@ from common.meter.settings import MeterSettings, Source, Term
 from common.meter.tally import SlotEnergy
 from common.mqtt.message import Message
 
-# Victron systems stop publishing a minute after the last keep-alive message.
+# The time between keep-alive messages. Victron systems stop publishing a minute after the last one.
 KEEP_ALIVE_SECONDS = 30
 # How long a problem stays in the status after it last occurred. Chosen by judgement.
-PROBLEM_SECONDS = 3600
+PROBLEM_DISPLAY_SECONDS = 3600
 # How long a power sample stays valid if the sender publishes only changes, and announces going offline with
 # an MQTT last will. Chosen by judgement.
-UNCHANGED_SECONDS = 6 * 3600
+UNCHANGED_SAMPLE_LIFETIME_SECONDS = 6 * 3600
 # Power up to this multiple of the connection's rating is accepted, because a fuse carries an overload for a
 # while. Chosen by judgement.
 OVERLOAD_FACTOR = 1.5
@@ -48,7 +48,8 @@ class MeterStatus:
     problems: tuple[str, ...]
     # True if the meter is frozen now, or was within the last day.
     is_frozen: bool = False
-    # Whether the grid meter distinguishes export from import. None until its messages show which.
+    # True if the grid meter can tell export from import. It is None until the meter's messages show whether
+    # it can.
     has_sign: bool | None = None
 
 
@@ -77,7 +78,7 @@ class Meter:
         """Discard all timestamped state, so that no energy is put in the wrong slot after a clock jump."""
         self._freezes = FrozenPeriods()
         self._channels = {source.role: self._build_channel(source) for source in self._sources}
-        self._latest: dict[Term, float | None] = {}
+        self._latest_values: dict[Term, float | None] = {}
         self._received_at: dict[Term, float] = {}
         self._problems: dict[Term | None, tuple[float, str]] = {}
         self._peak_kw = 0.0
@@ -85,6 +86,7 @@ class Meter:
         self._now = 0.0
 
     def topics(self) -> list[str]:
+        """Return the MQTT topics to subscribe to for this meter."""
         values = [term.topic for source in self._sources for term in source.terms]
         return list(dict.fromkeys([*values, *filter(None, map(self._will_topic, self._sources))]))
 
@@ -93,7 +95,7 @@ class Meter:
         now = self._non_decreasing_time(now)
         for source in filter(self._will_topic, self._sources):
             for term in source.terms:
-                self._latest[term] = None
+                self._latest_values[term] = None
                 self._received_at.pop(term, None)
                 self._pass_value_to_channel(source, term, now)
 
@@ -116,10 +118,12 @@ class Meter:
             self.on_connection_lost(now)
         for source in self._sources:
             terms = [term for term in source.terms if term.topic == message.topic]
-            sent = [term for term in terms if self._read_term(source, term, message.payload, now)]
+            sent = [
+                term for term in terms if self._store_value_from_payload(source, term, message.payload, now)
+            ]
             if message.retained or not sent:
                 continue
-            if source.sent_on_change and any(self._latest[term] is not None for term in sent):
+            if source.sent_on_change and any(self._latest_values[term] is not None for term in sent):
                 # The sender is online and publishes only changes, so its other values are still current.
                 sent = list(source.terms)
             for term in sent:
@@ -154,7 +158,9 @@ class Meter:
             pv_kw=None if self.net_metered else self._channels["pv"].power_kw(now),
             age_seconds=age_seconds,
             stale=age_seconds is None or age_seconds >= self._sample_lifetime_seconds(self._grid),
-            problems=tuple(text for at, text in self._problems.values() if now - at < PROBLEM_SECONDS),
+            problems=tuple(
+                text for at, text in self._problems.values() if now - at < PROBLEM_DISPLAY_SECONDS
+            ),
             is_frozen=self._freezes.is_recent(now),
             has_sign=self._has_sign,
         )
@@ -166,10 +172,11 @@ class Meter:
         return kind(source, self._calendar, self._sample_lifetime_seconds(source), self._limit_kw, freezes)
 
     def _will_topic(self, source: Source) -> str | None:
+        """Return the topic on which the source announces going offline, or None if that is not used."""
         return source.will_topic if self._is_home and not source.is_counter else None
 
     def _sample_lifetime_seconds(self, source: Source) -> float:
-        return UNCHANGED_SECONDS if self._will_topic(source) else self._max_age_seconds
+        return UNCHANGED_SAMPLE_LIFETIME_SECONDS if self._will_topic(source) else self._max_age_seconds
 
     def _learn_sign(self, message: Message, grid_kw: float) -> None:
         """Update `_has_sign` from a negative power, or from whether the device has an export counter."""
@@ -189,7 +196,7 @@ class Meter:
         self._now = max(self._now, now)
         return self._now
 
-    def _read_term(self, source: Source, term: Term, payload: bytes, now: float) -> bool:
+    def _store_value_from_payload(self, source: Source, term: Term, payload: bytes, now: float) -> bool:
         """Store the term's value from `payload`. Return False if the payload does not contain the term."""
         try:
             value = parse_number(payload, term.json_path, source.phases)
@@ -200,11 +207,11 @@ class Meter:
         except PayloadError as error:
             self._problems[term] = (now, f"{term.topic} {error}")
             value = None
-        self._latest[term] = None if value is None else value * source.unit_factor
+        self._latest_values[term] = None if value is None else value * source.unit_factor
         return True
 
     def _pass_value_to_channel(self, source: Source, term: Term, now: float) -> None:
-        value = self._latest.get(term)
+        value = self._latest_values.get(term)
         if fault := self._channels[source.role].record(term, value, now):
             self._problems[term] = (now, f"{term.topic} {fault}")
         elif value is not None:

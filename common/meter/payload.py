@@ -8,7 +8,7 @@ from pydantic_core import from_json
 MAX_PAYLOAD_BYTES = 16_384
 
 _NUMBER = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_NO_VALUE = frozenset({"", "unavailable", "unknown", "none", "null", "nan"})
+_WORDS_FOR_NO_VALUE = frozenset({"", "unavailable", "unknown", "none", "null", "nan"})
 
 
 class PayloadError(Exception):
@@ -22,9 +22,9 @@ class PathError(PayloadError):
 def parse_number(payload: bytes, json_path: str, phases: int) -> float | None:
     """Return the number in `payload`, summing an array of phases. Return None if it is marked unavailable."""
     text = _payload_text(payload)
-    if text.lower() in _NO_VALUE:
+    if text.lower() in _WORDS_FOR_NO_VALUE:
         return None
-    value = _follow_path(_parse_json(text), json_path) if json_path or text[0] in '{["' else text
+    value = _value_at_json_path(_parse_json(text), json_path) if json_path or text[0] in '{["' else text
     if not isinstance(value, list):
         return _to_float(value)
     if len(value) != phases:
@@ -37,12 +37,14 @@ def parse_number(payload: bytes, json_path: str, phases: int) -> float | None:
 
 def parse_text(payload: bytes, json_path: str) -> str:
     text = _payload_text(payload)
-    return str(_follow_path(_parse_json(text), json_path)) if json_path and text else text
+    return str(_value_at_json_path(_parse_json(text), json_path)) if json_path and text else text
 
 
 def has_path(payload: bytes, json_path: str) -> bool:
     try:
-        _follow_path(_parse_json(payload[:MAX_PAYLOAD_BYTES].decode("utf-8-sig", "replace")), json_path)
+        _value_at_json_path(
+            _parse_json(payload[:MAX_PAYLOAD_BYTES].decode("utf-8-sig", "replace")), json_path
+        )
     except PayloadError:
         return False
     return True
@@ -56,14 +58,15 @@ def _payload_text(payload: bytes) -> str:
 
 def _parse_json(text: str) -> object:
     try:
-        return from_json(text)  # refuses more than 200 levels of nesting
+        # This parser refuses JSON with more than 200 levels of nesting.
+        return from_json(text)
     except ValueError:
         raise PayloadError(
             f"sent {_quoted_excerpt(text)}, which is not JSON. Check topic and json_path."
         ) from None
 
 
-def _follow_path(value: object, json_path: str) -> object:
+def _value_at_json_path(value: object, json_path: str) -> object:
     key = ""
     for part in json_path.split(".") if json_path else ():
         key += part
@@ -83,7 +86,7 @@ def _to_float(value: object) -> float | None:
     if isinstance(value, dict):
         raise PayloadError(f"holds JSON fields ({_quoted_excerpt(', '.join(value))}). Name one in json_path.")
     text = str(value).strip()
-    if text.lower() in _NO_VALUE:
+    if text.lower() in _WORDS_FOR_NO_VALUE:
         return None
     if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
         raise PayloadError(

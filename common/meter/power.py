@@ -5,11 +5,12 @@ from common.meter.doubts import FROZEN_AFTER_SECONDS, FrozenPeriods
 from common.meter.settings import Source, Term
 from common.meter.tally import SlotEnergy, SlotTally
 
-# Zero or export must be constant for this long, a long summer day, to count as frozen. An export limit or a
-# home battery can really hold the power constant while the sun is up.
+# A power that is zero or an export counts as frozen only after it has been constant for this long, which is a
+# long summer day. An export limit or a home battery can really hold the power constant while the sun is up.
 _LONGEST_DAY_SECONDS = 16 * 3600
-# Freezes are only detected once a meter has changed in two consecutive samples, at most this many seconds
-# apart, this many times. A coarser meter can repeat a value by chance. Chosen by judgement.
+# A meter is checked for freezes only after it has shown that its value normally changes with every sample,
+# because a coarser meter can repeat a value by chance. It must have changed twice in a row this many times,
+# with the samples at most this many seconds apart. Chosen by judgement.
 _MIN_CONSECUTIVE_CHANGES, _MAX_SAMPLE_GAP_SECONDS = 20, 360
 
 
@@ -17,7 +18,8 @@ class _RepeatDetector:
     """Tracks since when a meter that normally changes with every sample has been repeating one value."""
 
     def __init__(self) -> None:
-        # For each term: its power, the sample's time, and whether it differed from the sample before.
+        # For each published value (such as one phase): its latest power in kW, the time of that sample, and
+        # whether the power differed from the sample before.
         self._latest: dict[Term, tuple[float, float, bool]] = {}
         self._consecutive_changes = 0
         self._changed_at = 0.0
@@ -57,7 +59,7 @@ class PowerChannel:
 
         Return an error message if the sample is rejected.
         """
-        self._tally_until(now)
+        self._add_energy_until(now)
         self._samples.pop(term, None)
         if power_kw is None:
             return None
@@ -82,7 +84,7 @@ class PowerChannel:
 
         While the power is constant, slots stay open until it changes or is declared frozen.
         """
-        self._tally_until(now)
+        self._add_energy_until(now)
         since = self._repeats.since
         return (
             now
@@ -104,7 +106,7 @@ class PowerChannel:
         is_import = sum(power_kw for power_kw, _ in self._samples.values()) > 0
         return FROZEN_AFTER_SECONDS if is_import else _LONGEST_DAY_SECONDS
 
-    def _tally_until(self, now: float) -> None:
+    def _add_energy_until(self, now: float) -> None:
         """Add the energy up to `now` to the slots, holding each power sample until it expires."""
         start = self._tallied_until
         while start < now and (power_kw := self.power_kw(start)) is not None:

@@ -35,16 +35,16 @@ class Preset:
     counter_paths: tuple[str, str] | None = None
 
 
-_GEN1_CLAMPS = tuple(f"shellies/{{device}}/emeter/{clamp}/power" for clamp in range(3))
+_SHELLY_GEN1_CLAMP_TOPICS = tuple(f"shellies/{{device}}/emeter/{clamp}/power" for clamp in range(3))
 
 
-def _victron_phases(quantity: str) -> tuple[str, ...]:
+def _victron_phase_topics(quantity: str) -> tuple[str, ...]:
     return tuple(f"N/{{device}}/system/0/Ac/{quantity}/L{phase}/Power" for phase in (1, 2, 3))
 
 
 PRESETS: dict[PresetName, Preset] = {
-    "shelly-gen1-em": Preset(_GEN1_CLAMPS[:1], _GEN1_CLAMPS[1:2], unit="W"),
-    "shelly-gen1-3em": Preset(_GEN1_CLAMPS, _GEN1_CLAMPS, unit="W"),
+    "shelly-gen1-em": Preset(_SHELLY_GEN1_CLAMP_TOPICS[:1], _SHELLY_GEN1_CLAMP_TOPICS[1:2], unit="W"),
+    "shelly-gen1-3em": Preset(_SHELLY_GEN1_CLAMP_TOPICS, _SHELLY_GEN1_CLAMP_TOPICS, unit="W"),
     "shelly-gen2-em": Preset(("{device}/status/em1:0",), ("{device}/status/em1:1",), "act_power", "W"),
     "shelly-gen2-3em": Preset(("{device}/status/em:0",), ("{device}/status/em:0",), "total_act_power", "W"),
     "tasmota": Preset(
@@ -59,8 +59,12 @@ PRESETS: dict[PresetName, Preset] = {
     ),
     "evcc": Preset(("{device}/site/grid/power",), ("{device}/site/pvPower",), unit="W"),
     "victron": Preset(
-        _victron_phases("Grid"),
-        ("N/{device}/system/0/Dc/Pv/Power", *_victron_phases("PvOnGrid"), *_victron_phases("PvOnOutput")),
+        _victron_phase_topics("Grid"),
+        (
+            "N/{device}/system/0/Dc/Pv/Power",
+            *_victron_phase_topics("PvOnGrid"),
+            *_victron_phase_topics("PvOnOutput"),
+        ),
         "value",
         "W",
         needs_phases=True,

@@ -12,9 +12,9 @@ from common.settings import Section
 
 Role = Literal["grid", "pv"]
 
-_ONE_OR_MORE = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
-_Topics = Annotated[tuple[TopicName, ...], _ONE_OR_MORE]
-_Paths = Annotated[tuple[str, ...], _ONE_OR_MORE]
+_WRAP_SINGLE_STRING_IN_LIST = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+_Topics = Annotated[tuple[TopicName, ...], _WRAP_SINGLE_STRING_IN_LIST]
+_JsonPaths = Annotated[tuple[str, ...], _WRAP_SINGLE_STRING_IN_LIST]
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class ChannelSettings(Section):
     preset: PresetName | None = Field(None, description="The kind of meter. Fills in topic, path and unit.")
     device: TopicName | None = Field(None, description="The device's id or topic prefix, for a preset.")
     topic: _Topics = Field((), description="The topic of the value, or a list of topics to add up.")
-    json_path: _Paths = Field(
+    json_path: _JsonPaths = Field(
         (), description="Where the value is in a JSON payload, as `ENERGY.Power`, or a list to add up."
     )
     unit: Unit | None = Field(None, description="`W` or `kW` for power; `Wh` or `kWh` for a counter.")
@@ -67,7 +67,7 @@ class ChannelSettings(Section):
     export_topic: _Topics = Field(
         (), description="The topic of the export counter, if it differs from `topic`."
     )
-    export_json_path: _Paths = Field(
+    export_json_path: _JsonPaths = Field(
         (), description="The JSON path of the export counter, if it differs from `json_path`."
     )
     sent_on_change: bool = Field(
@@ -100,7 +100,7 @@ class ChannelSettings(Section):
             self.invert,
             self.phases or 1,
             self.sent_on_change or preset.sent_on_change,
-            preset.keep_alive_topic and self._with_device(preset.keep_alive_topic, role),
+            preset.keep_alive_topic and self._fill_in_device_id(preset.keep_alive_topic, role),
             preset.will_topic,
             preset.counter_paths,
         )
@@ -113,9 +113,9 @@ class ChannelSettings(Section):
             if self.phases is None:
                 raise ValueError(f"grid.phases is missing. Say how many the {self.preset} system has.")
             templates = templates[: self.phases]
-        return tuple(self._with_device(template, role) for template in templates)
+        return tuple(self._fill_in_device_id(template, role) for template in templates)
 
-    def _with_device(self, template: str, role: Role) -> str:
+    def _fill_in_device_id(self, template: str, role: Role) -> str:
         if self.device is None:
             raise ValueError(f"{role}.device is missing. Add the id of the {self.preset} device.")
         return template.format(device=self.device.rstrip("/"))
@@ -146,7 +146,7 @@ class MeterSettings(Section):
     def _check_channels(self) -> Self:
         sources = self.sources()
         for source in sources:
-            _check_direction(source)
+            _check_invert_and_export_settings(source)
         locations = [(term.topic, term.json_path) for source in sources for term in source.terms]
         for topic, path in locations:
             if locations.count((topic, path)) > 1:
@@ -160,7 +160,7 @@ class MeterSettings(Section):
         return self
 
 
-def _check_direction(source: Source) -> None:
+def _check_invert_and_export_settings(source: Source) -> None:
     if source.is_counter and source.invert:
         raise ValueError(f"{source.role}.invert is for power. Remove it; swap counters that are mixed up.")
     if any(term.is_export for term in source.terms) and not (source.is_counter and source.role == "grid"):

@@ -7,7 +7,8 @@ from common.days import Calendar
 # A slot gives a reading only if this share of it was measured. Chosen by judgement: scaling up for a short
 # gap adds little error.
 MIN_COVERAGE = 0.9
-# Limits memory use. The oldest uncollected slots are dropped beyond this number.
+# At most this many slots wait to be collected, which limits memory use. Beyond that, the oldest slots are
+# dropped.
 MAX_WAITING_SLOTS = 600
 
 
@@ -26,9 +27,11 @@ class SlotEnergy:
 
 
 class SlotTally:
+    """Adds up the energy in each slot, and the share of each slot that was measured."""
+
     def __init__(self, calendar: Calendar) -> None:
         self._calendar = calendar
-        self._flows: dict[int, SlotEnergy] = {}
+        self._energy_by_slot: dict[int, SlotEnergy] = {}
         self._collected_until = 0.0
 
     def add(self, start: float, end: float, energy_kwh: float, *, adds_coverage: bool = True) -> None:
@@ -44,20 +47,24 @@ class SlotTally:
             slot = self._calendar.slot_start(cursor)
             seconds = min(end, slot + slot_seconds) - cursor
             share_kwh = energy_kwh * (seconds / (end - start) if end > start else 1)
-            flow = self._flows.setdefault(slot, SlotEnergy())
+            flow = self._energy_by_slot.setdefault(slot, SlotEnergy())
             flow.forward_kwh += max(0.0, share_kwh)
             flow.reverse_kwh += max(0.0, -share_kwh)
             flow.coverage += adds_coverage * seconds / slot_seconds
             cursor = slot + slot_seconds
             if cursor >= end:
                 break
-        while len(self._flows) > MAX_WAITING_SLOTS:
-            del self._flows[next(iter(self._flows))]
+        while len(self._energy_by_slot) > MAX_WAITING_SLOTS:
+            del self._energy_by_slot[next(iter(self._energy_by_slot))]
 
     def pop_finished_slots(self, until: float) -> dict[int, SlotEnergy]:
         """Remove and return the slots that ended by `until`, filling small gaps at the slot's mean power."""
         slot_seconds = self._calendar.slot_seconds
-        taken = {slot: self._flows.pop(slot) for slot in list(self._flows) if slot + slot_seconds <= until}
+        taken = {
+            slot: self._energy_by_slot.pop(slot)
+            for slot in list(self._energy_by_slot)
+            if slot + slot_seconds <= until
+        }
         for slot, flow in taken.items():
             self._collected_until = max(self._collected_until, slot + slot_seconds)
             if flow.is_covered:

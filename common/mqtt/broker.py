@@ -17,6 +17,7 @@ _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 
 def on_loopback(url: str) -> bool:
+    """Return whether the URL's host is this machine's loopback address."""
     return is_loopback(urlsplit(url).hostname or "")
 
 

@@ -26,8 +26,8 @@ log = logging.getLogger(__name__)
 # notice a dead one within about a minute.
 _KEEPALIVE_SECONDS = 30
 _CHECK_INTERVAL_SECONDS = 2
-# A healthy link is checked less often, to save CPU. A ping may then be this late, which is safe
-# because a broker waits 1.5 times the keep-alive interval.
+# A healthy connection is checked less often, to save CPU. A keep-alive ping may then be sent this many
+# seconds late, which is safe because a broker waits 1.5 times the keep-alive interval.
 _HEALTHY_CHECK_INTERVAL_SECONDS = 6
 _CONNECT_TIMEOUT_SECONDS = 4
 _HANDSHAKE_TIMEOUT_SECONDS = 20
@@ -68,13 +68,13 @@ class Link:
         self._password, self._tls = broker.password(), broker.tls_context()
         self._topics = set(topics)
         self._client: mqtt.Client | None = None
-        self._accepted = False
+        self._is_accepted_by_broker = False
         self._pending_subscriptions: dict[int | None, list[str]] = {}
         self._refused_topics: set[str] = set()
         self._last_published: mqtt.MQTTMessageInfo | None = None
         self._refusal_reason: str | None = None
-        self._address_index = self._failures = 0
-        self._due_at = 0.0
+        self._address_index = self._consecutive_failures = 0
+        self._retry_or_timeout_at = 0.0
         self.is_up = False
         self.problem: str | None = None
 
@@ -104,15 +104,16 @@ class Link:
 
     @property
     def has_unacknowledged(self) -> bool:
+        """Whether the broker has yet to acknowledge the last message that was published."""
         last = self._last_published
         return last is not None and last.rc == mqtt.MQTT_ERR_SUCCESS and not last.is_published()
 
     def connect_or_keep_alive(self) -> float:
         """Connect, or keep the connection alive. Return the monotonic time at which to call again."""
         now = time.monotonic()
-        if self._client is None and now >= self._due_at:
+        if self._client is None and now >= self._retry_or_timeout_at:
             self._connect()
-        elif self._client is not None and not self.is_up and now >= self._due_at:
+        elif self._client is not None and not self.is_up and now >= self._retry_or_timeout_at:
             self.drop_connection(f"{self.address} did not answer in time. Check that it is an MQTT broker.")
         elif self._client is not None and self._client.loop_misc() != mqtt.MQTT_ERR_SUCCESS:
             self.drop_connection()
@@ -120,7 +121,7 @@ class Link:
             # Retry refused subscriptions: a broker cluster that has lost a node refuses them briefly.
             self._subscribe(self._refused_topics & self._topics)
         if self._client is None:
-            return self._due_at
+            return self._retry_or_timeout_at
         return now + (
             _HEALTHY_CHECK_INTERVAL_SECONDS
             if self.is_up and not self._refused_topics
@@ -128,7 +129,8 @@ class Link:
         )
 
     def _connect(self) -> None:
-        # A new client each time, so that paho resends nothing from the last connection.
+        # Create a new client for each connection, so that the paho library does not resend messages from the
+        # previous connection.
         client = mqtt.Client(CallbackAPIVersion.VERSION2, self._client_id, reconnect_on_failure=False)
         client.connect_timeout = _CONNECT_TIMEOUT_SECONDS
         client.max_inflight_messages_set(0)
@@ -145,7 +147,7 @@ class Link:
         client.on_socket_open = _disable_nagle
         # With this callback set, paho does not write to the socket itself: the network thread does.
         client.on_socket_register_write = lambda *_: None
-        self._client, self._due_at = client, time.monotonic() + _HANDSHAKE_TIMEOUT_SECONDS
+        self._client, self._retry_or_timeout_at = client, time.monotonic() + _HANDSHAKE_TIMEOUT_SECONDS
         try:
             client.connect(self.address.host, self.address.port, _KEEPALIVE_SECONDS)
         except (OSError, ValueError) as error:
@@ -158,7 +160,7 @@ class Link:
                 "a home that was revoked must be enrolled again."
             )
             return
-        self._accepted = True
+        self._is_accepted_by_broker = True
         self._subscribe(self._topics)
         self._emit_link_up_if_ready()
 
@@ -170,7 +172,7 @@ class Link:
             self._pending_subscriptions[self._client.subscribe([(topic, 1) for topic in batch])[1]] = batch
 
     def _resubscribe(self, wanted: set[str]) -> None:
-        if self._client is not None and self._accepted:
+        if self._client is not None and self._is_accepted_by_broker:
             for topic in self._topics - wanted:
                 self._client.unsubscribe(topic)
             self._subscribe(wanted - self._topics)
@@ -191,11 +193,11 @@ class Link:
     def _emit_link_up_if_ready(self) -> None:
         if not self._pending_subscriptions and not self.is_up:
             log.info("Connected to %s.", self.address)
-            self.is_up, self.problem, self._failures = True, None, 0
+            self.is_up, self.problem, self._consecutive_failures = True, None, 0
             self._deliver_event(LinkUp())
 
     def _publish(self, messages: list[Message]) -> None:
-        if self._client is not None and self._accepted:
+        if self._client is not None and self._is_accepted_by_broker:
             for message in messages:
                 self._last_published = self._client.publish(
                     message.topic, message.payload, 1, message.retained
@@ -209,23 +211,23 @@ class Link:
         reason = (
             reason
             or self._refusal_reason
-            or (f"Lost the connection to {self.address}." if self._accepted else closed)
+            or (f"Lost the connection to {self.address}." if self._is_accepted_by_broker else closed)
         )
-        if reason != self.problem and self._failures < 2 * len(self._addresses):
+        if reason != self.problem and self._consecutive_failures < 2 * len(self._addresses):
             log.warning("%s", reason)
         self._network.close_socket(self)
         self._client = self._last_published = self._refusal_reason = None
-        self._accepted = self.is_up = False
+        self._is_accepted_by_broker = self.is_up = False
         self._pending_subscriptions.clear()
         self._refused_topics.clear()
         self.problem = reason
         self._address_index += 1
-        self._failures += 1
-        failed_cycles = min(self._failures // len(self._addresses), 10)
+        self._consecutive_failures += 1
+        failed_cycles = min(self._consecutive_failures // len(self._addresses), 10)
         # Random jitter keeps all the gateways from reconnecting at the same instant.
-        self._due_at = time.monotonic() + min(0.1 * 2**failed_cycles, _MAX_BACKOFF_SECONDS) * random.uniform(
-            0.5, 1
-        )
+        self._retry_or_timeout_at = time.monotonic() + min(
+            0.1 * 2**failed_cycles, _MAX_BACKOFF_SECONDS
+        ) * random.uniform(0.5, 1)
         self._deliver_event(LinkDown(reason))
 
     def _deliver_event(self, event: LinkEvent) -> None:

@@ -23,9 +23,9 @@ import paho.mqtt.client as mqtt
 log = logging.getLogger(__name__)
 
 # How long shutdown waits for queued messages. Chosen by judgement, so that a daemon stops promptly.
-_FLUSH_SECONDS = 1.5
-# New connections per loop iteration. Chosen by judgement, to stay below a broker's listen backlog and not
-# delay reading for long.
+_SHUTDOWN_FLUSH_SECONDS = 1.5
+# The most connections that one pass of the network loop opens. Chosen by judgement, so that the broker's
+# listen backlog does not overflow and reading is not delayed for long.
 _MAX_CONNECTS_PER_ITERATION = 50
 
 
@@ -50,42 +50,43 @@ class Network:
         self._wake_reader, self._wake_writer = socket.socketpair()
         self._wake_writer.setblocking(False)
         self._selector.register(self._wake_reader, selectors.EVENT_READ)
-        self._calls: deque[tuple[Connection, Callable[[], None]]] = deque()
+        self._queued_calls: deque[tuple[Connection, Callable[[], None]]] = deque()
         self._timers: list[tuple[float, int, Connection]] = []
         self._unconnected: deque[Connection] = deque()
         self._timer_ids = itertools.count()
         self._latest_timer_id: dict[Connection, int] = {}
-        self._watched: dict[Connection, selectors.SelectorKey] = {}
+        self._selector_keys: dict[Connection, selectors.SelectorKey] = {}
         self._stop_deadline: float | None = None
-        self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
+        self._thread = threading.Thread(target=self._run_network_loop, name="mqtt", daemon=True)
 
     def __enter__(self) -> Self:
         self._thread.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stop_deadline = time.monotonic() + _FLUSH_SECONDS
-        self._wake()
-        self._thread.join(_FLUSH_SECONDS + 0.3)
+        self._stop_deadline = time.monotonic() + _SHUTDOWN_FLUSH_SECONDS
+        self._wake_network_thread()
+        self._thread.join(_SHUTDOWN_FLUSH_SECONDS + 0.3)
 
     def add(self, link: Connection) -> None:
+        """Start managing a link, which the network thread then connects."""
         self.call_soon(link, lambda: self._set_timer(link, 0.0))
 
     def call_soon(self, link: Connection, action: Callable[[], None]) -> None:
         """Queue `action` to run on the network thread. Any thread may call this."""
-        self._calls.append((link, action))
+        self._queued_calls.append((link, action))
         if threading.current_thread() is not self._thread:
-            self._wake()
+            self._wake_network_thread()
 
     def close_socket(self, link: Connection) -> None:
         """Close a link's socket, and schedule the link's `connect_or_keep_alive` to run immediately."""
-        if key := self._watched.pop(link, None):
+        if key := self._selector_keys.pop(link, None):
             self._selector.unregister(key.fd)
         if link.client and (connection := link.client.socket()):
             connection.close()
         self._set_timer(link, 0.0)
 
-    def _wake(self) -> None:
+    def _wake_network_thread(self) -> None:
         """Interrupt the network thread's wait on its sockets."""
         with contextlib.suppress(OSError):
             self._wake_writer.send(b"!")
@@ -94,20 +95,20 @@ class Network:
         self._latest_timer_id[link] = next(self._timer_ids)
         heapq.heappush(self._timers, (when, self._latest_timer_id[link], link))
 
-    def _run(self) -> None:
+    def _run_network_loop(self) -> None:
         while not self._is_finished():
-            for key, _ in self._selector.select(self._idle_seconds()):
+            for key, _ in self._selector.select(self._select_timeout_seconds()):
                 if key.data is None:
                     self._wake_reader.recv(4096)
                 else:
-                    self._run_action(key.data, partial(self._read, key.data))
+                    self._run_action(key.data, partial(self._read_incoming_packets, key.data))
                     # Send replies now. Otherwise, with many homes in one process, no reply would go out until
                     # every home had computed its own.
                     self._run_queued_calls()
             self._run_queued_calls()
             if self._stop_deadline is None:
                 self._service_due_links()
-        for link in list(self._watched):
+        for link in list(self._selector_keys):
             if link.client:
                 link.client.disconnect()
                 link.client.loop_write()
@@ -116,17 +117,17 @@ class Network:
             resource.close()
 
     def _run_queued_calls(self) -> None:
-        for _ in range(len(self._calls)):
-            self._run_action(*self._calls.popleft())
+        for _ in range(len(self._queued_calls)):
+            self._run_action(*self._queued_calls.popleft())
 
     def _is_finished(self) -> bool:
         if self._stop_deadline is None:
             return False
-        busy = self._calls or any(link.has_unacknowledged for link in self._watched)
+        busy = self._queued_calls or any(link.has_unacknowledged for link in self._selector_keys)
         return not busy or time.monotonic() >= self._stop_deadline
 
-    def _idle_seconds(self) -> float:
-        if self._calls:
+    def _select_timeout_seconds(self) -> float:
+        if self._queued_calls:
             return 0.0
         if self._stop_deadline is not None:
             return 0.05
@@ -147,15 +148,15 @@ class Network:
             if link.client is None:
                 self._unconnected.append(link)
             else:
-                self._run_action(link, partial(self._service_link, link))
+                self._run_action(link, partial(self._connect_or_keep_alive_and_reschedule, link))
         for _ in range(min(len(self._unconnected), _MAX_CONNECTS_PER_ITERATION)):
             link = self._unconnected.popleft()
-            self._run_action(link, partial(self._service_link, link))
+            self._run_action(link, partial(self._connect_or_keep_alive_and_reschedule, link))
 
-    def _service_link(self, link: Connection) -> None:
+    def _connect_or_keep_alive_and_reschedule(self, link: Connection) -> None:
         self._set_timer(link, link.connect_or_keep_alive())
 
-    def _read(self, link: Connection) -> None:
+    def _read_incoming_packets(self, link: Connection) -> None:
         while client := link.client:
             if client.loop_read() or (connection := client.socket()) is None:
                 link.drop_connection()
@@ -179,8 +180,8 @@ class Network:
 
     def _register_socket(self, link: Connection, connection: Any, writing: bool) -> None:
         events = selectors.EVENT_READ | (selectors.EVENT_WRITE if writing else 0)
-        key = self._watched.get(link)
+        key = self._selector_keys.get(link)
         if key is None:
-            self._watched[link] = self._selector.register(connection.fileno(), events, link)
+            self._selector_keys[link] = self._selector.register(connection.fileno(), events, link)
         elif key.events != events:
-            self._watched[link] = self._selector.modify(key.fd, events, link)
+            self._selector_keys[link] = self._selector.modify(key.fd, events, link)

@@ -15,10 +15,11 @@ from common.mqtt.message import Message
 from common.mqtt.network import Network
 from common.waiting import get_with_timeout
 
-# Chosen by judgement: a month gives a volunteer time to renew a certificate.
+# A certificate that expires within this many days is reported. Chosen by judgement, to give a volunteer time
+# to renew it.
 RENEW_WITHIN_DAYS = 30
-# Just over the link's connect and handshake timeouts together.
-_TIMEOUT_SECONDS = 25
+# How long to wait for a connection. It is just over the sum of the connect and handshake timeouts in link.py.
+_CONNECTION_WAIT_SECONDS = 25
 
 
 class BrokerProbe:
@@ -31,7 +32,7 @@ class BrokerProbe:
         self.link.open()
         with contextlib.suppress(queue.Empty):
             for _ in broker.addresses:
-                if isinstance(get_with_timeout(_TIMEOUT_SECONDS, self._states), LinkUp):
+                if isinstance(get_with_timeout(_CONNECTION_WAIT_SECONDS, self._states), LinkUp):
                     break
 
     def _queue_event(self, event: LinkEvent) -> None:

@@ -15,7 +15,8 @@ class Payload(BaseModel):
     # Unknown fields are ignored, so that a later version can add fields.
     model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, extra="ignore", defer_build=True)
 
-    kind: ClassVar[str]  # the last level of the topic
+    # The name of this kind of message, which is also the last level of its MQTT topic.
+    kind: ClassVar[str]
     version: Literal[1] = 1
 
 
@@ -118,12 +119,12 @@ class BaseStatement(SeriesPayload):
 
     @property
     def known_totals_millicents(self) -> tuple[int, int]:
-        """The total and the baseline to show to people."""
+        """The day's total, and the total without the community (the baseline), as shown to people."""
         return self.total_millicents, self.baseline_millicents
 
     @property
     def meter_totals_kwh(self) -> tuple[float, float]:
-        """The day's import and its export at the meter, with neither set against the other."""
+        """The day's total import and total export at the meter. Neither is subtracted from the other."""
         if self.metered_kwh:
             return self.metered_kwh
         both_wh, net_wh = sum(map(abs, self.net_wh)), sum(self.net_wh)

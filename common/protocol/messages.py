@@ -11,8 +11,10 @@ from common.protocol.paper import Contract, Offer, Statement
 from common.protocol.quantities import Count, JsonSafeInt, UnixSeconds
 from common.protocol.sharing import FlexibleAnswer, SharingContract, SharingOffer, SharingStatement
 
+# The most meter readings that one message may carry.
 MAX_READINGS = 288
 MAX_REQUESTED_DAYS = 16
+# The time between a home's reports of its energy so far in the current slot.
 RUNNING_SLOT_SECONDS = 60
 
 

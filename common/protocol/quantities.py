@@ -4,13 +4,15 @@ from typing import Annotated
 
 from pydantic import Field
 
-# Two days of 5-minute slots: room for any clock change, and for cases that run past a day.
+# The most slots that a series may have. This is two days of 5-minute slots, which leaves room for a day that
+# a clock change lengthens, and for a market case that is longer than a day.
 MAX_SLOTS = 576
 MAX_KWH = 10_000_000
 MAX_PRICE = 1_000_000
 # A price is rounded before it is sent or billed, so that both sides work from the same figure.
 PRICE_DECIMALS = 6
-# Shared energy is rounded likewise. The distributors' files have at most this many decimals of a kWh.
+# Shared energy in kWh is rounded to this many decimals before it is sent or billed. The distributors' files
+# have no more decimals than this.
 SHARED_DECIMALS = 6
 
 Kwh = Annotated[float, Field(ge=-MAX_KWH, le=MAX_KWH)]
@@ -18,7 +20,7 @@ Price = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
 PriceSlope = Annotated[float, Field(ge=1e-9, le=MAX_PRICE)]
 # Whole numbers stay below 2^53, so that every JSON reader keeps them exact.
 JsonSafeInt = Annotated[int, Field(gt=-(2**53), lt=2**53)]
-# Up to the year 2200.
+# A Unix time between 1970 and the start of the year 2200.
 UnixSeconds = Annotated[int, Field(ge=0, le=7_258_118_400)]
 
 KwhSeries = Annotated[list[Kwh], Field(min_length=1, max_length=MAX_SLOTS)]

@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+# File permissions: a private file is readable only by its owner, and a public file by everyone.
 PRIVATE, PUBLIC = 0o600, 0o644
 
 

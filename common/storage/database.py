@@ -45,7 +45,7 @@ class Database:
         self._migrations = [list(parts) for _, parts in groupby(scripts, lambda script: script.name[:3])]
         with self._translate_errors():
             if not path.exists():
-                self._create()
+                self._create_database_file()
             self._connection = self._connect(path)
             try:
                 self._check_application_and_version()
@@ -138,7 +138,7 @@ class Database:
                 self._connection.backup(copy)
             temporary.replace(destination)
 
-    def _create(self) -> None:
+    def _create_database_file(self) -> None:
         """Create the database under a temporary name, then link it into place.
 
         An empty file therefore always means damage, and two processes that start together cannot collide.
@@ -174,7 +174,9 @@ class Database:
     def _migrate(self) -> None:
         while self.value("PRAGMA user_version") < len(self._migrations):
             with self.transaction():
-                done = self.value("PRAGMA user_version")  # another process may have got here first
+                # Read the version again inside the transaction, because another process may have just run
+                # this migration.
+                done = self.value("PRAGMA user_version")
                 for parts in self._migrations[done : done + 1]:
                     script = "".join(part.read_text(encoding="utf-8") for part in parts)
                     for statement in _split_statements(script):

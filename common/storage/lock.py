@@ -11,7 +11,7 @@ from common.errors import StorageError, SunpoolError
 
 _LOCK_FILE_NAME = "lock"
 # `is_locked` holds the lock for an instant, so retry briefly before reporting a conflict.
-_ATTEMPTS, _PAUSE_SECONDS = 5, 0.02
+_LOCK_ATTEMPTS, _RETRY_PAUSE_SECONDS = 5, 0.02
 
 
 class LockedError(SunpoolError):
@@ -29,10 +29,10 @@ def locked(folder: Path, purpose: str) -> Iterator[None]:
     except OSError as error:
         raise StorageError(f"{folder}: {error.strerror}. Check data_folder, and who owns it.") from None
     try:
-        for _ in range(_ATTEMPTS):
+        for _ in range(_LOCK_ATTEMPTS):
             if _try_lock(descriptor, fcntl.LOCK_EX):
                 break
-            time.sleep(_PAUSE_SECONDS)
+            time.sleep(_RETRY_PAUSE_SECONDS)
         else:
             raise LockedError(folder, os.pread(descriptor, 80, 0).decode(errors="replace").strip())
         # On a full disk the holder's name is not written, but the lock works.

@@ -10,8 +10,9 @@ _CODES_BY_SCALE = {
     1000: "AMD ARS CLP CRC HUF KRW KZT LKR NGN PKR TZS",
     10_000: "COP IDR PYG UGX VND",
 }
-_SCALES = {code: scale for scale, codes in _CODES_BY_SCALE.items() for code in codes.split()}
-# Chosen by judgement: about US$100 per kWh is far above any real tariff.
+_UNITS_PER_US_DOLLAR = {code: scale for scale, codes in _CODES_BY_SCALE.items() for code in codes.split()}
+# A price above this limit is taken to be a mistake. Chosen by judgement: US$100 per kWh is far above any real
+# tariff.
 _MAX_US_CENTS_PER_KWH = 10_000
 
 
@@ -20,10 +21,11 @@ def approximate_us_cents(cents: float, currency: str) -> float | None:
 
     The result is right only to a factor of about three, so never use it for billing.
     """
-    return cents / _SCALES[currency] if currency in _SCALES else None
+    return cents / _UNITS_PER_US_DOLLAR[currency] if currency in _UNITS_PER_US_DOLLAR else None
 
 
 def is_too_high(cents: float, currency: str) -> bool:
+    """Return whether a price in cents per kWh is too large to be a real tariff in this currency."""
     return abs(approximate_us_cents(cents, currency) or 0) > _MAX_US_CENTS_PER_KWH
 
 
@@ -36,5 +38,5 @@ def price_unit_warnings(highest_prices: Mapping[str, float], currency: str) -> l
         f"{name}: the highest price is {cents:g} cents per kWh, and a cent is a hundredth of one {currency}. "
         f"If you mean {cents:g} {currency}, write {cents * 100:g}."
         for name, cents in highest_prices.items()
-        if 0 < cents < _SCALES.get(currency, 1)
+        if 0 < cents < _UNITS_PER_US_DOLLAR.get(currency, 1)
     ]

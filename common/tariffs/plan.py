@@ -15,7 +15,7 @@ from common.tariffs.price import Price, has_holiday_band, price_per_slot
 from common.tariffs.public_holidays import PublicHolidays
 
 # `import` is a Python keyword, so the price fields have aliases.
-_ALIASED = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+_CONFIG_WITH_ALIASES = ConfigDict(validate_by_name=True, serialize_by_alias=True)
 
 Charge = Annotated[float, Field(ge=0, le=100 * MAX_PRICE)]
 Factor = Annotated[float, Field(ge=0, le=10)]
@@ -47,7 +47,7 @@ class PlanChange(Change):
 
 
 class RetailPlan(DatedSection):
-    model_config = _ALIASED
+    model_config = _CONFIG_WITH_ALIASES
 
     import_price: Price = Field(alias="import", description="Cents per kWh bought, on top of any spot price.")
     export_price: Price = Field(

@@ -26,7 +26,8 @@ MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 
-# The range allows for currencies with small units, such as the dong. See also `currency_scales.py`.
+# A price in cents. The range is wide to allow for currencies with small units, such as the Vietnamese dong.
+# `currency_scales.py` has a tighter check for each currency.
 Cents = Annotated[float, Field(ge=-MAX_PRICE, le=MAX_PRICE)]
 
 

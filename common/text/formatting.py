@@ -69,7 +69,9 @@ class MoneyFormat:
     """Formats the estimates of a study or a report. Unlike a bill, these drop the cents of large amounts."""
 
     currency: str = "AUD"
-    decimals: int | None = None  # None: two decimals below 100 whole units, and none from there up
+    # The number of decimals to show. With None, amounts below 100 whole units get two decimals, and larger
+    # amounts get none.
+    decimals: int | None = None
 
     @property
     def symbol(self) -> str:

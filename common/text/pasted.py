@@ -11,8 +11,9 @@ _DOUBLE_QUOTES = "\u201c\u201d\u201e\u00ab\u00bb"
 _SINGLE_QUOTES = "\u2018\u2019\u201a"
 _PASTED_CHARACTER = re.compile(f"[{_ZERO_WIDTH}{_SPACES}{_DASHES}{_DOUBLE_QUOTES}{_SINGLE_QUOTES}]")
 
-# Splits TOML or JSON into comments, strings and single pasted characters. The first alternative that matches
-# is used. An unclosed string takes the rest of its line, which keeps the time linear in the text's length.
+# This pattern splits TOML or JSON into comments, strings and single pasted characters. The first alternative
+# that matches is used. An unclosed string takes the rest of its line, which keeps the matching time linear in
+# the text's length.
 _TOKEN = re.compile(
     "|".join(
         [
@@ -41,10 +42,10 @@ def plain_syntax(text: str) -> str:
 
     Strings and comments keep their content, so valid TOML or JSON is returned unchanged.
     """
-    return _TOKEN.sub(_plain_token, text) if _PASTED_CHARACTER.search(text) else text
+    return _TOKEN.sub(_token_with_ascii_punctuation, text) if _PASTED_CHARACTER.search(text) else text
 
 
-def _plain_token(token: re.Match[str]) -> str:
+def _token_with_ascii_punctuation(token: re.Match[str]) -> str:
     match token.lastgroup:
         case "double":
             # French word processors add a non-breaking space inside each quotation mark.

@@ -1,6 +1,7 @@
 """Escape users' text for a CSV file, so that a spreadsheet does not run it as a formula."""
 
-# Text that starts with an apostrophe is escaped too, so that removing one always restores the original.
+# A spreadsheet may run text with these prefixes as a formula. The apostrophe is included so that escaping can
+# always be undone by removing one leading apostrophe.
 _PREFIXES_TO_ESCAPE = ("=", "+", "-", "@", "\t", "\r", "'")
 
 

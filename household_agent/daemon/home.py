@@ -42,8 +42,8 @@ log = logging.getLogger(__name__)
 
 # The intervals for asking the operator for missed messages, for the periodic tasks, and for refreshing
 # forecasts. Chosen by judgement, to stay responsive with little traffic and processor time.
-_CATCH_UP_SECONDS = 900
-_PERIODIC_SECONDS = 10
+_CATCH_UP_INTERVAL_SECONDS = 900
+_PERIODIC_TASK_INTERVAL_SECONDS = 10
 _FORECAST_REFRESH_SECONDS = 180
 
 
@@ -58,7 +58,9 @@ def open_home(settings: HomeSettings, clock: Clock) -> Iterator["Home"]:
     with contextlib.ExitStack() as stack:
         records = stack.enter_context(Records(settings))
         records.database.verify()
-        records.readings.retry_refused()  # the home's rating may have been corrected since they were refused
+        # Send refused readings again. The operator refuses readings above the connection's power rating, and
+        # that rating may have been corrected since.
+        records.readings.retry_refused()
         records.readings.release_held_for_doubts(settings.overruled_doubts)
         # Each broker gets its own network thread, so that an unreachable broker cannot block the other.
         networks = [
@@ -91,9 +93,9 @@ class Home:
             self.load_manager = load_manager.LoadManager(
                 settings, records, self.scheduler, self.reporter.clock_monitor, clock, self.faults
             )
-        self._catch_up, self._periodic = (
-            IntervalTimer(_CATCH_UP_SECONDS, clock),
-            IntervalTimer(_PERIODIC_SECONDS, clock),
+        self._catch_up_timer, self._periodic_task_timer = (
+            IntervalTimer(_CATCH_UP_INTERVAL_SECONDS, clock),
+            IntervalTimer(_PERIODIC_TASK_INTERVAL_SECONDS, clock),
         )
         self._reported_faults: list[str] | None = None
         self._has_readings_to_resend = False
@@ -138,14 +140,14 @@ class Home:
         """Handle at most one MQTT event, then any tasks that are due. Return False if no event arrived."""
         received = self._inbox.next_event(wait_seconds)
         if self.reporter.check_for_clock_jump():
-            self._catch_up.make_due()
+            self._catch_up_timer.make_due()
         if received:
             self._handle_event(*received)
         if self._has_readings_to_resend and self._inbox.is_empty:
             self._has_readings_to_resend = False
             with self.faults.during("reporting"):
                 self._inbox.send(self.reporter.unsent_reading_messages())
-        if self._periodic.is_due():
+        if self._periodic_task_timer.is_due():
             self._run_periodic_tasks()
         return received is not None
 
@@ -156,7 +158,7 @@ class Home:
 
     def _handle_event(self, is_local: bool, event: LinkEvent) -> None:
         if not isinstance(event, Message):
-            self._periodic.make_due()
+            self._periodic_task_timer.make_due()
             if (
                 isinstance(event, LinkDown)
                 and self.reporter.meter
@@ -164,7 +166,7 @@ class Home:
             ):
                 self.reporter.meter.on_connection_lost(self._clock.now())
             if isinstance(event, LinkUp) and not is_local:
-                self._catch_up.make_due()
+                self._catch_up_timer.make_due()
             elif isinstance(event, LinkUp) and self._home_assistant:
                 self.local.publish(self._home_assistant.on_connect())
         elif not is_local and self.settings.topics.is_addressed_to(self.settings.home, event.topic):
@@ -184,8 +186,8 @@ class Home:
             self.reporter.clock_monitor.record_operator_time(payload.now)
             self._running_slot.is_wanted = payload.wants_running_slots and self.settings.report_running_slot
             if message.topic == self.settings.topics.broadcast(Hello.kind):
-                self._catch_up.make_due()
-            self._periodic.make_due()
+                self._catch_up_timer.make_due()
+            self._periodic_task_timer.make_due()
         elif isinstance(payload, Receipt):
             self._inbox.send(self.reporter.on_receipt(payload))
         elif isinstance(payload, AnyOffer | AnyContract | NoContract | AnyStatement):
@@ -201,11 +203,11 @@ class Home:
         if self._home_assistant:
             self.local.publish(self._home_assistant.on_message(message))
         if self.load_manager and self.load_manager.on_message(message):
-            self._periodic.make_due()
+            self._periodic_task_timer.make_due()
 
     def _run_periodic_tasks(self) -> None:
         now, reporter = self._clock.now(), self.reporter
-        is_catching_up = self._catch_up.is_due()
+        is_catching_up = self._catch_up_timer.is_due()
         if reporter.meter:
             self.local.publish(reporter.meter.tick(now))
         if self.load_manager:

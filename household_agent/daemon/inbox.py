@@ -14,7 +14,8 @@ from common.protocol.messages import Presence
 from common.waiting import get_with_timeout
 from household_agent.settings import HomeSettings
 
-# Further messages are dropped, so that a flood cannot exhaust memory. Chosen by judgement.
+# Once this many messages are waiting, new ones are dropped, so that a flood cannot exhaust memory. Chosen by
+# judgement.
 _MAX_QUEUED_MESSAGES = 2000
 
 

@@ -50,7 +50,7 @@ class Trading:
     def _load_trader(self) -> Trader:
         positions = self._records.trades.recent_positions()
         verdicts = {day: verdict for day in positions if (verdict := self._records.trades.verdict(day))}
-        return Trader(self._surplus_kwh, positions, verdicts, self.scheduler.flexibility)
+        return Trader(self._forecast_surplus_kwh, positions, verdicts, self.scheduler.flexibility)
 
     @property
     def awaits_verdict(self) -> bool:
@@ -76,7 +76,7 @@ class Trading:
                 self._store_verdict(payload)
             return []
         except Exception:
-            # Reload the trader, so that it keeps no state that failed to be stored.
+            # Reload the trader from the database, so that it forgets any change that could not be stored.
             self._trader = self._load_trader()
             raise
 
@@ -89,7 +89,7 @@ class Trading:
             self._records.trades.add_position(position)
         return [position.answer]
 
-    def _surplus_kwh(self, offer: AnyOffer) -> Sequence[float] | None:
+    def _forecast_surplus_kwh(self, offer: AnyOffer) -> Sequence[float] | None:
         """Return the forecast surplus in each of the offer's slots, or None to decline the offer."""
         settings, count = self._settings, offer.slot_count
         day = settings.calendar.day_at(offer.start)
@@ -109,6 +109,7 @@ class Trading:
         return [min(max(surplus, -max_kwh), max_kwh) for surplus in forecast.surplus_kwh[-count:]]
 
     def _store_verdict(self, message: AnyContract | NoContract) -> None:
+        """Check and store the result of a day's negotiation: a contract, or notice that there is none."""
         # Read from the records, because the trader keeps only recent days in memory.
         stored = self._records.trades.verdict(message.day)
         if (stored and stored.message == message) or (verdict := self._trader.on_verdict(message)) is None:

@@ -43,7 +43,8 @@ def blend(base: Forecast, sources: Sequence[ForecastSource], day: TradingDay) ->
     pv, pv_source = _first_available_values(
         base.pv_kwh, base.pv_source, [(s.name, s.pv_kwh) for s in sources], day
     )
-    # Inferred demand or PV can be negative. Add the same amount to both, which leaves the surplus unchanged.
+    # Demand or PV that was inferred from a net meter can be negative. Raise both by the same amount until
+    # neither is negative, which leaves the surplus (PV minus demand) unchanged.
     offsets = [-min(demand_value, pv_value, 0.0) for demand_value, pv_value in zip(demand, pv, strict=True)]
     return Forecast(
         tuple(demand_value + offset for demand_value, offset in zip(demand, offsets, strict=True)),

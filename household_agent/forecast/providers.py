@@ -47,33 +47,33 @@ class Provider:
     request_interval_seconds: int
     request: Callable[[Site, str | None], Request]
     intervals: Callable[[Site, bytes], list[Interval]]
-    # Returns the retry time stated in the body of an HTTP 429 reply, if there is one.
+    # This function returns the retry time stated in the body of an HTTP 429 reply, or None.
     retry_at: Callable[[bytes, float], float | None] = lambda _body, _now: None
     # True if an HTTP 429 without a retry time means that the service is busy, not that the quota is used up.
     refuses_when_busy: bool = False
 
 
-class _Reply(BaseModel):
+class _ProviderReplyModel(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, defer_build=True)
 
 
-class _ForecastSolarResult(_Reply):
+class _ForecastSolarResult(_ProviderReplyModel):
     watt_hours_period: dict[AwareDatetime, float]
 
 
-class _ForecastSolarReply(_Reply):
+class _ForecastSolarReply(_ProviderReplyModel):
     result: _ForecastSolarResult
 
 
-class _ForecastSolarLimit(_Reply):
+class _ForecastSolarLimit(_ProviderReplyModel):
     retry_at: AwareDatetime = Field(alias="retry-at")
 
 
-class _ForecastSolarMessage(_Reply):
+class _ForecastSolarMessage(_ProviderReplyModel):
     ratelimit: _ForecastSolarLimit
 
 
-class _ForecastSolarRefusal(_Reply):
+class _ForecastSolarRefusal(_ProviderReplyModel):
     message: _ForecastSolarMessage
 
 
@@ -110,13 +110,13 @@ def _forecast_solar_retry_at(body: bytes, _now: float) -> float | None:
         return None
 
 
-class _SolcastPeriod(_Reply):
+class _SolcastPeriod(_ProviderReplyModel):
     pv_estimate: float | None
     period_end: AwareDatetime
     period: timedelta
 
 
-class _SolcastReply(_Reply):
+class _SolcastReply(_ProviderReplyModel):
     forecasts: list[_SolcastPeriod]
 
 
@@ -141,12 +141,12 @@ def _solcast_retry_at(body: bytes, now: float) -> float | None:
     return (now // 86_400 + 1) * 86_400 if b"TooManyRequests" in body else None
 
 
-class _OpenMeteoHours(_Reply):
+class _OpenMeteoHours(_ProviderReplyModel):
     time: list[Annotated[int, Field(strict=True)]]
     global_tilted_irradiance: list[float | None]
 
 
-class _OpenMeteoReply(_Reply):
+class _OpenMeteoReply(_ProviderReplyModel):
     hourly: _OpenMeteoHours
 
 
@@ -159,7 +159,8 @@ def _open_meteo_request(site: Site, key: str | None) -> Request:
         "tilt": round(site.roof.tilt),
         "azimuth": site.degrees_west_of_south,
         "timeformat": "unixtime",
-        # Days are in UTC. A net-metered home needs past days to infer its gross demand.
+        # Open-Meteo counts these days in UTC. Past days are requested because a net-metered home needs past
+        # PV to infer its gross demand.
         "forecast_days": 4,
         "past_days": 7,
     }

@@ -59,6 +59,7 @@ def to_slots(intervals: Iterable[Interval], calendar: Calendar) -> Slots:
 
 
 def is_plausible(kwh: float, seconds: int) -> bool:
+    """Return whether this energy over `seconds` gives a mean power from 0 to `MAX_POWER_KW`."""
     return 0 <= kwh <= MAX_POWER_KW * seconds / 3600
 
 

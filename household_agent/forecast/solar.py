@@ -33,10 +33,11 @@ _ADVICE_BY_STATUS = {
 }
 
 
-class _Cache(BaseModel):
+class _SolarForecastCache(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
-    # The provider, roof, time zone and slot length. A cache saved with different ones is discarded.
+    # This text names the provider, roof, time zone and slot length that the forecast is for. A saved cache is
+    # discarded if its text does not match the current settings.
     subject: str
     next_request_at: float = 0.0
     # The current back-off delay. It doubles with each consecutive "busy" reply.
@@ -59,8 +60,8 @@ class SolarFeed:
         self._clock = clock
         roof = settings.site or f"{self._site.roof} {profile.pv_kw} kW"
         subject = f"{settings.provider} {roof} {calendar.zone} {calendar.slot_minutes} min"
-        stored = load_cache(_Cache, path)
-        self._cache = stored if stored and stored.subject == subject else _Cache(subject=subject)
+        stored = load_cache(_SolarForecastCache, path)
+        self._cache = stored if stored and stored.subject == subject else _SolarForecastCache(subject=subject)
 
     @property
     def title(self) -> str:
@@ -73,18 +74,19 @@ class SolarFeed:
     def refresh(self) -> None:
         """Fetch a new forecast if a request is due. A failure is logged, and the old forecast is kept."""
         now = self._clock.now()
-        # Ignore a longer wait than this class ever sets: it can only come from a wrong clock.
+        # Wait until the next request is due. If that time is further ahead than this class ever schedules,
+        # the clock was wrong when it was saved, so do not wait.
         if 0 < self._cache.next_request_at - now <= 2 * _LONGEST_WAIT_SECONDS:
             return
         try:
-            self._fetch(now)
+            self._fetch_forecast(now)
         except (ProviderError, InputError) as error:
             if isinstance(error, NotSentError):
                 self._update_cache(next_request_at=now + _RETRY_UNSENT_SECONDS)
             minutes = (self._cache.next_request_at - now) / 60
             log.warning("No forecast from %s: %s Next try in %.0f minutes.", self.title, error, minutes)
 
-    def _fetch(self, now: float) -> None:
+    def _fetch_forecast(self, now: float) -> None:
         key_file = self._site.settings.key_file
         request = self._provider.request(self._site, read_key(key_file) if key_file else None)
         # Save the next request time first, so that a crash loop cannot use up the quota.

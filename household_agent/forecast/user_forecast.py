@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 MAX_FILE_BYTES = 1_000_000
 MAX_MESSAGE_BYTES = 256_000
 
-_Energies = list[Annotated[float, Field(strict=True, ge=0)] | None]
+_KwhPerSlot = list[Annotated[float, Field(strict=True, ge=0)] | None]
 
 
 def read_user_forecast_file(path: Path, calendar: Calendar, day: TradingDay) -> ForecastSource:
@@ -65,8 +65,8 @@ class _ForecastMessage(BaseModel):
 
     start: datetime
     slot_minutes: int = Field(ge=1, le=60)
-    demand_kwh: _Energies = []
-    pv_kwh: _Energies = []
+    demand_kwh: _KwhPerSlot = []
+    pv_kwh: _KwhPerSlot = []
 
     @field_validator("start", mode="before")
     @classmethod
@@ -85,7 +85,7 @@ class _ForecastMessage(BaseModel):
             raise ValueError("it holds no values. Add demand_kwh, pv_kwh or both.")
         return self
 
-    def intervals(self, energies: _Energies) -> list[Interval]:
+    def intervals(self, energies: _KwhPerSlot) -> list[Interval]:
         seconds, first = self.slot_minutes * 60, int(self.start.timestamp())
         return [
             Interval(first + index * seconds, first + (index + 1) * seconds, kwh)
@@ -97,7 +97,8 @@ class _ForecastMessage(BaseModel):
 class TopicForecast(BaseModel):
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
-    # The topic, time zone and slot length. A cache saved with different ones is discarded.
+    # This text names the topic, time zone and slot length that the forecast is for. A saved forecast is
+    # discarded if its text does not match the current settings.
     subject: str
     demand_kwh: dict[int, NonNegativeFloat] = {}
     pv_kwh: dict[int, NonNegativeFloat] = {}

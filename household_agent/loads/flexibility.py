@@ -23,10 +23,10 @@ LoadEnergies = list[list[float]]  # the kWh of each load in each slot
 
 # Overloading the connection costs this multiple of the highest price. Chosen by judgement: high enough to be
 # a last resort, and low enough to lose no floating-point precision that matters.
-_PROHIBITIVE_FACTOR = 1000
-# Passes of coordinate descent at retail prices. Chosen by judgement: the second lets the first loads adapt to
-# the later ones.
-_PASSES = 2
+_OVERLOAD_PRICE_FACTOR = 1000
+# How many times each load is scheduled in turn at retail prices. Chosen by judgement: a second pass lets the
+# loads that were scheduled first adapt to the later ones.
+_COORDINATE_DESCENT_PASSES = 2
 
 
 class Prices(NamedTuple):
@@ -38,7 +38,7 @@ class Prices(NamedTuple):
     @property
     def prohibitive_price(self) -> float:
         """A price so far above all these prices that a schedule pays it only as a last resort."""
-        return _PROHIBITIVE_FACTOR * max(1, *map(abs, self.import_price), *map(abs, self.export_price))
+        return _OVERLOAD_PRICE_FACTOR * max(1, *map(abs, self.import_price), *map(abs, self.export_price))
 
     def price_tiers(
         self, slot: int, spare_kwh: float, room_kwh: float, prohibitive_price: float
@@ -59,12 +59,17 @@ class Flexibility:
     The gateway stores this as JSON, so the fields must keep their names.
     """
 
-    base_kwh: list[float]  # the surplus without the loads
+    # The home's forecast PV minus demand in each slot, without the flexible loads.
+    base_kwh: list[float]
     needs: list[Need]
     most_kwh: float = math.inf  # the most that the grid connection can carry in a slot
-    seed: str = ""  # seeds the random starts and penalty factors, and differs between homes
-    labels: list[str] = field(default_factory=list)  # identifies the load window of each need
-    # The schedule at the home's own retail prices, which is its answer in round 1.
+    # The seed for the random start times and penalty factors. It differs between homes, so that their loads
+    # do not all move together.
+    seed: str = ""
+    # For each entry in `needs`, a key that identifies the load and its window.
+    labels: list[str] = field(default_factory=list)
+    # The loads' schedule at the home's own retail prices. The home's answer in round 1 is based on this
+    # schedule.
     first: LoadEnergies = field(default_factory=list)
 
     @property
@@ -87,7 +92,7 @@ class Flexibility:
         """
         schedules_kwh = [[0.0] * len(self.base_kwh) for _ in self.needs]
         order = sorted(range(len(schedules_kwh)), key=lambda at: sum(map(bool, self.needs[at].max_kwh)))
-        for index in order * min(len(order), _PASSES):
+        for index in order * min(len(order), _COORDINATE_DESCENT_PASSES):
             schedules_kwh[index] = place_load(
                 self.needs[index], self._slot_costs_for_load(index, schedules_kwh, prices)
             )

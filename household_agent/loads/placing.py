@@ -33,7 +33,7 @@ class Need:
     energy_kwh: float
     max_kwh: list[float]
     least_kwh: float = 0  # the energy of a whole slot at the load's minimum power
-    # The minimum length of a run.
+    # The fewest consecutive slots for which the load must run once it has started.
     least_slots: int = 1
 
     @property
@@ -69,7 +69,10 @@ class SlotCosts:
 
 
 def place_load(need: Need, costs: SlotCosts) -> list[float]:
-    """Return the load's kWh in each slot. An on-off load's final, partial slot ends its last run."""
+    """Return the load's cheapest schedule, in kWh per slot.
+
+    If an on-off load needs only part of one slot, that slot comes at the end of its last run.
+    """
     if not need.can_move:
         return list(need.max_kwh) if need.energy_kwh > EPSILON_KWH else [0.0] * len(need.max_kwh)
     slots = [slot for slot, limit_kwh in enumerate(need.max_kwh) if limit_kwh > 0]
@@ -84,7 +87,8 @@ def _place_in_runs(need: Need, costs: SlotCosts, slots: list[int]) -> dict[int, 
     energy_kwh, min_kwh, run_slots = need.energy_kwh, need.least_kwh, min(need.least_slots, len(slots))
     min_count = max(math.ceil(energy_kwh / need.max_kwh[slots[0]] - EPSILON_KWH), run_slots)
     max_count = math.floor(energy_kwh / min_kwh + EPSILON_KWH)
-    # The load can only run at one power, so just its slots need choosing.
+    # In this case the energy cannot be divided among the slots in different amounts. The load runs at one
+    # power, so only the slots have to be chosen.
     if min_count >= max_count + (min_kwh < need.max_kwh[slots[0]]):
         remainder_kwh = energy_kwh - max_count * min_kwh
         partial_slot_costs = (
@@ -94,8 +98,9 @@ def _place_in_runs(need: Need, costs: SlotCosts, slots: list[int]) -> dict[int, 
             [costs.cost_cents(slot, min_kwh) for slot in slots], max_count, run_slots, partial_slot_costs
         )
         return {slots[at]: min_kwh if index < max_count else remainder_kwh for index, at in enumerate(chosen)}
-    # Solve without the minimum power, rank the slots by their cost relative to that solution's water level
-    # (the reduced cost), and share the energy among the best.
+    # First solve the problem without the minimum power, which gives a marginal price (`level`). Then rank
+    # each slot by its cost minus the value of its energy at that price (its reduced cost), and share the
+    # energy among the best slots.
     unconstrained_kwh, level = _water_fill(need, costs, slots, 0)
     count = min(max(sum(kwh >= min_kwh / 2 for kwh in unconstrained_kwh.values()), min_count), max_count)
     reduced_costs = [
@@ -109,7 +114,10 @@ def _place_in_runs(need: Need, costs: SlotCosts, slots: list[int]) -> dict[int, 
 def _water_fill(
     need: Need, costs: SlotCosts, slots: list[int], least_kwh: float
 ) -> tuple[dict[int, float], float]:
-    """Water-fill `slots`, each from `least_kwh` up. Return their energies and the marginal price."""
+    """Give each slot `least_kwh`, then add the remaining energy wherever the marginal cost is lowest.
+
+    This method is called water-filling. Return each slot's energy, and the final marginal price.
+    """
     kwh_by_slot, remaining = dict.fromkeys(slots, least_kwh), need.energy_kwh - least_kwh * len(slots)
     pieces = [
         (price + costs.penalty * start, slot, end - start)

@@ -28,7 +28,8 @@ class LoadSchedule:
     window: Window
     slot_kwh: list[float]  # one value for each of the window's slots
     is_contracted: bool = False  # true if a contract covers any part of the window
-    # No run starts before this time. `slot_kwh` still counts the slot that contains it from the slot's start.
+    # The Unix time before which no run starts. If it falls within a slot, `slot_kwh` still gives that slot's
+    # energy as if the load had run from the start of the slot.
     since: float = 0
 
     @cached_property
@@ -103,9 +104,9 @@ class LoadSchedule:
         later = schedule_from_slot(remaining_kwh, int(slot) + 1)
         if later.energy_kwh() >= remaining_kwh - 1e-5:
             return later
-        return self._run_continuously(remaining_kwh, now)
+        return self._continuous_schedule(remaining_kwh, now)
 
-    def _run_continuously(self, energy_kwh: float, now: float) -> "LoadSchedule":
+    def _continuous_schedule(self, energy_kwh: float, now: float) -> "LoadSchedule":
         """Return a schedule that runs continuously from `now`, at the lowest power that finishes in time."""
         window, step = self.window, self.window.slot_seconds
         even_kw = energy_kwh * 3600 / (window.end - now)

@@ -16,12 +16,12 @@ from household_agent.loads.placing import EPSILON_KWH, Need, SlotCosts
 # Costs that differ by less than this are equal, apart from floating-point error.
 _SAME_COST_CENTS = 1e-6
 # The share of slots that count as busy. Chosen by judgement: six hours of a day cover an evening peak.
-_BUSY_SHARE = 0.25
+_BUSY_SLOT_SHARE = 0.25
 
 
 def busiest_slots(surplus_kwh: Sequence[float]) -> list[bool]:
     """Return, for each slot, whether it is among those in which the home imports the most."""
-    threshold_kwh = min(sorted(surplus_kwh)[int(len(surplus_kwh) * _BUSY_SHARE)], 0)
+    threshold_kwh = min(sorted(surplus_kwh)[int(len(surplus_kwh) * _BUSY_SLOT_SHARE)], 0)
     return [kwh < threshold_kwh for kwh in surplus_kwh]
 
 
@@ -30,16 +30,17 @@ def spread_load(
 ) -> list[float]:
     """Return a schedule with the same energy as `slot_kwh` and no higher cost, with each run spread out."""
     spread, busy_before = list(slot_kwh), [0, *accumulate(is_busy)]
-    for run in _runs(slot_kwh):
+    for run in _unbroken_runs(slot_kwh):
         profile_kwh = spread[run.start : run.stop]
         max_cents = sum(map(costs.cost_cents, run, profile_kwh)) + _SAME_COST_CENTS
         spread[run.start : run.stop] = [0.0] * len(run)
-        # Runs may not touch. A partly used slot would otherwise leave a short break within the joined run.
+        # Forbid the slots in and next to the load's other runs. If two runs were joined, a partly used slot
+        # at the end of the first would switch the load off briefly in the middle.
         limits_kwh = [
             0.0 if any(spread[max(slot - 1, 0) : slot + 2]) else kwh for slot, kwh in enumerate(need.max_kwh)
         ]
         least_busy_share, choices = math.inf, [(run.start, profile_kwh)]
-        for candidate in _run_profiles(need, profile_kwh):
+        for candidate in _candidate_run_profiles(need, profile_kwh):
             length = len(candidate)
             busy_shares = {
                 start: (busy_before[start + length] - busy_before[start]) / length
@@ -55,7 +56,7 @@ def spread_load(
     return spread
 
 
-def _runs(slot_kwh: Sequence[float]) -> list[range]:
+def _unbroken_runs(slot_kwh: Sequence[float]) -> list[range]:
     """Return the slots of each unbroken run."""
     groups = (
         list(slots) for is_on, slots in groupby(range(len(slot_kwh)), lambda at: slot_kwh[at] > 0) if is_on
@@ -63,7 +64,7 @@ def _runs(slot_kwh: Sequence[float]) -> list[range]:
     return [range(slots[0], slots[-1] + 1) for slots in groups]
 
 
-def _run_profiles(need: Need, profile_kwh: list[float]) -> Iterator[list[float]]:
+def _candidate_run_profiles(need: Need, profile_kwh: list[float]) -> Iterator[list[float]]:
     """Yield the run's energy at each even power that the load allows, lowest first, and then unchanged."""
     energy_kwh, longest = sum(profile_kwh), sum(map(bool, need.max_kwh))
     if need.least_kwh:
@@ -79,7 +80,8 @@ def _affordable_starts(
     """Return the slots at which a run of this shape can start within the limits, for at most `max_cents`."""
     totals = [0.0] * (len(limits_kwh) - len(profile_kwh) + 1)
     offset = 0
-    # Neighbouring slots of the run with equal energy are costed together, by cumulative sums.
+    # For speed, each stretch of the run that has the same energy in every slot is costed in one step, from
+    # cumulative sums.
     for kwh, equal in groupby(profile_kwh):
         length, fits = len(list(equal)), [0 < limit >= kwh - EPSILON_KWH for limit in limits_kwh]
         cents = [0.0, *accumulate(costs.cost_cents(slot, kwh) if ok else 0.0 for slot, ok in enumerate(fits))]

@@ -43,8 +43,8 @@ def audit(statement: AnyStatement, contract: AnyContract | None, metered_wh: Map
     if isinstance(statement, Statement):
         agreed = contract if isinstance(contract, Contract) else None
         own = bill_for_contract(agreed, statement.net_wh, statement.grid_price, statement.baseline_price)
-        return _compare_amounts(statement, own.amounts)
-    return _audit_sharing(statement, contract if isinstance(contract, SharingContract) else None)
+        return _describe_first_amount_mismatch(statement, own.amounts)
+    return _audit_sharing_statement(statement, contract if isinstance(contract, SharingContract) else None)
 
 
 def describe_distributor_differences(
@@ -78,7 +78,7 @@ def _differing_slots(statement: AnyStatement, metered_wh: Mapping[int, int]) -> 
     }
 
 
-def _audit_sharing(statement: SharingStatement, contract: SharingContract | None) -> str | None:
+def _audit_sharing_statement(statement: SharingStatement, contract: SharingContract | None) -> str | None:
     prices = SlotPrices(*(getattr(statement, name) for name in SlotPrices._fields))
     if contract and any(
         price[-contract.slot_count :] != getattr(contract, name) for name, price in prices._asdict().items()
@@ -92,10 +92,10 @@ def _audit_sharing(statement: SharingStatement, contract: SharingContract | None
     if contract and contract.moved_kwh:
         move = LoadShift(contract.trade_kwh, contract.moved_kwh, contract.adjustment_millicents)
         adjustment = move.earned_credit_cents(net_kwh, statement.estimated_slots)
-    return _compare_amounts(statement, sharing_bill(*slots, adjustment).amounts)
+    return _describe_first_amount_mismatch(statement, sharing_bill(*slots, adjustment).amounts)
 
 
-def _compare_amounts(statement: AnyStatement, own_amounts: Mapping[str, int]) -> str | None:
+def _describe_first_amount_mismatch(statement: AnyStatement, own_amounts: Mapping[str, int]) -> str | None:
     for field, expected in own_amounts.items():
         if (stated := getattr(statement, field)) != expected:
             name = field.removesuffix("_millicents").replace("_", " ")
@@ -106,6 +106,7 @@ def _compare_amounts(statement: AnyStatement, own_amounts: Mapping[str, int]) ->
 
 
 def requires_contract(statement: AnyStatement) -> bool:
+    """Return whether the statement has an amount that can only be checked against a contract."""
     return bool(
         statement.battery_millicents if isinstance(statement, Statement) else statement.adjustment_millicents
     )

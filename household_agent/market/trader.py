@@ -19,11 +19,12 @@ from household_agent.loads.flexibility import Flexibility, LoadEnergies
 # judgement.
 CLOCK_SLACK_SECONDS = 300
 REMEMBERED_DAYS = MAX_REQUESTED_DAYS
-_STEPS_PER_KWH = 10.0**KWH_DECIMALS
+_ROUNDING_STEPS_PER_KWH = 10.0**KWH_DECIMALS
 
-# Returns the forecast surplus in each of the offer's slots, or None to decline the offer.
+# A function that returns the forecast surplus in each of the offer's slots, or None to decline the offer.
 SurplusForecast = Callable[[AnyOffer], Sequence[float] | None]
-# Returns the flexible loads to schedule against that surplus, or None if there are none.
+# A function that takes an offer and the forecast surplus, and returns the flexible loads to schedule, or None
+# if there are none.
 LoadForecast = Callable[[AnyOffer, list[float]], Flexibility | None]
 
 
@@ -32,11 +33,14 @@ class Position:
     """The latest offer that the home answered for a day, and the home's answer."""
 
     offer: AnyOffer
-    surplus_kwh: list[float] | None  # includes the loads, on their round 1 schedule
+    # The forecast PV minus demand in each slot, with the flexible loads running as scheduled in round 1. It
+    # is None if the home declined the offer.
+    surplus_kwh: list[float] | None
     trade_kwh: list[float] | None
     loads: Flexibility | None = None
     schedules_kwh: LoadEnergies = field(default_factory=list)  # the loads' schedule in this answer
-    # Their schedule in the round that the operator rates best, or None if that is round 1.
+    # The loads' schedule from the round that the operator says was the best so far, or None if that was round
+    # 1.
     best: LoadEnergies | None = None
 
     @property
@@ -100,7 +104,7 @@ class Trader:
             # The home missed round 1, so it is not part of this negotiation.
             return None
         self.positions[offer.day] = position
-        _forget_oldest(self.positions, (kept.offer for kept in self.positions.values()))
+        _forget_oldest_day(self.positions, (kept.offer for kept in self.positions.values()))
         return position
 
     def _first_position(self, offer: AnyOffer) -> Position:
@@ -125,8 +129,10 @@ class Trader:
         else:
             verdict = Verdict(message)
         self.verdicts[message.day] = verdict
-        if forgotten := _forget_oldest(self.verdicts, (kept.message for kept in self.verdicts.values())):
-            self.positions.pop(forgotten, None)  # otherwise the day would be awaiting a verdict again
+        if forgotten := _forget_oldest_day(self.verdicts, (kept.message for kept in self.verdicts.values())):
+            # Forget that day's answer too. An answer with no verdict would make the home ask for the verdict
+            # again.
+            self.positions.pop(forgotten, None)
         return verdict
 
     def days_awaiting_verdict(self) -> list[date]:
@@ -139,7 +145,7 @@ def _slot_layout(message: AnyOffer | AnyContract) -> tuple[int, int, int]:
 
 def _round_kwh(kwh: float) -> float:
     """Round to `KWH_DECIMALS`. This is several times faster than round(kwh, digits)."""
-    return round(kwh * _STEPS_PER_KWH) / _STEPS_PER_KWH
+    return round(kwh * _ROUNDING_STEPS_PER_KWH) / _ROUNDING_STEPS_PER_KWH
 
 
 def _next_position(previous: Position, offer: AnyOffer) -> Position:
@@ -189,7 +195,8 @@ def _describe_mismatch(contract: AnyContract, position: Position | None) -> str 
         return "This home has no record of offering to trade on this day."
     offer, first, answered = position.offer, position.surplus_kwh, position.trade_kwh
     rounds = [offer.round] if position.is_binding else []
-    # The operator may always fall back on the answer to round 1.
+    # In the `sharing` market, the operator may base the contract on the home's round 1 answer, even if later
+    # rounds followed.
     if isinstance(contract, SharingContract) and contract.round == 1:
         rounds, answered = [1], first
     is_same = (contract.negotiation, _slot_layout(contract)) == (offer.negotiation, _slot_layout(offer))
@@ -214,7 +221,7 @@ def _energies_differ(one_kwh: Sequence[float], other_kwh: Sequence[float]) -> bo
     return any(abs(a - b) > TRADE_TOLERANCE_KWH for a, b in zip(one_kwh, other_kwh, strict=True))
 
 
-def _forget_oldest(
+def _forget_oldest_day(
     days: dict[date, Position] | dict[date, Verdict], messages: Iterable[AnyOffer | AnyContract | NoContract]
 ) -> date | None:
     """Remove the day with the oldest negotiation if too many days are kept, and return that day."""

@@ -8,7 +8,8 @@ the operator's clock or a time server has confirmed it.
 from common.clock import Clock, is_ntp_synchronised
 from common.findings import Finding
 
-# Clocks that differ by no more than this agree. Chosen by judgement: it is small compared with a slot.
+# Two clocks count as agreeing if they differ by no more than this. Chosen by judgement, to be small compared
+# with a slot.
 SLACK_SECONDS = 60
 
 
@@ -30,6 +31,7 @@ class ClockMonitor:
         self._ahead_seconds: float | None = None
 
     def _current_origin(self) -> float:
+        """Return wall time minus monotonic time, which changes only if the clock is set or on a reboot."""
         return self._clock.now() - self._clock.monotonic()
 
     def has_jumped(self) -> bool:

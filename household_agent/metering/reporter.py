@@ -29,10 +29,10 @@ class MeterReporter:
         self._sign_detector, self._started_at = self._new_sign_detector(), clock.monotonic()
         trusted = records.database.fact("trusted_clock_origin")
         self.clock_monitor = ClockMonitor(clock, float(trusted) if trusted else None)
-        self._unsaved: list[tuple[Reading, float | None]] = []
-        # Receipts are saved with the next write. A power cut before then only causes readings to be sent
-        # again.
-        self._receipts: list[Receipt] = []
+        self._unsaved_readings: list[tuple[Reading, float | None]] = []
+        # The operator's receipts are kept here until the next write to disk. If a power cut loses them, the
+        # only effect is that the acknowledged readings are sent again.
+        self._unsaved_receipts: list[Receipt] = []
 
     def check_for_clock_jump(self) -> bool:
         """Return True if the clock has jumped, after resetting the meter state that depends on it."""
@@ -91,22 +91,24 @@ class MeterReporter:
         fresh = [
             self._sign_detector.check_reading(reading, has_sign) for reading in self.meter.take_readings(now)
         ]
-        self._unsaved = [*self._unsaved, *((reading, origin) for reading in fresh)][-_MAX_UNSAVED_READINGS:]
+        self._unsaved_readings = [*self._unsaved_readings, *((reading, origin) for reading in fresh)][
+            -_MAX_UNSAVED_READINGS:
+        ]
         return bool(fresh)
 
     def save(self, along_with: Callable[[], None] = lambda: None) -> None:
         """Write the queued readings and receipts, and call `along_with`, in one transaction."""
         with self._records.database.transaction():
-            for reading, origin in self._unsaved:
+            for reading, origin in self._unsaved_readings:
                 self._records.readings.add([reading], origin)
-            for receipt in self._receipts:
+            for receipt in self._unsaved_receipts:
                 self._records.readings.acknowledge(receipt)
             along_with()
-        self._unsaved, self._receipts = [], []
+        self._unsaved_readings, self._unsaved_receipts = [], []
 
     def unsent_reading_messages(self) -> list[Readings]:
         """Return a message with the oldest readings that the operator has not acknowledged, if any."""
-        settled = {start for receipt in self._receipts for start in receipt.stored + receipt.refused}
+        settled = {start for receipt in self._unsaved_receipts for start in receipt.stored + receipt.refused}
         slots = [slot for slot in self._records.readings.unsent() if slot.start not in settled]
         return [Readings(slot_minutes=self._settings.slot_minutes, slots=slots)] if slots else []
 
@@ -122,7 +124,7 @@ class MeterReporter:
                 "The operator refused %d readings. Check the meter's unit and rating_kw.",
                 len(refused),
             )
-        self._receipts = [*self._receipts[-MAX_READINGS:], receipt]
+        self._unsaved_receipts = [*self._unsaved_receipts[-MAX_READINGS:], receipt]
         if len(receipt.stored) + len(receipt.refused) <= 2:
             return []
         self.save()

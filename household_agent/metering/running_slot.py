@@ -3,8 +3,8 @@
 from common.days import Calendar
 from common.protocol.messages import RUNNING_SLOT_SECONDS, RunningSlot
 
-# The running total restarts after a longer gap. Chosen by judgement, as three of the daemon's sampling
-# intervals.
+# If two power samples are further apart than this, the slot's energy total is started again. Chosen by
+# judgement, as three times the daemon's sampling interval.
 _LONGEST_GAP_SECONDS = 30
 
 
@@ -13,8 +13,8 @@ class RunningSlotReporter:
 
     def __init__(self, calendar: Calendar) -> None:
         self._calendar, self.is_wanted = calendar, False
-        self._start = 0
-        self._sampled_at = self._seconds = self._net_wh = self._sent_at = 0.0
+        self._slot_start = 0
+        self._sampled_at = self._elapsed_seconds = self._net_wh = self._sent_at = 0.0
 
     def add_sample(self, now: float, grid_kw: float | None) -> list[RunningSlot]:
         """Add a power sample (None if stale), and return a report if one is due.
@@ -23,15 +23,15 @@ class RunningSlotReporter:
         """
         gap, self._sampled_at = now - self._sampled_at, now
         if grid_kw is None or not self.is_wanted:
-            self._start = 0
+            self._slot_start = 0
             return []
         start = self._calendar.slot_start(now)
-        if start != self._start or not 0 <= gap <= _LONGEST_GAP_SECONDS:
+        if start != self._slot_start or not 0 <= gap <= _LONGEST_GAP_SECONDS:
             # Start again, assuming that the unobserved part of the slot was at the current power.
-            self._start, self._seconds, self._net_wh = start, 0, 0
-        self._net_wh += grid_kw * (now - start - self._seconds) / 3.6
-        self._seconds = now - start
-        if abs(now - self._sent_at) < RUNNING_SLOT_SECONDS or self._seconds < _LONGEST_GAP_SECONDS:
+            self._slot_start, self._elapsed_seconds, self._net_wh = start, 0, 0
+        self._net_wh += grid_kw * (now - start - self._elapsed_seconds) / 3.6
+        self._elapsed_seconds = now - start
+        if abs(now - self._sent_at) < RUNNING_SLOT_SECONDS or self._elapsed_seconds < _LONGEST_GAP_SECONDS:
             return []
         self._sent_at = now
-        return [RunningSlot(start=start, seconds=round(self._seconds), net_wh=round(self._net_wh))]
+        return [RunningSlot(start=start, seconds=round(self._elapsed_seconds), net_wh=round(self._net_wh))]

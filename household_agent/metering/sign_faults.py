@@ -15,11 +15,12 @@ from common.meter.meter import Reading
 
 _DAYLIGHT_HOURS, _MIDDAY_HOURS = range(5, 21), range(11, 14)
 _MIN_PV_STEP_KW = 0.15
-# The meter is unsigned once import has changed in step with PV this many times more than it has not.
-_STEPS_WITH_PV = 4
-# Without a PV meter, it is unsigned if midday import exceeds this share of the panels' rating on this many
-# consecutive days.
-_MIDDAY_SHARE, _MIDDAYS = 0.3, 3
+# A meter with no sign reports export as import, so its import rises and falls with PV. That fault is
+# suspected once the PV changes that import followed outnumber those it did not follow by this many.
+_MIN_STEPS_FOLLOWING_PV = 4
+# If there is no PV meter, the grid meter is suspected of reporting export as import when its midday import
+# exceeds this share of the panels' rating on this many consecutive days.
+_SUSPECT_MIDDAY_IMPORT_SHARE, _SUSPECT_MIDDAY_COUNT = 0.3, 3
 
 
 class SignFaultDetector:
@@ -36,7 +37,7 @@ class SignFaultDetector:
         self._night: date | None = None
         # The latest night's number of exporting slots, minus its number of importing slots.
         self._night_exports = 0
-        self._previous: Reading | None = None
+        self._previous_reading: Reading | None = None
         self._steps_with_pv = 0
         self._middays_kw: dict[date, list[float]] = {}
 
@@ -81,11 +82,11 @@ class SignFaultDetector:
     def _track_midday_import(self, local: datetime, net_kw: float) -> None:
         if local.hour in _MIDDAY_HOURS:
             self._middays_kw.setdefault(local.date(), []).append(net_kw)
-            self._middays_kw = dict(list(self._middays_kw.items())[-_MIDDAYS:])
+            self._middays_kw = dict(list(self._middays_kw.items())[-_SUSPECT_MIDDAY_COUNT:])
 
     def _track_pv_steps(self, reading: Reading) -> None:
         """Count how often import changes by the same amount as PV, as it does on a meter with no sign."""
-        previous, self._previous = self._previous, reading
+        previous, self._previous_reading = self._previous_reading, reading
         if not (
             self._has_pv_meter and previous and previous.start + self._calendar.slot_seconds == reading.start
         ):
@@ -93,12 +94,12 @@ class SignFaultDetector:
         if abs(pv_step_kw := self._mean_kw(reading.pv_kwh - previous.pv_kwh)) >= _MIN_PV_STEP_KW:
             ratio = (self._net_kw(reading) - self._net_kw(previous)) / pv_step_kw
             vote = 1 if 0.7 < ratio < 1.3 else -1 if ratio < 0.3 else 0
-            self._steps_with_pv = min(max(self._steps_with_pv + vote, 0), 3 * _STEPS_WITH_PV)
+            self._steps_with_pv = min(max(self._steps_with_pv + vote, 0), 3 * _MIN_STEPS_FOLLOWING_PV)
 
     def _import_follows_pv(self) -> bool:
         """Return whether import rises with PV output, which suggests that export is read as import."""
         if self._has_pv_meter:
-            return self._steps_with_pv >= _STEPS_WITH_PV
-        if not self._pv_kw or len(self._middays_kw) < _MIDDAYS:
+            return self._steps_with_pv >= _MIN_STEPS_FOLLOWING_PV
+        if not self._pv_kw or len(self._middays_kw) < _SUSPECT_MIDDAY_COUNT:
             return False
-        return min(map(fmean, self._middays_kw.values())) > _MIDDAY_SHARE * self._pv_kw
+        return min(map(fmean, self._middays_kw.values())) > _SUSPECT_MIDDAY_IMPORT_SHARE * self._pv_kw

@@ -27,7 +27,8 @@ class Records:
         self.database = Database(
             settings.records_file, _APPLICATION_ID, Path(__file__).with_name("migrations")
         )
-        self.database.rows("PRAGMA cache_size = -256")  # KiB; the default would grow to 2 MB
+        # Limit SQLite's page cache to 256 KiB (a negative size means KiB). By default it would grow to 2 MB.
+        self.database.rows("PRAGMA cache_size = -256")
         self.database.require_facts(home=settings.home, **settings.fixed_settings)
         self.readings = ReadingRepository(self.database, settings.calendar.slot_seconds)
         self.trades = TradeRepository(self.database)

@@ -22,7 +22,11 @@ class LoadRepository:
         self._database = database
 
     def wanted_kwh(self, window: Window) -> float:
-        """Return the window's override, or else the load's usual energy, limited to what fits."""
+        """Return the energy that the load should get in this window.
+
+        That is the householder's override, or else the load's usual energy, limited to what it can take in
+        the window at full power.
+        """
         sql = "SELECT energy_kwh FROM load_wishes WHERE load = ? AND day = ?"
         override: float | None = self._database.value(sql, _window_key(window))
         return min(window.load.energy_kwh if override is None else override, window.most_kwh)
@@ -88,15 +92,15 @@ class LoadRepository:
         return {name for (name,) in rows}
 
     def real_power_kw(self, load: Load) -> float:
-        """Return the most that the load was seen to take, or else its `power_kw`."""
+        """Return the highest power that the load was measured to draw, or else its configured power."""
         return float(self._database.fact(_learnt_power_key(load)) or load.power_kw)
 
     def set_real_power_kw(self, load: Load, power_kw: float) -> None:
         self._database.set_fact(_learnt_power_key(load), repr(power_kw))
 
-    def charger_currents(self, topic: str) -> str | None:
+    def current_limit_json(self, topic: str) -> str | None:
         """Return the JSON that `CurrentLimit` stored for the charger that reports on `topic`."""
         return self._database.fact(f"charger_currents {topic}")
 
-    def set_charger_currents(self, topic: str, record: str) -> None:
+    def set_current_limit_json(self, topic: str, record: str) -> None:
         self._database.set_fact(f"charger_currents {topic}", record)

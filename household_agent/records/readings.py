@@ -28,7 +28,7 @@ class ReadingRepository:
         Pass the clock's origin if the clock is unconfirmed. The readings are then held until it is confirmed.
         """
         state = "unsent" if unconfirmed_clock_origin is None else "held"
-        self._insert(
+        self._insert_or_replace_readings(
             [*_reading_columns(each), "held" if each.doubt else state, unconfirmed_clock_origin, each.doubt]
             for each in readings
         )
@@ -37,10 +37,12 @@ class ReadingRepository:
         """Store readings from a file, and return how many were stored. Unsent and delivered ones are kept."""
         with self._database.transaction():
             before = self._database.value("SELECT total_changes()")
-            self._insert([*_reading_columns(reading), "imported", None, None] for reading in readings)
+            self._insert_or_replace_readings(
+                [*_reading_columns(reading), "imported", None, None] for reading in readings
+            )
             return int(self._database.value("SELECT total_changes()") - before)
 
-    def _insert(self, rows: Iterable[list[object]]) -> None:
+    def _insert_or_replace_readings(self, rows: Iterable[list[object]]) -> None:
         self._database.write_many(
             "INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET "
             "(demand_kwh, pv_kwh, net_wh, state, clock_origin, doubt) = (excluded.demand_kwh, "
@@ -87,13 +89,14 @@ class ReadingRepository:
 
     def acknowledge(self, receipt: Receipt) -> None:
         """Mark the readings in the operator's receipt as delivered or refused."""
-        # An outranked reading is valid, but the operator keeps another for that slot. Mark it delivered,
-        # since resending would change nothing.
+        # An "outranked" reading is valid, but the operator bills that slot from another reading, such as the
+        # distributor's. Mark it as delivered, because sending it again would change nothing.
         rows = [["delivered", start] for start in receipt.stored + receipt.outranked]
         rows += [["refused", start] for start in receipt.refused]
         self._database.write_many("UPDATE readings SET state = ? WHERE start = ? AND state = 'unsent'", rows)
 
     def count(self, state: str, since: float = 0) -> int:
+        """Count the readings from Unix time `since` on that are in this delivery state."""
         return int(
             self._database.value(
                 "SELECT count(*) FROM readings WHERE state = ? AND start >= ?", [state, since]
@@ -101,6 +104,7 @@ class ReadingRepository:
         )
 
     def count_doubtful(self, since: float) -> int:
+        """Count the readings from `since` on that are held back because of a suspected meter fault."""
         sql = "SELECT count(doubt) FROM readings WHERE state = 'held' AND start >= ?"
         return int(self._database.value(sql, [since]))
 

@@ -12,7 +12,7 @@ from household_agent.loads.flexibility import Flexibility
 from household_agent.loads.placing import Need
 from household_agent.market.trader import REMEMBERED_DAYS, Position, Verdict
 
-_POSITIONS = "SELECT offer, surplus_kwh, trade_kwh, loads FROM positions"
+_SELECT_POSITIONS_SQL = "SELECT offer, surplus_kwh, trade_kwh, loads FROM positions"
 
 
 def _parse_position(offer: str, surplus_kwh: str, trade_kwh: str, loads: str | None) -> Position:
@@ -36,11 +36,13 @@ class TradeRepository:
 
     def position(self, day: date) -> Position | None:
         """Return the last binding offer that the home answered for the day, with its answer."""
-        rows = self._database.rows(f"{_POSITIONS} WHERE day = ?", [str(day)])
+        rows = self._database.rows(f"{_SELECT_POSITIONS_SQL} WHERE day = ?", [str(day)])
         return _parse_position(*rows[0]) if rows else None
 
     def recent_positions(self) -> dict[date, Position]:
-        rows = self._database.rows(f"{_POSITIONS} ORDER BY negotiation DESC LIMIT ?", [REMEMBERED_DAYS])
+        rows = self._database.rows(
+            f"{_SELECT_POSITIONS_SQL} ORDER BY negotiation DESC LIMIT ?", [REMEMBERED_DAYS]
+        )
         return {position.offer.day: position for position in starmap(_parse_position, rows)}
 
     def latest_contracts_or_offers(self, day: date) -> list[AnyOffer | AnyContract]:

@@ -18,7 +18,7 @@ from household_agent.status.health import meter_findings
 from household_agent.status.loads import check_loads
 
 # How long to wait for the operator's reply. Chosen by judgement, to keep the command quick.
-_HELLO_SECONDS = 3
+_OPERATOR_REPLY_TIMEOUT_SECONDS = 3
 
 
 def check_home(settings: HomeSettings, clock: Clock, listen_seconds: float) -> Iterator[Finding]:
@@ -74,7 +74,7 @@ def _check_broker_and_clock(settings: HomeSettings, clock: Clock) -> Iterator[Fi
 
 
 def _check_clock(probe: BrokerProbe, clock: Clock) -> Finding:
-    for message in probe.messages_within(_HELLO_SECONDS):
+    for message in probe.messages_within(_OPERATOR_REPLY_TIMEOUT_SECONDS):
         with contextlib.suppress(ProtocolError):
             if isinstance(hello := decode(message, [Hello]), Hello):
                 return clock_finding(clock.now() - hello.now)

@@ -17,7 +17,7 @@ from household_agent.records import Records
 from household_agent.settings import HomeSettings
 from household_agent.status.view import DISPUTE_DAYS, sensor_values_at
 
-_NO_METER = Finding(None, "No meter is set, so statements are estimates. See docs/meters.md.")
+_NO_METER_FINDING = Finding(None, "No meter is set, so statements are estimates. See docs/meters.md.")
 _DOUBT_MESSAGES: dict[Doubt, str] = {
     "frozen": "The grid meter is frozen, or was in the last day: it repeated one value for hours. "
     'Restart it. If no energy did flow, add overrule = ["frozen"] under [meter].',
@@ -30,7 +30,7 @@ _DOUBT_MESSAGES: dict[Doubt, str] = {
 
 def meter_findings(meter: Meter | None, now: float, doubts: Iterable[Doubt] = ()) -> list[Finding]:
     if meter is None:
-        return [_NO_METER]
+        return [_NO_METER_FINDING]
     status = meter.status(now)
     silent = "The meter is silent, so slots go unrecorded. Check its topic, its power and [local_broker]."
     heard = Finding(not status.stale, silent if status.stale else "The meter is heard.")
@@ -95,7 +95,8 @@ def _trading_findings(settings: HomeSettings, records: Records, now: float) -> I
 
 
 def _reading_findings(records: Records, now: float) -> Iterator[Finding]:
-    # A receipt is only saved with the next reading, so one or two readings always appear unsent.
+    # The operator's acknowledgement of a reading is only saved together with the next reading. So one or two
+    # readings always appear unsent, and are not worth reporting.
     if (waiting := records.readings.count("unsent")) > 2:
         yield Finding(None, f"{waiting} readings are waiting to be delivered. None is lost.")
     since = now - DISPUTE_DAYS * 86_400

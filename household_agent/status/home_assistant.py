@@ -35,7 +35,8 @@ class HomeAssistant:
         }
         self._discovery_prefix = settings.discovery_prefix.rstrip("/")
         self._state_prefix = state_prefix
-        # Escape other characters, because Home Assistant ignores a discovery topic whose id contains them.
+        # Escape every character except letters, digits, `_` and `-`, because Home Assistant ignores a
+        # discovery topic whose device id contains any other.
         self._device_id = re.sub(r"[^A-Za-z0-9_-]", lambda match: f"_{ord(match[0]):x}_", device_id)
         self._home_name = home_name
         self._currency = currency
@@ -50,7 +51,10 @@ class HomeAssistant:
         return self._availability_message(_OFFLINE)
 
     def on_connect(self) -> list[Message]:
-        """Return discovery, states and then availability, so old retained values never appear as live."""
+        """Return the messages to publish on connecting: discovery, then states, then "online".
+
+        "Online" comes last, so that Home Assistant never shows an old retained state as current.
+        """
         cleared = (
             Message(f"{self._state_prefix}/{key}", b"", retained=True) for key in self._retired_platforms
         )
@@ -86,7 +90,8 @@ class HomeAssistant:
         return Message(f"{self._state_prefix}/{entity.key}", entity.state, retained=True)
 
     def _discovery_message(self) -> Message:
-        # Home Assistant keeps a component that is left out, and removes one that has only its platform.
+        # Leaving an entity out of the discovery message does not remove it from Home Assistant. To remove the
+        # entities of loads that are no longer switched, list each one with only its `platform` field.
         removed = {key: {"platform": platform} for key, platform in self._retired_platforms.items()}
         config = {
             "device": {

@@ -14,7 +14,9 @@ from household_agent.settings import HomeSettings
 
 # A closed window is reported if the load got less than this share of its energy. Chosen by judgement.
 _SHORTFALL_SHARE = 0.95
-_UNPOLLED_WAIT_SECONDS = 35  # evcc cannot be polled, and publishes every 30 seconds
+# How long to listen for a device that cannot be asked for its state. evcc is such a device, and publishes
+# every 30 seconds.
+_UNPOLLED_WAIT_SECONDS = 35
 
 
 def assess_loads(settings: HomeSettings, records: Records, now: float) -> Iterator[Finding]:

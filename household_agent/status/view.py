@@ -10,7 +10,8 @@ from household_agent.status.sensors import HomeView
 
 # How long a dispute is reported. Chosen by judgement, to cover a monthly billing period.
 DISPUTE_DAYS = 31
-# For each kind of contract, maps a `HomeView` field to the contract's series that supplies it.
+# For each kind of contract, this table maps a field of `HomeView` to the name of the contract's series that
+# supplies its value.
 _CONTRACT_SERIES = {
     Contract.kind: {name: name for name in ("trade_kwh", "battery_price", "grid_price")},
     SharingContract.kind: {"grid_price": "import_price"}
@@ -32,14 +33,16 @@ def sensor_values_at(records: Records, day: TradingDay, now: float) -> HomeView:
             else {}
         ),
         # Under `sharing`, today's saving is unknown, because it depends on the neighbours' readings.
-        saving_today_cents=_saving_so_far(contract, records, day) if isinstance(contract, Contract) else None,
+        saving_today_cents=_saving_so_far_cents(contract, records, day)
+        if isinstance(contract, Contract)
+        else None,
         saving_total_cents=None if total is None else total / MILLICENTS_PER_CENT,
         paused=records.is_paused,
         problem=bool(records.trades.describe_disputes(day.date - ONE_DAY * DISPUTE_DAYS)),
     )
 
 
-def _saving_so_far(contract: Contract, records: Records, day: TradingDay) -> float | None:
+def _saving_so_far_cents(contract: Contract, records: Records, day: TradingDay) -> float | None:
     """Return the saving in cents over the slots metered so far, at the contract's expected prices."""
     metered = records.readings.metered_wh(contract.start, day.end)
     if not metered:

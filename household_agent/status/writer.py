@@ -24,19 +24,19 @@ class StatusWriter:
             IntervalTimer(_MIN_WRITE_INTERVAL_SECONDS, clock),
             clock.monotonic(),
         )
-        self._written: tuple[list[bool | None], list[str], list[Finding]] | None = None
+        self._last_written_summary: tuple[list[bool | None], list[str], list[Finding]] | None = None
 
     def write_if_due(
         self, has_readings: bool, forecast_sources: str | None, load_findings: list[Finding]
     ) -> None:
         now = self._clock.now()
-        findings = self._findings(now, forecast_sources)
+        findings = self._current_findings(now, forecast_sources)
         summary = [finding.ok for finding in findings], self._reporter.meter_faults(), load_findings
-        if has_readings or (summary != self._written and self._may_write()):
+        if has_readings or (summary != self._last_written_summary and self._may_write()):
             status = HomeStatus(updated_at=now, findings=findings + load_findings)
             with self._faults.during("recording"):
                 self._reporter.save(along_with=lambda: self._records.save_status(status))
-                self._written = summary
+                self._last_written_summary = summary
 
     def _may_write(self) -> bool:
         """Return whether a changed status may be written now.
@@ -49,7 +49,7 @@ class StatusWriter:
             or self._clock.monotonic() - self._started_at < _MIN_WRITE_INTERVAL_SECONDS
         )
 
-    def _findings(self, now: float, forecast_sources: str | None) -> list[Finding]:
+    def _current_findings(self, now: float, forecast_sources: str | None) -> list[Finding]:
         reporter = self._reporter
         findings = [
             Finding(

@@ -10,10 +10,12 @@ from household_agent.loads.history import estimate_past_use, subtract_loads
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 
-# From 07:00 to 22:00. Chosen by judgement, as the usual hours outside an off-peak rate.
+# The minutes of the day, from 07:00 to 22:00, that are assumed to be expensive when no price is known. Chosen
+# by judgement, as the usual hours outside an off-peak rate.
 _DAYTIME_MINUTES = range(7 * 60, 22 * 60)
-# Import and export prices for a home that has heard none. Only their order matters.
-_NOMINAL_PRICES = (1.0, 0.0), (2.0, 0.0)
+# Placeholder (import, export) prices for night and for daytime, used until the home has received real prices.
+# All that matters is that night is cheaper than day, and that export pays less than import costs.
+_PLACEHOLDER_PRICES = (1.0, 0.0), (2.0, 0.0)
 
 
 class DayForecaster:
@@ -53,7 +55,7 @@ class DayForecaster:
                 by_minute |= zip(
                     minutes, zip(message.import_price, message.export_price, strict=True), strict=False
                 )
-        known = by_minute.values() or _NOMINAL_PRICES
+        known = by_minute.values() or _PLACEHOLDER_PRICES
         night, daytime = min(known), max(known)
         prices = (
             by_minute.get(minute, daytime if minute in _DAYTIME_MINUTES else night)

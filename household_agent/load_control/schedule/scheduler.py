@@ -69,7 +69,7 @@ class Scheduler:
         day = self._settings.calendar.day(offer.day)
         by_minute = dict(zip(day.wall_minutes()[-len(starts) :], surplus_kwh, strict=True))
 
-        def reuse_offered_day(other: TradingDay) -> _PricesAndSurplus:
+        def prices_and_surplus_from_offer(other: TradingDay) -> _PricesAndSurplus:
             """Reuse the offered day's surplus for a neighbouring day, to answer without another forecast."""
             return self._day_forecaster.prices(other, offer), [
                 by_minute.get(at, 0) for at in other.wall_minutes()
@@ -77,7 +77,8 @@ class Scheduler:
 
         with self._records.database.transaction():
             needs = [
-                self._standalone_schedule(window, reuse_offered_day).need_within(starts) for window in windows
+                self._standalone_schedule(window, prices_and_surplus_from_offer).need_within(starts)
+                for window in windows
             ]
         prices = self._day_forecaster.prices(day, offer)
         labels = list(map(self._schedule_key, windows))

@@ -10,16 +10,18 @@ import json
 from common.errors import StorageError
 from household_agent.records.loads import LoadRepository
 
-# Bounds the stored values while the charger is offline. Chosen by judgement.
-_MAX_UNCONFIRMED = 16
+# This limits how many sent values are remembered while the charger is offline and confirms none of them.
+# Chosen by judgement.
+_MAX_UNCONFIRMED_SETPOINTS = 16
 
 
 class CurrentLimit:
     def __init__(self, topic: str, repository: LoadRepository) -> None:
         self._topic, self._repository = topic, repository
-        stored = json.loads(repository.charger_currents(topic) or '{"limit_amps": 0, "expected_amps": []}')
+        stored = json.loads(repository.current_limit_json(topic) or '{"limit_amps": 0, "expected_amps": []}')
         self._limit_amps: float = stored["limit_amps"]
-        # The charger's last confirmed value, followed by the values sent since.
+        # The currents that the charger may report as a result of the gateway's commands: the last value that
+        # the charger confirmed, followed by the values sent since.
         self._expected_amps: list[float] = stored["expected_amps"]
         self._has_reported = False
 
@@ -39,7 +41,7 @@ class CurrentLimit:
         amps = min(wanted_amps, self._limit_amps)
         if amps != self._expected_amps[-1]:
             confirmed, *unconfirmed = self._expected_amps
-            self._store_expected_amps([confirmed, *unconfirmed[-_MAX_UNCONFIRMED:], amps])
+            self._store_expected_amps([confirmed, *unconfirmed[-_MAX_UNCONFIRMED_SETPOINTS:], amps])
         return amps
 
     def _store_expected_amps(self, expected_amps: list[float]) -> None:
@@ -47,6 +49,7 @@ class CurrentLimit:
             return
         self._expected_amps = expected_amps
         record = json.dumps({"limit_amps": self._limit_amps, "expected_amps": expected_amps})
-        # A full disk must not stop the charger's commands. The failure is reported when use is next saved.
+        # Ignore a failed write, because a full disk must not stop commands to the charger. The disk fault is
+        # reported later, when saving the load's energy also fails.
         with contextlib.suppress(StorageError):
-            self._repository.set_charger_currents(self._topic, record)
+            self._repository.set_current_limit_json(self._topic, record)

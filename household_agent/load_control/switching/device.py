@@ -18,10 +18,10 @@ from household_agent.records.loads import LoadRepository
 
 # Times chosen by judgement: how often a command is repeated, how long a device may take to reply, how long a
 # power sample stays valid, and how long a problem must last before it is reported.
-_REPEAT_SECONDS = 60
+_REPEAT_COMMAND_SECONDS = 60
 _REPLY_TIMEOUT_SECONDS = 90
 _SAMPLE_LIFETIME_SECONDS = 360
-_REPORT_AFTER_SECONDS = 300
+_REPORT_PROBLEM_AFTER_SECONDS = 300
 # Power below this share of `power_kw` is standby use, and counts as zero. Chosen by judgement.
 _STANDBY_SHARE = 0.01
 # Power above this multiple of `power_kw` suggests a wrong unit or topic. It is rejected, because counting it
@@ -38,13 +38,14 @@ class Device:
         self._load, self._clock, self.interface = load, clock, build_interface(load.switch)
         self.fail_safe_kw = load.power_kw * (load.switch.fail_safe == "on")
         limit_topic = self.interface.limit_topic
-        self._limit = CurrentLimit(limit_topic, repository) if limit_topic and repository else None
+        self._current_limit = CurrentLimit(limit_topic, repository) if limit_topic and repository else None
         self.commanded_kw = 0.0
         self.state = ""  # the last state that the device reported
         self.sample_kw: float | None = None
         self.problems: dict[str, str] = {}  # error messages, keyed by topic
-        self._repeat_timer, self._is_connected = IntervalTimer(_REPEAT_SECONDS, clock), False
-        # Monotonic times. Infinity means that the condition does not currently hold.
+        self._repeat_timer, self._is_connected = IntervalTimer(_REPEAT_COMMAND_SECONDS, clock), False
+        # These are the monotonic times of the last power sample and of the start of each problem. Infinity
+        # means that there is no sample yet, or that the problem is not present.
         self._sampled_at = self._unanswered_since = self._wrong_state_since = self._idle_since = math.inf
         self._unmetered_since = math.inf
 
@@ -77,7 +78,7 @@ class Device:
         interface, setpoint = self.interface, []
         if interface.setpoint_topic and self._load.kind == "variable":
             value = round((power_kw or self._load.power_kw) * interface.setpoint_per_kw, 2)
-            allowed = self._limit.setpoint_amps(value) if self._limit else value
+            allowed = self._current_limit.setpoint_amps(value) if self._current_limit else value
             if allowed is not None:
                 setpoint = [Message(interface.setpoint_topic, f"{allowed:.10g}".encode())]
         return [*setpoint, *interface.on] if power_kw else [*interface.off, *setpoint]
@@ -97,10 +98,10 @@ class Device:
                 self._update_state(parse_text(message.payload, interface.state_json_path).lower())
             if message.topic == interface.meter_topic and not message.retained:
                 self._update_power(parse_number(message.payload, interface.meter_json_path, 1))
-            # evcc clears the topic when it stops.
+            # Ignore an empty payload on the current limit's topic, which evcc publishes when it shuts down.
             is_limit = message.topic == interface.limit_topic and message.payload
-            if self._limit and is_limit and (amps := parse_number(message.payload, "", 1)):
-                self._limit.on_reported_current(amps)
+            if self._current_limit and is_limit and (amps := parse_number(message.payload, "", 1)):
+                self._current_limit.on_reported_current(amps)
         except PayloadError as error:
             self.problems[message.topic] = f"For {self._load.name}, {message.topic} {error}"
         else:
@@ -117,7 +118,8 @@ class Device:
         self.sample_kw, idle_since, self._idle_since = None, self._idle_since, math.inf
         if value is None:
             return
-        # evcc reports every loadpoint's power in each cycle, but the mode of only one loadpoint in turn.
+        # A sample from the device's own meter also shows that the device is online. This matters for evcc,
+        # which reports every charger's power in each cycle, but only one charger's mode.
         if self.interface.reports_regularly and self.interface.has_own_meter:
             self._unanswered_since = math.inf
         kw, power_kw = abs(value) / self.interface.meter_per_kw, self._load.power_kw
@@ -175,14 +177,14 @@ class Device:
         if (
             topics
             and self._is_connected
-            and self._seconds_since(self._unanswered_since) >= _REPORT_AFTER_SECONDS
+            and self._seconds_since(self._unanswered_since) >= _REPORT_PROBLEM_AFTER_SECONDS
         ):
             sentences.append(f"{name} does not answer on {topics[-1]}. Check its power and its settings.")
-        elif self._seconds_since(self._wrong_state_since) >= _REPORT_AFTER_SECONDS:
+        elif self._seconds_since(self._wrong_state_since) >= _REPORT_PROBLEM_AFTER_SECONDS:
             state = "on" if self.is_on else "off"
             sentences.append(f"{name} stays {state}, against its commands. Check what else switches it.")
         findings = [Finding(False, sentence) for sentence in sentences]
-        if self.idle_seconds >= _REPORT_AFTER_SECONDS:
+        if self.idle_seconds >= _REPORT_PROBLEM_AFTER_SECONDS:
             findings.append(Finding(None, f"{name} is on, but draws nothing: it is full, or unplugged."))
         elif (
             self.interface.meter_topic

@@ -21,18 +21,25 @@ class DeviceInterface:
     on: tuple[Message, ...] = ()
     off: tuple[Message, ...] = ()
     has_timer: bool = False
-    state_requests: tuple[Message, ...] = ()  # these request the state without switching anything
-    reports_regularly: bool = False  # if true, silence means that the device is offline
+    # These messages ask the device to report its state, without switching it.
+    state_requests: tuple[Message, ...] = ()
+    # True if the device reports regularly or when asked, so that silence means that it is offline.
+    reports_regularly: bool = False
     state_topics: tuple[str, ...] = ()
     state_json_path: str = ""
     on_words: tuple[str, ...] = ("on", "true", "1")
     off_words: tuple[str, ...] = ("off", "false", "0", "overpower")
     setpoint_topic: str | None = None
+    # The number of set-point units (W, kW or A) that make one kW.
     setpoint_per_kw: float = 1
-    limit_topic: str | None = None  # reports the set-point, which is also the installer's limit
+    # The topic on which a charger reports its maximum current. The installer and the gateway both set that
+    # one value.
+    limit_topic: str | None = None
     meter_topic: str | None = None
-    has_own_meter: bool = True  # if true, a power sample shows that the device is online
+    # True if the device itself measures the power, so that a power sample shows that the device is online.
+    has_own_meter: bool = True
     meter_json_path: str = ""
+    # The number of the meter's units that make one kW.
     meter_per_kw: float = 1000
 
     @property
@@ -41,7 +48,7 @@ class DeviceInterface:
 
 
 def build_interface(switch: SwitchSettings) -> DeviceInterface:
-    interface = _PRESETS[switch.preset](switch, (switch.device or "").rstrip("/"))
+    interface = _INTERFACE_BUILDERS_BY_PRESET[switch.preset](switch, (switch.device or "").rstrip("/"))
     if switch.state_topic:
         interface = replace(
             interface, state_topics=(switch.state_topic,), state_json_path="", reports_regularly=False
@@ -72,7 +79,7 @@ def _units_per_kw(unit: str, switch: SwitchSettings) -> float:
     return {"kW": 1, "W": 1000, "A": 1000 / switch.volts / (switch.phases or 1)}[unit]
 
 
-def _messages(topic: str, text: str) -> tuple[Message, ...]:
+def _single_message(topic: str, text: str) -> tuple[Message, ...]:
     """Return a tuple with one message, which publishes `text` on `topic`."""
     return (Message(topic, text.encode()),)
 
@@ -80,11 +87,12 @@ def _messages(topic: str, text: str) -> tuple[Message, ...]:
 def _generic_interface(switch: SwitchSettings, _: str) -> DeviceInterface:
     assert switch.topic is not None
     on, off = switch.on or "ON", switch.off or "OFF"
-    # These take precedence over the default words, because a relay may be wired so that 0 means on.
+    # The configured on and off payloads take precedence over the default words for each state, because a
+    # relay may be wired so that 0 means on.
     own = {on.strip().lower(), off.strip().lower()}
     return DeviceInterface(
-        _messages(switch.topic, on),
-        _messages(switch.topic, off),
+        _single_message(switch.topic, on),
+        _single_message(switch.topic, off),
         on_words=(on.strip().lower(), *set(DeviceInterface.on_words) - own),
         off_words=(off.strip().lower(), *set(DeviceInterface.off_words) - own),
     )
@@ -93,9 +101,9 @@ def _generic_interface(switch: SwitchSettings, _: str) -> DeviceInterface:
 def _shelly_gen1_interface(switch: SwitchSettings, device: str) -> DeviceInterface:
     relay = f"shellies/{device}/relay/{switch.channel_number}"
     return DeviceInterface(
-        _messages(f"{relay}/command", "on"),
-        _messages(f"{relay}/command", "off"),
-        state_requests=_messages(f"shellies/{device}/command", "update"),
+        _single_message(f"{relay}/command", "on"),
+        _single_message(f"{relay}/command", "off"),
+        state_requests=_single_message(f"shellies/{device}/command", "update"),
         reports_regularly=True,
         state_topics=(relay,),
         meter_topic=f"{relay}/power",
@@ -107,14 +115,14 @@ def _shelly_gen2_interface(switch: SwitchSettings, device: str) -> DeviceInterfa
         timer = {} if state == switch.fail_safe else {"toggle_after": FAIL_SAFE_TIMER_SECONDS}
         parameters = {"id": switch.channel_number, "on": state == "on"} | timer
         call = {"id": 1, "src": "sunpool-switch", "method": "Switch.Set", "params": parameters}
-        return _messages(f"{device}/rpc", json.dumps(call))
+        return _single_message(f"{device}/rpc", json.dumps(call))
 
     status = f"{device}/status/switch:{switch.channel_number}"
     return DeviceInterface(
         switch_messages("on"),
         switch_messages("off"),
         has_timer=True,
-        state_requests=_messages(f"{device}/command/switch:{switch.channel_number}", "status_update"),
+        state_requests=_single_message(f"{device}/command/switch:{switch.channel_number}", "status_update"),
         reports_regularly=True,
         state_topics=(status,),
         state_json_path="output",
@@ -128,11 +136,11 @@ def _tasmota_interface(switch: SwitchSettings, device: str) -> DeviceInterface:
 
     def switch_messages(state: str) -> tuple[Message, ...]:
         # Send Power as well, because firmware before 13.4 does not support TimedPower.
-        timer = _messages(
+        timer = _single_message(
             f"cmnd/{device}/TimedPower{switch.channel_number}",
             f"{FAIL_SAFE_TIMER_SECONDS * 1000},{state.upper()}",
         )
-        return _messages(power, state.upper()) + (() if state == switch.fail_safe else timer)
+        return _single_message(power, state.upper()) + (() if state == switch.fail_safe else timer)
 
     # A device with a single relay reports POWER without a number.
     names = [f"POWER{switch.channel_number}", *["POWER"] * (switch.channel_number == 1)]
@@ -140,8 +148,8 @@ def _tasmota_interface(switch: SwitchSettings, device: str) -> DeviceInterface:
         switch_messages("on"),
         switch_messages("off"),
         has_timer=True,
-        state_requests=_messages(power, "")
-        + (_messages(f"cmnd/{device}/Status", "10") if switch.metered else ()),
+        state_requests=_single_message(power, "")
+        + (_single_message(f"cmnd/{device}/Status", "10") if switch.metered else ()),
         reports_regularly=True,
         state_topics=tuple(f"stat/{device}/{name}" for name in names),
         meter_topic=f"stat/{device}/STATUS10",
@@ -152,8 +160,8 @@ def _tasmota_interface(switch: SwitchSettings, device: str) -> DeviceInterface:
 def _evcc_interface(switch: SwitchSettings, device: str) -> DeviceInterface:
     loadpoint, on = f"{device}/loadpoints/{switch.channel_number}", switch.on or "now"
     return DeviceInterface(
-        _messages(f"{loadpoint}/mode/set", on),
-        _messages(f"{loadpoint}/mode/set", switch.off or "off"),
+        _single_message(f"{loadpoint}/mode/set", on),
+        _single_message(f"{loadpoint}/mode/set", switch.off or "off"),
         reports_regularly=True,
         state_topics=(f"{loadpoint}/mode",),
         on_words=(on,),
@@ -169,7 +177,7 @@ def _home_assistant_interface(_: SwitchSettings, device: str) -> DeviceInterface
     return DeviceInterface(state_topics=(f"{device}/state",) if device else ())
 
 
-_PRESETS = {
+_INTERFACE_BUILDERS_BY_PRESET = {
     None: _generic_interface,
     "shelly-gen1": _shelly_gen1_interface,
     "shelly-gen2": _shelly_gen2_interface,

@@ -8,6 +8,7 @@ from household_agent.entity import LOAD_PLATFORMS, UNKNOWN, Entity, load_key, nu
 from household_agent.load_control.switching.load_controller import LoadController
 from household_agent.load_control.switching.overrides import Overrides
 
+# The entities through which the householder can run a load now, skip it, or set the energy that it needs.
 CONTROLS = "boost", "skip", "need"
 
 

@@ -22,8 +22,8 @@ _MIN_DWELL_SECONDS = 60
 # Aim to finish this long before the window closes, to allow for lost commands and a slow start. Chosen by
 # judgement.
 _FINISH_MARGIN_SECONDS = 300
-# The same margin while the clock is unconfirmed. A gateway with no real-time clock is slow by the length of
-# its last power cut. Chosen by judgement.
+# While the gateway's clock is unconfirmed, aim to finish this long before the window closes. A gateway with
+# no real-time clock runs behind by the length of its last power cut. Chosen by judgement.
 _UNKNOWN_TIME_MARGIN_SECONDS = 3 * 3600
 
 
@@ -35,9 +35,9 @@ class LoadController:
         self._power_learner = PowerLearner(self.load, overrides.repository, clock)
         self.tally = EnergyTally(self.load.name, overrides.repository, overrides.settings.calendar)
         self.next_start: float | None = None
-        self._activity = "is starting"
+        self._activity_description = "is starting"
         self._follower: ScheduleFollower | None = None
-        self._counted_at, self._counting_kw = clock.monotonic(), 0.0
+        self._counted_at, self._kw_since_last_count = clock.monotonic(), 0.0
         self._started_at, self._switched_at, self._run_began_at = clock.monotonic(), -math.inf, -math.inf
 
     def count_energy(self, now: float) -> None:
@@ -46,8 +46,8 @@ class LoadController:
         Call this before and after any change in the device's power.
         """
         monotonic = self._clock.monotonic()
-        self.tally.add(self._counting_kw, now - (monotonic - self._counted_at), now)
-        self._counted_at, self._counting_kw = monotonic, self.device.drawn_kw
+        self.tally.add(self._kw_since_last_count, now - (monotonic - self._counted_at), now)
+        self._counted_at, self._kw_since_last_count = monotonic, self.device.drawn_kw
 
     def step(self, now: float, is_time_known: bool, is_connected: bool) -> list[Message]:
         self.count_energy(now)
@@ -56,7 +56,7 @@ class LoadController:
             self.device.fail_safe_kw,
             self._clock.monotonic(),
         )
-        self._activity, self.next_start = "is left in its fail-safe state", None
+        self._activity_description, self.next_start = "is left in its fail-safe state", None
         with self._faults.during(f"switching {self.load.name}"):
             power_kw = self._choose_power_kw(now, is_time_known)
         # Just after start-up the device is in its fail-safe state. Leave it there for a minute, so that a
@@ -75,18 +75,18 @@ class LoadController:
         return messages
 
     def findings(self) -> list[Finding]:
-        return [Finding(None, f"{self.load.name} {self._activity}."), *self.device.findings()]
+        return [Finding(None, f"{self.load.name} {self._activity_description}."), *self.device.findings()]
 
     def _choose_power_kw(self, now: float, is_time_known: bool) -> float:
         if self.overrides.boost_end_time(self._clock.now()):
-            self._activity, self._run_began_at = "is running at full power", -math.inf
+            self._activity_description, self._run_began_at = "is running at full power", -math.inf
             return self.load.power_kw
         if now < EARLIEST_PLAUSIBLE_TIME and self.device.fail_safe_kw:
-            self._activity = "is left on, since the clock has not been set"
+            self._activity_description = "is left on, since the clock has not been set"
             return self.device.fail_safe_kw
         window = self.overrides.window(now)
         if now < window.start:
-            self._activity = "waits for its window"
+            self._activity_description = "waits for its window"
             return 0.0
         return self._power_in_window_kw(
             window, now, _FINISH_MARGIN_SECONDS if is_time_known else _UNKNOWN_TIME_MARGIN_SECONDS
@@ -119,12 +119,12 @@ class LoadController:
         schedule, local_time = follower.schedule, self.overrides.format_local_time
         hours = "its contracted hours" if schedule and schedule.is_contracted else "the home's own hours"
         if power_kw:
-            self._activity = f"is running, by {hours}"
+            self._activity_description = f"is running, by {hours}"
         elif remaining_kwh <= DONE_TOLERANCE_KWH or follower.paused_until >= window.end:
-            self._activity = "needs no more in this window"
+            self._activity_description = "needs no more in this window"
         else:
             self.next_start = follower.next_start(remaining_kwh, now)
-            self._activity = (
+            self._activity_description = (
                 f"is full, and is tried again after {local_time(follower.paused_until)}"
                 if now < follower.paused_until
                 else f"runs next on {local_time(self.next_start)}, by {hours}"

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 # The minimum time between saves, so that a device that keeps toggling cannot wear out the SD card. Chosen by
 # judgement.
-_SAVE_SECONDS = 300
+_MIN_SAVE_INTERVAL_SECONDS = 300
 
 
 class LoadManager:
@@ -34,7 +34,7 @@ class LoadManager:
         faults: Faults,
     ) -> None:
         self._settings, self._clock_monitor, self._faults = settings, clock_monitor, faults
-        self._clock, self._save_timer = clock, IntervalTimer(_SAVE_SECONDS, clock)
+        self._clock, self._save_timer = clock, IntervalTimer(_MIN_SAVE_INTERVAL_SECONDS, clock)
         self.controllers = [
             LoadController(Overrides(load, settings, records.loads), scheduler, clock, faults)
             for load in settings.enabled_loads
@@ -84,6 +84,7 @@ class LoadManager:
         return True
 
     def step(self, is_connected: bool) -> list[Message]:
+        """Decide each load's power, save its energy if that is due, and return the commands to send."""
         now, is_time_known = self._clock_monitor.corrected_now(), self._clock_monitor.is_time_known
         if is_time_known and not self._was_time_known:
             with self._faults.during("recording the loads"):
@@ -104,14 +105,14 @@ class LoadManager:
             any(self._needs_saving(controller, now) for controller in self.controllers)
             and self._save_timer.is_due()
         ):
-            self._save()
+            self._save_used_energy()
         return messages
 
     def shut_down(self) -> list[Message]:
         """Save the energy used, and return the messages that put every device in its fail-safe state."""
         for controller in self.controllers:
             controller.count_energy(self._clock_monitor.corrected_now())
-        self._save()
+        self._save_used_energy()
         return [
             message
             for controller in self.controllers
@@ -135,7 +136,7 @@ class LoadManager:
         has_stopped = not (device.commanded_kw or device.drawn_kw)
         return bool(slots) and (has_stopped or min(slots) + self._settings.slot_minutes * 60 <= now)
 
-    def _save(self) -> None:
+    def _save_used_energy(self) -> None:
         with self._faults.during("recording the loads"):
             for controller in self.controllers:
                 controller.tally.save()

@@ -15,7 +15,8 @@ from household_agent.settings import HomeSettings
 
 MAX_BOOST_MINUTES = 1440
 _MAX_DAYS_AHEAD = 366
-_SEARCH_SECONDS = 8 * 86_400  # a week and a day, which always contains a window
+# How far ahead to look for a load's next window. Every load has a window at least once a week.
+_WINDOW_SEARCH_SECONDS = 8 * 86_400
 
 
 def enabled_load(settings: HomeSettings, name: str) -> Load:
@@ -37,7 +38,7 @@ class Overrides:
     def window(self, now: float) -> Window:
         """Return the window that is open now, or else the next one."""
         if self._window is None or not self._found_at <= now < self._window.end:
-            ahead = windows_between(now, now + _SEARCH_SECONDS, [self.load], self.settings.calendar)
+            ahead = windows_between(now, now + _WINDOW_SEARCH_SECONDS, [self.load], self.settings.calendar)
             self._window, self._found_at = ahead[0], now
         return self._window
 
@@ -85,7 +86,10 @@ class Overrides:
         self.repository.set_boost(self.load.name, now + minutes * 60 if minutes else None)
 
     def boost_end_time(self, now: float) -> float | None:
-        """Return when the boost ends, or None. An end too far ahead means a clock change, and is ignored."""
+        """Return when the current boost (a run at full power) ends, or None if there is no boost.
+
+        An end further ahead than the longest boost means that the clock was set back, so it is ignored.
+        """
         ends = self.repository.boost_end_time(self.load.name)
         return ends if ends and 0 < ends - now <= MAX_BOOST_MINUTES * 60 else None
 

@@ -7,34 +7,42 @@ from household_agent.loads.settings import Load
 from household_agent.loads.windows import Window
 from household_agent.records.loads import LoadRepository
 
-# These were chosen by judgement. A smaller difference is within the swings of the mains voltage.
-_TOLERANCE = 0.1
-# A car may take this long to reach its power.
+# A measured power within this fraction of the expected power counts as equal to it, because the mains voltage
+# varies by about as much. This and the next two constants were chosen by judgement.
+_POWER_TOLERANCE_FRACTION = 0.1
+# A low power is only stored after it has lasted this long, because a car takes time to reach its full
+# charging power.
 _SETTLE_SECONDS = 300
 # Less than this share of `power_kw` is taken to be a car's heating or cell balancing, and not charging.
-_MIN_SHARE = 0.2
+_MIN_CHARGING_POWER_SHARE = 0.2
 
 
 class PowerLearner:
     def __init__(self, load: Load, repository: LoadRepository, clock: Clock) -> None:
         self._load, self._repository, self._clock = load, repository, clock
         self._window: Window | None = None
-        # The highest sample in the window. Using it keeps the taper of a nearly full car from being learnt.
+        # The highest power measured in the current window. The peak is used because a nearly full car charges
+        # more slowly, and that lower power must not be stored as its usual power.
         self._peak_kw = 0.0
-        self._short_since = math.inf
+        self._below_expected_power_since = math.inf
 
     def observe(self, window: Window, commanded_kw: float, sample_kw: float | None) -> None:
         """Update the stored power if the load exceeds it, or stays well below what it is offered."""
         load, now = self._load, self._clock.monotonic()
         if window != self._window:
             self._window, self._peak_kw = window, 0.0
-        if not (commanded_kw and sample_kw and sample_kw >= _MIN_SHARE * load.power_kw):
-            self._short_since = math.inf
+        if not (commanded_kw and sample_kw and sample_kw >= _MIN_CHARGING_POWER_SHARE * load.power_kw):
+            self._below_expected_power_since = math.inf
             return
         self._peak_kw = min(max(self._peak_kw, sample_kw, load.min_power_kw), load.power_kw)
         known_kw = self._repository.real_power_kw(load)
-        is_short = self._peak_kw < (1 - _TOLERANCE) * min(commanded_kw, known_kw)
-        self._short_since = min(self._short_since, now) if is_short else math.inf
-        if now - self._short_since >= _SETTLE_SECONDS or self._peak_kw > (1 + _TOLERANCE) * known_kw:
-            is_as_configured = self._peak_kw >= (1 - _TOLERANCE) * load.power_kw
+        is_short = self._peak_kw < (1 - _POWER_TOLERANCE_FRACTION) * min(commanded_kw, known_kw)
+        self._below_expected_power_since = (
+            min(self._below_expected_power_since, now) if is_short else math.inf
+        )
+        if (
+            now - self._below_expected_power_since >= _SETTLE_SECONDS
+            or self._peak_kw > (1 + _POWER_TOLERANCE_FRACTION) * known_kw
+        ):
+            is_as_configured = self._peak_kw >= (1 - _POWER_TOLERANCE_FRACTION) * load.power_kw
             self._repository.set_real_power_kw(load, load.power_kw if is_as_configured else self._peak_kw)

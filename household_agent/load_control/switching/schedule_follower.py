@@ -6,17 +6,19 @@ from household_agent.load_control.schedule.scheduler import Scheduler
 from household_agent.loads.schedule import LoadSchedule
 from household_agent.loads.windows import Window
 
-# A load that lacks no more than this has had all its energy.
+# A load counts as finished when the energy that it still needs is no more than this.
 DONE_TOLERANCE_KWH = 0.001
 # How often to check for a new schedule, and to reschedule. These and the two times below were chosen by
 # judgement, to limit processor time and switching.
 _REFRESH_SECONDS = 60
 _RESCHEDULE_SECONDS = 300
-# Reschedule when the energy is off schedule by more than this many seconds at full power.
-_DRIFT_SECONDS = 60
+# Reschedule when the energy still needed differs from the energy still scheduled by more than the load uses
+# in this many seconds at full power.
+_MAX_DRIFT_SECONDS = 60
 # A running load stays on past its schedule if it can finish within this time.
-_FINISH_SECONDS = 300
-# The shortest wait before a full load is tried again, apart from its last try. Chosen by judgement.
+_MAX_OVERRUN_SECONDS = 300
+# A load that stops drawing power is taken to be full, and is switched on again later. This is the shortest
+# wait before that retry, except for the last retry before the deadline. Chosen by judgement.
 _MIN_RETRY_SECONDS = 3600
 
 
@@ -37,13 +39,14 @@ class ScheduleFollower:
     ) -> None:
         self.parameters = window, wanted_kwh, margin_seconds, learnt_kw
         self._learnt_kw = learnt_kw
-        self.paused_until = 0.0  # set while the load is full
+        # The Unix time until which the load stays off because it was found to be full.
+        self.paused_until = 0.0
         self._window, self._deadline, self._scheduler = window, window.end - margin_seconds, scheduler
         self._refresh_timer, self._reschedule_timer = (
             IntervalTimer(_REFRESH_SECONDS, clock),
             IntervalTimer(_RESCHEDULE_SECONDS, clock),
         )
-        self._original: LoadSchedule | None = None
+        self._original_schedule: LoadSchedule | None = None
         # The schedule being followed: the scheduler's original, or a rescheduled one.
         self.schedule: LoadSchedule | None = None
         self._must_run_now = False
@@ -61,10 +64,11 @@ class ScheduleFollower:
             most_kw = self._learnt_kw if load.kind == "variable" else load.power_kw
             self._update_schedule(remaining_kwh, now, min(present_kw, most_kw))
         if planned_kw := self.schedule.power_kw(now) if self.schedule else 0.0:
-            # Offer full power in place of the learnt one, so that a load that can take more again shows it.
+            # Where the schedule uses the highest power measured for this load, command the full configured
+            # power. If the load can now draw more, its meter will then show that.
             return load.power_kw if planned_kw >= self._learnt_kw - 1e-6 else planned_kw
         # If only a few minutes remain, keep running to avoid another start later.
-        return present_kw if remaining_kwh <= present_kw * _FINISH_SECONDS / 3600 else 0.0
+        return present_kw if remaining_kwh <= present_kw * _MAX_OVERRUN_SECONDS / 3600 else 0.0
 
     def pause(self, remaining_kwh: float, now: float) -> None:
         """Leave a full load off for half of the time that it can spare, since it may be used meanwhile.
@@ -87,14 +91,14 @@ class ScheduleFollower:
     def _update_schedule(self, remaining_kwh: float, now: float, present_kw: float) -> None:
         if self.schedule is None or self._refresh_timer.is_due():
             original = self._scheduler.schedule(self._window)
-            if original != self._original:
-                self._original = self.schedule = original
+            if original != self._original_schedule:
+                self._original_schedule = self.schedule = original
                 self._reschedule_timer.make_due()
         assert self.schedule is not None
         planned_kwh = self.schedule.energy_kwh(now)
         drift_seconds = abs(planned_kwh - remaining_kwh) / self._window.load.power_kw * 3600
         # Rescheduling needs a new forecast, so it is rate-limited unless the device is about to be switched.
-        if (drift_seconds > _DRIFT_SECONDS or not (planned_kwh or present_kw)) and (
+        if (drift_seconds > _MAX_DRIFT_SECONDS or not (planned_kwh or present_kw)) and (
             self.schedule.power_kw(now) != present_kw or self._reschedule_timer.is_due()
         ):
             self.schedule = self._scheduler.reschedule(self._window, remaining_kwh, now)

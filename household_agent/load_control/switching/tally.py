@@ -27,6 +27,7 @@ class EnergyTally:
             start = until
 
     def kwh_in(self, window: Window) -> float:
+        """Return the energy that the load has used in this window, including energy not yet saved."""
         saved = self._repository.used_kwh_by_slot(self._name, window.start, window.end)
         unsaved = (kwh for slot, kwh in self.unsaved_kwh.items() if window.start <= slot < window.end)
         return sum(saved.values()) + sum(unsaved)
