@@ -21,7 +21,8 @@ class JournalRow(NamedTuple):
 
     day: date
     kind: Literal["sales", "purchases", "payment", "bank-fee"]
-    number: str  # a document's printed number, or a payment's number
+    # The printed number of the invoice or credit note, or the ledger's number for the payment.
+    number: str
     home: str
     net: int | None
     tax: int | None
@@ -53,7 +54,7 @@ def make_journal(ledger: Ledger, year: int) -> list[JournalRow]:
         for period in (each.period for each in ledger.invoices.closings() if each.issued_on.year <= year)
         for closing, invoice in ledger.invoices.all_of_period(period)
         if closing.issued_on.year == year
-        for row in _invoice_rows(closing, invoice)
+        for row in _journal_rows_for_invoice(closing, invoice)
     ]
     references = {each.invoice: each.payment_reference for each in ledger.invoices.receivables()}
     assigned: Counter[int | None] = Counter()
@@ -71,7 +72,7 @@ def make_journal(ledger: Ledger, year: int) -> list[JournalRow]:
     return sorted(rows, key=lambda row: row.day)
 
 
-def _invoice_rows(closing: Closing, invoice: Invoice) -> Iterator[JournalRow]:
+def _journal_rows_for_invoice(closing: Closing, invoice: Invoice) -> Iterator[JournalRow]:
     for document in invoice.documents:
         groups: dict[tuple[bool, bool], list[Line]] = defaultdict(list)
         for line in invoice.lines_of(document):

@@ -81,7 +81,7 @@ class CommunityFolder:
 
     @property
     def accounts_file(self) -> Path:
-        """Mosquitto's password file."""
+        """The path of Mosquitto's password file, which lists the broker's accounts."""
         return self.broker / "passwords"
 
     @property
@@ -124,6 +124,7 @@ class CommunityFolder:
         return self.path / "orders"
 
     def bundle(self, home: str) -> Bundle:
+        """Return the paths of the settings and secrets for the home's gateway."""
         return Bundle(self.homes / home)
 
     def invoice_folder(self, period_label: str) -> Path:

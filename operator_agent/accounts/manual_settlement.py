@@ -29,7 +29,7 @@ def settle_due_days(
         days = {"days": (None, " to ".join(map(str, reprice_period)))}
         ledger.log.add(clock.now(), author or command_author(), "repricing", days)
     settler, before = Settler(settings, ledger, clock), ledger.settlements.checkpoint()
-    amounts = InvoiceAmounts(settings, ledger).of_days(
+    amounts = InvoiceAmounts(settings, ledger).millicents_by_day_and_home(
         ledger.days.between(*reprice_period) if reprice_period else []
     )
     findings = reprice_days(settings, ledger, settler, *reprice_period) if reprice_period else []

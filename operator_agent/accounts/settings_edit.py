@@ -23,6 +23,7 @@ from operator_agent.ledger.change_log import changed_fields
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import read_members, require_known_plans
 
+# A TOML table of the settings file.
 Table = MutableMapping[str, Any]
 
 
@@ -54,6 +55,7 @@ class SettingsFile:
 
 
 def folder_of(settings: OperatorSettings) -> CommunityFolder:
+    """Return the community's folder, which holds the file that the settings were loaded from."""
     assert settings.origin, "only settings that were loaded from a file have a folder"
     return CommunityFolder(settings.origin[0].parent)
 
@@ -67,20 +69,22 @@ def edit_settings(settings: OperatorSettings, editor: Editor, subject: str, vers
     """
     with explain_file_errors(), lock_folder(folder_of(settings).broker_owner.path):
         old = SettingsFile.read(settings)
-        _require_version(old, version)
+        _require_unchanged_file(old, version)
         document = tomlkit.parse(old.text)
         yield document
         new = SettingsFile(old.path, tomlkit.dumps(document))
         edited = new.parse()
         require_known_plans(read_members(edited.members_file).homes, edited.plans)
-        if changes := changed_fields(*(_flatten(tomllib.loads(each.text)) for each in (old, new))):
+        if changes := changed_fields(*(_flatten_settings(tomllib.loads(each.text)) for each in (old, new))):
             with Ledger(settings) as ledger, ledger.database.transaction():
                 ledger.log.add(editor.clock.now(), editor.author, subject, changes)
-                _require_version(SettingsFile.read(settings), version)  # a text editor takes no lock
+                # Check the version again, because somebody may have saved the file in a text editor, which
+                # does not take the folder's lock.
+                _require_unchanged_file(SettingsFile.read(settings), version)
                 write_file(old.path.resolve(), new.text, old.path.stat().st_mode & 0o777)
 
 
-def _require_version(file: SettingsFile, version: str) -> None:
+def _require_unchanged_file(file: SettingsFile, version: str) -> None:
     if file.version != version:
         raise EditConflictError(
             "Somebody else has changed the settings in the meantime, so nothing was saved. "
@@ -88,17 +92,17 @@ def _require_version(file: SettingsFile, version: str) -> None:
         )
 
 
-def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+def _flatten_settings(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Return each setting's JSON value by its dotted name. A dated change is named by its day."""
     flat: dict[str, Any] = {}
     for name, value in table.items():
         if isinstance(value, dict):
-            flat |= _flatten(value, f"{prefix}{name}.")
+            flat |= _flatten_settings(value, f"{prefix}{name}.")
         elif name == "changes":
             for change in value:
-                day = _day_of(change)
+                day = _first_day_of_change(change)
                 named = (key for key in change if key not in ("from", "first_day"))
-                flat |= _flatten({f"{key} from {day}": change[key] for key in named}, prefix)
+                flat |= _flatten_settings({f"{key} from {day}": change[key] for key in named}, prefix)
         else:
             flat[prefix + name] = json.loads(json.dumps(value, default=str))
     return flat
@@ -106,7 +110,7 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def set_values(document: Table, path: Sequence[str], values: Mapping[str, object]) -> None:
     """Set values in the table at `path`, which is made if it is missing. None removes a setting."""
-    table = _table_at(document, path)
+    table = _get_or_create_table(document, path)
     for name, value in values.items():
         if value is None:
             table.pop(name, None)
@@ -119,8 +123,10 @@ def set_values_from(document: Table, path: Sequence[str], day: date, values: Map
     if day == date.min:
         set_values(document, path, values)
         return
-    table = _table_at(document, path)
-    if change := next((each for each in table.get("changes", []) if _day_of(each) == str(day)), None):
+    table = _get_or_create_table(document, path)
+    if change := next(
+        (each for each in table.get("changes", []) if _first_day_of_change(each) == str(day)), None
+    ):
         set_values(change, (), values)
         return
     if "changes" not in table:
@@ -133,17 +139,17 @@ def set_values_from(document: Table, path: Sequence[str], day: date, values: Map
 
 def remove_change(document: Table, path: Sequence[str], day: date) -> None:
     """Remove a dated table's change that begins on `day`, if there is one."""
-    changes = _table_at(document, path).get("changes", [])
+    changes = _get_or_create_table(document, path).get("changes", [])
     for index in reversed(range(len(changes))):
-        if _day_of(changes[index]) == str(day):
+        if _first_day_of_change(changes[index]) == str(day):
             del changes[index]
 
 
-def _day_of(change: Mapping[str, Any]) -> str:
+def _first_day_of_change(change: Mapping[str, Any]) -> str:
     return str(change.get("from") or change.get("first_day"))
 
 
-def _table_at(document: Table, path: Sequence[str]) -> Table:
+def _get_or_create_table(document: Table, path: Sequence[str]) -> Table:
     table = document
     for name in path:
         if name not in table:

@@ -158,7 +158,7 @@ FAULTS = {
     charges_for_sharing: ("operator_agent.market.rules.sharing.settlement:sharing_bills", "worse off", 4),
     prices_no_battery: ("operator_agent.market.rules.paper.market:PaperMarket.settle", "'s total is", 1),
     invoices_no_corrections: (
-        "operator_agent.accounts.invoices.drafting:_Drafter.add_corrections",
+        "operator_agent.accounts.invoices.drafting:_InvoiceDrafter.add_corrections",
         "is invoiced for",
         173,
     ),
@@ -192,7 +192,7 @@ FAULTS = {
     ),
     overlooks_order_files: (f"{_ACCOUNTS}.payments.collecting:_refuse_lost_orders", "bank", 34),
     orders_pending_amounts_again: (f"{_ACCOUNTS}.payments.balances:Account.after_orders", "bank", 5),
-    books_overlaps_again: (f"{_ACCOUNTS}.payments.overlaps:_claim", "by the bank's books", 7),
+    books_overlaps_again: (f"{_ACCOUNTS}.payments.overlaps:_pop_matching_entry", "by the bank's books", 7),
     ignores_returns: ("operator_agent.ledger.payments:PaymentRepository.all", "by the bank's books", 5),
 }
 

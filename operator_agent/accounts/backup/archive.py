@@ -38,12 +38,13 @@ def back_up_community(settings: OperatorSettings, destination: Path, clock: Cloc
         lock_folder(folder.broker_owner.path),
         tempfile.TemporaryDirectory(prefix=".backup-", dir=destination.parent) as scratch,
     ):
-        contents = _Contents(folder)
-        # The live ledger with its -wal and -shm files, and the pages' uploads and earlier backups.
+        contents = _ArchiveContents(folder)
+        # These paths are not copied: the live ledger with its -wal and -shm files, which is backed up
+        # separately below, and the folder of the web pages' uploads and earlier backups.
         left_out = (str(settings.ledger_file), f"{settings.jobs_folder}{os.sep}")
-        for path in (settings_file, *_community_paths(folder), *_paths_in(settings)):
-            contents.add(path, except_beginning=left_out)
-        ledger_name = contents.name_of(settings.ledger_file)
+        for path in (settings_file, *_community_paths(folder), *_paths_in_settings(settings)):
+            contents.add(path, excluded_prefixes=left_out)
+        ledger_name = contents.name_in_archive(settings.ledger_file)
         if settings.ledger_file.exists():
             contents.files[ledger_name] = Path(scratch, "ledger")
             with Ledger(settings) as ledger:
@@ -60,10 +61,10 @@ def back_up_community(settings: OperatorSettings, destination: Path, clock: Cloc
         )
         _write_zip(Path(scratch, "archive"), manifest, contents.files)
         Path(scratch, "archive").replace(destination)
-    return list(_report(destination, manifest, len(contents.files)))
+    return list(_report_backup(destination, manifest, len(contents.files)))
 
 
-class _Contents:
+class _ArchiveContents:
     """The files to archive, by their names in the archive."""
 
     def __init__(self, folder: CommunityFolder) -> None:
@@ -72,7 +73,7 @@ class _Contents:
         self.outside: dict[str, str] = {}
         self.unreadable: set[str] = set()
 
-    def name_of(self, path: Path) -> str:
+    def name_in_archive(self, path: Path) -> str:
         path = Path(os.path.normpath(path))
         if path.is_relative_to(self._root):
             return path.relative_to(self._root).as_posix()
@@ -80,18 +81,18 @@ class _Contents:
         self.outside[name] = str(path)
         return name
 
-    def add(self, path: Path, except_beginning: tuple[str, ...]) -> None:
+    def add(self, path: Path, excluded_prefixes: tuple[str, ...]) -> None:
         """Add a file, or all the files in a folder, apart from hidden files and links to folders."""
-        if str(path).startswith(except_beginning):
+        if str(path).startswith(excluded_prefixes):
             return
         try:
             if path.is_file():
                 path.open("rb").close()
-                self.files[self.name_of(path)] = path
+                self.files[self.name_in_archive(path)] = path
             elif path.is_dir():
                 for child in sorted(path.iterdir()):
                     if not (child.name.startswith(".") or (child.is_symlink() and child.is_dir())):
-                        self.add(child, except_beginning)
+                        self.add(child, excluded_prefixes)
         except PermissionError:
             self.unreadable.add(str(path))
 
@@ -103,24 +104,26 @@ def _community_paths(folder: CommunityFolder) -> Iterator[Path]:
     if not folder.broker.is_symlink():
         yield folder.broker
     if not os.access(folder.homes, os.R_OK | os.X_OK):
-        yield folder.homes  # so that it is reported, if it exists
+        # The folder is missing or unreadable. Yield it whole, so that an unreadable folder is reported.
+        yield folder.homes
         return
     # A gateway that runs from its bundle keeps its own live database there, so take only the bundle's files.
     for bundle in (folder.bundle(path.name) for path in sorted(folder.homes.iterdir())):
         yield from (bundle.settings_file, bundle.password_file, bundle.page_key_file, bundle.ca_file)
 
 
-def _paths_in(table: BaseModel) -> Iterator[Path]:
+def _paths_in_settings(table: BaseModel) -> Iterator[Path]:
     """Yield every path in the settings: the data folder, the members file, key files and so on."""
     for _, value in table:
         if isinstance(value, Path):
             yield value
         elif isinstance(value, BaseModel):
-            yield from _paths_in(value)
+            yield from _paths_in_settings(value)
 
 
 def _write_zip(path: Path, manifest: Manifest, files: dict[str, Path]) -> None:
-    write_file(path, b"")  # creates it readable by its owner only
+    # Create the empty file first, so that only its owner can read the archive.
+    write_file(path, b"")
     with path.open("wb") as file:
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
             archive.writestr(MANIFEST_NAME, manifest.model_dump_json(indent=2))
@@ -130,7 +133,7 @@ def _write_zip(path: Path, manifest: Manifest, files: dict[str, Path]) -> None:
         os.fsync(file.fileno())
 
 
-def _report(destination: Path, manifest: Manifest, file_count: int) -> Iterator[Finding]:
+def _report_backup(destination: Path, manifest: Manifest, file_count: int) -> Iterator[Finding]:
     yield Finding(True, f"Wrote {destination}, with {count_of(file_count, 'file')}.")
     yield Finding(None, "It holds keys, passwords and bank details. Keep it encrypted, and off this machine.")
     if manifest.shared_broker:

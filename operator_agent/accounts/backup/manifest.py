@@ -15,9 +15,13 @@ class Manifest(FrozenModel):
     format: Literal[1] = 1
     community: str
     made_at: datetime
-    folder: str  # where the community's folder was
-    settings_file: str  # the names of these two files in the archive
+    # The path of the community's folder when the backup was made.
+    folder: str
+    # The names that the settings file and the ledger have in the archive.
+    settings_file: str
     ledger_file: str
-    outside: dict[str, str]  # where each file in OUTSIDE_FOLDER was, by its name in the archive
+    # The original path of each file in OUTSIDE_FOLDER, keyed by the file's name in the archive.
+    outside: dict[str, str]
     unreadable: list[str]  # the files and folders that were left out, because access was denied
-    shared_broker: str | None  # the other community's folder that `broker` links to
+    # If this community uses another community's broker, this is the path of that broker's folder.
+    shared_broker: str | None

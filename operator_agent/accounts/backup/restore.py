@@ -27,7 +27,8 @@ from common.text.formatting import count_of, format_list
 from operator_agent.accounts.backup.manifest import MANIFEST_NAME, Manifest
 from operator_agent.accounts.community_folder import CommunityFolder
 
-# Chosen by judgement, to be well above what 10,000 members gather in a few years.
+# A restore refuses an archive with more files or bytes than this. The limits were chosen by judgement, to be
+# well above what 10,000 members gather in a few years.
 MAX_FILES = 1_000_000
 MAX_UNPACKED_BYTES = 500_000_000_000
 _MAX_MANIFEST_BYTES = 10_000_000
@@ -41,26 +42,26 @@ def restore_community(source: Path, folder: CommunityFolder, clock: Clock, *, re
     """
     if not source.is_file():
         raise InputError(f"There is no file {source}. Check the path.")
-    with _explain_damage(source), zipfile.ZipFile(source) as archive:
+    with _explain_damaged_archive(source), zipfile.ZipFile(source) as archive:
         manifest = _read_manifest(archive, source)
         entries = [
             each for each in archive.infolist() if each.filename != MANIFEST_NAME and not each.is_dir()
         ]
-        _check_entries(entries, manifest, source, folder.path)
+        _check_archive_entries(entries, manifest, source, folder.path)
         make_folder(folder.path)
         with lock_folder(folder.path):
             in_the_way = _find_files_in_the_way(entries, manifest, folder, replace)
             with tempfile.TemporaryDirectory(prefix=".restoring-", dir=folder.path) as scratch:
-                _unpack(archive, entries, folder.path, Path(scratch))
+                _unpack_entries(archive, entries, folder.path, Path(scratch))
                 now = datetime.fromtimestamp(clock.now(), manifest.made_at.tzinfo)
-                aside = _move_aside(in_the_way, folder.path, now)
-                newer_counts = _move_into_place(Path(scratch), manifest, folder)
+                aside = _move_replaced_files_aside(in_the_way, folder.path, now)
+                newer_counts = _move_unpacked_files_into_place(Path(scratch), manifest, folder)
     os.sync()
-    return list(_report(manifest, folder, aside, newer_counts))
+    return list(_report_restore(manifest, folder, aside, newer_counts))
 
 
 @contextlib.contextmanager
-def _explain_damage(source: Path) -> Iterator[None]:
+def _explain_damaged_archive(source: Path) -> Iterator[None]:
     try:
         yield
     # zipfile raises RuntimeError for an encrypted entry, and for an unknown kind of compression.
@@ -81,7 +82,9 @@ def _read_manifest(archive: zipfile.ZipFile, source: Path) -> Manifest:
         raise InputError(f"{source} is damaged, or is from a newer Sunpool. Upgrade this one.") from None
 
 
-def _check_entries(entries: list[zipfile.ZipInfo], manifest: Manifest, source: Path, target: Path) -> None:
+def _check_archive_entries(
+    entries: list[zipfile.ZipInfo], manifest: Manifest, source: Path, target: Path
+) -> None:
     """Refuse an archive that is too large, or has a name that leads out of the folder."""
     names, size = [each.filename for each in entries], sum(each.file_size for each in entries)
     if len(names) > MAX_FILES or size > MAX_UNPACKED_BYTES:
@@ -114,12 +117,15 @@ def _find_files_in_the_way(
             f"than this backup of {manifest.made_at:%Y-%m-%d %H:%M}. Restore into a new folder, or add "
             "--replace to move them aside."
         )
-    return [path for path in paths if path not in _issued_folders(folder)]
+    return [path for path in paths if path not in _invoice_and_order_folders(folder)]
 
 
-def _unpack(archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo], target: Path, scratch: Path) -> None:
+def _unpack_entries(
+    archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo], target: Path, scratch: Path
+) -> None:
     """Write each entry as a regular file. zipfile stops at an entry's stated size, and checks its CRC."""
-    if os.geteuid() == 0:  # so that the files belong to the folder's owner, and not to root
+    # When running as root, make the unpacked files belong to the owner of the community's folder.
+    if os.geteuid() == 0:
         shutil.chown(scratch, target.stat().st_uid, target.stat().st_gid)
     for entry in entries:
         path, is_public = scratch / entry.filename, entry.external_attr >> 16 & stat.S_IROTH
@@ -128,7 +134,7 @@ def _unpack(archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo], target: Pa
             shutil.copyfileobj(packed, file)
 
 
-def _move_aside(paths: list[Path], folder: Path, now: datetime) -> Path | None:
+def _move_replaced_files_aside(paths: list[Path], folder: Path, now: datetime) -> Path | None:
     if not paths:
         return None
     aside = Path(tempfile.mkdtemp(prefix=f"before-restore-{now:%Y-%m-%d}-", dir=folder))
@@ -137,7 +143,7 @@ def _move_aside(paths: list[Path], folder: Path, now: datetime) -> Path | None:
     return aside
 
 
-def _issued_folders(folder: CommunityFolder) -> tuple[Path, Path]:
+def _invoice_and_order_folders(folder: CommunityFolder) -> tuple[Path, Path]:
     """Return the subfolders whose files a restore leaves in place.
 
     Their files are how a restored ledger avoids using an invoice number, or ordering an amount, twice.
@@ -145,10 +151,12 @@ def _issued_folders(folder: CommunityFolder) -> tuple[Path, Path]:
     return folder.invoices, folder.orders
 
 
-def _move_into_place(scratch: Path, manifest: Manifest, folder: CommunityFolder) -> dict[Path, int]:
+def _move_unpacked_files_into_place(
+    scratch: Path, manifest: Manifest, folder: CommunityFolder
+) -> dict[Path, int]:
     """Move the unpacked files into the folder. Return how many issued files the backup lacks, by folder."""
-    unpacked_folders, newer_counts = _issued_folders(CommunityFolder(scratch)), {}
-    for kept, unpacked in zip(_issued_folders(folder), unpacked_folders, strict=True):
+    unpacked_folders, newer_counts = _invoice_and_order_folders(CommunityFolder(scratch)), {}
+    for kept, unpacked in zip(_invoice_and_order_folders(folder), unpacked_folders, strict=True):
         present, restored = (
             {path.relative_to(root) for path in root.rglob("*") if path.is_file()}
             for root in (kept, unpacked)
@@ -158,14 +166,14 @@ def _move_into_place(scratch: Path, manifest: Manifest, folder: CommunityFolder)
             (unpacked / name).rename(kept / name)
         if newer := present - restored:
             newer_counts[kept] = len(newer)
-    # The settings come last, so that no command runs on a folder that is half restored.
+    # Move the settings file last, so that no command can run on a folder that is half restored.
     for path in sorted(scratch.iterdir(), key=lambda path: path.name == manifest.settings_file):
         if path not in unpacked_folders:
             path.rename(folder.path / path.name)
     return newer_counts
 
 
-def _report(
+def _report_restore(
     manifest: Manifest, folder: CommunityFolder, aside: Path | None, newer_counts: dict[Path, int]
 ) -> Iterator[Finding]:
     yield Finding(True, f"Restored {manifest.community} as it was on {manifest.made_at:%Y-%m-%d at %H:%M}.")

@@ -16,14 +16,16 @@ from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Amendment, Closing, Invoice, Line, Usage
 from operator_agent.settings import OperatorSettings
 
-_NO_FILES = IssuedFiles(())
+_NO_ISSUED_FILES = IssuedFiles(())
 
 
 @dataclass(frozen=True)
 class Cancellation:
-    closing: Closing  # the period, with today's date and invoice settings
+    # The cancelled invoice's closing, updated with today's date and the current invoice settings.
+    closing: Closing
     credit_note: Invoice
-    replacement: Invoice | None  # None if the member owes nothing for the period after all
+    # The invoice that replaces the cancelled one, or None if there is no longer anything to invoice.
+    replacement: Invoice | None
 
 
 def cancel_invoice(
@@ -34,7 +36,7 @@ def cancel_invoice(
     reason: str,
     *,
     without_entries: Collection[int] = (),
-    issued_files: IssuedFiles = _NO_FILES,
+    issued_files: IssuedFiles = _NO_ISSUED_FILES,
     author: str | None = None,
 ) -> Cancellation:
     """Cancel the invoice that has this printed number, with both its documents, and issue it again.
@@ -45,7 +47,7 @@ def cancel_invoice(
     attempts = drafting_attempts(settings, ledger, clock)
     while True:
         basis = next(attempts)
-        issued, old = _find_cancellable(ledger, reference)
+        issued, old = _find_cancellable_invoice(ledger, reference)
         entries = {entry.number: entry for entry in repository.entries_on(old)}
         if unknown := sorted(set(without_entries) - entries.keys()):
             listed = ", ".join(f"{entry.number} ({entry.reason})" for entry in entries.values()) or "none"
@@ -56,7 +58,7 @@ def cancel_invoice(
         draft = redraft_invoice(settings, ledger, closing, basis.members, old, kept)
         references = {each.kind: each.reference or "" for each in old.documents}
         amendment = Amendment(references=references, issued_on=issued.issued_on, reason=reason)
-        negated = {"lines": list(map(_negate, old.lines)), "usage": Usage(), "months": ()}
+        negated = {"lines": list(map(_negate_line, old.lines)), "usage": Usage(), "months": ()}
         drafts = [old.model_copy(update=negated | {"cancels": old.id, "format": 2}), *draft.invoices]
         invoices = number_invoices(
             ledger, closing, [each.model_copy(update={"amendment": amendment}) for each in drafts]
@@ -74,7 +76,7 @@ def cancel_invoice(
                 return Cancellation(closing, invoices[0], invoices[1] if draft.invoices else None)
 
 
-def _find_cancellable(ledger: Ledger, reference: str) -> tuple[Closing, Invoice]:
+def _find_cancellable_invoice(ledger: Ledger, reference: str) -> tuple[Closing, Invoice]:
     closing, invoice = ledger.invoices.require_by_reference(reference)
     if invoice.cancels:
         raise InputError(
@@ -88,7 +90,7 @@ def _find_cancellable(ledger: Ledger, reference: str) -> tuple[Closing, Invoice]
     return closing, invoice
 
 
-def _negate(line: Line) -> Line:
+def _negate_line(line: Line) -> Line:
     spans = tuple(
         span.model_copy(update={"quantity": 0 - span.quantity, "amount": -span.amount}) for span in line.spans
     )

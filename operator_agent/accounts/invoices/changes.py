@@ -12,10 +12,13 @@ from operator_agent.ledger.settlements import StatementChanges
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import read_members
 
-DayAmounts = Mapping[date, Mapping[str, int]]  # millicents, by day and home
+# The amount in millicents that a day adds to a home's invoices, keyed by day and then by home.
+DayAmounts = Mapping[date, Mapping[str, int]]
 
 
 class InvoiceAmounts:
+    """Calculates the amounts that settled days add to each home's invoices."""
+
     def __init__(self, settings: OperatorSettings, ledger: Ledger) -> None:
         self._ledger, self._terms = ledger, settings.invoice
         self._members, self._closings = (
@@ -23,16 +26,16 @@ class InvoiceAmounts:
             ledger.invoices.closings(),
         )
 
-    def of_days(self, days: Iterable[date]) -> DayAmounts:
-        """Return what each of the days that is settled now adds to each home's invoices."""
+    def millicents_by_day_and_home(self, days: Iterable[date]) -> DayAmounts:
+        """Return the amount that each day adds to each home's invoices. Unsettled days are left out."""
         latest = ((day, self._ledger.settlements.latest(day)) for day in days)
-        return {day: self._millicents(day, statements) for day, statements in latest if statements}
+        return {day: self._millicents_by_home(day, statements) for day, statements in latest if statements}
 
     def differences(self, changes: StatementChanges, before_repricing: DayAmounts) -> dict[str, list[int]]:
-        """Return, for each home, the change in millicents on each day that it is now invoiced otherwise for.
+        """Return each home's changes in millicents, with one value for each day whose amount has changed.
 
-        Repricing also changes taxes and charges, which no statement holds. So the amounts of repriced days
-        must have been taken beforehand, with `of_days`.
+        Repricing also changes taxes and charges, which no statement holds. So `before_repricing` must hold
+        the amounts of the repriced days, as `millicents_by_day_and_home` returned them before the repricing.
         """
         by_home, settlements = defaultdict(list), self._ledger.settlements
         for day in sorted({*changes.corrected_days, *before_repricing}):
@@ -40,13 +43,15 @@ class InvoiceAmounts:
             if (old := before_repricing.get(day)) is None:
                 earlier = settlements.latest(day, changes.checkpoint)
                 latest = {home: each for home, each in latest.items() if each != earlier.get(home)}
-                old = self._millicents(day, {home: earlier[home] for home in latest.keys() & earlier.keys()})
-            for home, millicents in self._millicents(day, latest).items():
+                old = self._millicents_by_home(
+                    day, {home: earlier[home] for home in latest.keys() & earlier.keys()}
+                )
+            for home, millicents in self._millicents_by_home(day, latest).items():
                 if difference := millicents - old.get(home, 0):
                     by_home[home].append(difference)
         return by_home
 
-    def _millicents(self, day: date, statements: Mapping[str, AnyStatement]) -> dict[str, int]:
+    def _millicents_by_home(self, day: date, statements: Mapping[str, AnyStatement]) -> dict[str, int]:
         closed = next((c for c in self._closings if c.period.first <= day <= c.period.last), None)
         charges = self._ledger.invoices.charges_of(closed, day) if closed else Charges.on(day, self._terms)
         itemiser = Itemiser(self._ledger, day, charges, self._members)

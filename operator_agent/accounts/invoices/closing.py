@@ -29,19 +29,23 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 from operator_agent.trading.timetable import first_day_too_recent_to_settle
 
-_MAX_PERIOD_DAYS = 366  # a leap year
-# Chosen by judgement: a retry is needed only when two commands change the books at the same time.
-_MAX_ATTEMPTS = 5
-_NO_FILES = IssuedFiles(())
+# The longest period that can be invoiced at once is a leap year.
+_MAX_PERIOD_DAYS = 366
+# The invoices are drafted again if another command changes the ledger in the meantime. That is rare, so this
+# limit on the attempts, chosen by judgement, is small.
+_MAX_DRAFTING_ATTEMPTS = 5
+_NO_ISSUED_FILES = IssuedFiles(())
 
 
 @dataclass(frozen=True)
 class InvoiceRun:
     closing: Closing
-    invoices: list[Invoice]  # one for each home
+    # The period's invoices, one for each home.
+    invoices: list[Invoice]
     is_final: bool
     checks: list[ClosingWarning] = field(default_factory=list)
-    was_closed: bool = False  # whether an earlier run closed the period
+    # True if an earlier run had already closed the period, so this run only returns the stored invoices.
+    was_closed: bool = False
 
     @property
     def version(self) -> str:
@@ -62,7 +66,10 @@ class InvoiceRun:
 
 
 class DraftBasis(NamedTuple):
-    """What must not change between drafting and storing. A new statement merely causes a correction."""
+    """The ledger's state and the members, which must not change between drafting and storing invoices.
+
+    Daily statements are not included. One that is added meanwhile becomes a correction on a later invoice.
+    """
 
     ledger_state: tuple[object, ...]
     members: dict[str, Member]
@@ -81,8 +88,11 @@ class DraftBasis(NamedTuple):
 
 
 def drafting_attempts(settings: OperatorSettings, ledger: Ledger, clock: Clock) -> Iterator[DraftBasis]:
-    """Bring the books up to date and yield the basis of a draft, a few times at most. Then raise."""
-    for _ in range(_MAX_ATTEMPTS):
+    """Settle the days that are due, and yield the `DraftBasis` for each attempt at drafting invoices.
+
+    Raise SunpoolError if the caller asks for more than `_MAX_DRAFTING_ATTEMPTS` attempts.
+    """
+    for _ in range(_MAX_DRAFTING_ATTEMPTS):
         members = DraftBasis.read(ledger, clock).members
         Settler(settings, ledger, clock).catch_up()
         mark_days_with_new_tax_status(ledger, members)
@@ -100,7 +110,7 @@ def invoice_period(
     final: bool,
     strict: bool = False,
     accepted: Collection[WarningCode] = (),
-    issued_files: IssuedFiles = _NO_FILES,
+    issued_files: IssuedFiles = _NO_ISSUED_FILES,
     seen_version: str | None = None,
     author: str | None = None,
 ) -> InvoiceRun:
@@ -112,10 +122,13 @@ def invoice_period(
     """
     if (period.last - period.first).days >= _MAX_PERIOD_DAYS:
         raise InputError(f"{period} is over the limit of {_MAX_PERIOD_DAYS} days. Choose a shorter period.")
-    repository, open_day = ledger.invoices, first_day_too_recent_to_settle(settings.calendar, clock.now())
+    repository, first_unfinished_day = (
+        ledger.invoices,
+        first_day_too_recent_to_settle(settings.calendar, clock.now()),
+    )
     attempts = drafting_attempts(settings, ledger, clock)
     while not (stored := _find_closing(period, closings := repository.closings())):
-        if final and period.last >= open_day:
+        if final and period.last >= first_unfinished_day:
             raise InputError(
                 f"{period} has not ended. It can be closed from 01:00 on {period.last + ONE_DAY}. "
                 "For a draft, leave out --final."
@@ -132,7 +145,7 @@ def invoice_period(
             terms=settings.invoice,
         )
         draft = draft_invoices(settings, ledger, closing, basis.members)
-        checks = check_before_closing(settings, ledger, closing, draft, basis.members, open_day)
+        checks = check_before_closing(settings, ledger, closing, draft, basis.members, first_unfinished_day)
         if final:
             _require_closable(
                 period, draft, [each for each in checks if strict and each.code not in accepted]

@@ -31,7 +31,7 @@ from operator_agent.ledger.invoice_records import (
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
-_ITEMS_JSON = TypeAdapter(list[Item])
+_ITEM_LIST_ADAPTER = TypeAdapter(list[Item])
 
 
 @dataclass
@@ -45,20 +45,21 @@ class DraftInvoices:
     days: list[InvoicedDay] = field(default_factory=list)
     entries: list[ManualEntry] = field(default_factory=list)
     shadow_days: set[date] = field(default_factory=set)
-    totals_only_days: set[date] = field(default_factory=set)  # slots were erased before they were invoiced
+    # The days that are billed from daily totals, because their readings for each slot were already erased.
+    totals_only_days: set[date] = field(default_factory=set)
 
 
 def draft_invoices(
     settings: OperatorSettings, ledger: Ledger, closing: Closing, members: Mapping[str, Member]
 ) -> DraftInvoices:
     """Draft each home's invoice: the period's days, corrections to earlier periods, and manual entries."""
-    drafter = _Drafter(settings, ledger, closing, members)
-    drafter.add_period(partial(Charges.on, terms=closing.terms))
+    drafter = _InvoiceDrafter(settings, ledger, closing, members)
+    drafter.add_period_lines(partial(Charges.on, terms=closing.terms))
     for earlier in ledger.invoices.closings():
         if earlier.period < closing.period:
             drafter.add_corrections(earlier)
-    drafter.add_entries(ledger.invoices.uninvoiced_entries())
-    return drafter.finish()
+    drafter.add_manual_entries(ledger.invoices.uninvoiced_entries())
+    return drafter.build_invoices()
 
 
 def redraft_invoice(
@@ -75,7 +76,7 @@ def redraft_invoice(
     them, which would otherwise count twice, or if their slots have expired.
     """
     repository, home, period = ledger.invoices, cancelled.home, closing.period
-    drafter = _Drafter(settings, ledger, closing, members)
+    drafter = _InvoiceDrafter(settings, ledger, closing, members)
     keeps_amounts = period.first < ledger.privacy.expired_before() or any(
         line.corrects == period for _, invoice in repository.of_home(home) for line in invoice.lines
     )
@@ -83,15 +84,15 @@ def redraft_invoice(
         drafter.usage[home] = cancelled.usage
     else:
         closed = next(each for each in repository.closings() if each.period == period)
-        drafter.add_period(partial(repository.charges_of, closed), only_home=home)
+        drafter.add_period_lines(partial(repository.charges_of, closed), only_home=home)
     drafter.lines[home] += [
         line for line in cancelled.lines if line.corrects or (keeps_amounts and not line.kind.is_manual)
     ]
-    drafter.add_entries(entries)
-    return drafter.finish()
+    drafter.add_manual_entries(entries)
+    return drafter.build_invoices()
 
 
-class _Drafter:
+class _InvoiceDrafter:
     """Collects each home's lines. It reads one day's statements at a time, to limit memory use."""
 
     def __init__(
@@ -102,7 +103,7 @@ class _Drafter:
         self.lines: dict[str, list[Line]] = defaultdict(list)
         self.usage: dict[str, Usage] = {}
 
-    def add_period(self, charges_on: Callable[[date], Charges], only_home: str | None = None) -> None:
+    def add_period_lines(self, charges_on: Callable[[date], Charges], only_home: str | None = None) -> None:
         """Add the lines and the usage of the period that is being invoiced."""
         period = self._closing.period
         unbilled_by_home: dict[str, UnbilledItems] = defaultdict(UnbilledItems)
@@ -115,12 +116,15 @@ class _Drafter:
                 if statement.shadow:
                     self._draft.shadow_days.add(day)
                     sums[home]["shadow_days"] += 1
-                    if not only_home:  # a cancelled invoice may have billed the day before it was repriced
+                    # A shadow day, on which the battery was only simulated, is not billed. A replacement
+                    # invoice still records the day, because the cancelled invoice may have billed it before
+                    # repricing made it a shadow day.
+                    if not only_home:
                         continue
                 itemised = self._itemise_and_record(itemiser, home, statement)
                 unbilled_by_home[home].add_day(day, itemised.items, itemised.flat_prices)
                 if not (statement.void or statement.shadow or home == itemiser.site_home):
-                    sums[home].update(_usage_of(statement, itemised))
+                    sums[home].update(_usage_figures_for_day(statement, itemised))
         for home, unbilled in unbilled_by_home.items():
             self.lines[home] += unbilled.lines(
                 self._closing.rounding_unit_cents, None, self._price_change_days(home)
@@ -158,7 +162,7 @@ class _Drafter:
                 reason = None if invoiced else CorrectionReason.LATE
                 if invoiced and (statement.void or not old):
                     reason = CorrectionReason.MEMBERSHIP
-                billed = _ITEMS_JSON.validate_json(old.items) if old else []
+                billed = _ITEM_LIST_ADAPTER.validate_json(old.items) if old else []
                 items = self._itemise_and_record(itemiser, home, statement).items
                 unbilled_by_home[home].add_correction(billed, items, reason)
         amended = {invoice.home: invoice for invoice in repository.of_period(closed.period)}
@@ -167,9 +171,9 @@ class _Drafter:
                 amends = amended[home].document_for(line.kind).reference if home in amended else None
                 self.lines[home].append(line.model_copy(update={"amends": amends}))
 
-    def add_entries(self, entries: Iterable[ManualEntry]) -> None:
+    def add_manual_entries(self, entries: Iterable[ManualEntry]) -> None:
         for entry in entries:
-            status = self._member(entry.home).on(self._closing.period.last).tax_status
+            status = self._member_or_blank(entry.home).on(self._closing.period.last).tax_status
             self._draft.entries.append(entry)
             self.lines[entry.home].append(
                 Line(
@@ -183,7 +187,7 @@ class _Drafter:
                 )
             )
 
-    def finish(self) -> DraftInvoices:
+    def build_invoices(self) -> DraftInvoices:
         last = self._closing.period.last
         twelve_months = Period(Period.month_of(date(last.year - 1, last.month, 1)).last + ONE_DAY, last)
         months = self._ledger.invoices.monthly_energy(twelve_months)
@@ -191,7 +195,7 @@ class _Drafter:
             if (usage := self.usage.get(home, Usage())).days or lines:
                 invoice = Invoice(
                     home=home,
-                    addressee=make_addressee(self._member(home), self._closing),
+                    addressee=make_addressee(self._member_or_blank(home), self._closing),
                     lines=lines,
                     usage=usage,
                     months=tuple(months.get(home, ())),
@@ -200,12 +204,12 @@ class _Drafter:
                 self._draft.invoices.append(invoice)
         return self._draft
 
-    def _member(self, home: str) -> Member:
+    def _member_or_blank(self, home: str) -> Member:
         return self._members.get(home) or Member()
 
     def _price_change_days(self, home: str) -> list[date]:
         """Return the days on which the settings change the prices of the home's energy."""
-        member, sharing = self._member(home), self._settings.sharing
+        member, sharing = self._member_or_blank(home), self._settings.sharing
         names = {terms.plan for terms in member.all_terms} | {sharing.as_of(self._closing.period.last).plan}
         plans = [plan for name, plan in self._settings.plans.items() if name in names]
         days = [day for section in (sharing, *plans) for day in section.first_days]
@@ -217,7 +221,7 @@ class _Drafter:
         if statement.totals_only:
             self._draft.totals_only_days.add(statement.day)
         millicents = sum(item.millicents for item in itemised.items)
-        items = _ITEMS_JSON.dump_json(itemised.items).decode()
+        items = _ITEM_LIST_ADAPTER.dump_json(itemised.items).decode()
         self._draft.days.append(InvoicedDay(statement.day, home, statement.revision, millicents, items))
         return itemised
 
@@ -251,7 +255,7 @@ def _choose_documents(lines: Iterable[Line], self_billing: bool) -> tuple[Docume
     return tuple(Document(kind=kind) for kind in DocumentKind if kind in (kinds or {DocumentKind.INVOICE}))
 
 
-def _usage_of(statement: AnyStatement, itemised: ItemisedDay) -> dict[str, float]:
+def _usage_figures_for_day(statement: AnyStatement, itemised: ItemisedDay) -> dict[str, float]:
     return {
         name: x for name, x in vars(itemised).items() if name not in ("items", "flat_prices", "has_plan")
     } | {

@@ -37,15 +37,16 @@ _COLUMN_BY_KIND = (
     | {LineKind.DAILY: "daily_charges", LineKind.MEMBERSHIP: "membership"}
     | dict.fromkeys([LineKind.MANUAL, LineKind.MANUAL_SOLD], "manual")
 )
-_SIDES = ("sales", "purchases")
+_TRADE_SIDES = ("sales", "purchases")
 _REFERENCE_COLUMNS = ("payment_reference", "self_billing_number", "cancels", "vat_number")
-_DAY_COUNTS = ("days", "estimated_days", "provisional_days", "shadow_days")
+_DAY_COUNT_FIELDS = ("days", "estimated_days", "provisional_days", "shadow_days")
 
 
 def document_file_name(closing: Closing, invoice: Invoice, document: Document) -> str:
     if document.reference:
         return f"{document.reference}_{invoice.home}.pdf"
-    # A home's name has no dot, so this cannot be another home's file.
+    # The suffix begins with a dot, which no home's name contains, so the file name cannot clash with another
+    # home's.
     kind = ".self-billing" if document.kind is DocumentKind.SELF_BILLING else ""
     return f"draft_{closing.period.label}_{invoice.home}{kind}.pdf"
 
@@ -59,10 +60,10 @@ def as_json(closing: Closing, invoices: Sequence[Invoice], is_final: bool) -> st
             "reference": document.reference,
             "file": document_file_name(closing, invoice, document),
             "total": sum(line.amount for line in lines),
-            **_sum_by_side(lines, closing),
+            **_sum_sales_and_purchases(lines, closing),
         }
 
-    def describe(invoice: Invoice) -> dict[str, object]:
+    def describe_invoice(invoice: Invoice) -> dict[str, object]:
         usage = invoice.usage
         return {
             "number": invoice.number,
@@ -70,9 +71,9 @@ def as_json(closing: Closing, invoices: Sequence[Invoice], is_final: bool) -> st
             "file": document_file_name(closing, invoice, invoice.documents[0]),
             "lines": [line.model_dump(mode="json") for line in invoice.lines],
             "total": invoice.total,
-            "tax": sum(subtotal.tax for subtotal in _all_subtotals(closing, invoice)),
+            "tax": sum(subtotal.tax for subtotal in _all_tax_subtotals(closing, invoice)),
             "saving": round(usage.saving_millicents / MILLICENTS_PER_CENT),
-            **{name: getattr(usage, name) for name in (*_ENERGY_COLUMNS, *_DAY_COUNTS)},
+            **{name: getattr(usage, name) for name in (*_ENERGY_COLUMNS, *_DAY_COUNT_FIELDS)},
             "payment_reference": invoice.payment_reference,
             "documents": [describe_document(invoice, document) for document in invoice.documents],
         }
@@ -86,7 +87,7 @@ def as_json(closing: Closing, invoices: Sequence[Invoice], is_final: bool) -> st
         "final": is_final,
         "currency": closing.currency,
         "warnings": closing.warnings,
-        "invoices": {invoice.home: describe(invoice) for invoice in invoices},
+        "invoices": {invoice.home: describe_invoice(invoice) for invoice in invoices},
     }
     return json.dumps(run, indent=2)
 
@@ -95,7 +96,7 @@ def as_csv(invoices: Sequence[tuple[Closing, Invoice]]) -> str:
     """Format one row for each invoice. Money is in whole currency units, such as dollars, not cents."""
     rates = sorted({line.tax_percent for _, invoice in invoices for line in invoice.lines}, reverse=True)
     by_rate = [f"{part}_at_{rate:g}" for rate in rates for part in ("net", "tax")]
-    by_side = [f"{side}_{name}" for side in _SIDES for name in ("net", "tax", *by_rate)]
+    by_side = [f"{side}_{name}" for side in _TRADE_SIDES for name in ("net", "tax", *by_rate)]
     amounts, output = [*_AMOUNT_COLUMNS, "net", "tax", "total", *by_rate, *by_side], io.StringIO()
     writer = csv.writer(output)
     writer.writerow([*_INVOICE_COLUMNS, *_ENERGY_COLUMNS, *amounts, *_REFERENCE_COLUMNS])
@@ -123,8 +124,11 @@ def as_csv(invoices: Sequence[tuple[Closing, Invoice]]) -> str:
     return output.getvalue()
 
 
-def _all_subtotals(closing: Closing, invoice: Invoice) -> list[TaxSubtotal]:
-    """Return the tax subtotals of sales and purchases. Release 1.1's invoices keep their joint rounding."""
+def _all_tax_subtotals(closing: Closing, invoice: Invoice) -> list[TaxSubtotal]:
+    """Return the tax subtotals of the invoice's sales and purchases.
+
+    Release 1.1 rounded the tax on sales and purchases together, so its invoices (format 1) still do.
+    """
     if invoice.format == 1:
         return tax_subtotals(invoice.lines, closing.rounding_unit_cents)
     return [
@@ -134,7 +138,7 @@ def _all_subtotals(closing: Closing, invoice: Invoice) -> list[TaxSubtotal]:
     ]
 
 
-def _sum_by_side(lines: Sequence[Line], closing: Closing) -> dict[str, int]:
+def _sum_sales_and_purchases(lines: Sequence[Line], closing: Closing) -> dict[str, int]:
     return {
         f"{side}_{part}": sum(getattr(subtotal, part) for subtotal in subtotals)
         for side, subtotals in tax_by_side(lines, closing.rounding_unit_cents).items()
@@ -150,7 +154,7 @@ def _sum_by_column(closing: Closing, invoice: Invoice) -> Counter[str]:
             {"corrections" if line.corrects else _COLUMN_BY_KIND[line.kind]: line.amount}, total=line.amount
         )
     sides = tax_by_side(invoice.lines, closing.rounding_unit_cents)
-    subtotals_by_prefix = {"": _all_subtotals(closing, invoice)} | {
+    subtotals_by_prefix = {"": _all_tax_subtotals(closing, invoice)} | {
         f"{side}_": each for side, each in sides.items()
     }
     for prefix, subtotals in subtotals_by_prefix.items():

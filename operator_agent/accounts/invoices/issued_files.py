@@ -17,7 +17,7 @@ def invoice_csv_name(period: Period, is_final: bool) -> str:
 
 
 def find_pdfs(folders: Collection[Path]) -> dict[str, Path]:
-    """Return the PDFs in the folders by their printed number, with which each file's name begins."""
+    """Return the PDFs in the folders, keyed by the document number at the start of each file's name."""
     return {
         file.name.partition("_")[0]: file
         for folder in folders
@@ -28,7 +28,11 @@ def find_pdfs(folders: Collection[Path]) -> dict[str, Path]:
 
 @dataclass(frozen=True)
 class IssuedFiles:
-    """The folders that earlier runs wrote to. With `recover`, a closing takes over their files."""
+    """The folders in which earlier runs wrote invoices.
+
+    If `recover` is True, closing a period stores the PDFs found there as its issued invoices. That is needed
+    when the ledger was restored from a backup that is older than those invoices.
+    """
 
     folders: Sequence[Path]
     recover: bool = False
@@ -37,7 +41,7 @@ class IssuedFiles:
         """Return the closing with the date of the invoices that are to be recovered, if there are any."""
         if not self.recover:
             return closing
-        return closing.model_copy(update={"issued_on": self._read_table(closing.period)[0]})
+        return closing.model_copy(update={"issued_on": self._read_issued_csv(closing.period)[0]})
 
     def refuse_or_recover(self, closing: Closing, invoices: Sequence[Invoice]) -> dict[int | None, bytes]:
         """Refuse to give out a number twice. When recovering, return the issued PDFs by document id."""
@@ -57,7 +61,7 @@ class IssuedFiles:
         return {}
 
     def _require_same_amounts(self, closing: Closing, invoices: Sequence[Invoice]) -> None:
-        issued = self._read_table(closing.period)[1]
+        issued = self._read_issued_csv(closing.period)[1]
         drafted = {invoice.home: (invoice.reference, invoice.total) for invoice in invoices}
         if homes := sorted(home for home in issued | drafted if issued.get(home) != drafted.get(home)):
             raise InputError(
@@ -66,7 +70,7 @@ class IssuedFiles:
                 "readings, members, charges and credits that the ledger has lost, and run this again."
             )
 
-    def _read_table(self, period: Period) -> tuple[date, dict[str, tuple[str, int]]]:
+    def _read_issued_csv(self, period: Period) -> tuple[date, dict[str, tuple[str, int]]]:
         """Return the date of the period's issued invoices, and each home's number and total in cents."""
         name = invoice_csv_name(period, True)
         if not (path := next((file for each in self.folders if (file := each / name).is_file()), None)):

@@ -51,7 +51,7 @@ class Itemiser:
         )
         charge = _daily_share_millicents(charges.membership_charge, day)
         self._membership_items = [Item(LineKind.MEMBERSHIP, charges.tax_percent, 1, charge)] if charge else []
-        # The community's own meter gets no invoice.
+        # The name under which the community's own meter is enrolled, if any. That home gets no invoice.
         self.site_home = traded.market.site_home if isinstance(traded.market, SharingMarket) else None
         self._flat_prices_by_plan: dict[str | None, dict[LineKind, float]] = {}
 
@@ -61,9 +61,12 @@ class Itemiser:
         participation = self._participations.get(home)
         energy = itemise_statement(statement, participation.battery_trade if participation else NO_TRADE)
         if isinstance(statement, SharingStatement):
-            items, fee = self._sharing_items(home, statement, energy), self._network_fee_millicents(statement)
+            items, fee = (
+                self._sharing_model_items(home, statement, energy),
+                self._network_fee_millicents(statement),
+            )
         else:
-            items, fee = self._paper_items(statement, energy), 0
+            items, fee = self._paper_model_items(statement, energy), 0
         member = self._members.get(home)
         if member and (status := member.on(self._day).tax_status) is not None:
             items = [_with_tax_status(item, status) if item.kind.is_purchase else item for item in items]
@@ -74,11 +77,11 @@ class Itemiser:
             taken_kwh=_quantity_kwh(energy.local_import),
             given_kwh=_quantity_kwh(energy.local_export),
             network_fee_millicents=fee,
-            flat_prices=self._flat_prices(home),
+            flat_prices=self._flat_prices_for_home(home),
             has_plan=not isinstance(self._market, SharingMarket) or self._market.knows_plan_of(home),
         )
 
-    def _flat_prices(self, home: str) -> dict[LineKind, float]:
+    def _flat_prices_for_home(self, home: str) -> dict[LineKind, float]:
         membership = {LineKind.MEMBERSHIP: self._charges.membership_charge}
         if not isinstance(market := self._market, SharingMarket):
             return membership
@@ -96,7 +99,7 @@ class Itemiser:
             }
         return self._flat_prices_by_plan[name]
 
-    def _sharing_items(self, home: str, statement: SharingStatement, energy: EnergyItems) -> list[Item]:
+    def _sharing_model_items(self, home: str, statement: SharingStatement, energy: EnergyItems) -> list[Item]:
         assert isinstance(self._market, SharingMarket)
         plan = self._market.plan_of(home)
         tax = plan.tax_percent if self._market.knows_plan_of(home) else self._tax_percent
@@ -115,7 +118,7 @@ class Itemiser:
             ]
         return items
 
-    def _paper_items(self, statement: Statement, energy: EnergyItems) -> list[Item]:
+    def _paper_model_items(self, statement: Statement, energy: EnergyItems) -> list[Item]:
         return [
             Item(LineKind.GAINS, 0, 0, statement.adjustment_millicents),
             _invoice_item(LineKind.BATTERY_BOUGHT, self._tax_percent, energy.local_import),

@@ -12,8 +12,9 @@ from common.billing.rounding import apportion, round_to_units
 from operator_agent.accounts.invoices.line_texts import LINE_TEXTS
 from operator_agent.ledger.invoice_records import CorrectionReason, Item, Line, LineKind, Period, PriceSpan
 
-# Chosen by judgement, to fit a page. Prices that change more often, such as at weekends, are shown as a mean.
-_MAX_SPANS = 6
+# An invoice line lists each run of days with one price separately, up to this many runs. Prices that change
+# more often, such as at weekends, are shown as a mean. The limit was chosen by judgement, to fit a page.
+_MAX_PRICE_SPANS_PER_LINE = 6
 
 
 class _LineKey(NamedTuple):
@@ -22,7 +23,7 @@ class _LineKey(NamedTuple):
     reverse_charge: bool
 
 
-class _SuppliedDay(NamedTuple):
+class _LineDay(NamedTuple):
     day: date
     flat_price: float | None
     quantity: float
@@ -30,10 +31,10 @@ class _SuppliedDay(NamedTuple):
 
 
 @dataclass
-class _Sum:
+class _LineTotal:
     quantity: float = 0
     millicents: int = 0
-    days: list[_SuppliedDay] = field(default_factory=list)
+    days: list[_LineDay] = field(default_factory=list)
 
 
 class UnbilledItems:
@@ -41,14 +42,14 @@ class UnbilledItems:
 
     def __init__(self, invoiced_millicents: int = 0) -> None:
         self._invoiced_millicents = invoiced_millicents
-        self._sums: dict[_LineKey, _Sum] = defaultdict(_Sum)
+        self._sums: dict[_LineKey, _LineTotal] = defaultdict(_LineTotal)
         self._reasons: dict[LineKind, set[CorrectionReason]] = defaultdict(set)
 
     def add_day(self, day: date, items: Iterable[Item], flat_prices: Mapping[LineKind, float]) -> None:
         """Add the items of a day in the period that is being invoiced. Add the days in order."""
         for item in items:
-            supplied = _SuppliedDay(day, flat_prices.get(item.kind), item.quantity, item.millicents)
-            self._add(item, 1).days.append(supplied)
+            supplied = _LineDay(day, flat_prices.get(item.kind), item.quantity, item.millicents)
+            self._add_to_line_total(item, 1).days.append(supplied)
 
     def add_correction(
         self, billed: Sequence[Item], items: Sequence[Item], reason: CorrectionReason | None = None
@@ -56,13 +57,15 @@ class UnbilledItems:
         """Replace a day's billed items with new ones. With no `reason`, infer it from what has changed."""
         for sign, group in ((-1, billed), (1, items)):
             for item in group:
-                self._add(item, sign)
+                self._add_to_line_total(item, sign)
         old, new = ({item.kind: item for item in group} for group in (billed, items))
         for kind in old | new:
             if old.get(kind) != new.get(kind):
-                self._reasons[kind].add(reason or _infer_reason(kind, old.get(kind), new.get(kind)))
+                self._reasons[kind].add(
+                    reason or _infer_correction_reason(kind, old.get(kind), new.get(kind))
+                )
 
-    def _add(self, item: Item, sign: int) -> _Sum:
+    def _add_to_line_total(self, item: Item, sign: int) -> _LineTotal:
         total = self._sums[_LineKey(item.kind, item.tax_percent, item.reverse_charge)]
         total.quantity += sign * item.quantity
         total.millicents += sign * item.millicents
@@ -94,23 +97,25 @@ class UnbilledItems:
                 continue
             # A correction may move energy between differently priced slots, so it shows no unit price.
             is_priced = quantity and not corrects
-            groups = _group_by_price(total.days, price_changes) if is_priced else []
+            groups = _group_days_by_price(total.days, price_changes) if is_priced else []
             lines.append(
                 Line(
                     **key._asdict(),
                     text=f"Correction to {corrects}: {text.lower()}" if corrects else text,
                     quantity=quantity,
-                    price=_unit_price(key.kind, total.millicents, total.quantity) if is_priced else None,
+                    price=_unit_price_cents(key.kind, total.millicents, total.quantity)
+                    if is_priced
+                    else None,
                     amount=units * rounding_unit_cents,
                     corrects=corrects,
                     reasons=tuple(sorted(self._reasons[key.kind])),
-                    spans=_make_spans(key.kind, groups, units, rounding_unit_cents),
+                    spans=_make_price_spans(key.kind, groups, units, rounding_unit_cents),
                 )
             )
         return lines
 
 
-def _infer_reason(kind: LineKind, old: Item | None, new: Item | None) -> CorrectionReason:
+def _infer_correction_reason(kind: LineKind, old: Item | None, new: Item | None) -> CorrectionReason:
     if not (old and new):
         return CorrectionReason.PRICE if kind.is_daily else CorrectionReason.QUANTITY
     if old.quantity != new.quantity:
@@ -119,26 +124,30 @@ def _infer_reason(kind: LineKind, old: Item | None, new: Item | None) -> Correct
     return CorrectionReason.PRICE if is_same_tax else CorrectionReason.TAX
 
 
-def _unit_price(kind: LineKind, millicents: int, quantity: float) -> float:
+def _unit_price_cents(kind: LineKind, millicents: int, quantity: float) -> float:
     cents = millicents / MILLICENTS_PER_CENT * (-1 if kind.is_purchase else 1)
     return round(cents / quantity, 4) + 0.0 if quantity else 0.0
 
 
-def _group_by_price(days: Sequence[_SuppliedDay], price_changes: Sequence[date]) -> list[list[_SuppliedDay]]:
+def _group_days_by_price(days: Sequence[_LineDay], price_changes: Sequence[date]) -> list[list[_LineDay]]:
     """Split the days where a flat price changes. Days with varying prices are split at `price_changes`."""
 
-    def last_change(supplied: _SuppliedDay) -> date:
+    def last_price_change_day(supplied: _LineDay) -> date:
         return max((day for day in price_changes if day <= supplied.day), default=date.min)
 
-    def price(supplied: _SuppliedDay) -> date | float:
-        return last_change(supplied) if supplied.flat_price is None else supplied.flat_price
+    def price(supplied: _LineDay) -> date | float:
+        return last_price_change_day(supplied) if supplied.flat_price is None else supplied.flat_price
 
     groups = [list(group) for _, group in groupby(days, price)]
-    return groups if len(groups) <= _MAX_SPANS else [list(group) for _, group in groupby(days, last_change)]
+    return (
+        groups
+        if len(groups) <= _MAX_PRICE_SPANS_PER_LINE
+        else [list(group) for _, group in groupby(days, last_price_change_day)]
+    )
 
 
-def _make_spans(
-    kind: LineKind, groups: Sequence[Sequence[_SuppliedDay]], units: int, rounding_unit_cents: int
+def _make_price_spans(
+    kind: LineKind, groups: Sequence[Sequence[_LineDay]], units: int, rounding_unit_cents: int
 ) -> tuple[PriceSpan, ...]:
     """Return a span for each group of days, with amounts that add up to the line's."""
     exact_millicents = [sum(each.millicents for each in group) for group in groups]
@@ -148,7 +157,7 @@ def _make_spans(
             first_day=group[0].day,
             last_day=group[-1].day,
             quantity=round(quantity, 3),
-            price=_unit_price(kind, millicents, quantity),
+            price=_unit_price_cents(kind, millicents, quantity),
             is_mean=any(each.flat_price is None or each.flat_price != group[0].flat_price for each in group),
             amount=span_units * rounding_unit_cents,
         )

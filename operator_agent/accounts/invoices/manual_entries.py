@@ -18,7 +18,10 @@ _LOG_SUBJECT = "charges"
 
 
 def clean_reason(reason: str) -> str:
-    """Return a text that a member will read on a document as one plain line. Refuse an empty or long one."""
+    """Return the reason for a charge, credit or cancellation as one plain line, to print on a document.
+
+    Raise ControlError if the reason is empty or too long.
+    """
     reason = " ".join(replace_control_characters(reason).split())
     if not 0 < len(reason) <= MAX_REASON_LENGTH:
         raise ControlError(
@@ -69,9 +72,11 @@ def add_manual_entry(
 def _infer_tax_percent(
     settings: OperatorSettings, member: Member, day: date, kind: LineKind, *, is_credit: bool
 ) -> float:
-    """Return the rate of what the member sells, or else `invoice.tax_percent`.
+    """Return the tax rate for a manual entry for which the user gave none.
 
-    If that setting is 0, a credit takes the rate of the member's energy, the only tax that it can reverse.
+    An entry for energy that the member sold takes the rate of the member's sales. Other entries take
+    `invoice.tax_percent`. If that setting is 0, a credit takes the rate of the energy that the member buys,
+    because that is the only tax that the credit can reverse.
     """
     plan = settings.plans.get(member.plan or settings.sharing.as_of(day).plan or "")
     if kind is LineKind.MANUAL_SOLD:

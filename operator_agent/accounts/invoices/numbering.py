@@ -14,7 +14,7 @@ _QR_BANK_NUMBERS = range(30_000, 32_000)
 
 
 def number_invoices(ledger: Ledger, closing: Closing, invoices: Iterable[Invoice]) -> list[Invoice]:
-    """Return the invoices with the next free numbers. The numbers are taken only once they are stored."""
+    """Return the invoices with the next free numbers. A number stays free until its invoice is stored."""
     terms, documents = closing.terms, ledger.invoices.documents
     year = closing.issued_on.year if terms.yearly_numbers else 0
     last_document = documents.last_id()

@@ -37,7 +37,7 @@ def check_ledger_and_locate_issued_files(
 
 
 def document_pdf(ledger: Ledger, closing: Closing, invoice: Invoice, document: Document) -> bytes:
-    """Return the PDF as it was issued. A draft is drawn, and so is a copy of a PDF that the ledger lacks."""
+    """Return the document's stored PDF. Render a new PDF for a draft, or a copy if none was stored."""
     if document.id is None:
         return render(closing, invoice, document)
     return ledger.invoices.documents.pdf(document) or render(closing, invoice, document, is_copy=True)

@@ -12,7 +12,7 @@ from operator_agent.ledger.invoice_records import Line
 from operator_agent.ledger.invoices import TaxStatuses
 from operator_agent.settings.members import Member
 
-_NO_STATUS: TaxStatuses = {str(date.min): None}
+_NO_TAX_STATUS: TaxStatuses = {str(date.min): None}
 
 
 class TaxSubtotal(NamedTuple):
@@ -44,13 +44,13 @@ def tax_by_side(lines: Iterable[Line], rounding_unit_cents: int) -> dict[str, li
 
 
 def mark_days_with_new_tax_status(ledger: Ledger, members: Mapping[str, Member]) -> None:
-    """Have the next invoices correct each invoiced day on which a member's tax status is now different."""
+    """Mark each invoiced day on which a member's tax status has changed, so the next invoice corrects it."""
     repository = ledger.invoices
     known = repository.tax_statuses()
     changed = {
         home: statuses
         for home, member in members.items()
-        if (statuses := _dated_statuses(member)) != known.get(home, _NO_STATUS)
+        if (statuses := _tax_statuses_by_first_day(member)) != known.get(home, _NO_TAX_STATUS)
     }
     if not changed:
         return
@@ -58,15 +58,17 @@ def mark_days_with_new_tax_status(ledger: Ledger, members: Mapping[str, Member])
         first, periods = ledger.privacy.expired_before(), [each.period for each in repository.closings()]
         days = [day for period in periods for day in dates_between(period.first, period.last) if day >= first]
         for home, statuses in changed.items():
-            old = known.get(home, _NO_STATUS)
-            repository.mark_outdated((day, home) for day in days if _on(day, old) != _on(day, statuses))
+            old = known.get(home, _NO_TAX_STATUS)
+            repository.mark_outdated(
+                (day, home) for day in days if _tax_status_on(day, old) != _tax_status_on(day, statuses)
+            )
             repository.set_tax_statuses(home, statuses)
 
 
-def _dated_statuses(member: Member) -> TaxStatuses:
+def _tax_statuses_by_first_day(member: Member) -> TaxStatuses:
     first_days = [date.min, *(change.first_day for change in member.changes)]
     return {str(day): member.on(day).tax_status for day in first_days}
 
 
-def _on(day: date, statuses: TaxStatuses) -> str | float | None:
+def _tax_status_on(day: date, statuses: TaxStatuses) -> str | float | None:
     return statuses[max(first for first in statuses if first <= str(day))]

@@ -12,7 +12,8 @@ from operator_agent.ledger.mails import MailResult
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
-# Anybody can ask for a link in a member's name. Chosen by judgement, so that they cannot flood the mailbox.
+# Anybody can ask for a link to be mailed to a member. This limit, chosen by judgement, keeps a stranger from
+# flooding the member's mailbox.
 MAX_LINKS_PER_DAY = 5
 
 
@@ -29,7 +30,7 @@ def mail_fresh_links(
                 if ledger.page_links.count_since(home, now - 86_400) >= MAX_LINKS_PER_DAY:
                     continue
                 link = issue_page_link(settings, ledger, home, member.email, now)
-            letter = LetterWriter(settings, home, member, link).about_link(LINK_DAYS)
+            letter = LetterWriter(settings, home, member, link).write_link_letter(LINK_DAYS)
             try:
                 message = compose_message(settings, letter, member.email, now)
             except ValueError:

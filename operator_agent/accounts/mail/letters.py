@@ -1,4 +1,4 @@
-"""Words the mails to one member, in that member's language."""
+"""Writes the subject and body of each mail to a member, in that member's language."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -20,11 +20,12 @@ from operator_agent.translation import get_language
 class Letter:
     subject: str
     body: str
-    pdfs: Mapping[str, bytes] = field(default_factory=dict)  # by file name
+    # The PDFs to attach, keyed by file name.
+    pdfs: Mapping[str, bytes] = field(default_factory=dict)
 
 
 class LetterWriter:
-    """`link` is the address of the member's own page, or an empty string."""
+    """Writes the mails to one member. `link` is the URL of the member's own page, or an empty string."""
 
     def __init__(self, settings: OperatorSettings, home: str, member: Member, link: str) -> None:
         code = member.language or settings.invoice.language
@@ -34,7 +35,7 @@ class LetterWriter:
         community = settings.invoice.name or settings.community
         self._values = {"name": member.name or home, "community": community, "link": link}
 
-    def about_invoices(
+    def write_invoice_letter(
         self, invoices: Sequence[tuple[Closing, Invoice]], pdfs: Mapping[str, bytes]
     ) -> Letter:
         """Return the mail for one period's documents. The newest invoice says what is to be paid."""
@@ -43,24 +44,24 @@ class LetterWriter:
         wording.language = self._language
         values = self._values | {
             "period": format_period(closing.period, self._language),
-            "amount": wording.money(invoice.total),
-            "payment": wording.payment().strip(),
+            "amount": wording.format_money(invoice.total),
+            "payment": wording.payment_instructions().strip(),
         }
         subject = _("%(community)s: your documents for %(period)s", **values)
         opening = _("Your documents for %(period)s are attached.", **values)
         return Letter(
-            _fill(self._texts.subject, values) or subject,
-            _fill(self._texts.body, values) or self._standard_body(opening, values["payment"]),
+            _fill_template(self._texts.subject, values) or subject,
+            _fill_template(self._texts.body, values) or self._standard_body(opening, values["payment"]),
             pdfs,
         )
 
-    def reminder(self, debts: Sequence[Debt]) -> Letter:
+    def write_reminder(self, debts: Sequence[Debt]) -> Letter:
         _, language, terms = self._language.gettext, self._language, self._settings.invoice
         lines = [self._describe_debt(debt) for debt in debts]
         lines += [f"IBAN {iban.format(terms.iban)}" if terms.iban else "", terms.payment.strip()]
         values = self._values | {
             "period": language.long_date(debts[0].due_on),
-            "amount": self._money(sum(debt.cents for debt in debts)),
+            "amount": self._format_money(sum(debt.cents for debt in debts)),
             "payment": "\n".join(filter(None, lines)),
         }
         paragraphs = (
@@ -69,11 +70,12 @@ class LetterWriter:
             _("If you have paid in the last few days, please disregard this reminder."),
         )
         return Letter(
-            _fill(self._texts.reminder_subject, values) or _("%(community)s: payment reminder", **values),
-            _fill(self._texts.reminder_body, values) or self._standard_body(*paragraphs),
+            _fill_template(self._texts.reminder_subject, values)
+            or _("%(community)s: payment reminder", **values),
+            _fill_template(self._texts.reminder_body, values) or self._standard_body(*paragraphs),
         )
 
-    def about_link(self, days: int) -> Letter:
+    def write_link_letter(self, days: int) -> Letter:
         """Return the mail for a member who has asked for a new link to their page."""
         _ = self._language.gettext
         text = _(
@@ -85,7 +87,7 @@ class LetterWriter:
 
     def _describe_debt(self, debt: Debt) -> str:
         _ = self._language.gettext
-        values = {"amount": self._money(debt.cents), "day": self._language.long_date(debt.due_on)}
+        values = {"amount": self._format_money(debt.cents), "day": self._language.long_date(debt.due_on)}
         if not debt.invoice:
             return _("%(amount)s, due on %(day)s", **values)
         reference = format_payment_reference(debt.invoice.payment_reference)
@@ -102,10 +104,10 @@ class LetterWriter:
         )
         return "\n\n".join(filter(None, parts))
 
-    def _money(self, cents: int) -> str:
+    def _format_money(self, cents: int) -> str:
         currency = self._settings.currency
         return self._language.money(cents, currency, currency_decimals(currency))
 
 
-def _fill(template: str | None, values: Mapping[str, str]) -> str:
+def _fill_template(template: str | None, values: Mapping[str, str]) -> str:
     return Template(template or "").substitute(values)

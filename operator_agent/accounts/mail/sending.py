@@ -29,25 +29,32 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.settings.mail import MailSettings
 from operator_agent.settings.members import Member, unknown_home_error
 
-# Chosen by judgement: long enough for a member to pay, and for the next statement to show it.
+# A member is not reminded again within this many days. The pause was chosen by judgement, to be long enough
+# for the member to pay and for the next bank statement to show the payment.
 REMINDER_PAUSE_DAYS = 14
 
 
 class MailState(StrEnum):
     DUE = "due"
-    SENT = "sent"  # by this run
+    # The current run sent the mail.
+    SENT = "sent"
     SENT_BEFORE = "sent-before"
-    FAILED = "failed"  # the next run tries again
+    # The mail was not delivered, and the next run tries again.
+    FAILED = "failed"
     UNKNOWN = "unknown"
     NEEDS_PAPER = "needs-paper"
-    EARLIER_RELEASE = "earlier-release"  # release 1.1 issued the invoice, so it was sent by hand
+    # Release 1.1 issued the invoice. That release had no mail, so the invoice was sent by hand.
+    EARLIER_RELEASE = "earlier-release"
 
 
 class Delivery(NamedTuple):
+    """The state of one planned or attempted mail to a member."""
+
     home: str
     state: MailState
     detail: str = ""
-    invoices: Sequence[tuple[Closing, Invoice]] = ()  # what is attached. Empty in a reminder.
+    # The invoices that are attached to the mail. A reminder has none.
+    invoices: Sequence[tuple[Closing, Invoice]] = ()
 
 
 @dataclass(frozen=True)
@@ -80,13 +87,15 @@ class MemberMail:
         for home, invoices in sorted(by_home.items()):
             if home not in members:
                 continue
-            states = [_state_after(attempts[each.id], again) for _, each in invoices]
+            states = [_state_after_attempts(attempts[each.id], again) for _, each in invoices]
             for index, (_, invoice) in enumerate(invoices):
                 if invoice.format == 1 and not (again or attempts[invoice.id]):
                     states[index] = MailState.EARLIER_RELEASE, ""
-            due = [pair for pair, (state, _) in zip(invoices, states, strict=True) if state in _TO_SEND]
-            state, detail = next((each for each in states if each[0] in _TO_SEND), states[-1])
-            deliveries.append(_unless_paper(Delivery(home, state, detail, due), members[home]))
+            due = [
+                pair for pair, (state, _) in zip(invoices, states, strict=True) if state in _STATES_TO_SEND
+            ]
+            state, detail = next((each for each in states if each[0] in _STATES_TO_SEND), states[-1])
+            deliveries.append(_mark_for_paper_if_no_email(Delivery(home, state, detail, due), members[home]))
         return deliveries
 
     def plan_reminders(self, homes: Collection[str] = (), again: bool = False) -> list[Delivery]:
@@ -96,7 +105,9 @@ class MemberMail:
             if not attempt.invoices and now - attempt.at < REMINDER_PAUSE_DAYS * 86_400:
                 recent[attempt.home].append(attempt)
         return [
-            _unless_paper(Delivery(home, *_state_after(recent[home], again)), members[home])
+            _mark_for_paper_if_no_email(
+                Delivery(home, *_state_after_attempts(recent[home], again)), members[home]
+            )
             for home in self._debts_to_remind_of(members)
         ]
 
@@ -105,24 +116,24 @@ class MemberMail:
     ) -> list[Delivery]:
         """Send each member one mail with its unsent documents for the period."""
 
-        def write(writer: LetterWriter, delivery: Delivery) -> Letter:
+        def write_letter(writer: LetterWriter, delivery: Delivery) -> Letter:
             pdfs = {
                 document_file_name(*issued, document): document_pdf(self.ledger, *issued, document)
                 for issued in delivery.invoices
                 for document in issued[1].documents
             }
-            return writer.about_invoices(delivery.invoices, pdfs)
+            return writer.write_invoice_letter(delivery.invoices, pdfs)
 
         with self._open_mailer() as mailer:
-            return self._send_all(mailer, self.plan_documents(period, homes, again), write)
+            return self._send_due_mails(mailer, self.plan_documents(period, homes, again), write_letter)
 
     def send_reminders(self, homes: Collection[str] = (), again: bool = False) -> list[Delivery]:
         with self._open_mailer() as mailer:
             with self.ledger.database.transaction():
                 debts = self._debts_to_remind_of(self._read_members(homes))
                 planned = self.plan_reminders(homes, again)
-            return self._send_all(
-                mailer, planned, lambda writer, delivery: writer.reminder(debts[delivery.home])
+            return self._send_due_mails(
+                mailer, planned, lambda writer, delivery: writer.write_reminder(debts[delivery.home])
             )
 
     def _debts_to_remind_of(self, members: Mapping[str, Member]) -> dict[str, list[Debt]]:
@@ -158,24 +169,31 @@ class MemberMail:
             raise unknown_home_error(home, members, self.settings.members_file)
         return {home: members[home] for home in homes or members}
 
-    def _send_all(
-        self, mailer: Mailer, planned: Sequence[Delivery], write: Callable[[LetterWriter, Delivery], Letter]
+    def _send_due_mails(
+        self,
+        mailer: Mailer,
+        planned: Sequence[Delivery],
+        write_letter: Callable[[LetterWriter, Delivery], Letter],
     ) -> list[Delivery]:
         members, deliveries = self._read_members(()), []
         for delivery in planned:
             member = members.get(delivery.home, Member())
-            if delivery.state in _TO_SEND and member.email:
+            if delivery.state in _STATES_TO_SEND and member.email:
                 link = issue_page_link(
                     self.settings, self.ledger, delivery.home, member.email, self.clock.now()
                 )
                 writer = LetterWriter(self.settings, delivery.home, member, link)
-                deliveries.append(self._send(mailer, delivery, member.email, write(writer, delivery)))
+                deliveries.append(
+                    self._send_and_log_mail(mailer, delivery, member.email, write_letter(writer, delivery))
+                )
             else:
                 deliveries.append(delivery)
             self.progress(len(deliveries), len(planned))
         return deliveries
 
-    def _send(self, mailer: Mailer, delivery: Delivery, address: str, letter: Letter) -> Delivery:
+    def _send_and_log_mail(
+        self, mailer: Mailer, delivery: Delivery, address: str, letter: Letter
+    ) -> Delivery:
         log, ids = self.ledger.mails, tuple(invoice.id or 0 for _, invoice in delivery.invoices)
         attempt = MailAttempt(self.clock.now(), self.author, delivery.home, ids, address, MailResult.UNKNOWN)
         logged: list[int] = []
@@ -192,10 +210,10 @@ class MemberMail:
         return delivery._replace(state=MailState(result), detail=detail)
 
 
-_TO_SEND = (MailState.DUE, MailState.FAILED)
+_STATES_TO_SEND = (MailState.DUE, MailState.FAILED)
 
 
-def _state_after(attempts: Sequence[MailAttempt], again: bool) -> tuple[MailState, str]:
+def _state_after_attempts(attempts: Sequence[MailAttempt], again: bool) -> tuple[MailState, str]:
     """Return a mail's state, and the server's reason, from the attempts to send it."""
     if again or not attempts:
         return MailState.DUE, ""
@@ -203,6 +221,6 @@ def _state_after(attempts: Sequence[MailAttempt], again: bool) -> tuple[MailStat
     return MailState.SENT_BEFORE if last.result is MailResult.SENT else MailState(last.result), last.detail
 
 
-def _unless_paper(delivery: Delivery, member: Member) -> Delivery:
-    needs_paper = delivery.state in _TO_SEND and not member.email
+def _mark_for_paper_if_no_email(delivery: Delivery, member: Member) -> Delivery:
+    needs_paper = delivery.state in _STATES_TO_SEND and not member.email
     return delivery._replace(state=MailState.NEEDS_PAPER) if needs_paper else delivery

@@ -14,9 +14,9 @@ from common.text.formatting import replace_control_characters
 from operator_agent.ledger.mails import MailResult
 from operator_agent.settings.mail import MailServer, MailSettings
 
-# Chosen by judgement. A server may scan a mail for some time before it answers.
+# The timeout is long, because a server may scan a mail before it answers. It was chosen by judgement.
 _TIMEOUT_SECONDS = 60
-_MAX_DETAIL_LENGTH = 300
+_MAX_ERROR_TEXT_LENGTH = 300
 
 
 class MailServerError(SunpoolError):
@@ -24,7 +24,7 @@ class MailServerError(SunpoolError):
 
 
 class Mailer:
-    """One connection, which is opened when it is first needed and again after a failure."""
+    """Sends mails over one SMTP connection, which is opened on first use and reopened after a failure."""
 
     def __init__(self, settings: MailSettings) -> None:
         self._settings, self._server = settings, MailServer.parse(settings.url)
@@ -46,24 +46,25 @@ class Mailer:
         is_reused = self._connection is not None
         connection = self._connection = self._connection or self._connect()
         try:
-            _require_success(connection.mail(encode_address(self._settings.sender)))
-            _require_success(connection.rcpt(encode_address(address)))
+            _require_success_reply(connection.mail(encode_address(self._settings.sender)))
+            _require_success_reply(connection.rcpt(encode_address(address)))
         except OSError as error:
             self.close()
-            # Many servers take only so many mails on one connection.
+            # Many servers limit the number of mails on one connection. So if this connection has been used
+            # before, try once more on a new one.
             return (
                 self.send(message, address, before_data)
                 if is_reused
-                else (MailResult.FAILED, _describe(error))
+                else (MailResult.FAILED, _describe_smtp_error(error))
             )
         content = message.as_bytes(policy=SMTP)
         before_data()
         try:
-            _require_success(connection.data(content))
+            _require_success_reply(connection.data(content))
         except OSError as error:
             self.close()
             is_refused = isinstance(error, smtplib.SMTPResponseException) and error.smtp_code >= 400
-            return MailResult.FAILED if is_refused else MailResult.UNKNOWN, _describe(error)
+            return MailResult.FAILED if is_refused else MailResult.UNKNOWN, _describe_smtp_error(error)
         return MailResult.SENT, ""
 
     def _connect(self) -> smtplib.SMTP:
@@ -87,7 +88,9 @@ class Mailer:
                     connection.login(settings.username, password)
                 on_failure.pop_all()
         except OSError as error:
-            raise MailServerError(f"The mail server {host}:{port} {_explain(error)}") from None
+            raise MailServerError(
+                f"The mail server {host}:{port} {_explain_connection_error(error)}"
+            ) from None
         return connection
 
     def _tls_context(self) -> ssl.SSLContext:
@@ -105,12 +108,12 @@ def encode_address(address: str) -> str:
     return (name.encode("ascii") + b"@" + domain.encode("idna")).decode()
 
 
-def _require_success(reply: tuple[int, bytes]) -> None:
+def _require_success_reply(reply: tuple[int, bytes]) -> None:
     if not 200 <= reply[0] < 300:
         raise smtplib.SMTPResponseException(*reply)
 
 
-def _explain(error: OSError) -> str:
+def _explain_connection_error(error: OSError) -> str:
     if isinstance(error, smtplib.SMTPAuthenticationError):
         return "refused the account or its password. Check mail.username and mail.password_file."
     if isinstance(error, ssl.SSLCertVerificationError):
@@ -119,12 +122,12 @@ def _explain(error: OSError) -> str:
         )
     if isinstance(error, smtplib.SMTPNotSupportedError):
         return f"lacks something that is needed: {error} Check mail.url: the port may be wrong."
-    return f"cannot be used: {_describe(error)}. Check mail.url, and try again."
+    return f"cannot be used: {_describe_smtp_error(error)}. Check mail.url, and try again."
 
 
-def _describe(error: OSError) -> str:
+def _describe_smtp_error(error: OSError) -> str:
     text = str(error)
     if isinstance(error, smtplib.SMTPResponseException):
         reason = error.smtp_error
         text = f"{error.smtp_code} {reason.decode(errors='replace') if isinstance(reason, bytes) else reason}"
-    return replace_control_characters(text)[:_MAX_DETAIL_LENGTH]
+    return replace_control_characters(text)[:_MAX_ERROR_TEXT_LENGTH]

@@ -1,4 +1,4 @@
-"""Who is changing the members, and which versions of them that person has seen."""
+"""Identifies who is changing members' details, and detects conflicting changes by somebody else."""
 
 import getpass
 import os
@@ -29,7 +29,8 @@ class Editor:
 
     author: str = field(default_factory=command_author)
     clock: Clock = field(default_factory=SystemClock)
-    # The `Member.version` that the author saw, by home. None says that the name was not in use.
+    # The `Member.version` that the author saw before editing, keyed by home. None means that no member had
+    # that home's name at the time.
     seen_versions: Mapping[str, str | None] = field(default_factory=dict)
 
     def require_unchanged(self, members: Mapping[str, Member]) -> None:

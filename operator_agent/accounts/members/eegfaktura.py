@@ -12,8 +12,9 @@ from common.errors import InputError
 from common.protocol.topics import MAX_NAME_LENGTH
 from operator_agent.accounts.members.list_cells import Cell, heading_key
 
-# Each column's headings, as `heading_key` gives them. Where two differ, the second is the export's.
-_HEADINGS = {
+# These are the accepted headings of each column, in the form that `heading_key` returns. Where a column has
+# two, the first is from eegfaktura's import template and the second from its export.
+_HEADINGS_BY_COLUMN = {
     "number": ("mitgliedsnr", "mitnr"),
     "first_name": ("name1",),
     "last_name": ("name2",),
@@ -32,10 +33,13 @@ _HEADINGS = {
     "meter_status": ("zählpunktstatus", "zpstatus"),
     "meter_last_day": ("deaktiviert",),
 }
-_COLUMN_BY_HEADING = {heading: column for column, headings in _HEADINGS.items() for heading in headings}
-_FILLER_ROW = "[###"
+_COLUMN_BY_HEADING = {
+    heading: column for column, headings in _HEADINGS_BY_COLUMN.items() for heading in headings
+}
+_FILLER_ROW_PREFIX = "[###"
 
-_Row = dict[str, str]  # the text in each column of _HEADINGS
+# One row of the list, which describes one meter. It maps each column's name to the cell's text.
+_MeterRow = dict[str, str]
 
 
 def is_eegfaktura_heading_row(cells: Sequence[str]) -> bool:
@@ -55,13 +59,14 @@ def merge_meter_rows(
     Two people with the same name are told apart by their IBAN or mail address.
     """
     columns = list(map(eegfaktura_column, headings))
-    members: dict[str, list[list[_Row]]] = {}
+    members: dict[str, list[list[_MeterRow]]] = {}
     for location, cells in rows:
-        if cells[0].startswith(_FILLER_ROW):
+        if cells[0].startswith(_FILLER_ROW_PREFIX):
             continue
         # The export has the member's address and then the meter's, under the same headings. Take the first.
         row = {
-            name: (cells[columns.index(name) :] or [""])[0] if name in columns else "" for name in _HEADINGS
+            name: (cells[columns.index(name) :] or [""])[0] if name in columns else ""
+            for name in _HEADINGS_BY_COLUMN
         }
         row |= {"location": location, "name": " ".join(f"{row['first_name']} {row['last_name']}".split())}
         if not (row["name"] and row["meter"]):
@@ -76,16 +81,16 @@ def merge_meter_rows(
             yield member_rows[0]["location"], _member_cells(member_rows)
 
 
-def _is_same_person(first: _Row, other: _Row) -> bool:
+def _is_same_person(first: _MeterRow, other: _MeterRow) -> bool:
     pairs = [["".join(row[name].casefold().split()) for row in (first, other)] for name in ("iban", "email")]
     return all(one == two or not (one and two) for one, two in pairs)
 
 
-def _member_cells(rows: list[_Row]) -> list[Cell]:
+def _member_cells(rows: list[_MeterRow]) -> list[Cell]:
     first = rows[0]
     lines = (f"{first['street']} {first['house']}".strip(), f"{first['postcode']} {first['town']}".strip())
     cells = [
-        ("home", _home_name(first)),
+        ("home", _make_home_name(first)),
         ("address", "\n".join(filter(None, lines))),
         ("email", first["email"].partition(";")[0]),
         *((name, first[name]) for name in ("name", "iban", "vat_number", "first_day")),
@@ -105,7 +110,7 @@ def _member_cells(rows: list[_Row]) -> list[Cell]:
     return cells
 
 
-def _home_name(row: _Row) -> str:
+def _make_home_name(row: _MeterRow) -> str:
     """Return a name such as member-17 or, for a member with no number, such as anna-huber."""
     text = f"member {row['number'].lstrip('0') or 0}" if row["number"] else row["name"]
     unaccented = unicodedata.normalize("NFKD", text.casefold()).encode("ascii", "ignore").decode()

@@ -39,14 +39,20 @@ _FLAG_BY_FIELD = {"meters": "--meter", "first_day": "--from", "last_day": "--to"
 class Enrolment:
     """The result of enrolling or updating some homes."""
 
-    with_new_bundle: list[str]  # homes that were given a new bundle
+    # The homes that were given a new bundle, which is the folder of settings and secrets for a gateway.
+    with_new_bundle: list[str]
     with_kept_bundle: list[str]  # homes whose existing bundle and password were kept
-    members: dict[str, Member]  # every home in the request, as it is now
+    # The member's record after the change, for every home in the request.
+    members: dict[str, Member]
     already_enrolled: set[str]
-    changed: list[str]  # homes whose dates, plan, share, meters or tax status changed
-    changed_details: dict[str, FieldChanges]  # changes to the other fields, such as the address
+    # The homes whose dates, plan, share, meters or tax status changed.
+    changed: list[str]
+    # Each home's changes to the fields that `changed` does not cover, such as the address.
+    changed_details: dict[str, FieldChanges]
     rejoined: list[str]  # former members who were enrolled again as the same person
-    renamed_leavers: dict[str, str]  # each leaver's new name, by the name that passed to another person
+    # When a home's name passes to another person, the former member is renamed. This maps the home's name to
+    # the former member's new name.
+    renamed_leavers: dict[str, str]
     needs_broker_reload: bool
 
 
@@ -62,11 +68,11 @@ def enrol_homes(
 
     None values are ignored, and an empty text clears its field.
     """
-    changes = _validate_options(given_fields)
+    changes = _validate_member_fields(given_fields)
     return enrol_each(folder, dict.fromkeys(homes, changes), editor=editor, is_new_person=is_new_person)
 
 
-def _validate_options(given_fields: Mapping[str, object]) -> dict[str, object]:
+def _validate_member_fields(given_fields: Mapping[str, object]) -> dict[str, object]:
     fields = {
         name: None if value == "" else value for name, value in given_fields.items() if value is not None
     }
@@ -85,7 +91,7 @@ def enrol_from_list(
     """
     with explain_file_errors():
         rows, ignored_headings = read_member_list(path)
-    given = _validate_options(defaults)
+    given = _validate_member_fields(defaults)
     fields_by_home = {home: {**given, **row} for home, row in rows.items()}
     return enrol_each(folder, fields_by_home, is_list=True, editor=editor), ignored_headings
 
@@ -110,7 +116,7 @@ def enrol_each(
     folder.read_settings()
     with lock_folder(folder.broker_owner.path):
         register = Register(folder, editor or Editor())
-        _require_distinct([*register.members, *register.former, *names])
+        _require_names_distinct_ignoring_case([*register.members, *register.former, *names])
         enrolled_before = set(register.members)
         updated = {
             home: register.update_member(home, given_fields[home], is_list, is_new_person) for home in names
@@ -155,7 +161,9 @@ def enrol_each(
         for home, member in register.as_loaded.everyone.items()
         if home in updated and home not in register.renamed_leavers
     }
-    details = {home: changed_fields(_details(before[home]), _details(updated[home])) for home in before}
+    details = {
+        home: changed_fields(_member_details(before[home]), _member_details(updated[home])) for home in before
+    }
     rejoined = [home for home in before if home in members and home not in enrolled_before]
     return Enrolment(
         with_new_bundle=new,
@@ -170,13 +178,13 @@ def enrol_each(
     )
 
 
-def _details(member: Member) -> dict[str, object]:
+def _member_details(member: Member) -> dict[str, object]:
     """Return the fields that a user can set and that `describe_member` does not show."""
     dates = {"first_day", "last_day", "breaks", "changes"}
     return member.model_dump(mode="json", exclude={*dates, *MemberTerms.model_fields, "page_key_sha256"})
 
 
-def _require_distinct(names: list[str]) -> None:
+def _require_names_distinct_ignoring_case(names: list[str]) -> None:
     """Refuse names that differ only by case, which people and some file systems cannot tell apart."""
     spellings: dict[str, str] = {}
     for name in names:

@@ -40,7 +40,8 @@ def require_erasable(
     days = [*ledger.privacy.days_of(home)[-1:], *filter(None, [last_day])]
     if days and max(days) >= settings.calendar.day_at(clock.now()).date:
         raise InputError(f"{home} is still to be billed for {max(days)}. Erase it once that day is settled.")
-    # An order's file needs the name and account of every member in it.
+    # Refuse while the home is in a bank order whose file has not been written, because writing that file
+    # needs the member's name and account.
     unwritten = ledger.orders.unwritten()
     for item in read_accounts(ledger).get(home, Account()).pending_items:
         if item.message_id in unwritten:

@@ -10,11 +10,14 @@ from common.readings.options import DateOrder
 from common.readings.text.dates import parse_time
 from common.readings.text.numbers import is_number, marks_that_fit, parse_number
 
-Cell = tuple[str, str]  # a field of `Member`, or "home", and the text that the list has for it
+# A cell is a pair of its column and its text. The column is the name of a field of `Member`, or "home".
+Cell = tuple[str, str]
 
 _DAY_FIELDS = ("first_day", "last_day", "mandate_date")
 _NUMBER_FIELDS = ("share", "rating_kw")
-_YES_NO = dict.fromkeys(["yes", "y", "true", "1"], True) | dict.fromkeys(["no", "n", "false", "0"], False)
+_BOOL_BY_WORD = dict.fromkeys(["yes", "y", "true", "1"], True) | dict.fromkeys(
+    ["no", "n", "false", "0"], False
+)
 
 
 def heading_key(heading: str) -> str:
@@ -23,60 +26,65 @@ def heading_key(heading: str) -> str:
 
 
 class CellParser:
-    """Parses cells. The list's other cells decide how 03/02/2025 or 1,250 is read."""
+    """Parses the cells of a members' list.
+
+    An ambiguous value, such as 03/02/2025 or 1,250, is read in the format that the list's other cells use.
+    """
 
     def __init__(self, cells: Iterable[Cell]) -> None:
         distinct = set(cells)
         dates = [
-            _days_by_order(text) for field, text in distinct if field in _DAY_FIELDS and _has_order(text)
+            _dates_by_date_order(text)
+            for field, text in distinct
+            if field in _DAY_FIELDS and _has_ambiguous_date_order(text)
         ]
         numbers = [marks_that_fit(text) for field, text in distinct if field in _NUMBER_FIELDS]
-        self._proven_orders = {order for days in dates if len(days) == 1 for order in days}
-        self._proven_marks = {marks[0] for marks in numbers if len(marks) == 1}
+        self._proven_date_orders = {order for days in dates if len(days) == 1 for order in days}
+        self._proven_decimal_marks = {marks[0] for marks in numbers if len(marks) == 1}
 
     def parse(self, field: str, text: str) -> object:
         """Return the value of a cell that is not empty, or raise ValueError."""
         if field == "gateway":
-            if text.lower() not in _YES_NO:
+            if text.lower() not in _BOOL_BY_WORD:
                 raise ValueError(f"gateway is {text!r:.40}. Write yes or no.")
-            return _YES_NO[text.lower()]
+            return _BOOL_BY_WORD[text.lower()]
         if field in _NUMBER_FIELDS:
             return self._parse_number(field, text)
         if field in _DAY_FIELDS:
             return self._parse_day(text)
         if field == "mandate":
-            _reject_reformatted_id("mandate", text)
+            _reject_id_formatted_as_number("mandate", text)
         return "\n".join(map(str.strip, text.splitlines())) if field == "address" else " ".join(text.split())
 
     def _parse_number(self, field: str, text: str) -> float:
         if not is_number(text):
             raise ValueError(f"{field} is {text!r:.40}, which is not a number. Write it as 1250.5.")
         marks = marks_that_fit(text)
-        if len(proven := self._proven_marks.intersection(marks)) == 1:
+        if len(proven := self._proven_decimal_marks.intersection(marks)) == 1:
             return parse_number(text, proven.pop())
         if len(marks) > 1 and "," in text:
             raise ValueError(f"{text} could be in thousands or have a decimal comma. Write it with no comma.")
         return parse_number(text, marks[0])
 
     def _parse_day(self, text: str) -> date:
-        by_order = _days_by_order(text)
+        by_order = _dates_by_date_order(text)
         days = set(by_order.values())
-        if len(days) > 1 and len(self._proven_orders) == 1:
-            days = {by_order[order] for order in self._proven_orders & by_order.keys()} or days
+        if len(days) > 1 and len(self._proven_date_orders) == 1:
+            days = {by_order[order] for order in self._proven_date_orders & by_order.keys()} or days
         if len(days) != 1:
             what = "either of two days" if days else "not a day"
             raise ValueError(f"{text!r:.40} is {what}. Write it as 2026-01-31.")
         return days.pop()
 
 
-def _has_order(text: str) -> bool:
+def _has_ambiguous_date_order(text: str) -> bool:
     """Return whether the date could be written in several orders. One with dots always has the day first."""
     return bool(re.match(r"\d\d?[-/] ?\d\d?[-/]", text))
 
 
-def _days_by_order(text: str) -> dict[DateOrder, date]:
+def _dates_by_date_order(text: str) -> dict[DateOrder, date]:
     """Return the day that the text means, for each order of day, month and year in which it is valid."""
-    orders: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd") if _has_order(text) else ("dmy",)
+    orders: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd") if _has_ambiguous_date_order(text) else ("dmy",)
     days = {}
     for order in orders:
         with contextlib.suppress(ValueError, OverflowError):
@@ -90,11 +98,11 @@ def _days_by_order(text: str) -> dict[DateOrder, date]:
 
 def parse_meters(text: str) -> list[str]:
     """Split a cell into meter ids."""
-    _reject_reformatted_id("meter", text)
+    _reject_id_formatted_as_number("meter", text)
     return [each for part in re.split(r"[;,\n]", text) if (each := part.strip().removeprefix("'"))]
 
 
-def _reject_reformatted_id(kind: str, text: str) -> None:
+def _reject_id_formatted_as_number(kind: str, text: str) -> None:
     in_thousands = r"\d{1,3}(,\d{3})+|[1-9]\d{0,2}(\.\d{3}){2,}"
     if re.fullmatch(rf"\d([.,]\d+)?e\+\d+|{in_thousands}|\d+[.,]00?", text, re.IGNORECASE):
         raise ValueError(

@@ -6,7 +6,12 @@ from datetime import datetime, tzinfo
 from common.text.formatting import replace_control_characters
 from operator_agent.ledger.change_log import FieldChanges, LogEntry
 
-_LABELS = {"changes": "dated terms", "rating_kw": "rating in kW", "iban": "IBAN", "vat_number": "VAT number"}
+_LABEL_BY_FIELD = {
+    "changes": "dated terms",
+    "rating_kw": "rating in kW",
+    "iban": "IBAN",
+    "vat_number": "VAT number",
+}
 
 
 def describe_changes(changes: FieldChanges) -> str:
@@ -22,11 +27,12 @@ def describe_entry(entry: LogEntry, zone: tzinfo) -> str:
 
 
 def _describe_change(name: str, old: object, new: object) -> str:
-    if name == "event":  # something that happened, rather than a field that changed
+    # The name "event" marks a description of something that happened, and not a changed field.
+    if name == "event":
         return str(new)
     if name == "page_key_sha256":
         return "page key issued" if new else "page key withdrawn"
-    label = _LABELS.get(name, name.replace("_", " "))
+    label = _LABEL_BY_FIELD.get(name, name.replace("_", " "))
     was, now = (json.dumps(value, ensure_ascii=False) for value in (old, new))
     if old is None:
         return f"{label} set to {now}"

@@ -27,7 +27,7 @@ MAX_LIST_BYTES = 20_000_000
 MAX_LIST_ROWS = 50_000
 
 # The headings accepted for each field, without spaces or punctuation. The first is the one in the manual.
-_HEADINGS = {
+_HEADINGS_BY_FIELD = {
     "home": ("home",),
     "name": ("name", "fullname"),
     "address": ("address", "postaladdress"),
@@ -46,7 +46,7 @@ _HEADINGS = {
     "first_day": ("from", "firstday", "joined"),
     "last_day": ("to", "lastday", "left"),
 }
-_FIELD_BY_HEADING = {heading: field for field, headings in _HEADINGS.items() for heading in headings}
+_FIELD_BY_HEADING = {heading: field for field, headings in _HEADINGS_BY_FIELD.items() for heading in headings}
 # Character sequences that appear when UTF-8, or a Central European or non-Latin code page, is wrongly
 # decoded as Windows-1252.
 _MOJIBAKE = re.compile(r"[^\0-\x7f]{3}|[ÂÃ][^\0-\x7f]|[\ufffd£¥³¹¿][a-z]|[a-z][\ufffd³¹¿]")
@@ -60,10 +60,10 @@ def read_member_list(path: Path) -> tuple[dict[str, MemberFields], list[str]]:
     with translate_read_errors(str(path)):
         sheet = _find_member_sheet(path)
         rows = ((number, cells) for number, row in enumerate(sheet.rows(), 1) if (cells := strip_row(row)))
-        headings = next((cells for _, cells in rows if _count_known_headings_in(cells)), [])
+        headings = next((cells for _, cells in rows if _count_known_headings_in_row(cells)), [])
         data_rows = _data_rows(path, headings, rows)
         if "home" in map(_field_for_heading, headings):
-            fields = _fields_of(headings, path)
+            fields = _fields_for_headings(headings, path)
             members = [
                 (location, [(field, text) for field, text in zip(fields, cells, strict=False) if field])
                 for location, cells in data_rows
@@ -84,7 +84,7 @@ def read_member_list(path: Path) -> tuple[dict[str, MemberFields], list[str]]:
     return homes, [heading for heading, field in zip(headings, fields, strict=True) if heading and not field]
 
 
-def _fields_of(headings: list[str], path: Path) -> list[str | None]:
+def _fields_for_headings(headings: list[str], path: Path) -> list[str | None]:
     fields = list(map(_field_for_heading, headings))
     if twins := [
         h for h, f in zip(headings, fields, strict=True) if f and f != "meters" and fields.count(f) > 1
@@ -119,7 +119,7 @@ def _find_member_sheet(path: Path) -> Sheet:
         if source.is_zip:
             sheets += workbook_sheets(source)
         else:
-            sheets.append(_read_delimited(source))
+            sheets.append(_read_delimited_text(source))
     lists = [sheet for sheet in sheets if _count_known_headings(sheet)]
     if len(lists) != 1:
         advice = "Keep one list in it." if lists else "Add one, with a short name for each, such as elm-12."
@@ -146,7 +146,7 @@ def _decode_text(source: Source) -> str:
     return text
 
 
-def _read_delimited(source: Source) -> Sheet:
+def _read_delimited_text(source: Source) -> Sheet:
     """Read delimited text, using the separator that yields the most recognised headings.
 
     The data rows are no guide, because addresses and lists of meters contain commas and semicolons.
@@ -172,10 +172,10 @@ def _read_delimited(source: Source) -> Sheet:
 
 def _count_known_headings(sheet: Sheet) -> int:
     """Count the recognised headings in the sheet's row of headings, which must be among the first 20 rows."""
-    return next(filter(None, (_count_known_headings_in(cells) for _, cells in sheet.head[:20])), 0)
+    return next(filter(None, (_count_known_headings_in_row(cells) for _, cells in sheet.head[:20])), 0)
 
 
-def _count_known_headings_in(cells: list[str]) -> int:
+def _count_known_headings_in_row(cells: list[str]) -> int:
     """Count the recognised headings in a row. Return 0 if it is not a row of headings."""
     if "home" in (fields := list(map(_field_for_heading, cells))):
         return sum(map(bool, fields))

@@ -80,8 +80,8 @@ def end_membership(home: str, member: Member, last_day: date | None, today: date
     fields = member.model_dump()
     fields["last_day"] = last_day or member.last_day or today
     if not last_day and member.first_day and member.first_day > fields["last_day"]:
-        # The home leaves before its first day. Give it one day, marked as an absence, so that it is never
-        # billed.
+        # The home leaves before its first day. A membership needs at least one day, so give it one, and mark
+        # that day as an absence so that it is never billed.
         only_day = {"first_day": fields["last_day"], "last_day": fields["last_day"]}
         fields |= only_day | {"breaks": [only_day]}
     return validate_document(Member, fields, home)

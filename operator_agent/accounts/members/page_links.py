@@ -16,9 +16,10 @@ from operator_agent.ledger.page_links import PageLink
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
-# Chosen by judgement, to cover the default time for paying an invoice.
+# A link works for this many days. That was chosen by judgement, to cover the default time for paying an
+# invoice.
 LINK_DAYS = 14
-_LINK_SECONDS = LINK_DAYS * 86_400
+_LINK_LIFETIME_SECONDS = LINK_DAYS * 86_400
 
 
 def issue_page_link(settings: OperatorSettings, ledger: Ledger, home: str, email: str, now: float) -> str:
@@ -26,7 +27,9 @@ def issue_page_link(settings: OperatorSettings, ledger: Ledger, home: str, email
     if not (settings.dashboard.enabled and (url := settings.dashboard.public_url)):
         return ""
     secret = secrets.token_hex(16)
-    number = ledger.page_links.add(PageLink(home, _digest(secret, email), now), now - _LINK_SECONDS)
+    number = ledger.page_links.add(
+        PageLink(home, _hash_secret_and_email(secret, email), now), now - _LINK_LIFETIME_SECONDS
+    )
     return f"{url}/home/link/{number}-{secret}"
 
 
@@ -35,9 +38,11 @@ def find_home_by_link(ledger: Ledger, members: Mapping[str, Member], token: str,
     parts = re.fullmatch("([0-9]{1,12})-([0-9a-f]{32})", token)
     if not (parts and (link := ledger.page_links.find(int(parts[1]))) and link.home in members):
         return None
-    is_match = hmac.compare_digest(link.digest, _digest(parts[2], members[link.home].email or ""))
-    return link.home if is_match and now < link.issued_at + _LINK_SECONDS else None
+    is_match = hmac.compare_digest(
+        link.digest, _hash_secret_and_email(parts[2], members[link.home].email or "")
+    )
+    return link.home if is_match and now < link.issued_at + _LINK_LIFETIME_SECONDS else None
 
 
-def _digest(secret: str, email: str) -> str:
+def _hash_secret_and_email(secret: str, email: str) -> str:
     return hashlib.sha256(f"{secret}{email.casefold()}".encode()).hexdigest()

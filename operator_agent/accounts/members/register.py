@@ -11,7 +11,11 @@ from operator_agent.accounts.members.credentials.broker_accounts import BrokerAc
 from operator_agent.accounts.members.credentials.topic_access import OPERATOR, username
 from operator_agent.accounts.members.editor import EditConflictError, Editor
 from operator_agent.accounts.members.membership import MemberFields, amend_member, rejoin_member
-from operator_agent.accounts.members.succession import hand_over, name_for_leaver, names_another_person
+from operator_agent.accounts.members.succession import (
+    name_for_leaver,
+    names_another_person,
+    pass_home_to_successor,
+)
 from operator_agent.ledger import Ledger
 from operator_agent.settings.members import Member, Members, read_members
 
@@ -26,10 +30,12 @@ class Register:
         self.as_loaded = read_members(self.settings.members_file)
         editor.require_unchanged(self.as_loaded.everyone)
         self.members, self.former = dict(self.as_loaded.homes), dict(self.as_loaded.former)
-        self.renamed_leavers: dict[str, str] = {}  # each leaver's new name, by the name that has passed on
+        # When a home's name passes to another person, the former member is renamed. This maps the home's name
+        # to the former member's new name.
+        self.renamed_leavers: dict[str, str] = {}
 
     @property
-    def edited(self) -> Members:
+    def edited_members(self) -> Members:
         return Members(homes=self.members, former=self.former)
 
     def update_member(
@@ -50,7 +56,7 @@ class Register:
             is_vacant = joins_later or (home in self.former and not is_list)
             is_new_person = is_vacant and names_another_person(known, given_fields, today)
         if known and is_new_person:
-            return self._hand_over(home, given_fields, today)
+            return self._pass_home_to_new_member(home, given_fields, today)
         if is_list and (group := next((g for g in (self.members, self.former) if home in g), None)):
             dates = {name: given_fields[name] for name in ("first_day", "last_day") if name in given_fields}
             rest = {name: value for name, value in given_fields.items() if name not in dates}
@@ -68,14 +74,14 @@ class Register:
         matches = [plan for plan in self.settings.plans if plan.lower() == given.lower()]
         return {**given_fields, "plan": matches[0]} if len(matches) == 1 else given_fields
 
-    def _hand_over(self, home: str, given_fields: MemberFields, today: date) -> Member:
+    def _pass_home_to_new_member(self, home: str, given_fields: MemberFields, today: date) -> Member:
         if home in self.members:
             raise ControlError(
                 f"{home} is still another person's name. End that membership first, with ",
                 Control.MOVE_OUT,
                 ".",
             )
-        leaver, self.members[home] = hand_over(home, self.former.pop(home), given_fields, today)
+        leaver, self.members[home] = pass_home_to_successor(home, self.former.pop(home), given_fields, today)
         name = name_for_leaver(home, leaver, {each.lower() for each in self.former | self.members})
         self.former[name], self.renamed_leavers[home] = leaver, name
         return self.members[home]
@@ -95,14 +101,14 @@ class Register:
         """
         settings, now = self.settings, self._editor.clock.now()
         if not settings.ledger_file.exists():
-            write_file(settings.members_file, self.edited.as_text())
+            write_file(settings.members_file, self.edited_members.as_text())
             return
         with Ledger(settings) as ledger, ledger.database.transaction():
             if ledger.members.read(now) != self.as_loaded:
                 raise EditConflictError(
                     f"{settings.members_file} was edited while this command ran. Run the same command again."
                 )
-            ledger.members.save(self.edited, now, self._editor.author)
+            ledger.members.save(self.edited_members, now, self._editor.author)
 
 
 def validate_home_names(homes: Iterable[str]) -> list[str]:

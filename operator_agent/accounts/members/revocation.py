@@ -41,7 +41,7 @@ def revoke_homes(
         register = Register(folder, editor or Editor())
         for home in names:
             if not ((last_day or withdraw_key) and home in register.former):
-                _require_known(register, home)
+                _require_known_home(register, home)
             register.accounts.remove(register.username(home))
             if member := register.members.pop(home, None) or register.former.get(home):
                 if withdraw_key:
@@ -55,7 +55,7 @@ def revoke_homes(
     return Revocation(archived, had_gateway)
 
 
-def _require_known(register: Register, home: str) -> None:
+def _require_known_home(register: Register, home: str) -> None:
     # Compare names exactly. On a case-insensitive file system, Path.exists could find another home's bundle.
     bundles = (path.name for path in register.folder.homes.glob("*"))
     if not (home in register.members or register.has_account(home) or home in bundles):

@@ -35,8 +35,10 @@ def names_another_person(former: Member, given_fields: MemberFields, today: date
     return bool((given_fields.get("first_day") or today) > (former.last_day or today))
 
 
-def hand_over(home: str, former: Member, given_fields: MemberFields, today: date) -> tuple[Member, Member]:
-    """Return the leaver as it is kept under its new name, and the member who follows it."""
+def pass_home_to_successor(
+    home: str, former: Member, given_fields: MemberFields, today: date
+) -> tuple[Member, Member]:
+    """Return the records of the former member and of the new member who takes over the home's name."""
     last_day = former.last_day or today
     first_day = given_fields.get("first_day") or max(today, last_day + ONE_DAY)
     if first_day <= last_day:

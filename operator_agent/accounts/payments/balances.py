@@ -16,7 +16,10 @@ from operator_agent.ledger.payment_records import MatchedBy, OrderItem, Payment
 
 
 class ItemState(StrEnum):
-    PENDING = "pending"  # no statement has shown the item yet
+    """The state of one direct debit or transfer in an order that was made for the bank."""
+
+    # No bank statement has shown the debit or transfer yet.
+    PENDING = "pending"
     BOOKED = "booked"
     RETURNED = "returned"
     WITHDRAWN = "withdrawn"
@@ -25,7 +28,8 @@ class ItemState(StrEnum):
 class Debt(NamedTuple):
     cents: int
     due_on: date
-    invoice: Receivable | None  # None if the community has paid out more than the member was owed
+    # The unpaid invoice. It is None for a debt that arose because the community paid out too much.
+    invoice: Receivable | None
 
 
 @dataclass
@@ -46,17 +50,17 @@ class Account:
         return [item for item in self.items if item.end_to_end_id not in shown and not item.is_withdrawn]
 
     @property
-    def unordered_outgoings(self) -> list[Payment]:
+    def outgoing_payments_without_order(self) -> list[Payment]:
         """Return the refunds and returned debits that belong to no order in the ledger."""
         return [each for each in self.payments if each.cents < 0 and not each.order_item]
 
     @property
     def ordered_cents(self) -> int:
-        """Return the part of the balance that the bank has been asked to move."""
+        """Return the sum of the member's pending direct debits (positive) and payouts (negative)."""
         return sum(item.cents for item in self.pending_items)
 
     @property
-    def standing_invoices(self) -> list[Receivable]:
+    def uncancelled_invoices(self) -> list[Receivable]:
         """Return the invoices, without each pair of a cancelled invoice and its credit note."""
         ids, cancelled = {each.invoice for each in self.invoices}, {each.cancels for each in self.invoices}
         return [each for each in self.invoices if each.invoice not in cancelled and each.cancels not in ids]
@@ -72,18 +76,19 @@ class Account:
         return any(self.state_of(item) is ItemState.RETURNED for item in items)
 
     def unpaid_cents(self) -> dict[int | None, int]:
-        """Return each standing invoice's debt less the payments that name it, by the invoice's id."""
+        """Return each uncancelled invoice's total less the payments made for it, keyed by invoice id."""
         paid: Counter[int | None] = Counter()
         for payment in self.payments:
             paid[payment.invoice] += payment.cents
         return {
-            each.invoice: max(0, each.total - max(0, paid[each.invoice])) for each in self.standing_invoices
+            each.invoice: max(0, each.total - max(0, paid[each.invoice]))
+            for each in self.uncancelled_invoices
         }
 
     def debts(self) -> list[Debt]:
         """Return what is still owed, oldest first. The sum is the balance, if that is positive."""
         unpaid = self.unpaid_cents()
-        debts = [Debt(unpaid[each.invoice], each.due_on, each) for each in self.standing_invoices]
+        debts = [Debt(unpaid[each.invoice], each.due_on, each) for each in self.uncancelled_invoices]
         credit = sum(unpaid.values()) - self.balance_cents
         if credit < 0:
             days = [each.day for each in self.payments if each.cents < 0]
@@ -108,7 +113,7 @@ class Account:
 
 
 def payments_for(items: Iterable[OrderItem], matched_by: MatchedBy) -> list[Payment]:
-    """Return the payments that carrying out these items makes."""
+    """Return the payments that result when the bank carries out these order items."""
     return [
         Payment(item.home, item.day, item.cents, matched_by, item.invoice, order_item=item.end_to_end_id)
         for item in items

@@ -32,42 +32,46 @@ class PaymentEditor:
     def assign(self, number: int, home: str) -> list[Payment]:
         """Book a whole bank entry as one member's payment."""
         with self.ledger.database.transaction():
-            stored = self._find_unassigned(number)
-            self._require_home(home)
-            found = Matcher(read_accounts(self.ledger)).match_home(stored.entry, home, None, MatchedBy.PERSON)
-            return self._book(stored, found)
+            stored = self._find_unassigned_entry(number)
+            self._require_known_home(home)
+            found = Matcher(read_accounts(self.ledger)).match_entry_to_home(
+                stored.entry, home, None, MatchedBy.PERSON
+            )
+            return self._book_entry_or_refuse(stored, found)
 
     def split(self, number: int, cents_by_home: Mapping[str, int]) -> list[Payment]:
         """Book a bank entry as several members' payments, each tied to the order item that it fits."""
         with self.ledger.database.transaction():
-            stored = self._find_unassigned(number)
+            stored = self._find_unassigned_entry(number)
             if (total := sum(cents_by_home.values())) != stored.entry.cents:
                 raise InputError(
-                    f"The parts add up to {self._money(total)}, but entry {number} is "
-                    f"{self._money(stored.entry.cents)}. Assign all of it."
+                    f"The parts add up to {self._format_money(total)}, but entry {number} is "
+                    f"{self._format_money(stored.entry.cents)}. Assign all of it."
                 )
             matcher, payments = Matcher(read_accounts(self.ledger)), []
             for home, cents in cents_by_home.items():
-                self._require_payable(home, cents)
-                found = matcher.match_home(
+                self._require_valid_home_and_amount(home, cents)
+                found = matcher.match_entry_to_home(
                     stored.entry.model_copy(update={"cents": cents}), home, None, MatchedBy.PERSON
                 )
                 assert isinstance(found, list), "a person's decision is never doubted"
                 payments += found
-            return self._book(stored, payments)
+            return self._book_entry_or_refuse(stored, payments)
 
     def assign_to_batch(self, number: int, batch_id: str) -> list[Payment]:
         """Book a bank entry as the sum of one batch of an order."""
         with self.ledger.database.transaction():
-            stored, matcher = self._find_unassigned(number), Matcher(read_accounts(self.ledger))
+            stored, matcher = self._find_unassigned_entry(number), Matcher(read_accounts(self.ledger))
             if batch_id not in matcher.batches:
                 raise InputError(f"No order or batch has the id {batch_id[:60]!r}. Copy it from the list.")
-            return self._book(stored, matcher.match_items(stored.entry, matcher.batches[batch_id]))
+            return self._book_entry_or_refuse(
+                stored, matcher.match_items(stored.entry, matcher.batches[batch_id])
+            )
 
     def ignore(self, number: int) -> None:
-        """Take an entry that concerns no member off the list. It can still be assigned later."""
+        """Take a bank entry that concerns no member off the unmatched list. It can be assigned later."""
         with self.ledger.database.transaction():
-            if self._find_unassigned(number).decision is not Decision.IGNORED:
+            if self._find_unassigned_entry(number).decision is not Decision.IGNORED:
                 self.ledger.payments.decide(number, Decision.IGNORED)
                 self.ledger.log.add(self.clock.now(), self.author, "statement", {"ignored": (None, number)})
 
@@ -79,11 +83,11 @@ class PaymentEditor:
         if len(note) > _MAX_NOTE_LENGTH:
             raise InputError(f"The note is over the limit of {_MAX_NOTE_LENGTH} characters. Shorten it.")
         with self.ledger.database.transaction():
-            self._require_payable(home, cents)
+            self._require_valid_home_and_amount(home, cents)
             payment = self.ledger.payments.add(
                 Payment(home, day or today, cents, MatchedBy.PERSON, note=replace_control_characters(note))
             )
-            self._log([payment])
+            self._log_payments([payment])
         return payment
 
     def double_payment_warning(self, payment: Payment) -> str:
@@ -94,13 +98,14 @@ class PaymentEditor:
             return ""
         order, outcome = ("direct debit", "pay") if ordered_cents > 0 else ("payout", "be paid")
         return (
-            f"The member may {outcome} twice: a {order} of {self._money(abs(ordered_cents))} is already in a "
-            f"bank file. Ask the bank to stop the {order}, and then withdraw it in Sunpool. "
+            f"The member may {outcome} twice: a {order} of {self._format_money(abs(ordered_cents))} "
+            f"is already in a bank file. Ask the bank to stop the {order}, "
+            "and then withdraw it in Sunpool. "
             "Otherwise the excess stays in the member's balance."
         )
 
     def undo(self, number: int) -> list[Payment]:
-        """Delete a payment, with the other payments of its bank entry. The entry then waits for a person."""
+        """Delete a payment and any others from its bank entry, which must then be assigned by hand."""
         with self.ledger.database.transaction():
             everything = self.ledger.payments.all()
             if not (payment := next((each for each in everything if each.number == number), None)):
@@ -113,11 +118,14 @@ class PaymentEditor:
                 self.ledger.payments.decide(payment.bank_entry, Decision.UNDONE)
             for each in undone:
                 self.ledger.payments.delete(each)
-            self._log(undone, is_undone=True)
+            self._log_payments(undone, is_undone=True)
         return undone
 
     def reopen(self, reference: str) -> Invoice:
-        """Count an invoice of release 1.1 as unpaid. `reference` is its printed number."""
+        """Mark as unpaid an invoice from release 1.1, which the upgrade assumed to be paid.
+
+        `reference` is the invoice's printed number.
+        """
         with self.ledger.database.transaction():
             _, invoice = self.ledger.invoices.require_by_reference(reference)
             if invoice.id is None or invoice.id not in self.ledger.payments.paid_before_upgrade():
@@ -128,38 +136,39 @@ class PaymentEditor:
             )
         return invoice
 
-    def _require_payable(self, home: str, cents: int) -> None:
-        self._require_home(home)
+    def _require_valid_home_and_amount(self, home: str, cents: int) -> None:
+        self._require_known_home(home)
         if not 0 < abs(cents) <= MAX_CENTS:
-            raise InputError(f"A payment must be more than 0, and at most {self._money(MAX_CENTS)}.")
+            raise InputError(f"A payment must be more than 0, and at most {self._format_money(MAX_CENTS)}.")
 
-    def _book(self, stored: StoredEntry, found: list[Payment] | Doubt) -> list[Payment]:
+    def _book_entry_or_refuse(self, stored: StoredEntry, found: list[Payment] | Doubt) -> list[Payment]:
         if isinstance(found, Doubt):
             raise InputError(f"Entry {stored.number} cannot be assigned there. {found.value}")
         self.ledger.payments.decide(stored.number, None)
         payments = book_entry(self.ledger, stored, found)
-        # A return may have been waiting for this entry.
+        # Match the other open entries again. A returned debit can be matched only after the debit itself is
+        # booked, which may just have happened.
         payments += book_open_entries(self.ledger)
-        self._log(payments)
+        self._log_payments(payments)
         return payments
 
-    def _find_unassigned(self, number: int) -> StoredEntry:
+    def _find_unassigned_entry(self, number: int) -> StoredEntry:
         if not (stored := self.ledger.payments.find_entry(number)):
             raise InputError(f"There is no bank entry {number}. Take a number from the unmatched entries.")
         if stored.is_assigned:
             raise InputError(f"Entry {number} is already assigned. Undo its payment first.")
         return stored
 
-    def _require_home(self, home: str) -> None:
+    def _require_known_home(self, home: str) -> None:
         members = self.ledger.members.read(self.clock.now()).everyone
         if home not in members and not self.ledger.invoices.of_home(home):
             raise unknown_home_error(home, members, self.settings.members_file)
 
-    def _log(self, payments: Sequence[Payment], is_undone: bool = False) -> None:
+    def _log_payments(self, payments: Sequence[Payment], is_undone: bool = False) -> None:
         for payment in payments:
             facts = {"number": payment.number, "cents": payment.cents, "day": str(payment.day)}
             changes = {name: (value, None) if is_undone else (None, value) for name, value in facts.items()}
             self.ledger.log.add(self.clock.now(), self.author, "payment", changes, payment.home)
 
-    def _money(self, cents: int) -> str:
+    def _format_money(self, cents: int) -> str:
         return format_with_currency_code(cents, self.settings.currency)

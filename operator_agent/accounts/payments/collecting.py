@@ -91,11 +91,12 @@ def place_orders(
 def _refuse_lost_orders(ledger: Ledger, plan: OrderPlan, files: Sequence[Path]) -> None:
     """Raise InputError if a file that the ledger does not know already orders a planned amount."""
     planned, accounts = {item.end_to_end_id for item in plan.items}, read_accounts(ledger)
-    # A transfer pays a member's whole credit, and is named after the member's latest invoice. A lost transfer
-    # may therefore have the name of any earlier invoice, unless a statement has shown that transfer.
+    # A transfer pays out a member's whole credit, and its id is made from the member's latest invoice. A
+    # transfer that a restored ledger has lost may therefore have the id of any earlier invoice. Look for
+    # those ids too, except for invoices whose transfer a bank statement has already shown.
     for account in (accounts[item.home] for item in plan.items if item.cents < 0):
         taken = {item.end_to_end_id for item in account.items}
-        shown = {payment.invoice for payment in account.unordered_outgoings}
+        shown = {payment.invoice for payment in account.outgoing_payments_without_order}
         planned |= {
             make_end_to_end_id(each.payment_reference, -1, taken)
             for each in account.invoices
@@ -136,7 +137,7 @@ def _store_order(
 
 
 def order_file(status: OrderStatus) -> bytes:
-    """Return the order's file. Once it is handed out, call `ledger.orders.mark_written`."""
+    """Return the order's SEPA XML. The caller must call `ledger.orders.mark_written` after delivering it."""
     if not status.is_pending:
         raise InputError(
             f"Order {status.order.message_id} cannot be written again: "

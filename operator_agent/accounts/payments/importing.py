@@ -18,7 +18,8 @@ from operator_agent.ledger import Ledger
 from operator_agent.ledger.payment_records import Decision, MatchedBy, Payment, StoredEntry
 from operator_agent.settings import OperatorSettings
 
-# A table may give the value date where camt gives the booking date. Chosen by judgement to span Easter.
+# Two entries this close in date may be the same payment, because a CSV file may give the value date where a
+# camt file gives the booking date. The limit was chosen by judgement, to span the Easter bank holidays.
 _MAX_DATE_DIFFERENCE = timedelta(days=5)
 
 
@@ -27,7 +28,8 @@ class StatementImport:
     new_count: int = 0
     known_count: int = 0
     payments: list[Payment] = field(default_factory=list)
-    returns: list[Payment] = field(default_factory=list)  # those of the payments that reverse an order
+    # Those of `payments` that are direct debits or transfers which the bank has returned.
+    returns: list[Payment] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
 
@@ -61,7 +63,7 @@ def import_statements(
             result.new_count += new_count
             result.known_count += sum(map(len, statement.bookings)) - new_count
             result.notes += [f"{statement.name}: {each}" for each in statement.assumptions]
-            result.notes += _describe_left_out(statement, settings.currency)
+            result.notes += _describe_skipped_entries(statement, settings.currency)
         result.payments = book_open_entries(ledger)
         if result.new_count or result.payments:
             counts = {"new_entries": (None, result.new_count), "payments": (None, len(result.payments))}
@@ -73,7 +75,7 @@ def import_statements(
     return result
 
 
-def _describe_left_out(statement: Statement, currency: str) -> list[str]:
+def _describe_skipped_entries(statement: Statement, currency: str) -> list[str]:
     counts = {
         "not booked by the bank": statement.pending_count,
         f"not in {currency}": statement.foreign_count,
@@ -89,7 +91,8 @@ def book_open_entries(ledger: Ledger) -> list[Payment]:
     """Match every open entry, also those of earlier statements. Call this inside a transaction."""
     accounts, booked = read_accounts(ledger), []
     matcher = Matcher(accounts)
-    # The second pass finds a return that was listed before the order that it returns.
+    # Go through the entries twice. A returned debit can be matched only after the debit itself, and a
+    # statement may list the return first.
     for _ in range(2):
         for stored in ledger.payments.open_entries():
             if isinstance(found := match_entry(ledger, matcher, stored), list):
@@ -100,6 +103,7 @@ def book_open_entries(ledger: Ledger) -> list[Payment]:
 
 
 def match_entry(ledger: Ledger, matcher: Matcher, stored: StoredEntry) -> list[Payment] | Doubt:
+    """Return the payments that a bank entry stands for, or the reason why a person must assign it."""
     if stored.decision is Decision.UNDONE:
         return Doubt.UNDONE
     found = matcher.match(stored.entry)

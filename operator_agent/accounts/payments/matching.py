@@ -12,12 +12,13 @@ from operator_agent.accounts.payments.references import find_mentions
 from operator_agent.ledger.invoice_records import Receivable
 from operator_agent.ledger.payment_records import BankEntry, MatchedBy, OrderItem, Payment
 
-# A return may differ from its order by a fee up to this. Chosen by judgement, as several times a usual fee.
-_MAX_FEE_CENTS = 5000
+# When a bank returns a debit or transfer, it may add a fee to the amount. This is the largest fee that is
+# accepted. It was chosen by judgement, as several times a usual fee.
+_MAX_RETURN_FEE_CENTS = 5000
 
 
 class Doubt(Enum):
-    """Why an entry is left for a person."""
+    """The reason why a bank entry was not matched automatically, and must be assigned by a person."""
 
     NO_REFERENCE = "It names no invoice or order."
     OTHER_AMOUNT = "Its amount does not fit the invoices or the order that it names."
@@ -28,11 +29,14 @@ class Doubt(Enum):
 
 
 class Matcher:
+    """Matches bank entries to the members' invoices and order items."""
+
     def __init__(self, accounts: Mapping[str, Account]) -> None:
         self._accounts = accounts
         self._invoices = {each.payment_reference: each for a in accounts.values() for each in a.invoices}
         self._items = {item.end_to_end_id: item for account in accounts.values() for item in account.items}
-        self.batches: dict[str, list[OrderItem]] = defaultdict(list)  # by batch id, and by message id
+        # The order items that are not withdrawn, listed under their batch's id and under their order's id.
+        self.batches: dict[str, list[OrderItem]] = defaultdict(list)
         for item in self._items.values():
             if not item.is_withdrawn:
                 self.batches[item.batch_id].append(item)
@@ -53,7 +57,8 @@ class Matcher:
         if invoices:
             return self._match_invoices(entry, invoices)
         batches = [batch for each in mentions.order_ids if (batch := self.batches.get(each))]
-        # A message id also stands for each of its order's batches.
+        # The entry may name a whole order and yet be the sum of only one of its batches, so try each batch
+        # too.
         batches += [self.batches[key] for key in {item.batch_id for batch in batches for item in batch}]
         fitting = {tuple(batch) for batch in batches if sum(item.cents for item in batch) == entry.cents}
         if len(fitting) == 1:
@@ -63,7 +68,8 @@ class Matcher:
     def match_items(self, entry: BankEntry, items: Sequence[OrderItem]) -> list[Payment] | Doubt:
         if sum(item.cents for item in items) != entry.cents:
             return Doubt.OTHER_AMOUNT
-        # A payment that was matched only by its reference may have been the member's own transfer.
+        # Do not book an order item twice. A payment that was matched only by the invoice's reference does not
+        # count as booking the item, because it may have been the member's own transfer.
         if any(
             payment.order_item == item.end_to_end_id and payment.matched_by is not MatchedBy.REFERENCE
             for item in items
@@ -79,13 +85,13 @@ class Matcher:
         state = self._accounts[item.home].state_of(item)
         if state is not ItemState.BOOKED:
             return Doubt.ALREADY_BOOKED if state is ItemState.RETURNED else Doubt.EARLY_RETURN
-        if not 0 <= -entry.cents - item.cents <= _MAX_FEE_CENTS:
+        if not 0 <= -entry.cents - item.cents <= _MAX_RETURN_FEE_CENTS:
             return Doubt.OTHER_AMOUNT
         return payments_for([item._replace(cents=-item.cents)], matched_by)
 
     def _match_invoices(self, entry: BankEntry, invoices: Sequence[Receivable]) -> list[Payment] | Doubt:
         if len(invoices) == 1:
-            return self.match_home(entry, invoices[0].home, invoices[0].invoice, MatchedBy.REFERENCE)
+            return self.match_entry_to_home(entry, invoices[0].home, invoices[0].invoice, MatchedBy.REFERENCE)
         owed = [self._accounts[each.home].unpaid_cents().get(each.invoice, 0) for each in invoices]
         if entry.cents < 0 or (len({each.home for each in invoices}) > 1 and sum(owed) != entry.cents):
             return Doubt.OTHER_AMOUNT
@@ -96,7 +102,7 @@ class Matcher:
                 rest -= part
         return payments
 
-    def match_home(
+    def match_entry_to_home(
         self, entry: BankEntry, home: str, invoice: int | None, matched_by: MatchedBy
     ) -> list[Payment] | Doubt:
         """Return the home's payment, tied to the order item that it carries out or returns, if any."""
@@ -114,7 +120,8 @@ class Matcher:
                     return found
             if entry.is_return and (cents := _find_unordered_debit(account, invoice, entry)):
                 return [Payment(home, entry.day, -cents, matched_by, invoice)]
-            # This may be the bank's fee, which often repeats the reference of the returned debit.
+            # The entry fits no order item. It may be a bank fee, which often repeats the reference of the
+            # returned debit, so only a person may assign it to the member.
             if matched_by is not MatchedBy.PERSON:
                 return Doubt.OTHER_AMOUNT
         return [Payment(home, entry.day, entry.cents, matched_by, invoice)]
@@ -123,5 +130,5 @@ class Matcher:
 def _find_unordered_debit(account: Account, invoice: int | None, entry: BankEntry) -> int | None:
     """Return the cents of the payment that the entry returns, if a restored ledger has lost its order."""
     paid = [each.cents for each in account.payments if each.invoice == invoice and not each.order_item]
-    fitting = [c for c in paid if 0 < c <= sum(paid) and 0 <= -entry.cents - c <= _MAX_FEE_CENTS]
+    fitting = [c for c in paid if 0 < c <= sum(paid) and 0 <= -entry.cents - c <= _MAX_RETURN_FEE_CENTS]
     return max(fitting, default=None) if invoice else None

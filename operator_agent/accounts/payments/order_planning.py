@@ -13,8 +13,9 @@ from operator_agent.ledger import Ledger
 from operator_agent.ledger.payment_records import OrderItem, Party
 from operator_agent.settings.members import Member
 
-# The scheme needs a debit one banking day ahead. The second day allows for a bank's cut-off time.
-_LEAD_WEEKDAYS = 2
+# SEPA requires a direct debit to reach the bank one banking day before it is due. The second day allows for a
+# bank's cut-off time.
+_DEBIT_NOTICE_WEEKDAYS = 2
 
 
 class Obstacle(Enum):
@@ -30,6 +31,8 @@ class Obstacle(Enum):
 
 
 class LeftOut(NamedTuple):
+    """An amount that is left out of the bank orders, with the reason."""
+
     home: str
     cents: int
     obstacle: Obstacle
@@ -37,7 +40,8 @@ class LeftOut(NamedTuple):
 
 @dataclass
 class OrderPlan:
-    items: list[OrderItem] = field(default_factory=list)  # with no message id yet
+    # The debits and transfers to order. They get their message id when the order is stored.
+    items: list[OrderItem] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
 
 
@@ -50,19 +54,26 @@ def plan_orders(
     """
     plan, accounts = OrderPlan(), read_accounts(ledger)
     taken = {item.end_to_end_id for account in accounts.values() for item in account.items}
-    # The bank also knows the ids of orders that a restored ledger has lost.
+    # A ledger restored from a backup may have lost orders that the bank carried out. Collect their ids from
+    # the bank entries, so that no id is used twice.
     for account in accounts.values():
-        for payment in account.unordered_outgoings:
+        for payment in account.outgoing_payments_without_order:
             if stored := payment.bank_entry and ledger.payments.find_entry(payment.bank_entry):
                 taken.update(find_mentions(stored.entry.text).end_to_end_ids)
 
-    def add(home: str, cents: int, found: Party | Obstacle, reference: str, debt: Debt | None) -> None:
+    def add_item_or_obstacle(
+        home: str, cents: int, found: Party | Obstacle, reference: str, debt: Debt | None
+    ) -> None:
         if isinstance(found, Party) and (abs(cents) > MAX_CENTS or not is_in_eea(found.iban)):
             found = Obstacle.OUTSIDE_SCHEME
         if isinstance(found, Obstacle):
             plan.left_out.append(LeftOut(home, cents, found))
             return
-        day = max(debt.due_on, _add_weekdays(today, _LEAD_WEEKDAYS)) if debt else _add_weekdays(today, 1)
+        day = (
+            max(debt.due_on, _add_weekdays(today, _DEBIT_NOTICE_WEEKDAYS))
+            if debt
+            else _add_weekdays(today, 1)
+        )
         invoice = debt.invoice.invoice if debt and debt.invoice else None
         end_to_end_id = make_end_to_end_id(reference, cents, taken)
         plan.items.append(OrderItem(end_to_end_id, "", home, invoice, cents, day, found))
@@ -71,10 +82,12 @@ def plan_orders(
         member, expected = members.get(home, Member()), account.after_orders()
         for debt in expected.debts():
             debtor = _find_debtor(ledger, account, member, debt, home in again)
-            add(home, debt.cents, debtor, debt.invoice.payment_reference if debt.invoice else "", debt)
+            add_item_or_obstacle(
+                home, debt.cents, debtor, debt.invoice.payment_reference if debt.invoice else "", debt
+            )
         if expected.balance_cents < 0:
             payee = _find_payee(account, member, home in again)
-            add(home, expected.balance_cents, payee, _payout_reference(account), None)
+            add_item_or_obstacle(home, expected.balance_cents, payee, _payout_reference(account), None)
     return plan
 
 
@@ -92,7 +105,7 @@ def _find_debtor(
     if not (found and found[1].addressee and found[1].addressee.mandate == member.mandate):
         return Obstacle.NOT_ANNOUNCED
     states = {account.state_of(item) for item in account.items if item.invoice == found[1].id}
-    if any(payment.invoice == found[1].id for payment in account.unordered_outgoings):
+    if any(payment.invoice == found[1].id for payment in account.outgoing_payments_without_order):
         states.add(ItemState.RETURNED)
     if states - {ItemState.WITHDRAWN} and not again:
         return Obstacle.RETURNED if ItemState.RETURNED in states else Obstacle.ORDERED_BEFORE
@@ -113,7 +126,7 @@ def _find_debtor(
 
 
 def _find_payee(account: Account, member: Member, again: bool) -> Party | Obstacle:
-    if _may_rest_on_pending_debit(account):
+    if _credit_may_depend_on_pending_debit(account):
         return Obstacle.AWAITS_DEBIT
     if not (member.iban and (name := sepa_name(member.name or ""))):
         return Obstacle.NO_BANK_DETAILS
@@ -124,13 +137,14 @@ def _find_payee(account: Account, member: Member, again: bool) -> Party | Obstac
     return Party(name=name, iban=member.iban)
 
 
-def _may_rest_on_pending_debit(account: Account) -> bool:
+def _credit_may_depend_on_pending_debit(account: Account) -> bool:
     """Return whether an invoice with a pending debit has been cancelled, or may have been paid another way.
 
     The bank may still return that debit, so the credit is not paid out until a statement shows the debit.
     """
     unpaid, issued_on = account.unpaid_cents(), {each.invoice: each.issued_on for each in account.invoices}
-    # Cash names no invoice, and a member's transfer may repeat the reference of an older invoice.
+    # Take the latest of all the member's own payments, whichever invoice it names. A cash payment names no
+    # invoice, and a member's transfer may repeat the reference of an older invoice.
     last_paid_on = max(
         (each.day for each in account.payments if each.cents > 0 and not each.order_item), default=date.min
     )
@@ -149,7 +163,8 @@ def _payout_reference(account: Account) -> str:
     ]
     if references:
         return references[-1]
-    # Release 1.1's references are short numbers, which could not be recognised in a statement.
+    # The member has no invoice with a structured reference, so make a reference for the payout. Release 1.1's
+    # references are short numbers, which could not be recognised in a bank statement.
     first = account.invoices[0].invoice if account.invoices else account.payments[0].number
     return f"PAYOUT{int(bool(account.invoices))}{first:011}"
 

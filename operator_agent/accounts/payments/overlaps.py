@@ -24,50 +24,62 @@ def store_new_entries(repository: PaymentRepository, statement: Statement) -> in
     stored = repository.entries(min(days), max(days))
     unclaimed = {each.number: each for each in stored}
     bookings = [list(booking) for booking in statement.bookings]
-    for key in _KEYS:
-        for known, entry in _drop_known(bookings, unclaimed, key):
-            # One format may name the batch of a sum, where another does not.
-            if find_mentions(entry.text).order_ids and not known.is_assigned and _may_be_sum(known.entry):
+    for key in _DUPLICATE_MATCH_KEYS:
+        for known, entry in _remove_already_stored_entries(bookings, unclaimed, key):
+            # The stored entry may be a batch total from a file format that gives no batch id. If the new
+            # entry has the id, store its text instead, so that the total can be matched to its order.
+            if (
+                find_mentions(entry.text).order_ids
+                and not known.is_assigned
+                and _may_be_batch_total(known.entry)
+            ):
                 repository.rewrite_entry(known.number, entry)
-    batches = _find_batches(list(unclaimed.values()))
+    batches = _find_detailed_batches(list(unclaimed.values()))
     sums: dict[_DayAndCents, list[StoredEntry]] = defaultdict(list)
     for each in unclaimed.values():
-        if each.batch is None and _may_be_sum(each.entry):
+        if each.batch is None and _may_be_batch_total(each.entry):
             sums[each.entry.day, each.entry.cents].append(each)
     count = 0
     for new, whole in zip(bookings, statement.bookings, strict=True):
         if not new:
             continue
         total = new[0].day, sum(entry.cents for entry in whole)
-        if len(whole) == 1 and _may_be_sum(new[0]) and _claim(batches[total], new[0]):
+        if len(whole) == 1 and _may_be_batch_total(new[0]) and _pop_matching_entry(batches[total], new[0]):
             continue
-        if new == whole and not _may_be_sum(*new) and (known_sum := _claim(sums[total], new[0])):
+        if (
+            new == whole
+            and not _may_be_batch_total(*new)
+            and (known_sum := _pop_matching_entry(sums[total], new[0]))
+        ):
             if known_sum.is_assigned:
                 continue
-            repository.delete_entry(known_sum.number)  # the details replace the sum
+            # The ledger has only this batch's total. Delete it, since the individual entries are added below.
+            repository.delete_entry(known_sum.number)
         repository.add_entries(new, as_batch=len(whole) > 1)
         count += len(new)
     return count
 
 
-def _references(entry: BankEntry) -> frozenset[str]:
+def _payment_references_in(entry: BankEntry) -> frozenset[str]:
     return frozenset(find_mentions(entry.text).references)
 
 
-# What makes two entries of the same day and amount one movement, the surest evidence first.
-# An empty value is no evidence.
-_KEYS: tuple[Callable[[BankEntry], object], ...] = (
-    lambda entry: entry.bank_reference and (entry.bank_reference, _references(entry), compact(entry.name)),
+# Each function returns a key for a bank entry. Two entries with the same day, amount and key are taken to be
+# the same transaction. The most reliable key comes first, and an empty key never matches.
+_DUPLICATE_MATCH_KEYS: tuple[Callable[[BankEntry], object], ...] = (
+    lambda entry: (
+        entry.bank_reference and (entry.bank_reference, _payment_references_in(entry), compact(entry.name))
+    ),
     lambda entry: (compact(entry.name), compact(entry.text)),
     lambda entry: frozenset(find_mentions(entry.text).end_to_end_ids),
-    _references,
-    lambda entry: not _references(entry) and entry.iban,
-    lambda entry: not _references(entry) and compact(entry.name),
-    lambda entry: not _references(entry),
+    _payment_references_in,
+    lambda entry: not _payment_references_in(entry) and entry.iban,
+    lambda entry: not _payment_references_in(entry) and compact(entry.name),
+    lambda entry: not _payment_references_in(entry),
 )
 
 
-def _drop_known(
+def _remove_already_stored_entries(
     bookings: list[list[BankEntry]], unclaimed: dict[int, StoredEntry], key: Callable[[BankEntry], object]
 ) -> list[tuple[StoredEntry, BankEntry]]:
     """Pair entries with stored ones that have the same key. Remove both, and return the pairs."""
@@ -79,7 +91,7 @@ def _drop_known(
     for booking in bookings:
         new = []
         for entry in booking:
-            if known := _claim(candidates[entry.day, entry.cents, key(entry)], entry):
+            if known := _pop_matching_entry(candidates[entry.day, entry.cents, key(entry)], entry):
                 pairs.append((unclaimed.pop(known.number), entry))
             else:
                 new.append(entry)
@@ -87,15 +99,15 @@ def _drop_known(
     return pairs
 
 
-def _claim(candidates: list[StoredEntry], entry: BankEntry) -> StoredEntry | None:
-    """Remove and return the first candidate that nothing shows to be another movement."""
+def _pop_matching_entry(candidates: list[StoredEntry], entry: BankEntry) -> StoredEntry | None:
+    """Remove and return the first candidate that may be the same transaction as `entry`, if any."""
     for index, candidate in enumerate(candidates):
-        if not _are_distinct(candidate.entry, entry):
+        if not _are_different_transactions(candidate.entry, entry):
             return candidates.pop(index)
     return None
 
 
-def _are_distinct(old: BankEntry, new: BankEntry) -> bool:
+def _are_different_transactions(old: BankEntry, new: BankEntry) -> bool:
     if old.account and new.account and old.account != new.account:
         return True
     if old.source != new.source:
@@ -104,23 +116,23 @@ def _are_distinct(old: BankEntry, new: BankEntry) -> bool:
         return is_camt and bool(old.iban and new.iban) and old.iban != new.iban
     if old.bank_reference and new.bank_reference:
         return old.bank_reference != new.bank_reference
-    if references := _references(old):
-        return references != _references(new)
+    if references := _payment_references_in(old):
+        return references != _payment_references_in(new)
     return (compact(old.name), compact(old.text)) != (compact(new.name), compact(new.text))
 
 
-def _may_be_sum(*entries: BankEntry) -> bool:
-    """Return whether this is one entry that names no payment reference, as a batch without details is."""
-    return len(entries) == 1 and not _references(entries[0])
+def _may_be_batch_total(*entries: BankEntry) -> bool:
+    """Return whether there is exactly one entry and it has no payment reference, as with a batch's total."""
+    return len(entries) == 1 and not _payment_references_in(entries[0])
 
 
-def _find_batches(stored: Sequence[StoredEntry]) -> dict[_DayAndCents, list[StoredEntry]]:
+def _find_detailed_batches(stored: Sequence[StoredEntry]) -> dict[_DayAndCents, list[StoredEntry]]:
     """Return one entry of each stored booking that has details, by the booking's day and total."""
     groups: dict[int, list[StoredEntry]] = defaultdict(list)
     for each in stored:
         groups[each.batch or -each.number].append(each)
     batches = defaultdict(list)
     for group in groups.values():
-        if not _may_be_sum(*(each.entry for each in group)):
+        if not _may_be_batch_total(*(each.entry for each in group)):
             batches[group[0].entry.day, sum(each.entry.cents for each in group)].append(group[0])
     return batches

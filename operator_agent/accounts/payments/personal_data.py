@@ -20,7 +20,7 @@ def find_bank_entries(ledger: Ledger, home: str, member: Member | None) -> list[
     }
     name = name_words(member.name or "")
 
-    def names_member(entry: BankEntry) -> bool:
+    def mentions_member(entry: BankEntry) -> bool:
         letters = compact(f"{entry.iban} {entry.text}")
         has_name = bool(name) and name <= name_words(f"{entry.name} {entry.text}")
         return has_name or any(mark in letters for mark in marks if mark)
@@ -28,7 +28,7 @@ def find_bank_entries(ledger: Ledger, home: str, member: Member | None) -> list[
     return [
         each
         for each in ledger.payments.entries()
-        if each.number in paid or (not each.is_assigned and names_member(each.entry))
+        if each.number in paid or (not each.is_assigned and mentions_member(each.entry))
     ]
 
 

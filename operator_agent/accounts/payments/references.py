@@ -8,18 +8,19 @@ from typing import NamedTuple
 
 from operator_agent.ledger.payment_records import OrderItem
 
-# A creditor reference, a QR reference, or what stands in for them in a payout to a member with no invoice.
-# The lookahead finds a QR reference even when other digits touch it.
-_REFERENCE = re.compile(r"(?=(RF\d{14}|\d{27}|PAYOUT\d{12})([DT]\d\d)?)")
-_MESSAGE_ID = re.compile(r"(?=(SP[0-9A-F]{16})(\d{6})?)")
+# This pattern matches an ISO 11649 creditor reference, a Swiss QR reference, or the PAYOUT reference of a
+# member with no invoice. The lookahead finds a QR reference even when other digits touch it.
+_PAYMENT_REFERENCE_PATTERN = re.compile(r"(?=(RF\d{14}|\d{27}|PAYOUT\d{12})([DT]\d\d)?)")
+_MESSAGE_ID_PATTERN = re.compile(r"(?=(SP[0-9A-F]{16})(\d{6})?)")
 
 
 class Mentions(NamedTuple):
-    """The texts that have the form of one of Sunpool's ids. They need not exist in the ledger."""
+    """The payment references and order ids found in a bank entry's text. They may not be in the ledger."""
 
     references: tuple[str, ...]
     end_to_end_ids: tuple[str, ...]
-    order_ids: tuple[str, ...]  # each batch's id, and then its order's message id
+    # The ids of batches, followed by the message ids of whole orders.
+    order_ids: tuple[str, ...]
 
 
 def compact(text: str) -> str:
@@ -30,7 +31,7 @@ def compact(text: str) -> str:
 def find_mentions(text: str) -> Mentions:
     """Find references and ids, whatever their case, spacing and punctuation."""
     letters = compact(text)
-    references, orders = _REFERENCE.findall(letters), _MESSAGE_ID.findall(letters)
+    references, orders = _PAYMENT_REFERENCE_PATTERN.findall(letters), _MESSAGE_ID_PATTERN.findall(letters)
     batch_ids = [f"{order}-{day}" for order, day in orders if day]
     return Mentions(
         tuple(dict.fromkeys(reference for reference, _ in references)),

@@ -16,12 +16,14 @@ from operator_agent.ledger import Ledger
 from operator_agent.ledger.payment_records import BankEntry
 
 _MAX_SUGGESTIONS = 3
-_CLUES = ("reference", "IBAN", "name", "amount")  # the strongest first
+# These are the details that a bank entry and a member can have in common.
+_CLUES_STRONGEST_FIRST = ("reference", "IBAN", "name", "amount")
 
 
 class Suggestion(NamedTuple):
     home: str
-    clues: tuple[str, ...]  # what the entry and the member have in common
+    # The details that the bank entry and the member have in common, such as "IBAN" or "name".
+    clues: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -29,8 +31,10 @@ class UnmatchedEntry:
     number: int
     entry: BankEntry
     doubt: Doubt
-    homes: list[Suggestion]  # the likeliest first
-    batch_ids: list[str]  # the pending batches that have the entry's amount
+    # The members that the entry may belong to, with the likeliest first.
+    homes: list[Suggestion]
+    # The ids of the pending order batches whose total equals the entry's amount.
+    batch_ids: list[str]
 
 
 def list_unmatched(ledger: Ledger, clock: Clock) -> list[UnmatchedEntry]:
@@ -50,7 +54,7 @@ def list_unmatched(ledger: Ledger, clock: Clock) -> list[UnmatchedEntry]:
         for invoice in account.invoices:
             homes_by_clue["reference", invoice.payment_reference].add(home)
 
-    def suggest(entry: BankEntry) -> list[Suggestion]:
+    def suggest_homes(entry: BankEntry) -> list[Suggestion]:
         # Release 1.1's references are single words, which `find_mentions` does not recognise.
         references = [*find_mentions(entry.text).references, *re.findall(r"[\w-]+", entry.text)]
         facts = [("reference", each) for each in references]
@@ -58,14 +62,20 @@ def list_unmatched(ledger: Ledger, clock: Clock) -> list[UnmatchedEntry]:
         for fact in (*facts, ("IBAN", entry.iban), ("name", name_words(entry.name)), ("amount", entry.cents)):
             for home in homes_by_clue.get(fact, ()):
                 found[home].add(fact[0])
-        # Among equal clues, "C. Gruber" puts Clara Gruber first.
+        # Break ties by the number of words that the names share, so that a payment from "C. Gruber" ranks
+        # Clara Gruber above other members with the same clues.
         words = name_words(entry.name)
         shared = {home: len(words.intersection(words_by_home.get(home, ()))) for home in found}
         ranked = sorted(
-            found, key=lambda home: ([clue not in found[home] for clue in _CLUES], -shared[home], home)
+            found,
+            key=lambda home: (
+                [clue not in found[home] for clue in _CLUES_STRONGEST_FIRST],
+                -shared[home],
+                home,
+            ),
         )
         return [
-            Suggestion(home, tuple(c for c in _CLUES if c in found[home]))
+            Suggestion(home, tuple(c for c in _CLUES_STRONGEST_FIRST if c in found[home]))
             for home in ranked[:_MAX_SUGGESTIONS]
         ]
 
@@ -76,7 +86,7 @@ def list_unmatched(ledger: Ledger, clock: Clock) -> list[UnmatchedEntry]:
             stored.number,
             stored.entry,
             found if isinstance(found := match_entry(ledger, matcher, stored), Doubt) else Doubt.NO_REFERENCE,
-            suggest(stored.entry),
+            suggest_homes(stored.entry),
             [batch_id for batch_id, cents in totals.items() if cents == stored.entry.cents],
         )
         for stored in entries

@@ -9,15 +9,18 @@ from operator_agent.ledger.home_energy import DayReadings
 _RELATIVE_TOLERANCE = 0.05
 _ABSOLUTE_TOLERANCE_WH = 100
 # A clamp counts as reversed if changing its sign makes the difference this many times smaller (by judgement).
-_REVERSED_FACTOR = 5
+_REVERSED_CLAMP_ERROR_RATIO = 5
 
 
 @dataclass
 class MeterComparison:
-    gateway_wh: int = 0  # imports less exports
+    # The net energy (imports less exports), as measured by the gateway and by the distributor's meter.
+    gateway_wh: int = 0
     meter_wh: int = 0
-    throughput_wh: int = 0  # imports plus exports, by the distributor's meter
-    difference_wh: int = 0  # the sum of each slot's absolute difference
+    # The imports plus the exports, as measured by the distributor's meter.
+    throughput_wh: int = 0
+    # The absolute difference between the gateway's and the meter's reading, summed over the slots.
+    difference_wh: int = 0
     difference_if_reversed_wh: int = 0
 
     def add(self, reported: DayReadings, imported: DayReadings) -> None:
@@ -35,4 +38,4 @@ class MeterComparison:
 
     @property
     def is_reversed(self) -> bool:
-        return _REVERSED_FACTOR * self.difference_if_reversed_wh < self.difference_wh
+        return _REVERSED_CLAMP_ERROR_RATIO * self.difference_if_reversed_wh < self.difference_wh

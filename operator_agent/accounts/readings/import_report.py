@@ -18,7 +18,8 @@ from operator_agent.ledger.settlements import StatementChanges
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import read_members
 
-_MAX_HOMES_SHOWN = 20  # chosen so that the report fits on about one screen
+# The report lists at most this many homes, so that it fits on about one screen.
+_MAX_HOMES_SHOWN = 20
 
 
 def report_import(settings: OperatorSettings, ledger: Ledger, result: ImportResult) -> Iterator[Finding]:
@@ -33,7 +34,7 @@ def report_import(settings: OperatorSettings, ledger: Ledger, result: ImportResu
     yield from report_changes(settings, ledger, result.changes, {})
     yield from _report_unbilled_readings(result.preview)
     yield from result.key.report()
-    yield from _report_gateways(ledger, result)
+    yield from _report_gateway_disagreements(ledger, result)
     if result.days:
         yield from _report_unfinished_days(settings, ledger, result.days[0], result.days[-1])
         yield from _report_awaited_readings(settings, ledger, result.days[0], result.days[-1])
@@ -167,7 +168,7 @@ def _report_unbilled_readings(preview: ImportPreview) -> Iterator[Finding]:
         yield Finding(None, "Slots that have not ended were left out. Check the file's dates, and the clock.")
 
 
-def _report_gateways(ledger: Ledger, result: ImportResult) -> Iterator[Finding]:
+def _report_gateway_disagreements(ledger: Ledger, result: ImportResult) -> Iterator[Finding]:
     """Report the gateways whose readings differ from the distributor's, the largest difference first."""
     comparisons = sorted(result.gateways.items(), key=lambda pair: -pair[1].difference_wh)
     for home, each in comparisons:

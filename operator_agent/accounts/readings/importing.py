@@ -75,11 +75,13 @@ class Importer:
             with ledger.database.transaction():
                 owners = settler.meter_owners()
                 _, read = read_day(request.meters, owners, request.home, settings.calendar.day(day), now)
-                # A direction that earlier files had is awaited. One that no file has had counts as zero.
+                # A file may hold only a meter's imports or only its exports. If earlier files had the other
+                # direction, its readings are still expected. A direction that no file has had counts as zero.
                 if earlier_directions:
                     read.has_direction[:] |= [earlier_directions.get(s, (False, False)) for s in read.sources]
                 is_changed = ledger.imports.add(day, read, owners)
-                # Logged with the first day that changes, so that an interrupted import has an author too.
+                # Write the log entry together with the first day that changes, so that even an interrupted
+                # import is logged with its author.
                 if is_changed and not is_logged:
                     days = f"{day} to {max(result.preview.days)}"
                     facts = {"meters": (None, len(request.meters)), "days": (None, days)}
@@ -92,7 +94,7 @@ class Importer:
                 result.days.append(day)
                 result.changed_days += [day] * is_changed
                 result.homes |= homes
-                self._compare_gateways(day, homes, result)
+                self._compare_gateways_with_meters(day, homes, result)
             settler.let_others_write()
             on_progress(Progress("storing", done, len(result.preview.days)))
         settler.catch_up()
@@ -102,7 +104,7 @@ class Importer:
         result.changes = ledger.settlements.changes_since(checkpoint)
         return result
 
-    def _compare_gateways(self, day: date, homes: set[str], result: ImportResult) -> None:
+    def _compare_gateways_with_meters(self, day: date, homes: set[str], result: ImportResult) -> None:
         reported = self._ledger.meters.readings(day)
         if both := homes & reported.keys():
             for home, imported in self._ledger.meters.distributor_energy(day, both).net_readings().items():

@@ -14,7 +14,8 @@ from operator_agent.ledger.privacy import is_erased
 from operator_agent.market.rules.sharing.terms import SharingTerms
 from operator_agent.settings import OperatorSettings
 
-# Both tolerances were chosen by judgement, to pass over the distributor's rounding.
+# Differences within these tolerances are not reported. Both were chosen by judgement, to be larger than the
+# distributor's rounding errors.
 _RELATIVE_TOLERANCE = 0.01
 _ABSOLUTE_TOLERANCE_KWH = 0.05
 _MAX_HOMES_SHOWN = 10
@@ -22,12 +23,18 @@ _MAX_HOMES_SHOWN = 10
 
 @dataclass
 class KeyComparison:
-    """Sums over the slots in which the distributor has allocated to every member."""
+    """Compares the distributor's allocation of shared energy with that of the community's own key.
 
-    # The kWh that each home took, by the distributor's figures and by the key.
+    Only slots in which the distributor has allocated energy to every member are compared.
+    """
+
+    # The shared energy that each home took, according to the distributor and according to the community's own
+    # allocation key.
     distributor_kwh: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     key_kwh: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    imbalance_kwh: float = 0  # over all slots of the days that are billed by the distributor's figures
+    # The energy that members gave less the energy that they took, summed over the days that are billed by the
+    # distributor's figures.
+    imbalance_kwh: float = 0
     days_billed_by_key: int = 0
 
     def add_day(self, settings: OperatorSettings, ledger: Ledger, day: date) -> None:

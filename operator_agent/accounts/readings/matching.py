@@ -15,8 +15,11 @@ from operator_agent.ledger.packed_series import DECIMALS
 from operator_agent.market.optimiser.day import Vector
 
 
-def find_source(owners: MeterOwners, name: str, day: date, home: str | None) -> Source:
-    """Return what the readings called `name` are of. `home` is the home that the user named, if any."""
+def identify_reading_source(owners: MeterOwners, name: str, day: date, home: str | None) -> Source:
+    """Return the meter, home or battery that the readings called `name` belong to.
+
+    `home` is the home that the user named, if any.
+    """
     key = meter_key(name)
     if home == BATTERY:
         return Source(None, BATTERY)
@@ -67,7 +70,7 @@ def read_day(
                 }
                 for quantity, each in series.items():
                     if each:
-                        _copy_day(each, day, values[quantity, row, direction])
+                        _copy_day_from_series(each, day, values[quantity, row, direction])
     energy = values[: ALLOCATED + 1]
     energy *= 1000
     energy.round(DECIMALS, out=energy)
@@ -76,9 +79,9 @@ def read_day(
     values[QUALITY:, ~is_stated] = np.nan
     rows: dict[Source, int] = {}
     for row in np.flatnonzero(is_stated.any(axis=(1, 2))).tolist():
-        source = find_source(owners, names[row], day.date, home)
+        source = identify_reading_source(owners, names[row], day.date, home)
         if (first := rows.setdefault(source, row)) != row:
-            _require_agreement(
+            _require_same_readings(
                 values[:, first], values[:, row], names[row], source.named_home or names[first], day
             )
             values[:, first] = np.where(np.isnan(values[:, first]), values[:, row], values[:, first])
@@ -87,18 +90,18 @@ def read_day(
         for source, row in rows.items():
             owner = owners.of_meter(source.meter, day.date).home if source.meter else None
             if owner and (whole := rows.get(Source(None, owner))) is not None:
-                _require_agreement(values[:, whole], values[:, row], names[row], owner, day)
+                _require_same_readings(values[:, whole], values[:, row], names[row], owner, day)
     kept = list(rows.values())
     return [names[row] for row in kept], MeterDays(list(rows), values[:, kept], read.has_direction[kept])
 
 
-def _copy_day(series: Series, day: TradingDay, destination: Vector) -> None:
+def _copy_day_from_series(series: Series, day: TradingDay, destination: Vector) -> None:
     first = (day.start - series.start) // day.slot_seconds
     inside = series.values[max(first, 0) : max(first + len(destination), 0)]
     destination[max(-first, 0) :][: len(inside)] = list(inside) if isinstance(inside, bytes) else inside
 
 
-def _require_agreement(one: Vector, other: Vector, name: str, whose: str, day: TradingDay) -> None:
+def _require_same_readings(one: Vector, other: Vector, name: str, whose: str, day: TradingDay) -> None:
     if (np.abs(one[MEASURED] - other[MEASURED]) >= 1).any():
         raise InputError(
             f"{name!r} and another meter or file give {whose} different readings on {day.date}. Nothing was "

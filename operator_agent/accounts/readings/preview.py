@@ -50,15 +50,17 @@ class ImportRequest:
 
 @dataclass
 class MeterSummary:
-    """What the files have for one meter. Pairs are for the import and the export."""
+    """A summary of one meter's readings in the files. Each pair of values is (import, export)."""
 
     name: str
     is_known: bool  # False if no member has this meter at any time
-    homes: list[str] = field(default_factory=list)  # the members whose meter it is on these days
+    # The members who had this meter on any of the days in the files.
+    homes: list[str] = field(default_factory=list)
     days: list[date] = field(default_factory=list)
     days_without_member: int = 0
     measured_kwh: tuple[float, float] = (0, 0)
-    allocated_kwh: tuple[float, float] | None = None  # taken and given, if the files state them
+    # The shared energy that the distributor allocated, as (taken, given). None if the files do not state it.
+    allocated_kwh: tuple[float, float] | None = None
     peak_kw: float = 0
     provisional_slots: int = 0
     # The mean power in each hour of the wall clock, for each direction. None where there is no reading.
@@ -69,7 +71,8 @@ class MeterSummary:
 class ImportPreview:
     meters: list[MeterSummary]
     days: list[date]  # the days that have readings to store
-    expired_days: int  # left out because they are older than `readings.keep_days`
+    # The number of days that were left out because they are older than `readings.keep_days`.
+    expired_days: int
     has_future_slots: bool
 
     @property
@@ -86,7 +89,7 @@ def preview_readings(
     on_progress: OnProgress,
 ) -> ImportPreview:
     """Summarise each meter. Raise InputError if the readings cannot be right."""
-    calendar, totals = settings.calendar, _Totals(request, owners)
+    calendar, totals = settings.calendar, _MeterTotals(request, owners)
     series = [meter.demand_kwh for meter in request.meters.values() if meter.demand_kwh.values]
     if not series:
         return ImportPreview(totals.summaries(), [], 0, False)
@@ -97,7 +100,7 @@ def preview_readings(
     for done, day in enumerate(map(calendar.day, days), 1):
         names, read = read_day(request.meters, owners, request.home, day, now)
         if names:
-            _require_plausible(settings, owners, names, read, totals.add(names, read, day), day)
+            _require_plausible_power(settings, owners, names, read, totals.add(names, read, day), day)
             with_readings.append(day.date)
         on_progress(Progress("checking", done, len(days)))
     expired_days = max((min(last + ONE_DAY, expired_before) - first).days, 0)
@@ -105,7 +108,7 @@ def preview_readings(
     return ImportPreview(totals.summaries(), with_readings, expired_days, has_future_slots)
 
 
-class _Totals:
+class _MeterTotals:
     """Adds up each meter's readings, one day at a time."""
 
     def __init__(self, request: ImportRequest, owners: MeterOwners) -> None:
@@ -159,7 +162,7 @@ class _Totals:
         return self._meters
 
 
-def _require_plausible(
+def _require_plausible_power(
     settings: OperatorSettings,
     owners: MeterOwners,
     names: list[str],

@@ -16,7 +16,10 @@ from operator_agent.market.optimiser.day import as_matrix
 
 
 class BilledEnergy:
-    """Each matrix has a row for each participating home. Energy is zero before `first_slot`."""
+    """The energy that each home is billed for in each slot of one day.
+
+    Each matrix has a row for each participating home. Energy is zero before `first_slot`.
+    """
 
     def __init__(
         self,
@@ -47,8 +50,9 @@ class BilledEnergy:
         self.forecast_error_kwh = float(errors_kwh.mean()) if errors_kwh.size else None
         # How much more the homes drew together than was expected, in each slot.
         self.unexpected_kwh = (net_wh / 1000 - expected_kwh).sum(axis=0)
-        # A typical home's load is good enough for estimating the feeder's load, but not for billing. So an
-        # unread slot with no better estimate is billed, and shared, as zero.
+        # A home that has declared no load is assumed to have a typical home's load. That guess is good enough
+        # for estimating the feeder's load, but not for billing. So a slot with no reading and no better
+        # estimate is billed, and shared, as zero.
         self.net_wh = net_wh * (self.is_billed & ~(is_missing & is_typical))
         self.two_way_wh = np.where(
             self._is_imported & self.is_billed, np.rint(self._imported.measured_wh.min(axis=1)), 0

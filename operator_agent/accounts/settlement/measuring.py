@@ -65,12 +65,15 @@ def _reconstruct_erased_homes(
         if home in latest and not latest[home].void:
             home_readings = readings.get(home, [None] * day.slot_count)
             baseline_kwh -= (
-                _last_counted_kwh(latest[home], home_readings, np.array(expected_kwh)) - expected_kwh
+                _home_load_at_last_settlement_kwh(latest[home], home_readings, np.array(expected_kwh))
+                - expected_kwh
             )
     return ErasedHomes(erased_statements, totals - remaining_wh, baseline_kwh)
 
 
-def _last_counted_kwh(statement: AnyStatement, home_readings: DayReadings, expected_kwh: Vector) -> Vector:
+def _home_load_at_last_settlement_kwh(
+    statement: AnyStatement, home_readings: DayReadings, expected_kwh: Vector
+) -> Vector:
     """Return the home's load as the last settlement counted it in the feeder's load.
 
     The statement alone is not enough: it may omit the day's first slots, and may bill an unread slot as zero.

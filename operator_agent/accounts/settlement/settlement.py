@@ -47,12 +47,15 @@ class ErasedHomes:
 
 @dataclass(frozen=True)
 class Measurements:
-    reported: Mapping[str, DayReadings]  # by the gateways
-    imported: HomeEnergy  # from the distributor's files
+    # The readings that each home's gateway reported.
+    reported: Mapping[str, DayReadings]
+    # The readings that were imported from the distributor's files.
+    imported: HomeEnergy
     battery_flow_kwh: list[float]
     # The feeder's load without the battery, NaN where missing. None if prices do not depend on its meter.
     feeder_kwh: list[float] | None
-    month: SiteMonth  # the month's state before this day, for the demand charge
+    # The site's state in this month before this day. The demand charge depends on the month's peak so far.
+    month: SiteMonth
     erased: ErasedHomes | None = None
 
 
@@ -98,15 +101,15 @@ def settle_day(
 
     header = {"day": day.date, "serial": 1, "follows": 0, "revision": 1, "shadow": traded.shadow}
     header |= {"start": day.slot_starts[first_slot], "slot_minutes": plan.slot_minutes}
-    # The site's meter is the operator's own. Its money is the operator's, so it gets no statement.
+    # The meter at the battery's site belongs to the operator, who bears its costs, so it gets no statement.
     site_home = market.site_home if isinstance(market, SharingTerms) else None
     statements = {
         home: market_result.statement(row, first_slot, header | fields)
         for row, (home, fields) in enumerate(zip(participations, energy.statement_fields(), strict=True))
         if home != site_home
     }
-    # The grid must be paid for the erased homes' energy too, so price it with placeholder statements. Their
-    # real bills are frozen, and the operator bears any difference.
+    # The grid must also be paid for the energy of homes whose data was erased, so that energy is priced with
+    # placeholder statements. Those homes' real bills no longer change, and the operator bears any difference.
     no_energy = {"net_wh": [0] * (day.slot_count - first_slot), "estimated_slots": []}
     placeholders = [
         market_result.statement(row, first_slot, header | no_energy)

@@ -58,7 +58,7 @@ class Settler:
         return self._members
 
     def meter_owners(self) -> MeterOwners:
-        """Return the owners of the meters by the present members."""
+        """Return the lookup from meters to their homes, updated from the current members file."""
         self.members()
         return self._owners
 
@@ -95,7 +95,8 @@ class Settler:
             return False
         day, closings = min([last, *ledger.days.between(first, last)]), ledger.invoices.closings()
         if closings and closings[0].period.first <= day and ledger.invoices.days_to_correct(Period(day, day)):
-            return False  # the day's slots are still needed for an invoice
+            # Keep the day's readings, because an invoice or a correction still needs them.
+            return False
         ledger.privacy.expire_slots_up_to(day)
         return True
 
@@ -105,7 +106,7 @@ class Settler:
         with ledger.database.transaction():
             self.members()
             if day >= ledger.privacy.expired_before():
-                statements = self._record_and_settle(day)
+                statements = self._record_and_settle_day(day)
             ledger.settlements.mark_settled(day)
             if statements and not self._sends:
                 ledger.daemon.set_unsent_statements(True)
@@ -121,7 +122,7 @@ class Settler:
             first_day_too_recent_to_settle(self._settings.calendar, self._clock.now())
         )
 
-    def _record_and_settle(self, day: date) -> dict[str, AnyStatement]:
+    def _record_and_settle_day(self, day: date) -> dict[str, AnyStatement]:
         """Record the day if it was never traded, bring its participants up to date, and settle it."""
         settings, ledger = self._settings, self._ledger
         imported = ledger.meters.distributor_energy(day)
@@ -136,9 +137,9 @@ class Settler:
             )
         else:
             return {}
-        return self._settle(traded, participations, imported)
+        return self._settle_recorded_day(traded, participations, imported)
 
-    def _settle(
+    def _settle_recorded_day(
         self, traded: TradedDay, participations: dict[str, Participation], imported: HomeEnergy
     ) -> dict[str, AnyStatement]:
         ledger, day = self._ledger, self._settings.calendar.day(traded.day)

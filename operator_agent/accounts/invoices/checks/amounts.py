@@ -13,7 +13,7 @@ from operator_agent.accounts.invoices.checks.warning import (
     WarningCode,
     format_days,
     format_homes,
-    warn,
+    make_warning,
 )
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Charges, Closing, Invoice, Period
@@ -23,13 +23,15 @@ from operator_agent.market.rules.sharing.market import SharingMarket
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
-# All three were chosen by judgement: a member's habits change a bill a little, and a misread unit or a wrong
-# meter changes it many times over. Very small bills vary too much to be compared.
-_USUAL_PERIODS = 3
-_UNUSUAL_FACTOR = 3
+# A bill is unusual if it differs from the member's earlier bills by a large ratio and by a minimum amount.
+# The three values were chosen by judgement: a member's habits change a bill a little, but a misread unit or a
+# wrong meter changes it many times over. Very small bills vary too much to be compared.
+_EARLIER_PERIODS_TO_COMPARE = 3
+_UNUSUAL_BILL_RATIO = 3
 _MIN_UNUSUAL_US_CENTS = 300
-# The fields that hold members' own terms, which are compared for each member instead.
-_MEMBERS_FIELDS = {"plans", "plan_names", "shares", "guessed"}
+# These fields of `SharingMarket` hold the members' own plans and shares. `_prices_differ` compares them
+# member by member, and so skips them when it compares the other fields.
+_PER_MEMBER_MARKET_FIELDS = {"plans", "plan_names", "shares", "guessed"}
 
 
 def check_prices(
@@ -40,7 +42,7 @@ def check_prices(
     if differing := [
         day for day in days if day >= first_kept and _prices_differ(settings, ledger, day, members)
     ]:
-        yield warn(
+        yield make_warning(
             WarningCode.PRICES_DIFFER,
             differing,
             f"Prices, plans or shares for {format_days(differing)} are not those that the settings now give.",
@@ -55,7 +57,7 @@ def check_prices(
             if ledger.days.has(day)
             and ledger.invoices.charges_of(closed, day) != Charges.on(day, settings.invoice)
         ]:
-            yield warn(
+            yield make_warning(
                 WarningCode.MEMBERSHIP_DIFFERS,
                 differing,
                 f"{closed.period} was closed with a membership charge or tax rate "
@@ -70,7 +72,7 @@ def check_prices(
     }
     if doubts:
         mend = "Correct the settings, and run `sunpool operator settle --reprice`."
-        yield warn(WarningCode.PRICE_UNIT, doubts, " ".join(doubts.values()), mend)
+        yield make_warning(WarningCode.PRICE_UNIT, doubts, " ".join(doubts.values()), mend)
 
 
 def _reprice_command(days: Sequence[date]) -> str:
@@ -95,7 +97,7 @@ def _prices_differ(
     if any(absence in (None, Absence.ERASED) for absence in absences.values()):
         named = (home for home in free if home in old.plan_names or home in new.plan_names)
         return any(old.plan_of(home) != new.plan_of(home) for home in named)
-    if any(value != getattr(new, name) for name, value in old if name not in _MEMBERS_FIELDS):
+    if any(value != getattr(new, name) for name, value in old if name not in _PER_MEMBER_MARKET_FIELDS):
         return True
     return any(old.plan_of(home) != new.plan_of(home) for home in free)
 
@@ -103,18 +105,18 @@ def _prices_differ(
 def check_amounts(ledger: Ledger, closing: Closing, invoices: Sequence[Invoice]) -> Iterator[ClosingWarning]:
     billed = [invoice for invoice in invoices if invoice.usage.days]
     if billed and not any(invoice.usage.taken_kwh or invoice.usage.given_kwh for invoice in billed):
-        yield warn(
+        yield make_warning(
             WarningCode.NOTHING_SHARED,
             [],
             f"No energy was shared in {closing.period}.",
             "Check that the files have the producers' exports, and that import and export are not swapped.",
         )
     if unusual := _find_unusual_homes(ledger, closing, billed):
-        yield warn(
+        yield make_warning(
             WarningCode.UNUSUAL_BILL,
             unusual,
-            f"The energy of {format_homes(unusual)} comes to over {_UNUSUAL_FACTOR} times the expected "
-            f"amount, or under 1/{_UNUSUAL_FACTOR} of it.",
+            f"The energy of {format_homes(unusual)} comes to over {_UNUSUAL_BILL_RATIO} times the expected "
+            f"amount, or under 1/{_UNUSUAL_BILL_RATIO} of it.",
             "Check their meter numbers, and the unit of their readings.",
         )
 
@@ -123,27 +125,32 @@ def _find_unusual_homes(ledger: Ledger, closing: Closing, billed: Sequence[Invoi
     """Return the homes whose amount has changed much more, or much less, than the median member's."""
     history: dict[str, list[Invoice]] = defaultdict(list)
     earlier = [each for each in ledger.invoices.closings() if each.period < closing.period]
-    for closed in earlier[-_USUAL_PERIODS:]:
+    for closed in earlier[-_EARLIER_PERIODS_TO_COMPARE:]:
         for invoice in ledger.invoices.of_period(closed.period):
             if invoice.usage.days:
                 history[invoice.home].append(invoice)
     known = [invoice for invoice in billed if invoice.home in history]
 
-    def usual(measure: Callable[[Invoice], float], invoice: Invoice) -> float:
+    def expected_from_history(measure: Callable[[Invoice], float], invoice: Invoice) -> float:
         return median(measure(each) / each.usage.days for each in history[invoice.home]) * invoice.usage.days
 
-    def median_change(measure: Callable[[Invoice], float]) -> float:
-        changes = [measure(each) / before for each in known if (before := usual(measure, each))]
+    def median_ratio_to_history(measure: Callable[[Invoice], float]) -> float:
+        changes = [
+            measure(each) / before for each in known if (before := expected_from_history(measure, each))
+        ]
         return median(changes) if changes else 1
 
-    # The season changes the shared energy far more than the metered energy. A misread unit changes both,
-    # for all members at once, so that change must not be taken for the season's.
-    is_seasonal = 1 / _UNUSUAL_FACTOR <= median_change(_metered_kwh) <= _UNUSUAL_FACTOR
-    change = median_change(_turnover_cents) if is_seasonal else 1
+    # The amounts of all members change with the season, so the expected amounts are scaled by the median
+    # member's change. A misread unit also changes all members' amounts, but unlike the season it changes the
+    # metered energy as much. So the amounts are not scaled if the metered energy has changed greatly.
+    is_seasonal = 1 / _UNUSUAL_BILL_RATIO <= median_ratio_to_history(_metered_kwh) <= _UNUSUAL_BILL_RATIO
+    change = median_ratio_to_history(_turnover_cents) if is_seasonal else 1
     return [
         each.home
         for each in known
-        if _is_far(_turnover_cents(each), usual(_turnover_cents, each) * change, closing.currency)
+        if _is_unusual_amount(
+            _turnover_cents(each), expected_from_history(_turnover_cents, each) * change, closing.currency
+        )
     ]
 
 
@@ -152,7 +159,10 @@ def _metered_kwh(invoice: Invoice) -> float:
 
 
 def _turnover_cents(invoice: Invoice) -> int:
-    """Return the cost of energy bought plus energy sold. Their difference is too unsteady to compare."""
+    """Return the value of the energy bought plus the value of the energy sold.
+
+    The net amount, bought minus sold, varies too much between periods to be compared.
+    """
     return sum(
         abs(line.amount)
         for line in invoice.lines
@@ -160,9 +170,9 @@ def _turnover_cents(invoice: Invoice) -> int:
     )
 
 
-def _is_far(cents: float, usual_cents: float, currency: str) -> bool:
+def _is_unusual_amount(cents: float, usual_cents: float, currency: str) -> bool:
     low, high = sorted((cents, usual_cents))
     return (
-        high > _UNUSUAL_FACTOR * low
+        high > _UNUSUAL_BILL_RATIO * low
         and (approximate_us_cents(high - low, currency) or high - low) > _MIN_UNUSUAL_US_CENTS
     )

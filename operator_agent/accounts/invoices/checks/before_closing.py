@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from datetime import date
 
 from operator_agent.accounts.invoices.checks.amounts import check_amounts, check_prices
-from operator_agent.accounts.invoices.checks.details import check_details
-from operator_agent.accounts.invoices.checks.readings import check_days, check_ratings, check_readings
+from operator_agent.accounts.invoices.checks.details import check_invoice_details
+from operator_agent.accounts.invoices.checks.readings import check_period_days, check_ratings, check_readings
 from operator_agent.accounts.invoices.checks.warning import ClosingWarning
 from operator_agent.accounts.invoices.drafting import DraftInvoices
 from operator_agent.ledger import Ledger
@@ -20,14 +20,17 @@ def check_before_closing(
     closing: Closing,
     draft: DraftInvoices,
     members: Mapping[str, Member],
-    open_day: date,
+    first_unfinished_day: date,
 ) -> list[ClosingWarning]:
-    """Return at most one warning for each code. `open_day` is the first day that is too recent to settle."""
+    """Return the warnings about a period's draft invoices, at most one for each `WarningCode`.
+
+    `first_unfinished_day` is the first day that is too recent to settle.
+    """
     return [
-        *check_days(ledger, closing.period, draft, open_day),
+        *check_period_days(ledger, closing.period, draft, first_unfinished_day),
         *check_readings(ledger, closing.period, draft, members),
         *check_ratings(settings, ledger, closing.period, members),
         *check_prices(settings, ledger, closing.period, members),
         *check_amounts(ledger, closing, draft.invoices),
-        *check_details(closing, draft.invoices),
+        *check_invoice_details(closing, draft.invoices),
     ]

@@ -3,18 +3,23 @@
 from collections.abc import Iterator, Sequence
 
 from common.text.formatting import format_list
-from operator_agent.accounts.invoices.checks.warning import ClosingWarning, WarningCode, format_homes, warn
-from operator_agent.accounts.invoices.payment_codes import is_swiss, parse_swiss_address
+from operator_agent.accounts.invoices.checks.warning import (
+    ClosingWarning,
+    WarningCode,
+    format_homes,
+    make_warning,
+)
+from operator_agent.accounts.invoices.payment_codes import is_paid_by_qr_bill, parse_swiss_address
 from operator_agent.ledger.invoice_records import Closing, Invoice
 from operator_agent.translation import available_languages, is_available
 
 
-def check_details(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[ClosingWarning]:
-    yield from _check_community(closing, invoices)
+def check_invoice_details(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[ClosingWarning]:
+    yield from _check_community_details(closing, invoices)
     terms = closing.terms
     addressees = {each.home: each.addressee for each in invoices if each.addressee}
     if unaddressed := [home for home, each in addressees.items() if not (each.name and each.address)]:
-        yield warn(
+        yield make_warning(
             WarningCode.MEMBER_DETAILS,
             unaddressed,
             f"A name or an address is missing for {format_homes(unaddressed)}.",
@@ -29,7 +34,7 @@ def check_details(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[Clo
             for line in each.lines
         )
     ]:
-        yield warn(
+        yield make_warning(
             WarningCode.MEMBER_VAT_NUMBER,
             unnumbered,
             f"A VAT number is missing for {format_homes(unnumbered)}, whose energy is sold with tax.",
@@ -37,7 +42,7 @@ def check_details(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[Clo
         )
     languages = {home: each.language for home, each in addressees.items()} | {"[invoice]": terms.language}
     if untranslated := [owner for owner, code in languages.items() if code and not is_available(code)]:
-        yield warn(
+        yield make_warning(
             WarningCode.UNKNOWN_LANGUAGE,
             untranslated,
             f"There is no translation for the language of {format_list(untranslated)}, so English is used.",
@@ -49,7 +54,7 @@ def check_details(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[Clo
     texts = {each.home: repr(each.addressee) + "".join(line.text for line in each.lines) for each in invoices}
     texts["[invoice]"] = "".join(value for _, value in terms if isinstance(value, str))
     if with_missing_glyphs := [owner for owner, text in texts.items() if unprintable_characters(text)]:
-        yield warn(
+        yield make_warning(
             WarningCode.UNPRINTABLE,
             with_missing_glyphs,
             f"The PDFs cannot show some letters of {format_list(with_missing_glyphs)}, "
@@ -58,7 +63,7 @@ def check_details(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[Clo
         )
 
 
-def _check_community(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[ClosingWarning]:
+def _check_community_details(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[ClosingWarning]:
     terms = closing.terms
     is_taxed = any(line.tax_percent or line.reverse_charge for each in invoices for line in each.lines)
     # `payment` and `details` are free text, where a community may have put its account and its tax number.
@@ -72,14 +77,14 @@ def _check_community(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[
         or all(line.tax_percent or line.kind.is_purchase for each in invoices for line in each.lines),
     }
     if unset := [name for name, given in is_given.items() if not given]:
-        yield warn(
+        yield make_warning(
             WarningCode.COMMUNITY_DETAILS,
             [f"invoice.{name}" for name in unset],
             f"The invoices lack the community's {', '.join(unset)}.",
             "Set that under [invoice].",
         )
-    if is_swiss(closing) and not parse_swiss_address(terms.name, terms.address):
-        yield warn(
+    if is_paid_by_qr_bill(closing) and not parse_swiss_address(terms.name, terms.address):
+        yield make_warning(
             WarningCode.NO_PAYMENT_CODE,
             ["invoice.address"],
             "The invoices have no QR bill, which needs the community's name, postcode and town.",

@@ -13,7 +13,7 @@ from operator_agent.accounts.invoices.checks.warning import (
     WarningCode,
     format_days,
     format_homes,
-    warn,
+    make_warning,
 )
 from operator_agent.accounts.invoices.drafting import DraftInvoices
 from operator_agent.ledger import Ledger
@@ -21,29 +21,36 @@ from operator_agent.ledger.invoice_records import Period
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
-_IMPORT = (
+_IMPORT_READINGS_ADVICE = (
     "Import the readings with `sunpool operator import`. "
     "If they come after the closing, the next invoices have a correction."
 )
 
 
-def check_days(
-    ledger: Ledger, period: Period, draft: DraftInvoices, open_day: date
+def check_period_days(
+    ledger: Ledger, period: Period, draft: DraftInvoices, first_unfinished_day: date
 ) -> Iterator[ClosingWarning]:
-    if period.last >= open_day:
-        yield warn(
+    """Warn if the period has not ended, has days that cannot be billed, or follows uninvoiced days."""
+    if period.last >= first_unfinished_day:
+        yield make_warning(
             WarningCode.NOT_ENDED,
             [period.last],
             f"{period} has not ended, so this draft is not complete.",
             f"Draft it again from {period.last + ONE_DAY}.",
         )
     settled = {each.day for each in ledger.settlements.settlements(period.first, period.last)}
-    if missing := set(dates_between(period.first, min(period.last, open_day - ONE_DAY))) - settled:
-        yield warn(
-            WarningCode.MISSING_DAYS, missing, f"The ledger has nothing for {format_days(missing)}.", _IMPORT
+    if (
+        missing := set(dates_between(period.first, min(period.last, first_unfinished_day - ONE_DAY)))
+        - settled
+    ):
+        yield make_warning(
+            WarningCode.MISSING_DAYS,
+            missing,
+            f"The ledger has nothing for {format_days(missing)}.",
+            _IMPORT_READINGS_ADVICE,
         )
     if draft.shadow_days:
-        yield warn(
+        yield make_warning(
             WarningCode.SHADOW_DAYS,
             draft.shadow_days,
             f"Nothing is charged for {format_days(draft.shadow_days)}: "
@@ -52,7 +59,7 @@ def check_days(
             "and run `sunpool operator settle --reprice`.",
         )
     if draft.totals_only_days:
-        yield warn(
+        yield make_warning(
             WarningCode.ERASED_SLOTS,
             draft.totals_only_days,
             f"Slots were erased for {format_days(draft.totals_only_days)} before they were invoiced. "
@@ -60,14 +67,14 @@ def check_days(
             "To avoid this in future, close sooner or raise readings.keep_days.",
         )
     if skipped := ledger.invoices.days_never_closed(before=period.first):
-        yield warn(
+        yield make_warning(
             WarningCode.EARLIER_DAYS_OPEN,
             skipped,
             f"No invoice covers {format_days(skipped)}, before this period.",
             "Close those days in a run of their own.",
         )
     if not draft.invoices:
-        yield warn(
+        yield make_warning(
             WarningCode.NOTHING_TO_INVOICE,
             [],
             f"There is nothing to invoice, so {period} stays open.",
@@ -78,11 +85,12 @@ def check_days(
 def check_readings(
     ledger: Ledger, period: Period, draft: DraftInvoices, members: Mapping[str, Member]
 ) -> Iterator[ClosingWarning]:
+    """Warn of meter readings that are missing, estimated or provisional, or that belong to no member."""
     first, last = period.first, period.last
     if ledger.days.between(first, last) and (
         unread := ledger.imports.homes_without_readings(first, last, members)
     ):
-        yield warn(
+        yield make_warning(
             WarningCode.NO_READINGS,
             unread,
             f"There are no readings at all for {format_homes(unread)}.",
@@ -90,32 +98,35 @@ def check_readings(
         )
     if missing := ledger.imports.missing_meters(first, last, members):
         meters = format_list(f"{meter} of {home}" for home, own in sorted(missing.items()) for meter in own)
-        yield warn(
-            WarningCode.MISSING_METERS, missing, f"Some meters' readings have not come: {meters}.", _IMPORT
+        yield make_warning(
+            WarningCode.MISSING_METERS,
+            missing,
+            f"Some meters' readings have not come: {meters}.",
+            _IMPORT_READINGS_ADVICE,
         )
     if unknown := ledger.imports.unknown_meters(first, last):
-        yield warn(
+        yield make_warning(
             WarningCode.UNKNOWN_METERS,
             unknown,
             f"Readings of {format_list(sorted(unknown))} belong to no member, and are not billed.",
             "If a meter is a member's, give it to that member with `sunpool enrol --meter`.",
         )
     if estimated := [invoice.home for invoice in draft.invoices if invoice.usage.estimated_days]:
-        yield warn(
+        yield make_warning(
             WarningCode.ESTIMATES,
             estimated,
             f"Readings are missing, so estimates are in the amounts of {format_homes(estimated)}.",
-            _IMPORT,
+            _IMPORT_READINGS_ADVICE,
         )
     if unallocated := ledger.settlements.estimated_allocation_days(first, last):
-        yield warn(
+        yield make_warning(
             WarningCode.ESTIMATED_ALLOCATION,
             unallocated,
             f"The distributor's allocation has not come for {format_homes(unallocated)}, so it is estimated.",
             "Import the distributor's files that state the shared energy.",
         )
     if provisional := ledger.settlements.provisional_days(first, last):
-        yield warn(
+        yield make_warning(
             WarningCode.PROVISIONAL,
             provisional,
             f"The distributor has marked values of {format_homes(provisional)} as provisional.",
@@ -139,7 +150,7 @@ def check_ratings(
             ):
                 too_high.add(home)
     if too_high:
-        yield warn(
+        yield make_warning(
             WarningCode.ABOVE_RATING,
             too_high,
             f"The readings of {format_homes(too_high)} are far above the connection's rating.",

@@ -1,4 +1,4 @@
-"""One item of the check before closing."""
+"""A warning from the checks that run before a period's invoices are made final."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
@@ -40,15 +40,17 @@ class WarningCode(StrEnum):
 @dataclass(frozen=True)
 class ClosingWarning:
     code: WarningCode
-    subjects: tuple[str, ...]  # all the homes, meters, ISO days or settings concerned
+    # The homes, meters, days (in ISO format) or settings that the warning is about.
+    subjects: tuple[str, ...]
     problem: str
+    # The advice that tells the user how to fix the problem.
     mend: str
 
     def __str__(self) -> str:
         return f"{self.problem} {self.mend} [{self.code}]"
 
 
-def warn(code: WarningCode, subjects: Iterable[object], problem: str, mend: str) -> ClosingWarning:
+def make_warning(code: WarningCode, subjects: Iterable[object], problem: str, mend: str) -> ClosingWarning:
     return ClosingWarning(code, tuple(sorted(map(str, subjects))), problem, mend)
 
 

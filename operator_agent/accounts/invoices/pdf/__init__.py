@@ -9,6 +9,7 @@ from operator_agent.ledger.invoice_records import Closing, Document, Invoice
 
 
 def render(closing: Closing, invoice: Invoice, document: Document, *, is_copy: bool = False) -> bytes:
+    """Return the PDF of one of the invoice's documents. With `is_copy`, the PDF is marked as a copy."""
     from operator_agent.accounts.invoices.pdf.document import draw_document
 
     return draw_document(closing, invoice, document, is_copy)

@@ -9,64 +9,70 @@ import segno
 from fpdf import FPDF
 from fpdf.enums import TextMode
 
-from operator_agent.accounts.invoices.pdf.typeface import FAMILY, add_font, to_printable
+from operator_agent.accounts.invoices.pdf.typeface import FONT_FAMILY_NAME, add_font, to_printable
 
-# The layout was chosen by judgement.
-MARGIN, TEXT_SIZE, SMALL_SIZE = 20, 9, 7.5
-TEXT_SHADE, NOTE_SHADE, LINE_SHADE, FILL_SHADE = 25, 95, 190, 242  # 0 is black
-_LINE_HEIGHT_PER_POINT = 0.47
+# The page margin, the font sizes and the shades were chosen by judgement.
+MARGIN_MM, TEXT_SIZE_PT, SMALL_SIZE_PT = 20, 9, 7.5
+# Shades are grey levels, from 0 (black) to 255 (white).
+TEXT_SHADE, NOTE_SHADE, LINE_SHADE, FILL_SHADE = 25, 95, 190, 242
+_LINE_HEIGHT_MM_PER_POINT = 0.47
 _STANDARD_ENCODING = "windows-1252"
-# Babel uses these, and Helvetica lacks them.
-_PLAIN_CHARACTERS = str.maketrans({"\u202f": "\xa0", "\u2009": "\xa0", "−": "-"})
-_PIXELS_PER_MODULE = 8  # enough that a viewer's smoothing does not blur a code
+# Babel formats numbers with narrow spaces and a true minus sign. Helvetica lacks those characters, so this
+# table replaces them.
+_HELVETICA_SUBSTITUTES = str.maketrans({"\u202f": "\xa0", "\u2009": "\xa0", "−": "-"})
+# Each square of a QR code is this many pixels wide, so that a PDF viewer's smoothing does not blur it.
+_PIXELS_PER_QR_MODULE = 8
 
 
 class Canvas(FPDF):
     """Markdown and HTML are never enabled, so users' text is printed literally.
 
     Text is set in Helvetica, which every PDF reader has, so the file holds no font and is several times
-    smaller. `characters` collects what was drawn. If Helvetica lacks any of it, `needs_font` is true, and the
-    document must be drawn again on a canvas that is given those characters as `font_for`.
+    smaller. `characters` collects what was drawn. If Helvetica lacks any of it, `needs_embedded_font` is
+    true, and the document must be drawn again on a canvas that is given those characters as
+    `embedded_characters`.
     """
 
-    def __init__(self, paper: str, title: str, issued_on: date, language: str, font_for: str = "") -> None:
+    def __init__(
+        self, paper: str, title: str, issued_on: date, language: str, embedded_characters: str = ""
+    ) -> None:
         super().__init__(format=paper)
         self.core_fonts_encoding = _STANDARD_ENCODING
         self.characters: set[str] = set()
-        self._has_font = bool(font_for)
+        self._has_font = bool(embedded_characters)
         # By default fpdf2 replaces "{nb}" with the page count, even inside a member's name.
         self.alias_nb_pages(None)  # type: ignore[arg-type]
         self.set_creation_date(datetime.combine(issued_on, time(), UTC))
         self.set_title(title)
         self.set_lang(language)
-        self.set_margins(MARGIN, MARGIN)
-        self.set_auto_page_break(True, MARGIN)
+        self.set_margins(MARGIN_MM, MARGIN_MM)
+        self.set_auto_page_break(True, MARGIN_MM)
         self.c_margin = 0
         self.set_draw_color(LINE_SHADE)
-        if font_for:
-            add_font(self, font_for)
-        self.set_font(FAMILY if font_for else "helvetica", size=TEXT_SIZE)
+        if embedded_characters:
+            add_font(self, embedded_characters)
+        self.set_font(FONT_FAMILY_NAME if embedded_characters else "helvetica", size=TEXT_SIZE_PT)
 
     @property
-    def needs_font(self) -> bool:
+    def needs_embedded_font(self) -> bool:
         return len("".join(self.characters).encode(_STANDARD_ENCODING, "ignore")) < len(self.characters)
 
     @property
     def right_edge(self) -> float:
-        return self.w - MARGIN
+        return self.w - MARGIN_MM
 
     @property
     def line_height(self) -> float:
-        return self.font_size_pt * _LINE_HEIGHT_PER_POINT
+        return self.font_size_pt * _LINE_HEIGHT_MM_PER_POINT
 
-    def use(self, size: float, shade: int = TEXT_SHADE) -> None:
+    def set_text_style(self, size: float, shade: int = TEXT_SHADE) -> None:
         self.set_font_size(size)
         self.set_text_color(shade)
         self.set_fill_color(shade)
 
     @contextmanager
-    def bold(self, size: float) -> Iterator[None]:
-        self.use(size)
+    def bold_text(self, size: float) -> Iterator[None]:
+        self.set_text_style(size)
         if self._has_font:  # Imitate bold by outlining the letters, to avoid embedding a second font.
             with self.local_context(
                 text_mode=TextMode.FILL_STROKE, draw_color=TEXT_SHADE, line_width=size / 80
@@ -77,23 +83,23 @@ class Canvas(FPDF):
             yield
             self.set_font(style="")
 
-    def width_of(self, text: str) -> float:
+    def text_width(self, text: str) -> float:
         # `get_string_width` gives the same, but parses the text for markup first and is much slower.
         assert self.current_font
-        encoded = self.normalize_text(self._prepare(text))
+        encoded = self.normalize_text(self._record_and_clean_text(text))
         return float(self.current_font.get_text_width(encoded, self.font_size_pt, None)[1] / self.k)
 
-    def put(self, left: float, baseline: float, text: str) -> None:
+    def draw_text(self, left: float, baseline: float, text: str) -> None:
         if text:
-            self.text(left, baseline, self._prepare(text))
+            self.text(left, baseline, self._record_and_clean_text(text))
 
-    def put_right(self, right: float, baseline: float, text: str) -> None:
-        self.put(right - self.width_of(text), baseline, text)
+    def draw_text_right_aligned(self, right: float, baseline: float, text: str) -> None:
+        self.draw_text(right - self.text_width(text), baseline, text)
 
-    def wrap(self, text: str, width: float) -> list[str]:
+    def wrap_text(self, text: str, width: float) -> list[str]:
         lines: list[str] = []
-        for line in self._prepare(text).strip().splitlines():
-            if self.width_of(line) <= width:
+        for line in self._record_and_clean_text(text).strip().splitlines():
+            if self.text_width(line) <= width:
                 lines.append(line)
             else:
                 lines += self._wrap_words(line, width)
@@ -102,50 +108,51 @@ class Canvas(FPDF):
     def _wrap_words(self, text: str, width: float) -> Iterator[str]:
         line = ""
         for word in text.split(" "):
-            if line and self.width_of(f"{line} {word}") > width:
+            if line and self.text_width(f"{line} {word}") > width:
                 yield line
                 line = ""
             line = f"{line} {word}" if line else word
-            while self.width_of(line) > width:  # a single word that is wider than the column
-                fits = next(n for n in range(2, len(line) + 1) if self.width_of(line[:n]) > width) - 1
+            # Split a single word that is wider than the column.
+            while self.text_width(line) > width:
+                fits = next(n for n in range(2, len(line) + 1) if self.text_width(line[:n]) > width) - 1
                 yield line[:fits]
                 line = line[fits:]
         yield line
 
-    def paragraph(self, text: str, width: float = 0, left: float = MARGIN) -> None:
+    def draw_paragraph(self, text: str, width: float = 0, left: float = MARGIN_MM) -> None:
         """Draw wrapped text at the current height, and move below it."""
-        for line in self.wrap(text, width or self.epw):
-            self.keep_together(self.line_height)
-            self.put(left, self.y + 0.75 * self.line_height, line)
+        for line in self.wrap_text(text, width or self.epw):
+            self.break_page_unless_fits(self.line_height)
+            self.draw_text(left, self.y + 0.75 * self.line_height, line)
             self.y += self.line_height
 
-    def heading(self, text: str, room: float) -> None:
+    def draw_heading(self, text: str, room: float) -> None:
         """Start a section, on a new page unless `room` millimetres fit on this one."""
         self.y += 5
-        self.keep_together(room)
-        with self.bold(10):
-            self.paragraph(text)
+        self.break_page_unless_fits(room)
+        with self.bold_text(10):
+            self.draw_paragraph(text)
         self.y += 0.5
-        self.use(TEXT_SIZE)
+        self.set_text_style(TEXT_SIZE_PT)
 
-    def keep_together(self, height: float) -> None:
+    def break_page_unless_fits(self, height: float) -> None:
         """Start a new page unless `height` millimetres still fit on this one."""
         if self.will_page_break(height):
             self.add_page()
 
-    def box(self, left: float, top: float, width: float, height: float, shade: int) -> None:
+    def draw_box(self, left: float, top: float, width: float, height: float, shade: int) -> None:
         with self.local_context(fill_color=shade):
             self.rect(left, top, width, height, style="F")
 
-    def code(self, code: segno.QRCode, left: float, top: float, size: float) -> None:
+    def draw_qr_code(self, code: segno.QRCode, left: float, top: float, size: float) -> None:
         image = BytesIO()
-        code.save(image, kind="png", scale=_PIXELS_PER_MODULE, border=0, compresslevel=1)
+        code.save(image, kind="png", scale=_PIXELS_PER_QR_MODULE, border=0, compresslevel=1)
         self.image(image, left, top, size, size)
 
-    def _prepare(self, text: str) -> str:
+    def _record_and_clean_text(self, text: str) -> str:
         if text.isascii() and text.isprintable():
             return text
-        text = to_printable(text.translate(_PLAIN_CHARACTERS))
+        text = to_printable(text.translate(_HELVETICA_SUBSTITUTES))
         self.characters.update(text)
         return (
             text if self._has_font else text.encode(_STANDARD_ENCODING, "replace").decode(_STANDARD_ENCODING)

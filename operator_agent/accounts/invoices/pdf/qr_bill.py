@@ -12,53 +12,55 @@ from stdnum import iban
 
 from operator_agent.accounts.invoices.pdf.canvas import Canvas
 
-HEIGHT = 105
-_RECEIPT_WIDTH, _PADDING, _CODE_SIZE, _CROSS_SIZE = 62, 5, 46, 7
+BILL_HEIGHT_MM = 105
+_RECEIPT_WIDTH_MM, _PADDING_MM, _QR_CODE_SIZE_MM, _CROSS_SIZE_MM = 62, 5, 46, 7
 
 
 def draw_qr_bill(page: Canvas, bill: QRBill) -> None:
-    top, left = page.h - HEIGHT, _RECEIPT_WIDTH + _PADDING
+    top, left = page.h - BILL_HEIGHT_MM, _RECEIPT_WIDTH_MM + _PADDING_MM
     page.set_auto_page_break(False)
     with page.local_context(draw_color=0):
         page.line(0, top, page.w, top)
-        page.line(_RECEIPT_WIDTH, top, _RECEIPT_WIDTH, page.h)
-    page.use(7, 0)
+        page.line(_RECEIPT_WIDTH_MM, top, _RECEIPT_WIDTH_MM, page.h)
+    page.set_text_style(7, 0)
     note = bill.label("Separate before paying in")
-    page.put((page.w - page.width_of(note)) / 2, top - 1.5, note)
-    for x, title, size in ((_PADDING, "Receipt", 8), (left, "Payment part", 10)):
-        with page.bold(11):
-            page.put(x, top + 9, bill.label(title))
+    page.draw_text((page.w - page.text_width(note)) / 2, top - 1.5, note)
+    for x, title, size in ((_PADDING_MM, "Receipt", 8), (left, "Payment part", 10)):
+        with page.bold_text(11):
+            page.draw_text(x, top + 9, bill.label(title))
         for offset, heading, text in (
             (0, "Currency", bill.currency),
             (17, "Amount", format_amount(bill.amount)),
         ):
             page.y = top + 68
-            _draw_field(page, x + offset, 30, size, bill.label(heading), [text])
-    with page.bold(6):
-        page.put_right(_RECEIPT_WIDTH - _PADDING, top + 85, bill.label("Acceptance point"))
+            _draw_labelled_field(page, x + offset, 30, size, bill.label(heading), [text])
+    with page.bold_text(6):
+        page.draw_text_right_aligned(
+            _RECEIPT_WIDTH_MM - _PADDING_MM, top + 85, bill.label("Acceptance point")
+        )
     page.y = top + 12
-    _draw_parties(page, bill, _PADDING, 52, 8, blank_box=(52, 20))
-    page.y = top + _PADDING
-    _draw_parties(page, bill, left + _CODE_SIZE + _PADDING, 87, 10, blank_box=(65, 25))
+    _draw_creditor_and_debtor(page, bill, _PADDING_MM, 52, 8, blank_box=(52, 20))
+    page.y = top + _PADDING_MM
+    _draw_creditor_and_debtor(page, bill, left + _QR_CODE_SIZE_MM + _PADDING_MM, 87, 10, blank_box=(65, 25))
     code = segno.make(bill.qr_data().encode(), error="m", boost_error=False, micro=False)
-    page.code(code, left, top + 17, _CODE_SIZE)
-    _draw_cross(page, left + _CODE_SIZE / 2, top + 17 + _CODE_SIZE / 2)
+    page.draw_qr_code(code, left, top + 17, _QR_CODE_SIZE_MM)
+    _draw_swiss_cross(page, left + _QR_CODE_SIZE_MM / 2, top + 17 + _QR_CODE_SIZE_MM / 2)
 
 
-def _draw_parties(
+def _draw_creditor_and_debtor(
     page: Canvas, bill: QRBill, left: float, width: float, size: float, blank_box: tuple[int, int]
 ) -> None:
     fields = {
         "Account / Payable to": [iban.format(bill.account), *bill.creditor.as_paragraph()],
         "Reference": [format_ref_number(bill)],
     }
-    if left > _RECEIPT_WIDTH:
+    if left > _RECEIPT_WIDTH_MM:
         fields["Additional information"] = [bill.additional_information]
     fields |= (
         {"Payable by": list(bill.debtor.as_paragraph())} if bill.debtor else {"Payable by (name/address)": []}
     )
     for heading, lines in fields.items():
-        _draw_field(page, left, width, size, bill.label(heading), lines)
+        _draw_labelled_field(page, left, width, size, bill.label(heading), lines)
     if not bill.debtor:
         with page.local_context(draw_color=0):
             for x, dx in ((left, 3), (left + blank_box[0], -3)):
@@ -66,22 +68,22 @@ def _draw_parties(
                     page.polyline([(x + dx, y), (x, y), (x, y + dy)])
 
 
-def _draw_field(
+def _draw_labelled_field(
     page: Canvas, left: float, width: float, size: float, heading: str, lines: Iterable[str]
 ) -> None:
-    with page.bold(size - 2):
-        page.paragraph(heading, width, left)
-    page.use(size, 0)
-    page.paragraph("\n".join(lines), width, left)
+    with page.bold_text(size - 2):
+        page.draw_paragraph(heading, width, left)
+    page.set_text_style(size, 0)
+    page.draw_paragraph("\n".join(lines), width, left)
     page.y += 2
 
 
-def _draw_cross(page: Canvas, x: float, y: float) -> None:
+def _draw_swiss_cross(page: Canvas, x: float, y: float) -> None:
     """Draw the Swiss cross, on a black square with a white edge, around the point."""
     for width, height, shade in (
-        (_CROSS_SIZE, _CROSS_SIZE, 255),
+        (_CROSS_SIZE_MM, _CROSS_SIZE_MM, 255),
         (6, 6, 0),
         (3.9, 1.17, 255),
         (1.17, 3.9, 255),
     ):
-        page.box(x - width / 2, y - height / 2, width, height, shade)
+        page.draw_box(x - width / 2, y - height / 2, width, height, shade)

@@ -9,57 +9,64 @@ from typing import NamedTuple
 from common.billing.rounding import apportion
 from operator_agent.accounts.invoices.pdf.canvas import (
     FILL_SHADE,
-    MARGIN,
+    MARGIN_MM,
     NOTE_SHADE,
-    SMALL_SIZE,
-    TEXT_SIZE,
+    SMALL_SIZE_PT,
+    TEXT_SIZE_PT,
     Canvas,
 )
 from operator_agent.accounts.invoices.pdf.wording import Wording
 from operator_agent.accounts.invoices.tax import TaxSubtotal, tax_subtotals
 from operator_agent.ledger.invoice_records import Line
 
-_COLUMN_GAP = 6
+_COLUMN_GAP_MM = 6
 
 
-class _Row(NamedTuple):
+class _TableRow(NamedTuple):
     line: Line
     detail: str
     quantity: float
-    price: float | None  # with tax
-    amount: int  # with tax
+    # The unit price in cents, including tax. It is None for a row that shows no price.
+    price: float | None
+    # The row's amount in cents, including tax.
+    amount: int
     first_day: date = date.min
 
 
-def draw_tables(page: Canvas, words: Wording) -> None:
+def draw_line_tables(page: Canvas, words: Wording) -> None:
     _, invoice = words.language.gettext, words.invoice
     sides = {side: [line for line in words.lines if line.kind.is_purchase is side] for side in (False, True)}
     for is_purchase, lines in sides.items():
         if lines:
-            page.heading(
+            page.draw_heading(
                 _("What you sold to the community") if is_purchase else _("What you bought"), room=30
             )
-            _draw_side(page, words, lines, is_purchase)
+            _draw_bought_or_sold_table(page, words, lines, is_purchase)
     page.y += 2
-    page.keep_together(12 + 5 * len(invoice.documents))
+    page.break_page_unless_fits(12 + 5 * len(invoice.documents))
     if len(invoice.documents) > 1:
-        page.use(TEXT_SIZE)
+        page.set_text_style(TEXT_SIZE_PT)
         for document in invoice.documents:
             total = sum(line.amount for line in invoice.lines_of(document))
-            _draw_sum(page, f"{words.title(document)} {document.reference or ''}".strip(), words.money(total))
-    page.box(MARGIN - 2, page.y + 1.5, page.epw + 4, 9, FILL_SHADE)
+            _draw_total_row(
+                page, f"{words.title(document)} {document.reference or ''}".strip(), words.format_money(total)
+            )
+    page.draw_box(MARGIN_MM - 2, page.y + 1.5, page.epw + 4, 9, FILL_SHADE)
     if invoice.cancels:
         label = _("Credited to your account") if invoice.total < 0 else _("Charged to your account")
     else:
         label = _("Total in your favour") if invoice.total < 0 else _("Total to pay")
-    with page.bold(11):
-        page.put(MARGIN, page.y + 7.4, label)
-        page.put_right(page.right_edge, page.y + 7.4, words.money(abs(invoice.total)))
+    with page.bold_text(11):
+        page.draw_text(MARGIN_MM, page.y + 7.4, label)
+        page.draw_text_right_aligned(page.right_edge, page.y + 7.4, words.format_money(abs(invoice.total)))
     page.y += 10.5
 
 
-def _draw_side(page: Canvas, words: Wording, lines: list[Line], is_purchase: bool) -> None:
-    """Draw one side's table. A member's sales are shown as positive amounts, as on its own invoice."""
+def _draw_bought_or_sold_table(page: Canvas, words: Wording, lines: list[Line], is_purchase: bool) -> None:
+    """Draw the table of what the member bought or, if `is_purchase`, of what the community bought.
+
+    The member's sales to the community are shown as positive amounts, as on an invoice from the member.
+    """
     _, language, sign = words.language.gettext, words.language, -1 if is_purchase else 1
     unit_cents = words.closing.rounding_unit_cents
     # Lines of one kind are ordered by tax rate, but a reader expects their rows in the order of their days.
@@ -67,66 +74,70 @@ def _draw_side(page: Canvas, words: Wording, lines: list[Line], is_purchase: boo
         row
         for _key, group in groupby(lines, lambda line: (line.kind, line.corrects))
         for row in sorted(
-            (row for line in group for row in _rows_of(words, line)), key=attrgetter("first_day")
+            (row for line in group for row in _table_rows_for_line(words, line)), key=attrgetter("first_day")
         )
     ]
     is_taxed = any(line.tax_percent or line.reverse_charge for line in lines)
     cells = [
         [
-            words.quantity(row.line, row.quantity),
-            "" if row.price is None else words.money(row.price / (1 + row.line.tax_percent / 100), 2),
+            words.format_quantity(row.line, row.quantity),
+            "" if row.price is None else words.format_money(row.price / (1 + row.line.tax_percent / 100), 2),
             (_("reverse charge") if row.line.reverse_charge else language.percent(row.line.tax_percent))
             * is_taxed,
-            words.money(sign * net),
+            words.format_money(sign * net),
         ]
         for row, net in zip(
-            rows, _net_amounts(rows, tax_subtotals(lines, unit_cents), unit_cents), strict=True
+            rows, _net_cents_by_row(rows, tax_subtotals(lines, unit_cents), unit_cents), strict=True
         )
     ]
     if is_taxed:
         heading = [_("Quantity"), _("Net price"), _("Tax"), _("Net amount")]
     else:
         heading = [_("Quantity"), _("Unit price"), "", _("Amount")]
-    widths = [max(map(page.width_of, column)) for column in zip(heading, *cells, strict=True)]
-    page.use(SMALL_SIZE, NOTE_SHADE)
+    widths = [max(map(page.text_width, column)) for column in zip(heading, *cells, strict=True)]
+    page.set_text_style(SMALL_SIZE_PT, NOTE_SHADE)
     page.y -= 3
     _draw_row(page, "", "", heading, widths)
     for row, figures in zip(rows, cells, strict=True):
-        page.use(TEXT_SIZE)
+        page.set_text_style(TEXT_SIZE_PT)
         _draw_row(page, words.line_name(row.line), row.detail, figures, widths)
-    page.use(TEXT_SIZE)
+    page.set_text_style(TEXT_SIZE_PT)
     for reverse_charge in (False, True) if is_taxed else ():
         for subtotal in tax_subtotals(
             [line for line in lines if line.reverse_charge is reverse_charge], unit_cents
         ):
             rate = language.percent(subtotal.percent)
             label = _("Net, reverse charge") if reverse_charge else _("Net at %(rate)s", rate=rate)
-            _draw_sum(page, label, words.money(sign * subtotal.net))
+            _draw_total_row(page, label, words.format_money(sign * subtotal.net))
             if subtotal.percent:
-                _draw_sum(page, _("Tax at %(rate)s", rate=rate), words.money(sign * subtotal.tax))
-    with page.bold(TEXT_SIZE):
+                _draw_total_row(
+                    page, _("Tax at %(rate)s", rate=rate), words.format_money(sign * subtotal.tax)
+                )
+    with page.bold_text(TEXT_SIZE_PT):
         label = _("Sum with tax") if any(line.tax_percent for line in lines) else _("Sum, with no tax")
-        _draw_sum(page, label, words.money(sign * sum(line.amount for line in lines)))
-    page.use(TEXT_SIZE)
+        _draw_total_row(page, label, words.format_money(sign * sum(line.amount for line in lines)))
+    page.set_text_style(TEXT_SIZE_PT)
     for note in words.tax_notes(lines, is_purchase):
         page.y += 1.5 * bool(note)
-        page.paragraph(note)
+        page.draw_paragraph(note)
 
 
-def _rows_of(words: Wording, line: Line) -> Iterator[_Row]:
+def _table_rows_for_line(words: Wording, line: Line) -> Iterator[_TableRow]:
     """Yield a row for each of the line's prices, with its dates."""
     _, language = words.language.gettext, words.language
     if not line.spans:
-        yield _Row(line, words.correction(line), line.quantity, line.price, line.amount)
+        yield _TableRow(line, words.describe_correction(line), line.quantity, line.price, line.amount)
     for span in line.spans:
         details = [" – ".join(map(language.short_date, dict.fromkeys((span.first_day, span.last_day))))]
         details += [_("mean price")] * span.is_mean
-        details += [_("%(price)s with tax", price=words.money(span.price, 2))] * bool(line.tax_percent)
+        details += [_("%(price)s with tax", price=words.format_money(span.price, 2))] * bool(line.tax_percent)
         if span.quantity or span.amount:
-            yield _Row(line, " · ".join(details), span.quantity, span.price, span.amount, span.first_day)
+            yield _TableRow(line, " · ".join(details), span.quantity, span.price, span.amount, span.first_day)
 
 
-def _net_amounts(rows: Sequence[_Row], subtotals: Sequence[TaxSubtotal], unit_cents: int) -> list[int]:
+def _net_cents_by_row(
+    rows: Sequence[_TableRow], subtotals: Sequence[TaxSubtotal], unit_cents: int
+) -> list[int]:
     """Return each row's amount without tax, rounded so that each rate's rows add up to its net."""
     net_cents = {}
     for subtotal in subtotals:
@@ -139,21 +150,21 @@ def _net_amounts(rows: Sequence[_Row], subtotals: Sequence[TaxSubtotal], unit_ce
 
 
 def _draw_row(page: Canvas, name: str, detail: str, figures: Sequence[str], widths: Sequence[float]) -> None:
-    steps = [width + _COLUMN_GAP * bool(width) for width in widths]
+    steps = [width + _COLUMN_GAP_MM * bool(width) for width in widths]
     room = page.epw - sum(steps)
-    page.keep_together(3 + len(page.wrap(f"{name}\n{detail}", room)) * page.line_height)
+    page.break_page_unless_fits(3 + len(page.wrap_text(f"{name}\n{detail}", room)) * page.line_height)
     page.y = top = page.y + 0.8
     for figure, right in zip(figures, accumulate(steps), strict=True):
-        page.put_right(MARGIN + room + right, top + 0.75 * page.line_height, figure)
-    page.paragraph(name, room)
-    page.use(SMALL_SIZE, NOTE_SHADE)
-    page.paragraph(detail, room)
+        page.draw_text_right_aligned(MARGIN_MM + room + right, top + 0.75 * page.line_height, figure)
+    page.draw_paragraph(name, room)
+    page.set_text_style(SMALL_SIZE_PT, NOTE_SHADE)
+    page.draw_paragraph(detail, room)
     page.y = max(page.y, top + 3.5) + 0.8
-    page.line(MARGIN, page.y, page.right_edge, page.y)
+    page.line(MARGIN_MM, page.y, page.right_edge, page.y)
 
 
-def _draw_sum(page: Canvas, label: str, amount: str) -> None:
-    page.keep_together(5)
+def _draw_total_row(page: Canvas, label: str, amount: str) -> None:
+    page.break_page_unless_fits(5)
     page.y += 4.5
-    page.put_right(page.right_edge - max(26, page.width_of(amount) + 4), page.y - 0.7, label)
-    page.put_right(page.right_edge, page.y - 0.7, amount)
+    page.draw_text_right_aligned(page.right_edge - max(26, page.text_width(amount) + 4), page.y - 0.7, label)
+    page.draw_text_right_aligned(page.right_edge, page.y - 0.7, amount)

@@ -11,12 +11,13 @@ from fontTools import subset
 from fontTools.ttLib import TTFont
 from fpdf import FPDF, fonts
 
-FAMILY = "text"
+FONT_FAMILY_NAME = "text"
 _FONT_FILE = Path(__file__).parents[1] / "fonts" / "DejaVuSans.ttf"
-_REPLACEMENT = "\N{REPLACEMENT CHARACTER}"
+_REPLACEMENT_CHARACTER = "\N{REPLACEMENT CHARACTER}"
 _COMMON_CODE_POINTS = frozenset(map(ord, "£€−·’\N{NO-BREAK SPACE}")) | frozenset(range(0x20, 0x7F))
-# Subsets hold whole blocks of code points, so that invoices in the same script share a cached subset.
-_BLOCK_SIZE = 128
+# A subset of the font holds whole blocks of code points, so that invoices in the same script can share one
+# cached subset.
+_CODE_POINTS_PER_BLOCK = 128
 
 
 @cache
@@ -27,7 +28,7 @@ def _printable_characters() -> frozenset[str]:
     return frozenset(each for each in characters if unicodedata.bidirectional(each) not in ("R", "AL"))
 
 
-def _normalise(text: str) -> str:
+def _normalise_text(text: str) -> str:
     """Combine accents with their letters, and remove control and formatting characters except newlines."""
     composed = unicodedata.normalize("NFC", text.replace("\t", " "))
     return "".join(
@@ -37,14 +38,16 @@ def _normalise(text: str) -> str:
 
 def unprintable_characters(text: str) -> set[str]:
     """Return the characters of `text` that the font cannot print."""
-    return set(_normalise(text)) - _printable_characters() - {"\n"}
+    return set(_normalise_text(text)) - _printable_characters() - {"\n"}
 
 
 def to_printable(text: str) -> str:
     """Normalise `text`, and substitute U+FFFD for each character that the font cannot print."""
     if text.isascii() and text.isprintable():
         return text
-    return _normalise(text).translate(dict.fromkeys(map(ord, unprintable_characters(text)), _REPLACEMENT))
+    return _normalise_text(text).translate(
+        dict.fromkeys(map(ord, unprintable_characters(text)), _REPLACEMENT_CHARACTER)
+    )
 
 
 def add_font(pdf: FPDF, text: str) -> None:
@@ -54,14 +57,15 @@ def add_font(pdf: FPDF, text: str) -> None:
     much faster to parse.
     """
     blocks = frozenset(
-        code // _BLOCK_SIZE for code in set(map(ord, to_printable(text))) - _COMMON_CODE_POINTS - {ord("\n")}
+        code // _CODE_POINTS_PER_BLOCK
+        for code in set(map(ord, to_printable(text))) - _COMMON_CODE_POINTS - {ord("\n")}
     )
     with tempfile.NamedTemporaryFile(suffix=".ttf") as file:
         file.write(_font_subset(blocks))
         file.flush()
-        pdf.add_font(FAMILY, fname=file.name)
-    # Otherwise fontTools would decompile and recompile every glyph when the PDF is saved.
-    cast(fonts.TTFFont, pdf.fonts[FAMILY]).ttfont.recalcBBoxes = False
+        pdf.add_font(FONT_FAMILY_NAME, fname=file.name)
+    # Do not recalculate bounding boxes, or fontTools would recompile every glyph when the PDF is saved.
+    cast(fonts.TTFFont, pdf.fonts[FONT_FAMILY_NAME]).ttfont.recalcBBoxes = False
 
 
 @lru_cache(maxsize=64)
@@ -71,7 +75,9 @@ def _font_subset(blocks: frozenset[int]) -> bytes:
     options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH", "kern", "gasp"]
     subsetter, output = subset.Subsetter(options), BytesIO()
     subsetter.populate(
-        unicodes=_COMMON_CODE_POINTS.union(*(range(n * _BLOCK_SIZE, (n + 1) * _BLOCK_SIZE) for n in blocks))
+        unicodes=_COMMON_CODE_POINTS.union(
+            *(range(n * _CODE_POINTS_PER_BLOCK, (n + 1) * _CODE_POINTS_PER_BLOCK) for n in blocks)
+        )
     )
     with TTFont(_FONT_FILE, recalcTimestamp=False) as font:
         subsetter.subset(font)

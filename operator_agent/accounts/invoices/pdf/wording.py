@@ -37,6 +37,8 @@ def format_payment_reference(reference: str) -> str:
 
 
 class Wording:
+    """Provides the translated texts of one document of an invoice."""
+
     def __init__(self, closing: Closing, invoice: Invoice, document: Document) -> None:
         self.closing, self.invoice, self.document = closing, invoice, document
         self.member = invoice.addressee or Addressee()
@@ -44,7 +46,7 @@ class Wording:
         self.lines = invoice.lines_of(document)
         self.is_self_billing = document.kind is DocumentKind.SELF_BILLING
 
-    def money(self, cents: float, extra_decimals: int = 0) -> str:
+    def format_money(self, cents: float, extra_decimals: int = 0) -> str:
         """Format an amount in the currency, and with the decimals, that the period was invoiced in."""
         return self.language.money(cents, self.closing.currency, self.closing.decimals + extra_decimals)
 
@@ -58,11 +60,12 @@ class Wording:
         lines = self.invoice.lines_of(document)
         if sum(line.amount for line in lines) >= 0:
             return _("Invoice")
-        # A producer's document may be in its favour, and still be the tax invoice for what it bought.
+        # The total is in the member's favour. If the member also bought something, the document must still be
+        # titled as an invoice, because it is the tax invoice for that purchase.
         has_sales = sum(line.amount for line in lines if not line.kind.is_purchase) > 0
         return _("Invoice and credit note") if has_sales else _("Credit note")
 
-    def facts(self) -> dict[str, str]:
+    def header_fields(self) -> dict[str, str]:
         _, language, closing = self.language.gettext, self.language, self.closing
         days = map(language.short_date, (closing.period.first, closing.period.last))
         return {
@@ -72,11 +75,11 @@ class Wording:
             _("Member"): self.invoice.home,
         }
 
-    def parties(self) -> dict[str, str]:
+    def supplier_and_customer_details(self) -> dict[str, str]:
         """Return the community's and the member's details, each under the name of its role."""
         _, terms, member = self.language.gettext, self.closing.terms, self.member
 
-        def describe(name: str, address: str, vat_number: str | None, more: str) -> str:
+        def describe_party(name: str, address: str, vat_number: str | None, more: str) -> str:
             vat = _("VAT number: %(number)s", number=vat_number) if vat_number else ""
             return "\n".join(
                 filter(None, [", ".join([name, *address.strip().splitlines()]), vat, more.strip()])
@@ -85,10 +88,10 @@ class Wording:
         meters = self.language.ngettext(
             "Meter: %(ids)s", "Meters: %(ids)s", len(member.meters), ids=", ".join(member.meters)
         )
-        community = describe(
+        community = describe_party(
             terms.name.strip() or self.closing.community, terms.address, terms.vat_number, terms.details
         )
-        own = describe(
+        own = describe_party(
             member.name or self.invoice.home,
             member.address,
             member.vat_number,
@@ -97,7 +100,7 @@ class Wording:
         supplier, customer = (own, community) if self.is_self_billing else (community, own)
         return {_("Supplier"): supplier, _("Customer"): customer}
 
-    def opening(self) -> Iterator[str]:
+    def opening_sentences(self) -> Iterator[str]:
         _ = self.language.gettext
         if self.is_self_billing:
             yield _(
@@ -122,7 +125,7 @@ class Wording:
     def line_name(self, line: Line) -> str:
         return line.text if line.kind.is_manual else self.language.gettext(LINE_TEXTS[line.kind])
 
-    def correction(self, line: Line) -> str:
+    def describe_correction(self, line: Line) -> str:
         _ = self.language.gettext
         if not line.corrects:
             return ""
@@ -134,7 +137,7 @@ class Wording:
         reasons = ", ".join(_(REASON_TEXTS[reason]) for reason in line.reasons)
         return _("%(correction)s: %(reasons)s", correction=text, reasons=reasons) if reasons else text
 
-    def quantity(self, line: Line, quantity: float) -> str:
+    def format_quantity(self, line: Line, quantity: float) -> str:
         if not quantity:
             return ""
         if line.kind.is_daily:
@@ -158,10 +161,10 @@ class Wording:
         ):
             yield _("This part is not a tax invoice. Please send the community your own invoice for it.")
 
-    def payment(self) -> str:
+    def payment_instructions(self) -> str:
         _, invoice = self.language.gettext, self.invoice
         values = {
-            "amount": self.money(abs(invoice.total)),
+            "amount": self.format_money(abs(invoice.total)),
             "day": self.language.long_date(self.closing.due_on),
             "reference": format_payment_reference(invoice.payment_reference or ""),
         }
@@ -176,12 +179,12 @@ class Wording:
                 "This amount is set against %(number)s, which says how the balance is paid.",
                 number=invoice.reference,
             )
-        sentences = list(self._how_to_pay(values))
+        sentences = list(self._payment_sentences(values))
         if invoice.amendment:
             sentences.append(_("If the cancelled document was already paid, only the difference is due."))
         return "\n".join(sentences)
 
-    def _how_to_pay(self, values: dict[str, str]) -> Iterator[str]:
+    def _payment_sentences(self, values: dict[str, str]) -> Iterator[str]:
         _, terms, member = self.language.gettext, self.closing.terms, self.member
         if self.invoice.total < 0:
             yield _("You are owed %(amount)s.", **values)
@@ -206,14 +209,16 @@ class Wording:
                 yield f"IBAN {iban.format(terms.iban)}" + (f" · BIC {terms.bic}" if terms.bic else "")
             yield terms.payment.strip()
 
-    def saving(self) -> str:
+    def describe_saving(self) -> str:
         _, usage = self.language.gettext, self.invoice.usage
         if not usage.has_plan:
             return ""
         cents = usage.saving_millicents / MILLICENTS_PER_CENT
         if round(cents / self.closing.rounding_unit_cents) < 0:
-            return _("Your energy cost %(amount)s more than it would have alone.", amount=self.money(-cents))
-        return _("You saved %(amount)s.", amount=self.money(abs(cents)))
+            return _(
+                "Your energy cost %(amount)s more than it would have alone.", amount=self.format_money(-cents)
+            )
+        return _("You saved %(amount)s.", amount=self.format_money(abs(cents)))
 
     def footnotes(self) -> Iterator[str]:
         _, ngettext, usage = self.language.gettext, self.language.ngettext, self.invoice.usage
@@ -224,7 +229,7 @@ class Wording:
         if usage.keeps_retailer and is_first:
             yield _("Your retailer bills the energy that you did not share.")
         if is_first and (fee := round(usage.network_fee_millicents / MILLICENTS_PER_CENT / unit_cents)):
-            amount = self.money(abs(fee) * unit_cents)
+            amount = self.format_money(abs(fee) * unit_cents)
             yield (
                 _(
                     "The community pays %(amount)s in network fees for the energy that you took, "

@@ -12,8 +12,8 @@ from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.accounts.members.credentials.topic_access import topic_permissions
 
 _MAX_FILE_BYTES = 100_000_000
-# Mosquitto's default number of PBKDF2 iterations. More would slow every login, and are not needed because
-# the passwords are 192 random bits.
+# Passwords are hashed with Mosquitto's default number of PBKDF2 iterations. More would slow every login, and
+# are not needed because the passwords are 192 random bits.
 _PBKDF2_ITERATIONS = 101
 _ACL_HEADER = "# Sunpool writes these rules again at every change of accounts.\n"
 _CUSTOM_RULES_MARKER = "# Rules of your own go below this line, and are kept. Begin them with a `user` line."

@@ -11,9 +11,10 @@ from pathlib import Path
 from common.storage.private_files import lock_folder
 from operator_agent.accounts.community_folder import CommunityFolder
 
-_RELOAD_TIMEOUT_SECONDS = 60  # a generous upper bound, chosen by judgement
+# The longest wait for the broker to finish reloading. The value is generous, and was chosen by judgement.
+_RELOAD_TIMEOUT_SECONDS = 60
 _DISCONNECT_PACKET = b"\xe0\x00"
-_LISTENER = re.compile(r"^listener +(?P<port>\d+) *(?P<interface>\S*)", re.MULTILINE)
+_LISTENER_LINE_PATTERN = re.compile(r"^listener +(?P<port>\d+) *(?P<interface>\S*)", re.MULTILINE)
 
 
 def reload_broker(folder: CommunityFolder) -> bool:
@@ -43,7 +44,7 @@ def _wait_for_reload(folder: CommunityFolder) -> None:
     TLS handshake before then, but it reads a new client's first packet only in a later iteration.
     """
     with contextlib.suppress(OSError):
-        if listener := _LISTENER.search(folder.mosquitto_file.read_text(errors="replace")):
+        if listener := _LISTENER_LINE_PATTERN.search(folder.mosquitto_file.read_text(errors="replace")):
             address = listener["interface"] or "127.0.0.1", int(listener["port"])
             # The certificate is not verified: no secret is sent, the reply is unused, and an expired
             # certificate must not end the wait early.

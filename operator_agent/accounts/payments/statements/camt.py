@@ -11,9 +11,9 @@ from common.readings.unpacking.xml_elements import stream_elements
 from operator_agent.accounts.payments.statements.statement import Statement, to_cents
 from operator_agent.ledger.payment_records import BankEntry
 
-_Kind = Literal["camt.053", "camt.054"]
-_KINDS: dict[str, _Kind] = {"Stmt": "camt.053", "Ntfctn": "camt.054"}
-_TEXT_PATHS = (
+_CamtFormat = Literal["camt.053", "camt.054"]
+_FORMAT_BY_TAG: dict[str, _CamtFormat] = {"Stmt": "camt.053", "Ntfctn": "camt.054"}
+_DETAIL_TEXT_PATHS = (
     "RmtInf/Strd/CdtrRefInf/Ref",
     "RmtInf/Strd/AddtlRmtInf",
     "Refs/EndToEndId",
@@ -27,20 +27,23 @@ _BATCH_ID_PATHS = (
     "*/TxDtls/Refs/PmtInfId",
     "*/TxDtls/Refs/MsgId",
 )
-_PLACEHOLDERS = ("", "NOTPROVIDED", "NONREF")
+_PLACEHOLDER_TEXTS = ("", "NOTPROVIDED", "NONREF")
 
 
 def read_camt(source: Source, encoding: str, currency: str) -> list[Statement]:
     statements, is_camt = [], False
     bookings: list[Element] = []
     for tag, element in stream_elements(source, encoding, "Ntry", "Ntry"):
-        element.tag = tag  # without its namespace, which differs between versions
+        # Drop the tag's XML namespace, which differs between versions of camt.
+        element.tag = tag
         is_camt |= tag in ("BkToCstmrStmt", "BkToCstmrDbtCdtNtfctn")
         if tag == "Ntry":
             bookings.append(element)
-        elif tag in _KINDS:
-            statement = Statement(source.name, _text(element, "Acct/Id/IBAN").replace(" ", "").upper())
-            _add_bookings(statement, bookings, _KINDS[tag], currency)
+        elif tag in _FORMAT_BY_TAG:
+            statement = Statement(
+                source.name, _find_first_text(element, "Acct/Id/IBAN").replace(" ", "").upper()
+            )
+            _add_bookings(statement, bookings, _FORMAT_BY_TAG[tag], currency)
             statements.append(statement)
             bookings = []
     if not (is_camt and statements):
@@ -50,10 +53,10 @@ def read_camt(source: Source, encoding: str, currency: str) -> list[Statement]:
     return statements
 
 
-def _add_bookings(statement: Statement, bookings: list[Element], kind: _Kind, currency: str) -> None:
+def _add_bookings(statement: Statement, bookings: list[Element], kind: _CamtFormat, currency: str) -> None:
     for number, booking in enumerate(bookings, 1):
         amount = booking.find("Amt")
-        if _text(booking, "Sts/Cd", "Sts/Prtry", "Sts") not in ("BOOK", ""):
+        if _find_first_text(booking, "Sts/Cd", "Sts/Prtry", "Sts") not in ("BOOK", ""):
             statement.pending_count += 1
         elif amount is not None and amount.get("Ccy", currency) != currency:
             statement.foreign_count += 1
@@ -67,24 +70,24 @@ def _add_bookings(statement: Statement, bookings: list[Element], kind: _Kind, cu
                 ) from None
 
 
-def _read_booking(booking: Element, kind: _Kind, account: str, currency: str) -> list[BankEntry]:
+def _read_booking(booking: Element, kind: _CamtFormat, account: str, currency: str) -> list[BankEntry]:
     """Return one entry for each detail of a batch, or else one entry for the whole booking."""
-    direction = _text(booking, "CdtDbtInd")
-    day = _text(booking, "BookgDt/Dt", "BookgDt/DtTm", "ValDt/Dt", "ValDt/DtTm")
+    direction = _find_first_text(booking, "CdtDbtInd")
+    day = _find_first_text(booking, "BookgDt/Dt", "BookgDt/DtTm", "ValDt/Dt", "ValDt/DtTm")
     whole = BankEntry(
         day=date.fromisoformat(day[:10]),
-        cents=_signed_cents(_text(booking, "Amt"), direction),
+        cents=_signed_cents(_find_first_text(booking, "Amt"), direction),
         source=kind,
         account=account,
-        bank_reference=_text(booking, "AcctSvcrRef"),
-        text=_join(booking, "AddtlNtryInf", *_BATCH_ID_PATHS),
-        is_return=_text(booking, "RvslInd") in ("true", "1"),
+        bank_reference=_find_first_text(booking, "AcctSvcrRef"),
+        text=_join_texts(booking, "AddtlNtryInf", *_BATCH_ID_PATHS),
+        is_return=_find_first_text(booking, "RvslInd") in ("true", "1"),
     )
     details = booking.findall("NtryDtls/TxDtls")
     amounts = [_detail_cents(detail, direction, currency) for detail in details]
     if len(details) > 1 and all(amounts):
         entries = [
-            _with_detail(whole.model_copy(update={"cents": cents, "text": ""}), detail)
+            _with_transaction_details(whole.model_copy(update={"cents": cents, "text": ""}), detail)
             for detail, cents in zip(details, amounts, strict=True)
         ]
         # The difference is usually the bank's fee. It is kept, so that the entries add up to the booking.
@@ -93,22 +96,25 @@ def _read_booking(booking: Element, kind: _Kind, account: str, currency: str) ->
             entries.append(whole.model_copy(update={"cents": difference, "text": text}))
         return entries
     if len(details) == 1:
-        return [_with_detail(whole, details[0])]
-    text = " ".join([whole.text, _join(booking, "NtryDtls/TxDtls/Refs/EndToEndId")]).strip()
+        return [_with_transaction_details(whole, details[0])]
+    text = " ".join([whole.text, _join_texts(booking, "NtryDtls/TxDtls/Refs/EndToEndId")]).strip()
     return [whole.model_copy(update={"text": text})]
 
 
-def _with_detail(entry: BankEntry, detail: Element) -> BankEntry:
+def _with_transaction_details(entry: BankEntry, detail: Element) -> BankEntry:
     is_return = entry.is_return or detail.find("RtrInf") is not None
-    # A return keeps the roles of the payment that it reverses.
+    # Find the other party, who is the debtor if money comes in. In a returned payment, the debtor and the
+    # creditor are those of the original payment, so the rule is reversed.
     role = "Dbtr" if (entry.cents > 0) != is_return else "Cdtr"
     lines = [each.text or "" for each in detail.findall("RmtInf/Ustrd")]
     return entry.model_copy(
         update={
-            "bank_reference": _text(detail, "Refs/AcctSvcrRef") or entry.bank_reference,
-            "name": _text(detail, f"RltdPties/{role}/Nm", f"RltdPties/{role}/Pty/Nm"),
-            "iban": _text(detail, f"RltdPties/{role}Acct/Id/IBAN"),
-            "text": " ".join(" ".join([*lines, _join(detail, *_TEXT_PATHS), entry.text]).split()),
+            "bank_reference": _find_first_text(detail, "Refs/AcctSvcrRef") or entry.bank_reference,
+            "name": _find_first_text(detail, f"RltdPties/{role}/Nm", f"RltdPties/{role}/Pty/Nm"),
+            "iban": _find_first_text(detail, f"RltdPties/{role}Acct/Id/IBAN"),
+            "text": " ".join(
+                " ".join([*lines, _join_texts(detail, *_DETAIL_TEXT_PATHS), entry.text]).split()
+            ),
             "is_return": is_return,
         }
     )
@@ -118,7 +124,7 @@ def _detail_cents(detail: Element, direction: str, currency: str) -> int:
     """Return the detail's amount in the account's currency, or 0 if it states none."""
     for path in ("Amt", "AmtDtls/TxAmt/Amt", "AmtDtls/InstdAmt/Amt"):
         if (amount := detail.find(path)) is not None and amount.get("Ccy") == currency:
-            return _signed_cents(amount.text or "", _text(detail, "CdtDbtInd") or direction)
+            return _signed_cents(amount.text or "", _find_first_text(detail, "CdtDbtInd") or direction)
     return 0
 
 
@@ -128,15 +134,15 @@ def _signed_cents(amount: str, direction: str) -> int:
     return cents if direction == "CRDT" else -cents
 
 
-def _texts(element: Element, *paths: str) -> list[str]:
+def _find_texts(element: Element, *paths: str) -> list[str]:
     texts = ((found.text or "").strip() for path in paths for found in element.findall(path))
-    return [text for text in dict.fromkeys(texts) if text not in _PLACEHOLDERS]
+    return [text for text in dict.fromkeys(texts) if text not in _PLACEHOLDER_TEXTS]
 
 
-def _text(element: Element, *paths: str) -> str:
+def _find_first_text(element: Element, *paths: str) -> str:
     """Return the first text that any of the paths has, or an empty string."""
-    return next(iter(_texts(element, *paths)), "")
+    return next(iter(_find_texts(element, *paths)), "")
 
 
-def _join(element: Element, *paths: str) -> str:
-    return " ".join(_texts(element, *paths))
+def _join_texts(element: Element, *paths: str) -> str:
+    return " ".join(_find_texts(element, *paths))

@@ -23,7 +23,7 @@ def read_statements(source: Source, currency: str, options: StatementOptions) ->
     try:
         parts = Unpacker(source).sources()
         Source(source.name, sum(part.size for part in parts), source.open).check_size(MAX_STATEMENT_BYTES)
-        statements = [each for part in parts for each in _read_part(part, currency, options)]
+        statements = [each for part in parts for each in _read_unpacked_file(part, currency, options)]
     except NoReadingsError:
         statements = []
     except ARCHIVE_ERRORS:
@@ -33,7 +33,7 @@ def read_statements(source: Source, currency: str, options: StatementOptions) ->
     return statements
 
 
-def _read_part(part: Source, currency: str, options: StatementOptions) -> list[Statement]:
+def _read_unpacked_file(part: Source, currency: str, options: StatementOptions) -> list[Statement]:
     report = Report(part.name, UTC)
     if part.is_zip:
         sheets = workbook_sheets(part)

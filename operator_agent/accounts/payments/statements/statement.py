@@ -5,7 +5,8 @@ from decimal import Decimal
 
 from operator_agent.ledger.payment_records import BankEntry
 
-# These limits bound memory and time. They were chosen by judgement, to hold a year of 1,000 members.
+# These limits cap the memory and time that reading a bank statement takes. They were chosen by judgement, to
+# allow a year's statement for 1,000 members.
 MAX_STATEMENT_BYTES = 50_000_000
 MAX_ENTRIES = 100_000
 _MAX_CENTS = 10**13
@@ -14,12 +15,15 @@ _MAX_CENTS = 10**13
 @dataclass
 class Statement:
     name: str
-    account: str = ""  # an IBAN, if the file states one
+    # The IBAN of the statement's account, or an empty string if the file does not state it.
+    account: str = ""
     # Each booking is one entry, or the several entries of a batch with details.
     bookings: list[list[BankEntry]] = field(default_factory=list)
     pending_count: int = 0
-    foreign_count: int = 0  # entries in another currency
-    assumptions: tuple[str, ...] = ()  # what the reader assumed, such as an encoding
+    # The number of entries that were skipped because they are in another currency.
+    foreign_count: int = 0
+    # Sentences that tell the user what was assumed in reading the file, such as its encoding.
+    assumptions: tuple[str, ...] = ()
 
 
 def to_cents(amount: Decimal) -> int:

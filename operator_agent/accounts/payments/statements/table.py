@@ -20,25 +20,31 @@ from operator_agent.accounts.payments.statements.statement import (
     Statement,
     to_cents,
 )
-from operator_agent.accounts.payments.statements.table_columns import BALANCE, SIGNS, Columns, find_columns
+from operator_agent.accounts.payments.statements.table_columns import (
+    BALANCE_WORDS,
+    SIGN_BY_DIRECTION_WORD,
+    Columns,
+    find_columns,
+)
 from operator_agent.ledger.payment_records import BankEntry
 
-_NOT_BOOKED = Vocabulary(
+_NOT_BOOKED_WORDS = Vocabulary(
     "pending pdng vorgemerkt offen reserved en_attente declined failed rejected reverted cancell?ed"
 )
-# Splits "EUR 12,50", "12,50-" or "12.50 CR" into the number and what stands before and after it.
-_AMOUNT = re.compile(r"([A-Z]{3})?\s*(.*?)\s*([A-Z]{1,4}|(?<=\d)[-+])?", re.DOTALL)
+# This pattern splits an amount such as "EUR 12,50", "12,50-" or "12.50 CR" into three groups: the text before
+# the number, the number, and the text after it.
+_AMOUNT_PATTERN = re.compile(r"([A-Z]{3})?\s*(.*?)\s*([A-Z]{1,4}|(?<=\d)[-+])?", re.DOTALL)
 
 
 def read_table(sheet: Sheet, currency: str, options: StatementOptions) -> Statement:
     columns, statement = find_columns(sheet, options), Statement(sheet.name)
-    rows = _entry_rows(sheet, columns, statement)
+    rows = _booked_entry_rows(sheet, columns, statement)
     order = options.date_order or _find_date_order(sheet, [row[columns.date] for row in rows.values()])
     amounts = [_split_amount(row[index])[0] for row in rows.values() for index in columns.amounts]
     mark = options.decimal or _find_decimal_mark(sheet, amounts)
     for number, row in rows.items():
         stated = [_split_amount(row[index])[2] for index in columns.amounts]
-        stated += re.findall(r"^[A-Z]{3}$", _cell(row, columns.currency).upper())
+        stated += re.findall(r"^[A-Z]{3}$", _cell_or_empty(row, columns.currency).upper())
         if set(stated) - {"", currency}:
             statement.foreign_count += 1
             continue
@@ -47,15 +53,15 @@ def read_table(sheet: Sheet, currency: str, options: StatementOptions) -> Statem
             day=_parse_day(row[columns.date], order, where),
             cents=_parse_cents(row, columns, mark, where),
             source="table",
-            name=_cell(row, columns.name),
-            iban=_cell(row, columns.iban).replace(" ", "").upper(),
+            name=_cell_or_empty(row, columns.name),
+            iban=_cell_or_empty(row, columns.iban).replace(" ", "").upper(),
             text=" ".join(" ".join(row[index] for index in columns.texts).split()),
         )
         statement.bookings.append([entry])
     return statement
 
 
-def _entry_rows(sheet: Sheet, columns: Columns, statement: Statement) -> dict[int, Row]:
+def _booked_entry_rows(sheet: Sheet, columns: Columns, statement: Statement) -> dict[int, Row]:
     """Return the rows of booked entries by their numbers, and count the pending ones in `statement`."""
     rows, width = {}, len(columns.headings)
     for number, cells in enumerate(sheet.rows(), 1):
@@ -73,11 +79,11 @@ def _entry_rows(sheet: Sheet, columns: Columns, statement: Statement) -> dict[in
             )
         row += [""] * (width - len(row))
         day = row[columns.date] = row[columns.date].lstrip("'")
-        has_day = any(map(str.isdigit, day)) and not BALANCE.found_in(day)
+        has_day = any(map(str.isdigit, day)) and not BALANCE_WORDS.found_in(day)
         has_amount = not all(is_blank(row[index]) for index in columns.amounts)
         is_note = not has_amount and (not has_day or sum(map(bool, row)) == 1)
-        is_balance = any(map(BALANCE.found_in, row)) and not (has_day and has_amount)
-        if _NOT_BOOKED.found_in(f"{day} {_cell(row, columns.status)}"):
+        is_balance = any(map(BALANCE_WORDS.found_in, row)) and not (has_day and has_amount)
+        if _NOT_BOOKED_WORDS.found_in(f"{day} {_cell_or_empty(row, columns.status)}"):
             statement.pending_count += 1
         elif not (is_note or is_balance):
             rows[number] = row
@@ -125,8 +131,9 @@ def _parse_cents(row: Row, columns: Columns, mark: DecimalMark, where: str) -> i
             if not math.isnan(value := parse_number(text, mark)):
                 # Rounding removes the error of a spreadsheet's binary fractions.
                 cents = to_cents(Decimal(f"{value:.6f}"))
-                sign = own_sign or column_sign or (cents > 0 and _row_sign(row, columns))
-                # A minus in the column of credits is a reversal. Banks write debits with or without one.
+                sign = own_sign or column_sign or (cents > 0 and _sign_from_direction_column(row, columns))
+                # Keep the sign of a negative amount in the credit column, because it reverses a credit.
+                # Otherwise apply the known direction, because banks write debits with or without a minus.
                 amounts.append(abs(cents) * sign if sign and not (column_sign > 0 > cents) else cents)
         except (ValueError, KeyError):
             raise InputError(
@@ -138,22 +145,22 @@ def _parse_cents(row: Row, columns: Columns, mark: DecimalMark, where: str) -> i
     return sum(amounts)
 
 
-def _row_sign(row: Row, columns: Columns) -> int:
+def _sign_from_direction_column(row: Row, columns: Columns) -> int:
     if columns.sign is None:
         return 0
-    return SIGNS[normalise(row[columns.sign]) or row[columns.sign]]
+    return SIGN_BY_DIRECTION_WORD[normalise(row[columns.sign]) or row[columns.sign]]
 
 
 def _split_amount(cell: str) -> tuple[str, int, str]:
     """Return the cell's number, the sign that follows it or 0, and its currency code or an empty string."""
-    found = _AMOUNT.fullmatch(cell) if len(cell) < 60 else None
+    found = _AMOUNT_PATTERN.fullmatch(cell) if len(cell) < 60 else None
     if not found or is_blank(cell):
         return cell, 0, ""
     before, number, after = found.groups("")
-    if after.lower() in SIGNS:
-        return number, SIGNS[after.lower()], before
+    if after.lower() in SIGN_BY_DIRECTION_WORD:
+        return number, SIGN_BY_DIRECTION_WORD[after.lower()], before
     return (number, 0, before or after) if len(after) in (0, 3) else (cell, 0, "")
 
 
-def _cell(row: Row, index: int | None) -> str:
+def _cell_or_empty(row: Row, index: int | None) -> str:
     return "" if index is None else row[index]

@@ -12,27 +12,29 @@ from common.readings.text.words import Vocabulary, normalise
 from common.readings.unpacking.sheets import Row, Sheet
 from operator_agent.accounts.payments.statements.options import StatementOptions
 
-_BOOKING_DATE = Vocabulary(
+_BOOKING_DATE_WORDS = Vocabulary(
     "book* buchung* buch_tag post* boek* comptab* contab* completed zauctovani operation operacion"
 )
-_DATE = Vocabulary("*date *datum buchungstag day fecha data valuta wertstellung")
-_VALUE_DATE = Vocabulary("valu* valeur valor wert* rente*")
-_AMOUNT = Vocabulary("amount *betrag umsatz *bedrag montant importe importo castka objem")
-_NOT_THE_AMOUNT = Vocabulary("orig* ursprung* foreign fremd* fee* charge* auslagen* instructed einzel*")
-_CREDIT = Vocabulary("credits? haben gutschrift* *eingang* paid_in money_in deposits? bij entrate abono")
-_DEBIT = Vocabulary(
+_DATE_WORDS = Vocabulary("*date *datum buchungstag day fecha data valuta wertstellung")
+_VALUE_DATE_WORDS = Vocabulary("valu* valeur valor wert* rente*")
+_AMOUNT_WORDS = Vocabulary("amount *betrag umsatz *bedrag montant importe importo castka objem")
+_OTHER_AMOUNT_WORDS = Vocabulary("orig* ursprung* foreign fremd* fee* charge* auslagen* instructed einzel*")
+_CREDIT_WORDS = Vocabulary(
+    "credits? haben gutschrift* *eingang* paid_in money_in deposits? bij entrate abono"
+)
+_DEBIT_WORDS = Vocabulary(
     "deb[ie]ts? soll belastung* lastschrift *ausgang* paid_out money_out withdrawals? af uscite cargo"
 )
-BALANCE = Vocabulary("balance *saldo* kontostand solde zustatek total* summe sum")
-_CURRENCY = Vocabulary("currency ccy wa?e?hrung munt* devise divisa moneda mena")
-_STATUS = Vocabulary("*status state statut info")
-_NAME = Vocabulary(
+BALANCE_WORDS = Vocabulary("balance *saldo* kontostand solde zustatek total* summe sum")
+_CURRENCY_WORDS = Vocabulary("currency ccy wa?e?hrung munt* devise divisa moneda mena")
+_STATUS_WORDS = Vocabulary("*status state statut info")
+_NAME_WORDS = Vocabulary(
     "*name naam nom payer payee counter_party beguenstigter* begunstigter* auftraggeber* *empfanger*"
 )
-_IBAN = Vocabulary("iban tegenrekening rekeningnummer_tegenpartij")
-_OTHER_PARTY = Vocabulary("counter* tegen* partner* zahlungsbeteiligt* payer")
-_OWN_ACCOUNT = Vocabulary("auftragskonto own eigen* account_name kontoname")
-SIGNS = dict.fromkeys(
+_IBAN_WORDS = Vocabulary("iban tegenrekening rekeningnummer_tegenpartij")
+_OTHER_PARTY_WORDS = Vocabulary("counter* tegen* partner* zahlungsbeteiligt* payer")
+_OWN_ACCOUNT_WORDS = Vocabulary("auftragskonto own eigen* account_name kontoname")
+SIGN_BY_DIRECTION_WORD = dict.fromkeys(
     ("c", "cr", "crdt", "credit", "h", "haben", "gutschrift", "eingang", "bij", "in", "+"), 1
 ) | dict.fromkeys(
     ("d", "dr", "db", "dbit", "debit", "debet", "s", "soll", "belastung", "ausgang", "af", "out", "-"), -1
@@ -41,12 +43,16 @@ SIGNS = dict.fromkeys(
 
 @dataclass(frozen=True)
 class Columns:
-    """The headings' row number, and each column's index. There is an amount, or else a credit and a debit."""
+    """The layout of a bank's table: the number of its heading row, and the index of each column.
+
+    The table has either one column of amounts, or a column of credits and a column of debits.
+    """
 
     heading_row: int
     headings: Row
     date: int
-    amounts: dict[int, int]  # by index: 1 for a column of credits, -1 for debits, 0 for signed amounts
+    # The sign of each amount column, keyed by its index: 1 for credits, -1 for debits, 0 for signed amounts.
+    amounts: dict[int, int]
     sign: int | None
     currency: int | None
     status: int | None
@@ -57,81 +63,121 @@ class Columns:
 
 def find_columns(sheet: Sheet, options: StatementOptions) -> Columns:
     heading_row, headings = _find_headings(sheet)
-    rows = [row for number, row in sheet.head if number > heading_row and _is_entry(row)]
-    if rows and all(len(row) == len(headings) + 1 and row[-1].lower() in SIGNS for row in rows):
-        headings = [*headings, ""]  # some banks give the column of directions no heading
+    rows = [row for number, row in sheet.head if number > heading_row and _row_has_date(row)]
+    if rows and all(
+        len(row) == len(headings) + 1 and row[-1].lower() in SIGN_BY_DIRECTION_WORD for row in rows
+    ):
+        # Some banks end each row with a credit or debit marker, and give that column no heading.
+        headings = [*headings, ""]
 
-    def cells(index: int) -> list[str]:
+    def filled_cells_in_column(index: int) -> list[str]:
         return [row[index] for row in rows if index < len(row) and row[index]]
 
-    def named(words: Vocabulary, *unwanted: Vocabulary) -> list[int]:
+    def columns_headed_by(words: Vocabulary, *unwanted: Vocabulary) -> list[int]:
         return [
             index
             for index, heading in enumerate(headings)
             if words.found_in(heading) and not any(each.found_in(heading) for each in unwanted)
         ]
 
-    def choose(candidates: Sequence[int], given: int | None, option: str, what: str) -> int:
+    def choose_column_or_ask(candidates: Sequence[int], given: int | None, option: str, what: str) -> int:
         if given and given > len(headings):
             raise InputError(f"{sheet.name} has only {len(headings)} columns. Choose one of those.")
         if given:
             return given - 1
-        if candidates and all(cells(a) == cells(b) for a, b in pairwise(candidates)):
+        if candidates and all(
+            filled_cells_in_column(a) == filled_cells_in_column(b) for a, b in pairwise(candidates)
+        ):
             return candidates[0]
         labels = {str(index + 1): headings[index] for index in candidates or range(len(headings))}
         listed = ", ".join(f"{number} is {heading[:40]!r}" for number, heading in labels.items())
         raise question_error(sheet.name, f"column {listed}.", f"Which column has {what}?", option, labels)
 
     def is_numeric(index: int) -> bool:
-        values = cells(index)
+        values = filled_cells_in_column(index)
         return not values or any(is_number(value.strip("ABCDEFGHIJKLMNOPQRSTUVWXYZ+- ")) for value in values)
 
-    def is_short(index: int) -> bool:
+    def holds_short_codes(index: int) -> bool:
         """Return whether the column holds codes such as "Umsatz gebucht", and not payers' own words."""
-        return all(len(value.split()) <= 2 and not any(map(str.isdigit, value)) for value in cells(index))
+        return all(
+            len(value.split()) <= 2 and not any(map(str.isdigit, value))
+            for value in filled_cells_in_column(index)
+        )
 
     everything = range(len(headings))
-    dated = [i for i in everything if any(looks_like_date(c, i in named(_DATE)) for c in cells(i))]
-    preferences = (named(_BOOKING_DATE), named(_DATE, _VALUE_DATE), named(_DATE))
+    dated = [
+        i
+        for i in everything
+        if any(looks_like_date(c, i in columns_headed_by(_DATE_WORDS)) for c in filled_cells_in_column(i))
+    ]
+    preferences = (
+        columns_headed_by(_BOOKING_DATE_WORDS),
+        columns_headed_by(_DATE_WORDS, _VALUE_DATE_WORDS),
+        columns_headed_by(_DATE_WORDS),
+    )
     dates = next(filter(None, ([i for i in each if i in dated or not rows] for each in preferences)), dated)
-    day = choose(dates, options.date_column, "date_column", "the booking date")
+    day = choose_column_or_ask(dates, options.date_column, "date_column", "the booking date")
 
     credits, debits, signed = (
-        [index for index in named(words, *unwanted, BALANCE, _DATE, _NOT_THE_AMOUNT) if is_numeric(index)]
-        for words, *unwanted in ((_CREDIT, _DEBIT), (_DEBIT, _CREDIT), (_AMOUNT,))
+        [
+            index
+            for index in columns_headed_by(words, *unwanted, BALANCE_WORDS, _DATE_WORDS, _OTHER_AMOUNT_WORDS)
+            if is_numeric(index)
+        ]
+        for words, *unwanted in (
+            (_CREDIT_WORDS, _DEBIT_WORDS),
+            (_DEBIT_WORDS, _CREDIT_WORDS),
+            (_AMOUNT_WORDS,),
+        )
     )
     signed = [index for index in signed if index not in credits + debits]
     if len(credits) == len(debits) == 1 and not (signed or options.amount_column):
         amounts = {credits[0]: 1, debits[0]: -1}
     else:
-        amounts = {choose(signed, options.amount_column, "amount_column", "the amount"): 0}
-    signs = [i for i in everything if cells(i) and all(normalise(c) in SIGNS or c in "+-" for c in cells(i))]
-    signs = [i for i in signs if len(cells(i)) == len(rows) and set(cells(i)) != {"-"}]
+        amounts = {choose_column_or_ask(signed, options.amount_column, "amount_column", "the amount"): 0}
+    signs = [
+        i
+        for i in everything
+        if filled_cells_in_column(i)
+        and all(normalise(c) in SIGN_BY_DIRECTION_WORD or c in "+-" for c in filled_cells_in_column(i))
+    ]
+    signs = [
+        i
+        for i in signs
+        if len(filled_cells_in_column(i)) == len(rows) and set(filled_cells_in_column(i)) != {"-"}
+    ]
 
-    def first(indexes: Sequence[int]) -> int | None:
-        return min(indexes, key=lambda index: not _OTHER_PARTY.found_in(headings[index]), default=None)
+    def preferred_column(indexes: Sequence[int]) -> int | None:
+        return min(indexes, key=lambda index: not _OTHER_PARTY_WORDS.found_in(headings[index]), default=None)
 
     currency, status = (
-        first(named(_CURRENCY, _NOT_THE_AMOUNT, _AMOUNT)),
-        first([i for i in everything if _STATUS.found_in(headings[i]) and is_short(i)]),
+        preferred_column(columns_headed_by(_CURRENCY_WORDS, _OTHER_AMOUNT_WORDS, _AMOUNT_WORDS)),
+        preferred_column(
+            [i for i in everything if _STATUS_WORDS.found_in(headings[i]) and holds_short_codes(i)]
+        ),
     )
-    unused = {*dated, *amounts, *signs, *named(BALANCE), *credits, *debits, currency}
+    unused = {*dated, *amounts, *signs, *columns_headed_by(BALANCE_WORDS), *credits, *debits, currency}
     return Columns(
         heading_row,
         headings,
         day,
         amounts,
-        first(signs),
+        preferred_column(signs),
         currency,
         status,
-        first(named(_NAME, _OWN_ACCOUNT)),
-        first(named(_IBAN, _OWN_ACCOUNT)),
-        # A column of text may begin with a date, so only a heading can exclude a column that has dates.
-        [i for i in everything if i not in unused or (i in dated and i != day and i not in named(_DATE))],
+        preferred_column(columns_headed_by(_NAME_WORDS, _OWN_ACCOUNT_WORDS)),
+        preferred_column(columns_headed_by(_IBAN_WORDS, _OWN_ACCOUNT_WORDS)),
+        # The text columns are those with no other use. Free text may begin with a date, so a column that
+        # seems to hold dates also counts as text, unless it is the booking date or its heading names a date.
+        [
+            i
+            for i in everything
+            if i not in unused or (i in dated and i != day and i not in columns_headed_by(_DATE_WORDS))
+        ],
     )
 
 
-def _is_entry(row: Row) -> bool:
+def _row_has_date(row: Row) -> bool:
     return any(looks_like_date(cell, True) for cell in row)
 
 
@@ -140,15 +186,17 @@ def _find_headings(sheet: Sheet) -> tuple[int, Row]:
     rows = [
         (n, row)
         for n, row in sheet.head
-        if len(row) > 1 and not _is_entry(row) and not any(map(is_number, row))
+        if len(row) > 1 and not _row_has_date(row) and not any(map(is_number, row))
     ]
 
-    def score(row: Row) -> tuple[int, int]:
-        return sum(any(map(words.found_in, row)) for words in (_DATE, _AMOUNT, _CREDIT)) > 0, len(row)
+    def heading_row_score(row: Row) -> tuple[int, int]:
+        return sum(
+            any(map(words.found_in, row)) for words in (_DATE_WORDS, _AMOUNT_WORDS, _CREDIT_WORDS)
+        ) > 0, len(row)
 
-    best = max(rows, key=lambda pair: score(pair[1]), default=None)
+    best = max(rows, key=lambda pair: heading_row_score(pair[1]), default=None)
     if not best or any(
-        _is_entry(row) and len(row) >= len(best[1]) > 2 for n, row in sheet.head if n < best[0]
+        _row_has_date(row) and len(row) >= len(best[1]) > 2 for n, row in sheet.head if n < best[0]
     ):
         raise InputError(
             f"{sheet.name} has no row of headings above its entries. "

@@ -65,7 +65,7 @@ def test_an_issued_file_is_never_overwritten_and_a_lost_one_comes_back_as_it_was
     (output / "000001_ann.pdf").unlink()
     (output / "000002_bob.pdf").write_bytes(b"signed")
     monkeypatch.setattr(
-        "operator_agent.accounts.invoices.pdf.document._ADDRESS_TOP", 60
+        "operator_agent.accounts.invoices.pdf.document._ADDRESS_TOP_MM", 60
     )  # a new release's look
     run(folder, *FINAL)
     assert files_in(output) == sent | {"000002_bob.pdf": b"signed"}
