@@ -25,8 +25,9 @@ def main() -> None:
             case _:
                 from sunpool.cli.app import app
 
-                # Commands build millions of short lists and few reference cycles. Python's default, of a
-                # search for cycles after every 700 new objects, took 4% of the time of a large import.
+                # Run the garbage collector less often. Commands create millions of small lists but few
+                # reference cycles. By default Python looks for cycles after every 700 new objects, which took
+                # 4% of the time needed to import a large meter file.
                 gc.set_threshold(50_000)
                 app(prog_name="sunpool")
     except SunpoolError as error:

@@ -52,7 +52,7 @@ def plan_case(case: PathName | Mapping[str, object], model: str | None = None) -
 
 
 def plan_day(readings: Readings, day: date | str, options: StudyOptions | None = None) -> Plan | SharingPlan:
-    """Plan one day of the readings with perfect foresight, on a tariff calibrated to that day."""
+    """Plan one day, using its actual readings as the forecast and a grid tariff calibrated to that day."""
     stated = dict(options or {}) | {"first_day": day, "last_day": day, "forecast": Foresight.PERFECT}
     return plan_single_day(readings, validate_document(StudyOptions, stated, "plan_day"))
 

@@ -64,12 +64,12 @@ def _wants_json(request: Request) -> bool:
 
 
 def _is_for_members(request: Request) -> bool:
-    """Return whether the request is for one of the pages that are translated."""
+    """Return whether the request is for a members' page. Only those pages are translated."""
     return request.url.path.startswith("/home/")
 
 
 def _page_to_return_to(request: Request) -> str:
-    """Return the page to show after signing in. A POST cannot be repeated, so it gets the front page."""
+    """Return the URL to open after sign-in: the requested page for a GET, or else the front page."""
     if request.method != "GET":
         return MANAGEMENT_FRONT_PAGE
     return f"{request.url.path}?{request.url.query}".removesuffix("?")
@@ -126,7 +126,10 @@ def _add_error_handlers(app: FastAPI, site: Site) -> None:
 
     @app.exception_handler(SunpoolError)
     def handle_sunpool_error(request: Request, error: SunpoolError) -> Response:
-        """Show the cause only to a treasurer, because it may reveal file paths. Otherwise log it."""
+        """Show the error's message only to a treasurer, because the message may reveal file paths.
+
+        For any other visitor, write the message to the log instead.
+        """
         if (user := signed_in_user(request)) and user.is_treasurer:
             return error_response(request, 400 if isinstance(error, InputError) else 503, error_text(error))
         if last_logged[0] != str(error):

@@ -8,8 +8,8 @@ from common.errors import InputError
 from common.findings import Finding
 from common.mqtt.probe import certificate_finding
 
-# The operator is warned this many days before the certificate expires. This is less notice than for the
-# broker's certificate, because public certificate authorities usually renew only in the last 30 days.
+# The operator is warned this many days before the dashboard's certificate expires. A public certificate is
+# usually renewed only in its last 30 days, so a much earlier warning would be a false alarm.
 _EXPIRY_WARNING_DAYS = 14
 
 

@@ -1,4 +1,4 @@
-"""A form's values and errors, as templates/forms.html draws them."""
+"""Hold an HTML form's values and error messages. The macros in templates/forms.html display them."""
 
 import hashlib
 import json
@@ -29,7 +29,10 @@ _MESSAGES_BY_ERROR_TYPE = {
 
 
 def with_decimal_point(text: str) -> str:
-    """Return a typed number with a point for its decimal comma. Fail if the comma may mark thousands."""
+    """Replace a decimal comma with a point, so that "12,5" becomes "12.5".
+
+    Raise ValueError for a number such as "1,250", in which the comma could be a thousands separator.
+    """
     if re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", text):
         raise ValueError(
             f"{text} can be read in two ways. Write {text.replace(',', '.')} or {text.replace(',', '')}."
@@ -42,7 +45,11 @@ DECIMAL_COMMA = BeforeValidator(with_decimal_point)
 
 
 def version_of(*values: object) -> str:
-    """Return a short hash of the stored values that a form shows, for its hidden `version` field."""
+    """Return a short hash of the values.
+
+    A form carries the hash in its hidden `version` field. When the form is submitted, a different hash shows
+    that the stored values have changed since the form was displayed.
+    """
     return hashlib.sha256(json.dumps(values, default=str, sort_keys=True).encode()).hexdigest()[:16]
 
 
@@ -101,7 +108,7 @@ class Form:
             raise _FieldErrorsRecorded(" ".join(self.errors.values()))
 
     def parse(self, model: type[Model]) -> Model:
-        """Validate the fields that the model names. An empty field takes its default."""
+        """Validate the form's values against a pydantic model. An empty field gets the model's default."""
         try:
             return model.model_validate({name: self[name] for name in model.model_fields if self[name]})
         except ValidationError as error:
@@ -113,9 +120,10 @@ class Form:
             raise _FieldErrorsRecorded(" ".join(self.errors.values())) from None
 
     def require_version(self, current: str) -> None:
-        """Fail if the stored values have changed since the form was drawn.
+        """Fail if the stored values have changed since the form was displayed.
 
-        Call this under the lock or in the transaction that also saves the change.
+        `current` is the hash of the values stored now. Do this check and the save under the same lock or
+        transaction, so that nobody can change the values in between.
         """
         if self["version"] != current:
             raise InputError(

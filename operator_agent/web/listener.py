@@ -14,7 +14,10 @@ MAX_CONNECTIONS = 200
 
 
 class Listener(socket.socket):
-    """A socket that closes its oldest connection when over the limit, so idle clients cannot block others."""
+    """A listening socket that limits the number of open connections.
+
+    When the limit is exceeded it closes the oldest connection, so that idle clients cannot keep new ones out.
+    """
 
     def __init__(self, family: int) -> None:
         super().__init__(family, socket.SOCK_STREAM, socket.IPPROTO_TCP)

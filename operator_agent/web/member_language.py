@@ -9,7 +9,10 @@ from operator_agent.web.site import Site
 
 
 def member_language(site: Site, request: Request, home: str | None = None) -> Language:
-    """Return the language of the member's invoices or, for an unknown visitor, the browser's first choice."""
+    """Return the language for a members' page.
+
+    If `home` is given, use the language of that member's invoices. Otherwise use the browser's preference.
+    """
     default = site.settings.invoice.language
     if member := site.authenticator.members_including_revoked().get(home or ""):
         return get_language(member.language or default)

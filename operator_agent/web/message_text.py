@@ -1,4 +1,4 @@
-"""Rewords the messages that pages share with commands, for a person who uses no commands."""
+"""Reword messages that were written for the command line, so that they make sense on a web page."""
 
 import re
 from collections.abc import Mapping
@@ -34,8 +34,9 @@ _SETTING_NAME_PATTERN = re.compile(
 _INVALID_SETTING_PATTERN = re.compile(r"The settings: (?:\S+\.)?(\w+) is ")
 _INVALID_SETTING_LABELS = {"tax_percent": "tax rate", "membership_charge": "membership fee in cents"}
 RECOVERY_LABEL = "Take over invoices that were issued before the backup was restored"
-# When a sentence tells the user to run a command, pages replace it with this advice. The first key that
-# occurs in the command is used, so the empty key is the fallback.
+# If a message tells the user to run a command, web pages show advice from this table instead. The table is
+# searched in order for a key that is a substring of the command. The empty key matches every command, so it
+# gives the default advice.
 _ADVICE_BY_COMMAND = {
     "enrol": "You can change members, their dates and their meters on the Members page.",
     "revoke": "You can move a member out on the Members page.",
@@ -43,8 +44,9 @@ _ADVICE_BY_COMMAND = {
     "import": "Add meter files in step 1 of the Month page.",
     "": "Ask the person who installed Sunpool to help with this.",
 }
-# Pages replace these phrases from the command line, because a treasurer would misread them. For example,
-# "statement" means a daily bill in Sunpool, but a treasurer would think of a bank statement.
+# This maps phrases in command-line messages to the wording that web pages use instead, because a treasurer
+# could misread the originals. For example, "statement" means a daily bill in Sunpool, but a treasurer would
+# think of a bank statement.
 _PLAIN_TERMS = {
     "new statement": "new daily bill",
     "No statement changed": "No daily bill changed",
@@ -76,9 +78,10 @@ def for_page(message: str) -> str:
 
 
 def name_members(message: str, names: Mapping[str, str]) -> str:
-    """Return a message with members' full names in place of short names such as member-003.
+    """Replace member IDs in a message, such as member-003, with the members' full names.
 
-    Only short names with both letters and digits are replaced. Others could be ordinary words or numbers.
+    Only IDs that contain both letters and digits are replaced. An ID of only letters or only digits could be
+    confused with an ordinary word or number in the message.
     """
 
     def full_name(found: re.Match[str]) -> str:
@@ -89,7 +92,7 @@ def name_members(message: str, names: Mapping[str, str]) -> str:
 
 
 def _replace_setting_names(message: str) -> str:
-    """Return a message with the labels that pages show in place of the names of settings."""
+    """Replace each setting's internal name in a message with the label that the web pages use for it."""
     message = _INVALID_SETTING_PATTERN.sub(
         lambda found: f"The {_INVALID_SETTING_LABELS.get(found[1], found[1].replace('_', ' '))} is ", message
     )

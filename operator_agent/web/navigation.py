@@ -3,7 +3,8 @@
 # A link is a label and a URL path. A page marks its own link as current by setting `tab` to that label.
 Link = tuple[str, str]
 
-# These pages need a named account. A user is sent to the first of them after signing in.
+# These pages require a personal account; the shared operator password is not enough. After signing in, a user
+# with an account is sent to the first page in this list.
 _MANAGEMENT_LINKS: list[Link] = [
     ("Month", "/month"),
     ("Payments", "/payments"),
@@ -21,6 +22,6 @@ MANAGEMENT_FRONT_PAGE = _MANAGEMENT_LINKS[0][1]
 
 
 def navigation(*, is_trading: bool, has_account: bool) -> list[Link]:
-    """Return the links to the pages that this visitor may open, and that this server has content for."""
+    """Return the header's links, omitting pages that the visitor may not open or that would be empty."""
     management = _MANAGEMENT_LINKS if has_account else []
     return [*_MARKET_LINKS, *_BILLING_LINKS, *management] if is_trading else [*management, *_BILLING_LINKS]

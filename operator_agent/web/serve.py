@@ -1,4 +1,4 @@
-"""Serve the pages on their own, with no broker and no trading."""
+"""Run only the web pages, without the MQTT broker connection or any trading."""
 
 import threading
 from collections.abc import Callable
@@ -14,7 +14,10 @@ from operator_agent.web.server import Dashboard
 
 
 def serve_pages(settings: OperatorSettings, clock: Clock, say: Callable[[str], None]) -> None:
-    """Serve until a stop signal. If no treasurer exists yet, print an invitation link with `say`."""
+    """Serve the pages until a stop signal arrives.
+
+    If there is no treasurer account yet, call `say` to print a link for creating one.
+    """
     if not settings.dashboard.enabled:
         raise InputError("dashboard.enabled is false, so there is nothing to serve. Remove that setting.")
     stopped = threading.Event()

@@ -30,7 +30,9 @@ _LISTEN_BACKLOG = 64
 
 
 class Dashboard:
-    """A context manager that starts and stops the web server, without waiting for either to finish.
+    """A context manager that runs the web server on a background thread.
+
+    Entering starts the server and leaving tells it to stop. Both return immediately.
 
     The ledger must already exist. `clock` gives the market's time, which runs fast in the demo. Sessions,
     rate limits and certificate checks always use `real_clock`.
@@ -144,7 +146,7 @@ class Dashboard:
         return uvicorn.Server(config)
 
     def _do_upkeep(self, dashboard_expiry: datetime | None) -> None:
-        """Delete old jobs and check the certificates, so that no request has to wait for either."""
+        """Delete old jobs and check the certificates. This runs periodically, outside any web request."""
         from operator_agent.web.jobs.runner import JobRunner
 
         settings = self._settings

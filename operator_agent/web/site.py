@@ -36,7 +36,7 @@ _REFRESH_SECONDS, _DEMO_REFRESH_SECONDS = 30, 1
 
 
 def signed_in_user(request: Request) -> User | None:
-    """Return the named user whom the route's access rule admitted, if there is one."""
+    """Return the user who is signed in to a personal account for this request, or None."""
     return getattr(request.state, "user", None)
 
 
@@ -55,7 +55,7 @@ class Site:
 
     @property
     def settings(self) -> OperatorSettings:
-        """The settings in force, with any prices and plans that were edited since the start."""
+        """The current settings, including any prices and retail plans edited since the server started."""
         return self._live_settings.current()
 
     @cached_property
@@ -123,7 +123,8 @@ class Site:
             unseen_job=self.jobs.unseen(user.name) if user and user.is_treasurer else None,
             settings_problem=self._settings_problem(),
             form_token=token,
-            # These override the template globals, which are stale if the set-up form removed the battery.
+            # Pass the battery flags afresh for each page. The templates also have these flags as globals, but
+            # the globals are set only once, and the set-up form may have removed the battery since.
             **self._battery_template_values(),
             today=self.today.date,
             now=datetime.fromtimestamp(self.clock.now(), self.settings.calendar.zone),
@@ -137,8 +138,9 @@ class Site:
     def _battery_template_values(self) -> dict[str, bool]:
         return {
             "shadow": self.settings.is_shadow,
-            # If this is true, pages say "would have saved" instead of "saved". The demo does not need
-            # that wording, because its banner already says that nothing is real.
+            # This flag is true in shadow mode, a trial run whose bills are not charged. Pages then say "would
+            # have saved" instead of "saved". The demo keeps the plain wording, because its banner already
+            # says that nothing is real.
             "hypothetical": self.settings.is_shadow and not self.is_demo,
             "has_battery": self.settings.battery.capacity_kwh > 0,
         }
@@ -168,7 +170,8 @@ class Site:
             short_day=formatting.short_date,
         )
         templates.globals.update(
-            # Macros cannot see the values passed to a page, so they need these as globals.
+            # Jinja macros cannot see the variables passed to a page, so give them the battery flags as
+            # globals.
             self._battery_template_values(),
             community=self.settings.community,
             gate_closure=f"{self.settings.market.gate_closure:%H:%M}",

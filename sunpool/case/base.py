@@ -38,8 +38,11 @@ class BaseCase(FeederDay):
             }
         return {"": self} | tables
 
-    def _require_one_length(self, reference_name: str, count: int) -> None:
-        """Raise ValueError unless every series has `count` values, as the series `reference_name` does."""
+    def _require_equal_series_lengths(self, reference_name: str, count: int) -> None:
+        """Raise ValueError unless every per-slot series in the case has `count` values.
+
+        `reference_name` names the series from which `count` was taken, for the error message.
+        """
         for prefix, table in self._models_by_path().items():
             for name, values in table:
                 if isinstance(values, list) and len(values) != count:
@@ -61,7 +64,7 @@ class BaseCase(FeederDay):
                 )
 
     def with_homes_renamed(self, new_names: Mapping[str, str]) -> Self:
-        """Return the same case with another name for each home."""
+        """Return a copy of the case with its homes renamed. `new_names` maps each old name to the new one."""
         return self.model_copy(update={"homes": {new_names[name]: home for name, home in self.homes.items()}})
 
     @property

@@ -1,4 +1,4 @@
-"""A case for the paper's models: a grid price that rises with the feeder's load."""
+"""A one-day input file for the research paper's market models, where the grid price rises with load."""
 
 from typing import Self
 
@@ -18,7 +18,7 @@ class Case(BaseCase):
 
     @model_validator(mode="after")
     def _check_series(self) -> Self:
-        self._require_one_length("price_slope", len(self.price_slope))
+        self._require_equal_series_lengths("price_slope", len(self.price_slope))
         self._require_within_protocol_limits(
             lambda slot, load: abs(self.price_base[slot]) + self.price_slope[slot] * load
         )
@@ -34,5 +34,5 @@ class Case(BaseCase):
         return PaperMarket(model=model, price_slope=self.price_slope, price_base=self.price_base)
 
     def with_flexible_loads(self, plan: AnyPlan) -> AnyPlan:
-        """Return the plan unchanged: the paper's models have no flexible loads to add to it."""
+        """Return the plan unchanged. Only the `sharing` market has flexible loads to add to a plan."""
         return plan

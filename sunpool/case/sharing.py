@@ -1,4 +1,4 @@
-"""A case for `sharing`: retail plans, fees, and the homes' flexible loads."""
+"""A one-day input file for the `sharing` market: retail plans, fees, and the homes' flexible loads."""
 
 import contextlib
 from collections.abc import Mapping
@@ -90,7 +90,7 @@ class SharingCase(BaseCase):
 
     @model_validator(mode="after")
     def _check_series(self) -> Self:
-        self._require_one_length("sharing.import_price", len(self.sharing.import_price))
+        self._require_equal_series_lengths("sharing.import_price", len(self.sharing.import_price))
         self._require_within_protocol_limits(lambda slot, _: abs(self.sharing.import_price[slot]))
         return self
 
@@ -125,7 +125,7 @@ class SharingCase(BaseCase):
         given, zeros = self.sharing, [0.0] * self.slot_count
 
         def plan(buy: list[float] | None = None, sell: list[float] | None = None) -> DayPrices:
-            """Return a retail plan with these prices. A price that is not given is the community's."""
+            """Return a retail plan with these prices, using the community's price for any that is None."""
             return DayPrices(buy or given.import_price, sell or given.export_price, 0, 0, 0, 0)
 
         homes_with_own_plan = {n: h for n, h in self.homes.items() if h.import_price or h.export_price}
@@ -150,7 +150,10 @@ class SharingCase(BaseCase):
         )
 
     def with_flexible_loads(self, plan: AnyPlan) -> AnyPlan:
-        """Return the plan with each home's `flexible_kwh` filled in, which the operator cannot know."""
+        """Return the plan with each home's flexible load schedule (`flexible_kwh`) filled in.
+
+        The operator's plan lacks these schedules, because only the homes know the details of their loads.
+        """
         homes = {}
         for name, home in plan.homes.items():
             pairs = zip(self.homes[name].surplus_kwh, home.trade_kwh, strict=True)

@@ -1,4 +1,4 @@
-"""What the commands for mail, orders and payments share: the open ledger, and the user who runs them."""
+"""Open the ledger and identify the user, for the commands that handle mail, SEPA orders and payments."""
 
 import contextlib
 import sys
@@ -21,7 +21,10 @@ DryRun = Annotated[bool, typer.Option("--dry-run", help="Only say what would be 
 
 
 class AccountsContext(NamedTuple):
-    """The settings, open ledger, clock and user name, in the order that the accounts functions take them."""
+    """The settings, open ledger, clock and user name that the accounting commands need.
+
+    The fields are in the same order as the accounting functions' parameters, so the tuple can be unpacked.
+    """
 
     settings: "OperatorSettings"
     ledger: "Ledger"

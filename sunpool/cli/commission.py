@@ -30,8 +30,9 @@ def commission(
         print(description, flush=True)
         if not (yes or typer.confirm("Go ahead?")):
             return False
-        # From here on, a signal or a closed terminal must not end the process at once: the test first has to
-        # set the battery's power to zero.
+        # From here on, a stop signal (such as Ctrl-C or a closed terminal) only sets the `stopped` flag
+        # instead of ending the process. This lets the test set the battery's power back to zero before it
+        # exits.
         on_stop_signal(stopped.set)
         signal.signal(signal.SIGHUP, lambda *_: stopped.set())
         return True

@@ -45,7 +45,7 @@ def require_database(path: Path) -> None:
 
 
 def print_findings(findings: Iterable[Finding]) -> None:
-    """Print the findings and exit, with status 1 if any is a fault, for use in monitoring."""
+    """Print the health check results and exit. The exit status is 1 if any result is a fault."""
     is_wrong = False
     for finding in findings:
         is_wrong |= finding.ok is False

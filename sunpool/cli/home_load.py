@@ -49,7 +49,10 @@ def _open_overrides(config: Config, name: str) -> Iterator["Overrides"]:
 def _set_energy_needed(
     config: Config, name: str, kwh: float | None, first: str | None, last: str | None
 ) -> None:
-    """Set the energy needed in the chosen windows. 0 skips them, and None restores the usual amount."""
+    """Override the energy that the load `name` needs in each of its time windows from `first` to `last`.
+
+    If `kwh` is 0, the load stays off in those windows. If `kwh` is None, the load's usual amount is restored.
+    """
     from common.days import ONE_DAY
 
     with _open_overrides(config, name) as overrides:

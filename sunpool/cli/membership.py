@@ -127,7 +127,10 @@ def enrol(
 
 def _print_enrolment(folder: "CommunityFolder", result: "Enrolment", rating_kw: float | None) -> None:
     def bundle(homes: list[str]) -> "Bundle":
-        """Return the home's bundle of gateway files. For several homes, its path has the placeholder HOME."""
+        """Return the bundle of gateway set-up files for the one home in `homes`.
+
+        If there are several homes, return a bundle whose path has "HOME" in place of a home's name.
+        """
         return folder.bundle(homes[0] if len(homes) == 1 else "HOME")
 
     if result.with_new_bundle:

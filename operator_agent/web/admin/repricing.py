@@ -25,7 +25,11 @@ class _DateRangeForm(BaseModel):
 
 
 def redirect_after_change(visit: Visit, first_day: date, usual_page: str) -> Response:
-    """Go to the repricing form if days from `first_day` on have been billed, or else to `usual_page`."""
+    """Redirect the user after a change that applies from `first_day` on.
+
+    If any day from `first_day` on is already billed, go to the form for billing those days again. Otherwise
+    go to `usual_page`.
+    """
     with visit.site.ledger() as ledger:
         days = ledger.days.between(first_day, visit.site.today.date)
     if not days:

@@ -43,7 +43,7 @@ class _AgreedPricesForm(BaseModel):
 
 
 def example_plans(settings: OperatorSettings) -> list[str]:
-    """Return the names of the plans that still have the template's example prices."""
+    """Return the names of the retail plans that still have the example prices from `sunpool init`."""
     examples = tomllib.loads(load_template("sharing.toml").template)["plans"]
     return [
         name for name in examples if settings.plans.get(name) == RetailPlan.model_validate(examples[name])
@@ -57,7 +57,7 @@ def has_example_prices(settings: OperatorSettings) -> bool:
 
 
 def needs_setup(settings: OperatorSettings) -> bool:
-    """Return whether the set-up's questions must be answered before the first invoices are closed."""
+    """Return whether the treasurer still has to fill in the set-up form before issuing any invoice."""
     if settings.invoice.name and not (settings.is_shadow or has_example_prices(settings)):
         return False
     with Ledger(settings) as ledger:
@@ -94,7 +94,8 @@ def save_setup(visit: CurrentVisit, form: PostedForm) -> Response:
         return visit.redirect("/community", "The community has been set up already, so nothing was changed.")
     with form.catching_errors():
         prices = None
-        # Catch errors in the prices separately, so that the other fields are validated in the same request.
+        # If a price is invalid, record the error and carry on. The other fields are then validated too, and
+        # the user sees all the errors at once.
         with form.catching_errors():
             prices = None if form["pricing"] == "keep" else form.parse(_AgreedPricesForm)
         if form["pricing"] == "keep" and (form["local_import_price"] or form["local_export_price"]):
@@ -117,7 +118,10 @@ def save_setup(visit: CurrentVisit, form: PostedForm) -> Response:
 
 
 def _use_agreed_prices(document: Table, settings: OperatorSettings, prices: _AgreedPricesForm) -> None:
-    """Switch to sharing at two fixed prices with no battery, and remove the example plans that nobody has."""
+    """Edit the settings in `document` so that members share energy at the prices entered in the form.
+
+    This also sets the battery's capacity to zero, and deletes the example retail plans that are not in use.
+    """
     if settings.market.eventual_model is not Model.SHARING:
         with Ledger(settings) as ledger:
             last_traded = ledger.days.last()

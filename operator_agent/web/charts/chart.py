@@ -8,8 +8,9 @@ from itertools import groupby
 from typing import Literal
 
 Colour = Literal["green", "orange", "blue", "purple", "sun", "grey", "ink"]
-# "bars" and "pale" (lighter bars) are stacked, positive values above zero and negative values below. Pale
-# bars let readers tell two series apart without relying on hue.
+# These are the ways to draw a series. "pale" means bars in a lighter shade, which readers can tell from
+# ordinary "bars" without relying on hue. Both kinds of bar are stacked: positive values upwards from zero,
+# and negative values downwards.
 Style = Literal["area", "line", "dashed", "dots", "bars", "pale"]
 
 # Every chart is drawn in a square SVG viewBox whose sides are this many SVG units long.
@@ -46,7 +47,7 @@ def drop_empty_series(*all_series: Series) -> list[Series]:
 
 @dataclass(frozen=True)
 class Band:
-    """Background shading over parts of a chart. Each span is (first step, first step after the shading)."""
+    """Shading behind parts of a chart. Each span is a (start, end) range of x-axis steps, end excluded."""
 
     name: str
     colour: Colour
@@ -63,9 +64,9 @@ class Chart:
     labels: list[str]
     series: list[Series]
     ticks: Sequence[tuple[float, str]]
-    # If `top` is set, the vertical axis reaches at least this value. The chart's values are then drawn as
-    # levels at the boundaries between steps (such as a battery's charge), instead of as amounts within each
-    # step.
+    # If `top` is set, the vertical axis reaches at least this value. Setting `top` also changes where values
+    # are plotted. Each value is then a level at one instant (such as a battery's charge), and is plotted on
+    # the boundary between two steps. Without `top`, each value applies to a whole step.
     top: float | None = None
     # This is the space between neighbouring bars, as a fraction of one step's width.
     gap: float = 0
@@ -75,7 +76,7 @@ class Chart:
 
     @property
     def is_of_levels(self) -> bool:
-        """True if the values are levels at the boundaries between steps, such as a battery's charge."""
+        """True if each value is a level at one instant (such as a battery's charge), not a step's amount."""
         return self.top is not None
 
     def x(self, position: float) -> float:

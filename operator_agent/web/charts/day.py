@@ -20,7 +20,10 @@ _PRICE_UNIT = "cents per kWh"
 
 
 class _DayChartBuilder:
-    """Builds charts on a day's time axis. The axis counts slots, so a repeated hour is drawn twice."""
+    """Builds charts whose horizontal axis is the time slots of one day.
+
+    When daylight saving time ends, the hour that occurs twice appears twice on the axis.
+    """
 
     def __init__(self, day: TradingDay, now: float) -> None:
         self._day, self._now = day, now
@@ -49,12 +52,16 @@ class _DayChartBuilder:
         return series(name, colour, style, self._pad_to_whole_day(kwh), 3600 / self._day.slot_seconds)
 
     def _pad_to_whole_day(self, values: Iterable[float | None]) -> list[float | None]:
-        """Pad the start with None, because a day that was traded late has no values for its first slots."""
+        """Prepend None for each slot before trading began, so that the list covers the whole day."""
         known_values = list(values)
         return [*[None] * (self._day.slot_count - len(known_values)), *known_values]
 
     def sharing_prices_chart(self, plan: str | None, *prices: Iterable[float]) -> Chart:
-        """Chart the local prices. If `plan` gives a retail plan's label, chart the retail prices too."""
+        """Chart the local buying and selling prices, and the retail prices too if `plan` is given.
+
+        `plan` is the retail plan's label for the legend. `prices` holds four series, in this order: retail
+        buying, retail selling, local buying and local selling.
+        """
         buy, sell, local_buy, local_sell = prices
         series = [
             self.price_series(f"Buy, {plan}", "orange", "dashed", buy),

@@ -1,4 +1,4 @@
-"""The chart of the hours in which a member had local energy, in the member's language."""
+"""Chart the share of a member's demand that local energy met in each hour, in the member's language."""
 
 from operator_agent.translation import Language
 from operator_agent.web.charts.chart import Chart, series

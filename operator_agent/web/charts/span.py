@@ -18,7 +18,10 @@ _BAR_GAP_SHARE = 0.25
 
 
 class _SpanChartBuilder(Generic[Row]):
-    """Builds charts over a span. `rows` is keyed by the dates in `span.steps`; a missing row leaves a gap."""
+    """Builds charts over a range of dates, with one position for each day or month.
+
+    `rows` maps each date in `span.steps` to its data. A date with no row leaves a gap in the chart.
+    """
 
     def __init__(self, span: Span, rows: Mapping[date, Row]) -> None:
         self._span, self._steps, self._rows = span, span.steps, rows

@@ -1,1 +1,1 @@
-"""Long work that a page starts, such as an import or a closing. Each job runs in a process of its own."""
+"""Background jobs started from web pages, such as importing files. Each runs in a separate process."""

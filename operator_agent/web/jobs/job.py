@@ -1,4 +1,4 @@
-"""A job's record, and what the function that does a job's work receives and returns."""
+"""A background job's saved state (`Job`), its input (`JobContext`) and its output (`JobResult`)."""
 
 import json
 import time
@@ -14,8 +14,8 @@ from common.storage.private_files import write_file
 from operator_agent.settings import OperatorSettings
 
 _RECORD_FILE_NAME = "job.json"
-# A job saves its progress within a step at most this often. The interval was chosen by judgement: the browser
-# polls once a second, so it would not see more frequent updates.
+# A job waits at least this long between saving two progress updates for the same step. The browser polls only
+# once a second, so saving much more often would be wasted. The value was chosen by judgement.
 _PROGRESS_INTERVAL_SECONDS = 0.3
 
 
@@ -25,12 +25,15 @@ class JobResult(BaseModel):
     details: list[str] = []
     # The user continues to this page after the job. None means the page from which the job was started.
     next_url: str | None = None
-    # The page at `next_url` reads whatever it needs to show from this value.
+    # This is extra output from the job, for the page at `next_url` to display.
     data: JsonValue = None
 
 
 class Job(BaseModel):
-    """A job's record. It is kept in a file, so that reporting progress does not lock the ledger."""
+    """The state and progress of a background job.
+
+    It is saved in a file rather than in the ledger database, so that progress updates do not lock the ledger.
+    """
 
     folder: Path
     title: str
@@ -55,7 +58,7 @@ class Job(BaseModel):
 
     @property
     def uploads(self) -> list[Path]:
-        """The files that were given to the job, in their order and under their own names."""
+        """The files uploaded for this job, in the order of upload, under their original file names."""
         return sorted(self.folder.glob("uploads/*/*"))
 
     def save(self) -> None:
@@ -69,8 +72,8 @@ def read_job(folder: Path) -> Job | None:
     A job's process holds the folder's lock for as long as it lives. A record that says "running" while the
     lock is free was therefore left by a process that was killed.
     """
-    # Check the lock before reading the record. In the other order, a job that finished between the two
-    # steps would be reported as interrupted.
+    # Check the lock before reading the record. If the record were read first, it could say "running", and the
+    # job could then finish and release the lock. That job would wrongly be reported as interrupted.
     is_alive = is_locked(folder)
     try:
         text = (folder / _RECORD_FILE_NAME).read_text(encoding="utf-8")

@@ -26,7 +26,7 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.web.jobs.job import Job, JobContext, JobResult, read_job
 
 # A job's uploads and results are deleted after this many days, because they hold personal data. The number
-# was chosen by judgement, so that a treasurer can return to a preview on the next evening.
+# was chosen by judgement. It lets a treasurer upload files one evening and finish importing them the next.
 KEPT_DAYS = 2
 _SEEN_FILE_NAME = "seen"
 
@@ -39,7 +39,7 @@ class JobRunner:
         return read_job(self._folder / str(number))
 
     def all(self) -> list[Job]:
-        """Return the jobs that are still kept, newest first."""
+        """Return all jobs that have not yet been deleted, newest first."""
         return [job for number in self._job_numbers()[::-1] if (job := self.find(number))]
 
     def latest(self) -> Job | None:
@@ -47,13 +47,13 @@ class JobRunner:
         return self.find(numbers[-1]) if numbers else None
 
     def unseen(self, author: str) -> Job | None:
-        """Return the latest job if it is running, or if this author started it and has not seen its end."""
+        """Return the latest job if it is running, or if `author` started it and has not seen its result."""
         job = self.latest()
         is_unseen = job and job.author == author and not (job.folder / _SEEN_FILE_NAME).exists()
         return job if job and (job.state == "running" or is_unseen) else None
 
     def mark_seen(self, job: Job, viewer: str) -> None:
-        """Record that the job's author has seen how the job ended."""
+        """Mark a finished job's result as seen, but only if `viewer` is the user who started the job."""
         if job.state != "running" and job.author == viewer:
             with contextlib.suppress(OSError):
                 (job.folder / _SEEN_FILE_NAME).touch()
@@ -79,8 +79,9 @@ class JobRunner:
                         f"“{latest.title}”, which {latest.author} started, is still running. "
                         "Try again when it has finished."
                     )
-                # A job's number is its start time in Unix seconds, so a deleted job's number is not reused.
-                # Otherwise a page left open in a browser could act on a newer job's files.
+                # A job's number is its start time in Unix seconds, so a deleted job's number is never reused.
+                # If a number were reused, a browser tab left open on the old job could act on the new job's
+                # files.
                 now = time.time()
                 folder = self._folder / str(max([int(now), *(number + 1 for number in self._job_numbers())]))
                 make_folder(folder)

@@ -10,9 +10,9 @@ from operator_agent.web.message_text import error_text
 
 log = logging.getLogger(__name__)
 
-# At this niceness, the daemon gets about nine tenths of a processor for which it competes with a job. A
-# higher niceness could stall the job while it holds the ledger's write lock, which would block the daemon
-# too.
+# The job runs at this lowered CPU priority (Unix niceness). When the job and the daemon compete for a
+# processor, the daemon gets about 90% of it. An even lower priority could starve the job while it holds the
+# ledger's write lock, and the daemon would then be stuck waiting for that lock.
 _NICENESS = 10
 
 

@@ -1,4 +1,4 @@
-"""The jobs that check and close a period, and that cancel an invoice."""
+"""Background jobs that check a billing period's draft invoices, issue the final ones, or cancel one."""
 
 from collections.abc import Collection
 from datetime import date

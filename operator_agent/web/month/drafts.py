@@ -1,4 +1,4 @@
-"""The latest check of a period, which a job has made, and the warnings that a treasurer has accepted."""
+"""Find a billing period's saved draft invoices, and record which warnings the treasurer has accepted."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,8 +22,9 @@ class Draft(BaseModel):
     closing: Closing
     invoices: list[Invoice]
     warnings: list[ClosingWarning]
-    # This is the draft's `InvoiceRun.version`. Closing compares it, to confirm that the final invoices are
-    # the ones that the treasurer saw.
+    # This is a copy of `InvoiceRun.version`, which identifies the draft invoices' contents. When the period
+    # is closed, the final invoices must have the same version. This confirms that they match the drafts that
+    # the treasurer saw.
     version: str
     # This is the hash that `hash_billing_inputs` returned when the draft was made. Each page view recomputes
     # that hash, which is quick, to find out whether the draft is outdated.
@@ -70,17 +71,21 @@ def hash_billing_inputs(settings: OperatorSettings, ledger: Ledger, clock: Clock
     )
 
 
-def warning_version(period: Period, warning: ClosingWarning) -> str:
-    """Return a hash that identifies a warning. If the affected homes change, it must be accepted again."""
+def hash_warning(period: Period, warning: ClosingWarning) -> str:
+    """Return a hash that identifies a warning by its period, its code and the homes that it affects.
+
+    The treasurer's acceptance is stored with this hash. If the affected homes change, the hash changes too,
+    so the treasurer has to accept the warning again.
+    """
     return version_of(period.label, warning.code, warning.subjects)
 
 
 def accept_warning(ledger: Ledger, now: float, author: str, period: Period, warning: ClosingWarning) -> None:
-    facts = {"period": period.label, "accepted": warning.code, "version": warning_version(period, warning)}
+    facts = {"period": period.label, "accepted": warning.code, "version": hash_warning(period, warning)}
     ledger.log.add(now, author, "warning", {name: (None, value) for name, value in facts.items()})
 
 
 def read_acceptances(ledger: Ledger, draft: Draft) -> list[tuple[ClosingWarning, str | None]]:
     """Return each of the draft's warnings with the name of the person who accepted it, if anybody has."""
     authors = {each.changes["version"][1]: each.author for each in ledger.log.entries(subject="warning")}
-    return [(each, authors.get(warning_version(draft.closing.period, each))) for each in draft.warnings]
+    return [(each, authors.get(hash_warning(draft.closing.period, each))) for each in draft.warnings]

@@ -37,7 +37,8 @@ class Upload(BaseModel):
 
     kind: Literal["meters", "statements"]
     back_url: str
-    # These are the paths of the uploaded files. The list is empty until the first job has saved them.
+    # These are the paths of the uploaded files on the server. The list is empty at first, and is filled in by
+    # the first background job that reads this upload.
     files: list[Path] = []
     answers: dict[str, str] = {}
 
@@ -55,7 +56,7 @@ class Question(BaseModel):
 
 
 class UploadResult(BaseModel):
-    """What came of reading an upload: a question, a problem, or a preview of the meters."""
+    """The outcome of reading uploaded files: a question for the user, an error, or a preview of the data."""
 
     upload: Upload
     question: Question | None = None
@@ -125,7 +126,7 @@ def _preview_meter_files(context: JobContext, upload: Upload) -> JobResult:
     if preview.has_future_slots:
         notes.append("Left out: readings for times that have not passed yet. Check the files' dates.")
     for meter in preview.meters:
-        # Keep only the meter's first and last day, because the page shows no others.
+        # Keep only the first and last dates on which this meter has readings. The preview shows only those.
         meter.days = meter.days[:1] + meter.days[1:][-1:]
     reading = UploadResult(
         upload=upload,

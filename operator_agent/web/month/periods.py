@@ -1,4 +1,4 @@
-"""Names periods in web addresses, and finds the period that follows another."""
+"""Convert billing periods to and from their labels in URLs, and find the next billing period."""
 
 import re
 from datetime import date
@@ -10,7 +10,7 @@ _ISO_DATE_PATTERN = r"20\d\d-\d\d-\d\d"
 
 
 def parse_period_label(label: str) -> Period | None:
-    """Return the period whose `label` this is, or None if it is no period's label."""
+    """Parse a label made by `Period.label` back into a Period. Return None if the label is invalid."""
     try:
         if re.fullmatch(r"20\d\d-\d\d", label):
             return Period.month_of(date.fromisoformat(f"{label}-01"))

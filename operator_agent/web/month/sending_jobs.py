@@ -1,4 +1,4 @@
-"""The jobs that mail members, gather the invoices that go on paper, and prepare orders for the bank."""
+"""Background jobs that e-mail members, merge invoices into a PDF to print, and create SEPA orders."""
 
 import io
 from collections import Counter
@@ -46,7 +46,7 @@ def _log_and_summarise_deliveries(
 
 
 def send_invoices(context: JobContext, period: Period, repeat_for: Collection[str]) -> JobResult:
-    """Send every unsent mail, or else send again to the homes in `repeat_for`."""
+    """E-mail the period's unsent invoices. If `repeat_for` lists homes, resend to those homes instead."""
     with Ledger(context.settings) as ledger:
         deliveries = _make_member_mailer(context, ledger).send_documents(
             period, repeat_for, again=bool(repeat_for)
@@ -66,7 +66,7 @@ def printable_pdf_path(job: Job) -> Path:
 
 
 def gather_paper(context: JobContext, period: Period) -> JobResult:
-    """Join the documents that cannot be mailed into one PDF."""
+    """Merge the invoices that cannot be sent by e-mail into one PDF for printing."""
     # pypdf is imported here, so that only this job's process loads it.
     from pypdf import PdfWriter
 
@@ -86,7 +86,10 @@ def gather_paper(context: JobContext, period: Period) -> JobResult:
 
 
 def prepare_orders(context: JobContext, again: Collection[str]) -> JobResult:
-    """Create SEPA orders for the open amounts. For homes in `again`, repeat orders that the bank returned."""
+    """Create SEPA orders (direct debits and payouts) for unpaid amounts.
+
+    `again` lists the homes whose earlier debit or payout bounced at the bank and should be tried again.
+    """
     settings = context.settings
     earlier_files = find_order_files(folder_of(settings).orders)
     with Ledger(settings) as ledger:

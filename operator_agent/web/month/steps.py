@@ -1,4 +1,4 @@
-"""Computes from the ledger where a month stands, and which of its five steps comes next."""
+"""Work out from the ledger which steps of a month's billing are done, and which step comes next."""
 
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -53,7 +53,7 @@ class Month:
     order_plan: OrderPlan | None = None
     pending_orders: list[OrderStatus] = field(default_factory=list)
     unmatched_count: int = 0
-    # True if a bank statement with an entry dated on or after the closing has been imported.
+    # True if an imported bank statement has a transaction dated on or after the day the period was closed.
     has_statement: bool = False
     debts_cents: list[int] = field(default_factory=list)
     overdue_count: int = 0
@@ -64,7 +64,7 @@ class Month:
 
     @property
     def unsent(self) -> list[Delivery]:
-        """The mails that the next run will send."""
+        """The e-mails that are due or have failed. The next job that sends invoices will send these."""
         return [each for state in (MailState.DUE, MailState.FAILED) for each in self.mails[state]]
 
     @property
@@ -87,10 +87,11 @@ class Month:
 
 
 def read_current_month(site: Site, ledger: Ledger) -> Month:
-    """Return the month that the treasurer is working on.
+    """Return the billing month that the treasurer is working on.
 
-    This is the last closed month. It becomes the following month once that month has ended and the closed
-    month's invoices have been sent.
+    Normally this is the most recently closed month. The month after it is returned instead once two
+    conditions hold. First, that later month has ended. Second, the closed month's steps are all done, or only
+    its payments remain and the later month already has readings.
     """
     if not (closings := ledger.invoices.closings()):
         last_month = site.today.date.replace(day=1) - ONE_DAY

@@ -1,4 +1,4 @@
-"""What a treasurer can do about each warning of the check before closing."""
+"""Advice for the treasurer on how to resolve each warning about a month's draft invoices."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from operator_agent.accounts.invoices.checks.warning import WarningCode
 
 
 class Remedy(NamedTuple):
-    """What to do about a warning."""
+    """Advice on how to resolve a warning, with an optional link to the page where that can be done."""
 
     advice: str
     link_label: str = ""
@@ -22,7 +22,7 @@ _MISSING_READINGS_ADVICE = (
     "Add the missing readings. If they come after you close, the next invoices correct the difference."
 )
 
-# This maps each warning from the check before closing to the advice that the Month page shows for it.
+# This maps each kind of warning about draft invoices to the advice that the Month page shows for it.
 MENDS = {
     WarningCode.NOT_ENDED: Remedy("Come back after its last day."),
     WarningCode.NOTHING_TO_INVOICE: Remedy("Add its readings, or choose another month.", *_METER_FILES_LINK),

@@ -47,7 +47,10 @@ def own_invoice(site: CurrentSite, home: SignedInHome, number: InvoiceNumber) ->
 
 
 def _pdf_response(site: Site, number: int, only_home: str | None) -> Response:
-    """Return a document by its id. If `only_home` is set, another home's invoice gets 404, as if missing."""
+    """Return the PDF of the invoice with ID `number`.
+
+    If `only_home` is given and the invoice belongs to a different home, respond with 404 Not Found.
+    """
     with site.ledger() as ledger:
         found = ledger.invoices.find_by_document(number)
         if found is None or only_home not in (None, found[1].home):

@@ -1,4 +1,4 @@
-"""Routes for a member's own page, and for the links in mail that open it."""
+"""Routes for a member's own page, and for the e-mailed sign-in links that lead to that page."""
 
 import logging
 

@@ -71,7 +71,7 @@ def _parse_year_or_month(period: str = "") -> Span | None:
 
 
 def known_home(site: CurrentSite, home: str) -> str:
-    """Return the home's name, or raise 404. A revoked home is still found if it has statements."""
+    """Return `home` if that home exists, or raise 404. A former member with daily bills still counts."""
     with site.ledger() as ledger:
         if home in site.authenticator.last_known_members() or ledger.settlements.last_serial(home):
             return home

@@ -25,7 +25,7 @@ _WRONG_KEY_MESSAGE = translatable("That key opens no home. Check it, or ask your
 def home_login_page(
     site: Site, request: Request, form: Form, status: int = 200, problem: str = ""
 ) -> Response:
-    """Render the members' sign-in page. `problem` is translated, and shown above the forms."""
+    """Render the members' sign-in page. `problem` is an error message to translate and show at the top."""
     language = member_language(site, request)
     if problem:
         form.errors[""] = language.gettext(problem)

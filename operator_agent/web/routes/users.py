@@ -1,4 +1,4 @@
-"""Routes for named accounts: the list, invitations, removal, and the link on which a password is chosen."""
+"""Routes for personal accounts: listing, inviting and removing users, and letting them set a password."""
 
 from datetime import datetime
 
@@ -46,7 +46,11 @@ def accounts(visit: CurrentVisit) -> Response:
 
 
 def _issue_and_show_link(visit: Visit, ledger: Ledger, name: str, role: UserRole) -> Response:
-    """Issue a link and show it. There is no redirect, because the link is not stored and is shown once."""
+    """Create a one-time link with which the user `name` can set a password, and show the link on a page.
+
+    The page is rendered directly instead of after a redirect. The link is not stored, so a later request
+    could not show it.
+    """
     site = visit.site
     path = users.invite(ledger, name, role, visit.user.name, site.real_clock.now())
     base_url = site.settings.dashboard.public_url or str(visit.request.base_url).rstrip("/")

@@ -20,7 +20,7 @@ from operator_agent.web.site import Site
 
 @dataclass(frozen=True)
 class Visit:
-    """One request from a person with an account."""
+    """An HTTP request from a user who is signed in to a personal account, with helpers for responding."""
 
     request: Request
     site: Site
@@ -33,13 +33,13 @@ class Visit:
         return self.site.render_page(self.request, template, Role.OPERATOR, status, form=form, **values)
 
     def redirect(self, path: str, message: str = "") -> Response:
-        """Answer a form by sending the browser to a page, which shows the message once."""
+        """Redirect the browser to `path`. If `message` is given, that page shows it once."""
         if message and (session := self.site.authenticator.session(Role.OPERATOR, self.request)):
             session.messages.append(message)
         return RedirectResponse(path, 303)
 
     def member_names(self) -> dict[str, str]:
-        """Return the full name of each member who has one, by short name."""
+        """Return a mapping from member ID to full name, omitting members who have no full name."""
         members = read_members(self.site.settings.members_file).everyone
         return {home: member.name for home, member in members.items() if member.name}
 

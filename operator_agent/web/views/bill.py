@@ -17,7 +17,7 @@ from common.protocol.messages import AnyStatement
 from common.text.formatting import round_money, rounded_saving, rounding_unit_cents
 
 Kind = Literal["local-import", "local-export", "grid-import", "grid-export", "adjustment"]
-# Meters count whole Wh, so an item of less than half a Wh is left out.
+# A bill omits any item with less energy than this (half a Wh), because meters count only whole Wh.
 _MIN_ITEM_KWH = 0.0005
 
 
@@ -88,7 +88,7 @@ def _bill_items(day: PricedDay) -> Iterator[Item]:
 
 
 def planned_bill(day: PricedDay) -> Bill:
-    """Return the bill that the plan expects, for a day that has no statement yet."""
+    """Return the bill predicted by the day's plan, for a day that has not yet been billed from readings."""
     items = list(_bill_items(day))
     total = math.fsum(item.cost for item in items)
     baseline = total + math.fsum(item.saving for item in items)
@@ -98,7 +98,10 @@ def planned_bill(day: PricedDay) -> Bill:
 
 
 def bill_from_statement(statement: AnyStatement, day: PricedDay | None) -> Bill:
-    """Return the bill that a statement gives. `day` is None if the statement's slots were erased."""
+    """Convert a home's daily statement to a Bill for display.
+
+    `day` holds the energy and prices for each slot. It is None if that per-slot data has been erased.
+    """
     daily_charge = 0 if statement.keeps_retailer else statement.owed_millicents - statement.total_millicents
     bill = Bill(
         billed=True,
@@ -109,11 +112,15 @@ def bill_from_statement(statement: AnyStatement, day: PricedDay | None) -> Bill:
         daily_charge=daily_charge / MILLICENTS_PER_CENT,
         items=list(_bill_items(day)) if day else [],
     )
-    return bill if statement.has_baseline else without_retail_plan(bill)
+    return bill if statement.has_baseline else without_grid_items_or_saving(bill)
 
 
-def without_retail_plan(bill: Bill) -> Bill:
-    """Return the bill without the grid's energy, whose price is unknown, and so without a saving."""
+def without_grid_items_or_saving(bill: Bill) -> Bill:
+    """Return a copy of the bill for a home whose retail prices are unknown.
+
+    The copy omits the items for energy traded with the grid. It shows no saving, because a saving can only be
+    computed from retail prices.
+    """
     items = [item for item in bill.items if not item.kind.startswith("grid")]
     total = math.fsum(item.cost for item in items) if bill.owed is None else bill.owed
     return bill.model_copy(update={"items": items, "total": total, "baseline": total, "has_baseline": False})

@@ -20,12 +20,12 @@ from operator_agent.web.views.narrative.moves import Move, describe_move
 from operator_agent.web.views.narrative.stretches import Stretch, planned_slots, read_stretches
 from operator_agent.web.views.shared_day import SharedDay, read_shared_day
 
-# The day's page describes at most this many of the latest battery re-plans, and only gives the number of
-# earlier re-plans. The limit was chosen by judgement.
+# When the battery's schedule is recomputed during the day, the day's page shows a note about it. Only this
+# many of the latest notes are shown, and earlier ones are just counted. The limit was chosen by judgement.
 _MAX_REPLAN_NOTES = 3
 
 
-# This model counts the homes that have no contract for one particular reason.
+# This model pairs a reason for having no contract on a day with the number of homes that it applies to.
 class Absentees(BaseModel):
     absence: Absence
     homes: int

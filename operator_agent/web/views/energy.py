@@ -25,8 +25,8 @@ class Energy(BaseModel):
         return self.export_kwh - self.given_kwh
 
 
-def energy_of(*kwh: float | None) -> Energy | None:
-    """Build an Energy from its four fields in order, or return None if they were not recorded."""
+def energy_from_values(*kwh: float | None) -> Energy | None:
+    """Build an Energy from values given in the order of its fields. Return None if they were not recorded."""
     known = {
         name: round(value, 3)
         for name, value in zip(Energy.model_fields, kwh, strict=True)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from common.billing import MILLICENTS_PER_CENT
 from common.market_model import Model
 from operator_agent.ledger import Ledger
-from operator_agent.web.views.energy import Energy, energy_of
+from operator_agent.web.views.energy import Energy, energy_from_values
 
 _SUMS_SQL = (
     "total(homes_millicents), total(homes_baseline_millicents), total(operator_millicents), "
@@ -82,7 +82,7 @@ class History(BaseModel):
 
     @property
     def market_changes(self) -> list[SettledDay]:
-        """Return the days on which the market switched to or from `sharing`."""
+        """Return the days on which the market model changed to `sharing`, or from `sharing` to another."""
         pairs = zip(self.days, self.days[1:], strict=False)
         return [
             day for before, day in pairs if (day.model is Model.SHARING) != (before.model is Model.SHARING)
@@ -104,7 +104,7 @@ def _financial_result_fields(sums: list[Any]) -> dict[str, Any]:
         "battery_benefit": baseline - paid + revenue - sharing,
     }
     rounded = {name: amount and round(amount, 3) for name, amount in cents.items()}
-    return rounded | {"has_baseline": has_baseline, "energy": energy_of(*kwh)}
+    return rounded | {"has_baseline": has_baseline, "energy": energy_from_values(*kwh)}
 
 
 def settled_days(ledger: Ledger, first: date, last: date) -> list[SettledDay]:

@@ -1,4 +1,4 @@
-"""Builds one home's `PricedDay` from the ledger's records, either as planned or as billed."""
+"""Build a `PricedDay` (one home's energy and prices in each slot) from the day's plan or from its bill."""
 
 import numpy as np
 
@@ -18,9 +18,9 @@ def read_billed_day(statement: AnyStatement, participation: Participation | None
 def read_planned_day(
     ledger: Ledger, traded: TradedDay, home: str, participation: Participation
 ) -> PricedDay | None:
-    """Return the day that the plan expects for the home, or None if the plan has nothing for it.
+    """Return the home's planned energy and prices for each slot, or None if the plan omits the home.
 
-    Under `sharing` a home with no contract has a planned day too, because every member shares energy.
+    In the `sharing` market, even a home without a contract gets a result, because all members share energy.
     """
     contract, market, first_slot = participation.contract, traded.market, traded.first_slot
     if not (net_kwh := participation.expected_kwh[first_slot:]):
@@ -31,7 +31,8 @@ def read_planned_day(
         return price_paper_day(net_kwh, trade, contract.grid_price, contract.baseline_price, adjustment_cents)
     if not isinstance(market, SharingTerms):
         return None
-    # The home's share of local energy depends on all members' expected loads, so allocate for all of them.
+    # The local energy that this home receives depends on the other members' loads. So divide the local energy
+    # among all members, using their expected loads, and then take this home's part.
     expected = ledger.days.expected_kwh(traded.day)
     homes, flow = list(expected), np.array(traded.plan.battery_flow_kwh)
     shared = market.allocate(homes, np.array(list(expected.values())), flow).shared_kwh[homes.index(home)]

@@ -1,4 +1,4 @@
-"""The view of one home: its plan, saving and statements. It reveals nothing about any other single home."""
+"""The data for one home's page: its plan, saving and statements. No other home's data is exposed."""
 
 import math
 from collections.abc import Mapping
@@ -21,7 +21,12 @@ from operator_agent.market.roster import Absence
 from operator_agent.market.rules.sharing.market import SharingMarket
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
-from operator_agent.web.views.bill import Bill, bill_from_statement, planned_bill, without_retail_plan
+from operator_agent.web.views.bill import (
+    Bill,
+    bill_from_statement,
+    planned_bill,
+    without_grid_items_or_saving,
+)
 from operator_agent.web.views.home_day import read_billed_day, read_planned_day
 from operator_agent.web.views.membership import Membership, read_memberships
 from operator_agent.web.views.narrative.deals import Deal, describe_deals
@@ -105,7 +110,7 @@ def read_household(
         priced = None if statement.totals_only else read_billed_day(statement, place)
         bill = bill_from_statement(statement, priced)
     if bill and not bill.billed and traded and isinstance(traded.market, SharingMarket):
-        bill = bill if traded.market.knows_plan_of(home) else without_retail_plan(bill)
+        bill = bill if traded.market.knows_plan_of(home) else without_grid_items_or_saving(bill)
     verdict = ledger.days.contract_message(day.date, home)
     metered = _metered_kwh(ledger, home, day)
     span = Span.recent(*home_billed_date_range(ledger, home) or (today, today))

@@ -29,11 +29,13 @@ class LocalHours:
 
     @property
     def best_hours(self) -> tuple[int, int] | None:
-        """The start and end hour of the period around the peak in which the local share is at least half
-        of the peak's.
+        """The (start hour, end hour) of the time of day in which the member gets the most local energy.
 
-        The period may cross midnight. Its start equals its end if it lasts all day. The result is None if
-        the member received no local energy.
+        The period contains the hour with the highest value in `shares`. It extends in both directions for as
+        long as the value is at least half of that highest value.
+
+        The period may cross midnight. Its start equals its end if it lasts all day. The result is None if the
+        member received no local energy.
         """
         shares = [share or 0 for share in self.shares]
         if not (best := max(shares)):
@@ -44,7 +46,10 @@ class LocalHours:
 
 
 def read_local_hours(ledger: Ledger, calendar: Calendar, home: str) -> LocalHours | None:
-    """Return the hours of the member's latest billed days, or None if no energy is shared on them."""
+    """Return the mean share of the home's demand that local energy met in each hour of the day.
+
+    The mean covers the home's most recently billed days. Return None if those days have no data on sharing.
+    """
     if (billed := home_billed_date_range(ledger, home)) is None:
         return None
     revisions = ledger.settlements.statements(billed[1] - ONE_DAY * (_AVERAGING_DAYS - 1), billed[1], home)
@@ -66,7 +71,11 @@ def read_local_hours(ledger: Ledger, calendar: Calendar, home: str) -> LocalHour
 
 
 def _local_shares(statement: SharingStatement) -> list[float | None]:
-    """Return each slot's share of the import that was local. A slot with energy to spare counts as 1."""
+    """Return, for each slot, the fraction of the home's import that was covered by local energy.
+
+    The fraction is 1 if the home was a net exporter in the slot. It is None if the reading was estimated, or
+    if the home neither imported nor exported.
+    """
     two_way_wh, estimated = (
         statement.two_way_wh or [0] * len(statement.net_wh),
         set(statement.estimated_slots),

@@ -12,10 +12,11 @@ from operator_agent.settings.members import Member
 @dataclass(frozen=True)
 class MemberAccount:
     account: Account
-    # These are the member's invoices, newest first, each with the closing that issued it.
+    # These are the member's invoices, newest first. Each is paired with the record of the closing of its
+    # billing period.
     invoices: list[tuple[Closing, Invoice]]
-    # These debts will be collected by direct debit. An invoice has announced the debit, but no order for the
-    # bank includes it yet.
+    # These debts will be collected by direct debit. An invoice has told the member about the debit, but the
+    # debit is not yet in any SEPA file for the bank.
     to_be_debited: list[Debt]
     # The member must pay these debts by bank transfer.
     to_transfer: list[Debt]

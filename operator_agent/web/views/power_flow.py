@@ -10,8 +10,9 @@ from operator_agent.market.rules.exchange import Exchange
 from operator_agent.market.rules.home_loads import HomeLoads
 from operator_agent.market.rules.sharing.terms import SharingTerms
 
-# This query returns each home's name, its reading for the previous slot in Wh, and an estimate of its current
-# energy in kWh. The estimate is that reading or, if it is missing, the home's forecast for the current slot.
+# This query returns three columns for each home: its name, its meter reading for the previous slot in Wh, and
+# an estimate of its energy in the current slot in kWh. The estimate equals the previous slot's reading. If
+# that reading is missing, the estimate is the home's forecast for the current slot.
 _HOME_ENERGY_SQL = """
 SELECT home, json_extract(net_wh, :before) AS read_wh,
     coalesce(json_extract(net_wh, :before) / 1000.0, json_extract(expected_kwh, :now), 0) AS kwh
@@ -74,7 +75,9 @@ def read_power_flow(
     if (traded := ledger.days.get(day.date)) is None:
         return None
     slot = day.slot_at(now)
-    # The day's first slot has no previous reading. An index past the end gives NULL, so the forecast is used.
+    # These are JSON paths into each home's per-slot arrays. The day's first slot has no previous slot, so
+    # "before" then points past the end of the array. SQLite returns NULL for that path, and the query falls
+    # back on the forecast.
     paths = {"before": f"$[{slot - 1 if slot else day.slot_count}]", "now": f"$[{slot}]"}
     paths["day"], per_hour = str(day.date), 3600 / day.slot_seconds
     [(drawn, spare, read, homes)] = ledger.database.rows(_GROSS_ENERGY_SQL, paths)
@@ -82,7 +85,9 @@ def read_power_flow(
         return None
     drawn, spare = (kwh * per_hour for kwh in (drawn, spare))
     if members_kw is not None:
-        # A live meter gives only the net load, so keep the estimate above of the power shared between homes.
+        # The live meter gives the members' net load, but not their separate import and export. Keep the
+        # estimated power that flows between homes, which is the smaller of import and export. Then add the
+        # measured net load to the import if it is positive, or to the export if it is negative.
         between = min(drawn, spare)
         drawn, spare = between + max(members_kw, 0), between + max(-members_kw, 0)
     if isinstance(market := traded.market, SharingTerms) and market.needs_home_loads:

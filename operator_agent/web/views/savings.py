@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 
 from common.billing import MILLICENTS_PER_CENT
 from operator_agent.ledger import Ledger
-from operator_agent.web.views.energy import Energy, energy_of
+from operator_agent.web.views.energy import Energy, energy_from_values
 
 _SUMS_SQL = (
     "total(total_millicents), total(baseline_millicents), total(adjustment_millicents), "
@@ -59,7 +59,7 @@ def _bills_fields(sums: list[Any]) -> dict[str, Any]:
     paid, baseline, adjustment, has_baseline, *wh = sums
     amounts = {"paid": paid, "baseline": baseline, "saving": baseline - paid, "adjustment": adjustment}
     cents = {name: amount / MILLICENTS_PER_CENT for name, amount in amounts.items()}
-    return cents | {"has_baseline": has_baseline, "energy": energy_of(*(each / 1000 for each in wh))}
+    return cents | {"has_baseline": has_baseline, "energy": energy_from_values(*(each / 1000 for each in wh))}
 
 
 def read_savings(ledger: Ledger, homes: Sequence[str], shadow: bool) -> dict[str, Savings]:

@@ -51,8 +51,9 @@ def read_shared_day(traded: TradedDay, schedule: BatterySchedule) -> SharedDay |
     if loads := terms.home_loads:
         exchange = Exchange.of_allocation(terms.allocate(loads.homes, loads.scaled_to(net_kwh), flow_kwh))
     else:
-        # Recover the members' total import and export from the plan. The shared energy is the smaller of the
-        # two, and the net load is their difference.
+        # The plan does not store the members' total import and total export, so derive them. The shared
+        # energy equals the smaller of these two totals. The larger total exceeds it by the size of the net
+        # load.
         gross_kwh = np.array([shared_kwh + np.maximum(net_kwh, 0), np.minimum(net_kwh, 0) - shared_kwh])
         exchange = Exchange.of(terms, gross_kwh, flow_kwh)
     series = terms.prices_for(terms.community) | {

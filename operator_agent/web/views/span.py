@@ -21,7 +21,11 @@ class Span:
 
     @classmethod
     def recent(cls, first: date, last: date) -> Self:
-        """Return the latest days up to `last`: at least a week, so that one bar never fills a chart."""
+        """Return a span of recent days that ends on `last`.
+
+        The span starts on `first` if possible, but is at most `RECENT_DAYS` long. It is at least a week long,
+        so that a single bar never fills a whole chart.
+        """
         count = min(max((last - first).days + 1, 7), RECENT_DAYS)
         return cls("recent", last - ONE_DAY * (count - 1), last)
 

@@ -1,1 +1,1 @@
-"""Routes for the treasurer's month, with one module for each group of steps."""
+"""Routes for the treasurer's monthly billing routine, with one module for each group of steps."""

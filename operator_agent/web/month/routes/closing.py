@@ -46,7 +46,7 @@ def check(visit: CurrentVisit, form: PostedForm, period: ChosenPeriod) -> Respon
 
 
 def _find_warning(visit: Visit, form: Form, period: Period) -> ClosingWarning:
-    """Return the warning that the form names. Fail unless the form was drawn from the latest check."""
+    """Return the warning selected in the form. Fail if the form was showing an outdated draft's warnings."""
     kept = find_latest_draft(visit.site.jobs, period)
     for warning in kept.draft.warnings if kept and kept.draft.version == form["version"] else ():
         if warning.code == form["code"]:

@@ -128,7 +128,10 @@ def store(visit: CurrentVisit, job: JobInPath, form: PostedForm) -> Response:
 
 
 def _new_short_name(members: Mapping[str, Member]) -> str:
-    """Return an unused short name. It holds no personal data, because it remains after a member's erasure."""
+    """Return an unused member ID, such as "member-003".
+
+    The ID must not contain personal data, because it stays in the records after the member's data is erased.
+    """
     taken = {home.lower() for home in members}
     return next(each for n in range(1, len(taken) + 2) if (each := f"member-{n:03}") not in taken)
 

@@ -1,4 +1,4 @@
-"""The page of the month's five steps."""
+"""The Month page, which shows the five steps of billing: readings, check, close, send and payments."""
 
 from collections.abc import Callable
 

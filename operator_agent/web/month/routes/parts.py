@@ -1,4 +1,4 @@
-"""What the month's routes share: the chosen period, paged lists and downloads."""
+"""Helpers for the monthly billing routes: parsing the billing period, paging lists, and file downloads."""
 
 import math
 from collections.abc import Sequence
@@ -55,5 +55,5 @@ def download(name: str, content: bytes, media_type: str) -> Response:
 
 
 def csv_download_response(name: str, text: str) -> Response:
-    """Return a CSV file. Its byte order mark tells Excel that the names are in UTF-8."""
+    """Return a CSV download. It starts with a byte order mark, so that Excel reads the text as UTF-8."""
     return download(name, text.encode("utf-8-sig"), "text/csv")

@@ -20,8 +20,8 @@ from operator_agent.web.month import sending_jobs
 from operator_agent.web.month.routes.payments import (
     Number,
     account_page,
-    account_version,
     entry_page,
+    hash_account_payments,
     payments_page,
 )
 from operator_agent.web.routes.visit import CurrentVisit, PostedForm, Visit
@@ -43,7 +43,10 @@ def _open_payment_editor(visit: Visit) -> Iterator[PaymentEditor]:
 
 
 def _parse_amount_cents(form: Form, name: str) -> int:
-    """Read an amount with a decimal point or comma. A thousands mark is ambiguous, and is refused."""
+    """Parse the amount of money in the form field `name`, and return it in cents.
+
+    The decimal separator may be a point or a comma. Thousands separators are rejected as ambiguous.
+    """
     if not re.fullmatch(r"[0-9]{1,10}([.,][0-9]{1,2})?", form[name]):
         raise form.field_error(
             name, "Write the amount like 12.50 or 12,50, with no sign and no thousands mark."
@@ -102,7 +105,7 @@ def enter(visit: CurrentVisit, form: PostedForm, home: str) -> Response:
     """Record a payment that the treasurer has typed in."""
     with form.catching_errors(), _open_payment_editor(visit) as editor, editor.ledger.database.transaction():
         cents = _parse_amount_cents(form, "amount") * (-1 if form["direction"] == "out" else 1)
-        form.require_version(account_version(read_accounts(editor.ledger).get(home, Account())))
+        form.require_version(hash_account_payments(read_accounts(editor.ledger).get(home, Account())))
         payment = editor.enter(home, cents, form.parse(_PaymentDayForm).day, form["note"])
         message = f"The payment is entered. {editor.double_payment_warning(payment)}"
         return visit.redirect(_account_url(home), message.strip())
@@ -113,7 +116,7 @@ def enter(visit: CurrentVisit, form: PostedForm, home: str) -> Response:
 def undo(visit: CurrentVisit, form: PostedForm, home: str, number: Number) -> Response:
     """Undo one of a member's payments."""
     with form.catching_errors(), _open_payment_editor(visit) as editor, editor.ledger.database.transaction():
-        form.require_version(account_version(read_accounts(editor.ledger).get(home, Account())))
+        form.require_version(hash_account_payments(read_accounts(editor.ledger).get(home, Account())))
         if editor.undo(number)[0].bank_entry:
             return visit.redirect("/payments", "The payment is undone. Assign or ignore its bank entry.")
         return visit.redirect(_account_url(home), "The payment is undone.")

@@ -1,4 +1,4 @@
-"""Routes that show who owes what, and the bank's entries that match nobody."""
+"""Routes that show what each member owes, and the bank transactions not yet matched to a member."""
 
 from typing import Annotated
 
@@ -30,7 +30,7 @@ _MAX_UNMATCHED_ENTRIES_SHOWN = 20
 
 
 def _has_returned_order(account: Account) -> bool:
-    """Return whether the bank returned the latest debit or payout of an amount that is still open."""
+    """Return whether, for any unpaid invoice, the latest direct debit or payout bounced at the bank."""
     latest = {item.invoice: item for item in account.items if not item.is_withdrawn}
     unpaid = {debt.invoice.invoice for debt in account.debts() if debt.invoice}
     return any(
@@ -82,8 +82,12 @@ def payments(visit: CurrentVisit, page: PageNumber = 1, search: ShortText = "") 
     return payments_page(visit, Form.showing({"search": search}), page, search)
 
 
-def account_version(account: Account) -> str:
-    """Return a hash of a member's payments, so that a form that is sent twice enters only one payment."""
+def hash_account_payments(account: Account) -> str:
+    """Return a hash of a member's payments, for the hidden `version` field of the payment form.
+
+    Entering a payment changes the hash. If the same form is submitted twice, the second submission has an
+    outdated hash and is rejected.
+    """
     return version_of(account.payments)
 
 
@@ -100,7 +104,7 @@ def account_page(visit: Visit, form: Form, home: str) -> Response:
         home=home,
         name=(member and member.name) or home,
         account=account,
-        version=account_version(account),
+        version=hash_account_payments(account),
         is_returned=_has_returned_order(account),
         invoices=invoices[::-1],
         paid_before_upgrade=paid_before_upgrade,

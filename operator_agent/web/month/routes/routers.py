@@ -1,4 +1,4 @@
-"""Lists the routers of the month and of the payments."""
+"""Lists the routers of the monthly billing pages and the payment pages."""
 
 from operator_agent.web.month.routes import closing, files, overview, payment_edits, payments, sending
 

@@ -1,4 +1,4 @@
-"""Routes that send a month's invoices, by mail and on paper, and hand out the bank's files."""
+"""Routes for e-mailing or printing a month's invoices, and for downloading SEPA files for the bank."""
 
 from fastapi import HTTPException, Response
 

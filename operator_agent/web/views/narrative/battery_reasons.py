@@ -28,7 +28,10 @@ CandidateReasons = Iterator[tuple[Reason, str]]
 
 
 class BatteryExplainer:
-    """Explains each run of a planned day. `labels` are the slots' local start times."""
+    """Explains why the battery charges, waits or discharges in each run of consecutive slots.
+
+    `labels` holds each slot's local start time, for use in the sentences.
+    """
 
     def __init__(
         self,
@@ -44,7 +47,7 @@ class BatteryExplainer:
         self.runs = split_into_runs(slots, battery, limits)
 
     def explain(self, run: SlotRun) -> tuple[Reason, str]:
-        """Return the first reason that the numbers support for a run, and its sentence."""
+        """Return the most preferred reason that fits the run's data, and a sentence that explains it."""
         if run.cause is Reason.NOT_TRADED:
             return run.cause, "These hours were not traded, so it stands idle."
         reasons = {
@@ -122,7 +125,11 @@ class BatteryExplainer:
             )
 
     def _describe_shortfall(self, run: SlotRun) -> str | None:
-        """Describe the members' shortfall if they use all of the discharge, or else return None."""
+        """Return a sentence that says how much more energy the members use than they generate in this run.
+
+        Return None unless the market is `sharing` and the members consume everything that the battery
+        discharges.
+        """
         discharging = [slot for slot in run.slots if slot.flow_kwh < -TOLERANCE_KWH]
         if self._is_sharing and all(
             slot.members_sell_kwh <= slot.flow_kwh + TOLERANCE_KWH for slot in discharging
@@ -132,9 +139,10 @@ class BatteryExplainer:
         return None
 
     def _negative_price_reasons(self, run: SlotRun) -> CandidateReasons:
-        """Yield reasons to discharge at a negative price.
+        """Yield reasons why the battery discharges even though the price is negative.
 
-        Because of losses, the battery is paid for taking in more energy than it pays to give back.
+        At a negative price, the battery is paid to charge and has to pay to discharge. Because of its losses,
+        it discharges less energy than it charged. Charging and then discharging can therefore make a profit.
         """
         paid_charges = [
             other
@@ -202,7 +210,10 @@ class BatteryExplainer:
             yield Reason.END_LEVEL, f"It keeps what is left, to {self._describe_end_level()}."
 
     def _describe_feeder_limit(self, run: SlotRun, verb: str, sign: int, limit_kw: float | None) -> str:
-        """Describe how the battery limits the feeder's import (`sign` is 1) or export (`sign` is -1)."""
+        """Describe how the battery keeps the feeder's load within a limit.
+
+        `sign` is 1 for the import limit and -1 for the export limit.
+        """
         before = max(sign * slot.baseline_kwh / slot.hours for slot in run.slots)
         after = max(sign * (slot.baseline_kwh + slot.flow_kwh) / slot.hours for slot in run.slots)
         return (
@@ -215,7 +226,7 @@ class BatteryExplainer:
         return f"end the day with {format_quantity(self._slots[-1].level_kwh, 'kWh')} for tomorrow"
 
     def _extra_sentences(self, run: SlotRun) -> Iterator[str]:
-        """Yield extra sentences on small flows while waiting, and on limits that the run reaches."""
+        """Yield sentences that mention any small flows while the battery waits, and any limits it reaches."""
         battery, level = self._battery, run.slots[-1].level_kwh
         if run.action is Action.WAIT:
             if (moved := math.fsum(abs(slot.flow_kwh) for slot in run.slots)) > self._level_tolerance_kwh:

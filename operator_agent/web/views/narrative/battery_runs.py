@@ -18,9 +18,9 @@ from operator_agent.web.views.narrative.periods import split_into_periods
 
 # Energies within one watt-hour, the resolution of a meter reading, count as equal.
 TOLERANCE_KWH = 1e-3
-# The four thresholds below were chosen by judgement, so that a day can be described in a few sentences. The
-# battery counts as full, or as at its reserve, if its charge is within this share of its capacity from that
-# level.
+# The four thresholds below were chosen by judgement, so that a day can be described in a few sentences. This
+# first one is a fraction of the battery's capacity. The battery counts as full if its charge is this close to
+# the capacity, and as at its reserve if its charge is this close to the reserve.
 LEVEL_TOLERANCE_SHARE = 0.01
 # The battery counts as waiting in a slot whose flow is below this share of the day's largest flow.
 _TRICKLE_SHARE = 0.04
@@ -76,12 +76,14 @@ class Slot:
     baseline_kwh: float
     # This is the members' total export minus their total import.
     members_sell_kwh: float
-    # In cents per kWh: the mean price of the slot's flow, and the marginal prices of starting to charge and
-    # to discharge. Under the paper's tariff the three are equal.
+    # The next three fields are prices in cents per kWh: the mean price of the battery's flow in this slot,
+    # the price of the first kWh charged, and the price of the first kWh discharged. They can differ only in
+    # the `sharing` market.
     price: float
     charging_price: float
     discharging_price: float
-    # True if the battery followed the live meter instead of its plan. `flow_kwh` is then a measured value.
+    # True if the battery was controlled from live meter readings in this slot, instead of following its plan.
+    # `flow_kwh` is then a measured value.
     is_followed: bool = False
 
     def is_at_limit(self, sign: int, limit_kw: float | None) -> bool:
@@ -128,7 +130,8 @@ class SlotRun:
         return fmean(slot.discharging_price for slot in self.slots)
 
 
-# A run with one of these causes was not forced by a grid limit or the reserve, so it may be merged.
+# These are the causes of runs that the battery chose freely, without being forced by a grid limit or its
+# reserve. Only such a run may be merged into a neighbouring run to shorten the day's description.
 _UNFORCED_CAUSES = None, Reason.SOLAR
 
 
@@ -155,7 +158,7 @@ def split_into_runs(slots: Sequence[Slot], battery: BatterySettings, limits: Gri
 
 
 def _bridge_pauses(runs: list[SlotRun]) -> Iterator[ActionAndCause]:
-    """Yield each slot's action and cause. A short pause takes those of the runs on both sides of it."""
+    """Yield each slot's action and cause, treating a short pause as part of the runs that surround it."""
     for before, run, after in zip([None, *runs], runs, [*runs[1:], None], strict=False):
         target = before if before and after and _is_pause(before, run, after) else run
         yield from [target.kind] * len(run.slots)

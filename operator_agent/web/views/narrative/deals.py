@@ -10,8 +10,8 @@ from common.billing.priced_day import PricedDay, PricedSlot
 from common.text.formatting import format_money, format_price, format_quantity
 from operator_agent.web.views.narrative.periods import split_into_periods
 
-# A period with at most this share of the day's traded energy is "small", and is merged with small periods
-# beside it. Chosen by judgement, to keep the list short.
+# A period counts as "small" if it holds at most this fraction of the energy that the home trades in the day.
+# Adjacent small periods are described together, to keep the list short. The fraction was chosen by judgement.
 _SMALL_DEAL_ENERGY_SHARE = 0.05
 
 Side = Literal["sell", "buy", "small"]

@@ -1,4 +1,4 @@
-"""Describe how the plan shifts flexible loads from the hours their homes would choose alone, and why."""
+"""Describe how and why the community's plan moves flexible loads away from their homes' preferred hours."""
 
 from collections.abc import Iterator, Sequence
 
@@ -16,11 +16,12 @@ from operator_agent.web.views.narrative.periods import (
     split_into_periods,
 )
 
-# The description of a load shift omits a reason that accounts for less than this share of the shifted energy,
-# or of the peak load. This share and the next were chosen by judgement, to keep the description short.
+# When a load shift is explained, minor reasons are left out. A reason is minor if its effect is less than
+# this fraction of the shifted energy (or, for a reason about peaks, of the peak load). This fraction and
+# `_ACTIVE_SLOT_SHARE` were chosen by judgement, to keep the description short.
 _MIN_REASON_SHARE = 0.05
-# The times quoted for a load shift include a slot only if the energy shifted in that slot exceeds this share
-# of the most that is shifted in any slot.
+# This threshold decides which slots count when the times of a load shift are reported. A slot counts if its
+# shifted energy exceeds this fraction of the largest shifted energy in any slot.
 _ACTIVE_SLOT_SHARE = 0.1
 
 
@@ -40,7 +41,11 @@ class Move(BaseModel):
 
 
 def describe_move(traded: TradedDay, moved_kwh: Vector, credit: float, labels: Sequence[str]) -> Move | None:
-    """Describe a shift of load, or return None if there is none. `moved_kwh` is one home's or everyone's."""
+    """Describe how flexible load was moved to other times, or return None if none was moved.
+
+    `moved_kwh` is the load added (positive) or removed (negative) in each slot. It may be for one home or for
+    the whole community.
+    """
     added_kwh, removed_kwh = np.maximum(moved_kwh, 0), np.maximum(-moved_kwh, 0)
     if (
         not isinstance(traded.market, SharingTerms)
@@ -71,7 +76,11 @@ def _format_main_period(kwh: Vector, labels: Sequence[str]) -> str:
 
 
 def _share_of_solar_kwh(own_kwh: Vector, everyones_kwh: Vector, solar_kwh: Vector) -> float:
-    """Return the solar attributed to `own_kwh`, sharing each slot's solar in proportion to load moved."""
+    """Return how much of the surplus solar energy is used by the moved load `own_kwh`, over the whole day.
+
+    `everyones_kwh` is the load that all homes moved into each slot, and `solar_kwh` is the solar energy
+    available to that load. In each slot, `own_kwh` gets solar in proportion to its part of `everyones_kwh`.
+    """
     return float(own_kwh @ np.clip(solar_kwh / np.maximum(everyones_kwh, 1e-9), 0, 1))
 
 

@@ -6,7 +6,8 @@ from typing import TypeVar
 
 Key = TypeVar("Key")
 
-# Sentences give prices to 0.1 cents, so a smaller difference is not offered as a reason.
+# Descriptions round prices to 0.1 cents. A smaller price difference would be invisible to the reader, so it
+# is never given as the reason for an action.
 PRICE_TOLERANCE_CENTS = 0.1
 # Less energy than this rounds to 0.0 kWh at one decimal, and is described as none.
 NEGLIGIBLE_KWH = 0.05

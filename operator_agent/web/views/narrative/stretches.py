@@ -1,7 +1,8 @@
-"""Describe the battery's day as a list of stretches: periods with one action and one sentence.
+"""Describe the battery's day as a list of stretches.
 
-A stretch describes the plan, except where the battery followed the meter. There it describes what was
-measured.
+A stretch is a period in which the battery does one thing (charge, wait or discharge), with a sentence about
+it. The sentence normally describes the plan. If the battery was controlled from live meter readings instead
+of the plan, the sentence describes the measured flow.
 """
 
 import math
@@ -32,8 +33,9 @@ from operator_agent.web.views.narrative.periods import NEGLIGIBLE_KWH, split_int
 
 # A marginal price is estimated as the cost of this small amount of energy, divided by the amount.
 _MARGINAL_STEP_KWH = 1e-4
-# A measured flow is mentioned if it differs from the plan by more than both of these. They were chosen by
-# judgement, so that ordinary metering and control errors are not reported.
+# The description mentions the battery's measured flow only if it differs from the planned flow by more than
+# this fraction and also by more than this many kWh. Both values were chosen by judgement, so that ordinary
+# metering and control errors are not reported.
 _DEVIATION_SHARE, _DEVIATION_KWH = 0.15, 0.5
 
 
@@ -75,12 +77,16 @@ def planned_slots(
 
 
 def _local_net_load_kwh(traded: TradedDay, net_kwh: Vector) -> Vector:
-    """Return the members' net load, or zeros if the market lets them trade nothing locally."""
+    """Return the members' net load in each slot, or all zeros if the market has no local sharing."""
     return net_kwh * traded.market.members_share_locally
 
 
 def _slot_prices(traded: TradedDay, flow_kwh: Vector) -> tuple[Vector, Vector, Vector]:
-    """Return each slot's mean price for its flow, and its marginal prices to charge and to discharge."""
+    """Return three prices for each slot.
+
+    They are the mean price of the battery's flow `flow_kwh`, the marginal price of charging, and the marginal
+    price of discharging.
+    """
     market, plan = traded.market, traded.plan
     if not (isinstance(market, SharingTerms) and isinstance(plan, SharingPlan)):
         price = market.grid_price(flow_kwh + plan.baseline_load_kwh)
@@ -102,7 +108,11 @@ def read_stretches(
     slots: list[Slot],
     now: float,
 ) -> list[Stretch]:
-    """Return the day's stretches in order: measured where the battery followed the meter, else planned."""
+    """Describe the battery's day as a list of periods in time order.
+
+    Periods in which the battery was controlled from live meter readings use measured flows. All other periods
+    use planned flows.
+    """
     battery, limits, slot_now = settings.battery, settings.feeder.limits, day.slot_at(now)
     flows = ledger.meters.battery_flows(day, traded.shadow)
     # For each finished slot in which the battery followed the meter, find the members' net load.
@@ -176,10 +186,11 @@ def _describe_planned_run(
 
 
 def _describe_meter_following_run(run: SlotRun, planned: Sequence[Slot], needs_home_loads: bool) -> Stretch:
-    """Describe a run in which the battery followed the meter.
+    """Describe a period in which the battery was controlled from live meter readings instead of its plan.
 
-    The sentence gives only measured energy, because the controller's reasons are not stored. Only the
-    members' total load is stored, so the energy's source is left out where it depends on each home's load.
+    The sentence reports the measured energy but gives no reason, because the controller's reasons are not
+    stored. It normally splits that energy between the members and the grid. If `needs_home_loads` is true,
+    the split would require each home's load. Only the members' total load is stored, so the split is omitted.
     """
     sign = 1 if run.action is Action.CHARGE else -1
     local_kwh = math.fsum(max(min(sign * s.flow_kwh, sign * s.members_sell_kwh), 0) for s in run.slots)
