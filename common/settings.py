@@ -96,7 +96,7 @@ ZoneName = Annotated[str, AfterValidator(_parse_zone_name)]
 
 
 class SettingsFile(Section):
-    """The settings of a whole file. The original content is kept, so that a daemon can detect edits."""
+    """Base class for a whole settings file. It keeps the loaded content, to detect later edits."""
 
     FILE_NAME: ClassVar[str]
 

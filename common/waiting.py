@@ -9,8 +9,9 @@ Item = TypeVar("Item")
 def get_with_timeout(seconds: float, queue: SimpleQueue[Item]) -> Item:
     """Return the next item, or raise Empty after `seconds`. The caller must be the queue's only reader.
 
-    In Python 3.11, `SimpleQueue.get` blocks for ever if its timeout expires while it is clearing the wake-up
-    signal left by the previous item. Calling `get_nowait` first clears that signal.
+    This avoids a bug in Python 3.11's `SimpleQueue.get`. An earlier item can leave a stale wake-up signal in
+    the queue. If the timeout expires while `get` is handling that signal, `get` blocks for ever. Calling
+    `get_nowait` first clears the stale signal.
     """
     try:
         return queue.get_nowait()

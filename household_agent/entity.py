@@ -23,6 +23,8 @@ LOAD_PLATFORMS = {
 
 @dataclass(frozen=True)
 class Entity:
+    """A sensor or control that the gateway publishes to Home Assistant, with its current state."""
+
     key: str
     name: str
     platform: str

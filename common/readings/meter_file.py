@@ -1,4 +1,4 @@
-"""Reads meter files into each home's demand and PV, by running the stages that the package describes."""
+"""Reads meter files, and returns each home's demand and PV in each of the market's slots."""
 
 import math
 from collections import defaultdict
@@ -19,10 +19,10 @@ from common.readings.formats.nem12 import Nem12Reader, is_nem12
 from common.readings.homes.builder import HomeBuilder
 from common.readings.homes.roles import choose_channels
 from common.readings.homes.several_files import (
+    has_separate_directions,
     mark_absent_side_missing,
     merge_home_readings,
     name_homes_by_file,
-    split_by_direction,
 )
 from common.readings.intervals.timeline import Timeline
 from common.readings.options import ReadOptions
@@ -37,7 +37,7 @@ UNNAMED_HOME = "home"
 def read_meter_file(
     path: Path, calendar: Calendar, options: ReadOptions | None = None, *, absent_is_zero: bool = True
 ) -> MeterFile:
-    """Return every home in the file, on the calendar's slots. A file that names no home has one, 'home'.
+    """Return each home's readings, resampled to the calendar's slots. An unnamed home is called 'home'.
 
     If the file has no demand or no PV, that series is zero and a note says so. With `absent_is_zero=False`
     the series is missing instead. Raises InputError if the file is unreadable or ambiguous.
@@ -70,7 +70,8 @@ def read_meter_files(
     pieces = _group_by_home(files)
     for path, homes in files:
         _warn_of_missing_demand_or_pv(
-            {n: h for n, h in homes.items() if not split_by_direction(h for _, h in pieces[n])}, reports[path]
+            {n: h for n, h in homes.items() if not has_separate_directions(h for _, h in pieces[n])},
+            reports[path],
         )
     return MeterFile(
         {name or UNNAMED_HOME: merge_home_readings(name, by_file) for name, by_file in pieces.items()},
@@ -82,10 +83,10 @@ def read_meter_files(
 def _read_files(
     reports: dict[Path, Report], calendar: Calendar, options: ReadOptions
 ) -> list[tuple[Path, dict[str, HomeReadings]]]:
-    """Return the homes in each file.
+    """Return each file's path, with the homes read from it.
 
-    Distributors' deliveries correct one another across files. They are therefore combined, and listed last,
-    under the last file that holds any.
+    A delivery (a batch of readings from the electricity distributor) can correct one in another file. So all
+    deliveries are merged into one final entry, under the path of the last file that held a delivery.
     """
     files, deliveries, last_delivered = [], [], None
     for path, report in reports.items():
@@ -140,10 +141,10 @@ def _build_homes(
 
 
 def _warn_of_missing_demand_or_pv(homes: dict[str, HomeReadings], report: Report) -> None:
-    """Warn of each home for which the file has no demand or no PV, so that zero is used."""
+    """Add a warning for each home whose demand or PV is absent from the file and is taken as zero."""
     for name, home in homes.items():
-        # A meter in an energy community often measures only import or only export, so a missing direction
-        # needs no warning if the meter has shared energy.
+        # `taken_kwh` and `given_kwh` are set only for a meter in an energy community. Such a meter often
+        # measures only import or only export, so it needs no warning.
         if home.lacks and not (home.taken_kwh or home.given_kwh):
             side = "PV or export" if home.lacks == "pv" else "demand or import"
             report.note(f"The file has no {side}, so it is taken as zero.", name and f"home {quoted(name)}")

@@ -1,4 +1,4 @@
-"""Writes readings and prices as a summary for people, or as CSV that the reader can read back."""
+"""Writes readings and prices as a human-readable summary, or as CSV that Sunpool can read again."""
 
 import math
 import shutil
@@ -127,7 +127,7 @@ def _format_total(series: Iterable[Series | None]) -> str:
 
 
 def _describe_quality(homes: list[HomeReadings]) -> str:
-    """Return the number of slots of each quality other than measured, or 'measured' if there are none."""
+    """Count the substituted and the provisional slots, as text. Return 'measured' if all were measured."""
     counts = Counter(chain.from_iterable(home.quality or () for home in homes))
     uncertain = (Quality.SUBSTITUTED, Quality.PROVISIONAL)
     phrases = [f"{count_of(counts[q], 'slot')} {q.name.lower()}" for q in uncertain if counts[q]]
@@ -144,10 +144,9 @@ def _slot_starts(series: Series) -> range:
 
 @lru_cache(maxsize=20_000)
 def _format_csv_number(value: float) -> str:
-    """Format a value to nine decimals, which hides floating-point noise but keeps a year's total accurate to
-    0.01 Wh.
+    """Format a value with up to nine decimals, or as an empty cell if it is missing.
 
-    A missing value gives an empty cell.
+    Nine decimals hide floating-point noise, but keep a year's total accurate to 0.01 Wh.
     """
     return "" if math.isnan(value) else f"{value:z.9f}".rstrip("0").rstrip(".")
 

@@ -33,8 +33,8 @@ from common.series import MISSING, Series
 MAX_MESSAGE_BYTES = 1_000_000
 
 _CENTS_PER_KWH_BY_UNIT = {"cents/kWh": 1.0, "currency/kWh": 100.0, "currency/MWh": 0.1}
-# A higher price suggests a wrong unit. Chosen by judgement to exceed wholesale markets' price caps. It is
-# applied only to currencies worth roughly a US dollar, and to files that name no currency.
+# A price above this limit suggests a wrong unit. The limit was chosen by judgement to exceed wholesale
+# markets' price caps. It applies only if the currency is worth roughly a US dollar, or is not stated.
 _MAX_CENTS_PER_KWH = 5000
 _DOLLAR_SIZED_CURRENCIES = (None, "USD", "EUR", "GBP", "CHF", "AUD", "NZD", "CAD")
 _CURRENCY_HEADINGS = words.Vocabulary("currency valuta wahrung devise")

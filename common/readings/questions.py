@@ -14,10 +14,10 @@ class Answer(NamedTuple):
 
 
 class QuestionError(InputError):
-    """A question about a file, which one option answers.
+    """Raised when a file is ambiguous, and the user must set one reading option to resolve that.
 
-    The message is for the command line. A page shows `prompt` and the labels of the `answers` instead, and
-    then reads the file again with the chosen value in the `option` field of `ReadOptions` or `PriceOptions`.
+    The command line prints the error's message. A web page instead shows `prompt`, with `answers` as the
+    choices. `option` names the field of `ReadOptions` or `PriceOptions` that takes the chosen value.
     """
 
     def __init__(self, message: str, option: str, prompt: str, labels_by_value: Mapping[str, str]) -> None:

@@ -8,14 +8,14 @@ from common.text.formatting import format_list
 
 
 class NoReadingsError(InputError):
-    """The input holds no readings.
+    """Raised when a file or worksheet holds no readings.
 
-    Such a part of a zip or workbook is skipped if other parts have readings.
+    Within a zip or workbook, that file or worksheet is skipped, provided that another one has readings.
     """
 
 
 class Report:
-    """The description and notes for one file. A repeated note is counted, so a large file gives few notes."""
+    """Collects one file's warnings, and a description of how it was read. Repeated warnings are counted."""
 
     def __init__(self, source: str, zone: tzinfo) -> None:
         self.source = source
@@ -29,7 +29,7 @@ class Report:
         self._description[sentence] = None
 
     def note(self, sentence: str, location: str = "", count: int = 1) -> None:
-        """Record `count` cases of a warning. Only the first case's location is kept."""
+        """Record that a warning occurred `count` times. Only the location of its first occurrence is kept."""
         earlier, first_location = self._notes.get(sentence, (0, location))
         self._notes[sentence] = (earlier + count, first_location)
 

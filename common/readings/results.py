@@ -58,9 +58,9 @@ class MeterFile:
 
 @dataclass(frozen=True)
 class PriceFile:
-    """The prices in a file.
+    """The prices read from a file, in cents per kWh.
 
-    A cent is a hundredth of `currency`, an ISO code or None if the file names none.
+    `currency` is an ISO code, or None if the file names none. A cent is a hundredth of that currency.
     """
 
     cents_per_kwh: Series

@@ -33,9 +33,9 @@ _ERROR_MESSAGES = {
 
 
 class Database:
-    """One connection, for one thread at a time.
+    """A SQLite connection that applies migrations on opening. Only one thread at a time may use it.
 
-    `migrations` is a folder of 001_name.sql and so on. Files with the same number are parts of one
+    `migrations` is a folder of scripts named like 001_name.sql. Scripts with the same number form one
     migration: they run in the order of their names, in one transaction.
     """
 
@@ -90,7 +90,7 @@ class Database:
                 self._connection.rollback()
 
     def is_busy(self, wait_seconds: float) -> bool:
-        """Return whether another connection goes on writing for this long, so that a write would wait."""
+        """Wait up to `wait_seconds` for the write lock. Return True if another connection still holds it."""
         with self._translate_errors():
             self._connection.execute(f"PRAGMA busy_timeout = {round(wait_seconds * 1000):d}")
             try:
@@ -139,9 +139,10 @@ class Database:
             temporary.replace(destination)
 
     def _create_database_file(self) -> None:
-        """Create the database under a temporary name, then link it into place.
+        """Create the database under a temporary name, then hard-link it to its real path.
 
-        An empty file therefore always means damage, and two processes that start together cannot collide.
+        The real path never holds a half-created database, so an empty file there always means damage. If two
+        processes start together, only the first link succeeds, and both use that file.
         """
         if Path(f"{self.path}-wal").exists():
             raise StorageError(
@@ -212,7 +213,10 @@ def _temporary_file_beside(path: Path) -> Iterator[Path]:
 
 
 def _split_statements(script: str) -> Iterator[str]:
-    """Split a script into statements. `executescript` would commit first, and migrations must be atomic."""
+    """Split a SQL script into statements, so that they can be run one by one inside a transaction.
+
+    `executescript` cannot be used, because it commits the open transaction before it starts.
+    """
     statement = ""
     for line in script.splitlines(keepends=True):
         statement += line

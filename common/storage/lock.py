@@ -10,11 +10,14 @@ from pathlib import Path
 from common.errors import StorageError, SunpoolError
 
 _LOCK_FILE_NAME = "lock"
-# `is_locked` holds the lock for an instant, so retry briefly before reporting a conflict.
+# Another process that calls `is_locked` takes the lock for an instant. So retry a few times before concluding
+# that a daemon holds the lock.
 _LOCK_ATTEMPTS, _RETRY_PAUSE_SECONDS = 5, 0.02
 
 
 class LockedError(SunpoolError):
+    """Raised when another Sunpool process holds the data folder's lock. `holder` describes that process."""
+
     def __init__(self, folder: Path, holder: str) -> None:
         super().__init__(f"{folder} is in use by another Sunpool ({holder}). Stop that one first.")
         self.holder = holder
@@ -35,7 +38,8 @@ def locked(folder: Path, purpose: str) -> Iterator[None]:
             time.sleep(_RETRY_PAUSE_SECONDS)
         else:
             raise LockedError(folder, os.pread(descriptor, 80, 0).decode(errors="replace").strip())
-        # On a full disk the holder's name is not written, but the lock works.
+        # Write this process's purpose and ID in the lock file, for other processes' error messages. Ignore a
+        # failure such as a full disk, because the lock works without this text.
         with contextlib.suppress(OSError):
             os.pwrite(descriptor, f"{purpose}, process {os.getpid()}".ljust(80).encode(), 0)
         yield

@@ -32,7 +32,7 @@ def is_too_high(cents: float, currency: str) -> bool:
 def price_unit_warnings(highest_prices: Mapping[str, float], currency: str) -> list[str]:
     """Return a warning for each price that seems to be in whole currency units instead of cents.
 
-    No retailer's highest price is below about one US cent per kWh.
+    A plan's highest price is suspect if it is below about one US cent per kWh, as no retailer is that cheap.
     """
     return [
         f"{name}: the highest price is {cents:g} cents per kWh, and a cent is a hundredth of one {currency}. "

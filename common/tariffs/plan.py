@@ -1,4 +1,4 @@
-"""[plans.NAME]: what a retailer charges and pays, and its prices on a given day."""
+"""A retail electricity plan (a `[plans.NAME]` table in the settings), and its prices on a given day."""
 
 import math
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ Percent = Annotated[float, Field(ge=0, le=100)]
 
 @dataclass(frozen=True)
 class DayPrices:
-    """A retail plan's prices on one day. All include tax, at the rates in the two percentage fields."""
+    """A retail plan's prices on one day, including tax at `tax_percent` or `export_tax_percent`."""
 
     import_price: list[float]  # cents per kWh, for each slot
     export_price: list[float]
@@ -99,9 +99,10 @@ class RetailPlan(DatedSection):
         return [round(each, PRICE_DECIMALS) for each in self._unrounded_prices(price, day)]
 
     def on(self, day: TradingDay, spot: Series | None = None) -> DayPrices:
-        """Return the plan's prices on `day`.
+        """Return the plan's prices on `day`, including tax.
 
-        `spot` is in cents per kWh before tax, with the day's slot length.
+        `spot` holds wholesale prices in cents per kWh before tax. Its slots must be as long as those of
+        `day`.
         """
         terms = self.as_of(day.date)
         spot_price = terms._spot_or_fallback(day, spot)

@@ -93,7 +93,7 @@ class LimitedBand(Band):
         return frozenset(self.months or range(1, 13))
 
     def is_narrower_than(self, other: "LimitedBand") -> bool:
-        """Return whether this band applies on only some of the other band's days and months."""
+        """Return whether this band's days and months are a strict subset of the other band's."""
         mine, theirs = (self.day_kinds, self.month_numbers), (other.day_kinds, other.month_numbers)
         return mine != theirs and mine[0] <= theirs[0] and mine[1] <= theirs[1]
 
@@ -116,7 +116,10 @@ def steps_on(bands: Sequence[LimitedBand], month: int, day_kind: str) -> list[tu
 
 
 def _most_specific_band(bands: Sequence[LimitedBand], when: str) -> LimitedBand:
-    """Of bands that begin at the same time, return the most specific. Raise ValueError if ambiguous."""
+    """Return the band that applies on the fewest days and months, among bands with the same start time.
+
+    Raise ValueError if bands with different prices overlap, and neither is a subset of the other.
+    """
     if len(bands) == 1:
         return bands[0]
     best = min(bands, key=lambda band: len(band.day_kinds) * len(band.month_numbers))

@@ -12,7 +12,8 @@ from typing import Protocol, Self
 from common.days import TradingDay
 from common.text.currencies import currency_decimals
 
-# A home counts as worse off only if it loses more than this. A smaller loss rounds to zero on a bill.
+# A home counts as worse off only if its loss exceeds this many cents. A smaller loss rounds to zero on a
+# bill.
 WORSE_OFF_THRESHOLD_CENTS = 0.5
 
 _SYMBOLS = {"EUR": "€", "GBP": "£"} | dict.fromkeys(["AUD", "CAD", "NZD", "USD"], "$")
@@ -34,7 +35,7 @@ def round_money(cents: float, currency: str) -> int:
 
 
 def rounded_saving(baseline_cents: float, paid_cents: float, currency: str) -> int:
-    """Subtract two bills after rounding each, so that the bills and the saving add up on a page."""
+    """Return the baseline bill minus the paid bill, rounding each first so that shown figures add up."""
     return round_money(baseline_cents, currency) - round_money(paid_cents, currency)
 
 
@@ -44,7 +45,7 @@ def format_money(cents: float, currency: str) -> str:
 
 
 def format_with_symbol(cents: float, currency: str, decimals: int) -> str:
-    """Format an amount for a page, with the currency's symbol and no space at which a line could break."""
+    """Format an amount with the currency's symbol, using a non-breaking space to keep it on one line."""
     symbol = currency_symbol(currency).replace(" ", "\N{NO-BREAK SPACE}")
     digits = f"{cents / 100:z,.{decimals}f}"
     return f"−{symbol}{digits[1:]}" if digits.startswith("-") else symbol + digits
@@ -56,6 +57,8 @@ def format_with_currency_code(cents: float, currency: str) -> str:
 
 
 class _PriceRange(Protocol):
+    """Any object that has a lowest, a mean and a highest price, in cents per kWh."""
+
     @property
     def lowest(self) -> float: ...
     @property
@@ -66,7 +69,7 @@ class _PriceRange(Protocol):
 
 @dataclass(frozen=True)
 class MoneyFormat:
-    """Formats the estimates of a study or a report. Unlike a bill, these drop the cents of large amounts."""
+    """Formats estimated amounts of money for studies and reports. Large amounts are shown in whole units."""
 
     currency: str = "AUD"
     # The number of decimals to show. With None, amounts below 100 whole units get two decimals, and larger
@@ -108,7 +111,7 @@ def format_price(cents_per_kwh: float) -> str:
 
 
 def format_quantity(value: float, unit: str) -> str:
-    """Format a value and its unit with one decimal: none from 100 up, and two for values below 0.1."""
+    """Format a value and its unit. Use no decimals from 100 up, two below 0.1, and otherwise one."""
     digits = 0 if abs(value) >= 100 else 2 if 0 < abs(value) < 0.095 and round(value, 2) else 1
     return f"{value:z,.{digits}f}\N{NO-BREAK SPACE}{unit}".replace("-", "−")
 

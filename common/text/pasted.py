@@ -11,9 +11,9 @@ _DOUBLE_QUOTES = "\u201c\u201d\u201e\u00ab\u00bb"
 _SINGLE_QUOTES = "\u2018\u2019\u201a"
 _PASTED_CHARACTER = re.compile(f"[{_ZERO_WIDTH}{_SPACES}{_DASHES}{_DOUBLE_QUOTES}{_SINGLE_QUOTES}]")
 
-# This pattern splits TOML or JSON into comments, strings and single pasted characters. The first alternative
-# that matches is used. An unclosed string takes the rest of its line, which keeps the matching time linear in
-# the text's length.
+# This pattern splits TOML or JSON into comments, strings, and single typographic or invisible characters. The
+# first alternative that matches is used. A string with no closing quote matches to the end of its line.
+# Otherwise the line would be scanned again from each later quote, which could be very slow.
 _TOKEN = re.compile(
     "|".join(
         [
@@ -38,9 +38,9 @@ def plain_characters(text: str) -> str:
 
 
 def plain_syntax(text: str) -> str:
-    """Replace pasted spaces, dashes and quotation marks in the syntax of TOML or JSON text.
+    """Replace typographic spaces, dashes and quotation marks in TOML or JSON with their ASCII equivalents.
 
-    Strings and comments keep their content, so valid TOML or JSON is returned unchanged.
+    Text inside strings and comments is not changed, so valid TOML or JSON is returned as it is.
     """
     return _TOKEN.sub(_token_with_ascii_punctuation, text) if _PASTED_CHARACTER.search(text) else text
 
@@ -58,7 +58,7 @@ def _token_with_ascii_punctuation(token: re.Match[str]) -> str:
 
 
 def pasted_character_advice(text: str) -> str:
-    """Return advice that names the first pasted character in a refused value, or "" if there is none."""
+    """Return an error hint that names the first invisible or typographic character in `text`, or else ""."""
     if not (found := _PASTED_CHARACTER.search(text)):
         return ""
     name = f"U+{ord(found[0]):04X} ({unicodedata.name(found[0]).lower()})"

@@ -1,7 +1,7 @@
 """Escape users' text for a CSV file, so that a spreadsheet does not run it as a formula."""
 
-# A spreadsheet may run text with these prefixes as a formula. The apostrophe is included so that escaping can
-# always be undone by removing one leading apostrophe.
+# A spreadsheet may run text with these prefixes as a formula. Escaping adds a leading apostrophe. Text that
+# already starts with an apostrophe is escaped too, so that removing one always restores the original.
 _PREFIXES_TO_ESCAPE = ("=", "+", "-", "@", "\t", "\r", "'")
 
 

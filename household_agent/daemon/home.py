@@ -58,8 +58,8 @@ def open_home(settings: HomeSettings, clock: Clock) -> Iterator["Home"]:
     with contextlib.ExitStack() as stack:
         records = stack.enter_context(Records(settings))
         records.database.verify()
-        # Send refused readings again. The operator refuses readings above the connection's power rating, and
-        # that rating may have been corrected since.
+        # Queue the readings that the operator refused, so that they are sent again. The operator refuses
+        # readings above the home's rated connection power, and that rating may have been corrected since.
         records.readings.retry_refused()
         records.readings.release_held_for_doubts(settings.overruled_doubts)
         # Each broker gets its own network thread, so that an unreachable broker cannot block the other.
@@ -126,9 +126,10 @@ class Home:
         self._inbox.wake()
 
     def shut_down(self) -> None:
-        """Announce going offline, put the loads in their fail-safe state, and save pending readings.
+        """Publish 'offline' messages, put the loads in their fail-safe state, and save pending readings.
 
-        The announcements are needed because a broker does not send the last will after a clean disconnect.
+        The gateway must publish those messages itself, because an MQTT broker sends a client's last will only
+        after an unexpected disconnection.
         """
         self._inbox.send([Presence(online=False)])
         self.local.publish(self.load_manager.shut_down() if self.load_manager else [])

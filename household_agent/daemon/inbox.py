@@ -27,8 +27,8 @@ class BrokerEvent(NamedTuple):
 class Inbox:
     """Opens the MQTT connections and queues their events for the main loop.
 
-    If the home has no local broker, `local` is the same connection as `link`, and no local last wills are
-    set.
+    `link` connects to the community's broker, and `local` to the home's own broker. If the home has no
+    broker, both are the same connection, and `local_will` and `load_wills` (MQTT last wills) are not used.
     """
 
     def __init__(

@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 
 class Trading:
-    """The gateway's side of trading. It connects the `Trader`, which does no I/O, to the home's records."""
+    """Handles the operator's trading messages. `Trader` makes the decisions, and this class stores them."""
 
     def __init__(
         self, settings: HomeSettings, records: Records, forecaster: HomeForecaster, clock: Clock
@@ -134,8 +134,9 @@ class Trading:
         self.may_have_missed_messages = True
         verdict = trades.verdict(statement.day)
         if verdict is None and (requires_contract(statement) or statement.day in self._trader.positions):
-            # The statement cannot be checked without its contract. Request the contract; the operator sends
-            # it and then this statement again.
+            # The statement cannot be checked without that day's contract, so do not store it yet. Ask the
+            # operator for the contract. The operator will send the contract, and then send this statement
+            # again.
             self._missing_contract_days.add(statement.day)
             return
         starts = slot_starts(statement)

@@ -15,7 +15,10 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class ForecastSource:
-    """A forecast from a file, topic or provider: gross demand and PV or, if `net`, import and export."""
+    """An external forecast from a file, an MQTT topic or a solar provider.
+
+    If `net` is true, `demand_kwh` holds grid import and `pv_kwh` holds grid export.
+    """
 
     name: str
     demand_kwh: Slots = field(default_factory=dict)
@@ -32,9 +35,10 @@ class ForecastSource:
 
 
 def blend(base: Forecast, sources: Sequence[ForecastSource], day: TradingDay) -> Forecast:
-    """Take each slot from the first source that covers it, or else from `base`.
+    """Take each slot's demand and PV from the first source that has them, or else from `base`.
 
-    `base` must be gross demand and PV, unless every source gives both demand and PV for each of its slots.
+    A slot can combine a source's PV with the demand in `base`, or the reverse. So `base` must hold true
+    demand and PV, not import and export, unless every source gives both values for each of its slots.
     """
     sources = list(_restrict_net_sources(sources))
     demand, demand_source = _first_available_values(
@@ -62,11 +66,12 @@ def blend_net_metered(
     exported: Series,
     now: float,
 ) -> Forecast:
-    """Blend the forecasts for a net-metered home, whose `base` is import and export.
+    """Blend the forecasts for a home whose meter, and so `base`, gives only grid import and export.
 
-    Import is already net of PV, so pairing it with a PV forecast would subtract PV twice. Instead, estimate
-    past gross demand as import - export + the source's PV for the same slots, and forecast demand from that.
-    A constant bias in the source then cancels out.
+    Import already has the home's PV subtracted, so pairing it with a PV forecast would subtract PV twice.
+    Instead, estimate past demand as import - export + the PV that the source forecast for those slots. Then
+    forecast demand from that history. If the source always overstates PV, demand is overstated by as much, so
+    the forecast surplus is unaffected.
     """
     oldest = day.start - RETENTION_SECONDS
     exports = dict(exported.known())
@@ -96,9 +101,10 @@ def blend_net_metered(
 
 
 def _restrict_net_sources(sources: Sequence[ForecastSource]) -> Iterator[ForecastSource]:
-    """Limit each net source to slots where it gives both import and export, and no earlier source applies.
+    """Yield the sources, removing from each import/export source the slots in which it cannot be used.
 
-    Net values cannot be combined with another source's gross demand or PV.
+    Import and export cannot be mixed with another source's demand or PV. So a slot is kept only if the source
+    has both import and export for it, and no earlier source has a value for it.
     """
     covered_starts: set[int] = set()
     for source in sources:
@@ -113,7 +119,10 @@ def _restrict_net_sources(sources: Sequence[ForecastSource]) -> Iterator[Forecas
 def _first_available_values(
     base: Sequence[float], base_name: str, layers: list[tuple[str, Slots]], day: TradingDay
 ) -> tuple[list[float], str]:
-    """Return each slot's value from the first layer that has it, and the names of the layers used."""
+    """Take each slot's value from the first named forecast in `layers` that has it, or else from `base`.
+
+    Return the values, and the names of the forecasts that were used.
+    """
     layers = [*layers, (base_name, dict(zip(day.slot_starts, base, strict=True)))]
     chosen = [
         next((name, slots[start]) for name, slots in layers if start in slots) for start in day.slot_starts

@@ -1,4 +1,7 @@
-"""Builds each solar provider's request and parses its reply. All three timestamp an interval by its end."""
+"""Builds requests and parses replies for Forecast.Solar, Solcast and Open-Meteo.
+
+In all three services' replies, a timestamp marks the end of its interval.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -42,8 +45,8 @@ class Provider:
     """A solar forecast service: how to build its request, parse its reply, and respect its quota."""
 
     title: str
-    # The time between requests, successful or not. It leaves part of the free quota for the user's other
-    # software.
+    # The time to wait after each request, whether or not it succeeded. It is long enough to leave some of the
+    # provider's free quota for the user's other software.
     request_interval_seconds: int
     request: Callable[[Site, str | None], Request]
     intervals: Callable[[Site, bytes], list[Interval]]
@@ -85,9 +88,10 @@ def _forecast_solar_request(site: Site, key: str | None) -> Request:
 
 
 def _forecast_solar_intervals(site: Site, body: bytes) -> list[Interval]:
-    """Parse the reply.
+    """Parse a Forecast.Solar reply into intervals of energy.
 
-    Each point is the Wh since the previous point; the night is omitted and set to zero.
+    Each value in the reply is the Wh generated since the previous timestamp. The reply omits the night, which
+    is given zero energy here.
     """
     periods = _ForecastSolarReply.model_validate_json(body).result.watt_hours_period
     points = sorted({_unix_seconds(end): watt_hours for end, watt_hours in periods.items()}.items())

@@ -66,7 +66,7 @@ class ForecastSettings(Section):
 
     @model_validator(mode="after")
     def _require_roof_details(self) -> Self:
-        """Require an explicit location and PV size, because the defaults would forecast the wrong roof."""
+        """Require the user to state the location and PV size, as the defaults would not match the home."""
         if self.solar and self.solar.provider != "solcast":
             stated = self.profile.model_dump(exclude_unset=True, exclude_none=True)
             if lacking := [name for name in ("latitude", "longitude", "pv_kw") if name not in stated]:

@@ -64,9 +64,10 @@ def is_plausible(kwh: float, seconds: int) -> bool:
 
 
 def merge_slots(kept: Slots, fresh: Slots, now: float, calendar: Calendar) -> Slots:
-    """Merge `fresh` into `kept`, and drop old slots.
+    """Merge the `fresh` forecast into the `kept` one, and drop slots older than `RETENTION_SECONDS`.
 
-    Recent past slots stay, as net-metered homes need them.
+    Recent past slots are kept because a home with only a grid meter uses past PV forecasts to infer its
+    demand.
     """
     oldest = now - RETENTION_SECONDS
     max_slots = (RETENTION_SECONDS + MAX_SPAN_DAYS * _DAY_SECONDS) // calendar.slot_seconds

@@ -17,8 +17,8 @@ from household_agent.forecast.slots import Slots, load_cache, merge_slots, save_
 
 log = logging.getLogger(__name__)
 
-# Retry delays, chosen by judgement. A request that was never sent, or that met a busy service, uses no quota
-# and can be retried sooner than usual.
+# Retry delays, chosen by judgement. A request uses no quota if it was never sent, or if the service replied
+# that it was busy. Such a request can therefore be retried sooner than usual.
 _RETRY_UNSENT_SECONDS = 600
 _RETRY_BUSY_SECONDS = 300
 _LONGEST_WAIT_SECONDS = 86_400
@@ -74,8 +74,8 @@ class SolarFeed:
     def refresh(self) -> None:
         """Fetch a new forecast if a request is due. A failure is logged, and the old forecast is kept."""
         now = self._clock.now()
-        # Wait until the next request is due. If that time is further ahead than this class ever schedules,
-        # the clock was wrong when it was saved, so do not wait.
+        # Do nothing if the next request is not yet due. The exception is a due time more than two days away.
+        # This class never waits that long, so the clock must have been wrong when that time was saved.
         if 0 < self._cache.next_request_at - now <= 2 * _LONGEST_WAIT_SECONDS:
             return
         try:
@@ -89,7 +89,8 @@ class SolarFeed:
     def _fetch_forecast(self, now: float) -> None:
         key_file = self._site.settings.key_file
         request = self._provider.request(self._site, read_key(key_file) if key_file else None)
-        # Save the next request time first, so that a crash loop cannot use up the quota.
+        # Save the time of the next request before sending this one. Otherwise a gateway that kept crashing
+        # and restarting would send a request at every start, and use up the quota.
         if not self._update_cache(next_request_at=now + self._provider.request_interval_seconds):
             raise NotSentError("a request that cannot be recorded is not made, to protect the quota.")
         reply = download(request, self._site.settings.timeout_seconds)

@@ -95,6 +95,8 @@ class _ForecastMessage(BaseModel):
 
 
 class TopicForecast(BaseModel):
+    """The forecast received so far on the user's MQTT topic, in kWh keyed by each slot's start time."""
+
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
     # This text names the topic, time zone and slot length that the forecast is for. A saved forecast is
@@ -119,9 +121,10 @@ class UserForecastTopic:
         )
 
     def merge_message(self, payload: bytes) -> None:
-        """Merge a forecast message into the stored forecast. An empty payload clears it.
+        """Merge a forecast message into the stored forecast. An empty payload clears the stored forecast.
 
-        Retained messages are accepted too, because each message carries its own dates.
+        A retained MQTT message may be old. It is still safe to use, because it states the times that it is
+        for.
         """
         forecast = self.forecast
         if not payload:

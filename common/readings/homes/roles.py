@@ -24,8 +24,8 @@ from common.readings.text import words
 
 ChannelsByRole = dict[Role, list[Channel]]
 
-# A 'demand' this many times higher at midday than at night is probably PV or export. Chosen by judgement, and
-# set high because it overrules the heading.
+# A series headed as demand is probably PV or export if it is this many times higher at midday than at night.
+# The ratio was chosen by judgement, and is high because it overrules the heading.
 _IMPLAUSIBLE_MIDDAY_RATIO = 30
 # The combinations of roles to read, in order of preference. Demand and PV come first, because they also show
 # the solar energy that the home uses itself, which the grid meter does not see.

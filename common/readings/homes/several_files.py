@@ -19,15 +19,15 @@ _FILE_NAME_WORD = re.compile(r"(?i:feed[-_ ]?in)|[A-Z]?[a-zà-ÿ]+|[A-Z]+")
 
 
 def mark_absent_side_missing(home: HomeReadings) -> HomeReadings:
-    """Return the home with the side that its file lacks, demand or PV, set to missing instead of zero."""
+    """Return the home with its demand or PV set to missing, instead of zero, if its file lacked that."""
     missing = replace(home.pv_kwh, values=array("d", [MISSING]) * len(home.pv_kwh.values))
     if home.lacks == "pv":
         return replace(home, pv_kwh=missing)
     return replace(home, demand_kwh=missing) if home.lacks else home
 
 
-def split_by_direction(pieces: Iterable[HomeReadings]) -> bool:
-    """Return whether some pieces hold only demand or import, and others only PV or export."""
+def has_separate_directions(pieces: Iterable[HomeReadings]) -> bool:
+    """Return whether some of these readings hold only demand or import, and others only PV or export."""
     return {piece.lacks for piece in pieces} >= {"demand", "pv"}
 
 
@@ -48,15 +48,15 @@ def name_homes_by_file(
     owners = Counter(owner for _, owner in by_owner)
     for (folder, owner), paths in by_owner.items():
         pair = {path: one_sided[path] for path in paths}
-        if len(pair) == 2 and not split_by_direction(pair.values()):
+        if len(pair) == 2 and not has_separate_directions(pair.values()):
             pair = _fix_direction_from_name(pair)
-        if split_by_direction(pair.values()):
+        if has_separate_directions(pair.values()):
             name = (owner or folder.name or "home") if owners[owner] == 1 else str(folder / owner)
             for path, home in pair.items():
                 named[path] = name, home
-                reports[path].note(f"It is read as the {_describe_side(home)} of home {name!r}.")
+                reports[path].note(f"It is read as the {_describe_direction(home)} of home {name!r}.")
                 del one_sided[path]
-    if not split_by_direction(one_sided.values()):
+    if not has_separate_directions(one_sided.values()):
         return named
     if len(homes) > 2:
         outward = quoted_list(path.name for path, home in one_sided.items() if home.lacks == "demand")
@@ -67,7 +67,7 @@ def name_homes_by_file(
         )
     name = next(named[path][0] for path, home in one_sided.items() if home.lacks == "pv")
     for path, home in one_sided.items():
-        reports[path].note(f"It is read as the {_describe_side(home)} of home {name!r}.")
+        reports[path].note(f"It is read as the {_describe_direction(home)} of home {name!r}.")
     return {path: (name, home) for path, home in one_sided.items()}
 
 
@@ -76,15 +76,15 @@ def _file_stem(path: Path) -> str:
 
 
 def _without_direction(stem: str) -> str:
-    """Return a file's name without words such as 'import' or 'export', which leaves its home's name."""
+    """Remove words such as 'import' or 'export' from a file name: 'anna-import' gives 'anna'."""
     rest = _FILE_NAME_WORD.sub(lambda word: "" if role_of(word[0]) else word[0], stem)
     return re.sub(r"([-_. ])[-_. ]+", r"\1", rest).strip("-_. ")
 
 
 def _fix_direction_from_name(pair: dict[Path, HomeReadings]) -> dict[Path, HomeReadings]:
-    """Reinterpret one of two demand-only files as export, if its file name says so.
+    """If both files were read as demand, treat the one whose file name says export or PV as export.
 
-    Some portals use the heading 'Consumption' in both downloads.
+    Some portals use the heading 'Consumption' in both the import and the export download.
     """
     outward = [
         p
@@ -96,7 +96,7 @@ def _fix_direction_from_name(pair: dict[Path, HomeReadings]) -> dict[Path, HomeR
     return pair | {outward[0]: HomeReadings(home.pv_kwh, home.demand_kwh, True, "demand")}
 
 
-def _describe_side(home: HomeReadings) -> str:
+def _describe_direction(home: HomeReadings) -> str:
     return "demand or import" if home.lacks == "pv" else "PV or export"
 
 
@@ -105,7 +105,7 @@ def merge_home_readings(name: str, pieces: list[tuple[Path, HomeReadings]]) -> H
     first, *later = (piece for _, piece in pieces)
     if not later:
         return first
-    one_sided = split_by_direction([first, *later])
+    one_sided = has_separate_directions([first, *later])
     net_metered_by_side: dict[object, bool] = {}
     for path, piece in pieces:
         if net_metered_by_side.setdefault(one_sided and piece.lacks, piece.net_metered) != piece.net_metered:
@@ -121,11 +121,14 @@ def merge_home_readings(name: str, pieces: list[tuple[Path, HomeReadings]]) -> H
         any(net_metered_by_side.values()),
         first.lacks if all(piece.lacks == first.lacks for piece in later) else None,
     )
-    return _with_delivered_fields(merged, later[-1])
+    return _with_distributor_fields(merged, later[-1])
 
 
-def _with_delivered_fields(home: HomeReadings, delivered: HomeReadings) -> HomeReadings:
-    """Return `home` with the fields that only a distributor's delivery has, padded to cover its slots."""
+def _with_distributor_fields(home: HomeReadings, delivered: HomeReadings) -> HomeReadings:
+    """Return `home` with the shared energy, quality and creation times copied from `delivered`.
+
+    Only a file from the electricity distributor has these fields. They are padded to span `home`'s slots.
+    """
     start, end, slot_seconds = home.demand_kwh.start, home.demand_kwh.end, home.demand_kwh.slot_seconds
     taken, given, created_at = (
         series and Series(start, slot_seconds, array("d", series.between(start, end)))

@@ -20,7 +20,11 @@ _MIN_INTERVALS_IN_EXPORT = 12
 def infer_label_from_range(
     channel: Channel, time_range: TimeRange, clock: tzinfo, step_seconds: float, report: Report
 ) -> Label | None:
-    """Return 'start' or 'end' by the method in the module's docstring, or None if the file is ambiguous."""
+    """Return whether the times mark interval starts or ends, or None if that is ambiguous.
+
+    The file's first and last times decide. Half-hourly starts run from 00:00 to 23:30, and half-hourly ends
+    run from 00:30 to 00:00.
+    """
     times_of_day = {
         tuple((t - offset_at(clock, t) + offset_at(report.zone, t)) % DAY_SECONDS for t in time_range)
     }

@@ -52,7 +52,7 @@ def _cached_edges(grid: SlotGrid) -> list[float]:
 
 @dataclass(frozen=True)
 class SlotTotals:
-    """For each slot, the amount that fell in it and the number of seconds that known values covered."""
+    """For each slot: the sum of the values resampled into it, and how many of its seconds had data."""
 
     amounts: list[float]
     seconds: list[float]

@@ -34,10 +34,9 @@ def step_runs(times: list[float]) -> StepRuns:
 
 
 def usual_step_in_runs(runs: StepRuns) -> float | None:
-    """Return the most common step, or the shortest of several equally common.
+    """Return the most common time step in seconds. In a tie, return the shortest.
 
-    If it accounts for under a quarter of the steps, the times are irregular, and the median is returned
-    instead.
+    If under a quarter of all steps have that size, the times are irregular, so return the median step.
     """
     counts: Counter[float] = Counter()
     for size, count in runs:

@@ -36,14 +36,14 @@ _ROW_ORDER_SAMPLE_SIZE = 1000
 
 @dataclass(frozen=True)
 class Timeline:
-    """Places the channels of one file in Unix time. `time_range` is that of the whole file."""
+    """Converts the times of one file's channels to Unix time. `time_range` spans the whole file."""
 
     calendar: Calendar
     options: TableOptions
     report: Report
     time_range: TimeRange
-    # The intervals of the latest channel whose times needed only a constant shift to become Unix time. They
-    # are reused for the next channel if it has the same times, as it does in most files.
+    # A one-entry cache. It holds the intervals of the last channel whose times became Unix times by adding a
+    # constant. Channels in a file usually have the same times, so the next channel can reuse the intervals.
     _cached_intervals: list[tuple[object, Intervals]] = field(default_factory=list, compare=False, repr=False)
 
     def points(self, channel: Channel) -> Samples:
@@ -68,17 +68,18 @@ class Timeline:
             if last_timing == timing:
                 return Intervals(last.starts.copy(), last.ends.copy(), channel.values.tolist())
         intervals = self._place_intervals(channel, kind)
-        if self._kept_every_row(channel, intervals.starts):
+        if self._rows_match_intervals(channel, intervals.starts):
             self._cached_intervals[:] = [
                 (timing, Intervals(intervals.starts.copy(), intervals.ends.copy(), []))
             ]
         return intervals
 
-    def _kept_every_row(self, channel: Channel, starts: list[float]) -> bool:
-        """Return whether each row became the interval at its own position, whatever the values are.
+    def _rows_match_intervals(self, channel: Channel, starts: list[float]) -> bool:
+        """Return whether row i became interval i for every row, so that the intervals can be cached.
 
-        Equal shifts do not prove that across clock changes: the rows that are dropped in spring can be made
-        up by those that are added in autumn, which moves every value in between.
+        This requires every time to be shifted by the same amount, and the period to have no clock change.
+        With clock changes, rows can be dropped in spring and as many added in autumn. The counts and shifts
+        would then match, although the values in between had moved to other positions.
         """
         times = channel.times.tolist()
         if len(starts) != len(times) or len(set(map(sub, starts, times))) != 1:
@@ -150,7 +151,9 @@ class Timeline:
         return clock
 
     def _step_seconds(self, samples: Samples, runs: StepRuns) -> float:
-        """Return the usual interval length in seconds: from the file, the options, or the steps between
+        """Return the usual interval length in seconds.
+
+        Use the lengths that the file states, or else --interval-minutes, or else the usual step between
         times.
         """
         if stated := Counter(filter(lambda length: length > 0, samples.lengths)):
@@ -172,8 +175,8 @@ class Timeline:
             self.report.describe("Only the ends of intervals explain the times at the clock change.")
             return "end"
         label = infer_label_from_range(channel, self.time_range, clock, step, self.report)
-        # Assume starts for ambiguous prices, because a price feed is a rolling window that may begin at any
-        # hour.
+        # A label of None means that the times could be starts or ends. For energy, ask the user. For prices,
+        # assume starts, because a price feed may begin at any hour.
         if label is None and kind is ValueKind.AMOUNT:
             cause = (
                 f"the times begin {format_duration(step)} past midnight, or stop at midnight, so they may be "
@@ -219,10 +222,11 @@ class Timeline:
         return samples.select([row for row in range(len(samples.times)) if row not in dropped])
 
     def _deduplicate(self, channel: Channel, samples: Samples, may_disagree: bool = False) -> Samples:
-        """Keep the last known reading for each time.
+        """Remove duplicate times, keeping the last non-missing reading for each.
 
-        Raise InputError if more than one reading and more than a tenth of them conflict (a share chosen by
-        judgement), unless the format allows corrections.
+        Two readings conflict if they have the same time but different values. Raise InputError if there are
+        several conflicts, and they exceed a tenth of the readings (a share chosen by judgement). Any number
+        of conflicts is allowed if the channel is `revisable` or `may_disagree` is true.
         """
         times, values = samples.times, samples.values
         kept: dict[tuple[float, float], int] = {}

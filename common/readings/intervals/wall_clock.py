@@ -116,10 +116,10 @@ class WallClock:
         return bool(self._changes)
 
     def proves_end_labels(self, wall_times: list[float], step: float) -> bool:
-        """Return whether the times around a clock change prove that they label the ends of intervals.
+        """Return whether the times around a daylight-saving change can only be the ends of intervals.
 
-        Start labels skip or repeat the times from `low` to one step before `high`. End labels may instead
-        skip or repeat those from one step after `low` to `high`.
+        Suppose that half-hourly data skip from 02:00 to 03:00. Start times would omit 02:00 and 02:30,
+        whereas end times may omit 02:30 and 03:00. The same test is applied to an hour that is repeated.
         """
         for change in self._changes:
             times = (change.low - step, change.low, change.low + step, change.high, change.high + step)
@@ -130,9 +130,10 @@ class WallClock:
         return False
 
     def use_offset_before_change(self, ends: list[float]) -> list[float]:
-        """Rewrite an end label that falls exactly on a clock change in the offset from before the change.
+        """Return the end times, with any that falls exactly on a clock change written in the old UTC offset.
 
-        Files use either offset for that label, and subtracting the interval's length needs the earlier one.
+        If clocks jump from 02:00 to 03:00, a file may write that instant as either time. Only 02:00 gives the
+        right start when the interval's length is subtracted.
         """
         ends = list(ends)
         for change in self._changes:
@@ -146,7 +147,7 @@ class WallClock:
         return ends
 
     def to_unix_time(self, samples: Samples, kind: ValueKind, step: float, name: str) -> Samples:
-        """Return the samples with Unix times, handling skipped and repeated hours as the module describes."""
+        """Convert the samples' wall-clock times to Unix times, allowing for skipped and repeated hours."""
         wall_times = samples.times
         segments = list(map(self._segment_of, wall_times))
         times = list(map(sub, wall_times, map(self._offsets.__getitem__, segments)))

@@ -38,7 +38,7 @@ _MAX_CACHE_ENTRIES = 360_000
 # was mistaken for offsets. Chosen by judgement.
 _MAX_UTC_OFFSETS = 5
 _STANDARD_INTERVAL_SECONDS = (300, 600, 900, 1800, 3600)
-# This many rows always cover a file's first day, since a day of five-minute readings has 288.
+# This many rows are enough to cover a file's first day, since a day of five-minute readings has 288.
 _MAX_ROWS_PER_DAY = 300
 
 Key = TypeVar("Key")
@@ -135,10 +135,10 @@ class TimeReader:
         return wall - (offset or 0)
 
     def _numbered_interval_end(self, date: str, number: int) -> float:
-        """Return the wall-clock end of the interval with this number, counted from 1, on this date.
+        """Return the wall-clock time at which the date's interval `number` ends. The first interval is 1.
 
-        On a clock-change day, some files number the intervals that elapse (46 or 50 half-hours), and others
-        number by the clock (always 48). The day's highest number shows which.
+        On a daylight-saving day, some files number the half-hours that really pass, up to 46 or 50. Other
+        files number them by clock time, always up to 48. The day's highest number shows which method is used.
         """
         midnight, step = parse_time(date, self.order).wall, self._timing.stamp.numbered_seconds
         if int(midnight) not in PLAUSIBLE_TIMES:
@@ -204,8 +204,9 @@ def number_reader(mark: DecimalMark, any_text: bool) -> ParseCache[str]:
 
 
 def fix_day_end_labels(times: "array[float]") -> None:
-    """Correct, in place, each day's last end label if it is written as 23:59, or as 00:00 of the
-    same date.
+    """Correct, in place, the end time of each day's last interval to the following midnight.
+
+    Some files write that time as 23:59, or as 00:00 without advancing the date.
     """
     if _has_day_end_labels(times):
         for before, row in pairwise(_rows_oldest_first(times)):
@@ -214,8 +215,8 @@ def fix_day_end_labels(times: "array[float]") -> None:
 
 @cache_by_times
 def _has_day_end_labels(times: "array[float]") -> bool:
-    # A file writes the end of the day as 23:59 or 00:00 either on every day or on none, so testing the first
-    # day is enough. If the file begins at midnight, its times are starts and need no correction.
+    # A file writes the end of the day in the same way on every day, so only the first day is tested. If the
+    # file's first time is midnight, its times are the starts of intervals and need no correction.
     first_day = [times[row] for row in _rows_oldest_first(times)[:_MAX_ROWS_PER_DAY]]
     return any(starmap(_day_end_correction_seconds, pairwise(first_day))) and first_day[0] % DAY_SECONDS != 0
 
@@ -253,9 +254,10 @@ def needs_date_order(cell: str) -> bool:
 
 
 def _interval_seconds(start: float, end: float) -> float:
-    """Return the seconds from `start` to `end`, allowing for two ways of writing ends.
+    """Return the seconds from `start` to `end`, correcting two inexact ways of writing the end.
 
-    An end of 00:00 may carry the start's date, and 00:59 or 00:59:59 may mean 01:00.
+    An end at midnight may be written as 00:00 without advancing the date. An end may also be written a minute
+    or a second early, such as 00:59 or 00:59:59 for 01:00.
     """
     seconds = end - start + (DAY_SECONDS if end - start < -DAY_SECONDS / 2 else 0)
     short_by = 0 if start % 300 else -seconds % 300

@@ -1,4 +1,4 @@
-"""Finds rows that sum up a whole day in a table of shorter intervals."""
+"""Finds the daily-total rows in a table whose other rows cover shorter intervals."""
 
 import re
 from collections.abc import Sequence
@@ -13,11 +13,11 @@ _TIME_OF_DAY = re.compile(r"[ T,]+(\d{1,2}:\d\d.*)")
 _MIDNIGHT = re.compile(r"0?0:00|24:00|12:00(?::00)? ?am", re.IGNORECASE)
 
 
-class DayRows:
-    """Recognises a row that has only a date, on a day that also has rows with times.
+class DailyTotalDetector:
+    """Detects daily-total rows: rows with only a date, on a day that also has rows with times.
 
-    Some programs write midnight as a bare date. Such a row is therefore a day's total only if the table
-    writes midnight with a time elsewhere.
+    Some programs write a midnight reading with only its date. So a date-only row counts as a total only if
+    the table has other rows in which midnight is written with a time.
     """
 
     def __init__(self, header: Header, date_column: Column) -> None:

@@ -1,4 +1,4 @@
-"""Known export layouts, recognised by their headings, with the conventions that their files do not state."""
+"""Known providers' file layouts, recognised by their headings, with defaults such as the unit."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field

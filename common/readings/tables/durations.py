@@ -1,4 +1,4 @@
-"""Refuses a table in which only a column of durations tells a long row from a short one at the same time."""
+"""Rejects a table that has two rows for the same time with different durations, such as an hour and a day."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,8 @@ from common.readings.text import words
 def require_one_duration_per_time(header: Header, identifying: Sequence[Column]) -> None:
     """Raise InputError if two rows agree in the `identifying` columns, but state different durations.
 
-    Durations are not parsed, because files seldom give their unit. One row would silently replace the other.
+    The reader ignores the duration column, because files seldom give its unit. Without this check, the two
+    rows would look like duplicates, and one would silently replace the other.
     """
     column = next((c for c in header.columns if words.DURATION.matches_whole(c.name)), None)
     if column is None:

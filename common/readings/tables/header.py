@@ -154,7 +154,7 @@ def find_header(sheet: Sheet) -> Header:
 
 
 def _dated_rows(rows: list[Row]) -> set[int]:
-    """Return the indices of the rows that have a date in the column with the most dates."""
+    """Find the column that contains the most dates, and return the indices of the rows with a date in it."""
     best: set[int] = set()
     for bare_numbers in (False, True):
         date_cells = [
@@ -172,10 +172,10 @@ def _dated_rows(rows: list[Row]) -> set[int]:
 
 
 def _header_score(rows: list[Row], index: int, width: int, dated: set[int]) -> tuple[bool, bool, bool, int]:
-    """Score a row as the header.
+    """Return a sort key that is higher the more the row at `index` looks like the header.
 
-    In order of importance: it spans the table, it has a word for time, the data start directly below it, and
-    it has many filled cells.
+    The tests, most important first: the row is as wide as the table, it has a heading such as 'Time', the
+    data start directly below it, and it has many filled cells.
     """
     row = rows[index]
     return (

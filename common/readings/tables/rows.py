@@ -21,7 +21,7 @@ from common.readings.tables.cells import (
     has_digit,
     number_reader,
 )
-from common.readings.tables.day_rows import DayRows
+from common.readings.tables.day_rows import DailyTotalDetector
 from common.readings.tables.durations import require_one_duration_per_time
 from common.readings.tables.header import Column, Header
 from common.readings.tables.sections import AnotherTableError, parse_header_row
@@ -35,8 +35,8 @@ from common.readings.unpacking.sheets import Cells, Row, strip_row
 # every row. It was chosen by judgement, far above the size of any community.
 MAX_CHANNELS = 100_000
 
-# If consecutive rows belong to different homes, chunks grow to give each home about this many rows, so that
-# parsing by column stays efficient. Chosen by judgement.
+# Rows are grouped by home within each chunk, and parsing is slow for tiny groups. So if a file interleaves
+# many homes, the chunk size grows until each group has about this many rows. Chosen by judgement.
 _ROWS_PER_GROUP = 50
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _NO_DATA_WORDS = words.Vocabulary("geen_(?:gegevens|data) no_data missing ontbre* (?:pas_de|aucune)_donnee*")
@@ -46,9 +46,9 @@ _NO_DATA_WORDS = words.Vocabulary("geen_(?:gegevens|data) no_data missing ontbre
 class TableLayout:
     """Tells a TableReader which columns to read, and how to create their channels.
 
-    The cells in the `keys` columns identify a row's series. `key_text` reduces such a cell to the text that
-    matters. `make_channel` takes a row's key cells and one of the `values` columns, and returns an empty
-    channel, or None to skip that series.
+    The `keys` columns, such as a meter ID, say which series a row belongs to. `key_text` extracts the
+    identifying text from a key cell. `make_channel` takes a row's key cells and one of the `values` columns.
+    It returns an empty channel for that series, or None to skip the series.
     """
 
     header: Header
@@ -91,7 +91,7 @@ class TableReader:
         self._created: list[tuple[Column | None, Channel]] = []
         self._totals = StatedTotals()
         self._totals.add_from_titles(self._header, self._values, self._decimal_mark)
-        self._day_rows = DayRows(self._header, self._timing.stamp.date)
+        self._day_rows = DailyTotalDetector(self._header, self._timing.stamp.date)
         self._key = lru_cache(MAX_CHANNELS)(partial(_series_key, layout))
         self._groups_in_chunk = 0
 
@@ -140,7 +140,8 @@ class TableReader:
             return
         groups: dict[tuple[str, ...], list[Cells]] = defaultdict(list)
         if not all(map(itemgetter(self._timing.stamp.date.index), rows)):
-            # Reject a row without a time here. Otherwise its blank cells would be reported as a missing home.
+            # A row has no date. Raise ValueError now, so that the caller checks the rows one by one.
+            # Otherwise the row's blank key cells would be wrongly reported as a missing home name.
             raise ValueError
         key_indexes = [key.index for key in self._layout.keys]
         for cells, run in groupby(rows, itemgetter(*key_indexes)) if key_indexes else [((), iter(rows))]:

@@ -11,15 +11,15 @@ from common.readings.text.numbers import is_number
 from common.readings.text.role_words import role_of
 from common.readings.unpacking.sheets import Cells, Row, Sheet, strip_row
 
-# The most tables with different headings that one sheet may hold. Each costs another pass over the sheet. The
-# limit was chosen by judgement.
+# The most tables with different headings that one sheet may hold. There is a limit because the sheet is read
+# again for each table. Chosen by judgement.
 MAX_DISTINCT_HEADERS = 10
 
 Headings = tuple[str, ...]
 
 
 class AnotherTableError(InputError):
-    """A row starts a table with different headings. `column` is the index of both tables' time column."""
+    """Raised at a row that starts a new table with other headings. `column` is the time column's index."""
 
     def __init__(self, sheet: Sheet, row: int, column: int) -> None:
         super().__init__(

@@ -18,7 +18,8 @@ _MAX_TITLE_ROWS = 30
 def join_split_dates(sheet: Sheet) -> Sheet:
     """Return the sheet with a complete date in each data row, or unchanged if its dates are not split.
 
-    A combined date replaces the year, and the other parts are blanked, so that columns keep their numbers.
+    The complete date is written in the year column. The month, day and time columns are blanked instead of
+    removed, so that the column numbers do not change.
     """
     for position, (number, row) in enumerate(sheet.head[:_MAX_TITLE_ROWS]):
         found: list[int | None] = []
@@ -31,7 +32,7 @@ def join_split_dates(sheet: Sheet) -> Sheet:
             return replace(sheet, rows=partial(_rows_with_joined_dates, sheet, number, part_columns))
     rows = (row for _, row in sheet.head[:_MAX_TITLE_ROWS])
     if any(_is_lone_date(row) and time_of_day(below[0]) is not None for row, below in pairwise(rows)):
-        return replace(sheet, rows=partial(_rows_under_dates, sheet))
+        return replace(sheet, rows=partial(_rows_with_date_from_above, sheet))
     return sheet
 
 
@@ -39,8 +40,8 @@ def _is_lone_date(row: Row) -> bool:
     return len(row) == 1 and looks_like_date(row[0]) and ":" not in row[0]
 
 
-def _rows_under_dates(sheet: Sheet) -> Iterator[Row]:
-    """Yield the rows with each time of day prefixed by the most recent date row."""
+def _rows_with_date_from_above(sheet: Sheet) -> Iterator[Row]:
+    """Yield the rows, prefixing each time of day with the date from the nearest date-only row above it."""
     date = ""
     for row in sheet.rows():
         if _is_lone_date(strip_row(row)):

@@ -76,12 +76,12 @@ def find_time_layout(header: Header, options: TableOptions) -> TimeLayout:
     if not dates:
         raise header.input_error(f"no column holds dates. Give --time-column one of: {header.names}.")
     stamp, end = _choose_timestamps(dates, clocks, zones[0] if zones else None)
-    if not end and not _includes_time_of_day(stamp.date):
+    if not end and not _dates_include_times(stamp.date):
         for column in [stamp.clock] if stamp.clock else header.columns:
             if seconds := _numbered_interval_seconds(column):
                 stamp, used = replace(stamp, clock=column, numbered_seconds=seconds), used | {column}
-    timed = bool(stamp.clock) or _includes_time_of_day(stamp.date)
-    label = "start" if end else options.label or header.dialect.label or _stated_label(stamp)
+    timed = bool(stamp.clock) or _dates_include_times(stamp.date)
+    label = "start" if end else options.label or header.dialect.label or _stated_start_or_end(stamp)
     time_of_day_columns: dict[Column, float] = {}
     if not timed:
         time_of_day_columns, label = _find_time_of_day_columns(
@@ -106,7 +106,7 @@ def _holds_numeric_dates(column: Column) -> bool:
 
 
 def _holds_time_of_day(column: Column) -> bool:
-    """Return whether the column holds times of day: 13:30, or under a heading like 'Hour' also 13 or 1330."""
+    """Return whether the column holds times such as 13:30. If it is headed 'Hour', 13 and 1330 count too."""
     if words.HOUR.matches_whole(column.name) and column.most_cells(_CLOCK_WITHOUT_COLON.fullmatch):
         return True
     return column.most_cells(lambda cell: time_of_day(cell) is not None)
@@ -140,7 +140,7 @@ def _sample_times(column: Column) -> list[tuple[float, float | None]]:
     return parsed
 
 
-def _includes_time_of_day(column: Column) -> bool:
+def _dates_include_times(column: Column) -> bool:
     return any(wall % DAY_SECONDS for wall, _ in _sample_times(column))
 
 
@@ -155,8 +155,9 @@ def _choose_timestamps(
     """Choose the columns for each row's timestamp, and for its end time if there is one."""
     dates = [column for column in dates if not words.RECORD_DATE.found_in(column.name)] or dates
     clocks = [column for column in clocks if not words.DURATION.matches_whole(column.name)]
-    timed = [column for column in dates if _includes_time_of_day(column)]
-    # Prefer columns that vary. A time that is the same in every row describes the export, not a reading.
+    timed = [column for column in dates if _dates_include_times(column)]
+    # Prefer columns whose time differs between rows. A constant time, such as the time of download, describes
+    # the whole file.
     if date_times := [column for column in timed if column.varies] or ([] if clocks else timed):
         if not any(column.varies for column in date_times):
             date_times = dates
@@ -187,7 +188,7 @@ def _choose_timestamps(
     return TimestampColumns(min(dates, key=_is_headed_as_end), clocks[0] if clocks else None, zone), None
 
 
-def _stated_label(stamp: TimestampColumns) -> Label | None:
+def _stated_start_or_end(stamp: TimestampColumns) -> Label | None:
     """Return whether the heading or cells mark the times as starts or ends, or None if they do not."""
     column = stamp.clock or stamp.date
     if stamp.numbered_seconds:

@@ -14,8 +14,8 @@ from common.readings.text import words
 from common.readings.text.numbers import DecimalMark, is_number, parse_number
 from common.readings.unpacking.sheets import Row
 
-# The rows' sum may differ from a stated total by this fraction, because the rows are rounded and the total
-# may not be. Chosen by judgement.
+# The sum of the rows may differ from the file's stated total by this fraction, because each row's value is
+# rounded. Chosen by judgement.
 TOTAL_TOLERANCE = 0.01
 
 
@@ -40,10 +40,11 @@ class StatedTotals:
                     self._stated[columns[0]].append(parse_number(cell, mark))
 
     def check(self, created: list[tuple[Column | None, Channel]], report: Report) -> None:
-        """Compare each column's sum with its stated total.
+        """Compare each column's sum with the total that the file states for it.
 
-        A match proves that the column is not a cumulative counter. A mismatch is noted only for energy values
-        that sometimes fall, because the total of a power column or a counter is not the sum of its rows.
+        If they match, the column holds energy per interval, so it is marked as not cumulative. If they
+        differ, a warning is given only if the unit is one of energy and the values sometimes decrease. Other
+        columns may hold power or a cumulative counter, whose rows are not expected to add up to the total.
         """
         for column, stated in self._stated.items():
             channels = [channel for source_column, channel in created if source_column is column]

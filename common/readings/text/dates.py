@@ -52,9 +52,9 @@ _RANGE_SEPARATOR = re.compile(r"(?<=[\dmM)])\s+(?:-|–|to|bis)\s+(?=\d)|(?<=:\d
 
 
 class ParsedTime(NamedTuple):
-    """`wall` is the time as written, in seconds since 1970.
+    """A parsed time. `wall` is the clock time as written, counted in seconds since 1970 as if it were UTC.
 
-    `offset` is its UTC offset in seconds, if stated.
+    `offset` is the UTC offset in seconds, or None if the text states none.
     """
 
     wall: float
@@ -76,7 +76,10 @@ def looks_like_date(text: str, bare_numbers: bool = False) -> bool:
 
 
 def time_of_day(text: str) -> float | None:
-    """Return the seconds past midnight of 7:30, 7:30 PM, 7 am or 07:30-08:00 (its start), or else None."""
+    """Parse text such as 7:30 or 7:30 PM to seconds past midnight. Return None if it is not a time.
+
+    For a range such as 07:30-08:00, return the start.
+    """
     start = range_start(text)
     if not re.match(r"\d\d?(?:[:h]\d\d|\s*[ap]\.?m)", start, re.IGNORECASE):
         return None
@@ -214,11 +217,11 @@ def fixed_offset_zone(offset_seconds: float) -> tzinfo:
 
 
 def possible_orders(texts: Iterable[str], has_times_of_day: bool) -> list[DateOrder]:
-    """Return the orders of day, month and year that fit the dates, reading no more dates than necessary.
+    """Return the orders of day, month and year that fit the dates. Stop reading once the order is clear.
 
-    Orders that give an invalid date are eliminated. If there are several readings a day (`has_times_of_day`),
-    or a long run of daily readings, the orders that give the most consecutive days are preferred: 03/01,
-    03/02, 03/03 are then days in March, and not the 3rd of three months.
+    An order is ruled out if it makes any date invalid. Of the rest, the orders that give the most consecutive
+    days are preferred: 03/01, 03/02, 03/03 are read as 1 to 3 March, not as the 3rd of three months. That
+    preference applies only if the rows have times of day, or there is a long run of daily readings.
     """
     days: dict[DateOrder, set[int]] = {"dmy": set(), "mdy": set(), "ymd": set()}
     dotted = True

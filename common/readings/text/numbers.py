@@ -12,8 +12,8 @@ DecimalMark = Literal["point", "comma"]
 # The largest number that is accepted. It was chosen by judgement, far above any real reading and low enough
 # that sums cannot overflow.
 MAX_MAGNITUDE = 1e15
-# If a table has this many distinct numbers like 1,234 and none like 1,5, the comma (or point) is probably a
-# thousands separator. Chosen by judgement.
+# Without other evidence, 1,234 could have a decimal comma or a thousands separator. If a table has this many
+# distinct numbers of that form, and none like 1,5, a thousands separator is likely. Chosen by judgement.
 _MIN_THOUSANDS_EXAMPLES = 20
 
 _MISSING_VALUE_MARKERS = frozenset((
@@ -75,14 +75,15 @@ def is_number(text: str) -> bool:
 
 
 class AmbiguousNumberError(ValueError):
-    """Every number with a mark looks like 1,234, so the mark could separate decimals or thousands."""
+    """Raised when numbers such as 1,234 could have either a decimal mark or a thousands separator."""
 
 
 def decimal_mark(cells: Iterable[str], separator: str, in_watts: bool) -> DecimalMark:
-    """Return the decimal mark that the cells use, or raise AmbiguousNumberError.
+    """Return whether the cells use a decimal point or a decimal comma, or raise AmbiguousNumberError.
 
-    The first cell that is valid with only one mark decides. If every marked cell looks like 1,234, the field
-    separator and the unit decide: values in W or Wh often reach the thousands, and values in kWh seldom do.
+    The first cell that can be read in only one way, such as 1,5, decides. If there are only ambiguous cells,
+    such as 1,234, the CSV separator and the unit decide: values in W or Wh often reach the thousands, and
+    values in kWh seldom do.
     """
     ambiguous: set[str] = set()
     has_hundreds = False
@@ -104,7 +105,8 @@ def decimal_mark(cells: Iterable[str], separator: str, in_watts: bool) -> Decima
     if (in_watts and (has_hundreds or comma_is_also_separator)) or (
         has_hundreds and len(ambiguous) >= _MIN_THOUSANDS_EXAMPLES
     ):
-        # Values such as 987 and 1,013 occur, but none like 1,5 or 0,987, so the mark separates thousands.
+        # The table has values such as 987 and 1,013, but none like 1,5 or 0,987. So the character that was
+        # found separates thousands, and the decimal mark is the other character.
         return "comma" if written == "point" else "point"
     if written == "point" and separator != ";":
         return written

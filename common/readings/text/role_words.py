@@ -82,7 +82,7 @@ def unrecognised_words(name: str) -> str:
 
 @lru_cache(maxsize=4096)
 def home_name_in(name: str) -> str:
-    """Return the part of a heading that could name a home, as spelt there: 'No7_pv_kwh' gives 'No7'."""
+    """Return the part of a heading that could name a home, keeping its case: 'No7_pv_kwh' gives 'No7'."""
 
     def drop_if_known(word: re.Match[str]) -> str:
         return "" if any(known.matches_whole(word[0]) for known in _KNOWN_WORDS) else word[0]

@@ -9,7 +9,8 @@ from functools import lru_cache
 
 UNITS = {unit.lower(): unit for unit in ("Wh", "kWh", "MWh", "W", "kW", "MW")}
 _TRAILING_UNIT = re.compile(r"(?<=\d)[ _(\[]{0,2}[km]?wh?[)\] ]?$", re.IGNORECASE)
-# Matches meters' names for directions, such as A+ (import) and A- (export), whose sign must be preserved.
+# Matches the codes that meters use for a direction of flow, such as A+ (import) and A- (export). The sign
+# would be lost when punctuation is removed, so `normalise` first spells it out.
 _SIGNED_DIRECTION = re.compile(
     r"(?<![^\W_])([apqr]) ?([-+−])(?![^\W_])|(?<![^\s_(])([-+−])([apqr])\b", re.IGNORECASE
 )
@@ -61,7 +62,7 @@ TIME = Vocabulary(
     "utc *datum *tijd* *zeit* heure horodat* fecha hora ora data giorno *date *time tid* mtu "
     "*zeitpunkt casovna"
 )
-# Words in the heading of a column of interval ends. START holds those for interval starts.
+# END holds words that mark a column as the end times of intervals. START holds words for start times.
 END = Vocabulary(
     "end ending ends ende end_date* end_time* enddatum end(?:uhr)?zeit to until till tot bis fin fine eind* "
     "valid_to *intervalend cas_do slut* til"
@@ -87,7 +88,8 @@ STATUS = Vocabulary(
     "*status* statut qualit* ersatzwert estado flag* notes? comment* estimated* omschrijving description"
 )
 DURATION = Vocabulary("duration interval_length interval_minutes resolution pas")
-# Identifiers of a grid connection. They identify a home better than a meter number, as meters get replaced.
+# Names for the ID of a grid connection. Such an ID identifies a home better than a meter number does, because
+# meters get replaced.
 GRID_CONNECTION = Vocabulary(
     "nmi mprn mpan ean esi_id icp cups prm pod za?e?hlpunkt* metering_point merilno_mesto"
 )
@@ -104,7 +106,8 @@ SERIES = Vocabulary(
     "entity_id statistic_id register* registre channel suffix direction flow_direction con_gen series sensor "
     "variable metric consumption_category obis*"
 )
-# Headings of a column that may distinguish import, export and gas, or only estimated and actual readings.
+# Headings such as 'Type', whose meaning varies. The column may say whether a row is import, export or gas. Or
+# it may only say whether the reading is estimated or actual.
 KIND = Vocabulary(
     "*type typ kind category commodity fuel utility product soort *richtung richting sens tipo flow"
 )
@@ -158,8 +161,8 @@ COMMUNITY_SHARE = Vocabulary(
     "restnetz* restverbrauch restu?e?berschuss *gemeinschaft* shared community "
     "condivis* gedeeld* partag* direct(?:ly)? direkt*"
 )
-# Words in the name of a device behind the meter. If a home's flows in both directions are known, they already
-# include the device's energy.
+# Words in the name of a device within the home, such as a car charger. Its energy is already included in the
+# home's totals, if the file has both demand and PV, or both import and export.
 APPLIANCE = Vocabulary(
     "ev car vehicle charg* wallbox divert* boost* heat_pump warmepumpe backup eps ups ac dc l[123] phase*"
 )
@@ -185,10 +188,10 @@ def is_price(name: str) -> bool:
 
 
 def unit_of(name: str) -> str | None:
-    """Return the unit in a name, or None if it has none or several.
+    """Return the unit in a column's name, or None if it has no unit or several.
 
-    A rating, as in '5 kW system', is ignored. An energy unit that ends the name, as in 'Flat 1 kWh',
-    is no rating.
+    A number followed by a unit, as in '5 kW system', is the size of some equipment and is ignored. The
+    exception is an energy unit at the end of the name: 'Flat 1 kWh' gives kWh.
     """
     text = normalise(re.sub(r"(?i)(?<![\w.])[\d.,]+ ?[km]?w(?:h(?!$))?\b", "", name))
     text = re.sub(r"\b(?:(k)(?:ilo)?|(m)ega)? ?watts?(?: ?(h)ours?)?\b", r" \1\2w\3", text)

@@ -16,14 +16,14 @@ MAX_JSON_BYTES = 20_000_000
 MAX_JSON_DEPTH = 8
 MAX_JSON_FIELDS = 200
 
-# Fields of an enclosing object, such as the unit, that are copied into every record below it.
+# Names of JSON fields, such as 'unit', that are copied from an object into every record nested inside it.
 _INHERITED_FIELDS = words.Vocabulary("(?:time_)?units? uom currency type direction")
 
 Fields = dict[str, str]
 
 
 def json_sheet(source: Source, encoding: str) -> Sheet:
-    """Return a table of the records in the longest list, and in all other lists that have the same fields."""
+    """Return a table of the JSON's longest list of records, plus any other lists with the same fields."""
     source.check_size(MAX_JSON_BYTES)
     try:
         document = json.loads(source.head(MAX_JSON_BYTES).decode(encoding, "replace"))

@@ -78,9 +78,9 @@ def text_sheet(source: Source, encoding: str) -> Sheet:
 
 
 def split_single_cell_rows(sheet: Sheet) -> Sheet:
-    """Split the rows again if each is a single cell.
+    """If each row is one cell that holds a whole line of CSV, split that cell into columns.
 
-    A spreadsheet saves a file like that after opening it with the wrong separator.
+    A spreadsheet program saves such a file after opening a CSV file with the wrong separator.
     """
     if not sheet.head or any(len(row) > 1 for _, row in sheet.head):
         return sheet
@@ -98,7 +98,7 @@ def split_single_cell_rows(sheet: Sheet) -> Sheet:
 
 
 def _detect_separator(lines: list[str]) -> str:
-    """Return the field separator: one that ends every line, or else the one that isolates the most dates."""
+    """Return the field separator: one that ends every line, or else the one giving the most date cells."""
 
     def score(separator: str) -> tuple[int, ...]:
         rows = [[cell.strip(' "\r\n') for cell in line.split(separator, 12)] for line in lines]
@@ -129,7 +129,7 @@ def _blocks_of_lines(source: Source, encoding: str) -> Iterator[str]:
 
 
 def _delimited_rows(source: Source, encoding: str, separator: str) -> Iterator[Row]:
-    """Yield the rows. Lines are simply split, which is twice as fast, until a block needs a CSV parser."""
+    """Yield the rows, using the faster `str.split` until a block of text needs the full CSV parser."""
     blocks, line_count = _blocks_of_lines(source, encoding), 0
     for block in blocks:
         lines = block.removesuffix("\n").split("\n")
@@ -189,8 +189,8 @@ def cell_text(cell: object) -> str:
     if isinstance(cell, time):
         cell = datetime.combine(date(1899, 12, 31), cell) - datetime.fromisoformat("1899-12-31")
     if isinstance(cell, datetime):
-        # Spreadsheets store times as inexact fractions of a day, so round to the second. The workbook library
-        # returns a time of 24:00 as a date in 1900, which is converted to a duration here.
+        # Spreadsheets store times as inexact fractions of a day, so round to the second. A date in 1900 or
+        # before is not a real date: it is how the workbook library returns 24:00. Convert it to a duration.
         if cell.year > 1900:
             return (cell + timedelta(seconds=0.5)).isoformat(" ", "seconds")
         cell = cell - datetime.fromisoformat("1899-12-31")

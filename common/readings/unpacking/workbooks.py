@@ -16,9 +16,10 @@ from common.readings.unpacking.sources import Source
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
 
-# A worksheet is held in memory as a full rectangle, so one far cell in a tiny file can cost gigabytes. A
-# sheet may have MAX_CELLS_PER_BYTE cells for each byte of the file, within these bounds. All three were
-# chosen by judgement. An Austrian report of 35 meters has about 12 million cells a year.
+# A worksheet is loaded as a full rectangle of cells, so a tiny file with one value far from A1 can use
+# gigabytes. A workbook may therefore span only MAX_CELLS_PER_BYTE cells for each byte of its file. That limit
+# is clamped between MIN_CELL_LIMIT and MAX_CELL_LIMIT. All three were chosen by judgement. For scale, a
+# year's Austrian report for 35 meters has about 12 million cells.
 MAX_CELLS_PER_BYTE = 20
 MIN_CELL_LIMIT = 2_000_000
 MAX_CELL_LIMIT = 30_000_000
@@ -48,7 +49,8 @@ def _worksheet_rows(source: Source, load: Callable[[str], "CalamineSheet"], titl
         sheet = load(title)
     if sheet.end:
         for row in sheet.iter_rows():
-            # The library omits empty columns on the left, but options count columns from A.
+            # The library omits empty columns on the left. Put them back, because a column number that the
+            # user gives is counted from column A.
             yield [""] * (sheet.end[1] + 1 - len(row)) + list(map(_format_cell, row))
 
 
@@ -90,7 +92,7 @@ def _check_cell_limit(source: Source) -> None:
 
 
 def _count_spanned_cells(xml: IO[bytes]) -> int:
-    """Return the size of the rectangle from A1 that holds the last value of every row."""
+    """Return rows times columns for the smallest rectangle that starts at A1 and contains every value."""
     rows = columns = 0
     unfinished = b""
     while block := xml.read(_BLOCK_BYTES):

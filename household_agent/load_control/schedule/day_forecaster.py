@@ -19,6 +19,8 @@ _PLACEHOLDER_PRICES = (1.0, 0.0), (2.0, 0.0)
 
 
 class DayForecaster:
+    """Forecasts the prices, demand and PV that the scheduler needs to plan a day's flexible loads."""
+
     def __init__(self, settings: HomeSettings, records: Records, forecaster: HomeForecaster) -> None:
         self._settings, self._records, self._forecaster = settings, records, forecaster
 
@@ -40,10 +42,11 @@ class DayForecaster:
         return self._forecaster.forecast(day, demand, pv, net_metered)
 
     def prices(self, day: TradingDay, offer: AnyOffer | None = None) -> Prices:
-        """Return the prices of `[plan]`, or else the operator's latest prices for the same times of day.
+        """Return the day's import and export prices, from the home's `[plan]` settings if there are any.
 
-        A slot with neither is assumed to be cheap at night and dear by day, as on most time-of-use plans.
-        The home's own PV is always preferred to those.
+        Otherwise use the prices for the same times of day in the operator's latest offers or contracts. If a
+        slot still has no price, assume the lowest known price at night and the highest by day. If no price is
+        known at all, use placeholders under which the home's own PV is always cheapest.
         """
         if plan := self._settings.plan:
             own = plan.on(day)

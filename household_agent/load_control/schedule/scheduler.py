@@ -1,8 +1,9 @@
-"""Gives the schedule for each load window: the contracted one, or else the standalone one.
+"""Decides when each flexible load runs within its window (the period in which it is allowed to run).
 
-The standalone schedule is the cheapest at the home's own retail prices. It is computed once and stored. If a
-window spans two days, the standalone schedule fixes how much energy falls on each, and a day's negotiation
-can only move energy within that day.
+A load follows the schedule in the day's contract, if there is one. Otherwise it follows its standalone
+schedule: the cheapest at the home's own retail prices, which is computed once and stored. If a window spans
+two days, the standalone schedule fixes how much energy falls on each day. A day's negotiation can only move
+energy within that day.
 """
 
 from collections.abc import Callable, Sequence
@@ -32,7 +33,11 @@ class Scheduler:
         return windows_between(start, end, self._settings.enabled_loads, self._settings.calendar)
 
     def schedule(self, window: Window) -> LoadSchedule:
-        """Return the schedule for the window's whole energy. It changes after a contract or an override."""
+        """Return the schedule that delivers all the energy that the load needs in this window.
+
+        A later call can give a different schedule, if a contract arrives or the user changes the energy
+        needed.
+        """
         by_start = dict(
             zip(
                 window.slot_starts,
@@ -59,9 +64,9 @@ class Scheduler:
         )
 
     def flexibility(self, offer: AnyOffer, surplus_kwh: list[float]) -> Flexibility | None:
-        """Return the loads' needs within the offer's slots, with their standalone schedule.
+        """Return the energy that each load needs during the offer's slots, and its schedule without trading.
 
-        Return None if no load's window overlaps those slots.
+        Return None if no load is allowed to run in those slots.
         """
         starts = _offer_slot_starts(offer)
         if not (windows := self.windows(starts.start, starts.stop)):
@@ -70,7 +75,10 @@ class Scheduler:
         by_minute = dict(zip(day.wall_minutes()[-len(starts) :], surplus_kwh, strict=True))
 
         def prices_and_surplus_from_offer(other: TradingDay) -> _PricesAndSurplus:
-            """Reuse the offered day's surplus for a neighbouring day, to answer without another forecast."""
+            """Return the prices and surplus for the day `other`, which a load's window may extend into.
+
+            The surplus is copied from the offered day by time of day, which avoids making a second forecast.
+            """
             return self._day_forecaster.prices(other, offer), [
                 by_minute.get(at, 0) for at in other.wall_minutes()
             ]
@@ -88,10 +96,10 @@ class Scheduler:
         return loads.with_standalone_schedule(Prices(*(series[-len(starts) :] for series in prices)))
 
     def _schedule_key(self, window: Window) -> str:
-        """Return a key made of everything that the window's schedule depends on.
+        """Return the storage key for the window's schedule, built from the settings and wanted energy.
 
-        A stored schedule is ignored once the settings or the wanted energy change, because its key no longer
-        matches.
+        If the settings or the wanted energy change, the key changes too, so the outdated schedule is not
+        found.
         """
         load = window.load
         terms = window.start, window.end, load.power_kw, load.lowest_power_kw, load.min_run_minutes
@@ -105,7 +113,7 @@ class Scheduler:
     def _standalone_schedule(
         self, window: Window, forecast_day: Callable[[TradingDay], _PricesAndSurplus]
     ) -> LoadSchedule:
-        """Return the window's standalone schedule, computing and storing it if necessary."""
+        """Return the load's cheapest schedule at retail prices. Compute and store it on first use."""
         repository, label = self._records.loads, self._schedule_key(window)
         if (slot_kwh := repository.standalone_schedule(window, label)) is None:
             prices, spare = self._prices_and_spare_kwh(window, forecast_day)
@@ -117,10 +125,11 @@ class Scheduler:
         return LoadSchedule(self._with_learnt_power(window), slot_kwh)
 
     def _with_learnt_power(self, window: Window) -> Window:
-        """Return the window with a variable load limited to the power that it really takes.
+        """Return the window with a variable load's `power_kw` replaced by the power that it was seen to draw.
 
-        An on-off load keeps its `power_kw`, since a stored schedule would otherwise stop it in every slot
-        once it drew more again.
+        An on-off load keeps its configured `power_kw`. A lower value would put less energy in each slot of
+        the stored schedule. If the device later returned to full power, it would use that energy before the
+        slot ended, and so be switched off in every slot.
         """
         if window.load.kind == "on-off":
             return window
@@ -130,7 +139,7 @@ class Scheduler:
     def _prices_and_spare_kwh(
         self, window: Window, forecast_day: Callable[[TradingDay], _PricesAndSurplus]
     ) -> _PricesAndSurplus:
-        """Return the window's prices, and the surplus left after other loads' stored schedules."""
+        """Return each slot's prices, and its PV surplus minus the energy scheduled for other loads."""
         calendar = self._settings.calendar
         slots: dict[int, tuple[float, ...]] = {}
         for day in map(calendar.day, dates_between(window.day, calendar.day_at(window.end - 1).date)):

@@ -1,7 +1,8 @@
-"""Tracks the maximum current that an installer set on a charger, so that the gateway never raises it.
+"""Tracks the maximum current that an installer set on a car charger, so that the gateway never exceeds it.
 
-evcc has one setting for both the installer's limit and the gateway's set-point, and keeps its last value. So
-the gateway stores the values that it sent, and takes any other value that evcc reports as the new limit.
+The charging software, evcc, has a single maximum-current setting, which the installer and the gateway both
+write. To tell the two apart, the gateway remembers the values that it sent. If evcc reports any other value,
+that value is taken as the installer's new limit.
 """
 
 import contextlib
@@ -16,6 +17,8 @@ _MAX_UNCONFIRMED_SETPOINTS = 16
 
 
 class CurrentLimit:
+    """Remembers the installer's current limit for one charger, and caps the gateway's set-points at it."""
+
     def __init__(self, topic: str, repository: LoadRepository) -> None:
         self._topic, self._repository = topic, repository
         stored = json.loads(repository.current_limit_json(topic) or '{"limit_amps": 0, "expected_amps": []}')
@@ -26,7 +29,7 @@ class CurrentLimit:
         self._has_reported = False
 
     def on_reported_current(self, amps: float) -> None:
-        """Take in the charger's setting. A value that the gateway did not send is the installer's limit."""
+        """Record the charger's maximum current. A value not sent by the gateway becomes the new limit."""
         self._has_reported = True
         if amps in self._expected_amps:
             self._store_expected_amps(self._expected_amps[self._expected_amps.index(amps) :])
@@ -35,7 +38,11 @@ class CurrentLimit:
             self._store_expected_amps([amps])
 
     def setpoint_amps(self, wanted_amps: float) -> float | None:
-        """Return the value to send, and remember it. Return None until the charger has reported its own."""
+        """Return `wanted_amps` capped at the installer's limit, and record the result as sent to the charger.
+
+        Return None if the charger has not yet reported its maximum current, because the limit may have
+        changed.
+        """
         if not self._has_reported:
             return None
         amps = min(wanted_amps, self._limit_amps)

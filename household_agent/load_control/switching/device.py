@@ -1,7 +1,7 @@
 """Sends commands to one load's device, and tracks its reported state and power.
 
-If a device can report its state or power, energy is only counted when it confirms that it is on. When in
-doubt, the load therefore gets too much energy rather than too little.
+If a device can report its state or power, its energy is counted only while it confirms that it is on. Any
+error therefore undercounts the energy, so the load runs too long instead of stopping too early.
 """
 
 import math
@@ -24,8 +24,9 @@ _SAMPLE_LIFETIME_SECONDS = 360
 _REPORT_PROBLEM_AFTER_SECONDS = 300
 # Power below this share of `power_kw` is standby use, and counts as zero. Chosen by judgement.
 _STANDBY_SHARE = 0.01
-# Power above this multiple of `power_kw` suggests a wrong unit or topic. It is rejected, because counting it
-# would end a run far too early. Chosen by judgement.
+# A power reading above this multiple of the load's `power_kw` suggests a wrong unit or MQTT topic. The
+# reading is rejected. Otherwise the load would seem to have received its energy, and be switched off far too
+# early. Chosen by judgement.
 _MAX_POWER_FACTOR = 3
 
 
@@ -33,7 +34,7 @@ class Device:
     """The relay or charger that switches one load."""
 
     def __init__(self, load: Load, clock: Clock, repository: LoadRepository | None = None) -> None:
-        """Without `repository` the device is only listened to, and must not be commanded."""
+        """Pass no `repository` only to monitor the device. In that case, do not send it commands."""
         assert load.switch is not None
         self._load, self._clock, self.interface = load, clock, build_interface(load.switch)
         self.fail_safe_kw = load.power_kw * (load.switch.fail_safe == "on")
@@ -50,7 +51,10 @@ class Device:
         self._unmetered_since = math.inf
 
     def command(self, power_kw: float, is_connected: bool) -> list[Message]:
-        """Set the target power, and return the messages to send: at once on a change, then every minute."""
+        """Set the target power, and return the MQTT messages to send, if any.
+
+        The command is returned at once when the target changes, and is repeated once a minute after that.
+        """
         if bool(power_kw) != bool(self.commanded_kw):
             self._wrong_state_since = self._idle_since = math.inf
             self._unmetered_since = self._clock.monotonic() if power_kw else math.inf
@@ -70,10 +74,11 @@ class Device:
         return [*self.command_messages(power_kw), *self.interface.state_requests]
 
     def command_messages(self, power_kw: float) -> list[Message]:
-        """Return the messages that set the device to `power_kw`.
+        """Return the MQTT messages that set the device to `power_kw`.
 
-        Switching off also sets the set-point to full power, in case someone switches the device on by hand.
-        The set-point never exceeds the installer's limit, and is left alone until that is known.
+        When a variable load is switched off, its set-point is reset to full power, so that it runs normally
+        if someone switches it on by hand. A charger's set-point is capped at the installer's current limit.
+        No set-point is sent until that limit is known.
         """
         interface, setpoint = self.interface, []
         if interface.setpoint_topic and self._load.kind == "variable":
@@ -84,7 +89,10 @@ class Device:
         return [*setpoint, *interface.on] if power_kw else [*interface.off, *setpoint]
 
     def will(self) -> Message | None:
-        """Return the MQTT last will that sets the fail-safe state, or None if the device has a timer."""
+        """Return the command that the broker should publish if the gateway dies (an MQTT last will).
+
+        The command puts the device in its fail-safe state. Return None if the device's own timer does that.
+        """
         command_messages = self.interface.on if self.fail_safe_kw else self.interface.off
         return command_messages[0] if command_messages and not self.interface.has_timer else None
 
@@ -118,8 +126,8 @@ class Device:
         self.sample_kw, idle_since, self._idle_since = None, self._idle_since, math.inf
         if value is None:
             return
-        # A sample from the device's own meter also shows that the device is online. This matters for evcc,
-        # which reports every charger's power in each cycle, but only one charger's mode.
+        # A power sample from the device's own meter proves that the device is online, even without a state
+        # message. evcc needs this: it regularly reports every charger's power, but only one charger's state.
         if self.interface.reports_regularly and self.interface.has_own_meter:
             self._unanswered_since = math.inf
         kw, power_kw = abs(value) / self.interface.meter_per_kw, self._load.power_kw
@@ -147,9 +155,10 @@ class Device:
 
     @property
     def drawn_kw(self) -> float:
-        """The estimated power: from the device's meter, else its reported state, else the last command.
+        """The power that the device is estimated to be drawing now.
 
-        A zero sample stays valid until the next sample; any other sample expires.
+        The estimate comes from the device's meter, or else its reported state, or else the last command. A
+        meter sample of zero is used until the next sample arrives. Other samples expire after a few minutes.
         """
         if not self._is_reachable or self.is_on is False:
             return 0.0

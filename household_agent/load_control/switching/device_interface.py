@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from common.mqtt.message import Message
 from household_agent.loads.switch_settings import SwitchSettings
 
-# A device with a timer returns to its fail-safe state this long after the last command. Chosen by judgement,
-# to outlast a restart of the gateway.
+# Some devices have a built-in timer, which returns them to their fail-safe state (on or off) this long after
+# the last command. Chosen by judgement, to be longer than a restart of the gateway.
 FAIL_SAFE_TIMER_SECONDS = 900
 
 
@@ -32,8 +32,8 @@ class DeviceInterface:
     setpoint_topic: str | None = None
     # The number of set-point units (W, kW or A) that make one kW.
     setpoint_per_kw: float = 1
-    # The topic on which a charger reports its maximum current. The installer and the gateway both set that
-    # one value.
+    # The topic on which a charger reports its maximum-current setting. That setting holds either the
+    # installer's limit or the gateway's last set-point, whichever was written last.
     limit_topic: str | None = None
     meter_topic: str | None = None
     # True if the device itself measures the power, so that a power sample shows that the device is online.
@@ -87,8 +87,8 @@ def _single_message(topic: str, text: str) -> tuple[Message, ...]:
 def _generic_interface(switch: SwitchSettings, _: str) -> DeviceInterface:
     assert switch.topic is not None
     on, off = switch.on or "ON", switch.off or "OFF"
-    # The configured on and off payloads take precedence over the default words for each state, because a
-    # relay may be wired so that 0 means on.
+    # Some relays are wired so that 0 means on. So remove the user's own on and off payloads from the default
+    # lists of state words, where they could have the opposite meaning.
     own = {on.strip().lower(), off.strip().lower()}
     return DeviceInterface(
         _single_message(switch.topic, on),
@@ -173,7 +173,10 @@ def _evcc_interface(switch: SwitchSettings, device: str) -> DeviceInterface:
 
 
 def _home_assistant_interface(_: SwitchSettings, device: str) -> DeviceInterface:
-    """Send no commands: a Home Assistant automation switches the device, and Statestream may report it."""
+    """Return an interface with no commands, because a Home Assistant automation switches this device.
+
+    If `device` is set, the state is read from the topic that Home Assistant's MQTT Statestream publishes.
+    """
     return DeviceInterface(state_topics=(f"{device}/state",) if device else ())
 
 

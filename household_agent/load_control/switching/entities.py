@@ -13,10 +13,10 @@ CONTROLS = "boost", "skip", "need"
 
 
 def build_entities(controller: LoadController, now: float, system_now: float) -> list[Entity]:
-    """Return the load's entities.
+    """Return the load's Home Assistant sensors and controls, with their current states.
 
-    `now` is the best estimate of the true time. `system_now` is the gateway's uncorrected clock, which boosts
-    use because the command line sets them by that clock too.
+    `now` is the best estimate of the true time, and `system_now` is the gateway's uncorrected clock. A boost
+    (an order to run at full power) is timed by `system_now`, because the command line sets it by that clock.
     """
     load, overrides, device = controller.load, controller.overrides, controller.device
     window = overrides.window(now)

@@ -17,17 +17,20 @@ from household_agent.loads.windows import Window
 
 log = logging.getLogger(__name__)
 
-# The minimum time between switching on and off, to protect the device. Chosen by judgement.
+# After switching a device on or off, wait at least this long before switching it again, to protect it. Chosen
+# by judgement.
 _MIN_DWELL_SECONDS = 60
 # Aim to finish this long before the window closes, to allow for lost commands and a slow start. Chosen by
 # judgement.
 _FINISH_MARGIN_SECONDS = 300
-# While the gateway's clock is unconfirmed, aim to finish this long before the window closes. A gateway with
-# no real-time clock runs behind by the length of its last power cut. Chosen by judgement.
+# Until the gateway's clock is known to be right, aim to finish a load this long before its window closes. The
+# clock may be slow: without a battery, it loses the whole length of a power cut. Chosen by judgement.
 _UNKNOWN_TIME_MARGIN_SECONDS = 3 * 3600
 
 
 class LoadController:
+    """Switches one flexible load to follow its schedule and the user's overrides, and counts its energy."""
+
     def __init__(self, overrides: Overrides, scheduler: Scheduler, clock: Clock, faults: Faults) -> None:
         self.load, self.overrides = overrides.load, overrides
         self._scheduler, self._clock, self._faults = scheduler, clock, faults
@@ -59,8 +62,9 @@ class LoadController:
         self._activity_description, self.next_start = "is left in its fail-safe state", None
         with self._faults.during(f"switching {self.load.name}"):
             power_kw = self._choose_power_kw(now, is_time_known)
-        # Just after start-up the device is in its fail-safe state. Leave it there for a minute, so that a
-        # gateway in a restart loop does not keep toggling it.
+        # When the gateway starts, the device is already in its fail-safe state. Do not switch it out of that
+        # state for the first minute, so that a gateway that keeps restarting does not keep toggling the
+        # device.
         is_starting = monotonic - self._started_at < _MIN_DWELL_SECONDS and not present_kw
         if is_starting and bool(power_kw) != bool(self.device.fail_safe_kw):
             return []
