@@ -28,7 +28,7 @@ def fixed_forecast_trader(surplus_kwh: Sequence[float], loads: Flexibility | Non
 def schedule_at_own_prices(
     market: Market, surpluses_kwh: Mapping[str, Sequence[float]], needs: Mapping[str, list[Need]]
 ) -> dict[str, Flexibility]:
-    """Return each home's flexible loads, scheduled in the cheapest hours of its own retail plan."""
+    """Return each home's flexible loads, scheduled in the hours when the home's retail tariff is cheapest."""
     loads = {}
     for home, home_needs in needs.items():
         assert isinstance(market, SharingTerms)

@@ -40,8 +40,8 @@ _DOC_LINK_BY_MODEL: dict[type[BaseModel], str] = {
     PriceOptions: "[the options of `sunpool prices`](meter-files.md#prices)",
 }
 _SYMBOL_BY_BOUND = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
-# The heading under which each table (keyed by its model) and each setting (keyed by its name and
-# description) has already been documented.
+# Records what has already been documented, and under which heading. A key is either the model class of a TOML
+# table, or the (name, description) of a single setting. The value is the heading.
 _DocumentedAt = dict[type[BaseModel] | tuple[str, str | None], str]
 
 
@@ -57,7 +57,10 @@ def reference() -> str:
 def _format_tables(
     model: type[BaseModel], file: str, prefix: str, documented_at: _DocumentedAt
 ) -> Iterator[str]:
-    """Yield the Markdown for a model and its nested tables. A repeated table refers back to the first."""
+    """Yield the Markdown that documents a settings model and the TOML tables nested in it.
+
+    If a table was already documented under an earlier heading, refer to that heading instead of repeating it.
+    """
     fields = fields_by_alias(model)
     inner = {name: _nested_table_model(field) for name, field in fields.items()}
     plain = {name: field for name, field in fields.items() if not inner[name]}
@@ -85,10 +88,11 @@ def _format_tables(
 def _format_settings(
     fields: dict[str, FieldInfo], heading: str, documented_at: _DocumentedAt
 ) -> Iterator[str]:
-    """Yield a Markdown table of the settings in `fields`.
+    """Yield a Markdown table that documents the settings in `fields`.
 
-    Two or more settings already documented under one heading are replaced by a reference to that heading. A
-    setting with no description matches the last documented setting of the same name.
+    If two or more of the settings were already documented under the same earlier heading, they are left out
+    of the table, and a sentence refers to that heading instead. A setting counts as already documented if an
+    earlier setting has the same name and description. If it has no description, the same name is enough.
     """
     earlier: dict[str | None, list[str]] = {}
     for name, field in fields.items():

@@ -14,7 +14,8 @@ from operator_agent.market.rules.sharing.terms import SharingPlan
 
 _SPARKLINE_CHARACTERS = "▁▂▃▄▅▆▇█"
 _MAX_CHART_COLUMNS = 50
-# The headings of the "before" and "after" columns. The key is True for a plan of the `sharing` model.
+# The headings of the table's "before" and "after" columns, keyed by whether the plan was made by the
+# `sharing` market model.
 _BEFORE_AND_AFTER_HEADINGS = {False: ("No battery", "With battery"), True: ("Own plans", "Sharing")}
 
 
@@ -73,7 +74,10 @@ def _before_and_after_table(plan: AnyPlan) -> Table:
 def _non_member_rows(
     plan: AnyPlan, members_before: float, members_after: float
 ) -> list[tuple[str, float, float, int]]:
-    """Return the row for non-members' bills. Sharing does not change those bills, so it has no such row."""
+    """Return the table row for non-members' bills, as a list of one row.
+
+    Return an empty list for a plan of the `sharing` model, which does not change non-members' bills.
+    """
     if isinstance(plan, SharingPlan):
         return []
     grid_bill = energy_cost_cents(plan.baseline_load_kwh, plan.baseline_price)
@@ -99,7 +103,10 @@ def _sparkline_table(plan: AnyPlan) -> Table:
 
 
 def _sparkline(values: Sequence[float], low: float, high: float) -> str:
-    """Draw the values as one line of bars from `low` to `high`, averaging neighbours to fit."""
+    """Draw the values as one line of bar characters, with heights scaled between `low` and `high`.
+
+    If there are too many values for one line, each bar shows the average of several consecutive values.
+    """
     step = math.ceil(len(values) / _MAX_CHART_COLUMNS)
     groups = [values[first : first + step] for first in range(0, len(values), step)]
     heights = ((sum(group) / len(group) - low) / max(high - low, 1e-9) for group in groups)

@@ -36,7 +36,7 @@ _PRICES_PANEL, _WHAT_IF_PANEL, _BATTERY_PANEL, _FINANCE_PANEL = (
 
 
 def _numeric_option(name: str, metavar: str, panel: str) -> Any:
-    """Return an option with the name, description and default of a field of StudyOptions."""
+    """Return a Typer option for the `StudyOptions` field `name`, with help text taken from that field."""
     field = StudyOptions.model_fields[name]
     default = f" {field.default:g} unless set." if field.default else ""
     return option(flag_of(name), metavar, f"{field.description}{default}", panel)
@@ -189,6 +189,7 @@ def study(
 
 
 def _parse_sweeps(words: list[str]) -> set[Sweep]:
+    """Convert the sweep names given on the command line to `Sweep` values."""
     known = {sweep.value: sweep for sweep in Sweep}
     try:
         return {known[word.strip()] for word in ",".join(words).lower().split(",")}

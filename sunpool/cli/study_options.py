@@ -24,7 +24,7 @@ def option(flag: str, metavar: str, text: str, panel: str | None = None) -> Any:
 
 # The title of the panel of --help that lists the output options.
 OUTPUT = "Output"
-# The command-line flags whose names differ from their fields in `StudyOptions`.
+# The command-line flag for each `StudyOptions` field whose flag is not simply the field's name.
 _FLAG_BY_FIELD = {
     "first_day": "--from",
     "last_day": "--to",
@@ -56,8 +56,9 @@ def load_readings(
     read_options: ReadOptions,
     study_options: StudyOptions,
 ) -> tuple["Readings", StudyOptions]:
-    """Read the meter files, or generate a neighbourhood if there are none. Return it with the options to
-    use.
+    """Return the meter readings to study, and the study options that go with those readings.
+
+    The readings come from the meter files. If no files are given, the readings are generated instead.
     """
     from common.days import Calendar, zone_named
     from operator_agent.settings import load_operator_settings
@@ -85,7 +86,10 @@ def flag_of(field: str) -> str:
 
 
 def validate_study_options(**given: object) -> StudyOptions:
-    """Validate the study's options, using the default for each None. Errors name the flag."""
+    """Build validated `StudyOptions` from the arguments. An argument that is None gets its default value.
+
+    An error message names the command-line flag that has the invalid value.
+    """
     try:
         return validate_document(
             StudyOptions, {name: value for name, value in given.items() if value is not None}, ""

@@ -32,7 +32,7 @@ def tariff(
     if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", name):
         raise InputError(f"--name is {name!r}. Use up to 64 letters, digits, - and _.")
     draft = import_tariff(file, block, feed_in=feed_in, today=datetime.now().astimezone().date())
-    # TOML is UTF-8, whatever the terminal's own encoding.
+    # Write bytes instead of text, because TOML must be UTF-8 even if the terminal uses another encoding.
     sys.stdout.buffer.write(as_toml(draft, name).encode())
     if not sys.stdout.isatty():
         for remark in import_remarks(draft):

@@ -1,4 +1,4 @@
-"""The demo's PV, flexible loads, prices and case for each market model, from the generated homes."""
+"""The demo's inputs for each market model: PV, flexible loads, prices and a one-day example case."""
 
 from datetime import date
 from typing import Any
@@ -15,7 +15,8 @@ from sunpool.generated.battery import paper_battery
 from sunpool.generated.loads import generated_loads, need_on
 from sunpool.generated.neighbourhood import CALENDAR, HOME_COUNT, MEMBER_COUNT, generate_day, home_names
 
-# Only some members have PV in the sharing demo, so that the others buy their surplus at noon.
+# The number of members with PV in the `sharing` demo. The remaining members have no PV, so that there are
+# buyers for the midday solar surplus.
 SHARING_SOLAR_COUNT = 9
 # The numbers of electric cars and of hot-water tanks in the `sharing` demo.
 SHARING_CARS, SHARING_TANKS = 3, 5
@@ -43,6 +44,7 @@ def solar_count(model: Model | None) -> int:
 
 
 def demo_loads(model: Model | None) -> dict[str, list[Load]]:
+    """Return each home's flexible loads (cars and hot-water tanks). Only the `sharing` demo has any."""
     is_sharing = model is Model.SHARING
     return generated_loads(home_names(MEMBER_COUNT), SHARING_CARS, SHARING_TANKS) if is_sharing else {}
 
@@ -54,6 +56,7 @@ def describe_demo(model: Model | None) -> str:
 
 
 def demo_case(model: Model | None = None) -> AnyCase:
+    """Return one day of the generated neighbourhood as a case, which is the input to a day's negotiation."""
     day = CALENDAR.day(DEMO_DATE)
     metered = generate_day(day)
     metered.pv_kwh[solar_count(model) :] = 0

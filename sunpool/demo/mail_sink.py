@@ -1,4 +1,4 @@
-"""A mail server on loopback that delivers nothing, and writes each mail into a folder."""
+"""A local SMTP server for the demo. It saves each email in a folder instead of delivering it."""
 
 import threading
 import uuid
@@ -8,8 +8,8 @@ from itertools import islice, takewhile
 from pathlib import Path
 from socketserver import StreamRequestHandler, ThreadingTCPServer
 
-# The most lines that are read for one mail, and the most commands on one connection. The limit was chosen by
-# judgement, and is far more than sending the demo's invoices needs.
+# The maximum number of lines in one email, and also of SMTP commands on one connection. The limit was chosen
+# by judgement, and is far above what the demo's invoice emails need.
 _MAX_SMTP_LINES = 200_000
 
 

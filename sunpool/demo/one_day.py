@@ -1,4 +1,4 @@
-"""Negotiates one case over MQTT."""
+"""Negotiates a single day's plan between the operator and simulated homes, through an MQTT broker."""
 
 import secrets
 from collections.abc import Callable
@@ -37,8 +37,8 @@ def trade_over_mqtt(
     case: AnyCase, model: Model | None, broker: BrokerSettings, on_round: Callable[[Round], None]
 ) -> AnyPlan:
     clock = SystemClock()
-    # A random community name lets several demos share a broker. Homes get aliases, because the names in a
-    # case may not be valid in a topic.
+    # The community's name is random, so that several demos can share a broker. The homes are renamed home-1,
+    # home-2 and so on, because their original names may contain characters that an MQTT topic cannot.
     topics = Topics(f"demo-{secrets.token_hex(4)}")
     names = {f"home-{number}": name for number, name in enumerate(case.homes, start=1)}
     aliased = case.with_homes_renamed({name: alias for alias, name in names.items()})

@@ -34,7 +34,10 @@ _REAL_SECONDS_PER_SLOT = 0.5
 
 
 class Interruption:
-    """Records Ctrl-C, SIGTERM or SIGHUP, and exits at the next `checkpoint` instead of mid-step."""
+    """Remembers a stop signal (Ctrl-C, SIGTERM or SIGHUP), so that the demo can exit at a safe moment.
+
+    The process exits at the next call to `checkpoint`, and never in the middle of a simulation step.
+    """
 
     def __init__(self) -> None:
         self._is_requested = False
@@ -57,7 +60,7 @@ def serve(
     checkpoint: Callable[[], None],
     say: Callable[[str], None],
 ) -> NoReturn:
-    """Run the demo and serve its pages until `checkpoint` raises."""
+    """Run the demo and serve its web pages, until the `checkpoint` callback raises an exception."""
     # The community's name is random, because other demos may be using the same broker.
     community, key = f"demo-{secrets.token_hex(2)}", "-".join(secrets.token_hex(2) for _ in range(5))
     with probe_broker(broker, community, []) as probe:
@@ -80,8 +83,9 @@ def serve(
         )
         simulation = stack.enter_context(simulate(scenario))
         simulation.advance()
-        # The dashboard has its own clock, which advances only after the daemons have caught up. Otherwise the
-        # pages would report them as stalled.
+        # The dashboard has its own clock, which advances only after the daemons have processed the new slot.
+        # If it shared the simulation's clock, the daemons would briefly look a whole slot late, and the pages
+        # would report that they had stalled.
         dashboard_clock = ManualClock(simulation.clock.now())
         dashboard = Dashboard(simulation.operator.settings, dashboard_clock, is_demo=True)
         stack.callback(dashboard.join, 2)  # Let web requests finish before the folder is deleted.
@@ -99,9 +103,10 @@ def serve(
 def run_days(
     simulation: Simulation, dashboard_clock: ManualClock, days: int, pace_seconds: float
 ) -> Iterator[str]:
-    """Advance the simulation, and yield a line of text for each day billed.
+    """Run the simulation, and yield a line of text each time that a day has been billed.
 
-    It runs at full speed until the first bill, and then takes `pace_seconds` of real time per slot.
+    The simulation runs at full speed until the first day is billed. After that, each slot takes
+    `pace_seconds` of real time.
     """
     calendar, billed = simulation.scenario.calendar, 0
     first = calendar.day_at(simulation.clock.now()).date

@@ -1,7 +1,8 @@
 """Runs the real daemons on a real broker, with generated meters and a clock that moves slot by slot.
 
-The caller's thread steps every daemon, and the clock advances only when all have caught up. A run is
-therefore limited only by messaging speed, and produces the same bills every time.
+The caller's thread runs each daemon in turn. The clock moves to the next slot only when every daemon has
+finished its work for the current slot. The simulation therefore runs as fast as the broker delivers messages,
+and produces the same bills every time.
 """
 
 import contextlib
@@ -40,6 +41,8 @@ _SAMPLE_AND_SETPOINT_LIFETIME_SECONDS = 7200
 
 @dataclass(frozen=True)
 class DemoSetup:
+    """The configuration of a simulated community: its broker, homes, start time and settings."""
+
     broker: BrokerSettings
     folder: Path
     # The Unix time at which the simulation begins. It must be the start of a slot.
@@ -53,8 +56,8 @@ class DemoSetup:
     history_days: int = 14
     # The membership terms by home name. A member that is not listed here gets the default terms.
     members: Mapping[str, Member] = field(default_factory=dict)
-    # Each home's flexible loads, by home name. The simulation runs them when the home's gateway schedules
-    # them.
+    # Each home's flexible loads, such as a car charger, by home name. The simulation switches a load on in
+    # the slots that the home's gateway has scheduled for it.
     loads: Mapping[str, list[Load]] = field(default_factory=dict)
     # Settings for the operator, as the TOML tables of an operator.toml. They replace the demo's own tables.
     operator: Mapping[str, Any] = field(default_factory=dict)
@@ -122,6 +125,8 @@ def simulate(scenario: DemoSetup, clock: ManualClock | None = None) -> Iterator[
 
 
 class Simulation:
+    """A running demo community. It advances the clock, publishes meter samples and runs the daemons."""
+
     def __init__(
         self,
         scenario: DemoSetup,
@@ -134,8 +139,9 @@ class Simulation:
         self.silent_meters: set[str] = set()
         self._meter_link = meter_link
         for home in homes.values():
-            # Live load control cannot work when the clock jumps a whole slot at a time, so turn it off.
-            # `_record_scheduled_loads` records each load as having run on schedule instead.
+            # Disable the home's real-time switching of flexible loads, which cannot work when the clock jumps
+            # a whole slot at a time. Instead, `_record_scheduled_loads` records that each load ran on
+            # schedule.
             home.load_manager = None
         today = scenario.calendar.day_at(clock.now()).date
         for day in dates_between(today - ONE_DAY * scenario.history_days, today - ONE_DAY):
@@ -167,7 +173,7 @@ class Simulation:
             self.advance()
 
     def _store_past_readings(self, day: TradingDay) -> None:
-        """Store a day of readings from before the start, so that the forecasts have history."""
+        """Store the meter readings of a day before the simulation's start, as history for the forecasts."""
         metered, meters = self.metered(day.date), self.operator.ledger.meters
         net = metered.demand_kwh - metered.pv_kwh
         with self.operator.ledger.database.transaction():
@@ -185,9 +191,9 @@ class Simulation:
 
     def _run_daemons_until_idle(self) -> None:
         operator, dispatch = self.operator, self.operator.settings.dispatch
-        # Normally the battery's power is chosen first, so that the feeder's meter sample includes it. A
-        # simulated battery is not part of that sample. If it follows the load, the samples are published
-        # first, so that it responds to this slot's load.
+        # A simulated battery that follows the load needs this slot's meter samples in order to choose its
+        # power, so the samples are published first. In every other case the battery's power is chosen first,
+        # so that the feeder's meter sample can include that power.
         if dispatch.follow and not dispatch.controls_real_battery:
             self._publish_meters_and_wait()
             operator.dispatch.step()

@@ -1,4 +1,7 @@
-"""Runs many homes in one process. Each has a real `Trader`, its own connection and a fixed forecast."""
+"""Runs many simulated homes in one process.
+
+Each home uses the real `Trader` class, with its own broker connection and a fixed forecast.
+"""
 
 import contextlib
 import resource

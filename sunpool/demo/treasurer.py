@@ -1,7 +1,8 @@
-"""The treasurer's pages on a generated community (`sunpool demo --treasurer`).
+"""Serves the treasurer's web pages for a generated community (`sunpool demo --treasurer`).
 
-The month before last is closed. Last month's meter file, and a bank statement with the payments for the
-closed month, wait in a folder. The names, readings, prices and bank accounts are all made up.
+When the demo starts, the month before last has already been invoiced. Two files are left in a folder for the
+user to upload: last month's meter readings, and a bank statement with the payments of those invoices. The
+names, readings, prices and bank accounts are all made up.
 """
 
 import secrets
@@ -89,7 +90,10 @@ def serve_treasurer_demo(port: int, clock: Clock, say: Callable[[str], None]) ->
 
 @contextmanager
 def generated_community(root: Path, port: int, password: str, clock: Clock) -> Iterator[OperatorSettings]:
-    """Create the community in `root`, and yield its settings while its mail sink runs."""
+    """Create a demo community in `root`, and yield its operator settings.
+
+    Until the block ends, a local SMTP server saves the community's emails to a folder.
+    """
     folder, files, editor = CommunityFolder(root / "community"), root / "files", Editor(USER_NAME, clock)
     files.mkdir()
     with mail_sink(root / "mail") as mail_port:
@@ -141,7 +145,7 @@ def _meter_id(index: int) -> str:
 
 
 def _member_fields(index: int, first_day: date) -> dict[str, object]:
-    """Return a member's fields. Every second member has signed a direct debit mandate."""
+    """Return the details of demo member number `index`. Every second member has a direct debit mandate."""
     mandate = {"mandate": f"MANDATE-{index + 1}", "mandate_date": first_day} if index % 2 else {}
     return {
         "name": _MEMBER_NAMES[index],
@@ -172,9 +176,10 @@ def _write_meter_file(folder: Path, calendar: Calendar, month: Period) -> Path:
 
 
 def _bank_statement(invoices: list[Invoice], day: date) -> bytes:
-    """Return a statement that settles the invoices, except that one member has not paid.
+    """Return a bank statement with the payments for these invoices, including two problem cases.
 
-    Another has paid from somebody else's account and with no reference, which must be assigned by hand.
+    The member with the largest invoice has not paid. The member with the second largest has paid from a
+    relative's account without a payment reference, so the treasurer must match that payment by hand.
     """
     _unpaid, unclear, *paid = sorted(invoices, key=lambda invoice: -invoice.total)
     movements = [Movement(unclear.total, "A relative", "Electricity", made_up_iban(99))]

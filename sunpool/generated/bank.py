@@ -1,4 +1,4 @@
-"""A made-up bank, which carries out order files and writes statements. For demos and tests."""
+"""A simulated bank for demos and tests. It executes SEPA payment files and writes bank statements."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ from stdnum import iban
 
 @dataclass(frozen=True)
 class Movement:
-    """One payment. Positive cents arrive in the community's account."""
+    """One payment into or out of the community's bank account. `cents` is positive for money received."""
 
     cents: int
     name: str = ""
@@ -24,13 +24,13 @@ class Movement:
     is_return: bool = False
 
     def returned(self, fee_cents: int = 0) -> "Movement":
-        """Return the movement that reverses this payment when the bank sends it back, less the bank's fee."""
+        """Return the reversal that the bank books when this payment bounces, with the bank's fee deducted."""
         return replace(self, cents=-self.cents - fee_cents, is_return=True)
 
 
 @dataclass(frozen=True)
 class Booking:
-    """One line of a statement: a single movement, or a batch."""
+    """One line of a bank statement. It holds either a single payment or a batch of payments."""
 
     day: date
     movements: Sequence[Movement]
@@ -76,7 +76,10 @@ def carry_out(order_file: bytes) -> list[Booking]:
 
 
 def camt_file(account: str, bookings: Sequence[Booking], message: str = "053", version: int = 8) -> bytes:
-    """Return a camt.053 or camt.054 file in version 2 or 8. A statement's balance starts at zero."""
+    """Return the bookings as an ISO 20022 bank statement (camt.053) or notification (camt.054), in XML.
+
+    `version` is the version of the camt format, 2 or 8. A statement's opening balance is zero.
+    """
     day, total = (
         max(each.day for each in bookings),
         sum(each.cents for each in bookings if not each.is_pending),

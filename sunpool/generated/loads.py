@@ -1,4 +1,7 @@
-"""Generated cars and hot-water tanks, for the demo and the study. Each window lies within its day."""
+"""Example flexible loads (electric cars and hot-water tanks) for the demo and the study.
+
+The time window in which each load may run never crosses midnight.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -27,9 +30,9 @@ _COMMUTER_CAR_SETTINGS = _CAR_SETTINGS | {"until": "07:00"}
 
 
 def generated_loads(homes: Sequence[str], cars: int, tanks: int) -> dict[str, list[Load]]:
-    """Spread the loads evenly over the homes, at most one of each kind per home.
+    """Distribute `cars` electric cars and `tanks` hot-water tanks evenly over the homes.
 
-    Every second car must finish charging by 07:00.
+    No home gets more than one car or more than one tank. Every second car must finish charging by 07:00.
     """
     loads: dict[str, list[Load]] = {}
     for count, kinds in ((cars, (_CAR_SETTINGS, _COMMUTER_CAR_SETTINGS)), (tanks, (_TANK_SETTINGS,))):

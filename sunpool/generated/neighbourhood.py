@@ -1,8 +1,9 @@
 """A generated neighbourhood in Sydney. No part of it comes from a real meter.
 
-Each home has a random yearly demand, PV size, time shift and roof direction, which scale the typical
-profiles. All homes share the weather, which is correlated over several days. The coefficients were chosen by
-judgement, to give plausible curves.
+Each home's readings are typical demand and PV profiles, adjusted by four random traits: yearly demand, PV
+size, roof direction, and how early or late the household's daily routine is. All homes have the same weather,
+and each day's weather resembles that of the days before. The coefficients were chosen by judgement, to give
+plausible curves.
 """
 
 from dataclasses import dataclass
@@ -65,7 +66,11 @@ def generate_day(day: TradingDay, home_count: int = HOME_COUNT) -> MeteredDay:
 
 
 def _weather_anomaly(day: date, stream: int) -> float:
-    """Return a roughly standard normal value that is correlated with those of the previous three days."""
+    """Return a random number for how far the day's weather is from average, in standard deviations.
+
+    The number is correlated with the numbers for the previous three days. Each value of `stream` gives an
+    independent random sequence.
+    """
     draws = [
         np.random.default_rng([_RANDOM_SEED, stream, day.toordinal() - ago]).normal() for ago in range(4)
     ]

@@ -1,1 +1,1 @@
-"""The experiments of Mediwaththe, Stephens, Smith and Mahanti, repeated. See docs/paper.md."""
+"""Repeats the experiments in the paper by Mediwaththe, Stephens, Smith and Mahanti. See docs/paper.md."""

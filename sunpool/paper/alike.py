@@ -14,7 +14,11 @@ _RANDOM_SEED = 2016
 
 
 def alike_homes(period: StudyPeriod) -> StudyPeriod:
-    """Return a one-day period in which each home has the mean profile, randomly scaled by up to ±10%."""
+    """Return a one-day study period in which all the homes are nearly identical.
+
+    Each home gets the average daily profile of the homes in `period`, scaled by a random factor of up to
+    ±10%.
+    """
     calendar, names = period.calendar, list(period.homes)
     day = period.days[0]
     while day.end - day.start != 86_400:

@@ -1,7 +1,7 @@
-"""The paper's claims, each with the test that decides it.
+"""The research paper's claims, each with a function that tests the claim against our results.
 
-Unless stated otherwise, figures written "a / b / c" are for the competitive, benevolent and centralized
-models, at 40% participation.
+Three numbers written "a / b / c" are the results of the competitive, benevolent and centralized market
+models, in that order. Unless stated otherwise, they assume that 40% of the homes are members.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,8 +12,8 @@ import numpy as np
 from common.market_model import Model
 from sunpool.paper.results import PAPER_MODELS, PARTICIPATION_PERCENT, Claim, ClaimResult, ExperimentResults
 
-# Two figures that differ by less than this share of the larger count as equal. This and the two thresholds
-# below were chosen by judgement, to turn the paper's qualitative claims into tests.
+# Two numbers count as equal if their difference is less than this fraction of the larger one. The paper
+# states its claims in words, so the three thresholds here were chosen by judgement.
 TIE_TOLERANCE = 0.005
 MIN_CORRELATION = 0.5
 MAX_SHARE_LOST_TO_NOISE = 0.05
@@ -38,7 +38,10 @@ def _format_figures(figures: _OptionalNumbers, digits: int, unit: str) -> str:
 
 
 def _ranking_test(measure: str, order: Sequence[Model], digits: int, unit: str) -> _ClaimTest:
-    """Return a test that `measure` increases through the models in `order`, at every participation level."""
+    """Return a function that checks whether `order` ranks the market models from lowest to highest `measure`.
+
+    The ranking must hold whether 30%, 40% or 50% of the homes are members.
+    """
 
     def test(results: ExperimentResults) -> ClaimResult:
         for share in (40, 30, 50):
@@ -55,7 +58,10 @@ def _ranking_test(measure: str, order: Sequence[Model], digits: int, unit: str) 
 
 
 def _growth_test(measure: str, digits: int, unit: str) -> _ClaimTest:
-    """Return a test that `measure` increases with participation, under the competitive model."""
+    """Return a function that checks whether `measure` rises as a larger share of the homes become members.
+
+    Only the results of the competitive market model are checked.
+    """
 
     def test(results: ExperimentResults) -> ClaimResult:
         figures = [getattr(results.row(Model.COMPETITIVE, share), measure) for share in PARTICIPATION_PERCENT]
@@ -119,7 +125,8 @@ def _best_capacities_kwh(results: ExperimentResults) -> list[float]:
 
 def _each_model_has_a_best_capacity(results: ExperimentResults) -> ClaimResult:
     competitive, _, central = best = _best_capacities_kwh(results)
-    # If the benefit is still rising at the largest capacity tried, we cannot tell whether a best one exists.
+    # If a model does best at the largest battery capacity tried, a still larger battery might do better. In
+    # that case the experiment cannot tell whether the model has an optimal capacity.
     has_peaks = max(best) < results.capacities_kwh[-1]
     return ClaimResult(
         holds=competitive < central if has_peaks else None, figures=_format_figures(best, 0, " kWh")

@@ -1,4 +1,4 @@
-"""Runs the paper's experiments with its parameters, using the study's `Replay`."""
+"""Repeats the research paper's experiments, by replaying meter readings with the paper's parameters."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -42,7 +42,8 @@ from sunpool.study.workers import Workers
 
 CAPACITIES_KWH = (20.0, 40.0, 60.0, 70.0, 80.0, 100.0, 130.0, 160.0, 200.0, 260.0, 360.0)
 MIN_HOMES = 10
-# Each level of forecast error is tried on at least this many days. Days are repeated if there are too few.
+# Each size of forecast error is simulated on at least this many days. If the study has fewer days, the same
+# days are simulated again with different random errors.
 MIN_NOISE_DRAWS = 12
 
 
@@ -77,6 +78,8 @@ def repeat_paper(
 
 
 class _Experiments:
+    """Runs all the paper's experiments for one set of homes and one model of battery losses."""
+
     def __init__(self, homes: Homes, replay: Replay, days: tuple[TradingDay, ...], losses: Losses) -> None:
         self._homes, self._replay, self._days, self._losses = homes, replay, days, losses
         self._battery = paper_battery(max_power_kw=None).model_copy(update={"losses": losses})
@@ -134,9 +137,10 @@ class _Experiments:
         )
 
     def _revenue_convergence(self, share: int, scenario: Scenario, days: Sequence[SettledDay]) -> Convergence:
-        """Average the revenue of each round over the days.
+        """Return the operator's mean revenue after each negotiation round, and the mean optimal revenue.
 
-        A day that converged early repeats its last value.
+        Days take different numbers of rounds. If a day's negotiation ended early, its final revenue is used
+        for the remaining rounds.
         """
         most = max(len(day.revenue_by_round) for day in days)
         rounds = [np.pad(day.revenue_by_round, (0, most - len(day.revenue_by_round)), "edge") for day in days]

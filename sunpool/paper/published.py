@@ -36,7 +36,10 @@ _TITLE_BY_MEASURE = {
 
 
 def comparison_tables(found: PaperReplication) -> list[Rows]:
-    """Return one comparison table for each measure. A cell is empty where the model does not apply."""
+    """Return one table for each published measure, comparing the paper's values with Sunpool's results.
+
+    A cell is empty if the measure does not apply to that market model.
+    """
     return [_comparison_table(found, measure) for measure in _PUBLISHED_RESULTS]
 
 

@@ -1,4 +1,7 @@
-"""The results of the paper's experiments. Money is in cents a day, and series are for the mean day."""
+"""The results of repeating the paper's experiments.
+
+Money is in cents per day. Each time series describes the average day.
+"""
 
 from datetime import date
 from typing import Literal
@@ -8,7 +11,8 @@ from common.market_model import Model
 
 # The homes in an experiment: near-copies of the average home ("alike"), or the homes as read ("varied").
 Homes = Literal["alike", "varied"]
-# Whether the battery's losses apply to each trade separately ("gross") or to its net flow ("net").
+# How the battery's efficiency losses are calculated: on each home's trade separately ("gross"), or on the net
+# energy that flows into or out of the battery ("net").
 Losses = Literal["gross", "net"]
 
 PAPER_MODELS = (Model.COMPETITIVE, Model.BENEVOLENT, Model.CENTRALIZED)
@@ -16,7 +20,7 @@ PARTICIPATION_PERCENT = (30, 40, 50)
 
 
 class TableRow(FrozenModel):
-    """One model at one level of participation, as in the paper's table."""
+    """One row of the paper's results table: one market model, with a given percentage of homes as members."""
 
     model: Model
     participation_percent: int
@@ -28,7 +32,7 @@ class TableRow(FrozenModel):
 
 
 class Convergence(FrozenModel):
-    """How the operator's revenue approaches its optimum, round by round, at one level of participation."""
+    """The operator's revenue after each negotiation round, and the optimum that it should approach."""
 
     participation_percent: int
     revenue_by_round: list[float]
@@ -39,7 +43,7 @@ class Convergence(FrozenModel):
 
 
 class MeanDay(FrozenModel):
-    """One model's day at 40% participation."""
+    """The average day's prices and battery use under one market model, when 40% of the homes are members."""
 
     baseline_price: list[float]
     grid_price: list[float]
@@ -67,7 +71,7 @@ class ForecastErrorResult(FrozenModel):
 
 
 class ExperimentResults(FrozenModel):
-    """The results of every experiment, for one kind of homes and one model of battery losses."""
+    """The results of all the paper's experiments, for one choice of `homes` and one choice of `losses`."""
 
     homes: Homes
     losses: Losses
@@ -92,6 +96,8 @@ class ExperimentResults(FrozenModel):
 
 
 class ClaimResult(FrozenModel):
+    """The outcome of testing one of the paper's claims against one set of experiment results."""
+
     # True if the results support the claim, False if they contradict it, and None if they cannot decide it.
     holds: bool | None
     # The numbers that the claim was judged on, formatted for display.
@@ -109,6 +115,8 @@ class Claim(FrozenModel):
 
 
 class PaperReplication(FrozenModel):
+    """The complete result of repeating the paper: the experiments' results and a verdict on each claim."""
+
     format: Literal[1] = 1
     sources: list[str]
     first_day: date
@@ -117,6 +125,7 @@ class PaperReplication(FrozenModel):
     sampled_days: int
     home_count: int
     slot_minutes: int
-    # The results for each combination of a kind of homes and a model of battery losses.
+    # One set of results for each combination of homes ("alike" or "varied") and battery losses ("gross" or
+    # "net") that was tried.
     settings: list[ExperimentResults]
     claims: list[Claim]

@@ -22,12 +22,14 @@ from operator_agent.accounts.members.credentials.pem import (
     read_key,
 )
 
-# These lifetimes were chosen by judgement. The CA certificate lasts long, because a new one must be copied to
-# every gateway. The broker's certificate can be shorter-lived, because renewing it changes only the server.
+# How long the certificates are valid, chosen by judgement. The certificate authority's (CA's) certificate has
+# a long life, because its replacement must be copied to every home's gateway. The broker's certificate has a
+# shorter life, because renewing it changes files on the server only.
 CA_LIFETIME = timedelta(days=20 * 365)
 SERVER_LIFETIME = timedelta(days=2 * 365)
-# Certificates are valid from this long before they are issued, because a gateway with no real-time clock may
-# start some days behind. Chosen by judgement.
+# A certificate's validity starts this long before the certificate is issued. A gateway with no real-time
+# clock can boot with a date some days in the past, and would otherwise reject the certificate as not yet
+# valid. The margin was chosen by judgement.
 _BACKDATE_BY = timedelta(days=30)
 
 
@@ -60,10 +62,10 @@ class CertificateAuthority:
 
     @classmethod
     def self_signed(cls, key: ec.EllipticCurvePrivateKey, now: datetime) -> "CertificateAuthority":
-        """Create a CA certificate for the key.
+        """Create a certificate authority (CA) with a self-signed certificate for `key`.
 
-        Its subject name is derived from the key, so a renewed CA certificate verifies the same broker
-        certificates.
+        The certificate's subject name is derived from the key. Renewing the certificate with the same key
+        thus keeps the name, so the broker certificates that the CA has already signed remain valid.
         """
         fingerprint = x509.SubjectKeyIdentifier.from_public_key(key.public_key()).digest[:6].hex()
         name = _x509_name(f"Sunpool authority {fingerprint}")
@@ -74,7 +76,10 @@ class CertificateAuthority:
         )
 
     def issue(self, hosts: Iterable[str], now: datetime) -> str:
-        """Return PEM text with a certificate for `hosts` and loopback, followed by its new private key."""
+        """Issue a server certificate that is valid for `hosts` and for localhost.
+
+        Return PEM text that holds the certificate, followed by the certificate's newly generated private key.
+        """
         key = new_key()
         names = dict.fromkeys(map(_subject_alternative_name, [*hosts, "localhost", "127.0.0.1", "::1"]))
         certificate = (
@@ -125,7 +130,7 @@ def _subject_alternative_name(host: str) -> x509.GeneralName:
 
 
 def _key_usage(is_ca: bool) -> x509.KeyUsage:
-    """Return the key usage of a CA, which signs certificates, or of a server, which signs handshakes."""
+    """Return the X.509 KeyUsage extension: a CA signs certificates, and a server signs TLS handshakes."""
     return x509.KeyUsage(
         digital_signature=not is_ca,
         key_cert_sign=is_ca,

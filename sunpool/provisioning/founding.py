@@ -87,7 +87,11 @@ def _require_not_initialised(folder: CommunityFolder) -> None:
 
 
 def _require_unused_community_name(folder: CommunityFolder, community: str, accounts: BrokerAccounts) -> None:
-    """Refuse a name that the broker already serves, unless an interrupted `init` of this folder added it."""
+    """Raise an error if the broker already has a community with this name.
+
+    The name is allowed if this folder holds that community's operator password. That means that an earlier,
+    interrupted `sunpool init` of the same folder registered the name.
+    """
     operator = username(community, OPERATOR)
     is_ours = folder.password_file.exists() and accounts.accepts(
         operator, read_document(folder.password_file, 4096).strip()
@@ -145,10 +149,10 @@ def _write_accounts_and_settings(
 
 
 def _market_template_values(model: Model) -> dict[str, str]:
-    """Return the template values that depend on the market model.
+    """Return the values for the operator.toml template that depend on the market model.
 
-    The paper's models keep the paper's battery losses, which are the defaults. `sharing` gets those of a
-    modern lithium battery.
+    The `sharing` model gets the loss settings of a modern lithium battery. The other models come from the
+    research paper and get no loss settings, because the defaults are already the paper's values.
     """
     is_sharing = model is Model.SHARING
     losses = "".join(f"{name} = {value}\n" for name, value in LITHIUM_BATTERY_LOSSES.items())

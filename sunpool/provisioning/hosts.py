@@ -11,7 +11,11 @@ _HOST_NAME_PATTERN = re.compile(rf"({_DNS_LABEL}\.)*(?![0-9]+$){_DNS_LABEL}")
 
 
 def normalise_host(host: str, source: object) -> str:
-    """Return `host` in the form used in certificates. `source` names the flag or file, for the error."""
+    """Return the host name or IP address in the canonical form that is written into certificates.
+
+    `source` is the command-line flag or file that `host` came from. It is quoted in the error if `host` is
+    invalid.
+    """
     try:
         address = ipaddress.ip_address(host.strip().removeprefix("[").removesuffix("]"))
     except ValueError:

@@ -5,8 +5,8 @@ from common.protocol.codec import MAX_MESSAGE_BYTES
 from operator_agent.accounts.community_folder import CommunityFolder
 from operator_agent.settings.templates import load_template
 
-# An MQTT packet holds a header and a topic as well as the message. The broker's limit on packet size allows
-# this many bytes for them.
+# The room that an MQTT packet needs for its header and topic. The broker's maximum packet size is the maximum
+# message size plus this many bytes.
 _TOPIC_AND_HEADER_BYTES = 1024
 
 

@@ -1,7 +1,8 @@
 """Renewing the broker's certificate (`sunpool renew`).
 
-Gateways trust the certificate authority (CA), so they need no change unless the CA's own certificate is
-renewed too. That happens when it would expire before the new broker certificate.
+The homes' gateways trust the certificate authority (CA), so they accept a new broker certificate without any
+change. If the CA's certificate would expire before the new broker certificate, it is renewed too. Only then
+do the gateways need a new copy of the CA's certificate.
 """
 
 import contextlib
@@ -22,6 +23,8 @@ from sunpool.provisioning.hosts import normalise_host
 
 @dataclass(frozen=True)
 class Renewal:
+    """The result of renewing the broker's certificate: the hosts that it covers, and when it expires."""
+
     hosts: list[str]
     valid_until: date
     # If the CA certificate was renewed, the day on which the gateways' old copy expires. Otherwise None.
@@ -29,7 +32,10 @@ class Renewal:
 
 
 def renew_certificates(folder: CommunityFolder, now: datetime) -> Renewal:
-    """Issue a new broker certificate for its existing host names and any new ones in operator.toml."""
+    """Issue a new certificate for the broker.
+
+    It covers the host names in the old certificate, plus the broker addresses listed in operator.toml.
+    """
     addresses = folder.read_settings().broker.addresses
     hosts = [normalise_host(address.host, folder.settings_file) for address in addresses]
     owner = folder.broker_owner

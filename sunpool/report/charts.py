@@ -50,7 +50,10 @@ def price_figure(
 def local_price_figure(
     own: Sequence[Sequence[float]], local: Sequence[Sequence[float]], slot_minutes: int
 ) -> Figure:
-    """Chart own-plan and local prices. `own` and `local` are each (import prices, export prices)."""
+    """Return a chart that compares the members' retail prices (`own`) with the community's prices (`local`).
+
+    Each of the two arguments is a pair: the import prices per slot, and the export prices per slot.
+    """
     return time_of_day_figure(
         "Prices",
         CENTS_PER_KWH,

@@ -59,7 +59,10 @@ def _paper_figures(plan: PaperPlan) -> dict[str, Figure]:
 
 
 def _sharing_figures(plan: SharingPlan) -> dict[str, Figure]:
-    """Return the charts for `sharing`. They show the members' load, because the battery serves members."""
+    """Return the charts for a plan of the `sharing` market model.
+
+    The load chart shows only the members' load, because in this model the battery serves only the members.
+    """
     minutes, before = plan.slot_minutes, plan.members_kwh
     after = (before + plan.battery_flow_kwh).tolist()
     own, local = (plan.import_price, plan.export_price), (plan.local_import_price, plan.local_export_price)

@@ -8,7 +8,7 @@ import numpy as np
 
 from operator_agent.web.charts.chart import VIEWBOX_SIZE, Chart, Series, round_tick_values
 
-# On a phone's screen, the horizontal axis has room for this many labels, and this many characters in all.
+# The most labels, and the most characters in total, that fit along a chart's horizontal axis on a phone.
 _MAX_TICKS = 7
 _MAX_AXIS_CHARACTERS = 44
 _TOOLTIP_POINT_COUNT = 100
@@ -32,7 +32,10 @@ class _NumericAxisFigure(Figure):
 
     @property
     def readout(self) -> dict[str, object]:
-        """Return the tooltip's data, resampled to even steps because the tooltip script assumes them."""
+        """Return the data for the chart's tooltip, resampled at evenly spaced x values.
+
+        The browser script that shows the tooltip assumes that the points are evenly spaced.
+        """
         even = np.linspace(self.x_values[0], self.x_values[-1], _TOOLTIP_POINT_COUNT)
         nearest = np.abs(even[:, np.newaxis] - self.x_values).argmin(axis=1).tolist()
         values = [[each.name, [each.values[step] for step in nearest]] for each in self.series]

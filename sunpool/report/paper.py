@@ -1,4 +1,4 @@
-"""The report on the paper's experiments: a verdict on each claim, and each of its figures redrawn."""
+"""The HTML report on the paper's experiments. It judges each claim and redraws the paper's charts."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,6 +24,8 @@ _CENTS_A_DAY_LABEL = "cents a day"
 
 @dataclass(frozen=True)
 class _ChartPanel:
+    """One chart in the report, with its title and an optional remark."""
+
     title: str
     figure: Figure
     remark: str = ""
@@ -86,7 +88,10 @@ def _chart_panels(setting: ExperimentResults, slot_minutes: int) -> list[_ChartP
 
 
 def _model_series(model: Model, values: Sequence[float]) -> Series:
-    """Build a model's series. The benevolent line is dashed because it often overlaps the competitive one."""
+    """Return the chart line for one market model.
+
+    The benevolent model's line is dashed, because it often lies on top of the competitive model's line.
+    """
     return series(
         model.title(), _COLOUR_BY_MODEL[model], "dashed" if model is Model.BENEVOLENT else "line", values
     )

@@ -22,8 +22,8 @@ def write_study(study: Study, folder: Path) -> Path:
     """Write the report and the result files into the folder, and return the report's path."""
     write_result(folder / "study.json", study.model_dump_json(indent=2) + "\n")
     for name, table in all_csv(study).items():
-        # Add a byte order mark only if needed: Excel needs it for non-ASCII names, but some scripts misread
-        # it.
+        # Add a byte order mark (BOM) only if the CSV has non-ASCII characters. Excel needs the BOM to show
+        # those characters correctly, but some scripts misread a file that starts with a BOM.
         write_result(folder / name, table, "utf-8" if table.isascii() else "utf-8-sig")
     write_result(folder / "report.html", _render_report(study))
     return folder / "report.html"
@@ -59,7 +59,11 @@ def _render_report(study: Study) -> str:
 
 
 def _percent_of_perfect_foresight(study: Study) -> float | None:
-    """Return the battery's benefit with Sunpool's forecasts, as a percentage of that with perfect ones."""
+    """Return the battery's benefit with realistic forecasts as a percentage of that with perfect forecasts.
+
+    The realistic forecasts are those that Sunpool makes from past readings. Return None if the study did not
+    compare the two kinds of forecast.
+    """
     noise_free_benefit = {
         p.forecast: p.coop_battery_benefit for p in study.sweeps.error if not p.error_percent
     }

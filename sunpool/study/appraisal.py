@@ -74,9 +74,10 @@ def import_price_rows(study: Study) -> Rows:
 
 
 def battery_price_rows(study: Study) -> Rows:
-    """Return a table of net present value at several battery prices, or [] if there is nothing to show.
+    """Return a table of the battery's net present value at several purchase prices.
 
-    The prices are multiples of the given price, or of the break-even price if none was given.
+    The prices are multiples of the purchase price that the user gave. If the user gave none, they are
+    multiples of the break-even price. Return an empty list if there is nothing to show.
     """
     money, size_kwh, payback = (
         MoneyFormat(study.currency, decimals=0),

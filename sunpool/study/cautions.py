@@ -12,8 +12,9 @@ PAPER_CAVEAT = (
     "that exports earn the same price. A member's saving comes from the change in that price, which homes "
     "that are not members get too."
 )
-# A study with fewer days than this misses most of a season, so its yearly figures get a warning. This and the
-# three thresholds below were chosen by judgement. They decide only which warnings are shown.
+# A study shorter than this many days misses most of a season, so the report warns that its yearly figures are
+# unreliable. The four thresholds here were chosen by judgement. They affect only the warnings, and not the
+# results.
 ALL_SEASONS_DAYS = 300
 _NOTABLE_SHARE_OF_DAYS = 0.05
 _MIN_HOMES_WITHOUT_WARNING = 10
@@ -21,7 +22,7 @@ _MIN_DAYS_WITHOUT_WARNING = 28
 
 
 def leading_warnings(study: Study) -> list[str]:
-    """Return the warnings to show before the headline, which would mislead without them."""
+    """Return the warnings to show above the study's main result, which could mislead without them."""
     return study.doubts if study.is_sharing else [*study.doubts, PAPER_CAVEAT]
 
 
@@ -81,9 +82,9 @@ def other_notes(study: Study) -> list[str]:
 
 
 def strip_flag_advice(note: str) -> str:
-    """Remove the sentences that mention command-line flags, which a report's readers cannot use.
+    """Return the note without its advice about command-line flags, which is of no use to a report's reader.
 
-    The first sentence states the fact, and is always kept.
+    The note's first sentence describes the problem, so it is kept even if it mentions a flag.
     """
     fact, *advice = re.split(r"(?<=\.) (?=[A-Z])", note)
     return " ".join([fact, *(sentence for sentence in advice if " --" not in sentence)])

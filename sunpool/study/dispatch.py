@@ -18,7 +18,7 @@ from operator_agent.market.rules.market import Market
 
 @dataclass(frozen=True)
 class PlannedDay:
-    """One day's meter readings, with the feeder, market and day-ahead plan that the battery runs under."""
+    """The inputs for simulating the battery on one day: meter readings, feeder, market and day-ahead plan."""
 
     metered: LoadDay
     feeder: FeederDay
@@ -28,10 +28,11 @@ class PlannedDay:
 
 @dataclass(frozen=True)
 class DispatchRun:
-    """The days to simulate a battery for.
+    """The inputs for simulating a battery over a series of days.
 
-    `history` holds every metered day in order, for following the load. If it is None, the battery keeps to
-    its day-ahead plans.
+    `days` are the days to simulate. `history` holds the readings of those days and of earlier days, in date
+    order. The battery needs that history in order to respond to the metered load. If `history` is None, the
+    battery just carries out its day-ahead plans.
     """
 
     days: Sequence[PlannedDay]
@@ -73,8 +74,9 @@ def dispatch(run: DispatchRun) -> list[DispatchedDay]:
 
 def _simulate_day_on_plan(planned: PlannedDay) -> DispatchedDay:
     battery, plan = planned.feeder.battery, planned.plan
-    # "Gross" losses apply to each trade, as in the paper, and not to the battery's net flow. The simulated
-    # battery cannot reproduce that, so take the flows and charge levels from the plan.
+    # With "gross" losses, the battery loses energy on each trade separately, as in the research paper. The
+    # battery simulator can apply losses only to the net flow. So skip the simulation, and return the planned
+    # flows and charge levels.
     if battery.losses == "gross":
         return DispatchedDay(np.array(plan.battery_flow_kwh), np.array(plan.charge_kwh))
     return _simulate_day(planned, battery.initial_kwh, None)

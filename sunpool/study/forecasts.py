@@ -24,10 +24,11 @@ _DaysWithGateClosure = tuple[tuple[TradingDay, int], ...]
 def with_noise(
     period: StudyPeriod, members: int, day: TradingDay, error_percent: float, draw: int
 ) -> NetLoads:
-    """Return the day's loads with the paper's proportional white noise on each home's demand and PV.
+    """Return an imitation forecast: the day's metered loads, with random errors in each home's demand and PV.
 
-    The noise is uniform within twice `error_percent`, so its mean absolute value is `error_percent`. The same
-    `draw` gives the same pattern at every error level, so levels differ only in amplitude.
+    As in the research paper, each error is proportional to the reading. It is drawn uniformly between -2 and
+    +2 times `error_percent`, so the mean absolute error is `error_percent`. `draw` seeds the random numbers.
+    Calls with the same day and `draw` give the same errors, scaled by `error_percent`.
     """
     rng = np.random.default_rng([_NOISE_SEED, day.date.toordinal(), draw])
 
@@ -44,13 +45,15 @@ def with_noise(
 
 @dataclass(frozen=True)
 class _HomeForecastJob:
+    """The input that a worker process needs in order to forecast one home's surplus on several days."""
+
     readings: HomeReadings
     # The days to forecast, each with the Unix time at which its market closes (gate closure).
     gates: _DaysWithGateClosure
 
 
 def _forecast_member(job: _HomeForecastJob) -> list[tuple[Vector, bool]]:
-    """Return, for each day, the home's forecast surplus and whether it had too little history to use."""
+    """Return a pair for each day: the home's forecast surplus, and True if its history was too short."""
     home, profile = job.readings, HomeProfile()
     # Forecasts read each value many times, and indexing a list is faster than indexing an array.
     demand, pv = (replace(each, values=list(each.values)) for each in (home.demand_kwh, home.pv_kwh))
@@ -71,7 +74,10 @@ class Forecasts:
         self.cold_start_days: set[TradingDay] = set()
 
     def expected_loads(self, members: int, days: Sequence[TradingDay]) -> list[NetLoads]:
-        """Return each day's forecast: the first `members` homes' surpluses, and everyone else's load."""
+        """Return each day's forecast of the members' surpluses and of the non-members' total load.
+
+        The members are the first `members` homes of the study period.
+        """
         self._forecast_members(members, days)
         self._forecast_others(members, days)
         return [
@@ -119,7 +125,10 @@ class Forecasts:
 
 
 def _trim_history(gates: _DaysWithGateClosure, series: Series) -> Series:
-    """Trim a series to the weeks that these forecasts read, so that less data is sent to a worker."""
+    """Return only the part of `series` that is needed to forecast the days in `gates`.
+
+    This reduces the amount of data that is sent to a worker process.
+    """
     known = series.until(gates[-1][1])
     oldest = gates[0][0].start - (HISTORY_DAYS + 1) * 86_400
     skipped = max((oldest - known.start) // known.slot_seconds, 0)

@@ -13,7 +13,11 @@ _LOWEST_RATE_OF_RETURN, _HIGHEST_RATE_OF_RETURN = -0.99, 10.0
 
 @dataclass(frozen=True)
 class CashFlowYear:
-    """One year's cash flow, counted at `end` (years since the purchase). The last year may be partial."""
+    """The battery's cash flow in one year of its life. The last year may be shorter than a full year.
+
+    `end` is the time at which this year ends, in years since the purchase. The cash flow is dated at that
+    time.
+    """
 
     end: float
     gain: float
@@ -28,7 +32,11 @@ class CashFlowYear:
 
 @dataclass(frozen=True)
 class Investment:
-    """A battery purchase. `yearly_gain` and `yearly_wear` are the amounts in its first year."""
+    """The purchase of a battery, seen as an investment.
+
+    `yearly_gain` is the money that the battery gains in its first year, and `yearly_wear` is the cost of its
+    wear in that year.
+    """
 
     finance: Finance
     yearly_gain: float
@@ -71,9 +79,11 @@ class Investment:
 
     @property
     def rate_of_return_percent(self) -> float | None:
-        """The internal rate of return, or None if there is none in the search range.
+        """The internal rate of return: the discount rate at which the net present value is zero.
 
-        Losses in late years create a second, negative root, so the search stays on one side of zero.
+        If the battery loses money in its last years, a second, negative rate can also give zero. To avoid
+        that rate, only positive rates are searched if the undiscounted cash flows make a profit, and only
+        negative rates otherwise. The result is None if no rate is found.
         """
         low, high = (
             (0, _HIGHEST_RATE_OF_RETURN) if self._net_present_value_at(0) > 0 else (_LOWEST_RATE_OF_RETURN, 0)
@@ -101,7 +111,10 @@ class Investment:
 
     @property
     def break_even_cost(self) -> float | None:
-        """The installed price at which the net present value is zero. None if even a free battery loses."""
+        """The battery's installed price at which the net present value would be zero.
+
+        It is None if the battery would lose money even if it were free.
+        """
 
         def value_at_cost(cost: float) -> float:
             return replace(self, cost=cost).net_present_value

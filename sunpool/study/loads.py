@@ -1,7 +1,8 @@
-"""Measures the gain from coordinating generated cars and hot-water tanks across the community.
+"""Measures what a community gains by coordinating when its electric cars and hot-water tanks run.
 
-The period is replayed twice: with negotiated hours, and with each home using its own cheapest hours. No other
-figure of the study includes these loads.
+Example cars and tanks are added to the homes, and the period is replayed twice. In one replay, the community
+negotiates when these loads run. In the other, each home runs them in its own cheapest hours. The study's
+other results do not include these loads.
 """
 
 from collections.abc import Mapping, Sequence
@@ -101,7 +102,10 @@ def _pin_loads_to_own_hours(study_day: StudyDay) -> StudyDay:
 def _replay_with_loads(
     replay: Replay, base: Scenario, study_days: Sequence[StudyDay], workers: Workers, label: str
 ) -> tuple[list[SettledDay], list[NegotiatedDay]]:
-    """Trade, dispatch and settle the days. Each load runs as negotiated, on top of the metered load."""
+    """Negotiate each day, simulate the battery and calculate the bills, with the flexible loads included.
+
+    Each flexible load runs in its negotiated hours, and its energy is added to its home's metered load.
+    """
     plans = workers.map(negotiate_day, study_days, label)
     added = {
         study_day.day: _flexible_load_kwh(study_day, each)

@@ -18,9 +18,9 @@ from sunpool.study.readings import Readings
 
 
 def merge_enrolled_meters(readings: Readings, enrolled: Mapping[str, Member]) -> Readings:
-    """Rename homes to their enrolled names, and merge each member's meters into one home.
+    """Return the readings with each enrolled member's meters merged into one home, named after the member.
 
-    The merged home takes the position of its first meter in the readings.
+    In the order of the homes, the merged home takes the place of the first of its meters.
     """
     meters = {meter_key(name): home for name, home in readings.homes.items()}
     owners: dict[str, str] = {}
@@ -44,7 +44,7 @@ def merge_enrolled_meters(readings: Readings, enrolled: Mapping[str, Member]) ->
 
 
 def _sum_meters(meters: Mapping[str, HomeReadings], member: Member, calendar: Calendar) -> HomeReadings:
-    """Sum a member's meters, using on each day only the meters that the member had on that day."""
+    """Sum the readings of a member's meters. Each meter counts only on the days when the member had it."""
     spans = [home.demand_kwh for home in meters.values() if len(home.demand_kwh.values)]
     if len(meters) == 1 or not spans:
         return next(iter(meters.values()))

@@ -21,7 +21,7 @@ _PriceInCurrencyUnits = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class Foresight(StrEnum):
-    """What a study knows of a day when trading it: its true readings, or only a forecast from history."""
+    """The forecast that a study trades on: the day's actual readings, or a prediction from earlier days."""
 
     PERFECT = "perfect"
     HISTORY = "history"
@@ -35,7 +35,10 @@ class Dispatch(StrEnum):
 
 
 class Sweep(StrEnum):
-    """The parameter that a sensitivity sweep varies, or the name of a group of sweeps."""
+    """A sweep repeats the study for several values of one parameter, such as the battery's capacity.
+
+    Each value names either the parameter to vary or a group of sweeps.
+    """
 
     CAPACITY = "capacity"
     PARTICIPATION = "participation"
@@ -44,12 +47,13 @@ class Sweep(StrEnum):
     ALL = "all"
     # This selects the sweeps that a treasurer usually needs for the chosen market model.
     USUAL = "usual"
-    # Giving a battery's price normally turns on the capacity sweep. This value prevents that too.
+    # Run no sweeps at all, not even the capacity sweep that normally runs when a battery price is given.
     NONE = "none"
 
 
-# Under sharing, the error and participation sweeps say little: bills do not depend on forecasts, and by
-# default every home is a member.
+# The sweeps that `--sweep usual` runs under the `sharing` market model. The forecast-error sweep is omitted
+# because bills in this model do not depend on forecasts. The participation sweep is omitted because every
+# home is a member by default.
 _USUAL_SWEEPS_UNDER_SHARING = {Sweep.CAPACITY, Sweep.PRICE}
 
 

@@ -1,4 +1,7 @@
-"""The return on each battery size, for each party. Only the battery's gain counts, not sharing's."""
+"""Calculates whether each battery size pays for itself, for the operator, co-operative and whole community.
+
+Only the gain that the battery adds is counted. Gains from sharing energy between homes need no battery.
+"""
 
 from collections.abc import Callable, Sequence
 

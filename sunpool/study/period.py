@@ -28,12 +28,13 @@ MAX_DAYS = 3660
 
 @dataclass(frozen=True)
 class NetLoads:
-    """One day's energy per slot: a row of surplus for each member, and the load of everyone else."""
+    """One day's energy per slot: the members' surpluses (one row each), and non-members' total load."""
 
     surpluses_kwh: Vector
     other_kwh: Vector
-    # The energy that each member both imported and exported within a slot: the smaller of the two amounts. It
-    # is zero unless the member's meter records import and export separately.
+    # For each member and slot, the smaller of the energy imported and the energy exported in that slot.
+    # Netting import against export would hide this amount. It is zero unless the member's meter records
+    # import and export separately.
     two_way_kwh: Vector | None = None
 
     @property
@@ -70,9 +71,10 @@ class StudyPeriod:
         return slice(first, first + day.slot_count)
 
     def loads(self, members: int, columns: slice) -> NetLoads:
-        """Return the members' surpluses and the other homes' load in these slots.
+        """Return the members' surpluses and the non-members' total load, in the slots that `columns` selects.
 
-        Without a feeder meter, the other homes' PV is ignored, as in the paper.
+        If the feeder has a meter, the non-members' load is the feeder's load minus the members' net load.
+        Otherwise it is the sum of the non-members' demand, and their PV is ignored, as in the research paper.
         """
         demand = self.demand_kwh[:, columns]
         surpluses = self.pv_kwh[:members, columns] - demand[:members]
@@ -99,7 +101,10 @@ def mean_day(days: Sequence[TradingDay], rows: Sequence[Vector]) -> Vector:
 
 
 def sample_days(days: Sequence[TradingDay], most: int) -> tuple[TradingDay, ...]:
-    """Return at most `most` evenly spaced days, avoiding a step that always lands on the same weekday."""
+    """Return an evenly spaced sample of the days, with no more than `most` days in it.
+
+    The spacing is never a multiple of seven days, so that the sample covers different days of the week.
+    """
     step = math.ceil(len(days) / most)
     step += step % 7 == 0
     return tuple(days[(len(days) - 1) % step // 2 :: step])
@@ -108,10 +113,11 @@ def sample_days(days: Sequence[TradingDay], most: int) -> tuple[TradingDay, ...]
 def choose_period(
     readings: Readings, names: Sequence[str], members: int, first: date | None, last: date | None
 ) -> StudyPeriod:
-    """Select the days that have enough readings, and fill their small gaps.
+    """Return the study period: the days that have enough readings, with any small gaps filled by estimates.
 
-    Only the readings needed with this many members decide which days are kept. Readings that only a
-    participation sweep would use may still have gaps.
+    The first `members` homes are the members. A day is kept or dropped according to the readings needed to
+    study those members. Other readings, such as a non-member's PV, may still have gaps. They are used only if
+    the participation sweep turns more homes into members.
     """
     calendar, feeder = readings.calendar, readings.feeder_kwh
     homes = {name: readings.homes[name] for name in names}
@@ -153,9 +159,10 @@ def choose_period(
 def _choose_date_range(
     meters: dict[str, Series], calendar: Calendar, first: date | None, last: date | None
 ) -> tuple[date, date, tuple[str, ...]]:
-    """Return the first and last day to replay, and a note for each end that the readings cut short.
+    """Return the first and last day to replay, with notes if a lack of readings shortened the period.
 
-    By default the period is the whole days that every meter covers. Given dates must overlap those days.
+    By default, the period consists of the whole days for which every meter has readings. If the user gives
+    dates, they must overlap those days.
     """
     if empty := [name for name, series in meters.items() if not len(series.values)]:
         raise InputError(f"There are no readings for {empty[0]}. Take it out of the file.")
@@ -187,13 +194,18 @@ def _choose_date_range(
 
 @dataclass(frozen=True)
 class _GapFilledReadings:
+    """Meter readings in which small gaps have been filled with estimates."""
+
     kwh: Vector
     # For each day, the share of its readings that were missing, or 1 if they cannot all be estimated.
     missing: Vector
 
     @classmethod
     def of(cls, rows: Sequence[Series], days: Sequence[TradingDay], follows: Follows) -> "_GapFilledReadings":
-        """Fill small gaps. Estimates use only earlier days, so they leak no future data into forecasts."""
+        """Return the readings of `rows` on `days`, with small gaps filled by estimates.
+
+        Each estimate uses only earlier days, so forecasts made from these readings cannot see the future.
+        """
         blocks, missing = [], []
         for day in days:
             block = np.array([series.on(day) for series in rows]).reshape(len(rows), day.slot_count)

@@ -23,7 +23,11 @@ MAX_GENERATED_HOME_DAYS = 1_000_000
 
 @dataclass(frozen=True)
 class Readings:
-    """Meter history. `homes` is in file order. `feeder_kwh` is the net load upstream of all the homes."""
+    """A neighbourhood's meter history.
+
+    `homes` lists the homes in the order in which they appear in the meter files. `feeder_kwh` is the net load
+    measured on the feeder, which is the power line that supplies all the homes.
+    """
 
     calendar: Calendar
     homes: dict[str, HomeReadings]
@@ -34,7 +38,11 @@ class Readings:
 
 
 def feeder_file_settings(path: Path | None, homes: ReadOptions) -> FeederSettings:
-    """Return settings that read the feeder's file with the homes' options, except the choice of columns."""
+    """Return the settings for reading the feeder's meter file at `path`.
+
+    They copy the options for reading the homes' meter files (`homes`), except those that select columns or a
+    part of the file.
+    """
     shared = {name: value for name, value in homes if not name.endswith(("_column", "part"))}
     return FeederSettings(file=path, read=ReadOptions(**shared))
 
@@ -69,7 +77,7 @@ def generated_dates(options: StudyOptions) -> tuple[date, date]:
 
 
 def generate_readings(calendar: Calendar, options: StudyOptions) -> Readings:
-    """Generate the neighbourhood's readings, including enough history before the first day to forecast."""
+    """Generate readings for the study's dates, and for the earlier days that the first forecast needs."""
     home_count, (first, last) = options.homes or HOME_COUNT, generated_dates(options)
     start = first - ONE_DAY * HISTORY_DAYS
     if home_count * (last - start).days > MAX_GENERATED_HOME_DAYS:

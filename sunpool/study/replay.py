@@ -51,9 +51,11 @@ class Scenario:
 
     @property
     def needs_negotiation(self) -> bool:
-        """Whether the result depends on the negotiated battery schedule or on the contracts.
+        """Whether the scenario's days must be negotiated, or that slow step can be skipped.
 
-        Under `sharing`, a battery that follows the meter uses only the plan's loads and prices.
+        It can be skipped only under the `sharing` model with a battery that responds to the meter. Such a
+        battery ignores the negotiated schedule. It needs only the forecast loads and the prices, which are
+        known without negotiating.
         """
         follows = self.dispatch is Dispatch.FOLLOW and can_follow(self.battery)
         return not (follows and self.model is Model.SHARING)
@@ -90,7 +92,11 @@ class Replay:
         return [self._settled[scenario] for scenario in scenarios]
 
     def study_days(self, scenario: Scenario) -> list[StudyDay]:
-        """Return each day's market inputs. The tariff is calibrated once, on the whole period's mean day."""
+        """Return the inputs for trading and settling each day of the scenario.
+
+        If the grid price is calibrated to the load, every day uses the same load for that calibration: the
+        average day of the whole period.
+        """
         period, change = self.period, scenario.price_change_percent
         rules = replace(self._rules, plans=scale_import_prices(self._rules.plans, change))
         known = period.days_with_complete_readings(scenario.members)
@@ -124,6 +130,8 @@ class Replay:
     def build_dispatch_run(
         self, scenario: Scenario, study_days: Sequence[StudyDay], negotiated: Sequence[NegotiatedDay]
     ) -> DispatchRun:
+        """Return the inputs for simulating the scenario's battery, from its days and their plans."""
+
         def metered_day(day: TradingDay, plan: BasePlan | None = None) -> LoadDay:
             loads = self.period.metered_loads(scenario.members, day)
             totals = np.array([-loads.surpluses_kwh.sum(axis=0), loads.baseline_kwh])

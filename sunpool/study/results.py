@@ -29,9 +29,9 @@ class Gains(FrozenModel):
 
     @property
     def coop_battery_benefit(self) -> float:
-        """The battery's benefit to the operator and members.
+        """The battery's benefit to the co-operative, which consists of the operator and the members.
 
-        Other homes' savings cannot repay the battery.
+        Non-members' savings are subtracted, because non-members do not help to pay for the battery.
         """
         return self.battery_benefit - self.non_members_saving
 
@@ -73,7 +73,8 @@ class ModelResult(Gains):
     home_days: int
     # The number of days on which a member paid more than its baseline cost, summed over the members.
     home_days_worse: int
-    # The number of days on which a feeder limit was exceeded, or the battery's plan broke one of its limits.
+    # The number of days on which the feeder's load exceeded a limit, or on which the battery's plan went
+    # outside the battery's own limits.
     days_relaxed: int
     homes: dict[str, HomeResult]
     mean_load_kw: list[float]
@@ -120,7 +121,8 @@ class Return(FrozenModel):
     # Simple payback: the full price divided by the first year's gain.
     payback_years: float | None
     net_gain: float
-    # The fields below use the study's `Finance` assumptions, and subtract wear.
+    # The remaining fields take account of the cost of battery wear, and of the study's financial assumptions
+    # (`Finance`), such as the discount rate.
     net_present_value: float
     rate_of_return_percent: float | None
     repaid_years: float | None
@@ -231,7 +233,8 @@ class Study(FrozenModel):
     finance: Finance
     pv_scale: float
     spot_year: int | None
-    # The study's main result: that of the battery, members and prices that the user asked for.
+    # The study's main result. It uses the battery, members and prices that the user asked for, whereas the
+    # sweeps vary them.
     answer: SweepPoint
 
     @property

@@ -1,4 +1,4 @@
-"""The battery, the tariff and the members that a study assumes: the paper's, or an operator's own."""
+"""The battery, tariff and members that a study assumes. They are the paper's or the user's own."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -49,7 +49,11 @@ class StudyRules:
 
 
 def rules_for(options: StudyOptions, calendar: Calendar) -> StudyRules:
-    """Return the study's assumptions: from the settings file, from the given prices, or else the paper's."""
+    """Return the battery, prices and market settings that the study assumes.
+
+    They come from the operator's settings file if the options name one. Otherwise the prices in the options
+    are used. If there are none either, the research paper's assumptions are used.
+    """
     if options.settings:
         return read_rules(options.settings, calendar)
     buy, sell = options.import_price, options.export_price

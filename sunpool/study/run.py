@@ -29,8 +29,9 @@ from sunpool.study.sweeps import run_sweeps, sweep_point, sweep_scenarios
 from sunpool.study.what_if import spot_prices_from, with_pv_scaled
 from sunpool.study.workers import Workers
 
-# A feeder meter that shows less than this share of the members' energy is rejected, since other homes could
-# not offset so much in every slot. Chosen by judgement.
+# The feeder's readings are rejected as wrong if their total energy is less than this fraction of the members'
+# total. The feeder carries the members' energy, so it could read that low only if non-members cancelled out
+# the members' load in nearly every slot. The fraction was chosen by judgement.
 _MIN_FEEDER_SHARE = 0.1
 
 
@@ -90,16 +91,18 @@ def conduct_study(readings: Readings, options: StudyOptions, workers: Workers) -
     replay = Replay(period, rules, workers)
     models = (Model.SHARING,) if base.model is Model.SHARING else PAPER_TARIFF_MODELS
     prices = summarise_prices(replay.study_days(base))
-    # List the days that had too little history to forecast from (cold starts). Do so before the sweeps run,
-    # because a sweep adds members, which could add days that do not concern the main result.
+    # List the "cold start" days, on which a member had too little history for a forecast. This must happen
+    # before the sweeps run. The participation sweep makes forecasts for extra members, and their cold start
+    # days would otherwise be listed too.
     cold_start = sorted(day.date for day in replay.forecasts.cold_start_days)
     scenarios, swept = (
         [replace(base, model=model) for model in models],
         sweep_scenarios(period, base, options),
     )
     if base.dispatch is Dispatch.FOLLOW:
-        # Simulating a battery that follows the meter is slow, and each scenario must run in a single process.
-        # Start every scenario together, so that all the processes have work.
+        # Submit the sweeps' scenarios in the same batch as the main ones, to keep all the worker processes
+        # busy. A battery that follows the meter is slow to simulate, and one scenario cannot be split across
+        # processes.
         scenarios += chain(*swept.values())
     settled = replay.run(scenarios, "Trading each day")[: len(models)]
     notes = [*_data_notes(period, rules, base, len(cold_start)), *readings.notes]

@@ -36,19 +36,24 @@ class StudyDay:
 
 @dataclass(frozen=True)
 class NegotiatedDay:
+    """One day's agreed plan, and the operator's expected revenue after each round of the negotiation."""
+
     plan: BasePlan
     revenue_by_round: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class SettledDay:
+    """One day's final result: the bills calculated from the meter readings, and how the battery was used."""
+
     day: TradingDay
     settlement: MarketSettlement
     charge_kwh: Vector
     wear_cost: float
     # The energy discharged on this day, as a multiple of the battery's capacity.
     cycles: float
-    # True if a feeder limit was exceeded, or the battery kept to a plan that broke one of its limits.
+    # True if the feeder's load exceeded a limit, or if the battery carried out a plan that went outside the
+    # battery's own limits.
     relaxed: bool
     revenue_by_round: tuple[float, ...]
 
@@ -71,10 +76,11 @@ def negotiate_day(study_day: StudyDay) -> NegotiatedDay:
 
 
 def plan_without_negotiating(study_day: StudyDay) -> NegotiatedDay:
-    """Return the plan that `sharing` makes for homes without flexible loads, but with an idle battery.
+    """Return a day plan for the `sharing` model with the battery idle, without running a negotiation.
 
-    Such homes answer with their rounded forecasts, so the plan's loads and prices are known in advance.
-    They are billed by their meters alone, so the plan lists no homes.
+    This works only if no home has flexible loads. Each home would then just answer the operator with its
+    rounded forecast, so the plan's loads and prices can be calculated directly. The plan omits the homes'
+    individual trades, because the bills depend only on the meter readings.
     """
     feeder, net_kwh = study_day.feeder, 0 - study_day.expected_surpluses_kwh.round(KWH_DECIMALS)
     baseline_kwh = net_kwh.sum(axis=0) + feeder.other_load_kwh

@@ -27,7 +27,11 @@ def percent_of(amount: float, whole: float, scale: float) -> float | None:
 
 
 def _site_baseline_income(day: SettledDay) -> float:
-    """Return the revenue that the home hosting the battery would earn anyway, which is therefore no gain."""
+    """Return the part of the operator's revenue that would be earned even without a battery or sharing.
+
+    If the battery is installed at a home, the operator's revenue includes income that this home would earn
+    anyway. That income must not be counted as a gain. Return 0 if the battery is not at a home.
+    """
     settlement = day.settlement
     if not (isinstance(settlement, SharingSettlement) and settlement.terms.site_home):
         return 0.0
@@ -84,8 +88,9 @@ def summarise_model(days: Sequence[SettledDay], names: Sequence[str]) -> ModelRe
             names, bills, savings.sum(axis=0), turnovers, worse.tolist(), strict=True
         )
     }
-    # If the feeder has only members, the other homes' load is just rounding error. This floor keeps a
-    # percentage of that error from being reported.
+    # If every home on the feeder is a member, the non-members' bills are only rounding error, and a
+    # percentage saving on them would be meaningless. `percent_of` returns None for a bill that is tiny
+    # compared with `others_turnover`, so give `others_turnover` a minimum value.
     others_turnover = max(others_turnover, sum(turnovers) / 1000)
     size = float(np.abs(np.concatenate(before)).max())
     peaks_before, peaks_after = (np.mean([_peak_kwh([load]) for load in loads]) for loads in (before, after))

@@ -15,14 +15,16 @@ from sunpool.study.rules import resize_battery
 from sunpool.study.study_day import SettledDay
 from sunpool.study.summary import total_gains
 
-# The capacity and price sweeps inform a purchase, so they replay every day. The participation and error
-# sweeps only show a trend, so they replay a sample of about one day in eight of a year.
+# The participation and forecast-error sweeps only need to show a trend, so they replay at most this many days
+# (about an eighth of a year). The capacity and price sweeps replay every day, because the decision to buy a
+# battery depends on them.
 MAX_SAMPLED_DAYS = 46
 # The mean forecast errors that the error sweep tries.
 ERRORS_PERCENT = (0, 10, 20, 30, 40, 50)
 PRICE_CHANGES_PERCENT = (-20, 0, 20)
 _CAPACITY_MULTIPLES = (0.25, 0.5, 0.75, 1, 1.5, 2)
-# A battery that follows the meter is slow to simulate, so fewer sizes are tried if no price is given.
+# A shorter list of battery sizes to try, as multiples of a typical size. It saves time when the battery
+# follows the meter, which is slow to simulate. It is used only if the user gave no battery price.
 _FEWER_CAPACITY_MULTIPLES = (0.25, 0.5, 1, 2)
 _PARTICIPATION_SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
 _PROGRESS_LABELS = {

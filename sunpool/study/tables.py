@@ -10,7 +10,8 @@ from common.text.spreadsheet import escape_formula
 from sunpool.study.results import DayGains, HomeResult, ModelResult, Return, Study, SweepPoint
 
 _NON_SCALAR_FIELDS = {"homes", "mean_load_kw", "mean_charge_kwh", "daily"}
-# These columns go last, so that the others keep the positions that users' scripts may rely on.
+# These columns are written last in each CSV file. Users' scripts may read the other columns by position, so
+# those columns must not move.
 _LAST_COLUMNS = ("sharing_benefit", "battery_benefit", "battery_revenue")
 _UNDISCOUNTED_RETURN_COLUMNS = [
     f"{party}_{name}"
@@ -31,7 +32,10 @@ def models_csv(study: Study) -> str:
 
 
 def all_csv(study: Study) -> dict[str, str]:
-    """Return each CSV's text by file name. An empty table is included, to overwrite an earlier run's file."""
+    """Return the text of each of the study's CSV files, by file name.
+
+    A file is included even if it has no rows, so that it overwrites any file left by an earlier study.
+    """
     results = study.models.items()
     days = ({"model": model, **dict(day)} for model, result in results for day in result.daily)
     homes = (

@@ -4,8 +4,8 @@ from common.text.formatting import MoneyFormat, count_of, format_capacity, forma
 from sunpool.study.payback import investment_in
 from sunpool.study.results import Payback, SizePayback, Study, per_year
 
-# Another size is suggested only if its break-even price per kWh is this many times higher. Chosen by
-# judgement, so that small differences are not reported.
+# The report suggests a different battery size only if that size's break-even price per kWh is at least this
+# multiple of the studied size's. The ratio was chosen by judgement, so that small differences are ignored.
 _MIN_RATIO_TO_SUGGEST_SIZE = 1.15
 
 
@@ -38,6 +38,7 @@ def verdict_paragraphs(study: Study) -> list[str]:
 
 
 def studied_size_payback(study: Study) -> SizePayback | None:
+    """Return the payback figures for the battery capacity that the user asked about, if there are any."""
     sizes = study.payback.sizes if study.payback else []
     return next((size for size in sizes if size.capacity_kwh == study.answer.capacity_kwh), None)
 

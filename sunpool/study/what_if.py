@@ -19,9 +19,10 @@ from sunpool.study.readings import Readings
 
 
 def with_pv_scaled(readings: Readings, names: Sequence[str], members: int, scale: float) -> Readings:
-    """Multiply PV output by `scale`.
+    """Return the readings with the homes' PV output multiplied by `scale`.
 
-    Net-metered homes are left unchanged: their meters show exports, which do not grow in proportion to PV.
+    A net-metered home is left unchanged. Its meter records only its exports, so its PV output is unknown, and
+    exports do not grow in proportion to PV output.
     """
     if scale == 1:
         return readings
@@ -51,7 +52,11 @@ def with_pv_scaled(readings: Readings, names: Sequence[str], members: int, scale
 def spot_prices_from(
     year: int, spot: Series | None, calendar: Calendar, days: Sequence[TradingDay]
 ) -> Series:
-    """Give each day the spot prices of the nearest same weekday in `year`, aligned by local time."""
+    """Return spot prices for the study's days, copied from a different year.
+
+    Each day gets the prices of the day in `year` that has the same weekday and the nearest date. Slots are
+    matched by local clock time.
+    """
     if spot is None:
         raise InputError("--spot-year needs spot prices. Set prices.file in the settings, or leave it out.")
     priced = {calendar.day_at(at).date for at, _ in spot.known()}
@@ -65,15 +70,17 @@ def spot_prices_from(
             by_clock = dict(zip(source.wall_minutes(), spot.on(source), strict=True))
             price = MISSING
             for start, minute in zip(day.slot_starts, day.wall_minutes(), strict=True):
-                # An hour that daylight saving skipped on the source day takes the previous price.
+                # If the day being copied lacks this clock time because daylight saving began, repeat the
+                # previous slot's price.
                 prices[start] = price = by_clock.get(minute, price)
     return Series.from_slots({at: p for at, p in prices.items() if not math.isnan(p)}, calendar.slot_seconds)
 
 
 def _nearest_same_weekday_in_year(day: date, year: int, priced: set[date]) -> date | None:
-    """Return the priced day nearest to `day`'s date in `year` that is the same weekday, or None.
+    """Return the date in `year` that is closest to `day`'s month and day, and falls on the same weekday.
 
-    The next year is tried too, because a year of prices may start part-way through a calendar year.
+    Only the dates in `priced`, which have spot prices, are considered. If none fits, the following year is
+    tried, because twelve months of prices may span two calendar years. Return None if that fails too.
     """
     for each in (year, year + 1):
         same = date(each, day.month, 1) + ONE_DAY * (day.day - 1)
@@ -85,6 +92,8 @@ def _nearest_same_weekday_in_year(day: date, year: int, priced: set[date]) -> da
 
 
 class _ScaledImportPlan(RetailPlan):
+    """A retail plan whose import prices are multiplied by `import_factor`."""
+
     import_factor: float
 
     def on(self, day: TradingDay, spot: Series | None = None) -> DayPrices:
@@ -101,7 +110,11 @@ def scale_import_prices(plans: Mapping[str, RetailPlan], percent: float) -> Mapp
 
 
 def scale_grid_price(market: AnyMarket, percent: float) -> AnyMarket:
-    """Raise the paper's grid price by `percent`. It is one price, so imports and exports both change."""
+    """Return the market with its grid price raised by `percent`, if it uses one of the paper's market models.
+
+    Those models use one grid price for both imports and exports, so both change. Other markets are returned
+    unchanged.
+    """
     if not isinstance(market, PaperMarket):
         return market
     factor, parts = 1 + percent / 100, ("price_slope", "price_base")

@@ -1,4 +1,4 @@
-"""Spreads independent jobs over processes. The results do not depend on how many there are."""
+"""Runs independent jobs in parallel processes. The results do not depend on the number of processes."""
 
 import importlib
 import multiprocessing
@@ -17,8 +17,8 @@ Result = TypeVar("Result")
 # A callback that takes the stage's label, the number of jobs finished, and the total.
 Progress = Callable[[str, int, int], None]
 
-# With fewer jobs than this, starting worker processes takes longer than doing the jobs in this process. This
-# and the two limits below were chosen by judgement.
+# A pool of worker processes is started only for at least this many jobs. For fewer jobs, starting the pool
+# takes longer than running them in this process. The three numbers here were chosen by judgement.
 _MIN_JOBS_FOR_POOL = 100
 _JOBS_PER_MESSAGE = 4
 _MAX_PROCESSES = 8
@@ -61,13 +61,17 @@ class Workers:
     def _start_jobs(self, work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
         if self._pool is None and (self._processes < 2 or len(jobs) < _MIN_JOBS_FOR_POOL):
             return map(work, jobs)
-        # If there are few jobs, send them one at a time. In batches, they could all go to the same process.
+        # If there are few jobs, send them to the workers one at a time. A single batch could hold all the
+        # jobs, which would leave the other workers idle.
         pool, batch_size = self._open_pool(), 1 if len(jobs) < _MIN_JOBS_FOR_POOL else _JOBS_PER_MESSAGE
         with _defer_interrupts():
             return pool.map(work, jobs, chunksize=batch_size)
 
     def start_early(self, module: str) -> None:
-        """Start the processes and import `module` in them, while the caller is still reading its input."""
+        """Start the worker processes now, and have each of them import `module`.
+
+        The workers then do their slow start-up while the caller is still reading its input files.
+        """
         if self._processes < 2:
             return
         pool = self._open_pool()
@@ -76,9 +80,10 @@ class Workers:
                 pool.submit(_import_module, module)
 
     def _open_pool(self) -> ProcessPoolExecutor:
-        """Create the pool if needed.
+        """Return the process pool, creating it on the first call.
 
-        Call this before blocking SIGINT, as creating a first pool unblocks it.
+        Call this before `_defer_interrupts` blocks SIGINT. Python unblocks SIGINT as a side effect of
+        creating its first pool, which would undo the block.
         """
         if self._pool is None:
             context = multiprocessing.get_context("spawn")
@@ -92,11 +97,14 @@ def _import_module(module: str) -> None:
 
 @contextmanager
 def _defer_interrupts() -> Iterator[None]:
-    """Defer SIGINT until the block ends.
+    """Delay any Ctrl-C (SIGINT) until the `with` block ends, so that workers can be started safely inside it.
 
-    Workers started in the block inherit the signal mask, so Ctrl-C reaches only the parent, which stops them.
-    The mask applies to one thread, and another thread could receive the signal. The handler is therefore
-    deferred too, or it could leave a worker half started.
+    SIGINT is blocked in this thread. Workers started meanwhile inherit the block, so Ctrl-C reaches only the
+    parent process, which then stops the workers.
+
+    Another thread could still receive SIGINT, and Python's usual handler would then interrupt a worker's
+    start-up. The handler is therefore replaced by one that only records the signal, which is raised again at
+    the end.
     """
     if not hasattr(signal, "pthread_sigmask") or threading.current_thread() is not threading.main_thread():
         yield

@@ -19,11 +19,14 @@ MAX_TARIFF_BYTES = 5_000_000
 def import_tariff(
     path: Path, block: int | None = None, *, feed_in: int | None = None, today: date = date.min
 ) -> TariffDraft:
-    """Read a CDR or URDB tariff file.
+    """Read a tariff file in the Consumer Data Right (CDR) or Utility Rate Database (URDB) format.
 
-    If prices are tiered by the amount used, `block` (counted from 1) selects the tier that prices every kWh.
-    `feed_in` selects one of a CDR plan's feed-in tariffs (counted from 1), or none if it is 0. Otherwise the
-    first is taken that applies `today`, or on the plan's first day if that is later.
+    Some tariffs have price tiers that depend on the amount used. `block` is the number of the tier, counted
+    from 1, whose price is then applied to all energy.
+
+    `feed_in` is the number of the CDR feed-in tariff to use, counted from 1, or 0 to use none. If `feed_in`
+    is None, the first feed-in tariff that is available today is used. For a plan that has not started yet,
+    the plan's first day is used instead of today.
     """
     content = _without_api_envelope(read_json(path, MAX_TARIFF_BYTES, allow_booleans=True), path)
     draft = TariffDraft(path, block)

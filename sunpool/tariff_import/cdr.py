@@ -11,7 +11,8 @@ from sunpool.tariff_import.cdr_rates import UnsupportedRatesError, warn_of_fixed
 from sunpool.tariff_import.draft import TariffDraft, dollars_to_cents, quote_publisher
 
 GST_PERCENT = 10
-# CDR has no field for a price that follows the spot market. Retailers list an estimate, and say so in words.
+# Matches a plan description that mentions wholesale or spot prices. The CDR format cannot express a price
+# that follows the spot market, so retailers publish an estimated price and explain this in the description.
 _SPOT_MARKET = re.compile(r"\b(?:wholesale|spot)\b", re.IGNORECASE)
 
 
@@ -56,7 +57,10 @@ def _describe_item(item: NamedItem) -> str:
 
 
 def _note_varying_prices(plan: Plan, draft: TariffDraft) -> None:
-    """Quote the retailer on how prices change, and warn if they may be estimates of spot prices."""
+    """Add the retailer's text about price changes to the draft's notes.
+
+    Also add a warning if the plan's prices may be only estimates of spot prices.
+    """
     contract = plan.electricity_contract
     if contract.variation:
         draft.notes.append(f"The retailer says of its prices: {quote_publisher(contract.variation)}")
@@ -94,10 +98,10 @@ def _set_import_price(contract: Contract, draft: TariffDraft) -> None:
 
 
 def _set_daily_charge(seasons: Sequence[Season], draft: TariffDraft) -> None:
-    """Set the daily charge to its mean over the months.
+    """Set the draft's daily supply charge to the average of the charges that apply in each month.
 
-    Where seasons overlap, take the maximum and not the sum: a demand-charge season may repeat the supply
-    charge of an energy season.
+    If several seasons cover one month, use the highest of their charges instead of the sum. A retailer may
+    list one season for energy prices and another for demand charges, with the same supply charge in both.
     """
     by_month = [
         dollars_to_cents(

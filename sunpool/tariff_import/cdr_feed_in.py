@@ -13,7 +13,8 @@ from sunpool.tariff_import.cdr_rates import (
 )
 from sunpool.tariff_import.draft import Block, TariffDraft, format_blocks, quote_publisher
 
-# Some retailers publish a time-of-day price as a flat one, and give its hours only in words.
+# Matches text that mentions a time of day. Some retailers publish a feed-in price as a flat rate although it
+# applies only in certain hours, and state those hours only in the description.
 _TIME_OF_DAY = re.compile(
     r"\d ?[ap]\.?m\b|\b\d\d?:\d\d\b|\b(?:peak|shoulder|evening|daytime|overnight|midday|noon)\b",
     re.IGNORECASE,
@@ -21,9 +22,10 @@ _TIME_OF_DAY = re.compile(
 
 
 def set_export_price(contract: Contract, day: str, choice: int | None, draft: TariffDraft) -> None:
-    """Set the export price from offer number `choice`, and list the other offers as left out.
+    """Set the draft's export price from one of the plan's feed-in offers, and record the others as omitted.
 
-    Without a choice, take the first supported offer that is open to all homes on `day` (YYYY-MM-DD).
+    `choice` is the number of the offer to use, counted from 1. If it is None, use the first offer that
+    Sunpool supports and that every home can get on `day` (YYYY-MM-DD).
     """
     offers = _group_offers(contract.solar_feed_in_tariff)
     if choice and choice > len(offers):
@@ -48,7 +50,7 @@ def set_export_price(contract: Contract, day: str, choice: int | None, draft: Ta
 
 
 def _require_available_on(entry: FeedIn, day: str) -> None:
-    """Raise UnsupportedRatesError unless any home can get this feed-in tariff on `day`."""
+    """Raise UnsupportedRatesError unless this feed-in tariff is open to every home on `day`."""
     if entry.scheme == "PREMIUM" or entry.payer_type == "GOVERNMENT":
         raise UnsupportedRatesError("a government's scheme behind it, which few homes are in")
     if entry.end_date[:10] < day:
@@ -81,7 +83,11 @@ def _describe_offer(offer: Sequence[FeedIn]) -> str:
 
 
 def _group_offers(entries: Sequence[FeedIn]) -> list[list[FeedIn]]:
-    """Group feed-in entries into offers. Some retailers list each time window as a separate entry."""
+    """Group the plan's feed-in entries, so that each group is one complete feed-in tariff (an "offer").
+
+    Some retailers publish each time window of one tariff as a separate entry. Time-of-use entries with the
+    same name and start date are therefore put in the same group.
+    """
     offers: dict[object, list[FeedIn]] = {}
     for number, entry in enumerate(entries):
         key = (entry.display_name, entry.start_date) if entry.time_varying_tariffs else number

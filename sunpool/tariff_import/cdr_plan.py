@@ -1,4 +1,7 @@
-"""The fields that we read from a Consumer Data Right (CDR) Get Generic Plan Detail reply, versions 1-3."""
+"""Models of an electricity plan as published by Australia's Consumer Data Right (CDR) API.
+
+They cover the fields that Sunpool reads from versions 1 to 3 of the "Get Generic Plan Detail" response.
+"""
 
 import re
 from typing import Annotated, Literal
@@ -25,9 +28,10 @@ def _parse_days(names: object) -> object:
 
 
 def _parse_minute(text: str) -> int:
-    """Return the minute of the day, moving a time that is one minute off a multiple of five onto it.
+    """Convert a time such as "20:00" to minutes since midnight.
 
-    Retailers end a window at 19:59 or 20:00, and begin the next at 20:00 or 20:01.
+    A time that is one minute away from a multiple of five minutes is rounded to that multiple. Retailers
+    write the same boundary between two time windows as 19:59, 20:00 or 20:01, and all three mean 20:00.
     """
     hours, minutes, _ = _TIME_PATTERN.findall(text)[0]
     minute = int(hours) * 60 + int(minutes)
@@ -47,7 +51,11 @@ class Window(_CdrModel):
 
     @property
     def minutes(self) -> list[int]:
-        """The minutes of the day in the window. A window past midnight wraps to the start of the same day."""
+        """Every minute that the window covers, counted from midnight.
+
+        A window that crosses midnight, such as 22:00 to 06:00, covers both the start and the end of the same
+        day.
+        """
         start, end = _parse_minute(self.start_time), _parse_minute(self.end_time)
         return [*range(start, end)] if start < end else [*range(end), *range(start, MINUTES_PER_DAY)]
 
@@ -58,13 +66,15 @@ class Window(_CdrModel):
 
 
 class UnitRate(_CdrModel):
+    """The price in dollars for one tier of usage. `volume` is the tier's usage limit, if it has one."""
+
     unit_price: Amount
     measure_unit: str = "KWH"
     volume: Amount | None = None
 
 
 class Rates(_CdrModel):
-    """One set of prices per kWh, with a price for each block of use, and the windows in which it applies."""
+    """The prices per kWh for each tier of usage, and the time windows in which those prices apply."""
 
     rates: list[UnitRate] = Field([], max_length=20)
     # The feed-in price in dollars per kWh. Only version 1 of the CDR format uses this field.
@@ -93,7 +103,10 @@ class DemandCharge(_CdrModel):
 
     @property
     def is_on_the_monthly_peak(self) -> bool:
-        """Whether the charge is per kW and day, on the month's highest demand at any hour."""
+        """Whether this demand charge is the kind that Sunpool supports.
+
+        That kind is a price per kW per day, applied to the month's highest demand at any time of any day.
+        """
         is_always = self.start_time.startswith("00:00") and self.end_time.startswith(("00:00", "23:59"))
         is_always &= {day[:3].upper() for day in WEEK} <= set(self.days)
         terms = (self.measure_unit, self.measurement_period, self.charge_period)
@@ -125,6 +138,8 @@ class Season(_CdrModel):
 
 
 class FeedIn(_CdrModel):
+    """One entry in a plan's list of feed-in tariffs, which are the prices paid for exported energy."""
+
     display_name: str = ""
     description: str = ""
     scheme: str = "OTHER"
@@ -136,6 +151,8 @@ class FeedIn(_CdrModel):
 
 
 class NamedItem(_CdrModel):
+    """An item of a plan, such as a fee or a discount, of which only the name and type are read."""
+
     display_name: str = ""
     type: str = ""
 

@@ -26,7 +26,10 @@ def blocks_of(rates: Rates) -> list[Block]:
 def weekly_steps(
     all_rates: Sequence[Rates], choose_block_price: Callable[[Sequence[Block]], float]
 ) -> dict[str, Steps]:
-    """Return each day's price steps. Raise if any minute has no price, or two different prices."""
+    """Return the price steps for each day of the week, as (start minute, price) pairs.
+
+    Raise UnsupportedRatesError if any minute of the week has no price, or has two different prices.
+    """
     days: dict[str, dict[int, float]] = {day: {} for day in WEEK}
     for rates in all_rates:
         if not blocks_of(rates) or any(rate.measure_unit != "KWH" for rate in rates.rates):
@@ -52,6 +55,7 @@ def _format_time(day: str, minute: int) -> str:
 def warn_of_fixed_time_zone(
     rates: Sequence[Rates], week: dict[str, Steps], zone: str, draft: TariffDraft
 ) -> None:
+    """Add a warning to the draft if the plan's time-of-use hours do not move with daylight saving."""
     is_fixed = zone == "AEST" or any(window.has_offset for each in rates for window in each.windows)
     if is_fixed and any(len(steps) > 1 for steps in week.values()):
         draft.left_out.append(

@@ -16,9 +16,11 @@ DAYS_PER_MONTH = 365 / 12
 # by judgement.
 _MAX_QUOTED_CHARACTERS = 500
 
-# (start minute, price) pairs, in order from midnight.
+# One day's prices, as (start minute, price) pairs in time order. Minutes are counted from midnight, and each
+# price applies until the next pair's start minute.
 Steps = tuple[tuple[int, float], ...]
-# The price steps for each month (1 to 12) and each day of the week or "holidays".
+# A whole year's prices. The outer key is the month (1 to 12), and the inner key is a day of the week or
+# "holidays".
 Timetable = dict[int, dict[str, Steps]]
 
 
@@ -33,7 +35,10 @@ Amount = Annotated[float, BeforeValidator(_reject_boolean), Field(ge=-1e9, le=1e
 
 
 class PublishedModel(BaseModel):
-    """The base class of models of a publisher's file. A null is treated as a missing field."""
+    """The base class for the pydantic models that parse a published tariff file.
+
+    A field whose JSON value is null is treated as if it were absent.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 

@@ -20,7 +20,8 @@ from sunpool.tariff_import.draft import (
 )
 
 _DAYS_PER_UNIT = {"$/day": 1, "$/month": DAYS_PER_MONTH, "$/year": 365}
-# A last tier that has no upper limit is often given a huge one, such as 1e38.
+# A tier limit larger than this is treated as no limit. URDB often marks an unlimited last tier with a huge
+# number, such as 1e38.
 _UNLIMITED_KWH = 1e9
 _UNSUPPORTED_FIELDS = {
     "coincidentratestructure": "A demand charge at the utility's own peak",
@@ -38,7 +39,10 @@ _UNSUPPORTED_FIELDS = {
 
 
 class Tier(PublishedModel):
-    """One block of a URDB price: `rate` + `adj` dollars to buy and `sell` to sell, for use up to `max`."""
+    """One usage tier of a URDB price, which applies to usage up to `max`.
+
+    The import price is `rate` plus the adjustment `adj`. The export price is `sell`. All are in dollars.
+    """
 
     rate: Amount = 0
     adj: Amount = 0

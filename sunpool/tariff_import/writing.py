@@ -66,7 +66,10 @@ def _group_keys_by_value(pairs: Iterable[tuple[Key, Value]]) -> dict[Value, list
 
 
 def _merge_across_midnight(steps: Steps) -> Steps:
-    """Drop the midnight step if the day's last step has the same price, since the last band wraps around."""
+    """Remove the price step that starts at midnight, if the day's last step has the same price.
+
+    In Sunpool's tariff format, the day's last price continues past midnight, so that step is redundant.
+    """
     return steps[1:] if len(steps) > 1 and steps[0][1] == steps[-1][1] else steps
 
 
