@@ -61,6 +61,8 @@ class _TokenBucket:
 
 
 class Inbox:
+    """The operator's queue of incoming MQTT messages, which decodes and rate-limits those from homes."""
+
     def __init__(
         self,
         network: Network,
@@ -114,7 +116,10 @@ class Inbox:
                 bucket.warned = True
 
     def _take_tokens(self, home: str, size: int) -> _TokenBucket | None:
-        """Charge a message to the home's bucket. Return None if the message must be dropped."""
+        """Deduct a message's cost from the home's rate-limit tokens, and return the home's bucket.
+
+        Return None if the message must be dropped. A home that runs out of tokens is muted for a while.
+        """
         with self._lock:
             bucket = self._buckets.get(home)
             if bucket is None or home in self._muted_until:

@@ -1,4 +1,4 @@
-"""Keeps trading going when a member has a retail plan that the settings lack."""
+"""Keeps trading going when a member's retail plan is not defined in the settings."""
 
 from collections.abc import Mapping
 from datetime import date
@@ -13,10 +13,11 @@ from operator_agent.settings.members import Member
 def fill_missing_plans(
     settings: OperatorSettings, members: Mapping[str, Member], today: date
 ) -> tuple[OperatorSettings, str | None]:
-    """Return the settings with the community's plan in place of each missing plan, and a warning or None.
+    """Return settings in which every member's retail plan is defined, and a warning or None.
 
-    A community with no plan uses its local prices instead.
-    The days that are priced in the meantime keep the missing plan's name, so repricing corrects them.
+    Each undefined plan is given the prices of the community's plan, or the community's local prices if the
+    community has no plan. Days priced in this way still record the name of the member's own plan. So once
+    that plan has been defined, repricing those days corrects them.
     """
     missing = {
         (home, terms.plan)

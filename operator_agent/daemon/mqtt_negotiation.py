@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable
 
-# The market imports OSQP only when it first solves a day. Import it now, so that no round waits for that.
+# Import the OSQP solver at start-up. Otherwise the slow import would happen during the first optimisation,
+# and would delay a negotiation round.
 import osqp  # noqa: F401
 
 from common.clock import Clock

@@ -29,10 +29,11 @@ from operator_agent.trading.timetable import start_timers
 
 log = logging.getLogger(__name__)
 
-# The interval of the review: the periodic work of reading feeds, settling days and saving the status.
+# The interval between runs of the periodic work (the "review"): reading feeds, settling days and saving the
+# status.
 _REVIEW_SECONDS = 10
-# If dispatch makes no step for this long, systemd's watchdog is no longer notified. Set by judgement, to
-# exceed the time that a slow inverter can block one step.
+# If battery dispatch completes no step for this long, the daemon stops sending keep-alives to systemd's
+# watchdog. Set by judgement, to exceed the time for which a slow inverter can block one step.
 _DISPATCH_STALLED_SECONDS = 60
 
 
@@ -49,6 +50,8 @@ def open_operator(settings: OperatorSettings, clock: Clock) -> Iterator["Operato
 
 
 class Operator:
+    """The running operator daemon, which connects the inbox, trading, settlement and battery dispatch."""
+
     def __init__(
         self, settings: OperatorSettings, clock: Clock, ledger: Ledger, members: MembersFile, network: Network
     ) -> None:
@@ -107,7 +110,10 @@ class Operator:
         self.inbox.put(Wake())
 
     def step(self, wait_seconds: float, *, scheduled: bool = True) -> None:
-        """Handle new messages and due work. If `scheduled` is false, trade only requested days."""
+        """Run one pass of the main loop: handle new messages, and do any work that is due.
+
+        If `scheduled` is false, no day is settled, and only the days that a user has requested are traded.
+        """
         incoming = self.inbox.take(self.trading.wait_seconds(wait_seconds))
         if self._stopping:
             return
@@ -154,7 +160,8 @@ class Operator:
         with self.faults.during("reading the members"):
             if have_members_changed := self._members.refresh():
                 self.inbox.admit(self._members.homes)
-        # Read the settings second, so that they have any plan that a newly enrolled member needs.
+        # Read the settings after the members. If a new member and that member's retail plan were added
+        # together, the settings that are read then include the plan.
         with self.faults.during("reading the settings"):
             from_file = self._live_settings.current()
             self.faults.note("the settings", self._live_settings.problem)

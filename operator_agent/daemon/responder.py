@@ -30,6 +30,8 @@ def needs_reply(item: InboxItem) -> bool:
 
 
 class Responder:
+    """Stores the homes' readings and status messages, and builds the replies to them."""
+
     def __init__(
         self, settings: OperatorSettings, ledger: Ledger, members: MembersFile, clock: Clock
     ) -> None:
@@ -110,7 +112,10 @@ class Responder:
         return self._build_receipt(home, stored, refused)
 
     def _first_day_accepted(self, home: str) -> date:
-        """Return the first day that has not expired, and that is not an earlier occupant's."""
+        """Return the earliest day for which this home's readings are accepted.
+
+        Days whose data has expired are excluded, as are the days of any former member with the same name.
+        """
         earlier = (each.last_day for each in self._members.former.values() if each.enrolled_as == home)
         return max([self._ledger.privacy.expired_before(), *(day + ONE_DAY for day in earlier if day)])
 

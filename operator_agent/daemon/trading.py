@@ -25,7 +25,8 @@ from operator_agent.trading.timetable import LAST_CALL_SECONDS, days_to_trade, f
 
 log = logging.getLogger(__name__)
 
-# These waits and the restart limit were set by judgement, to retry soon without looping on a lasting fault.
+# The waits and the restart limit below were set by judgement. They retry a failed negotiation soon, but avoid
+# a tight loop if the fault persists.
 _RETRY_AFTER_FAILURE_SECONDS = 60
 # The broker's retained price messages are awaited for at most this long.
 _RETAINED_PRICES_SECONDS = 10
@@ -41,6 +42,8 @@ def require_open(day: TradingDay, now: float) -> int:
 
 
 class Trading:
+    """Decides which day to trade next, runs its negotiation, and records the result."""
+
     def __init__(
         self,
         settings: OperatorSettings,
@@ -57,8 +60,8 @@ class Trading:
         self._down_since = clock.monotonic()
         self._was_up = self._interrupted = False
         self._restarts = 0
-        # If the broker is unreachable for this long, a day that a user requested is refused, and a day that
-        # is about to start is traded without the homes.
+        # How long to wait for an unreachable broker. After this time, a user's request to trade a day is
+        # refused. A day that is about to start is planned anyway, without contracts for the homes.
         self.broker_timeout_seconds = 30.0
 
     @property
@@ -78,8 +81,8 @@ class Trading:
         incoming = list(incoming)
         self._track_broker_connection(incoming)
         if self._current:
-            # Clear the current negotiation during the step, so that an exception abandons it and the next
-            # attempt starts from the beginning.
+            # Set `_current` to None while advancing the negotiation. If an exception is raised, `_current`
+            # stays None, so the next attempt starts a new negotiation.
             current, self._current = self._current, None
             with self._retry_on_failure(current[1].day):
                 current[0].advance(incoming)

@@ -37,7 +37,8 @@ class ChangeLog:
     ) -> None:
         """Add an entry. Call this inside the transaction that makes the change.
 
-        Give `home` whenever the values concern one member. Otherwise erasure cannot find them.
+        Pass `home` whenever the changes concern one member, so that this entry is found when that member's
+        personal data is erased.
         """
         self._database.write(
             "INSERT INTO change_log (at, author, subject, home, changes) VALUES (?, ?, ?, ?, ?)",

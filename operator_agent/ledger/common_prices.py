@@ -17,8 +17,8 @@ class CommonPrices:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        # `_ids[i]` is the row id of `_price_sets[i]`. A dict is not used, because a day has few price sets,
-        # and comparing against them all is quicker than hashing a set.
+        # `_ids[i]` is the database row id of `_price_sets[i]`. These are lists rather than a dict, because a
+        # day has few distinct sets of prices. Searching the list is quicker than hashing all the prices.
         self._price_sets: list[list[list[float]]] = []
         self._ids: list[int] = []
 

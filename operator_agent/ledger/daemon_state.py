@@ -57,7 +57,7 @@ class DaemonState:
         self._database.write(add if is_outdated else remove, [home])
 
     def set_two_way(self, home: str, is_two_way: bool) -> None:
-        """Record whether the home's gateway can check slots that have both import and export."""
+        """Record whether the home's gateway can verify a statement with import and export in one slot."""
         add, remove = (
             "INSERT OR IGNORE INTO two_way_gateways VALUES (?)",
             "DELETE FROM two_way_gateways WHERE home = ?",

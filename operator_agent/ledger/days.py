@@ -26,7 +26,10 @@ class DayRepository:
         self._database = database
 
     def open_negotiation(self, day: date, now: float) -> int:
-        """Return a new negotiation id. Ids are based on the clock, so they keep rising after a restore."""
+        """Record a new negotiation for the day, and return its id.
+
+        Ids are derived from the clock, so that an id is not reused after an older backup is restored.
+        """
         with self._database.transaction():
             number = max(int(now * 1000), (self._database.value("SELECT max(id) FROM negotiations") or 0) + 1)
             self._database.write("INSERT INTO negotiations VALUES (?, ?)", [number, str(day)])
@@ -159,7 +162,7 @@ class DayRepository:
         return traded.plan.model_validate(dict(traded.plan) | {"homes": homes})
 
     def market_at_expected_loads(self, traded: TradedDay) -> Market:
-        """Return the day's market, with each home's expected load if the market needs that."""
+        """Return the day's market rules, given the homes' expected loads if the rules depend on them."""
         if not traded.market.needs_home_loads:
             return traded.market
         expected_kwh = self.expected_kwh(traded.day)
@@ -182,7 +185,7 @@ class DayRepository:
         return _parse_participation(*rows[0]) if rows else None
 
     def expected_kwh(self, day: date) -> dict[str, list[float]]:
-        """Return the expected net load of each invited home, except those whose slots were erased."""
+        """Return each invited home's expected net load per slot, omitting homes whose data was erased."""
         rows = self._database.rows("SELECT home, expected_kwh FROM places WHERE day = ?", [str(day)])
         return {home: series for home, text in rows if (series := from_json(text))}
 

@@ -8,7 +8,7 @@ from common.storage.database import Database
 
 @dataclass(frozen=True)
 class FollowedSlot:
-    """The energy measured during the part of a slot in which the battery followed the live load.
+    """The energy measured during the part of a slot in which the battery was controlled by the live load.
 
     That part lasted `seconds`. `members_kwh` is the members' net load, and `baseline_kwh` is the feeder's
     load without the battery.

@@ -67,10 +67,12 @@ class HomeEnergy:
 def sum_by_home(
     meters: MeterDays, owners: Sequence[Owner], gateways: Mapping[str, DayReadings]
 ) -> HomeEnergy:
-    """Add up each home's meters. `owners` has each row's owner, and `gateways` the homes' own readings.
+    """Sum the readings of each home's meters.
 
-    A row that names a whole home takes the place of that home's meters in the slots that it has. The arrays
-    of `meters` are changed.
+    `owners` gives the owner of each row of `meters`. `gateways` holds the readings from the homes' gateways.
+
+    A row can hold readings for a whole home instead of one meter. In the slots where such a row has readings,
+    the home's individual meters are ignored. This function modifies the arrays in `meters`.
     """
     homes = list(dict.fromkeys(str(owner.home) for owner in owners))
     indexes = {home: index for index, home in enumerate(homes)}
@@ -102,7 +104,8 @@ def sum_by_home(
     is_known = _find_known_slots(
         homes, home_wh, home_is_measured, sum_rows_by_home(meters.has_direction), gateways
     )
-    # Where a meter measured nothing, nothing can have been allocated, whether or not the file says so.
+    # A meter needs an allocation of shared energy from the distributor only where it measured some energy.
+    # Where it measured none, a missing allocation counts as zero.
     awaits_allocation = sum_rows_by_home(~is_allocated & (measured > 0))
     has_allocation = (is_known[:, np.newaxis] | sum_rows_by_home(is_allocated)) & ~awaits_allocation
     meters_read = sum_rows_by_home(is_measured.any(axis=1).astype(int))
@@ -124,9 +127,10 @@ def _find_known_slots(
 ) -> NDArray[np.bool_]:
     """Return, for each home and slot, whether both import and export are known from the files.
 
-    If one direction is missing and the other is not zero, the missing one is taken as zero, since energy
-    seldom flows both ways in a slot. If the other is zero, the missing one could be anything. It is then
-    taken as zero only if the files never have that direction, and the gateway did not measure energy in it.
+    A slot may have a reading for only one direction (import or export). If that reading is not zero, the
+    missing direction is taken as zero, because energy seldom flows both ways in a slot. If that reading is
+    zero, the slot is normally unknown. It counts as known only if the home's files never include the missing
+    direction, and the home's gateway measured no energy in that direction.
     """
     is_known = is_measured.all(axis=1) | (wh != 0).any(axis=1)
     for row in np.flatnonzero(~has_direction.all(axis=1)).tolist():

@@ -23,7 +23,7 @@ _COLUMNS = ("id", "day", "meter", *Owner._fields, *SERIES_COLUMNS)
 
 
 class _ReadingsRow(NamedTuple):
-    """One row of `meter_readings`: one day of one source, with a packed series for each column."""
+    """One row of `meter_readings`: a day's readings of one meter or whole home, packed into bytes."""
 
     id: int
     owner: Owner
@@ -31,6 +31,8 @@ class _ReadingsRow(NamedTuple):
 
 
 class ImportRepository:
+    """Stores and queries the meter readings that were imported from the distributor's files."""
+
     def __init__(self, database: Database, calendar: Calendar) -> None:
         self._database, self._calendar = database, calendar
 
@@ -67,7 +69,7 @@ class ImportRepository:
         return bool(changed)
 
     def assign_owners(self, owners: MeterOwners) -> None:
-        """Bring each row's owner into line with the members, and mark the days that change as unsettled."""
+        """Update which home each stored reading belongs to, and mark the affected days as unsettled."""
         database = self._database
         if database.fact(OWNERS_FACT) == owners.digest:
             return
@@ -80,7 +82,9 @@ class ImportRepository:
                 if meter and not old.home and (home := owners.home_called(meter, day)):
                     source = Source(None, home)  # The file named a home that had not been enrolled yet.
                 new = owner_of(source, day, owners)
-                # A home that was deleted from the members by hand keeps its readings, as it keeps its bills.
+                # Update the owner if it has changed, with one exception. If a home was deleted from
+                # members.json by hand and nobody else has its meter, the readings stay with that home,
+                # because its bills still exist.
                 if new != old and (new.home or old.home in owners.members or not old.is_member):
                     database.write(
                         "UPDATE meter_readings SET (meter, home, is_member, meter_count) = (?, ?, ?, ?) "
@@ -145,7 +149,7 @@ class ImportRepository:
     def missing_meters(
         self, first: date, last: date, members: Mapping[str, Member]
     ) -> dict[str, Counter[str]]:
-        """Count, by home and meter, the days on which that meter lacks readings but another has them."""
+        """Count, by home and meter, the days on which only the home's other meters have readings."""
         rows = self._database.rows(
             "SELECT home, day, json_group_array(meter) FROM meter_readings "
             "WHERE day BETWEEN ? AND ? AND is_member AND meter_count > 1 "
@@ -188,7 +192,8 @@ class ImportRepository:
     def erase(self, name: str) -> None:
         """Delete the readings of a home, or of a meter that is assigned to no home.
 
-        A home's meters are also deleted on the days when they have no owner, as after the home has left.
+        For a home, this also deletes its meters' readings on days when those meters belonged to nobody, such
+        as the days after the home left.
         """
         self._database.write(
             "DELETE FROM meter_readings WHERE home = :name OR (home IS NULL AND "
@@ -220,9 +225,10 @@ class ImportRepository:
         new_rows: Mapping[Source, _ReadingsRow],
         stored: Mapping[Source, _ReadingsRow],
     ) -> dict[Source, _ReadingsRow]:
-        """Return the stored rows that name a whole home, less the slots that its own meters now have.
+        """Return the stored whole-home rows, with the slots cleared for which `new` has per-meter readings.
 
-        Such a row takes priority over the home's meters, so it would otherwise hide their newer readings.
+        A whole-home row takes priority over the readings of the home's individual meters. If these slots were
+        not cleared, the old whole-home readings would hide the new per-meter readings.
         """
         cleared: dict[Source, _ReadingsRow] = {}
         for index, row in enumerate(new_rows.values()):
@@ -237,8 +243,9 @@ class ImportRepository:
     def _mark_days_unsettled(self, day: date, homes: Collection[str | None]) -> None:
         """Mark the day as unsettled, because these homes' readings have changed.
 
-        On a day that was not negotiated, a home without readings is estimated from its earlier days, so later
-        days of that kind are marked too.
+        Some later days are marked too: those that were not negotiated, and on which one of these homes has no
+        fully metered statement. On such days the home's load is estimated from its earlier readings, so the
+        estimate may have changed.
         """
         if not homes:
             return

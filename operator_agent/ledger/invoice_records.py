@@ -119,7 +119,7 @@ class ManualEntry(FrozenModel):
 
 
 class PriceSpan(FrozenModel):
-    """The part of a line that was supplied at one price, between two days."""
+    """The part of an invoice line that covers one range of days, with its quantity and price."""
 
     first_day: date
     last_day: date
@@ -131,6 +131,8 @@ class PriceSpan(FrozenModel):
 
 
 class CorrectionReason(StrEnum):
+    """Why an invoice corrects an amount from an earlier, closed period."""
+
     # The day was first settled after its period had been closed.
     LATE = "late"
     MEMBERSHIP = "membership"  # The member's joining or leaving dates changed.
@@ -140,6 +142,8 @@ class CorrectionReason(StrEnum):
 
 
 class Line(FrozenModel):
+    """One line of an invoice: a charge or a credit."""
+
     kind: LineKind
     text: str
     # The amount billed: kWh for energy, or days for a daily charge.
@@ -221,7 +225,7 @@ class Document(FrozenModel):
 
 
 class Amendment(FrozenModel):
-    """What a cancelling credit note, and the invoice that follows it, say about the cancelled invoice."""
+    """The details of a cancelled invoice, as printed on its credit note and on the replacement invoice."""
 
     references: dict[DocumentKind, str]
     issued_on: date
@@ -270,7 +274,7 @@ class Invoice(FrozenModel):
 
 
 class Closing(FrozenModel):
-    """The details that all of a period's invoices share, as they were when the invoices were made."""
+    """The record of a closed billing period: the details common to all its invoices, as issued."""
 
     period: Period
     issued_on: date

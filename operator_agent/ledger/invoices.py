@@ -32,14 +32,17 @@ _UNINVOICED_SQL = (
     "NOT EXISTS (SELECT 1 FROM invoiced_days i "
     "WHERE i.day = s.day AND i.home = s.home AND i.revision >= s.revision)"
 )
-# This SQL condition selects the days to bill. A day with a simulated battery (a shadow day) is not billed.
-# But if repricing turned an invoiced day into a shadow day, that day is selected so that it can be refunded.
+# This SQL condition selects the billable days. Days with a simulated battery (shadow days) are normally
+# excluded. A shadow day is included if it was invoiced before repricing made it a shadow day, so that the
+# invoiced amount can be refunded.
 _IS_OWED_SQL = (
     "(NOT json_extract(d.record, '$.shadow') OR EXISTS (SELECT 1 FROM invoiced_days WHERE day = d.day))"
 )
 
 
 class InvoiceRepository:
+    """Stores and queries closed billing periods, invoices and manual entries."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self.documents = DocumentRepository(database)
@@ -185,13 +188,19 @@ class InvoiceRepository:
         return {date.fromisoformat(day): Charges(*charges) for day, *charges in rows}
 
     def charges_of(self, closed: Closing, day: date) -> Charges:
-        """Return the charges of a day in a closed period: those of its closing, unless it was repriced."""
+        """Return the membership charge and tax rate for a day in a closed period.
+
+        These are the values at the time of closing, unless the day has since been repriced.
+        """
         sql = "SELECT membership_charge, tax_percent FROM repriced_charges WHERE day = ?"
         rows = self._database.rows(sql, [str(day)])
         return Charges(*rows[0]) if rows else Charges.on(day, closed.terms)
 
     def reprice_charges(self, day: date, charges: Charges) -> None:
-        """Give a closed day these charges, so that the next invoices correct any difference."""
+        """Set a new membership charge and tax rate for a day in a closed period.
+
+        The next invoices then correct any difference from what was billed.
+        """
         closed = next(
             (each for each in self.closings() if each.period.first <= day <= each.period.last), None
         )
@@ -203,12 +212,13 @@ class InvoiceRepository:
 
     def mark_outdated(self, days: Iterable[tuple[date, str]]) -> None:
         """Mark these (day, home) pairs to be invoiced afresh, although their statements are unchanged."""
-        # No statement has revision 0, so the day then counts as having a revision that is not invoiced.
+        # Set the invoiced revision to 0. Real revisions start at 1, so the day's statement then looks newer
+        # than what was invoiced, and is invoiced again.
         sql = "UPDATE invoiced_days SET revision = 0 WHERE day = ? AND home = ?"
         self._database.write_many(sql, [[str(day), home] for day, home in days])
 
     def tax_statuses(self) -> dict[str, TaxStatuses]:
-        """Return each member's dated tax statuses, as the invoices last took them into account."""
+        """Return the tax statuses that invoicing last used for each member, keyed by their start dates."""
         rows = self._database.rows("SELECT home, statuses FROM invoiced_tax_statuses")
         return {home: json.loads(statuses) for home, statuses in rows}
 

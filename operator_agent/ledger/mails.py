@@ -8,6 +8,8 @@ from common.storage.database import Database
 
 
 class MailResult(StrEnum):
+    """The outcome of one attempt to send an email."""
+
     SENT = "sent"  # the mail server accepted the mail
     FAILED = "failed"  # the mail server certainly did not accept it
     UNKNOWN = "unknown"  # the mail was being handed over, and the server's answer was never recorded

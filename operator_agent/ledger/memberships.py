@@ -1,9 +1,12 @@
 """Keeps the ledger in step with members.json, which is the only place where members are stored.
 
-Replaying the change log gives the members as the ledger last saw them. Any difference from the file is
-logged, and the days whose membership it changes are marked as unsettled, in one transaction. Sunpool's own
-changes and direct edits of the file both take this path. The file is written before the transaction commits,
-so after a crash between the two, the next reader finds the difference and completes the work.
+The ledger's change log records every change to the members, so replaying the log gives the last known
+members. If members.json differs from that result, the differences are logged, and the days whose membership
+changed are marked as unsettled, in one transaction. This applies both to changes made by Sunpool and to edits
+made by hand.
+
+The file is written before the transaction commits. If the process crashes in between, the next reader finds
+the differences and logs them.
 """
 
 import hashlib
@@ -22,8 +25,8 @@ from operator_agent.ledger.privacy import PrivacyRepository
 from operator_agent.settings.members import Member, Members, read_members
 
 MEMBER_SUBJECT = "member"
-# The log names these as the author of a change that was found in members.json, rather than made through
-# `save`. `FIRST_RECORD` is used when the file is logged for the first time.
+# Placeholder authors for the change log. `DIRECT_EDIT` marks a change that someone made by editing
+# members.json by hand. `FIRST_RECORD` marks the entries written when the file is first logged.
 DIRECT_EDIT, FIRST_RECORD = "(direct edit)", "(first record)"
 
 
@@ -40,6 +43,8 @@ def member_records(members: Members) -> dict[str, _MemberRecord]:
 
 
 class MemberRepository:
+    """Reads and writes members.json, and records every change to it in the ledger's change log."""
+
     def __init__(self, database: Database, path: Path, log: ChangeLog, privacy: PrivacyRepository) -> None:
         self._database, self._path, self._log, self._privacy = database, path, log, privacy
         self._stamp: object = "unread"
@@ -99,13 +104,13 @@ class MemberRepository:
         }
 
     def _pop_release_1_1_member_dates(self) -> dict[str, _MemberRecord]:
-        """Return the members' dates as release 1.1 last settled them, and delete that copy."""
+        """Return the membership dates that release 1.1 last used for settlement, and delete them."""
         dates: dict[str, _MemberRecord] = json.loads(self._database.fact("dates_before_log") or "{}")
         self._database.write("DELETE FROM facts WHERE name = 'dates_before_log'")
         return dates
 
     def _rename_leavers(self, logged: dict[str, _MemberRecord]) -> None:
-        """Move each leaver's rows to its new name, if its old name has passed to another person."""
+        """Move a former member's ledger rows to a new name, if a new member has taken the old name."""
         former = self._members.former
         for home in sorted(former, key=lambda home: former[home].last_day or date.max):
             leaver = former[home]
@@ -135,6 +140,6 @@ def _membership_dates(record: _MemberRecord) -> _MemberRecord:
 def _membership_on(member: Member, day: date) -> bool | None:
     """Return whether the home is a member on the day, or None if that depends on its readings.
 
-    A member with no first day is added only to the past days for which it has readings.
+    A home with no recorded first day counts as a member on a past day only if it has readings for that day.
     """
     return member.is_member_on(day) and (True if member.first_day else None)

@@ -30,7 +30,9 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True)
 class MeterDays:
-    """`values` is indexed [quantity, source, direction, slot], with NaN where nothing is known.
+    """One day of the distributor's readings for several meters.
+
+    `values` is indexed [quantity, source, direction, slot], with NaN where nothing is known.
 
     The quantities are the measured Wh, the Wh that the distributor allocated, the `Quality`, and the Unix
     time at which the distributor created the file. Direction 0 is import, and 1 is export.
@@ -83,9 +85,10 @@ class MeterDays:
     def laid_over(self, old: Self) -> Self:
         """Merge these readings into the `old` readings of the same sources, and return the result.
 
-        A new value replaces the old, unless the old file is newer. A provisional value replaces a final one
-        only if its file is newer, or it brings the slot's first allocation. A file that repeats a
-        measured value without an allocation leaves the old allocation in place.
+        A new value normally replaces the old value. There are three exceptions. The old value stays if it
+        came from a more recently created file. An old final value is replaced by a provisional one only if
+        the new file is more recent, or supplies a measurement or allocation that the slot lacked. An old
+        allocation stays if the new file repeats the measurement but gives no allocation.
         """
         new_wh, old_wh = self.values[MEASURED], old.values[MEASURED]
         applies = self.is_stated & ~(self.values[CREATED_AT] < old.values[CREATED_AT])
@@ -95,7 +98,8 @@ class MeterDays:
             was_provisional = old.values[QUALITY] == Quality.PROVISIONAL.value
             applies &= ~is_provisional | was_provisional | is_newer | adds_value
         keeps_old = np.isnan(self.values) & (np.isnan(new_wh) | np.isnan(old_wh) | (new_wh == old_wh))
-        # The old quality is kept only together with an old allocation, which it also describes.
+        # The quality flag (such as provisional or final) also describes the allocation of shared energy. So
+        # keep the old flag only where the old allocation is kept.
         keeps_old[QUALITY] &= np.isnan(self.values[ALLOCATED]) & ~np.isnan(old.values[ALLOCATED])
         values = np.where(applies & ~keeps_old, self.values, old.values)
         return type(self)(self.sources, values, self.has_direction | old.has_direction)

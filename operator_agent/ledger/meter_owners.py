@@ -73,9 +73,11 @@ class MeterOwners:
         ]
 
     def _find_owner(self, key: str, day: date) -> Owner:
-        """Return the member that has the meter, or else had it the day before, or else is about to join.
+        """Return the owner of the meter's readings on the day.
 
-        The day before counts because a replaced meter still has readings for part of the day of the change.
+        The first choice is the member that has the meter on that day. The second is the member that had it
+        the day before, because a replaced meter still has readings for part of the day of its replacement.
+        The third is a home that has the meter and is about to join.
         """
         if key == self._battery_key:
             return self.of_home(BATTERY, day)
@@ -100,7 +102,10 @@ class MeterOwners:
         return Owner(home, member.is_member_on(day), len(self.meter_keys(home, day)))
 
     def home_called(self, key: str, day: date) -> str | None:
-        """Return the home that has `key` as its own name on the day, unless a meter has that id too."""
+        """Return the home whose name on that day matches `key`, or None.
+
+        If `key` is also a meter's id, it is taken to mean the meter, and None is returned.
+        """
         if key in self._homes_by_meter or key == self._battery_key:
             return None
         leavers = (home for home in self._leavers_by_key.get(key, []) if self.members[home].is_member_on(day))

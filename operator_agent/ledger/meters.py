@@ -21,6 +21,8 @@ from operator_agent.settings import OperatorSettings
 
 
 class MeterRepository:
+    """Stores and queries the measured energy of the homes, the feeder and the battery."""
+
     def __init__(self, database: Database, settings: OperatorSettings, imports: ImportRepository) -> None:
         self._database, self._calendar, self._imports = database, settings.calendar, imports
         self._sharing = settings.sharing
@@ -58,7 +60,8 @@ class MeterRepository:
     ) -> HomeEnergy:
         """Return the homes' energy by the distributor's files, as `ImportRepository.energy` does.
 
-        The `site_home`'s meter also measures the battery, so the battery's flow is taken off that home.
+        The battery may be connected behind one home's meter (the `site_home`). The battery's flow is then
+        subtracted from that home's readings.
         """
         energy = self._imports.energy(day, homes, history=history)
         recorded = self._database.rows(
@@ -106,7 +109,8 @@ class MeterRepository:
     def add_feeder(self, load_kwh_by_start: Mapping[int, float], *, overrule: bool) -> None:
         """Store the feeder's load.
 
-        `overrule` replaces stored slots, and is set for the distributor's files.
+        If `overrule` is true, slots that are already stored are replaced. Callers set it for readings from
+        the distributor's files.
         """
         if not load_kwh_by_start:
             return
@@ -122,7 +126,10 @@ class MeterRepository:
             self._mark_days_unsettled({self._calendar.day_at(start).date for start, _ in changed})
 
     def feeder_without_battery(self, start: int, end: int) -> Series:
-        """Return the feeder's load less the real battery's flow. A simulated battery is not in the load."""
+        """Return the feeder's load minus the real battery's flow.
+
+        A simulated battery's flow is not subtracted, because the feeder's meter never measured it.
+        """
         return self._select_series(
             "SELECT feeder.start, load_kwh - coalesce(flow_kwh, 0) FROM feeder_slots AS feeder "
             "LEFT JOIN battery_slots AS battery ON battery.start = feeder.start AND NOT simulated "

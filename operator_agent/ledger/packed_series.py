@@ -1,4 +1,4 @@
-"""Packs series of numbers into bytes, exact to three decimals. In Wh, that is a millionth of a kWh.
+"""Packs series of numbers into bytes, keeping three decimal places.
 
 The first byte is the size of each value: 1, 2, 4 or 8 bytes, plus 16 if the values are in thousandths. The
 values follow as little-endian signed integers. The lowest integer of that size stands for a missing value. A

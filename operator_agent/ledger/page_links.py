@@ -6,6 +6,8 @@ from common.storage.database import Database
 
 
 class PageLink(NamedTuple):
+    """A stored link to a member's own web page. `digest` is a hash used to verify the link."""
+
     home: str
     digest: str
     # The time at which the link was issued, in Unix seconds.

@@ -8,7 +8,7 @@ from common.frozen_model import FrozenModel
 
 
 class Party(FrozenModel):
-    """The holder of a bank account, as an order names them."""
+    """A bank account and its holder, as written in a direct debit or transfer order."""
 
     name: str
     iban: str
@@ -19,7 +19,7 @@ class Party(FrozenModel):
 
 
 class Order(FrozenModel):
-    """The header of one file for the bank."""
+    """The header of one payment file for the bank, which orders either direct debits or transfers."""
 
     message_id: str
     kind: Literal["direct-debits", "transfers"]
@@ -48,12 +48,18 @@ class OrderItem(NamedTuple):
 
     @property
     def batch_id(self) -> str:
-        """Return the id of the items of this order and day, which a bank may book as one sum."""
+        """The id shared by all items in this order that are due on this day.
+
+        The bank may book those items as a single sum.
+        """
         return f"{self.message_id}-{self.day:%y%m%d}"
 
 
 class BankEntry(FrozenModel):
-    """One movement of money on the community's account. An itemised batch gives one entry per item."""
+    """One movement of money on the community's bank account.
+
+    If the bank lists the individual payments in a batch, each payment is a separate entry.
+    """
 
     day: date
     cents: int
@@ -94,6 +100,8 @@ class MatchedBy(StrEnum):
 
 
 class Payment(NamedTuple):
+    """A payment between a member and the community. Positive cents are paid by the member."""
+
     home: str
     day: date
     cents: int

@@ -78,7 +78,7 @@ class PaymentRepository:
         self._database.write("UPDATE payments SET note = '' WHERE home = ?", [home])
 
     def paid_before_upgrade(self) -> set[int]:
-        """Return the ids of the invoices that count as paid, because an earlier release issued them."""
+        """Return the ids of invoices that are assumed paid, because they predate payment tracking."""
         return {row[0] for row in self._database.rows("SELECT invoice FROM settled_outside")}
 
     def reopen(self, invoice_id: int) -> None:

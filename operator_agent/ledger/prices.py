@@ -12,8 +12,8 @@ from common.storage.database import Database
 
 # Sources round differently, so a difference of up to 0.01 per MWh (0.001 cents per kWh) is ignored.
 _PRICE_TOLERANCE_CENTS = 0.001
-# Warnings about changed prices are kept for this many days at most. A month was chosen by judgement, to keep
-# the stored record small.
+# Warnings about changed prices are kept for at most this many traded days (the latest ones). The number was
+# chosen by judgement, to keep the stored record small.
 _MAX_CHANGES_KEPT = 31
 
 

@@ -57,6 +57,8 @@ def sum_slot_totals(statements: Iterable[AnyStatement], slot_count: int) -> Slot
 
 
 class PrivacyRepository:
+    """Exports, erases and expires the homes' personal data in the ledger."""
+
     def __init__(
         self, database: Database, settlements: SettlementRepository, imports: ImportRepository
     ) -> None:
@@ -88,7 +90,7 @@ class PrivacyRepository:
         return [date.fromisoformat(day) for (day,) in rows]
 
     def erase(self, home: str, days: Iterable[TradingDay]) -> str:
-        """Delete the home's readings and slots, and replace its name with an alias. Return the alias.
+        """Erase the home's readings and per-slot data, and replace its name with an alias. Return the alias.
 
         `days` are the days that the home took part in. Each day's totals over all homes are stored first, so
         that the other homes' bills can still be corrected.
@@ -115,7 +117,8 @@ class PrivacyRepository:
     def rename_leaver(self, home: str, new_name: str, last_day: date) -> None:
         """Move a leaver's rows to a new name, so that another person can be enrolled under the old name.
 
-        The gateway's readings after the leaver's last day stay, because they are the next occupant's.
+        Readings dated after the leaver's last day keep the old name, because they belong to the next
+        occupant.
         """
         database = self._database
         with allow_amendments(database):
@@ -150,7 +153,10 @@ class PrivacyRepository:
         return not self._database.value("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def totals(self, day: date) -> SlotTotals | None:
-        """Return the day's energy summed over all homes. It is stored only for days with an erased home."""
+        """Return the day's imports and exports per slot, summed over all homes, or None if not stored.
+
+        These totals are stored only for days on which a home's data has been erased.
+        """
         rows = self._database.rows("SELECT import_wh, export_wh FROM day_totals WHERE day = ?", [str(day)])
         return np.array([json.loads(side) for side in rows[0]]) if rows else None
 
@@ -159,11 +165,11 @@ class PrivacyRepository:
         self._database.write("INSERT OR REPLACE INTO day_totals VALUES (?, ?, ?)", row)
 
     def expired_before(self) -> date:
-        """Return the first day whose slots have not expired. Earlier days can no longer be corrected."""
+        """Return the first day whose per-slot data is still kept. Earlier days cannot be corrected."""
         return date.fromisoformat(self._database.fact("closed_before") or str(date.min))
 
     def expire_slots_up_to(self, day: date) -> None:
-        """Erase every home's slots, up to and including this day."""
+        """Erase every home's per-slot data up to and including this day, keeping only daily totals."""
         self._database.rows("PRAGMA secure_delete = ON")
         with allow_amendments(self._database):
             sql = "SELECT day FROM days WHERE day BETWEEN ? AND ?"

@@ -15,6 +15,8 @@ from operator_agent.market.rules.market import SiteMonth
 
 
 class TradedDay(FrozenModel):
+    """The stored record of one day's trading: its market, its plan and its negotiation rounds."""
+
     day: date
     negotiation: int
     committed_at: float
@@ -49,6 +51,8 @@ class Participation:
 
 
 class MembersEnergy(FrozenModel):
+    """The members' total energy for one day: imported, exported, and shared within the community."""
+
     import_kwh: float
     export_kwh: float
     taken_kwh: float  # the part of the import that came from other members or the battery

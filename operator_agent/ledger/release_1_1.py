@@ -46,10 +46,10 @@ def _has_old_table(database: Database) -> bool:
 
 
 def _read_old_rows_of_day(database: Database, day: date, slot_count: int, owners: MeterOwners) -> MeterDays:
-    """Return a day's old rows, such that each home keeps the readings that it was billed for.
+    """Read one day of release 1.1's readings, so that each home keeps the readings it was billed for.
 
-    If the members now give one of a home's meters to somebody else, or to nobody, the home's rows are added
-    up and stored under the home's own name.
+    Readings are normally returned per meter. But members.json may now assign one of a home's meters to
+    another home, or to none. In that case all the home's readings are summed into one whole-home row.
     """
     sql = "SELECT meter, home, import_wh, export_wh FROM distributor_readings WHERE day = ?"
     rows = database.rows(sql, [str(day)])

@@ -77,7 +77,10 @@ class SettlementRepository:
         return next(iter(self.settlements(day, day)), None)
 
     def month_before(self, day: date) -> SiteMonth:
-        """Return the month's demand-charge state after the last settled day before `day` in that month."""
+        """Return the month's demand-charge state as it stood before `day`.
+
+        The state comes from the latest settled day before `day` in the same calendar month.
+        """
         sql = (
             "SELECT record FROM settlements WHERE day >= ? AND day < ? "
             "ORDER BY day DESC, revision DESC LIMIT 1"
@@ -122,7 +125,8 @@ class SettlementRepository:
     def estimated_days(self, first: date, last: date) -> dict[str, int]:
         """Return the number of days with missing readings, for each home that has any."""
         rows = self._database.rows(
-            # The summaries are of the latest revisions. CROSS JOIN makes SQLite read those short rows first.
+            # `statement_summaries` holds only each statement's latest revision. CROSS JOIN makes SQLite scan
+            # that small table first, which is faster.
             "SELECT home, count(*) FROM statement_summaries AS summary "
             "CROSS JOIN statements USING (day, home, revision) WHERE day BETWEEN ? AND ? "
             "AND summary.estimated AND json_array_length(message, '$.estimated_slots') "

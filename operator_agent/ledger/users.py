@@ -1,4 +1,4 @@
-"""The named accounts of the people who use the pages, and the invitations to make or recover an account."""
+"""Stores the dashboard's user accounts, and the invitations to create or recover an account."""
 
 from dataclasses import astuple, dataclass, field
 from enum import StrEnum

@@ -109,8 +109,9 @@ class Roster:
     ) -> None:
         """Check a round's answers, record the valid ones, and drop the homes that gave none.
 
-        A first answer declares the home's surplus. A later answer must match `expected_kwh` if that is given.
-        Otherwise it may shift energy between slots, but must keep the day's total.
+        In round 1, an answer declares the home's surplus. In later rounds, an answer must match
+        `expected_kwh`. If `expected_kwh` is None, a later answer may instead shift energy between slots, but
+        must keep the day's total.
         """
         is_first, asked_homes = asked is None and expected_kwh is None, set(asked or self.homes)
         silence = Absence.SILENT if is_first else Absence.FELL_SILENT

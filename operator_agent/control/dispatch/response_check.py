@@ -1,11 +1,13 @@
 """Checks that the feeder's meter responds to the battery, with a step test.
 
-A meter that is stuck, has no sign, or does not see the battery would drive the control loop to full power.
-Watching alone cannot prove such a fault, because a good meter also stays level while the battery follows a
-slowly changing load. So when the readings are suspect, the check steps the battery's power and waits for the
-reading to follow. The meter is doubted if it follows neither of two steps, and is trusted again when it
-passes a later test. A meter with no sign would pass whenever the feeder imports, so a meter whose reading
-moved against the step must also show an export.
+The battery's control loop would run to full power if the meter were stuck, showed export as import (had no
+sign), or did not measure the battery. Watching the readings cannot prove such a fault, because a good meter's
+reading also stays level while the battery offsets a slowly changing load.
+
+So when the readings are suspect, the check changes the battery's power by a step and waits for the reading to
+follow. If the reading follows neither of two steps, the meter is distrusted until it passes a later test. A
+meter with no sign would pass that test whenever the feeder imports. So if a meter's reading has moved
+opposite to a step, the meter must also show a negative reading before it is trusted again.
 
 This module does no I/O. Its constants were set by judgement, and have not been tried with a real meter.
 """
@@ -18,29 +20,32 @@ from operator_agent.settings.equipment import GridLimits
 
 # A test changes the battery's power by _STEP_KW, clamped between these two shares of its rated power.
 _STEP_KW, _MIN_STEP_SHARE, _MAX_STEP_SHARE = 10, 0.2, 0.5
-# The meter has responded once its reading has moved by this share of the battery's move.
+# The meter counts as responding once its reading has changed by this share of the change in the battery's
+# power.
 _RESPONSE_SHARE = 0.5
-# A test starts once the readings have been suspect for _SUSPECT_SECONDS, and has up to two steps of
-# _STEP_SECONDS each. A faulty meter is thus found in under five minutes, and the two steps together outlast
-# the longest meter delay that `feeder_load` allows for.
+# A meter test starts once the readings have been suspect for _SUSPECT_SECONDS. The test changes the battery's
+# power up to twice, and waits _STEP_SECONDS after each change. A faulty meter is thus found in under five
+# minutes. The two waits together are longer than any meter delay that `feeder_load` allows for.
 _SUSPECT_SECONDS, _STEP_SECONDS = 90, 100
-# For a slow meter, the wait before a test is the meter's lag plus this margin, up to the longest wait.
+# A slow meter's readings must be suspect for longer before a test starts: for the meter's lag plus
+# _LAG_MARGIN_SECONDS, but for at most _LONGEST_WAIT_SECONDS.
 _LAG_MARGIN_SECONDS, _LONGEST_WAIT_SECONDS = 45, 180
-# While the battery pushes the feeder towards a limit, the meter must respond at least this often.
+# While the battery is moving the feeder's load towards a limit, a test starts if the meter has not visibly
+# responded to the battery for this long.
 _ROUTINE_TEST_SECONDS = 900
-# A change in the homes' load can make a faulty meter pass a test by chance. So the test is repeated this
-# often, by stopping the battery, whenever the feeder would be overloaded if the meter did not measure the
-# battery or showed export as import. The interval is longer than the slowest meter's delay, so that a late
-# response to one test is not credited to the next.
+# The interval between urgent meter tests, which stop the battery to see whether the reading follows. These
+# tests run while a faulty meter could be hiding an overload of the feeder. They are repeated because a change
+# in the homes' load can make a faulty meter pass one test by chance. The interval is longer than the slowest
+# meter's delay, so that a late response to one test is not mistaken for a response to the next test.
 _URGENT_TEST_SECONDS = 210
 # The wait before a doubted meter is tested again. It doubles with each failure.
 _FIRST_RETEST_SECONDS, _LONGEST_RETEST_SECONDS = 300, 3600
-# To test whether the meter shows export as negative, the battery discharges until the feeder should be
-# exporting this share of a normal test step.
+# To test whether the meter shows export as negative, the battery discharges enough to make the feeder export.
+# The size of that export is this share of a normal test's change in battery power.
 _SIGN_TEST_SHARE = 0.3
 _SMOOTHING_SECONDS = 15
 _HISTORY_SECONDS = 300
-# After a longer gap between calls, earlier readings are not compared with later ones.
+# If two meter readings are more than this far apart, the readings before the gap are discarded.
 _LONGEST_GAP_SECONDS = 60
 _IDLE_SHARE = 0.01  # A power below this share of the rated power counts as idle.
 
@@ -77,8 +82,8 @@ class ResponseCheck:
         # The smoothed samples since the meter last responded, going back at most _HISTORY_SECONDS.
         self._recent: deque[_PowerSample] = deque()
         self._suspect_since: float | None = None
-        # Since when the battery has been pushing the feeder towards a limit without a test of the meter, or
-        # None.
+        # The time since which the battery has been pushing the feeder towards a limit with no test of the
+        # meter. It is None during a test, and while the battery is not pushing towards a limit.
         self._untested_since: float | None = None
         self._reading_kw, self._changed_at = math.nan, 0.0
         self._failed_at, self._retest_seconds = -math.inf, 0.0
@@ -109,7 +114,10 @@ class ResponseCheck:
         battery_kw: float,
         usable_kw: tuple[float, float],
     ) -> None:
-        """Take in a reading. `usable_kw` is the lowest and highest power that a test may ask for."""
+        """Process a meter reading, and start, continue or end a test of the meter as needed.
+
+        `usable_kw` is the lowest and the highest battery power that a test may ask for.
+        """
         if self._recent and not 0 <= now - self._recent[-1].at <= _LONGEST_GAP_SECONDS:
             self.pause()
         if meter_kw != self._reading_kw or not self._recent:
@@ -140,7 +148,10 @@ class ResponseCheck:
             self._start_test(sample, usable_kw, is_urgent=False)
 
     def _has_responded(self, sample: _PowerSample) -> bool:
-        """Return whether the reading has followed a test's step, or a large move in normal operation."""
+        """Return whether the meter's reading has followed a change in the battery's power.
+
+        The change is either a test's step, or an equally large change during normal operation.
+        """
         reference = self._reference = self._reference or sample
         move_kw = self._test.step_kw if self._test else sample.battery_kw - reference.battery_kw
         if not self._test and (self.is_doubted or abs(move_kw) < self._step_kw):
@@ -157,13 +168,17 @@ class ResponseCheck:
         """Trust the meter and end any test, because the reading has followed the battery."""
         self._reference = sample
         if self._test:
-            # The battery now returns to its power from before the test, which must not count as a new move.
+            # After a test, the battery returns to its earlier power. Use that earlier power as the reference,
+            # so that the return is not taken for another change that the meter must follow.
             self._reference = replace(self._test.start, at=sample.at)
         self.is_doubted, self._test, self._suspect_since = False, None, None
         self._recent = deque([sample])
 
     def _is_retest_due(self, now: float) -> bool:
-        """Return whether to test a doubted meter. A reading that has not changed needs no test."""
+        """Return whether a distrusted meter is due for another test.
+
+        A meter whose reading is frozen is not tested, because it is clearly still faulty.
+        """
         has_changed = now - self._changed_at < _SUSPECT_SECONDS
         return has_changed and abs(now - self._failed_at) >= self._retest_seconds
 
@@ -172,7 +187,7 @@ class ResponseCheck:
         return not is_idle and pushes_towards_limit(self._limits, sample.battery_kw)
 
     def _is_test_urgent(self, sample: _PowerSample) -> bool:
-        """Return whether the battery may have been causing an overload that a faulty meter hides."""
+        """Return whether to test the meter now, because a fault in it could be hiding an overload."""
         if self._untested_since is None or sample.at - self._untested_since < _URGENT_TEST_SECONDS:
             return False
         excess_if_blind_kw = self._excess_kw(sample.meter_kw + sample.battery_kw)
@@ -201,14 +216,20 @@ class ResponseCheck:
         return sample.at - self._suspect_since >= self._wait_seconds
 
     def _start_test(self, sample: _PowerSample, usable_kw: tuple[float, float], *, is_urgent: bool) -> None:
-        """Choose the safer direction for the step. If both are equally safe, undo the battery's last move.
+        """Start a meter test, by stepping the battery's power up or down, whichever is safer.
+
+        If both directions are equally safe, the step undoes the battery's last change of power.
 
         An urgent test stops the battery, unless the meter shows that this would start an overload.
         """
         battery_kw, reference = sample.battery_kw, self._reference or sample
 
         def step_risk(step_kw: float) -> tuple[float, float, float]:
-            """Rank a step by overload caused, then push towards a limit, then distance from the old power."""
+            """Return a sort key that puts the safest step first.
+
+            The key's parts are the overload that the step would cause, the battery power that would push the
+            feeder towards a limit, and the distance from the battery's reference power.
+            """
             power_kw = battery_kw + step_kw
             return (
                 self._excess_kw(sample.meter_kw + step_kw),
@@ -233,7 +254,8 @@ class ResponseCheck:
     def _continue_test(self, test: _StepTest, sample: _PowerSample, usable_kw: tuple[float, float]) -> None:
         """Wait for the meter, start the test's second step, or end the test as failed or inconclusive."""
         if self._may_lack_sign:
-            # This test's step is a discharge. If the reading rises, the feeder is probably exporting.
+            # This test discharges the battery to check the meter's sign. Discharging should lower the
+            # reading. If the reading rises instead, the meter is probably showing export as import.
             has_risen = sample.meter_kw - test.start.meter_kw >= _RESPONSE_SHARE * self._step_kw
             if has_risen or sample.at - test.start.at >= 2 * _STEP_SECONDS:
                 self.distrust_meter(sample.at)
@@ -245,9 +267,10 @@ class ResponseCheck:
             self._failed_at = sample.at if self.is_doubted else self._failed_at
             self.pause()
         elif not test.is_second_step:
-            # A change of load may have hidden the first step, so step again in the same direction, at least
-            # as far as zero power. If the first step was a large one that stopped the battery, keep the
-            # battery stopped instead.
+            # The meter did not follow the first step, but a change of load may have hidden its response. So
+            # step again in the same direction. If that direction is towards zero power, go at least as far as
+            # zero. As an exception, if the first step was a large one that stopped the battery, keep the
+            # battery stopped.
             is_stopped = not test.power_kw and abs(test.step_kw) > self._step_kw
             power_kw = 0.0 if is_stopped else test.power_kw + test.step_kw
             power_kw = 0.0 if power_kw * test.step_kw < 0 else power_kw
@@ -265,5 +288,9 @@ class ResponseCheck:
 
 
 def pushes_towards_limit(limits: GridLimits, battery_kw: float) -> bool:
-    """Return whether the battery is charging under an import limit, or discharging under an export limit."""
+    """Return whether this battery power moves the feeder's load towards a configured limit.
+
+    That is so when charging if the feeder has an import limit, and when discharging if it has an export
+    limit.
+    """
     return bool(battery_kw) and (limits.max_import_kw if battery_kw > 0 else limits.max_export_kw) is not None

@@ -4,12 +4,14 @@ from collections import deque
 
 from operator_agent.control.drivers.driver import BatteryState
 
-# This many set-points cover an hour of 5 s steps. For a battery report older than that, the oldest kept
-# set-point is taken as the one that was in force.
+# The number of past set-points to keep: an hour's worth, at one every 5 s. If a battery report is older than
+# all of them, the oldest kept set-point is assumed to have applied at the time of the report.
 _KEPT_SETPOINTS = 720
 
 
 class SetpointHistory:
+    """The set-points that the battery has recently accepted, each with its time."""
+
     def __init__(self) -> None:
         self._accepted: deque[tuple[float, float]] = deque([(0.0, 0.0)], maxlen=_KEPT_SETPOINTS)
 
@@ -18,10 +20,11 @@ class SetpointHistory:
         self._accepted.append((now, accepted_kw))
 
     def present_kw(self, state: BatteryState | None) -> float:
-        """Return the measured power plus the change of set-point since it was measured.
+        """Estimate the battery's power now: its last measured power plus any later change of set-point.
 
-        A battery may report only every 30 s. Its reported power alone would make each change of set-point
-        look like a change of load. Without a measured power, this returns the set-point.
+        A battery may report only every 30 s. If its last report were used unadjusted, the effect of a new
+        set-point on the feeder would be mistaken for a change in the homes' load. If the battery has reported
+        no power, the latest set-point is returned.
         """
         latest_kw = self._accepted[-1][1]
         if state is None or state.power_kw is None:

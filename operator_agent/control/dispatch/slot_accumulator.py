@@ -7,8 +7,9 @@ from dataclasses import replace
 from operator_agent.control.dispatch.decision import LiveLoad
 from operator_agent.ledger.following import FollowedSlot
 
-# The time constant of the low-pass filter that removes noise and any remaining meter delay. Set by judgement.
-# The energy missed by smoothing is made up later in the same slot.
+# The time constant of the low-pass filter on the live load, set by judgement. The filter removes noise and
+# the effects of meter delay. It makes the battery react late, but the battery makes up the missed energy
+# later in the same slot.
 _SMOOTHING_SECONDS = 40
 
 
@@ -21,7 +22,7 @@ class SlotAccumulator:
         self._smoothed_kw: Sequence[float] | None = None
 
     def can_advance_to(self, now: float) -> bool:
-        """Return False if the clock has gone back, or if a whole slot has been missed."""
+        """Return whether accumulation can continue: the clock has not gone back or skipped a whole slot."""
         return self._at <= now < self.totals.start + 2 * self._slot_seconds
 
     def advance(self, now: float, battery_kw: float, loads_kw: Sequence[float] | None) -> FollowedSlot | None:
@@ -43,7 +44,10 @@ class SlotAccumulator:
         return ended
 
     def live_load(self) -> LiveLoad | None:
-        """Return the live load, if known. Unmeasured parts of the slot are filled with the measured mean."""
+        """Return the smoothed load and the slot's energy so far, or None if the load is unknown.
+
+        For any part of the slot without measurements, the mean load of the measured part is assumed.
+        """
         if self._smoothed_kw is None or self._loads_kw is None:
             return None
         totals, (members_kw, baseline_kw) = self.totals, self._smoothed_kw

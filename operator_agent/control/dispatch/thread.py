@@ -42,6 +42,8 @@ def _open_driver(
 
 
 class DispatchThread:
+    """Runs the battery's control loop on a background thread, and passes MQTT messages to it."""
+
     def __init__(
         self, settings: OperatorSettings, clock: Clock, faults: Faults, publish: Callable[[Message], None]
     ) -> None:
@@ -51,8 +53,8 @@ class DispatchThread:
         if settings.dispatch.controls_real_battery:
             driver = PlausibleBattery(driver, settings, faults)
         self.dispatcher = Dispatcher(settings, self._ledger, driver, clock, faults)
-        # Messages with their arrival times. None marks a reconnection. Old entries may be dropped, since only
-        # the latest reports matter.
+        # The battery's MQTT messages, each with its arrival time. A message of None marks a reconnection to
+        # the broker. Old entries may be dropped, since only the latest reports matter.
         self._battery_messages: deque[tuple[Message | None, float]] = deque(maxlen=100)
         self._due = threading.Event()
         self._stopping = False
@@ -91,7 +93,10 @@ class DispatchThread:
         self._thread.start()
 
     def stop(self) -> None:
-        """Stop dispatching and set the battery to zero. If that times out, its revert timer stops it."""
+        """Stop dispatching, and set the battery's power to zero.
+
+        If the battery does not answer in time, it stops by itself when its last set-point expires.
+        """
         self._stopping = True
         if self._thread.is_alive():
             self.wake()

@@ -25,7 +25,7 @@ class BatteryState:
     measured_at: float
     # Cumulative net energy into the battery's terminals, if the driver knows it exactly.
     net_kwh: float | None = None
-    # True if the battery has recalibrated its level, so that the change does not represent a flow.
+    # True if the reported level jumped because the battery recalibrated it, and not because energy flowed.
     has_jumped: bool = False
 
     def is_fresh(self, now: float, max_age_seconds: float) -> bool:

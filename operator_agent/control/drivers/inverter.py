@@ -14,7 +14,10 @@ class Inverter(Driver, Protocol):
         """Return text that changes with the device or its firmware, or "" if the device gives none."""
 
     def check_control(self, max_power_kw: float) -> list[str]:
-        """Return notes for the installer, or raise BatteryError if it cannot be driven. Writes nothing."""
+        """Check that the battery can be controlled, without writing to it.
+
+        Return notes for the installer. Raise BatteryError if the battery cannot be controlled.
+        """
 
 
 def open_inverter(settings: OperatorSettings) -> Inverter:

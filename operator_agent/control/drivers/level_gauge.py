@@ -1,4 +1,4 @@
-"""Uses the reported charge level to correct a flow that was assumed rather than measured.
+"""Corrects the battery's assumed energy flow from its charge level, when its power is not measured.
 
 The reported level is coarse and the losses are uncertain. So the gauge tracks the interval of levels that the
 assumed flow could have produced, with losses between zero and the configured ones. The flow is corrected only
@@ -8,8 +8,9 @@ when the reported level falls outside that interval.
 from operator_agent.control.drivers.driver import BatteryState
 from operator_agent.settings.battery import BatterySettings
 
-# Bounds on a reported level's rounding error, as shares of the capacity. The upper bound is just over half a
-# percent, for batteries that report whole percents. The lower bound was set by judgement.
+# The lower and upper bounds on the rounding error in the battery's reported charge level, as shares of its
+# capacity. The upper bound is just over half a percent, for batteries that report whole percents. The lower
+# bound was set by judgement.
 _MIN_ERROR_SHARE, _MAX_ERROR_SHARE = 0.001, 0.0055
 
 
@@ -20,7 +21,8 @@ class LevelGauge:
         self._battery = battery
         self._level_error_kwh = _MAX_ERROR_SHARE * battery.capacity_kwh
         self.last: BatteryState | None = None
-        # The level that the assumed flow would give with the configured losses, and with no losses.
+        # The range of charge levels that the assumed flow could have produced. The lowest level assumes the
+        # configured losses, and the highest assumes no losses.
         self._lowest_kwh = self._highest_kwh = 0.0
         self._assumed_kwh = 0.0
 
@@ -37,7 +39,10 @@ class LevelGauge:
         self._highest_kwh += flow_kwh
 
     def correction_kwh(self, state: BatteryState) -> float:
-        """Return the energy to add to the flow that has been assumed since the previous report."""
+        """Return the energy to add to the flow that has been assumed since the previous report.
+
+        The correction is zero if the assumed flow can explain the charge level reported in `state`.
+        """
         last, battery = self.last, self._battery
         if last is None or state.has_jumped:
             self.restart(state)
@@ -60,8 +65,9 @@ class LevelGauge:
         else:
             nearest_kwh = ceiling_kwh if self._lowest_kwh > ceiling_kwh else floor_kwh
             missed_kwh = nearest_kwh - self._lowest_kwh
-            # Choose the loss factor by the assumed flow's direction, not the correction's, so that
-            # corrections caused by a jittering level cancel out.
+            # Convert the error in the level to a flow, using the loss factor for the direction of the assumed
+            # flow. A jittering level gives errors of both signs. Using one factor for both signs makes those
+            # errors cancel out.
             correction_kwh = missed_kwh / self._loss_factor(self._assumed_kwh or missed_kwh)
             self._lowest_kwh = self._highest_kwh = nearest_kwh
         self.last, self._assumed_kwh = state, 0.0

@@ -92,6 +92,7 @@ class ModbusLink:
         raise BatteryError(f"{self.name} does not answer. Check the network, host, port and unit_id.")
 
     def _apply_deadline(self) -> None:
+        """Limit the next request's timeout to the time left. Raise TimeoutError if none is left."""
         seconds_left = self._deadline - time.monotonic()
         if seconds_left <= 0:
             raise TimeoutError

@@ -15,8 +15,9 @@ from operator_agent.control.drivers.setpoint import Setpoint, require_finite
 from operator_agent.settings.dispatch import DispatchSettings
 
 MAX_STATE_BYTES = 4096
-# The battery's report may cross with a new set-point and still show the old one. So a report may show any
-# set-point that was in force within this many seconds. This and the tolerances below were set by judgement.
+# The battery may send a report just before a new set-point reaches it, so the report still shows the old
+# set-point. A report is therefore accepted if it shows any set-point that applied within this many seconds.
+# This value and the tolerances below were set by judgement.
 _IN_FLIGHT_SECONDS = 10
 _READ_BACK_TOLERANCE_KW = 0.05
 # A reported level of up to this multiple of the capacity counts as full. A higher level is an error.
@@ -34,6 +35,8 @@ class _Report(BaseModel):
 
 
 class MqttBattery:
+    """A battery driver that publishes set-points and receives the battery's state over MQTT."""
+
     def __init__(
         self, settings: DispatchSettings, capacity_kwh: float, publish: Callable[[Message], None], prefix: str
     ) -> None:

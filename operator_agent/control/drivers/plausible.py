@@ -9,10 +9,11 @@ from common.service import Faults
 from operator_agent.control.drivers.driver import BatteryState, Driver
 from operator_agent.settings import OperatorSettings
 
-# The change of level that is always accepted, as a share of the capacity. Many batteries report whole
-# percents, and some skip one.
+# A change in the reported charge level of up to this share of the capacity is always accepted. Many batteries
+# report their level in whole percents, and some move by two percent at once.
 _ACCEPTED_LEVEL_STEP_SHARE = 0.025
-# Under its own control, a battery may exceed the configured max_power_kw. Allow up to this multiple.
+# A reported power is believed up to this multiple of max_power_kw, because a battery that is running under
+# its own controller may exceed that setting.
 _OVERLOAD_FACTOR = 2
 # A jump in level that persists this long is accepted as a recalibration. A jump to zero must persist longer,
 # because batteries also report zero while restarting.
@@ -26,7 +27,11 @@ _LONGEST_COMPARISON_SECONDS, _LONGEST_GAP_SECONDS = 4 * 3600, 120
 
 
 class PlausibleBattery:
-    """Wraps a driver. While a level is suspect, it returns the last accepted state until that is stale."""
+    """A wrapper around a battery driver that filters out physically impossible reports.
+
+    While the reported charge level is suspect, `read` returns the last accepted state. Once that state is too
+    old, `read` returns None.
+    """
 
     def __init__(self, driver: Driver, settings: OperatorSettings, faults: Faults) -> None:
         self._driver, self._faults = driver, faults
@@ -63,7 +68,8 @@ class PlausibleBattery:
 
     def _has_credible_level(self, state: BatteryState) -> bool:
         if self._accepted is None or self._last_report is None:
-            # With no earlier level to compare with, accept zero only on the second report.
+            # There is no earlier level to compare with. A restarting battery may wrongly report zero, so a
+            # level of zero is rejected in the very first report.
             return state.level_kwh > 0 or self._last_report is not None
         # After an impossible jump in level, later reports near the new level also stay suspect. Otherwise the
         # wrong level would be accepted once enough time had passed for the battery to have reached it.
@@ -109,7 +115,7 @@ class PlausibleBattery:
         return None if self._power_check.is_power_wrong else state.power_kw
 
     def _record_fault(self, sentence: str, now: float) -> None:
-        """Record a fault. In a series of faults only the first message is kept, so that it is logged once."""
+        """Record a fault. If one is already recorded, keep its message, so that only one is logged."""
         self._fault, self._fault_at = self._fault or sentence, now
 
 

@@ -7,7 +7,10 @@ from operator_agent.settings.equipment import Battery
 
 
 class SimulatedBattery:
-    """level' = retention^(dt / 24 h) · level + charge_factor · E_in − discharge_factor · E_out"""
+    """A simulated battery that follows set-points, with conversion losses and self-discharge.
+
+    new level = retention^(dt / 24 h) · level + charge_factor · energy in − discharge_factor · energy out
+    """
 
     def __init__(
         self, battery: Battery, now: float, setpoint_seconds: int = DEFAULT_SETPOINT_SECONDS

@@ -23,11 +23,12 @@ from operator_agent.market.rules.market import DEADLINE_ROUNDS, MessageHeader, r
 # The three constants below were chosen by judgement.
 # Several reminders per round let a home recover from more than one lost message.
 _REMINDERS_PER_ROUND = 6
-# Reminders are sent in limited batches. The operator's acknowledgements queue behind them, and the broker
-# delivers no more answers until it gets those acknowledgements.
+# At most this many homes are reminded at once. Reminders share one outgoing queue with the operator's MQTT
+# acknowledgements, so a large batch would delay the acknowledgements. The broker would then pause its
+# delivery of the homes' answers.
 _MAX_REMINDER_BATCH = 200
-# A round stays open past its normal end if this many answers arrived within the last `round_seconds` / 2. Two
-# are required, so that a single slow home cannot extend a round.
+# A round stays open past its normal end while answers are still arriving. That means at least this many
+# answers within the last `round_seconds` / 2. Requiring two stops a single slow home from extending a round.
 _ANSWERS_TO_EXTEND_ROUND = 2
 
 

@@ -22,7 +22,10 @@ class SoftLimit(StrEnum):
 
 @dataclass(frozen=True)
 class Breach:
-    """A soft limit that a schedule breaks. Logic uses `limit` and `setting`; `sentence` is only shown."""
+    """A soft limit that a schedule breaks.
+
+    `sentence` describes the breach for people. Code should compare `limit` and `setting` instead.
+    """
 
     limit: SoftLimit
     # The configured value of the limit: kW for a feeder limit, and kWh for a battery level.
@@ -69,7 +72,10 @@ def settings_by_limit(breaches: Iterable[Breach]) -> dict[SoftLimit, float]:
 def undeclared_breaches(
     breaches: Iterable[Breach], relaxed_limits: Mapping[SoftLimit, float]
 ) -> list[Breach]:
-    """Return the breaches whose limit is missing from `relaxed_limits`, or had another setting there."""
+    """Return the breaches that a plan has not declared in its `relaxed_limits`.
+
+    A breach also counts as undeclared if its limit is listed there with a different configured value.
+    """
     return [
         breach
         for breach in breaches

@@ -1,9 +1,12 @@
 """Solves a day with one convex piece per slot exactly, by dynamic programming on shadow prices.
 
-At any shadow price of stored energy, each slot has one best gain. The best level at a slot's end is therefore
-a function of that price: the previous slot's level plus this gain, clipped to the level's bounds. A forward
-pass builds this piecewise linear function for every slot. A backward pass starts from the required end level
-and reads off each slot's gain. Nothing iterates, so flat costs do not affect the time or the accuracy.
+A slot's gain is the energy that it adds to the battery's level. The shadow price is the marginal value of
+stored energy. At any shadow price, each slot has one best gain. The best level at a slot's end is therefore a
+function of the price: the previous slot's level plus that gain, clipped to the level's bounds.
+
+A forward pass builds this piecewise linear function for every slot. A backward pass starts from the required
+end level and reads off each slot's gain. The method is direct rather than iterative, so nearly flat costs
+make it neither slower nor less accurate.
 """
 
 from collections.abc import Sequence
@@ -18,7 +21,7 @@ from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, Storage
 def best_gains(
     pieces: Sequence[Piece], storage: StorageModel, levels_kwh: Sequence[Interval]
 ) -> tuple[list[float], Vector]:
-    """Return each slot's optimal gain in kWh, and its shadow price of stored energy.
+    """Return the optimal energy to add to the battery in each slot, and each slot's shadow price.
 
     `levels_kwh` bounds the level at each slot's end. The last interval must be a single level.
     """

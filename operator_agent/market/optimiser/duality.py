@@ -11,8 +11,8 @@ from operator_agent.market.optimiser.convex import best_gains
 from operator_agent.market.optimiser.pieces import Piece
 from operator_agent.market.optimiser.storage import Interval, StorageModel
 
-# At most this many choices of pieces are tried. Chosen by judgement: giving up early costs only time, because
-# the grid search then takes over.
+# The search tries at most this many combinations of convex cost pieces. Chosen by judgement. Giving up early
+# does not spoil the plan, because the slower grid search then takes over.
 _MAX_ATTEMPTS = 3
 # Differences of cost or energy below these are treated as floating-point error.
 _ROUNDING_CENTS = 1e-7

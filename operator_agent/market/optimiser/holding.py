@@ -1,9 +1,12 @@
-"""Splits a slot's cost into convex pieces when the energy that the homes hold back also affects the level.
+"""Splits a slot's cost into convex pieces, when the homes' trades affect the battery's losses.
 
-That happens only in the `competitive` model under `gross` losses. The battery's trade with the grid is then g
-= b + h − S, for the net flow b and the held-back energy h. At each shadow price of stored energy, the best b
-and h fall in one of three cases: g charges, g discharges, or g = 0. In each case b and h are clipped linear
-functions of the price, so a few breakpoints describe them exactly.
+This is needed only in the `competitive` model under `gross` losses. Let b be the battery's net flow, S the
+homes' net surplus, and h the part of S that the homes withhold from the battery. The battery's trade with the
+grid is then g = b + h − S.
+
+At each shadow price of stored energy, the optimum falls in one of three cases: g > 0 (charging), g < 0
+(discharging), or g = 0. In each case b and h are clipped linear functions of the price, so a few breakpoints
+describe them exactly.
 """
 
 from dataclasses import dataclass
@@ -25,7 +28,10 @@ class _ClippedLine:
 
     @classmethod
     def minimising(cls, square: float, linear: float, gain: float, within: Interval) -> "_ClippedLine":
-        """Return the x in `within` that minimises square · x² + (linear − gain · price) · x, by price."""
+        """Return the function that maps each price to the cost-minimising energy x.
+
+        The cost is square · x² + (linear − gain · price) · x, and x is limited to the interval `within`.
+        """
         if gain == 0:
             return cls([0.0], [min(max(-linear / (2 * square), within[0]), within[1])])
         values = list(within if gain > 0 else reversed(within))
@@ -36,7 +42,10 @@ class _ClippedLine:
 
 
 class HeldEnergySlot:
-    """A slot in which both the flow and the held-back energy are chosen. Its cost must have no corners."""
+    """A slot in which the optimiser chooses both the battery's flow and the energy that homes withhold.
+
+    The slot's cost must be smooth: its price per kWh may not jump at any flow.
+    """
 
     def __init__(self, slot: SlotCost, storage: StorageModel, totals: SurplusTotals) -> None:
         assert not slot.bends
@@ -80,7 +89,11 @@ class HeldEnergySlot:
         return [self._build_piece(prices, *np.where(charges, up, discharge_or_idle))]
 
     def _breakpoint_prices(self) -> Vector:
-        """Return the prices at which a clipped line starts or ends, or at which g crosses zero."""
+        """Return the shadow prices at which the slot's optimal flows change slope.
+
+        These are the ends of each clipped line, and the prices at which the battery's grid trade crosses
+        zero.
+        """
         ramps = [self._held_when_idle, *self._directions[0], *self._directions[1]]
         prices = np.unique([price for ramp in ramps for price in ramp.prices])
         breakpoints = [prices]

@@ -17,9 +17,9 @@ from operator_agent.market.optimiser.day import Vector
 from operator_agent.market.optimiser.pieces import Piece
 from operator_agent.market.optimiser.storage import EXACT_KWH, Interval, StorageModel
 
-# These limit the size of the grid of battery levels. They are counts and not a time limit, so that a day
-# always gets the same plan. Chosen by judgement, to balance time against accuracy. The tests hold the result
-# within 0.1% of the optimum.
+# These limit the size of the grid of battery levels. Limiting the size rather than the run time means that
+# the same inputs always give the same plan. The values were chosen by judgement, to balance time against
+# accuracy. The tests check that the result is within 0.1% of the optimum.
 _MAX_TRANSITIONS_PER_SLOT = 300_000
 _MAX_LEVELS = 2000
 
@@ -67,7 +67,10 @@ def _steps_strictly_between(low: float, high: float, step: float) -> range:
 
 
 class _SlotCostTable:
-    """One slot's cost for each gain, tabulated at its breakpoints and at multiples of the grid step."""
+    """A table of one slot's cost against the energy that the slot adds to the battery (its gain).
+
+    The table has an entry at each breakpoint of the cost, and at each multiple of the grid step.
+    """
 
     def __init__(self, pieces: Sequence[Piece], step_kwh: float) -> None:
         self._pieces, self._step = pieces, step_kwh
@@ -121,7 +124,8 @@ class _SlotCostTable:
             axis=0
         )
         if starts and self._steps:
-            # A gain of n grid steps costs the same from every level, so one sliding window covers them all.
+            # Changing the level by n grid steps costs the same from every starting level. So a sliding window
+            # over the end levels' costs gives the total for every pair of starting level and change.
             ends = self._steps_to_kwh(range(starts[0] + self._steps[0], starts[-1] + self._steps[-1] + 1))
             after = np.interp(ends, cost_to_go.levels_kwh, cost_to_go.cents, left=np.inf, right=np.inf)
             moving = np.interp(self._steps_to_kwh(self._steps), self._gains, self._cents)

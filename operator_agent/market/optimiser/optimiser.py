@@ -23,15 +23,15 @@ from operator_agent.market.optimiser.totals import SurplusTotals
 
 __all__ = ["Schedule", "optimise", "optimise_battery_only"]
 
-# A slope is very flat if the largest flow changes a slot's price by less than this share of the day's mean
-# price. The QP is then nearly a linear programme, on which OSQP needs thousands of iterations.
-# Measured on 12 days with their slopes scaled down: unscaled, their shares were 0.13 to 4 and OSQP took about
-# 200 iterations; at a hundredth of the slope it took about 1,600, and sometimes did not converge.
+# A day's cost counts as "very flat" if, in some slot, the battery's largest flow changes the price by less
+# than this share of the day's mean price. The problem is then nearly linear, and OSQP needs thousands of
+# iterations. On 12 test days the share was 0.13 to 4, and OSQP took about 200 iterations. With the price
+# slopes of those days divided by 100, OSQP took about 1,600 iterations and sometimes did not converge.
 _FLAT_PRICE_SHARE = 0.05
 
 
 def optimise_battery_only(day: FeederDay, cost: FlowCost, baseline_kwh: Vector) -> Schedule:
-    """Return the cheapest schedule when only the battery's flow is to be chosen, and no home's trade."""
+    """Return the battery's cheapest schedule for a day on which no home trades with the battery."""
     schedule = optimise(day, cost, baseline_kwh, SurplusTotals.of(np.zeros((0, day.slot_count))), gross=False)
     assert schedule is not None  # an idle battery is always within its capacity and power
     return schedule

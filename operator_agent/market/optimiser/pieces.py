@@ -1,4 +1,6 @@
-"""Splits a slot's cost, as a function of the energy that the slot adds to the level, into convex pieces.
+"""Splits a slot's cost into convex pieces.
+
+The cost is treated as a function of the slot's gain: the energy added to the battery, after losses.
 
 An ordinary slot has one piece. A negative price gives two, one for charging and one for discharging. A corner
 at which the price falls may also start a new piece. No piece charges and discharges at once.
@@ -22,8 +24,8 @@ class Piece:
     Each list has one value per breakpoint. The gain and its marginal price never decrease along the lists.
     """
 
-    # The cost at the first breakpoint. It leaves out a constant that is the same for all of the slot's
-    # pieces.
+    # The cost in cents at the first breakpoint. Only differences between the pieces of one slot are
+    # meaningful, because a constant common to all those pieces is left out.
     first_cents: float
     price: list[float] = field(default_factory=list)  # the marginal cost of storing one more kWh
     # The energy that the slot adds to the battery's level, after losses.
@@ -40,7 +42,7 @@ class Piece:
         return float(flow), float(held)
 
     def least_cents(self, price: float) -> float:
-        """Return the least cost on this piece, when each kWh added to the level is credited at `price`."""
+        """Return the minimum, over this piece, of the cost minus `price` times the energy stored."""
         gains = np.minimum(self.gain_kwh, np.interp(price, self.price, self.gain_kwh))
         added_cents = np.trapezoid(np.minimum(self.price, price), gains)
         return float(self.first_cents + added_cents - price * gains[-1])

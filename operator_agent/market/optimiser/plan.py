@@ -15,6 +15,8 @@ from operator_agent.market.optimiser.storage import Solver
 
 
 class HomePlan(FrozenModel):
+    """One home's part of a day's plan: its trade in each slot, and its costs in cents."""
+
     trade_kwh: list[float]
     cost: float
     baseline_cost: float
@@ -41,8 +43,8 @@ class BasePlan(FrozenModel):
     community_benefit: float
     par_reduction_percent: float | None
     relaxed: list[str]  # a sentence for each soft limit that is broken
-    # The configured value of each broken soft limit, for code to compare. Releases 1.0 and 1.1 stored only
-    # the sentences in `relaxed`.
+    # The configured value of each soft limit that is broken. Records from releases 1.0 and 1.1 lack this
+    # field, and have only the sentences in `relaxed`.
     relaxed_limits: dict[SoftLimit, float] = Field(default_factory=dict)
 
     @property
@@ -70,13 +72,14 @@ class BatterySchedule(FrozenModel):
     # The battery's charge level at the start of `from_slot`.
     initial_kwh: float
     drift_kwh: float = 0  # the measured level less the scheduled level, when this schedule was made
-    # True if this schedule was made because the previous one broke the limits of changed settings.
+    # True if this schedule was made because the settings changed and the previous schedule broke the new
+    # limits.
     settings_changed: bool = False
     flow_kwh: list[float]
     level_kwh: list[float]
     relaxed: list[str]  # a sentence for each soft limit that is broken
-    # The configured value of each broken soft limit, for code to compare. Releases 1.0 and 1.1 stored only
-    # the sentences in `relaxed`.
+    # The configured value of each soft limit that is broken. Records from releases 1.0 and 1.1 lack this
+    # field, and have only the sentences in `relaxed`.
     relaxed_limits: dict[SoftLimit, float] = Field(default_factory=dict)
 
     @classmethod

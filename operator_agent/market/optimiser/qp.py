@@ -29,15 +29,17 @@ from operator_agent.market.optimiser.totals import SurplusTotals
 
 log = logging.getLogger(__name__)
 
-# OSQP iterates to a tolerance and then "polishes": it guesses the active constraints and solves for them
-# directly. That usually gives the exact optimum at the first tolerance. If not, OSQP goes on to the next.
+# OSQP iterates until it meets a tolerance. It then "polishes" the result, by guessing which constraints are
+# active and solving for them directly. Polishing usually gives the exact optimum at the first of these
+# tolerances. If it does not, the solve is repeated with the next, tighter tolerance.
 _TOLERANCES = (1e-4, 1e-6, 1e-8, 1e-10)
-# A solution counts as exact when OSQP's residuals are below this. Chosen by judgement, as mere rounding
-# error.
+# A solution counts as exact when OSQP's residuals are below this value. The value was chosen by judgement, to
+# be about the size of floating-point error.
 _EXACT_RESIDUAL = 1e-9
 # OSQP may run this many iterations at each of the tolerances above. This is OSQP's default limit.
 MAX_ITERATIONS = 4000
-# Chosen by judgement: charging and discharging at once by less than this share of a typical flow is noise.
+# Simultaneous charging and discharging in a slot is ignored as solver noise if it is below this share of a
+# typical flow. Chosen by judgement.
 _NEGLIGIBLE_OVERLAP = 1e-7
 
 # These index the constraint matrix's blocks of rows. Each block has a row for every slot. The first four also
@@ -47,6 +49,8 @@ _FLOW, _HELD, _DISCHARGE, _LEVEL, _CHARGE, _LEVEL_BALANCE = range(6)
 
 @dataclass(frozen=True)
 class Solution:
+    """The result of the quadratic programme: the battery's flow, and the energy that homes withhold."""
+
     flow_kwh: Vector
     held_kwh: Vector
     # True if the solution both charges and discharges in some slot, which a real battery cannot do.
@@ -62,7 +66,8 @@ class QuadraticProgramme:
         self._storage, self._totals, self._slot_count = storage, totals, day.slot_count
         self._traded_kwh = np.subtract(storage.sold_kwh, storage.bought_kwh)
         # This is 1 in slots where the homes buy from the battery under `gross` losses, and otherwise 0. In
-        # those slots, the held-back energy reduces the homes' purchases, and so the losses and the wear.
+        # those slots, the more the homes hold back, the less they buy. Smaller purchases mean lower losses
+        # and less battery wear.
         self._homes_buy: Vector = np.where(totals.min_held_kwh < 0, float(storage.gross), 0.0)
         wear, home_count = day.battery.wear_cost_per_kwh, max(totals.home_count, 1)
         held_square, zeros = cost.square / home_count, np.zeros(day.slot_count)
@@ -73,9 +78,10 @@ class QuadraticProgramme:
         # Energies and prices are scaled to about 1, so that the tolerances suit a community of any size.
         self._unit_kwh = self._typical_flow_kwh(day, cost)
         unit_price = max(cost.square.mean() * self._unit_kwh, np.abs(cost.linear).mean() / 100)
-        # Under `net` losses no constraint links the held-back energy to the other variables, so scaling its
-        # cost does not move the optimum. It is scaled to match the cost of the battery's flow, so that OSQP
-        # converges equally quickly for any number of homes.
+        # Under `net` losses, the energy that the homes hold back is independent of the other variables, so
+        # its cost can be rescaled without changing the optimum. That cost is multiplied by the number of
+        # homes, which makes it as large as the cost of the battery's flow. OSQP then converges equally
+        # quickly for any number of homes.
         weights = np.array([[1], [1 if storage.gross else home_count], [1], [1]]) / unit_price
         self._lower, self._upper = self._constraint_bounds(bounds) / self._unit_kwh
         self._solver = osqp.OSQP(algebra="builtin")
@@ -117,8 +123,8 @@ class QuadraticProgramme:
         storage = self._storage
         charge = flow - self._traded_kwh + storage.gross * held + discharge
         overlaps = np.minimum(charge, discharge).max() > _NEGLIGIBLE_OVERLAP * self._unit_kwh
-        # In a lossless battery, charging and discharging at once gives the same level as the net flow, so it
-        # is not reported.
+        # Simultaneous charging and discharging is reported only for a battery with losses. In a lossless
+        # battery it is harmless, because the net flow alone gives the same level.
         return Solution(flow, held, bool(overlaps) and storage.charge_factor != storage.discharge_factor)
 
     def _typical_flow_kwh(self, day: FeederDay, cost: FlowCost) -> float:

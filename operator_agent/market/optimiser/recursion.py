@@ -1,4 +1,4 @@
-"""Finds the best schedule by dynamic programming over the battery's level, for the days that OSQP cannot.
+"""Finds the best schedule by dynamic programming over the battery's level, when OSQP is unsuitable.
 
 The level is all that links one slot to the next. The method has three steps:
 
@@ -20,9 +20,9 @@ from operator_agent.market.optimiser.pieces import Piece, SlotCost, split_into_p
 from operator_agent.market.optimiser.storage import EXACT_KWH, Bounds, Schedule, Solver, StorageModel
 from operator_agent.market.optimiser.totals import SurplusTotals
 
-# Every cost gets a quadratic term that changes its price, at the largest flow, by at least this share of the
-# day's highest price. Among equally cheap plans, that selects the one with the most even flows.
-# Chosen by judgement: well above rounding error, and far too small to change a bill.
+# A tiny quadratic cost breaks ties between equally cheap plans, in favour of the most even flows. At the
+# battery's largest flow, the quadratic term changes the price by at least this share of the day's highest
+# price. Chosen by judgement: well above rounding error, and far too small to change a bill.
 _MIN_REGULARISATION = 1e-8
 
 
@@ -45,7 +45,10 @@ class Recursion:
         self.schedule: Schedule = storage.simulate(bounds, flows, holdings, Solver.RECURSION)
 
     def is_charging(self, slot: int) -> bool:
-        """Return the slot's direction. An idle slot counts as charging if its piece allows charging."""
+        """Return whether the battery charges in this slot.
+
+        An idle slot counts as charging if the convex cost piece chosen for the slot allows charging.
+        """
         storage, schedule, piece = self._storage, self.schedule, self._chosen[slot]
         inverter_kwh = schedule.flow_kwh[slot] - storage.zero_grid_trade_flow_kwh(
             slot, schedule.held_kwh[slot]
@@ -71,8 +74,8 @@ def _convex_pieces_by_slot(
     slots: list[SlotCost], storage: StorageModel, totals: SurplusTotals
 ) -> list[list[Piece]]:
     """Return each slot's convex pieces."""
-    # Where the energy that the homes hold back does not affect the battery's level, it can be optimised
-    # separately. The optimum is half of the homes' net surplus.
+    # If the energy that the homes withhold from the battery does not affect the battery's level, that energy
+    # can be optimised on its own. The best amount to withhold is then half of the homes' net surplus.
     holdings = np.clip(totals.net_kwh / 2, totals.min_held_kwh, totals.max_held_kwh).tolist()
     affects_level = storage.gross & (totals.min_held_kwh < totals.max_held_kwh)
     return [

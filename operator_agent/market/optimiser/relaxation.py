@@ -46,7 +46,7 @@ def attainable_bounds(day: FeederDay, storage: StorageModel, baseline_kwh: Vecto
 
 
 def tighten_bounds(storage: StorageModel, bounds: Bounds) -> Bounds:
-    """Return bounds that allow the same schedules, narrowed to the flows and levels that those can reach."""
+    """Return the bounds narrowed to the flows and levels that a feasible schedule can reach."""
     levels = [(storage.initial_kwh, storage.initial_kwh), *_feasible_levels(storage, bounds)]
     least, most = [], []
     for slot, (before, after) in enumerate(pairwise(levels)):
@@ -102,9 +102,9 @@ def _add_feeder_limit(storage: StorageModel, bounds: Bounds, limit_kwh: Vector, 
     def bounds_allowing_excess(excess_kwh: float, cap: Vector) -> Bounds:
         return replace(bounds, **{side: (sign * np.minimum(limit + excess_kwh, cap)).tolist()})
 
-    # In a slot where the feeder is over the limit even without the battery, the battery may not make that
-    # worse. This rule is dropped if the battery must do so to make up the `gross` losses on the homes'
-    # trades.
+    # If the feeder is over the limit in a slot even without the battery, forbid the battery to increase the
+    # excess. Drop this rule if it leaves no feasible schedule. That can happen under `gross` losses, when the
+    # battery must recharge to cover the losses on the homes' trades.
     cap = np.maximum(limit, 0)
     if not storage.viable_levels(bounds_allowing_excess(math.inf, cap)):
         cap = sign * np.asarray(getattr(bounds, side))
@@ -119,7 +119,9 @@ def _add_feeder_limit(storage: StorageModel, bounds: Bounds, limit_kwh: Vector, 
 
 
 def _narrow_to_limit(storage: StorageModel, loose: Bounds, limit_kwh: list[float], sign: int) -> list[float]:
-    """Return each slot's flow bound, moved as near to the limit as is feasible, earliest slot first.
+    """Tighten each slot's flow bound towards the feeder's limit, as far as the day stays feasible.
+
+    Earlier slots are tightened first.
 
     `sign` is 1 for an upper bound and -1 for a lower bound.
     """

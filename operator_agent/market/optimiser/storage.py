@@ -68,7 +68,8 @@ class StorageModel:
         self.sold_kwh: list[float] = (totals.surplus_kwh * gross).tolist()
         self.bought_kwh: list[float] = (totals.deficit_kwh * gross).tolist()
         ends = list(zip(totals.min_held_kwh.tolist(), totals.max_held_kwh.tolist(), strict=True))
-        # Homes that hold back more trade less, so less energy is lost in the inverter.
+        # The homes can withhold part of their energy from trade with the battery. The more they withhold, the
+        # less passes through the inverter, so the lower the losses.
         self._held_for_min_loss = [max(pair, key=abs) for pair in ends]
         self._held_for_max_loss = [min(pair, key=abs) for pair in ends]
 
@@ -104,7 +105,7 @@ class StorageModel:
         )
 
     def flow_range_for_gains(self, slot: int, gains: Interval) -> Interval:
-        """Return the lowest and the highest flow that can give a gain within `gain_range_kwh`."""
+        """Return the lowest and highest net flow that can change the level by an amount within `gains`."""
         return (
             self.flow_for_gain(slot, gains[0], self._held_for_min_loss[slot]),
             self.flow_for_gain(slot, gains[1], self._held_for_max_loss[slot]),
@@ -129,7 +130,8 @@ class StorageModel:
     def simulate(self, bounds: Bounds, flow_kwh: Vector, held_kwh: Vector, solver: Solver) -> Schedule:
         """Simulate the battery at a solver's flows, and return a schedule that keeps the bounds exactly.
 
-        Flows are clipped where the solver's rounding would cross a bound. `bounds` must have been tightened.
+        Flows are clipped where the solver's rounding would cross a bound. `bounds` must come from
+        `tighten_bounds`.
         """
         level, viable = self.initial_kwh, bounds.levels_kwh
         rows = []

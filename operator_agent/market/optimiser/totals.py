@@ -15,8 +15,8 @@ class SurplusTotals:
     surplus_kwh: Vector
     # The sum of the homes' deficits, as a number that is zero or positive.
     deficit_kwh: Vector
-    # The range of the energy that the homes together hold back from the battery (I·ε). Within this range,
-    # every home's trade stays between zero and its surplus.
+    # The least and the most energy that the homes together can withhold from trade with the battery. Each
+    # home withholds the same amount, and this range keeps every home's trade between zero and its surplus.
     min_held_kwh: Vector
     max_held_kwh: Vector
 
@@ -40,6 +40,6 @@ class SurplusTotals:
         return self.surplus_kwh - self.deficit_kwh
 
     def with_held_back(self, each_kwh: Vector | float) -> "SurplusTotals":
-        """Return the totals with the energy that each home holds back (ε) fixed at `each_kwh`."""
+        """Return a copy in which every home withholds exactly `each_kwh` from its trade with the battery."""
         held = np.zeros_like(self.surplus_kwh) + self.home_count * each_kwh
         return replace(self, min_held_kwh=held, max_held_kwh=held)

@@ -1,7 +1,8 @@
 """A battery that is driven through the registers in [dispatch.modbus] (docs/modbus.md).
 
-Only the battery's own watchdog can stop it when the link is lost. So this driver must never keep the watchdog
-satisfied while an old set-point is still in force.
+If the Modbus link is lost, only the battery's own watchdog timer can stop the battery. Any request may
+restart that timer. So when this driver cannot replace an old set-point, it must stop sending requests, so
+that the timer runs out.
 """
 
 import math
@@ -19,6 +20,8 @@ _MAX_LEVEL_PERCENT = 105
 
 
 class ModbusBattery:
+    """A battery driver that reads and writes the Modbus registers listed in the settings."""
+
     def __init__(self, settings: DispatchSettings, registers: RegisterMap, capacity_kwh: float) -> None:
         self._settings, self._registers, self._capacity_kwh = settings, registers, capacity_kwh
         self._link = ModbusLink(settings)
@@ -26,8 +29,8 @@ class ModbusBattery:
         self._limit_kw = len(setpoints) * min(each.raw_range[1] * each.scale for each in setpoints) / 1000
         self._state: BatteryState | None = None
         self._heartbeats = 0
-        # The number of writes to set-point registers that the battery accepted, and that may still be in
-        # force.
+        # The number of accepted writes to the set-point registers. A value above zero means that a set-point
+        # from this driver may still be in force.
         self._accepted_writes = 0
         self._silent_since: float | None = None
 
@@ -75,7 +78,11 @@ class ModbusBattery:
         return self._state if is_fresh else None
 
     def command(self, power_kw: float, now: float) -> None:
-        """Write the set-point, even if unchanged: some watchdogs run out sooner than their makers state."""
+        """Write the set-point to the battery, or raise BatteryError.
+
+        An unchanged set-point is written too, because each write restarts the battery's watchdog timer, and
+        some of those timers run out sooner than documented.
+        """
         require_finite(power_kw)
         link = self._link
         if self._is_waiting_for_watchdog(now):
@@ -92,8 +99,9 @@ class ModbusBattery:
             self._write_setpoint(limited_kw)
             self._advance_heartbeat()
         except BatteryError:
-            # Cancel any set-point that may be in force. That is unnecessary if the link dropped before this
-            # call wrote a set-point, because the battery's watchdog is then already counting down to stop it.
+            # A write failed, so cancel any set-point that may still be in force. Skip this if the link
+            # dropped before this call wrote a set-point: the battery's watchdog timer is then already running
+            # down, and will stop the battery.
             if self._accepted_writes > (0 if link.is_connected else writes_before):
                 self._cancel_setpoint(now)
             raise
@@ -114,6 +122,7 @@ class ModbusBattery:
         self._link.close()
 
     def _require_expected_values(self) -> None:
+        """Raise BatteryError unless the registers that identify the device hold their expected values."""
         for register in self._registers.expect:
             if (raw := read_raw(self._link, register)) != register.value:
                 raise BatteryError(
@@ -123,7 +132,8 @@ class ModbusBattery:
                 )
 
     def _enable_remote_control(self) -> None:
-        # Write only a value that differs, because the battery may store it in flash memory, which wears.
+        # Write a register only if its value needs to change. The battery may keep these registers in flash
+        # memory, which wears out with repeated writes.
         for register in self._registers.enable:
             if read_raw(self._link, register) != register.value:
                 write_raw(self._link, register, register.value)
@@ -144,7 +154,8 @@ class ModbusBattery:
     def _cancel_setpoint(self, now: float) -> None:
         """Write zero after a failed write. If that fails too, send nothing until the watchdog has run out.
 
-        Any request may restart a watchdog, such as a write to the one phase that still accepts it.
+        Complete silence is needed because any request may restart the watchdog timer. For example, one phase
+        may still accept writes, and those writes would keep the other phases' old set-points in force.
         """
         try:
             self._write_setpoint(0.0)
@@ -153,6 +164,7 @@ class ModbusBattery:
                 self._silent_since, self._accepted_writes = now, 0
 
     def _is_waiting_for_watchdog(self, now: float) -> bool:
-        # Add CALL_SECONDS, because the start time was taken before the failed requests, which may be slow.
+        # Wait an extra CALL_SECONDS. `_silent_since` is the time at which the failed call began, and that
+        # call may have gone on sending requests for up to CALL_SECONDS.
         seconds = self._settings.expiry_seconds + CALL_SECONDS
         return self._silent_since is not None and 0 <= now - self._silent_since < seconds

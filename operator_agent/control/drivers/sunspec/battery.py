@@ -1,4 +1,4 @@
-"""A battery behind a SunSpec inverter, controlled through model 704, or else 124."""
+"""Drives a battery through a SunSpec inverter, using SunSpec model 704 if available, or else model 124."""
 
 import math
 import time
@@ -26,6 +26,8 @@ _FAILURES_BEFORE_SILENCE = 2
 
 
 class SunSpecBattery:
+    """A battery driver that controls a SunSpec inverter over Modbus TCP."""
+
     def __init__(self, settings: DispatchSettings, capacity_kwh: float) -> None:
         self._settings = settings
         self._capacity_kwh = capacity_kwh
@@ -73,7 +75,8 @@ class SunSpecBattery:
         if not self._is_waiting_for_revert(now):
             with suppress(BatteryError):
                 self._state = self.measure(now)
-                # On some devices any read restarts the revert timer, so end an expired set-point explicitly.
+                # A set-point should end when the device's revert timer runs out. But on some devices every
+                # read restarts that timer. So write zero once the set-point has expired.
                 if self._written and self._written.power_kw and now >= self._written.expires_at:
                     self.command(0.0, now)
         is_fresh = self._state and self._state.is_fresh(now, self._settings.max_age_seconds)
@@ -141,7 +144,8 @@ class SunSpecBattery:
                 self._silent_since = now
 
     def _is_waiting_for_revert(self, now: float) -> bool:
-        # Add CALL_SECONDS, because the start time was taken before the failed requests, which may be slow.
+        # Wait an extra CALL_SECONDS. `_silent_since` is the time at which the failed call began, and that
+        # call may have gone on sending requests for up to CALL_SECONDS.
         seconds = self._settings.setpoint_seconds + CALL_SECONDS
         return self._silent_since is not None and 0 <= now - self._silent_since < seconds
 
@@ -176,7 +180,8 @@ class SunSpecBattery:
             self._verify_by_reading_back(control, partial(self._has_timer_set, control), "its revert timer")
         self._device.write(control.power)
         self._verify_by_reading_back(control, control.has_power, "the set-point")
-        # Renew the timer only after the new power is accepted. If it is refused, the old power must expire.
+        # Restart the revert timer only after the device has accepted the new power. If the device refuses the
+        # new power, the timer must run out, so that the old set-point ends.
         if timer:
             self._device.write(timer)
         self._device.write(control.enable)
@@ -198,7 +203,11 @@ class SunSpecBattery:
         return control.is_in_force(block) and (control.is_idle or self._has_timer_set(control, block))
 
     def _has_timer_set(self, control: ControlRegisters, block: Block) -> bool:
-        """Return whether the revert timer is set, or not required. Some devices count the register down."""
+        """Return whether the revert timer is set, or is absent or not required.
+
+        Some devices count the timer's register down, so any value above zero and up to the configured
+        duration counts as set.
+        """
         if control.timer is None or not self._settings.require_revert_timer:
             return True
         return 0 < (block.raw(control.timer) or 0) <= self._settings.setpoint_seconds

@@ -9,8 +9,9 @@ _ENABLED = 1
 _SETPOINT_MODE_WATTS = 1
 _ALLOW_GRID_CHARGING = 1
 _LIMIT_CHARGE_AND_DISCHARGE_BITS = 0b11
-# Fronius inverters are reported to charge at about 500 W unless the power asked for is a multiple of 10 W
-# (the README of callifo/fronius_modbus). Rounding costs other inverters at most 5 W.
+# Power is rounded to a multiple of this many watts. With any other value, Fronius inverters are reported to
+# charge at about 500 W, whatever was requested (see the README of callifo/fronius_modbus). The rounding
+# changes the power by at most 5 W.
 _POWER_ROUNDING_W = 10
 
 
@@ -46,11 +47,15 @@ class ControlRegisters:
 
 
 def control_by_watts(block: Block, power_kw: float) -> ControlRegisters | None:
-    """Return the values for model 704, or None if unsupported. In that model, negative watts charge."""
+    """Return the register values that set this power through SunSpec model 704.
+
+    Return None if the device does not support that model. In model 704, negative watts mean charging.
+    """
     scale = block.scale(points.W_SET)
     if scale is None or not _implements_points(block, points.W_SET, points.W_SET_ENA):
         return None
-    # When the timer runs out, hold zero watts if the device can; otherwise end remote control.
+    # Configure what the device does when its revert timer runs out. If the device supports a fallback
+    # set-point, it falls back to zero watts. Otherwise it leaves remote control.
     setup = {
         points.W_SET_RVRT: 0,
         points.W_SET_ENA_RVRT: int(_implements_points(block, points.W_SET_RVRT)),
@@ -66,10 +71,11 @@ def control_by_watts(block: Block, power_kw: float) -> ControlRegisters | None:
 
 
 def control_by_percent(block: Block, power_kw: float) -> ControlRegisters | None:
-    """Return the values for model 124, or None if unsupported.
+    """Return the register values that set this power through SunSpec model 124, or None if unsupported.
 
-    That model has no set-point, only charge and discharge limits in percent. A negative limit forces a flow
-    in the opposite direction, so setting the limits to +x and −x fixes the power.
+    Model 124 has no set-point, only a charge limit and a discharge limit, in percent. A negative discharge
+    limit forces charging, and a negative charge limit forces discharging. So a charge limit of x and a
+    discharge limit of −x fix the charging power at x.
     """
     scale, limit_w = block.scale(points.IN_W_RTE), block.value(points.W_CHA_MAX)
     if (

@@ -14,6 +14,8 @@ _MAX_REGISTERS_PER_READ = 125
 
 
 class Device(ModbusLink):
+    """A Modbus connection to a SunSpec device, which locates the device's models (register blocks)."""
+
     def __init__(self, settings: DispatchSettings) -> None:
         super().__init__(settings)
         self._forget_models()
@@ -29,8 +31,8 @@ class Device(ModbusLink):
             registers += self.read_registers(
                 address + start, min(length + 2 - start, _MAX_REGISTERS_PER_READ)
             )
-            # Only the DC inputs model needs further reads. For any other model, the first read covers every
-            # point used.
+            # Only the DC inputs model is read in full. In every other model, all the values that this driver
+            # uses lie within the first request's registers.
             if model != DC_INPUTS_MODEL:
                 break
         if registers[:2] != [model, length]:
@@ -54,7 +56,11 @@ class Device(ModbusLink):
         self._is_scanned = False
 
     def _scan_models(self) -> None:
-        """Find each model's address. Resumes an unfinished scan: a slow device may need several calls."""
+        """Find the address of each SunSpec model on the device.
+
+        A slow device may time out before the scan ends. The next call then continues from where this one
+        stopped.
+        """
         if self._next_address is None:
             self._next_address = self._find_base_address() + len(_SUNSPEC_MARKER)
         while not self._is_scanned:

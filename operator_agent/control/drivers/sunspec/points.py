@@ -1,4 +1,7 @@
-"""The points in use, from the SunSpec Alliance's model definitions. Offsets count from a model's ID."""
+"""The SunSpec points (register values) that the driver uses, from the SunSpec Alliance's definitions.
+
+A point's offset counts registers from the register that holds its model's ID.
+"""
 
 import math
 import struct
@@ -7,7 +10,7 @@ from enum import Enum
 
 
 class Kind(Enum):
-    """A point's `struct` format, and the raw value that means "not implemented"."""
+    """A SunSpec data type: its `struct` format, and the raw value that means "not implemented"."""
 
     UINT16 = (">H", 0xFFFF)
     INT16 = (">h", -0x8000)
