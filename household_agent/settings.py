@@ -109,9 +109,10 @@ class HomeSettings(CommunitySettings):
 
     @property
     def overruled_doubts(self) -> frozenset[Doubt]:
-        """The suspected meter faults to ignore.
+        """The suspected meter faults to ignore: those in `meter.overrule`, and "unsigned" if there is no PV.
 
-        A home without PV never exports, so `unsigned` is harmless.
+        An "unsigned" meter reports export as import. That does no harm in a home without PV, which never
+        exports.
         """
         if self.meter is None:
             return frozenset()

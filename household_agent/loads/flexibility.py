@@ -21,16 +21,17 @@ from household_agent.loads.spreading import busiest_slots, spread_load
 
 LoadEnergies = list[list[float]]  # the kWh of each load in each slot
 
-# Overloading the connection costs this multiple of the highest price. Chosen by judgement: high enough to be
-# a last resort, and low enough to lose no floating-point precision that matters.
+# The extra price for exceeding the grid connection's limit, as a multiple of the highest energy price. It is
+# high enough that a schedule exceeds the limit only as a last resort, but not so high that floating-point
+# rounding hides the differences between ordinary prices.
 _OVERLOAD_PRICE_FACTOR = 1000
-# How many times each load is scheduled in turn at retail prices. Chosen by judgement: a second pass lets the
-# loads that were scheduled first adapt to the later ones.
+# The loads are scheduled one after another at retail prices, and this is the number of passes over them. A
+# second pass lets the loads that were scheduled first adapt to those scheduled later.
 _COORDINATE_DESCENT_PASSES = 2
 
 
 class Prices(NamedTuple):
-    """Cents per kWh in each slot."""
+    """The import and export prices for each slot, in cents per kWh."""
 
     import_price: Sequence[float]
     export_price: Sequence[float]
@@ -43,7 +44,12 @@ class Prices(NamedTuple):
     def price_tiers(
         self, slot: int, spare_kwh: float, room_kwh: float, prohibitive_price: float
     ) -> PriceTiers:
-        """Return a slot's price tiers: the home's own surplus, then imports, then overload."""
+        """Return the price tiers for a load's energy in one slot, as (price, upper limit in kWh).
+
+        Energy up to `spare_kwh` is the home's own surplus, and costs the export income that is lost. Energy
+        up to `room_kwh` costs the import price. Any more overloads the grid connection, and costs
+        `prohibitive_price` extra.
+        """
         buy = self.import_price[slot]
         return (
             (min(self.export_price[slot], buy), spare_kwh),
@@ -86,9 +92,10 @@ class Flexibility:
         ]
 
     def with_standalone_schedule(self, prices: Prices) -> Self:
-        """Return a copy whose `first` is scheduled at `prices`.
+        """Return a copy in which `first` holds the loads' cheapest schedules at `prices`.
 
-        Loads with the fewest usable slots go first. Each is then spread over equally cheap hours.
+        The loads with the fewest usable slots are scheduled first. Each load's energy is then spread over
+        slots that are equally cheap.
         """
         schedules_kwh = [[0.0] * len(self.base_kwh) for _ in self.needs]
         order = sorted(range(len(schedules_kwh)), key=lambda at: sum(map(bool, self.needs[at].max_kwh)))
@@ -113,12 +120,13 @@ class Flexibility:
     ) -> LoadEnergies:
         """Return the loads' schedule for one ADMM round, given the previous schedule `last`.
 
-        It minimises signal · x + fee · imports + (penalty/2)‖x − last‖², where x is the loads' total in each
-        slot.
+        The schedule minimises signal · x + fee · imports + (penalty/2)‖x − last‖², where x is the loads'
+        total energy in each slot.
 
-        A load with a minimum power cannot shift by a small amount, so its penalty is multiplied by a random
-        factor of about 1 on average. A few such loads then move completely, instead of identical loads in
-        many homes all moving or all staying.
+        A load with a minimum power cannot shift a small amount of energy: it moves a whole block or nothing.
+        Identical loads in many homes would therefore all move together or all stay. To prevent that, the
+        penalty for such a load is multiplied by a random factor that averages about 1, so that only some of
+        them move.
         """
         schedules_kwh, totals = list(last), [sum(kwh) for kwh in zip(*last, strict=True)]
         rng = random.Random(f"{self.seed} {round_number}")

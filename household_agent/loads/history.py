@@ -14,7 +14,9 @@ def subtract_loads(
 ) -> tuple[Series, Series]:
     """Return demand and PV with the loads' energy removed.
 
-    With a net meter, a load's energy beyond the slot's import came from PV, so it is added to the export.
+    A net meter records only import (`demand`) and export (`pv`). If a load used more than the slot's import,
+    the excess must have come from solar power. Without the load that excess would have been exported, so it
+    is added to `pv`.
     """
     demands, pvs = dict(demand.known()), dict(pv.known())
     for used in used_kwh:
@@ -27,10 +29,11 @@ def subtract_loads(
 
 
 def estimate_past_use(load: Load, demand: Series, until: float, calendar: Calendar) -> dict[int, float]:
-    """Estimate the load's energy per slot before `until`, when the gateway began to record it.
+    """Estimate the load's energy in each slot before `until`, the time when the gateway began to record it.
 
-    In each window, demand above the home's median is attributed to the load, highest slots first, up to the
-    load's power and energy.
+    In each window, any demand above the home's median demand is attributed to the load, starting with the
+    slots of highest demand. No slot gets more than the load's power allows, and no window gets more than the
+    load's `energy_kwh`.
     """
     demands = dict(demand.until(until).known())
     if not demands:

@@ -71,7 +71,8 @@ class SlotCosts:
 def place_load(need: Need, costs: SlotCosts) -> list[float]:
     """Return the load's cheapest schedule, in kWh per slot.
 
-    If an on-off load needs only part of one slot, that slot comes at the end of its last run.
+    An on-off load may need a whole number of slots plus a fraction of a slot. The partly used slot is then
+    placed at the end of the load's last run.
     """
     if not need.can_move:
         return list(need.max_kwh) if need.energy_kwh > EPSILON_KWH else [0.0] * len(need.max_kwh)
@@ -87,8 +88,9 @@ def _place_in_runs(need: Need, costs: SlotCosts, slots: list[int]) -> dict[int, 
     energy_kwh, min_kwh, run_slots = need.energy_kwh, need.least_kwh, min(need.least_slots, len(slots))
     min_count = max(math.ceil(energy_kwh / need.max_kwh[slots[0]] - EPSILON_KWH), run_slots)
     max_count = math.floor(energy_kwh / min_kwh + EPSILON_KWH)
-    # In this case the energy cannot be divided among the slots in different amounts. The load runs at one
-    # power, so only the slots have to be chosen.
+    # This condition holds if the load is on-off, or if the energy fits no number of slots between the load's
+    # minimum and maximum power. The load then runs at its minimum power throughout, so only the slots have to
+    # be chosen.
     if min_count >= max_count + (min_kwh < need.max_kwh[slots[0]]):
         remainder_kwh = energy_kwh - max_count * min_kwh
         partial_slot_costs = (

@@ -10,7 +10,8 @@ import math
 from collections.abc import Sequence
 from itertools import accumulate
 
-# A tiny cost per slot of delay, which breaks ties in favour of earlier slots.
+# Each slot's cost is raised by this tiny amount times its index, so that the earlier of two equally cheap
+# slots is chosen.
 _TIE_BREAK_CENTS = 1e-7
 
 
@@ -19,7 +20,8 @@ def cheapest_slots(
 ) -> list[int]:
     """Return the indices of the cheapest `count` slots that form runs of at least `min_run_slots`.
 
-    If `partial_slot_costs` is given, one more slot is chosen directly after the last run, at that cost.
+    A run is a group of consecutive slots. If `partial_slot_costs` is given, one extra, partly used slot is
+    chosen directly after the last run. Its cost is taken from `partial_slot_costs`.
     """
     slots, run = len(costs), max(min(min_run_slots, count), 1)
     if run == 1 and partial_slot_costs is None:

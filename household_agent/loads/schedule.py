@@ -25,18 +25,21 @@ class Run:
 
 @dataclass(frozen=True)
 class LoadSchedule:
+    """The energy that one load is scheduled to use in each slot of one window."""
+
     window: Window
     slot_kwh: list[float]  # one value for each of the window's slots
     is_contracted: bool = False  # true if a contract covers any part of the window
-    # The Unix time before which no run starts. If it falls within a slot, `slot_kwh` still gives that slot's
-    # energy as if the load had run from the start of the slot.
+    # No run starts before this Unix time. If the time falls in the middle of a slot, that slot's value in
+    # `slot_kwh` is not reduced: it still includes the part of the slot before this time.
     since: float = 0
 
     @cached_property
     def runs(self) -> list[Run]:
-        """One run per slot in use.
+        """The periods in which the load is on: one for each slot that has scheduled energy.
 
-        A slot with little energy runs at the minimum power for part of the slot.
+        If a slot's energy is too little to fill the slot at the load's minimum power, the load runs at that
+        power for only part of the slot.
         """
         window, runs = self.window, []
         for start, kwh in zip(window.slot_starts, self.slot_kwh, strict=True):
@@ -54,10 +57,10 @@ class LoadSchedule:
         return sum(run.power_kw * max(run.end - max(run.start, since), 0) for run in self.runs) / 3600
 
     def need_within(self, starts: range) -> Need:
-        """Return the energy scheduled in the slots `starts`, as a need that can move among those slots.
+        """Return a `Need` for the energy that is scheduled in the slots whose start times are `starts`.
 
-        If a run crosses the edge of those slots and either part is below the minimum length, the need is
-        fixed in place.
+        Normally that energy may be moved freely among those slots. But a run may lie partly inside and partly
+        outside them. If either part is shorter than the load's minimum run, the returned need allows no move.
         """
         by_start = dict(zip(self.window.slot_starts, self.slot_kwh, strict=True))
         inside = [by_start.get(start, 0.0) for start in starts]
@@ -73,9 +76,11 @@ class LoadSchedule:
     def reschedule(
         self, remaining_kwh: float, now: float, prices: Prices, spare_kwh: Sequence[float]
     ) -> "LoadSchedule":
-        """Return a schedule for `remaining_kwh` from `now`, preferring the slots in use, then the cheapest.
+        """Return a new schedule that delivers `remaining_kwh` from `now` on.
 
-        Energy that no longer fits is dropped. `prices` and `spare_kwh` have one value per slot of the window.
+        It prefers the slots that this schedule already uses, and after those the cheapest slots. Energy that
+        does not fit in the rest of the window is dropped. `prices` and `spare_kwh` have one value for each
+        slot of the window.
         """
         window, prohibitive_price = self.window, prices.prohibitive_price
         tiers = {
@@ -95,8 +100,9 @@ class LoadSchedule:
         slot, elapsed = divmod(min(max(now, window.start), window.end) - window.start, window.slot_seconds)
         if not elapsed:
             return schedule_from_slot(remaining_kwh, int(slot))
-        # Try to use the current slot: schedule as if the load had run since the slot began, at its present or
-        # its full power, and keep the result if the energy from now on is right.
+        # The current slot has partly elapsed, but scheduling works in whole slots. So pretend that the load
+        # has run since the slot began, first at its present power and then at full power, and add that energy
+        # to the total. Keep a result if it delivers exactly `remaining_kwh` from now on.
         for power_kw in (self.power_kw(now), window.load.power_kw):
             whole = schedule_from_slot(remaining_kwh + power_kw * elapsed / 3600, int(slot))
             if math.isclose(whole.energy_kwh(), remaining_kwh, abs_tol=1e-5):

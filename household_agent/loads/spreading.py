@@ -15,7 +15,8 @@ from household_agent.loads.placing import EPSILON_KWH, Need, SlotCosts
 
 # Costs that differ by less than this are equal, apart from floating-point error.
 _SAME_COST_CENTS = 1e-6
-# The share of slots that count as busy. Chosen by judgement: six hours of a day cover an evening peak.
+# The fraction of slots that count as busy, taking those in which the home imports the most. A quarter of a
+# day is six hours, which covers an evening peak.
 _BUSY_SLOT_SHARE = 0.25
 
 
@@ -65,7 +66,11 @@ def _unbroken_runs(slot_kwh: Sequence[float]) -> list[range]:
 
 
 def _candidate_run_profiles(need: Need, profile_kwh: list[float]) -> Iterator[list[float]]:
-    """Yield the run's energy at each even power that the load allows, lowest first, and then unchanged."""
+    """Yield alternative shapes for a run, as kWh per slot, all with the same total energy.
+
+    First come the shapes with constant power, from the longest to the shortest. The last shape is the
+    original `profile_kwh`.
+    """
     energy_kwh, longest = sum(profile_kwh), sum(map(bool, need.max_kwh))
     if need.least_kwh:
         longest = min(longest, math.floor(energy_kwh / need.least_kwh + EPSILON_KWH))
@@ -80,8 +85,8 @@ def _affordable_starts(
     """Return the slots at which a run of this shape can start within the limits, for at most `max_cents`."""
     totals = [0.0] * (len(limits_kwh) - len(profile_kwh) + 1)
     offset = 0
-    # For speed, each stretch of the run that has the same energy in every slot is costed in one step, from
-    # cumulative sums.
+    # Split the run into stretches that have the same energy in every slot. The cost of a stretch at any start
+    # is then the difference of two cumulative sums, which is faster than adding slot by slot.
     for kwh, equal in groupby(profile_kwh):
         length, fits = len(list(equal)), [0 < limit >= kwh - EPSILON_KWH for limit in limits_kwh]
         cents = [0.0, *accumulate(costs.cost_cents(slot, kwh) if ok else 0.0 for slot, ok in enumerate(fits))]

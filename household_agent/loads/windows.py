@@ -9,7 +9,8 @@ from common.days import ONE_DAY, Calendar, dates_between
 from household_agent.loads.placing import EPSILON_KWH, Need
 from household_agent.loads.settings import Load
 
-# A year far enough ahead that its daylight-saving changes follow each time zone's current rule.
+# The first and last day of the year in which a load's windows are checked for length. The year is far in the
+# future, so that its daylight-saving changes follow each time zone's current rule.
 _REFERENCE_YEAR = date(2037, 1, 1), date(2037, 12, 31)
 
 
@@ -28,7 +29,8 @@ class Window:
         """Return the load's window that opens on `day`."""
         start = calendar.slot_start(calendar.instant(day, load.opens) + calendar.slot_seconds - 1)
         closes = calendar.instant(day + ONE_DAY * (load.closes <= load.opens), load.closes)
-        # A closing time skipped by daylight saving could fall after the next window opens, so cap it there.
+        # When the clocks go forward, the closing time may fall in the skipped hour and be moved later. It
+        # could then be after the next day's opening time, so end the window no later than that opening.
         end = calendar.slot_start(min(closes, calendar.instant(day + ONE_DAY, load.opens)))
         return cls(load, day, start, max(end, start), calendar.slot_seconds)
 
@@ -42,7 +44,10 @@ class Window:
         return self.load.power_kw * (self.end - self.start) / 3600
 
     def need(self, energy_kwh: float, starts: Sequence[int]) -> Need:
-        """Return a need for `energy_kwh` in the slots `starts`, reduced to what fits in them."""
+        """Return a `Need` for `energy_kwh` in the slots whose start times are `starts`.
+
+        If the load cannot take that much energy in those slots, the energy is reduced to what it can take.
+        """
         load, hours = self.load, self.slot_seconds / 3600
         max_kwh = [load.power_kw * hours * (self.start <= start < self.end) for start in starts]
         least_slots = max(math.ceil(load.min_run_minutes * 60 / self.slot_seconds), 1)

@@ -32,7 +32,8 @@ def estimated_starts(statement: AnyStatement) -> list[int]:
 def audit(statement: AnyStatement, contract: AnyContract | None, metered_wh: Mapping[int, int]) -> str | None:
     """Return a description of the first mismatch in the statement, or None if there is none.
 
-    The actual grid price and the home's share of the shared energy cannot be verified at the home.
+    The home has no way to verify the actual grid price or its share of the shared energy, so those two
+    figures are taken on trust.
     """
     if statement.void or statement.totals_only:
         is_zero = not (statement.total_millicents or statement.owed_millicents)
@@ -50,7 +51,10 @@ def audit(statement: AnyStatement, contract: AnyContract | None, metered_wh: Map
 def describe_distributor_differences(
     statements: Iterable[AnyStatement], metered_wh: Callable[[int, int], Mapping[int, int]]
 ) -> str | None:
-    """Describe the slots billed from the distributor's readings that differ from the home's own, if any."""
+    """Describe where the distributor's meter readings differ from the home's own, or return None.
+
+    Only slots that were billed from the readings of the distributor (the grid company) are compared.
+    """
     days, pairs = set(), []
     for statement in {each.day: each for each in statements}.values():
         if statement.distributor_slots and not statement.totals_only:
@@ -133,9 +137,10 @@ def check_retail_plan(statement: AnyStatement, plan: RetailPlan | None, calendar
 
 
 def check_repeated_revision(statement: AnyStatement, previous: Iterable[AnyStatement]) -> str | None:
-    """Return a message if a statement in `previous`, for the same day, has this revision but another total.
+    """Return a warning if an earlier statement has the same revision number but a different total.
 
-    A real correction has a new revision number, so a repeated number means that the operator lost a
+    `previous` holds the earlier statements for the same day. The operator gives every correction a new
+    revision number. A reused number therefore means that the operator has lost its record of the earlier
     statement.
     """
     if any(

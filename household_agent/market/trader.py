@@ -15,8 +15,8 @@ from common.protocol.messages import MAX_REQUESTED_DAYS, AnyContract, AnyOffer, 
 from common.protocol.sharing import FlexibleAnswer, SharingContract, SharingOffer
 from household_agent.loads.flexibility import Flexibility, LoadEnergies
 
-# An offer is still answered this long after it expires, in case the gateway's clock is fast. Chosen by
-# judgement.
+# The home still answers an offer for this long after the offer expires, in case the gateway's clock is ahead
+# of the operator's.
 CLOCK_SLACK_SECONDS = 300
 REMEMBERED_DAYS = MAX_REQUESTED_DAYS
 _ROUNDING_STEPS_PER_KWH = 10.0**KWH_DECIMALS
@@ -33,14 +33,14 @@ class Position:
     """The latest offer that the home answered for a day, and the home's answer."""
 
     offer: AnyOffer
-    # The forecast PV minus demand in each slot, with the flexible loads running as scheduled in round 1. It
-    # is None if the home declined the offer.
+    # The forecast PV minus demand in each slot, with the flexible loads running as scheduled in the first
+    # round of the negotiation. It is None if the home declined the offer.
     surplus_kwh: list[float] | None
     trade_kwh: list[float] | None
     loads: Flexibility | None = None
     schedules_kwh: LoadEnergies = field(default_factory=list)  # the loads' schedule in this answer
-    # The loads' schedule from the round that the operator says was the best so far, or None if that was round
-    # 1.
+    # The loads' schedule from the negotiation round that the operator has named as the best so far. It is
+    # None if the best round is the first.
     best: LoadEnergies | None = None
 
     @property
@@ -101,7 +101,7 @@ class Trader:
         elif offer.round == 1:
             position = self._first_position(offer)
         else:
-            # The home missed round 1, so it is not part of this negotiation.
+            # This is a later round of a negotiation whose first round the home missed, so it cannot join.
             return None
         self.positions[offer.day] = position
         _forget_oldest_day(self.positions, (kept.offer for kept in self.positions.values()))
@@ -130,8 +130,9 @@ class Trader:
             verdict = Verdict(message)
         self.verdicts[message.day] = verdict
         if forgotten := _forget_oldest_day(self.verdicts, (kept.message for kept in self.verdicts.values())):
-            # Forget that day's answer too. An answer with no verdict would make the home ask for the verdict
-            # again.
+            # The oldest day's verdict (the result of its negotiation) has just been dropped, so drop the
+            # home's answer for that day too. Otherwise the day would seem to be awaiting a verdict, and the
+            # home would ask the operator for it again.
             self.positions.pop(forgotten, None)
         return verdict
 

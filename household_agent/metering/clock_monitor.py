@@ -1,8 +1,9 @@
 """Decides whether the gateway's clock can be trusted.
 
-A Raspberry Pi has no real-time clock, so it boots with an old time. The clock's origin is wall time minus
-monotonic time. It stays constant until the clock is set or the machine restarts. An origin is trusted once
-the operator's clock or a time server has confirmed it.
+A Raspberry Pi has no real-time clock, so it boots with an out-of-date time. This module tracks the clock's
+"origin", defined as wall time minus monotonic time. The origin stays constant until the clock is set or the
+machine restarts. Once the operator's clock or a time server has confirmed the time, the clock is trusted for
+as long as the origin stays the same.
 """
 
 from common.clock import Clock, is_ntp_synchronised
@@ -24,6 +25,8 @@ def clock_finding(ahead_seconds: float) -> Finding:
 
 
 class ClockMonitor:
+    """Detects jumps in the gateway's clock, and tracks whether its time has been confirmed as correct."""
+
     def __init__(self, clock: Clock, trusted_origin: float | None) -> None:
         self._clock = clock
         self.origin = self._current_origin()

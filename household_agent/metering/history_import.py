@@ -1,4 +1,8 @@
-"""`sunpool home import`: loads a meter file, to improve forecasts and to fill slots billed as estimates."""
+"""`sunpool home import`: imports past readings from a meter file.
+
+The readings improve the home's forecasts. They are also sent to the operator for any slots that were billed
+from estimates.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -15,6 +19,8 @@ from household_agent.settings import HomeSettings
 
 @dataclass(frozen=True)
 class ImportResult:
+    """How many slots an import added, how many already had a reading, and any notes about the file."""
+
     slots: int
     already_metered: int
     notes: tuple[str, ...]

@@ -30,8 +30,8 @@ class MeterReporter:
         trusted = records.database.fact("trusted_clock_origin")
         self.clock_monitor = ClockMonitor(clock, float(trusted) if trusted else None)
         self._unsaved_readings: list[tuple[Reading, float | None]] = []
-        # The operator's receipts are kept here until the next write to disk. If a power cut loses them, the
-        # only effect is that the acknowledged readings are sent again.
+        # The operator's receipts (acknowledgements of readings) are kept in memory until the next write to
+        # disk. If a power cut loses them, the only effect is that those readings are sent again.
         self._unsaved_receipts: list[Receipt] = []
 
     def check_for_clock_jump(self) -> bool:
@@ -68,9 +68,9 @@ class MeterReporter:
         return SignFaultDetector(settings.calendar, pv_kw, has_pv_meter, settings.overruled_doubts)
 
     def trust_clock_if_confirmed(self) -> bool:
-        """Trust the clock and release held readings if it is now confirmed.
+        """If the clock has just been confirmed as correct, mark it as trusted and return True.
 
-        Return True if that just happened.
+        Readings that were held back while the clock was unconfirmed are then released for sending.
         """
         monitor = self.clock_monitor
         if monitor.is_trusted or not monitor.is_confirmed():
@@ -113,7 +113,11 @@ class MeterReporter:
         return [Readings(slot_minutes=self._settings.slot_minutes, slots=slots)] if slots else []
 
     def on_receipt(self, receipt: Receipt) -> list[Readings]:
-        """Note the operator's receipt. If a backlog is being delivered, return the next batch of readings."""
+        """Note the operator's acknowledgement of readings, and return any further readings to send.
+
+        An acknowledgement of more than two readings means that the home is catching up on a backlog, so the
+        next batch is returned. Otherwise the list is empty.
+        """
         if receipt.outranked:
             log.warning(
                 "%d readings are not billed: the distributor's, or earlier ones, stand.",

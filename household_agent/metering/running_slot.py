@@ -3,13 +3,16 @@
 from common.days import Calendar
 from common.protocol.messages import RUNNING_SLOT_SECONDS, RunningSlot
 
-# If two power samples are further apart than this, the slot's energy total is started again. Chosen by
-# judgement, as three times the daemon's sampling interval.
+# If two power samples are further apart than this, the energy counted so far in the slot is discarded and
+# estimated afresh. The value is three times the daemon's sampling interval.
 _LONGEST_GAP_SECONDS = 30
 
 
 class RunningSlotReporter:
-    """Builds the reports, but only while `is_wanted` is set. The operator requests them in its Hello."""
+    """Builds reports of the home's net energy so far in the current slot, while `is_wanted` is true.
+
+    The operator asks for these reports in its `Hello` message.
+    """
 
     def __init__(self, calendar: Calendar) -> None:
         self._calendar, self.is_wanted = calendar, False
@@ -27,7 +30,8 @@ class RunningSlotReporter:
             return []
         start = self._calendar.slot_start(now)
         if start != self._slot_start or not 0 <= gap <= _LONGEST_GAP_SECONDS:
-            # Start again, assuming that the unobserved part of the slot was at the current power.
+            # A new slot has begun, or samples were missed. Reset the total, so that the code below counts the
+            # whole elapsed part of the slot at the current power.
             self._slot_start, self._elapsed_seconds, self._net_wh = start, 0, 0
         self._net_wh += grid_kw * (now - start - self._elapsed_seconds) / 3.6
         self._elapsed_seconds = now - start

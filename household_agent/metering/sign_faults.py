@@ -1,8 +1,10 @@
 """Detects from the readings that the grid meter's sign is reversed or missing.
 
-Export at night suggests a reversed meter. Import that rises and falls with PV suggests a meter that reports
-export as import. The thresholds were chosen by judgement. No state is kept across restarts, because a
-corrected setting takes effect at a restart.
+Export at night suggests that the meter's sign is reversed. Import that rises and falls with PV output
+suggests that the meter has no sign, and reports export as import.
+
+The evidence is not kept across restarts. The user restarts the gateway after correcting the meter's settings,
+and the old evidence then no longer applies.
 """
 
 from dataclasses import replace
@@ -15,8 +17,9 @@ from common.meter.meter import Reading
 
 _DAYLIGHT_HOURS, _MIDDAY_HOURS = range(5, 21), range(11, 14)
 _MIN_PV_STEP_KW = 0.15
-# A meter with no sign reports export as import, so its import rises and falls with PV. That fault is
-# suspected once the PV changes that import followed outnumber those it did not follow by this many.
+# A meter that gives no sign reports export as import, so the reported import rises and falls with PV output.
+# A score goes up by 1 whenever import follows a change in PV, and down by 1 whenever it does not. The fault
+# is suspected when the score reaches this value.
 _MIN_STEPS_FOLLOWING_PV = 4
 # If there is no PV meter, the grid meter is suspected of reporting export as import when its midday import
 # exceeds this share of the panels' rating on this many consecutive days.
@@ -24,6 +27,8 @@ _SUSPECT_MIDDAY_IMPORT_SHARE, _SUSPECT_MIDDAY_COUNT = 0.3, 3
 
 
 class SignFaultDetector:
+    """Detects a grid meter that swaps import and export, or that reports both as import."""
+
     def __init__(
         self, calendar: Calendar, pv_kw: float | None, has_pv_meter: bool, overruled: frozenset[Doubt]
     ) -> None:
@@ -42,7 +47,10 @@ class SignFaultDetector:
         self._middays_kw: dict[date, list[float]] = {}
 
     def doubts(self, has_sign: bool | None) -> list[Doubt]:
-        """Return the suspected sign faults. `has_sign` is `MeterStatus.has_sign`."""
+        """Return the sign faults that the grid meter is suspected of: "reversed", "unsigned", or both.
+
+        `has_sign` says whether the meter distinguishes export from import. It is None if that is not known.
+        """
         found: list[Doubt] = ["reversed"] if self._night_exports > 0 else []
         if has_sign is False or (has_sign is None and self._import_follows_pv()):
             found.append("unsigned")

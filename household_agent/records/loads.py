@@ -1,4 +1,4 @@
-"""Stores each load's overrides, its standalone schedules, and the energy that it actually used."""
+"""Stores each load's manual overrides, the schedules that the home made alone, and the energy used."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -13,7 +13,11 @@ def _window_key(window: Window) -> list[object]:
 
 
 def _learnt_power_key(load: Load) -> str:
-    """Return a key that includes the configured powers, so that changing them discards what was learnt."""
+    """Return the database key under which the load's measured power is stored.
+
+    The key includes the load's configured minimum and maximum power. If the user changes either setting, the
+    key changes, so the old measurement is no longer used.
+    """
     return f"load_power {load.name} {load.min_power_kw:g} {load.power_kw:g}"
 
 
@@ -64,9 +68,10 @@ class LoadRepository:
         self._database.write(sql, [*_window_key(window), label, json.dumps(slot_kwh)])
 
     def set_used_kwh(self, load: str, kwh_by_start: Mapping[int, float]) -> None:
-        """Store each slot's total energy so far.
+        """Store the total energy that the load has used in each of these slots, replacing any stored value.
 
-        After a load's first record, a slot with no row means zero.
+        Slots with no use need not be stored: any missing slot after the load's first stored slot counts as
+        zero.
         """
         rows = ([load, start, kwh] for start, kwh in kwh_by_start.items())
         self._database.write_many("INSERT OR REPLACE INTO load_use VALUES (?, ?, ?)", rows)
@@ -81,7 +86,11 @@ class LoadRepository:
         return start
 
     def begin_recording(self, load: str, slot_start: int) -> None:
-        """Note that the load is switched from this slot on, so that a window with no use counts as zero."""
+        """Mark the slot from which the load's energy is recorded, by storing 0 kWh for that slot.
+
+        From that slot on, a missing record means that the load used nothing, rather than that its use is
+        unknown. Nothing is stored if recording has already begun.
+        """
         first = self.first_recorded_slot(load)
         if first is None or first > slot_start:
             self.set_used_kwh(load, {slot_start: 0})

@@ -23,9 +23,12 @@ class ReadingRepository:
         self._database, self._slot_seconds = database, slot_seconds
 
     def add(self, readings: Iterable[Reading], unconfirmed_clock_origin: float | None) -> None:
-        """Store live readings. A slot's existing reading is replaced only if it is held, imported or refused.
+        """Store readings from the live meter.
 
-        Pass the clock's origin if the clock is unconfirmed. The readings are then held until it is confirmed.
+        A slot's existing reading is replaced only if its state is "held", "imported" or "refused". If the
+        gateway's clock has not been confirmed as correct, pass `ClockMonitor.origin` as
+        `unconfirmed_clock_origin`. The readings are then held back from the operator until the clock is
+        confirmed.
         """
         state = "unsent" if unconfirmed_clock_origin is None else "held"
         self._insert_or_replace_readings(
@@ -34,7 +37,10 @@ class ReadingRepository:
         )
 
     def add_imported(self, readings: Iterable[Reading]) -> int:
-        """Store readings from a file, and return how many were stored. Unsent and delivered ones are kept."""
+        """Store readings imported from a file, and return how many were stored.
+
+        An existing reading whose state is "unsent" or "delivered" is not overwritten.
+        """
         with self._database.transaction():
             before = self._database.value("SELECT total_changes()")
             self._insert_or_replace_readings(
@@ -52,7 +58,11 @@ class ReadingRepository:
         )
 
     def release_held_for_clock(self, clock_origin: float, slack_seconds: float) -> None:
-        """Release the readings that were held because the clock with this origin was unconfirmed."""
+        """Release the readings that were held back while the gateway's clock was unconfirmed.
+
+        Only readings taken with the clock setting that is now confirmed are released: their stored origin
+        (wall time minus monotonic time) must be within `slack_seconds` of `clock_origin`.
+        """
         self._database.write(
             "UPDATE readings SET state = iif(doubt IS NULL, 'unsent', 'held'), clock_origin = NULL "
             "WHERE state = 'held' AND abs(clock_origin - ?) <= ?",
@@ -60,7 +70,10 @@ class ReadingRepository:
         )
 
     def release_held_for_doubts(self, doubts: Iterable[Doubt]) -> None:
-        """Release the readings that were held for these suspected faults, which the settings now overrule."""
+        """Release the readings that were held back because one of these meter faults was suspected.
+
+        This is used when the user's settings say to ignore those faults.
+        """
         self._database.write_many(
             "UPDATE readings SET state = iif(clock_origin IS NULL, 'unsent', 'held'), doubt = NULL "
             "WHERE state = 'held' AND doubt = ?",
@@ -68,13 +81,14 @@ class ReadingRepository:
         )
 
     def retry_refused(self) -> None:
-        """Queue the readings that the operator refused to be sent again."""
+        """Mark every reading that the operator refused as unsent, so that it is sent again."""
         self._database.write("UPDATE readings SET state = 'unsent' WHERE state = 'refused'")
 
     def queue_for_sending(self, starts: Iterable[int]) -> None:
-        """Queue these slots for sending because the operator lacks them.
+        """Mark the readings of these slots as unsent, because the operator does not have them.
 
-        Delivered readings are queued too, since the operator may have been restored from a backup.
+        This includes readings that were already delivered, because the operator may have lost them by
+        restoring an older backup. Held readings stay held.
         """
         sql = "UPDATE readings SET state = 'unsent' WHERE start = ? AND state != 'held'"
         self._database.write_many(sql, ([start] for start in starts))

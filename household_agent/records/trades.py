@@ -46,9 +46,10 @@ class TradeRepository:
         return {position.offer.day: position for position in starmap(_parse_position, rows)}
 
     def latest_contracts_or_offers(self, day: date) -> list[AnyOffer | AnyContract]:
-        """Return the contract, or else the offer, of the last two traded days up to `day`, oldest first.
+        """Return one message for each of the last two traded days up to `day`, oldest first.
 
-        Two days are returned because a day that was traded late has no prices for its early slots.
+        The message is the day's contract, or its offer if there is no contract. The earlier day is included
+        because a day whose trading began late has no prices for its first slots.
         """
         rows = self._database.rows(
             "SELECT offer, message FROM positions LEFT JOIN verdicts ON verdicts.day = positions.day "
@@ -61,7 +62,11 @@ class TradeRepository:
         ]
 
     def add_verdict(self, verdict: Verdict) -> None:
-        """Store a day's verdict. If the day already has one, only a dispute can be added to it."""
+        """Store the result of a day's negotiation.
+
+        A result that is already stored is never replaced. Only its `mismatch` (the reason for disputing it)
+        can be filled in.
+        """
         message = verdict.message
         self._database.write(
             "INSERT INTO verdicts VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE "
@@ -110,10 +115,11 @@ class TradeRepository:
         return [parse_stored_statement(text) for (text,) in self._database.rows(sql, [str(first), str(last)])]
 
     def last_contiguous_serial(self) -> int:
-        """Return the serial number up to which no statement is missing.
+        """Return the highest serial number up to which the home has received every statement.
 
-        Each statement names the one that it follows. That chain can fork if the operator's ledger was
-        restored.
+        Each statement holds the serial number of the previous statement in `follows`, so the statements form
+        a chain. If the operator restored its ledger from a backup, two statements can follow the same one.
+        The highest serial number on any branch is then returned.
         """
         sql = (
             "WITH RECURSIVE chain (link) AS (SELECT 0 UNION "
@@ -122,10 +128,10 @@ class TradeRepository:
         return int(self._database.value(sql))
 
     def saving_millicents(self) -> int | None:
-        """Return the total saving over each day's latest statement.
+        """Return the home's total saving, adding up the latest statement of each day.
 
-        Shadow (trial) statements are counted only while there is no real statement. A statement with no
-        known retail plan is not counted.
+        Shadow statements come from a trial in which no money is charged. They are counted only if the home
+        has no real statement yet. Statements for which the home's retail plan was unknown are left out.
         """
         saving: int | None = self._database.value(
             "SELECT sum(saving_millicents) FROM (SELECT saving_millicents, shadow, max(serial) "

@@ -86,7 +86,8 @@ def _trading_findings(settings: HomeSettings, records: Records, now: float) -> I
     yield from (
         Finding(False, each) for each in records.trades.describe_disputes(today.date - ONE_DAY * DISPUTE_DAYS)
     )
-    # Look further back than for disputes, because the distributor's meter files arrive weeks late.
+    # Look back three times `DISPUTE_DAYS`, because the distributor's meter readings arrive weeks after the
+    # days that they cover.
     recent = records.trades.statements(today.date - ONE_DAY * 3 * DISPUTE_DAYS, today.date)
     if overruled := describe_distributor_differences(recent, records.readings.metered_wh):
         yield Finding(None, overruled)
@@ -95,8 +96,8 @@ def _trading_findings(settings: HomeSettings, records: Records, now: float) -> I
 
 
 def _reading_findings(records: Records, now: float) -> Iterator[Finding]:
-    # The operator's acknowledgement of a reading is only saved together with the next reading. So one or two
-    # readings always appear unsent, and are not worth reporting.
+    # The operator's acknowledgement of a reading is not written to disk until the next reading is. So the
+    # records normally show one or two delivered readings as "unsent". Only report more than two.
     if (waiting := records.readings.count("unsent")) > 2:
         yield Finding(None, f"{waiting} readings are waiting to be delivered. None is lost.")
     since = now - DISPUTE_DAYS * 86_400

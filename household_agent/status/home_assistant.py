@@ -13,9 +13,10 @@ _ONLINE, _OFFLINE = b"online", b"offline"
 
 
 class HomeAssistant:
-    """Builds the messages for the daemon to publish.
+    """Builds the MQTT messages that the daemon publishes for Home Assistant.
 
-    All are retained, because Home Assistant subscribes to the state topics only after reading the discovery.
+    Every message has the MQTT retain flag. Home Assistant subscribes to the state topics only after it has
+    read the discovery message, so it would miss states that the broker had not retained.
     """
 
     def __init__(
@@ -27,7 +28,10 @@ class HomeAssistant:
         currency: str,
         retired_loads: Iterable[str] = (),
     ) -> None:
-        """`retired_loads` names the loads that are no longer switched, whose entities are to be removed."""
+        """`retired_loads` names the loads that the gateway used to control but no longer does.
+
+        Their entities are removed from Home Assistant.
+        """
         self._retired_platforms = {
             load_key(name, role): platform
             for name in sorted(retired_loads)
@@ -80,7 +84,10 @@ class HomeAssistant:
         return states if is_announced else [self._discovery_message(), *states]
 
     def offline_messages(self) -> list[Message]:
-        """Return the offline message, which the broker does not send itself after a clean disconnect."""
+        """Return the "offline" message to publish before a clean disconnect.
+
+        The broker publishes the MQTT last will only when a connection is lost, not when it is closed cleanly.
+        """
         return [self.will()]
 
     def _availability_message(self, payload: bytes) -> Message:

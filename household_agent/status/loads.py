@@ -12,15 +12,19 @@ from household_agent.loads.windows import windows_between
 from household_agent.records import Records
 from household_agent.settings import HomeSettings
 
-# A closed window is reported if the load got less than this share of its energy. Chosen by judgement.
+# After a load's window has ended, the status reports a shortfall if the load received less than this fraction
+# of the energy that it needed.
 _SHORTFALL_SHARE = 0.95
-# How long to listen for a device that cannot be asked for its state. evcc is such a device, and publishes
-# every 30 seconds.
+# How long to wait for a device that cannot be asked for its state, but publishes it periodically. The evcc
+# charge controller is such a device, and publishes every 30 seconds.
 _UNPOLLED_WAIT_SECONDS = 35
 
 
 def assess_loads(settings: HomeSettings, records: Records, now: float) -> Iterator[Finding]:
-    """Report each load's progress from the records. Its live state comes from the daemon's saved status."""
+    """Yield findings on how much energy each load has received, from the home's records.
+
+    The loads' live states are not reported here. The daemon saves those in its own status.
+    """
     repository = records.loads
     for load in settings.loads:
         if not load.enabled:

@@ -29,6 +29,8 @@ class HomeView:
 
 @dataclass(frozen=True)
 class Sensor:
+    """The definition of one Home Assistant sensor, including how to get its state from a `HomeView`."""
+
     key: str
     name: str
     state: Callable[[HomeView], bytes]
@@ -63,8 +65,9 @@ def _price_sensor(key: str, name: str) -> Sensor:
     )
 
 
-# Home Assistant's `monetary` class needs a plain currency unit and the state class `total`, so prices cannot
-# use it. Today's saving has no state class, because as a `total` its daily reset would count as a loss.
+# The price sensors do not use Home Assistant's `monetary` device class, because that class needs a plain
+# currency as its unit, not a currency per kWh. The "saving_today" sensor has no state class. With the state
+# class `total`, Home Assistant would record the sensor's reset to zero each midnight as a loss of money.
 SENSORS = (
     _price_sensor("battery_price", "Battery price"),
     _price_sensor("grid_price", "Grid price"),
@@ -104,7 +107,8 @@ SENSORS = (
         device_class="problem",
     ),
 )
-# These sensors are announced once a `sharing` contract provides their values.
+# These extra sensors apply only to the `sharing` market model. They are added to Home Assistant once the home
+# has a contract that provides their values.
 SHARING_SENSORS = (
     _price_sensor("export_price", "Export price"),
     _price_sensor("local_import_price", "Local import price"),

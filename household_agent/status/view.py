@@ -8,7 +8,8 @@ from common.protocol.sharing import SharingContract
 from household_agent.records import Records
 from household_agent.status.sensors import HomeView
 
-# How long a dispute is reported. Chosen by judgement, to cover a monthly billing period.
+# For how many days a disputed contract or statement is shown as a problem. The value covers one monthly
+# billing period.
 DISPUTE_DAYS = 31
 # For each kind of contract, this table maps a field of `HomeView` to the name of the contract's series that
 # supplies its value.
@@ -32,7 +33,8 @@ def sensor_values_at(records: Records, day: TradingDay, now: float) -> HomeView:
             if current
             else {}
         ),
-        # Under `sharing`, today's saving is unknown, because it depends on the neighbours' readings.
+        # In the `sharing` market model, the home cannot calculate today's saving, because the saving depends
+        # on the neighbours' meter readings.
         saving_today_cents=_saving_so_far_cents(contract, records, day)
         if isinstance(contract, Contract)
         else None,

@@ -1,4 +1,4 @@
-"""Saves the running daemon's status with each slot's readings, and whenever the status changes."""
+"""Saves the daemon's status to disk whenever a slot's readings are saved or the status changes."""
 
 from collections.abc import Sequence
 
@@ -41,8 +41,8 @@ class StatusWriter:
     def _may_write(self) -> bool:
         """Return whether a changed status may be written now.
 
-        Writes are rate-limited to protect the SD card, except just after start-up, when someone is likely
-        watching.
+        Writes are rate-limited to reduce wear on the SD card. The limit does not apply just after start-up,
+        when the user is likely to be checking the status.
         """
         return (
             self._write_timer.is_due()

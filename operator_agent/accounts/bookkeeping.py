@@ -17,7 +17,10 @@ VatPeriod = Literal["month", "quarter", "year"]
 
 
 class JournalRow(NamedTuple):
-    """One posting. Amounts are cents, and positive ones raise what the member owes."""
+    """One entry in the bookkeeping journal.
+
+    Amounts are in cents. A positive amount increases what the member owes the community.
+    """
 
     day: date
     kind: Literal["sales", "purchases", "payment", "bank-fee"]
@@ -36,7 +39,10 @@ class JournalRow(NamedTuple):
 
 
 class VatRow(NamedTuple):
-    """The sums of one period, side and rate, in cents. Ordinary sales and purchases are both positive."""
+    """One row of the VAT report: the totals in cents for one period, one side and one tax rate.
+
+    `side` is "sales" or "purchases". Amounts are normally positive on both sides.
+    """
 
     period: str
     side: str

@@ -38,8 +38,8 @@ class Bundle:
 class CommunityFolder:
     """The folder that `sunpool init` creates.
 
-    Files are grouped in subfolders by who may read them, so that a service's sandbox can hide a whole
-    subfolder.
+    Its files are grouped into subfolders according to which service needs to read them. Each service's
+    sandbox can then block access to the subfolders that the service does not need.
     """
 
     path: Path
@@ -76,7 +76,11 @@ class CommunityFolder:
 
     @property
     def broker(self) -> Path:
-        """The broker's subfolder. If the community shares another's broker, this is a symlink to that one."""
+        """The subfolder with the MQTT broker's files.
+
+        If this community uses another community's broker, this is a symlink to that community's broker
+        subfolder.
+        """
         return self.path / "broker"
 
     @property
@@ -95,12 +99,12 @@ class CommunityFolder:
 
     @property
     def homes(self) -> Path:
-        """The subfolder with one bundle for each enrolled home."""
+        """The subfolder that holds, for each enrolled home, a folder of gateway settings and secrets."""
         return self.path / "homes"
 
     @property
     def revoked(self) -> Path:
-        """The subfolder to which revoked homes' bundles are moved."""
+        """The subfolder to which a home's gateway folder is moved when the home's access is revoked."""
         return self.path / "revoked"
 
     @property
@@ -110,7 +114,7 @@ class CommunityFolder:
 
     @property
     def site(self) -> Path:
-        """The subfolder with the passwords of the devices on site."""
+        """The subfolder with the broker passwords of the community's own devices, such as its battery."""
         return self.path / "site"
 
     @property
@@ -134,7 +138,11 @@ class CommunityFolder:
         return self.site / f"{device}.password"
 
     def read_settings(self) -> OperatorSettings:
-        """Load operator.toml, ignoring environment variables so that none is copied into a bundle."""
+        """Load operator.toml, without applying overrides from environment variables.
+
+        These settings are copied into the homes' settings files, where a value from this process's
+        environment must not end up.
+        """
         if self.path.is_file():
             raise InputError(f"{self.path} is a file. Name the community's folder.")
         if not self.settings_file.exists():

@@ -20,10 +20,11 @@ def settle_due_days(
     reprice_period: tuple[date, date] | None = None,
     author: str | None = None,
 ) -> list[Finding]:
-    """Settle every day that is due, and report how the statements changed.
+    """Settle (calculate the statements for) every day that is due, and report how they changed.
 
-    The days of `reprice_period` (first and last, inclusive) are first put on the current plans and prices.
-    That is logged before it begins, with `author` or else the user who runs the command.
+    If `reprice_period` is given as (first day, last day), those days are first recalculated with the current
+    retail plans and prices. The repricing is logged before it begins, under the name `author`, which defaults
+    to the user who runs the command.
     """
     if reprice_period:
         days = {"days": (None, " to ".join(map(str, reprice_period)))}

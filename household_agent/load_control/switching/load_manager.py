@@ -18,8 +18,8 @@ from household_agent.settings import HomeSettings
 
 log = logging.getLogger(__name__)
 
-# The minimum time between saves, so that a device that keeps toggling cannot wear out the SD card. Chosen by
-# judgement.
+# The minimum time between writes of the loads' energy to disk, so that a device that keeps switching on and
+# off cannot wear out the SD card. The value is a judgement, not a measurement.
 _MIN_SAVE_INTERVAL_SECONDS = 300
 
 
@@ -57,7 +57,10 @@ class LoadManager:
         ]
 
     def wills(self) -> dict[str, Message]:
-        """Return each load's MQTT last will, keyed by the load's name."""
+        """Return each load's MQTT last will, keyed by the load's name.
+
+        A last will is a message that the broker publishes if the gateway's connection is lost.
+        """
         return {
             controller.load.name: will
             for controller in self.controllers
@@ -67,7 +70,8 @@ class LoadManager:
     def on_message(self, message: Message) -> bool:
         """Pass a message to the devices, and return True if it was a command from the householder.
 
-        Retained commands are ignored, because they are old.
+        A retained command is one that the MQTT broker stored earlier and has replayed. It is old, so it is
+        ignored.
         """
         now = self._clock_monitor.corrected_now()
         for controller in self.controllers:

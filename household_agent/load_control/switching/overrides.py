@@ -30,6 +30,8 @@ def enabled_load(settings: HomeSettings, name: str) -> Load:
 
 
 class Overrides:
+    """Reads and sets the householder's manual changes for one load: boosts and the energy per window."""
+
     def __init__(self, load: Load, settings: HomeSettings, repository: LoadRepository) -> None:
         self.load, self.settings, self.repository = load, settings, repository
         self._window: Window | None = None
@@ -60,10 +62,11 @@ class Overrides:
         return windows
 
     def set_need(self, windows: list[Window], energy_kwh: float | None, now: float) -> None:
-        """Set the energy needed in `windows`.
+        """Set the energy that the load needs in each of `windows`.
 
-        None restores the usual energy. Zero skips the windows, and also ends a boost if the first one is
-        open.
+        If `energy_kwh` is None, the configured energy is restored. If it is zero, the load skips those
+        windows. In that case, if the first window is already open, any boost (a manual run at full power) is
+        cancelled too.
         """
         most_kwh = min(window.most_kwh for window in windows)
         if energy_kwh is not None and not 0 <= energy_kwh <= most_kwh + 1e-9:
@@ -75,9 +78,9 @@ class Overrides:
             self.boost(now, 0)
 
     def boost(self, now: float, minutes: float | None = None) -> None:
-        """Run the load at full power for `minutes`, by default long enough for its usual energy.
+        """Run the load at full power for `minutes`, starting now.
 
-        Zero cancels.
+        By default, it runs long enough to get its configured energy. Passing 0 minutes cancels the boost.
         """
         if minutes is None:
             minutes = min(math.ceil(self.load.energy_kwh / self.load.power_kw * 60), MAX_BOOST_MINUTES)
@@ -88,7 +91,8 @@ class Overrides:
     def boost_end_time(self, now: float) -> float | None:
         """Return when the current boost (a run at full power) ends, or None if there is no boost.
 
-        An end further ahead than the longest boost means that the clock was set back, so it is ignored.
+        A stored end time more than `MAX_BOOST_MINUTES` from now means that the clock has been set back. Such
+        an end time is ignored.
         """
         ends = self.repository.boost_end_time(self.load.name)
         return ends if ends and 0 < ends - now <= MAX_BOOST_MINUTES * 60 else None

@@ -1,4 +1,4 @@
-"""Learns the power that a metered load really takes, which for a car is often less than its charger's."""
+"""Learns a load's real power from its meter. A car often draws less power than its charger can supply."""
 
 import math
 
@@ -10,10 +10,11 @@ from household_agent.records.loads import LoadRepository
 # A measured power within this fraction of the expected power counts as equal to it, because the mains voltage
 # varies by about as much. This and the next two constants were chosen by judgement.
 _POWER_TOLERANCE_FRACTION = 0.1
-# A low power is only stored after it has lasted this long, because a car takes time to reach its full
-# charging power.
+# When a load draws less power than expected, the lower power is only stored after this long. The wait is
+# needed because a car takes time to reach its full charging power.
 _SETTLE_SECONDS = 300
-# Less than this share of `power_kw` is taken to be a car's heating or cell balancing, and not charging.
+# If a load draws less than this fraction of its configured `power_kw`, the measurement is ignored. A car that
+# draws so little is assumed to be heating or balancing its battery cells, not charging.
 _MIN_CHARGING_POWER_SHARE = 0.2
 
 
@@ -27,7 +28,11 @@ class PowerLearner:
         self._below_expected_power_since = math.inf
 
     def observe(self, window: Window, commanded_kw: float, sample_kw: float | None) -> None:
-        """Update the stored power if the load exceeds it, or stays well below what it is offered."""
+        """Update the load's stored real power from a meter sample.
+
+        The stored power is raised if the load draws clearly more. It is lowered if the load keeps drawing
+        clearly less than both the stored power and the commanded power.
+        """
         load, now = self._load, self._clock.monotonic()
         if window != self._window:
             self._window, self._peak_kw = window, 0.0

@@ -17,8 +17,9 @@ _RESCHEDULE_SECONDS = 300
 _MAX_DRIFT_SECONDS = 60
 # A running load stays on past its schedule if it can finish within this time.
 _MAX_OVERRUN_SECONDS = 300
-# A load that stops drawing power is taken to be full, and is switched on again later. This is the shortest
-# wait before that retry, except for the last retry before the deadline. Chosen by judgement.
+# A load that stops drawing power is assumed to be full. It is switched off, and switched on again later in
+# case it needs more energy. This is the shortest wait before switching it on again. Only the last attempt
+# before the deadline may come sooner.
 _MIN_RETRY_SECONDS = 3600
 
 
@@ -39,7 +40,7 @@ class ScheduleFollower:
     ) -> None:
         self.parameters = window, wanted_kwh, margin_seconds, learnt_kw
         self._learnt_kw = learnt_kw
-        # The Unix time until which the load stays off because it was found to be full.
+        # After the load is found to be full, it stays off until this Unix time.
         self.paused_until = 0.0
         self._window, self._deadline, self._scheduler = window, window.end - margin_seconds, scheduler
         self._refresh_timer, self._reschedule_timer = (
@@ -64,16 +65,20 @@ class ScheduleFollower:
             most_kw = self._learnt_kw if load.kind == "variable" else load.power_kw
             self._update_schedule(remaining_kwh, now, min(present_kw, most_kw))
         if planned_kw := self.schedule.power_kw(now) if self.schedule else 0.0:
-            # Where the schedule uses the highest power measured for this load, command the full configured
-            # power. If the load can now draw more, its meter will then show that.
+            # If the schedule asks for the highest power measured so far (`_learnt_kw`), command the full
+            # configured power instead. The load then has the chance to draw more than before, and its meter
+            # can detect that.
             return load.power_kw if planned_kw >= self._learnt_kw - 1e-6 else planned_kw
-        # If only a few minutes remain, keep running to avoid another start later.
+        # The schedule says that the load should be off now. But if the load is running and can finish within
+        # a few minutes, keep it on, so that it does not have to start again later.
         return present_kw if remaining_kwh <= present_kw * _MAX_OVERRUN_SECONDS / 3600 else 0.0
 
     def pause(self, remaining_kwh: float, now: float) -> None:
-        """Leave a full load off for half of the time that it can spare, since it may be used meanwhile.
+        """Keep a load that is full switched off for a while, after which it is tried again.
 
-        The last try is at the latest start that still delivers `remaining_kwh`.
+        A full load may need energy again, for example if hot water is drawn from a tank. The pause lasts half
+        of the time until the latest start that still delivers `remaining_kwh`. If that latest start is near,
+        the pause lasts until then. If it has passed, the pause lasts until the window closes.
         """
         spare_seconds = self._latest_start(remaining_kwh) - now
         wait_seconds = spare_seconds / 2 if spare_seconds >= 2 * _MIN_RETRY_SECONDS else spare_seconds

@@ -41,7 +41,11 @@ class EnergyTally:
             self.unsaved_kwh = {}
 
     def forget_after(self, now: float) -> None:
-        """Erase energy that a fast clock put in future slots, so that a later window does not count it."""
+        """Erase the energy recorded for slots after `now`.
+
+        Such records exist if the clock was running ahead. If they were kept, the load would later appear to
+        have already received that energy.
+        """
         self.unsaved_kwh = {slot: kwh for slot, kwh in self.unsaved_kwh.items() if slot <= now}
         if slots := [
             slot

@@ -39,8 +39,9 @@ def back_up_community(settings: OperatorSettings, destination: Path, clock: Cloc
         tempfile.TemporaryDirectory(prefix=".backup-", dir=destination.parent) as scratch,
     ):
         contents = _ArchiveContents(folder)
-        # These paths are not copied: the live ledger with its -wal and -shm files, which is backed up
-        # separately below, and the folder of the web pages' uploads and earlier backups.
+        # Paths that start with these prefixes are not copied. The first prefix matches the live ledger
+        # database and its SQLite -wal and -shm files; the ledger is backed up separately below. The second
+        # matches the jobs folder, which holds files uploaded through the web pages, and earlier backups.
         left_out = (str(settings.ledger_file), f"{settings.jobs_folder}{os.sep}")
         for path in (settings_file, *_community_paths(folder), *_paths_in_settings(settings)):
             contents.add(path, excluded_prefixes=left_out)
@@ -107,7 +108,9 @@ def _community_paths(folder: CommunityFolder) -> Iterator[Path]:
         # The folder is missing or unreadable. Yield it whole, so that an unreadable folder is reported.
         yield folder.homes
         return
-    # A gateway that runs from its bundle keeps its own live database there, so take only the bundle's files.
+    # A home's bundle is the folder with its gateway's settings and secrets. A gateway that runs directly from
+    # that folder also keeps its live database there. That database must not be copied, so yield only the
+    # settings and secrets.
     for bundle in (folder.bundle(path.name) for path in sorted(folder.homes.iterdir())):
         yield from (bundle.settings_file, bundle.password_file, bundle.page_key_file, bundle.ca_file)
 
@@ -122,7 +125,8 @@ def _paths_in_settings(table: BaseModel) -> Iterator[Path]:
 
 
 def _write_zip(path: Path, manifest: Manifest, files: dict[str, Path]) -> None:
-    # Create the empty file first, so that only its owner can read the archive.
+    # `write_file` creates the file with owner-only permissions. Opening the file afterwards keeps them, so
+    # other users can never read the archive.
     write_file(path, b"")
     with path.open("wb") as file:
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:

@@ -6,8 +6,9 @@ from typing import Literal
 from common.frozen_model import FrozenModel
 
 MANIFEST_NAME = "sunpool-backup.json"
-# Files that the settings name outside the community's folder are stored in this subfolder, because a restore
-# never writes outside the folder that it is given.
+# The settings may refer to files outside the community's folder. In the archive, such files are stored in
+# this subfolder. They are restored to this subfolder too, because a restore never writes outside its target
+# folder.
 OUTSIDE_FOLDER = "outside"
 
 

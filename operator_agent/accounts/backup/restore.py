@@ -27,8 +27,8 @@ from common.text.formatting import count_of, format_list
 from operator_agent.accounts.backup.manifest import MANIFEST_NAME, Manifest
 from operator_agent.accounts.community_folder import CommunityFolder
 
-# A restore refuses an archive with more files or bytes than this. The limits were chosen by judgement, to be
-# well above what 10,000 members gather in a few years.
+# A restore refuses an archive that exceeds these limits on the number of files and their total size. The
+# limits are well above the data that a community of 10,000 members accumulates in a few years.
 MAX_FILES = 1_000_000
 MAX_UNPACKED_BYTES = 500_000_000_000
 _MAX_MANIFEST_BYTES = 10_000_000
@@ -85,7 +85,7 @@ def _read_manifest(archive: zipfile.ZipFile, source: Path) -> Manifest:
 def _check_archive_entries(
     entries: list[zipfile.ZipInfo], manifest: Manifest, source: Path, target: Path
 ) -> None:
-    """Refuse an archive that is too large, or has a name that leads out of the folder."""
+    """Raise if the archive is too large, or if an entry's path would lead outside the target folder."""
     names, size = [each.filename for each in entries], sum(each.file_size for each in entries)
     if len(names) > MAX_FILES or size > MAX_UNPACKED_BYTES:
         raise InputError(
@@ -144,9 +144,10 @@ def _move_replaced_files_aside(paths: list[Path], folder: Path, now: datetime) -
 
 
 def _invoice_and_order_folders(folder: CommunityFolder) -> tuple[Path, Path]:
-    """Return the subfolders whose files a restore leaves in place.
+    """Return the folders of issued invoices and bank orders, whose files a restore leaves in place.
 
-    Their files are how a restored ledger avoids using an invoice number, or ordering an amount, twice.
+    A restored ledger does not know about invoices and orders issued after the backup. Sunpool checks these
+    files so that it does not reuse an invoice number or send the bank the same payment twice.
     """
     return folder.invoices, folder.orders
 
@@ -154,7 +155,11 @@ def _invoice_and_order_folders(folder: CommunityFolder) -> tuple[Path, Path]:
 def _move_unpacked_files_into_place(
     scratch: Path, manifest: Manifest, folder: CommunityFolder
 ) -> dict[Path, int]:
-    """Move the unpacked files into the folder. Return how many issued files the backup lacks, by folder."""
+    """Move the unpacked files from `scratch` into the community's folder.
+
+    Existing invoice and bank order files are kept. For each of those two subfolders, return how many of its
+    existing files are not in the backup. A subfolder with no such files is left out.
+    """
     unpacked_folders, newer_counts = _invoice_and_order_folders(CommunityFolder(scratch)), {}
     for kept, unpacked in zip(_invoice_and_order_folders(folder), unpacked_folders, strict=True):
         present, restored = (

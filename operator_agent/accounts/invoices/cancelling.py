@@ -21,7 +21,10 @@ _NO_ISSUED_FILES = IssuedFiles(())
 
 @dataclass(frozen=True)
 class Cancellation:
-    # The cancelled invoice's closing, updated with today's date and the current invoice settings.
+    """The result of cancelling an invoice: the credit note that reverses it, and any replacement."""
+
+    # A copy of the `Closing` (the record of the invoiced period) that the cancelled invoice belongs to, with
+    # today's date and the current invoice settings.
     closing: Closing
     credit_note: Invoice
     # The invoice that replaces the cancelled one, or None if there is no longer anything to invoice.
@@ -39,9 +42,11 @@ def cancel_invoice(
     issued_files: IssuedFiles = _NO_ISSUED_FILES,
     author: str | None = None,
 ) -> Cancellation:
-    """Cancel the invoice that has this printed number, with both its documents, and issue it again.
+    """Cancel the invoice whose printed number is `reference`, and issue a replacement.
 
-    The manual entries numbered in `without_entries` are withdrawn, and left off the new invoice.
+    If the invoice has a self-billing document for energy that the member sold, that is cancelled too.
+    `without_entries` holds the numbers of manual charges or credits to withdraw and leave off the
+    replacement.
     """
     repository, reason = ledger.invoices, clean_reason(reason)
     attempts = drafting_attempts(settings, ledger, clock)

@@ -1,4 +1,7 @@
-"""Works out how corrections change each member's invoices, with the code that itemises the invoices."""
+"""Calculates how corrections change each member's invoice amounts.
+
+It uses the same `Itemiser` as the real invoices, so the amounts agree with them.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
@@ -34,8 +37,10 @@ class InvoiceAmounts:
     def differences(self, changes: StatementChanges, before_repricing: DayAmounts) -> dict[str, list[int]]:
         """Return each home's changes in millicents, with one value for each day whose amount has changed.
 
-        Repricing also changes taxes and charges, which no statement holds. So `before_repricing` must hold
-        the amounts of the repriced days, as `millicents_by_day_and_home` returned them before the repricing.
+        Repricing (billing past days again at the current prices) can also change taxes and fixed charges.
+        Statements do not record those, so the old amounts cannot be recovered afterwards. The caller must
+        therefore call `millicents_by_day_and_home` for those days before repricing them, and pass the result
+        as `before_repricing`.
         """
         by_home, settlements = defaultdict(list), self._ledger.settlements
         for day in sorted({*changes.corrected_days, *before_repricing}):

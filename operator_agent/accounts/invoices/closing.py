@@ -1,8 +1,9 @@
 """Runs the invoicing of a period, either as a draft or as the final run that closes the period.
 
-The invoices are drafted, numbered and drawn outside any transaction, so that the daemon is not blocked. One
-short transaction then confirms that nothing they rest on has changed, and stores them all. An interrupted run
-therefore leaves no gap in the numbers. If another command did change something, the draft is made again.
+The invoices are drafted, numbered and rendered as PDFs outside any database transaction, so that the daemon
+is not blocked. One short transaction then checks that the data behind them has not changed, and stores them
+all. Because they are stored all at once, an interrupted run leaves no gap in the invoice numbers. If another
+command has changed the data, the invoices are drafted again.
 """
 
 import hashlib
@@ -31,14 +32,16 @@ from operator_agent.trading.timetable import first_day_too_recent_to_settle
 
 # The longest period that can be invoiced at once is a leap year.
 _MAX_PERIOD_DAYS = 366
-# The invoices are drafted again if another command changes the ledger in the meantime. That is rare, so this
-# limit on the attempts, chosen by judgement, is small.
+# If another command changes the ledger while invoices are being drafted, the drafting starts again. This is
+# the maximum number of attempts. It is small because such conflicts are rare.
 _MAX_DRAFTING_ATTEMPTS = 5
 _NO_ISSUED_FILES = IssuedFiles(())
 
 
 @dataclass(frozen=True)
 class InvoiceRun:
+    """The result of invoicing one period, as a draft or finally: the invoices and any warnings."""
+
     closing: Closing
     # The period's invoices, one for each home.
     invoices: list[Invoice]
@@ -66,9 +69,10 @@ class InvoiceRun:
 
 
 class DraftBasis(NamedTuple):
-    """The ledger's state and the members, which must not change between drafting and storing invoices.
+    """A snapshot of the ledger's state and the members, to detect changes while invoices are drafted.
 
-    Daily statements are not included. One that is added meanwhile becomes a correction on a later invoice.
+    Daily statements are not part of the snapshot. A statement that is added during drafting does no harm,
+    because a later invoice bills it as a correction.
     """
 
     ledger_state: tuple[object, ...]
@@ -116,9 +120,14 @@ def invoice_period(
 ) -> InvoiceRun:
     """Draft and check the period's invoices and, if `final`, number and store them with their PDFs.
 
-    With `strict`, refuse to close over any warning whose code is not `accepted`. For a period that is already
-    closed, return the stored invoices, whatever has changed since. With `seen_version`, refuse unless the
-    draft still has that `InvoiceRun.version`. The log names `author`, or else the user who runs the command.
+    If the period is already closed, return its stored invoices unchanged.
+
+    With `strict`, refuse to close the period if there is a warning whose code is not in `accepted`.
+
+    `seen_version` is the `InvoiceRun.version` of a draft that the user has looked at. If it is given, refuse
+    to continue if the draft has changed since.
+
+    The closing is logged under the name `author`, which defaults to the user who runs the command.
     """
     if (period.last - period.first).days >= _MAX_PERIOD_DAYS:
         raise InputError(f"{period} is over the limit of {_MAX_PERIOD_DAYS} days. Choose a shorter period.")

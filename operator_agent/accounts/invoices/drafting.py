@@ -36,9 +36,10 @@ _ITEM_LIST_ADAPTER = TypeAdapter(list[Item])
 
 @dataclass
 class DraftInvoices:
-    """Unnumbered invoices, and what must be recorded with them if the period is closed.
+    """Invoices that have no numbers yet, and the data to store with them when they are made final.
 
-    `days` names the statement revisions that were billed, so any later revision becomes a correction.
+    `days` records which revision of each daily statement was billed. If a statement is revised afterwards, a
+    later invoice bills the difference as a correction.
     """
 
     invoices: list[Invoice] = field(default_factory=list)
@@ -70,10 +71,12 @@ def redraft_invoice(
     cancelled: Invoice,
     entries: Iterable[ManualEntry],
 ) -> DraftInvoices:
-    """Draft the invoice that replaces a cancelled one, with its corrections and these manual entries.
+    """Draft the invoice that replaces `cancelled`, with the same correction lines and with `entries`.
 
-    The period's days are billed by today's facts. They keep their amounts if a later invoice has corrected
-    them, which would otherwise count twice, or if their slots have expired.
+    The period's days are normally billed afresh from the current data. In two cases, the cancelled invoice's
+    amounts are copied instead. The first is when a later invoice has already corrected this period: billing
+    afresh would then charge that correction twice. The second is when the period's per-slot readings have
+    been erased because of their age.
     """
     repository, home, period = ledger.invoices, cancelled.home, closing.period
     drafter = _InvoiceDrafter(settings, ledger, closing, members)
@@ -116,9 +119,10 @@ class _InvoiceDrafter:
                 if statement.shadow:
                     self._draft.shadow_days.add(day)
                     sums[home]["shadow_days"] += 1
-                    # A shadow day, on which the battery was only simulated, is not billed. A replacement
-                    # invoice still records the day, because the cancelled invoice may have billed it before
-                    # repricing made it a shadow day.
+                    # On a shadow day the battery was only simulated, so nothing is billed, and the day is
+                    # normally skipped. But `only_home` means that this invoice replaces a cancelled one,
+                    # which may have billed the day before it became a shadow day. In that case, go on to
+                    # record the day as billed at zero.
                     if not only_home:
                         continue
                 itemised = self._itemise_and_record(itemiser, home, statement)
@@ -142,9 +146,10 @@ class _InvoiceDrafter:
             self.usage[home] = Usage.model_validate({name: round(x, 3) for name, x in own.items()} | flags)
 
     def add_corrections(self, closed: Closing) -> None:
-        """Add lines for what has changed in a closed period, at that period's charges.
+        """Add correction lines for whatever has changed in an earlier period since it was invoiced.
 
-        A day that was first settled after the period was closed is billed in full, as a correction.
+        They use the membership charge and tax rate of that earlier period. A day that had no statements when
+        that period was invoiced is billed in full.
         """
         repository = self._ledger.invoices
         if not (days := repository.days_to_correct(closed.period)):
@@ -216,7 +221,7 @@ class _InvoiceDrafter:
         return days + [change.first_day for change in member.changes]
 
     def _itemise_and_record(self, itemiser: Itemiser, home: str, statement: AnyStatement) -> ItemisedDay:
-        """Itemise a statement, and note its revision as billed by this draft."""
+        """Split a daily statement into invoice items, and record in the draft which revision was billed."""
         itemised = itemiser.itemise(home, statement)
         if statement.totals_only:
             self._draft.totals_only_days.add(statement.day)
@@ -227,11 +232,12 @@ class _InvoiceDrafter:
 
 
 def make_addressee(member: Member, closing: Closing) -> Addressee:
-    """Return the details of the member that an invoice for the closing's period states."""
+    """Return the member's details to print on the invoice, such as the name, address and meters."""
     period, terms = closing.period, closing.terms
     days = [period.first, *(c.first_day for c in member.changes if period.first < c.first_day <= period.last)]
     dated = [member.on(day) for day in days]
-    # The invoice tells the member not to pay, so it announces a debit only if an order can be made.
+    # An invoice that announces a direct debit tells the member not to pay by transfer. So announce one only
+    # if every detail needed for a SEPA direct debit is known.
     can_debit = closing.currency == "EUR" and all(
         (terms.creditor_id, terms.iban, member.name, member.iban, member.mandate_date)
     )

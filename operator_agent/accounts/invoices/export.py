@@ -45,8 +45,8 @@ _DAY_COUNT_FIELDS = ("days", "estimated_days", "provisional_days", "shadow_days"
 def document_file_name(closing: Closing, invoice: Invoice, document: Document) -> str:
     if document.reference:
         return f"{document.reference}_{invoice.home}.pdf"
-    # The suffix begins with a dot, which no home's name contains, so the file name cannot clash with another
-    # home's.
+    # A home's name cannot contain a dot. Starting the suffix with a dot therefore ensures that this file name
+    # differs from that of every other home.
     kind = ".self-billing" if document.kind is DocumentKind.SELF_BILLING else ""
     return f"draft_{closing.period.label}_{invoice.home}{kind}.pdf"
 
@@ -127,7 +127,8 @@ def as_csv(invoices: Sequence[tuple[Closing, Invoice]]) -> str:
 def _all_tax_subtotals(closing: Closing, invoice: Invoice) -> list[TaxSubtotal]:
     """Return the tax subtotals of the invoice's sales and purchases.
 
-    Release 1.1 rounded the tax on sales and purchases together, so its invoices (format 1) still do.
+    Tax is normally rounded separately for sales and for purchases. Invoices with `format` 1 were issued by
+    Sunpool 1.1, which rounded the two together. They are still calculated that way, to match what was issued.
     """
     if invoice.format == 1:
         return tax_subtotals(invoice.lines, closing.rounding_unit_cents)

@@ -1,4 +1,7 @@
-"""Compares a closing with the invoice files on disk, which may be newer than a restored ledger."""
+"""Checks new invoices against the invoice files that are already on disk.
+
+If the ledger was restored from an old backup, those files may include invoices that the ledger does not know.
+"""
 
 import csv
 from collections.abc import Collection, Sequence
@@ -38,13 +41,21 @@ class IssuedFiles:
     recover: bool = False
 
     def with_issue_date(self, closing: Closing) -> Closing:
-        """Return the closing with the date of the invoices that are to be recovered, if there are any."""
+        """When recovering, return `closing` with the issue date read from the existing invoices' CSV file.
+
+        Otherwise return it unchanged.
+        """
         if not self.recover:
             return closing
         return closing.model_copy(update={"issued_on": self._read_issued_csv(closing.period)[0]})
 
     def refuse_or_recover(self, closing: Closing, invoices: Sequence[Invoice]) -> dict[int | None, bytes]:
-        """Refuse to give out a number twice. When recovering, return the issued PDFs by document id."""
+        """Check the new invoices' numbers against the PDFs that are already on disk.
+
+        Normally, raise InputError if a PDF already has one of the numbers, and otherwise return an empty
+        dict. If `self.recover` is set, check that the totals match the issued ones, and return the existing
+        PDFs, keyed by document id.
+        """
         on_disk = find_pdfs(self.folders)
         documents = [document for invoice in invoices for document in invoice.documents]
         found = {each.id: on_disk[each.reference] for each in documents if each.reference in on_disk}

@@ -1,7 +1,8 @@
 """Turns a statement into invoice items: adds each item's kind and tax rate, and the fixed charges.
 
-Apart from the membership charge, and the tax of a member with a tax status of its own, a day's items add up
-to the statement's `owed_millicents`.
+A day's items normally add up to the statement's `owed_millicents`. There are two exceptions: the membership
+charge is added on top, and a member's individual tax status can change the tax on energy that the member
+sold.
 """
 
 from collections.abc import Iterable, Mapping
@@ -33,13 +34,14 @@ class ItemisedDay:
     taken_kwh: float
     given_kwh: float
     network_fee_millicents: int
-    # The price of each kind of item that had a single price all day. For membership it is the monthly charge.
+    # The unit price for each kind of item whose price was the same in every slot of the day. For the
+    # membership item, the value is the monthly charge.
     flat_prices: Mapping[LineKind, float] = field(default_factory=dict)
     has_plan: bool = True
 
 
 class Itemiser:
-    """Itemises the statements of one traded day."""
+    """Converts the homes' statements for one day into invoice items."""
 
     def __init__(self, ledger: Ledger, day: date, charges: Charges, members: Mapping[str, Member]) -> None:
         traded = ledger.days.get(day)
@@ -135,7 +137,11 @@ class Itemiser:
 
 
 def _with_tax_status(item: Item, status: str | float) -> Item:
-    """Replace the plan's tax on an item that the member sold with the member's own. The net price stays."""
+    """Return an item for energy that the member sold, taxed according to the member's own tax status.
+
+    `status` is a tax percentage, or the name of a status under which no tax is charged. The amount before tax
+    stays the same.
+    """
     percent = 0 if isinstance(status, str) else status
     return item._replace(
         tax_percent=percent,

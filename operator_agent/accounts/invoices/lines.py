@@ -12,18 +12,23 @@ from common.billing.rounding import apportion, round_to_units
 from operator_agent.accounts.invoices.line_texts import LINE_TEXTS
 from operator_agent.ledger.invoice_records import CorrectionReason, Item, Line, LineKind, Period, PriceSpan
 
-# An invoice line lists each run of days with one price separately, up to this many runs. Prices that change
-# more often, such as at weekends, are shown as a mean. The limit was chosen by judgement, to fit a page.
+# An invoice line is broken down into spans of consecutive days that have the same price. This is the maximum
+# number of spans, chosen so that the invoice fits on a page. If the price changes more often, for example
+# every weekend, mean prices are shown instead.
 _MAX_PRICE_SPANS_PER_LINE = 6
 
 
 class _LineKey(NamedTuple):
+    """The properties that items must share to be summed into the same invoice line."""
+
     kind: LineKind
     tax_percent: float
     reverse_charge: bool
 
 
 class _LineDay(NamedTuple):
+    """One day's contribution to an invoice line."""
+
     day: date
     flat_price: float | None
     quantity: float
@@ -74,11 +79,14 @@ class UnbilledItems:
     def lines(
         self, rounding_unit_cents: int, corrects: Period | None, price_changes: Sequence[date] = ()
     ) -> list[Line]:
-        """Return a line for each kind of item and tax rate. `corrects` is the closed period, for corrections.
+        """Return one invoice line for each combination of item kind and tax rate.
 
-        The lines are rounded so that, with the period's earlier invoices, they add up to the period's exact
-        sum rounded once. Rounding errors therefore do not accumulate over repeated corrections.
-        `price_changes` are the days on which the settings change a price.
+        If the lines correct an earlier period, `corrects` is that period. `price_changes` lists the days on
+        which the settings change a price.
+
+        To stop rounding errors from accumulating over repeated corrections, the period's exact total is
+        rounded once. The lines then add up to that rounded total minus what was already invoiced for the
+        period.
         """
         keys = sorted(self._sums, key=lambda key: (list(LineKind).index(key.kind), key[1:]))
         exact_millicents = [self._sums[key].millicents for key in keys]
@@ -95,7 +103,9 @@ class UnbilledItems:
             quantity = round(total.quantity, 3) + 0.0
             if not units and (corrects or not quantity):
                 continue
-            # A correction may move energy between differently priced slots, so it shows no unit price.
+            # A correction line shows no unit price. Its amount divided by its quantity would be misleading,
+            # because a correction can add energy in some slots and remove it in others that have different
+            # prices.
             is_priced = quantity and not corrects
             groups = _group_days_by_price(total.days, price_changes) if is_priced else []
             lines.append(
@@ -130,7 +140,11 @@ def _unit_price_cents(kind: LineKind, millicents: int, quantity: float) -> float
 
 
 def _group_days_by_price(days: Sequence[_LineDay], price_changes: Sequence[date]) -> list[list[_LineDay]]:
-    """Split the days where a flat price changes. Days with varying prices are split at `price_changes`."""
+    """Split the days into groups of consecutive days that have the same price.
+
+    Days whose price varies within the day are split only at the dates in `price_changes`. If the result has
+    too many groups, all the days are split only at those dates.
+    """
 
     def last_price_change_day(supplied: _LineDay) -> date:
         return max((day for day in price_changes if day <= supplied.day), default=date.min)
@@ -149,7 +163,7 @@ def _group_days_by_price(days: Sequence[_LineDay], price_changes: Sequence[date]
 def _make_price_spans(
     kind: LineKind, groups: Sequence[Sequence[_LineDay]], units: int, rounding_unit_cents: int
 ) -> tuple[PriceSpan, ...]:
-    """Return a span for each group of days, with amounts that add up to the line's."""
+    """Return a `PriceSpan` for each group of days, rounded so that they add up to the line's amount."""
     exact_millicents = [sum(each.millicents for each in group) for group in groups]
     units_by_span = apportion(units, exact_millicents, rounding_unit_cents * MILLICENTS_PER_CENT)
     return tuple(

@@ -44,7 +44,7 @@ def add_manual_entry(
 ) -> ManualEntry:
     """Record a charge (positive `cents`) or a credit (negative). The amount includes tax.
 
-    The log names `author`, or else the user who runs the command.
+    The entry is logged under the name `author`, which defaults to the user who runs the command.
     """
     reason, kind = clean_reason(reason), LineKind.MANUAL_SOLD if for_energy_sold else LineKind.MANUAL
     if tax_percent is not None and not 0 <= tax_percent <= 100:
@@ -72,11 +72,12 @@ def add_manual_entry(
 def _infer_tax_percent(
     settings: OperatorSettings, member: Member, day: date, kind: LineKind, *, is_credit: bool
 ) -> float:
-    """Return the tax rate for a manual entry for which the user gave none.
+    """Return the default tax rate for a manual charge or credit, when the user has not given a rate.
 
-    An entry for energy that the member sold takes the rate of the member's sales. Other entries take
-    `invoice.tax_percent`. If that setting is 0, a credit takes the rate of the energy that the member buys,
-    because that is the only tax that the credit can reverse.
+    An entry for energy that the member sold uses the rate on that member's energy sales. Any other entry uses
+    the `invoice.tax_percent` setting. If that setting is 0, a credit uses the rate on the energy that the
+    member buys: a credit refunds something that the member paid, and energy is then the only thing that was
+    taxed.
     """
     plan = settings.plans.get(member.plan or settings.sharing.as_of(day).plan or "")
     if kind is LineKind.MANUAL_SOLD:

@@ -9,12 +9,16 @@ from stdnum.iso7064 import mod_97_10
 from operator_agent.ledger import Ledger
 from operator_agent.ledger.invoice_records import Closing, Document, DocumentKind, Invoice
 
-# In Switzerland and Liechtenstein, these bank numbers mark a QR-IBAN.
+# A Swiss or Liechtenstein IBAN whose bank number is in this range is a QR-IBAN. Payments to a QR-IBAN need a
+# QR reference instead of an ISO 11649 reference.
 _QR_BANK_NUMBERS = range(30_000, 32_000)
 
 
 def number_invoices(ledger: Ledger, closing: Closing, invoices: Iterable[Invoice]) -> list[Invoice]:
-    """Return the invoices with the next free numbers. A number stays free until its invoice is stored."""
+    """Return copies of the invoices with the next unused numbers.
+
+    The numbers are not reserved: they count as used only once the invoices are stored.
+    """
     terms, documents = closing.terms, ledger.invoices.documents
     year = closing.issued_on.year if terms.yearly_numbers else 0
     last_document = documents.last_id()
@@ -45,9 +49,11 @@ def number_invoices(ledger: Ledger, closing: Closing, invoices: Iterable[Invoice
 
 
 def make_payment_reference(invoice_id: int, iban: str | None) -> str:
-    """Return an ISO 11649 creditor reference, or for a QR-IBAN the QR reference that Swiss banks require.
+    """Return the reference that the member must quote when paying the invoice.
 
-    All references have the same length, so that none is the beginning of another.
+    It is an ISO 11649 creditor reference, unless `iban` is a Swiss QR-IBAN, which requires a QR reference.
+    The invoice id is padded to a fixed length, so that one invoice's reference is never a prefix of
+    another's.
     """
     if iban and iban.startswith(("CH", "LI")) and int(iban[4:9]) in _QR_BANK_NUMBERS:
         digits = f"{invoice_id:026d}"

@@ -86,7 +86,8 @@ def parse_swiss_address(name: str, address: str) -> dict[str, str] | None:
 
 def _is_paid_by_transfer(closing: Closing, invoice: Invoice) -> bool:
     is_debited = invoice.addressee and invoice.addressee.mandate
-    # Release 1.1's invoices have no structured reference, which both codes need.
+    # Both kinds of payment QR code need a structured payment reference. Invoices with `format` 1, issued by
+    # Sunpool 1.1, do not have one.
     is_payable = invoice.id and invoice.format > 1 and not invoice.cancels and 0 < invoice.total <= _MAX_CENTS
     return bool(closing.terms.iban and is_payable and not is_debited)
 

@@ -1,4 +1,4 @@
-"""Makes an invoice run for a community's folder, and writes its PDFs and CSV file."""
+"""Writes the PDFs and the CSV file for a period's invoices into the community's folder."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,7 +23,11 @@ def check_ledger_and_locate_issued_files(
     *,
     recover: bool = False,
 ) -> IssuedFiles:
-    """Refuse a missing ledger or a bad folder before anything is closed. Return where issued files may be."""
+    """Return the folders that may hold invoices issued earlier.
+
+    Raise if the ledger does not exist, or if `chosen_folder` cannot be created. Call this before making
+    invoices final, so that these errors are found while nothing has been stored yet.
+    """
     if not settings.ledger_file.exists():
         raise InputError(
             f"{settings.ledger_file} does not exist, so there is nothing to invoice. "
@@ -37,14 +41,21 @@ def check_ledger_and_locate_issued_files(
 
 
 def document_pdf(ledger: Ledger, closing: Closing, invoice: Invoice, document: Document) -> bytes:
-    """Return the document's stored PDF. Render a new PDF for a draft, or a copy if none was stored."""
+    """Return the PDF that was stored when the document was issued.
+
+    A draft has no stored PDF, so it is rendered now. If an issued document has none, it is rendered now and
+    marked as a copy.
+    """
     if document.id is None:
         return render(closing, invoice, document)
     return ledger.invoices.documents.pdf(document) or render(closing, invoice, document, is_copy=True)
 
 
 def list_run_documents(ledger: Ledger, run: InvoiceRun) -> list[tuple[Closing, Invoice]]:
-    """Return the run's invoices, and for a closed period also cancelled ones and their credit notes."""
+    """Return the run's invoices, each paired with its `Closing`.
+
+    For a final run, this includes the period's cancelled invoices and the credit notes that cancelled them.
+    """
     if run.is_final:
         return ledger.invoices.all_of_period(run.closing.period)
     return [(run.closing, invoice) for invoice in run.invoices]
@@ -54,7 +65,10 @@ def list_run_documents(ledger: Ledger, run: InvoiceRun) -> list[tuple[Closing, I
 def write_run_files(
     ledger: Ledger, period: Period, invoices: Sequence[tuple[Closing, Invoice]], folder: Path
 ) -> None:
-    """Write each document that the folder lacks and one CSV file, and delete the period's earlier drafts."""
+    """Write the invoices' PDFs and a CSV summary into `folder`, and delete the period's old drafts.
+
+    A PDF that is already in the folder is not written again.
+    """
     if not (invoices or folder.exists()):
         return
     make_folder(folder)
@@ -64,8 +78,9 @@ def write_run_files(
             stale.unlink(missing_ok=True)
         if not invoices:
             return
-        # An issued file is never overwritten. After an erasure it is the only copy with the member's name,
-        # and tax law may require the community to keep it.
+        # Never overwrite the PDF of an issued invoice. If the member's personal data has since been erased
+        # from the ledger, that file is the only copy that still has the member's name, and tax law may
+        # require the community to keep it.
         issued = find_pdfs([folder])
         for closing, invoice in invoices:
             for document in invoice.documents:

@@ -44,7 +44,10 @@ def tax_by_side(lines: Iterable[Line], rounding_unit_cents: int) -> dict[str, li
 
 
 def mark_days_with_new_tax_status(ledger: Ledger, members: Mapping[str, Member]) -> None:
-    """Mark each invoiced day on which a member's tax status has changed, so the next invoice corrects it."""
+    """Mark invoiced days as outdated if a member's tax status for those days has since been edited.
+
+    The member's next invoice then includes a correction for those days.
+    """
     repository = ledger.invoices
     known = repository.tax_statuses()
     changed = {

@@ -12,8 +12,8 @@ from operator_agent.ledger.mails import MailResult
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
-# Anybody can ask for a link to be mailed to a member. This limit, chosen by judgement, keeps a stranger from
-# flooding the member's mailbox.
+# Anybody can request a login link for a member's email address. This daily limit for each member stops a
+# stranger from flooding the member's mailbox.
 MAX_LINKS_PER_DAY = 5
 
 

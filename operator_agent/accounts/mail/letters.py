@@ -18,6 +18,8 @@ from operator_agent.translation import get_language
 
 @dataclass(frozen=True)
 class Letter:
+    """The content of an email to a member: its subject, body and attachments."""
+
     subject: str
     body: str
     # The PDFs to attach, keyed by file name.
@@ -38,7 +40,10 @@ class LetterWriter:
     def write_invoice_letter(
         self, invoices: Sequence[tuple[Closing, Invoice]], pdfs: Mapping[str, bytes]
     ) -> Letter:
-        """Return the mail for one period's documents. The newest invoice says what is to be paid."""
+        """Return the email that accompanies a member's invoices for one period.
+
+        If there are several invoices, the amount and the payment instructions are taken from the last one.
+        """
         _, (closing, invoice) = self._language.gettext, invoices[-1]
         wording = Wording(closing, invoice, invoice.documents[0])
         wording.language = self._language

@@ -1,7 +1,8 @@
 """Decides who gets which mail, sends it, and logs the result.
 
-A mail is logged as unknown just before its content goes to the server, and the server's answer then replaces
-that result. If the process is killed in between, the mail stays unknown, and is not sent again unasked.
+Just before an email's content is sent to the server, its result is logged as "unknown". The server's reply
+then replaces that result. If the process is killed in between, the result stays "unknown". The email may have
+been delivered, so it is sent again only if the user asks.
 """
 
 import contextlib
@@ -29,12 +30,14 @@ from operator_agent.settings import OperatorSettings
 from operator_agent.settings.mail import MailSettings
 from operator_agent.settings.members import Member, unknown_home_error
 
-# A member is not reminded again within this many days. The pause was chosen by judgement, to be long enough
-# for the member to pay and for the next bank statement to show the payment.
+# The minimum number of days between payment reminders to the same member. This leaves time for the member to
+# pay, and for the payment to appear on a bank statement.
 REMINDER_PAUSE_DAYS = 14
 
 
 class MailState(StrEnum):
+    """Whether an email to a member still has to be sent, and what happened to any attempt."""
+
     DUE = "due"
     # The current run sent the mail.
     SENT = "sent"
@@ -43,7 +46,8 @@ class MailState(StrEnum):
     FAILED = "failed"
     UNKNOWN = "unknown"
     NEEDS_PAPER = "needs-paper"
-    # Release 1.1 issued the invoice. That release had no mail, so the invoice was sent by hand.
+    # The invoice was issued by Sunpool 1.1, which could not send email. It is assumed to have been delivered
+    # by hand.
     EARLIER_RELEASE = "earlier-release"
 
 
@@ -59,9 +63,10 @@ class Delivery(NamedTuple):
 
 @dataclass(frozen=True)
 class MemberMail:
-    """Mails members on behalf of `author`.
+    """Sends invoices and payment reminders to members by email, and logs each under the name `author`.
 
-    In every method, `homes` limits the mails to those members, and `again` repeats mails already sent.
+    In every public method, a non-empty `homes` restricts the emails to those members. With `again=True`,
+    emails that were already sent are sent again.
     """
 
     settings: OperatorSettings
@@ -137,9 +142,10 @@ class MemberMail:
             )
 
     def _debts_to_remind_of(self, members: Mapping[str, Member]) -> dict[str, list[Debt]]:
-        """Return the overdue debts by home, except those that the next order will debit.
+        """Return each home's overdue debts, except those that will be collected by direct debit.
 
-        A reminder asks for a transfer, so a member who was also debited would pay twice.
+        A reminder asks the member to pay by bank transfer. If the same debt were also collected by direct
+        debit, the member would pay twice.
         """
         today, debts = self.settings.calendar.day_at(self.clock.now()).date, defaultdict(list)
         for home, account in read_accounts(self.ledger).items():
@@ -156,7 +162,8 @@ class MemberMail:
 
     @contextlib.contextmanager
     def _open_mailer(self) -> Iterator[Mailer]:
-        # Without the lock, two runs could both find the same mail unsent.
+        # The lock lets only one process send mail at a time. Otherwise two processes could both see that an
+        # email is unsent, and both send it.
         with (
             contextlib.closing(Mailer(self._mail_settings)) as mailer,
             locked(self.settings.data_folder / "mail", "sending mail"),

@@ -1,4 +1,4 @@
-"""Hands mails to an SMTP server, and tells a certain failure from an unknown result."""
+"""Sends email through an SMTP server, and reports whether each was sent, failed, or may have been sent."""
 
 import contextlib
 import smtplib
@@ -39,9 +39,10 @@ class Mailer:
     def send(
         self, message: EmailMessage, address: str, before_data: Callable[[], None]
     ) -> tuple[MailResult, str]:
-        """Send one mail, and return the result with the server's reason.
+        """Send one email, and return the result and any error text.
 
-        `before_data` is called at the last moment at which the mail has certainly not been delivered.
+        `before_data` is called just before the email's content is sent with the SMTP DATA command. Until
+        then, the email has certainly not been delivered.
         """
         is_reused = self._connection is not None
         connection = self._connection = self._connection or self._connect()

@@ -1,1 +1,1 @@
-"""The check before closing: finds everything that could make a period's invoices wrong."""
+"""Checks that run before a period's invoices are made final, to find anything that could make them wrong."""

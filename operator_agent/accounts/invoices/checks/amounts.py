@@ -23,14 +23,16 @@ from operator_agent.market.rules.sharing.market import SharingMarket
 from operator_agent.settings import OperatorSettings
 from operator_agent.settings.members import Member
 
-# A bill is unusual if it differs from the member's earlier bills by a large ratio and by a minimum amount.
-# The three values were chosen by judgement: a member's habits change a bill a little, but a misread unit or a
-# wrong meter changes it many times over. Very small bills vary too much to be compared.
+# A bill is flagged as unusual if it differs from the member's earlier bills both by a large ratio and by a
+# minimum amount. The ratio is large because a change of habits alters a bill only a little, whereas a wrong
+# unit or a wrong meter multiplies it. The minimum amount keeps very small bills, which vary a lot, from being
+# flagged.
 _EARLIER_PERIODS_TO_COMPARE = 3
 _UNUSUAL_BILL_RATIO = 3
 _MIN_UNUSUAL_US_CENTS = 300
-# These fields of `SharingMarket` hold the members' own plans and shares. `_prices_differ` compares them
-# member by member, and so skips them when it compares the other fields.
+# These fields of `SharingMarket` hold data for individual members, such as their retail plans and shares.
+# `_prices_differ` leaves them out of its field-by-field comparison, and compares each member's plan and share
+# separately.
 _PER_MEMBER_MARKET_FIELDS = {"plans", "plan_names", "shares", "guessed"}
 
 
@@ -49,7 +51,8 @@ def check_prices(
             f"If the settings are right, run {_reprice_command(differing)}. If a price changed later, "
             "give the change its date in the settings.",
         )
-    # Only the last closing is compared, so a fee that was overwritten on purpose is reported only once.
+    # Compare the current settings with the charges of the most recent closed period only. If the user changed
+    # a charge on purpose, the warning then appears once, and not for every later period.
     for closed in [each for each in ledger.invoices.closings() if each.period < period][-1:]:
         if differing := [
             day
@@ -82,7 +85,10 @@ def _reprice_command(days: Sequence[date]) -> str:
 def _prices_differ(
     settings: OperatorSettings, ledger: Ledger, day: date, members: Mapping[str, Member]
 ) -> bool:
-    """Return whether repricing would change a `sharing` day. The prices in contracts never change."""
+    """Return whether the current settings give `day` other prices, plans or shares than the stored ones.
+
+    Only days under the `sharing` market model can differ. Prices that were agreed in a contract never change.
+    """
     traded, absences = ledger.days.get(day), ledger.days.absences(day)
     if not (traded and isinstance(old := traded.market, SharingMarket)):
         return False
@@ -122,7 +128,10 @@ def check_amounts(ledger: Ledger, closing: Closing, invoices: Sequence[Invoice])
 
 
 def _find_unusual_homes(ledger: Ledger, closing: Closing, billed: Sequence[Invoice]) -> list[str]:
-    """Return the homes whose amount has changed much more, or much less, than the median member's."""
+    """Return the homes whose bill is far from what their own earlier bills would predict.
+
+    The prediction is scaled by the median member's change, to allow for the season.
+    """
     history: dict[str, list[Invoice]] = defaultdict(list)
     earlier = [each for each in ledger.invoices.closings() if each.period < closing.period]
     for closed in earlier[-_EARLIER_PERIODS_TO_COMPARE:]:
@@ -140,9 +149,10 @@ def _find_unusual_homes(ledger: Ledger, closing: Closing, billed: Sequence[Invoi
         ]
         return median(changes) if changes else 1
 
-    # The amounts of all members change with the season, so the expected amounts are scaled by the median
-    # member's change. A misread unit also changes all members' amounts, but unlike the season it changes the
-    # metered energy as much. So the amounts are not scaled if the metered energy has changed greatly.
+    # Everyone's bill changes with the season, so each expected bill is normally scaled by the median member's
+    # change. But readings imported in the wrong unit also change everyone's bill, and scaling would hide that
+    # error. A wrong unit changes the metered energy far more than a season does. So scale only if the median
+    # change in metered energy is moderate.
     is_seasonal = 1 / _UNUSUAL_BILL_RATIO <= median_ratio_to_history(_metered_kwh) <= _UNUSUAL_BILL_RATIO
     change = median_ratio_to_history(_turnover_cents) if is_seasonal else 1
     return [

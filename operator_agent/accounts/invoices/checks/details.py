@@ -66,7 +66,8 @@ def check_invoice_details(closing: Closing, invoices: Sequence[Invoice]) -> Iter
 def _check_community_details(closing: Closing, invoices: Sequence[Invoice]) -> Iterator[ClosingWarning]:
     terms = closing.terms
     is_taxed = any(line.tax_percent or line.reverse_charge for each in invoices for line in each.lines)
-    # `payment` and `details` are free text, where a community may have put its account and its tax number.
+    # The `payment` and `details` settings are free text. A community may have written its bank account in
+    # `payment` and its VAT number in `details`, so any text there counts as providing them.
     is_given = {
         "name": terms.name.strip(),
         "address": terms.address.strip(),

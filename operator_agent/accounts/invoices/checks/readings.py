@@ -137,7 +137,11 @@ def check_readings(
 def check_ratings(
     settings: OperatorSettings, ledger: Ledger, period: Period, members: Mapping[str, Member]
 ) -> Iterator[ClosingWarning]:
-    """Warn of readings that an import would have refused, had their meter been enrolled at the time."""
+    """Warn of meter readings that are far above the power rating of the home's grid connection.
+
+    The import normally refuses such readings. But it cannot check a meter that is not yet assigned to a
+    member, so the check is repeated here.
+    """
     too_high = set()
     for day in ledger.days.between(period.first, period.last):
         energy = ledger.meters.distributor_energy(day)

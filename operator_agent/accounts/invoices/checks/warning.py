@@ -39,6 +39,8 @@ class WarningCode(StrEnum):
 
 @dataclass(frozen=True)
 class ClosingWarning:
+    """A problem found in a period's draft invoices before they are made final, with advice on fixing it."""
+
     code: WarningCode
     # The homes, meters, days (in ISO format) or settings that the warning is about.
     subjects: tuple[str, ...]

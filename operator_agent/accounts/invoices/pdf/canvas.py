@@ -11,7 +11,7 @@ from fpdf.enums import TextMode
 
 from operator_agent.accounts.invoices.pdf.typeface import FONT_FAMILY_NAME, add_font, to_printable
 
-# The page margin, the font sizes and the shades were chosen by judgement.
+# The page margin, and the font sizes for normal and small text.
 MARGIN_MM, TEXT_SIZE_PT, SMALL_SIZE_PT = 20, 9, 7.5
 # Shades are grey levels, from 0 (black) to 255 (white).
 TEXT_SHADE, NOTE_SHADE, LINE_SHADE, FILL_SHADE = 25, 95, 190, 242
@@ -25,12 +25,12 @@ _PIXELS_PER_QR_MODULE = 8
 
 
 class Canvas(FPDF):
-    """Markdown and HTML are never enabled, so users' text is printed literally.
+    """A PDF document with helpers for drawing invoices. Text is never parsed as Markdown or HTML.
 
-    Text is set in Helvetica, which every PDF reader has, so the file holds no font and is several times
-    smaller. `characters` collects what was drawn. If Helvetica lacks any of it, `needs_embedded_font` is
-    true, and the document must be drawn again on a canvas that is given those characters as
-    `embedded_characters`.
+    By default, text is set in Helvetica. Every PDF reader has that font, so it need not be embedded, and the
+    file is several times smaller. The characters drawn are collected in `characters`. If Helvetica lacks any
+    of them, `needs_embedded_font` is true. The caller must then draw the document again on a new canvas,
+    passing those characters as `embedded_characters`.
     """
 
     def __init__(
@@ -127,7 +127,7 @@ class Canvas(FPDF):
             self.y += self.line_height
 
     def draw_heading(self, text: str, room: float) -> None:
-        """Start a section, on a new page unless `room` millimetres fit on this one."""
+        """Draw a section heading. Start a new page first if less than `room` millimetres are left."""
         self.y += 5
         self.break_page_unless_fits(room)
         with self.bold_text(10):

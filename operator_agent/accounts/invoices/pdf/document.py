@@ -1,4 +1,4 @@
-"""Lays out one document of an invoice. The same document always gives the same bytes."""
+"""Lays out an invoice document as a PDF. Drawing the same document again gives an identical file."""
 
 from operator_agent.accounts.invoices.payment_codes import make_epc_code, make_qr_bill
 from operator_agent.accounts.invoices.pdf import qr_bill
@@ -106,7 +106,7 @@ def _draw_address_and_header_fields(page: Canvas, words: Wording) -> None:
         page.draw_text(left, _SENDER_BASELINE_MM - row * page.line_height, line)
     page.y = _ADDRESS_TOP_MM
     page.set_text_style(10)
-    # An address that was typed on one line is broken at its commas, as the post expects.
+    # If the address was typed on one line, start a new line at each comma, as is usual on an envelope.
     address = member.address if "\n" in member.address else member.address.replace(", ", "\n")
     page.draw_paragraph(f"{member.name or words.invoice.home}\n{address}", _ADDRESS_WIDTH_MM, left)
     page.y = max(page.y, facts_bottom, _WINDOW_BOTTOM_MM) + 3

@@ -12,7 +12,8 @@ from operator_agent.accounts.invoices.pdf.canvas import (
 from operator_agent.accounts.invoices.pdf.wording import Wording
 
 _FIGURES_WIDTH_MM, _CHART_LEFT_MM, _CHART_HEIGHT_MM = 72, 104, 14
-# The bars for energy taken and energy given are grey, so that they also differ on a monochrome printer.
+# The chart's bars for energy taken and energy given use two shades of grey instead of colours, so that they
+# can be told apart when printed in black and white.
 _TAKEN_SHADE, _GIVEN_SHADE = 60, 175
 
 

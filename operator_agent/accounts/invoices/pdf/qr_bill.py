@@ -1,7 +1,8 @@
 """Draws the receipt and the payment part of a Swiss QR bill, at the foot of a page.
 
-The positions and sizes are those of the Swiss standard. The qrbill library supplies the code's content and
-the headings. Its own drawing is an SVG, whose text older versions of fpdf2 cannot show.
+The positions and sizes follow the Swiss standard. The qrbill library supplies the QR code's content and the
+headings. The library's own drawing of the bill is not used, because it is an SVG image, and older versions of
+fpdf2 cannot show text in SVG images.
 """
 
 from collections.abc import Iterable

@@ -63,13 +63,15 @@ def draw_line_tables(page: Canvas, words: Wording) -> None:
 
 
 def _draw_bought_or_sold_table(page: Canvas, words: Wording, lines: list[Line], is_purchase: bool) -> None:
-    """Draw the table of what the member bought or, if `is_purchase`, of what the community bought.
+    """Draw the table of what the member bought or, if `is_purchase`, of what the member sold.
 
-    The member's sales to the community are shown as positive amounts, as on an invoice from the member.
+    `is_purchase` is from the community's point of view. The member's sales are stored as negative amounts,
+    but are printed as positive amounts.
     """
     _, language, sign = words.language.gettext, words.language, -1 if is_purchase else 1
     unit_cents = words.closing.rounding_unit_cents
-    # Lines of one kind are ordered by tax rate, but a reader expects their rows in the order of their days.
+    # The lines of each kind arrive sorted by tax rate. Sort their rows by date instead, which is easier to
+    # read.
     rows = [
         row
         for _key, group in groupby(lines, lambda line: (line.kind, line.corrects))
@@ -123,7 +125,10 @@ def _draw_bought_or_sold_table(page: Canvas, words: Wording, lines: list[Line], 
 
 
 def _table_rows_for_line(words: Wording, line: Line) -> Iterator[_TableRow]:
-    """Yield a row for each of the line's prices, with its dates."""
+    """Yield one table row for each date range in which the invoice line has a separate price.
+
+    A line without such ranges gives a single row.
+    """
     _, language = words.language.gettext, words.language
     if not line.spans:
         yield _TableRow(line, words.describe_correction(line), line.quantity, line.price, line.amount)
@@ -138,7 +143,11 @@ def _table_rows_for_line(words: Wording, line: Line) -> Iterator[_TableRow]:
 def _net_cents_by_row(
     rows: Sequence[_TableRow], subtotals: Sequence[TaxSubtotal], unit_cents: int
 ) -> list[int]:
-    """Return each row's amount without tax, rounded so that each rate's rows add up to its net."""
+    """Return each row's amount before tax, in cents.
+
+    The amounts are rounded so that the rows at each tax rate add up exactly to the net subtotal for that
+    rate.
+    """
     net_cents = {}
     for subtotal in subtotals:
         indices = [index for index, row in enumerate(rows) if row.line.tax_percent == subtotal.percent]

@@ -15,14 +15,18 @@ FONT_FAMILY_NAME = "text"
 _FONT_FILE = Path(__file__).parents[1] / "fonts" / "DejaVuSans.ttf"
 _REPLACEMENT_CHARACTER = "\N{REPLACEMENT CHARACTER}"
 _COMMON_CODE_POINTS = frozenset(map(ord, "£€−·’\N{NO-BREAK SPACE}")) | frozenset(range(0x20, 0x7F))
-# A subset of the font holds whole blocks of code points, so that invoices in the same script can share one
-# cached subset.
+# The font is cut down to the characters that an invoice needs, in whole blocks of this many Unicode code
+# points. Invoices in the same alphabet then need the same blocks, and can reuse one cached cut-down font.
 _CODE_POINTS_PER_BLOCK = 128
 
 
 @cache
 def _printable_characters() -> frozenset[str]:
-    """Return the font's characters, without Arabic and Hebrew, which would print unjoined and reversed."""
+    """Return the characters that the bundled font can print.
+
+    Right-to-left scripts such as Arabic and Hebrew are excluded, because their letters would be printed in
+    the wrong order and not joined.
+    """
     with TTFont(_FONT_FILE, lazy=True) as font:
         characters = map(chr, font.getBestCmap())
     return frozenset(each for each in characters if unicodedata.bidirectional(each) not in ("R", "AL"))

@@ -60,8 +60,9 @@ class Wording:
         lines = self.invoice.lines_of(document)
         if sum(line.amount for line in lines) >= 0:
             return _("Invoice")
-        # The total is in the member's favour. If the member also bought something, the document must still be
-        # titled as an invoice, because it is the tax invoice for that purchase.
+        # The total is negative, so the community owes the member money and this is a credit note. But if the
+        # member also bought something, the title must include "Invoice", because this document is also the
+        # tax invoice for that purchase.
         has_sales = sum(line.amount for line in lines if not line.kind.is_purchase) > 0
         return _("Invoice and credit note") if has_sales else _("Credit note")
 
@@ -145,7 +146,11 @@ class Wording:
         return self.language.energy(quantity)
 
     def tax_notes(self, lines: list[Line], is_purchase: bool) -> Iterator[str]:
-        """Yield the reasons for the lines that bear no tax, and what a taxed producer must do."""
+        """Yield the notes on tax to print below a table of invoice lines.
+
+        They explain why any lines have no tax. If the member sold energy that is subject to VAT and the
+        community does not use self-billing, a note also asks the member to send their own invoice.
+        """
         _ = self.language.gettext
         is_untaxed = any(not (line.tax_percent or line.reverse_charge) for line in lines)
         if any(line.reverse_charge for line in lines):
@@ -251,7 +256,7 @@ class Wording:
         yield self.closing.terms.note
 
     def provisional_notes(self) -> Iterator[str]:
-        """Yield a sentence for each kind of reading that may still change."""
+        """Yield a warning for each way in which the invoice relies on estimated or provisional readings."""
         _, ngettext, usage = self.language.gettext, self.language.ngettext, self.invoice.usage
         if usage.estimated_days:
             yield ngettext(

@@ -11,7 +11,7 @@ from pathlib import Path
 from common.storage.private_files import lock_folder
 from operator_agent.accounts.community_folder import CommunityFolder
 
-# The longest wait for the broker to finish reloading. The value is generous, and was chosen by judgement.
+# The longest time to wait for the broker to finish reloading.
 _RELOAD_TIMEOUT_SECONDS = 60
 _DISCONNECT_PACKET = b"\xe0\x00"
 _LISTENER_LINE_PATTERN = re.compile(r"^listener +(?P<port>\d+) *(?P<interface>\S*)", re.MULTILINE)
@@ -21,8 +21,9 @@ def reload_broker(folder: CommunityFolder) -> bool:
     """Send SIGHUP to the Mosquitto that uses this folder's settings. Return False if none was signalled.
 
     The process is found by its command line, because a stale pid file could name an unrelated process.
-    Mosquitto ignores a signal that arrives during a reload, so the lock is held until the reload has
-    finished.
+
+    Mosquitto ignores a SIGHUP that arrives while it is already reloading. So this function holds the folder's
+    lock until the reload has finished, which makes any other caller wait before sending its own signal.
     """
     with lock_folder(folder.path):
         for process in Path("/proc").glob("[0-9]*"):
@@ -38,16 +39,19 @@ def reload_broker(folder: CommunityFolder) -> bool:
 
 
 def _wait_for_reload(folder: CommunityFolder) -> None:
-    """Wait for the reload to finish, by connecting and waiting for the broker to react to a packet.
+    """Wait until the broker has finished reloading: connect, send a packet, and wait for its reaction.
 
-    Mosquitto is single-threaded, and reloads at the end of an iteration of its event loop. It may complete a
-    TLS handshake before then, but it reads a new client's first packet only in a later iteration.
+    Mosquitto is single-threaded, and reloads at the end of the current pass of its event loop. A successful
+    connection proves nothing, because the TLS handshake can finish before the reload. But the broker reads a
+    new client's first packet only in a later pass, so a reaction to that packet means that the reload is
+    over.
     """
     with contextlib.suppress(OSError):
         if listener := _LISTENER_LINE_PATTERN.search(folder.mosquitto_file.read_text(errors="replace")):
             address = listener["interface"] or "127.0.0.1", int(listener["port"])
-            # The certificate is not verified: no secret is sent, the reply is unused, and an expired
-            # certificate must not end the wait early.
+            # The broker's certificate is deliberately not verified. That is safe, because no secret is sent
+            # and the reply is ignored. With verification, an expired certificate would make the connection
+            # fail before the reload had finished.
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
             context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
             with context.wrap_socket(
@@ -69,9 +73,9 @@ def _is_mosquitto_using(process: Path, settings_file: Path) -> bool:
 
 
 def _handles_sighup(process: Path) -> bool:
-    """Return whether the process has a SIGHUP handler. Assume that it has if the kernel does not say.
+    """Return whether the process has installed a SIGHUP handler, or True if /proc does not say.
 
-    A Mosquitto that is still starting has none yet, and the signal would terminate it.
+    A Mosquitto that is still starting up has no handler yet, so a SIGHUP would terminate it.
     """
     for line in (process / "status").read_text().splitlines():
         if line.startswith("SigCgt:"):

@@ -60,10 +60,10 @@ def write_page_key(bundle: Bundle, sync: bool) -> None:
 
 
 def archive_bundle(folder: CommunityFolder, bundle: Bundle, now: datetime) -> Path | None:
-    """Delete the bundle's secrets and move the rest to `revoked/`. Return the new path, if anything was
-    left.
+    """Delete the secrets in a home's bundle folder, and move the folder into `revoked/`.
 
-    The rest is kept because a gateway that ran from this folder stored the household's records in it.
+    Return the folder's new path, or None if nothing was left to move. The remaining files are kept because,
+    if a gateway ran from this folder, they include the household's records.
     """
     if not bundle.path.exists():
         return None
