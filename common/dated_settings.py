@@ -1,4 +1,4 @@
-"""Tables of settings that change on given days: a retail plan, [sharing] and [invoice]."""
+"""Settings tables whose values can change on given dates: a retail plan, [sharing] and [invoice]."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -59,5 +59,8 @@ class DatedSection(Section):
 
 
 def since_label(first_day: date) -> str:
-    """Return ", from DAY" to follow a setting's name in a message, or "" for the original settings."""
+    """Return the text ", from DAY", which a message appends to the name of a setting that changed.
+
+    Return "" if `first_day` is `date.min`, which stands for the settings before any change.
+    """
     return "" if first_day == date.min else f", from {first_day}"

@@ -28,7 +28,10 @@ def zone_named(name: str) -> ZoneInfo:
 
 @dataclass(frozen=True)
 class TradingDay:
-    """One local calendar day. With half-hour slots it has 48, or 46 or 50 when the clocks change."""
+    """One local calendar day, divided into slots.
+
+    A day has 48 half-hour slots, or 46 or 50 when the clocks change.
+    """
 
     date: date
     zone: ZoneInfo
@@ -49,9 +52,9 @@ class TradingDay:
         return int((instant - self.start) // self.slot_seconds)
 
     def wall_clock_slots(self) -> list[int]:
-        """Return, for each slot, the index that its local start time would have in a 24-hour day.
+        """Return each slot's local start time, as a number of slot lengths after 00:00 on the clock.
 
-        The result differs from 0, 1, 2, … only on a day when the clocks change.
+        The result is 0, 1, 2, … except on a day when the clocks change, when numbers are skipped or repeated.
         """
         return [minute * 60 // self.slot_seconds for minute in self.wall_minutes()]
 
@@ -77,8 +80,8 @@ class Calendar:
     def instant(self, day: date, wall: time = time()) -> int:
         """Return the Unix time of a local date and time.
 
-        A time that daylight saving repeats means its first occurrence. A skipped time is moved forward by the
-        length of the gap.
+        If the clocks go back and the time occurs twice, the first occurrence is used. If the clocks go
+        forward and skip the time, it is moved later by the size of the clock change.
         """
         return int(datetime.combine(day, wall, self.zone).timestamp())
 

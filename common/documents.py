@@ -19,10 +19,10 @@ from common.text.pasted import pasted_character_advice, plain_syntax
 Model = TypeVar("Model", bound=BaseModel)
 
 _MAX_ERRORS_SHOWN = 8
-# Parts of a pydantic error location that do not appear in the file: "[key]", and our union tags, which are in
-# parentheses.
+# Matches the parts of a pydantic error location that the user did not write in the file. These are pydantic's
+# "[key]" marker, and the tags in parentheses that Sunpool gives to the members of a union.
 _SYNTHETIC_LOCATION_PART = re.compile(r"\(\w+\)|\[key\]")
-# The UTF-32 byte order marks come first, because the little-endian one starts with UTF-16's.
+# The UTF-32 marks are tested first, because the UTF-32-LE mark begins with the bytes of the UTF-16-LE mark.
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

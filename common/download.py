@@ -21,7 +21,7 @@ class ProviderError(SunpoolError):
 
 
 class NotSentError(ProviderError):
-    """The request never reached the provider, so it spent no quota."""
+    """The request never reached the data provider, so it did not count against the API's request quota."""
 
 
 @dataclass(frozen=True)
@@ -34,12 +34,15 @@ class Request:
 
 @dataclass(frozen=True)
 class Reply:
+    """An HTTP response: its status code, its Retry-After header ("" if absent), and its body."""
+
     status: int
     retry_after: str
     body: bytes
 
 
 def read_key(path: Path) -> str:
+    """Return the API key stored in a file. Raise NotSentError if it is unreadable or malformed."""
     try:
         key = plain_characters(read_document(path, 1000)).strip()
     except InputError as error:

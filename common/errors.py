@@ -39,9 +39,10 @@ class Control(Enum):
 
 
 class ControlError(InputError):
-    """An input error whose message refers to options or actions (see `Control`).
+    """An input error whose message mentions options or actions, given as `Control` values.
 
-    The command line and the web pages have different names for these, so each fills in its own.
+    An option has one name on the command line and another on the web pages. Each interface calls `worded` to
+    get the message with the names that its users see.
     """
 
     def __str__(self) -> str:

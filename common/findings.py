@@ -22,7 +22,10 @@ class Finding:
 
 
 def run_checks(*checks: Iterable[Finding]) -> Iterator[Finding]:
-    """Yield the findings of every check. A SunpoolError becomes a failed finding, and the rest still run."""
+    """Yield the findings of every check.
+
+    If a check raises SunpoolError, yield the error as a failed finding and go on to the next check.
+    """
     for check in checks:
         try:
             yield from check

@@ -6,24 +6,27 @@ is drawn from the grid. docs/market.md defines the symbols.
 
 # Energies are rounded to keep messages short. Nine decimals is far finer than any meter measures.
 KWH_DECIMALS = 9
-# How far a home's answer may differ from the operator's own calculation of it. It is just over 1 Wh, because
-# a gateway written by someone else may work in whole Wh.
+# A home's answer to an offer states how much it will trade. The operator calculates the same trade, and
+# allows this difference. It is just over 1 Wh, because a third-party gateway may round to whole Wh.
 TRADE_TOLERANCE_KWH = 0.0011
 
 
 def held_back_kwh(
     price_slope: float, price_base: float, battery_price: float, other_draw_kwh: float, home_count: int
 ) -> float:
-    """Return the surplus that each home keeps from the battery at equilibrium.
+    """Return the kWh of surplus that each home withholds from the battery at the game's equilibrium.
 
-    It is ε = (l_P + l_Q − (a − δ)/φ)/(I + 1). `other_draw_kwh` is l_P + l_Q: what the battery, and the homes
-    that do not take part, draw from the grid.
+    In the symbols of docs/market.md, this is ε = (l_P + l_Q − (a − δ)/φ)/(I + 1). `other_draw_kwh` is l_P +
+    l_Q: the energy drawn from the grid by the battery and by the homes outside the market.
     """
     return (other_draw_kwh - (battery_price - price_base) / price_slope) / (home_count + 1)
 
 
 def best_response_kwh(surplus_kwh: float, held_back_kwh: float) -> float:
-    """Return a home's best trade: its surplus less what it holds back, clipped between 0 and the surplus."""
+    """Return the kWh that a home does best to sell to the battery (negative: to buy).
+
+    This is its surplus minus the amount that it withholds, limited to between 0 and the surplus.
+    """
     if surplus_kwh >= 0:
         return 0.0 if held_back_kwh >= surplus_kwh else surplus_kwh - max(held_back_kwh, 0.0)
     return 0.0 if held_back_kwh <= surplus_kwh else surplus_kwh - min(held_back_kwh, 0.0)

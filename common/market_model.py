@@ -15,10 +15,12 @@ class Model(StrEnum):
 # The models that use the paper's grid price, which rises with the feeder's load.
 PAPER_TARIFF_MODELS = tuple(model for model in Model if model is not Model.SHARING)
 
-# Whether each member has its own grid connection, or all of them and the battery are behind one.
+# "separate" means that each member has its own grid connection. "single" means that all the members and the
+# battery share one grid connection.
 Connection = Literal["separate", "single"]
 # The allocation key: the rule that divides locally shared energy among the members.
 Key = Literal["proportional", "equal", "fixed", "none"]
 
-# The operator's part of the gain that it shares with the homes. An even split was chosen by judgement.
+# The fraction of the community's total gain that the operator keeps; the homes get the rest. An even split
+# was chosen by judgement.
 DEFAULT_OPERATOR_SHARE = 0.5

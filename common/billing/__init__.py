@@ -14,5 +14,8 @@ def millicents(cents: float) -> int:
 
 
 def pad_to_whole_day(series: Sequence[float], slot_count: int) -> list[float]:
-    """Pad a series with leading zeros. A day that was traded late has values only for its last slots."""
+    """Pad a series with leading zeros until it has `slot_count` values.
+
+    If trading began after the start of a day, that day's series cover only its last slots.
+    """
     return [0.0] * (slot_count - len(series)) + list(series)

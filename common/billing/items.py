@@ -14,7 +14,10 @@ from common.protocol.sharing import SharingStatement
 
 
 class EnergyItem(NamedTuple):
-    """The day's energy in one direction with one counterparty. Positive money is paid by the home."""
+    """One line of a day's bill: the energy imported or exported, either locally or through the grid.
+
+    A positive amount of money is paid by the home.
+    """
 
     # The energy is positive for an import, and negative for an export.
     energy_kwh: float
@@ -25,6 +28,8 @@ class EnergyItem(NamedTuple):
 
 
 class EnergyItems(NamedTuple):
+    """The four lines of a day's bill. "Local" means traded with the community or its battery."""
+
     local_import: EnergyItem
     local_export: EnergyItem
     grid_import: EnergyItem
@@ -42,11 +47,15 @@ def itemise_day(day: PricedDay) -> EnergyItems:
 
 
 def itemise_statement(statement: AnyStatement, trade: BatteryTrade = NO_TRADE) -> EnergyItems:
-    """Return items whose billed amounts, with the statement's adjustment, add up exactly to its total.
+    """Split a statement into four items. Their billed amounts plus its adjustment equal its total exactly.
 
-    Where the statement has one net amount for imports and exports, the exports are priced from the slots and
-    the imports get the remainder. So if the slots' prices have been erased, the imports get the whole amount.
-    Without `trade`, the paper's local and grid amounts are still exact, but all energy counts as the grid's.
+    A statement may give only one net amount for imports and exports together. The exports are then priced
+    slot by slot, and the imports are billed the rest of the net amount. If the slots' prices have been
+    erased, the exports cost zero, so the imports are billed the whole net amount.
+
+    `trade` is the home's contract with the battery, which only the research paper's market models have. If it
+    is omitted there, the money is still split correctly between local and grid items, but all the kWh are put
+    in the grid items.
     """
     items = itemise_day(price_statement(statement, trade))
     grid_export = items.grid_export.billed_millicents

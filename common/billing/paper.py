@@ -1,4 +1,7 @@
-"""Calculates a home's bill under the paper's market models, which have a battery price and a grid price."""
+"""Calculates a home's bill under the market models of the research paper (see docs/market.md).
+
+These models have one price for trading with the battery, and another for the grid.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,7 +1,8 @@
-"""One home's energy and prices for each slot of a day, in a form that is the same under both markets.
+"""One home's energy and prices for each slot of a day, in one form for every market model.
 
-"Local" energy is shared with the community under `sharing`, and traded with the battery's operator under the
-paper's models. The rest is "grid" energy. Energy is positive into the home, and prices are in cents per kWh.
+In the `sharing` market, "local" energy is the energy shared with the community. In the research paper's
+market models, it is the energy traded with the battery. All other energy is "grid" energy. Energy is positive
+into the home, and prices are in cents per kWh.
 """
 
 from collections.abc import Sequence
@@ -19,6 +20,8 @@ NO_TRADE: BatteryTrade = ((), ())
 
 
 class PricedSlot(NamedTuple):
+    """One home's energy (kWh, positive for import) and prices (cents per kWh) in a single slot."""
+
     net_kwh: float
     local_kwh: float
     local_price: float
@@ -44,8 +47,8 @@ class PricedDay:
     baseline_price: Sequence[float]  # what the home would pay with no battery and no sharing
     # An extra amount in cents that the home pays for the day. A credit is negative.
     adjustment: float
-    # The home's import and export prices, followed by its local import and export prices. This is empty
-    # except in the `sharing` market.
+    # Four price series: the import and export prices of the home's retail plan, then the home's import and
+    # export prices for shared energy. This is empty except in the `sharing` market.
     sharing_prices: Sequence[Sequence[float]] = ()
     # If imports and exports within a slot were billed separately, this is the same day with each slot listed
     # twice: once for its import and once for its export.
@@ -63,7 +66,10 @@ def price_sharing_day(
     prices: Sequence[Sequence[float]],
     adjustment_cents: float,
 ) -> PricedDay:
-    """Price shared energy at the local price, or at the home's own price where that is better for it."""
+    """Return a day in the `sharing` market, with a price for each slot's shared and unshared energy.
+
+    Shared energy gets the community's local price or the home's retail price, whichever favours the home.
+    """
     buy, sell, local_buy, local_sell = prices
     local_buy, local_sell = list(map(min, buy, local_buy)), list(map(max, sell, local_sell))
     local = [local_buy[slot] if net > 0 else local_sell[slot] for slot, net in enumerate(net_kwh)]
@@ -80,14 +86,18 @@ def price_paper_day(
     baseline_price: Sequence[float],
     adjustment_cents: float,
 ) -> PricedDay:
-    """Price the contracted trade at the battery's price, and the rest at the grid's."""
+    """Price the home's contracted trade at the battery's price, and its other energy at the grid's."""
     sold_kwh, battery_price = (pad_to_whole_day(series, len(net_kwh)) for series in trade)
     bought_kwh = [0 - kwh for kwh in sold_kwh]  # `-kwh` would turn 0.0 into -0.0
     return PricedDay(net_kwh, bought_kwh, battery_price, grid_price, baseline_price, adjustment_cents)
 
 
 def price_statement(statement: AnyStatement, trade: BatteryTrade) -> PricedDay:
-    """Return the day as it was billed. A statement does not repeat the contract's `trade`, so pass that."""
+    """Return the energy and prices that a statement billed in each slot.
+
+    Statements do not include the home's contracted trade with the battery, so the caller passes it as
+    `trade`.
+    """
     net_kwh = [wh / 1000 for wh in statement.net_wh]
     adjustment_cents = statement.adjustment_millicents / MILLICENTS_PER_CENT
     if not isinstance(statement, SharingStatement):

@@ -4,7 +4,10 @@ from collections.abc import Sequence
 
 
 def round_to_units(amount: float, unit: int) -> int:
-    """Return the nearest whole number of `unit`s. Halves go away from zero, so a refund equals its charge."""
+    """Return `amount / unit`, rounded to a whole number.
+
+    Halves are rounded away from zero, so that a charge and its refund round to the same size.
+    """
     units = int((2 * abs(amount) + unit) // (2 * unit))
     return units if amount >= 0 else -units
 

@@ -19,19 +19,21 @@ class SlotPrices(NamedTuple):
 
 
 class LoadShift(NamedTuple):
-    """The shift of flexible loads that a home contracted to make, and the credit for making all of it."""
+    """A home's agreement to move flexible loads to other slots, and the credit for moving them in full."""
 
     trade_kwh: Sequence[float]
     moved_kwh: Sequence[float]
     adjustment_millicents: int
 
     def earned_credit_cents(self, net_kwh: Sequence[float], estimated_slots: Collection[int]) -> float:
-        """Return the part of the credit that the home earned, in cents. A credit is negative.
+        """Return the part of the load-shifting credit that the home earned, in cents (zero or negative).
 
-        The difference between the metered load and the home's first forecast is projected onto the contracted
-        shift, which gives the fraction of the shift that was made. Slots with no reading count for nothing.
-        The fraction is limited to between 0 and 1, and by the energy that really passed through the meter, so
-        that a false first forecast cannot earn a credit on an idle meter.
+        The shift that the home really made is its metered load minus the load that it first forecast.
+        Projecting that vector onto the agreed shift gives the fraction of the agreed shift that was made.
+        Slots with no reading are left out.
+
+        The fraction is kept between 0 and 1. It is also capped in proportion to the total metered energy.
+        Without that cap, a home could send a false forecast, use no energy, and still earn the credit.
         """
         trades, moves = (
             pad_to_whole_day(series, len(net_kwh)) for series in (self.trade_kwh, self.moved_kwh)
@@ -69,9 +71,9 @@ class SharingBill:
 
     @property
     def amounts(self) -> dict[str, int]:
-        """Return the statement's amount fields.
+        """Return the statement's amount fields, in millicents.
 
-        The saving is rounded separately, so it stays at least zero.
+        The total is derived from the rounded saving, so that rounding cannot make the saving negative.
         """
         parts = {name: millicents(getattr(self, name)) for name in ("taken", "given", "adjustment")}
         baseline = millicents(self.baseline)
@@ -81,7 +83,10 @@ class SharingBill:
 
 
 class BilledSlots(NamedTuple):
-    """A home's day as `sharing_bill` takes it. Energy flows only one way in each entry."""
+    """A home's energy and prices for a day, as the inputs to `sharing_bill`.
+
+    Each entry in the series is either an import or an export, never both.
+    """
 
     net_kwh: Sequence[float]
     shared_kwh: Sequence[float]
@@ -108,9 +113,10 @@ def billed_slots(statement: SharingStatement) -> BilledSlots:
 def sharing_bill(
     net_kwh: Sequence[float], shared_kwh: Sequence[float], prices: SlotPrices, adjustment: float
 ) -> SharingBill:
-    """Bill shared energy at the local price, or at the home's own price where that is better for it.
+    """Return a home's bill for a day in the `sharing` market.
 
-    Energy that is not shared is billed at the home's own price.
+    Shared energy is billed at the community's local price or the home's retail price, whichever favours the
+    home. Energy that is not shared is billed at the home's retail price.
     """
     taken = given = saving = baseline = 0.0
     for net, shared, buy, sell, local_buy, local_sell in zip(net_kwh, shared_kwh, *prices, strict=True):

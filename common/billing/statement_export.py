@@ -29,7 +29,8 @@ def _are_all_shadow_days(rows: list[StatementRow]) -> bool:
 def _sum_rows(rows: list[StatementRow]) -> dict[str, Decimal]:
     """Sum the amounts in a home's rows.
 
-    Nothing is owed for a shadow (trial) day, so such days are left out unless there are no others.
+    Nothing is owed for a shadow day (a trial day with a simulated battery), so those rows are left out. If
+    every row is for a shadow day, all the rows are summed instead.
     """
     counted = rows if _are_all_shadow_days(rows) else [row for row in rows if not row.shadow]
     return {
@@ -39,7 +40,11 @@ def _sum_rows(rows: list[StatementRow]) -> dict[str, Decimal]:
 
 
 def as_csv(rows: list[StatementRow]) -> str:
-    """Format rows as CSV. No cell needs escaping as a formula: home names start with a letter or digit."""
+    """Format rows as CSV.
+
+    Cells are not escaped against spreadsheet formula injection, because a home's name always starts with a
+    letter or digit.
+    """
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(field.name for field in fields(StatementRow))

@@ -11,7 +11,10 @@ from common.protocol.sharing import SharingStatement
 
 @dataclass(frozen=True)
 class StatementRow:
-    """The latest statement of a home's day. Money is in exact cents, and positive if the home pays."""
+    """One table row that summarises the latest statement for one home and day.
+
+    Money is in cents, with fractions kept, and is positive if the home pays.
+    """
 
     home: str
     day: str
@@ -35,7 +38,8 @@ class StatementRow:
     source: str  # where the readings came from: "gateway", "distributor", "both" or "none"
     # True if the distributor expects to replace some of the day's readings.
     provisional: bool
-    # Who decided the home's shared energy in the `sharing` market: "key", "distributor" or "estimate".
+    # How the home's shared energy was decided in the `sharing` market: by the community's allocation rule
+    # ("key"), by the "distributor", or by that rule until the distributor's figures arrive ("estimate").
     allocated_by: str
     # True if the home's retail plan is known. Otherwise the amounts leave out what its retailer bills.
     has_baseline: bool
@@ -46,19 +50,23 @@ def _millicents_to_cents(count: int) -> Decimal:
 
 
 def _exact_kwh(kwh: float) -> Decimal:
-    """Return the energy with three decimals, or with up to six if the distributor's figures are finer."""
+    """Convert kWh to a Decimal with three decimal places, or up to six if the value needs them."""
     exact = Decimal(f"{kwh:z.6f}")
     return whole_wh if (whole_wh := round(exact, 3)) == exact else exact.normalize()
 
 
 def _readings_source(statement: AnyStatement) -> str:
+    """Return where the billed readings came from: "gateway", "distributor", "both" or "none"."""
     imported = len(statement.distributor_slots)
     reported = 0 if statement.void else statement.slot_count - len(statement.estimated_slots) - imported
     return ("both" if reported > 0 else "distributor") if imported else "gateway" if reported > 0 else "none"
 
 
 def statement_rows(statements: Iterable[tuple[str, AnyStatement]]) -> list[StatementRow]:
-    """Return a row for each home and day. `statements` has every revision, oldest first, with its home."""
+    """Return a row for each home and day, from the latest revision of that day's statement.
+
+    `statements` holds (home name, statement) pairs for every revision, oldest first.
+    """
     first_totals: dict[tuple[str, str], int] = {}
     rows = {}
     for home, statement in statements:

@@ -37,16 +37,17 @@ _CACHED_DAYS = 20
 _AGES_DAYS = range(1, HISTORY_DAYS + 1)
 
 
+# The tuning constants of the forecast. Demand and PV each have their own set.
 @dataclass(frozen=True)
 class _ForecastParameters:
     half_life_days: float
     # The relative weight of a weekday in a weekend's forecast, and vice versa.
     other_day_type_weight: float
-    # If the last 24 hours were above or below the mean day, the forecast is scaled by this share of that
-    # relative difference.
+    # How strongly the forecast follows the last 24 hours. For example, if this is 0.3 and the last 24 hours
+    # were 10% above the average day, the forecast is raised by 3%.
     persistence: float
-    # A forecast is made only if at least this share of the times of day have a reading on some past day. The
-    # share is lower for PV, because some inverters report nothing at night.
+    # The minimum fraction of a day's slots for which some past day must have a reading at the same time of
+    # day. Below it, no forecast is made. It is lower for PV, because some inverters report nothing at night.
     min_share_seen: float
 
 
@@ -193,9 +194,9 @@ def _interpolate_gaps(seen: dict[int, float], slot_count: int) -> list[float]:
 
 
 def _recent_deviation(known: Series, mean_day: list[float], calendar: Calendar, cutoff: float) -> float:
-    """Return the relative deviation of the 24 hours before `cutoff` from the mean day, limited to ±1.
+    """Return how far the 24 hours before `cutoff` were above the average day, as a fraction from -1 to 1.
 
-    A missing reading counts as no deviation.
+    A slot with no reading is treated as equal to the average.
     """
     start, clock_indices = _clock_indices_before(cutoff, calendar)
     values = known.between(start, start + len(clock_indices) * calendar.slot_seconds)
@@ -210,7 +211,7 @@ def _recent_deviation(known: Series, mean_day: list[float], calendar: Calendar, 
 
 @lru_cache(maxsize=_CACHED_DAYS)
 def _clock_indices_before(cutoff: float, calendar: Calendar) -> tuple[int, list[int]]:
-    """Return the start of the first slot in the 24 hours before `cutoff`, and each slot's clock index."""
+    """Return when the 24 hours of slots before `cutoff` begin, and each slot's local time-of-day index."""
     last_day = calendar.day_at(cutoff)
     slots = {
         start: clock_index

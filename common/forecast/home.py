@@ -52,8 +52,9 @@ def forecast_home(
     if profile.pv_kw == 0 and pv_kwh is None and demand_kwh is not None:
         pv_kwh = [0.0] * day.slot_count
     if net_metered and (demand_kwh is None or pv_kwh is None):
-        # A net meter's import is already net of PV. Pairing it with a typical roof's whole output would count
-        # PV twice, so use the typical profile for both.
+        # A net meter shows only import and export, so its "demand" has already had PV subtracted. Combining
+        # that with a typical roof's full output would count the PV twice. So if either series lacks history,
+        # use the typical profile for both.
         demand_kwh = pv_kwh = None
     return Forecast(
         tuple(demand_kwh or typical_demand(day, profile)),

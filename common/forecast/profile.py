@@ -44,7 +44,7 @@ class HomeProfile(Section):
     )
 
     def roof(self, zone: ZoneInfo) -> Roof:
-        """Return the panels' location and orientation, taking what is not set from the time zone."""
+        """Return the panels' location and orientation. If no location is set, use the time zone's city."""
         latitude, longitude = self.latitude, self.longitude
         if latitude is None:
             latitude = _zone_coordinates(zone)[0]

@@ -25,9 +25,9 @@ _IRRADIANCE_STEP_SECONDS = 300
 
 
 def typical_demand(day: TradingDay, profile: HomeProfile) -> list[float]:
-    """Return the demand in each slot, in kWh.
+    """Return a typical home's demand in each slot, in kWh.
 
-    Winter demand exceeds summer's, more so far from the equator.
+    Demand is higher in winter than in summer. The difference grows with distance from the equator.
     """
     latitude = profile.roof(day.zone).latitude
     season = 1 + 0.25 * math.sin(math.radians(latitude)) * _northern_winter_factor(day.date)
@@ -69,7 +69,10 @@ def _northern_winter_factor(day: date) -> float:
 
 
 def _sunshine_share(latitude: float, day: date) -> float:
-    """Return the share of daylight with direct sun. It falls beyond the subtropics, especially in winter."""
+    """Return the fraction of daylight hours that have direct sun.
+
+    The fraction is lower at latitudes beyond 33 degrees, especially in winter.
+    """
     poleward = min(max(abs(latitude) - 33, 0) / 20, 1)
     winter = _northern_winter_factor(day) * math.copysign(1, latitude)
     return 0.6 - poleward * (0.27 + 0.1 * winter)
@@ -91,7 +94,7 @@ def _irradiance_kw_per_m2(roof: Roof, day: date, instant: int, sunshine: float) 
 def _declination_and_equation_of_time(day: date) -> tuple[float, float]:
     """Return the sun's declination in radians, and the equation of time in minutes.
 
-    It uses Cooper's formula for the first, and the three-term approximation for the second.
+    The declination uses Cooper's formula. The equation of time uses the usual three-term approximation.
     """
     year_angle = math.tau * (_day_of_year(day) - 81) / 365
     minutes = 9.87 * math.sin(2 * year_angle) - 7.53 * math.cos(year_angle) - 1.5 * math.sin(year_angle)

@@ -16,8 +16,9 @@ UNSIGNED_MESSAGE = (
 
 # Between these local times, PV is assumed to produce nothing, even in summer. Chosen by judgement.
 _NIGHT_FROM, _NIGHT_UNTIL = time(22, 30), time(3, 30)
-# A home always draws more than 20 W, and usually less than 20 kW. So a reading below 20 W suggests that the
-# meter publishes kW while the settings say W. Chosen by judgement.
+# A home's load is assumed to be between 20 W and 20 kW. If a meter publishes kW but the settings say W, such
+# a load is read as less than 20 W. A reading below this limit therefore suggests the wrong unit. Chosen by
+# judgement.
 _MIN_HOME_LOAD_W = 20
 # The tolerance when comparing grid and PV power, whose samples are not simultaneous. Chosen by judgement.
 _TOLERANCE_KW = 0.3
@@ -50,6 +51,7 @@ def check_meter(
 
 
 def _no_power_finding(statuses: Sequence[MeterStatus]) -> Finding:
+    """Return the finding to show when the grid meter has not yet given a power value."""
     if statuses and not statuses[-1].stale:
         return Finding(None, "The meter is heard, but its counters need a minute or two to show a power.")
     return Finding(

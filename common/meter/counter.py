@@ -12,13 +12,15 @@ from dataclasses import dataclass
 from common.days import Calendar
 from common.meter.tally import SlotTally
 
-# If the gap between two samples exceeds `max_age_seconds` by no more than this, the energy is spread evenly
-# over the gap. Over a longer gap, that would put too much energy in the wrong slots. Chosen by judgement.
+# A counter's samples may be up to `max_age_seconds` plus this many seconds apart, and the energy between them
+# is still spread evenly over the gap. The energy of a longer gap is dropped, because spreading it would put
+# too much in the wrong slots. Chosen by judgement.
 MAX_GAP_SECONDS = 3600
 # A fall of up to this much is treated as rounding, because a counter that is published to two decimals may
 # appear to fall by 0.01 kWh.
 _ROUNDING_KWH = 0.011
-# A step of up to this size is always normal, because some counters only count whole kWh.
+# An increase of up to this size is never treated as a frozen counter catching up, because some counters only
+# count in whole kWh.
 _COARSEST_STEP_KWH = 1.001
 # The shortest interval over which power is estimated, because counters move in steps. Chosen by judgement.
 _POWER_ESTIMATE_SECONDS = 60
@@ -26,6 +28,8 @@ _POWER_ESTIMATE_SECONDS = 60
 
 @dataclass(frozen=True, slots=True)
 class CounterSample:
+    """One reading of a cumulative counter: its value in kWh, and the Unix time at which it arrived."""
+
     kwh: float
     at: float
 
@@ -64,9 +68,10 @@ class Counter:
         return self._last_accepted_sample.at if self._last_accepted_sample else None
 
     def spread_catch_up_step(self, sample: CounterSample, unchanged_since: float) -> bool:
-        """Spread a step over the standstill before it, and return True, if the counter has just caught up.
+        """Detect a frozen counter that has just caught up, and spread its increase over the frozen period.
 
-        It has if the step is too large for one sample interval, but possible since `unchanged_since`.
+        The counter has caught up if its increase is too large for the time since the previous sample, but is
+        possible in the time since `unchanged_since`. Return whether that was the case.
         """
         if (accepted := self._last_accepted_sample) is None or unchanged_since >= accepted.at:
             return False
@@ -82,7 +87,11 @@ class Counter:
         return True
 
     def record(self, sample: CounterSample) -> bool:
-        """Process a sample. Return False if it is a new jump, which is not counted."""
+        """Process a sample.
+
+        Return False if its value jumps implausibly from the earlier samples. The energy of such a jump is not
+        counted.
+        """
         if self._last_accepted_sample is None:
             self._last_accepted_sample = self._power_estimate_start = sample
         elif self._is_plausible_step(self._last_accepted_sample, sample):
@@ -90,8 +99,8 @@ class Counter:
         elif self._unconfirmed and self._is_plausible_step(self._unconfirmed[1], sample):
             first = self._unconfirmed[0]
             self._unconfirmed = (first, sample)
-            # A counter that stays flat after a jump (usually at zero) is more likely faulty than reset, so
-            # wait longer before accepting it.
+            # If a counter jumps (usually to zero) and then stops rising, a fault is more likely than a reset.
+            # So wait longer before accepting its new level.
             wait_seconds = self._max_age_seconds if sample.kwh > first.kwh else MAX_GAP_SECONDS
             if sample.at - first.at >= wait_seconds:
                 self._power_estimate_start = first

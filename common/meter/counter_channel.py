@@ -8,6 +8,8 @@ from common.meter.tally import SlotEnergy, SlotTally
 
 
 class CounterChannel:
+    """Measures the grid or PV energy in each slot from one or more cumulative kWh counters."""
+
     def __init__(
         self,
         source: Source,
@@ -20,7 +22,8 @@ class CounterChannel:
         self._source, self._max_age_seconds, self._freezes = source, max_age_seconds, freezes
         # The time at which any of the channel's counters last increased.
         self._increased_at: float | None = None
-        # For each counter, the value that `_increased_at` had when that counter last sent a sample.
+        # For each counter, the last time that any of the channel's counters had increased, as known at that
+        # counter's latest sample.
         self._unchanged_since: dict[Term, float] = {}
         self._simultaneous_flow_tally = SlotTally(calendar)
         self._counters = {term: Counter(calendar, max_age_seconds, limit_kw) for term in source.terms}
@@ -47,10 +50,11 @@ class CounterChannel:
         return total_kw
 
     def final_until(self, now: float) -> float:
-        """Return the time up to which slots are final.
+        """Return the time before which the slots' energy can no longer change.
 
-        A slot stays open until every counter has reported after its end, or has timed out. It also stays open
-        while all counters are unchanged, until one increases or they are declared frozen.
+        A slot can change until every counter has either sent a sample after the slot's end or timed out.
+        While no counter is rising, the meter may be frozen. Those slots are therefore also kept open, until a
+        counter rises or the meter is declared frozen.
         """
         wait_seconds = FROZEN_AFTER_SECONDS + self._max_age_seconds
         waiting = [since for since in self._unchanged_since.values() if now - since < wait_seconds]
@@ -70,7 +74,10 @@ class CounterChannel:
         }
 
     def _record_sample(self, term: Term, sample: CounterSample) -> bool:
-        """Pass a sample to its counter and check for a freeze. Return False if the sample is a new jump."""
+        """Pass a sample to its counter, and check for a freeze.
+
+        Return False if the value jumped implausibly.
+        """
         counter, now = self._counters[term], sample.at
         seen_at, last_increase, since = (
             counter.last_accepted_at,
@@ -101,9 +108,9 @@ class CounterChannel:
         return is_accepted
 
     def _record_simultaneous_flow(self, term: Term) -> None:
-        """Record energy that was imported and exported at the same time, so that it can be netted later.
+        """Record energy that was imported and exported at the same time, to subtract it from both later.
 
-        This happens when a meter counts import on one phase and export on another without netting them.
+        This happens when one phase imports while another exports, and the meter counts the two separately.
         """
         own = self._counters[term].last_increase
         for other in (
@@ -114,6 +121,7 @@ class CounterChannel:
                 self._simultaneous_flow_tally.add(start, end, kwh, adds_coverage=False)
 
     def _combine_flows(self, flows: dict[Term, SlotEnergy], simultaneous_kwh: float) -> SlotEnergy:
+        """Combine the counters' energy in one slot into net import and net export."""
         forward_kwh = sum(flow.forward_kwh for term, flow in flows.items() if not term.is_export)
         reverse_kwh = sum(flow.forward_kwh for term, flow in flows.items() if term.is_export)
         # Subtract export on one phase from import on another, as a billing meter does.

@@ -7,8 +7,8 @@ from typing import Literal
 # A suspected meter fault. The readings that it affects are held back from billing.
 Doubt = Literal["frozen", "reversed", "unsigned"]
 
-# A meter that is unchanged for this long is frozen. Chosen by judgement: a home's load changes far more
-# often.
+# A meter whose value has not changed for this long is treated as frozen (stuck). Chosen by judgement: a real
+# home's load changes far more often.
 FROZEN_AFTER_SECONDS = 3 * 3600
 # Power below this is treated as measurement noise. Chosen by judgement.
 NOISE_KW = 0.05

@@ -15,8 +15,8 @@ from common.mqtt.message import Message
 KEEP_ALIVE_SECONDS = 30
 # How long a problem stays in the status after it last occurred. Chosen by judgement.
 PROBLEM_DISPLAY_SECONDS = 3600
-# How long a power sample stays valid if the sender publishes only changes, and announces going offline with
-# an MQTT last will. Chosen by judgement.
+# How long a power sample stays valid when its device publishes only on a change. This long lifetime applies
+# only if the device also announces going offline, through an MQTT last will. Chosen by judgement.
 UNCHANGED_SAMPLE_LIFETIME_SECONDS = 6 * 3600
 # Power up to this multiple of the connection's rating is accepted, because a fuse carries an overload for a
 # while. Chosen by judgement.
@@ -59,10 +59,10 @@ class Meter:
     def __init__(
         self, settings: MeterSettings, calendar: Calendar, rating_kw: float, *, is_home: bool = False
     ) -> None:
-        """Pass `is_home=False` for a feeder's meter.
+        """Pass `is_home=True` for a home's meter, and False for the meter of the neighbourhood's feeder.
 
-        The battery is controlled from a feeder's power, so that power always expires after `max_age_seconds`,
-        and a constant power is never treated as frozen.
+        The feeder's power is used to control the battery. A feeder's sample therefore always expires after
+        `max_age_seconds`, and a constant feeder power is never treated as a frozen meter.
         """
         self._is_home, self._may_freeze = is_home, "frozen" not in settings.overrule
         self._has_sign = True if settings.grid.has_export_counter else None
@@ -91,7 +91,10 @@ class Meter:
         return list(dict.fromkeys([*values, *filter(None, map(self._will_topic, self._sources))]))
 
     def on_connection_lost(self, now: float) -> None:
-        """Discard the values of senders that publish only changes, because a change could now be missed."""
+        """Forget the latest values from devices that publish only when a value changes.
+
+        While the connection is down a change could be missed, so those values can no longer be trusted.
+        """
         now = self._non_decreasing_time(now)
         for source in filter(self._will_topic, self._sources):
             for term in source.terms:
@@ -134,7 +137,10 @@ class Meter:
             self._learn_sign(message, grid_kw)
 
     def take_readings(self, now: float) -> list[Reading]:
-        """Return each finished slot once, in order. Slots with too little grid data are omitted."""
+        """Return a reading for each slot that has finished since the last call, oldest first.
+
+        Slots with too little grid data are omitted.
+        """
         now = self._non_decreasing_time(now)
         until = min(channel.final_until(now) for channel in self._channels.values())
         flows = {role: channel.pop_finished_slots(until) for role, channel in self._channels.items()}
@@ -142,7 +148,8 @@ class Meter:
         for start, grid in sorted(flows["grid"].items()):
             if not grid.is_covered or not self._check_energy_is_possible(grid, now):
                 continue
-            # PV is at least the export, even if the PV meter is missing or not reporting.
+            # Exported energy must have come from PV. So count at least that much PV, even if the PV meter is
+            # missing or silent.
             pv_kwh = max(flows.get("pv", {}).get(start, SlotEnergy()).forward_kwh, grid.reverse_kwh)
             demand_kwh = grid.forward_kwh + (pv_kwh - grid.reverse_kwh)
             is_frozen = self._freezes.overlaps(start, start + self._calendar.slot_seconds)
@@ -166,6 +173,7 @@ class Meter:
         )
 
     def _build_channel(self, source: Source) -> PowerChannel | CounterChannel:
+        """Return the object that turns this source's samples into energy per slot."""
         is_watched = source.is_counter or (self._is_home and not source.sent_on_change)
         freezes = self._freezes if self._may_freeze and source.role == "grid" and is_watched else None
         kind = CounterChannel if source.is_counter else PowerChannel
@@ -179,7 +187,10 @@ class Meter:
         return UNCHANGED_SAMPLE_LIFETIME_SECONDS if self._will_topic(source) else self._max_age_seconds
 
     def _learn_sign(self, message: Message, grid_kw: float) -> None:
-        """Update `_has_sign` from a negative power, or from whether the device has an export counter."""
+        """Work out whether the grid meter can tell export from import, and store the answer in `_has_sign`.
+
+        It can if it reports a negative power, or if its messages include an export counter.
+        """
         paths = self._grid.counter_paths
         if grid_kw < -NOISE_KW:
             self._has_sign = True
@@ -187,9 +198,10 @@ class Meter:
             self._has_sign = has_path(message.payload, paths[1])
 
     def _non_decreasing_time(self, now: float) -> float:
-        """Return a time that never decreases.
+        """Return `now`, adjusted for a clock that has been set back.
 
-        After a small backward step of the clock, keep the previous time. After a large one, reset the meter.
+        If the clock went back by up to `max_age_seconds`, return the latest time seen so far. If it went back
+        further, discard the meter's state and continue from `now`.
         """
         if now < self._now - self._max_age_seconds:
             self.reset()
@@ -218,9 +230,9 @@ class Meter:
             self._received_at[term] = now
 
     def _check_energy_is_possible(self, grid: SlotEnergy, now: float) -> bool:
-        """Record a problem if the slot's energy suggests a wrong unit.
+        """Return False if the slot's energy is more than the grid connection could carry.
 
-        Return False if it is impossibly large.
+        Also record a problem if the values are so large or so small that the unit setting is probably wrong.
         """
         mean_kw = max(grid.forward_kwh, grid.reverse_kwh) * 3600 / self._calendar.slot_seconds
         is_possible = mean_kw <= self._limit_kw * 1.001

@@ -12,7 +12,10 @@ _WORDS_FOR_NO_VALUE = frozenset({"", "unavailable", "unknown", "none", "null", "
 
 
 class PayloadError(Exception):
-    """The message cannot be read. The text completes a sentence that starts with the topic."""
+    """A meter's message cannot be read.
+
+    The error text is shown after the topic's name, so it starts with a verb, as in "has no ENERGY.Power".
+    """
 
 
 class PathError(PayloadError):

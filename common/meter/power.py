@@ -5,17 +5,22 @@ from common.meter.doubts import FROZEN_AFTER_SECONDS, FrozenPeriods
 from common.meter.settings import Source, Term
 from common.meter.tally import SlotEnergy, SlotTally
 
-# A power that is zero or an export counts as frozen only after it has been constant for this long, which is a
-# long summer day. An export limit or a home battery can really hold the power constant while the sun is up.
+# An export limit or a home battery can hold the grid power at zero, or at a fixed export, for as long as the
+# sun is up. So a constant zero or export is treated as a frozen meter only after this time, the length of a
+# long summer day.
 _LONGEST_DAY_SECONDS = 16 * 3600
-# A meter is checked for freezes only after it has shown that its value normally changes with every sample,
-# because a coarser meter can repeat a value by chance. It must have changed twice in a row this many times,
-# with the samples at most this many seconds apart. Chosen by judgement.
+# A low-resolution meter often repeats a value even though it is working. So repeats count as a freeze only on
+# a meter whose value normally changes with every sample. To qualify, the meter must have shown one change
+# directly after another _MIN_CONSECUTIVE_CHANGES times, each pair at most _MAX_SAMPLE_GAP_SECONDS apart.
+# Chosen by judgement.
 _MIN_CONSECUTIVE_CHANGES, _MAX_SAMPLE_GAP_SECONDS = 20, 360
 
 
 class _RepeatDetector:
-    """Tracks since when a meter that normally changes with every sample has been repeating one value."""
+    """Detects when a meter whose value normally changes with every sample starts to repeat one value.
+
+    `since` is the time at which the repeated value first appeared, or None if there is no such repeat.
+    """
 
     def __init__(self) -> None:
         # For each published value (such as one phase): its latest power in kW, the time of that sample, and
@@ -37,6 +42,8 @@ class _RepeatDetector:
 
 
 class PowerChannel:
+    """Measures the grid or PV energy in each slot by integrating a meter's power samples over time."""
+
     def __init__(
         self,
         source: Source,
@@ -75,14 +82,16 @@ class PowerChannel:
     def power_kw(self, now: float) -> float | None:
         """Return the net power over all phases, as a billing meter would, or None if samples have expired."""
         valid_kw = [power_kw for power_kw, expiry in self._samples.values() if now < expiry]
-        # A PV total may lack an inverter that has shut down, but a grid total needs every phase.
+        # Total PV power is valid with just one live value, because an inverter may have shut down. Total grid
+        # power is valid only if every phase has a live value.
         needed = len(self._source.terms) if self._source.role == "grid" else 1
         return sum(valid_kw) if len(valid_kw) >= needed else None
 
     def final_until(self, now: float) -> float:
-        """Return the time up to which slots are final.
+        """Return the time before which the slots' readings can no longer change.
 
-        While the power is constant, slots stay open until it changes or is declared frozen.
+        A constant power may mean that the meter is frozen. The slots since it became constant are therefore
+        kept open, until the power changes or the meter is declared frozen.
         """
         self._add_energy_until(now)
         since = self._repeats.since

@@ -24,14 +24,16 @@ class Preset:
     pv_topics: tuple[str, ...] = ()
     json_path: str = ""
     unit: Unit | None = None
-    # True if the device has three grid topics even when fewer phases are wired, so `phases` must be set.
+    # True if the device has a grid topic for each of three phases, even when fewer are wired. The user must
+    # then say how many are wired, in the `phases` setting.
     needs_phases: bool = False
     sent_on_change: bool = False
     keep_alive_topic: str | None = None
-    # The topic of the sender's MQTT last will. Until `offline` arrives there, the last value stays valid.
+    # The MQTT last-will topic of the device. The device's latest value stays valid until the message
+    # `offline` arrives on this topic.
     will_topic: str | None = None
-    # The JSON paths of the import and export counters. A device that sends only the import counter cannot
-    # measure direction.
+    # The JSON paths of the import and export counters. If a device's messages have an import counter but no
+    # export counter, the device is assumed unable to tell export from import.
     counter_paths: tuple[str, str] | None = None
 
 

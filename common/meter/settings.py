@@ -19,7 +19,10 @@ _JsonPaths = Annotated[tuple[str, ...], _WRAP_SINGLE_STRING_IN_LIST]
 
 @dataclass(frozen=True)
 class Term:
-    """One of the published values that a channel sums: a phase, or an import or export counter."""
+    """The MQTT topic and JSON path of one meter value, such as one phase's power or one energy counter.
+
+    A meter's grid or PV measurement is the sum of its terms.
+    """
 
     topic: str
     json_path: str
@@ -28,7 +31,7 @@ class Term:
 
 @dataclass(frozen=True)
 class Source:
-    """A channel's settings with its preset filled in."""
+    """Where and how to read a meter's grid or PV values: the user's settings merged with the preset."""
 
     role: Role
     terms: tuple[Term, ...]

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 from common.days import Calendar
 
-# A slot gives a reading only if this share of it was measured. Chosen by judgement: scaling up for a short
-# gap adds little error.
+# A slot produces a reading only if samples cover at least this fraction of its duration. The energy is then
+# scaled up to the whole slot, which adds little error for a short gap. Chosen by judgement.
 MIN_COVERAGE = 0.9
-# At most this many slots wait to be collected, which limits memory use. Beyond that, the oldest slots are
+# The most slots to keep in memory until `pop_finished_slots` removes them. If there are more, the oldest are
 # dropped.
 MAX_WAITING_SLOTS = 600
 
@@ -58,7 +58,10 @@ class SlotTally:
             del self._energy_by_slot[next(iter(self._energy_by_slot))]
 
     def pop_finished_slots(self, until: float) -> dict[int, SlotEnergy]:
-        """Remove and return the slots that ended by `until`, filling small gaps at the slot's mean power."""
+        """Remove and return the slots that ended by `until`.
+
+        If a slot has only a small gap in its samples, its energy is scaled up to cover the whole slot.
+        """
         slot_seconds = self._calendar.slot_seconds
         taken = {
             slot: self._energy_by_slot.pop(slot)

@@ -30,6 +30,8 @@ def is_loopback(host: str) -> bool:
 
 @dataclass(frozen=True)
 class Address:
+    """A broker's host and port, and whether the connection uses TLS."""
+
     host: str
     port: int
     tls: bool

@@ -26,8 +26,9 @@ log = logging.getLogger(__name__)
 # notice a dead one within about a minute.
 _KEEPALIVE_SECONDS = 30
 _CHECK_INTERVAL_SECONDS = 2
-# A healthy connection is checked less often, to save CPU. A keep-alive ping may then be sent this many
-# seconds late, which is safe because a broker waits 1.5 times the keep-alive interval.
+# A healthy connection is checked less often, to save CPU. This can delay a keep-alive ping by up to this many
+# seconds. The delay is safe, because a broker disconnects a client only after 1.5 times the keep-alive
+# interval.
 _HEALTHY_CHECK_INTERVAL_SECONDS = 6
 _CONNECT_TIMEOUT_SECONDS = 4
 _HANDSHAKE_TIMEOUT_SECONDS = 20
@@ -42,6 +43,8 @@ class LinkUp:
 
 @dataclass(frozen=True)
 class LinkDown:
+    """Event: the connection to the broker was lost, or could not be opened."""
+
     reason: str
 
 
@@ -118,7 +121,8 @@ class Link:
         elif self._client is not None and self._client.loop_misc() != mqtt.MQTT_ERR_SUCCESS:
             self.drop_connection()
         elif self.is_up and not self._pending_subscriptions:
-            # Retry refused subscriptions: a broker cluster that has lost a node refuses them briefly.
+            # Retry the subscriptions that the broker refused. The refusal may be temporary: a broker cluster
+            # refuses subscriptions for a short time after one of its nodes fails.
             self._subscribe(self._refused_topics & self._topics)
         if self._client is None:
             return self._retry_or_timeout_at
@@ -145,7 +149,8 @@ class Link:
         )
         # Disable Nagle's algorithm, which would add 40 ms to every negotiation round.
         client.on_socket_open = _disable_nagle
-        # With this callback set, paho does not write to the socket itself: the network thread does.
+        # Setting this callback, even to a no-op, stops paho from writing to the socket immediately. Sunpool's
+        # network thread does the writing instead.
         client.on_socket_register_write = lambda *_: None
         self._client, self._retry_or_timeout_at = client, time.monotonic() + _HANDSHAKE_TIMEOUT_SECONDS
         try:

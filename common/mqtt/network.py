@@ -1,7 +1,8 @@
-"""The thread that does all reading and writing for any number of links.
+"""The thread that does all socket reading and writing for any number of MQTT connections.
 
-paho's own loop uses select(), which fails past about 340 clients in a process, and dies with
-any exception. Here every call into paho happens on one thread, around one selector.
+The paho library's own loop is not used. That loop calls select(), which fails with more than about 340
+clients in one process, and any exception ends the loop. Here, one thread with one selector makes every call
+to paho.
 """
 
 import contextlib
@@ -102,8 +103,9 @@ class Network:
                     self._wake_reader.recv(4096)
                 else:
                     self._run_action(key.data, partial(self._read_incoming_packets, key.data))
-                    # Send replies now. Otherwise, with many homes in one process, no reply would go out until
-                    # every home had computed its own.
+                    # Send the replies to these messages before reading the next socket. One process may run
+                    # many homes. If sending waited until after this loop, the first home's reply would be
+                    # delayed until every home had calculated its reply.
                     self._run_queued_calls()
             self._run_queued_calls()
             if self._stop_deadline is None:
@@ -136,9 +138,10 @@ class Network:
         return max(self._timers[0][0] - time.monotonic(), 0.0) if self._timers else 60.0
 
     def _service_due_links(self) -> None:
-        """Call `connect_or_keep_alive` on each link that is due.
+        """Call `connect_or_keep_alive` on each link whose timer has expired.
 
-        Connected links go first, because thousands of new handshakes take longer than the keep-alive timeout.
+        Links that are already connected are served first. Opening thousands of new connections takes so long
+        that the existing ones would otherwise miss their keep-alive pings and be disconnected.
         """
         now = time.monotonic()
         while self._timers and self._timers[0][0] <= now:
@@ -165,7 +168,10 @@ class Network:
                 return
 
     def _run_action(self, link: Connection, action: Callable[[], None]) -> None:
-        """Run `action`, then write what it queued. An exception drops only this link's connection."""
+        """Run `action`, then send any data that it queued on the link.
+
+        If `action` raises, drop this link's connection and leave the other links running.
+        """
         try:
             action()
             if (client := link.client) is None:

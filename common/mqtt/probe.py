@@ -98,6 +98,7 @@ def _check_expiry(name: str, not_after: str, now: float, advice: str) -> Finding
 
 
 def certificate_finding(name: str, expires_at: float, now: float, warning_days: int, advice: str) -> Finding:
+    """Return a finding that fails if the certificate has expired, or expires within `warning_days`."""
     # Avoid `fromtimestamp`: it fails after 2038 on 32-bit gateways, and a CA certificate lasts longer.
     day = date(1970, 1, 1) + timedelta(seconds=expires_at)
     if expires_at - now > warning_days * 86_400:

@@ -119,7 +119,7 @@ class BaseStatement(SeriesPayload):
 
     @property
     def known_totals_millicents(self) -> tuple[int, int]:
-        """The day's total, and the total without the community (the baseline), as shown to people."""
+        """The day's total and its baseline (the cost without the community), as displayed to users."""
         return self.total_millicents, self.baseline_millicents
 
     @property

@@ -61,9 +61,9 @@ def parse_stored_statement(text: str) -> AnyStatement:
 
 
 def _is_sharing(text: str) -> bool:
-    """Return whether stored JSON is a message of the sharing market.
+    """Return whether a stored JSON message belongs to the `sharing` market.
 
-    A stored message has no topic to identify it. These messages contain no free text, so searching for a
-    field name is reliable.
+    The MQTT topic, which names a message's kind, is not stored. So search the text for a field name that only
+    `sharing` messages have. The messages have no free-text fields, so the search cannot match by accident.
     """
     return '"local_import_price"' in text

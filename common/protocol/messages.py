@@ -1,4 +1,7 @@
-"""The messages that all markets use, and the lists of all messages from which docs/schemas is made."""
+"""The messages that all markets use, and the lists of every message type.
+
+The JSON Schemas in docs/schemas are generated from those lists.
+"""
 
 from datetime import date
 from typing import Annotated

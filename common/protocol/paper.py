@@ -1,4 +1,4 @@
-"""The messages of the paper's market."""
+"""The messages of the market models from the research paper (see docs/market.md)."""
 
 from pydantic import Field
 

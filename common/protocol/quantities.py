@@ -4,12 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-# The most slots that a series may have. This is two days of 5-minute slots, which leaves room for a day that
-# a clock change lengthens, and for a market case that is longer than a day.
+# The most slots that a series may have: two days of 5-minute slots. The limit is above one day because a
+# clock change can make a day 25 hours long, and a market case file may cover more than a day.
 MAX_SLOTS = 576
 MAX_KWH = 10_000_000
 MAX_PRICE = 1_000_000
-# A price is rounded before it is sent or billed, so that both sides work from the same figure.
+# Prices are rounded to this many decimals before they are sent or billed, so that the operator and the home
+# calculate with identical numbers.
 PRICE_DECIMALS = 6
 # Shared energy in kWh is rounded to this many decimals before it is sent or billed. The distributors' files
 # have no more decimals than this.

@@ -1,4 +1,4 @@
-"""Writes the JSON Schemas: `make docs`."""
+"""Writes a JSON Schema file for each protocol message. `make docs` runs this module."""
 
 import json
 import sys

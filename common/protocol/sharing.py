@@ -124,7 +124,10 @@ class SharingStatement(_SharingPrices, BaseStatement):
 
     @property
     def known_totals_millicents(self) -> tuple[int, int]:
-        """The total and the baseline to show to people. With no retail plan, both are what the home owes."""
+        """The day's total and its baseline (the cost without the community), as displayed to users.
+
+        If the home's retail plan is unknown, both values are the amount that the home owes the community.
+        """
         if self.retail_plan_known:
             return self.total_millicents, self.baseline_millicents
         return self.owed_millicents, self.owed_millicents

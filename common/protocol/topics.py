@@ -1,7 +1,7 @@
 """MQTT topic names.
 
-A home is identified by the topic that it publishes on, which the broker restricts. A field in the payload
-could be forged.
+The sender of a message is identified by the topic, because the broker lets each home publish only on its own
+topics. A sender's name inside the payload would not be trustworthy, because any home could forge it.
 """
 
 import re

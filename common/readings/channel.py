@@ -18,7 +18,8 @@ MAX_SLOTS_IN_SERIES = 2_000_000
 # This cap limits one file's series to about 480 MB, at two 8-byte values a slot. It was chosen by judgement.
 MAX_SLOTS_IN_FILE = 30_000_000
 
-# How many different sets of times `cache_by_times` remembers. Chosen by judgement: a home has few channels.
+# The number of different timestamp arrays for which `cache_by_times` keeps a result. Chosen by judgement: a
+# home has few channels.
 _CACHED_SETS_OF_TIMES = 4
 
 # Whether a timestamp marks the start or the end of its interval.
@@ -50,7 +51,10 @@ def float_array() -> "array[float]":
 
 
 def cache_by_times(function: Callable[["array[float]"], Result]) -> Callable[["array[float]"], Result]:
-    """Cache a function of an array of times, because the channels of one file mostly have the same times."""
+    """Decorator that caches the results of a function whose argument is an array of timestamps.
+
+    This saves work because most channels in a file have identical timestamps.
+    """
     of_bytes = lru_cache(_CACHED_SETS_OF_TIMES)(lambda raw: function(array("d", raw)))
     return lambda times: of_bytes(times.tobytes())
 
@@ -78,8 +82,9 @@ class Channel:
     # True if the file wrote its times in UTC. Such an export may start and end at midnight UTC.
     in_utc: bool = False
     label: Label | None = None
-    # Whether the times mark the starts or the ends of intervals, as inferred from a cumulative counter in the
-    # same file. It is used only if nothing else decides that.
+    # A fallback guess at whether each time marks the start or the end of its interval. It comes from
+    # comparing the values with a cumulative counter in the same file, and is used only if there is no other
+    # evidence.
     likely_label: Label | None = None
     # The kind of series that the channel came from. "column" is an ordinary column. "register" is one of
     # several series, such as tariffs or phases, that are summed to give a role. "state" is a sensor whose
@@ -101,7 +106,8 @@ class Channel:
 class TimeRange(NamedTuple):
     """The first and last time in a set of channels.
 
-    Labels are inferred from the whole file's range, because a single register may begin and end at any hour.
+    The whole file's range is used to infer whether timestamps mark the starts or the ends of intervals. One
+    channel's range would be unreliable for that, because a tariff register may begin and end at any hour.
     """
 
     first: float

@@ -20,7 +20,8 @@ _DIRECTIONS = (
     (Register.IMPORT, Register.TAKEN, Register.UNSHARED_IMPORT),
     (Register.EXPORT, Register.GIVEN, Register.UNSHARED_EXPORT),
 )
-# Three values that are each rounded to the Wh can disagree by this much.
+# The measured, shared and unshared energy are each rounded to the Wh. So shared plus unshared may differ from
+# measured by up to this much.
 _ROUNDING_KWH = 0.0015
 # No interval may last longer than the 25-hour day on which the clocks go back.
 _MAX_INTERVAL_SECONDS = DAY_SECONDS + HOUR_SECONDS
@@ -64,7 +65,10 @@ def assemble_meters(
 
 
 def _common_time_grid(deliveries: list[Delivery], calendar: Calendar, report: Report) -> range:
-    """Return whole slots that cover the deliveries, in steps that divide every slot and every interval."""
+    """Return evenly spaced Unix times that cover all the deliveries, from one slot boundary to another.
+
+    The spacing is chosen so that every slot and every delivered interval is a whole number of steps.
+    """
     first = calendar.slot_start(min(min(d.starts) for d in deliveries))
     step, last = calendar.slot_seconds, first
     for delivery in deliveries:
@@ -118,7 +122,10 @@ class _MeterBuilder:
     def _combine_direction(
         self, registers: tuple[Register, Register, Register], deliveries: list[Delivery]
     ) -> dict[Register, Overlay]:
-        """Return one direction's measured energy, and its shared part if the deliveries determine that."""
+        """Return the measured energy for either import or export, and the part of it that was shared.
+
+        The shared part is omitted if the deliveries neither state it nor allow it to be calculated.
+        """
         measured, shared, unshared = (
             Overlay(self._grid, (d for d in deliveries if d.register is register), self._report)
             for register in registers

@@ -30,8 +30,8 @@ def read_consumption_record(source: Source, encoding: str, report: Report) -> li
                 try:
                     if not meter or element.get("UOM", "").upper() != "KWH":
                         raise ValueError
-                    # The creation time only orders deliveries, which arrive hours apart. If it has no UTC
-                    # offset, it is therefore safe to read it as UTC.
+                    # If the creation time has no UTC offset, read it as UTC. The error is harmless, because
+                    # this time is used only to sort deliveries, and deliveries arrive hours apart.
                     created_at = parse_instant(created, 0) if created else None
                     readings = list(map(_parse_period, periods))
                 except (KeyError, ValueError):

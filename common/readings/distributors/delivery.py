@@ -14,7 +14,11 @@ KWH_DECIMALS = 9
 
 
 class Register(Enum):
-    """A quantity of energy at a meter. Each direction is the sum of its shared and unshared parts."""
+    """A kind of energy that a distributor reports for a meter.
+
+    IMPORT is TAKEN (from the community) plus UNSHARED_IMPORT. EXPORT is GIVEN (to the community) plus
+    UNSHARED_EXPORT.
+    """
 
     IMPORT = "import"
     TAKEN = "energy taken"
@@ -26,9 +30,11 @@ class Register(Enum):
 
 @dataclass(frozen=True, eq=False)
 class Delivery:
-    """Values for intervals of equal length. `starts` and `created_at` are Unix time, and NaN kWh is missing.
+    """The kWh values that one distributor's file states for one register of one meter.
 
-    `source` names the file. `quality` holds a `Quality` for each value, and is empty if the file states none.
+    All the intervals have the same length. `starts` and `created_at` are Unix times. A NaN in `kwh` is a
+    missing value. `source` names the file. `quality` holds a `Quality` for each value, and is empty if the
+    file states none.
     """
 
     source: str
@@ -42,7 +48,7 @@ class Delivery:
 
 
 class Reading(NamedTuple):
-    """One value in a format that states the start and end of every interval."""
+    """The energy and data quality of one interval. `start` and `end` are Unix times."""
 
     start: int
     end: int

@@ -1,4 +1,4 @@
-"""The codes that Austria's EDA uses in both its workbook and its ConsumptionRecord XML."""
+"""The quality and OBIS codes of EDA, Austria's energy data exchange, as used in its XLSX and XML files."""
 
 import math
 from collections.abc import Iterator
@@ -14,8 +14,8 @@ QUALITY_BY_CODE = {
     "L2": Quality.SUBSTITUTED,
     "L3": Quality.PROVISIONAL,
 }
-# The register for each OBIS code that is read. A meter may take part in a community with only a share of its
-# energy. Since 8 April 2024, files state that share under a code that ends in 'T'.
+# Maps each OBIS code that Sunpool reads to its register. A meter may contribute only a percentage of its
+# energy to a community. Since 8 April 2024, files give that part of the energy under a code that ends in 'T'.
 REGISTER_BY_CODE = {
     "1.9.0 G.01": Register.IMPORT,
     "2.9.0 G.03": Register.TAKEN,
@@ -36,7 +36,8 @@ CodedDelivery = tuple[str, Delivery]
 def resolve_codes(coded: list[CodedDelivery]) -> list[Delivery]:
     """Return the import, export, energy taken and energy given, from one meter's deliveries in one file.
 
-    The energy given is G.01T less P.01T. Where an interval has no P.01T, it is G.01 less P.01.
+    The energy given to the community is calculated as the export (code G.01T) minus the unshared export
+    (P.01T). For an interval with no P.01T value, the older codes are used: G.01 minus P.01.
     """
     deliveries = [d for code, d in coded if code in ("1.9.0 G.01", "2.9.0 G.03", "2.9.0 G.01")]
     newer = list(_given_by_subtraction(coded, "2.9.0 G.01T", "2.9.0 P.01T", set()))
@@ -47,7 +48,10 @@ def resolve_codes(coded: list[CodedDelivery]) -> list[Delivery]:
 def _given_by_subtraction(
     coded: list[CodedDelivery], whole_code: str, rest_code: str, covered: set[int]
 ) -> Iterator[Delivery]:
-    """Yield the energy given in each interval that has both codes and does not start at a `covered` time."""
+    """Yield the energy given to the community: the `whole_code` value minus the `rest_code` value.
+
+    Skip intervals that lack either value, and intervals whose start time is in `covered`.
+    """
     wholes = {
         (start, delivery.interval_seconds): (kwh, quality)
         for code, delivery in coded

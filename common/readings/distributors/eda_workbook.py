@@ -24,7 +24,8 @@ from common.readings.unpacking.sheets import Row, Sheet
 
 SHEET_TITLE = "Energiedaten"
 
-# The OBIS code for the first words of each Metercode. The report of a community's total uses the same words.
+# Maps the opening words of a column's "Metercode" heading to its OBIS code. The columns for the community's
+# total use the same headings as those for single meters.
 _CODE_BY_WORDS = {
     "Gesamtverbrauch": "1.9.0 G.01",
     "Verbrauch lt. Messung entsprechend dem Teilnahmefaktor": "1.9.0 G.01T",
@@ -95,7 +96,10 @@ def read_eda_sheet(sheet: Sheet, report: Report) -> list[Delivery]:
 
 
 def _heading_rows(sheet: Sheet) -> dict[str, tuple[int, Row]]:
-    """Return the rows above the first time, each with its number, by their normalised label in column A."""
+    """Return the heading rows, which are all the rows above the first one that starts with a date.
+
+    The result maps each row's normalised label in column A to (row number, cells).
+    """
     rows = takewhile(lambda pair: not looks_like_date(pair[1][0]), sheet.head)
     return {normalise_unspaced(row[0]): (number, row) for number, row in rows}
 
@@ -146,12 +150,16 @@ def _find_obis_code(sheet: Sheet, name: str, direction: str) -> str:
         raise InputError(
             f"{sheet.name}: the Metercode {name[:200]!r} is unknown. {eda_codes.UNKNOWN_CODE_ADVICE}"
         )
-    # Some eegfaktura exports put the heading for consumption over a producer's generation.
+    # Some exports from the eegfaktura billing software wrongly give a generation column the heading for
+    # consumption. Read such a column as generation.
     return "2.9.0 G.01" if (code, direction) == ("1.9.0 G.01", "GENERATION") else code
 
 
 def _check_sums(sums: dict[_Column, float], report: Report) -> None:
-    """Compare each column with the sum in its heading, and each TOTAL column with the metering points."""
+    """Warn if a column does not add up to the sum stated in its heading.
+
+    Also warn if a TOTAL column differs from the sum of the individual meters' columns.
+    """
     for column, kwh in sums.items():
         stated: Sequence[float] = [
             parse_number(column.stated_sum, m) for m in marks_that_fit(column.stated_sum)

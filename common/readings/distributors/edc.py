@@ -49,8 +49,8 @@ def read_edc_sheet(sheet: Sheet, report: Report) -> list[Delivery]:
     times, values, parser = [], array("d"), KwhParser(sheet)
     for number, row in data_rows(sheet, heading_number, headings):
         start, end = (parse_start(sheet, number, row[0], "dmy", clock) for clock in row[1:3])
-        # Check the row's length without its whole hours, because midnight and clock changes shift the written
-        # end time by whole hours.
+        # Check that the row lasts 15 minutes, ignoring whole hours. At midnight or a clock change, the
+        # written end time can be off by a whole number of hours.
         if (end.wall - start.wall) % HOUR_SECONDS != QUARTER_HOUR_SECONDS:
             raise row_error(sheet, number, "it is not a quarter-hour. Download the export by quarter-hours.")
         times.append(start)

@@ -95,8 +95,8 @@ def read_mscons(source: Source, encoding: str, report: Report) -> list[Delivery]
 def _read_message(
     source: Source, quantities: dict[tuple[str, str], list[_Quantity]], created: str, report: Report
 ) -> Iterator[Delivery]:
-    # The creation time only orders deliveries, which arrive hours apart. If it has no UTC offset, it is
-    # therefore safe to read it as UTC.
+    # If the creation time has no UTC offset, read it as UTC. The error is harmless, because this time is used
+    # only to sort deliveries, and deliveries arrive hours apart.
     created_at = _parse_time(created, 0) if _TIMESTAMP_PATTERN.fullmatch(created) else None
     for (meter, code), values in quantities.items():
         if not meter:
@@ -134,7 +134,8 @@ def _split_segments(text: str) -> Iterator[Segment]:
     if text.startswith("UNA"):
         service, text = text[3:9], text[9:]
     component, element, _, escape, _, terminator = tuple(service)
-    # Turn the separators into control characters, so that escaped ones can be restored before splitting.
+    # Replace every separator with a control character. The next step turns the escaped separators back into
+    # ordinary characters, so that only real separators split the text.
     controls = {component: "\x1f", element: "\x1e", terminator: "\x1d"}
     text = text.translate(str.maketrans("".join(controls), "".join(controls.values()), "\r\n\x1a"))
     originals = {control: character for character, control in controls.items()}

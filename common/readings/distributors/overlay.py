@@ -17,7 +17,11 @@ from common.series import MISSING
 
 
 class Overlay:
-    """One register's kWh, quality and delivery for each step of `grid`, a range of Unix times."""
+    """The values of one meter register over time, after later deliveries have corrected earlier ones.
+
+    `grid` is a range of Unix times. For each time, `kwh` and `quality` hold the winning value, and `origins`
+    holds the delivery that it came from.
+    """
 
     def __init__(self, grid: range, deliveries: Iterable[Delivery], report: Report) -> None:
         self._grid, self._report = grid, report

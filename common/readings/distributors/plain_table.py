@@ -34,6 +34,8 @@ _QUALITY_BY_WORD = {"": Quality.MEASURED} | {quality.name.lower(): quality for q
 
 @dataclass
 class _MeterRows:
+    """The times, kWh values and quality codes collected from one meter's rows of the table."""
+
     times: list[ParsedTime] = field(default_factory=list)
     values: "array[float]" = field(default_factory=float_array)
     quality: bytearray = field(default_factory=bytearray)
@@ -98,7 +100,10 @@ def _find_headings(sheet: Sheet) -> tuple[int, Row] | None:
 
 
 def _find_date_order(sheet: Sheet, heading_number: int, headings: Row, index: int) -> DateOrder | None:
-    """Return the only order that fits the dates, or None if they need none, as in ISO 8601."""
+    """Infer the order of day, month and year in a column of dates, and raise an error if it is unclear.
+
+    Return None if the dates' format is unambiguous, as ISO 8601 is.
+    """
     cells = (row[index].strip() for _, row in data_rows(sheet, heading_number, headings))
     if not needs_date_order(first := next(cells, "")):
         return None
@@ -109,7 +114,7 @@ def _find_date_order(sheet: Sheet, heading_number: int, headings: Row, index: in
 
 
 def _infer_interval_seconds(sheet: Sheet, meter: str, starts: list[int]) -> int:
-    """Return the longest interval that divides every step between the meter's starts."""
+    """Return the greatest common divisor of the gaps between the meter's start times, in seconds."""
     if step := math.gcd(*(later - earlier for earlier, later in pairwise(starts))):
         return step
     raise InputError(

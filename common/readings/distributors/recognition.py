@@ -1,4 +1,4 @@
-"""Recognises a distributor's format by its marks, and runs the reader for that format."""
+"""Recognises a distributor's file format by its tags or headings, and runs the reader for that format."""
 
 import re
 
@@ -39,14 +39,21 @@ class DistributorReader:
         return reports
 
     def read_document(self, source: Source, encoding: str, start: str) -> bool:
-        """Read an XML or EDIFACT file that begins with `start`. Return False if its format is another."""
+        """Read a distributor's XML or EDIFACT file, and return True.
+
+        Return False for any other format. `start` is the text at the beginning of the file, which identifies
+        the format.
+        """
         for mark, read in _DOCUMENT_READERS:
             if mark.match(start):
                 return self._accept_deliveries(read(source, encoding, self._report))
         return False
 
     def read_sheet(self, sheet: Sheet) -> bool:
-        """Read a table. Return False if its format is another, or if the user chose the columns to read."""
+        """Read a table that is in a distributor's format, and return True.
+
+        Return False for any other format, or if the user has named the columns to read.
+        """
         if self._options.named_columns:
             return False
         if is_eda_sheet(sheet):
@@ -58,7 +65,10 @@ class DistributorReader:
         )
 
     def _accept_deliveries(self, deliveries: list[Delivery]) -> bool:
-        """Keep a recognised part's deliveries, note any options that do not apply, and return True."""
+        """Store the deliveries, and return True to signal that their format was recognised.
+
+        Warn about any reading options that the user gave, because they have no effect on a fixed format.
+        """
         self.deliveries += deliveries
         self.recognised = True
         for name in ("label", "file_timezone", "unit", "values", "sign"):

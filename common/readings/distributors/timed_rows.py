@@ -45,13 +45,17 @@ def parse_start(sheet: Sheet, number: int, text: str, order: DateOrder | None, c
     return time
 
 
-# Parsed times are cached, because a table with a row for each meter repeats each time. The cache holds a year
-# of quarter-hours.
+# Parsed times are cached, because a table with one row per meter and interval repeats each timestamp for
+# every meter. The cache holds a year of quarter-hours.
 _parse_time = lru_cache(36_000)(parse_time)
 
 
 class KwhParser:
-    """Parses cells of kWh. A point or a comma is a decimal mark: an interval's energy has no thousands."""
+    """Parses table cells that hold kWh.
+
+    Both a point and a comma are read as the decimal mark, because one interval's energy is too small to have
+    a thousands separator.
+    """
 
     def __init__(self, sheet: Sheet) -> None:
         self._sheet = sheet
@@ -100,7 +104,10 @@ class RowTimes:
                 seen.add(time)
 
     def arrange_kwh(self, column: Sequence[float]) -> "array[float]":
-        """Return the column's value for each of `starts`."""
+        """Return the column's kWh values, reordered to match `self.starts`.
+
+        A single row that stands for both occurrences of a repeated time is split into two halves.
+        """
         for row, wall in self._skipped.items():
             if abs(column[row]) > 0:
                 raise self._report.input_error(
@@ -113,15 +120,15 @@ class RowTimes:
         return kwh
 
     def arrange_quality(self, column: Sequence[int]) -> bytes:
-        """Return the column's quality for each of `starts`, or nothing if the column is empty."""
+        """Return the column's quality codes, reordered to match `self.starts`. An empty column gives b""."""
         return bytes(map(column.__getitem__, self._rows)) if column else b""
 
 
 @lru_cache(36_000)
 def _possible_unix_times(wall: float, zone: tzinfo) -> tuple[int, int]:
-    """Return a wall-clock time's two possible Unix times, by the UTC offsets before and after a change.
+    """Return the Unix times of a local time under the UTC offsets before and after a clock change.
 
-    The two are equal unless the clocks skip or repeat that time.
+    The two results are equal unless a clock change skips or repeats that local time.
     """
     local = datetime.fromtimestamp(wall, UTC).replace(tzinfo=zone)
     return int(local.timestamp()), int(local.replace(fold=1).timestamp())

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from common.readings.channel import DAY_SECONDS, Channel
 
-# The most distinct series that may share a heading. The limit was chosen by judgement, to keep the number of
-# comparisons between series small.
+# The most distinct series that may share a heading. Each piece is compared with every such series, so the
+# limit keeps joining fast. Chosen by judgement.
 MAX_SERIES_PER_HEADING = 10
 
 
@@ -45,11 +45,12 @@ def _values_by_interval(piece: Channel) -> dict[tuple[float, float], float]:
 
 
 def _pieces_conflict(pieces: list[Channel]) -> bool:
-    """Return whether the pieces conflict too much to be one series.
+    """Return whether the pieces disagree too much to be parts of one series.
 
-    One conflict, or conflicts at up to a tenth of the times, count as corrections (a share chosen by
-    judgement). If only some pieces are daily, any conflict is too much: it is a day's total set against that
-    day's first interval.
+    A conflict is two different values for the same interval. A single conflict, or conflicts in up to a tenth
+    of the intervals (chosen by judgement), are tolerated as corrections. But if some pieces are daily and
+    others are finer, no conflict is tolerated. A conflict then means that a day's total has the same
+    timestamp as that day's first interval.
     """
     if len(pieces) == 1 or pieces[0].revisable or pieces[0].origin == "state":
         return False
@@ -65,9 +66,10 @@ def _pieces_conflict(pieces: list[Channel]) -> bool:
 
 
 def _group_into_series(pieces: list[Channel]) -> list[list[Channel]]:
-    """Group the pieces into series.
+    """Group the pieces so that each group is one series.
 
-    Each piece joins the first series with which it shares fewer than half of the times.
+    Pieces of one series cover mostly different times. So each piece joins the first group that it overlaps by
+    less than half, measured against whichever of the two has fewer timestamps.
     """
     groups: list[tuple[set[float], list[Channel]]] = []
     for piece in pieces:

@@ -55,8 +55,8 @@ def _read_table(
     others = [column for column in header.columns if column not in timing.columns]
     unnamed = [column for column in others if column not in named]
     home = _find_home_column(header, unnamed, options)
-    # A single unit column applies to the whole row. If there are several, each applies to the column before
-    # it.
+    # If the table has one column of units, it gives the unit of every value in the row. If it has several,
+    # each gives the unit of the column to its left.
     unit_columns = list(filter(_holds_units, unnamed))
     unit = unit_columns[0] if len(unit_columns) == 1 else None
     series = _find_series_columns(header, [c for c in unnamed if c not in (home, *unit_columns)], options)
@@ -230,8 +230,9 @@ def _find_value_columns(header: Header, columns: list[Column]) -> list[Column]:
         return [
             column for column in candidates if words.VALUE.found_in(column.name) and column.sample
         ] or unlabelled
-    # A column whose heading gives neither a role nor a unit is also kept in two cases: if no other heading
-    # gives a unit, or if all the other columns are PV or export and it alone could be the demand.
+    # Some columns' headings give neither a role nor a unit. Keep such a column if no heading in the table
+    # gives a unit. Also keep it if it is the only such column and all the labelled columns are PV or export,
+    # because it is then probably the demand.
     whole_numbers = not any(map(_has_fractions, labelled))
     also_kept = [c for c in unlabelled if c.varies and (whole_numbers or _has_fractions(c))]
     demand_is_unlabelled = len(also_kept) == 1 and not any(

@@ -21,12 +21,12 @@ from common.readings.text.numbers import is_number, parse_number, without_decima
 from common.readings.unpacking.sheets import Row, Sheet, strip_row
 from common.series import MISSING
 
-# Roles by the first letter of the NMI suffix. AEMO names directions from the market's side, so E ('export')
-# is energy that the home imports.
+# Maps the first letter of a channel's NMI suffix (such as E1 or B1) to its role. AEMO names directions from
+# the grid's point of view, so E ('export') is energy that the home imports.
 _ROLES = {"E": Role.IMPORT, "B": Role.EXPORT, "D": Role.IMPORT, "A": Role.EXPORT, "N": Role.NET}
 _QUALITY_FLAG_PATTERN = re.compile(r"[AEFNSV](?:\d\d)?", re.IGNORECASE)
-# A row of unknown type that has more numbers than this is treated as damaged data, and not as a title. The
-# limit was chosen by judgement: a day of hourly readings has 24 numbers.
+# A row with an unknown record type is normally skipped as a title. If it holds more numbers than this, it is
+# reported as a damaged row of readings instead. Chosen by judgement: a day of hourly readings has 24 numbers.
 _MAX_NUMBERS_IN_TITLE = 20
 _WESTERN_AUSTRALIA_ZONE = fixed_offset_zone(8 * HOUR_SECONDS)
 
@@ -41,6 +41,8 @@ def is_nem12(sheet: Sheet) -> bool:
 
 
 class Nem12Reader:
+    """Parses the records of a NEM12 file into one channel for each register of each meter."""
+
     def __init__(self, sheet: Sheet, zone: tzinfo, options: ReadOptions, report: Report) -> None:
         self._sheet, self._options, self._report = sheet, options, report
         # Western Australia is outside the national market, and writes NEM12 in its own standard time.

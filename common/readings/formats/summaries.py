@@ -1,4 +1,4 @@
-"""Leaves out the sheets and series that only sum up the rest of a file, after checking their totals."""
+"""Drops the sheets and series that are only totals of a file's other data, and checks those totals."""
 
 import math
 from collections import defaultdict
@@ -12,9 +12,10 @@ from common.readings.text import words
 
 
 def drop_summary_parts(parts: list[tuple[str, list[Channel]]], report: Report) -> list[Channel]:
-    """Return the channels of a file's named parts, without any part that is a summary.
+    """Return the channels of all the parts (sheets or zip members) of a file, except summary parts.
 
-    A summary has one row for each series, dated within a day of the period that the other parts cover.
+    A part is a summary if each of its series has only one row, and that row's date is inside, or within a day
+    of, the period that the other parts cover.
     """
     detail = [
         c for _, channels in parts if any(len(c.times) > 1 for c in channels) for c in channels if c.times
@@ -23,8 +24,8 @@ def drop_summary_parts(parts: list[tuple[str, list[Channel]]], report: Report) -
         return [channel for _, channels in parts for channel in channels]
     first = min(min(channel.times) for channel in detail) - DAY_SECONDS
     last = max(max(channel.times) for channel in detail) + DAY_SECONDS
-    # In a file of daily readings, a single row just before or after the others is another day's reading, and
-    # not a summary. The one-day margin is therefore removed.
+    # `first` and `last` include a margin of one day. Remove that margin if the readings are daily. In such a
+    # file, a single row dated a day before or after the rest is one more reading, and not a summary.
     if all(len(c.times) < 2 or abs(c.times[1] - c.times[0]) >= DAY_SECONDS for c in detail):
         first, last = first + DAY_SECONDS, last - DAY_SECONDS
     kept = []
@@ -43,7 +44,7 @@ def drop_summary_parts(parts: list[tuple[str, list[Channel]]], report: Report) -
 
 
 def drop_total_homes(channels: list[Channel], report: Report) -> list[Channel]:
-    """Return the channels without those of a home called 'Total' or the like, if there are other homes."""
+    """Drop the channels whose home is named 'Total' or similar, unless the file has no other homes."""
     total_names = set(filter(words.TOTAL.matches_whole, {channel.home for channel in channels} - {""}))
     kept = [channel for channel in channels if channel.home not in total_names]
     if not (total_names and kept):
@@ -58,7 +59,7 @@ def drop_total_homes(channels: list[Channel], report: Report) -> list[Channel]:
 
 
 def check_total(totals: list[Channel], parts: list[Channel], report: Report) -> None:
-    """Note a difference between the sums of `totals` and of `parts`, if all are in the same unit."""
+    """Warn if the values in `parts` do not add up to those in `totals`. Skip this if their units differ."""
     if parts and len({channel.unit for channel in (*totals, *parts)}) == 1:
         found, stated = _sum_values(parts), _sum_values(totals)
         if not math.isclose(found, stated, rel_tol=TOTAL_TOLERANCE):

@@ -49,7 +49,10 @@ class ChannelNamer:
         return [self.header.titles, *cells, *(column.name for column in self.values)]
 
     def key_text(self, column: Column, cell: str) -> str:
-        """Return the text by which this cell identifies a series, or '' if the cell is irrelevant to that."""
+        """Return the text to use from this cell when grouping rows into series.
+
+        Return '' if the cell's text should not affect the grouping.
+        """
         if column is self.home and not cell and column.sample:
             self._some_rows_lack_home = True
             return column.sample[0]
@@ -60,7 +63,11 @@ class ChannelNamer:
         return cell
 
     def make_channel(self, cells: dict[Column, str], column: Column | None) -> Channel | None:
-        """Return an empty channel for these key cells and value column, or None if it is not energy."""
+        """Return an empty channel for one series, or None if the series is not energy or power.
+
+        `cells` gives the series' text in each identifying column, and `column` is the one that holds its
+        readings.
+        """
         parts = [cells[key] for key in self.series if cells[key]]
         series, heading = " ".join(parts), column.name if column else ""
         by_series = bool(series) and len(self.values) <= 1
@@ -92,8 +99,10 @@ class ChannelNamer:
         return channel
 
     def merge_meters_of_one_home(self, channels: list[Channel]) -> list[Channel]:
-        """Merge meters into one home if each replaced the previous meter, or if one of two meters measures
-        import and the other export.
+        """Assign the channels of several meters to one home, if the meters appear to belong to one home.
+
+        They do if each meter's readings begin where the previous meter's end, as when a meter is replaced.
+        They also do if there are two meters, one for import and one for export.
         """
         homes: dict[str, list[Channel]] = defaultdict(list)
         for channel in channels:
@@ -147,8 +156,9 @@ class ChannelNamer:
             {(home, column.name) for column, home in zip(self.values, homes.values(), strict=True)}
         )
         several = len(set(homes.values())) > 1 and distinct_count == len(homes)
-        # An ordinary title row may also begin with the words 'metering point'. Accept the row only if its
-        # other cells look like identifiers: they contain a digit and are not dates.
+        # An ordinary title row may also begin with the words 'metering point'. So treat the row as a list of
+        # meters only if each of its other cells looks like an identifier: it contains a digit and is not a
+        # date.
         are_identifiers = all(has_digit(home) and not looks_like_date(home) for home in homes.values())
         return homes if several and are_identifiers else {}
 
@@ -159,13 +169,13 @@ class ChannelNamer:
 
     @cached_property
     def _role_in_titles(self) -> Role | None:
-        """Return the role named by a title cell that contains nothing else, such as 'Production'.
+        """Return the role stated above the table, in a cell that holds only a role word such as 'Production'.
 
-        'Export' is ignored, because in a title it often means the download itself.
+        The word 'Export' is ignored, because in a title it often means a data export and not exported energy.
         """
         pairs = pairwise([*self.header.title_cells, (0, "")])
-        # In a row with a label and a value, such as 'Solar,No', skip the label: it does not describe the
-        # readings.
+        # Skip the first cell of a title row that is a label followed by a value. In 'Solar,No', for example,
+        # 'Solar' does not mean that the readings are PV.
         cells = [cell.rpartition(":")[2] for (index, cell), (after, _) in pairs if (index, after) != (0, 1)]
         role_only_cells = [
             cell
@@ -182,6 +192,7 @@ class ChannelNamer:
         return {column: found & words.UNITS.keys() for column, found in letters.items()}
 
     def _find_unit(self, column: Column | None, *names: str) -> str | None:
+        """Return the unit stated in the column's cells, in `names` or for the whole table, or else None."""
         in_cells = self._units_in_cells[column] if column else set()
         if len(in_cells) > 1:
             raise self.header.input_error(
@@ -191,6 +202,8 @@ class ChannelNamer:
         if stated := next(filter(None, map(words.unit_of, hints)), None):
             return stated
         table_unit = self.header.dialect.unit or words.unit_of(self.header.titles)
-        # The table's overall energy unit does not apply to a power column among other value columns.
+        # A table-wide energy unit, such as kWh in the title, cannot be the unit of a column headed as power.
+        # If the table has other value columns, assume that the unit refers to those, and leave this column's
+        # unit unknown.
         is_power_column = len(self.values) > 1 and column and words.POWER.found_in(column.name)
         return None if is_power_column and table_unit and table_unit.endswith("h") else table_unit

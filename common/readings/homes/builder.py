@@ -102,7 +102,10 @@ class HomeBuilder:
         return filled or parts
 
     def _sum_direction(self, parts: list[Intervals] | None, grid: SlotGrid, name: str) -> list[float]:
-        """Return the kWh per slot in one direction, negated if the file writes that direction as negative."""
+        """Sum the series for one direction (into or out of the home), and return the kWh per slot.
+
+        Some files write a whole direction as negative numbers. Those values are made positive.
+        """
         if not parts:
             return [0.0] * grid.count
         values = self._sum_parts(parts, grid)
@@ -116,10 +119,10 @@ class HomeBuilder:
         return values
 
     def _sum_parts(self, parts: list[Intervals], grid: SlotGrid) -> list[float]:
-        """Sum the parts in each slot, and mark slots that are not fully covered as missing.
+        """Sum several series in each slot, and mark a slot as missing if the readings do not cover it.
 
-        Parts that never overlap, such as day and night registers, must cover the slot between them. Parts
-        that overlap, such as phases or circuits, must each cover the slot.
+        If the series never overlap in time, as with day and night registers, it is enough that they cover the
+        slot together. If they overlap, as with phases or circuits, each series must cover the slot.
         """
         resampled = [resample(part, grid) for part in parts]
         amounts, seconds = resampled[0].amounts, resampled[0].seconds
@@ -175,10 +178,10 @@ class HomeBuilder:
         return imported, exported
 
     def _import_sign(self, net: Intervals) -> int:
-        """Return 1 if positive values are import, or -1 if export.
+        """Return 1 if positive values mean import, or -1 if they mean export.
 
-        Without --sign, positive is import, and an InputError is raised if most night-time values are
-        negative.
+        If the user did not give --sign, assume that positive means import. A home normally imports at night,
+        so if most night-time values are negative, raise an error that asks the user for the sign.
         """
         if self.options.sign is None:
             zone = self.timeline.calendar.zone
@@ -263,8 +266,9 @@ class HomeBuilder:
 
 
 def _slots_below(values: list[float], limit: float) -> list[int]:
-    # Calling `min` first is a quick way to skip the usual case, in which no value is below the limit. The
-    # test is negated because `min` returns NaN if the first value is missing.
+    # Usually no value is below the limit, and `min` shows that quickly. But `min` returns NaN if the first
+    # value is NaN, and every comparison with NaN is false. Writing `not ... >=` instead of `<` makes sure
+    # that the list is still searched in that case.
     return [slot for slot, value in enumerate(values) if value < limit] if not min(values) >= limit else []
 
 

@@ -21,13 +21,14 @@ from common.series import MISSING
 # short.
 _RECOVERY_SECONDS = 2 * DAY_SECONDS
 _RECOVERY_READINGS = 1000
-# If a counter falls but keeps at least this share of its previous value, the fall is treated as a glitch and
-# not as a reset.
+# A counter that falls to no less than this fraction of its previous value has had a glitch. Only a deeper
+# fall can be a reset.
 _GLITCH_LEVEL_SHARE = 0.9
 # Counters update in bursts, so the rise between two readings may include energy from up to this many seconds
 # before the first of them.
 _LAG_SECONDS = 120
-# Energy spread over a longer gap than this hides the shape of the day, so the user is warned.
+# The energy between two readings is spread evenly over the gap. If the gap is longer than this, the user is
+# warned, because the real variation during the day is lost.
 _LONG_GAP_SECONDS = 6 * HOUR_SECONDS
 
 
@@ -81,8 +82,9 @@ class CounterReader:
     def _is_plausible_step(self, first: int, second: int) -> bool:
         values = self.readings.values
         rise = values[second] - values[first]
-        # A rise is a false spike if the next reading undoes over half of it. A rise at least as large as the
-        # counter's previous value is never a spike, because the fall after it may be a reset.
+        # Treat a rise as a false spike if the next reading takes back more than half of it. Make an exception
+        # if the rise at least doubles the counter. The counter was then near zero, so falling back to that
+        # level may be a real reset.
         following = values[min(second + 1, len(values) - 1)]
         spike = rise < values[first] <= following < values[first] + rise / 2
         return 0 <= rise <= self._max_kwh_between(first, second) and not spike
@@ -103,7 +105,8 @@ class CounterReader:
                 if values[row] < values[suspect]:
                     return row
                 continue
-            # After a reset the counter climbs gradually to its old level. After a glitch it jumps there.
+            # The counter fell, and is now back at its old level. If it got back in one step, or never fell
+            # far, the fall was a glitch. If it climbed back gradually, the fall was a reset.
             jumped_back = values[row] - values[row - 1] >= _GLITCH_LEVEL_SHARE * (level - values[suspect])
             return row if jumped_back or values[suspect] >= _GLITCH_LEVEL_SHARE * level else None
         return None

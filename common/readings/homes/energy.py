@@ -36,10 +36,10 @@ from common.readings.text import words
 _SAMPLE_READINGS = 2000
 # A home seldom sustains more power than this. Values that imply more are probably in W, or cumulative.
 _MAX_TYPICAL_KW = 15
-# These thresholds count the rises in a channel whose values hardly ever fall. At _RISES_FOR_COUNTER, a
-# channel named 'total' is read as a counter. At _RISES_FOR_WARNING, the user is warned that it may be a
-# counter. At _RISES_FOR_QUESTION, the user is asked, unless the file says whether its times are starts or
-# ends.
+# A channel whose values hardly ever fall may be a cumulative counter. These thresholds apply to the number of
+# times that its value rises. From _RISES_FOR_COUNTER rises, a channel named 'total' is read as a counter.
+# From _RISES_FOR_WARNING rises, the user gets a warning. From _RISES_FOR_QUESTION rises, the user is asked
+# whether it is a counter, unless the file marks its times as interval starts or ends.
 _RISES_FOR_COUNTER = 20
 _RISES_FOR_WARNING = 5
 _RISES_FOR_QUESTION = 8
@@ -105,6 +105,7 @@ class EnergyReader:
         return Intervals(power.starts, power.ends, energy), contents
 
     def _resolve_unit(self, channel: Channel) -> str:
+        """Return the channel's unit, from the file, the --unit option or the size of its values."""
         # --unit normally applies only to channels without a unit. If all have a unit, it overrides them.
         override = self.options.unit if all(other.unit for other in self.channels) else None
         if stated := override or channel.unit or self.options.unit:
@@ -180,12 +181,14 @@ class EnergyReader:
         if not (step := _cached_usual_step(times)):
             return _CounterEvidence.COUNTER if is_state else _CounterEvidence.INTERVALS
         rises, falls = sum(map(gt, values[1:], values)), sum(map(lt, values[1:], values))
-        # A counter never falls this often, so the size of the values and the name need no check.
+        # The values fall too often for a cumulative counter. Return early, without examining their size or
+        # the channel's name.
         if falls > 2 and falls * 2 > rises:
             return _CounterEvidence.AMBIGUOUS if is_state else _CounterEvidence.INTERVALS
         upper_quartile_kwh = sorted(values)[len(values) * 3 // 4] * TO_KWH_OR_KW[self._resolve_unit(channel)]
         upper_quartile_kw = upper_quartile_kwh / step * HOUR_SECONDS
-        # Allow one fall for six rises: a glitch causes one fall, and a daily counter resets once a day.
+        # Even a real counter falls sometimes, at a glitch or a daily reset. So allow up to one fall for every
+        # six rises.
         hardly_falls = falls * 6 <= rises or (
             falls <= min(rises, 2) and upper_quartile_kw > 10 * self.options.max_kw
         )
@@ -213,7 +216,7 @@ def _cached_usual_step(times: "array[float]") -> float | None:
 
 def _count_rises(channel: Channel) -> int:
     """Return how many of the channel's first readings are higher than the reading before."""
-    # This shortcut is common, because the export of every home without PV is all zero.
+    # Return early for an all-zero channel. Such channels are common: a home without PV never exports.
     if _is_all_zero(channel):
         return 0
     _, values = _first_readings(channel)
@@ -226,7 +229,10 @@ def _is_all_zero(channel: Channel) -> bool:
 
 
 def _first_readings(channel: Channel) -> tuple["array[float]", list[float]]:
-    """Return a sorted sample of times and values, starting just before the first positive value."""
+    """Return up to _SAMPLE_READINGS of the channel's times and values, sorted by time and without blanks.
+
+    The sample starts one reading before the first positive value, to skip any leading zeros.
+    """
     positive = (index for index, value in enumerate(channel.values) if value > 0.0)
     first = 0 if _is_all_zero(channel) else max(next(positive, 0) - 1, 0)
     sample = slice(first, first + _SAMPLE_READINGS)
@@ -261,8 +267,8 @@ def _infer_unit_from_magnitude(channel: Channel) -> str | None:
 def _states_to_intervals(points: Samples) -> Intervals:
     """Convert sensor states, which are recorded only when they change, to intervals.
 
-    A value holds until the next, for at most two hours. Zero holds for up to a day, because PV stays at zero
-    all night.
+    Each value lasts until the next reading, but for at most two hours. A value of zero may last up to a day,
+    because PV stays at zero all night.
     """
     times, values = points.times, points.values
     ends = [

@@ -53,24 +53,31 @@ def row_step_seconds(channel: Channel) -> float:
 
 
 def value_step_seconds(channel: Channel) -> float:
-    """Return the usual seconds between non-blank values. Hourly sums may fill only every fourth row."""
+    """Return the usual number of seconds between the channel's non-blank values.
+
+    This can exceed the time between rows: in a table of quarter-hours, an hourly column fills only every
+    fourth row.
+    """
     rows = zip(channel.times, channel.values, strict=True)
     times = list(islice((time for time, value in rows if not math.isnan(value)), 200))
     return usual_step(times) or row_step_seconds(channel)
 
 
 def looks_cumulative(channel: Channel) -> bool:
-    """Return whether the values move almost only one way, as a counter's do in either row order."""
+    """Return whether the values nearly always rise or nearly always fall, like a cumulative counter.
+
+    A counter's values fall if the file lists the newest row first.
+    """
     values = list(islice(filterfalse(math.isnan, channel.values), 2000))
     fewer, more = sorted(sum(map(compare, values[1:], values)) for compare in (gt, lt))
     return fewer * 6 <= more and (more >= _MIN_ROWS or words.COUNTER.found_in(channel.name))
 
 
 def match_counter(counter: Channel, channel: Channel) -> Label | None:
-    """Test whether the counter's differences equal the channel's values.
+    """Test whether the differences between the counter's consecutive readings equal the channel's values.
 
-    Return 'start' or 'end' for the end of each difference at which the channel's value is written, or None if
-    they do not match.
+    Return 'start' if each value is in the row of the earlier of its two counter readings, and 'end' if it is
+    in the row of the later one. Return None if the values do not match.
     """
     if counter.times != channel.times or (looks_cumulative(channel) and not is_zero_or_blank(channel)):
         return None
@@ -94,14 +101,18 @@ def is_sum(whole: Channel, parts: Sequence[Channel]) -> bool:
 
 
 def is_difference(net: Channel, inward: Channel, outward: Channel) -> bool:
-    """Return whether `net` is `inward` minus `outward`. Files write `outward` with either sign."""
+    """Return whether `net` equals `inward` minus `outward` in nearly every row.
+
+    The sign of `outward` is ignored, because some files write it as negative.
+    """
     return _pairs_agree((n, i - abs(o)) for n, i, o in _aligned_flows([net, inward, outward]))
 
 
 def fits_within(part: Channel, whole: Channel) -> bool | None:
-    """Return whether `part` stays within `whole` in nine of ten rows, or None if their times differ.
+    """Return whether `part` is no larger than `whole` in at least 90% of the rows where `part` is non-zero.
 
-    A margin of 10% allows for inverter losses.
+    `part` may exceed `whole` by 10%, to allow for inverter losses. Return None if the two channels' rows
+    cannot be matched by time.
     """
     rows = _aligned_flows([part, whole])
     over = [
@@ -122,9 +133,9 @@ def are_mutually_exclusive(channels: Sequence[Channel]) -> bool:
 
 
 def is_zero_during_export(inward: Channel, outward: Channel) -> bool:
-    """Return whether `inward` is zero in over a third of the rows where `outward` is not.
+    """Return whether `inward` is zero in over a third of the rows in which `outward` is non-zero.
 
-    Import behaves like this, but a home's demand does not.
+    This tells grid import from demand. Import stops while a home exports, but the home's demand continues.
     """
     stopped = [not inflow for inflow, outflow in _aligned_flows([inward, outward]) if outflow]
     return sum(stopped) > max(len(stopped) / 3, 1)
@@ -171,13 +182,19 @@ def _unit_factor(channel: Channel) -> float:
 
 
 def _values_in_kwh_or_kw(channel: Channel, among: Sequence[Channel]) -> Iterator[float]:
-    """Return the values in kWh or kW. A channel without a unit takes the first unit found in `among`."""
+    """Return the channel's values in kWh or kW.
+
+    If the channel has no unit, use the unit of the first channel in `among` that has one.
+    """
     scale = _unit_factor(next((each for each in (channel, *among) if each.unit), channel))
     return (value * scale for value in channel.values)
 
 
 def _flow_per_row(channel: Channel, among: Sequence[Channel]) -> list[float]:
-    """Return the flow in each row: the differences of a counter, or otherwise the scaled values."""
+    """Return the channel's value for each row, in kWh or kW.
+
+    For a cumulative counter, return the size of its change since the previous row.
+    """
     values = list(_values_in_kwh_or_kw(channel, among))
     return [0.0, *map(abs, map(sub, values[1:], values))] if looks_cumulative(channel) else values
 

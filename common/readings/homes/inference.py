@@ -86,7 +86,10 @@ def _zero_proven_blanks(net: Channel, inward: Channel, outward: Channel) -> None
 
 
 def _assign_default_roles(channels: list[Channel], options: ReadOptions, report: Report) -> None:
-    """Give a role to channels with names such as a bare 'kWh': PV if alone and zero at night, else demand."""
+    """Assign a role to channels whose names do not suggest one, such as a column headed only 'kWh'.
+
+    A home's only channel is taken as PV if it is zero at night. Otherwise the role is demand.
+    """
     known = [channel for channel in channels if channel.role]
     unknown = [c for c in channels if not c.role and not (known and c.origin == "state")]
     if not unknown or any(
@@ -121,10 +124,10 @@ def _assign_default_roles(channels: list[Channel], options: ReadOptions, report:
 
 
 def _may_be_pv(channel: Channel, report: Report) -> bool:
-    """Return whether the channel could be PV.
+    """Return whether the channel's values could be PV generation.
 
-    Daily values could, because they do not show the time of day. Values with both signs could not, because
-    they are net flow.
+    Values that peak strongly at midday could be PV. So could daily totals, because they hide the time of day.
+    A mix of positive and negative values is net flow, so it cannot be PV.
     """
     if evidence.has_both_signs(channel):
         return False
@@ -133,7 +136,10 @@ def _may_be_pv(channel: Channel, report: Report) -> bool:
 
 
 def _reclassify_as_net(channels: list[Channel]) -> None:
-    """Treat a 'Total usage' that has both signs as net flow, if both directions have their own channels."""
+    """Change the role of a 'Total usage' channel to net flow if it has positive and negative values.
+
+    Do so only if the home also has another channel for demand or import, and a channel for PV or export.
+    """
     inward = [channel for channel in channels if channel.role in (Role.DEMAND, Role.IMPORT)]
     totals = [c for c in inward if words.TOTAL.found_in(c.name) and evidence.has_both_signs(c)]
     if len(totals) == 1 < len(inward) and any(channel.role in OUTWARD_ROLES for channel in channels):
@@ -141,11 +147,11 @@ def _reclassify_as_net(channels: list[Channel]) -> None:
 
 
 def _reclassify_as_import(channels: list[Channel]) -> None:
-    """Change to import the role of channels that are named as demand or net flow but behave as import.
+    """Change a channel's role from demand or net flow to import, if it really measures import.
 
-    These are: controlled loads or alternating tariff registers beside an import channel; a 'Grid' channel
-    that is never negative, beside export; and a 'Consumption' that is zero during export, beside PV and
-    export.
+    There are three cases. First, the home has an import channel, and its "demand" channels are controlled
+    loads or further tariff registers. Second, the home has an export channel, and its "net flow" is never
+    negative. Third, the home has PV and export channels, and its "demand" is often zero while it exports.
     """
     by_role = {role: [channel for channel in channels if channel.role is role] for role in Role}
     imported: list[Channel] = []
@@ -169,6 +175,7 @@ def _reclassify_as_import(channels: list[Channel]) -> None:
 
 
 def unknown_role_error(channels: list[Channel], report: Report) -> InputError:
+    """Return an error that asks the user what these channels measure."""
     return ambiguous_role_error(
         f"nothing says what is measured by {quoted_list(c.name for c in channels)}", channels, report
     )

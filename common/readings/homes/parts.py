@@ -14,10 +14,10 @@ _MAX_CHANNELS_COMPARED = 12
 
 
 def choose_parts_to_sum(channels: list[Channel], all_are_parts: bool) -> list[Channel] | None:
-    """Return the channels whose sum is the role's energy, or None if that cannot be determined.
+    """Return the channels to add up for one role, such as import, or None if the choice is unclear.
 
-    Tariff registers and phases are summed. If their total is also present, only the total is used. A total is
-    recognised by its name, or because it equals the sum of the others.
+    Tariff registers and phases are added up. If another channel already holds their total, only that channel
+    is used. A total is recognised by its name, or because it equals the sum of the others.
     """
     if len(channels) == 1:
         return channels
@@ -43,8 +43,8 @@ def choose_parts_to_sum(channels: list[Channel], all_are_parts: bool) -> list[Ch
     candidates = _drop_unless_all_match(rest, lambda channel: words.PART.found_in(channel.name))
     for whole in candidates if len(rest) <= _MAX_CHANNELS_COMPARED and not _are_registers(rest) else ():
         others = [channel for channel in rest if channel is not whole]
-        # Two phases or meters may have equal values by chance. Such a channel is therefore taken as the total
-        # only if it equals the sum of at least two others.
+        # One phase or meter may equal another by chance, without being a total. So if all the channels are
+        # phases or registers, accept one as the total only if it equals the sum of two or more others.
         needed = 2 if all(map(_is_register_or_phase, rest)) and len(candidates) > 1 else 1
         if sum(not evidence.is_zero_or_blank(c) for c in others) >= needed and evidence.is_sum(whole, others):
             return [whole, *controlled_loads]
@@ -62,7 +62,7 @@ def choose_parts_to_sum(channels: list[Channel], all_are_parts: bool) -> list[Ch
 
 
 def _drop_unless_all_match(channels: list[Channel], test: Callable[[Channel], bool]) -> list[Channel]:
-    """Drop the channels that pass `test`, unless that would leave none."""
+    """Drop the channels for which `test` is true. If it is true for all of them, keep them all."""
     return [channel for channel in channels if not test(channel)] or channels
 
 
@@ -74,12 +74,15 @@ def _is_register_or_phase(channel: Channel) -> bool:
 
 
 def _are_registers(channels: list[Channel]) -> bool:
-    """Return whether the channels are registers of a format, such as NEM12, that defines them as parts."""
+    """Return whether all the channels come from a format, such as NEM12, whose registers are additive.
+
+    None of those registers can be a total of the others.
+    """
     return all(channel.origin == "register" and channel.revisable for channel in channels)
 
 
 def _may_include(total: Channel, part: Channel) -> bool:
-    """Return whether the values of `total` are consistent with its including `part`."""
+    """Return whether the values allow `part` to be one of the components that add up to `total`."""
     if total.origin == "state" or evidence.looks_cumulative(total):
         return True
     fits = evidence.fits_within(part, total)

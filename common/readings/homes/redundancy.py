@@ -16,7 +16,11 @@ from common.readings.text.role_words import unrecognised_words
 
 
 def drop_redundant(channels: list[Channel], report: Report) -> list[Channel]:
-    """Drop billed peak demand, blank channels, duplicate counters, coarser totals and community shares."""
+    """Drop the channels that add nothing to a home's energy readings.
+
+    These are a utility's peak-demand column, blank channels, counters that duplicate interval values, totals
+    over longer periods, and columns that give only the part of the energy shared in a community.
+    """
     if len(channels) == 1:
         return channels
     channels = _drop_blank(_drop_billed_demand(channels))
@@ -31,7 +35,10 @@ def drop_redundant(channels: list[Channel], report: Report) -> list[Channel]:
 
 
 def is_counted_already(unknown: Channel, chosen: dict[Role, list[Channel]], zone: tzinfo) -> bool:
-    """Return whether a channel of unknown role can be ignored without losing energy, given `chosen`."""
+    """Return whether the `chosen` channels already account for the energy in the `unknown` channel.
+
+    If they do, the `unknown` channel, whose role is not known, can safely be ignored.
+    """
     used = [channel for group in chosen.values() for channel in group]
     has_both_directions = len(chosen) == 2 or Role.NET in chosen
     if unknown.origin == "state" or evidence.is_zero_or_blank(unknown):
@@ -89,9 +96,10 @@ def _drop_blank(channels: list[Channel]) -> list[Channel]:
 
 
 def _drop_duplicate_counters(channels: list[Channel], report: Report) -> list[Channel]:
-    """Drop each counter whose differences equal another channel's values.
+    """Drop each cumulative counter that duplicates a channel of per-interval energy.
 
-    The interval channel is kept, because n rows give n intervals but only n - 1 differences.
+    The per-interval channel is the better one to keep. Its n rows give n intervals, whereas a counter's n
+    readings give only n - 1.
     """
     kept = list(channels)
     for counter in channels:
