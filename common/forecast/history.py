@@ -37,9 +37,10 @@ _CACHED_DAYS = 20
 _AGES_DAYS = range(1, HISTORY_DAYS + 1)
 
 
-# The tuning constants of the forecast. Demand and PV each have their own set.
 @dataclass(frozen=True)
 class _ForecastParameters:
+    """The tuning constants of the forecast. Demand and PV each have their own set."""
+
     half_life_days: float
     # The relative weight of a weekday in a weekend's forecast, and vice versa.
     other_day_type_weight: float
