@@ -29,7 +29,7 @@ Table = MutableMapping[str, Any]
 
 @dataclass(frozen=True)
 class SettingsFile:
-    """The text of operator.toml at one moment. It may be newer than the settings that are in force."""
+    """A snapshot of the text of operator.toml, which may have edits that the daemon has not loaded yet."""
 
     path: Path
     text: str
@@ -64,8 +64,8 @@ def folder_of(settings: OperatorSettings) -> CommunityFolder:
 def edit_settings(settings: OperatorSettings, editor: Editor, subject: str, version: str) -> Iterator[Table]:
     """Yield the file's tables to be changed. Then validate the result, write it and log the differences.
 
-    `version` is the `SettingsFile.version` that the editor saw. Nothing is written if the file has changed
-    since, or if the result is invalid.
+    `version` is the `SettingsFile.version` of the file as the user saw it before editing. Nothing is written
+    if the file has changed since then, or if the edited settings are invalid.
     """
     with explain_file_errors(), lock_folder(folder_of(settings).broker_owner.path):
         old = SettingsFile.read(settings)
@@ -93,7 +93,10 @@ def _require_unchanged_file(file: SettingsFile, version: str) -> None:
 
 
 def _flatten_settings(table: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Return each setting's JSON value by its dotted name. A dated change is named by its day."""
+    """Flatten nested settings into a mapping from dotted names, such as "battery.capacity_kwh", to values.
+
+    A value that takes effect on a given day has " from <day>" appended to its name.
+    """
     flat: dict[str, Any] = {}
     for name, value in table.items():
         if isinstance(value, dict):
@@ -119,7 +122,10 @@ def set_values(document: Table, path: Sequence[str], values: Mapping[str, object
 
 
 def set_values_from(document: Table, path: Sequence[str], day: date, values: Mapping[str, object]) -> None:
-    """Set values in a dated table from `day` on. `date.min` stands for the table's own first values."""
+    """Make the values take effect on `day`, by writing them to the table's list of dated `changes`.
+
+    If `day` is `date.min`, set the table's initial values instead.
+    """
     if day == date.min:
         set_values(document, path, values)
         return
@@ -138,7 +144,7 @@ def set_values_from(document: Table, path: Sequence[str], day: date, values: Map
 
 
 def remove_change(document: Table, path: Sequence[str], day: date) -> None:
-    """Remove a dated table's change that begins on `day`, if there is one."""
+    """Remove the entry that takes effect on `day` from the table's `changes` list, if there is one."""
     changes = _get_or_create_table(document, path).get("changes", [])
     for index in reversed(range(len(changes))):
         if _first_day_of_change(changes[index]) == str(day):

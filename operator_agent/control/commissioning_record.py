@@ -29,7 +29,7 @@ def save_result(
 
 
 def has_failed_commissioning(ledger: Ledger) -> bool:
-    """Return whether the last trial failed, even if settings have changed since."""
+    """Return whether the last commissioning test failed, even if the settings have changed since."""
     text = ledger.database.fact(_LEDGER_KEY)
     return text is not None and bool(_CommissioningRecord.model_validate_json(text).faults)
 

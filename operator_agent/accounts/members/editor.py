@@ -11,11 +11,11 @@ from operator_agent.settings.members import Member
 
 
 class EditConflictError(InputError):
-    """Somebody else changed a member after the editor had read it."""
+    """Somebody else changed a member's record between this user reading it and trying to save it."""
 
 
 def command_author() -> str:
-    """Return the author of a change that is made by a command: the user who typed it."""
+    """Return the author to record for a change made on the command line: the user who ran the command."""
     try:
         user = os.environ.get("SUDO_USER") or getpass.getuser()
     except (KeyError, OSError):  # a container's user may have no name

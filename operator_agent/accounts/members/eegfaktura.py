@@ -53,7 +53,9 @@ def eegfaktura_column(heading: str) -> str | None:
 def merge_meter_rows(
     headings: Sequence[str], rows: Iterable[tuple[str, list[str]]]
 ) -> Iterator[tuple[str, list[Cell]]]:
-    """Yield the cells of each member, with the location of its first row. `rows` are (location, cells).
+    """Merge the rows of each member's meters, and yield (location of the first row, the member's cells).
+
+    `rows` are (location, cells) pairs. A location is the file and row number, for error messages.
 
     Rows are merged by the member's name, as eegfaktura does, because older lists number each row separately.
     Two people with the same name are told apart by their IBAN or mail address.
@@ -82,6 +84,7 @@ def merge_meter_rows(
 
 
 def _is_same_person(first: _MeterRow, other: _MeterRow) -> bool:
+    """Return whether two rows agree on the IBAN and the mail address. An empty cell agrees with anything."""
     pairs = [["".join(row[name].casefold().split()) for row in (first, other)] for name in ("iban", "email")]
     return all(one == two or not (one and two) for one, two in pairs)
 
@@ -96,7 +99,8 @@ def _member_cells(rows: list[_MeterRow]) -> list[Cell]:
         *((name, first[name]) for name in ("name", "iban", "vat_number", "first_day")),
         *(("meters", meter) for meter in dict.fromkeys(row["meter"] for row in rows)),
     ]
-    # eegfaktura debits only members who have a debit type, and uses their number if they have no mandate id.
+    # eegfaktura collects by direct debit only from members who have a debit type. If such a member has no
+    # mandate id, eegfaktura uses the membership number as the mandate id.
     if first["debit_type"].upper() == "CORE":
         cells += [("mandate", first["mandate"] or first["number"]), ("mandate_date", first["mandate_date"])]
     if all(row["meter_status"].upper() == "INACTIVE" for row in rows):

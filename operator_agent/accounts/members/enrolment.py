@@ -1,9 +1,10 @@
 """Enrolling homes as members, and updating members' details.
 
-Every member has an entry in members.json and a page key (the password of their own web page). A member with
-a gateway also has a bundle and a broker account. A bundle counts as valid only while its account exists. The
-account is saved after the bundle is written and removed before the bundle is, so an interrupted `enrol` or
-`revoke` finishes its work when it is run again.
+Every member has an entry in members.json and a page key (the password of their own web page). A member with a
+gateway also has an MQTT broker account and a bundle (a folder of settings and secrets for the gateway). A
+bundle counts as valid only while its account exists. `enrol` saves the account after writing the bundle, and
+`revoke` removes the account before removing the bundle. If either command is interrupted, running it again
+therefore finishes its work.
 """
 
 import hashlib
@@ -29,8 +30,8 @@ from operator_agent.ledger.change_log import FieldChanges, changed_fields
 from operator_agent.ledger.privacy import is_erased
 from operator_agent.settings.members import Member, MemberTerms, require_known_plans
 
-# For more bundles than this, one `os.sync` replaces an fsync of each file, to save time. The threshold was
-# chosen by judgement.
+# When more homes than this are enrolled at once, their files are flushed to disk with a single `os.sync`,
+# which is faster than an fsync of each file. The threshold was chosen by judgement.
 _MAX_BUNDLES_TO_FSYNC = 50
 _FLAG_BY_FIELD = {"meters": "--meter", "first_day": "--from", "last_day": "--to"}
 
@@ -47,7 +48,8 @@ class Enrolment:
     already_enrolled: set[str]
     # The homes whose dates, plan, share, meters or tax status changed.
     changed: list[str]
-    # Each home's changes to the fields that `changed` does not cover, such as the address.
+    # For each home, the changes to its other details, such as the address. Dates, plan, share, meters and tax
+    # status are not included.
     changed_details: dict[str, FieldChanges]
     rejoined: list[str]  # former members who were enrolled again as the same person
     # When a home's name passes to another person, the former member is renamed. This maps the home's name to
@@ -66,7 +68,7 @@ def enrol_homes(
 ) -> Enrolment:
     """Enrol or update the homes, giving each the same `Member` fields.
 
-    None values are ignored, and an empty text clears its field.
+    In `given_fields`, None leaves a field unchanged, and an empty string clears the field.
     """
     changes = _validate_member_fields(given_fields)
     return enrol_each(folder, dict.fromkeys(homes, changes), editor=editor, is_new_person=is_new_person)

@@ -24,7 +24,7 @@ from operator_agent.settings.members import Members, read_members, unknown_home_
 def require_erasable(
     settings: OperatorSettings, ledger: Ledger, home: str, clock: Clock, force: bool
 ) -> None:
-    """Settle any days that are due, then raise InputError if the home cannot be erased yet.
+    """Bring the billing up to date, then raise InputError if the home's data cannot be erased yet.
 
     `force` allows erasing a home whose bills are not all invoiced.
     """
@@ -116,6 +116,6 @@ def describe_open_balance(settings: OperatorSettings, ledger: Ledger, home: str)
 
 
 def _delete_ended_jobs(settings: OperatorSettings) -> None:
-    """Delete the uploads and results of work that was started on the pages, since they may name the home."""
+    """Delete the files of finished background jobs from the web pages, since they may name the home."""
     for folder in filterfalse(is_locked, settings.jobs_folder.glob("*/")):
         shutil.rmtree(folder, ignore_errors=True)

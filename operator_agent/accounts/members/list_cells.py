@@ -78,7 +78,10 @@ class CellParser:
 
 
 def _has_ambiguous_date_order(text: str) -> bool:
-    """Return whether the date could be written in several orders. One with dots always has the day first."""
+    """Return whether the order of day, month and year is unclear, as in 03/02/25.
+
+    A date with dots, such as 03.02.25, is not ambiguous: it always has the day first.
+    """
     return bool(re.match(r"\d\d?[-/] ?\d\d?[-/]", text))
 
 
@@ -90,7 +93,8 @@ def _dates_by_date_order(text: str) -> dict[DateOrder, date]:
         with contextlib.suppress(ValueError, OverflowError):
             wall_seconds, offset = parse_time(text, order)
             day = date(1970, 1, 1) + timedelta(seconds=wall_seconds)
-            # A time with a UTC offset, such as 23:00Z, may fall on another day of the community's calendar.
+            # A timestamp with a UTC offset is accepted only if its time is midnight. Another time, such as
+            # 23:00Z, may fall on a different date in the community's time zone.
             if 1971 <= day.year <= 2199 and (offset is None or not wall_seconds % DAY_SECONDS):
                 days[order] = day
     return days
@@ -103,6 +107,7 @@ def parse_meters(text: str) -> list[str]:
 
 
 def _reject_id_formatted_as_number(kind: str, text: str) -> None:
+    """Raise ValueError if a spreadsheet has reformatted an id as a number, such as 1.23E+17."""
     in_thousands = r"\d{1,3}(,\d{3})+|[1-9]\d{0,2}(\.\d{3}){2,}"
     if re.fullmatch(rf"\d([.,]\d+)?e\+\d+|{in_thousands}|\d+[.,]00?", text, re.IGNORECASE):
         raise ValueError(

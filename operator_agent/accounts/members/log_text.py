@@ -1,4 +1,4 @@
-"""Putting the entries of the change log into words."""
+"""Formatting the entries of the change log as readable text."""
 
 import json
 from datetime import datetime, tzinfo
@@ -27,7 +27,7 @@ def describe_entry(entry: LogEntry, zone: tzinfo) -> str:
 
 
 def _describe_change(name: str, old: object, new: object) -> str:
-    # The name "event" marks a description of something that happened, and not a changed field.
+    # If the name is "event", this is not a changed field. `new` then describes something that happened.
     if name == "event":
         return str(new)
     if name == "page_key_sha256":

@@ -149,7 +149,8 @@ def _decode_text(source: Source) -> str:
 def _read_delimited_text(source: Source) -> Sheet:
     """Read delimited text, using the separator that yields the most recognised headings.
 
-    The data rows are no guide, because addresses and lists of meters contain commas and semicolons.
+    Counting separators in the data rows would mislead, because addresses and lists of meters themselves
+    contain commas and semicolons.
     """
     text = _decode_text(source).replace("\ufeff", "").replace("\x1a", "")
 
@@ -171,7 +172,7 @@ def _read_delimited_text(source: Source) -> Sheet:
 
 
 def _count_known_headings(sheet: Sheet) -> int:
-    """Count the recognised headings in the sheet's row of headings, which must be among the first 20 rows."""
+    """Find the heading row among the sheet's first 20 rows, and count its recognised headings."""
     return next(filter(None, (_count_known_headings_in_row(cells) for _, cells in sheet.head[:20])), 0)
 
 

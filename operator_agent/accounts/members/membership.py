@@ -21,8 +21,9 @@ MemberFields = Mapping[str, Any]  # values for some of the fields of Member, by 
 def amend_member(home: str, member: Member | None, given_fields: MemberFields) -> Member:
     """Return the member with the given fields applied, or a new member if `member` is None.
 
-    For an existing member, a `first_day` given together with terms is the day on which those terms take
-    effect, if it is after the day of joining. Terms given without a day correct the latest terms.
+    A member's "terms" are the plan, share, meters and tax status. If `given_fields` has terms and a
+    `first_day` later than the day of joining, the new terms take effect on that `first_day`, and the day of
+    joining is unchanged. If it has terms but no `first_day`, they overwrite the member's latest terms.
     """
     if member is None:
         return validate_document(Member, given_fields, home)
@@ -38,8 +39,9 @@ def amend_member(home: str, member: Member | None, given_fields: MemberFields) -
             )
             changes.sort(key=lambda change: change["first_day"])
     periods = [fields, *changes]
-    # Replace each term in the period that contains `day`, and in the following periods for as long as they
-    # had the same old value. Without a day, replace it back to when the latest value began.
+    # Each period has one set of terms. Set the new value in the period that contains `day`, and in each
+    # following period until one has a different old value. If no day is given, set the new value in the last
+    # period, and in the periods directly before it that have the same old value.
     for name, value in terms.items():
         first = max(n for n, each in enumerate(periods) if n == 0 or each["first_day"] <= (day or date.max))
         old = periods[first][name]
@@ -55,7 +57,8 @@ def amend_member(home: str, member: Member | None, given_fields: MemberFields) -
 def rejoin_member(home: str, former: Member, given_fields: MemberFields, today: date) -> Member:
     """Return a former member as enrolled again, with the days since leaving recorded as an unbilled absence.
 
-    There is no absence if the home rejoins by the day after it left, as when it only needs a new bundle.
+    No absence is recorded if the home rejoins no later than the day after it left. That happens when a home
+    is revoked and enrolled again only to give its gateway new credentials.
     """
     rest = {name: value for name, value in given_fields.items() if name != "first_day"}
     day, left = given_fields.get("first_day") or today, former.last_day or today
@@ -73,9 +76,10 @@ def rejoin_member(home: str, former: Member, given_fields: MemberFields, today: 
 
 
 def end_membership(home: str, member: Member, last_day: date | None, today: date) -> Member:
-    """Return the member with a last day. The default is its existing last day, or today.
+    """Return the member with `last_day` set. If None is given, keep the existing last day, or use today.
 
-    The page key is kept, because it still opens the leaver's invoices.
+    The page key (the password of the member's web page) is kept, so that the former member can still see
+    their invoices.
     """
     fields = member.model_dump()
     fields["last_day"] = last_day or member.last_day or today

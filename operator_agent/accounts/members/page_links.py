@@ -1,8 +1,9 @@
 """Issue and check the expiring links that open a member's own page.
 
-A link's token is the number of its row and a random secret. The row holds a hash of the secret together with
-the member's mail address, so the link stops working when that address changes. When a home passes to its next
-occupant, the row moves to the leaver's new name like all the leaver's rows.
+A link's token consists of a row number in the ledger's table of links and a random secret. The row holds a
+hash of the secret together with the member's mail address, so the link stops working when that address
+changes. When a new occupant takes over a home's name, the former member is renamed. The link then still opens
+the former member's page, because the row is renamed too.
 """
 
 import hashlib
@@ -23,7 +24,7 @@ _LINK_LIFETIME_SECONDS = LINK_DAYS * 86_400
 
 
 def issue_page_link(settings: OperatorSettings, ledger: Ledger, home: str, email: str, now: float) -> str:
-    """Return a new link for a mail to `email`, or "" if the pages have no public address."""
+    """Return a new link to the home's page, to be mailed to `email`, or "" if there is no public URL."""
     if not (settings.dashboard.enabled and (url := settings.dashboard.public_url)):
         return ""
     secret = secrets.token_hex(16)

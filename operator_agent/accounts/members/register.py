@@ -43,10 +43,13 @@ class Register:
     ) -> Member:
         """Apply the fields to a new, current or former member, and return the result.
 
-        A former member's name passes to another person if `is_new_person` is set or, where that is None, if
-        the fields name another person. Otherwise the former member rejoins, unless the fields come from a
-        members' list (`is_list`). In a list, `first_day` is always the day of joining, never the day on which
-        new terms take effect.
+        `is_new_person` says whether a different person is taking over a former member's home name. If it is
+        None, that is inferred from the person's name in the fields. If the person is the same, the former
+        member rejoins.
+
+        `is_list` means that the fields come from an imported list of members. A list updates a former
+        member's details without making the member rejoin. In a list, `first_day` is always the day of
+        joining, never the day on which new terms take effect.
         """
         today = self.settings.calendar.day_at(self._editor.clock.now()).date
         given_fields = self._with_plan_as_in_settings(given_fields)
@@ -95,9 +98,9 @@ class Register:
     def save_members(self) -> None:
         """Write the members file, and log the changes in the ledger.
 
-        A ledger is not created for this, because a new ledger fixes the community's time zone and slot
-        length, which may still be edited during set-up. A later ledger logs the members when it first reads
-        them.
+        If there is no ledger yet, only the members file is written. Creating a ledger would lock in the
+        community's time zone and slot length, which the user may still want to edit during set-up. Once a
+        ledger exists, it logs the members the first time it reads the file.
         """
         settings, now = self.settings, self._editor.clock.now()
         if not settings.ledger_file.exists():

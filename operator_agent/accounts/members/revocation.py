@@ -16,7 +16,10 @@ from operator_agent.settings.members import unknown_home_error
 
 @dataclass(frozen=True)
 class Revocation:
-    # For each revoked home, the folder that its bundle was moved to, or None if there was nothing to keep.
+    """The result of ending some homes' memberships."""
+
+    # For each revoked home, the archive folder that its bundle (its folder of gateway settings) was moved to,
+    # or None if there was nothing to archive.
     archived_bundles: dict[str, Path | None]
     needs_broker_reload: bool
 
@@ -33,7 +36,8 @@ def revoke_homes(
 ) -> Revocation:
     """Make the homes former members. With `last_day`, a former member's last day can also be corrected.
 
-    A leaver's page key still opens its invoices, unless `withdraw_key` is set.
+    A former member can still see their invoices with their page key (the password of their web page), unless
+    `withdraw_key` is set.
     """
     names = validate_home_names(homes)
     today = folder.read_settings().calendar.day_at(now.timestamp()).date

@@ -24,8 +24,9 @@ _FIELDS_OF_THE_FLAT = {"address", "gateway", "rating_kw", "plan", "share", "mete
 def names_another_person(former: Member, given_fields: MemberFields, today: date) -> bool:
     """Return whether the given fields describe somebody other than the former member.
 
-    The person's name decides. If the former member had no name, then a name means another person only if
-    the membership also starts anew after the leaver's last day.
+    The given personal name is compared with the former member's. If no name was recorded for the former
+    member, the person counts as different only if a name is given and the new membership starts after the
+    former member's last day.
     """
     if not (name := given_fields.get("name")):
         return False

@@ -1,1 +1,1 @@
-"""Orders for the bank, its statements, and what each member still owes."""
+"""Creates SEPA payment orders, imports bank statements, and tracks what each member still owes."""

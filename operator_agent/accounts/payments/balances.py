@@ -1,6 +1,7 @@
 """Calculates what each member owes, and since when, from the final invoices and the payments.
 
-A payment goes first to the invoice that it names. The rest, and every credit, goes to the oldest debt.
+A payment is applied first to the invoice that it names. Any remainder, and any credit that the member has, is
+applied to the oldest debt.
 """
 
 from collections import Counter, defaultdict
@@ -26,6 +27,8 @@ class ItemState(StrEnum):
 
 
 class Debt(NamedTuple):
+    """An amount that a member still owes, with its due date."""
+
     cents: int
     due_on: date
     # The unpaid invoice. It is None for a debt that arose because the community paid out too much.
@@ -34,7 +37,10 @@ class Debt(NamedTuple):
 
 @dataclass
 class Account:
-    """One member's invoices, payments and orders, oldest first. The member owes a positive balance."""
+    """One member's invoices, payments, and direct debits and transfers (`items`), each oldest first.
+
+    A positive balance means that the member owes money to the community.
+    """
 
     invoices: list[Receivable] = field(default_factory=list)
     payments: list[Payment] = field(default_factory=list)
@@ -46,6 +52,7 @@ class Account:
 
     @property
     def pending_items(self) -> list[OrderItem]:
+        """Return the ordered debits and transfers that are neither on a bank statement yet nor withdrawn."""
         shown = {payment.order_item for payment in self.payments}
         return [item for item in self.items if item.end_to_end_id not in shown and not item.is_withdrawn]
 
@@ -61,7 +68,7 @@ class Account:
 
     @property
     def uncancelled_invoices(self) -> list[Receivable]:
-        """Return the invoices, without each pair of a cancelled invoice and its credit note."""
+        """Return the invoices, leaving out cancelled invoices and the credit notes that cancel them."""
         ids, cancelled = {each.invoice for each in self.invoices}, {each.cancels for each in self.invoices}
         return [each for each in self.invoices if each.invoice not in cancelled and each.cancels not in ids]
 
@@ -86,7 +93,7 @@ class Account:
         }
 
     def debts(self) -> list[Debt]:
-        """Return what is still owed, oldest first. The sum is the balance, if that is positive."""
+        """Return the member's debts, oldest first. If the balance is positive, the debts add up to it."""
         unpaid = self.unpaid_cents()
         debts = [Debt(unpaid[each.invoice], each.due_on, each) for each in self.uncancelled_invoices]
         credit = sum(unpaid.values()) - self.balance_cents

@@ -1,4 +1,4 @@
-"""The decisions that a person makes about payments. Each is written to the change log."""
+"""Manual changes to payments, such as assigning a bank entry to a member. Each change is logged."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,10 @@ _MAX_NOTE_LENGTH = 200
 
 @dataclass(frozen=True)
 class PaymentEditor:
-    """Makes changes on behalf of `author`. Positive cents go from a member to the community."""
+    """Assigns, enters and undoes payments by hand, and logs each change under the name `author`.
+
+    A positive amount is money paid by a member to the community.
+    """
 
     settings: OperatorSettings
     ledger: Ledger
@@ -40,7 +43,10 @@ class PaymentEditor:
             return self._book_entry_or_refuse(stored, found)
 
     def split(self, number: int, cents_by_home: Mapping[str, int]) -> list[Payment]:
-        """Book a bank entry as several members' payments, each tied to the order item that it fits."""
+        """Split a bank entry into payments by several members.
+
+        Each payment is linked to the member's ordered debit or transfer of the same amount, if there is one.
+        """
         with self.ledger.database.transaction():
             stored = self._find_unassigned_entry(number)
             if (total := sum(cents_by_home.values())) != stored.entry.cents:
@@ -59,7 +65,7 @@ class PaymentEditor:
             return self._book_entry_or_refuse(stored, payments)
 
     def assign_to_batch(self, number: int, batch_id: str) -> list[Payment]:
-        """Book a bank entry as the sum of one batch of an order."""
+        """Book a bank entry that is the total of a batch of debits or transfers, as one payment for each."""
         with self.ledger.database.transaction():
             stored, matcher = self._find_unassigned_entry(number), Matcher(read_accounts(self.ledger))
             if batch_id not in matcher.batches:
@@ -91,7 +97,7 @@ class PaymentEditor:
         return payment
 
     def double_payment_warning(self, payment: Payment) -> str:
-        """Return a warning if a bank file will move the money of a booked payment again, or else ""."""
+        """Return a warning if a pending direct debit or payout would duplicate this payment, or else ""."""
         account = read_accounts(self.ledger)[payment.home]
         ordered_cents = sum(item.cents for item in account.pending_items if item.cents * payment.cents > 0)
         if account.after_orders().balance_cents * ordered_cents >= 0:
@@ -105,7 +111,10 @@ class PaymentEditor:
         )
 
     def undo(self, number: int) -> list[Payment]:
-        """Delete a payment and any others from its bank entry, which must then be assigned by hand."""
+        """Delete a payment, and all other payments that were booked from the same bank entry.
+
+        That bank entry is not matched automatically again. A person must assign it.
+        """
         with self.ledger.database.transaction():
             everything = self.ledger.payments.all()
             if not (payment := next((each for each in everything if each.number == number), None)):
@@ -122,7 +131,9 @@ class PaymentEditor:
         return undone
 
     def reopen(self, reference: str) -> Invoice:
-        """Mark as unpaid an invoice from release 1.1, which the upgrade assumed to be paid.
+        """Mark an invoice that was issued by Sunpool 1.1 as unpaid.
+
+        Upgrading from release 1.1 marks all existing invoices as paid, even those that were not.
 
         `reference` is the invoice's printed number.
         """

@@ -1,4 +1,4 @@
-"""Records orders for the bank, and hands out their files.
+"""Stores SEPA orders (direct debits and transfers) in the ledger, and writes their files for the bank.
 
 An order is stored before its file is written. After an interruption, the next run writes the stored order
 instead of making a second one.
@@ -26,6 +26,8 @@ from operator_agent.settings.members import unknown_home_error
 
 @dataclass(frozen=True)
 class OrderStatus:
+    """A bank order, with the state of each debit or transfer in it, and whether its file was written."""
+
     order: Order
     items: dict[OrderItem, ItemState]
     is_written: bool
@@ -74,9 +76,12 @@ def place_orders(
     again: Collection[str] = (),
     earlier_files: Sequence[Path] = (),
 ) -> OrderPlan:
-    """Store an order of direct debits and one of transfers, for all that is open and not yet ordered.
+    """Store a direct-debit order for unpaid invoices, and a transfer order for members' credits.
 
-    `earlier_files` are order files on disk. They reveal a ledger that has lost an order.
+    Amounts that are already in a pending order are left out.
+
+    `earlier_files` are the order files already on disk. They are checked so that nothing is ordered twice if
+    the ledger has lost an order, as can happen when it is restored from a backup.
     """
     with ledger.database.transaction():
         plan = preview_orders(settings, ledger, clock, again)
@@ -89,11 +94,15 @@ def place_orders(
 
 
 def _refuse_lost_orders(ledger: Ledger, plan: OrderPlan, files: Sequence[Path]) -> None:
-    """Raise InputError if a file that the ledger does not know already orders a planned amount."""
+    """Raise InputError if a planned debit or transfer is already in one of the order files on disk.
+
+    That means that the ledger has lost the earlier order, and the money would be moved twice.
+    """
     planned, accounts = {item.end_to_end_id for item in plan.items}, read_accounts(ledger)
-    # A transfer pays out a member's whole credit, and its id is made from the member's latest invoice. A
-    # transfer that a restored ledger has lost may therefore have the id of any earlier invoice. Look for
-    # those ids too, except for invoices whose transfer a bank statement has already shown.
+    # A transfer's id is made from the invoice that was the member's latest when the transfer was ordered. If
+    # the ledger was restored from a backup, it may have lost a transfer whose id came from an older invoice.
+    # So also search the files for the id that each older invoice would give. Skip an invoice if a bank
+    # statement has already shown its transfer.
     for account in (accounts[item.home] for item in plan.items if item.cents < 0):
         taken = {item.end_to_end_id for item in account.items}
         shown = {payment.invoice for payment in account.outgoing_payments_without_order}
@@ -158,9 +167,12 @@ def find_order_files(folder: Path) -> list[Path]:
 def write_order_files(
     ledger: Ledger, folder: Path, today: date, message_id: str | None = None
 ) -> list[OrderStatus]:
-    """Write the named order, or else today's orders and any that were never written. Return them.
+    """Write order files for the bank into `folder`, and return the orders that were written.
 
-    Older orders are left alone, so that nobody takes last month's file for a new one.
+    If `message_id` is given, only that order is written. Otherwise a pending order is written if it was
+    created today or has never been written.
+
+    Older orders are not written again, so that nobody mistakes last month's file for a new one.
     """
     orders = list_orders(ledger)
     if message_id and message_id not in orders:

@@ -1,4 +1,4 @@
-"""Takes bank statements into the ledger, and books the payments that they show."""
+"""Imports bank statements into the ledger, and books the payments that they show."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -25,6 +25,8 @@ _MAX_DATE_DIFFERENCE = timedelta(days=5)
 
 @dataclass
 class StatementImport:
+    """The result of importing bank statements, with the counts of new and of already stored entries."""
+
     new_count: int = 0
     known_count: int = 0
     payments: list[Payment] = field(default_factory=list)
@@ -42,7 +44,10 @@ def import_statements(
     options: StatementOptions,
     progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> StatementImport:
-    """Read every file, and then store and match them all in one transaction. `progress` counts files."""
+    """Read every statement file, then store the entries and book their payments in one transaction.
+
+    `progress` is called with the number of files read so far and the total number of files.
+    """
     statements: list[Statement] = []
     for done, source in enumerate(sources, 1):
         statements += read_statements(source, settings.currency, options)
@@ -88,7 +93,10 @@ def _describe_skipped_entries(statement: Statement, currency: str) -> list[str]:
 
 
 def book_open_entries(ledger: Ledger) -> list[Payment]:
-    """Match every open entry, also those of earlier statements. Call this inside a transaction."""
+    """Book the payments of every unassigned bank entry that can be matched, and return those payments.
+
+    Entries from earlier imports are included. Call this inside a transaction.
+    """
     accounts, booked = read_accounts(ledger), []
     matcher = Matcher(accounts)
     # Go through the entries twice. A returned debit can be matched only after the debit itself, and a
@@ -123,7 +131,7 @@ def match_entry(ledger: Ledger, matcher: Matcher, stored: StoredEntry) -> list[P
 
 
 def book_entry(ledger: Ledger, stored: StoredEntry, payments: Iterable[Payment]) -> list[Payment]:
-    """Store the payments as those of this entry, and return them with their numbers."""
+    """Store the payments, linked to the bank entry, and return them with their new payment numbers."""
     return [
         ledger.payments.add(payment._replace(day=stored.entry.day, bank_entry=stored.number))
         for payment in payments

@@ -1,6 +1,7 @@
 """Finds the payments that a bank entry stands for, by an order's ids or an invoice's payment reference.
 
-An amount or a name never decides. Those give only suggestions: see `unmatched`.
+An entry is never matched automatically by its amount or the payer's name alone. The `unmatched` module uses
+those only to suggest members to a person.
 """
 
 from collections import defaultdict
@@ -46,7 +47,10 @@ class Matcher:
         return self._accounts[home].payments
 
     def match(self, entry: BankEntry) -> list[Payment] | Doubt:
-        """Return the entry's payments. The caller gives them the entry's day and number."""
+        """Return the payments that the bank entry stands for, or the reason why it cannot be matched.
+
+        The caller must set each payment's date and bank entry number when storing it.
+        """
         mentions = find_mentions(entry.text)
         items = [self._items[each] for each in mentions.end_to_end_ids if each in self._items]
         invoices = [self._invoices[each] for each in mentions.references if each in self._invoices]
@@ -68,8 +72,9 @@ class Matcher:
     def match_items(self, entry: BankEntry, items: Sequence[OrderItem]) -> list[Payment] | Doubt:
         if sum(item.cents for item in items) != entry.cents:
             return Doubt.OTHER_AMOUNT
-        # Do not book an order item twice. A payment that was matched only by the invoice's reference does not
-        # count as booking the item, because it may have been the member's own transfer.
+        # Refuse if one of these debits or transfers is already booked. Payments that were matched only by an
+        # invoice's payment reference are ignored here. Such a payment may be a transfer that the member made,
+        # and not the ordered debit.
         if any(
             payment.order_item == item.end_to_end_id and payment.matched_by is not MatchedBy.REFERENCE
             for item in items
@@ -81,7 +86,10 @@ class Matcher:
     def _match_return(
         self, entry: BankEntry, item: OrderItem, matched_by: MatchedBy
     ) -> list[Payment] | Doubt:
-        """Reverse the item's payment. The rest of the entry is the bank's fee, which the community bears."""
+        """Return a payment that reverses a debit or transfer which the bank has sent back.
+
+        Any difference between the entry's amount and the item's is the bank's fee, which the community pays.
+        """
         state = self._accounts[item.home].state_of(item)
         if state is not ItemState.BOOKED:
             return Doubt.ALREADY_BOOKED if state is ItemState.RETURNED else Doubt.EARLY_RETURN
@@ -105,7 +113,11 @@ class Matcher:
     def match_entry_to_home(
         self, entry: BankEntry, home: str, invoice: int | None, matched_by: MatchedBy
     ) -> list[Payment] | Doubt:
-        """Return the home's payment, tied to the order item that it carries out or returns, if any."""
+        """Return the bank entry as a payment of this home, or the reason why a person must decide.
+
+        If the entry is the execution or the return of an ordered debit or transfer, the payment is linked to
+        that order item.
+        """
         account = self._accounts.get(home, Account())
         items = [item for item in account.items if invoice is None or item.invoice in (invoice, None)]
         for item in items:
@@ -113,7 +125,8 @@ class Matcher:
                 return payments_for([item], matched_by)
         is_refund = account.balance_cents <= entry.cents < 0 and not entry.is_return
         if entry.is_return or (entry.cents < 0 and not is_refund):
-            # The item nearest in amount is tried first, and the newest of several equal ones.
+            # Look for the debit or transfer that this entry returns. Try the one closest in amount first.
+            # Among equal amounts, try the newest first.
             for item in sorted(items, key=lambda each: (abs(each.cents + entry.cents), entry.day - each.day)):
                 is_opposite = item.cents * entry.cents < 0
                 if is_opposite and isinstance(found := self._match_return(entry, item, matched_by), list):
@@ -128,7 +141,11 @@ class Matcher:
 
 
 def _find_unordered_debit(account: Account, invoice: int | None, entry: BankEntry) -> int | None:
-    """Return the cents of the payment that the entry returns, if a restored ledger has lost its order."""
+    """Return the amount in cents of the direct debit that this entry reverses, or None if none fits.
+
+    Only payments that are linked to no order are searched. A direct debit has no order if the ledger was
+    restored from a backup made before that order.
+    """
     paid = [each.cents for each in account.payments if each.invoice == invoice and not each.order_item]
     fitting = [c for c in paid if 0 < c <= sum(paid) and 0 <= -entry.cents - c <= _MAX_RETURN_FEE_CENTS]
     return max(fitting, default=None) if invoice else None

@@ -40,6 +40,8 @@ class LeftOut(NamedTuple):
 
 @dataclass
 class OrderPlan:
+    """The direct debits and transfers that would be ordered now, and the amounts that are left out."""
+
     # The debits and transfers to order. They get their message id when the order is stored.
     items: list[OrderItem] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
@@ -50,7 +52,8 @@ def plan_orders(
 ) -> OrderPlan:
     """Return what would be ordered now, and store nothing.
 
-    Pending orders count as paid. For the homes in `again`, amounts that came back are ordered once more.
+    Pending debits and transfers are treated as already paid. For the homes in `again`, debits and transfers
+    that the bank returned are ordered again.
     """
     plan, accounts = OrderPlan(), read_accounts(ledger)
     taken = {item.end_to_end_id for account in accounts.values() for item in account.items}
@@ -99,6 +102,7 @@ def will_be_debited(ledger: Ledger, account: Account, member: Member, debt: Debt
 def _find_debtor(
     ledger: Ledger, account: Account, member: Member, debt: Debt, again: bool
 ) -> Party | Obstacle:
+    """Return the member's bank details for debiting this debt, or the reason why it cannot be debited."""
     if not (member.mandate and member.mandate_date):
         return Obstacle.NO_MANDATE
     found = ledger.invoices.find(debt.invoice.invoice) if debt.invoice else None
@@ -126,6 +130,7 @@ def _find_debtor(
 
 
 def _find_payee(account: Account, member: Member, again: bool) -> Party | Obstacle:
+    """Return the member's bank details for paying out a credit, or the reason why it cannot be paid."""
     if _credit_may_depend_on_pending_debit(account):
         return Obstacle.AWAITS_DEBIT
     if not (member.iban and (name := sepa_name(member.name or ""))):
@@ -140,11 +145,13 @@ def _find_payee(account: Account, member: Member, again: bool) -> Party | Obstac
 def _credit_may_depend_on_pending_debit(account: Account) -> bool:
     """Return whether an invoice with a pending debit has been cancelled, or may have been paid another way.
 
-    The bank may still return that debit, so the credit is not paid out until a statement shows the debit.
+    In that case the member's credit exists only if the pending debit succeeds. The bank may still return the
+    debit, so the credit is not paid out until a bank statement shows the debit.
     """
     unpaid, issued_on = account.unpaid_cents(), {each.invoice: each.issued_on for each in account.invoices}
-    # Take the latest of all the member's own payments, whichever invoice it names. A cash payment names no
-    # invoice, and a member's transfer may repeat the reference of an older invoice.
+    # Find the date of the last payment that the member made without a direct debit. Payments for any invoice
+    # count, because a cash payment names no invoice, and a member's transfer may reuse an older invoice's
+    # reference.
     last_paid_on = max(
         (each.day for each in account.payments if each.cents > 0 and not each.order_item), default=date.min
     )
@@ -163,13 +170,16 @@ def _payout_reference(account: Account) -> str:
     ]
     if references:
         return references[-1]
-    # The member has no invoice with a structured reference, so make a reference for the payout. Release 1.1's
-    # references are short numbers, which could not be recognised in a bank statement.
+    # None of the member's invoices has a payment reference that can be recognised in a bank statement, so
+    # make one up for the payout. (Invoices from Sunpool 1.1 have only short numbers as references.)
     first = account.invoices[0].invoice if account.invoices else account.payments[0].number
     return f"PAYOUT{int(bool(account.invoices))}{first:011}"
 
 
 def _add_weekdays(day: date, count: int) -> date:
-    """Return the day that is `count` weekdays later. The bank itself moves an order past a holiday."""
+    """Return the day that is `count` weekdays later.
+
+    Public holidays are ignored, because the bank itself postpones an order that falls on one.
+    """
     later = (day + timedelta(days) for days in range(1, count + 3))
     return [each for each in later if each.weekday() < 5][count - 1]

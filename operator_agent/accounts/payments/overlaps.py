@@ -1,7 +1,8 @@
 """Stores the entries of a statement that the ledger does not have yet.
 
-Statements overlap, and one movement may arrive as camt.053, camt.054 and CSV. Each stored entry accounts for
-at most one entry of a statement, so two identical payments in one statement are both kept.
+Statements can cover the same days, and one transaction may be imported as camt.053, camt.054 and CSV. Each
+stored entry is treated as the duplicate of at most one entry in the new statement, so two identical payments
+in one statement are both kept.
 """
 
 from collections import defaultdict
@@ -82,7 +83,10 @@ _DUPLICATE_MATCH_KEYS: tuple[Callable[[BankEntry], object], ...] = (
 def _remove_already_stored_entries(
     bookings: list[list[BankEntry]], unclaimed: dict[int, StoredEntry], key: Callable[[BankEntry], object]
 ) -> list[tuple[StoredEntry, BankEntry]]:
-    """Pair entries with stored ones that have the same key. Remove both, and return the pairs."""
+    """Find the entries in `bookings` that duplicate a stored entry, and return (stored, new) pairs.
+
+    Duplicates have the same day, amount and `key`. Each pair is removed from `unclaimed` and `bookings`.
+    """
     candidates: dict[object, list[StoredEntry]] = defaultdict(list)
     for each in unclaimed.values():
         if value := key(each.entry):
@@ -122,12 +126,15 @@ def _are_different_transactions(old: BankEntry, new: BankEntry) -> bool:
 
 
 def _may_be_batch_total(*entries: BankEntry) -> bool:
-    """Return whether there is exactly one entry and it has no payment reference, as with a batch's total."""
+    """Return whether the entries could be a batch's total: a single entry with no payment reference."""
     return len(entries) == 1 and not _payment_references_in(entries[0])
 
 
 def _find_detailed_batches(stored: Sequence[StoredEntry]) -> dict[_DayAndCents, list[StoredEntry]]:
-    """Return one entry of each stored booking that has details, by the booking's day and total."""
+    """Group the stored entries by booking, and index each booking's first entry by (day, booking total).
+
+    A booking that may be just a batch's total, without its individual payments, is left out.
+    """
     groups: dict[int, list[StoredEntry]] = defaultdict(list)
     for each in stored:
         groups[each.batch or -each.number].append(each)

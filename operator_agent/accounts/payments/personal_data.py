@@ -9,7 +9,7 @@ from operator_agent.settings.members import Member
 
 
 def find_bank_entries(ledger: Ledger, home: str, member: Member | None) -> list[StoredEntry]:
-    """Return the entries of the home's payments, and unassigned ones that mention the home."""
+    """Return the bank entries booked as this home's payments, and unassigned entries that mention it."""
     account, member = read_accounts(ledger).get(home, Account()), member or Member()
     paid = {payment.bank_entry for payment in account.payments}
     marks = {member.iban, *(item.party.iban for item in account.items if item.party)}
@@ -33,9 +33,12 @@ def find_bank_entries(ledger: Ledger, home: str, member: Member | None) -> list[
 
 
 def erase_payment_details(ledger: Ledger, home: str, member: Member | None) -> None:
-    """Remove names, addresses, accounts and texts. Amounts, days and Sunpool's own ids stay.
+    """Erase the member's names, mail addresses, IBANs and free text from the payment records.
 
-    The ids let a statement that is read again be recognised, so that its details are not stored again.
+    Amounts, dates, and the payment references and order ids that Sunpool generated are kept.
+
+    If the same bank statement is imported again, those ids identify its entries as duplicates. The erased
+    details are therefore not stored again.
     """
     for stored in find_bank_entries(ledger, home, member):
         ids = " / ".join(each for group in find_mentions(stored.entry.text) for each in group)

@@ -1,4 +1,4 @@
-"""Makes the ids that orders carry, and finds them and payment references in a bank's text."""
+"""Generates the ids of SEPA orders, and finds order ids and payment references in a bank entry's text."""
 
 import hashlib
 import re
@@ -41,16 +41,20 @@ def find_mentions(text: str) -> Mentions:
 
 
 def make_end_to_end_id(reference: str, cents: int, taken: Container[str]) -> str:
-    """Return the reference with D for a debit or T for a transfer, and the first free two-digit number."""
+    """Return an unused id for one debit or transfer, such as "<reference>-D01".
+
+    The letter is D for a debit and T for a transfer. The number is the lowest that gives an id not in
+    `taken`.
+    """
     candidates = (f"{reference}-{'D' if cents > 0 else 'T'}{number:02}" for number in range(1, 100))
     return next(each for each in candidates if each not in taken)
 
 
 def make_message_id(iban: str, items: Iterable[OrderItem]) -> str:
-    """Return an id that depends only on what is ordered.
+    """Return an order's id, which is a hash of the community's IBAN and the items' ids and amounts.
 
-    A ledger restored from a backup then repeats the id of an order that it has lost, and the bank can refuse
-    the second file.
+    A ledger that is restored from a backup may have lost an order, and may create that order again. The
+    repeated order gets the same id, so the bank can reject it as a duplicate.
     """
     content = repr([iban, *sorted((item.end_to_end_id, item.cents) for item in items)])
     return f"SP{hashlib.sha256(content.encode()).hexdigest()[:16].upper()}"

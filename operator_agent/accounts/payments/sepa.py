@@ -27,7 +27,7 @@ def is_in_eea(iban: str) -> bool:
 
 
 def sepa_name(name: str) -> str:
-    """Return the name in the SEPA character set, cut to the 70 characters that SEPA carries."""
+    """Return the name in the SEPA character set, truncated to SEPA's limit of 70 characters."""
     text = re.sub(r"[^A-Za-z0-9?:().,'+-]+", " ", anyascii(name).replace("&", "+"))
     return text.strip()[:_MAX_NAME_LENGTH].strip()
 
@@ -100,7 +100,8 @@ def _add_transfers(batch: Element, order: Order, items: Sequence[OrderItem]) -> 
 
 
 def _add_remittance_text(parent: Element, order: Order, item: OrderItem) -> None:
-    # The id is repeated here, because a bank's CSV often has this text and no end-to-end id.
+    # Repeat the end-to-end id in the remittance text, because a bank's CSV export often includes the
+    # remittance text but omits the end-to-end id field.
     _add_element(parent, "RmtInf/Ustrd", f"{item.end_to_end_id} {order.community.name}")
 
 

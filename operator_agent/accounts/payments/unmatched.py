@@ -1,4 +1,4 @@
-"""Lists the bank entries that wait for a person, each with the members or batches that it may belong to."""
+"""Lists the bank entries that must be assigned by hand, and suggests members or order batches for each."""
 
 import re
 from collections import defaultdict
@@ -21,6 +21,8 @@ _CLUES_STRONGEST_FIRST = ("reference", "IBAN", "name", "amount")
 
 
 class Suggestion(NamedTuple):
+    """A member to whom an unmatched bank entry may belong."""
+
     home: str
     # The details that the bank entry and the member have in common, such as "IBAN" or "name".
     clues: tuple[str, ...]
@@ -55,7 +57,8 @@ def list_unmatched(ledger: Ledger, clock: Clock) -> list[UnmatchedEntry]:
             homes_by_clue["reference", invoice.payment_reference].add(home)
 
     def suggest_homes(entry: BankEntry) -> list[Suggestion]:
-        # Release 1.1's references are single words, which `find_mentions` does not recognise.
+        # Also try each word of the text as a payment reference. Invoices from Sunpool 1.1 have references in
+        # an older format, which `find_mentions` does not recognise.
         references = [*find_mentions(entry.text).references, *re.findall(r"[\w-]+", entry.text)]
         facts = [("reference", each) for each in references]
         found: dict[str, set[str]] = defaultdict(set)
@@ -94,5 +97,5 @@ def list_unmatched(ledger: Ledger, clock: Clock) -> list[UnmatchedEntry]:
 
 
 def name_words(name: str) -> frozenset[str]:
-    """Return a name's words in no order, spelled so that Müller, Mueller and MULLER are equal."""
+    """Return the set of words in a name, normalised so that Müller, Mueller and MULLER are equal."""
     return frozenset(re.findall(r"[a-z0-9]+", re.sub(r"(?<=[aou])e", "", anyascii(name).lower())))

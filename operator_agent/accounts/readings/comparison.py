@@ -8,12 +8,15 @@ from operator_agent.ledger.home_energy import DayReadings
 # difference of under 0.1 kWh is not worth a warning.
 _RELATIVE_TOLERANCE = 0.05
 _ABSOLUTE_TOLERANCE_WH = 100
-# A clamp counts as reversed if changing its sign makes the difference this many times smaller (by judgement).
+# The gateway's current clamp is taken to be mounted backwards if negating its readings makes their difference
+# from the meter this many times smaller. The factor was chosen by judgement.
 _REVERSED_CLAMP_ERROR_RATIO = 5
 
 
 @dataclass
 class MeterComparison:
+    """Running totals that compare one home's gateway readings with the distributor's meter readings."""
+
     # The net energy (imports less exports), as measured by the gateway and by the distributor's meter.
     gateway_wh: int = 0
     meter_wh: int = 0

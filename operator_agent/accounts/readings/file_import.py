@@ -1,6 +1,7 @@
-"""Imports the distributor's meter files, from their paths to a report for the user.
+"""Reads the distributor's meter files, stores their readings, and reports the result to the user.
 
-A page reads the files with `read_import_request`, shows `Importer.preview`, then calls `store_and_report`.
+The web interface first calls `read_import_request`, then shows the result of `Importer.preview`, and finally
+calls `store_and_report`.
 """
 
 from collections.abc import Sequence
@@ -31,7 +32,11 @@ def read_import_request(
     last: date = date.max,
     on_progress: OnProgress = ignore_progress,
 ) -> ImportRequest:
-    """Read the files. Meters are matched by id, unless `home` or `is_battery` says whose they all are."""
+    """Read the meter files, and return a request to import their readings.
+
+    Normally each meter's owner is found from the meter id. If `home` or `is_battery` is given, every meter in
+    the files is assigned to that home or to the battery.
+    """
     members = read_members(settings.members_file).everyone
     require_known_plans(members, settings.plans)
     if home and home not in members:

@@ -67,7 +67,10 @@ def report_changes(
 def _report_unfinished_days(
     settings: OperatorSettings, ledger: Ledger, first: date, last: date
 ) -> Iterator[Finding]:
-    """Report what keeps these days from a final bill: missing readings or prices, or shadow mode."""
+    """Report why days from `first` to `last` have no final bill.
+
+    The reasons are missing readings, missing prices, or shadow mode (a trial in which nothing is owed).
+    """
     traded = [day for each in ledger.days.between(first, last) if (day := ledger.days.get(each))]
     if absent := sorted(set(dates_between(first, last)) - {each.day for each in traded}):
         yield Finding(

@@ -59,7 +59,7 @@ class Importer:
     ) -> ImportResult:
         """Check the readings as `preview` does, then store them and settle every day that they affect.
 
-        The log names `author`, or else the user who runs the command.
+        The change log records `author` as the importer. The default is the user who runs the command.
         """
         settings, ledger, now = self._settings, self._ledger, self._clock.now()
         result, settler = (
@@ -75,8 +75,9 @@ class Importer:
             with ledger.database.transaction():
                 owners = settler.meter_owners()
                 _, read = read_day(request.meters, owners, request.home, settings.calendar.day(day), now)
-                # A file may hold only a meter's imports or only its exports. If earlier files had the other
-                # direction, its readings are still expected. A direction that no file has had counts as zero.
+                # A file may hold only a meter's imports or only its exports. If earlier files gave this
+                # meter's other direction, treat that direction's readings as missing until they arrive. If no
+                # file has ever given the other direction, treat it as zero.
                 if earlier_directions:
                     read.has_direction[:] |= [earlier_directions.get(s, (False, False)) for s in read.sources]
                 is_changed = ledger.imports.add(day, read, owners)

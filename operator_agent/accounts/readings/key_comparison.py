@@ -1,4 +1,7 @@
-"""Compares the distributor's allocation with the community's key, to reveal a wrongly registered share."""
+"""Checks the distributor's split of shared energy against the community's own rule (its allocation key).
+
+A difference can mean that a member's share is wrongly registered with the distributor.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -32,8 +35,8 @@ class KeyComparison:
     # allocation key.
     distributor_kwh: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     key_kwh: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    # The energy that members gave less the energy that they took, summed over the days that are billed by the
-    # distributor's figures.
+    # The shared energy that members supplied minus the shared energy that they received, which should be
+    # zero. It is summed over the days that are billed from the distributor's allocation.
     imbalance_kwh: float = 0
     days_billed_by_key: int = 0
 

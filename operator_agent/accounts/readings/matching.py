@@ -51,7 +51,8 @@ def read_day(
 ) -> tuple[list[str], MeterDays]:
     """Return the names of the meters that have readings on the day, and a row of readings for each.
 
-    Slots that have not ended are left out. Two names for the same source are merged under the first name.
+    Slots that have not ended are left out. If two names in the files refer to the same meter or home, their
+    readings are merged into one row under the first name.
     """
     names = list(meters)
     read = MeterDays.blank([Source(name) for name in names], day.slot_count)
@@ -102,6 +103,7 @@ def _copy_day_from_series(series: Series, day: TradingDay, destination: Vector) 
 
 
 def _require_same_readings(one: Vector, other: Vector, name: str, whose: str, day: TradingDay) -> None:
+    """Raise InputError if two sets of readings for the same meter or home differ by 1 Wh or more."""
     if (np.abs(one[MEASURED] - other[MEASURED]) >= 1).any():
         raise InputError(
             f"{name!r} and another meter or file give {whose} different readings on {day.date}. Nothing was "

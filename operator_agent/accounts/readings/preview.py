@@ -22,7 +22,10 @@ _HOURS_PER_DAY = 24
 
 
 class Progress(NamedTuple):
-    """`done` of the stage's `total` steps are finished. A step is a day, except when reading."""
+    """The progress of one stage of an import: `done` of `total` steps are finished.
+
+    Checking and storing take one step for each day. Reading the files is a single step.
+    """
 
     stage: Literal["reading", "checking", "storing"]
     done: int
@@ -38,7 +41,10 @@ def ignore_progress(_: Progress) -> None:
 
 @dataclass(frozen=True)
 class ImportRequest:
-    """The readings to import from `first` to `last`. If `home` is given, they are all that home's."""
+    """A request to import the meters' readings for the days from `first` to `last`.
+
+    If `home` is given, all the meters belong to that home.
+    """
 
     meters: Mapping[str, HomeReadings]
     home: str | None = None
@@ -63,7 +69,8 @@ class MeterSummary:
     allocated_kwh: tuple[float, float] | None = None
     peak_kw: float = 0
     provisional_slots: int = 0
-    # The mean power in each hour of the wall clock, for each direction. None where there is no reading.
+    # The meter's average daily profile: two lists (import and export) of the mean power in each of the 24
+    # local hours. An hour with no readings is None.
     mean_day_kw: list[list[float | None]] = field(default_factory=list)
 
 
@@ -88,7 +95,7 @@ def preview_readings(
     now: float,
     on_progress: OnProgress,
 ) -> ImportPreview:
-    """Summarise each meter. Raise InputError if the readings cannot be right."""
+    """Summarise each meter's readings. Raise InputError if they are implausible or contradictory."""
     calendar, totals = settings.calendar, _MeterTotals(request, owners)
     series = [meter.demand_kwh for meter in request.meters.values() if meter.demand_kwh.values]
     if not series:
@@ -122,7 +129,7 @@ class _MeterTotals:
         self._peak_kw, self._provisional_slots = np.zeros(count), np.zeros(count, dtype=int)
 
     def add(self, names: list[str], read: MeterDays, day: TradingDay) -> list[str | None]:
-        """Add a day, and return the home that each of its rows belongs to."""
+        """Add one day's readings to the totals, and return the home that owns each meter in `names`."""
         rows = [self._rows[name] for name in names]
         is_read = ~np.isnan(read.values[MEASURED])
         measured_wh = np.where(is_read, read.values[MEASURED], 0)

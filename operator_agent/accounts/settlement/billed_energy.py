@@ -1,7 +1,8 @@
 """Chooses the energy that each home is billed for in each slot of a day.
 
-The distributor's reading comes first, then the gateway's, and then the home's expected load. A statement has
-whole Wh for the energy at the meter. The distributor's allocation is never rounded.
+The distributor's reading is used if there is one, otherwise the gateway's reading, and otherwise the home's
+expected load. Metered energy is rounded to whole Wh for the statement. The shared energy that the distributor
+allocated is never rounded.
 """
 
 from collections.abc import Iterator, Mapping
@@ -50,9 +51,9 @@ class BilledEnergy:
         self.forecast_error_kwh = float(errors_kwh.mean()) if errors_kwh.size else None
         # How much more the homes drew together than was expected, in each slot.
         self.unexpected_kwh = (net_wh / 1000 - expected_kwh).sum(axis=0)
-        # A home that has declared no load is assumed to have a typical home's load. That guess is good enough
-        # for estimating the feeder's load, but not for billing. So a slot with no reading and no better
-        # estimate is billed, and shared, as zero.
+        # For a home that has sent no forecast, the expected load is only that of a typical home. That guess
+        # is good enough for estimating the feeder's load, but not for billing. So if such a home has no
+        # reading for a slot, its energy counts as zero for billing and for sharing.
         self.net_wh = net_wh * (self.is_billed & ~(is_missing & is_typical))
         self.two_way_wh = np.where(
             self._is_imported & self.is_billed, np.rint(self._imported.measured_wh.min(axis=1)), 0

@@ -33,8 +33,9 @@ def measure_day(
     feeder_kwh, battery_kwh = feeder.on(day), meters.battery_flows(day, traded.shadow)
     if traded.shadow and not traded.negotiation:
         battery_kwh = [0.0] * day.slot_count
-    # The distributor's reading of the battery replaces the inverter's. The feeder's load was calculated by
-    # subtracting the inverter's figure, so it changes by the difference.
+    # Where the distributor has metered the battery, use that reading instead of the inverter's. `feeder_kwh`
+    # is the feeder's metered energy minus the inverter's figure for the battery, so correct it too: add the
+    # inverter's figure back, and subtract the distributor's.
     for slot, wh in enumerate([] if traded.shadow else imported.of([BATTERY]).net_readings()[BATTERY]):
         if wh is not None:
             feeder_kwh[slot] += battery_kwh[slot] - wh / 1000
@@ -52,7 +53,10 @@ def measure_day(
 def _reconstruct_erased_homes(
     ledger: Ledger, day: TradingDay, latest: Mapping[str, AnyStatement]
 ) -> ErasedHomes | None:
-    """Reconstruct the erased homes' combined energy, as the day's stored totals less the other homes'."""
+    """Reconstruct the combined energy of the homes whose personal data has been erased.
+
+    It is the day's stored total for all homes minus the energy of the homes that were not erased.
+    """
     erased_statements = {home: statement for home, statement in latest.items() if is_erased(home)}
     if not erased_statements or (totals := ledger.privacy.totals(day.date)) is None:
         return None
@@ -74,9 +78,10 @@ def _reconstruct_erased_homes(
 def _home_load_at_last_settlement_kwh(
     statement: AnyStatement, home_readings: DayReadings, expected_kwh: Vector
 ) -> Vector:
-    """Return the home's load as the last settlement counted it in the feeder's load.
+    """Return the home's load per slot, as used when this day's feeder load was last calculated.
 
-    The statement alone is not enough: it may omit the day's first slots, and may bill an unread slot as zero.
+    The home's statement does not give all of that load. It may omit the day's first slots, so the readings
+    fill those in. It may show zero for a slot with no reading, so the expected load is used there.
     """
     first_slot = len(home_readings) - statement.slot_count
     net_wh = np.array([*home_readings[:first_slot], *statement.net_wh], dtype=float)

@@ -14,7 +14,7 @@ from operator_agent.trading.contracts.amendments import reprice
 def reprice_days(
     settings: OperatorSettings, ledger: Ledger, settler: Settler, first: date, last: date
 ) -> list[Finding]:
-    """Apply the current settings to the days, and mark them as unsettled.
+    """Apply the current prices and plans to the days from `first` to `last`, and mark them as unsettled.
 
     The caller must then settle them.
     """

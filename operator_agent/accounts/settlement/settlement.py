@@ -25,34 +25,43 @@ from operator_agent.market.rules.sharing.terms import SharingTerms
 
 @dataclass(frozen=True)
 class ErasedHomes:
-    """The homes whose data was erased. Their bills are frozen, but their energy still affects the others'."""
+    """The homes whose personal data was erased.
+
+    Their bills can no longer change, but their energy is still needed to calculate the other homes' bills.
+    """
 
     statements: Mapping[str, AnyStatement]
     energy_wh: SlotTotals
-    # The feeder's load without the battery, with the erased homes as last settled and the other homes as
-    # expected.
+    # The feeder's load without the battery. It includes the erased homes' loads from the day's last
+    # settlement, and the other homes' forecast loads.
     baseline_kwh: Vector
 
     @property
     def homes(self) -> list[str]:
-        """Label the rows of `net_wh`: each home first as an importer, and then as an exporter."""
+        """Return the home of each row of `net_wh`. Each home appears twice: for imports and for exports."""
         return [home for home, statement in self.statements.items() if not statement.void] * 2
 
     @property
     def net_wh(self) -> Vector:
-        """Split the homes' total imports, and then their total exports, equally into a row for each home."""
+        """Return a row of imports for each erased home, followed by a row of exports for each.
+
+        Only the erased homes' combined energy is known, so it is divided equally among them.
+        """
         count = len(self.homes) // 2
         return np.repeat(self.energy_wh * [[1], [-1]] / max(count, 1), count, axis=0)
 
 
 @dataclass(frozen=True)
 class Measurements:
+    """The measured data that is needed to settle one day."""
+
     # The readings that each home's gateway reported.
     reported: Mapping[str, DayReadings]
     # The readings that were imported from the distributor's files.
     imported: HomeEnergy
     battery_flow_kwh: list[float]
-    # The feeder's load without the battery, NaN where missing. None if prices do not depend on its meter.
+    # The feeder's load without the battery in each slot, or NaN where a reading is missing. The whole field
+    # is None if the day's prices do not depend on the feeder's meter.
     feeder_kwh: list[float] | None
     # The site's state in this month before this day. The demand charge depends on the month's peak so far.
     month: SiteMonth
@@ -108,8 +117,9 @@ def settle_day(
         for row, (home, fields) in enumerate(zip(participations, energy.statement_fields(), strict=True))
         if home != site_home
     }
-    # The grid must also be paid for the energy of homes whose data was erased, so that energy is priced with
-    # placeholder statements. Those homes' real bills no longer change, and the operator bears any difference.
+    # The amount owed to the grid must include the energy of homes whose data was erased. Temporary statements
+    # are made for those homes only to price that energy. Their real bills are frozen, so the operator bears
+    # any difference between the temporary statements and the real bills.
     no_energy = {"net_wh": [0] * (day.slot_count - first_slot), "estimated_slots": []}
     placeholders = [
         market_result.statement(row, first_slot, header | no_energy)

@@ -27,15 +27,17 @@ from operator_agent.trading.timetable import SETTLE_AFTER_SECONDS, first_day_too
 
 log = logging.getLogger(__name__)
 
-# A blocked SQLite writer retries every 0.1 s, so a pause must be longer than that to let it in.
+# Long jobs pause for this long between transactions, so that the daemon can write to the ledger. SQLite
+# retries a blocked write every 0.1 s, so the pause must be longer than that.
 _WRITER_PAUSE_SECONDS = 0.12
 
 
 class Settler:
     """Settles days and stores their statements. Several settlers may work on one ledger at the same time.
 
-    Only the daemon's settler has `sends` set, and returns messages to publish. Any other sets a flag in the
-    ledger, which tells the daemon that there are statements to send.
+    Only the daemon creates a settler with `sends=True`. That settler returns the new statements as messages
+    to publish. Any other settler sets a flag in the ledger, which tells the daemon that there are statements
+    to send.
     """
 
     def __init__(
@@ -63,7 +65,10 @@ class Settler:
         return self._owners
 
     def days_due(self) -> list[date]:
-        """Return the unsettled days that have ended, except those settled within `SETTLE_AFTER_SECONDS`."""
+        """Return the days that have ended and need to be settled, or settled again.
+
+        A day is postponed if its previous settlement was less than `SETTLE_AFTER_SECONDS` ago.
+        """
         now, accounts = self._clock.now(), self._ledger.settlements
         return [
             day
@@ -73,7 +78,7 @@ class Settler:
         ]
 
     def catch_up(self) -> None:
-        """Settle every unsettled day that has ended, without delay. Then erase slots that have expired."""
+        """Settle all ended days that need it now, then erase readings older than `readings.keep_days`."""
         while days := self._unsettled_days():
             self.settle(days[0])
             self.let_others_write()
@@ -86,7 +91,10 @@ class Settler:
             time.sleep(_WRITER_PAUSE_SECONDS)
 
     def expire_oldest_day(self) -> bool:
-        """Erase the slots of the oldest day past `readings.keep_days`. Return False if none can be erased."""
+        """Erase the per-slot readings of the oldest day that is older than `readings.keep_days`.
+
+        Return False if no day can be erased.
+        """
         if (keep_days := self._settings.readings.keep_days) is None:
             return False
         ledger, today = self._ledger, self._settings.calendar.day_at(self._clock.now()).date
@@ -123,14 +131,19 @@ class Settler:
         )
 
     def _record_and_settle_day(self, day: date) -> dict[str, AnyStatement]:
-        """Record the day if it was never traded, bring its participants up to date, and settle it."""
+        """Settle the day, after updating the list of homes that take part in it.
+
+        A day on which the market did not run is first added to the ledger.
+        """
         settings, ledger = self._settings, self._ledger
         imported = ledger.meters.distributor_energy(day)
         if traded := ledger.days.get(day):
             traded, participations = update_participants(settings, ledger, traded, self._members, imported)
         elif new := record_untraded_day(settings, ledger, self._members, day, imported, self._clock.now()):
             if (next_day := ledger.days.get(day + ONE_DAY)) and next_day.negotiation:
-                # The next day may have been the first day of trading, whose early slots must now be billed.
+                # If trading first began partway through the next day, the slots before that were not billed.
+                # Now that the day before it is in the ledger, those slots must be billed, so settle the next
+                # day again.
                 ledger.settlements.unsettle(next_day.day)
             traded, participations = update_participants(
                 settings, ledger, new.traded, self._members, imported, just_recorded=new.participations
@@ -170,7 +183,8 @@ class Settler:
         ledger.settlements.record(
             settlement.model_copy(update={"revision": last.revision + 1 if last else 1}), statements
         )
-        # A demand charge depends on the month's peak so far, so a change carries on to the next day.
+        # A day's demand charge depends on the month's peak import up to that day. If this settlement changed
+        # the month's running figures, the next day must be settled again too.
         if settlement.month.cents_per_kw + (last.month.cents_per_kw if last else 0) and (
             last is None or last.month != settlement.month
         ):
@@ -180,10 +194,10 @@ class Settler:
         return statements
 
     def _is_first_trading_day(self, traded: TradedDay) -> bool:
-        """Return whether trading first began partway through this day.
+        """Return whether this is the community's first day, and trading began partway through it.
 
-        The earlier slots of such a day are not billed, unless the previous day is in the ledger, as it is
-        after an import of meter files.
+        On such a day, the slots before trading began are not billed. If the previous day is in the ledger,
+        for example from imported meter files, this returns False and the whole day is billed.
         """
         if not (traded.negotiation and traded.first_slot) or self._ledger.days.has(traded.day - ONE_DAY):
             return False
@@ -219,7 +233,7 @@ def _make_void_statement(last: AnyStatement) -> AnyStatement:
 
 
 def _is_same_statement(one: AnyStatement, other: AnyStatement) -> bool:
-    """Compare two statements. A distributor's reading that only confirms the gateway's is no difference."""
+    """Return whether two statements are equal, ignoring their numbering and the source of their readings."""
     ignored_fields = ("serial", "follows", "revision", "distributor_slots")
     return one.model_copy(update={name: getattr(other, name) for name in ignored_fields}) == other
 

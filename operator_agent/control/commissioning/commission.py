@@ -1,4 +1,8 @@
-"""Runs the whole commissioning test: locks out the daemon, asks for consent, and ends at zero power."""
+"""Runs the battery's commissioning test from start to finish.
+
+It keeps the daemon from running meanwhile, asks the user for consent, and finally sets the battery's power to
+zero.
+"""
 
 from collections.abc import Callable, Generator
 

@@ -1,4 +1,4 @@
-"""Estimates the battery's actual power from three sources: its level, the feeder's meter and its report."""
+"""Estimates the battery's actual power from its charge level, the feeder's meter, and its reported power."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -38,7 +38,8 @@ def estimate_while_driven(
 ) -> list[Estimate]:
     """Estimate the power while a set-point was held.
 
-    The levels come from the rests before and after, so a delay in reporting does not affect the estimate.
+    The change in charge level is measured between the rest periods before and after the set-point. A battery
+    that reports its level late therefore does not distort the estimate.
     """
     levels = _settled_values(before.level_kwh), _settled_values(after.level_kwh)
     reported = _settled_values(during.reported_kw)
@@ -54,7 +55,8 @@ def estimate_after_silence(
 ) -> list[Estimate]:
     """Estimate the power while no set-point was sent.
 
-    The largest sustained reported power is used, because the battery must stay idle throughout.
+    The battery should be idle for this whole phase. So the estimate from its reported power is the worst
+    case: the largest power that lasted for several samples.
     """
     levels, reported = list(during.level_kwh.values()), list(during.reported_kw.values())
     sustained_kw = [
@@ -75,7 +77,10 @@ def resting_feeder_kw(rest: Phase) -> float | None:
 
 
 def response_seconds(samples: Samples, resting_kw: float, power_kw: float) -> float | None:
-    """Return when two consecutive samples first showed most of `power_kw`, or None if they never did."""
+    """Return the seconds until the battery responded to a set-point of `power_kw`, or None if it never did.
+
+    It has responded when two consecutive samples differ from `resting_kw` by most of `power_kw`.
+    """
     moved = {at: abs(kw - resting_kw) >= _RESPONDED_SHARE * power_kw for at, kw in samples.items()}
     return next((at for at, following in pairwise(moved) if moved[at] and moved[following]), None)
 
@@ -99,7 +104,10 @@ def _estimate_from_level(
 
 
 def _estimate_from_meter(*phases: Phase) -> list[Estimate]:
-    """Estimate the power from the change on the feeder's meter. The margin is the homes' own variation."""
+    """Estimate the battery's power from the feeder's meter before, during and after a test phase.
+
+    The margin of error reflects how much the homes' own load varied in that time.
+    """
     before, during, after = samples = [_settled_values(phase.feeder_kw) for phase in phases]
     if not all(samples):
         return []

@@ -12,8 +12,9 @@ SETTLE_SECONDS = 60
 REST_SECONDS = 2 * SETTLE_SECONDS
 _TIMER_MARGIN_SECONDS = 30
 _LONGEST_PHASE_SECONDS = 1800
-# The test charges and discharges these shares of the capacity, which are large enough to show in a level
-# reported in whole percents. It charges more than it discharges, so that it can start with an empty battery.
+# The test charges the battery by the first of these shares of its capacity, and discharges it by the second.
+# Both are large enough to show in a level that is reported in whole percents. The charge comes first and is
+# larger, so the test can start with an empty battery.
 _CHARGED_SHARE, _DISCHARGED_SHARE = 0.04, 0.03
 # The test stays below this share of the capacity, because batteries charge more slowly when nearly full.
 _MAX_LEVEL_SHARE = 0.95
@@ -21,7 +22,11 @@ _MAX_LEVEL_SHARE = 0.95
 
 @dataclass(frozen=True)
 class Programme:
-    """The test's sequence: rest, charge, rest, discharge, rest, charge, send nothing, observe, rest."""
+    """The power and the durations of the commissioning test.
+
+    The steps are: rest, charge, rest, discharge, rest, charge, send no set-points (the "silence"), check that
+    the battery has stopped, and rest.
+    """
 
     power_kw: float
     charge_seconds: float
@@ -53,7 +58,7 @@ class Programme:
 
     @property
     def watch_seconds(self) -> float:
-        """How long to observe the battery after the silence: long enough for a flow to show in its level."""
+        """How long to watch the battery after set-points stop, so that any flow shows in its level."""
         return self.discharge_seconds
 
     @property

@@ -19,7 +19,8 @@ Wait = Callable[[float], bool]
 # Measurements, keyed by seconds since the start of the phase.
 Samples = dict[float, float]
 
-# Each phase starts with short steps, to time the battery's response, and continues at the daemon's interval.
+# The first _QUICK_STEPS steps of each phase last _QUICK_SECONDS, to measure how fast the battery responds.
+# Later steps last _STEP_SECONDS, like the daemon's control steps.
 _QUICK_STEPS, _QUICK_SECONDS, _STEP_SECONDS = 15, 1, 5
 # This many consecutive bad reports or refused commands end the test, so that a single glitch does not.
 CONSECUTIVE_SAMPLES = 3
@@ -44,6 +45,8 @@ class Phase:
 
 
 class PhaseRunner:
+    """Drives and measures the battery during each phase of the commissioning test."""
+
     def __init__(
         self, settings: OperatorSettings, installation: Installation, flows: FlowLog, clock: Clock, wait: Wait
     ) -> None:
@@ -77,7 +80,10 @@ class PhaseRunner:
         return phase
 
     def keep_silent(self, seconds: float) -> None:
-        """Send the battery nothing for this long. Even a read restarts some inverters' revert timers."""
+        """Do not communicate with the battery for `seconds`, so that its set-point should time out.
+
+        The battery is not even read, because on some inverters a read restarts the timeout.
+        """
         phase = Phase()
         for _ in self._step_through_phase(phase, seconds):
             if phase.seconds > self._settings.dispatch.expiry_seconds:
@@ -125,8 +131,8 @@ class PhaseRunner:
             if phase.seconds - max(phase.level_kwh, default=0) > min(dispatch.max_age_seconds, 60):
                 raise
             return
-        # The test has not yet shown that the battery reports its power correctly. So that power is left out,
-        # and the flow log works from the set-point and the charge level.
+        # The battery's reported power is still under test, so do not pass it to the flow log. The flow log
+        # then estimates the energy from the set-point and the charge level.
         self._flows.observe(now, BatteryState(state.level_kwh, None, state.measured_at), self._commanded_kw)
         if state.measured_at != self._measured_at:
             self._measured_at = state.measured_at

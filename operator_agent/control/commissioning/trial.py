@@ -9,9 +9,10 @@ from operator_agent.control.commissioning.programme import REST_SECONDS, SETTLE_
 from operator_agent.control.commissioning.runner import InconclusiveError, Phase, PhaseRunner
 from operator_agent.settings import OperatorSettings
 
-# Both are shares of the test power. An estimate may miss the set-point by its own margin of error plus
-# _TOLERANCE_SHARE. An estimate whose margin is over _WIDEST_MARGIN_SHARE is too imprecise to use. Both were
-# set by judgement, and not tried on a real battery.
+# Both constants are shares of the power at which the battery is tested. An estimate of the actual power
+# passes if it is within its own margin of error plus _TOLERANCE_SHARE of the set-point. An estimate whose
+# margin of error exceeds _WIDEST_MARGIN_SHARE is too imprecise to use. Both were set by judgement, and have
+# not been tried on a real battery.
 _TOLERANCE_SHARE, _WIDEST_MARGIN_SHARE = 0.2, 0.4
 # A battery that should be idle may report up to this share of the test power.
 _IDLE_REPORT_SHARE = 0.05
@@ -81,7 +82,10 @@ class Trial:
         yield Finding(True, f"With the battery at rest, the feeder's meter reads {load_kw:.1f} kW.")
 
     def _usable_estimates(self, estimates: list[Estimate]) -> list[Estimate]:
-        """Return the estimates that are precise enough. Raise unless the level or meter gives one."""
+        """Return the estimates of the battery's power that are precise enough to use.
+
+        Raise InconclusiveError unless at least one of them comes from the charge level or the feeder's meter.
+        """
         usable = [each for each in estimates if each.margin_kw <= _WIDEST_MARGIN_SHARE * self._power_kw]
         if all(each.source is PowerEvidence.REPORT for each in usable):
             raise InconclusiveError(

@@ -12,8 +12,8 @@ from itertools import pairwise
 from operator_agent.control.dispatch.dispatch_cost import DispatchCost
 from operator_agent.settings.equipment import Battery
 
-# The least penalty for each kWh below the reserve, as a multiple of the typical price. Set by judgement: high
-# enough that refilling the reserve is worthwhile at ordinary prices.
+# Each kWh by which the battery is below its reserve level costs at least this many times the typical price.
+# The factor was set by judgement, high enough that refilling the reserve pays at ordinary prices.
 _BELOW_RESERVE_PRICE_FACTOR = 3
 
 # A breakpoint of the cost: the flow in kWh at which it lies, the jump in the marginal price there, and the
@@ -46,9 +46,10 @@ def cheapest_flow(
 
 
 def slot_bends(dispatch_cost: DispatchCost, slot: int, flowed_kwh: float) -> tuple[list[Bend], float, float]:
-    """Describe the slot's cost as a function of any further flow, after the `flowed_kwh` so far.
+    """Describe the slot's cost as a function of further battery flow, after the `flowed_kwh` so far.
 
-    Returns the bends, and the marginal price and its slope to the left of all of them.
+    Returns (bends, price, price_slope). The bends are the cost's breakpoints. For a flow x below the lowest
+    breakpoint, the marginal price is price + price_slope · x.
     """
     cost = dispatch_cost.cost
     price_slope = 2 * (float(cost.square[slot]) + dispatch_cost.regularisation)
@@ -70,7 +71,9 @@ def slot_bends(dispatch_cost: DispatchCost, slot: int, flowed_kwh: float) -> tup
 def level_bends(
     battery: Battery, costs: Sequence[float], level_kwh: float, typical_price: float, max_flow_kwh: float
 ) -> Iterator[Bend]:
-    """Yield the bends of the cost-to-go as a function of the flow, for flows within ±`max_flow_kwh`.
+    """Yield the breakpoints of the expected future cost (cost-to-go) as a function of the battery's flow.
+
+    Only flows within ±`max_flow_kwh` are covered.
 
     `costs` holds the cost-to-go at evenly spaced charge levels from the reserve to the capacity.
     """

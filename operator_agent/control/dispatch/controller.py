@@ -1,8 +1,9 @@
 """The battery controller: given the time, the charge level and the live load, it returns a power.
 
-With a live load it follows the meter, by stochastic dynamic programming over load scenarios (see `follower`).
-Without one it runs the day-ahead schedule, and re-optimises the rest of the day if the level drifts from it.
-It does no I/O, so the daemon and the studies run the same code.
+If the live load is known, the controller reacts to it, using stochastic dynamic programming over load
+scenarios (see `follower`). Otherwise it runs the day-ahead schedule, and re-optimises the rest of the day if
+the charge level drifts from that schedule. It does no I/O, so the daemon and the simulation studies run the
+same code.
 """
 
 import numpy as np

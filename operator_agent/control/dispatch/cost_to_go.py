@@ -19,8 +19,8 @@ from operator_agent.market.optimiser.day import FeederDay, Vector
 # docs/performance.md measures the result.
 LEVEL_COUNT = 21
 _INFEASIBLE_COST = 1e18
-# Tomorrow is solved in coarse steps to save time, because it serves only to value the energy left at
-# midnight.
+# Tomorrow's costs are computed in time steps of this length, to save time. That is accurate enough, because
+# they are used only to put a value on the energy left in the battery at the end of today.
 _COARSE_STEP_MINUTES = 120
 
 
@@ -32,7 +32,9 @@ def discrete_levels_kwh(feeder: FeederDay) -> Vector:
 def cost_to_go(
     feeder: FeederDay, dispatch_cost: DispatchCost, transitions: Vector, weights: Vector, first: int
 ) -> Vector:
-    """Return the cost in cents after each slot from `first` on, indexed [slot, scenario, level].
+    """Return the expected future cost in cents after each slot, indexed [slot, scenario, charge level].
+
+    Slots before `first` are filled with zeros.
 
     Tomorrow is assumed to have today's prices and scenarios. Energy left at the end of tomorrow is valued at
     half the typical price, less wear.
@@ -83,8 +85,9 @@ def _backward_recursion(
     up_kwh, down_kwh = step_kwh / battery.charge_factor, step_kwh / battery.discharge_factor
     max_up, max_down = (min(dispatch_cost.max_flow_kwh / kwh, LEVEL_COUNT - 1) for kwh in (up_kwh, down_kwh))
     grid_moves = np.arange(-math.floor(max_down), math.floor(max_up) + 1)
-    # Also try moves that end between grid levels, because the best flow is often at full power or at a flow
-    # where the price changes. Their cost-to-go is interpolated linearly.
+    # The best flow is often full power, or a flow at which the price changes. Such a flow usually ends
+    # between two of the discrete charge levels. Try those flows too, and interpolate their future cost
+    # linearly between the two levels.
     corners = dispatch_cost.corners_kwh(slots)
     ends = np.broadcast_to(np.array([-max_down, max_up]).reshape(2, 1, 1), (2, scenario_count, count))
     off_grid_moves = np.concatenate(
@@ -127,7 +130,10 @@ def _backward_recursion(
 
 
 def _self_discharge_matrix(levels: Vector, retention: float) -> Vector:
-    """Return the matrix that interpolates a function of the level at each level after self-discharge."""
+    """Return a matrix that applies self-discharge to costs that are given at each charge level.
+
+    `costs @ matrix` gives, for each level, the cost interpolated at `retention` times that level.
+    """
     positions = (retention * levels - levels[0]) / (levels[1] - levels[0])
     below, columns = np.floor(positions).clip(0, LEVEL_COUNT - 2).astype(int), np.arange(LEVEL_COUNT)
     matrix = np.zeros((LEVEL_COUNT, LEVEL_COUNT))

@@ -16,8 +16,8 @@ class LiveLoad:
     members_kwh: float = 0
     baseline_kwh: float = 0
     battery_kwh: float = 0
-    # How far the latest unsmoothed load is above `baseline_kw`, which is smoothed. The controller needs the
-    # unsmoothed load to keep a sudden rise within the feeder's limits.
+    # The latest raw measurement of the load minus `baseline_kw`, which is smoothed. The controller uses this
+    # to react at once to a sudden change that would take the feeder past a limit.
     baseline_jump_kw: float = 0
     # The present net load of each home whose gateway sends live reports.
     homes_kw: Mapping[str, float] = field(default_factory=dict)
@@ -30,6 +30,6 @@ class Decision:
     level_kwh: float | None = None
     power_kw: float = 0.0
     idle_reason: str | None = None
-    # The explanation that users see when the day-ahead schedule does not account for the power.
+    # The explanation shown to users when the battery is not simply running its day-ahead schedule.
     reason: str | None = None
     followed: LiveLoad | None = None  # The live load that the power was based on, if any.

@@ -1,8 +1,9 @@
 """The cost that the meter-following controller minimises: energy, battery wear and penalties.
 
-Feeder limits and the demand charge's peak are soft limits: exceeding one is allowed, at a penalty. The
-constants were chosen in studies of Ausgrid homes, and the penalties for feeder limits were revised after a
-look at the scored year's hottest day. See "Following the meter" in docs/performance.md.
+The feeder's limits and the month's peak import (which sets the demand charge) are soft limits: exceeding one
+is allowed, at a penalty. The constants were tuned in simulations of homes from the Ausgrid data set. The
+penalties for the feeder's limits were then adjusted using the hottest day of the evaluation year, so that day
+is not an independent test. See "Following the meter" in docs/performance.md.
 """
 
 from dataclasses import dataclass
@@ -19,22 +20,26 @@ from operator_agent.market.rules.market import Market
 
 LimitKind = Literal["margin", "limit", "peak"]
 
-# A small quadratic cost, as a share of the typical price at full power. Where prices are equal it favours the
-# smallest flow, which keeps the power from oscillating.
+# The size of a small quadratic cost on the battery's flow. At full power, it adds this share of the typical
+# price to each kWh. Among flows that would cost the same, it makes the smallest one win, which keeps the
+# power from oscillating.
 _REGULARISATION = 0.002
-# The penalty for loading the feeder has two tiers. Each entry gives the tier's name, the share of the
-# feeder's limit at which it starts, and the cost of the first kWh beyond that, as a multiple of the typical
-# price. The "margin" tier leaves headroom for meter delay, and is cheap enough to give up when the battery is
-# short of energy. The "limit" tier is so costly that even an unlikely overload affects the decision.
+# The penalty for a high load on the feeder has two tiers. Each entry is (name, share of the feeder's limit at
+# which the penalty starts, penalty per kWh as a multiple of the typical price). The "margin" tier keeps the
+# load a little below the limit, in case the meter lags. Its penalty is low, so the controller accepts it when
+# the battery is short of energy. The "limit" tier's penalty is so high that the controller avoids even an
+# unlikely overload.
 _LIMIT_TIERS: tuple[tuple[LimitKind, float, float], ...] = (("margin", 0.99, 10), ("limit", 1, 30_000))
 # Exceeding a limit costs a linear and a quadratic penalty. When the excess equals the battery's full power,
 # the quadratic penalty is this many times the linear one.
 _LIMIT_STEEPNESS = 3
 _LIMIT_REASON = "Holding the feeder to its {} limit of {:g} kW."
-# Raising the peak in one half-hour is penalised by this share of the rise in the month's demand charge. The
-# share is below 1 because a peak lasts for several slots, and each of them is penalised.
+# A half-hour slot whose import exceeds the month's peak is penalised by this share of the resulting rise in
+# the demand charge. A peak usually lasts several slots, and each slot is penalised, but the charge rises only
+# once. The share is therefore below 1.
 _PEAK_SHARE = 0.1
-# The same ratio as _LIMIT_STEEPNESS, for exceeding the month's peak import.
+# The penalty for exceeding the month's peak import has a linear and a quadratic part. When the excess equals
+# the battery's full power, the quadratic part is this many times the linear part.
 _PEAK_STEEPNESS = 1
 
 

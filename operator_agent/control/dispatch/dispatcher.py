@@ -27,8 +27,8 @@ from operator_agent.settings import OperatorSettings
 
 log = logging.getLogger(__name__)
 
-# How long the measured power may miss the set-point before that is a fault. Set by judgement, to outlast any
-# ramp.
+# A fault is reported if the battery's measured power differs from its set-point for this long. The time was
+# set by judgement, to be longer than any battery takes to ramp to a new power.
 _POWER_MISMATCH_SECONDS = 300
 _UNCONFIRMED_SETPOINT_REASON = "That is only the set-point: the battery has not confirmed it."
 _FAILED_COMMISSIONING = (
@@ -142,8 +142,9 @@ class Dispatcher:
             return Decision(level, idle_reason="Today was traded in shadow mode, for a simulated battery.")
         if self._ledger.meters.has_battery_slot(day.slot_starts[slot] + day.slot_seconds):
             return Decision(level, idle_reason="The clock has gone back, and this slot was driven already.")
-        # Remove the controller from the cache during the step. If a new schedule cannot be saved, the next
-        # step then reloads the stored one.
+        # Empty the cache of controllers until this step has succeeded. If the controller makes a new schedule
+        # and saving it fails, the cache stays empty. The next step then rebuilds the controller from the
+        # schedule in the ledger, and does not run the unsaved one.
         self._controllers = {}
         if not is_cached:
             controller.replan_if_infeasible(slot, level)
@@ -161,9 +162,10 @@ class Dispatcher:
         return decision
 
     def _update_follower(self, controller: Controller, now: float, live_load: LiveLoad | None) -> None:
-        """Drop the follower when the live load is unknown, and build a new one when the load is known again.
+        """Discard the meter-following controller if the live load is unknown, or build one if it is missing.
 
-        The old follower is not reused because it may have missed a new monthly peak in between.
+        A discarded follower is not reused, because the site may have reached a new monthly peak import while
+        the load was unknown.
         """
         if live_load is None:
             controller.follower = None

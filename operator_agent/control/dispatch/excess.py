@@ -23,7 +23,10 @@ class LimitExcess:
 
 
 def find_limit_excesses(grid: GridLimits, load_kw: Vector) -> list[LimitExcess]:
-    """Summarise each exceeded limit. `load_kw` is each slot's mean with the battery, or NaN if unmeasured."""
+    """Return a summary for each feeder limit (import or export) that the load exceeded.
+
+    `load_kw` is the feeder's mean load in each slot, including the battery, or NaN where it was not measured.
+    """
     excesses = []
     for name, limit_kw, kw in (
         ("import", grid.max_import_kw, load_kw),

@@ -1,9 +1,10 @@
 """Estimates the feeder's live load without the battery, compensating for the meter's delay.
 
-Subtracting the battery's present power from a delayed reading would make each change of set-point look like a
-change of load, and the control loop would oscillate. So the battery's power from one delay earlier is
-subtracted instead. The delay is estimated by grid search: the load is computed for each candidate delay, and
-the candidate with the smallest exponentially weighted sum of squared changes is used.
+The meter's readings arrive late. Subtracting the battery's present power from a late reading would make each
+change of set-point look like a change of load, and the control loop would oscillate. So the power that the
+battery had when the reading was taken is subtracted instead. To find the meter's delay, the load is computed
+for each of several candidate delays. The candidate that gives the smoothest load is used: the one with the
+smallest exponentially weighted sum of squared changes.
 
 The constants were set by judgement, and have not been tried with a real meter.
 """
@@ -91,7 +92,7 @@ class FeederLoad:
 
     @property
     def lag_seconds(self) -> float:
-        """How long a change may take to show: the estimated delay plus the time between readings."""
+        """How long a change of load may take to appear: the meter's delay plus the time between readings."""
         return float(_CANDIDATE_DELAYS_SECONDS[self._delay_index] + self._interval_seconds)
 
     def reading_kw(self, now: float) -> float | None:
@@ -104,7 +105,7 @@ class FeederLoad:
         self._roughness[:] = 0
 
     def _update_delay(self, now: float, loads_kw: Vector) -> None:
-        """Update each candidate delay's roughness, and switch if one is clearly smoother."""
+        """Score how jumpy the load is under each candidate delay, and switch to a clearly smoother one."""
         if self._loads_kw is not None:
             self._roughness *= np.exp(-abs(now - self._updated_at) / _ROUGHNESS_DECAY_SECONDS)
             self._roughness += (loads_kw - self._loads_kw) ** 2

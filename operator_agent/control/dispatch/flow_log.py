@@ -51,7 +51,7 @@ class FlowLog:
             self._levels_kwh[self._calendar.slot_start(now - 1)] = state.level_kwh
 
     def _correct_from_level(self, state: BatteryState) -> None:
-        """Correct the flow from the charge level if power was not measured, as during a link outage."""
+        """If the battery's power was not measured, correct the assumed flow from the change in level."""
         last = self._gauge.last
         if last and state.measured_at == last.measured_at:
             return

@@ -32,9 +32,9 @@ from operator_agent.settings.equipment import Battery
 
 # Treat at least this much of the slot as remaining. Otherwise a small error would demand a huge power.
 _MIN_SECONDS_LEFT = 120
-# This weights a penalty on changing the battery's power within a slot. To change the power by the full rating
-# in one step, the saving per kWh must be this share of the typical price. The battery therefore follows the
-# load quickly, but moves slowly between flows of nearly equal cost.
+# The weight of a penalty on changing the battery's power within a slot. The battery changes its power by its
+# full rating in one control step only if the saving per kWh is at least this share of the typical price. So
+# it reacts quickly when the saving is large, but does not jump between powers that cost nearly the same.
 _POWER_CHANGE_PENALTY_WEIGHT = 0.5
 # The estimated charge level may differ from the reported level by this share of the capacity, because many
 # batteries report whole percents.
@@ -47,7 +47,8 @@ _ZERO_POWER_KW = 1e-6
 def can_follow(battery: Battery) -> bool:
     """Return whether the battery has usable capacity and power, and can follow the meter.
 
-    The paper's "gross" loss model describes no physical battery, so it can be used only with a schedule.
+    The "gross" loss model exists only to reproduce a research paper, and describes no real battery. A battery
+    with that model can only run a day-ahead schedule.
     """
     return (
         battery.capacity_kwh > battery.reserve_kwh and battery.max_power_kw != 0 and battery.losses == "net"
@@ -93,8 +94,10 @@ class Follower:
         battery, hours = self._feeder.battery, self._feeder.slot_hours
         if slot != self._slot:
             self._begin_slot(slot, level_kwh - _level_change_kwh(battery, live_load.battery_kwh))
-        # Near the slot's end, act as if _MIN_SECONDS_LEFT still remained. The elapsed time is then shorter
-        # than it really is, so the energy so far is scaled down to keep the same mean power.
+        # Near the end of the slot, pretend that _MIN_SECONDS_LEFT still remain, so that correcting a small
+        # energy error does not need a huge power. That makes the elapsed part of the slot shorter than it
+        # really is. `scale` shrinks the energy measured so far in the same proportion, which keeps its mean
+        # power unchanged.
         share_left = max(1 - elapsed, _MIN_SECONDS_LEFT / 3600 / hours)
         scale = (1 - share_left) / elapsed if elapsed else 0
         flowed, hours_left = scale * live_load.battery_kwh, share_left * hours
@@ -203,9 +206,9 @@ class Follower:
     ) -> tuple[float, str | None]:
         """Clamp the power so that the feeder's instantaneous load also stays within its limits.
 
-        The flow was chosen by comparing the slot's mean load with the limits, so a brief spike could still
-        exceed them. If even that mean is over a limit, the instantaneous load may be over by the same
-        amount. Returns the power, and the explanation for users if a limit determined it.
+        The optimiser checks only the slot's mean load against the limits, so a brief spike could still exceed
+        a limit. If the optimiser has already accepted a mean load above a limit, that limit is raised here by
+        the same excess. Returns the power, and an explanation for users if a limit determined the power.
         """
         hours, reason = self._feeder.slot_hours, None
         for soft_limit in dispatch_cost.soft_limits:

@@ -1,8 +1,9 @@
-"""Adjusts a real battery's decision for what the live measurements cannot be relied on to show.
+"""Adjusts the power chosen for a real battery, in case the live measurements are wrong or misleading.
 
-The guard runs the feeder meter's step tests, keeps the battery from pushing the feeder towards a limit that
-no trusted measurement covers, caps the power while the meter shows an overload, and probes for solar power
-that inverters throttle at the export limit.
+The guard does four things. It tests the feeder's meter by briefly changing the battery's power. It stops the
+battery from pushing the feeder towards a limit while no trusted measurement is available. It caps the
+battery's power while the meter shows an overload. At the export limit, it charges a little extra to find out
+whether solar inverters are curtailing power that the battery could store.
 
 The constants were set by judgement, and have not been tried with real inverters.
 """
@@ -18,22 +19,28 @@ from operator_agent.settings import OperatorSettings
 
 # A meter reading counts as being at the export limit if it is within this share of the battery's rated power.
 _AT_LIMIT_SHARE = 0.0075
-# At the export limit, the guard probes for throttled solar power by charging a little extra. The extra power
-# grows by the first share of the rated power at each control step, up to the second share.
+# When the feeder is at its export limit, solar inverters may be curtailing their output. To find out, the
+# guard charges the battery a little extra (a "probe"). The extra power grows by _PROBE_GROWTH_SHARE of the
+# battery's rated power at each control step, up to _MAX_PROBE_SHARE.
 _PROBE_GROWTH_SHARE, _MAX_PROBE_SHARE = 0.005, 0.1
-# If the meter's reading stays exactly the same during a probe for _FULL_PROBE_SECONDS, the battery charges at
-# full power. If it is still the same at _STUCK_AT_LIMIT_SECONDS, the meter is no longer trusted. The time
-# between the two lets a slow meter respond.
+# Extra charging at the export limit should eventually change the meter's reading. If the reading stays
+# exactly the same for _FULL_PROBE_SECONDS, the battery charges at full power to force a change. If the
+# reading is still the same at _STUCK_AT_LIMIT_SECONDS, the meter is taken to be stuck. The gap between the
+# two times lets a slow meter respond.
 _FULL_PROBE_SECONDS, _STUCK_AT_LIMIT_SECONDS = 90, 280
-# Inverters may throttle solar power only in these local hours. At other hours, throttling cannot explain a
-# reading that stays at the export limit, so the meter is tested as usual.
+# The local hours in which there may be sunshine. In these hours, a meter reading that stays at the export
+# limit may be due to solar inverters curtailing their output. At other hours it may mean a stuck meter, so
+# the meter is tested as usual.
 _SOLAR_HOURS = range(6, 20)
-# A meter test may discharge the battery only if its level is this share of the capacity above the reserve,
-# and may charge it only if the level is as far below full.
+# The feeder's meter is tested by briefly changing the battery's power. A test may discharge the battery only
+# if its level is at least this share of the capacity above the reserve. It may charge the battery only if the
+# level is at least this share below full.
 _TEST_ROOM_SHARE = 0.02
 
 
 class DispatchGuard:
+    """Overrides the controller's power to test the feeder's meter and to protect the feeder's limits."""
+
     def __init__(self, settings: OperatorSettings, estimator: LoadEstimator) -> None:
         self._settings, self._estimator = settings, estimator
         self._battery, self._limits = settings.battery, settings.feeder.limits
@@ -63,10 +70,15 @@ class DispatchGuard:
     def _check_meter(
         self, now: float, decision: Decision, level_kwh: float, battery_kw: float, meter_kw: float
     ) -> Decision:
-        """Return the decision after any probe or step test, and allowing for a doubted meter."""
+        """Check that the feeder's meter responds to the battery, and return the decision adjusted for that.
+
+        The power may be changed to test the meter or to look for curtailed solar power. If the meter is not
+        trusted, a power that would push the feeder towards a limit is set to zero.
+        """
         check = self._estimator.response_check
         if not check.is_doubted and self._may_be_throttling(now, meter_kw):
-            # Throttled inverters cancel the battery's effect on the meter, so a good meter would fail a test.
+            # Pause the meter test. Curtailed solar inverters raise their output when the battery charges, so
+            # the reading would not change, and a working meter would fail the test.
             check.pause()
             return self._probe_for_solar(now, decision, level_kwh, meter_kw)
         self._probe_kw, self._probed_reading = 0.0, None
@@ -94,7 +106,8 @@ class DispatchGuard:
     def _allow_for_one_wrong_gateway(self, decision: Decision) -> Decision:
         """Limit the power so that the feeder stays within its limits even if any one report is wrong.
 
-        A home's meter does not see the battery, so a step test cannot check a gateway's reports.
+        The feeder's meter can be tested by changing the battery's power. A home's gateway cannot, because its
+        meter does not measure the battery.
         """
         if decision.followed is None or (load_range_kw := self._estimator.reported_range_kw) is None:
             return decision
@@ -118,7 +131,7 @@ class DispatchGuard:
         )
 
     def _probe_for_solar(self, now: float, decision: Decision, level_kwh: float, meter_kw: float) -> Decision:
-        """Charge a little more than was decided, until the meter leaves the export limit."""
+        """Add extra charging power to absorb curtailed solar, until export falls below the limit."""
         rated_kw, highest_kw = self._battery.max_power_kw, self._test_power_range_kw(level_kwh)[1]
         self._probe_kw = min(self._probe_kw + _PROBE_GROWTH_SHARE * rated_kw, _MAX_PROBE_SHARE * rated_kw)
         if self._probed_reading is None or self._probed_reading[0] != meter_kw:
@@ -132,7 +145,8 @@ class DispatchGuard:
         )
         power_kw = max(decision.power_kw, min(wanted_kw, highest_kw))
         if self._limits.max_import_kw is not None:
-            # The meter may instead be stuck at the export limit, so leave room for the day's highest load.
+            # The reading may come from a stuck meter, and the feeder may really be importing. So limit the
+            # charging to a power that stays within the import limit even at today's highest forecast load.
             power_kw = min(
                 power_kw, max(self._limits.max_import_kw - self._estimator.forecast_peak_kw(now), 0)
             )

@@ -1,4 +1,4 @@
-"""Gives each home's load, in every scenario and now, to a market that needs more than the members' total."""
+"""Provides per-home loads, for each scenario and live, to markets that need more than the total load."""
 
 from collections.abc import Mapping
 
@@ -9,7 +9,9 @@ from operator_agent.market.rules.home_loads import HomeLoads
 
 
 class HomeScenarios:
-    """Each home's load. The market scales these loads to the members' total, so only their pattern matters.
+    """Provides each home's load to the market.
+
+    The market rescales these loads to match the members' total, so only their relative sizes matter.
 
     `expected` is None if the market needs only the total. Both methods then return None.
     """
@@ -18,10 +20,11 @@ class HomeScenarios:
         self._expected, self._scenarios, self._slot_hours = expected, scenarios, slot_hours
 
     def by_scenario(self) -> HomeLoads | None:
-        """Return the loads of the past day that each scenario was made from, indexed [home, scenario, slot].
+        """Return each home's load in each scenario, indexed [home, scenario, slot].
 
-        Forecasts are smoother than real loads, so they overstate how much a fixed key can share. They are
-        used only where there is no reading, and for the synthetic days.
+        A scenario that is based on a past day uses that day's meter readings. Forecasts are used only where a
+        reading is missing, and for the synthetic scenarios. Forecasts are avoided because they are smoother
+        than real loads, and so overstate how much energy the homes can share under fixed allocation shares.
         """
         expected, scenarios = self._expected, self._scenarios
         if expected is None:
@@ -33,7 +36,7 @@ class HomeScenarios:
         return HomeLoads(expected.homes, net_kwh)
 
     def with_live_power(self, slot: int, homes_kw: Mapping[str, float]) -> HomeLoads | None:
-        """Return the expected loads, with this slot's replaced by the live power of the homes that report."""
+        """Return each home's forecast load, but use its live power for `slot` if it is in `homes_kw`."""
         expected = self._expected
         if expected is None:
             return None

@@ -1,4 +1,7 @@
-"""Estimates the live load for the dispatcher, and saves the load of each followed slot in the ledger."""
+"""Estimates the live load for battery dispatch.
+
+For each slot in which the battery was controlled from the live load, that load is saved in the ledger.
+"""
 
 from collections import deque
 from dataclasses import replace
@@ -55,7 +58,10 @@ class LoadEstimator:
         self._reports.append((home, report, rating_kw))
 
     def estimate(self, now: float, battery_kw: float) -> LiveLoad | None:
-        """Return the live load, or None if unknown. `battery_kw` is the power since the last call."""
+        """Return the live load, or None if it is unknown.
+
+        `battery_kw` is the battery's power during the time since the last call.
+        """
         while self._feeder and self._messages:
             self._feeder.on_message(*self._messages.popleft())
         while self._reports:
@@ -97,11 +103,11 @@ class LoadEstimator:
 
     @property
     def reported_range_kw(self) -> tuple[float, float] | None:
-        """The feeder's lowest and highest load if any one gateway's report is replaced by its forecast."""
+        """The (lowest, highest) load that the feeder could have if any one gateway's report is wrong."""
         return self._members.reported_range_kw
 
     def meter_fault(self, live_load: LiveLoad | None) -> str | None:
-        """Return a message if the feeder's meter is doubted, or has had time to report and has not."""
+        """Return a fault message if the feeder's meter is not trusted or its readings are overdue."""
         if self.response_check.is_doubted:
             return _DOUBTED_METER_MESSAGE
         meter = self._settings.feeder.meter
@@ -140,7 +146,7 @@ class LoadEstimator:
         return SlotAccumulator(now, totals, battery_kwh, day.slot_seconds)
 
     def _expected_loads_on(self, day: date) -> tuple[dict[str, list[float]], list[float]] | None:
-        """Return the day's expected load per slot for each home and for the feeder, or None if untraded."""
+        """Return the forecast kWh per slot as (by home, for the feeder), or None if the day has no plan."""
         if day not in self._expected and (traded := self._ledger.days.get(day)):
             homes = {
                 home: participation.expected_kwh

@@ -6,8 +6,9 @@ the distance between states gives both the transition probabilities and the prob
 today's measured load (the method of analogues).
 
 The first axis of a load array has two entries: the members' net load, and the feeder's load without the
-battery. The constants were chosen on Ausgrid homes 41 to 53, with other prices than those scored, and the
-extreme days were later extended to cover a heat wave. See docs/performance.md.
+battery. The constants were tuned on homes 41 to 53 of the Ausgrid data set, with different prices from those
+used in the evaluation. The most extreme synthetic days were added to cover a heat wave. See
+docs/performance.md.
 """
 
 from collections.abc import Mapping, Sequence
@@ -44,8 +45,8 @@ _PRIOR_SPREAD_SHARE = 0.25
 _AVERAGING_HOURS = 0.67
 # The width of the kernel that turns the distance between two scenarios' states into a probability.
 _KERNEL_WIDTH = 0.44
-# States beyond this many standard deviations are compressed (by arcsinh), so that extreme days count as
-# similar to each other.
+# Deviations from the mean day of more than this many standard deviations are compressed with arcsinh before
+# scenarios are compared. As a result, all extreme days count as similar to each other.
 _COMPRESSION_SCALE = 1.5
 
 
@@ -60,7 +61,10 @@ class LoadDay:
     homes_kwh: Mapping[str, Vector] = field(default_factory=dict)
 
     def home_loads_aligned_to(self, day: TradingDay, homes: Sequence[str]) -> Vector:
-        """Return these homes' metered loads at the wall-clock times of another day's slots, or else NaN."""
+        """Return the homes' metered loads on this day, rearranged to fit the slots of another `day`.
+
+        Slots are matched by local time of day, which allows for clock changes. Missing readings are NaN.
+        """
         loads = np.full((len(homes), 86_400 // self.day.slot_seconds), np.nan)
         unread = np.full(self.day.slot_count, np.nan)
         loads[:, self.day.wall_clock_slots()] = [self.homes_kwh.get(home, unread) for home in homes]
@@ -68,7 +72,7 @@ class LoadDay:
 
     @cached_property
     def loads_by_time_of_day(self) -> Vector:
-        """The metered and the planned load, without shifted appliance loads, on a 24-hour wall clock."""
+        """The metered and the planned loads by local time of day, minus the plan's shifts of appliances."""
         planned = _planned_kwh(self.plan) if self.plan else np.nan * self.metered_kwh
         loads = np.full((2, 2, 86_400 // self.day.slot_seconds), np.nan)
         moved = self.plan.moved_kwh if self.plan else 0
@@ -143,7 +147,9 @@ def _historical_scenarios(
 ) -> tuple[Vector, Vector, list[LoadDay]]:
     """Return the usable past days' loads and weights, and those days.
 
-    The loads are shifted towards today's plan, as far as past plans were accurate.
+    Each past day's load is adjusted by the difference between today's planned load and that day's planned
+    load. The adjustment is scaled by a factor from 0 to 1, which measures how well past plans predicted the
+    metered load.
     """
     past = [each for each in past if 0 < (day.date - each.day.date).days <= PAST_DAYS]
     planned = _planned_kwh(plan) - plan.moved_kwh
@@ -168,8 +174,9 @@ def _historical_scenarios(
 
     mean = (weights @ metered)[:, np.newaxis]
     predicted, today = np.nan_to_num(expected - mean), planned[:, np.newaxis] - mean
-    # Regress the metered deviations on the planned ones to find how far to trust a plan. As a prior, today
-    # counts as one more day on which the plan was exactly right.
+    # Measure how well plans predict the load (`trust`, from 0 to 1). It is the slope of a regression of the
+    # metered load on the planned load, both taken as deviations from the mean day. As a prior, today is
+    # counted as one extra day on which the plan was exactly right.
     prior = (today**2).sum() / (len(weights) + 1) + 1e-12
     covariance, variance = (
         weights @ (predicted * each).sum(axis=(0, 2)) for each in (metered - mean, predicted)
@@ -179,7 +186,7 @@ def _historical_scenarios(
 
 
 def _past_day_weight(today: TradingDay, earlier: TradingDay) -> float:
-    """Return an earlier day's weight, which is higher if it is recent and the same type of day."""
+    """Return an earlier day's weight: higher if it is recent, and if both are weekdays or weekend days."""
     is_alike = (today.date.weekday() < 5) == (earlier.date.weekday() < 5)
     age_weight: float = 0.5 ** ((today.date - earlier.date).days / _HALF_LIFE_DAYS)
     return age_weight * (1 if is_alike else _OTHER_DAY_TYPE_WEIGHT)

@@ -10,12 +10,15 @@ _REPORT_MAX_AGE_SECONDS = 3 * RUNNING_SLOT_SECONDS
 
 
 class MembersLoad:
+    """Estimates the members' total live load, using forecasts for homes with no trusted live report."""
+
     def __init__(self, other_homes: int) -> None:
         self._other_homes = other_homes
         self._latest: dict[str, tuple[RunningSlot, float]] = {}
         self.report_check = ReportCheck()
-        # The range that the feeder's load could be in if any one gateway's report were wrong and that home's
-        # forecast right. It is updated whenever the load is estimated without the feeder's meter.
+        # The lowest and highest load that the feeder could have if any one gateway's report is wrong, and
+        # that home is really drawing its forecast load. It is updated only when the load is estimated without
+        # the feeder's meter.
         self.reported_range_kw: tuple[float, float] | None = None
 
     def on_report(self, home: str, report: RunningSlot, rating_kw: float) -> None:
@@ -59,7 +62,8 @@ class MembersLoad:
         if feeder_kw is None:
             if not trusted_kw:
                 return None
-            # A doubted report may still be right, as when a car charges at a steady power.
+            # A distrusted report may still be right: a car that charges at a steady power looks like a frozen
+            # report. So widen the range of possible loads to include the distrusted reports.
             self.reported_range_kw = (
                 baseline_kw - max(0, *trusted_kw) + sum(min(kw, 0) for kw in doubted_kw),
                 baseline_kw - min(0, *trusted_kw) + sum(max(kw, 0) for kw in doubted_kw),

@@ -1,21 +1,26 @@
 """Caps the battery's set-point when the feeder's meter stays past a limit.
 
-The controller finds the load by subtracting the battery's reported power from the meter's reading. If that
-report is wrong, the controller can hold the feeder past a limit that the meter plainly shows. This slower
-loop uses only the reading and the set-point, so it works whatever the battery reports.
+The main controller finds the load by subtracting the battery's reported power from the meter's reading. If
+the battery reports its power wrongly, the controller can keep the feeder overloaded even though the meter
+shows the overload. The cap is a second, slower control loop. It uses only the meter's reading and the
+set-point, so it works whatever the battery reports.
 """
 
 import math
 
-# The cap changes at most this often. Chosen by judgement: longer than the controller needs to meet a limit
-# with an ordinary meter, and short enough for several corrections within five minutes.
+# The cap on the battery's power changes at most this often. The period was chosen by judgement. It is long
+# enough for the main controller to end an overload by itself first, and short enough to allow several
+# corrections within five minutes.
 _PERIOD_SECONDS = 60
 # The cap aims to keep the feeder's load below its limit by this share of the limit, as the controller does.
 _MARGIN_SHARE = 0.01
 
 
 class OverloadCap:
-    """The cap for one limit. `sign` is 1 for the import limit, and −1 for the export limit."""
+    """Caps the battery's power while the feeder's meter shows that one of the feeder's limits is exceeded.
+
+    `sign` is 1 for the import limit, and −1 for the export limit.
+    """
 
     def __init__(self, limit_kw: float, sign: int) -> None:
         self._limit_kw, self._sign = limit_kw, sign
@@ -33,7 +38,10 @@ class OverloadCap:
         return self._sign * self._sent_kw
 
     def _update_cap(self) -> None:
-        """Lower the cap after a whole period past the limit, or else raise it by the room that was left."""
+        """Lower the cap if the feeder was overloaded for the whole last period.
+
+        If the feeder stayed clear of its limit instead, raise the cap by the unused headroom.
+        """
         room_kw = -max(self._excesses_kw) - _MARGIN_SHARE * self._limit_kw
         if len(self._excesses_kw) > 1 and min(self._excesses_kw) > 0 and self._sent_kw > 0:
             self._cap_kw = max(self._sent_kw + room_kw, 0)

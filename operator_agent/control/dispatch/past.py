@@ -19,7 +19,7 @@ from operator_agent.settings import OperatorSettings
 def load_follower(
     settings: OperatorSettings, ledger: Ledger, now: float, feeder: FeederDay, market: Market, plan: BasePlan
 ) -> Follower:
-    """Build today's follower from the ledger alone, so that a restart loses no state."""
+    """Build today's meter-following controller from the ledger alone, so that a restart loses no state."""
     today = settings.calendar.day_at(now)
     month_start, homes = today.date.replace(day=1), ledger.days.absences(today.date)
     past, peak_kwh = [], 0.0

@@ -1,6 +1,7 @@
 """Chooses the peak import that the battery should hold the site to under a demand charge.
 
-The constants were chosen with the controller's others: see "Following the meter" in docs/performance.md.
+The constants were tuned together with the other constants of the battery controller. See "Following the
+meter" in docs/performance.md.
 """
 
 import numpy as np
@@ -11,11 +12,12 @@ from operator_agent.control.dispatch.load_scenarios import MEMBERS, LoadScenario
 from operator_agent.market.optimiser.day import FeederDay
 from operator_agent.market.rules.market import Market
 
-# The target for the month's peak import is never set so low that the battery has less than this probability
-# of holding it for the rest of the month.
+# The battery tries to keep the site's import below a target for the rest of the month. The target is set high
+# enough that the probability of succeeding is at least this.
 _HOLD_PROBABILITY = 0.1
 _BISECTION_STEPS = 12
-# Higher targets for the peak are tried too. These are the increases, as shares of the battery's rated power.
+# The candidate targets for the month's peak import are the lowest achievable peak plus each of these shares
+# of the battery's rated power.
 _TARGET_INCREASES = np.linspace(0, 1, 17)
 
 
@@ -45,8 +47,8 @@ def _unavoidable_peak_kwh(
 ) -> float:
     """Estimate the peak that the rest of the month will reach despite the battery.
 
-    Bisection finds the lowest peak that a full battery could have held on each recent day. The estimate is a
-    weighted quantile of those peaks.
+    For each recent day, bisection finds the lowest level to which a full battery could have shaved that day's
+    peak import. The estimate is a weighted quantile of those levels.
     """
     battery, weights = feeder.battery, scenarios.historical_weights
     members = scenarios.loads_kwh[MEMBERS, : len(weights)]

@@ -10,7 +10,10 @@ _IDLE_KW = 0.05  # `status` and the pages show a smaller power as idle.
 def explain_power(
     battery: Battery, level_kwh: float, power_kw: float, members_kw: float, offsets_members: bool
 ) -> str:
-    """Return the explanation. `offsets_members` is true if the slot's flow cancels the members' net load."""
+    """Return a sentence that tells users why the battery is charging, discharging or idle.
+
+    `offsets_members` is true if the battery's energy in this slot cancels the members' net load.
+    """
     if abs(power_kw) < _IDLE_KW:
         if level_kwh >= (1 - _LEVEL_TOLERANCE_SHARE) * battery.capacity_kwh:
             return "The battery is full."

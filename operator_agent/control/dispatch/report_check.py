@@ -11,15 +11,17 @@ _STEADY_KW = 0.07
 # A report that stays steady for this long counts as frozen, because in a real home at least a fridge would
 # have switched on or off.
 _FROZEN_SECONDS = 3600
-# A steady report that is this close to the forecast does no harm, and may come from an empty home.
+# A constant report is not treated as frozen if it is within this many kW of the home's forecast. It may come
+# from an empty home, and even if it is wrong, the error is small.
 _HARMLESS_KW = 0.5
-# The meter may differ from the reports by this much, and by a further amount for each home with no report.
+# The feeder's meter may differ from the load estimated from the gateways' reports by _UNEXPLAINED_KW, plus
+# _UNEXPLAINED_KW_PER_HOME for each home that sends no report. A larger difference is suspicious.
 _UNEXPLAINED_KW, _UNEXPLAINED_KW_PER_HOME = 3, 0.5
 # When the feeder's meter and the reports disagree, one home's report is taken as the cause if using that
 # home's forecast instead would leave less than this share of the disagreement.
 _REMAINING_SHARE = 0.25
-# A report is distrusted once the feeder's meter has contradicted it for this long. If the meter itself were
-# faulty, its own check should have found that sooner.
+# A gateway's report is distrusted once the feeder's meter has contradicted it for this long. The wait gives
+# the separate test of the feeder's meter time to show whether the meter is the faulty one.
 _CONTRADICTED_SECONDS = 600
 
 
@@ -40,7 +42,10 @@ class ReportCheck:
     def check_for_frozen(
         self, now: float, reported_kw: Mapping[str, float], deviations_kw: Mapping[str, float]
     ) -> None:
-        """Doubt each report that has long been steady and differs from its forecast, until it changes."""
+        """Mark a home's report as frozen if it has been constant for an hour and is far from the forecast.
+
+        The report stays marked until its power changes.
+        """
         steady, frozen = {}, set()
         for home, deviation_kw in deviations_kw.items():
             kw, since = self._steady.get(home, (reported_kw[home], now))
@@ -54,9 +59,10 @@ class ReportCheck:
     def check_against_meter(
         self, now: float, deviations_kw: Mapping[str, float], unexplained_kw: float, unreported_count: int
     ) -> None:
-        """Doubt the one report that has long accounted for a large difference from the feeder's meter.
+        """Distrust a home's report if it alone explains a large, lasting mismatch with the feeder's meter.
 
-        `unexplained_kw` is the metered load less the reports and the other homes' forecasts.
+        `deviations_kw` is each home's reported power minus its forecast. `unexplained_kw` is the feeder's
+        metered load, minus the reported powers, minus the forecasts of the homes that do not report.
         """
         remaining_kw = {home: abs(unexplained_kw + kw) for home, kw in deviations_kw.items()}
         home = min(remaining_kw, key=remaining_kw.__getitem__, default=None)

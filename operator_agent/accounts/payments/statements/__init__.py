@@ -1,1 +1,1 @@
-"""Reads bank statements. These modules know nothing of the ledger's contents."""
+"""Parses bank statement files. These modules do not read or write the ledger."""

@@ -71,7 +71,11 @@ def _add_bookings(statement: Statement, bookings: list[Element], kind: _CamtForm
 
 
 def _read_booking(booking: Element, kind: _CamtFormat, account: str, currency: str) -> list[BankEntry]:
-    """Return one entry for each detail of a batch, or else one entry for the whole booking."""
+    """Convert a camt booking (Ntry) into bank entries.
+
+    A batch that lists the amounts of its transactions gives one entry for each transaction. Any other booking
+    gives a single entry.
+    """
     direction = _find_first_text(booking, "CdtDbtInd")
     day = _find_first_text(booking, "BookgDt/Dt", "BookgDt/DtTm", "ValDt/Dt", "ValDt/DtTm")
     whole = BankEntry(
@@ -90,7 +94,8 @@ def _read_booking(booking: Element, kind: _CamtFormat, account: str, currency: s
             _with_transaction_details(whole.model_copy(update={"cents": cents, "text": ""}), detail)
             for detail, cents in zip(details, amounts, strict=True)
         ]
-        # The difference is usually the bank's fee. It is kept, so that the entries add up to the booking.
+        # If the transactions do not add up to the booking's total, the difference is usually a bank fee. Add
+        # an entry for the difference, so that the entries do add up to the total.
         if difference := whole.cents - sum(amounts):
             text = "The difference between a batch and its details"
             entries.append(whole.model_copy(update={"cents": difference, "text": text}))
@@ -121,7 +126,7 @@ def _with_transaction_details(entry: BankEntry, detail: Element) -> BankEntry:
 
 
 def _detail_cents(detail: Element, direction: str, currency: str) -> int:
-    """Return the detail's amount in the account's currency, or 0 if it states none."""
+    """Return one transaction's signed amount in cents, or 0 if it has no amount in `currency`."""
     for path in ("Amt", "AmtDtls/TxAmt/Amt", "AmtDtls/InstdAmt/Amt"):
         if (amount := detail.find(path)) is not None and amount.get("Ccy") == currency:
             return _signed_cents(amount.text or "", _find_first_text(detail, "CdtDbtInd") or direction)
@@ -140,7 +145,7 @@ def _find_texts(element: Element, *paths: str) -> list[str]:
 
 
 def _find_first_text(element: Element, *paths: str) -> str:
-    """Return the first text that any of the paths has, or an empty string."""
+    """Return the text of the first non-empty element at any of the XML paths, or an empty string."""
     return next(iter(_find_texts(element, *paths)), "")
 
 

@@ -1,4 +1,4 @@
-"""What the readers of bank statements return."""
+"""The data structure that the bank statement parsers return, and their size limits."""
 
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -14,10 +14,13 @@ _MAX_CENTS = 10**13
 
 @dataclass
 class Statement:
+    """One bank statement, as parsed from the file called `name`."""
+
     name: str
     # The IBAN of the statement's account, or an empty string if the file does not state it.
     account: str = ""
-    # Each booking is one entry, or the several entries of a batch with details.
+    # Each inner list is one booking on the account. It holds a single entry or, if the bank itemises a batch
+    # of payments, one entry for each payment.
     bookings: list[list[BankEntry]] = field(default_factory=list)
     pending_count: int = 0
     # The number of entries that were skipped because they are in another currency.

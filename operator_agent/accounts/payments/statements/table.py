@@ -62,7 +62,10 @@ def read_table(sheet: Sheet, currency: str, options: StatementOptions) -> Statem
 
 
 def _booked_entry_rows(sheet: Sheet, columns: Columns, statement: Statement) -> dict[int, Row]:
-    """Return the rows of booked entries by their numbers, and count the pending ones in `statement`."""
+    """Return the rows of booked transactions, keyed by row number.
+
+    Rows that the bank has not booked are skipped, and are counted in `statement.pending_count`.
+    """
     rows, width = {}, len(columns.headings)
     for number, cells in enumerate(sheet.rows(), 1):
         row = strip_row(cells)
@@ -132,8 +135,9 @@ def _parse_cents(row: Row, columns: Columns, mark: DecimalMark, where: str) -> i
                 # Rounding removes the error of a spreadsheet's binary fractions.
                 cents = to_cents(Decimal(f"{value:.6f}"))
                 sign = own_sign or column_sign or (cents > 0 and _sign_from_direction_column(row, columns))
-                # Keep the sign of a negative amount in the credit column, because it reverses a credit.
-                # Otherwise apply the known direction, because banks write debits with or without a minus.
+                # Banks write debits with or without a minus sign, so if the direction is known, it sets the
+                # sign. The exception is a negative amount in the credit column. That is a reversed credit,
+                # and stays negative.
                 amounts.append(abs(cents) * sign if sign and not (column_sign > 0 > cents) else cents)
         except (ValueError, KeyError):
             raise InputError(
@@ -152,7 +156,11 @@ def _sign_from_direction_column(row: Row, columns: Columns) -> int:
 
 
 def _split_amount(cell: str) -> tuple[str, int, str]:
-    """Return the cell's number, the sign that follows it or 0, and its currency code or an empty string."""
+    """Split an amount such as "EUR 12,50-" into (number as text, sign, currency code).
+
+    The sign is 1 or -1 if a marker such as "CR" or "-" follows the number, and otherwise 0. The currency code
+    is empty if the cell has none.
+    """
     found = _AMOUNT_PATTERN.fullmatch(cell) if len(cell) < 60 else None
     if not found or is_blank(cell):
         return cell, 0, ""

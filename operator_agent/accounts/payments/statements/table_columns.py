@@ -98,7 +98,7 @@ def find_columns(sheet: Sheet, options: StatementOptions) -> Columns:
         return not values or any(is_number(value.strip("ABCDEFGHIJKLMNOPQRSTUVWXYZ+- ")) for value in values)
 
     def holds_short_codes(index: int) -> bool:
-        """Return whether the column holds codes such as "Umsatz gebucht", and not payers' own words."""
+        """Return whether every cell is a short status such as "Umsatz gebucht", and not free text."""
         return all(
             len(value.split()) <= 2 and not any(map(str.isdigit, value))
             for value in filled_cells_in_column(index)
@@ -167,8 +167,10 @@ def find_columns(sheet: Sheet, options: StatementOptions) -> Columns:
         status,
         preferred_column(columns_headed_by(_NAME_WORDS, _OWN_ACCOUNT_WORDS)),
         preferred_column(columns_headed_by(_IBAN_WORDS, _OWN_ACCOUNT_WORDS)),
-        # The text columns are those with no other use. Free text may begin with a date, so a column that
-        # seems to hold dates also counts as text, unless it is the booking date or its heading names a date.
+        # Choose the columns that make up an entry's free text: all except dates, amounts, signs, balances and
+        # the currency. A text column can be mistaken for dates if its text begins with a date. So a column
+        # that looks like dates is still included, unless it is the booking date column or its heading says
+        # that it is a date.
         [
             i
             for i in everything
@@ -182,7 +184,11 @@ def _row_has_date(row: Row) -> bool:
 
 
 def _find_headings(sheet: Sheet) -> tuple[int, Row]:
-    """Return the widest row of words that names a date or an amount, or else the widest above any entry."""
+    """Return the row number and the cells of the table's heading row.
+
+    The candidates are rows with no dates or numbers. Rows with a heading such as "Date" or "Amount" are
+    preferred, and then the row with the most cells.
+    """
     rows = [
         (n, row)
         for n, row in sheet.head
